@@ -1,0 +1,78 @@
+"""The checks, in order."""
+
+from collections.abc import Sequence
+
+from reliadsl_compiler.checks.dependencies import Dependencies
+from reliadsl_compiler.checks.dynamics import check_dynamics
+from reliadsl_compiler.checks.equipment import Equipment
+from reliadsl_compiler.checks.gates import Gates
+from reliadsl_compiler.checks.queries import Queries
+from reliadsl_compiler.checks.scope import Scope
+from reliadsl_compiler.checks.unused import warn_of_unused
+from reliadsl_compiler.checks.values import Values, describe
+from reliadsl_compiler.diagnostics import Report, quote
+from reliadsl_compiler.model import Model
+from reliadsl_compiler.structure import Structure
+from reliadsl_compiler.syntax import tree
+
+
+def build_model(statements: list[tree.Statement], overrides: Sequence[tree.Param], report: Report) -> Model:
+    """Raises ModelError with every mistake found. Warnings stay in the report."""
+    scope = Scope(statements, report)
+    values = _params(scope, overrides)
+    equipment = Equipment(values)
+    equipment.add_all(statements)
+    gates = Gates(values, equipment)
+    dependencies = Dependencies(values, gates)
+    for statement in statements:
+        if isinstance(statement, tree.CommonCause):
+            dependencies.add_common_cause(statement)
+    gates.add_all(statements)
+    for statement in statements:
+        if isinstance(statement, tree.Trigger):
+            dependencies.add_trigger(statement)
+        elif isinstance(statement, tree.Mutex):
+            dependencies.add_mutex(statement)
+    queries = Queries(values, gates)
+    checked = queries.check_all(statements)
+    requirements = tuple(queries.requirement(line) for line in statements if isinstance(line, tree.Require))
+    model = Model(gates.nodes, gates.top, dependencies.triggers, dependencies.mutexes, checked, requirements)
+    structure = Structure(model)
+    complete = not report.errors  # or else what seems unused may be used by a faulty line
+    if complete or structure.gates("ordered", "spare"):
+        check_dynamics(structure, report)
+    if complete:
+        warn_of_unused(scope, equipment, structure)
+    report.raise_errors()
+    return model
+
+
+def _params(scope: Scope, overrides: Sequence[tree.Param]) -> Values:
+    report = scope.report
+    params = {name: line for name, line in scope.declared.items() if isinstance(line, tree.Param)}
+    written = Values(scope)
+    written.define(params.values())
+    if not overrides:
+        return written
+    chosen: dict[str, tree.Param] = {}
+    for override in overrides:
+        name = override.name
+        if name.text in chosen:
+            report.error(name.span, f"`{name.text}` is set twice", "remove one")
+        elif name.text not in scope.declared:
+            help = report.suggest(name.text, params) or "only a `param` of the model can be set"
+            report.error(name.span, f"the model has no param `{name.text}`", help)
+        elif name.text in params or scope.find(name, (tree.Param,), "a param"):
+            chosen[name.text] = override
+    values = Values(scope)
+    values.define((params | chosen).values())
+    for word, override in chosen.items():
+        old, new = written.params[word], values.params[word]
+        if old and new and override.value and describe(old) != describe(new):
+            span = override.value.span
+            message = f"`{word}` is {describe(old)}, but {quote(span)} is {describe(new)}"
+            report.error(
+                span, message, "give it the same kind of value", ("it is declared", params[word].span)
+            )
+            values.params[word] = None
+    return values

@@ -1,0 +1,267 @@
+"""Expressions to quantities and laws."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+from reliadsl_compiler import units
+from reliadsl_compiler.checks import arithmetic
+from reliadsl_compiler.checks.arguments import bind, no_names
+from reliadsl_compiler.checks.scope import Scope, definition_order
+from reliadsl_compiler.diagnostics import listed, quote
+from reliadsl_compiler.laws import catalogue
+from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
+from reliadsl_compiler.model import DYNAMIC_GATES, STATIC_GATES, Law, Restore
+from reliadsl_compiler.queries import MEASURES, Formula
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.units import Quantity
+
+
+@dataclass(frozen=True)
+class Term:
+    """A value that is known only once the model has run."""
+
+    formula: Formula
+    dimension: float
+    times: tuple[float, ...] | None = None
+    keyed: bool = False
+
+
+Value = Quantity | Law | Term
+
+
+def describe(value: Value) -> str:
+    return "a law" if isinstance(value, Law) else units.describe(value.dimension)
+
+
+class Values:
+    """Evaluates expressions, given the params in scope."""
+
+    def __init__(self, scope: Scope, params: Mapping[str, Value | None] | None = None) -> None:
+        self.scope = scope
+        self.report = scope.report
+        self.params = dict(params or {})
+        self.local: set[str] = set()  # a component's parameters, which hide the file's names
+
+    def define(self, params: Iterable[tree.Param]) -> None:
+        definitions = {param.name.text: (param.name, param.value) for param in params}
+        self.params |= dict.fromkeys(definitions)
+        for name in definition_order(definitions, "params", self.report):
+            expression = definitions[name][1]
+            self.params[name] = self.value(expression) if expression else None
+
+    def value(self, expression: tree.Expression) -> Value | None:
+        match expression:
+            case tree.Number():
+                return self._number(expression)
+            case tree.Path():
+                return self.path(expression)
+            case tree.Operation():
+                return self._operation(expression.operator, expression.operands, expression.span)
+            case tree.Call():
+                return self.call(expression)
+        self.report.error(expression.span, "a range can only be the time of a measure", "give one value")
+        return None
+
+    def number(self, expression: tree.Expression, parameter: Parameter) -> float | None:
+        """A constant of the parameter's dimension, within its domain."""
+        value, span = self.value(expression), expression.span
+        if value is None:
+            return None
+        wanted = units.describe(parameter.dimension)
+        if isinstance(value, Term):
+            self.report.error(span, f"`{parameter.name}` must be a constant, but {quote(span)} is a result")
+        elif isinstance(value, Law) or value.dimension != parameter.dimension:
+            message = f"`{parameter.name}` must be {wanted}, but {quote(span)} is {describe(value)}"
+            self.report.error(span, message, _unit_mend(expression, value, parameter))
+        elif not parameter.domain.holds(value.value):
+            shown = units.show(value.value, value.dimension)
+            help = None
+            if parameter.domain is catalogue.CHANCE and 1 < value.value <= 100:
+                help = f"for a percentage, write `{shown}%`"
+            message = f"`{parameter.name}` must be {parameter.domain.text}, not {shown}"
+            self.report.error(span, message, help or f"give a value that is {parameter.domain.text}")
+        else:
+            return value.value
+        return None
+
+    def whole(self, expression: tree.Expression, name: str, most: int) -> int | None:
+        def holds(value: float) -> bool:
+            return abs(value - round(value)) < 1e-9 and 1 <= round(value) <= most
+
+        domain = catalogue.Domain(f"a whole number from 1 to {most:,}", holds)
+        value = self.number(expression, Parameter(name, units.PLAIN, domain))
+        return None if value is None else round(value)
+
+    def law(self, expression: tree.Expression) -> Law | None:
+        value = self.value(expression)
+        if value is None or isinstance(value, Law):
+            return value
+        text = expression.span.text
+        help = {
+            units.TIME: f"write `fixed({text})` or `exponential(mean = {text})`",
+            units.RATE: f"write `exponential(rate = {text})`",
+            units.PLAIN: f"write `probability({text})`, or a law such as `exponential(mean = {text} h)`",
+        }.get(value.dimension)
+        message = f"a law belongs here, but {quote(expression.span)} is {describe(value)}"
+        self.report.error(expression.span, message, help)
+        return None
+
+    def restore(self, expression: tree.Expression, on_any_repair: bool) -> Restore | None:
+        call = expression
+        if isinstance(expression, tree.Path) and expression.word:
+            call = tree.Call(expression.parts[0].name, [], expression.span)
+        if not isinstance(call, tree.Call) or call.function.text not in RESTORE_RULES:
+            span = call.function.span if isinstance(call, tree.Call) else call.span
+            help = self.report.suggest(span.text, RESTORE_RULES) or f"write {listed(RESTORE_RULES)}"
+            self.report.error(span, f"{quote(span)} is not a restore rule", help)
+            return None
+        parameter = RESTORE_RULES[call.function.text]
+        found = self._arguments(call, [parameter] if parameter else [], plain=True)
+        if found is None:
+            return None
+        return Restore(rule=call.function.text, argument=sum(found), on_any_repair=on_any_repair)
+
+    def path(self, path: tree.Path) -> Value | None:
+        name = path.parts[0].name
+        if name.text not in self.local:
+            if name.text not in self.scope.declared and (mistake := _misplaced_word(name.text)):
+                self.report.error(name.span, *mistake)
+                return None
+            if not self.scope.find(name, (tree.Param,), "a param", self.local):
+                return None
+        if not path.word:
+            self.report.error(
+                path.span, f"the param `{name.text}` has no parts", f"write `{name.text}` alone"
+            )
+            return None
+        return self.params.get(name.text)
+
+    def call(self, call: tree.Call) -> Value | None:
+        name = call.function.text
+        if name in LAWS:
+            return self._law(call)
+        if name not in arithmetic.FUNCTIONS:
+            self.report.error(call.function.span, *self.unknown_function(name))
+            return None
+        several = name in ("min", "max")
+        if len(call.arguments) < 2 if several else len(call.arguments) != 1:
+            self.report.error(call.span, f"`{name}` takes {'two or more values' if several else 'one value'}")
+            return None
+        return self._operation(name, no_names(call.arguments, name, self.report), call.span)
+
+    def unknown_function(self, name: str) -> tuple[str, str | None]:
+        if name in MEASURES:
+            return f"the measure `{name}` can only stand in a query or a `require`", None
+        if name in STATIC_GATES + DYNAMIC_GATES:
+            return f"`{name}` is a gate, but a value belongs here", f"declare it: `gate NAME = {name}(...)`"
+        help = (
+            self.report.suggest(name, [*LAWS, *arithmetic.FUNCTIONS]) or f"the laws are {listed(LAWS, 'and')}"
+        )
+        return f"`{name}` is not a law or a function", help
+
+    def combine(
+        self, operator: str, operands: list[Quantity | Term], dimension: float, span: Span
+    ) -> Value | None:
+        values = [operand.value for operand in operands if isinstance(operand, Quantity)]
+        result = arithmetic.compute(operator, values, span, self.report)
+        return None if result is None else Quantity(result, dimension)
+
+    def operands(
+        self, expressions: Sequence[tree.Expression]
+    ) -> tuple[list[Quantity | Term], list[arithmetic.Operand]] | None:
+        values, described = [], []
+        for expression in expressions:
+            value, span = self.value(expression), expression.span
+            if isinstance(value, Law):
+                self.report.error(span, f"{quote(span)} is a law, but a number belongs here")
+            elif isinstance(value, Term) and value.keyed:
+                message = f"{quote(span)} is a table, but a number belongs here"
+                self.report.error(span, message, "give it a query of its own")
+            elif value is not None:
+                values.append(value)
+                constant = value.value if isinstance(value, Quantity) else None
+                described.append(arithmetic.Operand(value.dimension, constant, span))
+        return (values, described) if len(values) == len(expressions) else None
+
+    def _operation(self, operator: str, expressions: Sequence[tree.Expression], span: Span) -> Value | None:
+        found = self.operands(expressions)
+        dimension = None if found is None else arithmetic.dimension_of(operator, found[1], self.report)
+        return (
+            None if found is None or dimension is None else self.combine(operator, found[0], dimension, span)
+        )
+
+    def _number(self, number: tree.Number) -> Quantity | None:
+        unit = number.unit or ""
+        if unit.startswith("/") and unit[1:] in self.params:
+            help = f"write `/ {unit[1:]}` to divide by the param, or rename the param"
+            self.report.error(number.span, f"`{unit}` could be a unit or a division by `{unit[1:]}`", help)
+            return None
+        quantity = units.quantity(number.value, number.unit)
+        if not math.isfinite(quantity.value):
+            self.report.error(number.span, f"{quote(number.span)} is too large")
+            return None
+        return quantity
+
+    def _law(self, call: tree.Call) -> Law | None:
+        name = call.function.text
+        family = LAWS[name]
+        given = {argument.name.text for argument in call.arguments if argument.name}
+        if name == "exponential" and {"mean", "rate"} <= given:
+            self.report.error(call.span, "`exponential` takes `rate` or `mean`, not both", "remove one")
+            return None
+        by_mean = name == "exponential" and "mean" in given
+        parameters = [catalogue.EXPONENTIAL_MEAN] if by_mean else family.parameters
+        found = self._arguments(call, parameters, plain=family.plain_argument)
+        if found is None:
+            return None
+        if by_mean and not (found := [1 / found[0]])[0] < math.inf:
+            self.report.error(call.span, "this mean is too small")
+            return None
+        if name == "uniform" and found[0] >= found[1]:
+            self.report.error(call.span, "`high` must be above `low`", "for one sure time, use `fixed`")
+            return None
+        return Law(name=name, arguments=tuple(found))
+
+    def _arguments(self, call: tree.Call, parameters: Sequence[Parameter], plain: bool) -> list[float] | None:
+        names = [parameter.name for parameter in parameters]
+        needed = [parameter.name for parameter in parameters if parameter.default is None]
+        spellings = ["mean"] if call.function.text == "exponential" else []
+        bound, sound = bind(call.function, call.arguments, names, needed, self.report, plain, spellings)
+        found = [
+            self.number(bound[parameter.name], parameter) if parameter.name in bound else parameter.default
+            for parameter in parameters
+        ]
+        return [value for value in found if value is not None] if sound and None not in found else None
+
+
+def _misplaced_word(word: str) -> tuple[str, str | None] | None:
+    if word in LAWS:
+        arguments = ", ".join(f"{p.name} = ..." for p in LAWS[word].parameters if p.default is None)
+        return f"the law `{word}` needs its arguments", f"write `{word}({arguments})`"
+    if word in ("top", "true", "false"):
+        return f"`{word}` is a state of the system, but a value belongs here", None
+    if symbol := word if word in units.HOURS else None:
+        return (
+            f"`{word}` is not declared",
+            f"a unit follows only a number: `1 {symbol}`, or `2 /{symbol}` for a rate",
+        )
+    return None
+
+
+def _unit_mend(expression: tree.Expression, value: Value, parameter: Parameter) -> str | None:
+    if not isinstance(value, Quantity):
+        return None
+    text = expression.span.text
+    if value.dimension == units.PLAIN:
+        unit = units.symbol_of(parameter.dimension)
+        digits = isinstance(expression, tree.Number) and not expression.unit
+        return (
+            f"give it a unit, such as `{text} {unit}`"
+            if digits
+            else f"give it a unit, such as `({text}) * 1 {unit}`"
+        )
+    if (parameter.name, value.dimension) in (("rate", units.TIME), ("mean", units.RATE)):
+        return f"did you mean `{'mean' if parameter.name == 'rate' else 'rate'} = {text}`?"
+    return "drop the unit" if parameter.dimension == units.PLAIN else None

@@ -1,0 +1,162 @@
+"""Errors and warnings as data, and the one place that renders them."""
+
+import difflib
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from reliadsl_compiler.source import Source, Span
+
+MAX_SHOWN = 100
+_LINE_WIDTH = 120
+_MAX_CANDIDATES = 2000
+
+
+@dataclass(frozen=True)
+class Diagnostic:
+    """An error or a warning. `str()` gives it as the command line prints it."""
+
+    severity: Literal["error", "warning"]
+    message: str
+    help: str | None = None
+    _place: Span | str | None = None  # a file's name, where no position applies
+    _notes: tuple[tuple[str, Span], ...] = ()
+
+    @property
+    def file(self) -> str | None:
+        return self._place.source.name if isinstance(self._place, Span) else self._place
+
+    @property
+    def line(self) -> int | None:
+        return self._place.position[0] if isinstance(self._place, Span) else None
+
+    @property
+    def column(self) -> int | None:
+        return self._place.position[1] if isinstance(self._place, Span) else None
+
+    def __str__(self) -> str:
+        place = f"{self._place}: " if self._place else ""
+        lines = [f"{place}{self.severity}: {self.message}"]
+        if isinstance(self._place, Span):
+            lines += _excerpt(self._place)
+        for note, span in self._notes:
+            lines += [f"      = note: {note}, at {span}", *_excerpt(span)]
+        if self.help:
+            lines.append(f"      = help: {self.help}")
+        return "\n".join(map(printable, lines))
+
+
+class ModelError(Exception):
+    """A fault in the input. `diagnostics` holds every error and warning found."""
+
+    def __init__(self, diagnostics: Iterable[Diagnostic]) -> None:
+        self.diagnostics = tuple(diagnostics)
+        super().__init__(self.diagnostics)
+
+    def __str__(self) -> str:
+        return render(self.diagnostics)
+
+
+def refusal(place: Span | str | None, message: str, help: str | None = None) -> ModelError:
+    return ModelError([Diagnostic("error", message, help, place)])
+
+
+class Report:
+    """Collects diagnostics, so that a pass goes on after a mistake."""
+
+    def __init__(self) -> None:
+        self._found: dict[tuple[Source, int, str], Diagnostic] = {}
+        self.errors = 0
+        self.context: tuple[tuple[str, Span], ...] = ()  # notes for whatever is reported next
+
+    def error(self, span: Span, message: str, help: str | None = None, *notes: tuple[str, Span]) -> None:
+        self.errors += 1
+        self._add(span, Diagnostic("error", message, help, span, notes + self.context))
+
+    def warning(self, span: Span, message: str, help: str | None = None) -> None:
+        self._add(span, Diagnostic("warning", message, help, span, self.context))
+
+    def _add(self, span: Span, diagnostic: Diagnostic) -> None:
+        # A component is checked once for each set of arguments, and would repeat itself.
+        self._found.setdefault((span.source, span.start, diagnostic.message), diagnostic)
+
+    @property
+    def diagnostics(self) -> tuple[Diagnostic, ...]:
+        """In reading order, files before options."""
+        order = sorted(self._found, key=lambda key: (key[0].name.startswith("--"), key[0].name, key[1]))
+        return tuple(self._found[key] for key in order)
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise ModelError(self.diagnostics)
+
+    def suggest(self, word: str, candidates: Iterable[str]) -> str | None:
+        """A "did you mean", while there is still room to show one: the search is slow."""
+        return did_you_mean(word, candidates) if self.errors < MAX_SHOWN else None
+
+
+def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
+    meant = closest(word, candidates)
+    return meant and f"did you mean `{meant}`?"
+
+
+def closest(word: str, candidates: Iterable[str]) -> str | None:
+    folded = {name.casefold(): name for name in sorted(candidates) if name != word}
+    word = word.casefold()[:100]
+    pool = list(folded)
+    if len(pool) > _MAX_CANDIDATES:
+        letters = set(word)
+        pool = sorted(pool, key=lambda name: len(letters.symmetric_difference(name)))[:_MAX_CANDIDATES]
+    close = [word] if word in folded else difflib.get_close_matches(word, pool, n=1, cutoff=0.6)
+    return folded[close[0]] if close else None
+
+
+def listed(words: Iterable[str], last: str = "or") -> str:
+    quoted = [f"`{word}`" for word in words]
+    if len(quoted) > 20:
+        quoted[19:] = [f"{len(quoted) - 19} more"]
+    return f" {last} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+
+
+def quote(span: Span) -> str:
+    text = span.text
+    return f"`{text}`" if len(text) <= 60 else f"`{text[:57]}...`"
+
+
+def render(diagnostics: Sequence[Diagnostic]) -> str:
+    kept = set(sorted(range(len(diagnostics)), key=lambda i: diagnostics[i].severity)[:MAX_SHOWN])
+    shown = [str(diagnostic) for i, diagnostic in enumerate(diagnostics) if i in kept]
+    if len(diagnostics) > MAX_SHOWN:
+        shown.append(f"... and {len(diagnostics) - MAX_SHOWN} more")
+    return "\n\n".join(shown)
+
+
+def printable(text: str) -> str:
+    """Without control characters, which a terminal would obey."""
+    return "".join(
+        c if c.isprintable() else " " if c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in text
+    )
+
+
+def _excerpt(span: Span) -> list[str]:
+    number, column = span.position
+    line = span.source.line(number)
+    end = column - 1 + span.end - span.start
+    before, marked, after = line[: column - 1], line[column - 1 : end], line[end:]
+    if len(line) > _LINE_WIDTH:
+        before = before if len(before) <= 50 else "..." + before[-47:]
+        marked, after = (marked, after) if len(marked) <= 50 else (marked[:50], marked[50:] + after)
+        after = after if len(after) <= 20 else after[:17] + "..."
+    return [
+        f"{number:>5} | {before}{marked}{after}",
+        f"{'':>{max(5, len(str(number)))}} | {' ' * _width(before)}{'^' * max(1, _width(marked))}",
+    ]
+
+
+def _width(text: str) -> int:
+    """Terminal cells."""
+    return sum(
+        0 if unicodedata.category(c) == "Mn" else 2 if unicodedata.east_asian_width(c) in "WF" else 1
+        for c in text
+    )

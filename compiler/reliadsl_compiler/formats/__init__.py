@@ -1,0 +1,1 @@
+"""Galileo and Open-PSA files: reading them as syntax trees, and writing models in each format."""

@@ -1,0 +1,1 @@
+"""Kernel source: its emission, its cache, and the runtime that it calls."""

@@ -1,0 +1,1 @@
+"""What generated kernels call. Importing any module here loads numba."""

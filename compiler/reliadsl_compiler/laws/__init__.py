@@ -1,0 +1,1 @@
+"""Each law and each restore rule, defined once."""

@@ -1,0 +1,240 @@
+"""The checked model: immutable nodes in a graph. Times are hours, and every name is resolved."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+import networkx as nx
+from pydantic import BaseModel, ConfigDict
+
+from reliadsl_compiler.laws.catalogue import LAWS, Family
+from reliadsl_compiler.queries import Query, Requirement
+from reliadsl_compiler.source import Span
+
+
+class Frozen(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+
+class Law(Frozen):
+    name: str
+    arguments: tuple[float, ...]  # in the order of the family's parameters
+
+    @property
+    def family(self) -> Family:
+        return LAWS[self.name]
+
+    def hazard(self, time: float) -> float:
+        """Cumulative: -log P(T > time)."""
+        return self.family.hazard(time, *self.arguments)
+
+    def inverse(self, hazard: float) -> float:
+        return max(self.family.inverse(hazard, *self.arguments), 0.0)
+
+    @property
+    def tail_index(self) -> float:
+        return self.family.tail_index(*self.arguments)
+
+    @property
+    def never_ends(self) -> bool:
+        return self.tail_index == 0 and self.hazard(0.0) == 0
+
+    @property
+    def always_zero(self) -> bool:
+        return self.hazard(0.0) == float("inf")
+
+
+class Restore(Frozen):
+    rule: str = "perfect"
+    argument: float = 0.0
+    on_any_repair: bool = False
+
+
+class Mode(Frozen):
+    name: str
+    label: str | None = None
+    life: Law
+    repair: Law | None = None
+    restore: Restore
+    cost: float = 0.0
+    hidden: bool = False
+    dormancy: float = 1.0
+    standby: Law | None = None
+    span: Span
+
+    @property
+    def effective_repair(self) -> Law | None:
+        """A hidden failure that no inspection finds is never repaired."""
+        return None if self.hidden or (self.repair and self.repair.never_ends) else self.repair
+
+
+class State(Frozen):
+    name: str
+    label: str | None = None
+    down: bool = False
+    span: Span
+
+
+class Transition(Frozen):
+    source: str
+    branches: tuple[tuple[str, float], ...]  # target and probability, by target
+    law: Law
+    cost: float = 0.0
+    span: Span
+
+
+class Component(Frozen):
+    """A component with its parameters filled in. Units made alike share one."""
+
+    name: str
+    label: str | None = None
+    states: tuple[State, ...]  # the first is the initial one
+    modes: tuple[Mode, ...]
+    transitions: tuple[Transition, ...] = ()
+
+    @property
+    def state_names(self) -> list[str]:
+        """With the state that each mode's failure leads to."""
+        return [state.name for state in self.states] + [mode.name for mode in self.modes]
+
+    def mode(self, name: str) -> Mode:
+        return next(mode for mode in self.modes if mode.name == name)
+
+    @property
+    def recovers(self) -> bool:
+        """Whether anything leads from down to up."""
+        down = set(self.down_names)
+        return any(mode.effective_repair for mode in self.modes) or any(
+            transition.source in down and target not in down and not transition.law.never_ends
+            for transition in self.transitions
+            for target, _ in transition.branches
+        )
+
+    @property
+    def down_names(self) -> list[str]:
+        return [state.name for state in self.states if state.down] + [mode.name for mode in self.modes]
+
+
+class Unit(Frozen):
+    """True while down. An event is a unit whose component has one mode."""
+
+    name: str
+    label: str | None = None
+    component: Component
+    is_event: bool = False
+    span: Span
+
+    def path(self, state: str) -> str:
+        """How results name one of its modes or states."""
+        return self.name if self.is_event else f"{self.name}.{state}"
+
+
+class InState(Frozen):
+    """`p.worn`: true while the unit is in that state, or has failed in that mode."""
+
+    name: str
+    unit: str
+    state: str
+
+
+class Constant(Frozen):
+    name: Literal["true", "false"]
+
+
+STATIC_GATES = ("and", "or", "atleast", "not", "xor")
+DYNAMIC_GATES = ("pand", "por", "spare", "seq", "ordered")
+
+
+class Gate(Frozen):
+    name: str  # a nested gate's is its owner's with `#` and a number
+    label: str | None = None
+    kind: str
+    inputs: tuple[str, ...]
+    threshold: int | None = None  # for atleast
+    span: Span
+
+    @property
+    def true_counts(self) -> tuple[int, int]:
+        """The least and the most true inputs with which a static gate or a `seq` is true."""
+        count = len(self.inputs)
+        if self.threshold is not None:
+            return self.threshold, count
+        return {"or": (1, count), "not": (0, 0), "xor": (1, 1)}.get(self.kind, (count, count))
+
+    @property
+    def negates(self) -> bool:
+        return self.kind in ("not", "xor")
+
+    @property
+    def title(self) -> str:
+        """How a message names it."""
+        owner, nested, _ = self.name.partition("#")
+        if not nested:
+            return f"`{owner}`"
+        return f"the `{self.kind}` gate" + (f" in `{owner}`" if owner else "")
+
+
+class Trigger(Frozen):
+    """Each time `cause` becomes true, one coin decides whether the dependents fail, left to right."""
+
+    cause: str
+    dependents: tuple[tuple[str, str], ...]  # unit and mode
+    chance: float = 1.0
+    # For a common cause, the share of the members' rate that was moved to the event `cause`.
+    beta: float | None = None
+    span: Span
+
+
+class Mutex(Frozen):
+    inputs: tuple[str, ...]
+    span: Span
+
+
+Node = Unit | InState | Constant | Gate
+
+
+def name_order(name: str) -> tuple[tuple[str, int], ...]:
+    """Sorts by name, with `p[2]` before `p[10]`."""
+    parts = (part.partition("[") for part in name.split("."))
+    return tuple((stem, int(index.partition("]")[0] or 0)) for stem, _, index in parts)
+
+
+@dataclass(frozen=True)
+class Model:
+    nodes: dict[str, Node]
+    top: str | None
+    triggers: tuple[Trigger, ...] = ()  # in the order in which they run at one instant
+    mutexes: tuple[Mutex, ...] = ()
+    queries: dict[str, Query] = field(default_factory=dict)  # in the order of declaration
+    requirements: tuple[Requirement, ...] = ()
+
+    @cached_property
+    def graph(self) -> nx.DiGraph:
+        """An edge runs from each node to what it reads: a gate to its inputs, a state to its unit."""
+        graph = nx.DiGraph()
+        graph.add_nodes_from((name, {"node": node}) for name, node in self.nodes.items())
+        for name, node in self.nodes.items():
+            if isinstance(node, Gate):
+                graph.add_edges_from((name, source) for source in node.inputs)
+            elif isinstance(node, InState):
+                graph.add_edge(name, node.unit)
+        return graph
+
+    def below(self, roots: Iterable[str]) -> list[Node]:
+        """The roots and all that they read, each after its inputs, whatever the order of declaration."""
+        found: dict[str, Node] = {}
+        waiting = [(name, False) for name in sorted(roots, reverse=True)]
+        while waiting:
+            name, inputs_done = waiting.pop()
+            if inputs_done:
+                found[name] = self.nodes[name]
+            elif name not in found:
+                waiting.append((name, True))
+                waiting += [(source, False) for source in reversed(list(self.graph.successors(name)))]
+        return list(found.values())
+
+    def unit(self, name: str) -> Unit:
+        node = self.nodes[name]
+        assert isinstance(node, Unit)
+        return node

@@ -1,0 +1,97 @@
+"""Checked queries: formulas over measures."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.units import PLAIN, RATE, TIME
+
+
+@dataclass(frozen=True)
+class Signature:
+    """Every measure takes its subject first."""
+
+    second: Literal["time", "share"] | None
+    dimension: float = PLAIN
+    keyed_by: Literal["cause", "state", "event"] | None = None
+
+
+MEASURES = {
+    "reliability": Signature("time"),
+    "unreliability": Signature("time"),
+    "availability": Signature("time"),
+    "unavailability": Signature("time"),
+    "mean_availability": Signature("time"),
+    "mean_unavailability": Signature("time"),
+    "steady_availability": Signature(None),
+    "steady_unavailability": Signature(None),
+    "hazard": Signature("time", RATE),
+    "peak_hazard": Signature("time", RATE),
+    "cut_sets": Signature(None),
+    "importance": Signature("time", keyed_by="event"),
+    "failures": Signature("time"),
+    "failure_shares": Signature("time", keyed_by="cause"),
+    "first_failure_shares": Signature(None, keyed_by="cause"),
+    "occupancy": Signature("time", keyed_by="state"),
+    "mttf": Signature(None, TIME),
+    "b_life": Signature("share", TIME),
+}
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    subject: str  # a node of the model
+    times: tuple[float, ...] = ()  # rising; one, unless it is a curve
+    share: float = 0.0  # for b_life
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The value of another query."""
+
+    query: str
+
+
+@dataclass(frozen=True)
+class Arithmetic:
+    operator: str  # + - * / ^ negate exp log sqrt min max
+    operands: tuple[Formula, ...]
+
+
+Formula = float | Measure | Reference | Arithmetic
+
+
+def leaves(formula: Formula) -> Iterator[Measure | Reference]:
+    if isinstance(formula, Arithmetic):
+        for operand in formula.operands:
+            yield from leaves(operand)
+    elif isinstance(formula, Measure | Reference):
+        yield formula
+
+
+@dataclass(frozen=True)
+class Query:
+    name: str
+    label: str | None
+    formula: Formula
+    dimension: float
+    times: tuple[float, ...] | None  # of a curve
+    span: Span
+
+
+@dataclass(frozen=True)
+class Comparison:
+    left: Formula
+    operator: str
+    right: Formula
+    dimension: float
+
+
+@dataclass(frozen=True)
+class Requirement:
+    comparisons: tuple[Comparison, ...]
+    span: Span

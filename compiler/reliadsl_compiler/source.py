@@ -1,0 +1,55 @@
+"""The text of an input, and places in it."""
+
+import re
+import unicodedata
+from bisect import bisect_right
+from functools import cached_property
+
+
+class Source:
+    """A named text, in NFC and with `\\n` line ends."""
+
+    def __init__(self, name: str, text: str) -> None:
+        self.name = name
+        self.text = unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")))
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *(match.end() for match in re.finditer("\n", self.text))]
+
+    def position(self, offset: int) -> tuple[int, int]:
+        """Line and column, both from 1."""
+        line = bisect_right(self._line_starts, offset)
+        return line, offset - self._line_starts[line - 1] + 1
+
+    def line(self, number: int) -> str:
+        start = self._line_starts[number - 1]
+        end = self.text.find("\n", start)
+        return self.text[start : end if end >= 0 else None]
+
+
+class Span:
+    """A stretch of a source."""
+
+    __slots__ = ("end", "source", "start")
+
+    def __init__(self, source: Source, start: int, end: int) -> None:
+        self.source = source
+        self.start = start
+        self.end = end
+
+    def to(self, last: "Span") -> "Span":
+        return Span(self.source, self.start, last.end)
+
+    @property
+    def text(self) -> str:
+        """The text on one line."""
+        return " ".join(self.source.text[self.start : self.end].split())
+
+    @property
+    def position(self) -> tuple[int, int]:
+        return self.source.position(self.start)
+
+    def __repr__(self) -> str:
+        line, column = self.position
+        return f"{self.source.name}:{line}:{column}"

@@ -1,0 +1,189 @@
+"""What to say about a token that the parser cannot accept."""
+
+import unicodedata
+from typing import NamedTuple
+
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import did_you_mean, listed, quote
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.syntax import words
+from reliadsl_compiler.syntax.layout import Line
+from reliadsl_compiler.syntax.tokens import BAD, NAME, NUMBER, STRING, Token
+
+END = "$END"
+_LOOKALIKES = {
+    "\N{MINUS SIGN}": "-",
+    "\N{EN DASH}": "-",
+    "\N{EM DASH}": "-",
+    "\N{MULTIPLICATION SIGN}": "*",
+    "\N{MIDDLE DOT}": "*",
+    "\N{DIVISION SIGN}": "/",
+    "\N{RIGHTWARDS ARROW}": "->",
+    "\N{LESS-THAN OR EQUAL TO}": "<=",
+    "\N{GREATER-THAN OR EQUAL TO}": ">=",
+    "\N{HORIZONTAL ELLIPSIS}": "..",
+    "\N{SUPERSCRIPT TWO}": "^2",
+    "&": "and(a, b)",
+    "|": "or(a, b)",
+    "!": "not(a)",
+}
+_FORMS = {
+    "param": "param season = 5640 h",
+    "component": "component Pump(wear = 4000 h) { ... }",
+    "unit": "unit p[3]: Pump(wear = 10 d)",
+    "event": "event valve = exponential(mean = 5 y)",
+    "gate": "gate no_flow = or(a, b)",
+    "top": "top no_flow = or(a, b)",
+    "trigger": "trigger power fails a, b with 0.9",
+    "mutex": "mutex(a, b)",
+    "common_cause": "common_cause flood = beta_factor(0.1, a, b)",
+    "query": "query uptime = availability(top, 1 y)",
+    "require": "require uptime >= 85%",
+    "state": "state broken down",
+    "mode": "mode leak = exponential(mean = 5 y)",
+    "life": "life weibull(scale = 1000 h, shape = 2)",
+    "repair": "repair fixed(8 h)",
+    "restore": "restore kijima1(q = 0.1) on any repair",
+    "->": "good -> worn 80%, broken 20% after exponential(mean = 1 y)",
+}
+_OPERATORS = {"+", "-", "*", "/", "^", ".", "[", "UNIT_SYMBOL", STRING}  # true of most places, so no help
+
+
+class Mistake(NamedTuple):
+    span: Span
+    message: str
+    help: str | None
+
+
+def unsupported_text(what: str) -> str:
+    return f"{what} is not supported by this version of reliadsl"
+
+
+def unsupported(span: Span, what: str) -> Mistake:
+    return Mistake(span, unsupported_text(what), None)
+
+
+def explain(line: Line, position: int, expected: set[str], block: str) -> Mistake:
+    """`expected` holds the keywords and marks as written, and the other tokens by kind."""
+    tokens = line.tokens
+    if position == len(tokens):
+        last = tokens[-1].span
+        if line.unclosed:
+            closer = ")" if line.unclosed.text == "(" else "]"
+            return Mistake(
+                line.unclosed.span, f"this `{line.unclosed.text}` is never closed", f"add `{closer}`"
+            )
+        end = Span(last.source, last.end, last.end)
+        return _bad_start(line, block) or Mistake(
+            end, f"expected {_describe(expected)}, but the line ends", _form(line)
+        )
+    token = tokens[position]
+    if token.kind == BAD:
+        return _bad_character(token)
+    return (
+        _bad_start(line, block)
+        or _known_slip(tokens, position, expected)
+        or Mistake(
+            token.span,
+            f"expected {_describe(expected)}, found {quote(token.span)}",
+            (token.kind == NAME and did_you_mean(token.text, filter(str.islower, expected))) or _form(line),
+        )
+    )
+
+
+def _bad_start(line: Line, block: str) -> Mistake | None:
+    if block not in words.LINE_STARTS:
+        return None
+    first = line.tokens[0]
+    allowed = words.LINE_STARTS[block]
+    is_transition = line.opens == words.TRANSITION
+    if first.text in allowed or (is_transition and block == words.COMPONENT):
+        return None
+    if first.text in words.UNSUPPORTED_LINES[block]:
+        return unsupported(first.span, f"`{first.text}`")
+    if [token.text for token in line.tokens[:2]] == ["/", "/"]:
+        return Mistake(first.span, "`//` does not start a comment", "write `#`")
+    if is_transition:
+        return Mistake(
+            first.span, f"a transition cannot stand {words.BLOCK_NAMES[block]}", "move it into a component"
+        )
+    homes = [words.BLOCK_NAMES[other] for other, starts in words.LINE_STARTS.items() if first.text in starts]
+    if homes:
+        return Mistake(
+            first.span, f"`{first.text}` cannot stand {words.BLOCK_NAMES[block]}", f"it belongs {homes[0]}"
+        )
+    choices = f"a line here starts with {listed(allowed)}"
+    if block == words.COMPONENT:
+        choices += f", or is a transition such as `{_FORMS['->']}`"
+    message = f"{quote(first.span)} does not start a line {words.BLOCK_NAMES[block]}"
+    return Mistake(first.span, message, did_you_mean(first.text, allowed) or choices)
+
+
+def _bad_character(token: Token) -> Mistake:
+    first = token.text[0]
+    if first == '"':
+        return Mistake(token.span, "this label has no closing quote", 'end it with `"` on the same line')
+    if first in "'\u2018\u2019\u201c\u201d\u201e":
+        return Mistake(token.span, "a label needs straight double quotes", 'write it as `"text"`')
+    if first in "?~":
+        return unsupported(token.span, f"estimation with `{first}`")
+    meant = _LOOKALIKES.get(first) or unicodedata.normalize("NFKC", first)
+    name = f"U+{ord(first):04X} {unicodedata.name(first, '').lower()}".strip()
+    help = f"write `{meant}`" if meant != first else "remove it"
+    return Mistake(token.span, f"the character `{first}` ({name}) has no meaning here", help)
+
+
+def _known_slip(tokens: list[Token], position: int, expected: set[str]) -> Mistake | None:
+    token, before = tokens[position], tokens[max(position - 1, 0)]
+    following = tokens[position + 1 : position + 2]
+    if before.text in words.SEARCHES and position > 2:
+        return unsupported(before.span, f"`{before.text}`")
+    if token.text == "from" and before.text == ")":
+        return unsupported(token.span, "estimation with `from`")
+    if token.text == "after" and NAME in expected and NUMBER not in expected:
+        return Mistake(token.span, "expected a name, but `after` is a reserved word", "choose another name")
+    if before.kind == NUMBER and token.text == "," and following and following[0].kind == NUMBER:
+        number = f"{before.text}.{following[0].text}"
+        return Mistake(token.span, "a number cannot hold a comma", f"for a decimal point, write `{number}`")
+    if token.kind == NUMBER and NAME in expected and NUMBER not in expected:
+        return Mistake(token.span, "a name cannot start with a digit", "start it with a letter or `_`")
+    if token.text == "*" and before.text == "*":
+        return Mistake(before.span.to(token.span), "`**` is not an operator", "write `^` for a power")
+    if token.text == ".." and "(" not in [earlier.text for earlier in tokens[:position]]:
+        return Mistake(token.span, "a range can only be the time of a measure", "write it inside the measure")
+    if token.text in ("and", "or", "xor", "AND", "OR") and tokens[0].text in ("gate", "top"):
+        return Mistake(
+            token.span, "a gate is written before its inputs", f"write `{token.text.lower()}(a, b)`"
+        )
+    if "step" in expected and token.text in (")", ","):
+        return Mistake(token.span, "this range has no step", "write it as `0 h .. 900 h step 100 h`")
+    return _unit_slip(token, before, expected)
+
+
+def _unit_slip(token: Token, before: Token, expected: set[str]) -> Mistake | None:
+    if before.kind == NUMBER and token.kind == NAME:
+        if symbol := units.symbol_meant(token.text):
+            return Mistake(
+                token.span, f"`{token.text}` is not a unit", f"did you mean `{before.text} {symbol}`?"
+            )
+        if "UNIT_SYMBOL" in expected and not did_you_mean(token.text, filter(str.islower, expected)):
+            help = f"times take {listed(units.HOURS)}; rates take `/h` and the like, or `FIT`; `*` multiplies"
+            return Mistake(token.span, f"`{token.text}` is not a unit", help)
+    elif token.text in units.SYMBOLS and "*" in expected:
+        return Mistake(token.span, "a unit follows only a number", f"multiply instead: `* 1 {token.text}`")
+    return None
+
+
+def _describe(expected: set[str]) -> str:
+    if NUMBER in expected and "after" not in expected:
+        return "a value"
+    telling = expected - _OPERATORS - ({"("} if "*" in expected else set()) or expected
+    kinds = {NAME: "a name", NUMBER: "a number", STRING: "a label", END: "the end of the line"}
+    choices = [f"`{word}`" for word in sorted(telling) if word not in kinds]
+    choices += [name for kind, name in kinds.items() if kind in telling]
+    return " or ".join(choices)
+
+
+def _form(line: Line) -> str | None:
+    form = _FORMS.get("->" if line.opens == words.TRANSITION else line.tokens[0].text)
+    return form and f"such a line looks like `{form}`"

@@ -1,0 +1,238 @@
+"""The syntax tree: what was written, before any name is looked up."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from reliadsl_compiler.source import Span
+
+
+@dataclass(slots=True, eq=False)
+class Name:
+    text: str
+    span: Span
+    label: str | None = None
+
+
+# Expressions
+
+
+@dataclass(slots=True, eq=False)
+class Number:
+    value: float
+    unit: str | None
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Part:
+    """`pump` or `pump[2]`."""
+
+    name: Name
+    index: Expression | None
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Path:
+    parts: list[Part]
+    span: Span
+
+    @property
+    def word(self) -> str | None:
+        """The name, if the path is a single bare one."""
+        first = self.parts[0]
+        return first.name.text if len(self.parts) == 1 and first.index is None else None
+
+
+@dataclass(slots=True, eq=False)
+class Argument:
+    name: Name | None
+    value: Expression
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Call:
+    function: Name
+    arguments: list[Argument]
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Operation:
+    operator: str  # + - * / ^, or `negate`
+    operands: list[Expression]
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Range:
+    first: Expression
+    last: Expression
+    step: Expression
+    span: Span
+
+
+Expression = Number | Path | Call | Operation | Range
+
+
+def children(expression: Expression) -> list[Expression]:
+    match expression:
+        case Path():
+            return [part.index for part in expression.parts if part.index]
+        case Call():
+            return [argument.value for argument in expression.arguments]
+        case Operation():
+            return expression.operands
+        case Range():
+            return [expression.first, expression.last, expression.step]
+    return []
+
+
+def names_in(expression: Expression) -> Iterator[str]:
+    """The first name of every path."""
+    waiting = [expression]
+    while waiting:
+        current = waiting.pop()
+        if isinstance(current, Path):
+            yield current.parts[0].name.text
+        waiting += children(current)
+
+
+# Statements
+
+
+@dataclass(slots=True, eq=False)
+class Unreadable:
+    """A line with a syntax error. It keeps the name it seems to declare, so its uses raise no more."""
+
+    keyword: str
+    name: Name | None
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Setting:
+    """A line of a mode's or a transition's block."""
+
+    keyword: str
+    value: Expression | None
+    span: Span
+    on_any_repair: bool = False
+
+
+@dataclass(slots=True, eq=False)
+class Param:
+    name: Name
+    value: Expression | None  # a component's parameter needs no default
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class State:
+    name: Name
+    down: bool
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Mode:
+    name: Name
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Branch:
+    target: Name
+    probability: Expression | None
+
+
+@dataclass(slots=True, eq=False)
+class Transition:
+    source: Name
+    branches: list[Branch]
+    law: Expression
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Component:
+    name: Name
+    parameters: list[Param]
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Unit:
+    name: Name
+    size: Expression | None
+    component: Name
+    arguments: list[Argument]
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Event:
+    name: Name
+    size: Expression | None
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Gate:
+    name: Name
+    value: Expression
+    is_top: bool
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Trigger:
+    cause: Expression
+    dependents: list[Expression]
+    chance: Expression | None
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Mutex:
+    inputs: list[Argument]
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class CommonCause:
+    name: Name
+    value: Expression
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Query:
+    name: Name
+    value: Expression
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Comparison:
+    left: Expression
+    operator: str
+    right: Expression
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Require:
+    comparisons: list[Comparison]
+    span: Span
+
+
+Declaration = Param | Component | Unit | Event | Gate | CommonCause | Query
+Statement = Declaration | Trigger | Mutex | Require | State | Mode | Transition | Setting | Unreadable

@@ -1,0 +1,66 @@
+"""Unit symbols and dimensions. Time is the only base dimension, and is held in hours."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+# A dimension is the power of time.
+PLAIN, TIME, RATE = 0.0, 1.0, -1.0
+
+HOURS = {
+    "s": Fraction(1, 3600),
+    "min": Fraction(1, 60),
+    "h": Fraction(1),
+    "d": Fraction(24),
+    "week": Fraction(168),
+    "y": Fraction(8760),
+}
+SYMBOLS = {
+    **{symbol: (hours, TIME) for symbol, hours in HOURS.items()},
+    **{f"/{symbol}": (1 / hours, RATE) for symbol, hours in HOURS.items()},
+    "FIT": (Fraction(1, 10**9), RATE),
+    "%": (Fraction(1, 100), PLAIN),
+}
+_SPELLINGS = {
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "d": "d day days",
+    "week": "week w wk wks weeks",
+    "y": "y yr yrs year years",
+    "FIT": "fit fits",
+    "%": "percent pct",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Quantity:
+    value: float
+    dimension: float = PLAIN
+
+
+def quantity(value: float, symbol: str | None) -> Quantity:
+    if symbol is None:
+        return Quantity(value)
+    factor, dimension = SYMBOLS[symbol]
+    return Quantity(value * factor.numerator / factor.denominator, dimension)
+
+
+def symbol_meant(word: str) -> str | None:
+    """The symbol for a unit spelt some other way."""
+    return next((symbol for symbol, words in _SPELLINGS.items() if word.lower() in words.split()), None)
+
+
+def symbol_of(dimension: float) -> str | None:
+    if dimension == PLAIN:
+        return None
+    power = "" if abs(dimension) == 1 else f"^{abs(dimension):g}"
+    return ("h" if dimension > 0 else "/h") + power
+
+
+def describe(dimension: float) -> str:
+    names = {PLAIN: "a plain number", TIME: "a time", RATE: "a rate"}
+    return names.get(dimension, f"a quantity in {symbol_of(dimension)}")
+
+
+def show(value: float, dimension: float) -> str:
+    return f"{value:.10g} {symbol_of(dimension) or ''}".rstrip()

@@ -1,0 +1,1 @@
+"""Exact answers: closed forms, and numerical solutions with a controlled error."""

@@ -1,0 +1,16 @@
+"""An exact answer to one measure."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from reliadsl.exact.solution import Array
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Each array has an element for each of the measure's times, or one. Infinity and NaN need a `reason`."""
+
+    value: Array | dict[str, Array] | dict[str, dict[str, Array]]
+    reason: str | None = None  # why there is no finite value
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON result, such as `sets`
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""Static gates over independent inputs, by binary decision diagrams."""

@@ -1,0 +1,1 @@
+"""Parts whose clocks are all exponential, as continuous-time Markov chains."""

@@ -1,0 +1,1 @@
+"""Dynamic gates over independent, unrepaired inputs with any law, by quadrature."""

@@ -1,0 +1,1 @@
+"""Measures estimated from simulated histories."""
