@@ -1,11 +1,14 @@
 """A source, with any overrides and added queries, to a checked model."""
 
 from collections.abc import Sequence
+from pathlib import PurePath
 
 from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, Report, refusal
+from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.source import Source
+from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.parser import parse, parse_override, parse_query
 
 
@@ -14,9 +17,30 @@ def load_model(
 ) -> tuple[Model, tuple[Diagnostic, ...]]:
     """The model and its warnings. Raises ModelError."""
     report = Report()
+    params = parse_overrides(overrides, report)
+    reading = read_statements(source, params, report)
+    added = filter(None, [parse_query(text, report) for text in queries])
+    return build_model([*reading.statements, *added], params, report), reading.warnings(report)
+
+
+def parse_overrides(overrides: Sequence[str], report: Report) -> list[tree.Param]:
+    return list(filter(None, [parse_override(text, report) for text in overrides]))
+
+
+def format_of(source: Source) -> str:
+    """`.dft`, `.xml`, or `.rel` for any other name."""
+    suffix = PurePath(source.name).suffix.lower()
+    return suffix if suffix in (".dft", ".xml") else ".rel"
+
+
+def read_statements(source: Source, overrides: list[tree.Param], report: Report) -> Reading:
+    """The readers of other formats give units to the overrides, and are imported only when needed."""
+    if format_of(source) == ".dft":
+        from reliadsl_compiler.formats.galileo import read_galileo
+
+        return read_galileo(source, overrides, report)
+    errors = report.errors
     statements = parse(source, report)
-    if not statements and not report.errors:
+    if not statements and report.errors == errors:
         raise refusal(source.name, "the model is empty")
-    statements += filter(None, [parse_query(text, report) for text in queries])
-    params = list(filter(None, [parse_override(text, report) for text in overrides]))
-    return build_model(statements, params, report), report.diagnostics
+    return Reading(statements)

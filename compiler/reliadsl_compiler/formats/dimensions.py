@@ -1,0 +1,109 @@
+"""Units for the bare numbers of an imported file, whose times are hours."""
+
+from collections.abc import Iterator, Mapping
+
+from reliadsl_compiler.formats import nodes
+from reliadsl_compiler.laws.catalogue import LAWS
+from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.units import PLAIN, symbol_of
+
+_KEEP_DIMENSION = ("+", "-", "negate", "min", "max")
+
+
+def give_units(statements: list[tree.Statement], stated: Mapping[str, float]) -> dict[str, float]:
+    """Rewrites the statements, and returns the dimension of each param.
+
+    That is the one stated for it, or else that of the first law's argument that it stands as.
+    """
+    slots = list(_slots(statements))
+    dimensions = dict(stated)
+    for _, _, value, dimension in slots:
+        if isinstance(value, tree.Path) and value.word:
+            dimensions.setdefault(value.word, dimension)
+    for line in statements:
+        if isinstance(line, tree.Param) and line.value:
+            slots.append((line, "value", line.value, dimensions.get(line.name.text, PLAIN)))
+    writer = _UnitWriter(dimensions)
+    for holder, field, value, dimension in slots:
+        setattr(holder, field, writer.express(value, dimension))
+    return dimensions
+
+
+class _UnitWriter:
+    def __init__(self, dimensions: Mapping[str, float]) -> None:
+        self._dimensions = dimensions
+
+    def _natural(self, expression: tree.Expression) -> float:
+        """The dimension that the params in an expression suggest."""
+        if isinstance(expression, tree.Path):
+            return self._dimensions.get(expression.word or "", PLAIN)
+        parts = [self._natural(part) for part in tree.children(expression)]
+        operator = _operator(expression)
+        if operator in ("*", "/"):
+            total = parts[0] + (parts[1] if operator == "*" else -parts[1])
+            return total if abs(total) == 1 else PLAIN
+        return next(filter(None, parts), PLAIN) if operator in _KEEP_DIMENSION else PLAIN
+
+    def express(self, expression: tree.Expression, dimension: float) -> tree.Expression:
+        """The same number of hours, with this dimension."""
+        span, parts = expression.span, tree.children(expression)
+        if isinstance(expression, tree.Number):
+            return nodes.number(expression.value, span, symbol_of(dimension))
+        if isinstance(expression, tree.Path):
+            return _converted(expression, self._natural(expression), dimension)
+        operator = _operator(expression)
+        reached, wanted = PLAIN, [PLAIN] * len(parts)
+        if operator in _KEEP_DIMENSION:
+            reached, wanted = dimension, [dimension] * len(parts)
+        elif operator in ("*", "/") and (shares := self._shares(operator, parts, dimension)):
+            reached, wanted = dimension, shares
+        parts = [self.express(part, share) for part, share in zip(parts, wanted, strict=True)]
+        if isinstance(expression, tree.Call):
+            return _converted(nodes.call(operator, span, *parts), reached, dimension)
+        return _converted(tree.Operation(operator, parts, span), reached, dimension)
+
+    def _shares(self, operator: str, parts: list[tree.Expression], dimension: float) -> list[float] | None:
+        """The dimensions of two factors: a literal number takes up whatever the params leave over."""
+        sign = 1 if operator == "*" else -1
+        left, right = map(self._natural, parts)
+        missing = dimension - left - sign * right
+        literal = [isinstance(part, tree.Number) for part in parts]
+        if not missing:
+            return [left, right]
+        if abs(missing) == 1 and literal[1] and (not literal[0] or nodes.is_literal(parts[0], 1)):
+            return [left, sign * missing]
+        return [missing, right] if abs(missing) == 1 and literal[0] else None
+
+
+def _operator(expression: tree.Expression) -> str:
+    if isinstance(expression, tree.Call):
+        return expression.function.text
+    return expression.operator if isinstance(expression, tree.Operation) else ""
+
+
+def _converted(expression: tree.Expression, have: float, want: float) -> tree.Expression:
+    span = expression.span
+    for _ in range(round(abs(want - have))):
+        hour = nodes.number(1, span, "h")
+        expression = tree.Operation("*" if want > have else "/", [expression, hour], span)
+    return expression
+
+
+def _slots(statements: list[tree.Statement]) -> Iterator[tuple[object, str, tree.Expression, float]]:
+    """Each number but a param's value: what holds it, in which field, and the dimension it must have."""
+    for line in statements:
+        match line:
+            case tree.Event() | tree.Component():
+                yield from _slots(line.body)
+            case tree.Setting(keyword="dormancy") if line.value:
+                yield line, "value", line.value, PLAIN
+            case tree.Setting(value=tree.Call() as law) | tree.Transition(law=tree.Call() as law):
+                parameters = LAWS[law.function.text].parameters
+                dimensions = {parameter.name: parameter.dimension for parameter in parameters}
+                for argument in law.arguments:
+                    name = argument.name.text if argument.name else parameters[0].name
+                    yield argument, "value", argument.value, dimensions[name]
+            case tree.Trigger() if line.chance:
+                yield line, "chance", line.chance, PLAIN
+            case tree.CommonCause(value=tree.Call(arguments=[share, *_])):
+                yield share, "value", share.value, PLAIN

@@ -1,0 +1,281 @@
+"""A Galileo file as a syntax tree, read the way Storm reads it."""
+
+import re
+from collections.abc import Iterable
+
+from reliadsl_compiler.diagnostics import Report, listed, quote, refusal
+from reliadsl_compiler.formats import nodes
+from reliadsl_compiler.formats.dimensions import give_units
+from reliadsl_compiler.formats.galileo_events import BasicEvent, read_event
+from reliadsl_compiler.formats.galileo_syntax import Word, lost_semicolon, read_value, split_statements
+from reliadsl_compiler.formats.names import Names, declared, param_wish
+from reliadsl_compiler.formats.notices import Notices
+from reliadsl_compiler.formats.overrides import adopt_units
+from reliadsl_compiler.formats.reading import Reading
+from reliadsl_compiler.source import Source, Span
+from reliadsl_compiler.syntax import tree
+
+_INCLUSIVE, _EXCLUSIVE = ("", "-incl", "-inc", "<="), ("-excl", "-ex", "<")
+_KINDS = {
+    **{kind: kind for kind in ("and", "or", "seq", "mutex", "fdep", "pdep")},
+    **dict.fromkeys(("wsp", "csp", "hsp", "spare"), "spare"),
+    **{kind + suffix: kind for kind in ("pand", "por") for suffix in _INCLUSIVE + _EXCLUSIVE},
+}
+_VOTE = re.compile(r"vot(?P<k>[0-9]{1,9})|(?P<some>[0-9]{1,9})of(?P<all>[0-9]{1,9})")
+_NO_OUTPUT = ("fdep", "pdep", "seq", "mutex")
+_UNSUPPORTED = {
+    r"\d*insp.*": "an inspection",
+    r"\d*rep[\d.e+-]*": "a replacement",
+    r"ru(_\w+)?": "a repair unit",
+    "sand": "a sequential `and`",
+    "phasedor": "a phased mission",
+    "accepts": "a transfer gate",
+}
+
+
+def read_galileo(source: Source, overrides: list[tree.Param], report: Report) -> Reading:
+    errors = report.errors
+    lines = split_statements(source, report)
+    if report.errors > errors:  # what follows a lost quote would only mislead
+        report.raise_errors()
+    if not lines:
+        raise refusal(source.name, "the model is empty")
+    reader = _Reader(lines, report)
+    statements = reader.statements()
+    adopt_units(overrides, give_units(statements, {}))
+    given = {override.name.text: override.value for override in overrides}
+    for name in reader.params:
+        if value := given.get(name.text):
+            statements.insert(0, tree.Param(name, value, name.span))
+        else:
+            help = f"Galileo files give none; add `--set {name.text}=VALUE`"
+            report.error(name.span, f"the param `{name.text}` has no value", help)
+            statements.insert(0, tree.Param(name, None, name.span))
+    return Reading(statements)
+
+
+def _kind(words: list[Word]) -> str | None:
+    """`event`, a gate's kind, or None."""
+    keyword = words[1].keyword if len(words) > 1 else ""
+    if keyword and words[1].value and keyword != "pdep":
+        return "event"
+    return "atleast" if _VOTE.fullmatch(keyword) else _KINDS.get(keyword)
+
+
+class _Reader:
+    def __init__(self, lines: list[list[Word]], report: Report) -> None:
+        self._report = report
+        self._notices = Notices(report)
+        self._start = lines[0][0].span
+        self._tops: list[Word] = []
+        self._elements: dict[str, list[Word]] = {}
+        params: dict[str, list[Word]] = {}
+        for words in lines:
+            keyword = words[0].keyword
+            if words[0].value:
+                help = "a statement starts with a name, `toplevel` or `param`"
+                report.error(words[0].span, f"{quote(words[0].span)} is not a name", help)
+            elif keyword not in ("toplevel", "param"):
+                self._declare(self._elements, words)
+            elif self._names_one(words) and keyword == "param":
+                self._declare(params, words[1:])
+            elif keyword == "toplevel":
+                self._tops.append(words[:2][-1])
+        self._kinds = {name: _kind(words) for name, words in self._elements.items()}
+        self._space = Names()
+        wishes = {("element", name): name for name in self._elements}
+        names = self._space.assign(wishes | {("param", name): param_wish(name) for name in params})
+        self._names = {name: names["element", name] for name in self._elements}
+        self._params = {name: names["param", name] for name in params}
+        self.params = [declared(self._params[name], name, words[0].span) for name, words in params.items()]
+        self._events = {
+            name: read_event(words, self._params, report, self._notices)
+            for name, words in self._elements.items()
+            if self._kinds[name] == "event"
+        }
+
+    def statements(self) -> list[tree.Statement]:
+        waiting, top = self._waiting(), self._top()
+        statements: list[tree.Statement] = []
+        for original, words in self._elements.items():
+            name = declared(self._names[original], original, words[0].span)
+            if event := self._events.get(original):
+                statements.append(event.statement(name, original in waiting))
+                self._warn_of_idle_dormancy(original, event, waiting)
+            elif original in self._events:
+                statements.append(nodes.unreadable(name))
+            else:
+                statements.append(self._gate(name, words, original == top) or nodes.unreadable(name))
+        if top in self._events:
+            name = tree.Name(self._space.fresh("toplevel"), self._tops[0].span)
+            statements.insert(0, nodes.gate(name, nodes.path(self._names[top], name.span), is_top=True))
+        elif top is None:
+            statements.append(tree.Unreadable("top", None, self._start))
+        self._notices.flush()
+        return statements
+
+    def _declare(self, table: dict[str, list[Word]], words: list[Word]) -> None:
+        name = words[0]
+        if (first := table.setdefault(name.text, words)) is not words:
+            note = ("the first is", first[0].span)
+            self._report.error(name.span, f"`{name.text}` is declared twice", "rename or remove one", note)
+
+    def _names_one(self, words: list[Word]) -> bool:
+        if len(words) == 2 and not words[1].value:
+            return True
+        place, keyword = min(2, len(words) - 1), words[0].keyword
+        help = lost_semicolon(words, place) or f"write `{keyword} NAME;`"
+        self._report.error(words[place].span, f"`{keyword}` takes one name", help)
+        return False
+
+    def _top(self) -> str | None:
+        if not self._tops:
+            self._report.error(self._start, "this file has no `toplevel`", 'add a line `toplevel "NAME";`')
+            return None
+        top = self._tops[0]
+        for extra in self._tops[1:]:
+            self._report.error(extra.span, "a file has only one `toplevel`", None, ("the first is", top.span))
+        if top.keyword == "toplevel" or not self._is_declared([top], 0):
+            return None
+        if (kind := self._kinds[top.text]) in ("fdep", "pdep", "mutex"):
+            self._report.error(
+                top.span, f"`{top.text}` is a `{kind}`, which never fails, so it cannot be the top"
+            )
+            return None
+        return top.text
+
+    def _is_declared(self, words: list[Word], place: int) -> bool:
+        word = words[place]
+        if word.text in self._elements and not word.value:
+            return True
+        help = lost_semicolon(words, place) if word.value or _kind(words[place - 1 : place + 1]) else None
+        help = help or self._report.suggest(word.text, self._elements) or "declare it as a gate or an event"
+        self._report.error(
+            word.span, f"`{word.span.text if word.value else word.text}` is not declared", help
+        )
+        return False
+
+    def _gate(self, name: tree.Name, words: list[Word], is_top: bool) -> tree.Statement | None:
+        kind, span = _kind(words), words[0].span.to(words[-1].span)
+        if kind is None:
+            self._refuse_kind(words)
+            return None
+        if not all([self._is_declared(words, place) for place in range(2, len(words))]):  # noqa: C419
+            return None
+        inputs = self._inputs(kind, words)
+        if inputs is None:
+            return None
+        if kind in ("fdep", "pdep"):
+            return self._trigger(words[1], inputs, span)
+        if kind == "mutex":
+            return tree.Mutex(nodes.plain_arguments(inputs), span)
+        if kind == "atleast":
+            if not (threshold := self._threshold(words)):
+                return None
+            inputs.insert(0, threshold)
+        elif kind == "spare":
+            self._warn_of_temperature(words)
+        elif words[1].keyword.removeprefix(kind) in _EXCLUSIVE:
+            message = f"the exclusive `{words[1].keyword}` is read as inclusive on {{}}"
+            self._notices.add(words[1].span, message, "inputs that fail together are in order", words[0].text)
+        return nodes.gate(name, nodes.call(kind, span, *inputs), is_top)
+
+    def _refuse_kind(self, words: list[Word]) -> None:
+        if len(words) == 1:
+            help = "a gate needs a kind and inputs, and an event a law such as `lambda=0.001`"
+            self._report.error(words[0].span, f"`{words[0].text}` has no definition", help)
+            return
+        word = words[1]
+        for pattern, meaning in _UNSUPPORTED.items():
+            if re.fullmatch(pattern, word.keyword):
+                self._report.error(word.span, f"`{word.text}`, {meaning}, is not supported")
+                return
+        kinds = [kind for kind in _KINDS if kind.isalpha()]
+        help = self._report.suggest(word.text, kinds) or f"use {listed([*kinds, '2of3'])}"
+        if meant := self._report.suggest(words[0].keyword, ["toplevel"]):
+            word, help = words[0], meant
+        self._report.error(word.span, f"{quote(word.span)} is not a kind of gate or an attribute", help)
+
+    def _inputs(self, kind: str, words: list[Word]) -> list[tree.Expression] | None:
+        errors = self._report.errors
+        inputs: list[tree.Expression] = []
+        for place, word in enumerate(words[2:]):
+            own = self._kinds[word.text]
+            if own in _NO_OUTPUT and kind in _NO_OUTPUT:
+                self._report.error(
+                    word.span, f"a `{own}` has no output, so it cannot be an input of a `{kind}`"
+                )
+            elif own in _NO_OUTPUT:
+                message = "a dependency or restriction has no output, and is dropped as an input: {}"
+                self._notices.add(word.span, message, "it still acts on its own inputs", word.text)
+            elif (
+                self._copies(word) > 1
+                and kind not in ("and", "or", "atleast")
+                and (place == 0 or kind not in ("spare", "fdep", "pdep"))
+            ):
+                message = f"`{word.text}` has `repl=`, which has no clear meaning at this place in a `{kind}`"
+                self._report.error(word.span, message, "declare each copy as an event of its own")
+            else:
+                inputs.append(nodes.path(self._names[word.text], word.span))
+        return inputs if self._report.errors == errors else None
+
+    def _copies(self, word: Word) -> int:
+        event = self._events.get(word.text)
+        return round(event.copies.value) if event and event.copies else 1
+
+    def _threshold(self, words: list[Word]) -> tree.Number | None:
+        vote, count = _VOTE.fullmatch(words[1].keyword), sum(map(self._copies, words[2:]))
+        assert vote
+        if vote["all"] and int(vote["all"]) != count:
+            message = f"`{words[1].text}` needs {int(vote['all'])} inputs, but has {count}"
+            self._report.error(words[1].span, message, f"list them all, or write `{vote['some']}of{count}`")
+            return None
+        return nodes.number(int(vote["k"] or vote["some"]), words[1].span)
+
+    def _trigger(self, word: Word, inputs: list[tree.Expression], span: Span) -> tree.Trigger | None:
+        if len(inputs) < 2:
+            self._report.error(span, f"`{word.keyword}` takes a trigger and at least one dependent event")
+        elif word.keyword == "fdep":
+            return tree.Trigger(inputs[0], inputs[1:], None, span)
+        elif word.value is None:
+            self._report.error(word.span, "`pdep` needs its probability", "write `pdep=0.5`")
+        elif chance := read_value(word, self._params, self._report):
+            return tree.Trigger(inputs[0], inputs[1:], chance, span)
+        return None
+
+    def _below(self, roots: Iterable[Word], through_spares: bool = True) -> set[str]:
+        found: set[str] = set()
+        waiting = [word.text for word in roots]
+        while waiting:
+            name = waiting.pop()
+            kind = self._kinds.get(name)
+            if name not in found and kind not in _NO_OUTPUT and (through_spares or kind != "spare"):
+                found.add(name)
+                waiting += (
+                    [word.text for word in self._elements[name][2:]] if kind not in (None, "event") else []
+                )
+        return found
+
+    def _waiting(self) -> set[str]:
+        """All that may wait as a spare. A gate's first input does so only after a repair."""
+        first = 2 if any(event and event.repair for event in self._events.values()) else 3
+        gates = [words for name, words in self._elements.items() if self._kinds[name] == "spare"]
+        return self._below(word for words in gates for word in words[first:])
+
+    def _warn_of_idle_dormancy(self, name: str, event: BasicEvent, waiting: set[str]) -> None:
+        if event.dormancy and name in waiting and not event.ages:
+            help = "as in Storm, such an event has failed from the start or never does, waiting or not"
+            self._notices.add(event.dormancy.span, "`dorm=` is ignored beside `prob=` on {}", help, name)
+
+    def _warn_of_temperature(self, words: list[Word]) -> None:
+        """Other tools take the dormancy from the spelling of the gate."""
+        keyword = words[1].keyword
+        for name in sorted(self._below(words[3:], through_spares=False)) if keyword in ("csp", "hsp") else ():
+            event = self._events.get(name)
+            if not event or not event.ages:
+                continue
+            cold = event.dormancy and nodes.is_literal(event.dormancy, 0)
+            if not cold if keyword == "csp" else event.dormancy:
+                wanted, factor = ("cold", 0) if keyword == "csp" else ("hot", 1)
+                help = f"only `dorm=` sets dormancy, and it defaults to 1; write `dorm={factor}` for {wanted}"
+                self._notices.add(words[1].span, f"`{keyword}` does not make {{}} {wanted}", help, name)

@@ -1,0 +1,28 @@
+"""Warnings that a file may earn on every line, given once each."""
+
+from reliadsl_compiler.diagnostics import Report, listed
+from reliadsl_compiler.source import Span
+
+_MAX_LINES = 20
+
+
+class Notices:
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._found: dict[tuple[str, str | None], list[tuple[Span, str]]] = {}
+
+    def add(self, span: Span, message: str, help: str | None = None, name: str = "") -> None:
+        """`{}` in the message stands for the names of all that earn it."""
+        self._found.setdefault((message, help), []).append((span, name))
+
+    def flush(self) -> None:
+        for (message, help), places in self._found.items():
+            places.sort(key=lambda place: place[0].start)
+            message = message.replace("{}", listed(dict.fromkeys(name for _, name in places), "and"))
+            lines = [str(line) for line in dict.fromkeys(span.position[0] for span, _ in places)][1:]
+            if len(lines) > _MAX_LINES:
+                lines[_MAX_LINES:] = [f"and {len(lines) - _MAX_LINES} more"]
+            if lines:
+                message += f" (also on line{'s' * (len(lines) > 1)} {', '.join(lines)})"
+            self._report.warning(places[0][0], message, help)
+        self._found.clear()
