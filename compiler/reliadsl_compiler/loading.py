@@ -39,6 +39,10 @@ def read_statements(source: Source, overrides: list[tree.Param], report: Report)
         from reliadsl_compiler.formats.galileo import read_galileo
 
         return read_galileo(source, overrides, report)
+    if format_of(source) == ".xml":
+        from reliadsl_compiler.formats.openpsa import read_openpsa
+
+        return read_openpsa(source, overrides, report)
     errors = report.errors
     statements = parse(source, report)
     if not statements and report.errors == errors:

@@ -92,6 +92,9 @@ def _converted(expression: tree.Expression, have: float, want: float) -> tree.Ex
 def _slots(statements: list[tree.Statement]) -> Iterator[tuple[object, str, tree.Expression, float]]:
     """Each number but a param's value: what holds it, in which field, and the dimension it must have."""
     for line in statements:
+        for branch in line.branches if isinstance(line, tree.Transition) else ():
+            if branch.probability:
+                yield branch, "probability", branch.probability, PLAIN
         match line:
             case tree.Event() | tree.Component():
                 yield from _slots(line.body)

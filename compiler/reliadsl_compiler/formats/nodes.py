@@ -57,3 +57,7 @@ def unreadable(name: tree.Name) -> tree.Unreadable:
 
 def is_literal(expression: tree.Expression, value: float) -> bool:
     return isinstance(expression, tree.Number) and expression.value == value
+
+
+def constant(value: bool, span: Span) -> tree.Path:
+    return path("true" if value else "false", span)
