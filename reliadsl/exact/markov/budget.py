@@ -1,0 +1,37 @@
+"""The limits on building a chain. They count work, not seconds, so a model fares alike on every machine."""
+
+from reliadsl.exact.markov.net import Net
+from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.source import Span
+
+MAX_STATES = 500_000
+MAX_TRANSITIONS = 6_000_000
+MAX_WORK = 1_200_000_000  # nodes and inputs of gates worked out, over all steps
+MAX_CELLS = 60_000_000  # the same, for the states that are held side by side
+_CALL_COST = 1500  # what one group of gates costs however few the states, in the same measure
+
+
+class Budget:
+    def __init__(self, net: Net, title: str, span: Span | None) -> None:
+        self._title, self._span = title, span
+        self.width = 30 + len(net.nodes) + sum(group.inputs.size for group in net.groups)
+        self._overhead = _CALL_COST * (20 + len(net.groups) + len(net.modules)) + 20 * self.width
+        self._work = 0
+
+    def spend(self, steps: int) -> None:
+        self._work += self._overhead + steps * self.width
+        if self._work > MAX_WORK:
+            raise self._refusal(f"takes more than {MAX_WORK:,} evaluations of gates to build")
+
+    def check_size(self, states: int) -> None:
+        if states * self.width > MAX_CELLS:
+            raise self._refusal(f"has more than {MAX_CELLS // self.width:,} ways through one instant")
+
+    def check_chain(self, states: int, transitions: int) -> None:
+        if states > MAX_STATES:
+            raise self._refusal(f"has more than {MAX_STATES:,} states")
+        if transitions > MAX_TRANSITIONS:
+            raise self._refusal(f"has more than {MAX_TRANSITIONS:,} transitions")
+
+    def _refusal(self, fault: str) -> NotExact:
+        return NotExact(f"the Markov chain of {self._title} {fault}", self._span)

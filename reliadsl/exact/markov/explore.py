@@ -1,0 +1,139 @@
+"""Builds the chain of a model, breadth first, with its states reduced as they are found."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliadsl.exact.markov.batch import NONE, Batch, Packing, as_keys
+from reliadsl.exact.markov.budget import Budget
+from reliadsl.exact.markov.chain import Chain, add_up
+from reliadsl.exact.markov.net import Net
+from reliadsl.exact.markov.relevance import Relevance
+from reliadsl.exact.markov.steps import Failures, Stepper
+from reliadsl.exact.markov.symmetry import Symmetry
+from reliadsl.exact.markov.tables import Codes, Flags, Index
+from reliadsl.exact.solution import Array
+from reliadsl_compiler.causes import START
+
+FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
+_CELLS_AT_A_TIME = 4_000_000
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    chain: Chain
+    true: Flags  # by state: the subject's value
+    names: Index  # by state: where the subject is a unit, the place of its state in `state_names`
+    causes: list[str]  # one, with no name, unless causes were asked for
+    failures_at_start: Array  # by cause
+    failure_rates: Array  # by state and cause
+
+
+class Explorer:
+    def __init__(self, net: Net, budget: Budget, absorbing: bool, with_causes: bool, reduced: bool = True):
+        self._net, self._budget = net, budget
+        self._absorbing, self._with_causes = absorbing, with_causes
+        self._packing = Packing(net)
+        self._stepper = Stepper(net, absorbing, budget)
+        self._relevance = Relevance(net) if reduced else None
+        self._symmetry = Symmetry(net, self._packing, with_causes) if reduced else None
+        self._numbers: dict[bytes, int] = {b"": FAILED} if absorbing else {}
+        self._unexplored: list[Codes] = []
+
+    def explore(self) -> StateSpace:
+        net, failures = self._net, Failures()
+        batch = self._stepper.start(self._packing, failures)
+        starts, chances = self._number(batch), batch.chance
+        # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
+        failed = [_weighted(failures, np.array([NONE]), np.ones(1))]
+        moves: list[tuple[Index, Index, Array]] = []
+        explored = int(self._absorbing)
+        true, codes = [np.ones(explored, dtype=bool)], [np.zeros(explored, dtype=np.intp)]
+        transitions = 0
+        while self._unexplored:
+            packed = self._next_states()
+            states, failures = self._packing.unpack(packed), Failures()
+            true.append(states.value[net.subject].copy())
+            codes.append(packed[net.subject].astype(np.intp))
+            copies = self._symmetry.copies(packed) if self._symmetry else None
+            sources, rates, batch = self._stepper.advance(states, copies, failures)
+            sources += explored
+            moves.append((sources[batch.origin], self._number(batch), rates[batch.origin] * batch.chance))
+            failed.append(_weighted(failures, sources, rates))
+            explored += len(states)
+            transitions += len(batch)
+            self._budget.check_chain(len(self._numbers), transitions)
+
+        initial = add_up(starts, chances, explored)
+        sources, causes, rates = (np.concatenate(parts) for parts in zip(*failed, strict=True))
+        if self._absorbing:
+            later = sources != NONE
+            initial[FAILED] = rates[~later].sum()
+            moves.append((sources[later], np.full(later.sum(), FAILED), rates[later]))
+        chain = Chain.of(initial, *(np.concatenate(parts) for parts in zip(*moves, strict=True)))
+        keys, table = self._by_cause(sources + 1, causes, rates, explored + 1)
+        names = net.tables.name[np.concatenate(codes) if net.subject < len(net.units) else []]
+        return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:])
+
+    def _next_states(self) -> Codes:
+        waiting = np.concatenate(self._unexplored, axis=1) if len(self._unexplored) < 3 else None
+        if waiting is not None:
+            self._unexplored = [waiting]
+        first = self._unexplored[0]
+        count = max(1, _CELLS_AT_A_TIME // (self._budget.width * max(len(self._net.units), 1)))
+        self._unexplored[:1] = [first[:, count:]] if first.shape[1] > count else []
+        return first[:, :count]
+
+    def _number(self, batch: Batch) -> Index:
+        """The chain's state for each of a batch. New ones join the queue."""
+        if not len(batch):
+            return np.zeros(0, dtype=np.intp)
+        if self._relevance and self._relevance.applies:
+            self._budget.spend(len(batch))
+            self._relevance.forget(batch)
+        packed = self._packing.pack(batch)
+        if self._symmetry:
+            self._symmetry.arrange(packed)
+        numbers, known = self._numbers, len(self._numbers)
+        found = np.array([numbers.setdefault(key, len(numbers)) for key in as_keys(packed.T).tolist()])
+        if len(numbers) > known:
+            columns = np.zeros(len(numbers) - known, dtype=np.intp)
+            fresh = np.flatnonzero(found >= known)
+            columns[found[fresh] - known] = fresh
+            self._unexplored.append(packed.take(columns, axis=1))
+        return found
+
+    def _by_cause(self, rows: Index, causes: Index, rates: Array, height: int) -> tuple[list[str], Array]:
+        """Units that can be swapped have equal shares, whichever of them the reduced chain blames."""
+        if not self._with_causes:
+            return [""], add_up(rows, rates, height)[:, None]
+        orbits = self._symmetry.orbits if self._symmetry else []
+        orbit_of = {unit: orbit for orbit in orbits for unit in orbit}
+        columns: dict[str, Array] = defaultdict(lambda: np.zeros(height))
+        for cause in np.unique(causes).tolist():
+            column = add_up(rows[causes == cause], rates[causes == cause], height)
+            unit, outcome = divmod(cause, self._stepper.causes_per_unit)
+            keys = [START] if cause == NONE else [self._key(u, outcome) for u in orbit_of.get(unit, [unit])]
+            for key in keys:
+                columns[key] += column / len(keys)
+            self._budget.check_chain(0, len(columns) * height // 4)
+        return list(columns), np.array(list(columns.values())).reshape(-1, height).T
+
+    def _key(self, number: int, outcome: int) -> str:
+        unit = self._net.units[number]
+        names = unit.component.state_names
+        if outcome < len(names):
+            return unit.path(names[outcome])
+        struck = (unit.name, unit.component.modes[outcome - len(names)].name)
+        triggers = self._net.structure.failed_by[unit.name]
+        return next(t.cause for t in triggers if t.beta is not None and struck in t.dependents)
+
+
+def _weighted(failures: Failures, sources: Index, rates: Array) -> tuple[Index, Index, Array]:
+    origins = np.concatenate(failures.origins)
+    return (
+        sources[origins],
+        np.concatenate(failures.causes),
+        rates[origins] * np.concatenate(failures.chances),
+    )

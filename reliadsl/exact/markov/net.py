@@ -1,0 +1,171 @@
+"""A model with its nodes numbered, and its gates in groups that can be worked out together."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from reliadsl.exact.markov.tables import Index, Tables
+from reliadsl.exact.markov.units import Role
+from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit, name_order
+from reliadsl_compiler.structure import Structure
+
+
+@dataclass(frozen=True)
+class Group:
+    """Gates of one kind and size. None reads another, or shares a spare with another."""
+
+    kind: str  # count, pand, por or spare
+    nodes: Index
+    inputs: Index  # by gate and position
+    memory: Index  # a spare gate's row in `use`; a priority gate's rows in `inverted`
+    least: Index  # the range of true inputs with which a counting gate is true, as columns
+    most: Index
+
+    @property
+    def pairs(self) -> tuple[Index, Index]:
+        """The inputs whose order a priority gate remembers: the first of each pair must not be the later."""
+        return self.inputs[:, :-1] if self.kind == "pand" else self.inputs[:, :1], self.inputs[:, 1:]
+
+
+class Module(NamedTuple):
+    """An input of spare gates, some of whose members act differently while they wait."""
+
+    name: str
+    node: int
+    users: list[tuple[int, int, list[int]]]  # row in `use`, position, and the modules that hold that gate
+    stays_awake: bool  # while it is down; false where that can make no difference
+
+
+class Net:
+    """Units come first among the nodes, by name."""
+
+    def __init__(self, model: Model, subject: str) -> None:
+        self.model = model
+        self.structure = structure = Structure(model)
+        for gate in structure.gates("ordered"):
+            raise NotExact(f"{gate.title} is `ordered`, which no Markov chain describes", gate.span)
+        self.units = sorted(
+            (node for node in model.nodes.values() if isinstance(node, Unit)),
+            key=lambda unit: name_order(unit.name),
+        )
+        others = [model.nodes[name] for name in structure.order if not isinstance(model.nodes[name], Unit)]
+        self.nodes = [*self.units, *others]
+        self.number = {node.name: place for place, node in enumerate(self.nodes)}
+        self.subject = self.number[subject]
+        self.gates = [node for node in others if isinstance(node, Gate)]
+        self.spare_row = {g.name: row for row, g in enumerate(g for g in self.gates if g.kind == "spare")}
+        self.pair_rows: dict[str, range] = {}
+        self.pair_count = 0
+        for gate in self.gates:
+            if gate.kind in ("pand", "por"):
+                self.pair_rows[gate.name] = range(self.pair_count, self.pair_count + len(gate.inputs) - 1)
+                self.pair_count += len(gate.inputs) - 1
+
+        states = [node for node in others if isinstance(node, InState)]
+        self.state_nodes = self.numbers([node.name for node in states])
+        self.state_units = self.numbers([node.unit for node in states])
+        self.state_names = np.array(
+            [model.unit(node.unit).component.state_names.index(node.state) for node in states], dtype=np.intp
+        )
+        observed = {subject, *(node.unit for node in states)}
+        self.roles = self._roles(observed)
+        self.tables = Tables(self.units, self.roles)
+        widest = max((len(gate.inputs) for gate in self.gates if gate.kind == "spare"), default=0)
+        self.code_type = np.min_scalar_type(max(len(self.tables.name), widest))
+        self.groups = self._groups()
+        self.modules, self.sleepers = self._modules()
+        self.latched = self._latched()
+
+    def numbers(self, names: list[str] | tuple[str, ...]) -> Index:
+        return np.array([self.number[name] for name in names], dtype=np.intp)
+
+    def strike(self, unit: str, mode: str, common: bool) -> tuple[int, bool]:
+        return [other.name for other in self.model.unit(unit).component.modes].index(mode), common
+
+    def _roles(self, observed: set[str]) -> list[Role]:
+        strikes = defaultdict(set)
+        for trigger in self.model.triggers:
+            for name, mode in trigger.dependents:
+                strikes[name].add(self.strike(name, mode, trigger.beta is not None))
+        return [
+            Role(
+                waits=unit.name in self.structure.waits_with
+                and any(mode.standby or mode.dormancy != 1 for mode in unit.component.modes),
+                observed=unit.name in observed and len(unit.component.state_names) > 2,
+                strikes=tuple(sorted(strikes[unit.name])),
+            )
+            for unit in self.units
+        ]
+
+    def _groups(self) -> list[Group]:
+        level: dict[str, int] = {}
+        claimed_at: dict[str, int] = {}
+        grouped = defaultdict(list)
+        for gate in self.gates:
+            level[gate.name] = 1 + max(level.get(source, 0) for source in gate.inputs)
+            if gate.kind == "spare":  # after the rivals that claim before it
+                level[gate.name] = max(level[gate.name], *(claimed_at.get(s, 0) + 1 for s in gate.inputs))
+                claimed_at.update(dict.fromkeys(gate.inputs, level[gate.name]))
+            kind = gate.kind if gate.kind in ("pand", "por", "spare") else "count"
+            grouped[level[gate.name], kind, len(gate.inputs)].append(gate)
+        groups = []
+        for (_, kind, _), gates in sorted(grouped.items()):
+            memory = [self.spare_row.get(gate.name, self.pair_rows.get(gate.name, ())) for gate in gates]
+            counts = np.array([gate.true_counts for gate in gates])
+            nodes = self.numbers([gate.name for gate in gates])
+            inputs = np.array([self.numbers(gate.inputs) for gate in gates])
+            groups.append(Group(kind, nodes, inputs, np.array(memory, np.intp), counts[:, :1], counts[:, 1:]))
+        return groups
+
+    def _modules(self) -> tuple[list[Module], dict[int, list[int]]]:
+        """The modules, each after those that hold its gates, and for each unit that waits its modules."""
+        structure = self.structure
+        waiting = [unit.name for unit, role in zip(self.units, self.roles, strict=True) if role.waits]
+        matter = set(waiting)
+        names = []
+        for name in structure.order:
+            node = self.model.nodes[name]
+            if name in self.spare_row and isinstance(node, Gate):
+                inside = (member for source in node.inputs for member in structure.members[source])
+                if not matter.isdisjoint(inside):
+                    matter.add(name)
+            if not matter.isdisjoint(structure.members.get(name, ())):
+                names.append(name)
+        rows = {name: row for row, name in enumerate(reversed(names))}
+
+        def holders(member: str) -> list[int]:
+            return [rows[source] for source in structure.waits_with.get(member, ())]
+
+        modules = []
+        for name in rows:
+            node = self.model.nodes[name]
+            users = [
+                (self.spare_row[gate.name], gate.inputs.index(name), holders(gate.name))
+                for gate in structure.claimants[name]
+            ]
+            plain = isinstance(node, Unit) and (
+                node.is_event or not any(mode.standby for mode in node.component.modes)
+            )
+            modules.append(Module(name, self.number[name], users, stays_awake=not plain))
+        return modules, {self.number[name]: holders(name) for name in waiting}
+
+    def _latched(self) -> list[bool]:
+        """For each node, whether it is sure to stay true once it is."""
+        tables = self.tables
+        recovers = tables.down & tables.may_be_up
+        moves = tables.future.sum(axis=1) > 1
+        latched = [not recovers[codes].any() for codes in tables.codes]
+        for node in self.nodes[len(latched) :]:
+            if isinstance(node, InState):
+                codes = tables.codes[self.number[node.unit]]
+                name = self.model.unit(node.unit).component.state_names.index(node.state)
+                latched.append(not (moves[codes] & (tables.name[codes] == name)).any())
+            elif isinstance(node, Gate):
+                inputs = node.inputs[:1] if node.kind == "por" else node.inputs
+                latched.append(not node.negates and all(latched[self.number[name]] for name in inputs))
+            else:
+                latched.append(isinstance(node, Constant))
+        return latched

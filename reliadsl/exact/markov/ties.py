@@ -1,0 +1,136 @@
+"""Where names settle a tie. Units that look alike are not interchangeable if one always goes first.
+
+Each rank here is counted only among things whose order can matter to one another,
+so that like subtrees which do not meet keep like ranks.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from networkx.utils import UnionFind
+
+from reliadsl.exact.markov.net import Net
+from reliadsl_compiler.model import Gate, InState
+
+
+class Ties:
+    def __init__(self, net: Net, with_causes: bool) -> None:
+        """`with_causes` if it matters which of several steps made the subject true."""
+        self._net = net
+        tables = net.tables
+        prompt = tables.at_once.any(axis=1)
+        self._prompt = [
+            unit.name for unit, codes in zip(net.units, tables.codes, strict=True) if prompt[codes].any()
+        ]
+        self._pools = UnionFind()  # spare gates that share inputs
+        for gates in net.structure.claimants.values():
+            self._pools.union(*(gate.name for gate in gates))
+        self.node_rank = self._claim_ranks()
+        self.strike_rank: dict[tuple[int, int], int] = {}  # by trigger, and place among its dependents
+
+        circle, watched = self._circles(with_causes)
+        counts: Counter[str] = Counter()
+        for name in self._prompt:
+            if name in watched:
+                counts[circle[name]] += 1
+                self.node_rank[name] = counts[circle[name]]
+        for number, trigger in enumerate(net.model.triggers):
+            for place, (name, _) in enumerate(trigger.dependents):
+                if name in watched:
+                    counts[circle[name]] += 1
+                    self.strike_rank[number, place] = counts[circle[name]]
+
+    def _claim_ranks(self) -> dict[str, int]:
+        """Rivals want a spare at the same step only if inputs come back up, or go down together."""
+        net = self._net
+        pools = defaultdict(list)
+        for gate in net.gates:
+            if gate.kind == "spare":
+                pools[self._pools[gate.name]].append(gate)
+        ranks = {}
+        for gates in pools.values():
+            if len(gates) > 1 and self._contested(gates):
+                ranks.update({gate.name: rank for rank, gate in enumerate(gates)})
+        return ranks
+
+    def _contested(self, gates: list[Gate]) -> bool:
+        net = self._net
+        inputs = {source for gate in gates for source in gate.inputs}
+        if len({gate.inputs[0] for gate in gates}) < len(gates):
+            return True
+        if not all(net.latched[net.number[source]] for source in inputs):
+            return True
+        seen: set[str] = set()
+        for source in inputs:
+            below = net.model.below([source])
+            names = {node.name for node in below}
+            # An input that is true from the start makes its gate claim along with any other such.
+            if not seen.isdisjoint(names) or "true" in names or any(map(self._may_start_true, names)):
+                return True
+            seen |= names
+        return False
+
+    def _may_start_true(self, name: str) -> bool:
+        net = self._net
+        node = net.model.nodes[name]
+        if isinstance(node, Gate):
+            return node.negates
+        number = net.number[name]
+        return isinstance(node, InState) or (
+            number < len(net.units) and bool(net.tables.down[net.tables.codes[number][0]])
+        )
+
+    def _circles(self, with_causes: bool) -> tuple[UnionFind, set[str]]:
+        """Joins the units whose steps within an instant reach a node that can tell their order.
+
+        Also returns all that reaches such a node.
+        """
+        net, structure = self._net, self._net.structure
+        acts_on = defaultdict(list)
+        for node in net.nodes:
+            for source in self._sources(node.name):
+                acts_on[source].append(node.name)
+        stirred = _closure([*self._prompt, *structure.failed_by], acts_on)
+        acted_on_by = {name: [s for s in self._sources(name) if s in stirred] for name in stirred}
+        watchers = stirred if with_causes else self._watchers() & stirred
+        watched = _closure(watchers, acted_on_by)
+        circle = UnionFind()
+        for name in watched:
+            circle.union(name, *acted_on_by[name])
+        # Any triggered failure ends a tie, even one elsewhere, and a step due at once may come after it.
+        later = _closure(self._prompt, acts_on)
+        if net.model.triggers and not later.isdisjoint(net.pair_rows):
+            circle.union(*stirred)
+            return circle, stirred
+        return circle, watched
+
+    def _sources(self, name: str) -> list[str]:
+        return [source for source in self._net.structure.acting_on(name) if source != name]
+
+    def _watchers(self) -> set[str]:
+        """The nodes on which the order of steps can leave a mark."""
+        net, tables = self._net, self._net.tables
+        found = set(net.structure.held_by)
+        found.update(unit.name for unit in net.units if len(unit.component.state_names) > 2)
+        # What can go both ways within an instant may make a gate above it true for a moment.
+        undone = tables.down & tables.at_once.any(axis=1)
+        wavering = {u.name for u, codes in zip(net.units, tables.codes, strict=True) if undone[codes].any()}
+        for node in net.nodes:
+            if isinstance(node, InState):
+                wavering.add(node.name)
+            elif isinstance(node, Gate):
+                if node.negates or not wavering.isdisjoint(node.inputs):
+                    wavering.add(node.name)
+                if node.kind in ("pand", "por", "spare"):
+                    found.add(node.name)
+        return found | wavering
+
+
+def _closure(starts: Iterable[str], neighbours: dict[str, list[str]]) -> set[str]:
+    found = set(starts)
+    waiting = list(found)
+    while waiting:
+        fresh = set(neighbours.get(waiting.pop(), ())) - found
+        found |= fresh
+        waiting += fresh
+    return found

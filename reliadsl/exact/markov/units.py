@@ -1,0 +1,224 @@
+"""One unit on its own: the states that it can be in, and the steps that lead out of each."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from reliadsl.exact.markov.timing import Timing, keeps_age, renews, timing
+from reliadsl_compiler.model import Component, Law, Mode
+from reliadsl_compiler.source import Span
+
+# A clock's stage is its phase, counted from 0, or one of these.
+UNTOSSED = -1  # its law has a mass at zero, and the coin is tossed only when the result matters
+HELD = -2  # it is due at once, but a `seq` or a `mutex` holds it
+
+
+class Role(NamedTuple):
+    """What the rest of the model does with a unit. Units of one component and role share their states."""
+
+    waits: bool
+    observed: bool  # something tells its states apart, beyond up and down
+    strikes: tuple[tuple[int, bool], ...]  # the modes that triggers fail, and whether as a common cause
+
+
+@dataclass(frozen=True)
+class Local:
+    state: int
+    lives: tuple[int, ...]  # a stage for each mode
+    transitions: tuple[int, ...]  # and for each transition
+    failed: int | None = None  # the mode
+    repair: int = 0
+    waiting: bool = False
+    pending: frozenset[tuple[int, bool]] = frozenset()  # strikes that were held
+
+
+class Outcome(NamedTuple):
+    chance: float
+    target: Local
+    cause: int = 0  # a place in `state_names`, past their end for a common cause
+
+
+class Obstacle(NamedTuple):
+    """Why a clock has no place in a Markov chain. `{}` stands for the unit."""
+
+    reason: str
+    span: Span
+    unavoidable: bool  # otherwise the question may be settled before the clock starts
+
+
+@dataclass(frozen=True)
+class Step:
+    outcomes: tuple[Outcome, ...]
+    probes: tuple[Outcome, ...] = ()  # the step is held if any of these would break a restriction
+    rate: float | None = None  # None for a step that is due at once
+    kind: Literal["repair", "clock", "late"] = "clock"  # a late step is no tie with what went before it
+    otherwise: "Step | None" = None  # what happens instead if it is held
+    obstacle: Obstacle | None = None
+
+
+class Automaton:
+    def __init__(self, component: Component, role: Role) -> None:
+        self.component = component
+        self.role = role
+        self._modes = component.modes
+        self._states = {state.name: place for place, state in enumerate(component.states)}
+
+    @property
+    def start(self) -> Local:
+        lives = tuple(_fresh(mode.life) for mode in self._modes)
+        return self._entered(Local(0, lives, ()), 0)
+
+    def name(self, local: Local) -> int:
+        """A place in the component's `state_names`."""
+        return local.state if local.failed is None else len(self._states) + local.failed
+
+    def down(self, local: Local) -> bool:
+        return local.failed is not None or self.component.states[local.state].down
+
+    def steps(self, local: Local) -> Iterator[Step]:
+        """In the order in which they run if due together."""
+        if local.failed is not None:
+            yield from self._repair(local, local.failed)
+            return
+        if not self.down(local):
+            for place in range(len(self._modes)):
+                for strike in sorted(local.pending):
+                    if strike[0] == place:
+                        failure = (self._failure(local, *strike),)
+                        yield Step(failure, failure, kind="late")
+                yield from self._life(local, place)
+        for place, transition in enumerate(self.component.transitions):
+            if self._states[transition.source] == local.state:
+                yield from self._transition(local, place)
+
+    def strike(self, local: Local, mode: int, common: bool) -> Step | None:
+        """What a trigger does to the mode."""
+        if self.down(local):
+            return None
+        failure = (self._failure(local, mode, common),)
+        pending = replace(local, pending=local.pending | {(mode, common)})
+        return Step(failure, failure, kind="late", otherwise=Step((Outcome(1.0, pending),)))
+
+    def with_waiting(self, local: Local, waiting: bool) -> Local:
+        if not self.role.waits or waiting == local.waiting or self._lost(local.failed):
+            return local
+        lives = tuple(
+            _fresh(_life_law(mode, waiting)) if mode.standby and place != local.failed else stage
+            for place, (mode, stage) in enumerate(zip(self._modes, local.lives, strict=True))
+        )
+        return replace(local, waiting=waiting, lives=lives)
+
+    def _life(self, local: Local, place: int) -> Iterator[Step]:
+        mode = self._modes[place]
+        law = _life_law(mode, local.waiting)
+        role = "life" if law is mode.life else "standby life"
+        steps = _clock(
+            timing(law),
+            local.lives[place],
+            lambda stage: replace(local, lives=_put(local.lives, place, stage)),
+            (self._failure(local, place, common=False),),
+            _law_obstacle(law, f"the {role} of {self._title(mode)}", mode.span, unavoidable=True),
+        )
+        for step in steps:
+            if step.rate is None:
+                yield replace(step, kind="late") if local.lives[place] == HELD else step
+            elif speed := mode.dormancy if local.waiting else 1.0:
+                yield replace(step, rate=step.rate * speed)
+
+    def _transition(self, local: Local, place: int) -> Iterator[Step]:
+        transition = self.component.transitions[place]
+        targets = [(chance, self._states[target]) for target, chance in transition.branches]
+        title = f"the time that `{{}}` stays in `{transition.source}`"
+        return _clock(
+            timing(transition.law),
+            local.transitions[place],
+            lambda stage: replace(local, transitions=_put(local.transitions, place, stage)),
+            tuple(Outcome(chance, self._entered(local, state), state) for chance, state in targets),
+            _law_obstacle(transition.law, title, transition.span, unavoidable=not self.down(local)),
+        )
+
+    def _repair(self, local: Local, failed: int) -> Iterator[Step]:
+        mode = self._modes[failed]
+        law = mode.effective_repair
+        if law is None:
+            return
+        obstacle = _law_obstacle(law, f"the repair of {self._title(mode)}", mode.span, unavoidable=False)
+        lives = list(local.lives)
+        for place, other in enumerate(self._modes):
+            if place != failed and not (other.restore.on_any_repair and not keeps_age(other.restore)):
+                continue
+            life = _life_law(other, local.waiting)
+            lives[place] = _fresh(life)
+            if not (renews(other.restore) or timing(life).memoryless):
+                reason = (
+                    f"`restore {other.restore.rule}` leaves {self._title(other)} with an age, "
+                    f"on which its `{life.name}` life depends"
+                )
+                obstacle = Obstacle(reason, other.span, unavoidable=timing(law).at_once > 0)
+        mended = replace(local, failed=None, repair=0, lives=tuple(lives))
+        outcomes = (Outcome(1.0, mended, local.state),)
+        for step in _clock(timing(law), local.repair, lambda s: replace(local, repair=s), outcomes, obstacle):
+            yield replace(step, kind="repair")
+
+    def _failure(self, local: Local, mode: int, common: bool) -> Outcome:
+        cause = len(self._states) + mode + (len(self._modes) if common else 0)
+        repair = self._modes[mode].effective_repair
+        if repair is None:  # nothing more can happen, so all else is forgotten
+            alike = mode if self.role.observed else next(filter(self._lost, range(len(self._modes))))
+            return Outcome(1.0, Local(0, (), (), failed=alike), cause)
+        pending = frozenset(strike for strike in local.pending if strike[0] != mode)
+        lives = _put(local.lives, mode, 0)
+        target = replace(local, failed=mode, repair=_fresh(repair), lives=lives, pending=pending)
+        return Outcome(1.0, target, cause)
+
+    def _entered(self, local: Local, state: int) -> Local:
+        stages = tuple(
+            _fresh(transition.law) if self._states[transition.source] == state else 0
+            for transition in self.component.transitions
+        )
+        return replace(local, state=state, transitions=stages)
+
+    def _lost(self, mode: int | None) -> bool:
+        return mode is not None and self._modes[mode].effective_repair is None
+
+    def _title(self, mode: Mode) -> str:
+        return f"`{{}}.{mode.name}`" if len(self.component.state_names) > 2 else "`{}`"
+
+
+def _clock(
+    law: Timing,
+    stage: int,
+    at_stage: Callable[[int], Local],
+    fired: tuple[Outcome, ...],
+    obstacle: Obstacle | None,
+) -> Iterator[Step]:
+    """The step that a clock offers at a stage, if any."""
+    if stage == HELD:
+        yield Step(fired, fired, obstacle=obstacle)
+    elif stage == UNTOSSED:
+        later = (Outcome(law.later, at_stage(0)),) if law.later else ()
+        now = tuple(outcome._replace(chance=outcome.chance * law.at_once) for outcome in fired)
+        held = Step((Outcome(law.at_once, at_stage(HELD)), *later))
+        yield Step(now + later, fired, otherwise=held, obstacle=obstacle)
+    elif law.rate:
+        outcomes = fired if stage == law.phases - 1 else (Outcome(1.0, at_stage(stage + 1)),)
+        yield Step(outcomes, fired, rate=law.rate, obstacle=obstacle)
+
+
+def _law_obstacle(law: Law, title: str, span: Span, unavoidable: bool) -> Obstacle | None:
+    found = timing(law)
+    if found.markovian:
+        return None
+    return Obstacle(f"{title} is `{law.name}`, not exponential", span, unavoidable or found.at_once > 0)
+
+
+def _life_law(mode: Mode, waiting: bool) -> Law:
+    return mode.standby if waiting and mode.standby else mode.life
+
+
+def _fresh(law: Law) -> int:
+    return UNTOSSED if timing(law).at_once else 0
+
+
+def _put(stages: tuple[int, ...], place: int, stage: int) -> tuple[int, ...]:
+    return (*stages[:place], stage, *stages[place + 1 :])
