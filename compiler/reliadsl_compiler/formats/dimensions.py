@@ -1,6 +1,7 @@
 """Units for the bare numbers of an imported file, whose times are hours."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
 
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.laws.catalogue import LAWS
@@ -10,21 +11,30 @@ from reliadsl_compiler.units import PLAIN, symbol_of
 _KEEP_DIMENSION = ("+", "-", "negate", "min", "max")
 
 
+class Slot(NamedTuple):
+    """Where a number stands, and the dimension that it must have there."""
+
+    holder: object
+    field: str
+    value: tree.Expression
+    dimension: float
+
+
 def give_units(statements: list[tree.Statement], stated: Mapping[str, float]) -> dict[str, float]:
     """Rewrites the statements, and returns the dimension of each param.
 
     That is the one stated for it, or else that of the first law's argument that it stands as.
     """
-    slots = list(_slots(statements))
+    found = list(slots(statements))
     dimensions = dict(stated)
-    for _, _, value, dimension in slots:
+    for _, _, value, dimension in found:
         if isinstance(value, tree.Path) and value.word:
             dimensions.setdefault(value.word, dimension)
     for line in statements:
         if isinstance(line, tree.Param) and line.value:
-            slots.append((line, "value", line.value, dimensions.get(line.name.text, PLAIN)))
+            found.append(Slot(line, "value", line.value, dimensions.get(line.name.text, PLAIN)))
     writer = _UnitWriter(dimensions)
-    for holder, field, value, dimension in slots:
+    for holder, field, value, dimension in found:
         setattr(holder, field, writer.express(value, dimension))
     return dimensions
 
@@ -89,24 +99,24 @@ def _converted(expression: tree.Expression, have: float, want: float) -> tree.Ex
     return expression
 
 
-def _slots(statements: list[tree.Statement]) -> Iterator[tuple[object, str, tree.Expression, float]]:
-    """Each number but a param's value: what holds it, in which field, and the dimension it must have."""
+def slots(statements: Sequence[tree.Statement]) -> Iterator[Slot]:
+    """Every number but a param's value."""
     for line in statements:
         for branch in line.branches if isinstance(line, tree.Transition) else ():
             if branch.probability:
-                yield branch, "probability", branch.probability, PLAIN
+                yield Slot(branch, "probability", branch.probability, PLAIN)
         match line:
             case tree.Event() | tree.Component():
-                yield from _slots(line.body)
+                yield from slots(line.body)
             case tree.Setting(keyword="dormancy") if line.value:
-                yield line, "value", line.value, PLAIN
+                yield Slot(line, "value", line.value, PLAIN)
             case tree.Setting(value=tree.Call() as law) | tree.Transition(law=tree.Call() as law):
                 parameters = LAWS[law.function.text].parameters
                 dimensions = {parameter.name: parameter.dimension for parameter in parameters}
                 for argument in law.arguments:
                     name = argument.name.text if argument.name else parameters[0].name
-                    yield argument, "value", argument.value, dimensions[name]
+                    yield Slot(argument, "value", argument.value, dimensions[name])
             case tree.Trigger() if line.chance:
-                yield line, "chance", line.chance, PLAIN
+                yield Slot(line, "chance", line.chance, PLAIN)
             case tree.CommonCause(value=tree.Call(arguments=[share, *_])):
-                yield share, "value", share.value, PLAIN
+                yield Slot(share, "value", share.value, PLAIN)

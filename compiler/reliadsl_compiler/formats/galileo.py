@@ -45,13 +45,12 @@ def read_galileo(source: Source, overrides: list[tree.Param], report: Report) ->
     adopt_units(overrides, give_units(statements, {}))
     given = {override.name.text: override.value for override in overrides}
     for name in reader.params:
-        if value := given.get(name.text):
-            statements.insert(0, tree.Param(name, value, name.span))
-        else:
+        if name.text not in given:
             help = f"Galileo files give none; add `--set {name.text}=VALUE`"
             report.error(name.span, f"the param `{name.text}` has no value", help)
-            statements.insert(0, tree.Param(name, None, name.span))
-    return Reading(statements)
+    return Reading(
+        [*(tree.Param(name, given.get(name.text), name.span) for name in reader.params), *statements]
+    )
 
 
 def _kind(words: list[Word]) -> str | None:

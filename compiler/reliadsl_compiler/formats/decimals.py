@@ -1,0 +1,19 @@
+"""Numbers as text that reads back as the same number."""
+
+import math
+import re
+from collections.abc import Callable
+
+
+def spell(value: float) -> str:
+    text = repr(float(value)).removesuffix(".0")
+    if 0 < abs(value) < 1e-3:  # a run of zeros is hard to count
+        text = next(each for digits in range(17) if float(each := f"{value:.{digits}e}") == value)
+    return re.sub(r"e\+?(-?)0*", r"e\1", text)
+
+
+def shortest(estimate: float, gives: Callable[[float], float], wanted: float) -> float:
+    """The shortest decimal near the estimate that a reader turns into `wanted`, or else the estimate."""
+    rounded = (float(f"{estimate:.{digits}e}") for digits in range(16))
+    near = (each for each in rounded if math.isclose(each, estimate, rel_tol=1e-14, abs_tol=5e-324))
+    return next((each for each in near if gives(each) == wanted), estimate)

@@ -1,0 +1,158 @@
+"""A model as named gates over basic events, which is all that Galileo and Open-PSA know."""
+
+import re
+from dataclasses import dataclass
+
+from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.formats.names import Names
+from reliadsl_compiler.formats.notices import Notices
+from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Model, Node, Unit, name_order
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.structure import Structure
+
+
+@dataclass
+class FlatGate:
+    label: str | None
+    kind: str  # a gate's, or `true` or `false`
+    inputs: list[str]
+    span: Span
+    threshold: int = 0
+
+
+@dataclass
+class FlatEvent:
+    label: str | None
+    mode: Mode
+    title: str  # how messages name it
+    repair_rate: float | None = None
+
+
+class FlatTree:
+    """Anything that neither format can say is reported as it is built."""
+
+    def __init__(self, model: Model, format: str, report: Report, start: Span) -> None:
+        self.model = model
+        self.format = format
+        self.report = report
+        self.start = start  # for what has no place of its own
+        self.gates: dict[str, FlatGate] = {}  # each after its inputs
+        self.events: dict[str, FlatEvent] = {}
+        self._shocks = {trigger.cause for trigger in model.triggers if trigger.beta is not None}
+        self.structure = Structure(self.model)
+        self.space = Names()
+        self._notices = Notices(self.report)
+        nodes = self._nodes()
+        self.names = self.space.assign({node.name: _wish(node.name, self.model) for node in nodes})
+        self.event_of: dict[tuple[str, str], str] = {}  # by unit and mode
+        units = [node for node in nodes if isinstance(node, Unit)]
+        for unit in sorted(units, key=lambda unit: (unit.span.start, name_order(unit.name))):
+            self._add_unit(unit)
+        for node in nodes:
+            if not isinstance(node, Unit):
+                self.gates[self.names[node.name]] = self._gate(node)
+        self._notices.flush()
+
+    def refuse(self, span: Span, what: str, help: str | None = None) -> None:
+        self.report.error(span, f"{self.format} cannot say {what}", help)
+
+    def refuse_law(self, event: FlatEvent, role: str, law: Law, help: str) -> None:
+        self.refuse(event.mode.span, f"the `{law.name}` {role} of `{event.title}`", help)
+
+    def _nodes(self) -> list[Node]:
+        """Without the gates written inside queries, unless they act on their inputs."""
+        model = self.model
+        roots = [
+            node.name
+            for node in model.nodes.values()
+            if isinstance(node, Unit)
+            or (isinstance(node, Gate) and ("#" not in node.name or node.kind in ("spare", "seq")))
+        ]
+        roots += [trigger.cause for trigger in model.triggers]
+        roots += [source for mutex in model.mutexes for source in mutex.inputs]
+        return model.below(roots)
+
+    def _add_unit(self, unit: Unit) -> None:
+        component, name = unit.component, self.names[unit.name]
+        modes = component.modes
+        if len(component.states) > 1 or component.transitions or component.states[0].down:
+            help = "it has only events that fail and are repaired"
+            self.refuse(component.states[0].span, f"the states of `{component.name}`", help)
+        elif len(modes) > 1 and component.recovers:
+            help = "one mode stands still while another is repaired, and separate events would not"
+            self.refuse(unit.span, f"a repaired unit with several modes, such as `{_stem(unit.name)}`", help)
+        for mode in modes:
+            own = name if len(modes) == 1 else self.space.fresh(f"{name}_{mode.name}")
+            label = (unit.label or mode.label) if len(modes) == 1 else mode.label
+            title = component.name if unit.is_event else f"{component.name}.{mode.name}"
+            self.event_of[unit.name, mode.name] = own
+            self.events[own] = event = FlatEvent(label, mode, title)
+            self._check_upkeep(event, unit)
+        if len(modes) != 1:
+            inputs = [self.event_of[unit.name, mode.name] for mode in modes]
+            self.gates[name] = FlatGate(unit.label, "or" if modes else "false", inputs, unit.span)
+
+    def _check_upkeep(self, event: FlatEvent, unit: Unit) -> None:
+        mode, name = event.mode, event.title
+        if mode.cost:
+            self._notices.add(
+                mode.span, f"{self.format} has no `cost`, so that of {{}} is left out", None, name
+            )
+        if mode.hidden:
+            message = f"{self.format} has no `hidden`, so {{}} is written as never repaired"
+            self._notices.add(mode.span, message, None, name)
+        if not (repair := mode.effective_repair):
+            return
+        if unit.name in self._shocks:
+            self.refuse(mode.span, f"`{event.title}`, a common cause of events that are repaired")
+        elif repair.name != "exponential":
+            self.refuse_law(event, "repair", repair, "it has only `exponential` repairs")
+        elif mode.restore.rule != "perfect" and not mode.life.family.memoryless:
+            self.refuse(
+                mode.span, f"`restore {mode.restore.rule}` on `{event.title}`", "its repairs are perfect"
+            )
+        else:
+            event.repair_rate = repair.arguments[0]
+
+    def _gate(self, node: Gate | InState | Constant) -> FlatGate:
+        if isinstance(node, Constant):
+            return FlatGate(None, node.name, [], self.start)
+        if isinstance(node, Gate):
+            inputs = [self.names[source] for source in node.inputs]
+            return FlatGate(node.label, node.kind, inputs, node.span, node.threshold or 0)
+        unit = self.model.unit(node.unit)
+        readers = (self.model.nodes[name] for name in self.model.graph.predecessors(node.name))
+        span = next((reader.span for reader in readers if isinstance(reader, Gate)), unit.span)
+        is_mode = (node.unit, node.state) in self.event_of
+        if is_mode and len(unit.component.modes) > 1:
+            help = "a unit that has failed in one mode cannot fail in another, and separate events could"
+            self.refuse(span, f"`{_stem(node.name)}`, one of several modes, as an input", help)
+        plain = is_mode or len(unit.component.states) > 1  # states are refused already
+        return FlatGate(None, "or" if plain else "not", [self.names[node.unit]], span)
+
+    def from_the_top(self) -> list[str]:
+        """The gates in reading order: the top, what is under it, then the rest."""
+        tops = [self.names[self.model.top]] if self.model.top else []
+        found: dict[str, None] = {}
+        waiting = [*self.gates, *tops]
+        while waiting:
+            if (name := waiting.pop()) in self.gates and name not in found:
+                found[name] = None
+                waiting += reversed(self.gates[name].inputs)
+        return list(found)
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\[\d+\]", "", name)
+
+
+def _wish(name: str, model: Model) -> str:
+    """`p[2]` of a dozen is `p_02`, so that names keep their order."""
+    stem, bracket, rest = name.partition("[")
+    if not bracket:
+        return name
+    index, _, state = rest.partition("]")
+    digits = len(index)
+    while f"{stem}[{10**digits}]" in model.nodes:
+        digits += 1
+    return f"{stem}_{index.zfill(digits)}{state}"

@@ -1,0 +1,120 @@
+"""The statements of an imported file as tidy .rel text."""
+
+from reliadsl_compiler.diagnostics import printable
+from reliadsl_compiler.formats.decimals import spell
+from reliadsl_compiler.syntax import tree
+
+_WIDTH = 100
+_INDENT = "  "
+_SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(5)
+_LEVELS = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "negate": _SIGNED, "^": _POWER}
+_SECTIONS = (
+    (tree.Param,),
+    (tree.Gate,),
+    (tree.Trigger, tree.Mutex, tree.CommonCause),
+    (tree.Component, tree.Unit, tree.Event),
+)
+
+
+def write_rel(statements: list[tree.Statement]) -> str:
+    """Params, the tree from its top, dependencies, then events; each in the order of the file."""
+    ordered = sorted(statements, key=lambda line: not (isinstance(line, tree.Gate) and line.is_top))
+    sections = []
+    for kinds in _SECTIONS:
+        texts = [_statement(line) for line in ordered if isinstance(line, kinds)]
+        spaced = "".join(f"\n{text}\n\n" if text.endswith("}") else f"{text}\n" for text in texts)
+        sections += [spaced.replace("\n\n\n", "\n\n").strip()] if texts else []
+    return "\n\n".join(sections) + "\n"
+
+
+def _statement(line: tree.Statement, indent: str = "") -> str:
+    match line:
+        case tree.Param() if line.value:
+            return _wrapped(f"param {_declared(line.name)} = ", line.value, indent)
+        case tree.Gate():
+            return _wrapped(
+                f"{'top' if line.is_top else 'gate'} {_declared(line.name)} = ", line.value, indent
+            )
+        case tree.CommonCause():
+            return _wrapped(f"common_cause {_declared(line.name)} = ", line.value, indent)
+        case tree.Mutex():
+            return _wrapped("", tree.Call(tree.Name("mutex", line.span), line.inputs, line.span), indent)
+        case tree.Trigger():
+            chance = f" with {_text(line.chance)}" if line.chance else ""
+            return f"trigger {_text(line.cause)} fails {', '.join(map(_text, line.dependents))}{chance}"
+        case tree.Event():
+            head = "event " + _declared(line.name, f"[{_text(line.size)}]" if line.size else "")
+            match line.body:
+                case [tree.Setting(value=tree.Call() as life)]:
+                    return _wrapped(f"{head} = ", life, indent)
+            return _block(head, line.body)
+        case tree.Component():
+            return _block(f"component {_declared(line.name)}", line.body)
+        case tree.Unit():
+            return f"unit {_declared(line.name)}: {line.component.text}"
+        case tree.Setting() if line.value:
+            return _wrapped(f"{line.keyword} ", line.value, indent)
+        case tree.State():
+            return f"{indent}state {line.name.text}{' down' * line.down}"
+        case tree.Transition():
+            targets = ", ".join(
+                branch.target.text + (f" {_text(branch.probability, _ATOM)}" if branch.probability else "")
+                for branch in line.branches
+            )
+            return _wrapped(f"{line.source.text} -> {targets} after ", line.law, indent)
+    raise AssertionError(f"no reader makes a {type(line).__name__}")
+
+
+def _block(head: str, body: list[tree.Statement]) -> str:
+    return "\n".join([f"{head} {{", *(_statement(line, _INDENT) for line in body), "}"])
+
+
+def _declared(name: tree.Name, size: str = "") -> str:
+    if not name.label:
+        return name.text + size
+    label = printable(name.label).replace("\\", "\\\\").replace('"', '\\"')
+    return f'{name.text}{size} "{label}"'
+
+
+def _wrapped(head: str, value: tree.Expression, indent: str) -> str:
+    """On one line if it fits. Otherwise a call's arguments fill lines of their own."""
+    line = f"{indent}{head}{_text(value)}"
+    if len(line) <= _WIDTH or not isinstance(value, tree.Call):
+        return line
+    inner = indent + _INDENT
+    lines: list[str] = []
+    open_line = False
+    for argument in value.arguments:
+        text = _wrapped(_key(argument), argument.value, inner) + ","
+        if open_line and "\n" not in text and len(lines[-1]) + len(text) - len(inner) < _WIDTH:
+            lines[-1] += " " + text.lstrip()
+        else:
+            lines.append(text)
+            open_line = "\n" not in text
+    return "\n".join([f"{indent}{head}{value.function.text}(", *lines, f"{indent})"])
+
+
+def _key(argument: tree.Argument) -> str:
+    return f"{argument.name.text} = " if argument.name else ""
+
+
+def _text(expression: tree.Expression, least: int = _SUM) -> str:
+    """In brackets if it binds less tightly than `least`."""
+    level = _ATOM
+    match expression:
+        case tree.Number():
+            text = f"{spell(expression.value)} {expression.unit or ''}".rstrip()
+            # `1 / 4 /h` would be right, but is hard to read.
+            level = _PRODUCT if "/" in text else _SIGNED if text[0] == "-" else _ATOM
+        case tree.Call():
+            arguments = ", ".join(_key(each) + _text(each.value) for each in expression.arguments)
+            text = f"{expression.function.text}({arguments})"
+        case tree.Operation(operator="negate"):
+            text, level = "-" + _text(expression.operands[0], _POWER), _SIGNED
+        case tree.Operation(operator=operator, operands=[left, right]):
+            level = _LEVELS[operator]
+            text = f"{_text(left, _ATOM if operator == '^' else level)} {operator} {_text(right, level + 1)}"
+        case _:
+            assert isinstance(expression, tree.Path)
+            text = expression.parts[0].name.text
+    return f"({text})" if level < least else text
