@@ -1,0 +1,121 @@
+"""The binary decision diagram of static gates over independent events, one for each module."""
+
+from collections.abc import Callable, Container, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from reliadsl.exact.diagrams.circuit import Circuit
+from reliadsl.exact.diagrams.machine import ITE
+from reliadsl.exact.diagrams.store import MAX_NODES, MAX_STEPS, Store, TooLarge
+from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.model import Gate
+
+_CONSTANTS = {"false": 0, "true": 1}
+_TRIAL_STEPS = (3_000_000, MAX_STEPS)
+
+
+def events_of(gates: Mapping[str, Gate], root: str) -> list[str]:
+    """Any input, or a root, that is neither one of the gates nor a constant."""
+    names = dict.fromkeys([*(name for gate in gates.values() for name in gate.inputs), root])
+    return [name for name in names if name not in gates and name not in _CONSTANTS]
+
+
+class Diagram:
+    """`gates` come after their inputs."""
+
+    def __init__(self, gates: Mapping[str, Gate], root: str, modules: Container[str]) -> None:
+        self._gates = gates
+        self._modules = modules
+        self.root = root
+        self.coherent = not any(gate.negates for gate in gates.values())
+        self.events = events_of(gates, root)
+        self.levels: dict[str, int] = {}  # of the events and the modules; a module's is above those inside it
+        self.owners: dict[str, str] = {}  # the module in whose diagram each of them is a variable
+        # Each module's function, or its negation if that is the one which is false when nothing has failed.
+        self.functions: dict[str, int] = {}
+        with self.limits("the decision diagram"):
+            self._build_in_some_order()
+
+    @cached_property
+    def circuit(self) -> Circuit:
+        return self.circuit_of([self.functions[self.root]], self.functions)
+
+    def circuit_of(self, roots: list[int], modules: Mapping[str, int]) -> Circuit:
+        """With each module's variable standing for its node in `modules`."""
+        meaning = {**modules, **{name: ~place for place, name in enumerate(self.events)}}
+        stands_for = np.array([meaning[name] for name in self.levels], np.int32)
+        return self.store.circuit(roots, stands_for, len(self.events))
+
+    @contextmanager
+    def limits(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except TooLarge:
+            gate = self._gates[self.root]
+            limit = f"{MAX_NODES:,} nodes or {MAX_STEPS:,} steps"
+            raise NotExact(f"{what} of {gate.title} would pass the limit of {limit}", gate.span) from None
+
+    def _build_in_some_order(self) -> None:
+        """No order of the variables suits every tree, so each gets a short trial before a long one."""
+        weights: dict[str, float] = {}  # the leaves under a gate, were it written out as a tree
+        for name, gate in self._gates.items():
+            if name not in self._modules:
+                weights[name] = min(sum(weights.get(source, 1.0) for source in gate.inputs), 1e300)
+        orders: list[Callable[[str], float]] = [
+            lambda name: -weights.get(name, 1.0),
+            lambda name: weights.get(name, 1.0),
+        ]
+        for steps in _TRIAL_STEPS:
+            for rank in orders:
+                self._order(rank)
+                self.store = Store(len(self.levels))
+                self.store.allowed_steps = steps
+                try:
+                    self._build()
+                except TooLarge:
+                    continue
+                self.store.allowed_steps = steps + MAX_STEPS  # for cut sets
+                return
+        raise TooLarge
+
+    def _order(self, rank: Callable[[str], float]) -> None:
+        """Depth first, which keeps the events of a gate together."""
+        self.levels, self.owners = {}, {}
+        seen = set(_CONSTANTS)
+        waiting = [(self.root, self.root)]
+        while waiting:
+            name, owner = waiting.pop()
+            if name in seen:
+                continue
+            seen.add(name)
+            gate = self._gates.get(name)
+            if gate is None or (name in self._modules and name != self.root):
+                self.levels[name], self.owners[name] = len(self.levels), owner
+                owner = name
+            if gate:
+                waiting += [(source, owner) for source in sorted(gate.inputs, key=rank)[::-1]]
+
+    def _build(self) -> None:
+        store = self.store
+        nodes = _CONSTANTS | {name: store.variable(level) for name, level in self.levels.items()}
+        at_rest = {"true"}  # what is true when no event is
+        for name, gate in self._gates.items():
+            operands = [nodes[source] for source in gate.inputs]
+            least, most = gate.true_counts
+            if gate.kind == "not":
+                node = store.negation(operands[0])
+            elif gate.kind == "xor":
+                node = store.apply(ITE, operands[0], store.negation(operands[1]), operands[1])
+            else:
+                node = store.at_least(least, operands)
+            if least <= sum(source in at_rest for source in gate.inputs) <= most:
+                at_rest.add(name)
+            if name not in self.levels:
+                nodes[name] = node
+            elif name in at_rest:  # cut sets compose only over modules that are false at rest
+                self.functions[name], nodes[name] = store.negation(node), store.negation(nodes[name])
+            else:
+                self.functions[name] = node
+        self.functions[self.root] = nodes[self.root]

@@ -1,0 +1,110 @@
+"""A growing table of diagram nodes, within limits on its size and on the work done in it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reliadsl.exact.diagrams import machine
+from reliadsl.exact.diagrams.circuit import Circuit
+from reliadsl.exact.diagrams.kernels import interpret, kernel, run_pass
+from reliadsl.exact.diagrams.machine import HASHED, ITE, JOB, SIZE, STEPS, Table
+
+MAX_NODES = 1 << 25
+MAX_STEPS = 150_000_000
+_INTERPRETED_STEPS = 40_000  # these take about as long as loading the compiled code
+_MAX_CACHE = 1 << 22
+
+
+class TooLarge(Exception):
+    """The store has passed its limit on nodes or on steps."""
+
+
+class Store:
+    def __init__(self, levels: int) -> None:
+        self.allowed_steps = MAX_STEPS
+        self._steps = 0
+        self._counters = np.array([2 + levels, 2, 0, 0], np.int64)
+        self._stack = np.zeros((levels + 2, machine.FRAME), np.int32)
+        self._nodes = np.zeros((2 + levels, 3), np.int32)
+        self._nodes[:2, 0] = levels
+        self._nodes[2:, 0], self._nodes[2:, 2] = np.arange(levels), 1
+        self._resize(1 << (4 * levels + 256).bit_length())
+
+    @staticmethod
+    def variable(level: int) -> int:
+        return 2 + level
+
+    def level(self, node: int) -> int:
+        return int(self._nodes[node, 0])
+
+    def apply(self, operation: int, f: int, g: int = 0, h: int = 0) -> int:
+        return int(self._run(np.array([[operation, f, g, h]], np.int32))[0])
+
+    def apply_each(self, operation: int, f: int, g: Table, h: Table | int = 0) -> Table:
+        jobs = np.empty((len(g), 4), np.int32)
+        jobs[:, 0], jobs[:, 1], jobs[:, 2], jobs[:, 3] = operation, f, g, h
+        return self._run(jobs)
+
+    def negation(self, f: int) -> int:
+        return self.apply(ITE, f, 0, 1)
+
+    def at_least(self, count: int, operands: Sequence[int]) -> int:
+        """In count * (n - count + 1) operations, which for `and` and `or` is one for each operand."""
+        if count > len(operands):
+            return 0
+        # Deepest first, so that each operand goes on top of what is built.
+        operands = sorted(operands, key=self.level, reverse=True)
+        reached = np.zeros(count + 1, np.int32)  # at least 0, 1, ... of the operands so far
+        reached[0] = 1
+        for done, operand in enumerate(operands, 1):
+            low, high = max(1, count - len(operands) + done), min(count, done)
+            reached[low : high + 1] = self.apply_each(
+                ITE, operand, reached[low - 1 : high], reached[low : high + 1]
+            )
+        return int(reached[count])
+
+    def circuit(self, roots: Sequence[int], stands_for: Table, inputs: int) -> Circuit:
+        """What the roots reach. A level stands for the node of a module, or for input i written as ~i."""
+        size = int(self._counters[SIZE])
+        reached = np.zeros(size, np.int32)
+        reached[list(roots)] = reached[np.maximum(stands_for, 0)] = 1
+        run_pass(machine.mark_reached, size, self._nodes, reached)
+        kept = 2 + np.flatnonzero(reached[2:])
+        # Children, and the insides of modules, lie at deeper levels.
+        kept = kept[np.argsort(-self._nodes[kept, 0], kind="stable")]
+        place = reached
+        place[:2] = 0, 1
+        place[kept] = np.arange(2 + inputs, 2 + inputs + len(kept), dtype=np.int32)
+        conditions = np.where(stands_for < 0, 2 + ~stands_for, place[np.maximum(stands_for, 0)])
+        rows = self._nodes[kept]
+        rows[:, 0], rows[:, 1:] = conditions[rows[:, 0]], place[rows[:, 1:]]
+        return Circuit(rows, place[list(roots)], inputs)
+
+    def _run(self, jobs: Table) -> Table:
+        counters = self._counters
+        counters[JOB] = 0
+        while counters[JOB] < len(jobs):
+            if counters[SIZE] == len(self._nodes):
+                self._resize(2 * len(self._nodes))
+            if self._steps >= self.allowed_steps:
+                raise TooLarge
+            arrays = self._nodes, self._slots, self._cache, self._stack, counters, jobs
+            slow = self._steps < _INTERPRETED_STEPS
+            counters[STEPS] = steps = (_INTERPRETED_STEPS if slow else self.allowed_steps) - self._steps
+            if slow:
+                interpret(machine.run_jobs, *arrays)
+            else:
+                kernel(machine.run_jobs)(*arrays)
+            self._steps += steps - int(counters[STEPS])
+        return jobs[:, 0]
+
+    def _resize(self, capacity: int) -> None:
+        if capacity > MAX_NODES:
+            raise TooLarge
+        nodes = np.zeros((capacity, 3), np.int32)
+        nodes[: len(self._nodes)] = self._nodes
+        self._nodes = nodes
+        self._slots = np.zeros(2 * capacity, np.int32)
+        self._counters[HASHED] = 2
+        if capacity <= _MAX_CACHE:
+            self._cache = np.zeros((max(capacity, 1 << 14), 4), np.int32)

@@ -1,0 +1,80 @@
+"""Importance measures of the independent events under static gates."""
+
+import numpy as np
+
+from reliadsl.exact.diagrams.diagram import Diagram, events_of
+from reliadsl.exact.diagrams.families import CutSets
+from reliadsl.exact.modules import Modules, describe, is_static
+from reliadsl.exact.solution import Array, Chance, NotExact
+from reliadsl.exact.triggers import rewritten, static_triggers
+from reliadsl_compiler.model import Gate, InState, Model, name_order
+from reliadsl_compiler.structure import Structure
+
+_WIDEST = 8  # the cut sets that hold an event take time in the square of a module's width
+_CANCELLED = 1e-4
+_MAX_CELLS = 2_000_000
+
+
+def static_form(model: Model, subject: str) -> tuple[Model, str]:
+    """The subject's part and its name there, with triggers and common causes as gates where they can be."""
+    part = Structure(model).part([subject])
+    return rewritten(part, subject, static_triggers(part))
+
+
+class Importance:
+    """Raises NotExact unless the subject is static gates over independent nodes, none of them triggered."""
+
+    def __init__(self, model: Model, subject: str) -> None:
+        part = Structure(model).part([subject])
+        need = "importance needs static gates over independent events, but"
+        for trigger in part.triggers:
+            raise NotExact(f"{need} `{trigger.dependents[0][0]}` is also failed by another", trigger.span)
+        modules = Modules(part, subject, _WIDEST)
+        gates = modules.gates_over_modules(subject, is_static)
+        for name in events_of(gates, subject):
+            if isinstance(modules.model.nodes[name], Gate):
+                below = modules.model.below([name])
+                dynamic = [node.name for node in below if isinstance(node, Gate) and not is_static(node)]
+                tied = [node.name for node in below if node.name not in modules.names and not is_static(node)]
+                title, span = describe(modules.model, (dynamic or tied)[0])
+                states = isinstance(modules.model.nodes[(dynamic or tied)[0]], InState)
+                fault = (
+                    "is a dynamic gate" if dynamic else f"depends on other {'states' if states else 'events'}"
+                )
+                raise NotExact(f"{need} {title} {fault}", span)
+        self._diagram = Diagram(gates, subject, modules.names)
+        self._cut_sets = CutSets(self._diagram)
+        self.events = sorted(self._diagram.events, key=name_order)
+        places = {name: place for place, name in enumerate(self.events)}
+        self._rows = np.array([places[name] for name in self._diagram.events], np.intp)
+
+    def evaluate(self, true: Array, false: Array | None = None) -> dict[str, dict[str, Array]]:
+        """From a row of unavailabilities for each event. A ratio to zero is infinite or NaN."""
+        inputs = Chance(true[self._rows], (1.0 - true if false is None else false)[self._rows])
+        circuit = self._diagram.circuit
+        top, birnbaum = circuit.chances(inputs).true[0], circuit.slopes(inputs)
+        failed = self._given(inputs, 1.0, top + inputs.false * birnbaum, top)
+        working = self._given(inputs, 0.0, top - inputs.true * birnbaum, top)
+        with np.errstate(all="ignore"):
+            measures = {
+                "birnbaum": birnbaum,
+                "criticality": birnbaum * inputs.true / top,
+                "fussell_vesely": self._cut_sets.chance_holding(inputs) / top,
+                "raw": failed / top,
+                "rrw": top / working,
+            }
+        return {
+            event: {name: values[row] for name, values in measures.items()}
+            for event, row in zip(self.events, np.argsort(self._rows), strict=True)
+        }
+
+    def _given(self, inputs: Chance, value: float, estimate: Array, top: Array) -> Array:
+        """The subject's chance with each event in turn fixed, redone where the estimate cancelled."""
+        events, columns = np.nonzero(estimate < _CANCELLED * top)
+        step = max(_MAX_CELLS // max(len(self.events), 1), 1)
+        for start in range(0, len(events), step):
+            rows, times = events[start : start + step], columns[start : start + step]
+            true, false = inputs.true[:, times], inputs.false[:, times]
+            true[rows, np.arange(len(rows))], false[rows, np.arange(len(rows))] = value, 1.0 - value
+            estimate[rows, times] = self._diagram.circuit.chances(Chance(true, false)).true[0]
+        return estimate

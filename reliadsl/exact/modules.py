@@ -1,0 +1,154 @@
+"""Splitting a part into modules: nodes that share nothing with the rest, which sees only their truth."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import networkx as nx
+
+from reliadsl_compiler.model import STATIC_GATES, Constant, Gate, InState, Model, Node, Unit
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.structure import Structure
+
+_GROUPED = ("and", "or")
+
+
+def is_static(node: Node) -> bool:
+    return isinstance(node, Gate) and node.kind in STATIC_GATES
+
+
+def describe(model: Model, name: str) -> tuple[str, Span | None]:
+    """How a message names a node, and where it points."""
+    node = model.nodes[name]
+    if isinstance(node, Gate):
+        return node.title, node.span
+    if isinstance(node, Constant):
+        return f"`{name}`", None
+    return f"`{name}`", model.unit(node.unit if isinstance(node, InState) else name).span
+
+
+def latched_nodes(model: Model) -> set[str]:
+    """Those that are sure to stay true once they are."""
+    found: set[str] = set()
+    for node in model.below(model.nodes):
+        if isinstance(node, Unit):
+            stays = not node.component.recovers
+        elif isinstance(node, InState):
+            component = model.unit(node.unit).component
+            modes = {mode.name: mode for mode in component.modes}
+            stays = node.state in modes and not modes[node.state].effective_repair
+        else:
+            stays = isinstance(node, Constant) or (not node.negates and found.issuperset(node.inputs))
+        if stays:
+            found.add(node.name)
+    return found
+
+
+class Modules:
+    """The subject's part, with its `and` and `or` gates regrouped so that modules are as small as can be.
+
+    With `widest`, independent inputs are also nested so that no gate has more of them than that.
+    """
+
+    def __init__(self, part: Model, subject: str, widest: int | None = None) -> None:
+        self.subject = subject
+        self._serial = itertools.count()
+        self.model = self._regrouped(_flattened(part, subject), widest)
+        self.structure = Structure(self.model)
+        links = _links(self.structure)
+        blocks = _hanging_blocks(links, subject)
+        self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
+
+    @cached_property
+    def latched(self) -> set[str]:
+        return latched_nodes(self.model)
+
+    def gates_over_modules(self, root: str, transparent: Callable[[Gate], bool]) -> dict[str, Gate]:
+        """The transparent gates from a module down to the smallest modules that hide all else."""
+        below = self.model.below([root])
+        opaque: set[str] = set()
+        for node in below:
+            if isinstance(node, Gate) and transparent(node):
+                if any(source in opaque and source not in self.names for source in node.inputs):
+                    opaque.add(node.name)
+            elif not isinstance(node, Constant):
+                opaque.add(node.name)
+        reached, gates = {root}, []
+        for node in reversed(below):
+            if isinstance(node, Gate) and node.name in reached and node.name not in opaque:
+                gates.append(node)
+                reached.update(node.inputs)
+        return {gate.name: gate for gate in reversed(gates)}
+
+    def _regrouped(self, model: Model, widest: int | None) -> Model:
+        blocks = _hanging_blocks(_links(Structure(model)), self.subject)
+        nodes = dict(model.nodes)
+
+        def joined(gate: Gate, inputs: list[str]) -> str:
+            if len(inputs) == 1:
+                return inputs[0]
+            name = f"{gate.name}#group{next(self._serial)}"
+            nodes[name] = gate.model_copy(update={"name": name, "inputs": tuple(inputs)})
+            return name
+
+        for gate in model.nodes.values():
+            if not (isinstance(gate, Gate) and gate.kind in _GROUPED):
+                continue
+            groups: dict[int | None, list[str]] = defaultdict(list)
+            for source in dict.fromkeys(gate.inputs):
+                groups[blocks.get((gate.name, source))].append(source)
+            shared = groups.pop(None, [])
+            if not groups or (len(groups) == 1 and not shared):
+                continue
+            own = [joined(gate, inputs) for inputs in groups.values()]
+            while widest and len(own) > widest:
+                own = [joined(gate, own[start : start + widest]) for start in range(0, len(own), widest)]
+            inputs = tuple([joined(gate, own), *shared] if shared else own)
+            if inputs != gate.inputs:
+                nodes[gate.name] = gate.model_copy(update={"inputs": inputs})
+        return replace(model, nodes=nodes)
+
+
+def _links(structure: Structure) -> dict[str, list[str]]:
+    """What acts on each node. Constants tie nothing together."""
+    nodes = structure.model.nodes
+    return {
+        name: [end for end in structure.acting_on(name) if end != name and end not in ("true", "false")]
+        for name in nodes
+    }
+
+
+def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
+    """The links into what only their own start joins to the subject, numbered by biconnected component."""
+    graph = nx.Graph()
+    graph.add_node(subject)
+    graph.add_edges_from((name, end) for name, ends in links.items() for end in ends)
+    distance = nx.single_source_shortest_path_length(graph, subject)
+    found = {}
+    for number, block in enumerate(nx.biconnected_components(graph)):
+        head = min(block, key=lambda name: distance.get(name, 0))
+        found.update({(head, name): number for name in block})
+    return found
+
+
+def _flattened(model: Model, subject: str) -> Model:
+    """Merge an `and` or an `or` into the gate of its kind that alone reads it."""
+    readers = Counter(end for ends in _links(Structure(model)).values() for end in set(ends))
+    readers[subject] += 1
+    readers.update(trigger.cause for trigger in model.triggers)
+    nodes = dict(model.nodes)
+    for gate in reversed(model.below(model.nodes)):
+        if not (isinstance(gate, Gate) and gate.kind in _GROUPED and gate.name in nodes):
+            continue
+        inputs, waiting = [], list(reversed(gate.inputs))
+        while waiting:
+            node = model.nodes[waiting.pop()]
+            if not (isinstance(node, Gate) and node.kind == gate.kind and readers[node.name] == 1):
+                inputs.append(node.name)
+            elif nodes.pop(node.name, None):
+                waiting += reversed(node.inputs)
+        if tuple(inputs) != gate.inputs:
+            nodes[gate.name] = gate.model_copy(update={"inputs": tuple(inputs)})
+    return replace(model, nodes=nodes)

@@ -1,0 +1,114 @@
+"""Which engines each module of a part goes to, and in what order."""
+
+from collections.abc import Hashable
+from functools import cache, cached_property
+
+from reliadsl.exact.curves import Unanswered
+from reliadsl.exact.lives import has_modes_alone
+from reliadsl.exact.modules import Modules, describe, is_static
+from reliadsl.exact.route import Engine, Route
+from reliadsl.exact.scales import laws_of
+from reliadsl.exact.solution import NotExact, Solution
+from reliadsl.exact.static import FirstFailureCombination, StateCombination
+from reliadsl.exact.units import ModeSolution, UnitSolution
+from reliadsl_compiler.model import Component, Constant, Gate, InState, Model, Unit
+
+MAX_NESTING = 25  # of dynamic gates, for quadrature
+
+
+class Plan:
+    def __init__(self, part: Model, subject: str) -> None:
+        self._modules = Modules(part, subject)
+        self._model = self._modules.model
+        self._routes: dict[str, Route] = {}
+        self.root = self.route(subject)
+
+    def route(self, name: str) -> Route:
+        """The solution of a node, together with all that acts on it."""
+        if name not in self._routes:
+            if name in self._modules.names:
+                self._routes[name] = self._new_route(name)
+            else:
+                self._routes[name] = Plan(self._modules.structure.part([name]), name).root
+        return self._routes[name]
+
+    def _new_route(self, name: str) -> Route:
+        node = self._model.nodes[name]
+        unit = self._lone_unit(node.unit if isinstance(node, InState) else name)
+        if isinstance(node, InState) and unit and unit.component.down_names == [node.state]:
+            return self.route(unit.name)
+        part = cache(lambda: self._modules.structure.part([name]))
+        engines: list[Engine] = []
+        route = Route(
+            describe(self._model, name),
+            name in self._modules.latched,
+            lambda: laws_of([unit] if unit else part().nodes.values()),
+            engines,
+        )
+        if is_static(node) or isinstance(node, Constant):
+            engines.append(lambda: self._combination(route, name, first_failure=True))
+            if not route.latched:
+                engines.append(lambda: self._combination(route, name, first_failure=False))
+        elif isinstance(node, Unit) and unit:
+            route.shape = shape(unit.component)
+            if has_modes_alone(unit.component):
+                route.unit = unit
+                engines.append(lambda: UnitSolution(unit))
+        elif isinstance(node, InState) and unit:
+            component = unit.component
+            route.shape = shape(component), component.state_names.index(node.state)
+            if has_modes_alone(component) and route.latched and not component.recovers:
+                engines.append(lambda: ModeSolution(UnitSolution(unit), node.state))
+        engines += [lambda: _markov(part(), name), lambda: self._quadrature(part(), name)]
+        return route
+
+    def _lone_unit(self, name: str) -> Unit | None:
+        node = self._model.nodes[name]
+        return node if isinstance(node, Unit) and not self._modules.structure.acting_on(name) else None
+
+    def _combination(self, route: Route, name: str, first_failure: bool) -> Solution:
+        modules = self._modules
+
+        def transparent(gate: Gate) -> bool:
+            return is_static(gate) and (
+                not first_failure or gate.kind == "or" or gate.name in modules.latched
+            )
+
+        gates = modules.gates_over_modules(name, transparent)
+        if not gates and not isinstance(self._model.nodes[name], Constant):
+            raise Unanswered(f"the inputs of {route.title} cannot be solved one by one", route.span)
+        kind = FirstFailureCombination if first_failure else StateCombination
+        return kind(route, name, gates, modules.names, self.route)
+
+    def _quadrature(self, part: Model, name: str) -> Solution:
+        if self._nesting[name] > MAX_NESTING:
+            title, span = describe(part, name)
+            raise NotExact(f"dynamic gates nest more than {MAX_NESTING} deep in {title}", span)
+        from reliadsl.exact.quadrature.solve import solve
+
+        return solve(part, name, self.route)
+
+    @cached_property
+    def _nesting(self) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for node in self._model.below(self._model.nodes):
+            inputs = node.inputs if isinstance(node, Gate) else ()
+            found[node.name] = max((found[name] + (not is_static(node)) for name in inputs), default=0)
+        return found
+
+
+def _markov(part: Model, name: str) -> Solution:
+    from reliadsl.exact.markov.solve import solve
+
+    return solve(part, name)
+
+
+def shape(component: Component) -> Hashable:
+    """All that bears on how a unit behaves when nothing acts on it."""
+    return (
+        tuple((state.name, state.down) for state in component.states),
+        tuple((mode.life, mode.effective_repair, mode.restore) for mode in component.modes),
+        tuple(
+            (transition.source, transition.branches, transition.law) for transition in component.transitions
+        ),
+    )
