@@ -118,6 +118,8 @@ class FlatTree:
         if isinstance(node, Constant):
             return FlatGate(None, node.name, [], self.start)
         if isinstance(node, Gate):
+            if node.kind == "or" and node.inputs in (("true",), ("false",)) and node.name != self.model.top:
+                return FlatGate(node.label, node.inputs[0], [], node.span)  # a house event
             inputs = [self.names[source] for source in node.inputs]
             return FlatGate(node.label, node.kind, inputs, node.span, node.threshold or 0)
         unit = self.model.unit(node.unit)

@@ -44,11 +44,13 @@ def write_openpsa(flat: FlatTree) -> str:
 
 def _gates_in_order(flat: FlatTree) -> list[str]:
     """The format names no top, so the first gate must be it, and be no other's input."""
-    order = flat.from_the_top()
+    read = {source for gate in flat.gates.values() for source in gate.inputs}
+    idle = {flat.names.get(constant) for constant in _CONSTANTS} - read
+    order = [name for name in flat.from_the_top() if name not in idle]
     if flat.model.top is None:
         if all(gate.kind in _CONSTANTS for gate in flat.gates.values()):
             flat.refuse(flat.start, "a model with no gate", "declare one: `top NAME = or(a, b)`")
-    elif any(order[0] in gate.inputs for gate in flat.gates.values()):
+    elif order[0] in read:
         name = flat.space.fresh(f"{order[0]}_top")
         flat.gates[name] = FlatGate(None, "or", [order[0]], flat.start)
         order.insert(0, name)
