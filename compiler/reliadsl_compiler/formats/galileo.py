@@ -1,12 +1,12 @@
 """A Galileo file as a syntax tree, read the way Storm reads it."""
 
 import re
-from collections.abc import Iterable
 
 from reliadsl_compiler.diagnostics import Report, listed, quote, refusal
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.dimensions import give_units
-from reliadsl_compiler.formats.galileo_events import BasicEvent, read_event
+from reliadsl_compiler.formats.galileo_events import read_event
+from reliadsl_compiler.formats.galileo_modules import Modules
 from reliadsl_compiler.formats.galileo_syntax import Word, lost_semicolon, read_value, split_statements
 from reliadsl_compiler.formats.names import Names, declared, param_wish
 from reliadsl_compiler.formats.notices import Notices
@@ -92,15 +92,22 @@ class _Reader:
             for name, words in self._elements.items()
             if self._kinds[name] == "event"
         }
+        self._modules = Modules(
+            {
+                name: (kind, [w.text for w in words[2:] if self._kinds.get(w.text) not in _NO_OUTPUT])
+                for name, words in self._elements.items()
+                if (kind := self._kinds[name]) and kind not in ("event", *_NO_OUTPUT)
+            }
+        )
 
     def statements(self) -> list[tree.Statement]:
-        waiting, top = self._waiting(), self._top()
+        top = self._top()
+        waiting = self._waiting(top)
         statements: list[tree.Statement] = []
         for original, words in self._elements.items():
             name = declared(self._names[original], original, words[0].span)
             if event := self._events.get(original):
                 statements.append(event.statement(name, original in waiting))
-                self._warn_of_idle_dormancy(original, event, waiting)
             elif original in self._events:
                 statements.append(nodes.unreadable(name))
             else:
@@ -242,34 +249,28 @@ class _Reader:
             return tree.Trigger(inputs[0], inputs[1:], chance, span)
         return None
 
-    def _below(self, roots: Iterable[Word], through_spares: bool = True) -> set[str]:
-        found: set[str] = set()
-        waiting = [word.text for word in roots]
-        while waiting:
-            name = waiting.pop()
-            kind = self._kinds.get(name)
-            if name not in found and kind not in _NO_OUTPUT and (through_spares or kind != "spare"):
-                found.add(name)
-                waiting += (
-                    [word.text for word in self._elements[name][2:]] if kind not in (None, "event") else []
-                )
-        return found
-
-    def _waiting(self) -> set[str]:
-        """All that may wait as a spare. A gate's first input does so only after a repair."""
-        first = 2 if any(event and event.repair for event in self._events.values()) else 3
-        gates = [words for name, words in self._elements.items() if self._kinds[name] == "spare"]
-        return self._below(word for words in gates for word in words[first:])
-
-    def _warn_of_idle_dormancy(self, name: str, event: BasicEvent, waiting: set[str]) -> None:
-        if event.dormancy and name in waiting and not event.ages:
-            help = "as in Storm, such an event has failed from the start or never does, waiting or not"
-            self._notices.add(event.dormancy.span, "`dorm=` is ignored beside `prob=` on {}", help, name)
+    def _waiting(self, top: str | None) -> set[str]:
+        """The elements whose `dorm=` can act. Warns where it would be expected to, but does not."""
+        waiting = self._modules.waiting(any(event and event.repair for event in self._events.values()))
+        woken = self._modules.woken(top) if top else set()
+        for name, words in self._elements.items():
+            event = self._events.get(name)
+            if name in woken and self._kinds[name] == "spare":
+                message = "what {} claims waits while the gate does, but in Storm it would run"
+                self._notices.add(words[0].span, message, "the gate is also joined to the active tree", name)
+            elif event and event.dormancy and name in waiting and not event.ages:
+                help = "as in Storm, such an event has failed from the start or never does, waiting or not"
+                self._notices.add(event.dormancy.span, "`dorm=` is ignored beside `prob=` on {}", help, name)
+            elif event and event.dormancy and name in woken:
+                help = "as in Storm, a spare that other gates join to the active tree runs from the start"
+                self._notices.add(event.dormancy.span, "`dorm=` is ignored on {}", help, name)
+        return waiting - woken
 
     def _warn_of_temperature(self, words: list[Word]) -> None:
         """Other tools take the dormancy from the spelling of the gate."""
         keyword = words[1].keyword
-        for name in sorted(self._below(words[3:], through_spares=False)) if keyword in ("csp", "hsp") else ():
+        spares = [word.text for word in words[3:]] if keyword in ("csp", "hsp") else []
+        for name in sorted(self._modules.members(spares)):
             event = self._events.get(name)
             if not event or not event.ages:
                 continue

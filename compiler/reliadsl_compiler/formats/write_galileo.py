@@ -6,6 +6,7 @@ from itertools import pairwise
 from reliadsl_compiler.diagnostics import printable
 from reliadsl_compiler.formats.decimals import shortest, spell
 from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
+from reliadsl_compiler.formats.galileo_modules import Modules
 from reliadsl_compiler.model import Law, name_order
 
 _LAWS = "it has `exponential`, `probability`, `lognormal`, `weibull` unshifted and `gamma` with a whole shape"
@@ -30,6 +31,7 @@ def write_galileo(flat: FlatTree) -> str:
         for line in _gate(flat, name, flat.gates[name], name in read)
     ]
     waiting = {name for (unit, _), name in flat.event_of.items() if unit in flat.structure.waits_with}
+    _check_modules(flat, top, read)
     events = [
         _line(name, _attributes(flat, event, name in waiting), [], event.label)
         for name, event in flat.events.items()
@@ -107,6 +109,23 @@ def _check_order(flat: FlatTree) -> None:
             if name_order(early) > name_order(late):
                 message = f"as they are named in the new file, `{late}` goes before `{early}` at a tie"
                 flat.report.warning(span, message, "give each a name of its own, to keep their order")
+
+
+def _check_modules(flat: FlatTree, top: str, read: set[str]) -> None:
+    gates = {
+        name: (gate.kind, gate.inputs)
+        for name, gate in flat.gates.items()
+        if gate.kind != "seq" or name in read
+    }
+    for name in sorted(Modules(gates).woken(top)):
+        event = flat.events.get(name)
+        if (
+            event
+            and event.mode.life.name != "probability"
+            and (event.mode.dormancy != 1 or event.mode.standby)
+        ):
+            help = "other gates join it to the active tree, and there it would run from the start"
+            flat.refuse(event.mode.span, f"that `{event.title}` waits as a spare", help)
 
 
 def _attributes(flat: FlatTree, event: FlatEvent, waits: bool) -> str:

@@ -206,6 +206,7 @@ def test_a_repeated_input_still_counts_twice_in_openpsa():
             "event e[2] { life fast; repair fast }; common_cause c = beta_factor(0.1, e)",
             "common cause",
         ),
+        (".dft", "event e { life fast; dormancy 0 }; gate g = spare(b, or(a, e))", "`e` waits"),
         (".dft", "gate g = seq(a, true)", "`true` under a `seq`"),
         (
             ".dft",

@@ -88,6 +88,22 @@ def test_an_attribute_that_may_surprise_gets_one_warning(attributes, warning):
     assert warning in message
 
 
+@pytest.mark.parametrize(
+    ("tree", "cold"),
+    [
+        ("T and S b; G or b c;", ""),
+        ("T and S; G or b c;", "bc"),
+        ("T and S a; G or b c;", "bc"),
+        ("T or S; G or a b c;", ""),
+    ],
+)
+def test_a_spare_that_is_joined_to_the_active_tree_runs_from_the_start(tree, cold):
+    """As in Storm 2.0."""
+    model, warnings = load(f"toplevel T; S wsp a G; {tree} a lambda=1; b lambda=1 dorm=0; c lambda=1 dorm=0;")
+    assert "".join(name for name in "abc" if model.unit(name).component.modes[0].dormancy == 0) == cold
+    assert any("`dorm=` is ignored on `b` and `c`" in each.message for each in warnings) == (not cold)
+
+
 def test_a_routine_warning_is_given_once_with_every_name_and_line():
     _, (warning,) = load("toplevel T; T or a b;\na prob=0.1 cov=1;\nb prob=0.1 cov=1;")
     assert (warning.line, warning.message) == (2, "`cov=` is ignored on `a` and `b` (also on line 3)")

@@ -1,0 +1,49 @@
+"""What waits as a spare in a Galileo tree."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+
+
+class Modules:
+    def __init__(self, gates: Mapping[str, tuple[str, Sequence[str]]]) -> None:
+        """`gates` gives the kind and the inputs of each gate that has an output."""
+        self._static = {name: inputs for name, (kind, inputs) in gates.items() if kind != "spare"}
+        self._spares = {name: inputs for name, (kind, inputs) in gates.items() if kind == "spare"}
+
+    def members(self, roots: Iterable[str]) -> set[str]:
+        """All below the roots, as far as the next spare gates."""
+        return _reach(roots, lambda name: self._static.get(name, ()))
+
+    def waiting(self, repaired: bool) -> set[str]:
+        """All that may wait. A gate's first input does so only after a repair."""
+        roots = [source for inputs in self._spares.values() for source in inputs[not repaired :]]
+        return _reach(roots, lambda name: self._static.get(name) or self._spares.get(name, ()))
+
+    def woken(self, top: str) -> set[str]:
+        """What would wait at the start in a .rel model, but is active from the start in Storm.
+
+        Storm wakes a module as a whole: all that is joined by gates other than spare gates, upwards as
+        well as downwards. The top's module is active, and so is the first input's of an active spare gate.
+        """
+        if not self._spares:
+            return set()
+        readers = defaultdict(list)
+        for name, inputs in self._static.items():
+            for source in inputs:
+                readers[source].append(name)
+        held = self.members(source for inputs in self._spares.values() for source in inputs)
+        awake = _reach(self._spares.keys() - held, self._in_use)
+        return (_reach([top], lambda name: [*self._in_use(name), *readers[name]]) & held) - awake
+
+    def _in_use(self, name: str) -> Sequence[str]:
+        return self._static.get(name) or self._spares.get(name, ())[:1]
+
+
+def _reach(roots: Iterable[str], onward: Callable[[str], Iterable[str]]) -> set[str]:
+    found = set(roots)
+    waiting = list(found)
+    while waiting:
+        fresh = set(onward(waiting.pop())) - found
+        found |= fresh
+        waiting += fresh
+    return found
