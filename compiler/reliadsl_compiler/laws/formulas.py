@@ -5,12 +5,13 @@ For t >= 0, `NAME_hazard(t)` is -log P(T > t), and so counts any mass at or befo
 `NAME_inverse(h)` is the first time at which the hazard reaches h > 0; it may be negative.
 """
 
-from math import exp, inf, lgamma, log, log1p
+from math import inf, lgamma, log, log1p
 
 from reliadsl_compiler.laws.special import (
     LOG_ROOT_TWO_PI,
     gamma_tail,
     gamma_tail_inverse,
+    normal_rate,
     normal_tail,
     normal_tail_inverse,
     safe_exp,
@@ -130,16 +131,15 @@ def uniform_log_density(t: float, low: float, high: float) -> float:
 def normal_hazard(t: float, mean: float, sd: float) -> float:
     start, width = -mean / sd, t / sd
     at_start = normal_tail(start)
-    if width * (1.0 + abs(start)) < 1e-5:  # the difference below would cancel
-        middle = start + 0.5 * width
-        return width * exp(normal_tail(middle) - 0.5 * middle * middle - LOG_ROOT_TWO_PI)
+    if width * max(1.0, -start) < 1e-5 * max(1.0, start):  # the difference below would cancel
+        return width * normal_rate(start + 0.5 * width)
     return normal_tail((t - mean) / sd) - at_start
 
 
 def normal_inverse(h: float, mean: float, sd: float) -> float:
     at_start = normal_tail(-mean / sd)
-    if h < 1e-8 * at_start:  # the sum below would absorb h
-        return h * exp(-normal_log_density(0.0, mean, sd))
+    if h < 1e-5 * at_start:  # the sum below would absorb h, so divide it by the rate halfway there
+        return sd * h / normal_rate(0.5 * h / normal_rate(-mean / sd) - mean / sd)
     return mean + sd * normal_tail_inverse(h + at_start)
 
 

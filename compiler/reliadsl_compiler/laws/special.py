@@ -46,6 +46,11 @@ def normal_tail(z: float) -> float:
     return 0.5 * z * z + log(z) + LOG_ROOT_TWO_PI - log1p(mills)
 
 
+def normal_rate(z: float) -> float:
+    """The slope of `normal_tail`."""
+    return z + 1.0 / z if z > 1e3 else exp(normal_tail(z) - 0.5 * z * z - LOG_ROOT_TWO_PI)
+
+
 def normal_tail_inverse(hazard: float) -> float:
     side = 1.0
     if hazard < _LOG_TWO:

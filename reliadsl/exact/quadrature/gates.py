@@ -47,6 +47,11 @@ def vote(needed: int, readings: Sequence[Reading], earlier: Sequence[Reading] | 
     return Reading(short, reached, flux[-1]) if flipped else Reading(reached, short, flux[-1])
 
 
+def vote_tail(needed: int, tails: Sequence[float]) -> float:
+    """It lasts as long as the fewest inputs that keep it false, and those with the heaviest tails."""
+    return sum(sorted(tails)[: len(tails) + 1 - needed])
+
+
 def constant_reading(failed: float, survived: float, mass: float = 0.0) -> Reading:
     return Reading(np.array([[failed]]), np.array([[survived]]), np.log([[mass]]))
 
@@ -66,7 +71,7 @@ def at_least(needed: int, lives: Sequence[Life]) -> Life:
         earlier = [constant_reading(before, at + after) for before, at, after in splits]
         atoms[time] = exp(vote(needed, now, earlier).log_density.item())
     never = vote(needed, [constant_reading(life.ever, life.never) for life in lives]).survived.item()
-    tail = sum(sorted(life.outline.tail for life in lives)[: len(lives) + 1 - needed])
+    tail = vote_tail(needed, [life.outline.tail for life in lives])
     return Life(replace(merged(lives), tail=tail), density, atoms, never)
 
 
@@ -122,14 +127,14 @@ def given_failure(life: Life, tail: float) -> Life:
     )
 
 
-def triggered(cause: Life, coins: Sequence[float], label: str) -> Life:
+def triggered(cause: Life, coins: Sequence[float], blamed: str | None) -> Life:
     """When a dependent is struck: just after the cause, if any of the coins comes up."""
     log_missed = fsum(np.log1p(-np.array(coins)))
     chance, missed = -np.expm1(log_missed), exp(log_missed)
     outline = replace(
         merged([cause]),
         tail=0.0 if missed else cause.outline.tail,
-        causes=frozenset([label]),
+        causes=frozenset([blamed]) if blamed else None,
         late=frozenset(cause.atoms),
     )
     atoms = {time: mass * chance for time, mass in cause.atoms.items()}

@@ -74,7 +74,8 @@ def _times(knots: Knots, points: Points) -> Array:
 
 def borrowed_life(solution: Solution, laws: Sequence[Law], steps: bool) -> Life:
     """`laws` are those that it is made from. `steps` says that one failure in it can set off another."""
-    knots = _knots(solution.breakpoints)
+    never = solution.first_failure(np.array([inf])).false.item()  # it learns its breakpoints as it answers
+    knots = _knots([*solution.breakpoints, *(time for law in laws for time in law_arrays.breakpoints(law))])
     times = np.array(knots, dtype=float)
     now, just_before = solution.first_failure(times), solution.first_failure(np.nextafter(times, 0.0))
     jumps = np.where(now.true < 0.5, now.true - just_before.true, just_before.false - now.false)
@@ -89,4 +90,4 @@ def borrowed_life(solution: Solution, laws: Sequence[Law], steps: bool) -> Life:
         return np.log(np.maximum(solution.density(times.ravel()), 0.0)).reshape(times.shape)
 
     outline = Outline(knots, distinct(peaks), _BORROWED_FLOOR, tail, None, frozenset(knots if steps else ()))
-    return Life(outline, density, atoms, solution.first_failure(np.array([inf])).false.item(), rounded=True)
+    return Life(outline, density, atoms, never, rounded=True)

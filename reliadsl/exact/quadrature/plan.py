@@ -93,6 +93,8 @@ class Plan:
     def _loan(self, name: str) -> Step | None:
         """The router's solution for a node, if that can be had without solving the subject."""
         part = self._roles.part([name])
+        if in_spare := self._subject in part.nodes or not part.nodes.keys().isdisjoint(self._roles.claimants):
+            part = self._roles.awake_part(name)
         if self._subject in part.nodes:
             return None
         units = [node for node in part.nodes.values() if isinstance(node, Unit)]
@@ -107,7 +109,7 @@ class Plan:
         stepped = bool(part.triggers or roles.restrictions or roles.claimants or len(modes) < len(laws))
 
         def make() -> Life:
-            solution = self._inner(name)
+            solution = _routed(part, name) if in_spare else self._inner(name)
             if not solution.latched:
                 raise refusal(
                     self._nodes[self._subject], f"{title(self._nodes[name])} can become false again"
@@ -115,3 +117,10 @@ class Plan:
             return borrowed_life(solution, laws, stepped)
 
         return Step([], frozenset([*(unit.name for unit in units), *coins]), make)
+
+
+def _routed(part: Model, name: str) -> Solution:
+    """`inner` would take in the spare gate above the node, and so come back here."""
+    from reliadsl.exact.planning import Plan as Routes
+
+    return Routes(part, name).root

@@ -12,7 +12,7 @@ from reliadsl.exact.quadrature.life import Life
 from reliadsl.exact.quadrature.places import CLAIM, ONE, TIME, ZERO, Age, exactly
 from reliadsl.exact.quadrature.roles import Roles, refusal, title
 from reliadsl.exact.quadrature.waiting import Spare, Vote, in_series, own_failure, used_up
-from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Mutex, Node, Unit
+from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Mutex, Node, Trigger, Unit
 
 MOST_IN_TURN = 40  # inputs of one gate, where each adds a level of tables
 MOST_IN_SPARE = 24  # gates and units in a subtree that waits
@@ -30,6 +30,7 @@ class Recipe:
         self._roles, self._lives, self._nodes = roles, lives, roles.model.nodes
         self.needs: list[str] = []  # nodes, whose lives must be in `lives` by then
         self.draws: list[str] = []  # the units whose laws it draws from, and the coins that it tosses
+        self._lifted: list[Trigger] = []  # those that fail the whole of a spare gate
         if isinstance(node, Constant):
             law = Law(name="probability", arguments=(float(node.name == "true"),))
             self.make: Making = lambda: law_life(law)
@@ -52,7 +53,7 @@ class Recipe:
         if gate.kind == "spare":
             if self._roles.waits(gate.name):
                 raise refusal(gate, "it waits inside another spare")
-            return self._in_turn(self._roles.queue(gate))
+            return self._spare(self._roles.queue(gate))
         if gate.kind == "seq":
             self._roles.stages(gate)
             return self._need(gate.inputs[-1])
@@ -106,17 +107,23 @@ class Recipe:
 
     def _strikes(self, unit: Unit, mode: Mode) -> list[Making]:
         """When each cause of a trigger would fail the mode."""
-        coins = defaultdict(list)
-        for trigger in self._roles.failed_by.get(unit.name, ()):
-            if (unit.name, mode.name) in trigger.dependents:
-                label = unit.path(mode.name) if trigger.beta is None else trigger.cause
-                coins[trigger.cause, label].append(trigger.chance)
+        triggers = [
+            trigger
+            for trigger in self._roles.failed_by.get(unit.name, ())
+            if (unit.name, mode.name) in trigger.dependents and trigger not in self._lifted
+        ]
+        return self._fired(triggers, unit.path(mode.name))
 
-        def strike(cause: str, label: str) -> Making:
+    def _fired(self, triggers: Sequence[Trigger], path: str | None) -> list[Making]:
+        coins = defaultdict(list)
+        for trigger in triggers:
+            coins[trigger.cause, path if trigger.beta is None else trigger.cause].append(trigger.chance)
+
+        def strike(cause: str, blamed: str | None) -> Making:
             if isinstance(self._nodes[cause], Constant):
                 self.draws.append(cause)  # nothing else would show that a coin is shared
             life = self._need(cause)
-            return lambda: triggered(life(), coins[cause, label], label)
+            return lambda: triggered(life(), coins[cause, blamed], blamed)
 
         return [strike(*key) for key in coins]
 
@@ -151,15 +158,24 @@ class Recipe:
 
         return make
 
+    def _spare(self, queue: Sequence[str]) -> Making:
+        """A trigger that fails every input makes the gate true, and until then it changes nothing."""
+        self._lifted = self._roles.failing_all(queue)
+        return _any([self._in_turn(queue), *self._fired(self._lifted, None)])
+
+    def _running(self, name: str) -> Making:
+        """An input of a spare gate whose clocks always run."""
+        return self._free(self._roles.model.unit(name)) if self._lifted else self._need(name)
+
     def _in_turn(self, queue: Sequence[str]) -> Making:
         """When the last of a spare gate's first inputs is used up."""
-        main = self._need(queue[0])
+        main = self._running(queue[0])
         steps = [self._turn(source) for source in queue[1:]]
         return lambda: reduce(lambda claim, step: step(claim), steps, main())
 
     def _turn(self, source: str) -> Callable[[Life], Life]:
         if not self._roles.waits(source):
-            hot = self._need(source)
+            hot = self._running(source)
             return lambda claim: at_least(2, [claim, hot()])
         if units := self._roles.series(source):
             clocks = [clock for unit in units for clock in self._member(unit, source)]

@@ -1,9 +1,10 @@
 """What waits as a spare, what is held by a `seq` or `mutex`, and until when."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 from reliadsl.exact.solution import NotExact
-from reliadsl_compiler.model import Gate, Model, Mutex, Node, Unit, name_order
+from reliadsl_compiler.model import Gate, Model, Mutex, Node, Trigger, Unit, name_order
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 
@@ -42,6 +43,13 @@ class Roles(Structure):
         """Whether it may wait as a spare or in one, and that makes a difference."""
         return name in self._not_hot
 
+    def awake_part(self, name: str) -> Model:
+        """Like `part`, but without the spare gates in which it is the main input or a hot spare."""
+        structure = Structure(self.model)
+        if not any(isinstance(node, Unit) and node.component.recovers for node in self.model.nodes.values()):
+            structure.waits_with = {name: held for name, held in self.waits_with.items() if self.waits(name)}
+        return structure.part([name])
+
     def series(self, name: str) -> list[Unit] | None:
         """The units of a node that is a unit, or an `or` of units."""
         node = self.model.nodes[name]
@@ -65,6 +73,13 @@ class Roles(Structure):
             else:
                 found.append(node.name)
         return found
+
+    def failing_all(self, queue: Sequence[str]) -> list[Trigger]:
+        """The triggers that fail every one of a spare gate's inputs, where nothing holds any of them."""
+        if len(queue) < 2 or any(name in self.held_by for name in queue) or self.waits(queue[0]):
+            return []
+        triggers = self.failed_by.get(queue[0], [])
+        return [trigger for trigger in triggers if set(queue) <= {unit for unit, _ in trigger.dependents}]
 
     def check_waits_with(self, node: Node, source: str) -> None:
         if self.waits_with.get(node.name) != [source] or len(self.claimants[source]) > 1:

@@ -26,7 +26,7 @@ _TOLERANCE = 3e-10  # on the last coefficients of a log density, and so relative
 _MOST_PANELS = 400  # for each piece
 _STRIDE = 50.0  # over which the slope of a tail is measured
 
-_GAUSS, _GAUSS_WEIGHTS = legendre.leggauss(14)
+_GAUSS, _GAUSS_WEIGHTS = legendre.leggauss(12)
 # From values at the nodes to values at Gauss points between -1 and each node.
 _TO_PARTS = (
     TO_CHEBYSHEV @ chebyshev.chebvander(nodes_in(-np.ones(DEGREE + 1), NODES, _GAUSS).ravel(), DEGREE).T
@@ -159,13 +159,16 @@ class Table:
                 raise Unresolved("its density cannot be resolved")
             empty = mass.max(axis=1) < self.floor - 10.0
             mass[empty] = 0.0
-            parts = np.hstack([_log_means(mass), _log_means(mass[:, ::-1])])
-            error = np.maximum(*map(fit_error, np.hsplit(parts, 2)))
-            good = empty | ((np.ptp(mass, axis=1) < 6.0) & (error < 1e-10))
+            spread = np.ptp(mass, axis=1)
+            gentle = ~empty & (spread < 6.0)
+            parts = np.zeros((len(source), 2 * DEGREE + 2))
+            parts[gentle] = np.hstack([_log_means(mass[gentle]), _log_means(mass[gentle, ::-1])])
+            good = empty | (gentle & (np.maximum(*map(fit_error, np.hsplit(parts, 2))) < 1e-10))
             parts[:, :: DEGREE + 1] += np.where(empty, -np.inf, np.log(0.5 * (high - low)))[:, None]
             done.append((piece[good], low[good], high[good], parts[good]))
-            edges = nodes_in(low[~good], high[~good], np.linspace(-1.0, 1.0, 4))
-            source, low, high = np.repeat(source[~good], 3), edges[:, :-1].ravel(), edges[:, 1:].ravel()
+            count = np.clip(np.ceil(spread[~good] / 5.0), 2, 12).astype(np.intp)
+            parent, low, high = _divided(low[~good], high[~good], count)
+            source = source[~good][parent]
             if len(source) > 20 * _MOST_PANELS * len(self.knots):
                 raise Unresolved("its density cannot be integrated")
         piece, low, high, parts = _joined(done)
@@ -185,10 +188,20 @@ def _cuts(u: Array, live: Array) -> Array:
     return cuts
 
 
+def _divided(low: Array, high: Array, count: Indices) -> tuple[Indices, Array, Array]:
+    """Each interval in so many equal parts, with the interval that each came from."""
+    parent, place = np.nonzero(np.arange(count.max(initial=0)) < count[:, None])
+    shares = (place + np.arange(2)[:, None]) / count[parent]
+    starts, ends = low[parent] * (1.0 - shares) + high[parent] * shares
+    return parent, starts, ends
+
+
 def _log_means(mass: Array) -> Array:
     """Coefficients of the logarithm of the mean of exp(mass), from the start of a panel to a point in it."""
     top = mass.max(axis=1, keepdims=True)
-    means = np.exp((mass - top) @ _TO_PARTS).reshape(len(mass), DEGREE + 1, -1) @ (0.5 * _GAUSS_WEIGHTS)
+    # Row by row: on one large product, BLAS spends more in waking its threads than it saves.
+    inside = np.exp((mass - top)[:, None] @ _TO_PARTS).reshape(len(mass), DEGREE + 1, len(_GAUSS))
+    means = inside @ (0.5 * _GAUSS_WEIGHTS)
     coefficients: Array = np.log(means) @ TO_CHEBYSHEV
     coefficients[:, :1] += top
     return coefficients

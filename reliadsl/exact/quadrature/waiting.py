@@ -22,7 +22,7 @@ from reliadsl.exact.quadrature.convolution import (
     line_where,
     on_line,
 )
-from reliadsl.exact.quadrature.gates import Reading, at_least, constant_reading, vote
+from reliadsl.exact.quadrature.gates import Reading, at_least, constant_reading, vote, vote_tail
 from reliadsl.exact.quadrature.life import Life, Outline, distinct, expectation, instant, merged
 from reliadsl.exact.quadrature.panels import Unresolved
 from reliadsl.exact.quadrature.places import (
@@ -64,6 +64,16 @@ class Spare:
             readings[place] = vote(needed, inputs) if len(inputs) > 1 else inputs[0]
         return readings[0]
 
+    @property
+    def tail(self) -> float:
+        """A bound for its life in use: no running clock shows less than the time since the claim."""
+        tails: dict[int, float] = {}
+        for place, (needed, clocks, votes) in reversed(list(enumerate(self.votes))):
+            own = [self.clocks[clock] for clock in clocks]
+            inputs = [life.outline.tail if age.per_t else 0.0 for life, age in own]
+            tails[place] = vote_tail(needed, inputs + [tails[later] for later in votes])
+        return tails[0]
+
     def read(self, points: Points, cause: str | None = None) -> Reading:
         def reading(clock: Clock) -> Reading:
             life, age = clock
@@ -79,7 +89,7 @@ class Spare:
         return life.log_density(points, cause, age) + self.log_ready(points)
 
     def log_ready(self, points: Points) -> Array:
-        """Where only one clock runs after the claim, the chance that those that ran before it have not fired."""
+        """Where one clock runs after the claim, the chance that those that ran before have not fired."""
         waited = [np.log(life.chances(points, age)[1]) for life, age in self.clocks if not age.per_t]
         return sum(waited, np.zeros((1, 1)))
 
@@ -138,7 +148,7 @@ def own_failure(claim: Life, spare: Spare, idle: Life, failed_start: float) -> L
     outline = replace(
         use.outline,
         floor=max(use.outline.floor, merged([idle]).floor),
-        tail=min(own.tail, max(claim.outline.tail, idle.outline.tail)),
+        tail=min(spare.tail, claim.outline.tail + idle.outline.tail),
         causes=None if use.outline.causes is None else own.causes,
     )
     return Life(outline, density, atoms, claim.never * idle.never + use.never())
@@ -170,7 +180,8 @@ class _Use:
         knots = tuple(sorted(crossings(knot_lines(self._clocks)).union(unmoved)))
         # What is due at once may come in a step after the claim.
         stepped = outline.late or any(ZERO in life.atoms for life, _ in self._spare.running)
-        return replace(outline, knots=knots, peaks=self._peaks(), late=frozenset(knots if stepped else ()))
+        late, tail = frozenset(knots if stepped else ()), min(self._claim.outline.tail, self._spare.tail)
+        return replace(outline, knots=knots, peaks=self._peaks(), late=late, tail=tail)
 
     def _peaks(self) -> tuple[Peak, ...]:
         def marks(life: Life) -> list[Peak]:
