@@ -66,7 +66,7 @@ class _Reader:
         self._report = report
         self._notices = Notices(report)
         self._start = lines[0][0].span
-        self._tops: list[Word] = []
+        self._tops: list[list[Word]] = []
         self._elements: dict[str, list[Word]] = {}
         params: dict[str, list[Word]] = {}
         for words in lines:
@@ -76,10 +76,10 @@ class _Reader:
                 report.error(words[0].span, f"{quote(words[0].span)} is not a name", help)
             elif keyword not in ("toplevel", "param"):
                 self._declare(self._elements, words)
-            elif self._names_one(words) and keyword == "param":
-                self._declare(params, words[1:])
             elif keyword == "toplevel":
-                self._tops.append(words[:2][-1])
+                self._tops.append(words)
+            elif self._names_one(words):
+                self._declare(params, words[1:])
         self._kinds = {name: _kind(words) for name, words in self._elements.items()}
         self._space = Names()
         wishes = {("element", name): name for name in self._elements}
@@ -113,7 +113,7 @@ class _Reader:
             else:
                 statements.append(self._gate(name, words, original == top) or nodes.unreadable(name))
         if top in self._events:
-            name = tree.Name(self._space.fresh("toplevel"), self._tops[0].span)
+            name = tree.Name(self._space.fresh("toplevel"), self._tops[0][0].span)
             statements.insert(0, nodes.gate(name, nodes.path(self._names[top], name.span), is_top=True))
         elif top is None:
             statements.append(tree.Unreadable("top", None, self._start))
@@ -138,11 +138,13 @@ class _Reader:
         if not self._tops:
             self._report.error(self._start, "this file has no `toplevel`", 'add a line `toplevel "NAME";`')
             return None
-        top = self._tops[0]
-        for extra in self._tops[1:]:
-            self._report.error(extra.span, "a file has only one `toplevel`", None, ("the first is", top.span))
-        if top.keyword == "toplevel" or not self._is_declared([top], 0):
+        words, *others = self._tops
+        for extra in others:
+            note = ("the first is", words[0].span)
+            self._report.error(extra[0].span, "a file has only one `toplevel`", "remove one", note)
+        if not (self._names_one(words) and self._is_declared(words, 1)):
             return None
+        top = words[1]
         if (kind := self._kinds[top.text]) in ("fdep", "pdep", "mutex"):
             self._report.error(
                 top.span, f"`{top.text}` is a `{kind}`, which never fails, so it cannot be the top"

@@ -154,9 +154,7 @@ class Expressions:
         if tag == "system-mission-time":
             slope = literal(1, span)
             if attribute(element, "unit", ("hours", "years"), "hours") == "years":
-                self._notices.add(
-                    span, "the mission time is converted to years here", "SCRAM ignores the unit"
-                )
+                self._notices.add(span, "the mission time is converted to years here")
                 slope = self._scaled(slope, 1 / units.HOURS["y"], span)
             return Linear(slope, literal(0, span))
         number = nodes.decimal(attribute(element, "value"), element.span_of("value"), self._report)

@@ -3,10 +3,9 @@
 import math
 from itertools import pairwise
 
-from reliadsl_compiler.diagnostics import printable
-from reliadsl_compiler.formats.decimals import shortest, spell
 from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
 from reliadsl_compiler.formats.galileo_modules import Modules
+from reliadsl_compiler.formats.spelling import label_text, shortest, spell
 from reliadsl_compiler.model import Law, name_order
 
 _LAWS = "it has `exponential`, `probability`, `lognormal`, `weibull` unshifted and `gamma` with a whole shape"
@@ -61,7 +60,7 @@ def _fold_constants(flat: FlatTree) -> None:
 
 def _line(name: str, kind: str, inputs: list[str], label: str | None = None) -> str:
     words = " ".join([f'"{name}"', kind, *(f'"{source}"' for source in inputs)])
-    return f"{words}; // {printable(label)}" if label else f"{words};"
+    return f"{words}; // {label_text(label)}" if label else f"{words};"
 
 
 def _gate(flat: FlatTree, name: str, gate: FlatGate, is_read: bool) -> list[str]:

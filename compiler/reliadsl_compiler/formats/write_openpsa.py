@@ -3,9 +3,8 @@
 from collections import Counter
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from reliadsl_compiler.diagnostics import printable
-from reliadsl_compiler.formats.decimals import shortest, spell
 from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
+from reliadsl_compiler.formats.spelling import label_text, shortest, spell
 from reliadsl_compiler.model import DYNAMIC_GATES, Trigger
 
 _STATIC = "it has only static fault trees"
@@ -60,7 +59,7 @@ def _gates_in_order(flat: FlatTree) -> list[str]:
 def _define(parent: Element, kind: str, name: str, label: str | None) -> Element:
     element = SubElement(parent, f"define-{kind}", name=name)
     if label and label.strip():
-        SubElement(element, "label").text = printable(label)
+        SubElement(element, "label").text = label_text(label)
     return element
 
 

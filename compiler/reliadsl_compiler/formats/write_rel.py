@@ -1,7 +1,6 @@
 """The statements of an imported file as tidy .rel text."""
 
-from reliadsl_compiler.diagnostics import printable
-from reliadsl_compiler.formats.decimals import spell
+from reliadsl_compiler.formats.spelling import label_text, spell
 from reliadsl_compiler.syntax import tree
 
 _WIDTH = 100
@@ -72,7 +71,7 @@ def _block(head: str, body: list[tree.Statement]) -> str:
 def _declared(name: tree.Name, size: str = "") -> str:
     if not name.label:
         return name.text + size
-    label = printable(name.label).replace("\\", "\\\\").replace('"', '\\"')
+    label = label_text(name.label).replace("\\", "\\\\").replace('"', '\\"')
     return f'{name.text}{size} "{label}"'
 
 

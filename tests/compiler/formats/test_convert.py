@@ -5,7 +5,7 @@ import pytest
 
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.formats.convert import convert
-from reliadsl_compiler.formats.decimals import spell
+from reliadsl_compiler.formats.spelling import spell
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
 
@@ -100,6 +100,11 @@ def test_a_param_that_was_folded_is_not_kept_as_if_it_acted():
 def test_overrides_are_written_in():
     source = Source("m.dft", "param x; toplevel a; a lambda=x;")
     assert convert(source, ".REL", ["x=0.5"])[0].startswith("param x = 0.5 /h\n")
+
+
+def test_a_label_keeps_its_joiners_and_loses_control_characters():
+    text = written('top T "a\u200cb\x07" = true', ".xml")
+    assert "<label>a\u200cb\ufffd</label>" in text
 
 
 def test_long_lines_are_wrapped():

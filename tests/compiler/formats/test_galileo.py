@@ -222,7 +222,10 @@ def test_a_lost_semicolon_is_named(text):
         load(text + " a prob=1;")
 
 
-@pytest.mark.parametrize(("text", "message"), [("// nothing", "empty"), (EVENTS, "no `toplevel`")])
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("// nothing", "empty"), (EVENTS, "no `toplevel`"), ("toplevel toplevel;", "not declared")],
+)
 def test_files_with_no_tree(text, message):
     with pytest.raises(ModelError, match=message):
         load(text)

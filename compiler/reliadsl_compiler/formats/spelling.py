@@ -1,8 +1,10 @@
-"""Numbers as text that reads back as the same number."""
+"""Numbers and labels as text that reads back the same."""
 
 import math
 import re
 from collections.abc import Callable
+
+from reliadsl_compiler.diagnostics import printable
 
 
 def spell(value: float) -> str:
@@ -17,3 +19,8 @@ def shortest(estimate: float, gives: Callable[[float], float], wanted: float) ->
     rounded = (float(f"{estimate:.{digits}e}") for digits in range(16))
     near = (each for each in rounded if math.isclose(each, estimate, rel_tol=1e-14, abs_tol=5e-324))
     return next((each for each in near if gives(each) == wanted), estimate)
+
+
+def label_text(label: str) -> str:
+    """Without control characters, but with the joiners that some scripts need."""
+    return re.sub("[^\u200c\u200d]+", lambda run: printable(run[0]), label)
