@@ -1,0 +1,7 @@
+"""A language and compiler for reliability engineering. The names in `__all__` are the whole public API."""
+
+from reliadsl.api import Model, load, loads
+from reliadsl.results import Requirement, Result, Results
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+
+__all__ = ["Diagnostic", "Model", "ModelError", "Requirement", "Result", "Results", "load", "loads"]

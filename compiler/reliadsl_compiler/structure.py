@@ -6,7 +6,7 @@ from functools import cached_property
 
 import networkx as nx
 
-from reliadsl_compiler.model import Gate, InState, Model, Mutex, Trigger, Unit, name_order
+from reliadsl_compiler.model import Component, Gate, InState, Model, Mutex, Trigger, Unit, name_order
 
 Restriction = Gate | Mutex  # the gate is a `seq`
 
@@ -119,3 +119,20 @@ class Structure:
             return isinstance(node, Gate) and node.kind == "spare", name_order(name)
 
         return list(nx.lexicographical_topological_sort(self.model.graph.reverse(copy=False), key=rank))
+
+
+def states_that_change(component: Component) -> set[str]:
+    """The up states from which the unit may go down, and the down states from which it may come up."""
+    down = set(component.down_names)
+    changing = {mode.name for mode in component.modes if mode.effective_repair}
+    if any(not mode.life.never_ends for mode in component.modes):
+        changing |= {state.name for state in component.states if not state.down}
+    if component.transitions:
+        graph = nx.DiGraph()
+        for transition in component.transitions:
+            for target, _ in () if transition.law.never_ends else transition.branches:
+                if (target in down) != (transition.source in down):
+                    changing.add(transition.source)
+                graph.add_edge(target, transition.source)
+        changing.update(*nx.bfs_layers(graph, changing.intersection(graph)))
+    return changing

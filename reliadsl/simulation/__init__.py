@@ -1,1 +1,1 @@
-"""Measures estimated from simulated histories."""
+"""Running histories, and turning them into estimates with honest intervals."""

@@ -1,1 +1,1 @@
-"""Kernel source: its emission, its cache, and the runtime that it calls."""
+"""Generated numba source, the simulator that it plugs into, and the cache that keeps both compiled."""

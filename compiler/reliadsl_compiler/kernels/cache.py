@@ -44,11 +44,13 @@ def load(source: str, helpers: Sequence[Path] = ()) -> ModuleType:
         folder = cache_folder() / name
         try:
             return _run(source, name, folder)
+        except numba.core.errors.NumbaError:
+            raise
         except Exception:  # a damaged cache raises whatever unpickling happens to
             shutil.rmtree(folder, ignore_errors=True)
         try:
             return _run(source, name, folder)
-        except Exception:  # the folder is read-only or full; a fault in the source shows again below
+        except Exception:  # the folder is read-only or full
             return _run(source, name, _scratch_folder() / name)
 
 

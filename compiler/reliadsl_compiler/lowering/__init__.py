@@ -1,1 +1,1 @@
-"""A checked model to a plan: the tables and shapes that kernels run on."""
+"""From the model graph to the tables that the simulator reads."""

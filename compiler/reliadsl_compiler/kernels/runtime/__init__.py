@@ -1,1 +1,4 @@
-"""What generated kernels call. Importing any module here loads numba."""
+"""The simulator, as functions that numba compiles.
+
+Nothing here knows a model. It reads the tables that `records` lays out, through one world record, `w`.
+"""

@@ -1,0 +1,103 @@
+"""Writing numba source. It is made from the names of laws and rules alone, never from the user's text."""
+
+from collections import Counter
+
+from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES, RESTORE_RULES
+from reliadsl_compiler.lowering.forms import Form
+
+_FORM_HEAD = '''\
+from math import inf
+
+from numba import cfunc
+
+import reliadsl_compiler.kernels.runtime.laws
+from reliadsl_compiler.kernels.runtime.memory import FORM_SIGNATURE
+from reliadsl_compiler.kernels.runtime.records import REPAIR, RESTORE, STANDBY
+from reliadsl_compiler.laws import ageing, formulas
+
+
+@cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", _nrt=False)
+def form(action, clock, draw, coin):
+    """{title}.
+
+    A time comes when its cumulative hazard has grown by `draw`, which is exponential with mean 1.
+    """
+'''
+
+_ENGINE = '''\
+from numba import njit
+
+from reliadsl_compiler.kernels.runtime.histories import run_histories
+from reliadsl_compiler.kernels.runtime.memory import world_at
+
+world = world_at(features={features!r})
+
+
+@njit("void(int64, int64)", cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
+def simulate(address, count):
+    """The event loop. Units, gates and numbers are rows of tables, and each clock points to its `form`."""
+    run_histories(world(address), count)
+'''
+
+
+def engine_source(features: tuple[str, ...]) -> str:
+    return _ENGINE.format(features=features)
+
+
+def form_source(form: Form) -> str:
+    lines = ["if action == REPAIR:", *_indented(_fresh(form.repair, "repair"))]
+    if form.standby:
+        lines += ["if action == STANDBY:", *_indented(_fresh(form.standby, "standby"))]
+    lines += _fresh(form.life, "life") if LAWS[form.life].memoryless else _aged(form)
+    return _FORM_HEAD.format(title=form.title.capitalize()) + "\n".join(_indented(lines)) + "\n"
+
+
+def listing(forms: Counter[Form], features: tuple[str, ...]) -> str:
+    """All the source of one model, for a person to read."""
+    parts = [
+        f"# ---- Form {number} of {len(forms)}, for {count:,} of the clocks\n\n{form_source(form)}"
+        for number, (form, count) in enumerate(sorted(forms.items(), key=lambda item: item[0].title), 1)
+    ]
+    return "\n\n".join([*parts, f"# ---- The simulator\n\n{engine_source(features)}"])
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _unpack(law: str, field: str) -> tuple[str, str]:
+    """The line that names a law's arguments, and those names."""
+    names = [parameter.name for parameter in LAWS[law].parameters]
+    values = ", ".join(f"clock.{field}[{position}]" for position in range(len(names)))
+    return f"{', '.join(names)} = {values}", ", ".join(names)
+
+
+def _fresh(law: str | None, field: str) -> list[str]:
+    if law is None:
+        return ["return inf"]
+    unpack, names = _unpack(law, field)
+    return [unpack, f"return max(formulas.{law}_inverse(draw, {names}), 0.0)"]
+
+
+def _aged(form: Form) -> list[str]:
+    arguments = ["clock.age", "clock.run"]
+    arguments += ["clock.restore"] if RESTORE_RULES[form.rule] else []
+    arguments += ["coin"] if form.rule in RANDOM_RULES else []
+    unpack, fresh = _fresh(form.life, "life")
+    names = _unpack(form.life, "life")[1]
+    return [
+        "if action == RESTORE:",
+        f"    clock.age = ageing.{form.rule}({', '.join(arguments)})",
+        "    clock.run = 0.0",
+        unpack,
+        "if clock.age == 0.0:",
+        f"    {fresh}",
+        "# What remains of the life, given survival to the virtual age.",
+        f"spent = formulas.{form.life}_hazard(clock.age, {names})",
+        "if spent == inf:",
+        "    return 0.0",
+        "# A draw that `spent` would swallow is taken larger, and the time scaled back.",
+        "rise = max(draw, 1e-7 * spent)",
+        f"left = formulas.{form.life}_inverse(spent + rise, {names}) - clock.age",
+        "return max(left * (draw / rise), 0.0)",
+    ]

@@ -1,0 +1,113 @@
+"""A unit's clocks: drawing them, letting them run, and finding the next to fire."""
+
+from math import inf
+
+from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.kernels.runtime.linking import inline, jit
+from reliadsl_compiler.kernels.runtime.memory import (
+    Row,
+    World,
+    call_form,
+    clock_at,
+    is_dynamic,
+    node_at,
+    place_at,
+    unit_at,
+)
+from reliadsl_compiler.kernels.runtime.queue import enqueue
+from reliadsl_compiler.kernels.runtime.streams import exponential, uniform
+
+
+@inline
+def draw(unit: Row, clock: Row, action: int) -> float:
+    """Ask the clock's generated function for a time."""
+    coin = uniform(unit) if clock.tosses else 0.0
+    return float(call_form(clock.form, action, clock, exponential(unit), coin))
+
+
+@inline
+def on_standby(w: World, unit: Row, clock: Row) -> bool:
+    return bool(is_dynamic(w) and clock.has_standby and node_at(w, unit.node).waiting)
+
+
+@inline
+def start_afresh(w: World, unit: Row, clock: Row) -> None:
+    clock.age = clock.run = 0.0
+    clock.left = draw(unit, clock, records.STANDBY if on_standby(w, unit, clock) else records.LIFE)
+
+
+@inline
+def set_speed(w: World, unit: Row, clock: Row) -> None:
+    waiting = node_at(w, unit.node).waiting
+    clock.speed = 0.0 if clock.held else clock.dormancy if waiting else 1.0
+
+
+@jit
+def start_transitions(w: World, unit: Row) -> None:
+    state = place_at(w, unit.state)
+    for index in range(state.transitions, state.transitions_end):
+        clock = clock_at(w, index)
+        clock.left = draw(unit, clock, records.LIFE)
+        clock.held = clock.pending = 0
+        clock.speed = 1.0
+
+
+@inline
+def catch_up(w: World, unit: Row) -> None:
+    """Bring the clocks to the present. Call it before anything changes how they run."""
+    passed = w.now - unit.since
+    unit.since = w.now
+    place = place_at(w, unit.place)
+    place.time += passed
+    if unit.failed >= 0:
+        if not unit.repair_held:
+            unit.repair_left -= passed
+        return
+    if not place.down:
+        for index in range(unit.modes, unit.modes_end):
+            clock = clock_at(w, index)
+            aged = passed * clock.speed if is_dynamic(w) else passed
+            clock.left -= aged
+            clock.run += aged
+    for index in range(place.transitions, place.transitions_end):
+        clock = clock_at(w, index)
+        clock.left -= passed * clock.speed
+
+
+@inline
+def _wait(w: World, clock: Row) -> float:
+    left: float = clock.left
+    if not is_dynamic(w):
+        return left
+    if clock.held:
+        return inf
+    return 0.0 if clock.pending or left <= 0.0 else left / clock.speed
+
+
+@inline
+def schedule(w: World, number: int) -> None:
+    """Queue the unit's next step. Its clocks must be caught up."""
+    unit = unit_at(w, number)
+    soonest, chosen, kind = inf, -1, records.FAILURE
+    if unit.failed >= 0:
+        soonest = inf if unit.repair_held else unit.repair_left
+        kind = records.AFTER_START if w.starting else records.REPAIR_END
+    else:
+        place = place_at(w, unit.place)
+        if not place.down:
+            for index in range(unit.modes, unit.modes_end):
+                wait = _wait(w, clock_at(w, index))
+                chosen = index if wait < soonest else chosen
+                soonest = min(soonest, wait)
+        for index in range(place.transitions, place.transitions_end):
+            wait = _wait(w, clock_at(w, index))
+            if wait < soonest:
+                soonest, chosen = wait, index
+    unit.next = chosen
+    enqueue(w, number, kind, w.now + max(soonest, 0.0))
+
+
+@jit
+def reschedule(w: World, number: int) -> None:
+    """`schedule`, compiled once for the callers that are not worth a copy."""
+    schedule(w, number)

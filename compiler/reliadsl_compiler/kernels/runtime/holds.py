@@ -1,0 +1,81 @@
+"""`seq` and `mutex`: a clock stands still while a trial of its firing breaks a rule."""
+
+from reliadsl_compiler.kernels.runtime.clocks import catch_up, reschedule, set_speed
+from reliadsl_compiler.kernels.runtime.gates import show_move
+from reliadsl_compiler.kernels.runtime.linking import jit, only_with
+from reliadsl_compiler.kernels.runtime.memory import (
+    Row,
+    World,
+    branch_at,
+    clock_at,
+    group_at,
+    link_at,
+    node_at,
+    place_at,
+    rule_at,
+    undo_at,
+    unit_at,
+)
+
+
+@jit
+def _forbidden(w: World, unit: Row, target: int) -> int:
+    w.trial = 1
+    w.stamp += 1
+    show_move(w, unit, place_at(w, unit.place), place_at(w, target))
+    w.stamp -= 1
+    w.trial = 0
+    broken = 0
+    for index in range(w.journal_size):
+        undo = undo_at(w, index)
+        node = node_at(w, undo.node)
+        if node.truth > undo.truth:
+            for rule in range(node.rules, node.rules_end):
+                broken |= node_at(w, rule_at(w, rule).node).truth != rule_at(w, rule).truth
+    while w.journal_size:
+        w.journal_size -= 1
+        undo = undo_at(w, w.journal_size)
+        node = node_at(w, undo.node)
+        node.truth = undo.truth
+        node.count = undo.count
+        node.stamp = undo.stamp
+        node.using = undo.using
+        node.users = undo.users
+    return broken
+
+
+@jit
+def _hold(w: World, unit: Row, clock: Row, held: int) -> None:
+    if clock.held and not held and clock.left <= 0.0 and not clock.pending:
+        clock.pending = -1
+    clock.held = held
+    set_speed(w, unit, clock)
+
+
+@jit
+def _review_unit(w: World, number: int) -> None:
+    unit = unit_at(w, number)
+    catch_up(w, unit)
+    place = place_at(w, unit.place)
+    if unit.failed >= 0:
+        unit.repair_held = _forbidden(w, unit, unit.state)
+    elif not place.down:
+        for index in range(unit.modes, unit.modes_end):
+            clock = clock_at(w, index)
+            _hold(w, unit, clock, _forbidden(w, unit, clock.place))
+    for index in range(place.transitions, place.transitions_end):
+        clock = clock_at(w, index)
+        held = 0
+        for branch in range(clock.branches, clock.branches_end):
+            held |= _forbidden(w, unit, branch_at(w, branch).place)
+        _hold(w, unit, clock, held)
+    reschedule(w, number)
+
+
+@only_with("dynamics")
+def review_holds(w: World, number: int) -> None:
+    if number >= 0:
+        group = group_at(w, number)
+        for link in range(group.units, group.units_end):
+            _review_unit(w, link_at(w, link).to)
+        w.work += group.units_end - group.units

@@ -1,0 +1,77 @@
+"""Decorators for the simulator's functions.
+
+numba optimises each function that it compiles together with all that it calls, and makes machine code of it.
+For a deep call tree most of that is thrown away. These functions become plain LLVM instead, and are
+optimised once, in the kernel that calls them.
+"""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast
+
+from numba import types
+from numba.core import codegen, compiler, registry
+from numba.extending import intrinsic
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class _Unoptimised(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _Pipeline(compiler.CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        return [compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)]
+
+
+@cache
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], inline: bool) -> Any:
+    target = registry.cpu_target
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.error_model = "numpy"
+    flags.forceinline = inline
+    library = _Unoptimised(target.target_context.codegen(), function.__name__)
+    return compiler.compile_extra(
+        target.typing_context, target.target_context, function, arguments, None, flags, {}, library, _Pipeline
+    )
+
+
+def _callable(function: _Function, inline: bool, feature: str | None = None) -> _Function:
+    def call(typing: Any, *given: Any) -> Any:
+        arguments = tuple(map(types.unliteral, given))
+        packed = types.StarArgTuple(arguments)
+        if feature and feature not in arguments[0].features:
+            return types.int64(packed), lambda context, *_: context.get_constant(types.int64, 0)
+        compiled = _compile(function, arguments, inline)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            context.add_linking_libs([compiled.library])
+            unpacked = [builder.extract_value(values[0], index) for index in range(len(arguments))]
+            return context.call_internal(builder, compiled.fndesc, compiled.signature, unpacked)
+
+        return compiled.signature.return_type(packed), generate
+
+    call.__name__ = function.__name__
+    return cast(_Function, intrinsic(call))
+
+
+def jit(function: _Function) -> _Function:
+    return _callable(function, inline=False)
+
+
+def inline(function: _Function) -> _Function:
+    return _callable(function, inline=True)
+
+
+def only_with(feature: str) -> Callable[[_Function], _Function]:
+    """For a world without the feature, the function does nothing, returns 0 and is never compiled."""
+    return lambda function: _callable(function, inline=False, feature=feature)

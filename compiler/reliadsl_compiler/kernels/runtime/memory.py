@@ -1,0 +1,117 @@
+"""How compiled code reaches the tables.
+
+Passing arrays between numba functions is slow to compile and to run. So a function takes the world, which is
+one pointer, and `unit_at(w, 3)` is one load and one addition. Nothing checks bounds: lowering must be right.
+"""
+
+from typing import Any
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.core.datamodel import models
+from numba.extending import intrinsic, register_model
+
+from reliadsl_compiler.kernels.runtime import records
+
+Row = Any  # a record of one of the tables
+World = Any
+_WORD = ir.IntType(64)
+
+
+class WorldType(types.Record):  # type: ignore[misc]
+    """The world, with the features that its model needs. Each set of features is compiled apart."""
+
+    def __init__(self, features: tuple[str, ...]) -> None:
+        self.features = features
+        plain = numba.from_dtype(records.WORLD)
+        fields = [
+            (name, {"type": field.type, "offset": field.offset}) for name, field in plain.fields.items()
+        ]
+        super().__init__(fields, plain.size, plain.aligned)
+
+    @property
+    def key(self) -> tuple[str, ...]:
+        return self.features
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        # numba would use a counter, which two processes can give to different sets of features.
+        return "_".join(["World", *self.features]), ()
+
+
+register_model(WorldType)(models.RecordModel)
+
+
+def _has(feature: str) -> Any:
+    def has(typing: Any, w: World) -> Any:
+        return types.boolean(w), lambda *_: ir.Constant(ir.IntType(1), feature in w.features)
+
+    return intrinsic(has)
+
+
+is_dynamic = _has("dynamics")
+
+
+def world_at(features: tuple[str, ...]) -> Any:
+    """A function from an address to the world there."""
+    world = WorldType(features)
+
+    def at(typing: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.inttoptr(arguments[0], context.get_value_type(world))
+
+        return world(types.int64), generate
+
+    return intrinsic(at)
+
+
+def _table(name: str) -> Any:
+    row = numba.from_dtype(records.TABLES[name])
+    slot = (records.WORLD.names or ()).index(name)
+
+    def at(typing: Any, w: World, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            slots = builder.bitcast(arguments[0], context.get_value_type(row).as_pointer())
+            return builder.gep(builder.load(builder.gep(slots, [_WORD(slot)])), [arguments[1]])
+
+        return row(w, types.int64), generate
+
+    return intrinsic(at)
+
+
+unit_at = _table("units")
+place_at = _table("places")
+clock_at = _table("clocks")
+branch_at = _table("branches")
+node_at = _table("nodes")
+link_at = _table("links")
+trigger_at = _table("triggers")
+dependent_at = _table("dependents")
+rule_at = _table("rules")
+group_at = _table("groups")
+undo_at = _table("journal")
+entry_at = _table("queue")
+dirty_at = _table("dirty")
+stirred_at = _table("stirred")
+watch_at = _table("watches")
+tally_at = _table("tallies")
+probe_at = _table("probes")
+ticket_at = _table("tickets")
+output_at = _table("outputs")
+stop_at = _table("stop")
+
+_CLOCK = numba.from_dtype(records.CLOCK)
+FORM_SIGNATURE = types.float64(types.int64, _CLOCK, types.float64, types.float64)
+
+
+def _call_form(typing: Any, address: Any, action: Any, clock: Row, draw: Any, coin: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, *rest = arguments
+        form = ir.FunctionType(ir.DoubleType(), [argument.type for argument in rest])
+        return builder.call(builder.inttoptr(address, form.as_pointer()), rest)
+
+    return types.float64(types.int64, *FORM_SIGNATURE.args), generate
+
+
+call_form: Any = intrinsic(_call_form)

@@ -1,0 +1,81 @@
+"""Gates, triggers and restrictions to rows."""
+
+from collections import defaultdict
+
+import networkx as nx
+
+from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering.tables import Row, Tables
+from reliadsl_compiler.model import Constant, Gate, InState, Unit, name_order
+from reliadsl_compiler.structure import Structure
+
+_KINDS = {"pand": records.PAND, "ordered": records.PAND, "por": records.POR, "spare": records.SPARE}
+
+
+def hold_groups(structure: Structure) -> list[list[str]]:
+    """Sets of nodes, each with all that decides which of its units' clocks stand still."""
+    graph = nx.Graph()
+    for place, restriction in enumerate(structure.restrictions):
+        graph.add_edges_from((place, source) for source in restriction.inputs)
+    waiting = [name for name in graph if isinstance(name, str)]
+    while waiting:
+        name = waiting.pop()
+        others = list(structure.model.graph.successors(name))
+        others += [gate.name for gate in structure.claimants.get(name, ())]
+        waiting += {other for other in others if other not in graph}
+        graph.add_edges_from((name, other) for other in others)
+    groups = [[name for name in group if isinstance(name, str)] for group in nx.connected_components(graph)]
+    return sorted(sorted(group, key=name_order) for group in groups)
+
+
+def add_nodes(
+    tables: Tables, structure: Structure, units: dict[str, int], watches: dict[str, int], guards: set[str]
+) -> None:
+    model = structure.model
+    numbers = {name: number for number, name in enumerate(structure.order)}
+    parents, triggers = defaultdict(list), defaultdict(list)
+    for name in structure.order:
+        if isinstance(gate := model.nodes[name], Gate):
+            for source in gate.inputs:  # with repeats, which the graph drops
+                parents[source].append(numbers[name])
+    for number, trigger in enumerate(model.triggers):
+        triggers[trigger.cause].append(number)
+    rules = _rules(structure, numbers)
+    for name in structure.order:
+        node = model.nodes[name]
+        if isinstance(node, Unit | InState):
+            row: Row = {"kind": records.LEAF, "unit": units[node.unit if isinstance(node, InState) else name]}
+        elif isinstance(node, Constant):
+            row = {"kind": records.COUNTING, "least": name == "false"}  # of no inputs
+        else:
+            least, most = node.true_counts
+            row = {"kind": _KINDS.get(node.kind, records.COUNTING), "most": most}
+            row["least"] = 1 if node.kind == "por" else least
+            row |= tables.links("inputs", (numbers[source] for source in node.inputs))
+        tables.add(
+            "nodes",
+            watch=watches.get(name, -1),
+            can_wait=name in structure.waits_with,
+            guards=name in guards,
+            **row,
+            **tables.links("parents", parents[name]),
+            **tables.links("triggers", triggers[name]),
+            **tables.links("members", (numbers[member] for member in structure.members.get(name, ()))),
+            **tables.span("rules", "rules", rules[name]),
+        )
+    tables.reserve("dirty", len(numbers))
+    tables.reserve("stirred", len(numbers))
+    # In a trial a node flips once, is told of each input's flip, and as a spare gate swaps one input.
+    tables.reserve("journal", sum(3 + len(parents[name]) for name in guards))
+
+
+def _rules(structure: Structure, numbers: dict[str, int]) -> defaultdict[str, list[Row]]:
+    rules: defaultdict[str, list[Row]] = defaultdict(list)
+    for restriction in structure.restrictions:
+        inputs = restriction.inputs
+        for position, name in enumerate(inputs):
+            if not isinstance(restriction, Gate):
+                rules[name] += [{"node": numbers[other], "truth": 0} for other in inputs if other != name]
+            elif position:
+                rules[name].append({"node": numbers[inputs[position - 1]], "truth": 1})
+    return rules

@@ -1,0 +1,138 @@
+"""A model and the probes on it, lowered to tables."""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from math import inf
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering.equipment import Equipment
+from reliadsl_compiler.lowering.forms import Form, features_of
+from reliadsl_compiler.lowering.logic import add_nodes, hold_groups
+from reliadsl_compiler.lowering.tables import Tables
+from reliadsl_compiler.model import Constant, Model, Unit, name_order
+from reliadsl_compiler.structure import Structure
+
+
+class Probe(NamedTuple):
+    """One number that each history yields. At an infinite time, it waits for the first failure."""
+
+    time: float
+    kind: int  # one of the probe kinds in `records`
+    subject: str
+    key: str = ""  # a cause's path, or a state
+    since: float = -inf  # with a time here, the rise since then
+
+
+@dataclass(frozen=True)
+class Plan:
+    tables: dict[str, NDArray[Any]]
+    features: tuple[str, ...]
+    forms: list[Form]  # of each clock
+    units: list[Unit]
+    watched: list[str]
+    probes: dict[Probe, int]  # to its row of the outputs
+    conditioned: list[str]  # the outermost `ordered` gates; each takes a column of tickets after the first
+    setup_work: int  # the cost of starting a history and reading its probes, roughly in steps
+
+
+def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = True) -> Plan:
+    """Only what acts on the probes' subjects is kept. Without `condition`, `ordered` is plain `pand`."""
+    wanted = set(probes)
+    wanted |= {probe._replace(time=probe.since, since=-inf) for probe in wanted if probe.since > -inf}
+    watched = sorted({probe.subject for probe in wanted})
+    part = Structure(model).part(watched)
+    structure = Structure(part)
+    tables = Tables()
+    nodes = {name: number for number, name in enumerate(structure.order)}
+    conditioned, tickets = _ticket_columns(structure) if condition else ([], {})
+    groups = hold_groups(structure)
+    group_of = {name: number for number, group in enumerate(groups) for name in group}
+    equipment = Equipment(tables, nodes)
+    units = sorted(
+        (node for node in part.nodes.values() if isinstance(node, Unit)), key=lambda u: name_order(u.name)
+    )
+    for unit in units:
+        name = unit.name
+        influenced = name in structure.waits_with or name in structure.held_by or name in structure.failed_by
+        key, ticket, group = _key(seed, name), tickets.get(name, 0), group_of.get(name, -1)
+        equipment.add(unit, key=key, ticket=ticket, group=group, influenced=influenced)
+    for members in groups:
+        held = (equipment.numbers[name] for name in members if name in structure.held_by)
+        tables.add("groups", **tables.links("units", held))
+    _add_triggers(tables, part, equipment, seed, tickets)
+    watches = {name: number for number, name in enumerate(watched)}
+    add_nodes(tables, structure, equipment.numbers, watches, set(group_of))
+    rows = _add_probes(tables, wanted, watches, nodes, equipment)
+    tables.reserve("queue", 2 << max(len(units) + len(part.triggers) - 1, 0).bit_length())
+    packed = tables.pack()
+    packed["queue"]["due"] = inf
+    setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + len(rows) + len(packed["tallies"]) // 8) // 4
+    return Plan(packed, features_of(part), equipment.forms, units, watched, rows, conditioned, setup_work)
+
+
+def _key(seed: int, name: str) -> int:
+    return int.from_bytes(hashlib.blake2b(f"{seed} {name}".encode(), digest_size=8).digest())
+
+
+def _ticket_columns(structure: Structure) -> tuple[list[str], dict[str, int]]:
+    gates: list[str] = []
+    columns: dict[str, int] = {}
+    ordered = {gate.name for gate in structure.gates("ordered")}
+    for name in reversed(structure.order):
+        if name in ordered and name not in columns:
+            gates.append(name)
+            below = [node for node in structure.model.below([name]) if not isinstance(node, Constant)]
+            columns |= {node.name: len(gates) for node in below}
+    return gates, columns
+
+
+def _add_triggers(
+    tables: Tables, model: Model, equipment: Equipment, seed: int, tickets: dict[str, int]
+) -> None:
+    seen: Counter[tuple[str, int]] = Counter()
+    for trigger in model.triggers:
+        dependents = [
+            {"unit": equipment.numbers[unit], "clock": equipment.clocks[unit, mode]}
+            for unit, mode in trigger.dependents
+        ]
+        # Counted by column too, so that a trigger under `ordered` has one key with and without the rest.
+        ticket = tickets.get(trigger.dependents[0][0], 0)
+        seen[trigger.cause, ticket] += 1
+        tables.add(
+            "triggers",
+            chance=trigger.chance,
+            cause=-1 if trigger.beta is None else equipment.causes[trigger.cause],
+            key=_key(seed, f"{trigger.cause} fails {seen[trigger.cause, ticket]}"),
+            ticket=ticket,
+            **tables.span("dependents", "dependents", dependents),
+        )
+
+
+def _add_probes(
+    tables: Tables, probes: set[Probe], watches: dict[str, int], nodes: dict[str, int], equipment: Equipment
+) -> dict[Probe, int]:
+    tallied = {probe.subject for probe in probes if probe.kind == records.CAUSED}
+    tallies = 0
+    for name in watches:
+        tables.add("watches", node=nodes[name], tallies=tallies if name in tallied else -1)
+        tallies += len(equipment.causes) if name in tallied else 0
+    tables.reserve("tallies", tallies)
+    rows: dict[Probe, int] = {}
+    for probe in sorted(probes):
+        row = {"kind": probe.kind, "time": probe.time, "watch": watches[probe.subject], "minus": -1}
+        if probe.since > -inf:
+            row["minus"] = rows[probe._replace(time=probe.since, since=-inf)]
+        if probe.kind >= records.IN_PLACE:
+            row |= {
+                "unit": equipment.numbers[probe.subject],
+                "key": equipment.places[probe.subject, probe.key],
+            }
+        elif probe.key:
+            row["key"] = equipment.causes[probe.key]
+        rows[probe] = tables.add("probes", **row)
+    return rows

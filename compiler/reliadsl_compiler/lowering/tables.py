@@ -1,0 +1,51 @@
+"""Collecting rows, and packing them into arrays."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliadsl_compiler.kernels.runtime.records import TABLES
+
+Row = dict[str, Any]
+
+
+class Tables:
+    def __init__(self) -> None:
+        self.rows: dict[str, list[Row]] = {name: [] for name in TABLES}
+        self._links: list[int] = []
+        self._blank: dict[str, int] = {}
+
+    def add(self, table: str, **fields: Any) -> int:
+        self.rows[table].append(fields)
+        return len(self.rows[table]) - 1
+
+    def size(self, table: str) -> int:
+        return len(self.rows[table])
+
+    def span(self, field: str, table: str, rows: Iterable[Row]) -> Row:
+        """Add rows, and give the pair of fields that is their range."""
+        start = self.size(table)
+        self.rows[table] += rows
+        return {field: start, f"{field}_end": self.size(table)}
+
+    def links(self, field: str, targets: Iterable[int]) -> Row:
+        start = len(self._links)
+        self._links += targets
+        return {field: start, f"{field}_end": len(self._links)}
+
+    def reserve(self, table: str, size: int) -> None:
+        """A table that only the simulator writes."""
+        self._blank[table] = size
+
+    def pack(self) -> dict[str, NDArray[Any]]:
+        """A field that a row leaves out is zero."""
+        packed = {}
+        for name, rows in self.rows.items():
+            table = packed[name] = np.zeros(self._blank.get(name, len(rows)), TABLES[name])
+            for field in {field for row in rows for field in row}:
+                zero = np.zeros_like(table[field][0]).tolist()
+                table[field] = [row.get(field, zero) for row in rows]
+        packed["links"] = np.array(self._links, dtype=np.int64).view(TABLES["links"])
+        return packed

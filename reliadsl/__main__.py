@@ -1,0 +1,3 @@
+from reliadsl.cli import main
+
+main()

@@ -1,0 +1,88 @@
+"""Loading a model and running it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+
+from reliadsl.options import Method, Options, Progress
+from reliadsl.results import Results
+from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.files import read_source
+from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.source import Source
+
+
+class Model:
+    """A checked model, from `load` or `loads`. It never changes: the `with_` methods return a new one."""
+
+    def __init__(self, source: Source, params: Mapping[str, str], queries: Sequence[str]) -> None:
+        self._source = source
+        self._params = dict(params)
+        self._queries = tuple(queries)
+        overrides = [f"{name} = {value}" for name, value in params.items()]
+        self._model, self._warnings = load_model(source, overrides, queries)
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return self._warnings
+
+    @property
+    def queries(self) -> tuple[str, ...]:
+        """Their names, as declared."""
+        return tuple(self._model.queries)
+
+    def with_params(self, /, **params: float | str) -> "Model":
+        """Override params. A time, a rate or a law is text: `with_params(wear="10 d", q=0.3)`."""
+        return Model(self._source, self._params | _as_text(params), self._queries)
+
+    def with_queries(self, /, **queries: str) -> "Model":
+        """Add queries: `with_queries(risk="unreliability(top, 1 y)")`."""
+        added = [f"{name} = {expression}" for name, expression in queries.items()]
+        return Model(self._source, self._params, [*self._queries, *added])
+
+    def run(
+        self,
+        *,
+        method: Method = "auto",
+        runs: int | None = None,
+        precision: float | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        progress: Progress | None = None,
+    ) -> Results:
+        """Answer every query. The options are those of `reliadsl run`, with `precision=0.02` for 2%.
+
+        `progress` is called now and then with the histories done and the histories planned.
+        """
+        from reliadsl.analysis import analyse  # NumPy and numba are slow to load, and only this needs them
+
+        return analyse(self._model, Options(method, runs, precision, seed, threads, progress))
+
+    def __repr__(self) -> str:
+        return f"<reliadsl.Model from {self._source.name}>"
+
+
+def load(path: str | PathLike[str], *, params: Mapping[str, float | str] | None = None) -> Model:
+    """Read and check a .rel, Galileo .dft or Open-PSA .xml file. Raises ModelError."""
+    return Model(read_source(Path(path)), _as_text(params or {}), ())
+
+
+def loads(text: str, *, params: Mapping[str, float | str] | None = None) -> Model:
+    """Check .rel text. Raises ModelError."""
+    return Model(Source("<text>", text), _as_text(params or {}), ())
+
+
+def _as_text(params: Mapping[str, object]) -> dict[str, str]:
+    texts = {}
+    for name, value in params.items():
+        if isinstance(value, str):
+            texts[name] = value
+        elif isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value):
+            texts[name] = repr(float(value))
+        else:
+            raise TypeError(
+                f'the param {name} must be a finite number, or text such as "10 d", not {value!r}'
+            )
+    return texts

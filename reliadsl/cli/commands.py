@@ -1,0 +1,179 @@
+"""The commands and their options."""
+
+import json
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reliadsl.cli import messages
+from reliadsl.options import Options
+from reliadsl.results import FORMAT
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
+from reliadsl_compiler.files import read_source, write_atomically
+from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.model import Model
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+class Method(StrEnum):
+    auto = "auto"
+    exact = "exact"
+    simulate = "simulate"
+
+
+ModelFile = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A .rel, Galileo .dft or Open-PSA .xml file.")
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a param.")]
+Queries = Annotated[
+    list[str] | None, typer.Option("--query", metavar="'NAME = EXPRESSION'", help="Add a query.")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"reliadsl {version('reliadsl')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """A language and compiler for reliability engineering.
+
+    Exit status: 0 success, 1 a `require` is not met, 2 a fault in the input.
+    """
+
+
+@app.command()
+def check(
+    file: ModelFile, as_json: Json = False, overrides: Overrides = None, queries: Queries = None
+) -> None:
+    """Report every mistake in a model, without running it."""
+    with messages.input_faults():
+        try:
+            _, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
+        except ModelError as error:
+            if as_json:
+                _print_diagnostics(error.diagnostics)
+            raise
+    messages.show(warnings)
+    if as_json:
+        _print_diagnostics(warnings)
+    else:
+        print(f"{file}: ok")
+
+
+@app.command()
+def run(
+    file: ModelFile,
+    as_json: Json = False,
+    overrides: Overrides = None,
+    queries: Queries = None,
+    method: Annotated[Method, typer.Option(help="`auto` is exact wherever it can be.")] = Method.auto,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", help="Histories; with --precision, the most.")
+    ] = None,
+    precision: Annotated[
+        str | None,
+        typer.Option(metavar="2%", help="Run until each 95% half-width is this share of its value."),
+    ] = None,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same figures.")] = 0,
+    threads: Annotated[int | None, typer.Option(metavar="N", help="Default: one for each core.")] = None,
+) -> None:
+    """Answer a model's queries."""
+    try:
+        options = Options(method.value, runs, _share(precision), seed, threads)
+    except ValueError as error:
+        raise typer.BadParameter(str(error)) from None
+    with messages.input_faults():
+        model = _load(file, overrides, queries)
+        if not model.queries and not model.requirements:
+            help = "add one to the file, or give --query 'risk = unreliability(top, 1 y)'"
+            messages.show([Diagnostic("warning", "the model has no queries", help, file)])
+        from reliadsl.analysis import analyse
+
+        with messages.progress_bar() as progress:
+            results = analyse(model, replace(options, progress=progress))
+    messages.show_caveats(model, results)
+    if text := results.to_json() if as_json else str(results):
+        print(text)
+    if not results.requirements_met:
+        if as_json:
+            for line in results.requirements:
+                print(f"{line.status}: require {line.condition}", file=sys.stderr)
+        raise typer.Exit(1)
+
+
+@app.command("compile")
+def show_source(file: ModelFile, overrides: Overrides = None) -> None:
+    """Print the numba source that is generated to simulate a model."""
+    from reliadsl_compiler.kernels.emit import listing
+    from reliadsl_compiler.lowering.forms import features_of, forms_of
+
+    with messages.input_faults():
+        model = _load(file, overrides, None)
+    print(listing(forms_of(model), features_of(model)), end="")
+
+
+@app.command()
+def convert(
+    file: ModelFile,
+    output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="A .rel, .dft or .xml file.")],
+) -> None:
+    """Write a model in another format, chosen by the suffix of the output."""
+    from reliadsl_compiler.formats.convert import convert as translate
+
+    target = Path(output)
+    with messages.input_faults():
+        source = read_source(Path(file))
+        if target.exists() and target.samefile(file):
+            raise refusal(output, "the output would overwrite the input", "choose another name")
+        text, warnings = translate(source, target.suffix)
+        messages.show(warnings)
+        try:
+            write_atomically(target, text)
+        except OSError as error:
+            raise refusal(output, f"cannot write the file: {error.strerror}") from None
+
+
+def _load(file: str, overrides: list[str] | None, queries: list[str] | None) -> Model:
+    model, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
+    messages.show(warnings)
+    return model
+
+
+def _share(text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        share = float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
+    except ValueError:
+        share = 0.0
+    if not 0 < share < 1:
+        raise ValueError(f"precision must be a share between 0% and 100%, such as 2%, not {text!r}")
+    return share
+
+
+def _print_diagnostics(diagnostics: Sequence[Diagnostic]) -> None:
+    keys = ("severity", "file", "line", "column", "message", "help")
+    listing = [{key: getattr(found, key) for key in keys} for found in diagnostics]
+    print(json.dumps({"format": FORMAT, "diagnostics": listing}, indent=2))

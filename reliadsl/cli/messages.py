@@ -1,0 +1,75 @@
+"""What the command line says beside its results. All of it goes to standard error."""
+
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import typer
+
+from reliadsl.options import Progress
+from reliadsl.results import Results
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, printable, render
+from reliadsl_compiler.model import Model
+
+INPUT_FAULT = 2
+_QUIET_SECONDS = 0.5  # a run that ends sooner shows no bar
+
+
+def show(diagnostics: Sequence[Diagnostic]) -> None:
+    if diagnostics:
+        print(render(diagnostics), end="\n\n", file=sys.stderr)
+
+
+@contextmanager
+def input_faults() -> Iterator[None]:
+    try:
+        yield
+    except ModelError as error:
+        show(error.diagnostics)
+        count = sum(found.severity == "error" for found in error.diagnostics)
+        print(f"{count:,} {'error' if count == 1 else 'errors'}", file=sys.stderr)
+        raise typer.Exit(INPUT_FAULT) from None
+
+
+def show_caveats(model: Model, results: Results) -> None:
+    show(
+        [
+            Diagnostic("warning", f"`{name}`: {warning}", None, model.queries[name].span)
+            for name, result in results.items()
+            for warning in result.warnings
+        ]
+    )
+    simulated = defaultdict(list)
+    for name, result in results.items():
+        if result.why_simulated:
+            simulated[result.why_simulated].append(name)
+    for reason, names in simulated.items():
+        print(printable(f"note: simulating {listed(names, 'and')}: {reason}"), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import console, progress
+
+    columns: list[str | progress.ProgressColumn] = [
+        progress.BarColumn(),
+        "{task.completed:,} of {task.total:,} histories",
+        progress.TimeRemainingColumn(),
+    ]
+    bar = progress.Progress(
+        *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
+    )
+    task, began = bar.add_task("", total=1), time.monotonic()
+    with ExitStack() as stack:
+
+        def update(done: int, planned: int) -> None:
+            bar.update(task, completed=done, total=planned)
+            if not bar.live.is_started and time.monotonic() - began > _QUIET_SECONDS:
+                stack.enter_context(bar)
+
+        yield update

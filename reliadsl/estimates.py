@@ -1,0 +1,165 @@
+"""A figure with its uncertainty, and arithmetic on such figures."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from itertools import product
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Rows = NDArray[np.int64]
+
+
+class Sample(Hashable, Protocol):
+    def covariance(self, first: Rows, second: Rows) -> Array:
+        """Of the means of two rows of outputs, element by element."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Arrays over the times of a curve, or of one element."""
+
+    value: Array
+    low: Array
+    high: Array
+    std_error: Array
+    # To first order, the error is the sum of slope times the error in the mean of a row.
+    # It is empty for an exact figure, and None where no such form is known.
+    slopes: tuple[tuple[Sample, Rows, Array], ...] | None = ()
+
+    @classmethod
+    def sure(cls, value: Any) -> "Estimate":
+        array = np.atleast_1d(np.asarray(value, dtype=float))
+        return cls(array, array, array, np.zeros_like(array))
+
+    def complement(self) -> "Estimate":
+        return Estimate(1 - self.value, 1 - self.high, 1 - self.low, self.std_error, _scaled(self, -1.0))
+
+
+Table = dict[str, "Estimate | Table"]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What is known of a measure or a formula."""
+
+    figure: Estimate | Table
+    runs: int = 0  # none, if it is exact
+    reason: str | None = None  # for a value that is not finite
+    why_simulated: str | None = None
+    warnings: tuple[str, ...] = ()
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+_FUNCTIONS: dict[str, Callable[..., Array]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "negate": np.negative,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+}
+_SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
+    "+": lambda a, b: (1.0, 1.0),
+    "-": lambda a, b: (1.0, -1.0),
+    "*": lambda a, b: (b, a),
+    "/": lambda a, b: (1 / b, -a / b**2),
+    "^": lambda a, b: (b * a ** (b - 1), a**b * np.log(a)),
+    "min": lambda a, b: (1.0 * (a <= b), 1.0 * (a > b)),
+    "max": lambda a, b: (1.0 * (a >= b), 1.0 * (a < b)),
+    "negate": lambda a: (-1.0,),
+    "exp": lambda a: (np.exp(a),),
+    "log": lambda a: (1 / a,),
+    "sqrt": lambda a: (0.5 / np.sqrt(a),),
+}
+
+
+def combine(operator: str, operands: list[Estimate]) -> Estimate:
+    """The interval is recovered from the operands' own ends and their correlation (MOVER: Zou, 2008).
+
+    Where the correlation is unknown, or an operand has shown no spread yet, it is the widest possible.
+    """
+    while len(operands) > 2:  # min and max
+        operands = [combine(operator, operands[:2]), *operands[2:]]
+    with np.errstate(all="ignore"):
+        function, values = _FUNCTIONS[operator], [operand.value for operand in operands]
+        value = function(*values)
+        if all(operand.slopes is not None and not operand.slopes for operand in operands):
+            return Estimate.sure(value)
+        slopes = _SLOPES[operator](*values)
+        errors = [
+            np.where(o.std_error == 0, 0.0, s * o.std_error) for s, o in zip(slopes, operands, strict=True)
+        ]
+        parts = [_scaled(operand, slope) for operand, slope in zip(operands, slopes, strict=True)]
+        joined = (
+            None
+            if any(part is None for part in parts)
+            else tuple(term for part in parts for term in part or ())
+        )
+        widest = Estimate(
+            value, *_hull(operator, operands), sum(map(np.abs, errors), 0 * np.isnan(value)), joined
+        )
+        if len(operands) == 1 or (correlation := _correlation(*operands)) is None:
+            return widest
+        correlation = np.nan_to_num(correlation * np.sign(errors[0] * errors[1]))
+        narrowed = replace(widest, std_error=_added(np.abs(errors[0]), np.abs(errors[1]), correlation))
+        return narrowed if operator in ("min", "max") else _narrow(narrowed, function, operands, correlation)
+
+
+def _scaled(estimate: Estimate, factor: Any) -> tuple[tuple[Sample, Rows, Array], ...] | None:
+    if estimate.slopes is None:
+        return None
+    return tuple((sample, rows, slope * factor) for sample, rows, slope in estimate.slopes)
+
+
+def _hull(operator: str, operands: list[Estimate]) -> tuple[Array, Array]:
+    """The range of the result while each operand stays within its interval."""
+    ends = [[operand.low, operand.value, operand.high] for operand in operands]
+    if operator in ("^", "log", "sqrt"):  # these turn, or begin, at zero
+        ends[0].append(np.clip(0.0, operands[0].low, operands[0].high))
+    corners = np.broadcast_arrays(*(_FUNCTIONS[operator](*corner) for corner in product(*ends)))
+    low, high = np.fmin.reduce(corners), np.fmax.reduce(corners)
+    pole = operands[-1] if operator == "/" else operands[0]
+    if operator in ("/", "^"):
+        crosses = (pole.low < 0) & (pole.high >= 0) & ((operands[1].low < 0) | (operator == "/"))
+        low, high = np.where(crosses, -np.inf, low), np.where(crosses, np.inf, high)
+    return low, high
+
+
+def _correlation(first: Estimate, second: Estimate) -> Array | None:
+    if not first.slopes or not second.slopes:
+        return None
+    total = np.zeros(1)
+    for (sample, rows, slope), (other, other_rows, other_slope) in product(first.slopes, second.slopes):
+        if sample is not other:
+            return None
+        total = total + slope * other_slope * sample.covariance(rows, other_rows)
+    return np.clip(total / (first.std_error * second.std_error), -1, 1)
+
+
+def _added(first: Array, second: Array, correlation: Array) -> Array:
+    return np.sqrt(np.maximum(first**2 + second**2 + 2 * correlation * first * second, 0))
+
+
+def _narrow(
+    widest: Estimate, function: Callable[..., Array], operands: list[Estimate], correlation: Array
+) -> Estimate:
+    a, b = operands
+    moves = [
+        np.array([function(a.low, b.value), function(a.high, b.value)]) - widest.value,
+        np.array([function(a.value, b.low), function(a.value, b.high)]) - widest.value,
+    ]
+    falls, rises = [-move.min(axis=0) for move in moves], [move.max(axis=0) for move in moves]
+    # Only where each operand alone moves the result both ways, and the result stays bounded.
+    sound = (np.minimum.reduce([*falls, *rises]) > 0) & np.isfinite(widest.high - widest.low)
+    sound &= (a.std_error > 0) & (b.std_error > 0)
+    low = np.maximum(widest.value - _added(falls[0], falls[1], correlation), widest.low)
+    high = np.minimum(widest.value + _added(rises[0], rises[1], correlation), widest.high)
+    return replace(widest, low=np.where(sound, low, widest.low), high=np.where(sound, high, widest.high))

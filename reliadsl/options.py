@@ -1,0 +1,47 @@
+"""How to run a model."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+Method = Literal["auto", "exact", "simulate"]
+Progress = Callable[[int, int], None]  # histories done, and planned so far
+
+MAX_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Options:
+    method: Method = "auto"
+    runs: int | None = None
+    precision: float | None = None
+    seed: int = 0
+    threads: int | None = None
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in get_args(Method):
+            raise ValueError(f"method must be auto, exact or simulate, not {self.method!r}")
+        _check_whole("runs", self.runs, 1, 10**15)
+        _check_whole("seed", self.seed, 0, 2**64 - 1)
+        _check_whole("threads", self.threads, 1, MAX_THREADS)
+        if self.precision is not None and not (isinstance(self.precision, Real) and 0 < self.precision < 1):
+            raise ValueError(
+                f"precision must be a share between 0 and 1, such as 0.02, not {self.precision!r}"
+            )
+        if self.method == "exact" and (self.runs or self.precision):
+            raise ValueError("runs and precision are for simulation, and have no effect with method exact")
+
+    @property
+    def workers(self) -> int:
+        available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return self.threads or available or 1
+
+
+def _check_whole(name: str, value: object, least: int, most: int) -> None:
+    if value is not None and (
+        isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most
+    ):
+        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}")

@@ -1,0 +1,103 @@
+"""What a run returns, and its JSON."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The answer to one query. Times are hours.
+
+    `value` is a float, or a NumPy array over `times` for a curve, or a dict of those for a table.
+    `low`, `high` and `std_error` have its shape, and are None for an exact result. A single number that
+    is not finite is None; in an array it stays infinity or NaN. `reason` then says why.
+    """
+
+    value: Any
+    method: Literal["exact", "simulation"]
+    unit: str | None = None
+    times: NDArray[np.float64] | None = None
+    low: Any = None
+    high: Any = None
+    std_error: Any = None
+    runs: int | None = None
+    reason: str | None = None
+    why_simulated: str | None = None
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # such as the `sets` of `cut_sets`
+    label: str | None = None
+
+    def _document(self) -> dict[str, Any]:
+        document = {"label": self.label, "times": self.times, "value": self.value, "unit": self.unit}
+        document |= {"method": self.method, "std_error": self.std_error, "low": self.low, "high": self.high}
+        document |= {"runs": self.runs, "reason": self.reason, "why_simulated": self.why_simulated}
+        document |= {"warnings": self.warnings or None, **self.details}
+        always = ("value",) if self.method == "exact" else ("value", "std_error", "low", "high")
+        return {key: _plain(item) for key, item in document.items() if item is not None or key in always}
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A `require` line. A simulated figure is undecided while its interval spans the target."""
+
+    condition: str
+    status: Literal["met", "not met", "undecided"]
+
+
+class Results(Mapping[str, Result]):
+    """Each query's result by name, in the order of declaration."""
+
+    def __init__(self, results: dict[str, Result], requirements: tuple[Requirement, ...], seed: int) -> None:
+        self._results = results
+        self.requirements = requirements
+        self.seed = seed
+
+    def __getitem__(self, name: str) -> Result:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def requirements_met(self) -> bool:
+        return all(requirement.status == "met" for requirement in self.requirements)
+
+    def to_json(self) -> str:
+        """The document of `reliadsl run --json`. It is sorted, so that moving a line does not change it."""
+        document: dict[str, Any] = {"format": FORMAT, "seed": self.seed}
+        document["results"] = {name: self[name]._document() for name in sorted(self)}
+        if self.requirements:
+            ordered = sorted(self.requirements, key=lambda requirement: requirement.condition)
+            document["requirements"] = [{"condition": r.condition, "status": r.status} for r in ordered]
+        return json.dumps(document, indent=2, allow_nan=False)
+
+    def __str__(self) -> str:
+        from reliadsl.table import tabulate
+
+        return tabulate(self)
+
+    __repr__ = __str__
+
+
+def _plain(item: Any) -> Any:
+    if hasattr(item, "tolist"):
+        item = item.tolist()
+    if isinstance(item, Mapping):
+        return {key: _plain(member) for key, member in item.items()}
+    if isinstance(item, list | tuple):
+        return [_plain(member) for member in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item

@@ -1,0 +1,130 @@
+"""For each measure at a time: the probes that it needs, and its reading from their sums."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from reliadsl.estimates import Estimate, Reading, Table
+from reliadsl.simulation import intervals
+from reliadsl.simulation.histories import Histories
+from reliadsl_compiler.causes import START, cause_keys, relative
+from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.model import Model, Unit
+from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.structure import Structure
+
+Lane = list[Probe]  # one probe for each time of the measure
+
+_COMPLEMENTS = ("reliability", "availability", "mean_availability", "steady_availability")
+
+
+class Reader:
+    ranked = False  # whether it needs the order statistics of the first failure
+    linear = True  # whether its estimate has slopes
+
+    def __init__(self, model: Model, measure: Measure) -> None:
+        self.model = model
+        self.measure = measure
+        self.lanes = self.plan()
+
+    def plan(self) -> list[Lane]:
+        raise NotImplementedError
+
+    def read(self, histories: Histories) -> Reading:
+        raise NotImplementedError
+
+    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
+        """The lanes whose covariance it needs."""
+        return iter(())
+
+    def lane(self, kind: int, key: str = "") -> Lane:
+        return [Probe(time, kind, self.measure.subject, key) for time in self.measure.times]
+
+    def oriented(self, true: Estimate) -> Estimate:
+        return true.complement() if self.measure.name in _COMPLEMENTS else true
+
+
+class Proportion(Reader):
+    def plan(self) -> list[Lane]:
+        return [self.lane(records.FAILED if "reliability" in self.measure.name else records.TRUE)]
+
+    def read(self, histories: Histories) -> Reading:
+        return Reading(self.oriented(intervals.proportion(histories.moments, histories.rows(self.lanes[0]))))
+
+
+class Failures(Reader):
+    def plan(self) -> list[Lane]:
+        return [self.lane(records.FAILURES)]
+
+    def read(self, histories: Histories) -> Reading:
+        return Reading(intervals.mean(histories.moments, histories.rows(self.lanes[0]), unseen=1.0))
+
+
+class MeanState(Reader):
+    """An average over [0, 0] is the state at time zero."""
+
+    def plan(self) -> list[Lane]:
+        return [[p if p.time else p._replace(kind=records.TRUE) for p in self.lane(records.TRUE_TIME)]]
+
+    def read(self, histories: Histories) -> Reading:
+        return Reading(self.oriented(self.share(histories, self.lanes[0])))
+
+    def share(self, histories: Histories, lane: Lane) -> Estimate:
+        lengths = np.array([probe.time or 1.0 for probe in lane])
+        return intervals.time_share(histories.moments, histories.rows(lane), lengths)
+
+
+class Occupancy(MeanState):
+    def plan(self) -> list[Lane]:
+        lanes = [self.lane(records.PLACE_TIME, state) for state in self._states()]
+        return [[p if p.time else p._replace(kind=records.IN_PLACE) for p in lane] for lane in lanes]
+
+    def read(self, histories: Histories) -> Reading:
+        return Reading({lane[0].key: self.share(histories, lane) for lane in self.lanes})
+
+    def _states(self) -> list[str]:
+        return self.model.unit(self.measure.subject).component.state_names
+
+
+class Causes(Reader):
+    """What the two kinds of shares have in common."""
+
+    def causes(self) -> list[str]:
+        """Every cause that a failure can have, the usual ones first."""
+        part = Structure(self.model).part([self.measure.subject])
+        units = [node for node in part.nodes.values() if isinstance(node, Unit)]
+        others = sorted(unit.path(state) for unit in units for state in unit.component.state_names)
+        return list(dict.fromkeys([*cause_keys(self.model, self.measure.subject), *others, START]))
+
+    def table(self, shares: dict[str, Estimate]) -> Table:
+        usual = set(cause_keys(self.model, self.measure.subject))
+        return {
+            relative(self.model, self.measure.subject, cause): share
+            for cause, share in shares.items()
+            if cause in usual or (share.value > 0).any()
+        }
+
+
+class FailureShares(Causes):
+    def plan(self) -> list[Lane]:
+        return [self.lane(records.FAILURES), *(self.lane(records.CAUSED, cause) for cause in self.causes())]
+
+    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
+        return ((self.lanes[0], lane) for lane in self.lanes[1:])
+
+    def read(self, histories: Histories) -> Reading:
+        moments, whole = histories.moments, histories.rows(self.lanes[0])
+        shares = {
+            lane[0].key: intervals.share(moments, histories.rows(lane), whole) for lane in self.lanes[1:]
+        }
+        reading = Reading(self.table(shares))
+        if moments.total(whole).all():
+            return reading
+        reason = "no history has a failure by that time, so there is nothing to share out"
+        return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
+
+
+def unknown(reason: str, value: float = np.nan) -> Reading:
+    return Reading(Estimate.sure(value), reason=reason, warnings=(reason,))

@@ -1,0 +1,76 @@
+"""Results as a plain table. Nothing is cut to fit a terminal."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from rich.cells import cell_len
+
+from reliadsl.digits import exact_text, interval_text
+from reliadsl.results import Result, Results
+from reliadsl_compiler.diagnostics import printable
+
+Row = tuple[str, ...]
+_HEADER = ("Query", "Value", "Unit", "95% interval", "Method", "")
+
+
+def tabulate(results: Results) -> str:
+    rows = [row for name, result in results.items() for row in _rows(name, result)]
+    blocks = [_aligned([_HEADER, *rows])] if rows else []
+    blocks.append([f"{name}: {result.reason}" for name, result in results.items() if result.reason])
+    blocks.append(_aligned([(line.status, f"require {line.condition}") for line in results.requirements]))
+    if runs := max((result.runs or 0 for result in results.values()), default=0):
+        blocks.append(
+            [f"Simulated: {runs:,} {'history' if runs == 1 else 'histories'}, seed {results.seed}."]
+        )
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def _rows(name: str, result: Result) -> Iterator[Row]:
+    lines = _lines(name, 0, (result.value, result.low, result.high), result)
+    yield (*next(lines), result.method, result.label or "")
+    yield from ((*line, "", "") for line in lines)
+    for cut_set in result.details.get("sets", ()):
+        chance = cut_set.get("probability")
+        yield "  " + (", ".join(cut_set["events"]) or "(always)"), _exact(chance), "", "", "", ""
+
+
+def _exact(value: float | None) -> str:
+    return "" if value is None else exact_text(value)
+
+
+def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result) -> Iterator[Row]:
+    value, low, high = figures
+    title = "  " * depth + name
+    if isinstance(value, dict):
+        parts: list[tuple[Any, str]] = [(key, key) for key in value]
+    elif result.times is not None and hasattr(value, "__len__"):
+        parts = [(index, f"at {time:.10g} h") for index, time in enumerate(result.times)]
+    else:
+        yield title, *_cells(value, low, high, result)
+        return
+    yield title, "", "", ""
+    for key, text in parts:
+        inner = (value[key], None if low is None else low[key], None if high is None else high[key])
+        yield from _lines(text, depth + 1, inner, result)
+
+
+def _cells(value: float | None, low: float | None, high: float | None, result: Result) -> Row:
+    unit = result.unit or ""
+    if value is None or not math.isfinite(value):
+        return "none", "", ""
+    if result.method == "exact":
+        return exact_text(float(value)), unit, ""
+    ends = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
+    shown, first, last = interval_text(float(value), *ends)
+    return shown, unit, f"{first} to {last}"
+
+
+def _aligned(rows: list[Row]) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
+        ).rstrip()
+        for row in rows
+    ]
