@@ -50,7 +50,7 @@ def declared(name: str, original: str, span: Span, label: str | None = None) -> 
     """A name that had to change keeps the original in its label."""
     if name != original:
         label = f"{original}: {label}" if label else original
-    return tree.Name(name, span, label)
+    return tree.Name(name, span, label or None)
 
 
 def _valid(wish: str) -> str:
