@@ -143,7 +143,7 @@ class Recipe:
     def _held(self, release: str, units: Sequence[Unit]) -> Making:
         first = self._need(release)
         clocks = [clock for unit in units for clock in self._clocks(unit, held=True)]
-        return lambda: used_up(first(), _series(clocks))
+        return lambda: used_up(first(), _series(clocks), held=True)
 
     def _waiting(self, unit: Unit) -> Making:
         claim, clocks = self._in_turn(self._roles.ahead_of(unit)), self._clocks(unit)

@@ -114,9 +114,13 @@ def in_series(clocks: Sequence[Clock]) -> Spare:
     return Spare(joined, (Vote(1, range(len(joined)), range(0)),))
 
 
-def used_up(claim: Life, spare: Spare) -> Life:
-    """The first time, from the claim on, at which the spare is down."""
+def used_up(claim: Life, spare: Spare, held: bool = False) -> Life:
+    """The first time, from the claim on, at which the spare is down. If `held`, it cannot fail any sooner."""
     use = _Use(claim, spare)
+    outline = use.outline
+    if held and len(spare.clocks) > 1:  # a pending failure is its own cause, not the claim's
+        own = merged([life for life, _ in spare.clocks]).causes
+        outline = replace(outline, causes=own if outline.causes and own and len(own) == 1 else None)
     atoms = use.atoms()
     for time, mass in claim.atoms.items():
         atoms[time] += mass * spare.read(instant(time, time)).failed.item()
@@ -126,7 +130,7 @@ def used_up(claim: Life, spare: Spare) -> Life:
         found: Array = np.logaddexp(at_once, use.log_density(points, u, cause))
         return found
 
-    return Life(use.outline, density, atoms, claim.never + use.never())
+    return Life(outline, density, atoms, claim.never + use.never())
 
 
 def own_failure(claim: Life, spare: Spare, idle: Life, failed_start: float) -> Life:

@@ -160,6 +160,13 @@ def test_causes_of_a_spare_gate(solved):
     assert solution.first_failure_by_cause() == close({"main.seal": 0.05, "main.motor": 0.15, "s": 0.8})
 
 
+def test_a_pending_failure_is_its_own_cause(solved):
+    solution = solved(
+        "event e[3] = gamma(scale = 1 h, shape = 2); trigger e[3] fails e[2]; top t = seq(e[1], e[2])"
+    )
+    assert solution.first_failure_by_cause() == close({"e[2]": 1})
+
+
 def test_triggers_in_a_chain_with_coins(solved):
     text = """
         event e[3] = weibull(scale = 1 h, shape = 2)
