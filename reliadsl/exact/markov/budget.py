@@ -5,17 +5,21 @@ from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.source import Span
 
 MAX_STATES = 500_000
+MAX_STORED = 50_000_000  # states times nodes
 MAX_TRANSITIONS = 6_000_000
-MAX_WORK = 1_200_000_000  # nodes and inputs of gates worked out, over all steps
-MAX_CELLS = 60_000_000  # the same, for the states that are held side by side
+MAX_WORK = 3_000_000_000  # nodes and inputs of gates worked out, over all steps
+MAX_CELLS = 150_000_000  # the same, for the states that are held side by side
+_LOT_CELLS = 12_000_000
 _CALL_COST = 1500  # what one group of gates costs however few the states, in the same measure
 
 
 class Budget:
     def __init__(self, net: Net, title: str, span: Span | None) -> None:
         self._title, self._span = title, span
-        self.width = 30 + len(net.nodes) + sum(group.inputs.size for group in net.groups)
-        self._overhead = _CALL_COST * (20 + len(net.groups) + len(net.modules)) + 20 * self.width
+        self.width = 100 + 4 * len(net.nodes) + sum(group.inputs.size for group in net.groups)
+        self._overhead = _CALL_COST * (20 + len(net.groups) + len(net.modules)) + 8 * self.width
+        self._most_states = min(MAX_STATES, MAX_STORED // len(net.nodes))
+        self.lot = max(_LOT_CELLS // self.width, 500)  # steps to take side by side
         self._work = 0
 
     def spend(self, steps: int) -> None:
@@ -28,8 +32,8 @@ class Budget:
             raise self._refusal(f"has more than {MAX_CELLS // self.width:,} ways through one instant")
 
     def check_chain(self, states: int, transitions: int) -> None:
-        if states > MAX_STATES:
-            raise self._refusal(f"has more than {MAX_STATES:,} states")
+        if states > self._most_states:
+            raise self._refusal(f"has more than {self._most_states:,} states")
         if transitions > MAX_TRANSITIONS:
             raise self._refusal(f"has more than {MAX_TRANSITIONS:,} transitions")
 

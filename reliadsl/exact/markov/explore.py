@@ -1,6 +1,6 @@
 """Builds the chain of a model, breadth first, with its states reduced as they are found."""
 
-from collections import defaultdict
+from collections import defaultdict, deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ from reliadsl.exact.markov.batch import NONE, Batch, Packing, as_keys
 from reliadsl.exact.markov.budget import Budget
 from reliadsl.exact.markov.chain import Chain, add_up
 from reliadsl.exact.markov.net import Net
+from reliadsl.exact.markov.pools import find_pools
 from reliadsl.exact.markov.relevance import Relevance
 from reliadsl.exact.markov.steps import Failures, Stepper
 from reliadsl.exact.markov.symmetry import Symmetry
@@ -17,7 +18,7 @@ from reliadsl.exact.solution import Array
 from reliadsl_compiler.causes import START
 
 FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
-_CELLS_AT_A_TIME = 4_000_000
+_SPREADING_COST = 150  # of relevance however few the states, in steps
 
 
 @dataclass(frozen=True)
@@ -35,11 +36,14 @@ class Explorer:
         self._net, self._budget = net, budget
         self._absorbing, self._with_causes = absorbing, with_causes
         self._packing = Packing(net)
-        self._stepper = Stepper(net, absorbing, budget)
+        self._stepper = Stepper(
+            net, absorbing, budget, lambda batch: self._packing.unpack(self._reduce(batch))
+        )
         self._relevance = Relevance(net) if reduced else None
         self._symmetry = Symmetry(net, self._packing, with_causes) if reduced else None
+        self._pools = find_pools(net) if reduced and not with_causes else []
         self._numbers: dict[bytes, int] = {b"": FAILED} if absorbing else {}
-        self._unexplored: list[Codes] = []
+        self._unexplored: deque[Codes] = deque()
 
     def explore(self) -> StateSpace:
         net, failures = self._net, Failures()
@@ -47,23 +51,24 @@ class Explorer:
         starts, chances = self._number(batch), batch.chance
         # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
         failed = [_weighted(failures, np.array([NONE]), np.ones(1))]
-        moves: list[tuple[Index, Index, Array]] = []
+        moves = [(starts[:0], starts[:0], chances[:0])]
         explored = int(self._absorbing)
         true, codes = [np.ones(explored, dtype=bool)], [np.zeros(explored, dtype=np.intp)]
         transitions = 0
         while self._unexplored:
             packed = self._next_states()
-            states, failures = self._packing.unpack(packed), Failures()
+            states = self._packing.unpack(packed)
             true.append(states.value[net.subject].copy())
             codes.append(packed[net.subject].astype(np.intp))
             copies = self._symmetry.copies(packed) if self._symmetry else None
-            sources, rates, batch = self._stepper.advance(states, copies, failures)
-            sources += explored
-            moves.append((sources[batch.origin], self._number(batch), rates[batch.origin] * batch.chance))
-            failed.append(_weighted(failures, sources, rates))
+            for clocks in self._stepper.clocks(states, copies):
+                sources, rates, failures = clocks.sources + explored, clocks.rates, Failures()
+                batch = self._stepper.fire(states, clocks, failures)
+                moves.append((sources[batch.origin], self._number(batch), rates[batch.origin] * batch.chance))
+                failed.append(_weighted(failures, sources, rates))
+                transitions += len(batch)
+                self._budget.check_chain(len(self._numbers), transitions)
             explored += len(states)
-            transitions += len(batch)
-            self._budget.check_chain(len(self._numbers), transitions)
 
         initial = add_up(starts, chances, explored)
         sources, causes, rates = (np.concatenate(parts) for parts in zip(*failed, strict=True))
@@ -77,24 +82,34 @@ class Explorer:
         return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:])
 
     def _next_states(self) -> Codes:
-        waiting = np.concatenate(self._unexplored, axis=1) if len(self._unexplored) < 3 else None
-        if waiting is not None:
-            self._unexplored = [waiting]
-        first = self._unexplored[0]
-        count = max(1, _CELLS_AT_A_TIME // (self._budget.width * max(len(self._net.units), 1)))
-        self._unexplored[:1] = [first[:, count:]] if first.shape[1] > count else []
-        return first[:, :count]
+        wanted = self._budget.lot // 4
+        taken = []
+        while wanted > 0 and self._unexplored:
+            packed = self._unexplored.popleft()
+            if packed.shape[1] > wanted:
+                self._unexplored.appendleft(packed[:, wanted:])
+            taken.append(packed[:, :wanted])
+            wanted -= packed.shape[1]
+        return np.concatenate(taken, axis=1)
+
+    def _reduce(self, batch: Batch) -> Codes:
+        if not self._with_causes:
+            batch.cause[:] = NONE
+        for pool in self._pools:
+            pool.arrange(batch)
+        if self._relevance and self._relevance.applies:
+            self._budget.spend(len(batch) + _SPREADING_COST)
+            self._relevance.forget(batch)
+        packed = self._packing.pack(batch)
+        if self._symmetry:
+            self._symmetry.arrange(packed)
+        return packed
 
     def _number(self, batch: Batch) -> Index:
         """The chain's state for each of a batch. New ones join the queue."""
         if not len(batch):
             return np.zeros(0, dtype=np.intp)
-        if self._relevance and self._relevance.applies:
-            self._budget.spend(len(batch))
-            self._relevance.forget(batch)
-        packed = self._packing.pack(batch)
-        if self._symmetry:
-            self._symmetry.arrange(packed)
+        packed = self._reduce(batch)
         numbers, known = self._numbers, len(self._numbers)
         found = np.array([numbers.setdefault(key, len(numbers)) for key in as_keys(packed.T).tolist()])
         if len(numbers) > known:

@@ -16,8 +16,8 @@ from reliadsl.exact.markov.tables import Flags, Index, Ragged
 from reliadsl.exact.solution import Array
 
 MAX_ELIMINATED = 4000  # states in one class
-MAX_EXCURSION_WORK = 2_000_000_000  # transitions followed
-_ELIMINATE_FIRST = 1000
+MAX_EXCURSION_WORK = 4_000_000_000  # transitions followed
+_ELIMINATE_FIRST = 1500
 _PANEL = 48
 
 
@@ -134,7 +134,7 @@ def _excursions(part: Chain, leaving: Array | None) -> Array | None:
     term[:, 1] = jump @ (np.arange(size) == hub).astype(float)
     arriving, term[hub] = term[hub, 0], 0.0
     visits = np.zeros_like(term)
-    for steps in _doublings(MAX_EXCURSION_WORK // (2 * len(part.rates))):
+    for steps in _doublings(MAX_EXCURSION_WORK // (2 * len(part.rates) + 20 * size)):
         added = np.zeros_like(term)
         for _ in range(steps):
             added += term
@@ -147,7 +147,8 @@ def _excursions(part: Chain, leaving: Array | None) -> Array | None:
         if done:
             visits[hub, 1] = 1.0
             before, between = (visits / totals[:, None]).T
-            return between if leaving is None else before + between * arriving / (between @ leaving)
+            stays = 1.0 if leaving is None else arriving / (between @ leaving)
+            return np.asarray(before + between * stays)
     return None
 
 

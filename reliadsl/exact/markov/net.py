@@ -94,6 +94,7 @@ class Net:
             Role(
                 waits=unit.name in self.structure.waits_with
                 and any(mode.standby or mode.dormancy != 1 for mode in unit.component.modes),
+                held=unit.name in self.structure.held_by,
                 observed=unit.name in observed and len(unit.component.state_names) > 2,
                 strikes=tuple(sorted(strikes[unit.name])),
             )
@@ -157,7 +158,7 @@ class Net:
         tables = self.tables
         recovers = tables.down & tables.may_be_up
         moves = tables.future.sum(axis=1) > 1
-        latched = [not recovers[codes].any() for codes in tables.codes]
+        latched = [not found for found in tables.units_with(recovers)]
         for node in self.nodes[len(latched) :]:
             if isinstance(node, InState):
                 codes = tables.codes[self.number[node.unit]]

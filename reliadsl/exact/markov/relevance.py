@@ -91,7 +91,7 @@ class Relevance:
 
     def _fixed(self, batch: Batch) -> Flags:
         net, value = self._net, batch.value
-        fixed = batch.frozen | (self._latched & value)
+        fixed: Flags = batch.frozen | (self._latched & value)
         fixed[: len(net.units)] = self._steady.take(batch.code)
         fixed[self._constants] = True
         if len(net.state_nodes):

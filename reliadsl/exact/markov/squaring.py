@@ -58,7 +58,7 @@ class Squaring:
                         f"has {len(square):,} states, and rates too far apart for so long a time"
                     )
                 earlier, square = square, _stochastic(square @ square)
-                self._settled = bool((np.abs(square - earlier) <= 1e-14 * square).all())
+                self._settled = bool((np.abs(square - earlier) <= 1e-13 * square).all())
             self._squares.append(square)
         return self._squares[level], self._averages[level]
 

@@ -1,6 +1,8 @@
 """The meaning of a model: what can happen next in a state, and all that follows at the same instant."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,13 @@ from reliadsl_compiler.model import Constant, Gate
 LOOP_STEPS = 1500
 NEGLIGIBLE = 1e-30
 _LAST = np.iinfo(np.intp).max
+
+
+class Clocks(NamedTuple):
+    sources: Index  # the state in which each runs
+    units: Index
+    steps: Index
+    rates: Array
 
 
 @dataclass
@@ -39,12 +48,13 @@ class Stepper:
     A cause is numbered `unit * causes_per_unit + Outcome.cause`.
     """
 
-    def __init__(self, net: Net, absorbing: bool, budget: Budget) -> None:
+    def __init__(self, net: Net, absorbing: bool, budget: Budget, reduce: Callable[[Batch], Batch]) -> None:
+        """`reduce` gives equivalent states in a standard form."""
+        self._reduce = reduce
         self._net, self._tables = net, net.tables
         self._absorbing, self._budget = absorbing, budget
         self.causes_per_unit = int(net.tables.cause.max(initial=0)) + 1
-        prompt = self._tables.at_once.any(axis=1)
-        self._prompt_units = np.flatnonzero([prompt[codes].any() for codes in self._tables.codes])
+        self._prompt_units = np.flatnonzero(net.tables.units_with(net.tables.prompt))
 
         triggers = net.model.triggers
         self._trigger_causes = net.numbers([trigger.cause for trigger in triggers])
@@ -64,10 +74,7 @@ class Stepper:
 
         restrictions = net.structure.restrictions
         self._restrictions = [(isinstance(rule, Gate), net.numbers(rule.inputs)) for rule in restrictions]
-        self._holds = np.zeros((len(restrictions), len(net.units)), dtype=bool)
-        for name, places in net.structure.held_by.items():
-            self._holds[places, net.number[name]] = True
-        self._holdable = self._holds.any(axis=0)
+        self._holdable = np.array([role.held for role in net.roles], dtype=bool)
 
     def start(self, packing: Packing, failures: Failures) -> Batch:
         """The states in which time zero can end."""
@@ -85,23 +92,24 @@ class Stepper:
         batch.passed[:] = NONE
         return self._finish(self._judge(batch, batch.value[net.subject], failures), failures)
 
-    def advance(self, states: Batch, copies: Index | None, failures: Failures) -> tuple[Index, Array, Batch]:
-        """Fire each clock that runs, counting a unit's clocks `copies` times.
-
-        Returns each firing's state and rate, and the states that it can end in; `origin` names the firing.
-        """
+    def clocks(self, states: Batch, copies: Index | None) -> Iterator[Clocks]:
+        """Those that run, in lots of a convenient size. A unit's rates count `copies` times."""
         tables = self._tables
         self._refuse_blocked(states)
-        timed = tables.timed[states.code]
-        units, sources, slots = np.nonzero(timed if copies is None else timed * (copies > 0)[:, :, None])
-        steps = timed[units, sources, slots]
-        free = ~self._held(states, sources, units, steps)
-        units, sources, steps = units[free], sources[free], steps[free]
+        timed = tables.timed[states.code.T]
+        sources, units, slots = np.nonzero(timed if copies is None else timed * (copies.T > 0)[:, :, None])
+        steps = timed[sources, units, slots]
         rates = tables.rate[steps] * (1 if copies is None else copies[units, sources])
-        self._budget.check_size(len(sources))
-        batch = states.take(sources)
+        for start in range(0, len(steps), self._budget.lot):
+            lot = np.arange(start, min(start + self._budget.lot, len(steps)))
+            lot = lot[~self._held(states, sources[lot], units[lot], steps[lot])]
+            yield Clocks(sources[lot], units[lot], steps[lot], rates[lot])
+
+    def fire(self, states: Batch, clocks: Clocks, failures: Failures) -> Batch:
+        """The states in which each clock's instant can end. `origin` is the place of the clock."""
+        batch = states.take(clocks.sources)
         batch.origin = np.arange(len(batch))
-        return sources, rates, self._finish(self._run(batch, units, steps, failures), failures)
+        return self._finish(self._run(batch, clocks.units, clocks.steps, failures), failures)
 
     def _refuse_blocked(self, states: Batch) -> None:
         if self._tables.blocked.any():
@@ -109,10 +117,14 @@ class Stepper:
                 raise self._tables.refusal(self._net.units[unit], states.code[unit, column])
 
     def _finish(self, batch: Batch, failures: Failures | None) -> Batch:
-        """Run what is due until nothing is. Without `failures`, repairs wait and the subject is not judged."""
+        """Run all that is due. Without `failures`, repairs wait and the subject is not judged."""
         ended = []
         left: list[float] = []
+        crowded = 64 + 2 * len(batch)
         for count in range(self._patience + LOOP_STEPS):
+            if len(batch) > crowded:
+                batch = self._condense(batch)
+            batch = self._note_holds(batch)
             units, steps, ranks = self._next_due(batch, repairs=failures is not None)
             busy = (steps != NO_STEP) | (batch.striking != NONE) | batch.due.any(axis=0)
             ended.append(batch.where(~busy))
@@ -120,6 +132,7 @@ class Stepper:
                 return Batch.joined(ended)
             batch, units, steps, ranks = batch.where(busy), units[busy], steps[busy], ranks[busy]
             self._budget.check_size(len(batch) + sum(map(len, ended)))
+            self._budget.spend(len(batch))
             tossing = (batch.striking == NONE) & (steps == NO_STEP)
             if tossing.any():
                 tossed = self._toss(batch.where(tossing))
@@ -139,6 +152,36 @@ class Stepper:
         raise refusal(
             unit.span, message, "give one of the lives, repairs or transitions in it a time above zero"
         )
+
+    def _condense(self, batch: Batch) -> Batch:
+        """Coins multiply the states of an instant. Those with no tie or trigger under way can be reduced."""
+        if self._net.pair_count:
+            return batch
+        plain = (batch.striking == NONE) & ~batch.due.any(axis=0)
+        if not plain.any():
+            return batch
+        given = batch.where(plain)
+        reduced = self._reduce(given)
+        reduced.cause, reduced.origin, reduced.chance = given.cause, given.origin, given.chance
+        return Batch.joined([reduced.merged(), batch.where(~plain)])
+
+    def _note_holds(self, batch: Batch) -> Batch:
+        """Mark as pending the clocks that are due and held, even those whose turn has not come."""
+        tables = self._tables
+        watched = self._prompt_units[self._holdable[self._prompt_units]]
+        while len(watched):
+            due = tables.at_once[batch.code[watched]]
+            rows, columns, slots = np.nonzero(tables.otherwise[due])
+            units, steps = watched[rows], due[rows, columns, slots]
+            held = np.flatnonzero(self._held(batch, columns, units, steps))
+            if not len(held):
+                break
+            marked, firsts = np.unique(columns[held], return_index=True)
+            units, steps = units[held[firsts]], tables.otherwise[steps[held[firsts]]]
+            others = batch.take(np.setdiff1d(np.arange(len(batch)), marked))
+            batch = Batch.joined([self._run(batch.take(marked), units, steps, None), others])
+            self._budget.check_size(len(batch))
+        return batch
 
     def _looping(self, batch: Batch) -> Index:
         """For each state that is busy, a unit that is about to take a step."""
@@ -229,11 +272,11 @@ class Stepper:
         self._budget.check_size(len(tried))
         trial = batch.take(columns[tried])
         rose = self._move(trial, units[tried], steps[tried], self._tables.probe[probes])
-        for holds, (is_seq, inputs) in zip(self._holds, self._restrictions, strict=True):
+        for is_seq, inputs in self._restrictions:
             true = trial.value[inputs]
             if is_seq:
                 broken = (rose[inputs[1:]] & ~true[:-1]).any(axis=0)
             else:
                 broken = rose[inputs].any(axis=0) & (true.sum(axis=0) > 1)
-            held[tried[broken & holds[units[tried]]]] = True
+            held[tried[broken]] = True
         return held

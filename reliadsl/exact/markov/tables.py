@@ -45,6 +45,7 @@ class Tables:
         steps = self._steps
         self.timed = _padded([[s for s in own if steps[s].rate is not None] for own in self._own])
         self.at_once = _padded([[s for s in own if steps[s].rate is None] for own in self._own])
+        self.prompt = np.array(self.at_once.any(axis=1))  # by code: something is due at once
         self.strike = _padded(self._strikes)  # by code, and by place in the role's `strikes`
         self.blocked = np.array([any(steps[s].obstacle for s in own) for own in self._own])
 
@@ -68,6 +69,11 @@ class Tables:
             self.may_be_up[codes] = (self.future[codes] & ~downs).any(axis=1)
             self.may_be_down[codes] = (self.future[codes] & downs).any(axis=1)
 
+    def units_with(self, wanted: Flags) -> Flags:
+        """By unit: whether any of its codes is among those wanted."""
+        counts = np.append(0, np.cumsum(wanted))
+        return np.array([counts[codes.stop] > counts[codes.start] for codes in self.codes], dtype=bool)
+
     def refusal(self, unit: Unit, code: int) -> NotExact:
         """For a `blocked` code."""
         return _refusal(unit, next(filter(None, (self._steps[step].obstacle for step in self._own[code]))))
@@ -88,7 +94,7 @@ class Tables:
                 return NO_STEP
             if step.obstacle and step.obstacle.unavoidable:
                 raise _refusal(unit, step.obstacle)
-            self._otherwise.append(number(step.otherwise))
+            self._otherwise.append(number(step.otherwise) if automaton.role.held else NO_STEP)
             self._steps.append(step)
             self._outcomes.append([(chance, code(target), cause) for chance, target, cause in step.outcomes])
             self._probes.append([code(probe.target) for probe in step.probes])

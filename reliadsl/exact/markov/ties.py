@@ -6,10 +6,12 @@ so that like subtrees which do not meet keep like ranks.
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import compress
 
 from networkx.utils import UnionFind
 
 from reliadsl.exact.markov.net import Net
+from reliadsl.exact.markov.tables import Flags
 from reliadsl_compiler.model import Gate, InState
 
 
@@ -17,11 +19,7 @@ class Ties:
     def __init__(self, net: Net, with_causes: bool) -> None:
         """`with_causes` if it matters which of several steps made the subject true."""
         self._net = net
-        tables = net.tables
-        prompt = tables.at_once.any(axis=1)
-        self._prompt = [
-            unit.name for unit, codes in zip(net.units, tables.codes, strict=True) if prompt[codes].any()
-        ]
+        self._prompt = self._units_with(net.tables.prompt)
         self._pools = UnionFind()  # spare gates that share inputs
         for gates in net.structure.claimants.values():
             self._pools.union(*(gate.name for gate in gates))
@@ -39,6 +37,9 @@ class Ties:
                 if name in watched:
                     counts[circle[name]] += 1
                     self.strike_rank[number, place] = counts[circle[name]]
+
+    def _units_with(self, codes: Flags) -> list[str]:
+        return [unit.name for unit in compress(self._net.units, self._net.tables.units_with(codes))]
 
     def _claim_ranks(self) -> dict[str, int]:
         """Rivals want a spare at the same step only if inputs come back up, or go down together."""
@@ -113,8 +114,7 @@ class Ties:
         found = set(net.structure.held_by)
         found.update(unit.name for unit in net.units if len(unit.component.state_names) > 2)
         # What can go both ways within an instant may make a gate above it true for a moment.
-        undone = tables.down & tables.at_once.any(axis=1)
-        wavering = {u.name for u, codes in zip(net.units, tables.codes, strict=True) if undone[codes].any()}
+        wavering = set(self._units_with(tables.down & tables.prompt))
         for node in net.nodes:
             if isinstance(node, InState):
                 wavering.add(node.name)

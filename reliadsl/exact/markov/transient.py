@@ -88,6 +88,7 @@ class Transient:
         size, method = len(self._chain), self._uniformisation
         # Squaring costs about as much as this many steps. It needs more steps than there are states.
         break_even = max(200, 2 * size, 2 * size**3 // method.step_cost)
+        times = np.minimum(times, 1e280 / max(method.rate, 1.0))
         long = (method.rate * times > break_even) & (size <= squaring.MAX_STATES)
         found = np.empty((len(times), 2 * len(self._used)))
         if long.any():

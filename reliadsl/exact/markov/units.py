@@ -17,6 +17,7 @@ class Role(NamedTuple):
     """What the rest of the model does with a unit. Units of one component and role share their states."""
 
     waits: bool
+    held: bool  # it lies under an input of a `seq` or a `mutex`
     observed: bool  # something tells its states apart, beyond up and down
     strikes: tuple[tuple[int, bool], ...]  # the modes that triggers fail, and whether as a common cause
 
@@ -95,6 +96,7 @@ class Automaton:
         """What a trigger does to the mode."""
         if self.down(local):
             return None
+        common = dict(local.pending).get(mode, common)  # the blame stays with the first that struck
         failure = (self._failure(local, mode, common),)
         pending = replace(local, pending=local.pending | {(mode, common)})
         return Step(failure, failure, kind="late", otherwise=Step((Outcome(1.0, pending),)))
@@ -121,7 +123,7 @@ class Automaton:
         )
         for step in steps:
             if step.rate is None:
-                yield replace(step, kind="late") if local.lives[place] == HELD else step
+                yield step
             elif speed := mode.dormancy if local.waiting else 1.0:
                 yield replace(step, rate=step.rate * speed)
 
@@ -145,11 +147,13 @@ class Automaton:
         obstacle = _law_obstacle(law, f"the repair of {self._title(mode)}", mode.span, unavoidable=False)
         lives = list(local.lives)
         for place, other in enumerate(self._modes):
-            if place != failed and not (other.restore.on_any_repair and not keeps_age(other.restore)):
-                continue
             life = _life_law(other, local.waiting)
+            if place != failed and not (other.restore.on_any_repair and life is other.life):
+                continue
+            if place != failed and keeps_age(other.restore) and not timing(life).at_once:
+                continue
             lives[place] = _fresh(life)
-            if not (renews(other.restore) or timing(life).memoryless):
+            if life is other.life and not self._as_new(place, own_repair=place == failed):
                 reason = (
                     f"`restore {other.restore.rule}` leaves {self._title(other)} with an age, "
                     f"on which its `{life.name}` life depends"
@@ -158,7 +162,15 @@ class Automaton:
         mended = replace(local, failed=None, repair=0, lives=tuple(lives))
         outcomes = (Outcome(1.0, mended, local.state),)
         for step in _clock(timing(law), local.repair, lambda s: replace(local, repair=s), outcomes, obstacle):
-            yield replace(step, kind="repair")
+            yield replace(step, kind="repair", otherwise=None)
+
+    def _as_new(self, place: int, own_repair: bool) -> bool:
+        """Whether a repair is sure to leave the mode with a fresh life."""
+        mode = self._modes[place]
+        life = timing(mode.life)
+        # A life that is zero or endless ends at age 0, unless a trigger ends it.
+        unaged = own_repair and life.rate == 0 and all(struck != place for struck, _ in self.role.strikes)
+        return renews(mode.restore) or life.memoryless or (unaged and not mode.standby)
 
     def _failure(self, local: Local, mode: int, common: bool) -> Outcome:
         cause = len(self._states) + mode + (len(self._modes) if common else 0)
@@ -194,7 +206,7 @@ def _clock(
 ) -> Iterator[Step]:
     """The step that a clock offers at a stage, if any."""
     if stage == HELD:
-        yield Step(fired, fired, obstacle=obstacle)
+        yield Step(fired, fired, kind="late", obstacle=obstacle)
     elif stage == UNTOSSED:
         later = (Outcome(law.later, at_stage(0)),) if law.later else ()
         now = tuple(outcome._replace(chance=outcome.chance * law.at_once) for outcome in fired)
