@@ -2,8 +2,10 @@
 
 from textwrap import dedent
 
+import numpy as np
 import pytest
 
+import reliadsl
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
@@ -22,3 +24,15 @@ def errors_of(text, overrides=(), queries=()):
     with pytest.raises(ModelError) as caught:
         checked(text, overrides, queries)
     return [found for found in caught.value.diagnostics if found.severity == "error"]
+
+
+def simulated(text, runs=40_000, **options):
+    return reliadsl.loads(dedent(text)).run(method="simulate", runs=runs, seed=1, **options)
+
+
+def assert_near(result, expected, key=None, sigmas=4.5):
+    """A simulated figure against a known one."""
+    value, error = (
+        (result.value, result.std_error) if key is None else (result.value[key], result.std_error[key])
+    )
+    assert np.all(np.abs(value - np.asarray(expected)) <= sigmas * error + 1e-9), (value, expected, error)

@@ -1,0 +1,116 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from reliadsl.cli.commands import app
+
+CENTRIFUGE = str(Path(__file__).parents[2] / "examples" / "centrifuge.rel")
+COMMAND = [sys.executable, "-m", "reliadsl"]
+posix = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and /dev/full")
+
+
+@pytest.fixture
+def model(tmp_path):
+    path = tmp_path / "m.rel"
+    path.write_text(
+        "param t = 10 h\nevent e = exponential(mean = t)\nevent idle = fixed(1 h)\nrequire mttf(e) > 5 h"
+    )
+    return str(path)
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, arguments, catch_exceptions=False)
+
+
+def test_the_centrifuge_study():
+    results = json.loads(invoke("run", CENTRIFUGE, "--json").stdout)["results"]
+    # By quadrature, and from two million histories of an independent program.
+    assert results["first_stop"]["value"] == pytest.approx(459.76337, rel=1e-6)
+    assert results["uptime"]["value"] == pytest.approx(0.940999, abs=4e-4)
+    assert results["causes"]["value"]["sensors"] == pytest.approx(0.307908, abs=3e-3)
+
+
+def test_the_table():
+    lines = invoke("run", CENTRIFUGE, "--runs", "300").stdout.splitlines()
+    assert lines[0].split() == ["Query", "Value", "Unit", "95%", "interval", "Method"]
+    name, value, low, _, high, method = lines[1].split()[:6]
+    assert (name, method, len(value)) == ("uptime", "simulation", len("0.941"))
+    assert float(low) < float(value) < float(high)
+
+
+def test_warnings_go_to_standard_error_and_a_missed_target_exits_1(model):
+    done = invoke("run", model, "--json", "--set", "t=4 h", "--query", "q = mttf(e)")
+    assert done.exit_code == 1
+    assert json.loads(done.stdout)["results"]["q"]["value"] == pytest.approx(4)
+    assert "`idle` is unused" in done.stderr
+    assert invoke("run", model).exit_code == 0
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [["--runs", "0"], ["--precision", "2"], ["--set", "t=4"], ["--query", "mttf(e)"], ["--method", "x"]],
+)
+def test_bad_options_exit_2(model, arguments):
+    done = invoke("run", model, *arguments)
+    assert (done.exit_code, done.stdout) == (2, "")
+
+
+def test_check_as_json(model):
+    done = invoke("check", model, "--json", "--query", "q = mttf(f)")
+    assert done.exit_code == 2
+    assert [(found["file"], found["column"]) for found in json.loads(done.stdout)["diagnostics"]] == [
+        ("--query", 10)
+    ]
+
+
+def test_convert_writes_a_model_with_the_same_answer_and_spares_its_input(tmp_path):
+    source, target = tmp_path / "t.dft", tmp_path / "t.rel"
+    source.write_text('toplevel "T"; "T" and "A" "B"; "A" lambda=1; "B" lambda=1;')
+    assert invoke("convert", str(source), "-o", str(target)).exit_code == 0
+    results = json.loads(invoke("run", str(target), "--json", "--query", "q = mttf(top)").stdout)["results"]
+    assert results["q"]["value"] == pytest.approx(1.5)
+    assert invoke("convert", str(source), "-o", str(source)).exit_code == 2
+
+
+@pytest.mark.parametrize("command", ["check", "compile"])
+def test_quick_commands_load_neither_numba_nor_scipy(command):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", *COMMAND[1:], command, CENTRIFUGE],
+        capture_output=True,
+        text=True,
+    )
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert done.returncode == 0
+    assert "lark" in loaded
+    assert not loaded & {"numba", "scipy", "numpy"}
+
+
+@posix
+def test_a_long_run_shows_progress_on_a_terminal_and_obeys_ctrl_c():
+    ours, theirs = os.openpty()
+    command = [*COMMAND, "run", CENTRIFUGE, "--runs", str(10**12)]
+    with subprocess.Popen(
+        command, stderr=theirs, env=os.environ | {"TERM": "xterm", "COLUMNS": "120"}
+    ) as process:
+        os.close(theirs)
+        shown = b""
+        while b"of 1,000,000,000,000 histories" not in shown:
+            shown += os.read(ours, 4096)
+        process.send_signal(signal.SIGINT)
+        assert process.wait() == 130
+    os.close(ours)
+
+
+@posix
+def test_a_full_disk_gives_one_line(model):
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [*COMMAND, "compile", CENTRIFUGE], stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert (done.returncode, done.stderr) == (2, "error: No space left on device\n")
