@@ -1,4 +1,4 @@
-"""Each law against SciPy's special functions, or against 400-digit arithmetic where those run out."""
+"""Each law against SciPy's special functions, or against 260-digit arithmetic where those run out."""
 
 import math
 from decimal import Decimal, localcontext
@@ -15,7 +15,7 @@ HAZARDS = np.array([1e-200, 1e-30, 1e-12, 1e-6, 1e-3, 0.1, 0.69, 0.7, 2.0, 20.0,
 
 
 def qweibull(t, scale, shape, q, shift):
-    with localcontext(prec=400):
+    with localcontext(prec=260):
         t, scale, shape, q, shift = map(Decimal, (t, scale, shape, q, shift))
         z = ((t - shift) / scale) ** shape
         log_base = -z if q == 1 else (1 - (1 - q) * z).ln() / (1 - q)

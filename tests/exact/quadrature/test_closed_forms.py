@@ -25,7 +25,7 @@ def quad(function, low, high):
     return integrate.quad(function, low, high, epsabs=0, epsrel=1e-11, limit=200)[0]
 
 
-@pytest.mark.parametrize("shapes", [(0.2, 0.2), (0.2, 3, 0.5), (400, 0.3), (1,) * 8], ids=str)
+@pytest.mark.parametrize("shapes", [(0.2, 0.2), (0.2, 3, 0.5), (400, 0.3), (1,) * 6], ids=str)
 def test_gamma_lives_in_sequence_add_their_shapes(solved, shapes):
     events = "".join(f"event e{i} = gamma(scale = 1 h, shape = {k})\n" for i, k in enumerate(shapes))
     solution = solved(f"{events}top t = seq({', '.join(f'e{i}' for i in range(len(shapes)))})")

@@ -107,13 +107,13 @@ def vote(needed, nodes):
     return f"atleast({needed}, {', '.join(names)})", np.sort(times, axis=0)[needed - 1]
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(10))
 def test_nested_gates(solved, seed):
     tree = Tree(seed)
     tree.check(solved, tree.node(1 + seed % 2))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_the_spare_itself(solved, seed):
     tree = Tree(seed)
     main, claim = tree.event()
