@@ -26,7 +26,6 @@ class Batch:
     tied: Flags  # by node: it became true in a tie with the present step
     due: NDArray[np.int32]  # by trigger: how often it has still to run
     striking: Index  # the next dependent of the trigger under way
-    passed: Index  # steps up to this rank were found held since the last change
     cause: Index  # of the subject's last becoming true
     # Where the instant came from.
     origin: Index
@@ -101,7 +100,6 @@ class Packing:
             tied=np.zeros((len(net.nodes) if net.pair_count else 0, count), dtype=bool),
             due=np.zeros((len(net.model.triggers), count), dtype=np.int32),
             striking=np.full(count, NONE),
-            passed=np.full(count, NONE),
             cause=np.full(count, NONE),
             origin=np.arange(count),
             chance=np.ones(count),

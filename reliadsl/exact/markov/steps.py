@@ -1,7 +1,7 @@
 """The meaning of a model: what can happen next in a state, and all that follows at the same instant."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,6 @@ from reliadsl_compiler.model import Constant, Gate
 # A loop that a coin ends is followed for this many steps, or until this chance is left in it.
 LOOP_STEPS = 1500
 NEGLIGIBLE = 1e-30
-_LAST = np.iinfo(np.intp).max
 
 
 class Clocks(NamedTuple):
@@ -28,13 +27,13 @@ class Clocks(NamedTuple):
     rates: Array
 
 
-@dataclass
 class Failures:
     """The times that the subject became true during some instants."""
 
-    origins: list[Index] = field(default_factory=list)
-    causes: list[Index] = field(default_factory=list)  # NONE where no step made it so
-    chances: list[Array] = field(default_factory=list)
+    def __init__(self) -> None:
+        self.origins = [np.zeros(0, dtype=np.intp)]
+        self.causes = [np.zeros(0, dtype=np.intp)]  # NONE where no step made it so
+        self.chances = [np.zeros(0)]
 
     def add(self, batch: Batch, failed: Flags) -> None:
         self.origins.append(batch.origin[failed])
@@ -70,7 +69,9 @@ class Stepper:
                 dependents.append((unit, place, NONE if last else len(dependents) + 1))
         self._first_dependents = np.array(firsts, dtype=np.intp)
         self._dependents = np.array(dependents, dtype=np.intp).reshape(-1, 3)
-        self._patience = 10 + 2 * (len(dependents) + len(triggers) + len(self._prompt_units))
+        # More steps than an instant without a loop is likely to take.
+        own_steps = sum(min(net.tables.prompt[net.tables.codes[u]].sum(), 50) for u in self._prompt_units)
+        self._patience = 10 + 2 * (len(dependents) + len(triggers) + own_steps)
 
         restrictions = net.structure.restrictions
         self._restrictions = [(isinstance(rule, Gate), net.numbers(rule.inputs)) for rule in restrictions]
@@ -89,7 +90,6 @@ class Stepper:
         settle(net, batch, before)
         batch.due += batch.value[self._trigger_causes]
         batch = self._finish(batch, None)
-        batch.passed[:] = NONE
         return self._finish(self._judge(batch, batch.value[net.subject], failures), failures)
 
     def clocks(self, states: Batch, copies: Index | None) -> Iterator[Clocks]:
@@ -118,40 +118,41 @@ class Stepper:
 
     def _finish(self, batch: Batch, failures: Failures | None) -> Batch:
         """Run all that is due. Without `failures`, repairs wait and the subject is not judged."""
-        ended = []
-        left: list[float] = []
-        crowded = 64 + 2 * len(batch)
-        for count in range(self._patience + LOOP_STEPS):
+        ended, crowded = [], 64 + 2 * len(batch)
+        negligible = 0.0
+        looping: list[float] = []  # the chance that is left in a loop, step by step
+        for rounds in count():
             if len(batch) > crowded:
                 batch = self._condense(batch)
-            batch = self._note_holds(batch)
-            units, steps, ranks = self._next_due(batch, repairs=failures is not None)
+            if rounds > self._patience and len(batch):
+                negligible = negligible or NEGLIGIBLE * batch.chance.min()
+                batch = batch.merged()
+                batch = batch.where(batch.chance > negligible)
+            batch, units, steps = self._next_due(batch, repairs=failures is not None)
             busy = (steps != NO_STEP) | (batch.striking != NONE) | batch.due.any(axis=0)
             ended.append(batch.where(~busy))
             if not busy.any():
-                return Batch.joined(ended)
-            batch, units, steps, ranks = batch.where(busy), units[busy], steps[busy], ranks[busy]
+                break
+            batch, units, steps = batch.where(busy), units[busy], steps[busy]
             self._budget.check_size(len(batch) + sum(map(len, ended)))
             self._budget.spend(len(batch))
-            tossing = (batch.striking == NONE) & (steps == NO_STEP)
-            if tossing.any():
-                tossed = self._toss(batch.where(tossing))
-                rest = ~tossing
-                waiting = np.full(len(tossed), NO_STEP)
-                batch = Batch.joined([batch.where(rest), tossed])
-                units, steps, ranks = (np.append(part[rest], waiting) for part in (units, steps, ranks))
-            batch = self._step(batch, units, steps, ranks, failures)
-            if count >= self._patience and len(batch):
-                batch = batch.merged()
-                batch = batch.where(batch.chance > NEGLIGIBLE)
-                left.append(batch.chance.sum())
-        unit = self._net.units[np.bincount(self._looping(batch)).argmax()]
-        if left[-1] < left[len(left) // 2] * (1 - 1e-9):
-            raise NotExact(f"`{unit.name}` can go round a loop too often before any time passes", unit.span)
-        message = f"`{unit.name}` is caught in a loop in which no time passes"
-        raise refusal(
-            unit.span, message, "give one of the lives, repairs or transitions in it a time above zero"
-        )
+            batch, units, steps = self._toss(batch, units, steps)
+            self._strike(batch, units, steps)
+            moves = steps != NO_STEP
+            if rounds > self._patience and moves.any():
+                looping.append(batch.chance.sum())
+                if len(looping) > LOOP_STEPS:
+                    raise self._loop_fault(units[moves][0], looping)
+            still = batch.where(~moves)
+            batch = Batch.joined([self._run(batch.where(moves), units[moves], steps[moves], failures), still])
+        return Batch.joined(ended)
+
+    def _loop_fault(self, number: int, chances: list[float]) -> Exception:
+        unit = self._net.units[number]
+        if chances[-1] < chances[len(chances) // 2] * (1 - 1e-9):
+            return NotExact(f"`{unit.name}` can go round a loop too often before any time passes", unit.span)
+        help = "give one of the lives, repairs or transitions in it a time above zero"
+        return refusal(unit.span, f"`{unit.name}` is caught in a loop in which no time passes", help)
 
     def _condense(self, batch: Batch) -> Batch:
         """Coins multiply the states of an instant. Those with no tie or trigger under way can be reduced."""
@@ -165,83 +166,66 @@ class Stepper:
         reduced.cause, reduced.origin, reduced.chance = given.cause, given.origin, given.chance
         return Batch.joined([reduced.merged(), batch.where(~plain)])
 
-    def _note_holds(self, batch: Batch) -> Batch:
-        """Mark as pending the clocks that are due and held, even those whose turn has not come."""
-        tables = self._tables
-        watched = self._prompt_units[self._holdable[self._prompt_units]]
-        while len(watched):
-            due = tables.at_once[batch.code[watched]]
-            rows, columns, slots = np.nonzero(tables.otherwise[due])
-            units, steps = watched[rows], due[rows, columns, slots]
-            held = np.flatnonzero(self._held(batch, columns, units, steps))
-            if not len(held):
-                break
-            marked, firsts = np.unique(columns[held], return_index=True)
-            units, steps = units[held[firsts]], tables.otherwise[steps[held[firsts]]]
-            others = batch.take(np.setdiff1d(np.arange(len(batch)), marked))
-            batch = Batch.joined([self._run(batch.take(marked), units, steps, None), others])
+    def _next_due(self, batch: Batch, repairs: bool) -> tuple[Batch, Index, Index]:
+        """The unit and the step that come first of those due at once and not held: repairs, then by unit.
+
+        A coin that is found held is tossed first, and what it makes due is then pending.
+        """
+        tables, prompt = self._tables, self._prompt_units
+        while len(prompt) and len(batch):
+            due = tables.at_once[batch.code[prompt].T]
+            columns, rows, slots = np.nonzero(due)
+            units, steps = prompt[rows], due[columns, rows, slots]
+            held = self._held(batch, columns, units, steps)
+            tosses = np.flatnonzero(held & (tables.otherwise[steps] != NO_STEP))
+            if not len(tosses):
+                free = ~held & (repairs | ~tables.is_repair[steps])
+                first = _first_of_each(
+                    columns, np.flatnonzero(free & tables.is_repair[steps]), np.flatnonzero(free)
+                )
+                chosen = np.zeros((2, len(batch)), dtype=np.intp)
+                chosen[:, columns[first]] = units[first], steps[first]
+                return batch, chosen[0], chosen[1]
+            first = _first_of_each(columns, tosses)
+            others = batch.take(np.setdiff1d(np.arange(len(batch)), columns[first]))
+            tossed = self._run(batch.take(columns[first]), units[first], tables.otherwise[steps[first]], None)
+            batch = Batch.joined([tossed, others])
             self._budget.check_size(len(batch))
-        return batch
+        return batch, np.zeros(len(batch), dtype=np.intp), np.full(len(batch), NO_STEP)
 
-    def _looping(self, batch: Batch) -> Index:
-        """For each state that is busy, a unit that is about to take a step."""
-        units, steps, _ = self._next_due(batch, repairs=True)
-        if len(self._dependents):
-            struck = np.where(
-                batch.striking == NONE, self._first_dependents[(batch.due > 0).argmax(axis=0)], batch.striking
-            )
-            units = np.where(steps == NO_STEP, self._dependents[struck, 0], units)
-        return units
-
-    def _next_due(self, batch: Batch, repairs: bool) -> tuple[Index, Index, Index]:
-        """The unit, step and rank of the first step due at once: repairs first, then by unit."""
-        prompt, columns = self._prompt_units, np.arange(len(batch))
-        if not len(prompt) or not len(batch):
-            return np.zeros_like(columns), np.full_like(columns, NO_STEP), np.zeros_like(columns)
-        steps = self._tables.at_once[batch.code[prompt].T].reshape(len(batch), -1)
-        is_repair = self._tables.is_repair[steps]
-        ranks = np.arange(steps.shape[1]) + steps.shape[1] * ~is_repair
-        open_to = (steps != NO_STEP) & (ranks > batch.passed[:, None]) & (repairs | ~is_repair)
-        first = np.where(open_to, ranks, _LAST).argmin(axis=1)
-        chosen = np.where(open_to[columns, first], steps[columns, first], NO_STEP)
-        return prompt[first // self._tables.at_once.shape[1]], chosen, ranks[columns, first]
-
-    def _toss(self, batch: Batch) -> Batch:
-        """Start the first trigger that is due, if its coin says so."""
-        first = (batch.due > 0).argmax(axis=0)
-        batch.due[first, np.arange(len(batch))] -= 1
+    def _toss(self, batch: Batch, units: Index, steps: Index) -> tuple[Batch, Index, Index]:
+        """Where nothing else is due, start the first trigger that is, if its coin says so."""
+        columns = np.flatnonzero((batch.striking == NONE) & (steps == NO_STEP))
+        if not len(columns):
+            return batch, units, steps
+        first = (batch.due[:, columns] > 0).argmax(axis=0)
+        batch.due[first, columns] -= 1
         coins = self._coins[first]
-        spared = batch.take(np.flatnonzero(coins < 1))
-        spared.chance *= 1 - coins[coins < 1]
-        batch.striking = self._first_dependents[first]
-        batch.chance = batch.chance * coins
-        return Batch.joined([batch.where(coins > 0), spared])
+        either = (coins > 0) & (coins < 1)
+        spared = batch.take(columns[either])
+        spared.chance *= 1 - coins[either]
+        batch.chance[columns[either]] *= coins[either]
+        batch.striking[columns] = np.where(coins > 0, self._first_dependents[first], NONE)
+        idle = np.full(len(spared), NO_STEP)
+        return Batch.joined([batch, spared]), np.append(units, idle), np.append(steps, idle)
 
-    def _step(
-        self, batch: Batch, units: Index, steps: Index, ranks: Index, failures: Failures | None
-    ) -> Batch:
-        """The next dependent of a trigger under way, or else the step given, unless it is held."""
-        striking = np.flatnonzero(batch.striking != NONE)
-        struck, places, following = self._dependents[batch.striking[striking]].T
-        units[striking] = struck
-        steps[striking] = self._tables.strike[batch.code[struck, striking], places]
-        batch.striking[striking] = following
-        held = self._held(batch, np.arange(len(batch)), units, steps)
-        steps[held] = self._tables.otherwise[steps[held]]
-        batch.passed[held] = ranks[held]
-        moves = steps != NO_STEP
-        if not moves.any():
-            return batch
-        still = batch.where(~moves)
-        return Batch.joined([self._run(batch.where(moves), units[moves], steps[moves], failures), still])
+    def _strike(self, batch: Batch, units: Index, steps: Index) -> None:
+        """Where a trigger is under way, its next dependent goes before any other step."""
+        columns = np.flatnonzero(batch.striking != NONE)
+        struck, places, following = self._dependents[batch.striking[columns]].T
+        strikes = self._tables.strike[batch.code[struck, columns], places]
+        held = self._held(batch, columns, struck, strikes)
+        units[columns], steps[columns] = struck, np.where(held, self._tables.otherwise[strikes], strikes)
+        batch.striking[columns] = following
 
     def _run(self, batch: Batch, units: Index, steps: Index, failures: Failures | None) -> Batch:
+        if not len(batch):
+            return batch
         tables = self._tables
         owners, outcomes = tables.outcomes.expand(steps)
         if len(owners) > len(batch):
             batch, units, steps = batch.take(owners), units[owners], steps[owners]
         batch.chance = batch.chance * tables.chance[outcomes]
-        batch.passed[:] = NONE
         rose = self._move(batch, units, steps, tables.target[outcomes])
         batch.due += rose[self._trigger_causes]
         failed = rose[self._net.subject]
@@ -280,3 +264,9 @@ class Stepper:
                 broken = rose[inputs].any(axis=0) & (true.sum(axis=0) > 1)
             held[tried[broken]] = True
         return held
+
+
+def _first_of_each(columns: Index, *candidates: Index) -> Index:
+    """Of the candidates, in the order given, the first for each state."""
+    listed = np.concatenate(candidates)
+    return listed[np.unique(columns[listed], return_index=True)[1]]

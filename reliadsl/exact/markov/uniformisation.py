@@ -57,7 +57,7 @@ class Uniformisation:
             spread = sqrt(2 * mean * tail)
             last = mean + spread + tail
             self._extend(last)
-            if self._tail and last >= len(self._terms):
+            if self._tail and last + 1 >= len(self._terms):
                 if self._tail.holds_alone(mean):
                     return self._tail.at(mean)
                 self._extend(last, to_the_end=True)

@@ -8,6 +8,8 @@ from reliadsl.exact.markov.timing import Timing, keeps_age, renews, timing
 from reliadsl_compiler.model import Component, Law, Mode
 from reliadsl_compiler.source import Span
 
+MAX_PHASES = 2000
+
 # A clock's stage is its phase, counted from 0, or one of these.
 UNTOSSED = -1  # its law has a mass at zero, and the coin is tossed only when the result matters
 HELD = -2  # it is due at once, but a `seq` or a `mutex` holds it
@@ -219,6 +221,8 @@ def _clock(
 
 def _law_obstacle(law: Law, title: str, span: Span, unavoidable: bool) -> Obstacle | None:
     found = timing(law)
+    if found.phases > MAX_PHASES:
+        return Obstacle(f"{title} has more than {MAX_PHASES:,} phases", span, unavoidable=True)
     if found.markovian:
         return None
     return Obstacle(f"{title} is `{law.name}`, not exponential", span, unavoidable or found.at_once > 0)

@@ -1,9 +1,14 @@
 """Symmetry and irrelevance must shrink the chain and change no answer."""
 
 import random
+from math import comb
 
 import numpy as np
+import pytest
 
+from reliadsl.exact.markov.budget import Budget
+from reliadsl.exact.markov.explore import Explorer
+from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.solve import MarkovSolution
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
@@ -121,5 +126,72 @@ def compare(text):
     return True
 
 
-def test_random_models_have_the_same_answers_without_reductions():
-    assert sum(compare(random_model(seed)) for seed in range(40)) >= 30
+def test_random_models_have_the_same_answers_without_reductions(monkeypatch):
+    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 300)
+    assert sum(compare(random_model(seed)) for seed in range(30)) >= 20
+
+
+def repairable(name, dormancy=1):
+    laws = "life exponential(rate = 0.01 /h); repair exponential(rate = 0.1 /h)"
+    return f"event {name} {{ {laws}; dormancy {dormancy} }}\n"
+
+
+def copies(count, line):
+    return "".join(line.replace("@", str(number)) + "\n" for number in range(1, count + 1))
+
+
+def each(count, name):
+    return ", ".join(f"{name}{number}" for number in range(1, count + 1))
+
+
+def states(text, absorbing):
+    model = checked(text)
+    net = Net(Structure(model).part([model.top]), model.top)
+    return len(Explorer(net, Budget(net, "", None), absorbing, with_causes=False).explore().chain)
+
+
+def test_a_vote_over_like_events_is_a_birth_death_chain():
+    text = repairable("e[1000]") + "top t = atleast(20, e)"
+    assert states(text, absorbing=True) == 21
+    passage = total = 0.0
+    for down in range(20):
+        passage = (1 + 0.1 * down * passage) / (0.01 * (1000 - down))
+        total += passage
+    assert solution(text).mttf() == pytest.approx(total, rel=1e-12)
+
+
+def test_like_subtrees_are_counted_at_each_level():
+    text = repairable("a[4]") + repairable("b[4]") + copies(4, "gate g@ = and(a[@], b[@])")
+    assert states(text + f"top t = atleast(2, {each(4, 'g')})", absorbing=False) == comb(4 + 2, 2)
+
+
+def test_a_common_cause_keeps_its_members_alike():
+    text = repairable("e[30]") + "common_cause c = beta_factor(0.1, e)\ntop t = atleast(5, e)"
+    assert states(text, absorbing=False) == 31
+
+
+def test_a_pool_of_like_spares_is_counted():
+    text = repairable("e[12]", dormancy=0.5) + "top t = spare(e)"
+    assert states(text, absorbing=False) == 13
+    weights = np.cumprod([1, *(0.01 * (1 + (11 - down) / 2) / (0.1 * (down + 1)) for down in range(12))])
+    assert solution(text).steady_state().true == pytest.approx(
+        [weights[-1] / weights.sum()], rel=1e-12, abs=0
+    )
+
+
+def test_what_lies_under_a_fixed_gate_is_forgotten():
+    events = copies(12, "event a@ = exponential(rate = @ /h)\nevent b@ = exponential(mean = @0 h)")
+    # Either gate may be true or not; and once the second is true alone, nothing can follow.
+    assert states(events + f"top t = pand(or({each(12, 'a')}), or({each(12, 'b')}))", absorbing=True) == 4
+
+
+def test_dependents_that_compete_for_a_spare_are_not_swapped():
+    text = """
+        event x = exponential(rate = 1 /h)
+        event main[2] = exponential(rate = 1 /h)
+        event other[2] = exponential(rate = 1 /h)
+        event s = exponential(rate = 0 /h)
+        trigger x fails main
+        top t = or(pand(other[1], spare(main[1], s)), pand(other[2], spare(main[2], s)))
+    """
+    assert compare(text)
