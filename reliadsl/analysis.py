@@ -53,9 +53,9 @@ def _solve_exactly(
     tried = [m for m in measures if options.method != "simulate" or m.name in _NEVER_SIMULATED]
     if not tried:
         return readings, obstacles
-    from reliadsl.exact.router import ExactSolver
+    from reliadsl.exact.maintenance.solver import Solver
 
-    solver, refusals = ExactSolver(model), []
+    solver, refusals = Solver(model), []
     for measure in sorted(tried, key=repr):
         try:
             answer = solver.answer(measure)

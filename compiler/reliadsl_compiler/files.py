@@ -7,7 +7,7 @@ import uuid
 from pathlib import Path
 
 from reliadsl_compiler.diagnostics import did_you_mean, refusal
-from reliadsl_compiler.source import Source
+from reliadsl_compiler.source import Source, Span
 
 MAX_FILE_BYTES = 50_000_000
 
@@ -38,7 +38,21 @@ def read_source(path: Path) -> Source:
     text = _decode(data)
     if text is None or "\0" in text:
         raise refusal(name, "this is not a text file", "save the model as UTF-8 text")
+    if stray := _stray_byte(data, text):
+        source = Source(name, data.decode("utf-8", errors="replace"))
+        start = source.text.index("\N{REPLACEMENT CHARACTER}")
+        message = f"this UTF-8 file holds a byte, 0x{stray:02X}, from another encoding"
+        raise refusal(Span(source, start, start + 1), message, "type the character again, and save as UTF-8")
     return Source(name, text)
+
+
+def _stray_byte(data: bytes, text: str) -> int | None:
+    """Reading a file of mixed encodings as Windows-1252 would garble all its other accents."""
+    if text.isascii() or len(text) != len(data):
+        return None
+    read = data.decode("utf-8", errors="surrogateescape")
+    strays = [ord(c) - 0xDC00 for c in read if "\udc80" <= c <= "\udcff"]
+    return strays[0] if sum(not c.isascii() for c in read) >= 2 * len(strays) else None
 
 
 def _decode(data: bytes) -> str | None:

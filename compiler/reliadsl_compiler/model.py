@@ -1,6 +1,6 @@
 """The checked model: immutable nodes in a graph. Times are hours, and every name is resolved."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
@@ -51,6 +51,11 @@ class Restore(Frozen):
     on_any_repair: bool = False
 
 
+class Crew(Frozen):
+    name: str
+    size: int
+
+
 class Mode(Frozen):
     name: str
     label: str | None = None
@@ -58,6 +63,7 @@ class Mode(Frozen):
     repair: Law | None = None
     restore: Restore
     cost: float = 0.0
+    crew: Crew | None = None
     hidden: bool = False
     dormancy: float = 1.0
     standby: Law | None = None
@@ -65,7 +71,7 @@ class Mode(Frozen):
 
     @property
     def effective_repair(self) -> Law | None:
-        """A hidden failure that no inspection finds is never repaired."""
+        """The repair that follows a failure by itself. A hidden failure waits for an inspection."""
         return None if self.hidden or (self.repair and self.repair.never_ends) else self.repair
 
 
@@ -81,6 +87,23 @@ class Transition(Frozen):
     branches: tuple[tuple[str, float], ...]  # target and probability, by target
     law: Law
     cost: float = 0.0
+    crew: Crew | None = None
+    is_review: bool = False  # one period of a decision model, whose cost falls as the period starts
+    span: Span
+
+
+class Choice(Frozen):
+    """An action in one state of a decision model."""
+
+    state: str
+    action: str
+    branches: tuple[tuple[str, float], ...]  # next state and probability
+    cost: float  # expected, for one period
+
+
+class Decision(Frozen):
+    review: float  # the length of a period
+    choices: tuple[Choice, ...]  # in the order in which the actions are declared
     span: Span
 
 
@@ -92,6 +115,15 @@ class Component(Frozen):
     states: tuple[State, ...]  # the first is the initial one
     modes: tuple[Mode, ...]
     transitions: tuple[Transition, ...] = ()
+    decision: Decision | None = None  # no engine runs this: it is first replaced by its best transitions
+
+    @property
+    def crews(self) -> set[Crew]:
+        return {crew for crew in [*(m.crew for m in self.modes), *(t.crew for t in self.transitions)] if crew}
+
+    def charges_at_start(self, transition: Transition) -> bool:
+        """Work is paid for as it starts. Any other transition, such as damage, as it happens."""
+        return transition.is_review or transition.crew is not None or transition.source in self.down_names
 
     @property
     def state_names(self) -> list[str]:
@@ -116,6 +148,29 @@ class Component(Frozen):
         return [state.name for state in self.states if state.down] + [mode.name for mode in self.modes]
 
 
+class Work(Frozen):
+    """What policies and inspections share. It is due every `interval`, the first time at `start`."""
+
+    name: str
+    interval: float
+    start: float
+    duration: Law | None = None
+    cost: float = 0.0
+    crew: Crew | None = None
+    span: Span
+
+
+class Policy(Work):
+    by_age: bool = False  # the interval is operating time since the last renewal or service
+    when: str | None = None
+    restore: Restore
+    success: float = 1.0
+
+
+class Inspection(Work):
+    coverage: float = 1.0
+
+
 class Unit(Frozen):
     """True while down. An event is a unit whose component has one mode."""
 
@@ -123,7 +178,21 @@ class Unit(Frozen):
     label: str | None = None
     component: Component
     is_event: bool = False
+    work: tuple[Policy | Inspection, ...] = ()  # by name
     span: Span
+
+    @property
+    def state_names(self) -> list[str]:
+        """With a state for each kind of work that holds it down."""
+        return self.component.state_names + [work.name for work in self.work if work.duration]
+
+    @property
+    def crews(self) -> set[Crew]:
+        return self.component.crews | {work.crew for work in self.work if work.crew}
+
+    @property
+    def recovers(self) -> bool:
+        return self.component.recovers or bool(self.work) or bool(self.component.decision)
 
     def path(self, state: str) -> str:
         """How results name one of its modes or states."""
@@ -208,6 +277,8 @@ class Model:
     mutexes: tuple[Mutex, ...] = ()
     queries: dict[str, Query] = field(default_factory=dict)  # in the order of declaration
     requirements: tuple[Requirement, ...] = ()
+    # The same text checked again with one param at another value, in hours. It raises ModelError.
+    with_param: "Callable[[str, float], Model] | None" = None
 
     @cached_property
     def graph(self) -> nx.DiGraph:

@@ -30,6 +30,9 @@ MEASURES = {
     "steady_unavailability": Signature(None),
     "hazard": Signature("time", RATE),
     "peak_hazard": Signature("time", RATE),
+    "cost": Signature("time"),
+    "cost_rate": Signature(None, RATE),
+    "optimal_policy": Signature(None),
     "cut_sets": Signature(None),
     "importance": Signature("time", keyed_by="event"),
     "failures": Signature("time"),
@@ -47,6 +50,8 @@ class Measure:
     subject: str  # a node of the model
     times: tuple[float, ...] = ()  # rising; one, unless it is a curve
     share: float = 0.0  # for b_life
+    periods: int | None = None  # for optimal_policy, as is `discount`
+    discount: float | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,16 @@ class Query:
     dimension: float
     times: tuple[float, ...] | None  # of a curve
     span: Span
+    search: Search | None = None  # then `formula` is the objective, at the param's declared value
+
+
+@dataclass(frozen=True)
+class Search:
+    goal: Literal["minimize", "maximize", "sweep"]
+    param: str
+    dimension: float  # of the param
+    values: tuple[float, ...]  # the two ends of the range, or every value of a sweep
+    conditions: tuple[Comparison, ...]
 
 
 @dataclass(frozen=True)

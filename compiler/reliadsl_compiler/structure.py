@@ -1,4 +1,4 @@
-"""What acts on what in a model: through gates, and also through spares, triggers, `seq` and `mutex`."""
+"""What acts on what in a model: through gates, spares, triggers, restrictions and crews."""
 
 from collections import defaultdict
 from collections.abc import Iterable
@@ -78,8 +78,26 @@ class Structure:
                 found[unit].append(trigger)
         return dict(found)
 
+    @cached_property
+    def served_by(self) -> dict[str, list[str]]:
+        """For each crew, the units that may queue for it."""
+        found = defaultdict(list)
+        for node in self.model.nodes.values():
+            for crew in node.crews if isinstance(node, Unit) else ():
+                found[crew.name].append(node.name)
+        return dict(found)
+
+    @cached_property
+    def _next_served(self) -> dict[str, list[str]]:
+        """The units of each crew in a ring, which joins them all with one link each."""
+        found = defaultdict(list)
+        for names in self.served_by.values():
+            for name, following in zip(names, names[1:] + names[:1], strict=True):
+                found[name].append(following)
+        return dict(found)
+
     def acting_on(self, name: str) -> list[str]:
-        """The nodes that bear directly on this one."""
+        """The nodes that bear directly on this one; of those that share a crew with it, only one."""
         node = self.model.nodes[name]
         found = list(self.model.graph.successors(name))
         if isinstance(node, Gate) and node.kind == "spare":
@@ -88,6 +106,7 @@ class Structure:
             found += [
                 gate.name for source in self.waits_with.get(name, ()) for gate in self.claimants[source]
             ]
+        found += self._next_served.get(name, ())
         found += [trigger.cause for trigger in self.failed_by.get(name, ())]
         for place in self.held_by.get(name, ()):
             restriction = self.restrictions[place]

@@ -138,6 +138,7 @@ def show_source(file: ModelFile, overrides: Overrides = None) -> None:
 def convert(
     file: ModelFile,
     output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="A .rel, .dft or .xml file.")],
+    overrides: Overrides = None,
 ) -> None:
     """Write a model in another format, chosen by the suffix of the output."""
     from reliadsl_compiler.formats.convert import convert as translate
@@ -147,7 +148,7 @@ def convert(
         source = read_source(Path(file))
         if target.exists() and target.samefile(file):
             raise refusal(output, "the output would overwrite the input", "choose another name")
-        text, warnings = translate(source, target.suffix)
+        text, warnings = translate(source, target.suffix, overrides or ())
         messages.show(warnings)
         try:
             write_atomically(target, text)

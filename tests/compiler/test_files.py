@@ -14,6 +14,12 @@ def test_files_as_editors_save_them(tmp_path, encoding, line_end):
     assert read_source(path).text == TEXT
 
 
+def test_a_stray_byte_does_not_garble_the_rest(tmp_path):
+    (tmp_path / "m.rel").write_bytes(TEXT.encode() + "# café".encode("cp1252"))
+    with pytest.raises(ModelError, match=r"m.rel:3:6: .*0xE9"):
+        read_source(tmp_path / "m.rel")
+
+
 @pytest.mark.parametrize(
     ("name", "words"), [("", "folder"), ("binar.rel", "did you mean"), ("binary.rel", "not a text")]
 )

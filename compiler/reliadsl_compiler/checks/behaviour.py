@@ -9,7 +9,7 @@ from reliadsl_compiler.model import Component
 def checked(component: Component, report: Report) -> Component | None:
     errors = report.errors
     reached = {component.states[0].name}
-    if len(component.states) > 1 or component.transitions:
+    if (len(component.states) > 1 or component.transitions) and not component.decision:
         reached = _check_transitions(component, report)
     runs = any(state.name in reached and not state.down for state in component.states)
     for mode in component.modes:
@@ -39,7 +39,7 @@ def _check_transitions(component: Component, report: Report) -> set[str]:
         edges = [(transition.source, target) for target, _ in transition.branches]
         if not transition.law.never_ends:
             graph.add_edges_from(edges)
-        if transition.law.always_zero:
+        if transition.law.always_zero and not transition.crew:
             instant.add_edges_from(edges, span=transition.span)
     first = component.states[0].name
     reached: set[str] = {first, *nx.descendants(graph, first)}

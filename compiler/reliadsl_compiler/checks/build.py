@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 
+from reliadsl_compiler import units
 from reliadsl_compiler.checks.dependencies import Dependencies
 from reliadsl_compiler.checks.dynamics import check_dynamics
 from reliadsl_compiler.checks.equipment import Equipment
 from reliadsl_compiler.checks.gates import Gates
+from reliadsl_compiler.checks.maintenance import add_crews, add_work, warn_of_idle_work
 from reliadsl_compiler.checks.queries import Queries
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.unused import warn_of_unused
 from reliadsl_compiler.checks.values import Values, describe
-from reliadsl_compiler.diagnostics import Report, quote
+from reliadsl_compiler.diagnostics import ModelError, Report, quote
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.syntax import tree
@@ -20,9 +22,11 @@ def build_model(statements: list[tree.Statement], overrides: Sequence[tree.Param
     """Raises ModelError with every mistake found. Warnings stay in the report."""
     scope = Scope(statements, report)
     values = _params(scope, overrides)
+    add_crews(statements, values)
     equipment = Equipment(values)
     equipment.add_all(statements)
     gates = Gates(values, equipment)
+    add_work(statements, values, equipment, gates)
     dependencies = Dependencies(values, gates)
     for statement in statements:
         if isinstance(statement, tree.CommonCause):
@@ -36,15 +40,39 @@ def build_model(statements: list[tree.Statement], overrides: Sequence[tree.Param
     queries = Queries(values, gates)
     checked = queries.check_all(statements)
     requirements = tuple(queries.requirement(line) for line in statements if isinstance(line, tree.Require))
-    model = Model(gates.nodes, gates.top, dependencies.triggers, dependencies.mutexes, checked, requirements)
+
+    def with_param(name: str, value: float) -> Model:
+        old = values.params[name]
+        assert isinstance(old, units.Quantity)
+        return _rebuilt(statements, overrides, name, units.Quantity(float(value), old.dimension))
+
+    triggers, mutexes = dependencies.triggers, dependencies.mutexes
+    model = Model(gates.nodes, gates.top, triggers, mutexes, checked, requirements, with_param)
     structure = Structure(model)
     complete = not report.errors  # or else what seems unused may be used by a faulty line
     if complete or structure.gates("ordered", "spare"):
         check_dynamics(structure, report)
     if complete:
         warn_of_unused(scope, equipment, structure)
+        warn_of_idle_work(model, report)
     report.raise_errors()
     return model
+
+
+def _rebuilt(
+    statements: list[tree.Statement], overrides: Sequence[tree.Param], name: str, value: units.Quantity
+) -> Model:
+    param = next(line for line in statements if isinstance(line, tree.Param) and line.name.text == name)
+    span = param.span
+    power = tree.Operation("^", [tree.Number(1.0, "h", span), tree.Number(value.dimension, None, span)], span)
+    expression = tree.Operation("*", [tree.Number(value.value, None, span), power], span)
+    others = [override for override in overrides if override.name.text != name]
+    report = Report()
+    report.context = ((f"the search tried `{name} = {units.show(value.value, value.dimension)}`", span),)
+    try:
+        return build_model(statements, [*others, tree.Param(param.name, expression, span)], report)
+    except ModelError as error:
+        raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
 
 
 def _params(scope: Scope, overrides: Sequence[tree.Param]) -> Values:

@@ -78,7 +78,10 @@ class Dependencies:
         for (unit, _), mode in zip(members, modes, strict=True):
             self._replace(unit, mode, mode.model_copy(update={"life": _scaled(law, 1 - beta)}))
         # Members that are repaired can be struck again, so the cause must be able to come again.
-        recurs = law.name == "exponential" and any(mode.effective_repair for mode in modes)
+        recurs = law.name == "exponential" and any(
+            mode.effective_repair or self._unit(unit).work
+            for (unit, _), mode in zip(members, modes, strict=True)
+        )
         repair = Law(name="fixed", arguments=(0.0,)) if recurs else None
         shock = Mode(
             name=name.text, life=_scaled(law, beta), repair=repair, restore=Restore(), span=name.span

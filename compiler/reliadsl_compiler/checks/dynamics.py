@@ -19,8 +19,8 @@ def _ordered_fault(gate: Gate, structure: Structure) -> str | None:
     inside = {gate.name, *(node.name for node in below)}
     for node in below:
         title = node.title if isinstance(node, Gate) else f"`{node.name}`"
-        if isinstance(node, Unit) and node.component.recovers:
-            return f"{title} is repaired"
+        if isinstance(node, Unit) and node.recovers:
+            return f"{title} is repaired or maintained"
         for reader in map(model.nodes.__getitem__, model.graph.predecessors(node.name)):
             if reader.name not in inside and isinstance(reader, Gate):
                 return f"{title} is also an input of {reader.title}"

@@ -79,9 +79,10 @@ class Equipment:
                 sound = False
         if not sound or None in given.values():
             return None
-        self._report.context = ((f"as `{unit.name.text}` is made", unit.name.span),) if given else ()
+        context = self._report.context
+        self._report.context += ((f"as `{unit.name.text}` is made", unit.name.span),) if given else ()
         made = self._make(component, given)
-        self._report.context = ()
+        self._report.context = context
         return made
 
     def _make(self, component: tree.Component, given: dict[str, Value | None]) -> Component | None:

@@ -34,6 +34,7 @@ class Gates:
             unit.name: unit for units in equipment.units.values() for unit in units
         }
         self.top: str | None = None
+        self.unsure_states: set[str] = set()  # of policies whose mistakes are already reported
 
     def add_all(self, statements: list[tree.Statement]) -> None:
         gates = [statement for statement in statements if isinstance(statement, tree.Gate)]
@@ -43,7 +44,7 @@ class Gates:
             self._report.error(extra.name.span, "a model has only one `top`", "make this one a `gate`", note)
         self.top = tops[0].name.text if tops else None
         own = {gate.name.text: gate for gate in gates if self._scope.declared[gate.name.text] is gate}
-        definitions = {name: (gate.name, gate.value) for name, gate in own.items()}
+        definitions = {name: (gate.name, [gate.value]) for name, gate in own.items()}
         for name in definition_order(definitions, "gates", self._report, {"top": self.top or "top"}):
             self._declared(own[name])
         for gate in gates:
@@ -176,10 +177,13 @@ class Gates:
         return self._states(units, rest) if rest else [unit.name for unit in units]
 
     def _states(self, units: list[Unit], parts: list[tree.Part]) -> list[str] | None:
-        state, known = parts[0].name, units[0].component.state_names
-        if state.text not in known:
+        state = parts[0].name
+        if state.text in self.unsure_states:
+            return None
+        if lacking := next((unit for unit in units if state.text not in unit.state_names), None):
+            known = lacking.state_names
             help = self._report.suggest(state.text, known) or f"it has {listed(known, 'and')}"
-            self._report.error(state.span, f"`{units[0].name}` has no state or mode `{state.text}`", help)
+            self._report.error(state.span, f"`{lacking.name}` has no state or mode `{state.text}`", help)
             return None
         if parts[0].index or len(parts) > 1:
             self._report.error(parts[0].span.to(parts[-1].span), f"`{state.text}` has no parts")

@@ -1,15 +1,17 @@
 """Queries and requirements."""
 
-import math
+from dataclasses import replace
+from typing import Any
 
 from reliadsl_compiler import units
 from reliadsl_compiler.checks import arithmetic
-from reliadsl_compiler.checks.arguments import decimal_comma, no_names
+from reliadsl_compiler.checks.arguments import bind, decimal_comma, no_names
 from reliadsl_compiler.checks.gates import Gates
+from reliadsl_compiler.checks.ranges import check_range
 from reliadsl_compiler.checks.scope import definition_order
 from reliadsl_compiler.checks.values import Term, Value, Values
 from reliadsl_compiler.diagnostics import listed, quote
-from reliadsl_compiler.laws.catalogue import LAWS, NOT_NEGATIVE, POSITIVE, Domain, Parameter
+from reliadsl_compiler.laws.catalogue import ANY, CHANCE, LAWS, NOT_NEGATIVE, Domain, Parameter
 from reliadsl_compiler.model import Law, Unit
 from reliadsl_compiler.queries import (
     MEASURES,
@@ -20,15 +22,16 @@ from reliadsl_compiler.queries import (
     Query,
     Reference,
     Requirement,
+    Search,
 )
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import mistakes, tree
 from reliadsl_compiler.units import Quantity
 
-MAX_CURVE_POINTS = 10_001
-_UNSUPPORTED = ("cost", "cost_rate", "optimal_policy", "compare", "homogeneity", "credible")
+MAX_PERIODS = 1_000_000
+_UNSUPPORTED = ("compare", "homogeneity", "credible")
 _TIME = Parameter("time", units.TIME, NOT_NEGATIVE)
-_STEP = Parameter("step", units.TIME, POSITIVE)
+_DISCOUNT = Parameter("discount", units.PLAIN, CHANCE)
 _SHARE = Parameter("share", units.PLAIN, Domain("above 0% and below 100%", lambda value: 0 < value < 1))
 
 
@@ -39,12 +42,13 @@ class Queries(Values):
         super().__init__(values.scope, values.params)
         self._gates = gates
         self._owner = ""
+        self._searching = False
         self._terms: dict[str, Quantity | Term] = {}
 
     def check_all(self, statements: list[tree.Statement]) -> dict[str, Query]:
         lines = [statement for statement in statements if isinstance(statement, tree.Query)]
         own = {line.name.text: line for line in lines if self.scope.declared[line.name.text] is line}
-        definitions = {name: (line.name, line.value) for name, line in own.items()}
+        definitions = {name: (line.name, _expressions(line)) for name, line in own.items()}
         found = {
             name: self._query(own[name]) for name in definition_order(definitions, "queries", self.report)
         }
@@ -52,33 +56,58 @@ class Queries(Values):
 
     def requirement(self, line: tree.Require) -> Requirement:
         self._owner = "#require"
+        return Requirement(self._comparisons(line.comparisons) or (), line.span)
+
+    def _comparisons(self, lines: list[tree.Comparison]) -> tuple[Comparison, ...] | None:
         comparisons = []
-        for comparison in line.comparisons:
-            if not (found := self.operands([comparison.left, comparison.right])):
+        for line in lines:
+            if not (found := self.operands([line.left, line.right])):
                 continue
             (left, right), described = found
             dimension = arithmetic.common_dimension(described, "a comparison", self.report)
-            if dimension is not None and self._times([left, right], comparison.span) is not False:
-                comparisons.append(
-                    Comparison(_formula(left), comparison.operator, _formula(right), dimension)
-                )
-        return Requirement(tuple(comparisons), line.span)
+            if dimension is not None and self._times([left, right], line.span) is not False:
+                comparisons.append(Comparison(_formula(left), line.operator, _formula(right), dimension))
+        return tuple(comparisons) if len(comparisons) == len(lines) else None
 
     def _query(self, line: tree.Query) -> Query | None:
         name = self._owner = line.name.text
+        self._searching = line.search is not None
         value = self.value(line.value)
+        search = self._search(line.search) if line.search else None
+        self._searching = False
         if isinstance(value, Law):
             help = "make an event of it, and ask for a measure such as `mttf`"
             self.report.error(line.value.span, "a query must be a number, but this is a law", help)
-        if value is None or isinstance(value, Law):
+        if value is None or isinstance(value, Law) or (line.search and not search):
             return None
-        times = value.times if isinstance(value, Term) else None
-        self._terms[name] = (
-            value
-            if isinstance(value, Quantity)
-            else Term(Reference(name), value.dimension, times, value.keyed)
-        )
-        return Query(name, line.name.label, _formula(value), value.dimension, times, line.name.span)
+        term = value if isinstance(value, Term) else Term(value.value, value.dimension)
+        if search and (term.times or term.keyed):
+            message = f"`{search.goal}` needs one number, but this is a {'table' if term.keyed else 'curve'}"
+            self.report.error(line.value.span, message)
+            return None
+        if search:
+            self._terms[name] = Term(Reference(name), term.dimension, None, search.goal == "sweep", True)
+        else:
+            self._terms[name] = (
+                value if isinstance(value, Quantity) else replace(term, formula=Reference(name))
+            )
+        return Query(name, line.name.label, term.formula, term.dimension, term.times, line.name.span, search)
+
+    def _search(self, line: tree.Search) -> Search | None:
+        conditions = self._comparisons(line.conditions)
+        name = line.param.text
+        param = self.params.get(name) if self.scope.find(line.param, (tree.Param,), "a param") else None
+        if isinstance(param, Law):
+            self.report.error(
+                line.param.span, f"`{name}` is a law, and has no range", "search over its argument"
+            )
+        if not isinstance(param, Quantity):
+            return None
+        values = check_range(line.first, line.last, line.step, Parameter(name, param.dimension, ANY), self)
+        if values is None or conditions is None:
+            return None
+        goal: Any = line.goal
+        return Search(goal, name, param.dimension, values, conditions)
 
     def path(self, path: tree.Path) -> Value | None:
         name = path.parts[0].name
@@ -98,9 +127,16 @@ class Queries(Values):
                 path.span, f"the query `{name.text}` has no parts", f"write `{name.text}` alone"
             )
             return None
-        return self._terms.get(name.text)
+        term = self._terms.get(name.text)
+        if self._searching and isinstance(term, Term) and term.searched:
+            help = "searches do not nest; fix the other param with `--set`"
+            self.report.error(path.span, f"`{name.text}` is itself the result of a search", help)
+            return None
+        return term
 
     def call(self, call: tree.Call) -> Value | None:
+        if call.function.text == "optimal_policy":
+            return self._policy(call)
         return self._measure(call) if call.function.text in MEASURES else super().call(call)
 
     def unknown_function(self, name: str) -> tuple[str, str | None]:
@@ -117,7 +153,8 @@ class Queries(Values):
         times = self._times(operands, span)
         if isinstance(times, bool):
             return None
-        return Term(Arithmetic(operator, tuple(map(_formula, operands))), dimension, times)
+        searched = any(isinstance(operand, Term) and operand.searched for operand in operands)
+        return Term(Arithmetic(operator, tuple(map(_formula, operands))), dimension, times, searched=searched)
 
     def _times(self, operands: list[Quantity | Term], span: Span) -> tuple[float, ...] | bool | None:
         """The times of the curves among the operands, or False if they disagree."""
@@ -169,28 +206,30 @@ class Queries(Values):
         if not isinstance(expression, tree.Range):
             time = self.number(expression, _TIME)
             return None if time is None else (time,)
-        first, last = self.number(expression.first, _TIME), self.number(expression.last, _TIME)
-        step = self.number(expression.step, _STEP)
-        if first is None or last is None or step is None:
+        return check_range(expression.first, expression.last, expression.step, _TIME, self)
+
+    def _policy(self, call: tree.Call) -> Term | None:
+        subject = self._subject(call.arguments[0].value) if call.arguments else None
+        bound, sound = bind(call.function, call.arguments[1:], ["periods", "discount"], [], self.report)
+        periods = self.whole(bound["periods"], "periods", MAX_PERIODS) if "periods" in bound else None
+        discount = self.number(bound["discount"], _DISCOUNT) if "discount" in bound else None
+        node = self._gates.nodes.get(subject or "")
+        if (node or not call.arguments) and not (isinstance(node, Unit) and node.component.decision):
+            help = "give it a unit whose component has `review every ...` and `action` blocks"
+            self.report.error(call.span, "`optimal_policy` needs a decision model", help)
             return None
-        steps = (last - first) / step + 1e-9
-        if last < first:
-            self.report.error(
-                expression.span, "this range ends before it starts", "put the earlier time first"
-            )
-        elif steps >= MAX_CURVE_POINTS:
-            message = f"this range has over {MAX_CURVE_POINTS:,} points, the limit"
-            self.report.error(expression.span, message, "take a longer step")
-        else:
-            # Rounded, so that three steps of 0.1 h are 0.3 h.
-            times = [min(float(f"{first + k * step:.15g}"), last) for k in range(math.floor(steps) + 1)]
-            if not math.isclose(times[-1], last, rel_tol=1e-9):
-                message = (
-                    f"the last step of this range is at {units.show(times[-1], units.TIME)}, short of its end"
-                )
-                self.report.warning(expression.span, message, "choose a step that divides the range")
-            return tuple(times)
-        return None
+        if not subject or not sound or len(bound) != (periods is not None) + (discount is not None):
+            return None
+        if discount == 1 and not periods:
+            help = "give `periods` too, or leave `discount` out for the long-run average"
+            self.report.error(bound["discount"].span, "without a discount the total cost has no end", help)
+            return None
+        return Term(Measure("optimal_policy", subject, periods=periods, discount=discount), units.PLAIN)
+
+
+def _expressions(line: tree.Query) -> list[tree.Expression]:
+    conditions = line.search.conditions if line.search else []
+    return [line.value, *(side for condition in conditions for side in (condition.left, condition.right))]
 
 
 def _formula(value: Quantity | Term) -> Formula:

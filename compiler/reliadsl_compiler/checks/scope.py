@@ -1,13 +1,14 @@
 """Declared names, and the order in which their definitions can be worked out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import networkx as nx
 
 from reliadsl_compiler.diagnostics import Report, listed
+from reliadsl_compiler.model import Crew
 from reliadsl_compiler.syntax import tree, words
 
-Declared = tree.Declaration | tree.State | tree.Mode | tree.Unreadable
+Declared = tree.Declaration | tree.State | tree.Mode | tree.Action | tree.Unreadable
 
 _KINDS = {
     tree.Param: "a param",
@@ -17,13 +18,17 @@ _KINDS = {
     tree.Gate: "a gate",
     tree.CommonCause: "a common cause",
     tree.Query: "a query",
+    tree.Crew: "a crew",
+    tree.Action: "an action",
     tree.State: "a state",
     tree.Mode: "a mode",
 }
-_NOT_DECLARING = ("trigger", "mutex", "require")
+_NOT_DECLARING = ("trigger", "mutex", "require", "review")
 
 
 def kind_of(statement: Declared) -> str:
+    if isinstance(statement, tree.Work):
+        return "a policy" if statement.keyword == "policy" else "an inspection"
     return _KINDS[type(statement)]
 
 
@@ -34,6 +39,7 @@ class Scope:
         self.report = report
         self.declared: dict[str, Declared] = {}
         self.used: set[str] = set()
+        self.crews: dict[str, Crew] = {}
         self.damaged = False
         self.incomplete = False  # a `use` line could not be read, so any name may exist
         unreadable = []
@@ -48,7 +54,7 @@ class Scope:
             if line.name and line.keyword not in _NOT_DECLARING:
                 self.declared.setdefault(line.name.text, line)
 
-    def _declare(self, statement: tree.Declaration | tree.State | tree.Mode) -> None:
+    def _declare(self, statement: tree.Declaration | tree.State | tree.Mode | tree.Action) -> None:
         name = statement.name
         if name.text in words.RESERVED:
             self.report.error(name.span, f"`{name.text}` is a reserved word", "choose another name")
@@ -80,7 +86,7 @@ class Scope:
 
 
 def definition_order(
-    definitions: Mapping[str, tuple[tree.Name, tree.Expression | None]],
+    definitions: Mapping[str, tuple[tree.Name, Sequence[tree.Expression | None]]],
     what: str,
     report: Report,
     aliases: Mapping[str, str] | None = None,
@@ -88,8 +94,8 @@ def definition_order(
     """Each name after those that it is defined by. A cycle is reported, and its names come in any order."""
     graph = nx.DiGraph()
     graph.add_nodes_from(definitions)
-    for name, (_, value) in definitions.items():
-        for word in tree.names_in(value) if value else ():
+    for name, (_, expressions) in definitions.items():
+        for word in [word for expression in expressions if expression for word in tree.names_in(expression)]:
             word = (aliases or {}).get(word, word)
             if word in definitions:
                 graph.add_edge(name, word)

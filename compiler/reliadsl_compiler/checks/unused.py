@@ -10,15 +10,16 @@ from reliadsl_compiler.syntax import tree
 def warn_of_unused(scope: Scope, equipment: Equipment, structure: Structure) -> None:
     report = scope.report
     for name, statement in scope.declared.items():
-        if name in scope.used:
+        if name in scope.used or any(unit.crews for unit in equipment.units.get(name, ())):
             continue
         if isinstance(statement, tree.Event | tree.Unit):
             kind = "event" if isinstance(statement, tree.Event) else "unit"
             report.warning(
                 statement.name.span, f"the {kind} `{name}` is unused", "no gate or query mentions it"
             )
-        elif isinstance(statement, tree.Param):
-            report.warning(statement.name.span, f"the param `{name}` is unused", "nothing mentions it")
+        elif isinstance(statement, tree.Param | tree.Crew):
+            kind = "param" if isinstance(statement, tree.Param) else "crew"
+            report.warning(statement.name.span, f"the {kind} `{name}` is unused", "nothing mentions it")
     # By component, because one may serve as a spare in one place and not in another.
     spares = {
         unit.component.name

@@ -11,7 +11,7 @@ from reliadsl_compiler.checks.scope import Scope, definition_order
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
-from reliadsl_compiler.model import DYNAMIC_GATES, STATIC_GATES, Law, Restore
+from reliadsl_compiler.model import DYNAMIC_GATES, STATIC_GATES, Crew, Law, Restore
 from reliadsl_compiler.queries import MEASURES, Formula
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
@@ -26,6 +26,7 @@ class Term:
     dimension: float
     times: tuple[float, ...] | None = None
     keyed: bool = False
+    searched: bool = False  # it rests on a `minimize` or a `maximize`
 
 
 Value = Quantity | Law | Term
@@ -45,10 +46,10 @@ class Values:
         self.local: set[str] = set()  # a component's parameters, which hide the file's names
 
     def define(self, params: Iterable[tree.Param]) -> None:
-        definitions = {param.name.text: (param.name, param.value) for param in params}
+        definitions = {param.name.text: (param.name, [param.value]) for param in params}
         self.params |= dict.fromkeys(definitions)
         for name in definition_order(definitions, "params", self.report):
-            expression = definitions[name][1]
+            [expression] = definitions[name][1]
             self.params[name] = self.value(expression) if expression else None
 
     def value(self, expression: tree.Expression) -> Value | None:
@@ -107,6 +108,14 @@ class Values:
         message = f"a law belongs here, but {quote(expression.span)} is {describe(value)}"
         self.report.error(expression.span, message, help)
         return None
+
+    def crew(self, expression: tree.Expression) -> Crew | None:
+        if not isinstance(expression, tree.Path) or not expression.word:
+            help = "declare one with `crew fitters = 2`, and write `crew fitters` here"
+            self.report.error(expression.span, f"{quote(expression.span)} is not the name of a crew", help)
+            return None
+        self.scope.find(expression.parts[0].name, (tree.Crew,), "a crew")
+        return self.scope.crews.get(expression.word)
 
     def restore(self, expression: tree.Expression, on_any_repair: bool) -> Restore | None:
         call = expression

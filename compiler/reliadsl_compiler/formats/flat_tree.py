@@ -75,7 +75,11 @@ class FlatTree:
     def _add_unit(self, unit: Unit) -> None:
         component, name = unit.component, self.names[unit.name]
         modes = component.modes
-        if len(component.states) > 1 or component.transitions or component.states[0].down:
+        for work in unit.work:
+            self.refuse(work.span, f"planned work or inspections, such as `{work.name}`")
+        for crew in sorted(crew.name for crew in component.crews):
+            self.refuse(unit.span, f"the crew `{crew}`", "its repairs never wait")
+        if component.decision or len(component.states) > 1 or component.transitions or component.states[0].down:
             help = "it has only events that fail and are repaired"
             self.refuse(component.states[0].span, f"the states of `{component.name}`", help)
         elif len(modes) > 1 and component.recovers:

@@ -66,7 +66,7 @@ class Builder(lark.Transformer[lark.Token, Any]):
     def parameters(self, children: Children) -> _Bracketed:
         return _Bracketed(_items(children), _span(children))
 
-    arguments = dependents = parameters
+    arguments = dependents = condition = parameters
 
     def component(self, children: Children) -> tree.Component:
         name, parameters = _labelled(children[1:])
@@ -98,10 +98,33 @@ class Builder(lark.Transformer[lark.Token, Any]):
 
     def query(self, children: Children) -> tree.Query:
         name, value = _items(children)
-        return tree.Query(name, value, _span(children))
+        value, search = value.content if isinstance(value, _Bracketed) else (value, None)
+        return tree.Query(name, value, _span(children), search)
+
+    def search(self, children: Children) -> _Bracketed:
+        goal = children[0].value.text
+        objective, first, last, *_, rest = _items(children)
+        step, conditions = (rest, []) if goal == "sweep" else (None, rest.content if rest else [])
+        search = tree.Search(goal, _name(children[3]), first, last, step, conditions)
+        return _Bracketed((objective, search), _span(children))
+
+    def crew(self, children: Children) -> tree.Crew:
+        return tree.Crew(children[1], children[-1], _span(children))
+
+    def work(self, children: Children) -> tree.Work:
+        keyword, name, _, targets = children
+        return tree.Work(keyword.value.text, name, targets.content, _span(children))
+
+    def action(self, children: Children) -> tree.Action:
+        return tree.Action(children[1], _span(children))
+
+    def move(self, children: Children) -> tree.Move:
+        source, branches = _name(children[0]), _items(children)
+        last = branches[-1].probability or branches[-1].target
+        return tree.Move(source, branches, source.span.to(last.span))
 
     def require(self, children: Children) -> tree.Require:
-        return tree.Require(_items(children), _span(children[1:]))
+        return tree.Require(children[1].content, children[1].span)
 
     def comparison(self, children: Children) -> tree.Comparison:
         left, operator, right = children
@@ -122,8 +145,11 @@ class Builder(lark.Transformer[lark.Token, Any]):
         return tree.Branch(_name(children[0]), children[1])
 
     def setting(self, children: Children) -> tree.Setting:
-        value = next(iter(_items(children)), None)
-        return tree.Setting(children[0].value.text, value, _span(children), on_any_repair=len(children) > 2)
+        keyword = children[0].value.text
+        value, start, *_ = *_items(children), None, None
+        return tree.Setting(
+            keyword, value, _span(children), keyword == "restore" and len(children) > 2, start
+        )
 
     def binary(self, children: Children) -> tree.Operation:
         left, operator, right = children

@@ -69,7 +69,7 @@ def _is_outside(line: Line, head: Line) -> bool:
     if head.opens is None:
         return word != "{" and line.indent <= head.indent
     if line.opens == words.TRANSITION:
-        return head.opens != words.COMPONENT
+        return head.opens not in words.WITH_ARROWS
     return word in words.ALL_LINE_STARTS and not words.starts_line(word, head.opens)
 
 
@@ -110,4 +110,6 @@ def _starts_statement(pair: list[Token]) -> bool:
     if len(pair) < 2:
         return False
     first, second = pair
-    return second.text == "->" or (first.text in words.ALL_LINE_STARTS and second.kind in (NAME, NUMBER))
+    return second.text == "->" or (
+        first.text in words.ALL_LINE_STARTS and second.kind in (NAME, NUMBER) and second.text != "step"
+    )

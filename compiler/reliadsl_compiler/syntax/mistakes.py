@@ -39,6 +39,16 @@ _FORMS = {
     "common_cause": "common_cause flood = beta_factor(0.1, a, b)",
     "query": "query uptime = availability(top, 1 y)",
     "require": "require uptime >= 85%",
+    "crew": "crew fitters = 2` in a file, or `crew fitters",
+    "policy": "policy overhaul on a, b { ... }",
+    "inspection": "inspection proof on a, b { ... }",
+    "every": "every 1 y from 30 d",
+    "at": "at age 500 h",
+    "review": "review every 1 week",
+    "action": "action service { ... }",
+    "minimize": "query best = minimize cost_rate(p) over T in 10 h .. 3000 h",
+    "maximize": "query best = maximize T over T in 10 h .. 3000 h where reliability(p, 1 y) >= 90%",
+    "sweep": "query table = sweep cost_rate(p) over T in 100 h .. 900 h step 100 h",
     "state": "state broken down",
     "mode": "mode leak = exponential(mean = 5 y)",
     "life": "life weibull(scale = 1000 h, shape = 2)",
@@ -97,9 +107,9 @@ def _bad_start(line: Line, block: str) -> Mistake | None:
     first = line.tokens[0]
     allowed = words.LINE_STARTS[block]
     is_transition = line.opens == words.TRANSITION
-    if first.text in allowed or (is_transition and block == words.COMPONENT):
+    if first.text in allowed or (is_transition and block in words.WITH_ARROWS):
         return None
-    if first.text in words.UNSUPPORTED_LINES[block]:
+    if block == words.FILE and first.text in words.UNSUPPORTED_LINES:
         return unsupported(first.span, f"`{first.text}`")
     if [token.text for token in line.tokens[:2]] == ["/", "/"]:
         return Mistake(first.span, "`//` does not start a comment", "write `#`")
@@ -136,9 +146,10 @@ def _bad_character(token: Token) -> Mistake:
 def _known_slip(tokens: list[Token], position: int, expected: set[str]) -> Mistake | None:
     token, before = tokens[position], tokens[max(position - 1, 0)]
     following = tokens[position + 1 : position + 2]
-    if before.text in words.SEARCHES and position > 2:
-        return unsupported(before.span, f"`{before.text}`")
-    if token.text == "from" and before.text == ")":
+    if before.text in words.SEARCHES and position > 4:
+        help = f"write `query NAME = {before.text} ...`, and use its name here"
+        return Mistake(before.span, f"`{before.text}` must be the whole of a query", help)
+    if token.text == "from" and before.text == ")" and tokens[0].text != "every":
         return unsupported(token.span, "estimation with `from`")
     if token.text == "after" and NAME in expected and NUMBER not in expected:
         return Mistake(token.span, "expected a name, but `after` is a reserved word", "choose another name")
@@ -149,7 +160,7 @@ def _known_slip(tokens: list[Token], position: int, expected: set[str]) -> Mista
         return Mistake(token.span, "a name cannot start with a digit", "start it with a letter or `_`")
     if token.text == "*" and before.text == "*":
         return Mistake(before.span.to(token.span), "`**` is not an operator", "write `^` for a power")
-    if token.text == ".." and "(" not in [earlier.text for earlier in tokens[:position]]:
+    if token.text == ".." and not {"(", "over"} & {earlier.text for earlier in tokens[:position]}:
         return Mistake(token.span, "a range can only be the time of a measure", "write it inside the measure")
     if token.text in ("and", "or", "xor", "AND", "OR") and tokens[0].text in ("gate", "top"):
         return Mistake(
@@ -185,5 +196,6 @@ def _describe(expected: set[str]) -> str:
 
 
 def _form(line: Line) -> str | None:
-    form = _FORMS.get("->" if line.opens == words.TRANSITION else line.tokens[0].text)
+    word = next((token.text for token in line.tokens if token.text in words.SEARCHES), line.tokens[0].text)
+    form = _FORMS.get("->" if line.opens == words.TRANSITION else word)
     return form and f"such a line looks like `{form}`"

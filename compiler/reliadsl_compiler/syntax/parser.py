@@ -60,13 +60,13 @@ def _statements(lines: list[Line], block: str, report: Report) -> list[tree.Stat
     statements = []
     for line in lines:
         statement = _parse_line(line, block, report)
-        if line.brace and isinstance(statement, tree.Component | tree.Event | tree.Mode | tree.Transition):
+        if line.brace and isinstance(statement, tree.WithBlock):
             if statement.body:
                 help = "drop the `=`, and put the law on a `life` line in the block"
                 report.error(line.brace, "this line has both `= LAW` and a block", help)
             statement.body += _statements(line.block, line.opens or block, report)
         elif line.brace and not isinstance(statement, tree.Unreadable):
-            help = "only a component, an event, a mode or a transition has one"
+            help = "components, events, modes, transitions, actions, policies and inspections have one"
             report.error(line.brace, "this line takes no block", help)
         elif line.brace and line.opens and words.starts_line(line.tokens[0].text.lower(), block):
             _statements(line.block, line.opens, report)  # for the mistakes in it
@@ -80,9 +80,10 @@ def _parse_line(line: Line, start: str, report: Report) -> tree.Statement:
     state = parser.parse_interactive(start=start)
     position = 0
     try:
-        for position, token in enumerate(tokens):  # noqa: B007 - the handler needs the position
+        for position, token in enumerate(tokens):
             kind = terminals.get(token.text, token.kind) if token.kind in (NAME, MARK) else token.kind
-            if token.kind == NAME and kind not in state.choices() and token.text != "after":
+            is_source = position == 0 and line.opens == words.TRANSITION
+            if token.kind == NAME and (is_source or kind not in state.choices()) and token.text != "after":
                 kind = NAME
             state.feed_token(lark.Token(kind, token))
         position = len(tokens)

@@ -115,12 +115,13 @@ class Unreadable:
 
 @dataclass(slots=True, eq=False)
 class Setting:
-    """A line of a mode's or a transition's block."""
+    """A line such as `life LAW`, in any block."""
 
     keyword: str
     value: Expression | None
     span: Span
     on_any_repair: bool = False
+    start: Expression | None = None  # in `every ... from ...`
 
 
 @dataclass(slots=True, eq=False)
@@ -155,6 +156,22 @@ class Transition:
     source: Name
     branches: list[Branch]
     law: Expression
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Move:
+    """A line of an action."""
+
+    source: Name
+    branches: list[Branch]
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Action:
+    name: Name
     span: Span
     body: list[Statement] = field(default_factory=list)
 
@@ -214,10 +231,37 @@ class CommonCause:
 
 
 @dataclass(slots=True, eq=False)
+class Crew:
+    name: Name
+    size: Expression
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Work:
+    keyword: str  # policy or inspection
+    name: Name
+    targets: list[Expression]
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Search:
+    goal: str  # minimize, maximize or sweep
+    param: Name
+    first: Expression
+    last: Expression
+    step: Expression | None
+    conditions: list[Comparison]
+
+
+@dataclass(slots=True, eq=False)
 class Query:
     name: Name
-    value: Expression
+    value: Expression  # of a search, the objective
     span: Span
+    search: Search | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -234,5 +278,8 @@ class Require:
     span: Span
 
 
-Declaration = Param | Component | Unit | Event | Gate | CommonCause | Query
-Statement = Declaration | Trigger | Mutex | Require | State | Mode | Transition | Setting | Unreadable
+Declaration = Param | Component | Unit | Event | Gate | CommonCause | Crew | Work | Query
+WithBlock = Component | Event | Mode | Transition | Action | Work
+Statement = (
+    Declaration | Trigger | Mutex | Require | State | Mode | Transition | Action | Move | Setting | Unreadable
+)

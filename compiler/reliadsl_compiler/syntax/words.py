@@ -1,40 +1,48 @@
 """Which words start a line of which block, and which are reserved."""
 
 FILE, COMPONENT, MODE, TRANSITION = "file_line", "component_line", "mode_line", "transition_line"
+ACTION, POLICY, INSPECTION = "action_line", "policy_line", "inspection_line"
 
 LINE_STARTS = {
     FILE: (
         *("param", "component", "unit", "event"),
         *("gate", "top", "trigger", "mutex", "common_cause"),
-        *("query", "require"),
+        *("crew", "policy", "inspection", "query", "require"),
     ),
-    COMPONENT: ("state", "mode"),
-    MODE: ("life", "repair", "restore", "standby", "dormancy", "hidden", "cost"),
-    TRANSITION: ("cost",),
+    COMPONENT: ("state", "mode", "review", "action"),
+    MODE: ("life", "repair", "restore", "standby", "dormancy", "hidden", "cost", "crew"),
+    TRANSITION: ("cost", "crew"),
+    ACTION: ("cost",),
+    POLICY: ("every", "at", "when", "duration", "restore", "success", "cost", "crew"),
+    INSPECTION: ("every", "duration", "coverage", "cost", "crew"),
 }
 BLOCK_NAMES = {
     FILE: "at the top level of a file",
     COMPONENT: "in a component",
     MODE: "in a mode or an event",
     TRANSITION: "in a transition's block",
+    ACTION: "in an action",
+    POLICY: "in a policy",
+    INSPECTION: "in an inspection",
 }
+WITH_ARROWS = (COMPONENT, ACTION)  # blocks that also hold lines such as `a -> b`
 
 # Parts of the language that this version refuses by name, where a typing error would be a poor guess.
-UNSUPPORTED_LINES = {
-    FILE: ("crew", "policy", "inspection", "data", "use", "system"),
-    COMPONENT: ("review", "action"),
-    MODE: ("crew",),
-    TRANSITION: ("crew",),
-}
+UNSUPPORTED_LINES = ("data", "use", "system")
 SEARCHES = ("minimize", "maximize", "sweep")
 
 RESERVED = frozenset({"top", "true", "false", "after", *SEARCHES})
-NOT_STATE_NAMES = frozenset(LINE_STARTS[COMPONENT] + UNSUPPORTED_LINES[COMPONENT])
-ALL_LINE_STARTS = frozenset(
-    word for table in (LINE_STARTS, UNSUPPORTED_LINES) for words in table.values() for word in words
-)
+NOT_STATE_NAMES = frozenset(LINE_STARTS[COMPONENT])
+ALL_LINE_STARTS = frozenset(UNSUPPORTED_LINES).union(*LINE_STARTS.values())
 
-_OPENS = {"component": COMPONENT, "event": MODE, "mode": MODE}
+_OPENS = {
+    "component": COMPONENT,
+    "event": MODE,
+    "mode": MODE,
+    "action": ACTION,
+    "policy": POLICY,
+    "inspection": INSPECTION,
+}
 
 
 def block_opened_by(words: list[str]) -> str | None:
@@ -43,4 +51,4 @@ def block_opened_by(words: list[str]) -> str | None:
 
 
 def starts_line(word: str, block: str) -> bool:
-    return word in LINE_STARTS[block] or word in UNSUPPORTED_LINES[block]
+    return word in LINE_STARTS[block] or (block == FILE and word in UNSUPPORTED_LINES)

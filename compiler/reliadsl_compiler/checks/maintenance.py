@@ -1,0 +1,125 @@
+"""Crews, policies and inspections."""
+
+from collections import Counter
+
+from reliadsl_compiler.checks.equipment import MAX_UNITS, Equipment
+from reliadsl_compiler.checks.gates import Gates
+from reliadsl_compiler.checks.settings import read_settings
+from reliadsl_compiler.checks.values import Values
+from reliadsl_compiler.diagnostics import Report, listed, quote
+from reliadsl_compiler.laws.catalogue import NOT_NEGATIVE, Parameter
+from reliadsl_compiler.model import Crew, Inspection, Model, Policy, Restore, Unit
+from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.units import TIME
+
+_FROM = Parameter("from", TIME, NOT_NEGATIVE)
+
+
+def add_crews(statements: list[tree.Statement], values: Values) -> None:
+    for line in statements:
+        if isinstance(line, tree.Crew) and (size := values.whole(line.size, "size", MAX_UNITS)):
+            values.scope.crews[line.name.text] = Crew(name=line.name.text, size=size)
+
+
+def add_work(statements: list[tree.Statement], values: Values, equipment: Equipment, gates: Gates) -> None:
+    """Gives each unit its policies and inspections. Gates come later, as they may name the new states."""
+    used = set(values.scope.used)
+    lines = sorted(
+        (line for line in statements if isinstance(line, tree.Work)), key=lambda line: line.name.text
+    )
+    for line in lines:
+        work, targets = _work(line, values), _targets(line, values, gates)
+        for unit in targets:
+            if work and _suits(work, unit, line, values.report):
+                gates.nodes[unit.name] = unit.model_copy(update={"work": (*unit.work, work)})
+            else:
+                gates.unsure_states.add(line.name.text)
+    # Being maintained is no use of a unit: only a gate, a query or a shared crew gives it an effect.
+    values.scope.used -= set(equipment.units) - used
+    for units in equipment.units.values():
+        units[:] = [node for unit in units if isinstance(node := gates.nodes[unit.name], Unit)]
+
+
+def _work(line: tree.Work, values: Values) -> Policy | Inspection | None:
+    report, name = values.report, line.name
+    settings, found = read_settings(line.body, values)
+    every = settings.get("every")
+    start = values.number(every.start, _FROM) if every and every.start else 0.0
+    if any(isinstance(setting, tree.Unreadable) for setting in line.body):
+        return None
+    if every and "at" in settings:
+        report.error(settings["at"].span, "a policy has `every` or `at age`, not both", "make two policies")
+    elif not every and "at" not in settings:
+        help = "add `every 1 y`" + (", or `at age 500 h`" if line.keyword == "policy" else "")
+        report.error(name.span, f"`{name.text}` does not say when it is due", help)
+    elif "restore" in settings and settings["restore"].on_any_repair:
+        report.error(settings["restore"].span, "`on any repair` is only for a mode", "remove it")
+    elif found is not None and start is not None:
+        interval = found.pop("every" if every else "at")
+        if (duration := found.get("duration")) and duration.always_zero:
+            del found["duration"]
+        found |= {"name": name.text, "span": name.span, "interval": interval}
+        found["start"] = start if every and every.start else interval
+        if line.keyword == "inspection":
+            return Inspection.model_validate(found)
+        return Policy.model_validate({"restore": Restore(), "by_age": not every, **found})
+    return None
+
+
+def _targets(line: tree.Work, values: Values, gates: Gates) -> list[Unit]:
+    units = []
+    for target in line.targets:
+        first = target.parts[0].name.text if isinstance(target, tree.Path) else ""
+        declared = values.scope.declared.get(first)
+        bare = (
+            isinstance(target, tree.Path) and len(target.parts) == 1 and first not in ("top", "true", "false")
+        )
+        if not bare or isinstance(declared, tree.Gate | tree.CommonCause):
+            help = "work is done on whole units and events; list them"
+            values.report.error(target.span, f"{quote(target.span)} is not a unit or an event", help)
+            continue
+        names = gates.several([target], "") or ()
+        units += [node for name in names if isinstance(node := gates.nodes[name], Unit)]
+    if repeated := [name for name, count in Counter(unit.name for unit in units).items() if count > 1]:
+        span = line.targets[0].span.to(line.targets[-1].span)
+        values.report.error(span, f"this list holds {listed(repeated, 'and')} twice", "list each once")
+    return units
+
+
+def _suits(work: Policy | Inspection, unit: Unit, line: tree.Work, report: Report) -> bool:
+    component, name = unit.component, unit.name.partition("[")[0]
+    spans = {s.keyword: (s.value or s).span for s in line.body if isinstance(s, tree.Setting)}
+    errors = report.errors
+    if component.decision:
+        report.error(work.span, f"`{name}` is a decision model, and is maintained only by its actions")
+    elif work.duration and work.name in component.state_names:
+        report.error(work.span, f"`{name}` already has a state or mode `{work.name}`", "rename one")
+    if isinstance(work, Policy) and work.when:
+        if work.when not in component.state_names:
+            known = component.state_names
+            help = report.suggest(work.when, known) or f"it has {listed(known, 'and')}"
+            report.error(spans["when"], f"`{name}` has no state or mode `{work.when}`", help)
+        elif work.by_age and work.when in component.down_names:
+            message = f"`at age` acts only on a unit that is up, and `{work.when}` is down"
+            report.error(spans["when"], message, "use `every`")
+    if isinstance(work, Policy) and work.success < 1 and not component.modes:
+        report.error(spans["success"], f"`{name}` has no mode for failed work to leave it in", "add a `mode`")
+    return report.errors == errors
+
+
+def warn_of_idle_work(model: Model, report: Report) -> None:
+    finds: dict[str, tuple[Inspection, bool]] = {}
+    for unit in (node for node in model.nodes.values() if isinstance(node, Unit)):
+        hidden = [mode for mode in unit.component.modes if mode.hidden]
+        for work in unit.work:
+            if isinstance(work, Inspection):
+                useful = any(mode.repair for mode in hidden) or finds.get(work.name, (work, False))[1]
+                finds[work.name] = (work, useful)
+        if not any(isinstance(work, Inspection) and work.coverage for work in unit.work):
+            for mode in (mode for mode in hidden if mode.repair):
+                message = f"no inspection finds `{mode.name}`, so it is never repaired"
+                report.warning(mode.span, message, "add an `inspection`, or remove `hidden`")
+    for work, useful in finds.values():
+        if not useful:
+            help = "it only finds failures of modes that are `hidden` and have a `repair`"
+            report.warning(work.span, f"the inspection `{work.name}` has nothing to mend", help)

@@ -1,0 +1,1 @@
+"""Decision models: the best action in each state."""

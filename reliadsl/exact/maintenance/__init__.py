@@ -1,0 +1,1 @@
+"""Exact answers under policies, inspections and crews, and for costs."""

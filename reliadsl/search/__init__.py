@@ -1,0 +1,1 @@
+"""`minimize`, `maximize` and `sweep` over a param."""
