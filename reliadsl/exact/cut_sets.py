@@ -13,7 +13,7 @@ from reliadsl.exact.answer import Answer
 from reliadsl.exact.diagrams.diagram import Diagram
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.modules import Modules, is_static
-from reliadsl.exact.planning import Plan, shape
+from reliadsl.exact.planning import shape, state_of
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import chance_event, event, rewritten
 from reliadsl.exact.units import UnitSolution
@@ -87,6 +87,9 @@ class _Logic:
         for node in part.nodes.values():
             if isinstance(node, Gate | Constant) or (isinstance(node, Unit) and node.is_event):
                 nodes[node.name] = node
+            elif isinstance(node, InState) and (unit := part.unit(node.unit)).is_event:
+                kind = "or" if node.state in unit.component.down_names else "not"
+                nodes[node.name] = Gate(name=node.name, kind=kind, inputs=(unit.name,), span=unit.span)
             elif isinstance(node, Unit):
                 span, down = node.span, tuple(map(node.path, node.component.down_names))
                 nodes[node.name] = Gate(name=node.name, kind="or", inputs=down or ("false",), span=span)
@@ -145,10 +148,8 @@ class _Ranking:
         time = np.array([RANKING_TIME])
         if unit.is_event and not unit.component.recovers:
             return float(UnitSolution(unit).state(time).true[0]), True
-        probe = InState(name=f"{unit.name}#{state}", unit=unit.name, state=state)
         with suppress(NotExact):
-            route = Plan(Model({unit.name: unit, probe.name: probe}, None), probe.name).root
-            return float(route.state(time).true[0]), True
+            return float(state_of(unit, state).state(time).true[0]), True
         for mode in unit.component.modes:
             if mode.name == state:
                 alone = UnitSolution(event(state, mode.model_copy(update={"restore": Restore()})))

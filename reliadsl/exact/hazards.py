@@ -10,6 +10,7 @@ from reliadsl.exact.integration import ladder
 from reliadsl.exact.solution import Array
 
 _FLAT = 1e-6  # a power of the distance that counts as none
+_NOISE = 1e-9
 _GRID = 256
 _ZOOMS, _ZOOM_POINTS = 8, 17
 _MAX_PEAKS = 200
@@ -107,22 +108,19 @@ def _certain_failure(node: Curves, until: float) -> float:
 
 def _limit(node: Curves, time: float, side: int) -> float:
     """From one side of a corner, near which the hazard goes as a power of the distance."""
-    if side > 0 and math.isfinite(direct := float(node.hazard(np.array([time]))[0])):
+    if side > 0 and not math.isnan(direct := float(node.hazard(np.array([time]))[0])):
         return direct
     nearest = time * 2.0**-40 if time else node.scales.shortest * 2.0**-100
-    near, far = _finite_rates(node, time + side * nearest * np.array([1.0, 16.0])).tolist()
-    if near == 0:
-        return 0.0
-    power = math.log(far / near) / math.log(16.0) if far else -math.inf
-    if abs(power) < _FLAT:
+    near, far, farther = _finite_rates(node, time + side * nearest * np.array([1.0, 16.0, 256.0])).tolist()
+    if min(near, far, farther) == 0:
         return float(near)
+    power, outer_power = math.log(far / near, 16.0), math.log(farther / far, 16.0)
     if side < 0:  # the hazard can only grow without bound where survival ends, and then as 1 / distance
         return math.inf if power < -0.5 else float(near)
-    # A constant may still hide a weak singularity, or the other way round, unless the power has settled.
-    farther = float(_finite_rates(node, np.array([time + nearest * 256.0]))[0])
-    settled = far and abs(math.log(farther / far) / math.log(16.0) - power) < 0.05 * abs(power)
-    if power < 0 and (settled or farther / far > far / near):
+    if power < -_NOISE and near - far > far - farther > 0:  # it rises by more with each step closer
         return math.inf
-    if power > 0 and settled:
+    if abs(power) < _FLAT:
+        return float(near)
+    if abs(outer_power - power) < 0.05 * power:
         return 0.0
     raise node.inaccurate(f"the hazard just after {time:.6g} h")

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from reliadsl.exact.answer import Answer
 from reliadsl.exact.diagrams.diagram import Diagram, events_of
 from reliadsl.exact.diagrams.families import CutSets
+from reliadsl.exact.lives import sums_of_others
 from reliadsl.exact.modules import Modules, describe, is_static
+from reliadsl.exact.planning import Plan, state_of
 from reliadsl.exact.solution import Array, Chance, NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
-from reliadsl_compiler.model import Gate, InState, Model, name_order
+from reliadsl_compiler.model import Gate, InState, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
 
 _WIDEST = 8  # the cut sets that hold an event take time in the square of a module's width
@@ -19,6 +22,51 @@ def static_form(model: Model, subject: str) -> tuple[Model, str]:
     """The subject's part and its name there, with triggers and common causes as gates where they can be."""
     part = Structure(model).part([subject])
     return rewritten(part, subject, static_triggers(part))
+
+
+def importance(part: Model, subject: str, plan: Plan, times: Array) -> Answer:
+    """The measures of every event, and of every down state of a unit that has several."""
+    ranked = Importance(part, subject)
+    states = [plan.route(name).state(times) for name in ranked.events]
+    by_event = ranked.evaluate(*np.reshape(states, (len(states), 2, len(times))).swapaxes(0, 1))
+    structure, table, warnings = Structure(part), {}, []
+    for name, state in zip(ranked.events, states, strict=True):
+        table[name] = by_event[name]
+        unit = part.nodes[name]
+        if not isinstance(unit, Unit) or unit.is_event or structure.acting_on(name):
+            continue
+        if len(unit.component.down_names) > 1 or (name == subject and unit.component.down_names):
+            try:
+                rows = _by_state(unit, state, by_event[name], times)
+            except NotExact as refusal:
+                warnings.append(f"the importance of `{name}` is not split by mode: {refusal.reason}")
+                continue
+            table = rows if name == subject else table | {unit.path(key): row for key, row in rows.items()}
+    title, reason = describe(part, subject)[0], None
+    if not all(np.isfinite(row["raw"]).all() for row in table.values()):
+        reason = f"ratios to the unavailability of {title} are not finite where that is zero"
+    elif not all(np.isfinite(row["rrw"]).all() for row in table.values()):
+        reason = f"`rrw` is infinite for an event without which {title} cannot be true"
+    return Answer(table, reason, warnings=tuple(warnings))
+
+
+def _by_state(unit: Unit, whole: Chance, row: dict[str, Array], times: Array) -> dict[str, dict[str, Array]]:
+    """The states exclude each other: out of one of them, the unit is either up or down in another."""
+    names = unit.component.down_names
+    chances = np.array([state_of(unit, name).state(times).true for name in names])
+    found = {}
+    for name, own, others in zip(names, chances, np.add(*sums_of_others(chances)), strict=True):
+        share = np.where(whole.true > 0, own / whole.true, 0.0)
+        up = np.where(others > 0, whole.false / (whole.false + others), 1.0)
+        down = np.where(others > 0, others / (whole.false + others), 0.0)
+        found[name] = {
+            "birnbaum": row["birnbaum"] * up,
+            "criticality": row["criticality"] * up * share,
+            "fussell_vesely": row["fussell_vesely"] * share,
+            "raw": row["raw"],
+            "rrw": 1 / (down * row["raw"] + up / row["rrw"]),
+        }
+    return found
 
 
 class Importance:

@@ -97,6 +97,12 @@ class Plan:
         return found
 
 
+def state_of(unit: Unit, state: str) -> Route:
+    """Whether a unit on which nothing acts is in that state."""
+    probe = InState(name=f"{unit.name}.{state}", unit=unit.name, state=state)
+    return Plan(Model({unit.name: unit, probe.name: probe}, None), probe.name).root
+
+
 def _markov(part: Model, name: str) -> Solution:
     from reliadsl.exact.markov.solve import solve
 

@@ -98,7 +98,9 @@ class ExactSolver:
             self._subjects[measure.subject] = _Subject(self._structure, measure.subject)
         subject = self._subjects[measure.subject]
         if measure.name == "importance":
-            return self._importance(subject, measure)
+            from reliadsl.exact.importance import importance
+
+            return importance(*subject.static_form, subject.static_plan, np.array(measure.times))
         refusals = []
         for plan in subject.plans(measure.name):
             try:
@@ -147,20 +149,6 @@ class ExactSolver:
             return {names[0]: up, names[1]: down}
         shares = node.occupancy(times)
         return {name: shares.get(name, np.zeros(len(times))) for name in names}
-
-    def _importance(self, subject: _Subject, measure: Measure) -> Answer:
-        from reliadsl.exact.importance import Importance
-
-        importance = Importance(*subject.static_form)
-        times = np.array(measure.times, dtype=np.float64)
-        states = [subject.static_plan.route(name).state(times) for name in importance.events]
-        values = importance.evaluate(*np.reshape(states, (len(states), 2, len(times))).swapaxes(0, 1))
-        title, reason = describe(self._model, measure.subject)[0], None
-        if any(np.isnan(measures["criticality"]).any() for measures in values.values()):
-            reason = f"ratios to the unavailability of {title} are not finite where that is zero"
-        elif not _is_finite(values):
-            reason = f"`rrw` is infinite for an event without which {title} cannot be true"
-        return Answer({relative(self._model, measure.subject, key): values[key] for key in values}, reason)
 
 
 def _is_finite(value: Array | dict[str, Array] | dict[str, dict[str, Array]]) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliadsl.exact.diagrams import passes
-from reliadsl.exact.diagrams.kernels import kernel, run_pass
+from reliadsl.exact.diagrams.kernels import is_loaded, kernel, run_pass
 from reliadsl.exact.diagrams.machine import Table
 from reliadsl.exact.solution import Array, Chance
 
@@ -37,10 +37,11 @@ class Circuit:
     def _evaluate(self, inputs: Chance, with_slopes: bool) -> tuple[Chance, Array]:
         times = inputs.true.shape[1]
         self._work += self.size * (1 + times / _TIMES_PER_ROW) * (2 if with_slopes else 1)
-        if self._work > _NUMPY_WORK:
+        if self._work > _NUMPY_WORK or is_loaded(passes.each_time):
             outputs = np.empty((2, len(self.roots), times))
             slopes = np.empty((self.inputs if with_slopes else 0, times))
-            kernel(passes.each_time)(self.rows, self.roots, np.array(inputs, order="C"), outputs, slopes)
+            given, scratch = np.array(inputs, order="C"), np.zeros((3, self.size))
+            kernel(passes.each_time)(self.rows, self.roots, given, outputs, slopes, scratch)
         else:
             true, false, slopes = np.zeros((3, self.size, times))
             true[1] = false[0] = 1.0

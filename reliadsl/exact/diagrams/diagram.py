@@ -1,7 +1,8 @@
 """The binary decision diagram of static gates over independent events, one for each module."""
 
+from collections import Counter
 from collections.abc import Callable, Container, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +14,9 @@ from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Gate
 
 _CONSTANTS = {"false": 0, "true": 1}
-_TRIAL_STEPS = (3_000_000, MAX_STEPS)
+_TRIAL_STEPS = 5_000_000
+
+Rank = Callable[[str], tuple[float, ...]]  # sorts the inputs of a gate
 
 
 def events_of(gates: Mapping[str, Gate], root: str) -> list[str]:
@@ -58,29 +61,38 @@ class Diagram:
             raise NotExact(f"{what} of {gate.title} would pass the limit of {limit}", gate.span) from None
 
     def _build_in_some_order(self) -> None:
-        """No order of the variables suits every tree, so each gets a short trial before a long one."""
-        weights: dict[str, float] = {}  # the leaves under a gate, were it written out as a tree
+        """No order suits every tree. Each gets a short trial, and the one that gets furthest a long one."""
+        readers = Counter(source for gate in self._gates.values() for source in gate.inputs)
+        leaves: dict[str, float] = {}  # under a gate that is no variable, were it written out as a tree
         for name, gate in self._gates.items():
             if name not in self._modules:
-                weights[name] = min(sum(weights.get(source, 1.0) for source in gate.inputs), 1e300)
-        orders: list[Callable[[str], float]] = [
-            lambda name: -weights.get(name, 1.0),
-            lambda name: weights.get(name, 1.0),
+                leaves[name] = min(sum(leaves.get(source, 1.0) for source in gate.inputs), 1e300)
+        ranks: list[Rank] = [
+            lambda name: (-readers[name], name in leaves),
+            lambda name: (name not in leaves, leaves.get(name, 1.0), -readers[name]),
+            lambda name: (name in leaves, -readers[name]),
         ]
-        for steps in _TRIAL_STEPS:
-            for rank in orders:
-                self._order(rank)
-                self.store = Store(len(self.levels))
-                self.store.allowed_steps = steps
-                try:
-                    self._build()
-                except TooLarge:
-                    continue
-                self.store.allowed_steps = steps + MAX_STEPS  # for cut sets
+        progress = []
+        for rank in ranks:
+            progress.append(self._attempt(rank, _TRIAL_STEPS))
+            if progress[-1] == len(self._gates):
                 return
-        raise TooLarge
+        if self._attempt(ranks[progress.index(max(progress))], MAX_STEPS) < len(self._gates):
+            raise TooLarge
 
-    def _order(self, rank: Callable[[str], float]) -> None:
+    def _attempt(self, rank: Rank, steps: int) -> int:
+        """The number of gates that were built."""
+        self._order(rank)
+        self.store = Store(len(self.levels))
+        self.store.allow(steps)
+        built = 0
+        with suppress(TooLarge):
+            for _ in self._build():
+                built += 1
+        self.store.allow(MAX_STEPS)
+        return built
+
+    def _order(self, rank: Rank) -> None:
         """Depth first, which keeps the events of a gate together."""
         self.levels, self.owners = {}, {}
         seen = set(_CONSTANTS)
@@ -97,7 +109,8 @@ class Diagram:
             if gate:
                 waiting += [(source, owner) for source in sorted(gate.inputs, key=rank)[::-1]]
 
-    def _build(self) -> None:
+    def _build(self) -> Iterator[None]:
+        """Yields after each gate."""
         store = self.store
         nodes = _CONSTANTS | {name: store.variable(level) for name, level in self.levels.items()}
         at_rest = {"true"}  # what is true when no event is
@@ -114,8 +127,11 @@ class Diagram:
                 at_rest.add(name)
             if name not in self.levels:
                 nodes[name] = node
+            elif node in _CONSTANTS.values():
+                self.functions[name], nodes[name] = 0, node
             elif name in at_rest:  # cut sets compose only over modules that are false at rest
                 self.functions[name], nodes[name] = store.negation(node), store.negation(nodes[name])
             else:
                 self.functions[name] = node
+            yield
         self.functions[self.root] = nodes[self.root]

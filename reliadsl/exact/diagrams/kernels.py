@@ -8,19 +8,26 @@ from typing import Any
 from reliadsl.exact.diagrams import machine, passes
 
 _TABLE, _LIST = "int32[:, ::1]", "int32[::1]"
+_CUBE, _MATRIX = "float64[:, :, ::1]", "float64[:, ::1]"
 _SIGNATURES: dict[Callable[..., None], str] = {
     machine.run_jobs: f"{_TABLE}, {_LIST}, {_TABLE}, {_TABLE}, int64[::1], {_TABLE}",
     machine.mark_reached: f"{_TABLE}, {_LIST}",
-    passes.each_time: f"{_TABLE}, {_LIST}, float64[:, :, ::1], float64[:, :, ::1], float64[:, ::1]",
+    passes.each_time: f"{_TABLE}, {_LIST}, {_CUBE}, {_CUBE}, {_MATRIX}, {_MATRIX}",
     passes.least_exponents: f"{_TABLE}, float64[::1]",
 }
 _LONGEST_INTERPRETED = 100_000  # rows
+_loaded: set[Callable[..., None]] = set()
+
+
+def is_loaded(function: Callable[..., None]) -> bool:
+    return function in _loaded
 
 
 def kernel(function: Callable[..., None]) -> Callable[..., Any]:
     from reliadsl_compiler.kernels.cache import compiled
 
     _register()
+    _loaded.add(function)
     return compiled(function, f"void({_SIGNATURES[function]})")
 
 
@@ -30,7 +37,7 @@ def interpret(function: Callable[..., None], *arrays: Any) -> None:
 
 
 def run_pass(function: Callable[..., None], rows: int, *arrays: Any) -> None:
-    if rows > _LONGEST_INTERPRETED:
+    if rows > _LONGEST_INTERPRETED or is_loaded(function):
         kernel(function)(*arrays)
     else:
         interpret(function, *arrays)
@@ -44,4 +51,4 @@ def _register() -> None:
         for function in vars(module).values():
             if inspect.isfunction(function) and function.__module__ == module.__name__:
                 # Without reference counts on the tables, a call to a helper costs nothing.
-                register_jitable(_nrt=function is passes.each_time, forceinline=True)(function)
+                register_jitable(_nrt=False, forceinline=True)(function)

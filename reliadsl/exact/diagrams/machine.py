@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 Table = NDArray[np.int32]
 
+# In this order: the first two walk down all their operands, the second and third give families,
+# and the last two end in a disjunction.
 ITE = 1  # the function `g if f else h`
-CLOSURE = 2  # the function that is true where the failed events include a set, or a true point, of f
+MISSING = 2  # the sets of family f at which the monotone function g is false
 MINIMAL = 3  # the family of minimal true points of the monotone function f (Rauzy, 1993)
-MISSING = 4  # the sets of family f at which the monotone function g is false
+CLOSURE = 4  # the function that is true where the failed events include a set, or a true point, of f
 HOLDING = 5  # the closure of the sets of family f that hold level g, with that level taken out
 
 SIZE, HASHED, STEPS, JOB = range(4)  # places in `counters`
@@ -113,16 +115,16 @@ def run_jobs(
             if phase <= 2:  # the low side, then the high side
                 stack[top, 6] = result
                 f = cofactor(nodes, f, level, phase)
-                if operation in (ITE, MISSING):
+                if operation <= MISSING:
                     g, h = cofactor(nodes, g, level, phase), cofactor(nodes, h, level, phase)
             elif phase == 3 and operation == MINIMAL:
                 operation, f, g = MISSING, result, nodes[f, 1]
-            elif phase == 3 and operation in (CLOSURE, HOLDING):
+            elif phase == 3 and operation >= CLOSURE:
                 operation, f, g, h = ITE, result, 1, stack[top, 6]
             else:
                 calling = False
                 low = stack[top, 6]
-                if result == (0 if operation in (MINIMAL, MISSING) else low):
+                if result == (0 if MISSING <= operation <= MINIMAL else low):
                     result = low
                 else:
                     slot = find_slot(nodes, slots, level, low, result)

@@ -4,8 +4,6 @@ Places 0 and 1 are false and true, the inputs follow, and then come the rows.
 `forward` and `backward` take one number a place when compiled, and a vector over the times under NumPy.
 """
 
-import numpy as np
-
 from reliadsl.exact.diagrams.machine import Table
 from reliadsl.exact.solution import Array
 
@@ -31,11 +29,15 @@ def backward(rows: Table, true: Array, false: Array, slope: Array) -> None:
         slope[low] += weight * false[condition]
 
 
-def each_time(rows: Table, roots: Table, inputs: Array, outputs: Array, slopes: Array) -> None:
-    """`inputs` and `outputs` are indexed by side (true, false), place and time. `slopes` may be empty."""
-    count = inputs.shape[1]
-    places = 2 + count + len(rows)
-    true, false, slope = np.zeros(places), np.zeros(places), np.zeros(places)
+def each_time(
+    rows: Table, roots: Table, inputs: Array, outputs: Array, slopes: Array, scratch: Array
+) -> None:
+    """`inputs` and `outputs` are indexed by side (true, false), place and time. `slopes` may be empty.
+
+    `scratch` is three rows of zeros, with a column for each place.
+    """
+    count, places = inputs.shape[1], scratch.shape[1]
+    true, false, slope = scratch[0], scratch[1], scratch[2]
     true[1] = false[0] = 1.0
     for time in range(inputs.shape[2]):
         for place in range(count):

@@ -6,12 +6,12 @@ import numpy as np
 
 from reliadsl.exact.diagrams import machine
 from reliadsl.exact.diagrams.circuit import Circuit
-from reliadsl.exact.diagrams.kernels import interpret, kernel, run_pass
+from reliadsl.exact.diagrams.kernels import interpret, is_loaded, kernel, run_pass
 from reliadsl.exact.diagrams.machine import HASHED, ITE, JOB, SIZE, STEPS, Table
 
 MAX_NODES = 1 << 25
-MAX_STEPS = 150_000_000
-_INTERPRETED_STEPS = 40_000  # these take about as long as loading the compiled code
+MAX_STEPS = 80_000_000
+_INTERPRETED_STEPS = 20_000  # these take less time than loading the compiled code
 _MAX_CACHE = 1 << 22
 
 
@@ -21,8 +21,7 @@ class TooLarge(Exception):
 
 class Store:
     def __init__(self, levels: int) -> None:
-        self.allowed_steps = MAX_STEPS
-        self._steps = 0
+        self._steps, self._allowed = 0, MAX_STEPS
         self._counters = np.array([2 + levels, 2, 0, 0], np.int64)
         self._stack = np.zeros((levels + 2, machine.FRAME), np.int32)
         self._nodes = np.zeros((2 + levels, 3), np.int32)
@@ -80,17 +79,21 @@ class Store:
         rows[:, 0], rows[:, 1:] = conditions[rows[:, 0]], place[rows[:, 1:]]
         return Circuit(rows, place[list(roots)], inputs)
 
+    def allow(self, steps: int) -> None:
+        """So many more steps, from now."""
+        self._allowed = self._steps + steps
+
     def _run(self, jobs: Table) -> Table:
         counters = self._counters
         counters[JOB] = 0
         while counters[JOB] < len(jobs):
             if counters[SIZE] == len(self._nodes):
-                self._resize(2 * len(self._nodes))
-            if self._steps >= self.allowed_steps:
+                self._resize(len(self._nodes) * (4 if len(self._nodes) < _MAX_CACHE else 2))
+            if self._steps >= self._allowed:
                 raise TooLarge
             arrays = self._nodes, self._slots, self._cache, self._stack, counters, jobs
-            slow = self._steps < _INTERPRETED_STEPS
-            counters[STEPS] = steps = (_INTERPRETED_STEPS if slow else self.allowed_steps) - self._steps
+            slow = self._steps < _INTERPRETED_STEPS and not is_loaded(machine.run_jobs)
+            counters[STEPS] = steps = (_INTERPRETED_STEPS if slow else self._allowed) - self._steps
             if slow:
                 interpret(machine.run_jobs, *arrays)
             else:
@@ -106,5 +109,4 @@ class Store:
         self._nodes = nodes
         self._slots = np.zeros(2 * capacity, np.int32)
         self._counters[HASHED] = 2
-        if capacity <= _MAX_CACHE:
-            self._cache = np.zeros((max(capacity, 1 << 14), 4), np.int32)
+        self._cache = np.zeros((min(max(capacity // 4, 1 << 14), _MAX_CACHE), 4), np.int32)

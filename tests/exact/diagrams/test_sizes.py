@@ -1,0 +1,52 @@
+import math
+
+import pytest
+from scipy.special import bdtrc
+
+from exact_support import answer, close, refusal, value
+from reliadsl.exact.diagrams import diagram, store
+from reliadsl.exact.router import ExactSolver
+from reliadsl_compiler.queries import Measure
+from support import checked
+
+
+def test_a_vote_over_thousands_of_inputs():
+    text = "event e[2000] = probability(0.04)\ntop t = atleast(100, e)"
+    assert value(text, "unavailability(t, 1 h)") == close(bdtrc(99, 2000, 0.04))
+    assert answer(text, "cut_sets(t)").details["count"] == str(math.comb(2000, 100))
+
+
+def test_a_count_beyond_floats_is_given_in_digits():
+    lines = [f"gate g{i} = or(a[{i}], b[{i}])" for i in range(1, 1101)]
+    text = "event a[1100] = probability(0.5)\nevent b[1100] = probability(0.5)\n" + "\n".join(lines)
+    found = answer(text + f"\ntop t = and({', '.join(f'g{i}' for i in range(1, 1101))})", "cut_sets(t)")
+    assert found.value[0] == math.inf
+    assert "too large" in found.reason
+    assert found.details["count"] == str(2**1100)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_chain_deeper_than_the_recursion_limit(shared):
+    depth = 3000
+    lines = [f"event e[{depth}] = probability(0.3)", "event s = probability(0.5)", "gate g0 = or(s, false)"]
+    given = [0.0, 1.0]  # the chance of the last gate if s is false, and if it is true
+    for i in range(1, depth + 1):
+        if i % 2:
+            lines.append(f"gate g{i} = and(g{i - 1}, e[{i}]{', s' * shared})")
+            given = [0.0 if shared else 0.3 * given[0], 0.3 * given[1]]
+        else:
+            lines.append(f"gate g{i} = or(g{i - 1}, e[{i}])")
+            given = [0.3 + 0.7 * chance for chance in given]
+    solver = ExactSolver(checked("\n".join(lines)))
+    assert solver.answer(Measure("unreliability", f"g{depth}", (1.0,))).value[0] == close(sum(given) / 2)
+    assert solver.answer(Measure("cut_sets", f"g{depth}")).value[0] == depth // 2 + 1
+
+
+@pytest.mark.parametrize(("limit", "size"), [("MAX_NODES", 1024), ("MAX_STEPS", 500)])
+def test_a_diagram_past_its_limit_is_refused(monkeypatch, limit, size):
+    monkeypatch.setattr(diagram, "_TRIAL_STEPS", 100)
+    for module in (diagram, store):
+        monkeypatch.setattr(module, limit, size)
+    text = "event e[100] = weibull(scale = 9 h, shape = 2)\ntop vote = atleast(50, e)"
+    assert "decision diagram of `vote` would pass the limit" in refusal(text, "cut_sets(top)")
+    assert f"{size:,}" in refusal(text, "importance(top, 1 h)")
