@@ -146,7 +146,7 @@ class _Ranking:
     @staticmethod
     def _solve(unit: Unit, state: str) -> tuple[float, bool]:
         time = np.array([RANKING_TIME])
-        if unit.is_event and not unit.component.recovers:
+        if unit.is_event and not unit.recovers:
             return float(UnitSolution(unit).state(time).true[0]), True
         with suppress(NotExact):
             return float(state_of(unit, state).state(time).true[0]), True

@@ -34,11 +34,11 @@ def latched_nodes(model: Model) -> set[str]:
     found: set[str] = set()
     for node in model.below(model.nodes):
         if isinstance(node, Unit):
-            stays = not node.component.recovers
+            stays = not node.recovers
         elif isinstance(node, InState):
-            component = model.unit(node.unit).component
-            modes = {mode.name: mode for mode in component.modes}
-            stays = node.state in modes and not modes[node.state].effective_repair
+            unit = model.unit(node.unit)
+            modes = {mode.name: mode for mode in unit.component.modes}
+            stays = node.state in modes and not unit.work and not modes[node.state].effective_repair
         else:
             stays = isinstance(node, Constant) or (not node.negates and found.issuperset(node.inputs))
         if stays:
@@ -55,10 +55,14 @@ class Modules:
     def __init__(self, part: Model, subject: str, widest: int | None = None) -> None:
         self.subject = subject
         self._serial = itertools.count()
-        self.model = self._regrouped(_flattened(part, subject), widest)
-        self.structure = Structure(self.model)
-        links = _links(self.structure)
+        self.model, links = part, _links(part)
+        if (flat := _flattened(part, links, subject)).nodes != part.nodes:
+            self.model, links = flat, _links(flat)
         blocks = _hanging_blocks(links, subject)
+        if (grouped := self._regrouped(self.model, blocks, widest)).nodes != self.model.nodes:
+            self.model, links = grouped, _links(grouped)
+            blocks = _hanging_blocks(links, subject)
+        self.structure = Structure(self.model)
         self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
 
     @cached_property
@@ -82,8 +86,7 @@ class Modules:
                 reached.update(node.inputs)
         return {gate.name: gate for gate in reversed(gates)}
 
-    def _regrouped(self, model: Model, widest: int | None) -> Model:
-        blocks = _hanging_blocks(_links(Structure(model)), self.subject)
+    def _regrouped(self, model: Model, blocks: dict[tuple[str, str], int], widest: int | None) -> Model:
         nodes = dict(model.nodes)
 
         def joined(gate: Gate, inputs: list[str]) -> str:
@@ -111,13 +114,15 @@ class Modules:
         return replace(model, nodes=nodes)
 
 
-def _links(structure: Structure) -> dict[str, list[str]]:
+def _links(model: Model) -> dict[str, list[str]]:
     """What acts on each node. Constants tie nothing together."""
-    nodes = structure.model.nodes
-    return {
-        name: [end for end in structure.acting_on(name) if end != name and end not in ("true", "false")]
-        for name in nodes
-    }
+    structure, links = Structure(model), {}
+    for name, node in model.nodes.items():
+        ends = (
+            node.inputs if isinstance(node, Gate) and node.kind in STATIC_GATES else structure.acting_on(name)
+        )
+        links[name] = [end for end in ends if end != name and end not in ("true", "false")]
+    return links
 
 
 def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
@@ -133,9 +138,9 @@ def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str
     return found
 
 
-def _flattened(model: Model, subject: str) -> Model:
+def _flattened(model: Model, links: dict[str, list[str]], subject: str) -> Model:
     """Merge an `and` or an `or` into the gate of its kind that alone reads it."""
-    readers = Counter(end for ends in _links(Structure(model)).values() for end in set(ends))
+    readers = Counter(end for ends in links.values() for end in set(ends))
     readers[subject] += 1
     readers.update(trigger.cause for trigger in model.triggers)
     nodes = dict(model.nodes)

@@ -57,14 +57,16 @@ class Plan:
         elif isinstance(node, InState) and unit:
             component = unit.component
             route.shape = shape(component), component.state_names.index(node.state)
-            if has_modes_alone(component) and route.latched and not component.recovers:
+            if has_modes_alone(component) and route.latched and not unit.recovers:
                 engines.append(lambda: ModeSolution(UnitSolution(unit), node.state))
         engines += [lambda: _markov(part(), name), lambda: self._quadrature(part(), name)]
         return route
 
     def _lone_unit(self, name: str) -> Unit | None:
         node = self._model.nodes[name]
-        return node if isinstance(node, Unit) and not self._modules.structure.acting_on(name) else None
+        if not isinstance(node, Unit) or node.work or node.component.decision:
+            return None
+        return None if set(self._modules.structure.acting_on(name)) - {name} else node
 
     def _combination(self, route: Route, name: str, first_failure: bool) -> Solution:
         modules = self._modules

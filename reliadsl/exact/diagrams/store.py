@@ -1,6 +1,7 @@
 """A growing table of diagram nodes, within limits on its size and on the work done in it."""
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -48,11 +49,15 @@ class Store:
         return self.apply(ITE, f, 0, 1)
 
     def at_least(self, count: int, operands: Sequence[int]) -> int:
-        """In count * (n - count + 1) operations, which for `and` and `or` is one for each operand."""
+        """Of n operands, in count * (n - count + 1) operations."""
         if count > len(operands):
             return 0
         # Deepest first, so that each operand goes on top of what is built.
         operands = sorted(operands, key=self.level, reverse=True)
+        if 0 < count == len(operands):
+            return reduce(lambda built, operand: self.apply(ITE, operand, built, 0), operands)
+        if count == 1:
+            return reduce(lambda built, operand: self.apply(ITE, operand, 1, built), operands)
         reached = np.zeros(count + 1, np.int32)  # at least 0, 1, ... of the operands so far
         reached[0] = 1
         for done, operand in enumerate(operands, 1):

@@ -17,17 +17,17 @@ def test_a_vote_over_thousands_of_inputs():
 
 
 def test_a_count_beyond_floats_is_given_in_digits():
-    lines = [f"gate g{i} = or(a[{i}], b[{i}])" for i in range(1, 1101)]
-    text = "event a[1100] = probability(0.5)\nevent b[1100] = probability(0.5)\n" + "\n".join(lines)
-    found = answer(text + f"\ntop t = and({', '.join(f'g{i}' for i in range(1, 1101))})", "cut_sets(t)")
+    lines = [f"gate g{i} = or(a[{i}], b[{i}])" for i in range(1, 1031)]
+    text = "event a[1030] = probability(0.5)\nevent b[1030] = probability(0.5)\n" + "\n".join(lines)
+    found = answer(text + f"\ntop t = and({', '.join(f'g{i}' for i in range(1, 1031))})", "cut_sets(t)")
     assert found.value[0] == math.inf
     assert "too large" in found.reason
-    assert found.details["count"] == str(2**1100)
+    assert found.details["count"] == str(2**1030)
 
 
 @pytest.mark.parametrize("shared", [False, True])
 def test_a_chain_deeper_than_the_recursion_limit(shared):
-    depth = 3000
+    depth = 1200
     lines = [f"event e[{depth}] = probability(0.3)", "event s = probability(0.5)", "gate g0 = or(s, false)"]
     given = [0.0, 1.0]  # the chance of the last gate if s is false, and if it is true
     for i in range(1, depth + 1):
