@@ -33,7 +33,7 @@ tree = dft.prepare_for_analysis(dft.load_dft_galileo_file(sys.argv[1]))
 settings = dft.DftEnvironment()
 settings.analysis_environment.use_modularisation = sys.argv[3] == "modules"
 settings.model_builder_environment.use_symmetry_reduction = True
-asked = stormpy.parse_properties(f'P=? [F<={sys.argv[2]} "failed"]')
+asked = stormpy.parse_properties(f'Pmin=? [F<={sys.argv[2]} "failed"]')
 print("\\nanswer", dft.analyze_dft(tree, asked, environment=settings)[0])
 """
 

@@ -100,8 +100,9 @@ def _certain_failure(node: Curves, until: float) -> float:
     """The first time up to `until` by which a failure is certain, not just all but certain; or infinity."""
     corners = np.array([0.0, *(time for time in node.rough_times if time <= until)])
     for time in corners[node.first_failure(corners).false == 0].tolist():
-        # Survival is zero by underflow alone unless some life ends here.
-        if not time or any(law.inverse(math.inf) <= time for law in node.scales.laws):
+        # Survival is zero by underflow alone unless some life ends here, and it was above zero just before.
+        ends = any(law.inverse(math.inf) <= time for law in node.scales.laws)
+        if not time or (ends and node.first_failure(np.array([0.999 * time])).false[0]):
             return float(time)
     return math.inf
 
