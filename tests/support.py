@@ -36,3 +36,15 @@ def assert_near(result, expected, key=None, sigmas=4.5):
         (result.value, result.std_error) if key is None else (result.value[key], result.std_error[key])
     )
     assert np.all(np.abs(value - np.asarray(expected)) <= sigmas * error + 1e-9), (value, expected, error)
+
+
+def event(name, life, *lines):
+    return f"event {name} {{ life fixed({life} h); {'; '.join(lines)} }}\n"
+
+
+def states(text, subject, end):
+    """At 0.5 h, 1.5 h and so on."""
+    curve = simulated(
+        f"{text}\nquery q = unavailability({subject}, 0.5 h .. {end - 0.5} h step 1 h)", runs=3
+    )["q"]
+    return "".join(".#"[int(value)] for value in curve.value)

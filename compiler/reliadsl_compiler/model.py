@@ -121,10 +121,6 @@ class Component(Frozen):
     def crews(self) -> set[Crew]:
         return {crew for crew in [*(m.crew for m in self.modes), *(t.crew for t in self.transitions)] if crew}
 
-    def charges_at_start(self, transition: Transition) -> bool:
-        """Work is paid for as it starts. Any other transition, such as damage, as it happens."""
-        return transition.is_review or transition.crew is not None or transition.source in self.down_names
-
     @property
     def state_names(self) -> list[str]:
         """With the state that each mode's failure leads to."""

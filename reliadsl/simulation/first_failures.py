@@ -1,7 +1,7 @@
 """Measures of the first failure: its mean, its quantiles, its causes and its hazard."""
 
 from collections.abc import Iterator
-from math import inf, log
+from math import ceil, inf, log
 
 import numpy as np
 
@@ -56,7 +56,7 @@ class Mttf(Reader):
 
 class BLife(Reader):
     ranked = True
-    linear = False
+    linear = 0
 
     def plan(self) -> list[Lane]:
         return [[first_failure(self.measure.subject)]]
@@ -95,11 +95,17 @@ class FirstFailureShares(Causes):
 class Hazard(Reader):
     """First failures per hour at risk, in a window about each time."""
 
+    linear = 2
+
     def plan(self) -> list[Lane]:
+        below = self.model.below([self.measure.subject])
+        self._work = {
+            work.name: work for node in below if isinstance(node, Unit) for work in node.work
+        }.values()
         self._windows = self.windows()
         return [
             [Probe(end, kind, self.measure.subject, since=start) for start, end in self._windows]
-            for kind in (records.FAILED, records.EXPOSURE)
+            for kind in (records.FAILED_IN_SERVICE, records.EXPOSURE)
         ]
 
     def windows(self) -> list[tuple[float, float]]:
@@ -107,7 +113,7 @@ class Hazard(Reader):
 
     def window(self, time: float, half: float) -> tuple[float, float]:
         if time:
-            return time - half, time + half
+            return self._between_work(time, half)
         units = [
             node.component for node in self.model.below([self.measure.subject]) if isinstance(node, Unit)
         ]
@@ -115,6 +121,16 @@ class Hazard(Reader):
         laws += [transition.law for unit in units for transition in unit.transitions]
         medians = [median for law in laws if 0 < (median := law.inverse(log(2))) < inf]
         return 0.0, _HALF_WINDOW * min(medians, default=1.0)
+
+    def _between_work(self, time: float, half: float) -> tuple[float, float]:
+        """The hazard jumps at planned work, so a window stops short of it, and narrows as it nears it."""
+        start, end = 0.0, inf
+        for work in self._work:
+            done = max(ceil((time / records.SAME_INSTANT - work.start) / work.interval), 0)
+            start = max(start, work.start + (done - 1) * work.interval if done else 0.0)
+            end = min(end, work.start + done * work.interval)
+        half = min(half, _HALF_WINDOW * (time - start)) if start else half
+        return time - half, min(time + half, end)
 
     def pairs(self) -> Iterator[tuple[Lane, Lane]]:
         yield self.lanes[0], self.lanes[1]
@@ -131,15 +147,26 @@ class Hazard(Reader):
 
 
 class PeakHazard(Hazard):
-    linear = False
+    linear = 0
 
     def windows(self) -> list[tuple[float, float]]:
         end = self.measure.times[-1]
+        self._centres = [0.0]
         if not end:
             return [self.window(0.0, 0.0)]
         half = end / _PEAK_WINDOWS / 2
-        centres = {*(end * k / _PEAK_WINDOWS for k in range(1, _PEAK_WINDOWS + 1)), *self.measure.times}
-        return [(0.0, half), *(self.window(time, min(half, time)) for time in sorted(centres) if time)]
+        # A wearing unit peaks just before its planned work.
+        dues = {work.start + k * work.interval for work in self._work for k in range(_PEAK_WINDOWS)}
+        centres = {
+            *(due for due in dues if due <= end),
+            *(end * k / _PEAK_WINDOWS for k in range(1, _PEAK_WINDOWS + 1)),
+            *self.measure.times,
+        }
+        self._centres = [0.0, *sorted(centres - {0.0})]
+        return [
+            (0.0, half),
+            *(self.window(time, min(half, _HALF_WINDOW * time)) for time in self._centres[1:]),
+        ]
 
     def read(self, histories: Histories) -> Reading:
         # The intervals hold together (Bonferroni), so their largest ends enclose the largest hazard.

@@ -37,6 +37,17 @@ def mean(moments: Moments, rows: Rows, unseen: float) -> Estimate:
     return Estimate(value, low, high, np.sqrt(variance), ((moments, rows, _ONE),))
 
 
+def amount(moments: Moments, rows: Rows, largest: float, signed: bool) -> Estimate:
+    """The mean of a sum of costs. Sure costs can hide a rare one, so the ends allow for the `largest`."""
+    estimate = mean(moments, rows, largest)
+    value, more = estimate.value, largest / moments.count
+    variance = estimate.std_error**2 * _student(moments.count) if moments.count > 1 else np.inf
+    half = more + _Z * np.sqrt(variance + more**2)
+    if signed:
+        return replace(estimate, low=value - half, high=value + half)
+    return replace(estimate, high=np.fmax(estimate.high, value + half))
+
+
 def time_share(moments: Moments, rows: Rows, lengths: Array) -> Estimate:
     """The mean of a time, as a share of the span that holds it."""
     count = moments.count

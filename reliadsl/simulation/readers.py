@@ -22,7 +22,7 @@ _COMPLEMENTS = ("reliability", "availability", "mean_availability", "steady_avai
 
 class Reader:
     ranked = False  # whether it needs the order statistics of the first failure
-    linear = True  # whether its estimate has slopes
+    linear = 1  # how many of the first lanes its estimate has slopes on
 
     def __init__(self, model: Model, measure: Measure) -> None:
         self.model = model
@@ -85,7 +85,7 @@ class Occupancy(MeanState):
         return Reading({lane[0].key: self.share(histories, lane) for lane in self.lanes})
 
     def _states(self) -> list[str]:
-        return self.model.unit(self.measure.subject).component.state_names
+        return self.model.unit(self.measure.subject).state_names
 
 
 class Causes(Reader):

@@ -9,9 +9,10 @@ from reliadsl.estimates import Reading
 from reliadsl.exact.solution import NotExact
 from reliadsl.options import Options
 from reliadsl.simulation import first_failures, readers
+from reliadsl.simulation.costs import Cost, CostRate
 from reliadsl.simulation.histories import PILOT, Histories
 from reliadsl.simulation.importance import SimulatedImportance
-from reliadsl.simulation.long_run import LongRun
+from reliadsl.simulation.long_run import SteadyState
 from reliadsl.simulation.precision import relative_half_width
 from reliadsl.simulation.readers import Lane, Reader
 from reliadsl_compiler.diagnostics import refusal
@@ -31,7 +32,7 @@ _FIRST_LOOK = 1000  # fewer histories may all miss what makes the spread
 _READERS: dict[str, type[Reader]] = {
     **dict.fromkeys(["reliability", "unreliability", "availability", "unavailability"], readers.Proportion),
     **dict.fromkeys(["mean_availability", "mean_unavailability"], readers.MeanState),
-    **dict.fromkeys(["steady_availability", "steady_unavailability"], LongRun),
+    **dict.fromkeys(["steady_availability", "steady_unavailability"], SteadyState),
     "failures": readers.Failures,
     "failure_shares": readers.FailureShares,
     "occupancy": readers.Occupancy,
@@ -40,6 +41,8 @@ _READERS: dict[str, type[Reader]] = {
     "first_failure_shares": first_failures.FirstFailureShares,
     "hazard": first_failures.Hazard,
     "peak_hazard": first_failures.PeakHazard,
+    "cost": Cost,
+    "cost_rate": CostRate,
     "importance": SimulatedImportance,
 }
 
@@ -128,7 +131,7 @@ def _pairs(group: dict[Measure, Reader], companions: list[set[Measure]]) -> Iter
     for measures in set(map(frozenset, companions)):
         linear = [group[measure] for measure in measures if measure in group and group[measure].linear]
         for first, second in combinations(linear, 2):
-            lanes += product(first.lanes, second.lanes)
+            lanes += product(first.lanes[: first.linear], second.lanes[: second.linear])
     for one, other in lanes:
         yield from zip(one, other, strict=True) if len(one) == len(other) else product(one, other)
 

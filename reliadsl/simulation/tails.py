@@ -5,7 +5,7 @@ from math import inf
 from typing import NamedTuple
 
 from reliadsl_compiler.lowering.forms import features_of
-from reliadsl_compiler.model import Gate, InState, Model, Unit
+from reliadsl_compiler.model import Gate, InState, Model, Policy, Unit
 from reliadsl_compiler.structure import Structure, states_that_change
 
 
@@ -29,10 +29,10 @@ def tail_of(model: Model, subject: str) -> Tail:
     recovers: dict[str, bool] = {}
     for node in nodes:
         if isinstance(node, Unit):
-            tail, again = _unit_tail(node), node.component.recovers
+            tail, again = _unit_tail(node), node.recovers
         elif isinstance(node, InState):
             component = part.unit(node.unit).component
-            again = component.recovers
+            again = recovers[node.unit]
             rivals = len(component.modes) > 1 or bool(component.transitions)
             tail = Tail(0.0 if rivals and not again else tails[node.unit].least)
         elif isinstance(node, Gate):
@@ -48,7 +48,7 @@ def tail_of(model: Model, subject: str) -> Tail:
 def _unit_tail(unit: Unit) -> Tail:
     component = unit.component
     modes = sum(mode.life.tail_index for mode in component.modes)
-    if component.states[0].down:
+    if component.states[0].down or any(isinstance(work, Policy) for work in unit.work):
         return Tail(inf)
     if not component.transitions:
         return Tail(modes, modes)

@@ -5,24 +5,12 @@ from math import exp
 import pytest
 
 from reliadsl import ModelError
-from support import assert_near, simulated
-
-
-def event(name, life, *lines):
-    return f"event {name} {{ life fixed({life} h); {'; '.join(lines)} }}\n"
+from support import assert_near, event, simulated, states
 
 
 def first_failures(text, *subjects):
     queries = "".join(f"\nquery q{k} = b_life({subject}, 50%)" for k, subject in enumerate(subjects))
     return [result.value for result in simulated(text + queries, runs=3).values()]
-
-
-def states(text, subject, end):
-    """At 0.5 h, 1.5 h and so on."""
-    curve = simulated(
-        f"{text}\nquery q = unavailability({subject}, 0.5 h .. {end - 0.5} h step 1 h)", runs=3
-    )["q"]
-    return "".join(".#"[int(value)] for value in curve.value)
 
 
 def test_order_and_ties():
@@ -106,6 +94,11 @@ def test_blocked_failures_stay_pending():
 def test_dependents_fail_after_their_cause_and_left_to_right():
     text = event("x", 1) + event("a", 9) + event("b", 9) + "trigger x fails b, a\ntrigger a fails x"
     assert first_failures(text, "pand(x, b, a)", "pand(a, b)", "pand(b, x)") == [1, None, None]
+
+
+def test_a_pending_failure_elsewhere_leaves_a_tie_alone():
+    text = "".join(event(name, 0) for name in "abcz") + "gate s = seq(b, c)"
+    assert first_failures(text, "pand(z, a)", "s") == [0, 0]
 
 
 def test_one_coin_for_all_dependents_each_time():

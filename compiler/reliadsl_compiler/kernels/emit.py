@@ -48,7 +48,8 @@ def form_source(form: Form) -> str:
     lines = ["if action == REPAIR:", *_indented(_fresh(form.repair, "repair"))]
     if form.standby:
         lines += ["if action == STANDBY:", *_indented(_fresh(form.standby, "standby"))]
-    lines += _fresh(form.life, "life") if LAWS[form.life].memoryless else _aged(form)
+    lines += _restored(form.rule)
+    lines += _aged(form.life) if form.life and not LAWS[form.life].memoryless else _fresh(form.life, "life")
     return _FORM_HEAD.format(title=form.title.capitalize()) + "\n".join(_indented(lines)) + "\n"
 
 
@@ -79,25 +80,30 @@ def _fresh(law: str | None, field: str) -> list[str]:
     return [unpack, f"return max(formulas.{law}_inverse(draw, {names}), 0.0)"]
 
 
-def _aged(form: Form) -> list[str]:
+def _restored(rule: str) -> list[str]:
     arguments = ["clock.age", "clock.run"]
-    arguments += ["clock.restore"] if RESTORE_RULES[form.rule] else []
-    arguments += ["coin"] if form.rule in RANDOM_RULES else []
-    unpack, fresh = _fresh(form.life, "life")
-    names = _unpack(form.life, "life")[1]
+    arguments += ["clock.restore"] if RESTORE_RULES[rule] else []
+    arguments += ["coin"] if rule in RANDOM_RULES else []
     return [
         "if action == RESTORE:",
-        f"    clock.age = ageing.{form.rule}({', '.join(arguments)})",
+        f"    clock.age = ageing.{rule}({', '.join(arguments)})",
         "    clock.run = 0.0",
+    ]
+
+
+def _aged(law: str) -> list[str]:
+    unpack, fresh = _fresh(law, "life")
+    names = _unpack(law, "life")[1]
+    return [
         unpack,
         "if clock.age == 0.0:",
         f"    {fresh}",
         "# What remains of the life, given survival to the virtual age.",
-        f"spent = formulas.{form.life}_hazard(clock.age, {names})",
+        f"spent = formulas.{law}_hazard(clock.age, {names})",
         "if spent == inf:",
         "    return 0.0",
         "# A draw that `spent` would swallow is taken larger, and the time scaled back.",
         "rise = max(draw, 1e-7 * spent)",
-        f"left = formulas.{form.life}_inverse(spent + rise, {names}) - clock.age",
+        f"left = formulas.{law}_inverse(spent + rise, {names}) - clock.age",
         "return max(left * (draw / rise), 0.0)",
     ]

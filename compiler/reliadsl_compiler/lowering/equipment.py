@@ -3,10 +3,11 @@
 from itertools import accumulate
 
 from reliadsl_compiler.causes import START
+from reliadsl_compiler.costs import kind_of_work
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS, RANDOM_RULES
 from reliadsl_compiler.lowering.forms import Form, form_of
 from reliadsl_compiler.lowering.tables import Row, Tables
-from reliadsl_compiler.model import Component, Law, Mode, Unit
+from reliadsl_compiler.model import Inspection, Law, Mode, Policy, Transition, Unit
 from reliadsl_compiler.structure import states_that_change
 
 
@@ -16,6 +17,8 @@ class Equipment:
         self._nodes = node_numbers
         self._changing: dict[int, set[str]] = {}
         self.forms: list[Form] = []  # of each clock
+        self.crews: dict[str, int] = {}
+        self.accounts: dict[tuple[str, str], int] = {}  # by unit and kind of work
         self.causes = {START: 0}
         self.numbers: dict[str, int] = {}
         self.places: dict[tuple[str, str], int] = {}  # by unit and state
@@ -24,51 +27,79 @@ class Equipment:
     def add(self, unit: Unit, **fields: int) -> None:
         tables, component = self._tables, unit.component
         first = tables.size("places")
-        places = {name: first + offset for offset, name in enumerate(component.state_names)}
+        places = {name: first + offset for offset, name in enumerate(unit.state_names)}
         self.places |= {(unit.name, name): place for name, place in places.items()}
-        modes = [_mode_row(mode, places[mode.name]) for mode in component.modes]
+        self.numbers[unit.name] = tables.size("units")
+        modes = [_mode_row(mode, places[mode.name]) | self.billing(unit, mode) for mode in component.modes]
         fields |= tables.span("modes", "clocks", modes)
         self.clocks |= {(unit.name, mode.name): fields["modes"] + k for k, mode in enumerate(component.modes)}
         self.forms += map(form_of, component.modes)
-        exits = self._add_transitions(component, places)
+        exits = self._add_transitions(unit, places)
         if id(component) not in self._changing:
             self._changing[id(component)] = states_that_change(component)
-        down, changing = set(component.down_names), self._changing[id(component)]
+        up = {state.name for state in component.states if not state.down}
+        changing = self._changing[id(component)]
         rows = [
             {
-                "down": name in down,
+                "down": name not in up,
                 "node": self._nodes.get(f"{unit.name}.{name}", -1),
                 "cause": self.causes.setdefault(unit.path(name), len(self.causes)),
-                "may_change": name in changing or (bool(fields["influenced"]) and name not in down),
+                "may_change": name in changing
+                or bool(unit.work)
+                or (bool(fields["influenced"]) and name in up),
                 **exits.get(name, {}),
             }
             for name in places
         ]
-        self.numbers[unit.name] = tables.add(
+        speeds = [0.0 if mode.standby else mode.dormancy for mode in component.modes]
+        tables.add(
             "units",
+            waiting_speed=max(speeds, default=1.0),
             node=self._nodes[unit.name],
             on_any_repair=any(row["on_any_repair"] for row in modes),
             **tables.span("places", "places", rows),
             **fields,
         )
 
-    def _add_transitions(self, component: Component, places: dict[str, int]) -> dict[str, Row]:
+    def billing(self, unit: Unit, work: Mode | Transition | Policy | Inspection) -> Row:
+        """The fields of a clock that say who does its work and who pays."""
+        crew = self.crews[work.crew.name] if work.crew else -1
+        account = self.accounts.setdefault((unit.name, kind_of_work(work)), len(self.accounts))
+        return {
+            "unit": self.numbers[unit.name],
+            "job": -1,
+            "crew": crew,
+            "cost": work.cost,
+            "account": account,
+        }
+
+    def _add_transitions(self, unit: Unit, places: dict[str, int]) -> dict[str, Row]:
         """The range of clocks out of each state. Transitions are sorted by their source."""
         exits: dict[str, Row] = {}
-        for transition in component.transitions:
+        down = set(unit.component.down_names)
+        for transition in unit.component.transitions:
             targets, chances = zip(*transition.branches, strict=True)
             branches = [
                 {"place": places[target], "up_to": up_to}
                 for target, up_to in zip(targets, accumulate(chances), strict=True)
             ]
             span = self._tables.span("branches", "branches", branches)
-            clock = self._tables.add("clocks", life=_padded(transition.law), dormancy=1.0, **span)
+            clock = self._tables.add(
+                "clocks",
+                life=padded(transition.law),
+                dormancy=1.0,
+                is_review=transition.is_review,
+                # Work is paid for as it starts. Anything else, such as damage, as it happens.
+                charged_at_start=bool(transition.is_review or transition.crew or transition.source in down),
+                **span,
+                **self.billing(unit, transition),
+            )
             self.forms.append(form_of(transition))
             exits.setdefault(transition.source, {"transitions": clock})["transitions_end"] = clock + 1
         return exits
 
 
-def _padded(law: Law | None) -> list[float]:
+def padded(law: Law | None) -> list[float]:
     arguments = law.arguments if law else ()
     return [*arguments, *[0.0] * (MAX_ARGUMENTS - len(arguments))]
 
@@ -76,12 +107,14 @@ def _padded(law: Law | None) -> list[float]:
 def _mode_row(mode: Mode, place: int) -> Row:
     return {
         "place": place,
-        "life": _padded(mode.life),
-        "repair": _padded(mode.repair),
-        "standby": _padded(mode.standby),
+        "life": padded(mode.life),
+        "repair": padded(mode.repair),
+        "standby": padded(mode.standby),
         "has_standby": mode.standby is not None,
         "dormancy": mode.dormancy,
         "restore": mode.restore.argument,
-        "on_any_repair": mode.restore.on_any_repair and not mode.life.family.memoryless,
+        "on_any_repair": mode.restore.on_any_repair,
+        "hidden": mode.hidden,
+        "repairable": mode.repair is not None and not mode.repair.never_ends,
         "tosses": form_of(mode).rule in RANDOM_RULES,
     }

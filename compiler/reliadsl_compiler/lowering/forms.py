@@ -3,11 +3,11 @@
 from collections import Counter
 from typing import NamedTuple
 
-from reliadsl_compiler.model import DYNAMIC_GATES, Gate, Mode, Model, Transition, Unit
+from reliadsl_compiler.model import DYNAMIC_GATES, Gate, Inspection, Mode, Model, Policy, Transition, Unit
 
 
 class Form(NamedTuple):
-    life: str
+    life: str | None  # none for planned work, whose `repair` is its duration
     repair: str | None = None
     rule: str = "perfect"
     standby: str | None = None
@@ -15,31 +15,46 @@ class Form(NamedTuple):
     @property
     def title(self) -> str:
         parts = [f"{self.life} life", f"{self.repair or 'no'} repair"]
+        parts = parts if self.life else ["planned work", f"{self.repair or 'no'} duration"]
         parts += [f"restore {self.rule}"] if self.rule != "perfect" else []
         parts += [f"{self.standby} standby"] if self.standby else []
         return ", ".join(parts)
 
 
-def form_of(clock: Mode | Transition) -> Form:
+def form_of(clock: Mode | Transition | Policy | Inspection) -> Form:
     if isinstance(clock, Transition):
         return Form(clock.law.name)
-    repair, standby = clock.effective_repair, clock.standby
-    ages = not clock.life.family.memoryless and (repair or clock.restore.on_any_repair)
+    if not isinstance(clock, Mode):
+        rule = clock.restore.rule if isinstance(clock, Policy) else "perfect"
+        return Form(None, clock.duration.name if clock.duration else None, rule)
+    repair, standby = clock.repair, clock.standby
     return Form(
         clock.life.name,
         repair.name if repair else None,
-        clock.restore.rule if ages else "perfect",
+        clock.restore.rule if repair or clock.restore.on_any_repair else "perfect",
         standby.name if standby else None,
     )
 
 
 def forms_of(model: Model) -> Counter[Form]:
-    components = [node.component for node in model.nodes.values() if isinstance(node, Unit)]
-    found = Counter(form_of(mode) for component in components for mode in component.modes)
-    return found + Counter(form_of(step) for component in components for step in component.transitions)
+    found: Counter[Form] = Counter()
+    for unit in (node for node in model.nodes.values() if isinstance(node, Unit)):
+        found.update(map(form_of, (*unit.component.modes, *unit.component.transitions, *unit.work)))
+        found.update(Form("fixed") for _ in unit.component.states if unit.component.decision)
+    return found
 
 
-def features_of(model: Model) -> tuple[str, ...]:
+def features_of(model: Model, costs: bool = False) -> tuple[str, ...]:
     """The optional parts of the simulator that the model needs."""
-    gates = any(isinstance(node, Gate) and node.kind in DYNAMIC_GATES for node in model.nodes.values())
-    return ("dynamics",) if gates or model.triggers or model.mutexes else ()
+    nodes = model.nodes.values()
+    gates = any(isinstance(node, Gate) and node.kind in DYNAMIC_GATES for node in nodes)
+    units = [node for node in nodes if isinstance(node, Unit)]
+    needed = {
+        "dynamics": gates or model.triggers or model.mutexes,
+        "maintenance": costs or any(unit.work or unit.crews or _hides(unit) for unit in units),
+    }
+    return tuple(feature for feature, wanted in needed.items() if wanted)
+
+
+def _hides(unit: Unit) -> bool:
+    return any(mode.hidden and mode.repair for mode in unit.component.modes)

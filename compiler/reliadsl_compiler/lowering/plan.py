@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
+from reliadsl_compiler.costs import KINDS_OF_WORK, units_under
 from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import Form, features_of
 from reliadsl_compiler.lowering.logic import add_nodes, hold_groups
-from reliadsl_compiler.lowering.tables import Tables
+from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
+from reliadsl_compiler.lowering.tables import Row, Tables
 from reliadsl_compiler.model import Constant, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
 
@@ -24,7 +26,7 @@ class Probe(NamedTuple):
     time: float
     kind: int  # one of the probe kinds in `records`
     subject: str
-    key: str = ""  # a cause's path, or a state
+    key: str = ""  # a cause's path or a state; for a cost, a kind of work
     since: float = -inf  # with a time here, the rise since then
 
 
@@ -56,23 +58,28 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     units = sorted(
         (node for node in part.nodes.values() if isinstance(node, Unit)), key=lambda u: name_order(u.name)
     )
+    add_crews(tables, units, equipment)
     for unit in units:
         name = unit.name
         influenced = name in structure.waits_with or name in structure.held_by or name in structure.failed_by
+        influenced |= bool(unit.work or unit.crews)
         key, ticket, group = _key(seed, name), tickets.get(name, 0), group_of.get(name, -1)
         equipment.add(unit, key=key, ticket=ticket, group=group, influenced=influenced)
     for members in groups:
         held = (equipment.numbers[name] for name in members if name in structure.held_by)
         tables.add("groups", **tables.links("units", held))
     _add_triggers(tables, part, equipment, seed, tickets)
+    add_jobs(tables, structure, units, equipment, watched)
     watches = {name: number for number, name in enumerate(watched)}
     add_nodes(tables, structure, equipment.numbers, watches, set(group_of))
-    rows = _add_probes(tables, wanted, watches, nodes, equipment)
-    tables.reserve("queue", 2 << max(len(units) + len(part.triggers) - 1, 0).bit_length())
+    rows = _add_probes(tables, part, wanted, watches, nodes, equipment)
+    owners = sum(map(tables.size, ("units", "triggers", "crews", "jobs")))
+    tables.reserve("queue", 2 << max(owners - 1, 0).bit_length())
     packed = tables.pack()
     packed["queue"]["due"] = inf
     setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + len(rows) + len(packed["tallies"]) // 8) // 4
-    return Plan(packed, features_of(part), equipment.forms, units, watched, rows, conditioned, setup_work)
+    features = features_of(part, costs=any(probe.kind == records.COST for probe in wanted))
+    return Plan(packed, features, equipment.forms, units, watched, rows, conditioned, setup_work)
 
 
 def _key(seed: int, name: str) -> int:
@@ -114,7 +121,12 @@ def _add_triggers(
 
 
 def _add_probes(
-    tables: Tables, probes: set[Probe], watches: dict[str, int], nodes: dict[str, int], equipment: Equipment
+    tables: Tables,
+    model: Model,
+    probes: set[Probe],
+    watches: dict[str, int],
+    nodes: dict[str, int],
+    equipment: Equipment,
 ) -> dict[Probe, int]:
     tallied = {probe.subject for probe in probes if probe.kind == records.CAUSED}
     tallies = 0
@@ -123,6 +135,7 @@ def _add_probes(
         tallies += len(equipment.causes) if name in tallied else 0
     tables.reserve("tallies", tallies)
     rows: dict[Probe, int] = {}
+    accounts: dict[tuple[str, str], Row] = {}
     for probe in sorted(probes):
         row = {"kind": probe.kind, "time": probe.time, "watch": watches[probe.subject], "minus": -1}
         if probe.since > -inf:
@@ -132,6 +145,13 @@ def _add_probes(
                 "unit": equipment.numbers[probe.subject],
                 "key": equipment.places[probe.subject, probe.key],
             }
+        elif probe.kind == records.COST:
+            if (probe.subject, probe.key) not in accounts:
+                kinds = [probe.key] if probe.key else KINDS_OF_WORK
+                pairs = [(unit.name, kind) for unit in units_under(model, probe.subject) for kind in kinds]
+                found = [equipment.accounts[pair] for pair in pairs if pair in equipment.accounts]
+                accounts[probe.subject, probe.key] = tables.links("accounts", found)
+            row |= accounts[probe.subject, probe.key]
         elif probe.key:
             row["key"] = equipment.causes[probe.key]
         rows[probe] = tables.add("probes", **row)

@@ -10,11 +10,13 @@ from reliadsl_compiler.kernels.runtime.memory import (
     call_form,
     clock_at,
     is_dynamic,
+    is_maintained,
     node_at,
     place_at,
     unit_at,
 )
 from reliadsl_compiler.kernels.runtime.queue import enqueue
+from reliadsl_compiler.kernels.runtime.service_ages import age_jobs, schedule_jobs
 from reliadsl_compiler.kernels.runtime.streams import exponential, uniform
 
 
@@ -48,8 +50,13 @@ def start_transitions(w: World, unit: Row) -> None:
     for index in range(state.transitions, state.transitions_end):
         clock = clock_at(w, index)
         clock.left = draw(unit, clock, records.LIFE)
-        clock.held = clock.pending = 0
+        clock.held = clock.pending = clock.paid = 0
         clock.speed = 1.0
+
+
+@inline
+def _repair_runs(w: World, unit: Row) -> bool:
+    return not (is_dynamic(w) and unit.repair_held) and not (is_maintained(w) and unit.idle)
 
 
 @inline
@@ -59,11 +66,14 @@ def catch_up(w: World, unit: Row) -> None:
     unit.since = w.now
     place = place_at(w, unit.place)
     place.time += passed
+    if is_maintained(w) and unit.job >= 0:
+        return
     if unit.failed >= 0:
-        if not unit.repair_held:
+        if _repair_runs(w, unit):
             unit.repair_left -= passed
         return
     if not place.down:
+        age_jobs(w, unit, passed)
         for index in range(unit.modes, unit.modes_end):
             clock = clock_at(w, index)
             aged = passed * clock.speed if is_dynamic(w) else passed
@@ -71,12 +81,15 @@ def catch_up(w: World, unit: Row) -> None:
             clock.run += aged
     for index in range(place.transitions, place.transitions_end):
         clock = clock_at(w, index)
-        clock.left -= passed * clock.speed
+        if not (is_maintained(w) and clock.queued):
+            clock.left -= passed * clock.speed
 
 
 @inline
 def _wait(w: World, clock: Row) -> float:
     left: float = clock.left
+    if is_maintained(w) and clock.queued:
+        return inf
     if not is_dynamic(w):
         return left
     if clock.held:
@@ -89,8 +102,10 @@ def schedule(w: World, number: int) -> None:
     """Queue the unit's next step. Its clocks must be caught up."""
     unit = unit_at(w, number)
     soonest, chosen, kind = inf, -1, records.FAILURE
-    if unit.failed >= 0:
-        soonest = inf if unit.repair_held else unit.repair_left
+    if is_maintained(w) and unit.job >= 0:
+        soonest, kind = unit.job_end - w.now, records.REPAIR_END
+    elif unit.failed >= 0:
+        soonest = unit.repair_left if _repair_runs(w, unit) else inf
         kind = records.AFTER_START if w.starting else records.REPAIR_END
     else:
         place = place_at(w, unit.place)
@@ -105,6 +120,7 @@ def schedule(w: World, number: int) -> None:
                 soonest, chosen = wait, index
     unit.next = chosen
     enqueue(w, number, kind, w.now + max(soonest, 0.0))
+    schedule_jobs(w, unit)
 
 
 @jit

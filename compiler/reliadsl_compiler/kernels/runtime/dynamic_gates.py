@@ -3,13 +3,27 @@
 from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.heaps import push_stirred
 from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
-from reliadsl_compiler.kernels.runtime.memory import Row, World, link_at, node_at, trigger_at, undo_at
+from reliadsl_compiler.kernels.runtime.memory import (
+    Row,
+    World,
+    is_maintained,
+    link_at,
+    node_at,
+    trigger_at,
+    undo_at,
+)
 from reliadsl_compiler.kernels.runtime.queue import enqueue
 
 
 @inline
 def linked(w: World, link: int) -> Row:
     return node_at(w, link_at(w, link).to)
+
+
+@inline
+def has_failed(w: World, node: Row) -> bool:
+    """True, and not merely through planned downtime."""
+    return bool(node.truth and not (is_maintained(w) and node.excuse == records.PLANNED_ONLY))
 
 
 @only_with("dynamics")
@@ -41,7 +55,7 @@ def follow_change(w: World, number: int) -> None:
     node = node_at(w, number)
     if node.members < node.members_end:
         stir(w, number)
-    if not node.truth:
+    if not has_failed(w, node):
         return
     node.stamp = w.stamp
     if not w.trial:
@@ -80,11 +94,12 @@ def _claim(w: World, gate: Row) -> bool:
 def dynamic_truth(w: World, gate: Row) -> int:
     if gate.kind == records.SPARE:
         return 0 if _claim(w, gate) else 1
-    if gate.count < gate.least or not linked(w, gate.inputs).truth:
+    if gate.count < gate.least or not has_failed(w, linked(w, gate.inputs)):
         return 0
     # Equal stamps are a tie, which counts as in order.
     for link in range(gate.inputs + 1, gate.inputs_end):
         earlier = linked(w, link - 1 if gate.kind == records.PAND else gate.inputs)
-        if linked(w, link).truth and linked(w, link).stamp < earlier.stamp:
+        later = linked(w, link)
+        if later.stamp < earlier.stamp if has_failed(w, later) else gate.kind == records.PAND:
             return 0
     return 1

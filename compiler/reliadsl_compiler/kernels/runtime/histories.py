@@ -5,7 +5,7 @@ from math import inf, nan
 from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.clocks import reschedule, set_speed, start_afresh, start_transitions
 from reliadsl_compiler.kernels.runtime.dynamic_gates import use
-from reliadsl_compiler.kernels.runtime.gates import evaluate, flip_leaf
+from reliadsl_compiler.kernels.runtime.gates import evaluate, flip_leaf, move_behind
 from reliadsl_compiler.kernels.runtime.holds import review_holds
 from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
@@ -13,6 +13,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     World,
     clock_at,
     entry_at,
+    is_maintained,
     link_at,
     node_at,
     output_at,
@@ -30,7 +31,9 @@ from reliadsl_compiler.kernels.runtime.queue import build_queue, enqueue, kind_o
 from reliadsl_compiler.kernels.runtime.spares import wake
 from reliadsl_compiler.kernels.runtime.steps import step
 from reliadsl_compiler.kernels.runtime.streams import seed_stream
+from reliadsl_compiler.kernels.runtime.upkeep import start_upkeep
 from reliadsl_compiler.kernels.runtime.watches import count_failure, read_probe
+from reliadsl_compiler.kernels.runtime.work import start_maintenance
 
 _LARGEST = 1e300
 
@@ -38,18 +41,18 @@ _LARGEST = 1e300
 @inline
 def _reset_records(w: World) -> None:
     w.now = 0.0
-    w.stamp = w.cause = w.steps = w.still = 0
+    w.stamp = w.stamps = w.instant = w.cause = w.steps = w.still = 0
     w.building = w.starting = 1
     for number in range(w.n_nodes):
         node = node_at(w, number)
-        node.truth = node.count = node.users = node.wakers = node.awake = 0
+        node.truth = node.count = node.users = node.wakers = node.awake = node.plain = node.plain_count = 0
         node.dirty = 1  # every gate is about to be judged, so none need queue
         node.waiting = node.can_wait
     for number in range(w.n_watches):
         watch = watch_at(w, number)
         watch.first = inf
         watch.first_cause = -1
-        watch.failures = watch.true_time = 0.0
+        watch.failures = watch.true_time = watch.since = 0.0
     for number in range(w.n_tallies):
         tally_at(w, number).value = 0.0
     for number in range(w.n_places):
@@ -60,8 +63,8 @@ def _reset_records(w: World) -> None:
 def _start_unit(w: World, number: int, tickets: int) -> None:
     unit = unit_at(w, number)
     seed_stream(unit, ticket_at(w, tickets + unit.ticket).value)
-    unit.place = unit.state = unit.places
-    unit.failed = -1
+    unit.place = unit.state = unit.behind = unit.places
+    unit.failed = unit.job = -1
     unit.repair_held = 0
     unit.since = 0.0
     for index in range(unit.modes, unit.modes_end):
@@ -70,7 +73,9 @@ def _start_unit(w: World, number: int, tickets: int) -> None:
         set_speed(w, unit, clock)
         start_afresh(w, unit, clock)
     start_transitions(w, unit)
+    start_upkeep(w, unit)
     reschedule(w, number)
+    move_behind(w, unit, unit.place)
     place = place_at(w, unit.place)
     if place.node >= 0:
         flip_leaf(w, place.node)
@@ -95,6 +100,7 @@ def _start_dynamics(w: World, tickets: int) -> None:
 def _start(w: World, tickets: int) -> None:
     _reset_records(w)
     _start_dynamics(w, tickets)
+    start_maintenance(w)
     for number in range(w.n_units):
         _start_unit(w, number, tickets)
     wake(w)
@@ -151,9 +157,15 @@ def _advance(w: World, probe: Row) -> None:
         return
     check_at = w.steps + 64
     while not w.status:
-        if w.starting and (head.due > 0.0 or kind_of(head) == records.AFTER_START):
+        if w.starting and (head.due > 0.0 or kind_of(head) >= records.AFTER_START):
             _end_start(w)
         if head.due > until or (first_only and watch.first < inf):
+            return
+        if (
+            is_maintained(w)
+            and kind_of(head) >= records.INSPECTION
+            and head.due * records.SAME_INSTANT >= probe.time
+        ):
             return
         if w.steps >= check_at:
             check_at = w.steps + min(w.steps, 1 << 16, 1 + (1 << 28) // w.n_nodes)

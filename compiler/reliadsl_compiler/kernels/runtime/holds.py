@@ -1,6 +1,7 @@
 """`seq` and `mutex`: a clock stands still while a trial of its firing breaks a rule."""
 
 from reliadsl_compiler.kernels.runtime.clocks import catch_up, reschedule, set_speed
+from reliadsl_compiler.kernels.runtime.dynamic_gates import has_failed
 from reliadsl_compiler.kernels.runtime.gates import show_move
 from reliadsl_compiler.kernels.runtime.linking import jit, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
@@ -21,9 +22,9 @@ from reliadsl_compiler.kernels.runtime.memory import (
 @jit
 def _forbidden(w: World, unit: Row, target: int) -> int:
     w.trial = 1
-    w.stamp += 1
+    stamp, w.stamp = w.stamp, w.stamps + 1
     show_move(w, unit, place_at(w, unit.place), place_at(w, target))
-    w.stamp -= 1
+    w.stamp = stamp
     w.trial = 0
     broken = 0
     for index in range(w.journal_size):
@@ -31,7 +32,8 @@ def _forbidden(w: World, unit: Row, target: int) -> int:
         node = node_at(w, undo.node)
         if node.truth > undo.truth:
             for rule in range(node.rules, node.rules_end):
-                broken |= node_at(w, rule_at(w, rule).node).truth != rule_at(w, rule).truth
+                other = node_at(w, rule_at(w, rule).node)
+                broken |= not has_failed(w, other) if rule_at(w, rule).truth else other.truth != 0
     while w.journal_size:
         w.journal_size -= 1
         undo = undo_at(w, w.journal_size)

@@ -51,6 +51,7 @@ def _has(feature: str) -> Any:
 
 
 is_dynamic = _has("dynamics")
+is_maintained = _has("maintenance")
 
 
 def world_at(features: tuple[str, ...]) -> Any:
@@ -91,6 +92,9 @@ dependent_at = _table("dependents")
 rule_at = _table("rules")
 group_at = _table("groups")
 undo_at = _table("journal")
+job_at = _table("jobs")
+crew_at = _table("crews")
+account_at = _table("accounts")
 entry_at = _table("queue")
 dirty_at = _table("dirty")
 stirred_at = _table("stirred")

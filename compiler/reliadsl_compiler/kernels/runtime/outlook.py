@@ -3,7 +3,7 @@
 from math import inf
 
 from reliadsl_compiler.kernels.runtime import records
-from reliadsl_compiler.kernels.runtime.dynamic_gates import linked
+from reliadsl_compiler.kernels.runtime.dynamic_gates import has_failed, linked
 from reliadsl_compiler.kernels.runtime.linking import jit, only_with
 from reliadsl_compiler.kernels.runtime.memory import Row, World, node_at, place_at, unit_at
 from reliadsl_compiler.kernels.runtime.queue import leaf_of
@@ -13,8 +13,8 @@ from reliadsl_compiler.kernels.runtime.queue import leaf_of
 def _out_of_order_for_good(w: World, gate: Row) -> int:
     for link in range(gate.inputs + 1, gate.inputs_end):
         later, earlier = linked(w, link), linked(w, link - 1 if gate.kind == records.PAND else gate.inputs)
-        stuck = not later.may_be_false and later.stamp < w.stamp
-        if stuck and (not earlier.truth or earlier.stamp > later.stamp):
+        stuck = not later.may_be_false and later.stamp < w.instant
+        if stuck and (not has_failed(w, earlier) or earlier.stamp > later.stamp):
             return 1
     return 0
 
@@ -26,7 +26,7 @@ def may_become_true(w: World, target: int) -> bool:
         node = node_at(w, number)
         if node.kind == records.LEAF:
             unit = unit_at(w, node.unit)
-            lost = unit.failed >= 0 and unit.repair_left == inf
+            lost = unit.failed >= 0 and unit.repair_left == inf and unit.jobs == unit.jobs_end
             moves = not lost and (unit.influenced or leaf_of(w, node.unit).due < inf)
             changes = moves and (number != unit.node or place_at(w, unit.place).may_change)
             node.may_be_true = node.truth or changes

@@ -1,4 +1,7 @@
-"""What is due next: a tournament tree with one leaf for each unit and trigger, and its winner in row 1."""
+"""What is due next: a tournament tree with its winner in row 1.
+
+The leaves are owned by the units, the triggers, the crews and the jobs, in that order.
+"""
 
 from reliadsl_compiler.kernels.runtime.linking import inline, jit
 from reliadsl_compiler.kernels.runtime.memory import Row, World, entry_at
@@ -15,6 +18,16 @@ def owner_of(entry: Row) -> int:
 @inline
 def kind_of(entry: Row) -> int:
     return int(entry.rank >> _OWNER_BITS)
+
+
+@inline
+def first_crew(w: World) -> int:
+    return int(w.n_units + w.n_triggers)
+
+
+@inline
+def first_job(w: World) -> int:
+    return int(first_crew(w) + w.n_crews)
 
 
 @inline

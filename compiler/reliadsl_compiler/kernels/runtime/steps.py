@@ -1,84 +1,23 @@
-"""One step of a history: a failure, the end of a repair, a transition or a trigger."""
+"""One step of a history: whatever is due next."""
 
 from math import inf
 
 from reliadsl_compiler.kernels.runtime import records
-from reliadsl_compiler.kernels.runtime.clocks import (
-    catch_up,
-    draw,
-    on_standby,
-    schedule,
-    start_transitions,
-)
-from reliadsl_compiler.kernels.runtime.gates import show_move
-from reliadsl_compiler.kernels.runtime.holds import review_holds
-from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.kernels.runtime.linking import inline, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
-    Row,
     World,
-    branch_at,
     clock_at,
     dependent_at,
     entry_at,
-    is_dynamic,
+    is_maintained,
     place_at,
     trigger_at,
     unit_at,
 )
-from reliadsl_compiler.kernels.runtime.queue import enqueue, owner_of
-from reliadsl_compiler.kernels.runtime.spares import wake
+from reliadsl_compiler.kernels.runtime.moves import fire
+from reliadsl_compiler.kernels.runtime.queue import enqueue, first_crew, owner_of
 from reliadsl_compiler.kernels.runtime.streams import uniform
-
-
-@inline
-def _end_repair(w: World, unit: Row) -> None:
-    first, end = (unit.modes, unit.modes_end) if unit.on_any_repair else (unit.failed, unit.failed + 1)
-    for index in range(first, end):
-        clock = clock_at(w, index)
-        standing_by = on_standby(w, unit, clock)
-        if index == unit.failed or (clock.on_any_repair and not standing_by):
-            clock.left = draw(unit, clock, records.STANDBY if standing_by else records.RESTORE)
-    unit.failed = -1
-    unit.place = unit.state
-
-
-@jit
-def _take_branch(w: World, unit: Row, clock: Row) -> None:
-    branch = clock.branches
-    if branch + 1 < clock.branches_end:
-        coin = uniform(unit)
-        while branch + 1 < clock.branches_end and coin >= branch_at(w, branch).up_to:
-            branch += 1
-    unit.place = unit.state = branch_at(w, branch).place
-    start_transitions(w, unit)
-
-
-@jit
-def _fire(w: World, number: int) -> None:
-    """The unit's `next` clock fires, or its repair ends."""
-    unit = unit_at(w, number)
-    catch_up(w, unit)
-    old = place_at(w, unit.place)
-    blamed = 0
-    if unit.failed >= 0:
-        _end_repair(w, unit)
-    else:
-        clock = clock_at(w, unit.next)
-        if is_dynamic(w) and clock.pending:
-            w.stamp += 1  # it follows what allowed it, and is no tie with that
-            blamed, clock.pending = clock.pending, 0
-        if unit.next < unit.modes_end:
-            unit.failed = unit.next
-            unit.place = clock.place
-            unit.repair_left = draw(unit, clock, records.REPAIR)
-        else:
-            _take_branch(w, unit, clock)
-    new = place_at(w, unit.place)
-    w.cause = blamed if blamed > 0 else new.cause
-    schedule(w, number)
-    show_move(w, unit, old, new)
-    wake(w)
-    review_holds(w, unit.group)
+from reliadsl_compiler.kernels.runtime.work import end_work, run_maintenance
 
 
 @only_with("dynamics")
@@ -96,7 +35,7 @@ def _pull_trigger(w: World, number: int) -> None:
             clock.pending = clock.pending or trigger.cause  # -1 leaves the blame with the dependent
             if not clock.held:
                 unit.next = dependent.clock
-                _fire(w, dependent.unit)
+                fire(w, dependent.unit)
 
 
 @inline
@@ -107,12 +46,18 @@ def step(w: World) -> None:
     w.still += 1
     if head.due > w.now * records.SAME_INSTANT:
         w.now = head.due
-        w.stamp += 1
+        w.stamps += 1
+        w.instant = w.stamps
         w.still = 0
-    if owner < w.n_units:
-        _fire(w, owner)
-    else:
+    w.stamp = w.instant  # what clocks bring about at one instant is a tie
+    if owner >= first_crew(w):
+        run_maintenance(w, owner)
+    elif owner >= w.n_units:
         _pull_trigger(w, owner - w.n_units)
+    elif is_maintained(w) and unit_at(w, owner).job >= 0:
+        end_work(w, owner)
+    else:
+        fire(w, owner)
     if w.still > w.still_limit and owner < w.n_units:
         w.status = records.LOOP
         w.culprit = owner

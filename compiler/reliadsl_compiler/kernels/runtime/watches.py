@@ -3,10 +3,13 @@
 from math import inf
 
 from reliadsl_compiler.kernels.runtime import records
-from reliadsl_compiler.kernels.runtime.linking import inline
+from reliadsl_compiler.kernels.runtime.linking import inline, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
+    account_at,
+    is_maintained,
+    link_at,
     node_at,
     place_at,
     tally_at,
@@ -17,24 +20,36 @@ from reliadsl_compiler.kernels.runtime.memory import (
 
 @inline
 def count_failure(w: World, watch: Row) -> None:
-    watch.since = w.now
     watch.failures += 1.0
     if watch.first == inf:
         watch.first = w.now
         watch.first_cause = watch.cause
+        watch.at_work = is_maintained(w) and w.worked_at == w.now
     if watch.tallies >= 0:
         tally_at(w, watch.tallies + watch.cause).value += 1.0
 
 
 @inline
-def note_change(w: World, watch: Row, truth: int) -> None:
+def note_change(w: World, watch: Row, node: Row) -> None:
     watch.cause = w.cause
     if w.starting:
         return
-    if truth:
-        count_failure(w, watch)
-    else:
+    if not node.truth:
         watch.true_time += w.now - watch.since
+        return
+    watch.since = w.now
+    if not (is_maintained(w) and node.excuse):
+        count_failure(w, watch)
+
+
+@only_with("maintenance")
+def _spent(w: World, probe: Row) -> float:
+    total = 0.0
+    for link in range(probe.accounts, probe.accounts_end):
+        account = account_at(w, link_at(w, link).to)
+        too_late = account.period_start * records.SAME_INSTANT >= probe.time
+        total += account.total + (0.0 if too_late else account.period_cost)
+    return total
 
 
 @inline
@@ -44,6 +59,10 @@ def read_probe(w: World, probe: Row) -> float:
     truth = node_at(w, watch.node).truth
     if kind == records.FAILED:
         return 1.0 if watch.first <= probe.time * records.SAME_INSTANT else 0.0
+    if kind == records.FAILED_IN_SERVICE:
+        return 1.0 if watch.first <= probe.time * records.SAME_INSTANT and not watch.at_work else 0.0
+    if kind == records.COST:
+        return float(_spent(w, probe))
     if kind == records.EXPOSURE:
         return float(min(watch.first, probe.time))
     if kind == records.FIRST_CAUSE:

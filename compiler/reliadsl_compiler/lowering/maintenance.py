@@ -1,0 +1,57 @@
+"""Crews, policies and inspections to rows."""
+
+from collections import defaultdict
+
+from reliadsl_compiler.lowering.equipment import Equipment, padded
+from reliadsl_compiler.lowering.forms import form_of
+from reliadsl_compiler.lowering.tables import Tables
+from reliadsl_compiler.model import Policy, Unit, name_order
+from reliadsl_compiler.structure import Structure
+
+
+def add_crews(tables: Tables, units: list[Unit], equipment: Equipment) -> None:
+    for crew in sorted({crew for unit in units for crew in unit.crews}, key=lambda crew: crew.name):
+        equipment.crews[crew.name] = tables.add("crews", size=crew.size)
+
+
+def add_jobs(
+    tables: Tables, structure: Structure, units: list[Unit], equipment: Equipment, watched: list[str]
+) -> None:
+    """A job is one policy or inspection on one unit. They are numbered by the names of both."""
+    jobs = defaultdict(list)
+    pairs = [(work, unit) for unit in units for work in unit.work]
+    for work, unit in sorted(pairs, key=lambda pair: name_order(pair[0].name)):
+        billing = equipment.billing(unit, work) | {"job": tables.size("jobs")}
+        policy = work if isinstance(work, Policy) else None
+        restore = policy.restore.argument if policy else 0.0
+        equipment.forms.append(form_of(work))
+        job = tables.add(
+            "jobs",
+            unit=equipment.numbers[unit.name],
+            clock=tables.add("clocks", repair=padded(work.duration), restore=restore, **billing),
+            place=equipment.places[unit.name, work.name] if work.duration else -1,
+            is_policy=policy is not None,
+            by_age=bool(policy and policy.by_age),
+            when=equipment.places[unit.name, policy.when] if policy and policy.when else -1,
+            interval=work.interval,
+            start=work.start,
+            chance=work.success if isinstance(work, Policy) else work.coverage,
+        )
+        jobs[unit.name].append(job)
+    marked = _marked_above(structure, watched) if any(work.duration for work, _ in pairs) else {}
+    for name, numbers in jobs.items():
+        row = tables.rows["units"][equipment.numbers[name]]
+        row |= tables.links("jobs", numbers) | tables.links("marked", marked.get(name, ()))
+    tables.reserve("accounts", len(equipment.accounts))
+
+
+def _marked_above(structure: Structure, watched: list[str]) -> dict[str, list[int]]:
+    """For each unit, the nodes at or above it for which a failure differs from merely being true."""
+    marked = {*watched, *(trigger.cause for trigger in structure.model.triggers)}
+    marked.update(source for gate in structure.gates("pand", "por", "seq") for source in gate.inputs)
+    above = defaultdict(list)
+    for number, name in enumerate(structure.order):
+        for node in structure.model.below([name]) if name in marked else ():
+            if isinstance(node, Unit) and node.work:
+                above[node.name].append(number)
+    return above

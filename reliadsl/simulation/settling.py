@@ -1,0 +1,108 @@
+"""How long a model takes to forget its start, and signs that it never does."""
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+from reliadsl_compiler.lowering.forms import features_of
+from reliadsl_compiler.model import Inspection, Law, Mode, Model, Policy, Restore, Unit
+
+_LATE = 4.6  # the hazard at which 99% of times have come
+_WARM_UP = 4  # in the slowest of those times
+_UNALIGNED = 200  # periods in a warm-up, where no short cycle holds whole numbers of them all
+
+
+def warm_up(part: Model) -> float:
+    """A whole number of calendar cycles, so that a window of that length holds a fair share of work."""
+    units = [node for node in part.nodes.values() if isinstance(node, Unit)]
+    rarest_coin = min((trigger.chance for trigger in part.triggers if trigger.chance), default=1.0)
+    alone = "dynamics" not in features_of(part)
+    times = [_slowest_time(unit, alone, rarest_coin) for unit in units]
+    queued = sum(
+        _late(mode.repair) / _LATE / mode.crew.size for u in units for mode in u.component.modes if mode.crew
+    )
+    length = _WARM_UP * min(max(times, default=0.0) + queued, 1e290) or 1.0
+    calendar = [
+        work for unit in units for work in unit.work if not (isinstance(work, Policy) and work.by_age)
+    ]
+    periods = {work.interval for work in calendar}
+    periods |= {
+        step.law.arguments[0] for unit in units for step in unit.component.transitions if step.is_review
+    }
+    if not periods:
+        return length
+    cycle = _cycle(periods)
+    return cycle * math.ceil((length + max((work.start for work in calendar), default=0.0)) / cycle)
+
+
+def _cycle(periods: set[float]) -> float:
+    longest = max(periods)
+    ratios = [Fraction(longest / period).limit_denominator(_UNALIGNED) for period in periods]
+    turns = math.lcm(*(ratio.denominator for ratio in ratios))
+    aligned = all(
+        math.isclose(ratio, longest / period) for ratio, period in zip(ratios, periods, strict=True)
+    )
+    return longest * (turns if aligned and turns < _UNALIGNED else _UNALIGNED)
+
+
+def _late(law: Law | None) -> float:
+    time = law.inverse(law.hazard(0.0) + _LATE) if law and not law.always_zero else 0.0
+    return time if time < math.inf else 0.0
+
+
+def _slowest_time(unit: Unit, alone: bool, rarest_coin: float) -> float:
+    policies = [work for work in unit.work if isinstance(work, Policy)]
+    renewals = [
+        p.interval + _late(p.duration) for p in policies if _renews(p) and not p.by_age and not p.crew
+    ]
+    if renewals:
+        return min(renewals)
+    looks = [w.interval / w.coverage for w in unit.work if isinstance(w, Inspection) and w.coverage]
+    times = [_LATE * (work.interval + _late(work.duration)) for work in policies]
+    times += [_LATE * work.interval * _rounds(work.restore) for work in policies]
+    for mode in unit.component.modes:
+        mended = mode.repair if not mode.hidden or looks else None
+        repair = _late(mended) + (_LATE * min(looks) if mode.hidden and looks else 0.0)
+        # A life without memory forgets its start as soon as a repair has had time to end.
+        forgets = alone and mode.life.family.memoryless and repair and not policies
+        life = 0.0 if forgets else _late(mode.life) / rarest_coin
+        times.append((repair + life) * (1.0 if mode.life.family.memoryless else _rounds(mode.restore)))
+    # A rare branch is taken only after many rounds.
+    transitions = unit.component.transitions
+    rounds = max((1 / chance for step in transitions for _, chance in step.branches), default=1.0)
+    return max(*times, rounds * sum(_late(step.law) for step in transitions), 0.0)
+
+
+def _rounds(restore: Restore) -> float:
+    """Roughly how many repairs a rule remembers."""
+    forgotten = {"kijima2": 1 - restore.argument, "brown_proschan": restore.argument}.get(restore.rule, 1.0)
+    return max(1 / forgotten / _LATE, 1.0) if forgotten > 0 else 1.0
+
+
+def doubts(part: Model) -> Iterator[str]:
+    for unit in (node for node in part.nodes.values() if isinstance(node, Unit)):
+        if any(isinstance(work, Policy) and _renews(work) for work in unit.work):
+            continue
+        for mode in unit.component.modes:
+            if _wears_without_end(mode, unit):
+                yield f"`{unit.path(mode.name)}` ages without end, so there may be no steady state"
+            if any(0 < law.tail_index <= 2 for law in filter(None, [mode.life, mode.repair])):
+                yield f"`{unit.path(mode.name)}` has a heavy tail, so a steady state comes slowly or never"
+
+
+def _renews(policy: Policy) -> bool:
+    return policy.restore.rule == "perfect" and not policy.when
+
+
+def _wears_without_end(mode: Mode, unit: Unit) -> bool:
+    """Whether it is brought back to work, but never by a rule that takes away old age."""
+    rules = [work.restore for work in unit.work if isinstance(work, Policy)]
+    rules += [mode.restore] if mode.repair else []
+    return bool(rules) and not mode.life.family.memoryless and all(map(_keeps_age, rules))
+
+
+def _keeps_age(restore: Restore) -> bool:
+    q = restore.argument
+    return {"minimal": True, "kijima1": q > 0, "kijima2": q >= 1, "brown_proschan": q == 0}.get(
+        restore.rule, False
+    )
