@@ -126,7 +126,7 @@ class Stepper:
                 batch = self._condense(batch)
             if rounds > self._patience and len(batch):
                 negligible = negligible or NEGLIGIBLE * batch.chance.min()
-                batch = batch.merged()
+                batch = self._merged(batch)
                 batch = batch.where(batch.chance > negligible)
             batch, units, steps = self._next_due(batch, repairs=failures is not None)
             busy = (steps != NO_STEP) | (batch.striking != NONE) | batch.due.any(axis=0)
@@ -147,6 +147,10 @@ class Stepper:
             batch = Batch.joined([self._run(batch.where(moves), units[moves], steps[moves], failures), still])
         return Batch.joined(ended)
 
+    def _merged(self, batch: Batch) -> Batch:
+        self._budget.spend(4 * len(batch))  # sorting costs as much as several steps
+        return batch.merged()
+
     def _loop_fault(self, number: int, chances: list[float]) -> Exception:
         unit = self._net.units[number]
         if chances[-1] < chances[len(chances) // 2] * (1 - 1e-9):
@@ -164,7 +168,7 @@ class Stepper:
         given = batch.where(plain)
         reduced = self._reduce(given)
         reduced.cause, reduced.origin, reduced.chance = given.cause, given.origin, given.chance
-        return Batch.joined([reduced.merged(), batch.where(~plain)])
+        return Batch.joined([self._merged(reduced), batch.where(~plain)])
 
     def _next_due(self, batch: Batch, repairs: bool) -> tuple[Batch, Index, Index]:
         """The unit and the step that come first of those due at once and not held: repairs, then by unit.

@@ -183,6 +183,11 @@ def test_a_long_run_of_pending_failures_is_no_loop():
     assert solved("event p[80] = probability(1)", f"top t = seq({backwards})").mttf() == 0
 
 
+def test_mutex_holds_a_failure_that_would_break_it_by_a_tie():
+    lines = "event a = probability(1)", "event b = probability(1)", "gate g = pand(b, a)", "mutex(g, a)"
+    assert ever(solved(*lines, "top t = and(g, a)")) == 0
+
+
 def test_mutex_with_repair():
     solution = solved(event("a", 1, 2), event("b", 3, 4), "mutex(a, b)", subject="a")
     assert solution.steady_state().true == approx([0.5 / (1 + 0.5 + 0.75)])
