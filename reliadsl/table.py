@@ -1,9 +1,12 @@
 """Results as a plain table. Nothing is cut to fit a terminal."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 from rich.cells import cell_len
 
 from reliadsl.digits import exact_text, interval_text
@@ -12,11 +15,14 @@ from reliadsl_compiler.diagnostics import printable
 
 Row = tuple[str, ...]
 _HEADER = ("Query", "Value", "Unit", "95% interval", "Method", "")
+_BREAKDOWNS = {"by_unit": "by unit", "by_work": "by kind of work"}
+_MOST_PARTS = 12
 
 
 def tabulate(results: Results) -> str:
     rows = [row for name, result in results.items() for row in _rows(name, result)]
     blocks = [_aligned([_HEADER, *rows])] if rows else []
+    blocks += [_policy(name, result) for name, result in results.items() if "policy" in result.details]
     blocks.append([f"{name}: {result.reason}" for name, result in results.items() if result.reason])
     blocks.append(_aligned([(line.status, f"require {line.condition}") for line in results.requirements]))
     if runs := max((result.runs or 0 for result in results.values()), default=0):
@@ -33,6 +39,44 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     for cut_set in result.details.get("sets", ()):
         chance = cut_set.get("probability")
         yield "  " + (", ".join(cut_set["events"]) or "(always)"), _exact(chance), "", "", "", ""
+    for key, title in _BREAKDOWNS.items():
+        yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
+
+
+def _policy(name: str, result: Result) -> list[str]:
+    from reliadsl.decisions.display import policy_rows
+
+    return [f"{name}:", *_aligned([tuple(row) for row in policy_rows(result.details)])]
+
+
+def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator[Row]:
+    """The parts of a cost, largest first. Those of a curve are taken at its end."""
+    costs = {key: part[-1] if isinstance(part, list) else part for key, part in parts.items()}
+    if len(costs) < 2:
+        return
+    rows = sorted(_folded(costs).items(), key=lambda row: -abs(row[1]))
+    if len(rows) > _MOST_PARTS:
+        rest = rows[_MOST_PARTS - 1 :]
+        rows[_MOST_PARTS - 1 :] = [(f"{len(rest):,} others", sum(cost for _, cost in rest))]
+    yield f"  {title}" + ("" if result.times is None else f", at {result.times[-1]:.10g} h"), "", ""
+    # A simulated part has no interval of its own, and gets no more digits than the total.
+    half = (
+        0.0
+        if result.low is None or result.high is None
+        else float(np.ravel(result.high - result.low)[-1]) / 2
+    )
+    for key, cost in rows:
+        yield f"    {key}", interval_text(cost, cost - half, cost + half)[0], result.unit or ""
+
+
+def _folded(costs: dict[str, float]) -> dict[str, float]:
+    """In a long list, the members of an array count as one."""
+    if len(costs) <= _MOST_PARTS:
+        return costs
+    sums: dict[str, float] = defaultdict(float)
+    for key, cost in costs.items():
+        sums[re.sub(r"\[\d+\]", "[*]", key)] += cost
+    return sums
 
 
 def _exact(value: float | None) -> str:
