@@ -1,6 +1,7 @@
 """The life of the process: Ctrl-C, closed pipes and full disks."""
 
 import contextlib
+import gc
 import io
 import os
 import sys
@@ -19,6 +20,8 @@ def run_interruptibly(job: Callable[[], object]) -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    # A large model is millions of objects that all stay alive, and are not worth looking over often.
+    gc.set_threshold(200_000)
     status: list[int] = []
     threading.stack_size(64 << 20)
     worker = threading.Thread(target=lambda: status.append(_status_of(job)), daemon=True)

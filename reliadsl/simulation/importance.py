@@ -16,9 +16,12 @@ class SimulatedImportance(Reader):
     """The interval comes from drawing each unavailability from its Jeffreys posterior."""
 
     def plan(self) -> list[Lane]:
-        from reliadsl.exact.importance import Importance
+        from reliadsl.exact.importance import Importance, static_form
 
-        self._importance = Importance(self.model, self.measure.subject)
+        subject = self.measure.subject
+        if self.model.triggers:
+            self.model, subject = static_form(self.model, subject)
+        self._importance = Importance(self.model, subject)
         times = self.measure.times
         return [[Probe(time, records.TRUE, event) for time in times] for event in self._importance.events]
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Inspection, Law, Mode, Model, Policy, Restore, Unit
+from reliadsl_compiler.structure import Structure
 
 _LATE = 4.6  # the hazard at which 99% of times have come
 _WARM_UP = 4  # in the slowest of those times
@@ -16,19 +17,28 @@ def warm_up(part: Model) -> float:
     """A whole number of calendar cycles, so that a window of that length holds a fair share of work."""
     units = [node for node in part.nodes.values() if isinstance(node, Unit)]
     rarest_coin = min((trigger.chance for trigger in part.triggers if trigger.chance), default=1.0)
-    alone = "dynamics" not in features_of(part)
-    times = [_slowest_time(unit, alone, rarest_coin) for unit in units]
+    # A change that lasts, such as a claim or a failure for good, may wait on a life however long.
+    lasting = Structure(part).claimants or (features_of(part) and not all(unit.recovers for unit in units))
+    times = [_slowest_time(unit, not lasting, rarest_coin) for unit in units]
+    # Long enough, too, for a history to see some failures.
+    lives = [_late(mode.life) for unit in units for mode in unit.component.modes]
+    between_failures = 1 / (_LATE * sum(1 / life for life in lives if life) or math.inf)
+    times.append(min(between_failures, _UNALIGNED * max(times, default=0.0)))
     queued = sum(
         _late(mode.repair) / _LATE / mode.crew.size for u in units for mode in u.component.modes if mode.crew
     )
     length = _WARM_UP * min(max(times, default=0.0) + queued, 1e290) or 1.0
-    calendar = [
-        work for unit in units for work in unit.work if not (isinstance(work, Policy) and work.by_age)
-    ]
+    every_work = {work.name: work for unit in units for work in unit.work}.values()
+    calendar = [work for work in every_work if not (isinstance(work, Policy) and work.by_age)]
     periods = {work.interval for work in calendar}
     periods |= {
         step.law.arguments[0] for unit in units for step in unit.component.transitions if step.is_review
     }
+    # A unit that seldom fails keeps to the beat of its service age.
+    for work in (work for work in every_work if work not in calendar):
+        periods.add(
+            work.interval + (_late(work.duration) if work.duration and work.duration.name == "fixed" else 0)
+        )
     if not periods:
         return length
     cycle = _cycle(periods)

@@ -1,18 +1,19 @@
 """Simulating a set of measures: which histories they share, and how many to run."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import combinations, product
 
 from reliadsl.estimates import Reading
 from reliadsl.exact.solution import NotExact
-from reliadsl.options import Options
+from reliadsl.options import Options, Progress
 from reliadsl.simulation import first_failures, readers
 from reliadsl.simulation.costs import Cost, CostRate
 from reliadsl.simulation.histories import PILOT, Histories
 from reliadsl.simulation.importance import SimulatedImportance
-from reliadsl.simulation.long_run import SteadyState
+from reliadsl.simulation.long_run import LongRun, SteadyState
 from reliadsl.simulation.precision import relative_half_width
 from reliadsl.simulation.readers import Lane, Reader
 from reliadsl_compiler.diagnostics import refusal
@@ -56,50 +57,54 @@ def simulate(
 ) -> dict[Measure, Reading]:
     """`companions` meet in a formula. `figures` gives all that must reach the precision."""
     study = _Study(model, measures, companions, options)
-    study.extend(min(PILOT, options.runs or PILOT))
+    study.extend(PILOT)
     if options.precision is None:
-        study.extend(options.runs or study.affordable(DEFAULT_WORK, DEFAULT_RUNS))
+        study.extend(options.runs or DEFAULT_RUNS, DEFAULT_WORK)
         return study.read()
     wanted = _FIRST_LOOK
     while True:
-        most = options.runs or study.affordable(PRECISION_WORK, 10**15)
-        study.extend(min(wanted, most))
+        more_to_give = study.extend(wanted, PRECISION_WORK)
         readings = study.read()
         ratio = max(map(relative_half_width, figures(readings))) / options.precision
-        if ratio <= 1 or study.count >= most:
+        if ratio <= 1 or not more_to_give:
             return readings
-        wanted = _round(study.count * min(max(1.1 * min(ratio, 4) ** 2, 1.25), 16))
+        wanted = _round(wanted * min(max(1.1 * min(ratio, 4) ** 2, 1.25), 16))
 
 
 class _Study:
+    """Measures share histories, unless they need another model, another condition or a far longer time."""
+
     def __init__(
         self, model: Model, measures: Mapping[Measure, Span], companions: list[set[Measure]], options: Options
     ) -> None:
         self._options = options
-        self._groups: list[tuple[Histories, dict[Measure, Reader]]] = []
         depths = _ordered_depths(model)
-        for depth in sorted({depths[measure.subject] for measure in measures}):
-            group = {m: _reader(model, m, span) for m, span in measures.items() if depths[m.subject] == depth}
+        groups: dict[tuple[int, bool, str], dict[Measure, Reader]] = defaultdict(dict)
+        for measure, span in measures.items():
+            reader = _reader(model, measure, span)
+            own_model = "" if reader.model is model else repr(measure)
+            groups[depths[measure.subject], isinstance(reader, LongRun), own_model][measure] = reader
+        self._groups: list[tuple[Histories, dict[Measure, Reader]]] = []
+        for _, group in sorted(groups.items()):
             probes = {probe for reader in group.values() for lane in reader.lanes for probe in lane}
+            widest = max(group.values(), key=lambda reader: sum(map(len, reader.lanes)))
             if len(probes) > MAX_PROBES:
-                widest = max(group.values(), key=lambda reader: len(reader.lanes) * len(reader.lanes[0]))
                 message = f"the queries ask for over {MAX_PROBES:,} figures, the limit"
                 raise refusal(measures[widest.measure], message, "take fewer times")
             ranked = {measure.subject for measure, reader in group.items() if reader.ranked}
-            self._groups.append((Histories(model, probes, _pairs(group, companions), ranked, options), group))
+            self._groups.append(
+                (Histories(widest.model, probes, _pairs(group, companions), ranked, options), group)
+            )
 
-    @property
-    def count(self) -> int:
-        return self._groups[0][0].count
-
-    def affordable(self, budget: int, most: int) -> int:
-        work = sum(histories.work for histories, _ in self._groups)
-        return max(min(_round(budget * self.count / work), most), self.count)
-
-    def extend(self, total: int) -> None:
-        progress = self._options.progress
+    def extend(self, wanted: int, budget: int = 0) -> bool:
+        """Run as many as `--runs` allows, or else the budget. Returns whether any group reached `wanted`."""
+        progress, reached = self._options.progress, False
         for histories, _ in self._groups:
-            histories.extend(total, lambda done: progress(done, total) if progress else None)
+            affordable = _round(budget * histories.count / histories.work) if budget else wanted
+            total = min(wanted, self._options.runs or affordable)
+            histories.extend(total, partial(_report, progress, total))
+            reached |= total == wanted
+        return reached
 
     def read(self) -> dict[Measure, Reading]:
         return {
@@ -107,6 +112,11 @@ class _Study:
             for histories, group in self._groups
             for measure, reader in group.items()
         }
+
+
+def _report(progress: Progress | None, total: int, done: int) -> None:
+    if progress:
+        progress(done, total)
 
 
 def _reader(model: Model, measure: Measure, span: Span) -> Reader:

@@ -101,6 +101,11 @@ def test_a_pending_failure_elsewhere_leaves_a_tie_alone():
     assert first_failures(text, "pand(z, a)", "s") == [0, 0]
 
 
+def test_a_tie_cannot_break_a_mutex():
+    text = event("a", 2) + event("b", 2) + "gate g = pand(b, a)\nmutex(g, a)"
+    assert first_failures(text, "a", "g") == [2, None]
+
+
 def test_one_coin_for_all_dependents_each_time():
     results = simulated("""
         event x { life fixed(1 h); repair fixed(0 h) }

@@ -178,6 +178,15 @@ def test_importance_from_simulated_events():
     assert abs(rank.value["b"]["birnbaum"] - 0.27) < 4 * rank.std_error["b"]["birnbaum"] < 0.02
 
 
+def test_a_common_cause_counts_in_simulated_importance():
+    rank = simulated("""
+        event e[2] = probability(0.2)
+        common_cause both = beta_factor(0.5, e)
+        query rank = importance(and(e), 1 h)
+    """)["rank"]
+    assert rank.value["both"]["birnbaum"] == pytest.approx(1 - 0.1**2, abs=0.002)
+
+
 def test_the_sketch_brackets_the_order_statistics():
     times, sketch = np.random.default_rng(1).lognormal(0, 3, 1_000_000), Sketch()
     for chunk in np.split(times, 100):

@@ -241,7 +241,8 @@ def test_what_a_format_cannot_say_is_refused_at_its_line(suffix, line, construct
 
 def test_what_has_no_bearing_on_failures_is_warned_of():
     text = (
-        "event e { life probability(0.1); cost 5 }; top T = or(e)\nquery q = mttf(and(e, T))\nrequire q > 1 h"
+        "event e { life exponential(mean = 9 h); repair exponential(mean = 1 h); cost 5 }; top T = or(e)\n"
+        "query q = mttf(and(e, T))\nrequire q > 1 h"
     )
     written_text, warnings = convert(Source("m.rel", text), ".dft")
     assert [(warning.line, "left out" in warning.message) for warning in warnings] == [

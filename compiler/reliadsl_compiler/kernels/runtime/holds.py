@@ -17,12 +17,19 @@ from reliadsl_compiler.kernels.runtime.memory import (
     undo_at,
     unit_at,
 )
+from reliadsl_compiler.kernels.runtime.records import SAME_INSTANT
 
 
 @jit
-def _forbidden(w: World, unit: Row, target: int) -> int:
+def _ties(w: World, clock: Row) -> bool:
+    """Whether it would fire as one of the clocks of this instant."""
+    return bool(w.now + clock.left <= w.now * SAME_INSTANT and not clock.pending and not clock.held)
+
+
+@jit
+def _forbidden(w: World, unit: Row, target: int, ties: bool) -> int:
     w.trial = 1
-    stamp, w.stamp = w.stamp, w.stamps + 1
+    stamp, w.stamp = w.stamp, w.instant if ties else w.stamps + 1
     show_move(w, unit, place_at(w, unit.place), place_at(w, target))
     w.stamp = stamp
     w.trial = 0
@@ -60,16 +67,16 @@ def _review_unit(w: World, number: int) -> None:
     catch_up(w, unit)
     place = place_at(w, unit.place)
     if unit.failed >= 0:
-        unit.repair_held = _forbidden(w, unit, unit.state)
+        unit.repair_held = _forbidden(w, unit, unit.state, unit.repair_left <= 0.0)
     elif not place.down:
         for index in range(unit.modes, unit.modes_end):
             clock = clock_at(w, index)
-            _hold(w, unit, clock, _forbidden(w, unit, clock.place))
+            _hold(w, unit, clock, _forbidden(w, unit, clock.place, _ties(w, clock)))
     for index in range(place.transitions, place.transitions_end):
         clock = clock_at(w, index)
         held = 0
         for branch in range(clock.branches, clock.branches_end):
-            held |= _forbidden(w, unit, branch_at(w, branch).place)
+            held |= _forbidden(w, unit, branch_at(w, branch).place, _ties(w, clock))
         _hold(w, unit, clock, held)
     reschedule(w, number)
 

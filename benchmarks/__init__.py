@@ -1,0 +1,1 @@
+"""Speed and memory against their targets. Each module runs with `python -m benchmarks.NAME`."""
