@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,21 +13,28 @@ from reliadsl.options import Options
 from reliadsl.results import Result, Results
 from reliadsl_compiler import units
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Measure, Query
+from reliadsl_compiler.queries import Measure, Query, Reference
+
+if TYPE_CHECKING:
+    from reliadsl.search.findings import Finding
 
 
 def analyse(model: Model, options: Options) -> Results:
-    formulas = Formulas(model)
+    formulas, engines = Formulas(model), Engines(model)
     measures = formulas.measures()
-    engines = Engines(model)
     readings, obstacles = engines.solve(measures, options.method)
+    findings = _search(model, options)
+    searches = {name: finding.reading for name, finding in findings.items()}
     if rest := {measure: span for measure, span in measures.items() if measure not in readings}:
         from reliadsl.simulation.study import simulate
+
+        # These histories cannot sharpen the result of a search.
+        settled = {name: Reading(Estimate.sure(finding.value)) for name, finding in findings.items()}
 
         def figures(simulated: Mapping[Measure, Reading]) -> list[Reading]:
             """All that `--precision` applies to."""
             known = {**readings, **simulated}
-            named = formulas.queries(known)
+            named = formulas.queries(known, settled)
             sides = [
                 side for line in model.requirements for c in line.comparisons for side in (c.left, c.right)
             ]
@@ -36,19 +43,47 @@ def analyse(model: Model, options: Options) -> Results:
         found = simulate(engines.running, rest, formulas.companions(), options, figures)
         for measure, reading in found.items():
             readings[measure] = replace(reading, why_simulated=obstacles.get(measure))
-    named = formulas.queries(readings)
-    results = {name: _result(model.queries[name], reading, options) for name, reading in named.items()}
+    named = formulas.queries(readings, searches)
+    results = {}
+    for name, query in model.queries.items():
+        source = _aliased(model, query) if findings else query
+        results[name] = _result(query, named[name], options, _placement(source, findings.get(source.name)))
     requirements = tuple(judge(line, readings, named) for line in model.requirements)
     return Results(results, requirements, int(options.seed))
 
 
-def _result(query: Query, reading: Reading, options: Options) -> Result:
+def _search(model: Model, options: Options) -> "dict[str, Finding]":
+    if not any(query.search for query in model.queries.values()):
+        return {}
+    from reliadsl.search.run import run_searches
+
+    return run_searches(model, options)
+
+
+def _aliased(model: Model, query: Query) -> Query:
+    """The query that this one is just another name for, or itself."""
+    while not query.search and isinstance(query.formula, Reference):
+        query = model.queries[query.formula.query]
+    return query
+
+
+def _placement(query: Query, finding: "Finding | None") -> dict[str, Any]:
+    """The fields that a search adds to a result."""
+    if not (query.search and finding):
+        return {}
+    fields = {name: getattr(finding, name) for name in ("at", "at_bound", "at_low", "at_high", "notes")}
+    return fields | {"over": query.search.param, "at_unit": units.symbol_of(query.search.dimension)}
+
+
+def _result(query: Query, reading: Reading, options: Options, placement: dict[str, Any]) -> Result:
+    points = placement["at"] if isinstance(placement.get("at"), np.ndarray) else query.times
+
     def field(name: str, figure: Estimate | Table = reading.figure) -> Any:
         if isinstance(figure, dict):
             return {key: field(name, part) for key, part in figure.items()}
         array = getattr(figure, name)
-        if query.times:
-            return np.broadcast_to(array, len(query.times)).copy()
+        if points is not None:
+            return np.broadcast_to(array, len(points)).copy()
         return float(array[0]) if np.isfinite(array[0]) and np.isfinite(figure.value[0]) else None
 
     warnings = reading.warnings
@@ -69,4 +104,5 @@ def _result(query: Query, reading: Reading, options: Options) -> Result:
         details=reading.details,
         label=query.label,
         **spread,
+        **placement,
     )

@@ -1,5 +1,6 @@
 """Queries and requirements, worked out from the readings of their measures."""
 
+import sys
 from collections.abc import Mapping
 
 import networkx as nx
@@ -14,29 +15,29 @@ from reliadsl_compiler.source import Span
 
 
 class Formulas:
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        graph = nx.DiGraph()
-        graph.add_nodes_from(model.queries)
-        for name, query in model.queries.items():
-            graph.add_edges_from(
-                (leaf.query, name) for leaf in leaves(query.formula) if isinstance(leaf, Reference)
-            )
-        self._order: list[str] = list(nx.topological_sort(graph))
-        self._measures: dict[str, set[Measure]] = {}
-        for name in self._order:
-            self._measures[name] = self._under(model.queries[name].formula)
+    """A search stands here for its result alone: its measures are taken at other values of its param."""
 
-    def _under(self, formula: Formula) -> set[Measure]:
-        found = [self._measures[x.query] if isinstance(x, Reference) else {x} for x in leaves(formula)]
-        return set().union(*found)
+    def __init__(self, model: Model) -> None:
+        self._names = list(model.queries)
+        self._plain = {name: query for name, query in model.queries.items() if not query.search}
+        self._requirements = model.requirements
+        self._graph = nx.DiGraph()
+        self._graph.add_nodes_from(model.queries)
+        for name, query in self._plain.items():
+            self._graph.add_edges_from((source, name) for source in _references(query.formula))
+        self._order: list[str] = [name for name in nx.topological_sort(self._graph) if name in self._plain]
+        self._measures: dict[str, set[Measure]] = {name: set() for name in model.queries}
+        for name in self._order:
+            self._measures[name] = self.under(self._plain[name].formula)
+
+    def under(self, *formulas: Formula) -> set[Measure]:
+        found = [leaf for formula in formulas for leaf in leaves(formula)]
+        return set().union(*(self._measures[x.query] if isinstance(x, Reference) else {x} for x in found))
 
     def _roots(self) -> list[tuple[Formula, Span]]:
-        found: list[tuple[Formula, Span]] = [
-            (query.formula, query.span) for query in self._model.queries.values()
-        ]
-        for requirement in self._model.requirements:
-            found += [(_margin(comparison), requirement.span) for comparison in requirement.comparisons]
+        found: list[tuple[Formula, Span]] = [(query.formula, query.span) for query in self._plain.values()]
+        for requirement in self._requirements:
+            found += [(margin(comparison), requirement.span) for comparison in requirement.comparisons]
         return found
 
     def measures(self) -> dict[Measure, Span]:
@@ -45,13 +46,28 @@ class Formulas:
 
     def companions(self) -> list[set[Measure]]:
         """The sets of measures that meet in one formula."""
-        return [found for formula, _ in self._roots() if len(found := self._under(formula)) > 1]
+        return [found for formula, _ in self._roots() if len(found := self.under(formula)) > 1]
 
-    def queries(self, readings: Mapping[Measure, Reading]) -> dict[str, Reading]:
-        found: dict[str, Reading] = {}
+    def queries(
+        self, readings: Mapping[Measure, Reading], searches: Mapping[str, Reading]
+    ) -> dict[str, Reading]:
+        found = dict(searches)
         for name in self._order:
-            found[name] = evaluate(self._model.queries[name].formula, readings, found)
-        return {name: found[name] for name in self._model.queries}
+            found[name] = evaluate(self._plain[name].formula, readings, found)
+        return {name: found[name] for name in self._names}
+
+    def alone(self, formula: Formula, readings: Mapping[Measure, Reading]) -> Reading:
+        """A formula that refers to no search, from the readings of the measures under it."""
+        needed = set(_references(formula))
+        needed.update(*[nx.ancestors(self._graph, name) for name in needed])
+        found: dict[str, Reading] = {}
+        for name in filter(needed.__contains__, self._order):
+            found[name] = evaluate(self._plain[name].formula, readings, found)
+        return evaluate(formula, readings, found)
+
+
+def _references(formula: Formula) -> list[str]:
+    return [leaf.query for leaf in leaves(formula) if isinstance(leaf, Reference)]
 
 
 def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]) -> Reading:
@@ -85,15 +101,26 @@ def judge(
 ) -> Requirement:
     met, missed = True, False
     for comparison in requirement.comparisons:
-        margin = evaluate(_margin(comparison), readings, named).figure
-        assert isinstance(margin, Estimate)
-        strict = comparison.operator in ("<", ">")
-        met &= bool((margin.low > 0 if strict else margin.low >= 0).all())
-        missed |= bool((margin.high <= 0 if strict else margin.high < 0).any())
+        reading = evaluate(margin(comparison), readings, named)
+        least, most = leeway(comparison, reading)
+        met &= least >= 0
+        missed |= most < 0
     return Requirement(requirement.span.text, "met" if met else "not met" if missed else "undecided")
 
 
-def _margin(comparison: queries.Comparison) -> Formula:
+def leeway(comparison: queries.Comparison, reading: Reading) -> tuple[float, float]:
+    """The ends of the interval of its margin, at the worst point of a curve. It holds at or above zero."""
+    figure = reading.figure
+    assert isinstance(figure, Estimate)
+    # What has no exact value meets no target; what a simulation could not find leaves it open.
+    least = np.where(np.isnan(figure.low), -np.inf, figure.low).min()
+    most = np.where(np.isnan(figure.high), np.inf if reading.runs else -np.inf, figure.high).min()
+    strict = comparison.operator in ("<", ">")
+    first, last = (-sys.float_info.min if strict and end == 0 else float(end) for end in (least, most))
+    return first, last
+
+
+def margin(comparison: queries.Comparison) -> Formula:
     """Above zero where the comparison holds."""
     sides = (comparison.left, comparison.right)
     return Arithmetic("-", sides if comparison.operator.startswith(">") else sides[::-1])

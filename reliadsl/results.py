@@ -22,6 +22,10 @@ class Result:
     `value` is a float, or a NumPy array over `times` for a curve, or a dict of those for a table.
     `low`, `high` and `std_error` have its shape, and are None for an exact result. A single number that
     is not finite is None; in an array it stays infinity or NaN. `reason` then says why.
+
+    A search names its param in `over`, and gives its best value in `at`, or None if none is feasible.
+    If it was simulated, the values from `at_low` to `at_high` cannot be told from the best.
+    For a sweep, `at` is an array and `value` runs over it.
     """
 
     value: Any
@@ -37,13 +41,23 @@ class Result:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # such as the `sets` of `cut_sets`
     label: str | None = None
+    over: str | None = None
+    at: Any = None
+    at_unit: str | None = None
+    at_bound: bool | None = None  # whether `at` is an end of the range
+    at_low: float | None = None
+    at_high: float | None = None
+    notes: tuple[str, ...] = ()  # what else a search found, such as a tie
 
     def _document(self) -> dict[str, Any]:
         document = {"label": self.label, "times": self.times, "value": self.value, "unit": self.unit}
         document |= {"method": self.method, "std_error": self.std_error, "low": self.low, "high": self.high}
         document |= {"runs": self.runs, "reason": self.reason, "why_simulated": self.why_simulated}
+        document |= {"over": self.over, "at": self.at, "at_unit": self.at_unit, "at_bound": self.at_bound}
+        document |= {"at_low": self.at_low, "at_high": self.at_high, "notes": self.notes or None}
         document |= {"warnings": self.warnings or None, **self.details}
-        always = ("value",) if self.method == "exact" else ("value", "std_error", "low", "high")
+        always = ["value"] if self.method == "exact" else ["value", "std_error", "low", "high"]
+        always += ["at"] if self.over else []
         return {key: _plain(item) for key, item in document.items() if item is not None or key in always}
 
 

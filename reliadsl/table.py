@@ -23,7 +23,14 @@ def tabulate(results: Results) -> str:
     rows = [row for name, result in results.items() for row in _rows(name, result)]
     blocks = [_aligned([_HEADER, *rows])] if rows else []
     blocks += [_policy(name, result) for name, result in results.items() if "policy" in result.details]
-    blocks.append([f"{name}: {result.reason}" for name, result in results.items() if result.reason])
+    blocks.append(
+        [
+            f"{name}: {text}"
+            for name, result in results.items()
+            for text in (result.reason, *result.notes)
+            if text
+        ]
+    )
     blocks.append(_aligned([(line.status, f"require {line.condition}") for line in results.requirements]))
     if runs := max((result.runs or 0 for result in results.values()), default=0):
         blocks.append(
@@ -36,11 +43,27 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     lines = _lines(name, 0, (result.value, result.low, result.high), result)
     yield (*next(lines), result.method, result.label or "")
     yield from ((*line, "", "") for line in lines)
+    if isinstance(result.at, float):
+        yield *_best(result), "", ""
     for cut_set in result.details.get("sets", ()):
         chance = cut_set.get("probability")
         yield "  " + (", ".join(cut_set["events"]) or "(always)"), _exact(chance), "", "", "", ""
     for key, title in _BREAKDOWNS.items():
         yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
+
+
+def _best(result: Result) -> Row:
+    title, unit = f"  at {result.over}", result.at_unit or ""
+    if result.at_low is None or result.at_high is None:
+        return title, exact_text(result.at), unit, ""
+    # The value keeps its digits: rounded to the width of the range, it might miss a condition.
+    ends = (result.at_low, result.at_high)
+    first, last = (
+        map(exact_text, ends)
+        if all(end.is_integer() for end in ends)
+        else interval_text(result.at, *ends)[1:]
+    )
+    return title, exact_text(result.at), unit, f"{first} to {last}"
 
 
 def _policy(name: str, result: Result) -> list[str]:
@@ -90,6 +113,9 @@ def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result)
         parts: list[tuple[Any, str]] = [(key, key) for key in value]
     elif result.times is not None and hasattr(value, "__len__"):
         parts = [(index, f"at {time:.10g} h") for index, time in enumerate(result.times)]
+    elif result.over and hasattr(value, "__len__"):
+        unit = result.at_unit or ""
+        parts = [(index, f"{result.over} = {at:.10g} {unit}".rstrip()) for index, at in enumerate(result.at)]
     else:
         yield title, *_cells(value, low, high, result)
         return

@@ -1,1 +1,1 @@
-"""`minimize`, `maximize` and `sweep` over a param."""
+"""`minimize`, `maximize` and `sweep`."""

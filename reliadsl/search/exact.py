@@ -1,0 +1,130 @@
+"""`minimize` and `maximize` where every measure is exact."""
+
+import math
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from reliadsl.search.findings import Finding, best_at, nothing_feasible
+from reliadsl.search.jumps import STEP
+from reliadsl.search.nearest import nearest_value
+from reliadsl.search.optimiser import Optimiser
+from reliadsl.search.problem import Problem, View
+from reliadsl.search.scale import Scale, roundest
+from reliadsl_compiler import units
+
+CELLS = 128
+MOST_VALUES = 1500  # beyond the grid
+_MOST_FOR_NEAREST = 200
+_TIE = 1e-9  # relative; about the error of an exact engine
+_ROUNDING = 8 * sys.float_info.epsilon
+_PARABOLA = 2e-4  # relative; wide enough to rise above rounding, and narrow enough to be a parabola
+_APART = 1e-2  # relative; values that tie and are nearer than this are one optimum
+
+
+def optimise(problem: Problem, low: float, high: float, whole: bool) -> Finding:
+    return _ExactSearch(problem, Scale(low, high, whole, CELLS, 2 * STEP)).find()
+
+
+class _ExactSearch:
+    def __init__(self, problem: Problem, scale: Scale) -> None:
+        self._problem = problem
+        self._scale = scale
+        self._view = View(problem)
+        self._optimiser = Optimiser(scale, *self._view.profiles())
+
+    def find(self) -> Finding:
+        optimiser = self._optimiser
+        settled = optimiser.run(MOST_VALUES, self._tolerance)
+        if optimiser.best() is None:
+            nearest = nearest_value(self._view, self._scale, _MOST_FOR_NEAREST, every_cell=True)
+            if not optimiser.feasible(optimiser.add(nearest)):
+                return _warned(nothing_feasible(self._view, self._scale, nearest), settled)
+            settled = optimiser.run(MOST_VALUES, self._tolerance)
+        return _warned(self._choose(), settled)
+
+    def _tolerance(self, value: float) -> float:
+        """What matters in a chance near 1 is what is missing."""
+        size = abs(self._view.score(value))
+        if size == math.inf:
+            return 0.0
+        is_chance = self._problem.query.dimension == units.PLAIN and size <= 1 + _ROUNDING
+        return _TIE * (min(size, abs(1 - size)) if is_chance else size) + _ROUNDING * size
+
+    def _choose(self) -> Finding:
+        """Of values that tie: the least whole number, or else an end of the range, the top one first."""
+        optimiser, scale = self._optimiser, self._scale
+        best = float(optimiser.values[optimiser.best()])
+        bar = self._view.score(best) - self._tolerance(best)
+        places = np.flatnonzero(optimiser.scores >= bar).tolist()
+        tied = [float(optimiser.values[place]) for place in places if optimiser.feasible(place)]
+        ends = [end for end in (scale.high, scale.low) if end in tied]
+        value = (
+            self._least_tie(tied[0], bar) if scale.whole else ends[0] if ends else self._polished(best, bar)
+        )
+        finding = best_at(self._view, scale, value, flat=len(ends) == 2 or (scale.whole and len(tied) > 1))
+        if finding.at is None:
+            return finding
+        first, last = min(value, tied[0]), tied[-1]
+        apart = last - first > (
+            0 if scale.whole else _APART * max(abs(first), abs(last), (scale.high - scale.low) / CELLS**2)
+        )
+        notes = [self._tie_note(first, last, value)] if apart else self._jump_notes(value, bar)
+        return replace(finding, notes=(*finding.notes, *notes))
+
+    def _ties(self, value: float, bar: float) -> bool:
+        return self._view.score(value) >= bar and self._optimiser.feasible(self._optimiser.add(value))
+
+    def _least_tie(self, value: float, bar: float) -> float:
+        """The grid of a long range of whole numbers has gaps."""
+        worse = float(self._optimiser.values[max(self._optimiser.add(value) - 1, 0)])
+        while value - worse > 1:
+            middle = self._scale.middle(worse, value)
+            worse, value = (worse, middle) if self._ties(middle, bar) else (middle, value)
+        return value
+
+    def _polished(self, value: float, bar: float) -> float:
+        """The round number at an edge, or the vertex of a smooth optimum, which comparisons cannot place."""
+        optimiser, scale, score = self._optimiser, self._scale, self._view.score
+        place = optimiser.add(value)
+        for other in map(float, optimiser.values[[place - 1, place + 1]]):
+            if scale.adjacent(value, other):
+                plain = roundest(*sorted((value, other)))
+                return plain if self._ties(plain, score(value)) else value
+        step = _PARABOLA * abs(value)
+        if not scale.low <= value - step < value + step <= scale.high:
+            return value
+        before, after = score(value) - score(value - step), score(value) - score(value + step)
+        if not (before > 0 and after > 0 and math.isfinite(before + after)):
+            return value
+        vertex = value + step * (before - after) / (before + after) / 2
+        return vertex if self._ties(vertex, bar) else value
+
+    def _tie_note(self, first: float, last: float, value: float) -> str:
+        setting = self._problem.trials.setting
+        rule = "the least" if self._scale.whole else "the largest" if value == last else "one of them"
+        return f"`{setting(first)}` and `{setting(last)}` do equally well, to 9 digits; {rule} is given"
+
+    def _jump_notes(self, value: float, bar: float) -> list[str]:
+        """A user who rounds the value may land on the wrong side."""
+        optimiser, view = self._optimiser, self._view
+        notes = []
+        for other in [] if self._scale.whole else optimiser.jumps_beside(optimiser.add(value)):
+            worse = view.score(other) < bar - 1e3 * STEP * abs(bar)
+            if worse or not optimiser.feasible(optimiser.add(other)):
+                side = "larger" if other > value else "smaller"
+                shown = units.show(value, self._problem.search.dimension)
+                effect = "is much worse" if worse else "misses the condition"
+                notes.append(f"the number of jobs changes at {shown}, and a value only just {side} {effect}")
+        return notes
+
+
+def _warned(finding: Finding, settled: bool) -> Finding:
+    if settled:
+        return finding
+    warning = (
+        f"the search stopped at its limit of {MOST_VALUES:,} refinements, and may have missed "
+        "a better value; narrow the range"
+    )
+    return replace(finding, reading=replace(finding.reading, warnings=(*finding.reading.warnings, warning)))

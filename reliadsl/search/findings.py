@@ -1,0 +1,87 @@
+"""What a search found, and what is said about it in words."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reliadsl.digits import exact_text, interval_text
+from reliadsl.estimates import Array, Estimate, Reading
+from reliadsl.formulas import margin
+from reliadsl.search.problem import Problem, View, figure_of
+from reliadsl.search.scale import Scale
+from reliadsl_compiler import units
+from reliadsl_compiler.queries import Comparison
+
+
+@dataclass(frozen=True)
+class Finding:
+    reading: Reading
+    at: float | Array | None = None
+    at_bound: bool | None = None  # None for a sweep
+    at_low: float | None = None
+    at_high: float | None = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def value(self) -> Array:
+        return figure_of(self.reading).value
+
+
+def best_at(view: View, scale: Scale, value: float, *, flat: bool = False) -> Finding:
+    """Where all is `flat`, an end of the range is no sign of better things beyond it."""
+    problem, reading = view.problem, view.outcome(value)
+    if math.isnan(figure_of(reading).value[0]):
+        reason = f"the objective has no value at any `{problem.search.param}` allowed: {reading.reason}"
+        return Finding(replace(reading, reason=reason), at_bound=False)
+    at_bound = value in (scale.low, scale.high)
+    if not at_bound or flat or scale.low == scale.high:
+        return Finding(reading, value, at_bound)
+    end = "top" if value == scale.high else "bottom"
+    note = f"the best value is at the {end} end of the range, so {beyond(problem, scale, value)}"
+    return Finding(reading, value, True, notes=(note,))
+
+
+def beyond(problem: Problem, scale: Scale, end: float) -> str:
+    if end == scale.high and problem.lengthens_a_policy(scale.low, scale.high):
+        return "running to failure may be best"
+    return "a wider range may hold a better one"
+
+
+def nothing_feasible(view: View, scale: Scale, nearest: float) -> Finding:
+    problem = view.problem
+    conditions, leeways = problem.conditions(nearest), view.leeways(nearest)
+    one = len(conditions) == 1
+    undecided = all(most >= 0 for _, most in leeways)
+    first, last = (units.show(end, problem.search.dimension) for end in (scale.low, scale.high))
+    missed = [
+        f"{'it' if one else f'condition {number}'} reads {_as_read(view, nearest, condition)}"
+        for number, (condition, (least, _)) in enumerate(zip(conditions, leeways, strict=True), 1)
+        if least < 0
+    ]
+    reason = (
+        f"no value of `{problem.search.param}` from {first} to {last} "
+        f"{'is shown to meet' if undecided else 'meets'} the condition{'' if one else 's'}; "
+        f"the nearest is `{problem.trials.setting(nearest)}`, where {' and '.join(missed)}"
+        f"{'; more histories may settle it' if undecided else ''}"
+    )
+    reading = replace(view.outcome(nearest), figure=Estimate.sure(math.nan), reason=reason, details={})
+    return Finding(reading, at_bound=False)
+
+
+def _as_read(view: View, value: float, condition: Comparison) -> str:
+    """With the figures in place of its sides; for a curve, those of the worst point."""
+    worst = int(np.argmin(figure_of(view.read(value, margin(condition))).low))
+    unit = units.symbol_of(condition.dimension)
+
+    def text(reading: Reading) -> str:
+        figure = figure_of(reading)
+        point = min(worst, len(figure.value) - 1)
+        middle, low, high = (float(array[point]) for array in (figure.value, figure.low, figure.high))
+        shown = (
+            "{} ({} to {})".format(*interval_text(middle, low, high)) if reading.runs else exact_text(middle)
+        )
+        return f"{shown} {unit}" if unit else shown
+
+    left, right = (text(view.read(value, side)) for side in (condition.left, condition.right))
+    return f"{left} {condition.operator} {right}"

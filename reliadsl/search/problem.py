@@ -1,0 +1,141 @@
+"""The objective and the conditions of one search, as functions of its param."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache, cached_property, partial
+
+from reliadsl.estimates import Estimate, Reading
+from reliadsl.formulas import leeway, margin
+from reliadsl.search.jumps import Timing, jump_between
+from reliadsl.search.optimiser import Profile
+from reliadsl.search.trials import Trials
+from reliadsl_compiler.model import Policy, Unit
+from reliadsl_compiler.queries import Comparison, Formula, Measure, Query
+from reliadsl_compiler.structure import Structure
+
+Kind = tuple[str, str]
+Simulator = Callable[[float], Mapping[Measure, Reading]]
+
+_MOST_TIMES = 8  # of a curve, whose jumps are looked for
+
+
+def kind_of(measure: Measure) -> Kind:
+    """What stays the same in a measure as the param moves its times, or the index of its subject."""
+    return measure.name, measure.subject.partition("[")[0]
+
+
+class Problem:
+    """The `simulated` kinds of measure, each with the reason, are simulated at every value."""
+
+    def __init__(
+        self, query: Query, trials: Trials, top: float, simulated: Mapping[Kind, str | None]
+    ) -> None:
+        """`top` is the largest value of the param, at which arrays are likely to be complete."""
+        assert query.search
+        self._top = top
+        self.query = query
+        self.search = query.search
+        self.trials = trials
+        self.simulated = simulated
+
+    def objective(self, value: float) -> Formula:
+        return self.trials[value].queries[self.query.name].formula
+
+    def conditions(self, value: float) -> tuple[Comparison, ...]:
+        search = self.trials[value].queries[self.query.name].search
+        assert search
+        return search.conditions
+
+    def formulas(self, value: float) -> list[Formula]:
+        """The objective, then the margin of each condition."""
+        return [self.objective(value), *map(margin, self.conditions(value))]
+
+    def measures(self, value: float, part: slice = slice(None)) -> set[Measure]:
+        return self.trials[value].formulas.under(*self.formulas(value)[part])
+
+    def jumps(self, part: slice) -> Callable[[float, float], tuple[float, ...]]:
+        """Of that part of the `formulas`."""
+        names = self._work.keys()
+
+        @cache
+        def timing(value: float) -> Timing:
+            beats = {key: beat for key, beat in self.trials[value].beats.items() if key[0] in names}
+            measures = sorted(self.measures(value, part), key=lambda m: (kind_of(m), m.times))
+            return Timing(beats, [time for measure in measures for time in measure.times[-_MOST_TIMES:]])
+
+        return partial(jump_between, timing)
+
+    def lengthens_a_policy(self, low: float, high: float) -> bool:
+        before, after = self.trials[low].beats, self.trials[high].beats
+        keys = {(name, False) for name, is_policy in self._work.items() if is_policy} & before.keys()
+        return any(after[key].period > before[key].period for key in keys & after.keys())
+
+    @cached_property
+    def _work(self) -> dict[str, bool]:
+        """The work that bears on the search, and whether it is a policy."""
+        value = self._top
+        part = Structure(self.trials.model(value)).part(m.subject for m in self.measures(value))
+        units = [node for node in part.nodes.values() if isinstance(node, Unit)]
+        return {work.name: isinstance(work, Policy) for unit in units for work in unit.work}
+
+
+class View:
+    """A problem as one set of histories shows it. An exact problem needs no `simulator`."""
+
+    def __init__(self, problem: Problem, simulator: Simulator = lambda _: {}) -> None:
+        self.problem = problem
+        self._simulator = cache(simulator)
+        self._sign = -1.0 if problem.search.goal == "minimize" else 1.0
+
+    def read(self, value: float, formula: Formula) -> Reading:
+        problem = self.problem
+        formulas = problem.trials[value].formulas
+        measures = formulas.under(formula)
+        exact = {m: problem.query.span for m in measures if kind_of(m) not in problem.simulated}
+        readings = dict(problem.trials.solve(value, exact))
+        for measure in measures - exact.keys():
+            why = problem.simulated[kind_of(measure)]
+            readings[measure] = replace(self._simulator(value)[measure], why_simulated=why)
+        return formulas.alone(formula, readings)
+
+    def objective(self, value: float) -> Reading:
+        return self.read(value, self.problem.objective(value))
+
+    def sides(self, value: float) -> list[Reading]:
+        return [self.read(value, side) for c in self.problem.conditions(value) for side in (c.left, c.right)]
+
+    def outcome(self, value: float) -> Reading:
+        """The objective, with the caveats of the conditions too."""
+        objective = self.objective(value)
+        readings = [objective, *self.sides(value)]
+        return replace(
+            objective,
+            runs=max(reading.runs for reading in readings),
+            why_simulated=next(filter(None, (reading.why_simulated for reading in readings)), None),
+            warnings=tuple(dict.fromkeys(text for reading in readings for text in reading.warnings)),
+        )
+
+    def score(self, value: float) -> float:
+        """Higher is better, and what has no value is worst."""
+        score = self._sign * float(figure_of(self.objective(value)).value[0])
+        return -math.inf if math.isnan(score) else score
+
+    def leeways(self, value: float) -> list[tuple[float, float]]:
+        return [leeway(c, self.read(value, margin(c))) for c in self.problem.conditions(value)]
+
+    def margins(self, value: float) -> list[float]:
+        """A simulated condition holds only if its whole interval does."""
+        return [least for least, _ in self.leeways(value)]
+
+    def profiles(self) -> tuple[Profile, Profile]:
+        problem = self.problem
+        return (
+            Profile(lambda value: [self.score(value)], 1, problem.jumps(slice(1))),
+            Profile(self.margins, len(problem.search.conditions), problem.jumps(slice(1, None))),
+        )
+
+
+def figure_of(reading: Reading) -> Estimate:
+    assert isinstance(reading.figure, Estimate)
+    return reading.figure

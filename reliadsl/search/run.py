@@ -1,0 +1,50 @@
+"""Running the searches of a model."""
+
+import math
+
+from reliadsl.options import Options
+from reliadsl.search import exact
+from reliadsl.search.findings import Finding
+from reliadsl.search.problem import Kind, Problem, kind_of
+from reliadsl.search.sweep import sweep
+from reliadsl.search.trials import NeedsSimulation, Trials
+from reliadsl_compiler.model import Model
+from reliadsl_compiler.queries import Query
+
+
+def run_searches(model: Model, options: Options) -> dict[str, Finding]:
+    trials: dict[str, Trials] = {}
+    findings = {}
+    for name, query in sorted(model.queries.items()):
+        if search := query.search:
+            if search.param not in trials:
+                trials[search.param] = Trials(model, search, options.method)
+            findings[name] = _run(query, trials[search.param], options)
+    return findings
+
+
+def _run(query: Query, trials: Trials, options: Options) -> Finding:
+    """A measure that has no exact answer at some value is simulated at all of them, so they compare alike."""
+    assert query.search
+    low, high = query.search.values[0], query.search.values[-1]
+    is_sweep = query.search.goal == "sweep"
+    whole = not is_sweep and math.ceil(low) <= high and trials.must_be_whole(low, high)
+    if whole:
+        low, high = float(math.ceil(low)), float(math.floor(high))
+    for end in (low, high):
+        trials.model(end)  # a range that is too wide is refused at a value that the user wrote
+    simulated: dict[Kind, str | None] = {}
+    while True:
+        problem = Problem(query, trials, high, simulated)
+        try:
+            measures = [m for m in problem.measures(high) if kind_of(m) not in simulated]
+            trials.solve(high, dict.fromkeys(measures, query.span))
+            if is_sweep:
+                return sweep(problem, options)
+            if not simulated:
+                return exact.optimise(problem, low, high, whole)
+            from reliadsl.search.simulated import optimise
+
+            return optimise(problem, low, high, whole, options)
+        except NeedsSimulation as refusal:
+            simulated |= {kind_of(measure): why for measure, why in refusal.obstacles.items()}

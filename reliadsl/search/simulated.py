@@ -1,0 +1,143 @@
+"""`minimize` and `maximize` where a measure is simulated: choose on some histories, and report on others."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from reliadsl.estimates import Estimate, Reading
+from reliadsl.options import Options
+from reliadsl.search.findings import Finding, best_at, beyond, nothing_feasible
+from reliadsl.search.nearest import nearest_value
+from reliadsl.search.optimiser import Optimiser
+from reliadsl.search.problem import Problem, View, figure_of
+from reliadsl.search.sampling import Sampler
+from reliadsl.search.scale import Scale
+
+_CELLS = 24
+_RESOLUTION = 1e-3
+_MOST_VALUES, _MOST_FOR_NEAREST = 36, 12  # beyond the grid
+_WORTH_A_SPLIT = 0.25  # of the half-width of the objective
+_FINAL = 4  # the histories of the last estimate, over those at each value
+_CONFIRMATIONS = 4
+_BISECTIONS = 3
+_WIDTH = 3.92  # of a 95% interval, in standard errors
+
+
+def optimise(problem: Problem, low: float, high: float, whole: bool, options: Options) -> Finding:
+    scale = Scale(low, high, whole, _CELLS, _RESOLUTION)
+    grid = scale.grid()
+    refinements = 0 if scale.thin(np.array(grid)).all() else _MOST_VALUES + 2 * _BISECTIONS
+    sampler = Sampler(problem, options, grid, len(grid) + refinements + _FINAL)
+
+    def attempt(runs: int) -> tuple[Finding, list[Reading]]:
+        final = min(_FINAL * runs, options.runs or _FINAL * runs)
+        fresh = [sampler.view(final, draw) for draw in range(1, _CONFIRMATIONS + 1)]
+        return _SimulatedSearch(sampler.view(runs), scale).find(fresh)
+
+    return sampler.until_precise(attempt)
+
+
+class _SimulatedSearch:
+    def __init__(self, view: View, scale: Scale) -> None:
+        self._view = view
+        self._scale = scale
+        self._optimiser = Optimiser(scale, *view.profiles())
+
+    def find(self, fresh: list[View]) -> tuple[Finding, list[Reading]]:
+        """The finding, and the figures that more histories would sharpen."""
+        view, optimiser = self._view, self._optimiser
+        self._refine()
+        if optimiser.best() is None:
+            nearest = nearest_value(view, self._scale, _MOST_FOR_NEAREST, every_cell=False)
+            if not optimiser.feasible(optimiser.add(nearest)):
+                return self._nothing(view, nearest)
+            self._refine()
+        value = float(optimiser.values[optimiser.best()])
+        for check in fresh:
+            if min(check.margins(value), default=0.0) >= 0:
+                finding = self._report(check, value)
+                return finding, [finding.reading, *check.sides(value)]
+            safer = self._safer(value, check)
+            if safer is None or check is fresh[-1]:
+                break
+            value = safer
+        return self._nothing(check, value)
+
+    def _refine(self) -> None:
+        self._optimiser.run(_MOST_VALUES, lambda value: _WORTH_A_SPLIT * self._doubt(value), every_cell=False)
+
+    def _nothing(self, view: View, nearest: float) -> tuple[Finding, list[Reading]]:
+        undecided = all(most >= 0 for _, most in view.leeways(nearest))
+        return nothing_feasible(view, self._scale, nearest), view.sides(nearest) if undecided else []
+
+    def _doubt(self, value: float) -> float:
+        figure = figure_of(self._view.objective(value))
+        low, high = float(figure.low[0]), float(figure.high[0])
+        return (high - low) / 2 if math.isfinite(figure.value[0]) and high > low else 0.0
+
+    def _safer(self, value: float, check: View) -> float | None:
+        """After fresh histories have not borne a value out: the best one with room for what they lacked."""
+        view, optimiser = self._view, self._optimiser
+        leeways = zip(view.margins(value), check.leeways(value), strict=True)
+        needs = [had - least + (most - least) / 4 if least < 0 else 0.0 for had, (least, most) in leeways]
+        score, margins = view.profiles()
+
+        def spare(other: float) -> list[float]:
+            return [
+                margin - need if need < math.inf else -math.inf
+                for margin, need in zip(view.margins(other), needs, strict=True)
+            ]
+
+        stricter = Optimiser(self._scale, score, replace(margins, heights=spare))
+        for tried in optimiser.values:
+            stricter.add(float(tried))
+        stricter.run(2 * _BISECTIONS, self._doubt, every_cell=False)
+        best = stricter.best()
+        return None if best is None else float(stricter.values[best])
+
+    def _report(self, check: View, value: float) -> Finding:
+        scale, optimiser = self._scale, self._optimiser
+        finding = best_at(check, scale, value)
+        if finding.at is None:
+            return finding
+        optimiser.add(value)
+        rivals = [other for other in map(float, optimiser.values) if self._rivals(other, value)]
+        first, last = self._edge(rivals[0], -1, value), self._edge(rivals[-1], 1, value)
+        notes = finding.notes
+        if not finding.at_bound and rivals[-1] == scale.high:
+            hint = beyond(check.problem, scale, scale.high)
+            notes += (f"the top end of the range cannot be told from the best value, so {hint}",)
+        reading = finding.reading
+        if not check.objective(value).runs:
+            reading = replace(reading, figure=self._spread(value, [first, *rivals, last]))
+        return replace(finding, reading=reading, at_low=first, at_high=last, notes=notes)
+
+    def _rivals(self, other: float, value: float) -> bool:
+        """Whether it may be as good, and may be feasible. To be safe, the errors count as independent."""
+        view = self._view
+        slack = math.hypot(self._doubt(other), self._doubt(value))
+        return other == value or (
+            view.score(other) >= view.score(value) - slack
+            and all(most >= 0 for _, most in view.leeways(other))
+        )
+
+    def _edge(self, inner: float, direction: int, value: float) -> float:
+        """Where the rivals end, rounded outward."""
+        scale, optimiser = self._scale, self._optimiser
+        place = optimiser.add(inner) + direction
+        if not 0 <= place < len(optimiser.values):
+            return inner
+        outer = float(optimiser.values[place])
+        for _ in range(_BISECTIONS):
+            if not scale.adjacent(inner, outer):
+                middle = scale.middle(inner, outer)
+                inner, outer = (middle, outer) if self._rivals(middle, value) else (inner, middle)
+        return inner if scale.whole and scale.adjacent(inner, outer) else outer
+
+    def _spread(self, value: float, rivals: list[float]) -> Estimate:
+        """An exact objective is in doubt only through the conditions: what it is at each of the rivals."""
+        figures = np.concatenate([figure_of(self._view.objective(other)).value for other in [value, *rivals]])
+        low, high = np.fmin.reduce(figures, keepdims=True), np.fmax.reduce(figures, keepdims=True)
+        with np.errstate(invalid="ignore"):
+            return Estimate(figures[:1], low, high, (high - low) / _WIDTH, None)

@@ -1,0 +1,58 @@
+"""`sweep`: the objective at every value of a range."""
+
+import numpy as np
+
+from reliadsl.estimates import Estimate, Reading
+from reliadsl.options import Options
+from reliadsl.search.findings import Finding
+from reliadsl.search.problem import Problem, View, figure_of
+
+_MOST_WARNINGS = 3
+
+
+def sweep(problem: Problem, options: Options) -> Finding:
+    values = problem.search.values
+    if not problem.simulated:
+        return _tabulate(View(problem))
+    from reliadsl.search.sampling import Sampler
+
+    sampler = Sampler(problem, options, values, len(values))
+
+    def attempt(runs: int) -> tuple[Finding, list[Reading]]:
+        finding = _tabulate(sampler.view(runs))
+        return finding, [finding.reading]
+
+    return sampler.until_precise(attempt)
+
+
+def _tabulate(view: View) -> Finding:
+    values, setting = view.problem.search.values, view.problem.trials.setting
+    readings = [view.objective(value) for value in values]
+    figures = list(map(figure_of, readings))
+    middle, low, high, std_error = (
+        np.concatenate([getattr(figure, name) for figure in figures])
+        for name in ("value", "low", "high", "std_error")
+    )
+    places: dict[str, list[float]] = {}
+    for value, reading in zip(values, readings, strict=True):
+        for warning in reading.warnings:
+            places.setdefault(warning, []).append(value)
+
+    def placed(text: str, where: list[float]) -> str:
+        more = f" and {len(where) - 1:,} more" if len(where) > 1 else ""
+        return text if len(where) == len(values) else f"with `{setting(where[0])}`{more}, {text}"
+
+    warnings = [placed(warning, where) for warning, where in places.items()]
+    if len(warnings) > _MOST_WARNINGS + 1:
+        warnings[_MOST_WARNINGS:] = [
+            f"there are {len(warnings) - _MOST_WARNINGS:,} more warnings, at other values"
+        ]
+    reason = next(filter(None, (reading.reason for reading in readings)), None)
+    reading = Reading(
+        Estimate(middle, low, high, std_error, None),
+        max(reading.runs for reading in readings),
+        reason and placed(reason, [x for x, r in zip(values, readings, strict=True) if r.reason == reason]),
+        next(filter(None, (reading.why_simulated for reading in readings)), None),
+        tuple(warnings),
+    )
+    return Finding(reading, np.array(values))

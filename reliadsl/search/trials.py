@@ -1,0 +1,81 @@
+"""The model at the values of one param. Every search over that param shares what is found here."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+
+from reliadsl.engines import Engines
+from reliadsl.estimates import Reading
+from reliadsl.formulas import Formulas
+from reliadsl.options import Method
+from reliadsl.search.jumps import Beats, beats_of
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import ModelError
+from reliadsl_compiler.model import Model
+from reliadsl_compiler.queries import Measure, Query, Search
+from reliadsl_compiler.source import Span
+
+_NODES_KEPT = 20_000  # over all the models that are kept; the others are checked again when needed
+_ODD_SHARE = 0.3819660112501051  # no range of round numbers has a whole number this far along
+
+
+@dataclass(frozen=True)
+class Trial:
+    queries: Mapping[str, Query]
+    formulas: Formulas
+    beats: Beats
+    exact: dict[Measure, Reading] = field(default_factory=dict)
+
+
+class NeedsSimulation(Exception):
+    def __init__(self, obstacles: dict[Measure, str | None]) -> None:
+        self.obstacles = obstacles
+
+
+class Trials:
+    def __init__(self, model: Model, search: Search, method: Method) -> None:
+        assert model.with_param
+        with_param = model.with_param
+        self._search = search
+        self._method = method
+        self._trials: dict[float, Trial] = {}
+        kept = max(_NODES_KEPT // (len(model.nodes) + len(model.queries)), 2)
+        self.model = lru_cache(kept)(lambda value: with_param(search.param, value))
+
+    def __getitem__(self, value: float) -> Trial:
+        if value not in self._trials:
+            model = self.model(value)
+            self._trials[value] = Trial(model.queries, Formulas(model), beats_of(model))
+        return self._trials[value]
+
+    def must_be_whole(self, low: float, high: float) -> bool:
+        try:
+            self.model(low + _ODD_SHARE * (high - low))
+        except ModelError as error:
+            return any("a whole number" in found.message for found in error.diagnostics)
+        return False
+
+    def solve(self, value: float, measures: Mapping[Measure, Span]) -> Mapping[Measure, Reading]:
+        """Exact readings of these measures, and perhaps of others. Raises NeedsSimulation."""
+        known = self[value].exact
+        if missing := {measure: span for measure, span in measures.items() if measure not in known}:
+            with self.blaming(value):
+                readings, obstacles = Engines(self.model(value)).solve(missing, self._method)
+            known.update(readings)
+            if refused := [measure for measure in sorted(missing, key=repr) if measure not in known]:
+                where = f"with `{self.setting(value)}`"
+                raise NeedsSimulation({m: obstacles.get(m) and f"{where}, {obstacles[m]}" for m in refused})
+        return known
+
+    def setting(self, value: float) -> str:
+        return f"{self._search.param} = {units.show(float(f'{value:.6g}'), self._search.dimension)}"
+
+    @contextmanager
+    def blaming(self, value: float) -> Iterator[None]:
+        """A refusal names the value that was being tried."""
+        try:
+            yield
+        except ModelError as error:
+            tried = f"; the search tried `{self.setting(value)}`"
+            raise ModelError(replace(d, message=d.message + tried) for d in error.diagnostics) from None
