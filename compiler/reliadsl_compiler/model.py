@@ -1,9 +1,9 @@
 """The checked model: immutable nodes in a graph. Times are hours, and every name is resolved."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import networkx as nx
 from pydantic import BaseModel, ConfigDict
@@ -11,6 +11,9 @@ from pydantic import BaseModel, ConfigDict
 from reliadsl_compiler.laws.catalogue import LAWS, Family
 from reliadsl_compiler.queries import Query, Requirement
 from reliadsl_compiler.source import Span
+
+if TYPE_CHECKING:
+    from reliadsl_compiler.fits import DataSet, Estimated, Fit
 
 
 class Frozen(BaseModel):
@@ -275,6 +278,10 @@ class Model:
     requirements: tuple[Requirement, ...] = ()
     # The same text checked again with one param at another value, in hours. It raises ModelError.
     with_param: "Callable[[str, float], Model] | None" = None
+    data: "dict[str, DataSet]" = field(default_factory=dict)
+    fits: "dict[str, Fit]" = field(default_factory=dict)
+    # Until this is called with an estimate for each of `fits`, their laws hold stand-in numbers.
+    with_estimates: "Callable[[Mapping[str, Estimated]], Model] | None" = None
 
     @cached_property
     def graph(self) -> nx.DiGraph:

@@ -43,15 +43,18 @@ MEASURES = {
     "b_life": Signature("share", TIME),
 }
 
+DATA_MEASURES = ("compare", "homogeneity")
+
 
 @dataclass(frozen=True)
 class Measure:
     name: str
-    subject: str  # a node of the model
+    subject: str  # a node of the model; for DATA_MEASURES, a data block or one of its modes
     times: tuple[float, ...] = ()  # rising; one, unless it is a curve
     share: float = 0.0  # for b_life
     periods: int | None = None  # for optimal_policy, as is `discount`
     discount: float | None = None
+    laws: tuple[str, ...] = ()  # for compare
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,7 @@ class Query:
     times: tuple[float, ...] | None  # of a curve
     span: Span
     search: Search | None = None  # then `formula` is the objective, at the param's declared value
+    credible: bool = False  # the formula's median over the posterior, not its mean
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """The checks, in order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from reliadsl_compiler import units
+from reliadsl_compiler.checks.data import add_data
 from reliadsl_compiler.checks.dependencies import Dependencies
 from reliadsl_compiler.checks.dynamics import check_dynamics
 from reliadsl_compiler.checks.equipment import Equipment
@@ -12,15 +13,25 @@ from reliadsl_compiler.checks.queries import Queries
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.unused import warn_of_unused
 from reliadsl_compiler.checks.values import Values, describe
-from reliadsl_compiler.diagnostics import ModelError, Report, quote
+from reliadsl_compiler.diagnostics import ModelError, Report, quote, refusal
+from reliadsl_compiler.fits import Estimated
 from reliadsl_compiler.model import Model
+from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.syntax import tree
 
 
-def build_model(statements: list[tree.Statement], overrides: Sequence[tree.Param], report: Report) -> Model:
+def build_model(
+    statements: list[tree.Statement],
+    overrides: Sequence[tree.Param],
+    report: Report,
+    estimates: Mapping[str, Estimated] | None = None,
+) -> Model:
     """Raises ModelError with every mistake found. Warnings stay in the report."""
     scope = Scope(statements, report)
+    fitting = scope.fitting
+    fitting.estimates = estimates or {}
+    add_data(statements, scope)
     values = _params(scope, overrides)
     add_crews(statements, values)
     equipment = Equipment(values)
@@ -42,12 +53,30 @@ def build_model(statements: list[tree.Statement], overrides: Sequence[tree.Param
     requirements = tuple(queries.requirement(line) for line in statements if isinstance(line, tree.Require))
 
     def with_param(name: str, value: float) -> Model:
-        old = values.params[name]
+        old, param = values.params[name], scope.declared[name]
         assert isinstance(old, units.Quantity)
-        return _rebuilt(statements, overrides, name, units.Quantity(float(value), old.dimension))
+        assert isinstance(param, tree.Param)
+        changed = [*(o for o in overrides if o.name.text != name), _override(param, value, old.dimension)]
+        note = (f"the search tried `{name} = {units.show(value, old.dimension)}`", param.span)
+        rebuilt = _rebuilt(statements, changed, estimates, (note,))
+        if rebuilt.fits != fitting.fits:
+            raise refusal(
+                param.name.span, f"a search cannot vary `{name}`, because an estimate depends on it"
+            )
+        return rebuilt
 
-    triggers, mutexes = dependencies.triggers, dependencies.mutexes
-    model = Model(gates.nodes, gates.top, triggers, mutexes, checked, requirements, with_param)
+    model = Model(
+        gates.nodes,
+        gates.top,
+        dependencies.triggers,
+        dependencies.mutexes,
+        checked,
+        requirements,
+        with_param,
+        fitting.data,
+        fitting.fits,
+        lambda found: _rebuilt(statements, overrides, found, ()),
+    )
     structure = Structure(model)
     complete = not report.errors  # or else what seems unused may be used by a faulty line
     if complete or structure.gates("ordered", "spare"):
@@ -59,19 +88,25 @@ def build_model(statements: list[tree.Statement], overrides: Sequence[tree.Param
     return model
 
 
-def _rebuilt(
-    statements: list[tree.Statement], overrides: Sequence[tree.Param], name: str, value: units.Quantity
-) -> Model:
-    param = next(line for line in statements if isinstance(line, tree.Param) and line.name.text == name)
+def _override(param: tree.Param, value: float, dimension: float) -> tree.Param:
     span = param.span
-    power = tree.Operation("^", [tree.Number(1.0, "h", span), tree.Number(value.dimension, None, span)], span)
-    expression = tree.Operation("*", [tree.Number(value.value, None, span), power], span)
-    others = [override for override in overrides if override.name.text != name]
+    power = tree.Operation("^", [tree.Number(1.0, "h", span), tree.Number(dimension, None, span)], span)
+    return tree.Param(
+        param.name, tree.Operation("*", [tree.Number(float(value), None, span), power], span), span
+    )
+
+
+def _rebuilt(
+    statements: list[tree.Statement],
+    overrides: Sequence[tree.Param],
+    estimates: Mapping[str, Estimated] | None,
+    notes: tuple[tuple[str, Span], ...],
+) -> Model:
     report = Report()
-    report.context = ((f"the search tried `{name} = {units.show(value.value, value.dimension)}`", span),)
+    report.context = notes
     try:
-        return build_model(statements, [*others, tree.Param(param.name, expression, span)], report)
-    except ModelError as error:
+        return build_model(statements, overrides, report, estimates)
+    except ModelError as error:  # its warnings were given the first time
         raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
 
 
@@ -92,6 +127,7 @@ def _params(scope: Scope, overrides: Sequence[tree.Param]) -> Values:
             report.error(name.span, f"the model has no param `{name.text}`", help)
         elif name.text in params or scope.find(name, (tree.Param,), "a param"):
             chosen[name.text] = override
+    scope.fitting.fits.clear()  # those of params are made again, with the overrides
     values = Values(scope)
     values.define((params | chosen).values())
     for word, override in chosen.items():

@@ -16,7 +16,7 @@ def event_component(name: tree.Name, mode: Mode) -> Component:
 
 def check_component(component: tree.Component, values: Values) -> Component | None:
     report = values.report
-    errors = report.errors
+    errors, owner = report.errors, component.name.text
     scope = Scope(component.body, report)
     states = [_state(line, values) for line in component.body if isinstance(line, tree.State)]
     if not states:
@@ -24,11 +24,13 @@ def check_component(component: tree.Component, values: Values) -> Component | No
         if (clash := scope.declared.get("up")) and isinstance(clash, tree.Mode):
             report.error(clash.name.span, "`up` is this component's only state", "rename the mode")
     modes = [
-        check_mode(line.name, line.body, values) for line in component.body if isinstance(line, tree.Mode)
+        check_mode(line.name, line.body, values, f"{owner}.{line.name.text}")
+        for line in component.body
+        if isinstance(line, tree.Mode)
     ]
     known = {state.name for state in states}
     transitions = [
-        _transition(line, known, scope, values)
+        _transition(line, known, scope, values, owner)
         for line in component.body
         if isinstance(line, tree.Transition)
     ]
@@ -54,9 +56,9 @@ def check_component(component: tree.Component, values: Values) -> Component | No
     )
 
 
-def check_mode(name: tree.Name, body: list[tree.Statement], values: Values) -> Mode | None:
+def check_mode(name: tree.Name, body: list[tree.Statement], values: Values, key: str) -> Mode | None:
     report = values.report
-    settings, found = read_settings(body, values)
+    settings, found = read_settings(body, values, key)
     if any(isinstance(line, tree.Unreadable) for line in body):
         return None
     if "life" not in settings:
@@ -94,10 +96,13 @@ def _state(state: tree.State, values: Values) -> State:
     return State(name=name.text, label=name.label, down=state.down, span=name.span)
 
 
-def _transition(line: tree.Transition, states: set[str], scope: Scope, values: Values) -> Transition | None:
+def _transition(
+    line: tree.Transition, states: set[str], scope: Scope, values: Values, owner: str
+) -> Transition | None:
     branches = check_branches(line, states, scope, values)
+    values.owner = f"{owner}.{line.source.text}->{','.join(branch.target.text for branch in line.branches)}"
     law = values.law(line.law)
-    _, found = read_settings(line.body, values)
+    _, found = read_settings(line.body, values, values.owner)
     if branches is None or law is None or found is None:
         return None
     fields = {"source": line.source.text, "branches": branches, "law": law, "span": line.span}

@@ -15,7 +15,7 @@ def check_decision(
     component: tree.Component, states: list[State], scope: Scope, values: Values
 ) -> Decision | None:
     report = values.report
-    lines, found = read_settings(component.body, values)
+    lines, found = read_settings(component.body, values, component.name.text)
     actions = [line for line in component.body if isinstance(line, tree.Action)]
     if "review" not in lines and not scope.damaged:
         report.error(

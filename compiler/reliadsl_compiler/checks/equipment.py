@@ -58,7 +58,7 @@ class Equipment:
         ]
 
     def _event(self, event: tree.Event) -> Component | None:
-        mode = check_mode(event.name, event.body, self._values)
+        mode = check_mode(event.name, event.body, self._values, event.name.text)
         return behaviour.checked(event_component(event.name, mode), self._report) if mode else None
 
     def _unit(self, unit: tree.Unit) -> Component | None:

@@ -42,7 +42,7 @@ def add_work(statements: list[tree.Statement], values: Values, equipment: Equipm
 
 def _work(line: tree.Work, values: Values) -> Policy | Inspection | None:
     report, name = values.report, line.name
-    settings, found = read_settings(line.body, values)
+    settings, found = read_settings(line.body, values, name.text)
     every = settings.get("every")
     start = values.number(every.start, _FROM) if every and every.start else 0.0
     if any(isinstance(setting, tree.Unreadable) for setting in line.body):

@@ -6,6 +6,7 @@ from typing import Any
 from reliadsl_compiler import units
 from reliadsl_compiler.checks import arithmetic
 from reliadsl_compiler.checks.arguments import bind, decimal_comma, no_names
+from reliadsl_compiler.checks.data import data_measure
 from reliadsl_compiler.checks.gates import Gates
 from reliadsl_compiler.checks.ranges import check_range
 from reliadsl_compiler.checks.scope import definition_order
@@ -14,6 +15,7 @@ from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.laws.catalogue import ANY, CHANCE, LAWS, NOT_NEGATIVE, Domain, Parameter
 from reliadsl_compiler.model import Law, Unit
 from reliadsl_compiler.queries import (
+    DATA_MEASURES,
     MEASURES,
     Arithmetic,
     Comparison,
@@ -25,11 +27,10 @@ from reliadsl_compiler.queries import (
     Search,
 )
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.syntax import mistakes, tree
+from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import Quantity
 
 MAX_PERIODS = 1_000_000
-_UNSUPPORTED = ("compare", "homogeneity", "credible")
 _TIME = Parameter("time", units.TIME, NOT_NEGATIVE)
 _DISCOUNT = Parameter("discount", units.PLAIN, CHANCE)
 _SHARE = Parameter("share", units.PLAIN, Domain("above 0% and below 100%", lambda value: 0 < value < 1))
@@ -72,7 +73,8 @@ class Queries(Values):
     def _query(self, line: tree.Query) -> Query | None:
         name = self._owner = line.name.text
         self._searching = line.search is not None
-        value = self.value(line.value)
+        credible = self._credible(line)
+        value = self.value(credible or line.value)
         search = self._search(line.search) if line.search else None
         self._searching = False
         if isinstance(value, Law):
@@ -91,7 +93,31 @@ class Queries(Values):
             self._terms[name] = (
                 value if isinstance(value, Quantity) else replace(term, formula=Reference(name))
             )
-        return Query(name, line.name.label, term.formula, term.dimension, term.times, line.name.span, search)
+        label, span = line.name.label, line.name.span
+        return Query(
+            name, label, term.formula, term.dimension, term.times, span, search, credible is not None
+        )
+
+    def _credible(self, line: tree.Query) -> tree.Expression | None:
+        call = line.value
+        if (
+            line.search
+            or not isinstance(call, tree.Call)
+            or call.function.text != "credible"
+            or not call.arguments
+        ):
+            return None
+        inner, *extra = no_names(call.arguments, "credible", self.report)
+        if extra:
+            self.report.error(extra[0].span, "`credible` takes one expression")
+        elif not self.report.errors and all(
+            fit.method != "bayes" for fit in self.scope.fitting.fits.values()
+        ):
+            help = "add `using bayes` to a law that is estimated from data"
+            self.report.error(
+                call.function.span, "`credible` needs a posterior, and this model has none", help
+            )
+        return inner
 
     def _search(self, line: tree.Search) -> Search | None:
         conditions = self._comparisons(line.conditions)
@@ -135,14 +161,22 @@ class Queries(Values):
         return term
 
     def call(self, call: tree.Call) -> Value | None:
+        if call.function.text in DATA_MEASURES:
+            measure = data_measure(call, self)
+            return Term(measure, units.PLAIN, keyed=measure.name == "compare") if measure else None
         if call.function.text == "optimal_policy":
             return self._policy(call)
         return self._measure(call) if call.function.text in MEASURES else super().call(call)
 
     def unknown_function(self, name: str) -> tuple[str, str | None]:
-        if name in _UNSUPPORTED:
-            return mistakes.unsupported_text(f"the measure `{name}`"), None
-        help = self.report.suggest(name, [*MEASURES, *arithmetic.FUNCTIONS, *LAWS])
+        if name == "credible":
+            return (
+                "`credible` must be the whole of a query",
+                "write `query NAME = credible(...)`, and use its name",
+            )
+        help = self.report.suggest(
+            name, [*MEASURES, *DATA_MEASURES, "credible", *arithmetic.FUNCTIONS, *LAWS]
+        )
         return f"`{name}` is not a measure", help or f"the measures are {listed(MEASURES, 'and')}"
 
     def combine(

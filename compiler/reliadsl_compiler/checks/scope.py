@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import networkx as nx
 
 from reliadsl_compiler.diagnostics import Report, listed
+from reliadsl_compiler.fits import Fitting
 from reliadsl_compiler.model import Crew
 from reliadsl_compiler.syntax import tree, words
 
@@ -19,6 +20,7 @@ _KINDS = {
     tree.CommonCause: "a common cause",
     tree.Query: "a query",
     tree.Crew: "a crew",
+    tree.Data: "a data block",
     tree.Action: "an action",
     tree.State: "a state",
     tree.Mode: "a mode",
@@ -40,6 +42,7 @@ class Scope:
         self.declared: dict[str, Declared] = {}
         self.used: set[str] = set()
         self.crews: dict[str, Crew] = {}
+        self.fitting = Fitting()
         self.damaged = False
         self.incomplete = False  # a `use` line could not be read, so any name may exist
         unreadable = []

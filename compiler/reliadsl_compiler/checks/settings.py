@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from reliadsl_compiler.checks.fits import fitted_mode
 from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.laws.catalogue import ANY, CHANCE, NOT_NEGATIVE, POSITIVE, Parameter
 from reliadsl_compiler.model import Law
@@ -30,11 +31,14 @@ def distinct_settings(body: list[tree.Statement], values: Values) -> dict[str, t
 
 
 def read_settings(
-    body: list[tree.Statement], values: Values
+    body: list[tree.Statement], values: Values, owner: str
 ) -> tuple[dict[str, tree.Setting], dict[str, Any] | None]:
-    """The lines by keyword, and their values unless one is faulty."""
+    """The lines by keyword, and their values unless one is faulty. `owner` starts the keys of fits."""
     lines = distinct_settings(body, values)
-    found = {keyword: _value(line, values) for keyword, line in lines.items()}
+    found = fitted_mode(lines, values, owner)
+    for keyword in [keyword for keyword in lines if keyword not in found]:
+        values.owner = f"{owner}.{keyword}"
+        found[keyword] = _value(lines[keyword], values)
     return lines, None if None in found.values() else found
 
 

@@ -1,7 +1,7 @@
 """Warnings about what is declared and has no effect."""
 
 from reliadsl_compiler.checks.equipment import Equipment
-from reliadsl_compiler.checks.scope import Scope
+from reliadsl_compiler.checks.scope import Scope, kind_of
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.syntax import tree
@@ -9,16 +9,17 @@ from reliadsl_compiler.syntax import tree
 
 def warn_of_unused(scope: Scope, equipment: Equipment, structure: Structure) -> None:
     report = scope.report
+    fitted = {key.partition(".")[0] for key in scope.fitting.fits}  # an estimate is a result in itself
     for name, statement in scope.declared.items():
-        if name in scope.used or any(unit.crews for unit in equipment.units.get(name, ())):
+        if name in scope.used or name in fitted or any(unit.crews for unit in equipment.units.get(name, ())):
             continue
         if isinstance(statement, tree.Event | tree.Unit):
             kind = "event" if isinstance(statement, tree.Event) else "unit"
             report.warning(
                 statement.name.span, f"the {kind} `{name}` is unused", "no gate or query mentions it"
             )
-        elif isinstance(statement, tree.Param | tree.Crew):
-            kind = "param" if isinstance(statement, tree.Param) else "crew"
+        elif isinstance(statement, tree.Param | tree.Crew | tree.Data):
+            kind = kind_of(statement).removeprefix("a ")
             report.warning(statement.name.span, f"the {kind} `{name}` is unused", "nothing mentions it")
     # By component, because one may serve as a spare in one place and not in another.
     spares = {

@@ -42,6 +42,7 @@ class Values:
     def __init__(self, scope: Scope, params: Mapping[str, Value | None] | None = None) -> None:
         self.scope = scope
         self.report = scope.report
+        self.owner = ""  # the key of a fit that is met now
         self.params = dict(params or {})
         self.local: set[str] = set()  # a component's parameters, which hide the file's names
 
@@ -50,6 +51,7 @@ class Values:
         self.params |= dict.fromkeys(definitions)
         for name in definition_order(definitions, "params", self.report):
             [expression] = definitions[name][1]
+            self.owner = name
             self.params[name] = self.value(expression) if expression else None
 
     def value(self, expression: tree.Expression) -> Value | None:
@@ -62,6 +64,16 @@ class Values:
                 return self._operation(expression.operator, expression.operands, expression.span)
             case tree.Call():
                 return self.call(expression)
+            case tree.Fitted():
+                from reliadsl_compiler.checks.fits import (
+                    fitted_law,  # which evaluates its known arguments here
+                )
+
+                return fitted_law(expression, self)
+            case tree.Unknown():
+                help = "name the data after the law: `weibull(scale = ?, shape = ?) from DATA`"
+                self.report.error(expression.span, "there is nothing to estimate this `?` from", help)
+                return None
         self.report.error(expression.span, "a range can only be the time of a measure", "give one value")
         return None
 

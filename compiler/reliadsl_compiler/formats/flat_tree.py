@@ -42,6 +42,10 @@ class FlatTree:
         self.structure = Structure(self.model)
         self.space = Names()
         self._notices = Notices(self.report)
+        for fit in model.fits.values():
+            self.refuse(
+                fit.span, "a law that is estimated from data", "run the model, and write in the numbers"
+            )
         nodes = self._nodes()
         self.names = self.space.assign({node.name: _wish(node.name, self.model) for node in nodes})
         self.event_of: dict[tuple[str, str], str] = {}  # by unit and mode
@@ -79,7 +83,12 @@ class FlatTree:
             self.refuse(work.span, f"planned work or inspections, such as `{work.name}`")
         for crew in sorted(crew.name for crew in component.crews):
             self.refuse(unit.span, f"the crew `{crew}`", "its repairs never wait")
-        if component.decision or len(component.states) > 1 or component.transitions or component.states[0].down:
+        if (
+            component.decision
+            or len(component.states) > 1
+            or component.transitions
+            or component.states[0].down
+        ):
             help = "it has only events that fail and are repaired"
             self.refuse(component.states[0].span, f"the states of `{component.name}`", help)
         elif len(modes) > 1 and component.recovers:

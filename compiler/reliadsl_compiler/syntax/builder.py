@@ -6,7 +6,7 @@ import lark
 
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.syntax.tokens import STRING, unquote
+from reliadsl_compiler.syntax.tokens import NAME, STRING, unquote
 
 Children = list[Any]
 
@@ -29,6 +29,10 @@ def _own(child: Any) -> Any:
 
 def _name(name: lark.Token, label: lark.Token | None = None) -> tree.Name:
     return tree.Name(name.value.text, name.value.span, None if label is None else unquote(label.value.text))
+
+
+def _text(string: lark.Token) -> tree.Name:
+    return tree.Name(unquote(string.value.text), string.value.span)
 
 
 def _labelled(children: Children) -> tuple[tree.Name, Any]:
@@ -114,6 +118,26 @@ class Builder(lark.Transformer[lark.Token, Any]):
     def work(self, children: Children) -> tree.Work:
         keyword, name, _, targets = children
         return tree.Work(keyword.value.text, name, targets.content, _span(children))
+
+    def data(self, children: Children) -> tree.Data:
+        return tree.Data(children[1], _text(children[-1]), _span(children))
+
+    def data_line(self, children: Children) -> tree.DataLine:
+        keyword, *rest = (child for child in children if child is not None)
+        tokens = [child for child in rest if isinstance(child, lark.Token)]
+        words = [_name(token) for token in tokens if token.type in (NAME, "IS", "CONTAINS")] + _items(rest)
+        texts = [_text(token) for token in tokens if token.type == STRING]
+        return tree.DataLine(keyword.value.text, words, texts, _span(children))
+
+    def moment(self, children: Children) -> tree.Name:
+        return tree.Name(_span(children).text, _span(children))
+
+    def fitted(self, children: Children) -> tree.Fitted:
+        method = None if children[-1] is None else _name(children[-1])
+        return tree.Fitted(children[0], children[2], method, _span(children))
+
+    def unknown(self, children: Children) -> tree.Unknown:
+        return tree.Unknown(children[-1], _span(children))
 
     def action(self, children: Children) -> tree.Action:
         return tree.Action(children[1], _span(children))

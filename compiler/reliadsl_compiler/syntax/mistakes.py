@@ -49,6 +49,12 @@ _FORMS = {
     "minimize": "query best = minimize cost_rate(p) over T in 10 h .. 3000 h",
     "maximize": "query best = maximize T over T in 10 h .. 3000 h where reliability(p, 1 y) >= 90%",
     "sweep": "query table = sweep cost_rate(p) over T in 100 h .. 900 h step 100 h",
+    "data": 'data stops from "stops.csv" { ... }',
+    "time": 'time "column" in d',
+    "start": 'start "date column" "time column"',
+    "observed": "observed 2015-04-06 .. 2017-04-06 14:30",
+    "censored": 'censored when "status" is "S" or "running"',
+    "planned": 'planned when "kind" contains "preventive"',
     "state": "state broken down",
     "mode": "mode leak = exponential(mean = 5 y)",
     "life": "life weibull(scale = 1000 h, shape = 2)",
@@ -56,7 +62,18 @@ _FORMS = {
     "restore": "restore kijima1(q = 0.1) on any repair",
     "->": "good -> worn 80%, broken 20% after exponential(mean = 1 y)",
 }
-_OPERATORS = {"+", "-", "*", "/", "^", ".", "[", "UNIT_SYMBOL", STRING}  # true of most places, so no help
+_OPERATORS = {
+    "+",
+    "-",
+    "*",
+    "/",
+    "^",
+    ".",
+    "[",
+    "UNIT_SYMBOL",
+    "from",
+    STRING,
+}  # true of most places, so no help
 
 
 class Mistake(NamedTuple):
@@ -135,8 +152,6 @@ def _bad_character(token: Token) -> Mistake:
         return Mistake(token.span, "this label has no closing quote", 'end it with `"` on the same line')
     if first in "'\u2018\u2019\u201c\u201d\u201e":
         return Mistake(token.span, "a label needs straight double quotes", 'write it as `"text"`')
-    if first in "?~":
-        return unsupported(token.span, f"estimation with `{first}`")
     meant = _LOOKALIKES.get(first) or unicodedata.normalize("NFKC", first)
     name = f"U+{ord(first):04X} {unicodedata.name(first, '').lower()}".strip()
     help = f"write `{meant}`" if meant != first else "remove it"
@@ -149,8 +164,9 @@ def _known_slip(tokens: list[Token], position: int, expected: set[str]) -> Mista
     if before.text in words.SEARCHES and position > 4:
         help = f"write `query NAME = {before.text} ...`, and use its name here"
         return Mistake(before.span, f"`{before.text}` must be the whole of a query", help)
-    if token.text == "from" and before.text == ")" and tokens[0].text != "every":
-        return unsupported(token.span, "estimation with `from`")
+    if "?" in (token.text, before.text) and token.text != ")":
+        help = "write `weibull(scale = ?, shape = ?) from DATA`"
+        return Mistake(token.span, "`?` can only be a whole argument of a law or a rule", help)
     if token.text == "after" and NAME in expected and NUMBER not in expected:
         return Mistake(token.span, "expected a name, but `after` is a reserved word", "choose another name")
     if before.kind == NUMBER and token.text == "," and following and following[0].kind == NUMBER:
@@ -189,7 +205,7 @@ def _describe(expected: set[str]) -> str:
     if NUMBER in expected and "after" not in expected:
         return "a value"
     telling = expected - _OPERATORS - ({"("} if "*" in expected else set()) or expected
-    kinds = {NAME: "a name", NUMBER: "a number", STRING: "a label", END: "the end of the line"}
+    kinds = {NAME: "a name", NUMBER: "a number", STRING: "a text in quotes", END: "the end of the line"}
     choices = [f"`{word}`" for word in sorted(telling) if word not in kinds]
     choices += [name for kind, name in kinds.items() if kind in telling]
     return " or ".join(choices)

@@ -66,7 +66,7 @@ def _statements(lines: list[Line], block: str, report: Report) -> list[tree.Stat
                 report.error(line.brace, "this line has both `= LAW` and a block", help)
             statement.body += _statements(line.block, line.opens or block, report)
         elif line.brace and not isinstance(statement, tree.Unreadable):
-            help = "components, events, modes, transitions, actions, policies and inspections have one"
+            help = "remove the braces, or check the line before them"
             report.error(line.brace, "this line takes no block", help)
         elif line.brace and line.opens and words.starts_line(line.tokens[0].text.lower(), block):
             _statements(line.block, line.opens, report)  # for the mistakes in it

@@ -75,7 +75,25 @@ class Range:
     span: Span
 
 
-Expression = Number | Path | Call | Operation | Range
+@dataclass(slots=True, eq=False)
+class Unknown:
+    """`?`, or `? ~ PRIOR`."""
+
+    prior: Expression | None
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Fitted:
+    """`LAW from DATA using METHOD`."""
+
+    law: Expression
+    source: Expression
+    method: Name | None
+    span: Span
+
+
+Expression = Number | Path | Call | Operation | Range | Unknown | Fitted
 
 
 def children(expression: Expression) -> list[Expression]:
@@ -88,6 +106,10 @@ def children(expression: Expression) -> list[Expression]:
             return expression.operands
         case Range():
             return [expression.first, expression.last, expression.step]
+        case Unknown():
+            return [expression.prior] if expression.prior else []
+        case Fitted():
+            return [expression.law]
     return []
 
 
@@ -247,6 +269,22 @@ class Work:
 
 
 @dataclass(slots=True, eq=False)
+class Data:
+    name: Name
+    path: Name
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class DataLine:
+    keyword: str
+    words: list[Name]  # after the keyword: names, dates, and `is` or `contains`
+    texts: list[Name]  # what stands in quotes
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
 class Search:
     goal: str  # minimize, maximize or sweep
     param: Name
@@ -278,8 +316,19 @@ class Require:
     span: Span
 
 
-Declaration = Param | Component | Unit | Event | Gate | CommonCause | Crew | Work | Query
-WithBlock = Component | Event | Mode | Transition | Action | Work
+Declaration = Param | Component | Unit | Event | Gate | CommonCause | Crew | Work | Data | Query
+WithBlock = Component | Event | Mode | Transition | Action | Work | Data
 Statement = (
-    Declaration | Trigger | Mutex | Require | State | Mode | Transition | Action | Move | Setting | Unreadable
+    Declaration
+    | Trigger
+    | Mutex
+    | Require
+    | State
+    | Mode
+    | Transition
+    | Action
+    | Move
+    | Setting
+    | DataLine
+    | Unreadable
 )

@@ -1,13 +1,13 @@
 """Which words start a line of which block, and which are reserved."""
 
 FILE, COMPONENT, MODE, TRANSITION = "file_line", "component_line", "mode_line", "transition_line"
-ACTION, POLICY, INSPECTION = "action_line", "policy_line", "inspection_line"
+ACTION, POLICY, INSPECTION, DATA = "action_line", "policy_line", "inspection_line", "data_line"
 
 LINE_STARTS = {
     FILE: (
         *("param", "component", "unit", "event"),
         *("gate", "top", "trigger", "mutex", "common_cause"),
-        *("crew", "policy", "inspection", "query", "require"),
+        *("crew", "policy", "inspection", "data", "query", "require"),
     ),
     COMPONENT: ("state", "mode", "review", "action"),
     MODE: ("life", "repair", "restore", "standby", "dormancy", "hidden", "cost", "crew"),
@@ -15,6 +15,10 @@ LINE_STARTS = {
     ACTION: ("cost",),
     POLICY: ("every", "at", "when", "duration", "restore", "success", "cost", "crew"),
     INSPECTION: ("every", "duration", "coverage", "cost", "crew"),
+    DATA: (
+        *("time", "upper", "count", "censored", "unit", "start", "end", "observed", "planned", "mode"),
+        *("restore", "dates", "decimal", "sheet"),
+    ),
 }
 BLOCK_NAMES = {
     FILE: "at the top level of a file",
@@ -24,11 +28,12 @@ BLOCK_NAMES = {
     ACTION: "in an action",
     POLICY: "in a policy",
     INSPECTION: "in an inspection",
+    DATA: "in a data block",
 }
 WITH_ARROWS = (COMPONENT, ACTION)  # blocks that also hold lines such as `a -> b`
 
 # Parts of the language that this version refuses by name, where a typing error would be a poor guess.
-UNSUPPORTED_LINES = ("data", "use", "system")
+UNSUPPORTED_LINES = ("use", "system")
 SEARCHES = ("minimize", "maximize", "sweep")
 
 RESERVED = frozenset({"top", "true", "false", "after", *SEARCHES})
@@ -42,6 +47,7 @@ _OPENS = {
     "action": ACTION,
     "policy": POLICY,
     "inspection": INSPECTION,
+    "data": DATA,
 }
 
 

@@ -1,0 +1,1 @@
+"""Estimating the `?` of a model from its data."""

@@ -1,0 +1,1 @@
+"""Posterior sampling, and queries over the posterior."""

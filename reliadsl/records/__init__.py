@@ -1,0 +1,1 @@
+"""Reading the tables and stop logs that plants keep."""
