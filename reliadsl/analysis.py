@@ -13,16 +13,29 @@ from reliadsl.options import Options
 from reliadsl.results import Result, Results
 from reliadsl_compiler import units
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Measure, Query, Reference
+from reliadsl_compiler.queries import DATA_MEASURES, Measure, Query, Reference
 
 if TYPE_CHECKING:
     from reliadsl.search.findings import Finding
 
 
-def analyse(model: Model, options: Options) -> Results:
+def run_model(model: Model, options: Options) -> Results:
+    if not model.data:
+        return analyse(model, options)
+    from reliadsl.estimation.stage import estimate_and_analyse
+
+    return estimate_and_analyse(model, options)
+
+
+def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | None = None) -> Results:
+    """Of a model whose numbers are all known. `known` holds the measures that ask about its data."""
     formulas, engines = Formulas(model), Engines(model)
     measures = formulas.measures()
-    readings, obstacles = engines.solve(measures, options.method)
+    readings, obstacles = engines.solve(
+        {measure: span for measure, span in measures.items() if measure.name not in DATA_MEASURES},
+        options.method,
+    )
+    readings |= known or {}
     findings = _search(model, options)
     searches = {name: finding.reading for name, finding in findings.items()}
     if rest := {measure: span for measure, span in measures.items() if measure not in readings}:
@@ -33,12 +46,12 @@ def analyse(model: Model, options: Options) -> Results:
 
         def figures(simulated: Mapping[Measure, Reading]) -> list[Reading]:
             """All that `--precision` applies to."""
-            known = {**readings, **simulated}
-            named = formulas.queries(known, settled)
+            so_far = {**readings, **simulated}
+            named = formulas.queries(so_far, settled)
             sides = [
                 side for line in model.requirements for c in line.comparisons for side in (c.left, c.right)
             ]
-            return [*named.values(), *(evaluate(side, known, named) for side in sides)]
+            return [*named.values(), *(evaluate(side, so_far, named) for side in sides)]
 
         found = simulate(engines.running, rest, formulas.companions(), options, figures)
         for measure, reading in found.items():

@@ -56,9 +56,9 @@ class Model:
 
         `progress` is called now and then with the histories done and the histories planned.
         """
-        from reliadsl.analysis import analyse  # NumPy and numba are slow to load, and only this needs them
+        from reliadsl.analysis import run_model  # NumPy and numba are slow to load, and only this needs them
 
-        return analyse(self._model, Options(method, runs, precision, seed, threads, progress))
+        return run_model(self._model, Options(method, runs, precision, seed, threads, progress))
 
     def __repr__(self) -> str:
         return f"<reliadsl.Model from {self._source.name}>"

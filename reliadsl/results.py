@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from reliadsl_compiler.diagnostics import Diagnostic
+
 FORMAT = 1
 
 
@@ -62,6 +64,40 @@ class Result:
 
 
 @dataclass(frozen=True)
+class Parameter:
+    """An estimate in hours, with its 95% interval if the method gives one. An open end is infinite."""
+
+    value: float
+    unit: str | None
+    low: float | None
+    high: float | None
+    std_error: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """The estimates for one law with `?`."""
+
+    method: str
+    law: str
+    parameters: Mapping[str, Parameter]
+    failures: int
+    interval: str | None  # the kind of the parameters' intervals
+    log_likelihood: float | None
+    statistics: Mapping[str, Any]  # by method: `aicc`, `r2`, `r_hat` and so on
+    warnings: tuple[str, ...]
+
+    def _document(self) -> dict[str, Any]:
+        parameters = {name: _given(vars(parameter)) for name, parameter in self.parameters.items()}
+        document = vars(self) | {
+            "parameters": parameters,
+            "warnings": self.warnings or None,
+            "statistics": None,
+        }
+        return _given(document | dict(self.statistics))
+
+
+@dataclass(frozen=True)
 class Requirement:
     """A `require` line. A simulated figure is undecided while its interval spans the target."""
 
@@ -72,7 +108,18 @@ class Requirement:
 class Results(Mapping[str, Result]):
     """Each query's result by name, in the order of declaration."""
 
-    def __init__(self, results: dict[str, Result], requirements: tuple[Requirement, ...], seed: int) -> None:
+    def __init__(
+        self,
+        results: dict[str, Result],
+        requirements: tuple[Requirement, ...],
+        seed: int,
+        fits: Mapping[str, Fit] | None = None,
+        data: Mapping[str, Mapping[str, Any]] | None = None,
+        warnings: tuple[Diagnostic, ...] = (),
+    ) -> None:
+        self.fits = dict(fits or {})
+        self.data = dict(data or {})  # for each data block, how many of its rows went where
+        self.warnings = warnings  # about the data files
         self._results = results
         self.requirements = requirements
         self.seed = seed
@@ -94,6 +141,9 @@ class Results(Mapping[str, Result]):
         """The document of `reliadsl run --json`. It is sorted, so that moving a line does not change it."""
         document: dict[str, Any] = {"format": FORMAT, "seed": self.seed}
         document["results"] = {name: self[name]._document() for name in sorted(self)}
+        if self.data:
+            document["fits"] = {key: self.fits[key]._document() for key in sorted(self.fits)}
+            document["data"] = {name: _plain(self.data[name]) for name in sorted(self.data)}
         if self.requirements:
             ordered = sorted(self.requirements, key=lambda requirement: requirement.condition)
             document["requirements"] = [{"condition": r.condition, "status": r.status} for r in ordered]
@@ -105,6 +155,10 @@ class Results(Mapping[str, Result]):
         return tabulate(self)
 
     __repr__ = __str__
+
+
+def _given(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _plain(item) for key, item in fields.items() if item is not None}
 
 
 def _plain(item: Any) -> Any:

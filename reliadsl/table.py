@@ -10,6 +10,7 @@ import numpy as np
 from rich.cells import cell_len
 
 from reliadsl.digits import exact_text, interval_text
+from reliadsl.fit_table import candidate_rows, fit_rows, tally_line
 from reliadsl.results import Result, Results
 from reliadsl_compiler.diagnostics import printable
 
@@ -21,7 +22,14 @@ _MOST_PARTS = 12
 
 def tabulate(results: Results) -> str:
     rows = [row for name, result in results.items() for row in _rows(name, result)]
-    blocks = [_aligned([_HEADER, *rows])] if rows else []
+    blocks = [[tally_line(name, tally) for name, tally in results.data.items()]]
+    blocks += [_aligned(list(fit_rows(results.fits)))] if results.fits else []
+    blocks += [_aligned([_HEADER, *rows])] if rows else []
+    if rows and any(fit.method != "bayes" for fit in results.fits.values()):
+        blocks.append(["Queries take an estimate as if it were sure, unless it is `using bayes`."])
+    for name, result in results.items():
+        if "candidates" in result.details:
+            blocks.append([f"{name}:", *_aligned(list(candidate_rows(result.details["candidates"])))])
     blocks += [_policy(name, result) for name, result in results.items() if "policy" in result.details]
     blocks.append(
         [
@@ -109,6 +117,9 @@ def _exact(value: float | None) -> str:
 def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result) -> Iterator[Row]:
     value, low, high = figures
     title = "  " * depth + name
+    if isinstance(value, str):
+        yield title, value, "", ""
+        return
     if isinstance(value, dict):
         parts: list[tuple[Any, str]] = [(key, key) for key in value]
     elif result.times is not None and hasattr(value, "__len__"):

@@ -67,10 +67,14 @@ def _main(
 def check(
     file: ModelFile, as_json: Json = False, overrides: Overrides = None, queries: Queries = None
 ) -> None:
-    """Report every mistake in a model, without running it."""
+    """Report every mistake in a model and its data, without running it."""
     with messages.input_faults():
         try:
-            _, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
+            model, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
+            if model.data:
+                from reliadsl.estimation.stage import read_all
+
+                warnings += tuple(found for records in read_all(model).values() for found in records.warnings)
         except ModelError as error:
             if as_json:
                 _print_diagnostics(error.diagnostics)
@@ -106,13 +110,13 @@ def run(
         raise typer.BadParameter(str(error)) from None
     with messages.input_faults():
         model = _load(file, overrides, queries)
-        if not model.queries and not model.requirements:
+        if not (model.queries or model.requirements or model.fits):
             help = "add one to the file, or give --query 'risk = unreliability(top, 1 y)'"
             messages.show([Diagnostic("warning", "the model has no queries", help, file)])
-        from reliadsl.analysis import analyse
+        from reliadsl.analysis import run_model
 
         with messages.progress_bar() as progress:
-            results = analyse(model, replace(options, progress=progress))
+            results = run_model(model, replace(options, progress=progress))
     messages.show_caveats(model, results)
     if text := results.to_json() if as_json else str(results):
         print(text)

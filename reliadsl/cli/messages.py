@@ -34,6 +34,14 @@ def input_faults() -> Iterator[None]:
 
 
 def show_caveats(model: Model, results: Results) -> None:
+    show(results.warnings)
+    show(
+        [
+            Diagnostic("warning", f"`{key}`: {warning}", None, model.fits[key].span)
+            for key, fit in results.fits.items()
+            for warning in fit.warnings
+        ]
+    )
     show(
         [
             Diagnostic("warning", f"`{name}`: {warning}", None, model.queries[name].span)

@@ -24,16 +24,25 @@ class Equipment:
 
     def add_all(self, statements: list[tree.Statement]) -> None:
         declared = self._values.scope.declared
+        fits = self._values.scope.fitting.fits
+        of_params = dict(fits)
         for statement in statements:
             if isinstance(statement, tree.Component):
                 # With its defaults, so that a component is checked even if no unit is made of it.
                 Scope(statement.parameters, self._report)
                 self._make(statement, {})
+        # Units may give a fit other known arguments than the defaults do, and then theirs count.
+        of_defaults = dict(fits)
+        if of_defaults != of_params:
+            self._made.clear()
+            fits.clear()
+            fits |= of_params
         for statement in statements:
             if isinstance(statement, tree.Unit | tree.Event):
                 units = self._units(statement)
                 if units and declared[statement.name.text] is statement:
                     self.units[statement.name.text] = units
+        fits |= of_defaults | fits
 
     def _units(self, statement: tree.Unit | tree.Event) -> list[Unit] | None:
         name = statement.name

@@ -156,14 +156,24 @@ class Queries(Values):
         term = self._terms.get(name.text)
         if self._searching and isinstance(term, Term) and term.searched:
             help = "searches do not nest; fix the other param with `--set`"
-            self.report.error(path.span, f"`{name.text}` is itself the result of a search", help)
+            self.report.error(
+                path.span, f"`{name.text}` is itself the result of a search, or a fact about data", help
+            )
             return None
         return term
 
     def call(self, call: tree.Call) -> Value | None:
         if call.function.text in DATA_MEASURES:
             measure = data_measure(call, self)
-            return Term(measure, units.PLAIN, keyed=measure.name == "compare") if measure else None
+            if self._searching:
+                self.report.error(
+                    call.span, f"`{call.function.text}` depends on no param, so a search cannot use it"
+                )
+            return (
+                Term(measure, units.PLAIN, keyed=measure.name == "compare", searched=True)
+                if measure
+                else None
+            )
         if call.function.text == "optimal_policy":
             return self._policy(call)
         return self._measure(call) if call.function.text in MEASURES else super().call(call)

@@ -26,7 +26,7 @@ class Term:
     dimension: float
     times: tuple[float, ...] | None = None
     keyed: bool = False
-    searched: bool = False  # it rests on a `minimize` or a `maximize`
+    searched: bool = False  # it rests on a search or on data, and so cannot be worked out inside a search
 
 
 Value = Quantity | Law | Term

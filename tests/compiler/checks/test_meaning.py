@@ -67,6 +67,18 @@ def test_component_parameters_take_defaults_laws_and_overrides():
     assert (a.life.arguments, b.life.arguments, b.repair.arguments) == ((14,), (48,), (0.25,))
 
 
+def test_a_unit_gives_a_fit_its_known_arguments():
+    model = checked("""
+        data d from "d.csv" { time "t" in h }
+        component P(k = 1) { mode m = weibull(scale = ?, shape = k) from d }
+        component Unused { mode m = exponential(mean = ?) from d }
+        unit p[2]: P(k = 3)
+    """)
+    assert list(model.fits) == ["P.m.life", "Unused.m.life"]
+    fitted = model.with_estimates({"P.m.life": model.fits["P.m.life"].estimated({"scale": 7})})
+    assert fitted.unit("p[2]").component.modes[0].life.arguments == (7, 3, 0)
+
+
 def test_an_array_of_states_stands_for_each():
     model = checked("component P { mode leak = fixed(1 h) }\nunit p[2]: P\ntop t = and(p.leak)")
     assert model.nodes["t"].inputs == ("p[1].leak", "p[2].leak")

@@ -1,0 +1,138 @@
+"""Running a model that has data: read the records, estimate each `?`, then answer the queries."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from reliadsl import results
+from reliadsl.analysis import analyse
+from reliadsl.estimates import Estimate, Reading
+from reliadsl.estimation.outcome import Outcome
+from reliadsl.formulas import Formulas
+from reliadsl.options import Options
+from reliadsl.records.reading import Records, read_records
+from reliadsl.records.spells import Spells
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+from reliadsl_compiler.fits import Fit
+from reliadsl_compiler.model import Model
+from reliadsl_compiler.queries import DATA_MEASURES, Measure
+from reliadsl_compiler.source import Span
+
+
+def read_all(model: Model) -> dict[str, Records]:
+    """Raises ModelError with the faults of every file."""
+    found = {}
+    faults: list[Diagnostic] = []
+    for name, data in sorted(model.data.items()):
+        with _noting(faults):
+            found[name] = read_records(data)
+    if faults:
+        raise ModelError(faults)
+    return found
+
+
+def estimate_and_analyse(model: Model, options: Options) -> results.Results:
+    records = read_all(model)
+    outcomes: dict[str, Outcome] = {}
+    known: dict[Measure, Reading] = {}
+    faults: list[Diagnostic] = []
+    for key, fit in model.fits.items():
+        with _noting(faults):
+            source = records[fit.data.name]
+            spells = source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
+            outcomes[key] = _method(fit)(fit, spells, options)
+    for measure, span in Formulas(model).measures().items():
+        if measure.name in DATA_MEASURES:
+            with _noting(faults):
+                known[measure] = _about_data(measure, records, span)
+    warnings = tuple(warning for source in records.values() for warning in source.warnings)
+    if faults:
+        raise ModelError([*warnings, *faults])
+    assert model.with_estimates
+    if any(outcome.draws is not None for outcome in outcomes.values()):
+        from reliadsl.estimation.bayes.predictive import analyse_over_posterior
+
+        answers = analyse_over_posterior(model, outcomes, options, known)
+    else:
+        fitted = model.with_estimates({key: outcome.estimated for key, outcome in outcomes.items()})
+        answers = analyse(fitted, options, known)
+    # `compare` is worked out as a number, and answers with the name of a law.
+    named = {name: _with_best(result) for name, result in answers.items()}
+    return results.Results(
+        named,
+        answers.requirements,
+        answers.seed,
+        fits={key: _published(model.fits[key], outcome) for key, outcome in outcomes.items()},
+        data={name: source.tally for name, source in records.items()},
+        warnings=warnings,
+    )
+
+
+@contextmanager
+def _noting(faults: list[Diagnostic]) -> Iterator[None]:
+    """Go on after a fault in the input, so that one run shows them all."""
+    try:
+        yield
+    except ModelError as error:
+        faults += [found for found in error.diagnostics if found not in faults]
+
+
+def _method(fit: Fit) -> Callable[[Fit, Spells, Options], Outcome]:
+    if fit.method == "bayes":
+        from reliadsl.estimation.bayes import sampling
+
+        return sampling.estimate
+    if fit.method == "ranks":
+        from reliadsl.estimation import ranks
+
+        return ranks.estimate
+    if fit.family == "powerlaw":
+        from reliadsl.estimation.tails import powerlaw
+
+        return powerlaw.estimate
+    from reliadsl.estimation.likelihood import mle
+
+    return mle.estimate
+
+
+def _about_data(measure: Measure, records: Mapping[str, Records], span: Span) -> Reading:
+    name, _, mode = measure.subject.partition(".")
+    if measure.name == "compare":
+        from reliadsl.estimation.likelihood.compare import compare
+
+        answer = compare(records[name].lives(mode or None), measure.laws, span)
+    else:
+        from reliadsl.estimation.homogeneity import homogeneity
+
+        answer = homogeneity(records[name], mode or None)
+    return Reading(Estimate.sure(answer.value), 0, answer.reason, None, answer.warnings, answer.details)
+
+
+def _with_best(result: results.Result) -> results.Result:
+    if "candidates" not in result.details:
+        return result
+    details = dict(result.details)
+    return replace(result, value=details.pop("best"), details=details)
+
+
+def _published(fit: Fit, outcome: Outcome) -> results.Fit:
+    parameters = {}
+    for name, unknown in fit.unknowns.items():
+        found, unit = outcome.values[name], units.symbol_of(unknown.parameter.dimension)
+        parameters[name] = results.Parameter(found.value, unit, found.low, found.high, found.std_error)
+    warnings, tail = outcome.warnings, outcome.estimated.law.tail_index
+    if 0 < tail <= 2 and not any("infinite" in warning for warning in warnings):
+        warnings += (
+            f"the fitted law has a heavy tail: its {'mean' if tail <= 1 else 'variance'} is infinite",
+        )
+    return results.Fit(
+        method=fit.method,
+        law=fit.family,
+        parameters=parameters,
+        failures=outcome.failures,
+        interval=outcome.interval,
+        log_likelihood=outcome.log_likelihood,
+        statistics=outcome.statistics,
+        warnings=warnings,
+    )
