@@ -88,10 +88,11 @@ class _ExactSearch:
         """The round number at an edge, or the vertex of a smooth optimum, which comparisons cannot place."""
         optimiser, scale, score = self._optimiser, self._scale, self._view.score
         place = optimiser.add(value)
-        for other in map(float, optimiser.values[[place - 1, place + 1]]):
-            if scale.adjacent(value, other):
-                plain = roundest(*sorted((value, other)))
-                return plain if self._ties(plain, score(value)) else value
+        if beside := [
+            x for x in optimiser.values[[place - 1, place + 1]].tolist() if scale.adjacent(value, x)
+        ]:
+            plain = roundest(*sorted((value, max(beside, key=score))))
+            return plain if self._ties(plain, score(value)) else value
         step = _PARABOLA * abs(value)
         if not scale.low <= value - step < value + step <= scale.high:
             return value

@@ -49,16 +49,14 @@ class Optimiser:
         while True:
             best = self.best()
             record = -np.inf if best is None else self.scores[best]
-            bar = (
-                record + tolerance(float(self.values[best]))
-                if best is not None and np.isfinite(record)
-                else record
-            )
+            bar = record
+            if best is not None and np.isfinite(record):
+                bar += tolerance(float(self.values[best]))
             cells = Cells(np.diff(self.values), self._scale.thin(self.values), self._depths)
             ceiling, blind = self._outlook(cells, self.scores[:, None], 0, every_cell)
             promising = ~cells.thin & ((ceiling > bar) | blind)[:, 0]
             unknown = np.isnan(self._margins).any(axis=1)
-            wanted = unknown & (np.r_[promising, False] | np.r_[False, promising] | (self.scores >= bar))
+            wanted = unknown & (np.r_[promising, False] | np.r_[False, promising] | (self.scores >= record))
             if wanted.any():
                 self.feasible(_highest(self.scores, wanted))
                 continue

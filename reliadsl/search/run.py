@@ -8,8 +8,11 @@ from reliadsl.search.findings import Finding
 from reliadsl.search.problem import Kind, Problem, kind_of
 from reliadsl.search.sweep import sweep
 from reliadsl.search.trials import NeedsSimulation, Trials
+from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Query
+
+_LARGEST = 1e300  # sums and differences of values must stay finite
 
 
 def run_searches(model: Model, options: Options) -> dict[str, Finding]:
@@ -27,6 +30,8 @@ def _run(query: Query, trials: Trials, options: Options) -> Finding:
     """A measure that has no exact answer at some value is simulated at all of them, so they compare alike."""
     assert query.search
     low, high = query.search.values[0], query.search.values[-1]
+    if max(-low, high) > _LARGEST:
+        raise refusal(query.span, f"a search cannot go beyond {_LARGEST:g}", "narrow its range")
     is_sweep = query.search.goal == "sweep"
     whole = not is_sweep and math.ceil(low) <= high and trials.must_be_whole(low, high)
     if whole:

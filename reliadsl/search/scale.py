@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliadsl.estimates import Array
 
 _DECADES_FROM_ZERO = 4
-_SMALLEST = 1e-6  # of the range: nearer to zero than this, the resolution is no longer relative
+_SMALLEST = 1e-6  # of a range that holds zero: nearer to zero than this, the resolution is no longer relative
 
 
 @dataclass(frozen=True)
@@ -37,11 +38,12 @@ class Scale:
     def middle(self, first: float, last: float) -> float:
         return self.allowed(first + (last - first) / 2)
 
-    def thin(self, values: Array) -> np.ndarray:
+    def thin(self, values: Array) -> NDArray[np.bool_]:
         """For each cell between the values, whether it is too narrow to split."""
         if self.whole:
             return np.diff(values) <= 1
-        sizes = np.maximum(np.abs(values[:-1]), _SMALLEST * (self.high - self.low))
+        least = _SMALLEST * (self.high - self.low) if self.low <= 0 <= self.high else 0.0
+        sizes = np.maximum(np.abs(values[:-1]), least)
         return np.diff(values) <= self.resolution * sizes
 
     def adjacent(self, first: float, last: float) -> bool:

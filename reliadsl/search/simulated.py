@@ -98,14 +98,17 @@ class _SimulatedSearch:
 
     def _report(self, check: View, value: float) -> Finding:
         scale, optimiser = self._scale, self._optimiser
-        finding = best_at(check, scale, value)
-        if finding.at is None:
-            return finding
         optimiser.add(value)
         rivals = [other for other in map(float, optimiser.values) if self._rivals(other, value)]
+        flat = scale.low == rivals[0] < rivals[-1] == scale.high
+        finding = best_at(check, scale, value, flat=flat)
+        if finding.at is None:
+            return finding
         first, last = self._edge(rivals[0], -1, value), self._edge(rivals[-1], 1, value)
         notes = finding.notes
-        if not finding.at_bound and rivals[-1] == scale.high:
+        if flat:
+            notes += ("neither end of the range can be told from the best value",)
+        elif not finding.at_bound and rivals[-1] == scale.high:
             hint = beyond(check.problem, scale, scale.high)
             notes += (f"the top end of the range cannot be told from the best value, so {hint}",)
         reading = finding.reading
