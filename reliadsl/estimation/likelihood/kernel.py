@@ -1,0 +1,92 @@
+"""The log-likelihood of a fit, with times in hours.
+
+From Python, call a `Likelihood` on a vector of values for `fit.unknowns`, each within its domain.
+
+For compiled code, `source` is the start of a module for `kernels.cache.load`. It defines the jitable
+`log_likelihood(numbers, rows)`; append a loop that calls it. Give it a copy of `numbers` with the values
+written at `places`, and `rows`, whose columns are LOW, HIGH, COUNT and FRESH of `emit_likelihood`. It gives
+-inf for impossible data, never NaN. The total is a sum over chains, each starting at a FRESH row, so a slice
+`rows[a:b]` from one FRESH row up to another gives that part alone.
+
+A `hidden` or interval-censored failure is integrated exactly wherever no later age depends on its time.
+The others are `latent`: indices of `rows`, each with COUNT 1. Its time lies between the row's LOW and HIGH,
+counted from when the age was last set. Write a time into both columns of a copy of `rows`: the result is
+then the joint density of the data and those times, so each time's prior is flat over its interval.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from reliadsl.estimation.likelihood.runs import Array, between, followed, rule_of, runs_of
+from reliadsl.records.spells import FAILURE, Spells
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.fits import Fit, Unknown
+from reliadsl_compiler.kernels.emit_likelihood import FRESH, HIGH, likelihood_source, with_entry
+from reliadsl_compiler.laws.catalogue import RANDOM_RULES
+
+MAX_COIN_TERMS = 2_000_000
+
+
+class Likelihood:
+    """Refuses data on which the likelihood has no meaning."""
+
+    def __init__(self, fit: Fit, spells: Spells) -> None:
+        self.fit = fit
+        self.rows = runs_of(fit, spells)
+        # Whether the rule has any effect on these data.
+        self.ages = bool((self.rows[:, FRESH] == 0).any())
+        self.rule = rule_of(fit) if self.ages else "perfect"
+        self.latent = np.flatnonzero(between(self.rows) & followed(self.rows))
+        given = [*fit.arguments.values(), fit.rule_argument]
+        self.numbers = np.array([0.0 if isinstance(value, Unknown) else value for value in given])
+        self.places = np.flatnonzero([isinstance(value, Unknown) for value in given])
+        by_mean = fit.family == "exponential" and "mean" in fit.arguments
+        self.source = likelihood_source(fit.family, self.rule, by_mean)
+        self._check_zeros(spells)
+        self._check_coins()
+
+    @cached_property
+    def kernel(self) -> Callable[[Array, Array], float]:
+        """Of `numbers` and `rows`."""
+        from reliadsl_compiler.kernels.cache import load
+
+        kernel: Callable[[Array, Array], float] = load(with_entry(self.source)).kernel
+        return kernel
+
+    def __call__(self, values: Sequence[float] | Array, rows: Array | None = None) -> float:
+        """`rows` must be given, with the times filled in, if any are latent."""
+        if rows is None and len(self.latent):
+            raise ValueError("the latent failure times are needed")
+        numbers = self.numbers.copy()
+        numbers[self.places] = values
+        return self.kernel(numbers, self.rows if rows is None else rows)
+
+    def _check_zeros(self, spells: Spells) -> None:
+        """At age 0 most densities are zero or infinite, so one such failure would decide the whole fit."""
+        fit, zero = self.fit, self.rows[:, HIGH] == 0
+        if not (self.rule in RANDOM_RULES or isinstance(fit.rule_argument, Unknown)):
+            zero &= self.rows[:, FRESH] == 1
+        shift = fit.arguments.get("shift", 0.0)
+        has_mass = isinstance(shift, Unknown) or shift < 0
+        has_density = fit.family in ("exponential", "qexponential", "normal", "uniform")
+        if zero.any() and not (has_mass or has_density or fit.arguments.get("shape") == 1):
+            row = spells.row[(spells.ending == FAILURE) & (spells.upper == 0)][0]
+            raise refusal(
+                fit.span,
+                f"row {row} of {spells.file} gives a time of zero, which a `{fit.family}` law cannot produce",
+                "correct the row, or give it as an interval from 0 with `upper`",
+            )
+
+    def _check_coins(self) -> None:
+        if self.rule not in RANDOM_RULES:
+            return
+        lengths = np.diff(np.append(np.flatnonzero(self.rows[:, FRESH]), len(self.rows)))
+        if (terms := int((lengths * (lengths - 1) // 2).sum())) > MAX_COIN_TERMS:
+            raise refusal(
+                self.fit.span,
+                f"`{self.rule}` needs a sum over {terms:,} possible ages on these data, "
+                f"and the limit is {MAX_COIN_TERMS:,}",
+                "use `kijima1` or `kijima2`",
+            )
