@@ -60,7 +60,7 @@ def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | N
     results = {}
     for name, query in model.queries.items():
         source = _aliased(model, query) if findings else query
-        results[name] = _result(query, named[name], options, _placement(source, findings.get(source.name)))
+        results[name] = result_of(query, named[name], options, _placement(source, findings.get(source.name)))
     requirements = tuple(judge(line, readings, named) for line in model.requirements)
     return Results(results, requirements, int(options.seed))
 
@@ -88,7 +88,7 @@ def _placement(query: Query, finding: "Finding | None") -> dict[str, Any]:
     return fields | {"over": query.search.param, "at_unit": units.symbol_of(query.search.dimension)}
 
 
-def _result(query: Query, reading: Reading, options: Options, placement: dict[str, Any]) -> Result:
+def result_of(query: Query, reading: Reading, options: Options, placement: dict[str, Any]) -> Result:
     points = placement["at"] if isinstance(placement.get("at"), np.ndarray) else query.times
 
     def field(name: str, figure: Estimate | Table = reading.figure) -> Any:

@@ -71,6 +71,13 @@ def simulate(
         wanted = _round(wanted * min(max(1.1 * min(ratio, 4) ** 2, 1.25), 16))
 
 
+def work_per_history(model: Model, measures: Mapping[Measure, Span], options: Options) -> float:
+    """In the steps that budgets count, from a few histories."""
+    study = _Study(model, measures, [], options)
+    study.extend(PILOT)
+    return study.work_per_history()
+
+
 class _Study:
     """Measures share histories, unless they need another model, another condition or a far longer time."""
 
@@ -105,6 +112,9 @@ class _Study:
             histories.extend(total, partial(_report, progress, total))
             reached |= total == wanted
         return reached
+
+    def work_per_history(self) -> float:
+        return sum(histories.work / histories.count for histories, _ in self._groups)
 
     def read(self) -> dict[Measure, Reading]:
         return {
