@@ -15,6 +15,7 @@ from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.source import Span
 
 if TYPE_CHECKING:
+    from reliadsl.estimation.tails.exactness import Splices
     from reliadsl.exact.maintenance.solver import Solver
 
 _NEVER_SIMULATED = ("cut_sets", "optimal_policy")  # they follow from the model alone
@@ -57,6 +58,8 @@ class Engines:
         return readings, obstacles
 
     def _answer(self, measure: Measure) -> Answer:
+        if self._splices and (smooth := self._splices.stand_in(measure)):
+            return Engines(smooth)._answer(measure)
         if self._decides(measure.subject):
             from reliadsl.decisions.answers import measure_of, optimal_policy
 
@@ -71,6 +74,14 @@ class Engines:
         from reliadsl.exact.maintenance.solver import Solver
 
         return Solver(self.running)
+
+    @cached_property
+    def _splices(self) -> "Splices | None":
+        if all(fit.family != "powerlaw" for fit in self._model.fits.values()):
+            return None
+        from reliadsl.estimation.tails.exactness import Splices
+
+        return Splices(self._model)
 
     def _decides(self, name: str) -> bool:
         """Whether it is a decision unit, or a state of one."""

@@ -1,14 +1,14 @@
 """The checked model: immutable nodes in a graph. Times are hours, and every name is resolved."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 import networkx as nx
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
-from reliadsl_compiler.laws.catalogue import LAWS, Family
+from reliadsl_compiler.laws.catalogue import FAMILIES, Family
 from reliadsl_compiler.queries import Query, Requirement
 from reliadsl_compiler.source import Span
 
@@ -23,17 +23,23 @@ class Frozen(BaseModel):
 class Law(Frozen):
     name: str
     arguments: tuple[float, ...]  # in the order of the family's parameters
+    steps: bytes = Field(default=b"", repr=False)  # of a spliced law, as native floats
 
     @property
     def family(self) -> Family:
-        return LAWS[self.name]
+        return FAMILIES[self.name]
+
+    @property
+    def operands(self) -> tuple[float | Sequence[float], ...]:
+        """What the family's formulas take after their own argument."""
+        return (*self.arguments, memoryview(self.steps).cast("d")) if self.steps else self.arguments
 
     def hazard(self, time: float) -> float:
         """Cumulative: -log P(T > time)."""
-        return self.family.hazard(time, *self.arguments)
+        return self.family.hazard(time, *self.operands)
 
     def inverse(self, hazard: float) -> float:
-        return max(self.family.inverse(hazard, *self.arguments), 0.0)
+        return max(self.family.inverse(hazard, *self.operands), 0.0)
 
     @property
     def tail_index(self) -> float:

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from reliadsl.exact.solution import Array
+from reliadsl.exact.solution import Array, NotExact
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.model import Law
 
@@ -40,6 +40,8 @@ def inverse(law: Law, hazards: Array) -> Array:
 
 def log_density(law: Law, times: Array) -> Array:
     """Leaving out any mass at a single time. It is -inf at an infinite time."""
+    if law.steps:
+        raise NotExact("a fitted `powerlaw` keeps its observed times, which have no density")
     finite = np.isfinite(times)
     return np.where(finite, _apply(law, law.family.log_density, np.where(finite, times, 1.0)), -np.inf)
 
@@ -55,10 +57,10 @@ def breakpoints(law: Law) -> tuple[float, ...]:
 
 def _apply(law: Law, formula: Callable[..., float], values: Array) -> Array:
     flat = np.array(values, dtype=np.float64).ravel()
-    if flat.size >= LONG:
+    if flat.size >= LONG and not law.steps:
         found = _kernel(formula.__name__, law.name)(flat, np.array(law.arguments, dtype=np.float64))
     else:
-        arguments = law.arguments
+        arguments = law.operands
         found = np.array([formula(value, *arguments) for value in flat.tolist()], dtype=np.float64)
     return found.reshape(np.shape(values))
 

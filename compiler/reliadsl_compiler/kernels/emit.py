@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES, RESTORE_RULES
+from reliadsl_compiler.laws.catalogue import FAMILIES, RANDOM_RULES, RESTORE_RULES, SPLICED
 from reliadsl_compiler.lowering.forms import Form
 
 _FORM_HEAD = '''\
@@ -11,9 +11,9 @@ from math import inf
 from numba import cfunc
 
 import reliadsl_compiler.kernels.runtime.laws
-from reliadsl_compiler.kernels.runtime.memory import FORM_SIGNATURE
+from reliadsl_compiler.kernels.runtime.memory import FORM_SIGNATURE, steps_at
 from reliadsl_compiler.kernels.runtime.records import REPAIR, RESTORE, STANDBY
-from reliadsl_compiler.laws import ageing, formulas
+from reliadsl_compiler.laws import ageing, formulas, spliced
 
 
 @cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", _nrt=False)
@@ -49,7 +49,9 @@ def form_source(form: Form) -> str:
     if form.standby:
         lines += ["if action == STANDBY:", *_indented(_fresh(form.standby, "standby"))]
     lines += _restored(form.rule)
-    lines += _aged(form.life) if form.life and not LAWS[form.life].memoryless else _fresh(form.life, "life")
+    lines += (
+        _aged(form.life) if form.life and not FAMILIES[form.life].memoryless else _fresh(form.life, "life")
+    )
     return _FORM_HEAD.format(title=form.title.capitalize()) + "\n".join(_indented(lines)) + "\n"
 
 
@@ -68,16 +70,24 @@ def _indented(lines: list[str]) -> list[str]:
 
 def _unpack(law: str, field: str) -> tuple[str, str]:
     """The line that names a law's arguments, and those names."""
-    names = [parameter.name for parameter in LAWS[law].parameters]
+    names = [parameter.name for parameter in FAMILIES[law].parameters]
     values = ", ".join(f"clock.{field}[{position}]" for position in range(len(names)))
+    if law == SPLICED:
+        values += f", steps_at(clock.{field}[{len(names)}])"
+        names.append("steps")
     return f"{', '.join(names)} = {values}", ", ".join(names)
+
+
+def _stem(law: str) -> str:
+    """How the names of a law's formulas start."""
+    return f"{'spliced' if law == SPLICED else 'formulas'}.{law}"
 
 
 def _fresh(law: str | None, field: str) -> list[str]:
     if law is None:
         return ["return inf"]
     unpack, names = _unpack(law, field)
-    return [unpack, f"return max(formulas.{law}_inverse(draw, {names}), 0.0)"]
+    return [unpack, f"return max({_stem(law)}_inverse(draw, {names}), 0.0)"]
 
 
 def _restored(rule: str) -> list[str]:
@@ -99,11 +109,11 @@ def _aged(law: str) -> list[str]:
         "if clock.age == 0.0:",
         f"    {fresh}",
         "# What remains of the life, given survival to the virtual age.",
-        f"spent = formulas.{law}_hazard(clock.age, {names})",
+        f"spent = {_stem(law)}_hazard(clock.age, {names})",
         "if spent == inf:",
         "    return 0.0",
         "# A draw that `spent` would swallow is taken larger, and the time scaled back.",
         "rise = max(draw, 1e-7 * spent)",
-        f"left = formulas.{law}_inverse(spent + rise, {names}) - clock.age",
+        f"left = {_stem(law)}_inverse(spent + rise, {names}) - clock.age",
         "return max(left * (draw / rise), 0.0)",
     ]

@@ -10,6 +10,7 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.kernels import cache, emit
 from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.laws.catalogue import FAMILIES, SPLICED
 from reliadsl_compiler.lowering.plan import Plan
 
 MAX_STEPS = 20_000_000  # in one history
@@ -34,6 +35,8 @@ class World:
         self._tables = {name: table.copy() for name, table in plan.tables.items()}
         self._tables["stop"] = stop
         self._tables["clocks"]["form"] = [addresses[form] for form in plan.forms]
+        if plan.steps:
+            self._point_at_steps()
         self._record = np.zeros(1, records.WORLD)
         self._record["step_limit"] = MAX_STEPS
         self._record["still_limit"] = _MAX_STILL + 10 * len(plan.forms)
@@ -57,6 +60,14 @@ class World:
     def _point(self, name: str, table: NDArray[np.generic]) -> None:
         self._record[name] = table.ctypes.data
         self._record[f"n_{name}"] = table.size
+
+    def _point_at_steps(self) -> None:
+        """In each clock with a spliced law, the number of its steps gives way to their address."""
+        addresses = np.array([np.frombuffer(steps).ctypes.data for steps in self._plan.steps], np.uint64)
+        for field in ("life", "repair", "standby"):
+            slots = self._tables["clocks"][field][:, len(FAMILIES[SPLICED].parameters)]
+            spliced = np.array([getattr(form, field) == SPLICED for form in self._plan.forms])
+            slots.view(np.uint64)[spliced] = addresses[slots[spliced].astype(np.int64)]
 
     def _raise_fault(self, status: int, culprit: int, now: float) -> None:
         if status == records.STOPPED:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from math import inf
 
 from reliadsl_compiler.laws import formulas as f
+from reliadsl_compiler.laws import spliced
 from reliadsl_compiler.units import PLAIN, RATE, TIME
 
 MAX_ARGUMENTS = 4
@@ -128,6 +129,18 @@ LAWS = {
         tail_index=lambda chance: inf if chance == 1 else 0.0,
         plain_argument=True,
     ),
+}
+
+# Only a fit makes this law, so it is not among the names that a model may use.
+SPLICED = "spliced"
+FAMILIES = LAWS | {
+    SPLICED: Family(
+        LAWS["powerlaw"].parameters,
+        spliced.spliced_hazard,
+        spliced.spliced_inverse,
+        spliced.spliced_log_density,
+        tail_index=lambda xmin, alpha: alpha - 1,
+    )
 }
 
 # A rule's formula is the function of the same name in ageing.py.

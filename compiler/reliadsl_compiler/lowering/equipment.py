@@ -4,10 +4,10 @@ from itertools import accumulate
 
 from reliadsl_compiler.causes import START
 from reliadsl_compiler.costs import kind_of_work
-from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS, RANDOM_RULES
+from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 from reliadsl_compiler.lowering.forms import Form, form_of
 from reliadsl_compiler.lowering.tables import Row, Tables
-from reliadsl_compiler.model import Inspection, Law, Mode, Policy, Transition, Unit
+from reliadsl_compiler.model import Inspection, Mode, Policy, Transition, Unit
 from reliadsl_compiler.structure import states_that_change
 
 
@@ -30,7 +30,9 @@ class Equipment:
         places = {name: first + offset for offset, name in enumerate(unit.state_names)}
         self.places |= {(unit.name, name): place for name, place in places.items()}
         self.numbers[unit.name] = tables.size("units")
-        modes = [_mode_row(mode, places[mode.name]) | self.billing(unit, mode) for mode in component.modes]
+        modes = [
+            _mode_row(tables, mode, places[mode.name]) | self.billing(unit, mode) for mode in component.modes
+        ]
         fields |= tables.span("modes", "clocks", modes)
         self.clocks |= {(unit.name, mode.name): fields["modes"] + k for k, mode in enumerate(component.modes)}
         self.forms += map(form_of, component.modes)
@@ -86,7 +88,7 @@ class Equipment:
             span = self._tables.span("branches", "branches", branches)
             clock = self._tables.add(
                 "clocks",
-                life=padded(transition.law),
+                life=self._tables.law(transition.law),
                 dormancy=1.0,
                 is_review=transition.is_review,
                 # Work is paid for as it starts. Anything else, such as damage, as it happens.
@@ -99,17 +101,12 @@ class Equipment:
         return exits
 
 
-def padded(law: Law | None) -> list[float]:
-    arguments = law.arguments if law else ()
-    return [*arguments, *[0.0] * (MAX_ARGUMENTS - len(arguments))]
-
-
-def _mode_row(mode: Mode, place: int) -> Row:
+def _mode_row(tables: Tables, mode: Mode, place: int) -> Row:
     return {
         "place": place,
-        "life": padded(mode.life),
-        "repair": padded(mode.repair),
-        "standby": padded(mode.standby),
+        "life": tables.law(mode.life),
+        "repair": tables.law(mode.repair),
+        "standby": tables.law(mode.standby),
         "has_standby": mode.standby is not None,
         "dormancy": mode.dormancy,
         "restore": mode.restore.argument,

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from reliadsl_compiler.lowering.equipment import Equipment, padded
+from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import form_of
 from reliadsl_compiler.lowering.tables import Tables
 from reliadsl_compiler.model import Policy, Unit, name_order
@@ -28,7 +28,7 @@ def add_jobs(
         job = tables.add(
             "jobs",
             unit=equipment.numbers[unit.name],
-            clock=tables.add("clocks", repair=padded(work.duration), restore=restore, **billing),
+            clock=tables.add("clocks", repair=tables.law(work.duration), restore=restore, **billing),
             place=equipment.places[unit.name, work.name] if work.duration else -1,
             is_policy=policy is not None,
             by_age=bool(policy and policy.by_age),

@@ -40,6 +40,7 @@ class Plan:
     probes: dict[Probe, int]  # to its row of the outputs
     conditioned: list[str]  # the outermost `ordered` gates; each takes a column of tickets after the first
     setup_work: int  # the cost of starting a history and reading its probes, roughly in steps
+    steps: list[bytes]  # of each spliced law
 
 
 def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = True) -> Plan:
@@ -79,7 +80,9 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     packed["queue"]["due"] = inf
     setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + len(rows) + len(packed["tallies"]) // 8) // 4
     features = features_of(part, costs=any(probe.kind == records.COST for probe in wanted))
-    return Plan(packed, features, equipment.forms, units, watched, rows, conditioned, setup_work)
+    return Plan(
+        packed, features, equipment.forms, units, watched, rows, conditioned, setup_work, [*tables.steps]
+    )
 
 
 def _key(seed: int, name: str) -> int:

@@ -7,6 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl_compiler.kernels.runtime.records import TABLES
+from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS
+from reliadsl_compiler.model import Law
 
 Row = dict[str, Any]
 
@@ -16,6 +18,7 @@ class Tables:
         self.rows: dict[str, list[Row]] = {name: [] for name in TABLES}
         self._links: list[int] = []
         self._blank: dict[str, int] = {}
+        self.steps: dict[bytes, int] = {}  # of the spliced laws, numbered
 
     def add(self, table: str, **fields: Any) -> int:
         self.rows[table].append(fields)
@@ -34,6 +37,13 @@ class Tables:
         start = len(self._links)
         self._links += targets
         return {field: start, f"{field}_end": len(self._links)}
+
+    def law(self, law: Law | None) -> list[float]:
+        """A clock's field for it: the arguments and, for a spliced law, the number of its steps."""
+        numbers = list(law.arguments) if law else []
+        if law and law.steps:
+            numbers.append(self.steps.setdefault(law.steps, len(self.steps)))
+        return numbers + [0.0] * (MAX_ARGUMENTS - len(numbers))
 
     def reserve(self, table: str, size: int) -> None:
         """A table that only the simulator writes."""

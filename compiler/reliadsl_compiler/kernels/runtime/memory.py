@@ -119,3 +119,16 @@ def _call_form(typing: Any, address: Any, action: Any, clock: Row, draw: Any, co
 
 
 call_form: Any = intrinsic(_call_form)
+
+
+def _steps_at(typing: Any, slot: Any) -> Any:
+    """The steps of a spliced law, from the slot after its arguments, whose bits are their address."""
+    floats = types.CPointer(types.float64)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(builder.bitcast(arguments[0], _WORD), context.get_value_type(floats))
+
+    return floats(types.float64), generate
+
+
+steps_at: Any = intrinsic(_steps_at)
