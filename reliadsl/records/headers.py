@@ -1,0 +1,132 @@
+"""Finding the header, and with it the sheet or the delimiter."""
+
+import contextlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice, pairwise
+
+from reliadsl.records.cells import folded, looks_like_value, text_of
+from reliadsl.records.sheets import DELIMITERS, ONE_COLUMN, Row, Sheet, TextSheet, Worksheet
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, did_you_mean, listed, refusal
+from reliadsl_compiler.fits import Column
+from reliadsl_compiler.source import Span
+
+SEARCHED_ROWS = 200
+UNNAMED = "column 1"  # the name of a bare list of times
+
+
+@dataclass(frozen=True)
+class Header:
+    sheet: Sheet
+    row: int  # 0 for a bare list
+    names: list[str]
+
+    def places(self, name: str) -> list[int]:
+        """Of the columns so named. The closest spelling wins."""
+        for form in (text_of, folded, _squeezed):
+            wanted = form(name)
+            if found := [place for place, own in enumerate(self.names) if own and form(own) == wanted]:
+                return found
+        return []
+
+
+def named_sheet(sheets: list[Sheet], name: str | None, place: Span | str) -> list[Sheet]:
+    if name is None:
+        return sheets
+    pages = [sheet for sheet in sheets if isinstance(sheet, Worksheet)]
+    if not pages:
+        raise refusal(place, "this is a text file, which has no sheets", "remove `sheet`")
+    for form in (str, folded):
+        if found := [page for page in pages if form(page.name) == form(name)]:
+            return list(found)
+    names = [page.name for page in pages]
+    message = f"the workbook has no sheet `{name}`; it has {listed(names, 'and')}"
+    raise refusal(place, message, did_you_mean(name, names))
+
+
+def find_header(sheets: list[Sheet], columns: Sequence[Column], place: Span) -> Header:
+    """The first row that names all of `columns`."""
+    wanted = {_squeezed(column.name) for column in columns}
+    headers = [
+        Header(sheet, number, list(map(text_of, cells)))
+        for sheet in sheets
+        for number, cells in _top(sheet)
+        if not wanted.isdisjoint(map(_squeezed, cells))
+    ]
+    scores = [len(wanted.intersection(map(_squeezed, header.names))) for header in headers]
+    best = [header for header, score in zip(headers, scores, strict=True) if score == max(scores)]
+    if not best or max(scores) == len(wanted):
+        best = best or guess_headers(sheets, place)
+        if all(best[0].places(column.name) for column in columns):
+            only_sheet(best, place)
+    # A title may repeat a column's name, but stands alone in its row.
+    header = max(best, key=lambda header: (sum(map(bool, header.names)) > 1, len(header.names) > 1))
+    if faults := [fault for column in columns if (fault := _column_fault(header, column))]:
+        raise ModelError(faults)
+    return header
+
+
+def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
+    """Without knowing any column's name: one for each sheet that seems to hold a table."""
+    found = [header for sheet in sheets if (header := _guess(sheet))]
+    if not found:
+        message = f"`{sheets[0].file}` has no header with records under it in its first {SEARCHED_ROWS} rows"
+        raise refusal(place, message, "put the names of the columns in a row above the records")
+    if isinstance(sheets[0], TextSheet):
+        return [next((header for header in found if len(header.names) > 1), found[0])]
+    return found
+
+
+def only_sheet(headers: list[Header], place: Span | str) -> Header:
+    names = list(dict.fromkeys(h.sheet.name for h in headers if isinstance(h.sheet, Worksheet)))
+    if len(names) > 1:
+        message = f"the records could be on any of the sheets {listed(names, 'and')}"
+        mend = f'add `sheet "{names[0]}"`' if isinstance(place, Span) else f"give --sheet '{names[0]}'"
+        raise refusal(place, message, f"{mend}, or whichever is meant")
+    return headers[0]
+
+
+def _guess(sheet: Sheet) -> Header | None:
+    """The fullest row of words that has a row with values under it."""
+    rows = _top(sheet)
+    best, most = None, 0
+    for (number, cells), (_, below) in pairwise(rows):
+        names = list(map(text_of, cells))
+        words = sum(bool(name) and not looks_like_value(name) for name in names)
+        # Where the delimiter is not the true one, it splits the header and the records differently.
+        fits = isinstance(sheet, Worksheet) or len(names) == 1 or len(below) > 1
+        if fits and words == sum(map(bool, names)) > most and any(map(looks_like_value, below)):
+            best, most = Header(sheet, number, names), words
+    if rows and all(len(cells) == 1 for _, cells in rows) and looks_like_value(rows[0][1][0]):
+        whole = isinstance(sheet, Worksheet) or sheet.delimiter == ONE_COLUMN
+        if whole and not any(mark in text_of(cells[0]) for _, cells in rows for mark in DELIMITERS[:-1]):
+            return Header(sheet, 0, [UNNAMED])
+    return best
+
+
+def _top(sheet: Sheet) -> list[Row]:
+    rows: list[Row] = []
+    # Under a wrong delimiter quotation marks seem astray. Under the right one they are reported later.
+    with contextlib.suppress(ModelError):
+        rows.extend(row for row in islice(sheet.rows(), SEARCHED_ROWS) if any(map(text_of, row[1])))
+    return rows
+
+
+def _column_fault(header: Header, column: Column) -> Diagnostic | None:
+    places, file = header.places(column.name), header.sheet.file
+    if len(places) > 1:
+        message = f"row {header.row} of `{file}` has {len(places)} columns named `{column.name}`"
+        return Diagnostic("error", message, "give each a name of its own", column.span)
+    if places:
+        return None
+    names = [name[:60] for name in header.names if name]
+    found = f"row {header.row} has {listed(names, 'and')}" if header.row else "it has no header"
+    longer = [name for name in names if folded(column.name) in folded(name)]
+    help = did_you_mean(column.name, names) or (f"did you mean `{longer[0]}`?" if longer else None)
+    help = help or (f"write {listed(names)}" if header.row else f"add a first row `{column.name}`")
+    return Diagnostic("error", f"`{file}` has no column `{column.name}`; {found}", help, column.span)
+
+
+def _squeezed(cell: object) -> str:
+    return re.sub(r"[\s_]", "", folded(cell if isinstance(cell, str | float) else str(cell)))

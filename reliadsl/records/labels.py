@@ -1,0 +1,53 @@
+"""Columns of words: the tests of a data block, and the names of units."""
+
+import unicodedata
+from collections import Counter
+
+import numpy as np
+
+from reliadsl.records.cells import Integers, Mask, distinct, folded, text_of
+from reliadsl.records.table import Table
+from reliadsl_compiler.diagnostics import Diagnostic, did_you_mean, listed
+from reliadsl_compiler.fits import Test
+
+
+def matches(table: Table, test: Test, title: str) -> Mask:
+    """With a warning if no record passes, since that is most often a slip of spelling."""
+    different, places = distinct(table[test.column.name])
+    cells, texts = list(map(folded, different)), list(map(folded, test.texts))
+    if test.operator == "is":
+        wanted = set(map(_whole, texts))
+        passes = [_whole(cell) in wanted for cell in cells]
+    else:
+        passes = [any(text in cell for text in texts) for cell in cells]
+    if not any(passes):
+        seen = Counter(text_of(cell)[:60] for cell in table[test.column.name])
+        values = listed((value for value, _ in seen.most_common()), "and").replace("``", "empty cells")
+        message = f"`{title}` matches no row of `{table.file}`; `{test.column.name}` holds {values}"
+        help = did_you_mean(test.texts[0], filter(None, seen))
+        table.warnings.append(Diagnostic("warning", message, help, test.column.span))
+    return np.array(passes, dtype=bool)[places]
+
+
+def read_units(table: Table, column: str) -> tuple[Integers, tuple[str, ...]]:
+    """Each record's unit, and their names. They are in order of name, whatever the order of the rows."""
+    different, places = distinct(table[column])
+    names = [unicodedata.normalize("NFC", text_of(cell)) for cell in different]
+    keys = [name.casefold().replace(" ", "") for name in names]
+    nameless = np.array([not key for key in keys])[places]
+    table.fault(nameless, column, "{} names no unit", "write the unit's name in each of its rows")
+    first = dict(zip(reversed(keys), reversed(names), strict=True))
+    respelt = [name != first[key] for name, key in zip(names, keys, strict=True)]
+    if any(respelt):
+        place = respelt.index(True)
+        message = (
+            f"`{names[place]}` is taken for `{first[keys[place]]}`: case and spaces do not tell units apart"
+        )
+        table.warn(table.rows[np.array(respelt)[places]], message)
+    numbers = {key: number for number, key in enumerate(sorted(first))}
+    return np.array([numbers[key] for key in keys])[places], tuple(first[key] for key in numbers)
+
+
+def _whole(text: str) -> str:
+    """A flag that was saved as `1.0` is still `1`."""
+    return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdigit() else text

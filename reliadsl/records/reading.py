@@ -1,0 +1,58 @@
+"""From a data block to its records."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from reliadsl.records.headers import find_header, named_sheet
+from reliadsl.records.sheets import open_sheets
+from reliadsl.records.spells import PLANNED, STILL_RUNNING, Spells
+from reliadsl.records.stops import Stops, read_stops
+from reliadsl.records.table import Table
+from reliadsl.records.times import read_times
+from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.fits import Column, DataSet
+
+
+@dataclass(frozen=True)
+class Records:
+    _content: Spells | Stops
+    units: tuple[str, ...]  # their names, by `Spells.unit`; none without a `unit` column
+    # Rows: `read` is `used` + `unmatched` + `outside` + `zero_count` + `notes`, and leaves out `empty`.
+    tally: dict[str, Any]
+    warnings: tuple[Diagnostic, ...]
+
+    def lives(self, mode: str | None) -> Spells:
+        """Operating times. In a log without a `mode`, every stop that is not planned is a failure."""
+        return self._content.lives(mode) if isinstance(self._content, Stops) else self._content
+
+    def repairs(self, mode: str | None) -> Spells:
+        """The lengths of a log's stops, or a table's rows, each as a unit of its own."""
+        if isinstance(self._content, Stops):
+            return self._content.repairs(mode)
+        ending = self._content.ending.copy()
+        ending[ending == PLANNED] = STILL_RUNNING
+        return replace(self._content, unit=np.arange(len(ending)), ending=ending)
+
+
+def read_records(data: DataSet) -> Records:
+    """Raises ModelError, with the file, row and cause of each fault."""
+    columns = _columns(data)
+    sheets = named_sheet(open_sheets(data.path, data.span), data.sheet, data.span)
+    table = Table(find_header(sheets, columns, data.span), (column.name for column in columns), data.span)
+    content: Spells | Stops
+    if data.time:
+        content, units, tally = read_times(table, data, data.time)
+    else:
+        assert data.observed, "the checks give a log its period"
+        content, units, tally = read_stops(table, data, data.observed)
+    aside = {"notes": len(table.notes), "empty": table.empty}
+    tally = {"read": len(table.rows) + len(table.notes), **tally, **{k: n for k, n in aside.items() if n}}
+    return Records(content, units, tally, tuple(table.warnings))
+
+
+def _columns(data: DataSet) -> list[Column]:
+    tests = [data.censored, data.planned, *(test for _, test in data.modes)]
+    named = [data.unit, data.time, data.upper, data.count, *data.start, *data.end]
+    return [*filter(None, named), *(test.column for test in tests if test)]

@@ -1,0 +1,168 @@
+"""The records under a header, by column, and what is found wrong with them."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliadsl.records.cells import Cell, Integers, Mask, counted, folded, looks_like_value, shown, text_of
+from reliadsl.records.headers import Header
+from reliadsl.records.sheets import Row, TextSheet, Worksheet
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
+from reliadsl_compiler.source import Source, Span
+
+MAX_ROWS_SHOWN = 20  # for each kind of fault
+_MAX_FOOTER_ROWS = 20
+_TOTAL = re.compile(
+    r"(?i)\W*((grand |sub-? ?)?tota(l|ls|le|is|al|ux)|sum|soma|suma|summe|somme|gesamt\w*"
+    r"|average|mean|median|m[eé]dia|promedio|moyenne|mittelwert)\b"
+)
+_NOTE = re.compile(r"#\s|[*(]|(notes?|nota|obs|source|fonte|fuente|quelle|page|pagina|end of)\b|\S+ \S+ \S+ ")
+
+
+@dataclass(frozen=True)
+class _Fault:
+    row: int
+    cell: Cell
+    message: str
+    help: str | None
+
+
+class Table:
+    """Columns are asked for by name, and records by their place in `rows`."""
+
+    def __init__(self, header: Header, names: Iterable[str], place: Span | str) -> None:
+        self.header, self.place = header, place
+        self.file = header.sheet.file
+        self.warnings: list[Diagnostic] = []
+        self.empty = 0
+        self.notes: list[Row] = []  # totals and remarks, which are not records
+        self._faults: list[_Fault] = []
+        self._columns: dict[str, list[Cell]] = {name: [] for name in names}
+        self.rows: Integers = np.array(self._read(), dtype=np.int64)
+        self.raise_faults()
+        if not len(self.rows):
+            raise refusal(place, f"`{self.file}` has no records under its header, in row {header.row}")
+
+    def __getitem__(self, name: str) -> list[Cell]:
+        return self._columns[name]
+
+    @property
+    def delimiter(self) -> str | None:
+        return self.header.sheet.delimiter if isinstance(self.header.sheet, TextSheet) else None
+
+    def fault(self, where: Mask, column: str, cause: str | Callable[[int], str], help: str | None) -> None:
+        """Marks the records `where`. In a `cause` that is text, `{}` stands for the cell and its column."""
+        records = np.flatnonzero(where)
+        for record in records[:MAX_ROWS_SHOWN].tolist():
+            cell = self[column][record]
+            quoted = f"{shown(cell) if text_of(cell) else 'the empty cell'} in `{column}`"
+            message = cause.replace("{}", quoted) if isinstance(cause, str) else cause(record)
+            if len(records) > MAX_ROWS_SHOWN and record == records[MAX_ROWS_SHOWN - 1]:
+                message += f" (and so in {counted(len(records) - MAX_ROWS_SHOWN, 'more row')})"
+            self._faults.append(_Fault(int(self.rows[record]), cell, message, help))
+
+    def warn(self, rows: Sequence[int] | Integers, message: str, help: str | None = None) -> None:
+        """About `rows` of the file, if there are any."""
+        if len(rows):
+            numbers = ", ".join(map(str, sorted(rows)[:5]))
+            more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+            where = f"row{'s' if len(rows) > 1 else ''} {numbers}{more} of `{self.file}`"
+            self.warnings.append(Diagnostic("warning", f"{where}: {message}", help, self.place))
+
+    def raise_faults(self) -> None:
+        if not self._faults:
+            return
+        sheet, faults = self.header.sheet, sorted(self._faults, key=lambda fault: fault.row)
+        # Only the faulty lines are needed to show them, each in its place.
+        lines = {fault.row: Source("", sheet.line(fault.row)).text for fault in faults}
+        text, starts, previous = "", {}, 1
+        for row, line in lines.items():
+            text += "\n" * (row - previous)
+            starts[row], previous = len(text), row
+            text += line
+        source = Source(self.file, text)
+        where = f" of sheet `{sheet.name}`" if isinstance(sheet, Worksheet) else ""
+        errors = []
+        for fault in faults:
+            start, end = _stretch(lines[fault.row], text_of(fault.cell))
+            span = Span(source, starts[fault.row] + start, starts[fault.row] + end)
+            errors.append(Diagnostic("error", f"row {fault.row}{where}: {fault.message}", fault.help, span))
+        raise ModelError(errors)
+
+    def _read(self) -> list[int]:
+        header, width = self.header, len(self.header.names)
+        places = [(header.places(name)[0], cells.append) for name, cells in self._columns.items()]
+        numbers: list[int] = []
+        last: list[Row] = []
+        totals: list[int] = []
+        body = header.sheet.rows(max(header.row - 1, 0))
+        own = next(body)[1] if header.row else None
+        for row in body:
+            number, cells = row
+            first = cells[0] if cells else ""
+            if not isinstance(first, str) or not first[:1].isdigit():
+                first = next(filter(None, map(text_of, cells)), "")
+                if not first:
+                    self.empty += 1
+                    continue
+                if cells == own:
+                    self.notes.append(row)
+                    continue
+                if _TOTAL.match(first):
+                    totals.append(number)
+            if len(cells) != width:
+                self._fit_width(row)
+            for place, append in places:
+                append(cells[place])
+            numbers.append(number)
+            last.append(row)
+            if len(last) > 1000:
+                del last[:-_MAX_FOOTER_ROWS]
+        self._drop_footer(numbers, last[-_MAX_FOOTER_ROWS:], totals)
+        return numbers
+
+    def _fit_width(self, row: Row) -> None:
+        number, cells = row
+        width = len(self.header.names)
+        extra = [cell for cell in cells[width:] if text_of(cell)]
+        if extra and len(self._faults) < MAX_ROWS_SHOWN:
+            message = f"it has {len(cells)} cells, and the header in row {self.header.row} has {width}"
+            help = f"put quotation marks round a cell that holds `{self.delimiter}`, or name the column"
+            self._faults.append(_Fault(number, extra[0], message, help))
+        cells += [""] * (width - len(cells))
+
+    def _drop_footer(self, numbers: list[int], last: list[Row], totals: list[int]) -> None:
+        """Totals and remarks are set aside only at the foot, where they cannot be taken for records."""
+        footer = 0
+        for number, cells in reversed(last):
+            filled = [cell for cell in cells if text_of(cell)]
+            words = not any(map(looks_like_value, filled))
+            # A word that also starts rows further up is a category, such as a "total" failure.
+            is_total = number in totals[-_MAX_FOOTER_ROWS:] and not self._starts_records(filled[0], totals)
+            if not (is_total or (words and _is_note(filled, len(self.header.names)))):
+                break
+            footer += 1
+            self.notes.append((number, cells))
+        for kept in (numbers, *self._columns.values()):
+            del kept[len(kept) - footer :]
+        aside = sorted(number for number, _ in self.notes)
+        self._faults = [fault for fault in self._faults if fault.row not in aside[-_MAX_FOOTER_ROWS:]]
+        self.warn(aside, "left out as a total, a note or the header again")
+        message = "read as a record, though it starts like a total"
+        self.warn(sorted(set(totals) - set(aside)), message, "delete it if it is one")
+
+    def _starts_records(self, word: Cell, totals: list[int]) -> bool:
+        lines = map(self.header.sheet.line, totals[: 2 * _MAX_FOOTER_ROWS])
+        return sum(folded(line).lstrip('"|;, ').startswith(folded(word)) for line in lines) > 1
+
+
+def _is_note(filled: list[Cell], width: int) -> bool:
+    return bool(_NOTE.match(folded(filled[0]))) and (len(filled) < width or width == 1)
+
+
+def _stretch(line: str, cell: str) -> tuple[int, int]:
+    """Where a cell stands in its line, or else the whole line."""
+    found = re.search(rf'(?:^|[\t;|,])[\s"]*({re.escape(cell)})[\s"]*(?:$|[\t;|,])', line) if cell else None
+    return found.span(1) if found else (0, len(line))
