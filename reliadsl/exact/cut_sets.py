@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from reliadsl.exact.answer import Answer
+from reliadsl.exact.crews import without_crews
 from reliadsl.exact.diagrams.diagram import Diagram
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.modules import Modules, is_static
-from reliadsl.exact.planning import shape, state_of
+from reliadsl.exact.planning import refuse_maintained, shape, state_of
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import chance_event, event, rewritten
 from reliadsl.exact.units import UnitSolution
@@ -38,7 +39,8 @@ _IMPOSSIBLE = 1e6  # the cost of an event with no chance
 
 
 def cut_sets(model: Model, subject: str) -> Answer:
-    part = Structure(model).part([subject])
+    part = Structure(without_crews(model)).part([subject])
+    refuse_maintained(part.nodes.values())
     for gate in Structure(part).gates(*DYNAMIC_GATES):
         raise NotExact(f"cut sets need static gates, but {gate.title} is a `{gate.kind}` gate", gate.span)
     for mutex in part.mutexes:
@@ -49,9 +51,12 @@ def cut_sets(model: Model, subject: str) -> Answer:
     diagram = Diagram(modules.gates_over_modules(root, is_static), root, modules.names)
     family = CutSets(diagram)
     ranking = _Ranking()
-    chances = [
-        ranking.chance(*logic.states.get(name) or _own_mode(static.unit(name))) for name in diagram.events
-    ]
+    queueing = {name for names in Structure(model).served_by.values() for name in names}
+    chances = []
+    for name in diagram.events:
+        unit, state = logic.states.get(name) or _own_mode(static.unit(name))
+        chance, exact = ranking.chance(unit, state)
+        chances.append((chance, exact and unit.name not in queueing))
     costs = [_PER_EVENT - math.log(chance) if chance else _IMPOSSIBLE for chance, _ in chances]
     sets: list[dict[str, Any]] = []
     for places in family.cheapest(costs, LISTED):

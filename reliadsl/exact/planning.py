@@ -1,6 +1,6 @@
 """Which engines each module of a part goes to, and in what order."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import cache, cached_property
 
 from reliadsl.exact.curves import Unanswered
@@ -11,13 +11,14 @@ from reliadsl.exact.scales import laws_of
 from reliadsl.exact.solution import NotExact, Solution
 from reliadsl.exact.static import FirstFailureCombination, StateCombination
 from reliadsl.exact.units import ModeSolution, UnitSolution
-from reliadsl_compiler.model import Component, Constant, Gate, InState, Model, Unit
+from reliadsl_compiler.model import Component, Constant, Gate, InState, Model, Node, Unit
 
 MAX_NESTING = 25  # of dynamic gates, for quadrature
 
 
 class Plan:
     def __init__(self, part: Model, subject: str) -> None:
+        refuse_maintained(part.nodes.values())
         self._modules = Modules(part, subject)
         self._model = self._modules.model
         self._routes: dict[str, Route] = {}
@@ -59,14 +60,22 @@ class Plan:
             route.shape = shape(component), component.state_names.index(node.state)
             if has_modes_alone(component) and route.latched and not unit.recovers:
                 engines.append(lambda: ModeSolution(UnitSolution(unit), node.state))
+        elif isinstance(node, Unit) and len(alike := self._crew_mates_like(node)) > 1:
+            engines.append(lambda: _one_of_many(part(), node, alike))
         engines += [lambda: _markov(part(), name), lambda: self._quadrature(part(), name)]
         return route
 
     def _lone_unit(self, name: str) -> Unit | None:
         node = self._model.nodes[name]
-        if not isinstance(node, Unit) or node.work or node.component.decision:
+        if not isinstance(node, Unit):
             return None
         return None if set(self._modules.structure.acting_on(name)) - {name} else node
+
+    def _crew_mates_like(self, unit: Unit) -> list[str]:
+        served = self._modules.structure.served_by
+        mates = map(self._model.unit, served[min(crew.name for crew in unit.crews)] if unit.crews else ())
+        kind = shape(unit.component)
+        return [mate.name for mate in mates if shape(mate.component) == kind]
 
     def _combination(self, route: Route, name: str, first_failure: bool) -> Solution:
         modules = self._modules
@@ -86,6 +95,9 @@ class Plan:
         if self._nesting[name] > MAX_NESTING:
             title, span = describe(part, name)
             raise NotExact(f"dynamic gates nest more than {MAX_NESTING} deep in {title}", span)
+        for unit in part.nodes.values():
+            if isinstance(unit, Unit) and unit.crews:
+                raise Unanswered(f"`{unit.name}` may wait for a crew", unit.span)
         from reliadsl.exact.quadrature.solve import solve
 
         return solve(part, name, self.route)
@@ -97,6 +109,15 @@ class Plan:
             inputs = node.inputs if isinstance(node, Gate) else ()
             found[node.name] = max((found[name] + (not is_static(node)) for name in inputs), default=0)
         return found
+
+
+def refuse_maintained(nodes: Iterable[Node]) -> None:
+    """No engine here knows of planned work, inspections or decisions."""
+    for unit in (node for node in nodes if isinstance(node, Unit)):
+        for work in unit.work:
+            raise NotExact(f"`{unit.name}` is maintained under `{work.name}`", work.span)
+        if unit.component.decision or any(t.is_review for t in unit.component.transitions):
+            raise NotExact(f"`{unit.name}` is a decision model", unit.span)
 
 
 def state_of(unit: Unit, state: str) -> Route:
@@ -111,12 +132,16 @@ def _markov(part: Model, name: str) -> Solution:
     return solve(part, name)
 
 
+def _one_of_many(part: Model, unit: Unit, alike: list[str]) -> Solution:
+    from reliadsl.exact.markov.census import OneOfMany
+
+    return OneOfMany(part, unit, alike)
+
+
 def shape(component: Component) -> Hashable:
     """All that bears on how a unit behaves when nothing acts on it."""
     return (
         tuple((state.name, state.down) for state in component.states),
         tuple((mode.life, mode.effective_repair, mode.restore) for mode in component.modes),
-        tuple(
-            (transition.source, transition.branches, transition.law) for transition in component.transitions
-        ),
+        tuple((t.source, t.branches, t.law, t.crew) for t in component.transitions),
     )

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from reliadsl.exact import hazards, lifetimes
 from reliadsl.exact.answer import Answer
+from reliadsl.exact.crews import until_first_failure, without_idle_crews
 from reliadsl.exact.modules import describe
 from reliadsl.exact.planning import Plan
 from reliadsl.exact.route import Route
@@ -17,6 +19,9 @@ from reliadsl_compiler.causes import cause_keys, relative
 from reliadsl_compiler.model import Gate, Model
 from reliadsl_compiler.queries import MEASURES, Measure
 from reliadsl_compiler.structure import Structure
+
+if TYPE_CHECKING:
+    from reliadsl.exact.costs import Costs
 
 _OF_STATE: dict[str, Callable[[Route, Array], Array]] = {
     "availability": lambda node, times: node.state(times).false,
@@ -31,15 +36,29 @@ _OF_HISTORY: dict[str, Callable[[Route, Array], Array]] = {
     "unreliability": lambda node, times: node.first_failure(times).true,
     "failures": lambda node, times: node.failures(times),
 }
+_OF_FIRST_FAILURE = (
+    "reliability",
+    "unreliability",
+    "mttf",
+    "b_life",
+    "hazard",
+    "peak_hazard",
+    "first_failure_shares",
+)
 
 
 class _Subject:
     """One node's part, as it stands and with its triggers as static logic."""
 
-    def __init__(self, structure: Structure, name: str) -> None:
+    def __init__(self, part: Model, name: str) -> None:
         self._name = name
-        self._part = structure.part([name])
-        self._static = static_triggers(self._part)
+        self._part = part
+        self._static = static_triggers(part)
+
+    @cached_property
+    def until_first_failure(self) -> "_Subject":
+        part = until_first_failure(self._part, self._name)
+        return self if part is self._part else _Subject(part, self._name)
 
     @cached_property
     def static_form(self) -> tuple[Model, str]:
@@ -75,8 +94,9 @@ class ExactSolver:
     """Keeps what it has built for one measure, for the next."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
-        self._structure = Structure(model)
+        self._given = model
+        self._model = without_idle_crews(model)
+        self._structure = Structure(self._model)
         self._subjects: dict[str, _Subject] = {}
 
     def answer(self, measure: Measure) -> Answer:
@@ -94,9 +114,14 @@ class ExactSolver:
             from reliadsl.exact.cut_sets import cut_sets
 
             return cut_sets(self._model, measure.subject)
+        if measure.name in ("cost", "cost_rate"):
+            return self._costs.answer(measure)
         if measure.subject not in self._subjects:
-            self._subjects[measure.subject] = _Subject(self._structure, measure.subject)
+            part = self._structure.part([measure.subject])
+            self._subjects[measure.subject] = _Subject(part, measure.subject)
         subject = self._subjects[measure.subject]
+        if measure.name in _OF_FIRST_FAILURE:
+            subject = subject.until_first_failure
         if measure.name == "importance":
             from reliadsl.exact.importance import importance
 
@@ -108,6 +133,12 @@ class ExactSolver:
             except NotExact as refusal:
                 refusals.append(refusal)
         raise refusals[0]
+
+    @cached_property
+    def _costs(self) -> "Costs":
+        from reliadsl.exact.costs import Costs
+
+        return Costs(self._given)
 
     def _from_route(self, node: Route, measure: Measure) -> Answer:
         times = np.array(measure.times, dtype=np.float64)

@@ -9,7 +9,14 @@ import numpy as np
 from reliadsl.exact.curves import FOREVER, Curves
 from reliadsl.exact.flows import Flows, strikes_regardless
 from reliadsl.exact.integration import plain
-from reliadsl.exact.lives import cumulative_hazard, density, ended, hazard_rate, sums_of_others
+from reliadsl.exact.lives import (
+    cumulative_hazard,
+    density,
+    ended,
+    final_hazard_rate,
+    hazard_rate,
+    sums_of_others,
+)
 from reliadsl.exact.scales import laws_of
 from reliadsl.exact.solution import Array, Chance, NotExact
 from reliadsl_compiler.model import Law, Mode, Unit
@@ -89,6 +96,19 @@ class UnitSolution(LeastLife):
         return {
             self.unit.path(m.name): cumulative_hazard(m.life, times) * up for m in self.unit.component.modes
         }
+
+    def failure_rates(self) -> dict[str, Array]:
+        """In the long run, by mode. Each strikes once in a mean life of operating time."""
+        rates = {self.unit.path(mode.name): 0.0 for mode in self.unit.component.modes}
+        if self._is_never_down and strikes_regardless(self.unit.component):
+            rates |= {self.unit.path(mode.name): final_hazard_rate(mode.life) for mode in self._modes}
+        elif not self.latched:
+            up = float(self.steady_state().false[0])
+            for mode in self._modes:
+                if not (life := LeastLife([mode.life], self.unit).mttf()):
+                    raise self.refusal("its long-run rate of failure")
+                rates[self.unit.path(mode.name)] = up / life
+        return {path: np.array([rate]) for path, rate in rates.items()}
 
     def first_failure_by_cause(self) -> dict[str, float]:
         return self._flows.ever()

@@ -22,6 +22,7 @@ class Batch:
     use: Codes  # by spare gate: the position in use, or the number of inputs for none
     awake: Flags  # by module
     inverted: Flags  # by pair of a priority gate: both are true, and the first became so later
+    ticket: Codes  # by job: its place in the queue for its crew, from 1; 0 if it is in none
     # How far an instant has got.
     tied: Flags  # by node: it became true in a tie with the present step
     due: NDArray[np.int32]  # by trigger: how often it has still to run
@@ -67,14 +68,17 @@ class Packing:
 
     def __init__(self, net: Net) -> None:
         self._net = net
-        sizes = [len(net.nodes), len(net.spare_row), len(net.modules), net.pair_count]
-        self._use, self._awake, self._inverted, self.height = map(int, np.cumsum(sizes))
+        sizes = [len(net.nodes), len(net.spare_row), len(net.modules), net.pair_count, net.job_count]
+        self._use, self._awake, self._inverted, self._ticket, self.height = map(int, np.cumsum(sizes))
         self._module_rows = {module.name: row for row, module in enumerate(net.modules)}
 
     def rows(self, node: int) -> list[int]:
         """Those that belong to a node."""
         name = self._net.nodes[node].name
         rows = [node]
+        if node < len(self._net.units):
+            first = self._ticket + self._net.jobs.starts[node]
+            rows += range(first, first + self._net.jobs.lengths[node])
         if name in self._net.spare_row:
             rows.append(self._use + self._net.spare_row[name])
         if name in self._module_rows:
@@ -84,7 +88,7 @@ class Packing:
     def pack(self, batch: Batch) -> Codes:
         units = len(self._net.units)
         status = batch.value[units:].view(np.uint8) + 2 * batch.frozen[units:].view(np.uint8)
-        parts = (batch.code, status, batch.use, batch.awake, batch.inverted)
+        parts = (batch.code, status, batch.use, batch.awake, batch.inverted, batch.ticket)
         return np.concatenate(parts, dtype=self._net.code_type)
 
     def unpack(self, packed: Codes) -> Batch:
@@ -96,7 +100,8 @@ class Packing:
             code=code.copy(),
             use=packed[self._use : self._awake].copy(),
             awake=packed[self._awake : self._inverted] > 0,
-            inverted=packed[self._inverted :] > 0,
+            inverted=packed[self._inverted : self._ticket] > 0,
+            ticket=packed[self._ticket :].copy(),
             tied=np.zeros((len(net.nodes) if net.pair_count else 0, count), dtype=bool),
             due=np.zeros((len(net.model.triggers), count), dtype=np.int32),
             striking=np.full(count, NONE),

@@ -16,7 +16,9 @@ _CALL_COST = 1500  # what one group of gates costs however few the states, in th
 class Budget:
     def __init__(self, net: Net, title: str, span: Span | None) -> None:
         self._title, self._span = title, span
-        self.width = 100 + 4 * len(net.nodes) + sum(group.inputs.size for group in net.groups)
+        self.width = (
+            100 + 4 * (len(net.nodes) + net.job_count) + sum(group.inputs.size for group in net.groups)
+        )
         self._overhead = _CALL_COST * (20 + len(net.groups) + len(net.modules)) + 8 * self.width
         self._most_states = min(MAX_STATES, MAX_STORED // len(net.nodes))
         self.lot = max(_LOT_CELLS // self.width, 500)  # steps to take side by side

@@ -10,8 +10,9 @@ from reliadsl.exact.markov.budget import Budget
 from reliadsl.exact.markov.chain import Chain, add_up
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.pools import find_pools
+from reliadsl.exact.markov.records import Records
 from reliadsl.exact.markov.relevance import Relevance
-from reliadsl.exact.markov.steps import Failures, Stepper
+from reliadsl.exact.markov.steps import Stepper
 from reliadsl.exact.markov.symmetry import Symmetry
 from reliadsl.exact.markov.tables import Codes, Flags, Index
 from reliadsl.exact.solution import Array
@@ -29,6 +30,11 @@ class StateSpace:
     causes: list[str]  # one, with no name, unless causes were asked for
     failures_at_start: Array  # by cause
     failure_rates: Array  # by state and cause
+    codes: Codes  # by counted unit and state
+    charges: tuple[
+        Index, Index, Array
+    ]  # the state, or NONE at time zero; the charge; its rate, or its number
+    orbits: list[list[int]]  # units that stand for one another
 
 
 class Explorer:
@@ -41,16 +47,19 @@ class Explorer:
         )
         self._relevance = Relevance(net) if reduced else None
         self._symmetry = Symmetry(net, self._packing, with_causes) if reduced else None
+        self._orbits = self._symmetry.orbits if self._symmetry else [[u] for u in range(len(net.units))]
         self._pools = find_pools(net) if reduced and not with_causes else []
         self._numbers: dict[bytes, int] = {b"": FAILED} if absorbing else {}
         self._unexplored: deque[Codes] = deque()
 
     def explore(self) -> StateSpace:
-        net, failures = self._net, Failures()
-        batch = self._stepper.start(self._packing, failures)
+        net, records = self._net, Records(self._net)
+        batch = self._stepper.start(self._packing, records)
         starts, chances = self._number(batch), batch.chance
         # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
-        failed = [_weighted(failures, np.array([NONE]), np.ones(1))]
+        failed = [records.failures.weighted(np.array([NONE]), np.ones(1))]
+        charged = [records.charges.weighted(np.array([NONE]), np.ones(1))]
+        counted = [np.zeros((len(net.counted), 0), dtype=net.code_type)]
         moves = [(starts[:0], starts[:0], chances[:0])]
         explored = int(self._absorbing)
         true, codes = [np.ones(explored, dtype=bool)], [np.zeros(explored, dtype=np.intp)]
@@ -60,12 +69,14 @@ class Explorer:
             states = self._packing.unpack(packed)
             true.append(states.value[net.subject].copy())
             codes.append(packed[net.subject].astype(np.intp))
+            counted.append(packed[net.counted])
             copies = self._symmetry.copies(packed) if self._symmetry else None
             for clocks in self._stepper.clocks(states, copies):
-                sources, rates, failures = clocks.sources + explored, clocks.rates, Failures()
-                batch = self._stepper.fire(states, clocks, failures)
+                sources, rates, records = clocks.sources + explored, clocks.rates, Records(net)
+                batch = self._stepper.fire(states, clocks, records)
                 moves.append((sources[batch.origin], self._number(batch), rates[batch.origin] * batch.chance))
-                failed.append(_weighted(failures, sources, rates))
+                failed.append(records.failures.weighted(sources, rates))
+                charged.append(records.charges.weighted(sources, rates))
                 transitions += len(batch)
                 self._budget.check_chain(len(self._numbers), transitions)
             explored += len(states)
@@ -79,7 +90,9 @@ class Explorer:
         chain = Chain.of(initial, *(np.concatenate(parts) for parts in zip(*moves, strict=True)))
         keys, table = self._by_cause(sources + 1, causes, rates, explored + 1)
         names = net.tables.name[np.concatenate(codes) if net.subject < len(net.units) else []]
-        return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:])
+        sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
+        census = np.hstack(counted), (sources, works, rates), self._orbits
+        return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *census)
 
     def _next_states(self) -> Codes:
         wanted = self._budget.lot // 4
@@ -123,13 +136,12 @@ class Explorer:
         """Units that can be swapped have equal shares, whichever of them the reduced chain blames."""
         if not self._with_causes:
             return [""], add_up(rows, rates, height)[:, None]
-        orbits = self._symmetry.orbits if self._symmetry else []
-        orbit_of = {unit: orbit for orbit in orbits for unit in orbit}
+        orbit_of = {unit: orbit for orbit in self._orbits for unit in orbit}
         columns: dict[str, Array] = defaultdict(lambda: np.zeros(height))
         for cause in np.unique(causes).tolist():
             column = add_up(rows[causes == cause], rates[causes == cause], height)
             unit, outcome = divmod(cause, self._stepper.causes_per_unit)
-            keys = [START] if cause == NONE else [self._key(u, outcome) for u in orbit_of.get(unit, [unit])]
+            keys = [START] if cause == NONE else [self._key(u, outcome) for u in orbit_of[unit]]
             for key in keys:
                 columns[key] += column / len(keys)
             self._budget.check_chain(0, len(columns) * height // 4)
@@ -143,12 +155,3 @@ class Explorer:
         struck = (unit.name, unit.component.modes[outcome - len(names)].name)
         triggers = self._net.structure.failed_by[unit.name]
         return next(t.cause for t in triggers if t.beta is not None and struck in t.dependents)
-
-
-def _weighted(failures: Failures, sources: Index, rates: Array) -> tuple[Index, Index, Array]:
-    origins = np.concatenate(failures.origins)
-    return (
-        sources[origins],
-        np.concatenate(failures.causes),
-        rates[origins] * np.concatenate(failures.chances),
-    )

@@ -1,13 +1,14 @@
 """A model with its nodes numbered, and its gates in groups that can be worked out together."""
 
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.exact.markov.tables import Index, Tables
-from reliadsl.exact.markov.units import Role
+from reliadsl.exact.markov.tables import Index, Ragged, Tables
+from reliadsl.exact.markov.units import Role, prices
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
@@ -42,7 +43,10 @@ class Module(NamedTuple):
 class Net:
     """Units come first among the nodes, by name."""
 
-    def __init__(self, model: Model, subject: str) -> None:
+    def __init__(
+        self, model: Model, subject: str, counted: Collection[str] = (), costs: bool = False
+    ) -> None:
+        """The states of the `counted` units are asked for as well; with `costs`, their priced work."""
         self.model = model
         self.structure = structure = Structure(model)
         for gate in structure.gates("ordered"):
@@ -70,11 +74,15 @@ class Net:
         self.state_names = np.array(
             [model.unit(node.unit).component.state_names.index(node.state) for node in states], dtype=np.intp
         )
-        observed = {subject, *(node.unit for node in states)}
-        self.roles = self._roles(observed)
+        self.counted = self.numbers(sorted(counted, key=name_order))
+        observed = {subject, *(node.unit for node in states), *(() if costs else counted)}
+        self.roles = self._roles(observed, set(counted if costs else ()))
         self.tables = Tables(self.units, self.roles)
+        # For each unit, as many places in queues as it can have jobs at one time.
+        self.jobs = Ragged([self.tables.job_count[codes].max() for codes in self.tables.codes])
+        self.job_count = int(self.jobs.lengths.sum())
         widest = max((len(gate.inputs) for gate in self.gates if gate.kind == "spare"), default=0)
-        self.code_type = np.min_scalar_type(max(len(self.tables.name), widest))
+        self.code_type = np.min_scalar_type(max(len(self.tables.name), widest, self.job_count))
         self.groups = self._groups()
         self.modules, self.sleepers = self._modules()
         self.latched = self._latched()
@@ -85,7 +93,7 @@ class Net:
     def strike(self, unit: str, mode: str, common: bool) -> tuple[int, bool]:
         return [other.name for other in self.model.unit(unit).component.modes].index(mode), common
 
-    def _roles(self, observed: set[str]) -> list[Role]:
+    def _roles(self, observed: set[str], paying: set[str]) -> list[Role]:
         strikes = defaultdict(set)
         for trigger in self.model.triggers:
             for name, mode in trigger.dependents:
@@ -97,6 +105,7 @@ class Net:
                 held=unit.name in self.structure.held_by,
                 observed=unit.name in observed and len(unit.component.state_names) > 2,
                 strikes=tuple(sorted(strikes[unit.name])),
+                priced=frozenset(prices(unit.component) if unit.name in paying else ()),
             )
             for unit in self.units
         ]

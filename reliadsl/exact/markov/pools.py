@@ -13,6 +13,7 @@ from reliadsl.exact.markov.tables import Index
 class Pool(NamedTuple):
     units: Index
     modules: Index  # their rows in `awake`; none if they do not care whether they wait
+    jobs: Index  # their rows in `ticket`, by job and unit
     gates: list[tuple[int, int]]  # each claimant's row in `use`, and the position of the pool's first unit
 
     def arrange(self, batch: Batch) -> None:
@@ -25,8 +26,9 @@ class Pool(NamedTuple):
             inside = columns[(place >= 0) & (place < size)]
             keys[place[inside], inside] -= (row + 1) << 16
             users.append((inside, place[inside]))
-        order = keys.argsort(axis=0, kind="stable")
-        for array, rows in ((batch.code, self.units), (batch.value, self.units), (batch.awake, self.modules)):
+        order = np.lexsort([*batch.ticket[self.jobs], keys], axis=0)
+        moved = [(batch.code, self.units), (batch.value, self.units), (batch.awake, self.modules)]
+        for array, rows in moved + [(batch.ticket, rows) for rows in self.jobs]:
             if len(rows):
                 array[rows] = np.take_along_axis(array[rows], order, axis=0)
         new_place = order.argsort(axis=0)
@@ -58,8 +60,9 @@ def find_pools(net: Net) -> list[Pool]:
                 units = net.numbers(names)
                 rows = np.array([modules[unit] for unit in units.tolist() if unit in modules], dtype=np.intp)
                 claimants = [gate.name for gate in net.structure.claimants[names[0]]]
+                jobs = net.jobs.starts[units] + np.arange(net.jobs.lengths[units[0]])[:, None]
                 pools.append(
-                    Pool(units, rows, [(net.spare_row[g], positions[g][names[0]]) for g in claimants])
+                    Pool(units, rows, jobs, [(net.spare_row[g], positions[g][names[0]]) for g in claimants])
                 )
     return pools
 

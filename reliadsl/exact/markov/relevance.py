@@ -27,6 +27,10 @@ class Relevance:
         self._steady = tables.may_be_up != tables.may_be_down
         self._still = tables.future.sum(axis=1) == 1
         self._observed = np.array([role.observed for role in net.roles], dtype=bool)[:, None]
+        # These matter to a queue or to a cost for as long as they do anything at all.
+        self._working = (
+            (net.jobs.lengths > 0) | np.array([bool(role.priced) for role in net.roles], dtype=bool)
+        )[:, None]
         self._spares = net.numbers(list(net.spare_row))
         self._no_input = np.array([[len(gate.inputs)] for gate in net.gates if gate.kind == "spare"])
         self._pair_gates = net.numbers([name for name, rows in net.pair_rows.items() for _ in rows])
@@ -62,6 +66,10 @@ class Relevance:
         first_rule = len(self._edges)
         for rule in structure.restrictions:
             self._edges.append([(net.number[source], ALWAYS) for source in rule.inputs])
+        for names in structure.served_by.values():  # and one for each crew
+            for name in names:
+                self._edges[net.number[name]].append((len(self._edges), ALWAYS))
+            self._edges.append([(net.number[name], ALWAYS) for name in names])
         for edges, node in zip(self._edges, net.nodes, strict=False):
             if isinstance(node, Gate):
                 edges += [(net.number[source], ALWAYS) for source in node.inputs]
@@ -79,11 +87,14 @@ class Relevance:
         inert[self._spares] &= batch.value[self._spares]
         if self._observed.any():
             inert[:units] &= ~self._observed | self._still[batch.code]
+        if self._working.any():
+            inert[:units] &= ~self._working | net.tables.finished[batch.code]
         relevant = self._spread(_to_bits(~inert), _to_bits(self._conditions(batch, fixed)), len(batch))
         nodes = relevant[: len(net.nodes)]
         batch.value &= nodes
         batch.frozen[units:] = inert[units:] | ~nodes[units:]
         batch.code[~nodes[:units]] = IDLE
+        batch.ticket[~nodes[:units].repeat(net.jobs.lengths, axis=0)] = 0
         if len(self._spares):
             batch.use[:] = np.where(batch.frozen[self._spares], self._no_input, batch.use)
         batch.awake &= relevant[self._first_waking :][: len(net.modules)]
@@ -117,8 +128,10 @@ class Relevance:
         conditions.append(everywhere)
         changing += [everywhere] * (len(self._edges) - len(changing))
         relevant = [0] * len(self._edges)
-        relevant[self._net.subject] = everywhere
-        waiting, queued = [-self._net.subject], {self._net.subject}
+        queued = {self._net.subject, *self._net.counted.tolist()}
+        waiting = sorted(-point for point in queued)
+        for point in queued:
+            relevant[point] = everywhere
         while waiting:
             point = -heappop(waiting)  # from the top down, so that most points come up once
             queued.remove(point)

@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cached_property
 
 import numpy as np
 
 from reliadsl.exact.markov.budget import Budget
-from reliadsl.exact.markov.chain import Intractable
 from reliadsl.exact.markov.explore import FAILED, Explorer, StateSpace
-from reliadsl.exact.markov.longrun import LongRun, long_run
 from reliadsl.exact.markov.net import Net
-from reliadsl.exact.markov.transient import Transient
+from reliadsl.exact.markov.rewards import Rewards, solving
 from reliadsl.exact.solution import Array, Chance, NotExact, Solution
 from reliadsl_compiler.model import Gate, InState, Model, Unit
 
@@ -27,36 +24,11 @@ def solve(part: Model, subject: str) -> Solution:
     return MarkovSolution(part, subject)
 
 
-class _Measures:
-    """A chain with its solvers."""
-
+class _Measures(Rewards):
     def __init__(self, space: StateSpace, further: Array) -> None:
         self.space = space
-        self._rewards = np.column_stack([space.true, ~space.true, space.failure_rates.sum(axis=1), further])
-        self._transient = Transient(space.chain, self._rewards)
-
-    @cached_property
-    def long_run(self) -> LongRun:
-        return long_run(self.space.chain)
-
-    def over(self, times: Array) -> tuple[Array, Array]:
-        """By time and measure: the value, and its average up to that time."""
-        finite = np.isfinite(times)
-        values, averages = np.empty((2, len(times), self._rewards.shape[1]))
-        values[finite], averages[finite] = self._transient.at(times[finite])
-        if not finite.all():
-            values[~finite] = averages[~finite] = self.long_run.limit @ self._rewards
-        return values, averages
-
-    def totals(self, times: Array) -> Array:
-        """By time and measure: the integral up to that time."""
-        finite = np.isfinite(times)
-        totals = self.over(times)[1]
-        totals[finite] *= times[finite, None]
-        if not finite.all():
-            endless = self._rewards[self.long_run.closed].any(axis=0)
-            totals[~finite] = np.where(endless, np.inf, self.long_run.sojourn @ self._rewards)
-        return totals
+        failing = space.failure_rates.sum(axis=1)
+        super().__init__(space.chain, np.column_stack([space.true, ~space.true, failing, further]))
 
 
 class MarkovSolution(Solution):
@@ -129,10 +101,8 @@ class MarkovSolution(Solution):
         found = self._built[key]
         if isinstance(found, NotExact):
             raise found
-        try:
+        with solving(self.title, self.span):
             yield found
-        except Intractable as fault:
-            raise NotExact(f"the Markov chain of {self.title} {fault}", self.span) from None
 
     def _build(self, absorbing: bool, with_causes: bool) -> _Measures:
         budget = Budget(self._net, self.title, self.span)

@@ -10,6 +10,8 @@ from reliadsl.exact.markov.batch import NONE, Batch, Packing
 from reliadsl.exact.markov.budget import Budget
 from reliadsl.exact.markov.gates import settle, wake
 from reliadsl.exact.markov.net import Net
+from reliadsl.exact.markov.queues import Queues
+from reliadsl.exact.markov.records import Records
 from reliadsl.exact.markov.tables import NO_STEP, Flags, Index
 from reliadsl.exact.solution import Array, NotExact
 from reliadsl_compiler.diagnostics import refusal
@@ -27,20 +29,6 @@ class Clocks(NamedTuple):
     rates: Array
 
 
-class Failures:
-    """The times that the subject became true during some instants."""
-
-    def __init__(self) -> None:
-        self.origins = [np.zeros(0, dtype=np.intp)]
-        self.causes = [np.zeros(0, dtype=np.intp)]  # NONE where no step made it so
-        self.chances = [np.zeros(0)]
-
-    def add(self, batch: Batch, failed: Flags) -> None:
-        self.origins.append(batch.origin[failed])
-        self.causes.append(batch.cause[failed])
-        self.chances.append(batch.chance[failed])
-
-
 class Stepper:
     """With `absorbing`, an instant is not followed past a failure of the subject.
 
@@ -53,6 +41,7 @@ class Stepper:
         self._net, self._tables = net, net.tables
         self._absorbing, self._budget = absorbing, budget
         self.causes_per_unit = int(net.tables.cause.max(initial=0)) + 1
+        self._queues = Queues(net)
         self._prompt_units = np.flatnonzero(net.tables.units_with(net.tables.prompt))
 
         triggers = net.model.triggers
@@ -71,17 +60,21 @@ class Stepper:
         self._dependents = np.array(dependents, dtype=np.intp).reshape(-1, 3)
         # More steps than an instant without a loop is likely to take.
         own_steps = sum(min(net.tables.prompt[net.tables.codes[u]].sum(), 50) for u in self._prompt_units)
-        self._patience = 10 + 2 * (len(dependents) + len(triggers) + own_steps)
+        self._patience = 10 + 2 * (len(dependents) + len(triggers) + own_steps + net.job_count)
 
         restrictions = net.structure.restrictions
         self._restrictions = [(isinstance(rule, Gate), net.numbers(rule.inputs)) for rule in restrictions]
         self._holdable = np.array([role.held for role in net.roles], dtype=bool)
 
-    def start(self, packing: Packing, failures: Failures) -> Batch:
+    def start(self, packing: Packing, records: Records) -> Batch:
         """The states in which time zero can end."""
         net = self._net
         batch = packing.unpack(np.zeros((packing.height, 1), dtype=net.code_type))
         batch.code[:, 0] = [codes[0] for codes in self._tables.codes]
+        for unit, codes in enumerate(self._tables.codes):
+            records.charge_at_start(unit, self._tables.charged_at_start[codes[0]])
+            if self._tables.job_count[codes[0]]:
+                self._queues.ask(batch, np.array([unit]), np.ones(1, dtype=bool), records)
         before = batch.value.copy()
         for place, node in enumerate(net.nodes):
             if isinstance(node, Constant):
@@ -89,8 +82,10 @@ class Stepper:
         wake(net, batch)
         settle(net, batch, before)
         batch.due += batch.value[self._trigger_causes]
-        batch = self._finish(batch, None)
-        return self._finish(self._judge(batch, batch.value[net.subject], failures), failures)
+        records.starting = True
+        batch = self._finish(batch, records)
+        records.starting = False
+        return self._finish(self._judge(batch, batch.value[net.subject], records), records)
 
     def clocks(self, states: Batch, copies: Index | None) -> Iterator[Clocks]:
         """Those that run, in lots of a convenient size. A unit's rates count `copies` times."""
@@ -105,19 +100,19 @@ class Stepper:
             lot = lot[~self._held(states, sources[lot], units[lot], steps[lot])]
             yield Clocks(sources[lot], units[lot], steps[lot], rates[lot])
 
-    def fire(self, states: Batch, clocks: Clocks, failures: Failures) -> Batch:
+    def fire(self, states: Batch, clocks: Clocks, records: Records) -> Batch:
         """The states in which each clock's instant can end. `origin` is the place of the clock."""
         batch = states.take(clocks.sources)
         batch.origin = np.arange(len(batch))
-        return self._finish(self._run(batch, clocks.units, clocks.steps, failures), failures)
+        return self._finish(self._run(batch, clocks.units, clocks.steps, records), records)
 
     def _refuse_blocked(self, states: Batch) -> None:
         if self._tables.blocked.any():
             for unit, column in np.argwhere(self._tables.blocked[states.code])[:1]:
                 raise self._tables.refusal(self._net.units[unit], states.code[unit, column])
 
-    def _finish(self, batch: Batch, failures: Failures | None) -> Batch:
-        """Run all that is due. Without `failures`, repairs wait and the subject is not judged."""
+    def _finish(self, batch: Batch, records: Records) -> Batch:
+        """Run all that is due."""
         ended, crowded = [], 64 + 2 * len(batch)
         negligible = 0.0
         looping: list[float] = []  # the chance that is left in a loop, step by step
@@ -128,7 +123,8 @@ class Stepper:
                 negligible = negligible or NEGLIGIBLE * batch.chance.min()
                 batch = self._merged(batch)
                 batch = batch.where(batch.chance > negligible)
-            batch, units, steps = self._next_due(batch, repairs=failures is not None)
+            batch, units, steps = self._next_due(batch, records)
+            self._queues.dispatch(batch, units, steps)
             busy = (steps != NO_STEP) | (batch.striking != NONE) | batch.due.any(axis=0)
             ended.append(batch.where(~busy))
             if not busy.any():
@@ -144,7 +140,7 @@ class Stepper:
                 if len(looping) > LOOP_STEPS:
                     raise self._loop_fault(units[moves][0], looping)
             still = batch.where(~moves)
-            batch = Batch.joined([self._run(batch.where(moves), units[moves], steps[moves], failures), still])
+            batch = Batch.joined([self._run(batch.where(moves), units[moves], steps[moves], records), still])
         return Batch.joined(ended)
 
     def _merged(self, batch: Batch) -> Batch:
@@ -170,7 +166,7 @@ class Stepper:
         reduced.cause, reduced.origin, reduced.chance = given.cause, given.origin, given.chance
         return Batch.joined([self._merged(reduced), batch.where(~plain)])
 
-    def _next_due(self, batch: Batch, repairs: bool) -> tuple[Batch, Index, Index]:
+    def _next_due(self, batch: Batch, records: Records) -> tuple[Batch, Index, Index]:
         """The unit and the step that come first of those due at once and not held: repairs, then by unit.
 
         A coin that is found held is tossed first, and what it makes due is then pending.
@@ -183,7 +179,7 @@ class Stepper:
             held = self._held(batch, columns, units, steps)
             tosses = np.flatnonzero(held & (tables.otherwise[steps] != NO_STEP))
             if not len(tosses):
-                free = ~held & (repairs | ~tables.is_repair[steps])
+                free = ~held & ~(records.starting & tables.is_repair[steps])
                 first = _first_of_each(
                     columns, np.flatnonzero(free & tables.is_repair[steps]), np.flatnonzero(free)
                 )
@@ -192,7 +188,9 @@ class Stepper:
                 return batch, chosen[0], chosen[1]
             first = _first_of_each(columns, tosses)
             others = batch.take(np.setdiff1d(np.arange(len(batch)), columns[first]))
-            tossed = self._run(batch.take(columns[first]), units[first], tables.otherwise[steps[first]], None)
+            tossed = self._run(
+                batch.take(columns[first]), units[first], tables.otherwise[steps[first]], records
+            )
             batch = Batch.joined([tossed, others])
             self._budget.check_size(len(batch))
         return batch, np.zeros(len(batch), dtype=np.intp), np.full(len(batch), NO_STEP)
@@ -222,7 +220,7 @@ class Stepper:
         units[columns], steps[columns] = struck, np.where(held, self._tables.otherwise[strikes], strikes)
         batch.striking[columns] = following
 
-    def _run(self, batch: Batch, units: Index, steps: Index, failures: Failures | None) -> Batch:
+    def _run(self, batch: Batch, units: Index, steps: Index, records: Records) -> Batch:
         if not len(batch):
             return batch
         tables = self._tables
@@ -230,11 +228,14 @@ class Stepper:
         if len(owners) > len(batch):
             batch, units, steps = batch.take(owners), units[owners], steps[owners]
         batch.chance = batch.chance * tables.chance[outcomes]
+        records.charge(batch, np.arange(len(batch)), units, outcomes)
+        self._queues.withdraw(batch, units, tables.moves[outcomes])
         rose = self._move(batch, units, steps, tables.target[outcomes])
+        self._queues.ask(batch, units, tables.moves[outcomes], records)
         batch.due += rose[self._trigger_causes]
         failed = rose[self._net.subject]
         batch.cause[failed] = units[failed] * self.causes_per_unit + tables.cause[outcomes[failed]]
-        return batch if failures is None else self._judge(batch, failed, failures)
+        return batch if records.starting else self._judge(batch, failed, records)
 
     def _move(self, batch: Batch, units: Index, steps: Index, targets: Index) -> Flags:
         """Put units in new states and let the gates settle. Returns the nodes that became true."""
@@ -245,8 +246,8 @@ class Stepper:
         settle(self._net, batch, before)
         return batch.value & ~before
 
-    def _judge(self, batch: Batch, failed: Flags, failures: Failures) -> Batch:
-        failures.add(batch, failed)
+    def _judge(self, batch: Batch, failed: Flags, records: Records) -> Batch:
+        records.failures.add(batch.origin[failed], batch.cause[failed], batch.chance[failed])
         return batch.where(~failed) if self._absorbing else batch
 
     def _held(self, batch: Batch, columns: Index, units: Index, steps: Index) -> Flags:

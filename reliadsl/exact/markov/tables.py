@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from reliadsl.exact.markov.units import Automaton, Local, Obstacle, Role, Step
 from reliadsl.exact.solution import NotExact
-from reliadsl_compiler.model import Component, Unit
+from reliadsl_compiler.model import Component, Crew, Unit
 
 Flags = NDArray[np.bool_]
 Index = NDArray[np.intp]
@@ -17,6 +17,7 @@ Codes = NDArray[Any]  # of the least unsigned type that holds them
 
 IDLE = 0  # the state of a unit that no longer matters: it is up, and takes no step
 NO_STEP = 0
+NO_CREW = 0
 MAX_UNIT_STATES = 20_000  # over all kinds of unit
 
 
@@ -31,6 +32,10 @@ class Tables:
         self._names, self._down, self._turned = [-1], [False], [(IDLE, IDLE)]
         self._own: list[list[int]] = [[]]
         self._strikes: list[list[int]] = [[]]
+        self._jobs: list[list[tuple[int, int]]] = [[]]  # a crew, and the step with which it begins
+        self.crews: list[Crew] = sorted({c for unit in units for c in unit.crews}, key=lambda c: c.name)
+        self._crew_numbers = {crew: number for number, crew in enumerate(self.crews, NO_CREW + 1)}
+        self.charged_at_start: dict[int, tuple[int, ...]] = {}  # by initial code
         kinds: dict[Hashable, range] = {}
         self.codes: list[range] = []  # for each unit, starting with its initial state
         for unit, role in zip(units, roles, strict=True):
@@ -49,6 +54,13 @@ class Tables:
         self.strike = _padded(self._strikes)  # by code, and by place in the role's `strikes`
         self.blocked = np.array([any(steps[s].obstacle for s in own) for own in self._own])
 
+        # By code and job. A job either queues for a crew or has one.
+        self.queues_for = _padded([[crew * (s != NO_STEP) for crew, s in jobs] for jobs in self._jobs])
+        self.served_by = _padded([[crew * (s == NO_STEP) for crew, s in jobs] for jobs in self._jobs])
+        self.begin = _padded([[step for _, step in jobs] for jobs in self._jobs])
+        self.job_count = np.array([len(jobs) for jobs in self._jobs])
+        self.finished = self.down & (self.job_count == 0) & np.array([not own for own in self._own])
+
         self.rate = np.array([step.rate or 0.0 for step in steps])
         self.is_repair = np.array([step.kind == "repair" for step in steps])
         self.is_late = np.array([step.kind == "late" for step in steps])
@@ -58,6 +70,10 @@ class Tables:
         self.chance = np.array([outcome[0] for outcome in flat], dtype=float)
         self.target = np.array([outcome[1] for outcome in flat], dtype=np.intp)
         self.cause = np.array([outcome[2] for outcome in flat], dtype=np.intp)
+        self.moves = np.array([outcome.moves for step in steps for outcome in step.outcomes], dtype=bool)
+        charged = [outcome.charged for step in steps for outcome in step.outcomes]
+        self.charges = Ragged([len(works) for works in charged])
+        self.charge = np.array([work for works in charged for work in works], dtype=np.intp)
         self.probes = Ragged([len(probes) for probes in self._probes])
         self.probe = np.array([code for probes in self._probes for code in probes], dtype=np.intp)
 
@@ -82,6 +98,7 @@ class Tables:
         first = len(self._names)
         found = [automaton.start]
         codes = {found[0]: first}
+        self.charged_at_start[first] = automaton.charged_on_entry(found[0])
 
         def code(local: Local) -> int:
             if local not in codes:
@@ -96,7 +113,7 @@ class Tables:
                 raise _refusal(unit, step.obstacle)
             self._otherwise.append(number(step.otherwise) if automaton.role.held else NO_STEP)
             self._steps.append(step)
-            self._outcomes.append([(chance, code(target), cause) for chance, target, cause in step.outcomes])
+            self._outcomes.append([(end.chance, code(end.target), end.cause) for end in step.outcomes])
             self._probes.append([code(probe.target) for probe in step.probes])
             return len(self._steps) - 1
 
@@ -108,14 +125,18 @@ class Tables:
             self._down.append(automaton.down(local))
             self._own.append([number(step) for step in automaton.steps(local)])
             self._strikes.append([number(automaton.strike(local, *s)) for s in automaton.role.strikes])
+            self._jobs.append(
+                [(self._crew_numbers[job.crew], number(job.begin)) for job in automaton.jobs(local)]
+            )
             awake, waiting = (code(automaton.with_waiting(local, waits)) for waits in (False, True))
             self._turned.append((awake, waiting))
         return range(first, first + len(found))
 
     def _future_names(self) -> Flags:
         sources = defaultdict(list)
-        for code, (own, strikes) in enumerate(zip(self._own, self._strikes, strict=True)):
-            targets = [target for step in own + strikes for _, target, _ in self._outcomes[step]]
+        for code, (own, strikes, jobs) in enumerate(zip(self._own, self._strikes, self._jobs, strict=True)):
+            steps = own + strikes + [step for _, step in jobs]
+            targets = [target for step in steps for _, target, _ in self._outcomes[step]]
             for target in (*targets, *self._turned[code]):
                 sources[target].append(code)
         future = np.zeros((len(self._names), max(self._names) + 2), dtype=bool)
@@ -153,6 +174,7 @@ def _behaviour(component: Component) -> Hashable:
             (places[t.source], tuple((places[target], chance) for target, chance in t.branches), t.law)
             for t in component.transitions
         ),
+        (*(m.crew for m in component.modes), *(t.crew for t in component.transitions)),
     )
 
 

@@ -5,21 +5,27 @@ so that like subtrees which do not meet keep like ranks.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
-from itertools import compress
+from collections.abc import Hashable, Iterable
+from itertools import compress, groupby
 
+import numpy as np
 from networkx.utils import UnionFind
 
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Flags
-from reliadsl_compiler.model import Gate, InState
+from reliadsl_compiler.model import STATIC_GATES, Gate, InState
 
 
 class Ties:
     def __init__(self, net: Net, with_causes: bool) -> None:
         """`with_causes` if it matters which of several steps made the subject true."""
         self._net = net
-        self._prompt = self._units_with(net.tables.prompt)
+        self._with_causes = with_causes
+        # Those that have a job from the start queue by name.
+        starts = np.zeros_like(net.tables.prompt)
+        starts[[codes[0] for codes in net.tables.codes]] = True
+        self._prompt = self._units_with(net.tables.prompt | (starts & (net.tables.job_count > 0)))
+        self._causes = {trigger.cause for trigger in net.model.triggers}
         self._pools = UnionFind()  # spare gates that share inputs
         for gates in net.structure.claimants.values():
             self._pools.union(*(gate.name for gate in gates))
@@ -28,15 +34,37 @@ class Ties:
 
         circle, watched = self._circles(with_causes)
         counts: Counter[str] = Counter()
-        for name in self._prompt:
-            if name in watched:
-                counts[circle[name]] += 1
+        for _, run in groupby(self._prompt, self._likeness):
+            for turn, name in enumerate(name for name in run if name in watched):
+                counts[circle[name]] += turn == 0
                 self.node_rank[name] = counts[circle[name]]
         for number, trigger in enumerate(net.model.triggers):
-            for place, (name, _) in enumerate(trigger.dependents):
-                if name in watched:
-                    counts[circle[name]] += 1
+            names = enumerate(name for name, _ in trigger.dependents)
+            for likeness, struck in groupby(names, lambda pair: self._likeness(pair[1])):
+                for turn, (place, name) in enumerate(pair for pair in struck if pair[1] in watched):
+                    counts[circle[name]] += turn == 0 or likeness == name
                     self.strike_rank[number, place] = counts[circle[name]]
+
+    def _likeness(self, name: str) -> Hashable:
+        """Equal for units that join a queue one straight after the other, and that nothing tells apart.
+
+        Whichever goes first, the states are alike. The units then have unequal shares of failures and costs.
+        """
+        net, tables = self._net, self._net.tables
+        number, triggers = net.number[name], net.structure.failed_by.get(name, [])
+        codes, role = tables.codes[number], net.roles[number]
+        if self._with_causes or not net.jobs.lengths[number] or tables.prompt[codes].any():
+            return name
+        if number == net.subject or name in self._causes or role.held or role.waits:
+            return name
+        always_as_new = not tables.down[codes[0]] and tables.down[codes[1:]].all()
+        if triggers and not (always_as_new and len(triggers) == len(role.strikes) == 1):
+            return name
+        readers = [net.model.nodes[reader] for reader in net.model.graph.predecessors(name)]
+        gates = [node for node in readers if isinstance(node, Gate) and node.kind in STATIC_GATES]
+        if len(gates) < len(readers):
+            return name
+        return codes, tuple(map(id, triggers)), frozenset((g.name, g.inputs.count(name)) for g in gates)
 
     def _units_with(self, codes: Flags) -> list[str]:
         return [unit.name for unit in compress(self._net.units, self._net.tables.units_with(codes))]
@@ -111,7 +139,7 @@ class Ties:
     def _watchers(self) -> set[str]:
         """The nodes on which the order of steps can leave a mark."""
         net, tables = self._net, self._net.tables
-        found = set(net.structure.held_by)
+        found = set(net.structure.held_by).union(*net.structure.served_by.values())
         found.update(unit.name for unit in net.units if len(unit.component.state_names) > 2)
         # What can go both ways within an instant may make a gate above it true for a moment.
         wavering = set(self._units_with(tables.down & tables.prompt))

@@ -1,11 +1,14 @@
-"""One unit on its own: the states that it can be in, and the steps that lead out of each."""
+"""One unit on its own: the states that it can be in, and the steps that lead out of each.
+
+Its *work* is numbered: the repair of each mode, and then each transition. A *job* is work that needs a crew.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from reliadsl.exact.markov.timing import Timing, keeps_age, renews, timing
-from reliadsl_compiler.model import Component, Law, Mode
+from reliadsl_compiler.model import Component, Crew, Law, Mode, Transition
 from reliadsl_compiler.source import Span
 
 MAX_PHASES = 2000
@@ -22,6 +25,7 @@ class Role(NamedTuple):
     held: bool  # it lies under an input of a `seq` or a `mutex`
     observed: bool  # something tells its states apart, beyond up and down
     strikes: tuple[tuple[int, bool], ...]  # the modes that triggers fail, and whether as a common cause
+    priced: frozenset[int]  # the work whose cost is asked for
 
 
 @dataclass(frozen=True)
@@ -33,12 +37,21 @@ class Local:
     repair: int = 0
     waiting: bool = False
     pending: frozenset[tuple[int, bool]] = frozenset()  # strikes that were held
+    served: frozenset[int] = frozenset()  # the jobs that have their crew
+    paid: frozenset[int] = frozenset()  # transitions, which cost nothing more if they go on after a failure
 
 
 class Outcome(NamedTuple):
     chance: float
     target: Local
     cause: int = 0  # a place in `state_names`, past their end for a common cause
+    moves: bool = False  # it fails, is mended or enters a state: all its jobs end, and new ones may begin
+    charged: tuple[int, ...] = ()  # the priced work whose cost falls
+
+
+class Job(NamedTuple):
+    crew: Crew
+    begin: "Step | None"  # what happens when the crew comes; None if it has
 
 
 class Obstacle(NamedTuple):
@@ -65,6 +78,7 @@ class Automaton:
         self.role = role
         self._modes = component.modes
         self._states = {state.name: place for place, state in enumerate(component.states)}
+        self._work: tuple[Mode | Transition, ...] = (*component.modes, *component.transitions)
 
     @property
     def start(self) -> Local:
@@ -78,10 +92,27 @@ class Automaton:
     def down(self, local: Local) -> bool:
         return local.failed is not None or self.component.states[local.state].down
 
+    def jobs(self, local: Local) -> Iterator[Job]:
+        """In the order in which they ask for their crews."""
+        for work in self._open(local):
+            if crew := self._work[work].crew:
+                charged = self._priced(work) if work not in local.paid else ()
+                paid = local.paid.union(charged if local.failed is None else ())
+                begun = replace(local, served=local.served | {work}, paid=paid)
+                yield Job(
+                    crew, None if work in local.served else Step((Outcome(1.0, begun, charged=charged),))
+                )
+
+    def charged_on_entry(self, local: Local) -> tuple[int, ...]:
+        """Work that leads out of a down state and needs no crew starts at once."""
+        started = self._open(local) if self.down(local) else []
+        return self._priced(*(work for work in started if not self._work[work].crew))
+
     def steps(self, local: Local) -> Iterator[Step]:
         """In the order in which they run if due together."""
         if local.failed is not None:
-            yield from self._repair(local, local.failed)
+            if self._runs(local, local.failed):
+                yield from self._repair(local, local.failed)
             return
         if not self.down(local):
             for place in range(len(self._modes)):
@@ -90,9 +121,9 @@ class Automaton:
                         failure = (self._failure(local, *strike),)
                         yield Step(failure, failure, kind="late")
                 yield from self._life(local, place)
-        for place, transition in enumerate(self.component.transitions):
-            if self._states[transition.source] == local.state:
-                yield from self._transition(local, place)
+        for work in self._open(local):
+            if self._runs(local, work):
+                yield from self._transition(local, work - len(self._modes))
 
     def strike(self, local: Local, mode: int, common: bool) -> Step | None:
         """What a trigger does to the mode."""
@@ -111,6 +142,23 @@ class Automaton:
             for place, (mode, stage) in enumerate(zip(self._modes, local.lives, strict=True))
         )
         return replace(local, waiting=waiting, lives=lives)
+
+    def _open(self, local: Local) -> list[int]:
+        """The work that leads out of a state."""
+        if local.failed is not None:
+            return [] if self._lost(local.failed) else [local.failed]
+        transitions = enumerate(self.component.transitions, len(self._modes))
+        return [work for work, transition in transitions if self._states[transition.source] == local.state]
+
+    def _runs(self, local: Local, work: int) -> bool:
+        return not self._work[work].crew or work in local.served
+
+    def _priced(self, *work: int) -> tuple[int, ...]:
+        return tuple(place for place in work if place in self.role.priced)
+
+    def _move(self, chance: float, target: Local, cause: int, charged: tuple[int, ...] = ()) -> Outcome:
+        target = replace(target, served=frozenset())
+        return Outcome(chance, target, cause, True, charged + self.charged_on_entry(target))
 
     def _life(self, local: Local, place: int) -> Iterator[Step]:
         mode = self._modes[place]
@@ -133,11 +181,14 @@ class Automaton:
         transition = self.component.transitions[place]
         targets = [(chance, self._states[target]) for target, chance in transition.branches]
         title = f"the time that `{{}}` stays in `{transition.source}`"
+        damage = () if transition.crew or self.down(local) else self._priced(len(self._modes) + place)
         return _clock(
             timing(transition.law),
             local.transitions[place],
             lambda stage: replace(local, transitions=_put(local.transitions, place, stage)),
-            tuple(Outcome(chance, self._entered(local, state), state) for chance, state in targets),
+            tuple(
+                self._move(chance, self._entered(local, state), state, damage) for chance, state in targets
+            ),
             _law_obstacle(transition.law, title, transition.span, unavoidable=not self.down(local)),
         )
 
@@ -162,7 +213,7 @@ class Automaton:
                 )
                 obstacle = Obstacle(reason, other.span, unavoidable=timing(law).at_once > 0)
         mended = replace(local, failed=None, repair=0, lives=tuple(lives))
-        outcomes = (Outcome(1.0, mended, local.state),)
+        outcomes = (self._move(1.0, mended, local.state),)
         for step in _clock(timing(law), local.repair, lambda s: replace(local, repair=s), outcomes, obstacle):
             yield replace(step, kind="repair", otherwise=None)
 
@@ -179,24 +230,34 @@ class Automaton:
         repair = self._modes[mode].effective_repair
         if repair is None:  # nothing more can happen, so all else is forgotten
             alike = mode if self.role.observed else next(filter(self._lost, range(len(self._modes))))
-            return Outcome(1.0, Local(0, (), (), failed=alike), cause)
+            return self._move(1.0, Local(0, (), (), failed=alike), cause)
         pending = frozenset(strike for strike in local.pending if strike[0] != mode)
         lives = _put(local.lives, mode, 0)
         target = replace(local, failed=mode, repair=_fresh(repair), lives=lives, pending=pending)
-        return Outcome(1.0, target, cause)
+        return self._move(1.0, target, cause)
 
     def _entered(self, local: Local, state: int) -> Local:
         stages = tuple(
             _fresh(transition.law) if self._states[transition.source] == state else 0
             for transition in self.component.transitions
         )
-        return replace(local, state=state, transitions=stages)
+        return replace(local, state=state, transitions=stages, paid=frozenset())
 
     def _lost(self, mode: int | None) -> bool:
         return mode is not None and self._modes[mode].effective_repair is None
 
     def _title(self, mode: Mode) -> str:
         return f"`{{}}.{mode.name}`" if len(self.component.state_names) > 2 else "`{}`"
+
+
+def prices(component: Component) -> dict[int, Mode | Transition]:
+    """The work that has a cost and can be done, by its number."""
+    work: tuple[Mode | Transition, ...] = (*component.modes, *component.transitions)
+    return {
+        place: item
+        for place, item in enumerate(work)
+        if item.cost and (isinstance(item, Transition) or item.effective_repair)
+    }
 
 
 def _clock(
