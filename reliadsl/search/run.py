@@ -51,5 +51,5 @@ def _run(query: Query, trials: Trials, options: Options) -> Finding:
             from reliadsl.search.simulated import optimise
 
             return optimise(problem, low, high, whole, options)
-        except NeedsSimulation as refusal:
-            simulated |= {kind_of(measure): why for measure, why in refusal.obstacles.items()}
+        except NeedsSimulation as need:
+            simulated |= {kind_of(measure): why for measure, why in need.obstacles.items()}
