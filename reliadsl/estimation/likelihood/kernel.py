@@ -23,7 +23,7 @@ from reliadsl.estimation.likelihood.runs import Array, between, followed, rule_o
 from reliadsl.records.spells import FAILURE, Spells
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit, Unknown
-from reliadsl_compiler.kernels.emit_likelihood import FRESH, HIGH, likelihood_source, with_entry
+from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, likelihood_source, with_entry
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 
 MAX_COIN_TERMS = 2_000_000
@@ -35,6 +35,7 @@ class Likelihood:
     def __init__(self, fit: Fit, spells: Spells) -> None:
         self.fit = fit
         self.rows = runs_of(fit, spells)
+        self.size = int(self.rows[:, COUNT].sum())
         # Whether the rule has any effect on these data.
         self.ages = bool((self.rows[:, FRESH] == 0).any())
         self.rule = rule_of(fit) if self.ages else "perfect"
@@ -45,7 +46,7 @@ class Likelihood:
         by_mean = fit.family == "exponential" and "mean" in fit.arguments
         self.source = likelihood_source(fit.family, self.rule, by_mean)
         self._check_zeros(spells)
-        self._check_coins()
+        self.coin_terms = self._coin_terms()
 
     @cached_property
     def kernel(self) -> Callable[[Array, Array], float]:
@@ -79,9 +80,10 @@ class Likelihood:
                 "correct the row, or give it as an interval from 0 with `upper`",
             )
 
-    def _check_coins(self) -> None:
+    def _coin_terms(self) -> int:
+        """The ages, beyond one a row, that an evaluation sums over."""
         if self.rule not in RANDOM_RULES:
-            return
+            return 0
         lengths = np.diff(np.append(np.flatnonzero(self.rows[:, FRESH]), len(self.rows)))
         if (terms := int((lengths * (lengths - 1) // 2).sum())) > MAX_COIN_TERMS:
             raise refusal(
@@ -90,3 +92,4 @@ class Likelihood:
                 f"and the limit is {MAX_COIN_TERMS:,}",
                 "use `kijima1` or `kijima2`",
             )
+        return terms

@@ -1,0 +1,176 @@
+"""The scale on which each unknown is searched for, and where the search starts."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from math import asinh, exp, inf, log, sinh, sqrt
+
+import numpy as np
+
+from reliadsl.estimation.likelihood.kernel import Likelihood
+from reliadsl.estimation.likelihood.runs import Array, ages_of
+from reliadsl_compiler.fits import Unknown
+from reliadsl_compiler.kernels.emit_likelihood import COUNT, HIGH, LOW
+
+_SHARES = (*range(-20, -4, 2), *range(-4, 5), 6, 9)  # logits: a Kijima q may peak at 1e-4 and nowhere else
+_GAPS = (-1, -2, -3, -4.5, -6, *np.arange(-0.5, 5, 0.5), 5, 6, 7, 8, 10, 12, 15)
+_QS = (1, 1.1, 1.2, 1.35, 1.5, 1.7, 1.85, 1.95, 1.99, 0.85, 0.6, 0.3, -0.2, -1, -3, -8, -25, -100, -1000)
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A rising map from a coordinate in `box` to an unknown's value."""
+
+    inside: Callable[[float], float]
+    place: Callable[[float], float]  # its inverse
+    box: tuple[float, float]
+    ends: tuple[float, float]  # of the domain, for which the ends of the box stand
+    closed: tuple[bool, bool] = (False, False)  # whether the unknown may take each of those
+    grid: tuple[float, ...] = ()  # where to scan an unknown that may have several peaks
+    jumps: bool = False  # an end of the support at which the density jumps
+
+    def value(self, x: float) -> float:
+        if x <= self.box[0] and self.closed[0]:
+            return self.ends[0]
+        if x >= self.box[1] and self.closed[1]:
+            return self.ends[1]
+        return self.inside(x)
+
+    def coordinate(self, value: float) -> float:
+        low, high = (self.inside(end) for end in self.box)
+        return self.box[0] if value <= low else self.box[1] if value >= high else self.place(value)
+
+
+class Times:
+    """The sizes in the data that give the axes their units, so that days and hours fit alike."""
+
+    def __init__(self, rows: Array) -> None:
+        self.failed = rows[:, HIGH] < inf
+        self.times = np.where(self.failed, 0.5 * (rows[:, LOW] + rows[:, HIGH]), rows[:, LOW])
+        self.counts = rows[:, COUNT]
+        self.mean, sd = self._moments(self.times)
+        self.spread = sd if sd > 1e-9 * self.mean else self.mean
+
+    def guess(self, family: str, given: Mapping[str, float]) -> dict[str, float]:
+        """Rough values from moments, to suit those that are given."""
+        times = np.maximum(self.times - given.get("shift", 0.0), 1e-6 * self.spread)
+        centre, sigma = self._moments(np.log(times))
+        sigma = sigma if sigma > 1e-9 else 1.0
+        shape = given.get("shape", {"gamma": 0.5 + sigma**-2, "qexponential": 1.0}.get(family, 1.28 / sigma))
+        scale = self.mean / shape if family == "gamma" else exp(centre + 0.45 * sigma)
+        if (q := given.get("q", 1.0)) < 1:  # the support must hold the longest time
+            scale = max(scale, float(times.max()) * exp(min(log(1.2 - 1.2 * q) / shape, 100.0)))
+        return {
+            "scale": scale,
+            "shape": shape,
+            "q": 1.0,
+            "median": exp(centre),
+            "sigma": sigma,
+            "mean": self.mean,
+            "rate": 1 / self.mean,
+            "sd": self.spread,
+            "alpha": 2.0,
+        }
+
+    def _moments(self, values: Array) -> tuple[float, float]:
+        total = self.counts.sum()
+        mean = float((values * self.counts).sum() / total)
+        return mean, sqrt(((values - mean) ** 2 * self.counts).sum() / total)
+
+
+def axes_of(likelihood: Likelihood, times: Times) -> list[Axis]:
+    """In the order of `fit.unknowns`."""
+    fit = likelihood.fit
+    axes = [_axis(name, likelihood, times) for name, v in fit.arguments.items() if isinstance(v, Unknown)]
+    return [*axes, _share(1.0)] if isinstance(fit.rule_argument, Unknown) else axes
+
+
+def has_pole(likelihood: Likelihood) -> bool:
+    """Whether a shape below 1 would make the likelihood infinite as the shift reaches a failure."""
+    if not isinstance(likelihood.fit.arguments.get("shift"), Unknown):
+        return False
+    rows, first = likelihood.rows, _first_failure(likelihood)
+    exact = rows[:, LOW] == rows[:, HIGH]
+    return first > 0 and bool((_ages(likelihood, oldest=False) + rows[:, HIGH] <= first)[exact].any())
+
+
+def _axis(name: str, likelihood: Likelihood, times: Times) -> Axis:
+    arguments, mean, spread = likelihood.fit.arguments, times.mean, times.spread
+    match name:
+        case "shape" if has_pole(likelihood):
+            return _above(1.0, 1.0, 1e-4, 1e6)
+        case "shape" | "sigma":
+            return _above(0.0, 1.0, 1e-6 if name == "sigma" else 1e-3, 1e3 if name == "sigma" else 1e6)
+        case "alpha":
+            return _above(1.0, 1.0, 1e-9, 1e9)
+        case "rate":
+            return _above(0.0, 1 / mean)
+        case "sd":
+            return _above(0.0, spread, 1e-9, 1e6)
+        case "mean" if likelihood.fit.family == "normal":
+            return Axis(
+                lambda x: mean + spread * sinh(x),
+                lambda v: asinh((v - mean) / spread),
+                (-10, 12),
+                (-inf, inf),
+            )
+        case "q":
+            return replace(_below(2.0, 1.0, 1e-4, 1e5), grid=tuple(-log(2 - q) for q in _QS))
+        case "shift":
+            first = _first_failure(likelihood)
+            jumps = arguments.get("shape", 1.0) == 1 and has_pole(likelihood)
+            axis = _below(first, spread, 1e-10, 1e3)
+            return replace(axis, closed=(False, jumps), grid=(*_GAPS, axis.box[1]), jumps=jumps)
+        case "low" | "xmin":
+            exact = bool((likelihood.rows[:, LOW] == likelihood.rows[:, HIGH]).any())
+            return replace(_share(_first_failure(likelihood)), closed=(name == "low", True), jumps=exact)
+        case "high":
+            rows = likelihood.rows
+            last = float((_ages(likelihood, oldest=False) + rows[:, LOW]).max())
+            # The density is zero at `high` itself.
+            axis = _above(max(last, likelihood.numbers[0]) * (1 + 1e-15), spread, 1e-13, 1e12)
+            jumps = bool((rows[:, LOW] == rows[:, HIGH]).any())
+            return replace(axis, closed=(True, False), grid=(axis.box[0], *range(-12, 6, 2)), jumps=jumps)
+    return _above(0.0, mean)
+
+
+def _above(floor: float, unit: float, least: float = 1e-60, most: float = 1e60) -> Axis:
+    return Axis(
+        lambda x: floor + unit * exp(x),
+        lambda v: log((v - floor) / unit),
+        (log(least), log(most)),
+        (floor, inf),
+    )
+
+
+def _below(top: float, unit: float, least: float, most: float) -> Axis:
+    return Axis(
+        lambda x: top - unit * exp(-x),
+        lambda v: log(unit / (top - v)),
+        (-log(most), -log(least)),
+        (-inf, top),
+    )
+
+
+def _share(whole: float) -> Axis:
+    box = (-60.0, 30.0)
+    return Axis(
+        lambda x: whole / (1 + exp(-x)),
+        lambda v: log(v / (whole - v)),
+        box,
+        (0.0, whole),
+        closed=(True, True),
+        grid=(box[0], *_SHARES, box[1]),
+    )
+
+
+def _first_failure(likelihood: Likelihood) -> float:
+    """No support can start later than this."""
+    return float((_ages(likelihood, oldest=True) + likelihood.rows[:, HIGH]).min())
+
+
+def _ages(likelihood: Likelihood, oldest: bool) -> Array:
+    """Where the rule leaves them in doubt, the most or the least that they can be."""
+    argument = likelihood.fit.rule_argument
+    if isinstance(argument, Unknown) or likelihood.rule == "brown_proschan":
+        return ages_of(likelihood.rows, "minimal", 0.0) if oldest else np.zeros(len(likelihood.rows))
+    return ages_of(likelihood.rows, likelihood.rule, argument)

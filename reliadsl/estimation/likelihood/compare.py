@@ -1,0 +1,63 @@
+"""Ranking laws by AICc on the same times."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from reliadsl.estimation.likelihood.kernel import Likelihood
+from reliadsl.estimation.likelihood.peaks import maximum
+from reliadsl.exact.answer import Answer
+from reliadsl.records.spells import Spells
+from reliadsl_compiler.diagnostics import ModelError, refusal
+from reliadsl_compiler.fits import DataSet, Fit, Unknown
+from reliadsl_compiler.laws.catalogue import LAWS
+from reliadsl_compiler.source import Span
+
+_CLOSE = 2.0
+
+
+def compare(spells: Spells, laws: Sequence[str], span: Span | None) -> Answer:
+    """No law has a shift, and each failure or planned work renews. A power law covers all the times."""
+    candidates = [_candidate(spells, law, span) for law in laws]
+    ranked = sorted((found for found in candidates if "aicc" in found), key=lambda found: found["aicc"])
+    failed = [found for found in candidates if "aicc" not in found]
+    if not ranked:
+        message = f"none of the laws can be ranked; for `{failed[0]['law']}`, {failed[0]['reason']}"
+        raise refusal(span or spells.file, message)
+    for found in ranked:
+        found["delta"] = found["aicc"] - ranked[0]["aicc"]
+    warnings = [f"`{found['law']}` is not ranked: {found['reason']}" for found in failed]
+    if len(ranked) > 1 and ranked[1]["delta"] < _CLOSE:
+        warnings.append(
+            f"the data hardly tell `{ranked[0]['law']}` from `{ranked[1]['law']}`: "
+            f"their AICc differ by less than {_CLOSE:g}"
+        )
+    details = {"best": ranked[0]["law"], "candidates": [*ranked, *failed]}
+    return Answer(np.array([ranked[0]["aicc"]]), details=details, warnings=tuple(warnings))
+
+
+def _candidate(spells: Spells, law: str, span: Span | None) -> dict[str, Any]:
+    place = cast(Span, span)  # it goes only into refusals, and those become reasons
+    arguments: dict[str, float | Unknown] = {
+        parameter.name: Unknown(parameter, None, place) if parameter.default is None else parameter.default
+        for parameter in LAWS[law].parameters
+    }
+    fit = Fit(law, law, arguments, DataSet("", Path(spells.file), place), None, "mle", place, role="life")
+    try:
+        found = maximum(Likelihood(fit, spells))
+    except ModelError as error:
+        return {"law": law, "reason": error.diagnostics[0].message}
+    if found.aicc is None:
+        return {
+            "law": law,
+            "reason": f"AICc needs at least {len(fit.unknowns) + 2} failures or running times",
+        }
+    return {
+        "law": law,
+        "aicc": found.aicc,
+        "delta": 0.0,
+        "log_likelihood": found.log_likelihood,
+        "parameters": found.values,
+    }

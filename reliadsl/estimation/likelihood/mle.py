@@ -1,0 +1,77 @@
+"""`using mle`: the estimate, its intervals, and what the reader should know about them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from reliadsl.estimation.likelihood.axes import Axis, has_pole
+from reliadsl.estimation.likelihood.goodness import goodness_of_fit
+from reliadsl.estimation.likelihood.kernel import Likelihood
+from reliadsl.estimation.likelihood.peaks import maximum
+from reliadsl.estimation.likelihood.profiles import interval
+from reliadsl.estimation.likelihood.runs import rule_of
+from reliadsl.estimation.likelihood.shapes import hazard_shape
+from reliadsl.estimation.outcome import Outcome, Value
+from reliadsl.options import Options
+from reliadsl.records.spells import Spells
+from reliadsl_compiler.fits import Fit, Unknown
+from reliadsl_compiler.laws.catalogue import LAWS
+
+_FEW = 10
+
+
+def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
+    """Nothing here is random, so `options` changes nothing."""
+    # A constant hazard is the same at every age, so even hidden failures need no latent times.
+    ageless = LAWS[fit.family].memoryless and not isinstance(fit.rule_argument, Unknown)
+    likelihood = Likelihood(replace(fit, rule="perfect") if ageless else fit, spells)
+    found = maximum(likelihood)
+    values = {}
+    warnings = list(found.warnings)
+    for index, (name, value) in enumerate(found.values.items()):
+        values[name] = Value(value, *interval(found, index))
+        warnings += _about_interval(name, values[name], found.surface.axes[index], name not in fit.arguments)
+    if has_pole(likelihood) and "shape" in values:
+        warnings.append(
+            "with `shift` unknown the likelihood is infinite at the first failure for a shape below 1, "
+            "so the estimate and its intervals are those for a shape above 1"
+        )
+    if rule_of(fit) != "perfect" and not likelihood.ages:
+        cause = "the hazard is constant" if ageless else "no unit runs on after work that it acts on"
+        warnings.append(f"`restore {fit.rule}` has no effect on this fit: {cause}")
+    if spells.failures < _FEW:
+        warnings.append(
+            f"with only {spells.failures} of the times complete, the intervals may cover less than 95%"
+        )
+    estimated = fit.estimated(found.values)
+    statistics: dict[str, Any] = {"aicc": found.aicc, "hazard_shape": hazard_shape(estimated.law)}
+    test = goodness_of_fit(found)
+    statistics["no_goodness_of_fit" if isinstance(test, str) else "goodness_of_fit"] = test
+    return Outcome(
+        values,
+        estimated,
+        spells.failures,
+        interval="profile likelihood",
+        log_likelihood=found.log_likelihood,
+        statistics={key: value for key, value in statistics.items() if value is not None},
+        warnings=tuple(warnings),
+    )
+
+
+def _about_interval(name: str, found: Value, axis: Axis, of_rule: bool) -> Iterator[str]:
+    low, high = found.low, found.high
+    assert low is not None
+    assert high is not None
+    if found.value in axis.ends:
+        where = f"its bound of {found.value:g}" if of_rule or found.value == 0 else "the edge of the data"
+        yield f"`{name}` is at {where}"
+    unbounded = any(end == axis.ends[side] and not axis.closed[side] for side, end in enumerate((low, high)))
+    if of_rule:
+        loose = high - low > 0.5
+    elif axis.ends == (0.0, inf):
+        loose = unbounded or high > 100 * low
+    else:
+        loose = low == -inf or high == inf
+    if loose:
+        yield f"the data hardly constrain `{name}`: its 95% interval is very wide or open"
