@@ -1,0 +1,139 @@
+"""Answering measures at many posterior draws, and how many draws and histories to spend."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from math import sqrt
+
+from reliadsl.engines import Engines
+from reliadsl.estimates import Reading
+from reliadsl.estimation.bayes.posterior import Posterior, generator
+from reliadsl.options import Options
+from reliadsl_compiler.model import Model
+from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.source import Span
+
+Readings = dict[Measure, Reading]
+
+SOLVED_DRAWS, SIMULATED_DRAWS, MAX_DRAWS = 1000, 400, 20_000
+LEAST_DRAWS, LEAST_CREDIBLE_DRAWS = 50, 200
+_LEAST_HISTORIES, _MOST_HISTORIES = 20, 25_000  # of a draw, where the choice is ours
+_PILOT_DRAWS = 24
+# Exact engines do not count their work, so this alone is in seconds of CPU. Most models stay far below it.
+SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """On the draws so far."""
+
+    hunger: float  # the factor by which the histories of a draw should grow
+    half_width: float  # the worst, as a share of its value
+
+
+class Ensemble:
+    def __init__(
+        self,
+        posterior: Posterior,
+        measures: Mapping[Measure, Span],
+        companions: list[set[Measure]],
+        options: Options,
+        credible: bool,
+    ) -> None:
+        self._posterior, self._measures, self._companions = posterior, measures, companions
+        self._options = options
+        self._least = LEAST_CREDIBLE_DRAWS if credible else LEAST_DRAWS
+        self._batches = self._done = 0
+        self.warnings: tuple[str, ...] = ()
+        # What has no exact answer at the posterior means is not tried again at every draw.
+        exact, self._obstacles = Engines(posterior.at_means).solve(measures, options.method)
+        self._solvable = {measure: measures[measure] for measure in exact}
+
+    def run(self, judge: Callable[[list[Readings]], Verdict]) -> list[Readings]:
+        options = self._options
+        draws, runs, most_runs = self._plan(judge)
+        most_draws = self._affordable_draws(MAX_DRAWS if options.precision else draws)
+        if most_draws < draws:
+            self.warnings = (
+                f"each posterior draw is slow to solve, so only {most_draws:,} were taken; "
+                "a faster machine would take more",
+            )
+            draws = most_draws
+        found = self._batch(draws, runs)
+        each = runs // draws
+        most_draws = min(most_draws, most_runs // each) if self._simulates else most_draws
+        while options.precision and len(found) < most_draws:
+            ratio = judge(found).half_width / options.precision
+            if ratio <= 1:
+                break
+            more = min(int(len(found) * min(max(1.1 * ratio**2 - 1, 0.25), 4)) + 1, most_draws - len(found))
+            found += self._batch(more, more * each)
+        return found
+
+    @property
+    def _simulates(self) -> bool:
+        return len(self._solvable) < len(self._measures)
+
+    def _plan(self, judge: Callable[[list[Readings]], Verdict]) -> tuple[int, int, int]:
+        """The draws and histories of the first batch, and the most histories in all."""
+        options = self._options
+        if not self._simulates:  # a draw may yet need histories
+            return SOLVED_DRAWS, options.runs or 250 * SOLVED_DRAWS, 0
+        from reliadsl.simulation import study
+
+        if options.runs and not options.precision:
+            draws = int(SIMULATED_DRAWS * sqrt(options.runs / study.DEFAULT_RUNS))
+            return min(max(draws, LEAST_CREDIBLE_DRAWS), 10 * SIMULATED_DRAWS, options.runs), options.runs, 0
+        rest = {measure: span for measure, span in self._measures.items() if measure not in self._solvable}
+        quiet = replace(options, runs=None, precision=None, progress=None)
+        work = study.work_per_history(Engines(self._posterior.at_means).running, rest, quiet)
+        budget = study.PRECISION_WORK if options.precision else study.DEFAULT_WORK
+        most = options.runs or max(int(budget / work), self._least * _LEAST_HISTORIES)
+        each = study.DEFAULT_RUNS // SIMULATED_DRAWS
+        first = most // 4 if options.precision else most  # leave room for further draws
+        if first > each * LEAST_CREDIBLE_DRAWS:
+            hunger = judge(self._batch(_PILOT_DRAWS, _PILOT_DRAWS * each)).hunger
+            each = int(min(each * max(hunger, 1), _MOST_HISTORIES))
+        draws = min(max(first // each, LEAST_CREDIBLE_DRAWS), SIMULATED_DRAWS)
+        draws = min(draws, max(most // _LEAST_HISTORIES, self._least), most)
+        return draws, draws * min(each, most // draws), most
+
+    def _affordable_draws(self, wanted: int) -> int:
+        """Halved until they fit, so that small changes in timing seldom change the result."""
+        seconds = float("inf")
+        for draw in self._posterior.draws(3, -1):
+            start = time.process_time()
+            Engines(self._posterior.model(draw)).solve(self._solvable, "auto")
+            seconds = min(seconds, time.process_time() - start)
+        while wanted > self._least and wanted * seconds > SECONDS * (5 if self._options.precision else 1):
+            wanted = max(wanted // 2, self._least)
+        return wanted
+
+    def _batch(self, count: int, runs: int) -> list[Readings]:
+        """Each draw has random numbers of its own, so that their noise averages out."""
+        self._batches += 1
+        seeds = generator(self._options.seed, "histories", self._batches).integers(2**63, size=count).tolist()
+        planned = self._done + (runs if self._simulates else count)
+        found = []
+        for index, draw in enumerate(self._posterior.draws(count, self._batches)):
+            histories = max(runs // count + (index < runs % count), 1)
+            with self._posterior.blaming(draw):
+                found.append(self._read(self._posterior.model(draw), histories, seeds[index]))
+            self._done += histories if self._simulates else 1
+            if self._options.progress:
+                self._options.progress(self._done, planned)
+        return found
+
+    def _read(self, model: Model, runs: int, seed: int) -> Readings:
+        engines = Engines(model)
+        readings, obstacles = engines.solve(self._solvable, self._options.method)
+        if rest := {measure: span for measure, span in self._measures.items() if measure not in readings}:
+            from reliadsl.simulation.study import simulate
+
+            options = Options("simulate", runs, None, seed, self._options.threads)
+            for measure, reading in simulate(
+                engines.running, rest, self._companions, options, lambda _: []
+            ).items():
+                why = obstacles.get(measure) or self._obstacles.get(measure)
+                readings[measure] = replace(reading, why_simulated=why)
+        return readings

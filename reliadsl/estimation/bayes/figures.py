@@ -1,0 +1,146 @@
+"""Formulas over posterior draws: what is worked out at each draw, and what only after averaging."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from graphlib import TopologicalSorter
+
+from reliadsl import results
+from reliadsl.estimates import Estimate, Reading, Table
+from reliadsl.estimation.bayes.ensemble import Readings, Verdict
+from reliadsl.estimation.bayes.summaries import Bend, Summary
+from reliadsl.formulas import evaluate, judge, margin
+from reliadsl.simulation.precision import relative_half_width
+from reliadsl_compiler.queries import Arithmetic, Formula, Measure, Query, Reference, Requirement, leaves
+
+_BENDS = {
+    **dict.fromkeys(
+        ["b_life", "hazard", "failure_shares", "first_failure_shares", "importance"], Bend.SMOOTH
+    ),
+    "peak_hazard": Bend.KINKED,
+}
+
+
+class Figures:
+    """A credible query or a search is *settled*: it has one value, and not one for each draw.
+
+    A formula is worked out at each draw and then averaged. If it holds something settled, its other parts are
+    averaged first, so that the settled interval carries through.
+    """
+
+    def __init__(
+        self,
+        queries: Mapping[str, Query],
+        draws: Sequence[Readings],
+        searches: Mapping[str, Reading],
+        ess: float,
+    ) -> None:
+        self._draws, self._ess = draws, ess
+        self._named = dict(searches)
+        self._settled = set(searches)
+        self._at_draws = [{name: _sure(reading) for name, reading in searches.items()} for _ in draws]
+        self._bends = dict.fromkeys(searches, Bend.NONE)
+        self._hunger = 0.0
+        sources = {name: [] if q.search else _references(q.formula) for name, q in queries.items()}
+        for name in TopologicalSorter(sources).static_order():
+            if name not in searches and all(map(self._has, leaves(queries[name].formula))):
+                self._add(queries[name])
+
+    @property
+    def count(self) -> int:
+        return len(self._draws)
+
+    def histories(self, measures: set[Measure]) -> int:
+        return max(sum(draw[measure].runs for draw in self._draws) for measure in measures)
+
+    def read(self, formula: Formula) -> Reading:
+        if isinstance(formula, Reference):
+            return self._named[formula.query]
+        if not any(leaves(formula)):
+            return evaluate(formula, {}, {})
+        if isinstance(formula, Arithmetic) and self._is_settled(formula):
+            parts = {str(place): self.read(operand) for place, operand in enumerate(formula.operands)}
+            return evaluate(Arithmetic(formula.operator, tuple(map(Reference, parts))), {}, parts)
+        return self._summarised(self._column(formula), self._bend(formula))
+
+    def judge(self, line: Requirement) -> results.Requirement:
+        """Each margin is a figure like any other, and is compared with zero."""
+        margins = {str(place): self.read(margin(c)) for place, c in enumerate(line.comparisons)}
+        comparisons = tuple(
+            replace(c, left=Reference(name), operator=c.operator.replace("<", ">"), right=0.0)
+            for name, c in zip(margins, line.comparisons, strict=True)
+        )
+        return judge(replace(line, comparisons=comparisons), {}, margins)
+
+    def verdict(self, formulas: Iterable[Formula]) -> Verdict:
+        """The width of a credible interval is no error: what must be sharp is its median."""
+        widths = [0.0]
+        for formula in formulas:
+            reading = self.read(formula)
+            if self._is_settled(formula):
+                reading = replace(reading, figure=_error_alone(reading.figure))
+            widths.append(relative_half_width(reading))
+        return Verdict(self._hunger, max(widths))
+
+    def _has(self, leaf: Measure | Reference) -> bool:
+        return leaf in self._draws[0] if isinstance(leaf, Measure) else leaf.query in self._named
+
+    def _is_settled(self, formula: Formula) -> bool:
+        return not self._settled.isdisjoint(_references(formula))
+
+    def _add(self, query: Query) -> None:
+        name, column = query.name, self._column(query.formula)
+        bend = self._bends[name] = self._bend(query.formula)
+        if query.credible:
+            self._named[name] = self._summarised(column, None)
+            column = [_sure(self._named[name])] * self.count
+        elif self._is_settled(query.formula) or not any(leaves(query.formula)):
+            self._named[name] = self.read(query.formula)
+        else:
+            self._named[name] = self._summarised(column, bend)
+        if query.credible or self._is_settled(query.formula):
+            self._settled.add(name)
+        for named, reading in zip(self._at_draws, column, strict=True):
+            named[name] = reading
+
+    def _column(self, formula: Formula) -> list[Reading]:
+        return [evaluate(formula, *pair) for pair in zip(self._draws, self._at_draws, strict=True)]
+
+    def _summarised(self, column: list[Reading], bend: Bend | None) -> Reading:
+        summary = Summary(self._ess)
+        reading = summary.credible(column) if bend is None else summary.mean(column, bend)
+        self._hunger = max(self._hunger, summary.hunger)
+        return reading
+
+    def _bend(self, formula: Formula) -> Bend:
+        if isinstance(formula, Measure):
+            return _BENDS.get(formula.name, Bend.NONE)
+        if isinstance(formula, Reference):
+            return self._bends[formula.query]
+        if not isinstance(formula, Arithmetic):
+            return Bend.NONE
+        operator, varying = formula.operator, [any(leaves(operand)) for operand in formula.operands]
+        linear = operator in ("+", "-", "negate") or (operator == "*" and not all(varying))
+        linear |= operator == "/" and not varying[1]
+        own = Bend.NONE if linear else Bend.KINKED if operator in ("min", "max") else Bend.SMOOTH
+        return max(own, *map(self._bend, formula.operands))
+
+
+def _references(formula: Formula) -> list[str]:
+    return [leaf.query for leaf in leaves(formula) if isinstance(leaf, Reference)]
+
+
+def _sure(reading: Reading) -> Reading:
+    figure = reading.figure
+    return (
+        replace(reading, figure=Estimate.sure(figure.value), runs=0)
+        if isinstance(figure, Estimate)
+        else reading
+    )
+
+
+def _error_alone(figure: Estimate | Table) -> Estimate | Table:
+    if isinstance(figure, dict):
+        return {key: _error_alone(part) for key, part in figure.items()}
+    return replace(
+        figure, low=figure.value - 1.96 * figure.std_error, high=figure.value + 1.96 * figure.std_error
+    )

@@ -1,0 +1,231 @@
+"""One reading from the readings of many posterior draws: their mean, or their credible interval."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from reliadsl.estimates import Array, Estimate, Reading, Table
+
+LEVELS = (0.05, 0.5, 0.95)
+_TOLERATED_NOISE = 0.1  # as a share of the variance between draws
+_LOUD_NOISE = 0.4
+_PARTS_OF_COST = ("by_unit", "by_work")
+_LONE_DRAW = 0.4  # as a share of the sum of squares
+
+
+class Bend(IntEnum):
+    """How the noise of a finite number of histories biases a figure."""
+
+    NONE = 0  # a mean
+    SMOOTH = 1  # a ratio or a quantile: by about its variance over its value
+    KINKED = 2  # a largest or least: by about its standard error
+
+
+@dataclass(frozen=True)
+class _Stack:
+    """A row for each draw."""
+
+    value: Array
+    low: Array
+    high: Array
+    std_error: Array
+
+    @property
+    def blind(self) -> np.typing.NDArray[np.bool_]:
+        """Where the histories all agreed, so that only their interval tells of the noise."""
+        return np.asarray((self.std_error == 0) & (self.high > self.low))
+
+
+@dataclass
+class Summary:
+    """`hunger` is the factor by which the histories of a draw should grow."""
+
+    ess: float
+    hunger: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+
+    def mean(self, readings: Sequence[Reading], bend: Bend) -> Reading:
+        return self._over(readings, lambda stack: self._mean(stack, bend))
+
+    def credible(self, readings: Sequence[Reading]) -> Reading:
+        return self._over(readings, self._credible)
+
+    def _over(self, readings: Sequence[Reading], summarise: Callable[[_Stack], Estimate]) -> Reading:
+        finite = []
+
+        def noted(stack: _Stack) -> Estimate:
+            estimate = summarise(stack)
+            finite.append(np.isfinite([estimate.value]).all())
+            if summarise == self._credible:
+                finite.append(np.isfinite([estimate.low, estimate.high]).all())
+            return estimate
+
+        with np.errstate(all="ignore"):
+            figure = _merged([reading.figure for reading in readings], noted)
+        faults = [reading.reason for reading in readings if reading.reason]
+        reason = None
+        if not all(finite):
+            cause = faults[0] if faults else "it passes the range of floating point"
+            reason = f"in {len(faults) or 1:,} of {len(readings):,} posterior draws, {cause}"
+        return Reading(
+            figure,
+            sum(reading.runs for reading in readings) or len(readings),
+            reason,
+            next(filter(None, (reading.why_simulated for reading in readings)), None),
+            (*_warnings(readings), *dict.fromkeys(self.warnings)),
+            {} if summarise == self._credible else _mean_details([reading.details for reading in readings]),
+        )
+
+    def _mean(self, stack: _Stack, bend: Bend) -> Estimate:
+        count, value = len(stack.value), stack.value.mean(axis=0)
+        squares = (stack.value - value) ** 2
+        variance = squares.sum(axis=0) / max(count - 1, 1)
+        noise = np.nan_to_num(stack.std_error, posinf=0.0)
+        # Draws are picked from chains, which have an error of their own.
+        error = np.sqrt(variance / count + np.maximum(variance - (noise**2).mean(axis=0), 0) / self.ess)
+        half = special.stdtrit(count - 1, 0.975) * error if count > 1 else np.inf
+        bias = np.zeros(1)
+        if bend:
+            smooth = np.fmin(noise**2 / np.abs(stack.value), noise)
+            bias = (2 * noise if bend == Bend.KINKED else smooth).mean(axis=0)
+            self._want(np.nan_to_num(bias / error, posinf=0.0).max() ** bend)
+        if np.isnan(value).any() and np.isfinite(stack.value).any(axis=0).all() and noise.any():
+            self._want(np.inf)  # more histories may give the other draws a value
+        if (
+            count >= 100
+            and (squares.max(axis=0) > _LONE_DRAW * squares.sum(axis=0))[variance > 1e-20 * value**2].any()
+        ):
+            self.warnings.append(
+                "a few posterior draws decide this mean, so it may be far off or infinite; use `credible`"
+            )
+        # What every history missed shows only in the intervals of the draws.
+        below, above = (
+            np.nan_to_num(gap, posinf=0.0).mean(axis=0) / count
+            for gap in (stack.value - stack.low, stack.high - stack.value)
+        )
+        low = np.fmax(value - half - bias - below, stack.low.min(axis=0))
+        high = np.fmin(value + half + bias + above, stack.high.max(axis=0))
+        sound = np.isfinite(value)
+        low, high = np.minimum(low, value), np.maximum(high, value)
+        return Estimate(value, np.where(sound, low, value), np.where(sound, high, value), error, None)
+
+    def _credible(self, stack: _Stack) -> Estimate:
+        """Infinite draws are ranked. An undefined one is lowest for `low`, and highest for `high`."""
+        undefined = np.isnan(stack.value)
+        least, most = (np.where(undefined, end, stack.value) for end in (-np.inf, np.inf))
+        low = _quantile(np.where(stack.blind, stack.low, least), LEVELS[0])
+        high = _quantile(np.where(stack.blind, stack.high, most), LEVELS[2])
+        step = min(0.5 * np.sqrt(1 / len(least) + 1 / self.ess), 0.25)
+        error = (_quantile(most, 0.5 + 2 * step) - _quantile(least, 0.5 - 2 * step)) / 4
+        value = (_quantile(least, 0.5) + _quantile(most, 0.5)) / 2
+        if undefined.any():
+            self.warnings.append(
+                f"{undefined.sum(axis=0).max():,} of {len(least):,} posterior draws have no value, "
+                "and widen the interval on both sides"
+            )
+        if (stack.high > stack.low).any():
+            low, high = self._denoised(stack, least, most, value, (low, high))
+        return Estimate(value, low, high, error, None)
+
+    def _denoised(
+        self, stack: _Stack, least: Array, most: Array, median: Array, ends: tuple[Array, Array]
+    ) -> tuple[Array, Array]:
+        """Noise as large again shows what noise adds to the square of each arm, and that is taken off."""
+        noise = np.nan_to_num(stack.std_error, posinf=0.0)
+        found = []
+        for values, level, end in zip((least, most), LEVELS[::2], ends, strict=True):
+            seen = _quantile(values, level)
+            arm, longer = seen - median, _blurred_quantile(values, noise, level) - median
+            share = np.clip(np.nan_to_num((longer / arm) ** 2 - 1, posinf=0.0), 0, 0.75)
+            found.append(np.where((seen == end) & np.isfinite(arm), median + arm * np.sqrt(1 - share), end))
+        # The share above is too unsteady to plan by.
+        spread = (_quantile(most, LEVELS[2]) - _quantile(least, LEVELS[0])) / 3.29
+        typical = np.median(np.where(stack.blind, (stack.high - stack.low) / 4, noise), axis=0)
+        judged = (spread > 0) | (not spread.any())  # a curve may be sure at some times
+        shares = np.nan_to_num((typical / spread)[judged] ** 2, posinf=np.inf)
+        worst = float(shares.max(initial=0.0))
+        self._want(worst / _TOLERATED_NOISE / max(1 - worst, 0.1))
+        if worst > _LOUD_NOISE:
+            self.warnings.append(
+                "the histories of a draw are too few to tell the posterior's spread from their own noise, "
+                "so the median and the interval are rough; a larger `--runs` sharpens them"
+            )
+        return found[0], found[1]
+
+    def _want(self, factor: float) -> None:
+        self.hunger = max(self.hunger, float(factor))
+
+
+def _merged(figures: Sequence[Estimate | Table], summarise: Callable[[_Stack], Estimate]) -> Estimate | Table:
+    """A key that a draw lacks is a cause that it never saw. A draw with no table spoils every key."""
+    keys = dict.fromkeys(key for figure in figures if isinstance(figure, dict) for key in figure)
+    if any(isinstance(figure, dict) for figure in figures):
+        zero = Estimate.sure(0.0)
+        return {
+            key: _merged([f.get(key, zero) if isinstance(f, dict) else f for f in figures], summarise)
+            for key in keys
+        }
+    points = max(len(figure.value) for figure in figures if isinstance(figure, Estimate))
+    columns = np.empty((4, len(figures), points))
+    for row, figure in enumerate(figures):
+        assert isinstance(figure, Estimate)
+        for column, part in zip(
+            columns, (figure.value, figure.low, figure.high, figure.std_error), strict=True
+        ):
+            column[row] = part
+    return summarise(_Stack(*columns))
+
+
+def _quantile(values: Array, level: float) -> Array:
+    """Hazen's, which suits one draw from each cell. NumPy's gives NaN beside an infinity."""
+    ordered, place = np.sort(values, axis=0), float(np.clip(level * len(values) - 0.5, 0, len(values) - 1))
+    below, above = ordered[int(np.floor(place))], ordered[int(np.ceil(place))]
+    between = below + (place % 1) * (above - below)
+    return np.asarray(np.where(np.isfinite(between), between, above if level >= 0.5 else below))
+
+
+def _blurred_quantile(values: Array, noise: Array, level: float) -> Array:
+    """Of the values with normal noise added."""
+    reach, centre = 6 * noise.max(axis=0), _quantile(values, level)
+    low, high = centre - reach, centre + reach
+    for _ in range(40):
+        middle = (low + high) / 2
+        short = special.ndtr(np.nan_to_num((middle - values) / noise)).mean(axis=0) < level
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return np.asarray((low + high) / 2)
+
+
+def _warnings(readings: Sequence[Reading]) -> list[str]:
+    """One of each kind, whatever numbers it quotes."""
+    kinds = defaultdict(list)
+    for reading in readings:
+        for warning in reading.warnings:
+            kinds[re.sub(r"\d[\d.,]*(e[-+]?\d+)?", "", warning)].append(warning)
+    return [
+        alike[0]
+        if alike.count(alike[0]) == len(readings)
+        else f"in {len(alike):,} of {len(readings):,} posterior draws, such as this one: {alike[0]}"
+        for alike in kinds.values()
+    ]
+
+
+def _mean_details(details: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The parts of a cost are averaged. Anything else stays only if every draw agrees on it."""
+    found = {}
+    for key, first in details[0].items():
+        others = [other.get(key) for other in details]
+        if key in _PARTS_OF_COST:
+            totals: dict[str, Any] = defaultdict(float)
+            for other in filter(None, others):
+                for name, amount in other.items():
+                    totals[name] = totals[name] + np.asarray(amount, dtype=float)
+            found[key] = {name: (total / len(details)).tolist() for name, total in totals.items()}
+        elif all(other == first for other in others):
+            found[key] = first
+    return found
