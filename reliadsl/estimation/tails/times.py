@@ -1,0 +1,80 @@
+"""Spells as independent times from new, for the methods that cannot follow a virtual age."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliadsl.exact.solution import Array
+from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.fits import Fit, Unknown
+
+_RENEWING = (("perfect", 0.0), ("kijima2", 0.0), ("brown_proschan", 1.0))
+_KEEPING = (("minimal", 0.0), ("kijima1", 1.0), ("kijima2", 1.0), ("brown_proschan", 0.0))
+
+
+@dataclass(frozen=True)
+class Times:
+    hours: Array
+    upper: Array  # above `hours` for a failure known only to an interval
+    count: Array
+    failed: NDArray[np.bool_]  # or else censored at `hours`
+    row: NDArray[np.int64]
+
+
+def sums_by(group: NDArray[np.intp], amounts: Array) -> Array:
+    return np.asarray(np.bincount(group, amounts), dtype=np.float64)
+
+
+def times_from_new(fit: Fit, spells: Spells, method: str, help: str) -> Times:
+    """A spell that left the age as it was is joined to the next. `method` and `help` word the refusals."""
+    if fit.hidden:
+        message = f"{method} needs the times of failures, and a `hidden` mode gives only inspection intervals"
+        raise refusal(fit.span, message, help)
+    if isinstance(fit.rule_argument, Unknown):
+        raise refusal(fit.span, f"{method} cannot estimate the `?` in `restore`", help)
+    if not spells.failures:
+        what = "finished repair" if fit.role == "repair" else "failure"
+        raise refusal(
+            fit.span, f"there is no {what} in `{spells.file}` to fit this law to", "check the data block"
+        )
+    goes_on = np.zeros(len(spells.hours), dtype=bool)
+    if fit.role == "life":
+        followed = np.append(spells.unit[1:] == spells.unit[:-1], False)
+        for ending in np.unique(spells.ending[followed]).tolist():
+            these = followed & (spells.ending == ending)
+            rule = _rule_after(fit, ending)
+            if rule in _KEEPING and ending != FAILURE:
+                goes_on |= these
+            elif not _renews(fit, rule):
+                message = (
+                    f"{method} takes each life to start from new, but under `restore {rule[0]}` "
+                    f"the unit is not new after row {spells.row[these][0]} of `{spells.file}`"
+                )
+                raise refusal(fit.span, message, help)
+    last = ~goes_on
+    life = np.cumsum(last) - last
+    carried = sums_by(life, np.where(goes_on, spells.hours, 0.0))
+    # Rounded, so that equal lives tie however they were split.
+    hours, upper = (
+        np.where(carried > 0, np.round(carried + end[last], 9), end[last])
+        for end in (spells.hours, spells.upper)
+    )
+    failed = (spells.ending[last] == FAILURE) & np.isfinite(upper)
+    return Times(hours, np.where(failed, upper, hours), spells.count[last], failed, spells.row[last])
+
+
+def _rule_after(fit: Fit, ending: int) -> tuple[str, float]:
+    if ending == PLANNED and fit.planned_work != "like_repair":
+        return fit.planned_work, 0.0
+    if ending in (FAILURE, PLANNED) or (ending == OTHER_REPAIR and fit.on_any_repair):
+        assert not isinstance(fit.rule_argument, Unknown)
+        return fit.rule, fit.rule_argument
+    return "minimal", 0.0
+
+
+def _renews(fit: Fit, rule: tuple[str, float]) -> bool:
+    if fit.family == "exponential":  # age means nothing to it
+        return True
+    return rule in _RENEWING or (rule == ("kijima1", 0.0) and fit.planned_work != "minimal")
