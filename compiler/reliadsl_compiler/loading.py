@@ -10,6 +10,7 @@ from reliadsl_compiler.model import Model
 from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.parser import parse, parse_override, parse_query
+from reliadsl_compiler.uses import with_used_files
 
 
 def load_model(
@@ -47,4 +48,4 @@ def read_statements(source: Source, overrides: list[tree.Param], report: Report)
     statements = parse(source, report)
     if not statements and report.errors == errors:
         raise refusal(source.name, "the model is empty")
-    return Reading(statements)
+    return Reading(with_used_files(statements, source, report))

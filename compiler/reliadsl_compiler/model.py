@@ -1,5 +1,6 @@
 """The checked model: immutable nodes in a graph. Times are hours, and every name is resolved."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -156,13 +157,17 @@ class Component(Frozen):
 class Work(Frozen):
     """What policies and inspections share. It is due every `interval`, the first time at `start`."""
 
-    name: str
+    name: str  # with the path of its system
     interval: float
     start: float
     duration: Law | None = None
     cost: float = 0.0
     crew: Crew | None = None
     span: Span
+
+    @property
+    def state(self) -> str:
+        return self.name.rpartition(".")[2]
 
 
 class Policy(Work):
@@ -189,7 +194,7 @@ class Unit(Frozen):
     @property
     def state_names(self) -> list[str]:
         """With a state for each kind of work that holds it down."""
-        return self.component.state_names + [work.name for work in self.work if work.duration]
+        return self.component.state_names + [work.state for work in self.work if work.duration]
 
     @property
     def crews(self) -> set[Crew]:
@@ -246,7 +251,7 @@ class Gate(Frozen):
         owner, nested, _ = self.name.partition("#")
         if not nested:
             return f"`{owner}`"
-        return f"the `{self.kind}` gate" + (f" in `{owner}`" if owner else "")
+        return f"the `{self.kind}` gate" + (f" in `{owner.rstrip('.')}`" if owner else "")
 
 
 class Trigger(Frozen):
@@ -268,10 +273,15 @@ class Mutex(Frozen):
 Node = Unit | InState | Constant | Gate
 
 
+def stem(name: str) -> str:
+    """Without its indices, so that a message stands once for a whole array."""
+    return re.sub(r"\[\d+\]", "", name)
+
+
 def name_order(name: str) -> tuple[tuple[str, int], ...]:
     """Sorts by name, with `p[2]` before `p[10]`."""
     parts = (part.partition("[") for part in name.split("."))
-    return tuple((stem, int(index.partition("]")[0] or 0)) for stem, _, index in parts)
+    return tuple((word, int(index.partition("]")[0] or 0)) for word, _, index in parts)
 
 
 @dataclass(frozen=True)

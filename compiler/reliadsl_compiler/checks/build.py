@@ -1,21 +1,21 @@
 """The checks, in order."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from reliadsl_compiler import units
+from reliadsl_compiler.checks.assembly import assemble, check_unmade_systems
 from reliadsl_compiler.checks.data import add_data
-from reliadsl_compiler.checks.dependencies import Dependencies
 from reliadsl_compiler.checks.dynamics import check_dynamics
-from reliadsl_compiler.checks.equipment import Equipment
-from reliadsl_compiler.checks.gates import Gates
-from reliadsl_compiler.checks.maintenance import add_crews, add_work, warn_of_idle_work
+from reliadsl_compiler.checks.levels import Plant
+from reliadsl_compiler.checks.maintenance import warn_of_idle_work
 from reliadsl_compiler.checks.queries import Queries
-from reliadsl_compiler.checks.scope import Scope
+from reliadsl_compiler.checks.scope import Scope, report_cycles
 from reliadsl_compiler.checks.unused import warn_of_unused
 from reliadsl_compiler.checks.values import Values, describe
 from reliadsl_compiler.diagnostics import ModelError, Report, quote, refusal
 from reliadsl_compiler.fits import Estimated
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.model import Gate, Model, Mutex, Node, name_order
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.syntax import tree
@@ -33,22 +33,8 @@ def build_model(
     fitting.estimates = estimates or {}
     add_data(statements, scope)
     values = _params(scope, overrides)
-    add_crews(statements, values)
-    equipment = Equipment(values)
-    equipment.add_all(statements)
-    gates = Gates(values, equipment)
-    add_work(statements, values, equipment, gates)
-    dependencies = Dependencies(values, gates)
-    for statement in statements:
-        if isinstance(statement, tree.CommonCause):
-            dependencies.add_common_cause(statement)
-    gates.add_all(statements)
-    for statement in statements:
-        if isinstance(statement, tree.Trigger):
-            dependencies.add_trigger(statement)
-        elif isinstance(statement, tree.Mutex):
-            dependencies.add_mutex(statement)
-    queries = Queries(values, gates)
+    plant, gates = assemble(statements, values)
+    queries = Queries(gates)
     checked = queries.check_all(statements)
     requirements = tuple(queries.requirement(line) for line in statements if isinstance(line, tree.Require))
 
@@ -66,10 +52,12 @@ def build_model(
         return rebuilt
 
     model = Model(
-        gates.nodes,
-        gates.top,
-        dependencies.triggers,
-        dependencies.mutexes,
+        _completed(plant),
+        gates.level.top,
+        tuple(
+            sorted(plant.triggers, key=lambda each: (name_order(each.cause), each.dependents, each.chance))
+        ),
+        tuple(sorted(plant.mutexes, key=lambda mutex: mutex.inputs)),
         checked,
         requirements,
         with_param,
@@ -77,15 +65,37 @@ def build_model(
         fitting.fits,
         lambda found: _rebuilt(statements, overrides, found, ()),
     )
-    structure = Structure(model)
-    complete = not report.errors  # or else what seems unused may be used by a faulty line
-    if complete or structure.gates("ordered", "spare"):
-        check_dynamics(structure, report)
-    if complete:
-        warn_of_unused(scope, equipment, structure)
+    structure = Structure(_without_cycles(model, report))
+    check_dynamics(structure, report)
+    if not report.errors:  # or else what seems unused may be used by a faulty line
+        warn_of_unused(plant, structure)
         warn_of_idle_work(model, report)
+    check_unmade_systems(statements, values, plant)
     report.raise_errors()
     return model
+
+
+def _without_cycles(model: Model, report: Report) -> Model:
+    """Reports them, and cuts them so that the later checks can still run."""
+    gates = {name: node for name, node in model.nodes.items() if isinstance(node, Gate)}
+    _, caught = report_cycles(model.graph, lambda name: gates[name].span, "gates", report)
+    cut = {name: gates[name].model_copy(update={"kind": "or", "inputs": ()}) for name in caught}
+    return replace(model, nodes=model.nodes | cut) if cut else model
+
+
+def _completed(plant: Plant) -> dict[str, Node]:
+    """With a stand-in for each input whose mistake is already reported."""
+    nodes = plant.nodes
+    readers = [
+        (node.inputs, node.span)
+        for node in (*nodes.values(), *plant.mutexes)
+        if isinstance(node, Gate | Mutex)
+    ]
+    for names, span in readers + [((trigger.cause,), trigger.span) for trigger in plant.triggers]:
+        nodes |= {
+            name: Gate(name=name, kind="or", inputs=(), span=span) for name in names if name not in nodes
+        }
+    return nodes
 
 
 def _override(param: tree.Param, value: float, dimension: float) -> tree.Param:

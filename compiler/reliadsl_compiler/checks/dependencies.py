@@ -6,10 +6,9 @@ from collections import Counter
 from reliadsl_compiler.checks.arguments import no_names
 from reliadsl_compiler.checks.components import event_component
 from reliadsl_compiler.checks.gates import Gates
-from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.laws.catalogue import CHANCE, Parameter
-from reliadsl_compiler.model import InState, Law, Mode, Mutex, Restore, Trigger, Unit, name_order
+from reliadsl_compiler.model import InState, Law, Mode, Mutex, Restore, Trigger, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import PLAIN
@@ -18,21 +17,14 @@ Dependent = tuple[str, str]
 
 
 class Dependencies:
-    def __init__(self, values: Values, gates: Gates) -> None:
-        self._values = values
-        self._report = values.report
+    def __init__(self, gates: Gates) -> None:
+        self._values = gates.level.values
+        self._report = self._values.report
         self._gates = gates
-        self._triggers: list[Trigger] = []
-        self._mutexes: list[Mutex] = []
-        self._grouped: dict[Dependent, tree.Name] = {}
-
-    @property
-    def triggers(self) -> tuple[Trigger, ...]:
-        return tuple(sorted(self._triggers, key=lambda t: (name_order(t.cause), t.dependents, t.chance)))
-
-    @property
-    def mutexes(self) -> tuple[Mutex, ...]:
-        return tuple(sorted(self._mutexes, key=lambda mutex: mutex.inputs))
+        self._level = gates.level
+        self._triggers = gates.level.plant.triggers
+        self._mutexes = gates.level.plant.mutexes
+        self._grouped = gates.level.plant.grouped
 
     def add_trigger(self, line: tree.Trigger) -> None:
         cause = self._gates.one(line.cause, _owner(line.cause.span))
@@ -86,25 +78,27 @@ class Dependencies:
         shock = Mode(
             name=name.text, life=_scaled(law, beta), repair=repair, restore=Restore(), span=name.span
         )
-        self._gates.nodes[name.text] = Unit(
-            name=name.text,
+        path = self._level.prefix + name.text
+        self._gates.nodes[path] = Unit(
+            name=path,
             label=name.label,
             component=event_component(name, shock),
             is_event=True,
             span=name.span,
         )
-        self._triggers.append(Trigger(cause=name.text, dependents=members, beta=beta, span=line.span))
+        self._triggers.append(Trigger(cause=path, dependents=members, beta=beta, span=line.span))
 
     def _may_join(self, members: tuple[Dependent, ...], group: tree.Name) -> bool:
         if len(members) < 2:
             self._report.error(group.span, "a common cause needs two or more members")
             return False
         for member in members:
-            if (other := self._grouped.setdefault(member, group)) is not group:
+            if other := self._grouped.get(member):
                 message = f"`{self._unit(member[0]).path(member[1])}` is in two common-cause groups"
                 help = "keep it in one, and model the other cause as an event with a `trigger`"
                 self._report.error(group.span, message, help, ("the other is", other.span))
                 return False
+            self._grouped[member] = group
         return True
 
     def _unit(self, name: str) -> Unit:
@@ -139,7 +133,7 @@ class Dependencies:
         if names is None:
             return None
         found = []
-        for node in map(self._gates.nodes.__getitem__, names):
+        for node in map(self._gates.nodes.get, names):
             modes = []
             if isinstance(node, Unit | InState):
                 unit = node if isinstance(node, Unit) else self._unit(node.unit)
@@ -147,7 +141,11 @@ class Dependencies:
                 if unit.is_event if isinstance(node, Unit) else node.state in modes:
                     found.append((unit.name, node.state if isinstance(node, InState) else modes[0]))
                     continue
-            help = f"name the mode that fails, such as `{unit.name}.{modes[0]}`" if modes else None
+            help = (
+                f"name the mode that fails, such as `{span.text}.{modes[0]}`"
+                if modes and isinstance(node, Unit)
+                else None
+            )
             self._report.error(span, f"{quote(span)} is not an event or a mode", help)
             return None
         return found

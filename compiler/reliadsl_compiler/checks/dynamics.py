@@ -1,7 +1,7 @@
 """Rules on dynamic gates that need the whole model: `ordered` inputs, and spares that overlap."""
 
 from reliadsl_compiler.diagnostics import Report, listed
-from reliadsl_compiler.model import Constant, Gate, Unit
+from reliadsl_compiler.model import Constant, Gate, Unit, stem
 from reliadsl_compiler.structure import Structure
 
 
@@ -56,5 +56,5 @@ def _check_spares(structure: Structure, report: Report) -> None:
         unit = model.nodes[name]
         waits = any(gate.inputs[0] != source for source in sources for gate in structure.claimants[source])
         if waits and isinstance(unit, Unit) and unit.component.transitions:
-            message = f"the transitions of `{name.partition('[')[0]}` run at full speed while it waits"
+            message = f"the transitions of `{stem(name)}` run at full speed while it waits"
             report.warning(unit.span, message, "only modes have a `dormancy`")

@@ -1,118 +1,190 @@
-"""Units and events, made from their declarations."""
+"""Making the crews, units, events and systems of a level."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
 
 from reliadsl_compiler.checks import behaviour
-from reliadsl_compiler.checks.arguments import bind
-from reliadsl_compiler.checks.components import check_component, check_mode, event_component
+from reliadsl_compiler.checks.components import check_mode, event_component
+from reliadsl_compiler.checks.gates import KINDS, Gates
+from reliadsl_compiler.checks.levels import Level
+from reliadsl_compiler.checks.paths import NODE_KINDS
 from reliadsl_compiler.checks.scope import Scope
-from reliadsl_compiler.checks.values import Value, Values, describe
-from reliadsl_compiler.diagnostics import quote
-from reliadsl_compiler.model import Component, Unit
+from reliadsl_compiler.checks.types import Arguments, Types
+from reliadsl_compiler.checks.values import Argument, Outside
+from reliadsl_compiler.model import Component, Crew, Gate, Unit
 from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax.words import RESERVED
 
 MAX_UNITS = 200_000
+MAX_NESTING = 50
 
 
 class Equipment:
-    def __init__(self, values: Values) -> None:
-        self._values = values
-        self._report = values.report
-        self._made: dict[tuple[object, ...], Component | None] = {}
-        self._defaults: dict[str, dict[str, Value | None]] = {}
-        self._count = 0
-        self.units: dict[str, list[Unit]] = {}  # by declared name; a faulty declaration is left out
-        self.arrays: set[str] = set()
+    def __init__(self, file: Level) -> None:
+        self._plant = file.plant
+        self._report = file.scope.report
+        self._file = Gates(file)
+        self._making: list[tree.System] = []
+        self.gates: list[Gates] = []  # of each level, the file's first
+        self.passed: list[Callable[[], object]] = []  # to check what is passed to a system, even if unused
 
-    def add_all(self, statements: list[tree.Statement]) -> None:
-        declared = self._values.scope.declared
-        fits = self._values.scope.fitting.fits
+    @cached_property
+    def _types(self) -> Types:
+        return Types(self._file.level.values, lambda default: self._outside(default, self._file))
+
+    def make_all(self) -> None:
+        file = self._file.level
+        self._open(self._file)
+        fits = file.scope.fitting.fits
         of_params = dict(fits)
-        for statement in statements:
-            if isinstance(statement, tree.Component):
-                # With its defaults, so that a component is checked even if no unit is made of it.
-                Scope(statement.parameters, self._report)
-                self._make(statement, {})
+        self._types.check_components(file.statements)
         # Units may give a fit other known arguments than the defaults do, and then theirs count.
         of_defaults = dict(fits)
         if of_defaults != of_params:
-            self._made.clear()
+            self._types.forget()
             fits.clear()
             fits |= of_params
-        for statement in statements:
-            if isinstance(statement, tree.Unit | tree.Event):
-                units = self._units(statement)
-                if units and declared[statement.name.text] is statement:
-                    self.units[statement.name.text] = units
+        self._fill(self._file)
         fits |= of_defaults | fits
 
-    def _units(self, statement: tree.Unit | tree.Event) -> list[Unit] | None:
-        name = statement.name
-        component = self._event(statement) if isinstance(statement, tree.Event) else self._unit(statement)
-        names = [name.text]
-        if statement.size:
-            size = self._values.whole(statement.size, "size", MAX_UNITS)
-            if size is None:
-                return None
-            if self._count + size > MAX_UNITS:
-                self._report.error(statement.size.span, f"the model has over {MAX_UNITS:,} units, the limit")
-                return None
-            names = [f"{name.text}[{index}]" for index in range(1, size + 1)]
-            self.arrays.add(name.text)
-        self._count += len(names)
-        if component is None:
-            return None
-        is_event = isinstance(statement, tree.Event)
-        return [
-            Unit(name=each, label=name.label, component=component, is_event=is_event, span=name.span)
-            for each in names
-        ]
+    def _open(self, gates: Gates) -> None:
+        level = gates.level
+        self.gates.append(gates)
+        self._plant.levels[level.path] = level
+        tops = [line.name for line in level.statements if isinstance(line, tree.Gate) and line.is_top]
+        for extra in tops[1:]:
+            message = f"a {'system' if level.system else 'model'} has only one `top`"
+            self._report.error(extra.span, message, "make this one a `gate`", ("the first is", tops[0].span))
+        level.top = level.prefix + tops[0].text if tops else None
+        for line in (line for line in level.statements if isinstance(line, tree.Crew)):
+            size = level.values.whole(line.size, "size", MAX_UNITS)
+            if level.scope.own[line.name.text] is line:
+                level.values.params[line.name.text] = (
+                    Crew(name=level.prefix + line.name.text, size=size) if size else None
+                )
 
-    def _event(self, event: tree.Event) -> Component | None:
-        mode = check_mode(event.name, event.body, self._values, event.name.text)
-        return behaviour.checked(event_component(event.name, mode), self._report) if mode else None
+    def _fill(self, gates: Gates) -> None:
+        level = gates.level
+        for line in level.statements:
+            if not isinstance(line, tree.Unit | tree.Event):
+                continue
+            paths = self._paths(line, level)
+            if level.scope.own[line.name.text] is not line:
+                paths = []  # a duplicate, which is made only for the mistakes in it
+            if self._make(line, paths, gates) and paths:
+                level.members[line.name.text] = paths
 
-    def _unit(self, unit: tree.Unit) -> Component | None:
-        scope = self._values.scope
-        found = scope.find(unit.component, (tree.Component,), "a component")
-        component = scope.declared.get(unit.component.text)
-        if not found or not isinstance(component, tree.Component):
-            return None
-        names = [parameter.name.text for parameter in component.parameters]
-        needed = [parameter.name.text for parameter in component.parameters if parameter.value is None]
-        bound, sound = bind(unit.component, unit.arguments, names, needed, self._report)
-        given = {name: self._values.value(expression) for name, expression in bound.items()}
-        for name, value in given.items():
-            default, span = self._defaults[component.name.text].get(name), bound[name].span
-            if value and default and describe(value) != describe(default):
-                message = f"`{name}` must be {describe(default)}, but {quote(span)} is {describe(value)}"
-                self._report.error(span, message)
-                sound = False
-        if not sound or None in given.values():
-            return None
-        context = self._report.context
-        self._report.context += ((f"as `{unit.name.text}` is made", unit.name.span),) if given else ()
-        made = self._make(component, given)
-        self._report.context = context
-        return made
+    def _paths(self, line: tree.Unit | tree.Event, level: Level) -> list[str]:
+        path = level.prefix + line.name.text
+        size = (level.values.whole(line.size, "size", MAX_UNITS) or 0) if line.size else 1
+        self._plant.size += size
+        if self._plant.size > MAX_UNITS:
+            if self._plant.size - size <= MAX_UNITS:
+                self._report.error(
+                    (line.size or line).span, f"the model has over {MAX_UNITS:,} units, the limit"
+                )
+            return []
+        if not line.size:
+            return [path]
+        level.arrays.add(line.name.text)
+        return [f"{path}[{index}]" for index in range(1, size + 1)]
 
-    def _make(self, component: tree.Component, given: dict[str, Value | None]) -> Component | None:
-        key = (component, *sorted(given.items()))
-        if key not in self._made:
-            values = Values(self._values.scope, self._values.params | given)
-            defaults = []
-            for parameter in component.parameters:
-                name = parameter.name.text
-                if name in given:
-                    continue
-                if parameter.value and name in tree.names_in(parameter.value) and name in values.params:
-                    # In `Pump(wear = wear)`, the default is the file's param.
-                    values.params[name] = self._values.value(parameter.value)
-                else:
-                    defaults.append(parameter)
-            values.local = {parameter.name.text for parameter in component.parameters}
-            values.define(defaults)
-            self._defaults.setdefault(
-                component.name.text, {name: values.params[name] for name in values.local}
+    def _make(self, line: tree.Unit | tree.Event, paths: list[str], gates: Gates) -> bool:
+        level, name = gates.level, line.name
+        component: Component | None
+        if isinstance(line, tree.Event):
+            mode = check_mode(name, line.body, level.values, level.key(name.text))
+            component = behaviour.checked(event_component(name, mode), self._report) if mode else None
+        else:
+            file = self._file.level.scope  # a system's own names are never types
+            kind = file.own.get(line.component.text)
+            if not file.find(line.component, (tree.Component, tree.System), "a component or a system"):
+                return False
+            assert isinstance(kind, tree.Component | tree.System)
+            given = self._types.arguments(
+                line, kind, lambda each: self._argument(each, kind, name.text, gates)
             )
-            made = check_component(component, values)
-            self._made[key] = made and behaviour.checked(made, self._report)
-        return self._made[key]
+            if given is None:
+                return False
+            context = self._report.context
+            self._report.context += ((f"as `{name.text}` is made", name.span),) if given else ()
+            try:
+                if isinstance(kind, tree.System):
+                    return all(self.make_system(kind, given, path, name) for path in paths)
+                component = self._types.component(kind, given)
+            finally:
+                self._report.context = context
+        for path in paths if component else ():
+            fields = {"label": name.label, "is_event": isinstance(line, tree.Event), "span": name.span}
+            self._plant.nodes[path] = Unit.model_validate({"name": path, "component": component, **fields})
+        return component is not None
+
+    def _argument(
+        self, expression: tree.Expression, kind: tree.Component | tree.System, owner: str, gates: Gates
+    ) -> Argument | None:
+        scope = gates.level.scope
+        if isinstance(kind, tree.Component):
+            return gates.level.values.argument(expression)
+        if isinstance(expression, tree.Path) and (name := expression.parts[0].name).text not in RESERVED:
+            kinds = (tree.Param, tree.Crew, *NODE_KINDS)
+            if not scope.find(name, kinds, "a param, a crew, an event, a unit or a gate"):
+                return None
+        return self._outside(expression, gates, owner) or gates.level.values.argument(expression)
+
+    def _outside(self, expression: tree.Expression, gates: Gates, owner: str = "") -> Argument | None:
+        """The expression as an event, a unit, a gate or a crew, if it is one."""
+        level = gates.level
+        word = expression.parts[0].name.text if isinstance(expression, tree.Path) else ""
+        declared = level.scope.declared.get(word)
+        if isinstance(declared, tree.Crew):
+            return level.values.crew(expression)
+        is_gate = isinstance(expression, tree.Call) and expression.function.text in KINDS
+        is_passed_on = isinstance(declared, tree.Param) and isinstance(level.values.params.get(word), Outside)
+        if not (
+            is_gate or is_passed_on or word in ("true", "false", "top") or isinstance(declared, NODE_KINDS)
+        ):
+            return None
+        self.passed.append(names := cache(lambda: self._looked_up(expression, owner, gates)))
+        return Outside(names)
+
+    def _looked_up(self, expression: tree.Expression, owner: str, gates: Gates) -> list[str] | None:
+        context, self._report.context = self._report.context, gates.level.context
+        names = gates.several([expression], owner)
+        self._report.context = context
+        return names
+
+    def make_system(self, system: tree.System, given: Arguments, path: str, name: tree.Name) -> bool:
+        report, title = self._report, system.name.text
+        if system in self._making:
+            cycle = [each.name.text for each in self._making[self._making.index(system) :]]
+            report.error(
+                name.span,
+                f"a cycle of systems: {' -> '.join([*cycle, title])}",
+                "a system cannot hold itself",
+            )
+            return False
+        if len(self._making) >= MAX_NESTING:
+            report.error(name.span, f"systems are nested over {MAX_NESTING} deep, the limit")
+            return False
+        scope = Scope([*system.parameters, *system.body], report, self._file.level.scope)
+        # Defaults are worked out in the file's scope, and the body in the system's.
+        values = self._types.values(system, given, self._file.level.scope)
+        values.scope = scope
+        values.params |= dict.fromkeys(scope.own.keys() - values.local)
+        values.local = set()
+        values.define((line for line in system.body if isinstance(line, tree.Param)), f"{title}.")
+        gates = Gates(level := Level(self._plant, system.body, values, path, system, report.context))
+        self._open(gates)
+        if level.top:
+            label = name.label or system.name.label
+            self._plant.nodes[path] = Gate(
+                name=path, label=label, kind="or", inputs=(level.top,), span=name.span
+            )
+        elif not scope.damaged:
+            report.error(
+                system.name.span, f"the system `{title}` has no `top`", "add `top NAME = or(a, b)` to it"
+            )
+        self._making.append(system)
+        self._fill(gates)
+        self._making.pop()
+        return True

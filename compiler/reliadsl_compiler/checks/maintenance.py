@@ -2,47 +2,38 @@
 
 from collections import Counter
 
-from reliadsl_compiler.checks.equipment import MAX_UNITS, Equipment
 from reliadsl_compiler.checks.gates import Gates
+from reliadsl_compiler.checks.levels import Level
 from reliadsl_compiler.checks.settings import read_settings
-from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.laws.catalogue import NOT_NEGATIVE, Parameter
-from reliadsl_compiler.model import Crew, Inspection, Model, Policy, Restore, Unit
+from reliadsl_compiler.model import Inspection, Model, Policy, Restore, Unit, stem
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import TIME
 
 _FROM = Parameter("from", TIME, NOT_NEGATIVE)
 
 
-def add_crews(statements: list[tree.Statement], values: Values) -> None:
-    for line in statements:
-        if isinstance(line, tree.Crew) and (size := values.whole(line.size, "size", MAX_UNITS)):
-            values.scope.crews[line.name.text] = Crew(name=line.name.text, size=size)
-
-
-def add_work(statements: list[tree.Statement], values: Values, equipment: Equipment, gates: Gates) -> None:
-    """Gives each unit its policies and inspections. Gates come later, as they may name the new states."""
-    used = set(values.scope.used)
-    lines = sorted(
-        (line for line in statements if isinstance(line, tree.Work)), key=lambda line: line.name.text
-    )
-    for line in lines:
-        work, targets = _work(line, values), _targets(line, values, gates)
+def add_work(gates: Gates) -> None:
+    """Gives units the policies and inspections of one level."""
+    level = gates.level
+    scope, nodes = level.scope, gates.nodes
+    used = set(scope.used)
+    for line in (line for line in level.statements if isinstance(line, tree.Work)):
+        work, targets = _work(line, level), _targets(line, gates)
         for unit in targets:
-            if work and _suits(work, unit, line, values.report):
-                gates.nodes[unit.name] = unit.model_copy(update={"work": (*unit.work, work)})
+            if work and _suits(work, unit, line, scope.report):
+                every = sorted((*unit.work, work), key=lambda each: each.name)
+                nodes[unit.name] = unit.model_copy(update={"work": tuple(every)})
             else:
-                gates.unsure_states.add(line.name.text)
+                level.plant.unsure_states.add(line.name.text)
     # Being maintained is no use of a unit: only a gate, a query or a shared crew gives it an effect.
-    values.scope.used -= set(equipment.units) - used
-    for units in equipment.units.values():
-        units[:] = [node for unit in units if isinstance(node := gates.nodes[unit.name], Unit)]
+    scope.used -= set(level.members) - used
 
 
-def _work(line: tree.Work, values: Values) -> Policy | Inspection | None:
-    report, name = values.report, line.name
-    settings, found = read_settings(line.body, values, name.text)
+def _work(line: tree.Work, level: Level) -> Policy | Inspection | None:
+    values, report, name = level.values, level.scope.report, line.name
+    settings, found = read_settings(line.body, values, level.key(name.text))
     every = settings.get("every")
     start = values.number(every.start, _FROM) if every and every.start else 0.0
     if any(isinstance(setting, tree.Unreadable) for setting in line.body):
@@ -58,7 +49,7 @@ def _work(line: tree.Work, values: Values) -> Policy | Inspection | None:
         interval = found.pop("every" if every else "at")
         if (duration := found.get("duration")) and duration.always_zero:
             del found["duration"]
-        found |= {"name": name.text, "span": name.span, "interval": interval}
+        found |= {"name": level.prefix + name.text, "span": name.span, "interval": interval}
         found["start"] = start if every and every.start else interval
         if line.keyword == "inspection":
             return Inspection.model_validate(found)
@@ -66,20 +57,16 @@ def _work(line: tree.Work, values: Values) -> Policy | Inspection | None:
     return None
 
 
-def _targets(line: tree.Work, values: Values, gates: Gates) -> list[Unit]:
-    units = []
+def _targets(line: tree.Work, gates: Gates) -> list[Unit]:
+    """A system stands for all its units."""
+    values, units = gates.level.values, []
     for target in line.targets:
-        first = target.parts[0].name.text if isinstance(target, tree.Path) else ""
-        declared = values.scope.declared.get(first)
-        bare = (
-            isinstance(target, tree.Path) and len(target.parts) == 1 and first not in ("top", "true", "false")
-        )
-        if not bare or isinstance(declared, tree.Gate | tree.CommonCause):
+        names = gates.several([target], "") or ()
+        found = [gates.nodes.get(name) for name in gates.level.plant.units_of(names)]
+        if not all(isinstance(node, Unit) for node in found):
             help = "work is done on whole units and events; list them"
             values.report.error(target.span, f"{quote(target.span)} is not a unit or an event", help)
-            continue
-        names = gates.several([target], "") or ()
-        units += [node for name in names if isinstance(node := gates.nodes[name], Unit)]
+        units += [node for node in found if isinstance(node, Unit)]
     if repeated := [name for name, count in Counter(unit.name for unit in units).items() if count > 1]:
         span = line.targets[0].span.to(line.targets[-1].span)
         values.report.error(span, f"this list holds {listed(repeated, 'and')} twice", "list each once")
@@ -87,13 +74,13 @@ def _targets(line: tree.Work, values: Values, gates: Gates) -> list[Unit]:
 
 
 def _suits(work: Policy | Inspection, unit: Unit, line: tree.Work, report: Report) -> bool:
-    component, name = unit.component, unit.name.partition("[")[0]
+    component, name = unit.component, stem(unit.name)
     spans = {s.keyword: (s.value or s).span for s in line.body if isinstance(s, tree.Setting)}
     errors = report.errors
     if component.decision:
         report.error(work.span, f"`{name}` is a decision model, and is maintained only by its actions")
-    elif work.duration and work.name in component.state_names:
-        report.error(work.span, f"`{name}` already has a state or mode `{work.name}`", "rename one")
+    elif work.duration and work.state in unit.state_names:
+        report.error(work.span, f"`{name}` already has a state or mode `{work.state}`", "rename one")
     if isinstance(work, Policy) and work.when:
         if work.when not in component.state_names:
             known = component.state_names
@@ -122,4 +109,4 @@ def warn_of_idle_work(model: Model, report: Report) -> None:
     for work, useful in finds.values():
         if not useful:
             help = "it only finds failures of modes that are `hidden` and have a `repair`"
-            report.warning(work.span, f"the inspection `{work.name}` has nothing to mend", help)
+            report.warning(work.span, f"the inspection `{work.state}` has nothing to mend", help)

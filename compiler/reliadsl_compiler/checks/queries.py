@@ -39,8 +39,8 @@ _SHARE = Parameter("share", units.PLAIN, Domain("above 0% and below 100%", lambd
 class Queries(Values):
     """Evaluates expressions that may also hold measures and other queries."""
 
-    def __init__(self, values: Values, gates: Gates) -> None:
-        super().__init__(values.scope, values.params)
+    def __init__(self, gates: Gates) -> None:
+        super().__init__(gates.level.scope, gates.level.values.params)
         self._gates = gates
         self._owner = ""
         self._searching = False
@@ -224,7 +224,7 @@ class Queries(Values):
         times = self._points(arguments[1]) if signature.second == "time" else ()
         if subject is None or share is None or times is None:
             return None
-        if name == "occupancy" and not isinstance(self._gates.nodes[subject], Unit):
+        if name == "occupancy" and not isinstance(self._gates.nodes.get(subject), Unit):
             message = f"`occupancy` needs a unit or an event, but {quote(arguments[0].span)} has no states"
             self.report.error(
                 arguments[0].span, message, "use `mean_unavailability` for its share of the time"

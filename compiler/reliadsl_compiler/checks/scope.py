@@ -1,12 +1,13 @@
 """Declared names, and the order in which their definitions can be worked out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import networkx as nx
 
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.fits import Fitting
-from reliadsl_compiler.model import Crew
+from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree, words
 
 Declared = tree.Declaration | tree.State | tree.Mode | tree.Action | tree.Unreadable
@@ -14,6 +15,7 @@ Declared = tree.Declaration | tree.State | tree.Mode | tree.Action | tree.Unread
 _KINDS = {
     tree.Param: "a param",
     tree.Component: "a component",
+    tree.System: "a system",
     tree.Unit: "a unit",
     tree.Event: "an event",
     tree.Gate: "a gate",
@@ -25,7 +27,7 @@ _KINDS = {
     tree.State: "a state",
     tree.Mode: "a mode",
 }
-_NOT_DECLARING = ("trigger", "mutex", "require", "review")
+_NOT_DECLARING = ("trigger", "mutex", "require", "review", "use")
 
 
 def kind_of(statement: Declared) -> str:
@@ -35,16 +37,19 @@ def kind_of(statement: Declared) -> str:
 
 
 class Scope:
-    """The names of one level."""
+    """The names of one level. A system's hide those of the file, its `outer` scope."""
 
-    def __init__(self, statements: Iterable[tree.Statement], report: Report) -> None:
+    def __init__(
+        self, statements: Iterable[tree.Statement], report: Report, outer: "Scope | None" = None
+    ) -> None:
         self.report = report
-        self.declared: dict[str, Declared] = {}
+        self.outer = outer
+        self.own: dict[str, Declared] = {}
+        self.declared: Mapping[str, Declared] = ChainMap(self.own, outer.own) if outer else self.own
         self.used: set[str] = set()
-        self.crews: dict[str, Crew] = {}
-        self.fitting = Fitting()
+        self.fitting: Fitting = outer.fitting if outer else Fitting()
         self.damaged = False
-        self.incomplete = False  # a `use` line could not be read, so any name may exist
+        self.incomplete: bool = bool(outer and outer.incomplete)  # a `use` failed, so any name may exist
         unreadable = []
         for statement in statements:
             if isinstance(statement, tree.Unreadable):
@@ -55,13 +60,13 @@ class Scope:
             self.damaged = True
             self.incomplete |= line.keyword == "use"
             if line.name and line.keyword not in _NOT_DECLARING:
-                self.declared.setdefault(line.name.text, line)
+                self.own.setdefault(line.name.text, line)
 
     def _declare(self, statement: tree.Declaration | tree.State | tree.Mode | tree.Action) -> None:
         name = statement.name
         if name.text in words.RESERVED:
             self.report.error(name.span, f"`{name.text}` is a reserved word", "choose another name")
-        earlier = self.declared.setdefault(name.text, statement)
+        earlier = self.own.setdefault(name.text, statement)
         if earlier is not statement and earlier.name:
             note = (f"it is already {kind_of(earlier)}", earlier.name.span)
             self.report.error(name.span, f"`{name.text}` is declared twice", "rename or remove one", note)
@@ -72,7 +77,15 @@ class Scope:
     def find(self, name: tree.Name, kinds: tuple[type, ...], wanted: str, others: Iterable[str] = ()) -> bool:
         """Whether the name is declared as one of these kinds. `others` are further names to suggest."""
         statement = self.declared.get(name.text)
-        self.used.add(name.text)
+        (self.outer if self.outer and name.text not in self.own else self).used.add(name.text)
+        source = name.span.source
+        # A used file must stand on its own, and not pick up a name from whoever uses it.
+        if statement and source.used is not None and statement.span.source not in {source, *source.used}:
+            help: str | None = "declare it in this file, `use` the file that does, or pass it as a parameter"
+            self.report.error(
+                name.span, f"`{name.text}` is not declared in this file or in those that it uses", help
+            )
+            return False
         if isinstance(statement, kinds):
             return True
         if statement is None and not self.incomplete:
@@ -80,8 +93,8 @@ class Scope:
             self.report.error(name.span, f"`{name.text}` is not declared", help)
         elif statement is not None and not isinstance(statement, tree.Unreadable):
             help = None
-            if isinstance(statement, tree.Component):
-                help = f"a component is only a type; make one with `unit NAME: {name.text}`"
+            if isinstance(statement, tree.Component | tree.System):
+                help = f"{kind_of(statement)} is only a type; make one with `unit NAME: {name.text}`"
             note = ("it is declared", statement.name.span)
             message = f"`{name.text}` is {kind_of(statement)}, but {wanted} belongs here"
             self.report.error(name.span, message, help, note)
@@ -89,29 +102,36 @@ class Scope:
 
 
 def definition_order(
-    definitions: Mapping[str, tuple[tree.Name, Sequence[tree.Expression | None]]],
-    what: str,
-    report: Report,
-    aliases: Mapping[str, str] | None = None,
+    definitions: Mapping[str, tuple[tree.Name, Sequence[tree.Expression | None]]], what: str, report: Report
 ) -> list[str]:
     """Each name after those that it is defined by. A cycle is reported, and its names come in any order."""
     graph = nx.DiGraph()
     graph.add_nodes_from(definitions)
     for name, (_, expressions) in definitions.items():
-        for word in [word for expression in expressions if expression for word in tree.names_in(expression)]:
-            word = (aliases or {}).get(word, word)
-            if word in definitions:
-                graph.add_edge(name, word)
+        words = [word for expression in expressions if expression for word in tree.names_in(expression)]
+        graph.add_edges_from((name, word) for word in words if word in definitions)
+    if not graph.number_of_edges():
+        return list(definitions)
+    return report_cycles(graph, lambda name: definitions[name][0].span, what, report)[0]
+
+
+def report_cycles(
+    graph: nx.DiGraph, place: Callable[[str], Span], what: str, report: Report
+) -> tuple[list[str], set[str]]:
+    """Returns every name, after all that it reaches outside its own cycle; and the names in cycles."""
     order: list[str] = []
-    # networkx yields each strongly connected component after all that it reaches.
+    caught: set[str] = set()
     for knot in nx.strongly_connected_components(graph):
-        first = min(knot, key=lambda name: definitions[name][0].span.start)
-        if len(knot) > 1 or graph.has_edge(first, first):
-            back = min(name for name in graph.predecessors(first) if name in knot)
-            cycle = [*nx.shortest_path(graph, first, back), first]
-            help = "break it: nothing can be defined by itself"
-            if rest := sorted(knot.difference(cycle)):
-                help += f"; also caught in it: {listed(rest, 'and')}"
-            report.error(definitions[first][0].span, f"a cycle of {what}: {' -> '.join(cycle)}", help)
         order += sorted(knot)
-    return order
+        if len(knot) == 1 and not graph.has_edge(order[-1], order[-1]):
+            continue
+        caught |= knot
+        named = {name for name in knot if "#" not in name}  # gates written in place have no name
+        first = min(named or knot, key=lambda name: (place(name).start, name))
+        back = min(name for name in graph.predecessors(first) if name in knot)
+        cycle = [name for name in [*nx.shortest_path(graph, first, back), first] if name in named]
+        help = "break it: nothing can be defined by itself"
+        if rest := sorted(named.difference(cycle)):
+            help += f"; also caught in it: {listed(rest, 'and')}"
+        report.error(place(first), f"a cycle of {what}: {' -> '.join(cycle)}", help)
+    return order, caught

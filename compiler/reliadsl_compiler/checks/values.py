@@ -1,7 +1,7 @@
 """Expressions to quantities and laws."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from reliadsl_compiler import units
@@ -29,29 +29,39 @@ class Term:
     searched: bool = False  # it rests on a search or on data, and so cannot be worked out inside a search
 
 
+@dataclass(frozen=True)
+class Outside:
+    """An event, a unit or a gate that is passed to a system. Its names are found when they are needed."""
+
+    names: Callable[[], list[str] | None]
+
+
 Value = Quantity | Law | Term
+Argument = Value | Crew | Outside  # what a param or a parameter may hold
 
 
-def describe(value: Value) -> str:
+def describe(value: Argument) -> str:
+    if isinstance(value, Crew | Outside):
+        return "a crew" if isinstance(value, Crew) else "an event, a unit or a gate"
     return "a law" if isinstance(value, Law) else units.describe(value.dimension)
 
 
 class Values:
     """Evaluates expressions, given the params in scope."""
 
-    def __init__(self, scope: Scope, params: Mapping[str, Value | None] | None = None) -> None:
+    def __init__(self, scope: Scope, params: Mapping[str, Argument | None] | None = None) -> None:
         self.scope = scope
         self.report = scope.report
         self.owner = ""  # the key of a fit that is met now
         self.params = dict(params or {})
         self.local: set[str] = set()  # a component's parameters, which hide the file's names
 
-    def define(self, params: Iterable[tree.Param]) -> None:
+    def define(self, params: Iterable[tree.Param], owner: str = "") -> None:
         definitions = {param.name.text: (param.name, [param.value]) for param in params}
         self.params |= dict.fromkeys(definitions)
         for name in definition_order(definitions, "params", self.report):
             [expression] = definitions[name][1]
-            self.owner = name
+            self.owner = owner + name
             self.params[name] = self.value(expression) if expression else None
 
     def value(self, expression: tree.Expression) -> Value | None:
@@ -126,8 +136,22 @@ class Values:
             help = "declare one with `crew fitters = 2`, and write `crew fitters` here"
             self.report.error(expression.span, f"{quote(expression.span)} is not the name of a crew", help)
             return None
-        self.scope.find(expression.parts[0].name, (tree.Crew,), "a crew")
-        return self.scope.crews.get(expression.word)
+        name = expression.parts[0].name
+        found = name.text in self.local or self.scope.find(name, (tree.Crew, tree.Param), "a crew")
+        crew = self.params.get(name.text) if found else None
+        if crew and not isinstance(crew, Crew):
+            self.report.error(name.span, f"`{name.text}` is {describe(crew)}, but a crew belongs here")
+        return crew if isinstance(crew, Crew) else None
+
+    def argument(self, expression: tree.Expression) -> Argument | None:
+        """A value, or a crew."""
+        word = expression.word if isinstance(expression, tree.Path) else None
+        is_crew = word not in self.local and isinstance(self.scope.declared.get(word or ""), tree.Crew)
+        return (
+            self.crew(expression)
+            if is_crew or isinstance(self.params.get(word or ""), Crew)
+            else self.value(expression)
+        )
 
     def restore(self, expression: tree.Expression, on_any_repair: bool) -> Restore | None:
         call = expression
@@ -157,7 +181,11 @@ class Values:
                 path.span, f"the param `{name.text}` has no parts", f"write `{name.text}` alone"
             )
             return None
-        return self.params.get(name.text)
+        value = self.params.get(name.text)
+        if isinstance(value, Crew | Outside):
+            self.report.error(name.span, f"`{name.text}` is {describe(value)}, but a value belongs here")
+            return None
+        return value
 
     def call(self, call: tree.Call) -> Value | None:
         name = call.function.text
@@ -215,7 +243,7 @@ class Values:
 
     def _number(self, number: tree.Number) -> Quantity | None:
         unit = number.unit or ""
-        if unit.startswith("/") and unit[1:] in self.params:
+        if unit.startswith("/") and isinstance(self.params.get(unit[1:], ""), Quantity | None):
             help = f"write `/ {unit[1:]}` to divide by the param, or rename the param"
             self.report.error(number.span, f"`{unit}` could be a unit or a division by `{unit[1:]}`", help)
             return None

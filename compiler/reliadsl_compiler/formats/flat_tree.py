@@ -1,12 +1,11 @@
 """A model as named gates over basic events, which is all that Galileo and Open-PSA know."""
 
-import re
 from dataclasses import dataclass
 
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
-from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Model, Node, Unit, name_order
+from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Model, Node, Unit, name_order, stem
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 
@@ -93,7 +92,7 @@ class FlatTree:
             self.refuse(component.states[0].span, f"the states of `{component.name}`", help)
         elif len(modes) > 1 and component.recovers:
             help = "one mode stands still while another is repaired, and separate events would not"
-            self.refuse(unit.span, f"a repaired unit with several modes, such as `{_stem(unit.name)}`", help)
+            self.refuse(unit.span, f"a repaired unit with several modes, such as `{stem(unit.name)}`", help)
         for mode in modes:
             own = name if len(modes) == 1 else self.space.fresh(f"{name}_{mode.name}")
             label = (unit.label or mode.label) if len(modes) == 1 else mode.label
@@ -141,7 +140,7 @@ class FlatTree:
         is_mode = (node.unit, node.state) in self.event_of
         if is_mode and len(unit.component.modes) > 1:
             help = "a unit that has failed in one mode cannot fail in another, and separate events could"
-            self.refuse(span, f"`{_stem(node.name)}`, one of several modes, as an input", help)
+            self.refuse(span, f"`{stem(node.name)}`, one of several modes, as an input", help)
         plain = is_mode or len(unit.component.states) > 1  # states are refused already
         return FlatGate(None, "or" if plain else "not", [self.names[node.unit]], span)
 
@@ -157,17 +156,13 @@ class FlatTree:
         return list(found)
 
 
-def _stem(name: str) -> str:
-    return re.sub(r"\[\d+\]", "", name)
-
-
 def _wish(name: str, model: Model) -> str:
     """`p[2]` of a dozen is `p_02`, so that names keep their order."""
-    stem, bracket, rest = name.partition("[")
+    word, bracket, rest = name.partition("[")
     if not bracket:
         return name
     index, _, state = rest.partition("]")
     digits = len(index)
-    while f"{stem}[{10**digits}]" in model.nodes:
+    while f"{word}[{10**digits}]" in model.nodes:
         digits += 1
-    return f"{stem}_{index.zfill(digits)}{state}"
+    return f"{word}_{index.zfill(digits)}{state}"

@@ -29,7 +29,7 @@ def add_jobs(
             "jobs",
             unit=equipment.numbers[unit.name],
             clock=tables.add("clocks", repair=tables.law(work.duration), restore=restore, **billing),
-            place=equipment.places[unit.name, work.name] if work.duration else -1,
+            place=equipment.places[unit.name, work.state] if work.duration else -1,
             is_policy=policy is not None,
             by_age=bool(policy and policy.by_age),
             when=equipment.places[unit.name, policy.when] if policy and policy.when else -1,

@@ -76,6 +76,16 @@ class Builder(lark.Transformer[lark.Token, Any]):
         name, parameters = _labelled(children[1:])
         return tree.Component(name, parameters.content if parameters else [], _span(children))
 
+    def system(self, children: Children) -> tree.System:
+        head = self.component(children)
+        return tree.System(head.name, head.parameters, head.span)
+
+    def use(self, children: Children) -> tree.Use:
+        if len(children) == 2:
+            return tree.Use(_text(children[1]), True, _span(children))
+        name = tree.Name(f"{children[1].value.text}.{children[3].value.text}", _span(children[1:]))
+        return tree.Use(name, False, _span(children))
+
     def unit(self, children: Children) -> tree.Unit:
         _, sized, _, component, arguments = children
         name, size = sized.content

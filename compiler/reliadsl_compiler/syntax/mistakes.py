@@ -55,6 +55,8 @@ _FORMS = {
     "observed": "observed 2015-04-06 .. 2017-04-06 14:30",
     "censored": 'censored when "status" is "S" or "running"',
     "planned": 'planned when "kind" contains "preventive"',
+    "use": 'use "parts/pumps.rel"` or `use std.repairable',
+    "system": "system Train(supply, wear = 4000 h) { ... }",
     "state": "state broken down",
     "mode": "mode leak = exponential(mean = 5 y)",
     "life": "life weibull(scale = 1000 h, shape = 2)",
@@ -80,14 +82,6 @@ class Mistake(NamedTuple):
     span: Span
     message: str
     help: str | None
-
-
-def unsupported_text(what: str) -> str:
-    return f"{what} is not supported by this version of reliadsl"
-
-
-def unsupported(span: Span, what: str) -> Mistake:
-    return Mistake(span, unsupported_text(what), None)
 
 
 def explain(line: Line, position: int, expected: set[str], block: str) -> Mistake:
@@ -126,8 +120,6 @@ def _bad_start(line: Line, block: str) -> Mistake | None:
     is_transition = line.opens == words.TRANSITION
     if first.text in allowed or (is_transition and block in words.WITH_ARROWS):
         return None
-    if block == words.FILE and first.text in words.UNSUPPORTED_LINES:
-        return unsupported(first.span, f"`{first.text}`")
     if [token.text for token in line.tokens[:2]] == ["/", "/"]:
         return Mistake(first.span, "`//` does not start a comment", "write `#`")
     if is_transition:

@@ -207,6 +207,21 @@ class Component:
 
 
 @dataclass(slots=True, eq=False)
+class System:
+    name: Name
+    parameters: list[Param]
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Use:
+    target: Name  # a path, or `std.NAME`
+    is_path: bool
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
 class Unit:
     name: Name
     size: Expression | None
@@ -316,10 +331,11 @@ class Require:
     span: Span
 
 
-Declaration = Param | Component | Unit | Event | Gate | CommonCause | Crew | Work | Data | Query
-WithBlock = Component | Event | Mode | Transition | Action | Work | Data
+Declaration = Param | Component | System | Unit | Event | Gate | CommonCause | Crew | Work | Data | Query
+WithBlock = Component | System | Event | Mode | Transition | Action | Work | Data
 Statement = (
     Declaration
+    | Use
     | Trigger
     | Mutex
     | Require

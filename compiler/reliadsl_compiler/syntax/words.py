@@ -2,13 +2,15 @@
 
 FILE, COMPONENT, MODE, TRANSITION = "file_line", "component_line", "mode_line", "transition_line"
 ACTION, POLICY, INSPECTION, DATA = "action_line", "policy_line", "inspection_line", "data_line"
+SYSTEM = "system_line"
 
+_OF_SYSTEMS = (
+    *("param", "unit", "event", "gate", "top", "trigger", "mutex", "common_cause"),
+    *("crew", "policy", "inspection"),
+)
 LINE_STARTS = {
-    FILE: (
-        *("param", "component", "unit", "event"),
-        *("gate", "top", "trigger", "mutex", "common_cause"),
-        *("crew", "policy", "inspection", "data", "query", "require"),
-    ),
+    FILE: ("use", "component", "system", *_OF_SYSTEMS, "data", "query", "require"),
+    SYSTEM: _OF_SYSTEMS,
     COMPONENT: ("state", "mode", "review", "action"),
     MODE: ("life", "repair", "restore", "standby", "dormancy", "hidden", "cost", "crew"),
     TRANSITION: ("cost", "crew"),
@@ -22,6 +24,7 @@ LINE_STARTS = {
 }
 BLOCK_NAMES = {
     FILE: "at the top level of a file",
+    SYSTEM: "in a system",
     COMPONENT: "in a component",
     MODE: "in a mode or an event",
     TRANSITION: "in a transition's block",
@@ -32,16 +35,15 @@ BLOCK_NAMES = {
 }
 WITH_ARROWS = (COMPONENT, ACTION)  # blocks that also hold lines such as `a -> b`
 
-# Parts of the language that this version refuses by name, where a typing error would be a poor guess.
-UNSUPPORTED_LINES = ("use", "system")
 SEARCHES = ("minimize", "maximize", "sweep")
 
 RESERVED = frozenset({"top", "true", "false", "after", *SEARCHES})
 NOT_STATE_NAMES = frozenset(LINE_STARTS[COMPONENT])
-ALL_LINE_STARTS = frozenset(UNSUPPORTED_LINES).union(*LINE_STARTS.values())
+ALL_LINE_STARTS = frozenset(word for starts in LINE_STARTS.values() for word in starts)
 
 _OPENS = {
     "component": COMPONENT,
+    "system": SYSTEM,
     "event": MODE,
     "mode": MODE,
     "action": ACTION,
@@ -57,4 +59,4 @@ def block_opened_by(words: list[str]) -> str | None:
 
 
 def starts_line(word: str, block: str) -> bool:
-    return word in LINE_STARTS[block] or (block == FILE and word in UNSUPPORTED_LINES)
+    return word in LINE_STARTS[block]

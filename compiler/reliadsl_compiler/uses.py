@@ -1,0 +1,107 @@
+"""`use`: bringing in the components, systems and params of other files."""
+
+import os
+from importlib import resources
+from pathlib import Path
+
+from reliadsl_compiler.diagnostics import ModelError, Report, listed
+from reliadsl_compiler.files import read_source
+from reliadsl_compiler.source import Source
+from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax.parser import parse
+from reliadsl_compiler.syntax.tokens import NAME, tokenize
+
+MAX_DEPTH = 100
+_BROUGHT = (tree.Component, tree.System, tree.Param)
+_BROUGHT_IF_NEEDED = (tree.Crew, tree.Data)
+
+
+def with_used_files(statements: list[tree.Statement], source: Source, report: Report) -> list[tree.Statement]:
+    """A file's statements, after what its `use` lines bring in. Each file is read once."""
+    files = _Files(report)
+    files.follow(statements, source, {Path(source.name).resolve(): source.name})
+    return files.brought + statements
+
+
+def library_files() -> dict[str, Path]:
+    folder = Path(str(resources.files("reliadsl_compiler.stdlib")))
+    return {f"std.{path.stem}": path for path in sorted(folder.glob("*.rel"))}
+
+
+class _Files:
+    def __init__(self, report: Report) -> None:
+        self._report = report
+        self._read: dict[Path, Source] = {}
+        self.brought: list[tree.Statement] = []
+
+    def follow(self, statements: list[tree.Statement], source: Source, trail: dict[Path, str]) -> set[Source]:
+        """Returns the files that these statements use, however indirectly."""
+        used: set[Source] = set()
+        for line in (line for line in statements if isinstance(line, tree.Use)):
+            if found := self._use(line, source, trail):
+                used |= {found, *(found.used or ())}
+            else:
+                self.brought.append(tree.Unreadable("use", None, line.span))
+        return used
+
+    def _use(self, line: tree.Use, user: Source, trail: dict[Path, str]) -> Source | None:
+        report, span = self._report, line.target.span
+        if not (path := self._path(line, user)):
+            return None
+        try:
+            source = self._read.get(path.resolve()) or read_source(path)
+        except ModelError as error:
+            [fault] = error.diagnostics
+            place = f", at line {fault.line}" if fault.line else ""
+            report.error(span, f"cannot use `{path}`{place}: {fault.message}", fault.help)
+            return None
+        key = path.resolve()
+        if key in trail:
+            names = list(trail.values())[list(trail).index(key) :]
+            help = "move what they share into a file of its own"
+            report.error(span, f"a cycle of uses: {' -> '.join([*names, names[0]])}", help)
+            return None
+        if len(trail) > MAX_DEPTH:
+            report.error(span, f"files use each other over {MAX_DEPTH} deep, the limit")
+            return None
+        if key not in self._read:
+            self._read[key] = source
+            statements = parse(source, report)
+            source.used = self.follow(statements, source, trail | {key: source.name})
+            self.brought += _offered(statements, source)
+            if not any(isinstance(each, (*_BROUGHT, tree.Use, tree.Unreadable)) for each in statements):
+                report.warning(span, "this file has no component, system or param to bring in")
+        return source
+
+    def _path(self, line: tree.Use, user: Source) -> Path | None:
+        text, span = line.target.text, line.target.span
+        if not line.is_path:
+            library = library_files()
+            if text not in library:
+                help = (
+                    self._report.suggest(text, library)
+                    if text.startswith("std.")
+                    else f'write `use "{text}"`'
+                )
+                self._report.error(
+                    span, f"the standard library has no `{text}`", help or f"it has {listed(library, 'and')}"
+                )
+            return library.get(text)
+        if Path(text).suffix.lower() in (".dft", ".xml"):
+            self._report.error(span, "only a .rel file can be used", "translate it with `reliadsl convert`")
+            return None
+        path = Path(user.name).parent / text
+        tidy = Path(os.path.normpath(path))  # which is another file if `..` follows a symbolic link
+        return tidy if os.path.realpath(tidy) == os.path.realpath(path) else path
+
+
+def _offered(statements: list[tree.Statement], source: Source) -> list[tree.Statement]:
+    """A file may also hold units and queries, to try out its parts. They stay behind."""
+    kept = [line for line in statements if isinstance(line, (*_BROUGHT, tree.Unreadable))]
+    if not any(isinstance(line, _BROUGHT_IF_NEEDED) for line in statements):
+        return list(kept)
+    starts = sorted(line.span.start for line in statements)
+    ends = dict(zip(starts, [*starts[1:], len(source.text)], strict=True))
+    texts = " ".join(source.text[line.span.start : ends[line.span.start]] + "\n" for line in kept)
+    mentioned = {token.text for token in tokenize(Source("", texts)) if token.kind == NAME}
+    return [*kept, *(s for s in statements if isinstance(s, _BROUGHT_IF_NEEDED) and s.name.text in mentioned)]
