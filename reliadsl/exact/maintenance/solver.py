@@ -1,22 +1,42 @@
 """The way in to every exact engine."""
 
+from functools import cached_property
+from typing import TYPE_CHECKING
+
 from reliadsl.exact.answer import Answer
+from reliadsl.exact.maintenance.parts import maintained, without_work
 from reliadsl.exact.router import ExactSolver
 from reliadsl.exact.solution import NotExact
-from reliadsl_compiler.model import Model, Unit
+from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
 
+if TYPE_CHECKING:
+    from reliadsl.exact.maintenance.measures import MaintainedSolver
+
 
 class Solver:
+    """Keeps what it has built for one measure, for the next."""
+
     def __init__(self, model: Model) -> None:
+        self._model = model
         self._structure = Structure(model)
-        self._plain = ExactSolver(model)
+        self._has_work = bool(maintained(model))
 
     def answer(self, measure: Measure) -> Answer:
-        if measure.name in ("cost", "cost_rate", "optimal_policy"):
+        """Raises NotExact."""
+        if measure.name == "optimal_policy":
             raise NotExact(f"no exact engine gives `{measure.name}`")
-        for node in self._structure.part([measure.subject]).nodes.values():
-            if isinstance(node, Unit) and (node.work or node.crews or node.component.decision):
-                raise NotExact(f"`{node.name}` is maintained", node.span)
+        if self._has_work and maintained(self._structure.part([measure.subject])):
+            return self._maintained.answer(measure)
         return self._plain.answer(measure)
+
+    @cached_property
+    def _plain(self) -> ExactSolver:
+        return ExactSolver(without_work(self._model) if self._has_work else self._model)
+
+    @cached_property
+    def _maintained(self) -> "MaintainedSolver":
+        from reliadsl.exact.maintenance.measures import MaintainedSolver
+
+        return MaintainedSolver(self._structure, self._plain)

@@ -1,0 +1,93 @@
+"""The measures of a subject on which policies or inspections act."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from reliadsl.exact.answer import Answer
+from reliadsl.exact.maintenance import dates
+from reliadsl.exact.maintenance.parts import maintained, without_work
+from reliadsl.exact.maintenance.routes import MaintainedRoute, Routes, static_form
+from reliadsl.exact.planning import Plan
+from reliadsl.exact.route import Route
+from reliadsl.exact.router import ExactSolver
+from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.triggers import rewritten, static_triggers
+from reliadsl_compiler.model import InState, Model
+from reliadsl_compiler.queries import MEASURES, Measure
+from reliadsl_compiler.structure import Structure
+
+_MAX_PEAK_DATES = 200
+_LEVEL = (
+    3e-13  # of a share: unsuccessful work can bring a curve to exactly that, and rounding must not matter
+)
+
+
+class MaintainedSolver(ExactSolver):
+    """It reads measures off routes as the plain solver does, but its routes know of work."""
+
+    def __init__(self, structure: Structure, bare: ExactSolver) -> None:
+        super().__init__(without_work(structure.model))
+        self._whole, self._bare = structure, bare
+        self._routes: dict[str, Routes] = {}
+
+    def _answer(self, measure: Measure) -> Answer:
+        part = self._whole.part([measure.subject])
+        if measure.name == "cut_sets":
+            from reliadsl.exact.maintenance.cut_sets import cut_sets
+
+            return cut_sets(part, measure.subject)
+        for unit in maintained(part):
+            for crew in sorted(crew.name for crew in unit.crews):
+                raise NotExact(f"`{unit.name}` is maintained, and may wait for `{crew}`", unit.span)
+        if measure.name in ("cost", "cost_rate"):
+            from reliadsl.exact.maintenance.costs import costs
+
+            return costs(self._whole, measure, self._bare, self._root)
+        if measure.name != "occupancy" and _precedes_work(part, measure):
+            with suppress(NotExact):
+                return self._bare.answer(measure)
+        times = np.array(measure.times, dtype=np.float64)
+        if measure.name == "importance":
+            from reliadsl.exact.importance import importance
+
+            static = rewritten(part, measure.subject, static_triggers(part))
+            return importance(*static, cast(Plan, Routes(*static)), times)
+        by_cause = MEASURES[measure.name].keyed_by == "cause"
+        for trigger in part.triggers if by_cause else ():
+            raise NotExact("no exact engine shares out triggered failures under maintenance", trigger.span)
+        node = self._root(measure.subject)
+        if measure.name in ("hazard", "peak_hazard"):
+            with suppress(NotExact):
+                method = "hazard_answer" if measure.name == "hazard" else "peak_answer"
+                return cast(Answer, node.ask(method, times))
+        if measure.name == "peak_hazard":
+            node.hazard(np.zeros(1))
+            corners = dates.corners(node.maintained, 0.0, float(times.max()), _MAX_PEAK_DATES)
+            node.breakpoints = tuple(sorted({*node.breakpoints, *corners.tolist()}))
+        share = measure.share - _LEVEL * min(measure.share, 1 - measure.share)
+        return self._from_route(node, replace(measure, share=share))
+
+    def _root(self, name: str) -> MaintainedRoute:
+        if name not in self._routes:
+            self._routes[name] = Routes(*static_form(self._whole.part([name]), name))
+        return cast(MaintainedRoute, self._routes[name].root)
+
+    def _occupancy(self, node: Route, subject: str, times: Array) -> dict[str, Array]:
+        unit = self._whole.model.unit(subject)
+        if len(unit.state_names) == 2 and not any(work.duration for work in unit.work):
+            return super()._occupancy(node, subject, times)
+        shares = node.occupancy(times)
+        return {name: shares.get(name, np.zeros(len(times))) for name in unit.state_names}
+
+
+def _precedes_work(part: Model, measure: Measure) -> bool:
+    """Whether no work can have started by the measure's last time, and none is named."""
+    states = [node for node in part.nodes.values() if isinstance(node, InState)]
+    if any(node.state not in part.unit(node.unit).component.state_names for node in states):
+        return False
+    first = min(work.start for unit in maintained(part) for work in unit.work)
+    hurried = any(mode.dormancy > 1 for unit in maintained(part) for mode in unit.component.modes)
+    return bool(measure.times) and max(measure.times) < first and not hurried
