@@ -9,6 +9,8 @@ import numpy as np
 from reliadsl.decisions.equations import Equations, Moves
 from reliadsl.decisions.process import Index, Numbers, Process, filled, summed
 
+_SELDOM = Decimal("1e-6")
+
 
 def moves_of(process: Process, policy: Index) -> Moves:
     taken = (policy[process.sources] == process.owners) & (process.sources != process.targets)
@@ -34,11 +36,22 @@ class Chain:
         self._moves, self._size = moves, size
         self._classes = recurrent_classes(moves, size)
         self.recurrent = np.isin(np.arange(size), np.concatenate(self._classes))
-        # A much visited root keeps the stays between two visits short, and the equations well conditioned.
-        crowd = self._crowd()
-        self._roots = np.isin(np.arange(size), [states[crowd[states].argmax()] for states in self._classes])
-        self._equations = Equations(moves, self._roots)
         self._settling = moves.where(~self.recurrent[moves.sources] & self.recurrent[moves.targets])
+        self._root_at(self._crowd())
+        if self._stationary[self._roots].min() < _SELDOM:
+            self._root_at(self._stationary)
+
+    def _root_at(self, shares: Numbers) -> None:
+        """A much visited root in each class keeps the waits short, and the equations well conditioned."""
+        roots = [states[shares[states].argmax()] for states in self._classes]
+        self._roots = np.isin(np.arange(self._size), roots)
+        self._equations = Equations(self._moves, self._roots)
+        leaving = self._moves.where(self._roots[self._moves.sources])
+        visits = self._equations.visits(summed(leaving.targets, leaving.chances, self._size))
+        visits[self._roots] = Decimal(1)
+        self._stationary = filled(self._size)  # each recurrent state's share of its class
+        for states in self._classes:
+            self._stationary[states] = visits[states] / visits[states].sum()
 
     def _crowd(self) -> Numbers:
         """A rough guess at the logarithms of the long-run shares."""
@@ -54,16 +67,6 @@ class Chain:
     def longest_wait(self) -> Decimal:
         """At least 1, and the mean number of periods from any state to a root. Errors grow with it."""
         return Decimal(1 + self._equations.until_root(filled(self._size, 1)).max())
-
-    @cached_property
-    def _stationary(self) -> Numbers:
-        """Each recurrent state's share of its class."""
-        leaving = self._moves.where(self._roots[self._moves.sources])
-        shares = self._equations.visits(summed(leaving.targets, leaving.chances, self._size))
-        shares[self._roots], shares[~self.recurrent] = Decimal(1), Decimal(0)
-        for states in self._classes:
-            shares[states] /= shares[states].sum()
-        return shares
 
     @cached_property
     def visits(self) -> Numbers:

@@ -1,6 +1,7 @@
 """The linear equations of a chain that stops at its roots, to the precision of the decimal context."""
 
 import heapq
+import math
 from decimal import Decimal, getcontext
 from typing import NamedTuple
 
@@ -144,4 +145,4 @@ class _Elimination:
 
 def multiplication_cost() -> float:
     """At the present precision, over that for short numbers."""
-    return 1 + (getcontext().prec / 250) ** 2
+    return 1 + math.pow(getcontext().prec / 250, 1.5)

@@ -10,6 +10,7 @@ MAX_WORK = 3_000_000_000  # periods, each counted as its branches and _OVERHEAD
 _OVERHEAD = 1000
 _ROUGH_WORK = 40_000_000
 _ROUNDING = 16 * np.finfo(float).eps
+_SETTLED = 1e-10  # of the dearest cost
 _CHECK_EVERY = 32
 
 
@@ -57,5 +58,8 @@ def rough_policy(process: Process, discount: float | None) -> Index:
     totals, weight = costs, 1.0 if discount is None else discount
     for _ in range(min(3 * process.size, _ROUGH_WORK // (len(process.owners) + _OVERHEAD))):
         # Damped, so that a periodic chain settles too.
-        totals = 0.1 * totals + 0.9 * (costs + weight * process.expected(process.least(totals)))
+        change = 0.9 * (costs + weight * process.expected(process.least(totals)) - totals)
+        totals = totals + change
+        if np.ptp(change) < _SETTLED:
+            break
     return process.best(totals)

@@ -19,12 +19,13 @@ import numpy as np
 from reliadsl.decisions.chain import Chain, moves_of
 from reliadsl.decisions.equations import LOST_DIGITS, multiplication_cost
 from reliadsl.decisions.horizon import rough_policy
-from reliadsl.decisions.process import SHAKE, Flags, Index, Numbers, Optimum, Process, TooHard, filled
+from reliadsl.decisions.process import SHAKE, Flags, Index, Numbers, Optimum, Process, TooHard, filled, shaken
+from reliadsl.decisions.spreading import improved
 from reliadsl.decisions.ties import first_declared
 
 MAX_STATES = 10_000
 MAX_DIGITS = 10_000
-MAX_WORK = 10_000_000  # branches, over all the policies tried
+MAX_WORK = 5_000_000  # branches, over all the policies tried
 _SPARE_DIGITS = 30
 _SHAKES = 2
 _GAIN, _BIAS, _THIRD = range(3)
@@ -73,6 +74,7 @@ class _Verdict:
     evaluation: _Evaluation
     ties: list[Flags]  # by level, the choices that are as good up to it
     excess: Numbers  # in the bias
+    is_close: bool  # whether a choice loses by so little that shaking might make it a tie
 
 
 class _Iteration:
@@ -101,9 +103,12 @@ class _Iteration:
         strict = self._iterate(self._evaluate(start), [])
         if strict is None:
             raise TooHard("has policies that cannot be ranked")
-        # The model's own numbers are rounded, so a tie may have been decided by their last digits.
-        random = Random(0)
-        verdict = self._iterate(strict.evaluation, [self._shaken(random) for _ in range(_SHAKES)]) or strict
+        verdict = strict
+        if strict.is_close:  # the rounding of the model's own numbers may have decided a tie
+            random = Random(0)
+            verdict = (
+                self._iterate(strict.evaluation, [self._shaken(random) for _ in range(_SHAKES)]) or strict
+            )
         tied, evaluation = verdict.ties[_BIAS], verdict.evaluation
         policy = first_declared(self._process, tied, verdict.ties[-1])
         if (policy != evaluation.policy).any():
@@ -117,9 +122,9 @@ class _Iteration:
 
     def _shaken(self, random: Random) -> Process:
         process = self._plain.shaken(random)
-        if (discount := self._discount) is None:
+        if self._discount is None:
             return process
-        return process.restarting(discount * (1 + (1 - discount) * Decimal(random.uniform(-SHAKE, SHAKE))))
+        return process.restarting(1 - shaken(filled(1, 1 - self._discount), random)[0])
 
     def _evaluate(self, policy: Index) -> _Evaluation:
         while True:
@@ -131,44 +136,31 @@ class _Iteration:
                 return evaluation
             self._allow_for(100 * evaluation.chain.longest_wait)
 
-    def _iterate(self, evaluation: _Evaluation, shaken: list[Process]) -> _Verdict | None:
-        """None if it comes back to a policy."""
+    def _iterate(self, evaluation: _Evaluation, copies: list[Process]) -> _Verdict | None:
+        """What the shaken copies leave in doubt is a tie. None if it comes back to a policy."""
         seen = set()
         while (key := (self._wait, evaluation.policy.tobytes())) not in seen:
             seen.add(key)
-            outcome = self._improve(evaluation, [_Evaluation(each, evaluation.policy) for each in shaken])
+            outcome = self._improve(evaluation, [_Evaluation(each, evaluation.policy) for each in copies])
             if isinstance(outcome, _Verdict):
                 return outcome
             evaluation = self._evaluate(outcome)
         return None
 
-    def _improve(self, evaluation: _Evaluation, shaken: list[_Evaluation]) -> Index | _Verdict:
-        process, policy = self._process, evaluation.policy
+    def _improve(self, evaluation: _Evaluation, copies: list[_Evaluation]) -> Index | _Verdict:
+        process = self._process
         tied = np.ones(len(process.states), dtype=bool)
-        ties, excesses = [], []
+        ties, excesses, is_close = [], [], False
         for level in self._levels:
             excess = evaluation.excess(level) if tied.sum() > process.size else filled(len(tied))
             doubt = filled(len(tied), self._negligible)
-            for other in shaken if (tied & (np.abs(excess) > doubt)).any() else ():
+            for other in copies if (tied & (np.abs(excess) > doubt)).any() else ():
                 doubt = np.maximum(doubt, np.abs(other.excess(level) - excess))
-            better = tied & (excess < -doubt)
+            if (tied & (excess < -doubt)).any():
+                return improved(process, evaluation.policy, tied, excess, doubt)
+            reach = 100 * Decimal(SHAKE) * self._dearest * evaluation.chain.longest_wait ** (level + 1)
+            is_close |= bool((tied & (excess > doubt) & (excess < reach)).any())
             tied = tied & (excess <= doubt)
-            if better.any():
-                changing = np.isin(np.arange(process.size), process.states[better])
-                improved = np.where(changing, process.best(np.where(better, excess, 0)), policy)
-                return _steered(process, improved, changing, tied) if level == _GAIN else improved
             ties.append(tied)
             excesses.append(excess)
-        return _Verdict(evaluation, ties, excesses[_BIAS])
-
-
-def _steered(process: Process, policy: Index, improved: Flags, tied: Flags) -> Index:
-    """A tied choice that leads to an improved state lowers the gain too. This saves a round for each step."""
-    waiting = np.flatnonzero(improved).tolist()
-    for target in waiting:
-        for choice in process.entering[target]:
-            state = int(process.states[choice])
-            if tied[choice] and not improved[state]:
-                improved[state], policy[state] = True, choice
-                waiting.append(state)
-    return policy
+        return _Verdict(evaluation, ties, excesses[_BIAS], is_close)

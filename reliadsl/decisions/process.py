@@ -1,7 +1,7 @@
 """A decision model as arrays."""
 
 from dataclasses import dataclass, replace
-from decimal import Decimal
+from decimal import Context, Decimal
 from functools import cached_property
 from random import Random
 from typing import Any
@@ -15,7 +15,8 @@ Index = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Numbers = NDArray[Any]  # floats, or Decimals
 
-SHAKE = 1e-13  # what so small a relative change in the model's numbers would undo is a tie
+SHAKE = 1e-13  # what so small a relative change in rounded numbers would undo is a tie
+_AS_WRITTEN = Context(prec=13)  # a number with no more digits has not been rounded
 
 
 class TooHard(Exception):
@@ -33,6 +34,16 @@ class Optimum:
 def decimals(values: Numbers) -> Numbers:
     """By their shortest digits, which makes 0.1 + 0.2 equal to 0.3."""
     return np.array([Decimal(repr(value)) for value in values.tolist()], dtype=object)
+
+
+def shaken(values: Numbers, random: Random) -> Numbers:
+    """Each Decimal that may have been rounded is changed by a random share of at most SHAKE."""
+    changed = {
+        value: value * (1 + Decimal(random.uniform(-SHAKE, SHAKE)))
+        for value in dict.fromkeys(values)
+        if value != _AS_WRITTEN.plus(value)
+    }
+    return np.array([changed.get(value, value) for value in values], dtype=object)
 
 
 def filled(size: int, value: Decimal | int = 0) -> Numbers:
@@ -93,11 +104,13 @@ class Process:
         return np.searchsorted(self.owners, np.arange(len(self.states)))
 
     @cached_property
-    def entering(self) -> list[list[int]]:
-        """By state, the choices that may lead to it."""
-        found: list[list[int]] = [[] for _ in range(self.size)]
-        for choice, target in zip(self.owners.tolist(), self.targets.tolist(), strict=True):
-            found[target].append(choice)
+    def entering(self) -> list[list[tuple[int, Any]]]:
+        """By state, the choices that may lead to it, each with its chance."""
+        found: list[list[tuple[int, Any]]] = [[] for _ in range(self.size)]
+        for choice, target, chance in zip(
+            self.owners.tolist(), self.targets.tolist(), self.chances, strict=True
+        ):
+            found[target].append((choice, chance))
         return found
 
     def expected(self, values: Numbers) -> Numbers:
@@ -124,12 +137,7 @@ class Process:
         return replace(self, costs=decimals(self.costs), chances=decimals(self.chances))
 
     def shaken(self, random: Random) -> "Process":
-        """With each Decimal changed by a random share of at most SHAKE."""
-
-        def shake(values: Numbers) -> Numbers:
-            return np.array([value * (1 + Decimal(random.uniform(-SHAKE, SHAKE))) for value in values])
-
-        return replace(self, costs=shake(self.costs), chances=shake(self.chances))
+        return replace(self, costs=shaken(self.costs, random), chances=shaken(self.chances, random))
 
     def restarting(self, discount: Decimal) -> "Process":
         """Each period starts afresh from state 0 with the chance 1 - discount.

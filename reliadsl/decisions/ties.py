@@ -60,7 +60,7 @@ class _Options:
                 self._keeping[state].remove(choice)
                 dropped.append(choice)
                 if not self._keeping[state]:
-                    waiting += self._entering[state]
+                    waiting += [earlier for earlier, _ in self._entering[state]]
         return dropped
 
     def _leads_to_haven(self, start: int) -> bool:
