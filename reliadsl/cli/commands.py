@@ -11,6 +11,7 @@ from typing import Annotated
 import typer
 
 from reliadsl.cli import messages
+from reliadsl.cli.fit import fit
 from reliadsl.options import Options
 from reliadsl.results import FORMAT
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
@@ -125,6 +126,9 @@ def run(
             for line in results.requirements:
                 print(f"{line.status}: require {line.condition}", file=sys.stderr)
         raise typer.Exit(1)
+
+
+app.command()(fit)
 
 
 @app.command("compile")

@@ -57,7 +57,8 @@ def read_moments(
     """For each group of a date column and perhaps a clock column; NaN where it is blank."""
     stamps = [_stamps(table, group[0]) for group in groups]
     order = given or _order(table, stamps, observed)
-    moments, offsets = [], []
+    moments: list[Floats] = []
+    offsets: list[Floats] = []
     for group, stamp in zip(groups, stamps, strict=True):
         days = _days(table, stamp, order, observed[0].year)
         clock, offset = np.nan_to_num(stamp.clock), stamp.offset
@@ -67,7 +68,18 @@ def read_moments(
         moments.append(days * DAY + clock)
         offsets.append(offset)
     table.raise_faults()
+    _warn_of_turned_dates(table, stamps)
     return _in_one_zone(table, groups, moments, offsets)
+
+
+def _warn_of_turned_dates(table: Table, stamps: list[_Stamps]) -> None:
+    """A spreadsheet of another country turns round the dates that it can, and leaves the rest as text."""
+    cells = [cell for stamp in stamps for cell in stamp.dates if not is_blank(cell)]
+    days = [cell.day for cell in cells if isinstance(cell, date)]
+    if days and max(days) <= 12 and any(_YEAR_LAST.match(cell) for cell in cells if isinstance(cell, str)):
+        real = np.array([isinstance(cell, date) for cell in stamps[0].dates])[stamps[0].places]
+        message = "these are date cells and others are text: the spreadsheet may have swapped day and month"
+        table.warn(table.rows[real], message, "check them against the original log")
 
 
 def _stamps(table: Table, name: str) -> _Stamps:
@@ -103,9 +115,11 @@ def _clocks(table: Table, name: str, cells: list[Cell]) -> tuple[Floats, Floats]
 
 def _clock(cell: Cell) -> tuple[float, float]:
     """Seconds since midnight, infinite if the cell is faulty; and the offset from UTC."""
+    if isinstance(cell, datetime) and cell.year < 1900:
+        cell = cell.time()
     if isinstance(cell, time):
         return cell.hour * 3600 + cell.minute * 60 + cell.second + cell.microsecond / 1e6, math.nan
-    if isinstance(cell, date) and cell.toordinal() == _SERIAL_ZERO + 2 and "00:00:00" in f"{cell:%T}":
+    if cell == date(1900, 1, 1):
         return DAY, math.nan  # 24:00 in a workbook
     if isinstance(cell, timedelta | float):
         days = cell if isinstance(cell, float) else cell / timedelta(days=1)

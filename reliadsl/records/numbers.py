@@ -1,10 +1,11 @@
 """Numbers and durations, in the conventions of any country."""
 
+import contextlib
 import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from itertools import chain
 
 import numpy as np
@@ -24,7 +25,7 @@ _EXCEL_EPOCH = datetime(1899, 12, 31)
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
     grouped = rf"[1-9]\d{{0,2}}([{_GROUPING}{other}])\d{{3}}(?:\1\d{{3}})*"
-    return re.compile(rf"[-+]?(?=[{mark}]?\d)(?:\d*|{grouped})(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
+    return re.compile(rf"[-+]?(?=[{mark}]?\d)(?:{grouped}|\d*)(?:[{mark}]\d*)?(?:[eE][-+]?\d+)?")
 
 
 _NUMBER = {"point": _pattern(".", ","), "comma": _pattern(",", ".")}
@@ -84,6 +85,14 @@ def read_numbers(table: Table, column: str, mark: str, hours: float | None, *, t
     return values[places]
 
 
+def is_quantity(cell: Cell) -> bool:
+    """Whether it could be read as a number or a length of time."""
+    for mark in _MARKS:
+        with contextlib.suppress(_UnreadableError):
+            return not math.isnan(_time(cell, mark, 1.0))
+    return False
+
+
 class _UnreadableError(Exception):
     """With the cause and the mend."""
 
@@ -92,9 +101,11 @@ def _all_plain(cells: list[Cell], mark: str) -> Floats | None:
     """The usual column, at the speed of `float`."""
     try:
         text = "\0".join(cells)  # type: ignore[arg-type]
-        if re.search(rf"[^-+0-9eE\0{_MARKS[mark]}]", text):
+        text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{NARROW NO-BREAK SPACE}", " ")
+        grouped = re.search(rf"[^-+0-9eE\0{_MARKS[mark]}]", text)
+        if grouped and not all(map(_NUMBER[mark].fullmatch, filter(None, text.split("\0")))):
             return None
-        return np.array([float(cell) if cell else math.nan for cell in text.replace(",", ".").split("\0")])
+        return np.array([float(cell or "nan") for cell in text.translate(_PLAIN[mark]).split("\0")])
     except (TypeError, ValueError):
         return None
 
@@ -132,6 +143,8 @@ def _length(cell: Cell) -> timedelta:
     """A duration that is formatted as a clock time comes as one, or as a date early in 1900."""
     if isinstance(cell, time):
         cell = datetime.combine(_EXCEL_EPOCH, cell)
+    elif isinstance(cell, date) and not isinstance(cell, datetime):
+        cell = datetime.combine(cell, time())
     if isinstance(cell, datetime) and cell < datetime(1900, 3, 1):
         cell = cell - _EXCEL_EPOCH
     if isinstance(cell, timedelta):

@@ -127,7 +127,8 @@ def _check_overlaps(
     def cause(record: int) -> str:
         other = before[record]
         until = f"lasts until {moment_text(end[other])}" if np.isfinite(end[other]) else "has no end"
-        return f"the stop at {moment_text(start[record])} overlaps that in row {table.rows[other]}, which {until}"
+        own = moment_text(start[record])
+        return f"the stop at {own} overlaps that in row {table.rows[other]}, which {until}"
 
     help = "correct the times, or join the two rows into one"
     help += '; if they are of different units, add `unit "column"`' * (data.unit is None)
@@ -139,9 +140,11 @@ def _warn_of_edges(table: Table, stops: Stops) -> None:
     message = "the stop has no end yet, and is taken to last beyond the end of observation"
     table.warn(stops.row[np.isinf(stops.end)], message)
     lives = stops.lives(None)
+    unused = stops.row[stops.kind == _UNMATCHED] if stops.modes else []
+    at_once = np.setdiff1d(lives.row[(lives.hours == 0) & (lives.ending == FAILURE)], unused)
     message = "the unit fails after no operating time at all"
     help = "if this continues the stop before it, join the two rows into one"
-    table.warn(lives.row[(lives.hours == 0) & (lives.ending == FAILURE)], message, help)
+    table.warn(at_once, message, help)
 
 
 def _tally(stops: Stops, data: DataSet, outside: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The records under a header, by column, and what is found wrong with them."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
@@ -16,7 +17,9 @@ MAX_ROWS_SHOWN = 20  # for each kind of fault
 _MAX_FOOTER_ROWS = 20
 _TOTAL = re.compile(
     r"(?i)\W*((grand |sub-? ?)?tota(l|ls|le|is|al|ux)|sum|soma|suma|summe|somme|gesamt\w*"
-    r"|average|mean|median|m[eé]dia|promedio|moyenne|mittelwert)\b"
+    r"|average|mean|median|m[eé]dia|promedio|moyenne|mittelwert)"
+    # Only these may follow: "total loss of pressure" is a failure.
+    r"(\W+(general|geral|hours|horas|time|tempo|days|dias|downtime|rows|records|\d+)){0,3}\W*$"
 )
 _NOTE = re.compile(r"#\s|[*(]|(notes?|nota|obs|source|fonte|fuente|quelle|page|pagina|end of)\b|\S+ \S+ \S+ ")
 
@@ -95,7 +98,7 @@ class Table:
         header, width = self.header, len(self.header.names)
         places = [(header.places(name)[0], cells.append) for name, cells in self._columns.items()]
         numbers: list[int] = []
-        last: list[Row] = []
+        last: deque[Row] = deque(maxlen=_MAX_FOOTER_ROWS)
         totals: list[int] = []
         body = header.sheet.rows(max(header.row - 1, 0))
         own = next(body)[1] if header.row else None
@@ -103,7 +106,8 @@ class Table:
             number, cells = row
             first = cells[0] if cells else ""
             if not isinstance(first, str) or not first[:1].isdigit():
-                first = next(filter(None, map(text_of, cells)), "")
+                if not isinstance(first, str) or not first[:1].isalpha():
+                    first = next(filter(None, map(text_of, cells)), "")
                 if not first:
                     self.empty += 1
                     continue
@@ -118,9 +122,7 @@ class Table:
                 append(cells[place])
             numbers.append(number)
             last.append(row)
-            if len(last) > 1000:
-                del last[:-_MAX_FOOTER_ROWS]
-        self._drop_footer(numbers, last[-_MAX_FOOTER_ROWS:], totals)
+        self._drop_footer(numbers, list(last), totals)
         return numbers
 
     def _fit_width(self, row: Row) -> None:
@@ -145,8 +147,9 @@ class Table:
                 break
             footer += 1
             self.notes.append((number, cells))
-        for kept in (numbers, *self._columns.values()):
-            del kept[len(kept) - footer :]
+        del numbers[len(numbers) - footer :]
+        for column in self._columns.values():
+            del column[len(numbers) :]
         aside = sorted(number for number, _ in self.notes)
         self._faults = [fault for fault in self._faults if fault.row not in aside[-_MAX_FOOTER_ROWS:]]
         self.warn(aside, "left out as a total, a note or the header again")

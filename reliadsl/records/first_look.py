@@ -1,0 +1,113 @@
+"""A table of times without a model: the laws in order of fit, and the lines to paste into one."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from reliadsl.digits import exact_text
+from reliadsl.records.guessing import Layout, guess_layout
+from reliadsl.records.reading import read_records
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
+from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.source import Source
+
+COMPARED = ("exponential", "weibull", "lognormal", "gamma", "normal", "qexponential", "qweibull")
+_BLOCK = "the data block"  # stands for a file's name in messages about it
+_AS_OPTIONS = {
+    r"add `decimal comma` or `decimal point` to the data block": "give --decimal comma or --decimal point",
+    r"`decimal (\w+)`": r"--decimal \1",
+    r"`in (\w+)`": r"--in \1",
+    r"`sheet`": "--sheet",
+    r"`censored when`": "--censored",
+}
+
+
+@dataclass(frozen=True)
+class FirstLook:
+    layout: Layout
+    tally: dict[str, Any]
+    failures: int
+    best: str
+    candidates: list[dict[str, Any]]
+    with_numbers: str
+    with_data: str
+    warnings: list[Diagnostic]
+
+
+def first_look(file: str, given: Layout) -> FirstLook:
+    try:
+        return _look(file, guess_layout(file, given))
+    except ModelError as error:
+        raise ModelError(_for_command(found, file) for found in error.diagnostics) from None
+
+
+def _look(file: str, layout: Layout) -> FirstLook:
+    # The records are read through the very block that is printed.
+    block = _block(file, layout)
+    data = load_model(Source(_BLOCK, block))[0].data["field"]
+    records = read_records(data)
+    spells = records.lives(None)
+    from reliadsl.estimation.likelihood.compare import compare
+
+    answer = compare(spells, COMPARED, None)
+    best, candidates = answer.details["best"], answer.details["candidates"]
+    values = next(row["parameters"] for row in candidates if row["law"] == best)
+    reasons = tuple(row["reason"] for row in candidates if "reason" in row)  # the table gives these
+    doubts = [
+        Diagnostic("warning", text, None, file) for text in answer.warnings if not text.endswith(reasons)
+    ]
+    return FirstLook(
+        layout,
+        records.tally,
+        spells.failures,
+        best,
+        candidates,
+        f"event part = {law_text(best, values, layout.symbol or 'h')}",
+        f"{block}\nevent part = {law_text(best, values, None)} from field",
+        [*layout.warnings, *(_for_command(found, file) for found in records.warnings), *doubts],
+    )
+
+
+def law_text(law: str, values: Mapping[str, float], symbol: str | None) -> str:
+    """With its times in `symbol`, or else with a `?` for each argument."""
+    parameters = [parameter for parameter in LAWS[law].parameters if parameter.default is None]
+    if law == "exponential":
+        parameters, values = [EXPONENTIAL_MEAN], {"mean": 1 / values["rate"]}
+    arguments = []
+    for parameter in parameters:
+        value = values[parameter.name]
+        if symbol and parameter.dimension == units.TIME:
+            text = f"{exact_text(value / units.HOURS[symbol])} {symbol}"
+        else:
+            # Rounding must not carry a value onto the edge of its domain.
+            text = exact_text(value) if parameter.domain.holds(float(exact_text(value))) else repr(value)
+        arguments.append(f"{parameter.name} = {text if symbol else '?'}")
+    return f"{law}({', '.join(arguments)})"
+
+
+def _block(file: str, layout: Layout) -> str:
+    lines = [f"time {_quoted(layout.time or '')} in {layout.symbol}"]
+    named = {"upper": layout.upper, "count": layout.count, "sheet": layout.sheet}
+    lines += [f"{keyword} {_quoted(name)}" for keyword, name in named.items() if name]
+    if layout.censored:
+        column, *values = map(_quoted, layout.censored)
+        lines.append(f"censored when {column} is {' or '.join(values)}")
+    if layout.decimal:
+        lines.append(f"decimal {layout.decimal}")
+    return "\n  ".join([f"data field from {_quoted(Path(file).as_posix())} {{", *lines]) + "\n}"
+
+
+def _quoted(text: str) -> str:
+    return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+
+
+def _for_command(found: Diagnostic, file: str) -> Diagnostic:
+    """The user wrote options, and has not seen the data block."""
+    help = found.help
+    for written, option in _AS_OPTIONS.items():
+        help = help and re.sub(written, option, help)
+    return replace(found, help=help, _place=file) if found.file == _BLOCK else replace(found, help=help)
