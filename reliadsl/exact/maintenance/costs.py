@@ -11,36 +11,44 @@ from reliadsl.exact.maintenance.routes import MaintainedRoute
 from reliadsl.exact.router import ExactSolver
 from reliadsl.exact.solution import Array
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
-from reliadsl_compiler.model import Unit, name_order
+from reliadsl_compiler.model import Gate, Model, Unit, name_order
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
 
+_ALL = "#unmaintained"
+
 
 def costs(
-    structure: Structure, measure: Measure, bare: ExactSolver, route: Callable[[str], MaintainedRoute]
+    structure: Structure, measure: Measure, bare: Model, route: Callable[[str], MaintainedRoute]
 ) -> Answer:
-    nothing = np.zeros(len(measure.times) or 1)
-
-    def by_kind(unit: Unit) -> dict[str, Array]:
-        if not maintained(structure.part([unit.name])):
-            found = bare.answer(replace(measure, subject=unit.name)).details["by_work"]
-        elif measure.times:
-            found = route(unit.name).ask("spending", np.array(measure.times))
-        else:
-            found = route(unit.name).ask("spending_rate")
-        return {kind: nothing + found[kind] for kind in dict.fromkeys(map(kind_of_work, priced_work(unit)))}
-
-    def figure(amounts: list[Array]) -> float | list[float]:
-        total: list[float] = sum(amounts, nothing).tolist()
-        return total if len(total) > 1 else total[0]
-
     units = sorted(units_under(structure.model, measure.subject), key=lambda unit: name_order(unit.name))
-    table = {unit.name: by_kind(unit) if priced_work(unit) else {} for unit in units}
-    kinds = {kind: [row[kind] for row in table.values() if kind in row] for kind in KINDS_OF_WORK}
-    details = {
-        "by_unit": {name: figure(list(row.values())) for name, row in table.items()},
-        "by_work": {kind: figure(amounts) for kind, amounts in kinds.items() if amounts},
-    }
-    warnings = () if details["by_work"] else ("nothing under it has a `cost`",)
-    total = sum((amount for amounts in kinds.values() for amount in amounts), nothing)
-    return Answer(total, None, details, warnings)
+    priced = [unit for unit in units if priced_work(unit)]
+    tended = {unit.name for unit in priced if maintained(structure.part([unit.name]))}
+    nothing = np.zeros(len(measure.times) or 1)
+    kinds = {kind_of_work(work) for unit in priced for work in priced_work(unit)}
+    by_unit = {unit.name: nothing for unit in units}
+    by_work = {kind: nothing for kind in KINDS_OF_WORK if kind in kinds}
+    for unit in (unit for unit in priced if unit.name in tended):
+        node = route(unit.name)
+        found = node.ask("spending", np.array(measure.times)) if measure.times else node.ask("spending_rate")
+        for kind in dict.fromkeys(map(kind_of_work, priced_work(unit))):
+            by_unit[unit.name], by_work[kind] = by_unit[unit.name] + found[kind], by_work[kind] + found[kind]
+    if rest := [unit for unit in priced if unit.name not in tended]:
+        answer = _unmaintained(bare, rest, measure)
+        if answer.reason:
+            return answer
+        for table, title in ((by_unit, "by_unit"), (by_work, "by_work")):
+            table.update({key: table[key] + cost for key, cost in answer.details[title].items()})
+    details = {"by_unit": _figures(by_unit), "by_work": _figures(by_work)}
+    warnings = () if priced else ("nothing under it has a `cost`",)
+    return Answer(sum(by_unit.values(), nothing), None, details, warnings)
+
+
+def _unmaintained(bare: Model, units: list[Unit], measure: Measure) -> Answer:
+    """All at once, so that those which share a crew share a chain."""
+    gate = Gate(name=_ALL, kind="or", inputs=tuple(unit.name for unit in units), span=units[0].span)
+    return ExactSolver(replace(bare, nodes=bare.nodes | {_ALL: gate})).answer(replace(measure, subject=_ALL))
+
+
+def _figures(table: dict[str, Array]) -> dict[str, float | list[float]]:
+    return {key: cost.tolist() if len(cost) > 1 else float(cost[0]) for key, cost in table.items()}

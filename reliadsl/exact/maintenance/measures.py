@@ -8,7 +8,7 @@ import numpy as np
 
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.maintenance import dates
-from reliadsl.exact.maintenance.parts import maintained, without_work
+from reliadsl.exact.maintenance.parts import maintained
 from reliadsl.exact.maintenance.routes import MaintainedRoute, Routes, static_form
 from reliadsl.exact.planning import Plan
 from reliadsl.exact.route import Route
@@ -28,8 +28,9 @@ _LEVEL = (
 class MaintainedSolver(ExactSolver):
     """It reads measures off routes as the plain solver does, but its routes know of work."""
 
-    def __init__(self, structure: Structure, bare: ExactSolver) -> None:
-        super().__init__(without_work(structure.model))
+    def __init__(self, structure: Structure, bare: Model) -> None:
+        """`bare` is the model without its work."""
+        super().__init__(bare)
         self._whole, self._bare = structure, bare
         self._routes: dict[str, Routes] = {}
 
@@ -48,7 +49,7 @@ class MaintainedSolver(ExactSolver):
             return costs(self._whole, measure, self._bare, self._root)
         if measure.name != "occupancy" and _precedes_work(part, measure):
             with suppress(NotExact):
-                return self._bare.answer(measure)
+                return super()._answer(measure)
         times = np.array(measure.times, dtype=np.float64)
         if measure.name == "importance":
             from reliadsl.exact.importance import importance

@@ -1,10 +1,12 @@
 """What the work on a unit means, as far as can be told without solving it."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 
+from reliadsl.exact.crews import without_idle_crews
 from reliadsl.exact.lives import has_modes_alone
-from reliadsl_compiler.model import Gate, Law, Mode, Model, Policy, Unit, Work
+from reliadsl_compiler.model import Crew, Gate, Law, Mode, Model, Policy, Unit, Work
 
 
 def units_of(model: Model) -> list[Unit]:
@@ -22,6 +24,23 @@ def maintained(model: Model) -> list[Unit]:
 def without_work(model: Model, chosen: Callable[[Unit], bool] = lambda unit: True) -> Model:
     bare = {unit.name: unit.model_copy(update={"work": ()}) for unit in maintained(model) if chosen(unit)}
     return replace(model, nodes=model.nodes | bare)
+
+
+def without_waiting(model: Model) -> Model:
+    """Without the crews that have a member for every job that could want one."""
+    demand: Counter[Crew] = Counter()
+    for unit in units_of(model):
+        demand.update(work.crew for work in unit.work if work.crew)
+        demand.update(dict.fromkeys(unit.component.crews, len(unit.component.transitions) or 1))
+    idle = {crew for crew, most in demand.items() if most <= crew.size}
+    if not idle:
+        return model
+    eased = without_idle_crews(model)
+    nodes = dict(eased.nodes)
+    for unit in maintained(eased):
+        work = tuple(w.model_copy(update={"crew": None}) if w.crew in idle else w for w in unit.work)
+        nodes[unit.name] = unit.model_copy(update={"work": work})
+    return replace(model, nodes=nodes)
 
 
 def with_modes(unit: Unit, **changes: Law | None) -> Unit:

@@ -25,6 +25,7 @@ from reliadsl.exact.maintenance.renewed_states import RenewedStates, RenewedUnit
 from reliadsl.exact.modules import is_static
 from reliadsl.exact.planning import shape
 from reliadsl.exact.solution import NotExact, Solution
+from reliadsl.exact.units import UnitSolution
 from reliadsl_compiler.model import Constant, Gate, Inspection, InState, Model, Policy, Unit, Work
 from reliadsl_compiler.structure import Structure
 
@@ -48,14 +49,14 @@ class Regeneration:
         unrepaired = {u.name: with_modes(u, repair=None) for u in self._units if u.name in vital}
         bare = without_work(replace(self._part, nodes=self._part.nodes | unrepaired))
         if not any(works.values()):
-            return Untouched(self._solve_bare(bare, self._subject))
+            return Untouched(self._bare_life(bare))
         calendar = self._calendar(works, vital)
         successes = [success_of(work) for listed in works.values() for work in listed]
         botch = -sum(math.log(success) if success else -math.inf for success in successes)
         blamed = "" if self._single or not (botch or any(map(_moves_at_once, self._units))) else None
         if botch and self._single:
             blamed = self._units[0].path(self._units[0].component.modes[0].name)
-        return RenewedLife(self._solve_bare(bare, self._subject), calendar, botch, blamed)
+        return RenewedLife(self._bare_life(bare), calendar, botch, blamed)
 
     def states(self) -> Solution:
         unit = self._part.nodes[self._subject]
@@ -72,6 +73,12 @@ class Regeneration:
         return RenewedUnit(
             self._solve_bare(without_work(self._part), unit.name), calendar, unit, unit.work[0]
         )
+
+    def _bare_life(self, bare: Model) -> Curves:
+        unit = bare.nodes[self._subject]
+        if self._single and isinstance(unit, Unit) and has_modes_alone(unit.component):
+            return UnitSolution(unit)  # a search asks for hundreds of these, and a plan would double the time
+        return self._solve_bare(bare, self._subject)
 
     @cached_property
     def _vital(self) -> set[str]:

@@ -133,13 +133,18 @@ def _solve_bare(part: Model, subject: str) -> Route:
     return Plan(*static_form(part, subject)).root
 
 
+def _latched_nodes(part: Model) -> set[str]:
+    return latched_nodes(without_work(part, stays_down))
+
+
 class Routes:
     """The modules of a part. Those without work go to the plain engines."""
 
     def __init__(self, part: Model, subject: str) -> None:
-        self._modules = Modules(part, subject)
-        self._routes: dict[str, Route] = {}
-        self.root = self.route(subject)
+        self._part, self._subject = part, subject
+        latched = subject in _latched_nodes(part)
+        self.root = self._new_route(part, subject, latched) if maintained(part) else Plan(part, subject).root
+        self._routes = {subject: self.root}
 
     def route(self, name: str) -> Route:
         if name not in self._routes:
@@ -147,19 +152,23 @@ class Routes:
             if not maintained(part):
                 self._routes[name] = Plan(part, name).root
             elif name in self._modules.names:
-                self._routes[name] = self._new_route(part, name)
+                self._routes[name] = self._new_route(part, name, name in self._latched)
             else:
                 self._routes[name] = Routes(part, name).root
         return self._routes[name]
 
     @cached_property
-    def _latched(self) -> set[str]:
-        return latched_nodes(without_work(self._modules.model, stays_down))
+    def _modules(self) -> Modules:
+        return Modules(self._part, self._subject)
 
-    def _new_route(self, part: Model, name: str) -> Route:
+    @cached_property
+    def _latched(self) -> set[str]:
+        return _latched_nodes(self._modules.model)
+
+    def _new_route(self, part: Model, name: str, latched: bool) -> Route:
         node, regeneration = part.nodes[name], cache(lambda: Regeneration(part, name, _solve_bare))
         engines: list[Engine] = []
-        route = MaintainedRoute(part, name, name in self._latched, engines)
+        route = MaintainedRoute(part, name, latched, engines)
         lone = isinstance(node, Unit) and len(part.nodes) == 1 and not part.triggers
         if isinstance(node, Unit) and lone:
             route.shape = (

@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from reliadsl.exact.answer import Answer
-from reliadsl.exact.maintenance.parts import maintained, without_work
+from reliadsl.exact.maintenance.parts import maintained, without_waiting, without_work
 from reliadsl.exact.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Model
@@ -20,7 +20,6 @@ class Solver:
 
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._structure = Structure(model)
         self._has_work = bool(maintained(model))
 
     def answer(self, measure: Measure) -> Answer:
@@ -32,11 +31,19 @@ class Solver:
         return self._plain.answer(measure)
 
     @cached_property
+    def _structure(self) -> Structure:
+        return Structure(without_waiting(self._model))
+
+    @cached_property
     def _plain(self) -> ExactSolver:
-        return ExactSolver(without_work(self._model) if self._has_work else self._model)
+        return ExactSolver(self._bare)
+
+    @cached_property
+    def _bare(self) -> Model:
+        return without_work(self._model) if self._has_work else self._model
 
     @cached_property
     def _maintained(self) -> "MaintainedSolver":
         from reliadsl.exact.maintenance.measures import MaintainedSolver
 
-        return MaintainedSolver(self._structure, self._plain)
+        return MaintainedSolver(self._structure, self._bare)
