@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 from functools import cached_property
+from random import Random
 
 import networkx as nx
 import numpy as np
@@ -67,6 +68,31 @@ class Chain:
     def longest_wait(self) -> Decimal:
         """At least 1, and the mean number of periods from any state to a root. Errors grow with it."""
         return Decimal(1 + self._equations.until_root(filled(self._size, 1)).max())
+
+    @cached_property
+    def rarest_ending(self) -> Decimal:
+        """About the least chance of missing the likeliest class, from a state that may end in several."""
+        if not (undecided := self._undecided()):
+            return Decimal(1)
+        random, marks = Random(0), filled(self._size)
+        for states in self._classes:
+            marks[states] = Decimal(random.random())
+        ordered = np.sort(marks[self._roots])
+        means = self.average(marks)[undecided]
+        above = np.searchsorted(ordered, means).clip(1, len(ordered) - 1)
+        return Decimal(np.minimum(np.abs(means - ordered[above - 1]), np.abs(means - ordered[above])).min())
+
+    def _undecided(self) -> list[int]:
+        entering: list[list[int]] = [[] for _ in range(self._size)]
+        for source, target in zip(self._moves.sources.tolist(), self._moves.targets.tolist(), strict=True):
+            entering[target].append(source)
+        endings: list[list[int]] = [[] for _ in entering]  # at most two roots that each state leads to
+        waiting = [(root, root) for root in np.flatnonzero(self._roots).tolist()]
+        for state, root in waiting:
+            if len(endings[state]) < 2 and root not in endings[state]:
+                endings[state].append(root)
+                waiting += [(source, root) for source in entering[state]]
+        return [state for state, roots in enumerate(endings) if len(roots) > 1]
 
     @cached_property
     def visits(self) -> Numbers:

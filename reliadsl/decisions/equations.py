@@ -2,16 +2,17 @@
 
 import heapq
 import math
-from decimal import Decimal, getcontext
+from decimal import Context, Decimal, getcontext
 from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.decisions.process import Flags, Index, Numbers, TooHard, filled, summed
+from reliadsl.decisions.process import Flags, Index, Numbers, TooHard, decimals, filled, summed
 
 MAX_ELIMINATION = 10_000_000  # multiplications of short numbers
 _SMALL = 60  # states; for so few, loading SciPy takes longer than eliminating them
-_MOST_REFINED_DIGITS = 300
+_MOST_REFINED_DIGITS = 150
+_SHORT = Context(prec=17)
 LOST_DIGITS = 20  # of a solution, apart from those that long stays cost
 
 
@@ -84,10 +85,12 @@ class _Refinement:
         error = np.abs(known).max()
         enough = error.scaleb(LOST_DIGITS - getcontext().prec)
         while error > enough:
-            step = self._factors.solve((residual / error).astype(float), "T" if forward else "N")
+            power = error.adjusted()
+            scaled = [float(part.scaleb(-power, _SHORT)) for part in residual]
+            step = self._factors.solve(np.array(scaled), "T" if forward else "N")
             if not np.isfinite(step).all():
                 raise _Stalled
-            found = found + np.array([Decimal(part) for part in step.tolist()]) * error
+            found = found + decimals(step) * Decimal(1).scaleb(power)
             residual = known - self._leaving * found + summed(rows, chances * found[columns], len(known))
             error, before = np.abs(residual).max(), error
             if error > before / 100:

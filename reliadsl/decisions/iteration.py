@@ -26,7 +26,8 @@ from reliadsl.decisions.ties import first_declared
 MAX_STATES = 10_000
 MAX_DIGITS = 10_000
 MAX_WORK = 5_000_000  # branches, over all the policies tried
-_SPARE_DIGITS = 30
+_SPARE_DIGITS = 20
+_RARE = Decimal("1e-10")
 _SHAKES = 2
 _GAIN, _BIAS, _THIRD = range(3)
 
@@ -87,15 +88,18 @@ class _Iteration:
         if self._discount:
             self._finest *= self._discount
         self._work = 0.0
-        self._allow_for(Decimal(10_000))
+        self._allow_for(Decimal(10_000), _RARE)
 
-    def _allow_for(self, wait: Decimal) -> None:
-        """Each level magnifies rounding by the longest wait. So does repeating a choice that seemed a tie."""
-        self._wait = wait
-        self._negligible = self._finest.scaleb(-_SPARE_DIGITS) / wait
+    def _allow_for(self, wait: Decimal, rarest: Decimal) -> None:
+        """Each level magnifies rounding by the longest wait, and so does repeating a choice that seemed a tie.
+
+        However rare an ending is, a policy that keeps trying may be sure of it.
+        """
+        self._wait, self._rarest = wait, rarest
+        self._negligible = self._finest.scaleb(-_SPARE_DIGITS) * rarest / wait
         needed = (self._dearest * wait**3 / self._negligible).adjusted() + LOST_DIGITS
         if needed > MAX_DIGITS:
-            raise TooHard(f"has states that are left so rarely that it needs over {MAX_DIGITS:,} digits")
+            raise TooHard(f"has moves so rare that it needs over {MAX_DIGITS:,} digits")
         getcontext().prec = needed
         self._process = self._plain if self._discount is None else self._plain.restarting(self._discount)
 
@@ -132,14 +136,17 @@ class _Iteration:
             if self._work > MAX_WORK:
                 raise TooHard("is too large for the number of policies that must be tried")
             evaluation = _Evaluation(self._process, policy)
-            if evaluation.chain.longest_wait <= self._wait:
+            wait, rarest = evaluation.chain.longest_wait, evaluation.chain.rarest_ending
+            if wait <= self._wait and rarest >= self._rarest:
                 return evaluation
-            self._allow_for(100 * evaluation.chain.longest_wait)
+            # A chance that is lost in the rounding shows only that more digits are needed.
+            rarest = max(rarest, Decimal(1).scaleb(-getcontext().prec))
+            self._allow_for(max(100 * wait, self._wait), min(rarest * _RARE, self._rarest))
 
     def _iterate(self, evaluation: _Evaluation, copies: list[Process]) -> _Verdict | None:
         """What the shaken copies leave in doubt is a tie. None if it comes back to a policy."""
         seen = set()
-        while (key := (self._wait, evaluation.policy.tobytes())) not in seen:
+        while (key := (self._negligible, evaluation.policy.tobytes())) not in seen:
             seen.add(key)
             outcome = self._improve(evaluation, [_Evaluation(each, evaluation.policy) for each in copies])
             if isinstance(outcome, _Verdict):

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from reliadsl.decisions.process import Flags, Index, Numbers, Process, summed
+from reliadsl.decisions.process import Flags, Index, Numbers, Process, filled, summed
 
 
 def improved(process: Process, policy: Index, allowed: Flags, excess: Numbers, doubt: Numbers) -> Index:
@@ -17,7 +17,7 @@ def improved(process: Process, policy: Index, allowed: Flags, excess: Numbers, d
     moving = process.sources != process.targets
     leaving = summed(process.owners[moving], process.chances[moving], len(excess)).tolist()
     states, margins = process.states.tolist(), (-doubt).tolist()
-    balance = np.where(np.abs(excess) > doubt, excess, Decimal(0)).tolist()
+    balance = np.where(np.abs(excess) > doubt, excess, filled(len(excess))).tolist()
     waiting: list[tuple[Decimal, int]] = []
 
     def offer(choice: int) -> None:

@@ -5,6 +5,7 @@ from itertools import product
 from random import Random
 
 import pytest
+
 from decision_support import best_of
 
 NEAR, NEARER = Fraction(1, 10**90), Fraction(1, 10**200)
@@ -68,8 +69,8 @@ def assert_excesses(result, table, values, discount):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_long_run(kind, seeds=range(20)):
-    for seed in seeds:
+def test_long_run(kind):
+    for seed in range(20):
         table = random_table(kind, seed)
         ranked = {policy: gain_and_bias(table, policy) for policy in product(*table.values())}
         expected = min(ranked, key=lambda policy: (*ranked[policy], policy))
@@ -91,8 +92,8 @@ def test_long_run(kind, seeds=range(20)):
 
 @pytest.mark.parametrize("discount", ["0", "0.5", "0.999999"])
 @pytest.mark.parametrize("kind", ["moves", "thirds", "mixing", "tiny", "huge"])
-def test_discounted(kind, discount, seeds=range(8)):
-    for seed in seeds:
+def test_discounted(kind, discount):
+    for seed in range(8):
         table = random_table(kind, seed)
         ranked = {
             policy: discounted(table, policy, Fraction(discount)) for policy in product(*table.values())
@@ -106,8 +107,8 @@ def test_discounted(kind, discount, seeds=range(8)):
 
 @pytest.mark.parametrize(("periods", "discount"), [(1, "1"), (6, "1"), (150, "1"), (3, "0"), (150, "0.99")])
 @pytest.mark.parametrize("kind", ["moves", "mixing"])
-def test_finite_horizon(kind, periods, discount, seeds=range(8)):
-    for seed in seeds:
+def test_finite_horizon(kind, periods, discount):
+    for seed in range(8):
         table = random_table(kind, seed)
         values = [0] * len(table)
         for _ in range(periods):
