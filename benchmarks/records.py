@@ -45,9 +45,7 @@ def _command(*arguments: object) -> tuple[float, str]:
 
 
 def main() -> None:
-    print(
-        f"{'CPU s, ' + format(_ROWS, ',') + ' rows':<24}{'read':>6}{'run':>6}{'fit':>6}  Weibull({_SCALE:g} h, {_SHAPE})"
-    )
+    print(f"{'CPU seconds':<24}{'read':>6}{'run':>6}{'fit':>6}  Weibull({_SCALE:g} h, {_SHAPE})")
     for title, make, block in (("table of times", _table, _TIMES), ("stop log", _log, _LOG)):
         with tempfile.TemporaryDirectory() as folder:
             model, data = Path(folder, "m.rel"), Path(folder, "d.csv")

@@ -15,6 +15,7 @@ DAY = 86_400
 _ORDERS = {"day_first": "the day first", "month_first": "the month first"}
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _SERIALS = (10_000, 80_000)  # spreadsheets' day numbers from 1927 to 2119
+_SERIAL = re.compile(r" *[1-7]\d{4}([.,]\d+)? *")
 # English, Portuguese, Spanish, French, German and Italian, by their first letters.
 _MONTH_NAMES = (
     "jan|ene|gen feb|fev mar|mrz apr|abr|avr may|mai|mag jun|juin|giu "
@@ -37,7 +38,8 @@ def seconds_of(moment: datetime) -> float:
 
 
 def moment_text(seconds: float) -> str:
-    return f"{datetime.min + timedelta(seconds=max(seconds - DAY, 0)):%Y-%m-%d %H:%M}"
+    seconds = min(max(seconds, DAY), seconds_of(datetime.max) - 1)
+    return str(datetime.min + timedelta(seconds=round(seconds) - DAY)).removesuffix(":00")
 
 
 @dataclass(frozen=True)
@@ -86,18 +88,19 @@ def _stamps(table: Table, name: str) -> _Stamps:
     heads: list[Cell] = []
     tails: list[Cell] = []
     for cell in table[name]:
-        if not isinstance(cell, str):
-            head, tail = _parted(cell)
-        elif (colon := cell.find(":")) > 2:
-            head, tail = cell[: colon - 2], cell[colon - 2 :]
+        if isinstance(cell, str) and (cut := cell.find(":") - 2) > 0:
+            heads.append(cell[:cut])
+            tails.append(cell[cut:])
         else:
-            head, tail = cell, ""
-        heads.append(head)
-        tails.append(tail)
+            head, tail = _parted(cell)
+            heads.append(head)
+            tails.append(tail)
     return _Stamps(name, *distinct(heads), *_clocks(table, name, tails))
 
 
 def _parted(cell: Cell) -> tuple[Cell, Cell]:
+    if isinstance(cell, str) and _SERIAL.fullmatch(cell):
+        cell = float(cell.replace(",", "."))
     if isinstance(cell, float) and _SERIALS[0] < cell < _SERIALS[1]:
         cell = datetime.fromordinal(_SERIAL_ZERO) + timedelta(seconds=round(cell * DAY))
     return (cell.date(), cell.time()) if isinstance(cell, datetime) else (cell, "")
@@ -156,7 +159,7 @@ def _day(cell: Cell, order: str, near: int) -> float:
         return cell.toordinal() if cell.year > 1900 else math.inf
     if is_blank(cell):
         return math.nan
-    text = _FILLING.sub("", folded(cell))
+    text = _FILLING.sub("", folded(cell)[:100])
     if found := _YEAR_FIRST.fullmatch(text):
         year, month, day = filter(None, found.groups())
     elif found := _YEAR_LAST.fullmatch(text):

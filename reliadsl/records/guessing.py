@@ -61,7 +61,7 @@ def guess_layout(file: str, given: Layout) -> Layout:
     numeric = [name for name in numeric if name != count]
     time = given.time or _time_column(header, numeric, file)
     upper = given.upper or _upper_of(time, numeric)
-    symbol = given.symbol or unit_in(time)
+    symbol = given.symbol or unit_in(header.with_unit(time))
     if not symbol:
         message = f"`{time}` names no unit of time, so hours are assumed"
         warnings.append(Diagnostic("warning", message, "give --in with s, min, h, d, week or y", file))
@@ -111,7 +111,7 @@ def _time_column(header: Header, numeric: list[str], file: str) -> str:
         return numeric[0]
     uppers = {_upper_of(name, numeric) for name in numeric}
     left = [name for name in numeric if name not in uppers and not _NAME.fullmatch(_words(name))]
-    evident = [name for name in left if unit_in(name) or _TIME.search(_words(name))]
+    evident = [name for name in left if unit_in(header.with_unit(name)) or _TIME.search(_words(name))]
     others = (_STATUS, _COUNT_OR_NAME)
     choice = evident or [name for name in left if not any(kind.fullmatch(_words(name)) for kind in others)]
     if len(choice) == 1:

@@ -4,10 +4,12 @@ import contextlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice, pairwise
 
-from reliadsl.records.cells import folded, looks_like_value, text_of
+from reliadsl.records.cells import Cell, folded, is_blank, looks_like_value, text_of
 from reliadsl.records.sheets import DELIMITERS, ONE_COLUMN, Row, Sheet, TextSheet, Worksheet
+from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, did_you_mean, listed, refusal
 from reliadsl_compiler.fits import Column
 from reliadsl_compiler.source import Span
@@ -29,6 +31,28 @@ class Header:
             if found := [place for place, own in enumerate(self.names) if own and form(own) == wanted]:
                 return found
         return []
+
+    @cached_property
+    def units_row(self) -> int | None:
+        """That under the header, if it gives the columns' units."""
+        number, cells = next(self.sheet.rows(self.row), (None, []))
+        return number if self.row and _gives_units(cells) else None
+
+    def with_unit(self, name: str) -> str:
+        """A column's name, followed by what the row of units says of it."""
+        cells = next(self.sheet.rows(self.row))[1] if self.units_row else []
+        unit = "".join(text_of(cells[place]) for place in self.places(name)[:1] if place < len(cells))
+        return f"{name} ({unit.strip('()[]')})" if unit else name
+
+
+def _gives_units(cells: Sequence[Cell]) -> bool:
+    filled = [text_of(cell) for cell in cells if not is_blank(cell)]
+    known = [units.symbol_meant(text.strip("()[]")) in units.HOURS for text in filled]
+    others = all(is_unit or text[0] in "([" for is_unit, text in zip(known, filled, strict=True))
+    if not filled:
+        return sum(bool(text_of(cell)) for cell in cells) > 1  # only dashes
+    # A lone `S` is rather a record that has lost its time.
+    return any(known) and others and filled != ["S"]
 
 
 def named_sheet(sheets: list[Sheet], name: str | None, place: Span | str) -> list[Sheet]:
@@ -91,7 +115,8 @@ def _guess(sheet: Sheet) -> Header | None:
     """The fullest row of words that has a row with values under it."""
     rows = _top(sheet)
     best, most = None, 0
-    for (number, cells), (_, below) in pairwise(rows):
+    without_units = [row for place, row in enumerate(rows) if not _is_second_header(rows, place)]
+    for (number, cells), (_, below) in pairwise(without_units):
         names = list(map(text_of, cells))
         words = sum(bool(name) and not looks_like_value(name) for name in names)
         # Where the delimiter is not the true one, it splits the header and the records differently.
@@ -103,6 +128,14 @@ def _guess(sheet: Sheet) -> Header | None:
         if whole and not any(mark in text_of(cells[0]) for _, cells in rows for mark in DELIMITERS[:-1]):
             return Header(sheet, 0, [UNNAMED])
     return best
+
+
+def _is_second_header(rows: list[Row], place: int) -> bool:
+    """`hours` alone is a name, and a unit only under a row that is as full."""
+    cells = rows[place][1]
+    above = rows[place - 1] if place else (0, [])
+    full = above[0] == rows[place][0] - 1 and sum(map(bool, above[1])) >= max(len(cells), 2)
+    return full and _gives_units(cells)
 
 
 def _top(sheet: Sheet) -> list[Row]:
@@ -128,5 +161,5 @@ def _column_fault(header: Header, column: Column) -> Diagnostic | None:
     return Diagnostic("error", f"`{file}` has no column `{column.name}`; {found}", help, column.span)
 
 
-def _squeezed(cell: object) -> str:
-    return re.sub(r"[\s_]", "", folded(cell if isinstance(cell, str | float) else str(cell)))
+def _squeezed(cell: Cell) -> str:
+    return re.sub(r"[\s_]", "", folded(cell))

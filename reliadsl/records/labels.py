@@ -1,5 +1,6 @@
 """Columns of words: the tests of a data block, and the names of units."""
 
+import re
 import unicodedata
 from collections import Counter
 
@@ -9,6 +10,8 @@ from reliadsl.records.cells import Integers, Mask, distinct, folded, text_of
 from reliadsl.records.table import Table
 from reliadsl_compiler.diagnostics import Diagnostic, did_you_mean, listed
 from reliadsl_compiler.fits import Test
+
+_SHEET_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?]|formula-.*)")
 
 
 def matches(table: Table, test: Test, title: str) -> Mask:
@@ -20,6 +23,8 @@ def matches(table: Table, test: Test, title: str) -> Mask:
         passes = [_whole(cell) in wanted for cell in cells]
     else:
         passes = [any(text in cell for text in texts) for cell in cells]
+    unknown = np.array([bool(_SHEET_ERROR.fullmatch(cell)) for cell in cells]) & ~np.array(passes)
+    table.fault(unknown[places], test.column.name, "{} is a spreadsheet's error", "correct the cell")
     if not any(passes):
         seen = Counter(text_of(cell)[:60] for cell in table[test.column.name])
         values = listed((value for value, _ in seen.most_common()), "and").replace("``", "empty cells")

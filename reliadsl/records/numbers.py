@@ -20,6 +20,7 @@ _GROUPING = " '\N{RIGHT SINGLE QUOTATION MARK}"
 _INFINITE = re.compile(r"(?i)\+?(inf|infinity|infinite|\N{INFINITY})")
 _DURATION = re.compile(r"(-?)(?:(\d{1,9}) ?d(?:ays?)?,? )?(\d{1,12}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-zA-Z]+)")
+_ASCII = {0x2212: ord("-")} | {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1B)}  # full-width digits
 _EXCEL_EPOCH = datetime(1899, 12, 31)
 
 
@@ -145,7 +146,9 @@ def _length(cell: Cell) -> timedelta:
         cell = datetime.combine(_EXCEL_EPOCH, cell)
     elif isinstance(cell, date) and not isinstance(cell, datetime):
         cell = datetime.combine(cell, time())
-    if isinstance(cell, datetime) and cell < datetime(1900, 3, 1):
+    if isinstance(cell, datetime) and cell < datetime(
+        1900, 2, 28
+    ):  # from there on Excel counts a day too many
         cell = cell - _EXCEL_EPOCH
     if isinstance(cell, timedelta):
         return cell
@@ -175,4 +178,4 @@ def _split_unit(text: str) -> tuple[str, str | None]:
 
 
 def _tidy(cell: Cell) -> str:
-    return text_of(cell).replace("\N{MINUS SIGN}", "-")
+    return text_of(cell).translate(_ASCII)

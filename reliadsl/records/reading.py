@@ -19,7 +19,7 @@ from reliadsl_compiler.fits import Column, DataSet
 class Records:
     _content: Spells | Stops
     units: tuple[str, ...]  # their names, by `Spells.unit`; none without a `unit` column
-    # Rows: `read` is `used` + `unmatched` + `outside` + `zero_count` + `notes`, and leaves out `empty`.
+    # Rows: `read` is `used` + `unmatched` + `outside` + `zero_count` + `notes`, without `empty` and `title`.
     tally: dict[str, Any]
     warnings: tuple[Diagnostic, ...]
 
@@ -47,7 +47,7 @@ def read_records(data: DataSet) -> Records:
     else:
         assert data.observed, "the checks give a log its period"
         content, units, tally = read_stops(table, data, data.observed)
-    aside = {"notes": len(table.notes), "empty": table.empty}
+    aside = {"notes": len(table.notes), "empty": table.empty, "title": table.title}
     tally = {"read": len(table.rows) + len(table.notes), **tally, **{k: n for k, n in aside.items() if n}}
     return Records(content, units, tally, tuple(table.warnings))
 

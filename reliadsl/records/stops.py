@@ -84,6 +84,7 @@ def read_stops(
         message = f"no stop in `{table.file}` starts in the observed period: they start {span}"
         raise refusal(table.place, message, "correct `observed`")
     kind = _kinds(table, data)
+    table.raise_faults()
     ready = np.zeros(max(len(names), 1))
     ready[unit[earlier]] = end[earlier] - first
     kept = order[inside[order]]

@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -21,7 +22,10 @@ _TOTAL = re.compile(
     # Only these may follow: "total loss of pressure" is a failure.
     r"(\W+(general|geral|hours|horas|time|tempo|days|dias|downtime|rows|records|\d+)){0,3}\W*$"
 )
-_NOTE = re.compile(r"#\s|[*(]|(notes?|nota|obs|source|fonte|fuente|quelle|page|pagina|end of)\b|\S+ \S+ \S+ ")
+_NOTE = re.compile(
+    r"#\s|[*(]|(notes?|nota|obs|source|fonte|fuente|quelle|page|pagina"
+    r"|end of|exported|generated|printed)\b|\S+ \S+ \S+ "
+)
 
 
 @dataclass(frozen=True)
@@ -39,12 +43,13 @@ class Table:
         self.header, self.place = header, place
         self.file = header.sheet.file
         self.warnings: list[Diagnostic] = []
-        self.empty = 0
+        self.empty = self.title = 0  # rows
         self.notes: list[Row] = []  # totals and remarks, which are not records
         self._faults: list[_Fault] = []
         self._columns: dict[str, list[Cell]] = {name: [] for name in names}
         self.rows: Integers = np.array(self._read(), dtype=np.int64)
         self.raise_faults()
+        self._check_title()
         if not len(self.rows):
             raise refusal(place, f"`{self.file}` has no records under its header, in row {header.row}")
 
@@ -77,7 +82,7 @@ class Table:
     def raise_faults(self) -> None:
         if not self._faults:
             return
-        sheet, faults = self.header.sheet, sorted(self._faults, key=lambda fault: fault.row)
+        sheet, faults = self.header.sheet, sorted(dict.fromkeys(self._faults), key=lambda fault: fault.row)
         # Only the faulty lines are needed to show them, each in its place.
         lines = {fault.row: Source("", sheet.line(fault.row)).text for fault in faults}
         text, starts, previous = "", {}, 1
@@ -100,9 +105,8 @@ class Table:
         numbers: list[int] = []
         last: deque[Row] = deque(maxlen=_MAX_FOOTER_ROWS)
         totals: list[int] = []
-        body = header.sheet.rows(max(header.row - 1, 0))
-        own = next(body)[1] if header.row else None
-        for row in body:
+        own = next(header.sheet.rows(header.row - 1))[1] if header.row else None
+        for row in header.sheet.rows(header.row):
             number, cells = row
             first = cells[0] if cells else ""
             if not isinstance(first, str) or not first[:1].isdigit():
@@ -111,7 +115,7 @@ class Table:
                 if not first:
                     self.empty += 1
                     continue
-                if cells == own:
+                if cells == own or number == header.units_row:
                     self.notes.append(row)
                     continue
                 if _TOTAL.match(first):
@@ -152,9 +156,26 @@ class Table:
             del column[len(numbers) :]
         aside = sorted(number for number, _ in self.notes)
         self._faults = [fault for fault in self._faults if fault.row not in aside[-_MAX_FOOTER_ROWS:]]
-        self.warn(aside, "left out as a total, a note or the header again")
-        message = "read as a record, though it starts like a total"
-        self.warn(sorted(set(totals) - set(aside)), message, "delete it if it is one")
+        self.warn(aside, "left out as a total, a note or part of a header")
+        inside = sorted(set(totals) - set(aside))
+        self.warn(inside, "read as a record, though it starts like a summary", "delete it if it is one")
+        for number in inside[:MAX_ROWS_SHOWN]:
+            if re.match(r"\W*(sub\W?|grand )?tota", folded(self.header.sheet.line(number))):
+                help = "delete the row; if it is a record, put another column first"
+                self._faults.append(_Fault(number, "", "this looks like a total among the records", help))
+
+    def _check_title(self) -> None:
+        """Sorting a sheet can leave its header among the records."""
+        above = takewhile(lambda row: row[0] < self.header.row, self.header.sheet.rows())
+        title = [(number, cells) for number, cells in above if any(map(text_of, cells))]
+        self.title = len(title)
+        places = [self.header.places(name)[0] for name in self._columns]
+        like_records = [
+            number
+            for number, cells in title
+            if len(cells) > max(places) and any(looks_like_value(cells[place]) for place in places)
+        ]
+        self.warn(like_records, "left out, being above the header", "if it is a record, move it below")
 
     def _starts_records(self, word: Cell, totals: list[int]) -> bool:
         lines = map(self.header.sheet.line, totals[: 2 * _MAX_FOOTER_ROWS])

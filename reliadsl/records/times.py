@@ -125,9 +125,9 @@ def _check_upper(
 
 
 def _warn_of_slips(table: Table, data: DataSet, time: Column, hours: Floats) -> None:
-    symbol = unit_in(time.name)
+    symbol = unit_in(table.header.with_unit(time.name))
     if symbol and data.hours and data.hours != float(units.HOURS[symbol]):
-        message = f"the name `{time.name}` suggests another unit than the one given"
+        message = f"the header of `{time.name}` suggests another unit than the one given"
         table.warnings.append(Diagnostic("warning", message, f"did you mean `in {symbol}`?", time.span))
     if len(hours) > 4 and hours[-1] > 0 and np.isclose(hours[:-1].sum(), hours[-1], rtol=1e-6, atol=0):
         message = f"read as a record, though {shown(table[time.name][-1])} is the sum of the times above it"

@@ -68,6 +68,7 @@ def test_options_overrule_the_guess(file):
     [
         ("12\n15\n", {"time": "column 1", "symbol": "h"}),
         ("Pumps\nhours\n12,5\n15\n", {"time": "hours"}),
+        ("part,x,y\n-,d,-\nA,5,3\n", {"time": "x", "symbol": "d"}),
         ("n,x\n1,5\n2,7\n", {"time": "x", "count": None}),
         ("x,n\n5,1\n7,1\n", {"time": "x", "count": "n"}),
         ("serial,year,cost,TTF\n7,2015,3,4\n", {"time": "TTF"}),

@@ -25,6 +25,8 @@ SAME = {
     "decomposed": PLAIN.replace("ç", "c\u0327"),
     "quoted": '"peça","duração"\n"A ""x""","12,5"\n"B\nb","1.300,0"\nC,7\n',
     "total": PLAIN + "\nTotal;1.319,5\nExported by the night shift\n",
+    "row of units": PLAIN.replace("A;", "-;[h]\nA;"),
+    "full width": "duração\n\uff11\uff12\uff0e5\n1300\n7\n",
     "header again": PLAIN.replace("B;", "peça;duração\nB;"),
     "other duplicates": "x;x;duração\n1;2;12,5\n1;2;1300\n1;2;7\n",
     "one column": "duração\n12,5\n1300\n7\n",
@@ -122,10 +124,16 @@ def test_limits(tmp_path, monkeypatch, limit):
 
 
 def test_a_total_is_told_from_a_record(tmp_path):
-    assert hours_of(tmp_path, "loss,hours\ntotal,1\npartial,2\ntotal,4\n") == [1, 2, 4]
+    assert hours_of(tmp_path, "risk,hours\nMédia,1\nAlta,2\nMédia,4\n") == [1, 2, 4]
     assert hours_of(tmp_path, "fault,hours\nLeak,1\nNoise,2\nTotal loss of oil,4\n") == [1, 2, 4]
-    assert "row 3 " in warned(records_of(tmp_path, "a,hours\nA,1\nSubtotal,1\nB,4\n"))
+    assert fault_of(tmp_path, "a,hours\nA,1\nSubtotal,1\nB,4\nTotal,5\n").line == 3
     assert "sum of the times" in warned(records_of(tmp_path, "hours\n1\n2\n3\n5\n11\n"))
+
+
+def test_records_above_the_header_are_reported(tmp_path):
+    records = records_of(tmp_path, "Pumps\nA,5\npart,hours\nZ,6\n")
+    assert (records.tally["title"], len(records.warnings)) == (2, 1)
+    assert "row 2 " in warned(records)
 
 
 def test_units_of_time(tmp_path):

@@ -41,6 +41,7 @@ def test_intervals(tmp_path):
         ("hours,n\n1,-1\n", HOURS + '; count "n"', "not a count"),
         ("hours,n\n1,\n", HOURS + '; count "n"', "no count"),
         ("hours,n\n1,0\n", HOURS + '; count "n"', "every count"),
+        ("hours,state\n1,#REF!\n", CENSORED, "spreadsheet's error"),
         ("hours,u\n1,\n", HOURS + '; unit "u"', "names no unit"),
     ],
 )
