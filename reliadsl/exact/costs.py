@@ -10,6 +10,7 @@ from reliadsl.exact.crews import without_idle_crews
 from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.markov.census import Charges
 from reliadsl.exact.markov.units import prices
+from reliadsl.exact.modules import stands_alone
 from reliadsl.exact.planning import refuse_maintained
 from reliadsl.exact.solution import Array, NotExact
 from reliadsl.exact.units import UnitSolution
@@ -57,7 +58,7 @@ class Costs:
         found: dict[str, Counts] = {}
         alone: dict[Hashable, Counts] = {}
         for unit in units:
-            if set(self._structure.acting_on(unit.name)) <= {unit.name}:
+            if stands_alone(self._structure, unit.name):
                 kind = id(self._given.unit(unit.name).component)
                 if kind not in alone:
                     alone[kind] = self._alone(unit, times)

@@ -19,6 +19,11 @@ def is_static(node: Node) -> bool:
     return isinstance(node, Gate) and node.kind in STATIC_GATES
 
 
+def stands_alone(structure: Structure, unit: str) -> bool:
+    """Nothing acts on it. It may have a crew to itself, but not a trigger, which can fail it once mended."""
+    return set(structure.acting_on(unit)) <= {unit} and unit not in structure.failed_by
+
+
 def describe(model: Model, name: str) -> tuple[str, Span | None]:
     """How a message names a node, and where it points."""
     node = model.nodes[name]

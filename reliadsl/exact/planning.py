@@ -5,7 +5,7 @@ from functools import cache, cached_property
 
 from reliadsl.exact.curves import Unanswered
 from reliadsl.exact.lives import has_modes_alone
-from reliadsl.exact.modules import Modules, describe, is_static
+from reliadsl.exact.modules import Modules, describe, is_static, stands_alone
 from reliadsl.exact.route import Engine, Route
 from reliadsl.exact.scales import laws_of
 from reliadsl.exact.solution import NotExact, Solution
@@ -67,9 +67,7 @@ class Plan:
 
     def _lone_unit(self, name: str) -> Unit | None:
         node = self._model.nodes[name]
-        if not isinstance(node, Unit):
-            return None
-        return None if set(self._modules.structure.acting_on(name)) - {name} else node
+        return node if isinstance(node, Unit) and stands_alone(self._modules.structure, name) else None
 
     def _crew_mates_like(self, unit: Unit) -> list[str]:
         served = self._modules.structure.served_by

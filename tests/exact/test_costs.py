@@ -103,3 +103,9 @@ def test_a_common_cause_brings_repairs():
 def test_a_cold_spare_costs_only_in_use():
     text = f"event e[2] {{ life {rate(1)}; repair {rate(1)}; dormancy 0; cost 1 }}\ntop t = spare(e)\n"
     assert value(text, "cost_rate(top)") == close(2 / 2.5)
+
+
+def test_a_unit_that_triggers_itself_fails_again_once_mended():
+    text = f"event e {{ life {rate(1)}; repair fixed(0 h); cost 10 }}\ntrigger e fails e with 0.6\n"
+    assert value(text, "failures(e, 4 h)") == close(4 / 0.4)
+    assert value(text, "cost(e, 4 h)") == close(100)

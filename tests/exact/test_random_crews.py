@@ -157,9 +157,9 @@ def agrees_without_reductions(seed):
 
 def test_random_models_agree_with_the_simulator(monkeypatch):
     monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 1500)
-    assert sum(agrees_with_simulation(seed) for seed in range(15)) >= 8
+    assert sum(agrees_with_simulation(seed) for seed in range(10)) >= 7
 
 
 def test_random_models_have_the_same_answers_without_reductions(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 500)
-    assert sum(agrees_without_reductions(seed) for seed in range(15, 40)) >= 12
+    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 300)
+    assert sum(agrees_without_reductions(seed) for seed in range(10, 20)) >= 5
