@@ -13,7 +13,7 @@ from reliadsl.exact.solution import Array
 from reliadsl.options import Options
 
 DRAWS = 1000
-LEAST_DRAWS = 100
+LEAST_DRAWS = 50
 MOST_TIMES = 5_000_000
 _BUDGET = 50_000_000  # times over all draws, unless that would leave fewer than the least
 _DISCRETE_COST = 20  # of a candidate for xmin, in times
@@ -31,7 +31,8 @@ def affordable_draws(sample: Sample, search: Search) -> int:
 def refit(make: Maker, search: Search, draws: int, key: str, options: Options) -> list[Tail]:
     """The fits of the samples that have a tail. Each sample has a stream of its own."""
     entropy = int.from_bytes(hashlib.blake2b(f"{options.seed} {key}".encode(), digest_size=16).digest())
-    pool = ThreadPoolExecutor(options.workers)
+    # Few draws mean large samples, and each thread holds one.
+    pool = ThreadPoolExecutor(min(options.workers, 1 + draws // 16))
     try:
         fits = pool.map(lambda draw: search.best(make(np.random.default_rng([entropy, draw]))), range(draws))
         return list(filter(None, fits))

@@ -67,7 +67,7 @@ def cumulative_shares(times: Times, file: str, span: Span) -> Points:
     entered = from_here[np.searchsorted(suspended, starts * (1 + _SAME_EDGE), side="right")]
     # A unit suspended inside an interval is at risk for half of it.
     survivors = count.sum() - np.cumsum(failures) + (through + np.maximum(entered, through)) / 2
-    kept = survivors > 0
+    kept = (survivors > 0) & (np.cumsum(failures) > 0)
     return Points(edges[kept], np.cumsum(np.log1p(failures[kept] / survivors[kept])), np.ones(kept.sum()))
 
 
