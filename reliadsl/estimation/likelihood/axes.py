@@ -13,7 +13,7 @@ from reliadsl_compiler.kernels.emit_likelihood import COUNT, HIGH, LOW
 
 _SHARES = (*range(-20, -4, 2), *range(-4, 5), 6, 9)  # logits: a Kijima q may peak at 1e-4 and nowhere else
 _GAPS = (-1, -2, -3, -4.5, -6, *np.arange(-0.5, 5, 0.5), 5, 6, 7, 8, 10, 12, 15)
-_QS = (1, 1.1, 1.2, 1.35, 1.5, 1.7, 1.85, 1.95, 1.99, 0.85, 0.6, 0.3, -0.2, -1, -3, -8, -25, -100, -1000)
+_QS = (1, 1.1, 1.2, 1.35, 1.5, 1.7, 1.85, 1.95, 1.99, 0.85, 0.6, 0.3, -0.2, -1, -3, -8, -25, -100)
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,12 @@ class Axis:
 class Times:
     """The sizes in the data that give the axes their units, so that days and hours fit alike."""
 
-    def __init__(self, rows: Array) -> None:
-        self.failed = rows[:, HIGH] < inf
-        self.times = np.where(self.failed, 0.5 * (rows[:, LOW] + rows[:, HIGH]), rows[:, LOW])
+    def __init__(self, rows: Array, worn: bool = False) -> None:
+        """`worn` supposes that most runs were cut short by wear, so that a new life is longer and surer."""
+        self.times = np.where(rows[:, HIGH] < inf, 0.5 * (rows[:, LOW] + rows[:, HIGH]), rows[:, LOW])
         self.counts = rows[:, COUNT]
+        if worn:
+            self.times = 2.5 * np.cbrt(self.times * self._moments(self.times)[0] ** 2)
         self.mean, sd = self._moments(self.times)
         self.spread = sd if sd > 1e-9 * self.mean else self.mean
 
@@ -85,7 +87,7 @@ def axes_of(likelihood: Likelihood, times: Times) -> list[Axis]:
 
 
 def has_pole(likelihood: Likelihood) -> bool:
-    """Whether a shape below 1 would make the likelihood infinite as the shift reaches a failure."""
+    """Whether the shift can reach an exact failure, where a falling density may grow without bound."""
     if not isinstance(likelihood.fit.arguments.get("shift"), Unknown):
         return False
     rows, first = likelihood.rows, _first_failure(likelihood)
@@ -114,7 +116,8 @@ def _axis(name: str, likelihood: Likelihood, times: Times) -> Axis:
                 (-inf, inf),
             )
         case "q":
-            return replace(_below(2.0, 1.0, 1e-4, 1e5), grid=tuple(-log(2 - q) for q in _QS))
+            axis = _below(2.0, 1.0, 1e-4, 1e3)
+            return replace(axis, grid=(axis.box[0], *(-log(2 - q) for q in _QS)))
         case "shift":
             first = _first_failure(likelihood)
             jumps = arguments.get("shape", 1.0) == 1 and has_pole(likelihood)

@@ -84,7 +84,7 @@ class Hill:
 
     def _slopes(self, point: Point, basis: Array) -> tuple[Array, Array] | None:
         """The gradient and Hessian along `basis`, by differences wide enough to rise above rounding."""
-        width = (1e-13 * max(abs(point.height), 10.0)) ** 0.25
+        width = min((1e-13 * max(abs(point.height), 10.0)) ** 0.25, 0.1)
         steps = width * basis.T
         up = [self.height(point.x + step) - point.height for step in steps]
         down = [self.height(point.x - step) - point.height for step in steps]

@@ -32,6 +32,8 @@ def goodness_of_fit(found: Maximum) -> dict[str, Any] | str:
     table = _LifeTable(likelihood.rows, ages)
     if table.grouped and not table.on_grid:
         return "other times fall inside the intervals that hold the failures"
+    if "high" in fit.unknowns and not table.grouped:  # the law ends at the last failure, by construction
+        table.at_risk[-1] = table.failures[-1] = 0
 
     def chances(values: Mapping[str, float]) -> Array:
         return table.chances(law_arrays.hazard(fit.estimated(values).law, table.edges))
@@ -44,7 +46,7 @@ def goodness_of_fit(found: Maximum) -> dict[str, Any] | str:
         if surface.names[i] in fit.arguments and axis.box[0] < found.peak.x[i] < axis.box[1]
     ]
     bands = _bands(table.at_risk * fitted, len(tuned))
-    if len(bands) <= len(tuned) or (len(bands) < 2 and not table.grouped):
+    if len(bands) <= len(tuned):
         return "there are too few failures, or too few distinct times"
 
     def by_band(each: Array) -> Array:

@@ -32,10 +32,10 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
     for index, (name, value) in enumerate(found.values.items()):
         values[name] = Value(value, *interval(found, index))
         warnings += _about_interval(name, values[name], found.surface.axes[index], name not in fit.arguments)
-    if has_pole(likelihood) and "shape" in values:
+    if has_pole(likelihood) and {"shape", "q"} & set(values) & set(fit.arguments):
         warnings.append(
-            "with `shift` unknown the likelihood is infinite at the first failure for a shape below 1, "
-            "so the estimate and its intervals are those for a shape above 1"
+            "with `shift` unknown the likelihood can grow without bound at the first failure, "
+            "so this is its local maximum, sought among shapes of 1 or more"
         )
     if rule_of(fit) != "perfect" and not likelihood.ages:
         cause = "the hazard is constant" if ageless else "no unit runs on after work that it acts on"

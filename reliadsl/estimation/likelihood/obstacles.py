@@ -4,6 +4,7 @@ from math import inf
 
 from reliadsl.estimation.likelihood.axes import has_pole
 from reliadsl.estimation.likelihood.kernel import Likelihood
+from reliadsl.estimation.likelihood.runs import between
 from reliadsl_compiler.diagnostics import ModelError, refusal
 from reliadsl_compiler.fits import Unknown
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, HIGH, LOW
@@ -52,12 +53,8 @@ def _check_spread(likelihood: Likelihood) -> None:
     rows, event = likelihood.rows, _event(likelihood)
     if rows[:, LOW].max() > (time := rows[:, HIGH].min()):
         return
-    if (rows[:, LOW] == rows[:, HIGH]).any():
-        which = f"the only {event} is" if _failures(likelihood) == 1 else f"every {event} may be"
-        if (rows[:, LOW] == rows[:, HIGH]).sum() == (rows[:, HIGH] < inf).sum():
-            which = which.replace("may be", "is")
-    else:
-        which = f"every {event} may be"
+    which = f"{'the only' if _failures(likelihood) == 1 else 'every'} {event}"
+    which += " may be" if between(rows).any() else " is"
     raise refusal(
         likelihood.fit.span,
         f"{which} at {time:g} h and no time is longer, so the likelihood grows as the law narrows "
@@ -95,7 +92,7 @@ def pole(likelihood: Likelihood) -> ModelError:
     return refusal(
         likelihood.fit.span,
         f"the likelihood has no peak in `shift`: it rises all the way to the first {_event(likelihood)}, "
-        "and is infinite there for a shape below 1",
+        "where the density can grow without bound",
         _FIX_SHIFT,
     )
 

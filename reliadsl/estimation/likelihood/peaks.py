@@ -14,7 +14,7 @@ from reliadsl.estimation.likelihood.surface import ROUGH, Surface
 from reliadsl_compiler.fits import Unknown
 
 HALF_CHI_SQUARE = 1.920729410347062  # half the 95% point with one degree of freedom
-_COSTLY = 10_000  # terms in one evaluation
+_COSTLY = 6000  # terms in one evaluation
 _LEVEL = 1e-7  # heights this close are taken as equal
 
 
@@ -45,26 +45,29 @@ def maximum(likelihood: Likelihood) -> Maximum:
     axes = axes_of(likelihood, Times(rows))
     surface = Surface(likelihood, rows, axes)
     costly = len(rows) + likelihood.coin_terms > _COSTLY
+    ridges: list[Point] = []
     if costly:
         sample = Surface(likelihood, thinned(rows, 120 if likelihood.coin_terms else 1500), axes)
-        peaks, ridges = _carried_over(_explore(sample)[0], surface), []
+        peaks = _carried_over(_explore(sample)[0], surface)
     else:
         peaks, ridges = _explore(surface)
     peaks = sorted((_snapped(surface, peak) for peak in peaks), key=lambda peak: -peak.height)
     if not peaks or peaks[0].height == -inf:
         raise impossible(likelihood)
     peak, warnings = _choose(surface, peaks)
-    if isinstance(likelihood.fit.rule_argument, Unknown) and ridges:
-        heights = [point.height for point in ridges[-len(axes[-1].grid) :]]
-        if max(heights) - min(heights) < _LEVEL:
-            raise no_effect(likelihood)
+    of_rule = ridges[-len(axes[-1].grid) :] if isinstance(likelihood.fit.rule_argument, Unknown) else []
+    if of_rule and all(abs(point.height - peak.height) < _LEVEL for point in of_rule):
+        raise no_effect(likelihood)
+    others = [*ridges, *peaks]
+    if has_pole(likelihood):  # its slopes are no part of the peak's intervals
+        others = [point for point in of_rule if point.height <= peak.height]
     height = likelihood(list(surface.values(peak.x).values()))
-    return Maximum(surface, peak, [*ridges, *peaks], costly, height, warnings)
+    return Maximum(surface, peak, others, costly, height, warnings)
 
 
 def _explore(surface: Surface) -> tuple[list[Point], list[Point]]:
     """The ends of all climbs, and the points of each scan in the order of the axes."""
-    peaks = [surface.climb(surface.hill.at(surface.guess()))]
+    peaks = [surface.climb(start) for start in surface.guesses()]
     ridges: list[Point] = []
     for held in [i for i, axis in enumerate(surface.axes) if axis.grid]:
         ridge = _scan(surface, held)
@@ -82,23 +85,27 @@ def _scan(surface: Surface, held: int) -> list[Point]:
     for side in ([at for at in grid if at >= 0], [at for at in reversed(grid) if at < 0]):
         last = found[0] if found else None
         for at in side:
-            starts = [surface.hill.at(surface.guess(held, at))]
+            starts = surface.guesses(held, at)
             if last and isfinite(last.height):
                 starts.append(surface.moved(Point(surface.loosened(last.x, [held]), 0.0), held, at))
-            last = surface.climb(highest(starts), [held], ROUGH)
+            starts = starts if surface.likelihood.ages else [highest(starts)]
+            last = highest([surface.climb(start, [held], ROUGH) for start in starts])
             found.append(last)
     return sorted(found, key=lambda point: point.x[held])
 
 
 def _carried_over(peaks: list[Point], surface: Surface) -> list[Point]:
     """From a sample to all the rows. Peaks that are one and the same are climbed once."""
-    distinct: list[Point] = []
+    starts: list[Point] = []
     for peak in sorted(peaks, key=lambda peak: -peak.height):
-        if all(abs(surface.loosened(peak.x, ()) - other.x).max() > 0.1 for other in distinct):
-            distinct.append(Point(surface.loosened(peak.x, ()), peak.height, peak.basis))
-    starts = [Point(surface.guess(), 0.0), *distinct[:3]]
-    starts = [Point(start.x, surface.hill.at(start.x).height, start.basis) for start in starts]
-    chosen = starts[1:] if highest(starts) is not starts[0] else starts
+        x = surface.loosened(peak.x, ())
+        if len(starts) < 4 and all(abs(x - other.x).max() > 0.1 for other in starts):
+            starts.append(Point(x, surface.hill.at(x).height, peak.basis))
+    starts += surface.guesses()
+    best = highest(starts)
+    # A sample's peak may fall short of its summit on all the rows by about this much.
+    reach = 10 + 0.005 * surface.likelihood.size
+    chosen = [s for s in starts if s is best or (s.basis is not None and s.height > best.height - reach)]
     return [surface.climb(start, (), ROUGH, start.basis) for start in chosen]
 
 
@@ -128,7 +135,9 @@ def _choose(surface: Surface, peaks: list[Point]) -> tuple[Point, tuple[str, ...
                 f"this is a local maximum: the likelihood is slightly higher as `{higher[1]}` "
                 f"tends to {higher[2]:g}, where it has no peak",
             )
-        if has_pole(likelihood) and surface.values(peak.x).get("shape", inf) < 1.01:
+        if has_pole(likelihood) and (
+            surface.values(peak.x).get("shape", inf) < 1.01 or drift in (("scale", 0.0), ("q", 2.0))
+        ):
             at_pole = True
         elif higher is None:
             higher = (peak, *drift)

@@ -1,6 +1,6 @@
 """95% intervals by profile likelihood: the values of one unknown that the best of the others keep likely."""
 
-from math import inf, log, sqrt
+from math import copysign, inf, log, sqrt
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from reliadsl.estimation.likelihood.surface import ROUGH
 
 # Where the density jumps at an end of the support, the drop is exponential rather than half a chi-square.
 _DROP_AT_JUMP = -log(0.05)
+_COARSE = 0.01  # a tolerance that one of Newton's steps meets, on a long table
 
 
 def interval(found: Maximum, index: int) -> tuple[float, float]:
@@ -35,14 +36,35 @@ class _Walk:
         inner = max([peak, *self.likely], key=lambda point: self.sign * (point.x[i] - peak.x[i]) - 1e-3)
         if abs(inner.x[i] - peak.x[i]) < 1e-3:
             inner = peak
+        if inner.x[i] == self.axis.box[1 - self.side]:  # the plateau beside a bound needs no climbs
+            for at in sorted(self.axis.grid, reverse=not self.side)[1:]:
+                if (point := self.surface.moved(inner, i, at)).height < self.floor:
+                    break
+                inner = point
+            inner = self._best_at(inner, np.zeros(len(inner.x)), inner.x[i])
         for _ in range(6):
             at, last = self._cross(inner)
-            if at == self.axis.box[self.side]:
+            if at == self.axis.box[self.side] or self._boxed_in(last):
                 return self.axis.ends[self.side]
+            # Go on if another ridge is higher here, or if a step that strayed made a false cliff.
             inner = self._rival(last)
-            if inner.height < max(last.height, self.floor) + 0.005:
+            if self._root(inner) > -2 * self.slack:
                 break
         return float(self.axis.value(at))
+
+    def _boxed_in(self, point: Point) -> bool:
+        """Whether the profile fell only because the search stops short of the end of some domain."""
+        for j, axis in enumerate(self.surface.axes):
+            for side in (0, 1):
+                # A shape kept above 1 is kept there on purpose.
+                if axis.closed[side] or axis.ends[side] == 1 or abs(point.x[j] - axis.box[side]) > 0.2:
+                    continue
+                if j == self.index:
+                    return side == self.side
+                back = self.surface.moved(point, j, axis.box[side] + 0.7 - 1.4 * side)
+                if self.surface.climb(back, [self.index, j], ROUGH).height < point.height - 0.1:
+                    return True
+        return False
 
     def _root(self, point: Point) -> float:
         """Close to linear in the coordinate, and zero at the end of the interval."""
@@ -74,13 +96,15 @@ class _Walk:
             below, above, move = self._root(inner), self._root(outer), float(outer.x[i] - inner.x[i])
             share = below / (below - above) if above < inf else 0.5
             near = inner if -below < above else outer
-            if (abs(self._root(near)) < self.slack and above < 2) or abs(move) < 1e-9:
+            if abs(self._root(near)) < self.slack and above < 2:
                 return float(inner.x[i]) + share * move, near
+            if abs(move) < 1e-9:
+                break
             share = 0.5 if attempt % 3 == 2 else min(max(share, 0.02), 0.98)
             slope = (outer.x - inner.x) / move if above < inf else np.zeros(len(inner.x))
             point = self._best_at(inner, slope, float(inner.x[i]) + share * move)
             inner, outer = (point, outer) if point.height > self.floor else (inner, point)
-        return float(outer.x[i]), outer
+        return float(outer.x[i]), inner
 
     def _tangent(self, point: Point) -> tuple[Array, float]:
         """How the ridge runs, and how far a parabola would put the end."""
@@ -99,17 +123,20 @@ class _Walk:
         if start.height < self.floor - 1:
             start = highest([start, surface.moved(inner, i, at)])
         if self.found.costly:
-            return surface.climb(start, [i], 1e-2, self.found.peak.basis)
+            return surface.climb(start, [i], _COARSE, self.found.peak.basis)
         return surface.climb(start, [i], ROUGH)
 
     def _rival(self, point: Point) -> Point:
         """The best on other ridges at the same value, which a walk along one ridge cannot see."""
         surface, i = self.surface, self.index
-        starts = [surface.loosened(point.x, [i])]
-        if not self.found.costly:
-            starts.append(surface.guess(i, point.x[i]))
-            for j in [j for j, axis in enumerate(surface.axes) if axis.grid and j != i]:
-                ordered = sorted(self.likely, key=lambda other: other.x[j])
-                starts += [other.x for other in [*ordered[:: len(ordered) // 3 + 1], *ordered[-1:]]]
+        if self.found.costly:
+            pinned = [j for j, axis in enumerate(surface.axes) if j != i and point.x[j] in axis.box]
+            probes = [surface.moved(point, j, copysign(at, point.x[j])) for j in pinned for at in (12, 8, 5)]
+            best = highest([point, *probes])
+            return point if best is point else surface.climb(best, [i], _COARSE)
+        starts = [surface.loosened(point.x, [i]), *(guess.x for guess in surface.guesses(i, point.x[i]))]
+        for j in [j for j, axis in enumerate(surface.axes) if axis.grid and j != i]:
+            ordered = sorted(self.likely, key=lambda other: other.x[j])
+            starts += [other.x for other in [*ordered[:: len(ordered) // 3 + 1], *ordered[-1:]]]
         fresh = [surface.moved(Point(x, 0.0), i, point.x[i]) for x in starts if (x != point.x).any()]
         return highest([point, *(surface.climb(start, [i], ROUGH) for start in fresh)])

@@ -19,7 +19,8 @@ class Surface:
     def __init__(self, likelihood: Likelihood, rows: Array, axes: list[Axis]) -> None:
         self.likelihood, self.rows, self.axes = likelihood, rows, axes
         self.names = list(likelihood.fit.unknowns)
-        self.times = Times(rows)
+        # Under imperfect repair, a falling hazard and a rising one may each explain the short runs.
+        self._times = [Times(rows), Times(rows, worn=True)] if likelihood.ages else [Times(rows)]
         self._numbers = likelihood.numbers.copy()
         self._slots = list(zip(likelihood.places.tolist(), axes, strict=True))
         low, high = np.array([axis.box for axis in axes], dtype=np.float64).T
@@ -28,8 +29,11 @@ class Surface:
     def values(self, x: Array) -> dict[str, float]:
         return {name: float(axis.value(at)) for name, axis, at in zip(self.names, self.axes, x, strict=True)}
 
-    def guess(self, held: int | None = None, at: float = 0.0) -> Array:
-        """A place to start from, with one coordinate given."""
+    def guesses(self, held: int | None = None, at: float = 0.0) -> list[Point]:
+        """Places to start from, with one coordinate given."""
+        return [self.hill.at(self._guess(times, held, at)) for times in self._times]
+
+    def _guess(self, times: Times, held: int | None, at: float) -> Array:
         fit = self.likelihood.fit
         given = {name: value for name, value in fit.arguments.items() if not isinstance(value, Unknown)}
         x = np.zeros(len(self.axes))
@@ -38,7 +42,7 @@ class Surface:
         values = self.values(x)
         settled = [i for i, name in enumerate(self.names) if i == held or name == "shift"]
         given |= {self.names[i]: values[self.names[i]] for i in settled if self.names[i] in fit.arguments}
-        rough = self.times.guess(fit.family, given)
+        rough = times.guess(fit.family, given)
         for i, (name, axis) in enumerate(zip(self.names, self.axes, strict=True)):
             if i not in settled and name in rough and name in fit.arguments:
                 x[i] = axis.coordinate(rough[name])
@@ -55,7 +59,7 @@ class Surface:
     def climb(
         self, start: Point, held: Sequence[int] = (), tolerance: float = PRECISE, basis: Array | None = None
     ) -> Point:
-        tolerance = max(tolerance, 1e-14 * min(abs(start.height), self.times.counts.sum() * 10))
+        tolerance = max(tolerance, 1e-14 * min(abs(start.height), 10 * self.likelihood.size))
         return self.hill.climb(self._possible(start, held), held, basis, tolerance)
 
     def moved(self, point: Point, held: int, at: float) -> Point:
