@@ -19,7 +19,9 @@ DENSITY_SIGNATURE = "f8(CPointer(f8), CPointer(f8), i8)"
 # The columns of `axes`, which has a row for each unknown. Its prior's arguments follow.
 LEAST, MOST, SPREAD, ARGUMENTS = range(4)
 
-_TARGET = "Tuple((i8, i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1], i8[:, ::1], f8[:, ::1]))"
+# See `Target.chains` and `Mixture`.
+_TARGET = "Tuple((i8, i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1], "
+_TARGET += "i8[:, ::1], f8[:, ::1], UniTuple(i8, 2)))"
 _PROPOSAL = "Tuple((f8[::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[::1]))"
 SIGNATURE = f"f8({_TARGET}, {_PROPOSAL}, b1, f8, npy_rng, f8[::1], i8, f8[:, ::1], f8[:, ::1])"
 
@@ -62,17 +64,31 @@ _jit(bounded)
 
 
 @_jit  # type: ignore[untyped-decorator]
-def _log_posterior(target: Any, x: Any) -> Any:
-    """It leaves the values in `numbers`."""
-    likelihood, priors, places, axes, numbers, rows, _, _ = target
+def _place(target: Any, x: Any) -> Any:
+    """Write the values to `numbers`, and return their log prior in free coordinates.
+
+    As a q-Weibull's q falls, its scale must grow to keep the end of its support in place. The scale's
+    coordinate is measured from that ridge, which is a shear and so leaves volumes alone.
+    """
+    _, priors, places, axes, numbers, _, _, _, (shape, q) = target
     total = 0.0
-    for i in range(len(x)):
-        value, slope = bounded(x[i], axes[i, LEAST], axes[i, MOST], axes[i, SPREAD])
+    for i in range(len(x) - 1, -1, -1):
+        ridge = 0.0
+        if i == 0 and q > 0 and numbers[q] < 1.0:
+            ridge = 0.5 * log1p((1.0 - numbers[q]) ** 2) / (numbers[shape] if shape > 0 else 1.0)
+        value, slope = bounded(x[i] + ridge, axes[i, LEAST], axes[i, MOST], axes[i, SPREAD])
         if not axes[i, LEAST] < value < axes[i, MOST]:
             return -inf
         numbers[places[i]] = value
         total += slope + _call(priors[i], axes[i, ARGUMENTS:], numbers, places[i])
-    return total + _call(likelihood, numbers, rows, len(rows)) if total > -inf else -inf
+    return total
+
+
+@_jit  # type: ignore[untyped-decorator]
+def _log_posterior(target: Any, x: Any) -> Any:
+    likelihood, _, _, _, numbers, rows, _, _, _ = target
+    prior = _place(target, x)
+    return prior + _call(likelihood, numbers, rows, len(rows)) if prior > -inf else -inf
 
 
 @_jit  # type: ignore[untyped-decorator]
@@ -113,7 +129,7 @@ def _propose(proposal: Any, jump: bool, decades: float, random: Any, x: Any, new
 @_jit  # type: ignore[untyped-decorator]
 def _move_times(target: Any, random: Any) -> Any:
     """Each within its interval. Only its own unit's rows change. Returns the gain in log-likelihood."""
-    likelihood, _, _, _, numbers, rows, latent, intervals = target
+    likelihood, _, _, _, numbers, rows, latent, intervals, _ = target
     gain = now = 0.0
     for n in range(len(latent)):
         row, start, count = latent[n, 0], latent[n, 1], latent[n, 2] - latent[n, 1]
@@ -149,7 +165,7 @@ def advance(
     values: Any,
 ) -> Any:
     """Move `x` on, and write every `thin`-th step to `path` and `values`. Returns the last log posterior."""
-    _, _, places, axes, numbers, _, _, _ = target
+    _, _, places, _, numbers, _, _, _, _ = target
     new = np.empty(len(x))
     now = _log_posterior(target, x)
     for step in range(len(path) * thin):
@@ -163,8 +179,8 @@ def advance(
                 now = then
                 for i in range(len(x)):
                     x[i] = new[i]
+        _place(target, x)
         for i in range(len(x)):
-            numbers[places[i]] = bounded(x[i], axes[i, LEAST], axes[i, MOST], axes[i, SPREAD])[0]
             path[step // thin, i], values[step // thin, i] = x[i], numbers[places[i]]
         now += _move_times(target, random)
     return now

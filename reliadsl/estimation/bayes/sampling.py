@@ -20,6 +20,7 @@ from reliadsl_compiler.fits import Fit
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, LOW
 
 _UNMOVED = 0.72  # of the prior, within the middle 80% of the posterior
+_REMOTE = 1e-3  # of the prior, at or beyond the posterior's interval
 _PRESSED = 0.08  # the 2.5% point's distance from an edge, over the median's; 0.05 where the density is flat
 
 
@@ -32,7 +33,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
     estimated = fit.estimated({name: value.value for name, value in values.items()})
     texts = {
         name: priors.text_of(target.priors[name].law, unknown.parameter.dimension)
-        + ("" if unknown.prior else "  # default")
+        + ("" if unknown.prior else " (default)")
         for name, unknown in fit.unknowns.items()
     }
     shape = hazard_shape(estimated.law)
@@ -42,7 +43,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
         spells.failures,
         interval="credible",
         statistics={"r_hat": found.r_hat, "ess": int(found.ess), "priors": texts, "hazard_shape": shape},
-        warnings=(*_about_chains(found), *_about_priors(target, columns, spells.failures)),
+        warnings=(*_about_chains(found, columns), *_about_priors(target, columns, spells.failures)),
         draws=found.draws,
     )
 
@@ -74,13 +75,16 @@ def _check_ties(target: Target, columns: dict[str, Array]) -> None:
         )
 
 
-def _about_chains(found: Sample) -> Iterator[str]:
+def _about_chains(found: Sample, columns: dict[str, Array]) -> Iterator[str]:
     if not found.converged:
         yield (
             f"DO NOT RELY ON THIS FIT: the chains have not converged within the work limit. R-hat is "
             f"{found.r_hat:.3f} ({MAX_R_HAT} at most is needed) and the effective sample size "
             f"{found.ess:,.0f} ({LEAST_ESS:,} at least). Narrow the priors, or give an argument a number"
         )
+    for name, draws in columns.items():
+        if found.converged and draws.std() / found.ess**0.5 > 0.25 * np.ptp(np.quantile(draws, [0.25, 0.75])):
+            yield f"the posterior of `{name}` has so heavy a tail that its mean may be far off, or not exist"
 
 
 def _about_priors(target: Target, columns: dict[str, Array], failures: int) -> Iterator[str]:
@@ -95,6 +99,9 @@ def _about_priors(target: Target, columns: dict[str, Array], failures: int) -> I
             continue
         if unknown.prior is None or unknown is fit.rule_argument:
             continue
+        remote = min(1 - prior.share_below(first), prior.share_below(last)) < _REMOTE
+        if remote and prior.law.name != "uniform":
+            yield f"the data put `{name}` far out in the tail of its prior; check the prior and its unit"
         for edge, near in ((prior.least, first), (prior.most, last)):
             own = isfinite(edge) and edge not in priors.ends(unknown.parameter.domain)
             if own and abs(near - edge) < _PRESSED * abs(median - edge):

@@ -74,11 +74,14 @@ class Target:
             row[: len(fields)] = fields
         address = cache.load(likelihood.source + _ENTRY.format(_LIKELIHOOD)).density.address
         addresses = np.array([_prior_address(prior.law) for prior in leading], dtype=np.int64)
+        names, ridge = list(likelihood.fit.arguments), (0, 0)
+        if all(isinstance(likelihood.fit.arguments.get(name), Unknown) for name in ("scale", "q")):
+            ridge = (names.index("shape") if "shape" in names else 0, names.index("q"))
         found = []
         for random in generators:
             numbers, rows = np.resize(likelihood.numbers, MAX_ARGUMENTS + 1), likelihood.rows.copy()
             places = likelihood.places.astype(np.int64)
-            target = (address, addresses, places, axes, numbers, rows, self._latent, self._intervals)
+            target = (address, addresses, places, axes, numbers, rows, self._latent, self._intervals, ridge)
             found.append(self._started(Chain(target, random, np.zeros(len(axes))), axes, rows))
         return found
 
