@@ -91,7 +91,7 @@ class _Iteration:
         self._allow_for(Decimal(10_000), _RARE)
 
     def _allow_for(self, wait: Decimal, rarest: Decimal) -> None:
-        """Each level magnifies rounding by the longest wait, and so does repeating a choice that seemed a tie.
+        """Each level magnifies rounding by the longest wait, as does repeating a choice that seemed a tie.
 
         However rare an ending is, a policy that keeps trying may be sure of it.
         """

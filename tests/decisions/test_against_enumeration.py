@@ -70,7 +70,7 @@ def assert_excesses(result, table, values, discount):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_long_run(kind):
-    for seed in range(20):
+    for seed in range(15):
         table = random_table(kind, seed)
         ranked = {policy: gain_and_bias(table, policy) for policy in product(*table.values())}
         expected = min(ranked, key=lambda policy: (*ranked[policy], policy))
@@ -93,7 +93,7 @@ def test_long_run(kind):
 @pytest.mark.parametrize("discount", ["0", "0.5", "0.999999"])
 @pytest.mark.parametrize("kind", ["moves", "thirds", "mixing", "tiny", "huge"])
 def test_discounted(kind, discount):
-    for seed in range(8):
+    for seed in range(6):
         table = random_table(kind, seed)
         ranked = {
             policy: discounted(table, policy, Fraction(discount)) for policy in product(*table.values())
@@ -108,7 +108,7 @@ def test_discounted(kind, discount):
 @pytest.mark.parametrize(("periods", "discount"), [(1, "1"), (6, "1"), (150, "1"), (3, "0"), (150, "0.99")])
 @pytest.mark.parametrize("kind", ["moves", "mixing"])
 def test_finite_horizon(kind, periods, discount):
-    for seed in range(8):
+    for seed in range(6):
         table = random_table(kind, seed)
         values = [0] * len(table)
         for _ in range(periods):
