@@ -1,18 +1,18 @@
 """The commands and their options."""
 
 import json
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from reliadsl.cli import messages
+from reliadsl.cli import messages, running
 from reliadsl.cli.fit import fit
-from reliadsl.options import Options
+from reliadsl.cli.report import report
+from reliadsl.cli.running import Json, ModelFile, Overrides, Queries
+from reliadsl.report.inputs import inputs_of
 from reliadsl.results import FORMAT
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
 from reliadsl_compiler.files import read_source, write_atomically
@@ -26,22 +26,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-
-
-class Method(StrEnum):
-    auto = "auto"
-    exact = "exact"
-    simulate = "simulate"
-
-
-ModelFile = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A .rel, Galileo .dft or Open-PSA .xml file.")
-]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a param.")]
-Queries = Annotated[
-    list[str] | None, typer.Option("--query", metavar="'NAME = EXPRESSION'", help="Add a query.")
-]
 
 
 def _show_version(wanted: bool) -> None:
@@ -91,29 +75,24 @@ def check(
 def run(
     file: ModelFile,
     as_json: Json = False,
+    csv: running.Csv = None,
     overrides: Overrides = None,
     queries: Queries = None,
-    method: Annotated[Method, typer.Option(help="`auto` is exact wherever it can be.")] = Method.auto,
-    runs: Annotated[
-        int | None, typer.Option(metavar="N", help="Histories; with --precision, the most.")
-    ] = None,
-    precision: Annotated[
-        str | None,
-        typer.Option(metavar="2%", help="Run until each 95% half-width is this share of its value."),
-    ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same figures.")] = 0,
-    threads: Annotated[int | None, typer.Option(metavar="N", help="Default: one for each core.")] = None,
+    method: running.ChosenMethod = running.Method.auto,
+    runs: running.Runs = None,
+    precision: running.Precision = None,
+    seed: running.Seed = 0,
+    threads: running.Threads = None,
 ) -> None:
     """Answer a model's queries."""
-    try:
-        options = Options(method.value, runs, _share(precision), seed, threads)
-    except ValueError as error:
-        raise typer.BadParameter(str(error)) from None
+    options = running.options_of(method, runs, precision, seed, threads)
     with messages.input_faults():
-        model = _load(file, overrides, queries)
-        if not (model.queries or model.requirements or model.fits):
-            help = "add one to the file, or give --query 'risk = unreliability(top, 1 y)'"
-            messages.show([Diagnostic("warning", "the model has no queries", help, file)])
+        source = read_source(Path(file))
+        model, warnings = load_model(source, overrides or (), queries or ())
+        messages.show(warnings)
+        running.warn_if_idle(model, file)
+        if csv is not None:
+            running.check_output(csv, inputs_of(source, model))
         from reliadsl.analysis import run_model
 
         with messages.progress_bar() as progress:
@@ -121,13 +100,12 @@ def run(
     messages.show_caveats(model, results)
     if text := results.to_json() if as_json else str(results):
         print(text)
-    if not results.requirements_met:
-        if as_json:
-            for line in results.requirements:
-                print(f"{line.status}: require {line.condition}", file=sys.stderr)
-        raise typer.Exit(1)
+    if csv is not None:
+        running.write_csv(csv, results)
+    running.exit_on_missed_target(results, shown=not as_json)
 
 
+app.command()(report)
 app.command()(fit)
 
 
@@ -168,18 +146,6 @@ def _load(file: str, overrides: list[str] | None, queries: list[str] | None) -> 
     model, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
     messages.show(warnings)
     return model
-
-
-def _share(text: str | None) -> float | None:
-    if text is None:
-        return None
-    try:
-        share = float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
-    except ValueError:
-        share = 0.0
-    if not 0 < share < 1:
-        raise ValueError(f"precision must be a share between 0% and 100%, such as 2%, not {text!r}")
-    return share
 
 
 def _print_diagnostics(diagnostics: Sequence[Diagnostic]) -> None:

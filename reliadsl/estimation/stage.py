@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from reliadsl import results
 from reliadsl.analysis import analyse
@@ -20,6 +20,19 @@ from reliadsl_compiler.queries import DATA_MEASURES, Measure
 from reliadsl_compiler.source import Span
 
 
+@dataclass(frozen=True)
+class Estimation:
+    records: dict[str, Records]  # by data block
+    spells: dict[str, Spells]  # by fit, as are the outcomes
+    outcomes: dict[str, Outcome]
+    known: dict[Measure, Reading]  # the measures that ask about the data
+    warnings: tuple[Diagnostic, ...]
+
+    def fitted(self, model: Model) -> Model:
+        assert model.with_estimates
+        return model.with_estimates({key: outcome.estimated for key, outcome in self.outcomes.items()})
+
+
 def read_all(model: Model) -> dict[str, Records]:
     """Raises ModelError with the faults of every file."""
     found = {}
@@ -33,15 +46,20 @@ def read_all(model: Model) -> dict[str, Records]:
 
 
 def estimate_and_analyse(model: Model, options: Options) -> results.Results:
+    return analyse_estimated(model, estimate(model, options), options)
+
+
+def estimate(model: Model, options: Options) -> Estimation:
     records = read_all(model)
+    spells: dict[str, Spells] = {}
     outcomes: dict[str, Outcome] = {}
     known: dict[Measure, Reading] = {}
     faults: list[Diagnostic] = []
     for key, fit in model.fits.items():
         with _noting(faults):
             source = records[fit.data.name]
-            spells = source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
-            outcomes[key] = _method(fit)(fit, spells, options)
+            spells[key] = source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
+            outcomes[key] = _method(fit)(fit, spells[key], options)
     for measure, span in Formulas(model).measures().items():
         if measure.name in DATA_MEASURES:
             with _noting(faults):
@@ -49,14 +67,17 @@ def estimate_and_analyse(model: Model, options: Options) -> results.Results:
     warnings = tuple(warning for source in records.values() for warning in source.warnings)
     if faults:
         raise ModelError([*warnings, *faults])
-    assert model.with_estimates
+    return Estimation(records, spells, outcomes, known, warnings)
+
+
+def analyse_estimated(model: Model, estimation: Estimation, options: Options) -> results.Results:
+    outcomes, known = estimation.outcomes, estimation.known
     if any(outcome.draws is not None for outcome in outcomes.values()):
         from reliadsl.estimation.bayes.predictive import analyse_over_posterior
 
         answers = analyse_over_posterior(model, outcomes, options, known)
     else:
-        fitted = model.with_estimates({key: outcome.estimated for key, outcome in outcomes.items()})
-        answers = analyse(fitted, options, known)
+        answers = analyse(estimation.fitted(model), options, known)
     # `compare` is worked out as a number, and answers with the name of a law.
     named = {name: _with_best(result) for name, result in answers.items()}
     return results.Results(
@@ -64,8 +85,8 @@ def estimate_and_analyse(model: Model, options: Options) -> results.Results:
         answers.requirements,
         answers.seed,
         fits={key: _published(model.fits[key], outcome) for key, outcome in outcomes.items()},
-        data={name: source.tally for name, source in records.items()},
-        warnings=warnings,
+        data={name: source.tally for name, source in estimation.records.items()},
+        warnings=estimation.warnings,
     )
 
 

@@ -1,0 +1,39 @@
+"""A run, with all that a report shows beside its results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from reliadsl.analysis import analyse
+from reliadsl.estimation.stage import Estimation, analyse_estimated, estimate
+from reliadsl.options import Options
+from reliadsl.report.inputs import Input
+from reliadsl.results import Results
+from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.model import Model
+
+
+@dataclass(frozen=True)
+class Request:
+    inputs: Sequence[Input]  # the model first
+    overrides: Sequence[str]
+    queries: Sequence[str]
+    options: Options
+    warnings: Sequence[Diagnostic]  # of the checks
+
+
+@dataclass(frozen=True)
+class Study:
+    model: Model
+    request: Request
+    digests: Mapping[Input, str | None]
+    results: Results
+    estimation: Estimation | None
+
+
+def study(model: Model, request: Request) -> Study:
+    # First, since a file may be edited during a long run.
+    digests = {each: each.digest() for each in request.inputs}
+    if not model.data:
+        return Study(model, request, digests, analyse(model, request.options), None)
+    estimation = estimate(model, request.options)
+    return Study(model, request, digests, analyse_estimated(model, estimation, request.options), estimation)
