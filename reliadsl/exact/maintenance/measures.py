@@ -73,7 +73,9 @@ class MaintainedSolver(ExactSolver):
 
     def _root(self, name: str) -> MaintainedRoute:
         if name not in self._routes:
-            self._routes[name] = Routes(*static_form(self._whole.part([name]), name))
+            part = self._whole.part([name])
+            static = static_form(part, name)  # a trigger with no chance may take all the work with it
+            self._routes[name] = Routes(*static) if maintained(static[0]) else Routes(part, name)
         return cast(MaintainedRoute, self._routes[name].root)
 
     def _occupancy(self, node: Route, subject: str, times: Array) -> dict[str, Array]:
