@@ -21,6 +21,7 @@ AIMED_ESS, _MOST_ESS = 8000, 50_000
 MAX_WORK, AIMING_WORK = 2_000_000_000, 100_000_000
 MAX_STEPS = 500_000  # of a chain
 _LEAST_STEPS = 1500
+_ENOUGH_TO_FIT = 200  # effective draws, for a mixture
 _MOST_KEPT = 32_000  # of a chain; beyond this it is thinned
 _CALL_WORK = 5_000_000  # Ctrl-C waits for one call
 _ALONE, _TOGETHER = (50, 50, 50, 100, 100, 150), (200, 400, 1000)  # steps between adaptations
@@ -62,18 +63,9 @@ class _Run:
         self._steps = 0
 
     def until(self, aim: float, limit: int, aiming_limit: int) -> Sample:
-        """A proposal that mixes badly is fitted again, and all the steps so far then count as warm-up."""
-        path = self._warm_up(min(limit / 8000, 1.0))
-        kept = min(2500, max(aiming_limit, 700))
-        while True:
-            proposal = mixture.fitted(path.reshape(-1, path.shape[2]), self._random)
-            kept = min(kept, limit - self._steps)
-            path, draws = self._advance([partial(chain.run, proposal) for chain in self._chains], kept)
-            found = Sample(draws, *diagnose(draws))
-            tuned = found.ess > 0.08 * CHAINS * kept or self._steps + 8 * kept > min(limit, 100_000)
-            if tuned or found.ess >= aim / 2:
-                break
-            kept *= 2
+        """The limits are on the steps of a chain: before it has converged, and after."""
+        proposal, found = self._tuned(limit, min(2500, max(aiming_limit, 700)))
+        draws = found.draws
         thin = 1
         while True:
             room = ((aiming_limit if found.converged else limit) - self._steps) // thin
@@ -89,6 +81,19 @@ class _Run:
             runs = [partial(chain.run, proposal, thin=thin) for chain in self._chains]
             draws = np.concatenate([draws, self._advance(runs, more, thin)[1]], axis=1)
             found = Sample(draws, *diagnose(draws))
+
+    def _tuned(self, limit: int, kept: int) -> tuple[mixture.Mixture, Sample]:
+        """A proposal that mixes badly is fitted again while that helps. The steps so far are then warm-up."""
+        path, before = self._warm_up(min(limit / 8000, 1.0)), 0.0
+        while True:
+            proposal = mixture.fitted(path.reshape(-1, path.shape[2]), self._random)
+            kept = min(kept, limit - self._steps)
+            path, draws = self._advance([partial(chain.run, proposal) for chain in self._chains], kept)
+            found = Sample(draws, *diagnose(draws))
+            settled = found.ess > 0.08 * CHAINS * kept or _ENOUGH_TO_FIT < found.ess < 3 * before
+            if settled or self._steps + 8 * kept > min(limit, MAX_STEPS // 5):
+                return proposal, found
+            kept, before = 2 * kept, found.ess
 
     def _warm_up(self, share: float) -> Array:
         """Each chain first climbs alone, so that it may find a peak of its own."""

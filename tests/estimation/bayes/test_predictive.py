@@ -1,0 +1,170 @@
+"""Queries over a gamma posterior for a rate, where the answers have closed forms."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+import reliadsl
+from reliadsl.estimation.bayes import ensemble
+from reliadsl.estimation.bayes.predictive import analyse_over_posterior
+from reliadsl.estimation.outcome import Outcome
+from reliadsl.options import Options
+from reliadsl_compiler.diagnostics import ModelError
+from tests.support import assert_near, checked
+
+SHAPE, HOURS = 8, 800
+MODEL = """
+data d from "d.csv" { time "t" in h }
+event a { life exponential(rate = ?) from d using bayes; repair fixed(0 h) }
+event b { life exponential(rate = ?) from d using bayes }
+event sure = exponential(rate = 0.01 /h)
+"""
+
+
+@pytest.fixture(autouse=True, scope="module")
+def few_draws():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(ensemble, "SOLVED_DRAWS", 200)
+        patch.setattr(ensemble, "SIMULATED_DRAWS", 200)
+        yield
+
+
+def rate_at(*levels):
+    return special.gammaincinv(SHAPE, levels) / HOURS
+
+
+def run(text, **options):
+    model = checked(MODEL + text)
+    draws = rate_at(*(np.arange(20_000) + 0.5) / 20_000).reshape(4, -1, 1)
+    outcomes = {
+        key: Outcome(
+            {}, fit.estimated({"rate": SHAPE / HOURS}), SHAPE, statistics={"ess": 20_000}, draws=draws
+        )
+        for key, fit in model.fits.items()
+    }
+    return analyse_over_posterior(model, outcomes, Options(**options))
+
+
+def ends(result):
+    return [result.low, result.value, result.high]
+
+
+@pytest.fixture(scope="module")
+def solved():
+    return run("""
+        event other { life exponential(rate = ?) from d using bayes }
+        query curve = reliability(b, 0 h .. 300 h step 150 h)
+        query both = reliability(or(b, other), 100 h)
+        query life = mttf(b)
+        query inverse = 1 / life
+        query shares = first_failure_shares(or(b, other))
+        query band = credible(life)
+        query twice = 2 * band
+        query plain = mttf(sure)
+        query sets = cut_sets(or(b, sure))
+        param t = 10 h
+        query best = maximize unreliability(b, t) over t in 1 h .. 50 h
+        require life >= 100 h
+        require band >= 100 h
+        require band >= 55 h and twice < 450 h
+        require band < 50 h
+        require plain > 99 h
+    """)
+
+
+def test_a_query_is_its_mean_over_the_posterior(solved):
+    assert_near(solved["curve"], (1 + np.array([0, 150, 300]) / HOURS) ** -SHAPE, sigmas=1)
+    assert_near(solved["life"], HOURS / (SHAPE - 1), sigmas=1)
+    assert_near(solved["inverse"], SHAPE / HOURS, sigmas=1)
+    assert (solved["life"].method, solved["life"].runs) == ("simulation", None)
+
+
+def test_fits_are_independent(solved):
+    assert_near(solved["both"], (1 + 100 / HOURS) ** (-2 * SHAPE), sigmas=2)
+    assert_near(solved["shares"], 0.5, key="b", sigmas=2)
+    spread = solved["shares"].std_error["b"] * solved["shares"].details["draws"] ** 0.5
+    assert spread == pytest.approx(0.5 / (2 * SHAPE + 1) ** 0.5, rel=0.15)  # of a beta law
+
+
+def test_credible_and_what_refers_to_it(solved):
+    assert ends(solved["band"]) == pytest.approx(1 / rate_at(0.95, 0.5, 0.05), rel=0.015)
+    assert ends(solved["twice"]) == pytest.approx(2 / rate_at(0.95, 0.5, 0.05), rel=0.015)
+    assert [line.status for line in solved.requirements] == ["met", "undecided", "met", "not met", "met"]
+
+
+def test_what_takes_no_draws(solved):
+    assert (solved["plain"].method, solved["plain"].warnings) == ("exact", ())
+    assert solved["sets"].value == 2
+    assert solved["best"].value == pytest.approx(-np.expm1(-0.5))
+    assert all("posterior means" in solved[name].warnings[-1] for name in ("sets", "best"))
+
+
+def test_noise_within_a_draw_does_not_widen_a_credible_interval():
+    """With 30 histories a draw, noise would add a fifth to the width."""
+    found = run("query n = failures(a, 60 h)\nquery band = credible(n)", method="simulate", runs=6001)
+    assert found["n"].runs == 6001
+    assert_near(found["n"], 60 * SHAPE / HOURS, sigmas=2)
+    low, high = 60 * rate_at(0.05, 0.95)
+    assert found["band"].high - found["band"].low == pytest.approx(high - low, rel=0.12)
+
+
+def test_an_event_that_no_history_shows_meets_no_small_target():
+    text = "query p = unreliability(b, 1e-6 h)\nquery band = credible(p)\nrequire band < 1e-9"
+    found = run(text, method="simulate", runs=2000)
+    assert found["p"].value == 0
+    assert found["p"].high > 1e-3
+    assert found.requirements[0].status == "undecided"
+    assert "too few" in found["band"].warnings[0]
+
+
+def test_draws_without_a_finite_value():
+    """The logarithm has no value where the mean life is under 50 h, nor the inverse a finite one."""
+    found = run("""
+        query undefined = log(mttf(b) / 50 h - 1)
+        query infinite = 1 / max(mttf(b) - 50 h, 0 h)
+        query ranked = credible(infinite)
+    """)
+    for name in ("undefined", "infinite"):
+        assert found[name].value is None
+        assert "of 200 posterior draws" in found[name].reason
+    assert ends(found["ranked"]) == pytest.approx(1 / (1 / rate_at(0.05, 0.5, 0.95) - 50), rel=0.06)
+
+
+def test_precision_takes_more_draws_and_reports_progress():
+    calls = []
+    found = run("query r = reliability(b, 100 h)", precision=0.03, progress=lambda *call: calls.append(call))[
+        "r"
+    ]
+    assert (found.high - found.low) / 2 <= 0.03 * found.value
+    assert calls[-1] == (found.details["draws"],) * 2
+    assert found.details["draws"] > 200
+
+
+def test_slow_solutions_get_fewer_draws(monkeypatch):
+    monkeypatch.setattr(ensemble, "SECONDS", -1)
+    found = run("query r = reliability(b, 100 h)")["r"]
+    assert found.details["draws"] == 50
+    assert "slow to solve" in found.warnings[0]
+
+
+def test_exact_refuses_what_it_cannot_solve():
+    text = """
+        event w { life weibull(scale = 9 h, shape = 2); repair fixed(1 h); restore kijima1(q = 0.5) }
+        query n = failures(or(a, w), 100 h)
+    """
+    with pytest.raises(ModelError, match="no exact answer"):
+        run(text, method="exact")
+
+
+def test_from_a_file_to_a_cost(tmp_path):
+    (tmp_path / "d.csv").write_text("t\n100\n250\n350\n")
+    (tmp_path / "m.rel").write_text("""
+        data d from "d.csv" { time "t" in h }
+        param wear = exponential(rate = ? ~ gamma(scale = 0.01 /h, shape = 5)) from d using bayes
+        event a { life wear; repair fixed(0 h); cost 10 }
+        event b { life wear; repair fixed(0 h); cost 30 }
+        query spent = cost(or(a, b), 100 h)
+    """)
+    spent = reliadsl.load(tmp_path / "m.rel").run(method="simulate", runs=100)["spent"]
+    assert_near(spent, 4000 * SHAPE / HOURS, sigmas=3)
+    assert sum(spent.details["by_unit"].values()) == pytest.approx(spent.value)
