@@ -28,13 +28,15 @@ CASES = [
     ),
     (
         "degrading",
-        "Degrading(good = exponential(mean = 5 h), worn = exponential(mean = 3 h), poor = exponential(mean = 1 h))",
+        "Degrading(good = exponential(mean = 5 h), "
+        "worn = exponential(mean = 3 h), poor = exponential(mean = 1 h))",
         "mttf(u)",
         9,
     ),
     (
         "bathtub",
-        "Bathtub(early_scale = 400 h, early_shape = 0.5, rate = 0.002 /h, wear_scale = 200 h, wear_shape = 3)",
+        "Bathtub(early_scale = 400 h, early_shape = 0.5, "
+        "rate = 0.002 /h, wear_scale = 200 h, wear_shape = 3)",
         "reliability(u, 100 h)",
         exp(-0.5 - 0.2 - 0.125),
     ),

@@ -75,12 +75,17 @@ def _search(node: Curves, ends: Array, corners: list[float]) -> tuple[Array, Arr
         raise node.inaccurate("the peak of the hazard")
     lows, highs = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
     found = [(grid, rates)]
-    for _ in range(_ZOOMS if len(tops) else 0):
+    for zoom in range(_ZOOMS):
+        if not len(lows):
+            break
         times = np.linspace(lows, highs, _ZOOM_POINTS, axis=1)
         times = np.where(np.isin(times, corners), lows[:, None], times)
         values = _finite_rates(node, times.ravel()).reshape(times.shape)
         found.append((times.ravel(), values.ravel()))
-        rows, best = np.arange(len(tops)), values.argmax(axis=1)
+        rows, best = np.arange(len(lows)), values.argmax(axis=1)
+        # A hazard that is still rising at the end, looked at this closely, peaks there.
+        going = (times[rows, best] < end) | (zoom == 0)
+        rows, best = rows[going], best[going]
         lows, highs = (
             times[rows, np.maximum(best - 1, 0)],
             times[rows, np.minimum(best + 1, _ZOOM_POINTS - 1)],

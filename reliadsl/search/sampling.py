@@ -10,7 +10,14 @@ from reliadsl.options import Options
 from reliadsl.search.findings import Finding
 from reliadsl.search.problem import Problem, View, kind_of
 from reliadsl.simulation.precision import relative_half_width
-from reliadsl.simulation.study import DEFAULT_RUNS, DEFAULT_WORK, PRECISION_WORK, _Study, simulate
+from reliadsl.simulation.study import (
+    DEFAULT_RUNS,
+    DEFAULT_WORK,
+    PRECISION_WORK,
+    round_count,
+    simulate,
+    steps_per_history,
+)
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.source import Span
@@ -46,21 +53,19 @@ class Sampler:
             ratio = max(map(relative_half_width, figures), default=0.0) / precision if precision else 0.0
             if ratio <= 1 or runs >= most:
                 return finding
-            runs = min(_round(runs * max(1.2 * min(ratio, 8) ** 2, 2)), most)
+            runs = min(round_count(runs * max(1.2 * min(ratio, 8) ** 2, 2)), most)
 
     def _affordable(self) -> int:
         """The budget is that of two plain runs. It counts steps, so it is the same on any machine."""
         budget, most = (PRECISION_WORK, 10**15) if self._options.precision else (DEFAULT_WORK, DEFAULT_RUNS)
         pilots = self._values[:: -(-len(self._values) // _PILOT_VALUES)]
         steps = sum(map(self._steps, pilots)) / len(pilots)
-        return max(min(_round(2 * budget / (steps * self._batches)), most), _LEAST_RUNS)
+        return max(min(round_count(2 * budget / (steps * self._batches)), most), _LEAST_RUNS)
 
     def _steps(self, value: float) -> float:
         """In one history."""
         with self._problem.trials.blaming(value):
-            study = _Study(*self._task(value), replace(self._options, progress=None))
-            study.extend(_PILOT_RUNS)
-        return sum(histories.work / histories.count for histories, _ in study._groups)
+            return steps_per_history(*self._task(value), replace(self._options, progress=None), _PILOT_RUNS)
 
     def _simulate(self, value: float, runs: int, seed: int) -> Mapping[Measure, Reading]:
         options = replace(self._options, runs=runs, precision=None, seed=seed, progress=self._report)
@@ -79,7 +84,3 @@ class Sampler:
     def _report(self, done: int, total: int) -> None:
         if self._options.progress:
             self._options.progress(self._done + done, max(self._planned, self._done + total))
-
-
-def _round(count: float) -> int:
-    return int(float(f"{count:.2g}"))

@@ -68,7 +68,7 @@ def simulate(
         ratio = max(map(relative_half_width, figures(readings))) / options.precision
         if ratio <= 1 or not more_to_give:
             return readings
-        wanted = _round(wanted * min(max(1.1 * min(ratio, 4) ** 2, 1.25), 16))
+        wanted = round_count(wanted * min(max(1.1 * min(ratio, 4) ** 2, 1.25), 16))
 
 
 def work_per_history(model: Model, measures: Mapping[Measure, Span], options: Options) -> float:
@@ -76,6 +76,18 @@ def work_per_history(model: Model, measures: Mapping[Measure, Span], options: Op
     study = _Study(model, measures, [], options)
     study.extend(PILOT)
     return study.work_per_history()
+
+
+def steps_per_history(
+    model: Model,
+    measures: Mapping[Measure, Span],
+    companions: list[set[Measure]],
+    options: Options,
+    runs: int,
+) -> float:
+    study = _Study(model, measures, companions, options)
+    study.extend(runs)
+    return study.work_per_history
 
 
 class _Study:
@@ -103,11 +115,15 @@ class _Study:
                 (Histories(widest.model, probes, _pairs(group, companions), ranked, options), group)
             )
 
+    @property
+    def work_per_history(self) -> float:
+        return sum(histories.work / histories.count for histories, _ in self._groups)
+
     def extend(self, wanted: int, budget: int = 0) -> bool:
         """Run as many as `--runs` allows, or else the budget. Returns whether any group reached `wanted`."""
         progress, reached = self._options.progress, False
         for histories, _ in self._groups:
-            affordable = _round(budget * histories.count / histories.work) if budget else wanted
+            affordable = round_count(budget * histories.count / histories.work) if budget else wanted
             total = min(wanted, self._options.runs or affordable)
             histories.extend(total, partial(_report, progress, total))
             reached |= total == wanted
@@ -156,5 +172,5 @@ def _pairs(group: dict[Measure, Reader], companions: list[set[Measure]]) -> Iter
         yield from zip(one, other, strict=True) if len(one) == len(other) else product(one, other)
 
 
-def _round(count: float) -> int:
+def round_count(count: float) -> int:
     return int(float(f"{count:.2g}"))

@@ -78,6 +78,21 @@ def test_policies_inside_and_outside_a_system():
     assert (results["costs"].details["by_unit"], results["held"].value) == ({"a.e": 12, "b.e": 11}, 0.2)
 
 
+@pytest.mark.parametrize("hidden", ["", "hidden"])
+def test_exact_engines_know_the_states_of_work_inside_a_system(hidden):
+    results = reliadsl.loads(f"""
+        system S {{
+          event e {{ life exponential(mean = 9 h); repair fixed(0 h); {hidden} }}
+          {"inspection" if hidden else "policy"} stop on e {{ every 4 h; duration 1 h }}
+          top t = e
+        }}
+        unit s: S
+        query held = mean_unavailability(s.e.stop, 10 h)
+        query time_in = occupancy(s.e, 10 h)
+    """).run(method="exact")
+    assert (results["held"].value, results["time_in"].value["stop"]) == pytest.approx((0.2, 0.2))
+
+
 def test_a_part_is_unused_only_if_no_copy_uses_it():
     text = "system S { event a = fixed(1 h); event b = fixed(1 h); event c = fixed(1 h); top t = a }"
     assert [found.message for found in warnings_of(text + "\nunit s[2]: S\nquery q = mttf(s[2].b)")] == [

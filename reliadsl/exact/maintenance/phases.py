@@ -66,7 +66,7 @@ class _Walk:
         for step in self._steps:
             busy = list(self._busy[-1])
             if step.starts or step.finishes:
-                busy[step.unit] = None if step.finishes else step.work.name
+                busy[step.unit] = None if step.finishes else step.work.state
             self._busy.append(tuple(busy))
         self._phases = {busy: number for number, busy in enumerate(dict.fromkeys(self._busy))}
         self._phase_of = np.array([self._phases[busy] for busy in self._busy])

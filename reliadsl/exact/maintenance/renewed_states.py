@@ -101,7 +101,7 @@ class RenewedUnit(RenewedStates):
         found = self._keyed_totals(at, spent)
         working, spoilt = self._stopped(at)
         if self._work.duration:
-            found[self._work.name] = working
+            found[self._work.state] = working
         if self._kept < 1:
             found[component.modes[0].name] = found.get(component.modes[0].name, 0.0) + spoilt
         start = self._bare.occupancy(np.zeros(1))
