@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Real
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from reliadsl.options import Method, Options, Progress
 from reliadsl.results import Results
@@ -12,6 +13,9 @@ from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
+
+if TYPE_CHECKING:
+    from reliadsl.diagrams.picture import Kind, Picture
 
 
 class Model:
@@ -21,8 +25,8 @@ class Model:
         self._source = source
         self._params = dict(params)
         self._queries = tuple(queries)
-        overrides = [f"{name} = {value}" for name, value in params.items()]
-        self._model, self._warnings = load_model(source, overrides, queries)
+        self._overrides = [f"{name} = {value}" for name, value in params.items()]
+        self._model, self._warnings = load_model(source, self._overrides, queries)
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
@@ -59,6 +63,24 @@ class Model:
         from reliadsl.analysis import run_model  # NumPy and numba are slow to load, and only this needs them
 
         return run_model(self._model, Options(method, runs, precision, seed, threads, progress))
+
+    def diagram(
+        self,
+        of: str | None = None,
+        *,
+        kind: "Kind | None" = None,
+        depth: int | None = None,
+        at: str | None = None,
+    ) -> "Picture":
+        """A picture with `save(path)`, which displays in Jupyter. The options are those of the command."""
+        from reliadsl.diagrams.request import Request
+
+        return Request(self._source, self._overrides, self._model, of, kind, depth, at).one()
+
+    def _repr_svg_(self) -> str | None:
+        from reliadsl.diagrams.drawing import pictures
+
+        return next((picture.svg() for picture in pictures(self._model)), None)
 
     def __repr__(self) -> str:
         return f"<reliadsl.Model from {self._source.name}>"

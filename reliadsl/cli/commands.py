@@ -107,6 +107,7 @@ def run(
 
 app.command()(report)
 app.command()(fit)
+app.command()(diagram)
 
 
 @app.command("compile")

@@ -1,0 +1,1 @@
+"""Fault trees, state diagrams and block diagrams."""

@@ -1,0 +1,203 @@
+"""The block diagram of a static coherent tree: `or` is series, `and` is parallel, `atleast` has a voter."""
+
+from dataclasses import dataclass
+
+from reliadsl.diagrams.figures import Figures
+from reliadsl.diagrams.labels import count_text, label_lines, tip_of
+from reliadsl.diagrams.lettering import SMALL, SMALL_STRONG, Line, size_of, wrapped
+from reliadsl.diagrams.outline import Item, Outline, heading
+from reliadsl.diagrams.scene import (
+    PADDING,
+    PALE,
+    WHITE,
+    Box,
+    Pen,
+    Point,
+    Scene,
+    Shape,
+    circle,
+    polyline,
+    rectangle,
+)
+from reliadsl.diagrams.wording import named
+from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit
+from reliadsl_compiler.structure import Structure
+
+LEAST_RUN = 5  # fewer like units are drawn one by one, as redundancy is what the diagram is for
+_WIDTH = 132
+_WIRE, _GAP, _INSET = 18, 12, 10
+_FRAME = Pen("#8a97a6", 0.8)
+
+
+def obstacle(model: Model, subject: str) -> str | None:
+    """Why it has no block diagram."""
+    part = Structure(model).part([subject])
+    below = {node.name for node in model.below([subject])}
+    for gate in Structure(part).gates("not", "xor", "pand", "por", "spare", "seq", "ordered"):
+        if gate.name in below or gate.kind in ("seq", "spare"):
+            kind = "negates" if gate.negates else "is a dynamic gate"
+            return f"{gate.title} {kind}"
+    if part.mutexes:
+        return "a `mutex` acts on it"
+    return "a `trigger` acts on it" if any(trigger.beta is None for trigger in part.triggers) else None
+
+
+@dataclass(eq=False)
+class _Part:
+    """A block, or a group of parts. The wire enters and leaves it at `axis` below its top."""
+
+    item: Item
+    lines: list[Line]
+    parts: "list[_Part]"
+    needed: int = 0  # how many of a parallel group must work; 0 for a series
+    count: int = 0
+    width: float = 0
+    height: float = 0
+    axis: float = 0
+    left: float = 0
+    top: float = 0
+
+    @property
+    def voter(self) -> Line | None:
+        return Line(f"{self.needed}/{self.count}", SMALL_STRONG) if self.needed > 1 else None
+
+    @property
+    def radius(self) -> float:
+        return max(14, self.voter.width / 2 + 4) if self.voter else 0
+
+    @property
+    def inset(self) -> tuple[float, float]:
+        """The room that a group's frame and title take, at its sides and on top."""
+        return (_INSET, size_of(self.lines)[1] + _INSET) if self.lines else (0, 0)
+
+
+def block_scene(outline: Outline, figures: Figures | None) -> Scene:
+    root = outline.roots[0]
+    parts = _parts(outline, figures)
+    whole = parts[root]
+    scene = Scene(f"Block diagram of {named(root.name, getattr(root.node, 'label', None))}")
+    waiting = [whole]
+    while waiting:
+        part = waiting.pop()
+        if part.parts:
+            _draw_group(scene, part)
+            waiting += reversed(part.parts)
+        else:
+            fill = figures.shade(part.item.members) if figures else PALE
+            place = (part.left, part.top, part.width, part.height)
+            key = f"block {len(scene.boxes)}"
+            scene.boxes.append(Box(key, *place, part.lines, Pen(width=1.3), fill, tip=tip_of(part.item)))
+    for edge, end in ((0, -_WIRE), (whole.width, whole.width + _WIRE)):
+        _wire(scene, (edge, whole.axis), (end, whole.axis))
+        scene.dot(end, whole.axis, radius=3)
+    notes = [f"{root.name} is false while a path of working blocks joins the two ends."]
+    if any(part.voter for part in parts.values()):
+        notes.append("k/n: at least k of the n branches must work.")
+    if figures:
+        notes += [f"{root.name}: {' '.join(figures.texts(root.members)[:1])}", *figures.notes]
+    scene.caption(notes)
+    return scene
+
+
+def _parts(outline: Outline, figures: Figures | None) -> dict[Item, _Part]:
+    model, parts = outline.model, {}
+    failed_by = Structure(model).failed_by
+    for item in reversed(outline.items):
+        node = item.node
+        if isinstance(node, Gate) and item.inputs:
+            count = len(node.inputs)
+            needed = (count - node.true_counts[0] + 1) % count
+            inner = [_counted(parts[s], "in parallel" if needed else "in series") for s in item.inputs]
+            title = [] if item is outline.roots[0] else _title(item, figures)
+            parts[item] = _group(item, title, inner, needed, count)
+        elif item.members:
+            parts[item] = _block(item, model, figures)
+            if isinstance(node, Unit | InState):
+                # A common cause fails its members, so its block stands in series with each.
+                unit = node.unit if isinstance(node, InState) else node.name
+                causes = [
+                    Item(model.nodes[each.cause], (each.cause,), item.level, repeated=True)
+                    for each in failed_by.get(unit, ())
+                    if isinstance(node, Unit) or (unit, node.state) in each.dependents
+                ]
+                if causes:
+                    parts[item] = _group(
+                        item, [], [parts[item], *(_block(c, model, figures) for c in causes)]
+                    )
+    return parts
+
+
+def _block(item: Item, model: Model, figures: Figures | None) -> _Part:
+    lines = label_lines(item, model, figures, _WIDTH - 2 * PADDING)
+    if isinstance(item.node, Constant):
+        lines += wrapped("always failed" if item.name == "true" else "never fails", SMALL, _WIDTH)
+    elif isinstance(item.node, Gate):
+        lines += wrapped("(not opened)" if item.cut else "(repeated group)", SMALL, _WIDTH)
+    height = max(size_of(lines)[1] + 2 * PADDING, 36)
+    return _Part(item, lines, [], width=_WIDTH, height=height, axis=height / 2)
+
+
+def _title(item: Item, figures: Figures | None) -> list[Line]:
+    label, name = heading(item)
+    shown = [f"{item.members[0]} is shown"] if name and item.members[1:] else []
+    chance = figures.texts(item.members)[:1] if figures and name else []
+    return wrapped([named(name, label), *shown, *chance], SMALL, 2 * _WIDTH)
+
+
+def _counted(part: _Part, how: str) -> _Part:
+    if not (count := count_text(part.item)):
+        return part
+    return _group(part.item, [Line(f"{count} {how}", SMALL_STRONG)], [part])
+
+
+def _group(item: Item, title: list[Line], parts: list[_Part], needed: int = 0, count: int = 0) -> _Part:
+    group = _Part(item, title, parts, needed, count)
+    side, above = group.inset
+    if needed:
+        width = max(part.width for part in parts) + 2 * _WIRE
+        width += 2 * group.radius + _WIRE / 2 if group.voter else 0
+        height = sum(part.height + _GAP for part in parts) - _GAP
+        axis = (parts[0].axis + height - parts[-1].height + parts[-1].axis) / 2
+    else:
+        width = sum(part.width + _WIRE for part in parts) - _WIRE
+        axis = max(part.axis for part in parts)
+        height = axis + max(part.height - part.axis for part in parts)
+    group.width = max(width, size_of(title)[0]) + 2 * side
+    group.height, group.axis = above + height + side, above + axis
+    return group
+
+
+def _draw_group(scene: Scene, group: _Part) -> None:
+    """It also gives the parts their places."""
+    side, above = group.inset
+    left, right, y = group.left, group.left + group.width, group.top + group.axis
+    if group.lines:
+        frame = rectangle(left, group.top, group.width, group.height)
+        scene.shapes.append(Shape(frame, None, _FRAME, "group"))
+        scene.write(group.lines, left + side, group.top + above / 2, flush_left=True)
+    if not group.needed:
+        x = left + side
+        for part in group.parts:
+            part.left, part.top = x, y - part.axis
+            _wire(scene, (left, y), (x, y))
+            left, x = x + part.width, x + part.width + _WIRE
+        _wire(scene, (left, y), (right, y))
+        return
+    fork = left + side
+    join = right - side - (2 * group.radius + _WIRE / 2 if group.voter else 0)
+    top = group.top + above
+    for part in group.parts:
+        part.left, part.top = (fork + join - part.width) / 2, top
+        _wire(scene, (left, y), (fork, y), (fork, top + part.axis), (part.left, top + part.axis))
+        _wire(
+            scene, (part.left + part.width, top + part.axis), (join, top + part.axis), (join, y), (right, y)
+        )
+        top += part.height + _GAP
+    if voter := group.voter:
+        middle = right - side - group.radius
+        scene.shapes.append(Shape(circle(middle, y, group.radius), WHITE, Pen(width=1.3), "symbol voter"))
+        scene.write([voter], middle, y)
+
+
+def _wire(scene: Scene, *points: Point) -> None:
+    scene.shapes.append(Shape(polyline(*points), role="wire"))

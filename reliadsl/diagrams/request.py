@@ -1,0 +1,212 @@
+"""From what a user asks for, by name and option, to pictures."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import get_args
+
+from reliadsl.diagrams import blocks
+from reliadsl.diagrams.drawing import Artist
+from reliadsl.diagrams.picture import Kind, Picture, too_large
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import ModelError, Report, did_you_mean, listed, refusal
+from reliadsl_compiler.loading import format_of, load_model, read_statements
+from reliadsl_compiler.model import Gate, Model, Unit, stem
+from reliadsl_compiler.source import Source
+from reliadsl_compiler.syntax import tree
+
+MOST_FILES = 500
+_SPARE_NAME = "_for_the_diagram"
+
+
+@dataclass(frozen=True)
+class Request:
+    source: Source
+    overrides: Sequence[str]
+    model: Model
+    of: str | None = None
+    kind: Kind | None = None
+    depth: int | None = None
+    at: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind not in (None, *get_args(Kind)):
+            raise ValueError(f"kind must be {listed(get_args(Kind))}, not {self.kind!r}")
+        if self.depth is not None and (type(self.depth) is not int or self.depth < 1):
+            raise ValueError(f"depth must be a whole number from 1 up, not {self.depth!r}")
+
+    def one(self) -> Picture:
+        artist = Artist(self.model, self._time())
+        name = self._name(artist)
+        node = self.model.nodes.get(name)
+        if node and (self.kind in ("tree", "blocks") or not (self.kind or isinstance(node, Unit))):
+            return (artist.blocks if self.kind == "blocks" else artist.tree)(name, self.depth)
+        found = self._state_diagrams(artist, name)
+        first, second = next(found), next(found, None)
+        if second:
+            choices = listed(group[0].name for group in artist.kinds_of_unit(self._units(artist, name)))
+            raise self._refusal(f"the units of `{name}` differ", f"choose with `--of`: {choices}")
+        return first
+
+    def every(self) -> list[Picture]:
+        """With `depth`, each gate at which a tree is cut goes on in a diagram of its own."""
+        artist = Artist(self.model, self._time())
+        if self.of is None:
+            subjects = artist.tree_subjects()
+        else:
+            name = self._name(artist)
+            if self.kind == "states" or name not in self.model.nodes or self._is_plain_unit(name):
+                return list(self._state_diagrams(artist, name))
+            subjects = [name]
+        found = []
+        if self.kind != "states":
+            found += self._trees(artist, subjects)
+        if self.kind in (None, "states"):
+            if not found:
+                self._refuse_tree_options()
+            below = {node.name for node in self.model.below(subjects)}
+            worthy = [unit for unit in artist.units_worth_a_diagram() if not self.of or unit.name in below]
+            groups = artist.kinds_of_unit(worthy)
+            self._limit(len(found) + len(groups))
+            found += [artist.states(group) for group in groups]
+            for name in [] if self.of else self._unmade(artist):
+                with suppress(ModelError):  # it needs arguments
+                    found.append(self._unmade_picture(name))
+        if not found:
+            raise self._refusal(f"the model has no {self.kind or 'units or gates'} to draw", None)
+        return found
+
+    def _trees(self, artist: Artist, subjects: list[str]) -> list[Picture]:
+        found, pages = [], list(subjects)
+        for name in pages:
+            self._limit(len(pages))
+            if self.kind != "blocks":
+                found.append(artist.tree(name, self.depth))
+            if (self.kind == "blocks" and name == subjects[0]) or (
+                self.kind != "tree" and not blocks.obstacle(self.model, name)
+            ):
+                found.append(artist.blocks(name, self.depth))
+            if self.depth:
+                cut = [item.members[0] for item in artist.outline(name, self.depth).items if item.cut]
+                pages += [gate for gate in dict.fromkeys(cut) if gate not in pages]
+        return found
+
+    def _limit(self, count: int) -> None:
+        if count > MOST_FILES:
+            raise too_large(f"that makes more than {MOST_FILES} diagrams", "draw a part with `--of NAME`")
+
+    def _is_plain_unit(self, name: str) -> bool:
+        return self.kind is None and isinstance(self.model.nodes[name], Unit)
+
+    def _name(self, artist: Artist) -> str:
+        """Of a node, an array or a component."""
+        model = self.model
+        if self.of is not None:
+            return self._checked_name(artist, Source("--of", self.of).text)
+        if model.top and self.kind != "states":
+            return model.top
+        made = sorted({unit.component.name for unit in artist.units if not unit.is_event})
+        components = [] if self.kind in ("tree", "blocks") else made or self._unmade(artist)
+        gates = [] if self.kind == "states" else artist.tree_subjects()
+        events = [] if self.kind in ("tree", "blocks") else sorted({stem(u.name) for u in artist.units})
+        if len(components) == 1:
+            return components[0]
+        choices = [*gates, *components] or events
+        if len(choices) == 1:
+            return choices[0]
+        if not choices:
+            raise self._refusal(
+                f"the model has no {'gates' if self.kind in ('tree', 'blocks') else 'units'} to draw", None
+            )
+        help = f"choose {listed(choices)} with `--of`, or give a folder to draw them all"
+        raise self._refusal(
+            f"the model has {'' if model.top else 'no `top`, and '}several things to draw", help
+        )
+
+    def _checked_name(self, artist: Artist, name: str) -> str:
+        model = self.model
+        if name == "top":
+            if not model.top:
+                raise self._refusal("the model has no `top`", "name a gate, a unit or a component")
+            return model.top
+        if name in model.nodes:
+            return name
+        members = [each for each in model.nodes if stem(each) == name]
+        if members and (isinstance(model.nodes[members[0]], Gate) or self.kind in ("tree", "blocks")):
+            raise self._refusal(f"`{name}` is an array", f"choose one member, such as `{members[0]}`")
+        if members or self._units(artist, name) or name in self._unmade(artist):
+            if self.kind in ("tree", "blocks"):
+                raise self._refusal(
+                    f"`{name}` is a component, and has only a state diagram", "leave out `--kind`"
+                )
+            return name
+        known = {*model.nodes, *(unit.component.name for unit in artist.units)}
+        message = f"the model has no gate, unit, event or component `{name}`"
+        raise self._refusal(message, did_you_mean(name, sorted(known)))
+
+    def _units(self, artist: Artist, name: str) -> list[Unit]:
+        return [
+            unit
+            for unit in artist.units
+            if name in (unit.name, stem(unit.name)) or (name == unit.component.name and not unit.is_event)
+        ]
+
+    def _state_diagrams(self, artist: Artist, name: str) -> Iterator[Picture]:
+        self._refuse_tree_options()
+        if groups := artist.kinds_of_unit(self._units(artist, name)):
+            self._limit(len(groups))
+            yield from map(artist.states, groups)
+        elif name in self.model.nodes:
+            raise self._refusal(f"`{name}` is not a unit, and has no state diagram", "leave out `--kind`")
+        else:
+            yield self._unmade_picture(name)
+
+    def _refuse_tree_options(self) -> None:
+        for option, value in (("--depth", self.depth), ("--at", self.at)):
+            if value is not None:
+                help = "leave it out, or choose a tree with `--of NAME --kind tree`"
+                raise self._refusal(f"`{option}` has no meaning for a state diagram", help)
+
+    def _unmade(self, artist: Artist) -> list[str]:
+        """The file's own components of which no unit is made."""
+        if format_of(self.source) != ".rel":
+            return []
+        made = {unit.component.name for unit in artist.units}
+        return sorted(
+            line.name.text
+            for line in read_statements(self.source, [], Report()).statements
+            if isinstance(line, tree.Component)
+            and line.span.source is self.source
+            and line.name.text not in made
+        )
+
+    def _unmade_picture(self, name: str) -> Picture:
+        source = Source(self.source.name, f"{self.source.text}\nunit {_SPARE_NAME}: {name}\n")
+        try:
+            model, _ = load_model(source, self.overrides)
+        except ModelError:
+            help = f"make one, as in `unit x: {name}(...)`"
+            raise self._refusal(f"`{name}` needs arguments, and no unit gives them", help) from None
+        return Artist(model).states([model.unit(_SPARE_NAME)], name_them=False)
+
+    def _time(self) -> float | None:
+        """In hours. As in the model, it may be an expression over params."""
+        if self.at is None:
+            return None
+        with suppress(ModelError):
+            model, _ = load_model(self.source, self.overrides, [f"{_SPARE_NAME} = {self.at}"])
+            query = model.queries[_SPARE_NAME]
+            in_hours = format_of(self.source) != ".rel" and query.dimension == units.PLAIN
+            time = query.formula
+            if (
+                isinstance(time, float)
+                and 0 <= time < math.inf
+                and (query.dimension == units.TIME or in_hours)
+            ):
+                return time
+        help = "give one time with its unit, such as `--at '1000 h'`, or a param that is a time"
+        raise refusal("--at", f"`{self.at}` is not a time from 0 up", help)
+
+    def _refusal(self, message: str, help: str | None) -> ModelError:
+        return refusal(self.source.name, message, help)

@@ -1,0 +1,173 @@
+"""Laying out a fault tree: a row for each level, each gate centred over its inputs, square lines between."""
+
+import math
+from collections import defaultdict
+
+from reliadsl.diagrams import symbols
+from reliadsl.diagrams.figures import Figures
+from reliadsl.diagrams.labels import count_text, label_lines, tip_of
+from reliadsl.diagrams.lettering import SMALL, SMALL_STRONG, Line, size_of
+from reliadsl.diagrams.outline import Item, Outline
+from reliadsl.diagrams.scene import PADDING, PALE, PEN, RED, WHITE, Box, Link, Pen, Scene, Shape, polyline
+from reliadsl.diagrams.wording import named
+from reliadsl_compiler.model import Constant, Gate, Mutex, Trigger
+
+_WIDTH, _GAP = 132, 12  # of a label box, and between two
+_STEM = 12  # from a box to its symbol, and from a symbol to the line that joins its inputs
+_DROP = 18  # from that line to a box
+_GUTTER = 30  # between trees
+_LANE = 12  # between the dashed links of triggers
+_ORDERED = ("pand", "por", "spare", "seq", "ordered")
+_DASHED = Pen(RED, 1.1, dashed=True)
+
+Contour = list[tuple[float, float]]  # the middles of the outermost boxes, level by level from the top
+
+
+def tree_scene(outline: Outline, figures: Figures | None) -> Scene:
+    return _Tree(outline, figures).scene
+
+
+def _symbol(item: Item) -> tuple[str, str]:
+    """Its kind, and the text on it. A gate that only passes one input on has none."""
+    node = item.node
+    if isinstance(node, Gate):
+        if not item.inputs:
+            return "transfer", str(item.transfer or "\N{HORIZONTAL ELLIPSIS}")
+        if node.kind == "or" and len(node.inputs) == 1:
+            return "", ""
+        return node.kind, f"{node.threshold}/{len(node.inputs)}" if node.kind == "atleast" else ""
+    if isinstance(node, Trigger):
+        return "trigger" if node.beta is None else "common-cause", ""
+    if isinstance(node, Mutex):
+        return "mutex", ""
+    return ("house", node.name[0].upper()) if isinstance(node, Constant) else ("event", count_text(item))
+
+
+class _Tree:
+    def __init__(self, outline: Outline, figures: Figures | None) -> None:
+        self._outline, self._figures = outline, figures
+        items, model = outline.items, outline.model
+        self._keys = {item: f"item {place}" for place, item in enumerate(items)}
+        self._lines = {item: label_lines(item, model, figures, _WIDTH - 2 * PADDING) for item in items}
+        self._heights = [0.0] * (max(item.level for item in items) + 1)
+        for item, lines in self._lines.items():
+            height = max(size_of(lines)[1] + 2 * PADDING, 32) if lines else 12
+            self._heights[item.level] = max(self._heights[item.level], height)
+        self._tops = [0.0]
+        for height in self._heights:
+            self._tops.append(self._tops[-1] + height + 2 * _STEM + 10 + symbols.HEIGHT + _DROP)
+        self._triggers: dict[Item, list[Item]] = defaultdict(list)  # by dependent
+        for root in outline.roots:
+            for dependent in root.dependents:
+                self._triggers[dependent].append(root)
+        self._x: dict[Item, float] = {}
+        self._left: dict[Item, float] = {}  # of each root's tree
+        self._place()
+        root = outline.roots[0]
+        self.scene = Scene(f"Fault tree of {named(root.name, getattr(root.node, 'label', None))}")
+        for item in items:
+            self._draw(item)
+        for lane, trigger in enumerate(root for root in outline.roots if root.dependents):
+            self._link_trigger(trigger, self._tops[-1] - _DROP + lane * _LANE)
+        self.scene.caption(self._notes())
+
+    def _place(self) -> None:
+        """Subtrees are pushed together until they meet at some level, as by Reingold and Tilford."""
+        contours: dict[Item, Contour] = {}
+        offsets: dict[Item, float] = {}
+        for item in reversed(self._outline.items):
+            joined: Contour = []
+            for source in item.inputs:
+                own = contours.pop(source)
+                clearances = (a[1] - b[0] + _WIDTH + _GAP for a, b in zip(joined, own, strict=False))
+                shift = offsets[source] = max(clearances, default=0)
+                own = [(left + shift, right + shift) for left, right in own]
+                shared = [(a[0], b[1]) for a, b in zip(joined, own, strict=False)]
+                joined = shared + max(joined, own, key=len)[len(shared) :]
+            middle = offsets[item.inputs[-1]] / 2 if item.inputs else 0
+            for source in item.inputs:
+                offsets[source] -= middle
+            # Nothing may stand under a dependent, as its dashed link comes up from below.
+            levels = len(self._heights) - item.level if item in self._triggers else 1
+            contours[item] = [(0, 0)] * levels + [(left - middle, right - middle) for left, right in joined]
+        edge = 0.0
+        for root in self._outline.roots:
+            self._left[root] = edge
+            self._x[root] = edge + _WIDTH / 2 - min(left for left, _ in contours[root])
+            edge = self._x[root] + max(right for _, right in contours[root]) + _WIDTH / 2 + _GUTTER
+        for item in self._outline.items:
+            for source in item.inputs:
+                self._x[source] = self._x[item] + offsets[source]
+
+    def _hang(self, item: Item) -> float:
+        """The top of its symbol."""
+        return self._tops[item.level] + self._heights[item.level] + _STEM + 10 * bool(item.inputs)
+
+    def _draw(self, item: Item) -> None:
+        scene, x, y = self.scene, self._x[item], self._hang(item)
+        top, height, lines = self._tops[item.level], self._heights[item.level], self._lines[item]
+        fill = self._figures.shade(item.members) if self._figures else WHITE
+        pen = PEN if lines else None
+        key = self._keys[item]
+        scene.boxes.append(Box(key, x - _WIDTH / 2, top, _WIDTH, height, lines, pen, fill, tip=tip_of(item)))
+        scene.shapes.append(Shape(polyline((x, top + height if lines else top), (x, y)), role="stem"))
+        kind, text = _symbol(item)
+        if kind:
+            symbols.draw_symbol(scene, kind, x, y, text, fill if kind in ("event", "house") else PALE)
+        if item.inputs and item.transfer:
+            symbols.draw_transfer_out(scene, x, y, item.transfer)
+        if kind != "event" and item.members[1:]:
+            scene.write([Line(count_text(item), SMALL_STRONG)], x + 8, top + height + 8, flush_left=True)
+        foot = y + symbols.foot_of(kind) if kind else y
+        bar = y + symbols.HEIGHT + _STEM
+        for source in item.inputs:
+            end = self._x[source]
+            path = polyline((x, foot), (x, bar), (end, bar), (end, bar + _DROP))
+            scene.links.append(Link(key, self._keys[source], path))
+            if kind in _ORDERED:
+                scene.write([Line(_order_text(kind, source), SMALL)], end + 4, bar + 9, flush_left=True)
+
+    def _link_trigger(self, trigger: Item, lane: float) -> None:
+        """From the point of its symbol, down the gutter, under the trees, and up into each dependent."""
+        start = (self._x[trigger] + symbols.POINT[0], self._hang(trigger) + symbols.POINT[1])
+        gutter = self._left[trigger] - _GUTTER / 2
+        tips = []
+        for dependent in trigger.dependents:
+            rivals = self._triggers[dependent]
+            across = (rivals.index(trigger) - (len(rivals) - 1) / 2) * min(9, 26 / len(rivals))
+            down = symbols.RADIUS + math.sqrt(symbols.RADIUS**2 - across**2)
+            tips.append((self._x[dependent] + across, self._hang(dependent) + down))
+        # Dashes laid over dashes would fill each other's gaps, so each stretch is drawn once.
+        ends = [gutter, *(x for x, _ in tips)]
+        for path in (
+            polyline(start, (gutter, start[1]), (gutter, lane)),
+            polyline((min(ends), lane), (max(ends), lane)),
+        ):
+            self.scene.shapes.append(Shape(path, None, _DASHED, "trigger-lane"))
+        for dependent, (x, y) in zip(trigger.dependents, tips, strict=True):
+            path = polyline((x, lane), (x, y + 4))
+            self.scene.links.append(
+                Link(self._keys[trigger], self._keys[dependent], path, _DASHED, "trigger")
+            )
+            self.scene.arrowhead((x, lane), (x, y), _DASHED)
+            self.scene.dot(x, lane, RED, 1.5)
+
+    def _notes(self) -> list[str]:
+        items, notes = self._outline.items, []
+        if any(item.transfer for item in items):
+            notes.append("A numbered triangle stands for the gate that has the same number beside it.")
+        if any(item.cut for item in items):
+            notes.append("A triangle with dots stands for a gate whose inputs are not drawn here.")
+        if self._triggers:
+            notes.append("A dashed arrow leads from a trigger or a common cause to an event that it fails.")
+        if any(isinstance(item.node, Trigger) and item.node.beta is not None for item in items):
+            notes.append("The law of a member of a common cause is that of its own failures alone.")
+        return notes + (self._figures.notes if self._figures else [])
+
+
+def _order_text(kind: str, source: Item) -> str:
+    first = source.order - (kind == "spare")
+    if not first:
+        return "main"
+    places = f"{first}-{first + len(source.members) - 1}" if source.members[1:] else str(first)
+    return f"spare {places}" if kind == "spare" else places

@@ -1,0 +1,34 @@
+"""Taking the stand-in numbers out of a model with `?`, so that no picture shows them."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from reliadsl_compiler.model import Frozen, Model, Unit
+
+# Other stand-ins than the checker's, and as harmless.
+_OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape": 1375.0}
+
+
+def masked(model: Model) -> Model:
+    """With NaN for each number that depends on an estimate: those that move when the estimates do."""
+    if not (model.fits and model.with_estimates):
+        return model
+    other = model.with_estimates(
+        {
+            key: fit.estimated({name: _OTHERS.get(name, 0.875) for name in fit.unknowns})
+            for key, fit in model.fits.items()
+        }
+    )
+    units = [node for node in model.nodes.values() if isinstance(node, Unit)]
+    return replace(model, nodes=model.nodes | {u.name: _agreed(u, other.nodes[u.name]) for u in units})
+
+
+def _agreed(one: Any, other: Any) -> Any:
+    if one == other:
+        return one
+    if isinstance(one, Frozen):
+        return one.model_copy(update={name: _agreed(value, getattr(other, name)) for name, value in one})
+    if isinstance(one, tuple):
+        return tuple(_agreed(*pair) for pair in zip(one, other, strict=True))
+    return math.nan if isinstance(one, float) else one

@@ -1,0 +1,110 @@
+"""Numbers, laws and maintenance in the words of the language. NaN stands for `?`."""
+
+import math
+from collections.abc import Sequence
+
+from reliadsl.diagrams.lettering import GLUE
+from reliadsl.digits import exact_text
+from reliadsl_compiler import units
+from reliadsl_compiler.laws.catalogue import RESTORE_RULES
+from reliadsl_compiler.model import Crew, Inspection, Law, Mode, Policy, Restore, Unit
+
+_MOST_LISTED = 6
+
+
+def _figure(value: float) -> str:
+    return "?" if math.isnan(value) else exact_text(float(f"{value:.12g}"))
+
+
+def _digits(value: float) -> int:
+    return len(f"{abs(value):.9e}".partition("e")[0].replace(".", "").rstrip("0"))
+
+
+def percent(share: float) -> str:
+    return f"{_figure(100 * share)}%"
+
+
+def time_text(hours: float) -> str:
+    """In the unit that needs the fewest digits, which is most often the one that was written."""
+    if math.isnan(hours):
+        return "?"
+    counts = {symbol: hours / float(units.HOURS[symbol]) for symbol in ("h", "y", "week", "d", "min", "s")}
+    fitting = [
+        s for s, n in counts.items() if s == "h" or (abs(n) >= 0.5 and (s in ("y", "week", "d") or hours < 1))
+    ]
+    symbol = min(fitting, key=lambda each: _digits(counts[each]))
+    return f"{_figure(counts[symbol])}{GLUE}{symbol}"
+
+
+def law_text(law: Law) -> str:
+    family = law.family
+    if law.name == "exponential":
+        return f"exponential {_rate(law.arguments[0])}"
+    words = []
+    for parameter, value in zip(family.parameters, law.arguments, strict=False):
+        text = time_text(value) if parameter.dimension == units.TIME else _figure(value)
+        if value != parameter.default:
+            words.append(text if family.plain_argument else f"{parameter.name}{GLUE}{text}")
+    return f"{law.name} {', '.join(words)}"
+
+
+def _rate(rate: float) -> str:
+    if math.isnan(rate):
+        return f"rate{GLUE}?"
+    if _digits(rate) > 6:
+        if _digits(rate * 8760) <= 4 and rate * 8760 >= 1:
+            return f"rate{GLUE}{_figure(rate * 8760)}{GLUE}/y"
+        if min(_digits(1 / rate / float(hours)) for hours in units.HOURS.values()) <= 6:
+            return f"mean{GLUE}{time_text(1 / rate)}"
+    return f"rate{GLUE}{_figure(rate)}{GLUE}/h"
+
+
+def restore_text(restore: Restore) -> str:
+    parameter = RESTORE_RULES[restore.rule]
+    argument = f" {parameter.name}{GLUE}{_figure(restore.argument)}" if parameter else ""
+    return f"restore {restore.rule}{argument}{' on any repair' if restore.on_any_repair else ''}"
+
+
+def cost_text(cost: float, crew: Crew | None = None) -> list[str]:
+    words = ([f"cost{GLUE}{_figure(cost)}"] if cost else []) + ([f"crew {crew.name}"] if crew else [])
+    return [", ".join(words)] if words else []
+
+
+def waiting_text(mode: Mode) -> list[str]:
+    if mode.standby:
+        return [f"standby {law_text(mode.standby)}"]
+    return [f"dormancy {_figure(mode.dormancy)}"] if mode.dormancy != 1 else []
+
+
+def schedule_text(work: Policy | Inspection) -> str:
+    if isinstance(work, Policy) and work.by_age:
+        return f"at age {time_text(work.interval)}"
+    start = f" from {time_text(work.start)}" if work.start != work.interval else ""
+    return f"every {time_text(work.interval)}{start}"
+
+
+def unit_text(unit: Unit) -> list[str]:
+    """As much as a label box has room for."""
+    component = unit.component
+    if len(component.modes) == len(component.states) == 1:
+        mode = component.modes[0]
+        repair = [f"repair {law_text(mode.repair)}"] if mode.repair else []
+        words = [law_text(mode.life), *waiting_text(mode), *(["hidden"] if mode.hidden else []), *repair]
+    else:
+        words = []
+    kind = [] if unit.is_event else [component.label or component.name]
+    return [*kind, *words, *(f"{work.state} {schedule_text(work)}" for work in unit.work)]
+
+
+def is_nested(name: str) -> bool:
+    """Whether it is a gate that was written inside another, and has no name of its own."""
+    return "#" in name
+
+
+def named(name: str, label: str | None) -> str:
+    return f"{label} ({name})" if label else name
+
+
+def names_text(names: Sequence[str]) -> str:
+    shown = list(names[:_MOST_LISTED])
+    return ", ".join(shown) + (f" and {len(names) - len(shown)} more" if len(names) > len(shown) else "")
