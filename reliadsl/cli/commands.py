@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from reliadsl.cli import messages, running
+from reliadsl.cli.diagram import diagram
 from reliadsl.cli.fit import fit
 from reliadsl.cli.report import report
 from reliadsl.cli.running import Json, ModelFile, Overrides, Queries
