@@ -19,7 +19,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reliadsl.estimation.likelihood.runs import Array, between, followed, rule_of, runs_of
+from reliadsl.estimation.likelihood.runs import Array, ages_of, between, followed, rule_of, runs_of
 from reliadsl.records.spells import FAILURE, Spells
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit, Unknown
@@ -67,8 +67,12 @@ class Likelihood:
     def _check_zeros(self, spells: Spells) -> None:
         """At age 0 most densities are zero or infinite, so one such failure would decide the whole fit."""
         fit, zero = self.fit, self.rows[:, HIGH] == 0
-        if not (self.rule in RANDOM_RULES or isinstance(fit.rule_argument, Unknown)):
-            zero &= self.rows[:, FRESH] == 1
+        # A maximum would seek out q = 0, where every age is 0. A posterior gives that point no weight.
+        any_age = self.rule in RANDOM_RULES or (
+            isinstance(fit.rule_argument, Unknown) and fit.method == "mle"
+        )
+        if zero.any() and not any_age:
+            zero &= ages_of(self.rows, "minimal", 0.0) == 0
         shift = fit.arguments.get("shift", 0.0)
         has_mass = isinstance(shift, Unknown) or shift < 0
         has_density = fit.family in ("exponential", "qexponential", "normal", "uniform")
@@ -77,7 +81,12 @@ class Likelihood:
             raise refusal(
                 fit.span,
                 f"row {row} of {spells.file} gives a time of zero, which a `{fit.family}` law cannot produce",
-                "correct the row, or give it as an interval from 0 with `upper`",
+                "correct the row, or "
+                + (
+                    "join it to the stop next to it"
+                    if fit.data.start
+                    else "give it as an interval with `upper`"
+                ),
             )
 
     def _coin_terms(self) -> int:

@@ -78,7 +78,7 @@ class _Walk:
         while outer is None:
             if inner.x[i] == edge:
                 return edge, inner
-            point = self._best_at(inner, slope, float(inner.x[i]) + self.sign * step)
+            point = self._best_at(inner, slope, float(inner.x[i]) + self.sign * max(step, 1e-11))
             rise, move = self._root(point) - self._root(inner), float(point.x[i] - inner.x[i])
             if abs(self._root(point)) < self.slack < rise / 10 and point.x[i] != edge:
                 return float(point.x[i]) - move * self._root(point) / rise, point

@@ -1,5 +1,6 @@
 """The generated kernels against likelihoods written straight from the definitions."""
 
+from dataclasses import replace
 from itertools import product
 from math import log
 
@@ -107,6 +108,14 @@ def test_a_time_of_zero_is_refused_where_it_has_no_density():
     with pytest.raises(ModelError, match=r"row 3 of d\.csv gives a time of zero"):
         Likelihood(fit_of("weibull"), spells_of([5, 0, 7]))
     assert Likelihood(fit_of("exponential"), spells_of([5, 0, 7]))([0.1]) == pytest.approx(3 * log(0.1) - 1.2)
+
+
+def test_a_run_of_zero_is_sound_at_an_age_above_zero():
+    spells, fit = spells_of([40, 0], unit=[0, 0]), fit_of("weibull", "kijima1", "?")
+    found = Likelihood(replace(fit, method="bayes"), spells)([90, 1.8, 0.5])
+    assert found == pytest.approx(LAW.logpdf(40) + LAW.logpdf(20) - LAW.logsf(20))
+    with pytest.raises(ModelError, match="time of zero"):
+        Likelihood(fit, spells)
 
 
 def test_hidden_failures():
