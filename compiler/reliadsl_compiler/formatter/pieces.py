@@ -1,0 +1,126 @@
+"""A file as a row of tokens and comments, each with the part that it plays."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, is_dataclass
+from enum import Enum, auto
+
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import Report, refusal
+from reliadsl_compiler.source import Source, Span
+from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax.parser import MAX_NESTING, parse
+from reliadsl_compiler.syntax.tokens import NAME, NEWLINE, NUMBER, STRING, Token, tokenize
+
+COMMENT = "COMMENT"
+OPENERS, CLOSERS = ("(", "["), (")", "]")
+_COMMENT = re.compile("#.*")
+
+
+class Role(Enum):
+    COMMENT = auto()
+    NUMBER = auto()
+    LABEL = auto()  # anything in quotes
+    VALUE = auto()  # a name in an expression, or a unit
+    CALLED = auto()  # a name that its `(` follows
+    SIGN = auto()  # `-` or `+` with nothing on its left
+    PER = auto()  # the `/` of a rate's unit
+    JOINT = auto()  # `-` or `:` within a date or a clock time
+    OTHER = auto()
+
+
+@dataclass(slots=True)
+class Piece:
+    text: str
+    role: Role
+    breaks: int  # line breaks since the piece before
+    starts: bool = False  # a statement
+
+
+def with_comments(source: Source) -> Iterator[Token]:
+    """The tokens, and the comments that lie between them."""
+    end = len(source.text)
+    offset = 0
+    for token in (*tokenize(source), Token(NEWLINE, "\n", Span(source, end, end))):
+        if token.kind == NEWLINE and (found := _COMMENT.search(source.text, offset, token.span.start)):
+            # Not other white space: in a legacy code page, 0xA0 may be a letter.
+            yield Token(COMMENT, found[0].rstrip(" \t"), Span(source, *found.span()))
+        yield token
+        offset = token.span.end
+
+
+def pieces_of(source: Source) -> list[Piece]:
+    """Without line breaks, `;` and a list's last comma, which are only layout. Raises ModelError."""
+    report = Report()
+    named = _roles_of_names(parse(source, report))
+    report.raise_errors()
+    tokens = list(with_comments(source))
+    pieces: list[Piece] = []
+    last, after_last = Piece("", Role.OTHER, 0), 0  # the last piece that is no comment
+    breaks, depth, ended, dated = 0, 0, True, False
+    for position, token in enumerate(tokens):
+        text = token.text
+        if token.kind == NEWLINE or text == ";":
+            breaks += token.kind == NEWLINE
+            ended = ended or not depth
+            continue
+        piece = Piece(text, Role.COMMENT, breaks)
+        breaks = 0
+        if token.kind == COMMENT:
+            pieces.append(piece)
+            continue
+        depth += (text in OPENERS) - (text in CLOSERS)
+        if depth > MAX_NESTING:
+            message = f"these brackets are nested deeper than the limit of {MAX_NESTING}"
+            raise refusal(token.span, message, "remove those that are not needed")
+        piece.starts, ended = ended and text not in ("{", "}"), text in ("{", "}")
+        if piece.starts:
+            dated = text == "observed" and tokens[position + 1].kind == NUMBER
+        if dated and text in ("-", ":"):
+            piece.role = Role.JOINT
+        else:
+            piece.role = named.get(token.span.start) or _role(token, last, tokens[position + 1], named)
+        if text in CLOSERS and last.text == ",":
+            del pieces[after_last - 1]
+        # A comma or a `{` stays with what it follows, ahead of any comment between them.
+        place = after_last if text in (",", "{") else len(pieces)
+        pieces.insert(place, piece)
+        last, after_last = piece, place + 1
+    return pieces
+
+
+def _role(token: Token, last: Piece, following: Token, named: dict[int, Role]) -> Role:
+    if token.kind == NUMBER:
+        return Role.NUMBER
+    if token.kind == STRING:
+        return Role.LABEL
+    if last.role is Role.PER or (last.role is Role.NUMBER and token.text in units.SYMBOLS):
+        return Role.VALUE
+    if token.text in ("-", "+"):
+        return Role.OTHER if last.role in (Role.NUMBER, Role.VALUE) or last.text in CLOSERS else Role.SIGN
+    # Had the parser read a division, the name would be in the tree.
+    if token.text == "/" and following.kind == NAME and following.span.start not in named:
+        return Role.PER
+    return Role.OTHER
+
+
+def _roles_of_names(statements: list[tree.Statement]) -> dict[int, Role]:
+    """By offset. Only the parser knows the keyword in `cost -x` from the name in `cost - x`."""
+    roles = {}
+    waiting: list[object] = [statements]
+    while waiting:
+        item = waiting.pop()
+        match item:
+            case tree.Part():
+                roles[item.name.span.start] = Role.VALUE
+            case tree.Call(function=name) | tree.Unit(component=name):
+                roles[name.span.start] = Role.CALLED
+            case tree.Component(name=name) | tree.System(name=name):
+                roles[name.span.start] = Role.CALLED
+            case tree.Mutex():
+                roles[item.span.start] = Role.CALLED
+        if isinstance(item, list):
+            waiting += item
+        elif is_dataclass(item) and not isinstance(item, tree.Name | tree.Number):
+            waiting += [getattr(item, field.name) for field in fields(item)]
+    return roles
