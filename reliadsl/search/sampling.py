@@ -16,7 +16,7 @@ from reliadsl.simulation.study import (
     PRECISION_WORK,
     round_count,
     simulate,
-    steps_per_history,
+    work_per_history,
 )
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
@@ -65,7 +65,8 @@ class Sampler:
     def _steps(self, value: float) -> float:
         """In one history."""
         with self._problem.trials.blaming(value):
-            return steps_per_history(*self._task(value), replace(self._options, progress=None), _PILOT_RUNS)
+            model, measures, _ = self._task(value)
+            return work_per_history(model, measures, replace(self._options, progress=None), _PILOT_RUNS)
 
     def _simulate(self, value: float, runs: int, seed: int) -> Mapping[Measure, Reading]:
         options = replace(self._options, runs=runs, precision=None, seed=seed, progress=self._report)

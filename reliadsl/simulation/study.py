@@ -71,23 +71,13 @@ def simulate(
         wanted = round_count(wanted * min(max(1.1 * min(ratio, 4) ** 2, 1.25), 16))
 
 
-def work_per_history(model: Model, measures: Mapping[Measure, Span], options: Options) -> float:
+def work_per_history(
+    model: Model, measures: Mapping[Measure, Span], options: Options, runs: int = PILOT
+) -> float:
     """In the steps that budgets count, from a few histories."""
     study = _Study(model, measures, [], options)
-    study.extend(PILOT)
-    return study.work_per_history()
-
-
-def steps_per_history(
-    model: Model,
-    measures: Mapping[Measure, Span],
-    companions: list[set[Measure]],
-    options: Options,
-    runs: int,
-) -> float:
-    study = _Study(model, measures, companions, options)
     study.extend(runs)
-    return study.work_per_history
+    return study.work_per_history()
 
 
 class _Study:
@@ -114,10 +104,6 @@ class _Study:
             self._groups.append(
                 (Histories(widest.model, probes, _pairs(group, companions), ranked, options), group)
             )
-
-    @property
-    def work_per_history(self) -> float:
-        return sum(histories.work / histories.count for histories, _ in self._groups)
 
     def extend(self, wanted: int, budget: int = 0) -> bool:
         """Run as many as `--runs` allows, or else the budget. Returns whether any group reached `wanted`."""
