@@ -17,7 +17,8 @@ from reliadsl_compiler.loading import load_model
 _ROWS = 1_000_000
 _SCALE, _SHAPE = 2000.0, 1.5
 _TIMES = 'time "hours" in h; censored when "status" is "S"'
-_LOG = 'unit "unit"; start "start"; end "end"; observed 2000-01-01 .. 2030-01-01'
+_START, _END = np.datetime64("2000-01-01"), np.datetime64("2020-09-01")
+_LOG = f'unit "unit"; start "start"; end "end"; observed {_START} .. {_END}'
 
 
 def _table(rows: int) -> str:
@@ -28,11 +29,13 @@ def _table(rows: int) -> str:
 
 
 def _log(rows: int) -> str:
-    """A hundred stops of two hours for each unit."""
-    minutes = np.ceil(60 * _SCALE * np.random.default_rng(1).weibull(_SHAPE, (rows // 100, 100))) + 120
-    ends = np.datetime64("2000-01-01T00:00") + minutes.cumsum(axis=1).astype("timedelta64[m]").ravel()
-    stops = zip((ends - 120).astype(str).tolist(), ends.astype(str).tolist(), strict=True)
-    return "unit,start,end\n" + "".join(f"P{row // 100},{a},{b}\n" for row, (a, b) in enumerate(stops))
+    """Each unit has about a hundred stops of two hours in the observed period."""
+    lives = _SCALE * np.random.default_rng(1).weibull(_SHAPE, (rows // 100, 150))
+    ends = _START + (np.ceil(60 * lives) + 120).cumsum(axis=1).astype("timedelta64[m]")
+    seen = ends - 120 < _END
+    stamps = [(ends[seen] - minutes).astype(str).tolist() for minutes in (120, 0)]
+    stops = zip(np.nonzero(seen)[0].tolist(), *stamps, strict=True)
+    return "unit,start,end\n" + "".join(f"P{unit},{start},{end}\n" for unit, start, end in stops)
 
 
 def _command(*arguments: object) -> tuple[float, str]:

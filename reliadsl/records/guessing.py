@@ -114,7 +114,7 @@ def _time_column(header: Header, numeric: list[str], file: str) -> str:
     evident = [name for name in left if unit_in(header.with_unit(name)) or _TIME.search(_words(name))]
     others = (_STATUS, _COUNT_OR_NAME)
     choice = evident or [name for name in left if not any(kind.fullmatch(_words(name)) for kind in others)]
-    if len(choice) == 1:
+    if len(set(choice)) == 1:  # a name that stands twice is reported when it is read
         return choice[0]
     if choice:
         message = f"the times could be in {listed(choice)}"

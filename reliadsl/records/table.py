@@ -4,6 +4,7 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import takewhile
 
 import numpy as np
@@ -100,7 +101,7 @@ class Table:
         raise ModelError(errors)
 
     def _read(self) -> list[int]:
-        header, width = self.header, len(self.header.names)
+        header, width, units_row = self.header, len(self.header.names), self.header.units_row
         places = [(header.places(name)[0], cells.append) for name, cells in self._columns.items()]
         numbers: list[int] = []
         last: deque[Row] = deque(maxlen=_MAX_FOOTER_ROWS)
@@ -108,17 +109,17 @@ class Table:
         own = next(header.sheet.rows(header.row - 1))[1] if header.row else None
         for row in header.sheet.rows(header.row):
             number, cells = row
+            if cells == own or number == units_row:
+                self.notes.append(row)
+                continue
             first = cells[0] if cells else ""
-            if not isinstance(first, str) or not first[:1].isdigit():
-                if not isinstance(first, str) or not first[:1].isalpha():
-                    first = next(filter(None, map(text_of, cells)), "")
-                if not first:
+            # Most rows start with a number or a code, such as P-12, and need no closer look.
+            if not (isinstance(first, str) and first[:1].isalnum() and not first[:3].isalpha()):
+                label = next(filter(None, map(text_of, cells)), "")
+                if not label:
                     self.empty += 1
                     continue
-                if cells == own or number == header.units_row:
-                    self.notes.append(row)
-                    continue
-                if _TOTAL.match(first):
+                if _is_total(label):
                     totals.append(number)
             if len(cells) != width:
                 self._fit_width(row)
@@ -180,6 +181,11 @@ class Table:
     def _starts_records(self, word: Cell, totals: list[int]) -> bool:
         lines = map(self.header.sheet.line, totals[: 2 * _MAX_FOOTER_ROWS])
         return sum(folded(line).lstrip('"|;, ').startswith(folded(word)) for line in lines) > 1
+
+
+@lru_cache(maxsize=4096)
+def _is_total(label: str) -> bool:
+    return bool(_TOTAL.match(label))
 
 
 def _is_note(filled: list[Cell], width: int) -> bool:
