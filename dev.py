@@ -12,7 +12,12 @@ PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 JOBS = {
     "example": [["reliadsl", "run", "examples/centrifuge.rel"]],
     "test": [["pytest", "-n", "auto"]],
-    "lint": [["ruff", "check", "."], ["ruff", "format", "--check", "."], ["mypy"]],
+    "lint": [
+        ["ruff", "check", "."],
+        ["ruff", "format", "--check", "."],
+        ["mypy"],
+        ["reliadsl", "fmt", "--check", "."],
+    ],
     "benchmark": [["benchmarks.simulation"]],
 }
 

@@ -11,6 +11,9 @@ import typer
 from reliadsl.cli import messages, running
 from reliadsl.cli.diagram import diagram
 from reliadsl.cli.fit import fit
+from reliadsl.cli.fmt import fmt
+from reliadsl.cli.init import init
+from reliadsl.cli.paths import for_each_file
 from reliadsl.cli.report import report
 from reliadsl.cli.running import Json, ModelFile, Overrides, Queries
 from reliadsl.report.inputs import inputs_of
@@ -51,25 +54,37 @@ def _main(
 
 @app.command()
 def check(
-    file: ModelFile, as_json: Json = False, overrides: Overrides = None, queries: Queries = None
+    paths: Annotated[
+        list[str],
+        typer.Argument(metavar="PATH...", help=".rel, .dft or .xml files, or folders to search for .rel."),
+    ],
+    as_json: Json = False,
+    overrides: Overrides = None,
+    queries: Queries = None,
 ) -> None:
-    """Report every mistake in a model and its data, without running it."""
+    """Report every mistake in models and their data, without running them."""
+    all_warnings: list[Diagnostic] = []
+
+    def check_file(file: str) -> None:
+        model, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
+        if model.data:
+            from reliadsl.estimation.stage import read_all
+
+            warnings += tuple(found for records in read_all(model).values() for found in records.warnings)
+        messages.show(warnings)
+        all_warnings.extend(warnings)
+        if not as_json:
+            print(f"{file}: ok")
+
     with messages.input_faults():
         try:
-            model, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
-            if model.data:
-                from reliadsl.estimation.stage import read_all
-
-                warnings += tuple(found for records in read_all(model).values() for found in records.warnings)
+            for_each_file(paths, check_file)
         except ModelError as error:
             if as_json:
-                _print_diagnostics(error.diagnostics)
+                _print_diagnostics([*all_warnings, *error.diagnostics])
             raise
-    messages.show(warnings)
     if as_json:
-        _print_diagnostics(warnings)
-    else:
-        print(f"{file}: ok")
+        _print_diagnostics(all_warnings)
 
 
 @app.command()
@@ -108,6 +123,8 @@ def run(
 
 app.command()(report)
 app.command()(fit)
+app.command()(fmt)
+app.command()(init)
 app.command()(diagram)
 
 

@@ -11,6 +11,7 @@ from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.formats.write_galileo import write_galileo
 from reliadsl_compiler.formats.write_openpsa import write_openpsa
 from reliadsl_compiler.formats.write_rel import write_rel
+from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.loading import format_of, parse_overrides, read_statements
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.source import Source, Span
@@ -37,7 +38,7 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
         _warn_of_questions(model, format, report)
         report.raise_errors()
     elif format_of(source) != ".rel":
-        text = write_rel(_with_live_params(reading, params, report))
+        text = format_source(Source(source.name, write_rel(_with_live_params(reading, params, report))))
     elif params:
         raise refusal(params[0].span, "a .rel file is copied as it is", "change the param in the file")
     else:

@@ -10,7 +10,7 @@ import pytest
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked, errors_of
 
-FILES = sorted((Path(__file__).parent / "mistakes").glob("*.rel"))
+FILES = sorted((Path(__file__).parent / "mistakes").glob("*.txt"))
 EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("*.rel"))
 
 

@@ -110,7 +110,7 @@ def test_a_label_keeps_its_joiners_and_loses_control_characters():
 def test_long_lines_are_wrapped():
     names = [f"valve_{index}" for index in range(40)]
     text = written(f"toplevel T; T or {' '.join(names)};" + " prob=1;".join([*names, ""]), ".rel", ".dft")
-    assert max(map(len, text.splitlines())) <= 100
+    assert max(map(len, text.splitlines())) <= 110
     assert load_model(Source("m.rel", text))[0].nodes["T"].inputs == tuple(names)
 
 

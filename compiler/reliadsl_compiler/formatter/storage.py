@@ -1,0 +1,95 @@
+"""Formatted text back to bytes, stored as its file was: encoding, line ends, accents and permissions."""
+
+import os
+import re
+import stat
+import tempfile
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+from reliadsl_compiler.diagnostics import ModelError, refusal
+from reliadsl_compiler.files import read_source
+from reliadsl_compiler.formatter import format_source
+from reliadsl_compiler.formatter.pieces import COMMENT, with_comments
+from reliadsl_compiler.source import Source
+from reliadsl_compiler.syntax.tokens import NAME, STRING, Token
+
+# None of these strips or adds a byte-order mark.
+_ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
+_MARK = "\ufeff"
+_LINE_END = re.compile(r"\r\n?|\n")
+
+
+def format_bytes(data: bytes, source: Source) -> bytes:
+    """`source` is what was read from `data`. Raises ModelError."""
+    text = format_source(source)
+    for encoding in _ENCODINGS:
+        with suppress(UnicodeDecodeError):
+            whole = data.decode(encoding)
+            written = whole.lstrip(_MARK)
+            if Source(source.name, written).text == source.text:
+                break
+    else:
+        raise refusal(source.name, "the file changed while it was being read", "try again")
+    ends = Counter(_LINE_END.findall(written))
+    text = _as_written(text, _LINE_END.sub("\n", written), source)
+    text = text.replace("\n", max(ends, key=ends.__getitem__, default="\n"))
+    return (whole.removesuffix(written) + text).encode(encoding)
+
+
+def replace_file(path: Path, data: bytes) -> None:
+    """Whole or not at all. A symbolic link stays one. Raises ModelError."""
+    target = Path(os.path.realpath(path))
+    if not os.access(target, os.W_OK):
+        raise refusal(str(path), "cannot write the file: it is read-only")
+    try:
+        before = target.stat()
+        # Nobody else can look into this folder, so a private model stays private.
+        with tempfile.TemporaryDirectory(prefix=".reliadsl-", dir=target.parent) as folder:
+            draft = Path(folder, "draft")
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if not _reads_alike(draft, target):
+                message = "once formatted, this file would be taken for another encoding"
+                raise refusal(str(path), message, "save it as UTF-8")
+            for owner in ((-1, before.st_gid), (before.st_uid, -1)):
+                # Only a superuser may give a file away, and Windows has no chown.
+                with suppress(PermissionError, AttributeError):
+                    os.chown(draft, *owner)
+            draft.chmod(stat.S_IMODE(before.st_mode))
+            draft.replace(target)
+    except OSError as error:
+        raise refusal(str(path), f"cannot write the file: {error.strerror}") from None
+
+
+def _reads_alike(draft: Path, original: Path) -> bool:
+    """The reader guesses an unmarked encoding from the bytes, and some of those have gone."""
+    try:
+        return _free_texts(read_source(draft)) == _free_texts(read_source(original))
+    except ModelError:
+        return False
+
+
+def _as_written(text: str, written: str, source: Source) -> str:
+    """A Source is in NFC. This puts back the characters that the writer chose."""
+    if written == source.text:
+        return text
+    original = Source(source.name, "")
+    original.text = written
+    parts, offset = [], 0
+    for token, spelling in zip(_free_tokens(Source(source.name, text)), _free_texts(original), strict=True):
+        parts += [text[offset : token.span.start], spelling]
+        offset = token.span.end
+    return "".join(parts) + text[offset:]
+
+
+def _free_tokens(source: Source) -> list[Token]:
+    """Those that may hold more than ASCII."""
+    return [token for token in with_comments(source) if token.kind in (NAME, STRING, COMMENT)]
+
+
+def _free_texts(source: Source) -> list[str]:
+    return [token.text for token in _free_tokens(source)]
