@@ -156,6 +156,11 @@ class Results(Mapping[str, Result]):
 
     __repr__ = __str__
 
+    def _repr_html_(self) -> str:
+        from reliadsl.report.page import fragment
+
+        return fragment(self)
+
 
 def _given(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {key: _plain(item) for key, item in fields.items() if item is not None}

@@ -1,0 +1,226 @@
+"""A card for each result that is more than one number."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from reliadsl.decisions.display import policy_rows
+from reliadsl.digits import exact_text, interval_text
+from reliadsl.fit_table import candidate_rows
+from reliadsl.report import figures, questions
+from reliadsl.report.blocks import Card, Section, Table
+from reliadsl.report.charts import PENS
+from reliadsl.report.curves import Mark, curve_chart
+from reliadsl.report.figures import Figure, titled, with_unit
+from reliadsl.report.text import counted
+from reliadsl.results import Result, Results
+from reliadsl.table import _best, _folded
+from reliadsl_compiler.model import Model
+
+MOST_ROWS = 20
+MOST_STATES = 200
+MOST_CHARTS = 60
+_MOST_POINTS = 11
+_ORDER = (
+    *("Curves", "Failure shares", "Time in each state", "Shares", "Costs", "Cut sets and importance"),
+    *("Decisions", "Sweeps and optima", "Choice of law"),
+)
+_SHARES = {"cause": ("Failure shares", "Cause"), "state": ("Time in each state", "State")}
+_IMPORTANCE = {
+    "fussell_vesely": "Fussell-Vesely",
+    "criticality": "Criticality",
+    "birnbaum": "Birnbaum",
+    "raw": "RAW",
+    "rrw": "RRW",
+}
+_BREAKDOWNS = {"by_unit": "Unit", "by_work": "Kind of work"}
+
+
+class Cards:
+    """In a notebook there is no model, so a card has less to say about its query."""
+
+    def __init__(self, results: Results, model: Model | None) -> None:
+        self._results, self._model = results, model
+        self._charts = 0
+        self.anchors: dict[str, str] = {}
+        found = defaultdict(list)
+        for name, result in results.items():
+            for title, card in self._cards(name, result):
+                self.anchors.setdefault(name, card.anchor)
+                found[title].append(card)
+        self.sections = [Section(title, found[title]) for title in _ORDER if title in found]
+
+    def _cards(self, name: str, result: Result) -> Iterator[tuple[str, Card]]:
+        def new(kind: str, *tables: Table, wide: bool = False) -> Card:
+            # A name has no hyphen, so no two anchors are the same.
+            return Card(f"{kind}-{name}", name, result.label, tables=list(tables), wide=wide)
+
+        details = result.details
+        if isinstance(result.value, Mapping):
+            if result.value:
+                yield self._table(new("table"), result)
+        elif isinstance(result.value, np.ndarray):
+            card = new("curve", _points(result))
+            marks = self._marks(name, result) if result.over else []
+            measure = self._model and questions.measure_of(self._model, name)
+            self._chart(card, result, {name: figures.whole(result)}, (measure or name), marks)
+            yield "Sweeps and optima" if result.over else "Curves", card
+        elif isinstance(result.at, float):
+            card = new("best", _optimum(result))
+            card.notes += ["The best value is an end of the range."] if result.at_bound else []
+            yield "Sweeps and optima", card
+        if parts := [
+            _costs(title, details[key], result) for key, title in _BREAKDOWNS.items() if details.get(key)
+        ]:
+            yield "Costs", new("cost", *parts)
+        if details.get("sets"):
+            yield "Cut sets and importance", new("sets", _cut_sets(result))
+        if "policy" in details:
+            header, *rows = policy_rows(details)
+            caption = _left_out(len(rows), MOST_STATES, "first")
+            yield "Decisions", new("policy", Table(header, rows[:MOST_STATES], caption=caption), wide=True)
+        if "candidates" in details:
+            header, *rows = candidate_rows(details["candidates"])
+            yield "Choice of law", new("laws", Table(header, rows, (1, 2)))
+
+    def _table(self, card: Card, result: Result) -> tuple[str, Card]:
+        rows = figures.ranked(figures.whole(result))
+        if isinstance(rows[0][1].value, Mapping):
+            section, title, card.wide = "Cut sets and importance", "Fussell-Vesely", True
+            card.tables.append(_importance(rows, result))
+        else:
+            keyed_by = self._model and questions.keyed_by(self._model, card.name)
+            (section, heading), title = _SHARES.get(keyed_by or "", ("Shares", "Key")), "Share"
+            card.tables.append(_shares(heading, rows, result))
+        if result.times is not None:
+            self._chart(card, result, {key: figures.leading(row) for key, row in rows[: len(PENS)]}, title)
+        return section, card
+
+    def _chart(
+        self, card: Card, result: Result, series: Mapping[str, Figure], title: str, marks: Sequence[Mark] = ()
+    ) -> None:
+        card.wide = True
+        self._charts += 1
+        if self._charts > MOST_CHARTS:
+            card.notes.append(f"Only the first {MOST_CHARTS} curves are drawn.")
+        elif chart := curve_chart(card.anchor, result, series, title, marks):
+            card.charts.append(chart)
+        else:
+            card.notes.append("No point can be drawn.")
+
+    def _marks(self, name: str, sweep: Result) -> list[Mark]:
+        """The optimum that a search found, or else the best of the sweep's own points."""
+        marks, model = [], self._model
+        for other in questions.optima_of(model, name) if model else ():
+            best = self._results[other]
+            if best.value is not None and best.at is not None and sweep.at[0] <= best.at <= sweep.at[-1]:
+                marks.append(_mark(f"Optimum found by {other}", best.at, figures.whole(best), best))
+        values = np.where(np.isfinite(sweep.value), sweep.value, np.nan)
+        if marks or np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
+            return marks
+        for goal in questions.goals(model, name) if model else ("minimize", "maximize"):
+            word, pick = ("Least", np.nanargmin) if goal == "minimize" else ("Greatest", np.nanargmax)
+            place = int(pick(values))
+            point = figures.whole(sweep).part(place)
+            marks.append(_mark(f"{word} of these points", float(sweep.at[place]), point, sweep))
+        return marks
+
+
+def _mark(title: str, at: float, figure: Figure, result: Result) -> Mark:
+    value, place = with_unit(figure.texts(result)[0], result.unit), with_unit(exact_text(at), result.at_unit)
+    return Mark(f"{title}: {value} at {result.over} = {place}", at, float(figure.value))
+
+
+def _valued(
+    heading: str, title: str, rows: Sequence[tuple[str, Figure]], result: Result
+) -> tuple[list[str], list[list[str]], tuple[int, int]]:
+    """With a column of intervals if there are any."""
+    header = [heading, titled(title, result.unit), figures.interval_title(result)]
+    width = 2 if result.method == "exact" else 3
+    return header[:width], [[key, *row.last().texts(result)][:width] for key, row in rows], (1, 2)
+
+
+def _points(result: Result) -> Table:
+    over, points, unit = figures.abscissa(result)
+    count = len(points)
+    step = 1 if count <= _MOST_POINTS + 2 else -(-(count - 1) // (_MOST_POINTS - 1))
+    places = sorted({*range(0, count, step), count - 1})
+    rows = [(f"{points[place]:.10g}", figures.whole(result).part(place)) for place in places]
+    caption = f"{len(rows)} of {count:,} points; `--csv` writes them all." if step > 1 else ""
+    return Table(*_valued(titled(over, unit), "Value", rows, result), caption=caption)
+
+
+def _optimum(result: Result) -> Table:
+    value, interval = figures.whole(result).texts(result)
+    _, at, unit, span = _best(result)
+    rows = [
+        [f"Best {result.over}", with_unit(at, unit), span],
+        ["Value there", with_unit(value, result.unit), interval],
+    ]
+    width = 2 if result.method == "exact" else 3
+    return Table((), [row[:width] for row in rows], (1, 2))
+
+
+def _shares(heading: str, rows: Sequence[tuple[str, Figure]], result: Result) -> Table:
+    shown = rows[:MOST_ROWS]
+    caption = _left_out(len(rows), MOST_ROWS, "largest")
+    if caption and (total := sum(row.size() for _, row in rows)) > 0:
+        caption += f" The others make up {sum(row.size() for _, row in rows[MOST_ROWS:]) / total:.0%}."
+    title = f"Share {figures.at_the_end(result)}".strip()
+    return Table(*_valued(heading, title, shown, result), _bars([row.size() for _, row in shown]), caption)
+
+
+def _importance(rows: Sequence[tuple[str, Figure]], result: Result) -> Table:
+    shown = rows[:MOST_ROWS]
+    cells = [[key, *(row.part(name).last().texts(result)[0] for name in _IMPORTANCE)] for key, row in shown]
+    return Table(
+        [f"Event {figures.at_the_end(result)}".strip(), *_IMPORTANCE.values()],
+        cells,
+        range(1, 1 + len(_IMPORTANCE)),
+        _bars([figures.leading(row).size() for _, row in shown]),
+        f"Bars show Fussell-Vesely. {_left_out(len(rows), MOST_ROWS, 'largest')}",
+    )
+
+
+def _costs(heading: str, parts: Mapping[str, Any], result: Result) -> Table:
+    costs = _folded({key: float(np.ravel(part)[-1]) for key, part in parts.items()})
+    rows = sorted(costs.items(), key=lambda row: -abs(row[1]))
+    if rest := rows[MOST_ROWS:]:
+        rows[MOST_ROWS:] = [(counted(len(rest), "other"), sum(cost for _, cost in rest))]
+    # A simulated part has no interval of its own, and gets no more digits than the total.
+    total = figures.whole(result).last()
+    half = 0.0 if total.low is None or total.high is None else float(total.high - total.low) / 2
+    return Table(
+        [heading, titled(f"Cost {figures.at_the_end(result)}".strip(), result.unit)],
+        [[key, interval_text(cost, cost - half, cost + half)[0]] for key, cost in rows],
+        (1,),
+        _bars([cost for _, cost in rows]),
+    )
+
+
+def _cut_sets(result: Result) -> Table:
+    sets = result.details["sets"]
+    chances = [cut_set["probability"] for cut_set in sets]
+    rows = [
+        [", ".join(cut_set["events"]) or "(always)", "" if chance is None else exact_text(chance)]
+        for cut_set, chance in zip(sets, chances, strict=True)
+    ]
+    more = result.value is None or result.value > len(sets)
+    return Table(
+        ["Minimal cut set", f"Probability at {with_unit(exact_text(result.details['time']), 'h')}"],
+        rows,
+        (1,),
+        _bars([chance or 0.0 for chance in chances]),
+        f"The {len(sets)} most probable." if more else "",
+    )
+
+
+def _bars(sizes: Sequence[float]) -> list[float]:
+    lengths = np.nan_to_num(np.abs(sizes), posinf=0.0)
+    return [float(length / lengths.max()) for length in lengths] if lengths.any() and len(sizes) > 1 else []
+
+
+def _left_out(count: int, most: int, which: str) -> str:
+    return f"The {most} {which} of {count:,}; `--csv` writes them all." if count > most else ""

@@ -1,0 +1,138 @@
+"""Axes in the report's style, as SVG that can stand inside a page."""
+
+import html
+import io
+import math
+import re
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib import style, ticker
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from reliadsl.exact.solution import Array
+from reliadsl.report.blocks import Key
+from reliadsl.report.text import legible, shortened
+
+BLUE, ORANGE, INK = "#1f5fa8", "#c2570c", "#22272e"
+BAND, BAND_OPACITY = "#c7d8ec", 0.25  # the first is BLUE at that opacity, on white
+# Told apart by dashes too, for greyscale.
+PENS: tuple[tuple[str, tuple[float, ...]], ...] = (
+    (BLUE, ()),
+    (ORANGE, (4, 1.5)),
+    ("#1b7f5c", (1, 1.2)),
+    ("#8a4fa0", (5, 1.5, 1, 1.5)),
+    ("#5b6470", (2, 2)),
+)
+SIZE = 4.6, 3.0  # in inches: on a phone the labels are then about as large as small print
+
+_STYLE = {
+    "svg.fonttype": "none",  # text stays text, and the reader's fonts draw any script
+    "text.parse_math": False,
+    "font.size": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "#8b949e",
+    "axes.labelcolor": INK,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e6e9ed",
+    "xtick.color": "#57606a",
+    "ytick.color": "#57606a",
+    "lines.linewidth": 1.8,
+}
+_FONTS = 'font-family="Helvetica, Arial, sans-serif"'
+_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+_MOST_LABEL = 36
+_LARGEST = 1e150  # the margins of an axis would overflow
+_SMALLEST = 1e-250
+
+
+def svg(name: str, title: str, draw: Callable[[Axes], None], size: tuple[float, float] = SIZE) -> str:
+    """`name` is unique within the page. `title` is what a screen reader says."""
+    text = io.StringIO()
+    with (
+        style.context(["default", _STYLE | {"svg.hashsalt": name}]),
+        warnings.catch_warnings(),
+        np.errstate(all="ignore"),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure = Figure(figsize=size, layout="constrained")
+        axes = figure.subplots()
+        draw(axes)
+        _set_ticks(axes.xaxis, 4)
+        _set_ticks(axes.yaxis, 5)
+        figure.savefig(text, format="svg", metadata=_NO_METADATA)
+    drawn = text.getvalue()
+    drawn = drawn[drawn.index("<svg") + len("<svg") :]
+    # Its style sheet would act on the whole page, and its groups' ids repeat in every chart.
+    drawn = re.sub(r"<style.*?</style>", "", drawn, count=1, flags=re.DOTALL)
+    drawn = re.sub(r'<g id="[^"]*"', "<g", drawn)
+    drawn = re.sub(r'(<text style="[^"]*?)font(?:-family)?: [^;"]*', r"\1font-size: 11px", drawn)
+    label = html.escape(legible(title))
+    return f'<svg role="img" aria-label="{label}" {_FONTS} stroke-linejoin="round"' + drawn
+
+
+def axis_label(text: str, unit: str | None = None) -> str:
+    return shortened(legible(text), _MOST_LABEL) + (f" ({unit})" if unit else "")
+
+
+def drawable(values: Array, log: bool = False) -> Array:
+    """NaN leaves a gap."""
+    return np.where((np.abs(values) < _LARGEST) & ((values > _SMALLEST) | (not log)), values, np.nan)
+
+
+def suits_log(values: Array) -> bool:
+    """Whether a linear axis would press most of them against zero."""
+    shown = drawable(values)
+    positive = shown[shown > _SMALLEST]
+    if not len(positive) or (shown < 0).any():
+        return False
+    most = positive.max()
+    return bool(most > 1000 * positive.min() and (most < 0.01 or np.median(positive) < most / 100))
+
+
+def line(axes: Axes, x: Array, y: Array, key: Key, marked: bool = False) -> None:
+    dashes = (0, key.dashes) if key.dashes else "-"
+    axes.plot(x, y, color=key.colour, linestyle=dashes, marker="o" if marked else "", markersize=3.5)
+
+
+def band(axes: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
+    """Drawn last: an open end runs to the edge of the axes as they then are."""
+    bottom, top = axes.set_ylim(axes.get_ylim())
+    ends = np.clip(low, bottom, top), np.clip(high, bottom, top)
+    if len(x) == 1:
+        axes.vlines(x, *ends, color=colour, alpha=BAND_OPACITY, linewidth=8)
+    else:
+        axes.fill_between(x, *ends, color=colour, alpha=BAND_OPACITY, linewidth=0)
+
+
+def tick_text(value: float, _: object = None) -> str:
+    if value == 0 or 1e-3 <= abs(value) < 1e7:
+        return f"{value + 0.0:,.14g}"
+    digits, _, power = f"{value:.12e}".partition("e")
+    return f"{digits.rstrip('0').rstrip('.')}e{int(power)}"
+
+
+def _set_ticks(axis: Axis, most: int) -> None:
+    axis.set_minor_locator(ticker.NullLocator())
+    if isinstance(axis.get_major_locator(), ticker.FixedLocator):
+        return
+    low, high = axis.get_view_interval()
+    decades = math.log10(high) - math.log10(low) if axis.get_scale() == "log" else 0.0
+    if decades < 1:
+        narrow = high - low < 1e-3 * abs(high)  # then the labels are long
+        locator = ticker.MaxNLocator(3 if narrow else most + 1, steps=[1, 2, 5, 10])
+        ticks = np.asarray(locator.tick_values(low, high))
+        ticks[np.abs(ticks) < 1e-9 * (high - low)] = 0.0
+    else:
+        step = math.ceil(decades / (most + 1))
+        powers = np.arange(math.floor(math.log10(low) / step) * step, math.log10(high) + 1, step)
+        between = [1, 2, 5] if decades < 1.8 else [1, 3] if decades < 2.8 else [1]
+        ticks = np.outer(10.0**powers, between).ravel()
+    ticks = ticks[(low <= ticks) & (ticks <= high)]
+    axis.set_major_locator(ticker.FixedLocator(ticks.tolist()))
+    axis.set_major_formatter(ticker.FuncFormatter(tick_text))

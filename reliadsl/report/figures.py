@@ -1,0 +1,82 @@
+"""Reading single figures out of a result."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from reliadsl.exact.solution import Array
+from reliadsl.results import Result
+from reliadsl.table import _cells
+
+_YEAR = 8760.0
+
+
+class Figure(NamedTuple):
+    """A number, a curve or a table, with the ends of its interval in the same shape."""
+
+    value: Any
+    low: Any
+    high: Any
+
+    def part(self, key: str | int) -> "Figure":
+        return Figure(*(None if whole is None else whole[key] for whole in self))
+
+    def last(self) -> "Figure":
+        return self.part(-1) if isinstance(self.value, np.ndarray) else self
+
+    def size(self) -> float:
+        """For ranking, at the end of a curve. What has no value counts as nothing."""
+        value = self.last().value
+        return float(value) if value is not None and np.isfinite(value) else 0.0
+
+    def texts(self, result: Result) -> tuple[str, str]:
+        """The value and its interval, as `run` prints them."""
+        value, _, interval = _cells(*self, result)
+        return value, interval
+
+
+def whole(result: Result) -> Figure:
+    return Figure(result.value, result.low, result.high)
+
+
+def ranked(figure: Figure) -> list[tuple[str, Figure]]:
+    """The rows of a table, largest first. Those of `importance` go by Fussell-Vesely."""
+    rows = [(key, figure.part(key)) for key in figure.value]
+    return sorted(rows, key=lambda row: -leading(row[1]).size())
+
+
+def leading(row: Figure) -> Figure:
+    return row.part("fussell_vesely") if isinstance(row.value, Mapping) else row
+
+
+def interval_title(result: Result) -> str:
+    """Only `credible` has notes without being a search."""
+    credible = "draws" in result.details and result.notes and not result.over
+    return "90% credible interval" if credible else "95% interval"
+
+
+def abscissa(result: Result) -> tuple[str, Array, str | None]:
+    """What a curve or a sweep runs over, its points and their unit."""
+    if result.times is None:
+        return result.over or "", result.at, result.at_unit
+    end = result.times[-1]
+    if end >= _YEAR and end % (_YEAR / 2) == 0:
+        return "Time", result.times / _YEAR, "y"
+    return "Time", result.times, "h"
+
+
+def with_unit(text: str, unit: str | None) -> str:
+    return f"{text}\N{NO-BREAK SPACE}{unit}" if unit and text != "none" else text
+
+
+def titled(title: str, unit: str | None) -> str:
+    return f"{title} ({unit})" if unit else title
+
+
+def at_the_end(result: Result) -> str:
+    """Where the figures of a table are taken, if it runs over time."""
+    if result.times is None:
+        return ""
+    _, points, unit = abscissa(result)
+    return f"at {with_unit(f'{points[-1]:.10g}', unit)}"

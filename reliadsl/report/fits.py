@@ -1,0 +1,90 @@
+"""A card for each fit, and for the rows of each data block."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from reliadsl.estimation.outcome import Outcome
+from reliadsl.fit_table import _cells, _statistics
+from reliadsl.records.spells import Spells
+from reliadsl.report import fit_charts
+from reliadsl.report.blocks import Card, Table
+from reliadsl.report.figures import titled
+from reliadsl.report.positions import positions
+from reliadsl.report.text import counted
+from reliadsl.results import Fit, Results
+from reliadsl_compiler import fits
+
+MOST_FITS = 30
+_METHODS = {
+    "mle": "maximum likelihood",
+    "ranks": "rank regression",
+    "bayes": "posterior sampling",
+    "discrete": "maximum likelihood on whole numbers",
+}
+_ROWS = {
+    "unmatched": "matched by no mode",
+    "outside": "outside the observed period",
+    "zero_count": "with a count of zero",
+    "notes": "notes",
+    "empty": "empty, and not counted as read",
+    "title": "above the header, and not counted as read",
+}
+
+
+def fit_cards(results: Results) -> dict[str, Card]:
+    return {key: _card(f"fit-{place}", key, fit) for place, (key, fit) in enumerate(results.fits.items(), 1)}
+
+
+def estimates(results: Results) -> Table | None:
+    """Every parameter, for the head of the page."""
+    rows = [
+        [titled(f"{key} {name}", each.unit), *_cells(each)]
+        for key, fit in results.fits.items()
+        for name, each in fit.parameters.items()
+    ]
+    return _estimates_table(rows, "") if rows else None
+
+
+def add_plots(card: Card, fit: fits.Fit, spells: Spells, outcome: Outcome) -> None:
+    if "tail_size" in outcome.statistics:
+        card.charts.append(fit_charts.tail_plot(fit, spells, outcome))
+        return
+    found = positions(fit, spells, outcome.estimated)
+    paper = fit_charts.probability_plot(fit, outcome, found)
+    if not paper:
+        card.notes.append("There is no probability plot, as the data give no point to place on one.")
+    if found.left_out:
+        card.notes.append(
+            f"The plots leave out {counted(found.left_out, 'failure')} at a virtual age that the data "
+            "do not fix. The fit used them all."
+        )
+    card.charts += filter(None, [paper, fit_charts.hazard_plot(fit, outcome, found)])
+    card.charts += fit_charts.posterior_plots(fit, outcome)
+
+
+def data_card(name: str, tally: Mapping[str, Any], file: str) -> Card:
+    rows = [[_ROWS.get(key, key), f"{count:,}"] for key, count in tally.items() if isinstance(count, int)]
+    tables = [Table(["Rows", "Number"], rows, (1,))]
+    if modes := tally.get("by_mode"):
+        tables.append(Table(["Mode", "Rows"], [[mode, f"{count:,}"] for mode, count in modes.items()], (1,)))
+    return Card(f"data-{name}", name, lead=file, tables=tables)
+
+
+def _estimates_table(rows: list[list[str]], caption: str) -> Table:
+    width = 3 if any(interval for _, _, interval in rows) else 2
+    header = ["Parameter", "Estimate", "95% interval"]
+    return Table(header[:width], [row[:width] for row in rows], (1, 2), caption=caption)
+
+
+def _card(anchor: str, key: str, fit: Fit) -> Card:
+    rows = [[titled(name, each.unit), *_cells(each)] for name, each in fit.parameters.items()]
+    caption = f"Kind of interval: {fit.interval}." if fit.interval else ""
+    return Card(
+        anchor,
+        key,
+        lead=f"`{fit.law}` by {_METHODS[fit.method]}, from {counted(fit.failures, 'time')} not censored.",
+        warnings=fit.warnings,
+        tables=[_estimates_table(rows, caption)],
+        notes=list(_statistics({"log_likelihood": fit.log_likelihood, **fit.statistics})),
+        wide=True,
+    )

@@ -1,0 +1,145 @@
+"""Putting the page together."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from reliadsl.report import fits, summary
+from reliadsl.report.blocks import Card, Section
+from reliadsl.report.cards import Cards
+from reliadsl.report.inputs import Input, without_paths
+from reliadsl.report.text import legible
+from reliadsl.results import Results
+from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.model import Model
+
+if TYPE_CHECKING:
+    from reliadsl.report.study import Study
+
+MOST_WARNINGS = 20
+
+
+@dataclass(frozen=True)
+class _Diagram:
+    title: str
+    svg: str = ""
+    width: str = ""  # in points
+    note: str = ""
+
+
+def page(study: "Study") -> str:
+    model, results, request = study.model, study.results, study.request
+    cards, fit_cards = Cards(results, model), fits.fit_cards(results)
+    for place, (key, card) in enumerate(fit_cards.items()):
+        assert study.estimation
+        if place < fits.MOST_FITS:
+            fits.add_plots(
+                card, model.fits[key], study.estimation.spells[key], study.estimation.outcomes[key]
+            )
+        else:
+            card.notes.append(f"Only the first {fits.MOST_FITS} fits are plotted.")
+    data = [fits.data_card(name, tally, str(model.data[name].path)) for name, tally in results.data.items()]
+    warnings = _warnings([*request.warnings, *results.warnings])
+    warnings += [f"`{key}`: {warning}" for key, fit in results.fits.items() for warning in fit.warnings]
+    return _render(
+        "page.html",
+        request.inputs,
+        **_head(results, model, cards),
+        file=request.inputs[0].name,
+        top=model.top and getattr(model.nodes[model.top], "label", None),
+        overrides=request.overrides,
+        estimates=fits.estimates(results),
+        warnings=warnings,
+        pictures=list(_diagrams(model)),
+        sections=_sections(cards, list(fit_cards.values()), data),
+        settings=list(_settings(study)),
+        digests=study.digests,
+    )
+
+
+def fragment(results: Results) -> str:
+    """For a notebook. Results hold neither the model nor the data, so there are no diagrams or fit plots."""
+    cards = Cards(results, None)
+    data = [fits.data_card(name, tally, "") for name, tally in results.data.items()]
+    return _render(
+        "notebook.html",
+        (),
+        **_head(results, None, cards),
+        warnings=_warnings(results.warnings),
+        sections=_sections(cards, list(fits.fit_cards(results).values()), data),
+        seed=results.seed,
+        simulated=any(result.method != "exact" for result in results.values()),
+    )
+
+
+def _head(results: Results, model: Model | None, cards: Cards) -> dict[str, Any]:
+    lines = summary.lines_of(results, model, cards.anchors)
+    targets = summary.targets_of(results, model, lines)
+    return {"targets": targets, "lines": list(lines.values()), "notes": summary.notes_of(results)}
+
+
+def _sections(cards: Cards, fit_cards: Sequence[Card], data: Sequence[Card]) -> list[Section]:
+    sections = [*cards.sections, Section("Fits", fit_cards), Section("Data", data)]
+    return [section for section in sections if section.cards]
+
+
+def _warnings(diagnostics: Sequence[Diagnostic]) -> list[str]:
+    texts = []
+    for found in diagnostics[:MOST_WARNINGS]:
+        place = ", ".join(filter(None, [found.file, found.line and f"line {found.line}"]))
+        texts.append(found.message + (f" ({place})" if place else ""))
+    if rest := len(diagnostics[MOST_WARNINGS:]):
+        texts.append(f"there are {rest:,} more, which `reliadsl check` lists")
+    return texts
+
+
+def _diagrams(model: Model) -> Iterator[_Diagram]:
+    from reliadsl.diagrams.drawing import pictures
+
+    drawn = pictures(model)
+    if model.top and not any(picture.subject == model.top for picture in drawn):
+        note = "It is too large to draw here. `reliadsl diagram --of NAME` draws a part of it."
+        yield _Diagram(f"Fault tree of {model.top}", note=note)
+    for picture in drawn:
+        svg = picture.svg()
+        width = re.search(r'width="([\d.]+)pt"', svg)
+        assert width
+        yield _Diagram(picture.title, svg, width[1])
+
+
+def _settings(study: "Study") -> Iterator[tuple[str, str]]:
+    """All that decides the figures, so not the number of threads."""
+    options = study.request.options
+    yield "Version", f"reliadsl {version('reliadsl')}"
+    yield "Seed", str(options.seed)
+    yield "Method", options.method
+    if options.runs:
+        yield "Runs", f"{options.runs:,}"
+    if options.precision:
+        yield "Precision", f"{100 * options.precision:g}%"
+    yield from (("Param set", text) for text in study.request.overrides)
+    yield from (("Query added", text) for text in study.request.queries)
+
+
+def _render(template: str, inputs: Sequence[Input], **context: Any) -> str:
+    def prose(message: str) -> Markup:
+        """Messages quote names in backticks."""
+        escaped = str(escape(legible(without_paths(message, inputs))))
+        return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escaped))
+
+    environment = Environment(
+        loader=PackageLoader("reliadsl.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        finalize=lambda item: legible(item) if type(item) is str else item,
+    )
+    environment.filters["prose"] = prose
+    return environment.get_template(template).render(context).lstrip()

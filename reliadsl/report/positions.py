@@ -1,0 +1,119 @@
+"""Where the data stand on a probability plot, allowing for censoring, counts, intervals and ageing."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliadsl.estimation.likelihood.runs import ages_of, between, rule_of, runs_of
+from reliadsl.estimation.tails.positions import cumulative_shares, median_ranks
+from reliadsl.estimation.tails.times import Times, sums_by, times_from_new
+from reliadsl.exact import law_arrays
+from reliadsl.exact.solution import Array
+from reliadsl.records.spells import Spells
+from reliadsl_compiler.fits import Estimated, Fit
+from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, LOW
+from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES
+
+MOST_POINTS = 400
+_MOST_EDGES = 200
+_MOST_STEPS = 3000
+
+
+@dataclass(frozen=True)
+class Positions:
+    """In rising order."""
+
+    x: Array  # hours from new; under ageing, the hazard that the fit gives each run up to its failure
+    hazard: Array  # -log(1 - F), as the data alone give it
+    aged: bool
+    grouped: bool
+    oldest: float  # the greatest virtual age in the data
+    left_out: int = 0  # failures at a virtual age that the data do not fix
+
+
+def positions(fit: Fit, spells: Spells, estimated: Estimated) -> Positions:
+    if fit.method == "ranks":  # the very points through which it drew its line
+        times = times_from_new(fit, spells, "", "")
+        grouped = bool((times.upper > times.hours).any())
+        points = cumulative_shares(times, spells.file, fit.span) if grouped else median_ranks(times)
+        return Positions(points.hours, points.hazard, False, grouped, float(times.upper.max()))
+    if LAWS[fit.family].memoryless:
+        fit = replace(fit, rule="perfect")
+    rows, rule = runs_of(fit, spells), rule_of(fit)
+    known = _age_is_known(rows, rule)
+    left_out = int(rows[~known & np.isfinite(rows[:, HIGH]), COUNT].sum())
+    rows = rows[known]
+    ages = ages_of(rows, rule, estimated.rule_argument)
+    failed = np.isfinite(rows[:, HIGH])
+    low, high = rows[:, LOW], np.where(failed, rows[:, HIGH], rows[:, LOW])
+    oldest, grouped = float((ages + high).max(initial=0.0)), bool(between(rows).any())
+    if aged := bool(ages.any()):
+        # Cox-Snell residuals: if the fit is right, they are a censored sample of a unit exponential.
+        spent = np.where(ages > 0, law_arrays.hazard(estimated.law, ages), 0.0)
+        with np.errstate(invalid="ignore"):
+            low, high = (
+                np.nan_to_num(law_arrays.hazard(estimated.law, ages + end) - spent, nan=0.0)
+                for end in (low, high)
+            )
+    if not failed.any():
+        return Positions(np.empty(0), np.empty(0), aged, grouped, oldest, left_out)
+    times = Times(low, high, rows[:, COUNT], failed, np.arange(len(rows)))
+    x, hazard = turnbull(times) if grouped else median_ranks(times)[:2]
+    return Positions(x, hazard, aged, grouped, oldest, left_out)
+
+
+def survivors(times: Times) -> tuple[Array, Array]:
+    """Each distinct time of failure, and the Kaplan-Meier chance of lasting at least so long."""
+    hours, index = np.unique(times.hours, return_inverse=True)
+    failures = sums_by(index, times.count * times.failed)
+    at_risk = np.cumsum(sums_by(index, times.count)[::-1])[::-1]
+    lasting = np.cumprod(np.append(1.0, 1 - failures / at_risk))[:-1]
+    return hours[failures > 0], lasting[failures > 0]
+
+
+def turnbull(times: Times) -> tuple[Array, Array]:
+    """The nonparametric maximum of the likelihood of any intervals, by EM, at their upper edges.
+
+    Where the edges are many, each interval is widened to the nearest of a few.
+    """
+    edges = np.unique(times.upper[times.failed])
+    edges = edges[np.unique(np.linspace(0, len(edges) - 1, _MOST_EDGES).round().astype(np.intp))]
+    # Cell j ends at edge j, and one more holds what outlasts them all.
+    cells = len(edges) + 1
+    last = np.where(times.failed, np.searchsorted(edges, times.upper), cells - 1)
+    first = np.minimum(np.searchsorted(edges, times.hours, side="right"), last)
+    spans, index = np.unique(first * cells + last, return_inverse=True)
+    (first, last), weight = np.divmod(spans, cells), sums_by(index, times.count) / times.count.sum()
+    # Only a cell in which one interval starts and one ends can hold mass.
+    mass = np.zeros(cells)
+    mass[np.intersect1d(first, last)] = 1.0
+    for _ in range(_MOST_STEPS):
+        running = np.append(0.0, np.cumsum(mass))
+        pull = weight / (running[last + 1] - running[first])
+        change = np.bincount(first, pull, cells + 1) - np.bincount(last + 1, pull, cells + 1)
+        mass, before = mass * np.cumsum(change)[:cells], mass
+        if np.abs(mass - before).max() < 1e-10:
+            break
+    gone, left = np.cumsum(mass)[:-1], np.cumsum(mass[::-1])[::-1][1:]
+    least = 0.01 / times.count.sum()  # EM only approaches a mass of zero
+    kept = (mass[:-1] > least) & (left > least)
+    return edges[kept], np.log1p(gone[kept] / left[kept])
+
+
+def spaced(count: int) -> NDArray[np.intp]:
+    """Which of so many ordered points to draw: all at both ends, and fewer in the crowded middle."""
+    if count <= MOST_POINTS:
+        return np.arange(count)
+    half = np.geomspace(1, count / 2, MOST_POINTS // 2).astype(np.intp)
+    return np.unique(np.concatenate([half - 1, count - half]))
+
+
+def _age_is_known(rows: Array, rule: str) -> NDArray[np.bool_]:
+    """A coin, or a failure somewhere in an interval, leaves the age open until the unit is new again."""
+    fresh = rows[:, FRESH] == 1
+    if rule in RANDOM_RULES:
+        return fresh
+    vague = between(rows)
+    earlier = np.cumsum(vague) - vague
+    return np.asarray(earlier == np.maximum.accumulate(np.where(fresh, earlier, 0)))

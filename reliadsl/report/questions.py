@@ -1,0 +1,82 @@
+"""What the model says about a query, beyond its result."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from reliadsl_compiler.loading import format_of
+from reliadsl_compiler.model import Model
+from reliadsl_compiler.queries import MEASURES, Formula, Measure, Reference, leaves
+from reliadsl_compiler.syntax.layout import split_lines
+from reliadsl_compiler.syntax.tokens import tokenize
+
+_MORE_IS_BETTER = (
+    "reliability",
+    "availability",
+    "mean_availability",
+    "steady_availability",
+    "mttf",
+    "b_life",
+)
+
+
+def wordings(model: Model) -> dict[str, str]:
+    """What follows the `=` of each query, on one line and without comments."""
+    names = {(query.span.source, query.span.start): name for name, query in model.queries.items()}
+    found = {}
+    for source in {source for source, _ in names if format_of(source) == ".rel"}:
+        for line in split_lines(list(tokenize(source))):
+            tokens, texts = line.tokens, [token.text for token in line.tokens]
+            for token in tokens[:2]:
+                if name := names.get((source, token.span.start)):
+                    pairs = pairwise(tokens[texts.index("=") :])
+                    found[name] = "".join(
+                        " " * (a.span.end < b.span.start) + b.text for a, b in pairs
+                    ).strip()
+    return found
+
+
+def resolved(model: Model, formula: Formula) -> Formula:
+    """Past the queries that are only another name for it."""
+    while isinstance(formula, Reference) and not model.queries[formula.query].search:
+        formula = model.queries[formula.query].formula
+    return formula
+
+
+def measure_of(model: Model, name: str) -> str | None:
+    """The measure that a query is, with nothing done to it."""
+    formula = resolved(model, model.queries[name].formula)
+    return formula.name if isinstance(formula, Measure) else None
+
+
+def keyed_by(model: Model, name: str) -> str | None:
+    measure = measure_of(model, name)
+    return MEASURES[measure].keyed_by if measure in MEASURES else None
+
+
+def goals(model: Model, sweep: str) -> tuple[str, ...]:
+    """Which end of a sweep is the good one. Of a formula that cannot be told, so both are of interest."""
+    if (measure := measure_of(model, sweep)) is None:
+        return "minimize", "maximize"
+    return ("maximize",) if measure in _MORE_IS_BETTER else ("minimize",)
+
+
+def optima_of(model: Model, sweep: str) -> Iterator[str]:
+    """The searches for the best of the same objective, over the same param."""
+    swept = model.queries[sweep]
+    for name, query in model.queries.items():
+        if (
+            swept.search
+            and query.search
+            and query.search.goal != "sweep"
+            and query.search.param == swept.search.param
+            and resolved(model, query.formula) == resolved(model, swept.formula)
+        ):
+            yield name
+
+
+def mentioned(model: Model, condition: str) -> list[str]:
+    """The queries that a target names."""
+    line = next(line for line in model.requirements if line.span.text == condition)
+    sides = [side for comparison in line.comparisons for side in (comparison.left, comparison.right)]
+    found = (leaf.query for side in sides for leaf in leaves(side) if isinstance(leaf, Reference))
+    return list(dict.fromkeys(found))

@@ -1,0 +1,92 @@
+"""The head of the page: each target's verdict, and a line for each query."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliadsl.report import questions
+from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
+from reliadsl.report.text import counted
+from reliadsl.results import Result, Results
+from reliadsl.table import _best
+from reliadsl_compiler.diagnostics import listed
+from reliadsl_compiler.model import Model
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    result: Result
+    question: str  # as the model words it
+    value: str
+    interval: str
+    where: str  # which point or row the value is, if there are several
+    anchor: str | None  # of the card that shows the rest
+
+    @property
+    def method(self) -> str:
+        runs, draws = self.result.runs, self.result.details.get("draws")
+        parts = [counted(runs, "history", "histories")] if runs else []
+        parts += [counted(draws, "posterior draw")] if draws else []
+        return ", ".join(parts) or self.result.method
+
+
+@dataclass(frozen=True)
+class Target:
+    condition: str
+    status: str
+    lines: list[Line]  # of the queries that it names
+
+
+def lines_of(results: Results, model: Model | None, anchors: Mapping[str, str]) -> dict[str, Line]:
+    wordings = questions.wordings(model) if model else {}
+    return {
+        name: Line(name, result, wordings.get(name, ""), *_gist(result), anchors.get(name))
+        for name, result in results.items()
+    }
+
+
+def targets_of(results: Results, model: Model | None, lines: Mapping[str, Line]) -> list[Target]:
+    targets = []
+    for target in results.requirements:
+        named = [lines[name] for name in questions.mentioned(model, target.condition)] if model else []
+        single = [line for line in named if isinstance(line.result.value, float | None)]
+        targets.append(Target(target.condition, target.status, single))
+    return targets
+
+
+def notes_of(results: Results) -> list[str]:
+    simulated = defaultdict(list)
+    for name, result in results.items():
+        if result.why_simulated:
+            simulated[result.why_simulated].append(name)
+    notes = [f"Why {listed(names, 'and')} had to be simulated: {why}." for why, names in simulated.items()]
+    if results and any(fit.method != "bayes" for fit in results.fits.values()):
+        notes.append("These results take an estimate as if it were sure, unless it is `using bayes`.")
+    return notes
+
+
+def _gist(result: Result) -> tuple[str, str, str]:
+    figure, where = whole(result), [at_the_end(result)]
+    if isinstance(result.value, str):
+        return result.value, "", ""
+    if isinstance(result.at, np.ndarray):
+        return counted(len(result.at), "point"), "", f"over {result.over}"
+    if isinstance(result.value, Mapping):
+        if not result.value:
+            return "none", "", ""
+        key, row = ranked(figure)[0]
+        figure, of = leading(row), f"of {len(result.value):,}"
+        kind = "largest Fussell-Vesely" if isinstance(row.value, Mapping) else "largest"
+        where.insert(0, f"for {key}, the {kind} {of}" if figure.size() else f"for {key}, the first {of}")
+    elif isinstance(result.at, float):
+        _, at, unit, span = _best(result)
+        where = [f"at {result.over} = {with_unit(at, unit)}"]
+        where += [f"not told apart from {with_unit(span, unit)}"] if span else []
+        where += ["an end of the range"] if result.at_bound else []
+    value, interval = figure.last().texts(result)
+    value = result.details.get("count", value) if len(result.details.get("count", "")) < 30 else value
+    interval = interval and f"{interval_title(result)} {interval}"
+    return with_unit(value, result.unit), interval, ", ".join(filter(None, where))
