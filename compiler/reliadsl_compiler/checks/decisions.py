@@ -1,6 +1,7 @@
 """A component with `review` and `action`: a Markov decision process."""
 
 import math
+from functools import cache
 
 from reliadsl_compiler.checks.branches import check_branches
 from reliadsl_compiler.checks.scope import Scope
@@ -48,9 +49,15 @@ def _choices(
     placed = Values(values.scope, values.params)
     placed.local = values.local | {"from", "to"}
 
-    def cost_of(source: str, target: str) -> float | None:
-        placed.params |= {"from": Quantity(positions[source]), "to": Quantity(positions[target])}
+    mentioned = set(tree.names_in(cost.value)) if cost and cost.value else set()
+
+    @cache
+    def cost_at(source: int, target: int) -> float | None:
+        placed.params |= {"from": Quantity(source), "to": Quantity(target)}
         return placed.number(cost.value, COST) if cost and cost.value else 0.0
+
+    def cost_of(source: str, target: str) -> float | None:
+        return cost_at(positions[source] * ("from" in mentioned), positions[target] * ("to" in mentioned))
 
     seen: dict[str, tree.Move] = {}
     choices: list[Choice | None] = []

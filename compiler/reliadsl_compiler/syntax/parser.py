@@ -78,14 +78,16 @@ def _parse_line(line: Line, start: str, report: Report) -> tree.Statement:
     parser, terminals = _grammar()
     line.tokens = tokens = _with_units(line.tokens)
     state = parser.parse_interactive(start=start)
-    position = 0
+    feed, position = state.parser_state.feed_token, 0
     try:
         for position, token in enumerate(tokens):
             kind = terminals.get(token.text, token.kind) if token.kind in (NAME, MARK) else token.kind
-            is_source = position == 0 and line.opens == words.TRANSITION
-            if token.kind == NAME and (is_source or kind not in state.choices()) and token.text != "after":
-                kind = NAME
-            state.feed_token(lark.Token(kind, token))
+            if token.kind == NAME and kind != NAME and token.text != "after":
+                is_source = position == 0 and line.opens == words.TRANSITION
+                kind = NAME if is_source or kind not in state.choices() else kind
+            fed = lark.Token(kind, "")
+            fed.value = token  # given to the constructor, it would be turned into text
+            feed(fed)
         position = len(tokens)
         statement: tree.Statement = state.feed_token(lark.Token(mistakes.END, ""))
     except lark.UnexpectedToken:
