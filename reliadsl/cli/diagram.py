@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reliadsl.cli import messages
+from reliadsl.cli import messages, running
+from reliadsl.cli.running import ModelFile, Overrides
+from reliadsl.report.inputs import inputs_of
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.files import read_source, write_atomically
+from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ class Format(StrEnum):
 
 
 def diagram(
-    file: Annotated[str, typer.Argument(metavar="MODEL", help="A .rel, Galileo .dft or Open-PSA .xml file.")],
+    file: ModelFile,
     output: Annotated[
         str,
         typer.Option(
@@ -56,9 +58,7 @@ def diagram(
     form: Annotated[
         Format | None, typer.Option("--format", help="Of a folder's files. Default: svg.")
     ] = None,
-    overrides: Annotated[
-        list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a param.")
-    ] = None,
+    overrides: Overrides = None,
 ) -> None:
     """Draw a fault tree, a state diagram or a block diagram."""
     from reliadsl.diagrams.picture import format_of
@@ -74,26 +74,23 @@ def diagram(
         model, warnings = load_model(source, overrides or ())
         messages.show(warnings)
         request = Request(source, overrides or (), model, of, kind.value if kind else None, depth, at)
-        if is_folder:
-            found = request.every()
-            files = dict(zip((target / f"{name}.{suffix}" for name in _names(found)), found, strict=True))
-        else:
-            files = {target: request.one()}
-        contents = {path: picture.render(suffix) for path, picture in files.items()}
-        inputs = [file, *(data.path for data in model.data.values())]
+        inputs = inputs_of(source, model)
+        if not is_folder:
+            running.check_output(output, inputs)
+            running.write_output(output, request.one().render(suffix))
+            return
+        found = request.every()
+        contents = [picture.render(suffix) for picture in found]
         try:
-            if any(
-                path.exists() and os.path.exists(i) and path.samefile(i) for path in files for i in inputs
-            ):
-                raise refusal(output, "the output would overwrite an input", "choose another name")
-            if is_folder:
-                target.mkdir(parents=True, exist_ok=True)
-            for path, content in contents.items():
-                write_atomically(path, content)
-                if is_folder:
-                    print(path)
+            target.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise refusal(output, f"cannot write there: {error.strerror}") from None
+            raise refusal(output, f"cannot make the folder: {error.strerror}") from None
+        paths = [str(target / f"{name}.{suffix}") for name in _names(found)]
+        for path in paths:
+            running.check_output(path, inputs)
+        for path, content in zip(paths, contents, strict=True):
+            running.write_output(path, content)
+            print(path)
 
 
 def _names(pictures: "Sequence[Picture]") -> Iterator[str]:

@@ -77,7 +77,7 @@ def check_output(name: str, inputs: Sequence[Input]) -> None:
         tempfile.NamedTemporaryFile(prefix=f".{target.name}.", suffix="0" * 24, dir=target.parent).close()
 
 
-def write_output(name: str, text: str) -> None:
+def write_output(name: str, text: str | bytes) -> None:
     with _writing(name) as target:
         write_atomically(target, text)
 

@@ -24,7 +24,7 @@ from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit
 from reliadsl_compiler.structure import Structure
 
 LEAST_RUN = 5  # fewer like units are drawn one by one, as redundancy is what the diagram is for
-_WIDTH = 132
+_WIDTH = 138
 _WIRE, _GAP, _INSET = 18, 12, 10
 _FRAME = Pen("#8a97a6", 0.8)
 
@@ -75,7 +75,7 @@ def block_scene(outline: Outline, figures: Figures | None) -> Scene:
     root = outline.roots[0]
     parts = _parts(outline, figures)
     whole = parts[root]
-    scene = Scene(f"Block diagram of {named(root.name, getattr(root.node, 'label', None))}")
+    scene = Scene(f"Block diagram: {named(root.name, getattr(root.node, 'label', None))}")
     waiting = [whole]
     while waiting:
         part = waiting.pop()
@@ -188,11 +188,13 @@ def _draw_group(scene: Scene, group: _Part) -> None:
     top = group.top + above
     for part in group.parts:
         part.left, part.top = (fork + join - part.width) / 2, top
-        _wire(scene, (left, y), (fork, y), (fork, top + part.axis), (part.left, top + part.axis))
-        _wire(
-            scene, (part.left + part.width, top + part.axis), (join, top + part.axis), (join, y), (right, y)
-        )
+        _wire(scene, (fork, top + part.axis), (part.left, top + part.axis))
+        _wire(scene, (part.left + part.width, top + part.axis), (join, top + part.axis))
         top += part.height + _GAP
+    first, last = (part.top + part.axis for part in (group.parts[0], group.parts[-1]))
+    for rail, end in ((fork, left), (join, right)):
+        _wire(scene, (rail, first), (rail, last))
+        _wire(scene, (rail, y), (end, y))
     if voter := group.voter:
         middle = right - side - group.radius
         scene.shapes.append(Shape(circle(middle, y, group.radius), WHITE, Pen(width=1.3), "symbol voter"))

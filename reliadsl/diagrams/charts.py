@@ -1,12 +1,11 @@
-"""Laying out a state diagram. Graphviz is given only sizes, so that no installed font can move anything."""
+"""Laying out a state diagram.
 
-import json
+The failure modes form a ladder: the state that they leave on the left, the modes on the right, and a
+straight rung for each arrow. Graphviz places the ladder, as one node, among the other states.
+"""
+
 import math
-from typing import Any
 
-import graphviz
-
-from reliadsl.diagrams.engine import run_graphviz
 from reliadsl.diagrams.lettering import (
     GREY,
     PLAIN,
@@ -18,6 +17,7 @@ from reliadsl.diagrams.lettering import (
     size_of,
     wrapped,
 )
+from reliadsl.diagrams.routing import End, Size, Wish, route
 from reliadsl.diagrams.scene import (
     BLUE,
     PADDING,
@@ -27,6 +27,7 @@ from reliadsl.diagrams.scene import (
     WHITE,
     Box,
     Link,
+    Path,
     Pen,
     Point,
     Scene,
@@ -35,7 +36,7 @@ from reliadsl.diagrams.scene import (
 )
 from reliadsl.diagrams.states import Arrow, Chart, Place
 
-# By kind: the pen, the fill and the word. Each differs in corners, line and shade, not in hue alone.
+# By kind: the pen, the fill and the word. They differ in corners, line and shade, not in hue alone.
 _LOOKS = {
     "up": (Pen(width=1.2), WHITE, "up"),
     "down": (Pen(RED, 2.4), "#efc3bd", "down"),
@@ -43,94 +44,162 @@ _LOOKS = {
     "any": (Pen("#8a8a8a", 0.7), WHITE, ""),
 }
 _PENS = {"own": PEN, "planned": Pen(BLUE, 1.1, dashed=True), "trigger": Pen(RED, 1.1, dashed=True)}
-_TEXT_WIDTH, _ROWS_WIDTH = 130, 210
-_FORK = 7
+_TEXT_WIDTH, _ROWS_WIDTH = 130, 230
+_FORK = 7  # across the dot at which a transition branches
+_CLEARANCE = 14  # around the rungs of one mode
+_START = "the start"  # no state can have this name
 
 
 def chart_scene(chart: Chart, title: str) -> Scene:
-    places = {name: _place_lines(place) for name, place in chart.places.items()}
-    sizes = {name: _size(lines) for name, lines in places.items()}
-    labels = [_arrow_lines(arrow) for arrow in chart.arrows]
-    middles, routes = _layout(chart, sizes, labels)
-    scene = Scene(title)
-    for name, place in chart.places.items():
-        (x, y), (width, height) = middles[name], sizes[name]
-        frame = (x - width / 2, y - height / 2, width, height)
-        if place.kind == "fork":
-            scene.boxes.append(Box(name, *frame, ()))
-            scene.dot(x, y, radius=_FORK / 2)
-        else:
-            pen, fill, _ = _LOOKS[place.kind]
-            scene.boxes.append(Box(name, *frame, places[name], pen, fill, rounded=place.kind != "down"))
-    for arrow, lines, route in zip(chart.arrows, labels, routes[1:], strict=True):
-        pen = _PENS[arrow.kind]
-        tip, *path = _points(route["pos"])
-        scene.links.append(Link(arrow.source, arrow.target, tuple(path), pen, f"arrow {arrow.kind}"))
-        _finish(scene, path[-1], tip, pen)
-        scene.write(lines, *_points(route["lp"])[0])
-    tip, *path = _points(routes[0]["pos"])
-    scene.shapes.append(Shape(tuple(path), role="start"))
-    scene.dot(*path[0], radius=5)
-    _finish(scene, path[-1], tip, PEN)
-    scene.caption(chart.notes)
-    return scene
-
-
-def _finish(scene: Scene, end: Point, tip: Point, pen: Pen) -> None:
-    scene.shapes.append(Shape(polyline(end, tip), None, Pen(pen.colour, pen.width)))
-    scene.arrowhead(end, tip, pen)
+    return _Layout(chart, title).scene
 
 
 def _place_lines(place: Place) -> list[Line]:
     if place.kind == "fork":
         return []
-    lines = wrapped(place.name, Style(10, colour=GREY) if place.kind == "any" else STRONG, _TEXT_WIDTH)
-    lines += wrapped(place.label or "", PLAIN, _TEXT_WIDTH) + wrapped(
-        _LOOKS[place.kind][2], SMALL, _TEXT_WIDTH
+    word = _LOOKS[place.kind][2]
+    lines = wrapped(
+        place.name, Style(PLAIN.size, colour=GREY) if place.kind == "any" else STRONG, _TEXT_WIDTH
     )
+    lines += wrapped(place.label or "", PLAIN, _TEXT_WIDTH)
+    lines += wrapped("" if word == place.name else word, SMALL, _TEXT_WIDTH)
     for row, stands_out in place.rows:
         lines += wrapped(row, SMALL_STRONG if stands_out else SMALL, _ROWS_WIDTH)
     return lines
 
 
-def _arrow_lines(arrow: Arrow) -> list[Line]:
+def _label(arrow: Arrow) -> list[Line]:
     return wrapped(arrow.heading, SMALL_STRONG, _ROWS_WIDTH) + wrapped(arrow.rows, SMALL, _ROWS_WIDTH)
 
 
-def _size(lines: list[Line]) -> tuple[float, float]:
+def _size(lines: list[Line]) -> Size:
+    if not lines:
+        return _FORK, _FORK
     width, height = size_of(lines)
-    return (
-        (max(math.ceil(width) + 4 * PADDING, 76), max(height + 2 * PADDING, 38)) if lines else (_FORK, _FORK)
-    )
+    return max(math.ceil(width) + 4 * PADDING, 76), max(height + 2 * PADDING, 38)
 
 
-def _layout(
-    chart: Chart, sizes: dict[str, tuple[float, float]], labels: list[list[Line]]
-) -> tuple[dict[str, Point], list[dict[str, Any]]]:
-    """The middle of each place, and the routes: that of the starting arrow, then the chart's."""
-    graph = graphviz.Digraph(
-        graph_attr={"rankdir": "LR", "nodesep": "0.3", "ranksep": "0.45"},
-        node_attr={"shape": "box", "fixedsize": "true", "label": ""},
-    )
-    names = {name: f"n{place}" for place, name in enumerate(chart.places)}
-    graph.node("start", shape="circle", width="0.1")
-    for name, (width, height) in sizes.items():
-        kind = chart.places[name].kind
-        looks = {"shape": "circle"} if kind == "fork" else {} if kind == "down" else {"style": "rounded"}
-        graph.node(names[name], width=f"{width / 72:.4f}", height=f"{height / 72:.4f}", **looks)
-    graph.edge("start", "n0", id="0", weight="10")
-    for place, (arrow, lines) in enumerate(zip(chart.arrows, labels, strict=True), 1):
-        width, height = size_of(lines)
-        size = f'WIDTH="{math.ceil(width) + 12}" HEIGHT="{height + 6}"'
-        blank = f'<<TABLE BORDER="0" CELLPADDING="0" CELLSPACING="0"><TR><TD {size}></TD></TR></TABLE>>'
-        graph.edge(names[arrow.source], names[arrow.target], blank, id=str(place))
-    found = json.loads(run_graphviz(graph.source, "dot", "json0"))
-    middles = {node["name"]: _points(node["pos"])[0] for node in found["objects"]}
-    routes = sorted(found["edges"], key=lambda edge: int(edge["id"]))
-    return {name: middles[key] for name, key in names.items()}, routes
+class _Layout:
+    def __init__(self, chart: Chart, title: str) -> None:
+        self._chart, self.scene = chart, Scene(title)
+        self._lines = {name: _place_lines(place) for name, place in chart.places.items()}
+        self._sizes = {name: _size(lines) for name, lines in self._lines.items()}
+        self._boxes: dict[str, Box] = {}
+        self._rungs: list[tuple[Arrow, float]] = []  # each with its height below the ladder's top
+        self._tops: dict[str, float] = {}  # of the modes, likewise
+        self._span = 0.0  # the length of a rung
+        start = Arrow(_START, next(iter(chart.places)), "")
+        curves = [start, *(arrow for arrow in chart.arrows if not self._is_rung(arrow))]
+        nodes = {_START: (8.0, 8.0)} | {name: s for name, s in self._sizes.items() if name not in chart.modes}
+        if chart.hub:
+            nodes[chart.hub] = self._measure_ladder(chart.hub, curves)
+        middles, routes = route(nodes, self._wishes(curves))
+        for name in chart.places:
+            if name not in chart.modes:
+                (x, y), (width, height) = middles[name], nodes[name]
+                self._draw_place(name, x - width / 2, y - height / 2)
+        if chart.hub:
+            self._draw_ladder(self._boxes[chart.hub])
+        self._draw_start(routes[0].path[-1], self._touching(start.target, routes[0].tip))
+        for arrow, found in zip(curves[1:], routes[1:], strict=True):
+            path = (self._touching(arrow.source, found.path[0]), *found.path[1:])
+            self._draw_arrow(arrow, path, self._touching(arrow.target, found.tip), found.label)
+        self.scene.caption(chart.notes)
 
+    def _is_rung(self, arrow: Arrow) -> bool:
+        others = {arrow.source, arrow.target} - {self._chart.hub}
+        return (
+            len(others) < 2
+            and others.issubset(self._chart.modes)
+            and (arrow.source != arrow.target or not others)
+        )
 
-def _points(text: str) -> list[Point]:
-    """Of an edge, the tip of the arrow comes first."""
-    pairs = (word.removeprefix("e,").split(",") for word in text.split())
-    return [(float(x), -float(y)) for x, y in pairs]
+    def _measure_ladder(self, hub: str, curves: list[Arrow]) -> Size:
+        """An arrow from the hub to itself is a rung that turns back."""
+        rungs = [arrow for arrow in self._chart.arrows if self._is_rung(arrow)]
+        width, y = max(self._sizes[mode][0] for mode in self._chart.modes), 0.0
+        for mode in self._chart.modes:
+            top = self._tops[mode] = y
+            for arrow in rungs:
+                if mode in (arrow.source, arrow.target):
+                    y += size_of(_label(arrow))[1] + 10
+                    self._rungs.append((arrow, y))
+            y = max(y + _CLEARANCE, top + self._sizes[mode][1])
+            self._sizes[mode] = width, y - top
+            y += _CLEARANCE
+        for arrow in rungs:
+            if arrow.source == arrow.target:
+                y += size_of(_label(arrow))[1] + 4
+                self._rungs.append((arrow, y))
+                y += 3 * _CLEARANCE
+        visits = sum(hub in (arrow.source, arrow.target) for arrow in curves)
+        height = max(y - _CLEARANCE, self._sizes[hub][1], 16 * (visits + 1))
+        self._sizes[hub] = self._sizes[hub][0], height
+        self._span = math.ceil(max(size_of(_label(arrow))[0] for arrow in rungs)) + 36
+        return self._sizes[hub][0] + self._span + width, height
+
+    def _wishes(self, curves: list[Arrow]) -> list[Wish]:
+        hub = self._chart.hub
+        visitors = [id(arrow) for arrow in curves if hub in (arrow.source, arrow.target)]
+
+        def end(name: str, arrow: Arrow) -> End:
+            if hub and name in self._tops:
+                return End(hub, "e", round(self._tops[name] + self._sizes[name][1] / 2))
+            if name != hub:
+                return End(name)
+            return End(
+                name, "w", round(self._sizes[name][1] * (visitors.index(id(arrow)) + 1) / (len(visitors) + 1))
+            )
+
+        return [Wish(end(a.source, a), end(a.target, a), size_of(_label(a))) for a in curves]
+
+    def _draw_place(self, name: str, left: float, top: float) -> None:
+        kind, frame = self._chart.places[name].kind, (left, top, *self._sizes[name])
+        if kind == "fork":
+            box = Box(name, *frame, (), rounded=True)
+            self.scene.dot(left + _FORK / 2, top + _FORK / 2, radius=_FORK / 2)
+        else:
+            pen, fill, _ = _LOOKS[kind]
+            box = Box(name, *frame, self._lines[name], pen, fill, rounded=kind != "down")
+        self._boxes[name] = box
+        self.scene.boxes.append(box)
+
+    def _draw_ladder(self, hub: Box) -> None:
+        left = hub.left + hub.width
+        right = left + self._span
+        for mode, top in self._tops.items():
+            self._draw_place(mode, right, hub.top + top)
+        for arrow, height in self._rungs:
+            y = hub.top + height
+            label = (left + self._span / 2, y - 3 - size_of(_label(arrow))[1] / 2)
+            if arrow.source == arrow.target:
+                back = y + _CLEARANCE
+                path = polyline((left, y), (right - 18, y), (right - 18, back), (left + 8, back))
+                self._draw_arrow(arrow, path, (left, back), label)
+            elif arrow.source == hub.key:
+                self._draw_arrow(arrow, polyline((left, y), (right - 8, y)), (right - 1, y), label)
+            else:
+                self._draw_arrow(arrow, polyline((right, y), (left + 8, y)), (left, y), label)
+
+    def _draw_arrow(self, arrow: Arrow, path: Path, tip: Point, label: Point) -> None:
+        pen = _PENS[arrow.kind]
+        self.scene.links.append(Link(arrow.source, arrow.target, path, pen, f"arrow {arrow.kind}"))
+        self.scene.shapes.append(Shape(polyline(path[-1], tip), None, Pen(pen.colour, pen.width)))
+        self.scene.arrowhead(path[-1], tip, pen)
+        self.scene.write(_label(arrow), *label)
+
+    def _draw_start(self, before: Point, tip: Point) -> None:
+        scale = 28 / math.dist(before, tip)
+        dot = (tip[0] + scale * (before[0] - tip[0]), tip[1] + scale * (before[1] - tip[1]))
+        self.scene.shapes.append(Shape(polyline(dot, tip), role="start"))
+        self.scene.dot(*dot, radius=4.5)
+        self.scene.arrowhead(dot, tip, PEN)
+
+    def _touching(self, name: str, point: Point) -> Point:
+        """The nearest point of a place's outline. Graphviz ends its lines on the square corners."""
+        box = self._boxes[name]
+        radius = box.radius
+        x = min(max(point[0], box.left + radius), box.left + box.width - radius)
+        y = min(max(point[1], box.top + radius), box.top + box.height - radius)
+        share = radius / (math.dist(point, (x, y)) or math.inf)
+        return x + share * (point[0] - x), y + share * (point[1] - y)

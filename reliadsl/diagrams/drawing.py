@@ -76,7 +76,7 @@ class Artist:
         ]
 
     def kinds_of_unit(self, units: list[Unit], lenient: bool = False) -> list[list[Unit]]:
-        """Grouped so that one state diagram serves each group. If lenient, without those too large to draw."""
+        """Grouped so that one state diagram serves each group. If lenient, leave out the too large."""
         groups: dict[tuple[str, str], list[Unit]] = {}
         for unit in units:
             with suppress(*[TooLarge] * lenient):
@@ -128,7 +128,7 @@ class Artist:
         if name_them and not (first.is_event and first.name == subject):
             listing = f"Unit{'s' * (len(units) > 1)}: {names_text([unit.name for unit in units])}."
             chart = replace(chart, notes=[listing, *chart.notes])
-        return Picture("states", subject, chart_scene(chart, f"States of {title}"))
+        return Picture("states", subject, chart_scene(chart, f"State diagram: {title}"))
 
     def _figures_of(self, outline: Outline) -> Figures | None:
         if self._time is None:

@@ -18,7 +18,7 @@ _FONT_FOLDERS = ("/usr/share/fonts", "/usr/local/share/fonts", "~/.local/share/f
 
 
 def run_graphviz(source: str, engine: str, form: str, dpi: float = 72) -> bytes:
-    with _LOCK, _own_fonts():
+    with _LOCK, _own_fonts(), _without_font_chatter():
         graph = pygraphviz.AGraph(string=source)
         graph.graph_attr["dpi"] = f"{dpi:.2f}"
         try:
@@ -28,11 +28,23 @@ def run_graphviz(source: str, engine: str, form: str, dpi: float = 72) -> bytes:
 
 
 @contextmanager
-def _own_fonts() -> Iterator[None]:
-    """On Linux the wheel has no fonts, and an old fontconfig that complains of a newer system's settings.
+def _without_font_chatter() -> Iterator[None]:
+    """The wheel's fontconfig prints a warning for each newer setting that the system has, used or not."""
+    with tempfile.TemporaryFile() as heard:
+        real = os.dup(2)
+        os.dup2(heard.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(real, 2)
+            os.close(real)
+            heard.seek(0)
+            os.write(2, b"".join(line for line in heard if not line.startswith(b"Fontconfig warning")))
 
-    So it gets settings of its own: matplotlib's copy of DejaVu Sans, then the system's for other scripts.
-    """
+
+@contextmanager
+def _own_fonts() -> Iterator[None]:
+    """The wheel has no fonts. On Linux it gets matplotlib's DejaVu Sans, and the system's for the rest."""
     spec = find_spec("matplotlib")
     if not (sys.platform == "linux" and spec and spec.origin):
         yield

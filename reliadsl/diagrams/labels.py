@@ -18,7 +18,9 @@ def label_lines(item: Item, model: Model, figures: Figures | None, width: float)
     elif isinstance(node, Mutex):
         label = "Mutually exclusive"
     elif isinstance(node, Unit):
-        details = unit_text(node)
+        # A common cause is given an instant repair only so that it can come again.
+        is_cause = any(each.cause == node.name and each.beta is not None for each in model.triggers)
+        details = ["common cause", unit_text(node)[0]] if is_cause else unit_text(node)
     elif isinstance(node, InState):
         component = model.unit(node.unit).component
         labels = {state.name: state.label for state in component.states}

@@ -14,24 +14,26 @@ _ASCII = """
 _WIDTHS = {chr(32 + place): int(text) / 100 for place, text in enumerate(_ASCII.split())}
 _BOLD = 1.16
 _MOST_LINES = 14
-_PIECES = re.compile(r"[^ _./-]*[_./-]* *")  # a word that is too long breaks after these first
 GLUE = "\N{NO-BREAK SPACE}"  # a space at which a line does not break
+# Where a word that is too long breaks, by preference: at glue, after a stop, at a capital, anywhere.
+_BREAKS = (f"(?<={GLUE})", r"(?<=[_./-])(?=\D)", r"(?<=[a-z\d])(?=[A-Z])", "")
 INK, GREY = "#1a1a1a", "#4a4a4a"
 
 
 @dataclass(frozen=True)
 class Style:
-    size: int
+    size: float
     bold: bool = False
     colour: str = INK
 
     @property
     def pitch(self) -> int:
-        return self.size + 3
+        return round(self.size) + 3
 
 
-HEADING, PLAIN, STRONG = Style(13, bold=True), Style(10), Style(10, bold=True)
-SMALL, SMALL_STRONG = Style(8, colour=GREY), Style(8, bold=True)
+# Whole pixels at 96 to the inch: Graphviz rounds each letter's width, which spreads other sizes out.
+HEADING, PLAIN, STRONG = Style(13.5, bold=True), Style(9.75), Style(9.75, bold=True)
+SMALL, SMALL_STRONG = Style(8.25, colour=GREY), Style(8.25, bold=True)
 
 
 @dataclass(frozen=True)
@@ -87,10 +89,10 @@ def wrapped(texts: str | Iterable[str], style: Style, width: float) -> list[Line
 
 def _pieces(text: str, style: Style, width: float) -> list[str]:
     pieces = re.findall(r"[^ ]+ ?", text)
-    for split in (re.compile(f"[^{GLUE}]+{GLUE}?").findall, _PIECES.findall, list):
+    for places in _BREAKS:
         pieces = [
             part
             for piece in pieces
-            for part in (split(piece) if width_of(piece.rstrip(" "), style) > width else [piece])
+            for part in (re.split(places, piece) if width_of(piece.rstrip(" "), style) > width else [piece])
         ]
     return pieces

@@ -50,6 +50,11 @@ class Box:
     flush_left: bool = False
     tip: str = ""  # all that it stands for, unwrapped
 
+    @property
+    def radius(self) -> float:
+        """Of its corners, as Graphviz rounds them."""
+        return min(12, self.height / 3) if self.rounded else 0
+
 
 @dataclass(frozen=True)
 class Link:
@@ -72,6 +77,7 @@ class Scene:
     def write(self, lines: Sequence[Line], x: float, y: float, flush_left: bool = False) -> None:
         """Text with no frame, centred on the point or starting at it."""
         width, height = size_of(lines)
+        width *= 1.04 if flush_left else 1  # Graphviz would centre a line that turned out longer
         left = x if flush_left else x - width / 2
         key = f"text {len(self.boxes)}"
         self.boxes.append(Box(key, left, y - height / 2, width, height, lines, flush_left=flush_left))

@@ -36,6 +36,8 @@ class Chart:
     places: dict[str, Place] = field(default_factory=dict)  # the first is the initial state
     arrows: list[Arrow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    hub: str | None = None  # the place from which the modes fail
+    modes: list[str] = field(default_factory=list)
 
     def standing_for(self, name: str, states: list[str]) -> str:
         """One box for them all saves an arrow from each."""
@@ -87,7 +89,8 @@ def _up(chart: Chart, component: Component) -> str:
 
 
 def _add_mode(chart: Chart, model: Model, unit: Unit, mode: Mode) -> None:
-    up = _up(chart, unit.component)
+    up = chart.hub = _up(chart, unit.component)
+    chart.modes.append(mode.name)
     rows = [law_text(mode.life), *wording.waiting_text(mode)]
     chart.arrows.append(Arrow(up, mode.name, "hidden failure" if mode.hidden else "failure", rows))
     for trigger in model.triggers:

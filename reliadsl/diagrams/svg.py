@@ -47,7 +47,7 @@ def _box(box: Box) -> list[str]:
     if box.tip:
         rows.append(f"<title>{_text(box.tip)}</title>")
     if box.pen:
-        corner = f' rx="{number(min(12, box.height / 3))}"' if box.rounded else ""
+        corner = f' rx="{number(box.radius)}"' if box.rounded else ""
         rows.append(
             f'<rect x="{number(box.left)}" y="{number(box.top)}" width="{number(box.width)}" '
             f'height="{number(box.height)}"{corner} fill="{box.fill}" {_stroke(box.pen)}/>'

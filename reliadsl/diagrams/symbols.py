@@ -58,7 +58,7 @@ def draw_symbol(scene: Scene, kind: str, x: float, y: float, text: str = "", fil
     scene.shapes += [Shape(_moved(mark, x, y)) for mark in marks]
     inside = Line(_WORDS_INSIDE.get(kind, text), SMALL_STRONG)
     beside = Line(_WORDS_BESIDE.get(kind, ""), SMALL_STRONG)
-    if text and inside.width > 28:
+    if text and inside.width > 29:
         inside, beside = beside, inside
     if inside.text:
         across, down = _TEXT_PLACES.get(kind, (0, 23))
@@ -71,7 +71,7 @@ def draw_transfer_out(scene: Scene, x: float, y: float, number: int) -> None:
     """Beside the line that runs down into a gate at this point."""
     scene.shapes.append(Shape(_moved(polyline((0, -6), (-36.5, -6)), x, y)))
     triangle = _closed((-44, -18), (-29, 6), (-59, 6))
-    scene.shapes.append(Shape(_moved(triangle, x, y + 0), PALE, _PEN, "symbol transfer-out"))
+    scene.shapes.append(Shape(_moved(triangle, x, y), PALE, _PEN, "symbol transfer-out"))
     scene.write([Line(str(number), SMALL_STRONG)], x - 44, y - 1)
 
 

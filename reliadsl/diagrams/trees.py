@@ -12,7 +12,7 @@ from reliadsl.diagrams.scene import PADDING, PALE, PEN, RED, WHITE, Box, Link, P
 from reliadsl.diagrams.wording import named
 from reliadsl_compiler.model import Constant, Gate, Mutex, Trigger
 
-_WIDTH, _GAP = 132, 12  # of a label box, and between two
+_WIDTH, _GAP = 138, 12  # of a label box, and between two
 _STEM = 12  # from a box to its symbol, and from a symbol to the line that joins its inputs
 _DROP = 18  # from that line to a box
 _GUTTER = 30  # between trees
@@ -64,7 +64,7 @@ class _Tree:
         self._left: dict[Item, float] = {}  # of each root's tree
         self._place()
         root = outline.roots[0]
-        self.scene = Scene(f"Fault tree of {named(root.name, getattr(root.node, 'label', None))}")
+        self.scene = Scene(f"Fault tree: {named(root.name, getattr(root.node, 'label', None))}")
         for item in items:
             self._draw(item)
         for lane, trigger in enumerate(root for root in outline.roots if root.dependents):
@@ -120,10 +120,13 @@ class _Tree:
             scene.write([Line(count_text(item), SMALL_STRONG)], x + 8, top + height + 8, flush_left=True)
         foot = y + symbols.foot_of(kind) if kind else y
         bar = y + symbols.HEIGHT + _STEM
+        if item.inputs:
+            scene.shapes.append(Shape(polyline((x, foot), (x, bar)), role="stem"))
+            ends = (self._x[item.inputs[0]], bar), (self._x[item.inputs[-1]], bar)
+            scene.shapes.append(Shape(polyline(*ends), role="bar"))
         for source in item.inputs:
             end = self._x[source]
-            path = polyline((x, foot), (x, bar), (end, bar), (end, bar + _DROP))
-            scene.links.append(Link(key, self._keys[source], path))
+            scene.links.append(Link(key, self._keys[source], polyline((end, bar), (end, bar + _DROP))))
             if kind in _ORDERED:
                 scene.write([Line(_order_text(kind, source), SMALL)], end + 4, bar + 9, flush_left=True)
 

@@ -30,7 +30,10 @@ def time_text(hours: float) -> str:
         return "?"
     counts = {symbol: hours / float(units.HOURS[symbol]) for symbol in ("h", "y", "week", "d", "min", "s")}
     fitting = [
-        s for s, n in counts.items() if s == "h" or (abs(n) >= 0.5 and (s in ("y", "week", "d") or hours < 1))
+        symbol
+        for symbol, count in counts.items()
+        if symbol == "h"
+        or (abs(count) >= 0.5 and _digits(count) <= 2 + (symbol == "y") and (count < hours or hours < 1))
     ]
     symbol = min(fitting, key=lambda each: _digits(counts[each]))
     return f"{_figure(counts[symbol])}{GLUE}{symbol}"
@@ -89,10 +92,15 @@ def unit_text(unit: Unit) -> list[str]:
     if len(component.modes) == len(component.states) == 1:
         mode = component.modes[0]
         repair = [f"repair {law_text(mode.repair)}"] if mode.repair else []
-        words = [law_text(mode.life), *waiting_text(mode), *(["hidden"] if mode.hidden else []), *repair]
+        words = [
+            law_text(mode.life),
+            *waiting_text(mode),
+            *(["hidden failure"] if mode.hidden else []),
+            *repair,
+        ]
     else:
         words = []
-    kind = [] if unit.is_event else [component.label or component.name]
+    kind = [] if unit.is_event else [component.label or f"type {component.name}"]
     return [*kind, *words, *(f"{work.state} {schedule_text(work)}" for work in unit.work)]
 
 
