@@ -10,7 +10,7 @@ from reliadsl.estimation.likelihood.climbing import Point, highest
 from reliadsl.estimation.likelihood.condensing import condensed, thinned
 from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl.estimation.likelihood.obstacles import check, impossible, no_effect, no_peak, pole
-from reliadsl.estimation.likelihood.surface import ROUGH, Surface
+from reliadsl.estimation.likelihood.surface import COARSE, ROUGH, Surface
 from reliadsl_compiler.fits import Unknown
 
 HALF_CHI_SQUARE = 1.920729410347062  # half the 95% point with one degree of freedom
@@ -47,7 +47,7 @@ def maximum(likelihood: Likelihood) -> Maximum:
     costly = len(rows) + likelihood.coin_terms > _COSTLY
     ridges: list[Point] = []
     if costly:
-        sample = Surface(likelihood, thinned(rows, 120 if likelihood.coin_terms else 1500), axes)
+        sample = Surface(likelihood, thinned(rows, 120 if likelihood.coin_terms else 2000), axes)
         peaks = _carried_over(_explore(sample)[0], surface)
     else:
         peaks, ridges = _explore(surface)
@@ -106,7 +106,8 @@ def _carried_over(peaks: list[Point], surface: Surface) -> list[Point]:
     # A sample's peak may fall short of its summit on all the rows by about this much.
     reach = 10 + 0.005 * surface.likelihood.size
     chosen = [s for s in starts if s is best or (s.basis is not None and s.height > best.height - reach)]
-    return [surface.climb(start, (), ROUGH, start.basis) for start in chosen]
+    tolerance = COARSE if len(surface.rows) > 200_000 else ROUGH
+    return [surface.climb(start, (), tolerance, start.basis) for start in chosen]
 
 
 def _snapped(surface: Surface, peak: Point) -> Point:

@@ -7,11 +7,10 @@ import numpy as np
 from reliadsl.estimation.likelihood.climbing import Point, highest
 from reliadsl.estimation.likelihood.peaks import HALF_CHI_SQUARE, Maximum
 from reliadsl.estimation.likelihood.runs import Array
-from reliadsl.estimation.likelihood.surface import ROUGH
+from reliadsl.estimation.likelihood.surface import COARSE, ROUGH
 
 # Where the density jumps at an end of the support, the drop is exponential rather than half a chi-square.
 _DROP_AT_JUMP = -log(0.05)
-_COARSE = 0.01  # a tolerance that one of Newton's steps meets, on a long table
 
 
 def interval(found: Maximum, index: int) -> tuple[float, float]:
@@ -123,7 +122,7 @@ class _Walk:
         if start.height < self.floor - 1:
             start = highest([start, surface.moved(inner, i, at)])
         if self.found.costly:
-            return surface.climb(start, [i], _COARSE, self.found.peak.basis)
+            return surface.climb(start, [i], COARSE, self.found.peak.basis)
         return surface.climb(start, [i], ROUGH)
 
     def _rival(self, point: Point) -> Point:
@@ -133,7 +132,7 @@ class _Walk:
             pinned = [j for j, axis in enumerate(surface.axes) if j != i and point.x[j] in axis.box]
             probes = [surface.moved(point, j, copysign(at, point.x[j])) for j in pinned for at in (12, 8, 5)]
             best = highest([point, *probes])
-            return point if best is point else surface.climb(best, [i], _COARSE)
+            return point if best is point else surface.climb(best, [i], COARSE)
         starts = [surface.loosened(point.x, [i]), *(guess.x for guess in surface.guesses(i, point.x[i]))]
         for j in [j for j, axis in enumerate(surface.axes) if axis.grid and j != i]:
             ordered = sorted(self.likely, key=lambda other: other.x[j])

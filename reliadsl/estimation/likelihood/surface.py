@@ -13,6 +13,7 @@ from reliadsl_compiler.fits import Unknown
 
 PRECISE = 1e-9  # in log-likelihood
 ROUGH = 1e-5
+COARSE = 0.01  # for a long table, which is so near a parabola that the last step leaves little of this
 
 
 class Surface:

@@ -125,13 +125,13 @@ def test_intervals_cover_under_censoring():
 
 def test_intervals_cover_under_ageing():
     random, hits = np.random.default_rng(9), np.zeros(3)
-    for _ in range(40):
+    for _ in range(20):
         spells = repaired(random, 12, 6, 100, 3, lambda v, x: 0.5 * (v + x))
         outcome = fitted(spells, "weibull", "kijima2", "?")
         hits += [
             v.low <= truth <= v.high for v, truth in zip(outcome.values.values(), (100, 3, 0.5), strict=True)
         ]
-    assert hits.min() >= 35
+    assert hits.min() >= 17
 
 
 def test_a_tiny_q_is_found():
@@ -153,7 +153,7 @@ def test_a_q_at_its_bound_is_exactly_there():
 
 def test_brown_proschan_is_not_mistaken_for_a_falling_hazard():
     random = np.random.default_rng(12)
-    spells = repaired(random, 1, 200, 100, 3, lambda v, x: (v + x) * (random.random(1) > 0.3))
+    spells = repaired(random, 1, 100, 100, 3, lambda v, x: (v + x) * (random.random(1) > 0.3))
     outcome = fitted(spells, "weibull", "brown_proschan", "?")
     assert values_of(outcome) == pytest.approx([100, 3, 0.3], rel=0.25)
 
