@@ -95,7 +95,7 @@ def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
     """Without knowing any column's name: one for each sheet that seems to hold a table."""
     found = [header for sheet in sheets if (header := _guess(sheet))]
     if not found:
-        message = f"`{sheets[0].file}` has no header with numbers or dates under it in its first {SEARCHED_ROWS} rows"
+        message = f"`{sheets[0].file}` has no header over numbers or dates in its first {SEARCHED_ROWS} rows"
         raise refusal(place, message, "put the names of the columns in a row above the records")
     if isinstance(sheets[0], TextSheet):
         return [next((header for header in found if len(header.names) > 1), found[0])]
