@@ -1,6 +1,7 @@
 """The cells of a workbook."""
 
 import io
+import math
 import re
 import zipfile
 from collections.abc import Iterator
@@ -97,4 +98,4 @@ def _column(letters: bytes) -> int:
 def _cell(value: Any) -> Cell:
     if isinstance(value, int):
         return str(value).upper() if isinstance(value, bool) else float(value)
-    return value  # type: ignore[no-any-return]
+    return "NaN" if isinstance(value, float) and math.isnan(value) else value

@@ -1,3 +1,4 @@
+import zipfile
 from datetime import date, datetime, time, timedelta
 
 import openpyxl
@@ -70,3 +71,11 @@ def test_empty_and_sprawling_workbooks(tmp_path):
     book.active["A1"], book.active["XFD2000"] = "hours", 1
     book.save(tmp_path / BOOK)
     assert "stray cells" in fault_of(tmp_path, None, name=BOOK).help
+
+
+def test_a_number_cell_that_holds_nan(tmp_path):
+    save(tmp_path, one=[["hours"], [4321]])
+    with zipfile.ZipFile(tmp_path / BOOK) as book, zipfile.ZipFile(tmp_path / "nan.xlsx", "w") as copy:
+        for name in book.namelist():
+            copy.writestr(name, book.read(name).replace(b"<v>4321", b"<v>NaN"))
+    assert "`NaN` in `hours` is not a number" in fault_of(tmp_path, None, name="nan.xlsx").message
