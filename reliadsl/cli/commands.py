@@ -10,6 +10,7 @@ import typer
 
 from reliadsl.cli import messages, running
 from reliadsl.cli.diagram import diagram
+from reliadsl.cli.diff import diff
 from reliadsl.cli.fit import fit
 from reliadsl.cli.fmt import fmt
 from reliadsl.cli.init import init
@@ -126,6 +127,7 @@ app.command()(fit)
 app.command()(fmt)
 app.command()(init)
 app.command()(diagram)
+app.command()(diff)
 
 
 @app.command("compile")

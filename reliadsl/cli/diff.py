@@ -1,0 +1,135 @@
+"""`reliadsl diff`: the changes of meaning between two versions of a model."""
+
+import difflib
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from enum import StrEnum
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from reliadsl.cli import messages, running
+from reliadsl.options import Options
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, printable
+
+if TYPE_CHECKING:
+    from reliadsl.diff.versions import Version
+
+_DRIVER_COUNTS = (7, 9)  # git adds two arguments for a file that is renamed
+
+
+class Format(StrEnum):
+    text = "text"
+    markdown = "markdown"
+    json = "json"
+
+
+def diff(
+    files: Annotated[
+        list[str],
+        typer.Argument(metavar="OLD NEW", help="Each a path, or REV:path in git.", show_default=False),
+    ],
+    results: Annotated[bool, typer.Option("--results", help="Also show how each query moves.")] = False,
+    chosen: Annotated[Format | None, typer.Option("--format", help="Default: text.")] = None,
+    as_json: running.Json = False,
+    markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown, for a pull request.")] = False,
+    exit_code: Annotated[
+        bool, typer.Option("--exit-code", help="Exit with 1 if the meaning changed.")
+    ] = False,
+    overrides: running.Overrides = None,
+    queries: running.Queries = None,
+    method: running.ChosenMethod = running.Method.auto,
+    runs: running.Runs = None,
+    precision: running.Precision = None,
+    seed: running.Seed = 0,
+    threads: running.Threads = None,
+) -> None:
+    """List the changes of meaning between two versions of a model."""
+    from reliadsl.diff.versions import open_in_place, open_version
+
+    formats = {chosen, Format.json if as_json else None, Format.markdown if markdown else None} - {None}
+    if len(formats) > 1:
+        raise typer.BadParameter("choose one of text, Markdown and JSON")
+    options = running.options_of(method, runs, precision, seed, threads)
+    if not results and (queries or options != Options()):
+        raise typer.BadParameter(
+            "--query, --method, --runs, --precision, --seed and --threads need --results"
+        )
+    form = next(iter(formats), None) or Format.text
+    show = partial(_show, form=form, options=options if results else None)
+    settings = overrides or (), queries or ()
+    if len(files) == 2:
+        with ExitStack() as stack, messages.input_faults():
+            changed = show([partial(open_version, name, *settings, stack) for name in files])
+    elif len(files) in _DRIVER_COUNTS:
+        sides = (files[1], files[0]), (files[4], files[7] if len(files) > 7 else files[0])
+        if form is Format.text:
+            print(printable(f"reliadsl diff a/{sides[0][1]} b/{sides[1][1]}"), flush=True)
+        try:
+            changed = show([partial(open_in_place, *side, *settings) for side in sides], is_driver=True)
+        except ModelError as error:  # any status but 0 would stop git at this file
+            messages.show(error.diagnostics)
+            _show_lines(*sides)
+            changed = True
+    else:
+        raise typer.BadParameter("give two models, OLD and NEW, or the seven arguments of a git diff driver")
+    if exit_code and changed:
+        raise typer.Exit(1)
+
+
+def _show(
+    openers: "list[Callable[[], Version]]", form: Format, options: Options | None, is_driver: bool = False
+) -> bool:
+    """Returns whether the meaning changed."""
+    from reliadsl.diff import output
+    from reliadsl.diff.changes import changes_between
+
+    old, new = _opened(openers)
+    if not is_driver:
+        messages.show(new.renamed(new.warnings))
+    elif any(
+        each.model.data or any(s.span.source.used is not None for s in each.statements) for each in (old, new)
+    ):
+        message = "git names no revisions to a driver, so both versions read other files from the work tree"
+        messages.show(
+            [Diagnostic("warning", message, "`reliadsl diff REV:path REV:path` does not", new.name)]
+        )
+    found, outcome = changes_between(old, new), None
+    if options:
+        from reliadsl.diff.pairing import compare_results
+
+        with messages.progress_bar() as progress:
+            outcome = compare_results(old, new, replace(options, progress=progress))
+        messages.show(outcome.warnings)
+    changes, labels = ([each for each in found if each.is_label == wanted] for wanted in (False, True))
+    write = {Format.text: output.to_text, Format.markdown: output.to_markdown, Format.json: output.to_json}
+    print(write[form](output.Comparison(old.name, new.name, changes, labels, outcome)))
+    return bool(changes)
+
+
+def _opened(openers: "list[Callable[[], Version]]") -> "list[Version]":
+    """Raises ModelError with the faults of both."""
+    versions: list[Version] = []
+    faults: dict[str, Diagnostic] = {}
+    for opener in openers:
+        try:
+            versions.append(opener())
+        except ModelError as error:
+            faults |= {str(found): found for found in error.diagnostics}
+    if faults:
+        raise ModelError(faults.values())
+    return versions
+
+
+def _show_lines(old: tuple[str, str], new: tuple[str, str]) -> None:
+    """Each side is the file that holds its text, and its path."""
+    before, after = (
+        Path(file).read_text("utf-8", "replace").splitlines() if file != "/dev/null" else []
+        for file, _ in (old, new)
+    )
+    print("A version has errors, so the lines are compared.")
+    for line in difflib.unified_diff(before, after, f"a/{old[1]}", f"b/{new[1]}", lineterm=""):
+        print(printable(line))

@@ -1,0 +1,190 @@
+"""The changes of meaning between two versions, each told once."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from reliadsl.diff import unmade
+from reliadsl.diff.facts import Difference, Group, differences, text
+from reliadsl.diff.inventory import Inventory, Item
+from reliadsl.diff.names import Names
+from reliadsl.diff.records import Records
+from reliadsl.diff.versions import Version
+from reliadsl_compiler import units
+from reliadsl_compiler.checks.build import build_model
+from reliadsl_compiler.checks.data import add_data
+from reliadsl_compiler.checks.scope import Scope
+from reliadsl_compiler.checks.values import Values
+from reliadsl_compiler.diagnostics import ModelError, Report
+from reliadsl_compiler.model import Model, name_order, stem
+from reliadsl_compiler.syntax import tree
+
+_KINDS = "param component system unit event gate top trigger common_cause mutex crew policy inspection"
+_ORDER = [*_KINDS.split(), "data", "fit", "query", "require", "model"]
+_AS_WRITTEN = "no unit is made of it and it needs arguments, so only its text is compared"
+
+_Key = tuple[str, str, str, str]
+
+
+@dataclass(frozen=True)
+class Change:
+    kind: str
+    subject: str
+    aspect: str
+    old: str | None  # none, if it was added
+    new: str | None
+    note: str | None = None
+
+    @property
+    def is_label(self) -> bool:
+        return self.aspect.rpartition(" ")[2] == "label" and None not in (self.old, self.new)
+
+
+class _Described:
+    """A version, with a trial unit of each of its own types of which neither version makes one."""
+
+    def __init__(self, version: Version, made: set[str]) -> None:
+        self.version, self.statements, self.model = version, version.statements, version.model
+        self.as_written = {n: kind for n, kind in unmade.own_types(self.statements).items() if n not in made}
+        complete = [kind for kind in self.as_written.values() if all(p.value for p in kind.parameters)]
+        if complete:
+            with suppress(ModelError):  # their defaults need not suit each other
+                statements = [*self.statements, *map(unmade.trial_unit, complete)]
+                self.model = build_model(statements, version.overrides, Report())
+                self.statements = statements
+                self.as_written = {n: kind for n, kind in self.as_written.items() if kind not in complete}
+        self.records = Records(self.model.fits)
+        if self.model.fits and self.model.with_estimates:
+            self.model = self.model.with_estimates(self.records.marks)
+
+    def inventory(self, model: Model) -> tuple[list[Item], Names]:
+        inventory = Inventory(model, self.statements, self.records)
+        with self.version.naming_faults():
+            return list(inventory.items()), inventory.names
+
+    def declarations(self) -> Iterator[Item]:
+        """What the checks use up, and the model does not hold."""
+        scope = Scope(self.statements, Report())
+        scope.fitting.estimates = self.records.marks
+        add_data(self.statements, scope)
+        params = [line for line in self.statements if isinstance(line, tree.Param)]
+        values = Values(scope)
+        values.define({line.name.text: line for line in [*params, *self.version.overrides]}.values())
+        for line in params:
+            yield Item("param", line.name.text, self.records.fact(values.params[line.name.text]))
+        for name, kind in self.as_written.items():
+            yield Item(type(kind).__name__.lower(), name, Group({"text": (unmade.fingerprint(kind),)}))
+
+
+def changes_between(old: Version, new: Version) -> list[Change]:
+    made = unmade.made_types(old.statements) | unmade.made_types(new.statements)
+    sides = _Described(old, made), _Described(new, made)
+    (before, _), (after, names) = (side.inventory(side.model) for side in sides)
+    found = compare([*sides[0].declarations(), *before], [*sides[1].declarations(), *after], names)
+    found += _under_searches(sides, {(each.kind, each.subject, each.aspect) for each in found})
+    found = [replace(each, note=_AS_WRITTEN) if each.aspect == "text" else each for each in found]
+    return sorted(found, key=lambda each: (_ORDER.index(each.kind), each.subject, each.aspect))
+
+
+def _under_searches(sides: tuple[_Described, _Described], told: set[tuple[str, str, str]]) -> list[Change]:
+    """Two models may agree at a param's own value, and differ at the others that a search tries."""
+    found = []
+    old, new = ({q.search.param: q.search for q in side.model.queries.values() if q.search} for side in sides)
+    for param in sorted(old.keys() & new.keys()):
+        for value in (new[param].values[0], new[param].values[-1]):
+            try:
+                (before, _), (after, names) = (
+                    side.inventory(side.model.with_param(param, value))
+                    for side in sides
+                    if side.model.with_param
+                )
+            except ModelError:  # outside the old range, or refused by `run` as well
+                continue
+            note = f"where a search tries {param} = {units.show(value, new[param].dimension)}"
+            for change in compare(before, after, names):
+                if (key := (change.kind, change.subject, change.aspect)) not in told:
+                    told.add(key)
+                    found.append(replace(change, note=note))
+    return found
+
+
+def compare(old_items: Iterable[Item], new_items: Iterable[Item], names: Names) -> list[Change]:
+    old, new = ({_key(item): item for item in items} for items in (old_items, new_items))
+    stems = {_stem(item) for item in old.values()} & {_stem(item) for item in new.values()}
+    copies: Counter[tuple[str, str]] = Counter()  # that are compared under each title
+    alike: dict[tuple[Difference, bool], list[Item]] = defaultdict(list)
+    behaviours: dict[tuple[int, int], list[Difference]] = {}
+    for key, item in (old | new).items():
+        before, after = old.get(key), new.get(key)
+        if before and after:
+            if before.component != after.component:
+                item = replace(item, component="")
+            if before.system != after.system:
+                item = replace(item, system="")
+            pair = id(before.behaviour), id(after.behaviour)
+            if pair not in behaviours:
+                behaviours[pair] = list(differences(before.behaviour or (), after.behaviour or ()))
+            found = [(each, each.aspect == ("top",)) for each in differences(before.facts, after.facts)]
+            found += [(each, True) for each in behaviours[pair]]
+        elif _stem(item) in stems:
+            continue  # one more or less of an array, whose size is told
+        else:
+            whole = "; ".join(filter(None, [text(item.facts), text(item.behaviour or ())]))
+            found = [(Difference((), whole, None) if before else Difference((), None, whole), False)]
+            item = replace(item, component="")
+        copies.update(set(_titles(item, True)))
+        for difference in found:
+            alike[difference].append(item)
+    return [
+        _change(title, difference)
+        for (difference, of_type), items in alike.items()
+        for title in _widest(items, of_type, copies, names)
+    ]
+
+
+def _key(item: Item) -> _Key:
+    """A single unit that becomes an array is the first of it."""
+    return item.kind, item.level.replace("[1]", ""), item.name, item.index.replace("[1]", "")
+
+
+def _stem(item: Item) -> tuple[str, str, str]:
+    return item.kind, stem(item.level), item.name
+
+
+def _titles(item: Item, of_type: bool) -> list[tuple[str, str]]:
+    """What it may be told under, the widest first. An empty title does not apply."""
+    between = " " if item.kind in ("trigger", "mutex") else "."
+    return [
+        ("component" if item.behaviour else "system", item.component if of_type else ""),
+        (item.kind, item.system and item.system + between + item.name),
+        (item.kind, between.join(filter(None, [stem(item.level), item.name]))),
+    ]
+
+
+def _widest(
+    items: list[Item], of_type: bool, copies: Counter[tuple[str, str]], names: Names
+) -> Iterator[tuple[str, str]]:
+    """Titles that cover these items, and no item that did not change alike."""
+    for width in range(3):
+        titles = [_titles(item, of_type)[width] for item in items]
+        counts = Counter(titles)
+        whole = {
+            t for t, count in counts.items() if count == copies[t] and (t[1] or (t[0] == "top" and width == 2))
+        }
+        yield from sorted(whole)
+        items = [item for item, title in zip(items, titles, strict=True) if title not in whole]
+    for kind in {item.kind for item in items}:
+        paths = [item.path for item in items if item.kind == kind]
+        folded = paths if kind in ("trigger", "mutex") else names.folded(sorted(paths, key=name_order))
+        yield from ((kind, path) for path in folded)
+
+
+def _change(title: tuple[str, str], difference: Difference) -> Change:
+    kind, subject = title
+    aspect = list(difference.aspect)
+    if subject.endswith(unmade.TRIAL):
+        kind = "component"
+    if aspect and aspect[0].startswith("."):
+        subject += aspect.pop(0)
+    return Change(kind, subject.replace(unmade.TRIAL, ""), " ".join(aspect), difference.old, difference.new)

@@ -1,0 +1,168 @@
+"""Everything that a checked model says, as named items."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from reliadsl.diff.equipment import component_facts, work_facts
+from reliadsl.diff.facts import Fact, Group, Listing, key_text
+from reliadsl.diff.names import Names, level_of, relative
+from reliadsl.diff.questions import Questions, data_facts, fit_facts
+from reliadsl.diff.records import ELSEWHERE, Records, numbered
+from reliadsl_compiler.model import Component, Gate, Inspection, Law, Model, Policy, Trigger, Unit, stem
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.syntax import tree
+
+# The rest of a model's fields are functions of these.
+_MODEL_FIELDS = ("nodes", "top", "triggers", "mutexes", "queries", "requirements", "data", "fits")
+_MODEL_FUNCTIONS = ("with_param", "with_estimates")
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    kind: str  # the word that declares it
+    name: str
+    facts: Fact
+    level: str = ""  # the copy of a system that holds it
+    system: str = ""  # what that is a copy of
+    index: str = ""  # such as `[2]`
+    component: str = ""
+    behaviour: Group | None = None  # of a unit, which it shares with others of its component
+
+    @property
+    def path(self) -> str:
+        return ".".join(filter(None, [self.level, self.name + self.index]))
+
+
+class Inventory:
+    def __init__(self, model: Model, statements: Sequence[tree.Statement], records: Records) -> None:
+        self._model, self._records = model, records
+        self.names = Names(model, statements)
+        self._questions = Questions(self.names, records)
+        self._units = [node for node in model.nodes.values() if isinstance(node, Unit)]
+        self._causes = {each.cause: each for each in model.triggers if each.beta is not None}
+        self._groups = {member: cause for cause, each in self._causes.items() for member in each.dependents}
+        self._behaviours: dict[tuple[object, ...], Group] = {}
+
+    def items(self) -> Iterator[Item]:
+        model, records = self._model, self._records
+        yield from map(self._unit, self._units)
+        for node in model.nodes.values():
+            if isinstance(node, Gate) and "#" not in node.name:
+                yield self._gate(node)
+        if model.top:
+            yield Item("top", "", (model.top,))
+        yield from self._dependencies()
+        yield from self._maintenance()
+        yield from (Item("data", name, data_facts(data, records)) for name, data in model.data.items())
+        yield from (Item("fit", key, fit_facts(fit, records)) for key, fit in model.fits.items())
+        yield from (Item("query", name, self._questions.query(each)) for name, each in model.queries.items())
+        targets = (self._questions.target(each) for line in model.requirements for each in line.comparisons)
+        distinct = {(name, key_text(limit)): (name, limit) for name, limit in targets}
+        for name, limit in numbered(distinct[key] for key in sorted(distinct)).items():
+            yield Item("require", name, limit)
+        told = dict.fromkeys(_MODEL_FIELDS + _MODEL_FUNCTIONS, ELSEWHERE)
+        yield from (Item("model", name, fact) for name, fact in records.group(model, **told).parts.items())
+
+    def target_names(self) -> list[str]:
+        """For each `require` line, a name that outlasts a change of its limits."""
+        return [
+            " and ".join(sorted(self._questions.target(each)[0] for each in line.comparisons))
+            for line in self._model.requirements
+        ]
+
+    def _item(self, kind: str, name: str, level: str, facts: Fact) -> Item:
+        system = self.names.system(level)
+        return Item(kind, name, facts, level, system.name.text if system else "")
+
+    def _declared(self, kind: str, path: str, record: Any, more: Mapping[str, Any], **given: Any) -> Item:
+        """Of something with a name, which may be one of an array."""
+        level, _, last = path.rpartition(".")
+        name = stem(last)
+        size = self.names.sizes.get(path[: len(path) - len(last)] + name) if name != last else None
+        found = self._records.group(record, {**more, "size": size or "single"}, name=ELSEWHERE, **given)
+        found = replace(found, usual=found.usual | (set() if size else {"size"}))
+        return replace(self._item(kind, name, level, found), index=last[len(name) :])
+
+    def _unit(self, unit: Unit) -> Item:
+        level = level_of(unit.name)
+        told = dict.fromkeys(("component", "is_event", "work"), ELSEWHERE)
+        if cause := self._causes.get(unit.name):
+            # Its law is the members' own, times beta.
+            members = {"members": self._dependents(cause, level)}
+            more = self._records.group(
+                cause, members, cause=ELSEWHERE, dependents=ELSEWHERE, chance=ELSEWHERE
+            )
+            return self._declared("common_cause", unit.name, unit, more.parts, **told)
+        component = unit.component
+        causes = [self._groups.get((unit.name, mode.name)) for mode in component.modes]
+        key = (id(component), level if component.crews else "", *causes)
+        if key not in self._behaviours:
+            whole = self._unshared(component, causes)
+            self._behaviours[key] = component_facts(whole, unit.is_event, level, self._records)
+        if unit.is_event:
+            return replace(
+                self._declared("event", unit.name, unit, {}, **told), behaviour=self._behaviours[key]
+            )
+        item = self._declared("unit", unit.name, unit, {"type": component.name}, **told)
+        return replace(item, component=component.name, behaviour=self._behaviours[key])
+
+    def _unshared(self, component: Component, causes: list[str | None]) -> Component:
+        """With the lives as written, before a common cause took its share."""
+        modes = []
+        for mode, cause in zip(component.modes, causes, strict=True):
+            if cause:
+                share = self._model.unit(cause).component.modes[0].life.arguments[0]
+                life = Law(name=mode.life.name, arguments=(mode.life.arguments[0] + share,))
+            modes.append(mode.model_copy(update={"life": life}) if cause else mode)
+        return component.model_copy(update={"modes": tuple(modes)})
+
+    def _gate(self, gate: Gate) -> Item:
+        if system := self.names.system(gate.name):
+            more = {"type": system.name.text, "top": relative(gate.inputs[0], gate.name)}
+            item = self._declared("unit", gate.name, gate, more, kind=ELSEWHERE, inputs=ELSEWHERE)
+            return replace(item, component=system.name.text)
+        inputs = Listing(self.names.inputs(gate, level_of(gate.name)))
+        return self._declared("gate", gate.name, gate, {}, inputs=inputs)
+
+    def _dependents(self, trigger: Trigger, level: str) -> Listing:
+        paths = (self._model.unit(unit).path(mode) for unit, mode in trigger.dependents)
+        return Listing(self.names.in_order(paths, level))
+
+    def _dependencies(self) -> Iterator[Item]:
+        triggers = defaultdict(list)
+        for each in (each for each in self._model.triggers if each.beta is None):
+            level = self._level(each.span, [*(unit for unit, _ in each.dependents), each.cause])
+            fails = {"fails": self._dependents(each, level)}
+            facts = self._records.group(each, fails, cause=ELSEWHERE, dependents=ELSEWHERE)
+            triggers[level].append((self.names.one(each.cause, level), facts))
+        for level, pairs in triggers.items():
+            pairs.sort(key=lambda pair: key_text(pair[1].parts["fails"]))
+            yield from (self._item("trigger", name, level, facts) for name, facts in numbered(pairs).items())
+        for mutex in self._model.mutexes:
+            level = self._level(mutex.span, mutex.inputs)
+            name = f"({', '.join(self.names.in_any_order(mutex.inputs, level))})"
+            yield self._item("mutex", name, level, self._records.group(mutex, inputs=ELSEWHERE))
+
+    def _level(self, span: Span, paths: Sequence[str]) -> str:
+        """Of a statement without a name: the copy, around one of its parts, of the system that holds it."""
+        for level in map(level_of, paths):
+            while system := self.names.system(level):
+                if any(line.span is span for line in system.body):
+                    return level
+                level = level_of(level)
+        return ""
+
+    def _maintenance(self) -> Iterator[Item]:
+        for crew in {crew.name: crew for unit in self._units for crew in unit.crews}.values():
+            level, _, name = crew.name.rpartition(".")
+            yield self._item("crew", name, level, self._records.group(crew, name=ELSEWHERE))
+        works: dict[str, tuple[Policy | Inspection, list[str]]] = {}
+        for unit in self._units:
+            for work in unit.work:
+                works.setdefault(work.name, (work, []))[1].append(unit.name)
+        for work, targets in works.values():
+            level = level_of(work.name)
+            facts = work_facts(work, Listing(self.names.in_any_order(targets, level)), level, self._records)
+            yield self._item("policy" if isinstance(work, Policy) else "inspection", work.state, level, facts)

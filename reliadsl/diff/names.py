@@ -1,0 +1,95 @@
+"""Paths as a reader wants them: an array as one word, and a system's parts as its own text names them."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+
+from reliadsl_compiler.model import Gate, Model, name_order, stem
+from reliadsl_compiler.syntax import tree
+
+_INDEXED = re.compile(r"(.*)\[(\d+)\]")
+_SYMMETRIC_FROM = {"and": 0, "or": 0, "atleast": 0, "xor": 0, "por": 1}
+
+
+def level_of(path: str) -> str:
+    """The copy of a system that holds it, or nothing for the file."""
+    return path.rpartition(".")[0]
+
+
+def relative(path: str, level: str) -> str:
+    """Each `../` leaves one system."""
+    steps = ""
+    while level and not path.startswith(f"{level}."):
+        level, steps = level_of(level), steps + "../"
+    return steps + path[len(level) + bool(level) :]
+
+
+class Names:
+    def __init__(self, model: Model, statements: Sequence[tree.Statement]) -> None:
+        self._nodes = model.nodes
+        self.sizes: dict[str, int] = {}  # of each array
+        for name in model.nodes:
+            if found := _INDEXED.fullmatch(name):
+                self.sizes[found[1]] = max(self.sizes.get(found[1], 0), int(found[2]))
+        self._types = {line.name.text: line for line in statements if isinstance(line, tree.System)}
+        self._systems: dict[str, tree.System] = {}
+        self._find_systems(statements, "")
+        spares = [node for node in model.nodes.values() if isinstance(node, Gate) and node.kind == "spare"]
+        claims = sorted((name, gate.name) for gate in spares for name in gate.inputs)
+        rivals = ([gate for _, gate in group] for _, group in groupby(claims, key=lambda claim: claim[0]))
+        # Gates that want one spare get it by name, and one that is written in place is named by its place.
+        self._placed = {gate for gates in rivals if len(gates) > 1 for gate in gates}
+
+    def _find_systems(self, statements: Sequence[tree.Statement], prefix: str) -> None:
+        for line in statements:
+            if isinstance(line, tree.Unit) and (system := self._types.get(line.component.text)):
+                self._systems[prefix + line.name.text] = system
+                self._find_systems(system.body, f"{prefix}{line.name.text}.")
+
+    def system(self, path: str) -> tree.System | None:
+        """What it is a copy of."""
+        return self._systems.get(stem(path)) if path else None
+
+    def one(self, name: str, level: str = "") -> str:
+        """A gate that has no name is written out."""
+        gate = self._nodes.get(name)
+        if "#" not in name or not isinstance(gate, Gate):
+            return relative(name, level) if name not in ("true", "false") else name
+        words = self.inputs(gate, level)
+        if self._placed.intersection(filter(lambda source: "#" in source, gate.inputs)):
+            self._placed.add(name)
+        return f"{gate.kind}({', '.join([str(gate.threshold), *words] if gate.threshold else words)})"
+
+    def inputs(self, gate: Gate, level: str) -> tuple[str, ...]:
+        fixed = _SYMMETRIC_FROM.get(gate.kind, len(gate.inputs))
+        return self.in_order(gate.inputs[:fixed], level) + self.in_any_order(gate.inputs[fixed:], level)
+
+    def in_order(self, names: Iterable[str], level: str = "") -> tuple[str, ...]:
+        return tuple(self.one(name, level) for name in self.folded(list(names)))
+
+    def in_any_order(self, names: Sequence[str], level: str = "") -> tuple[str, ...]:
+        named = sorted((name for name in names if "#" not in name), key=lambda n: (stem(n), name_order(n)))
+        nested = [(name, self.one(name, level)) for name in names if "#" in name]
+        nested.sort(key=lambda each: (True, "") if each[0] in self._placed else (False, each[1]))
+        return (*self.in_order(named, level), *(words for _, words in nested))
+
+    def folded(self, names: list[str]) -> list[str]:
+        """`p[1], p[2], p[3]` as `p` if that is all of them, or else with a range of indices."""
+        for depth in reversed(range(max((name.count(".") + 1 for name in names if "[" in name), default=0))):
+            runs: list[tuple[str, int, int, str]] = []  # the array, two indices, and the rest of the path
+            for name in names:
+                parts = name.split(".")
+                found = _INDEXED.fullmatch(".".join(parts[: depth + 1])) if depth < len(parts) else None
+                if not found or "#" in name:
+                    runs.append((name, 0, 0, ""))
+                    continue
+                array, index, rest = found[1], int(found[2]), name[found.end() :]
+                follows = runs and runs[-1][1] and (runs[-1][0], *runs[-1][2:]) == (array, index - 1, rest)
+                runs.append((array, runs.pop()[1] if follows else index, index, rest))
+            names = [array + self._indices(array, first, last) + rest for array, first, last, rest in runs]
+        return names
+
+    def _indices(self, array: str, first: int, last: int) -> str:
+        if not first or (first, last) == (1, self.sizes.get(array)):
+            return ""
+        return f"[{first}]" if first == last else f"[{first}\N{EN DASH}{last}]"

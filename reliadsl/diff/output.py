@@ -1,0 +1,190 @@
+"""A comparison as text, as Markdown and as JSON."""
+
+import json
+import math
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from reliadsl.diff.changes import Change
+from reliadsl.diff.moves import Figure, Move
+from reliadsl.digits import exact_text, interval_text
+from reliadsl.report.text import counted, legible, shortened
+from reliadsl.results import FORMAT, Requirement, Result
+
+if TYPE_CHECKING:
+    from reliadsl.diff.pairing import Outcome, QueryMoves
+
+_HEADINGS = ("Query", "Old", "New", "Change", "95% interval", "Verdict")
+_NO_CHANGES = "No changes of meaning."
+_MOST_ROWS = 12  # of one curve or table
+_MOST_ADDED = 300  # characters about something that is added or removed
+
+
+@dataclass(frozen=True)
+class Comparison:
+    old: str
+    new: str
+    changes: list[Change]
+    labels: list[Change]
+    outcome: "Outcome | None" = None
+
+
+def to_text(comparison: Comparison) -> str:
+    blocks = [[_sentence(change) for change in comparison.changes] or [_NO_CHANGES]]
+    if comparison.labels:
+        blocks.append(["Labels:", *(f"  {_sentence(change)}" for change in comparison.labels)])
+    if outcome := comparison.outcome:
+        rows = [_HEADINGS, *_rows(outcome)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        blocks.append(table if outcome.queries else ["Neither version has a query."])
+        if outcome.targets:
+            blocks.append(["Targets:", *(f"  {': '.join(_target(*pair))}" for pair in outcome.targets)])
+    return "\n\n".join("\n".join(map(legible, block)) for block in blocks)
+
+
+def to_markdown(comparison: Comparison) -> str:
+    blocks = [[f"### {_code(comparison.old)} \N{RIGHTWARDS ARROW} {_code(comparison.new)}"]]
+    blocks.append(_change_table(comparison.changes) if comparison.changes else [_NO_CHANGES])
+    if comparison.labels:
+        blocks += [["#### Labels"], _change_table(comparison.labels)]
+    if (outcome := comparison.outcome) and outcome.queries:
+        rows = [[*map(_cell, row[:-1]), re.sub("^moved", "**moved**", row[-1])] for row in _rows(outcome)]
+        blocks += [["#### Results"], _table(_HEADINGS, rows)]
+    if outcome and outcome.targets:
+        rows = [
+            [_cell(condition), status] for condition, status in (_target(*pair) for pair in outcome.targets)
+        ]
+        blocks += [["#### Targets"], _table(("Target", "Status"), rows)]
+    return "\n\n".join(map("\n".join, blocks))
+
+
+def to_json(comparison: Comparison) -> str:
+    document: dict[str, Any] = {"format": FORMAT, "old": comparison.old, "new": comparison.new}
+    for key, changes in (("changes", comparison.changes), ("labels", comparison.labels)):
+        document[key] = [vars(each) | {"change": _verb(each), "text": _sentence(each)} for each in changes]
+    if outcome := comparison.outcome:
+        document["seed"] = outcome.seed
+        document["results"] = {
+            name: _query_document(outcome.queries[name]) for name in sorted(outcome.queries)
+        }
+        document["requirements"] = [{"old": a and vars(a), "new": b and vars(b)} for a, b in outcome.targets]
+    return json.dumps(document, indent=2, allow_nan=False)
+
+
+def _verb(change: Change) -> str:
+    return "added" if change.old is None else "removed" if change.new is None else "changed"
+
+
+def _topic(change: Change) -> str:
+    """A component's name and a mode's speak for themselves."""
+    kind = (
+        ""
+        if change.kind == "component" and change.old is not None and change.new is not None
+        else change.kind
+    )
+    return " ".join(filter(None, [kind, change.subject, change.aspect]))
+
+
+def _sentence(change: Change) -> str:
+    if _verb(change) == "changed":
+        said = f"{_topic(change)} {change.old} -> {change.new}"
+    else:
+        whole = shortened(change.old or change.new or "", _MOST_ADDED)
+        between = " " if change.kind in ("require", "top") else ": "
+        said = f"{_verb(change)} {_topic(change)}{between * bool(whole)}{whole}"
+    return f"{said} ({change.note})" if change.note else said
+
+
+def _change_table(changes: list[Change]) -> list[str]:
+    rows = []
+    for change in changes:
+        most = _MOST_ADDED if _verb(change) != "changed" else len(f"{change.old}{change.new}")
+        sides = [
+            f"*{_verb(change)}*" if s is None else _cell(shortened(s, most)) for s in (change.old, change.new)
+        ]
+        rows.append([_cell(_topic(change) + (f" ({change.note})" if change.note else "")), *sides])
+    return _table(("What", "Old", "New"), rows)
+
+
+def _table(headings: tuple[str, ...], rows: list[list[str]]) -> list[str]:
+    return [f"| {' | '.join(row)} |" for row in [list(headings), ["---"] * len(headings), *rows]]
+
+
+def _code(text: str) -> str:
+    """Nothing in a code span is markup, a link or a mention."""
+    text = legible(text)
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence} {text} {fence}" if "`" in text else f"`{text}`" if text else ""
+
+
+def _cell(text: str) -> str:
+    # A backslash before the bar's own would cancel it in some renderers.
+    return _code(re.sub(r"\\(?=\|)", "\\\\ ", text)).replace("|", "\\|")
+
+
+def _target(old: Requirement | None, new: Requirement | None) -> tuple[str, str]:
+    conditions = dict.fromkeys(line.condition for line in (old, new) if line)
+    statuses = (line.status if line else "absent" for line in (old, new))
+    return f"require {' -> '.join(conditions)}", " -> ".join(statuses)
+
+
+def _rows(outcome: "Outcome") -> Iterator[tuple[str, ...]]:
+    for name, query in outcome.queries.items():
+        shown = query.moves
+        if len(shown) > _MOST_ROWS:
+            kept = sorted(range(len(shown)), key=lambda row: _weight(query.moves[row]))[-_MOST_ROWS:]
+            shown = [query.moves[row] for row in sorted(kept)]
+        yield from (_row(name, query, move) for move in shown)
+        if rest := len(query.moves) - len(shown):
+            yield (f"{name}: {counted(rest, 'more row')} in the JSON", *[""] * (len(_HEADINGS) - 1))
+
+
+def _weight(move: Move) -> tuple[bool, float]:
+    return move.verdict not in ("same", "within noise"), abs(move.change or 0.0)
+
+
+def _row(name: str, query: "QueryMoves", move: Move) -> tuple[str, ...]:
+    result = query.new or query.old
+    assert result
+    point_unit = (result.at_unit or "") if result.over else "h"
+    words = [
+        key if isinstance(key, str) else f"at {exact_text(key)} {point_unit}".rstrip() for key in move.place
+    ]
+    change, interval = "" if move.change is None else exact_text(move.change), ""
+    if move.change is not None and move.low is not None and move.high is not None:
+        change, low, high = interval_text(move.change, move.low, move.high)
+        interval = f"{low} to {high}"
+    if (move.change and not change.startswith(("-", "0"))) or change.startswith("0."):
+        change = f"+{change}"
+    verdict = f"{move.verdict} ({move.basis})" if move.basis else move.verdict
+    sides = (_figure(move.old, query.old, move), _figure(move.new, query.new, move))
+    return (" ".join([name, *words]), *sides, change, interval, verdict)
+
+
+def _figure(figure: Figure | None, result: Result | None, move: Move) -> str:
+    if figure is None or result is None:
+        return ""
+    if isinstance(value := figure.value, str):
+        return value
+    digits = exact_text(value)
+    if not figure.is_exact and math.isfinite(value):
+        # To the digit that the move shows, which may be sharper than either value.
+        reach = min(figure.high - value, (move.high or math.inf) - (move.change or 0.0))
+        digits = interval_text(value, value - reach, value + reach)[0]
+    unit = result.at_unit if move.place == (f"best {result.over}",) else result.unit
+    return f"{digits} {unit}" if unit and math.isfinite(value) else digits
+
+
+def _query_document(query: "QueryMoves") -> dict[str, Any]:
+    def side(result: Result | None) -> dict[str, Any] | None:
+        return result and {key: getattr(result, key) for key in ("method", "runs", "unit")}
+
+    def point(move: Move) -> dict[str, Any]:
+        fields = vars(move) | {"old": move.old and move.old.value, "new": move.new and move.new.value}
+        return {k: None if isinstance(x, float) and not math.isfinite(x) else x for k, x in fields.items()}
+
+    sides = {"old": side(query.old), "new": side(query.new)}
+    return {"verdict": query.verdict, **sides, "moves": list(map(point, query.moves))}

@@ -1,0 +1,157 @@
+"""Running two versions on the same random streams."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from reliadsl.analysis import analyse
+from reliadsl.diff.inventory import Inventory
+from reliadsl.diff.moves import Batches, Move, figures, moves
+from reliadsl.diff.records import Records
+from reliadsl.diff.versions import Version
+from reliadsl.estimates import Reading
+from reliadsl.options import Method, Options
+from reliadsl.results import Requirement, Result, Results
+from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.queries import Measure, Query, Reference, leaves
+
+BATCHES = 20
+_LEAST_BATCH = 50
+
+
+@dataclass(frozen=True)
+class QueryMoves:
+    old: Result | None
+    new: Result | None
+    moves: list[Move]
+
+    @property
+    def verdict(self) -> str:
+        verdicts = {move.verdict for move in self.moves}
+        if not (self.old and self.new):
+            return "removed" if self.old else "added"
+        return next((v for v in ("moved", "within noise", "same") if v in verdicts), "not comparable")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    queries: dict[str, QueryMoves]
+    targets: list[tuple[Requirement | None, Requirement | None]]  # those whose status changes
+    warnings: list[Diagnostic]
+    seed: int
+
+
+class _Run:
+    """A version's results. Its laws are estimated once, however many batches follow."""
+
+    def __init__(self, version: Version, options: Options) -> None:
+        self._version = version
+        self._model = model = version.model
+        self._known: dict[Measure, Reading] = {}
+        with version.naming_faults():
+            if model.data:
+                from reliadsl.estimation import stage
+
+                estimation = stage.estimate(model, options)
+                self.results = stage.analyse_estimated(model, estimation, options)
+                self._model, self._known = estimation.fitted(model), estimation.known
+            else:
+                self.results = analyse(model, options)
+
+    def under(self, names: Iterable[str]) -> dict[str, Query]:
+        """These queries, and those that they refer to."""
+        found: dict[str, Query] = {}
+        waiting = list(names)
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                query = found[name] = self._model.queries[name]
+                conditions = query.search.conditions if query.search else ()
+                for formula in [query.formula, *(side for c in conditions for side in (c.left, c.right))]:
+                    waiting += [leaf.query for leaf in leaves(formula) if isinstance(leaf, Reference)]
+        return found
+
+    def can_pair(self, name: str) -> bool:
+        """The errors of a posterior and of an optimum do not fall with the histories alone."""
+        optimises = any(
+            query.search and query.search.goal != "sweep" for query in self.under([name]).values()
+        )
+        result = self.results[name]
+        return bool(result.runs) and "draws" not in result.details and not optimises
+
+    def is_one_measure(self, name: str) -> bool:
+        queries = self.under([name]).values()
+        measures = {leaf for query in queries for leaf in leaves(query.formula) if isinstance(leaf, Measure)}
+        return len(measures) == 1 and not any(query.search for query in queries)
+
+    def again(self, names: list[str], options: Options) -> Results:
+        with self._version.naming_faults():
+            return analyse(
+                replace(self._model, queries=self.under(names), requirements=()), options, self._known
+            )
+
+    def targets(self) -> dict[str, list[Requirement]]:
+        found = defaultdict(list)
+        names = Inventory(self._model, self._version.statements, Records({})).target_names()
+        for name, requirement in zip(names, self.results.requirements, strict=True):
+            found[name].append(requirement)
+        return found
+
+    def warnings(self) -> list[Diagnostic]:
+        results, model = self.results, self._version.model
+        doubts = [(key, fit.warnings, model.fits[key].span) for key, fit in results.fits.items()]
+        doubts += [(name, result.warnings, model.queries[name].span) for name, result in results.items()]
+        found = [Diagnostic("warning", f"`{n}`: {w}", None, span) for n, said, span in doubts for w in said]
+        return self._version.renamed([*results.warnings, *found])
+
+
+def compare_results(old_version: Version, new_version: Version, options: Options) -> Outcome:
+    old, new = runs = _Run(old_version, options), _Run(new_version, options)
+    found = {}
+    groups: dict[tuple[int, Method, bool], list[str]] = defaultdict(list)
+    for name in {**new.results, **old.results}:
+        first, second = old.results.get(name), new.results.get(name)
+        found[name] = QueryMoves(first, second, moves(first, second))
+        if first and second and old.can_pair(name) and new.can_pair(name):
+            counts = {first.runs or 0, second.runs or 0}
+            is_simple = old.is_one_measure(name) and new.is_one_measure(name)
+            # Left to choose, each version and each measure may take its own number of histories.
+            is_even = len(counts) == 1 and (is_simple or bool(options.runs and not options.precision))
+            count = max(counts) if options.precision else min(counts)
+            groups[count, "simulate" if is_simple else options.method, is_even].append(name)
+    for (count, method, is_even), names in groups.items():
+        fixed = replace(options, method=method, runs=count, precision=None)
+        before, after = (run.results if is_even else run.again(names, fixed) for run in runs)
+        size = max(count // BATCHES, min(count, _LEAST_BATCH))
+        pairs = []
+        for batch in range(BATCHES):
+            part = replace(fixed, runs=size, seed=_batch_seed(options.seed, batch), progress=None)
+            pairs.append((old.again(names, part), new.again(names, part)))
+            if options.progress:
+                options.progress((batch + 1) * size, BATCHES * size)
+        for name in names:
+            batches = Batches([(figures(a[name]), figures(b[name])) for a, b in pairs], size / count)
+            found[name] = QueryMoves(before[name], after[name], moves(before[name], after[name], batches))
+    targets = _changed_targets(old.targets(), new.targets())
+    return Outcome(found, targets, [*old.warnings(), *new.warnings()], options.seed)
+
+
+def _batch_seed(seed: int, batch: int) -> int:
+    return int.from_bytes(hashlib.blake2b(f"batch {batch} of {seed}".encode(), digest_size=8).digest())
+
+
+def _changed_targets(
+    old: dict[str, list[Requirement]], new: dict[str, list[Requirement]]
+) -> list[tuple[Requirement | None, Requirement | None]]:
+    found: list[tuple[Requirement | None, Requirement | None]] = []
+    for name in {**new, **old}:
+        before = list(old.get(name, []))
+        written = {line.condition for line in before}
+        # Lines that read the same are matched first.
+        for line in sorted(new.get(name, []), key=lambda each: each.condition not in written):
+            match = min(before, key=lambda each: each.condition != line.condition, default=None)
+            if match:
+                before.remove(match)
+            found.append((match, line))
+        found += [(line, None) for line in before]
+    return [(a, b) for a, b in found if not (a and b and a.status == b.status)]

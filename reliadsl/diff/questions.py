@@ -1,0 +1,148 @@
+"""The facts of queries, targets, fits and data."""
+
+import codecs
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from reliadsl.diff.facts import Fact, Group, Listing, Number, Phrase, joined, key_text
+from reliadsl.diff.names import Names
+from reliadsl.diff.records import ELSEWHERE, Records, time
+from reliadsl.report.text import counted
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.files import MAX_FILE_BYTES
+from reliadsl_compiler.fits import DataSet, Fit, Unknown
+from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
+from reliadsl_compiler.queries import Arithmetic, Comparison, Formula, Measure, Query, Reference
+
+_COMMUTING = ("+", "*", "min", "max")
+_MIRRORED = str.maketrans("<>", "><")
+
+
+class Questions:
+    def __init__(self, names: Names, records: Records) -> None:
+        self._names, self._records = names, records
+
+    def query(self, query: Query) -> Group:
+        given: dict[str, Any] = dict.fromkeys(("name", "formula", "dimension", "times", "search"), ELSEWHERE)
+        more: dict[str, Any] = {"is": self._formula(query.formula, query.dimension)}
+        more |= {"unit": units.symbol_of(query.dimension), "curve": query.times is not None}
+        if search := query.search:
+            where = sorted((self._condition(each) for each in search.conditions), key=key_text)
+            more |= self._records.group(
+                search,
+                {"over": search.param, "in": _points(search.values, search.dimension)},
+                conditions=joined(where, " and "),
+                **dict.fromkeys(("param", "dimension", "values"), ELSEWHERE),
+            ).parts
+        found = self._records.group(query, more, **given)
+        return replace(found, usual=found.usual | {"unit", "curve"})
+
+    def target(self, comparison: Comparison) -> tuple[str, Phrase]:
+        """What is judged and how, which names the target; and its limit."""
+        left, operator, right = self._sides(comparison)
+        return f"{key_text(left)} {operator}", right
+
+    def _condition(self, comparison: Comparison) -> Phrase:
+        left, operator, right = self._sides(comparison)
+        return (*left, f" {operator} ", *right)
+
+    def _sides(self, comparison: Comparison) -> tuple[Phrase, str, Phrase]:
+        sides = comparison.left, comparison.right
+        left, right = (self._formula(side, comparison.dimension) for side in sides)
+        constant = [isinstance(side, float) for side in sides]
+        if (constant[0], key_text(left)) > (constant[1], key_text(right)):
+            return right, comparison.operator.translate(_MIRRORED), left
+        return left, comparison.operator, right
+
+    def _formula(self, formula: Formula, dimension: float = units.PLAIN) -> Phrase:
+        if isinstance(formula, Reference):
+            return (formula.query,)
+        if isinstance(formula, Measure):
+            return self._measure(formula)
+        if not isinstance(formula, Arithmetic):
+            return (Number(formula, dimension),)
+        operator, operands = formula.operator, []
+        for operand in formula.operands:
+            words = self._formula(operand, dimension if operator in ("+", "-", "min", "max") else units.PLAIN)
+            is_infix = isinstance(operand, Arithmetic) and len(operand.operator) == 1
+            operands.append(("(", *words, ")") if is_infix and len(operator) == 1 else words)
+        if operator in _COMMUTING:
+            operands.sort(key=lambda words: (isinstance(words[0], Number), key_text(words)))
+        if len(operator) == 1:
+            return joined(operands, f" {operator} ")
+        return ("-(" if operator == "negate" else f"{operator}(", *joined(operands), ")")
+
+    def _measure(self, measure: Measure) -> Phrase:
+        arguments: list[Phrase] = [(self._names.one(measure.subject),)]
+        arguments += [_points(measure.times, units.TIME)] if measure.times else []
+        arguments += [(law,) for law in sorted(measure.laws)]
+        rest = self._records.group(measure, **dict.fromkeys(("name", "subject", "times", "laws"), ELSEWHERE))
+        for name, fact in rest.parts.items():
+            if name not in rest.usual:
+                arguments.append((f"{name} = ", *(fact if isinstance(fact, tuple) else (key_text(fact),))))
+        return (f"{measure.name}(", *joined(arguments), ")")
+
+
+def _points(values: Sequence[float], dimension: float) -> Phrase:
+    """The steps are even, so the second point stands for them."""
+    first, second, last = (Number(values[place], dimension) for place in (0, len(values) > 1, -1))
+    if len(values) > 2:
+        return (first, ", ", second, " .. ", last)
+    return (first, " .. ", last) if len(values) == 2 else (first,)
+
+
+def fit_facts(fit: Fit, records: Records) -> Group:
+    def argument(value: float | Unknown, dimension: float) -> Fact:
+        if not isinstance(value, Unknown):
+            return (Number(value, dimension),)
+        return Group({"prior": records.law(value.prior, dimension) if value.prior else ("default",)}, "?")
+
+    def brief(fact: Fact) -> Fact:
+        is_bare = isinstance(fact, Group) and fact.parts["prior"] == ("default",)
+        return replace(fact, usual=frozenset({"prior"})) if is_bare and isinstance(fact, Group) else fact
+
+    dimensions = {p.name: p.dimension for p in (EXPONENTIAL_MEAN, *LAWS[fit.family].parameters)}
+    arguments = {name: brief(argument(value, dimensions[name])) for name, value in fit.arguments.items()}
+    more: dict[str, Any] = {"law": Group(arguments, fit.family)}
+    more["from"] = ".".join(filter(None, [fit.data.name, fit.mode]))
+    if isinstance(fit.rule_argument, Unknown):
+        more["restore"] = brief(argument(fit.rule_argument, units.PLAIN))
+    of_the_mode = ("role", "rule", "rule_argument", "on_any_repair", "hidden")
+    told = dict.fromkeys(("key", "family", "arguments", "data", "mode", *of_the_mode), ELSEWHERE)
+    return records.group(fit, more, **told)
+
+
+def data_facts(data: DataSet, records: Records) -> Group:
+    more: dict[str, Any] = {f"mode {name}": test for name, test in data.modes}
+    more["order of modes"] = Listing(tuple(name for name, _ in data.modes), only_order=True)
+    more["time in"] = time(data.hours) if data.hours else None
+    more |= {"file label": data.span.text, "content": _content(data)}
+    return records.group(
+        data,
+        more,
+        start=" ".join(f'"{column.name}"' for column in data.start) or None,
+        end=" ".join(f'"{column.name}"' for column in data.end) or None,
+        observed=" .. ".join(map(str, data.observed or ())) or None,
+        **dict.fromkeys(("name", "path", "modes", "hours"), ELSEWHERE),
+    )
+
+
+def _content(data: DataSet) -> str:
+    if not data.path.is_file():
+        raise refusal(
+            data.span, f"there is no file `{data.path}`", "the path is taken from the model's folder"
+        )
+    try:
+        if data.path.stat().st_size > MAX_FILE_BYTES:
+            raise refusal(data.span, f"`{data.path}` is over the limit of {MAX_FILE_BYTES // 10**6} MB")
+        content = data.path.read_bytes()
+    except OSError as error:
+        raise refusal(data.span, f"cannot read `{data.path}`: {error.strerror}") from None
+    size = counted(len(content), "byte")
+    if b"\0" not in content:  # git may store a text with other line ends than it checks out
+        lines = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\r\n").splitlines()
+        content, size = b"\n".join(lines), counted(len(lines), "line")
+    return f"{size} (SHA-256 {hashlib.sha256(content).hexdigest()[:12]})"
