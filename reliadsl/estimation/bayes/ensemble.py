@@ -15,7 +15,7 @@ from reliadsl_compiler.source import Span
 
 Readings = dict[Measure, Reading]
 
-SOLVED_DRAWS, SIMULATED_DRAWS, MAX_DRAWS = 1000, 400, 20_000
+SOLVED_DRAWS, SIMULATED_DRAWS, MAX_DRAWS = 1000, 400, 10_000
 LEAST_DRAWS, LEAST_CREDIBLE_DRAWS = 50, 200
 _LEAST_HISTORIES, _MOST_HISTORIES = 20, 25_000  # of a draw, where the choice is ours
 _PILOT_DRAWS = 24
@@ -61,13 +61,19 @@ class Ensemble:
             draws = most_draws
         found = self._batch(draws, runs)
         each = runs // draws
-        most_draws = min(most_draws, most_runs // each) if self._simulates else most_draws
-        while options.precision and len(found) < most_draws:
-            ratio = judge(found).half_width / options.precision
-            if ratio <= 1:
+        while options.precision:
+            verdict = judge(found)
+            ratio = verdict.half_width / options.precision
+            # More draws do nothing against the bias of few histories.
+            each = max(int(min(each * min(verdict.hunger, 8), _MOST_HISTORIES)), each)
+            wanted = int(len(found) * min(max(1.1 * ratio**2 - 1, 0.25), 2)) + 1
+            more = min(
+                wanted, most_draws - len(found), (most_runs - runs) // each if self._simulates else wanted
+            )
+            if ratio <= 1 or more < 1:
                 break
-            more = min(int(len(found) * min(max(1.1 * ratio**2 - 1, 0.25), 4)) + 1, most_draws - len(found))
             found += self._batch(more, more * each)
+            runs += more * each
         return found
 
     @property

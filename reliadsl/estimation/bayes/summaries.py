@@ -16,6 +16,7 @@ LEVELS = (0.05, 0.5, 0.95)
 _TOLERATED_NOISE = 0.1  # as a share of the variance between draws
 _LOUD_NOISE = 0.4
 _PARTS_OF_COST = ("by_unit", "by_work")
+_USUAL_DRAWS = 400
 _LONE_DRAW = 0.4  # as a share of the sum of squares
 
 
@@ -49,6 +50,7 @@ class Summary:
     ess: float
     hunger: float = 0.0
     warnings: list[str] = field(default_factory=list)
+    _starved: bool = False  # some draws have no value, perhaps for want of histories
 
     def mean(self, readings: Sequence[Reading], bend: Bend) -> Reading:
         return self._over(readings, lambda stack: self._mean(stack, bend))
@@ -73,6 +75,7 @@ class Summary:
         if not all(finite):
             cause = faults[0] if faults else "it passes the range of floating point"
             reason = f"in {len(faults) or 1:,} of {len(readings):,} posterior draws, {cause}"
+            reason += "; a larger `--runs` may give it a value" if self._starved else ""
         return Reading(
             figure,
             sum(reading.runs for reading in readings) or len(readings),
@@ -94,9 +97,11 @@ class Summary:
         if bend:
             smooth = np.fmin(noise**2 / np.abs(stack.value), noise)
             bias = (2 * noise if bend == Bend.KINKED else smooth).mean(axis=0)
-            self._want(np.nan_to_num(bias / error, posinf=0.0).max() ** bend)
+            final = error * min(count / _USUAL_DRAWS, 1) ** 0.5  # a pilot's own error would hide the bias
+            self._want(np.nan_to_num(2 * bias / final, posinf=0.0).max() ** bend)
         if np.isnan(value).any() and np.isfinite(stack.value).any(axis=0).all() and noise.any():
-            self._want(np.inf)  # more histories may give the other draws a value
+            self._starved = True
+            self._want(np.inf)
         if (
             count >= 100
             and (squares.max(axis=0) > _LONE_DRAW * squares.sum(axis=0))[variance > 1e-20 * value**2].any()

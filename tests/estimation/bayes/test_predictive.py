@@ -140,6 +140,12 @@ def test_precision_takes_more_draws_and_reports_progress():
     assert found.details["draws"] > 200
 
 
+def test_runs_cap_the_histories_that_a_precision_takes():
+    found = run("query n = failures(a, 60 h)", method="simulate", precision=0.001, runs=5000)["n"]
+    assert found.runs == 5000
+    assert "was not reached" in found.warnings[0]
+
+
 def test_slow_solutions_get_fewer_draws(monkeypatch):
     monkeypatch.setattr(ensemble, "SECONDS", -1)
     found = run("query r = reliability(b, 100 h)")["r"]
