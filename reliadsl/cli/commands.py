@@ -14,6 +14,7 @@ from reliadsl.cli.diff import diff
 from reliadsl.cli.fit import fit
 from reliadsl.cli.fmt import fmt
 from reliadsl.cli.init import init
+from reliadsl.cli.lsp import lsp
 from reliadsl.cli.paths import for_each_file
 from reliadsl.cli.report import report
 from reliadsl.cli.running import Json, ModelFile, Overrides, Queries
@@ -127,6 +128,7 @@ app.command()(fit)
 app.command()(fmt)
 app.command()(init)
 app.command()(diagram)
+app.command()(lsp)
 app.command()(diff)
 
 

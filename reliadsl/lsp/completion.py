@@ -1,0 +1,179 @@
+"""What may be typed at a place."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from lsprotocol.types import CompletionItemKind as Kind
+
+from reliadsl.lsp import names, vocabulary
+from reliadsl.lsp.cursor import UNIT_SYMBOL, Cursor
+from reliadsl.lsp.documents import Documents
+from reliadsl.lsp.hover import declaration
+from reliadsl.lsp.outline import NODES, PARAMETER, TYPES, VALUES, Project, Symbol
+from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
+from reliadsl_compiler import units
+from reliadsl_compiler.checks.data import CONTINUOUS_LAWS
+from reliadsl_compiler.queries import DATA_MEASURES
+from reliadsl_compiler.source import Source, Span
+from reliadsl_compiler.syntax import words
+from reliadsl_compiler.syntax.tokens import NAME, NUMBER
+from reliadsl_compiler.uses import library_files
+
+_KINDS = {
+    **dict.fromkeys(VALUES, Kind.Constant),
+    **dict.fromkeys(TYPES, Kind.Class),
+    "state": Kind.EnumMember,
+    "mode": Kind.EnumMember,
+}
+_TAKING_LAWS = ("param", "event", "mode", "life", "repair", "standby", "duration", *TYPES)
+_TAKING_NODES = ("gate", "top", "trigger", "mutex")
+
+
+@dataclass(frozen=True)
+class Offer:
+    label: str
+    kind: Kind
+    detail: str = ""
+    meaning: str = ""
+    suffix: str = ""  # typed along with it
+
+
+def complete(source: Source, offset: int, documents: Documents) -> tuple[Span, list[Offer]]:
+    """What has been typed of the word, and all that it could become."""
+    # A letter at the cursor makes a word of it, which then has a line and a block like any other.
+    typed = Source(source.name, f"{source.text[:offset]}_{source.text[offset:]}")
+    cursor = Cursor.at(Project(documents, typed).root, offset + 1)
+    if cursor and cursor.token.span.start > offset and cursor.index:
+        cursor = cursor.moved(cursor.index - 1)
+    if cursor is None or cursor.token.kind != NAME or names.declared_at(cursor):
+        return Span(source, offset, offset), []
+    return Span(source, min(cursor.token.span.start, offset), offset), _offers(cursor, offset)
+
+
+def _offers(cursor: Cursor, offset: int) -> list[Offer]:
+    statement, block = cursor.statement, cursor.statement.block
+    if cursor.index == 0:
+        states = names.states_around(statement) if block in words.WITH_ARROWS else {}
+        return _keywords(words.LINE_STARTS[block], block) + _symbols(states)
+    if statement.keyword == "use":
+        start = "".join(token.text for token in cursor.tokens[1 : cursor.index])
+        files = [name.removeprefix(start) for name in library_files() if name.startswith(start)]
+        return [Offer(name, Kind.Module) for name in files]
+    if (only := names.only_names(cursor)) is not None:
+        return _symbols(only)
+    before = cursor.tokens[cursor.index - 1]
+    if before.kind == NUMBER and before.span.end == offset:
+        return []  # the number is still being typed
+    expected = cursor.expected
+    if expected is None:  # after a mistake, go by the token before
+        expected = {UNIT_SYMBOL} if before.kind == NUMBER else {NAME}
+    offers = _units(units.SYMBOLS) if UNIT_SYMBOL in expected and block != words.DATA else []
+    if cursor.index > 1 and cursor.tokens[cursor.index - 2].kind == NUMBER and before.text == "/":
+        offers += _units(units.HOURS) if before.span.end == cursor.token.span.start else []
+    if NAME in expected:
+        offers += _words(cursor)
+    return offers + _keywords(sorted(word for word in expected if word.islower()), block)
+
+
+def _words(cursor: Cursor) -> list[Offer]:
+    statement, before = cursor.statement, cursor.text(-1)
+    keyword, block = statement.keyword, statement.block
+    if block == words.DATA:
+        choices = vocabulary.DATA_CHOICES.get(keyword, ())
+        return _units(units.HOURS) if before == "in" else _keywords(choices, block)
+    scope = names.in_scope(cursor)
+    if cursor.call:
+        return _in_call(cursor, scope)
+    if before == "using":
+        return _keywords(vocabulary.METHODS, block)
+    if before == "from" and keyword != "every":
+        return _symbols(scope, "data")
+    if before == "over":
+        return _symbols(scope, "param")
+    if keyword == "restore":
+        return _builtins(RULES)
+    if keyword == "crew" and not statement.symbol:
+        return _symbols(scope, "crew", PARAMETER)
+    if keyword == "common_cause":
+        return _builtins(vocabulary.COMMON_CAUSES)
+    earlier = [token.text for token in cursor.tokens[: cursor.index]]
+    if keyword in ("policy", "inspection") or (
+        keyword == "trigger" and before != "with" and "fails" in earlier
+    ):
+        return _symbols(scope, "unit", "event", PARAMETER)
+    if keyword in _TAKING_NODES and before != "with":
+        return _nodes(cursor, scope)
+    takes_law = keyword in _TAKING_LAWS or before == "after"
+    return _values(cursor, scope) + (_builtins(LAWS) if takes_law else [])
+
+
+def _in_call(cursor: Cursor, scope: names.Names) -> list[Offer]:
+    call, kind = cursor.call, names.type_called(cursor)
+    assert call
+    values = _values(cursor, scope)
+    if kind:
+        if cursor.starts_argument:
+            return _arguments(cursor, {n: declaration(p) for n, p in kind.statement.parameters.items()})
+        outside = _nodes(cursor, names.of_kinds(scope, *NODES)) if kind.kind == "system" else []
+        return values + _symbols(scope, "crew") + outside + _builtins(LAWS)
+    if call.name in ("fixed", "probability") and cursor.text(-1) != "~":
+        return values
+    if cursor.starts_argument and (call.name in LAWS or call.name in RULES):
+        parameters = BUILTINS[call.name].parameters
+        if call.name == "exponential" and cursor.named_arguments:
+            return []
+        return _arguments(cursor, {each.name: vocabulary.describe_parameter(each) for each in parameters})
+    if call.name == "optimal_policy" and call.position and cursor.starts_argument:
+        return _arguments(cursor, dict.fromkeys(vocabulary.POLICY_OPTIONS, ""))
+    if call.name in DATA_MEASURES:
+        laws = {name: LAWS[name] for name in CONTINUOUS_LAWS}
+        return _builtins(laws) if call.position else _symbols(scope, "data")
+    if call.name in ("atleast", *vocabulary.COMMON_CAUSES) and not call.position:
+        return values
+    is_subject = call.name in MEASURES and call.name != "credible" and not call.position
+    if is_subject or call.name in (*GATES, *vocabulary.COMMON_CAUSES, "mutex"):
+        return _nodes(cursor, scope)
+    takes_law = cursor.text(-1) == "~" or (cursor.statement.keyword in TYPES and call.name not in BUILTINS)
+    return values + (_builtins(LAWS) if takes_law else [])
+
+
+def _values(cursor: Cursor, scope: names.Names) -> list[Offer]:
+    if cursor.statement.keyword in ("query", "require"):
+        others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
+        return _symbols(others, "query", *VALUES) + _builtins(MEASURES | FUNCTIONS)
+    return _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
+
+
+def _nodes(cursor: Cursor, scope: names.Names) -> list[Offer]:
+    others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
+    constants = _keywords(("true", "false"), words.FILE)
+    return _symbols(others, *NODES, PARAMETER) + _builtins(GATES) + constants
+
+
+def _arguments(cursor: Cursor, details: Mapping[str, str]) -> list[Offer]:
+    given, suffix = cursor.named_arguments, "" if cursor.text(1) == "=" else " = "
+    return [
+        Offer(name, Kind.Property, text, "", suffix) for name, text in details.items() if name not in given
+    ]
+
+
+def _symbols(found: Mapping[str, Symbol], *kinds: str) -> list[Offer]:
+    return [
+        Offer(name, _KINDS.get(symbol.kind, Kind.Variable), " ".join(declaration(symbol).split()))
+        for name, symbol in (names.of_kinds(found, *kinds) if kinds else found).items()
+    ]
+
+
+def _builtins(found: Mapping[str, Builtin]) -> list[Offer]:
+    return [
+        Offer(name, Kind.Function, each.signature.replace("\n", " or "), each.meaning)
+        for name, each in found.items()
+    ]
+
+
+def _keywords(found: Iterable[str], block: str) -> list[Offer]:
+    return [Offer(word, Kind.Keyword, "", vocabulary.describe_keyword(word, block)) for word in found]
+
+
+def _units(symbols: Iterable[str]) -> list[Offer]:
+    return [Offer(symbol, Kind.Unit, vocabulary.describe_unit(symbol)) for symbol in symbols]

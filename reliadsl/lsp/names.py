@@ -1,0 +1,146 @@
+"""Which declarations a name may mean where it stands."""
+
+from collections.abc import Mapping
+
+from reliadsl.lsp.cursor import Cursor
+from reliadsl.lsp.outline import NODES, STATES, TYPES, WORK, Statement, Symbol
+from reliadsl_compiler.syntax.tokens import NAME
+
+Names = dict[str, Symbol]
+
+
+def symbol_at(cursor: Cursor) -> Symbol | None:
+    statement, token = cursor.statement, cursor.token
+    if declared := declared_at(cursor):
+        return declared
+    if token.kind != NAME or cursor.is_keyword or statement.keyword == "use":
+        return None
+    if cursor.text(1) == "=" and cursor.starts_argument:
+        kind = type_called(cursor)
+        return kind.statement.parameters.get(token.text) if kind else None
+    if (names := only_names(cursor)) is not None:
+        return names.get(token.text)
+    if cursor.text(1) == "(" or cursor.text(-1) == "using" or _names_no_symbol(cursor):
+        return None
+    return in_scope(cursor).get(token.text)
+
+
+def declared_at(cursor: Cursor) -> Symbol | None:
+    statement = cursor.statement
+    declared = [statement.symbol, *statement.parameters.values()]
+    return next((each for each in declared if each and each.name.span is cursor.token.span), None)
+
+
+def _names_no_symbol(cursor: Cursor) -> bool:
+    """A rule, or one of a data line's own words."""
+    statement = cursor.statement
+    in_data = statement.parent is not None and statement.parent.keyword == "data"
+    return in_data or (statement.keyword == "restore" and cursor.index == 1)
+
+
+def only_names(cursor: Cursor) -> Names | None:
+    """The parts, states or types, where nothing else may stand."""
+    statement, before = cursor.statement, cursor.text(-1)
+    if before == ".":
+        owner = _followed(cursor.path)
+        return parts_of(owner) if owner else {}
+    if statement.keyword == "unit" and before == ":":
+        return of_kinds(statement.outline.names, *TYPES)
+    if statement.keyword == "->" and (cursor.index == 0 or (before in ("->", ",") and not cursor.call)):
+        return states_around(statement)
+    if statement.keyword == "when" and cursor.index == 1 and statement.parent:
+        targets = reversed(_targets(statement.parent))
+        return {name: state for target in targets for name, state in _states(target).items()}
+    return None
+
+
+def in_scope(cursor: Cursor) -> Names:
+    """A type's parameters, and a system's own names, hide the file's."""
+    statement, owner = cursor.statement, cursor.statement.owner
+    if owner is None:
+        return _with_top(statement.outline.names)
+    if owner is statement:
+        # In `Pump(wear = wear)`, the default is the file's own.
+        offset = cursor.token.span.start
+        others = {
+            name: each
+            for name, each in owner.parameters.items()
+            if not each.tokens[0].span.start <= offset < each.tokens[-1].span.end
+        }
+        return statement.outline.names | others
+    own = _with_top(owner.members) if owner.keyword == "system" else {}
+    return statement.outline.names | own | owner.parameters
+
+
+def of_kinds(names: Mapping[str, Symbol], *kinds: str) -> Names:
+    return {name: symbol for name, symbol in names.items() if symbol.kind in kinds}
+
+
+def states_around(statement: Statement) -> Names:
+    return of_kinds(statement.owner.members, "state") if statement.owner else {}
+
+
+def type_called(cursor: Cursor) -> Symbol | None:
+    """The component or system whose arguments it stands among."""
+    call, symbol = cursor.call, cursor.statement.symbol
+    return type_of(symbol) if call and symbol and cursor.moved(call.start).text(-2) == ":" else None
+
+
+def type_of(unit: Symbol) -> Symbol | None:
+    texts = [token.text for token in unit.tokens]
+    if unit.kind != "unit" or ":" not in texts[:-1]:
+        return None
+    kind = unit.statement.outline.names.get(texts[texts.index(":") + 1])
+    return kind if kind and kind.kind in TYPES else None
+
+
+def parts_of(symbol: Symbol) -> Names:
+    if symbol.kind == "data":
+        return symbol.statement.members
+    if parts := _system_parts(symbol):
+        return parts
+    parent = symbol.statement.parent
+    neighbours = parent.members if parent else symbol.statement.outline.own
+    # Work that takes time holds a unit in a state of its own name.
+    work = {
+        name: each
+        for name, each in of_kinds(neighbours, *WORK).items()
+        if any(line.tokens[0].text == "duration" for line in each.statement.line.block)
+        and symbol in _targets(each.statement)
+    }
+    return work | _states(symbol)
+
+
+def _states(symbol: Symbol) -> Names:
+    if symbol.kind == "event":
+        return {"up": symbol, symbol.name.text: symbol}
+    kind = type_of(symbol)
+    if kind is None or kind.kind != "component":
+        return {}
+    members = kind.statement.members
+    return ({} if of_kinds(members, "state") else {"up": kind}) | of_kinds(members, *STATES)
+
+
+def _targets(work: Statement) -> list[Symbol]:
+    head = Cursor(work, work.line.tokens, 0)
+    cursors = [head.moved(index) for index in range(3, len(head.tokens)) if head.tokens[index].kind == NAME]
+    found = [_followed([*each.path, each]) for each in cursors if not each.call]
+    return [symbol for symbol in found if symbol]
+
+
+def _followed(path: list[Cursor]) -> Symbol | None:
+    """Down through systems."""
+    symbol = in_scope(path[0]).get(path[0].token.text) if path else None
+    for part in path[1:]:
+        symbol = _system_parts(symbol).get(part.token.text) if symbol else None
+    return symbol
+
+
+def _system_parts(unit: Symbol) -> Names:
+    kind = type_of(unit)
+    return _with_top(of_kinds(kind.statement.members, *NODES)) if kind else {}
+
+
+def _with_top(names: Names) -> Names:
+    top = next((symbol for symbol in names.values() if symbol.kind == "top"), None)
+    return names | {"top": top} if top else names

@@ -1,0 +1,180 @@
+"""What a file declares. It is read from lines and tokens, so a half-typed line still declares its name."""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_right
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from reliadsl.lsp.documents import Documents, UsedFiles, identity
+from reliadsl_compiler.diagnostics import ModelError, Report
+from reliadsl_compiler.source import Source, Span
+from reliadsl_compiler.syntax import tree, words
+from reliadsl_compiler.syntax.layout import Line, lay_out
+from reliadsl_compiler.syntax.parser import parse
+from reliadsl_compiler.syntax.tokens import NAME, Token, tokenize
+
+PARAMETER = "parameter"
+VALUES = ("param", PARAMETER)
+NODES = ("unit", "event", "gate", "top", "common_cause")
+TYPES = ("component", "system")
+STATES = ("state", "mode")
+WORK = ("policy", "inspection")
+_DECLARING = {
+    words.FILE: ("param", *NODES, *TYPES, *WORK, "crew", "data", "query"),
+    words.SYSTEM: ("param", *NODES, *WORK, "crew"),
+    words.COMPONENT: (*STATES, "action"),
+    words.DATA: ("mode",),
+}
+_BROUGHT = ("param", *TYPES)
+
+
+@dataclass(eq=False)
+class Symbol:
+    kind: str  # the keyword that declares it, or PARAMETER
+    name: Token
+    tokens: list[Token]  # of its declaration
+    statement: Statement
+
+
+@dataclass(eq=False)
+class Statement:
+    line: Line
+    block: str  # the kind of block that holds it
+    parent: Statement | None
+    outline: Outline
+    symbol: Symbol | None = None
+    parameters: dict[str, Symbol] = field(default_factory=dict)
+    members: dict[str, Symbol] = field(default_factory=dict)
+
+    @property
+    def keyword(self) -> str:
+        return "->" if self.line.opens == words.TRANSITION else self.line.tokens[0].text
+
+    @property
+    def span(self) -> Span:
+        return self.line.tokens[0].span.to(self.line.tokens[-1].span)
+
+    @property
+    def owner(self) -> Statement | None:
+        """The component or system that it stands in, or declares."""
+        outermost = self
+        while outermost.parent:
+            outermost = outermost.parent
+        return outermost if outermost.keyword in TYPES else None
+
+    def parsed(self) -> tree.Statement:
+        """The line alone, without its block, as if it stood at the top level."""
+        span = self.span
+        return parse(Source(span.source.name, span.source.text[span.start : span.end]), Report())[0]
+
+
+class Outline:
+    def __init__(self, source: Source, project: Project) -> None:
+        self.source = source
+        self.project = project
+        self.statements: list[Statement] = []
+        self.own: dict[str, Symbol] = {}
+        waiting: list[tuple[Line, Statement | None]]
+        waiting = [(line, None) for line in reversed(lay_out(list(tokenize(source)), Report()))]
+        while waiting:
+            line, parent = waiting.pop()
+            block = (parent.line.opens or parent.block) if parent else words.FILE
+            self.statements.append(statement := Statement(line, block, parent, self))
+            self._declare(statement)
+            waiting += [(inner, statement) for inner in reversed(line.block)]
+
+    def _declare(self, statement: Statement) -> None:
+        tokens, parent = statement.line.tokens, statement.parent
+        if statement.keyword in _DECLARING.get(statement.block, ()) and tokens[1:] and tokens[1].kind == NAME:
+            statement.symbol = Symbol(statement.keyword, tokens[1], tokens, statement)
+            (parent.members if parent else self.own).setdefault(tokens[1].text, statement.symbol)
+        if statement.keyword in TYPES:
+            for part in _parameters(tokens):
+                statement.parameters.setdefault(part[0].text, Symbol(PARAMETER, part[0], part, statement))
+
+    def statement_at(self, offset: int) -> Statement | None:
+        index = bisect_right(self.statements, offset, key=lambda each: each.span.start) - 1
+        return self.statements[index] if index >= 0 and offset <= self.statements[index].span.end else None
+
+    @cached_property
+    def used(self) -> list[Outline]:
+        """However indirectly."""
+        found: list[Outline] = [self]
+        for outline in found:
+            for statement in outline.statements:
+                path = self.project.used_by(statement)
+                if path and (other := self.project.outline(path)) and other not in found:
+                    found.append(other)
+        return found[1:]
+
+    @cached_property
+    def names(self) -> dict[str, Symbol]:
+        """Those of the top level, with what `use` brings in."""
+        brought = {
+            name: symbol
+            for outline in self.used
+            for name, symbol in outline.own.items()
+            if symbol.kind in _BROUGHT or (symbol.kind in ("crew", "data") and outline._needs(name))
+        }
+        return brought | self.own
+
+    def _needs(self, name: str) -> bool:
+        """Whether a component, a system or a param mentions it."""
+        offered = (each for each in self.statements if each.owner or each.keyword == "param")
+        return any(token.text == name for each in offered for token in each.line.tokens)
+
+
+class Project:
+    """The outlines that one request needs, each read once."""
+
+    def __init__(self, documents: Documents, source: Source) -> None:
+        self._documents = documents
+        self.root = Outline(source, self)
+        self._outlines: dict[Path, Outline | None] = {identity(source.name): self.root}
+
+    def outline(self, path: Path) -> Outline | None:
+        key = identity(path)
+        if key not in self._outlines:
+            self._outlines[key] = None
+            with suppress(ModelError):
+                self._outlines[key] = Outline(self._documents.read(path), self)
+        return self._outlines[key]
+
+    def is_open(self, path: Path) -> bool:
+        return self._documents.buffer(path) is not None
+
+    def used_by(self, statement: Statement) -> Path | None:
+        if statement.keyword != "use" or not isinstance(line := statement.parsed(), tree.Use):
+            return None
+        return UsedFiles(self._documents, Report()).path_of(line, statement.outline.source)
+
+
+def _parameters(tokens: list[Token]) -> Iterator[list[Token]]:
+    """The tokens of each one."""
+    depth = 0
+    parts: list[list[Token]] = []
+    for token in tokens:
+        depth += nesting(token)
+        if depth == 1 and token.text in ("(", ","):
+            parts.append([])
+        elif depth > 0 and parts:
+            parts[-1].append(token)
+    return (part for part in parts if part and part[0].kind == NAME)
+
+
+def nesting(token: Token) -> int:
+    return (token.text in ("(", "[")) - (token.text in (")", "]"))
+
+
+def comment_above(statement: Statement) -> str:
+    """The comment lines that end just before it."""
+    source, number = statement.span.source, statement.span.position[0]
+    lines: list[str] = []
+    while number > 1 and (match := re.fullmatch(r"\s*#+(.*)", source.line(number := number - 1))):
+        lines.append(match[1].strip())
+    return "\n".join(reversed(lines))

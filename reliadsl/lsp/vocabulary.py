@@ -1,0 +1,91 @@
+"""The built-in words, with signatures from the compiler's own tables."""
+
+from dataclasses import dataclass
+
+from reliadsl.lsp import glossary
+from reliadsl_compiler import queries, units
+from reliadsl_compiler.checks import arithmetic, data, fits, gates
+from reliadsl_compiler.laws import catalogue
+from reliadsl_compiler.laws.catalogue import Parameter
+from reliadsl_compiler.syntax import mistakes, words
+
+METHODS = fits._METHODS
+DATA_CHOICES = data._CHOICES
+
+
+@dataclass(frozen=True)
+class Builtin:
+    signature: str
+    meaning: str
+    parameters: tuple[Parameter, ...] = ()  # those that may be named
+
+
+def _signature(name: str, parameters: tuple[Parameter, ...]) -> str:
+    shown = [
+        each.name if each.default is None else f"{each.name} = {units.show(each.default, each.dimension)}"
+        for each in parameters
+    ]
+    return f"{name}({', '.join(shown)})" if shown else name
+
+
+def _law(name: str, parameters: tuple[Parameter, ...]) -> Builtin:
+    signature, meaning = _signature(name, parameters), glossary.LAWS.get(name, "")
+    if name != "exponential":
+        return Builtin(signature, meaning, parameters)
+    mean = catalogue.EXPONENTIAL_MEAN
+    return Builtin(f"{signature}\n{_signature(name, (mean,))}", meaning, (*parameters, mean))
+
+
+def _rule(name: str, parameters: tuple[Parameter, ...]) -> Builtin:
+    return Builtin(_signature(name, parameters), glossary.RULES.get(name, ""), parameters)
+
+
+def _call(name: str, usual: str, meanings: dict[str, str]) -> Builtin:
+    return Builtin(f"{name}({glossary.ARGUMENTS.get(name, usual)})", meanings.get(name, ""))
+
+
+_SECOND = {"time": "x, t", "share": "x, share", None: "x"}
+
+LAWS = {name: _law(name, family.parameters) for name, family in catalogue.LAWS.items()}
+RULES = {name: _rule(name, (each,) if each else ()) for name, each in catalogue.RESTORE_RULES.items()}
+GATES = {name: _call(name, "a, b, ...", glossary.GATES) for name in gates.KINDS}
+MEASURES = {
+    **{name: _call(name, _SECOND[each.second], glossary.MEASURES) for name, each in queries.MEASURES.items()},
+    **{name: _call(name, "", glossary.MEASURES) for name in (*queries.DATA_MEASURES, "credible")},
+}
+FUNCTIONS = {name: _call(name, "x", glossary.FUNCTIONS) for name in arithmetic.FUNCTIONS}
+COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", glossary.FUNCTIONS)}
+BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | COMMON_CAUSES
+POLICY_OPTIONS = ("periods", "discount")
+
+
+def describe_parameter(parameter: Parameter) -> str:
+    domain = "" if parameter.domain is catalogue.ANY else f", {parameter.domain.text}"
+    default = parameter.default
+    optional = "" if default is None else f"; default {units.show(default, parameter.dimension)}"
+    return units.describe(parameter.dimension) + domain + optional
+
+
+def describe_builtin(builtin: Builtin) -> str:
+    parameters = "\n".join(f"- `{each.name}`: {describe_parameter(each)}" for each in builtin.parameters)
+    return paragraphs(code(builtin.signature), builtin.meaning, parameters)
+
+
+def describe_keyword(word: str, block: str) -> str:
+    in_data = block == words.DATA
+    meaning = (glossary.DATA_KEYWORDS if in_data else glossary.KEYWORDS).get(word, "")
+    form = None if in_data and word in glossary.KEYWORDS else mistakes._FORMS.get(word)
+    return meaning and paragraphs(meaning, f"Example: `{form}`" if form else "")
+
+
+def describe_unit(symbol: str) -> str:
+    one = units.quantity(1, symbol)
+    return f"1 {symbol} = {units.show(one.value, one.dimension)}"
+
+
+def code(text: str) -> str:
+    return f"```rel\n{text}\n```"
+
+
+def paragraphs(*texts: str) -> str:
+    return "\n\n".join(filter(None, texts))
