@@ -11,7 +11,7 @@ Row = tuple[str, ...]
 
 
 def tally_line(name: str, tally: Mapping[str, Any]) -> str:
-    counts = [f"{count:,} {key}" for key, count in tally.items() if isinstance(count, int)]
+    counts = [f"{count:,} {key.replace('_', ' ')}" for key, count in tally.items() if isinstance(count, int)]
     modes = ", ".join(f"{mode} {count:,}" for mode, count in tally.get("by_mode", {}).items())
     return f"Rows of {name}: {', '.join(counts)}" + (f" ({modes})" if modes else "")
 

@@ -23,13 +23,13 @@ _MOST_PARTS = 12
 def tabulate(results: Results) -> str:
     rows = [row for name, result in results.items() for row in _rows(name, result)]
     blocks = [[tally_line(name, tally) for name, tally in results.data.items()]]
-    blocks += [_aligned(list(fit_rows(results.fits)))] if results.fits else []
-    blocks += [_aligned([_HEADER, *rows])] if rows else []
+    blocks += [aligned(list(fit_rows(results.fits)))] if results.fits else []
+    blocks += [aligned([_HEADER, *rows])] if rows else []
     if rows and any(fit.method != "bayes" for fit in results.fits.values()):
         blocks.append(["Queries take an estimate as if it were sure, unless it is `using bayes`."])
     for name, result in results.items():
         if "candidates" in result.details:
-            blocks.append([f"{name}:", *_aligned(list(candidate_rows(result.details["candidates"])))])
+            blocks.append([f"{name}:", *aligned(list(candidate_rows(result.details["candidates"])))])
     blocks += [_policy(name, result) for name, result in results.items() if "policy" in result.details]
     blocks.append(
         [
@@ -39,7 +39,7 @@ def tabulate(results: Results) -> str:
             if text
         ]
     )
-    blocks.append(_aligned([(line.status, f"require {line.condition}") for line in results.requirements]))
+    blocks.append(aligned([(line.status, f"require {line.condition}") for line in results.requirements]))
     if runs := max((result.runs or 0 for result in results.values()), default=0):
         blocks.append(
             [f"Simulated: {runs:,} {'history' if runs == 1 else 'histories'}, seed {results.seed}."]
@@ -77,7 +77,7 @@ def _best(result: Result) -> Row:
 def _policy(name: str, result: Result) -> list[str]:
     from reliadsl.decisions.display import policy_rows
 
-    return [f"{name}:", *_aligned([tuple(row) for row in policy_rows(result.details)])]
+    return [f"{name}:", *aligned([tuple(row) for row in policy_rows(result.details)])]
 
 
 def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator[Row]:
@@ -147,7 +147,7 @@ def _cells(value: float | None, low: float | None, high: float | None, result: R
     return shown, unit, f"{first} to {last}"
 
 
-def _aligned(rows: list[Row]) -> list[str]:
+def aligned(rows: list[Row]) -> list[str]:
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(

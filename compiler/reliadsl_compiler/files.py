@@ -35,10 +35,10 @@ def read_source(path: Path) -> Source:
         raise refusal(name, f"cannot read the file: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
         raise refusal(name, f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB")
-    text = _decode(data)
+    text = decode(data)
     if text is None or "\0" in text:
         raise refusal(name, "this is not a text file", "save the model as UTF-8 text")
-    if stray := _stray_byte(data, text):
+    if stray := stray_byte(data, text):
         source = Source(name, data.decode("utf-8", errors="replace"))
         start = source.text.index("\N{REPLACEMENT CHARACTER}")
         message = f"this UTF-8 file holds a byte, 0x{stray:02X}, from another encoding"
@@ -46,7 +46,7 @@ def read_source(path: Path) -> Source:
     return Source(name, text)
 
 
-def _stray_byte(data: bytes, text: str) -> int | None:
+def stray_byte(data: bytes, text: str) -> int | None:
     """Reading a file of mixed encodings as Windows-1252 would garble all its other accents."""
     if text.isascii() or len(text) != len(data):
         return None
@@ -55,7 +55,7 @@ def _stray_byte(data: bytes, text: str) -> int | None:
     return strays[0] if sum(not c.isascii() for c in read) >= 2 * len(strays) else None
 
 
-def _decode(data: bytes) -> str | None:
+def decode(data: bytes) -> str | None:
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:2]:
         # UTF-16 without a mark: a model starts with an ASCII character, so one byte of the pair is zero.

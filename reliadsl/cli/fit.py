@@ -70,7 +70,7 @@ def _test(text: str | None) -> tuple[str, ...] | None:
 def _lines(file: str, look: "FirstLook") -> list[str]:
     from reliadsl.fit_table import candidate_rows, tally_line
     from reliadsl.records.first_look import law_text
-    from reliadsl.table import _aligned
+    from reliadsl.table import aligned
 
     layout = look.layout
     uses = [
@@ -91,7 +91,7 @@ def _lines(file: str, look: "FirstLook") -> list[str]:
         tally_line(file, look.tally),
         " ".join([*uses, f"Failures: {look.failures:,}."]),
         "",
-        *_aligned([header, *rows]),
+        *aligned([header, *rows]),
         "",
         "# With the numbers:",
         look.with_numbers,

@@ -94,7 +94,11 @@ def _ordinates(hazard: Array, log_room: float) -> Array:
 def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
     times = times_from_new(fit, spells, "`using ranks`", _USE_MLE)
     grouped = bool((times.upper > times.hours).any())
-    points = cumulative_shares(times, spells.file, fit.span) if grouped else median_ranks(times)
+    points = (
+        cumulative_shares(times, spells.empty_edges, spells.file, fit.span)
+        if grouped
+        else median_ranks(times)
+    )
     known = _known(fit)
     distinct = np.unique(points.hours)
     what = "upper edges with units surviving them" if grouped else "distinct failure times"

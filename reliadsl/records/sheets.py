@@ -11,7 +11,7 @@ from pathlib import Path
 
 from reliadsl.records.cells import Cell, text_of
 from reliadsl_compiler.diagnostics import did_you_mean, refusal
-from reliadsl_compiler.files import _decode, _stray_byte
+from reliadsl_compiler.files import decode, stray_byte
 from reliadsl_compiler.source import Span
 
 MAX_FILE_BYTES = 200_000_000
@@ -115,12 +115,12 @@ def _content(path: Path, place: Span | str) -> bytes:
 
 
 def _text(content: bytes, path: Path, place: Span | str) -> str:
-    text = _decode(content)
+    text = decode(content)
     if text is None or re.search("[\0-\x08]", text):
         raise refusal(place, f"`{path}` is neither text in a known encoding nor a workbook", _SAVE_AGAIN)
     if not text.isascii() and len(text) == len(content):
         accents = re.sub(rb"[\0-\x7f]+", b" ", content.removeprefix(codecs.BOM_UTF8))
-        if _stray_byte(accents, accents.decode("cp1252")):
+        if stray_byte(accents, accents.decode("cp1252")):
             read = content.decode("utf-8", errors="replace")
             row = read.count("\n", 0, read.index("\N{REPLACEMENT CHARACTER}")) + 1
             message = f"row {row}: this UTF-8 file holds a character from another encoding"

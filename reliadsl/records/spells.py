@@ -24,6 +24,7 @@ class Spells:
     ending: NDArray[np.int8]
     row: NDArray[np.int64]  # in the file, from 1, of the row that ended it; 0 for the end of observation
     file: str
+    empty_edges: tuple[float, ...] = ()  # the upper ends of the intervals that have a count of 0
 
     @property
     def failures(self) -> int:

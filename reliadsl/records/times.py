@@ -63,6 +63,7 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Spells, tuple
     _warn_of_slips(table, data, time, hours)
 
     kept = np.flatnonzero(count > 0)
+    empty_edges = tuple(upper[(count == 0) & ~censored & (upper > hours)].tolist())
     if not len(kept):
         raise refusal(table.place, f"every count in `{table.file}` is 0")
     kept = kept[np.argsort(unit[kept], kind="stable")]
@@ -70,9 +71,8 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Spells, tuple
     followed = np.append(unit[1:] == unit[:-1], False)
     ending = np.select([~censored, followed], [FAILURE, PLANNED], STILL_RUNNING).astype(np.int8)
     hours = np.abs(hours[kept])  # without the sign of -0
-    spells = Spells(
-        unit, hours, np.where(censored, hours, upper[kept]), count[kept], ending, table.rows[kept], table.file
-    )
+    ends = np.where(censored, hours, upper[kept])
+    spells = Spells(unit, hours, ends, count[kept], ending, table.rows[kept], table.file, empty_edges)
     tally = {"used": len(kept), "unmatched": 0}
     if data.censored or data.upper:
         tally["censored"] = int(censored.sum())

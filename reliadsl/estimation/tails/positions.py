@@ -46,10 +46,11 @@ def median_ranks(times: Times) -> Points:
     return Points(hours[tie], np.log1p(below / above), np.repeat(sizes / nodes, nodes))
 
 
-def cumulative_shares(times: Times, file: str, span: Span) -> Points:
+def cumulative_shares(times: Times, empty_edges: tuple[float, ...], file: str, span: Span) -> Points:
     """One point for each upper edge. With censored rows the share is that of a life table."""
     low, high, count = (column[times.failed] for column in (times.hours, times.upper, times.count))
-    edges, index = np.unique(high, return_inverse=True)
+    edges = np.unique(np.append(high, empty_edges))
+    index = np.searchsorted(edges, high)
     straddles = np.searchsorted(edges, low * (1 + _SAME_EDGE), side="right") < index
     if straddles.any():
         message = (
@@ -57,7 +58,7 @@ def cumulative_shares(times: Times, file: str, span: Span) -> Points:
             "so the share that has failed by then is not known"
         )
         raise refusal(span, message, "leave out `using ranks`: maximum likelihood takes any intervals")
-    failures = sums_by(index, count)
+    failures = np.bincount(index, count, len(edges))
     starts = edges.copy()
     np.minimum.at(starts, index, low)
     order = np.argsort(times.hours[~times.failed])
