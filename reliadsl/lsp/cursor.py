@@ -63,7 +63,7 @@ class Cursor:
                 is_source = index == 0 and self.statement.keyword == "->"
                 is_fixed = token.kind != UNIT_SYMBOL and fixed in state.choices() and not is_source
                 state.feed_token(lark.Token(fixed if fixed and is_fixed else token.kind, token))
-            accepted = state.accepts()
+            accepted: set[str] = state.accepts()
             return accepted - set(terminals.values()) | {
                 w for w, kind in terminals.items() if kind in accepted
             }
