@@ -100,7 +100,8 @@ def block_scene(outline: Outline, figures: Figures | None) -> Scene:
 
 
 def _parts(outline: Outline, figures: Figures | None) -> dict[Item, _Part]:
-    model, parts = outline.model, {}
+    model = outline.model
+    parts: dict[Item, _Part] = {}
     failed_by = Structure(model).failed_by
     for item in reversed(outline.items):
         node = item.node

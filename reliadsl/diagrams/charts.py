@@ -17,7 +17,7 @@ from reliadsl.diagrams.lettering import (
     size_of,
     wrapped,
 )
-from reliadsl.diagrams.routing import End, Size, Wish, route
+from reliadsl.diagrams.routing import End, Route, Size, Wish, route
 from reliadsl.diagrams.scene import (
     BLUE,
     PADDING,
@@ -44,7 +44,7 @@ _LOOKS = {
     "any": (Pen("#8a8a8a", 0.7), WHITE, ""),
 }
 _PENS = {"own": PEN, "planned": Pen(BLUE, 1.1, dashed=True), "trigger": Pen(RED, 1.1, dashed=True)}
-_TEXT_WIDTH, _ROWS_WIDTH = 130, 230
+_TEXT_WIDTH, _ROWS_WIDTH = 140, 230
 _FORK = 7  # across the dot at which a transition branches
 _CLEARANCE = 14  # around the rungs of one mode
 _START = "the start"  # no state can have this name
@@ -68,8 +68,8 @@ def _place_lines(place: Place) -> list[Line]:
     return lines
 
 
-def _label(arrow: Arrow) -> list[Line]:
-    return wrapped(arrow.heading, SMALL_STRONG, _ROWS_WIDTH) + wrapped(arrow.rows, SMALL, _ROWS_WIDTH)
+def _label(arrow: Arrow, width: float = _ROWS_WIDTH) -> list[Line]:
+    return wrapped(arrow.heading, SMALL_STRONG, width) + wrapped(arrow.rows, SMALL, width)
 
 
 def _size(lines: list[Line]) -> Size:
@@ -90,6 +90,9 @@ class _Layout:
         self._span = 0.0  # the length of a rung
         start = Arrow(_START, next(iter(chart.places)), "")
         curves = [start, *(arrow for arrow in chart.arrows if not self._is_rung(arrow))]
+        # An arrow between a mode and a state outside the ladder has a lane over its top and down its right.
+        self._lanes = [id(a) for a in curves if a.source in chart.modes or a.target in chart.modes]
+        self._margin = _CLEARANCE * len(self._lanes) + (_CLEARANCE if self._lanes else 0)
         nodes = {_START: (8.0, 8.0)} | {name: s for name, s in self._sizes.items() if name not in chart.modes}
         if chart.hub:
             nodes[chart.hub] = self._measure_ladder(chart.hub, curves)
@@ -97,13 +100,12 @@ class _Layout:
         for name in chart.places:
             if name not in chart.modes:
                 (x, y), (width, height) = middles[name], nodes[name]
-                self._draw_place(name, x - width / 2, y - height / 2)
+                self._draw_place(name, x - width / 2, y - height / 2 + self._margin * (name == chart.hub))
         if chart.hub:
             self._draw_ladder(self._boxes[chart.hub])
         self._draw_start(routes[0].path[-1], self._touching(start.target, routes[0].tip))
         for arrow, found in zip(curves[1:], routes[1:], strict=True):
-            path = (self._touching(arrow.source, found.path[0]), *found.path[1:])
-            self._draw_arrow(arrow, path, self._touching(arrow.target, found.tip), found.label)
+            self._draw_curve(arrow, found)
         self.scene.caption(chart.notes)
 
     def _is_rung(self, arrow: Arrow) -> bool:
@@ -136,7 +138,7 @@ class _Layout:
         height = max(y - _CLEARANCE, self._sizes[hub][1], 16 * (visits + 1))
         self._sizes[hub] = self._sizes[hub][0], height
         self._span = math.ceil(max(size_of(_label(arrow))[0] for arrow in rungs)) + 36
-        return self._sizes[hub][0] + self._span + width, height
+        return self._sizes[hub][0] + self._span + width + self._margin, height + self._margin
 
     def _wishes(self, curves: list[Arrow]) -> list[Wish]:
         hub = self._chart.hub
@@ -144,14 +146,17 @@ class _Layout:
 
         def end(name: str, arrow: Arrow) -> End:
             if hub and name in self._tops:
-                return End(hub, "e", round(self._tops[name] + self._sizes[name][1] / 2))
+                return End(hub, self._margin - self._lane(arrow))
             if name != hub:
                 return End(name)
-            return End(
-                name, "w", round(self._sizes[name][1] * (visitors.index(id(arrow)) + 1) / (len(visitors) + 1))
-            )
+            share = (visitors.index(id(arrow)) + 1) / (len(visitors) + 1)
+            return End(name, self._margin + round(share * self._sizes[name][1]))
 
-        return [Wish(end(a.source, a), end(a.target, a), size_of(_label(a))) for a in curves]
+        return [Wish(end(a.source, a), end(a.target, a), size_of(_label(a, _TEXT_WIDTH))) for a in curves]
+
+    def _lane(self, arrow: Arrow) -> int:
+        """How far from the ladder it runs."""
+        return _CLEARANCE * (self._lanes.index(id(arrow)) + 1) + 6
 
     def _draw_place(self, name: str, left: float, top: float) -> None:
         kind, frame = self._chart.places[name].kind, (left, top, *self._sizes[name])
@@ -171,22 +176,39 @@ class _Layout:
             self._draw_place(mode, right, hub.top + top)
         for arrow, height in self._rungs:
             y = hub.top + height
-            label = (left + self._span / 2, y - 3 - size_of(_label(arrow))[1] / 2)
+            self.scene.write(_label(arrow), left + self._span / 2, y - 3 - size_of(_label(arrow))[1] / 2)
             if arrow.source == arrow.target:
                 back = y + _CLEARANCE
                 path = polyline((left, y), (right - 18, y), (right - 18, back), (left + 8, back))
-                self._draw_arrow(arrow, path, (left, back), label)
+                self._draw_arrow(arrow, path, (left, back))
             elif arrow.source == hub.key:
-                self._draw_arrow(arrow, polyline((left, y), (right - 8, y)), (right - 1, y), label)
+                self._draw_arrow(arrow, polyline((left, y), (right - 8, y)), (right - 1, y))
             else:
-                self._draw_arrow(arrow, polyline((right, y), (left + 8, y)), (left, y), label)
+                self._draw_arrow(arrow, polyline((right, y), (left + 8, y)), (left, y))
 
-    def _draw_arrow(self, arrow: Arrow, path: Path, tip: Point, label: Point) -> None:
+    def _draw_curve(self, arrow: Arrow, found: Route) -> None:
+        def round_to(mode: str, start: Point) -> list[Point]:
+            box = self._boxes[mode]
+            right, y = box.left + box.width, box.top + 10 + self._lane(arrow) % (box.height - 20)
+            return [start, (right + self._lane(arrow), start[1]), (right + self._lane(arrow), y), (right, y)]
+
+        if arrow.source in self._tops:
+            path = polyline(*reversed(round_to(arrow.source, found.path[0]))) + found.path[1:]
+        else:
+            path = (self._touching(arrow.source, found.path[0]), *found.path[1:])
+        if arrow.target in self._tops:
+            *corners, tip = round_to(arrow.target, found.tip)
+            path += polyline(path[-1], *corners, (tip[0] + 8, tip[1]))[1:]
+        else:
+            tip = self._touching(arrow.target, found.tip)
+        self._draw_arrow(arrow, path, tip)
+        self.scene.write(_label(arrow, _TEXT_WIDTH), *found.label)
+
+    def _draw_arrow(self, arrow: Arrow, path: Path, tip: Point) -> None:
         pen = _PENS[arrow.kind]
         self.scene.links.append(Link(arrow.source, arrow.target, path, pen, f"arrow {arrow.kind}"))
         self.scene.shapes.append(Shape(polyline(path[-1], tip), None, Pen(pen.colour, pen.width)))
         self.scene.arrowhead(path[-1], tip, pen)
-        self.scene.write(_label(arrow), *label)
 
     def _draw_start(self, before: Point, tip: Point) -> None:
         scale = 28 / math.dist(before, tip)

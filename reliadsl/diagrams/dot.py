@@ -16,12 +16,14 @@ def dot_of(scene: Scene) -> str:
         return " ".join(f"{number(x - left)}{separator}{number(top + height - y)}" for x, y in path)
 
     graph = graphviz.Digraph(
-        graph_attr={"layout": "nop2", "notranslate": "true", "pad": "0", "tooltip": _plain(scene.title)},
+        comment=cleaned(scene.title).replace("\\", "/"),
+        graph_attr={"layout": "nop2", "notranslate": "true", "pad": "0", "margin": "0"},
         node_attr={"shape": "none", "fixedsize": "shape", "margin": "0", "fontname": "DejaVu Sans"},
         edge_attr={"dir": "none"},
     )
     if scene.shapes:
-        graph.attr(_background="".join(_drawn(shape, placed(shape.path, " ")) for shape in scene.shapes))
+        # Graphviz reads no more than 16 kB of a string without a break.
+        graph.attr(_background="\\\n".join(_drawn(shape, placed(shape.path, " ")) for shape in scene.shapes))
     # The page is as large as its nodes, whatever the background holds.
     page = Box("page", left, top, width, height, ())
     names = {box.key: f"n{place}" for place, box in enumerate([page, *scene.boxes])}
@@ -72,6 +74,6 @@ def _label(box: Box) -> str:
 def _run(line: Line) -> str:
     # Graphviz reads entities a second time, and takes `\N` for the node's name even here.
     text = re.sub(r"&(?=#?\w*;)", "&\N{WORD JOINER}", line.text).replace("\\", "\\\\")
-    text = escape(text, quote=False).replace("]", "&#93;" if text == "]" else "]")
+    text = escape(text, quote=False)
     text = f"<B>{text}</B>" if line.style.bold else text
     return f'<FONT POINT-SIZE="{line.style.size}" COLOR="{line.style.colour}">{text}</FONT>'

@@ -17,14 +17,17 @@ from reliadsl_compiler.units import PLAIN
 
 # From each importance upward. They darken in turn, so that they survive in greyscale.
 _SHADES = ((0.5, "#f09a62"), (0.1, "#fbc490"), (0.01, "#fee8c8"))
+_WIDEST_INTERVAL = 0.2  # of a simulated share that is worth showing
 
 
 class Figures:
     def __init__(self, model: Model, subject: str, names: Iterable[str], time: float) -> None:
         self._model, self._time = model, time
-        self._chances = self._run("unavailability", sorted({*names, subject} - {"true", "false"}))
+        # A common cause that can come again lasts no time, and a Q of 0 would make it look harmless.
+        shocks = {t.cause for t in model.triggers if t.beta is not None and model.unit(t.cause).recovers}
+        self._chances = self._run("unavailability", sorted({*names, subject} - {"true", "false"} - shocks))
         self._importance: dict[str, float] = {}
-        self._simulated = False
+        self._measure, self._simulated = "FV", False
         self.notes = [f"Q: the probability of being true at {time_text(time)}."]
         if runs := max((result.runs or 0 for result in self._chances.values()), default=0):
             self.notes[0] += f" In brackets: the 95% interval of a figure simulated from {runs:,} histories."
@@ -32,7 +35,13 @@ class Figures:
             self.notes.append("Each ? is estimated from the model's data for these figures.")
         doubts = {warning for result in self._chances.values() for warning in result.warnings}
         self.notes += [f"Warning: {doubt}".replace("`", "") for doubt in sorted(doubts)[:3]]
-        self._add_importance(subject)
+        if subject not in ("true", "false"):
+            meaning = self._fussell_vesely(subject) or self._failure_shares(subject)
+            self.notes.append(
+                f"{meaning}{', simulated' if self._simulated else ''}. Shading darkens at 1%, 10% and 50%."
+                if meaning
+                else "No event is shaded, as no importance could be found for this time."
+            )
 
     def _run(self, measure: str, names: Sequence[str]) -> Results:
         from reliadsl.analysis import run_model
@@ -52,32 +61,50 @@ class Figures:
             return run_model(replace(model, with_estimates=lambda found: asking(fitted(found))), Options())
         return run_model(replace(model, data={}), Options())
 
-    def _add_importance(self, subject: str) -> None:
-        if subject in ("true", "false"):
-            return
+    def _table(self, measure: str, subject: str) -> Result | None:
         try:
-            result = self._run("importance", [subject])[subject]
-        except ModelError as error:
-            self.notes.append(f"No event is shaded: {error.diagnostics[0].message}.".replace("`", ""))
-            return
-        found = {name: row["fussell_vesely"] for name, row in (result.value or {}).items()}
+            return self._run(measure, [subject])[subject]
+        except ModelError:
+            return None
+
+    def _fussell_vesely(self, subject: str) -> str | None:
+        if not ((result := self._table("importance", subject)) and result.value):
+            return None
+        found = {name: row["fussell_vesely"] for name, row in result.value.items()}
         self._importance = {name: value for name, value in found.items() if value is not None}
         self._simulated = bool(result.runs)
-        if self._importance:
-            self.notes.append(
-                f"FV: Fussell-Vesely importance{', simulated' if result.runs else ''}. "
-                "Shading darkens at 1%, 10% and 50%."
-            )
+        return "FV: Fussell-Vesely importance" if self._importance else None
+
+    def _failure_shares(self, subject: str) -> str | None:
+        """Barlow and Proschan's importance, which dynamic gates and dependent events have too."""
+        if not isinstance(self._model.nodes[subject], Gate):
+            return None
+        result = self._table("failure_shares", subject)
+        if not (result and result.value) or None in result.value.values():
+            return None
+        if result.runs and max(result.high[key] - result.low[key] for key in result.value) > _WIDEST_INTERVAL:
+            return None
+        self._importance = dict(result.value)
+        for path, share in result.value.items():
+            node = self._model.nodes.get(path)
+            if not isinstance(node, Unit):  # a mode, which also counts for its unit
+                unit = path.rpartition(".")[0]
+                self._importance[unit] = self._importance.get(unit, 0) + share
+        self._measure, self._simulated = "share", bool(result.runs)
+        return "share: of the top event's failures so far, those in which this event failed last"
 
     def texts(self, members: Sequence[str]) -> list[str]:
-        """Like units have like figures, so the first speaks for all."""
-        name, each = members[0], " each" if members[1:] else ""
-        texts = [f"Q{GLUE}{_chance(self._chances[name])}{each}"] if name in self._chances else []
+        """Like units may differ by their place in a queue or an order, so the figures name the first."""
+        name = members[0]
+        texts = [f"Q{GLUE}{_chance(self._chances[name])}"] if name in self._chances else []
         if name in self._importance:
-            sign = "\N{ALMOST EQUAL TO}" if self._simulated else "="
-            share = float(f"{100 * self._importance[name]:.{2 if self._simulated else 3}g}")
-            texts.append(f"FV{GLUE}{sign}{GLUE}{exact_text(share)}%{each}")
-        return texts
+            share = self._importance[name]
+            if self._simulated:
+                text = f"\N{ALMOST EQUAL TO}{GLUE}{share:.0%}"
+            else:
+                text = f"={GLUE}{exact_text(float(f'{100 * share:.3g}'))}%"
+            texts.append(f"{self._measure}{GLUE}{text}")
+        return [f"{name}: {texts[0]}", *texts[1:]] if texts and members[1:] else texts
 
     def shade(self, members: Sequence[str]) -> str:
         importance = self._importance.get(members[0], 0) if members else 0

@@ -17,8 +17,7 @@ _TABLE = '<<TABLE BORDER="0" CELLPADDING="0" CELLSPACING="0">{}</TABLE>>'
 @dataclass(frozen=True)
 class End:
     node: str
-    side: str | None = None  # `w` or `e`, for an end at a fixed height
-    height: int = 0  # below the node's top
+    height: int = 0  # below the node's top, for an end that is fixed on its west side
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def route(sizes: Mapping[str, Size], wishes: Sequence[Wish]) -> tuple[dict[str, 
     """The middle of each node, and a route for each wish."""
     graph = graphviz.Digraph(graph_attr={"rankdir": "LR", "nodesep": "0.3", "ranksep": "0.4"})
     names = {name: f"n{place}" for place, name in enumerate(sizes)}
-    fixed = [end for wish in wishes for end in (wish.tail, wish.head) if end.side]
+    fixed = [end for wish in wishes for end in (wish.tail, wish.head) if end.height]
     for name, (width, height) in sizes.items():
         rows, done = [], 0
         for level in sorted({end.height for end in fixed if end.node == name}):
@@ -51,11 +50,11 @@ def route(sizes: Mapping[str, Size], wishes: Sequence[Wish]) -> tuple[dict[str, 
         graph.node(names[name], _TABLE.format("".join(rows)), shape="plain")
 
     def address(end: End) -> str:
-        return f"{names[end.node]}:p{end.height}:{end.side}" if end.side else names[end.node]
+        return f"{names[end.node]}:p{end.height}:w" if end.height else names[end.node]
 
     for place, wish in enumerate(wishes):
         # What meets a node's west side must stand to its left, whichever way the arrow points.
-        back = wish.tail.side == "w"
+        back = wish.tail.height > 0
         ends = (wish.head, wish.tail) if back else (wish.tail, wish.head)
         label = _TABLE.format(_row(wish.label[0] + 12, wish.label[1] + 6))
         graph.edge(*map(address, ends), label, id=str(place), dir="back" if back else "forward")

@@ -11,6 +11,7 @@ from reliadsl_compiler.model import Choice, Component, Inspection, Mode, Model, 
 
 MOST_STATES, MOST_ARROWS = 60, 150
 _ANY, _ANY_UP = "any state", "any up state"  # no state can have these names
+_ELSEWHERE = "draw the rest of the model with `--kind tree` or `--of NAME`"
 _BEST = "\N{BLACK STAR}"
 
 
@@ -53,7 +54,7 @@ def chart_of(model: Model, unit: Unit) -> Chart:
         message = (
             f"`{component.name}` has {len(unit.state_names):,} states, and a diagram holds {MOST_STATES}"
         )
-        raise too_large(message, None)
+        raise too_large(message, _ELSEWHERE)
     for state in component.states:
         chart.places[state.name] = Place("down" if state.down else "up", state.name, state.label)
     for mode in component.modes:
@@ -68,7 +69,7 @@ def chart_of(model: Model, unit: Unit) -> Chart:
         _add_actions(chart, component)
     if len(chart.arrows) > MOST_ARROWS:
         message = f"`{component.name}` needs {len(chart.arrows):,} arrows, and a diagram holds {MOST_ARROWS}"
-        raise too_large(message, None)
+        raise too_large(message, _ELSEWHERE)
     return chart
 
 

@@ -12,7 +12,8 @@ from reliadsl.diagrams.scene import PADDING, PALE, PEN, RED, WHITE, Box, Link, P
 from reliadsl.diagrams.wording import named
 from reliadsl_compiler.model import Constant, Gate, Mutex, Trigger
 
-_WIDTH, _GAP = 138, 12  # of a label box, and between two
+_WIDTHS = (100, 118, 138)  # from which that of the label boxes is chosen
+_GAP = 12  # between two boxes
 _STEM = 12  # from a box to its symbol, and from a symbol to the line that joins its inputs
 _DROP = 18  # from that line to a box
 _GUTTER = 30  # between trees
@@ -43,12 +44,32 @@ def _symbol(item: Item) -> tuple[str, str]:
     return ("house", node.name[0].upper()) if isinstance(node, Constant) else ("event", count_text(item))
 
 
+def _narrowest(outline: Outline, figures: Figures | None) -> tuple[float, dict[Item, list[Line]]]:
+    """The width of box that breaks no more words than the widest does, and adds at most a line to any."""
+
+    def lines_at(width: float) -> dict[Item, list[Line]]:
+        return {
+            item: label_lines(item, outline.model, figures, width - 2 * PADDING) for item in outline.items
+        }
+
+    def as_good(lines: list[Line], best: list[Line]) -> bool:
+        words, whole = (" ".join(line.text for line in each).split() for each in (lines, best))
+        return words == whole and len(lines) <= len(best) + 1
+
+    widest = lines_at(_WIDTHS[-1])
+    for width in _WIDTHS[:-1]:
+        found = lines_at(width)
+        if all(as_good(found[item], widest[item]) for item in found):
+            return width, found
+    return _WIDTHS[-1], widest
+
+
 class _Tree:
     def __init__(self, outline: Outline, figures: Figures | None) -> None:
         self._outline, self._figures = outline, figures
-        items, model = outline.items, outline.model
+        items = outline.items
         self._keys = {item: f"item {place}" for place, item in enumerate(items)}
-        self._lines = {item: label_lines(item, model, figures, _WIDTH - 2 * PADDING) for item in items}
+        self._width, self._lines = _narrowest(outline, figures)
         self._heights = [0.0] * (max(item.level for item in items) + 1)
         for item, lines in self._lines.items():
             height = max(size_of(lines)[1] + 2 * PADDING, 32) if lines else 12
@@ -79,7 +100,7 @@ class _Tree:
             joined: Contour = []
             for source in item.inputs:
                 own = contours.pop(source)
-                clearances = (a[1] - b[0] + _WIDTH + _GAP for a, b in zip(joined, own, strict=False))
+                clearances = (a[1] - b[0] + self._width + _GAP for a, b in zip(joined, own, strict=False))
                 shift = offsets[source] = max(clearances, default=0)
                 own = [(left + shift, right + shift) for left, right in own]
                 shared = [(a[0], b[1]) for a, b in zip(joined, own, strict=False)]
@@ -93,8 +114,8 @@ class _Tree:
         edge = 0.0
         for root in self._outline.roots:
             self._left[root] = edge
-            self._x[root] = edge + _WIDTH / 2 - min(left for left, _ in contours[root])
-            edge = self._x[root] + max(right for _, right in contours[root]) + _WIDTH / 2 + _GUTTER
+            self._x[root] = edge + self._width / 2 - min(left for left, _ in contours[root])
+            edge = self._x[root] + max(right for _, right in contours[root]) + self._width / 2 + _GUTTER
         for item in self._outline.items:
             for source in item.inputs:
                 self._x[source] = self._x[item] + offsets[source]
@@ -109,7 +130,9 @@ class _Tree:
         fill = self._figures.shade(item.members) if self._figures else WHITE
         pen = PEN if lines else None
         key = self._keys[item]
-        scene.boxes.append(Box(key, x - _WIDTH / 2, top, _WIDTH, height, lines, pen, fill, tip=tip_of(item)))
+        scene.boxes.append(
+            Box(key, x - self._width / 2, top, self._width, height, lines, pen, fill, tip=tip_of(item))
+        )
         scene.shapes.append(Shape(polyline((x, top + height if lines else top), (x, y)), role="stem"))
         kind, text = _symbol(item)
         if kind:
@@ -157,6 +180,8 @@ class _Tree:
 
     def _notes(self) -> list[str]:
         items, notes = self._outline.items, []
+        if any(item.members[1:] for item in items):
+            notes.append("xN stands for N like inputs, each of which counts on its own.")
         if any(item.transfer for item in items):
             notes.append("A numbered triangle stands for the gate that has the same number beside it.")
         if any(item.cut for item in items):
