@@ -9,7 +9,7 @@ import typer
 from reliadsl.cli import messages
 from reliadsl.cli.paths import STANDARD_INPUT, for_each_file
 from reliadsl_compiler.diagnostics import printable, refusal
-from reliadsl_compiler.files import MAX_FILE_BYTES, read_source
+from reliadsl_compiler.files import MAX_FILE_BYTES, decode, read_source, stray_byte
 from reliadsl_compiler.loading import format_of
 from reliadsl_compiler.source import Source
 
@@ -70,8 +70,7 @@ def _read_standard_input() -> tuple[bytes, Source]:
     data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1) if sys.stdin else b""
     if len(data) > MAX_FILE_BYTES:
         raise refusal(_STANDARD_INPUT_NAME, f"the text is over the limit of {MAX_FILE_BYTES // 10**6} MB")
-    text = data.decode(errors="replace")
-    if text.encode() != data or "\0" in text:
-        help = "give the file's name instead, and it keeps its encoding"
-        raise refusal(_STANDARD_INPUT_NAME, "standard input must be UTF-8 text", help)
+    text = decode(data)
+    if text is None or "\0" in text or stray_byte(data, text):
+        raise refusal(_STANDARD_INPUT_NAME, "this is not text in one encoding", "save the model as UTF-8")
     return data, Source(_STANDARD_INPUT_NAME, text)

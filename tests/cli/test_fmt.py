@@ -73,8 +73,9 @@ def test_faulty_files_are_left_alone_and_the_rest_are_formatted():
 )
 def test_the_encoding_and_line_ends_are_kept(mark, encoding, end):
     path = write("m.rel", (mark + UNTIDY.replace("\n", end)).encode(encoding))
+    piped = invoke("fmt", "-", input=path.read_bytes()).stdout_bytes
     assert invoke("fmt", "m.rel").exit_code == 0
-    assert path.read_bytes() == (mark + TIDY.replace("\n", end)).encode(encoding)
+    assert path.read_bytes() == piped == (mark + TIDY.replace("\n", end)).encode(encoding)
 
 
 def test_characters_are_not_normalised():
@@ -136,7 +137,7 @@ def test_a_failed_write_leaves_the_file_and_no_draft(monkeypatch):
         (["--check"], UNTIDY, 1, "<stdin>: not formatted\n"),
         (["--check"], TIDY, 0, ""),
         ([], "param", 2, ""),
-        ([], UNTIDY.encode("cp1252"), 2, ""),
+        ([], UNTIDY.encode() + b"# \xe9", 2, ""),
         (["m.rel"], TIDY, 2, ""),
     ],
 )

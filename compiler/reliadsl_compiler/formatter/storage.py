@@ -8,8 +8,8 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from reliadsl_compiler.diagnostics import ModelError, refusal
-from reliadsl_compiler.files import read_source
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.files import decode, stray_byte
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.formatter.pieces import COMMENT, with_comments
 from reliadsl_compiler.source import Source
@@ -23,7 +23,7 @@ _LINE_END = re.compile(r"\r\n?|\n")
 
 def format_bytes(data: bytes, source: Source) -> bytes:
     """`source` is what was read from `data`. Raises ModelError."""
-    text = format_source(source)
+    formatted = format_source(source)
     for encoding in _ENCODINGS:
         with suppress(UnicodeDecodeError):
             whole = data.decode(encoding)
@@ -33,9 +33,15 @@ def format_bytes(data: bytes, source: Source) -> bytes:
     else:
         raise refusal(source.name, "the file changed while it was being read", "try again")
     ends = Counter(_LINE_END.findall(written))
-    text = _as_written(text, _LINE_END.sub("\n", written), source)
+    text = _as_written(formatted, _LINE_END.sub("\n", written), source)
     text = text.replace("\n", max(ends, key=ends.__getitem__, default="\n"))
-    return (whole.removesuffix(written) + text).encode(encoding)
+    data = (whole.removesuffix(written) + text).encode(encoding)
+    # The reader guesses an unmarked encoding from the bytes, and some of those have gone.
+    read = decode(data) or ""
+    if stray_byte(data, read) or Source(source.name, read).text != formatted:
+        message = "once formatted, this file would be taken for another encoding"
+        raise refusal(source.name, message, "save it as UTF-8")
+    return data
 
 
 def replace_file(path: Path, data: bytes) -> None:
@@ -52,9 +58,6 @@ def replace_file(path: Path, data: bytes) -> None:
                 file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
-            if not _reads_alike(draft, target):
-                message = "once formatted, this file would be taken for another encoding"
-                raise refusal(str(path), message, "save it as UTF-8")
             for owner in ((-1, before.st_gid), (before.st_uid, -1)):
                 # Only a superuser may give a file away, and Windows has no chown.
                 with suppress(PermissionError, AttributeError):
@@ -65,14 +68,6 @@ def replace_file(path: Path, data: bytes) -> None:
         raise refusal(str(path), f"cannot write the file: {error.strerror}") from None
 
 
-def _reads_alike(draft: Path, original: Path) -> bool:
-    """The reader guesses an unmarked encoding from the bytes, and some of those have gone."""
-    try:
-        return _free_texts(read_source(draft)) == _free_texts(read_source(original))
-    except ModelError:
-        return False
-
-
 def _as_written(text: str, written: str, source: Source) -> str:
     """A Source is in NFC. This puts back the characters that the writer chose."""
     if written == source.text:
@@ -80,8 +75,8 @@ def _as_written(text: str, written: str, source: Source) -> str:
     original = Source(source.name, "")
     original.text = written
     parts, offset = [], 0
-    for token, spelling in zip(_free_tokens(Source(source.name, text)), _free_texts(original), strict=True):
-        parts += [text[offset : token.span.start], spelling]
+    for token, typed in zip(_free_tokens(Source(source.name, text)), _free_tokens(original), strict=True):
+        parts += [text[offset : token.span.start], typed.text]
         offset = token.span.end
     return "".join(parts) + text[offset:]
 
@@ -89,7 +84,3 @@ def _as_written(text: str, written: str, source: Source) -> str:
 def _free_tokens(source: Source) -> list[Token]:
     """Those that may hold more than ASCII."""
     return [token for token in with_comments(source) if token.kind in (NAME, STRING, COMMENT)]
-
-
-def _free_texts(source: Source) -> list[str]:
-    return [token.text for token in _free_tokens(source)]
