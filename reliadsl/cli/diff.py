@@ -1,6 +1,7 @@
 """`reliadsl diff`: the changes of meaning between two versions of a model."""
 
 import difflib
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -74,6 +75,9 @@ def diff(
             messages.show(error.diagnostics)
             _show_lines(*sides)
             changed = True
+    elif len(files) == 1 and "GIT_DIFF_PATH_COUNTER" in os.environ:
+        print(printable(f"* Unmerged path {files[0]}"))
+        changed = True
     else:
         raise typer.BadParameter("give two models, OLD and NEW, or the seven arguments of a git diff driver")
     if exit_code and changed:

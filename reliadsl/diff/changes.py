@@ -155,10 +155,12 @@ def _stem(item: Item) -> tuple[str, str, str]:
 def _titles(item: Item, of_type: bool) -> list[tuple[str, str]]:
     """What it may be told under, the widest first. An empty title does not apply."""
     between = " " if item.kind in ("trigger", "mutex") else "."
+    of_what = "component" if item.behaviour else "system"
+    kind = of_what if item.name.endswith(unmade.TRIAL) else item.kind
     return [
-        ("component" if item.behaviour else "system", item.component if of_type else ""),
-        (item.kind, item.system and item.system + between + item.name),
-        (item.kind, between.join(filter(None, [stem(item.level), item.name]))),
+        (of_what, item.component if of_type else ""),
+        (kind, item.system and item.system + between + item.name),
+        (kind, between.join(filter(None, [stem(item.level), item.name]))),
     ]
 
 
@@ -169,9 +171,7 @@ def _widest(
     for width in range(3):
         titles = [_titles(item, of_type)[width] for item in items]
         counts = Counter(titles)
-        whole = {
-            t for t, count in counts.items() if count == copies[t] and (t[1] or (t[0] == "top" and width == 2))
-        }
+        whole = {title for title, count in counts.items() if title[1] and count == copies[title]}
         yield from sorted(whole)
         items = [item for item, title in zip(items, titles, strict=True) if title not in whole]
     for kind in {item.kind for item in items}:
@@ -183,8 +183,6 @@ def _widest(
 def _change(title: tuple[str, str], difference: Difference) -> Change:
     kind, subject = title
     aspect = list(difference.aspect)
-    if subject.endswith(unmade.TRIAL):
-        kind = "component"
     if aspect and aspect[0].startswith("."):
         subject += aspect.pop(0)
     return Change(kind, subject.replace(unmade.TRIAL, ""), " ".join(aspect), difference.old, difference.new)

@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from os.path import commonprefix
 
 from reliadsl_compiler import units
 
@@ -49,7 +48,7 @@ class Group:
     parts: Mapping[str, "Fact"]
     form: str = ""
     usual: frozenset[str] = frozenset()  # the parts that go without saying
-    respelt: "Group | None" = None  # the same in other terms, which are used where they are shorter
+    respelt: "Group | None" = None  # the same in other terms, which are used where their numbers are rounder
 
 
 Fact = Phrase | Listing | Group
@@ -68,7 +67,7 @@ def joined(phrases: Iterable[Phrase], between: str = ", ") -> Phrase:
 
 def text(fact: Fact, digits: int = _USUAL_DIGITS) -> str:
     if isinstance(fact, Group) and fact.respelt:
-        return min(_spelt(_phrase(fact), digits), text(fact.respelt, digits), key=len)
+        return min(_spelt(_phrase(fact), digits), text(fact.respelt, digits), key=_roughness)
     return _spelt(_phrase(fact), digits)
 
 
@@ -88,7 +87,7 @@ def differences(old: Fact | None, new: Fact | None, aspect: tuple[str, ...] = ()
             for difference in differences(old.parts.get(name), new.parts.get(name), (*aspect, name))
         ]
         if found and old.respelt and new.respelt:
-            found = min(found, list(differences(old.respelt, new.respelt, aspect)) or found, key=_length)
+            found = min(found, list(differences(old.respelt, new.respelt, aspect)) or found, key=_roughness)
         yield from found
     elif isinstance(old, Listing) and isinstance(new, Listing):
         if _reordered(old.names, new.names) if old.only_order else old.names != new.names:
@@ -98,8 +97,9 @@ def differences(old: Fact | None, new: Fact | None, aspect: tuple[str, ...] = ()
         yield Difference(aspect, *(apart if isinstance(old, tuple) and isinstance(new, tuple) else wholes))
 
 
-def _length(found: list[Difference]) -> int:
-    return sum(len(f"{each.old}{each.new}") for each in found)
+def _roughness(words: object) -> int:
+    """What was written is most often rounder than what was worked out from it."""
+    return sum(map(str(words).count, "123456789"))
 
 
 def _phrase(fact: Fact) -> Phrase:
@@ -155,13 +155,18 @@ def _contrasted(old: tuple[str, ...], new: tuple[str, ...]) -> tuple[str, str]:
     if parts[0][0] == parts[1][0]:
         ends = [[*own, f"({shared.total():,} others)"] if shared else own for _, own in parts]
     else:
-        start = len(commonprefix([old, new]))
-        end = len(commonprefix([old[start:][::-1], new[start:][::-1]]))
+        start = _shared_start(old, new)
+        end = _shared_start(old[start:][::-1], new[start:][::-1])
         ends = [
             ["..."] * bool(start) + list(names[start : len(names) - end]) + ["..."] * bool(end)
             for names in (old, new)
         ]
     return ", ".join(ends[0]), ", ".join(ends[1])
+
+
+def _shared_start(old: tuple[str, ...], new: tuple[str, ...]) -> int:
+    unlike = (place for place, (a, b) in enumerate(zip(old, new, strict=False)) if a != b)
+    return next(unlike, min(len(old), len(new)))
 
 
 def _split(names: tuple[str, ...], shared: Counter[str]) -> tuple[list[str], list[str]]:

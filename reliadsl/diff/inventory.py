@@ -76,7 +76,7 @@ class Inventory:
         system = self.names.system(level)
         return Item(kind, name, facts, level, system.name.text if system else "")
 
-    def _declared(self, kind: str, path: str, record: Any, more: Mapping[str, Any], **given: Any) -> Item:
+    def _declared(self, kind: str, path: str, record: Any, more: Mapping[str, Any], /, **given: Any) -> Item:
         """Of something with a name, which may be one of an array."""
         level, _, last = path.rpartition(".")
         name = stem(last)

@@ -50,7 +50,7 @@ class Batches:
 def figures(result: Result) -> dict[Place, Figure]:
     found: dict[Place, Figure] = {}
     is_sweep = hasattr(result.at, "__len__")
-    points = result.at if is_sweep else result.times
+    points: Any = result.at if is_sweep else result.times
     is_exact = result.method == "exact"
 
     def add(place: Place, value: Any, *spread: Any) -> None:

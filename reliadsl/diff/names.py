@@ -56,7 +56,7 @@ class Names:
         if "#" not in name or not isinstance(gate, Gate):
             return relative(name, level) if name not in ("true", "false") else name
         words = self.inputs(gate, level)
-        if self._placed.intersection(filter(lambda source: "#" in source, gate.inputs)):
+        if any("#" in source and source in self._placed for source in gate.inputs):
             self._placed.add(name)
         return f"{gate.kind}({', '.join([str(gate.threshold), *words] if gate.threshold else words)})"
 

@@ -180,7 +180,7 @@ def _figure(figure: Figure | None, result: Result | None, move: Move) -> str:
 
 def _query_document(query: "QueryMoves") -> dict[str, Any]:
     def side(result: Result | None) -> dict[str, Any] | None:
-        return result and {key: getattr(result, key) for key in ("method", "runs", "unit")}
+        return {key: getattr(result, key) for key in ("method", "runs", "unit")} if result else None
 
     def point(move: Move) -> dict[str, Any]:
         fields = vars(move) | {"old": move.old and move.old.value, "new": move.new and move.new.value}

@@ -98,18 +98,23 @@ def fit_facts(fit: Fit, records: Records) -> Group:
     def argument(value: float | Unknown, dimension: float) -> Fact:
         if not isinstance(value, Unknown):
             return (Number(value, dimension),)
-        return Group({"prior": records.law(value.prior, dimension) if value.prior else ("default",)}, "?")
+        if value.prior:
+            return Group({"prior": records.law(value.prior, dimension)}, "?")
+        return Group({"prior": ("default",)}, "?", frozenset({"prior"}))
 
-    def brief(fact: Fact) -> Fact:
-        is_bare = isinstance(fact, Group) and fact.parts["prior"] == ("default",)
-        return replace(fact, usual=frozenset({"prior"})) if is_bare and isinstance(fact, Group) else fact
-
+    given = fit.arguments
+    if fit.family == "exponential" and (mean := given.get("mean")):
+        # Only a prior, and the mean of a posterior, depend on which of the two is estimated.
+        if not isinstance(mean, Unknown):
+            given = {"rate": 1 / mean}
+        elif fit.method != "bayes":
+            given = {"rate": mean}
     dimensions = {p.name: p.dimension for p in (EXPONENTIAL_MEAN, *LAWS[fit.family].parameters)}
-    arguments = {name: brief(argument(value, dimensions[name])) for name, value in fit.arguments.items()}
+    arguments = {name: argument(value, dimensions[name]) for name, value in given.items()}
     more: dict[str, Any] = {"law": Group(arguments, fit.family)}
     more["from"] = ".".join(filter(None, [fit.data.name, fit.mode]))
     if isinstance(fit.rule_argument, Unknown):
-        more["restore"] = brief(argument(fit.rule_argument, units.PLAIN))
+        more["restore"] = argument(fit.rule_argument, units.PLAIN)
     of_the_mode = ("role", "rule", "rule_argument", "on_any_repair", "hidden")
     told = dict.fromkeys(("key", "family", "arguments", "data", "mode", *of_the_mode), ELSEWHERE)
     return records.group(fit, more, **told)
