@@ -44,6 +44,7 @@ class Cards:
     def __init__(self, results: Results, model: Model | None) -> None:
         self._results, self._model = results, model
         self._charts = 0
+        self.wordings = questions.wordings(model) if model else {}
         self.anchors: dict[str, str] = {}
         found = defaultdict(list)
         for name, result in results.items():
@@ -55,7 +56,14 @@ class Cards:
     def _cards(self, name: str, result: Result) -> Iterator[tuple[str, Card]]:
         def new(kind: str, *tables: Table, wide: bool = False) -> Card:
             # A name has no hyphen, so no two anchors are the same.
-            return Card(f"{kind}-{name}", name, result.label, tables=list(tables), wide=wide)
+            return Card(
+                f"{kind}-{name}",
+                name,
+                result.label,
+                self.wordings.get(name, ""),
+                tables=list(tables),
+                wide=wide,
+            )
 
         details = result.details
         if isinstance(result.value, Mapping):
@@ -65,7 +73,13 @@ class Cards:
             card = new("curve", _points(result))
             marks = self._marks(name, result) if result.over else []
             measure = self._model and questions.measure_of(self._model, name)
-            self._chart(card, result, {name: figures.whole(result)}, (measure or name), marks)
+            self._chart(
+                card,
+                result,
+                {name: figures.whole(result)},
+                measure.replace("_", " ").capitalize() if measure else "Value",
+                marks,
+            )
             yield "Sweeps and optima" if result.over else "Curves", card
         elif isinstance(result.at, float):
             card = new("best", _optimum(result))
@@ -79,6 +93,7 @@ class Cards:
             yield "Cut sets and importance", new("sets", _cut_sets(result))
         if "policy" in details:
             header, *rows = policy_rows(details)
+            rows = [(*row[:-1], row[-1].replace(" +", "\N{NO-BREAK SPACE}+")) for row in rows]
             caption = _left_out(len(rows), MOST_STATES, "first")
             yield "Decisions", new("policy", Table(header, rows[:MOST_STATES], caption=caption), wide=True)
         if "candidates" in details:
@@ -116,7 +131,7 @@ class Cards:
         for other in questions.optima_of(model, name) if model else ():
             best = self._results[other]
             if best.value is not None and best.at is not None and sweep.at[0] <= best.at <= sweep.at[-1]:
-                marks.append(_mark(f"Optimum found by {other}", best.at, figures.whole(best), best))
+                marks.append(_mark(f"Optimum ({other})", best.at, figures.whole(best), best))
         values = np.where(np.isfinite(sweep.value), sweep.value, np.nan)
         if marks or np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
             return marks

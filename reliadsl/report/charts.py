@@ -5,7 +5,7 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib import style, ticker
@@ -110,11 +110,14 @@ def band(axes: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
         axes.fill_between(x, *ends, color=colour, alpha=BAND_OPACITY, linewidth=0)
 
 
-def tick_text(value: float, _: object = None) -> str:
-    if value == 0 or 1e-3 <= abs(value) < 1e7:
-        return f"{value + 0.0:,.14g}"
-    digits, _, power = f"{value:.12e}".partition("e")
-    return f"{digits.rstrip('0').rstrip('.')}e{int(power)}"
+def tick_texts(ticks: Sequence[float]) -> list[str]:
+    """All in one notation."""
+    if all(tick == 0 or 0.999e-4 < abs(tick) < 1e7 for tick in ticks):
+        return [f"{tick + 0.0:,.14g}" for tick in ticks]
+    parts = [f"{tick:.12e}".split("e") for tick in ticks]
+    return [
+        f"{float(digits) + 0.0:.13g}" + (f"e{int(power)}" if int(power) else "") for digits, power in parts
+    ]
 
 
 def _set_ticks(axis: Axis, most: int) -> None:
@@ -123,7 +126,7 @@ def _set_ticks(axis: Axis, most: int) -> None:
         return
     low, high = axis.get_view_interval()
     decades = math.log10(high) - math.log10(low) if axis.get_scale() == "log" else 0.0
-    if decades < 1:
+    if decades < 0.7:
         narrow = high - low < 1e-3 * abs(high)  # then the labels are long
         locator = ticker.MaxNLocator(3 if narrow else most + 1, steps=[1, 2, 5, 10])
         ticks = np.asarray(locator.tick_values(low, high))
@@ -133,6 +136,5 @@ def _set_ticks(axis: Axis, most: int) -> None:
         powers = np.arange(math.floor(math.log10(low) / step) * step, math.log10(high) + 1, step)
         between = [1, 2, 5] if decades < 1.8 else [1, 3] if decades < 2.8 else [1]
         ticks = np.outer(10.0**powers, between).ravel()
-    ticks = ticks[(low <= ticks) & (ticks <= high)]
-    axis.set_major_locator(ticker.FixedLocator(ticks.tolist()))
-    axis.set_major_formatter(ticker.FuncFormatter(tick_text))
+    shown = ticks[(low <= ticks) & (ticks <= high)].tolist()
+    axis.set_ticks(shown, tick_texts(shown))

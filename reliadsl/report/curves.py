@@ -44,7 +44,8 @@ def curve_chart(
             alone = np.isfinite(shown).sum() <= _MARKED
             charts.line(axes, points[kept], shown[kept], key, marked=bool(alone))
             if figure.low is not None:
-                x, low, high = points[kept], figure.low[kept], figure.high[kept]
+                x, valued = points[kept], np.isfinite(figure.value)
+                low, high = (np.where(valued, end, np.nan)[kept] for end in (figure.low, figure.high))
                 for end in (low, high):
                     axes.update_datalim(np.column_stack([x, charts.drawable(end, log)]))
                 bands.append((x, low, high, key.colour))
@@ -52,6 +53,10 @@ def curve_chart(
             axes.plot(mark.at, mark.value, "D", color=charts.ORANGE, markersize=8, markeredgecolor="white")
         axes.update_datalim([(points[0], 1), (points[-1], 1)], updatey=False)
         axes.autoscale_view()
+        if axes.dataLim.ymin == axes.dataLim.ymax == 0:
+            axes.set_ylim(-0.05, 1)
+        elif not log and 0 <= axes.dataLim.ymin < axes.dataLim.ymax / 2:
+            axes.set_ylim(bottom=min(0.0, axes.get_ylim()[0]))
         for ends in bands:
             charts.band(axes, *ends)
 
@@ -61,8 +66,8 @@ def curve_chart(
     legend = [*legend, *(Key(mark.text, "diamond", charts.ORANGE) for mark in marks)]
     notes = ["The vertical axis is logarithmic."] if log else []
     if missing := int(np.isnan(charts.drawable(values, log)).sum()):
-        cause = "zero, or without a finite value" if log else "without a finite value"
-        notes.append(f"Points that are {cause} are left out: {missing:,} of {len(values):,}.")
+        cause = "have no finite value" + (" or are too near zero for it" if log else "")
+        notes.append(f"Points that {cause} are left out: {missing:,} of {len(values):,}.")
     return Chart(charts.svg(name, f"{title} against {over}", draw), " ".join(notes), legend)
 
 
@@ -75,5 +80,5 @@ def _outline(values: Array) -> NDArray[np.intp]:
         part = values[places]
         gaps = np.isnan(part)
         least, most = np.where(gaps, np.inf, part).argmin(), np.where(gaps, -np.inf, part).argmax()
-        kept += places[[0, least, most, gaps.argmax(), -1]].tolist()
+        kept += places[np.array([0, least, most, gaps.argmax(), -1])].tolist()
     return np.unique(kept)

@@ -43,17 +43,21 @@ def whole(result: Result) -> Figure:
 def ranked(figure: Figure) -> list[tuple[str, Figure]]:
     """The rows of a table, largest first. Those of `importance` go by Fussell-Vesely."""
     rows = [(key, figure.part(key)) for key in figure.value]
-    return sorted(rows, key=lambda row: -leading(row[1]).size())
+    # Rounded, so that equal rows keep their order.
+    return sorted(rows, key=lambda row: -float(f"{leading(row[1]).size():.9g}"))
 
 
 def leading(row: Figure) -> Figure:
     return row.part("fussell_vesely") if isinstance(row.value, Mapping) else row
 
 
-def interval_title(result: Result) -> str:
+def is_credible(result: Result) -> bool:
     """Only `credible` has notes without being a search."""
-    credible = "draws" in result.details and result.notes and not result.over
-    return "90% credible interval" if credible else "95% interval"
+    return "draws" in result.details and bool(result.notes) and not result.over
+
+
+def interval_title(result: Result) -> str:
+    return "90% credible interval" if is_credible(result) else "95% interval"
 
 
 def abscissa(result: Result) -> tuple[str, Array, str | None]:

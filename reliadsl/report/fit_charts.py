@@ -74,10 +74,7 @@ def hazard_plot(fit: Fit, outcome: Outcome, found: Positions) -> Chart | None:
     rate = charts.drawable(_rate(outcome.estimated.law, grid))
     if np.isnan(rate).all():
         return None
-    fitted, log = (
-        _fitted_key(outcome),
-        charts.suits_log(rate) and np.nanmax(rate) > 30 * np.nanmedian(rate) > 0,
-    )
+    fitted, log = _fitted_key(outcome), bool(np.nanmax(rate) > 30 * np.nanmedian(rate) > 0)
     ends = _posterior_band(fit, outcome, grid, rate=True)
 
     def draw(axes: Axes) -> None:
@@ -198,4 +195,4 @@ def _share_ticks(axes: Axes) -> None:
         place = float(np.log(-np.log1p(-share)))
         if low <= place <= high and all(abs(place - other) > 0.1 * (high - low) for other in ticks):
             ticks[place] = share
-    axes.set_yticks(np.exp(list(ticks)), [f"{charts.tick_text(100 * share)}%" for share in ticks.values()])
+    axes.set_yticks(np.exp(list(ticks)), [f"{100 * share:g}%" for share in ticks.values()])

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from reliadsl.estimation.outcome import Outcome
-from reliadsl.fit_table import _cells, _statistics
+from reliadsl.fit_table import _cells, _text
 from reliadsl.records.spells import Spells
 from reliadsl.report import fit_charts
 from reliadsl.report.blocks import Card, Table
 from reliadsl.report.figures import titled
 from reliadsl.report.positions import positions
+from reliadsl.report.residuals import MOST_FILTERED
 from reliadsl.report.text import counted
 from reliadsl.results import Fit, Results
 from reliadsl_compiler import fits
@@ -21,7 +22,20 @@ _METHODS = {
     "bayes": "posterior sampling",
     "discrete": "maximum likelihood on whole numbers",
 }
+_STATISTICS = {
+    "log_likelihood": "Log-likelihood",
+    "aicc": "AICc",
+    "r2": "R\N{SUPERSCRIPT TWO}",
+    "r_hat": "R-hat",
+    "ess": "Effective draws",
+    "ks_distance": "KS distance",
+    "p_value": "p-value",
+    "draws": "Bootstrap draws",
+    "no_goodness_of_fit": "No test of fit",
+}
 _ROWS = {
+    "censored": "of those used, censored",
+    "planned": "of those used, planned work",
     "unmatched": "matched by no mode",
     "outside": "outside the observed period",
     "zero_count": "with a count of zero",
@@ -55,15 +69,16 @@ def add_plots(card: Card, fit: fits.Fit, spells: Spells, outcome: Outcome) -> No
         card.notes.append("There is no probability plot, as the data give no point to place on one.")
     if found.left_out:
         card.notes.append(
-            f"The plots leave out {counted(found.left_out, 'failure')} at a virtual age that the data "
-            "do not fix. The fit used them all."
+            f"The probability plot leaves out {counted(found.left_out, 'failure')}, as it follows an unknown "
+            f"virtual age through {MOST_FILTERED:,} runs at most. The fit used them all."
         )
     card.charts += filter(None, [paper, fit_charts.hazard_plot(fit, outcome, found)])
     card.charts += fit_charts.posterior_plots(fit, outcome)
 
 
 def data_card(name: str, tally: Mapping[str, Any], file: str) -> Card:
-    rows = [[_ROWS.get(key, key), f"{count:,}"] for key, count in tally.items() if isinstance(count, int)]
+    counts = {key: n for key, n in tally.items() if isinstance(n, int) and (n or key in ("read", "used"))}
+    rows = [[_ROWS.get(key, key), f"{count:,}"] for key, count in counts.items()]
     tables = [Table(["Rows", "Number"], rows, (1,))]
     if modes := tally.get("by_mode"):
         tables.append(Table(["Mode", "Rows"], [[mode, f"{count:,}"] for mode, count in modes.items()], (1,)))
@@ -76,6 +91,16 @@ def _estimates_table(rows: list[list[str]], caption: str) -> Table:
     return Table(header[:width], [row[:width] for row in rows], (1, 2), caption=caption)
 
 
+def _statistics_table(fit: Fit) -> Table:
+    figures = {"log_likelihood": fit.log_likelihood, **fit.statistics}
+    rows = [
+        [_STATISTICS.get(key, key.replace("_", " ").capitalize()), _text(item)]
+        for key, item in figures.items()
+        if item is not None
+    ]
+    return Table((), rows)
+
+
 def _card(anchor: str, key: str, fit: Fit) -> Card:
     rows = [[titled(name, each.unit), *_cells(each)] for name, each in fit.parameters.items()]
     caption = f"Kind of interval: {fit.interval}." if fit.interval else ""
@@ -84,7 +109,6 @@ def _card(anchor: str, key: str, fit: Fit) -> Card:
         key,
         lead=f"`{fit.law}` by {_METHODS[fit.method]}, from {counted(fit.failures, 'time')} not censored.",
         warnings=fit.warnings,
-        tables=[_estimates_table(rows, caption)],
-        notes=list(_statistics({"log_likelihood": fit.log_likelihood, **fit.statistics})),
+        tables=[_estimates_table(rows, caption), _statistics_table(fit)],
         wide=True,
     )

@@ -26,10 +26,9 @@ MOST_WARNINGS = 20
 
 @dataclass(frozen=True)
 class _Diagram:
-    title: str
-    svg: str = ""
+    subject: str
+    svg: str = ""  # none if it is too large
     width: str = ""  # in points
-    note: str = ""
 
 
 def page(study: "Study") -> str:
@@ -78,7 +77,7 @@ def fragment(results: Results) -> str:
 
 
 def _head(results: Results, model: Model | None, cards: Cards) -> dict[str, Any]:
-    lines = summary.lines_of(results, model, cards.anchors)
+    lines = summary.lines_of(results, cards.wordings, cards.anchors)
     targets = summary.targets_of(results, model, lines)
     return {"targets": targets, "lines": list(lines.values()), "notes": summary.notes_of(results)}
 
@@ -91,7 +90,7 @@ def _sections(cards: Cards, fit_cards: Sequence[Card], data: Sequence[Card]) -> 
 def _warnings(diagnostics: Sequence[Diagnostic]) -> list[str]:
     texts = []
     for found in diagnostics[:MOST_WARNINGS]:
-        place = ", ".join(filter(None, [found.file, found.line and f"line {found.line}"]))
+        place = ", ".join(filter(None, [found.file, f"line {found.line}" if found.line else ""]))
         texts.append(found.message + (f" ({place})" if place else ""))
     if rest := len(diagnostics[MOST_WARNINGS:]):
         texts.append(f"there are {rest:,} more, which `reliadsl check` lists")
@@ -103,13 +102,12 @@ def _diagrams(model: Model) -> Iterator[_Diagram]:
 
     drawn = pictures(model)
     if model.top and not any(picture.subject == model.top for picture in drawn):
-        note = "It is too large to draw here. `reliadsl diagram --of NAME` draws a part of it."
-        yield _Diagram(f"Fault tree of {model.top}", note=note)
+        yield _Diagram(model.top)
     for picture in drawn:
         svg = picture.svg()
         width = re.search(r'width="([\d.]+)pt"', svg)
         assert width
-        yield _Diagram(picture.title, svg, width[1])
+        yield _Diagram(picture.subject, svg, width[1])
 
 
 def _settings(study: "Study") -> Iterator[tuple[str, str]]:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.estimation.likelihood.runs import ages_of, between, rule_of, runs_of
+from reliadsl.estimation.likelihood.runs import between, rule_of, runs_of
 from reliadsl.estimation.tails.positions import cumulative_shares, median_ranks
 from reliadsl.estimation.tails.times import Times, sums_by, times_from_new
-from reliadsl.exact import law_arrays
 from reliadsl.exact.solution import Array
 from reliadsl.records.spells import Spells
+from reliadsl.report.residuals import residuals
 from reliadsl_compiler.fits import Estimated, Fit
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, LOW
-from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES
+from reliadsl_compiler.laws.catalogue import LAWS
 
 MOST_POINTS = 400
 _MOST_EDGES = 200
@@ -29,7 +29,7 @@ class Positions:
     aged: bool
     grouped: bool
     oldest: float  # the greatest virtual age in the data
-    left_out: int = 0  # failures at a virtual age that the data do not fix
+    left_out: int = 0  # failures past the limit of `residuals`
 
 
 def positions(fit: Fit, spells: Spells, estimated: Estimated) -> Positions:
@@ -40,22 +40,16 @@ def positions(fit: Fit, spells: Spells, estimated: Estimated) -> Positions:
         return Positions(points.hours, points.hazard, False, grouped, float(times.upper.max()))
     if LAWS[fit.family].memoryless:
         fit = replace(fit, rule="perfect")
-    rows, rule = runs_of(fit, spells), rule_of(fit)
-    known = _age_is_known(rows, rule)
-    left_out = int(rows[~known & np.isfinite(rows[:, HIGH]), COUNT].sum())
-    rows = rows[known]
-    ages = ages_of(rows, rule, estimated.rule_argument)
-    failed = np.isfinite(rows[:, HIGH])
-    low, high = rows[:, LOW], np.where(failed, rows[:, HIGH], rows[:, LOW])
-    oldest, grouped = float((ages + high).max(initial=0.0)), bool(between(rows).any())
-    if aged := bool(ages.any()):
-        # Cox-Snell residuals: if the fit is right, they are a censored sample of a unit exponential.
-        spent = np.where(ages > 0, law_arrays.hazard(estimated.law, ages), 0.0)
-        with np.errstate(invalid="ignore"):
-            low, high = (
-                np.nan_to_num(law_arrays.hazard(estimated.law, ages + end) - spent, nan=0.0)
-                for end in (low, high)
-            )
+    rows = runs_of(fit, spells)
+    ends = rows[:, [LOW, HIGH]]
+    oldest, left_out = float(ends[np.isfinite(ends)].max(initial=0.0)), 0
+    if aged := bool((rows[:, FRESH] == 0).any()):
+        ends, oldest = residuals(rows, rule_of(fit), estimated)
+        kept = ~np.isnan(ends[:, 0])
+        left_out = int(np.isfinite(rows[~kept, HIGH]).sum())
+        rows, ends = rows[kept], ends[kept]
+    failed, grouped = np.isfinite(rows[:, HIGH]), bool(between(rows).any())
+    low, high = ends[:, 0], np.where(failed, ends[:, 1], ends[:, 0])
     if not failed.any():
         return Positions(np.empty(0), np.empty(0), aged, grouped, oldest, left_out)
     times = Times(low, high, rows[:, COUNT], failed, np.arange(len(rows)))
@@ -107,13 +101,3 @@ def spaced(count: int) -> NDArray[np.intp]:
         return np.arange(count)
     half = np.geomspace(1, count / 2, MOST_POINTS // 2).astype(np.intp)
     return np.unique(np.concatenate([half - 1, count - half]))
-
-
-def _age_is_known(rows: Array, rule: str) -> NDArray[np.bool_]:
-    """A coin, or a failure somewhere in an interval, leaves the age open until the unit is new again."""
-    fresh = rows[:, FRESH] == 1
-    if rule in RANDOM_RULES:
-        return fresh
-    vague = between(rows)
-    earlier = np.cumsum(vague) - vague
-    return np.asarray(earlier == np.maximum.accumulate(np.where(fresh, earlier, 0)))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliadsl.report import questions
-from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
+from reliadsl.report.figures import at_the_end, interval_title, is_credible, leading, ranked, whole, with_unit
 from reliadsl.report.text import counted
 from reliadsl.results import Result, Results
 from reliadsl.table import _best
@@ -30,7 +30,7 @@ class Line:
         runs, draws = self.result.runs, self.result.details.get("draws")
         parts = [counted(runs, "history", "histories")] if runs else []
         parts += [counted(draws, "posterior draw")] if draws else []
-        return ", ".join(parts) or self.result.method
+        return ", ".join([self.result.method, *parts])
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,7 @@ class Target:
     lines: list[Line]  # of the queries that it names
 
 
-def lines_of(results: Results, model: Model | None, anchors: Mapping[str, str]) -> dict[str, Line]:
-    wordings = questions.wordings(model) if model else {}
+def lines_of(results: Results, wordings: Mapping[str, str], anchors: Mapping[str, str]) -> dict[str, Line]:
     return {
         name: Line(name, result, wordings.get(name, ""), *_gist(result), anchors.get(name))
         for name, result in results.items()
@@ -65,6 +64,11 @@ def notes_of(results: Results) -> list[str]:
     notes = [f"Why {listed(names, 'and')} had to be simulated: {why}." for why, names in simulated.items()]
     if results and any(fit.method != "bayes" for fit in results.fits.values()):
         notes.append("These results take an estimate as if it were sure, unless it is `using bayes`.")
+    if any("draws" in result.details and not is_credible(result) for result in results.values()):
+        notes.append(
+            "The interval of a mean over posterior draws is only the error of that mean. "
+            "`credible(...)` shows how well the data pin a figure down."
+        )
     return notes
 
 
