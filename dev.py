@@ -18,7 +18,10 @@ JOBS = {
         ["mypy"],
         ["reliadsl", "fmt", "--check", "."],
     ],
-    "benchmark": [["benchmarks.simulation"]],
+    "benchmark": [
+        [f"benchmarks.{name}"]
+        for name in ("simulation", "search", "decisions", "posterior", "tails", "records", "diagrams")
+    ],
 }
 
 

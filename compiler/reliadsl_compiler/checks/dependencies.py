@@ -1,6 +1,7 @@
 """Triggers, common causes and mutual exclusion."""
 
 import math
+import re
 from collections import Counter
 
 from reliadsl_compiler.checks.arguments import no_names
@@ -153,7 +154,8 @@ class Dependencies:
 
 def _owner(span: Span) -> str:
     """A name for the gates of a statement that has none. It must not depend on the statement's place."""
-    return "#" + "".join(filter(str.isalnum, span.text))[:200]
+    code = re.sub("#.*", "", span.source.text[span.start : span.end])
+    return "#" + "".join(filter(str.isalnum, code))[:200]
 
 
 def _scaled(law: Law, share: float) -> Law:

@@ -1,9 +1,8 @@
-"""The statements of an imported file as tidy .rel text."""
+"""The statements of an imported file as .rel text, which the formatter then wraps."""
 
 from reliadsl_compiler.formats.spelling import label_text, spell
 from reliadsl_compiler.syntax import tree
 
-_WIDTH = 100
 _INDENT = "  "
 _SUM, _PRODUCT, _SIGNED, _POWER, _ATOM = range(5)
 _LEVELS = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "negate": _SIGNED, "^": _POWER}
@@ -29,15 +28,13 @@ def write_rel(statements: list[tree.Statement]) -> str:
 def _statement(line: tree.Statement, indent: str = "") -> str:
     match line:
         case tree.Param() if line.value:
-            return _wrapped(f"param {_declared(line.name)} = ", line.value, indent)
+            return _line(f"param {_declared(line.name)} = ", line.value, indent)
         case tree.Gate():
-            return _wrapped(
-                f"{'top' if line.is_top else 'gate'} {_declared(line.name)} = ", line.value, indent
-            )
+            return _line(f"{'top' if line.is_top else 'gate'} {_declared(line.name)} = ", line.value, indent)
         case tree.CommonCause():
-            return _wrapped(f"common_cause {_declared(line.name)} = ", line.value, indent)
+            return _line(f"common_cause {_declared(line.name)} = ", line.value, indent)
         case tree.Mutex():
-            return _wrapped("", tree.Call(tree.Name("mutex", line.span), line.inputs, line.span), indent)
+            return _line("", tree.Call(tree.Name("mutex", line.span), line.inputs, line.span), indent)
         case tree.Trigger():
             chance = f" with {_text(line.chance)}" if line.chance else ""
             return f"trigger {_text(line.cause)} fails {', '.join(map(_text, line.dependents))}{chance}"
@@ -45,14 +42,14 @@ def _statement(line: tree.Statement, indent: str = "") -> str:
             head = "event " + _declared(line.name, f"[{_text(line.size)}]" if line.size else "")
             match line.body:
                 case [tree.Setting(value=tree.Call() as life)]:
-                    return _wrapped(f"{head} = ", life, indent)
+                    return _line(f"{head} = ", life, indent)
             return _block(head, line.body)
         case tree.Component():
             return _block(f"component {_declared(line.name)}", line.body)
         case tree.Unit():
             return f"unit {_declared(line.name)}: {line.component.text}"
         case tree.Setting() if line.value:
-            return _wrapped(f"{line.keyword} ", line.value, indent)
+            return _line(f"{line.keyword} ", line.value, indent)
         case tree.State():
             return f"{indent}state {line.name.text}{' down' * line.down}"
         case tree.Transition():
@@ -60,7 +57,7 @@ def _statement(line: tree.Statement, indent: str = "") -> str:
                 branch.target.text + (f" {_text(branch.probability, _ATOM)}" if branch.probability else "")
                 for branch in line.branches
             )
-            return _wrapped(f"{line.source.text} -> {targets} after ", line.law, indent)
+            return _line(f"{line.source.text} -> {targets} after ", line.law, indent)
     raise AssertionError(f"no reader makes a {type(line).__name__}")
 
 
@@ -75,22 +72,8 @@ def _declared(name: tree.Name, size: str = "") -> str:
     return f'{name.text}{size} "{label}"'
 
 
-def _wrapped(head: str, value: tree.Expression, indent: str) -> str:
-    """On one line if it fits. Otherwise a call's arguments fill lines of their own."""
-    line = f"{indent}{head}{_text(value)}"
-    if len(line) <= _WIDTH or not isinstance(value, tree.Call):
-        return line
-    inner = indent + _INDENT
-    lines: list[str] = []
-    open_line = False
-    for argument in value.arguments:
-        text = _wrapped(_key(argument), argument.value, inner) + ","
-        if open_line and "\n" not in text and len(lines[-1]) + len(text) - len(inner) < _WIDTH:
-            lines[-1] += " " + text.lstrip()
-        else:
-            lines.append(text)
-            open_line = "\n" not in text
-    return "\n".join([f"{indent}{head}{value.function.text}(", *lines, f"{indent})"])
+def _line(head: str, value: tree.Expression, indent: str) -> str:
+    return f"{indent}{head}{_text(value)}"
 
 
 def _key(argument: tree.Argument) -> str:
