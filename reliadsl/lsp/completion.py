@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lsprotocol.types import CompletionItemKind as Kind
 
-from reliadsl.lsp import names, vocabulary
+from reliadsl.lsp import glossary, names, vocabulary
 from reliadsl.lsp.cursor import UNIT_SYMBOL, Cursor
 from reliadsl.lsp.documents import Documents
 from reliadsl.lsp.hover import declaration
@@ -124,7 +124,7 @@ def _in_call(cursor: Cursor, scope: names.Names) -> list[Offer]:
             return []
         return _arguments(cursor, {each.name: vocabulary.describe_parameter(each) for each in parameters})
     if call.name == "optimal_policy" and call.position and cursor.starts_argument:
-        return _arguments(cursor, dict.fromkeys(vocabulary.POLICY_OPTIONS, ""))
+        return _arguments(cursor, glossary.POLICY_OPTIONS)
     if call.name in DATA_MEASURES:
         laws = {name: LAWS[name] for name in CONTINUOUS_LAWS}
         return _builtins(laws) if call.position else _symbols(scope, "data")
@@ -141,7 +141,9 @@ def _values(cursor: Cursor, scope: names.Names) -> list[Offer]:
     if cursor.statement.keyword in ("query", "require"):
         others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
         return _symbols(others, "query", *VALUES) + _builtins(MEASURES | FUNCTIONS)
-    return _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
+    is_priced = (cursor.statement.block, cursor.statement.keyword) == (words.ACTION, "cost")
+    positions = [Offer(word, Kind.Variable, text) for word, text in glossary.POSITIONS.items() if is_priced]
+    return positions + _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
 
 
 def _nodes(cursor: Cursor, scope: names.Names) -> list[Offer]:

@@ -111,9 +111,9 @@ class Cursor:
         return found
 
     @property
-    def path(self) -> list[Cursor]:
+    def path(self) -> list[str]:
         """The names that lead to it, without their indices: `train` and `pump` in `train[2].pump.leak`."""
-        found: list[Cursor] = []
+        found: list[str] = []
         index = self.index
         while index > 1 and self.tokens[index - 1].text == ".":
             index -= 2
@@ -122,5 +122,5 @@ class Cursor:
                 index -= 1
                 depth += nesting(self.tokens[index])
             index -= self.tokens[index].text == "["
-            found.append(self.moved(max(index, 0)))
+            found.append(self.tokens[index].text)
         return found[::-1]

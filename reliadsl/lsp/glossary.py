@@ -81,6 +81,14 @@ ARGUMENTS = {
     "max": "x, y, ...",
     "beta_factor": "share, a, b, ...",
 }
+POLICY_OPTIONS = {
+    "periods": "The number of reviews over which the cost is summed.",
+    "discount": "What a cost counts for when it falls one period later.",
+}
+POSITIONS = {
+    "from": "The position of the state that is left, counted from 1.",
+    "to": "The position of the next state, counted from 1.",
+}
 KEYWORDS = {
     "use": "Brings in another file's components, systems and params.",
     "component": "A type of equipment, with its states and failure modes.",

@@ -4,7 +4,7 @@ import os
 import re
 from pathlib import Path
 
-from reliadsl.lsp import vocabulary
+from reliadsl.lsp import glossary, vocabulary
 from reliadsl.lsp.cursor import UNIT_SYMBOL, Cursor
 from reliadsl.lsp.names import of_kinds, symbol_at, type_of
 from reliadsl.lsp.outline import PARAMETER, TYPES, VALUES, Symbol, comment_above
@@ -33,10 +33,14 @@ def explain(cursor: Cursor) -> str:
     if cursor.is_keyword:
         return vocabulary.describe_keyword(word, block)
     if cursor.call and cursor.starts_argument and cursor.text(1) == "=":
+        if cursor.call.name == "optimal_policy":
+            return glossary.POLICY_OPTIONS.get(word, "")
         parameters = BUILTINS[cursor.call.name].parameters if cursor.call.name in BUILTINS else ()
         return "".join(f"`{word}`: {vocabulary.describe_parameter(p)}" for p in parameters if p.name == word)
     if cursor.text(-1) == ".":
         return ""
+    if block == words.ACTION and word in glossary.POSITIONS:
+        return glossary.POSITIONS[word]
     if word in BUILTINS:
         return vocabulary.describe_builtin(BUILTINS[word])
     is_own_word = block == words.DATA or word in words.RESERVED or cursor.text(-1) == "using"

@@ -1,10 +1,13 @@
 """Which declarations a name may mean where it stands."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 from reliadsl.lsp.cursor import Cursor
-from reliadsl.lsp.outline import NODES, STATES, TYPES, WORK, Statement, Symbol
-from reliadsl_compiler.syntax.tokens import NAME
+from reliadsl.lsp.glossary import POSITIONS
+from reliadsl.lsp.outline import NODES, STATES, TYPES, WORK, Statement, Symbol, nesting
+from reliadsl_compiler.syntax import words
+from reliadsl_compiler.syntax.tokens import NAME, STRING
 
 Names = dict[str, Symbol]
 
@@ -32,17 +35,18 @@ def declared_at(cursor: Cursor) -> Symbol | None:
 
 
 def _names_no_symbol(cursor: Cursor) -> bool:
-    """A rule, or one of a data line's own words."""
+    """A rule, one of a data line's own words, or a position in an action's cost."""
     statement = cursor.statement
-    in_data = statement.parent is not None and statement.parent.keyword == "data"
-    return in_data or (statement.keyword == "restore" and cursor.index == 1)
+    if statement.block == words.ACTION:
+        return statement.keyword == "cost" and cursor.token.text in POSITIONS
+    return statement.block == words.DATA or (statement.keyword == "restore" and cursor.index == 1)
 
 
 def only_names(cursor: Cursor) -> Names | None:
     """The parts, states or types, where nothing else may stand."""
     statement, before = cursor.statement, cursor.text(-1)
     if before == ".":
-        owner = _followed(cursor.path)
+        owner = _followed(cursor.path, in_scope(cursor))
         return parts_of(owner) if owner else {}
     if statement.keyword == "unit" and before == ":":
         return of_kinds(statement.outline.names, *TYPES)
@@ -106,6 +110,7 @@ def parts_of(symbol: Symbol) -> Names:
         name: each
         for name, each in of_kinds(neighbours, *WORK).items()
         if any(line.tokens[0].text == "duration" for line in each.statement.line.block)
+        and any(token.text == symbol.name.text for token in each.tokens)
         and symbol in _targets(each.statement)
     }
     return work | _states(symbol)
@@ -122,17 +127,24 @@ def _states(symbol: Symbol) -> Names:
 
 
 def _targets(work: Statement) -> list[Symbol]:
-    head = Cursor(work, work.line.tokens, 0)
-    cursors = [head.moved(index) for index in range(3, len(head.tokens)) if head.tokens[index].kind == NAME]
-    found = [_followed([*each.path, each]) for each in cursors if not each.call]
-    return [symbol for symbol in found if symbol]
+    tokens = work.line.tokens
+    paths: list[list[str]] = []
+    depth = 0
+    for before, token in pairwise(tokens[2:]):  # from `on`, or from the label
+        depth += nesting(token)
+        if depth == 0 and token.kind == NAME and before.text == "." and paths:
+            paths[-1].append(token.text)
+        elif depth == 0 and token.kind == NAME and before.kind != STRING:
+            paths.append([token.text])
+    scope = in_scope(Cursor(work, tokens, 0))
+    return [symbol for path in paths if (symbol := _followed(path, scope))]
 
 
-def _followed(path: list[Cursor]) -> Symbol | None:
+def _followed(path: list[str], scope: Names) -> Symbol | None:
     """Down through systems."""
-    symbol = in_scope(path[0]).get(path[0].token.text) if path else None
+    symbol = scope.get(path[0]) if path else None
     for part in path[1:]:
-        symbol = _system_parts(symbol).get(part.token.text) if symbol else None
+        symbol = _system_parts(symbol).get(part) if symbol else None
     return symbol
 
 

@@ -56,7 +56,6 @@ MEASURES = {
 FUNCTIONS = {name: _call(name, "x", glossary.FUNCTIONS) for name in arithmetic.FUNCTIONS}
 COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", glossary.FUNCTIONS)}
 BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | COMMON_CAUSES
-POLICY_OPTIONS = ("periods", "discount")
 
 
 def describe_parameter(parameter: Parameter) -> str:

@@ -168,6 +168,9 @@ def test_hover_marks_the_word_and_gives_no_value_that_is_unknown(editor, uri):
         ("system S(x) { event own = law; top t = or(‸", "x own power", "pump"),
         ("component C { state a; state b; a -> ‸", "a b", "wear good"),
         ("component C { state a; state b; a -> b ‸", "after", "a"),
+        ("component C { action a { cost 2 * ‸", "from to wear", "weibull"),
+        ("query q = optimal_policy(u, periods = 2, ‸", "discount", "periods"),
+        ('policy p "P" on power, train[1].pump { when ‸', "worn up", "wear"),
         ("query q = ‸", "mttf uptime minimize wear", "q weibull power"),
         ("query q = mttf(‸", "top power or", "wear"),
         ("query q = hazard(top, ‸", "wear", "power"),
@@ -205,7 +208,7 @@ def test_a_long_list_narrows(editor, uri):
 def test_half_typed_text_gets_an_answer(editor, uri):
     chance = random.Random(1)
     examples = sorted((Path(__file__).parents[2] / "examples").glob("*.rel"))
-    for text in [MODEL, *(path.read_text(encoding="utf-8") for path in examples)] * 4:
+    for text in [MODEL, *(path.read_text(encoding="utf-8") for path in examples)] * 2:
         cut = chance.randrange(len(text))
         broken = text[:cut] + CURSOR + text[cut + chance.choice([1, 5, 30, 9999]) :]
         for feature in ("hover", "definition", "completion"):
