@@ -92,14 +92,13 @@ class Artist:
         return Outline(self._shown, name, depth, least_run)
 
     def depth_at_a_glance(self, name: str) -> int | None:
-        depth = 1
-        while any(item.cut for item in self.outline(name, depth).items):
+        for depth in (12, 3):
             with suppress(TooLarge):
-                if len(self.outline(name, depth + 1).items) <= _GLANCE and depth < 12:
-                    depth += 1
-                    continue
-            return depth
-        return None
+                items = self.outline(name, depth).items
+                if len(items) > _GLANCE:
+                    return max(sorted(item.level for item in items)[_GLANCE] - 1, 1)
+                return depth if any(item.cut for item in items) else None
+        return 1
 
     def tree(self, name: str, depth: int | None) -> Picture:
         outline = self.outline(name, depth)

@@ -8,7 +8,20 @@ from reliadsl.diagrams.figures import Figures
 from reliadsl.diagrams.labels import count_text, label_lines, tip_of
 from reliadsl.diagrams.lettering import SMALL, SMALL_STRONG, Line, size_of
 from reliadsl.diagrams.outline import Item, Outline
-from reliadsl.diagrams.scene import PADDING, PALE, PEN, RED, WHITE, Box, Link, Pen, Scene, Shape, polyline
+from reliadsl.diagrams.scene import (
+    PADDING,
+    PALE,
+    PEN,
+    RED,
+    WHITE,
+    Box,
+    Link,
+    Path,
+    Pen,
+    Scene,
+    Shape,
+    polyline,
+)
 from reliadsl.diagrams.wording import named
 from reliadsl_compiler.model import Constant, Gate, Mutex, Trigger
 
@@ -18,6 +31,8 @@ _STEM = 12  # from a box to its symbol, and from a symbol to the line that joins
 _DROP = 18  # from that line to a box
 _GUTTER = 30  # between trees
 _LANE = 12  # between the dashed links of triggers
+_MOST_ABREAST, _COLUMN = 24, 5  # events in a tree without columns, and in a column
+_RAIL = 10  # from a column to the line that serves it
 _ORDERED = ("pand", "por", "spare", "seq", "ordered")
 _DASHED = Pen(RED, 1.1, dashed=True)
 
@@ -70,17 +85,21 @@ class _Tree:
         items = outline.items
         self._keys = {item: f"item {place}" for place, item in enumerate(items)}
         self._width, self._lines = _narrowest(outline, figures)
-        self._heights = [0.0] * (max(item.level for item in items) + 1)
-        for item, lines in self._lines.items():
-            height = max(size_of(lines)[1] + 2 * PADDING, 32) if lines else 12
-            self._heights[item.level] = max(self._heights[item.level], height)
-        self._tops = [0.0]
-        for height in self._heights:
-            self._tops.append(self._tops[-1] + height + 2 * _STEM + 10 + symbols.HEIGHT + _DROP)
         self._triggers: dict[Item, list[Item]] = defaultdict(list)  # by dependent
         for root in outline.roots:
             for dependent in root.dependents:
                 self._triggers[dependent].append(root)
+        self._rows = dict.fromkeys(outline.roots, 0)
+        self._under: dict[Item, list[Item]] = {item: [] for item in items}  # in the next row
+        self._stacked: set[Item] = set()  # events that stand under another input of their gate
+        self._find_rows()
+        self._heights = [0.0] * (max(self._rows.values()) + 1)
+        for item, lines in self._lines.items():
+            height = max(size_of(lines)[1] + 2 * PADDING, 32) if lines else 12
+            self._heights[self._rows[item]] = max(self._heights[self._rows[item]], height)
+        self._tops = [0.0]
+        for height in self._heights:
+            self._tops.append(self._tops[-1] + height + 2 * _STEM + 10 + symbols.HEIGHT + _DROP)
         self._x: dict[Item, float] = {}
         self._left: dict[Item, float] = {}  # of each root's tree
         self._place()
@@ -92,41 +111,63 @@ class _Tree:
             self._link_trigger(trigger, self._tops[-1] - _DROP + lane * _LANE)
         self.scene.caption(self._notes())
 
+    def _find_rows(self) -> None:
+        """In a wide tree, neighbouring events stand in columns wherever their order does not matter."""
+        items = self._outline.items
+        is_wide = sum(not item.inputs for item in items) > _MOST_ABREAST
+        for item in items:
+            stacks = is_wide and _symbol(item)[0] not in _ORDERED
+            tallest = max(_COLUMN, math.isqrt(len(item.inputs)))
+            above = None
+            for source in item.inputs:
+                is_free = stacks and not source.inputs and source not in self._triggers
+                if is_free and above and self._rows[above] - self._rows[item] < tallest:
+                    self._stacked.add(source)
+                else:
+                    above = item
+                self._under[above].append(source)
+                self._rows[source] = self._rows[above] + 1
+                above = source if is_free else None
+
     def _place(self) -> None:
         """Subtrees are pushed together until they meet at some level, as by Reingold and Tilford."""
         contours: dict[Item, Contour] = {}
         offsets: dict[Item, float] = {}
         for item in reversed(self._outline.items):
             joined: Contour = []
-            for source in item.inputs:
+            under = self._under[item]
+            for source in under:
                 own = contours.pop(source)
                 clearances = (a[1] - b[0] + self._width + _GAP for a, b in zip(joined, own, strict=False))
                 shift = offsets[source] = max(clearances, default=0)
                 own = [(left + shift, right + shift) for left, right in own]
                 shared = [(a[0], b[1]) for a, b in zip(joined, own, strict=False)]
                 joined = shared + max(joined, own, key=len)[len(shared) :]
-            middle = offsets[item.inputs[-1]] / 2 if item.inputs else 0
-            for source in item.inputs:
+            middle = offsets[under[-1]] / 2 if under else 0
+            for source in under:
                 offsets[source] -= middle
             # Nothing may stand under a dependent, as its dashed link comes up from below.
-            levels = len(self._heights) - item.level if item in self._triggers else 1
-            contours[item] = [(0, 0)] * levels + [(left - middle, right - middle) for left, right in joined]
+            levels = len(self._heights) - self._rows[item] if item in self._triggers else 1
+            rail = _RAIL if item in self._stacked or (under and not item.inputs) else 0
+            contours[item] = [(-rail, 0)] * levels + [
+                (left - middle, right - middle) for left, right in joined
+            ]
         edge = 0.0
         for root in self._outline.roots:
             self._left[root] = edge
             self._x[root] = edge + self._width / 2 - min(left for left, _ in contours[root])
             edge = self._x[root] + max(right for _, right in contours[root]) + self._width / 2 + _GUTTER
         for item in self._outline.items:
-            for source in item.inputs:
+            for source in self._under[item]:
                 self._x[source] = self._x[item] + offsets[source]
 
     def _hang(self, item: Item) -> float:
         """The top of its symbol."""
-        return self._tops[item.level] + self._heights[item.level] + _STEM + 10 * bool(item.inputs)
+        return self._tops[self._rows[item]] + self._heights[self._rows[item]] + _STEM + 10 * bool(item.inputs)
 
     def _draw(self, item: Item) -> None:
         scene, x, y = self.scene, self._x[item], self._hang(item)
-        top, height, lines = self._tops[item.level], self._heights[item.level], self._lines[item]
+        top, height, lines = self._tops[self._rows[item]], self._heights[self._rows[item]], self._lines[item]
         fill = self._figures.shade(item.members) if self._figures else WHITE
         pen = PEN if lines else None
         key = self._keys[item]
@@ -149,9 +190,18 @@ class _Tree:
             scene.shapes.append(Shape(polyline(*ends), role="bar"))
         for source in item.inputs:
             end = self._x[source]
+            if source in self._stacked:
+                scene.links.append(Link(key, self._keys[source], self._rail_to(source)))
+                continue
             scene.links.append(Link(key, self._keys[source], polyline((end, bar), (end, bar + _DROP))))
             if kind in _ORDERED:
                 scene.write([Line(_order_text(kind, source), SMALL)], end + 4, bar + 9, flush_left=True)
+
+    def _rail_to(self, item: Item) -> Path:
+        """Round the left of the event above it."""
+        x, row = self._x[item], self._rows[item]
+        rail, start, top = x - self._width / 2 - _RAIL, self._tops[row - 1] - _DROP, self._tops[row]
+        return polyline((x, start), (rail, start), (rail, top - _DROP), (x, top - _DROP), (x, top))
 
     def _link_trigger(self, trigger: Item, lane: float) -> None:
         """From the point of its symbol, down the gutter, under the trees, and up into each dependent."""
