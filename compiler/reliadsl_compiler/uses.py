@@ -1,6 +1,7 @@
 """`use`: bringing in the components, systems and params of other files."""
 
 import os
+from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
 
@@ -18,7 +19,7 @@ _BROUGHT_IF_NEEDED = (tree.Crew, tree.Data)
 
 def with_used_files(statements: list[tree.Statement], source: Source, report: Report) -> list[tree.Statement]:
     """A file's statements, after what its `use` lines bring in. Each file is read once."""
-    files = _Files(report)
+    files = Uses(report)
     files.follow(statements, source, {Path(source.name).resolve(): source.name})
     return files.brought + statements
 
@@ -28,8 +29,11 @@ def library_files() -> dict[str, Path]:
     return {f"std.{path.stem}": path for path in sorted(folder.glob("*.rel"))}
 
 
-class _Files:
-    def __init__(self, report: Report) -> None:
+class Uses:
+    """Follows `use` lines, and gathers what they bring in."""
+
+    def __init__(self, report: Report, read: Callable[[Path], Source] = read_source) -> None:
+        self._open = read
         self._report = report
         self._read: dict[Path, Source] = {}
         self.brought: list[tree.Statement] = []
@@ -46,10 +50,10 @@ class _Files:
 
     def _use(self, line: tree.Use, user: Source, trail: dict[Path, str]) -> Source | None:
         report, span = self._report, line.target.span
-        if not (path := self._path(line, user)):
+        if not (path := self.path_of(line, user)):
             return None
         try:
-            source = self._read.get(path.resolve()) or read_source(path)
+            source = self._read.get(path.resolve()) or self._open(path)
         except ModelError as error:
             [fault] = error.diagnostics
             place = f", at line {fault.line}" if fault.line else ""
@@ -73,7 +77,7 @@ class _Files:
                 report.warning(span, "this file has no component, system or param to bring in")
         return source
 
-    def _path(self, line: tree.Use, user: Source) -> Path | None:
+    def path_of(self, line: tree.Use, user: Source) -> Path | None:
         text, span = line.target.text, line.target.span
         if not line.is_path:
             library = library_files()
@@ -90,7 +94,15 @@ class _Files:
         if Path(text).suffix.lower() in (".dft", ".xml"):
             self._report.error(span, "only a .rel file can be used", "translate it with `reliadsl convert`")
             return None
+        if "\0" in text:
+            self._report.error(span, "a file's name cannot hold a null character")
+            return None
         path = Path(user.name).parent / text
+        if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
+            self._report.error(
+                span, f"cannot use `{path}`: this is a pipe or a device"
+            )  # it could wait for ever
+            return None
         tidy = Path(os.path.normpath(path))  # which is another file if `..` follows a symbolic link
         return tidy if os.path.realpath(tidy) == os.path.realpath(path) else path
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import lark
 
 from reliadsl.lsp.outline import Outline, Statement, nesting
-from reliadsl_compiler.syntax.parser import _grammar, _with_units
+from reliadsl_compiler.syntax.parser import line_grammar, with_units
 from reliadsl_compiler.syntax.tokens import MARK, NAME, Token
 
 UNIT_SYMBOL = "UNIT_SYMBOL"
@@ -33,7 +33,7 @@ class Cursor:
         """On the word that holds the offset, or ends at it."""
         if not (statement := outline.statement_at(offset)):
             return None
-        tokens = _with_units(statement.line.tokens)
+        tokens = with_units(statement.line.tokens)
         touched = [
             index
             for index, token in enumerate(tokens)
@@ -55,7 +55,7 @@ class Cursor:
     @cached_property
     def expected(self) -> set[str] | None:
         """The keywords, marks and kinds of token that may stand here. None after a mistake in the line."""
-        parser, terminals = _grammar()
+        parser, terminals = line_grammar()
         state = parser.parse_interactive(start=self.statement.block)
         with suppress(lark.UnexpectedToken):
             for index, token in enumerate(self.tokens[: self.index]):

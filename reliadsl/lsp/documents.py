@@ -14,7 +14,7 @@ from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.uses import _Files
+from reliadsl_compiler.uses import Uses
 
 
 @dataclass(frozen=True)
@@ -77,39 +77,16 @@ def _saved(source: Source) -> str:
     return source.text
 
 
-class _BuffersFirst(dict[Path, Source]):
-    """The files read so far. An open one that is not yet among them comes from its buffer."""
-
-    def __init__(self, documents: Documents) -> None:
-        self._documents = documents
-
-    def get(self, path: Path) -> Source | None:  # type: ignore[override]
-        buffer = self._documents.buffer(path)
-        return super().get(path) or (buffer.source() if buffer else None)
-
-
-class UsedFiles(_Files):
+class UsedFiles(Uses):
     """The compiler's way of following `use`, on unsaved text, noting where each line leads."""
 
     def __init__(self, documents: Documents, report: Report) -> None:
-        super().__init__(report)
-        self._read = _BuffersFirst(documents)
+        super().__init__(report, documents.read)
         self.wanted: set[Path] = set()  # whether or not they could be read
         self.targets: dict[tree.Use, Source] = {}
 
     def path_of(self, line: tree.Use, user: Source) -> Path | None:
-        if "\0" in line.target.text:
-            self._report.error(line.target.span, "a file's name cannot hold a null character")
-            return None
-        path = super()._path(line, user)
-        if path and os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
-            # Reading it could wait for ever, or swallow the editor's messages.
-            self._report.error(line.target.span, f"cannot use `{path}`: this is a pipe or a device")
-            return None
-        return path
-
-    def _path(self, line: tree.Use, user: Source) -> Path | None:
-        if path := self.path_of(line, user):
+        if path := super().path_of(line, user):
             self.wanted.add(identity(path))
         return path
 

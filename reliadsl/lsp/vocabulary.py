@@ -9,8 +9,8 @@ from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import Parameter
 from reliadsl_compiler.syntax import mistakes, words
 
-METHODS = fits._METHODS
-DATA_CHOICES = data._CHOICES
+METHODS = fits.FIT_METHODS
+DATA_CHOICES = data.DATA_CHOICES
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def describe_builtin(builtin: Builtin) -> str:
 def describe_keyword(word: str, block: str) -> str:
     in_data = block == words.DATA
     meaning = (glossary.DATA_KEYWORDS if in_data else glossary.KEYWORDS).get(word, "")
-    form = None if in_data and word in glossary.KEYWORDS else mistakes._FORMS.get(word)
+    form = None if in_data and word in glossary.KEYWORDS else mistakes.LINE_FORMS.get(word)
     return meaning and paragraphs(meaning, f"Example: `{form}`" if form else "")
 
 

@@ -18,7 +18,7 @@ from reliadsl_compiler.syntax import tree
 CONTINUOUS_LAWS = tuple(name for name, family in LAWS.items() if not family.plain_argument)
 _OF_TABLES = ("time", "upper", "count", "censored")
 _OF_LOGS = ("start", "end", "observed", "planned", "mode", "dates")
-_CHOICES = {
+DATA_CHOICES = {
     "dates": ("day_first", "month_first"),
     "decimal": ("comma", "point"),
     "restore": ("perfect", "minimal", "like_repair"),
@@ -76,10 +76,10 @@ def _check_kind(block: tree.Data, lines: list[tree.DataLine], report: Report) ->
 
 def _fields(line: tree.DataLine, report: Report) -> dict[str, Any]:
     keyword, columns = line.keyword, tuple(Column(text.text, text.span) for text in line.texts)
-    if keyword in _CHOICES:
+    if keyword in DATA_CHOICES:
         word = line.words[0]
-        if word.text not in _CHOICES[keyword]:
-            report.error(word.span, f"`{keyword}` takes {listed(_CHOICES[keyword])}, not `{word.text}`")
+        if word.text not in DATA_CHOICES[keyword]:
+            report.error(word.span, f"`{keyword}` takes {listed(DATA_CHOICES[keyword])}, not `{word.text}`")
         return {keyword: word.text}
     if keyword in ("censored", "planned"):
         return {keyword: _test(line, report)}

@@ -13,7 +13,7 @@ from reliadsl_compiler.laws.catalogue import ANY, EXPONENTIAL_MEAN, LAWS, RESTOR
 from reliadsl_compiler.model import Law, Restore
 from reliadsl_compiler.syntax import tree
 
-_METHODS = ("mle", "ranks", "bayes", "discrete")
+FIT_METHODS = ("mle", "ranks", "bayes", "discrete")
 _RANKED_LAWS = ("weibull", "qweibull", "exponential", "qexponential")
 # These draw no warning, whatever the known arguments. Any other stand-in is 1.
 _STAND_INS = {"shift": 0.0, "low": 0.0, "high": 1e300, "alpha": 4.0, "shape": 1e3}
@@ -69,8 +69,8 @@ def _fit(expression: tree.Fitted, values: Values, key: str) -> Fit | None:
     report, call = values.report, expression.law
     source = data_source(expression.source, values)
     method: Any = expression.method.text if expression.method else "mle"
-    if expression.method and method not in _METHODS:
-        help = report.suggest(method, _METHODS) or f"write {listed(_METHODS)}"
+    if expression.method and method not in FIT_METHODS:
+        help = report.suggest(method, FIT_METHODS) or f"write {listed(FIT_METHODS)}"
         report.error(expression.method.span, f"`{method}` is not a method of estimation", help)
     if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
         span = call.function.span if isinstance(call, tree.Call) else call.span
@@ -78,7 +78,7 @@ def _fit(expression: tree.Fitted, values: Values, key: str) -> Fit | None:
         report.error(span, f"{quote(span)} is not a law that can be fitted", help)
         return None
     arguments = _arguments(call, _parameters(call), values)
-    if not source or arguments is None or method not in _METHODS:
+    if not source or arguments is None or method not in FIT_METHODS:
         return None
     return Fit(key, call.function.text, arguments, *source, method, expression.span)
 

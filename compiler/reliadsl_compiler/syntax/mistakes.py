@@ -27,7 +27,7 @@ _LOOKALIKES = {
     "|": "or(a, b)",
     "!": "not(a)",
 }
-_FORMS = {
+LINE_FORMS = {
     "param": "param season = 5640 h",
     "component": "component Pump(wear = 4000 h) { ... }",
     "unit": "unit p[3]: Pump(wear = 10 d)",
@@ -133,7 +133,7 @@ def _bad_start(line: Line, block: str) -> Mistake | None:
         )
     choices = f"a line here starts with {listed(allowed)}"
     if block == words.COMPONENT:
-        choices += f", or is a transition such as `{_FORMS['->']}`"
+        choices += f", or is a transition such as `{LINE_FORMS['->']}`"
     message = f"{quote(first.span)} does not start a line {words.BLOCK_NAMES[block]}"
     return Mistake(first.span, message, did_you_mean(first.text, allowed) or choices)
 
@@ -205,5 +205,5 @@ def _describe(expected: set[str]) -> str:
 
 def _form(line: Line) -> str | None:
     word = next((token.text for token in line.tokens if token.text in words.SEARCHES), line.tokens[0].text)
-    form = _FORMS.get("->" if line.opens == words.TRANSITION else word)
+    form = LINE_FORMS.get("->" if line.opens == words.TRANSITION else word)
     return form and f"such a line looks like `{form}`"

@@ -43,7 +43,7 @@ def _option(option: str, text: str, start: str, form: str, report: Report) -> tr
 
 
 @cache
-def _grammar() -> tuple[lark.Lark, dict[str, str]]:
+def line_grammar() -> tuple[lark.Lark, dict[str, str]]:
     """The parser, and the terminal for each keyword and mark."""
     parser = lark.Lark(
         resources.files("reliadsl_compiler.grammar").joinpath("rel.lark").read_text(encoding="utf-8"),
@@ -75,8 +75,8 @@ def _statements(lines: list[Line], block: str, report: Report) -> list[tree.Stat
 
 
 def _parse_line(line: Line, start: str, report: Report) -> tree.Statement:
-    parser, terminals = _grammar()
-    line.tokens = tokens = _with_units(line.tokens)
+    parser, terminals = line_grammar()
+    line.tokens = tokens = with_units(line.tokens)
     state = parser.parse_interactive(start=start)
     feed, position = state.parser_state.feed_token, 0
     try:
@@ -101,7 +101,7 @@ def _parse_line(line: Line, start: str, report: Report) -> tree.Statement:
     return statement
 
 
-def _with_units(tokens: list[Token]) -> list[Token]:
+def with_units(tokens: list[Token]) -> list[Token]:
     """Mark the unit symbols: they are such only straight after a number."""
     marked: list[Token] = []
     skip = False
