@@ -111,6 +111,7 @@ class Cards:
             card.tables.append(_shares(heading, rows, result))
         if result.times is not None:
             self._chart(card, result, {key: figures.leading(row) for key, row in rows[: len(PENS)]}, title)
+            card.notes += [f"The chart shows the first {len(PENS)} rows."] if len(rows) > len(PENS) else []
         return section, card
 
     def _chart(

@@ -47,6 +47,7 @@ _STYLE = {
 _FONTS = 'font-family="Helvetica, Arial, sans-serif"'
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 _MOST_LABEL = 36
+_ROOM_ACROSS = 34  # characters in the labels of a horizontal axis
 _LARGEST = 1e150  # the margins of an axis would overflow
 _SMALLEST = 1e-250
 
@@ -63,8 +64,8 @@ def svg(name: str, title: str, draw: Callable[[Axes], None], size: tuple[float, 
         figure = Figure(figsize=size, layout="constrained")
         axes = figure.subplots()
         draw(axes)
-        _set_ticks(axes.xaxis, 4)
-        _set_ticks(axes.yaxis, 5)
+        _set_ticks(axes.xaxis, _ROOM_ACROSS)
+        _set_ticks(axes.yaxis, math.inf)
         figure.savefig(text, format="svg", metadata=_NO_METADATA)
     drawn = text.getvalue()
     drawn = drawn[drawn.index("<svg") + len("<svg") :]
@@ -120,21 +121,26 @@ def tick_texts(ticks: Sequence[float]) -> list[str]:
     ]
 
 
-def _set_ticks(axis: Axis, most: int) -> None:
+def _set_ticks(axis: Axis, room: float) -> None:
+    """As many as there is room to label."""
     axis.set_minor_locator(ticker.NullLocator())
     if isinstance(axis.get_major_locator(), ticker.FixedLocator):
         return
     low, high = axis.get_view_interval()
-    decades = math.log10(high) - math.log10(low) if axis.get_scale() == "log" else 0.0
+    for most in (6, 4, 3, 2):
+        ticks = [tick for tick in _ticks(low, high, axis.get_scale() == "log", most) if low <= tick <= high]
+        texts = tick_texts(ticks)
+        if len(texts) * max(map(len, texts), default=0) <= room:
+            break
+    axis.set_ticks(ticks, texts)
+
+
+def _ticks(low: float, high: float, log: bool, most: int) -> list[float]:
+    decades = math.log10(high) - math.log10(low) if log else 0.0
     if decades < 0.7:
-        narrow = high - low < 1e-3 * abs(high)  # then the labels are long
-        locator = ticker.MaxNLocator(3 if narrow else most + 1, steps=[1, 2, 5, 10])
-        ticks = np.asarray(locator.tick_values(low, high))
-        ticks[np.abs(ticks) < 1e-9 * (high - low)] = 0.0
-    else:
-        step = math.ceil(decades / (most + 1))
-        powers = np.arange(math.floor(math.log10(low) / step) * step, math.log10(high) + 1, step)
-        between = [1, 2, 5] if decades < 1.8 else [1, 3] if decades < 2.8 else [1]
-        ticks = np.outer(10.0**powers, between).ravel()
-    shown = ticks[(low <= ticks) & (ticks <= high)].tolist()
-    axis.set_ticks(shown, tick_texts(shown))
+        ticks = np.asarray(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high))
+        return [0.0 if abs(tick) < 1e-9 * (high - low) else tick for tick in ticks.tolist()]
+    step = math.ceil(decades / most)
+    powers = range(math.floor(math.log10(low) / step) * step, math.ceil(math.log10(high)) + 1, step)
+    between = (1, 2, 5) if 3 * decades < most else (1, 3) if 2 * decades < most else (1,)
+    return [float(f"{digit}e{power}") for power in powers for digit in between]
