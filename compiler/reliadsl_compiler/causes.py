@@ -1,6 +1,7 @@
 """The keys under which failures are shared out."""
 
 from reliadsl_compiler.model import Model, Unit
+from reliadsl_compiler.structure import Structure
 
 START = "(start)"  # true from the beginning, though nothing has happened
 
@@ -20,5 +21,10 @@ def cause_keys(model: Model, subject: str) -> list[str]:
 
 
 def relative(model: Model, subject: str, path: str) -> str:
-    """Where a unit is queried, its modes and states go by their own names."""
-    return path.removeprefix(f"{subject}.") if isinstance(model.nodes[subject], Unit) else path
+    """Where a unit is queried, its modes, states and parts go by their own names."""
+    short = path.removeprefix(f"{subject}.")
+    if short == path or isinstance(model.nodes[subject], Unit):
+        return short
+    # An outside event that acts on a system may be named like one of its parts.
+    namesakes = {short, short.rpartition(".")[0]} & model.nodes.keys()
+    return path if namesakes and namesakes & Structure(model).part([subject]).nodes.keys() else short

@@ -10,12 +10,16 @@ from reliadsl.exact.modules import Modules, describe, is_static
 from reliadsl.exact.planning import Plan, state_of
 from reliadsl.exact.solution import Array, Chance, NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
+from reliadsl_compiler.causes import relative
 from reliadsl_compiler.model import Gate, InState, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
 
 _WIDEST = 8  # the cut sets that hold an event take time in the square of a module's width
 _CANCELLED = 1e-4
+_ROUNDING = 1e-7  # relative; the most by which a unit and the sum of its states may differ
 _MAX_CELLS = 2_000_000
+
+Rows = dict[str, dict[str, Array]]
 
 
 def static_form(model: Model, subject: str) -> tuple[Model, str]:
@@ -29,19 +33,16 @@ def importance(part: Model, subject: str, plan: Plan, times: Array) -> Answer:
     ranked = Importance(part, subject)
     states = [plan.route(name).state(times) for name in ranked.events]
     by_event = ranked.evaluate(*np.reshape(states, (len(states), 2, len(times))).swapaxes(0, 1))
-    structure, table, warnings = Structure(part), {}, []
+    by_state, warnings = {}, []
     for name, state in zip(ranked.events, states, strict=True):
-        table[name] = by_event[name]
-        unit = part.nodes[name]
-        if not isinstance(unit, Unit) or unit.is_event or structure.acting_on(name):
-            continue
-        if len(unit.component.down_names) > 1 or (name == subject and unit.component.down_names):
+        if name in ranked.split:
             try:
-                rows = _by_state(unit, state, by_event[name], times)
+                own = [state_of(part.unit(name), down).state(times).true for down in ranked.split[name]]
             except NotExact as refusal:
                 warnings.append(f"the importance of `{name}` is not split by mode: {refusal.reason}")
-                continue
-            table = rows if name == subject else table | {unit.path(key): row for key, row in rows.items()}
+            else:
+                by_state[name] = (state, np.array(own))
+    table = ranked.table(by_event, by_state)
     title, reason = describe(part, subject)[0], None
     if not all(np.isfinite(row["raw"]).all() for row in table.values()):
         reason = f"ratios to the unavailability of {title} are not finite where that is zero"
@@ -50,12 +51,12 @@ def importance(part: Model, subject: str, plan: Plan, times: Array) -> Answer:
     return Answer(table, reason, warnings=tuple(warnings))
 
 
-def _by_state(unit: Unit, whole: Chance, row: dict[str, Array], times: Array) -> dict[str, dict[str, Array]]:
+def _by_state(names: list[str], whole: Chance, chances: Array, row: dict[str, Array]) -> Rows:
     """The states exclude each other: out of one of them, the unit is either up or down in another."""
-    names = unit.component.down_names
-    chances = np.array([state_of(unit, name).state(times).true for name in names])
+    planned = whole.true - chances.sum(axis=0)
+    planned = np.where(planned > _ROUNDING * whole.true, planned, 0.0)
     found = {}
-    for name, own, others in zip(names, chances, np.add(*sums_of_others(chances)), strict=True):
+    for name, own, others in zip(names, chances, np.add(*sums_of_others(chances)) + planned, strict=True):
         share = np.where(whole.true > 0, own / whole.true, 0.0)
         up = np.where(others > 0, whole.false / (whole.false + others), 1.0)
         down = np.where(others > 0, others / (whole.false + others), 0.0)
@@ -95,8 +96,29 @@ class Importance:
         self.events = sorted(self._diagram.events, key=name_order)
         places = {name: place for place, name in enumerate(self.events)}
         self._rows = np.array([places[name] for name in self._diagram.events], np.intp)
+        self._part, self._subject = part, subject
+        structure = Structure(part)
+        self.split: dict[str, list[str]] = {}  # the down states of the units that have a row for each
+        for name in self.events:
+            unit = part.nodes[name]
+            if isinstance(unit, Unit) and not unit.is_event and not structure.acting_on(name):
+                down = unit.component.down_names
+                if len(down) > 1 or (name == subject and down):
+                    self.split[name] = down
 
-    def evaluate(self, true: Array, false: Array | None = None) -> dict[str, dict[str, Array]]:
+    def table(self, by_event: Rows, by_state: dict[str, tuple[Chance, Array]]) -> Rows:
+        """Keyed as in a result. `by_state` holds a split unit's chance and those of its down states."""
+        rows: Rows = {}
+        for name, row in by_event.items():
+            if name != self._subject or name not in by_state:
+                rows[name] = row
+            if name in by_state:
+                with np.errstate(all="ignore"):
+                    states = _by_state(self.split[name], *by_state[name], row)
+                rows |= {self._part.unit(name).path(state): figures for state, figures in states.items()}
+        return {relative(self._part, self._subject, path): row for path, row in rows.items()}
+
+    def evaluate(self, true: Array, false: Array | None = None) -> Rows:
         """From a row of unavailabilities for each event. A ratio to zero is infinite or NaN."""
         inputs = Chance(true[self._rows], (1.0 - true if false is None else false)[self._rows])
         circuit = self._diagram.circuit
