@@ -13,6 +13,12 @@ from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Arithmetic, Formula, Measure, Reference, leaves
 from reliadsl_compiler.source import Span
 
+_ROUNDING = 16 * sys.float_info.epsilon
+
+
+class _Margin(Arithmetic):
+    """The difference of a comparison's sides. Exact sides that differ only by rounding are equal."""
+
 
 class Formulas:
     """A search stands here for its result alone: its measures are taken at other values of its param."""
@@ -78,7 +84,11 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
     if not isinstance(formula, Arithmetic):
         return Reading(Estimate.sure(formula))
     parts = [evaluate(operand, readings, named) for operand in formula.operands]
-    figure = combine(formula.operator, [part.figure for part in parts if isinstance(part.figure, Estimate)])
+    operands = [part.figure for part in parts if isinstance(part.figure, Estimate)]
+    figure = combine(formula.operator, operands)
+    if isinstance(formula, _Margin) and figure.slopes == ():
+        tied = np.abs(figure.value) < _ROUNDING * np.abs(operands[0].value)
+        figure = Estimate.sure(np.where(tied, 0.0, figure.value))
     reason = None
     if not np.isfinite(figure.value).all():
         fault = (
@@ -123,4 +133,4 @@ def leeway(comparison: queries.Comparison, reading: Reading) -> tuple[float, flo
 def margin(comparison: queries.Comparison) -> Formula:
     """Above zero where the comparison holds."""
     sides = (comparison.left, comparison.right)
-    return Arithmetic("-", sides if comparison.operator.startswith(">") else sides[::-1])
+    return _Margin("-", sides if comparison.operator.startswith(">") else sides[::-1])
