@@ -11,6 +11,11 @@ from reliadsl_compiler.structure import Structure
 _LATE = 4.6  # the hazard at which 99% of times have come
 _WARM_UP = 4  # in the slowest of those times
 _UNALIGNED = 200  # periods in a warm-up, where no short cycle holds whole numbers of them all
+_SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE = 0.173, 0.693, 1.841  # the hazards at 16%, 50% and 84% of times
+# A cycle's beat fades as exp(-2 π² n spread²) over n cycles: to a thousandth in 0.35 / spread².
+_FADING = 0.35
+_MOST_BEATS = 100
+_REGULAR = 3  # standard deviations in a round; with fewer, the beat fades within any warm-up
 
 
 def warm_up(part: Model) -> float:
@@ -27,7 +32,10 @@ def warm_up(part: Model) -> float:
     queued = sum(
         _late(mode.repair) / _LATE / mode.crew.size for u in units for mode in u.component.modes if mode.crew
     )
-    length = _WARM_UP * min(max(times, default=0.0) + queued, 1e290) or 1.0
+    beats = [beat for unit in units for beat in _beats(unit)]
+    # A lone fixed beat never fades, and need not: the window holds it whole.
+    fading = [_fading(*beat) for beat in beats if beat[1] or len(beats) > 1]
+    length = min(max([_WARM_UP * (max(times, default=0.0) + queued), *fading]), 1e290) or 1.0
     every_work = {work.name: work for unit in units for work in unit.work}.values()
     calendar = [work for work in every_work if not (isinstance(work, Policy) and work.by_age)]
     periods = {work.interval for work in calendar}
@@ -39,10 +47,35 @@ def warm_up(part: Model) -> float:
         periods.add(
             work.interval + (_late(work.duration) if work.duration and work.duration.name == "fixed" else 0)
         )
+    periods |= {period for period, spread in beats if not spread}
     if not periods:
         return length
     cycle = _cycle(periods)
     return cycle * math.ceil((length + max((work.start for work in calendar), default=0.0)) / cycle)
+
+
+def _beats(unit: Unit) -> Iterator[tuple[float, float]]:
+    """The rough length and standard deviation of each regular round of failure and repair."""
+    if any(isinstance(work, Policy) and _renews(work) and not work.by_age for work in unit.work):
+        return
+    modes, transitions = unit.component.modes, unit.component.transitions
+    rounds = [[m.life, m.repair] for m in modes if m.repair and not _keeps_age(m.restore)]
+    if unit.recovers and not any(step.is_review for step in transitions):
+        rounds.append([step.law for step in transitions])
+    for laws in rounds:
+        times = [
+            [0.0 if law.always_zero else law.inverse(law.hazard(0.0) + hazard) for law in laws]
+            for hazard in (_SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE)
+        ]
+        period, spread = sum(times[1]), math.dist(times[0], times[2]) / 2
+        if _REGULAR * spread < period:
+            yield period, spread
+
+
+def _fading(period: float, spread: float) -> float:
+    """How long histories that start together take to fall out of step."""
+    regularity = min(period / spread, _MOST_BEATS) if spread else _MOST_BEATS
+    return period * min(_FADING * regularity**2, _MOST_BEATS)
 
 
 def _cycle(periods: set[float]) -> float:
