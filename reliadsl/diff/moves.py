@@ -110,7 +110,7 @@ def _move(place: Place, old: Figure, new: Figure, batches: Batches | None, tail:
     is_mixed = old.is_exact or new.is_exact
     values = _batch_values(place, batches) if batches else None
     if is_nil and not is_mixed and all(_is_nil(*pair) for pair in values or ()):
-        return Move(place, old, new, "same", "paired", 0.0)
+        return Move(place, old, new, "same", "paired" if values else "unpaired", 0.0)
     basis: Basis = "one exact" if is_mixed else "unpaired"
     if batches and values and (error := _paired_error(values, batches.share, old, new)) is not None:
         from scipy.special import stdtrit
@@ -157,9 +157,9 @@ def _paired_error(values: list[tuple[float, float]], share: float, old: Figure, 
     if 2 * sum(not _is_nil(*pair) for pair in values) < len(values):
         return None
     scale = math.sqrt(share)
-    # So is a figure whose batches are too small to spread as the whole does, such as a far quantile.
+    # So is a figure whose batches are too small to spread as the whole does, such as a ratio of rare counts.
     for figure, column in zip((old, new), zip(*values, strict=True), strict=True):
-        if stdev(column) * scale < figure.std_error / 2:
+        if share < 1 and stdev(column) * scale < figure.std_error / 2:
             return None
     error = stdev(after - before for before, after in values) * scale
     # The same difference in every batch is sure only if it holds in the results too.

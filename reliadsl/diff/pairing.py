@@ -16,8 +16,10 @@ from reliadsl.results import Requirement, Result, Results
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.queries import Measure, Query, Reference, leaves
 
-BATCHES = 20
-_LEAST_BATCH = 50
+_BATCHES, _LEAST_BATCH = 20, 50
+# A difference of quantiles or of peaks is no mean, and its noise does not fall as the root of the histories.
+# So each of its batches is as large as the run.
+_NOT_MEANS, _WHOLE_BATCHES = ("b_life", "peak_hazard"), 8
 
 
 @dataclass(frozen=True)
@@ -79,10 +81,12 @@ class _Run:
         result = self.results[name]
         return bool(result.runs) and "draws" not in result.details and not optimises
 
-    def is_one_measure(self, name: str) -> bool:
+    def measures(self, name: str) -> set[Measure]:
         queries = self.under([name]).values()
-        measures = {leaf for query in queries for leaf in leaves(query.formula) if isinstance(leaf, Measure)}
-        return len(measures) == 1 and not any(query.search for query in queries)
+        return {leaf for query in queries for leaf in leaves(query.formula) if isinstance(leaf, Measure)}
+
+    def is_one_measure(self, name: str) -> bool:
+        return len(self.measures(name)) == 1 and not any(each.search for each in self.under([name]).values())
 
     def again(self, names: list[str], options: Options) -> Results:
         with self._version.naming_faults():
@@ -108,7 +112,7 @@ class _Run:
 def compare_results(old_version: Version, new_version: Version, options: Options) -> Outcome:
     old, new = runs = _Run(old_version, options), _Run(new_version, options)
     found = {}
-    groups: dict[tuple[int, Method, bool], list[str]] = defaultdict(list)
+    groups: dict[tuple[int, Method, bool, bool], list[str]] = defaultdict(list)
     for name in {**new.results, **old.results}:
         first, second = old.results.get(name), new.results.get(name)
         found[name] = QueryMoves(first, second, moves(first, second))
@@ -118,17 +122,19 @@ def compare_results(old_version: Version, new_version: Version, options: Options
             # Left to choose, each version and each measure may take its own number of histories.
             is_even = len(counts) == 1 and (is_simple or bool(options.runs and not options.precision))
             count = max(counts) if options.precision else min(counts)
-            groups[count, "simulate" if is_simple else options.method, is_even].append(name)
-    for (count, method, is_even), names in groups.items():
+            scales = all(each.name not in _NOT_MEANS for run in runs for each in run.measures(name))
+            groups[count, "simulate" if is_simple else options.method, is_even, scales].append(name)
+    for (count, method, is_even, scales), names in groups.items():
         fixed = replace(options, method=method, runs=count, precision=None)
         before, after = (run.results if is_even else run.again(names, fixed) for run in runs)
-        size = max(count // BATCHES, min(count, _LEAST_BATCH))
+        size = max(count // _BATCHES, min(count, _LEAST_BATCH)) if scales else count
+        number = _BATCHES if scales else _WHOLE_BATCHES
         pairs = []
-        for batch in range(BATCHES):
+        for batch in range(number):
             part = replace(fixed, runs=size, seed=_batch_seed(options.seed, batch), progress=None)
             pairs.append((old.again(names, part), new.again(names, part)))
             if options.progress:
-                options.progress((batch + 1) * size, BATCHES * size)
+                options.progress((batch + 1) * size, number * size)
         for name in names:
             batches = Batches([(figures(a[name]), figures(b[name])) for a, b in pairs], size / count)
             found[name] = QueryMoves(before[name], after[name], moves(before[name], after[name], batches))

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import Any
 
 from pydantic import BaseModel
@@ -51,7 +52,7 @@ class Records:
     def group(self, record: Any, more: Mapping[str, Any] | None = None, /, **given: Any) -> Group:
         """Every field, as it is unless `given` says otherwise; and then `more`."""
         parts, usual = {}, set()
-        for name, default in _defaults(record).items():
+        for name, default in _defaults(record.__class__).items():
             value = getattr(record, name)
             if given.get(name) is not ELSEWHERE and not isinstance(value, Span):
                 word = name.replace("_", " ")
@@ -65,6 +66,10 @@ class Records:
         match value:
             case None | ():
                 return ("none",)
+            case str():
+                return (value,)
+            case Group() | Listing():
+                return value
             case bool():
                 return ("yes" if value else "no",)
             case int() | float():
@@ -78,8 +83,6 @@ class Records:
             case Column() | Test():
                 return (_column_text(value),)
             case tuple() if all(isinstance(word, str | Number) for word in value):
-                return value
-            case Group() | Listing():
                 return value
         if isinstance(value, BaseModel) or dataclasses.is_dataclass(value):
             return self.group(value)
@@ -110,10 +113,11 @@ class Records:
         return dataclasses.replace(found, form=restore.rule)
 
 
-def _defaults(record: Any) -> dict[str, Any]:
-    if isinstance(record, BaseModel):
-        return {name: field.default for name, field in type(record).model_fields.items()}
-    return {field.name: field.default for field in dataclasses.fields(record)}
+@cache
+def _defaults(kind: Any) -> dict[str, Any]:
+    if issubclass(kind, BaseModel):
+        return {name: field.default for name, field in kind.model_fields.items()}
+    return {field.name: field.default for field in dataclasses.fields(kind)}
 
 
 def _column_text(value: Column | Test) -> str:

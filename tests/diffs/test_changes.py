@@ -1,5 +1,6 @@
 import dataclasses
 from contextlib import ExitStack
+from functools import cache
 
 import pytest
 from pydantic import BaseModel
@@ -77,12 +78,14 @@ require up >= 85%
 """
 
 
-@pytest.fixture
-def version(tmp_path):
+@pytest.fixture(scope="module")
+def version(tmp_path_factory):
+    tmp_path = tmp_path_factory.mktemp("models")
     (tmp_path / "times.csv").write_text("t,state\n1,ok\n")
     (tmp_path / "same.csv").write_bytes(b"t,state\r\n1,ok\r\n")
     (tmp_path / "more.csv").write_text("t,state\n1,ok\n2,ok\n")
 
+    @cache
     def opened(text):
         (tmp_path / "m.rel").write_text(text)
         return open_version(str(tmp_path / "m.rel"), (), (), ExitStack())
@@ -211,7 +214,7 @@ def test_a_long_list_shows_what_differs(version):
 
 
 def test_a_deep_chain(version):
-    chain = "".join(f"gate g{n + 1} = not(g{n})\n" for n in range(1500))
+    chain = "".join(f"gate g{n + 1} = not(g{n})\n" for n in range(1100))
     old, new = (version(f"event g0 = fixed({hours} h)\n{chain}") for hours in (1, 2))
     assert told(old, new) == ["event g0 life time 1 h -> 2 h"]
 

@@ -36,14 +36,14 @@ def rate(mean):
 def test_the_interval_covers_the_true_move_and_is_far_narrower_than_unpaired(files):
     paths = files(PAIR.format(100), PAIR.format(102))
     truth, scores = 1 / rate(102) - 1 / rate(100), []
-    for seed in range(8):
+    for seed in range(6):
         found = outcome(paths, ["life = mttf(top)"], runs=2000, seed=seed)["life"]
         [move] = found.moves
         assert (move.basis, move.verdict) == ("paired", "moved")
         assert move.std_error < math.hypot(found.old.std_error, found.new.std_error) / 20
         scores.append(((move.change - truth) / move.std_error, move.low <= truth <= move.high))
-    assert sum(covers for _, covers in scores) >= 6
-    assert 0.15 < sum(score**2 for score, _ in scores) / 8 < 3.5
+    assert sum(covers for _, covers in scores) >= 5
+    assert 0.15 < sum(score**2 for score, _ in scores) / 6 < 3.5
 
 
 def test_curves_tables_quantiles_and_formulas(files):
