@@ -17,7 +17,7 @@ from reliadsl_compiler.units import PLAIN
 
 # From each importance upward. They darken in turn, so that they survive in greyscale.
 _SHADES = ((0.5, "#f09a62"), (0.1, "#fbc490"), (0.01, "#fee8c8"))
-_WIDEST_INTERVAL = 0.2  # of a simulated share that is worth showing
+_MOST_DOUBT = 0.1  # in a simulated share that is worth showing
 
 
 class Figures:
@@ -35,10 +35,10 @@ class Figures:
             self.notes.append("Each ? is estimated from the model's data for these figures.")
         doubts = {warning for result in self._chances.values() for warning in result.warnings}
         self.notes += [f"Warning: {doubt}".replace("`", "") for doubt in sorted(doubts)[:3]]
-        if subject not in ("true", "false"):
+        if isinstance(model.nodes[subject], Gate):
             meaning = self._fussell_vesely(subject) or self._failure_shares(subject)
             self.notes.append(
-                f"{meaning}{', simulated' if self._simulated else ''}. Shading darkens at 1%, 10% and 50%."
+                f"{meaning}. Shading darkens at 1%, 10% and 50%."
                 if meaning
                 else "No event is shaded, as no importance could be found for this time."
             )
@@ -73,16 +73,17 @@ class Figures:
         found = {name: row["fussell_vesely"] for name, row in result.value.items()}
         self._importance = {name: value for name, value in found.items() if value is not None}
         self._simulated = bool(result.runs)
-        return "FV: Fussell-Vesely importance" if self._importance else None
+        return f"FV: Fussell-Vesely importance{', simulated' * self._simulated}" if self._importance else None
 
     def _failure_shares(self, subject: str) -> str | None:
         """Barlow and Proschan's importance, which dynamic gates and dependent events have too."""
-        if not isinstance(self._model.nodes[subject], Gate):
-            return None
         result = self._table("failure_shares", subject)
         if not (result and result.value) or None in result.value.values():
             return None
-        if result.runs and max(result.high[key] - result.low[key] for key in result.value) > _WIDEST_INTERVAL:
+        doubt = 0.0
+        for path, share in result.value.items() if result.runs else ():
+            doubt = max(doubt, result.high[path] - share, share - result.low[path])
+        if doubt > _MOST_DOUBT:
             return None
         self._importance = dict(result.value)
         for path, share in result.value.items():
@@ -91,7 +92,8 @@ class Figures:
                 unit = path.rpartition(".")[0]
                 self._importance[unit] = self._importance.get(unit, 0) + share
         self._measure, self._simulated = "share", bool(result.runs)
-        return "share: of the top event's failures so far, those in which this event failed last"
+        how = f", simulated to within {math.ceil(100 * doubt)} points" if result.runs else ""
+        return f"share: of the top event's failures so far, those in which this event failed last{how}"
 
     def texts(self, members: Sequence[str]) -> list[str]:
         """Like units may differ by their place in a queue or an order, so the figures name the first."""
