@@ -16,7 +16,7 @@ SMALLER = "draw a part with `--of NAME`, or fewer levels with `--depth N`"
 
 _DPI, _LEAST_DPI = 192, 54
 _MOST_PIXELS, _LONGEST_PNG = 40e6, 32_000  # Cairo draws nothing longer
-_LONGEST_PDF = 14_400  # points; some readers cut off the rest
+_LONGEST_PDF = 14_390  # points; some readers cut off a page at 200 inches
 
 
 class TooLarge(ModelError):
