@@ -70,7 +70,7 @@ def probability_plot(fit: Fit, outcome: Outcome, found: Positions) -> Chart | No
 def hazard_plot(fit: Fit, outcome: Outcome, found: Positions) -> Chart | None:
     if not found.oldest:
         return None
-    grid = np.linspace(0, found.oldest, _GRID + 1)[1:]
+    grid = (np.arange(_GRID) + 0.5) * found.oldest / _GRID  # the hazard may be infinite at either end
     rate = charts.drawable(_rate(outcome.estimated.law, grid))
     if np.isnan(rate).all():
         return None
@@ -83,7 +83,7 @@ def hazard_plot(fit: Fit, outcome: Outcome, found: Positions) -> Chart | None:
         charts.line(axes, grid, charts.drawable(rate, log), fitted)
         axes.set_xlim(0, found.oldest)
         if not log:
-            highs = [] if ends is None else [np.median(np.minimum(ends[1], 10 * np.nanmax(rate))) * 1.3]
+            highs = [] if ends is None else [np.median(np.minimum(ends[1], 100 * np.nanmax(rate))) * 1.3]
             axes.set_ylim(0, 1.15 * max([np.nanmax(rate), *highs]) or 1.0)
         if ends is not None:
             charts.band(axes, grid, ends[0], ends[1], charts.BLUE)

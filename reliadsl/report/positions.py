@@ -36,7 +36,11 @@ def positions(fit: Fit, spells: Spells, estimated: Estimated) -> Positions:
     if fit.method == "ranks":  # the very points through which it drew its line
         times = times_from_new(fit, spells, "", "")
         grouped = bool((times.upper > times.hours).any())
-        points = cumulative_shares(times, spells.file, fit.span) if grouped else median_ranks(times)
+        points = (
+            cumulative_shares(times, spells.empty_edges, spells.file, fit.span)
+            if grouped
+            else median_ranks(times)
+        )
         return Positions(points.hours, points.hazard, False, grouped, float(times.upper.max()))
     if LAWS[fit.family].memoryless:
         fit = replace(fit, rule="perfect")
