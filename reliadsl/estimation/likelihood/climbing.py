@@ -13,7 +13,7 @@ import numpy as np
 
 from reliadsl.estimation.likelihood.runs import Array
 
-_LONGEST_STEP = 3.0
+_LONGEST_STEP, _SHORTEST_STEP = 3.0, 1e-10
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,9 @@ class Hill:
             basis = _restricted(basis, free, len(point.x))
             if not free:
                 return Point(point.x, point.height, basis)
+            # A cliff leaves steps so short that rounding swallows them, and any slope would pass for a peak.
+            if abs(basis).max(axis=0).min() < _SHORTEST_STEP:
+                break
             slopes = self._slopes(point, basis)
             for _ in range(3):
                 if slopes is None:

@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from likelihood_support import censored, fit_of, fitted, repaired, spells_of
+from reliadsl.estimation.likelihood.climbing import Hill
 from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl_compiler.diagnostics import ModelError
 
@@ -216,3 +217,10 @@ WIDE = spells_of(stats.lognorm(1.5).ppf(np.linspace(0.02, 0.98, 30)))
 def test_data_that_admit_no_estimate(spells, arguments, settings, says):
     with pytest.raises(ModelError, match=says):
         fitted(spells, *arguments, **settings)
+
+
+def test_steps_too_short_to_feel_a_slope_are_not_taken_for_a_peak():
+    """A climb down from a log-likelihood of -1e30 leaves such steps behind."""
+    hill = Hill(lambda x: -float(((x - [5, 7]) ** 2).sum()), np.full(2, -20.0), np.full(2, 20.0))
+    found = hill.climb(hill.at(np.array([3.0, 3.0])), (), 1e-17 * np.eye(2), 1e-9)
+    assert found.x == pytest.approx([5, 7], abs=1e-4)
