@@ -1,12 +1,12 @@
 """Answering measures at many posterior draws, and how many draws and histories to spend."""
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from math import sqrt
 
 from reliadsl.engines import Engines
 from reliadsl.estimates import Reading
+from reliadsl.estimation.bayes.effort import work_per_draw
 from reliadsl.estimation.bayes.posterior import Posterior, generator
 from reliadsl.options import Options
 from reliadsl_compiler.model import Model
@@ -19,8 +19,7 @@ SOLVED_DRAWS, SIMULATED_DRAWS, MAX_DRAWS = 1000, 400, 10_000
 LEAST_DRAWS, LEAST_CREDIBLE_DRAWS = 50, 200
 _LEAST_HISTORIES, _MOST_HISTORIES = 20, 25_000  # of a draw, where the choice is ours
 _PILOT_DRAWS = 24
-# Exact engines do not count their work, so this alone is in seconds of CPU. Most models stay far below it.
-SECONDS = 60.0
+SOLVING_WORK = 100_000  # over all draws, as `work_per_draw` counts it
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,7 @@ class Ensemble:
         most_draws = self._affordable_draws(MAX_DRAWS if options.precision else draws)
         if most_draws < draws:
             self.warnings = (
-                f"each posterior draw is slow to solve, so only {most_draws:,} were taken; "
-                "a faster machine would take more",
+                f"a model of this size may be slow to solve, so only {most_draws:,} draws were taken",
             )
             draws = most_draws
         found = self._batch(draws, runs)
@@ -105,15 +103,9 @@ class Ensemble:
         return draws, draws * min(each, most // draws), most
 
     def _affordable_draws(self, wanted: int) -> int:
-        """Halved until they fit, so that small changes in timing seldom change the result."""
-        seconds = float("inf")
-        for draw in self._posterior.draws(3, -1):
-            start = time.process_time()
-            Engines(self._posterior.model(draw)).solve(self._solvable, "auto")
-            seconds = min(seconds, time.process_time() - start)
-        while wanted > self._least and wanted * seconds > SECONDS * (5 if self._options.precision else 1):
-            wanted = max(wanted // 2, self._least)
-        return wanted
+        budget = SOLVING_WORK * (5 if self._options.precision else 1)
+        work = work_per_draw(self._posterior.at_means, self._solvable)
+        return min(wanted, max(budget // max(work, 1), self._least))
 
     def _batch(self, count: int, runs: int) -> list[Readings]:
         """Each draw has random numbers of its own, so that their noise averages out."""

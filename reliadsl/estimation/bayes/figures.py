@@ -12,10 +12,9 @@ from reliadsl.formulas import evaluate, judge, margin
 from reliadsl.simulation.precision import relative_half_width
 from reliadsl_compiler.queries import Arithmetic, Formula, Measure, Query, Reference, Requirement, leaves
 
+_SHARES = ("failure_shares", "first_failure_shares")
 _BENDS = {
-    **dict.fromkeys(
-        ["b_life", "hazard", "failure_shares", "first_failure_shares", "importance"], Bend.SMOOTH
-    ),
+    **dict.fromkeys(["b_life", "hazard", "importance", *_SHARES], Bend.SMOOTH),
     "peak_hazard": Bend.KINKED,
 }
 
@@ -34,7 +33,7 @@ class Figures:
         searches: Mapping[str, Reading],
         ess: float,
     ) -> None:
-        self._draws, self._ess = draws, ess
+        self._queries, self._draws, self._ess = queries, draws, ess
         self._named = dict(searches)
         self._settled = set(searches)
         self._at_draws = [{name: _sure(reading) for name, reading in searches.items()} for _ in draws]
@@ -60,7 +59,7 @@ class Figures:
         if isinstance(formula, Arithmetic) and self._is_settled(formula):
             parts = {str(place): self.read(operand) for place, operand in enumerate(formula.operands)}
             return evaluate(Arithmetic(formula.operator, tuple(map(Reference, parts))), {}, parts)
-        return self._summarised(self._column(formula), self._bend(formula))
+        return self._summarised(formula, self._column(formula))
 
     def judge(self, line: Requirement) -> results.Requirement:
         """Each margin is a figure like any other, and is compared with zero."""
@@ -89,14 +88,14 @@ class Figures:
 
     def _add(self, query: Query) -> None:
         name, column = query.name, self._column(query.formula)
-        bend = self._bends[name] = self._bend(query.formula)
+        self._bends[name] = self._bend(query.formula)
         if query.credible:
-            self._named[name] = self._summarised(column, None)
+            self._named[name] = self._summarised(query.formula, column, credible=True)
             column = [_sure(self._named[name])] * self.count
         elif self._is_settled(query.formula) or not any(leaves(query.formula)):
             self._named[name] = self.read(query.formula)
         else:
-            self._named[name] = self._summarised(column, bend)
+            self._named[name] = self._summarised(query.formula, column)
         if query.credible or self._is_settled(query.formula):
             self._settled.add(name)
         for named, reading in zip(self._at_draws, column, strict=True):
@@ -105,11 +104,21 @@ class Figures:
     def _column(self, formula: Formula) -> list[Reading]:
         return [evaluate(formula, *pair) for pair in zip(self._draws, self._at_draws, strict=True)]
 
-    def _summarised(self, column: list[Reading], bend: Bend | None) -> Reading:
+    def _summarised(self, formula: Formula, column: list[Reading], credible: bool = False) -> Reading:
         summary = Summary(self._ess)
-        reading = summary.credible(column) if bend is None else summary.mean(column, bend)
+        if credible:
+            reading = summary.credible(column)
+        elif self._is_share(formula) and all(draw.runs for draw in column):
+            reading = summary.mean_shares(column)
+        else:
+            reading = summary.mean(column, self._bend(formula))
         self._hunger = max(self._hunger, summary.hunger)
         return reading
+
+    def _is_share(self, formula: Formula) -> bool:
+        if isinstance(formula, Reference):
+            return self._is_share(self._queries[formula.query].formula)
+        return isinstance(formula, Measure) and formula.name in _SHARES
 
     def _bend(self, formula: Formula) -> Bend:
         if isinstance(formula, Measure):

@@ -131,6 +131,7 @@ class _Prediction:
             runs=figures.histories(self._formulas.under(query.formula)) or None,
             details={**result.details, "draws": figures.count},
             notes=(_CREDIBLE,) if query.credible else (),
+            credible=query.credible,
         )
 
 

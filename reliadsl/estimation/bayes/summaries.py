@@ -55,6 +55,10 @@ class Summary:
     def mean(self, readings: Sequence[Reading], bend: Bend) -> Reading:
         return self._over(readings, lambda stack: self._mean(stack, bend))
 
+    def mean_shares(self, readings: Sequence[Reading]) -> Reading:
+        """A draw whose histories held no failure has shares all the same: somewhere from 0 to 1."""
+        return self._over(readings, self._mean_share)
+
     def credible(self, readings: Sequence[Reading]) -> Reading:
         return self._over(readings, self._credible)
 
@@ -119,6 +123,26 @@ class Summary:
         sound = np.isfinite(value)
         low, high = np.minimum(low, value), np.maximum(high, value)
         return Estimate(value, np.where(sound, low, value), np.where(sound, high, value), error, None)
+
+    def _mean_share(self, stack: _Stack) -> Estimate:
+        """Point by point, since the early times of a curve miss more draws than the late ones."""
+        seen = ~np.isnan(stack.value)
+        if seen.all():
+            return self._mean(stack, Bend.SMOOTH)
+        self._want(np.inf)
+        found = np.full((4, seen.shape[1]), np.nan)
+        for point in np.flatnonzero(seen.any(axis=0)):
+            rows, known = seen[:, point], seen[:, point].mean()
+            parts = (stack.value, stack.low, stack.high, stack.std_error)
+            mean = self._mean(_Stack(*(part[rows, point, None] for part in parts)), Bend.SMOOTH)
+            low, high = known * mean.low, known * mean.high + 1 - known
+            found[:, point] = np.concatenate([mean.value, low, high, mean.std_error])
+        if missed := (~seen).sum(axis=0)[seen.any(axis=0)].max(initial=0):
+            self.warnings.append(
+                f"in {missed:,} of {len(seen):,} posterior draws no history has a failure, so the shares are "
+                "those of the other draws, with an interval that allows for any; a larger `--runs` narrows it"
+            )
+        return Estimate(found[0], found[1], found[2], found[3], None)
 
     def _credible(self, stack: _Stack) -> Estimate:
         """Infinite draws are ranked. An undefined one is lowest for `low`, and highest for `high`."""

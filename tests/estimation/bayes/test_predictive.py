@@ -146,11 +146,33 @@ def test_runs_cap_the_histories_that_a_precision_takes():
     assert "was not reached" in found.warnings[0]
 
 
-def test_slow_solutions_get_fewer_draws(monkeypatch):
-    monkeypatch.setattr(ensemble, "SECONDS", -1)
-    found = run("query r = reliability(b, 100 h)")["r"]
-    assert found.details["draws"] == 50
+@pytest.mark.parametrize(("gate", "work"), [("or", 4), ("pand", 4 + 2**3)])
+def test_draws_follow_from_the_size_of_the_model(monkeypatch, gate, work):
+    monkeypatch.setattr(ensemble, "SOLVING_WORK", 720)
+    found = run(f"""
+        event c = exponential(mean = 70 h)
+        event e = exponential(mean = 40 h)
+        gate g = {gate}(b, c, e)
+        query r = reliability(g, 100 h)
+    """)["r"]
+    assert found.details["draws"] == 720 // work
     assert "slow to solve" in found.warnings[0]
+
+
+def test_shares_survive_draws_whose_histories_hold_no_failure():
+    text = """
+        query s = failure_shares(or(b, sure), 0 h .. 20 h step 10 h)
+        query t = failure_shares(or(b, sure), 20 h)
+    """
+    found = run(text, method="simulate", runs=2000)
+    rates = rate_at(*(np.arange(2000) + 0.5) / 2000)
+    expected, late = np.mean(rates / (rates + 0.01)), found["t"]
+    assert late.value["b"] == pytest.approx(expected, abs=0.07)
+    assert late.value["b"] + late.value["sure"] == pytest.approx(1)
+    assert late.low["b"] < expected < late.high["b"]
+    assert any("other draws" in warning for warning in late.warnings)
+    assert np.isnan(found["s"].value["b"][0])
+    assert found["s"].value["b"][1:] == pytest.approx([expected] * 2, abs=0.09)
 
 
 def test_exact_refuses_what_it_cannot_solve():

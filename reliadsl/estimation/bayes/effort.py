@@ -1,0 +1,54 @@
+"""What the exact answers at one draw may cost, from the model's shape, so that all machines plan alike."""
+
+from collections import Counter
+from collections.abc import Iterable
+from math import comb, prod
+
+from reliadsl.exact.modules import is_static
+from reliadsl_compiler.model import Gate, Model, Unit
+from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.structure import Structure
+
+_OF_FIRST_FAILURE = (
+    "reliability",
+    "unreliability",
+    "mttf",
+    "b_life",
+    "hazard",
+    "peak_hazard",
+    "first_failure_shares",
+)
+
+
+def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
+    """For each measure, its nodes and the joint states of units that cannot be solved apart."""
+    structure = Structure(model)
+    questions = Counter((measure.subject, measure.name in _OF_FIRST_FAILURE) for measure in measures)
+    return sum(count * _work(structure, *question) for question, count in questions.items())
+
+
+def _work(structure: Structure, subject: str, first_failure: bool) -> int:
+    nodes = structure.part([subject]).nodes
+    # The first time that repaired inputs are down together does not follow from their own curves.
+    repaired = first_failure and any(isinstance(node, Unit) and node.recovers for node in nodes.values())
+    states, seen = 0, set[str]()
+    for name in (name for name in reversed(structure.order) if name in nodes):
+        node = nodes[name]
+        if isinstance(node, Gate):
+            ties = not is_static(node) or (repaired and node.kind != "or")
+        else:
+            ties = isinstance(node, Unit) and not set(structure.acting_on(name)) <= {name}
+        if ties and name not in seen:
+            tied = structure.part([name]).nodes
+            seen.update(tied)
+            states += _joint_states([unit for unit in tied.values() if isinstance(unit, Unit)])
+    return len(nodes) + states
+
+
+def _joint_states(units: list[Unit]) -> int:
+    """Like units are counted, not told apart."""
+    kinds = Counter(
+        (len(unit.component.state_names), tuple((mode.life, mode.repair) for mode in unit.component.modes))
+        for unit in units
+    )
+    return prod(comb(count + states - 1, count) for (states, _), count in kinds.items())
