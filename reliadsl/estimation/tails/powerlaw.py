@@ -12,7 +12,7 @@ from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.estimation.tails import bootstrap
 from reliadsl.estimation.tails.alternatives import SIGNIFICANT, compare
 from reliadsl.estimation.tails.discrete import whole_steps
-from reliadsl.estimation.tails.sample import LEAST_TAIL, Sample, Search, Tail
+from reliadsl.estimation.tails.sample import Sample, Search, Tail
 from reliadsl.estimation.tails.scan import zeta_rest
 from reliadsl.estimation.tails.splice import spliced
 from reliadsl.estimation.tails.times import Times, times_from_new
@@ -24,7 +24,7 @@ from reliadsl_compiler.fits import Fit, Unknown
 
 _OTHER_LAW = "fit another law, such as `lognormal`, by maximum likelihood"
 _DROP = 1.920729410347062  # of the log-likelihood, at the ends of a 95% interval
-_SHORT_TAIL = 50
+_FEW, _SHORT_TAIL = 10, 50
 _SAME = 1e-12
 
 
@@ -47,9 +47,12 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
         logs = np.log(values)
     rows = len(times.hours)
     sample = Sample.tally(logs[:rows], times.count * times.failed, times.count * ~times.failed)
-    search = Search(None if xmin is None else float(logs[-1]), alpha, discrete)
-    if not (found := search.best(sample)):
-        needed = f"{LEAST_TAIL} times above zero" if xmin is None else "2 times from `xmin` on"
+    # Steps and censored times let a tail of a few failures lie very close to any law.
+    least = _FEW if xmin is None and (discrete or sample.censored.any()) else 2
+    search = Search(None if xmin is None else float(logs[-1]), alpha, discrete, least)
+    too_few = xmin is None and sample.failures[sample.logs > -np.inf].sum() < _FEW
+    if too_few or not (found := search.best(sample)):
+        needed = f"{_FEW} times above zero" if xmin is None else "2 times from `xmin` on"
         message = f"a `powerlaw` fit needs at least {needed}, not censored and not all equal"
         raise refusal(fit.span, message, _OTHER_LAW if xmin is None else "lower `xmin`, or write `xmin = ?`")
     distinct, places = np.unique(logs, return_index=True)

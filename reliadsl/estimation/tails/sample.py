@@ -11,8 +11,6 @@ from reliadsl.estimation.tails.times import sums_by
 from reliadsl.exact.solution import Array
 from reliadsl_compiler.kernels.cache import compiled
 
-LEAST_TAIL = 10  # a handful of times can lie close to any law by luck
-
 
 @dataclass(frozen=True)
 class Sample:
@@ -60,6 +58,7 @@ class Search:
     log_xmin: float | None
     alpha: float | None
     discrete: bool
+    least_tail: int = 2  # in failures
 
     def best(self, sample: Sample) -> Tail | None:
         """None if no tail has enough times."""
@@ -77,7 +76,7 @@ class Search:
         if not kept.all():
             columns = [column[kept] for column in columns]
         logs, events, exposure = columns[0], columns[3], columns[4]
-        enough = (events >= (LEAST_TAIL if self.log_xmin is None else 2)) & (exposure > 0)
+        enough = (events >= self.least_tail) & (exposure > 0)
         start = int(np.searchsorted(logs, -np.inf, side="right"))
         stop = int((enough if self.log_xmin is None else enough[:1]).sum())
         if start >= stop:

@@ -55,11 +55,20 @@ def whole(tail, known):
 def test_pruning_finds_the_least_distance(seed, known, digits, judge):
     values = np.sort(np.round(mixed(seed, 40 * 3**seed), digits))
     tails = [values[values >= xmin] for xmin in np.unique(values[values > 0])[:-1]]
-    distance, xmin, alpha = min(judge(tail, known) for tail in tails if len(tail) >= 10)
-    found = Search(None, known, judge is whole).best(sample_of(values))
+    least = 10 if judge is whole else 2
+    distance, xmin, alpha = min(judge(tail, known) for tail in tails if len(tail) >= least)
+    found = Search(None, known, judge is whole, least).best(sample_of(values))
     assert (found.distance, np.exp(found.log_xmin), found.alpha) == pytest.approx(
         (distance, xmin, alpha), 1e-5
     )
+
+
+def test_a_short_tail_may_have_the_least_distance():
+    values = np.append(np.linspace(50, 60, 12), 1000 / np.linspace(1, 0.2, 5))
+    _, xmin, alpha = min(continuous(values[place:], None) for place in range(len(values) - 1))
+    found = fitted(BOTH, spells(values))
+    assert xmin == 1000
+    assert [found.values[name].value for name in ("xmin", "alpha")] == pytest.approx([xmin, alpha])
 
 
 @pytest.mark.parametrize("alpha", [1.001, 1.5, 2.2, 7.0, 40.0])
