@@ -22,7 +22,7 @@ def fit_rows(fits: Mapping[str, Fit]) -> Iterator[Row]:
         kind = f", {fit.interval} intervals" if fit.interval else ""
         yield key, "", "", "", f"{fit.law} by {fit.method} from {fit.failures:,} times{kind}"
         for name, parameter in fit.parameters.items():
-            value, interval = _cells(parameter)
+            value, interval = parameter_cells(parameter)
             yield f"  {name}", value, parameter.unit or "", interval, ""
         figures = {"log_likelihood": fit.log_likelihood, **fit.statistics}
         yield from (("", "", "", "", line) for line in _statistics(figures))
@@ -37,7 +37,7 @@ def candidate_rows(candidates: list[Mapping[str, Any]]) -> Iterator[Row]:
             yield row["law"], "", "", row["reason"]
 
 
-def _cells(parameter: Parameter) -> tuple[str, str]:
+def parameter_cells(parameter: Parameter) -> tuple[str, str]:
     value, low, high = parameter.value, parameter.low, parameter.high
     if low is None or high is None:
         return exact_text(value), ""
@@ -51,17 +51,20 @@ def _cells(parameter: Parameter) -> tuple[str, str]:
 
 def _statistics(figures: Mapping[str, Any]) -> Iterator[str]:
     plain = {key: item for key, item in figures.items() if not isinstance(item, Mapping)}
-    if line := _text(plain):
+    if line := statistic_text(plain):
         yield line
     yield from (
-        f"{key.replace('_', ' ')}: {_text(item)}" for key, item in figures.items() if key not in plain
+        f"{key.replace('_', ' ')}: {statistic_text(item)}"
+        for key, item in figures.items()
+        if key not in plain
     )
 
 
-def _text(item: Any) -> str:
+def statistic_text(item: Any) -> str:
     if isinstance(item, Mapping):
         parts = {key.replace("_", " "): part for key, part in item.items() if part is not None}
         return ", ".join(
-            f"{k} ({_text(p)})" if isinstance(p, Mapping) else f"{k} {_text(p)}" for k, p in parts.items()
+            f"{k} ({statistic_text(p)})" if isinstance(p, Mapping) else f"{k} {statistic_text(p)}"
+            for k, p in parts.items()
         )
     return f"{item:.{6 if abs(item) > 100 else 4}g}" if isinstance(item, float) else str(item)

@@ -49,6 +49,7 @@ class Result:
     at_bound: bool | None = None  # whether `at` is an end of the range
     at_low: float | None = None
     at_high: float | None = None
+    credible: bool = False  # whether `low` and `high` are the posterior's 5% and 95% points instead
     notes: tuple[str, ...] = ()  # what else a search found, such as a tie
 
     def _document(self) -> dict[str, Any]:
@@ -57,7 +58,7 @@ class Result:
         document |= {"runs": self.runs, "reason": self.reason, "why_simulated": self.why_simulated}
         document |= {"over": self.over, "at": self.at, "at_unit": self.at_unit, "at_bound": self.at_bound}
         document |= {"at_low": self.at_low, "at_high": self.at_high, "notes": self.notes or None}
-        document |= {"warnings": self.warnings or None, **self.details}
+        document |= {"credible": self.credible or None, "warnings": self.warnings or None, **self.details}
         always = ["value"] if self.method == "exact" else ["value", "std_error", "low", "high"]
         always += ["at"] if self.over else []
         return {key: _plain(item) for key, item in document.items() if item is not None or key in always}

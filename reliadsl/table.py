@@ -52,7 +52,7 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     yield (*next(lines), result.method, result.label or "")
     yield from ((*line, "", "") for line in lines)
     if isinstance(result.at, float):
-        yield *_best(result), "", ""
+        yield *best_row(result), "", ""
     for cut_set in result.details.get("sets", ()):
         chance = cut_set.get("probability")
         yield "  " + (", ".join(cut_set["events"]) or "(always)"), _exact(chance), "", "", "", ""
@@ -60,7 +60,7 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
         yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
 
 
-def _best(result: Result) -> Row:
+def best_row(result: Result) -> Row:
     title, unit = f"  at {result.over}", result.at_unit or ""
     if result.at_low is None or result.at_high is None:
         return title, exact_text(result.at), unit, ""
@@ -85,7 +85,7 @@ def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator
     costs = {key: part[-1] if isinstance(part, list) else part for key, part in parts.items()}
     if len(costs) < 2:
         return
-    rows = sorted(_folded(costs).items(), key=lambda row: -abs(row[1]))
+    rows = sorted(folded(costs).items(), key=lambda row: -abs(row[1]))
     if len(rows) > _MOST_PARTS:
         rest = rows[_MOST_PARTS - 1 :]
         rows[_MOST_PARTS - 1 :] = [(f"{len(rest):,} others", sum(cost for _, cost in rest))]
@@ -100,7 +100,7 @@ def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator
         yield f"    {key}", interval_text(cost, cost - half, cost + half)[0], result.unit or ""
 
 
-def _folded(costs: dict[str, float]) -> dict[str, float]:
+def folded(costs: dict[str, float]) -> dict[str, float]:
     """In a long list, the members of an array count as one."""
     if len(costs) <= _MOST_PARTS:
         return costs
@@ -128,7 +128,7 @@ def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result)
         unit = result.at_unit or ""
         parts = [(index, f"{result.over} = {at:.10g} {unit}".rstrip()) for index, at in enumerate(result.at)]
     else:
-        yield title, *_cells(value, low, high, result)
+        yield title, *figure_cells(value, low, high, result)
         return
     yield title, "", "", ""
     for key, text in parts:
@@ -136,7 +136,7 @@ def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result)
         yield from _lines(text, depth + 1, inner, result)
 
 
-def _cells(value: float | None, low: float | None, high: float | None, result: Result) -> Row:
+def figure_cells(value: float | None, low: float | None, high: float | None, result: Result) -> Row:
     unit = result.unit or ""
     if value is None or not math.isfinite(value):
         return "none", "", ""
@@ -144,7 +144,7 @@ def _cells(value: float | None, low: float | None, high: float | None, result: R
         return exact_text(float(value)), unit, ""
     ends = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
     shown, first, last = interval_text(float(value), *ends)
-    return shown, unit, f"{first} to {last}"
+    return shown, unit, f"{first} to {last}" + (" (90%)" if result.credible else "")
 
 
 def aligned(rows: list[Row]) -> list[str]:

@@ -103,7 +103,7 @@ class StateCombination(_Combination):
     def steady_state(self) -> Chance:
         inputs = self._chances(lambda source: source.steady_state(), 1)
         # Only an input whose state settles is independent of the others in the long-run average too.
-        periodic = [source for source in self._inputs if not source.latched and _may_be_periodic(source)]
+        periodic = [source for source in self._inputs if not source.latched and may_be_periodic(source)]
         if len(periodic) > 1:
             reason = f"{periodic[0].title} and {periodic[1].title} have fixed times, and may keep in step"
             raise NotExact(reason, periodic[1].span)
@@ -113,7 +113,7 @@ class StateCombination(_Combination):
         return self._by_cause(times, [not source.latched for source in self._inputs])
 
 
-def _may_be_periodic(source: Route) -> bool:
+def may_be_periodic(source: Route) -> bool:
     if source.unit:
         return any(
             mode.life.name == "fixed" and mode.repair and mode.repair.name == "fixed"

@@ -16,7 +16,7 @@ from reliadsl.report.curves import Mark, curve_chart
 from reliadsl.report.figures import Figure, titled, with_unit
 from reliadsl.report.text import counted
 from reliadsl.results import Result, Results
-from reliadsl.table import _best, _folded
+from reliadsl.table import best_row, folded
 from reliadsl_compiler.model import Model
 
 MOST_ROWS = 20
@@ -170,7 +170,7 @@ def _points(result: Result) -> Table:
 
 def _optimum(result: Result) -> Table:
     value, interval = figures.whole(result).texts(result)
-    _, at, unit, span = _best(result)
+    _, at, unit, span = best_row(result)
     rows = [
         [f"Best {result.over}", with_unit(at, unit), span],
         ["Value there", with_unit(value, result.unit), interval],
@@ -201,7 +201,7 @@ def _importance(rows: Sequence[tuple[str, Figure]], result: Result) -> Table:
 
 
 def _costs(heading: str, parts: Mapping[str, Any], result: Result) -> Table:
-    costs = _folded({key: float(np.ravel(part)[-1]) for key, part in parts.items()})
+    costs = folded({key: float(np.ravel(part)[-1]) for key, part in parts.items()})
     rows = sorted(costs.items(), key=lambda row: -abs(row[1]))
     if rest := rows[MOST_ROWS:]:
         rows[MOST_ROWS:] = [(counted(len(rest), "other"), sum(cost for _, cost in rest))]

@@ -7,7 +7,7 @@ import numpy as np
 
 from reliadsl.exact.solution import Array
 from reliadsl.results import Result
-from reliadsl.table import _cells
+from reliadsl.table import figure_cells
 
 _YEAR = 8760.0
 
@@ -32,7 +32,7 @@ class Figure(NamedTuple):
 
     def texts(self, result: Result) -> tuple[str, str]:
         """The value and its interval, as `run` prints them."""
-        value, _, interval = _cells(*self, result)
+        value, _, interval = figure_cells(*self, result)
         return value, interval
 
 
@@ -51,13 +51,8 @@ def leading(row: Figure) -> Figure:
     return row.part("fussell_vesely") if isinstance(row.value, Mapping) else row
 
 
-def is_credible(result: Result) -> bool:
-    """Only `credible` has notes without being a search."""
-    return "draws" in result.details and bool(result.notes) and not result.over
-
-
 def interval_title(result: Result) -> str:
-    return "90% credible interval" if is_credible(result) else "95% interval"
+    return "90% credible interval" if result.credible else "95% interval"
 
 
 def abscissa(result: Result) -> tuple[str, Array, str | None]:

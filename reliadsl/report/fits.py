@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from reliadsl.estimation.outcome import Outcome
-from reliadsl.fit_table import _cells, _text
+from reliadsl.fit_table import parameter_cells, statistic_text
 from reliadsl.records.spells import Spells
 from reliadsl.report import fit_charts
 from reliadsl.report.blocks import Card, Table
@@ -52,7 +52,7 @@ def fit_cards(results: Results) -> dict[str, Card]:
 def estimates(results: Results) -> Table | None:
     """Every parameter, for the head of the page."""
     rows = [
-        [titled(f"{key} {name}", each.unit), *_cells(each)]
+        [titled(f"{key} {name}", each.unit), *parameter_cells(each)]
         for key, fit in results.fits.items()
         for name, each in fit.parameters.items()
     ]
@@ -94,7 +94,7 @@ def _estimates_table(rows: list[list[str]], caption: str) -> Table:
 def _statistics_table(fit: Fit) -> Table:
     figures = {"log_likelihood": fit.log_likelihood, **fit.statistics}
     rows = [
-        [_STATISTICS.get(key, key.replace("_", " ").capitalize()), _text(item)]
+        [_STATISTICS.get(key, key.replace("_", " ").capitalize()), statistic_text(item)]
         for key, item in figures.items()
         if item is not None
     ]
@@ -102,7 +102,7 @@ def _statistics_table(fit: Fit) -> Table:
 
 
 def _card(anchor: str, key: str, fit: Fit) -> Card:
-    rows = [[titled(name, each.unit), *_cells(each)] for name, each in fit.parameters.items()]
+    rows = [[titled(name, each.unit), *parameter_cells(each)] for name, each in fit.parameters.items()]
     caption = f"Kind of interval: {fit.interval}." if fit.interval else ""
     return Card(
         anchor,

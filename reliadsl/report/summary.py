@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliadsl.report import questions
-from reliadsl.report.figures import at_the_end, interval_title, is_credible, leading, ranked, whole, with_unit
+from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
 from reliadsl.report.text import counted
 from reliadsl.results import Result, Results
-from reliadsl.table import _best
+from reliadsl.table import best_row
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.model import Model
 
@@ -64,7 +64,7 @@ def notes_of(results: Results) -> list[str]:
     notes = [f"Why {listed(names, 'and')} had to be simulated: {why}." for why, names in simulated.items()]
     if results and any(fit.method != "bayes" for fit in results.fits.values()):
         notes.append("These results take an estimate as if it were sure, unless it is `using bayes`.")
-    if any("draws" in result.details and not is_credible(result) for result in results.values()):
+    if any("draws" in result.details and not result.credible for result in results.values()):
         notes.append(
             "The interval of a mean over posterior draws is only the error of that mean. "
             "`credible(...)` shows how well the data pin a figure down."
@@ -86,7 +86,7 @@ def _gist(result: Result) -> tuple[str, str, str]:
         kind = "largest Fussell-Vesely" if isinstance(row.value, Mapping) else "largest"
         where.insert(0, f"for {key}, the {kind} {of}" if figure.size() else f"for {key}, the first {of}")
     elif isinstance(result.at, float):
-        _, at, unit, span = _best(result)
+        _, at, unit, span = best_row(result)
         where = [f"at {result.over} = {with_unit(at, unit)}"]
         where += [f"not told apart from {with_unit(span, unit)}"] if span else []
         where += ["an end of the range"] if result.at_bound else []

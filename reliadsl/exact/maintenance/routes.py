@@ -23,7 +23,7 @@ from reliadsl.exact.planning import Plan, shape
 from reliadsl.exact.route import Engine, Route
 from reliadsl.exact.scales import laws_of
 from reliadsl.exact.solution import Array, Chance, NotExact, Solution
-from reliadsl.exact.static import FirstFailureCombination, StateCombination, _may_be_periodic
+from reliadsl.exact.static import FirstFailureCombination, StateCombination, may_be_periodic
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.model import Gate, Model, Policy, Unit
 
@@ -113,7 +113,7 @@ class _GateStates(StateCombination):
         def settled(source: Route) -> Chance:
             if isinstance(source, MaintainedRoute):
                 return source.settled_state(times)
-            if not source.latched and _may_be_periodic(source):
+            if not source.latched and may_be_periodic(source):
                 raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
             return _constant(source.steady_state(), times)
 
