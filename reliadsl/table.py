@@ -128,7 +128,8 @@ def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result)
         unit = result.at_unit or ""
         parts = [(index, f"{result.over} = {at:.10g} {unit}".rstrip()) for index, at in enumerate(result.at)]
     else:
-        yield title, *figure_cells(value, low, high, result)
+        shown, unit, interval = figure_cells(value, low, high, result)
+        yield title, shown, unit, f"{interval} (90%)" if interval and result.credible else interval
         return
     yield title, "", "", ""
     for key, text in parts:
@@ -144,7 +145,7 @@ def figure_cells(value: float | None, low: float | None, high: float | None, res
         return exact_text(float(value)), unit, ""
     ends = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
     shown, first, last = interval_text(float(value), *ends)
-    return shown, unit, f"{first} to {last}" + (" (90%)" if result.credible else "")
+    return shown, unit, f"{first} to {last}"
 
 
 def aligned(rows: list[Row]) -> list[str]:
