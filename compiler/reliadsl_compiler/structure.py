@@ -6,7 +6,7 @@ from functools import cached_property
 
 import networkx as nx
 
-from reliadsl_compiler.model import Component, Gate, InState, Model, Mutex, Trigger, Unit, name_order
+from reliadsl_compiler.model import Component, Gate, InState, Model, Mutex, Policy, Trigger, Unit, name_order
 
 Restriction = Gate | Mutex  # the gate is a `seq`
 
@@ -95,6 +95,19 @@ class Structure:
             for name, following in zip(names, names[1:] + names[:1], strict=True):
                 found[name].append(following)
         return dict(found)
+
+    def overhauls(self, gate: Gate) -> set[tuple[float, float]]:
+        """The calendars, as start and interval, on which every unit under a gate has planned work."""
+        calendars = [
+            {
+                (w.start, w.interval)
+                for w in node.work
+                if isinstance(w, Policy) and not w.by_age and not w.when
+            }
+            for node in self.model.below([gate.name])
+            if isinstance(node, Unit)
+        ]
+        return set.intersection(*calendars) if calendars else set()
 
     def acting_on(self, name: str) -> list[str]:
         """The nodes that bear directly on this one; of those that share a crew with it, only one."""

@@ -20,9 +20,11 @@ def add_jobs(
     """A job is one policy or inspection on one unit. They are numbered by the names of both."""
     jobs = defaultdict(list)
     pairs = [(work, unit) for unit in units for work in unit.work]
+    overhauled = _overhauled_gates(structure) if pairs else {}
     for work, unit in sorted(pairs, key=lambda pair: name_order(pair[0].name)):
         billing = equipment.billing(unit, work) | {"job": tables.size("jobs")}
         policy = work if isinstance(work, Policy) else None
+        calendar = policy and not policy.by_age and not policy.when
         restore = policy.restore.argument if policy else 0.0
         equipment.forms.append(form_of(work))
         job = tables.add(
@@ -35,6 +37,9 @@ def add_jobs(
             when=equipment.places[unit.name, policy.when] if policy and policy.when else -1,
             interval=work.interval,
             start=work.start,
+            **tables.links(
+                "gates", overhauled.get((unit.name, work.start, work.interval), ()) if calendar else ()
+            ),
             chance=work.success if isinstance(work, Policy) else work.coverage,
         )
         jobs[unit.name].append(job)
@@ -43,6 +48,17 @@ def add_jobs(
         row = tables.rows["units"][equipment.numbers[name]]
         row |= tables.links("jobs", numbers) | tables.links("marked", marked.get(name, ()))
     tables.reserve("accounts", len(equipment.accounts))
+
+
+def _overhauled_gates(structure: Structure) -> dict[tuple[str, float, float], list[int]]:
+    """By unit and calendar, the spare gates above it whose units all have work on those dates."""
+    found = defaultdict(list)
+    spares = {gate.name: gate for gate in structure.gates("spare")}
+    for number, name in enumerate(structure.order):
+        for calendar in structure.overhauls(spares[name]) if name in spares else ():
+            for node in structure.model.below([name]):
+                found[node.name, *calendar].append(number)
+    return found
 
 
 def _marked_above(structure: Structure, watched: list[str]) -> dict[str, list[int]]:

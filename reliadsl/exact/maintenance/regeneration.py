@@ -146,11 +146,18 @@ class Regeneration:
         ):
             raise NotExact(f"`{work.name}` may itself make a gate true, or leave it so", work.span)
         for gate in self._gates:
-            if gate.kind == "ordered" or (gate.kind == "spare" and not self._has_like_spares(gate)):
+            if gate.kind == "spare" and (self._returns(gate, work) or self._has_like_spares(gate)):
+                continue
+            if gate.kind in ("ordered", "spare"):
                 raise NotExact(f"`{work.name}` does not return {gate.title} to its first state", gate.span)
 
+    def _returns(self, gate: Gate, work: Work) -> bool:
+        """Whether an overhaul of all its units puts the first input back in use."""
+        own_main = len(self._structure.claimants[gate.inputs[0]]) == 1
+        return own_main and (work.start, work.interval) in self._structure.overhauls(gate)
+
     def _has_like_spares(self, gate: Gate) -> bool:
-        """A renewal leaves the same input in use, which is as good as the first only if they are alike."""
+        """Otherwise the same input stays in use, which is as good as the first only if they are alike."""
         units = [unit for unit in map(self._part.nodes.get, gate.inputs) if isinstance(unit, Unit)]
         private = all(
             self._part.graph.in_degree(name) == 1

@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import quad
 
 from exact_support import close
+from support import assert_near, simulated
 
 WEAR = "weibull(scale = 1000 h, shape = 2)"
 
@@ -103,6 +104,14 @@ def test_a_trigger_is_renewed_with_its_dependent(ask):
 def test_like_cold_spares(ask):
     text = "event a[2] { life exponential(rate = 0.01 /h); dormancy 0 }\npolicy p on a { every 100 h }\n"
     assert ask(text + "top t = spare(a)", "reliability(top, 300 h)") == close((2 / exp(1)) ** 3)
+
+
+def test_an_overhaul_puts_the_main_input_back_in_use(ask):
+    text = "event z = exponential(rate = 0.02 /h)\nevent a { life exponential(rate = 0.01 /h); dormancy 0 }\n"
+    text += "policy p on a, z { every 100 h }\ntop t = spare(z, a)\n"
+    expected = (2 * exp(-1) - exp(-2)) ** 3
+    assert ask(text, "reliability(top, 300 h)") == close(expected)
+    assert_near(simulated(text + "query r = reliability(top, 300 h)")["r"], expected)
 
 
 def test_an_or_takes_any_mix_of_policies(ask):

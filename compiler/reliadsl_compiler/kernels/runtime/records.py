@@ -76,8 +76,10 @@ GROUP = _record(whole="units units_end")  # links to the units whose holds depen
 UNDO = _record(whole="node truth count stamp using users")
 
 # One policy or inspection on one unit. `chance` is its success or coverage, `left` the age still to go.
+# `gates` links to the spare gates that it returns to their first input.
 JOB = _record(
-    whole="unit clock place is_policy by_age when count deferred", real="interval start chance left"
+    whole="unit clock place is_policy by_age when count deferred gates gates_end",
+    real="interval start chance left",
 )
 CREW = _record(whole="size free first last")
 ACCOUNT = _record(real="total period_cost period_start")  # of one unit and kind of work

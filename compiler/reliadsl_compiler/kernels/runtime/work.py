@@ -3,7 +3,7 @@
 from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.clocks import catch_up, draw, on_standby, reschedule, start_transitions
 from reliadsl_compiler.kernels.runtime.crews import ask_crew, charge, dismiss_crew, reset_crews, serve_next
-from reliadsl_compiler.kernels.runtime.dynamic_gates import follow_change, linked
+from reliadsl_compiler.kernels.runtime.dynamic_gates import follow_change, linked, stir, use
 from reliadsl_compiler.kernels.runtime.gates import move_behind, settle, show_move, soil
 from reliadsl_compiler.kernels.runtime.holds import review_holds
 from reliadsl_compiler.kernels.runtime.linking import jit, only_with
@@ -15,6 +15,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     crew_at,
     job_at,
     link_at,
+    node_at,
     place_at,
     unit_at,
     watch_at,
@@ -72,6 +73,21 @@ def _restore(w: World, unit: Row, job: Row) -> None:
     note_renewal(w, unit)
 
 
+@only_with("dynamics")
+def _return_to_mains(w: World, job: Row) -> None:
+    for link in range(job.gates, job.gates_end):
+        gate = linked(w, link)
+        main, spare = linked(w, gate.inputs), gate.using
+        if spare >= 0 and not main.truth and not main.users:
+            use(w, gate, link_at(w, gate.inputs).to)
+            freed = node_at(w, spare)
+            freed.users -= 1
+            stir(w, spare)
+            for parent in range(freed.parents, freed.parents_end):
+                soil(w, link_at(w, parent).to)
+            settle(w)
+
+
 @jit
 def _finish(w: World, job: Row) -> None:
     unit = unit_at(w, job.unit)
@@ -94,6 +110,8 @@ def _finish(w: World, job: Row) -> None:
     elif lucky and unit.unfound:
         call_repair(w, unit)
     _go(w, job.unit, place, place)
+    if not botched:
+        _return_to_mains(w, job)
     if lasted:
         _judge_downtime(w, unit, botched != 0)
     elif botched:
