@@ -8,7 +8,9 @@ from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES, RESTORE_RULES
 
 # The failure lies between LOW and HIGH, which are equal if it is exact. HIGH is infinite if none was seen.
 # A FRESH row starts at age 0; any other starts where the rule left the row before it.
-LOW, HIGH, COUNT, FRESH = range(4)
+# After a KEPT row that rule is `minimal`.
+COLUMNS = 5
+LOW, HIGH, COUNT, FRESH, KEPT = range(COLUMNS)
 
 _RUN = '''\
 from math import exp, inf, log, log1p
@@ -109,7 +111,8 @@ def likelihood_source(law: str, rule: str, by_mean: bool = False) -> str:
         names=", ".join(names),
         numbers=", ".join(numbers),
         invalid="restore < 0.0 or start >= end" if law == "uniform" else "restore < 0.0",
-        restored=f"ageing.{rule}(age, rows[i - 1, {LOW}]{restore})",
+        restored=f"ageing.minimal(age, rows[i - 1, {LOW}]) if rows[i - 1, {KEPT}] "
+        f"else ageing.{rule}(age, rows[i - 1, {LOW}]{restore})",
         low=LOW,
         high=HIGH,
         count=COUNT,

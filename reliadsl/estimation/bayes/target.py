@@ -13,7 +13,7 @@ from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Unknown
 from reliadsl_compiler.kernels import cache
-from reliadsl_compiler.kernels.emit_likelihood import FRESH, HIGH, LOW
+from reliadsl_compiler.kernels.emit_likelihood import COLUMNS, FRESH, HIGH, LOW
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS, RANDOM_RULES
 from reliadsl_compiler.model import Law
 
@@ -26,7 +26,7 @@ from numba import carray, cfunc
 def density(first, second, count):
     return {{}}
 """
-_LIKELIHOOD = f"log_likelihood(carray(first, {MAX_ARGUMENTS + 1}), carray(second, (count, 4)))"
+_LIKELIHOOD = f"log_likelihood(carray(first, {MAX_ARGUMENTS + 1}), carray(second, (count, {COLUMNS})))"
 _PRIOR_HEAD = "import reliadsl_compiler.kernels.runtime.laws\nfrom reliadsl_compiler.laws import formulas\n"
 _CANDIDATES, _MOST_CANDIDATES = 24, 1000  # for the start of a chain
 _STEP_OVERHEAD = 20

@@ -20,7 +20,7 @@ def condensed(rows: Array) -> Array:
         if chosen.sum() > _LONG:
             times, counts = _quadrature(rows[chosen, LOW], rows[chosen, COUNT])
             high = np.full(len(times), inf) if censored else times
-            parts.append(np.column_stack([times, high, counts, np.ones(len(times))]))
+            parts.append(np.column_stack([times, high, counts, np.ones(len(times)), np.zeros(len(times))]))
             kept &= ~chosen
     return np.concatenate([*parts, rows[kept]]) if parts else rows
 

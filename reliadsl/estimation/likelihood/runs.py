@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
 from reliadsl_compiler.fits import Fit
-from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, LOW
+from reliadsl_compiler.kernels.emit_likelihood import COLUMNS, COUNT, FRESH, HIGH, KEPT, LOW
 from reliadsl_compiler.laws import ageing
 from reliadsl_compiler.laws.catalogue import RESTORE_RULES
 
@@ -16,26 +16,35 @@ def rule_of(fit: Fit) -> str:
     """The rule that acts in the likelihood, under its simplest name."""
     if fit.role != "life":
         return "perfect"
+    if _sets_age(fit) and fit.rule_argument == 0.0:
+        return fit.rule
     if RESTORE_RULES[fit.rule] and fit.rule_argument in (0.0, 1.0):
         return "perfect" if (fit.rule_argument == 1.0) == (fit.rule == "brown_proschan") else "minimal"
     return fit.rule
 
 
+def _sets_age(fit: Fit) -> bool:
+    """Whether minimal planned work differs from none: Kijima I never takes back age that has been set."""
+    return fit.role == "life" and fit.rule == "kijima1" and fit.planned_work == "minimal" and not fit.hidden
+
+
 def runs_of(fit: Fit, spells: Spells) -> Array:
     """Rows that stand alone come first, sorted, with equal ones counted. Chains of rows follow, in order."""
     if not len(spells.hours):
-        return np.empty((0, 4))
+        return np.empty((0, COLUMNS))
     failed = spells.ending == FAILURE
     low, high = spells.hours, np.where(failed, spells.upper, np.inf)
     if fit.hidden:
         low = np.where(low == high, 0.0, low)
     renews, restores = _endings(fit, spells)
+    kept = (spells.ending == PLANNED) & _sets_age(fit)
+    restores |= kept
     # A spell whose ending leaves the age alone is the first part of the run that follows.
     last = np.flatnonzero(renews | restores)
     first = np.concatenate([[0], last[:-1] + 1])
     before = np.add.reduceat(np.where(renews | restores, 0.0, spells.hours), first)
     fresh = np.concatenate([[True], renews[last[:-1]]])
-    rows = np.column_stack([before + low[last], before + high[last], spells.count[last], fresh])
+    rows = np.column_stack([before + low[last], before + high[last], spells.count[last], fresh, kept[last]])
     rows = rows[~(renews[last] & (rows[:, LOW] == 0) & (rows[:, HIGH] == np.inf))]  # these say nothing
     single = alone(rows)
     return np.concatenate([_counted(rows[single]), rows[~single]])
@@ -59,9 +68,10 @@ def between(rows: Array) -> NDArray[np.bool_]:
 def ages_of(rows: Array, rule: str, argument: float) -> Array:
     """The virtual age at the start of each row, for a rule that tosses no coin."""
     restored, extra = getattr(ageing, rule), [argument] if RESTORE_RULES[rule] else []
-    ages, runs = [0.0] * len(rows), rows[:, LOW].tolist()
+    ages, runs, kept = [0.0] * len(rows), rows[:, LOW].tolist(), rows[:, KEPT].tolist()
     for i in np.flatnonzero(rows[:, FRESH] == 0).tolist():
-        ages[i] = restored(ages[i - 1], runs[i - 1], *extra)
+        before = ages[i - 1], runs[i - 1]
+        ages[i] = ageing.minimal(*before) if kept[i - 1] else restored(*before, *extra)
     return np.array(ages)
 
 

@@ -48,6 +48,8 @@ def by_definition(rules, planned, any_repair):
         x += hours
         if ending == PLANNED and planned == "perfect":
             v = x = 0.0
+        elif ending == PLANNED and planned == "minimal":
+            v, x = v + x, 0.0
         elif {FAILURE: True, OTHER_REPAIR: any_repair, PLANNED: planned == "like_repair"}.get(ending):
             v, x = rules[i](v, x), 0.0
     return total
