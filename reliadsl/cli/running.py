@@ -49,6 +49,9 @@ Threads = Annotated[int | None, typer.Option(metavar="N", help="Default: one for
 def options_of(
     method: Method, runs: int | None, precision: str | None, seed: int, threads: int | None
 ) -> Options:
+    if method is Method.exact and (runs or precision):
+        print("warning: --runs and --precision have no effect with --method exact", file=sys.stderr)
+        runs = precision = None
     try:
         return Options(method.value, runs, _share(precision), seed, threads)
     except ValueError as error:

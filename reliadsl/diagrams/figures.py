@@ -10,6 +10,7 @@ from reliadsl.diagrams.wording import time_text
 from reliadsl.digits import exact_text, interval_text
 from reliadsl.options import Options
 from reliadsl.results import Result, Results
+from reliadsl_compiler.causes import cause_keys, relative
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.model import Gate, InState, Model, Unit
 from reliadsl_compiler.queries import Measure, Query
@@ -63,9 +64,19 @@ class Figures:
 
     def _table(self, measure: str, subject: str) -> Result | None:
         try:
-            return self._run(measure, [subject])[subject]
+            result = self._run(measure, [subject])[subject]
         except ModelError:
             return None
+        # The keys of a queried system are relative to it.
+        paths = {relative(self._model, subject, path): path for path in cause_keys(self._model, subject)}
+        paths |= {
+            relative(self._model, subject, node.name): node.name for node in self._model.below([subject])
+        }
+        value, low, high = (
+            table and {paths.get(key, key): row for key, row in table.items()}
+            for table in (result.value, result.low, result.high)
+        )
+        return replace(result, value=value, low=low, high=high)
 
     def _fussell_vesely(self, subject: str) -> str | None:
         if not ((result := self._table("importance", subject)) and result.value):
