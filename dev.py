@@ -36,6 +36,8 @@ def set_up(target: str) -> None:
         venv.create(VENV, with_pip=True)
     pip = [PYTHON, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     subprocess.run([*pip, "--editable", target], cwd=ROOT, check=True)
+    # pip does this for an ordinary install.
+    subprocess.run([PYTHON, "-m", "compileall", "-q", "reliadsl", "compiler"], cwd=ROOT, check=True)
     stamp.write_text(f"{target}\n{wanted}", encoding="utf-8")
 
 

@@ -1,5 +1,6 @@
 """The simulator on the centrifuge: throughput, whole-process times and memory. Needs two idle cores."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import reliadsl
+import reliadsl_compiler
 from benchmarks import hand_written
 
 EXAMPLE = Path(__file__).parent.parent / "examples" / "centrifuge.rel"
@@ -93,6 +95,8 @@ def processes(folder: Path) -> list[Row]:
 
 
 def main() -> int:
+    for package in (reliadsl, reliadsl_compiler):  # as pip leaves them
+        compileall.compile_dir(package.__path__[0], quiet=1)
     # Processes first: a child's peak memory starts from this process's, which grows as it compiles.
     with tempfile.TemporaryDirectory() as folder:
         rows = processes(Path(folder))

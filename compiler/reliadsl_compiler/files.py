@@ -6,6 +6,8 @@ import stat
 import uuid
 from pathlib import Path
 
+import platformdirs
+
 from reliadsl_compiler.diagnostics import did_you_mean, refusal
 from reliadsl_compiler.source import Source, Span
 
@@ -66,6 +68,10 @@ def decode(data: bytes) -> str | None:
         except UnicodeDecodeError:
             continue
     return None
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("RELIADSL_CACHE") or platformdirs.user_cache_path("reliadsl")).absolute()
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

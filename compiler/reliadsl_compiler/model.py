@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
-import networkx as nx
 from pydantic import BaseModel, ConfigDict, Field
 
 from reliadsl_compiler.laws.catalogue import FAMILIES, Family
@@ -14,6 +13,8 @@ from reliadsl_compiler.queries import Query, Requirement
 from reliadsl_compiler.source import Span
 
 if TYPE_CHECKING:
+    import networkx as nx
+
     from reliadsl_compiler.fits import DataSet, Estimated, Fit
 
 
@@ -300,8 +301,10 @@ class Model:
     with_estimates: "Callable[[Mapping[str, Estimated]], Model] | None" = None
 
     @cached_property
-    def graph(self) -> nx.DiGraph:
+    def graph(self) -> "nx.DiGraph":
         """An edge runs from each node to what it reads: a gate to its inputs, a state to its unit."""
+        import networkx as nx  # slow to load, and most checks need no graph
+
         graph = nx.DiGraph()
         graph.add_nodes_from((name, {"node": node}) for name, node in self.nodes.items())
         for name, node in self.nodes.items():

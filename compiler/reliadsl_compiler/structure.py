@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 
-import networkx as nx
-
 from reliadsl_compiler.model import Component, Gate, InState, Model, Mutex, Policy, Trigger, Unit, name_order
 
 Restriction = Gate | Mutex  # the gate is a `seq`
@@ -145,6 +143,7 @@ class Structure:
     @cached_property
     def order(self) -> list[str]:
         """Every node after its inputs. Spare gates come as late as they can, and so claim by name."""
+        import networkx as nx
 
         def rank(name: str) -> tuple[bool, tuple[tuple[str, int], ...]]:
             node = self.model.nodes[name]
@@ -160,6 +159,8 @@ def states_that_change(component: Component) -> set[str]:
     if any(not mode.life.never_ends for mode in component.modes):
         changing |= {state.name for state in component.states if not state.down}
     if component.transitions:
+        import networkx as nx
+
         graph = nx.DiGraph()
         for transition in component.transitions:
             for target, _ in () if transition.law.never_ends else transition.branches:

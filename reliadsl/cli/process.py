@@ -33,6 +33,7 @@ def run_interruptibly(job: Callable[[], object]) -> NoReturn:
         # The progress bar hides the cursor.
         os.write(2, b"\x1b[?25h\nInterrupted.\n" if os.isatty(2) else b"Interrupted.\n")
         os._exit(INTERRUPTED)
+    gc.freeze()  # or Python would look over every object of numba's once more as it exits
     sys.exit(status[0])
 
 

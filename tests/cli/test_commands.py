@@ -88,7 +88,7 @@ def test_quick_commands_load_neither_numba_nor_scipy(command):
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0
     assert "lark" in loaded
-    assert not loaded & {"numba", "scipy", "numpy"}
+    assert not loaded & {"numba", "scipy", "numpy", "networkx"}
 
 
 @posix

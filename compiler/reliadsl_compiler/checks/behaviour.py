@@ -1,7 +1,5 @@
 """What a component's laws and transitions imply: loops in which no time passes, states never reached."""
 
-import networkx as nx
-
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.model import Component
 
@@ -33,6 +31,8 @@ def checked(component: Component, report: Report) -> Component | None:
 
 def _check_transitions(component: Component, report: Report) -> set[str]:
     """Returns the states that can be reached."""
+    import networkx as nx
+
     graph, instant = nx.DiGraph(), nx.DiGraph()
     graph.add_nodes_from(state.name for state in component.states)
     for transition in component.transitions:

@@ -78,7 +78,9 @@ def build_model(
 def _without_cycles(model: Model, report: Report) -> Model:
     """Reports them, and cuts them so that the later checks can still run."""
     gates = {name: node for name, node in model.nodes.items() if isinstance(node, Gate)}
-    _, caught = report_cycles(model.graph, lambda name: gates[name].span, "gates", report)
+    _, caught = report_cycles(
+        {name: gate.inputs for name, gate in gates.items()}, lambda name: gates[name].span, "gates", report
+    )
     cut = {name: gates[name].model_copy(update={"kind": "or", "inputs": ()}) for name in caught}
     return replace(model, nodes=model.nodes | cut) if cut else model
 

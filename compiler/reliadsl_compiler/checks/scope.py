@@ -2,8 +2,8 @@
 
 from collections import ChainMap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-
-import networkx as nx
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
 
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.fits import Fitting
@@ -105,20 +105,22 @@ def definition_order(
     definitions: Mapping[str, tuple[tree.Name, Sequence[tree.Expression | None]]], what: str, report: Report
 ) -> list[str]:
     """Each name after those that it is defined by. A cycle is reported, and its names come in any order."""
-    graph = nx.DiGraph()
-    graph.add_nodes_from(definitions)
-    for name, (_, expressions) in definitions.items():
-        words = [word for expression in expressions if expression for word in tree.names_in(expression)]
-        graph.add_edges_from((name, word) for word in words if word in definitions)
-    if not graph.number_of_edges():
-        return list(definitions)
-    return report_cycles(graph, lambda name: definitions[name][0].span, what, report)[0]
+    reads = {
+        name: [word for each in expressions if each for word in tree.names_in(each) if word in definitions]
+        for name, (_, expressions) in definitions.items()
+    }
+    return report_cycles(reads, lambda name: definitions[name][0].span, what, report)[0]
 
 
 def report_cycles(
-    graph: nx.DiGraph, place: Callable[[str], Span], what: str, report: Report
+    reads: Mapping[str, Sequence[str]], place: Callable[[str], Span], what: str, report: Report
 ) -> tuple[list[str], set[str]]:
-    """Returns every name, after all that it reaches outside its own cycle; and the names in cycles."""
+    """Returns every name, after all that it reads outside its own cycle; and the names in cycles."""
+    with suppress(CycleError):
+        return list(TopologicalSorter(reads).static_order()), set()
+    import networkx as nx  # slow to load
+
+    graph = nx.from_dict_of_lists(reads, create_using=nx.DiGraph)
     order: list[str] = []
     caught: set[str] = set()
     for knot in nx.strongly_connected_components(graph):

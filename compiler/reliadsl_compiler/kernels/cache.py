@@ -8,7 +8,6 @@ import atexit
 import hashlib
 import importlib.util
 import inspect
-import os
 import shutil
 import sys
 import tempfile
@@ -21,17 +20,15 @@ from typing import Any
 
 import llvmlite
 import numba
-import platformdirs
+from numba.core.caching import Cache
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
 
-from reliadsl_compiler.files import write_atomically
+from reliadsl_compiler.files import cache_folder, write_atomically
 
 _KERNELS = Path(__file__).parent
 _SHARED_HELPERS = (_KERNELS / "runtime", _KERNELS.parent / "laws")
 _LOCK = threading.RLock()
-
-
-def cache_folder() -> Path:
-    return Path(os.environ.get("RELIADSL_CACHE") or platformdirs.user_cache_path("reliadsl")).absolute()
 
 
 def load(source: str, helpers: Sequence[Path] = ()) -> ModuleType:
@@ -52,6 +49,26 @@ def load(source: str, helpers: Sequence[Path] = ()) -> ModuleType:
             return _run(source, name, folder)
         except Exception:  # the folder is read-only or full
             return _run(source, name, _scratch_folder() / name)
+
+
+def load_lightly(source: str) -> ModuleType:
+    """`load`, for code that calls nothing outside libm.
+
+    To read a cached kernel, numba first imports all that it could compile: a quarter of a short run.
+    Should the kernel be missing, its compiler does that itself.
+    """
+
+    def load_overload(self: Any, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+    with _LOCK, global_compiler_lock:
+        usual, Cache.load_overload = Cache.load_overload, load_overload
+        try:
+            return load(source)
+        finally:
+            Cache.load_overload = usual
 
 
 @cache

@@ -30,8 +30,10 @@ class Batch:
 class World:
     def __init__(self, plan: Plan, stop: NDArray[np.int64]) -> None:
         self._plan = plan
-        self._simulate = cache.load(emit.engine_source(plan.features)).simulate
-        addresses = {form: cache.load(emit.form_source(form)).form.address for form in set(plan.forms)}
+        self._simulate = cache.load_lightly(emit.engine_source(plan.features)).simulate
+        addresses = {
+            form: cache.load_lightly(emit.form_source(form)).form.address for form in set(plan.forms)
+        }
         self._tables = {name: table.copy() for name, table in plan.tables.items()}
         self._tables["stop"] = stop
         self._tables["clocks"]["form"] = [addresses[form] for form in plan.forms]

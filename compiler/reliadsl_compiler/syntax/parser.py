@@ -9,6 +9,7 @@ import lark
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, closest, quote
+from reliadsl_compiler.files import cache_folder
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import mistakes, tree, words
 from reliadsl_compiler.syntax.builder import Builder
@@ -42,6 +43,15 @@ def _option(option: str, text: str, start: str, form: str, report: Report) -> tr
     return None
 
 
+def _table_file() -> str | bool:
+    """Where lark keeps its parse table. It builds the table again if the file is stale or damaged."""
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
+    except (OSError, RuntimeError):  # read-only, or no home folder
+        return False
+    return str(cache_folder() / "grammar.cache")
+
+
 @cache
 def line_grammar() -> tuple[lark.Lark, dict[str, str]]:
     """The parser, and the terminal for each keyword and mark."""
@@ -52,6 +62,7 @@ def line_grammar() -> tuple[lark.Lark, dict[str, str]]:
         start=[*words.LINE_STARTS, _OVERRIDE, _ADDED_QUERY],
         keep_all_tokens=True,
         transformer=Builder(),
+        cache=_table_file(),
     )
     return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
 
