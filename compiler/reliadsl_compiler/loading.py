@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import PurePath
+from typing import NamedTuple
 
 from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, Report, refusal
@@ -13,15 +14,28 @@ from reliadsl_compiler.syntax.parser import parse, parse_override, parse_query
 from reliadsl_compiler.uses import with_used_files
 
 
+class Loaded(NamedTuple):
+    model: Model
+    warnings: tuple[Diagnostic, ...]
+    # What it was built from: a model holds no params and no types.
+    statements: list[tree.Statement]
+    overrides: list[tree.Param]
+
+
 def load_model(
     source: Source, overrides: Sequence[str] = (), queries: Sequence[str] = ()
 ) -> tuple[Model, tuple[Diagnostic, ...]]:
     """The model and its warnings. Raises ModelError."""
+    loaded = load_with_syntax(source, overrides, queries)
+    return loaded.model, loaded.warnings
+
+
+def load_with_syntax(source: Source, overrides: Sequence[str], queries: Sequence[str]) -> Loaded:
     report = Report()
     params = parse_overrides(overrides, report)
     reading = read_statements(source, params, report)
-    added = filter(None, [parse_query(text, report) for text in queries])
-    return build_model([*reading.statements, *added], params, report), reading.warnings(report)
+    statements = [*reading.statements, *filter(None, [parse_query(text, report) for text in queries])]
+    return Loaded(build_model(statements, params, report), reading.warnings(report), statements, params)
 
 
 def parse_overrides(overrides: Sequence[str], report: Report) -> list[tree.Param]:

@@ -8,14 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from reliadsl.diff.revisions import Revision, split_reference
-from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, Report
 from reliadsl_compiler.files import read_source
-from reliadsl_compiler.loading import format_of, parse_overrides, read_statements
+from reliadsl_compiler.loading import format_of, load_with_syntax
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.syntax.parser import parse, parse_query
+from reliadsl_compiler.syntax.parser import parse
 
 
 class _Rendered(Diagnostic):
@@ -52,14 +51,9 @@ class Version:
             raise ModelError(self.renamed(error.diagnostics)) from None
 
     def check(self, source: Source, overrides: Sequence[str], queries: Sequence[str]) -> None:
-        """As `load_model` does, but the statements are kept: a model holds no params and no types."""
-        report = Report()
-        self.overrides = parse_overrides(overrides, report)
-        reading = read_statements(source, self.overrides, report)
-        added = filter(None, [parse_query(text, report) for text in queries])
-        self.statements = [*reading.statements, *added]
-        self.model = build_model(self.statements, self.overrides, report)
-        self.warnings = reading.warnings(report)
+        self.model, self.warnings, self.statements, self.overrides = load_with_syntax(
+            source, overrides, queries
+        )
 
 
 def open_version(name: str, overrides: Sequence[str], queries: Sequence[str], stack: ExitStack) -> Version:
