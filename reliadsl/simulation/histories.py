@@ -15,7 +15,7 @@ from reliadsl.simulation.conditioning import Conditioner
 from reliadsl.simulation.moments import Moments, Summary
 from reliadsl.simulation.quantiles import Sketch
 from reliadsl_compiler.kernels.runtime import records
-from reliadsl_compiler.kernels.world import World
+from reliadsl_compiler.kernels.world import World, load_code
 from reliadsl_compiler.lowering.plan import Probe, lower
 from reliadsl_compiler.model import Model
 
@@ -66,7 +66,7 @@ class Histories:
         """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
         workers, abandoned = self._options.workers, frozenset(self.abandoned)
         waiting: deque[Future[_Chunk]] = deque()
-        World(self._plan, self._stop)  # compile here, where Ctrl-C reaches it
+        load_code(self._plan)  # compile here, where Ctrl-C reaches it
         with ThreadPoolExecutor(workers) as pool:
             try:
                 for start in range(self.count, total, self._chunk_size):

@@ -1,5 +1,6 @@
 """A plan joined to its compiled code: one thread's copy of the tables, and the call that runs histories."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import inf
 
@@ -11,6 +12,7 @@ from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.kernels import cache, emit
 from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.laws.catalogue import FAMILIES, SPLICED
+from reliadsl_compiler.lowering.forms import Form
 from reliadsl_compiler.lowering.plan import Plan
 
 MAX_STEPS = 20_000_000  # in one history
@@ -27,13 +29,18 @@ class Batch:
     work: int  # roughly in steps; the same on any machine
 
 
+def load_code(plan: Plan) -> tuple[Callable[[int, int], None], dict[Form, int]]:
+    """The event loop, and the address of each form's function. They are compiled if need be."""
+    simulate = cache.load_lightly(emit.engine_source(plan.features)).simulate
+    return simulate, {
+        form: cache.load_lightly(emit.form_source(form)).form.address for form in set(plan.forms)
+    }
+
+
 class World:
     def __init__(self, plan: Plan, stop: NDArray[np.int64]) -> None:
         self._plan = plan
-        self._simulate = cache.load_lightly(emit.engine_source(plan.features)).simulate
-        addresses = {
-            form: cache.load_lightly(emit.form_source(form)).form.address for form in set(plan.forms)
-        }
+        self._simulate, addresses = load_code(plan)
         self._tables = {name: table.copy() for name, table in plan.tables.items()}
         self._tables["stop"] = stop
         self._tables["clocks"]["form"] = [addresses[form] for form in plan.forms]
