@@ -10,7 +10,7 @@ from reliadsl.estimates import Estimate, Reading, combine
 from reliadsl.results import Requirement
 from reliadsl_compiler import queries
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Arithmetic, Formula, Measure, Reference, leaves
+from reliadsl_compiler.queries import Arithmetic, Formula, Measure, Reference, leaves, references
 from reliadsl_compiler.source import Span
 
 _ROUNDING = 16 * sys.float_info.epsilon
@@ -30,7 +30,7 @@ class Formulas:
         self._graph = nx.DiGraph()
         self._graph.add_nodes_from(model.queries)
         for name, query in self._plain.items():
-            self._graph.add_edges_from((source, name) for source in _references(query.formula))
+            self._graph.add_edges_from((source, name) for source in references(query.formula))
         self._order: list[str] = [name for name in nx.topological_sort(self._graph) if name in self._plain]
         self._measures: dict[str, set[Measure]] = {name: set() for name in model.queries}
         for name in self._order:
@@ -64,16 +64,12 @@ class Formulas:
 
     def alone(self, formula: Formula, readings: Mapping[Measure, Reading]) -> Reading:
         """A formula that refers to no search, from the readings of the measures under it."""
-        needed = set(_references(formula))
+        needed = set(references(formula))
         needed.update(*[nx.ancestors(self._graph, name) for name in needed])
         found: dict[str, Reading] = {}
         for name in filter(needed.__contains__, self._order):
             found[name] = evaluate(self._plain[name].formula, readings, found)
         return evaluate(formula, readings, found)
-
-
-def _references(formula: Formula) -> list[str]:
-    return [leaf.query for leaf in leaves(formula) if isinstance(leaf, Reference)]
 
 
 def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]) -> Reading:

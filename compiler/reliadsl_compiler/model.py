@@ -327,6 +327,10 @@ class Model:
                 waiting += [(source, False) for source in reversed(list(self.graph.successors(name)))]
         return list(found.values())
 
+    @property
+    def units(self) -> list[Unit]:
+        return [node for node in self.nodes.values() if isinstance(node, Unit)]
+
     def unit(self, name: str) -> Unit:
         node = self.nodes[name]
         assert isinstance(node, Unit)

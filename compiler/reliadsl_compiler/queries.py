@@ -43,6 +43,10 @@ MEASURES = {
     "b_life": Signature("share", TIME),
 }
 
+FIRST_FAILURE_MEASURES = (
+    *("reliability", "unreliability", "mttf", "b_life"),
+    *("hazard", "peak_hazard", "first_failure_shares"),
+)
 DATA_MEASURES = ("compare", "homogeneity")
 
 
@@ -79,6 +83,11 @@ def leaves(formula: Formula) -> Iterator[Measure | Reference]:
             yield from leaves(operand)
     elif isinstance(formula, Measure | Reference):
         yield formula
+
+
+def references(formula: Formula) -> list[str]:
+    """The queries that it names."""
+    return [leaf.query for leaf in leaves(formula) if isinstance(leaf, Reference)]
 
 
 @dataclass(frozen=True)

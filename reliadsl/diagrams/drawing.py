@@ -45,7 +45,7 @@ class Artist:
 
     @cached_property
     def units(self) -> list[Unit]:
-        units = (node for node in self.model.nodes.values() if isinstance(node, Unit))
+        units = self.model.units
         return sorted(units, key=lambda unit: name_order(unit.name))
 
     def tree_subjects(self) -> list[str]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from reliadsl_compiler.model import Frozen, Model, Unit
+from reliadsl_compiler.model import Frozen, Model
 
 # Other stand-ins than the checker's, and as harmless.
 _OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape": 1375.0}
@@ -20,7 +20,7 @@ def masked(model: Model) -> Model:
             for key, fit in model.fits.items()
         }
     )
-    units = [node for node in model.nodes.values() if isinstance(node, Unit)]
+    units = model.units
     return replace(model, nodes=model.nodes | {u.name: _agreed(u, other.nodes[u.name]) for u in units})
 
 

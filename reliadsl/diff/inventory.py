@@ -40,7 +40,7 @@ class Inventory:
         self._model, self._records = model, records
         self.names = Names(model, statements)
         self._questions = Questions(self.names, records)
-        self._units = [node for node in model.nodes.values() if isinstance(node, Unit)]
+        self._units = model.units
         self._causes = {each.cause: each for each in model.triggers if each.beta is not None}
         self._groups = {member: cause for cause, each in self._causes.items() for member in each.dependents}
         self._behaviours: dict[tuple[object, ...], Group] = {}

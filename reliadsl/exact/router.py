@@ -17,7 +17,7 @@ from reliadsl.exact.solution import Array, NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.causes import cause_keys, relative
 from reliadsl_compiler.model import Gate, Model
-from reliadsl_compiler.queries import MEASURES, Measure
+from reliadsl_compiler.queries import FIRST_FAILURE_MEASURES, MEASURES, Measure
 from reliadsl_compiler.structure import Structure
 
 if TYPE_CHECKING:
@@ -36,15 +36,6 @@ _OF_HISTORY: dict[str, Callable[[Route, Array], Array]] = {
     "unreliability": lambda node, times: node.first_failure(times).true,
     "failures": lambda node, times: node.failures(times),
 }
-_OF_FIRST_FAILURE = (
-    "reliability",
-    "unreliability",
-    "mttf",
-    "b_life",
-    "hazard",
-    "peak_hazard",
-    "first_failure_shares",
-)
 
 
 class _Subject:
@@ -120,7 +111,7 @@ class ExactSolver:
             part = self._structure.part([measure.subject])
             self._subjects[measure.subject] = _Subject(part, measure.subject)
         subject = self._subjects[measure.subject]
-        if measure.name in _OF_FIRST_FAILURE:
+        if measure.name in FIRST_FAILURE_MEASURES:
             subject = subject.until_first_failure
         if measure.name == "importance":
             from reliadsl.exact.importance import importance

@@ -10,7 +10,7 @@ from reliadsl.formulas import leeway, margin
 from reliadsl.search.jumps import Timing, jump_between
 from reliadsl.search.optimiser import Profile
 from reliadsl.search.trials import Trials
-from reliadsl_compiler.model import Policy, Unit
+from reliadsl_compiler.model import Policy
 from reliadsl_compiler.queries import Comparison, Formula, Measure, Query
 from reliadsl_compiler.structure import Structure
 
@@ -76,7 +76,7 @@ class Problem:
         """The work that bears on the search, and whether it is a policy."""
         value = self._top
         part = Structure(self.trials.model(value)).part(m.subject for m in self.measures(value))
-        units = [node for node in part.nodes.values() if isinstance(node, Unit)]
+        units = part.units
         return {work.name: isinstance(work, Policy) for unit in units for work in unit.work}
 
 

@@ -11,7 +11,7 @@ from reliadsl.simulation.histories import Histories
 from reliadsl_compiler.causes import START, cause_keys, relative
 from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.lowering.plan import Probe
-from reliadsl_compiler.model import Model, Unit
+from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
 
@@ -94,7 +94,7 @@ class Causes(Reader):
     def causes(self) -> list[str]:
         """Every cause that a failure can have, the usual ones first."""
         part = Structure(self.model).part([self.measure.subject])
-        units = [node for node in part.nodes.values() if isinstance(node, Unit)]
+        units = part.units
         others = sorted(unit.path(state) for unit in units for state in unit.component.state_names)
         return list(dict.fromkeys([*cause_keys(self.model, self.measure.subject), *others, START]))
 

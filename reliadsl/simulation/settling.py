@@ -20,7 +20,7 @@ _REGULAR = 3  # standard deviations in a round; with fewer, the beat fades withi
 
 def warm_up(part: Model) -> float:
     """A whole number of calendar cycles, so that a window of that length holds a fair share of work."""
-    units = [node for node in part.nodes.values() if isinstance(node, Unit)]
+    units = part.units
     rarest_coin = min((trigger.chance for trigger in part.triggers if trigger.chance), default=1.0)
     # A change that lasts, such as a claim or a failure for good, may wait on a life however long.
     lasting = Structure(part).claimants or (features_of(part) and not all(unit.recovers for unit in units))
@@ -123,7 +123,7 @@ def _rounds(restore: Restore) -> float:
 
 
 def doubts(part: Model) -> Iterator[str]:
-    for unit in (node for node in part.nodes.values() if isinstance(node, Unit)):
+    for unit in part.units:
         if any(isinstance(work, Policy) and _renews(work) for work in unit.work):
             continue
         for mode in unit.component.modes:

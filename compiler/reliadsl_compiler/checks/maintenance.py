@@ -96,7 +96,7 @@ def _suits(work: Policy | Inspection, unit: Unit, line: tree.Work, report: Repor
 
 def warn_of_idle_work(model: Model, report: Report) -> None:
     finds: dict[str, tuple[Inspection, bool]] = {}
-    for unit in (node for node in model.nodes.values() if isinstance(node, Unit)):
+    for unit in model.units:
         hidden = [mode for mode in unit.component.modes if mode.hidden]
         for work in unit.work:
             if isinstance(work, Inspection):

@@ -38,7 +38,7 @@ def form_of(clock: Mode | Transition | Policy | Inspection) -> Form:
 
 def forms_of(model: Model) -> Counter[Form]:
     found: Counter[Form] = Counter()
-    for unit in (node for node in model.nodes.values() if isinstance(node, Unit)):
+    for unit in model.units:
         found.update(map(form_of, (*unit.component.modes, *unit.component.transitions, *unit.work)))
         found.update(Form("fixed") for _ in unit.component.states if unit.component.decision)
     return found

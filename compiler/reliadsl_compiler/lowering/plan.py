@@ -56,9 +56,7 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     groups = hold_groups(structure)
     group_of = {name: number for number, group in enumerate(groups) for name in group}
     equipment = Equipment(tables, nodes)
-    units = sorted(
-        (node for node in part.nodes.values() if isinstance(node, Unit)), key=lambda u: name_order(u.name)
-    )
+    units = sorted(part.units, key=lambda u: name_order(u.name))
     add_crews(tables, units, equipment)
     for unit in units:
         name = unit.name

@@ -6,24 +6,14 @@ from math import comb, prod
 
 from reliadsl.exact.modules import is_static
 from reliadsl_compiler.model import Gate, Model, Unit
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.queries import FIRST_FAILURE_MEASURES, Measure
 from reliadsl_compiler.structure import Structure
-
-_OF_FIRST_FAILURE = (
-    "reliability",
-    "unreliability",
-    "mttf",
-    "b_life",
-    "hazard",
-    "peak_hazard",
-    "first_failure_shares",
-)
 
 
 def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
     """For each measure, its nodes and the joint states of units that cannot be solved apart."""
     structure = Structure(model)
-    questions = Counter((measure.subject, measure.name in _OF_FIRST_FAILURE) for measure in measures)
+    questions = Counter((measure.subject, measure.name in FIRST_FAILURE_MEASURES) for measure in measures)
     return sum(count * _work(structure, *question) for question, count in questions.items())
 
 

@@ -10,7 +10,16 @@ from reliadsl.estimation.bayes.ensemble import Readings, Verdict
 from reliadsl.estimation.bayes.summaries import Bend, Summary
 from reliadsl.formulas import evaluate, judge, margin
 from reliadsl.simulation.precision import relative_half_width
-from reliadsl_compiler.queries import Arithmetic, Formula, Measure, Query, Reference, Requirement, leaves
+from reliadsl_compiler.queries import (
+    Arithmetic,
+    Formula,
+    Measure,
+    Query,
+    Reference,
+    Requirement,
+    leaves,
+    references,
+)
 
 _SHARES = ("failure_shares", "first_failure_shares")
 _BENDS = {
@@ -39,7 +48,7 @@ class Figures:
         self._at_draws = [{name: _sure(reading) for name, reading in searches.items()} for _ in draws]
         self._bends = dict.fromkeys(searches, Bend.NONE)
         self._hunger = 0.0
-        sources = {name: [] if q.search else _references(q.formula) for name, q in queries.items()}
+        sources = {name: [] if q.search else references(q.formula) for name, q in queries.items()}
         for name in TopologicalSorter(sources).static_order():
             if name not in searches and all(map(self._has, leaves(queries[name].formula))):
                 self._add(queries[name])
@@ -84,7 +93,7 @@ class Figures:
         return leaf in self._draws[0] if isinstance(leaf, Measure) else leaf.query in self._named
 
     def _is_settled(self, formula: Formula) -> bool:
-        return not self._settled.isdisjoint(_references(formula))
+        return not self._settled.isdisjoint(references(formula))
 
     def _add(self, query: Query) -> None:
         name, column = query.name, self._column(query.formula)
@@ -132,10 +141,6 @@ class Figures:
         linear |= operator == "/" and not varying[1]
         own = Bend.NONE if linear else Bend.KINKED if operator in ("min", "max") else Bend.SMOOTH
         return max(own, *map(self._bend, formula.operands))
-
-
-def _references(formula: Formula) -> list[str]:
-    return [leaf.query for leaf in leaves(formula) if isinstance(leaf, Reference)]
 
 
 def _sure(reading: Reading) -> Reading:

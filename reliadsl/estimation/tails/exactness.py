@@ -4,11 +4,10 @@ from reliadsl.estimation.tails.splice import with_same_mean
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Law, Model, Restore, Unit
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.queries import FIRST_FAILURE_MEASURES, Measure
 from reliadsl_compiler.structure import Structure
 
 _OF_SURVIVAL = ("reliability", "unreliability")
-_OF_FIRST_FAILURE = (*_OF_SURVIVAL, "mttf", "b_life", "hazard", "peak_hazard", "first_failure_shares")
 _OF_ONE_TIME = (*_OF_SURVIVAL, "availability", "unavailability", "importance")
 
 
@@ -24,7 +23,7 @@ class Splices:
         if measure.name in ("cut_sets", "optimal_policy"):
             return None
         part = self._structure.part([measure.subject])
-        units = [node for node in part.nodes.values() if isinstance(node, Unit)]
+        units = part.units
         spliced = [unit for unit in units if _spliced(*_repairs(unit), *_other_laws(unit))]
         if not spliced or _reads_survival_alone(part, units, measure):
             return None
@@ -95,7 +94,9 @@ def _means_decide(part: Model, units: list[Unit], measure: Measure) -> bool:
 
 def _fails_before_repair(part: Model, units: list[Unit], spliced: list[Unit], measure: Measure) -> bool:
     """Only repairs are spliced, and none can start before the subject's first failure."""
-    if measure.name not in _OF_FIRST_FAILURE or any(work.duration for unit in units for work in unit.work):
+    if measure.name not in FIRST_FAILURE_MEASURES or any(
+        work.duration for unit in units for work in unit.work
+    ):
         return False
     direct = _struck_at_once(part, measure.subject)
     return all(unit.name in direct and not _spliced(*_other_laws(unit)) for unit in spliced)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.exact.maintenance.dates import Kind, Step
-from reliadsl.exact.maintenance.parts import gates_of, is_instant, is_memoryless, is_shock, units_of
+from reliadsl.exact.maintenance.parts import gates_of, is_instant, is_memoryless, is_shock
 from reliadsl.exact.modules import is_static
 from reliadsl.exact.solution import Array, NotExact
 from reliadsl_compiler.model import Gate, InState, Model, Policy, Unit, name_order
@@ -44,9 +44,7 @@ class Chain:
         """If `absorbing`, a failure of the subject leads to a last state, which is never left."""
         self._below = part.below([subject])
         read, causes = {node.name for node in self._below}, {trigger.cause for trigger in part.triggers}
-        self.units = sorted(
-            (u for u in units_of(part) if u.name not in causes), key=lambda u: name_order(u.name)
-        )
+        self.units = sorted((u for u in part.units if u.name not in causes), key=lambda u: name_order(u.name))
         self._places = {unit.name: place for place, unit in enumerate(self.units)}
         _check(part, read)
         self._triggers = [(trigger, part.unit(trigger.cause)) for trigger in part.triggers]
@@ -196,7 +194,7 @@ def _check(part: Model, read: set[str]) -> None:
         alone = causes.count(cause.name) == 1 and cause.name not in read | struck
         if not (isinstance(cause, Unit) and is_shock(cause) and alone):
             raise NotExact("a trigger that is not a passing shock acts on maintained units", trigger.span)
-    for unit in units_of(part):
+    for unit in part.units:
         if not is_memoryless(unit):
             raise NotExact(f"`{unit.name}` ages, or has states of its own", unit.span)
         if unit.crews:

@@ -9,16 +9,12 @@ from reliadsl.exact.lives import has_modes_alone
 from reliadsl_compiler.model import Crew, Gate, Law, Mode, Model, Policy, Unit, Work
 
 
-def units_of(model: Model) -> list[Unit]:
-    return [node for node in model.nodes.values() if isinstance(node, Unit)]
-
-
 def gates_of(model: Model) -> list[Gate]:
     return [node for node in model.nodes.values() if isinstance(node, Gate)]
 
 
 def maintained(model: Model) -> list[Unit]:
-    return [unit for unit in units_of(model) if unit.work]
+    return [unit for unit in model.units if unit.work]
 
 
 def without_work(model: Model, chosen: Callable[[Unit], bool] = lambda unit: True) -> Model:
@@ -29,7 +25,7 @@ def without_work(model: Model, chosen: Callable[[Unit], bool] = lambda unit: Tru
 def without_waiting(model: Model) -> Model:
     """Without the crews that have a member for every job that could want one."""
     demand: Counter[Crew] = Counter()
-    for unit in units_of(model):
+    for unit in model.units:
         demand.update(work.crew for work in unit.work if work.crew)
         demand.update(dict.fromkeys(unit.component.crews, len(unit.component.transitions) or 1))
     idle = {crew for crew, most in demand.items() if most <= crew.size}

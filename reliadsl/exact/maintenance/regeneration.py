@@ -16,7 +16,6 @@ from reliadsl.exact.maintenance.parts import (
     mends_at_once,
     renews,
     success_of,
-    units_of,
     with_modes,
     without_work,
 )
@@ -36,7 +35,7 @@ class Regeneration:
     def __init__(self, part: Model, subject: str, solve_bare: Callable[[Model, str], Curves]) -> None:
         self._part, self._subject, self._solve_bare = part, subject, solve_bare
         self._structure = Structure(part)
-        self._units, self._gates = units_of(part), gates_of(part)
+        self._units, self._gates = part.units, gates_of(part)
         self._single = len(self._units) == 1 and not part.triggers
 
     def life(self) -> Solution:

@@ -52,7 +52,7 @@ class Net:
         for gate in structure.gates("ordered"):
             raise NotExact(f"{gate.title} is `ordered`, which no Markov chain describes", gate.span)
         self.units = sorted(
-            (node for node in model.nodes.values() if isinstance(node, Unit)),
+            model.units,
             key=lambda unit: name_order(unit.name),
         )
         others = [model.nodes[name] for name in structure.order if not isinstance(model.nodes[name], Unit)]

@@ -11,7 +11,7 @@ from reliadsl.exact.quadrature.panels import Unresolved
 from reliadsl.exact.quadrature.recipes import VOTES, Making, Recipe
 from reliadsl.exact.quadrature.roles import Roles, refusal, title
 from reliadsl.exact.solution import NotExact, Solution
-from reliadsl_compiler.model import DYNAMIC_GATES, Constant, Gate, Model, Node, Unit
+from reliadsl_compiler.model import DYNAMIC_GATES, Constant, Gate, Model, Node
 
 MOST_DYNAMIC_GATES = 50
 MOST_TABLES = 400
@@ -97,7 +97,7 @@ class Plan:
             part = self._roles.awake_part(name)
         if self._subject in part.nodes:
             return None
-        units = [node for node in part.nodes.values() if isinstance(node, Unit)]
+        units = part.units
         coins = [
             trigger.cause for trigger in part.triggers if isinstance(self._nodes[trigger.cause], Constant)
         ]
