@@ -1,10 +1,14 @@
 """Reading users' text files, and writing files whole or not at all."""
 
 import codecs
+import errno
 import os
+import re
 import stat
-import uuid
+import sys
+from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import platformdirs
 
@@ -21,6 +25,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_STREAMS = {"/dev/stdout": "/dev/fd/1", "/dev/stderr": "/dev/fd/2"}
 
 
 def read_source(path: Path) -> Source:
@@ -75,9 +80,47 @@ def cache_folder() -> Path:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    """Whole or not at all; text as UTF-8. Raises OSError.
+
+    A symbolic link stays one, and a file keeps its owner and mode. A device or a pipe is written straight.
+    """
+    data = content.encode() if isinstance(content, str) else content
     try:
-        draft.write_bytes(content.encode() if isinstance(content, str) else content)
-        os.replace(draft, path)
+        before = path.stat()
+    except FileNotFoundError:
+        before = None
+    if before and (stream := _stream(path, before)):
+        with stream:
+            stream.write(data)
+        return
+    if before and not os.access(path, os.W_OK):  # a rename would not ask
+        raise PermissionError(errno.EACCES, "it is read-only", str(path))
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".reliadsl-{os.urandom(8).hex()}")
+    mode = 0o600 if before else 0o666  # a private file stays private while it is written
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if before:
+            for owner in ((-1, before.st_gid), (before.st_uid, -1)):
+                # Only a superuser may give a file away, and Windows has no chown.
+                with suppress(OSError, AttributeError):
+                    os.chown(draft, *owner)
+            with suppress(PermissionError):  # some file systems have no modes
+                draft.chmod(stat.S_IMODE(before.st_mode))
+        draft.replace(target)
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _stream(path: Path, status: os.stat_result) -> BinaryIO | None:
+    """What must not be replaced: a device, a pipe, or a file that the shell has opened for this process."""
+    name = os.path.abspath(path)
+    if number := re.fullmatch(r"/(?:dev|proc/self)/fd/([0-9]+)", _STREAMS.get(name, name)):
+        if sys.stdout:
+            sys.stdout.flush()
+        return open(int(number[1]), "wb", closefd=False)
+    return None if stat.S_ISREG(status.st_mode) else path.open("wb")

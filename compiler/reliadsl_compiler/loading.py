@@ -1,17 +1,18 @@
 """A source, with any overrides and added queries, to a checked model."""
 
+import os
 from collections.abc import Sequence
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, Report, refusal
 from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.source import Source
+from reliadsl_compiler.source import Source, SourceFile
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.parser import parse, parse_override, parse_query
-from reliadsl_compiler.uses import with_used_files
+from reliadsl_compiler.uses import Fetch, Uses
 
 
 class Loaded(NamedTuple):
@@ -30,12 +31,18 @@ def load_model(
     return loaded.model, loaded.warnings
 
 
-def load_with_syntax(source: Source, overrides: Sequence[str], queries: Sequence[str]) -> Loaded:
+def load_with_syntax(
+    source: Source, overrides: Sequence[str], queries: Sequence[str], fetch: Fetch | None = None
+) -> Loaded:
+    """`fetch` may put each used file in its place, just before it is read."""
     report = Report()
     params = parse_overrides(overrides, report)
-    reading = read_statements(source, params, report)
+    uses = Uses(report, fetch=fetch)
+    reading = read_statements(source, params, report, uses)
     statements = [*reading.statements, *filter(None, [parse_query(text, report) for text in queries])]
-    return Loaded(build_model(statements, params, report), reading.warnings(report), statements, params)
+    sources = (SourceFile("model", PurePath(source.name).name, source), *uses.files)
+    model = build_model(statements, params, report, sources=sources)
+    return Loaded(model, reading.warnings(report), statements, params)
 
 
 def parse_overrides(overrides: Sequence[str], report: Report) -> list[tree.Param]:
@@ -48,7 +55,9 @@ def format_of(source: Source) -> str:
     return suffix if suffix in (".dft", ".xml") else ".rel"
 
 
-def read_statements(source: Source, overrides: list[tree.Param], report: Report) -> Reading:
+def read_statements(
+    source: Source, overrides: list[tree.Param], report: Report, uses: Uses | None = None
+) -> Reading:
     """The readers of other formats give units to the overrides, and are imported only when needed."""
     if format_of(source) == ".dft":
         from reliadsl_compiler.formats.galileo import read_galileo
@@ -62,4 +71,6 @@ def read_statements(source: Source, overrides: list[tree.Param], report: Report)
     statements = parse(source, report)
     if not statements and report.errors == errors:
         raise refusal(source.name, "the model is empty")
-    return Reading(with_used_files(statements, source, report))
+    uses = uses or Uses(report)
+    uses.follow(statements, source, {Path(os.path.realpath(source.name)): source.name})
+    return Reading(uses.brought + statements)

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from reliadsl_compiler.laws.catalogue import FAMILIES, Family
 from reliadsl_compiler.queries import Query, Requirement
-from reliadsl_compiler.source import Span
+from reliadsl_compiler.source import SourceFile, Span
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -299,6 +299,7 @@ class Model:
     fits: "dict[str, Fit]" = field(default_factory=dict)
     # Until this is called with an estimate for each of `fits`, their laws hold stand-in numbers.
     with_estimates: "Callable[[Mapping[str, Estimated]], Model] | None" = None
+    sources: tuple[SourceFile, ...] = ()  # the model's own file, then each that it uses, however indirectly
 
     @cached_property
     def graph(self) -> "nx.DiGraph":

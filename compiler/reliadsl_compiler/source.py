@@ -4,6 +4,8 @@ import re
 import unicodedata
 from bisect import bisect_right
 from functools import cached_property
+from pathlib import Path
+from typing import Literal, NamedTuple
 
 
 class Source:
@@ -27,6 +29,19 @@ class Source:
         start = self._line_starts[number - 1]
         end = self.text.find("\n", start)
         return self.text[start : end if end >= 0 else None]
+
+
+class SourceFile(NamedTuple):
+    """One of the texts that a model was read from."""
+
+    role: Literal["model", "used", "library"]
+    name: str  # says nothing about the machine: relative to the model's folder, or `std.NAME`
+    source: Source
+
+    @property
+    def path(self) -> Path:
+        """As it was opened. A model that was given as text has no such file."""
+        return Path(self.source.name)
 
 
 class Span:

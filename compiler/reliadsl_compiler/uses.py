@@ -7,7 +7,7 @@ from pathlib import Path
 
 from reliadsl_compiler.diagnostics import ModelError, Report, listed
 from reliadsl_compiler.files import read_source
-from reliadsl_compiler.source import Source
+from reliadsl_compiler.source import Source, SourceFile, Span
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.parser import parse
 from reliadsl_compiler.syntax.tokens import NAME, tokenize
@@ -16,12 +16,8 @@ MAX_DEPTH = 100
 _BROUGHT = (tree.Component, tree.System, tree.Param)
 _BROUGHT_IF_NEEDED = (tree.Crew, tree.Data)
 
-
-def with_used_files(statements: list[tree.Statement], source: Source, report: Report) -> list[tree.Statement]:
-    """A file's statements, after what its `use` lines bring in. Each file is read once."""
-    files = Uses(report)
-    files.follow(statements, source, {Path(source.name).resolve(): source.name})
-    return files.brought + statements
+# Called with the path and the place of each `use`, before the file is looked for.
+Fetch = Callable[[Path, Span], None]
 
 
 def library_files() -> dict[str, Path]:
@@ -32,11 +28,20 @@ def library_files() -> dict[str, Path]:
 class Uses:
     """Follows `use` lines, and gathers what they bring in."""
 
-    def __init__(self, report: Report, read: Callable[[Path], Source] = read_source) -> None:
+    def __init__(
+        self, report: Report, read: Callable[[Path], Source] = read_source, fetch: Fetch | None = None
+    ) -> None:
         self._open = read
+        self._fetch = fetch
         self._report = report
         self._read: dict[Path, Source] = {}
+        self._files: dict[Source, SourceFile] = {}
         self.brought: list[tree.Statement] = []
+
+    @property
+    def files(self) -> tuple[SourceFile, ...]:
+        """Those that were used, each once."""
+        return tuple(self._files.values())
 
     def follow(self, statements: list[tree.Statement], source: Source, trail: dict[Path, str]) -> set[Source]:
         """Returns the files that these statements use, however indirectly."""
@@ -70,12 +75,21 @@ class Uses:
             return None
         if key not in self._read:
             self._read[key] = source
+            self._files[source] = self._file(line, user, source)
             statements = parse(source, report)
             source.used = self.follow(statements, source, trail | {key: source.name})
             self.brought += _offered(statements, source)
             if not any(isinstance(each, (*_BROUGHT, tree.Use, tree.Unreadable)) for each in statements):
                 report.warning(span, "this file has no component, system or param to bring in")
         return source
+
+    def _file(self, line: tree.Use, user: Source, source: Source) -> SourceFile:
+        if not line.is_path:
+            return SourceFile("library", line.target.text, source)
+        folder = Path(self._files[user].name).parent if user in self._files else Path()
+        written = Path(line.target.text)
+        name = written.name if written.is_absolute() else Path(os.path.normpath(folder / written)).as_posix()
+        return SourceFile("used", name, source)
 
     def path_of(self, line: tree.Use, user: Source) -> Path | None:
         text, span = line.target.text, line.target.span
@@ -98,6 +112,8 @@ class Uses:
             self._report.error(span, "a file's name cannot hold a null character")
             return None
         path = Path(user.name).parent / text
+        if self._fetch:
+            self._fetch(path, span)
         if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
             self._report.error(
                 span, f"cannot use `{path}`: this is a pipe or a device"

@@ -16,7 +16,7 @@ from reliadsl_compiler.checks.values import Values, describe
 from reliadsl_compiler.diagnostics import ModelError, Report, quote, refusal
 from reliadsl_compiler.fits import Estimated
 from reliadsl_compiler.model import Gate, Model, Mutex, Node, name_order
-from reliadsl_compiler.source import Span
+from reliadsl_compiler.source import SourceFile, Span
 from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.syntax import tree
 
@@ -26,6 +26,7 @@ def build_model(
     overrides: Sequence[tree.Param],
     report: Report,
     estimates: Mapping[str, Estimated] | None = None,
+    sources: tuple[SourceFile, ...] = (),
 ) -> Model:
     """Raises ModelError with every mistake found. Warnings stay in the report."""
     scope = Scope(statements, report)
@@ -44,7 +45,7 @@ def build_model(
         assert isinstance(param, tree.Param)
         changed = [*(o for o in overrides if o.name.text != name), _override(param, value, old.dimension)]
         note = (f"the search tried `{name} = {units.show(value, old.dimension)}`", param.span)
-        rebuilt = _rebuilt(statements, changed, estimates, (note,))
+        rebuilt = _rebuilt(statements, changed, estimates, sources, (note,))
         if rebuilt.fits != fitting.fits:
             raise refusal(
                 param.name.span, f"a search cannot vary `{name}`, because an estimate depends on it"
@@ -63,7 +64,8 @@ def build_model(
         with_param,
         fitting.data,
         fitting.fits,
-        lambda found: _rebuilt(statements, overrides, found, ()),
+        lambda found: _rebuilt(statements, overrides, found, sources, ()),
+        sources,
     )
     structure = Structure(_without_cycles(model, report))
     check_dynamics(structure, report)
@@ -112,12 +114,13 @@ def _rebuilt(
     statements: list[tree.Statement],
     overrides: Sequence[tree.Param],
     estimates: Mapping[str, Estimated] | None,
+    sources: tuple[SourceFile, ...],
     notes: tuple[tuple[str, Span], ...],
 ) -> Model:
     report = Report()
     report.context = notes
     try:
-        return build_model(statements, overrides, report, estimates)
+        return build_model(statements, overrides, report, estimates, sources)
     except ModelError as error:  # its warnings were given the first time
         raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
 

@@ -1,15 +1,12 @@
 """Formatted text back to bytes, stored as its file was: encoding, line ends, accents and permissions."""
 
-import os
 import re
-import stat
-import tempfile
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.files import decode, stray_byte
+from reliadsl_compiler.files import decode, stray_byte, write_atomically
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.formatter.pieces import COMMENT, with_comments
 from reliadsl_compiler.source import Source
@@ -46,24 +43,8 @@ def format_bytes(data: bytes, source: Source) -> bytes:
 
 def replace_file(path: Path, data: bytes) -> None:
     """Whole or not at all. A symbolic link stays one. Raises ModelError."""
-    target = Path(os.path.realpath(path))
-    if not os.access(target, os.W_OK):
-        raise refusal(str(path), "cannot write the file: it is read-only")
     try:
-        before = target.stat()
-        # Nobody else can look into this folder, so a private model stays private.
-        with tempfile.TemporaryDirectory(prefix=".reliadsl-", dir=target.parent) as folder:
-            draft = Path(folder, "draft")
-            with draft.open("wb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            for owner in ((-1, before.st_gid), (before.st_uid, -1)):
-                # Only a superuser may give a file away, and Windows has no chown.
-                with suppress(PermissionError, AttributeError):
-                    os.chown(draft, *owner)
-            draft.chmod(stat.S_IMODE(before.st_mode))
-            draft.replace(target)
+        write_atomically(path, data)
     except OSError as error:
         raise refusal(str(path), f"cannot write the file: {error.strerror}") from None
 
