@@ -1,0 +1,1 @@
+"""Fuzzing: `python -m tests.fuzzing TARGET --seconds N --seed S` from the root of the checkout."""

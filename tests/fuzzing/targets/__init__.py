@@ -1,0 +1,9 @@
+"""One module a target, found by its name. Each defines:
+
+SUFFIX: str                        of the file that a case is written to
+QUICK_CASES: int                   how many the test suite tries
+generate(random: Random) -> bytes  a case, from that generator alone
+check(path: Path) -> bool          whether the case is accepted
+
+Any exception from `check` is a fault, except a ModelError whose places are sound, which counts as a refusal.
+"""
