@@ -15,6 +15,8 @@ from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
 
 if TYPE_CHECKING:
+    from distributed import Client
+
     from reliadsl.diagrams.picture import Kind, Picture
 
 
@@ -55,14 +57,19 @@ class Model:
         seed: int = 0,
         threads: int | None = None,
         progress: Progress | None = None,
+        client: "Client | None" = None,
     ) -> Results:
         """Answer every query. The options are those of `reliadsl run`, with `precision=0.02` for 2%.
 
         `progress` is called now and then with the histories done and the histories planned.
+        With a Dask `client`, its workers do the work, and a cluster that cannot raises ConnectionError.
         """
         from reliadsl.analysis import run_model  # NumPy and numba are slow to load, and only this needs them
+        from reliadsl.cluster.connection import on_client
 
-        return run_model(self._model, Options(method, runs, precision, seed, threads, progress))
+        options = Options(method, runs, precision, seed, threads, progress)
+        with on_client(client):
+            return run_model(self._model, options)
 
     def diagram(
         self,

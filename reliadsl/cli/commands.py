@@ -101,6 +101,7 @@ def run(
     precision: running.Precision = None,
     seed: running.Seed = 0,
     threads: running.Threads = None,
+    scheduler: running.Scheduler = None,
 ) -> None:
     """Answer a model's queries."""
     options = running.options_of(method, runs, precision, seed, threads)
@@ -113,7 +114,7 @@ def run(
             running.check_output(csv, inputs_of(source, model))
         from reliadsl.analysis import run_model
 
-        with messages.progress_bar() as progress:
+        with running.on_cluster(scheduler), messages.progress_bar() as progress:
             results = run_model(model, replace(options, progress=progress))
     messages.show_caveats(model, results)
     if text := results.to_json() if as_json else str(results):

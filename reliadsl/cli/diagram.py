@@ -59,14 +59,17 @@ def diagram(
         Format | None, typer.Option("--format", help="Of a folder's files. Default: svg.")
     ] = None,
     overrides: Overrides = None,
+    scheduler: running.Scheduler = None,
 ) -> None:
     """Draw a fault tree, a state diagram or a block diagram."""
     from reliadsl.diagrams.picture import format_of
     from reliadsl.diagrams.request import Request
 
+    if scheduler is not None and at is None:
+        raise typer.BadParameter("--scheduler needs --at, without which nothing is run")
     target = Path(output)
     is_folder = os.path.isdir(target) or output.endswith(("/", os.sep)) or not target.suffix
-    with messages.input_faults():
+    with messages.input_faults(), running.on_cluster(scheduler):
         suffix = (form.value if form else "svg") if is_folder else format_of(target)
         if form and form != suffix:
             raise refusal(output, f"the name does not agree with `--format {form}`", "leave `--format` out")

@@ -47,6 +47,7 @@ def diff(
     precision: running.Precision = None,
     seed: running.Seed = 0,
     threads: running.Threads = None,
+    scheduler: running.Scheduler = None,
 ) -> None:
     """List the changes of meaning between two versions of a model."""
     from reliadsl.diff.versions import open_in_place, open_version
@@ -55,12 +56,12 @@ def diff(
     if len(formats) > 1:
         raise typer.BadParameter("choose one of text, Markdown and JSON")
     options = running.options_of(method, runs, precision, seed, threads)
-    if not results and (queries or options != Options()):
+    if not results and (queries or options != Options() or scheduler is not None):
         raise typer.BadParameter(
-            "--query, --method, --runs, --precision, --seed and --threads need --results"
+            "--query, --method, --runs, --precision, --seed, --threads and --scheduler need --results"
         )
     form = next(iter(formats), None) or Format.text
-    show = partial(_show, form=form, options=options if results else None)
+    show = partial(_show, form=form, options=options if results else None, scheduler=scheduler)
     settings = overrides or (), queries or ()
     if len(files) == 2:
         with ExitStack() as stack, messages.input_faults():
@@ -85,7 +86,11 @@ def diff(
 
 
 def _show(
-    openers: "list[Callable[[], Version]]", form: Format, options: Options | None, is_driver: bool = False
+    openers: "list[Callable[[], Version]]",
+    form: Format,
+    options: Options | None,
+    scheduler: str | None,
+    is_driver: bool = False,
 ) -> bool:
     """Returns whether the meaning changed."""
     from reliadsl.diff import output
@@ -105,7 +110,7 @@ def _show(
     if options:
         from reliadsl.diff.pairing import compare_results
 
-        with messages.progress_bar() as progress:
+        with running.on_cluster(scheduler), messages.progress_bar() as progress:
             outcome = compare_results(old, new, replace(options, progress=progress))
         messages.show(outcome.warnings)
     changes, labels = ([each for each in found if each.is_label == wanted] for wanted in (False, True))

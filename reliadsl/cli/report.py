@@ -26,6 +26,7 @@ def report(
     precision: running.Precision = None,
     seed: running.Seed = 0,
     threads: running.Threads = None,
+    scheduler: running.Scheduler = None,
 ) -> None:
     """Run a model, and write its results, diagrams and plots as one page."""
     options = running.options_of(method, runs, precision, seed, threads)
@@ -44,7 +45,7 @@ def report(
         from reliadsl.report.page import page
         from reliadsl.report.study import Request, study
 
-        with messages.progress_bar() as progress:
+        with running.on_cluster(scheduler), messages.progress_bar() as progress:
             options = replace(options, progress=progress)
             done = study(model, Request(inputs, overrides or (), queries or (), options, warnings))
         messages.show_caveats(model, done.results)

@@ -44,6 +44,9 @@ Precision = Annotated[
 ]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same figures.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Default: one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Spread the work over a Dask cluster: tcp://HOST:PORT.")
+]
 
 
 def options_of(
@@ -56,6 +59,23 @@ def options_of(
         return Options(method.value, runs, _share(precision), seed, threads)
     except ValueError as error:
         raise typer.BadParameter(str(error)) from None
+
+
+@contextmanager
+def on_cluster(scheduler: str | None) -> Iterator[None]:
+    """Whatever runs within is spread over the workers of `--scheduler`, if that is given."""
+    if scheduler is None:
+        yield
+        return
+    from reliadsl.cluster.connection import on_scheduler
+    from reliadsl.cluster.scope import ClusterError
+
+    try:
+        with on_scheduler(scheduler):
+            yield
+    except ClusterError as error:
+        print(printable(f"error: {error}"), file=sys.stderr)
+        raise typer.Exit(messages.INPUT_FAULT) from None
 
 
 def warn_if_idle(model: Model, file: str) -> None:

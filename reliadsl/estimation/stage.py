@@ -63,7 +63,7 @@ def estimate(model: Model, options: Options) -> Estimation:
     for measure, span in Formulas(model).measures().items():
         if measure.name in DATA_MEASURES:
             with _noting(faults):
-                known[measure] = _about_data(measure, records, span)
+                known[measure] = _about_data(measure, records, span, options)
     warnings = tuple(warning for source in records.values() for warning in source.warnings)
     if faults:
         raise ModelError([*warnings, *faults])
@@ -117,12 +117,12 @@ def _method(fit: Fit) -> Callable[[Fit, Spells, Options], Outcome]:
     return mle.estimate
 
 
-def _about_data(measure: Measure, records: Mapping[str, Records], span: Span) -> Reading:
+def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, options: Options) -> Reading:
     name, _, mode = measure.subject.partition(".")
     if measure.name == "compare":
         from reliadsl.estimation.likelihood.compare import compare
 
-        answer = compare(records[name].lives(mode or None), measure.laws, span)
+        answer = compare(records[name].lives(mode or None), measure.laws, span, options.threads)
     else:
         from reliadsl.estimation.homogeneity import homogeneity
 

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from reliadsl.cluster.pool import spread
 from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl.estimation.likelihood.peaks import maximum
 from reliadsl.exact.answer import Answer
@@ -18,9 +19,10 @@ from reliadsl_compiler.source import Span
 _CLOSE = 2.0
 
 
-def compare(spells: Spells, laws: Sequence[str], span: Span | None) -> Answer:
+def compare(spells: Spells, laws: Sequence[str], span: Span | None, threads: int | None = None) -> Answer:
     """No law has a shift, and each failure or planned work renews. A power law covers all the times."""
-    candidates = [_candidate(spells, law, span) for law in laws]
+    with spread(lambda law: _candidate(spells, law, span), laws, threads) as fitted:
+        candidates = list(fitted)
     ranked = sorted((found for found in candidates if "aicc" in found), key=lambda found: found["aicc"])
     failed = [found for found in candidates if "aicc" not in found]
     if not ranked:

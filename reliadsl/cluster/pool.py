@@ -1,0 +1,96 @@
+"""An ordered map of one job over many tasks, on this machine's threads or on a cluster."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
+
+from reliadsl.cluster.scope import InTask, current, working
+from reliadsl.options import available_cores
+
+if TYPE_CHECKING:
+    from reliadsl.cluster.remote import Shipment
+    from reliadsl.cluster.scope import Stop
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+
+
+class Pool(Generic[Task, Answer]):
+    """Answers come in the order of the tasks, and so does the first error, wherever the tasks run.
+
+    Each thread that takes part calls `start` once, for the function that answers a task. An answer must
+    depend on its task alone, since a cluster does lost tasks again. `start` is pickled once, if at all.
+    """
+
+    def __init__(
+        self, start: "Callable[[Stop], Callable[[Task], Answer]]", threads: int | None, local: bool = False
+    ) -> None:
+        """`threads` is the most at work at once. A `local` job has state of its own, and is never sent."""
+        self._start, self._threads = start, threads
+        place = current()
+        self._outer = place if isinstance(place, InTask) else None
+        self._cluster = None if local or isinstance(place, InTask) else place
+        self._shipment: Shipment | None = None
+
+    @property
+    def is_remote(self) -> bool:
+        return self._cluster is not None
+
+    def map(self, tasks: Iterable[Task]) -> AbstractContextManager[Iterator[Answer]]:
+        """Only a few tasks are taken ahead. Leaving the `with` block cancels the rest."""
+        if self._outer:
+            return closing(self._in_turn(tasks, self._outer))
+        if self._cluster:
+            self._shipment = self._shipment or self._cluster.ship(self._start)
+            return closing(self._shipment.map(tasks, self._threads))
+        return closing(self._on_threads(tasks))
+
+    def _in_turn(self, tasks: Iterable[Task], outer: InTask) -> Generator[Answer, None, None]:
+        answer = self._start(outer.stop)
+        for task in tasks:
+            if outer.is_cancelled():
+                raise CancelledError
+            yield answer(task)
+
+    def _on_threads(self, tasks: Iterable[Task]) -> Generator[Answer, None, None]:
+        """Even one thread is not the caller's, which stays free to see Ctrl-C."""
+        threads, stop, own = self._threads or available_cores(), np.zeros(1, np.int64), threading.local()
+        within = InTask(stop, lambda: bool(stop[0]))
+
+        def run(task: Task) -> Answer:
+            with working(within):
+                if not hasattr(own, "answer"):
+                    own.answer = self._start(stop)
+                found: Answer = own.answer(task)
+                return found
+
+        waiting: deque[Future[Answer]] = deque()
+        executor = ThreadPoolExecutor(threads)
+        try:
+            for task in tasks:
+                waiting.append(executor.submit(run, task))
+                if len(waiting) > 2 * threads:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+        finally:
+            stop[0] = 1
+            executor.shutdown(cancel_futures=True)
+
+
+def on_cluster() -> bool:
+    return not isinstance(current(), InTask | None)
+
+
+def spread(
+    answer: Callable[[Task], Answer], tasks: Iterable[Task], threads: int | None
+) -> AbstractContextManager[Iterator[Answer]]:
+    """For plain Python, which gains nothing from threads: on the cluster if there is one, or else in turn."""
+    if on_cluster():
+        return Pool(lambda _: answer, threads).map(tasks)
+    return closing(answer(task) for task in tasks)
