@@ -1,14 +1,15 @@
-"""Running histories on several threads, with sums that do not depend on how many."""
+"""Running histories in chunks, with sums that do not depend on the threads or workers that ran them."""
 
-import threading
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 
 import numpy as np
+from numpy.typing import NDArray
 
+from reliadsl.cluster.pool import Pool
 from reliadsl.estimates import Array, Rows
 from reliadsl.options import Options
 from reliadsl.simulation.conditioning import Conditioner
@@ -16,7 +17,7 @@ from reliadsl.simulation.moments import Moments, Summary
 from reliadsl.simulation.quantiles import Sketch
 from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.world import World, load_code
-from reliadsl_compiler.lowering.plan import Probe, lower
+from reliadsl_compiler.lowering.plan import Plan, Probe, lower
 from reliadsl_compiler.model import Model
 
 PILOT = 32  # histories that show what one costs
@@ -31,6 +32,30 @@ class _Chunk:
     first_failures: dict[str, Array]  # NaN where the history was given up
 
 
+class _Runner:
+    """One thread's means of running chunks. It may live on a worker, so it holds nothing of `Histories`."""
+
+    def __init__(
+        self, plan: Plan, conditioners: list[Conditioner], moments: Moments, stop: NDArray[np.int64]
+    ) -> None:
+        self._world = World(plan, stop)
+        self._conditioners, self._moments, self._stop = conditioners, moments, stop
+        self._followed = {p.subject: row for p, row in plan.probes.items() if p == first_failure(p.subject)}
+
+    def __call__(self, task: tuple[int, int, frozenset[str]]) -> _Chunk:
+        start, count, abandoned = task
+        columns, work = [np.arange(start, start + count, dtype=np.uint64)], 0
+        for conditioner in self._conditioners:
+            tickets, spent = conditioner.tickets(start, count, self._stop)
+            columns.append(tickets)
+            work += spent
+        batch = self._world.run(np.stack(columns, axis=1), abandoned)
+        outputs = batch.outputs
+        first_failures = {name: outputs[row].copy() for name, row in self._followed.items()}
+        work += batch.work + count * self._moments.width // 16
+        return _Chunk(self._moments.summarise(outputs), work, first_failures)
+
+
 class Histories:
     def __init__(
         self,
@@ -41,15 +66,12 @@ class Histories:
         options: Options,
     ) -> None:
         """`pairs` need a covariance, and the first failures of the `ranked` nodes need quantiles."""
-        self._options = options
         self._plan = lower(model, probes, options.seed)
-        self._stop = np.zeros(1, dtype=np.int64)
-        self._conditioners = [Conditioner(model, gate, options.seed) for gate in self._plan.conditioned]
-        self._local = threading.local()
+        conditioners = [Conditioner(model, gate, options.seed) for gate in self._plan.conditioned]
         rows = self._plan.probes
-        self._followed = {p.subject: row for p, row in rows.items() if p == first_failure(p.subject)}
         self._chunk_size = _PILOT_CHUNK
         self.moments = Moments(len(rows), {(rows[first], rows[second]) for first, second in pairs})
+        self._pool = Pool(partial(_Runner, self._plan, conditioners, self.moments), options.threads)
         self.sketches = {name: Sketch() for name in ranked}
         self.never: Counter[str] = Counter()  # histories in which a node can never fail
         self.abandoned: set[str] = set()  # nodes whose first failure some history never reached
@@ -64,38 +86,15 @@ class Histories:
 
     def extend(self, total: int, report: Callable[[int], None]) -> None:
         """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
-        workers, abandoned = self._options.workers, frozenset(self.abandoned)
-        waiting: deque[Future[_Chunk]] = deque()
-        load_code(self._plan)  # compile here, where Ctrl-C reaches it
-        with ThreadPoolExecutor(workers) as pool:
-            try:
-                for start in range(self.count, total, self._chunk_size):
-                    count = min(self._chunk_size, total - start)
-                    waiting.append(pool.submit(self._run_chunk, start, count, abandoned))
-                    if len(waiting) > 2 * workers:
-                        self._add(waiting.popleft().result(), report)
-                while waiting:
-                    self._add(waiting.popleft().result(), report)
-            except BaseException:
-                self._stop[0] = 1
-                pool.shutdown(cancel_futures=True)
-                raise
+        size, abandoned = self._chunk_size, frozenset(self.abandoned)
+        if not self._pool.is_remote:
+            load_code(self._plan)  # compile here, where Ctrl-C reaches it
+        tasks = ((start, min(size, total - start), abandoned) for start in range(self.count, total, size))
+        with self._pool.map(tasks) as chunks:
+            for chunk in chunks:
+                self._add(chunk, report)
         by_work = _CHUNK_WORK * self.count // self.work
         self._chunk_size = max(1, min(by_work, _CHUNK_NUMBERS // self.moments.width, _CHUNK_MOST))
-
-    def _run_chunk(self, start: int, count: int, abandoned: frozenset[str]) -> _Chunk:
-        if not hasattr(self._local, "world"):
-            self._local.world = World(self._plan, self._stop)
-        columns, work = [np.arange(start, start + count, dtype=np.uint64)], 0
-        for conditioner in self._conditioners:
-            tickets, spent = conditioner.tickets(start, count, self._stop)
-            columns.append(tickets)
-            work += spent
-        batch = self._local.world.run(np.stack(columns, axis=1), abandoned)
-        outputs = batch.outputs
-        first_failures = {name: outputs[row].copy() for name, row in self._followed.items()}
-        work += batch.work + count * self.moments.width // 16
-        return _Chunk(self.moments.summarise(outputs), work, first_failures)
 
     def _add(self, chunk: _Chunk, report: Callable[[int], None]) -> None:
         self.moments.add(chunk.summary)
