@@ -1,18 +1,16 @@
 """Compiled code, kept on disk between runs.
 
-numba caches only what stands in a real file, and does not notice a change in a helper that the file imports.
-So each source is written to a folder named by a hash of the source, its helpers and numba's version.
+numba's own cache needs a source file in a writable folder, misses a change in an imported helper, and trusts
+every byte that it reads. So the kernels of a generated source get a `_KernelCache` in its place.
 """
 
-import atexit
 import hashlib
-import importlib.util
 import inspect
-import shutil
+import pickle
 import sys
-import tempfile
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -20,11 +18,11 @@ from typing import Any
 
 import llvmlite
 import numba
-from numba.core.caching import Cache
-from numba.core.compiler_lock import global_compiler_lock
+import numpy as np
+from numba.core import caching, ccallback, compiler, config, dispatcher, serialize
 from numba.core.runtime import rtsys
 
-from reliadsl_compiler.files import cache_folder, write_atomically
+from reliadsl_compiler.kernels.cache_files import entry_name, read_entry, write_entry
 
 _KERNELS = Path(__file__).parent
 _SHARED_HELPERS = (_KERNELS / "runtime", _KERNELS.parent / "laws")
@@ -33,22 +31,7 @@ _LOCK = threading.RLock()
 
 def load(source: str, helpers: Sequence[Path] = ()) -> ModuleType:
     """Run a source whose kernels have `cache=True` and signatures. `helpers` are folders that it imports."""
-    parts = [source, numba.__version__, llvmlite.__version__, *map(_digest, (*_SHARED_HELPERS, *helpers))]
-    name = "reliadsl_kernel_" + hashlib.sha256("\0".join(parts).encode()).hexdigest()[:24]
-    with _LOCK:
-        if name in sys.modules:
-            return sys.modules[name]
-        folder = cache_folder() / name
-        try:
-            return _run(source, name, folder)
-        except numba.core.errors.NumbaError:
-            raise
-        except Exception:  # a damaged cache raises whatever unpickling happens to
-            shutil.rmtree(folder, ignore_errors=True)
-        try:
-            return _run(source, name, folder)
-        except Exception:  # the folder is read-only or full
-            return _run(source, name, _scratch_folder() / name)
+    return _load(source, helpers, lightly=False)
 
 
 def load_lightly(source: str) -> ModuleType:
@@ -57,18 +40,7 @@ def load_lightly(source: str) -> ModuleType:
     To read a cached kernel, numba first imports all that it could compile: a quarter of a short run.
     Should the kernel be missing, its compiler does that itself.
     """
-
-    def load_overload(self: Any, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
-
-    with _LOCK, global_compiler_lock:
-        usual, Cache.load_overload = Cache.load_overload, load_overload
-        try:
-            return load(source)
-        finally:
-            Cache.load_overload = usual
+    return _load(source, (), lightly=True)
 
 
 @cache
@@ -89,30 +61,69 @@ def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]
     return kernel
 
 
-def _run(source: str, name: str, folder: Path) -> ModuleType:
-    path = folder / "kernel.py"
-    folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    # Writing it again would change its date, which numba takes for an edit.
-    if not path.exists() or path.read_bytes() != source.encode():
-        write_atomically(path, source)
-    spec = importlib.util.spec_from_file_location(name, path)
-    assert spec
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)  # numba looks for it here
+class _KernelCache(caching.NullCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any], lightly: bool) -> None:
+        self._place = (function.__module__, function.__qualname__, function.__code__.co_firstlineno)
+        self._lightly = lightly
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if not self._lightly:
+            context.refresh()
+        rtsys.initialize(context)
+        content = read_entry(self._key(signature, context.codegen()))
+        return compiler.CompileResult._rebuild(context, *pickle.loads(content)) if content else None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            raise TypeError(f"`{self._place[1]}` holds an address of this process, so it cannot be cached")
+        write_entry(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
+
+    def _key(self, signature: Any, codegen: Any) -> str:
+        # The system, the processor and its instruction sets: machines may share a home folder.
+        machine = codegen.magic_tuple(), config.USING_SVML, config.BOUNDSCHECK
+        python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
+        versions = numba.__version__, llvmlite.__version__, np.__version__
+        return repr((self._place, str(signature), machine, python, versions))
+
+
+def _load(source: str, helpers: Sequence[Path], lightly: bool) -> ModuleType:
+    name = entry_name("\0".join([source, _shared_digest(), *map(_folder_digest, helpers)]))
+    with _LOCK:
+        if name not in sys.modules:
+            module = sys.modules[name] = ModuleType(name)  # a cached kernel looks for its globals here
+            try:
+                with _cached_by_us(name, lightly):
+                    exec(compile(source, f"<{name}>", "exec"), module.__dict__)
+            except BaseException:
+                del sys.modules[name]
+                raise
+        return sys.modules[name]
+
+
+@contextmanager
+def _cached_by_us(module: str, lightly: bool) -> Iterator[None]:
+    """Functions of other modules, which another thread may define meanwhile, keep numba's cache."""
+    usual = dispatcher.FunctionCache
+
+    def cache_of(function: Callable[..., Any]) -> Any:
+        return _KernelCache(function, lightly) if function.__module__ == module else usual(function)
+
+    dispatcher.FunctionCache = ccallback.FunctionCache = cache_of
     try:
-        exec(compile(source, path, "exec"), module.__dict__)
-    except BaseException:
-        del sys.modules[name]
-        raise
-    return module
+        yield
+    finally:
+        dispatcher.FunctionCache = ccallback.FunctionCache = usual
 
 
 @cache
-def _digest(folder: Path) -> str:
-    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(folder.glob("*.py")))).hexdigest()
+def _shared_digest() -> str:
+    return _digest(path for folder in _SHARED_HELPERS for path in folder.rglob("*.py"))
 
 
 @cache
-def _scratch_folder() -> Path:
-    folder = tempfile.mkdtemp(prefix="reliadsl-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
+def _folder_digest(folder: Path) -> str:
+    return _digest(folder.glob("*.py"))
+
+
+def _digest(paths: Iterable[Path]) -> str:
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(paths))).hexdigest()
