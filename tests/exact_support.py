@@ -2,7 +2,7 @@
 
 import pytest
 
-from reliadsl.exact.router import ExactSolver
+from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from support import checked
 

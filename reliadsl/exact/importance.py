@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from reliadsl.exact.answer import Answer
 from reliadsl.exact.diagrams.diagram import Diagram, events_of
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.lives import sums_of_others
 from reliadsl.exact.modules import Modules, describe, is_static
-from reliadsl.exact.planning import Plan, state_of
 from reliadsl.exact.solution import Array, Chance, NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.causes import relative
@@ -26,29 +24,6 @@ def static_form(model: Model, subject: str) -> tuple[Model, str]:
     """The subject's part and its name there, with triggers and common causes as gates where they can be."""
     part = Structure(model).part([subject])
     return rewritten(part, subject, static_triggers(part))
-
-
-def importance(part: Model, subject: str, plan: Plan, times: Array) -> Answer:
-    """The measures of every event, and of every down state of a unit that has several."""
-    ranked = Importance(part, subject)
-    states = [plan.route(name).state(times) for name in ranked.events]
-    by_event = ranked.evaluate(*np.reshape(states, (len(states), 2, len(times))).swapaxes(0, 1))
-    by_state, warnings = {}, []
-    for name, state in zip(ranked.events, states, strict=True):
-        if name in ranked.split:
-            try:
-                own = [state_of(part.unit(name), down).state(times).true for down in ranked.split[name]]
-            except NotExact as refusal:
-                warnings.append(f"the importance of `{name}` is not split by mode: {refusal.reason}")
-            else:
-                by_state[name] = (state, np.array(own))
-    table = ranked.table(by_event, by_state)
-    title, reason = describe(part, subject)[0], None
-    if not all(np.isfinite(row["raw"]).all() for row in table.values()):
-        reason = f"ratios to the unavailability of {title} are not finite where that is zero"
-    elif not all(np.isfinite(row["rrw"]).all() for row in table.values()):
-        reason = f"`rrw` is infinite for an event without which {title} cannot be true"
-    return Answer(table, reason, warnings=tuple(warnings))
 
 
 def _by_state(names: list[str], whole: Chance, chances: Array, row: dict[str, Array]) -> Rows:

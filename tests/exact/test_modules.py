@@ -8,7 +8,7 @@ import pytest
 from exact_support import close, refusal, value
 from reliadsl.exact.markov.solve import solve
 from reliadsl.exact.modules import Modules
-from reliadsl.exact.router import ExactSolver
+from reliadsl.exact.routing.router import ExactSolver
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
 from support import checked

@@ -6,7 +6,7 @@ import numpy as np
 
 import reliadsl
 from reliadsl.exact.markov.solve import MarkovSolution
-from reliadsl.exact.router import ExactSolver
+from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.structure import Structure

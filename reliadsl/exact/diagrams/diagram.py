@@ -1,7 +1,6 @@
 """The binary decision diagram of static gates over independent events, one for each module."""
 
-from collections import Counter
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 
@@ -9,14 +8,13 @@ import numpy as np
 
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.machine import ITE
+from reliadsl.exact.diagrams.orders import Rank, orders
 from reliadsl.exact.diagrams.store import MAX_NODES, MAX_STEPS, Store, TooLarge
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Gate
 
 _CONSTANTS = {"false": 0, "true": 1}
 _TRIAL_STEPS = 5_000_000
-
-Rank = Callable[[str], tuple[float, ...]]  # sorts the inputs of a gate
 
 
 def events_of(gates: Mapping[str, Gate], root: str) -> list[str]:
@@ -62,16 +60,7 @@ class Diagram:
 
     def _build_in_some_order(self) -> None:
         """No order suits every tree. Each gets a short trial, and the one that gets furthest a long one."""
-        readers = Counter(source for gate in self._gates.values() for source in gate.inputs)
-        leaves: dict[str, float] = {}  # under a gate that is no variable, were it written out as a tree
-        for name, gate in self._gates.items():
-            if name not in self._modules:
-                leaves[name] = min(sum(leaves.get(source, 1.0) for source in gate.inputs), 1e300)
-        ranks: list[Rank] = [
-            lambda name: (-readers[name], name in leaves),
-            lambda name: (name not in leaves, leaves.get(name, 1.0), -readers[name]),
-            lambda name: (name in leaves, -readers[name]),
-        ]
+        ranks = orders(self._gates, self._modules)
         progress = []
         for rank in ranks:
             progress.append(self._attempt(rank, _TRIAL_STEPS))

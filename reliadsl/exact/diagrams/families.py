@@ -10,7 +10,7 @@ import numpy as np
 
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram
-from reliadsl.exact.diagrams.machine import CLOSURE, HOLDING, MINIMAL
+from reliadsl.exact.diagrams.machine import CLOSURE, HOLDING, LEAST, MINIMAL
 from reliadsl.exact.solution import Array, Chance
 
 Chain = tuple[int, "Chain"] | None  # a list whose tail can be shared
@@ -21,13 +21,11 @@ class CutSets:
 
     def __init__(self, diagram: Diagram) -> None:
         self._diagram = diagram
-        store = diagram.store
+        operation = MINIMAL if diagram.coherent else LEAST
         with diagram.limits("the minimal cut sets"):
-            self._closures = {
-                name: node if diagram.coherent else store.apply(CLOSURE, node)
-                for name, node in diagram.functions.items()
+            self._families = {
+                name: diagram.store.apply(operation, f) for name, f in diagram.functions.items()
             }
-            self._families = {name: store.apply(MINIMAL, node) for name, node in self._closures.items()}
 
     @cached_property
     def _sets(self) -> Circuit:
@@ -88,7 +86,10 @@ class CutSets:
             variables[owner].append(name)
         roots: list[int] = []
         with diagram.limits("the Fussell-Vesely importance"):
+            closures = diagram.functions
+            if not diagram.coherent:
+                closures = {name: diagram.store.apply(CLOSURE, sets) for name, sets in self._families.items()}
             for owner, names in variables.items():
                 levels = np.array([diagram.levels[name] for name in names], np.int32)
                 roots += diagram.store.apply_each(HOLDING, self._families[owner], levels).tolist()
-        return list(itertools.chain(*variables.values())), diagram.circuit_of(roots, self._closures)
+        return list(itertools.chain(*variables.values())), diagram.circuit_of(roots, closures)

@@ -1,6 +1,6 @@
 """Operations on decision diagrams, as one loop over an explicit stack, so that depth costs no recursion.
 
-A node is a row (level, low, high), made after its children. Nodes 0 and 1 are the terminals.
+A node is a row (level, low, high, first parent), made after its children. Nodes 0 and 1 are the terminals.
 Boolean functions (BDDs) and families of sets (zero-suppressed diagrams) share the table.
 """
 
@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 Table = NDArray[np.int32]
 
-# In this order: the first two walk down all their operands, the second and third give families,
+# In this order: the first two walk down all their operands, the second to fifth give families,
 # and the last two end in a disjunction.
 ITE = 1  # the function `g if f else h`
 MISSING = 2  # the sets of family f at which the monotone function g is false
-MINIMAL = 3  # the family of minimal true points of the monotone function f (Rauzy, 1993)
-CLOSURE = 4  # the function that is true where the failed events include a set, or a true point, of f
-HOLDING = 5  # the closure of the sets of family f that hold level g, with that level taken out
+WITHOUT = 3  # the sets of family f that include no set of the minimal family g
+MINIMAL = 4  # the family of minimal true points of the monotone function f (Rauzy, 1993)
+LEAST = 5  # the same for any function, which takes longer
+CLOSURE = 6  # the function that is true where the failed events include a set of family f
+HOLDING = 7  # the closure of the sets of family f that hold level g, with that level taken out
 
 SIZE, HASHED, STEPS, JOB = range(4)  # places in `counters`
 FRAME = 7  # operation, f, g, h, phase, level, low result
@@ -39,6 +41,24 @@ def find_slot(nodes: Table, slots: Table, level: int, low: int, high: int) -> in
     return slot
 
 
+def unique(nodes: Table, slots: Table, level: int, low: int, high: int, fresh: int) -> int:
+    """The node that is like this, or else `fresh`, which is entered as such.
+
+    Most nodes are the first parent of their younger child, which is at hand. That spares a miss in memory.
+    """
+    child = max(low, high)
+    node = nodes[child, 3]
+    if not node:
+        nodes[child, 3] = fresh
+        return fresh
+    if nodes[node, 1] == low and nodes[node, 2] == high and nodes[node, 0] == level:
+        return int(node)
+    slot = find_slot(nodes, slots, level, low, high)
+    if not slots[slot]:
+        slots[slot] = fresh
+    return int(slots[slot])
+
+
 def cofactor(nodes: Table, node: int, level: int, side: int) -> int:
     return nodes[node, side] if nodes[node, 0] == level else node
 
@@ -58,14 +78,14 @@ def simplify(nodes: Table, operation: int, f: int, g: int, h: int) -> tuple[int,
         elif g == 1 and f > h:
             f, h = h, f
         return ITE, f, g, h
-    if operation == MISSING:
-        if f == 1 and g > 1:  # a monotone function that is not constant is false at the empty set
+    if operation <= WITHOUT:
+        if f == 1 and g > 1:  # unless g is constant, the empty set is none of its points or sets
             return 0, 1, 0, 0
         while f and nodes[g, 0] < nodes[f, 0]:
             g = nodes[g, 1]
-        if f == 0 or g == 1:
+        if f == 0 or g == 1 or (f == g and operation == WITHOUT):
             return 0, 0, 0, 0
-        return (MISSING if g else 0), f, g, 0
+        return (operation if g else 0), f, g, 0
     if operation == HOLDING:
         if nodes[f, 0] > g:
             return 0, 0, 0, 0
@@ -84,7 +104,8 @@ def run_jobs(
     """
     size, steps, job = counters[SIZE], counters[STEPS], counters[JOB]
     for node in range(counters[HASHED], size):
-        slots[find_slot(nodes, slots, nodes[node, 0], nodes[node, 1], nodes[node, 2])] = node
+        if nodes[max(nodes[node, 1], nodes[node, 2]), 3] != node:
+            slots[find_slot(nodes, slots, nodes[node, 0], nodes[node, 1], nodes[node, 2])] = node
     depth, result, calling = 0, 0, False
     operation = f = g = h = 0
     while job < len(jobs) and steps > 0 and size < len(nodes):
@@ -117,6 +138,12 @@ def run_jobs(
                 f = cofactor(nodes, f, level, phase)
                 if operation <= MISSING:
                     g, h = cofactor(nodes, g, level, phase), cofactor(nodes, h, level, phase)
+                elif operation == WITHOUT:
+                    g = cofactor(nodes, g, level, 1)
+            elif phase == 3 and operation == WITHOUT and nodes[g, 0] == level:
+                f, g = result, nodes[g, 2]
+            elif phase == 3 and operation == LEAST:
+                operation, f, g = WITHOUT, result, stack[top, 6]
             elif phase == 3 and operation == MINIMAL:
                 operation, f, g = MISSING, result, nodes[f, 1]
             elif phase == 3 and operation >= CLOSURE:
@@ -124,15 +151,13 @@ def run_jobs(
             else:
                 calling = False
                 low = stack[top, 6]
-                if result == (0 if MISSING <= operation <= MINIMAL else low):
+                if result == (0 if MISSING <= operation <= LEAST else low):
                     result = low
                 else:
-                    slot = find_slot(nodes, slots, level, low, result)
-                    if not slots[slot]:
-                        nodes[size, 0], nodes[size, 1], nodes[size, 2] = level, low, result
-                        slots[slot] = size
+                    nodes[size, 0], nodes[size, 1], nodes[size, 2] = level, low, result
+                    result = unique(nodes, slots, level, low, result, size)
+                    if result == size:
                         size += 1
-                    result = slots[slot]
                 line = scatter(f * 8 + operation, g, h) & (len(cache) - 1)
                 cache[line, 0], cache[line, 1], cache[line, 2] = f * 8 + operation, g, h
                 cache[line, 3] = result

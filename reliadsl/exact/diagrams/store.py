@@ -13,7 +13,9 @@ from reliadsl.exact.diagrams.machine import HASHED, ITE, JOB, SIZE, STEPS, Table
 MAX_NODES = 1 << 25
 MAX_STEPS = 80_000_000
 _INTERPRETED_STEPS = 20_000  # these take less time than loading the compiled code
-_MAX_CACHE = 1 << 22
+_MAX_CACHE = 1 << 22  # lines
+_STEPS_PER_LINE = 4  # with many more, results are forgotten too soon and the work explodes
+_LARGE = 1 << 22  # nodes; from here on the table grows in smaller strides
 
 
 class TooLarge(Exception):
@@ -25,9 +27,11 @@ class Store:
         self._steps, self._allowed = 0, MAX_STEPS
         self._counters = np.array([2 + levels, 2, 0, 0], np.int64)
         self._stack = np.zeros((levels + 2, machine.FRAME), np.int32)
-        self._nodes = np.zeros((2 + levels, 3), np.int32)
+        self._nodes = np.zeros((2 + levels, 4), np.int32)
         self._nodes[:2, 0] = levels
         self._nodes[2:, 0], self._nodes[2:, 2] = np.arange(levels), 1
+        self._nodes[1, 3] = 2 if levels else 0
+        self._cache = np.zeros((1 << 14, 4), np.int32)
         self._resize(1 << (4 * levels + 256).bit_length())
 
     @staticmethod
@@ -80,7 +84,7 @@ class Store:
         place[:2] = 0, 1
         place[kept] = np.arange(2 + inputs, 2 + inputs + len(kept), dtype=np.int32)
         conditions = np.where(stands_for < 0, 2 + ~stands_for, place[np.maximum(stands_for, 0)])
-        rows = self._nodes[kept]
+        rows = self._nodes[kept, :3]
         rows[:, 0], rows[:, 1:] = conditions[rows[:, 0]], place[rows[:, 1:]]
         return Circuit(rows, place[list(roots)], inputs)
 
@@ -93,12 +97,13 @@ class Store:
         counters[JOB] = 0
         while counters[JOB] < len(jobs):
             if counters[SIZE] == len(self._nodes):
-                self._resize(len(self._nodes) * (4 if len(self._nodes) < _MAX_CACHE else 2))
+                self._resize(len(self._nodes) * (4 if len(self._nodes) < _LARGE else 2))
             if self._steps >= self._allowed:
                 raise TooLarge
-            arrays = self._nodes, self._slots, self._cache, self._stack, counters, jobs
             slow = self._steps < _INTERPRETED_STEPS and not is_loaded(machine.run_jobs)
-            counters[STEPS] = steps = (_INTERPRETED_STEPS if slow else self._allowed) - self._steps
+            until = min(_INTERPRETED_STEPS if slow else self._widen_cache(), self._allowed)
+            counters[STEPS] = steps = until - self._steps
+            arrays = self._nodes, self._slots, self._cache, self._stack, counters, jobs
             if slow:
                 interpret(machine.run_jobs, *arrays)
             else:
@@ -106,12 +111,19 @@ class Store:
             self._steps += steps - int(counters[STEPS])
         return jobs[:, 0]
 
+    def _widen_cache(self) -> int:
+        """To suit the steps taken. Returns the step at which it will be too small again."""
+        while len(self._cache) < _MAX_CACHE:
+            if self._steps < (enough := _STEPS_PER_LINE * len(self._cache)):
+                return enough
+            self._cache = np.tile(self._cache, (4, 1))  # a line goes to every place that it may now hash to
+        return self._allowed
+
     def _resize(self, capacity: int) -> None:
         if capacity > MAX_NODES:
             raise TooLarge
-        nodes = np.zeros((capacity, 3), np.int32)
+        nodes = np.zeros((capacity, 4), np.int32)
         nodes[: len(self._nodes)] = self._nodes
         self._nodes = nodes
         self._slots = np.zeros(2 * capacity, np.int32)
         self._counters[HASHED] = 2
-        self._cache = np.zeros((min(max(capacity // 4, 1 << 14), _MAX_CACHE), 4), np.int32)

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from reliadsl.exact.answer import Answer
-from reliadsl.exact.cut_sets import RANKING_TIME
 from reliadsl.exact.maintenance.parts import maintained, with_modes, without_work
 from reliadsl.exact.maintenance.routes import Routes
-from reliadsl.exact.router import ExactSolver
+from reliadsl.exact.routing.cut_sets import RANKING_TIME
+from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import chance_event
 from reliadsl_compiler.causes import relative

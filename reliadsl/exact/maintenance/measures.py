@@ -10,29 +10,30 @@ from reliadsl.exact.answer import Answer
 from reliadsl.exact.maintenance import dates
 from reliadsl.exact.maintenance.parts import maintained
 from reliadsl.exact.maintenance.routes import MaintainedRoute, Routes, static_form
-from reliadsl.exact.planning import Plan
-from reliadsl.exact.route import Route
-from reliadsl.exact.router import ExactSolver
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.routing.readings import finite, read
+from reliadsl.exact.routing.router import ExactSolver
+from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.model import InState, Model
 from reliadsl_compiler.queries import MEASURES, Measure
 from reliadsl_compiler.structure import Structure
 
 _MAX_PEAK_DATES = 200
-_LEVEL = (
-    3e-13  # of a share: unsuccessful work can bring a curve to exactly that, and rounding must not matter
-)
+# Of a share: unsuccessful work can bring a curve to exactly that, and rounding must not matter.
+_LEVEL = 3e-13
 
 
-class MaintainedSolver(ExactSolver):
+class MaintainedSolver:
     """It reads measures off routes as the plain solver does, but its routes know of work."""
 
-    def __init__(self, structure: Structure, bare: Model) -> None:
-        """`bare` is the model without its work."""
-        super().__init__(bare)
-        self._whole, self._bare = structure, bare
+    def __init__(self, structure: Structure, bare: Model, plain: ExactSolver) -> None:
+        """`bare` is the model without its work, which `plain` solves."""
+        self._whole, self._bare, self._plain = structure, bare, plain
         self._routes: dict[str, Routes] = {}
+
+    def answer(self, measure: Measure) -> Answer:
+        """Raises NotExact."""
+        return finite(self._answer, self._bare, measure)
 
     def _answer(self, measure: Measure) -> Answer:
         part = self._whole.part([measure.subject])
@@ -49,13 +50,13 @@ class MaintainedSolver(ExactSolver):
             return costs(self._whole, measure, self._bare, self._root)
         if measure.name != "occupancy" and _precedes_work(part, measure):
             with suppress(NotExact):
-                return super()._answer(measure)
+                return self._plain.answer(measure)
         times = np.array(measure.times, dtype=np.float64)
         if measure.name == "importance":
-            from reliadsl.exact.importance import importance
+            from reliadsl.exact.routing.importance import importance
 
             static = rewritten(part, measure.subject, static_triggers(part))
-            return importance(*static, cast(Plan, Routes(*static)), times)
+            return importance(*static, Routes(*static).route, times)
         by_cause = MEASURES[measure.name].keyed_by == "cause"
         for trigger in part.triggers if by_cause else ():
             raise NotExact("no exact engine shares out triggered failures under maintenance", trigger.span)
@@ -69,7 +70,9 @@ class MaintainedSolver(ExactSolver):
             corners = dates.corners(node.maintained, 0.0, float(times.max()), _MAX_PEAK_DATES)
             node.breakpoints = tuple(sorted({*node.breakpoints, *corners.tolist()}))
         share = measure.share - _LEVEL * min(measure.share, 1 - measure.share)
-        return self._from_route(node, replace(measure, share=share))
+        # No cause is put down to work, but work has states of its own.
+        model = self._bare if by_cause else self._whole.model
+        return read(node, model, replace(measure, share=share))
 
     def _root(self, name: str) -> MaintainedRoute:
         if name not in self._routes:
@@ -77,13 +80,6 @@ class MaintainedSolver(ExactSolver):
             static = static_form(part, name)  # a trigger with no chance may take all the work with it
             self._routes[name] = Routes(*static) if maintained(static[0]) else Routes(part, name)
         return cast(MaintainedRoute, self._routes[name].root)
-
-    def _occupancy(self, node: Route, subject: str, times: Array) -> dict[str, Array]:
-        unit = self._whole.model.unit(subject)
-        if len(unit.state_names) == 2 and not any(work.duration for work in unit.work):
-            return super()._occupancy(node, subject, times)
-        shares = node.occupancy(times)
-        return {name: shares.get(name, np.zeros(len(times))) for name in unit.state_names}
 
 
 def _precedes_work(part: Model, measure: Measure) -> bool:

@@ -22,7 +22,7 @@ from reliadsl.exact.maintenance.parts import (
 from reliadsl.exact.maintenance.periods import Calendar, RenewedLife, Untouched
 from reliadsl.exact.maintenance.renewed_states import RenewedStates, RenewedUnit
 from reliadsl.exact.modules import is_static
-from reliadsl.exact.planning import shape
+from reliadsl.exact.shapes import shape
 from reliadsl.exact.solution import NotExact, Solution
 from reliadsl.exact.units import UnitSolution
 from reliadsl_compiler.model import Constant, Gate, Inspection, InState, Model, Policy, Unit, Work

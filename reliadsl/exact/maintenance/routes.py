@@ -1,8 +1,8 @@
 """Which engines each maintained module goes to, and what is derived from their curves."""
 
 from collections.abc import Callable, Sequence
-from functools import cache, cached_property
-from typing import Any, cast
+from functools import cache, cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -19,11 +19,12 @@ from reliadsl.exact.maintenance.parts import (
 )
 from reliadsl.exact.maintenance.regeneration import Regeneration
 from reliadsl.exact.modules import Modules, describe, is_static, latched_nodes
-from reliadsl.exact.planning import Plan, shape
-from reliadsl.exact.route import Engine, Route
+from reliadsl.exact.routing.planning import Plan
+from reliadsl.exact.routing.route import Engine, Route
+from reliadsl.exact.routing.static import FirstFailureCombination, Logic, StateCombination, may_be_periodic
 from reliadsl.exact.scales import laws_of
+from reliadsl.exact.shapes import part_shape
 from reliadsl.exact.solution import Array, Chance, NotExact, Solution
-from reliadsl.exact.static import FirstFailureCombination, StateCombination, may_be_periodic
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.model import Gate, Model, Policy, Unit
 
@@ -39,11 +40,9 @@ class MaintainedRoute(Route):
     """
 
     def __init__(self, part: Model, name: str, latched: bool, engines: Sequence[Engine]) -> None:
-        super().__init__(describe(part, name), latched, lambda: laws_of(part.nodes.values()), engines)
+        laws, shape = partial(laws_of, part.nodes.values()), partial(part_shape, part, name)
+        super().__init__(describe(part, name), latched, laws, shape, engines)
         self.maintained = maintained(part)
-
-    def ask(self, method: str, *arguments: Array) -> Any:
-        return self._ask(method, *arguments, derive=False)
 
     def settled_state(self, times: Array) -> Chance:
         if self.latched:
@@ -96,18 +95,10 @@ def _is_by_age(unit: Unit) -> bool:
     return any(isinstance(work, Policy) and work.by_age for work in unit.work)
 
 
-class _GateLife(FirstFailureCombination):
-    owner: MaintainedRoute
-
-    def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
-        return self.owner.integral(rule, curves, ends, what, floor)
-
-
 class _GateStates(StateCombination):
-    owner: MaintainedRoute
-
-    def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
-        return self.owner.integral(rule, curves, ends, what, floor)
+    def __init__(self, owner: MaintainedRoute, logic: Logic) -> None:
+        super().__init__(owner, logic, owner.integral)
+        self._cycle_mean = owner.cycle_mean
 
     def settled_state(self, times: Array) -> Chance:
         def settled(source: Route) -> Chance:
@@ -120,7 +111,7 @@ class _GateStates(StateCombination):
         return self._combined(self._chances(settled, len(times)))
 
     def steady_state(self) -> Chance:
-        return self.owner.cycle_mean(self.settled_state)
+        return self._cycle_mean(self.settled_state)
 
 
 def static_form(part: Model, subject: str) -> tuple[Model, str]:
@@ -171,11 +162,6 @@ class Routes:
         route = MaintainedRoute(part, name, latched, engines)
         lone = isinstance(node, Unit) and len(part.nodes) == 1 and not part.triggers
         if isinstance(node, Unit) and lone:
-            route.shape = (
-                shape(node.component),
-                tuple(mode.repair for mode in node.component.modes),
-                node.work,
-            )
             if mends_at_once(node) and not any(work.duration for work in node.work):
                 engines.append(lambda: NeverDown(_solve_bare(without_work(part), name)))
             engines.append(lambda: AgeReplacement(node))
@@ -190,20 +176,15 @@ class Routes:
     def _gate_life(self, route: MaintainedRoute, name: str) -> Solution:
         for work in (work for unit in route.maintained for work in unit.work if work.duration):
             raise NotExact(f"the downtime of `{work.name}` may hide a failure of {route.title}", work.span)
-        gates = self._gates(route, name, lambda gate: gate.kind == "or" or gate.name in self._latched)
-        combination = _GateLife(route, name, gates, self._modules.names, self.route)
-        combination.owner = route
-        return combination
+        logic = self._logic(route, name, lambda gate: gate.kind == "or" or gate.name in self._latched)
+        return FirstFailureCombination(route, logic, route.integral)
 
     def _gate_states(self, route: MaintainedRoute, name: str) -> Solution:
-        gates = self._gates(route, name, lambda gate: True)
-        combination = _GateStates(route, name, gates, self._modules.names, self.route)
-        combination.owner = route
-        return combination
+        return _GateStates(route, self._logic(route, name, lambda gate: True))
 
-    def _gates(self, route: Route, name: str, chosen: Callable[[Gate], bool]) -> dict[str, Gate]:
+    def _logic(self, route: Route, name: str, chosen: Callable[[Gate], bool]) -> Logic:
         if gates := self._modules.gates_over_modules(name, lambda gate: is_static(gate) and chosen(gate)):
-            return gates
+            return Logic(name, gates, self._modules.names, self.route)
         raise Unanswered(f"the inputs of {route.title} cannot be solved one by one", route.span)
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.maintenance.parts import maintained, without_waiting, without_work
-from reliadsl.exact.router import ExactSolver
+from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
@@ -46,4 +46,4 @@ class Solver:
     def _maintained(self) -> "MaintainedSolver":
         from reliadsl.exact.maintenance.measures import MaintainedSolver
 
-        return MaintainedSolver(self._structure, self._bare)
+        return MaintainedSolver(self._structure, self._bare, self._plain)

@@ -18,6 +18,8 @@ MOST_TABLES = 400
 _SMALL_TREE = 120  # nodes; in a larger part, static gates are left to a decision diagram
 _SHALLOW_TREE = 16  # likewise, levels
 
+Router = Callable[[Model, str], Solution]
+
 
 class Step(NamedTuple):
     needs: list[str]
@@ -26,8 +28,8 @@ class Step(NamedTuple):
 
 
 class Plan:
-    def __init__(self, part: Model, subject: str, inner: Callable[[str], Solution]) -> None:
-        self._roles, self._subject, self._inner = Roles(part), subject, inner
+    def __init__(self, part: Model, subject: str, inner: Callable[[str], Solution], apart: Router) -> None:
+        self._roles, self._subject, self._inner, self._apart = Roles(part), subject, inner, apart
         self._nodes = part.nodes
         self._lives: dict[str, Life] = {}
         self._steps: dict[str, Step | NotExact] = {}
@@ -109,7 +111,8 @@ class Plan:
         stepped = bool(part.triggers or roles.restrictions or roles.claimants or len(modes) < len(laws))
 
         def make() -> Life:
-            solution = _routed(part, name) if in_spare else self._inner(name)
+            # `inner` would take in the spare gate above the node, and so come back here.
+            solution = self._apart(part, name) if in_spare else self._inner(name)
             if not solution.latched:
                 raise refusal(
                     self._nodes[self._subject], f"{title(self._nodes[name])} can become false again"
@@ -117,10 +120,3 @@ class Plan:
             return borrowed_life(solution, laws, stepped)
 
         return Step([], frozenset([*(unit.name for unit in units), *coins]), make)
-
-
-def _routed(part: Model, name: str) -> Solution:
-    """`inner` would take in the spare gate above the node, and so come back here."""
-    from reliadsl.exact.planning import Plan as Routes
-
-    return Routes(part, name).root

@@ -9,17 +9,20 @@ import numpy as np
 from reliadsl.exact.quadrature.life import Life
 from reliadsl.exact.quadrature.panels import FAR, REACH, Unresolved, log_integrals
 from reliadsl.exact.quadrature.places import Indices, Place, place_of
-from reliadsl.exact.quadrature.plan import Plan
+from reliadsl.exact.quadrature.plan import Plan, Router
 from reliadsl.exact.quadrature.roles import refusal, span_of, title
 from reliadsl.exact.solution import Array, Chance, Solution
 from reliadsl_compiler.model import Model, Node
 
 
-def solve(part: Model, subject: str, inner: Callable[[str], Solution]) -> Solution:
-    """`part` holds all that acts on the subject. `inner` solves a node that the subject does not act on."""
+def solve(part: Model, subject: str, inner: Callable[[str], Solution], apart: Router) -> Solution:
+    """`part` holds all that acts on the subject. `inner` solves a node that the subject does not act on.
+
+    `apart` solves a node of any other model.
+    """
     node = part.nodes[subject]
     with _working_on(node):
-        return Tabulated(node, Plan(part, subject, inner).life())
+        return Tabulated(node, Plan(part, subject, inner, apart).life())
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from scipy.special import bdtrc
 
 from exact_support import answer, close, refusal, value
 from reliadsl.exact.diagrams import diagram, store
-from reliadsl.exact.router import ExactSolver
+from reliadsl.exact.routing.router import ExactSolver
 from reliadsl_compiler.queries import Measure
 from support import checked
 

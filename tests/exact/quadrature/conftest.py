@@ -1,7 +1,7 @@
 import pytest
 
-from reliadsl.exact.planning import Plan
 from reliadsl.exact.quadrature.solve import solve
+from reliadsl.exact.routing.planning import Plan
 from reliadsl_compiler.structure import Structure
 from support import checked
 
@@ -14,6 +14,12 @@ def solved():
         model = checked(text)
         subject = subject or model.top
         structure = Structure(model)
-        return solve(structure.part([subject]), subject, lambda name: Plan(structure.part([name]), name).root)
+
+        def routed(part, name):
+            return Plan(part, name).root
+
+        return solve(
+            structure.part([subject]), subject, lambda name: routed(structure.part([name]), name), routed
+        )
 
     return solution

@@ -11,7 +11,7 @@ from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.markov.census import Charges
 from reliadsl.exact.markov.units import prices
 from reliadsl.exact.modules import stands_alone
-from reliadsl.exact.planning import refuse_maintained
+from reliadsl.exact.routing.planning import refuse_maintained
 from reliadsl.exact.solution import Array, NotExact
 from reliadsl.exact.units import UnitSolution
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under

@@ -14,7 +14,8 @@ from reliadsl.exact.crews import without_crews
 from reliadsl.exact.diagrams.diagram import Diagram
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.modules import Modules, is_static
-from reliadsl.exact.planning import refuse_maintained, shape, state_of
+from reliadsl.exact.routing.planning import refuse_maintained, state_of
+from reliadsl.exact.shapes import shape
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import chance_event, event, rewritten
 from reliadsl.exact.units import UnitSolution

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,34 +11,39 @@ from reliadsl.exact.curves import Curves
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram, events_of
 from reliadsl.exact.flows import Flows, strikes_regardless
-from reliadsl.exact.route import Route
+from reliadsl.exact.integration import Rule
+from reliadsl.exact.routing.route import Route
 from reliadsl.exact.solution import Array, Chance, NotExact
 from reliadsl_compiler.causes import START
 from reliadsl_compiler.model import Gate, Law
 
 _MAX_CELLS = 2_000_000  # inputs times times, held at once
 
+Integral = Callable[[Rule, int, Array, str, float], Array]
+
+
+class Logic(NamedTuple):
+    root: str
+    gates: Mapping[str, Gate]  # each after its inputs
+    modules: Container[str]
+    route: Callable[[str], Route]  # of an input that is none of the gates
+
 
 class _Combination(Curves):
-    def __init__(
-        self,
-        owner: Route,
-        root: str,
-        gates: Mapping[str, Gate],
-        modules: Container[str],
-        route: Callable[[str], Route],
-    ) -> None:
+    def __init__(self, owner: Route, logic: Logic, integral: Integral | None = None) -> None:
+        """`integral` stands in for the plain one, where the inputs have corners that no law shows."""
         self.title, self.span, self.latched = owner.title, owner.span, owner.latched
-        self._gates = gates
-        self._diagram = partial(Diagram, gates, root, modules)
+        self._gates = logic.gates
+        self._integral = integral
+        self._diagram = partial(Diagram, logic.gates, logic.root, logic.modules)
         self._too_large: NotExact | None = None
-        self._inputs = [route(name) for name in events_of(gates, root)]
-        kinds: dict[Hashable, Route] = {}
-        for source in self._inputs:
-            kinds.setdefault(source.shape or source, source)
-        places = {kind: place for place, kind in enumerate(kinds)}
-        self._distinct = list(kinds.values())
-        self._kind = np.array([places[source.shape or source] for source in self._inputs], np.intp)
+        self._inputs = [logic.route(name) for name in events_of(logic.gates, logic.root)]
+        kinds: dict[Hashable, int] = {}
+        self._kind = np.array([kinds.setdefault(each.shape(), len(kinds)) for each in self._inputs], np.intp)
+        self._distinct = [self._inputs[place] for place in np.unique(self._kind, return_index=True)[1]]
+
+    def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
+        return (self._integral or super().integral)(rule, curves, ends, what, floor)
 
     def laws(self) -> Iterable[Law]:
         return itertools.chain.from_iterable(source.laws() for source in self._distinct)

@@ -6,12 +6,13 @@ from functools import cache, cached_property
 from reliadsl.exact.curves import Unanswered
 from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.modules import Modules, describe, is_static, stands_alone
-from reliadsl.exact.route import Engine, Route
+from reliadsl.exact.routing.route import Engine, Route
+from reliadsl.exact.routing.static import FirstFailureCombination, Logic, StateCombination
 from reliadsl.exact.scales import laws_of
+from reliadsl.exact.shapes import part_shape, shape
 from reliadsl.exact.solution import NotExact, Solution
-from reliadsl.exact.static import FirstFailureCombination, StateCombination
 from reliadsl.exact.units import ModeSolution, UnitSolution
-from reliadsl_compiler.model import Component, Constant, Gate, InState, Model, Node, Unit
+from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Unit
 
 MAX_NESTING = 25  # of dynamic gates, for quadrature
 
@@ -44,6 +45,7 @@ class Plan:
             describe(self._model, name),
             name in self._modules.latched,
             lambda: laws_of([unit] if unit else part().nodes.values()),
+            lambda: _lone_shape(unit, node) if unit else part_shape(part(), name),
             engines,
         )
         if is_static(node) or isinstance(node, Constant):
@@ -51,14 +53,11 @@ class Plan:
             if not route.latched:
                 engines.append(lambda: self._combination(route, name, first_failure=False))
         elif isinstance(node, Unit) and unit:
-            route.shape = shape(unit.component)
             if has_modes_alone(unit.component):
                 route.unit = unit
                 engines.append(lambda: UnitSolution(unit))
         elif isinstance(node, InState) and unit:
-            component = unit.component
-            route.shape = shape(component), component.state_names.index(node.state)
-            if has_modes_alone(component) and route.latched and not unit.recovers:
+            if has_modes_alone(unit.component) and route.latched and not unit.recovers:
                 engines.append(lambda: ModeSolution(UnitSolution(unit), node.state))
         elif isinstance(node, Unit) and len(alike := self._crew_mates_like(node)) > 1:
             engines.append(lambda: _one_of_many(part(), node, alike))
@@ -87,7 +86,7 @@ class Plan:
         if not gates and not isinstance(self._model.nodes[name], Constant):
             raise Unanswered(f"the inputs of {route.title} cannot be solved one by one", route.span)
         kind = FirstFailureCombination if first_failure else StateCombination
-        return kind(route, name, gates, modules.names, self.route)
+        return kind(route, Logic(name, gates, modules.names, self.route))
 
     def _quadrature(self, part: Model, name: str) -> Solution:
         if self._nesting[name] > MAX_NESTING:
@@ -98,7 +97,7 @@ class Plan:
                 raise Unanswered(f"`{unit.name}` may wait for a crew", unit.span)
         from reliadsl.exact.quadrature.solve import solve
 
-        return solve(part, name, self.route)
+        return solve(part, name, self.route, lambda other, root: Plan(other, root).root)
 
     @cached_property
     def _nesting(self) -> dict[str, int]:
@@ -124,6 +123,11 @@ def state_of(unit: Unit, state: str) -> Route:
     return Plan(Model({unit.name: unit, probe.name: probe}, None), probe.name).root
 
 
+def _lone_shape(unit: Unit, node: Node) -> Hashable:
+    place = unit.component.state_names.index(node.state) if isinstance(node, InState) else None
+    return shape(unit.component), place
+
+
 def _markov(part: Model, name: str) -> Solution:
     from reliadsl.exact.markov.solve import solve
 
@@ -134,12 +138,3 @@ def _one_of_many(part: Model, unit: Unit, alike: list[str]) -> Solution:
     from reliadsl.exact.markov.census import OneOfMany
 
     return OneOfMany(part, unit, alike)
-
-
-def shape(component: Component) -> Hashable:
-    """All that bears on how a unit behaves when nothing acts on it."""
-    return (
-        tuple((state.name, state.down) for state in component.states),
-        tuple((mode.life, mode.effective_repair, mode.restore) for mode in component.modes),
-        tuple((t.source, t.branches, t.law, t.crew) for t in component.transitions),
-    )

@@ -21,15 +21,16 @@ class Route(Curves):
     """What no engine answers itself is derived from the curves that they do give."""
 
     unit: Unit | None = None  # if it is a unit with modes alone, on which nothing acts
-    shape: Hashable = None  # if set, routes of one shape have the same curves
 
     def __init__(
         self,
         naming: tuple[str, Span | None],
         latched: bool,
         laws: Callable[[], Iterable[Law]],
+        shape: Callable[[], Hashable],
         engines: Sequence[Engine],
     ) -> None:
+        self.shape = shape  # routes of one shape have the same curves
         self.title, self.span = naming
         self.latched = latched
         self._laws = laws
@@ -75,16 +76,20 @@ class Route(Curves):
 
     def tail(self) -> tuple[float, float]:
         with suppress(NotExact):
-            return cast(tuple[float, float], self._ask("tail", derive=False))
+            return cast(tuple[float, float], self.ask("tail"))
         # What is sure to fail does so within a sum of lives, whose tail is no heavier than the heaviest.
         heaviest = self.scales.heaviest_tail
         try:
-            finite = self._ask("mttf", derive=False) < math.inf
+            finite = self.ask("mttf") < math.inf
         except NotExact:
             return (0.0, 0.0) if self.first_failure(FOREVER).false[0] else (heaviest, math.inf)
         if finite:
             return heaviest, math.inf
         return 0.0, (0.0 if heaviest > 1 else 1.0)
+
+    def ask(self, method: str, *arguments: Array) -> Any:
+        """The answer of an engine itself, with nothing derived."""
+        return self._ask(method, *arguments, derive=False)
 
     def _ask(self, method: str, *arguments: Array, derive: bool = True) -> Any:
         refusals = []

@@ -1,0 +1,1 @@
+"""Choosing an engine for each module of a model without maintenance, and combining their answers."""

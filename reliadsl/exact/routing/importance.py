@@ -1,0 +1,36 @@
+"""The answer to `importance`, from the routes of the events."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from reliadsl.exact.answer import Answer
+from reliadsl.exact.importance import Importance
+from reliadsl.exact.modules import describe
+from reliadsl.exact.routing.planning import state_of
+from reliadsl.exact.routing.route import Route
+from reliadsl.exact.solution import Array, NotExact
+from reliadsl_compiler.model import Model
+
+
+def importance(part: Model, subject: str, route: Callable[[str], Route], times: Array) -> Answer:
+    """The measures of every event, and of every down state of a unit that has several."""
+    ranked = Importance(part, subject)
+    states = [route(name).state(times) for name in ranked.events]
+    by_event = ranked.evaluate(*np.reshape(states, (len(states), 2, len(times))).swapaxes(0, 1))
+    by_state, warnings = {}, []
+    for name, state in zip(ranked.events, states, strict=True):
+        if name in ranked.split:
+            try:
+                own = [state_of(part.unit(name), down).state(times).true for down in ranked.split[name]]
+            except NotExact as refusal:
+                warnings.append(f"the importance of `{name}` is not split by mode: {refusal.reason}")
+            else:
+                by_state[name] = (state, np.array(own))
+    table = ranked.table(by_event, by_state)
+    title, reason = describe(part, subject)[0], None
+    if not all(np.isfinite(row["raw"]).all() for row in table.values()):
+        reason = f"ratios to the unavailability of {title} are not finite where that is zero"
+    elif not all(np.isfinite(row["rrw"]).all() for row in table.values()):
+        reason = f"`rrw` is infinite for an event without which {title} cannot be true"
+    return Answer(table, reason, warnings=tuple(warnings))
