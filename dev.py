@@ -1,4 +1,4 @@
-"""Set up .venv if need be, then do one job in it: python3 dev.py example | test | lint | benchmark"""
+"""Do one job, in .venv if it needs that: python3 dev.py example | test | lint | benchmark | package"""
 
 import os
 import subprocess
@@ -18,10 +18,7 @@ JOBS = {
         ["mypy"],
         ["reliadsl", "fmt", "--check", "."],
     ],
-    "benchmark": [
-        [f"benchmarks.{name}"]
-        for name in ("simulation", "search", "decisions", "posterior", "tails", "records", "diagrams")
-    ],
+    "benchmark": [["benchmarks"]],
 }
 
 
@@ -44,9 +41,11 @@ def set_up(target: str) -> None:
 def main() -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 - this file runs before anything is installed
         sys.exit("reliadsl needs Python 3.11 or later")
-    if len(sys.argv) < 2 or sys.argv[1] not in JOBS:
+    if len(sys.argv) < 2 or sys.argv[1] not in (*JOBS, "package"):
         sys.exit(__doc__)
     job, extra = sys.argv[1], sys.argv[2:]
+    if job == "package":  # it makes environments of its own
+        return subprocess.run([sys.executable, ROOT / ".ci" / "package.py", *extra]).returncode
     try:
         set_up("." if job == "example" else ".[dev]")
         for command in JOBS[job]:
