@@ -1,8 +1,7 @@
 """A language and compiler for reliability engineering. The names in `__all__` are the whole public API."""
 
-from reliadsl.api import Model, load, loads
-from reliadsl.results import Fit, Parameter, Requirement, Result, Results
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+from importlib import import_module
+from typing import TYPE_CHECKING
 
 __all__ = [
     "Diagnostic",
@@ -16,3 +15,23 @@ __all__ = [
     "load",
     "loads",
 ]
+
+if TYPE_CHECKING:
+    from reliadsl.api import Model, load, loads
+    from reliadsl.results import Fit, Parameter, Requirement, Result, Results
+    from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+else:
+    # Each is imported on its first use, so that the command is ready for Ctrl-C before anything slow loads.
+    _HOMES = {
+        **dict.fromkeys(("Model", "load", "loads"), "reliadsl.api"),
+        **dict.fromkeys(("Fit", "Parameter", "Requirement", "Result", "Results"), "reliadsl.results"),
+        **dict.fromkeys(("Diagnostic", "ModelError"), "reliadsl_compiler.diagnostics"),
+    }
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'reliadsl' has no attribute {name!r}")
+        return globals().setdefault(name, getattr(import_module(_HOMES[name]), name))
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

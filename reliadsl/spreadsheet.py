@@ -7,8 +7,8 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from reliadsl.report.text import legible
 from reliadsl.results import Fit, Result, Results
+from reliadsl.text import legible
 
 COLUMNS = (
     *("kind", "name", "label", "key", "item", "time_h", "param", "at", "at_unit"),

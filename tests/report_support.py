@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 from reliadsl.cli.commands import app
 
 
-def invoke(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+def invoke(*arguments, **options):
+    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False, **options)
 
 
 def written(folder, text, name="m.rel"):

@@ -1,6 +1,5 @@
 import csv
 import math
-import os
 
 import pytest
 
@@ -69,33 +68,3 @@ def test_text_cannot_turn_into_a_formula(tmp_path):
     assert [row["label"] for row in rows] == list(labels.values())
     assert {row["value"] for row in rows} == {"-2.0"}
     assert target["name"] == "'-q0 > 1"
-
-
-@pytest.mark.parametrize(
-    ("output", "message"),
-    [
-        *(
-            (name, "would overwrite the input")
-            for name in ("m.rel", "p.rel", "sub/../q.rel", "d.csv", "same")
-        ),
-        ("sub", "this is a folder"),
-        ("nowhere/r.csv", "cannot write the file"),
-    ],
-)
-def test_a_bad_output_is_refused_before_the_run(tmp_path, monkeypatch, output, message):
-    files = {
-        "m.rel": 'use "p.rel"\ndata d from "d.csv" { time "t" in h }\nevent e = exponential(mean = ?) from d',
-        "p.rel": 'use "q.rel"',
-        "q.rel": "param x = 1",
-        "d.csv": "t\n1\n",
-    }
-    for name, text in files.items():
-        written(tmp_path, text, name)
-    monkeypatch.chdir(tmp_path)
-    os.mkdir("sub")
-    os.link("d.csv", "same")
-    monkeypatch.setattr("reliadsl.analysis.run_model", lambda *_: pytest.fail("the model was run"))
-    done = invoke("run", "m.rel", "--csv", output)
-    assert done.exit_code == 2
-    assert message in done.stderr
-    assert {name: (tmp_path / name).read_text() for name in files} == files

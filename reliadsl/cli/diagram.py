@@ -10,11 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reliadsl.cli import messages, running
-from reliadsl.cli.running import ModelFile, Overrides
-from reliadsl.report.inputs import inputs_of
-from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.files import read_source
-from reliadsl_compiler.loading import load_model
+from reliadsl.cli.options import ModelFile, Overrides, Scheduler
+from reliadsl.cli.writing import Files
+from reliadsl.text import shortened
+from reliadsl_compiler.diagnostics import Diagnostic, printable, refusal
 
 if TYPE_CHECKING:
     from reliadsl.diagrams.picture import Picture
@@ -59,7 +58,7 @@ def diagram(
         Format | None, typer.Option("--format", help="Of a folder's files. Default: svg.")
     ] = None,
     overrides: Overrides = None,
-    scheduler: running.Scheduler = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Draw a fault tree, a state diagram or a block diagram."""
     from reliadsl.diagrams.picture import format_of
@@ -69,31 +68,47 @@ def diagram(
         raise typer.BadParameter("--scheduler needs --at, without which nothing is run")
     target = Path(output)
     is_folder = os.path.isdir(target) or output.endswith(("/", os.sep)) or not target.suffix
-    with messages.input_faults(), running.on_cluster(scheduler):
-        suffix = (form.value if form else "svg") if is_folder else format_of(target)
-        if form and form != suffix:
-            raise refusal(output, f"the name does not agree with `--format {form}`", "leave `--format` out")
-        source = read_source(Path(file))
-        model, warnings = load_model(source, overrides or ())
-        messages.show(warnings)
-        request = Request(source, overrides or (), model, of, kind.value if kind else None, depth, at)
-        inputs = inputs_of(source, model)
-        if not is_folder:
-            running.check_output(output, inputs)
-            running.write_output(output, request.one().render(suffix))
-            return
-        found = request.every()
-        contents = [picture.render(suffix) for picture in found]
-        try:
-            target.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise refusal(output, f"cannot make the folder: {error.strerror}") from None
-        paths = [str(target / f"{name}.{suffix}") for name in _names(found)]
-        for path in paths:
-            running.check_output(path, inputs)
-        for path, content in zip(paths, contents, strict=True):
-            running.write_output(path, content)
-            print(path)
+    suffix = (form.value if form else "svg") if is_folder else format_of(target)
+    if form and form != suffix:
+        raise refusal(output, f"the name does not agree with `--format {form}`", "leave `--format` out")
+    model, _ = running.load(file, overrides)
+    request = Request(
+        model.sources[0].source, overrides or (), model, of, kind.value if kind else None, depth, at
+    )
+    files = Files(model, printing=is_folder)
+    if not is_folder:
+        files.reserve(output, "the diagram")
+    with running.on_cluster(scheduler):
+        found = request.every() if is_folder else [request.one()]
+    contents = [picture.render(suffix) for picture in found]
+    paths = (
+        _reserve_in(target, [f"{name}.{suffix}" for name in _names(found)], files) if is_folder else [output]
+    )
+    if suffix in ("png", "pdf"):
+        _warn_of_fonts(found, output)
+    for path, content in zip(paths, contents, strict=True):
+        files.write(path, content)
+        if is_folder:
+            print(printable(path))
+
+
+def _reserve_in(folder: Path, names: Sequence[str], files: Files) -> list[str]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise refusal(str(folder), f"cannot make the folder: {error.strerror}") from None
+    for name in names:
+        files.reserve(str(folder / name), f"the diagram `{name}`")
+    return [str(folder / name) for name in names]
+
+
+def _warn_of_fonts(pictures: "Sequence[Picture]", output: str) -> None:
+    from reliadsl.diagrams.fonts import undrawable
+
+    if letters := undrawable("".join(picture.svg() for picture in pictures)):
+        message = f"no font has `{shortened(letters, 20)}`, so the picture shows boxes instead"
+        help = "install a font for that script, or write .svg"
+        messages.show([Diagnostic("warning", message, help, output)])
 
 
 def _names(pictures: "Sequence[Picture]") -> Iterator[str]:

@@ -4,7 +4,6 @@ import difflib
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import replace
 from enum import StrEnum
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reliadsl.cli import messages, running
+from reliadsl.cli import messages, running, status
+from reliadsl.cli.options import Json, Settings, with_settings
+from reliadsl.cli.process import scratch_folder
 from reliadsl.options import Options
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, printable
 
@@ -28,6 +29,7 @@ class Format(StrEnum):
     json = "json"
 
 
+@with_settings
 def diff(
     files: Annotated[
         list[str],
@@ -35,19 +37,13 @@ def diff(
     ],
     results: Annotated[bool, typer.Option("--results", help="Also show how each query moves.")] = False,
     chosen: Annotated[Format | None, typer.Option("--format", help="Default: text.")] = None,
-    as_json: running.Json = False,
+    as_json: Json = False,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown, for a pull request.")] = False,
     exit_code: Annotated[
         bool, typer.Option("--exit-code", help="Exit with 1 if the meaning changed.")
     ] = False,
-    overrides: running.Overrides = None,
-    queries: running.Queries = None,
-    method: running.ChosenMethod = running.Method.auto,
-    runs: running.Runs = None,
-    precision: running.Precision = None,
-    seed: running.Seed = 0,
-    threads: running.Threads = None,
-    scheduler: running.Scheduler = None,
+    *,
+    settings: Settings,
 ) -> None:
     """List the changes of meaning between two versions of a model."""
     from reliadsl.diff.versions import open_in_place, open_version
@@ -55,23 +51,27 @@ def diff(
     formats = {chosen, Format.json if as_json else None, Format.markdown if markdown else None} - {None}
     if len(formats) > 1:
         raise typer.BadParameter("choose one of text, Markdown and JSON")
-    options = running.options_of(method, runs, precision, seed, threads)
-    if not results and (queries or options != Options() or scheduler is not None):
+    options = settings.options()
+    if not results and (settings.queries or options != Options() or settings.scheduler is not None):
         raise typer.BadParameter(
             "--query, --method, --runs, --precision, --seed, --threads and --scheduler need --results"
         )
     form = next(iter(formats), None) or Format.text
-    show = partial(_show, form=form, options=options if results else None, scheduler=scheduler)
-    settings = overrides or (), queries or ()
+    show = partial(_show, form=form, options=options if results else None, scheduler=settings.scheduler)
+    given = settings.overrides or (), settings.queries or ()
     if len(files) == 2:
-        with ExitStack() as stack, messages.input_faults():
-            changed = show([partial(open_version, name, *settings, stack) for name in files])
+        with ExitStack() as stack:
+
+            def new_folder() -> str:
+                return stack.enter_context(scratch_folder())
+
+            changed = show([partial(open_version, name, *given, new_folder) for name in files])
     elif len(files) in _DRIVER_COUNTS:
         sides = (files[1], files[0]), (files[4], files[7] if len(files) > 7 else files[0])
         if form is Format.text:
             print(printable(f"reliadsl diff a/{sides[0][1]} b/{sides[1][1]}"), flush=True)
         try:
-            changed = show([partial(open_in_place, *side, *settings) for side in sides], is_driver=True)
+            changed = show([partial(open_in_place, *side, *given) for side in sides], is_driver=True)
         except ModelError as error:  # any status but 0 would stop git at this file
             messages.show(error.diagnostics)
             _show_lines(*sides)
@@ -82,7 +82,7 @@ def diff(
     else:
         raise typer.BadParameter("give two models, OLD and NEW, or the seven arguments of a git diff driver")
     if exit_code and changed:
-        raise typer.Exit(1)
+        raise typer.Exit(status.NOT_MET)
 
 
 def _show(
@@ -110,8 +110,8 @@ def _show(
     if options:
         from reliadsl.diff.pairing import compare_results
 
-        with running.on_cluster(scheduler), messages.progress_bar() as progress:
-            outcome = compare_results(old, new, replace(options, progress=progress))
+        with running.working(options, scheduler) as options:
+            outcome = compare_results(old, new, options)
         messages.show(outcome.warnings)
     changes, labels = ([each for each in found if each.is_label == wanted] for wanted in (False, True))
     write = {Format.text: output.to_text, Format.markdown: output.to_markdown, Format.json: output.to_json}

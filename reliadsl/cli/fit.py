@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reliadsl.cli import messages, running
+from reliadsl.cli.options import Json, Scheduler
 from reliadsl.results import FORMAT
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, printable
@@ -36,8 +37,8 @@ def fit(
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     decimal: Annotated[Decimal | None, typer.Option(help="Settles numbers such as 1,250.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON document.")] = False,
-    scheduler: running.Scheduler = None,
+    as_json: Json = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Rank the laws that fit a table of times, and print the lines to paste into a model.
 
@@ -47,7 +48,7 @@ def fit(
     from reliadsl.records.guessing import Layout
 
     given = Layout(time, _symbol(unit), upper, count, _test(censored), sheet, decimal and decimal.value)
-    with messages.input_faults(), running.on_cluster(scheduler):
+    with running.on_cluster(scheduler):
         look = first_look(file, given)
     messages.show(look.warnings)
     print(_document(look) if as_json else "\n".join(map(printable, _lines(file, look))))

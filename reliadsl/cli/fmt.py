@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
-from reliadsl.cli import messages
+from reliadsl.cli import status
 from reliadsl.cli.paths import STANDARD_INPUT, for_each_file
+from reliadsl.cli.writing import writing
+from reliadsl.outputs import Outputs
 from reliadsl_compiler.diagnostics import printable, refusal
 from reliadsl_compiler.files import MAX_FILE_BYTES, decode, read_source, stray_byte
 from reliadsl_compiler.loading import format_of
@@ -28,7 +30,7 @@ def fmt(
     ] = False,
 ) -> None:
     """Rewrite .rel files in the canonical layout."""
-    from reliadsl_compiler.formatter.storage import format_bytes, replace_file
+    from reliadsl_compiler.formatter.storage import format_bytes
 
     if STANDARD_INPUT in paths and len(paths) > 1 and not check:
         raise typer.BadParameter("`-` prints the formatted text, so it cannot be given with other paths")
@@ -44,13 +46,13 @@ def fmt(
             untidy.append(name)
             print(printable(f"{source.name}: not formatted"))
         elif formatted != data:
-            replace_file(Path(name), formatted)
+            with writing(name):
+                Outputs().write(name, formatted)
             print(printable(f"{source.name}: reformatted"))
 
-    with messages.input_faults():
-        for_each_file(paths, format_file)
+    for_each_file(paths, format_file)
     if untidy:
-        raise typer.Exit(1)
+        raise typer.Exit(status.NOT_MET)
 
 
 def _read(path: Path) -> tuple[bytes, Source]:

@@ -8,7 +8,8 @@ from typing import Annotated
 
 import typer
 
-from reliadsl.cli import messages
+from reliadsl.cli.writing import writing
+from reliadsl.outputs import Outputs
 from reliadsl_compiler.diagnostics import printable, refusal
 
 _STEPS = {
@@ -22,8 +23,7 @@ def init(
     file: Annotated[str, typer.Argument(metavar="[FILE]", help="A .rel file to create.")] = "model.rel",
 ) -> None:
     """Write a small commented model to start from."""
-    with messages.input_faults():
-        _create(file, resources.files("reliadsl.cli").joinpath("starter.rel").read_bytes())
+    _create(file, resources.files("reliadsl.cli").joinpath("starter.rel").read_bytes())
     argument = shlex.quote(os.path.join(os.curdir, file) if file.startswith("-") else file)
     print(printable(f"Wrote {file}. Next:"))
     for command, purpose in _STEPS.items():
@@ -36,16 +36,14 @@ def _create(name: str, content: bytes) -> None:
         raise refusal(name, "this is a folder", f"name the new file, such as `{path / 'model.rel'}`")
     if path.suffix.lower() != ".rel":
         raise refusal(name, "a model's name ends in .rel", f"write `{path.stem}.rel`")
-    try:
-        # Unlike a rename, "x" cannot replace a file, even one that has only just appeared.
-        file = path.open("xb")
+    with writing(name):
         try:
-            with file:
-                file.write(content)
+            path.touch(exist_ok=False)  # takes the name, even from a file that is just about to appear
+        except FileExistsError:
+            help = "give another name: reliadsl init NAME.rel"
+            raise refusal(name, "this file already exists", help) from None
+        try:
+            Outputs().write(path, content)
         except OSError:
             path.unlink()
             raise
-    except FileExistsError:
-        raise refusal(name, "this file already exists", "give another name: reliadsl init NAME.rel") from None
-    except OSError as error:
-        raise refusal(name, f"cannot write the file: {error.strerror}") from None

@@ -6,15 +6,17 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
-import typer
-
 from reliadsl.options import Progress
 from reliadsl.results import Results
+from reliadsl.text import counted
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, printable, render
 from reliadsl_compiler.model import Model
 
-INPUT_FAULT = 2
 _QUIET_SECONDS = 0.5  # a run that ends sooner shows no bar
+
+
+def tell(line: str) -> None:
+    print(printable(line), file=sys.stderr)
 
 
 def show(diagnostics: Sequence[Diagnostic]) -> None:
@@ -22,15 +24,9 @@ def show(diagnostics: Sequence[Diagnostic]) -> None:
         print(render(diagnostics), end="\n\n", file=sys.stderr)
 
 
-@contextmanager
-def input_faults() -> Iterator[None]:
-    try:
-        yield
-    except ModelError as error:
-        show(error.diagnostics)
-        count = sum(found.severity == "error" for found in error.diagnostics)
-        print(f"{count:,} {'error' if count == 1 else 'errors'}", file=sys.stderr)
-        raise typer.Exit(INPUT_FAULT) from None
+def show_errors(error: ModelError) -> None:
+    show(error.diagnostics)
+    tell(counted(sum(found.severity == "error" for found in error.diagnostics), "error"))
 
 
 def show_caveats(model: Model, results: Results) -> None:
@@ -54,7 +50,7 @@ def show_caveats(model: Model, results: Results) -> None:
         if result.why_simulated:
             simulated[result.why_simulated].append(name)
     for reason, names in simulated.items():
-        print(printable(f"note: simulating {listed(names, 'and')}: {reason}"), file=sys.stderr)
+        tell(f"note: simulating {listed(names, 'and')}: {reason}")
 
 
 @contextmanager
@@ -69,9 +65,8 @@ def progress_bar() -> Iterator[Progress | None]:
         "{task.completed:,} of {task.total:,} histories",
         progress.TimeRemainingColumn(),
     ]
-    bar = progress.Progress(
-        *columns, console=console.Console(stderr=True), transient=True, redirect_stdout=False
-    )
+    terminal = console.Console(file=sys.__stderr__)  # `sys.stderr` lets no escape through
+    bar = progress.Progress(*columns, console=terminal, transient=True, redirect_stdout=False)
     task, began = bar.add_task("", total=1), time.monotonic()
     with ExitStack() as stack:
 

@@ -1,67 +1,110 @@
-"""The life of the process: Ctrl-C, closed pipes and full disks."""
+"""The life of the process: signals, faults that nothing else caught, and the exit status."""
 
-import contextlib
 import gc
-import io
 import os
+import signal
 import sys
 import threading
-import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NoReturn
 
-INTERRUPTED = 130
-_BROKEN_PIPE = 141
-_INTERNAL_FAULT = 3
+from reliadsl.cli import status
+from reliadsl.cli.streams import Watched, watch_streams
+
+# Held while a file is written. A signal waits for it, so that no draft is left behind.
+WRITING = threading.Lock()
+
+_PATIENCE = 3.0  # seconds, for a pipe that nobody reads
+_STACK_BYTES = 64 << 20
+_scratch_folders: set[str] = set()
 
 
 def run_interruptibly(job: Callable[[], object]) -> NoReturn:
-    """Compiled code and LLVM do not look for Ctrl-C. So the job gets a thread, and this one only waits."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+    """Compiled code and LLVM do not look for signals. So the job gets a thread, and this one only waits."""
+    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _stop)
+    streams = watch_streams()
     # A large model is millions of objects that all stay alive, and are not worth looking over often.
     gc.set_threshold(200_000)
-    status: list[int] = []
-    threading.stack_size(64 << 20)
-    worker = threading.Thread(target=lambda: status.append(_status_of(job)), daemon=True)
+    endings: list[int] = []
+    threading.stack_size(_STACK_BYTES)
+    worker = threading.Thread(target=lambda: endings.append(status_of(job)), daemon=True)
     try:
         worker.start()
-        while worker.is_alive():
-            worker.join(0.1)
-    except KeyboardInterrupt:
-        # The progress bar hides the cursor.
-        os.write(2, b"\x1b[?25h\nInterrupted.\n" if os.isatty(2) else b"Interrupted.\n")
-        os._exit(INTERRUPTED)
+    except RuntimeError:  # a cap on memory or on threads
+        worker.run()
+    while worker.is_alive():
+        worker.join(0.1)
     gc.freeze()  # or Python would look over every object of numba's once more as it exits
-    sys.exit(status[0])
+    sys.exit(_once_flushed(endings[0] if endings else status.INTERNAL_FAULT, *streams))
 
 
-def _status_of(job: Callable[[], object]) -> int:
+def status_of(job: Callable[[], object]) -> int:
     try:
-        try:
-            job()
-        finally:
-            sys.stdout.flush()
+        job()
     except SystemExit as ending:
-        return ending.code if isinstance(ending.code, int) else 0
-    except OSError as error:
-        # Python flushes again as it exits, and would complain again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        if isinstance(error, BrokenPipeError):
-            return _BROKEN_PIPE
-        return _complain(f"error: {error.strerror or error}", 2)
+        return ending.code if isinstance(ending.code, int) else _internal(ending) if ending.code else 0
     except MemoryError:
-        return _complain("error: this model needs more memory than there is", 2)
-    except Exception:
-        # Not status 1, which would read as a target missed.
-        return _complain(
-            f"{traceback.format_exc()}\nThis is a fault in reliadsl, not in the model.", _INTERNAL_FAULT
-        )
-    return 0
+        message = "this model needs more memory than there is"
+    except OSError as error:
+        message = ": ".join(map(str, filter(None, [error.filename, error.strerror or error])))
+    except BaseException as error:  # a panic in a library's Rust is no Exception
+        return _internal(error)
+    else:
+        return 0
+    print(f"error: {message}", file=sys.stderr)  # out here, the job's memory is free again
+    return status.FAULT
 
 
-def _complain(message: str, status: int) -> int:
-    with contextlib.suppress(OSError):
-        print(message, file=sys.stderr)
-    return status
+@contextmanager
+def scratch_folder() -> Iterator[str]:
+    """It is removed after a signal too."""
+    import tempfile
+
+    with tempfile.TemporaryDirectory(prefix="reliadsl-") as folder:
+        _scratch_folders.add(folder)
+        yield folder
+
+
+def _internal(error: BaseException) -> int:
+    import traceback
+
+    if os.environ.get("RELIADSL_DEBUG"):
+        traceback.print_exception(error)
+    cause = " ".join(f"{type(error).__name__}: {error}".split())
+    print(f"internal error: {cause[:300].removesuffix(':')}", file=sys.stderr)
+    print(
+        "This is a fault in reliadsl, not in the model. Set RELIADSL_DEBUG=1 to see where.", file=sys.stderr
+    )
+    return status.INTERNAL_FAULT
+
+
+def _once_flushed(ending: int, output: Watched, errors: Watched) -> int:
+    sys.stdout.flush()
+    if output.fault and not isinstance(output.fault, BrokenPipeError):
+        print(f"error: cannot write to standard output: {output.fault.strerror}", file=sys.stderr)
+    sys.stderr.flush()
+    fault = output.fault or errors.fault
+    if not fault or ending > status.NOT_MET:
+        return ending
+    return status.BROKEN_PIPE if isinstance(fault, BrokenPipeError) else status.FAULT
+
+
+def _stop(number: int, _: object) -> NoReturn:
+    signal.signal(number, signal.SIG_DFL)  # a second one waits for nothing
+    WRITING.acquire(timeout=_PATIENCE)
+    for folder in list(_scratch_folders):
+        import shutil
+
+        shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        if os.isatty(2):
+            os.write(2, b"\x1b[?25h\n")  # the progress bar hides the cursor
+        if number == signal.SIGINT:
+            os.write(2, b"Interrupted.\n")
+    if number != signal.SIGINT:
+        signal.raise_signal(number)
+    os._exit(128 + number)

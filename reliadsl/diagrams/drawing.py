@@ -12,6 +12,8 @@ from reliadsl.diagrams.states import Chart, chart_of
 from reliadsl.diagrams.trees import tree_scene
 from reliadsl.diagrams.unknowns import masked
 from reliadsl.diagrams.wording import is_nested, named, names_text
+from reliadsl.inputs import inputs_of
+from reliadsl.outputs import Outputs
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.model import Gate, Model, Unit, name_order, stem
 
@@ -38,6 +40,7 @@ class Artist:
         self.model, self._time = model, time
         self._figures: dict[tuple[str, frozenset[str]], Figures] = {}
         self._charts: dict[str, Chart] = {}
+        self._outputs = Outputs(inputs_of(model))
 
     @cached_property
     def _shown(self) -> Model:
@@ -102,7 +105,7 @@ class Artist:
 
     def tree(self, name: str, depth: int | None) -> Picture:
         outline = self.outline(name, depth)
-        return Picture("tree", name, tree_scene(outline, self._figures_of(outline)))
+        return Picture("tree", name, tree_scene(outline, self._figures_of(outline)), self._outputs)
 
     def blocks(self, name: str, depth: int | None) -> Picture:
         if reason := blocks.obstacle(self.model, name):
@@ -113,7 +116,7 @@ class Artist:
                 help,
             )
         outline = self.outline(name, depth, blocks.LEAST_RUN)
-        return Picture("blocks", name, blocks.block_scene(outline, self._figures_of(outline)))
+        return Picture("blocks", name, blocks.block_scene(outline, self._figures_of(outline)), self._outputs)
 
     def states(self, units: list[Unit], name_them: bool = True) -> Picture:
         """Of a group from `kinds_of_unit`."""
@@ -127,7 +130,7 @@ class Artist:
         if name_them and not (first.is_event and first.name == subject):
             listing = f"Unit{'s' * (len(units) > 1)}: {names_text([unit.name for unit in units])}."
             chart = replace(chart, notes=[listing, *chart.notes])
-        return Picture("states", subject, chart_scene(chart, f"State diagram: {title}"))
+        return Picture("states", subject, chart_scene(chart, f"State diagram: {title}"), self._outputs)
 
     def _figures_of(self, outline: Outline) -> Figures | None:
         if self._time is None:

@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from reliadsl.text import legible
+
 # Widths in hundredths of the size, from the space to the tilde, of DejaVu Sans. Verdana's are much the same.
 _ASCII = """
     32 40 46 84 64 95 78 27 39 39 50 84 32 36 32 34 64 64 64 64 64 64 64 64 64 64 34 34 84 84 84 53
@@ -67,9 +69,7 @@ def _advance(character: str) -> float:
 
 
 def cleaned(text: str) -> str:
-    """Without what XML cannot hold."""
-    spaced = re.sub(r"[\t\n\r ]+", " ", text).strip()
-    return re.sub("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]", "\N{REPLACEMENT CHARACTER}", spaced)
+    return re.sub(" +", " ", legible(text)).strip()
 
 
 def wrapped(texts: str | Iterable[str], style: Style, width: float) -> list[Line]:

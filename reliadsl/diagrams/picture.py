@@ -7,8 +7,8 @@ from typing import Literal
 
 from reliadsl.diagrams.scene import Scene
 from reliadsl.diagrams.svg import svg_of
+from reliadsl.outputs import Outputs
 from reliadsl_compiler.diagnostics import ModelError, listed, refusal
-from reliadsl_compiler.files import write_atomically
 
 Kind = Literal["tree", "states", "blocks"]
 FORMATS = ("svg", "png", "pdf", "dot")
@@ -38,11 +38,12 @@ def format_of(path: Path) -> str:
 class Picture:
     """It displays itself in Jupyter."""
 
-    def __init__(self, kind: Kind, subject: str, scene: Scene) -> None:
+    def __init__(self, kind: Kind, subject: str, scene: Scene, outputs: Outputs) -> None:
         self.kind = kind
         self.subject = subject
         self.title = scene.title
         self._scene = scene
+        self._outputs = outputs
 
     def svg(self) -> str:
         return svg_of(self._scene)
@@ -70,9 +71,8 @@ class Picture:
         return run_graphviz(self.dot(), "nop2", form, dpi)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """In the format that the suffix names."""
-        target = Path(path)
-        write_atomically(target, self.render(format_of(target)))
+        """In the format that the suffix names, and never over a file that the model reads."""
+        self._outputs.write(path, self.render(format_of(Path(path))))
 
     def _repr_svg_(self) -> str:
         return self.svg()

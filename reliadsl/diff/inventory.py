@@ -14,9 +14,9 @@ from reliadsl_compiler.model import Component, Gate, Inspection, Law, Model, Pol
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
-# The rest of a model's fields are functions of these.
+# A field in neither list is compared as it stands, so that a new one cannot go unnoticed.
 _MODEL_FIELDS = ("nodes", "top", "triggers", "mutexes", "queries", "requirements", "data", "fits")
-_MODEL_FUNCTIONS = ("with_param", "with_estimates")
+_WITHOUT_MEANING = ("with_param", "with_estimates", "sources")
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +62,7 @@ class Inventory:
         distinct = {(name, key_text(limit)): (name, limit) for name, limit in targets}
         for name, limit in numbered(distinct[key] for key in sorted(distinct)).items():
             yield Item("require", name, limit)
-        told = dict.fromkeys(_MODEL_FIELDS + _MODEL_FUNCTIONS, ELSEWHERE)
+        told = dict.fromkeys(_MODEL_FIELDS + _WITHOUT_MEANING, ELSEWHERE)
         yield from (Item("model", name, fact) for name, fact in records.group(model, **told).parts.items())
 
     def target_names(self) -> list[str]:

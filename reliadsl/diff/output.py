@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from reliadsl.diff.changes import Change
 from reliadsl.diff.moves import Figure, Move
 from reliadsl.digits import exact_text, interval_text
-from reliadsl.report.text import counted, legible, shortened
 from reliadsl.results import FORMAT, Requirement, Result
+from reliadsl.text import counted, legible, shortened
 
 if TYPE_CHECKING:
     from reliadsl.diff.pairing import Outcome, QueryMoves

@@ -9,7 +9,7 @@ from typing import Any
 from reliadsl.diff.facts import Fact, Group, Listing, Number, Phrase, joined, key_text
 from reliadsl.diff.names import Names
 from reliadsl.diff.records import ELSEWHERE, Records, time
-from reliadsl.report.text import counted
+from reliadsl.text import counted
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.files import MAX_FILE_BYTES

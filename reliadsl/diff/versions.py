@@ -1,20 +1,18 @@
 """One side of a comparison: a file, or a file in git with all that it reads."""
 
 import os
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from reliadsl.diff.revisions import Revision, split_reference
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError, Report
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 from reliadsl_compiler.files import read_source
-from reliadsl_compiler.loading import format_of, load_with_syntax
+from reliadsl_compiler.loading import load_with_syntax
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.syntax.parser import parse
 
 
 class _Rendered(Diagnostic):
@@ -51,28 +49,27 @@ class Version:
             raise ModelError(self.renamed(error.diagnostics)) from None
 
     def check(self, source: Source, overrides: Sequence[str], queries: Sequence[str]) -> None:
-        self.model, self.warnings, self.statements, self.overrides = load_with_syntax(
-            source, overrides, queries
-        )
+        fetch = self.revision.fetch if self.revision else None
+        loaded = load_with_syntax(source, overrides, queries, fetch)
+        self.model, self.warnings = loaded.model, loaded.warnings
+        self.statements, self.overrides = loaded.statements, loaded.overrides
+        if fetch:
+            for data in self.model.data.values():
+                fetch(data.path, data.span)
 
 
-def open_version(name: str, overrides: Sequence[str], queries: Sequence[str], stack: ExitStack) -> Version:
-    """The copies from git last as long as `stack`."""
+def open_version(
+    name: str, overrides: Sequence[str], queries: Sequence[str], new_folder: Callable[[], str]
+) -> Version:
+    """`new_folder` makes a place for the copies from git, which must last as long as the version."""
     version = Version(name)
     if name in ("/dev/null", os.devnull):
         return version
     if reference := split_reference(name):
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="reliadsl-"))
-        version.revision = Revision(*reference, Path(folder).resolve())
+        version.revision = Revision(*reference, Path(new_folder()).resolve())
     with version.naming_faults():
-        revision = version.revision
-        source = read_source(revision.model_file() if revision else Path(name))
-        if revision and format_of(source) == ".rel":
-            _fetch_used(revision, source)
-        version.check(source, overrides, queries)
-        for data in version.model.data.values() if revision else ():
-            assert revision
-            revision.fetch(data.path, data.span)
+        path = version.revision.model_file() if version.revision else Path(name)
+        version.check(read_source(path), overrides, queries)
     return version
 
 
@@ -82,18 +79,3 @@ def open_in_place(file: str, path: str, overrides: Sequence[str], queries: Seque
     if file != "/dev/null":
         version.check(Source(path, read_source(Path(file)).text), overrides, queries)
     return version
-
-
-def _fetch_used(revision: Revision, source: Source) -> None:
-    waiting, seen = [source], set()
-    while waiting:
-        user = waiting.pop()
-        for line in parse(user, Report()) if "use" in user.text else ():
-            if isinstance(line, tree.Use) and line.is_path:
-                path = Path(user.name).parent / line.target.text
-                revision.fetch(path, line.target.span)
-                # A file that is reached by a link finds its own neighbours beside the link.
-                key = (os.path.realpath(path.parent), path.name)
-                if key not in seen and os.path.isfile(path):
-                    seen.add(key)
-                    waiting.append(read_source(path))

@@ -14,9 +14,9 @@ from reliadsl.report.blocks import Card, Section, Table
 from reliadsl.report.charts import PENS
 from reliadsl.report.curves import Mark, curve_chart
 from reliadsl.report.figures import Figure, titled, with_unit
-from reliadsl.report.text import counted
 from reliadsl.results import Result, Results
 from reliadsl.table import best_row, folded
+from reliadsl.text import counted
 from reliadsl_compiler.model import Model
 
 MOST_ROWS = 20

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from reliadsl.exact.solution import Array
 from reliadsl.report.blocks import Key
-from reliadsl.report.text import legible, shortened
+from reliadsl.text import legible, shortened
 
 BLUE, ORANGE, INK = "#1f5fa8", "#c2570c", "#22272e"
 BAND, BAND_OPACITY = "#c7d8ec", 0.25  # the first is BLUE at that opacity, on white

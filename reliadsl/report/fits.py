@@ -11,8 +11,8 @@ from reliadsl.report.blocks import Card, Table
 from reliadsl.report.figures import titled
 from reliadsl.report.positions import positions
 from reliadsl.report.residuals import MOST_FILTERED
-from reliadsl.report.text import counted
 from reliadsl.results import Fit, Results
+from reliadsl.text import counted
 from reliadsl_compiler import fits
 
 MOST_FITS = 30

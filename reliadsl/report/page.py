@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from reliadsl.inputs import Input, without_paths
 from reliadsl.report import fits, summary
 from reliadsl.report.blocks import Card, Section
 from reliadsl.report.cards import Cards
-from reliadsl.report.inputs import Input, without_paths
-from reliadsl.report.text import legible
 from reliadsl.results import Results
+from reliadsl.text import legible
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.model import Model
 
@@ -33,6 +33,7 @@ class _Diagram:
 
 def page(study: "Study") -> str:
     model, results, request = study.model, study.results, study.request
+    inputs = list(study.digests)
     cards, fit_cards = Cards(results, model), fits.fit_cards(results)
     for place, (key, card) in enumerate(fit_cards.items()):
         assert study.estimation
@@ -47,9 +48,9 @@ def page(study: "Study") -> str:
     warnings += [f"`{key}`: {warning}" for key, fit in results.fits.items() for warning in fit.warnings]
     return _render(
         "page.html",
-        request.inputs,
+        inputs,
         **_head(results, model, cards),
-        file=request.inputs[0].name,
+        file=inputs[0].name,
         top=model.top and getattr(model.nodes[model.top], "label", None),
         overrides=request.overrides,
         estimates=fits.estimates(results),

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from reliadsl.analysis import analyse
 from reliadsl.estimation.stage import Estimation, analyse_estimated, estimate
+from reliadsl.inputs import Input, inputs_of
 from reliadsl.options import Options
-from reliadsl.report.inputs import Input
 from reliadsl.results import Results
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.model import Model
@@ -14,7 +14,6 @@ from reliadsl_compiler.model import Model
 
 @dataclass(frozen=True)
 class Request:
-    inputs: Sequence[Input]  # the model first
     overrides: Sequence[str]
     queries: Sequence[str]
     options: Options
@@ -25,14 +24,14 @@ class Request:
 class Study:
     model: Model
     request: Request
-    digests: Mapping[Input, str | None]
+    digests: Mapping[Input, str | None]  # the model first
     results: Results
     estimation: Estimation | None
 
 
 def study(model: Model, request: Request) -> Study:
     # First, since a file may be edited during a long run.
-    digests = {each: each.digest() for each in request.inputs}
+    digests = {each: each.digest() for each in inputs_of(model)}
     if not model.data:
         return Study(model, request, digests, analyse(model, request.options), None)
     estimation = estimate(model, request.options)

@@ -8,9 +8,9 @@ import numpy as np
 
 from reliadsl.report import questions
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
-from reliadsl.report.text import counted
 from reliadsl.results import Result, Results
 from reliadsl.table import best_row
+from reliadsl.text import counted
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.model import Model
 

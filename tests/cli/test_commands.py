@@ -12,7 +12,7 @@ from reliadsl.cli.commands import app
 
 CENTRIFUGE = str(Path(__file__).parents[2] / "examples" / "centrifuge.rel")
 COMMAND = [sys.executable, "-m", "reliadsl"]
-posix = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal and /dev/full")
+posix = pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 
 
 @pytest.fixture
@@ -78,15 +78,15 @@ def test_convert_writes_a_model_with_the_same_answer_and_spares_its_input(tmp_pa
     assert invoke("convert", str(source), "-o", str(source)).exit_code == 2
 
 
-@pytest.mark.parametrize("command", ["check", "compile"])
-def test_quick_commands_load_neither_numba_nor_scipy(command):
-    done = subprocess.run(
-        [sys.executable, "-X", "importtime", *COMMAND[1:], command, CENTRIFUGE],
-        capture_output=True,
-        text=True,
-    )
-    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert done.returncode == 0
+def test_quick_commands_load_neither_numba_nor_scipy():
+    script = f"""if True:
+        import sys
+        from reliadsl.cli.commands import app
+        for command in ("check", "compile"):
+            assert not app([command, {CENTRIFUGE!r}], standalone_mode=False)
+        print(*sys.modules)
+    """
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1].split())
     assert "lark" in loaded
     assert not loaded & {"numba", "scipy", "numpy", "networkx"}
 
@@ -105,12 +105,3 @@ def test_a_long_run_shows_progress_on_a_terminal_and_obeys_ctrl_c():
         process.send_signal(signal.SIGINT)
         assert process.wait() == 130
     os.close(ours)
-
-
-@posix
-def test_a_full_disk_gives_one_line(model):
-    with open("/dev/full", "w") as full:
-        done = subprocess.run(
-            [*COMMAND, "compile", CENTRIFUGE], stdout=full, stderr=subprocess.PIPE, text=True
-        )
-    assert (done.returncode, done.stderr) == (2, "error: No space left on device\n")

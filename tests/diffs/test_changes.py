@@ -1,5 +1,4 @@
 import dataclasses
-from contextlib import ExitStack
 from functools import cache
 
 import pytest
@@ -88,7 +87,7 @@ def version(tmp_path_factory):
     @cache
     def opened(text):
         (tmp_path / "m.rel").write_text(text)
-        return open_version(str(tmp_path / "m.rel"), (), (), ExitStack())
+        return open_version(str(tmp_path / "m.rel"), (), (), pytest.fail)
 
     return opened
 

@@ -1,6 +1,5 @@
 import json
 import math
-from contextlib import ExitStack
 
 import pytest
 from typer.testing import CliRunner
@@ -25,7 +24,7 @@ def files(tmp_path):
 
 
 def outcome(paths, queries, method="simulate", **options):
-    versions = (open_version(path, (), queries, ExitStack()) for path in paths)
+    versions = (open_version(path, (), queries, pytest.fail) for path in paths)
     return compare_results(*versions, Options(method, threads=1, **options)).queries
 
 

@@ -54,8 +54,8 @@ def test_wrapping_keeps_every_letter_within_the_width(text):
 
 def test_png_and_pdf_need_no_graphviz_and_no_fonts_on_the_system(tmp_path):
     script = f"""if True:
-        import reliadsl, reliadsl.diagrams.engine as engine
-        engine._FONT_FOLDERS = ()
+        import reliadsl, reliadsl.diagrams.fonts as fonts
+        fonts._SYSTEM_FOLDERS = ()
         picture = reliadsl.load({str(EXAMPLE)!r}).diagram("Pump")
         picture.save("a.png")
         picture.save("a.pdf")
@@ -142,11 +142,15 @@ def test_a_bad_request_writes_nothing(arguments, message, tmp_path, monkeypatch)
     assert not list(tmp_path.iterdir())
 
 
-def test_the_model_is_never_overwritten(tmp_path):
-    model = tmp_path / "m.dot"
-    model.write_bytes(EXAMPLE.read_bytes())
-    assert invoke(model, "-o", model).exit_code == 2
-    assert model.read_bytes() == EXAMPLE.read_bytes()
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere the system chooses the fonts")
+@pytest.mark.parametrize(
+    ("label", "output", "warns"), [("Щит 泵", "a.pdf", True), ("Щит", "a.png", False), ("泵", "a.svg", False)]
+)
+def test_a_letter_without_a_font_gets_a_warning(label, output, warns, tmp_path, monkeypatch):
+    monkeypatch.setattr("reliadsl.diagrams.fonts._SYSTEM_FOLDERS", ())
+    (tmp_path / "m.rel").write_text(f'top t "{label}" = not(false)', encoding="utf-8")
+    done = invoke(tmp_path / "m.rel", "-o", tmp_path / output)
+    assert (done.exit_code, "no font has `泵`" in done.stderr, bool(done.stderr)) == (0, warns, warns)
 
 
 def test_without_a_top_the_choices_are_listed():

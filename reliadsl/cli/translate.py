@@ -1,0 +1,39 @@
+"""`reliadsl compile` and `reliadsl convert`: a model in another language."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reliadsl.cli import messages, running
+from reliadsl.cli.options import ModelFile, Overrides
+from reliadsl.cli.writing import Files
+from reliadsl_compiler.files import read_source
+from reliadsl_compiler.loading import load_model
+
+
+def show_source(file: ModelFile, overrides: Overrides = None) -> None:
+    """Print the numba source that is generated to simulate a model."""
+    from reliadsl_compiler.kernels.emit import listing
+    from reliadsl_compiler.lowering.forms import features_of, forms_of
+
+    model, _ = running.load(file, overrides)
+    print(listing(forms_of(model), features_of(model)), end="")
+
+
+def convert(
+    file: ModelFile,
+    output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="A .rel, .dft or .xml file.")],
+    overrides: Overrides = None,
+) -> None:
+    """Write a model in another format, chosen by the suffix of the output."""
+    from reliadsl_compiler.formats.convert import convert as translate
+
+    source = read_source(Path(file))
+    text, warnings = translate(source, Path(output).suffix, overrides or ())
+    # A new file is none of the inputs, and then a large model need not be checked again to list them.
+    files = Files(load_model(source, overrides or ())[0] if os.path.exists(output) else None)
+    files.reserve(output, "the new model")
+    messages.show(warnings)
+    files.write(output, text)

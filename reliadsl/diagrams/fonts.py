@@ -1,0 +1,65 @@
+"""The fonts in which Graphviz letters a PNG or a PDF. Its wheel has none, and only on Linux needs telling."""
+
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from html import escape
+from importlib.util import find_spec
+from pathlib import Path
+
+from reliadsl_compiler.files import cache_folder
+
+_SYSTEM_FOLDERS = ("/usr/share/fonts", "/usr/local/share/fonts", "~/.local/share/fonts", "~/.fonts")
+_SURELY_DRAWN = 0x250  # DejaVu Sans has every Latin letter below this
+
+
+@contextmanager
+def own_fonts() -> Iterator[None]:
+    if not (folders := _folders()):
+        yield
+        return
+    before = os.environ.get("FONTCONFIG_FILE")
+    with tempfile.TemporaryDirectory() as scratch:
+        entries = [f"<dir>{escape(folder)}</dir>" for folder in folders]
+        with suppress(RuntimeError):  # the user has no home
+            entries.append(f"<cachedir>{escape(str(cache_folder() / 'fonts'))}</cachedir>")
+        entries.append(f"<cachedir>{escape(scratch)}</cachedir>")
+        settings = Path(scratch) / "fonts.conf"
+        settings.write_text(f"<fontconfig>{''.join(entries)}</fontconfig>", "utf-8", "replace")
+        os.environ["FONTCONFIG_FILE"] = str(settings)
+        try:
+            yield
+        finally:
+            if before is None:
+                del os.environ["FONTCONFIG_FILE"]
+            else:
+                os.environ["FONTCONFIG_FILE"] = before
+
+
+def undrawable(text: str) -> str:
+    """Its letters that no font has, each once. None where the system chooses the fonts."""
+    wanted = [letter for letter in dict.fromkeys(text) if ord(letter) >= _SURELY_DRAWN and letter.isalnum()]
+    if not (wanted and (folders := _folders())):
+        return ""
+    from matplotlib.ft2font import FT2Font
+
+    for path in (
+        path for folder in folders for path in Path(os.path.expanduser(folder)).rglob("*.[ot]t[fc]")
+    ):
+        if not path.name.startswith("LastResort"):  # it has a box for every letter
+            with suppress(OSError, RuntimeError):
+                font = FT2Font(str(path))
+                wanted = [letter for letter in wanted if not font.get_char_index(ord(letter))]
+        if not wanted:
+            break
+    return "".join(wanted)
+
+
+def _folders() -> list[str]:
+    """matplotlib's, for DejaVu Sans, and the system's for the rest."""
+    spec = find_spec("matplotlib")
+    if not (sys.platform == "linux" and spec and spec.origin):
+        return []
+    return [str(Path(spec.origin).parent / "mpl-data" / "fonts" / "ttf"), *_SYSTEM_FOLDERS]
