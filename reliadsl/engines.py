@@ -1,5 +1,6 @@
 """The router: each measure goes to an exact engine or to the simulator."""
 
+import gc
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cached_property
@@ -44,7 +45,7 @@ class Engines:
         tried = [m for m in measures if method != "simulate" or m.name in _NEVER_SIMULATED]
         for measure in sorted(tried, key=repr):
             try:
-                answer = self._answer(measure)
+                answer = self._answer_in_memory(measure)
             except NotExact as refusal:
                 obstacles[measure] = refusal.reason
                 if method == "exact" or measure.name in _NEVER_SIMULATED:
@@ -56,6 +57,13 @@ class Engines:
         if refusals:
             raise ModelError(sorted(refusals, key=lambda found: (found.file, found.line, found.column)))
         return readings, obstacles
+
+    def _answer_in_memory(self, measure: Measure) -> Answer:
+        with suppress(MemoryError):
+            return self._answer(measure)
+        vars(self).pop("_solver", None)  # with all that it has built, to leave room for the simulator
+        gc.collect()
+        raise NotExact("it needs more memory than this process can have")
 
     def _answer(self, measure: Measure) -> Answer:
         if self._splices and (smooth := self._splices.stand_in(measure)):

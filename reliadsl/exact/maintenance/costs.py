@@ -1,6 +1,6 @@
 """Costs add over the units under the subject, whatever ties those units together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from reliadsl.exact.answer import Answer
 from reliadsl.exact.maintenance.parts import maintained
 from reliadsl.exact.maintenance.routes import MaintainedRoute
 from reliadsl.exact.routing.router import ExactSolver
+from reliadsl.exact.shapes import part_shape
 from reliadsl.exact.solution import Array
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.model import Gate, Model, Unit, name_order
@@ -23,14 +24,13 @@ def costs(
 ) -> Answer:
     units = sorted(units_under(structure.model, measure.subject), key=lambda unit: name_order(unit.name))
     priced = [unit for unit in units if priced_work(unit)]
-    tended = {unit.name for unit in priced if maintained(structure.part([unit.name]))}
+    tended = _spending(structure, priced, np.array(measure.times), route)
     nothing = np.zeros(len(measure.times) or 1)
     kinds = {kind_of_work(work) for unit in priced for work in priced_work(unit)}
     by_unit = {unit.name: nothing for unit in units}
     by_work = {kind: nothing for kind in KINDS_OF_WORK if kind in kinds}
     for unit in (unit for unit in priced if unit.name in tended):
-        node = route(unit.name)
-        found = node.ask("spending", np.array(measure.times)) if measure.times else node.ask("spending_rate")
+        found = tended[unit.name]
         for kind in dict.fromkeys(map(kind_of_work, priced_work(unit))):
             by_unit[unit.name], by_work[kind] = by_unit[unit.name] + found[kind], by_work[kind] + found[kind]
     if rest := [unit for unit in priced if unit.name not in tended]:
@@ -42,6 +42,26 @@ def costs(
     details = {"by_unit": _figures(by_unit), "by_work": _figures(by_work)}
     warnings = () if priced else ("nothing under it has a `cost`",)
     return Answer(sum(by_unit.values(), nothing), None, details, warnings)
+
+
+def _spending(
+    structure: Structure, units: list[Unit], times: Array, route: Callable[[str], MaintainedRoute]
+) -> dict[str, dict[str, Array]]:
+    """By kind of work, for the units that work bears on. Without `times`, the long-run rates."""
+    found = {}
+    by_shape: dict[Hashable, dict[str, Array]] = {}
+    plain: set[str] = set()  # so that the units of one large crew are gathered only once
+    for unit in units:
+        if unit.name in plain:
+            continue
+        if not maintained(part := structure.part([unit.name])):
+            plain.update(part.nodes)
+            continue
+        if (shape := part_shape(part, unit.name)) not in by_shape:
+            node = route(unit.name)
+            by_shape[shape] = node.ask("spending", times) if len(times) else node.ask("spending_rate")
+        found[unit.name] = by_shape[shape]
+    return found
 
 
 def _unmaintained(bare: Model, units: list[Unit], measure: Measure) -> Answer:

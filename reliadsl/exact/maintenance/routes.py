@@ -20,7 +20,7 @@ from reliadsl.exact.maintenance.parts import (
 from reliadsl.exact.maintenance.regeneration import Regeneration
 from reliadsl.exact.modules import Modules, describe, is_static, latched_nodes
 from reliadsl.exact.routing.planning import Plan
-from reliadsl.exact.routing.route import Engine, Route
+from reliadsl.exact.routing.route import Engine, Route, Specialist
 from reliadsl.exact.routing.static import FirstFailureCombination, Logic, StateCombination, may_be_periodic
 from reliadsl.exact.scales import laws_of
 from reliadsl.exact.shapes import part_shape
@@ -165,9 +165,13 @@ class Routes:
             if mends_at_once(node) and not any(work.duration for work in node.work):
                 engines.append(lambda: NeverDown(_solve_bare(without_work(part), name)))
             engines.append(lambda: AgeReplacement(node))
-        engines += [lambda: regeneration().life(), lambda: regeneration().states()]
+
+        def add_pair(life: Engine, states: Engine) -> None:
+            engines.extend((life, states) if latched else (Specialist(life, True), Specialist(states, False)))
+
+        add_pair(lambda: regeneration().life(), lambda: regeneration().states())
         if is_static(node):
-            engines += [lambda: self._gate_life(route, name), lambda: self._gate_states(route, name)]
+            add_pair(lambda: self._gate_life(route, name), lambda: self._gate_states(route, name))
         engines.append(lambda: _phased(part, name))
         if isinstance(node, Unit) and lone:
             engines.append(lambda: _cohorts(route, node))

@@ -26,7 +26,11 @@ class Budget:
 
     def spend(self, steps: int) -> None:
         self._work += self._overhead + steps * self.width
-        if self._work > MAX_WORK:
+        self.foresee(0)
+
+    def foresee(self, steps: int) -> None:
+        """Refuse now, if so many steps that are sure to come would pass the limit."""
+        if self._work + steps * self.width > MAX_WORK:
             raise self._refusal(f"takes more than {MAX_WORK:,} evaluations of gates to build")
 
     def check_size(self, states: int) -> None:

@@ -51,9 +51,13 @@ class Explorer:
         self._pools = find_pools(net) if reduced and not with_causes else []
         self._numbers: dict[bytes, int] = {b"": FAILED} if absorbing else {}
         self._unexplored: deque[Codes] = deque()
+        self._free = np.array([not role.held for role in net.roles], dtype=bool)[:, None]
+        self._clocks = np.count_nonzero(net.tables.timed, axis=1).astype(np.int16)  # by code
+        self._promised = 0  # steps that the unexplored states are sure to take
 
     def explore(self) -> StateSpace:
         net, records = self._net, Records(self._net)
+        self._budget.check_chain(self._least_states(), 0)
         batch = self._stepper.start(self._packing, records)
         starts, chances = self._number(batch), batch.chance
         # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
@@ -70,7 +74,8 @@ class Explorer:
             true.append(states.value[net.subject].copy())
             codes.append(packed[net.subject].astype(np.intp))
             counted.append(packed[net.counted])
-            copies = self._symmetry.copies(packed) if self._symmetry else None
+            copies = self._copies(packed)
+            self._promised -= self._sure_steps(packed, copies)
             for clocks in self._stepper.clocks(states, copies):
                 sources, rates, records = clocks.sources + explored, clocks.rates, Records(net)
                 batch = self._stepper.fire(states, clocks, records)
@@ -93,6 +98,23 @@ class Explorer:
         sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
         census = np.hstack(counted), (sources, works, rates), self._orbits
         return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *census)
+
+    def _least_states(self) -> int:
+        """If units fail freely and none is forgotten, there is a state for each number that are down."""
+        net, tables = self._net, self._net.tables
+        forgets = self._relevance and self._relevance.applies
+        if self._absorbing or forgets or net.model.triggers or tables.prompt.any():
+            return 1
+        roles = zip(tables.codes, net.roles, strict=True)
+        free = [codes for codes, role in roles if not (role.held or role.waits)]
+        return 1 + sum(bool(tables.may_be_down[codes[0]] and not tables.down[codes[0]]) for codes in free)
+
+    def _copies(self, packed: Codes) -> Index | None:
+        return self._symmetry.copies(packed) if self._symmetry else None
+
+    def _sure_steps(self, packed: Codes, copies: Index | None) -> int:
+        running = self._free if copies is None else self._free & (copies > 0)
+        return int((self._clocks[packed[: len(self._free)]] * running).sum())
 
     def _next_states(self) -> Codes:
         wanted = self._budget.lot // 4
@@ -129,7 +151,10 @@ class Explorer:
             columns = np.zeros(len(numbers) - known, dtype=np.intp)
             fresh = np.flatnonzero(found >= known)
             columns[found[fresh] - known] = fresh
-            self._unexplored.append(packed.take(columns, axis=1))
+            packed = packed.take(columns, axis=1)
+            self._unexplored.append(packed)
+            self._promised += self._sure_steps(packed, self._copies(packed))
+            self._budget.foresee(self._promised)
         return found
 
     def _by_cause(self, rows: Index, causes: Index, rates: Array, height: int) -> tuple[list[str], Array]:

@@ -4,6 +4,9 @@ All entries are sums of products of positive numbers. Each row is scaled back to
 the rounding of a diagonal near 1 from doubling with every square.
 """
 
+from collections.abc import Iterator
+from itertools import count
+
 import numpy as np
 
 from reliadsl.exact.markov.chain import Chain, Intractable
@@ -11,6 +14,7 @@ from reliadsl.exact.solution import Array
 
 MAX_STATES = 1500
 MAX_ENTRIES = 80_000_000  # over all the squares kept
+_STACK_ENTRIES = 10_000_000  # kept for a stack; further squares are made again when they are needed
 _TERMS = 26  # of the series for one step, in which at most one jump is expected
 
 
@@ -63,6 +67,40 @@ class Squaring:
         return self._squares[level], self._averages[level]
 
 
+class Stack:
+    """Many chains of one size, squared side by side. Each starts in state 0, a few jumps from any other."""
+
+    def __init__(self, rates: Array) -> None:
+        """By chain, source and target."""
+        exits = rates.sum(axis=2, keepdims=True)
+        self._unit = 2.0 ** -np.ceil(np.log2(exits.max()))
+        identity = np.eye(rates.shape[1])
+        jump = rates * self._unit + identity * (1 - exits * self._unit)
+        self._starts = np.concatenate(_powers(np.tile(identity[:1], (len(rates), 1, 1)), jump), axis=1)
+        self._kept = [_stochastic(_polynomial(jump, _weights(np.ones(1))[0][0]))]
+
+    def at(self, times: Array) -> Array:
+        """The chances by chain, finite time and state."""
+        steps, part = np.divmod(np.minimum(times / self._unit, 1e280), 1.0)
+        vectors: Array = _weights(part)[0] @ self._starts
+        squares = self._squares()
+        while steps.any():
+            square = next(squares)
+            steps, odd = np.divmod(steps, 2.0)
+            if len(rows := np.flatnonzero(odd)):
+                vectors[:, rows] = vectors[:, rows] @ square
+        return vectors
+
+    def _squares(self) -> Iterator[Array]:
+        yield from self._kept
+        square = self._kept[-1]
+        for level in count(len(self._kept)):
+            square = _stochastic(square @ square)
+            if level * square.size <= _STACK_ENTRIES:
+                self._kept.append(square)
+            yield square
+
+
 def _powers(start: Array, jump: Array) -> list[Array]:
     found = [start]
     while len(found) < _TERMS:
@@ -72,7 +110,7 @@ def _powers(start: Array, jump: Array) -> list[Array]:
 
 def _polynomial(jump: Array, coefficients: Array) -> Array:
     """By Horner's rule in the fifth power (Paterson and Stockmeyer), which takes few products."""
-    powers = [np.eye(len(jump)), jump]
+    powers = [np.eye(jump.shape[-1]), jump]
     while len(powers) < 6:
         powers.append(powers[-1] @ jump)
     total = np.zeros_like(jump)
@@ -93,5 +131,5 @@ def _weights(means: Array) -> tuple[Array, Array]:
 
 def _stochastic(square: Array) -> Array:
     square[square < 1e-305] = 0.0  # subnormal numbers are slow
-    square /= square.sum(axis=1, keepdims=True)
+    square /= square.sum(axis=-1, keepdims=True)
     return square

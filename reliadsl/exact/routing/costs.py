@@ -12,6 +12,7 @@ from reliadsl.exact.markov.census import Charges
 from reliadsl.exact.markov.units import prices
 from reliadsl.exact.modules import stands_alone
 from reliadsl.exact.routing.planning import refuse_maintained
+from reliadsl.exact.shapes import part_shape
 from reliadsl.exact.solution import Array, NotExact
 from reliadsl.exact.units import UnitSolution
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
@@ -59,10 +60,11 @@ class Costs:
         alone: dict[Hashable, Counts] = {}
         for unit in units:
             if stands_alone(self._structure, unit.name):
-                kind = id(self._given.unit(unit.name).component)
+                kind: Hashable = id(self._given.unit(unit.name).component)
                 if kind not in alone:
                     alone[kind] = self._alone(unit, times)
                 found[unit.name] = alone[kind]
+        tied: dict[Hashable, list[Counts]] = {}
         wanted = {unit.name for unit in units}
         for unit in units:
             if unit.name not in found:
@@ -75,7 +77,11 @@ class Costs:
                     and (node.name in wanted or node.component is unit.component)
                     and node.name not in found
                 ]
-                found |= self._from_chain(part, unit, payers, times)
+                kind = part_shape(part, unit.name), tuple(map(set(payers).__contains__, part.nodes))
+                if kind not in tied:
+                    counts = self._from_chain(part, unit, payers, times)
+                    tied[kind] = [counts[name] for name in payers]
+                found.update(zip(payers, tied[kind], strict=True))
         return found
 
     def _alone(self, unit: Unit, times: Array | None) -> Counts:

@@ -1,12 +1,13 @@
 """Which engines each module of a part goes to, and in what order."""
 
 from collections.abc import Hashable, Iterable
-from functools import cache, cached_property
+from functools import cached_property, partial
 
 from reliadsl.exact.curves import Unanswered
+from reliadsl.exact.diagrams.diagram import events_of
 from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.modules import Modules, describe, is_static, stands_alone
-from reliadsl.exact.routing.route import Engine, Route
+from reliadsl.exact.routing.route import Engine, Route, Specialist
 from reliadsl.exact.routing.static import FirstFailureCombination, Logic, StateCombination
 from reliadsl.exact.scales import laws_of
 from reliadsl.exact.shapes import part_shape, shape
@@ -23,6 +24,8 @@ class Plan:
         self._modules = Modules(part, subject)
         self._model = self._modules.model
         self._routes: dict[str, Route] = {}
+        self._parts: dict[str, Model] = {}
+        self._in_fleets: dict[str, Solution] = {}
         self.root = self.route(subject)
 
     def route(self, name: str) -> Route:
@@ -39,7 +42,7 @@ class Plan:
         unit = self._lone_unit(node.unit if isinstance(node, InState) else name)
         if isinstance(node, InState) and unit and unit.component.down_names == [node.state]:
             return self.route(unit.name)
-        part = cache(lambda: self._modules.structure.part([name]))
+        part = partial(self._part, name)
         engines: list[Engine] = []
         route = Route(
             describe(self._model, name),
@@ -49,9 +52,12 @@ class Plan:
             engines,
         )
         if is_static(node) or isinstance(node, Constant):
-            engines.append(lambda: self._combination(route, name, first_failure=True))
-            if not route.latched:
-                engines.append(lambda: self._combination(route, name, first_failure=False))
+            life, states = (partial(self._combination, route, name, first) for first in (True, False))
+            if route.latched:
+                engines.append(life)
+            else:
+                fleet = partial(self._from_fleet, route, name)
+                engines += [Specialist(life, True), Specialist(states, False), Specialist(fleet, True)]
         elif isinstance(node, Unit) and unit:
             if has_modes_alone(unit.component):
                 route.unit = unit
@@ -63,6 +69,11 @@ class Plan:
             engines.append(lambda: _one_of_many(part(), node, alike))
         engines += [lambda: _markov(part(), name), lambda: self._quadrature(part(), name)]
         return route
+
+    def _part(self, name: str) -> Model:
+        if name not in self._parts:
+            self._parts[name] = self._modules.structure.part([name])
+        return self._parts[name]
 
     def _lone_unit(self, name: str) -> Unit | None:
         node = self._model.nodes[name]
@@ -85,8 +96,23 @@ class Plan:
         gates = modules.gates_over_modules(name, transparent)
         if not gates and not isinstance(self._model.nodes[name], Constant):
             raise Unanswered(f"the inputs of {route.title} cannot be solved one by one", route.span)
+        if first_failure:
+            self._form_fleets(events_of(gates, name))
         kind = FirstFailureCombination if first_failure else StateCombination
         return kind(route, Logic(name, gates, modules.names, self.route))
+
+    def _form_fleets(self, inputs: list[str]) -> None:
+        nodes, latched = self._model.nodes, self._modules.latched
+        groups = [name for name in inputs if is_static(nodes[name]) and name not in latched]
+        if len(groups) > 1:
+            from reliadsl.exact.markov.fleets import solve_in_fleets
+
+            self._in_fleets |= solve_in_fleets({name: self._part(name) for name in groups})
+
+    def _from_fleet(self, route: Route, name: str) -> Solution:
+        if name not in self._in_fleets:
+            raise route.refusal("this measure")
+        return self._in_fleets[name]
 
     def _quadrature(self, part: Model, name: str) -> Solution:
         if self._nesting[name] > MAX_NESTING:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any, cast
 
 from reliadsl.exact.curves import FOREVER, Curves, Unanswered
@@ -11,6 +12,22 @@ from reliadsl_compiler.model import Law, Unit
 from reliadsl_compiler.source import Span
 
 Engine = Callable[[], Solution]
+
+_OF_FIRST_FAILURE = (
+    *("first_failure", "first_failure_by_cause", "density", "hazard", "mttf", "tail"),
+    *("hazard_answer", "peak_answer"),
+)
+
+
+@dataclass(frozen=True)
+class Specialist:
+    """An engine that knows of the first failure alone, or of all but that. It starts only for those."""
+
+    start: Engine
+    first_failure: bool
+
+    def __call__(self) -> Solution:
+        return self.start()
 
 
 class _Settled(NotExact):
@@ -95,6 +112,8 @@ class Route(Curves):
         refusals = []
         first = self._answered.get(method, 0)
         for place in (*range(first, len(self._engines)), *range(first)):
+            if not _may_know(self._engines[place], method):
+                continue
             try:
                 engine = self._start(place)
                 if getattr(type(engine), method, None) is getattr(Solution, method, None):
@@ -124,6 +143,10 @@ class Route(Curves):
         if isinstance(engine, NotExact):
             raise engine.with_traceback(None)
         return engine
+
+
+def _may_know(engine: Engine, method: str) -> bool:
+    return not isinstance(engine, Specialist) or engine.first_failure == (method in _OF_FIRST_FAILURE)
 
 
 def _most_telling(refusals: list[NotExact]) -> NotExact:
