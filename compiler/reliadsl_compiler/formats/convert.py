@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, Report, listed, refusal
 from reliadsl_compiler.formats.dimensions import slots
@@ -20,6 +21,7 @@ from reliadsl_compiler.syntax import tree
 _WRITERS = {".dft": ("Galileo", write_galileo), ".xml": ("Open-PSA", write_openpsa)}
 
 
+@ample_room()
 def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple[str, tuple[Diagnostic, ...]]:
     """The text in the format that the suffix names, and the warnings. Raises ModelError."""
     target = suffix.lower()
@@ -28,7 +30,7 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
         raise refusal(
             None, f"there is no format `{suffix}`" if suffix else "the new file has no suffix", help
         )
-    report = Report()
+    report = Report(gives_up=True)
     params = parse_overrides(overrides, report)
     reading = read_statements(source, params, report)
     model = build_model(reading.statements, params, report)

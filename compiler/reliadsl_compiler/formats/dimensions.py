@@ -56,12 +56,12 @@ class _UnitWriter:
 
     def express(self, expression: tree.Expression, dimension: float) -> tree.Expression:
         """The same number of hours, with this dimension."""
-        span, parts = expression.span, tree.children(expression)
+        span = expression.span
         if isinstance(expression, tree.Number):
             return nodes.number(expression.value, span, symbol_of(dimension))
         if isinstance(expression, tree.Path):
             return _converted(expression, self._natural(expression), dimension)
-        operator = _operator(expression)
+        operator, parts = _operator(expression), tree.children(expression)
         reached, wanted = PLAIN, [PLAIN] * len(parts)
         if operator in _KEEP_DIMENSION:
             reached, wanted = dimension, [dimension] * len(parts)
@@ -102,21 +102,28 @@ def _converted(expression: tree.Expression, have: float, want: float) -> tree.Ex
 def slots(statements: Sequence[tree.Statement]) -> Iterator[Slot]:
     """Every number but a param's value."""
     for line in statements:
-        for branch in line.branches if isinstance(line, tree.Transition) else ():
-            if branch.probability:
-                yield Slot(branch, "probability", branch.probability, PLAIN)
-        match line:
-            case tree.Event() | tree.Component():
-                yield from slots(line.body)
-            case tree.Setting(keyword="dormancy") if line.value:
+        if isinstance(line, tree.Setting) and line.value:
+            if line.keyword == "dormancy":
                 yield Slot(line, "value", line.value, PLAIN)
-            case tree.Setting(value=tree.Call() as law) | tree.Transition(law=tree.Call() as law):
-                parameters = LAWS[law.function.text].parameters
-                dimensions = {parameter.name: parameter.dimension for parameter in parameters}
-                for argument in law.arguments:
-                    name = argument.name.text if argument.name else parameters[0].name
-                    yield Slot(argument, "value", argument.value, dimensions[name])
-            case tree.Trigger() if line.chance:
-                yield Slot(line, "chance", line.chance, PLAIN)
-            case tree.CommonCause(value=tree.Call(arguments=[share, *_])):
-                yield Slot(share, "value", share.value, PLAIN)
+            else:
+                yield from _law_slots(line.value)
+        elif isinstance(line, (tree.Event, tree.Component)):
+            yield from slots(line.body)
+        elif isinstance(line, tree.Transition):
+            for branch in line.branches:
+                if branch.probability:
+                    yield Slot(branch, "probability", branch.probability, PLAIN)
+            yield from _law_slots(line.law)
+        elif isinstance(line, tree.Trigger) and line.chance:
+            yield Slot(line, "chance", line.chance, PLAIN)
+        elif isinstance(line, tree.CommonCause) and isinstance(line.value, tree.Call):
+            share = line.value.arguments[0]
+            yield Slot(share, "value", share.value, PLAIN)
+
+
+def _law_slots(law: tree.Expression) -> Iterator[Slot]:
+    assert isinstance(law, tree.Call)
+    for argument in law.arguments:
+        for parameter in LAWS[law.function.text].parameters:
+            if argument.name is None or argument.name.text == parameter.name:
+                yield Slot(argument, "value", argument.value, parameter.dimension)

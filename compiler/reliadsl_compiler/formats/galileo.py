@@ -1,13 +1,20 @@
 """A Galileo file as a syntax tree, read the way Storm reads it."""
 
 import re
+from collections import defaultdict
 
 from reliadsl_compiler.diagnostics import Report, listed, quote, refusal
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.dimensions import give_units
 from reliadsl_compiler.formats.galileo_events import read_event
 from reliadsl_compiler.formats.galileo_modules import Modules
-from reliadsl_compiler.formats.galileo_syntax import Word, lost_semicolon, read_value, split_statements
+from reliadsl_compiler.formats.galileo_syntax import (
+    Word,
+    foreign_habit,
+    lost_semicolon,
+    read_value,
+    split_statements,
+)
 from reliadsl_compiler.formats.names import Names, declared, param_wish
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.overrides import adopt_units
@@ -21,7 +28,7 @@ _KINDS = {
     **dict.fromkeys(("wsp", "csp", "hsp", "spare"), "spare"),
     **{kind + suffix: kind for kind in ("pand", "por") for suffix in _INCLUSIVE + _EXCLUSIVE},
 }
-_VOTE = re.compile(r"vot(?P<k>[0-9]{1,9})|(?P<some>[0-9]{1,9})of(?P<all>[0-9]{1,9})")
+_VOTE = re.compile(r"vot(?P<k>[0-9]{1,99})|(?P<some>[0-9]{1,99})of(?P<all>[0-9]{1,99})")
 _NO_OUTPUT = ("fdep", "pdep", "seq", "mutex")
 _UNSUPPORTED = {
     r"\d*insp.*": "an inspection",
@@ -35,6 +42,8 @@ _UNSUPPORTED = {
 
 def read_galileo(source: Source, overrides: list[tree.Param], report: Report) -> Reading:
     errors = report.errors
+    if re.match(r"\s*<(\?xml|opsa-mef)", source.text):
+        raise refusal(source.name, "this is XML, not Galileo", "give the file a name that ends in `.xml`")
     lines = split_statements(source, report)
     if report.errors > errors:  # what follows a lost quote would only mislead
         report.raise_errors()
@@ -67,6 +76,7 @@ class _Reader:
         self._notices = Notices(report)
         self._start = lines[0][0].span
         self._tops: list[list[Word]] = []
+        self._judged: dict[str, set[str]] = defaultdict(set)  # the spares of each spelling of the gate
         self._elements: dict[str, list[Word]] = {}
         params: dict[str, list[Word]] = {}
         for words in lines:
@@ -157,14 +167,15 @@ class _Reader:
         if word.text in self._elements and not word.value:
             return True
         help = lost_semicolon(words, place) if word.value or _kind(words[place - 1 : place + 1]) else None
-        help = help or self._report.suggest(word.text, self._elements) or "declare it as a gate or an event"
+        help = help or foreign_habit(words) or self._report.suggest(word.text, self._elements)
+        help = help or "declare it as a gate or an event"
         self._report.error(
             word.span, f"`{word.span.text if word.value else word.text}` is not declared", help
         )
         return False
 
     def _gate(self, name: tree.Name, words: list[Word], is_top: bool) -> tree.Statement | None:
-        kind, span = _kind(words), words[0].span.to(words[-1].span)
+        kind, span = self._kinds[words[0].text], words[0].span.to(words[-1].span)
         if kind is None:
             self._refuse_kind(words)
             return None
@@ -202,7 +213,11 @@ class _Reader:
         help = self._report.suggest(word.text, kinds) or f"use {listed([*kinds, '2of3'])}"
         if meant := self._report.suggest(words[0].keyword, ["toplevel"]):
             word, help = words[0], meant
-        self._report.error(word.span, f"{quote(word.span)} is not a kind of gate or an attribute", help)
+        self._report.error(
+            word.span,
+            f"{quote(word.span)} is not a kind of gate or an attribute",
+            foreign_habit(words) or help,
+        )
 
     def _inputs(self, kind: str, words: list[Word]) -> list[tree.Expression] | None:
         errors = self._report.errors
@@ -217,9 +232,9 @@ class _Reader:
                 message = "a dependency or restriction has no output, and is dropped as an input: {}"
                 self._notices.add(word.span, message, "it still acts on its own inputs", word.text)
             elif (
-                self._copies(word) > 1
-                and kind not in ("and", "or", "atleast")
+                kind not in ("and", "or", "atleast")
                 and (place == 0 or kind not in ("spare", "fdep", "pdep"))
+                and self._copies(word) > 1
             ):
                 message = f"`{word.text}` has `repl=`, which has no clear meaning at this place in a `{kind}`"
                 self._report.error(word.span, message, "declare each copy as an event of its own")
@@ -238,7 +253,7 @@ class _Reader:
             message = f"`{words[1].text}` needs {int(vote['all'])} inputs, but has {count}"
             self._report.error(words[1].span, message, f"list them all, or write `{vote['some']}of{count}`")
             return None
-        return nodes.number(int(vote["k"] or vote["some"]), words[1].span)
+        return nodes.number(float(vote["k"] or vote["some"]), words[1].span)
 
     def _trigger(self, word: Word, inputs: list[tree.Expression], span: Span) -> tree.Trigger | None:
         if len(inputs) < 2:
@@ -272,7 +287,7 @@ class _Reader:
         """Other tools take the dormancy from the spelling of the gate."""
         keyword = words[1].keyword
         spares = [word.text for word in words[3:]] if keyword in ("csp", "hsp") else []
-        for name in sorted(self._modules.members(spares)):
+        for name in sorted(self._modules.members(spares, self._judged[keyword])):
             event = self._events.get(name)
             if not event or not event.ages:
                 continue

@@ -7,6 +7,7 @@ from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.galileo_syntax import Word, lost_semicolon, read_value
 from reliadsl_compiler.formats.notices import Notices
+from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
@@ -64,8 +65,9 @@ def read_event(
     if life is None or report.errors > errors:
         return None
     repair, dormancy, copies = (
-        None if key not in values or nodes.is_literal(values[key], neutral) else values[key]
-        for key, neutral in (("repair", 0), ("dorm", 1), ("repl", 1))
+        _unless(values.get("repair"), 0),
+        _unless(values.get("dorm"), 1),
+        _unless(values.get("repl"), 1),
     )
     if copies:
         help = "each gate that lists such an event takes all its copies as inputs"
@@ -76,6 +78,10 @@ def read_event(
         dormancy,
         copies if isinstance(copies, tree.Number) else None,
     )
+
+
+def _unless(value: tree.Expression | None, neutral: float) -> tree.Expression | None:
+    return None if value is None or nodes.is_literal(value, neutral) else value
 
 
 def _attributes(words: list[Word], params: Mapping[str, str], report: Report) -> dict[str, tree.Expression]:
@@ -106,7 +112,7 @@ def _life(
         case ["prob"]:
             return nodes.call("probability", span, values["prob"])
         case ["lambda"] | ["lambda", "phases"]:
-            return _erlang(values["lambda"], values.get("phases"), span)
+            return _erlang(values["lambda"], values.get("phases"), span, report)
         case ["rate", "shape"]:
             help = "survival is exp(-(t / rate) ^ shape); if yours is a rate per hour, give its inverse"
             message = "`rate=` is read as the Weibull scale in hours, as Storm reads it, on {}"
@@ -130,8 +136,11 @@ def _life(
             return None
 
 
-def _erlang(rate: tree.Expression, phases: tree.Expression | None, span: Span) -> tree.Call:
+def _erlang(rate: tree.Expression, phases: tree.Expression | None, span: Span, report: Report) -> tree.Call:
     if phases is None or nodes.is_literal(phases, 1) or nodes.is_literal(rate, 0):
         return nodes.call("exponential", span, rate=rate)
+    domain = LAWS["gamma"].parameters[1].domain
+    if isinstance(phases, tree.Number) and phases.value >= 1 and not domain.holds(phases.value):
+        report.error(phases.span, f"`phases=` is over its limit: it must be {domain.text}")
     scale = tree.Operation("/", [nodes.number(1, rate.span), rate], rate.span)
     return nodes.call("gamma", span, scale=scale, shape=phases)

@@ -10,9 +10,11 @@ class Modules:
         self._static = {name: inputs for name, (kind, inputs) in gates.items() if kind != "spare"}
         self._spares = {name: inputs for name, (kind, inputs) in gates.items() if kind == "spare"}
 
-    def members(self, roots: Iterable[str]) -> set[str]:
-        """All below the roots, as far as the next spare gates."""
-        return _reach(roots, lambda name: self._static.get(name, ()))
+    def members(self, roots: Iterable[str], met: set[str]) -> set[str]:
+        """All below the roots, as far as the next spare gates, that is not yet `met`. It is then added."""
+        found = _reach(roots, lambda name: () if name in met else self._static.get(name, ())) - met
+        met |= found
+        return found
 
     def waiting(self, repaired: bool) -> set[str]:
         """All that may wait. A gate's first input does so only after a repair."""
@@ -31,7 +33,7 @@ class Modules:
         for name, inputs in self._static.items():
             for source in inputs:
                 readers[source].append(name)
-        held = self.members(source for inputs in self._spares.values() for source in inputs)
+        held = self.members((source for inputs in self._spares.values() for source in inputs), set())
         awake = _reach(self._spares.keys() - held, self._in_use)
         return (_reach([top], lambda name: [*self._in_use(name), *readers[name]]) & held) - awake
 

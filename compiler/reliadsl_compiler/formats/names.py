@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax.controls import harmless
 from reliadsl_compiler.syntax.tokens import continues_name
 from reliadsl_compiler.syntax.words import RESERVED
 
@@ -25,7 +26,8 @@ class Names:
         found = {}
         for key, wish in wishes.items():
             if wish not in self._taken and _valid(wish) == wish:
-                found[key] = self.fresh(wish)
+                self._taken.add(wish)
+                found[key] = wish
         return {key: found.get(key) or self.fresh(wish) for key, wish in wishes.items()}
 
     def fresh(self, wish: str) -> str:
@@ -50,11 +52,13 @@ def declared(name: str, original: str, span: Span, label: str | None = None) -> 
     """A name that had to change keeps the original in its label."""
     if name != original:
         label = f"{original}: {label}" if label else original
-    return tree.Name(name, span, label or None)
+    return tree.Name(name, span, harmless(label or "") or None)
 
 
 def _valid(wish: str) -> str:
-    name = "_".join("".join(run) for allowed, run in groupby(wish, continues_name) if allowed)
+    name = wish
+    if not (wish.isascii() and wish.isidentifier()):
+        name = "_".join("".join(run) for allowed, run in groupby(wish, continues_name) if allowed)
     if not (name[:1].isalpha() or name[:1] == "_"):
         name = f"_{name}"
     return f"{name}_" if name in RESERVED else name

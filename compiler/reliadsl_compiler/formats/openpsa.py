@@ -7,11 +7,11 @@ from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa_definitions import REFUSED, SKIPPED, Definition, Definitions
 from reliadsl_compiler.formats.openpsa_elements import (
     Mistake,
+    Reporting,
     arguments,
     attribute,
     check_extras,
     content,
-    reporting,
     truth,
     whole,
 )
@@ -56,9 +56,10 @@ class _Reader:
         made: dict[Definition, list[tree.Statement]] = {}
         # Gates first: they show which basic events are used.
         for definition in sorted(self._definitions.all, key=lambda each: each.kind != "gate"):
-            made[definition] = [nodes.unreadable(each.name) for each in (definition, *definition.members)]
-            with reporting(self._report):
+            with Reporting(self._report):
                 made[definition] = self._read(definition)
+            if definition not in made:
+                made[definition] = [nodes.unreadable(each.name) for each in (definition, *definition.members)]
         gates = [each for each in self._definitions.all if each.kind == "gate"]
         if not gates and not self._report.errors:
             self._report.error(root.span, "this file defines no gate", "put the whole model in one file")

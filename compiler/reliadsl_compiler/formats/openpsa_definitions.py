@@ -3,20 +3,22 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.diagnostics import Report, refusal
 from reliadsl_compiler.formats.names import Names, declared, param_wish
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa_elements import (
     Mistake,
+    Reporting,
     arguments,
     attribute,
     content,
     label_of,
-    reporting,
     unknown,
 )
 from reliadsl_compiler.formats.xml_elements import Element
 from reliadsl_compiler.syntax import tree
+
+MAX_PATH_LENGTH = 2000  # of a scope; each definition in it holds a copy
 
 EVENT_KINDS = ("gate", "basic-event", "house-event")
 # These read the fault trees and leave them as they are.
@@ -30,11 +32,15 @@ _CONTAINERS = ("model-data", "define-fault-tree", "define-component")
 _DEFINITIONS = tuple(f"define-{kind}" for kind in (*EVENT_KINDS, "parameter", "CCF-group"))
 
 
-@dataclass(eq=False)
+# The paths of the components round a definition, then that of its fault tree, each with a final dot.
+Scope = tuple[str, ...]
+
+
+@dataclass(eq=False, slots=True)
 class Definition:
     kind: str  # an event's kind, `parameter` or `CCF-group`
     original: str
-    scope: tuple[str, ...]  # the fault tree and the components round it
+    scope: Scope
     private: bool
     element: Element
     members: list["Definition"] = field(default_factory=list)  # of a group, which defines them
@@ -42,7 +48,7 @@ class Definition:
 
     @property
     def path(self) -> str:
-        return ".".join((*self.scope, self.original))
+        return self.scope[0] + self.original if self.scope else self.original
 
     @property
     def space(self) -> str:
@@ -69,16 +75,14 @@ class Definitions:
         """In the user's own scope, then among public names or full paths, then in the scopes outside."""
         name, space = attribute(reference, "name"), "event" if kinds[0] in EVENT_KINDS else kinds[0]
         arguments(reference, 0)
-        paths = [".".join((*user.scope[:depth], name)) for depth in range(len(user.scope), 0, -1)]
-        found = [self._by_path.get((space, path)) for path in paths]
+        found = [self._by_path.get((space, path + name)) for path in user.scope]
         found.insert(1, self._public.get((space, name)) or self._by_path.get((space, name)))
-        candidates = list(filter(None, found))
-        for definition in candidates:
-            if definition.kind in kinds:
+        for definition in found:
+            if definition and definition.kind in kinds:
                 return definition
         span, wanted = reference.span_of("name"), kinds[0] if len(kinds) == 1 else "event"
-        if candidates:
-            kind = candidates[0].kind
+        if other := next(filter(None, found), None):
+            kind = other.kind
             raise Mistake(span, f"`{name}` is a {kind}, not a {wanted}", f'write `<{kind} name="{name}"/>`')
         if name in self._missing:  # once is enough: a file without its data would repeat it endlessly
             raise Mistake(span)
@@ -87,12 +91,12 @@ class Definitions:
         help = self._report.suggest(name, known) or "define it in this file"
         raise Mistake(span, f"the {wanted} `{name}` is not defined", help)
 
-    def _collect(self, container: Element, scope: tuple[str, ...], private: bool) -> None:
+    def _collect(self, container: Element, scope: Scope, private: bool) -> None:
         for element in content(container):
-            with reporting(self._report):
+            with Reporting(self._report):
                 self._take(element, scope, private)
 
-    def _take(self, element: Element, scope: tuple[str, ...], private: bool) -> None:
+    def _take(self, element: Element, scope: Scope, private: bool) -> None:
         tag = element.tag
         if tag in SKIPPED:
             message = f"`<{tag}>` is not supported, and is ignored: {{}}"
@@ -106,9 +110,7 @@ class Definitions:
         if "role" in element.attributes:
             private = attribute(element, "role", ("public", "private")) == "private"
         if tag in _CONTAINERS:
-            self._collect(
-                element, scope if tag == "model-data" else (*scope, attribute(element, "name")), private
-            )
+            self._collect(element, scope if tag == "model-data" else _inner(scope, element), private)
             return
         definition = self._define(tag.removeprefix("define-"), element, scope, private)
         for members in element.children if definition.kind == "CCF-group" else ():
@@ -117,7 +119,7 @@ class Definitions:
                     raise Mistake(member.span, "a member of a group is an empty `<basic-event>`")
                 definition.members.append(self._define("basic-event", member, scope, private))
 
-    def _define(self, kind: str, element: Element, scope: tuple[str, ...], private: bool) -> Definition:
+    def _define(self, kind: str, element: Element, scope: Scope, private: bool) -> Definition:
         definition = Definition(kind, attribute(element, "name"), scope, private, element)
         by_path, by_name = (definition.space, definition.path), (definition.space, definition.original)
         if first := self._by_path.get(by_path) or (None if private else self._public.get(by_name)):
@@ -145,3 +147,11 @@ class Definitions:
         }
         for each, name in self.names.assign(wishes).items():
             each.name = declared(name, originals[each], each.element.span_of("name"), label_of(each.element))
+
+
+def _inner(scope: Scope, container: Element) -> Scope:
+    path = f"{scope[0] if scope else ''}{attribute(container, 'name')}."
+    if len(path) > MAX_PATH_LENGTH:
+        message = f"with the names round it, this one is over the limit of {MAX_PATH_LENGTH:,} characters"
+        raise refusal(container.span_of("name"), message, "put long descriptions in a `<label>`")
+    return path, *scope

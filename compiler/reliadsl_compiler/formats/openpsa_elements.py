@@ -1,9 +1,8 @@
 """What every Open-PSA element is asked for: its attributes, its label and its arguments."""
 
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 
-from reliadsl_compiler.diagnostics import Report, listed
+from reliadsl_compiler.diagnostics import Report, did_you_mean, listed, quote
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.xml_elements import Element
 from reliadsl_compiler.source import Span
@@ -33,13 +32,19 @@ class Mistake(Exception):
         self.span, self.message, self.help = span, message, help
 
 
-@contextmanager
-def reporting(report: Report) -> Iterator[None]:
-    try:
-        yield
-    except Mistake as mistake:
-        if mistake.message:
-            report.error(mistake.span, mistake.message, mistake.help)
+class Reporting:
+    """Reports a Mistake and goes on. `contextmanager` is too slow to be entered for every definition."""
+
+    def __init__(self, report: Report) -> None:
+        self._report = report
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, mistake: BaseException | None, trace: object) -> bool:
+        if isinstance(mistake, Mistake) and mistake.message:
+            self._report.error(mistake.span, mistake.message, mistake.help)
+        return isinstance(mistake, Mistake)
 
 
 def attribute(element: Element, name: str, choices: Collection[str] = (), default: str = "") -> str:
@@ -47,14 +52,18 @@ def attribute(element: Element, name: str, choices: Collection[str] = (), defaul
     if not value:
         raise Mistake(element.span, f"`<{element.tag}>` needs a `{name}`", f'add `{name}="..."`')
     if choices and value not in choices:
-        raise Mistake(element.span_of(name), f"`{name}` must be {listed(choices)}, not `{value}`")
+        span = element.span_of(name)
+        raise Mistake(
+            span, f"`{name}` must be {listed(choices)}, not {quote(span)}", did_you_mean(value, choices)
+        )
     return value
 
 
 def whole(element: Element, name: str) -> int:
     text = attribute(element, name).removeprefix("+")
     if not (text.isascii() and text.isdecimal() and len(text) < 10):
-        raise Mistake(element.span_of(name), f"`{name}` must be a whole number, not `{text}`")
+        span = element.span_of(name)
+        raise Mistake(span, f"`{name}` must be a whole number of up to 9 digits, not {quote(span)}")
     return int(text)
 
 
@@ -64,13 +73,14 @@ def truth(element: Element) -> bool:
 
 
 def label_of(element: Element) -> str | None:
-    texts = ["".join(child.text) for child in element.children if child.tag == "label"]
+    texts = ["".join(child.text or ()) for child in element.children if child.tag == "label"]
     return " ".join(" ".join(texts).split()) or None
 
 
 def content(element: Element) -> list[Element]:
     """Its children but for those that only describe it."""
-    return [child for child in element.children if child.tag not in ("label", "attributes")]
+    children = element.children
+    return [child for child in children if child.tag not in ("label", "attributes")] if children else []
 
 
 def arguments(element: Element, least: int, most: int | None = -1) -> list[Element]:
@@ -100,7 +110,8 @@ def check_extras(root: Element, skipped: Collection[str], report: Report, notice
             report.error(element.children[0].span, "a `<label>` holds only text")
         elif element.tag not in skipped:
             waiting += element.children
-            if element.tag != "label" and (text := " ".join("".join(element.text).split())):
+            if element.text and element.tag != "label":
+                text = " ".join("".join(element.text).split())
                 help = 'put text in a `<label>`, and a number in `<float value="..."/>`'
                 report.error(element.span, f"the text `{text[:40]}` cannot stand in `<{element.tag}>`", help)
             for name in element.attributes:

@@ -2,18 +2,17 @@
 
 from fractions import Fraction
 
-import networkx as nx
-
 from reliadsl_compiler import units
+from reliadsl_compiler.checks.scope import report_cycles
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa_definitions import Definition, Definitions
 from reliadsl_compiler.formats.openpsa_elements import (
     Mistake,
+    Reporting,
     arguments,
     attribute,
-    reporting,
     truth,
     unknown,
 )
@@ -40,13 +39,13 @@ class Expressions:
         self._report = report
         self._notices = notices
         self._values: dict[Definition, Value] = {}
-        self._uses = nx.DiGraph()  # from a parameter to those it is defined by
+        self._uses: dict[str, list[str]] = {}  # from a parameter to those it is defined by
         self._numbers = Numbers(report)
         self.laws = Laws(self._numbers)
         self._params: dict[Definition, tree.Param] = {}
         self.dimensions: dict[str, float] = {}
         for definition in self._in_order():
-            with reporting(report):
+            with Reporting(report):
                 self._define(definition)
 
     def read(self, element: Element, owner: Definition) -> Value:
@@ -92,42 +91,33 @@ class Expressions:
     def folded(self) -> dict[str, Span]:
         """The params that went into a folded number, whose `--set` must therefore be a constant."""
         found = dict(self._numbers.folded)
-        waiting = [definition for definition in self._params if definition.name.text in found]
+        waiting = [definition.name.text for definition in self._params if definition.name.text in found]
         while waiting:
-            definition = waiting.pop()
-            name = definition.name.text
+            name = waiting.pop()
             if name in self._overrides and constant_of(self._overrides[name]) is None:
                 note = ("its value is needed", found[name])
                 self._report.error(
                     self._overrides[name].span, f"`{name}` can only be set to a constant", None, note
                 )
-            for source in self._uses.successors(definition):
-                if source.name.text not in found:
-                    found[source.name.text] = found[name]
+            for source in self._uses[name]:
+                if source not in found:
+                    found[source] = found[name]
                     waiting.append(source)
         return found
 
     def _in_order(self) -> list[Definition]:
         """Each parameter after those it is defined by. Those in a cycle are reported and left out."""
-        for definition in self._definitions.all:
-            if definition.kind == "parameter":
-                self._uses.add_node(definition)
-                for element in definition.element.walk():
-                    if element.tag == "parameter":
-                        with reporting(self._report):
-                            self._uses.add_edge(
-                                definition, self._definitions.find(element, ("parameter",), definition)
-                            )
-        order = []
-        for knot in nx.strongly_connected_components(self._uses):
-            first = min(knot, key=lambda definition: definition.name.span.start)
-            if len(knot) == 1 and not self._uses.has_edge(first, first):
-                order.append(first)
-                continue
-            cycle = [edge[0].original for edge in nx.find_cycle(self._uses.subgraph(knot), first)]
-            message = f"a cycle of parameters: {' -> '.join([*cycle, cycle[0]])}"
-            self._report.error(first.name.span, message, "break it: nothing can be defined by itself")
-        return order
+        named = {each.name.text: each for each in self._definitions.all if each.kind == "parameter"}
+        for name, definition in named.items():
+            self._uses[name] = sources = []
+            for element in definition.element.walk():
+                if element.tag == "parameter":
+                    with Reporting(self._report):
+                        sources.append(self._definitions.find(element, ("parameter",), definition).name.text)
+        order, caught = report_cycles(
+            self._uses, lambda name: named[name].name.span, "parameters", self._report
+        )
+        return [named[name] for name in order if name not in caught]
 
     def _define(self, definition: Definition) -> None:
         name, unit = definition.name, _unit(definition.element)

@@ -16,6 +16,7 @@ from reliadsl_compiler.syntax import tree
 _MAX_SIZE = 40  # a larger expression is folded, which bounds both its depth and its growth through reuse
 
 CHAINS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "min": "min", "max": "max"}
+_NEUTRAL = {"+": 0, "-": 0, "*": 1, "/": 1}
 _KEPT = {"neg": "negate", "exp": "exp", "log": "log", "sqrt": "sqrt", "pow": "^"}
 _OF_ONE = ("acos", "asin", "atan", "cos", "cosh", "log10", "sin", "sinh", "tan", "tanh", "ceil", "floor")
 _COMPARISONS = {"eq": "eq", "df": "ne", "lt": "lt", "gt": "gt", "leq": "le", "geq": "ge"}
@@ -81,9 +82,9 @@ class Numbers:
     def apply(self, symbol: str, span: Span, *operands: Known) -> Known:
         """One of the language's operators or functions."""
         first, last = operands[0], operands[-1]
-        if len(operands) == 2 and last.is_literal({"+": 0, "-": 0, "*": 1, "/": 1}.get(symbol, math.nan)):
+        if symbol in _NEUTRAL and last.is_literal(_NEUTRAL[symbol]):
             return first
-        if len(operands) == 2 and first.is_literal({"+": 0, "*": 1}.get(symbol, math.nan)):
+        if symbol in ("+", "*") and first.is_literal(_NEUTRAL[symbol]):
             return last
         value = arithmetic.compute(symbol, [each.value for each in operands], span, self._report)
         if value is None:

@@ -1,10 +1,22 @@
-"""Numbers and labels as text that reads back the same."""
+"""Numbers and labels as text that reads back the same, and what word processors make of plain text."""
 
 import math
 import re
 from collections.abc import Callable
 
 from reliadsl_compiler.diagnostics import printable
+
+CURLY_QUOTES = "\u201c\u201d\u201e"
+_ODD_SPACE = re.compile("[\xa0\u2000-\u200a\u202f\u205f\u3000]")
+_ODD_MINUS = re.compile("[\u2010-\u2013\u2212]")
+
+
+def with_plain_spaces(text: str) -> str:
+    return text if text.isascii() else _ODD_SPACE.sub(" ", text)
+
+
+def with_plain_minus(text: str) -> str:
+    return text if text.isascii() else _ODD_MINUS.sub("-", text)
 
 
 def spell(value: float) -> str:

@@ -36,9 +36,10 @@ def write_openpsa(flat: FlatTree) -> str:
             _life(flat, _define(data, "basic-event", name, event.label), event)
     root.extend([data] if len(data) else [])
     indent(root)
-    return (
-        f'<?xml version="1.0" encoding="UTF-8"?>\n{tostring(root, encoding="unicode").replace(" />", "/>")}\n'
-    )
+    text = tostring(root, encoding="unicode").replace(" />", "/>")
+    # At the start of a label, this stroke would compose with the `>` of the tag.
+    text = text.replace("\N{COMBINING LONG SOLIDUS OVERLAY}", "&#x338;")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
 
 
 def _gates_in_order(flat: FlatTree) -> list[str]:

@@ -3,6 +3,7 @@ from textwrap import dedent
 
 import pytest
 
+from fuzzing.conversion import AWKWARD_NAMES
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.formats.convert import convert
 from reliadsl_compiler.formats.spelling import spell
@@ -104,7 +105,29 @@ def test_overrides_are_written_in():
 
 def test_a_label_keeps_its_joiners_and_loses_control_characters():
     text = written('top T "a\u200cb\x07" = true', ".xml")
-    assert "<label>a\u200cb\ufffd</label>" in text
+    assert "<label>a\u200cb</label>" in text
+
+
+@pytest.mark.parametrize("suffix", [".rel", ".dft", ".xml"])
+def test_no_name_or_label_becomes_anything_but_text(suffix):
+    texts = [*AWKWARD_NAMES, '"; x prob=1; // \\', '\\"\nevent x = probability(1)', "</label><x/>", "\x9b2J"]
+    quoted = ['"' + "".join(f"&#{ord(character)};" for character in text) + '"' for text in texts]
+    inputs = "".join(f"<event name={name}/>" for name in quoted)
+    events = "".join(
+        f'<define-basic-event name={name}><label>{name[1:-1]}</label><float value="0.{place + 10}"/>'
+        "</define-basic-event>"
+        for place, name in enumerate(quoted)
+    )
+    source = f'<opsa-mef><define-gate name="T"><or>{inputs}</or></define-gate>{events}</opsa-mef>'
+    text = written(source, suffix, ".xml")
+    model = load_model(Source("m" + suffix, text))[0]
+    chances = [model.unit(name).component.modes[0].life.arguments[0] for name in model.nodes["T"].inputs]
+    assert chances == [(place + 10) / 100 for place in range(len(texts))]
+    assert len(model.nodes) == len(texts) + 1
+    assert text.replace("\n", "").replace("\u200c", "").isprintable()
+    if suffix != ".dft":  # where labels are comments
+        assert model.unit("label_x").label.endswith(": </label><x/>")
+        assert model.unit("event_x_probability_1").label.endswith(': \\" event x = probability(1)')
 
 
 def test_long_lines_are_wrapped():
@@ -257,22 +280,3 @@ def test_what_has_no_bearing_on_failures_is_warned_of():
 def test_targets_that_cannot_be_written(suffix, message):
     with pytest.raises(ModelError, match=message):
         written(EVENTS, suffix)
-
-
-@pytest.mark.parametrize(("suffix", "text"), [(".dft", GALILEO), (".xml", OPENPSA)], ids=["dft", "xml"])
-def test_a_damaged_file_is_refused_with_a_place_or_converts_to_a_sound_one(suffix, text):
-    generator = random.Random(2)
-    for _ in range(300):
-        start, other = generator.randrange(len(text)), generator.randrange(len(text))
-        damaged = (
-            text[:start]
-            + text[other : other + generator.randrange(4)]
-            + text[start + generator.randrange(4) :]
-        )
-        try:
-            rel, found = convert(Source("m" + suffix, damaged), ".rel")
-        except ModelError as error:
-            found = error.diagnostics
-        else:
-            assert load_model(Source("m.rel", rel))[0].top
-        assert all(each.line and "^" in str(each) for each in found)

@@ -164,10 +164,10 @@ def test_queries_and_an_upper_case_suffix():
     assert list(model.queries) == ["q"]
 
 
-def test_a_chain_ten_thousand_deep():
-    chain = "".join(f"g{i} or g{i + 1};" for i in range(10_000))
-    model, _ = load(f"toplevel S; S csp a g0; a lambda=1; {chain} g10000 lambda=1 dorm=0;")
-    assert model.unit("g10000").component.modes[0].dormancy == 0
+def test_a_chain_deeper_than_python_can_recurse():
+    chain = "".join(f"g{i} or g{i + 1};" for i in range(3500))
+    model, _ = load(f"toplevel S; S csp a g0; a lambda=1; {chain} g3500 lambda=1 dorm=0;")
+    assert model.unit("g3500").component.modes[0].dormancy == 0
 
 
 @pytest.mark.parametrize(

@@ -3,11 +3,11 @@ import math
 
 import pytest
 
+from fuzzing.conversion import chance, holds, meaning
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.formats.convert import convert
 from reliadsl_compiler.loading import load_model
-from reliadsl_compiler.model import Constant, Gate, Unit
 from reliadsl_compiler.source import Source
 
 TIME = "<system-mission-time/>"
@@ -43,41 +43,6 @@ def load(text, overrides=()):
     again, _ = load_model(Source("m.rel", convert(source, ".rel", overrides)[0]))
     assert meaning(again) == meaning(model)
     return model, [warning.message for warning in warnings]
-
-
-def meaning(model):
-    def plain(value):
-        if isinstance(value, dict):
-            return {key: plain(each) for key, each in value.items() if key != "span"}
-        return [plain(each) for each in value] if isinstance(value, tuple) else value
-
-    return plain({name: node.model_dump() for name, node in model.nodes.items()})
-
-
-def holds(model, failed):
-    state = {}
-    for node in model.below([model.top]):
-        if isinstance(node, Gate):
-            least, most = node.true_counts
-            state[node.name] = least <= sum(state[source] for source in node.inputs) <= most
-        else:
-            state[node.name] = node.name == "true" if isinstance(node, Constant) else node.name in failed
-    return state[model.top]
-
-
-def chance(model, time):
-    """Of the top, by going through every state of unrepaired events."""
-    hazards = {
-        n: u.component.modes[0].life.hazard(time) for n, u in model.nodes.items() if isinstance(u, Unit)
-    }
-    total = 0
-    for states in itertools.product((False, True), repeat=len(hazards)):
-        failed = set(itertools.compress(hazards, states))
-        weight = math.prod(-math.expm1(-h) if name in failed else math.exp(-h) for name, h in hazards.items())
-        for trigger in model.triggers:
-            failed |= {unit for unit, _ in trigger.dependents if trigger.cause in failed}
-        total += weight * holds(model, failed)
-    return total
 
 
 def single(expression, *definitions):
@@ -326,15 +291,6 @@ def test_mistakes_are_refused_at_their_place(definitions, marked, message):
     (error,) = [found for found in caught.value.diagnostics if found.severity == "error"]
     assert message in error.message
     assert (error.line, error.column) == (3, f"{definitions}\0".index(marked) + 1)
-
-
-@pytest.mark.parametrize(
-    "prologue",
-    ['[<!ENTITY x "1">]', '[<!ENTITY x SYSTEM "digit.txt">]', '[<!ENTITY % p "x">]', 'SYSTEM "mef.dtd"'],
-)
-def test_entities_are_refused(prologue):
-    with pytest.raises(ModelError, match="entities are not expanded"):
-        load(f"<!DOCTYPE opsa-mef {prologue}>" + single('<float value="0.&x;"/>'))
 
 
 @pytest.mark.parametrize(

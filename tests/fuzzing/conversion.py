@@ -1,0 +1,99 @@
+"""What must hold when a model is converted, and a brute-force way to tell."""
+
+import itertools
+import math
+
+import pytest
+
+from reliadsl_compiler.diagnostics import ModelError
+from reliadsl_compiler.formats.convert import convert
+from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.model import DYNAMIC_GATES, Constant, Gate, Unit
+from reliadsl_compiler.source import Source
+
+from .harness import assert_sound
+
+# Words of the three formats, and text that would end a name, a label or a comment in one of them.
+AWKWARD_NAMES = [
+    *("top", "true", "after", "and", "gate", "event", "param", "toplevel", "h", "d", "min", "exp", "life"),
+    *("a b", "a_b", "1st", "x'", "a;b", "a#b", "a//b", "/*", "*/", "a\\", "<b>", "]]>", "&amp;", "{}", "a=1"),
+    *("é", "e\u0301x", "\u0338", "a\u200cb", "\u202eab", "a\u2028b", "a\x85b", "\u0663", "½", "A.b", "p[1]"),
+]
+
+
+def meaning(model, dropped=("span",)):
+    def plain(value):
+        if isinstance(value, dict):
+            return {key: plain(each) for key, each in value.items() if key not in dropped}
+        return [plain(each) for each in value] if isinstance(value, tuple) else value
+
+    links = [plain(each.model_dump()) for each in (*model.triggers, *model.mutexes)]
+    return model.top, {name: plain(node.model_dump()) for name, node in model.nodes.items()}, links
+
+
+def holds(model, failed):
+    state = {}
+    for node in model.below([model.top]):
+        if isinstance(node, Gate):
+            least, most = node.true_counts
+            state[node.name] = least <= sum(state[source] for source in node.inputs) <= most
+        else:
+            state[node.name] = node.name == "true" if isinstance(node, Constant) else node.name in failed
+    return state[model.top]
+
+
+def chance(model, time):
+    """Of the top, by going through every state of unrepaired events."""
+    hazards = {
+        n: u.component.modes[0].life.hazard(time) for n, u in model.nodes.items() if isinstance(u, Unit)
+    }
+    total = 0
+    for states in itertools.product((False, True), repeat=len(hazards)):
+        failed = set(itertools.compress(hazards, states))
+        weight = math.prod(-math.expm1(-h) if name in failed else math.exp(-h) for name, h in hazards.items())
+        for trigger in model.triggers:
+            failed |= {unit for unit, _ in trigger.dependents if trigger.cause in failed}
+        total += weight * holds(model, failed)
+    return total
+
+
+def assert_converts(source, overrides=()):
+    """It means the same as .rel, and as either other format unless that is refused. Raises ModelError."""
+    model, warnings = load_model(source, overrides)
+    assert "".join(map(str, warnings)).replace("\n", "").isprintable()
+    for suffix in (".rel", ".dft", ".xml"):
+        try:
+            text = convert(source, suffix, overrides)[0]
+        except ModelError as error:
+            if suffix == ".rel" or " cannot say " not in str(error):
+                raise AssertionError(str(error)) from None
+            assert_sound(error)
+            continue
+        assert text.translate(dict.fromkeys(map(ord, "\n\u200c\u200d"))).isprintable()
+        try:
+            again = load_model(Source("again" + suffix, text))[0]
+        except ModelError as error:
+            raise AssertionError(f"{text}\n{error}") from None
+        if suffix == ".rel" or (source.name.endswith(".dft") and suffix == ".dft" and _is_flat(model)):
+            assert meaning(again, ("span", "label")) == meaning(model, ("span", "label")), text
+        elif _is_small_and_static(model) and _is_small_and_static(again):
+            assert chance(again, 2.0) == pytest.approx(chance(model, 2.0), rel=1e-9, abs=1e-300), text
+
+
+def _is_flat(model):
+    """Galileo then needs no new names, and no law is spelt another way."""
+    laws = {unit.component.modes[0].life.name for unit in model.units}
+    is_plain = all(
+        "[" not in name and getattr(node, "kind", "") != "seq" for name, node in model.nodes.items()
+    )
+    return is_plain and laws <= {"exponential", "probability", "weibull"}
+
+
+def _is_small_and_static(model):
+    return (
+        len(model.units) <= 6
+        and all(len(unit.component.modes) == 1 for unit in model.units)
+        and not any(getattr(node, "kind", "") in DYNAMIC_GATES for node in model.nodes.values())
+        and not model.mutexes
+        and all(trigger.beta is not None for trigger in model.triggers)
+    )
