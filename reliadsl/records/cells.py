@@ -9,13 +9,19 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl_compiler.source import INVISIBLE
+
 Cell = str | float | date | time | timedelta  # a text file has only the first
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 _Key = TypeVar("_Key", bound=Hashable)
 
-_INVISIBLE = dict.fromkeys([0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_INVISIBLE = dict.fromkeys(ord(mark) for mark in INVISIBLE if mark not in "\u200c\u200d")  # joiners spell
+# What a spreadsheet's or a word processor's corrections make of some cells, and not of others.
+_PLAIN_MARKS = str.maketrans(
+    "\u2018\u2019\u201c\u201d\u201e\u2010\u2011\u2012\u2013\u2014\u2212", "''" + '"""' + "------"
+)
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _VALUE = re.compile(r"[-+]?[.,]?\d[-+\d\s.,:/'eETZ]*(?:[a-zA-Z]{1,5})?")
 _DASHES = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}")
@@ -29,9 +35,15 @@ def text_of(cell: Cell) -> str:
 
 
 def folded(cell: Cell) -> str:
-    """Without letter case, accents and spare spaces."""
+    """Without letter case, accents and spare spaces, and with plain quotation marks and dashes."""
     text = text_of(cell).casefold()
-    return text if text.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", text)).casefold()
+    if text.isascii():
+        return text
+    return with_plain_marks(_ACCENTS.sub("", unicodedata.normalize("NFKD", text)).casefold())
+
+
+def with_plain_marks(text: str) -> str:
+    return text.translate(_PLAIN_MARKS)
 
 
 def shown(cell: Cell) -> str:
@@ -46,13 +58,23 @@ def is_blank(cell: Cell) -> bool:
 
 def looks_like_value(cell: Cell) -> bool:
     """Like a number, a date or a duration, rather than a word."""
-    return not isinstance(cell, str) or bool(_VALUE.fullmatch(text_of(cell)))
+    return not isinstance(cell, str) or bool(_VALUE.fullmatch(text_of(cell).replace("\u2212", "-")))
 
 
 def distinct(cells: Sequence[_Key]) -> tuple[list[_Key], Integers]:
     """The different cells, and each cell's place among them: a long column repeats itself."""
     places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
+
+
+def as_argument(text: str) -> str:
+    """For a command that a message suggests: a shell takes it as one word, and obeys nothing in it."""
+    return "'" + text.replace("'", "'\\''") + "'"
+
+
+def as_string(text: str) -> str:
+    """For a line of a model."""
+    return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
 
 
 def counted(number: int, noun: str) -> str:

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from reliadsl.digits import exact_text
+from reliadsl.records.cells import as_string
 from reliadsl.records.guessing import Layout, guess_layout
 from reliadsl.records.reading import read_records
 from reliadsl_compiler import units
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
 from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
@@ -47,7 +48,7 @@ def first_look(file: str, given: Layout) -> FirstLook:
 
 def _look(file: str, layout: Layout) -> FirstLook:
     # The records are read through the very block that is printed.
-    block = _block(file, layout)
+    block = data_block(file, layout)
     data = load_model(Source(_BLOCK, block))[0].data["field"]
     records = read_records(data)
     spells = records.lives(None)
@@ -89,7 +90,9 @@ def law_text(law: str, values: Mapping[str, float], symbol: str | None) -> str:
     return f"{law}({', '.join(arguments)})"
 
 
-def _block(file: str, layout: Layout) -> str:
+def data_block(file: str, layout: Layout) -> str:
+    if re.search(r"[\n\r]", file):
+        raise refusal(file, "a model cannot name a file with a line break in its name", "rename the file")
     lines = [f"time {_quoted(layout.time or '')} in {layout.symbol}"]
     named = {"upper": layout.upper, "count": layout.count, "sheet": layout.sheet}
     lines += [f"{keyword} {_quoted(name)}" for keyword, name in named.items() if name]
@@ -98,11 +101,12 @@ def _block(file: str, layout: Layout) -> str:
         lines.append(f"censored when {column} is {' or '.join(values)}")
     if layout.decimal:
         lines.append(f"decimal {layout.decimal}")
-    return "\n  ".join([f"data field from {_quoted(Path(file).as_posix())} {{", *lines]) + "\n}"
+    return "\n  ".join([f"data field from {as_string(Path(file).as_posix())} {{", *lines]) + "\n}"
 
 
-def _quoted(text: str) -> str:
-    return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+def _quoted(name: str) -> str:
+    """On one line: names and values are compared without regard to the kind of space."""
+    return as_string(re.sub(r"\s", " ", name))
 
 
 def _for_command(found: Diagnostic, file: str) -> Diagnostic:

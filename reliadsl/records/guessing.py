@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from reliadsl.records.cells import folded, is_blank, text_of
+from reliadsl.records.cells import as_argument, folded, is_blank, text_of
 from reliadsl.records.headers import Header, guess_headers, named_sheet, only_sheet
 from reliadsl.records.numbers import is_quantity
 from reliadsl.records.sheets import Worksheet, open_sheets
@@ -60,7 +60,7 @@ def guess_layout(file: str, given: Layout) -> Layout:
     count = given.count or next((name for name in numeric if _is_count(table, name)), None)
     numeric = [name for name in numeric if name != count]
     time = given.time or _time_column(header, numeric, file)
-    upper = given.upper or _upper_of(time, numeric)
+    upper = given.upper or _uppers([time], numeric)[0]
     symbol = given.symbol or unit_in(header.with_unit(time))
     if not symbol:
         message = f"`{time}` names no unit of time, so hours are assumed"
@@ -69,7 +69,8 @@ def guess_layout(file: str, given: Layout) -> Layout:
     if not count:
         for name in filter(lambda name: _COUNT_OR_NAME.fullmatch(_words(name)), unused):
             message = f"`{name}` is not used: each row is taken for one time"
-            warnings.append(Diagnostic("warning", message, f"if it counts them, give --count '{name}'", file))
+            help = f"if it counts them, give --count {as_argument(name)}"
+            warnings.append(Diagnostic("warning", message, help, file))
     several = isinstance(header.sheet, Worksheet) and len(sheets) > 1
     return replace(
         given,
@@ -102,14 +103,14 @@ def _is_numeric(table: Table, name: str) -> bool:
 def _is_count(table: Table, name: str) -> bool:
     cells = list(map(text_of, table[name][:_SAMPLE]))
     # An `n` that never repeats may just number the rows.
-    repeats = len(set(cells)) < len(cells) and all(map(str.isdigit, cells))
+    repeats = len(set(cells)) < len(cells) and all(re.fullmatch(r"\d+([.,]0)?", cell) for cell in cells)
     return bool(_COUNT.fullmatch(_words(name)) or (repeats and _words(name) in ("n", "number in state")))
 
 
 def _time_column(header: Header, numeric: list[str], file: str) -> str:
     if len(numeric) == 1 == sum(map(bool, header.names)):
         return numeric[0]
-    uppers = {_upper_of(name, numeric) for name in numeric}
+    uppers = set(_uppers(numeric, numeric))
     left = [name for name in numeric if name not in uppers and not _NAME.fullmatch(_words(name))]
     evident = [name for name in left if unit_in(header.with_unit(name)) or _TIME.search(_words(name))]
     others = (_STATUS, _COUNT_OR_NAME)
@@ -118,17 +119,17 @@ def _time_column(header: Header, numeric: list[str], file: str) -> str:
         return choice[0]
     if choice:
         message = f"the times could be in {listed(choice)}"
-        raise refusal(file, message, f"say which, as in --time '{choice[0]}'")
+        raise refusal(file, message, f"say which, as in --time {as_argument(choice[0])}")
     message = f"no column evidently holds times; the header has {listed(filter(None, header.names), 'and')}"
     help = "name it with --time; a log of dates is read by a data block with `start`, `end` and `observed`"
     raise refusal(file, message, help)
 
 
-def _upper_of(time: str, numeric: list[str]) -> str | None:
-    """As `to (h)` is of `from (h)`."""
-    words = _words(time).split()
-    wanted = [_ENDS.get(word, word) for word in words]
-    return next((name for name in numeric if _words(name).split() == wanted != words), None)
+def _uppers(times: list[str], numeric: list[str]) -> list[str | None]:
+    """Of each of `times`, as `to (h)` is of `from (h)`."""
+    named = {_words(name): name for name in reversed(numeric)}
+    pairs = [(own, " ".join(_ENDS.get(word, word) for word in own.split())) for own in map(_words, times)]
+    return [named.get(wanted) if wanted != own else None for own, wanted in pairs]
 
 
 def _censoring(table: Table, names: list[str], warnings: list[Diagnostic]) -> tuple[str, ...] | None:
@@ -155,6 +156,6 @@ def _censoring(table: Table, names: list[str], warnings: list[Diagnostic]) -> tu
         message = (
             f"`{name}` may tell failures from censored rows, but is not used: each row counts as a failure"
         )
-        help = f"give the value that marks a censored row, as in --censored '{name}=VALUE'"
+        help = f"give the value that marks a censored row, as in --censored {as_argument(f'{name}=VALUE')}"
         warnings.append(Diagnostic("warning", message, help, table.file))
     return None

@@ -1,13 +1,13 @@
 """Finding the header, and with it the sheet or the delimiter."""
 
 import contextlib
-import re
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, pairwise
 
-from reliadsl.records.cells import Cell, folded, is_blank, looks_like_value, text_of
+from reliadsl.records.cells import Cell, as_argument, as_string, folded, is_blank, looks_like_value, text_of
 from reliadsl.records.sheets import DELIMITERS, ONE_COLUMN, Row, Sheet, TextSheet, Worksheet
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, did_you_mean, listed, refusal
@@ -18,6 +18,13 @@ SEARCHED_ROWS = 200
 UNNAMED = "column 1"  # the name of a bare list of times
 
 
+def _squeezed(cell: Cell) -> str:
+    return folded(cell).replace(" ", "").replace("_", "")
+
+
+_FORMS = (text_of, folded, _squeezed)
+
+
 @dataclass(frozen=True)
 class Header:
     sheet: Sheet
@@ -26,11 +33,15 @@ class Header:
 
     def places(self, name: str) -> list[int]:
         """Of the columns so named. The closest spelling wins."""
-        for form in (text_of, folded, _squeezed):
-            wanted = form(name)
-            if found := [place for place, own in enumerate(self.names) if own and form(own) == wanted]:
-                return found
-        return []
+        return next(filter(None, (self._places.get((form, form(name))) for form in _FORMS)), [])
+
+    @cached_property
+    def _places(self) -> dict[tuple[Callable[[Cell], str], str], list[int]]:
+        found = defaultdict(list)
+        for place, own in enumerate(self.names):
+            for form in _FORMS if own else ():
+                found[form, form(own)].append(place)
+        return found
 
     @cached_property
     def units_row(self) -> int | None:
@@ -38,9 +49,13 @@ class Header:
         number, cells = next(self.sheet.rows(self.row), (None, []))
         return number if self.row and _gives_units(cells) else None
 
+    @cached_property
+    def _units(self) -> list[Cell]:
+        return next(self.sheet.rows(self.row))[1] if self.units_row else []
+
     def with_unit(self, name: str) -> str:
         """A column's name, followed by what the row of units says of it."""
-        cells = next(self.sheet.rows(self.row))[1] if self.units_row else []
+        cells = self._units
         unit = "".join(text_of(cells[place]) for place in self.places(name)[:1] if place < len(cells))
         return f"{name} ({unit.strip('()[]')})" if unit else name
 
@@ -79,8 +94,9 @@ def find_header(sheets: list[Sheet], columns: Sequence[Column], place: Span) -> 
         if not wanted.isdisjoint(map(_squeezed, cells))
     ]
     scores = [len(wanted.intersection(map(_squeezed, header.names))) for header in headers]
-    best = [header for header, score in zip(headers, scores, strict=True) if score == max(scores)]
-    if not best or max(scores) == len(wanted):
+    most = max(scores, default=0)
+    best = [header for header, score in zip(headers, scores, strict=True) if score == most]
+    if not best or most == len(wanted):
         best = best or guess_headers(sheets, place)
         if all(best[0].places(column.name) for column in columns):
             only_sheet(best, place)
@@ -95,6 +111,8 @@ def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
     """Without knowing any column's name: one for each sheet that seems to hold a table."""
     found = [header for sheet in sheets if (header := _guess(sheet))]
     if not found:
+        if isinstance(sheets[0], TextSheet):
+            _raise_common_fault(sheets)
         message = f"`{sheets[0].file}` has no header over numbers or dates in its first {SEARCHED_ROWS} rows"
         raise refusal(place, message, "put the names of the columns in a row above the records")
     if isinstance(sheets[0], TextSheet):
@@ -102,11 +120,24 @@ def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
     return found
 
 
+def _raise_common_fault(sheets: list[Sheet]) -> None:
+    """One that ends the first rows under every delimiter, such as a cell that is too long."""
+    faults = []
+    for sheet in sheets:
+        try:
+            list(islice(sheet.rows(), SEARCHED_ROWS))
+        except ModelError as fault:
+            faults.append(fault)
+    if len(faults) == len(sheets):
+        raise faults[0]
+
+
 def only_sheet(headers: list[Header], place: Span | str) -> Header:
     names = list(dict.fromkeys(h.sheet.name for h in headers if isinstance(h.sheet, Worksheet)))
     if len(names) > 1:
         message = f"the records could be on any of the sheets {listed(names, 'and')}"
-        mend = f'add `sheet "{names[0]}"`' if isinstance(place, Span) else f"give --sheet '{names[0]}'"
+        in_model = isinstance(place, Span)
+        mend = f"add `sheet {as_string(names[0])}`" if in_model else f"give --sheet {as_argument(names[0])}"
         raise refusal(place, message, f"{mend}, or whichever is meant")
     return headers[0]
 
@@ -159,7 +190,3 @@ def _column_fault(header: Header, column: Column) -> Diagnostic | None:
     help = did_you_mean(column.name, names) or (f"did you mean `{longer[0]}`?" if longer else None)
     help = help or (f"write {listed(names)}" if header.row else f"add a first row `{column.name}`")
     return Diagnostic("error", f"`{file}` has no column `{column.name}`; {found}", help, column.span)
-
-
-def _squeezed(cell: Cell) -> str:
-    return re.sub(r"[\s_]", "", folded(cell))

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from reliadsl.records.cells import Integers, Mask, distinct, folded, text_of
+from reliadsl.records.cells import Integers, Mask, distinct, folded, shown, text_of, with_plain_marks
 from reliadsl.records.table import Table
 from reliadsl_compiler.diagnostics import Diagnostic, did_you_mean, listed
 from reliadsl_compiler.fits import Test
@@ -23,8 +23,8 @@ def matches(table: Table, test: Test, title: str) -> Mask:
         passes = [_whole(cell) in wanted for cell in cells]
     else:
         passes = [any(text in cell for text in texts) for cell in cells]
-    unknown = np.array([bool(_SHEET_ERROR.fullmatch(cell)) for cell in cells]) & ~np.array(passes)
-    table.fault(unknown[places], test.column.name, "{} is a spreadsheet's error", "correct the cell")
+    unmatched = ["" if passed else cell for cell, passed in zip(cells, passes, strict=True)]
+    _refuse_errors(table, test.column.name, unmatched, places)
     if not any(passes):
         seen = Counter(text_of(cell)[:60] for cell in table[test.column.name])
         values = listed((value for value, _ in seen.most_common()), "and").replace("``", "empty cells")
@@ -38,19 +38,25 @@ def read_units(table: Table, column: str) -> tuple[Integers, tuple[str, ...]]:
     """Each record's unit, and their names. They are in order of name, whatever the order of the rows."""
     different, places = distinct(table[column])
     names = [unicodedata.normalize("NFC", text_of(cell)) for cell in different]
-    keys = [name.casefold().replace(" ", "") for name in names]
+    keys = [with_plain_marks(name.casefold()).replace(" ", "") for name in names]
+    _refuse_errors(table, column, keys, places)
     nameless = np.array([not key for key in keys])[places]
     table.fault(nameless, column, "{} names no unit", "write the unit's name in each of its rows")
     first = dict(zip(reversed(keys), reversed(names), strict=True))
     respelt = [name != first[key] for name, key in zip(names, keys, strict=True)]
     if any(respelt):
         place = respelt.index(True)
-        message = (
-            f"`{names[place]}` is taken for `{first[keys[place]]}`: case and spaces do not tell units apart"
-        )
+        message = f"{shown(names[place])} is taken for {shown(first[keys[place]])}"
+        message += ": case, spaces and the form of a dash or a quotation mark do not tell units apart"
         table.warn(table.rows[np.array(respelt)[places]], message)
     numbers = {key: number for number, key in enumerate(sorted(first))}
     return np.array([numbers[key] for key in keys])[places], tuple(first[key] for key in numbers)
+
+
+def _refuse_errors(table: Table, column: str, cells: list[str], places: Integers) -> None:
+    """`cells` are the different ones, in lower case."""
+    unknown = np.array([bool(_SHEET_ERROR.fullmatch(cell)) for cell in cells])
+    table.fault(unknown[places], column, "{} is a spreadsheet's error", "correct the cell")
 
 
 def _whole(text: str) -> str:

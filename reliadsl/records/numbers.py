@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from reliadsl.records.cells import Cell, Floats, distinct, is_blank, shown, text_of
+from reliadsl.records.cells import Cell, Floats, distinct, is_blank, shown, text_of, with_plain_marks
 from reliadsl.records.table import Table
 from reliadsl_compiler import units
 
@@ -20,7 +20,7 @@ _GROUPING = " '\N{RIGHT SINGLE QUOTATION MARK}"
 _INFINITE = re.compile(r"(?i)\+?(inf|infinity|infinite|\N{INFINITY})")
 _DURATION = re.compile(r"(-?)(?:(\d{1,9}) ?d(?:ays?)?,? )?(\d{1,12}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-zA-Z]+)")
-_ASCII = {0x2212: ord("-")} | {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1B)}  # full-width digits
+_FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1B)}
 _EXCEL_EPOCH = datetime(1899, 12, 31)
 
 
@@ -106,7 +106,9 @@ def _all_plain(cells: list[Cell], mark: str) -> Floats | None:
         grouped = re.search(rf"[^-+0-9eE\0{_MARKS[mark]}]", text)
         if grouped and not all(map(_NUMBER[mark].fullmatch, filter(None, text.split("\0")))):
             return None
-        return np.array([float(cell or "nan") for cell in text.translate(_PLAIN[mark]).split("\0")])
+        plain = text.translate(_PLAIN[mark]).split("\0")
+        # A workbook's cell can itself hold the character that joined them.
+        return np.array([float(cell or "nan") for cell in plain]) if len(plain) == len(cells) else None
     except (TypeError, ValueError):
         return None
 
@@ -146,9 +148,8 @@ def _length(cell: Cell) -> timedelta:
         cell = datetime.combine(_EXCEL_EPOCH, cell)
     elif isinstance(cell, date) and not isinstance(cell, datetime):
         cell = datetime.combine(cell, time())
-    if isinstance(cell, datetime) and cell < datetime(
-        1900, 2, 28
-    ):  # from there on Excel counts a day too many
+    # From there on Excel counts a day too many.
+    if isinstance(cell, datetime) and cell < datetime(1900, 2, 28):
         cell = cell - _EXCEL_EPOCH
     if isinstance(cell, timedelta):
         return cell
@@ -178,4 +179,4 @@ def _split_unit(text: str) -> tuple[str, str | None]:
 
 
 def _tidy(cell: Cell) -> str:
-    return text_of(cell).translate(_ASCII)
+    return with_plain_marks(text_of(cell)).translate(_FULL_WIDTH)

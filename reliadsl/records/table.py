@@ -2,10 +2,11 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import takewhile
+from itertools import islice, takewhile
+from operator import itemgetter
 
 import numpy as np
 
@@ -15,8 +16,10 @@ from reliadsl.records.sheets import Row, TextSheet, Worksheet
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
 from reliadsl_compiler.source import Source, Span
 
+MAX_CELLS_USED = 100_000_000  # rows times the columns that are read
 MAX_ROWS_SHOWN = 20  # for each kind of fault
 _MAX_FOOTER_ROWS = 20
+_BLOCK_ROWS = 200
 _TOTAL = re.compile(
     r"(?i)\W*((grand |sub-? ?)?tota(l|ls|le|is|al|ux)|sum|soma|suma|summe|somme|gesamt\w*"
     r"|average|mean|median|m[eé]dia|promedio|moyenne|mittelwert)"
@@ -101,36 +104,46 @@ class Table:
         raise ModelError(errors)
 
     def _read(self) -> list[int]:
-        header, width, units_row = self.header, len(self.header.names), self.header.units_row
-        places = [(header.places(name)[0], cells.append) for name, cells in self._columns.items()]
+        header = self.header
+        places = [(header.places(name)[0], cells) for name, cells in self._columns.items()]
+        if len(places) * header.sheet.height > MAX_CELLS_USED:
+            message = f"the rows and columns of `{self.file}` make over the limit of {MAX_CELLS_USED:,} cells"
+            raise refusal(self.place, message, "remove the columns that are not needed")
         numbers: list[int] = []
         last: deque[Row] = deque(maxlen=_MAX_FOOTER_ROWS)
         totals: list[int] = []
         own = next(header.sheet.rows(header.row - 1))[1] if header.row else None
-        for row in header.sheet.rows(header.row):
-            number, cells = row
-            if cells == own or number == units_row:
-                self.notes.append(row)
-                continue
-            first = cells[0] if cells else ""
-            # Most rows start with a number or a code, such as P-12, and need no closer look.
-            if not (isinstance(first, str) and first[:1].isalnum() and not first[:3].isalpha()):
-                label = next(filter(None, map(text_of, cells)), "")
-                if not label:
-                    self.empty += 1
-                    continue
-                if _is_total(label):
-                    totals.append(number)
-            if len(cells) != width:
-                self._fit_width(row)
-            for place, append in places:
-                append(cells[place])
-            numbers.append(number)
-            last.append(row)
+        rows = header.sheet.rows(header.row)
+        while block := list(islice(rows, _BLOCK_ROWS)):
+            grid = [cells for _, cells in block]
+            if not (numbers and own not in grid and _are_plain(grid, len(header.names))):
+                block = list(self._records(block, own, totals))
+                needed = max((place + 1 for place, _ in places), default=0)
+                grid = [cells + [""] * (needed - len(cells)) for _, cells in block]
+            for place, column in places:
+                column += map(itemgetter(place), grid)
+            numbers += map(itemgetter(0), block)
+            last += block
         self._drop_footer(numbers, list(last), totals)
         return numbers
 
-    def _fit_width(self, row: Row) -> None:
+    def _records(self, block: list[Row], own: list[Cell] | None, totals: list[int]) -> Iterator[Row]:
+        """Without empty rows, the row of units and the header's `own` cells again. Adds to `totals`."""
+        width, units_row = len(self.header.names), self.header.units_row
+        for row in block:
+            number, cells = row
+            if cells == own or number == units_row:
+                self.notes.append(row)
+            elif not (label := next(filter(None, map(text_of, cells)), "")):
+                self.empty += 1
+            else:
+                if _is_total(label):
+                    totals.append(number)
+                if len(cells) > width:
+                    self._check_extra_cells(row)
+                yield row
+
+    def _check_extra_cells(self, row: Row) -> None:
         number, cells = row
         width = len(self.header.names)
         extra = [cell for cell in cells[width:] if text_of(cell)]
@@ -138,7 +151,6 @@ class Table:
             message = f"it has {len(cells)} cells, and the header in row {self.header.row} has {width}"
             help = f"put quotation marks round a cell that holds `{self.delimiter}`, or name the column"
             self._faults.append(_Fault(number, extra[0], message, help))
-        cells += [""] * (width - len(cells))
 
     def _drop_footer(self, numbers: list[int], last: list[Row], totals: list[int]) -> None:
         """Totals and remarks are set aside only at the foot, where they cannot be taken for records."""
@@ -183,6 +195,16 @@ class Table:
         return sum(folded(line).lstrip('"|;, ').startswith(folded(word)) for line in lines) > 1
 
 
+def _are_plain(grid: list[list[Cell]], width: int) -> bool:
+    """Whether every row is whole, and starts with something other than a total."""
+    if set(map(len, grid)) != {width}:
+        return False
+    firsts = list(map(str, map(itemgetter(0), grid)))
+    if min(firsts)[:1] >= "0" and max(firsts)[:1] <= "9":
+        return True
+    return all(label and not _is_total(label) for label in map(text_of, set(firsts)))
+
+
 @lru_cache(maxsize=4096)
 def _is_total(label: str) -> bool:
     return bool(_TOTAL.match(label))
@@ -194,5 +216,6 @@ def _is_note(filled: list[Cell], width: int) -> bool:
 
 def _stretch(line: str, cell: str) -> tuple[int, int]:
     """Where a cell stands in its line, or else the whole line."""
-    found = re.search(rf'(?:^|[\t;|,])[\s"]*({re.escape(cell)})[\s"]*(?:$|[\t;|,])', line) if cell else None
+    pattern = rf'(?:^|[\t;|,])[\s"]{{0,99}}({re.escape(cell)})[\s"]*(?:$|[\t;|,])'
+    found = re.search(pattern, line) if 0 < len(cell) < 1000 else None
     return found.span(1) if found else (0, len(line))

@@ -30,7 +30,7 @@ def unit_in(header: str) -> str | None:
     """The unit of time that a column's name gives, as in `days`, `life_h` or `Tempo (h)`."""
     text = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
     found = set()
-    for word in re.findall(r"(?<![a-z'])[a-z]+", text):
+    for word in set(re.findall(r"(?<![a-z'])[a-z]+", text)):
         other = next((symbol for symbol, words in _OTHER_SPELLINGS.items() if word in words.split()), None)
         # A lone `y`, `w` or `s` is as likely to be anything else.
         if len(word) > 1 or word == "h" or re.search(rf"\w(_| ?[(\[/]|, ?| in ){word}[)\]]?$", text):

@@ -1,10 +1,13 @@
-import random
+import shlex
 
 import pytest
 
-from records_support import HOURS, LOG, fault_of, faults_of, hours_of, records_of, warned
-from reliadsl.records import sheets
+from records_support import HOURS, fault_of, faults_of, hours_of, records_of, warned
+from reliadsl.records import sheets, table
+from reliadsl.records.first_look import data_block
+from reliadsl.records.guessing import Layout, guess_layout
 from reliadsl_compiler.diagnostics import ModelError
+from support import checked
 
 PLAIN = "peça;duração\nA;12,5\nB;1.300\nC;7\n"
 SAME = {
@@ -95,6 +98,8 @@ def test_faults_are_capped(tmp_path):
         (b"PK\x03\x04 broken", "as a workbook"),
         ("<html><table></table></html>", "web page"),
         ("hours,é\n1,é\n2,".encode() + b"\xe9\n", "row 3: this UTF-8 file"),
+        (b"\xef\xbb\xbfhours\n1\n\xe9\n", "row 3: this UTF-8 file"),
+        ("hours,a\n1,x\0\n2,y\0\n", "row 2: it holds the control character U+0000"),
         ("hours,Hours \n1,2\n".replace("hours", "HOURS"), "2 columns named"),
         ("a,hours\nA,12,5\n", "row 2: it has 3 cells"),
         ('hours,a\n1,"5 inch\n2,b\n', "row 2: a quotation mark"),
@@ -117,10 +122,76 @@ def test_a_folder_and_a_near_name(tmp_path):
     assert fault_of(tmp_path, None, name="D.csv2").help == "did you mean `d.csv`?"
 
 
-@pytest.mark.parametrize("limit", ["MAX_ROWS", "MAX_FILE_BYTES"])
-def test_limits(tmp_path, monkeypatch, limit):
-    monkeypatch.setattr(sheets, limit, 3)
-    assert "over the limit" in fault_of(tmp_path, "hours\n1\n2\n3\n4\n").message
+@pytest.mark.parametrize(
+    ("module", "limit", "unit"),
+    [
+        (sheets, "MAX_ROWS", "3 rows"),
+        (sheets, "MAX_FILE_BYTES", "MB"),
+        (sheets, "MAX_COLUMNS", "3 columns"),
+        (table, "MAX_CELLS_USED", "3 cells"),
+    ],
+)
+def test_limits(tmp_path, monkeypatch, module, limit, unit):
+    monkeypatch.setattr(module, limit, 3)
+    message = fault_of(tmp_path, "hours,a,b,c\n1\n2\n3\n4\n").message
+    assert "over the limit" in message
+    assert message.endswith(unit)
+
+
+@pytest.mark.parametrize("row", [1, 3])
+def test_a_cell_that_is_too_long(tmp_path, row):
+    lines = ["hours", "1", "2", "3"]
+    lines[row - 1] += "0" * 140_000
+    fault = fault_of(tmp_path, "\n".join(lines))
+    assert fault.message.startswith(f"row {row}:")
+    assert "131,072 characters" in fault.message
+
+
+@pytest.mark.parametrize("first", ["7", "Pump 7"])
+def test_odd_rows_far_down_a_long_table(tmp_path, first):
+    stretch = f"{first},2\n" * 450
+    text = stretch.join(["part,hours\n", "part,hours\n", " ,\n", f"{first},2,\n", "Total,3602\n"])
+    assert records_of(tmp_path, text).tally == {
+        "read": 1803,
+        "used": 1801,
+        "unmatched": 0,
+        "notes": 2,
+        "empty": 1,
+    }
+    assert fault_of(tmp_path, stretch.join(["part,hours\n", "Total,900\n", ""])).line == 452
+
+
+def test_curly_quotes_and_dashes_in_some_cells_change_nothing(tmp_path):
+    text = "u;hours;why\nP-1;5;fuite d'huile\nP\u20131;1e\u22121;fuite d\u2019huile\nP-1;7;autre\n"
+    records = records_of(tmp_path, text, HOURS + '; unit "u"; censored when "why" contains "d\'huile"')
+    assert (records.units, records.tally["censored"]) == (("P-1",), 2)
+    assert records.lives(None).hours.tolist() == [5, 0.1, 7]
+
+
+def test_a_spreadsheet_error_is_no_unit(tmp_path):
+    assert "spreadsheet's error" in fault_of(tmp_path, "u,hours\nA,1\n#N/A,2\n", HOURS + '; unit "u"').message
+
+
+def test_a_name_with_decomposed_accents_and_spaces(tmp_path):
+    (tmp_path / "pe\u0301 1.CSV").write_text("hours\n4")
+    assert hours_of(tmp_path, None, name="p\xe9 1.CSV") == [4]
+
+
+def test_a_cell_cannot_command_the_terminal(tmp_path):
+    shown = str(fault_of(tmp_path, "hours\n1\n\x1b]0;x\x1b[2J\x9b\u202e\n"))
+    assert "is not a number" in shown
+    assert shown.replace("\n", "").isprintable()
+
+
+def test_a_column_name_stays_text_in_a_printed_block_and_in_a_suggested_option(tmp_path):
+    name = "t\\\" in h }; event x = probability(1) #'; $(ls) '"
+    path = tmp_path / "d.csv"
+    path.write_text('"' + name.replace('"', '""') + '",age\n1,2\n3,4\n')
+    with pytest.raises(ModelError) as caught:
+        guess_layout(str(path), Layout())
+    assert shlex.split(caught.value.diagnostics[0].help)[-2:] == ["--time", name]
+    model = checked(data_block(str(path), guess_layout(str(path), Layout(time=name))))
+    assert (model.nodes, model.data["field"].time.name) == ({}, name)
 
 
 def test_a_total_is_told_from_a_record(tmp_path):
@@ -141,25 +212,3 @@ def test_units_of_time(tmp_path):
     assert "without a unit" in fault_of(tmp_path, "t\n24\n", 'time "t"').message
     assert "minutes and seconds" in fault_of(tmp_path, "t\n24:45\n", 'time "t" in min').message
     assert "`in d`" in warned(records_of(tmp_path, "Life (days)\n24\n", 'time "Life (days)" in h'))
-
-
-def test_damaged_files_are_read_or_refused(tmp_path):
-    log = "u;start;end\nA;2020-01-02 10:00;2020-01-02 12:00\nB;13/01/2020 1:00 PM;14/01/20 24:00\n"
-    table = 'hours,to,n,s\n1.5,2,3,F\n"1,200.5",,1,S\n24:45:00,30,2,F\n'
-    blocks = {log: LOG + '; unit "u"', table: HOURS + '; upper "to"; count "n"; censored when "s" is "S"'}
-    pieces = [*'\n\r\t;,."-:/ 09eTZ+\0é²٣', "", "inf", "1e400", "Total", "9999", "0000"]
-    generator, outcomes = random.Random(5), set()
-    for _ in range(400):
-        text, block = generator.choice(list(blocks.items()))
-        for _ in range(generator.randint(1, 3)):
-            at = generator.randrange(len(text))
-            text = text[:at] + generator.choice(pieces) + text[at + generator.randrange(3) :]
-        try:
-            records = records_of(tmp_path, text, block)
-        except ModelError as error:
-            outcomes.add("error" in str(error))
-            continue
-        outcomes.add("read")
-        for spells in (records.lives(None), records.repairs(None)):
-            assert ((spells.hours >= 0) & (spells.hours <= spells.upper) & (spells.upper < 1e31)).all(), text
-    assert outcomes == {True, "read"}

@@ -1,12 +1,23 @@
+import sys
 import zipfile
 from datetime import date, datetime, time, timedelta
+from pathlib import Path
 
 import openpyxl
 import pytest
 
 from records_support import HOURS, LOG, fault_of, hours_of, records_of, warned
+from reliadsl.records import workbook_cells
 
 BOOK = "d.xlsx"
+SHEET = "xl/worksheets/sheet1.xml"
+
+
+@pytest.fixture(autouse=True)
+def _in_this_process(request, monkeypatch):
+    """As where no process can be started. It is also quicker."""
+    if "own_process" not in request.node.name:
+        monkeypatch.setattr(sys, "executable", "")
 
 
 def save(folder, formats=(), **sheets):
@@ -64,18 +75,75 @@ def test_a_faulty_cell_is_not_taken_for_an_empty_one(tmp_path, cell, cause):
     assert cause in fault.message
 
 
-def test_empty_and_sprawling_workbooks(tmp_path):
+def altered(folder, old, new, part=SHEET):
+    """A workbook of the times 1 and 4321, with a change to its markup."""
+    save(folder, one=[["hours"], [1], [4321]])
+    with zipfile.ZipFile(folder / BOOK) as book:
+        parts = {name: book.read(name).decode() for name in book.namelist()}
+    assert old in parts[part]
+    parts[part] = parts[part].replace(old, new)
+    with zipfile.ZipFile(folder / BOOK, "w", zipfile.ZIP_DEFLATED) as book:
+        for name, text in parts.items():
+            book.writestr(name, text)
+
+
+def test_an_empty_workbook(tmp_path):
     save(tmp_path, one=[])
     assert "is empty" in fault_of(tmp_path, None, name=BOOK).message
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD2000"] = "hours", 1
-    book.save(tmp_path / BOOK)
-    assert "stray cells" in fault_of(tmp_path, None, name=BOOK).help
 
 
-def test_a_number_cell_that_holds_nan(tmp_path):
-    save(tmp_path, one=[["hours"], [4321]])
-    with zipfile.ZipFile(tmp_path / BOOK) as book, zipfile.ZipFile(tmp_path / "nan.xlsx", "w") as copy:
-        for name in book.namelist():
-            copy.writestr(name, book.read(name).replace(b"<v>4321", b"<v>NaN"))
-    assert "`NaN` in `hours` is not a number" in fault_of(tmp_path, None, name="nan.xlsx").message
+@pytest.mark.parametrize(
+    ("cell", "cause"),
+    [
+        ('<c r="A3"><v>NaN</v></c>', "`NaN` in `hours` is not a number"),
+        ("<c t='e' r='A3'><v>#N/A</v></c>", "row 3 of sheet `one`: `#N/A`"),
+        ('<c t="e"><v>#REF!</v></c>', "row 3 of sheet `one`: `#REF!`"),
+        ('<c s="0" r="A3"><f t="shared" si="0"/></c>', "formula"),
+        ('<c r="XFD1048576"><v>1</v></c><c r="A3"><v>1</v></c>', "limit of 20,000,000 cells"),
+        ('<c t="n" r="XFD2000"><v>1</v></c>', "limit of 20,000,000 cells"),
+        (f'<c r="A3" t="str"><v>{"1" * 140_000}</v></c>', "limit of 131,072 characters"),
+    ],
+    ids=lambda value: value[:24],
+)
+def test_markup_as_other_programs_write_it(tmp_path, cell, cause):
+    altered(tmp_path, '<c r="A3" t="n"><v>4321</v></c>', cell)
+    assert cause in fault_of(tmp_path, None, name=BOOK).message
+
+
+def test_the_unpacked_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook_cells, "MAX_UNPACKED_BYTES", 10**6)
+    altered(tmp_path, "<sheetData>", "<sheetData>" + " " * 10**6)
+    assert "unpacks to more than the limit of 1 MB" in fault_of(tmp_path, None, name=BOOK).message
+
+
+@pytest.mark.parametrize(
+    ("part", "tag", "before"),
+    [
+        (SHEET, "<worksheet", '<!DOCTYPE worksheet [<!ENTITY x "1">]>'),
+        (SHEET, "<worksheet", '<!DOCTYPE worksheet SYSTEM "URL">'),
+        (SHEET, "<sheetData", '<xi:include xmlns:xi="http://www.w3.org/2001/XInclude" href="URL"/>'),
+        ("xl/workbook.xml", "<workbook ", '<!DOCTYPE workbook [<!ENTITY x SYSTEM "URL">]>'),
+        ("xl/styles.xml", "<styleSheet", '<!DOCTYPE styleSheet [<!ENTITY % x SYSTEM "URL">%x;]>'),
+        ("xl/_rels/workbook.xml.rels", "<Relationships", '<!DOCTYPE Relationships [<!ENTITY x "1">]>'),
+    ],
+)
+def test_entities_and_includes_are_refused(tmp_path, part, tag, before):
+    (tmp_path / "other.txt").write_text("7")
+    altered(tmp_path, tag, before.replace("URL", (tmp_path / "other.txt").as_uri()) + tag, part)
+    assert f"a DTD or an XInclude, in `{part}`" in fault_of(tmp_path, None, name=BOOK).message
+
+
+def test_a_workbook_is_read_in_its_own_process(tmp_path):
+    save(tmp_path, one=[["hours"], [1.5], [timedelta(hours=30)]])
+    assert hours_of(tmp_path, None, name=BOOK) == [1.5, 30]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there is the limit on memory sure to act")
+def test_running_out_of_memory_ends_only_the_workbooks_own_process(tmp_path, monkeypatch):
+    script, source = tmp_path / "script.py", Path(workbook_cells.__file__).read_text(encoding="utf-8")
+    script.write_text(source.replace("4_000_000_000", "200_000_000"), encoding="utf-8")
+    monkeypatch.setattr(workbook_cells, "__file__", str(script))
+    altered(tmp_path, "4321", "2")
+    assert hours_of(tmp_path, None, name=BOOK) == [1, 2]
+    altered(tmp_path, 'r="A3"', 'r="S1000000"')
+    assert "in the memory there is" in fault_of(tmp_path, None, name=BOOK).message

@@ -1,0 +1,77 @@
+"""Damaged tables of times and stop logs, read by data blocks and by the guesses of `reliadsl fit`."""
+
+from dataclasses import replace
+from functools import cache
+
+from reliadsl.records.first_look import data_block
+from reliadsl.records.guessing import Layout, guess_layout
+from reliadsl.records.reading import read_records
+from reliadsl_compiler.diagnostics import ModelError
+from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.source import Source
+
+from ..harness import assert_sound
+from ..mutation import mutated, saved
+
+SUFFIX = ".csv"
+QUICK_CASES = 100
+
+_SAMPLES = [
+    'hours,to,n,s\n1.5,2,3,F\n"1,200.5",,1,S\n24:45:00,30,2,F\n',
+    "sep=;\nPumps;\nu;hours;s\n-;[h];-\nA;12,5;F\nA;1.300;S\nB;90 min;F\n\nTotal;1.314\nExported by night\n",
+    'u\thours\t"s"\r\n"A\r\n1"\t7\tfailed\r\nB\t1e3\tS\r\n',
+    "12.5\n300\n7\n",
+    "u;start;end;s\nA;2020-01-02 10:00;2020-01-02 12:00;F\n"
+    "B;13/01/2020 1:00 PM;14/01/20 24:00;S\nA;43850;;F\n",
+    "u,start,end,s\nA,2020-01-02T10:00+02:00,2020-01-02T12:00Z,F\nA,20-Jan-2020 3:00Z,20200121 4:00-05,S\n",
+    "u,start,t,end,s\nA,2020-01-02,10:00,2020-01-02 12:00,F\nB,15.1.2020,9h30,16.1.2020,S\n",
+]
+_LOG = 'end "end"; observed 2020-01-01 .. 2020-02-01; unit "u"; planned when "s" is "S"'
+_BLOCKS = [
+    'time "hours" in h; upper "to"; count "n"; censored when "s" is "S"',
+    'time "hours" in h; unit "u"; censored when "s" contains "S"',
+    f'start "start"; {_LOG}',
+    f'start "start" "t"; {_LOG}',
+]
+_WORDS = ["inf", "Total", "#N/A", "9999", "0000", "PM", "days", "count", "status", "\t", "|", '""', "\\"]
+
+
+def generate(random):
+    return saved(random, mutated(random, _SAMPLES, _WORDS))
+
+
+def check(path, blocks=_BLOCKS):
+    outcomes = [_is_read(lambda block=block: replace(_data(block), path=path)) for block in blocks]
+    return any([*outcomes, _is_read(lambda: _guessed(path))])
+
+
+@cache
+def _data(block):
+    return load_model(Source("m.rel", f'data d from "d.csv" {{ {block} }}'))[0].data["d"]
+
+
+def _guessed(path):
+    """Whatever the header holds, the block that is printed is one block, of the same columns."""
+    layout = guess_layout(str(path), Layout())
+    try:
+        model = load_model(Source("m.rel", data_block(str(path), layout)))[0]
+    except ModelError as error:
+        raise AssertionError(str(error)) from None
+    assert (list(model.data), model.nodes, model.queries) == (["field"], {}, {})
+    return model.data["field"]
+
+
+def _is_read(data):
+    try:
+        records = read_records(data())
+    except ModelError as error:
+        assert_sound(error)
+        return False
+    tally = records.tally
+    parts = ("used", "unmatched", "outside", "zero_count", "notes")
+    assert tally["read"] == sum(tally.get(part, 0) for part in parts)
+    for spells in (records.lives(None), records.repairs(None)):
+        assert ((spells.hours >= 0) & (spells.hours <= spells.upper) & (spells.upper < 1e31)).all()
+        assert ((spells.count >= 1) & (spells.count % 1 == 0)).all()
+    assert "".join(map(str, records.warnings)).replace("\n", "").isprintable()
+    return True
