@@ -1,6 +1,7 @@
 """Errors and warnings as data, and the one place that renders them."""
 
-import difflib
+import heapq
+import math
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -9,8 +10,10 @@ from typing import Literal
 from reliadsl_compiler.source import Source, Span
 
 MAX_SHOWN = 100
+MAX_ERRORS = 1000
 _LINE_WIDTH = 120
-_MAX_CANDIDATES = 2000
+_MAX_COMPARED = 200  # names, with difflib, for one suggestion
+_MAX_SCANNED = 300_000  # names, for all the suggestions of one report
 
 
 @dataclass(frozen=True)
@@ -65,13 +68,20 @@ def refusal(place: Span | str | None, message: str, help: str | None = None) -> 
 class Report:
     """Collects diagnostics, so that a pass goes on after a mistake."""
 
-    def __init__(self) -> None:
+    def __init__(self, gives_up: bool = False) -> None:
+        """If it `gives_up`, the error after MAX_ERRORS raises ModelError."""
+        self._room = MAX_ERRORS if gives_up else math.inf
+        self._scanned = 0
         self._found: dict[tuple[Source, int, str], Diagnostic] = {}
         self.errors = 0
         self.context: tuple[tuple[str, Span], ...] = ()  # notes for whatever is reported next
 
     def error(self, span: Span, message: str, help: str | None = None, *notes: tuple[str, Span]) -> None:
         self.errors += 1
+        self._room -= (span.source, span.start, message) not in self._found
+        if self._room < 0:
+            last = f"checking stopped after {MAX_ERRORS:,} errors, the limit"
+            raise ModelError([Diagnostic("error", last, None, span.source.name), *self.diagnostics])
         self._add(span, Diagnostic("error", message, help, span, notes + self.context))
 
     def warning(self, span: Span, message: str, help: str | None = None) -> None:
@@ -93,7 +103,11 @@ class Report:
 
     def suggest(self, word: str, candidates: Iterable[str]) -> str | None:
         """A "did you mean", while there is still room to show one: the search is slow."""
-        return did_you_mean(word, candidates) if self.errors < MAX_SHOWN else None
+        if self.errors >= MAX_SHOWN or self._scanned > _MAX_SCANNED:
+            return None
+        names = list(candidates)
+        self._scanned += len(names)
+        return did_you_mean(word, names)
 
 
 def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
@@ -102,13 +116,19 @@ def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
 
 
 def closest(word: str, candidates: Iterable[str]) -> str | None:
-    folded = {name.casefold(): name for name in sorted(candidates) if name != word}
+    import difflib  # only a faulty model needs it
+
+    folded = {name.casefold()[:100]: name for name in sorted(candidates) if name != word}
     word = word.casefold()[:100]
+    if word in folded:
+        return folded[word]
     pool = list(folded)
-    if len(pool) > _MAX_CANDIDATES:
-        letters = set(word)
-        pool = sorted(pool, key=lambda name: len(letters.symmetric_difference(name)))[:_MAX_CANDIDATES]
-    close = [word] if word in folded else difflib.get_close_matches(word, pool, n=1, cutoff=0.6)
+    if len(pool) > _MAX_COMPARED:
+        pairs = {word[k : k + 2] for k in range(len(word))}
+        pool = heapq.nlargest(
+            _MAX_COMPARED, pool, key=lambda name: sum(map(name.__contains__, pairs)) - len(name) / 4
+        )
+    close = difflib.get_close_matches(word, pool, n=1, cutoff=0.6)
     return folded[close[0]] if close else None
 
 
@@ -134,6 +154,8 @@ def render(diagnostics: Sequence[Diagnostic]) -> str:
 
 def printable(text: str) -> str:
     """Without control characters, which a terminal would obey."""
+    if text.isprintable():
+        return text
     return "".join(
         c if c.isprintable() else " " if c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in text
     )

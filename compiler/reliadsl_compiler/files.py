@@ -4,18 +4,25 @@ import codecs
 import errno
 import os
 import re
+import select
 import stat
 import sys
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import BinaryIO
+from unicodedata import normalize
 
 import platformdirs
 
-from reliadsl_compiler.diagnostics import did_you_mean, refusal
+from reliadsl_compiler.diagnostics import closest, refusal
 from reliadsl_compiler.source import Source, Span
 
 MAX_FILE_BYTES = 50_000_000
+MAX_PIPE_SECONDS = 5  # for a named pipe to get a writer
+_MAX_NEIGHBOURS = 10_000
+_SAMPLE = 4096  # from the start of a file, to guess what it is
+_BINARY = re.compile("[\x01-\x08\x0e-\x1a\x1c-\x1f]")
 
 # UTF-32 first: its little-endian mark starts with UTF-16's.
 _MARKS = [
@@ -33,17 +40,40 @@ def read_source(path: Path) -> Source:
     try:
         if stat.S_ISDIR(path.stat().st_mode):
             raise refusal(name, "this is a folder, not a model file")
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
+        data = _read(path)
     except FileNotFoundError:
-        neighbours = [str(other) for other in path.parent.glob("*")] if path.parent.is_dir() else []
-        raise refusal(name, "there is no such file", did_you_mean(name, neighbours)) from None
+        neighbours = [other.name for other in islice(path.parent.glob("*"), _MAX_NEIGHBOURS)]
+        meant = closest(path.name, neighbours)
+        raise refusal(
+            name, "there is no such file", meant and f"did you mean `{path.parent / meant}`?"
+        ) from None
     except OSError as error:
         raise refusal(name, f"cannot read the file: {error.strerror}") from None
+    except ValueError:
+        raise refusal(name, "no file can have this name") from None
+    return source_of(name, data)
+
+
+def _read(path: Path) -> bytes:
+    """Opening a named pipe would wait for a writer for ever."""
+    if not path.is_fifo():
+        with path.open("rb") as file:
+            return file.read(MAX_FILE_BYTES + 1)
+    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as pipe:
+        is_ready = any(select.select([pipe], [], [], MAX_PIPE_SECONDS))
+        os.set_blocking(pipe.fileno(), True)
+        data = pipe.read(MAX_FILE_BYTES + 1)  # which returns at once if there is still no writer
+    if not data and not is_ready:
+        raise refusal(str(path), f"this is a pipe, and nothing wrote to it within {MAX_PIPE_SECONDS} s")
+    return data
+
+
+def source_of(name: str, data: bytes) -> Source:
+    """Raises ModelError unless the bytes are text in one encoding."""
     if len(data) > MAX_FILE_BYTES:
         raise refusal(name, f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB")
     text = decode(data)
-    if text is None or "\0" in text:
+    if text is None or "\0" in text or len(_BINARY.findall(text, 0, _SAMPLE)) > 8 + len(text[:_SAMPLE]) / 20:
         raise refusal(name, "this is not a text file", "save the model as UTF-8 text")
     if stray := stray_byte(data, text):
         source = Source(name, data.decode("utf-8", errors="replace"))
@@ -58,21 +88,46 @@ def stray_byte(data: bytes, text: str) -> int | None:
     if text.isascii() or len(text) != len(data):
         return None
     read = data.decode("utf-8", errors="surrogateescape")
-    strays = [ord(c) - 0xDC00 for c in read if "\udc80" <= c <= "\udcff"]
-    return strays[0] if sum(not c.isascii() for c in read) >= 2 * len(strays) else None
+    strays = len(read) - len(read.encode("utf-8", "ignore").decode())
+    if len(read) - len(read.encode("ascii", "ignore")) < 2 * strays:
+        return None
+    return next((ord(found[0]) - 0xDC00 for found in re.finditer("[\udc80-\udcff]", read)), None)
 
 
 def decode(data: bytes) -> str | None:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data[:2]:
-        # UTF-16 without a mark: a model starts with an ASCII character, so one byte of the pair is zero.
-        encodings = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
+    """By its byte-order mark or its zero bytes; else as UTF-8, or failing that as Windows-1252."""
+    known = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _wide(data)
+    for encoding in [known] if known else ["utf-8", "cp1252"]:
+        with suppress(UnicodeDecodeError):
             return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
     return None
+
+
+def _wide(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark: the high bytes of its digits, spaces and line ends are zero."""
+    zeros = [data[start:_SAMPLE:4].count(0) for start in range(4)]
+    quads = len(data[:_SAMPLE]) / 4
+    if quads and zeros[0] + zeros[1] > 1.9 * quads:
+        return "utf-32-be"
+    if quads and zeros[2] + zeros[3] > 1.9 * quads:
+        return "utf-32-le"
+    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
+    if b"\0" in data[:2] or abs(even - odd) > max(quads / 4, 2):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def as_stored(folder: Path, written: str) -> Path:
+    """The file that a model names. Its accents may be stored decomposed, and Windows users write `\\`."""
+    if os.path.lexists(folder / written) or (written.isascii() and "\\" not in written):
+        return folder / written
+    path = folder
+    for part in Path(written.replace("\\", "/")).parts:
+        with suppress(OSError, ValueError):
+            if not os.path.lexists(path / part):
+                part = next((n for n in sorted(os.listdir(path)) if normalize("NFC", n) == part), part)
+        path /= part
+    return path if os.path.lexists(path) else folder / written
 
 
 def cache_folder() -> Path:

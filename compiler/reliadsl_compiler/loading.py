@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
+from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, Report, refusal
 from reliadsl_compiler.formats.reading import Reading
@@ -31,11 +32,12 @@ def load_model(
     return loaded.model, loaded.warnings
 
 
+@ample_room()
 def load_with_syntax(
     source: Source, overrides: Sequence[str], queries: Sequence[str], fetch: Fetch | None = None
 ) -> Loaded:
     """`fetch` may put each used file in its place, just before it is read."""
-    report = Report()
+    report = Report(gives_up=True)
     params = parse_overrides(overrides, report)
     uses = Uses(report, fetch=fetch)
     reading = read_statements(source, params, report, uses)

@@ -303,17 +303,20 @@ class Model:
 
     @cached_property
     def graph(self) -> "nx.DiGraph":
-        """An edge runs from each node to what it reads: a gate to its inputs, a state to its unit."""
+        """An edge runs from each node to what it reads."""
         import networkx as nx  # slow to load, and most checks need no graph
 
         graph = nx.DiGraph()
         graph.add_nodes_from((name, {"node": node}) for name, node in self.nodes.items())
-        for name, node in self.nodes.items():
-            if isinstance(node, Gate):
-                graph.add_edges_from((name, source) for source in node.inputs)
-            elif isinstance(node, InState):
-                graph.add_edge(name, node.unit)
+        graph.add_edges_from((name, source) for name in self.nodes for source in self.reads(name))
         return graph
+
+    def reads(self, name: str) -> list[str]:
+        """A gate's inputs, each once, or a state's unit."""
+        node = self.nodes[name]
+        if isinstance(node, Gate):
+            return list(dict.fromkeys(node.inputs))
+        return [node.unit] if isinstance(node, InState) else []
 
     def below(self, roots: Iterable[str]) -> list[Node]:
         """The roots and all that they read, each after its inputs, whatever the order of declaration."""
@@ -325,7 +328,7 @@ class Model:
                 found[name] = self.nodes[name]
             elif name not in found:
                 waiting.append((name, True))
-                waiting += [(source, False) for source in reversed(list(self.graph.successors(name)))]
+                waiting += [(source, False) for source in reversed(self.reads(name))]
         return list(found.values())
 
     @property

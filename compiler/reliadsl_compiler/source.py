@@ -7,6 +7,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+# What word processors and web pages leave in text. Outside labels and comments it counts for nothing.
+INVISIBLE = "\u00ad\u061c\u180e\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
+_WITHOUT_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
+
+
+def visible(text: str) -> str:
+    return text if text.isascii() else text.translate(_WITHOUT_INVISIBLE)
+
 
 class Source:
     """A named text, in NFC and with `\\n` line ends."""
@@ -60,7 +68,7 @@ class Span:
     @property
     def text(self) -> str:
         """The text on one line."""
-        return " ".join(self.source.text[self.start : self.end].split())
+        return " ".join(visible(self.source.text[self.start : self.end]).split())
 
     @property
     def position(self) -> tuple[int, int]:

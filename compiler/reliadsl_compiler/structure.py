@@ -1,12 +1,25 @@
 """What acts on what in a model: through gates, spares, triggers, restrictions and crews."""
 
+import heapq
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
+from graphlib import TopologicalSorter
 
 from reliadsl_compiler.model import Component, Gate, InState, Model, Mutex, Policy, Trigger, Unit, name_order
 
 Restriction = Gate | Mutex  # the gate is a `seq`
+
+
+def reachable(roots: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
+    """With the roots themselves."""
+    found = set(roots)
+    waiting = list(found)
+    while waiting:
+        fresh = set(step(waiting.pop())) - found
+        found |= fresh
+        waiting += fresh
+    return found
 
 
 class Structure:
@@ -32,16 +45,12 @@ class Structure:
         return {source: self._members(source) for source in self.claimants}
 
     def _members(self, source: str) -> list[str]:
-        found, seen, waiting = [], {source}, [source]
-        while waiting:
-            node = self.model.nodes[waiting.pop()]
-            if isinstance(node, Unit) or (isinstance(node, Gate) and node.kind == "spare"):
-                found.append(node.name)
-            else:
-                fresh = set(self.model.graph.successors(node.name)) - seen
-                seen |= fresh
-                waiting += fresh
-        return sorted(found, key=name_order)
+        def is_member(name: str) -> bool:
+            node = self.model.nodes[name]
+            return isinstance(node, Unit) or (isinstance(node, Gate) and node.kind == "spare")
+
+        found = reachable([source], lambda name: () if is_member(name) else self.model.reads(name))
+        return sorted(filter(is_member, found), key=name_order)
 
     @cached_property
     def waits_with(self) -> dict[str, list[str]]:
@@ -110,7 +119,7 @@ class Structure:
     def acting_on(self, name: str) -> list[str]:
         """The nodes that bear directly on this one; of those that share a crew with it, only one."""
         node = self.model.nodes[name]
-        found = list(self.model.graph.successors(name))
+        found = self.model.reads(name)
         if isinstance(node, Gate) and node.kind == "spare":
             found += [rival.name for source in node.inputs for rival in self.claimants[source]]
         if not isinstance(node, InState):
@@ -126,12 +135,7 @@ class Structure:
 
     def part(self, roots: Iterable[str]) -> Model:
         """The least model in which the roots behave as they do in the whole."""
-        kept = set(roots)
-        waiting = list(kept)
-        while waiting:
-            fresh = set(self.acting_on(waiting.pop())) - kept
-            kept |= fresh
-            waiting += fresh
+        kept = reachable(roots, self.acting_on)
         names = sorted(kept, key=name_order)
         triggers = []
         for trigger in self.model.triggers:
@@ -143,13 +147,20 @@ class Structure:
     @cached_property
     def order(self) -> list[str]:
         """Every node after its inputs. Spare gates come as late as they can, and so claim by name."""
-        import networkx as nx
 
-        def rank(name: str) -> tuple[bool, tuple[tuple[str, int], ...]]:
+        def rank(name: str) -> tuple[bool, tuple[tuple[str, int], ...], str]:
             node = self.model.nodes[name]
-            return isinstance(node, Gate) and node.kind == "spare", name_order(name)
+            return isinstance(node, Gate) and node.kind == "spare", name_order(name), name
 
-        return list(nx.lexicographical_topological_sort(self.model.graph.reverse(copy=False), key=rank))
+        sorter = TopologicalSorter({name: self.model.reads(name) for name in self.model.nodes})
+        sorter.prepare()
+        order, ready = [], sorted(map(rank, sorter.get_ready()))
+        while ready:
+            order.append(heapq.heappop(ready)[-1])
+            sorter.done(order[-1])
+            for name in sorter.get_ready():
+                heapq.heappush(ready, rank(name))
+        return order
 
 
 def states_that_change(component: Component) -> set[str]:
@@ -158,14 +169,10 @@ def states_that_change(component: Component) -> set[str]:
     changing = {mode.name for mode in component.modes if mode.effective_repair}
     if any(not mode.life.never_ends for mode in component.modes):
         changing |= {state.name for state in component.states if not state.down}
-    if component.transitions:
-        import networkx as nx
-
-        graph = nx.DiGraph()
-        for transition in component.transitions:
-            for target, _ in () if transition.law.never_ends else transition.branches:
-                if (target in down) != (transition.source in down):
-                    changing.add(transition.source)
-                graph.add_edge(target, transition.source)
-        changing.update(*nx.bfs_layers(graph, changing.intersection(graph)))
-    return changing
+    sources = defaultdict(list)
+    for transition in component.transitions:
+        for target, _ in () if transition.law.never_ends else transition.branches:
+            if (target in down) != (transition.source in down):
+                changing.add(transition.source)
+            sources[target].append(transition.source)
+    return reachable(changing, sources.__getitem__)

@@ -20,6 +20,8 @@ SYMBOLS = {
     "FIT": (Fraction(1, 10**9), RATE),
     "%": (Fraction(1, 100), PLAIN),
 }
+_RATIOS = {symbol: (*factor.as_integer_ratio(), power) for symbol, (factor, power) in SYMBOLS.items()}
+_KINDS = {PLAIN: "a plain number", TIME: "a time", RATE: "a rate"}
 _SPELLINGS = {
     "s": "s sec secs second seconds",
     "min": "min mins minute minutes",
@@ -32,7 +34,7 @@ _SPELLINGS = {
 }
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True, unsafe_hash=True)  # never changed, but a frozen one is slower to make
 class Quantity:
     value: float
     dimension: float = PLAIN
@@ -41,8 +43,8 @@ class Quantity:
 def quantity(value: float, symbol: str | None) -> Quantity:
     if symbol is None:
         return Quantity(value)
-    factor, dimension = SYMBOLS[symbol]
-    return Quantity(value * factor.numerator / factor.denominator, dimension)
+    numerator, denominator, dimension = _RATIOS[symbol]
+    return Quantity(value * numerator / denominator, dimension)
 
 
 def symbol_meant(word: str) -> str | None:
@@ -58,8 +60,7 @@ def symbol_of(dimension: float) -> str | None:
 
 
 def describe(dimension: float) -> str:
-    names = {PLAIN: "a plain number", TIME: "a time", RATE: "a rate"}
-    return names.get(dimension, f"a quantity in {symbol_of(dimension)}")
+    return _KINDS.get(dimension) or f"a quantity in {symbol_of(dimension)}"
 
 
 def show(value: float, dimension: float) -> str:

@@ -6,13 +6,12 @@ from importlib import resources
 from pathlib import Path
 
 from reliadsl_compiler.diagnostics import ModelError, Report, listed
-from reliadsl_compiler.files import read_source
+from reliadsl_compiler.files import as_stored, read_source
 from reliadsl_compiler.source import Source, SourceFile, Span
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.parser import parse
-from reliadsl_compiler.syntax.tokens import NAME, tokenize
 
-MAX_DEPTH = 100
+MAX_USE_DEPTH = 100
 _BROUGHT = (tree.Component, tree.System, tree.Param)
 _BROUGHT_IF_NEEDED = (tree.Crew, tree.Data)
 
@@ -57,28 +56,28 @@ class Uses:
         report, span = self._report, line.target.span
         if not (path := self.path_of(line, user)):
             return None
+        key = Path(os.path.realpath(path))
         try:
-            source = self._read.get(path.resolve()) or self._open(path)
+            source = self._read.get(key) or self._open(path)
         except ModelError as error:
             [fault] = error.diagnostics
             place = f", at line {fault.line}" if fault.line else ""
             report.error(span, f"cannot use `{path}`{place}: {fault.message}", fault.help)
             return None
-        key = path.resolve()
         if key in trail:
             names = list(trail.values())[list(trail).index(key) :]
             help = "move what they share into a file of its own"
             report.error(span, f"a cycle of uses: {' -> '.join([*names, names[0]])}", help)
             return None
-        if len(trail) > MAX_DEPTH:
-            report.error(span, f"files use each other over {MAX_DEPTH} deep, the limit")
+        if len(trail) > MAX_USE_DEPTH:
+            report.error(span, f"files use each other over {MAX_USE_DEPTH} deep, the limit")
             return None
         if key not in self._read:
             self._read[key] = source
             self._files[source] = self._file(line, user, source)
             statements = parse(source, report)
             source.used = self.follow(statements, source, trail | {key: source.name})
-            self.brought += _offered(statements, source)
+            self.brought += _offered(statements)
             if not any(isinstance(each, (*_BROUGHT, tree.Use, tree.Unreadable)) for each in statements):
                 report.warning(span, "this file has no component, system or param to bring in")
         return source
@@ -111,25 +110,20 @@ class Uses:
         if "\0" in text:
             self._report.error(span, "a file's name cannot hold a null character")
             return None
-        path = Path(user.name).parent / text
+        folder = Path(user.name).parent
         if self._fetch:
-            self._fetch(path, span)
+            self._fetch(folder / text, span)
+        path = as_stored(folder, text)
         if os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path)):
-            self._report.error(
-                span, f"cannot use `{path}`: this is a pipe or a device"
-            )  # it could wait for ever
+            # Reading it could wait for ever.
+            self._report.error(span, f"cannot use `{path}`: this is a pipe or a device")
             return None
         tidy = Path(os.path.normpath(path))  # which is another file if `..` follows a symbolic link
         return tidy if os.path.realpath(tidy) == os.path.realpath(path) else path
 
 
-def _offered(statements: list[tree.Statement], source: Source) -> list[tree.Statement]:
+def _offered(statements: list[tree.Statement]) -> list[tree.Statement]:
     """A file may also hold units and queries, to try out its parts. They stay behind."""
     kept = [line for line in statements if isinstance(line, (*_BROUGHT, tree.Unreadable))]
-    if not any(isinstance(line, _BROUGHT_IF_NEEDED) for line in statements):
-        return list(kept)
-    starts = sorted(line.span.start for line in statements)
-    ends = dict(zip(starts, [*starts[1:], len(source.text)], strict=True))
-    texts = " ".join(source.text[line.span.start : ends[line.span.start]] + "\n" for line in kept)
-    mentioned = {token.text for token in tokenize(Source("", texts)) if token.kind == NAME}
+    mentioned = {node.text for node in tree.walk(kept) if isinstance(node, tree.Name)}
     return [*kept, *(s for s in statements if isinstance(s, _BROUGHT_IF_NEEDED) and s.name.text in mentioned)]

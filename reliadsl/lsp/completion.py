@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from lsprotocol.types import CompletionItemKind as Kind
 
 from reliadsl.lsp import glossary, names, vocabulary
-from reliadsl.lsp.cursor import UNIT_SYMBOL, Cursor
+from reliadsl.lsp.cursor import Cursor
 from reliadsl.lsp.documents import Documents
 from reliadsl.lsp.hover import declaration
 from reliadsl.lsp.outline import NODES, PARAMETER, TYPES, VALUES, Project, Symbol
@@ -16,7 +16,7 @@ from reliadsl_compiler.checks.data import CONTINUOUS_LAWS
 from reliadsl_compiler.queries import DATA_MEASURES
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import words
-from reliadsl_compiler.syntax.tokens import NAME, NUMBER
+from reliadsl_compiler.syntax.tokens import NAME, NUMBER, UNIT_SYMBOL
 from reliadsl_compiler.uses import library_files
 
 _KINDS = {

@@ -2,17 +2,12 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
-import lark
-
 from reliadsl.lsp.outline import Outline, Statement, nesting
-from reliadsl_compiler.syntax.parser import line_grammar, with_units
-from reliadsl_compiler.syntax.tokens import MARK, NAME, Token
-
-UNIT_SYMBOL = "UNIT_SYMBOL"
+from reliadsl_compiler.syntax.shapes import expected_at
+from reliadsl_compiler.syntax.tokens import MARK, NAME, UNIT_SYMBOL, Token, with_units
 
 
 @dataclass(frozen=True)
@@ -53,21 +48,9 @@ class Cursor:
         return Cursor(self.statement, self.tokens, index)
 
     @cached_property
-    def expected(self) -> set[str] | None:
+    def expected(self) -> frozenset[str] | None:
         """The keywords, marks and kinds of token that may stand here. None after a mistake in the line."""
-        parser, terminals = line_grammar()
-        state = parser.parse_interactive(start=self.statement.block)
-        with suppress(lark.UnexpectedToken):
-            for index, token in enumerate(self.tokens[: self.index]):
-                fixed = terminals.get(token.text)
-                is_source = index == 0 and self.statement.keyword == "->"
-                is_fixed = token.kind != UNIT_SYMBOL and fixed in state.choices() and not is_source
-                state.feed_token(lark.Token(fixed if fixed and is_fixed else token.kind, token))
-            accepted: set[str] = state.accepts()
-            return accepted - set(terminals.values()) | {
-                w for w, kind in terminals.items() if kind in accepted
-            }
-        return None
+        return expected_at(self.tokens, self.index, self.statement.block)
 
     @property
     def is_keyword(self) -> bool:

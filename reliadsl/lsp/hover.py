@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from reliadsl.lsp import glossary, vocabulary
-from reliadsl.lsp.cursor import UNIT_SYMBOL, Cursor
+from reliadsl.lsp.cursor import Cursor
 from reliadsl.lsp.names import of_kinds, symbol_at, type_of
 from reliadsl.lsp.outline import PARAMETER, TYPES, VALUES, Symbol, comment_above
 from reliadsl.lsp.vocabulary import BUILTINS, code, paragraphs
@@ -16,7 +16,7 @@ from reliadsl_compiler.checks.values import Argument, Values
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.model import Law
 from reliadsl_compiler.syntax import tree, words
-from reliadsl_compiler.syntax.tokens import STRING, unquote
+from reliadsl_compiler.syntax.tokens import STRING, UNIT_SYMBOL, unquote
 
 _MAX_DECLARATION = 400
 

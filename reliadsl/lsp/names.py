@@ -31,7 +31,7 @@ def symbol_at(cursor: Cursor) -> Symbol | None:
 def declared_at(cursor: Cursor) -> Symbol | None:
     statement = cursor.statement
     declared = [statement.symbol, *statement.parameters.values()]
-    return next((each for each in declared if each and each.name.span is cursor.token.span), None)
+    return next((each for each in declared if each and each.name == cursor.token), None)
 
 
 def _names_no_symbol(cursor: Cursor) -> bool:

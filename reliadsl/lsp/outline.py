@@ -80,7 +80,7 @@ class Outline:
         self.statements: list[Statement] = []
         self.own: dict[str, Symbol] = {}
         waiting: list[tuple[Line, Statement | None]]
-        waiting = [(line, None) for line in reversed(lay_out(list(tokenize(source)), Report()))]
+        waiting = [(line, None) for line in reversed(lay_out(tokenize(source), Report()))]
         while waiting:
             line, parent = waiting.pop()
             block = (parent.line.opens or parent.block) if parent else words.FILE

@@ -1,61 +1,86 @@
 """Matching the arguments of a call to the names that it takes."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
-from reliadsl_compiler.diagnostics import Report, closest, listed
+from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax.spelling import comma_mend
 
 # What other tools call the arguments of laws.
 _ALIASES = {"lambda": "rate", "eta": "scale", "beta": "shape", "mtbf": "mean", "mttf": "mean", "mttr": "mean"}
+_LAST_NUMBER, _FIRST_NUMBER = re.compile(r"(?<![\w.])[0-9.]++$"), re.compile(r"[0-9].*")
 
 
 def bind(
     callee: tree.Name,
     arguments: Sequence[tree.Argument],
-    names: Sequence[str],
-    needed: Sequence[str],
+    needed: Mapping[str, bool],
     report: Report,
     plain: bool = False,
     spellings: Sequence[str] = (),
 ) -> tuple[dict[str, tree.Expression], bool]:
     """The expression for each name given, and whether the call is sound.
 
-    With `plain`, names may be left out. `spellings` are further names to offer in a message.
+    `needed` holds every name that the callee takes, and whether it must be given. With `plain`, names
+    may be left out. `spellings` are further names to offer in a message.
     """
     bound: dict[str, tree.Expression] = {}
     errors = report.errors
-    offered = list(dict.fromkeys([*names, *spellings]))
-    takes = f"`{callee.text}` takes {listed(offered, 'or' if spellings else 'and') or 'no arguments'}"
     for position, argument in enumerate(arguments):
-        if argument.name is None and (comma := decimal_comma(arguments, position)):
-            report.error(argument.span, "a number cannot hold a comma", comma)
-        elif argument.name is None and position >= len(names):
-            report.error(argument.span, "this argument is one too many", takes)
-        elif argument.name is None and not plain:
-            help = f"write `NAME = {argument.span.text}`; {takes}"
-            report.error(argument.span, f"the arguments of `{callee.text}` must be named", help)
-        elif (name := argument.name.text if argument.name else names[position]) in bound:
+        if argument.name:
+            name = argument.name.text
+        else:
+            is_sound = plain and position < len(needed) and not _comma_before(arguments, position)
+            name = list(needed)[position] if is_sound else ""
+        if name in bound:
             report.error(argument.span, f"`{name}` is given twice", "remove one")
-        elif name in names:
+        elif name in needed:
             bound[name] = argument.value
-        elif argument.name:
-            alias = _ALIASES.get(name.lower())
-            meant = alias if alias in offered else closest(name, offered)
-            help = f"did you mean `{meant}`?" if meant else takes
-            report.error(argument.name.span, f"`{callee.text}` has no argument `{name}`", help)
-    missing = [name for name in needed if name not in bound]
+        else:
+            _report_stray(callee, arguments, position, list(needed), spellings, report)
+    missing = [name for name in needed if name not in bound and needed[name]]
     if missing and report.errors == errors:
         wanted = listed([*missing, *spellings], "or" if spellings else "and")
         report.error(callee.span, f"`{callee.text}` needs {wanted}", f"add `{missing[0]} = ...`")
     return bound, report.errors == errors
 
 
-def decimal_comma(arguments: Sequence[tree.Argument], position: int) -> str | None:
-    """The mend, if this argument looks like the second half of a number such as `1,5`."""
-    before, argument = arguments[position - 1].value, arguments[position].value
-    whole, rest = before.span.text, argument.span.text
-    if whole.isdigit() and isinstance(argument, tree.Number) and argument.span.start == before.span.end + 1:
-        return f"write `{whole}.{rest}` for a decimal point, or `{whole}{rest}` for thousands"
+def _report_stray(
+    callee: tree.Name,
+    arguments: Sequence[tree.Argument],
+    position: int,
+    names: list[str],
+    spellings: Sequence[str],
+    report: Report,
+) -> None:
+    argument, offered = arguments[position], list(dict.fromkeys([*names, *spellings]))
+    takes = f"`{callee.text}` takes {listed(offered, 'or' if spellings else 'and') or 'no arguments'}"
+    if name := argument.name:
+        alias = _ALIASES.get(name.text.lower())
+        help = f"did you mean `{alias}`?" if alias in offered else report.suggest(name.text, offered)
+        report.error(name.span, f"`{callee.text}` has no argument `{name.text}`", help or takes)
+    elif comma := _comma_before(arguments, position):
+        report.error(argument.span, "a number cannot hold a comma", comma)
+    elif position >= len(names):
+        report.error(argument.span, "this argument is one too many", takes)
+    else:
+        help = f"write `NAME = {argument.span.text}`; {takes}"
+        report.error(argument.span, f"the arguments of `{callee.text}` must be named", help)
+
+
+def _comma_before(arguments: Sequence[tree.Argument], position: int) -> str | None:
+    return decimal_comma(arguments[position - 1 : position + 1]) if position else None
+
+
+def decimal_comma(arguments: Sequence[tree.Argument]) -> str | None:
+    """The mend, if two of them look like the halves of a number such as `1,5`."""
+    for before, after in pairwise(arguments):
+        if after.span.start == before.span.end + 1:
+            whole, rest = _LAST_NUMBER.search(before.span.text), _FIRST_NUMBER.match(after.span.text)
+            if whole and rest:
+                return comma_mend(whole[0], rest[0])
     return None
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from copy import copy
 
+from reliadsl_compiler.checks.budget import Budget
 from reliadsl_compiler.checks.dependencies import Dependencies
 from reliadsl_compiler.checks.equipment import Equipment
 from reliadsl_compiler.checks.gates import Gates
@@ -17,7 +18,7 @@ def assemble(
     statements: list[tree.Statement], values: Values, trials: tuple[tree.System, ...] = ()
 ) -> tuple[Plant, Gates]:
     """The plant, and the file's gates. One copy of each of `trials` is made with its defaults."""
-    plant = Plant()
+    plant = Plant(Budget(values.scope))
     equipment = Equipment(Level(plant, statements, values))
     equipment.make_all()
     for system in trials:
@@ -56,4 +57,13 @@ def check_unmade_systems(statements: list[tree.Statement], values: Values, plant
     if unmade := tuple(system for system in systems if system not in made):
         scope = copy(values.scope)
         scope.fitting = Fitting(scope.fitting.data)
-        assemble(statements, Values(scope, values.params), unmade)
+        mentioned = tree.words_in([line for line in statements if isinstance(line, tree.System)])
+        needed = [line for line in statements if _may_matter(line, mentioned)]
+        assemble(needed, Values(scope, values.params), unmade)
+
+
+def _may_matter(line: tree.Statement, mentioned: set[str]) -> bool:
+    """To a system. Leaving the rest out spares making a large plant twice."""
+    if isinstance(line, tree.Unit | tree.Event):
+        return line.name.text in mentioned
+    return line.is_top if isinstance(line, tree.Gate) else not isinstance(line, tree.Trigger | tree.Mutex)

@@ -1,7 +1,8 @@
 """What a component's laws and transitions imply: loops in which no time passes, states never reached."""
 
 from reliadsl_compiler.diagnostics import Report
-from reliadsl_compiler.model import Component
+from reliadsl_compiler.model import Component, Transition
+from reliadsl_compiler.structure import reachable
 
 
 def checked(component: Component, report: Report) -> Component | None:
@@ -31,22 +32,27 @@ def checked(component: Component, report: Report) -> Component | None:
 
 def _check_transitions(component: Component, report: Report) -> set[str]:
     """Returns the states that can be reached."""
-    import networkx as nx
-
-    graph, instant = nx.DiGraph(), nx.DiGraph()
-    graph.add_nodes_from(state.name for state in component.states)
+    targets: dict[str, list[str]] = {state.name: [] for state in component.states}
     for transition in component.transitions:
-        edges = [(transition.source, target) for target, _ in transition.branches]
         if not transition.law.never_ends:
-            graph.add_edges_from(edges)
-        if transition.law.always_zero and not transition.crew:
-            instant.add_edges_from(edges, span=transition.span)
+            targets[transition.source] += [target for target, _ in transition.branches]
     first = component.states[0].name
-    reached: set[str] = {first, *nx.descendants(graph, first)}
+    reached = reachable([first], targets.__getitem__)
     for state in component.states:
         if state.name not in reached:
             help = f"add a transition to it; a unit starts in the first state, `{first}`"
             report.warning(state.span, f"the state `{state.name}` is unreachable", help)
+    if instant := [each for each in component.transitions if each.law.always_zero and not each.crew]:
+        _check_loops(instant, reached, report)
+    return reached
+
+
+def _check_loops(transitions: list[Transition], reached: set[str], report: Report) -> None:
+    import networkx as nx  # slow to load
+
+    instant = nx.DiGraph()
+    for each in transitions:
+        instant.add_edges_from([(each.source, target) for target, _ in each.branches], span=each.span)
     for trap in nx.attracting_components(instant):
         start = min(trap)
         if start in reached and instant.out_degree(start):
@@ -54,4 +60,3 @@ def _check_transitions(component: Component, report: Report) -> set[str]:
             path = " -> ".join([*(source for source, _ in cycle), cycle[0][0]])
             help = "give one of these transitions a time above zero"
             report.error(instant.edges[cycle[0]]["span"], f"a loop in which no time passes: {path}", help)
-    return reached

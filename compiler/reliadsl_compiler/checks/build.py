@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from reliadsl_compiler import units
+from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.checks.assembly import assemble, check_unmade_systems
 from reliadsl_compiler.checks.data import add_data
 from reliadsl_compiler.checks.dynamics import check_dynamics
@@ -21,6 +22,7 @@ from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.syntax import tree
 
 
+@ample_room()
 def build_model(
     statements: list[tree.Statement],
     overrides: Sequence[tree.Param],
@@ -96,9 +98,9 @@ def _completed(plant: Plant) -> dict[str, Node]:
         if isinstance(node, Gate | Mutex)
     ]
     for names, span in readers + [((trigger.cause,), trigger.span) for trigger in plant.triggers]:
-        nodes |= {
-            name: Gate(name=name, kind="or", inputs=(), span=span) for name in names if name not in nodes
-        }
+        for name in names:
+            if name not in nodes:
+                nodes[name] = Gate(name=name, kind="or", inputs=(), span=span)
     return nodes
 
 

@@ -1,12 +1,17 @@
 """The body of a component or an event: states, modes and transitions."""
 
+from functools import cache
+
 from reliadsl_compiler.checks.branches import check_branches
 from reliadsl_compiler.checks.decisions import check_decision
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.settings import read_settings
 from reliadsl_compiler.checks.values import Values
+from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.model import Component, Mode, Restore, State, Transition
 from reliadsl_compiler.syntax import tree, words
+
+_perfect = cache(Restore)
 
 
 def event_component(name: tree.Name, mode: Mode) -> Component:
@@ -14,31 +19,34 @@ def event_component(name: tree.Name, mode: Mode) -> Component:
     return Component(name=name.text, states=(State(name="up", span=name.span),), modes=(mode,))
 
 
-def check_component(component: tree.Component, values: Values) -> Component | None:
-    report = values.report
+class Layout:
+    """What is the same in every unit of a component, whatever its arguments."""
+
+    def __init__(self, component: tree.Component, report: Report) -> None:
+        errors, body = report.errors, component.body
+        self.component = component
+        self.scope = Scope(body, report)
+        self.states = [_state(line, report) for line in body if isinstance(line, tree.State)]
+        if not self.states:
+            self.states = [State(name="up", span=component.name.span)]
+            if isinstance(clash := self.scope.declared.get("up"), tree.Mode):
+                report.error(clash.name.span, "`up` is this component's only state", "rename the mode")
+        self.state_names = {state.name for state in self.states}
+        self.modes = [line for line in body if isinstance(line, tree.Mode)]
+        self.transitions = [line for line in body if isinstance(line, tree.Transition)]
+        self.decides = any(isinstance(line, tree.Action | tree.Setting) for line in body)
+        self.is_sound = report.errors == errors and not self.scope.damaged
+
+
+def check_component(layout: Layout, values: Values) -> Component | None:
+    report, component, states = values.report, layout.component, layout.states
     errors, owner = report.errors, component.name.text
-    scope = Scope(component.body, report)
-    states = [_state(line, values) for line in component.body if isinstance(line, tree.State)]
-    if not states:
-        states = [State(name="up", span=component.name.span)]
-        if (clash := scope.declared.get("up")) and isinstance(clash, tree.Mode):
-            report.error(clash.name.span, "`up` is this component's only state", "rename the mode")
-    modes = [
-        check_mode(line.name, line.body, values, f"{owner}.{line.name.text}")
-        for line in component.body
-        if isinstance(line, tree.Mode)
-    ]
-    known = {state.name for state in states}
-    transitions = [
-        _transition(line, known, scope, values, owner)
-        for line in component.body
-        if isinstance(line, tree.Transition)
-    ]
-    decides = any(isinstance(line, tree.Action | tree.Setting) for line in component.body)
-    decision = check_decision(component, states, scope, values) if decides else None
-    if report.errors > errors or scope.damaged or None in modes or None in transitions:
+    modes = [check_mode(line.name, line.body, values, f"{owner}.{line.name.text}") for line in layout.modes]
+    transitions = [_transition(line, layout, values, owner) for line in layout.transitions]
+    decision = check_decision(component, states, layout.scope, values) if layout.decides else None
+    if report.errors > errors or not layout.is_sound or not all(modes) or not all(transitions):
         return None
-    if decides and not decision:
+    if layout.decides and not decision:
         return None
     return Component(
         name=component.name.text,
@@ -59,7 +67,7 @@ def check_component(component: tree.Component, values: Values) -> Component | No
 def check_mode(name: tree.Name, body: list[tree.Statement], values: Values, key: str) -> Mode | None:
     report = values.report
     settings, found = read_settings(body, values, key)
-    if any(isinstance(line, tree.Unreadable) for line in body):
+    if tree.Unreadable in map(type, body):
         return None
     if "life" not in settings:
         report.error(
@@ -72,9 +80,8 @@ def check_mode(name: tree.Name, body: list[tree.Statement], values: Values, key:
         return None
     if found is None:
         return None
-    mode = Mode.model_validate(
-        {"name": name.text, "label": name.label, "span": name.span, "restore": Restore(), **found}
-    )
+    found.setdefault("restore", _perfect())
+    mode = Mode(name=name.text, label=name.label, span=name.span, **found)
     if mode.repair and mode.repair.name == "probability":
         help = "`probability` means at once or never; give a time, such as `fixed(8 h)`"
         report.warning(settings["repair"].span, "this repair may never end", help)
@@ -85,25 +92,22 @@ def check_mode(name: tree.Name, body: list[tree.Statement], values: Values, key:
     return mode
 
 
-def _state(state: tree.State, values: Values) -> State:
+def _state(state: tree.State, report: Report) -> State:
     name = state.name
     if name.text in words.NOT_STATE_NAMES:
         message = f"a state cannot be named `{name.text}`, which starts a line of a component"
-        values.report.error(name.span, message, "choose another name")
+        report.error(name.span, message, "choose another name")
     elif name.text in ("down", "failed") and not state.down:
         message = f"the state `{name.text}` is not marked `down`, and so would count as working"
-        values.report.error(name.span, message, f"write `state {name.text} down`")
+        report.error(name.span, message, f"write `state {name.text} down`")
     return State(name=name.text, label=name.label, down=state.down, span=name.span)
 
 
-def _transition(
-    line: tree.Transition, states: set[str], scope: Scope, values: Values, owner: str
-) -> Transition | None:
-    branches = check_branches(line, states, scope, values)
+def _transition(line: tree.Transition, layout: Layout, values: Values, owner: str) -> Transition | None:
+    branches = check_branches(line, layout.state_names, layout.scope, values)
     values.owner = f"{owner}.{line.source.text}->{','.join(branch.target.text for branch in line.branches)}"
     law = values.law(line.law)
-    _, found = read_settings(line.body, values, values.owner)
+    found = read_settings(line.body, values, values.owner)[1] if line.body else {}
     if branches is None or law is None or found is None:
         return None
-    fields = {"source": line.source.text, "branches": branches, "law": law, "span": line.span}
-    return Transition.model_validate(fields | found)
+    return Transition(source=line.source.text, branches=branches, law=law, span=line.span, **found)

@@ -10,6 +10,7 @@ from reliadsl_compiler.checks.arguments import no_names
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import Report, listed, quote
+from reliadsl_compiler.files import as_stored
 from reliadsl_compiler.fits import Column, DataSet, Test
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.queries import Measure
@@ -54,7 +55,7 @@ def _data(block: tree.Data, report: Report) -> DataSet | None:
     if report.errors > errors:
         return None
     folder = Path(block.span.source.name).parent
-    return DataSet(block.name.text, folder / block.path.text, block.path.span, **fields)
+    return DataSet(block.name.text, as_stored(folder, block.path.text), block.path.span, **fields)
 
 
 def _check_kind(block: tree.Data, lines: list[tree.DataLine], report: Report) -> None:

@@ -4,7 +4,7 @@ import math
 import re
 from collections import Counter
 
-from reliadsl_compiler.checks.arguments import no_names
+from reliadsl_compiler.checks.arguments import decimal_comma, no_names
 from reliadsl_compiler.checks.components import event_component
 from reliadsl_compiler.checks.gates import Gates
 from reliadsl_compiler.diagnostics import listed, quote
@@ -49,6 +49,9 @@ class Dependencies:
             return
         share, *listing = no_names(call.arguments, "beta_factor", self._report)
         beta = self._values.number(share, Parameter("beta", PLAIN, CHANCE))
+        if comma := decimal_comma(call.arguments):
+            self._report.error(share.span, "a number cannot hold a comma", comma)
+            return
         members = self._dependents(listing)
         if beta is None or members is None or not self._may_join(members, name):
             return

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import cache, cached_property
 
 from reliadsl_compiler.checks import behaviour
+from reliadsl_compiler.checks.budget import MAX_SYSTEM_DEPTH, MAX_UNITS, Size
 from reliadsl_compiler.checks.components import check_mode, event_component
 from reliadsl_compiler.checks.gates import KINDS, Gates
 from reliadsl_compiler.checks.levels import Level
@@ -14,9 +15,6 @@ from reliadsl_compiler.checks.values import Argument, Outside
 from reliadsl_compiler.model import Component, Crew, Gate, Unit
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.words import RESERVED
-
-MAX_UNITS = 200_000
-MAX_NESTING = 50
 
 
 class Equipment:
@@ -77,13 +75,7 @@ class Equipment:
     def _paths(self, line: tree.Unit | tree.Event, level: Level) -> list[str]:
         path = level.prefix + line.name.text
         size = (level.values.whole(line.size, "size", MAX_UNITS) or 0) if line.size else 1
-        self._plant.size += size
-        if self._plant.size > MAX_UNITS:
-            if self._plant.size - size <= MAX_UNITS:
-                self._report.error(
-                    (line.size or line).span, f"the model has over {MAX_UNITS:,} units, the limit"
-                )
-            return []
+        self._plant.budget.make(line, size)
         if not line.size:
             return [path]
         level.arrays.add(line.name.text)
@@ -110,14 +102,28 @@ class Equipment:
             self._report.context += ((f"as `{name.text}` is made", name.span),) if given else ()
             try:
                 if isinstance(kind, tree.System):
-                    return all(self.make_system(kind, given, path, name) for path in paths)
+                    return self._make_copies(kind, given, paths, line)
                 component = self._types.component(kind, given)
             finally:
                 self._report.context = context
-        for path in paths if component else ():
-            fields = {"label": name.label, "is_event": isinstance(line, tree.Event), "span": name.span}
-            self._plant.nodes[path] = Unit.model_validate({"name": path, "component": component, **fields})
-        return component is not None
+        if component is None:
+            return False
+        is_event = isinstance(line, tree.Event)
+        for path in paths:
+            self._plant.nodes[path] = Unit(
+                name=path, label=name.label, component=component, is_event=is_event, span=name.span
+            )
+        return True
+
+    def _make_copies(self, system: tree.System, given: Arguments, paths: list[str], line: tree.Unit) -> bool:
+        budget = self._plant.budget
+        for made, path in enumerate(paths, 1):
+            before = budget.spent
+            if not self.make_system(system, given, path, line.name):
+                return False
+            each = Size(budget.spent.units - before.units, budget.spent.terms - before.terms)
+            budget.foresee(len(paths) - made, each, line)
+        return True
 
     def _argument(
         self, expression: tree.Expression, kind: tree.Component | tree.System, owner: str, gates: Gates
@@ -148,6 +154,10 @@ class Equipment:
         return Outside(names)
 
     def _looked_up(self, expression: tree.Expression, owner: str, gates: Gates) -> list[str] | None:
+        # What was passed on comes first, or the nesting of every system around this one would add up.
+        for word in reversed(list(tree.names_in(expression))):
+            if isinstance(passed := gates.level.values.params.get(word), Outside):
+                passed.names()
         context, self._report.context = self._report.context, gates.level.context
         names = gates.several([expression], owner)
         self._report.context = context
@@ -163,8 +173,8 @@ class Equipment:
                 "a system cannot hold itself",
             )
             return False
-        if len(self._making) >= MAX_NESTING:
-            report.error(name.span, f"systems are nested over {MAX_NESTING} deep, the limit")
+        if len(self._making) >= MAX_SYSTEM_DEPTH:
+            report.error(name.span, f"systems are nested over {MAX_SYSTEM_DEPTH} deep, the limit")
             return False
         scope = Scope([*system.parameters, *system.body], report, self._file.level.scope)
         # Defaults are worked out in the file's scope, and the body in the system's.

@@ -92,10 +92,8 @@ def _parameters(call: tree.Call) -> list[Parameter]:
 def _arguments(
     call: tree.Call, parameters: list[Parameter], values: Values, plain: bool = False
 ) -> dict[str, float | Unknown] | None:
-    needed = [parameter.name for parameter in parameters if parameter.default is None]
-    bound, sound = bind(
-        call.function, call.arguments, [p.name for p in parameters], needed, values.report, plain
-    )
+    needed = {parameter.name: parameter.default is None for parameter in parameters}
+    bound, sound = bind(call.function, call.arguments, needed, values.report, plain)
     found: dict[str, float | Unknown] = {}
     for parameter in parameters:
         given = bound.get(parameter.name)

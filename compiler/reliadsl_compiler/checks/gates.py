@@ -122,6 +122,8 @@ class Gates:
             needs = {None: "at least one input", 1: "one input", 2: "two inputs"}[wanted]
             self._report.error(call.span, f"`{kind}` takes {needs}, but has {len(inputs)}")
             return False
+        if len(set(inputs)) == len(inputs):
+            return True
         repeated = [name for name, n in Counter(inputs).items() if n > 1 and name not in ("true", "false")]
         if not repeated:
             return True

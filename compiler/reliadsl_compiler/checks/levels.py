@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from reliadsl_compiler.checks.budget import Budget
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.model import Mutex, Node, Trigger
@@ -12,13 +13,13 @@ from reliadsl_compiler.syntax import tree
 
 @dataclass
 class Plant:
+    budget: Budget
     nodes: dict[str, Node] = field(default_factory=dict)
     levels: "dict[str, Level]" = field(default_factory=dict)  # by path; the file's is empty
     triggers: list[Trigger] = field(default_factory=list)
     mutexes: list[Mutex] = field(default_factory=list)
     grouped: dict[tuple[str, str], tree.Name] = field(default_factory=dict)  # modes, to their common cause
     unsure_states: set[str] = field(default_factory=set)  # of policies whose mistakes are already reported
-    size: int = 0
 
     def units_of(self, names: Iterable[str]) -> Iterator[str]:
         """With each system replaced by all that is made in it."""

@@ -17,6 +17,7 @@ def resolve_path(path: tree.Path, level: Level) -> list[str] | None:
     for part in rest:
         found = [_inside(name, part, level) for name in names or ()]
         names = [name for each in found for name in each or ()] if all(found) else None
+    level.plant.budget.add_items(len(names or ()), path.span)
     return names or None
 
 
@@ -52,7 +53,7 @@ def _top(home: Level, part: tree.Part, level: Level) -> list[str] | None:
 def _member(home: Level, part: tree.Part, level: Level) -> list[str] | None:
     word = part.name.text
     path, statement = home.prefix + word, home.scope.own[word]
-    if isinstance(statement, tree.Gate | tree.CommonCause):
+    if isinstance(statement, (tree.Gate, tree.CommonCause)):
         return _indexed([path], False, part, level)
     return _indexed(home.members[word], word in home.arrays, part, level) if word in home.members else None
 
@@ -82,8 +83,9 @@ def _inside(owner: str, part: tree.Part, level: Level) -> list[str] | None:
     elif isinstance(unit := plant.nodes.get(owner), Unit):
         known, what = unit.state_names, "state or mode"
         if word in known:
-            plant.nodes[f"{owner}.{word}"] = InState(name=f"{owner}.{word}", unit=owner, state=word)
-            return _indexed([f"{owner}.{word}"], False, part, level)
+            if (name := f"{owner}.{word}") not in plant.nodes:
+                plant.nodes[name] = InState(name=name, unit=owner, state=word)
+            return _indexed([name], False, part, level)
         if word in plant.unsure_states:
             return None
     else:

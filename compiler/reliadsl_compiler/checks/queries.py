@@ -132,6 +132,7 @@ class Queries(Values):
         values = check_range(line.first, line.last, line.step, Parameter(name, param.dimension, ANY), self)
         if values is None or conditions is None:
             return None
+        self._gates.level.plant.budget.add_items(len(values), line.param.span)
         goal: Any = line.goal
         return Search(goal, name, param.dimension, values, conditions)
 
@@ -217,8 +218,7 @@ class Queries(Values):
             second = {"time": ", 1 y", "share": ", 10%", None: ""}[signature.second]
             help = f"write `{name}({arguments[0].span.text if arguments else 'top'}{second})`"
             wanted = f"a subject and a {signature.second}" if signature.second else "a subject alone"
-            comma = decimal_comma(call.arguments, 2) if len(arguments) > 2 else None
-            self.report.error(call.span, f"`{name}` takes {wanted}", comma or help)
+            self.report.error(call.span, f"`{name}` takes {wanted}", decimal_comma(call.arguments) or help)
             return None
         share = self.number(arguments[1], _SHARE) if signature.second == "share" else 0.0
         times = self._points(arguments[1]) if signature.second == "time" else ()
@@ -250,11 +250,15 @@ class Queries(Values):
         if not isinstance(expression, tree.Range):
             time = self.number(expression, _TIME)
             return None if time is None else (time,)
-        return check_range(expression.first, expression.last, expression.step, _TIME, self)
+        points = check_range(expression.first, expression.last, expression.step, _TIME, self)
+        self._gates.level.plant.budget.add_items(len(points or ()), expression.span)
+        return points
 
     def _policy(self, call: tree.Call) -> Term | None:
         subject = self._subject(call.arguments[0].value) if call.arguments else None
-        bound, sound = bind(call.function, call.arguments[1:], ["periods", "discount"], [], self.report)
+        bound, sound = bind(
+            call.function, call.arguments[1:], {"periods": False, "discount": False}, self.report
+        )
         periods = self.whole(bound["periods"], "periods", MAX_PERIODS) if "periods" in bound else None
         discount = self.number(bound["discount"], _DISCOUNT) if "discount" in bound else None
         node = self._gates.nodes.get(subject or "")

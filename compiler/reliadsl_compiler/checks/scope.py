@@ -1,10 +1,12 @@
 """Declared names, and the order in which their definitions can be worked out."""
 
-from collections import ChainMap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
+from itertools import chain
 
+from reliadsl_compiler import units
+from reliadsl_compiler.checks.layers import Layer
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.fits import Fitting
 from reliadsl_compiler.source import Span
@@ -45,7 +47,6 @@ class Scope:
         self.report = report
         self.outer = outer
         self.own: dict[str, Declared] = {}
-        self.declared: Mapping[str, Declared] = ChainMap(self.own, outer.own) if outer else self.own
         self.used: set[str] = set()
         self.fitting: Fitting = outer.fitting if outer else Fitting()
         self.damaged = False
@@ -61,6 +62,7 @@ class Scope:
             self.incomplete |= line.keyword == "use"
             if line.name and line.keyword not in _NOT_DECLARING:
                 self.own.setdefault(line.name.text, line)
+        self.declared = Layer(outer.own, self.own) if outer else self.own
 
     def _declare(self, statement: tree.Declaration | tree.State | tree.Mode | tree.Action) -> None:
         name = statement.name
@@ -71,8 +73,10 @@ class Scope:
             note = (f"it is already {kind_of(earlier)}", earlier.name.span)
             self.report.error(name.span, f"`{name.text}` is declared twice", "rename or remove one", note)
 
-    def names(self, *kinds: type) -> list[str]:
-        return [name for name, statement in self.declared.items() if isinstance(statement, kinds)]
+    def names(self, *kinds: type) -> Iterator[str]:
+        for name in chain(self.own, self.outer.own if self.outer else ()):
+            if isinstance(self.declared[name], kinds):
+                yield name
 
     def find(self, name: tree.Name, kinds: tuple[type, ...], wanted: str, others: Iterable[str] = ()) -> bool:
         """Whether the name is declared as one of these kinds. `others` are further names to suggest."""
@@ -89,8 +93,8 @@ class Scope:
         if isinstance(statement, kinds):
             return True
         if statement is None and not self.incomplete:
-            help = self.report.suggest(name.text, [*self.names(*kinds), *others]) or f"declare it as {wanted}"
-            self.report.error(name.span, f"`{name.text}` is not declared", help)
+            help = _rate_meant(name) or self.report.suggest(name.text, chain(self.names(*kinds), others))
+            self.report.error(name.span, f"`{name.text}` is not declared", help or f"declare it as {wanted}")
         elif statement is not None and not isinstance(statement, tree.Unreadable):
             help = None
             if isinstance(statement, tree.Component | tree.System):
@@ -99,6 +103,13 @@ class Scope:
             message = f"`{name.text}` is {kind_of(statement)}, but {wanted} belongs here"
             self.report.error(name.span, message, help, note)
         return False
+
+
+def _rate_meant(name: tree.Name) -> str | None:
+    """The parser takes `2 /hour` for a division."""
+    before = name.span.source.text[max(name.span.start - 4, 0) : name.span.start].rstrip()
+    symbol = units.symbol_meant(name.text) if before.endswith("/") else None
+    return f"for a rate, write `/{symbol}` after the number" if symbol in units.HOURS else None
 
 
 def definition_order(
@@ -116,6 +127,8 @@ def report_cycles(
     reads: Mapping[str, Sequence[str]], place: Callable[[str], Span], what: str, report: Report
 ) -> tuple[list[str], set[str]]:
     """Returns every name, after all that it reads outside its own cycle; and the names in cycles."""
+    if not any(name in reads for names in reads.values() for name in names):
+        return list(reads), set()
     with suppress(CycleError):
         return list(TopologicalSorter(reads).static_order()), set()
     import networkx as nx  # slow to load

@@ -36,10 +36,13 @@ def read_settings(
     """The lines by keyword, and their values unless one is faulty. `owner` starts the keys of fits."""
     lines = distinct_settings(body, values)
     found = fitted_mode(lines, values, owner)
-    for keyword in [keyword for keyword in lines if keyword not in found]:
-        values.owner = f"{owner}.{keyword}"
-        found[keyword] = _value(lines[keyword], values)
-    return lines, None if None in found.values() else found
+    sound = all(found.values())
+    for keyword, line in lines.items():
+        if keyword not in found:
+            values.owner = f"{owner}.{keyword}"
+            found[keyword] = value = _value(line, values)
+            sound = sound and value is not None
+    return lines, found if sound else None
 
 
 def _value(line: tree.Setting, values: Values) -> object:
@@ -47,14 +50,13 @@ def _value(line: tree.Setting, values: Values) -> object:
         return True
     if line.keyword in _NUMBERS:
         return values.number(line.value, _NUMBERS[line.keyword])
-    match line.keyword:
-        case "restore":
-            return values.restore(line.value, line.on_any_repair)
-        case "crew":
-            return values.crew(line.value)
-        case "when":
-            return line.value.span.text
-        case "duration" if not isinstance(value := values.value(line.value), Law):
-            time = values.number(line.value, Parameter("duration", TIME, NOT_NEGATIVE)) if value else None
-            return None if time is None else Law(name="fixed", arguments=(time,))
+    if line.keyword == "restore":
+        return values.restore(line.value, line.on_any_repair)
+    if line.keyword == "crew":
+        return values.crew(line.value)
+    if line.keyword == "when":
+        return line.value.span.text
+    if line.keyword == "duration" and not isinstance(value := values.value(line.value), Law):
+        time = values.number(line.value, Parameter("duration", TIME, NOT_NEGATIVE)) if value else None
+        return None if time is None else Law(name="fixed", arguments=(time,))
     return values.law(line.value)

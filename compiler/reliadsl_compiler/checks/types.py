@@ -1,10 +1,11 @@
 """Components and systems with their parameters filled in."""
 
 from collections.abc import Callable
+from functools import cache
 
 from reliadsl_compiler.checks import behaviour
 from reliadsl_compiler.checks.arguments import bind
-from reliadsl_compiler.checks.components import check_component
+from reliadsl_compiler.checks.components import Layout, check_component
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.values import Argument, Values, describe
 from reliadsl_compiler.diagnostics import quote
@@ -24,6 +25,7 @@ class Types:
         self._report = values.report
         self._read_default = read_default
         self._made: dict[tuple[object, ...], Component | None] = {}
+        self._layout = cache(lambda component: Layout(component, values.report))
         self._defaults: dict[tree.Component | tree.System, Arguments] = {}
 
     def check_components(self, statements: list[tree.Statement]) -> None:
@@ -39,9 +41,8 @@ class Types:
     def arguments(
         self, unit: tree.Unit, kind: tree.Component | tree.System, read: Reader
     ) -> Arguments | None:
-        names = [parameter.name.text for parameter in kind.parameters]
-        needed = [parameter.name.text for parameter in kind.parameters if parameter.value is None]
-        bound, sound = bind(unit.component, unit.arguments, names, needed, self._report)
+        needed = {parameter.name.text: parameter.value is None for parameter in kind.parameters}
+        bound, sound = bind(unit.component, unit.arguments, needed, self._report)
         given = {name: read(expression) for name, expression in bound.items()}
         if kind not in self._defaults:
             self._defaults[kind] = self.values(kind, {}, self._values.scope).params
@@ -52,14 +53,20 @@ class Types:
                     span, f"`{name}` must be {describe(default)}, but {quote(span)} is {describe(value)}"
                 )
                 sound = False
-        return given if sound and None not in given.values() else None
+        return given if sound and all(given.values()) else None
 
     def values(self, kind: tree.Component | tree.System, given: Arguments, scope: Scope) -> Values:
-        values = Values(scope, self._values.params | given)
+        values = Values(scope, self._values.params)
+        values.params |= given
         values.local = {parameter.name.text for parameter in kind.parameters}
         defaults = []
-        for parameter in (each for each in kind.parameters if each.name.text not in given):
+        for parameter in kind.parameters:
             name, default = parameter.name.text, parameter.value
+            if name in given:
+                continue
+            if isinstance(default, tree.Number) and not (default.unit or "").startswith("/"):
+                values.params[name] = self._values.value(default)
+                continue
             mentioned = set(tree.names_in(default)) if default else set()
             # In `Pump(wear = wear)`, the default is the file's own.
             outer = not mentioned & (values.local - {name})
@@ -69,12 +76,14 @@ class Types:
                 values.params[name] = self._values.value(default)
             else:
                 defaults.append(parameter)
-        values.define(defaults, f"{kind.name.text}.")
+        if defaults:
+            values.define(defaults, f"{kind.name.text}.")
         return values
 
     def component(self, component: tree.Component, given: Arguments) -> Component | None:
         key = (component, *sorted(given.items()))
-        if key not in self._made:
-            made = check_component(component, self.values(component, given, self._values.scope))
-            self._made[key] = made and behaviour.checked(made, self._report)
-        return self._made[key]
+        if key in self._made:
+            return self._made[key]
+        made = check_component(self._layout(component), self.values(component, given, self._values.scope))
+        self._made[key] = made = made and behaviour.checked(made, self._report)
+        return made

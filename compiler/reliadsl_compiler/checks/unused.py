@@ -35,9 +35,9 @@ def _warn_of_names(copies: list[Level]) -> None:
     scope, nodes = level.scope, level.plant.nodes
     used = set().union(*(each.scope.used for each in copies))
     for name, line in scope.own.items():
-        members = [nodes.get(path) for path in level.plant.units_of(level.members.get(name, ()))]
         if name in used or line.span.source.used is not None:  # a used file offers more than one model needs
             continue
+        members = [nodes.get(path) for path in level.plant.units_of(level.members.get(name, ()))]
         # An estimate is a result in itself, and a unit that shares a crew bears on the others.
         fitted = any(f"{key}.".startswith(f"{level.key(name)}.") for key in scope.fitting.fits)
         if fitted or any(isinstance(unit, Unit) and unit.crews for unit in members):

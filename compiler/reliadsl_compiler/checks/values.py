@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from reliadsl_compiler import units
 from reliadsl_compiler.checks import arithmetic
-from reliadsl_compiler.checks.arguments import bind, no_names
+from reliadsl_compiler.checks.arguments import bind, decimal_comma, no_names
+from reliadsl_compiler.checks.layers import Layer
 from reliadsl_compiler.checks.scope import Scope, definition_order
-from reliadsl_compiler.diagnostics import listed, quote
+from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
 from reliadsl_compiler.model import DYNAMIC_GATES, STATIC_GATES, Crew, Law, Restore
@@ -41,6 +42,8 @@ Argument = Value | Crew | Outside  # what a param or a parameter may hold
 
 
 def describe(value: Argument) -> str:
+    if isinstance(value, Quantity):
+        return units.describe(value.dimension)
     if isinstance(value, Crew | Outside):
         return "a crew" if isinstance(value, Crew) else "an event, a unit or a gate"
     return "a law" if isinstance(value, Law) else units.describe(value.dimension)
@@ -53,11 +56,13 @@ class Values:
         self.scope = scope
         self.report = scope.report
         self.owner = ""  # the key of a fit that is met now
-        self.params = dict(params or {})
+        self.params: dict[str, Argument | None] = {} if params is None else Layer(params, {})
         self.local: set[str] = set()  # a component's parameters, which hide the file's names
 
     def define(self, params: Iterable[tree.Param], owner: str = "") -> None:
         definitions = {param.name.text: (param.name, [param.value]) for param in params}
+        if not definitions:
+            return
         self.params |= dict.fromkeys(definitions)
         for name in definition_order(definitions, "params", self.report):
             [expression] = definitions[name][1]
@@ -65,48 +70,37 @@ class Values:
             self.params[name] = self.value(expression) if expression else None
 
     def value(self, expression: tree.Expression) -> Value | None:
-        match expression:
-            case tree.Number():
-                return self._number(expression)
-            case tree.Path():
-                return self.path(expression)
-            case tree.Operation():
-                return self._operation(expression.operator, expression.operands, expression.span)
-            case tree.Call():
-                return self.call(expression)
-            case tree.Fitted():
-                from reliadsl_compiler.checks.fits import (
-                    fitted_law,  # which evaluates its known arguments here
-                )
+        if isinstance(expression, tree.Number):
+            return self._number(expression)
+        if isinstance(expression, tree.Path):
+            return self.path(expression)
+        if isinstance(expression, tree.Call):
+            return self.call(expression)
+        if isinstance(expression, tree.Operation):
+            _warn_of_inverse_unit(expression, self.report)
+            return self._operation(expression.operator, expression.operands, expression.span)
+        if isinstance(expression, tree.Fitted):
+            from reliadsl_compiler.checks.fits import fitted_law  # which evaluates its known arguments here
 
-                return fitted_law(expression, self)
-            case tree.Unknown():
-                help = "name the data after the law: `weibull(scale = ?, shape = ?) from DATA`"
-                self.report.error(expression.span, "there is nothing to estimate this `?` from", help)
-                return None
+            return fitted_law(expression, self)
+        if isinstance(expression, tree.Unknown):
+            help = "name the data after the law: `weibull(scale = ?, shape = ?) from DATA`"
+            self.report.error(expression.span, "there is nothing to estimate this `?` from", help)
+            return None
         self.report.error(expression.span, "a range can only be the time of a measure", "give one value")
         return None
 
     def number(self, expression: tree.Expression, parameter: Parameter) -> float | None:
         """A constant of the parameter's dimension, within its domain."""
-        value, span = self.value(expression), expression.span
-        if value is None:
-            return None
-        wanted = units.describe(parameter.dimension)
-        if isinstance(value, Term):
-            self.report.error(span, f"`{parameter.name}` must be a constant, but {quote(span)} is a result")
-        elif isinstance(value, Law) or value.dimension != parameter.dimension:
-            message = f"`{parameter.name}` must be {wanted}, but {quote(span)} is {describe(value)}"
-            self.report.error(span, message, _unit_mend(expression, value, parameter))
-        elif not parameter.domain.holds(value.value):
-            shown = units.show(value.value, value.dimension)
-            help = None
-            if parameter.domain is catalogue.CHANCE and 1 < value.value <= 100:
-                help = f"for a percentage, write `{shown}%`"
-            message = f"`{parameter.name}` must be {parameter.domain.text}, not {shown}"
-            self.report.error(span, message, help or f"give a value that is {parameter.domain.text}")
-        else:
+        value = self.value(expression)
+        if (
+            isinstance(value, Quantity)
+            and value.dimension == parameter.dimension
+            and parameter.domain.holds(value.value)
+        ):
             return value.value
+        if value is not None:
+            self.report.error(expression.span, *_unfit(expression, value, parameter))
         return None
 
     def whole(self, expression: tree.Expression, name: str, most: int) -> int | None:
@@ -145,13 +139,11 @@ class Values:
 
     def argument(self, expression: tree.Expression) -> Argument | None:
         """A value, or a crew."""
-        word = expression.word if isinstance(expression, tree.Path) else None
-        is_crew = word not in self.local and isinstance(self.scope.declared.get(word or ""), tree.Crew)
-        return (
-            self.crew(expression)
-            if is_crew or isinstance(self.params.get(word or ""), Crew)
-            else self.value(expression)
-        )
+        if isinstance(expression, tree.Path) and (word := expression.word):
+            is_declared = word not in self.local and isinstance(self.scope.declared.get(word), tree.Crew)
+            if is_declared or isinstance(self.params.get(word), Crew):
+                return self.crew(expression)
+        return self.value(expression)
 
     def restore(self, expression: tree.Expression, on_any_repair: bool) -> Restore | None:
         call = expression
@@ -182,7 +174,7 @@ class Values:
             )
             return None
         value = self.params.get(name.text)
-        if isinstance(value, Crew | Outside):
+        if not isinstance(value, Quantity) and isinstance(value, Crew | Outside):
             self.report.error(name.span, f"`{name.text}` is {describe(value)}, but a value belongs here")
             return None
         return value
@@ -196,8 +188,12 @@ class Values:
             return None
         several = name in ("min", "max")
         if len(call.arguments) < 2 if several else len(call.arguments) != 1:
-            self.report.error(call.span, f"`{name}` takes {'two or more values' if several else 'one value'}")
+            wanted = "two or more values" if several else "one value"
+            self.report.error(call.span, f"`{name}` takes {wanted}", decimal_comma(call.arguments))
             return None
+        if comma := decimal_comma(call.arguments):
+            message = f"each comma in this `{name}` parts two values, even between digits"
+            self.report.warning(call.span, message, f"put a space after it; or {comma}")
         return self._operation(name, no_names(call.arguments, name, self.report), call.span)
 
     def unknown_function(self, name: str) -> tuple[str, str | None]:
@@ -242,8 +238,8 @@ class Values:
         )
 
     def _number(self, number: tree.Number) -> Quantity | None:
-        unit = number.unit or ""
-        if unit.startswith("/") and isinstance(self.params.get(unit[1:], ""), Quantity | None):
+        unit = number.unit
+        if unit and unit[0] == "/" and isinstance(self.params.get(unit[1:], ""), Quantity | None):
             help = f"write `/ {unit[1:]}` to divide by the param, or rename the param"
             self.report.error(number.span, f"`{unit}` could be a unit or a division by `{unit[1:]}`", help)
             return None
@@ -256,11 +252,12 @@ class Values:
     def _law(self, call: tree.Call) -> Law | None:
         name = call.function.text
         family = LAWS[name]
-        given = {argument.name.text for argument in call.arguments if argument.name}
-        if name == "exponential" and {"mean", "rate"} <= given:
-            self.report.error(call.span, "`exponential` takes `rate` or `mean`, not both", "remove one")
-            return None
-        by_mean = name == "exponential" and "mean" in given
+        by_mean = False
+        if name == "exponential":
+            given = [argument.name.text for argument in call.arguments if argument.name]
+            if (by_mean := "mean" in given) and "rate" in given:
+                self.report.error(call.span, "`exponential` takes `rate` or `mean`, not both", "remove one")
+                return None
         parameters = [catalogue.EXPONENTIAL_MEAN] if by_mean else family.parameters
         found = self._arguments(call, parameters, plain=family.plain_argument)
         if found is None:
@@ -274,15 +271,15 @@ class Values:
         return Law(name=name, arguments=tuple(found))
 
     def _arguments(self, call: tree.Call, parameters: Sequence[Parameter], plain: bool) -> list[float] | None:
-        names = [parameter.name for parameter in parameters]
-        needed = [parameter.name for parameter in parameters if parameter.default is None]
-        spellings = ["mean"] if call.function.text == "exponential" else []
-        bound, sound = bind(call.function, call.arguments, names, needed, self.report, plain, spellings)
-        found = [
-            self.number(bound[parameter.name], parameter) if parameter.name in bound else parameter.default
-            for parameter in parameters
-        ]
-        return [value for value in found if value is not None] if sound and None not in found else None
+        needed = {parameter.name: parameter.default is None for parameter in parameters}
+        spellings = ("mean",) if call.function.text == "exponential" else ()
+        bound, sound = bind(call.function, call.arguments, needed, self.report, plain, spellings)
+        found = []
+        for parameter in parameters:
+            given = bound.get(parameter.name)
+            if (value := self.number(given, parameter) if given else parameter.default) is not None:
+                found.append(value)
+        return found if sound and len(found) == len(parameters) else None
 
 
 def _misplaced_word(word: str) -> tuple[str, str | None] | None:
@@ -291,12 +288,38 @@ def _misplaced_word(word: str) -> tuple[str, str | None] | None:
         return f"the law `{word}` needs its arguments", f"write `{word}({arguments})`"
     if word in ("top", "true", "false"):
         return f"`{word}` is a state of the system, but a value belongs here", None
-    if symbol := word if word in units.HOURS else None:
+    if word in units.HOURS:
         return (
             f"`{word}` is not declared",
-            f"a unit follows only a number: `1 {symbol}`, or `2 /{symbol}` for a rate",
+            f"a unit follows only a number: `1 {word}`, or `2 /{word}` for a rate",
         )
     return None
+
+
+def _warn_of_inverse_unit(operation: tree.Operation, report: Report) -> None:
+    """`0.001 h^-1` is how a rate is often printed, but here it is 1000 an hour."""
+    base, power = operation.operands[0], operation.operands[-1]
+    if operation.operator != "^" or not isinstance(base, tree.Number) or base.unit not in units.HOURS:
+        return
+    if not (text := base.span.text).startswith("(") and power.span.text.lstrip("( ").startswith("-"):
+        message = f"the power acts on the whole of `{text}`, not on its unit alone"
+        help = f"for a rate, write `{base.value:g} /{base.unit}`; or else put `({text})` in brackets"
+        report.warning(operation.span, message, help)
+
+
+def _unfit(expression: tree.Expression, value: Value, parameter: Parameter) -> tuple[str, str | None]:
+    name, span, domain = parameter.name, expression.span, parameter.domain
+    if isinstance(value, Term):
+        return f"`{name}` must be a constant, but {quote(span)} is a result", None
+    if isinstance(value, Law) or value.dimension != parameter.dimension:
+        message = (
+            f"`{name}` must be {units.describe(parameter.dimension)}, but {quote(span)} is {describe(value)}"
+        )
+        return message, _unit_mend(expression, value, parameter)
+    shown = units.show(value.value, value.dimension)
+    is_percent = domain is catalogue.CHANCE and 1 < value.value <= 100
+    help = f"for a percentage, write `{shown}%`" if is_percent else f"give a value that is {domain.text}"
+    return f"`{name}` must be {domain.text}, not {shown}", help
 
 
 def _unit_mend(expression: tree.Expression, value: Value, parameter: Parameter) -> str | None:

@@ -1,5 +1,6 @@
 """The canonical layout of a .rel file."""
 
+from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.formatter.pieces import Piece, Role, pieces_of
 from reliadsl_compiler.formatter.printer import print_pieces
 from reliadsl_compiler.source import Source
@@ -7,6 +8,7 @@ from reliadsl_compiler.source import Source
 __all__ = ["format_source"]
 
 
+@ample_room()
 def format_source(source: Source) -> str:
     """The text in the canonical layout. Needs only syntax, and raises ModelError for a mistake in that."""
     pieces = pieces_of(source)

@@ -1,20 +1,16 @@
 """A file as a row of tokens and comments, each with the part that it plays."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass
 from enum import Enum, auto
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, refusal
-from reliadsl_compiler.source import Source, Span
+from reliadsl_compiler.source import INVISIBLE, Source
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.parser import MAX_NESTING, parse
-from reliadsl_compiler.syntax.tokens import NAME, NEWLINE, NUMBER, STRING, Token, tokenize
+from reliadsl_compiler.syntax.tokens import COMMENT, NAME, NEWLINE, NUMBER, STRING, Token, tokenize
 
-COMMENT = "COMMENT"
 OPENERS, CLOSERS = ("(", "["), (")", "]")
-_COMMENT = re.compile("#.*")
 
 
 class Role(Enum):
@@ -37,24 +33,22 @@ class Piece:
     starts: bool = False  # a statement
 
 
-def with_comments(source: Source) -> Iterator[Token]:
-    """The tokens, and the comments that lie between them."""
+def with_comments(source: Source) -> list[Token]:
+    """The tokens and the comments, and a line break to end them."""
     end = len(source.text)
-    offset = 0
-    for token in (*tokenize(source), Token(NEWLINE, "\n", Span(source, end, end))):
-        if token.kind == NEWLINE and (found := _COMMENT.search(source.text, offset, token.span.start)):
-            # Not other white space: in a legacy code page, 0xA0 may be a letter.
-            yield Token(COMMENT, found[0].rstrip(" \t"), Span(source, *found.span()))
-        yield token
-        offset = token.span.end
+    return [
+        # Not other white space: in a legacy code page, 0xA0 may be a letter.
+        token._replace(text=token.text.rstrip(" \t" + INVISIBLE)) if token.kind == COMMENT else token
+        for token in (*tokenize(source, comments=True), Token(NEWLINE, "\n", source, end, end))
+    ]
 
 
 def pieces_of(source: Source) -> list[Piece]:
     """Without line breaks, `;` and a list's last comma, which are only layout. Raises ModelError."""
-    report = Report()
+    report = Report(gives_up=True)
     named = _roles_of_names(parse(source, report))
     report.raise_errors()
-    tokens = list(with_comments(source))
+    tokens = with_comments(source)
     pieces: list[Piece] = []
     last, after_last = Piece("", Role.OTHER, 0), 0  # the last piece that is no comment
     breaks, depth, ended, dated = 0, 0, True, False
@@ -79,7 +73,7 @@ def pieces_of(source: Source) -> list[Piece]:
         if dated and text in ("-", ":"):
             piece.role = Role.JOINT
         else:
-            piece.role = named.get(token.span.start) or _role(token, last, tokens[position + 1], named)
+            piece.role = named.get(token.start) or _role(token, last, tokens[position + 1], named)
         if text in CLOSERS and last.text == ",":
             del pieces[after_last - 1]
         # A comma or a `{` stays with what it follows, ahead of any comment between them.
@@ -99,7 +93,7 @@ def _role(token: Token, last: Piece, following: Token, named: dict[int, Role]) -
     if token.text in ("-", "+"):
         return Role.OTHER if last.role in (Role.NUMBER, Role.VALUE) or last.text in CLOSERS else Role.SIGN
     # Had the parser read a division, the name would be in the tree.
-    if token.text == "/" and following.kind == NAME and following.span.start not in named:
+    if token.text == "/" and following.kind == NAME and following.start not in named:
         return Role.PER
     return Role.OTHER
 
@@ -107,9 +101,7 @@ def _role(token: Token, last: Piece, following: Token, named: dict[int, Role]) -
 def _roles_of_names(statements: list[tree.Statement]) -> dict[int, Role]:
     """By offset. Only the parser knows the keyword in `cost -x` from the name in `cost - x`."""
     roles = {}
-    waiting: list[object] = [statements]
-    while waiting:
-        item = waiting.pop()
+    for item in tree.walk(statements):
         match item:
             case tree.Part():
                 roles[item.name.span.start] = Role.VALUE
@@ -119,8 +111,4 @@ def _roles_of_names(statements: list[tree.Statement]) -> dict[int, Role]:
                 roles[name.span.start] = Role.CALLED
             case tree.Mutex():
                 roles[item.span.start] = Role.CALLED
-        if isinstance(item, list):
-            waiting += item
-        elif is_dataclass(item) and not isinstance(item, tree.Name | tree.Number):
-            waiting += [getattr(item, field.name) for field in fields(item)]
     return roles

@@ -8,9 +8,9 @@ from pathlib import Path
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.files import decode, stray_byte, write_atomically
 from reliadsl_compiler.formatter import format_source
-from reliadsl_compiler.formatter.pieces import COMMENT, with_comments
+from reliadsl_compiler.formatter.pieces import with_comments
 from reliadsl_compiler.source import Source
-from reliadsl_compiler.syntax.tokens import NAME, STRING, Token
+from reliadsl_compiler.syntax.tokens import COMMENT, NAME, STRING, Token
 
 # None of these strips or adds a byte-order mark.
 _ENCODINGS = ("utf-8", "cp1252", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
@@ -57,8 +57,8 @@ def _as_written(text: str, written: str, source: Source) -> str:
     original.text = written
     parts, offset = [], 0
     for token, typed in zip(_free_tokens(Source(source.name, text)), _free_tokens(original), strict=True):
-        parts += [text[offset : token.span.start], typed.text]
-        offset = token.span.end
+        parts += [text[offset : token.start], typed.text]
+        offset = token.start + len(token.text)
     return "".join(parts) + text[offset:]
 
 

@@ -1,58 +1,63 @@
-"""One method for each rule of the grammar, building the syntax tree as the parser reduces."""
+"""One method for each rule of the grammar, building the syntax tree from the rule's children."""
 
-from typing import Any, NamedTuple
-
-import lark
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.syntax.tokens import NAME, STRING, unquote
+from reliadsl_compiler.syntax.controls import harmless
+from reliadsl_compiler.syntax.tokens import STRING, Token, unquote
 
-Children = list[Any]
+Children = Sequence[Any]  # tokens, what other rules have built, and None for what is left out
 
 
-class _Bracketed(NamedTuple):
+@dataclass(slots=True)
+class _Bracketed:
     content: Any
     span: Span
 
 
 def _span(children: Children) -> Span:
-    present = [_own(child) for child in children if child is not None]
-    span: Span = present[0].span.to(present[-1].span)
-    return span
+    first, last = children[0], children[-1] or next(filter(None, reversed(children)))
+    first = first if type(first) is Token else first.span
+    return Span(first.source, first.start, last.end if type(last) is Token else last.span.end)
 
 
-def _own(child: Any) -> Any:
-    """The parser feeds lark tokens whose value is our own token."""
-    return child.value if isinstance(child, lark.Token) else child
+def _name(name: Token, label: Token | None = None) -> tree.Name:
+    return tree.Name(
+        name.text, Span(name.source, name.start, name.end), harmless(unquote(label.text)) if label else None
+    )
 
 
-def _name(name: lark.Token, label: lark.Token | None = None) -> tree.Name:
-    return tree.Name(name.value.text, name.value.span, None if label is None else unquote(label.value.text))
-
-
-def _text(string: lark.Token) -> tree.Name:
-    return tree.Name(unquote(string.value.text), string.value.span)
+def _text(string: Token) -> tree.Name:
+    return tree.Name(unquote(string.text), string.span)
 
 
 def _labelled(children: Children) -> tuple[tree.Name, Any]:
     """A name, and the one thing that may follow it, with a label before or after that."""
-    name, *rest = children
-    label = next((child for child in rest if getattr(child, "type", None) == STRING), None)
-    return _name(name, label), next((child for child in rest if child is not label), None)
+    label = other = None
+    for child in children[1:]:
+        if type(child) is Token and child.kind == STRING:
+            label = child
+        else:
+            other = child
+    return _name(children[0], label), other
 
 
-def _items(children: Children) -> Children:
-    return [child for child in children if not isinstance(child, lark.Token)]
+def _items(children: Children) -> list[Any]:
+    return [child for child in children if type(child) is not Token]
 
 
 def _short_body(law: tree.Expression | None) -> list[tree.Statement]:
     return [tree.Setting("life", law, law.span)] if law else []
 
 
-class Builder(lark.Transformer[lark.Token, Any]):
+class Builder:
     def declared(self, children: Children) -> tree.Name:
         return _name(*children)
+
+    word = declared
 
     def sized(self, children: Children) -> _Bracketed:
         name, index = _labelled(children)
@@ -68,9 +73,15 @@ class Builder(lark.Transformer[lark.Token, Any]):
         return self.parameter([_name(children[0]), children[-1]])
 
     def parameters(self, children: Children) -> _Bracketed:
+        opener, closer = children[0], children[-1]
+        return _Bracketed(list(children[1:-1:2]), Span(opener.source, opener.start, closer.end))
+
+    arguments = parameters
+
+    def dependents(self, children: Children) -> _Bracketed:
         return _Bracketed(_items(children), _span(children))
 
-    arguments = dependents = condition = parameters
+    condition = dependents
 
     def component(self, children: Children) -> tree.Component:
         name, parameters = _labelled(children[1:])
@@ -83,7 +94,7 @@ class Builder(lark.Transformer[lark.Token, Any]):
     def use(self, children: Children) -> tree.Use:
         if len(children) == 2:
             return tree.Use(_text(children[1]), True, _span(children))
-        name = tree.Name(f"{children[1].value.text}.{children[3].value.text}", _span(children[1:]))
+        name = tree.Name(f"{children[1].text}.{children[3].text}", _span(children[1:]))
         return tree.Use(name, False, _span(children))
 
     def unit(self, children: Children) -> tree.Unit:
@@ -99,7 +110,7 @@ class Builder(lark.Transformer[lark.Token, Any]):
 
     def gate(self, children: Children) -> tree.Gate:
         keyword, name, _, value = children
-        return tree.Gate(name, value, keyword.value.text == "top", _span(children))
+        return tree.Gate(name, value, keyword.text == "top", _span(children))
 
     def trigger(self, children: Children) -> tree.Trigger:
         return tree.Trigger(children[1], children[3].content, children[-1], _span(children))
@@ -116,7 +127,7 @@ class Builder(lark.Transformer[lark.Token, Any]):
         return tree.Query(name, value, _span(children), search)
 
     def search(self, children: Children) -> _Bracketed:
-        goal = children[0].value.text
+        goal = children[0].text
         objective, first, last, *_, rest = _items(children)
         step, conditions = (rest, []) if goal == "sweep" else (None, rest.content if rest else [])
         search = tree.Search(goal, _name(children[3]), first, last, step, conditions)
@@ -127,17 +138,15 @@ class Builder(lark.Transformer[lark.Token, Any]):
 
     def work(self, children: Children) -> tree.Work:
         keyword, name, _, targets = children
-        return tree.Work(keyword.value.text, name, targets.content, _span(children))
+        return tree.Work(keyword.text, name, targets.content, _span(children))
 
     def data(self, children: Children) -> tree.Data:
         return tree.Data(children[1], _text(children[-1]), _span(children))
 
     def data_line(self, children: Children) -> tree.DataLine:
-        keyword, *rest = (child for child in children if child is not None)
-        tokens = [child for child in rest if isinstance(child, lark.Token)]
-        words = [_name(token) for token in tokens if token.type in (NAME, "IS", "CONTAINS")] + _items(rest)
-        texts = [_text(token) for token in tokens if token.type == STRING]
-        return tree.DataLine(keyword.value.text, words, texts, _span(children))
+        words = list(filter(None, _items(children)))
+        texts = [_text(child) for child in children if type(child) is Token and child.kind == STRING]
+        return tree.DataLine(children[0].text, words, texts, _span(children))
 
     def moment(self, children: Children) -> tree.Name:
         return tree.Name(_span(children).text, _span(children))
@@ -162,7 +171,7 @@ class Builder(lark.Transformer[lark.Token, Any]):
 
     def comparison(self, children: Children) -> tree.Comparison:
         left, operator, right = children
-        return tree.Comparison(left, operator.value.text, right, _span(children))
+        return tree.Comparison(left, operator.text, right, _span(children))
 
     def state(self, children: Children) -> tree.State:
         name, down = _labelled(children[1:])
@@ -179,46 +188,53 @@ class Builder(lark.Transformer[lark.Token, Any]):
         return tree.Branch(_name(children[0]), children[1])
 
     def setting(self, children: Children) -> tree.Setting:
-        keyword = children[0].value.text
+        keyword, text = children[0], children[0].text
+        if len(children) == 2:
+            return tree.Setting(text, children[1], Span(keyword.source, keyword.start, children[1].span.end))
         value, start, *_ = *_items(children), None, None
-        return tree.Setting(
-            keyword, value, _span(children), keyword == "restore" and len(children) > 2, start
-        )
+        return tree.Setting(text, value, _span(children), text == "restore" and len(children) > 2, start)
 
     def binary(self, children: Children) -> tree.Operation:
         left, operator, right = children
-        return tree.Operation(operator.value.text, [left, right], _span(children))
+        return tree.Operation(operator.text, [left, right], _span(children))
 
     def sign(self, children: Children) -> Any:
         sign, operand = children
-        return operand if sign.value.text == "+" else tree.Operation("negate", [operand], _span(children))
+        return operand if sign.text == "+" else tree.Operation("negate", [operand], _span(children))
 
     def number(self, children: Children) -> tree.Number:
         digits, unit = children
-        return tree.Number(
-            float(digits.value.text), None if unit is None else unit.value.text, _span(children)
-        )
+        span = Span(digits.source, digits.start, (unit or digits).end)
+        return tree.Number(float(digits.text), unit and unit.text, span)
 
     def path(self, children: Children) -> tree.Path:
+        if len(children) == 1:
+            return tree.Path([children[0]], children[0].span)
         return tree.Path(_items(children), _span(children))
 
     def part(self, children: Children) -> tree.Part:
-        name, index = children
-        return tree.Part(_name(name), index and index.content, _span(children))
+        name, index = _name(children[0]), children[1]
+        return tree.Part(name, index.content, _span(children)) if index else tree.Part(name, None, name.span)
 
     def index(self, children: Children) -> _Bracketed:
         return _Bracketed(children[1], _span(children))
 
     def call(self, children: Children) -> tree.Call:
-        name, arguments = children
-        return tree.Call(_name(name), arguments.content, _span(children))
+        name, arguments = _name(children[0]), children[1]
+        return tree.Call(name, arguments.content, name.span.to(arguments.span))
 
     def group(self, children: Children) -> Any:
         children[1].span = _span(children)
         return children[1]
 
     def argument(self, children: Children) -> tree.Argument:
-        return tree.Argument(_name(children[0]) if len(children) > 1 else None, children[-1], _span(children))
+        value = children[-1]
+        if len(children) == 1:
+            return tree.Argument(None, value, value.span)
+        _, text, source, start, end = children[0]
+        return tree.Argument(
+            tree.Name(text, Span(source, start, end)), value, Span(source, start, value.span.end)
+        )
 
     def range(self, children: Children) -> tree.Range:
         first, last, step = _items(children)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import words
-from reliadsl_compiler.syntax.tokens import BAD, MARK, NAME, NEWLINE, NUMBER, Token
+from reliadsl_compiler.syntax.tokens import BAD, NAME, NEWLINE, NUMBER, Token
 
-_CLOSERS = {"(": ")", "[": "]"}
+_STRUCTURE = frozenset("\n;{}()[]")
 
 
 @dataclass(slots=True)
@@ -19,7 +19,7 @@ class Line:
 
     @property
     def opens(self) -> str | None:
-        return words.block_opened_by([token.text for token in self.tokens[:2]])
+        return words.block_opened_by(self.tokens[0].text, self.tokens[1].text if self.tokens[1:] else "")
 
     @property
     def indent(self) -> int:
@@ -28,7 +28,8 @@ class Line:
 
 def lay_out(tokens: list[Token], report: Report) -> list[Line]:
     lines = split_lines(tokens)
-    missing = sum({"{": 1, "}": -1}.get(line.tokens[0].text, 0) for line in lines)
+    firsts = [line.tokens[0].text for line in lines]
+    missing = firsts.count("{") - firsts.count("}")
     top: list[Line] = []
     open_heads: list[Line] = []
 
@@ -78,31 +79,25 @@ def split_lines(tokens: list[Token]) -> list[Line]:
     lines: list[Line] = []
     current: list[Token] = []
     brackets: list[Token] = []
-
-    def end_line() -> None:
-        if current:
-            lines.append(Line(current.copy(), brackets[-1] if brackets else None))
-        current.clear()
-        brackets.clear()
-
     for position, token in enumerate(tokens):
-        if token.kind == NEWLINE:
-            if not brackets or _starts_statement(tokens[position + 1 : position + 3]):
-                end_line()
-        elif token.kind == MARK and token.text in "{};":
-            end_line()
-            if token.text != ";":
-                lines.append(Line([token]))
-        else:
+        text = token.text
+        if text not in _STRUCTURE:
             current.append(token)
-            if token.text in _CLOSERS:
-                brackets.append(token)
-            elif brackets and token.text in _CLOSERS.values():
-                brackets.pop()
-            elif token.kind == BAD and len(token.text) > 1 and token.text[-1] in ")]":
+            if token.kind == BAD and text[-1] in ")]":
                 brackets.clear()  # an unclosed quote swallowed the closing bracket
-    end_line()
-    return lines
+        elif text in "([])":
+            current.append(token)
+            if text in "([":
+                brackets.append(token)
+            elif brackets:
+                brackets.pop()
+        elif token.kind != NEWLINE or not brackets or _starts_statement(tokens[position + 1 : position + 3]):
+            if current:
+                lines.append(Line(current, brackets[-1] if brackets else None))
+                current, brackets = [], []
+            if text in "{}":
+                lines.append(Line([token]))
+    return [*lines, Line(current, brackets[-1] if brackets else None)] if current else lines
 
 
 def _starts_statement(pair: list[Token]) -> bool:

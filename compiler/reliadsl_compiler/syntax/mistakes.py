@@ -1,32 +1,13 @@
 """What to say about a token that the parser cannot accept."""
 
-import unicodedata
-from typing import NamedTuple
-
-from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import did_you_mean, listed, quote
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import words
 from reliadsl_compiler.syntax.layout import Line
-from reliadsl_compiler.syntax.tokens import BAD, NAME, NUMBER, STRING, Token
+from reliadsl_compiler.syntax.shapes import END
+from reliadsl_compiler.syntax.spelling import Mistake, bad_character, number_slip, unit_slip
+from reliadsl_compiler.syntax.tokens import BAD, NAME, NUMBER, STRING, UNIT_SYMBOL, Token
 
-END = "$END"
-_LOOKALIKES = {
-    "\N{MINUS SIGN}": "-",
-    "\N{EN DASH}": "-",
-    "\N{EM DASH}": "-",
-    "\N{MULTIPLICATION SIGN}": "*",
-    "\N{MIDDLE DOT}": "*",
-    "\N{DIVISION SIGN}": "/",
-    "\N{RIGHTWARDS ARROW}": "->",
-    "\N{LESS-THAN OR EQUAL TO}": "<=",
-    "\N{GREATER-THAN OR EQUAL TO}": ">=",
-    "\N{HORIZONTAL ELLIPSIS}": "..",
-    "\N{SUPERSCRIPT TWO}": "^2",
-    "&": "and(a, b)",
-    "|": "or(a, b)",
-    "!": "not(a)",
-}
 LINE_FORMS = {
     "param": "param season = 5640 h",
     "component": "component Pump(wear = 4000 h) { ... }",
@@ -64,29 +45,17 @@ LINE_FORMS = {
     "restore": "restore kijima1(q = 0.1) on any repair",
     "->": "good -> worn 80%, broken 20% after exponential(mean = 1 y)",
 }
-_OPERATORS = {
-    "+",
-    "-",
-    "*",
-    "/",
-    "^",
-    ".",
-    "[",
-    "UNIT_SYMBOL",
-    "from",
-    STRING,
-}  # true of most places, so no help
+# These may stand in most places, so naming them is no help.
+_OPERATORS = {*"+-*/^.[", UNIT_SYMBOL, "from", STRING}
 
 
-class Mistake(NamedTuple):
-    span: Span
-    message: str
-    help: str | None
-
-
-def explain(line: Line, position: int, expected: set[str], block: str) -> Mistake:
+def explain(line: Line, position: int, expected: frozenset[str], block: str) -> Mistake:
     """`expected` holds the keywords and marks as written, and the other tokens by kind."""
     tokens = line.tokens
+    # An exponent with a dash for its minus fails at the `e`, but the dash is the cause.
+    near = [token for token in tokens[position : position + 2] if token.kind == BAD]
+    if near and (near[0] is tokens[position] or near[0].start == tokens[position].end):
+        return bad_character(near[0])
     if position == len(tokens):
         last = tokens[-1].span
         if line.unclosed:
@@ -99,10 +68,9 @@ def explain(line: Line, position: int, expected: set[str], block: str) -> Mistak
             end, f"expected {_describe(expected)}, but the line ends", _form(line)
         )
     token = tokens[position]
-    if token.kind == BAD:
-        return _bad_character(token)
     return (
         _bad_start(line, block)
+        or number_slip(tokens, position)
         or _known_slip(tokens, position, expected)
         or Mistake(
             token.span,
@@ -138,21 +106,8 @@ def _bad_start(line: Line, block: str) -> Mistake | None:
     return Mistake(first.span, message, did_you_mean(first.text, allowed) or choices)
 
 
-def _bad_character(token: Token) -> Mistake:
-    first = token.text[0]
-    if first == '"':
-        return Mistake(token.span, "this label has no closing quote", 'end it with `"` on the same line')
-    if first in "'\u2018\u2019\u201c\u201d\u201e":
-        return Mistake(token.span, "a label needs straight double quotes", 'write it as `"text"`')
-    meant = _LOOKALIKES.get(first) or unicodedata.normalize("NFKC", first)
-    name = f"U+{ord(first):04X} {unicodedata.name(first, '').lower()}".strip()
-    help = f"write `{meant}`" if meant != first else "remove it"
-    return Mistake(token.span, f"the character `{first}` ({name}) has no meaning here", help)
-
-
-def _known_slip(tokens: list[Token], position: int, expected: set[str]) -> Mistake | None:
+def _known_slip(tokens: list[Token], position: int, expected: frozenset[str]) -> Mistake | None:
     token, before = tokens[position], tokens[max(position - 1, 0)]
-    following = tokens[position + 1 : position + 2]
     if before.text in words.SEARCHES and position > 4:
         help = f"write `query NAME = {before.text} ...`, and use its name here"
         return Mistake(before.span, f"`{before.text}` must be the whole of a query", help)
@@ -161,39 +116,22 @@ def _known_slip(tokens: list[Token], position: int, expected: set[str]) -> Mista
         return Mistake(token.span, "`?` can only be a whole argument of a law or a rule", help)
     if token.text == "after" and NAME in expected and NUMBER not in expected:
         return Mistake(token.span, "expected a name, but `after` is a reserved word", "choose another name")
-    if before.kind == NUMBER and token.text == "," and following and following[0].kind == NUMBER:
-        number = f"{before.text}.{following[0].text}"
-        return Mistake(token.span, "a number cannot hold a comma", f"for a decimal point, write `{number}`")
     if token.kind == NUMBER and NAME in expected and NUMBER not in expected:
         return Mistake(token.span, "a name cannot start with a digit", "start it with a letter or `_`")
     if token.text == "*" and before.text == "*":
         return Mistake(before.span.to(token.span), "`**` is not an operator", "write `^` for a power")
     if token.text == ".." and not {"(", "over"} & {earlier.text for earlier in tokens[:position]}:
         return Mistake(token.span, "a range can only be the time of a measure", "write it inside the measure")
-    if token.text in ("and", "or", "xor", "AND", "OR") and tokens[0].text in ("gate", "top"):
+    if token.text.lower() in ("and", "or", "xor") and tokens[0].text in ("gate", "top"):
         return Mistake(
             token.span, "a gate is written before its inputs", f"write `{token.text.lower()}(a, b)`"
         )
     if "step" in expected and token.text in (")", ","):
         return Mistake(token.span, "this range has no step", "write it as `0 h .. 900 h step 100 h`")
-    return _unit_slip(token, before, expected)
+    return unit_slip(tokens, position, expected)
 
 
-def _unit_slip(token: Token, before: Token, expected: set[str]) -> Mistake | None:
-    if before.kind == NUMBER and token.kind == NAME:
-        if symbol := units.symbol_meant(token.text):
-            return Mistake(
-                token.span, f"`{token.text}` is not a unit", f"did you mean `{before.text} {symbol}`?"
-            )
-        if "UNIT_SYMBOL" in expected and not did_you_mean(token.text, filter(str.islower, expected)):
-            help = f"times take {listed(units.HOURS)}; rates take `/h` and the like, or `FIT`; `*` multiplies"
-            return Mistake(token.span, f"`{token.text}` is not a unit", help)
-    elif token.text in units.SYMBOLS and "*" in expected:
-        return Mistake(token.span, "a unit follows only a number", f"multiply instead: `* 1 {token.text}`")
-    return None
-
-
-def _describe(expected: set[str]) -> str:
+def _describe(expected: frozenset[str]) -> str:
     if NUMBER in expected and "after" not in expected:
         return "a value"
     telling = expected - _OPERATORS - ({"("} if "*" in expected else set()) or expected

@@ -348,3 +348,21 @@ Statement = (
     | DataLine
     | Unreadable
 )
+
+
+def walk(root: object) -> Iterator[object]:
+    """Every node in or under a node or a list of them, in no set order."""
+    waiting = [root]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, list):
+            waiting += item
+        elif names := getattr(item, "__match_args__", None):
+            yield item
+            if not isinstance(item, (Name, Number)):
+                waiting += [getattr(item, name) for name in names if name != "span"]
+
+
+def words_in(root: object) -> set[str]:
+    """The names in every path under it."""
+    return {node.name.text for node in walk(root) if isinstance(node, Part)}

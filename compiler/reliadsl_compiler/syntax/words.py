@@ -53,9 +53,9 @@ _OPENS = {
 }
 
 
-def block_opened_by(words: list[str]) -> str | None:
+def block_opened_by(first: str, second: str) -> str | None:
     """The kind of block that a line with these first words may end in."""
-    return TRANSITION if words[1:2] == ["->"] else _OPENS.get(words[0].lower())
+    return TRANSITION if second == "->" else _OPENS.get(first.lower())
 
 
 def starts_line(word: str, block: str) -> bool:

@@ -104,7 +104,7 @@ def plain(value):
         return [(key, plain(item)) for key, item in value.items() if not callable(item)]
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, Span) else value
+    return None if isinstance(value, Span | Source) else value
 
 
 @cache
