@@ -16,7 +16,7 @@ FILES = {
     "m.rel": 'use "parts/p.rel"\nevent e = exponential(mean = x)\ntop t = or(e)\nquery q = mttf(t)',
     "parts/p.rel": 'use "../q.rel"\n',
     "q.rel": "param x = 1 h\n",
-    "fitted.rel": 'data d from "d.csv" { time "t" in h }\nevent e = exponential(mean = ?) from d\ntop t = or(e)',
+    "fitted.rel": 'data d from "d.csv" { time "t" in h }\nevent e = exponential(mean = ?) from d\ntop t = e',
     "d.csv": "t\n1\n",
 }
 WRITERS = {

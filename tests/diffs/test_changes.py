@@ -260,6 +260,7 @@ def mutants(value, field=None):
 
 # What follows from other fields, which are compared.
 FOLLOWING = {
+    "Model.sources",
     *(
         "Fit.key",
         "Fit.role",
