@@ -65,7 +65,7 @@ class Model:
         With a Dask `client`, its workers do the work, and a cluster that cannot raises ConnectionError.
         """
         from reliadsl.analysis import run_model  # NumPy and numba are slow to load, and only this needs them
-        from reliadsl.cluster.connection import on_client
+        from reliadsl.cluster.client import on_client
 
         options = Options(method, runs, precision, seed, threads, progress)
         with on_client(client):

@@ -1,5 +1,7 @@
-"""The two ways onto a cluster: the address of a scheduler, or a client that the caller owns."""
+"""Connecting to the address of a scheduler."""
 
+import asyncio
+import gc
 import logging
 import warnings
 from collections.abc import Iterator
@@ -7,29 +9,13 @@ from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from reliadsl.cluster.scope import ClusterError, working
+from reliadsl.cluster.client import on_client
+from reliadsl.cluster.scope import ClusterError
 
 if TYPE_CHECKING:
     from distributed import Client
 
 CONNECT_SECONDS = 10.0
-
-
-@contextmanager
-def on_client(client: "Client | None") -> Iterator[None]:
-    """Within this, pools use the client's workers. Without a client, they use this machine."""
-    if client is None:
-        with working(None):
-            yield
-        return
-    if not (find_spec("distributed") and _is_blocking_client(client)):
-        raise TypeError(f"client must be a dask.distributed.Client that is not asynchronous, not {client!r}")
-    from reliadsl.cluster.remote import Cluster
-
-    cluster = Cluster(client)
-    cluster.check()
-    with working(cluster):
-        yield
 
 
 @contextmanager
@@ -47,12 +33,6 @@ def on_scheduler(address: str) -> Iterator[None]:
                 client.close(timeout=2)
 
 
-def _is_blocking_client(client: object) -> bool:
-    from distributed import Client
-
-    return isinstance(client, Client) and not client.asynchronous
-
-
 def _connect(address: str) -> "Client":
     from distributed import Client
     from distributed.comm import get_address_host_port
@@ -63,11 +43,29 @@ def _connect(address: str) -> "Client":
         host, port = "", 0
     if not (host and 0 < port < 1 << 16):
         raise ClusterError(f"{address!r} is not the address of a scheduler: write tcp://HOST:PORT")
+    if obstacle := asyncio.run(_greet(address)):
+        gc.collect()  # a connection that was given up logs as it goes, so let it go while all is quiet
+        raise ClusterError(f"no Dask scheduler answered at {address}{obstacle}")
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # such as a version of Dask that this one cannot talk to
+        raise ClusterError(f"cannot join the scheduler at {address} ({error})") from None
+
+
+async def _greet(address: str) -> str | None:
+    """What is wrong, if anything. A `Client` would wait for ever on a port that is open and says nothing."""
+    from distributed import Security, rpc
+
+    try:
+        security = Security().get_connection_args("client")
+        async with asyncio.timeout(CONNECT_SECONDS):
+            async with rpc(address, timeout=2 * CONNECT_SECONDS, connection_args=security) as peer:
+                kind = (await peer.identity())["type"]
+    except TimeoutError:
+        return f" within {CONNECT_SECONDS:g} s"
     except Exception as error:  # whatever listens there decides what goes wrong
-        cause = f"within {CONNECT_SECONDS:g} s" if isinstance(error, OSError) else f"({error})"
-        raise ClusterError(f"no Dask scheduler answered at {address} {cause}") from None
+        return f" ({str(error) or type(error).__name__})"
+    return f": that is a {kind.lower()}" if kind in ("Worker", "Nanny") else None
 
 
 @contextmanager

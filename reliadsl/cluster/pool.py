@@ -4,11 +4,12 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, closing
+from contextlib import AbstractContextManager, closing, contextmanager
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
 
+from reliadsl.cluster.blas import one_blas_thread
 from reliadsl.cluster.scope import InTask, current, working
 from reliadsl.options import available_cores
 
@@ -83,14 +84,20 @@ class Pool(Generic[Task, Answer]):
             executor.shutdown(cancel_futures=True)
 
 
-def on_cluster() -> bool:
-    return not isinstance(current(), InTask | None)
+def cluster_threads() -> int:
+    """Of the workers that a pool made here would use: 0 without a cluster."""
+    place = current()
+    return 0 if place is None or isinstance(place, InTask) else place.threads()
 
 
+@contextmanager
 def spread(
     answer: Callable[[Task], Answer], tasks: Iterable[Task], threads: int | None
-) -> AbstractContextManager[Iterator[Answer]]:
+) -> Iterator[Iterator[Answer]]:
     """For plain Python, which gains nothing from threads: on the cluster if there is one, or else in turn."""
-    if on_cluster():
-        return Pool(lambda _: answer, threads).map(tasks)
-    return closing(answer(task) for task in tasks)
+    if cluster_threads():
+        with Pool(lambda _: answer, threads).map(tasks) as answers:
+            yield answers
+    else:
+        with one_blas_thread():
+            yield map(answer, tasks)

@@ -3,17 +3,19 @@
 The scheduler sees only bytes and functions of the standard library, so it needs no reliadsl itself.
 """
 
+import asyncio
 import operator
 import pickle
 import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError
+from concurrent.futures import wait
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 from uuid import uuid4
+from weakref import WeakSet
 
 import cloudpickle
 from distributed import Client, Future, KilledWorker
@@ -26,6 +28,7 @@ WORKER_SECONDS = 20.0  # the longest wait while a cluster has no workers
 ANSWER_SECONDS = 60.0  # for a question to the scheduler, or to every worker
 _LOOK_SECONDS = 0.5  # between counts of the workers
 _GROUP_SECONDS = 0.25  # of work in one Dask task, which costs some milliseconds itself
+_GROWTH = 4  # of a group over the last, at most
 _AHEAD = 3  # groups in flight for each thread
 
 
@@ -34,11 +37,12 @@ class Cluster:
         self.client = client
         self._name = f"the scheduler at {client.scheduler.address}" if client.scheduler else "the scheduler"
         self._threads, self._counted = 0, 0.0
+        self._jobs: WeakSet[Future] = WeakSet()
 
     def check(self) -> None:
         """Refuse at once, and not after the part of a run that needs no workers."""
+        self.threads()
         with self.explaining():
-            self.threads()
             found = self.client.run(identity, on_error="return", callback_timeout=ANSWER_SECONDS)
         for address, theirs in sorted(found.items()):
             if isinstance(theirs, OSError):  # it has just died
@@ -54,7 +58,8 @@ class Cluster:
         while not self._threads or time.monotonic() - self._counted > _LOOK_SECONDS:
             if self.client.status != "running":
                 raise ClusterError(f"the connection to {self._name} is closed")
-            self._threads = sum(self.client.nthreads(callback_timeout=ANSWER_SECONDS).values())
+            with self.explaining():
+                self._threads = sum(self.client.nthreads(callback_timeout=ANSWER_SECONDS).values())
             self._counted = time.monotonic()
             if not self._threads:
                 if self._counted - began > WORKER_SECONDS:
@@ -70,10 +75,20 @@ class Cluster:
         parcel = pickle.dumps(Parcel(cloudpickle.dumps(job), identity()))
         with self.explaining(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return Shipment(self, self.submit("job", pickle.loads, parcel))
+            sent = self.submit("job", pickle.loads, parcel)
+        self._jobs.add(sent)
+        return Shipment(self, sent)
+
+    def close(self) -> None:
+        """The traceback of an error would keep its job on the workers."""
+        for job in list(self._jobs):
+            job.release()
 
     def submit(self, kind: str, function: Callable[..., Any], *arguments: object) -> Future:
-        future: Future = self.client.submit(function, *arguments, key=f"reliadsl-{kind}-{uuid4().hex}")
+        key = f"reliadsl-{kind}-{uuid4().hex}"
+        future: Future = self.client.submit(
+            function, *arguments, key=key, fifo_timeout="0 ms"
+        )  # oldest first
         return future
 
     @contextmanager
@@ -91,8 +106,8 @@ class Cluster:
             if self.client.status == "running":
                 raise ClusterError(f"a worker {_cannot_load(error)}") from None
             raise ClusterError(f"the connection to {self._name} is closed") from None
-        except (Exception, CancelledError) as error:
-            raise ClusterError(f"{self._name} stopped answering, or dropped the work") from error
+        except Exception as error:
+            raise ClusterError(f"{self._name} stopped answering, or lost the work ({error!r})") from error
 
 
 class Shipment:
@@ -103,38 +118,53 @@ class Shipment:
 
     def map(self, tasks: Iterable[Any], threads: int | None) -> Generator[Any, None, None]:
         """Tasks go in groups, sized by the clock. That changes no answer, and not their order."""
-        cluster, left, size = self._cluster, iter(tasks), 1
-        waiting: deque[Future] = deque()
+        left, size = iter(tasks), 1
+        waiting: deque[_Group] = deque()
         try:
             while True:
-                with cluster.explaining():
-                    room = (threads or _AHEAD * cluster.threads()) - len(waiting)
-                for _ in range(room):
+                for _ in range((threads or _AHEAD * self._cluster.threads()) - len(waiting)):
                     if group := list(islice(left, size)):
-                        with cluster.explaining():
-                            sent = cloudpickle.dumps(group)
-                            waiting.append(cluster.submit("tasks", operator.call, self._job, sent))
+                        waiting.append(_Group(self._cluster, self._job, cloudpickle.dumps(group)))
                 if not waiting:
                     return
-                reply = self._reply(waiting[0])
-                waiting.popleft().release()
+                reply = waiting[0].reply()
+                waiting.popleft().drop()
                 yield from reply.answers
                 if reply.error:
                     raise reply.error
                 fitting = int(_GROUP_SECONDS * len(reply.answers) / max(reply.seconds, 1e-6))
-                size = max(min(fitting, 2 * len(reply.answers)), 1)
+                size = max(min(fitting, _GROWTH * len(reply.answers)), 1)
         finally:
-            for future in waiting:
-                future.release()
+            for each in waiting:
+                each.drop()
 
-    def _reply(self, future: Future) -> Reply:
+
+class _Group:
+    """One Dask task. Its reply is fetched in the background, since a fetch has no end if all workers die."""
+
+    def __init__(self, cluster: Cluster, job: Future, tasks: bytes) -> None:
+        self._cluster = cluster
+        with cluster.explaining():
+            self._task = cluster.submit("tasks", operator.call, job, tasks)
+            self._fetching = asyncio.run_coroutine_threadsafe(self._fetch(), cluster.client.loop.asyncio_loop)
+
+    async def _fetch(self) -> Any:
+        return await self._cluster.client.gather(self._task, asynchronous=True)
+
+    def reply(self) -> Reply:
+        while not wait([self._fetching], _LOOK_SECONDS).done and not self._fetching.cancelled():
+            self._cluster.threads()
         with self._cluster.explaining():
-            while True:
-                try:
-                    reply: Reply = pickle.loads(future.result(_LOOK_SECONDS))
-                    return reply
-                except TimeoutError:
-                    self._cluster.threads()
+            pickled = self._fetching.result()
+        reply: Reply = pickle.loads(pickled)
+        return reply
+
+    def drop(self) -> None:
+        """A fetch is never cancelled: the client shares one among its callers, and would not recover."""
+        if self._task.done():
+            self._fetching.add_done_callback(lambda _: self._task.release())
+        else:
+            self._task.release()
 
 
 def _cannot_load(error: Exception) -> str:

@@ -6,10 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from reliadsl.options import Options
 from reliadsl.search.findings import Finding, best_at, nothing_feasible
 from reliadsl.search.jumps import STEP
 from reliadsl.search.nearest import nearest_value
 from reliadsl.search.optimiser import Optimiser
+from reliadsl.search.points import objectives
 from reliadsl.search.problem import Problem, View
 from reliadsl.search.scale import Scale, roundest
 from reliadsl_compiler import units
@@ -23,15 +25,17 @@ _PARABOLA = 2e-4  # relative; wide enough to rise above rounding, and narrow eno
 _APART = 1e-2  # relative; values that tie and are nearer than this are one optimum
 
 
-def optimise(problem: Problem, low: float, high: float, whole: bool) -> Finding:
-    return _ExactSearch(problem, Scale(low, high, whole, CELLS, 2 * STEP)).find()
+def optimise(problem: Problem, low: float, high: float, whole: bool, options: Options) -> Finding:
+    view, scale = View(problem), Scale(low, high, whole, CELLS, 2 * STEP)
+    objectives(view, scale.grid(), options.threads)  # ahead of the optimiser, which takes one value at a time
+    return _ExactSearch(view, scale).find()
 
 
 class _ExactSearch:
-    def __init__(self, problem: Problem, scale: Scale) -> None:
-        self._problem = problem
+    def __init__(self, view: View, scale: Scale) -> None:
+        self._problem = view.problem
         self._scale = scale
-        self._view = View(problem)
+        self._view = view
         self._optimiser = Optimiser(scale, *self._view.profiles())
 
     def find(self) -> Finding:

@@ -85,7 +85,8 @@ class View:
 
     def __init__(self, problem: Problem, simulator: Simulator = lambda _: {}) -> None:
         self.problem = problem
-        self._simulator = cache(simulator)
+        self._simulator = simulator
+        self.simulated: dict[float, Mapping[Measure, Reading]] = {}  # at the values tried so far
         self._sign = -1.0 if problem.search.goal == "minimize" else 1.0
 
     def read(self, value: float, formula: Formula) -> Reading:
@@ -95,8 +96,10 @@ class View:
         exact = {m: problem.query.span for m in measures if kind_of(m) not in problem.simulated}
         readings = dict(problem.trials.solve(value, exact))
         for measure in measures - exact.keys():
+            if value not in self.simulated:
+                self.simulated[value] = self._simulator(value)
             why = problem.simulated[kind_of(measure)]
-            readings[measure] = replace(self._simulator(value)[measure], why_simulated=why)
+            readings[measure] = replace(self.simulated[value][measure], why_simulated=why)
         return formulas.alone(formula, readings)
 
     def objective(self, value: float) -> Reading:

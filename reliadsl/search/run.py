@@ -2,6 +2,7 @@
 
 import math
 
+from reliadsl.cluster.blas import one_blas_thread
 from reliadsl.options import Options
 from reliadsl.search import exact
 from reliadsl.search.findings import Finding
@@ -15,6 +16,7 @@ from reliadsl_compiler.queries import Query
 _LARGEST = 1e300  # sums and differences of values must stay finite
 
 
+@one_blas_thread()  # so a value has the same readings here as on a worker
 def run_searches(model: Model, options: Options) -> dict[str, Finding]:
     trials: dict[str, Trials] = {}
     findings = {}
@@ -47,7 +49,7 @@ def _run(query: Query, trials: Trials, options: Options) -> Finding:
             if is_sweep:
                 return sweep(problem, options)
             if not simulated:
-                return exact.optimise(problem, low, high, whole)
+                return exact.optimise(problem, low, high, whole, options)
             from reliadsl.search.simulated import optimise
 
             return optimise(problem, low, high, whole, options)

@@ -3,11 +3,14 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
+from reliadsl.cluster.pool import cluster_threads, spread
 from reliadsl.engines import Engines
 from reliadsl.estimates import Reading
 from reliadsl.options import Options
 from reliadsl.search.findings import Finding
+from reliadsl.search.points import objectives
 from reliadsl.search.problem import Problem, View, kind_of
 from reliadsl.simulation.precision import relative_half_width
 from reliadsl.simulation.study import (
@@ -37,10 +40,26 @@ class Sampler:
         self._batches = batches
         self._done = self._planned = 0
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker has nowhere to show progress."""
+        return vars(self) | {"_options": replace(self._options, progress=None)}
+
     def view(self, runs: int, draw: int = 0) -> View:
         """Each `draw` is a set of histories independent of the others."""
         seed = (int(self._options.seed) + draw * _SEED_STEP) % 2**64
         return View(self._problem, partial(self._simulate, runs=runs, seed=seed))
+
+    def survey(self, runs: int) -> tuple[View, list[Reading]]:
+        """A view that has tried all the `values`, and the objective at each."""
+        view, values = self.view(runs), self._values
+        if runs > DEFAULT_RUNS and len(values) < cluster_threads():  # only their histories fill the cluster
+            return view, list(map(view.objective, values))
+
+        def advance() -> None:
+            self._report(runs, runs)
+            self._done += runs
+
+        return view, objectives(view, values, self._options.threads, advance)
 
     def until_precise(self, attempt: Callable[[int], tuple[Finding, list[Reading]]]) -> Finding:
         """`attempt` takes the histories for each value, and also returns what `--precision` applies to."""
@@ -59,7 +78,8 @@ class Sampler:
         """The budget is that of two plain runs. It counts steps, so it is the same on any machine."""
         budget, most = (PRECISION_WORK, 10**15) if self._options.precision else (DEFAULT_WORK, DEFAULT_RUNS)
         pilots = self._values[:: -(-len(self._values) // _PILOT_VALUES)]
-        steps = sum(map(self._steps, pilots)) / len(pilots)
+        with spread(self._steps, pilots, self._options.threads) as each:
+            steps = sum(each) / len(pilots)
         return max(min(round_count(2 * budget / (steps * self._batches)), most), _LEAST_RUNS)
 
     def _steps(self, value: float) -> float:

@@ -33,7 +33,7 @@ def optimise(problem: Problem, low: float, high: float, whole: bool, options: Op
     def attempt(runs: int) -> tuple[Finding, list[Reading]]:
         final = min(_FINAL * runs, options.runs or _FINAL * runs)
         fresh = [sampler.view(final, draw) for draw in range(1, _CONFIRMATIONS + 1)]
-        return _SimulatedSearch(sampler.view(runs), scale).find(fresh)
+        return _SimulatedSearch(sampler.survey(runs)[0], scale).find(fresh)
 
     return sampler.until_precise(attempt)
 

@@ -5,6 +5,7 @@ import numpy as np
 from reliadsl.estimates import Estimate, Reading
 from reliadsl.options import Options
 from reliadsl.search.findings import Finding
+from reliadsl.search.points import objectives
 from reliadsl.search.problem import Problem, View, figure_of
 
 _MOST_WARNINGS = 3
@@ -13,21 +14,20 @@ _MOST_WARNINGS = 3
 def sweep(problem: Problem, options: Options) -> Finding:
     values = problem.search.values
     if not problem.simulated:
-        return _tabulate(View(problem))
+        return _tabulate(problem, objectives(View(problem), values, options.threads))
     from reliadsl.search.sampling import Sampler
 
     sampler = Sampler(problem, options, values, len(values))
 
     def attempt(runs: int) -> tuple[Finding, list[Reading]]:
-        finding = _tabulate(sampler.view(runs))
+        finding = _tabulate(problem, sampler.survey(runs)[1])
         return finding, [finding.reading]
 
     return sampler.until_precise(attempt)
 
 
-def _tabulate(view: View) -> Finding:
-    values, setting = view.problem.search.values, view.problem.trials.setting
-    readings = [view.objective(value) for value in values]
+def _tabulate(problem: Problem, readings: list[Reading]) -> Finding:
+    values, setting = problem.search.values, problem.trials.setting
     figures = list(map(figure_of, readings))
     middle, low, high, std_error = (
         np.concatenate([getattr(figure, name) for figure in figures])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from reliadsl.engines import Engines
@@ -25,7 +25,6 @@ class Trial:
     queries: Mapping[str, Query]
     formulas: Formulas
     beats: Beats
-    exact: dict[Measure, Reading] = field(default_factory=dict)
 
 
 class NeedsSimulation(Exception):
@@ -37,11 +36,17 @@ class Trials:
     def __init__(self, model: Model, search: Search, method: Method) -> None:
         assert model.with_param
         with_param = model.with_param
+        self._base = model
         self._search = search
         self._method = method
         self._trials: dict[float, Trial] = {}
+        self.solved: dict[float, dict[Measure, Reading]] = {}  # the exact readings so far
         kept = max(_NODES_KEPT // (len(model.nodes) + len(model.queries)), 2)
         self.model = lru_cache(kept)(lambda value: with_param(search.param, value))
+
+    def __reduce__(self) -> tuple[type["Trials"], tuple[Model, Search, Method]]:
+        """A worker starts afresh."""
+        return Trials, (self._base, self._search, self._method)
 
     def __getitem__(self, value: float) -> Trial:
         if value not in self._trials:
@@ -58,7 +63,7 @@ class Trials:
 
     def solve(self, value: float, measures: Mapping[Measure, Span]) -> Mapping[Measure, Reading]:
         """Exact readings of these measures, and perhaps of others. Raises NeedsSimulation."""
-        known = self[value].exact
+        known = self.solved.setdefault(value, {})
         if missing := {measure: span for measure, span in measures.items() if measure not in known}:
             with self.blaming(value):
                 readings, obstacles = Engines(self.model(value)).solve(missing, self._method)

@@ -4,10 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from math import sqrt
 
+from reliadsl.cluster.pool import spread
 from reliadsl.engines import Engines
 from reliadsl.estimates import Reading
 from reliadsl.estimation.bayes.effort import work_per_draw
-from reliadsl.estimation.bayes.posterior import Posterior, generator
+from reliadsl.estimation.bayes.posterior import Draw, Posterior, generator
 from reliadsl.options import Options
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
@@ -30,6 +31,41 @@ class Verdict:
     half_width: float  # the worst, as a share of its value
 
 
+class _Reader:
+    """The measures at one draw. It may be sent to a worker."""
+
+    def __init__(
+        self,
+        posterior: Posterior,
+        measures: Mapping[Measure, Span],
+        companions: list[set[Measure]],
+        options: Options,
+    ) -> None:
+        self._posterior, self._measures, self._companions = posterior, measures, companions
+        self._options = replace(options, progress=None)
+        # What has no exact answer at the posterior means is not tried again at every draw.
+        exact, self._obstacles = Engines(posterior.at_means).solve(measures, options.method)
+        self.solvable = {measure: measures[measure] for measure in exact}
+
+    def __call__(self, task: tuple[Draw, int, int]) -> Readings:
+        draw, runs, seed = task
+        with self._posterior.blaming(draw):
+            return self._read(self._posterior.model(draw), runs, seed)
+
+    def _read(self, model: Model, runs: int, seed: int) -> Readings:
+        engines = Engines(model)
+        readings, obstacles = engines.solve(self.solvable, self._options.method)
+        if rest := {measure: span for measure, span in self._measures.items() if measure not in readings}:
+            from reliadsl.simulation.study import simulate
+
+            options = replace(self._options, method="simulate", runs=runs, precision=None, seed=seed)
+            simulated = simulate(engines.running, rest, self._companions, options, lambda _: [])
+            for measure, reading in simulated.items():
+                why = obstacles.get(measure) or self._obstacles.get(measure)
+                readings[measure] = replace(reading, why_simulated=why)
+        return readings
+
+
 class Ensemble:
     def __init__(
         self,
@@ -39,14 +75,12 @@ class Ensemble:
         options: Options,
         credible: bool,
     ) -> None:
-        self._posterior, self._measures, self._companions = posterior, measures, companions
-        self._options = options
+        self._posterior, self._measures, self._options = posterior, measures, options
         self._least = LEAST_CREDIBLE_DRAWS if credible else LEAST_DRAWS
         self._batches = self._done = 0
         self.warnings: tuple[str, ...] = ()
-        # What has no exact answer at the posterior means is not tried again at every draw.
-        exact, self._obstacles = Engines(posterior.at_means).solve(measures, options.method)
-        self._solvable = {measure: measures[measure] for measure in exact}
+        self._reader = _Reader(posterior, measures, companions, options)
+        self._solvable = self._reader.solvable
 
     def run(self, judge: Callable[[list[Readings]], Verdict]) -> list[Readings]:
         options = self._options
@@ -112,26 +146,13 @@ class Ensemble:
         self._batches += 1
         seeds = generator(self._options.seed, "histories", self._batches).integers(2**63, size=count).tolist()
         planned = self._done + (runs if self._simulates else count)
+        histories = [max(runs // count + (index < runs % count), 1) for index in range(count)]
+        tasks = zip(self._posterior.draws(count, self._batches), histories, seeds, strict=True)
         found = []
-        for index, draw in enumerate(self._posterior.draws(count, self._batches)):
-            histories = max(runs // count + (index < runs % count), 1)
-            with self._posterior.blaming(draw):
-                found.append(self._read(self._posterior.model(draw), histories, seeds[index]))
-            self._done += histories if self._simulates else 1
-            if self._options.progress:
-                self._options.progress(self._done, planned)
+        with spread(self._reader, tasks, self._options.threads) as answers:
+            for spent, readings in zip(histories, answers, strict=True):
+                found.append(readings)
+                self._done += spent if self._simulates else 1
+                if self._options.progress:
+                    self._options.progress(self._done, planned)
         return found
-
-    def _read(self, model: Model, runs: int, seed: int) -> Readings:
-        engines = Engines(model)
-        readings, obstacles = engines.solve(self._solvable, self._options.method)
-        if rest := {measure: span for measure, span in self._measures.items() if measure not in readings}:
-            from reliadsl.simulation.study import simulate
-
-            options = Options("simulate", runs, None, seed, self._options.threads)
-            for measure, reading in simulate(
-                engines.running, rest, self._companions, options, lambda _: []
-            ).items():
-                why = obstacles.get(measure) or self._obstacles.get(measure)
-                readings[measure] = replace(reading, why_simulated=why)
-        return readings

@@ -1,11 +1,13 @@
 """Warming chains up, and running them until they agree or the work limit is reached."""
 
-from concurrent.futures import ThreadPoolExecutor
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
+from reliadsl.cluster.pool import Pool
 from reliadsl.estimates import Array
 from reliadsl.estimation.bayes import mixture
 from reliadsl.estimation.bayes.convergence import diagnose
@@ -49,16 +51,19 @@ def sample(target: Target, options: Options) -> Sample:
         )
     chains = target.chains([generator(options.seed, "chain", fit.key, place) for place in range(CHAINS)])
     aim = min(max(AIMED_ESS, 8 / (options.precision or 1) ** 2), _MOST_ESS)
-    with ThreadPoolExecutor(min(options.workers, CHAINS)) as pool:
-        run = _Run(chains, pool, target.step_work, generator(options.seed, "mixture", fit.key))
-        return run.until(aim, min(MAX_WORK // work, MAX_STEPS), min(AIMING_WORK // work, MAX_STEPS))
+    run = _Run(chains, options.threads, target.step_work, generator(options.seed, "mixture", fit.key))
+    return run.until(aim, min(MAX_WORK // work, MAX_STEPS), min(AIMING_WORK // work, MAX_STEPS))
 
 
 class _Run:
     def __init__(
-        self, chains: list[Chain], pool: ThreadPoolExecutor, step_work: int, random: np.random.Generator
+        self, chains: list[Chain], threads: int | None, step_work: int, random: np.random.Generator
     ) -> None:
-        self._chains, self._pool, self._random = chains, pool, random
+        self._chains, self._random = chains, random
+        # The chains carry their state from call to call, and adapt together.
+        self._pool: Pool[Callable[[], tuple[Array, Array]], tuple[Array, Array]] = Pool(
+            lambda _: operator.call, threads, local=True
+        )
         self._call_steps = max(_CALL_WORK // step_work, 1)
         self._steps = 0
 
@@ -120,11 +125,9 @@ class _Run:
         """The path and the values, by chain, step and unknown."""
         self._steps += kept * thin
         most = max(self._call_steps // thin, 1)
-        parts = [
-            np.array(
-                [job.result() for job in [self._pool.submit(run, min(most, kept - done)) for run in runs]]
-            )
-            for done in range(0, kept, most)
-        ]
+        parts = []
+        for done in range(0, kept, most):
+            with self._pool.map(partial(run, min(most, kept - done)) for run in runs) as stretches:
+                parts.append(np.array(list(stretches)))
         joined = np.concatenate(parts, axis=2)
         return joined[:, 0], joined[:, 1]

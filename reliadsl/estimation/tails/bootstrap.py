@@ -2,11 +2,11 @@
 
 import hashlib
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from math import exp
 
 import numpy as np
 
+from reliadsl.cluster.pool import Pool, cluster_threads
 from reliadsl.estimation.tails.discrete import whole_steps
 from reliadsl.estimation.tails.sample import Sample, Search, Tail
 from reliadsl.exact.solution import Array
@@ -31,13 +31,14 @@ def affordable_draws(sample: Sample, search: Search) -> int:
 def refit(make: Maker, search: Search, draws: int, key: str, options: Options) -> list[Tail]:
     """The fits of the samples that have a tail. Each sample has a stream of its own."""
     entropy = int.from_bytes(hashlib.blake2b(f"{options.seed} {key}".encode(), digest_size=16).digest())
-    # Few draws mean large samples, and each thread holds one.
-    pool = ThreadPoolExecutor(min(options.workers, 1 + draws // 16))
-    try:
-        fits = pool.map(lambda draw: search.best(make(np.random.default_rng([entropy, draw]))), range(draws))
+    # Few draws mean large samples, and each thread of this machine holds one.
+    threads = options.threads if cluster_threads() else min(options.workers, 1 + draws // 16)
+
+    def fit(draw: int) -> Tail | None:
+        return search.best(make(np.random.default_rng([entropy, draw])))
+
+    with Pool(lambda _: fit, threads).map(range(draws)) as fits:
         return list(filter(None, fits))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def resampler(sample: Sample) -> Maker:
