@@ -60,18 +60,19 @@ class Diagram:
 
     def _build_in_some_order(self) -> None:
         """No order suits every tree. Each gets a short trial, and the one that gets furthest a long one."""
-        ranks = orders(self._gates, self._modules)
-        progress = []
-        for rank in ranks:
-            progress.append(self._attempt(rank, _TRIAL_STEPS))
-            if progress[-1] == len(self._gates):
-                return
-        if self._attempt(ranks[progress.index(max(progress))], MAX_STEPS) < len(self._gates):
+        progress: dict[tuple[str, ...], tuple[int, int, Rank]] = {}
+        for rank in orders(self._gates, self._modules):
+            self._order(rank)
+            if (order := tuple(self.levels)) not in progress:
+                if (built := self._attempt(_TRIAL_STEPS)) == len(self._gates):
+                    return
+                progress[order] = built, self.store.joins, rank
+        self._order(max(progress.values(), key=lambda trial: trial[:2])[2])
+        if self._attempt(MAX_STEPS) < len(self._gates):
             raise TooLarge
 
-    def _attempt(self, rank: Rank, steps: int) -> int:
+    def _attempt(self, steps: int) -> int:
         """The number of gates that were built."""
-        self._order(rank)
         self.store = Store(len(self.levels))
         self.store.allow(steps)
         built = 0

@@ -1,7 +1,6 @@
 """A growing table of diagram nodes, within limits on its size and on the work done in it."""
 
 from collections.abc import Sequence
-from functools import reduce
 
 import numpy as np
 
@@ -15,6 +14,8 @@ MAX_STEPS = 80_000_000
 _INTERPRETED_STEPS = 20_000  # these take less time than loading the compiled code
 _MAX_CACHE = 1 << 22  # lines
 _STEPS_PER_LINE = 4  # with many more, results are forgotten too soon and the work explodes
+_SAMPLES = 7  # of the operands still to come, whose cost is tried
+_HOPELESS = 4  # times the steps that are left
 _LARGE = 1 << 22  # nodes; from here on the table grows in smaller strides
 
 
@@ -24,6 +25,8 @@ class TooLarge(Exception):
 
 class Store:
     def __init__(self, levels: int) -> None:
+        self.joins = 0  # operands taken into an `and` or an `or`, as a measure of progress
+        self._levels = levels
         self._steps, self._allowed = 0, MAX_STEPS
         self._counters = np.array([2 + levels, 2, 0, 0], np.int64)
         self._stack = np.zeros((levels + 2, machine.FRAME), np.int32)
@@ -58,10 +61,11 @@ class Store:
             return 0
         # Deepest first, so that each operand goes on top of what is built.
         operands = sorted(operands, key=self.level, reverse=True)
-        if 0 < count == len(operands):
-            return reduce(lambda built, operand: self.apply(ITE, operand, built, 0), operands)
-        if count == 1:
-            return reduce(lambda built, operand: self.apply(ITE, operand, 1, built), operands)
+        if count and count in (1, len(operands)):
+            return self._join(operands, every=count > 1)
+        variables = len({node for node in operands if self._is_variable(node)})
+        if variables == len(operands) and count * (variables - count) > min(self._left, MAX_NODES):
+            raise TooLarge
         reached = np.zeros(count + 1, np.int32)  # at least 0, 1, ... of the operands so far
         reached[0] = 1
         for done, operand in enumerate(operands, 1):
@@ -70,6 +74,34 @@ class Store:
                 ITE, operand, reached[low - 1 : high], reached[low : high + 1]
             )
         return int(reached[count])
+
+    def _join(self, operands: Sequence[int], every: bool) -> int:
+        """Their `and` or their `or`. One that is growing far past the steps allowed is given up early."""
+
+        def joined(operand: int) -> tuple[int, int]:
+            start = self._steps
+            node = self.apply(ITE, operand, built, 0) if every else self.apply(ITE, operand, 1, built)
+            return node, self._steps - start
+
+        built, sampled = operands[0], 0
+        for done, operand in enumerate(operands[1:], 2):
+            built, cost = joined(operand)
+            self.joins += 1
+            if cost * (len(operands) - done) > _HOPELESS * self._left and self._steps > 2 * sampled:
+                rest = [node for node in operands[done:] if not self._is_variable(node)]
+                if len(rest) >= 4 * _SAMPLES:
+                    costs = sorted(joined(node)[1] for node in rest[:: -(len(rest) // _SAMPLES)])
+                    if costs[len(costs) // 2] * len(rest) > _HOPELESS * self._left:
+                        raise TooLarge
+                sampled = self._steps
+        return built
+
+    def _is_variable(self, node: int) -> bool:
+        return 2 <= node < 2 + self._levels
+
+    @property
+    def _left(self) -> int:
+        return self._allowed - self._steps
 
     def circuit(self, roots: Sequence[int], stands_for: Table, inputs: int) -> Circuit:
         """What the roots reach. A level stands for the node of a module, or for input i written as ~i."""

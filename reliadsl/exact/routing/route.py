@@ -30,6 +30,10 @@ class Specialist:
         return self.start()
 
 
+class Hopeless(NotExact):
+    """The module is too large for the engine that suits it best, so no other is tried, here or above."""
+
+
 class _Settled(NotExact):
     """Every engine was asked about a module, and a larger module could only repeat what they said."""
 
@@ -119,6 +123,8 @@ class Route(Curves):
                 if getattr(type(engine), method, None) is getattr(Solution, method, None):
                     continue
                 found = getattr(engine, method)(*arguments)
+            except Hopeless:
+                raise
             except NotExact as refusal:
                 refusals.append(refusal)
                 continue
@@ -129,6 +135,8 @@ class Route(Curves):
         try:
             if derive:
                 return getattr(Curves, method)(self, *arguments)
+        except Hopeless:
+            raise
         except NotExact as refusal:
             refusals.append(refusal)
         raise _most_telling(refusals or [self.refusal("this measure")])

@@ -12,7 +12,7 @@ from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram, events_of
 from reliadsl.exact.flows import Flows, strikes_regardless
 from reliadsl.exact.integration import Rule
-from reliadsl.exact.routing.route import Route
+from reliadsl.exact.routing.route import Hopeless, Route
 from reliadsl.exact.solution import Array, Chance, NotExact
 from reliadsl_compiler.causes import START
 from reliadsl_compiler.model import Gate, Law
@@ -54,7 +54,7 @@ class _Combination(Curves):
             try:
                 return self._diagram().circuit
             except NotExact as refusal:
-                self._too_large = refusal
+                self._too_large = Hopeless(refusal.reason, refusal.span)  # its traceback holds the nodes
         raise self._too_large.with_traceback(None)
 
     def _of_inputs(self, ask: Callable[[Route], Array | Chance], *shape: int) -> Array:

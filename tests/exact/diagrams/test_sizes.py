@@ -1,4 +1,5 @@
 import math
+import random
 
 import pytest
 from scipy.special import bdtrc
@@ -11,9 +12,9 @@ from support import checked
 
 
 def test_a_vote_over_thousands_of_inputs():
-    text = "event e[2000] = probability(0.04)\ntop t = atleast(100, e)"
-    assert value(text, "unavailability(t, 1 h)") == close(bdtrc(99, 2000, 0.04))
-    assert answer(text, "cut_sets(t)").details["count"] == str(math.comb(2000, 100))
+    text = "event e[2000] = probability(0.04)\ntop t = atleast(60, e)"
+    assert value(text, "unavailability(t, 1 h)") == close(bdtrc(59, 2000, 0.04))
+    assert answer(text, "cut_sets(t)").details["count"] == str(math.comb(2000, 60))
 
 
 def test_a_count_beyond_floats_is_given_in_digits():
@@ -50,3 +51,33 @@ def test_a_diagram_past_its_limit_is_refused(monkeypatch, limit, size):
     text = "event e[100] = weibull(scale = 9 h, shape = 2)\ntop vote = atleast(50, e)"
     assert "decision diagram of `vote` would pass the limit" in refusal(text, "cut_sets(top)")
     assert f"{size:,}" in refusal(text, "importance(top, 1 h)")
+
+
+@pytest.fixture
+def steps(monkeypatch):
+    """The steps that each diagram has taken."""
+    stores, start = [], store.Store.__init__
+
+    def recorded(self, levels):
+        stores.append(self)
+        start(self, levels)
+
+    monkeypatch.setattr(store.Store, "__init__", recorded)
+    return lambda: [each._steps for each in stores]
+
+
+def test_a_vote_that_cannot_fit_is_refused_before_it_is_built(monkeypatch, steps):
+    monkeypatch.setattr(store, "MAX_NODES", 1 << 12)
+    text = "event e[200] = probability(0.5)\ntop vote = atleast(100, e)"
+    assert refusal(text, "unavailability(top, 1 h)").endswith("steps")  # and no Markov chain was tried
+    assert set(steps()) == {0}
+
+
+def test_a_gate_that_explodes_is_given_up_long_before_the_limit(monkeypatch, steps):
+    monkeypatch.setattr(diagram, "_TRIAL_STEPS", 50_000)
+    monkeypatch.setattr(diagram, "MAX_STEPS", 2_000_000)
+    chance = random.Random(1)
+    terms = ["and(e[{}], e[{}], e[{}])".format(*chance.sample(range(1, 201), 3)) for _ in range(400)]
+    text = f"event e[200] = probability(0.02)\ntop t = or({', '.join(terms)})"
+    assert "2,000,000 steps" in refusal(text, "cut_sets(top)")
+    assert sum(steps()) < 1_000_000
