@@ -22,15 +22,19 @@ _INVISIBLE = dict.fromkeys(ord(mark) for mark in INVISIBLE if mark not in "\u200
 _PLAIN_MARKS = str.maketrans(
     "\u2018\u2019\u201c\u201d\u201e\u2010\u2011\u2012\u2013\u2014\u2212", "''" + '"""' + "------"
 )
+_CURLY_QUOTED = re.compile("[\u201c\u201e]([^\u201c-\u201e]*)[\u201c\u201d]")
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _VALUE = re.compile(r"[-+]?[.,]?\d[-+\d\s.,:/'eETZ]*(?:[a-zA-Z]{1,5})?")
 _DASHES = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}")
 
 
 def text_of(cell: Cell) -> str:
-    """With single spaces, and none at the ends."""
+    """With single spaces and none at the ends, and without curly quotation marks round the whole."""
     if isinstance(cell, str):
-        return " ".join((cell if cell.isascii() else cell.translate(_INVISIBLE)).split())
+        if not cell.isascii():
+            cell = cell.translate(_INVISIBLE)
+            cell = quoted[1] if (quoted := _CURLY_QUOTED.fullmatch(cell.strip())) else cell
+        return " ".join(cell.split())
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 

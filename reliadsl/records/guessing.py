@@ -7,7 +7,8 @@ from pathlib import Path
 from reliadsl.records.cells import as_argument, folded, is_blank, text_of
 from reliadsl.records.headers import Header, guess_headers, named_sheet, only_sheet
 from reliadsl.records.numbers import is_quantity
-from reliadsl.records.sheets import Worksheet, open_sheets
+from reliadsl.records.opening import open_sheets
+from reliadsl.records.sheets import Worksheet
 from reliadsl.records.table import Table
 from reliadsl.records.times import unit_in
 from reliadsl_compiler.diagnostics import Diagnostic, listed, refusal

@@ -23,6 +23,7 @@ def _squeezed(cell: Cell) -> str:
 
 
 _FORMS = (text_of, folded, _squeezed)
+_Places = dict[tuple[Callable[[Cell], str], str], list[int]]  # by a form, and a name in that form
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ class Header:
         return next(filter(None, (self._places.get((form, form(name))) for form in _FORMS)), [])
 
     @cached_property
-    def _places(self) -> dict[tuple[Callable[[Cell], str], str], list[int]]:
-        found = defaultdict(list)
+    def _places(self) -> _Places:
+        found: _Places = defaultdict(list)
         for place, own in enumerate(self.names):
             for form in _FORMS if own else ():
                 found[form, form(own)].append(place)

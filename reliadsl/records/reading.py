@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from reliadsl.records.headers import find_header, named_sheet
-from reliadsl.records.sheets import open_sheets
+from reliadsl.records.opening import open_sheets
 from reliadsl.records.spells import PLANNED, STILL_RUNNING, Spells
 from reliadsl.records.stops import Stops, read_stops
 from reliadsl.records.table import Table

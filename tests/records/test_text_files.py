@@ -3,7 +3,7 @@ import shlex
 import pytest
 
 from records_support import HOURS, fault_of, faults_of, hours_of, records_of, warned
-from reliadsl.records import sheets, table
+from reliadsl.records import opening, table
 from reliadsl.records.first_look import data_block
 from reliadsl.records.guessing import Layout, guess_layout
 from reliadsl_compiler.diagnostics import ModelError
@@ -27,6 +27,7 @@ SAME = {
     "header": PLAIN.replace("duração", " DURACAO "),
     "decomposed": PLAIN.replace("ç", "c\u0327"),
     "quoted": '"peça","duração"\n"A ""x""","12,5"\n"B\nb","1.300,0"\nC,7\n',
+    "curly quotes": PLAIN.replace("duração", "\u201cduração\u201d").replace("12,5", "\u201e12,5\u201c"),
     "total": PLAIN + "\nTotal;1.319,5\nExported by the night shift\n",
     "row of units": PLAIN.replace("A;", "-;[h]\nA;"),
     "full width": "duração\n\uff11\uff12\uff0e5\n1300\n7\n",
@@ -125,9 +126,9 @@ def test_a_folder_and_a_near_name(tmp_path):
 @pytest.mark.parametrize(
     ("module", "limit", "unit"),
     [
-        (sheets, "MAX_ROWS", "3 rows"),
-        (sheets, "MAX_FILE_BYTES", "MB"),
-        (sheets, "MAX_COLUMNS", "3 columns"),
+        (opening, "MAX_ROWS", "3 rows"),
+        (opening, "MAX_FILE_BYTES", "MB"),
+        (opening, "MAX_COLUMNS", "3 columns"),
         (table, "MAX_CELLS_USED", "3 cells"),
     ],
 )

@@ -1,13 +1,12 @@
 """A Galileo file as a syntax tree, read the way Storm reads it."""
 
 import re
-from collections import defaultdict
 
 from reliadsl_compiler.diagnostics import Report, listed, quote, refusal
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.dimensions import give_units
 from reliadsl_compiler.formats.galileo_events import read_event
-from reliadsl_compiler.formats.galileo_modules import Modules
+from reliadsl_compiler.formats.galileo_spares import waiting_events
 from reliadsl_compiler.formats.galileo_syntax import (
     Word,
     foreign_habit,
@@ -76,7 +75,6 @@ class _Reader:
         self._notices = Notices(report)
         self._start = lines[0][0].span
         self._tops: list[list[Word]] = []
-        self._judged: dict[str, set[str]] = defaultdict(set)  # the spares of each spelling of the gate
         self._elements: dict[str, list[Word]] = {}
         params: dict[str, list[Word]] = {}
         for words in lines:
@@ -102,17 +100,16 @@ class _Reader:
             for name, words in self._elements.items()
             if self._kinds[name] == "event"
         }
-        self._modules = Modules(
-            {
-                name: (kind, [w.text for w in words[2:] if self._kinds.get(w.text) not in _NO_OUTPUT])
-                for name, words in self._elements.items()
-                if (kind := self._kinds[name]) and kind not in ("event", *_NO_OUTPUT)
-            }
-        )
 
     def statements(self) -> list[tree.Statement]:
         top = self._top()
-        waiting = self._waiting(top)
+        gates = {
+            name: (kind, self._elements[name])
+            for name, kind in self._kinds.items()
+            if kind and kind not in ("event", *_NO_OUTPUT)
+        }
+        events = {name: event for name, event in self._events.items() if event}
+        waiting = waiting_events(gates, events, top, self._notices)
         statements: list[tree.Statement] = []
         for original, words in self._elements.items():
             name = declared(self._names[original], original, words[0].span)
@@ -192,8 +189,6 @@ class _Reader:
             if not (threshold := self._threshold(words)):
                 return None
             inputs.insert(0, threshold)
-        elif kind == "spare":
-            self._warn_of_temperature(words)
         elif words[1].keyword.removeprefix(kind) in _EXCLUSIVE:
             message = f"the exclusive `{words[1].keyword}` is read as inclusive on {{}}"
             self._notices.add(words[1].span, message, "inputs that fail together are in order", words[0].text)
@@ -265,34 +260,3 @@ class _Reader:
         elif chance := read_value(word, self._params, self._report):
             return tree.Trigger(inputs[0], inputs[1:], chance, span)
         return None
-
-    def _waiting(self, top: str | None) -> set[str]:
-        """The elements whose `dorm=` can act. Warns where it would be expected to, but does not."""
-        waiting = self._modules.waiting(any(event and event.repair for event in self._events.values()))
-        woken = self._modules.woken(top) if top else set()
-        for name, words in self._elements.items():
-            event = self._events.get(name)
-            if name in woken and self._kinds[name] == "spare":
-                message = "what {} claims waits while the gate does, but in Storm it would run"
-                self._notices.add(words[0].span, message, "the gate is also joined to the active tree", name)
-            elif event and event.dormancy and name in waiting and not event.ages:
-                help = "as in Storm, such an event has failed from the start or never does, waiting or not"
-                self._notices.add(event.dormancy.span, "`dorm=` is ignored beside `prob=` on {}", help, name)
-            elif event and event.dormancy and name in woken:
-                help = "as in Storm, a spare that other gates join to the active tree runs from the start"
-                self._notices.add(event.dormancy.span, "`dorm=` is ignored on {}", help, name)
-        return waiting - woken
-
-    def _warn_of_temperature(self, words: list[Word]) -> None:
-        """Other tools take the dormancy from the spelling of the gate."""
-        keyword = words[1].keyword
-        spares = [word.text for word in words[3:]] if keyword in ("csp", "hsp") else []
-        for name in sorted(self._modules.members(spares, self._judged[keyword])):
-            event = self._events.get(name)
-            if not event or not event.ages:
-                continue
-            cold = event.dormancy and nodes.is_literal(event.dormancy, 0)
-            if not cold if keyword == "csp" else event.dormancy:
-                wanted, factor = ("cold", 0) if keyword == "csp" else ("hot", 1)
-                help = f"only `dorm=` sets dormancy, and it defaults to 1; write `dorm={factor}` for {wanted}"
-                self._notices.add(words[1].span, f"`{keyword}` does not make {{}} {wanted}", help, name)

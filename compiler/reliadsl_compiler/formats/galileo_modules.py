@@ -1,7 +1,9 @@
 """What waits as a spare in a Galileo tree."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+
+from reliadsl_compiler.structure import reachable
 
 
 class Modules:
@@ -12,14 +14,14 @@ class Modules:
 
     def members(self, roots: Iterable[str], met: set[str]) -> set[str]:
         """All below the roots, as far as the next spare gates, that is not yet `met`. It is then added."""
-        found = _reach(roots, lambda name: () if name in met else self._static.get(name, ())) - met
+        found = reachable(roots, lambda name: () if name in met else self._static.get(name, ())) - met
         met |= found
         return found
 
     def waiting(self, repaired: bool) -> set[str]:
         """All that may wait. A gate's first input does so only after a repair."""
         roots = [source for inputs in self._spares.values() for source in inputs[not repaired :]]
-        return _reach(roots, lambda name: self._static.get(name) or self._spares.get(name, ()))
+        return reachable(roots, lambda name: self._static.get(name) or self._spares.get(name, ()))
 
     def woken(self, top: str) -> set[str]:
         """What would wait at the start in a .rel model, but is active from the start in Storm.
@@ -34,18 +36,8 @@ class Modules:
             for source in inputs:
                 readers[source].append(name)
         held = self.members((source for inputs in self._spares.values() for source in inputs), set())
-        awake = _reach(self._spares.keys() - held, self._in_use)
-        return (_reach([top], lambda name: [*self._in_use(name), *readers[name]]) & held) - awake
+        awake = reachable(self._spares.keys() - held, self._in_use)
+        return (reachable([top], lambda name: [*self._in_use(name), *readers[name]]) & held) - awake
 
     def _in_use(self, name: str) -> Sequence[str]:
         return self._static.get(name) or self._spares.get(name, ())[:1]
-
-
-def _reach(roots: Iterable[str], onward: Callable[[str], Iterable[str]]) -> set[str]:
-    found = set(roots)
-    waiting = list(found)
-    while waiting:
-        fresh = set(onward(waiting.pop())) - found
-        found |= fresh
-        waiting += fresh
-    return found
