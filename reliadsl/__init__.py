@@ -1,7 +1,8 @@
 """A language and compiler for reliability engineering. The names in `__all__` are the whole public API."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING
+
+TYPE_CHECKING = False  # `typing` is slow to import
 
 __all__ = [
     "Diagnostic",

@@ -86,9 +86,7 @@ def test_no_module_imports_a_private_name():
     "modules",
     [
         {"reliadsl_compiler.units": "import reliadsl"},
-        {
-            "reliadsl.exact.lives": "def late():\n    from reliadsl import (\n  options,\n  cli,\n)"
-        },
+        {"reliadsl.exact.lives": "def late():\n    from reliadsl import (\n  options,\n  cli,\n)"},
         {"reliadsl.one": "import reliadsl.other", "reliadsl.other": "from reliadsl.one import name"},
     ],
 )

@@ -1,10 +1,13 @@
 """The `reliadsl` command."""
 
-from reliadsl.cli.process import run_interruptibly
-
 
 def main() -> None:
-    run_interruptibly(_run_command)
+    try:
+        from reliadsl.cli.process import run_interruptibly
+
+        run_interruptibly(_run_command)
+    except KeyboardInterrupt:  # it came before the handlers were set
+        raise SystemExit(130) from None
 
 
 def _run_command() -> None:

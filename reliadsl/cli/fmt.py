@@ -69,7 +69,7 @@ def _read(path: Path) -> tuple[bytes, Source]:
 
 
 def _read_standard_input() -> tuple[bytes, Source]:
-    data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1) if sys.stdin else b""
+    data = sys.stdin.buffer.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise refusal(_STANDARD_INPUT_NAME, f"the text is over the limit of {MAX_FILE_BYTES // 10**6} MB")
     text = decode(data)

@@ -1,8 +1,11 @@
 """`reliadsl lsp`."""
 
+import sys
 from typing import Annotated
 
 import typer
+
+from reliadsl.cli import status
 
 
 def lsp(
@@ -11,6 +14,14 @@ def lsp(
     ] = True,
 ) -> None:
     """Serve an editor by the Language Server Protocol."""
+    import logging
+
     from reliadsl.lsp.server import serve
 
-    raise typer.Exit(serve())
+    # pygls logs a traceback for each message that it cannot send.
+    if logging.lastResort:
+        logging.lastResort.addFilter(lambda entry: not isinstance(sys.exception(), OSError))
+    try:
+        raise typer.Exit(serve())
+    except BrokenPipeError:
+        raise typer.Exit(status.BROKEN_PIPE) from None

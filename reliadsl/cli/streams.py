@@ -50,6 +50,7 @@ def watch_streams() -> tuple[Watched, Watched]:
     while (number := os.open(os.devnull, os.O_RDONLY)) <= 2:
         os.set_inheritable(number, True)
     os.close(number)
+    sys.stdin = sys.stdin or io.TextIOWrapper(io.BytesIO())
     sys.stdout, output = _watched(sys.stdout, 1)
     sys.stderr, errors = _watched(sys.stderr, 2)
     return output, errors

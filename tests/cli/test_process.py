@@ -53,8 +53,12 @@ def test_a_failed_write_is_no_verdict_and_spares_the_other_stream(failing, strea
     assert (done.returncode, done.stdout if stream == "stderr" else done.stderr) == (status, other)
 
 
-def test_help_into_a_closed_pipe(failing):
-    done = subprocess.run([sys.executable, "-m", "reliadsl", "--help"], stdout=failing["pipe"], stderr=PIPE)
+@pytest.mark.parametrize("word", ["--help", "lsp"])
+def test_what_a_library_writes_into_a_closed_pipe(failing, word):
+    request = b'{"jsonrpc": "2.0", "id": 1, "method": "initialize", "params": {"capabilities": {}}}'
+    sent = b"Content-Length: %d\r\n\r\n%s" % (len(request), request)
+    command = [sys.executable, "-m", "reliadsl", word]
+    done = subprocess.run(command, input=sent, stdout=failing["pipe"], stderr=PIPE)
     assert (done.returncode, done.stderr) == (141, b"")
 
 

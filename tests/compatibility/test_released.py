@@ -24,7 +24,10 @@ PINNED = json.loads(surface.PINS.read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("name", PINNED)
-def test_nothing_released_is_lost(name):
+def test_nothing_released_is_lost(name, monkeypatch):
+    # Fewer draws give the same keys.
+    monkeypatch.setattr("reliadsl.estimation.tails.bootstrap.DRAWS", 10)
+    monkeypatch.setattr("reliadsl.estimation.bayes.ensemble.SOLVED_DRAWS", 200)
     assert surface.breaks(PINNED[name], surface.SURFACES[name]()) == []
 
 
