@@ -11,7 +11,9 @@ from reliadsl_compiler.source import Source, Span
 
 MAX_SHOWN = 100
 MAX_ERRORS = 1000
+_GAVE_UP = f"checking stopped after {MAX_ERRORS:,} errors, the limit"
 _LINE_WIDTH = 120
+_MESSAGE_WIDTH = 4000
 _MAX_COMPARED = 200  # names, with difflib, for one suggestion
 _MAX_SCANNED = 300_000  # names, for all the suggestions of one report
 
@@ -47,7 +49,16 @@ class Diagnostic:
             lines += [f"      = note: {note}, at {span}", *_excerpt(span)]
         if self.help:
             lines.append(f"      = help: {self.help}")
-        return "\n".join(map(printable, lines))
+        return "\n".join(printable(_shortened(line)) for line in lines)
+
+
+def span_of(diagnostic: Diagnostic) -> Span | None:
+    """This and `notes_of` are no methods, because spans are no part of the public API."""
+    return diagnostic._place if isinstance(diagnostic._place, Span) else None
+
+
+def notes_of(diagnostic: Diagnostic) -> tuple[tuple[str, Span], ...]:
+    return diagnostic._notes
 
 
 class ModelError(Exception):
@@ -80,8 +91,7 @@ class Report:
         self.errors += 1
         self._room -= (span.source, span.start, message) not in self._found
         if self._room < 0:
-            last = f"checking stopped after {MAX_ERRORS:,} errors, the limit"
-            raise ModelError([Diagnostic("error", last, None, span.source.name), *self.diagnostics])
+            raise ModelError([*self.diagnostics, Diagnostic("error", _GAVE_UP, None, span.source.name)])
         self._add(span, Diagnostic("error", message, help, span, notes + self.context))
 
     def warning(self, span: Span, message: str, help: str | None = None) -> None:
@@ -148,7 +158,8 @@ def render(diagnostics: Sequence[Diagnostic]) -> str:
     kept = set(sorted(range(len(diagnostics)), key=lambda i: diagnostics[i].severity)[:MAX_SHOWN])
     shown = [str(diagnostic) for i, diagnostic in enumerate(diagnostics) if i in kept]
     if len(diagnostics) > MAX_SHOWN:
-        shown.append(f"... and {len(diagnostics) - MAX_SHOWN} more")
+        gave_up = diagnostics[-1].message == _GAVE_UP
+        shown.append(f"... and {len(diagnostics) - MAX_SHOWN - gave_up} more" + f"; {_GAVE_UP}" * gave_up)
     return "\n\n".join(shown)
 
 
@@ -159,6 +170,11 @@ def printable(text: str) -> str:
     return "".join(
         c if c.isprintable() else " " if c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in text
     )
+
+
+def _shortened(line: str) -> str:
+    half = _MESSAGE_WIDTH // 2
+    return line if len(line) <= _MESSAGE_WIDTH else f"{line[:half]} ... {line[-half:]}"
 
 
 def _excerpt(span: Span) -> list[str]:

@@ -6,8 +6,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
+from reliadsl_compiler.law import Law
 from reliadsl_compiler.laws.catalogue import Parameter
-from reliadsl_compiler.model import Law
 from reliadsl_compiler.source import Span
 
 

@@ -1,59 +1,19 @@
 """The checked model: immutable nodes in a graph. Times are hours, and every name is resolved."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
-
-from reliadsl_compiler.laws.catalogue import FAMILIES, Family
+from reliadsl_compiler.fits import DataSet, Estimated, Fit
+from reliadsl_compiler.law import Frozen as Frozen
+from reliadsl_compiler.law import Law as Law
 from reliadsl_compiler.queries import Query, Requirement
 from reliadsl_compiler.source import SourceFile, Span
 
 if TYPE_CHECKING:
     import networkx as nx
-
-    from reliadsl_compiler.fits import DataSet, Estimated, Fit
-
-
-class Frozen(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
-
-
-class Law(Frozen):
-    name: str
-    arguments: tuple[float, ...]  # in the order of the family's parameters
-    steps: bytes = Field(default=b"", repr=False)  # of a spliced law, as native floats
-
-    @property
-    def family(self) -> Family:
-        return FAMILIES[self.name]
-
-    @property
-    def operands(self) -> tuple[float | Sequence[float], ...]:
-        """What the family's formulas take after their own argument."""
-        return (*self.arguments, memoryview(self.steps).cast("d")) if self.steps else self.arguments
-
-    def hazard(self, time: float) -> float:
-        """Cumulative: -log P(T > time)."""
-        return self.family.hazard(time, *self.operands)
-
-    def inverse(self, hazard: float) -> float:
-        return max(self.family.inverse(hazard, *self.operands), 0.0)
-
-    @property
-    def tail_index(self) -> float:
-        return self.family.tail_index(*self.arguments)
-
-    @property
-    def never_ends(self) -> bool:
-        return self.tail_index == 0 and self.hazard(0.0) == 0
-
-    @property
-    def always_zero(self) -> bool:
-        return self.hazard(0.0) == float("inf")
 
 
 class Restore(Frozen):
@@ -295,8 +255,8 @@ class Model:
     requirements: tuple[Requirement, ...] = ()
     # The same text checked again with one param at another value, in hours. It raises ModelError.
     with_param: "Callable[[str, float], Model] | None" = None
-    data: "dict[str, DataSet]" = field(default_factory=dict)
-    fits: "dict[str, Fit]" = field(default_factory=dict)
+    data: dict[str, DataSet] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)
     # Until this is called with an estimate for each of `fits`, their laws hold stand-in numbers.
     with_estimates: "Callable[[Mapping[str, Estimated]], Model] | None" = None
     sources: tuple[SourceFile, ...] = ()  # the model's own file, then each that it uses, however indirectly

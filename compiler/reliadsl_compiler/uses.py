@@ -46,13 +46,13 @@ class Uses:
         """Returns the files that these statements use, however indirectly."""
         used: set[Source] = set()
         for line in (line for line in statements if isinstance(line, tree.Use)):
-            if found := self._use(line, source, trail):
+            if found := self.open_used(line, source, trail):
                 used |= {found, *(found.used or ())}
             else:
                 self.brought.append(tree.Unreadable("use", None, line.span))
         return used
 
-    def _use(self, line: tree.Use, user: Source, trail: dict[Path, str]) -> Source | None:
+    def open_used(self, line: tree.Use, user: Source, trail: dict[Path, str]) -> Source | None:
         report, span = self._report, line.target.span
         if not (path := self.path_of(line, user)):
             return None

@@ -10,7 +10,7 @@ from lsprotocol import types
 
 from reliadsl.lsp.documents import Buffer, Documents, UsedFiles, identity
 from reliadsl_compiler.checks.build import build_model
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError, Report
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, Report, notes_of, span_of
 from reliadsl_compiler.loading import format_of, load_model
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax.parser import parse
@@ -29,17 +29,19 @@ def check(buffer: Buffer, documents: Documents) -> Findings:
     source, report = buffer.source(), Report()
     files = UsedFiles(documents, report)
     try:
-        found = _of_rel(source, files, report) if format_of(source) == ".rel" else _of_other_format(source)
+        found = _of_rel(source, files, report) if format_of(source) == ".rel" else load_model(source)[1]
+    except ModelError as error:
+        found = error.diagnostics
     except Exception as error:  # or else a faulty model would look clean
         logging.getLogger(__name__).exception("checking %s failed", source.name)
         found = [Diagnostic("error", f"a fault in reliadsl stopped the checks: {error!r}")]
     start = Span(source, 0, len(source.line(1)))
     findings = Findings(uses=files.wanted)
     for diagnostic in sorted(found, key=lambda each: each.severity)[:MAX_PUBLISHED]:
-        place = documents.location(diagnostic._place if isinstance(diagnostic._place, Span) else start)
+        place = documents.location(span_of(diagnostic) or start)
         notes = [
             types.DiagnosticRelatedInformation(documents.location(span), note)
-            for note, span in diagnostic._notes
+            for note, span in notes_of(diagnostic)
         ]
         findings.by_uri.setdefault(place.uri, []).append(
             types.Diagnostic(
@@ -62,15 +64,8 @@ def _of_rel(source: Source, files: UsedFiles, report: Report) -> Sequence[Diagno
     return [*_on_use_lines(source, files, found), *found]
 
 
-def _of_other_format(source: Source) -> Sequence[Diagnostic]:
-    try:
-        return load_model(source)[1]
-    except ModelError as error:
-        return error.diagnostics
-
-
 def _on_use_lines(source: Source, files: UsedFiles, found: Sequence[Diagnostic]) -> Iterator[Diagnostic]:
-    errors = [(d.message, d._place) for d in found if d.severity == "error" and isinstance(d._place, Span)]
+    errors = [(d.message, span) for d in found if d.severity == "error" and (span := span_of(d))]
     for line, target in files.targets.items():
         reached = {target, *(target.used or ())}
         if line.span.source is source and (notes := [each for each in errors if each[1].source in reached]):

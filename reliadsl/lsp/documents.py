@@ -90,7 +90,7 @@ class UsedFiles(Uses):
             self.wanted.add(identity(path))
         return path
 
-    def _use(self, line: tree.Use, user: Source, trail: dict[Path, str]) -> Source | None:
-        if found := super()._use(line, user, trail):
+    def open_used(self, line: tree.Use, user: Source, trail: dict[Path, str]) -> Source | None:
+        if found := super().open_used(line, user, trail):
             self.targets[line] = found
         return found

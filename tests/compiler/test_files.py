@@ -1,23 +1,48 @@
 import errno
 import os
+import threading
 from pathlib import Path
 from unittest.mock import Mock
 
 import pytest
 
+from reliadsl_compiler import files
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.files import read_source, write_atomically
+from reliadsl_compiler.files import decode, read_source, write_atomically
 from reliadsl_compiler.loading import load_with_syntax
 
 TEXT = 'event válvula "25 €" = fixed(1 h)\nquery q = mttf(válvula)\n'
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-16-le", "utf-32", "utf-32-be", "cp1252"]
+)
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_files_as_editors_save_them(tmp_path, encoding, line_end):
     path = tmp_path / "a model.rel"
     path.write_bytes(TEXT.replace("\n", line_end).encode(encoding))
     assert read_source(path).text == TEXT
+
+
+def test_utf16_without_a_mark_may_start_with_any_letter():
+    assert decode(("泵" + TEXT).encode("utf-16-le")) == "泵" + TEXT
+
+
+def test_a_pipe_that_nothing_writes_to_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "MAX_PIPE_SECONDS", 0)
+    os.mkfifo(tmp_path / "m.rel")
+    with pytest.raises(ModelError, match="nothing wrote to it"):
+        read_source(tmp_path / "m.rel")
+
+
+def test_a_pipe_is_read_to_its_end_however_late_it_is_written(monkeypatch):
+    monkeypatch.setattr(files, "MAX_PIPE_SECONDS", 0)
+    reader, writer = os.pipe()
+    late = threading.Timer(0.05, lambda: (os.write(writer, TEXT.encode()), os.close(writer)))
+    late.start()
+    assert read_source(Path(f"/dev/fd/{reader}")).text == TEXT
+    late.join()
+    os.close(reader)
 
 
 def test_a_stray_byte_does_not_garble_the_rest(tmp_path):

@@ -15,7 +15,7 @@ from pathlib import Path
 from random import Random
 from types import ModuleType
 
-from reliadsl_compiler.diagnostics import ModelError
+from reliadsl_compiler.diagnostics import ModelError, span_of
 
 from . import targets
 
@@ -64,7 +64,7 @@ def attempt(target: ModuleType, case: bytes) -> bool | Fault:
         path = Path(folder, f"case{target.SUFFIX}")
         path.write_bytes(case)
         try:
-            with _time_limit():
+            with _time_limit(getattr(target, "CASE_SECONDS", CASE_SECONDS)):
                 try:
                     return target.check(path)
                 except ModelError as error:
@@ -83,8 +83,7 @@ def assert_sound(error: ModelError) -> None:
     for found in error.diagnostics:
         assert found.message
         assert found.file, found.message
-        if found.line is not None:
-            span = found._place
+        if span := span_of(found):
             assert 0 <= span.start <= span.end <= len(span.source.text), found.message
     assert str(error).replace("\n", "").isprintable()
 
@@ -108,7 +107,7 @@ def shrunk(target: ModuleType, fault: Fault) -> Fault:
 
 
 @contextmanager
-def _time_limit() -> Iterator[None]:
+def _time_limit(seconds: float) -> Iterator[None]:
     if not hasattr(signal, "setitimer"):  # Windows
         yield
         return
@@ -117,7 +116,7 @@ def _time_limit() -> Iterator[None]:
         raise Hang
 
     before = signal.signal(signal.SIGPROF, give_up)
-    signal.setitimer(signal.ITIMER_PROF, CASE_SECONDS)
+    signal.setitimer(signal.ITIMER_PROF, seconds)
     try:
         yield
     finally:

@@ -7,7 +7,7 @@ import pytest
 from fuzzing.harness import TARGETS, fuzz, load_target, shrunk
 
 
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("name", [name for name in TARGETS if load_target(name).QUICK_CASES])
 def test_no_case_finds_a_fault(name):
     target = load_target(name)
     outcome = fuzz(target, 0, range(target.QUICK_CASES))

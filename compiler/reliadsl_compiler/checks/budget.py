@@ -9,6 +9,7 @@ from reliadsl_compiler.syntax import tree
 MAX_UNITS = 200_000  # a copy of a system counts as one, besides what it holds
 MAX_COPIED_TERMS = 10_000_000  # the names, numbers and operations in all copies of systems
 MAX_LISTED = 10_000_000  # the inputs of gates, the members of other lists, and the points of curves
+MAX_ASSIGNMENTS = 2_000_000  # of a policy or an inspection to a unit
 MAX_SYSTEM_DEPTH = 50
 
 
@@ -24,7 +25,7 @@ class Budget:
         self._file = file
         self._terms: dict[tree.System, int] = {}
         self._least: dict[tree.System, Size] = {}
-        self._listed = 0
+        self._listed = self._assigned = 0
         self.spent = Size()
 
     def make(self, line: tree.Unit | tree.Event, count: int) -> None:
@@ -46,6 +47,11 @@ class Budget:
         self._listed += count
         if self._listed > MAX_LISTED:
             self._refuse(span, f"the model's lists and curves hold over {MAX_LISTED:,} items, the limit")
+
+    def assign(self, count: int, span: Span) -> None:
+        self._assigned += count
+        if self._assigned > MAX_ASSIGNMENTS:
+            self._refuse(span, f"units are given work over {MAX_ASSIGNMENTS:,} times in all, the limit")
 
     def _refuse(self, span: Span, message: str) -> None:
         self._file.report.error(span, message)

@@ -8,12 +8,13 @@ from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.checks.assembly import assemble, check_unmade_systems
 from reliadsl_compiler.checks.data import add_data
 from reliadsl_compiler.checks.dynamics import check_dynamics
+from reliadsl_compiler.checks.kinds import describe
 from reliadsl_compiler.checks.levels import Plant
 from reliadsl_compiler.checks.maintenance import warn_of_idle_work
 from reliadsl_compiler.checks.queries import Queries
 from reliadsl_compiler.checks.scope import Scope, report_cycles
 from reliadsl_compiler.checks.unused import warn_of_unused
-from reliadsl_compiler.checks.values import Values, describe
+from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import ModelError, Report, quote, refusal
 from reliadsl_compiler.fits import Estimated
 from reliadsl_compiler.model import Gate, Model, Mutex, Node, name_order

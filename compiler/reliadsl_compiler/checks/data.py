@@ -7,8 +7,8 @@ from typing import Any
 
 from reliadsl_compiler import units
 from reliadsl_compiler.checks.arguments import no_names
+from reliadsl_compiler.checks.expressions import Expressions
 from reliadsl_compiler.checks.scope import Scope
-from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.files import as_stored
 from reliadsl_compiler.fits import Column, DataSet, Test
@@ -130,7 +130,7 @@ def _moment(word: tree.Name, report: Report) -> datetime | None:
     return None
 
 
-def data_source(expression: tree.Expression, values: Values) -> tuple[DataSet, str | None] | None:
+def data_source(expression: tree.Expression, values: Expressions) -> tuple[DataSet, str | None] | None:
     """`stops` or `stops.air`."""
     report = values.report
     if (
@@ -156,7 +156,7 @@ def data_source(expression: tree.Expression, values: Values) -> tuple[DataSet, s
     return (data, rest[0].text if rest else None) if data else None
 
 
-def data_measure(call: tree.Call, values: Values) -> Measure | None:
+def data_measure(call: tree.Call, values: Expressions) -> Measure | None:
     report, name = values.report, call.function.text
     arguments = no_names(call.arguments, name, report)
     if len(arguments) < 3 if name == "compare" else len(arguments) != 1:

@@ -23,6 +23,7 @@ class Dependencies:
         self._report = self._values.report
         self._gates = gates
         self._level = gates.level
+        self._unit = gates.level.plant.unit
         self._triggers = gates.level.plant.triggers
         self._mutexes = gates.level.plant.mutexes
         self._grouped = gates.level.plant.grouped
@@ -104,11 +105,6 @@ class Dependencies:
                 return False
             self._grouped[member] = group
         return True
-
-    def _unit(self, name: str) -> Unit:
-        unit = self._gates.nodes[name]
-        assert isinstance(unit, Unit)
-        return unit
 
     def _replace(self, name: str, old: Mode, new: Mode) -> None:
         unit = self._unit(name)

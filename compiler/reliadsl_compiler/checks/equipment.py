@@ -7,11 +7,11 @@ from reliadsl_compiler.checks import behaviour
 from reliadsl_compiler.checks.budget import MAX_SYSTEM_DEPTH, MAX_UNITS, Size
 from reliadsl_compiler.checks.components import check_mode, event_component
 from reliadsl_compiler.checks.gates import KINDS, Gates
+from reliadsl_compiler.checks.kinds import Argument, Outside
 from reliadsl_compiler.checks.levels import Level
 from reliadsl_compiler.checks.paths import NODE_KINDS
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.types import Arguments, Types
-from reliadsl_compiler.checks.values import Argument, Outside
 from reliadsl_compiler.model import Component, Crew, Gate, Unit
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.words import RESERVED

@@ -6,7 +6,7 @@ from typing import Any
 from reliadsl_compiler import units
 from reliadsl_compiler.checks.arguments import bind
 from reliadsl_compiler.checks.data import CONTINUOUS_LAWS, data_source
-from reliadsl_compiler.checks.values import Values
+from reliadsl_compiler.checks.expressions import Expressions
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.fits import Estimated, Fit, Unknown
 from reliadsl_compiler.laws.catalogue import ANY, EXPONENTIAL_MEAN, LAWS, RESTORE_RULES, Parameter
@@ -19,7 +19,7 @@ _RANKED_LAWS = ("weibull", "qweibull", "exponential", "qexponential")
 _STAND_INS = {"shift": 0.0, "low": 0.0, "high": 1e300, "alpha": 4.0, "shape": 1e3}
 
 
-def fitted_law(expression: tree.Fitted, values: Values) -> Law | None:
+def fitted_law(expression: tree.Fitted, values: Expressions) -> Law | None:
     """Of a param, a transition or anything else that is not a mode's life or repair."""
     fit = _fit(expression, values, values.owner)
     if fit and not fit.data.time:
@@ -30,7 +30,7 @@ def fitted_law(expression: tree.Fitted, values: Values) -> Law | None:
     return found.law if found else None
 
 
-def fitted_mode(lines: dict[str, tree.Setting], values: Values, owner: str) -> dict[str, Any]:
+def fitted_mode(lines: dict[str, tree.Setting], values: Expressions, owner: str) -> dict[str, Any]:
     """The values of `life`, `restore` and `repair`, where they are estimated."""
     found: dict[str, Any] = {}
     if (line := lines.get("repair")) and isinstance(line.value, tree.Fitted):
@@ -51,7 +51,7 @@ def fitted_mode(lines: dict[str, tree.Setting], values: Values, owner: str) -> d
     return found
 
 
-def _rule(line: tree.Setting | None, values: Values) -> dict[str, Any] | None:
+def _rule(line: tree.Setting | None, values: Expressions) -> dict[str, Any] | None:
     if line is None or line.value is None:
         return {"rule": "perfect", "on_any_repair": False}
     call = line.value
@@ -65,7 +65,7 @@ def _rule(line: tree.Setting | None, values: Values) -> dict[str, Any] | None:
     return rule and {**rule, "on_any_repair": line.on_any_repair}
 
 
-def _fit(expression: tree.Fitted, values: Values, key: str) -> Fit | None:
+def _fit(expression: tree.Fitted, values: Expressions, key: str) -> Fit | None:
     report, call = values.report, expression.law
     source = data_source(expression.source, values)
     method: Any = expression.method.text if expression.method else "mle"
@@ -90,7 +90,7 @@ def _parameters(call: tree.Call) -> list[Parameter]:
 
 
 def _arguments(
-    call: tree.Call, parameters: list[Parameter], values: Values, plain: bool = False
+    call: tree.Call, parameters: list[Parameter], values: Expressions, plain: bool = False
 ) -> dict[str, float | Unknown] | None:
     needed = {parameter.name: parameter.default is None for parameter in parameters}
     bound, sound = bind(call.function, call.arguments, needed, values.report, plain)
@@ -108,7 +108,7 @@ def _arguments(
     return found if sound and len(found) == len(parameters) else None
 
 
-def _prior(call: tree.Expression, of: Parameter, values: Values) -> Law | None:
+def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | None:
     """A law whose times are in the dimension of the argument instead."""
     if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
         if of.dimension == units.TIME and isinstance(call, tree.Path):
@@ -139,7 +139,7 @@ def _prior(call: tree.Expression, of: Parameter, values: Values) -> Law | None:
     return None
 
 
-def _record(fit: Fit, values: Values) -> Estimated | None:
+def _record(fit: Fit, values: Expressions) -> Estimated | None:
     fitting, report = values.scope.fitting, values.report
     if fault := _fault(fit):
         report.error(fit.span, *fault)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from reliadsl_compiler.checks.budget import Budget
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.values import Values
-from reliadsl_compiler.model import Mutex, Node, Trigger
+from reliadsl_compiler.model import Mutex, Node, Trigger, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
@@ -20,6 +20,11 @@ class Plant:
     mutexes: list[Mutex] = field(default_factory=list)
     grouped: dict[tuple[str, str], tree.Name] = field(default_factory=dict)  # modes, to their common cause
     unsure_states: set[str] = field(default_factory=set)  # of policies whose mistakes are already reported
+
+    def unit(self, name: str) -> Unit:
+        node = self.nodes[name]
+        assert isinstance(node, Unit)
+        return node
 
     def units_of(self, names: Iterable[str]) -> Iterator[str]:
         """With each system replaced by all that is made in it."""

@@ -18,10 +18,12 @@ def add_work(gates: Gates) -> None:
     """Gives units the policies and inspections of one level."""
     level = gates.level
     scope, nodes = level.scope, gates.nodes
+    lines = [line for line in level.statements if isinstance(line, tree.Work)]
+    if not lines:
+        return
     used = set(scope.used)
-    for line in (line for line in level.statements if isinstance(line, tree.Work)):
-        work, targets = _work(line, level), _targets(line, gates)
-        for unit in targets:
+    for line, work, targets in [(line, _work(line, level), _targets(line, gates)) for line in lines]:
+        for unit in map(level.plant.unit, targets):
             if work and _suits(work, unit, line, scope.report):
                 every = sorted((*unit.work, work), key=lambda each: each.name)
                 nodes[unit.name] = unit.model_copy(update={"work": tuple(every)})
@@ -57,17 +59,19 @@ def _work(line: tree.Work, level: Level) -> Policy | Inspection | None:
     return None
 
 
-def _targets(line: tree.Work, gates: Gates) -> list[Unit]:
+def _targets(line: tree.Work, gates: Gates) -> list[str]:
     """A system stands for all its units."""
     values, units = gates.level.values, []
     for target in line.targets:
         names = gates.several([target], "") or ()
-        found = [gates.nodes.get(name) for name in gates.level.plant.units_of(names)]
-        if not all(isinstance(node, Unit) for node in found):
+        found = list(gates.level.plant.units_of(names))
+        gates.level.plant.budget.assign(len(found), target.span)
+        sound = [name for name in found if isinstance(gates.nodes.get(name), Unit)]
+        if len(sound) < len(found):
             help = "work is done on whole units and events; list them"
             values.report.error(target.span, f"{quote(target.span)} is not a unit or an event", help)
-        units += [node for node in found if isinstance(node, Unit)]
-    if repeated := [name for name, count in Counter(unit.name for unit in units).items() if count > 1]:
+        units += sound
+    if repeated := [name for name, count in Counter(units).items() if count > 1]:
         span = line.targets[0].span.to(line.targets[-1].span)
         values.report.error(span, f"this list holds {listed(repeated, 'and')} twice", "list each once")
     return units

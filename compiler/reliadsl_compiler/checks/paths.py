@@ -1,7 +1,7 @@
 """Paths such as `train[2].pump.leak` to the names of nodes."""
 
+from reliadsl_compiler.checks.kinds import Outside, describe
 from reliadsl_compiler.checks.levels import Level
-from reliadsl_compiler.checks.values import Outside, describe
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.model import Constant, InState, Unit, stem
 from reliadsl_compiler.syntax import tree
@@ -37,7 +37,7 @@ def _first(part: tree.Part, level: Level) -> list[str] | None:
             )
         names = argument.names() if isinstance(argument, Outside) else None
         return names and _indexed(names, len(names) > 1, part, level)
-    if not scope.find(name, NODE_KINDS, _WANTED, ["top"] if level.top else []):
+    if not scope.find(name, NODE_KINDS, _WANTED, ("top", "true", "false")):
         return None
     return _member(level if name.text in scope.own else level.plant.levels[""], part, level)
 

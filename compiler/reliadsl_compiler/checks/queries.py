@@ -5,22 +5,22 @@ from typing import Any
 
 from reliadsl_compiler import units
 from reliadsl_compiler.checks import arithmetic
-from reliadsl_compiler.checks.arguments import bind, decimal_comma, no_names
+from reliadsl_compiler.checks.arguments import no_names
 from reliadsl_compiler.checks.data import data_measure
 from reliadsl_compiler.checks.gates import Gates
+from reliadsl_compiler.checks.kinds import Term, Value
+from reliadsl_compiler.checks.measures import Measures
 from reliadsl_compiler.checks.ranges import check_range
 from reliadsl_compiler.checks.scope import definition_order
-from reliadsl_compiler.checks.values import Term, Value, Values
 from reliadsl_compiler.diagnostics import listed, quote
-from reliadsl_compiler.laws.catalogue import ANY, CHANCE, LAWS, NOT_NEGATIVE, Domain, Parameter
-from reliadsl_compiler.model import Law, Unit
+from reliadsl_compiler.laws.catalogue import ANY, LAWS, Parameter
+from reliadsl_compiler.model import Law
 from reliadsl_compiler.queries import (
     DATA_MEASURES,
     MEASURES,
     Arithmetic,
     Comparison,
     Formula,
-    Measure,
     Query,
     Reference,
     Requirement,
@@ -30,19 +30,12 @@ from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import Quantity
 
-MAX_PERIODS = 1_000_000
-_TIME = Parameter("time", units.TIME, NOT_NEGATIVE)
-_DISCOUNT = Parameter("discount", units.PLAIN, CHANCE)
-_SHARE = Parameter("share", units.PLAIN, Domain("above 0% and below 100%", lambda value: 0 < value < 1))
 
-
-class Queries(Values):
+class Queries(Measures):
     """Evaluates expressions that may also hold measures and other queries."""
 
     def __init__(self, gates: Gates) -> None:
-        super().__init__(gates.level.scope, gates.level.values.params)
-        self._gates = gates
-        self._owner = ""
+        super().__init__(gates)
         self._searching = False
         self._terms: dict[str, Quantity | Term] = {}
 
@@ -56,7 +49,7 @@ class Queries(Values):
         return {name: query for name in own if (query := found[name])}
 
     def requirement(self, line: tree.Require) -> Requirement:
-        self._owner = "#require"
+        self.query = "#require"
         return Requirement(self._comparisons(line.comparisons) or (), line.span)
 
     def _comparisons(self, lines: list[tree.Comparison]) -> tuple[Comparison, ...] | None:
@@ -71,7 +64,7 @@ class Queries(Values):
         return tuple(comparisons) if len(comparisons) == len(lines) else None
 
     def _query(self, line: tree.Query) -> Query | None:
-        name = self._owner = line.name.text
+        name = self.query = line.name.text
         self._searching = line.search is not None
         credible = self._credible(line)
         value = self.value(credible or line.value)
@@ -132,7 +125,7 @@ class Queries(Values):
         values = check_range(line.first, line.last, line.step, Parameter(name, param.dimension, ANY), self)
         if values is None or conditions is None:
             return None
-        self._gates.level.plant.budget.add_items(len(values), line.param.span)
+        self.gates.level.plant.budget.add_items(len(values), line.param.span)
         goal: Any = line.goal
         return Search(goal, name, param.dimension, values, conditions)
 
@@ -176,8 +169,8 @@ class Queries(Values):
                 else None
             )
         if call.function.text == "optimal_policy":
-            return self._policy(call)
-        return self._measure(call) if call.function.text in MEASURES else super().call(call)
+            return self.policy(call)
+        return self.measure(call) if call.function.text in MEASURES else super().call(call)
 
     def unknown_function(self, name: str) -> tuple[str, str | None]:
         if name == "credible":
@@ -208,71 +201,6 @@ class Queries(Values):
             self.report.error(span, "these curves have different times", "give them the same range")
             return False
         return found.pop() if found else None
-
-    def _measure(self, call: tree.Call) -> Term | None:
-        name = call.function.text
-        signature = MEASURES[name]
-        arguments = no_names(call.arguments, name, self.report)
-        subject = self._subject(arguments[0]) if arguments else None
-        if len(arguments) != (2 if signature.second else 1):
-            second = {"time": ", 1 y", "share": ", 10%", None: ""}[signature.second]
-            help = f"write `{name}({arguments[0].span.text if arguments else 'top'}{second})`"
-            wanted = f"a subject and a {signature.second}" if signature.second else "a subject alone"
-            self.report.error(call.span, f"`{name}` takes {wanted}", decimal_comma(call.arguments) or help)
-            return None
-        share = self.number(arguments[1], _SHARE) if signature.second == "share" else 0.0
-        times = self._points(arguments[1]) if signature.second == "time" else ()
-        if subject is None or share is None or times is None:
-            return None
-        if name == "occupancy" and not isinstance(self._gates.nodes.get(subject), Unit):
-            message = f"`occupancy` needs a unit or an event, but {quote(arguments[0].span)} has no states"
-            self.report.error(
-                arguments[0].span, message, "use `mean_unavailability` for its share of the time"
-            )
-            return None
-        curve = times if isinstance(arguments[-1], tree.Range) else None
-        return Term(
-            Measure(name, subject, times, share), signature.dimension, curve, bool(signature.keyed_by)
-        )
-
-    def _subject(self, expression: tree.Expression) -> str | None:
-        waiting = [expression]
-        while waiting:
-            part = waiting.pop()
-            if isinstance(part, tree.Call) and (kind := part.function.text) in ("seq", "spare"):
-                message = f"`{kind}` changes how its inputs behave, and so cannot stand in a query"
-                self.report.error(part.span, message, f"declare it: `gate NAME = {kind}(...)`")
-                return None
-            waiting += tree.children(part)
-        return self._gates.one(expression, self._owner)
-
-    def _points(self, expression: tree.Expression) -> tuple[float, ...] | None:
-        if not isinstance(expression, tree.Range):
-            time = self.number(expression, _TIME)
-            return None if time is None else (time,)
-        points = check_range(expression.first, expression.last, expression.step, _TIME, self)
-        self._gates.level.plant.budget.add_items(len(points or ()), expression.span)
-        return points
-
-    def _policy(self, call: tree.Call) -> Term | None:
-        subject = self._subject(call.arguments[0].value) if call.arguments else None
-        bound, sound = bind(
-            call.function, call.arguments[1:], {"periods": False, "discount": False}, self.report
-        )
-        periods = self.whole(bound["periods"], "periods", MAX_PERIODS) if "periods" in bound else None
-        discount = self.number(bound["discount"], _DISCOUNT) if "discount" in bound else None
-        node = self._gates.nodes.get(subject or "")
-        if (node or not call.arguments) and not (isinstance(node, Unit) and node.component.decision):
-            help = "give it a unit whose component has `review every ...` and `action` blocks"
-            self.report.error(call.span, "`optimal_policy` needs a decision model", help)
-            return None
-        if not subject or not sound or len(bound) != (periods is not None) + (discount is not None):
-            return None
-        if discount == 1 and not periods:
-            help = "give `periods` too, or leave `discount` out for the long-run average"
-            self.report.error(bound["discount"].span, "without a discount the total cost has no end", help)
-            return None
-        return Term(Measure("optimal_policy", subject, periods=periods, discount=discount), units.PLAIN)
 
 
 def _expressions(line: tree.Query) -> list[tree.Expression]:

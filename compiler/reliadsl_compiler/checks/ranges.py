@@ -1,6 +1,7 @@
 """`first .. last step s`: the times of a curve, or the values of a search."""
 
 import math
+from bisect import bisect_right
 
 from reliadsl_compiler import units
 from reliadsl_compiler.checks.values import Values
@@ -28,8 +29,11 @@ def check_range(
     if steps >= MAX_POINTS:
         report.error(span, f"this range has over {MAX_POINTS:,} points, the limit", "take a longer step")
         return None
-    # Rounded, so that three steps of 0.1 h are 0.3 h.
-    points = [min(float(f"{first + k * step:.15g}"), last) for k in range(math.floor(steps) + 1)]
+    points = [first + k * step for k in range(math.floor(steps) + 1)]
+    if first % 1 or step % 1 or max(-first, last) >= 1e15:
+        points = [float(f"{point:.15g}") for point in points]  # so that three steps of 0.1 h are 0.3 h
+    for position in range(bisect_right(points, last), len(points)):
+        points[position] = last
     if last - points[-1] > 1e-9 * step:
         message = (
             f"the last step of this range is at {units.show(points[-1], what.dimension)}, short of its end"

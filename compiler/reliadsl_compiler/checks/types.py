@@ -6,8 +6,9 @@ from functools import cache
 from reliadsl_compiler.checks import behaviour
 from reliadsl_compiler.checks.arguments import bind
 from reliadsl_compiler.checks.components import Layout, check_component
+from reliadsl_compiler.checks.kinds import Argument, describe
 from reliadsl_compiler.checks.scope import Scope
-from reliadsl_compiler.checks.values import Argument, Values, describe
+from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import quote
 from reliadsl_compiler.model import Component
 from reliadsl_compiler.syntax import tree

@@ -60,9 +60,9 @@ def explain(line: Line, position: int, expected: frozenset[str], block: str) -> 
         last = tokens[-1].span
         if line.unclosed:
             closer = ")" if line.unclosed.text == "(" else "]"
-            return Mistake(
-                line.unclosed.span, f"this `{line.unclosed.text}` is never closed", f"add `{closer}`"
-            )
+            is_cut = last.source.text[last.end : last.end + 9].lstrip().startswith(";")
+            help = "`;` ends a statement; put `,` between arguments" if is_cut else f"add `{closer}`"
+            return Mistake(line.unclosed.span, f"this `{line.unclosed.text}` is never closed", help)
         end = Span(last.source, last.end, last.end)
         return _bad_start(line, block) or Mistake(
             end, f"expected {_describe(expected)}, but the line ends", _form(line)
@@ -126,6 +126,8 @@ def _known_slip(tokens: list[Token], position: int, expected: frozenset[str]) ->
         return Mistake(
             token.span, "a gate is written before its inputs", f"write `{token.text.lower()}(a, b)`"
         )
+    if before.text.lower() == "not" and token.kind == NAME:
+        return Mistake(token.span, "a gate's inputs stand in brackets", f"write `not({token.text})`")
     if "step" in expected and token.text in (")", ","):
         return Mistake(token.span, "this range has no step", "write it as `0 h .. 900 h step 100 h`")
     return unit_slip(tokens, position, expected)

@@ -5,7 +5,7 @@ import unicodedata
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable
 from functools import partial
-from itertools import accumulate, chain, islice, repeat
+from itertools import accumulate, chain, repeat
 from typing import NamedTuple
 
 from reliadsl_compiler import units
@@ -38,7 +38,7 @@ def tokenize(source: Source, comments: bool = False) -> list[Token]:
     forms = _forms(text)
     # `\Z` takes the last gap, which would otherwise be searched again from each of its characters.
     scanner = re.compile(rf"([^\S\n]*+)({'|'.join(forms.values())}|\Z)")
-    if len(text) > MAX_TOKENS and next(islice(scanner.finditer(text), MAX_TOKENS + 1, None), None):
+    if len(text) > MAX_TOKENS and scanner.subn("", text, MAX_TOKENS + 2)[1] > MAX_TOKENS + 1:
         message = f"the file has over {MAX_TOKENS:,} words, numbers and marks, the limit"
         raise refusal(source.name, message, "use arrays and systems for what repeats")
     # A large plant has a million tokens, so no step here runs Python code for each one.

@@ -1,17 +1,13 @@
 """Each file in mistakes/ holds many mistakes. One pass must find them all, and nothing else."""
 
-import random
 import re
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from reliadsl_compiler.diagnostics import ModelError
-from support import checked, errors_of
+from support import errors_of
 
 FILES = sorted((Path(__file__).parent / "mistakes").glob("*.txt"))
-EXAMPLES = sorted((Path(__file__).parents[3] / "examples").glob("*.rel"))
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
@@ -61,28 +57,3 @@ def test_bad_overrides(override, words):
     [error] = errors_of("param wear = 1 h\nevent e = fixed(wear)", [override])
     assert error.file == "--set"
     assert words in str(error)
-
-
-def test_deep_nesting_is_refused():
-    [error] = errors_of("param x = " + "-(" * 5000 + "1" + ")" * 5000)
-    assert "limit" in error.message
-
-
-def test_damaged_models_raise_nothing_but_model_errors():
-    generator = random.Random(1)
-    texts = [re.sub("#.*", "", path.read_text(encoding="utf-8")) for path in FILES + EXAMPLES]
-    pieces = [re.findall(r"\w+|\s+|.", text) for text in texts]
-    vocabulary = sorted({piece for text in pieces for piece in text})
-    refused = 0
-    for _ in range(600):
-        text = list(generator.choice(pieces))
-        for _ in range(generator.randint(1, 8)):
-            place = generator.randrange(len(text))
-            text[place : place + generator.randint(0, 2)] = generator.choices(
-                vocabulary, k=generator.randint(0, 2)
-            )
-        refused += 1
-        with suppress(ModelError):
-            checked("".join(text))
-            refused -= 1
-    assert 300 < refused < 600

@@ -2,17 +2,16 @@
 
 import random
 import re
-from dataclasses import fields, is_dataclass
 from functools import cache
 from pathlib import Path
 
 import pytest
-from pydantic import BaseModel
 
+from fuzzing.meaning import plain
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.loading import load_model
-from reliadsl_compiler.source import Source, Span
+from reliadsl_compiler.source import Source
 
 ROOT = Path(__file__).parents[3]
 AWKWARD = """
@@ -92,19 +91,6 @@ def scrambled(text, generator, remarks):
         depth += (word in "([") - (word in ")]")
         last = word
     return "".join(parts)
-
-
-def plain(value):
-    """Without places in the text."""
-    if isinstance(value, BaseModel):
-        return type(value), plain(dict(value))
-    if is_dataclass(value):
-        return type(value), plain({field.name: getattr(value, field.name) for field in fields(value)})
-    if isinstance(value, dict):
-        return [(key, plain(item)) for key, item in value.items() if not callable(item)]
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    return None if isinstance(value, Span | Source) else value
 
 
 @cache

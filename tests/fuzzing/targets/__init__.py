@@ -2,6 +2,7 @@
 
 SUFFIX: str                        of the file that a case is written to
 QUICK_CASES: int                   how many the test suite tries
+CASE_SECONDS: float                optional: the CPU time after which a case counts as a hang
 generate(random: Random) -> bytes  a case, from that generator alone
 check(path: Path) -> bool          whether the case is accepted
 
