@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.exact.solution import Array
+from reliadsl.exact.solution import Array, NotExact
 
 TOLERANCE = 1e-10  # aimed at
 ACCEPTED = 1e-7  # where rounding in the curves stops the estimate from falling further
 RATIO = 4.0  # of the ends of a first panel
+MAX_VALUES = 50_000_000  # curves times panels
 _MAX_ROUNDS = 150
 _MAX_EXTRA_PANELS = 5000
 _MAX_SAMPLES = 1_000_000  # held at once, over all curves
@@ -68,6 +69,9 @@ def integrate(
     edges = edges[edges <= limits[-1]]
     if len(edges) == 1:
         return np.zeros((curves, len(ends)))
+    if curves * len(edges) > MAX_VALUES:
+        need = f"{curves:,} curves over {len(edges) - 1:,} panels"
+        raise NotExact(f"the integrals of {need} pass the limit of {MAX_VALUES:,} values")
     intervals = 32 if len(edges) < 500 else 8
     lows, highs = edges[:-1], edges[1:]
     values, errors = _apply(rule, curves, lows, highs, intervals)

@@ -152,6 +152,14 @@ def test_a_chain_whose_next_steps_pass_the_limit_is_given_up(monkeypatch):
     assert len(fired) == 1
 
 
+def test_a_chain_that_is_too_long_is_given_up_at_its_start(monkeypatch):
+    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_WORK", 1_000_000)
+    fired = calls(monkeypatch, steps.Stepper, "fire")
+    text = crewed([100] * 200).replace("atleast(9", "atleast(150")
+    assert "more than 1,000,000 evaluations" in refusal(text, "unreliability(top, 1 h)")
+    assert len(fired) == 1
+
+
 def test_want_of_memory_is_a_refusal(monkeypatch):
     def exhausted(self, measure):
         raise MemoryError
@@ -161,3 +169,15 @@ def test_want_of_memory_is_a_refusal(monkeypatch):
     with pytest.raises(reliadsl.ModelError, match="more memory"):
         model.run(method="exact")
     assert "more memory" in model.run(runs=10)["q"].why_simulated
+
+
+@pytest.mark.parametrize(
+    ("limit", "query"),
+    [("routing.static.MAX_EVALUATIONS", "mttf(t)"), ("integration.MAX_VALUES", "failure_shares(t, 99 h)")],
+)
+def test_a_corner_for_each_of_many_inputs_is_refused(monkeypatch, limit, query):
+    monkeypatch.setattr(f"reliadsl.exact.{limit}", 300)
+    events = "".join(f"event e{k} = weibull(scale = 90 h, shape = 2, shift = {k} h)\n" for k in range(20))
+    text = f"{events}top t = or({', '.join(f'e{k}' for k in range(20))})\nquery q = {query}"
+    with pytest.raises(reliadsl.ModelError, match="limit of 300 values"):
+        reliadsl.loads(text).run(method="exact")

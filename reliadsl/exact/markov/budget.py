@@ -22,16 +22,21 @@ class Budget:
         self._overhead = _CALL_COST * (20 + len(net.groups) + len(net.modules)) + 8 * self.width
         self._most_states = min(MAX_STATES, MAX_STORED // len(net.nodes))
         self.lot = max(_LOT_CELLS // self.width, 500)  # steps to take side by side
-        self._work = 0
+        self._work = self._rounds = 0
 
     def spend(self, steps: int) -> None:
         self._work += self._overhead + steps * self.width
         self.foresee(0)
 
     def foresee(self, steps: int) -> None:
-        """Refuse now, if so many steps that are sure to come would pass the limit."""
+        """Refuse now, if so many steps that are still to come would pass the limit."""
         if self._work + steps * self.width > MAX_WORK:
             raise self._refusal(f"takes more than {MAX_WORK:,} evaluations of gates to build")
+
+    def end_round(self, least_rounds: int) -> None:
+        """Each round takes the search one step further out. Later ones cost at least half as much."""
+        self._rounds += 1
+        self.foresee(self._work * max(least_rounds - self._rounds, 0) // (2 * self._rounds * self.width))
 
     def check_size(self, states: int) -> None:
         if states * self.width > MAX_CELLS:

@@ -8,6 +8,7 @@ import numpy as np
 from reliadsl.exact.markov.batch import NONE, Batch, Packing, as_keys
 from reliadsl.exact.markov.budget import Budget
 from reliadsl.exact.markov.chain import Chain, add_up
+from reliadsl.exact.markov.depth import least_depth
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.pools import find_pools
 from reliadsl.exact.markov.records import Records
@@ -46,6 +47,8 @@ class Explorer:
             net, absorbing, budget, lambda batch: self._packing.unpack(self._reduce(batch))
         )
         self._relevance = Relevance(net) if reduced else None
+        self._depth = 0 if self._relevance and self._relevance.applies else least_depth(net, absorbing)
+        budget.check_chain(self._depth + 1, 0)
         self._symmetry = Symmetry(net, self._packing, with_causes) if reduced else None
         self._orbits = self._symmetry.orbits if self._symmetry else [[u] for u in range(len(net.units))]
         self._pools = find_pools(net) if reduced and not with_causes else []
@@ -57,7 +60,6 @@ class Explorer:
 
     def explore(self) -> StateSpace:
         net, records = self._net, Records(self._net)
-        self._budget.check_chain(self._least_states(), 0)
         batch = self._stepper.start(self._packing, records)
         starts, chances = self._number(batch), batch.chance
         # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
@@ -85,6 +87,7 @@ class Explorer:
                 transitions += len(batch)
                 self._budget.check_chain(len(self._numbers), transitions)
             explored += len(states)
+            self._budget.end_round(self._depth)
 
         initial = add_up(starts, chances, explored)
         sources, causes, rates = (np.concatenate(parts) for parts in zip(*failed, strict=True))
@@ -98,16 +101,6 @@ class Explorer:
         sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
         census = np.hstack(counted), (sources, works, rates), self._orbits
         return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *census)
-
-    def _least_states(self) -> int:
-        """If units fail freely and none is forgotten, there is a state for each number that are down."""
-        net, tables = self._net, self._net.tables
-        forgets = self._relevance and self._relevance.applies
-        if self._absorbing or forgets or net.model.triggers or tables.prompt.any():
-            return 1
-        roles = zip(tables.codes, net.roles, strict=True)
-        free = [codes for codes, role in roles if not (role.held or role.waits)]
-        return 1 + sum(bool(tables.may_be_down[codes[0]] and not tables.down[codes[0]]) for codes in free)
 
     def _copies(self, packed: Codes) -> Index | None:
         return self._symmetry.copies(packed) if self._symmetry else None

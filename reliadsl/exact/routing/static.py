@@ -17,6 +17,7 @@ from reliadsl.exact.solution import Array, Chance, NotExact
 from reliadsl_compiler.causes import START
 from reliadsl_compiler.model import Gate, Law
 
+MAX_EVALUATIONS = 200_000_000  # unlike inputs times times, for one curve
 _MAX_CELLS = 2_000_000  # inputs times times, held at once
 
 Integral = Callable[[Rule, int, Array, str, float], Array]
@@ -74,6 +75,10 @@ class _Combination(Curves):
         return Chance(true[0], false[0])
 
     def _batches(self, times: Array) -> list[Array]:
+        if len(self._distinct) * len(times) > MAX_EVALUATIONS:
+            need = f"{len(self._distinct):,} unlike inputs at {len(times):,} times"
+            reason = f"{self.title} needs {need}, past the limit of {MAX_EVALUATIONS:,} values"
+            raise Hopeless(reason, self.span)
         return np.array_split(times, min(len(times), len(times) * len(self._inputs) // _MAX_CELLS) + 1)
 
     def _curve(self, times: Array) -> Chance:
