@@ -113,7 +113,9 @@ def test_a_statement_that_only_looks_outside_a_comment():
     ids=lambda value: value[:12],
 )
 def test_limits(suffix, old, new, limit):
-    assert limit in first_error(suffix, CLEAN[suffix].replace(old, new)).message
+    with pytest.raises(ModelError) as caught:
+        loaded(suffix, CLEAN[suffix].replace(old, new))
+    assert any(limit in found.message for found in caught.value.diagnostics)
 
 
 @pytest.mark.parametrize(
