@@ -10,6 +10,7 @@ Method = Literal["auto", "exact", "simulate"]
 Progress = Callable[[int, int], None]  # histories done, and planned so far
 
 MAX_THREADS = 1024
+MAX_RUNS = 10**15
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Options:
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):
             raise ValueError(f"method must be auto, exact or simulate, not {self.method!r}")
-        _check_whole("runs", self.runs, 1, 10**15)
+        _check_whole("runs", self.runs, 1, MAX_RUNS)
         _check_whole("seed", self.seed, 0, 2**64 - 1)
         _check_whole("threads", self.threads, 1, MAX_THREADS)
         if self.precision is not None and not (isinstance(self.precision, Real) and 0 < self.precision < 1):

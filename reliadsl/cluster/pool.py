@@ -5,17 +5,13 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from reliadsl.cluster.blas import one_blas_thread
-from reliadsl.cluster.scope import InTask, current, working
+from reliadsl.cluster.scope import InTask, Mapper, Stop, current, working
 from reliadsl.options import available_cores
-
-if TYPE_CHECKING:
-    from reliadsl.cluster.remote import Shipment
-    from reliadsl.cluster.scope import Stop
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
@@ -29,14 +25,14 @@ class Pool(Generic[Task, Answer]):
     """
 
     def __init__(
-        self, start: "Callable[[Stop], Callable[[Task], Answer]]", threads: int | None, local: bool = False
+        self, start: Callable[[Stop], Callable[[Task], Answer]], threads: int | None, local: bool = False
     ) -> None:
         """`threads` is the most at work at once. A `local` job has state of its own, and is never sent."""
         self._start, self._threads = start, threads
         place = current()
         self._outer = place if isinstance(place, InTask) else None
         self._cluster = None if local or isinstance(place, InTask) else place
-        self._shipment: Shipment | None = None
+        self._shipped: Mapper | None = None
 
     @property
     def is_remote(self) -> bool:
@@ -47,8 +43,8 @@ class Pool(Generic[Task, Answer]):
         if self._outer:
             return closing(self._in_turn(tasks, self._outer))
         if self._cluster:
-            self._shipment = self._shipment or self._cluster.ship(self._start)
-            return closing(self._shipment.map(tasks, self._threads))
+            self._shipped = self._shipped or self._cluster.ship(self._start)
+            return closing(self._shipped(tasks, self._threads))
         return closing(self._on_threads(tasks))
 
     def _in_turn(self, tasks: Iterable[Task], outer: InTask) -> Generator[Answer, None, None]:

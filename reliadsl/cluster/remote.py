@@ -22,7 +22,7 @@ from distributed import Client, Future, KilledWorker
 
 from reliadsl.cluster.identity import difference, identity
 from reliadsl.cluster.parcel import Parcel, Reply
-from reliadsl.cluster.scope import ClusterError
+from reliadsl.cluster.scope import ClusterError, Mapper
 
 WORKER_SECONDS = 20.0  # the longest wait while a cluster has no workers
 ANSWER_SECONDS = 60.0  # for a question to the scheduler, or to every worker
@@ -70,14 +70,14 @@ class Cluster:
                 time.sleep(_LOOK_SECONDS / 5)
         return self._threads
 
-    def ship(self, job: object) -> "Shipment":
+    def ship(self, job: object) -> Mapper:
         """As a task and not as scattered data: the scheduler can then make it again if its holders die."""
         parcel = pickle.dumps(Parcel(cloudpickle.dumps(job), identity()))
         with self.explaining(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             sent = self.submit("job", pickle.loads, parcel)
         self._jobs.add(sent)
-        return Shipment(self, sent)
+        return _Shipment(self, sent).map
 
     def close(self) -> None:
         """The traceback of an error would keep its job on the workers."""
@@ -110,7 +110,7 @@ class Cluster:
             raise ClusterError(f"{self._name} stopped answering, or lost the work ({error!r})") from error
 
 
-class Shipment:
+class _Shipment:
     """A job that is on the cluster, until this is dropped."""
 
     def __init__(self, cluster: Cluster, job: Future) -> None:

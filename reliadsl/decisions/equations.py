@@ -117,7 +117,10 @@ class _Elimination:
             if links > listed:
                 heapq.heappush(waiting, (links, state))
             elif (allowed := allowed - links) < 0:
-                raise TooHard("has states that are almost never left, among too many that are linked")
+                raise TooHard(
+                    "has states that are almost never left, among too many that are linked "
+                    f"for the limit of {MAX_ELIMINATION:,} multiplications"
+                )
             else:
                 self._take_out(state, rows, entering)
 

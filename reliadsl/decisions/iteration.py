@@ -134,7 +134,9 @@ class _Iteration:
         while True:
             self._work += (len(self._process.owners) + 100) * multiplication_cost()
             if self._work > MAX_WORK:
-                raise TooHard("is too large for the number of policies that must be tried")
+                raise TooHard(
+                    f"needs more policies tried than the limit of {MAX_WORK:,} branches in all allows"
+                )
             evaluation = _Evaluation(self._process, policy)
             wait, rarest = evaluation.chain.longest_wait, evaluation.chain.rarest_ending
             if wait <= self._wait and rarest >= self._rarest:

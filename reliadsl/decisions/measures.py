@@ -8,8 +8,9 @@ from reliadsl.decisions.chain import Chain, moves_of
 from reliadsl.decisions.iteration import digits
 from reliadsl.decisions.periods import MAX_COUNT, after_periods
 from reliadsl.decisions.process import Process, TooHard, filled
+from reliadsl.estimates import Array
 from reliadsl.exact.answer import Answer
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.causes import START, cause_keys, relative
 from reliadsl_compiler.model import Choice, Model, Unit
 from reliadsl_compiler.queries import Measure

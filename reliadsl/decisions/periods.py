@@ -3,7 +3,7 @@
 import numpy as np
 
 from reliadsl.decisions.process import Index, Process, TooHard
-from reliadsl.exact.solution import Array
+from reliadsl.estimates import Array
 
 MAX_STEPPING = 1_000_000_000  # periods, each counted as its branches and _OVERHEAD
 MAX_SQUARED_STATES = 2500
@@ -21,14 +21,16 @@ def after_periods(chain: Process, counts: Array) -> tuple[Array, Array]:
     if counts.max() > MAX_COUNT:
         raise TooHard(f"is followed for more than {MAX_COUNT:.0e} periods")
     if len(counts) * chain.size > MAX_ENTRIES:
-        raise TooHard("has too many states for a curve of so many times")
+        raise TooHard(f"has too many states for this curve: times by states are limited to {MAX_ENTRIES:,}")
     whole, last = counts.astype(np.intp), int(counts.max())
     stepping = last * (len(chain.owners) + _OVERHEAD)
     squaring = last.bit_length() * chain.size**2 * (chain.size + len(counts)) / _PRODUCTS_PER_STEP
     if chain.size <= MAX_SQUARED_STATES and (squaring < stepping or stepping > MAX_STEPPING):
         return _by_squaring(chain, whole)
     if stepping > MAX_STEPPING:
-        raise TooHard(f"has too many states to be followed for {last:,} periods")
+        raise TooHard(
+            f"has too many states to be followed for {last:,} periods: the limit is {MAX_SQUARED_STATES:,}"
+        )
     return _by_stepping(chain, whole)
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.shapes import hazard_shape
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.estimation.tails.positions import Points, cumulative_shares, median_ranks, thinned
 from reliadsl.estimation.tails.times import times_from_new
-from reliadsl.exact.solution import Array
 from reliadsl.options import Options
 from reliadsl.records.spells import Spells
 from reliadsl_compiler.diagnostics import refusal

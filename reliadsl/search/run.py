@@ -13,7 +13,7 @@ from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Query
 
-_LARGEST = 1e300  # sums and differences of values must stay finite
+MAX_VALUE = 1e300  # sums and differences of values must stay finite
 
 
 @one_blas_thread()  # so a value has the same readings here as on a worker
@@ -32,8 +32,8 @@ def _run(query: Query, trials: Trials, options: Options) -> Finding:
     """A measure that has no exact answer at some value is simulated at all of them, so they compare alike."""
     assert query.search
     low, high = query.search.values[0], query.search.values[-1]
-    if max(-low, high) > _LARGEST:
-        raise refusal(query.span, f"a search cannot go beyond {_LARGEST:g}", "narrow its range")
+    if max(-low, high) > MAX_VALUE:
+        raise refusal(query.span, f"a search cannot go beyond {MAX_VALUE:g}", "narrow its range")
     is_sweep = query.search.goal == "sweep"
     whole = not is_sweep and math.ceil(low) <= high and trials.must_be_whole(low, high)
     if whole:

@@ -8,7 +8,7 @@ from typing import Any
 from reliadsl.cluster.pool import cluster_threads, spread
 from reliadsl.engines import Engines
 from reliadsl.estimates import Reading
-from reliadsl.options import Options
+from reliadsl.options import MAX_RUNS, Options
 from reliadsl.search.findings import Finding
 from reliadsl.search.points import objectives
 from reliadsl.search.problem import Problem, View, kind_of
@@ -76,7 +76,7 @@ class Sampler:
 
     def _affordable(self) -> int:
         """The budget is that of two plain runs. It counts steps, so it is the same on any machine."""
-        budget, most = (PRECISION_WORK, 10**15) if self._options.precision else (DEFAULT_WORK, DEFAULT_RUNS)
+        budget, most = (PRECISION_WORK, MAX_RUNS) if self._options.precision else (DEFAULT_WORK, DEFAULT_RUNS)
         pilots = self._values[:: -(-len(self._values) // _PILOT_VALUES)]
         with spread(self._steps, pilots, self._options.threads) as each:
             steps = sum(each) / len(pilots)

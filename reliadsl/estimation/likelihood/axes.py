@@ -6,8 +6,9 @@ from math import asinh, exp, inf, log, sinh, sqrt
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.kernel import Likelihood
-from reliadsl.estimation.likelihood.runs import Array, ages_of
+from reliadsl.estimation.likelihood.runs import ages_of
 from reliadsl_compiler.fits import Unknown
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, HIGH, LOW
 

@@ -11,7 +11,7 @@ from math import inf, isfinite
 
 import numpy as np
 
-from reliadsl.estimation.likelihood.runs import Array
+from reliadsl.estimates import Array
 
 _LONGEST_STEP, _SHORTEST_STEP = 3.0, 1e-10
 

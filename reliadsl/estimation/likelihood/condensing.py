@@ -4,7 +4,8 @@ from math import ceil, inf
 
 import numpy as np
 
-from reliadsl.estimation.likelihood.runs import Array, alone
+from reliadsl.estimates import Array
+from reliadsl.estimation.likelihood.runs import alone
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, LOW
 
 _LONG = 1500

@@ -11,8 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.peaks import Maximum
-from reliadsl.estimation.likelihood.runs import Array, ages_of, between
+from reliadsl.estimation.likelihood.runs import ages_of, between
 from reliadsl.exact import law_arrays
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, HIGH, LOW
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES

@@ -19,7 +19,8 @@ from functools import cached_property
 
 import numpy as np
 
-from reliadsl.estimation.likelihood.runs import Array, ages_of, between, followed, rule_of, runs_of
+from reliadsl.estimates import Array
+from reliadsl.estimation.likelihood.runs import ages_of, between, followed, rule_of, runs_of
 from reliadsl.records.spells import FAILURE, Spells
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit, Unknown

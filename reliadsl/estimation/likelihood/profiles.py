@@ -4,9 +4,9 @@ from math import copysign, inf, log, sqrt
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.climbing import Point, highest
 from reliadsl.estimation.likelihood.peaks import HALF_CHI_SQUARE, Maximum
-from reliadsl.estimation.likelihood.runs import Array
 from reliadsl.estimation.likelihood.surface import COARSE, ROUGH
 
 # Where the density jumps at an end of the support, the drop is exponential rather than half a chi-square.

@@ -3,13 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl.estimates import Array
 from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
 from reliadsl_compiler.fits import Fit
 from reliadsl_compiler.kernels.emit_likelihood import COLUMNS, COUNT, FRESH, HIGH, KEPT, LOW
 from reliadsl_compiler.laws import ageing
 from reliadsl_compiler.laws.catalogue import RESTORE_RULES
-
-Array = NDArray[np.float64]
 
 
 def rule_of(fit: Fit) -> str:

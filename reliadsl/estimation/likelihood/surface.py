@@ -5,10 +5,10 @@ from math import inf, isfinite
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.axes import Axis, Times
 from reliadsl.estimation.likelihood.climbing import Hill, Point
 from reliadsl.estimation.likelihood.kernel import Likelihood
-from reliadsl.estimation.likelihood.runs import Array
 from reliadsl_compiler.fits import Unknown
 
 PRECISE = 1e-9  # in log-likelihood

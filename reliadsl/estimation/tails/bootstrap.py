@@ -7,9 +7,9 @@ from math import exp
 import numpy as np
 
 from reliadsl.cluster.pool import Pool, cluster_threads
+from reliadsl.estimates import Array
 from reliadsl.estimation.tails.discrete import whole_steps
 from reliadsl.estimation.tails.sample import Sample, Search, Tail
-from reliadsl.exact.solution import Array
 from reliadsl.options import Options
 
 DRAWS = 1000

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.tails.times import Times, sums_by
-from reliadsl.exact.solution import Array
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.source import Span
 

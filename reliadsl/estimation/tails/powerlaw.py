@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.estimation.tails import bootstrap
 from reliadsl.estimation.tails.alternatives import SIGNIFICANT, compare
@@ -16,7 +17,6 @@ from reliadsl.estimation.tails.sample import Sample, Search, Tail
 from reliadsl.estimation.tails.scan import zeta_rest
 from reliadsl.estimation.tails.splice import spliced
 from reliadsl.estimation.tails.times import Times, times_from_new
-from reliadsl.exact.solution import Array
 from reliadsl.options import Options
 from reliadsl.records.spells import Spells
 from reliadsl_compiler.diagnostics import refusal

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.tails import scan
 from reliadsl.estimation.tails.times import sums_by
-from reliadsl.exact.solution import Array
 from reliadsl_compiler.kernels.cache import compiled
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reliadsl.exact.solution import Array
+from reliadsl.estimates import Array
 from reliadsl_compiler.laws.catalogue import SPLICED
 from reliadsl_compiler.model import Law
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.exact.solution import Array
+from reliadsl.estimates import Array
 from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit, Unknown
