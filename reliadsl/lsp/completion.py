@@ -66,7 +66,7 @@ def _offers(cursor: Cursor, offset: int) -> list[Offer]:
         return []  # the number is still being typed
     expected = cursor.expected
     if expected is None:  # after a mistake, go by the token before
-        expected = {UNIT_SYMBOL} if before.kind == NUMBER else {NAME}
+        expected = frozenset({UNIT_SYMBOL if before.kind == NUMBER else NAME})
     offers = _units(units.SYMBOLS) if UNIT_SYMBOL in expected and block != words.DATA else []
     if cursor.index > 1 and cursor.tokens[cursor.index - 2].kind == NUMBER and before.text == "/":
         offers += _units(units.HOURS) if before.span.end == cursor.token.span.start else []

@@ -18,6 +18,9 @@ class Size(NamedTuple):
     terms: float = 0
 
 
+_ONE = Size(1)
+
+
 class Budget:
     """Passing a limit raises ModelError at once: there is no time to look for other mistakes."""
 
@@ -26,21 +29,26 @@ class Budget:
         self._terms: dict[tree.System, int] = {}
         self._least: dict[tree.System, Size] = {}
         self._listed = self._assigned = 0
-        self.spent = Size()
+        self._units = self._copied = 0
+
+    @property
+    def spent(self) -> Size:
+        return Size(self._units, self._copied)
 
     def make(self, line: tree.Unit | tree.Event, count: int) -> None:
         """Counts what the line makes, and refuses early if what that holds cannot fit."""
-        system = self._system_of(line)
-        if system:
+        if system := self._system_of(line):
             self.foresee(count, self._least_size(system, 0), line)
-        self.spent = Size(self.spent.units + count, self.spent.terms + count * self._terms_of(system))
-        self.foresee(0, self.spent, line)
+            self._copied += count * self._terms_of(system)
+        else:
+            self.foresee(count, _ONE, line)
+        self._units += count
 
     def foresee(self, count: int, each: Size, line: tree.Unit | tree.Event) -> None:
         span = (line.size or line).span
-        if self.spent.units + count * each.units > MAX_UNITS:
+        if self._units + count * each.units > MAX_UNITS:
             self._refuse(span, f"the model has over {MAX_UNITS:,} units, the limit")
-        if self.spent.terms + count * each.terms > MAX_COPIED_TERMS:
+        if self._copied + count * each.terms > MAX_COPIED_TERMS:
             self._refuse(span, f"the copies of systems hold over {MAX_COPIED_TERMS:,} terms, the limit")
 
     def add_items(self, count: int, span: Span) -> None:
@@ -61,17 +69,17 @@ class Budget:
         kind = self._file.own.get(line.component.text) if isinstance(line, tree.Unit) else None
         return kind if isinstance(kind, tree.System) else None
 
-    def _terms_of(self, system: tree.System | None) -> int:
-        if system and system not in self._terms:
+    def _terms_of(self, system: tree.System) -> int:
+        if system not in self._terms:
             self._terms[system] = sum(isinstance(node, tree.Expression) for node in tree.walk(system))
-        return self._terms[system] if system else 0
+        return self._terms[system]
 
     def _least_size(self, system: tree.System | None, depth: int) -> Size:
         """Of one copy, whatever its arguments."""
         if system is None or depth > MAX_SYSTEM_DEPTH:
-            return Size(1)
+            return _ONE
         if system not in self._least:
-            self._least[system] = Size(1)  # a cycle is reported as such
+            self._least[system] = _ONE  # a cycle is reported as such
             units, terms = 1.0, float(self._terms_of(system))
             for line in (line for line in system.body if isinstance(line, tree.Unit | tree.Event)):
                 count = min(line.size.value, MAX_UNITS) if isinstance(line.size, tree.Number) else 1

@@ -117,12 +117,13 @@ class Equipment:
 
     def _make_copies(self, system: tree.System, given: Arguments, paths: list[str], line: tree.Unit) -> bool:
         budget = self._plant.budget
+        before = budget.spent
         for made, path in enumerate(paths, 1):
-            before = budget.spent
             if not self.make_system(system, given, path, line.name):
                 return False
-            each = Size(budget.spent.units - before.units, budget.spent.terms - before.terms)
-            budget.foresee(len(paths) - made, each, line)
+            if made == 1:  # the others will be as large
+                each = Size(budget.spent.units - before.units, budget.spent.terms - before.terms)
+                budget.foresee(len(paths) - 1, each, line)
         return True
 
     def _argument(
