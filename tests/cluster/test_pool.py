@@ -94,7 +94,8 @@ def test_without_dask_a_run_works_and_a_scheduler_gets_one_line(tmp_path):
         import sys
         from reliadsl.cli.commands import app
         app(["check", "m.rel"], standalone_mode=False)
-        app(["run", "m.rel", "--method", "simulate", "--runs", "9"], standalone_mode=False)
+        app(["run", "m.rel"], standalone_mode=False)
+        assert "reliadsl.cluster.pool" in sys.modules
         assert not {"dask", "distributed"} & set(sys.modules)
         sys.modules["distributed"] = None
         app(["run", "m.rel", "--scheduler", "unused"])
@@ -102,4 +103,4 @@ def test_without_dask_a_run_works_and_a_scheduler_gets_one_line(tmp_path):
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True)
     line = "error: Dask is not installed: in the checkout of reliadsl, run `pip install '.[dask]'`\n"
     assert (done.returncode, done.stderr) == (2, line)
-    assert "simulation" in done.stdout
+    assert "exact" in done.stdout

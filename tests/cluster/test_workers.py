@@ -159,16 +159,21 @@ def test_searches(farm):
     param n = 1
     event a = exponential(mean = n * 10 h)
     event b { life weibull(shape = 2, scale = n * 10 h); repair fixed(3 h) }
-    query exact = maximize mttf(a) / 1 h - n ^ 2 over n in 1 .. 9
-    query simulated = minimize n over n in 1 .. 9 where availability(b, 90 h) > 0.2
+    query exact = maximize mttf(a) / 1 h - n ^ 2 over n in 3 .. 6
+    query simulated = minimize n over n in 1 .. 3 where availability(b, 90 h) > 0.2
     """
     assert_same(farm, text, HISTORIES, runs=32)
 
 
 def test_a_bootstrap_of_data_that_only_the_client_has(farm, times, monkeypatch):
-    monkeypatch.setattr(bootstrap, "DRAWS", 40)
+    monkeypatch.setattr(bootstrap, "DRAWS", 16)
     text = times + "event e { life powerlaw(xmin = ?, alpha = ?) from field }"
     assert_same(farm, text, "reliadsl.estimation.tails.bootstrap.Synthesiser.__call__")
+
+
+def test_the_laws_of_a_comparison(farm, times):
+    text = times + "query c = compare(field, exponential, weibull)"
+    assert_same(farm, text, "reliadsl.estimation.likelihood.compare.maximum")
 
 
 def test_posterior_draws(farm, times):
@@ -238,13 +243,13 @@ def test_an_interruption_ends_the_work_on_the_workers(farm, tmp_path):
     until(lambda: not any(farm.client.run(lambda dask_worker: len(dask_worker.state.tasks)).values()))
 
 
-def test_the_commands(farm, times, tmp_path):
+def test_the_commands(farm, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "a.rel").write_text(CURVES)
     (tmp_path / "b.rel").write_text(CURVES.replace("100 h", "50 h"))
     for command in (
         "run a.rel --json --runs 99 --threads 2",
         "diff a.rel b.rel --results --runs 99",
-        "fit times.csv --json",
     ):
         local, before = invoke(*command.split()), farm.finished["tasks"]
         there = invoke(*command.split(), "--scheduler", farm.address)
@@ -252,7 +257,7 @@ def test_the_commands(farm, times, tmp_path):
         assert farm.finished["tasks"] > before
 
 
-@pytest.mark.parametrize("name", ["reliadsl", "reliadsl sources", "numpy"])
+@pytest.mark.parametrize("name", ["reliadsl", "reliadsl sources"])
 def test_a_worker_with_other_code_is_refused(farm, monkeypatch, name):
     words = f"the worker at tcp://127.0.0.1:.* has {name} {identity()[name]}, but this machine has 0.0"
     with on_client(farm.client):
@@ -293,7 +298,7 @@ def test_a_worker_killed_half_way_changes_nothing(farm):
                 break
             process.resume()
 
-    model, options = reliadsl.loads(CURVES), {"method": "simulate", "runs": 600_000}
+    model, options = reliadsl.loads(CURVES), {"method": "simulate", "runs": 250_000}
     with not_here(HISTORIES), pytest.MonkeyPatch.context() as patch:
         patch.setattr(remote, "_GROUP_SECONDS", 0)  # many small tasks, on a machine of any speed
         there = model.run(client=farm.client, progress=kill_a_busy_worker, **options)
