@@ -20,7 +20,6 @@ LAYERS = {
 KNOWN = {
     ("reliadsl_compiler.model", "reliadsl_compiler.fits"),
     ("reliadsl_compiler.formats.convert", "reliadsl_compiler.loading"),
-    ("reliadsl_compiler.lowering", "reliadsl_compiler.kernels"),
     ("reliadsl.analysis", "reliadsl.estimation"),
     ("reliadsl.engines", "reliadsl.estimation"),
     ("reliadsl.records.first_look", "reliadsl.estimation"),

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.world import World
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe, lower
 from reliadsl_compiler.model import Gate, Model
 

@@ -12,7 +12,7 @@ from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.long_run import LongRun
 from reliadsl.simulation.readers import Lane, Reader
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
-from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.model import Model, name_order
 from reliadsl_compiler.queries import Measure
 

@@ -5,13 +5,13 @@ from math import ceil, inf, log
 
 import numpy as np
 
-from reliadsl.estimates import Estimate, Reading
+from reliadsl.estimates import Estimate, Reading, combine
 from reliadsl.simulation import intervals
 from reliadsl.simulation.histories import Histories, first_failure
 from reliadsl.simulation.readers import Causes, Lane, Reader, unknown
 from reliadsl.simulation.tails import Tail, tail_of
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.world import MAX_STEPS
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Unit
 
@@ -28,6 +28,12 @@ class Mttf(Reader):
         self._tail: Tail = tail_of(self.model, self.measure.subject)
         return [[first_failure(self.measure.subject)]]
 
+    def for_splitting(self) -> Reader | None:
+        return _MttfByCycles(self.model, self.measure) if self._tail.least > 2 else None
+
+    def mean(self, histories: Histories) -> Estimate:
+        return intervals.mean(histories.moments, histories.rows(self.lanes[0]), unseen=0.0)
+
     def read(self, histories: Histories) -> Reading:
         subject, tail = self.measure.subject, self._tail
         if never := histories.never[subject]:
@@ -39,7 +45,7 @@ class Mttf(Reader):
             return unknown(f"the mean is infinite: {cause}", inf)
         if subject in histories.abandoned:
             return unknown(_CUT_OFF)
-        estimate = intervals.mean(histories.moments, histories.rows(self.lanes[0]), unseen=0.0)
+        estimate = self.mean(histories)
         if not np.isfinite(estimate.std_error[0]):
             return unknown("the times to failure are too large to average")
         if tail.least > 2:
@@ -52,6 +58,22 @@ class Mttf(Reader):
             verb = "is" if tail.most <= 2 else "may be"
             warning = f"a life has a heavy tail, so the variance {verb} infinite and the interval too narrow"
         return Reading(estimate, warnings=(warning,))
+
+
+class _MttfByCycles(Mttf):
+    """Where a model starts afresh whenever all is repaired: a cycle's length over its chance to fail."""
+
+    linear = 2
+
+    def plan(self) -> list[Lane]:
+        return [*super().plan(), [Probe(inf, records.FAILED, self.measure.subject)]]
+
+    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
+        yield self.lanes[0], self.lanes[1]
+
+    def mean(self, histories: Histories) -> Estimate:
+        length, failed = map(histories.rows, self.lanes)
+        return combine("/", [Estimate.sure(1), intervals.weighted_rate(histories.moments, failed, length)])
 
 
 class BLife(Reader):
@@ -95,6 +117,7 @@ class FirstFailureShares(Causes):
 class Hazard(Reader):
     """First failures per hour at risk, in a window about each time."""
 
+    splits = True
     linear = 2
 
     def plan(self) -> list[Lane]:
@@ -137,6 +160,8 @@ class Hazard(Reader):
 
     def rates(self, histories: Histories, tail: float) -> Estimate:
         events, exposure = map(histories.rows, self.lanes)
+        if histories.weighted:
+            return intervals.weighted_rate(histories.moments, events, exposure)
         return intervals.rate(histories.moments, events, exposure, tail)
 
     def read(self, histories: Histories) -> Reading:
@@ -147,6 +172,7 @@ class Hazard(Reader):
 
 
 class PeakHazard(Hazard):
+    splits = False
     linear = 0
 
     def windows(self) -> list[tuple[float, float]]:

@@ -15,10 +15,9 @@ from reliadsl.options import Options
 from reliadsl.simulation.conditioning import Conditioner
 from reliadsl.simulation.moments import Moments, Summary
 from reliadsl.simulation.quantiles import Sketch
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.world import World, load_code
-from reliadsl_compiler.lowering.plan import Plan, Probe, lower
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.plan import Plan, Probe
 
 PILOT = 32  # histories that show what one costs
 _PILOT_CHUNK = 8
@@ -59,15 +58,14 @@ class _Runner:
 class Histories:
     def __init__(
         self,
-        model: Model,
-        probes: Iterable[Probe],
+        plan: Plan,
+        conditioners: list[Conditioner],
         pairs: Iterable[tuple[Probe, Probe]],
         ranked: Iterable[str],
         options: Options,
     ) -> None:
         """`pairs` need a covariance, and the first failures of the `ranked` nodes need quantiles."""
-        self._plan = lower(model, probes, options.seed)
-        conditioners = [Conditioner(model, gate, options.seed) for gate in self._plan.conditioned]
+        self._plan = plan
         rows = self._plan.probes
         self._chunk_size = _PILOT_CHUNK
         self.moments = Moments(len(rows), {(rows[first], rows[second]) for first, second in pairs})
@@ -80,6 +78,11 @@ class Histories:
     @property
     def count(self) -> int:
         return self.moments.count
+
+    @property
+    def weighted(self) -> bool:
+        """Whether an output is a sum over weighted clones, and so no count."""
+        return self._plan.splits
 
     def rows(self, probes: Sequence[Probe]) -> Rows:
         return np.array([self._plan.probes[probe] for probe in probes], dtype=np.int64)

@@ -7,7 +7,7 @@ from reliadsl.exact.solution import Array, Chance
 from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.intervals import TAIL
 from reliadsl.simulation.readers import Lane, Reader
-from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 
 _DRAWS = 1000
@@ -17,7 +17,7 @@ class SimulatedImportance(Reader):
     """The interval comes from drawing each unavailability from its Jeffreys posterior."""
 
     def plan(self) -> list[Lane]:
-        from reliadsl.exact.importance import Importance, static_form
+        from reliadsl.exact.diagrams.importance import Importance, static_form
 
         subject = self.measure.subject
         if self.model.triggers:

@@ -84,6 +84,14 @@ def rate(moments: Moments, events: Rows, exposure: Rows, tail: float = TAIL) -> 
         )
 
 
+def weighted_rate(moments: Moments, events: Rows, exposure: Rows) -> Estimate:
+    """`rate`, where the events are a sum of weights."""
+    value, variance, slopes = _ratio(moments, events, exposure)
+    with np.errstate(all="ignore"):
+        low, high = _gamma(value, variance, moments.count, 1 / moments.mean(exposure))
+    return Estimate(value, low, high, np.sqrt(variance), slopes)
+
+
 def quantile(sketch: Sketch, count: int, level: float) -> Estimate:
     """Between the order statistics that the binomial law gives."""
     lower, upper = _binomial_rank(count, level, TAIL), _binomial_rank(count, level, 1 - TAIL) + 1

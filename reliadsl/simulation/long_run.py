@@ -10,7 +10,7 @@ from reliadsl.simulation import intervals
 from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.readers import Lane, Reader
 from reliadsl.simulation.settling import doubts, warm_up
-from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.structure import Structure
 
@@ -52,6 +52,7 @@ class LongRun(Reader):
 
 
 class SteadyState(LongRun):
+    splits = True
     kind = records.TRUE_TIME
     limits = (0.0, 1.0)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from reliadsl.estimates import Estimate, Reading, Table
 from reliadsl.simulation import intervals
 from reliadsl.simulation.histories import Histories
 from reliadsl_compiler.causes import START, cause_keys, relative
-from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
@@ -22,6 +23,7 @@ _COMPLEMENTS = ("reliability", "availability", "mean_availability", "steady_avai
 
 class Reader:
     ranked = False  # whether it needs the order statistics of the first failure
+    splits = False  # whether it can be read from weighted clones
     linear = 1  # how many of the first lanes its estimate has slopes on
 
     def __init__(self, model: Model, measure: Measure) -> None:
@@ -39,6 +41,19 @@ class Reader:
         """The lanes whose covariance it needs."""
         return iter(())
 
+    def probe_pairs(self) -> list[tuple[Probe, Probe]]:
+        return [pair for one, other in self.pairs() for pair in paired(one, other)]
+
+    def for_splitting(self) -> "Reader | None":
+        return self if self.splits else None
+
+    def rare_side(self, histories: Histories) -> Reading:
+        """The reading, or its complement where that is the one which failures raise."""
+        reading = self.read(histories)
+        if isinstance(reading.figure, Estimate) and self.measure.name in _COMPLEMENTS:
+            reading = replace(reading, figure=reading.figure.complement())
+        return replace(reading, runs=histories.count)
+
     def lane(self, kind: int, key: str = "") -> Lane:
         return [Probe(time, kind, self.measure.subject, key) for time in self.measure.times]
 
@@ -47,14 +62,21 @@ class Reader:
 
 
 class Proportion(Reader):
+    splits = True
+
     def plan(self) -> list[Lane]:
         return [self.lane(records.FAILED if "reliability" in self.measure.name else records.TRUE)]
 
     def read(self, histories: Histories) -> Reading:
-        return Reading(self.oriented(intervals.proportion(histories.moments, histories.rows(self.lanes[0]))))
+        moments, rows = histories.moments, histories.rows(self.lanes[0])
+        if histories.weighted:
+            return Reading(self.oriented(intervals.time_share(moments, rows, np.ones(1))))
+        return Reading(self.oriented(intervals.proportion(moments, rows)))
 
 
 class Failures(Reader):
+    splits = True
+
     def plan(self) -> list[Lane]:
         return [self.lane(records.FAILURES)]
 
@@ -64,6 +86,8 @@ class Failures(Reader):
 
 class MeanState(Reader):
     """An average over [0, 0] is the state at time zero."""
+
+    splits = True
 
     def plan(self) -> list[Lane]:
         return [[p if p.time else p._replace(kind=records.TRUE) for p in self.lane(records.TRUE_TIME)]]
@@ -77,6 +101,8 @@ class MeanState(Reader):
 
 
 class Occupancy(MeanState):
+    splits = False
+
     def plan(self) -> list[Lane]:
         lanes = [self.lane(records.PLACE_TIME, state) for state in self._states()]
         return [[p if p.time else p._replace(kind=records.IN_PLACE) for p in lane] for lane in lanes]
@@ -108,6 +134,8 @@ class Causes(Reader):
 
 
 class FailureShares(Causes):
+    splits = True
+
     def plan(self) -> list[Lane]:
         return [self.lane(records.FAILURES), *(self.lane(records.CAUSED, cause) for cause in self.causes())]
 
@@ -124,6 +152,10 @@ class FailureShares(Causes):
             return reading
         reason = "no history has a failure by that time, so there is nothing to share out"
         return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
+
+
+def paired(one: Lane, other: Lane) -> Iterator[tuple[Probe, Probe]]:
+    return zip(one, other, strict=True) if len(one) == len(other) else product(one, other)
 
 
 def unknown(reason: str, value: float = np.nan) -> Reading:

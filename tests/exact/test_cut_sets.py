@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from exact_support import answer, close, refusal, value
-from reliadsl.exact.importance import Importance, static_form
+from reliadsl.exact.diagrams.importance import Importance, static_form
 from reliadsl.exact.solution import NotExact
 from support import checked
 

@@ -25,7 +25,7 @@ from numba.core.runtime import rtsys
 from reliadsl_compiler.kernels.cache_files import entry_name, read_entry, write_entry
 
 _KERNELS = Path(__file__).parent
-_SHARED_HELPERS = (_KERNELS / "runtime", _KERNELS.parent / "laws")
+_SHARED_HELPERS = (_KERNELS / "runtime", _KERNELS.parent / "laws", _KERNELS.parent / "lowering")
 _LOCK = threading.RLock()
 
 
@@ -34,13 +34,13 @@ def load(source: str, helpers: Sequence[Path] = ()) -> ModuleType:
     return _load(source, helpers, lightly=False)
 
 
-def load_lightly(source: str) -> ModuleType:
+def load_lightly(source: str, helpers: Sequence[Path] = ()) -> ModuleType:
     """`load`, for code that calls nothing outside libm.
 
     To read a cached kernel, numba first imports all that it could compile: a quarter of a short run.
     Should the kernel be missing, its compiler does that itself.
     """
-    return _load(source, (), lightly=True)
+    return _load(source, helpers, lightly=True)
 
 
 @cache

@@ -10,10 +10,10 @@ from math import inf
 
 from numba import cfunc
 
-import reliadsl_compiler.kernels.runtime.laws
 from reliadsl_compiler.kernels.runtime.memory import FORM_SIGNATURE, steps_at
-from reliadsl_compiler.kernels.runtime.records import REPAIR, RESTORE, STANDBY
-from reliadsl_compiler.laws import ageing, formulas, spliced
+from reliadsl_compiler.kernels.runtime.powers import formulas
+from reliadsl_compiler.lowering.records import REPAIR, RESTORE, STANDBY
+from reliadsl_compiler.laws import ageing, spliced
 
 
 @cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", _nrt=False)
@@ -24,20 +24,65 @@ def form(action, clock, draw, coin):
     """
 '''
 
-_ENGINE = '''\
-from numba import njit
+_LAW_HEAD = """\
+from numba import cfunc
 
-from reliadsl_compiler.kernels.runtime.histories import run_histories
+import reliadsl_compiler.kernels.runtime.laws
+from reliadsl_compiler.kernels.runtime.memory import FORM_SIGNATURE
+from reliadsl_compiler.lowering.records import HAZARD
+from reliadsl_compiler.laws import formulas
+
+
+@cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", _nrt=False)
+def form(action, clock, x, unused):
+"""
+
+_ENGINE = '''\
+from numba import cfunc
+
+from reliadsl_compiler.kernels.runtime.engine import serve
 from reliadsl_compiler.kernels.runtime.memory import world_at
 
 world = world_at(features={features!r})
 
 
-@njit("void(int64, int64)", cache=True, nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)
-def simulate(address, count):
+@cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)
+def simulate(address, action, number):
     """The event loop. Units, gates and numbers are rows of tables, and each clock points to its `form`."""
-    run_histories(world(address), count)
+    serve(world(address), action, number)
 '''
+
+
+_SPLITTER = '''\
+from numba import cfunc
+
+from reliadsl_compiler.kernels.runtime.memory import world_at
+from reliadsl_compiler.kernels.splitting.particles import split_histories
+
+world = world_at(features=("dynamics", "maintenance"))
+
+
+@cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)
+def simulate(address, action, number):
+    """It steps whichever event loop the model needs, so one copy serves them all."""
+    split_histories(world(address), number)
+'''
+
+
+def splitter_source() -> str:
+    return _SPLITTER
+
+
+def law_source(law: str, field: str) -> str:
+    """For splitting: the cumulative hazard of one of a clock's laws, and its inverse."""
+    unpack, names = _unpack(law, field)
+    lines = [
+        unpack,
+        "if action == HAZARD:",
+        f"    return {_stem(law)}_hazard(x, {names})",
+        f"return {_stem(law)}_inverse(x, {names})",
+    ]
+    return _LAW_HEAD + "\n".join(_indented(lines)) + "\n"
 
 
 def engine_source(features: tuple[str, ...]) -> str:

@@ -1,18 +1,22 @@
 """Units to rows of units, places, clocks and branches."""
 
 from itertools import accumulate
+from math import inf
 
 from reliadsl_compiler.causes import START
 from reliadsl_compiler.costs import kind_of_work
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 from reliadsl_compiler.lowering.forms import Form, form_of
 from reliadsl_compiler.lowering.tables import Row, Tables
-from reliadsl_compiler.model import Inspection, Mode, Policy, Transition, Unit
+from reliadsl_compiler.model import Inspection, Law, Mode, Policy, Transition, Unit
 from reliadsl_compiler.structure import states_that_change
+
+_SAFELY = 1 + 1e-6
 
 
 class Equipment:
-    def __init__(self, tables: Tables, node_numbers: dict[str, int]) -> None:
+    def __init__(self, tables: Tables, node_numbers: dict[str, int], horizon: float) -> None:
+        self._horizon = horizon
         self._tables = tables
         self._nodes = node_numbers
         self._changing: dict[int, set[str]] = {}
@@ -31,7 +35,8 @@ class Equipment:
         self.places |= {(unit.name, name): place for name, place in places.items()}
         self.numbers[unit.name] = tables.size("units")
         modes = [
-            _mode_row(tables, mode, places[mode.name]) | self.billing(unit, mode) for mode in component.modes
+            _mode_row(tables, mode, self._horizon) | self.billing(unit, mode) | {"place": places[mode.name]}
+            for mode in component.modes
         ]
         fields |= tables.span("modes", "clocks", modes)
         self.clocks |= {(unit.name, mode.name): fields["modes"] + k for k, mode in enumerate(component.modes)}
@@ -58,6 +63,9 @@ class Equipment:
             "units",
             waiting_speed=max(speeds, default=1.0),
             node=self._nodes[unit.name],
+            **dict.fromkeys(["place", "state", "behind"], first),
+            failed=-1,
+            job=-1,
             on_any_repair=any(row["on_any_repair"] for row in modes),
             **tables.span("places", "places", rows),
             **fields,
@@ -70,6 +78,7 @@ class Equipment:
         return {
             "unit": self.numbers[unit.name],
             "job": -1,
+            "stretched": -1,
             "crew": crew,
             "cost": work.cost,
             "account": account,
@@ -82,13 +91,15 @@ class Equipment:
         for transition in unit.component.transitions:
             targets, chances = zip(*transition.branches, strict=True)
             branches = [
-                {"place": places[target], "up_to": up_to}
-                for target, up_to in zip(targets, accumulate(chances), strict=True)
+                {"place": places[target], "up_to": up_to, "chance": chance}
+                for target, up_to, chance in zip(targets, accumulate(chances), chances, strict=True)
             ]
             span = self._tables.span("branches", "branches", branches)
             clock = self._tables.add(
                 "clocks",
                 life=self._tables.law(transition.law),
+                beyond=_beyond(transition.law, self._horizon),
+                speed=1.0,
                 dormancy=1.0,
                 is_review=transition.is_review,
                 # Work is paid for as it starts. Anything else, such as damage, as it happens.
@@ -101,9 +112,14 @@ class Equipment:
         return exits
 
 
-def _mode_row(tables: Tables, mode: Mode, place: int) -> Row:
+def _beyond(law: Law, age: float) -> float:
+    """A draw above this is a life that ends well after that age."""
+    return law.hazard(age * _SAFELY) * _SAFELY if age < inf else inf
+
+
+def _mode_row(tables: Tables, mode: Mode, horizon: float) -> Row:
     return {
-        "place": place,
+        "beyond": inf if mode.standby else _beyond(mode.life, horizon * max(mode.dormancy, 1.0)),
         "life": tables.law(mode.life),
         "repair": tables.law(mode.repair),
         "standby": tables.law(mode.standby),

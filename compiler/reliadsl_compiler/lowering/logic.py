@@ -2,9 +2,7 @@
 
 from collections import defaultdict
 
-import networkx as nx
-
-from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.tables import Row, Tables
 from reliadsl_compiler.model import Constant, Gate, InState, Unit, name_order
 from reliadsl_compiler.structure import Structure
@@ -14,6 +12,10 @@ _KINDS = {"pand": records.PAND, "ordered": records.PAND, "por": records.POR, "sp
 
 def hold_groups(structure: Structure) -> list[list[str]]:
     """Sets of nodes, each with all that decides which of its units' clocks stand still."""
+    if not structure.restrictions:
+        return []
+    import networkx as nx  # slow to load
+
     graph = nx.Graph()
     for place, restriction in enumerate(structure.restrictions):
         graph.add_edges_from((place, source) for source in restriction.inputs)
@@ -56,6 +58,8 @@ def add_nodes(
             "nodes",
             watch=watches.get(name, -1),
             can_wait=name in structure.waits_with,
+            waiting=name in structure.waits_with,
+            dirty=True,  # every gate is judged at the start, so none need queue
             guards=name in guards,
             **row,
             **tables.links("parents", parents[name]),

@@ -11,7 +11,7 @@ from reliadsl_compiler.structure import Structure
 
 def add_crews(tables: Tables, units: list[Unit], equipment: Equipment) -> None:
     for crew in sorted({crew for unit in units for crew in unit.crews}, key=lambda crew: crew.name):
-        equipment.crews[crew.name] = tables.add("crews", size=crew.size)
+        equipment.crews[crew.name] = tables.add("crews", free=min(crew.size, 2**30), first=-1, last=-1)
 
 
 def add_jobs(
@@ -36,6 +36,7 @@ def add_jobs(
             by_age=bool(policy and policy.by_age),
             when=equipment.places[unit.name, policy.when] if policy and policy.when else -1,
             interval=work.interval,
+            left=work.interval,
             start=work.start,
             **tables.links(
                 "gates", overhauled.get((unit.name, work.start, work.interval), ()) if calendar else ()

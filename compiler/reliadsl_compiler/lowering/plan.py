@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from reliadsl_compiler.costs import KINDS_OF_WORK, units_under
-from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import Form, features_of
 from reliadsl_compiler.lowering.logic import add_nodes, hold_groups
@@ -36,11 +36,17 @@ class Plan:
     features: tuple[str, ...]
     forms: list[Form]  # of each clock
     units: list[Unit]
+    nodes: dict[str, int]
     watched: list[str]
     probes: dict[Probe, int]  # to its row of the outputs
     conditioned: list[str]  # the outermost `ordered` gates; each takes a column of tickets after the first
     setup_work: int  # the cost of starting a history and reading its probes, roughly in steps
     steps: list[bytes]  # of each spliced law
+
+    @property
+    def splits(self) -> bool:
+        """Whether it has been given the tables for splitting."""
+        return bool(len(self.tables["tuning"]))
 
 
 def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = True) -> Plan:
@@ -55,7 +61,7 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     conditioned, tickets = _ticket_columns(structure) if condition else ([], {})
     groups = hold_groups(structure)
     group_of = {name: number for number, group in enumerate(groups) for name in group}
-    equipment = Equipment(tables, nodes)
+    equipment = Equipment(tables, nodes, max(probe.time for probe in wanted))
     units = sorted(part.units, key=lambda u: name_order(u.name))
     add_crews(tables, units, equipment)
     for unit in units:
@@ -78,8 +84,9 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     packed["queue"]["due"] = inf
     setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + len(rows) + len(packed["tallies"]) // 8) // 4
     features = features_of(part, costs=any(probe.kind == records.COST for probe in wanted))
+    steps = [*tables.steps]
     return Plan(
-        packed, features, equipment.forms, units, watched, rows, conditioned, setup_work, [*tables.steps]
+        packed, features, equipment.forms, units, nodes, watched, rows, conditioned, setup_work, steps
     )
 
 
@@ -132,9 +139,11 @@ def _add_probes(
     tallied = {probe.subject for probe in probes if probe.kind == records.CAUSED}
     tallies = 0
     for name in watches:
-        tables.add("watches", node=nodes[name], tallies=tallies if name in tallied else -1)
+        place = tallies if name in tallied else -1
+        tables.add("watches", node=nodes[name], tallies=place, first=inf, first_cause=-1)
         tallies += len(equipment.causes) if name in tallied else 0
     tables.reserve("tallies", tallies)
+    tables.reserve("abandoned", len(watches))
     rows: dict[Probe, int] = {}
     accounts: dict[tuple[str, str], Row] = {}
     for probe in sorted(probes):

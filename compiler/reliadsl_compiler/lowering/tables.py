@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl_compiler.kernels.runtime.records import TABLES
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS
+from reliadsl_compiler.lowering.records import TABLES
 from reliadsl_compiler.model import Law
 
 Row = dict[str, Any]
@@ -57,5 +57,5 @@ class Tables:
             for field in {field for row in rows for field in row}:
                 zero = np.zeros_like(table[field][0]).tolist()
                 table[field] = [row.get(field, zero) for row in rows]
-        packed["links"] = np.array(self._links, dtype=np.int64).view(TABLES["links"])
+        packed["links"] = np.array(self._links, dtype=np.int32).view(TABLES["links"])
         return packed

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from reliadsl.exact.answer import Answer
-from reliadsl.exact.importance import Importance
+from reliadsl.exact.diagrams.importance import Importance
 from reliadsl.exact.modules import describe
 from reliadsl.exact.routing.planning import state_of
 from reliadsl.exact.routing.route import Route

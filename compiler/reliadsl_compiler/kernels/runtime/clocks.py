@@ -2,12 +2,13 @@
 
 from math import inf
 
-from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.kernels.runtime.dice import stretch
 from reliadsl_compiler.kernels.runtime.linking import inline, jit
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
     call_form,
+    choose,
     clock_at,
     is_dynamic,
     is_maintained,
@@ -18,13 +19,20 @@ from reliadsl_compiler.kernels.runtime.memory import (
 from reliadsl_compiler.kernels.runtime.queue import enqueue
 from reliadsl_compiler.kernels.runtime.service_ages import age_jobs, schedule_jobs
 from reliadsl_compiler.kernels.runtime.streams import exponential, uniform
+from reliadsl_compiler.lowering import records
 
 
 @inline
-def draw(unit: Row, clock: Row, action: int) -> float:
+def draw(w: World, unit: Row, clock: Row, action: int) -> float:
     """Ask the clock's generated function for a time."""
     coin = uniform(unit) if clock.tosses else 0.0
-    return float(call_form(clock.form, action, clock, exponential(unit), coin))
+    amount = exponential(unit)
+    if w.dice == records.ASKED and clock.stretched == action:
+        amount = stretch(w, clock.unit, amount)
+    if action == records.STANDBY:
+        clock.stood_by = clock.run
+    clock.seen = records.UNSEEN
+    return float(call_form(clock.form, action, clock, amount, coin))
 
 
 @inline
@@ -35,7 +43,7 @@ def on_standby(w: World, unit: Row, clock: Row) -> bool:
 @inline
 def start_afresh(w: World, unit: Row, clock: Row) -> None:
     clock.age = clock.run = 0.0
-    clock.left = draw(unit, clock, records.STANDBY if on_standby(w, unit, clock) else records.LIFE)
+    clock.left = draw(w, unit, clock, records.STANDBY if on_standby(w, unit, clock) else records.LIFE)
 
 
 @inline
@@ -49,9 +57,9 @@ def start_transitions(w: World, unit: Row) -> None:
     state = place_at(w, unit.state)
     for index in range(state.transitions, state.transitions_end):
         clock = clock_at(w, index)
-        clock.left = draw(unit, clock, records.LIFE)
+        clock.left = draw(w, unit, clock, records.LIFE)
         clock.held = clock.pending = clock.paid = 0
-        clock.speed = 1.0
+        clock.speed, clock.run = 1.0, 0.0
 
 
 @inline
@@ -83,6 +91,7 @@ def catch_up(w: World, unit: Row) -> None:
         clock = clock_at(w, index)
         if not (is_maintained(w) and clock.queued):
             clock.left -= passed * clock.speed
+            clock.run += passed * clock.speed
 
 
 @inline
@@ -112,7 +121,7 @@ def schedule(w: World, number: int) -> None:
         if not place.down:
             for index in range(unit.modes, unit.modes_end):
                 wait = _wait(w, clock_at(w, index))
-                chosen = index if wait < soonest else chosen
+                chosen = choose(wait < soonest, index, chosen)
                 soonest = min(soonest, wait)
         for index in range(place.transitions, place.transitions_end):
             wait = _wait(w, clock_at(w, index))

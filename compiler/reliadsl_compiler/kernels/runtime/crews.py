@@ -2,10 +2,10 @@
 
 from math import inf
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.linking import inline, jit
 from reliadsl_compiler.kernels.runtime.memory import Row, World, account_at, clock_at, crew_at
 from reliadsl_compiler.kernels.runtime.queue import enqueue, first_crew
+from reliadsl_compiler.lowering import records
 
 
 @jit
@@ -77,17 +77,3 @@ def serve_next(w: World, number: int) -> int:
     dismiss_crew(w, index)
     clock_at(w, index).serving = 1
     return index
-
-
-@jit
-def reset_crews(w: World) -> None:
-    for number in range(w.n_crews):
-        crew = crew_at(w, number)
-        crew.free = crew.size
-        crew.first = crew.last = -1
-        _call_next(w, number)
-    for index in range(w.n_clocks):
-        clock_at(w, index).queued = clock_at(w, index).serving = 0
-    for number in range(w.n_accounts):
-        account = account_at(w, number)
-        account.total = account.period_cost = 0.0

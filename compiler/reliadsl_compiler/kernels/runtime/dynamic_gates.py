@@ -1,6 +1,5 @@
 """The gates that remember: `pand`, `por` and `spare`. Here `ordered` is `pand`, and `seq` is `and`."""
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.heaps import push_stirred
 from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
@@ -13,6 +12,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     undo_at,
 )
 from reliadsl_compiler.kernels.runtime.queue import enqueue
+from reliadsl_compiler.lowering import records
 
 
 @inline

@@ -1,6 +1,5 @@
 """Passing a change up the tree, along the paths that it affects and no others."""
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.dynamic_gates import dynamic_truth, follow_change, remember
 from reliadsl_compiler.kernels.runtime.heaps import pop_dirty, push_dirty
 from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
@@ -15,6 +14,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     watch_at,
 )
 from reliadsl_compiler.kernels.runtime.watches import note_change
+from reliadsl_compiler.lowering import records
 
 
 @inline

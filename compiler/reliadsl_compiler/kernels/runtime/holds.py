@@ -17,7 +17,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     undo_at,
     unit_at,
 )
-from reliadsl_compiler.kernels.runtime.records import SAME_INSTANT
+from reliadsl_compiler.lowering.records import SAME_INSTANT
 
 
 @jit

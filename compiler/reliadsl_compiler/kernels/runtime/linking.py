@@ -19,6 +19,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 class _Unoptimised(codegen.JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                # The loops here take a few turns. Unrolled and vectorised, they run and compile slower.
+                function.add_function_attribute("optsize")
 
     def _optimize_final_module(self) -> None:
         pass
@@ -45,18 +49,24 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], inline: b
     )
 
 
-def _callable(function: _Function, inline: bool, feature: str | None = None) -> _Function:
+def _callable(function: _Function, inline: bool | None, feature: str | None = None) -> _Function:
     def call(typing: Any, *given: Any) -> Any:
-        arguments = tuple(map(types.unliteral, given))
+        # One copy serves whole numbers of every width.
+        arguments = tuple(
+            types.int64 if kind == types.int32 else kind for kind in map(types.unliteral, given)
+        )
         packed = types.StarArgTuple(arguments)
         if feature and feature not in arguments[0].features:
             return types.int64(packed), lambda context, *_: context.get_constant(types.int64, 0)
-        compiled = _compile(function, arguments, inline)
+        compiled = _compile(function, arguments, not arguments[0].features if inline is None else inline)
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([compiled.library])
             unpacked = [builder.extract_value(values[0], index) for index in range(len(arguments))]
-            return context.call_internal(builder, compiled.fndesc, compiled.signature, unpacked)
+            # Nothing here raises, so the status is left unread.
+            return context.call_internal_no_propagate(builder, compiled.fndesc, compiled.signature, unpacked)[
+                1
+            ]
 
         return compiled.signature.return_type(packed), generate
 
@@ -70,6 +80,11 @@ def jit(function: _Function) -> _Function:
 
 def inline(function: _Function) -> _Function:
     return _callable(function, inline=True)
+
+
+def inline_if_plain(function: _Function) -> _Function:
+    """For what has one caller in a world without features, and several in the others."""
+    return _callable(function, inline=None)
 
 
 def only_with(feature: str) -> Callable[[_Function], _Function]:

@@ -9,10 +9,11 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.core.datamodel import models
 from numba.extending import intrinsic, register_model
 
-from reliadsl_compiler.kernels.runtime import records
+from reliadsl_compiler.lowering import records
 
 Row = Any  # a record of one of the tables
 World = Any
@@ -74,7 +75,10 @@ def _table(name: str) -> Any:
     def at(typing: Any, w: World, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             slots = builder.bitcast(arguments[0], context.get_value_type(row).as_pointer())
-            return builder.gep(builder.load(builder.gep(slots, [_WORD(slot)])), [arguments[1]])
+            first = builder.load(builder.gep(slots, [_WORD(slot)]))
+            # Or else LLVM would load it again after every store.
+            first.set_metadata("invariant.load", builder.module.add_metadata([]))
+            return builder.gep(first, [arguments[1]])
 
         return row(w, types.int64), generate
 
@@ -100,10 +104,64 @@ dirty_at = _table("dirty")
 stirred_at = _table("stirred")
 watch_at = _table("watches")
 tally_at = _table("tallies")
+abandoned_at = _table("abandoned")
 probe_at = _table("probes")
 ticket_at = _table("tickets")
 output_at = _table("outputs")
 stop_at = _table("stop")
+boost_at = _table("boosts")
+mark_at = _table("marks")
+episode_at = _table("episodes")
+particle_at = _table("particle")
+lead_at = _table("leads")
+variable_at = _table("variables")
+decision_at = _table("decisions")
+vertex_at = _table("vertices")
+rank_at = _table("ranks")
+tuning_at = _table("tuning")
+
+
+def _choose(typing: Any, condition: Any, one: Any, other: Any) -> Any:
+    """`one if condition else other` without a branch, for a condition that no processor could predict."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    kind = typing.unify_types(types.unliteral(one), types.unliteral(other))
+    return kind(types.boolean, kind, kind), generate
+
+
+choose: Any = intrinsic(_choose)
+
+
+def _prefetch(typing: Any, row: Row) -> Any:
+    """Start loading a row into the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        flag = ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        first = builder.bitcast(arguments[0], cgutils.voidptr_t)
+        for offset in [*range(0, row.size, records.LINE), row.size - 1]:
+            builder.call(function, [builder.gep(first, [_WORD(offset)]), flag(0), flag(3), flag(1)])
+
+    return types.none(row), generate
+
+
+prefetch: Any = intrinsic(_prefetch)
+
+
+def _copy_bytes(typing: Any, target: Any, source: Any, size: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        target, source = (builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2])
+        cgutils.raw_memcpy(builder, target, source, arguments[2], 1, 8)
+
+    return types.none(types.int64, types.int64, types.int64), generate
+
+
+copy_bytes: Any = intrinsic(_copy_bytes)
 
 _CLOCK = numba.from_dtype(records.CLOCK)
 FORM_SIGNATURE = types.float64(types.int64, _CLOCK, types.float64, types.float64)
@@ -119,6 +177,18 @@ def _call_form(typing: Any, address: Any, action: Any, clock: Row, draw: Any, co
 
 
 call_form: Any = intrinsic(_call_form)
+
+
+def _call_engine(typing: Any, address: Any, w: World, action: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, world, *rest = arguments
+        engine = builder.inttoptr(address, ir.FunctionType(ir.VoidType(), [_WORD] * 3).as_pointer())
+        builder.call(engine, [builder.ptrtoint(world, _WORD), *rest])
+
+    return types.none(types.int64, w, types.int64, types.int64), generate
+
+
+call_engine: Any = intrinsic(_call_engine)
 
 
 def _steps_at(typing: Any, slot: Any) -> Any:

@@ -1,6 +1,5 @@
 """A unit's own moves: a failure, the end of a repair, a transition."""
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.clocks import (
     catch_up,
     draw,
@@ -8,9 +7,10 @@ from reliadsl_compiler.kernels.runtime.clocks import (
     schedule,
     start_transitions,
 )
+from reliadsl_compiler.kernels.runtime.dice import rare_branch
 from reliadsl_compiler.kernels.runtime.gates import move_behind, show_move
 from reliadsl_compiler.kernels.runtime.holds import review_holds
-from reliadsl_compiler.kernels.runtime.linking import inline, jit
+from reliadsl_compiler.kernels.runtime.linking import inline, inline_if_plain, jit
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
@@ -23,6 +23,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
 from reliadsl_compiler.kernels.runtime.spares import wake
 from reliadsl_compiler.kernels.runtime.streams import uniform
 from reliadsl_compiler.kernels.runtime.upkeep import after_move, before_move
+from reliadsl_compiler.lowering import records
 
 
 @inline
@@ -32,7 +33,7 @@ def _end_repair(w: World, unit: Row) -> None:
         clock = clock_at(w, index)
         standing_by = on_standby(w, unit, clock)
         if index == unit.failed or (clock.on_any_repair and not standing_by):
-            clock.left = draw(unit, clock, records.STANDBY if standing_by else records.RESTORE)
+            clock.left = draw(w, unit, clock, records.STANDBY if standing_by else records.RESTORE)
     unit.failed = -1
     unit.place = unit.state
 
@@ -44,11 +45,13 @@ def _take_branch(w: World, unit: Row, clock: Row) -> None:
         coin = uniform(unit)
         while branch + 1 < clock.branches_end and coin >= branch_at(w, branch).up_to:
             branch += 1
+        if w.dice == records.ASKED:
+            branch = rare_branch(w, clock, branch)
     unit.place = unit.state = branch_at(w, branch).place
     start_transitions(w, unit)
 
 
-@jit
+@inline_if_plain
 def fire(w: World, number: int) -> None:
     """The unit's `next` clock fires, or its repair ends."""
     unit = unit_at(w, number)
@@ -67,7 +70,7 @@ def fire(w: World, number: int) -> None:
         if unit.next < unit.modes_end:
             unit.failed = unit.next
             unit.place = clock.place
-            unit.repair_left = draw(unit, clock, records.REPAIR)
+            unit.repair_left = draw(w, unit, clock, records.REPAIR)
         else:
             _take_branch(w, unit, clock)
     new = place_at(w, unit.place)

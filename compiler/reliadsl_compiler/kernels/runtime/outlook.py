@@ -2,11 +2,11 @@
 
 from math import inf
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.dynamic_gates import has_failed, linked
 from reliadsl_compiler.kernels.runtime.linking import jit, only_with
 from reliadsl_compiler.kernels.runtime.memory import Row, World, node_at, place_at, unit_at
 from reliadsl_compiler.kernels.runtime.queue import leaf_of
+from reliadsl_compiler.lowering import records
 
 
 @only_with("dynamics")

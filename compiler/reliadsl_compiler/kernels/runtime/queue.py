@@ -4,10 +4,12 @@ The leaves are owned by the units, the triggers, the crews and the jobs, in that
 """
 
 from reliadsl_compiler.kernels.runtime.linking import inline, jit
-from reliadsl_compiler.kernels.runtime.memory import Row, World, entry_at
-from reliadsl_compiler.kernels.runtime.records import SAME_INSTANT
+from reliadsl_compiler.kernels.runtime.memory import Row, World, choose, entry_at, is_maintained
+from reliadsl_compiler.lowering.records import AFTER_START, INSPECTION, SAME_INSTANT
 
 _OWNER_BITS = 32
+_LARGEST = 1e300
+_TIE = SAME_INSTANT - 1
 
 
 @inline
@@ -36,30 +38,49 @@ def leaf_of(w: World, owner: int) -> Row:
 
 
 @inline
-def _play(w: World, row: int) -> None:
-    left, right = entry_at(w, 2 * row), entry_at(w, 2 * row + 1)
-    # Without branches, which a processor could not predict here.
-    sooner = right.due * SAME_INSTANT < left.due
-    tied = (right.due <= left.due * SAME_INSTANT) & (right.rank < left.rank)
-    winner, entry = entry_at(w, 2 * row + (sooner | tied)), entry_at(w, row)
-    entry.due = winner.due
-    entry.rank = winner.rank
+def start_is_over(w: World) -> bool:
+    head = entry_at(w, 1)
+    return bool(w.starting and (head.due > 0.0 or kind_of(head) >= AFTER_START))
+
+
+@inline
+def is_due_by(w: World, time: float) -> bool:
+    """Whether the next step comes before a probe at this time. Planned work at that time comes after."""
+    head = entry_at(w, 1)
+    if is_maintained(w) and kind_of(head) >= INSPECTION:
+        return bool(head.due * SAME_INSTANT < time)
+    return bool(head.due <= min(time * SAME_INSTANT, _LARGEST))
+
+
+@inline
+def _tied(due: float, other: float) -> bool:
+    """Ties are rare, so a processor predicts this. Which time is the sooner, it could not."""
+    return abs(due - other) <= min(due, other) * _TIE
 
 
 @inline
 def enqueue(w: World, owner: int, kind: int, due: float) -> None:
     """Owners are numbered by name, so the rank orders one instant by kind and then by name."""
-    leaf = leaf_of(w, owner)
-    leaf.due = due
-    leaf.rank = kind << _OWNER_BITS | owner
-    row = 0 if w.building else ((w.n_queue >> 1) + owner) >> 1
-    while row:
-        _play(w, row)
+    row, rank = (w.n_queue >> 1) + owner, kind << _OWNER_BITS | owner
+    last = row if w.building else 1
+    while True:
+        entry = entry_at(w, row)
+        entry.due, entry.rank = due, rank
+        if row == last:
+            return
+        rival = entry_at(w, row ^ 1)
+        if not _tied(due, rival.due):
+            due, rank = min(due, rival.due), choose(due < rival.due, rank, rival.rank)
+        elif rival.rank < rank:
+            due, rank = rival.due, rival.rank
         row >>= 1
 
 
 @jit
 def build_queue(w: World) -> None:
     for row in range((w.n_queue >> 1) - 1, 0, -1):
-        _play(w, row)
+        left, right = entry_at(w, 2 * row), entry_at(w, 2 * row + 1)
+        second = right.rank < left.rank if _tied(left.due, right.due) else right.due < left.due
+        winner, entry = entry_at(w, 2 * row + second), entry_at(w, row)
+        entry.due, entry.rank = winner.due, winner.rank
     w.building = 0

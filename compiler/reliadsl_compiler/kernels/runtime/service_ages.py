@@ -2,10 +2,10 @@
 
 from math import inf
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
 from reliadsl_compiler.kernels.runtime.memory import Row, World, clock_at, job_at, link_at, node_at, place_at
 from reliadsl_compiler.kernels.runtime.queue import enqueue, first_job
+from reliadsl_compiler.lowering import records
 
 
 @inline

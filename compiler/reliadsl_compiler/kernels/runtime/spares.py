@@ -1,11 +1,11 @@
 """Which spares wait and which run."""
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.clocks import catch_up, reschedule, set_speed, start_afresh
 from reliadsl_compiler.kernels.runtime.dynamic_gates import linked, stir
 from reliadsl_compiler.kernels.runtime.heaps import pop_stirred
 from reliadsl_compiler.kernels.runtime.linking import jit, only_with
 from reliadsl_compiler.kernels.runtime.memory import Row, World, clock_at, link_at, node_at, unit_at
+from reliadsl_compiler.lowering import records
 
 
 @jit

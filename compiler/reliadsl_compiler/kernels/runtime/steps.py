@@ -2,8 +2,9 @@
 
 from math import inf
 
-from reliadsl_compiler.kernels.runtime import records
-from reliadsl_compiler.kernels.runtime.linking import inline, only_with
+from reliadsl_compiler.kernels.runtime.dice import mishap
+from reliadsl_compiler.kernels.runtime.foresight import LARGE_QUEUE, look_ahead
+from reliadsl_compiler.kernels.runtime.linking import jit, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
     World,
     clock_at,
@@ -18,6 +19,7 @@ from reliadsl_compiler.kernels.runtime.moves import fire
 from reliadsl_compiler.kernels.runtime.queue import enqueue, first_crew, owner_of
 from reliadsl_compiler.kernels.runtime.streams import uniform
 from reliadsl_compiler.kernels.runtime.work import end_work, run_maintenance
+from reliadsl_compiler.lowering import records
 
 
 @only_with("dynamics")
@@ -26,7 +28,7 @@ def _pull_trigger(w: World, number: int) -> None:
     trigger.due -= 1
     if not trigger.due:
         enqueue(w, w.n_units + number, records.TRIGGERING, inf)
-    if uniform(trigger) >= trigger.chance:
+    if not mishap(w, -1, uniform(trigger) < trigger.chance, trigger.chance):
         return
     for index in range(trigger.dependents, trigger.dependents_end):
         dependent = dependent_at(w, index)
@@ -38,7 +40,7 @@ def _pull_trigger(w: World, number: int) -> None:
                 fire(w, dependent.unit)
 
 
-@inline
+@jit
 def step(w: World) -> None:
     head = entry_at(w, 1)
     owner = owner_of(head)
@@ -58,6 +60,8 @@ def step(w: World) -> None:
         end_work(w, owner)
     else:
         fire(w, owner)
+    if w.n_queue >= LARGE_QUEUE:
+        look_ahead(w, owner)
     if w.still > w.still_limit and owner < w.n_units:
         w.status = records.LOOP
         w.culprit = owner

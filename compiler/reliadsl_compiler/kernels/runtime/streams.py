@@ -27,22 +27,22 @@ _HEIGHTS = np.exp(-_WIDTHS)
 
 
 @inline
-def _mix(z: Any) -> Any:
+def mixed(z: Any) -> Any:
     z = (z ^ (z >> np.uint64(30))) * _FIRST
     z = (z ^ (z >> np.uint64(27))) * _SECOND
     return z ^ (z >> np.uint64(31))
 
 
 @inline
-def seed_stream(owner: Row, ticket: Any) -> None:
-    """The stream depends on the owner's key, which is a hash of the seed and its name, and on the ticket."""
-    owner.stream = _mix(owner.key + _mix(ticket))
+def seed_stream(owner: Row, salt: Any) -> None:
+    """The key is a hash of the seed and the owner's name. The salt is a mixed ticket."""
+    owner.stream = mixed(owner.key + salt)
 
 
 @inline
-def _bits(owner: Row) -> Any:
+def next_bits(owner: Row) -> Any:
     owner.stream += _GOLDEN
-    return _mix(owner.stream)
+    return mixed(owner.stream)
 
 
 @inline
@@ -53,15 +53,14 @@ def _share(bits: Any) -> Any:
 
 @inline
 def uniform(owner: Row) -> Any:
-    return _share(_bits(owner))
+    return _share(next_bits(owner))
 
 
 @jit
-def exponential(owner: Row) -> Any:
-    """With mean 1, by the ziggurat method (Marsaglia and Tsang, 2000)."""
+def _from_edge(owner: Row, bits: Any) -> Any:
+    """The whole method, for the one draw in forty that falls outside its layer's core."""
     start = 0.0
     while True:
-        bits = _bits(owner)
         layer = bits & np.uint64(_LAYERS - 1)
         above = layer + np.uint64(1)
         x = _share(bits) * _WIDTHS[layer]
@@ -71,3 +70,13 @@ def exponential(owner: Row) -> Any:
             start += _EDGE  # the tail is the same law again
         elif _HEIGHTS[layer] + uniform(owner) * (_HEIGHTS[above] - _HEIGHTS[layer]) < exp(-x):
             return start + x
+        bits = next_bits(owner)
+
+
+@inline
+def exponential(owner: Row) -> Any:
+    """With mean 1, by the ziggurat method (Marsaglia and Tsang, 2000)."""
+    bits = next_bits(owner)
+    layer = bits & np.uint64(_LAYERS - 1)
+    x = _share(bits) * _WIDTHS[layer]
+    return x if x < _WIDTHS[layer + np.uint64(1)] else _from_edge(owner, bits)

@@ -2,7 +2,6 @@
 
 from math import inf
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.linking import inline, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
@@ -16,6 +15,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     unit_at,
     watch_at,
 )
+from reliadsl_compiler.lowering import records
 
 
 @inline

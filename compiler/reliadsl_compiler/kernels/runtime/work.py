@@ -1,8 +1,8 @@
 """Planned work and inspections: falling due, starting and ending."""
 
-from reliadsl_compiler.kernels.runtime import records
 from reliadsl_compiler.kernels.runtime.clocks import catch_up, draw, on_standby, reschedule, start_transitions
-from reliadsl_compiler.kernels.runtime.crews import ask_crew, charge, dismiss_crew, reset_crews, serve_next
+from reliadsl_compiler.kernels.runtime.crews import ask_crew, charge, dismiss_crew, serve_next
+from reliadsl_compiler.kernels.runtime.dice import mishap
 from reliadsl_compiler.kernels.runtime.dynamic_gates import follow_change, linked, stir, use
 from reliadsl_compiler.kernels.runtime.gates import move_behind, settle, show_move, soil
 from reliadsl_compiler.kernels.runtime.holds import review_holds
@@ -27,6 +27,7 @@ from reliadsl_compiler.kernels.runtime.spares import wake
 from reliadsl_compiler.kernels.runtime.streams import uniform
 from reliadsl_compiler.kernels.runtime.upkeep import begin_own_work, call_own_work, call_repair, stop_own_work
 from reliadsl_compiler.kernels.runtime.watches import count_failure
+from reliadsl_compiler.lowering import records
 
 
 @jit
@@ -67,7 +68,7 @@ def _restore(w: World, unit: Row, job: Row) -> None:
         rule.age, rule.run = clock.age, clock.run
         call_form(rule.form, records.RESTORE, rule, 1.0, coin)
         clock.age, clock.run, clock.pending = rule.age, 0.0, 0
-        clock.left = draw(unit, clock, records.STANDBY if on_standby(w, unit, clock) else records.LIFE)
+        clock.left = draw(w, unit, clock, records.STANDBY if on_standby(w, unit, clock) else records.LIFE)
     start_transitions(w, unit)
     job.left = job.interval
     note_renewal(w, unit)
@@ -94,6 +95,8 @@ def _finish(w: World, job: Row) -> None:
     dismiss_crew(w, job.clock)
     lasted = job.place >= 0
     lucky = uniform(unit) < job.chance
+    if job.is_policy or unit.unfound:
+        lucky = not mishap(w, job.unit, not lucky, 1.0 - job.chance)
     botched = job.is_policy and not lucky
     if job.is_policy or lasted:
         unit.job = -1
@@ -104,7 +107,7 @@ def _finish(w: World, job: Row) -> None:
         place = unit.places
         if botched and lasted:  # straight from down to down
             unit.failed, place = unit.modes, clock_at(w, unit.modes).place
-            unit.repair_left = draw(unit, clock_at(w, unit.modes), records.REPAIR)
+            unit.repair_left = draw(w, unit, clock_at(w, unit.modes), records.REPAIR)
         if lasted or not botched:
             call_own_work(w, unit)
     elif lucky and unit.unfound:
@@ -141,7 +144,7 @@ def _begin(w: World, number: int) -> None:
             _judge_downtime(w, unit, False)
         return
     unit.job = number
-    unit.job_end = w.now + draw(unit, clock, records.REPAIR)
+    unit.job_end = w.now + draw(w, unit, clock, records.REPAIR)
     w.planning = 1
     _go(w, job.unit, job.place, unit.places if job.is_policy else unit.behind)
     w.planning = 0
@@ -227,9 +230,5 @@ def end_work(w: World, number: int) -> None:
 @only_with("maintenance")
 def start_maintenance(w: World) -> None:
     w.worked_at = -1.0
-    reset_crews(w)
     for number in range(w.n_jobs):
-        job = job_at(w, number)
-        job.count = job.deferred = 0
-        job.left = job.interval
         _schedule_calendar(w, number)

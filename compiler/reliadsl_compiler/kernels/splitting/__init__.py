@@ -1,0 +1,1 @@
+"""The loop that runs histories with their clones. It steps the event loop of `runtime`."""

@@ -1,0 +1,147 @@
+"""By what factor each failure is made likelier.
+
+Each episode aims at a brood of clones over its expected length. Most of them go where the importance says.
+The rest are spread evenly over all the clocks, in case it is wrong.
+"""
+
+from math import inf
+
+from reliadsl_compiler.kernels.runtime.clocks import on_standby
+from reliadsl_compiler.kernels.runtime.linking import inline, jit
+from reliadsl_compiler.kernels.runtime.memory import (
+    Row,
+    World,
+    boost_at,
+    call_form,
+    clock_at,
+    episode_at,
+    particle_at,
+    probe_at,
+    tuning_at,
+    unit_at,
+)
+from reliadsl_compiler.kernels.splitting.episodes import ends_before
+from reliadsl_compiler.kernels.splitting.importance import (
+    atom_ahead,
+    importance_of,
+    is_running,
+    judge_variables,
+    may_run,
+)
+from reliadsl_compiler.lowering import records
+
+_EVEN_SHARE = 0.15
+_IDLE_SHARE = 0.25  # of its exposure, for a clock that does not run yet
+_REACH = 4.0  # in stays: failures this long before a probe are boosted half as much
+_SHORTEST = 1e-9  # of the span
+
+
+@jit
+def age_of(w: World, index: int, time: float) -> float:
+    """The clock's age under the law that it now follows."""
+    clock = clock_at(w, index)
+    unit = unit_at(w, clock.unit)
+    since = -clock.stood_by if on_standby(w, unit, clock) else clock.age
+    return float(since + clock.run + max(time - unit.since, 0.0) * clock.speed)
+
+
+@jit
+def ask_law(w: World, index: int, action: int, x: float) -> float:
+    clock, boost = clock_at(w, index), boost_at(w, index)
+    law = boost.standby if on_standby(w, unit_at(w, clock.unit), clock) else boost.life
+    return float(call_form(law, action, clock, x, 0.0))
+
+
+@inline
+def can_boost(w: World, index: int) -> bool:
+    clock, boost = clock_at(w, index), boost_at(w, index)
+    law = boost.standby if on_standby(w, unit_at(w, clock.unit), clock) else boost.life
+    return bool(law and clock.seen != records.WEIGHED and is_running(w, index))
+
+
+@inline
+def _horizon(w: World) -> float:
+    span = tuning_at(w, 0).span
+    return float(min(max(probe_at(w, particle_at(w, 0).probe).time, _SHORTEST * span), span))
+
+
+@jit
+def set_rates(w: World) -> None:
+    """For the time of the next probe, so that the early points of a curve get their share."""
+    for index in range(w.n_clocks):
+        boost = boost_at(w, index)
+        if not boost.steady:
+            age = min(boost.cycle, _horizon(w))
+            clock = clock_at(w, index)
+            risen = call_form(boost.life, records.HAZARD, clock, age, 0.0)
+            boost.rate = min(risen - call_form(boost.life, records.HAZARD, clock, 0.0, 0.0), 1.0) / age
+    episode_at(w, particle_at(w, 0).top).review_at = 0.0
+
+
+@inline
+def _window(w: World, episode: Row) -> float:
+    particle, pace = particle_at(w, 0), 0.0
+    for number in range(1, particle.top + 1):
+        if episode_at(w, number).factor:
+            pace += 1.0 / episode_at(w, number).stay
+    # An episode that outlasts its expected length gets a longer one, and so only a few clones more.
+    return float(min(max(1.0 / pace, particle.time - episode.start), _horizon(w)))
+
+
+@jit
+def _review(w: World, episode: Row) -> None:
+    """Find what the episode may expect to gain, which its boosts are then measured against."""
+    particle, tuning = particle_at(w, 0), tuning_at(w, 0)
+    window = episode.window = _window(w, episode)
+    judge_variables(w, window, True)
+    total = 0.0
+    for index in range(w.n_clocks):
+        clock, boost = clock_at(w, index), boost_at(w, index)
+        span = min(window, 1.6 * boost.stay) if tuning.goal == records.INSTANT else window
+        exposure, runs = boost.rate * span, is_running(w, index) and clock.speed > 0.0
+        if runs and can_boost(w, index):
+            age = age_of(w, index, particle.time)
+            later = ask_law(w, index, records.HAZARD, age + min(span * clock.speed, boost.cycle))
+            exposure = max(exposure, min(later - ask_law(w, index, records.HAZARD, age), 1.0))
+        boost.exposure = exposure + atom_ahead(clock, boost)
+        if boost.worsens and may_run(w, clock, boost):
+            share = 1.0 if runs else _IDLE_SHARE
+            total += share * boost.exposure * importance_of(w, boost, window, _horizon(w))
+    episode.scale = total
+    episode.review_at = particle.time + 3.0 * window if particle.top else inf
+    if not particle.top:
+        particle.floor = max(particle.floor, tuning.slack * total / tuning.first_brood)
+
+
+@jit
+def set_boosts(w: World) -> float:
+    """Set each `factor`, and return until when they hold. They never depend on when a clock will fire."""
+    particle, tuning = particle_at(w, 0), tuning_at(w, 0)
+    episode = episode_at(w, particle.top)
+    gap = probe_at(w, particle.probe).time - particle.time if tuning.goal == records.INSTANT else 0.0
+    if gap and ends_before(w, particle.time + gap):
+        for index in range(w.n_clocks):
+            boost_at(w, index).factor = 1.0
+        return inf
+    if particle.time >= episode.review_at or particle.time == episode.start:
+        _review(w, episode)
+    judge_variables(w, episode.window, False)
+    brood = tuning.brood if particle.top else tuning.first_brood
+    count, shortest = 0, inf
+    for index in range(w.n_clocks):
+        count += can_boost(w, index)
+    even = _EVEN_SHARE * brood / (count * max(particle.top, 1))
+    most = particle.weight / particle.floor
+    for index in range(w.n_clocks):
+        boost = boost_at(w, index)
+        boost.factor = 1.0
+        if boost.exposure > 0.0 and particle.top < records.MAX_EPISODES and can_boost(w, index):
+            importance = importance_of(w, boost, episode.window, _horizon(w))
+            factor = min(even / boost.exposure, most)
+            if importance > 0.0 and episode.scale > 0.0:
+                factor += importance * min((1.0 - _EVEN_SHARE) * brood / episode.scale, most)
+            # What is over before the probe is of no use to it.
+            boost.factor = min(max(factor / (1.0 + (0.75 * gap / (_REACH * boost.stay)) ** 2), 1.0), 1e200)
+            shortest = min(shortest, boost.stay)
+    w.work += 4 + w.n_clocks // 2
+    return float(min(episode.review_at, particle.time + 0.5 * gap if gap > 0.5 * _REACH * shortest else inf))

@@ -1,0 +1,215 @@
+"""The tables that a model is lowered to. Rows refer to each other by number, and -1 stands for none.
+
+A pair of fields `x` and `x_end` is a range: of `links` where the comment says so, else of the table named.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS
+
+
+def _record(whole: str = "", long: str = "", real: str = "", bits: str = "", laws: str = "") -> np.dtype[Any]:
+    """Whole numbers take four bytes: small rows are quick to copy, and a large plant stays in the cache."""
+    fields: list[Any] = [(name, "i8") for name in long.split()]
+    fields += [(name, "f8") for name in real.split()]
+    fields += [(name, "u8") for name in bits.split()]
+    fields += [(name, "i4") for name in whole.split()]
+    fields += [(name, "f8", (MAX_ARGUMENTS,)) for name in laws.split()]
+    return np.dtype(fields, align=True)
+
+
+# A unit is always in one place: a declared state, a failed mode, or the planned work of `job`. `behind` is
+# where it would be without that work. `jobs` and `marked` are ranges of links.
+UNIT = _record(
+    whole="""
+        node place
+        state            places places_end
+        modes modes_end  failed next
+        on_any_repair    repair_held
+        group influenced ticket
+        job behind idle unfound  jobs jobs_end  marked marked_end
+    """,
+    real="since repair_left job_end waiting_speed",
+    bits="stream key",
+)
+PLACE = _record(whole="down node cause transitions transitions_end may_change", real="time")
+
+# A mode, a transition or a job's duration. `left` is its remaining life, `age` its virtual age, `run` the
+# operating time since that was set. `form` is the address of its generated function. Waiting for a crew,
+# it stands in a list between `before` and `after`. A first draw above `beyond` outlasts every probe.
+# `stood_by` is `run` at its last draw from a standby law. The action `stretched` has dice for its draw.
+CLOCK = _record(
+    whole="""
+        place on_any_repair tosses has_standby held pending branches branches_end
+        unit job hidden repairable
+        crew queued serving before after  account paid charged_at_start is_review
+        seen stretched
+    """,
+    long="form",
+    real="left speed run age beyond stood_by dormancy restore cost",
+    laws="life repair standby",
+)
+BRANCH = _record(whole="place", real="up_to chance")
+
+# What a clock's function can be asked.
+LIFE, RESTORE, REPAIR, STANDBY = range(4)
+# And, for splitting, what the function of one of its laws can.
+HAZARD, INVERSE = range(2)
+# How far splitting has dealt with a clock's draw: with its chance of firing at once, or with all of it.
+UNSEEN, EXAMINED, WEIGHED = range(3)
+
+# Nodes come after their inputs. `count` is the true inputs, and `stamp` orders their becoming true.
+# `plain` is the truth with planned downtime counted as up.
+# `parents`, `inputs`, `members` and `triggers` are ranges of links.
+NODE = _record(
+    whole="""
+        kind truth count least most dirty watch
+        parents parents_end  inputs inputs_end  unit
+        using users
+        members members_end  can_wait waiting wakers awake stirred
+        triggers triggers_end  rules rules_end  guards
+        may_be_true may_be_false
+        plain plain_count excuse cause
+    """,
+    long="stamp",
+)
+LEAF, COUNTING, PAND, POR, SPARE = range(5)
+# Why a true node is not now failed: planned work made it true, or took over from its failure.
+NO_EXCUSE, PLANNED_ONLY, TAKEN_OVER = range(3)
+
+TRIGGER = _record(whole="due dependents dependents_end cause ticket", real="chance", bits="stream key")
+DEPENDENT = _record(whole="unit clock")
+RULE = _record(whole="node truth")  # the owner may become true only while this node has this truth
+GROUP = _record(whole="units units_end")  # links to the units whose holds depend on each other
+UNDO = _record(whole="node truth count using users", long="stamp")
+
+# One policy or inspection on one unit. `chance` is its success or coverage, `left` the age still to go.
+# `gates` links to the spare gates that it returns to their first input.
+JOB = _record(
+    whole="unit clock place is_policy by_age when count deferred gates gates_end",
+    real="interval start chance left",
+)
+CREW = _record(whole="free first last")
+ACCOUNT = _record(real="total period_cost period_start")  # of one unit and kind of work
+
+ENTRY = _record(long="rank", real="due")
+# What is due at one instant runs in this order.
+REPAIR_END, DISPATCH, FAILURE, TRIGGERING, AFTER_START, INSPECTION, PLANNED_WORK = range(7)
+
+WATCH = _record(whole="node cause first_cause tallies at_work", real="first failures true_time since")
+# A probe writes one number of each history. With `minus` it subtracts an earlier probe's.
+PROBE = _record(whole="kind watch unit key minus accounts accounts_end", real="time")
+# These four need a history only up to its first failure.
+FAILED, FAILED_IN_SERVICE, EXPOSURE, FIRST_CAUSE = range(4)
+TRUE, TRUE_TIME, FAILURES, CAUSED, COST, IN_PLACE, PLACE_TIME = range(4, 11)
+
+# The rest serves splitting, and is empty without it.
+# A `stay` is a typical time: until a unit is back where it was, or for which a variable stays changed.
+
+# For each clock. `life` and `standby` are the addresses of functions. It runs in the state `source`, or as a
+# mode in any. `atom` is the hazard at age 0. By the age `cycle` it has usually fired or been renewed.
+# `rate` is its mean rate over that age, unless it is `steady` and lowering has set it.
+BOOST = _record(
+    whole="source worsens steady atom_recurs leads leads_end",
+    long="life standby",
+    real="stay atom cycle rate exposure factor",
+)
+LEAD = _record(whole="variable", real="chance stay")  # that a clock's firing goes on to change a variable
+# An input of the decision diagram that guides splitting. It is a node's truth, or with a `gate` whether some
+# other gate uses that node, or without either a coin. `base` is its chance whatever the clocks do.
+VARIABLE = _record(whole="node unit gate at_rest", real="stay base chance rate slope growth")
+DECISION = _record(whole="condition low high")
+VERTEX = _record(real="true false slope")  # false, true, the variables, and then the decisions
+RANK = _record(whole="rank")  # of a place: how far it is from the initial one
+# For each unit: the episodes that last until it is back at `floor`, and its rank and waiting when last seen.
+MARK = _record(whole="rank waiting floor floor_waiting lingers", long="episodes", real="stay")
+# A failure that was boosted by `factor`, or 0 if the row is free. `scale` sets the boosts that follow it.
+EPISODE = _record(whole="is_birth", real="factor start stay window scale review_at")
+# The particle being run. It has reached `time`, and is about to go on to `until`.
+PARTICLE = _record(
+    whole="probe top phase boosted cursor tosses",
+    real="time until weight credit floor failures",
+    bits="stream key",
+)
+# `brood` is the clones that an episode aims at. A clone may be worth no less than `slack` of the answer.
+TUNING = _record(
+    whole="goal root first_only has_atoms has_dice regenerates",
+    long="engine step_limit",
+    real="brood first_brood slack span",
+)
+# What is being made likelier: failures, time spent true, or being true at a probe.
+FLUX, DURATION, INSTANT = range(3)
+MAX_EPISODES = 40
+
+LINK = _record(whole="to")
+NUMBER = _record(real="value")
+BITS = _record(bits="value")
+
+# These hold the state of a history. They lie side by side, so that one copy saves or restores it.
+CHANGING = {
+    "units": UNIT,
+    "places": PLACE,
+    "clocks": CLOCK,
+    "nodes": NODE,
+    "triggers": TRIGGER,
+    "jobs": JOB,
+    "crews": CREW,
+    "accounts": ACCOUNT,
+    "queue": ENTRY,
+    "watches": WATCH,
+    "tallies": NUMBER,
+    "boosts": BOOST,
+    "marks": MARK,
+    "episodes": EPISODE,
+    "particle": PARTICLE,
+}
+TABLES = CHANGING | {
+    "branches": BRANCH,
+    "links": LINK,
+    "dependents": DEPENDENT,
+    "rules": RULE,
+    "groups": GROUP,
+    "journal": UNDO,
+    "dirty": LINK,
+    "stirred": LINK,
+    "abandoned": LINK,  # for each watch, whether its first failure is no longer waited for
+    "probes": PROBE,
+    "leads": LEAD,
+    "variables": VARIABLE,
+    "decisions": DECISION,
+    "vertices": VERTEX,
+    "ranks": RANK,
+    "tuning": TUNING,
+    "tickets": BITS,
+    "outputs": NUMBER,
+    "stop": BITS,
+}
+
+# For each table, its address and its number of rows. A history's state is the `state_size` bytes from
+# `state`: the passing fields, and then the changing tables.
+_LASTING = _record(
+    long=" ".join(f"{name} n_{name}" for name in TABLES)
+    + " state state_size step_limit still_limit work status culprit used depth"
+)
+_PASSING = _record(
+    real="now worked_at forced odds",
+    long="""
+        stamp stamps instant cause building starting trial planning
+        dirty_size stirred_size journal_size steps still dice dice_unit
+    """,
+)
+LINE = 64  # bytes; copies are quickest between whole cache lines
+STATE_OFFSET = -(-_LASTING.itemsize // LINE) * LINE
+_GAP = [(f"gap_{offset}", "i8") for offset in range(_LASTING.itemsize, STATE_OFFSET, 8)]
+WORLD = np.dtype([*_LASTING.descr, *_GAP, *_PASSING.descr], align=True)
+# What the engine can be asked.
+PREPARE, RUN, START, END_START, STEP, FORCE = range(6)
+# The dice of a step. The first toss that has a rare outcome is reported, if asked for.
+NO_DICE, ASKED, TOSSED = range(3)
+RARE = 0.05
+FINISHED, STOPPED, LOOP, TOO_LONG = range(4)
+
+# Times this close, relatively, are one instant: ten steps of 0.1 h must meet one of 1 h.
+SAME_INSTANT = 1 + 1e-12

@@ -1,0 +1,117 @@
+"""Whether splitting answers a measure sooner than plain histories would, and with what tuning."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+from reliadsl.exact.solution import NotExact
+from reliadsl.options import Options
+from reliadsl.simulation.histories import Histories
+from reliadsl.simulation.precision import relative_half_width
+from reliadsl.simulation.rare.guide import Tuning, clocks_of, guided, life_of, starts_running, tuned
+from reliadsl.simulation.readers import Reader
+from reliadsl_compiler.kernels.world import MAX_STEPS, Overgrown
+from reliadsl_compiler.lowering.plan import Plan, lower
+from reliadsl_compiler.model import Constant, Gate, InState, Model
+from reliadsl_compiler.structure import Structure
+
+MAX_STATES = 500  # of one component
+_BROODS, _SLACKS = (2.0, 1.3, 4.0), (1e-4, 0.0)
+_CHEAP = 20_000_000  # steps in all, below which a better tuning would not repay its trial
+_TRIAL_STEPS, _TRIAL_STEP_LIMIT = 20_000_000, 2_000_000
+_FIRST_TRIAL, _ROUGHLY = 16, 0.25  # histories, and the half-width at which a trial has shown enough
+_MOST_STEPS = 300_000  # on average in a history, so that the budget buys some thousands
+_TRIAL_SEED = 0xD1B54A32D192ED03
+
+
+def split(
+    reader: Reader, options: Options, plain_steps: float, plain_cost: float
+) -> tuple[Reader, Histories] | None:
+    """`plain_steps` are those of a plain history, and `plain_cost` those that a half-width of 100% takes."""
+    twin = reader.for_splitting()
+    if twin is None or not _can_split(twin):
+        return None
+    # The trial's histories are not counted: having been chosen for their luck, they would bias the answer.
+    try:
+        trial = _plan(twin, int(options.seed) ^ _TRIAL_SEED)
+    except NotExact:
+        return None
+    first_brood = 2.0 if _regenerates(twin) else min(max(plain_steps / 4, 2.0), 500.0)
+    for slack in _SLACKS:
+        costs = {}
+        for brood in _BROODS:
+            tuning = Tuning(brood, first_brood * max(brood / 2, 1), slack, _TRIAL_STEP_LIMIT)
+            with suppress(Overgrown):
+                costs[tuning] = _cost(twin, _histories(twin, tuned(trial, tuning), options))
+                if costs[tuning] < _CHEAP * (options.precision or 1) ** 2:
+                    break
+        best = min(costs, key=costs.__getitem__, default=None)
+        if best and costs[best] < plain_cost / 2:
+            plan = tuned(_plan(twin, options.seed), replace(best, step_limit=MAX_STEPS))
+            return twin, _histories(twin, plan, options)
+        if not best or costs[best] < inf:
+            break
+    return None
+
+
+def _plan(reader: Reader, seed: int) -> Plan:
+    return guided(reader.model, lower(reader.model, [probe for lane in reader.lanes for probe in lane], seed))
+
+
+def _histories(reader: Reader, plan: Plan, options: Options) -> Histories:
+    return Histories(plan, [], reader.probe_pairs(), (), options)
+
+
+def _cost(reader: Reader, histories: Histories) -> float:
+    """The steps that a half-width of 100% takes."""
+    width = inf
+    for count in _trial_sizes(histories):
+        histories.extend(count, lambda _: None)
+        if histories.work > _MOST_STEPS * histories.count:
+            raise Overgrown
+        width = relative_half_width(reader.rare_side(histories))
+        if width < _ROUGHLY:
+            break
+    return histories.work * width**2
+
+
+def _trial_sizes(histories: Histories) -> Iterator[int]:
+    yield _FIRST_TRIAL
+    while histories.work < _TRIAL_STEPS / 4:
+        yield 4 * histories.count
+
+
+def _regenerates(reader: Reader) -> bool:
+    return reader.lanes[0][0].time == inf
+
+
+def _can_split(reader: Reader) -> bool:
+    model = reader.model
+    part = Structure(model).part([reader.measure.subject])
+    # A history under `ordered` replays draws that were rehearsed, which a clone could not.
+    if Structure(part).gates("ordered") or not any(map(clocks_of, part.units)):
+        return False
+    if any(len(unit.component.states) > MAX_STATES for unit in part.units):
+        return False
+    return not _regenerates(reader) or _forgets_at_rest(part)
+
+
+def _forgets_at_rest(part: Model) -> bool:
+    """Whether it starts afresh each time that every unit is back in its initial state."""
+    nodes = part.nodes.values()
+    remembers = part.triggers or part.mutexes or Structure(part).gates("pand", "por", "seq", "spare")
+    true_at_rest = any(
+        isinstance(node, Constant)
+        or (isinstance(node, Gate) and node.negates)
+        or (isinstance(node, InState) and node.state == part.unit(node.unit).state_names[0])
+        for node in nodes
+    )
+    if (remembers and true_at_rest) or any(unit.work or unit.component.states[0].down for unit in part.units):
+        return False
+    first = [clock for unit in part.units for clock in clocks_of(unit) if starts_running(unit, clock)]
+    laws = [*map(life_of, first), *filter(None, (getattr(clock, "standby", None) for clock in first))]
+    # A transition out of the initial state that has a crew would keep the others waiting.
+    if any(step.crew for unit in part.units for step in unit.component.transitions if step in first):
+        return False
+    return all(law.family.memoryless for law in laws) and not all(life_of(c).never_ends for c in first)

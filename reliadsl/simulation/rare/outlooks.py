@@ -1,0 +1,103 @@
+"""Rough figures for one unit: how long its troubles last, and where each is likely to lead.
+
+They only steer the effort, so every law is taken for an exponential one of about its size.
+"""
+
+from math import inf
+
+import networkx as nx
+import numpy as np
+
+from reliadsl.estimates import Array
+from reliadsl_compiler.model import Inspection, Law, Mode, Policy, Transition, Unit
+
+SHORTEST = 1e-9  # of the span
+_DOWN, _FAILED = 1 << 20, 1 << 21  # ranks
+
+
+def typical(law: Law | None) -> float:
+    """The time by which the hazard has grown by 1, leaving aside any mass at zero."""
+    if law is None:
+        return inf
+    return 0.0 if law.always_zero else law.inverse(law.hazard(0.0) + 1)
+
+
+def mean_rate(law: Law, span: float) -> float:
+    time = max(min(typical(law), span), SHORTEST * span)
+    return (1.0 if law.always_zero else min(law.hazard(time) - law.hazard(0.0), 1.0)) / time
+
+
+class Outlook:
+    def __init__(self, unit: Unit, span: float) -> None:
+        self._unit, self._span = unit, span
+        component = unit.component
+        policies = [work for work in unit.work if isinstance(work, Policy)]
+        self.cycle = min((policy.interval for policy in policies), default=inf)
+        self._longest = min([span, *(policy.interval / 2 for policy in policies if not policy.by_age)])
+        self._index = {state.name: number for number, state in enumerate(component.states)}
+        self._rates = np.zeros((len(self._index),) * 2)
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self._index)
+        for step in component.transitions:
+            for target, chance in step.branches:
+                self._rates[self._index[step.source], self._index[target]] += chance * mean_rate(
+                    step.law, span
+                )
+                graph.add_edge(step.source, target)
+        depths = nx.single_source_shortest_path_length(graph, component.states[0].name)
+        # How far each state is from the initial one, every down state being further than any up.
+        self.ranks = dict.fromkeys(unit.state_names, _FAILED) | {
+            state.name: depths.get(state.name, 1) + _DOWN * state.down if number else 0
+            for number, state in enumerate(component.states)
+        }
+        self._returns = self._until([0], np.ones(len(self._index)))
+        self._reaches: dict[frozenset[str], tuple[Array, Array]] = {}
+
+    def worsens(self, clock: Mode | Transition) -> bool:
+        return isinstance(clock, Mode) or any(
+            self.ranks[target] > self.ranks[clock.source] for target, _ in clock.branches
+        )
+
+    def stay(self, clock: Mode | Transition) -> float:
+        """From the clock's firing until the unit is sound again."""
+        if isinstance(clock, Transition):
+            return self._bounded(max(self._returns[self._index[target]] for target, _ in clock.branches))
+        looks = [work for work in self._unit.work if isinstance(work, Inspection) and work.coverage]
+        found = min((look.interval * (1 / look.coverage - 0.5) for look in looks), default=inf)
+        return self._bounded(typical(clock.repair) + (found if clock.hidden else 0.0))
+
+    def lead(self, clock: Mode | Transition, states: frozenset[str]) -> tuple[float, float]:
+        """The chance that its firing brings the unit to one of these states, and the stay there."""
+        if isinstance(clock, Mode):
+            return float(clock.name in states), self.stay(clock)
+        if clock.source in states:
+            return 0.0, 0.0
+        if states not in self._reaches:
+            inside = [number for name, number in self._index.items() if name in states]
+            outside = [number for name, number in self._index.items() if name not in states]
+            stays = self._until(outside, np.ones(len(self._index)))
+            chances = self._until([0, *inside], self._rates[:, inside].sum(axis=1))
+            times = self._until([0, *inside], self._rates @ stays)
+            chances[inside], times[inside] = 1.0, stays[inside]
+            self._reaches[states] = chances, times
+        chance, time = (
+            sum(share * float(figures[self._index[target]]) for target, share in clock.branches)
+            for figures in self._reaches[states]
+        )
+        return (chance, self._bounded(time / chance)) if chance > 0 else (0.0, 0.0)
+
+    def planned_share(self, states: frozenset[str]) -> float:
+        """Of the time, spent in these states for planned work."""
+        lasting = [work for work in self._unit.work if work.duration and work.state in states]
+        return sum(min(typical(work.duration) / work.interval, 1.0) for work in lasting)
+
+    def _bounded(self, stay: float) -> float:
+        return float(max(min(stay, self._longest), SHORTEST * self._span))
+
+    def _until(self, ends: list[int], gains: Array) -> Array:
+        """From each state, the expected total of a rate of gain before one of the `ends` or the span's."""
+        free = np.setdiff1d(np.arange(len(gains)), ends)
+        matrix = np.diag(self._rates.sum(axis=1) + 1 / self._longest) - self._rates
+        totals = np.zeros(len(gains))
+        totals[free] = np.linalg.solve(matrix[np.ix_(free, free)], gains[free])
+        return totals

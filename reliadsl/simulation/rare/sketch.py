@@ -1,0 +1,88 @@
+"""A static fault tree that resembles the model, to say which failures matter.
+
+Order is left out of it. A trigger is one more way for its dependents to be down, and a shared spare is also
+lost when another gate takes it.
+"""
+
+from dataclasses import dataclass
+
+import networkx as nx
+
+from reliadsl.exact.diagrams.circuit import Circuit
+from reliadsl.exact.diagrams.diagram import Diagram
+from reliadsl_compiler.model import STATIC_GATES, Gate, InState, Trigger, Unit
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.structure import Structure
+
+
+@dataclass(frozen=True)
+class Taken:
+    """Another gate uses this input of a spare gate."""
+
+    gate: str
+    source: str
+
+
+Variable = Unit | InState | Taken | Trigger  # a trigger stands for its coin
+
+
+class Sketch:
+    def __init__(self, structure: Structure, subject: str) -> None:
+        """Raises NotExact if its decision diagram is too large."""
+        self._structure = structure
+        self._gates: dict[str, Gate] = {}
+        self._meanings: dict[str, Variable] = {}
+        model = structure.model
+        graph = model.graph.copy()
+        causes: dict[str, list[Trigger]] = {}
+        for trigger in model.triggers:
+            for unit, mode in trigger.dependents:
+                for name in filter(graph.has_node, (unit, f"{unit}.{mode}")):
+                    if not nx.has_path(graph, trigger.cause, name):  # a loop is cut where it closes
+                        graph.add_edge(name, trigger.cause)
+                        causes.setdefault(name, []).append(trigger)
+        stands: dict[str, str] = {}
+        for name in nx.dfs_postorder_nodes(graph, subject):
+            node = model.nodes[name]
+            if isinstance(node, Gate):
+                stands[name] = self._relaxed(node, [stands[source] for source in node.inputs])
+            elif isinstance(node, Unit | InState):
+                self._meanings[name] = node
+                ways = [self._triggered(trigger, stands[trigger.cause]) for trigger in causes.get(name, ())]
+                stands[name] = self._gate("or", [name, *ways], causes[name][0].span) if ways else name
+            else:
+                stands[name] = name
+        root = self._gate("or", [stands[subject]], model.units[0].span)
+        needed = nx.DiGraph([(name, source) for name, gate in self._gates.items() for source in gate.inputs])
+        kept = nx.descendants(needed, root) | {root}
+        diagram = Diagram({name: gate for name, gate in self._gates.items() if name in kept}, root, ())
+        self.circuit: Circuit = diagram.circuit
+        self.variables = [self._meanings[name] for name in diagram.events]
+
+    def _gate(self, kind: str, inputs: list[str], span: Span, threshold: int | None = None) -> str:
+        name = f"#gate {len(self._gates)}"
+        self._gates[name] = Gate(name=name, kind=kind, inputs=tuple(inputs), threshold=threshold, span=span)
+        return name
+
+    def _variable(self, meaning: Variable) -> str:
+        name = f"#variable {len(self._meanings)}"
+        self._meanings[name] = meaning
+        return name
+
+    def _triggered(self, trigger: Trigger, cause: str) -> str:
+        if trigger.chance == 1:
+            return cause
+        coin = f"#coin {self._structure.model.triggers.index(trigger)}"
+        self._meanings[coin] = trigger
+        return self._gate("and", [cause, coin], trigger.span)
+
+    def _relaxed(self, gate: Gate, inputs: list[str]) -> str:
+        if gate.kind in STATIC_GATES:
+            return self._gate(gate.kind, inputs, gate.span, gate.threshold)
+        if gate.kind == "por":
+            return inputs[0]
+        for place, source in enumerate(gate.inputs if gate.kind == "spare" else ()):
+            if len(self._structure.claimants[source]) > 1:
+                taken = self._variable(Taken(gate.name, source))
+                inputs[place] = self._gate("or", [inputs[place], taken], gate.span)
+        return self._gate("and", inputs, gate.span)
