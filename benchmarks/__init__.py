@@ -1,1 +1,6 @@
-"""Speed and memory against their targets. Each module runs with `python -m benchmarks.NAME`."""
+"""Speed and memory against their targets, beside other tools: `python -m benchmarks --help`."""
+
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+EXAMPLES = ROOT / "examples"

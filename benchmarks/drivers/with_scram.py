@@ -1,0 +1,42 @@
+"""SCRAM, which is a program. Its start-up is part of each time, and `start` measures that alone."""
+
+import re
+import shutil
+import subprocess
+
+from benchmarks.drivers import Work
+
+if not shutil.which("scram"):
+    raise ModuleNotFoundError(name="scram")
+
+
+def _version() -> str:
+    return subprocess.run(["scram", "--version"], capture_output=True, text=True).stdout.split()[1]
+
+
+VERSION = _version()
+
+
+def _summary(attribute: str, *arguments: str) -> float:
+    """SCRAM is stopped at the head of its report, so that listing millions of cut sets is not timed."""
+    command = ["scram", "--bdd", "--ccf", "true", *arguments]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        for line in process.stdout or ():
+            if found := re.search(rf'<sum-of-products [^>]*\b{attribute}="([^"]+)"', line):
+                process.kill()
+                return float(found[1])
+    raise RuntimeError(f"SCRAM reported no {attribute}")
+
+
+def start() -> Work:
+    return lambda _: _version()
+
+
+def probability(path: str, hours: float) -> Work:
+    # It always finds cut sets too. The least order spares it that work, and leaves the probability exact.
+    options = ["--probability", "true", "--limit-order", "1", "--mission-time", str(hours)]
+    return lambda _: _summary("probability", *options, path)
+
+
+def cut_sets(path: str) -> Work:
+    return lambda _: _summary("products", "--limit-order", "1000", path)
