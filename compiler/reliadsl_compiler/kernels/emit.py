@@ -12,11 +12,11 @@ from numba import cfunc
 
 from reliadsl_compiler.kernels.runtime.memory import FORM_SIGNATURE, steps_at
 from reliadsl_compiler.kernels.runtime.powers import formulas
-from reliadsl_compiler.lowering.records import REPAIR, RESTORE, STANDBY
+from reliadsl_compiler.lowering.records import LIFE, PREVIEW, REPAIR, RESTORE, RESUME, STANDBY
 from reliadsl_compiler.laws import ageing, spliced
 
 
-@cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", _nrt=False)
+@cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", forceinline=True, _nrt=False)
 def form(action, clock, draw, coin):
     """{title}.
 
@@ -93,10 +93,10 @@ def form_source(form: Form) -> str:
     lines = ["if action == REPAIR:", *_indented(_fresh(form.repair, "repair"))]
     if form.standby:
         lines += ["if action == STANDBY:", *_indented(_fresh(form.standby, "standby"))]
-    lines += _restored(form.rule)
-    lines += (
-        _aged(form.life) if form.life and not FAMILIES[form.life].memoryless else _fresh(form.life, "life")
-    )
+    if form.life and not FAMILIES[form.life].memoryless:
+        lines += [_unpack(form.life, "life")[0], *_restored(form.rule, form.life), *_aged(form.life)]
+    else:
+        lines += [*_restored(form.rule), *_fresh(form.life, "life")]
     return _FORM_HEAD.format(title=form.title.capitalize()) + "\n".join(_indented(lines)) + "\n"
 
 
@@ -135,30 +135,34 @@ def _fresh(law: str | None, field: str) -> list[str]:
     return [unpack, f"return max({_stem(law)}_inverse(draw, {names}), 0.0)"]
 
 
-def _restored(rule: str) -> list[str]:
-    arguments = ["clock.age", "clock.run"]
+def _restored(rule: str, life: str | None = None) -> list[str]:
+    """RESTORE is PREVIEW and then RESUME. A caller may part them, to overlap them with other work."""
+    arguments = ["clock.age", "draw if action == PREVIEW else clock.run"]
     arguments += ["clock.restore"] if RESTORE_RULES[rule] else []
     arguments += ["coin"] if rule in RANDOM_RULES else []
+    lines = [f"clock.next_age = clock.age if action == LIFE else ageing.{rule}({', '.join(arguments)})"]
+    if life:
+        hazard = f"{_stem(life)}_hazard(clock.next_age, {_unpack(life, 'life')[1]})"
+        lines += [f"clock.spent = {hazard} if clock.next_age else 0.0"]
     return [
-        "if action == RESTORE:",
-        f"    clock.age = ageing.{rule}({', '.join(arguments)})",
-        "    clock.run = 0.0",
+        "if action != RESUME:",
+        *_indented(lines),
+        "if action == PREVIEW:",
+        "    return 0.0",
+        "if action != LIFE:",
+        "    clock.age, clock.run = clock.next_age, 0.0",
     ]
 
 
 def _aged(law: str) -> list[str]:
-    unpack, fresh = _fresh(law, "life")
-    names = _unpack(law, "life")[1]
     return [
-        unpack,
         "if clock.age == 0.0:",
-        f"    {fresh}",
+        f"    {_fresh(law, 'life')[1]}",
         "# What remains of the life, given survival to the virtual age.",
-        f"spent = {_stem(law)}_hazard(clock.age, {names})",
-        "if spent == inf:",
+        "if clock.spent == inf:",
         "    return 0.0",
         "# A draw that `spent` would swallow is taken larger, and the time scaled back.",
-        "rise = max(draw, 1e-7 * spent)",
-        f"left = {_stem(law)}_inverse(spent + rise, {names}) - clock.age",
+        "rise = max(draw, 1e-7 * clock.spent)",
+        f"left = {_stem(law)}_inverse(clock.spent + rise, {_unpack(law, 'life')[1]}) - clock.age",
         "return max(left * (draw / rise), 0.0)",
     ]

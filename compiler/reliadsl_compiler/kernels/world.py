@@ -77,6 +77,7 @@ class World:
         if plan.steps:
             self._point_at_steps()
         self._record["step_limit"] = plan.tables["tuning"]["step_limit"][0] if plan.splits else MAX_STEPS
+        self._record["lone"] = plan.is_lone
         self._record["still_limit"] = _MAX_STILL + 10 * len(plan.forms)
         for name, table in self._tables.items():
             self._point(name, table)

@@ -44,6 +44,14 @@ class Plan:
     steps: list[bytes]  # of each spliced law
 
     @property
+    def is_lone(self) -> bool:
+        """Whether it is one unit with failure modes and no more, and tosses no coins."""
+        if self.features or len(self.nodes) != 1 or not self.units or self.tables["clocks"]["tosses"].any():
+            return False
+        component = self.units[0].component
+        return not component.transitions and not component.states[0].down
+
+    @property
     def splits(self) -> bool:
         """Whether it has been given the tables for splitting."""
         return bool(len(self.tables["tuning"]))

@@ -48,13 +48,14 @@ CLOCK = _record(
         seen stretched
     """,
     long="form",
-    real="left speed run age beyond stood_by dormancy restore cost",
+    real="left speed run age next_age spent beyond stood_by dormancy restore cost",
     laws="life repair standby",
 )
 BRANCH = _record(whole="place", real="up_to chance")
 
 # What a clock's function can be asked.
-LIFE, RESTORE, REPAIR, STANDBY = range(4)
+# PREVIEW finds `next_age`, and the hazard `spent` by then, for a repair after a given run. RESUME uses them.
+LIFE, RESTORE, REPAIR, STANDBY, PREVIEW, RESUME = range(6)
 # And, for splitting, what the function of one of its laws can.
 HAZARD, INVERSE = range(2)
 # How far splitting has dealt with a clock's draw: with its chance of firing at once, or with all of it.
@@ -191,7 +192,7 @@ TABLES = CHANGING | {
 # `state`: the passing fields, and then the changing tables.
 _LASTING = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
-    + " state state_size step_limit still_limit work status culprit used depth"
+    + " state state_size step_limit still_limit work status culprit used depth lone"
 )
 _PASSING = _record(
     real="now worked_at forced odds",

@@ -107,6 +107,17 @@ def _wait(w: World, clock: Row) -> float:
 
 
 @inline
+def soonest_mode(w: World, unit: Row) -> tuple[float, int]:
+    """The wait for the first mode to fail, and its clock."""
+    soonest, chosen = inf, -1
+    for index in range(unit.modes, unit.modes_end):
+        wait = _wait(w, clock_at(w, index))
+        chosen = choose(wait < soonest, index, chosen)
+        soonest = min(soonest, wait)
+    return soonest, chosen
+
+
+@inline
 def schedule(w: World, number: int) -> None:
     """Queue the unit's next step. Its clocks must be caught up."""
     unit = unit_at(w, number)
@@ -119,10 +130,7 @@ def schedule(w: World, number: int) -> None:
     else:
         place = place_at(w, unit.place)
         if not place.down:
-            for index in range(unit.modes, unit.modes_end):
-                wait = _wait(w, clock_at(w, index))
-                chosen = choose(wait < soonest, index, chosen)
-                soonest = min(soonest, wait)
+            soonest, chosen = soonest_mode(w, unit)
         for index in range(place.transitions, place.transitions_end):
             wait = _wait(w, clock_at(w, index))
             if wait < soonest:

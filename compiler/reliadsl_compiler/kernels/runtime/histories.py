@@ -3,6 +3,7 @@
 from math import inf, nan
 
 from reliadsl_compiler.kernels.runtime.linking import inline, jit
+from reliadsl_compiler.kernels.runtime.lone_unit import run_rounds
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
@@ -10,6 +11,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     output_at,
     probe_at,
     stop_at,
+    unit_at,
     watch_at,
 )
 from reliadsl_compiler.kernels.runtime.outlook import may_become_true
@@ -57,6 +59,10 @@ def _advance(w: World, probe: Row) -> None:
         if w.steps >= check_at:
             check_at = w.steps + min(w.steps, 1 << 16, 1 + (1 << 28) // w.n_nodes)
             if not _goes_on(w, probe):
+                return
+        if w.lone and not (first_only or w.starting or unit_at(w, 0).failed >= 0):
+            run_rounds(w, watch, probe.time, check_at)
+            if not is_due_by(w, probe.time):
                 return
         step(w)
 

@@ -14,6 +14,7 @@ from numba.core import codegen, compiler, registry
 from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_Wanted = Callable[[tuple[str, ...]], bool]  # of a world's features
 
 
 class _Unoptimised(codegen.JITCodeLibrary):  # type: ignore[misc]
@@ -49,14 +50,14 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], inline: b
     )
 
 
-def _callable(function: _Function, inline: bool | None, feature: str | None = None) -> _Function:
+def _callable(function: _Function, inline: bool | None, wanted: _Wanted | None = None) -> _Function:
     def call(typing: Any, *given: Any) -> Any:
         # One copy serves whole numbers of every width.
         arguments = tuple(
             types.int64 if kind == types.int32 else kind for kind in map(types.unliteral, given)
         )
         packed = types.StarArgTuple(arguments)
-        if feature and feature not in arguments[0].features:
+        if wanted and not wanted(arguments[0].features):
             return types.int64(packed), lambda context, *_: context.get_constant(types.int64, 0)
         compiled = _compile(function, arguments, not arguments[0].features if inline is None else inline)
 
@@ -89,4 +90,8 @@ def inline_if_plain(function: _Function) -> _Function:
 
 def only_with(feature: str) -> Callable[[_Function], _Function]:
     """For a world without the feature, the function does nothing, returns 0 and is never compiled."""
-    return lambda function: _callable(function, inline=False, feature=feature)
+    return lambda function: _callable(function, inline=False, wanted=lambda features: feature in features)
+
+
+def only_without_features(function: _Function) -> _Function:
+    return _callable(function, inline=False, wanted=lambda features: not features)

@@ -27,15 +27,14 @@ from reliadsl_compiler.lowering import records
 
 
 @inline
-def _end_repair(w: World, unit: Row) -> None:
+def _restore_modes(w: World, unit: Row) -> None:
+    """At the end of a repair, draw the lives of the modes that it acts on."""
     first, end = (unit.modes, unit.modes_end) if unit.on_any_repair else (unit.failed, unit.failed + 1)
     for index in range(first, end):
         clock = clock_at(w, index)
         standing_by = on_standby(w, unit, clock)
         if index == unit.failed or (clock.on_any_repair and not standing_by):
             clock.left = draw(w, unit, clock, records.STANDBY if standing_by else records.RESTORE)
-    unit.failed = -1
-    unit.place = unit.state
 
 
 @jit
@@ -60,7 +59,8 @@ def fire(w: World, number: int) -> None:
     blamed = 0
     before_move(w, unit)
     if unit.failed >= 0:
-        _end_repair(w, unit)
+        _restore_modes(w, unit)
+        unit.failed, unit.place = -1, unit.state
     else:
         clock = clock_at(w, unit.next)
         if is_dynamic(w) and clock.pending:

@@ -4,7 +4,7 @@ from math import inf
 
 from reliadsl_compiler.kernels.runtime.dice import mishap
 from reliadsl_compiler.kernels.runtime.foresight import LARGE_QUEUE, look_ahead
-from reliadsl_compiler.kernels.runtime.linking import jit, only_with
+from reliadsl_compiler.kernels.runtime.linking import inline_if_plain, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
     World,
     clock_at,
@@ -40,7 +40,7 @@ def _pull_trigger(w: World, number: int) -> None:
                 fire(w, dependent.unit)
 
 
-@jit
+@inline_if_plain
 def step(w: World) -> None:
     head = entry_at(w, 1)
     owner = owner_of(head)

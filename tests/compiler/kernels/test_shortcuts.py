@@ -1,0 +1,85 @@
+"""What makes the event loop quick must change no history."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+import pytest
+from numba import njit
+
+from reliadsl_compiler.kernels.runtime.powers import quick_power
+from reliadsl_compiler.kernels.world import World
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.plan import Probe, lower
+from support import checked
+
+MODE = "mode {} {{ life {}; repair {}; restore {} }}\n"
+WEAR, MEND = "weibull(scale = 300 h, shape = 1.6)", "exponential(mean = 20 h)"
+STANDBY = f"""
+    event a[3] {{ life exponential(mean = 4000 h); repair {MEND}; dormancy 3 }}
+    event x = {WEAR}
+    trigger x fails a[1] with 0.1
+    top t = or(spare(a[1], a[2]), pand(a[3], a[1]))
+"""
+
+
+def outputs(plan, tickets):
+    return World(plan, np.zeros(1, np.int64)).run(np.array(tickets, np.uint64)[:, None]).outputs
+
+
+def test_the_quick_power_against_numpy():
+    power = njit(lambda base, exponent: quick_power(base, exponent))
+    random = np.random.default_rng(1)
+    bases = np.exp(random.normal(size=20_000) * random.choice([1e-6, 1, 30], 20_000))
+    exponents = np.exp(random.uniform(-3, 3, 20_000))
+    usable = np.abs(exponents * np.log(bases)) < 600
+    for base, exponent in zip(bases[usable], exponents[usable], strict=True):
+        bound = 1e-15 * (1 + exponent + abs(exponent * np.log(base)))
+        assert abs(power(base, exponent) / base**exponent - 1) < bound
+    edges = [
+        (0.0, 2.0, 0.0),
+        (inf, 0.5, inf),
+        (1e200, 2.0, inf),
+        (1e-200, 2.0, 0.0),
+        (2.0**-1060, 0.5, 2.0**-530),
+    ]
+    assert [power(base, exponent) for base, exponent, _ in edges] == [result for *_, result in edges]
+
+
+@pytest.mark.parametrize(
+    "modes",
+    [
+        [(WEAR, MEND, "kijima1(q = 0.3)"), (WEAR, MEND, "perfect"), (MEND, MEND, "perfect")],
+        [(WEAR, MEND, "kijima1(q = 0.3) on any repair"), (WEAR, MEND, "kijima1(q = 1)")],
+        [("fixed(50 h)", "fixed(0 h)", "perfect"), ("fixed(100 h)", "fixed(25 h)", "perfect")],
+    ],
+)
+def test_a_lone_unit_has_the_histories_that_it_has_under_a_gate(modes):
+    body = "".join(MODE.format(f"m{number}", *mode) for number, mode in enumerate(modes))
+    model = checked(f"component C {{\n{body}}}\nunit u: C\ntop t = or(u)")
+    kinds = [(records.TRUE, ""), (records.TRUE_TIME, ""), (records.FAILURES, ""), (records.EXPOSURE, "")]
+    kinds += [(records.CAUSED, "u.m1"), (records.PLACE_TIME, "m0"), (records.PLACE_TIME, "up")]
+    probes = [Probe(time, kind, "u", key) for time in (100.0, 110.0, 5000.0) for kind, key in kinds]
+    alone, under = lower(model, probes, 1), lower(model, [*probes, Probe(5000.0, records.TRUE, "t")], 1)
+    assert alone.is_lone
+    assert not under.is_lone
+    rows = [under.probes[probe] for probe in alone.probes]
+    assert outputs(alone, range(300)) == pytest.approx(outputs(under, range(300))[rows], rel=1e-8)
+
+
+def test_a_history_owes_nothing_to_the_one_before():
+    plan = lower(
+        checked(STANDBY), [Probe(150.0, kind, "t") for kind in (records.TRUE_TIME, records.FAILED)], 1
+    )
+    forward = outputs(plan, range(5000))
+    assert forward.any()
+    assert (forward == outputs(plan, range(4999, -1, -1))[:, ::-1]).all()
+
+
+def test_only_lives_that_outlast_every_probe_are_skipped():
+    plan = lower(checked(STANDBY), [Probe(900.0, records.TRUE_TIME, "t")], 1)
+    clocks = plan.tables["clocks"].copy()
+    assert (clocks["beyond"] < 10).all()
+    clocks["beyond"] = inf
+    every = replace(plan, tables=plan.tables | {"clocks": clocks})
+    assert outputs(plan, range(5000)) == pytest.approx(outputs(every, range(5000)), rel=1e-12)
