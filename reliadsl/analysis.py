@@ -6,25 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from reliadsl.answers import Result, Results
 from reliadsl.engines import Engines
 from reliadsl.estimates import Estimate, Reading, Table
 from reliadsl.formulas import Formulas, evaluate, judge
 from reliadsl.options import Options
-from reliadsl.results import Result, Results
 from reliadsl_compiler import units
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import DATA_MEASURES, Measure, Query, Reference
 
 if TYPE_CHECKING:
     from reliadsl.search.findings import Finding
-
-
-def run_model(model: Model, options: Options) -> Results:
-    if not model.data:
-        return analyse(model, options)
-    from reliadsl.estimation.stage import estimate_and_analyse
-
-    return estimate_and_analyse(model, options)
 
 
 def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | None = None) -> Results:

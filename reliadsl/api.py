@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reliadsl.options import Method, Options, Progress
-from reliadsl.results import Results
+from reliadsl.results import Results, displayable
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
@@ -64,12 +64,12 @@ class Model:
         `progress` is called now and then with the histories done and the histories planned.
         With a Dask `client`, its workers do the work, and a cluster that cannot raises ConnectionError.
         """
-        from reliadsl.analysis import run_model  # NumPy and numba are slow to load, and only this needs them
         from reliadsl.cluster.client import on_client
+        from reliadsl.runner import run_model  # NumPy and numba are slow to load, and only this needs them
 
         options = Options(method, runs, precision, seed, threads, progress)
         with on_client(client):
-            return run_model(self._model, options)
+            return displayable(run_model(self._model, options))
 
     def diagram(
         self,

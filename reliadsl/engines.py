@@ -16,8 +16,8 @@ from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.source import Span
 
 if TYPE_CHECKING:
-    from reliadsl.estimation.tails.exactness import Splices
     from reliadsl.exact.maintenance.solver import Solver
+    from reliadsl.exact.splices import Splices
 
 _NEVER_SIMULATED = ("cut_sets", "optimal_policy")  # they follow from the model alone
 
@@ -87,7 +87,7 @@ class Engines:
     def _splices(self) -> "Splices | None":
         if all(fit.family != "powerlaw" for fit in self._model.fits.values()):
             return None
-        from reliadsl.estimation.tails.exactness import Splices
+        from reliadsl.exact.splices import Splices
 
         return Splices(self._model)
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from reliadsl.answers import Fit, Parameter
 from reliadsl.digits import exact_text, interval_text
-from reliadsl.results import Fit, Parameter
 
 Row = tuple[str, ...]
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import networkx as nx
 import numpy as np
 
+from reliadsl.answers import Requirement
 from reliadsl.estimates import Estimate, Reading, combine
-from reliadsl.results import Requirement
 from reliadsl_compiler import queries
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Arithmetic, Formula, Measure, Reference, leaves, references

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from reliadsl.results import Fit, Result, Results
+from reliadsl.answers import Fit, Result, Results
 from reliadsl.text import legible
 
 COLUMNS = (

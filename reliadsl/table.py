@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
+from reliadsl.answers import Result, Results
 from reliadsl.digits import exact_text, interval_text
 from reliadsl.fit_table import candidate_rows, fit_rows, tally_line
-from reliadsl.results import Result, Results
 from reliadsl_compiler.diagnostics import printable
 
 Row = tuple[str, ...]

@@ -12,19 +12,9 @@ ROOT = Path(__file__).parent.parent
 FOLDERS = {"reliadsl_compiler": ROOT / "compiler" / "reliadsl_compiler", "reliadsl": ROOT / "reliadsl"}
 # Lowest first. Every package is listed; a single module need only stay out of cycles.
 LAYERS = {
-    "reliadsl_compiler": "laws model syntax checks formatter formats loading lowering kernels",
-    "reliadsl": "options results cluster records exact decisions simulation engines search analysis "
-    "estimation table diagrams report diff lsp api cli",
-}
-# A module, and the part above it that it still imports. This list may only shrink.
-KNOWN = {
-    ("reliadsl_compiler.model", "reliadsl_compiler.fits"),
-    ("reliadsl_compiler.formats.convert", "reliadsl_compiler.loading"),
-    ("reliadsl.analysis", "reliadsl.estimation"),
-    ("reliadsl.engines", "reliadsl.estimation"),
-    ("reliadsl.records.first_look", "reliadsl.estimation"),
-    ("reliadsl.results", "reliadsl.report"),
-    ("reliadsl.results", "reliadsl.table"),
+    "reliadsl_compiler": "laws model syntax checks formatter formats loading conversion lowering kernels",
+    "reliadsl": "options answers cluster records exact decisions simulation engines search analysis "
+    "estimation runner table diagrams report results diff lsp api cli",
 }
 ORDER = [f"{top}.{name}" for top, names in LAYERS.items() for name in names.split()]
 
@@ -55,7 +45,7 @@ def faults_of(pairs):
     faults, needs = [], defaultdict(set)
     for module, name in pairs:
         low, high = part_of(module), part_of(name)
-        if low == high or {(module, high), (low, high)} & KNOWN:
+        if low == high:
             continue
         needs[low].add(high)
         upward = {low, high} <= set(ORDER) and ORDER.index(low) < ORDER.index(high)

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from reliadsl.answers import FORMAT
 from reliadsl.cli import messages, running
 from reliadsl.cli.options import Json, Scheduler
-from reliadsl.results import FORMAT
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, printable
 
 if TYPE_CHECKING:
-    from reliadsl.records.first_look import FirstLook
+    from reliadsl.estimation.first_look import FirstLook
 
 
 class Decimal(StrEnum):
@@ -44,7 +44,7 @@ def fit(
 
     Columns that are not named are taken where they are evident. `none` in place of a column stops that.
     """
-    from reliadsl.records.first_look import first_look
+    from reliadsl.estimation.first_look import first_look
     from reliadsl.records.guessing import Layout
 
     given = Layout(time, _symbol(unit), upper, count, _test(censored), sheet, decimal and decimal.value)
@@ -70,8 +70,8 @@ def _test(text: str | None) -> tuple[str, ...] | None:
 
 
 def _lines(file: str, look: "FirstLook") -> list[str]:
+    from reliadsl.estimation.first_look import law_text
     from reliadsl.fit_table import candidate_rows, tally_line
-    from reliadsl.records.first_look import law_text
     from reliadsl.table import aligned
 
     layout = look.layout

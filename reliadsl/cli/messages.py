@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 
+from reliadsl.answers import Results
 from reliadsl.options import Progress
-from reliadsl.results import Results
 from reliadsl.text import counted
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, printable, render
 from reliadsl_compiler.model import Model

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
+from reliadsl.answers import Results
 from reliadsl.cli import messages, running
 from reliadsl.cli.options import Csv, Json, ModelFile, Settings, with_settings
 from reliadsl.cli.writing import Files
-from reliadsl.results import Results
 from reliadsl_compiler.diagnostics import refusal
 
 
@@ -21,12 +21,13 @@ def run(file: ModelFile, as_json: Json = False, csv: Csv = None, *, settings: Se
     files = Files(model, printing=True)
     if csv is not None:
         files.reserve(csv, "the table")
-    from reliadsl.analysis import run_model
+    from reliadsl.runner import run_model
+    from reliadsl.table import tabulate
 
     with running.working(options, settings.scheduler) as options:
         results = run_model(model, options)
     messages.show_caveats(model, results)
-    if text := results.to_json() if as_json else str(results):
+    if text := results.to_json() if as_json else tabulate(results):
         print(text)
     _write_table(files, csv, results)
     running.exit_on_missed_target(results, shown=not as_json)

@@ -28,7 +28,7 @@ def convert(
     overrides: Overrides = None,
 ) -> None:
     """Write a model in another format, chosen by the suffix of the output."""
-    from reliadsl_compiler.formats.convert import convert as translate
+    from reliadsl_compiler.conversion import convert as translate
 
     source = read_source(Path(file))
     text, warnings = translate(source, Path(output).suffix, overrides or ())

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
+from reliadsl.answers import Result, Results
 from reliadsl.diagrams.lettering import GLUE
 from reliadsl.diagrams.scene import WHITE
 from reliadsl.diagrams.wording import time_text
 from reliadsl.digits import exact_text, interval_text
 from reliadsl.options import Options
-from reliadsl.results import Result, Results
 from reliadsl_compiler.causes import cause_keys, relative
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.model import Gate, InState, Model, Unit
@@ -45,7 +45,7 @@ class Figures:
             )
 
     def _run(self, measure: str, names: Sequence[str]) -> Results:
-        from reliadsl.analysis import run_model
+        from reliadsl.runner import run_model
 
         queries = {}
         for name in names:

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from reliadsl.answers import FORMAT, Requirement, Result
 from reliadsl.diff.changes import Change
 from reliadsl.diff.moves import Figure, Move
 from reliadsl.digits import exact_text, interval_text
-from reliadsl.results import FORMAT, Requirement, Result
 from reliadsl.text import counted, legible, shortened
 
 if TYPE_CHECKING:

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from reliadsl.analysis import analyse
+from reliadsl.answers import Requirement, Result, Results
 from reliadsl.diff.inventory import Inventory
 from reliadsl.diff.moves import Batches, Move, figures, moves
 from reliadsl.diff.records import Records
 from reliadsl.diff.versions import Version
 from reliadsl.estimates import Reading
 from reliadsl.options import Method, Options
-from reliadsl.results import Requirement, Result, Results
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.queries import Measure, Query, Reference, leaves
 

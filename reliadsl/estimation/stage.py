@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from reliadsl import results
+from reliadsl import answers as results
 from reliadsl.analysis import analyse
 from reliadsl.estimates import Estimate, Reading
 from reliadsl.estimation.outcome import Outcome

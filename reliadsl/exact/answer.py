@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from reliadsl.exact.solution import Array
+from reliadsl.estimates import Array
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.integration import ACCEPTED, RATIO, NoConvergence, Rule, integrate, plain
 from reliadsl.exact.scales import LATEST, Scales
-from reliadsl.exact.solution import Array, Chance, NotExact, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl_compiler.model import Law
 
 FOREVER = np.array([math.inf])

@@ -9,10 +9,11 @@ from functools import cache
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import FOREVER, Curves
 from reliadsl.exact.integration import ACCEPTED, Panels, ladder
 from reliadsl.exact.lives import cumulative_hazard, density, ended, hazard_rate, sums_of_others
-from reliadsl.exact.solution import Array, Chance
+from reliadsl.exact.solution import Chance
 from reliadsl_compiler.model import Component, Law, Unit, name_order
 
 _FLOOR = 1e-15  # of the sum: the error allowed in a cause with a very small share

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.curves import Curves
 from reliadsl.exact.integration import ladder
-from reliadsl.exact.solution import Array
 
 _FLAT = 1e-6  # a power of the distance that counts as none
 _NOISE = 1e-9

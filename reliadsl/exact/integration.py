@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.estimates import Array
+from reliadsl.exact.solution import NotExact
 
 TOLERANCE = 1e-10  # aimed at
 ACCEPTED = 1e-7  # where rounding in the curves stops the estimate from falling further

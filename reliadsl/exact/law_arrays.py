@@ -5,7 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.estimates import Array
+from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.model import Law
 

@@ -5,10 +5,11 @@ from contextlib import suppress
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.curves import FOREVER, Curves
 from reliadsl.exact.scales import LATEST
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 
 _ROUNDING = 1e-12
 _RESOLUTION = 1e-13

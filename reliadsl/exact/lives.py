@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact import law_arrays
-from reliadsl.exact.solution import Array, Chance
+from reliadsl.exact.solution import Chance
 from reliadsl_compiler.model import Component, Law
 
 

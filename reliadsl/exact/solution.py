@@ -2,12 +2,8 @@
 
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from reliadsl.estimates import Array
 from reliadsl_compiler.source import Span
-
-Array = NDArray[np.float64]
 
 
 class NotExact(Exception):

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import FOREVER, Curves
 from reliadsl.exact.flows import Flows, strikes_regardless
 from reliadsl.exact.integration import plain
@@ -18,7 +19,7 @@ from reliadsl.exact.lives import (
     sums_of_others,
 )
 from reliadsl.exact.scales import laws_of
-from reliadsl.exact.solution import Array, Chance, NotExact
+from reliadsl.exact.solution import Chance, NotExact
 from reliadsl_compiler.model import Law, Mode, Unit
 
 

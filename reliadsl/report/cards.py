@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from reliadsl.answers import Result, Results
 from reliadsl.decisions.display import policy_rows
 from reliadsl.digits import exact_text, interval_text
 from reliadsl.fit_table import candidate_rows
@@ -14,7 +15,6 @@ from reliadsl.report.blocks import Card, Section, Table
 from reliadsl.report.charts import PENS
 from reliadsl.report.curves import Mark, curve_chart
 from reliadsl.report.figures import Figure, titled, with_unit
-from reliadsl.results import Result, Results
 from reliadsl.table import best_row, folded
 from reliadsl.text import counted
 from reliadsl_compiler.model import Model

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from reliadsl.exact.solution import Array
+from reliadsl.estimates import Array
 from reliadsl.report.blocks import Key
 from reliadsl.text import legible, shortened
 

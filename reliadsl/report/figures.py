@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliadsl.exact.solution import Array
-from reliadsl.results import Result
+from reliadsl.answers import Result
+from reliadsl.estimates import Array
 from reliadsl.table import figure_cells
 
 _YEAR = 8760.0

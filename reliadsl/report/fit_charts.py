@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from reliadsl.digits import exact_text
+from reliadsl.estimates import Array
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.estimation.tails.times import times_from_new
 from reliadsl.exact import law_arrays
-from reliadsl.exact.solution import Array
 from reliadsl.records.spells import Spells
 from reliadsl.report import charts
 from reliadsl.report.blocks import Chart, Key

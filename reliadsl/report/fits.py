@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from reliadsl.answers import Fit, Results
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.fit_table import parameter_cells, statistic_text
 from reliadsl.records.spells import Spells
@@ -11,7 +12,6 @@ from reliadsl.report.blocks import Card, Table
 from reliadsl.report.figures import titled
 from reliadsl.report.positions import positions
 from reliadsl.report.residuals import MOST_FILTERED
-from reliadsl.results import Fit, Results
 from reliadsl.text import counted
 from reliadsl_compiler import fits
 

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
+from reliadsl.answers import Results
 from reliadsl.inputs import Input, without_paths
 from reliadsl.report import fits, summary
 from reliadsl.report.blocks import Card, Section
 from reliadsl.report.cards import Cards
-from reliadsl.results import Results
 from reliadsl.text import legible
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.model import Model

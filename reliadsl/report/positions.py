@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.runs import between, rule_of, runs_of
 from reliadsl.estimation.tails.positions import cumulative_shares, median_ranks
 from reliadsl.estimation.tails.times import Times, sums_by, times_from_new
-from reliadsl.exact.solution import Array
 from reliadsl.records.spells import Spells
 from reliadsl.report.residuals import residuals
 from reliadsl_compiler.fits import Estimated, Fit

@@ -6,9 +6,9 @@ If the fit is right they are a censored sample of a unit exponential law, whatev
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.runs import ages_of, between
 from reliadsl.exact import law_arrays
-from reliadsl.exact.solution import Array
 from reliadsl_compiler.fits import Estimated
 from reliadsl_compiler.kernels.emit_likelihood import FRESH, HIGH, LOW
 from reliadsl_compiler.laws import ageing

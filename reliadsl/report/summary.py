@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reliadsl.answers import Result, Results
 from reliadsl.report import questions
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
-from reliadsl.results import Result, Results
 from reliadsl.table import best_row
 from reliadsl.text import counted
 from reliadsl_compiler.diagnostics import listed

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reliadsl.estimates import Estimate, Reading, Table
-from reliadsl.exact.solution import Array, Chance
+from reliadsl.estimates import Array, Estimate, Reading, Table
+from reliadsl.exact.solution import Chance
 from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.intervals import TAIL
 from reliadsl.simulation.readers import Lane, Reader

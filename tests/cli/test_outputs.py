@@ -36,7 +36,7 @@ def _among_files(tmp_path, monkeypatch):
 
 @pytest.fixture
 def _no_run(monkeypatch):
-    for work in ("reliadsl.analysis.run_model", "reliadsl.report.study.study"):
+    for work in ("reliadsl.runner.run_model", "reliadsl.report.study.study"):
         monkeypatch.setattr(work, lambda *_: pytest.fail("the model was run"))
 
 

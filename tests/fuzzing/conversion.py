@@ -5,8 +5,8 @@ import math
 
 import pytest
 
+from reliadsl_compiler.conversion import convert
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.formats.convert import convert
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.model import DYNAMIC_GATES, Constant, Gate, Unit
 from reliadsl_compiler.source import Source

@@ -3,8 +3,8 @@ import shlex
 import pytest
 
 from records_support import HOURS, fault_of, faults_of, hours_of, records_of, warned
+from reliadsl.estimation.first_look import data_block
 from reliadsl.records import opening, table
-from reliadsl.records.first_look import data_block
 from reliadsl.records.guessing import Layout, guess_layout
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked

@@ -22,7 +22,7 @@ import numpy as np
 from numba.core import caching, ccallback, compiler, config, dispatcher, serialize
 from numba.core.runtime import rtsys
 
-from reliadsl_compiler.kernels.cache_files import entry_name, read_entry, write_entry
+from reliadsl_compiler.cache_files import entry_name, read_entry, write_entry
 
 _KERNELS = Path(__file__).parent
 _SHARED_HELPERS = (_KERNELS / "runtime", _KERNELS.parent / "laws", _KERNELS.parent / "lowering")

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
 
-from reliadsl import results
+from reliadsl import answers as results
 from reliadsl.estimates import Estimate, Reading, Table
 from reliadsl.estimation.bayes.ensemble import Readings, Verdict
 from reliadsl.estimation.bayes.summaries import Bend, Summary

@@ -7,6 +7,7 @@ from graphlib import TopologicalSorter
 import numpy as np
 
 from reliadsl.analysis import analyse, result_of
+from reliadsl.answers import Result, Results
 from reliadsl.engines import Engines
 from reliadsl.estimates import Estimate, Reading
 from reliadsl.estimation.bayes.ensemble import Ensemble, Readings, Verdict
@@ -15,7 +16,6 @@ from reliadsl.estimation.bayes.posterior import Posterior
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.formulas import Formulas, margin
 from reliadsl.options import Options
-from reliadsl.results import Result, Results
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import DATA_MEASURES, Formula, Measure, Query, Reference, Requirement, leaves
 

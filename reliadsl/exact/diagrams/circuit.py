@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.diagrams import passes
 from reliadsl.exact.diagrams.kernels import is_loaded, kernel, run_pass
 from reliadsl.exact.diagrams.machine import Table
-from reliadsl.exact.solution import Array, Chance
+from reliadsl.exact.solution import Chance
 
 _NUMPY_WORK = 40_000  # rows that NumPy passes in about the time it takes to load the compiled code
 _TIMES_PER_ROW = 500  # so many times cost NumPy as much as a further row

@@ -8,10 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram
 from reliadsl.exact.diagrams.machine import CLOSURE, HOLDING, LEAST, MINIMAL
-from reliadsl.exact.solution import Array, Chance
+from reliadsl.exact.solution import Chance
 
 Chain = tuple[int, "Chain"] | None  # a list whose tail can be shared
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.diagrams.diagram import Diagram, events_of
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.lives import sums_of_others
 from reliadsl.exact.modules import Modules, describe, is_static
-from reliadsl.exact.solution import Array, Chance, NotExact
+from reliadsl.exact.solution import Chance, NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.causes import relative
 from reliadsl_compiler.model import Gate, InState, Model, Unit, name_order

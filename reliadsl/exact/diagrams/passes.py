@@ -4,8 +4,8 @@ Places 0 and 1 are false and true, the inputs follow, and then come the rows.
 `forward` and `backward` take one number a place when compiled, and a vector over the times under NumPy.
 """
 
+from reliadsl.estimates import Array
 from reliadsl.exact.diagrams.machine import Table
-from reliadsl.exact.solution import Array
 
 
 def forward(rows: Table, true: Array, false: Array) -> None:

@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import Unanswered
 from reliadsl.exact.integration import plain
 from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.maintenance.parts import renews, repair_cost
-from reliadsl.exact.solution import Array, Chance, NotExact, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl.exact.units import LeastLife
 from reliadsl_compiler.model import Law, Mode, Policy, Unit
 

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.maintenance.dates import Kind, Step
 from reliadsl.exact.maintenance.parts import gates_of, is_instant, is_memoryless, is_shock
 from reliadsl.exact.modules import is_static
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Gate, InState, Model, Policy, Unit, name_order
 
 MAX_STATES = 128

@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import Unanswered
 from reliadsl.exact.lives import cumulative_hazard, has_modes_alone
 from reliadsl.exact.maintenance import dates
 from reliadsl.exact.maintenance.dates import INSTANT, Kind, Step
 from reliadsl.exact.maintenance.parts import is_instant, renews, repair_cost
-from reliadsl.exact.solution import Array, Chance, NotExact, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl_compiler.model import Inspection, Policy, Unit
 
 MAX_COHORTS = 60_000  # summed over the dates

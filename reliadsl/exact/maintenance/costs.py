@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.maintenance.parts import maintained
 from reliadsl.exact.maintenance.routes import MaintainedRoute
 from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.shapes import part_shape
-from reliadsl.exact.solution import Array
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.model import Gate, Model, Unit, name_order
 from reliadsl_compiler.queries import Measure

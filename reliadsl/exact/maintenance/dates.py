@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact import law_arrays
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Inspection, Policy, Unit, Work, name_order
 
 INSTANT = 1e-12  # times that differ by less than this share are one instant

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from reliadsl.exact.solution import Array
+from reliadsl.estimates import Array
 
 _TERMS = 18  # of the series, over a stride in which half a jump is expected
 

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact import hazards
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.curves import Curves
 from reliadsl.exact.integration import plain
 from reliadsl.exact.lives import ended
 from reliadsl.exact.maintenance.dates import INSTANT
-from reliadsl.exact.solution import Array, Chance, Solution
+from reliadsl.exact.solution import Chance, Solution
 
 
 class Position(NamedTuple):

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import SMALLEST
 from reliadsl.exact.maintenance import dates
 from reliadsl.exact.maintenance.chain import KINDS, Busy, Chain
@@ -12,7 +13,7 @@ from reliadsl.exact.maintenance.dates import Step
 from reliadsl.exact.maintenance.flow import Flow, normalised
 from reliadsl.exact.maintenance.parts import gates_of, maintained
 from reliadsl.exact.modules import describe
-from reliadsl.exact.solution import Array, Chance, NotExact, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl_compiler.model import Constant, InState, Model
 
 _DOUBLINGS = 200  # of a period, to reach the long run

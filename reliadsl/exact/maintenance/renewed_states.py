@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import Curves
 from reliadsl.exact.maintenance.dates import within_cycle
 from reliadsl.exact.maintenance.parts import mends_at_once, repair_cost, success_of
 from reliadsl.exact.maintenance.periods import Calendar, Position
-from reliadsl.exact.solution import Array, Chance, Solution
+from reliadsl.exact.solution import Chance, Solution
 from reliadsl_compiler.model import Policy, Unit, Work
 
 _DOWN = np.array([[1.0], [0.0]])

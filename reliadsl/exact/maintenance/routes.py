@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import Unanswered
 from reliadsl.exact.integration import NoConvergence, Panels, Rule, integrate, plain
 from reliadsl.exact.maintenance import dates
@@ -24,7 +25,7 @@ from reliadsl.exact.routing.route import Engine, Route, Specialist
 from reliadsl.exact.routing.static import FirstFailureCombination, Logic, StateCombination, may_be_periodic
 from reliadsl.exact.scales import laws_of
 from reliadsl.exact.shapes import part_shape
-from reliadsl.exact.solution import Array, Chance, NotExact, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.model import Gate, Model, Policy, Unit
 

@@ -6,9 +6,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Codes, Flags, Index
-from reliadsl.exact.solution import Array
 
 NONE = -1
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.crews import without_crews
 from reliadsl.exact.curves import Unanswered
 from reliadsl.exact.lives import has_modes_alone
@@ -14,7 +15,7 @@ from reliadsl.exact.markov.budget import Budget
 from reliadsl.exact.markov.explore import Explorer, StateSpace
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.rewards import Rewards, solving
-from reliadsl.exact.solution import Array, Chance, NotExact, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl_compiler.model import Constant, Model, Unit
 from reliadsl_compiler.structure import Structure
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.tables import Index
-from reliadsl.exact.solution import Array
 
 _DENSE_UP_TO = 250  # states; a small chain is not worth loading SciPy for
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.batch import NONE, Batch, Packing, as_keys
 from reliadsl.exact.markov.budget import Budget
 from reliadsl.exact.markov.chain import Chain, add_up
@@ -16,7 +17,6 @@ from reliadsl.exact.markov.relevance import Relevance
 from reliadsl.exact.markov.steps import Stepper
 from reliadsl.exact.markov.symmetry import Symmetry
 from reliadsl.exact.markov.tables import Codes, Flags, Index
-from reliadsl.exact.solution import Array
 from reliadsl_compiler.causes import START
 
 FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure

@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.markov.squaring import Stack
 from reliadsl.exact.modules import describe, is_static
-from reliadsl.exact.solution import Array, Chance, Solution
+from reliadsl.exact.solution import Chance, Solution
 from reliadsl_compiler.model import Gate, Model, Node, Unit
 
 LEAST_MEMBERS = 16  # fewer are solved as fast one by one

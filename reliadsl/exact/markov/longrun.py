@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.chain import Chain, Intractable, add_up, matrix
 from reliadsl.exact.markov.tables import Flags, Index, Ragged
-from reliadsl.exact.solution import Array
 
 MAX_ELIMINATED = 4000  # states in one class
 MAX_EXCURSION_WORK = 4_000_000_000  # transitions followed

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.batch import Batch
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Index
-from reliadsl.exact.solution import Array
 
 
 class Tally:

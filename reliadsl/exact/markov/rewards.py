@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.chain import Chain, Intractable
 from reliadsl.exact.markov.longrun import LongRun, long_run
 from reliadsl.exact.markov.transient import Transient
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.source import Span
 
 

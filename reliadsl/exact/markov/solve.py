@@ -5,11 +5,12 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.budget import Budget
 from reliadsl.exact.markov.explore import FAILED, Explorer, StateSpace
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.rewards import Rewards, solving
-from reliadsl.exact.solution import Array, Chance, NotExact, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl_compiler.model import Gate, InState, Model, Unit
 
 TRUE, FALSE, FAILING = range(3)  # the first measures of a chain; those by cause or by state follow

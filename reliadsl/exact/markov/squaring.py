@@ -9,8 +9,8 @@ from itertools import count
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.chain import Chain, Intractable
-from reliadsl.exact.solution import Array
 
 MAX_STATES = 1500
 MAX_ENTRIES = 80_000_000  # over all the squares kept

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.batch import NONE, Batch, Packing
 from reliadsl.exact.markov.budget import Budget
 from reliadsl.exact.markov.gates import settle, wake
@@ -13,7 +14,7 @@ from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.queues import Queues
 from reliadsl.exact.markov.records import Records
 from reliadsl.exact.markov.tables import NO_STEP, Flags, Index
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.model import Constant, Gate
 

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov import squaring
 from reliadsl.exact.markov.chain import Chain
 from reliadsl.exact.markov.uniformisation import Uniformisation
-from reliadsl.exact.solution import Array
 
 _NODES = 32
 _POINTS = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)

@@ -4,9 +4,9 @@ from math import ceil, exp, inf, sqrt
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.markov.chain import Chain, Intractable, matrix
 from reliadsl.exact.markov.tables import Flags
-from reliadsl.exact.solution import Array
 
 MAX_WORK = 5_000_000_000  # transitions followed
 MAX_KEPT = 30_000_000  # steps times measures

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.quadrature.life import Life
 from reliadsl.exact.quadrature.panels import REACH, Unresolved, graded, log_integrals
 from reliadsl.exact.quadrature.places import (
@@ -22,7 +23,6 @@ from reliadsl.exact.quadrature.places import (
     log_logistic_slope,
     logistic_weights,
 )
-from reliadsl.exact.solution import Array
 
 MOST_CELLS = 400
 

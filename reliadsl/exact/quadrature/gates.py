@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.quadrature.life import Life, expectation, merged
 from reliadsl.exact.quadrature.panels import Unresolved
 from reliadsl.exact.quadrature.places import ZERO, Age, Points
 from reliadsl.exact.quadrature.table import Peak
-from reliadsl.exact.solution import Array
 
 
 class Reading(NamedTuple):

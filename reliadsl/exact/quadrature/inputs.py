@@ -7,11 +7,12 @@ from math import exp, expm1, inf, log
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact import law_arrays
 from reliadsl.exact.quadrature.life import Life, Outline, distinct
 from reliadsl.exact.quadrature.places import ZERO, Knots, Points, exactly
 from reliadsl.exact.quadrature.table import Peak
-from reliadsl.exact.solution import Array, Solution
+from reliadsl.exact.solution import Solution
 from reliadsl_compiler.model import Law
 
 _FLOOR = -700.0  # about the least that a float holds

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.quadrature.panels import Unresolved
 from reliadsl.exact.quadrature.places import (
     TIME,
@@ -24,7 +25,6 @@ from reliadsl.exact.quadrature.places import (
     place_of,
 )
 from reliadsl.exact.quadrature.table import Peak, Table
-from reliadsl.exact.solution import Array
 
 MOST_KNOTS = 48
 _MOST_PEAKS = 64

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from reliadsl.estimates import Array
 from reliadsl.exact.quadrature.places import Indices, Place
-from reliadsl.exact.solution import Array
 
 DEGREE = 16
 NODES = chebyshev.chebpts2(DEGREE + 1)

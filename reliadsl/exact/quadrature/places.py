@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.exact.solution import Array
+from reliadsl.estimates import Array
 
 Indices = NDArray[np.intp]
 Knots = tuple[Fraction, ...]  # rising from zero; piece i starts at knot i

@@ -6,12 +6,13 @@ from math import exp, fsum, inf
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.quadrature.life import Life
 from reliadsl.exact.quadrature.panels import FAR, REACH, Unresolved, log_integrals
 from reliadsl.exact.quadrature.places import Indices, Place, place_of
 from reliadsl.exact.quadrature.plan import Plan, Router
 from reliadsl.exact.quadrature.roles import refusal, span_of, title
-from reliadsl.exact.solution import Array, Chance, Solution
+from reliadsl.exact.solution import Chance, Solution
 from reliadsl_compiler.model import Model, Node
 
 

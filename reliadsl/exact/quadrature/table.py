@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from reliadsl.estimates import Array
 from reliadsl.exact.quadrature.panels import (
     DEGREE,
     FAR,
@@ -20,7 +21,6 @@ from reliadsl.exact.quadrature.panels import (
     nodes_in,
 )
 from reliadsl.exact.quadrature.places import Indices, Knots, Place, log_stretch, place_of
-from reliadsl.exact.solution import Array
 
 _TOLERANCE = 3e-10  # on the last coefficients of a log density, and so relative on the density
 _MOST_PANELS = 400  # for each piece

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.quadrature.convolution import (
     Clock,
     Convolution,
@@ -35,7 +36,6 @@ from reliadsl.exact.quadrature.places import (
     log_stretch,
 )
 from reliadsl.exact.quadrature.table import Peak
-from reliadsl.exact.solution import Array
 
 
 class Vote(NamedTuple):

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.crews import without_idle_crews
 from reliadsl.exact.lives import has_modes_alone
@@ -13,7 +14,7 @@ from reliadsl.exact.markov.units import prices
 from reliadsl.exact.modules import stands_alone
 from reliadsl.exact.routing.planning import refuse_maintained
 from reliadsl.exact.shapes import part_shape
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 from reliadsl.exact.units import UnitSolution
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.model import Model, Unit, name_order

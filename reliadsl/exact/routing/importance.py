@@ -4,12 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.diagrams.importance import Importance
 from reliadsl.exact.modules import describe
 from reliadsl.exact.routing.planning import state_of
 from reliadsl.exact.routing.route import Route
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Model
 
 

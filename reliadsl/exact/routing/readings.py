@@ -4,11 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact import hazards, lifetimes
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.modules import describe
 from reliadsl.exact.routing.route import Route
-from reliadsl.exact.solution import Array, NotExact
+from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.causes import cause_keys, relative
 from reliadsl_compiler.model import Model, Unit
 from reliadsl_compiler.queries import Measure

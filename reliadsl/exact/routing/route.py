@@ -6,8 +6,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import FOREVER, Curves, Unanswered
-from reliadsl.exact.solution import Array, Chance, NotExact, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl_compiler.model import Law, Unit
 from reliadsl_compiler.source import Span
 

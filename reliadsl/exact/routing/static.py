@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.estimates import Array
 from reliadsl.exact.curves import Curves
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram, events_of
 from reliadsl.exact.flows import Flows, strikes_regardless
 from reliadsl.exact.integration import Rule
 from reliadsl.exact.routing.route import Hopeless, Route
-from reliadsl.exact.solution import Array, Chance, NotExact
+from reliadsl.exact.solution import Chance, NotExact
 from reliadsl_compiler.causes import START
 from reliadsl_compiler.model import Gate, Law
 

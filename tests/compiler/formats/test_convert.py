@@ -4,8 +4,8 @@ from textwrap import dedent
 import pytest
 
 from fuzzing.conversion import AWKWARD_NAMES
+from reliadsl_compiler.conversion import convert
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.formats.convert import convert
 from reliadsl_compiler.formats.spelling import spell
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source

@@ -4,9 +4,9 @@ import math
 import pytest
 
 from fuzzing.conversion import chance, holds, meaning
+from reliadsl_compiler.conversion import convert
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.files import read_source
-from reliadsl_compiler.formats.convert import convert
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
 

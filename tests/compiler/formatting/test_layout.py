@@ -4,8 +4,8 @@ from textwrap import dedent
 import pytest
 
 import reliadsl_compiler.formatter as formatter
+from reliadsl_compiler.conversion import convert
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.formats.convert import convert
 from reliadsl_compiler.source import Source
 
 VALVES = [f"valve_{index:02}" for index in range(24)]

@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 from numba.core.codegen import JITCPUCodegen
 
-from reliadsl_compiler.kernels import cache, cache_files
+from reliadsl_compiler import cache_files
+from reliadsl_compiler.kernels import cache
 
 SOURCE = """
 from numba import cfunc
@@ -21,7 +22,7 @@ def kernel(x):
     return x + 1234.5
 """
 WRITER = """
-from reliadsl_compiler.kernels.cache_files import read_entry, write_entry
+from reliadsl_compiler.cache_files import read_entry, write_entry
 for turn in range(40):
     write_entry("key", bytes([turn]) * 100_000)
     found = read_entry("key")

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from reliadsl.records.first_look import data_block
+from reliadsl.estimation.first_look import data_block
 from reliadsl.records.guessing import Layout, guess_layout
 from reliadsl.records.reading import read_records
 from reliadsl_compiler.diagnostics import ModelError

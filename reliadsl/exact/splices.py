@@ -1,6 +1,7 @@
 """Which measures stay exact beside a spliced law. The exact engines take every law to have a density."""
 
-from reliadsl.estimation.tails.splice import with_same_mean
+import numpy as np
+
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Law, Model, Restore, Unit
@@ -106,7 +107,7 @@ def _smoothed(unit: Unit) -> Unit:
     modes = tuple(
         mode.model_copy(
             update={
-                role: with_same_mean(law)
+                role: _with_same_mean(law)
                 for role, law in (("life", mode.life), ("repair", mode.repair), ("standby", mode.standby))
                 if law and law.steps
             }
@@ -114,3 +115,14 @@ def _smoothed(unit: Unit) -> Unit:
         for mode in unit.component.modes
     )
     return unit.model_copy(update={"component": unit.component.model_copy(update={"modes": modes})})
+
+
+def _with_same_mean(law: Law) -> Law:
+    """A plain power law with the mean and the exponent of a spliced one."""
+    xmin, alpha = law.arguments
+    if alpha > 2:
+        times, hazards = np.frombuffer(law.steps)[1:].reshape(2, -1)
+        before = np.append(0.0, hazards[:-1])
+        body = float(times @ (np.exp(-before) * -np.expm1(before - hazards)))
+        xmin = body * (alpha - 2) / (alpha - 1) + xmin * float(np.exp(-hazards[-1]))
+    return Law(name="powerlaw", arguments=(xmin, alpha))

@@ -1,0 +1,165 @@
+"""What a run finds, and its JSON. `results.py` adds the ways to show it."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+    from reliadsl_compiler.diagnostics import Diagnostic
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The answer to one query. Times are hours.
+
+    `value` is a float, or a NumPy array over `times` for a curve, or a dict of those for a table.
+    `low`, `high` and `std_error` have its shape, and are None for an exact result. A single number that
+    is not finite is None; in an array it stays infinity or NaN. `reason` then says why.
+
+    A search names its param in `over`, and gives its best value in `at`, or None if none is feasible.
+    If it was simulated, the values from `at_low` to `at_high` cannot be told from the best.
+    For a sweep, `at` is an array and `value` runs over it.
+    """
+
+    value: Any
+    method: Literal["exact", "simulation"]
+    unit: str | None = None
+    times: NDArray[np.float64] | None = None
+    low: Any = None
+    high: Any = None
+    std_error: Any = None
+    runs: int | None = None
+    reason: str | None = None
+    why_simulated: str | None = None
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # such as the `sets` of `cut_sets`
+    label: str | None = None
+    over: str | None = None
+    at: Any = None
+    at_unit: str | None = None
+    at_bound: bool | None = None  # whether `at` is an end of the range
+    at_low: float | None = None
+    at_high: float | None = None
+    credible: bool = False  # whether `low` and `high` are the posterior's 5% and 95% points instead
+    notes: tuple[str, ...] = ()  # what else a search found, such as a tie
+
+    def _document(self) -> dict[str, Any]:
+        document = {"label": self.label, "times": self.times, "value": self.value, "unit": self.unit}
+        document |= {"method": self.method, "std_error": self.std_error, "low": self.low, "high": self.high}
+        document |= {"runs": self.runs, "reason": self.reason, "why_simulated": self.why_simulated}
+        document |= {"over": self.over, "at": self.at, "at_unit": self.at_unit, "at_bound": self.at_bound}
+        document |= {"at_low": self.at_low, "at_high": self.at_high, "notes": self.notes or None}
+        document |= {"credible": self.credible or None, "warnings": self.warnings or None, **self.details}
+        always = ["value"] if self.method == "exact" else ["value", "std_error", "low", "high"]
+        always += ["at"] if self.over else []
+        return {key: _plain(item) for key, item in document.items() if item is not None or key in always}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """An estimate in hours, with its 95% interval if the method gives one. An open end is infinite."""
+
+    value: float
+    unit: str | None
+    low: float | None
+    high: float | None
+    std_error: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """The estimates for one law with `?`."""
+
+    method: str
+    law: str
+    parameters: Mapping[str, Parameter]
+    failures: int
+    interval: str | None  # the kind of the parameters' intervals
+    log_likelihood: float | None
+    statistics: Mapping[str, Any]  # by method: `aicc`, `r2`, `r_hat` and so on
+    warnings: tuple[str, ...]
+
+    def _document(self) -> dict[str, Any]:
+        parameters = {name: _given(vars(parameter)) for name, parameter in self.parameters.items()}
+        document = vars(self) | {
+            "parameters": parameters,
+            "warnings": self.warnings or None,
+            "statistics": None,
+        }
+        return _given(document | dict(self.statistics))
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A `require` line. A simulated figure is undecided while its interval spans the target."""
+
+    condition: str
+    status: Literal["met", "not met", "undecided"]
+
+
+class Results(Mapping[str, Result]):
+    """Each query's result by name, in the order of declaration."""
+
+    def __init__(
+        self,
+        results: dict[str, Result],
+        requirements: tuple[Requirement, ...],
+        seed: int,
+        fits: Mapping[str, Fit] | None = None,
+        data: Mapping[str, Mapping[str, Any]] | None = None,
+        warnings: tuple[Diagnostic, ...] = (),
+    ) -> None:
+        self.fits = dict(fits or {})
+        self.data = dict(data or {})  # for each data block, how many of its rows went where
+        self.warnings = warnings  # about the data files
+        self._results = results
+        self.requirements = requirements
+        self.seed = seed
+
+    def __getitem__(self, name: str) -> Result:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    @property
+    def requirements_met(self) -> bool:
+        return all(requirement.status == "met" for requirement in self.requirements)
+
+    def to_json(self) -> str:
+        """The document of `reliadsl run --json`. It is sorted, so that moving a line does not change it."""
+        document: dict[str, Any] = {"format": FORMAT, "seed": self.seed}
+        document["results"] = {name: self[name]._document() for name in sorted(self)}
+        if self.data:
+            document["fits"] = {key: self.fits[key]._document() for key in sorted(self.fits)}
+            document["data"] = {name: _plain(self.data[name]) for name in sorted(self.data)}
+        if self.requirements:
+            ordered = sorted(self.requirements, key=lambda requirement: requirement.condition)
+            document["requirements"] = [{"condition": r.condition, "status": r.status} for r in ordered]
+        return json.dumps(document, indent=2, allow_nan=False)
+
+
+def _given(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _plain(item) for key, item in fields.items() if item is not None}
+
+
+def _plain(item: Any) -> Any:
+    if hasattr(item, "tolist"):
+        item = item.tolist()
+    if isinstance(item, Mapping):
+        return {key: _plain(member) for key, member in item.items()}
+    if isinstance(item, list | tuple):
+        return [_plain(member) for member in item]
+    return None if isinstance(item, float) and not math.isfinite(item) else item

@@ -1,0 +1,14 @@
+"""Running any model: its estimates first, if it has data, and then its queries."""
+
+from reliadsl.analysis import analyse
+from reliadsl.answers import Results
+from reliadsl.options import Options
+from reliadsl_compiler.model import Model
+
+
+def run_model(model: Model, options: Options) -> Results:
+    if not model.data:
+        return analyse(model, options)
+    from reliadsl.estimation.stage import estimate_and_analyse
+
+    return estimate_and_analyse(model, options)
