@@ -57,7 +57,7 @@ def machine() -> str:
 
 
 def run_section(name: str, bench: Bench, findings: Findings) -> None:
-    findings.say(f"### {TITLES[name]} (`{name}`)")
+    findings.say(f"### {TITLES[name]}")
     start = time.perf_counter()
     with closing(bench):
         try:

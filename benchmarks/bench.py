@@ -98,7 +98,9 @@ class Bench:
         path.write_text(text, encoding="utf-8")
         return path
 
-    def in_turns(self, *tasks: Job | Command, turns: int = TURNS) -> list[Timing]:
+    def in_turns(
+        self, *tasks: Job | Command, turns: int = TURNS, seconds: float = TURNS_SECONDS
+    ) -> list[Timing]:
         """Each in turn, several times over, so that a slow spell of the machine falls on all alike."""
         timings = [Timing() for _ in tasks]
         for task, timing in zip(tasks, timings, strict=True):
@@ -110,18 +112,23 @@ class Bench:
             for task, timing in zip(tasks, timings, strict=True):
                 if not timing.absence:
                     self._take(task, seed, timing)
-            if time.perf_counter() - start > TURNS_SECONDS:
+            if time.perf_counter() - start > seconds:
                 break
         return timings
 
     def once(self, task: Job | Command) -> Timing:
         return self.in_turns(task, turns=1)[0]
 
-    def start_up(self, job: Job) -> float:
-        """The CPU seconds of a new process up to the end of the job's warm-up."""
-        self._close(job.tool)
-        job = _small(job)
-        return self._worker(job.tool).call(job.function, job.arguments, 0, job.limit)["cpu_in_all"]
+    def start_ups(self, jobs: dict[str, Job]) -> str:
+        """A sentence on the CPU time of a new process up to the end of each job's warm-up."""
+        times = []
+        for name, job in jobs.items():
+            if job.tool not in self.skipped:
+                self._close(job.tool)
+                tool, function, arguments, _, limit = _small(job)
+                reply = self._worker(tool).call(function, arguments, 0, limit)
+                times.append(f"{name} {reply['cpu_in_all']:.2f} s")
+        return f"Set aside, from a new process to a first small answer: {', '.join(times)}."
 
     def close(self) -> None:
         for tool in list(self._workers):
@@ -181,3 +188,8 @@ def simulation(path: Path, query: str, runs: int, function: str = "run", **optio
 def asked(document: dict[str, Any]) -> dict[str, Any]:
     """The result of the query that a benchmark adds."""
     return document["results"]["asked"]
+
+
+def fitted(document: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """The parameters of a model from `samples`."""
+    return document["fits"]["e.life"]["parameters"]

@@ -21,6 +21,11 @@ def seconds(number: float) -> str:
     return f"{figure(number)} s"
 
 
+def merged(verdicts: Iterable[str]) -> str:
+    """One cell for several checks."""
+    return "; ".join(dict.fromkeys(verdicts))
+
+
 class Findings:
     def __init__(self) -> None:
         self.checks = 0

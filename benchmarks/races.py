@@ -1,8 +1,8 @@
 """Histories a second: reliadsl against one peer, on one model."""
 
-from benchmarks.bench import Bench, Job, Timing
+from benchmarks.bench import Job, Timing
 from benchmarks.estimates import pooled, pooled_peer
-from benchmarks.findings import Findings, figure, seconds
+from benchmarks.findings import Findings, figure
 
 HEADER = ["Model", "Peer", "Ours, a second", "Peer's, a second", "Ratio", "Target", "Answers"]
 
@@ -24,12 +24,3 @@ def race_row(
     target = findings.at_least(what, ratio, goal) if goal else ""
     answers = findings.consistent(what, pooled(ours), pooled_peer(peer, peer_runs, ours))
     return [*names, figure(our_rate), figure(peer_rate), figure(ratio), target, answers]
-
-
-def say_start_ups(bench: Bench, findings: Findings, jobs: dict[str, Job]) -> None:
-    times = [
-        f"{name} {seconds(bench.start_up(job))}"
-        for name, job in jobs.items()
-        if job.tool not in bench.skipped
-    ]
-    findings.say(f"Set aside, from a new process to its first few histories: {', '.join(times)}.")

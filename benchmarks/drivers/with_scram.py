@@ -1,4 +1,4 @@
-"""SCRAM, which is a program. Its start-up is part of each time, and `start` measures that alone."""
+"""SCRAM, which is a program. Its start-up is part of each time."""
 
 import re
 import shutil
@@ -9,12 +9,7 @@ from benchmarks.drivers import Work
 if not shutil.which("scram"):
     raise ModuleNotFoundError(name="scram")
 
-
-def _version() -> str:
-    return subprocess.run(["scram", "--version"], capture_output=True, text=True).stdout.split()[1]
-
-
-VERSION = _version()
+VERSION = subprocess.run(["scram", "--version"], capture_output=True, text=True).stdout.split()[1]
 
 
 def _summary(attribute: str, *arguments: str) -> float:
@@ -26,10 +21,6 @@ def _summary(attribute: str, *arguments: str) -> float:
                 process.kill()
                 return float(found[1])
     raise RuntimeError(f"SCRAM reported no {attribute}")
-
-
-def start() -> Work:
-    return lambda _: _version()
 
 
 def probability(path: str, hours: float) -> Work:

@@ -3,5 +3,15 @@
 TITLES = {
     "centrifuge": "Centrifuge histories",
     "dynamic-trees": "Dynamic-tree histories",
+    "exact": "Exact answers",
+    "fits": "Fits",
     "plant": "A plant of 10,000 units",
+    "scaling": "Ten times the work",
+    "rare-events": "Rare events",
+    "start-up": "Start-up",
+    "records": "A million rows",
+    "posterior": "Posteriors",
+    "search": "Searches",
+    "decisions": "Decision models",
+    "diagrams": "Diagrams",
 }

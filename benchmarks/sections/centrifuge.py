@@ -39,14 +39,13 @@ def run(bench: Bench, findings: Findings) -> None:
     findings.say(ABOUT)
     rows, started = [], {}
 
-    def race(title: str, text: str, runs: int, peers: dict[str, tuple[Job, float | None]]) -> Job:
+    def race(title: str, text: str, runs: int, peers: dict[str, tuple[Job, float | None]]) -> None:
         ours = simulation(bench.write(f"centrifuge{len(rows)}.rel", text), QUERY, bench.sized(runs))
         our_timing, *timings = bench.in_turns(ours, *(job for job, _ in peers.values()))
         started.setdefault(US, ours)
         for (name, (job, goal)), timing in zip(peers.items(), timings, strict=True):
             rows.append(races.race_row(findings, (title, name), (ours, job), (our_timing, timing), goal))
             started.setdefault(name, job)
-        return ours
 
     for title, on_any_repair, runs in (("one mode", False, 150_000), ("all modes", True, 60_000)):
         peers = {
@@ -64,7 +63,7 @@ def run(bench: Bench, findings: Findings) -> None:
         {"RePyability, compiled": (compiled, None)},
     )
     findings.table(races.HEADER, rows)
-    races.say_start_ups(bench, findings, started)
+    findings.say(bench.start_ups(started))
     _two_cores(bench, findings)
 
 

@@ -33,4 +33,4 @@ def run(bench: Bench, findings: Findings) -> None:
         else:
             rows[-1].append("")
     findings.table([*races.HEADER, "Ours and `expected.csv`"], rows)
-    races.say_start_ups(bench, findings, {US: ours, "Storm": storm})
+    findings.say(bench.start_ups({US: ours, "Storm": storm}))

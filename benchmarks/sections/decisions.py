@@ -1,17 +1,14 @@
 """Sparse decision models of 2,000 states: the time of the whole process, and a check of each answer."""
 
-import json
-import resource
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 from random import Random
 
 import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import lil_array
+
+from benchmarks.bench import Bench, Command, asked
+from benchmarks.findings import Findings, merged, seconds
 
 STATES = 2000
 TARGET = 5.0  # seconds
@@ -59,7 +56,7 @@ def text_of(actions: Actions) -> str:
         lines += [f"action {name} {{", f"cost {cost}"]
         lines += [f"s{s} -> " + ", ".join(f"s{t} {p}" for t, p in row.items()) for s, row in moves.items()]
         lines.append("}")
-    return "\n".join([*lines, "}", "unit m: Machine", "query best = optimal_policy(m)", ""])
+    return "\n".join([*lines, "}", "unit m: Machine", "query asked = optimal_policy(m)", ""])
 
 
 def least_average(actions: Actions, policy: dict[str, str] | None = None) -> float:
@@ -80,35 +77,19 @@ def least_average(actions: Actions, policy: dict[str, str] | None = None) -> flo
     return float(linprog(costs, A_eq=balance.tocsr(), b_eq=totals, method="highs-ipm").fun) / STATES
 
 
-def whole_process(*arguments: object) -> tuple[float, str]:
-    """Seconds of CPU time, and the output."""
-    before = resource.getrusage(resource.RUSAGE_CHILDREN)
-    command = [sys.executable, "-m", "reliadsl", *map(str, arguments)]
-    output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-    after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, output
-
-
-def main() -> int:
-    met = True
-    for build in (wearing, scattered):
+def run(bench: Bench, findings: Findings) -> None:
+    findings.say(
+        f"Whole processes on models of {STATES:,} states and three actions. "
+        "The least cost, and the cost of the policy found, are checked against a linear programme."
+    )
+    rows = []
+    for title, build in (("a ladder of wear", wearing), ("links at random", scattered)):
         actions = build()
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder) / "model.rel"
-            path.write_text(text_of(actions), encoding="utf-8")
-            reading, _ = whole_process("check", path)
-            seconds, output = whole_process("run", path, "--json")
-        result = json.loads(output)["results"]["best"]
-        least, ours = least_average(actions), least_average(actions, result["policy"])
-        agrees = bool(np.allclose([result["value"], ours], least, rtol=1e-6, atol=0))
-        print(
-            f"{build.__name__}: {seconds:.2f} s (target {TARGET:g} s), of which `check` takes {reading:.2f} s"
-        )
-        print(f"  {result['value']:.9g} a period; linear programme {least:.9g}, with our policy {ours:.9g}")
-        met &= agrees and seconds < TARGET
-    print("met" if met else "NOT MET")
-    return 0 if met else 1
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        path = bench.write("decision.rel", text_of(actions))
+        reading, whole = bench.in_turns(Command(["check", path]), Command(["run", path, "--json"]), turns=1)
+        result, least = asked(whole.answer), least_average(actions)
+        costs = (result["value"], least_average(actions, result["policy"]))
+        answers = merged(findings.same(title, cost, least, 1e-6) for cost in costs)
+        target = findings.at_most(f"decisions, {title}", whole.cpu, TARGET, "s")
+        rows.append([title, seconds(reading.cpu), seconds(whole.cpu), target, answers])
+    findings.table(["Model", "`check`", "`run`", "Target", "Answers"], rows)
