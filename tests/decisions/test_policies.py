@@ -94,10 +94,28 @@ def test_a_million_periods(discount):
 
 
 def test_too_long_a_horizon_is_refused(monkeypatch):
-    monkeypatch.setattr(horizon, "MAX_WORK", 100_200)
-    assert best_of(SWING, ", periods = 99")[0].value == 50
+    monkeypatch.setattr(horizon, "MAX_WORK", 100_300)
+    apart = {**SWING, 2: {0: (7, {2: 1})}}  # its totals drift apart for ever
+    assert best_of(apart, ", periods = 99")[0].value == 50
     with pytest.raises(ModelError, match="horizon of more than 100 periods"):
-        best_of(SWING, ", periods = 1000")
+        best_of(apart, ", periods = 1000")
+
+
+@pytest.mark.parametrize("periods", [1000, 1003, 999_999])
+def test_a_periodic_chain_is_solved_within_the_limit_of_work(monkeypatch, periods):
+    monkeypatch.setattr(horizon, "MAX_WORK", 400_000)
+    ring = {state: {0: (state / 10, {(state + 1) % 37: 1})} for state in range(37)}
+    laps, rest = divmod(periods, 37)
+    expected = (laps * sum(range(37)) + sum(range(rest))) / 10
+    assert best_of(ring, f", periods = {periods}")[0].value == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("periods", [300, 301, 302, 303])
+def test_the_first_action_in_a_periodic_chain_depends_on_where_the_horizon_ends(periods):
+    table = {0: {0: (0, {1: 1}), 1: (0, {2: 1})}, 1: {0: (1, {2: 1})}, 2: {0: (3, {1: 1})}}
+    result, policy = best_of(table, f", periods = {periods}")
+    assert (result.value, policy[0]) == ((periods - 1) // 2 * 4 + (periods - 1) % 2, 0)
+    assert result.details["alternatives"]["s0"]["a0_1"] == 2 * ((periods - 1) % 2)
 
 
 @pytest.mark.parametrize("arguments", [", periods = 1000", ", discount = 0.999"])
