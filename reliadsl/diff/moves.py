@@ -14,6 +14,7 @@ Place = tuple[str | float, ...]  # keys of a table, then a time or a value of a 
 
 _ROUNDING, _SOLVER_ERROR = 1e-14, 1e-6
 _TAIL = 0.025
+_BLUNTER = 3
 _Z = NormalDist().inv_cdf(1 - _TAIL)
 
 
@@ -75,6 +76,16 @@ def figures(result: Result) -> dict[Place, Figure]:
     for state, action in (result.details.get("policy") or {}).items():
         found[f"action in {state}",] = Figure(str(action))
     return found
+
+
+def is_as_sharp(again: Result, first: Result) -> bool:
+    """Whether no interval of a second run is far wider than in the first."""
+    widths = {place: figure.high - figure.low for place, figure in figures(again).items()}
+    return all(
+        widths.get(place, math.inf) <= _BLUNTER * width
+        for place, figure in figures(first).items()
+        if (width := figure.high - figure.low) > 0
+    )
 
 
 def moves(old: Result | None, new: Result | None, batches: Batches | None = None) -> list[Move]:

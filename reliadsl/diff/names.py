@@ -1,5 +1,6 @@
 """Paths as a reader wants them: an array as one word, and a system's parts as its own text names them."""
 
+import hashlib
 import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
@@ -9,6 +10,8 @@ from reliadsl_compiler.syntax import tree
 
 _INDEXED = re.compile(r"(.*)\[(\d+)\]")
 _SYMMETRIC_FROM = {"and": 0, "or": 0, "atleast": 0, "xor": 0, "por": 1}
+# A gate that each system passes on twice doubles in length each time, so a long one is known by a digest.
+_MOST_WRITTEN, _START_SHOWN = 20_000, 200  # characters
 
 
 def level_of(path: str) -> str:
@@ -27,6 +30,8 @@ def relative(path: str, level: str) -> str:
 class Names:
     def __init__(self, model: Model, statements: Sequence[tree.Statement]) -> None:
         self._nodes = model.nodes
+        self._level = ""
+        self._written: dict[str, str] = {}  # the gates without a name, as seen from that level
         self.sizes: dict[str, int] = {}  # of each array
         for name in model.nodes:
             if found := _INDEXED.fullmatch(name):
@@ -52,13 +57,31 @@ class Names:
 
     def one(self, name: str, level: str = "") -> str:
         """A gate that has no name is written out."""
-        gate = self._nodes.get(name)
-        if "#" not in name or not isinstance(gate, Gate):
+        if not (gate := self._nameless(name)):
             return relative(name, level) if name not in ("true", "false") else name
+        if level != self._level:
+            self._level, self._written = level, {}
+        waiting = [gate]  # inputs first, as systems may nest gates deeper than Python recurses
+        while name not in self._written:
+            gate = waiting[-1]
+            if inner := [g for g in map(self._nameless, gate.inputs) if g and g.name not in self._written]:
+                waiting += inner
+            elif waiting.pop().name not in self._written:
+                self._written[gate.name] = self._write(gate, level)
+        return self._written[name]
+
+    def _nameless(self, name: str) -> Gate | None:
+        node = self._nodes.get(name)
+        return node if "#" in name and isinstance(node, Gate) else None
+
+    def _write(self, gate: Gate, level: str) -> str:
         words = self.inputs(gate, level)
         if any("#" in source and source in self._placed for source in gate.inputs):
-            self._placed.add(name)
-        return f"{gate.kind}({', '.join([str(gate.threshold), *words] if gate.threshold else words)})"
+            self._placed.add(gate.name)
+        text = f"{gate.kind}({', '.join([str(gate.threshold), *words] if gate.threshold else words)})"
+        if len(text) <= _MOST_WRITTEN:
+            return text
+        return f"{text[:_START_SHOWN]}... (SHA-256 {hashlib.sha256(text.encode()).hexdigest()[:12]})"
 
     def inputs(self, gate: Gate, level: str) -> tuple[str, ...]:
         fixed = _SYMMETRIC_FROM.get(gate.kind, len(gate.inputs))

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 from reliadsl.analysis import analyse
 from reliadsl.answers import Requirement, Result, Results
 from reliadsl.diff.inventory import Inventory
-from reliadsl.diff.moves import Batches, Move, figures, moves
+from reliadsl.diff.moves import Batches, Move, figures, is_as_sharp, moves
 from reliadsl.diff.records import Records
 from reliadsl.diff.versions import Version
 from reliadsl.estimates import Reading
 from reliadsl.options import Method, Options
 from reliadsl_compiler.diagnostics import Diagnostic
-from reliadsl_compiler.queries import Measure, Query, Reference, leaves
+from reliadsl_compiler.queries import Measure, Query, leaves, references
 
 _BATCHES, _LEAST_BATCH = 20, 50
 # A difference of quantiles or of peaks is no mean, and its noise does not fall as the root of the histories.
@@ -70,16 +70,19 @@ class _Run:
                 query = found[name] = self._model.queries[name]
                 conditions = query.search.conditions if query.search else ()
                 for formula in [query.formula, *(side for c in conditions for side in (c.left, c.right))]:
-                    waiting += [leaf.query for leaf in leaves(formula) if isinstance(leaf, Reference)]
+                    waiting += references(formula)
         return found
 
     def can_pair(self, name: str) -> bool:
-        """The errors of a posterior and of an optimum do not fall with the histories alone."""
+        """The errors of a posterior and of an optimum do not fall with the histories alone.
+
+        Batches are of plain histories, which tell nothing of the noise of splitting.
+        """
         optimises = any(
             query.search and query.search.goal != "sweep" for query in self.under([name]).values()
         )
         result = self.results[name]
-        return bool(result.runs) and "draws" not in result.details and not optimises
+        return bool(result.runs) and not {"draws", "sampling"} & result.details.keys() and not optimises
 
     def measures(self, name: str) -> set[Measure]:
         queries = self.under([name]).values()
@@ -127,6 +130,11 @@ def compare_results(old_version: Version, new_version: Version, options: Options
     for (count, method, is_even, scales), names in groups.items():
         fixed = replace(options, method=method, runs=count, precision=None)
         before, after = (run.results if is_even else run.again(names, fixed) for run in runs)
+        if options.precision:  # as many plain histories are far less sharp than those that were split
+            names = [n for n in names if is_as_sharp(before[n], old.results[n])]
+            names = [n for n in names if is_as_sharp(after[n], new.results[n])]
+            if not names:
+                continue
         size = max(count // _BATCHES, min(count, _LEAST_BATCH)) if scales else count
         number = _BATCHES if scales else _WHOLE_BATCHES
         pairs = []

@@ -30,7 +30,8 @@ class Line:
         runs, draws = self.result.runs, self.result.details.get("draws")
         parts = [counted(runs, "history", "histories")] if runs else []
         parts += [counted(draws, "posterior draw")] if draws else []
-        return ", ".join([self.result.method, *parts])
+        sampling = self.result.details.get("sampling")
+        return ", ".join([self.result.method + (f" by {sampling}" if sampling else ""), *parts])
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,11 @@ def notes_of(results: Results) -> list[str]:
         if result.why_simulated:
             simulated[result.why_simulated].append(name)
     notes = [f"Why {listed(names, 'and')} had to be simulated: {why}." for why, names in simulated.items()]
+    if any("sampling" in result.details for result in results.values()):
+        notes.append(
+            "Splitting copies a history as it nears a rare failure, and shares its weight among the copies. "
+            "So it needs far fewer histories for the same interval."
+        )
     if results and any(fit.method != "bayes" for fit in results.fits.values()):
         notes.append("These results take an estimate as if it were sure, unless it is `using bayes`.")
     if any("draws" in result.details and not result.credible for result in results.values()):

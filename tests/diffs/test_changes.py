@@ -314,3 +314,17 @@ def test_a_new_field_is_compared_unasked(version):
     )
     [change] = compare(first.items(), second.items(), second.names)
     assert (change.subject, change.aspect, change.old, change.new) == ("t", "delay", "1", "2")
+
+
+@pytest.mark.parametrize("passed", ["or(" * 12 + "x" + ")" * 12, "and(or(x, y), xor(x, y))"])
+def test_a_gate_that_many_systems_nest_or_double(version, passed):
+    lines = ["event a = fixed(1 h)", "event b = fixed(2 h)", "system S0(x, y) { top t = or(x) }"]
+    lines += [
+        f"system S{n}(x, y) {{ unit u: S{n - 1}(x = {passed}, y = y); top t = u }}" for n in range(1, 30)
+    ]
+    text = "\n".join([*lines, "unit u: S29(x = {}, y = b)", "top t = or(u, a)"])
+    old, new = (version(text.replace("{}", gate)) for gate in ("not(a)", "not(b)"))
+    assert told(old, old) == []
+    [change] = changes_between(old, new)
+    assert (change.subject, change.aspect) == ("S0.t", "inputs")
+    assert change.old != change.new

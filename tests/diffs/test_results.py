@@ -120,3 +120,13 @@ def test_exact_moves_and_targets_in_each_format(files):
     results = json.loads(document)["results"]
     assert results["life"]["moves"][0]["change"] == pytest.approx(10)
     assert results["other"]["verdict"] == "same"
+
+
+def test_rare_figures_from_splitting_are_not_run_again_as_plain_histories(files):
+    text = "event p[2] {{ life exponential(rate = {} /h); repair fixed(10 h) }}\ntop t = and(p)\n"
+    queries = ["ever = unreliability(top, 1000 h)", "twice = 2 * ever"]
+    found = outcome(files(text.format(1e-6), text.format(2e-6)), queries, precision=0.05)
+    for name, factor in (("ever", 1), ("twice", 2)):
+        [move] = found[name].moves
+        assert move.verdict == "moved"
+        assert abs(move.change - factor * 3 * 1.99e-8) < 4 * move.std_error < move.change / 3

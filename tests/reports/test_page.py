@@ -210,3 +210,9 @@ def test_on_a_phone_in_chromium_nothing_overlaps_or_overflows(plant, tmp_path):
     command = [CHROMIUM, *flags, "--dump-dom", host.as_uri()]
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180, check=True)
     assert "<title>2,0,false</title>" in shown.stdout
+
+
+def test_a_figure_from_splitting_says_so(tmp_path):
+    text = "event p[2] { life exponential(rate = 1e-6 /h); repair fixed(10 h) }\ntop t = and(p)\n"
+    options = ["--query", "ever = unreliability(top, 1000 h)", "--method", "simulate", "--precision", "20%"]
+    assert "simulation by splitting" in report_of(tmp_path, text, *options).text()
