@@ -48,8 +48,7 @@ class Artist:
 
     @cached_property
     def units(self) -> list[Unit]:
-        units = self.model.units
-        return sorted(units, key=lambda unit: name_order(unit.name))
+        return sorted(self.model.units, key=lambda unit: name_order(unit.name))
 
     def tree_subjects(self) -> list[str]:
         """The top event, and the other gates that no gate reads, except those that only restrict."""

@@ -20,8 +20,8 @@ def masked(model: Model) -> Model:
             for key, fit in model.fits.items()
         }
     )
-    units = model.units
-    return replace(model, nodes=model.nodes | {u.name: _agreed(u, other.nodes[u.name]) for u in units})
+    units = {unit.name: _agreed(unit, other.nodes[unit.name]) for unit in model.units}
+    return replace(model, nodes=model.nodes | units)
 
 
 def _agreed(one: Any, other: Any) -> Any:

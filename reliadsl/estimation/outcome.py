@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from reliadsl_compiler.fits import Estimated
 
+HALF_CHI_SQUARE = 1.920729410347062  # the fall in log-likelihood at the ends of a 95% interval
+
 
 @dataclass(frozen=True)
 class Value:

@@ -8,7 +8,7 @@ import numpy as np
 from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.shapes import hazard_shape
 from reliadsl.estimation.outcome import Outcome, Value
-from reliadsl.estimation.tails.positions import Points, cumulative_shares, median_ranks, thinned
+from reliadsl.estimation.tails.positions import Points, plotting_points, thinned
 from reliadsl.estimation.tails.times import times_from_new
 from reliadsl.options import Options
 from reliadsl.records.spells import Spells
@@ -93,15 +93,10 @@ def _ordinates(hazard: Array, log_room: float) -> Array:
 
 def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
     times = times_from_new(fit, spells, "`using ranks`", _USE_MLE)
-    grouped = bool((times.upper > times.hours).any())
-    points = (
-        cumulative_shares(times, spells.empty_edges, spells.file, fit.span)
-        if grouped
-        else median_ranks(times)
-    )
+    points = plotting_points(times, spells, fit.span)
     known = _known(fit)
     distinct = np.unique(points.hours)
-    what = "upper edges with units surviving them" if grouped else "distinct failure times"
+    what = "upper edges with units surviving them" if times.grouped else "distinct failure times"
     if len(distinct) < (needed := max(len(fit.unknowns), 2)):
         message = f"`using ranks` needs {needed} {what} here, and the data have {len(distinct)}"
         raise refusal(fit.span, message, f"give some arguments a value, or {_USE_MLE}")

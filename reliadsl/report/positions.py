@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.runs import between, rule_of, runs_of
-from reliadsl.estimation.tails.positions import cumulative_shares, median_ranks
+from reliadsl.estimation.tails.positions import median_ranks, plotting_points
 from reliadsl.estimation.tails.times import Times, sums_by, times_from_new
 from reliadsl.records.spells import Spells
 from reliadsl.report.residuals import residuals
@@ -33,15 +33,10 @@ class Positions:
 
 
 def positions(fit: Fit, spells: Spells, estimated: Estimated) -> Positions:
-    if fit.method == "ranks":  # the very points through which it drew its line
+    if fit.method == "ranks":
         times = times_from_new(fit, spells, "", "")
-        grouped = bool((times.upper > times.hours).any())
-        points = (
-            cumulative_shares(times, spells.empty_edges, spells.file, fit.span)
-            if grouped
-            else median_ranks(times)
-        )
-        return Positions(points.hours, points.hazard, False, grouped, float(times.upper.max()))
+        points = plotting_points(times, spells, fit.span)
+        return Positions(points.hours, points.hazard, False, times.grouped, float(times.upper.max()))
     if LAWS[fit.family].memoryless:
         fit = replace(fit, rule="perfect")
     rows = runs_of(fit, spells)

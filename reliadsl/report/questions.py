@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from reliadsl_compiler.loading import format_of
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import MEASURES, Formula, Measure, Reference, leaves
+from reliadsl_compiler.queries import MEASURES, Formula, Measure, Reference, references
 from reliadsl_compiler.syntax.layout import split_lines
 from reliadsl_compiler.syntax.tokens import tokenize
 
@@ -78,5 +78,4 @@ def mentioned(model: Model, condition: str) -> list[str]:
     """The queries that a target names."""
     line = next(line for line in model.requirements if line.span.text == condition)
     sides = [side for comparison in line.comparisons for side in (comparison.left, comparison.right)]
-    found = (leaf.query for side in sides for leaf in leaves(side) if isinstance(leaf, Reference))
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(name for side in sides for name in references(side)))

@@ -125,8 +125,8 @@ class Figures:
         return reading
 
     def _is_share(self, formula: Formula) -> bool:
-        if isinstance(formula, Reference):
-            return self._is_share(self._queries[formula.query].formula)
+        while isinstance(formula, Reference):
+            formula = self._queries[formula.query].formula
         return isinstance(formula, Measure) and formula.name in _SHARES
 
     def _bend(self, formula: Formula) -> Bend:

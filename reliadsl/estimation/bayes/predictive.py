@@ -17,7 +17,15 @@ from reliadsl.estimation.outcome import Outcome
 from reliadsl.formulas import Formulas, margin
 from reliadsl.options import Options
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import DATA_MEASURES, Formula, Measure, Query, Reference, Requirement, leaves
+from reliadsl_compiler.queries import (
+    DATA_MEASURES,
+    Formula,
+    Measure,
+    Query,
+    Reference,
+    Requirement,
+    references,
+)
 
 _CHOICES = ("cut_sets", "optimal_policy")  # sets and policies have no mean
 _AT_MEANS = "this is taken at the posterior means of the fitted laws, and leaves out their uncertainty"
@@ -74,12 +82,7 @@ class _Prediction:
     def _qualified(self, once: Results, queries: Mapping[str, Query]) -> dict[str, Result]:
         """The results that took no draws, with a warning wherever the reader might think that they did."""
         results, at_means = dict(once), set[str]()
-        sources = {
-            name: []
-            if q.search
-            else [leaf.query for leaf in leaves(q.formula) if isinstance(leaf, Reference)]
-            for name, q in queries.items()
-        }
+        sources = {name: [] if q.search else references(q.formula) for name, q in queries.items()}
         for name in TopologicalSorter(sources).static_order():
             query, result, added = queries[name], results[name], []
             conditions = map(margin, query.search.conditions) if query.search else ()

@@ -11,9 +11,9 @@ from reliadsl.estimation.likelihood.condensing import condensed, thinned
 from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl.estimation.likelihood.obstacles import check, impossible, no_effect, no_peak, pole
 from reliadsl.estimation.likelihood.surface import COARSE, ROUGH, Surface
+from reliadsl.estimation.outcome import HALF_CHI_SQUARE
 from reliadsl_compiler.fits import Unknown
 
-HALF_CHI_SQUARE = 1.920729410347062  # half the 95% point with one degree of freedom
 _COSTLY = 6000  # terms in one evaluation
 _LEVEL = 1e-7  # heights this close are taken as equal
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.climbing import Point, highest
-from reliadsl.estimation.likelihood.peaks import HALF_CHI_SQUARE, Maximum
+from reliadsl.estimation.likelihood.peaks import Maximum
 from reliadsl.estimation.likelihood.surface import COARSE, ROUGH
+from reliadsl.estimation.outcome import HALF_CHI_SQUARE
 
 # Where the density jumps at an end of the support, the drop is exponential rather than half a chi-square.
 _DROP_AT_JUMP = -log(0.05)

@@ -40,9 +40,8 @@ class _Rows:
         if self.high is not None:
             within = np.log(-np.expm1(hazard - curve(parameters, self.high)[0]))
             width = self.high - self.low
-            log_rate = np.where(
-                width < 1e-7, log_rate + np.log(width + 1e-300), within
-            )  # else it would cancel
+            # Over a narrow step, the difference of hazards would cancel.
+            log_rate = np.where(width < 1e-7, log_rate + np.log(width + 1e-300), within)
         return np.where(self.failed, log_rate, 0.0) - hazard
 
     def binned(self) -> "_Rows":

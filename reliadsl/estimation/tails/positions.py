@@ -6,6 +6,7 @@ import numpy as np
 
 from reliadsl.estimates import Array
 from reliadsl.estimation.tails.times import Times, sums_by
+from reliadsl.records.spells import Spells
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.source import Span
 
@@ -19,6 +20,13 @@ class Points(NamedTuple):
     hours: Array
     hazard: Array  # -log(1 - F)
     weight: Array
+
+
+def plotting_points(times: Times, spells: Spells, span: Span) -> Points:
+    """Those through which rank regression draws its line."""
+    if times.grouped:
+        return cumulative_shares(times, spells.empty_edges, spells.file, span)
+    return median_ranks(times)
 
 
 def median_ranks(times: Times) -> Points:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from reliadsl.estimates import Array
-from reliadsl.estimation.outcome import Outcome, Value
+from reliadsl.estimation.outcome import HALF_CHI_SQUARE, Outcome, Value
 from reliadsl.estimation.tails import bootstrap
 from reliadsl.estimation.tails.alternatives import SIGNIFICANT, compare
 from reliadsl.estimation.tails.discrete import whole_steps
@@ -23,7 +23,6 @@ from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit, Unknown
 
 _OTHER_LAW = "fit another law, such as `lognormal`, by maximum likelihood"
-_DROP = 1.920729410347062  # of the log-likelihood, at the ends of a 95% interval
 _FEW, _SHORT_TAIL = 10, 50
 _SAME = 1e-12
 
@@ -143,7 +142,8 @@ def _alpha(tail: Sample, alpha: float, discrete: bool) -> Value:
 
     def end(side: int) -> float:
         def excess(rise: float) -> float:
-            return events * (per_event(alpha) - per_event(1 + (alpha - 1) * exp(side * rise))) - _DROP
+            drop = events * (per_event(alpha) - per_event(1 + (alpha - 1) * exp(side * rise)))
+            return drop - HALF_CHI_SQUARE
 
         return 1 + (alpha - 1) * exp(side * brentq(excess, 0.0, 8.0))
 

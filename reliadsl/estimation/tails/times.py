@@ -22,6 +22,10 @@ class Times:
     failed: NDArray[np.bool_]  # or else censored at `hours`
     row: NDArray[np.int64]
 
+    @property
+    def grouped(self) -> bool:
+        return bool((self.upper > self.hours).any())
+
 
 def sums_by(group: NDArray[np.intp], amounts: Array) -> Array:
     return np.asarray(np.bincount(group, amounts), dtype=np.float64)
