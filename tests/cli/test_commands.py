@@ -95,13 +95,18 @@ def test_quick_commands_load_neither_numba_nor_scipy():
 def test_a_long_run_shows_progress_on_a_terminal_and_obeys_ctrl_c():
     ours, theirs = os.openpty()
     command = [*COMMAND, "run", CENTRIFUGE, "--runs", str(10**12)]
-    with subprocess.Popen(
-        command, stderr=theirs, env=os.environ | {"TERM": "xterm", "COLUMNS": "120"}
-    ) as process:
-        os.close(theirs)
+    # Tests that a shell starts in the background ignore Ctrl-C, and would hand that on.
+    usual = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = subprocess.Popen(command, stderr=theirs, env=os.environ | {"TERM": "xterm", "COLUMNS": "120"})
+    signal.signal(signal.SIGINT, usual)
+    os.close(theirs)
+    try:
         shown = b""
         while b"of 1,000,000,000,000 histories" not in shown:
             shown += os.read(ours, 4096)
         process.send_signal(signal.SIGINT)
-        assert process.wait() == 130
-    os.close(ours)
+        assert process.wait(timeout=120) == 130
+    finally:
+        process.kill()
+        process.wait()
+        os.close(ours)
