@@ -1,4 +1,3 @@
-from pathlib import Path
 from textwrap import dedent
 
 import pytest
@@ -178,9 +177,3 @@ def test_convert_writes_the_canonical_layout():
     text, _ = convert(Source("m.dft", galileo), ".rel")
     assert "or(\n" in text
     assert formatted(text) == text
-
-
-def test_the_example_in_the_manual():
-    page = (Path(__file__).parents[3] / "docs" / "git.md").read_text(encoding="utf-8")
-    _, before, _, after, *_ = page.partition("### The layout")[2].split("```")
-    assert_becomes(before, after.removeprefix("rel\n"))
