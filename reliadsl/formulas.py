@@ -2,8 +2,8 @@
 
 import sys
 from collections.abc import Mapping
+from graphlib import TopologicalSorter
 
-import networkx as nx
 import numpy as np
 
 from reliadsl.answers import Requirement
@@ -12,6 +12,7 @@ from reliadsl_compiler import queries
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Arithmetic, Formula, Measure, Reference, leaves, references
 from reliadsl_compiler.source import Span
+from reliadsl_compiler.structure import reachable
 
 _ROUNDING = 16 * sys.float_info.epsilon
 
@@ -27,11 +28,8 @@ class Formulas:
         self._names = list(model.queries)
         self._plain = {name: query for name, query in model.queries.items() if not query.search}
         self._requirements = model.requirements
-        self._graph = nx.DiGraph()
-        self._graph.add_nodes_from(model.queries)
-        for name, query in self._plain.items():
-            self._graph.add_edges_from((source, name) for source in references(query.formula))
-        self._order: list[str] = [name for name in nx.topological_sort(self._graph) if name in self._plain]
+        self._reads = {name: list(references(query.formula)) for name, query in self._plain.items()}
+        self._order = [name for name in TopologicalSorter(self._reads).static_order() if name in self._plain]
         self._measures: dict[str, set[Measure]] = {name: set() for name in model.queries}
         for name in self._order:
             self._measures[name] = self.under(self._plain[name].formula)
@@ -64,8 +62,7 @@ class Formulas:
 
     def alone(self, formula: Formula, readings: Mapping[Measure, Reading]) -> Reading:
         """A formula that refers to no search, from the readings of the measures under it."""
-        needed = set(references(formula))
-        needed.update(*[nx.ancestors(self._graph, name) for name in needed])
+        needed = reachable(references(formula), lambda name: self._reads.get(name, ()))
         found: dict[str, Reading] = {}
         for name in filter(needed.__contains__, self._order):
             found[name] = evaluate(self._plain[name].formula, readings, found)

@@ -5,6 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from graphlib import TopologicalSorter
+from itertools import groupby
+from operator import itemgetter
 
 from reliadsl_compiler.model import Component, Gate, InState, Model, Mutex, Policy, Trigger, Unit, name_order
 
@@ -79,10 +81,26 @@ class Structure:
     @cached_property
     def failed_by(self) -> dict[str, list[Trigger]]:
         """For each unit with a dependent mode, the triggers that fail it."""
+        return {
+            unit: [self.model.triggers[place] for place in dict(strikes)]
+            for unit, strikes in self._strikes.items()
+        }
+
+    @cached_property
+    def _strikes(self) -> dict[str, list[tuple[int, int]]]:
+        """For each unit, the place of each trigger that fails it, and its own place among the dependents."""
         found = defaultdict(list)
-        for trigger in self.model.triggers:
-            for unit in dict.fromkeys(unit for unit, _ in trigger.dependents):
-                found[unit].append(trigger)
+        for place, trigger in enumerate(self.model.triggers):
+            for rank, (unit, _) in enumerate(trigger.dependents):
+                found[unit].append((place, rank))
+        return dict(found)
+
+    @cached_property
+    def _mutex_places(self) -> dict[str, list[int]]:
+        """By first input, so that a part need not look at every mutex."""
+        found = defaultdict(list)
+        for place, mutex in enumerate(self.model.mutexes):
+            found[mutex.inputs[0]].append(place)
         return dict(found)
 
     @cached_property
@@ -137,11 +155,14 @@ class Structure:
         """The least model in which the roots behave as they do in the whole."""
         kept = reachable(roots, self.acting_on)
         names = sorted(kept, key=name_order)
+        strikes = sorted(strike for name in kept for strike in self._strikes.get(name, ()))
         triggers = []
-        for trigger in self.model.triggers:
-            if dependents := tuple(pair for pair in trigger.dependents if pair[0] in kept):
-                triggers.append(trigger.model_copy(update={"dependents": dependents}))
-        mutexes = tuple(mutex for mutex in self.model.mutexes if kept.issuperset(mutex.inputs))
+        for place, group in groupby(strikes, key=itemgetter(0)):
+            trigger = self.model.triggers[place]
+            dependents = tuple(trigger.dependents[rank] for _, rank in group)
+            triggers.append(trigger.model_copy(update={"dependents": dependents}))
+        touched = sorted({place for name in kept for place in self._mutex_places.get(name, ())})
+        mutexes = tuple(m for m in map(self.model.mutexes.__getitem__, touched) if kept.issuperset(m.inputs))
         return Model({name: self.model.nodes[name] for name in names}, None, tuple(triggers), mutexes)
 
     @cached_property

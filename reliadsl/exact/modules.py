@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
-import networkx as nx
-
 from reliadsl_compiler.model import STATIC_GATES, Constant, Gate, InState, Model, Node, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
@@ -131,15 +129,35 @@ def _links(model: Model) -> dict[str, list[str]]:
 
 
 def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
-    """The links into what only their own start joins to the subject, numbered by biconnected component."""
-    graph = nx.Graph()
-    graph.add_node(subject)
-    graph.add_edges_from((name, end) for name, ends in links.items() for end in ends)
-    distance = nx.single_source_shortest_path_length(graph, subject)
+    """The links into what only their own start joins to the subject, numbered by biconnected component.
+
+    This is Hopcroft and Tarjan's search. Every run passes here, and networkx is slow to load.
+    """
+    neighbours = defaultdict(list)
+    for name, ends in links.items():
+        for end in ends:
+            neighbours[name].append(end)
+            neighbours[end].append(name)
     found = {}
-    for number, block in enumerate(nx.biconnected_components(graph)):
-        head = min(block, key=lambda name: distance.get(name, 0))
-        found.update({(head, name): number for name in block})
+    rank, lowest = {subject: 0}, {subject: 0}  # in the order of discovery, and the least that it reaches
+    path, unplaced = [(subject, iter(neighbours[subject]), 0)], [subject]
+    while path:
+        name, rest, place = path[-1]
+        for other in rest:
+            if other not in rank:
+                rank[other] = lowest[other] = len(rank)
+                path.append((other, iter(neighbours[other]), len(unplaced)))
+                unplaced.append(other)
+                break
+            lowest[name] = min(lowest[name], rank[other])
+        else:
+            path.pop()
+            if path:
+                head = path[-1][0]
+                lowest[head] = min(lowest[head], lowest[name])
+                if lowest[name] >= rank[head]:
+                    found.update({(head, member): rank[name] for member in unplaced[place:]})
+                    del unplaced[place:]
     return found
 
 

@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-import networkx as nx
-
 from reliadsl.exact.modules import describe, latched_nodes
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import (
@@ -62,7 +60,7 @@ def static_triggers(part: Model) -> list[Trigger]:
     while waiting:
         if (name := waiting.pop()) not in dynamic:
             dynamic.add(name)
-            waiting += part.graph.successors(name)
+            waiting += part.reads(name)
             for trigger in structure.failed_by.get(name, ()):
                 waiting += [trigger.cause, *(unit for unit, _ in trigger.dependents)]
     return [trigger for trigger in part.triggers if trigger.dependents[0][0] not in dynamic]
@@ -109,6 +107,8 @@ def _reading(node: Node, renamed: dict[str, str]) -> Node:
 
 def _without_cycles(model: Model, struck: set[str]) -> Model:
     """Unroll each cycle to its least fixed point. Every round but the last fails a further dependent."""
+    import networkx as nx  # slow to load
+
     nodes = {**model.nodes, "false": Constant(name="false")}
     for cycle in nx.strongly_connected_components(model.graph):
         if len(cycle) == 1 and not any(model.graph.has_edge(name, name) for name in cycle):

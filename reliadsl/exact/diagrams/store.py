@@ -16,6 +16,8 @@ _MAX_CACHE = 1 << 22  # lines
 _STEPS_PER_LINE = 4  # with many more, results are forgotten too soon and the work explodes
 _SAMPLES = 7  # of the operands still to come, whose cost is tried
 _HOPELESS = 4  # times the steps that are left
+_MANY_OPERANDS = 500  # with more, it matters in what order those of one level are taken
+_LEVELS_COMPARED = 8
 _LARGE = 1 << 22  # nodes; from here on the table grows in smaller strides
 
 
@@ -60,7 +62,8 @@ class Store:
         if count > len(operands):
             return 0
         # Deepest first, so that each operand goes on top of what is built.
-        operands = sorted(operands, key=self.level, reverse=True)
+        depth = self._first_levels if len(operands) > _MANY_OPERANDS else self.level
+        operands = sorted(operands, key=depth, reverse=True)
         if count and count in (1, len(operands)):
             return self._join(operands, every=count > 1)
         variables = len({node for node in operands if self._is_variable(node)})
@@ -74,6 +77,15 @@ class Store:
                 ITE, operand, reached[low - 1 : high], reached[low : high + 1]
             )
         return int(reached[count])
+
+    def _first_levels(self, node: int) -> list[int]:
+        """Along one path. The members of a common cause all start at its level, and differ only below."""
+        levels: list[int] = []
+        while node > 1 and len(levels) < _LEVELS_COMPARED:
+            level, low, high, _ = self._nodes[node].tolist()
+            levels.append(level)
+            node = low if low > 1 else high
+        return levels
 
     def _join(self, operands: Sequence[int], every: bool) -> int:
         """Their `and` or their `or`. One that is growing far past the steps allowed is given up early."""

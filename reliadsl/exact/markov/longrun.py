@@ -8,7 +8,6 @@ by summing the excursions from one of its states.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 
 from reliadsl.estimates import Array
@@ -72,6 +71,8 @@ def _classes(chain: Chain) -> Index:
         edges = (np.ones(len(chain.rates)), (chain.sources, chain.targets))
         graph = csr_array(edges, shape=(len(chain), len(chain)))
         return np.asarray(connected_components(graph, connection="strong")[1], dtype=np.intp)
+    import networkx as nx  # slow to load, though quicker than SciPy
+
     graph = nx.empty_graph(len(chain), create_using=nx.DiGraph)
     graph.add_edges_from(zip(chain.sources.tolist(), chain.targets.tolist(), strict=True))
     label = np.zeros(len(chain), dtype=np.intp)

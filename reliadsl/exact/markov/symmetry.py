@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Hashable
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from reliadsl.exact.markov.batch import Packing
 from reliadsl.exact.markov.blocks import BlockFinder, Edges, Swaps
@@ -16,6 +15,8 @@ from reliadsl_compiler.model import Gate, InState
 
 class Symmetry:
     def __init__(self, net: Net, packing: Packing, with_causes: bool) -> None:
+        from networkx.utils import UnionFind  # slow to load, and many models get no chain
+
         self._units = len(net.units)
         orbits = UnionFind(range(self._units))
         shaped = defaultdict(list)

@@ -77,7 +77,8 @@ class Tables:
         self.probes = Ragged([len(probes) for probes in self._probes])
         self.probe = np.array([code for probes in self._probes for code in probes], dtype=np.intp)
 
-        self.future = self._future_names()  # by code and name: whether the unit may some day be in it
+        # By code and name: whether the unit may some day be in it. A name may be one that is never reached.
+        self.future = self._future_names(max((len(u.component.state_names) for u in units), default=0))
         self.may_be_up, self.may_be_down = np.ones_like(self.down), np.zeros_like(self.down)
         for codes in kinds.values():
             downs = np.zeros(self.future.shape[1], dtype=bool)
@@ -132,14 +133,14 @@ class Tables:
             self._turned.append((awake, waiting))
         return range(first, first + len(found))
 
-    def _future_names(self) -> Flags:
+    def _future_names(self, declared: int) -> Flags:
         sources = defaultdict(list)
         for code, (own, strikes, jobs) in enumerate(zip(self._own, self._strikes, self._jobs, strict=True)):
             steps = own + strikes + [step for _, step in jobs]
             targets = [target for step in steps for _, target, _ in self._outcomes[step]]
             for target in (*targets, *self._turned[code]):
                 sources[target].append(code)
-        future = np.zeros((len(self._names), max(self._names) + 2), dtype=bool)
+        future = np.zeros((len(self._names), declared + 1), dtype=bool)  # the last column is IDLE's
         waiting = list(enumerate(self._names))
         while waiting:
             code, name = waiting.pop()

@@ -7,9 +7,9 @@ so that like subtrees which do not meet keep like ranks.
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterable
 from itertools import compress, groupby
+from typing import Any
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Flags
@@ -26,7 +26,7 @@ class Ties:
         starts[[codes[0] for codes in net.tables.codes]] = True
         self._prompt = self._units_with(net.tables.prompt | (starts & (net.tables.job_count > 0)))
         self._causes = {trigger.cause for trigger in net.model.triggers}
-        self._pools = UnionFind()  # spare gates that share inputs
+        self._pools = _disjoint_sets()  # spare gates that share inputs
         for gates in net.structure.claimants.values():
             self._pools.union(*(gate.name for gate in gates))
         self.node_rank = self._claim_ranks()
@@ -109,7 +109,7 @@ class Ties:
             number < len(net.units) and bool(net.tables.down[net.tables.codes[number][0]])
         )
 
-    def _circles(self, with_causes: bool) -> tuple[UnionFind, set[str]]:
+    def _circles(self, with_causes: bool) -> tuple[Any, set[str]]:
         """Joins the units whose steps within an instant reach a node that can tell their order.
 
         Also returns all that reaches such a node.
@@ -123,7 +123,7 @@ class Ties:
         acted_on_by = {name: [s for s in self._sources(name) if s in stirred] for name in stirred}
         watchers = stirred if with_causes else self._watchers() & stirred
         watched = _closure(watchers, acted_on_by)
-        circle = UnionFind()
+        circle = _disjoint_sets()
         for name in watched:
             circle.union(name, *acted_on_by[name])
         # Any triggered failure ends a tie, even one elsewhere, and a step due at once may come after it.
@@ -162,3 +162,9 @@ def _closure(starts: Iterable[str], neighbours: dict[str, list[str]]) -> set[str
         found |= fresh
         waiting += fresh
     return found
+
+
+def _disjoint_sets() -> Any:
+    from networkx.utils import UnionFind  # slow to load, and many models get no chain
+
+    return UnionFind()

@@ -3,8 +3,6 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-import networkx as nx
-
 from reliadsl.exact.quadrature.inputs import borrowed_life
 from reliadsl.exact.quadrature.life import Life
 from reliadsl.exact.quadrature.panels import Unresolved
@@ -35,7 +33,7 @@ class Plan:
         self._steps: dict[str, Step | NotExact] = {}
         if len(self._roles.gates(*DYNAMIC_GATES)) > MOST_DYNAMIC_GATES:
             raise refusal(part.nodes[subject], f"it rests on more than {MOST_DYNAMIC_GATES} dynamic gates")
-        self._large = len(part.nodes) > _SMALL_TREE or nx.dag_longest_path_length(part.graph) > _SHALLOW_TREE
+        self._large = len(part.nodes) > _SMALL_TREE or _height(part) > _SHALLOW_TREE
         self._explore()
 
     def life(self) -> Life:
@@ -120,3 +118,11 @@ class Plan:
             return borrowed_life(solution, laws, stepped)
 
         return Step([], frozenset([*(unit.name for unit in units), *coins]), make)
+
+
+def _height(part: Model) -> int:
+    """The links in its longest chain of inputs."""
+    heights: dict[str, int] = {}
+    for node in part.below(part.nodes):
+        heights[node.name] = max((heights[source] + 1 for source in part.reads(node.name)), default=0)
+    return max(heights.values())

@@ -34,7 +34,7 @@ class Roles(Structure):
         for node in self.model.below(self._may_wait):
             modes = node.component.modes if isinstance(node, Unit) else ()
             if any(mode.dormancy != 1 or mode.standby for mode in modes) or any(
-                source in found for source in self.model.graph.successors(node.name)
+                source in found for source in self.model.reads(node.name)
             ):
                 found.add(node.name)
         return found

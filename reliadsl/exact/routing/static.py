@@ -10,7 +10,8 @@ import numpy as np
 from reliadsl.estimates import Array
 from reliadsl.exact.curves import Curves
 from reliadsl.exact.diagrams.circuit import Circuit
-from reliadsl.exact.diagrams.diagram import Diagram, events_of
+from reliadsl.exact.diagrams.diagram import events_of
+from reliadsl.exact.diagrams.votes import VotingCircuit, circuit_for
 from reliadsl.exact.flows import Flows, strikes_regardless
 from reliadsl.exact.integration import Rule
 from reliadsl.exact.routing.route import Hopeless, Route
@@ -37,7 +38,7 @@ class _Combination(Curves):
         self.title, self.span, self.latched = owner.title, owner.span, owner.latched
         self._gates = logic.gates
         self._integral = integral
-        self._diagram = partial(Diagram, logic.gates, logic.root, logic.modules)
+        self._build = partial(circuit_for, logic.gates, logic.root, logic.modules)
         self._too_large: NotExact | None = None
         self._inputs = [logic.route(name) for name in events_of(logic.gates, logic.root)]
         kinds: dict[Hashable, int] = {}
@@ -51,10 +52,10 @@ class _Combination(Curves):
         return itertools.chain.from_iterable(source.laws() for source in self._distinct)
 
     @cached_property
-    def _circuit(self) -> Circuit:
+    def _circuit(self) -> Circuit | VotingCircuit:
         if self._too_large is None:
             try:
-                return self._diagram().circuit
+                return self._build()
             except NotExact as refusal:
                 self._too_large = Hopeless(refusal.reason, refusal.span)  # its traceback holds the nodes
         raise self._too_large.with_traceback(None)
