@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from reliadsl.options import Method, Options, Progress
 from reliadsl.results import Results, displayable
+from reliadsl_compiler.capacity import deep_stack
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
@@ -68,7 +69,7 @@ class Model:
         from reliadsl.runner import run_model  # NumPy and numba are slow to load, and only this needs them
 
         options = Options(method, runs, precision, seed, threads, progress)
-        with on_client(client):
+        with deep_stack(), on_client(client):
             return displayable(run_model(self._model, options))
 
     def diagram(
@@ -82,12 +83,14 @@ class Model:
         """A picture with `save(path)`, which displays in Jupyter. The options are those of the command."""
         from reliadsl.diagrams.request import Request
 
-        return Request(self._source, self._overrides, self._model, of, kind, depth, at).one()
+        with deep_stack():
+            return Request(self._source, self._overrides, self._model, of, kind, depth, at).one()
 
     def _repr_svg_(self) -> str | None:
         from reliadsl.diagrams.drawing import pictures
 
-        return next((picture.svg() for picture in pictures(self._model)), None)
+        with deep_stack():
+            return next((picture.svg() for picture in pictures(self._model)), None)
 
     def __repr__(self) -> str:
         return f"<reliadsl.Model from {self._source.name}>"

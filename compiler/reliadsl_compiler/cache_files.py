@@ -1,6 +1,7 @@
-"""The files of the kernel cache. Whatever is wrong with one, or with their folder, it counts as missing.
+"""The files of the cache: compiled kernels, and the parser's table.
 
-Each file stands alone and appears by a rename, so processes need no lock.
+Whatever is wrong with one, or with their folder, it counts as missing. Each stands alone and appears by
+a rename, so processes need no lock.
 """
 
 import hashlib

@@ -2,25 +2,40 @@
 
 import gc
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
 _MANY_OBJECTS = 200_000
 _FRAMES = 3000  # for the deepest expression in the deepest system
+_LOCK = threading.Lock()
+_limits_found: list[int] = []  # by each call under way; the limit is the whole process's
+
+
+@contextmanager
+def deep_stack() -> Iterator[None]:
+    """For whatever recurses over a model's expressions. The last call to end puts the limit back."""
+    with _LOCK:
+        _limits_found.append(sys.getrecursionlimit())
+        sys.setrecursionlimit(max(_limits_found[-1], _FRAMES))
+    try:
+        yield
+    finally:
+        with _LOCK:
+            found = _limits_found.pop()
+            if sys.getrecursionlimit() == _FRAMES:  # or else the caller has set its own since
+                sys.setrecursionlimit(found)
 
 
 @contextmanager
 def ample_room() -> Iterator[None]:
-    """Pauses the garbage collector, which would look again and again at objects that all stay alive.
-
-    The recursion limit stays raised, as later stages recurse over the same expressions.
-    """
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES))
+    """Also pauses the garbage collector, which would look again and again at objects that all stay alive."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
-        yield
+        with deep_stack():
+            yield
     finally:
         if was_collecting:
             if gc.get_count()[0] > _MANY_OBJECTS:

@@ -178,14 +178,16 @@ def _shortened(line: str) -> str:
 
 
 def _excerpt(span: Span) -> list[str]:
-    number, column = span.position
-    line = span.source.line(number)
-    end = column - 1 + span.end - span.start
-    before, marked, after = line[: column - 1], line[column - 1 : end], line[end:]
-    if len(line) > _LINE_WIDTH:
-        before = before if len(before) <= 50 else "..." + before[-47:]
-        marked, after = (marked, after) if len(marked) <= 50 else (marked[:50], marked[50:] + after)
-        after = after if len(after) <= 20 else after[:17] + "..."
+    number, text = span.position[0], span.source.text
+    first, last = span.source.line_bounds(number)  # the line may be too long to copy
+    start, end = span.start, min(span.end, last)
+    if last - first <= _LINE_WIDTH:
+        before, after = text[first:start], text[end:last]
+    else:
+        end = min(end, start + 50)
+        before = text[first:start] if start - first <= 50 else "..." + text[start - 47 : start]
+        after = text[end:last] if last - end <= 20 else text[end : end + 17] + "..."
+    marked = text[start:end]
     return [
         f"{number:>5} | {before}{marked}{after}",
         f"{'':>{max(5, len(str(number)))}} | {' ' * _width(before)}{'^' * max(1, _width(marked))}",

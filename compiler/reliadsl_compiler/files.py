@@ -1,6 +1,5 @@
 """Reading users' text files, and writing files whole or not at all."""
 
-import codecs
 import errno
 import os
 import re
@@ -15,23 +14,13 @@ from unicodedata import normalize
 
 import platformdirs
 
+from reliadsl_compiler.decoding import source_of
 from reliadsl_compiler.diagnostics import closest, refusal
-from reliadsl_compiler.source import Source, Span
+from reliadsl_compiler.source import Source
 
 MAX_FILE_BYTES = 50_000_000
 MAX_PIPE_SECONDS = 5  # for a named pipe to get a writer
 _MAX_NEIGHBOURS = 10_000
-_SAMPLE = 4096  # from the start of a file, to guess what it is
-_BINARY = re.compile("[\x01-\x08\x0e-\x1a\x1c-\x1f]")
-
-# UTF-32 first: its little-endian mark starts with UTF-16's.
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
 _STREAMS = {"/dev/stdout": "/dev/fd/1", "/dev/stderr": "/dev/fd/2"}
 
 
@@ -51,6 +40,8 @@ def read_source(path: Path) -> Source:
         raise refusal(name, f"cannot read the file: {error.strerror}") from None
     except ValueError:
         raise refusal(name, "no file can have this name") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise refusal(name, f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB")
     return source_of(name, data)
 
 
@@ -66,55 +57,6 @@ def _read(path: Path) -> bytes:
     if not data and not is_ready:
         raise refusal(str(path), f"this is a pipe, and nothing wrote to it within {MAX_PIPE_SECONDS} s")
     return data
-
-
-def source_of(name: str, data: bytes) -> Source:
-    """Raises ModelError unless the bytes are text in one encoding."""
-    if len(data) > MAX_FILE_BYTES:
-        raise refusal(name, f"the file is over the limit of {MAX_FILE_BYTES // 10**6} MB")
-    text = decode(data)
-    if text is None or "\0" in text or len(_BINARY.findall(text, 0, _SAMPLE)) > 8 + len(text[:_SAMPLE]) / 20:
-        raise refusal(name, "this is not a text file", "save the model as UTF-8 text")
-    if stray := stray_byte(data, text):
-        source = Source(name, data.decode("utf-8", errors="replace"))
-        start = source.text.index("\N{REPLACEMENT CHARACTER}")
-        message = f"this UTF-8 file holds a byte, 0x{stray:02X}, from another encoding"
-        raise refusal(Span(source, start, start + 1), message, "type the character again, and save as UTF-8")
-    return Source(name, text)
-
-
-def stray_byte(data: bytes, text: str) -> int | None:
-    """Reading a file of mixed encodings as Windows-1252 would garble all its other accents."""
-    if text.isascii() or len(text) != len(data):
-        return None
-    read = data.decode("utf-8", errors="surrogateescape")
-    strays = len(read) - len(read.encode("utf-8", "ignore").decode())
-    if len(read) - len(read.encode("ascii", "ignore")) < 2 * strays:
-        return None
-    return next((ord(found[0]) - 0xDC00 for found in re.finditer("[\udc80-\udcff]", read)), None)
-
-
-def decode(data: bytes) -> str | None:
-    """By its byte-order mark or its zero bytes; else as UTF-8, or failing that as Windows-1252."""
-    known = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _wide(data)
-    for encoding in [known] if known else ["utf-8", "cp1252"]:
-        with suppress(UnicodeDecodeError):
-            return data.decode(encoding)
-    return None
-
-
-def _wide(data: bytes) -> str | None:
-    """UTF-16 or UTF-32 without a mark: the high bytes of its digits, spaces and line ends are zero."""
-    zeros = [data[start:_SAMPLE:4].count(0) for start in range(4)]
-    quads = len(data[:_SAMPLE]) / 4
-    if quads and zeros[0] + zeros[1] > 1.9 * quads:
-        return "utf-32-be"
-    if quads and zeros[2] + zeros[3] > 1.9 * quads:
-        return "utf-32-le"
-    even, odd = zeros[0] + zeros[2], zeros[1] + zeros[3]
-    if b"\0" in data[:2] or abs(even - odd) > max(quads / 4, 2):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
 
 
 def as_stored(folder: Path, written: str) -> Path:

@@ -33,10 +33,14 @@ class Source:
         line = bisect_right(self._line_starts, offset)
         return line, offset - self._line_starts[line - 1] + 1
 
+    def line_bounds(self, number: int) -> tuple[int, int]:
+        """Its offsets, without the line end."""
+        starts = self._line_starts
+        return starts[number - 1], starts[number] - 1 if number < len(starts) else len(self.text)
+
     def line(self, number: int) -> str:
-        start = self._line_starts[number - 1]
-        end = self.text.find("\n", start)
-        return self.text[start : end if end >= 0 else None]
+        start, end = self.line_bounds(number)
+        return self.text[start:end]
 
 
 class SourceFile(NamedTuple):

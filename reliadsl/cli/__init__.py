@@ -12,5 +12,7 @@ def main() -> None:
 
 def _run_command() -> None:
     from reliadsl.cli.commands import app  # slow, so not before Ctrl-C is taken care of
+    from reliadsl_compiler.capacity import deep_stack
 
-    app(prog_name="reliadsl")
+    with deep_stack():
+        app(prog_name="reliadsl")

@@ -1,7 +1,8 @@
 """BLAS on one thread, for work that may be spread.
 
 The last digits of a large product depend on how many threads shared it. A Dask worker has one by default,
-and a workstation one for each core.
+and a workstation one for each core. threadpoolctl would miss SciPy's BLAS unless `scipy.linalg` were
+imported first, which is slow.
 """
 
 import ctypes

@@ -14,6 +14,7 @@ from distributed import get_worker
 from reliadsl.cluster.blas import one_blas_thread
 from reliadsl.cluster.identity import difference, identity
 from reliadsl.cluster.scope import ClusterError, InTask, working
+from reliadsl_compiler.capacity import deep_stack
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Parcel:
             # A worker may have joined since the cluster was checked.
             if mismatch := difference(identity(), self._sender):
                 raise ClusterError(f"the worker at {worker.address} {mismatch}")
-            with working(within), one_blas_thread():
+            with working(within), one_blas_thread(), deep_stack():
                 if not hasattr(self._own, "answer"):
                     self._own.answer = pickle.loads(self._job)(within.stop)
                     began = time.perf_counter()

@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 from reliadsl.records.sheets import DELIMITERS, ONE_COLUMN, Sheet, TextSheet, Worksheet
+from reliadsl_compiler.decoding import decode, stray_byte
 from reliadsl_compiler.diagnostics import ModelError, did_you_mean, refusal
-from reliadsl_compiler.files import decode, stray_byte
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax.controls import code_point
 

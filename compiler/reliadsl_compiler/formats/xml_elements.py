@@ -1,6 +1,5 @@
 """XML text to elements that know their place in the file."""
 
-import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -19,7 +18,6 @@ MAX_ATTRIBUTES = 1000  # of one element
 _START_TAG = re.compile(r"""<(?:[^"'>]++|"[^"]*+"|'[^']*+')*+>""")
 _ATTRIBUTE = re.compile(r"""\s([^\s=]++)\s*+=\s*+("[^"]*+"|'[^']*+')""")
 _ENTITY = re.compile(r"&(?!#|(?:amp|lt|gt|quot|apos);)")
-_ENCODING = re.compile(r"""<\?xml[^>]*?\sencoding\s*=\s*["']([\w.-]+)["']""")
 _MISPLACED = (
     expat.errors.XML_ERROR_INVALID_TOKEN,
     expat.errors.XML_ERROR_XML_DECL,
@@ -60,24 +58,7 @@ def parse_xml(source: Source) -> Element:
         raise refusal(source.name, "the model is empty")
     if source.text.count("<") - source.text.count("</") > MAX_ELEMENTS:
         raise refusal(source.name, f"the file is over the limit of {MAX_ELEMENTS:,} elements")
-    return _Builder(_as_declared(source)).parse()
-
-
-def _as_declared(source: Source) -> Source:
-    """A file that is not Unicode was read as Windows-1252, but its declaration may name another code page."""
-    match = _ENCODING.match(source.text)
-    if not match or source.text.isascii():
-        return source
-    try:
-        encoding = codecs.lookup(match[1]).name
-        if encoding.startswith("utf") or encoding == "iso8859-1":
-            return source
-        return Source(source.name, source.text.encode("cp1252").decode(encoding))
-    except LookupError:
-        message = f"the encoding `{match[1]}` is not known"
-        raise refusal(Span(source, *match.span(1)), message, "save the file as UTF-8") from None
-    except UnicodeError:  # saved again as Unicode, under its old declaration
-        return source
+    return _Builder(source).parse()
 
 
 class _Builder:

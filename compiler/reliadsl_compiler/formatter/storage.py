@@ -1,12 +1,11 @@
-"""Formatted text back to bytes, stored as its file was: encoding, line ends, accents and permissions."""
+"""Formatted text back to bytes, stored as its file was: encoding, line ends and accents."""
 
 import re
 from collections import Counter
 from contextlib import suppress
-from pathlib import Path
 
+from reliadsl_compiler.decoding import decode, stray_byte
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.files import decode, stray_byte, write_atomically
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.formatter.pieces import with_comments
 from reliadsl_compiler.source import Source
@@ -39,14 +38,6 @@ def format_bytes(data: bytes, source: Source) -> bytes:
         message = "once formatted, this file would be taken for another encoding"
         raise refusal(source.name, message, "save it as UTF-8")
     return data
-
-
-def replace_file(path: Path, data: bytes) -> None:
-    """Whole or not at all. A symbolic link stays one. Raises ModelError."""
-    try:
-        write_atomically(path, data)
-    except OSError as error:
-        raise refusal(str(path), f"cannot write the file: {error.strerror}") from None
 
 
 def _as_written(text: str, written: str, source: Source) -> str:

@@ -4,16 +4,18 @@ A shape is a line's keywords and marks, with only the kinds of its names, number
 has few shapes, so lark parses each once, into a recipe that then builds the statement of every such line.
 """
 
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib import resources
+from io import BytesIO
 from operator import itemgetter
 from typing import Any
 
 import lark
 
-from reliadsl_compiler.files import cache_folder
+from reliadsl_compiler.cache_files import read_entry, write_entry
 from reliadsl_compiler.syntax import tree, words
 from reliadsl_compiler.syntax.builder import Builder
 from reliadsl_compiler.syntax.tokens import NAME, NUMBER, Token
@@ -116,21 +118,18 @@ def _recipe(parsed: lark.Tree[lark.Token], shape: Shape) -> Recipe:
 @cache
 def _grammar() -> tuple[lark.Lark, dict[str, str]]:
     """The parser, and the terminal for each keyword and mark."""
-    parser = lark.Lark(
-        resources.files("reliadsl_compiler.grammar").joinpath("rel.lark").read_text(encoding="utf-8"),
-        parser="lalr",
-        lexer="basic",
-        start=[*words.LINE_STARTS, OVERRIDE, ADDED_QUERY],
-        keep_all_tokens=True,
-        cache=_table_file(),
-    )
+    parser = _parser(resources.files("reliadsl_compiler.grammar").joinpath("rel.lark").read_text("utf-8"))
     return parser, {terminal.pattern.value: terminal.name for terminal in parser.terminals}
 
 
-def _table_file() -> str | bool:
-    """Where lark keeps its parse table. It builds the table again if the file is stale or damaged."""
-    try:
-        cache_folder().mkdir(parents=True, exist_ok=True, mode=0o700)
-    except (OSError, RuntimeError):  # read-only, or no home folder
-        return False
-    return str(cache_folder() / "grammar.cache")
+def _parser(grammar: str) -> lark.Lark:
+    """Its table is slow to build. Lark's own cache has no checksum, and would take a damaged one."""
+    starts = [*words.LINE_STARTS, OVERRIDE, ADDED_QUERY]
+    options: dict[str, Any] = {"parser": "lalr", "lexer": "basic", "start": starts, "keep_all_tokens": True}
+    key = repr((grammar, options, lark.__version__, sys.version_info[:2]))
+    if stored := read_entry(key):
+        return lark.Lark.load(BytesIO(stored))
+    parser, table = lark.Lark(grammar, **options), BytesIO()
+    parser.save(table)
+    write_entry(key, table.getvalue())
+    return parser
