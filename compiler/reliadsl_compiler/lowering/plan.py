@@ -15,6 +15,7 @@ from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import Form, features_of
 from reliadsl_compiler.lowering.logic import add_nodes, hold_groups
 from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
+from reliadsl_compiler.lowering.shortcuts import is_lone_unit, reserve_trails
 from reliadsl_compiler.lowering.tables import Row, Tables
 from reliadsl_compiler.model import Constant, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
@@ -42,14 +43,7 @@ class Plan:
     conditioned: list[str]  # the outermost `ordered` gates; each takes a column of tickets after the first
     setup_work: int  # the cost of starting a history and reading its probes, roughly in steps
     steps: list[bytes]  # of each spliced law
-
-    @property
-    def is_lone(self) -> bool:
-        """Whether it is one unit with failure modes and no more, and tosses no coins."""
-        if self.features or len(self.nodes) != 1 or not self.units or self.tables["clocks"]["tosses"].any():
-            return False
-        component = self.units[0].component
-        return not component.transitions and not component.states[0].down
+    is_lone: bool  # whether it is one unit with failure modes and no more
 
     @property
     def splits(self) -> bool:
@@ -88,13 +82,16 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     rows = _add_probes(tables, part, wanted, watches, nodes, equipment)
     owners = sum(map(tables.size, ("units", "triggers", "crews", "jobs")))
     tables.reserve("queue", 2 << max(owners - 1, 0).bit_length())
+    features = features_of(part, costs=any(probe.kind == records.COST for probe in wanted))
+    first_only = all(probe.kind <= records.FIRST_CAUSE and probe.since == -inf for probe in wanted)
+    if first_only and len(watched) == 1 and not conditioned:
+        reserve_trails(tables, structure, features)
     packed = tables.pack()
     packed["queue"]["due"] = inf
     setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + len(rows) + len(packed["tallies"]) // 8) // 4
-    features = features_of(part, costs=any(probe.kind == records.COST for probe in wanted))
-    steps = [*tables.steps]
+    steps, lone = [*tables.steps], is_lone_unit(structure, features)
     return Plan(
-        packed, features, equipment.forms, units, nodes, watched, rows, conditioned, setup_work, steps
+        packed, features, equipment.forms, units, nodes, watched, rows, conditioned, setup_work, steps, lone
     )
 
 

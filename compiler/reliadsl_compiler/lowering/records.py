@@ -106,6 +106,12 @@ PROBE = _record(whole="kind watch unit key minus accounts accounts_end", real="t
 FAILED, FAILED_IN_SERVICE, EXPOSURE, FIRST_CAUSE = range(4)
 TRUE, TRUE_TIME, FAILURES, CAUSED, COST, IN_PLACE, PLACE_TIME = range(4, 11)
 
+# The trails of a tree without repair. A stage is the state after some order of failures, which took `steps`.
+# With a `cause`, the subject has failed. `forks` has the next stage for each stage and unit, or 0.
+STAGE = _record(whole="steps cause shifts shifts_end")
+SHIFT = _record(whole="unit down", real="speed")
+TRAIL_LIFE = _record(real="left since due speed", bits="stream key")
+
 # The rest serves splitting, and is empty without it.
 # A `stay` is a typical time: until a unit is back where it was, or for which a variable stays changed.
 
@@ -177,6 +183,10 @@ TABLES = CHANGING | {
     "stirred": LINK,
     "abandoned": LINK,  # for each watch, whether its first failure is no longer waited for
     "probes": PROBE,
+    "lives": TRAIL_LIFE,
+    "stages": STAGE,
+    "forks": LINK,
+    "shifts": SHIFT,
     "leads": LEAD,
     "variables": VARIABLE,
     "decisions": DECISION,
@@ -193,6 +203,7 @@ TABLES = CHANGING | {
 _LASTING = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
     + " state state_size step_limit still_limit work status culprit used depth lone"
+    + " stage leader stages_used shifts_used strays"
 )
 _PASSING = _record(
     real="now worked_at forced odds",
@@ -214,3 +225,5 @@ FINISHED, STOPPED, LOOP, TOO_LONG = range(4)
 
 # Times this close, relatively, are one instant: ten steps of 0.1 h must meet one of 1 h.
 SAME_INSTANT = 1 + 1e-12
+LATEST = 1e300
+FIRST_CHECK = 64  # the steps after which a history first asks whether to go on

@@ -83,3 +83,38 @@ def test_only_lives_that_outlast_every_probe_are_skipped():
     clocks["beyond"] = inf
     every = replace(plan, tables=plan.tables | {"clocks": clocks})
     assert outputs(plan, range(5000)) == pytest.approx(outputs(every, range(5000)), rel=1e-12)
+
+
+def random_tree(random):
+    lives = [WEAR, "exponential(mean = 400 h)", "exponential(rate = 0 /h)"]
+    pairs = zip(random.choice(lives, 8, p=[0.45, 0.45, 0.1]), random.choice([0, 0.3, 1, 2], 8), strict=True)
+    lines = [f"event e{n} {{ life {life}; dormancy {speed} }}" for n, (life, speed) in enumerate(pairs)]
+    names = [f"e{n}" for n in range(8)]
+    lines += ["gate s1 = spare(e0, e2, e3)", "gate s2 = spare(e1, e2)", "gate s3 = spare(e4, and(e5, e6))"]
+    names += ["s1", "s2", "s3"]
+    for n in range(3):
+        kind = random.choice(["and", "or", "pand", "por", "xor"])
+        lines.append(f"gate g{n} = {kind}({', '.join(random.choice(names, 2, replace=False))})")
+        names.append(f"g{n}")
+    lines.append(f"trigger {random.choice(['e7', 'g0'])} fails e{random.integers(3)}, e5")
+    return "\n".join([*lines, f"top t = atleast({random.integers(1, 4)}, g1, g2, s1, s2, s3)"])
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_trail_changes_no_digit(seed):
+    random = np.random.default_rng(seed)
+    probes = [Probe(200.0, records.FAILED, "t"), Probe(500.0, records.EXPOSURE, "t")]
+    probes += [Probe(inf, records.EXPOSURE, "t"), Probe(inf, records.FIRST_CAUSE, "t", "e2")][: seed % 3]
+    plan = lower(checked(random_tree(random)), probes, seed)
+    stages = plan.tables["stages"]
+    assert len(stages)
+    tickets = np.arange(3000, dtype=np.uint64)[:, None]
+    none, *others = (
+        World(replace(plan, tables=plan.tables | {"stages": stages[:room]}), np.zeros(1, np.int64)).run(
+            tickets
+        )
+        for room in (0, 20, len(stages))
+    )
+    for batch in others:
+        assert (batch.outputs == none.outputs).all()
+        assert batch.work == none.work

@@ -8,6 +8,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
     abandoned_at,
+    is_dynamic,
     output_at,
     probe_at,
     stop_at,
@@ -18,6 +19,7 @@ from reliadsl_compiler.kernels.runtime.outlook import may_become_true
 from reliadsl_compiler.kernels.runtime.queue import is_due_by, start_is_over
 from reliadsl_compiler.kernels.runtime.starts import end_start, start
 from reliadsl_compiler.kernels.runtime.steps import step
+from reliadsl_compiler.kernels.runtime.trails import follow_trail, leave_trail
 from reliadsl_compiler.kernels.runtime.watches import read_probe
 from reliadsl_compiler.lowering import records
 
@@ -50,10 +52,12 @@ def _advance(w: World, probe: Row) -> None:
     first_only = probe.kind <= records.FIRST_CAUSE
     if probe.time == inf and abandoned_at(w, probe.watch).to:
         return
-    check_at = w.steps + 64
+    check_at = w.steps + records.FIRST_CHECK
     while not w.status:
         if start_is_over(w):
             end_start(w)
+        if is_dynamic(w) and w.stage:
+            leave_trail(w, watch)
         if not is_due_by(w, probe.time) or (first_only and watch.first < inf):
             return
         if w.steps >= check_at:
@@ -72,7 +76,10 @@ def run_histories(w: World, count: int) -> None:
     """Fill `outputs`, a row for each probe and a column for each history. `status` says if it finished."""
     width = w.n_tickets // count
     for history in range(count):
+        if follow_trail(w, history, count):
+            continue
         start(w, history * width)
+        w.stage = w.n_stages > 0
         for number in range(w.n_probes):
             probe = probe_at(w, number)
             _advance(w, probe)

@@ -5,10 +5,9 @@ The leaves are owned by the units, the triggers, the crews and the jobs, in that
 
 from reliadsl_compiler.kernels.runtime.linking import inline, jit
 from reliadsl_compiler.kernels.runtime.memory import Row, World, choose, entry_at, is_maintained
-from reliadsl_compiler.lowering.records import AFTER_START, INSPECTION, SAME_INSTANT
+from reliadsl_compiler.lowering.records import AFTER_START, INSPECTION, LATEST, SAME_INSTANT
 
 _OWNER_BITS = 32
-_LARGEST = 1e300
 _TIE = SAME_INSTANT - 1
 
 
@@ -49,7 +48,7 @@ def is_due_by(w: World, time: float) -> bool:
     head = entry_at(w, 1)
     if is_maintained(w) and kind_of(head) >= INSPECTION:
         return bool(head.due * SAME_INSTANT < time)
-    return bool(head.due <= min(time * SAME_INSTANT, _LARGEST))
+    return bool(head.due <= min(time * SAME_INSTANT, LATEST))
 
 
 @inline

@@ -53,20 +53,24 @@ def _spent(w: World, probe: Row) -> float:
 
 
 @inline
+def read_first_failure(probe: Row, first: float, cause: int, at_work: bool) -> float:
+    if probe.kind == records.EXPOSURE:
+        return float(min(first, probe.time))
+    if probe.kind == records.FIRST_CAUSE:
+        return 1.0 if cause == probe.key else 0.0
+    counts = probe.kind == records.FAILED or not at_work
+    return 1.0 if counts & (first <= probe.time * records.SAME_INSTANT) else 0.0
+
+
+@inline
 def read_probe(w: World, probe: Row) -> float:
     """Nothing that the probe depends on may be due before its time."""
     watch, kind = watch_at(w, probe.watch), probe.kind
     truth = node_at(w, watch.node).truth
-    if kind == records.FAILED:
-        return 1.0 if watch.first <= probe.time * records.SAME_INSTANT else 0.0
-    if kind == records.FAILED_IN_SERVICE:
-        return 1.0 if watch.first <= probe.time * records.SAME_INSTANT and not watch.at_work else 0.0
+    if kind <= records.FIRST_CAUSE:
+        return read_first_failure(probe, watch.first, watch.first_cause, watch.at_work != 0)
     if kind == records.COST:
         return float(_spent(w, probe))
-    if kind == records.EXPOSURE:
-        return float(min(watch.first, probe.time))
-    if kind == records.FIRST_CAUSE:
-        return 1.0 if watch.first_cause == probe.key else 0.0
     if kind == records.TRUE:
         return float(truth)
     if kind == records.TRUE_TIME:

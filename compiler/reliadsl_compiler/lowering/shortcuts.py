@@ -1,0 +1,44 @@
+"""Which models the event loop has a shortcut for."""
+
+from collections.abc import Collection, Iterable
+
+from reliadsl_compiler.laws.catalogue import RANDOM_RULES, SPLICED
+from reliadsl_compiler.lowering.forms import form_of
+from reliadsl_compiler.lowering.tables import Tables
+from reliadsl_compiler.model import Unit
+from reliadsl_compiler.structure import Structure
+
+_MOST_UNITS = 200  # each failure on a trail looks at all of them
+_FORKS = 1 << 19  # a few megabytes of trails
+
+
+def is_lone_unit(structure: Structure, features: Collection[str]) -> bool:
+    """One unit with failure modes and no more, which tosses no coins."""
+    if features or len(structure.model.nodes) != 1 or not structure.model.units:
+        return False
+    component = structure.model.units[0].component
+    tosses = any(form_of(mode).rule in RANDOM_RULES for mode in component.modes)
+    return not (component.transitions or component.states[0].down or tosses)
+
+
+def reserve_trails(tables: Tables, structure: Structure, features: Iterable[str]) -> None:
+    """If the order of the failures decides all else."""
+    model = structure.model
+    if tuple(features) != ("dynamics",) or structure.restrictions or not 0 < len(model.units) <= _MOST_UNITS:
+        return
+    if all(map(_fails_once, model.units)) and all(trigger.chance == 1 for trigger in model.triggers):
+        count = len(model.units)
+        stages = min(_FORKS // count, 1 << 15)
+        sizes = {"lives": count, "stages": stages, "forks": stages * count, "shifts": 4 * stages}
+        for name, size in sizes.items():
+            tables.reserve(name, size)
+
+
+def _fails_once(unit: Unit) -> bool:
+    """In one way, for good, and at a time that no other clock is likely to share."""
+    component = unit.component
+    if component.transitions or len(component.modes) != 1 or component.states[0].down:
+        return False
+    mode = component.modes[0]
+    smooth = mode.life.name not in ("fixed", SPLICED) and not mode.life.hazard(0.0)
+    return smooth and not (mode.repair or mode.standby) and form_of(mode).rule not in RANDOM_RULES
