@@ -196,3 +196,10 @@ def test_from_a_file_to_a_cost(tmp_path):
     spent = reliadsl.load(tmp_path / "m.rel").run(method="simulate", runs=100)["spent"]
     assert_near(spent, 4000 * SHAPE / HOURS, sigmas=3)
     assert sum(spent.details["by_unit"].values()) == pytest.approx(spent.value)
+
+
+def test_a_chain_of_queries_deeper_than_python_can_recurse(monkeypatch):
+    monkeypatch.setattr(ensemble, "SOLVED_DRAWS", 4)
+    names = "".join(f"query q{n + 1} = q{n}\n" for n in range(1100))
+    found = run(f"query q0 = 1 / mttf(b)\n{names}")
+    assert found["q1100"].value == found["q0"].value == pytest.approx(SHAPE / HOURS, rel=0.3)
