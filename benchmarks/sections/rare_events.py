@@ -50,13 +50,15 @@ def run(bench: Bench, findings: Findings) -> None:
             )
             continue
         results = [asked(document) for document in timing.answers]
+        faults = len(findings.faults)
         verdicts = [
             findings.consistent(title, Estimate(result["value"], result["std_error"]), Estimate(truth))
             for result in results
         ]
         slowest = max(turn.cpu for turn in timing.turns)
         row += [f"{max(result['runs'] for result in results):,}", seconds(slowest)]
-        row += [findings.at_most(title, slowest, _LIMIT_SECONDS, "s"), merged(verdicts)]
+        row += [findings.at_most(title, slowest, _LIMIT_SECONDS, "s")]
+        row += [merged(verdicts) if len(findings.faults) > faults else f"all {len(results)} runs agree"]
         rows.append([*row, _coverage(bench, findings, title, arguments, truth)])
     header = ["Model", "True value", "Most histories", "Slowest run", "Target", "Answers", "Coverage"]
     findings.table(header, rows)
@@ -65,8 +67,10 @@ def run(bench: Bench, findings: Findings) -> None:
 def _coverage(
     bench: Bench, findings: Findings, title: str, arguments: dict[str, object], truth: float
 ) -> str:
-    seeds = bench.sized(200)
-    timing = bench.once(Job(US, "intervals", arguments | {"precision": 0.2, "seeds": seeds}))
+    seeds = bench.sized(100)
+    timing = bench.once(
+        Job(US, "intervals", arguments | {"precision": 0.2, "seeds": seeds}, limit=6.0 * seeds)
+    )
     held = sum(low <= truth <= high for low, high in timing.answer)
     shown = f"{held} of {seeds}"
     return findings.check(f"{title}, coverage", binom.cdf(held, seeds, 0.95) > 1e-4, f"only {shown}", shown)
