@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import replace
 
 from reliadsl_compiler.model import Component, Crew, Gate, InState, Mode, Model, Transition, Unit
-from reliadsl_compiler.structure import Structure
+from reliadsl_compiler.structure import Structure, reachable
 
 Assignment = Callable[[Unit, Mode | Transition], Crew | None]
 
@@ -36,14 +36,21 @@ def without_idle_crews(model: Model, costs: bool = False) -> Model:
     return _reassigned(model, crew_of) if units else model
 
 
+def fatal_nodes(part: Model, subject: str) -> set[str]:
+    """Those that make the subject true whenever they are."""
+
+    def sufficient(name: str) -> tuple[str, ...]:
+        node = part.nodes[name]
+        if isinstance(node, Gate) and node.kind in ("or", "atleast") and node.true_counts[0] == 1:
+            return node.inputs
+        return ()
+
+    return reachable([subject], sufficient)
+
+
 def until_first_failure(part: Model, subject: str) -> Model:
     """The part without the crews of work that can start only once the subject has failed."""
-    fatal, waiting = {subject}, [subject]  # the nodes that make the subject true whenever they are
-    while waiting:
-        node = part.nodes[waiting.pop()]
-        if isinstance(node, Gate) and node.kind in ("or", "atleast") and node.true_counts[0] == 1:
-            waiting += set(node.inputs) - fatal
-            fatal.update(node.inputs)
+    fatal = fatal_nodes(part, subject)
     states = {(node.unit, node.state) for node in map(part.nodes.get, fatal) if isinstance(node, InState)}
 
     def crew_of(unit: Unit, work: Mode | Transition) -> Crew | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from reliadsl.exact.crews import fatal_nodes
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Law, Model, Restore, Unit
@@ -54,17 +55,6 @@ def _independent(part: Model, units: list[Unit]) -> bool:
     return not features_of(part) and not any(u.component.transitions or u.component.decision for u in units)
 
 
-def _struck_at_once(part: Model, subject: str) -> set[str]:
-    """The nodes that reach the subject through `or` gates alone."""
-    found, waiting = {subject}, [subject]
-    while waiting:
-        node = part.nodes[waiting.pop()]
-        if isinstance(node, Gate) and node.kind == "or":
-            waiting += set(node.inputs) - found
-            found.update(node.inputs)
-    return found
-
-
 def _reads_survival_alone(part: Model, units: list[Unit], measure: Measure) -> bool:
     """The answer is Boolean arithmetic on each life's survival at one time."""
     nodes = part.nodes.values()
@@ -99,7 +89,7 @@ def _fails_before_repair(part: Model, units: list[Unit], spliced: list[Unit], me
         work.duration for unit in units for work in unit.work
     ):
         return False
-    direct = _struck_at_once(part, measure.subject)
+    direct = fatal_nodes(part, measure.subject)
     return all(unit.name in direct and not _spliced(*_other_laws(unit)) for unit in spliced)
 
 

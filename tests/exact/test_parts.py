@@ -1,5 +1,7 @@
 """Cutting a model into parts and modules."""
 
+import subprocess
+import sys
 from random import Random
 
 import networkx as nx
@@ -55,3 +57,10 @@ def test_a_state_that_is_never_reached(state):
         query ranks = importance(u, 20 h)
     """).run(method="exact")
     assert results["never"].value == 0
+
+
+def test_a_static_tree_is_solved_without_the_slow_imports():
+    model = "event e[3] = exponential(rate = 1 /h); query q = unreliability(atleast(2, e), 1 h)"
+    code = f"import sys, reliadsl; reliadsl.loads({model!r}).run(); print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert not {"networkx", "scipy", "numba", "distributed"} & set(loaded.split())

@@ -5,7 +5,7 @@ so that like subtrees which do not meet keep like ranks.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from itertools import compress, groupby
 from typing import Any
 
@@ -14,6 +14,7 @@ import numpy as np
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Flags
 from reliadsl_compiler.model import STATIC_GATES, Gate, InState
+from reliadsl_compiler.structure import reachable
 
 
 class Ties:
@@ -119,15 +120,15 @@ class Ties:
         for node in net.nodes:
             for source in self._sources(node.name):
                 acts_on[source].append(node.name)
-        stirred = _closure([*self._prompt, *structure.failed_by], acts_on)
+        stirred = reachable([*self._prompt, *structure.failed_by], lambda name: acts_on.get(name, ()))
         acted_on_by = {name: [s for s in self._sources(name) if s in stirred] for name in stirred}
         watchers = stirred if with_causes else self._watchers() & stirred
-        watched = _closure(watchers, acted_on_by)
+        watched = reachable(watchers, lambda name: acted_on_by.get(name, ()))
         circle = _disjoint_sets()
         for name in watched:
             circle.union(name, *acted_on_by[name])
         # Any triggered failure ends a tie, even one elsewhere, and a step due at once may come after it.
-        later = _closure(self._prompt, acts_on)
+        later = reachable(self._prompt, lambda name: acts_on.get(name, ()))
         if net.model.triggers and not later.isdisjoint(net.pair_rows):
             circle.union(*stirred)
             return circle, stirred
@@ -152,16 +153,6 @@ class Ties:
                 if node.kind in ("pand", "por", "spare"):
                     found.add(node.name)
         return found | wavering
-
-
-def _closure(starts: Iterable[str], neighbours: dict[str, list[str]]) -> set[str]:
-    found = set(starts)
-    waiting = list(found)
-    while waiting:
-        fresh = set(neighbours.get(waiting.pop(), ())) - found
-        found |= fresh
-        waiting += fresh
-    return found
 
 
 def _disjoint_sets() -> Any:
