@@ -13,10 +13,12 @@ from reliadsl.formulas import Formulas, evaluate, judge
 from reliadsl.options import Options
 from reliadsl_compiler import units
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import DATA_MEASURES, Measure, Query, Reference
+from reliadsl_compiler.queries import DATA_MEASURES, Measure, Query, Reference, Requirement
 
 if TYPE_CHECKING:
     from reliadsl.search.findings import Finding
+
+_NEARLY_ONE = 0.999
 
 
 def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | None = None) -> Results:
@@ -40,10 +42,8 @@ def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | N
             """All that `--precision` applies to."""
             so_far = {**readings, **simulated}
             named = formulas.queries(so_far, settled)
-            sides = [
-                side for line in model.requirements for c in line.comparisons for side in (c.left, c.right)
-            ]
-            return [*named.values(), *(evaluate(side, so_far, named) for side in sides)]
+            sides = [side for line in model.requirements for side in _sides(line, so_far, named)]
+            return [*named.values(), *sides]
 
         found = simulate(engines.running, rest, formulas.companions(), options, figures)
         for measure, reading in found.items():
@@ -55,6 +55,20 @@ def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | N
         results[name] = result_of(query, named[name], options, _placement(source, findings.get(source.name)))
     requirements = tuple(judge(line, readings, named) for line in model.requirements)
     return Results(results, requirements, int(options.seed))
+
+
+def _sides(
+    line: Requirement, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]
+) -> list[Reading]:
+    """A reliability near 1 is precise at once. If the line is still open, its complement must be too."""
+    sides = [evaluate(side, readings, named) for c in line.comparisons for side in (c.left, c.right)]
+    if judge(line, readings, named).status != "undecided":
+        return sides
+    for side in list(sides):
+        figure = side.figure
+        if isinstance(figure, Estimate) and (figure.value > _NEARLY_ONE).all() and (figure.high <= 1).all():
+            sides.append(replace(side, figure=figure.complement()))
+    return sides
 
 
 def _search(model: Model, options: Options) -> "dict[str, Finding]":

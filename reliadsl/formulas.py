@@ -96,6 +96,7 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
         reason,
         next(filter(None, (part.why_simulated for part in parts)), None),
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        {key: value for part in parts for key, value in part.details.items() if key == "sampling"},
     )
 
 

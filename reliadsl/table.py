@@ -41,9 +41,10 @@ def tabulate(results: Results) -> str:
     )
     blocks.append(aligned([(line.status, f"require {line.condition}") for line in results.requirements]))
     if runs := max((result.runs or 0 for result in results.values()), default=0):
-        blocks.append(
-            [f"Simulated: {runs:,} {'history' if runs == 1 else 'histories'}, seed {results.seed}."]
-        )
+        footer = [f"Simulated: {runs:,} {'history' if runs == 1 else 'histories'}, seed {results.seed}."]
+        if rare := [name for name, result in results.items() if "sampling" in result.details]:
+            footer.append(f"By splitting, for rare events: {', '.join(rare)}.")
+        blocks.append(footer)
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
 
 

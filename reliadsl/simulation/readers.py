@@ -70,7 +70,10 @@ class Proportion(Reader):
     def read(self, histories: Histories) -> Reading:
         moments, rows = histories.moments, histories.rows(self.lanes[0])
         if histories.weighted:
-            return Reading(self.oriented(intervals.time_share(moments, rows, np.ones(1))))
+            found = intervals.time_share(moments, rows, np.ones(1))
+            if self.lanes[0][0].kind == records.FAILED:  # a later time's bound holds for an earlier one
+                found = replace(found, high=np.minimum.accumulate(found.high[::-1])[::-1].clip(found.value))
+            return Reading(self.oriented(found))
         return Reading(self.oriented(intervals.proportion(moments, rows)))
 
 
@@ -144,8 +147,12 @@ class FailureShares(Causes):
 
     def read(self, histories: Histories) -> Reading:
         moments, whole = histories.moments, histories.rows(self.lanes[0])
+        every = intervals.share(moments, np.array([histories.rows(lane) for lane in self.lanes[1:]]), whole)
         shares = {
-            lane[0].key: intervals.share(moments, histories.rows(lane), whole) for lane in self.lanes[1:]
+            lane[0].key: Estimate(
+                every.value[row], every.low[row], every.high[row], every.std_error[row], None
+            )
+            for row, lane in enumerate(self.lanes[1:])
         }
         reading = Reading(self.table(shares))
         if moments.total(whole).all():

@@ -38,6 +38,11 @@ FIXED_REPAIR = item("c[2]", 1e-6, "fixed(10 h)") + "top t = and(c)\n"
 FIXED_REPAIR_EVER = 2 * 1e-6**2 * (10 * 1000 - 10**2 / 2)
 
 
+@pytest.fixture(autouse=True)
+def _explore_less(monkeypatch):
+    monkeypatch.setattr("reliadsl.simulation.study._EXPLORING_WORK", 1_000_000)
+
+
 def split(text, query, precision=0.05, **options):
     model = reliadsl.loads(text).with_queries(q=query)
     return model.run(method="simulate", precision=precision, seed=1, **options)["q"]
@@ -105,6 +110,24 @@ MODELS = {
     + "inspection i on v { every 250 h }\ntop t = and(v, d)",
     "botched work": item("c[2]", 1e-9, 0.01)
     + "policy o on c { every 100 h; success 0.9999 }\ntop t = and(c)",
+    "layers of protection": item("easy", 1e-12)
+    + item("x[8]", 0)
+    + item("start", 1e-4)
+    + "".join(f"trigger {f'x[{n}]' if n else 'start'} fails x[{n + 1}] with 0.1\n" for n in range(7))
+    + "top t = or(easy, x[7])",
+    "six botches at once": item("easy", 1e-12)
+    + item("c[6]", 0, 1)
+    + "policy o on c { every 600 h; success 0.95 }\ntop t = or(easy, and(c))",
+    "a crew kept busy elsewhere": "crew k = 2\n"
+    + item("easy", 1e-13)
+    + item("c[2]", 1e-6, 10, "crew k")
+    + item("slow[2]", 1e-4, 1e-3, "crew k")
+    + "top t = or(easy, and(c))",
+    "a brief failure that lets a lasting one happen": item("easy", 1e-15)
+    + item("a", 1e-9, 1)
+    + item("b", 1e-3, 1e-4)
+    + item("c", 1e-5, 1)
+    + "gate s = seq(a, b)\ntop t = or(easy, and(b, c))",
     "two steps down": wearing(
         f"good -> worn after {rate(1e-4)}",
         f"worn -> good after {rate(0.1)}",
@@ -135,17 +158,25 @@ def test_ageing_lives_with_lognormal_repairs():
     assert_sharp(split(text + "top t = and(c)", EVER), expected)
 
 
-def test_a_repair_that_outlasts_a_battery():
+def test_a_pending_failure_keeps_a_cycle_open(monkeypatch):
+    monkeypatch.setattr("reliadsl_compiler.kernels.world.MAX_STEPS", 10_000)
+    text = item("x", 1e-8, 1) + item("a", 1e-3, 1) + item("b", 1e-15) + "trigger x fails b\ntop t = seq(a, b)"
+    assert_sharp(split(text, "mttf(top)"), 1e8 + 1e3)
+
+
+def test_two_rescues_that_both_come_too_late():
     text = f"""
         component Supply {{
-          state good; state lost; state dark down
+          state good; state lost; state diesel; state dark down
           good -> lost after {rate(1e-4)}
-          lost -> good after {rate(2)}
+          lost -> good after {rate(0.5)}
+          lost -> diesel after {rate(1)}
+          diesel -> good after {rate(1)}
           lost -> dark after fixed(8 h)
         }}
         unit s: Supply
     """
-    assert_sharp(split(text, "unreliability(s, 1000 h)"), 1e-4 * (1000 - 8) * math.exp(-16))
+    assert_sharp(split(text, "unreliability(s, 1000 h)"), 1e-4 * (1000 - 8) * math.exp(-12))
 
 
 def clones(text, subject, time, seed, brood=2.0):
@@ -193,9 +224,16 @@ def test_only_the_rare_queries_split():
     results = model.run(method="simulate", precision=0.05, seed=1)
     expected = exact(VOTE, EVER)
     assert_sharp(results["rare"], expected)
-    assert results["through"].value == pytest.approx(expected, rel=0.1)
+    assert_sharp(results["through"], expected)
+    assert "By splitting, for rare events: rare, through." in str(results)
     assert "sampling" not in results["common"].details
     assert_near(results["common"], 1 - math.exp(-1))
+
+
+def test_a_target_on_a_reliability_near_one_is_decided():
+    targets = [f"require reliability(top, 1000 h) >= {least}" for least in ("0.9999999", "0.99999999")]
+    results = reliadsl.loads(VOTE + "\n".join(targets)).run(method="simulate", precision=0.05)
+    assert [line.status for line in results.requirements] == ["met", "not met"]
 
 
 def test_without_precision_the_histories_are_plain():

@@ -5,7 +5,7 @@ from collections import defaultdict
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import form_of
 from reliadsl_compiler.lowering.tables import Tables
-from reliadsl_compiler.model import Policy, Unit, name_order
+from reliadsl_compiler.model import Inspection, Policy, Unit, name_order
 from reliadsl_compiler.structure import Structure
 
 
@@ -14,14 +14,19 @@ def add_crews(tables: Tables, units: list[Unit], equipment: Equipment) -> None:
         equipment.crews[crew.name] = tables.add("crews", free=min(crew.size, 2**30), first=-1, last=-1)
 
 
+def jobs_of(units: list[Unit]) -> list[tuple[Policy | Inspection, Unit]]:
+    """A job is one policy or inspection on one unit. They are numbered by the names of both."""
+    pairs = [(work, unit) for unit in units for work in unit.work]
+    return sorted(pairs, key=lambda pair: name_order(pair[0].name))
+
+
 def add_jobs(
     tables: Tables, structure: Structure, units: list[Unit], equipment: Equipment, watched: list[str]
 ) -> None:
-    """A job is one policy or inspection on one unit. They are numbered by the names of both."""
     jobs = defaultdict(list)
-    pairs = [(work, unit) for unit in units for work in unit.work]
+    pairs = jobs_of(units)
     overhauled = _overhauled_gates(structure) if pairs else {}
-    for work, unit in sorted(pairs, key=lambda pair: name_order(pair[0].name)):
+    for work, unit in pairs:
         billing = equipment.billing(unit, work) | {"job": tables.size("jobs")}
         policy = work if isinstance(work, Policy) else None
         calendar = policy and not policy.by_age and not policy.when

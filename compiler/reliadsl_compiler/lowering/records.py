@@ -125,7 +125,7 @@ BOOST = _record(
 )
 LEAD = _record(whole="variable", real="chance stay")  # that a clock's firing goes on to change a variable
 # An input of the decision diagram that guides splitting. It is a node's truth, or with a `gate` whether some
-# other gate uses that node, or without either a coin. `base` is its chance whatever the clocks do.
+# other gate uses that node, or without a node a coin. `base` is its chance whatever the clocks do.
 VARIABLE = _record(whole="node unit gate at_rest", real="stay base chance rate slope growth")
 DECISION = _record(whole="condition low high")
 VERTEX = _record(real="true false slope")  # false, true, the variables, and then the decisions
@@ -134,9 +134,10 @@ RANK = _record(whole="rank")  # of a place: how far it is from the initial one
 MARK = _record(whole="rank waiting floor floor_waiting lingers", long="episodes", real="stay")
 # A failure that was boosted by `factor`, or 0 if the row is free. `scale` sets the boosts that follow it.
 EPISODE = _record(whole="is_birth", real="factor start stay window scale review_at")
+TOSS = _record(whole="unit", real="forced chance odds factor")
 # The particle being run. It has reached `time`, and is about to go on to `until`.
 PARTICLE = _record(
-    whole="probe top phase boosted cursor tosses",
+    whole="probe top phase boosted cursor tosses settled",
     real="time until weight credit floor failures",
     bits="stream key",
 )
@@ -148,7 +149,9 @@ TUNING = _record(
 )
 # What is being made likelier: failures, time spent true, or being true at a probe.
 FLUX, DURATION, INSTANT = range(3)
-MAX_EPISODES = 40
+MAX_EPISODES = 48
+MAX_TOSSES = 6  # in one step; any more are left to nature
+RARE = 0.5  # an outcome no likelier than this may be replayed
 
 LINK = _record(whole="to")
 NUMBER = _record(real="value")
@@ -171,6 +174,7 @@ CHANGING = {
     "marks": MARK,
     "episodes": EPISODE,
     "particle": PARTICLE,
+    "tosses": TOSS,
 }
 TABLES = CHANGING | {
     "branches": BRANCH,
@@ -206,10 +210,10 @@ _LASTING = _record(
     + " stage leader stages_used shifts_used strays"
 )
 _PASSING = _record(
-    real="now worked_at forced odds",
+    real="now worked_at",
     long="""
         stamp stamps instant cause building starting trial planning
-        dirty_size stirred_size journal_size steps still dice dice_unit
+        dirty_size stirred_size journal_size steps still dice_room tossed
     """,
 )
 LINE = 64  # bytes; copies are quickest between whole cache lines
@@ -218,9 +222,6 @@ _GAP = [(f"gap_{offset}", "i8") for offset in range(_LASTING.itemsize, STATE_OFF
 WORLD = np.dtype([*_LASTING.descr, *_GAP, *_PASSING.descr], align=True)
 # What the engine can be asked.
 PREPARE, RUN, START, END_START, STEP, FORCE = range(6)
-# The dice of a step. The first toss that has a rare outcome is reported, if asked for.
-NO_DICE, ASKED, TOSSED = range(3)
-RARE = 0.05
 FINISHED, STOPPED, LOOP, TOO_LONG = range(4)
 
 # Times this close, relatively, are one instant: ten steps of 0.1 h must meet one of 1 h.

@@ -1,6 +1,6 @@
 """Whether splitting answers a measure sooner than plain histories would, and with what tuning."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
@@ -17,7 +17,14 @@ from reliadsl_compiler.model import Constant, Gate, InState, Model
 from reliadsl_compiler.structure import Structure
 
 MAX_STATES = 500  # of one component
-_BROODS, _SLACKS = (2.0, 1.3, 4.0), (1e-4, 0.0)
+_SLACK = 1e-4
+# Each is tried on the best so far. The slack is a share of the guide's guess, which may be far too high.
+_CHANGES: tuple[Callable[[Tuning], Tuning], ...] = (
+    lambda tuning: tuning,
+    lambda tuning: replace(tuning, slack=0.0),
+    lambda tuning: replace(tuning, brood=1.3),
+    lambda tuning: replace(tuning, brood=4.0, first_brood=2 * tuning.first_brood),
+)
 _CHEAP = 20_000_000  # steps in all, below which a better tuning would not repay its trial
 _TRIAL_STEPS, _TRIAL_STEP_LIMIT = 20_000_000, 2_000_000
 _FIRST_TRIAL, _ROUGHLY = 16, 0.25  # histories, and the half-width at which a trial has shown enough
@@ -38,21 +45,19 @@ def split(
     except NotExact:
         return None
     first_brood = 2.0 if _regenerates(twin) else min(max(plain_steps / 4, 2.0), 500.0)
-    for slack in _SLACKS:
-        costs = {}
-        for brood in _BROODS:
-            tuning = Tuning(brood, first_brood * max(brood / 2, 1), slack, _TRIAL_STEP_LIMIT)
-            with suppress(Overgrown):
-                costs[tuning] = _cost(twin, _histories(twin, tuned(trial, tuning), options))
-                if costs[tuning] < _CHEAP * (options.precision or 1) ** 2:
-                    break
-        best = min(costs, key=costs.__getitem__, default=None)
-        if best and costs[best] < plain_cost / 2:
-            plan = tuned(_plan(twin, options.seed), replace(best, step_limit=MAX_STEPS))
-            return twin, _histories(twin, plan, options)
-        if not best or costs[best] < inf:
+    costs: dict[Tuning, float] = {}
+    best = Tuning(2.0, first_brood, _SLACK, _TRIAL_STEP_LIMIT)
+    for change in _CHANGES:
+        tuning = change(best)
+        with suppress(Overgrown):
+            costs[tuning] = _cost(twin, _histories(twin, tuned(trial, tuning), options))
+        best = min(costs, key=costs.__getitem__, default=best)
+        if costs.get(best, inf) < _CHEAP * (options.precision or 1) ** 2:
             break
-    return None
+    if not costs.get(best, inf) < plain_cost / 2:
+        return None
+    plan = tuned(_plan(twin, options.seed), replace(best, step_limit=MAX_STEPS))
+    return twin, _histories(twin, plan, options)
 
 
 def _plan(reader: Reader, seed: int) -> Plan:

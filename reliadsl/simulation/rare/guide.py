@@ -7,20 +7,18 @@ from math import inf
 
 import numpy as np
 
-from reliadsl.simulation.rare.outlooks import Outlook, mean_rate, typical
-from reliadsl.simulation.rare.sketch import Sketch, Taken, Variable
+from reliadsl.simulation.rare.outlooks import Outlook, has_long_tail, mean_rate, typical
+from reliadsl.simulation.rare.sketch import Delayed, Sketch, Taken, Variable
 from reliadsl_compiler.laws.catalogue import SPLICED
 from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.maintenance import jobs_of
 from reliadsl_compiler.lowering.plan import Plan
 from reliadsl_compiler.lowering.tables import Row, Tables
-from reliadsl_compiler.model import InState, Law, Mode, Model, Policy, Transition, Trigger, Unit
+from reliadsl_compiler.model import Crew, InState, Law, Mode, Model, Policy, Transition, Trigger, Unit
 from reliadsl_compiler.structure import Structure
 
-_GUIDING = ("boosts", "marks", "episodes", "particle", "leads", "variables", "vertices", "ranks", "tuning")
 _GOALS = {records.TRUE: records.INSTANT, records.TRUE_TIME: records.DURATION}
 _PARTICLE_KEY = 0x5851F42D4C957F2D
-# A life that seldom ends in the first twentieth of its typical time may need a long repair elsewhere.
-_EARLY, _SELDOM = 0.05, 1e-4
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,11 @@ class _Guide:
 
     def plan(self) -> Plan:
         plan, tables = self._plan, self._tables
-        sketch = Sketch(self._structure, plan.watched[0])
+        jobs: defaultdict[Crew, dict[str, float]] = defaultdict(dict)
+        for unit in plan.units:
+            for crew in unit.crews:
+                jobs[crew][unit.name] = self._outlooks[unit.name].crew_time(crew)
+        sketch = Sketch(self._structure, plan.watched[0], jobs)
         for variable in sketch.variables:
             self._add_variable(variable)
         lingering = set(self._lingering())
@@ -92,11 +94,11 @@ class _Guide:
             self._add_unit(unit, unit.name in lingering)
         tables.rows["boosts"] += [{"steady": 1, "stay": 1.0}] * (len(plan.forms) - tables.size("boosts"))
         tables.reserve("episodes", records.MAX_EPISODES + 1)
+        tables.reserve("tosses", records.MAX_TOSSES)
         tables.add("particle", weight=1.0, key=int(plan.tables["units"]["key"][0]) ^ _PARTICLE_KEY)
         tables.rows["vertices"] = [{"false": 1.0}, {"true": 1.0}, *[{}] * (sketch.circuit.size - 2)]
         clocks = plan.tables["clocks"].copy()
-        stretched = list(self._stretched())
-        clocks["stretched"][: len(stretched)] = stretched
+        clocks["stretched"] = stretched = list(self._stretched())
         kinds = {probe.kind for probe in plan.probes}
         chances = [plan.tables["branches"]["chance"], plan.tables["triggers"]["chance"]]
         chance = np.concatenate([*chances, 1 - plan.tables["jobs"]["chance"]])
@@ -106,13 +108,16 @@ class _Guide:
             root=sketch.circuit.roots[0],
             first_only=max(kinds) <= records.FIRST_CAUSE,
             has_atoms=any(row.get("atom") for row in tables.rows["boosts"]),
-            has_dice=max(stretched) >= 0 or ((chance > 0) & (chance < records.RARE)).any(),
+            has_dice=max(stretched) >= 0 or ((chance > 0) & (chance <= records.RARE)).any(),
             regenerates=self._regenerates,
             span=self._span,
         )
         packed = tables.pack()
         decisions = np.ascontiguousarray(sketch.circuit.rows, np.int32).view(records.DECISION).ravel()
-        added = {name: packed[name] for name in _GUIDING} | {"clocks": clocks, "decisions": decisions}
+        added = {name: table for name, table in packed.items() if len(table)} | {
+            "clocks": clocks,
+            "decisions": decisions,
+        }
         return replace(plan, tables=plan.tables | added)
 
     def _add_variable(self, variable: Variable) -> None:
@@ -128,6 +133,8 @@ class _Guide:
                 if isinstance(node, Unit):  # a claim outlasts the repair of the main
                     self._add_leads(node, frozenset(node.component.down_names), self._span)
         else:
+            stay = variable.wait if isinstance(variable, Delayed) else self._felt[variable.name]
+            variable = variable.unit if isinstance(variable, Delayed) else variable
             unit = variable if isinstance(variable, Unit) else self._model.unit(variable.unit)
             up = {state.name for state in unit.component.states if not state.down}
             true = {variable.state} if isinstance(variable, InState) else set(unit.state_names) - up
@@ -138,7 +145,7 @@ class _Guide:
                 "unit": self._numbers[unit.name],
                 "at_rest": at_rest,
                 "base": self._outlooks[unit.name].planned_share(changed),
-                "stay": self._add_leads(unit, changed, self._felt[variable.name]),
+                "stay": self._add_leads(unit, changed, stay),
             }
         self._tables.add("variables", **row)
 
@@ -162,7 +169,8 @@ class _Guide:
         renewed = any(isinstance(work, Policy) for work in unit.work) or len(clocks_of(unit)) > 1
         for place, clock in enumerate(clocks_of(unit)):
             life, standby = life_of(clock), clock.standby if isinstance(clock, Mode) else None
-            free = outlook.worsens(clock) and (isinstance(clock, Mode) or not clock.crew)
+            # No clock is both boosted and stretched: a boost must not depend on when the clock will fire.
+            free = isinstance(clock, Mode) or not (clock.crew or outlook.rescues(clock))
             laws = [law for law in (life, standby) if law]
             tables.add(
                 "boosts",
@@ -180,8 +188,12 @@ class _Guide:
             )
 
     def _lingering(self) -> Iterator[str]:
-        """The units whose waiting as a spare matters beyond their own gate, even once all is repaired."""
+        """The units that a failure may set going, with effects that outlast its repair.
+
+        Those are held by `seq` or `mutex`, or wait as spares and matter beyond their own gate.
+        """
         structure, graph = self._structure, self._model.graph
+        yield from structure.held_by
         read = {*self._plan.watched, *(trigger.cause for trigger in self._model.triggers)}
         for gate in structure.gates("spare"):
             inside = {node.name for node in self._model.below(gate.inputs)}
@@ -192,15 +204,15 @@ class _Guide:
     def _stretched(self) -> Iterator[int]:
         """For each clock, the action that draws its repair, if a long repair may be the rare event."""
         pairs = [(self._outlooks[unit.name], c) for unit in self._plan.units for c in clocks_of(unit)]
-        lives = [life_of(clock) for outlook, clock in pairs if outlook.worsens(clock)]
-        delayed = any(
-            0 < typical(law) < self._span and law.hazard(_EARLY * typical(law)) - law.hazard(0.0) < _SELDOM
-            for law in lives
-        )
+        delayed = any(outlook.is_delayed(clock) for outlook, clock in pairs)
+
+        def stretched(law: Law | None, action: int) -> int:
+            return action if law and _has_hazard(law) and (delayed or has_long_tail(law)) else -1
+
         for outlook, clock in pairs:
             if isinstance(clock, Mode):
-                yield records.REPAIR if delayed and _has_hazard(clock.repair) else -1
+                yield stretched(clock.repair, records.REPAIR)
             else:
-                yield (
-                    records.LIFE if delayed and not outlook.worsens(clock) and _has_hazard(clock.law) else -1
-                )
+                yield stretched(clock.law if outlook.rescues(clock) else None, records.LIFE)
+        for work, _ in jobs_of(self._plan.units):
+            yield stretched(work.duration, records.REPAIR)

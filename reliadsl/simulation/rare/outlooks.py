@@ -9,9 +9,10 @@ import networkx as nx
 import numpy as np
 
 from reliadsl.estimates import Array
-from reliadsl_compiler.model import Inspection, Law, Mode, Policy, Transition, Unit
+from reliadsl_compiler.model import Crew, Inspection, Law, Mode, Policy, Transition, Unit
 
 SHORTEST = 1e-9  # of the span
+_EARLY, _SELDOM = 0.05, 1e-4  # a share of a typical time, and the hazard by then
 _DOWN, _FAILED = 1 << 20, 1 << 21  # ranks
 
 
@@ -20,6 +21,10 @@ def typical(law: Law | None) -> float:
     if law is None:
         return inf
     return 0.0 if law.always_zero else law.inverse(law.hazard(0.0) + 1)
+
+
+def has_long_tail(law: Law) -> bool:
+    return law.inverse(law.hazard(0.0) + 10) > 50 * typical(law)
 
 
 def mean_rate(law: Law, span: float) -> float:
@@ -31,7 +36,7 @@ class Outlook:
     def __init__(self, unit: Unit, span: float) -> None:
         self._unit, self._span = unit, span
         component = unit.component
-        policies = [work for work in unit.work if isinstance(work, Policy)]
+        policies = [work for work in unit.work if isinstance(work, Policy) and not work.when]
         self.cycle = min((policy.interval for policy in policies), default=inf)
         self._longest = min([span, *(policy.interval / 2 for policy in policies if not policy.by_age)])
         self._index = {state.name: number for number, state in enumerate(component.states)}
@@ -58,13 +63,30 @@ class Outlook:
             self.ranks[target] > self.ranks[clock.source] for target, _ in clock.branches
         )
 
+    def is_delayed(self, clock: Mode | Transition) -> bool:
+        """Whether it is a failure that cannot come early, and so may need a long repair elsewhere."""
+        law = clock.life if isinstance(clock, Mode) else clock.law
+        early = law.hazard(_EARLY * typical(law)) - law.hazard(0.0) if 0 < typical(law) < self._span else inf
+        return early < _SELDOM and self.worsens(clock)
+
+    def rescues(self, step: Transition) -> bool:
+        """Whether it leads back, or is a quick way out of a trouble in which a delayed failure waits."""
+        if not self.worsens(step):
+            return True
+        rivals = [other for other in self._unit.component.transitions if other.source == step.source]
+        quick = self.ranks[step.source] > 0 and typical(step.law) < _EARLY * self._span
+        return quick and not self.is_delayed(step) and any(map(self.is_delayed, rivals))
+
     def stay(self, clock: Mode | Transition) -> float:
         """From the clock's firing until the unit is sound again."""
         if isinstance(clock, Transition):
             return self._bounded(max(self._returns[self._index[target]] for target, _ in clock.branches))
         looks = [work for work in self._unit.work if isinstance(work, Inspection) and work.coverage]
         found = min((look.interval * (1 / look.coverage - 0.5) for look in looks), default=inf)
-        return self._bounded(typical(clock.repair) + (found if clock.hidden else 0.0))
+        repair = clock.repair
+        # Of repairs that vary widely, the long ones are those that overlap.
+        time = repair.inverse(repair.hazard(0.0) + 5) if repair and has_long_tail(repair) else typical(repair)
+        return self._bounded(time + (found if clock.hidden else 0.0))
 
     def lead(self, clock: Mode | Transition, states: frozenset[str]) -> tuple[float, float]:
         """The chance that its firing brings the unit to one of these states, and the stay there."""
@@ -85,6 +107,14 @@ class Outlook:
             for figures in self._reaches[states]
         )
         return (chance, self._bounded(time / chance)) if chance > 0 else (0.0, 0.0)
+
+    def crew_time(self, crew: Crew) -> float:
+        """The longest that one of its jobs keeps this crew."""
+        unit = self._unit
+        laws = [mode.repair for mode in unit.component.modes if mode.crew == crew]
+        laws += [step.law for step in unit.component.transitions if step.crew == crew]
+        laws += [work.duration for work in unit.work if work.crew == crew and work.duration]
+        return self._bounded(max(map(typical, laws), default=0.0))
 
     def planned_share(self, states: frozenset[str]) -> float:
         """Of the time, spent in these states for planned work."""

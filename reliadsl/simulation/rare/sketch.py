@@ -1,18 +1,21 @@
 """A static fault tree that resembles the model, to say which failures matter.
 
 Order is left out of it. A trigger is one more way for its dependents to be down, and a shared spare is also
-lost when another gate takes it.
+lost when another gate takes it. A unit is down for longer while slower jobs fill its crew.
 """
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import networkx as nx
 
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram
-from reliadsl_compiler.model import STATIC_GATES, Gate, InState, Trigger, Unit
+from reliadsl_compiler.model import STATIC_GATES, Crew, Gate, InState, Trigger, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
+
+_SLOWER = 3
 
 
 @dataclass(frozen=True)
@@ -23,13 +26,22 @@ class Taken:
     source: str
 
 
-Variable = Unit | InState | Taken | Trigger  # a trigger stands for its coin
+@dataclass(frozen=True)
+class Delayed:
+    """The unit is down, or would still be after this wait for its crew."""
+
+    unit: Unit
+    wait: float
+
+
+Variable = Unit | InState | Taken | Delayed | Trigger  # a trigger stands for its coin
 
 
 class Sketch:
-    def __init__(self, structure: Structure, subject: str) -> None:
-        """Raises NotExact if its decision diagram is too large."""
-        self._structure = structure
+    def __init__(self, structure: Structure, subject: str, jobs: Mapping[Crew, Mapping[str, float]]) -> None:
+        """`jobs` is how long each unit may keep a crew. Raises NotExact if the diagram is too large."""
+        self._structure, self._jobs = structure, jobs
+        self._filled: dict[tuple[Crew, tuple[str, ...]], str] = {}
         self._gates: dict[str, Gate] = {}
         self._meanings: dict[str, Variable] = {}
         model = structure.model
@@ -49,7 +61,8 @@ class Sketch:
             elif isinstance(node, Unit | InState):
                 self._meanings[name] = node
                 ways = [self._triggered(trigger, stands[trigger.cause]) for trigger in causes.get(name, ())]
-                stands[name] = self._gate("or", [name, *ways], causes[name][0].span) if ways else name
+                ways += self._delays(node) if isinstance(node, Unit) else ()
+                stands[name] = self._gate("or", [name, *ways], model.units[0].span) if ways else name
             else:
                 stands[name] = name
         root = self._gate("or", [stands[subject]], model.units[0].span)
@@ -75,6 +88,19 @@ class Sketch:
         coin = f"#coin {self._structure.model.triggers.index(trigger)}"
         self._meanings[coin] = trigger
         return self._gate("and", [cause, coin], trigger.span)
+
+    def _delays(self, unit: Unit) -> Iterator[str]:
+        for crew in sorted(unit.crews, key=lambda crew: crew.name):
+            jobs = self._jobs[crew]
+            slower = tuple(name for name, time in jobs.items() if time > _SLOWER * jobs[unit.name])
+            if len(slower) >= crew.size:
+                if (crew, slower) not in self._filled:
+                    self._meanings |= {name: self._structure.model.unit(name) for name in slower}
+                    self._filled[crew, slower] = self._gate("atleast", [*slower], unit.span, crew.size)
+                wait = max(jobs[name] for name in slower) / crew.size
+                yield self._gate(
+                    "and", [self._filled[crew, slower], self._variable(Delayed(unit, wait))], unit.span
+                )
 
     def _relaxed(self, gate: Gate, inputs: list[str]) -> str:
         if gate.kind in STATIC_GATES:

@@ -27,7 +27,7 @@ def draw(w: World, unit: Row, clock: Row, action: int) -> float:
     """Ask the clock's generated function for a time."""
     coin = uniform(unit) if clock.tosses else 0.0
     amount = exponential(unit)
-    if w.dice == records.ASKED and clock.stretched == action:
+    if w.dice_room and clock.stretched == action:
         amount = stretch(w, clock.unit, amount)
     if action == records.STANDBY:
         clock.stood_by = clock.run

@@ -44,7 +44,7 @@ def _take_branch(w: World, unit: Row, clock: Row) -> None:
         coin = uniform(unit)
         while branch + 1 < clock.branches_end and coin >= branch_at(w, branch).up_to:
             branch += 1
-        if w.dice == records.ASKED:
+        if w.dice_room:
             branch = rare_branch(w, clock, branch)
     unit.place = unit.state = branch_at(w, branch).place
     start_transitions(w, unit)

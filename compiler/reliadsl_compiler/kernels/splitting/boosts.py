@@ -22,17 +22,18 @@ from reliadsl_compiler.kernels.runtime.memory import (
 )
 from reliadsl_compiler.kernels.splitting.episodes import ends_before
 from reliadsl_compiler.kernels.splitting.importance import (
+    REACH,
     atom_ahead,
     importance_of,
     is_running,
     judge_variables,
     may_run,
+    reach,
 )
 from reliadsl_compiler.lowering import records
 
-_EVEN_SHARE = 0.15
+_EVEN_SHARE = 0.2
 _IDLE_SHARE = 0.25  # of its exposure, for a clock that does not run yet
-_REACH = 4.0  # in stays: failures this long before a probe are boosted half as much
 _SHORTEST = 1e-9  # of the span
 
 
@@ -97,16 +98,15 @@ def _review(w: World, episode: Row) -> None:
     total = 0.0
     for index in range(w.n_clocks):
         clock, boost = clock_at(w, index), boost_at(w, index)
-        span = min(window, 1.6 * boost.stay) if tuning.goal == records.INSTANT else window
-        exposure, runs = boost.rate * span, is_running(w, index) and clock.speed > 0.0
+        exposure, runs = boost.rate * window, is_running(w, index) and clock.speed > 0.0
         if runs and can_boost(w, index):
             age = age_of(w, index, particle.time)
-            later = ask_law(w, index, records.HAZARD, age + min(span * clock.speed, boost.cycle))
+            later = ask_law(w, index, records.HAZARD, age + min(window * clock.speed, boost.cycle))
             exposure = max(exposure, min(later - ask_law(w, index, records.HAZARD, age), 1.0))
         boost.exposure = exposure + atom_ahead(clock, boost)
         if boost.worsens and may_run(w, clock, boost):
             share = 1.0 if runs else _IDLE_SHARE
-            total += share * boost.exposure * importance_of(w, boost, window, _horizon(w))
+            total += share * boost.exposure * importance_of(w, boost, window, _horizon(w), -1.0)
     episode.scale = total
     episode.review_at = particle.time + 3.0 * window if particle.top else inf
     if not particle.top:
@@ -130,18 +130,18 @@ def set_boosts(w: World) -> float:
     count, shortest = 0, inf
     for index in range(w.n_clocks):
         count += can_boost(w, index)
-    even = _EVEN_SHARE * brood / (count * max(particle.top, 1))
+    even = _EVEN_SHARE * brood / (count * max(particle.top - 2, 1))
     most = particle.weight / particle.floor
     for index in range(w.n_clocks):
         boost = boost_at(w, index)
         boost.factor = 1.0
         if boost.exposure > 0.0 and particle.top < records.MAX_EPISODES and can_boost(w, index):
-            importance = importance_of(w, boost, episode.window, _horizon(w))
-            factor = min(even / boost.exposure, most)
+            importance = importance_of(w, boost, episode.window, _horizon(w), gap)
+            exposure = boost.exposure * reach(w, boost.stay, episode.window, -1.0)
+            factor = min(even / exposure, most) * reach(w, boost.stay, episode.window, gap)
             if importance > 0.0 and episode.scale > 0.0:
                 factor += importance * min((1.0 - _EVEN_SHARE) * brood / episode.scale, most)
-            # What is over before the probe is of no use to it.
-            boost.factor = min(max(factor / (1.0 + (0.75 * gap / (_REACH * boost.stay)) ** 2), 1.0), 1e200)
+            boost.factor = min(max(factor, 1.0), 1e200)
             shortest = min(shortest, boost.stay)
     w.work += 4 + w.n_clocks // 2
-    return float(min(episode.review_at, particle.time + 0.5 * gap if gap > 0.5 * _REACH * shortest else inf))
+    return float(min(episode.review_at, particle.time + 0.5 * gap if gap > 0.5 * REACH * shortest else inf))

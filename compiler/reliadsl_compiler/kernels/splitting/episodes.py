@@ -9,6 +9,7 @@ from reliadsl_compiler.kernels.runtime.linking import inline, jit
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
+    clock_at,
     episode_at,
     mark_at,
     node_at,
@@ -41,19 +42,33 @@ def begin_episode(w: World, unit: int, factor: float, stay: float, is_birth: boo
         _mark(mark_at(w, unit), 1 << particle.top, 0 if is_dice else mark_at(w, unit).rank)
 
 
+@inline
+def _rank(w: World, unit: Row) -> int:
+    """0 if it is sound: in its initial state, with no planned work and no failure pending."""
+    rank: int = max(rank_at(w, unit.behind).rank, 1) if unit.job >= 0 else rank_at(w, unit.place).rank
+    for index in range(unit.modes, unit.modes_end):
+        rank = max(rank, 1) if clock_at(w, index).pending else rank
+    return rank
+
+
 @jit
 def note_upsets(w: World) -> None:
-    """After a step. Whatever gets worse at the instant of a boosted failure is part of its episode."""
-    fresh = 0
+    """After a step. Whatever gets worse at the instant of a boosted failure is part of its episode.
+
+    So is, at any time, a unit that `lingers`: the failure may have set its clocks going.
+    """
+    fresh = every = 0
     for number in range(1, particle_at(w, 0).top + 1):
-        if episode_at(w, number).factor and w.now <= episode_at(w, number).start * SAME_INSTANT:
-            fresh |= 1 << number
+        if episode_at(w, number).factor:
+            every |= 1 << number
+            fresh |= (w.now <= episode_at(w, number).start * SAME_INSTANT) << number
     for number in range(w.n_units):
         unit, mark = unit_at(w, number), mark_at(w, number)
-        rank = rank_at(w, unit.behind if unit.job >= 0 else unit.place).rank
+        rank = _rank(w, unit)
         waiting = node_at(w, unit.node).waiting if mark.lingers else 0
-        if fresh and (rank > mark.rank or waiting != mark.waiting):
-            _mark(mark, fresh, mark.rank)
+        episodes = every if mark.lingers else fresh
+        if episodes and (rank > mark.rank or waiting != mark.waiting):
+            _mark(mark, episodes, mark.rank)
         mark.rank, mark.waiting = rank, waiting
 
 

@@ -21,6 +21,8 @@ from reliadsl_compiler.kernels.runtime.memory import (
 )
 from reliadsl_compiler.lowering import records
 
+REACH = 4.0  # in stays: failures this long before a probe are boosted about half as much
+
 
 @jit
 def _slopes(w: World, ahead: float) -> None:
@@ -132,9 +134,17 @@ def judge_variables(w: World, window: float, typical: bool) -> None:
             variable.growth = (later - variable.slope) / ahead
 
 
+@inline
+def reach(w: World, stay: float, window: float, gap: float) -> float:
+    """What is over before a probe is of no use to it. A `gap` to it below 0 stands for any in the window."""
+    if tuning_at(w, 0).goal != records.INSTANT:
+        return 1.0
+    return min(1.6 * stay / window, 1.0) if gap < 0.0 else 1.0 / (1.0 + (0.75 * gap / (REACH * stay)) ** 2)
+
+
 @jit
-def importance_of(w: World, boost: Row, window: float, horizon: float) -> float:
-    """What the answer may expect to gain, should the clock fire now."""
+def importance_of(w: World, boost: Row, window: float, horizon: float, gap: float) -> float:
+    """What the answer may expect to gain, should the clock fire now. For `gap`, see `reach`."""
     goal, total = tuning_at(w, 0).goal, 0.0
     for link in range(boost.leads, boost.leads_end):
         lead = lead_at(w, link)
@@ -144,5 +154,6 @@ def importance_of(w: World, boost: Row, window: float, horizon: float) -> float:
             gain += stay * variable.growth
         elif goal == records.DURATION:
             gain *= stay / horizon
+        gain *= reach(w, lead.stay, window, gap)
         total += lead.chance * max(gain, 0.0)
     return total

@@ -22,6 +22,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     probe_at,
     stop_at,
     ticket_at,
+    toss_at,
     trigger_at,
     tuning_at,
     unit_at,
@@ -36,11 +37,11 @@ from reliadsl_compiler.kernels.splitting.credits import (
     take_differences,
 )
 from reliadsl_compiler.kernels.splitting.episodes import begin_episode, end_episodes, note_upsets
+from reliadsl_compiler.kernels.splitting.tosses import clones_of_toss, weigh_tosses
 from reliadsl_compiler.lowering import records
 
 # What a particle does next.
-_EXAMINE, _PLAN, _BRANCH, _STEP, _STEP_AGAIN, _ENDED = range(6)
-_DICE_BROOD = 0.5
+_EXAMINE, _PLAN, _BRANCH, _STEP, _ENDED = range(5)
 
 
 @inline
@@ -71,8 +72,8 @@ def _is_born(w: World, expected: float) -> bool:
 
 
 @jit
-def _fork(w: World) -> int:
-    """Leave the parent waiting, and go on as its clone. Returns the salt for the clone's streams."""
+def _fork(w: World) -> None:
+    """Leave the parent waiting, and go on as its clone."""
     particle = particle_at(w, 0)
     salt = next_bits(particle)
     particle.credit += 1.0
@@ -80,7 +81,6 @@ def _fork(w: World) -> int:
     w.depth += 1
     particle.stream = mixed(salt)
     particle.credit = uniform(particle)
-    return salt  # type: ignore[no-any-return]
 
 
 @jit
@@ -103,8 +103,9 @@ def _weigh(w: World, index: int, is_birth: bool) -> None:
 
 @jit
 def _clone(w: World, index: int, time: float) -> None:
-    _reseed(w, _fork(w))
+    _fork(w)
     particle = particle_at(w, 0)
+    _reseed(w, next_bits(particle))
     particle.until, particle.time = time, max(time, particle.time)
     _ask(w, records.FORCE, index)
     _weigh(w, index, True)
@@ -206,38 +207,35 @@ def _branch(w: World, column: int) -> None:
         particle.phase = _STEP
 
 
-@inline
-def _dice_brood(w: World) -> float:
+@jit
+def _replay(w: World) -> bool:
+    """If one of the step's tosses has a clone, take the step back and go on as that clone."""
     particle = particle_at(w, 0)
-    return float(_DICE_BROOD / ((1 + particle.tosses) * max(particle.top - 1, 1)))
+    for number in range(particle.settled, w.tossed):
+        expected = clones_of_toss(w, number)
+        if _is_born(w, expected):
+            credit = particle.credit - expected
+            _copy(w, w.state, _frame(w, w.depth))
+            particle.credit, particle.settled = credit, number + 1
+            _fork(w)
+            toss_at(w, number).forced = uniform(particle)
+            return True
+    return False
 
 
 @jit
 def _step(w: World, column: int) -> None:
-    """If the step tosses dice, it may be taken back and taken first by a clone, with a rare outcome."""
     particle = particle_at(w, 0)
-    has_dice = tuning_at(w, 0).has_dice and particle.top < records.MAX_EPISODES
-    may_fork, is_birth = has_dice and particle.phase == _STEP, False
-    if may_fork:
+    if tuning_at(w, 0).has_dice and particle.top + records.MAX_TOSSES <= records.MAX_EPISODES:
+        w.dice_room = records.MAX_TOSSES
         _copy(w, _frame(w, w.depth), w.state)
-    w.dice = records.ASKED if has_dice else records.NO_DICE
     _ask(w, records.STEP, 0)
-    if may_fork and w.dice == records.TOSSED and _is_born(w, _dice_brood(w)):
-        _copy(w, w.state, _frame(w, w.depth))
-        particle.credit -= _dice_brood(w)
-        particle.phase = _STEP_AGAIN
-        salt = _fork(w)
-        w.dice, w.forced, is_birth = records.ASKED, uniform(particle), True
-        _ask(w, records.STEP, 0)
-        _reseed(w, salt)
+    if _replay(w):
+        return
+    if particle.settled:
+        _reseed(w, next_bits(particle))
     particle.time = max(particle.time, w.now)
-    if w.dice == records.TOSSED:
-        factor = 1.0 + _dice_brood(w) * w.odds
-        particle.tosses += 1
-        if factor > 1.0:
-            stay = mark_at(w, w.dice_unit).stay if w.dice_unit >= 0 else inf
-            begin_episode(w, w.dice_unit, factor, stay, is_birth, True)
-    w.dice, w.forced = records.NO_DICE, 0.0
+    weigh_tosses(w)
     note_upsets(w)
     credit_failures(w, column)
     particle.phase, particle.boosted = _EXAMINE, 0
@@ -259,7 +257,7 @@ def _run(w: World, column: int) -> None:
             _plan(w, column)
         elif particle.phase == _BRANCH:
             _branch(w, column)
-        elif particle.phase != _ENDED:
+        elif particle.phase == _STEP:
             _step(w, column)
         elif w.depth:
             w.depth -= 1

@@ -1,0 +1,113 @@
+"""The measures of a run, in groups that share their histories."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations, product
+
+from reliadsl.estimates import Reading
+from reliadsl.exact.solution import NotExact
+from reliadsl.options import Options
+from reliadsl.simulation import first_failures, readers
+from reliadsl.simulation.conditioning import Conditioner
+from reliadsl.simulation.costs import Cost, CostRate
+from reliadsl.simulation.histories import Histories
+from reliadsl.simulation.importance import SimulatedImportance
+from reliadsl.simulation.long_run import LongRun, SteadyState
+from reliadsl.simulation.readers import Lane, Reader, paired
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.lowering.plan import Probe, lower
+from reliadsl_compiler.model import InState, Model
+from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.structure import Structure
+
+MAX_PROBES = 1_000_000
+
+_READERS: dict[str, type[Reader]] = {
+    **dict.fromkeys(["reliability", "unreliability", "availability", "unavailability"], readers.Proportion),
+    **dict.fromkeys(["mean_availability", "mean_unavailability"], readers.MeanState),
+    **dict.fromkeys(["steady_availability", "steady_unavailability"], SteadyState),
+    "failures": readers.Failures,
+    "failure_shares": readers.FailureShares,
+    "occupancy": readers.Occupancy,
+    "mttf": first_failures.Mttf,
+    "b_life": first_failures.BLife,
+    "first_failure_shares": first_failures.FirstFailureShares,
+    "hazard": first_failures.Hazard,
+    "peak_hazard": first_failures.PeakHazard,
+    "cost": Cost,
+    "cost_rate": CostRate,
+    "importance": SimulatedImportance,
+}
+
+
+@dataclass(frozen=True)
+class Group:
+    histories: Histories
+    readers: dict[Measure, Reader]
+
+    def read(self) -> dict[Measure, Reading]:
+        histories, found = self.histories, {}
+        for measure, reader in self.readers.items():
+            reading = reader.read(histories)
+            details = reading.details | {"sampling": "splitting"} if histories.weighted else reading.details
+            found[measure] = replace(reading, runs=histories.count, details=details)
+        return found
+
+
+@dataclass(frozen=True)
+class Grouping:
+    model: Model
+    measures: Mapping[Measure, Span]
+    companions: list[set[Measure]]  # those that meet in a formula
+    options: Options
+
+    def groups(self) -> list[Group]:
+        """Measures share histories, unless they need another model or condition, or far more time."""
+        model, depths = self.model, _ordered_depths(self.model)
+        groups: dict[tuple[int, bool, str], dict[Measure, Reader]] = defaultdict(dict)
+        for measure, span in self.measures.items():
+            reader = _reader(model, measure, span)
+            own_model = "" if reader.model is model else repr(measure)
+            groups[depths[measure.subject], isinstance(reader, LongRun), own_model][measure] = reader
+        return [self.plain(readers) for _, readers in sorted(groups.items())]
+
+    def plain(self, readers: dict[Measure, Reader]) -> Group:
+        probes = {probe for reader in readers.values() for lane in reader.lanes for probe in lane}
+        widest = max(readers.values(), key=lambda reader: sum(map(len, reader.lanes)))
+        if len(probes) > MAX_PROBES:
+            message = f"the queries ask for over {MAX_PROBES:,} figures, the limit"
+            raise refusal(self.measures[widest.measure], message, "take fewer times")
+        ranked = {measure.subject for measure, reader in readers.items() if reader.ranked}
+        options, pairs = self.options, _pairs(readers, self.companions)
+        plan = lower(widest.model, probes, options.seed)
+        conditioners = [Conditioner(widest.model, gate, options.seed) for gate in plan.conditioned]
+        return Group(Histories(plan, conditioners, pairs, ranked, options), readers)
+
+
+def _reader(model: Model, measure: Measure, span: Span) -> Reader:
+    try:
+        return _READERS[measure.name](model, measure)
+    except NotExact as obstacle:
+        raise refusal(span, f"`{measure.name}` has no answer here: {obstacle.reason}") from None
+
+
+def _ordered_depths(model: Model) -> Counter[str]:
+    """How many `ordered` gates stand over each node. Histories conditioned by one would mislead about it."""
+    gates = Structure(model).gates("ordered")
+    depths = Counter(node.name for gate in gates for node in model.below(gate.inputs))
+    for node in model.nodes.values():
+        if isinstance(node, InState):
+            depths[node.name] = depths[node.unit]
+    return depths
+
+
+def _pairs(group: dict[Measure, Reader], companions: list[set[Measure]]) -> Iterator[tuple[Probe, Probe]]:
+    lanes: list[tuple[Lane, Lane]] = [pair for reader in group.values() for pair in reader.pairs()]
+    for measures in set(map(frozenset, companions)):
+        linear = [group[measure] for measure in measures if measure in group and group[measure].linear]
+        for first, second in combinations(linear, 2):
+            lanes += product(first.lanes[: first.linear], second.lanes[: second.linear])
+    for one, other in lanes:
+        yield from paired(one, other)
