@@ -64,10 +64,9 @@ def _callable(function: _Function, inline: bool | None, wanted: _Wanted | None =
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([compiled.library])
             unpacked = [builder.extract_value(values[0], index) for index in range(len(arguments))]
-            # Nothing here raises, so the status is left unread.
-            return context.call_internal_no_propagate(builder, compiled.fndesc, compiled.signature, unpacked)[
-                1
-            ]
+            called = compiled.fndesc, compiled.signature
+            _, value = context.call_internal_no_propagate(builder, *called, unpacked)  # nothing here raises
+            return value
 
         return compiled.signature.return_type(packed), generate
 
