@@ -1,9 +1,12 @@
 """Histories a second: reliadsl against one peer, on one model."""
 
+from statistics import median
+
 from benchmarks.bench import Job, Timing
 from benchmarks.estimates import pooled, pooled_peer
 from benchmarks.findings import Findings, figure
 
+TURNS, SECONDS = 11, 15.0
 HEADER = ["Model", "Peer", "Ours, a second", "Peer's, a second", "Ratio", "Target", "Answers"]
 
 
@@ -20,7 +23,8 @@ def race_row(
     if not peer:
         return [*names, figure(our_rate), peer.absence, "", "", ""]
     peer_rate = peer_runs / peer.cpu
-    ratio = our_rate / peer_rate
+    turns = zip(ours.turns, peer.turns, strict=True)
+    ratio = median(theirs.cpu / mine.cpu for mine, theirs in turns) * our_runs / peer_runs
     target = findings.at_least(what, ratio, goal) if goal else ""
     answers = findings.consistent(what, pooled(ours), pooled_peer(peer, peer_runs, ours))
     return [*names, figure(our_rate), figure(peer_rate), figure(ratio), target, answers]

@@ -50,6 +50,11 @@ class Worker:
 
     def call(self, function: str, arguments: dict[str, Any], seed: int, limit: float) -> dict[str, Any]:
         """After a TimeoutError or Failed, the worker is closed."""
+        if hasattr(os, "sched_setaffinity"):  # the cores of a shared machine differ in speed for minutes
+            cores = os.sched_getaffinity(0)
+            os.sched_setaffinity(
+                self._process.pid, cores if arguments.get("threads", 1) > 1 else {max(cores)}
+            )
         print(json.dumps([function, arguments, seed], default=str), file=self._process.stdin, flush=True)
         return self._reply(limit)
 

@@ -41,7 +41,9 @@ def run(bench: Bench, findings: Findings) -> None:
 
     def race(title: str, text: str, runs: int, peers: dict[str, tuple[Job, float | None]]) -> None:
         ours = simulation(bench.write(f"centrifuge{len(rows)}.rel", text), QUERY, bench.sized(runs))
-        our_timing, *timings = bench.in_turns(ours, *(job for job, _ in peers.values()))
+        our_timing, *timings = bench.in_turns(
+            ours, *(job for job, _ in peers.values()), turns=races.TURNS, seconds=races.SECONDS
+        )
         started.setdefault(US, ours)
         for (name, (job, goal)), timing in zip(peers.items(), timings, strict=True):
             rows.append(races.race_row(findings, (title, name), (ours, job), (our_timing, timing), goal))

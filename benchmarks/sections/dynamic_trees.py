@@ -25,7 +25,7 @@ def run(bench: Bench, findings: Findings) -> None:
         # Fewer histories would say little about a probability of 2%.
         arguments = {"path": path, "hours": hours, "runs": 25_000 if bench.quick else 60_000}
         storm = Job("Storm", "unreliability", arguments, warm_up={"runs": 10})
-        our_timing, timing = bench.in_turns(ours, storm)
+        our_timing, timing = bench.in_turns(ours, storm, turns=races.TURNS, seconds=races.SECONDS)
         names = (f"`{path.name}`", "Storm's simulator")
         rows.append(races.race_row(findings, names, (ours, storm), (our_timing, timing), 20))
         if known := expected["unreliability"]:

@@ -3,7 +3,7 @@
 from math import inf
 
 from reliadsl_compiler.kernels.runtime.dice import stretch
-from reliadsl_compiler.kernels.runtime.linking import inline, jit
+from reliadsl_compiler.kernels.runtime.linking import inline, jit, rows
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
@@ -55,7 +55,7 @@ def set_speed(w: World, unit: Row, clock: Row) -> None:
 @jit
 def start_transitions(w: World, unit: Row) -> None:
     state = place_at(w, unit.state)
-    for index in range(state.transitions, state.transitions_end):
+    for index in rows(state.transitions, state.transitions_end):
         clock = clock_at(w, index)
         clock.left = draw(w, unit, clock, records.LIFE)
         clock.held = clock.pending = clock.paid = 0
@@ -82,12 +82,12 @@ def catch_up(w: World, unit: Row) -> None:
         return
     if not place.down:
         age_jobs(w, unit, passed)
-        for index in range(unit.modes, unit.modes_end):
+        for index in rows(unit.modes, unit.modes_end):
             clock = clock_at(w, index)
             aged = passed * clock.speed if is_dynamic(w) else passed
             clock.left -= aged
             clock.run += aged
-    for index in range(place.transitions, place.transitions_end):
+    for index in rows(place.transitions, place.transitions_end):
         clock = clock_at(w, index)
         if not (is_maintained(w) and clock.queued):
             clock.left -= passed * clock.speed
@@ -110,7 +110,7 @@ def _wait(w: World, clock: Row) -> float:
 def soonest_mode(w: World, unit: Row) -> tuple[float, int]:
     """The wait for the first mode to fail, and its clock."""
     soonest, chosen = inf, -1
-    for index in range(unit.modes, unit.modes_end):
+    for index in rows(unit.modes, unit.modes_end):
         wait = _wait(w, clock_at(w, index))
         chosen = choose(wait < soonest, index, chosen)
         soonest = min(soonest, wait)
@@ -131,7 +131,7 @@ def schedule(w: World, number: int) -> None:
         place = place_at(w, unit.place)
         if not place.down:
             soonest, chosen = soonest_mode(w, unit)
-        for index in range(place.transitions, place.transitions_end):
+        for index in rows(place.transitions, place.transitions_end):
             wait = _wait(w, clock_at(w, index))
             if wait < soonest:
                 soonest, chosen = wait, index

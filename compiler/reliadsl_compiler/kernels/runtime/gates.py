@@ -2,7 +2,7 @@
 
 from reliadsl_compiler.kernels.runtime.dynamic_gates import dynamic_truth, follow_change, remember
 from reliadsl_compiler.kernels.runtime.heaps import pop_dirty, push_dirty
-from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with, rows
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
@@ -35,7 +35,7 @@ def soil(w: World, number: int) -> None:
 
 @jit
 def _tell_parents(w: World, node: Row) -> None:
-    for link in range(node.parents, node.parents_end):
+    for link in rows(node.parents, node.parents_end):
         number = link_at(w, link).to
         gate = node_at(w, number)
         if is_dynamic(w) and w.trial and not gate.guards:
@@ -71,7 +71,7 @@ def set_plain(w: World, number: int, plain: int) -> None:
     node.cause = w.cause
     if w.planning and not plain and node.excuse == records.NO_EXCUSE:
         node.excuse = records.TAKEN_OVER
-    for link in range(node.parents, node.parents_end):
+    for link in rows(node.parents, node.parents_end):
         node_at(w, link_at(w, link).to).plain_count += 2 * plain - 1
         soil(w, link_at(w, link).to)
 

@@ -82,6 +82,12 @@ def inline(function: _Function) -> _Function:
     return _callable(function, inline=True)
 
 
+@inline
+def rows(first: int, end: int) -> range:
+    """Counted in eight bytes. In four, LLVM would work out each row's address afresh."""
+    return range(first, end)
+
+
 def inline_if_plain(function: _Function) -> _Function:
     """For what has one caller in a world without features, and several in the others."""
     return _callable(function, inline=None)

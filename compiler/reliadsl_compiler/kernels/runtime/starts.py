@@ -6,7 +6,7 @@ from reliadsl_compiler.kernels.runtime.clocks import on_standby, reschedule, set
 from reliadsl_compiler.kernels.runtime.dynamic_gates import use
 from reliadsl_compiler.kernels.runtime.gates import evaluate, flip_leaf, move_behind
 from reliadsl_compiler.kernels.runtime.holds import review_holds
-from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with, rows
 from reliadsl_compiler.kernels.runtime.memory import (
     Row,
     World,
@@ -32,7 +32,7 @@ from reliadsl_compiler.lowering import records
 
 @inline
 def _place_unit(w: World, unit: Row) -> None:
-    for index in range(unit.modes, unit.modes_end):
+    for index in rows(unit.modes, unit.modes_end):
         set_speed(w, unit, clock_at(w, index))
     start_upkeep(w, unit)
     move_behind(w, unit, unit.place)
