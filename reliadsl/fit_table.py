@@ -11,9 +11,11 @@ Row = tuple[str, ...]
 
 
 def tally_line(name: str, tally: Mapping[str, Any]) -> str:
-    counts = [f"{count:,} {key.replace('_', ' ')}" for key, count in tally.items() if isinstance(count, int)]
+    counts = {key: f"{n:,} {key.replace('_', ' ')}" for key, n in tally.items() if isinstance(n, int)}
+    among = [counts.pop(key) for key in ("censored", "planned") if key in counts]
     modes = ", ".join(f"{mode} {count:,}" for mode, count in tally.get("by_mode", {}).items())
-    return f"Rows of {name}: {', '.join(counts)}" + (f" ({modes})" if modes else "")
+    used = ", ".join(filter(None, [modes, *among]))
+    return f"Rows of {name}: {', '.join(counts.values())}" + (f". Of those used: {used}" if used else "")
 
 
 def fit_rows(fits: Mapping[str, Fit]) -> Iterator[Row]:
@@ -50,7 +52,7 @@ def parameter_cells(parameter: Parameter) -> tuple[str, str]:
 
 
 def _statistics(figures: Mapping[str, Any]) -> Iterator[str]:
-    plain = {key: item for key, item in figures.items() if not isinstance(item, Mapping)}
+    plain = {key: item for key, item in figures.items() if not _stands_alone(key, item)}
     if line := statistic_text(plain):
         yield line
     yield from (
@@ -58,6 +60,11 @@ def _statistics(figures: Mapping[str, Any]) -> Iterator[str]:
         for key, item in figures.items()
         if key not in plain
     )
+
+
+def _stands_alone(key: str, item: Any) -> bool:
+    """A `no_...` key holds the sentence that says why."""
+    return isinstance(item, Mapping) or (key.startswith("no_") and isinstance(item, str))
 
 
 def statistic_text(item: Any) -> str:

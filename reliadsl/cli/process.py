@@ -93,6 +93,14 @@ def _once_flushed(ending: int, output: Watched, errors: Watched) -> int:
     return status.BROKEN_PIPE if isinstance(fault, BrokenPipeError) else status.FAULT
 
 
+def _take_leave(number: int) -> None:
+    with suppress(OSError):
+        if os.isatty(2):
+            os.write(2, b"\x1b[?25h\n")  # the progress bar hides the cursor
+        if number == signal.SIGINT:
+            os.write(2, b"Interrupted.\n")
+
+
 def _stop(number: int, _: object) -> NoReturn:
     signal.signal(number, signal.SIG_DFL)  # a second one waits for nothing
     WRITING.acquire(timeout=_PATIENCE)
@@ -100,11 +108,9 @@ def _stop(number: int, _: object) -> NoReturn:
         import shutil
 
         shutil.rmtree(folder, ignore_errors=True)
-    with suppress(OSError):
-        if os.isatty(2):
-            os.write(2, b"\x1b[?25h\n")  # the progress bar hides the cursor
-        if number == signal.SIGINT:
-            os.write(2, b"Interrupted.\n")
+    farewell = threading.Thread(target=_take_leave, args=(number,), daemon=True)
+    farewell.start()
+    farewell.join(0.5)  # a write blocks for good if nobody reads the terminal
     if number != signal.SIGINT:
         signal.raise_signal(number)
     os._exit(128 + number)

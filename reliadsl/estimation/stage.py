@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from reliadsl import answers as results
+from reliadsl import answers
 from reliadsl.analysis import analyse
 from reliadsl.estimates import Estimate, Reading
 from reliadsl.estimation.outcome import Outcome
@@ -45,7 +45,7 @@ def read_all(model: Model) -> dict[str, Records]:
     return found
 
 
-def estimate_and_analyse(model: Model, options: Options) -> results.Results:
+def estimate_and_analyse(model: Model, options: Options) -> answers.Results:
     return analyse_estimated(model, estimate(model, options), options)
 
 
@@ -70,20 +70,20 @@ def estimate(model: Model, options: Options) -> Estimation:
     return Estimation(records, spells, outcomes, known, warnings)
 
 
-def analyse_estimated(model: Model, estimation: Estimation, options: Options) -> results.Results:
+def analyse_estimated(model: Model, estimation: Estimation, options: Options) -> answers.Results:
     outcomes, known = estimation.outcomes, estimation.known
     if any(outcome.draws is not None for outcome in outcomes.values()):
         from reliadsl.estimation.bayes.predictive import analyse_over_posterior
 
-        answers = analyse_over_posterior(model, outcomes, options, known)
+        found = analyse_over_posterior(model, outcomes, options, known)
     else:
-        answers = analyse(estimation.fitted(model), options, known)
+        found = analyse(estimation.fitted(model), options, known)
     # `compare` is worked out as a number, and answers with the name of a law.
-    named = {name: _with_best(result) for name, result in answers.items()}
-    return results.Results(
+    named = {name: _with_best(result) for name, result in found.items()}
+    return answers.Results(
         named,
-        answers.requirements,
-        answers.seed,
+        found.requirements,
+        found.seed,
         fits={key: _published(model.fits[key], outcome) for key, outcome in outcomes.items()},
         data={name: source.tally for name, source in estimation.records.items()},
         warnings=estimation.warnings,
@@ -130,24 +130,24 @@ def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, op
     return Reading(Estimate.sure(answer.value), 0, answer.reason, None, answer.warnings, answer.details)
 
 
-def _with_best(result: results.Result) -> results.Result:
+def _with_best(result: answers.Result) -> answers.Result:
     if "candidates" not in result.details:
         return result
     details = dict(result.details)
     return replace(result, value=details.pop("best"), details=details)
 
 
-def _published(fit: Fit, outcome: Outcome) -> results.Fit:
+def _published(fit: Fit, outcome: Outcome) -> answers.Fit:
     parameters = {}
     for name, unknown in fit.unknowns.items():
         found, unit = outcome.values[name], units.symbol_of(unknown.parameter.dimension)
-        parameters[name] = results.Parameter(found.value, unit, found.low, found.high, found.std_error)
+        parameters[name] = answers.Parameter(found.value, unit, found.low, found.high, found.std_error)
     warnings, tail = outcome.warnings, outcome.estimated.law.tail_index
     if 0 < tail <= 2 and not any("infinite" in warning for warning in warnings):
         warnings += (
             f"the fitted law has a heavy tail: its {'mean' if tail <= 1 else 'variance'} is infinite",
         )
-    return results.Fit(
+    return answers.Fit(
         method=fit.method,
         law=fit.family,
         parameters=parameters,

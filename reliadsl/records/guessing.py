@@ -29,6 +29,11 @@ _MEANS_FAILED = re.compile(r"(is |has )?(failed|failures?|event|observed|falha|f
 _FAILED = re.compile(r"f|fail(ed|ure)?|broken|falha|falhou|falla|ausfall")
 _CENSORED = re.compile(r"s|c|ok|susp\w*|(right )?cens\w*|(still )?running|survived|working|in service")
 _YES, _NO = {"1", "1 0", "true", "yes", "y", "sim", "x"}, {"0", "0 0", "false", "no", "n", "nao"}
+_DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b")
+_STOP_LOG = (
+    "it has dates, like a stop log. To fit each mode's lives from a log, write a model with a `data` block "
+    "that has `start`, `end`, `observed` and `mode` lines, and run that"
+)
 _ENDS = {"from": "to", "lower": "upper", "low": "high", "left": "right"}
 
 
@@ -60,7 +65,7 @@ def guess_layout(file: str, given: Layout) -> Layout:
     numeric = [name for name in _others(header, [*named, *(censored or ())[:1]]) if _is_numeric(table, name)]
     count = given.count or next((name for name in numeric if _is_count(table, name)), None)
     numeric = [name for name in numeric if name != count]
-    time = given.time or _time_column(header, numeric, file)
+    time = given.time or _time_column(header, numeric, file, _has_dates(table, header))
     upper = given.upper or _uppers([time], numeric)[0]
     symbol = given.symbol or unit_in(header.with_unit(time))
     if not symbol:
@@ -108,7 +113,11 @@ def _is_count(table: Table, name: str) -> bool:
     return bool(_COUNT.fullmatch(_words(name)) or (repeats and _words(name) in ("n", "number in state")))
 
 
-def _time_column(header: Header, numeric: list[str], file: str) -> str:
+def _has_dates(table: Table, header: Header) -> bool:
+    return any(_DATE.match(text_of(cell)) for name in _others(header, []) for cell in table[name][:3])
+
+
+def _time_column(header: Header, numeric: list[str], file: str, dated: bool) -> str:
     if len(numeric) == 1 == sum(map(bool, header.names)):
         return numeric[0]
     uppers = set(_uppers(numeric, numeric))
@@ -120,7 +129,8 @@ def _time_column(header: Header, numeric: list[str], file: str) -> str:
         return choice[0]
     if choice:
         message = f"the times could be in {listed(choice)}"
-        raise refusal(file, message, f"say which, as in --time {as_argument(choice[0])}")
+        help = f"say which, as in --time {as_argument(choice[0])}"
+        raise refusal(file, message, f"{_STOP_LOG}. For one column alone, {help}" if dated else help)
     message = f"no column evidently holds times; the header has {listed(filter(None, header.names), 'and')}"
     help = "name it with --time; a log of dates is read by a data block with `start`, `end` and `observed`"
     raise refusal(file, message, help)

@@ -77,7 +77,7 @@ class Cards:
                 card,
                 result,
                 {name: figures.whole(result)},
-                measure.replace("_", " ").capitalize() if measure else "Value",
+                measure.replace("_", " ").capitalize() if measure else name,
                 marks,
             )
             yield "Sweeps and optima" if result.over else "Curves", card

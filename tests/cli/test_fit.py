@@ -94,6 +94,15 @@ def test_a_doubtful_column_is_said_to_be_unused(file, text):
     assert "not used" in layout.warnings[0].message
 
 
+@pytest.mark.parametrize(
+    ("stamp", "is_log"), [("06/04/2015", True), ("2015-04-06 08:00", True), ("A", False)]
+)
+def test_a_stop_log_is_sent_to_a_data_block(file, stamp, is_log):
+    with pytest.raises(ModelError, match="--time") as caught:
+        guess_layout(file(f"start,up (h),down (h)\n{stamp},5,1\n"), Layout())
+    assert ("like a stop log" in str(caught.value)) == is_log
+
+
 def test_the_sheet_with_the_table(tmp_path):
     book, path = openpyxl.Workbook(), str(tmp_path / "d.xlsx")
     book.active.append(["Read me"])

@@ -94,6 +94,22 @@ def test_a_signal_lets_a_write_end_and_leaves_no_scratch(number, status, said):
     assert not Path(done.stdout.strip()).exists()
 
 
+def test_a_signal_ends_the_run_though_nobody_reads_its_messages():
+    job = """if True:
+        os.set_blocking(2, False)
+        try:
+            while True:
+                os.write(2, b"x")
+        except BlockingIOError:
+            os.set_blocking(2, True)
+        os.kill(os.getpid(), signal.SIGINT)
+        time.sleep(60)
+    """
+    first = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    with subprocess.Popen(toy(job, first=first), stderr=subprocess.PIPE) as process:
+        assert process.wait(30) == 130
+
+
 def test_ctrl_c_while_the_first_library_loads():
     program = """if True:
         import os, signal, sys, time

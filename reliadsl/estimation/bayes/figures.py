@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
 
-from reliadsl import answers as results
+from reliadsl import answers
 from reliadsl.estimates import Estimate, Reading, Table
 from reliadsl.estimation.bayes.ensemble import Readings, Verdict
 from reliadsl.estimation.bayes.summaries import Bend, Summary
@@ -70,7 +70,7 @@ class Figures:
             return evaluate(Arithmetic(formula.operator, tuple(map(Reference, parts))), {}, parts)
         return self._summarised(formula, self._column(formula))
 
-    def judge(self, line: Requirement) -> results.Requirement:
+    def judge(self, line: Requirement) -> answers.Requirement:
         """Each margin is a figure like any other, and is compared with zero."""
         margins = {str(place): self.read(margin(c)) for place, c in enumerate(line.comparisons)}
         comparisons = tuple(

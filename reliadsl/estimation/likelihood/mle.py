@@ -41,9 +41,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
         cause = "the hazard is constant" if ageless else "no unit runs on after work that it acts on"
         warnings.append(f"`restore {fit.rule}` has no effect on this fit: {cause}")
     if spells.failures < _FEW:
-        warnings.append(
-            f"with only {spells.failures} of the times complete, the intervals may cover less than 95%"
-        )
+        warnings.append(f"with so few failures, {spells.failures}, the intervals may cover less than 95%")
     estimated = fit.estimated(found.values)
     statistics: dict[str, Any] = {"aicc": found.aicc, "hazard_shape": hazard_shape(estimated.law)}
     test = goodness_of_fit(found)

@@ -184,7 +184,7 @@ def test_the_same_data_written_otherwise():
 def test_warnings():
     one = fitted(spells_of([10, 500, 600], [True, False, False]), "weibull")
     assert any("hardly constrain `scale`" in warning for warning in one.warnings)
-    assert any("only 1 of the times" in warning for warning in one.warnings)
+    assert any("so few failures, 1," in warning for warning in one.warnings)
     unused = fitted(spells_of([10, 20, 45]), "weibull", "kijima1", 0.5)
     assert any("no effect on this fit" in warning for warning in unused.warnings)
 

@@ -1,4 +1,4 @@
-"""Each rule of docs/fault-trees.md, against a closed form."""
+"""Each rule of docs/language/fault-trees.md, against a closed form."""
 
 from math import comb, e, exp, inf
 
