@@ -137,6 +137,14 @@ def test_histories_and_their_progress(farm):
     assert farm.finished["job"] == jobs + 1  # for all the rounds
 
 
+def test_a_rare_event(farm, monkeypatch):
+    monkeypatch.setattr("reliadsl.simulation.study._EXPLORING_WORK", 1_000_000)
+    text = "event c[2] { life exponential(rate = 1e-6 /h); repair fixed(10 h) }\ntop t = and(c)\n"
+    text += "query q = unreliability(top, 1000 h)"
+    assert "sampling" in reliadsl.loads(text).run(method="simulate", precision=0.1)["q"].details
+    assert_same(farm, text, HISTORIES, method="simulate", precision=0.1)
+
+
 @pytest.mark.parametrize("method", ["exact", "simulate"])
 def test_a_sweep(farm, method):
     text = PUMP + "query q = sweep mttf(pump) * reliability(pump, 50 h) over life in 50 h .. 90 h step 10 h"

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 
 import reliadsl
 from reliadsl.options import Options
@@ -156,6 +157,22 @@ def test_ageing_lives_with_lognormal_repairs():
     text = item("c[2]", "weibull(scale = 1000000 h, shape = 1.2)", "lognormal(median = 2 h, sigma = 1)")
     expected = 2 * (1.2e-6) ** 2 * 1e-3**0.4 * 1000 / 1.4 * 2 * math.exp(0.5)
     assert_sharp(split(text + "top t = and(c)", EVER), expected)
+
+
+def test_repairs_with_a_long_tail():
+    """To first order, the second life ends at some lag within the first's repair."""
+    text = item("c[2]", 1e-7, "lognormal(median = 1 h, sigma = 2)") + "top t = and(c)"
+    overlap = quad(lambda lag: (1000 - lag) * math.erfc(math.log(lag) / 8**0.5) / 2, 0, 1000, points=[1, 30])[
+        0
+    ]
+    assert_sharp(split(text, EVER), 2e-14 * overlap)
+
+
+def test_the_shares_of_rare_causes():
+    text = FIXED_REPAIR.replace("and(c)", "or(a, and(c))") + item("a", 1e-11)
+    result = split(text, "failure_shares(top, 1000 h)")
+    assert result.details["sampling"] == "splitting"
+    assert_near(result, 1e-8 / (1e-8 + FIXED_REPAIR_EVER), "a")
 
 
 def test_a_pending_failure_keeps_a_cycle_open(monkeypatch):
