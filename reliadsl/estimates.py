@@ -51,6 +51,22 @@ class Reading:
     why_simulated: str | None = None
     warnings: tuple[str, ...] = ()
     details: dict[str, Any] = field(default_factory=dict)
+    # Where the method may be biased by more than its interval, the range that still holds the true value.
+    # Requirements are judged on it.
+    bounds: Estimate | None = None
+
+    def in_doubt(self, warning: str, low: float | None = None, high: float | None = None) -> "Reading":
+        """The same reading, with the warning that its true value may be as low or as high as this."""
+        bounds = self.bounds or self.figure
+        if not isinstance(bounds, Estimate):  # no requirement reads a table
+            return replace(self, warnings=(*self.warnings, warning))
+        bounds = replace(
+            bounds,
+            low=bounds.low if low is None else np.fmin(bounds.low, low),
+            high=bounds.high if high is None else np.fmax(bounds.high, high),
+            slopes=None,
+        )
+        return replace(self, warnings=(*self.warnings, warning), bounds=bounds)
 
 
 _FUNCTIONS: dict[str, Callable[..., Array]] = {

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Mapping
+from dataclasses import replace
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -82,6 +83,9 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
     if isinstance(formula, _Margin) and figure.slopes == ():
         tied = np.abs(figure.value) < _ROUNDING * np.abs(operands[0].value)
         figure = Estimate.sure(np.where(tied, 0.0, figure.value))
+    bounds = None
+    if any(part.bounds for part in parts):
+        bounds = combine(formula.operator, [p.bounds or f for p, f in zip(parts, operands, strict=True)])
     reason = None
     if not np.isfinite(figure.value).all():
         fault = (
@@ -97,6 +101,7 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
         next(filter(None, (part.why_simulated for part in parts)), None),
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         {key: value for part in parts for key, value in part.details.items() if key == "sampling"},
+        bounds,
     )
 
 
@@ -106,7 +111,7 @@ def judge(
     met, missed = True, False
     for comparison in requirement.comparisons:
         reading = evaluate(margin(comparison), readings, named)
-        least, most = leeway(comparison, reading)
+        least, most = leeway(comparison, replace(reading, figure=reading.bounds or reading.figure))
         met &= least >= 0
         missed |= most < 0
     return Requirement(requirement.span.text, "met" if met else "not met" if missed else "undecided")
