@@ -12,7 +12,9 @@ def main() -> None:
 
 def _run_command() -> None:
     from reliadsl.cli.commands import app  # slow, so not before Ctrl-C is taken care of
+    from reliadsl.cli.messages import show_slow_starts_plainly
     from reliadsl_compiler.capacity import deep_stack
 
+    show_slow_starts_plainly()
     with deep_stack():
         app(prog_name="reliadsl")

@@ -2,14 +2,17 @@
 
 import sys
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 from reliadsl.answers import Results
 from reliadsl.options import Progress
 from reliadsl.text import counted
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, printable, render
+from reliadsl_compiler.kernels.fallback import SlowStartWarning
 from reliadsl_compiler.model import Model
 
 _QUIET_SECONDS = 0.5  # a run that ends sooner shows no bar
@@ -22,6 +25,20 @@ def tell(line: str) -> None:
 def show(diagnostics: Sequence[Diagnostic]) -> None:
     if diagnostics:
         print(render(diagnostics), end="\n\n", file=sys.stderr)
+
+
+def show_slow_starts_plainly() -> None:
+    """Without Python's file and line, and whatever PYTHONWARNINGS says."""
+    usual = warnings.showwarning
+
+    def show_warning(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
+        if category is SlowStartWarning:
+            tell(f"warning: {message}")
+        else:
+            usual(message, category, *rest, **named)
+
+    warnings.simplefilter("always", SlowStartWarning)
+    warnings.showwarning = show_warning
 
 
 def show_errors(error: ModelError) -> None:

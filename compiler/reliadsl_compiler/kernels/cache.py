@@ -1,28 +1,18 @@
-"""Compiled code, kept on disk between runs.
-
-numba's own cache needs a source file in a writable folder, misses a change in an imported helper, and trusts
-every byte that it reads. So the kernels of a generated source get a `_KernelCache` in its place.
-"""
+"""Generated source to compiled code, which is kept on disk between runs."""
 
 import hashlib
 import inspect
-import pickle
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-import llvmlite
-import numba
-import numpy as np
-from numba.core import caching, ccallback, compiler, config, dispatcher, serialize
-from numba.core.runtime import rtsys
-
-from reliadsl_compiler.cache_files import entry_name, read_entry, write_entry
+from reliadsl_compiler.cache_files import entry_name
+from reliadsl_compiler.kernels import fallback
 
 _KERNELS = Path(__file__).parent
 _SHARED_HELPERS = (_KERNELS / "runtime", _KERNELS.parent / "laws", _KERNELS.parent / "lowering")
@@ -61,58 +51,36 @@ def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]
     return kernel
 
 
-class _KernelCache(caching.NullCache):  # type: ignore[misc]
-    def __init__(self, function: Callable[..., Any], lightly: bool) -> None:
-        self._place = (function.__module__, function.__qualname__, function.__code__.co_firstlineno)
-        self._lightly = lightly
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if not self._lightly:
-            context.refresh()
-        rtsys.initialize(context)
-        content = read_entry(self._key(signature, context.codegen()))
-        return compiler.CompileResult._rebuild(context, *pickle.loads(content)) if content else None
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        if result.library.has_dynamic_globals:
-            raise TypeError(f"`{self._place[1]}` holds an address of this process, so it cannot be cached")
-        write_entry(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
-
-    def _key(self, signature: Any, codegen: Any) -> str:
-        # The system, the processor and its instruction sets: machines may share a home folder.
-        machine = codegen.magic_tuple(), config.USING_SVML, config.BOUNDSCHECK
-        python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
-        versions = numba.__version__, llvmlite.__version__, np.__version__
-        return repr((self._place, str(signature), machine, python, versions))
-
-
 def _load(source: str, helpers: Sequence[Path], lightly: bool) -> ModuleType:
-    name = entry_name("\0".join([source, _shared_digest(), *map(_folder_digest, helpers)]))
+    if not fallback.no_reference_counts():
+        source = source.replace(", _nrt=False", "")
+    key = "\0".join([source, _shared_digest(), *map(_folder_digest, helpers)])
     with _LOCK:
-        if name not in sys.modules:
-            module = sys.modules[name] = ModuleType(name)  # a cached kernel looks for its globals here
-            try:
-                with _cached_by_us(name, lightly):
-                    exec(compile(source, f"<{name}>", "exec"), module.__dict__)
-            except BaseException:
-                del sys.modules[name]
-                raise
-        return sys.modules[name]
+        return sys.modules.get(_name(key)) or fallback.with_fallback(lambda: _run(source, key, lightly))
 
 
-@contextmanager
-def _cached_by_us(module: str, lightly: bool) -> Iterator[None]:
-    """Functions of other modules, which another thread may define meanwhile, keep numba's cache."""
-    usual = dispatcher.FunctionCache
+def _name(key: str) -> str:
+    """Each linker makes its own code."""
+    return entry_name(f"{key}\0{fallback.LINKER in fallback.avoided}")
 
-    def cache_of(function: Callable[..., Any]) -> Any:
-        return _KernelCache(function, lightly) if function.__module__ == module else usual(function)
 
-    dispatcher.FunctionCache = ccallback.FunctionCache = cache_of
+def _run(source: str, key: str, lightly: bool) -> ModuleType:
+    name = _name(key)
+    caching: AbstractContextManager[None]
+    if fallback.CACHE in fallback.avoided:
+        source, caching = source.replace("cache=True", "cache=False"), nullcontext()
+    else:
+        from reliadsl_compiler.kernels.private_cache import cached_by_us
+
+        caching = cached_by_us(name, lightly)
+    module = sys.modules[name] = ModuleType(name)  # a cached kernel looks for its globals here
     try:
-        yield
-    finally:
-        dispatcher.FunctionCache = ccallback.FunctionCache = usual
+        with caching:
+            exec(compile(source, f"<{name}>", "exec"), module.__dict__)
+    except BaseException:
+        del sys.modules[name]
+        raise
+    return module
 
 
 @cache

@@ -47,8 +47,10 @@ def run_pass(function: Callable[..., None], rows: int, *arrays: Any) -> None:
 def _register() -> None:
     from numba.extending import register_jitable
 
+    from reliadsl_compiler.kernels.fallback import no_reference_counts
+
     for module in (machine, passes):
         for function in vars(module).values():
             if inspect.isfunction(function) and function.__module__ == module.__name__:
                 # Without reference counts on the tables, a call to a helper costs nothing.
-                register_jitable(_nrt=False, forceinline=True)(function)
+                register_jitable(forceinline=True, **no_reference_counts())(function)

@@ -9,15 +9,14 @@ from typing import Any
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.datamodel import models
-from numba.extending import intrinsic, register_model
+from numba.extending import intrinsic, models, register_model
 
 from reliadsl_compiler.lowering import records
 
 Row = Any  # a record of one of the tables
 World = Any
 _WORD = ir.IntType(64)
+_POINTER = ir.IntType(8).as_pointer()
 
 
 class WorldType(types.Record):  # type: ignore[misc]
@@ -146,9 +145,9 @@ def _prefetch(typing: Any, row: Row) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         flag = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, flag, flag, flag])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        first = builder.bitcast(arguments[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [_POINTER, flag, flag, flag])
+        function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
+        first = builder.bitcast(arguments[0], _POINTER)
         for offset in [*range(0, row.size, records.LINE), row.size - 1]:
             builder.call(function, [builder.gep(first, [_WORD(offset)]), flag(0), flag(3), flag(1)])
 
@@ -160,8 +159,9 @@ prefetch: Any = intrinsic(_prefetch)
 
 def _copy_bytes(typing: Any, target: Any, source: Any, size: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        target, source = (builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2])
-        cgutils.raw_memcpy(builder, target, source, arguments[2], 1, 8)
+        target, source = (builder.inttoptr(address, _POINTER) for address in arguments[:2])
+        copy = builder.module.declare_intrinsic("llvm.memcpy", [_POINTER, _POINTER, _WORD])
+        builder.call(copy, [target, source, arguments[2], ir.IntType(1)(0)])
 
     return types.none(types.int64, types.int64, types.int64), generate
 
