@@ -1,0 +1,76 @@
+"""The long run: `python -m tests.reference --count 500 --first 0`."""
+
+import argparse
+import sys
+from collections import Counter
+from random import Random
+
+from .comparison import compare, is_certain
+from .generator import generate
+from .measures import observe
+from .model import Model, Query
+from .shrinking import shrink
+from .simulator import tree_of
+
+
+def shrunk(model, seed, outcome):
+    """The smallest model found in which one of the queries that disagreed still does."""
+    method, query, _ = next(iter(outcome.disagreements))
+
+    def disagrees(model):
+        found = model.all(Query) and compare(model, seed, exact=method == "exact").disagreements
+        return any(key[0] == method for key in found)
+
+    alone = Model([each for each in model.statements if not isinstance(each, Query) or each == query])
+    return shrink(alone if disagrees(alone) else model, disagrees)
+
+
+def print_step(history):
+    units = [f"{name}={unit.shown_state}{'*' * unit.waiting}" for name, unit in history.units.items()]
+    gates = [name for name in history.tree.gates if history.status.true[name]]
+    print(f"# {history.now:g} h:", *units, "| true:", *gates, "| fails:", *history.status.new_failures)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.reference", description=__doc__)
+    parser.add_argument("--count", type=int, default=500, help="the number of seeds")
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--only", choices=["certain", "random"], help="models with one history, or with many")
+    parser.add_argument("--no-exact", action="store_true", help="leave out the exact engines")
+    parser.add_argument(
+        "--shrink", choices=["certain", "all", "none"], default="certain", help="which to shrink"
+    )
+    parser.add_argument("--trace", action="store_true", help="print a history of each disagreement; * waits")
+    options = parser.parse_args()
+    totals, refusals = Counter(), Counter()
+    for seed in range(options.first, options.first + options.count):
+        model = generate(seed)
+        kind = "certain" if is_certain(model) else "random"
+        if options.only not in (None, kind):
+            continue
+        outcome = compare(model, seed, exact=not options.no_exact)
+        if outcome.refusal:
+            refusals[outcome.refusal.split("`")[-1].strip()] += 1
+            continue
+        totals.update(
+            {f"{kind} models": 1, "figures": outcome.figures, "exact figures": outcome.exact_figures}
+        )
+        totals.update(
+            {"reference histories": outcome.histories, "disagreements": bool(outcome.disagreements)}
+        )
+        if outcome.disagreements:
+            if options.shrink in ("all", kind):
+                model = shrunk(model, seed, outcome)
+                outcome = compare(model, seed, exact=not options.no_exact)
+            print(f"# seed {seed}", *outcome.disagreements.values(), sep="\n# ")
+            print(model, flush=True)
+            if options.trace:
+                observe(model, tree_of(model), Random(seed), print_step)
+    for reason, count in refusals.most_common():
+        print(f"# {count} not compared: {reason}")
+    print("#", ", ".join(f"{count} {name}" for name, count in totals.items()))
+    return 1 if totals["disagreements"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,149 @@
+"""Runs a model in reliadsl, through its public API, and in the reference, and says where they disagree."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field
+from random import Random
+
+import numpy as np
+
+import reliadsl
+
+from .measures import observe
+from .model import CommonCause, Inspection, Policy, Query, Trigger, Unit
+from .simulator import EndlessInstant, tree_of
+
+# A figure goes on to the next round, with new histories on both sides, only while it is off by more than so
+# many standard errors. Two-sided normal tails of 2.5, 3 and 4.5 multiply to 2e-10, so that a run of a million
+# figures is unlikely to raise one false alarm.
+ROUNDS = [(120, 2.5), (600, 3), (3000, 4.5)]  # the reference's histories, and that limit
+RELIADSL_HISTORIES = 25  # for each one of the reference
+ROUNDING = 1e-7
+
+
+@dataclass
+class Outcome:
+    disagreements: dict = field(default_factory=dict)  # (method, query, place) -> a sentence
+    refusal: str | None = None
+    figures: int = 0
+    exact_figures: int = 0
+    histories: int = 0
+
+
+@dataclass
+class Figure:
+    value: float = 0
+    variance: float = 0  # of one history
+
+
+def is_certain(model):
+    """Whether the model has only one history."""
+    modes = [mode for unit in model.all(Unit) for mode in unit.modes]
+    moves = [move for unit in model.all(Unit) for move in unit.transitions]
+    works = model.all(Policy) + model.all(Inspection)
+    laws = [law for mode in modes for law in (mode.life, mode.repair, mode.standby)]
+    laws = [law for law in laws + [move.law for move in moves] + [work.duration for work in works] if law]
+    coins = [law.arguments.get("p", 0.5) for law in laws if law.kind != "fixed"]
+    coins += [share for move in moves for share in move.branches.values()]
+    coins += [
+        each.restore.number for each in modes + model.all(Policy) if each.restore.rule == "brown_proschan"
+    ]
+    coins += [each.success for each in model.all(Policy)] + [each.coverage for each in model.all(Inspection)]
+    coins += [each.probability for each in model.all(Trigger)] + [
+        each.beta for each in model.all(CommonCause)
+    ]
+    return set(coins) <= {0, 1}
+
+
+def reference_figures(model, histories, seed):
+    """The figures by (query, place), and for each query what one history can be seen to add to them."""
+    tree, random = tree_of(model), Random(seed)
+    samples = defaultdict(lambda: np.zeros(histories))
+    for number in range(histories):
+        for query, places in observe(model, tree, random).items():
+            for place, value in places.items():
+                samples[query, place][number] = value
+    figures, grains = {}, defaultdict(lambda: 1)
+    for query in model.all(Query):
+        own = {key: values for key, values in samples.items() if key[0] == query}
+        if query.measure == "failure_shares":
+            total = sum(own.values(), np.zeros(histories))
+            grains[query] = total.max() / total.mean() if own else math.inf
+            for key, counts in own.items():
+                share = counts.sum() / total.sum()
+                figures[key] = Figure(share, np.var(counts - share * total) / total.mean() ** 2)
+        else:
+            figures |= {key: Figure(values.mean(), values.var()) for key, values in own.items()}
+            grains[query] = max(1, *(values.max() for values in own.values()))
+    return figures, grains
+
+
+def reliadsl_figures(model, results, method):
+    """The figures that came by this method, and the queries to which they belong."""
+    figures, answered = {}, set()
+    for query in model.all(Query):
+        result = results[query.name]
+        if result.method != method:
+            continue
+        answered.add(query)
+        if isinstance(result.value, dict):
+            for key, value in result.value.items():
+                variance = result.std_error[key] ** 2 * result.runs if result.runs else 0
+                figures[query, ("value", key)] = Figure(value, variance)
+        elif result.value is not None:
+            variance = result.std_error**2 * result.runs if result.runs else 0
+            figures[query, ("value",)] = Figure(result.value, variance)
+        for table in ("by_unit", "by_work"):
+            for key, value in result.details.get(table, {}).items():
+                figures[query, (table, key)] = Figure(value)
+    return figures, answered
+
+
+def compare(model, seed=0, exact=True):
+    outcome = Outcome()
+    try:
+        loaded = reliadsl.loads(str(model))
+    except reliadsl.ModelError as error:
+        outcome.refusal = error.diagnostics[0].message
+        return outcome
+    certain, suspects, by_method = is_certain(model), None, {}
+    for number, (histories, limit) in enumerate([(1, 0)] if certain else ROUNDS):
+        try:
+            ours, grains = reference_figures(model, histories, f"{seed} {number}")
+        except EndlessInstant:
+            outcome.refusal = "a loop in which no time passes"
+            return outcome
+        outcome.histories += histories
+        runs = max(histories * RELIADSL_HISTORIES, 32)
+        try:
+            results = loaded.run(method="simulate", runs=runs, seed=seed * len(ROUNDS) + number, threads=1)
+            by_method["simulation"] = reliadsl_figures(model, results, "simulation")
+            if exact and number == 0:
+                by_method["exact"] = reliadsl_figures(model, loaded.run(runs=32, threads=1), "exact")
+        except reliadsl.ModelError as error:
+            outcome.disagreements = {("refused", None, None): error.diagnostics[0].message}
+            return outcome
+        found = {}
+        for method, (theirs, answered) in by_method.items():
+            keys = [key for key in ours | theirs if key[0] in answered]
+            if number == 0:
+                outcome.figures += len(keys)
+                outcome.exact_figures += len(keys) * (method == "exact")
+            for key in keys:
+                query, place = key
+                a, b = ours.get(key, Figure()), theirs.get(key, Figure())
+                allowed = ROUNDING * max(1, abs(a.value))
+                if not certain:
+                    # Either side may have missed a rare outcome, so take the larger variance, and allow for one more.
+                    variance = max(a.variance, b.variance, by_method["simulation"][0].get(key, a).variance)
+                    allowed += (
+                        limit * math.sqrt(variance / histories + variance / runs) + grains[query] / histories
+                    )
+                if not abs(a.value - b.value) <= allowed and (suspects is None or (method, *key) in suspects):
+                    found[method, query, place] = (
+                        f"{query.name} {' '.join(map(str, place))}: {method} {b.value:.9g}, reference {a.value:.9g}"
+                    )
+        if not (suspects := found):
+            break
+    outcome.disagreements = suspects
+    return outcome
