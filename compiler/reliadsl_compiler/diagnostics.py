@@ -1,12 +1,12 @@
 """Errors and warnings as data, and the one place that renders them."""
 
-import heapq
 import math
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from reliadsl_compiler.misspelling import nearest
 from reliadsl_compiler.source import Source, Span
 
 MAX_SHOWN = 100
@@ -14,7 +14,6 @@ MAX_ERRORS = 1000
 _GAVE_UP = f"checking stopped after {MAX_ERRORS:,} errors, the limit"
 _LINE_WIDTH = 120
 _MESSAGE_WIDTH = 4000
-_MAX_COMPARED = 200  # names, with difflib, for one suggestion
 _MAX_SCANNED = 300_000  # names, for all the suggestions of one report
 
 
@@ -111,35 +110,35 @@ class Report:
         if self.errors:
             raise ModelError(self.diagnostics)
 
-    def suggest(self, word: str, candidates: Iterable[str]) -> str | None:
+    def suggest(
+        self, word: str, candidates: Iterable[str], terms: Mapping[str, str] | None = None
+    ) -> str | None:
         """A "did you mean", while there is still room to show one: the search is slow."""
         if self.errors >= MAX_SHOWN or self._scanned > _MAX_SCANNED:
             return None
         names = list(candidates)
         self._scanned += len(names)
-        return did_you_mean(word, names)
+        return did_you_mean(word, names, terms)
 
 
-def did_you_mean(word: str, candidates: Iterable[str]) -> str | None:
-    meant = closest(word, candidates)
-    return meant and f"did you mean `{meant}`?"
+def did_you_mean(word: str, candidates: Iterable[str], terms: Mapping[str, str] | None = None) -> str | None:
+    """The help for an unknown word. It names a candidate only if that means the same.
+
+    `terms` are words of the field that are no candidates, each with advice or with the candidate that it
+    stands for. Such a word, even misspelt, is never taken for a misspelling of something else.
+    """
+    names = set(candidates)
+    terms = {term: text for term, text in (terms or {}).items() if " " in text or text in names}
+    near = [word] if word in terms else nearest(word, [*names, *terms])
+    advice = {terms[term] for term in near if " " in terms.get(term, "")}
+    if meant := sorted({terms.get(name, name) for name in near} - advice):
+        return None if advice else f"did you mean {listed(meant)}?"
+    return advice.pop() if len(advice) == 1 else None
 
 
 def closest(word: str, candidates: Iterable[str]) -> str | None:
-    import difflib  # only a faulty model needs it
-
-    folded = {name.casefold()[:100]: name for name in sorted(candidates) if name != word}
-    word = word.casefold()[:100]
-    if word in folded:
-        return folded[word]
-    pool = list(folded)
-    if len(pool) > _MAX_COMPARED:
-        pairs = {word[k : k + 2] for k in range(len(word))}
-        pool = heapq.nlargest(
-            _MAX_COMPARED, pool, key=lambda name: sum(map(name.__contains__, pairs)) - len(name) / 4
-        )
-    close = difflib.get_close_matches(word, pool, n=1, cutoff=0.6)
-    return folded[close[0]] if close else None
+    near = nearest(word, candidates)
+    return near[0] if len(near) == 1 else None
 
 
 def listed(words: Iterable[str], last: str = "or") -> str:

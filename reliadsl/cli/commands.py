@@ -16,6 +16,7 @@ from reliadsl.cli.lsp import lsp
 from reliadsl.cli.run import report, run
 from reliadsl.cli.translate import convert, show_source
 from reliadsl_compiler.diagnostics import ModelError
+from reliadsl_compiler.misspelling import nearest
 
 
 class _Commands(TyperGroup):
@@ -27,6 +28,11 @@ class _Commands(TyperGroup):
             raise typer.Exit(status.FAULT) from None
         except (EOFError, BrokenPipeError) as error:  # typer would exit with 1, as for a target missed
             raise RuntimeError(repr(error)) from error
+        except Exception as error:
+            # For an unknown option typer offers any similar one, even its opposite. Its class is private.
+            if hasattr(error, "possibilities") and hasattr(error, "option_name"):
+                error.possibilities = nearest(error.option_name, error.possibilities or ())
+            raise
 
 
 app = typer.Typer(

@@ -120,7 +120,7 @@ def test_files_that_are_refused(tmp_path, content, cause):
 def test_a_folder_and_a_near_name(tmp_path):
     (tmp_path / "d.csv").mkdir()
     assert "is a folder" in fault_of(tmp_path, None).message
-    assert fault_of(tmp_path, None, name="D.csv2").help == "did you mean `d.csv`?"
+    assert fault_of(tmp_path, None, name="D.cvs").help == "did you mean `d.csv`?"
 
 
 @pytest.mark.parametrize(

@@ -5,11 +5,9 @@ from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from reliadsl_compiler.diagnostics import Report, listed
-from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax import terms, tree
 from reliadsl_compiler.syntax.spelling import comma_mend
 
-# What other tools call the arguments of laws.
-_ALIASES = {"lambda": "rate", "eta": "scale", "beta": "shape", "mtbf": "mean", "mttf": "mean", "mttr": "mean"}
 _LAST_NUMBER, _FIRST_NUMBER = re.compile(r"(?<![\w.])[0-9.]++$"), re.compile(r"[0-9].*")
 
 
@@ -58,8 +56,7 @@ def _report_stray(
     argument, offered = arguments[position], list(dict.fromkeys([*names, *spellings]))
     takes = f"`{callee.text}` takes {listed(offered, 'or' if spellings else 'and') or 'no arguments'}"
     if name := argument.name:
-        alias = _ALIASES.get(name.text.lower())
-        help = f"did you mean `{alias}`?" if alias in offered else report.suggest(name.text, offered)
+        help = report.suggest(name.text, offered, terms.ARGUMENTS.get(callee.text))
         report.error(name.span, f"`{callee.text}` has no argument `{name.text}`", help or takes)
     elif comma := _comma_before(arguments, position):
         report.error(argument.span, "a number cannot hold a comma", comma)
@@ -87,6 +84,11 @@ def decimal_comma(arguments: Sequence[tree.Argument]) -> str | None:
 def no_names(arguments: Sequence[tree.Argument], callee: str, report: Report) -> list[tree.Expression]:
     for argument in arguments:
         if argument.name:
-            help = f"remove `{argument.name.text} =`"
+            is_law = callee == "exp" and argument.name.text in (
+                "rate",
+                "mean",
+                *terms.ARGUMENTS["exponential"],
+            )
+            help = "the law is called `exponential`" if is_law else f"remove `{argument.name.text} =`"
             report.error(argument.name.span, f"the arguments of `{callee}` have no names", help)
     return [argument.value for argument in arguments]

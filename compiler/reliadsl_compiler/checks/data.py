@@ -14,7 +14,7 @@ from reliadsl_compiler.files import as_stored
 from reliadsl_compiler.fits import Column, DataSet, Test
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax import terms, tree
 
 CONTINUOUS_LAWS = tuple(name for name, family in LAWS.items() if not family.plain_argument)
 _OF_TABLES = ("time", "upper", "count", "censored")
@@ -168,7 +168,7 @@ def data_measure(call: tree.Call, values: Expressions) -> Measure | None:
     laws = [law.span.text for law in arguments[1:]]
     for position, (word, law) in enumerate(zip(laws, arguments[1:], strict=True)):
         if word not in CONTINUOUS_LAWS:
-            help = report.suggest(word, CONTINUOUS_LAWS) or f"write {listed(CONTINUOUS_LAWS)}"
+            help = report.suggest(word, CONTINUOUS_LAWS, terms.LAWS) or f"write {listed(CONTINUOUS_LAWS)}"
             report.error(law.span, f"{quote(law.span)} is not the name of a law that can be fitted", help)
         elif word in laws[:position]:
             report.error(law.span, f"`{word}` is listed twice", "list it once")

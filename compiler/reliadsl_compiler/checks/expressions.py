@@ -16,7 +16,7 @@ from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
 from reliadsl_compiler.model import DYNAMIC_GATES, STATIC_GATES, Crew, Law, Restore
 from reliadsl_compiler.queries import MEASURES
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax import terms, tree
 from reliadsl_compiler.units import Quantity
 
 
@@ -94,7 +94,10 @@ class Expressions(ABC):
             call = tree.Call(expression.parts[0].name, [], expression.span)
         if not isinstance(call, tree.Call) or call.function.text not in RESTORE_RULES:
             span = call.function.span if isinstance(call, tree.Call) else call.span
-            help = self.report.suggest(span.text, RESTORE_RULES) or f"write {listed(RESTORE_RULES)}"
+            help = (
+                self.report.suggest(span.text, RESTORE_RULES, terms.RESTORE_RULES)
+                or f"write {listed(RESTORE_RULES)}"
+            )
             self.report.error(span, f"{quote(span)} is not a restore rule", help)
             return None
         parameter = RESTORE_RULES[call.function.text]
@@ -144,10 +147,8 @@ class Expressions(ABC):
             return f"the measure `{name}` can only stand in a query or a `require`", None
         if name in STATIC_GATES + DYNAMIC_GATES:
             return f"`{name}` is a gate, but a value belongs here", f"declare it: `gate NAME = {name}(...)`"
-        help = (
-            self.report.suggest(name, [*LAWS, *arithmetic.FUNCTIONS]) or f"the laws are {listed(LAWS, 'and')}"
-        )
-        return f"`{name}` is not a law or a function", help
+        help = self.report.suggest(name, [*LAWS, *arithmetic.FUNCTIONS], terms.LAWS | terms.FUNCTIONS)
+        return f"`{name}` is not a law or a function", help or f"the laws are {listed(LAWS, 'and')}"
 
     def combine(
         self, operator: str, operands: list[Quantity | Term], dimension: float, span: Span

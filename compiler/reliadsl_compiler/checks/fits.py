@@ -11,7 +11,7 @@ from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.fits import Estimated, Fit, Unknown
 from reliadsl_compiler.laws.catalogue import ANY, EXPONENTIAL_MEAN, LAWS, RESTORE_RULES, Parameter
 from reliadsl_compiler.model import Law, Restore
-from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax import terms, tree
 
 FIT_METHODS = ("mle", "ranks", "bayes", "discrete")
 _RANKED_LAWS = ("weibull", "qweibull", "exponential", "qexponential")
@@ -70,11 +70,13 @@ def _fit(expression: tree.Fitted, values: Expressions, key: str) -> Fit | None:
     source = data_source(expression.source, values)
     method: Any = expression.method.text if expression.method else "mle"
     if expression.method and method not in FIT_METHODS:
-        help = report.suggest(method, FIT_METHODS) or f"write {listed(FIT_METHODS)}"
+        help = report.suggest(method, FIT_METHODS, terms.FIT_METHODS) or f"write {listed(FIT_METHODS)}"
         report.error(expression.method.span, f"`{method}` is not a method of estimation", help)
     if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
         span = call.function.span if isinstance(call, tree.Call) else call.span
-        help = report.suggest(span.text, CONTINUOUS_LAWS) or f"write out {listed(CONTINUOUS_LAWS)}"
+        help = (
+            report.suggest(span.text, CONTINUOUS_LAWS, terms.LAWS) or f"write out {listed(CONTINUOUS_LAWS)}"
+        )
         report.error(span, f"{quote(span)} is not a law that can be fitted", help)
         return None
     arguments = _arguments(call, _parameters(call), values)
@@ -93,7 +95,8 @@ def _arguments(
     call: tree.Call, parameters: list[Parameter], values: Expressions, plain: bool = False
 ) -> dict[str, float | Unknown] | None:
     needed = {parameter.name: parameter.default is None for parameter in parameters}
-    bound, sound = bind(call.function, call.arguments, needed, values.report, plain)
+    spellings = ("mean",) if call.function.text == "exponential" else ()
+    bound, sound = bind(call.function, call.arguments, needed, values.report, plain, spellings)
     found: dict[str, float | Unknown] = {}
     for parameter in parameters:
         given = bound.get(parameter.name)
@@ -150,9 +153,11 @@ def _record(fit: Fit, values: Expressions) -> Estimated | None:
             fit.span, message, "make its known arguments the same for every unit, or use two components"
         )
         return None
-    return fitting.estimates.get(fit.key) or fit.estimated(
-        {name: _STAND_INS.get(name, 1.0) for name in fit.unknowns}
-    )
+    return fitting.estimates.get(fit.key) or stand_in(fit)
+
+
+def stand_in(fit: Fit) -> Estimated:
+    return fit.estimated({name: _STAND_INS.get(name, 1.0) for name in fit.unknowns})
 
 
 def _fault(fit: Fit) -> tuple[str, str] | None:

@@ -9,14 +9,10 @@ from reliadsl_compiler.checks.paths import NODE_KINDS, resolve_path
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.model import DYNAMIC_GATES, STATIC_GATES, Gate
-from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax import terms, tree
 
 KINDS = STATIC_GATES + DYNAMIC_GATES
 _EXACT_COUNTS = {"not": 1, "xor": 2}
-_OTHER_TOOLS = {
-    **dict.fromkeys(("vote", "voting", "koon", "kofn"), "atleast"),
-    **dict.fromkeys(("csp", "wsp", "hsp"), "spare"),
-}
 
 
 class Gates:
@@ -77,8 +73,7 @@ class Gates:
     def _gate(self, call: tree.Call, name: str, owner: str, declared: tree.Name | None) -> bool:
         kind = call.function.text
         if kind not in KINDS:
-            meant = _OTHER_TOOLS.get(kind.lower())
-            help = f"did you mean `{meant}`?" if meant else self._report.suggest(kind, KINDS)
+            help = self._report.suggest(kind, KINDS, terms.GATES)
             if kind in LAWS:
                 help = f"a law needs an event: `event NAME = {kind}(...)`"
             elif kind == "mutex":

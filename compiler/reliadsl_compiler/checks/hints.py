@@ -62,6 +62,7 @@ def _unit_mend(expression: tree.Expression, value: Value, parameter: Parameter) 
             if digits
             else f"give it a unit, such as `({text}) * 1 {unit}`"
         )
-    if (parameter.name, value.dimension) in (("rate", units.TIME), ("mean", units.RATE)):
+    of_exponential = parameter in (catalogue.EXPONENTIAL_MEAN, *LAWS["exponential"].parameters)
+    if of_exponential and value.dimension == -parameter.dimension:
         return f"did you mean `{'mean' if parameter.name == 'rate' else 'rate'} = {text}`?"
     return "drop the unit" if parameter.dimension == units.PLAIN else None

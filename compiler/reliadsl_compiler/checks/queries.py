@@ -13,7 +13,7 @@ from reliadsl_compiler.checks.measures import Measures
 from reliadsl_compiler.checks.ranges import check_range
 from reliadsl_compiler.checks.scope import definition_order
 from reliadsl_compiler.diagnostics import listed, quote
-from reliadsl_compiler.laws.catalogue import ANY, LAWS, Parameter
+from reliadsl_compiler.laws.catalogue import ANY, Parameter
 from reliadsl_compiler.model import Law
 from reliadsl_compiler.queries import (
     DATA_MEASURES,
@@ -27,7 +27,7 @@ from reliadsl_compiler.queries import (
     Search,
 )
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax import terms, tree
 from reliadsl_compiler.units import Quantity
 
 
@@ -179,7 +179,9 @@ class Queries(Measures):
                 "write `query NAME = credible(...)`, and use its name",
             )
         help = self.report.suggest(
-            name, [*MEASURES, *DATA_MEASURES, "credible", *arithmetic.FUNCTIONS, *LAWS]
+            name,
+            [*MEASURES, *DATA_MEASURES, "credible", *arithmetic.FUNCTIONS],
+            terms.MEASURES | terms.FUNCTIONS,
         )
         return f"`{name}` is not a measure", help or f"the measures are {listed(MEASURES, 'and')}"
 

@@ -2,7 +2,7 @@
 
 from reliadsl_compiler.diagnostics import did_you_mean, listed, quote
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.syntax import words
+from reliadsl_compiler.syntax import terms, words
 from reliadsl_compiler.syntax.layout import Line
 from reliadsl_compiler.syntax.shapes import END
 from reliadsl_compiler.syntax.spelling import Mistake, bad_character, number_slip, unit_slip
@@ -103,7 +103,8 @@ def _bad_start(line: Line, block: str) -> Mistake | None:
     if block == words.COMPONENT:
         choices += f", or is a transition such as `{LINE_FORMS['->']}`"
     message = f"{quote(first.span)} does not start a line {words.BLOCK_NAMES[block]}"
-    return Mistake(first.span, message, did_you_mean(first.text, allowed) or choices)
+    known = next((terms.LINE_STARTS[keyword] for keyword in allowed if keyword in terms.LINE_STARTS), None)
+    return Mistake(first.span, message, did_you_mean(first.text, allowed, known) or choices)
 
 
 def _known_slip(tokens: list[Token], position: int, expected: frozenset[str]) -> Mistake | None:

@@ -111,7 +111,7 @@ def unit_slip(tokens: list[Token], position: int, expected: frozenset[str]) -> M
 
 def _unit_meant(number: str, words: list[str]) -> str | None:
     if words[0].lower() in _MONTHS:
-        return f"months differ in length; write `{number} y / 12`, or give days"
+        return f"months differ in length; write `({number} y / 12)`, or give days"
     if words[0].lower() == "per" and (symbol := units.symbol_meant(words[-1])) in units.HOURS:
         return f"did you mean `{number} /{symbol}`?"
     symbol = units.symbol_meant(words[0])
