@@ -12,6 +12,7 @@ from reliadsl_compiler.checks.kinds import describe
 from reliadsl_compiler.checks.levels import Plant
 from reliadsl_compiler.checks.maintenance import warn_of_idle_work
 from reliadsl_compiler.checks.queries import Queries
+from reliadsl_compiler.checks.restarts import warn_of_restarts
 from reliadsl_compiler.checks.scope import Scope, report_cycles
 from reliadsl_compiler.checks.unused import warn_of_unused
 from reliadsl_compiler.checks.values import Values
@@ -75,6 +76,8 @@ def build_model(
     if not report.errors:  # or else what seems unused may be used by a faulty line
         warn_of_unused(plant, structure)
         warn_of_idle_work(model, report)
+        if not estimates:
+            warn_of_restarts(model, report)
     check_unmade_systems(statements, values, plant)
     report.raise_errors()
     return model
