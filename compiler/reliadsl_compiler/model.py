@@ -124,11 +124,17 @@ class Work(Frozen):
     duration: Law | None = None
     cost: float = 0.0
     crew: Crew | None = None
+    turn: int = 0  # the unit's place in the list after `on`, where a crew makes it differ from name order
     span: Span
 
     @property
     def state(self) -> str:
         return self.name.rpartition(".")[2]
+
+    @property
+    def precedence(self) -> tuple[bool, float, tuple[tuple[str, int], ...], int]:
+        """Sorts the jobs of one step. Those that it leaves equal go by unit name."""
+        return isinstance(self, Policy), -self.interval, name_order(self.name), self.turn
 
 
 class Policy(Work):

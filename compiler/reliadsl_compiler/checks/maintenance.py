@@ -7,7 +7,7 @@ from reliadsl_compiler.checks.levels import Level
 from reliadsl_compiler.checks.settings import read_settings
 from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.laws.catalogue import NOT_NEGATIVE, Parameter
-from reliadsl_compiler.model import Inspection, Model, Policy, Restore, Unit, stem
+from reliadsl_compiler.model import Inspection, Model, Policy, Restore, Unit, name_order, stem
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import TIME
 
@@ -23,9 +23,13 @@ def add_work(gates: Gates) -> None:
         return
     used = set(scope.used)
     for line, work, targets in [(line, _work(line, level), _targets(line, gates)) for line in lines]:
-        for unit in map(level.plant.unit, targets):
+        units = list(map(level.plant.unit, targets))
+        queues = work and (work.crew or any(unit.component.crews for unit in units))
+        in_turn = queues and targets != sorted(targets, key=name_order)
+        for turn, unit in enumerate(units):
             if work and _suits(work, unit, line, scope.report):
-                every = sorted((*unit.work, work), key=lambda each: each.name)
+                job = work.model_copy(update={"turn": turn}) if in_turn else work
+                every = sorted((*unit.work, job), key=lambda each: each.name)
                 nodes[unit.name] = unit.model_copy(update={"work": tuple(every)})
             else:
                 level.plant.unsure_states.add(line.name.text)
@@ -70,7 +74,7 @@ def _targets(line: tree.Work, gates: Gates) -> list[str]:
         if len(sound) < len(found):
             help = "work is done on whole units and events; list them"
             values.report.error(target.span, f"{quote(target.span)} is not a unit or an event", help)
-        units += sound
+        units += sorted(sound, key=name_order)
     if repeated := [name for name, count in Counter(units).items() if count > 1]:
         span = line.targets[0].span.to(line.targets[-1].span)
         values.report.error(span, f"this list holds {listed(repeated, 'and')} twice", "list each once")

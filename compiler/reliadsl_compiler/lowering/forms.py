@@ -3,7 +3,18 @@
 from collections import Counter
 from typing import NamedTuple
 
-from reliadsl_compiler.model import DYNAMIC_GATES, Gate, Inspection, Mode, Model, Policy, Transition, Unit
+from reliadsl_compiler.laws.catalogue import SPLICED
+from reliadsl_compiler.model import (
+    DYNAMIC_GATES,
+    Gate,
+    Inspection,
+    Law,
+    Mode,
+    Model,
+    Policy,
+    Transition,
+    Unit,
+)
 
 
 class Form(NamedTuple):
@@ -49,11 +60,23 @@ def features_of(model: Model, costs: bool = False) -> tuple[str, ...]:
     nodes = model.nodes.values()
     gates = any(isinstance(node, Gate) and node.kind in DYNAMIC_GATES for node in nodes)
     units = [node for node in nodes if isinstance(node, Unit)]
+    # Only through a negation can a static gate tell whether repairs that end together are one step.
+    negates = any(isinstance(node, Gate) and node.negates for node in nodes)
+    gates |= negates and sum(map(has_timed_repair, units)) > 1
     needed = {
         "dynamics": gates or model.triggers or model.mutexes,
         "maintenance": costs or any(unit.work or unit.crews or _hides(unit) for unit in units),
     }
     return tuple(feature for feature, wanted in needed.items() if wanted)
+
+
+def has_atoms(law: Law) -> bool:
+    """Whether some one time may have a probability above zero, so that two clocks can fall due together."""
+    return law.name in ("fixed", SPLICED) or law.hazard(0.0) > 0.0
+
+
+def has_timed_repair(unit: Unit) -> bool:
+    return any(mode.repair and has_atoms(mode.repair) for mode in unit.component.modes)
 
 
 def _hides(unit: Unit) -> bool:

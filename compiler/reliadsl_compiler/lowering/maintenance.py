@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import form_of
 from reliadsl_compiler.lowering.tables import Tables
-from reliadsl_compiler.model import Inspection, Policy, Unit, name_order
+from reliadsl_compiler.model import Inspection, Policy, Unit
 from reliadsl_compiler.structure import Structure
 
 
@@ -15,9 +16,9 @@ def add_crews(tables: Tables, units: list[Unit], equipment: Equipment) -> None:
 
 
 def jobs_of(units: list[Unit]) -> list[tuple[Policy | Inspection, Unit]]:
-    """A job is one policy or inspection on one unit. They are numbered by the names of both."""
+    """A job is one policy or inspection on one unit. They are numbered in the order in which they act."""
     pairs = [(work, unit) for unit in units for work in unit.work]
-    return sorted(pairs, key=lambda pair: name_order(pair[0].name))
+    return sorted(pairs, key=lambda pair: pair[0].precedence)
 
 
 def add_jobs(
@@ -31,12 +32,14 @@ def add_jobs(
         policy = work if isinstance(work, Policy) else None
         calendar = policy and not policy.by_age and not policy.when
         restore = policy.restore.argument if policy else 0.0
+        lasting = records.PLANNED_WORK if policy else records.INSPECTION
         equipment.forms.append(form_of(work))
         job = tables.add(
             "jobs",
             unit=equipment.numbers[unit.name],
             clock=tables.add("clocks", repair=tables.law(work.duration), restore=restore, **billing),
             place=equipment.places[unit.name, work.state] if work.duration else -1,
+            kind=lasting if work.duration else records.INSTANT_WORK,
             is_policy=policy is not None,
             by_age=bool(policy and policy.by_age),
             when=equipment.places[unit.name, policy.when] if policy and policy.when else -1,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from reliadsl_compiler.costs import KINDS_OF_WORK, units_under
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
-from reliadsl_compiler.lowering.forms import Form, features_of
+from reliadsl_compiler.lowering.forms import Form, features_of, has_timed_repair
 from reliadsl_compiler.lowering.logic import add_nodes, hold_groups
 from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
 from reliadsl_compiler.lowering.shortcuts import is_lone_unit, reserve_trails
@@ -65,13 +65,16 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     group_of = {name: number for number, group in enumerate(groups) for name in group}
     equipment = Equipment(tables, nodes, max(probe.time for probe in wanted))
     units = sorted(part.units, key=lambda u: name_order(u.name))
+    features = features_of(part, costs=any(probe.kind == records.COST for probe in wanted))
     add_crews(tables, units, equipment)
     for unit in units:
         name = unit.name
         influenced = name in structure.waits_with or name in structure.held_by or name in structure.failed_by
         influenced |= bool(unit.work or unit.crews)
         key, ticket, group = _key(seed, name), tickets.get(name, 0), group_of.get(name, -1)
-        equipment.add(unit, key=key, ticket=ticket, group=group, influenced=influenced)
+        joint = features and name not in structure.held_by and has_timed_repair(unit)
+        end_kind = records.ENDING if joint else records.REPAIR_END
+        equipment.add(unit, key=key, ticket=ticket, group=group, influenced=influenced, end_kind=end_kind)
     for members in groups:
         held = (equipment.numbers[name] for name in members if name in structure.held_by)
         tables.add("groups", **tables.links("units", held))
@@ -82,7 +85,8 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     rows = _add_probes(tables, part, wanted, watches, nodes, equipment)
     owners = sum(map(tables.size, ("units", "triggers", "crews", "jobs")))
     tables.reserve("queue", 2 << max(owners - 1, 0).bit_length())
-    features = features_of(part, costs=any(probe.kind == records.COST for probe in wanted))
+    tables.reserve("batch", tables.size("clocks") if features else 0)
+    tables.reserve("changes", len(nodes) if features else 0)
     first_only = all(probe.kind <= records.FIRST_CAUSE and probe.since == -inf for probe in wanted)
     if first_only and len(watched) == 1 and not conditioned:
         reserve_trails(tables, structure, features)

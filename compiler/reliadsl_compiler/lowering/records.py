@@ -21,7 +21,9 @@ def _record(whole: str = "", long: str = "", real: str = "", bits: str = "", law
 
 
 # A unit is always in one place: a declared state, a failed mode, or the planned work of `job`. `behind` is
-# where it would be without that work. `jobs` and `marked` are ranges of links.
+# where it would be without that work. `jobs` and `marked` are ranges of links. `end_kind` is the kind of
+# step that ends its repair. The last row of fields is set only within a joint step, where the gates still
+# have the unit in the place `shown`.
 UNIT = _record(
     whole="""
         node place
@@ -29,7 +31,8 @@ UNIT = _record(
         modes modes_end  failed next
         on_any_repair    repair_held
         group influenced ticket
-        job behind idle unfound  jobs jobs_end  marked marked_end
+        job behind idle unfound  jobs jobs_end  marked marked_end  end_kind
+        shown unscheduled renewed botched downtime_ended
     """,
     real="since repair_left job_end waiting_speed",
     bits="stream key",
@@ -87,17 +90,21 @@ GROUP = _record(whole="units units_end")  # links to the units whose holds depen
 UNDO = _record(whole="node truth count using users", long="stamp")
 
 # One policy or inspection on one unit. `chance` is its success or coverage, `left` the age still to go.
-# `gates` links to the spare gates that it returns to their first input.
+# `gates` links to the spare gates that it returns to their first input. It starts in a step of its `kind`,
+# and a policy is `done` within the step in which it ends.
 JOB = _record(
-    whole="unit clock place is_policy by_age when count deferred gates gates_end",
+    whole="unit clock place is_policy by_age when count deferred kind done gates gates_end",
     real="interval start chance left",
 )
 CREW = _record(whole="free first last")
 ACCOUNT = _record(real="total period_cost period_start")  # of one unit and kind of work
 
 ENTRY = _record(long="rank", real="due")
-# What is due at one instant runs in this order.
-REPAIR_END, DISPATCH, FAILURE, TRIGGERING, AFTER_START, INSPECTION, PLANNED_WORK = range(7)
+# What is due at one instant runs in this order. ENDING is one step for all, and the ends of jobs count down
+# from it, so as to come in the order of the jobs. REPAIR_END is a step for one repair.
+ENDING, REPAIR_END, INSTANT_DISPATCH, DISPATCH, FAILURE, TRIGGERING, AFTER_START = range(7)
+INSPECTION, INSTANT_WORK, PLANNED_WORK = range(7, 10)
+CHANGE = _record(whole="cause", long="step")  # the last joint step that changed a node
 
 WATCH = _record(whole="node cause first_cause tallies at_work", real="first failures true_time since")
 # A probe writes one number of each history. With `minus` it subtracts an earlier probe's.
@@ -183,6 +190,8 @@ TABLES = CHANGING | {
     "rules": RULE,
     "groups": GROUP,
     "journal": UNDO,
+    "batch": LINK,  # the clocks that take part in a joint step
+    "changes": CHANGE,
     "dirty": LINK,
     "stirred": LINK,
     "abandoned": LINK,  # for each watch, whether its first failure is no longer waited for
@@ -207,7 +216,7 @@ TABLES = CHANGING | {
 _LASTING = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
     + " state state_size step_limit still_limit work status culprit used depth lone"
-    + " stage leader stages_used shifts_used strays"
+    + " stage leader stages_used shifts_used strays joint_steps"
 )
 _PASSING = _record(
     real="now worked_at",

@@ -2,8 +2,8 @@
 
 from collections.abc import Collection, Iterable
 
-from reliadsl_compiler.laws.catalogue import RANDOM_RULES, SPLICED
-from reliadsl_compiler.lowering.forms import form_of
+from reliadsl_compiler.laws.catalogue import RANDOM_RULES
+from reliadsl_compiler.lowering.forms import form_of, has_atoms
 from reliadsl_compiler.lowering.tables import Tables
 from reliadsl_compiler.model import Unit
 from reliadsl_compiler.structure import Structure
@@ -40,5 +40,6 @@ def _fails_once(unit: Unit) -> bool:
     if component.transitions or len(component.modes) != 1 or component.states[0].down:
         return False
     mode = component.modes[0]
-    smooth = mode.life.name not in ("fixed", SPLICED) and not mode.life.hazard(0.0)
-    return smooth and not (mode.repair or mode.standby) and form_of(mode).rule not in RANDOM_RULES
+    return (
+        not (has_atoms(mode.life) or mode.repair or mode.standby) and form_of(mode).rule not in RANDOM_RULES
+    )

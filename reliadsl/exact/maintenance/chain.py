@@ -85,10 +85,9 @@ class Chain:
             matrix[row, row] = 0.0
             for outcome in self._outcomes(state, step):
                 self._add(matrix[row], outcome)
-            if step.starts and step.unit == self._own:
-                matrix[row, self.totals["planned" if step.kind == Kind.POLICY else "inspection"]] = (
-                    step.work.cost
-                )
+            if step.starts and step.kind != Kind.UNSUCCESSFUL and step.unit == self._own:
+                kind = "planned" if isinstance(step.work, Policy) else "inspection"
+                matrix[row, self.totals[kind]] = step.work.cost
         return matrix
 
     def _add(self, row: Array, outcome: Outcome) -> None:
@@ -120,10 +119,12 @@ class Chain:
 
     def _outcomes(self, state: State, step: Step) -> Iterator[Outcome]:
         place, work, local = step.unit, step.work, state[step.unit]
-        if isinstance(work, Policy):
+        if step.kind == Kind.UNSUCCESSFUL:
+            yield from self._unsuccessful(state, step)
+        elif isinstance(work, Policy):
             state = _with(state, place, UP)
-            yield Outcome(work.success if step.finishes else 1.0, state)
-            if step.finishes and work.success < 1:
+            yield Outcome(work.success if step.kind == Kind.END else 1.0, state)
+            if step.kind == Kind.END and work.success < 1:
                 yield self._failing(1 - work.success, state, [(place, 0)])
         elif step.kind == Kind.MENDED:
             yield Outcome(1.0, _with(state, place, UP) if local == Local(step.mode, True) else state)
@@ -132,6 +133,19 @@ class Chain:
             yield self._repairing(Outcome(work.coverage, state), place)
         else:
             yield Outcome(1.0, state)
+
+    def _unsuccessful(self, state: State, step: Step) -> Iterator[Outcome]:
+        """The units that the work leaves failed fail together."""
+        if 2 ** len(step.successes) > MAX_STATES:
+            reason = f"`{step.work.name}` and the work due with it have more than {MAX_STATES} outcomes"
+            raise NotExact(reason, step.work.span)
+        if any(state[place] != UP for place, _ in step.successes):  # no history is in such a state
+            yield Outcome(1.0, state)
+            return
+        for fails in itertools.product((False, True), repeat=len(step.successes)):
+            pairs = list(zip(step.successes, fails, strict=True))
+            weight = math.prod(1 - success if failed else success for (_, success), failed in pairs)
+            yield self._failing(weight, state, [(place, 0) for (place, _), failed in pairs if failed])
 
     def _failing(self, weight: float, before: State, struck: Iterable[tuple[int, int]]) -> Outcome:
         state, struck = before, list(struck)

@@ -133,8 +133,10 @@ class Cohorts(Solution):
     def _extend(self, end: float) -> None:
         steps = dates.timeline([self._unit], end)
         stages, count = [Stage(0.0, np.zeros(1), np.zeros(1), np.ones(1))], 0
-        for step in steps:
-            stages.append(self._take(self._run(stages[-1], step.time), step))
+        for last, step in zip([None, *steps], steps, strict=False):
+            # A failure that is due at once waits until all the work that takes no time is done.
+            joint = last and last.time == step.time and last.takes_no_time and step.takes_no_time
+            stages.append(self._take(stages[-1] if joint else self._run(stages[-1], step.time), step))
             if (count := count + len(stages[-1].ages)) > MAX_COHORTS:
                 raise NotExact(f"{self.title} has too many possible ages by {step.time:.6g} h", self.span)
         self._end, self._seen, self._stages = end, dates.seen_after(steps), stages
@@ -157,10 +159,12 @@ class Cohorts(Solution):
         if step.kind == Kind.MENDED:
             stage, new = stage._replace(repairing=0.0), stage.repairing
         elif isinstance(work, Policy):
-            new, botched = (work.success, 1 - work.success) if step.finishes else (0.0, 0.0)
+            success = work.success if step.kind == Kind.END else dict(step.successes).get(step.unit, 1.0)
+            new, botched = (success, 1 - success) if step.finishes else (0.0, 0.0)
             nobody = np.zeros(0)
             stage = Stage(stage.time, nobody, nobody, nobody, unfound=botched, busy=not step.finishes)
-            failures, planned = failures + botched, planned + work.cost * step.starts
+            failures += botched
+            planned += work.cost * (step.starts and step.kind != Kind.UNSUCCESSFUL)
         else:
             coverage = work.coverage if step.finishes and self._mode.repair else 0.0
             found, instant = coverage * stage.unfound, is_instant(self._mode.repair)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from fractions import Fraction
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from reliadsl.estimates import Array
 from reliadsl.exact import law_arrays
 from reliadsl.exact.solution import NotExact
-from reliadsl_compiler.model import Inspection, Policy, Unit, Work, name_order
+from reliadsl_compiler.model import Inspection, Policy, Unit, Work
 
 INSTANT = 1e-12  # times that differ by less than this share are one instant
 MAX_DATES = 20_000
@@ -77,8 +78,11 @@ class Kind(IntEnum):
 
     MENDED = 0  # a fixed repair ends, if the inspection began one
     END = 1
-    INSPECTION = 2
-    POLICY = 3
+    LASTING_INSPECTION = 2
+    INSPECTION = 3
+    POLICY = 4  # it mends, whether or not it will prove unsuccessful
+    UNSUCCESSFUL = 5  # one step for all the policies that take no time
+    LASTING_POLICY = 6
 
 
 class Step(NamedTuple):
@@ -87,6 +91,7 @@ class Step(NamedTuple):
     unit: int
     work: Policy | Inspection
     mode: int = 0  # whose repair ends
+    successes: tuple[tuple[int, float], ...] = ()  # for UNSUCCESSFUL, by unit: that all its work succeeds
 
     @property
     def starts(self) -> bool:
@@ -95,6 +100,10 @@ class Step(NamedTuple):
     @property
     def finishes(self) -> bool:
         return self.kind == Kind.END or (self.starts and not self.work.duration)
+
+    @property
+    def takes_no_time(self) -> bool:
+        return Kind.INSPECTION <= self.kind <= Kind.UNSUCCESSFUL
 
     @property
     def seen_after(self) -> float:
@@ -108,12 +117,23 @@ def timeline(units: Sequence[Unit], end: float) -> list[Step]:
     if len(steps) > 4 * MAX_DATES:
         reason = f"the work on `{units[0].name}` and the rest takes more than {4 * MAX_DATES:,} steps"
         raise NotExact(reason, units[0].span)
-    return _in_order(steps)
+    return list(_with_unsuccessful(_in_order(steps)))
+
+
+def _with_unsuccessful(steps: list[Step]) -> Iterator[Step]:
+    for (_, kind), group in groupby(steps, key=lambda step: (step.time, step.kind)):
+        successes: dict[int, float] = {}
+        for step in group:
+            yield step
+            if kind == Kind.POLICY and isinstance(step.work, Policy) and step.work.success < 1:
+                successes[step.unit] = successes.get(step.unit, 1.0) * step.work.success
+        if successes:
+            yield step._replace(kind=Kind.UNSUCCESSFUL, successes=tuple(successes.items()))
 
 
 def _in_order(steps: list[Step]) -> list[Step]:
     times = _merged(np.array([step.time for step in steps])).tolist()
-    ranks = {name: name_order(name) for name in {step.work.name for step in steps}}
+    ranks = {name: work.precedence[:-1] for name, work in {s.work.name: s.work for s in steps}.items()}
     merged = [Step(time, *step[1:]) for time, step in zip(times, steps, strict=True)]
     return sorted(merged, key=lambda step: (step.time, step.kind, ranks[step.work.name], step.unit))
 
@@ -144,7 +164,10 @@ def _starts(place: int, unit: Unit, end: float) -> Iterator[Step]:
             raise NotExact(f"with `{line}`, the times of `{work.name}` depend on `{unit.name}`", work.span)
         if pause_of(work) >= work.interval:
             raise NotExact(f"`{work.name}` lasts as long as its interval", work.span)
-        kind = Kind.POLICY if isinstance(work, Policy) else Kind.INSPECTION
+        if isinstance(work, Policy):
+            kind = Kind.LASTING_POLICY if work.duration else Kind.POLICY
+        else:
+            kind = Kind.LASTING_INSPECTION if work.duration else Kind.INSPECTION
         yield from (Step(time, kind, place, work) for time in due(work, 0.0, end).tolist())
 
 
@@ -156,7 +179,7 @@ def _uninterrupted(starts: list[Step]) -> Iterator[Step]:
             yield ending
         elif ending and isinstance(ending.work, Policy):
             continue
-        elif ending and step.kind == Kind.INSPECTION:
+        elif ending and isinstance(step.work, Inspection):
             raise NotExact(f"`{step.work.name}` falls due during `{ending.work.name}`", step.work.span)
         yield step
         pause = pause_of(step.work)

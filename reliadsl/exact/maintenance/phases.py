@@ -1,6 +1,7 @@
 """Exponential lives under any calendars: a Markov chain that runs between dates, and jumps at each."""
 
 import math
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -26,7 +27,7 @@ class _Walk:
         self.chain = chain
         self._rates: dict[Busy, Array] = {}
         self._flows: dict[Busy, Flow] = {}
-        self._jumps: dict[tuple[int, int, str, int], Array] = {}
+        self._jumps: dict[Hashable, Array] = {}
         self._extend(0.0)
 
     def read(self, times: Array, *totals: str) -> Array:
@@ -93,7 +94,7 @@ class _Walk:
         return self._flows[busy]
 
     def _jump(self, step: Step) -> Array:
-        key = step.kind, step.unit, step.work.name, step.mode
+        key = step.kind, step.unit, step.work.name, step.mode, step.successes
         if key not in self._jumps:
             self._jumps[key] = self.chain.jump(step)
         return self._jumps[key]

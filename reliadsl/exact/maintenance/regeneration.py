@@ -30,7 +30,7 @@ from reliadsl_compiler.structure import Structure
 
 
 class Regeneration:
-    """Units are renewed one at a time, and gates see each step. Much here keeps that order from mattering."""
+    """It refuses whatever could carry a state over from one period to the next."""
 
     def __init__(self, part: Model, subject: str, solve_bare: Callable[[Model, str], Curves]) -> None:
         self._part, self._subject, self._solve_bare = part, subject, solve_bare

@@ -66,6 +66,8 @@ class Stepper:
         restrictions = net.structure.restrictions
         self._restrictions = [(isinstance(rule, Gate), net.numbers(rule.inputs)) for rule in restrictions]
         self._holdable = np.array([role.held for role in net.roles], dtype=bool)
+        mends_at_once = net.tables.is_repair[net.tables.at_once].any(axis=1)
+        self._joint_units = np.flatnonzero(net.tables.units_with(mends_at_once) & ~self._holdable)
 
     def start(self, packing: Packing, records: Records) -> Batch:
         """The states in which time zero can end."""
@@ -141,7 +143,8 @@ class Stepper:
                 if len(looping) > LOOP_STEPS:
                     raise self._loop_fault(units[moves][0], looping)
             still = batch.where(~moves)
-            batch = Batch.joined([self._run(batch.where(moves), units[moves], steps[moves], records), still])
+            moving = self._end_together(batch.where(moves), units[moves], steps[moves], records)
+            batch = Batch.joined([self._run(*moving, records), still])
         return Batch.joined(ended)
 
     def _merged(self, batch: Batch) -> Batch:
@@ -181,9 +184,9 @@ class Stepper:
             tosses = np.flatnonzero(held & (tables.otherwise[steps] != NO_STEP))
             if not len(tosses):
                 free = ~held & ~(records.starting & tables.is_repair[steps])
-                first = _first_of_each(
-                    columns, np.flatnonzero(free & tables.is_repair[steps]), np.flatnonzero(free)
-                )
+                repairs = free & tables.is_repair[steps]
+                ranks = repairs & ~self._holdable[units], repairs, free
+                first = _first_of_each(columns, *map(np.flatnonzero, ranks))
                 chosen = np.zeros((2, len(batch)), dtype=np.intp)
                 chosen[:, columns[first]] = units[first], steps[first]
                 return batch, chosen[0], chosen[1]
@@ -221,9 +224,30 @@ class Stepper:
         units[columns], steps[columns] = struck, np.where(held, self._tables.otherwise[strikes], strikes)
         batch.striking[columns] = following
 
-    def _run(self, batch: Batch, units: Index, steps: Index, records: Records) -> Batch:
-        if not len(batch):
-            return batch
+    def _end_together(
+        self, batch: Batch, units: Index, steps: Index, records: Records
+    ) -> tuple[Batch, Index, Index]:
+        """Repairs that end together are one step, so all but the last are made without telling the gates."""
+        tables = self._tables
+        for unit in self._joint_units[1:]:
+            due = tables.at_once[batch.code[unit], 0]
+            follows = tables.is_repair[due] & tables.is_repair[steps] & (units < unit)
+            if follows.any():
+                mended, movers, _, outcomes = self._begin(
+                    batch.where(follows), units[follows], steps[follows], records
+                )
+                mended.code[movers, np.arange(len(mended))] = tables.target[outcomes]
+                self._queues.ask(mended, movers, tables.moves[outcomes], records)
+                batch = Batch.joined([batch.where(~follows), mended])
+                units = np.append(units[~follows], np.full(len(mended), unit))
+                steps = np.append(steps[~follows], tables.at_once[mended.code[unit], 0])
+                self._budget.check_size(len(batch))
+        return batch, units, steps
+
+    def _begin(
+        self, batch: Batch, units: Index, steps: Index, records: Records
+    ) -> tuple[Batch, Index, Index, Index]:
+        """A state for each outcome of the steps, paid for and out of its queues. The outcomes come last."""
         tables = self._tables
         owners, outcomes = tables.outcomes.expand(steps)
         if len(owners) > len(batch):
@@ -231,6 +255,13 @@ class Stepper:
         batch.chance = batch.chance * tables.chance[outcomes]
         records.charge(batch, np.arange(len(batch)), units, outcomes)
         self._queues.withdraw(batch, units, tables.moves[outcomes])
+        return batch, units, steps, outcomes
+
+    def _run(self, batch: Batch, units: Index, steps: Index, records: Records) -> Batch:
+        if not len(batch):
+            return batch
+        tables = self._tables
+        batch, units, steps, outcomes = self._begin(batch, units, steps, records)
         rose = self._move(batch, units, steps, tables.target[outcomes])
         self._queues.ask(batch, units, tables.moves[outcomes], records)
         batch.due += rose[self._trigger_causes]

@@ -123,10 +123,10 @@ def schedule(w: World, number: int) -> None:
     unit = unit_at(w, number)
     soonest, chosen, kind = inf, -1, records.FAILURE
     if is_maintained(w) and unit.job >= 0:
-        soonest, kind = unit.job_end - w.now, records.REPAIR_END
+        soonest, kind = unit.job_end - w.now, records.ENDING + unit.job - w.n_jobs
     elif unit.failed >= 0:
         soonest = unit.repair_left if _repair_runs(w, unit) else inf
-        kind = records.AFTER_START if w.starting else records.REPAIR_END
+        kind = records.AFTER_START if w.starting else unit.end_kind
     else:
         place = place_at(w, unit.place)
         if not place.down:

@@ -2,8 +2,8 @@
 
 from math import inf
 
-from reliadsl_compiler.kernels.runtime.linking import inline, jit
-from reliadsl_compiler.kernels.runtime.memory import Row, World, account_at, clock_at, crew_at
+from reliadsl_compiler.kernels.runtime.linking import jit
+from reliadsl_compiler.kernels.runtime.memory import Row, World, account_at, clock_at, crew_at, job_at
 from reliadsl_compiler.kernels.runtime.queue import enqueue, first_crew
 from reliadsl_compiler.lowering import records
 
@@ -20,10 +20,13 @@ def charge(w: World, clock: Row) -> None:
         account.total += clock.cost
 
 
-@inline
+@jit
 def _call_next(w: World, number: int) -> None:
     crew = crew_at(w, number)
-    enqueue(w, first_crew(w) + number, records.DISPATCH, w.now if crew.free and crew.first >= 0 else inf)
+    ready = crew.free and crew.first >= 0
+    job = clock_at(w, crew.first).job if ready else -1
+    kind = records.INSTANT_DISPATCH if job >= 0 and job_at(w, job).place < 0 else records.DISPATCH
+    enqueue(w, first_crew(w) + number, kind, w.now if ready else inf)
 
 
 @jit
@@ -69,11 +72,10 @@ def dismiss_crew(w: World, index: int) -> None:
 
 
 @jit
-def serve_next(w: World, number: int) -> int:
-    """Give a free member to the clock that has waited longest, and return that."""
+def serve_next(w: World, number: int) -> None:
+    """Give a free member to the clock that has waited longest."""
     crew = crew_at(w, number)
     index: int = crew.first
     crew.free -= 1
     dismiss_crew(w, index)
     clock_at(w, index).serving = 1
-    return index

@@ -118,8 +118,7 @@ def flip_leaf(w: World, number: int) -> None:
 
 
 @inline
-def show_move(w: World, unit: Row, old: Row, new: Row) -> None:
-    """Settle the gates after a unit moves between two places."""
+def flip_leaves(w: World, unit: Row, old: Row, new: Row) -> None:
     if old.node != new.node:
         if old.node >= 0:
             flip_leaf(w, old.node)
@@ -127,4 +126,10 @@ def show_move(w: World, unit: Row, old: Row, new: Row) -> None:
             flip_leaf(w, new.node)
     if old.down != new.down:
         flip(w, unit.node)
+
+
+@inline
+def show_move(w: World, unit: Row, old: Row, new: Row) -> None:
+    """Settle the gates after a unit moves between two places."""
+    flip_leaves(w, unit, old, new)
     settle(w)

@@ -38,6 +38,16 @@ def _restore_modes(w: World, unit: Row) -> None:
 
 
 @jit
+def end_repair(w: World, unit: Row) -> None:
+    """As `fire` does, but the gates are not told."""
+    old = place_at(w, unit.place)
+    before_move(w, unit)
+    _restore_modes(w, unit)
+    unit.failed, unit.place = -1, unit.state
+    after_move(w, unit, old)
+
+
+@jit
 def _take_branch(w: World, unit: Row, clock: Row) -> None:
     branch = clock.branches
     if branch + 1 < clock.branches_end:

@@ -16,7 +16,11 @@ def _speed(w: World, unit: Row) -> float:
 @only_with("maintenance")
 def age_jobs(w: World, unit: Row, passed: float) -> None:
     for link in range(unit.jobs, unit.jobs_end):
-        job_at(w, link_at(w, link).to).left -= passed * _speed(w, unit)
+        job = job_at(w, link_at(w, link).to)
+        job.left -= passed * _speed(w, unit)
+        # Rounding must not leave a moment to go, which a spare that starts to wait would never run.
+        if job.left <= _speed(w, unit) * w.now * (records.SAME_INSTANT - 1):
+            job.left = 0.0
 
 
 @only_with("maintenance")
@@ -27,7 +31,7 @@ def schedule_jobs(w: World, unit: Row) -> None:
         if job.by_age:
             wait = job.left / _speed(w, unit) if job.left > 0.0 else 0.0
             paused = place_at(w, unit.place).down or clock_at(w, job.clock).queued
-            enqueue(w, first_job(w) + number, records.PLANNED_WORK, inf if paused else w.now + wait)
+            enqueue(w, first_job(w) + number, job.kind, inf if paused else w.now + wait)
 
 
 @jit

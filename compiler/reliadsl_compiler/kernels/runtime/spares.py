@@ -26,13 +26,14 @@ def _review_input(w: World, number: int) -> None:
 
 @jit
 def _toggle_member(w: World, node: Row) -> None:
-    node.waiting ^= 1
     if node.kind == records.SPARE:
+        node.waiting ^= 1
         if node.using >= 0:
             stir(w, node.using)
         return
     unit = unit_at(w, node.unit)
-    catch_up(w, unit)
+    catch_up(w, unit)  # at the speeds that have held until now
+    node.waiting ^= 1
     for index in range(unit.modes, unit.modes_end):
         clock = clock_at(w, index)
         set_speed(w, unit, clock)

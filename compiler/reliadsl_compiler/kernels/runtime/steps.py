@@ -4,21 +4,22 @@ from math import inf
 
 from reliadsl_compiler.kernels.runtime.dice import mishap
 from reliadsl_compiler.kernels.runtime.foresight import LARGE_QUEUE, look_ahead
+from reliadsl_compiler.kernels.runtime.joint_steps import end_together, start_together
 from reliadsl_compiler.kernels.runtime.linking import inline_if_plain, only_with
 from reliadsl_compiler.kernels.runtime.memory import (
     World,
     clock_at,
     dependent_at,
     entry_at,
+    is_dynamic,
     is_maintained,
     place_at,
     trigger_at,
     unit_at,
 )
 from reliadsl_compiler.kernels.runtime.moves import fire
-from reliadsl_compiler.kernels.runtime.queue import enqueue, first_crew, owner_of
+from reliadsl_compiler.kernels.runtime.queue import enqueue, first_crew, kind_of, owner_of
 from reliadsl_compiler.kernels.runtime.streams import uniform
-from reliadsl_compiler.kernels.runtime.work import end_work, run_maintenance
 from reliadsl_compiler.lowering import records
 
 
@@ -40,6 +41,10 @@ def _pull_trigger(w: World, number: int) -> None:
                 fire(w, dependent.unit)
 
 
+# A world with neither feature has no such step, and compiles none.
+_end_maintained, _end_dynamic = only_with("maintenance")(end_together), only_with("dynamics")(end_together)
+
+
 @inline_if_plain
 def step(w: World) -> None:
     head = entry_at(w, 1)
@@ -53,11 +58,11 @@ def step(w: World) -> None:
         w.still = 0
     w.stamp = w.instant  # what clocks bring about at one instant is a tie
     if owner >= first_crew(w):
-        run_maintenance(w, owner)
+        start_together(w, kind_of(head))
     elif owner >= w.n_units:
         _pull_trigger(w, owner - w.n_units)
-    elif is_maintained(w) and unit_at(w, owner).job >= 0:
-        end_work(w, owner)
+    elif kind_of(head) <= records.ENDING and (is_dynamic(w) or is_maintained(w)):
+        _end_maintained(w) if is_maintained(w) else _end_dynamic(w)
     else:
         fire(w, owner)
     if w.n_queue >= LARGE_QUEUE:
