@@ -25,7 +25,7 @@ class _Prices:
         self._units = [unit.name for unit in units]
         self._kinds = [kind for kind in KINDS_OF_WORK if kind in kinds]
         self._largest = max((abs(work.cost) for work in priced), default=0.0)
-        self._signed = any(work.cost < 0 for work in priced)
+        self.signed = any(work.cost < 0 for work in priced)
         self.warnings = () if priced else ("nothing under it has a `cost`",)
 
     def parts(self, total: Lane) -> Iterator[Lane]:
@@ -33,7 +33,7 @@ class _Prices:
         yield from ([probe._replace(key=kind) for probe in total] for kind in self._kinds)
 
     def estimate(self, histories: Histories, lane: Lane) -> Estimate:
-        return intervals.amount(histories.moments, histories.rows(lane), self._largest, self._signed)
+        return intervals.amount(histories.moments, histories.rows(lane), self._largest, self.signed)
 
     def breakdown(self, histories: Histories, total: Lane, per: float = 1.0) -> dict[str, Any]:
         means = [(histories.moments.mean(histories.rows(lane)) / per).tolist() for lane in self.parts(total)]
@@ -58,10 +58,10 @@ class Cost(Reader):
 
 class CostRate(LongRun):
     kind = records.COST
-    limits = (-np.inf, np.inf)
 
     def plan(self) -> list[Lane]:
         self._prices = _Prices(self.model, self.measure)
+        self.limits = (-np.inf if self._prices.signed else 0.0, np.inf)
         lanes = super().plan()
         return [*lanes, *self._prices.parts(lanes[0])]
 

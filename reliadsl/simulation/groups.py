@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations, product
+from math import inf, log
 
 from reliadsl.estimates import Reading
 from reliadsl.exact.solution import NotExact
@@ -55,6 +56,11 @@ class Group:
             found[measure] = replace(reading, runs=histories.count, details=details)
         return found
 
+    def lengthen(self) -> bool:
+        """Whether some long-run figure has not settled, and now asks for longer histories than these."""
+        long_run = [reader for reader in self.readers.values() if isinstance(reader, LongRun)]
+        return not self.histories.weighted and sum(r.lengthen(self.histories) for r in long_run) > 0
+
 
 @dataclass(frozen=True)
 class Grouping:
@@ -66,11 +72,12 @@ class Grouping:
     def groups(self) -> list[Group]:
         """Measures share histories, unless they need another model or condition, or far more time."""
         model, depths = self.model, _ordered_depths(self.model)
-        groups: dict[tuple[int, bool, str], dict[Measure, Reader]] = defaultdict(dict)
+        groups: dict[tuple[int, float, str], dict[Measure, Reader]] = defaultdict(dict)
         for measure, span in self.measures.items():
-            reader = _reader(model, measure, span)
+            reader = _reader(model, measure, span, self.options)
             own_model = "" if reader.model is model else repr(measure)
-            groups[depths[measure.subject], isinstance(reader, LongRun), own_model][measure] = reader
+            scale = log(reader.warm_up.length, 16) // 1 if isinstance(reader, LongRun) else -inf
+            groups[depths[measure.subject], scale, own_model][measure] = reader
         return [self.plain(readers) for _, readers in sorted(groups.items())]
 
     def plain(self, readers: dict[Measure, Reader]) -> Group:
@@ -86,9 +93,10 @@ class Grouping:
         return Group(Histories(plan, conditioners, pairs, ranked, options), readers)
 
 
-def _reader(model: Model, measure: Measure, span: Span) -> Reader:
+def _reader(model: Model, measure: Measure, span: Span, options: Options) -> Reader:
+    kind = _READERS[measure.name]
     try:
-        return _READERS[measure.name](model, measure)
+        return kind(model, measure, options) if issubclass(kind, LongRun) else kind(model, measure)
     except NotExact as obstacle:
         raise refusal(span, f"`{measure.name}` has no answer here: {obstacle.reason}") from None
 

@@ -4,15 +4,23 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
 
 from reliadsl.estimates import Estimate, Reading, combine
+from reliadsl.exact.plant_life import OVER_A_PERIOD
+from reliadsl.options import Options
 from reliadsl.simulation import intervals
 from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.readers import Lane, Reader
-from reliadsl.simulation.settling import doubts, warm_up
+from reliadsl.simulation.warm_up import WarmUp
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.model import Model
+from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
+
+_FALSE_ALARM = 3e-5  # on either side: four standard errors, where histories are many
+_NOTABLE = 0.01  # a relative bias that is warned of
 
 
 class LongRun(Reader):
@@ -21,34 +29,59 @@ class LongRun(Reader):
     kind: int
     limits: tuple[float, float]
 
+    def __init__(self, model: Model, measure: Measure, options: Options) -> None:
+        part = Structure(model).part([measure.subject])
+        self.warm_up = WarmUp(part, measure.subject, self.kind == records.COST, options)
+        super().__init__(model, measure)
+
     def average(self, histories: Histories, lane: Lane, length: float) -> Estimate:
         raise NotImplementedError
 
     def plan(self) -> list[Lane]:
-        self._part = Structure(self.model).part([self.measure.subject])
-        start = self._start = warm_up(self._part)
+        start = self.warm_up.length
         spans = [(start, 3 * start), (start, 2 * start), (2 * start, 3 * start)]
         return [[Probe(end, self.kind, self.measure.subject, since=since)] for since, end in spans]
 
     def pairs(self) -> Iterator[tuple[Lane, Lane]]:
         yield self.lanes[1], self.lanes[2]
 
+    def lengthen(self, histories: Histories) -> bool:
+        """Plan for longer histories if these have not settled. Returns whether it did."""
+        if not (self._drift(histories) and self.warm_up.lengthen()):
+            return False
+        self.lanes = self.plan()
+        return True
+
     def read(self, histories: Histories) -> Reading:
-        whole, early, late = (
-            self.average(histories, lane, lane[0].time - lane[0].since) for lane in self.lanes[:3]
-        )
-        window = f"the average from {self._start:.3g} h to {3 * self._start:.3g} h"
-        warnings = [f"{doubt}; this is {window}" for doubt in doubts(self._part)][:1]
+        whole, start, (least, most) = self._over(histories, 0), self.warm_up.length, self.limits
+        value, drift = float(whole.value[0]), self._drift(histories)
+        size = min(abs(value), most - value)
+        bias, spell = self.warm_up.bias(size)
+        low, high = np.clip([whole.low - drift - bias, whole.high + drift + bias], least, most)
+        figure = self.oriented(replace(whole, low=low, high=high))
+        reading = Reading(figure, details={"windows": [(start, 3 * start)]})
+        doubts = [self.warm_up.doubt]
+        if bias > _NOTABLE * size and not self.warm_up.doubt:
+            doubts.append(f"{spell} has a heavy tail, so a steady state comes slowly or never")
+        if drift:
+            doubts.append("the model has reached no steady state, and the figure is still moving")
+        for doubt in filter(None, doubts):
+            advice = f"for a given period, ask for `{OVER_A_PERIOD[self.measure.name]}(x, t)`"
+            warning = f"{doubt}; this is the average from {start:.3g} h to {3 * start:.3g} h; {advice}"
+            reading = reading.in_doubt(warning, least, most)
+        return reading
+
+    def _over(self, histories: Histories, lane: int) -> Estimate:
+        [probe] = self.lanes[lane]
+        return self.average(histories, [probe], probe.time - probe.since)
+
+    def _drift(self, histories: Histories) -> float:
+        """The gap between the halves of the stretch, if it is more than chance."""
+        early, late = self._over(histories, 1), self._over(histories, 2)
         drift = combine("-", [late, early])
-        gap = abs(drift.value)
-        if gap[0] > max(4 * drift.std_error[0], 1e-9 * abs(whole.value[0])):
-            warnings.append(
-                f"the model has reached no steady state; this is {window}, and it is still moving"
-            )
-            low, high = np.clip([whole.low - gap, whole.high + gap], *self.limits)
-            whole = replace(whole, low=low, high=high)
-        details = {"windows": [(self._start, 3 * self._start)]}
-        return Reading(self.oriented(whole), warnings=tuple(warnings), details=details)
+        gap, noise = abs(drift.value[0]), drift.std_error[0]
+        chance = noise * special.stdtrit(histories.count - 1, 1 - _FALSE_ALARM)
+        return float(gap) if gap > chance and gap > 1e-9 * abs(late.value[0]) else 0.0
 
 
 class SteadyState(LongRun):
@@ -57,4 +90,8 @@ class SteadyState(LongRun):
     limits = (0.0, 1.0)
 
     def average(self, histories: Histories, lane: Lane, length: float) -> Estimate:
-        return intervals.time_share(histories.moments, histories.rows(lane), np.array([length]))
+        found = intervals.time_share(histories.moments, histories.rows(lane), np.array([length]))
+        if histories.weighted:
+            return found
+        unseen = self.warm_up.unseen(histories.count * length, float(found.value[0]))
+        return replace(found, high=np.minimum(found.high + unseen, 1))

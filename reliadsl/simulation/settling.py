@@ -1,81 +1,319 @@
-"""How long a model takes to forget its start, and signs that it never does."""
+"""What a model remembers of its start, and what the laws alone say of how long that lasts."""
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
-from reliadsl_compiler.lowering.forms import features_of
-from reliadsl_compiler.model import Inspection, Law, Mode, Model, Policy, Restore, Unit
+from reliadsl.simulation.sojourns import Sojourn, sojourn, state_chain
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.model import Gate, Inspection, InState, Law, Mode, Model, Policy, Restore, Unit
 from reliadsl_compiler.structure import Structure
 
 _LATE = 4.6  # the hazard at which 99% of times have come
 _WARM_UP = 4  # in the slowest of those times
+_TURNS = 8  # renewals in a warm-up, of a clock that is not regular
 _UNALIGNED = 200  # periods in a warm-up, where no short cycle holds whole numbers of them all
 _SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE = 0.173, 0.693, 1.841  # the hazards at 16%, 50% and 84% of times
 # A cycle's beat fades as exp(-2 π² n spread²) over n cycles: to a thousandth in 0.35 / spread².
 _FADING = 0.35
-_MOST_BEATS = 100
+_MOST_BEATS = 500  # the window then holds 1,000, so that one more or less hardly counts
 _REGULAR = 3  # standard deviations in a round; with fewer, the beat fades within any warm-up
 
 
-def warm_up(part: Model) -> float:
-    """A whole number of calendar cycles, so that a window of that length holds a fair share of work."""
-    units = part.units
-    rarest_coin = min((trigger.chance for trigger in part.triggers if trigger.chance), default=1.0)
-    # A change that lasts, such as a claim or a failure for good, may wait on a life however long.
-    lasting = Structure(part).claimants or (features_of(part) and not all(unit.recovers for unit in units))
-    times = [_slowest_time(unit, not lasting, rarest_coin) for unit in units]
-    # Long enough, too, for a history to see some failures.
-    lives = [_late(mode.life) for unit in units for mode in unit.component.modes]
-    between_failures = 1 / (_LATE * sum(1 / life for life in lives if life) or math.inf)
-    times.append(min(between_failures, _UNALIGNED * max(times, default=0.0)))
-    queued = sum(
-        _late(mode.repair) / _LATE / mode.crew.size for u in units for mode in u.component.modes if mode.crew
-    )
-    beats = [beat for unit in units for beat in _beats(unit)]
-    # A lone fixed beat never fades, and need not: the window holds it whole.
-    fading = [_fading(*beat) for beat in beats if beat[1] or len(beats) > 1]
-    length = min(max([_WARM_UP * (max(times, default=0.0) + queued), *fading]), 1e290) or 1.0
-    every_work = {work.name: work for unit in units for work in unit.work}.values()
-    calendar = [work for work in every_work if not (isinstance(work, Policy) and work.by_age)]
-    periods = {work.interval for work in calendar}
-    periods |= {
-        step.law.arguments[0] for unit in units for step in unit.component.transitions if step.is_review
-    }
-    # A unit that seldom fails keeps to the beat of its service age.
-    for work in (work for work in every_work if work not in calendar):
-        periods.add(
-            work.interval + (_late(work.duration) if work.duration and work.duration.name == "fixed" else 0)
+@dataclass(frozen=True)
+class Memory:
+    """Something that keeps a trace of the start, such as an age. Trial histories show how soon it is lost."""
+
+    title: str
+    node: str  # while this stays true, there is nothing more to wait for
+    progress: dict[Probe, float]  # it is lost once the sum of these counts, each times its weight, is 1
+
+
+@dataclass(frozen=True)
+class Spell:
+    """A life, a repair or a stay in a state. No warm-up holds the very longest, and that is a bias."""
+
+    title: str
+    time: Sojourn
+    share: float  # of the long run that it takes up, at most
+    is_life: bool = False
+    count: Probe | None = None  # of the lives, where their clock may stand still
+    crew_life: float | None = None  # where it holds a crew, the mean life of the unit that it keeps waiting
+
+
+class Settling:
+    def __init__(self, part: Model, subject: str, additive: bool) -> None:
+        """An `additive` figure, such as a cost, is a sum over the units."""
+        self._part, self._structure = part, Structure(part)
+        self._units = units = part.units
+        self.order = 1 if additive else _order(part, subject)
+        components = {id(unit.component): unit.component for unit in units}
+        self._chains = {key: state_chain(component) for key, component in components.items()}
+        self._free = [unit for unit in units if not _renewal_time(unit)]  # of a calendar that renews them
+        self._beats = [beat for unit in self._free for beat in _beats(unit)]
+        structure = self._structure
+        coupled = structure.served_by or structure.claimants or structure.held_by or part.triggers
+        # Whether it matters how the rounds of different units fall against each other.
+        rhythms = len(self._beats) + sum(bool(unit.work) for unit in units)
+        self._phases_matter = len(units) > 1 and rhythms > 1 and bool(coupled or not additive)
+
+    @cached_property
+    def least(self) -> tuple[float, str]:
+        """The warm-up that would do if no clock ever stood still, and what calls for it."""
+        queued = sum(
+            min(sojourn(law).mean, _late(law)) / crew.size
+            for unit in self._units
+            for law, crew in [
+                *((mode.repair, mode.crew) for mode in unit.component.modes),
+                *((step.law, step.crew) for step in unit.component.transitions),
+                *((work.duration, work.crew) for work in unit.work),
+            ]
+            if law and crew
         )
-    periods |= {period for period, spread in beats if not spread}
-    if not periods:
-        return length
-    cycle = _cycle(periods)
-    return cycle * math.ceil((length + max((work.start for work in calendar), default=0.0)) / cycle)
+        slowest, name = max(((self._slowest_time(u), u.name) for u in self._units), default=(0.0, ""))
+        # Long enough, too, for a history to see some failures.
+        lives = [_late(mode.life) for unit in self._units for mode in unit.component.modes]
+        for component in (unit.component for unit in self._units):
+            down = set(component.down_names)
+            lives += [
+                _late(step.law) / chance
+                for step in component.transitions
+                for target, chance in step.branches
+                if chance and target in down and step.source not in down
+            ]
+        between_failures = 1 / (_LATE * sum(1 / life for life in lives if life) or math.inf)
+        slowest = max(slowest, min(between_failures, _UNALIGNED * slowest))
+        needs = [(_WARM_UP * (slowest + 2 * queued), f"`{name}`")]
+        for name, period, spread in self._beats:
+            # A lone fixed beat never fades, and need not: the window holds it whole.
+            if spread or len(self._beats) > 1:
+                most = math.inf if spread and self._phases_matter else _MOST_BEATS / 5
+                needs.append((period * _fading(period, spread, most), f"the regular round of `{name}`"))
+        length, title = max(needs)
+        return min(length, 1e290) or 1.0, title
+
+    @cached_property
+    def pace(self) -> float:
+        """Roughly the most steps in an hour."""
+        laws = [mode.life for unit in self._units for mode in unit.component.modes]
+        laws += [step.law for unit in self._units for step in unit.component.transitions]
+        times = [*(_late(law) / _LATE for law in laws), *(w.interval for u in self._units for w in u.work)]
+        return sum(2 / time for time in times if time)
+
+    def aligned(self, length: float) -> float:
+        """Rounded up to whole calendar cycles, so that a window of that length holds a fair share of work."""
+        cycle, start = self._calendar
+        return cycle * math.ceil((length + start) / cycle) if cycle else length
+
+    @cached_property
+    def _calendar(self) -> tuple[float, float]:
+        every_work = {work.name: work for unit in self._units for work in unit.work}.values()
+        calendar = [work for work in every_work if not (isinstance(work, Policy) and work.by_age)]
+        periods = {work.interval for work in calendar}
+        steps = [step for unit in self._units for step in unit.component.transitions]
+        periods |= {step.law.arguments[0] for step in steps if step.is_review}
+        # A unit that seldom fails keeps to the beat of its service age.
+        for work in (work for work in every_work if work not in calendar):
+            fixed = work.duration and work.duration.name == "fixed"
+            periods.add(work.interval + (_late(work.duration) if fixed else 0))
+        periods |= {period for _, period, spread in self._beats if not spread}
+        return _cycle(periods) if periods else 0.0, max((work.start for work in calendar), default=0.0)
+
+    def _slowest_time(self, unit: Unit) -> float:
+        if renewal := _renewal_time(unit):
+            return renewal
+        times = [_LATE * work.interval for work in _policies(unit)] + [_late(w.duration) for w in unit.work]
+        wait = _LATE * min(_looks(unit), default=0.0)
+        for mode in unit.component.modes:
+            # A life without memory forgets its start as soon as a repair has had time to end.
+            forgets = not _ages(mode) and _is_mended(mode, unit) and not _is_instant(mode, unit)
+            life = 0.0 if forgets and unit.name not in self._structure.waits_with else _late(mode.life)
+            life = min([life, *(p.interval for p in _policies(unit) if _renews(p))])
+            times.append(life + _late(mode.repair) + (wait if mode.hidden else 0.0))
+        chain = self._chains[id(unit.component)]
+        stays = [stay.mean for stay in chain.sojourns.values() if stay.mean < math.inf]
+        return max(*times, _LATE * max([chain.relaxation, *stays]), 0.0)
+
+    @cached_property
+    def endless(self) -> list[str]:
+        """The modes that age without end."""
+        return [
+            f"`{unit.path(mode.name)}`"
+            for unit in self._units
+            for mode in unit.component.modes
+            if _wears_without_end(mode, unit)
+        ]
+
+    @cached_property
+    def memories(self) -> list[Memory]:
+        found = [memory for unit in self._free for memory in self._memories(unit)]
+        for gate in self._structure.gates("spare"):
+            if not self._structure.overhauls(gate):
+                progress = {_failures(gate.inputs[0]): 1 / _TURNS}
+                found.append(Memory(f"the input in use at {gate.title}", gate.inputs[0], progress))
+        return found
+
+    def _memories(self, unit: Unit) -> Iterator[Memory]:
+        name, component, policies = unit.name, unit.component, _policies(unit)
+        services = Probe(0.0, records.COST, name, "planned")  # see `counting`
+        renewals = {services: 1 / _TURNS} if policies else {}
+        for mode in component.modes:
+            title, own = f"`{unit.path(mode.name)}`", _failures(unit.path(mode.name))
+            if not _is_mended(mode, unit):
+                if (
+                    mode.life.tail_index
+                    or (mode.standby and mode.standby.tail_index)
+                    or self._is_struck(unit)
+                ):
+                    yield Memory(f"{title}, which is never repaired,", name, {own: 1 / _TURNS})
+            elif self._keeps_an_age(mode, unit) and not _wears_without_end(mode, unit):
+                period, spread = _round([mode.life, *filter(None, [mode.repair])])
+                turns = max(_fading(period, spread, _MOST_BEATS), _TURNS)
+                weight = _forgetting(mode.restore) if mode.repair else 0.0
+                others = component.modes if mode.restore.on_any_repair else ()
+                progress = {_failures(unit.path(other.name)): weight / _TURNS for other in others}
+                progress[own] = min(weight / _TURNS, 1 / turns)
+                yield Memory(f"the age of {title}", name, progress | renewals)
+        if relaxation := self._chains[id(component)].relaxation:
+            if name in self._structure.held_by and any(state.down for state in component.states):
+                yield Memory(f"the state of `{name}`", name, {_failures(name): 1 / _TURNS} | renewals)
+            elif component.modes:
+                places = (Probe(0.0, records.PLACE_TIME, name, state.name) for state in component.states)
+                progress = dict.fromkeys(places, 1 / (_TURNS * relaxation))
+                yield Memory(f"the state of `{name}`", name, progress | renewals)
+        # Service by age keeps to the beat that it began with, until failures have shifted it.
+        ages = [policy.interval for policy in policies if policy.by_age and _renews(policy)]
+        if ages and not self._is_cold(unit):
+            shifts = any(0 < mode.life.hazard(min(ages)) < math.inf for mode in component.modes)
+            beats = {} if shifts and self._phases_matter else {services: 1 / _MOST_BEATS}
+            modes = (_failures(unit.path(mode.name)) for mode in component.modes)
+            yield Memory(
+                f"the timing of the services of `{name}`", name, dict.fromkeys(modes, 1 / _TURNS) | beats
+            )
+
+    def _keeps_an_age(self, mode: Mode, unit: Unit) -> bool:
+        """A cold spare with one clock runs from its call to its renewal, and so is new whenever it waits."""
+        alone = len(unit.component.modes) == len(unit.component.states) == 1
+        perfect = mode.restore.rule == "perfect" and all(map(_renews, _policies(unit)))
+        free = (
+            self._structure.waits_with.get(unit.name) == [unit.name]
+            and unit.name not in self._structure.held_by
+        )
+        return _ages(mode) and not (alone and perfect and free and self._is_cold(unit))
+
+    def _is_cold(self, unit: Unit) -> bool:
+        return unit.name in self._structure.waits_with and all(
+            mode.standby.family.memoryless if mode.standby else not mode.dormancy
+            for mode in unit.component.modes
+        )
+
+    def _is_struck(self, unit: Unit) -> bool:
+        """Whether a trigger may act on it again and again."""
+        causes = [trigger.cause for trigger in self._structure.failed_by.get(unit.name, ()) if trigger.chance]
+        return any(isinstance(node, Unit) and node.recovers for node in self._part.below(causes))
+
+    @cached_property
+    def counting(self) -> Model:
+        """For trial histories: each mode is a node, and a service costs the share of age that it removes."""
+        nodes = dict(self._part.nodes)
+        for unit in self._units:
+            work = [
+                job.model_copy(update={"cost": _forgetting(job.restore)}) if isinstance(job, Policy) else job
+                for job in unit.work
+            ]
+            nodes[unit.name] = unit.model_copy(update={"work": tuple(work)}) if work else unit
+            for mode in () if unit.is_event else unit.component.modes:
+                path = unit.path(mode.name)
+                nodes[path] = InState(name=path, unit=unit.name, state=mode.name)
+        return replace(self._part, nodes=nodes)
+
+    @cached_property
+    def spells(self) -> list[Spell]:
+        return [spell for unit in self._free for spell in self._spells(unit)]
+
+    def _spells(self, unit: Unit) -> Iterator[Spell]:
+        component, chain = unit.component, self._chains[id(unit.component)]
+        lives = {mode.name: sojourn(mode.life) for mode in component.modes if mode.life.tail_index}
+        shortest = min((life.mean for life in lives.values()), default=math.inf)
+        # Planned work cuts short whatever it finds under way, but `at age` finds only a unit that is up.
+        sure = [policy for policy in _policies(unit) if not policy.when]
+        cut = any(not policy.by_age for policy in sure)
+        for mode in component.modes:
+            title, life = f"`{unit.path(mode.name)}`", lives.get(mode.name)
+            shared = mode.restore.on_any_repair and len(lives) > 1 and _forgetting(mode.restore)
+            renewed = shared or any(_forgetting(policy.restore) for policy in sure)
+            if life and _ages(mode) and _is_mended(mode, unit) and not renewed:
+                count = _failures(unit.path(mode.name)) if self._keeps_an_age(mode, unit) else None
+                yield Spell(f"the life of {title}", life, 1.0, True, count)
+            if mode.repair and mode.repair.tail_index and not cut:
+                repair, crew_life = sojourn(mode.repair), shortest if mode.crew else None
+                plain = life and unit.name not in self._structure.failed_by
+                plain = plain and (mode.restore.rule == "perfect" or not _ages(mode)) and not mode.standby
+                share = repair.mean / (repair.mean + life.mean) if life and plain else 1.0
+                yield Spell(
+                    f"the repair of {title}", repair, share if share < 1 else 1.0, crew_life=crew_life
+                )
+        crewed = {step.source for step in component.transitions if step.crew}
+        for state, stay in () if cut else chain.sojourns.items():
+            if not sure or state in component.down_names:
+                crew_life = math.inf if state in crewed else None
+                yield Spell(
+                    f"the stay in `{unit.path(state)}`", stay, chain.shares[state], crew_life=crew_life
+                )
+        for work in unit.work:
+            if work.duration and work.duration.tail_index:
+                time = sojourn(work.duration)
+                share, crew_life = min(time.mean / work.interval, 1.0), work.interval if work.crew else None
+                yield Spell(f"the duration of `{work.name}`", time, share, crew_life=crew_life)
 
 
-def _beats(unit: Unit) -> Iterator[tuple[float, float]]:
+def _failures(node: str) -> Probe:
+    return Probe(0.0, records.FAILURES, node)
+
+
+def _order(part: Model, subject: str) -> int:
+    """Roughly the most units whose being down together it takes to make the subject true."""
+    orders: dict[str, int] = {}
+    for node in part.below([subject]):
+        orders[node.name] = 1
+        if isinstance(node, Gate):
+            inputs = sorted((orders[source] for source in node.inputs), reverse=True)
+            orders[node.name] = sum(inputs[: max(node.true_counts[0], 1)])
+    return max(min(orders[subject], len(part.units)), 1)
+
+
+def _beats(unit: Unit) -> Iterator[tuple[str, float, float]]:
     """The rough length and standard deviation of each regular round of failure and repair."""
-    if any(isinstance(work, Policy) and _renews(work) and not work.by_age for work in unit.work):
-        return
     modes, transitions = unit.component.modes, unit.component.transitions
-    rounds = [[m.life, m.repair] for m in modes if m.repair and not _keeps_age(m.restore)]
+    age = min((policy.interval for policy in _policies(unit) if _renews(policy)), default=math.inf)
+    rounds = [
+        [m.life, m.repair]
+        for m in modes
+        if m.repair and _forgetting(m.restore) and m.life.hazard(age) > _MEDIAN
+    ]
     if unit.recovers and not any(step.is_review for step in transitions):
         rounds.append([step.law for step in transitions])
-    for laws in rounds:
-        times = [
-            [0.0 if law.always_zero else law.inverse(law.hazard(0.0) + hazard) for law in laws]
-            for hazard in (_SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE)
-        ]
-        period, spread = sum(times[1]), math.dist(times[0], times[2]) / 2
+    for period, spread in map(_round, rounds):
         if _REGULAR * spread < period:
-            yield period, spread
+            yield unit.name, period, spread
 
 
-def _fading(period: float, spread: float) -> float:
-    """How long histories that start together take to fall out of step."""
-    regularity = min(period / spread, _MOST_BEATS) if spread else _MOST_BEATS
-    return period * min(_FADING * regularity**2, _MOST_BEATS)
+def _round(laws: list[Law]) -> tuple[float, float]:
+    times = [
+        [0.0 if law.always_zero else law.inverse(law.hazard(0.0) + hazard) for law in laws]
+        for hazard in (_SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE)
+    ]
+    return sum(times[1]), math.dist(times[0], times[2]) / 2
+
+
+def _fading(period: float, spread: float, most: float) -> float:
+    """The rounds in which histories that start together fall out of step."""
+    if not period < math.inf:
+        return 0.0
+    return min(_FADING * min(period / spread, 1e9) ** 2, most) if spread else most
 
 
 def _cycle(periods: set[float]) -> float:
@@ -93,59 +331,47 @@ def _late(law: Law | None) -> float:
     return time if time < math.inf else 0.0
 
 
-def _slowest_time(unit: Unit, alone: bool, rarest_coin: float) -> float:
-    policies = [work for work in unit.work if isinstance(work, Policy)]
-    renewals = [
-        p.interval + _late(p.duration) for p in policies if _renews(p) and not p.by_age and not p.crew
-    ]
-    if renewals:
-        return min(renewals)
-    looks = [w.interval / w.coverage for w in unit.work if isinstance(w, Inspection) and w.coverage]
-    times = [_LATE * (work.interval + _late(work.duration)) for work in policies]
-    times += [_LATE * work.interval * _rounds(work.restore) for work in policies]
-    for mode in unit.component.modes:
-        mended = mode.repair if not mode.hidden or looks else None
-        repair = _late(mended) + (_LATE * min(looks) if mode.hidden and looks else 0.0)
-        # A life without memory forgets its start as soon as a repair has had time to end.
-        forgets = alone and mode.life.family.memoryless and repair and not policies
-        life = 0.0 if forgets else _late(mode.life) / rarest_coin
-        times.append((repair + life) * (1.0 if mode.life.family.memoryless else _rounds(mode.restore)))
-    # A rare branch is taken only after many rounds.
-    transitions = unit.component.transitions
-    rounds = max((1 / chance for step in transitions for _, chance in step.branches), default=1.0)
-    return max(*times, rounds * sum(_late(step.law) for step in transitions), 0.0)
+def _policies(unit: Unit) -> list[Policy]:
+    return [work for work in unit.work if isinstance(work, Policy)]
 
 
-def _rounds(restore: Restore) -> float:
-    """Roughly how many repairs a rule remembers."""
-    forgotten = {"kijima2": 1 - restore.argument, "brown_proschan": restore.argument}.get(restore.rule, 1.0)
-    return max(1 / forgotten / _LATE, 1.0) if forgotten > 0 else 1.0
-
-
-def doubts(part: Model) -> Iterator[str]:
-    for unit in part.units:
-        if any(isinstance(work, Policy) and _renews(work) for work in unit.work):
-            continue
-        for mode in unit.component.modes:
-            if _wears_without_end(mode, unit):
-                yield f"`{unit.path(mode.name)}` ages without end, so there may be no steady state"
-            if any(0 < law.tail_index <= 2 for law in filter(None, [mode.life, mode.repair])):
-                yield f"`{unit.path(mode.name)}` has a heavy tail, so a steady state comes slowly or never"
+def _looks(unit: Unit) -> list[float]:
+    """The mean time in which each inspection finds a hidden failure."""
+    return [w.interval / w.coverage for w in unit.work if isinstance(w, Inspection) and w.coverage]
 
 
 def _renews(policy: Policy) -> bool:
     return policy.restore.rule == "perfect" and not policy.when
 
 
+def _renewal_time(unit: Unit) -> float:
+    """The time within which the calendar makes it new, whatever happens; or else 0."""
+    sure = [p for p in _policies(unit) if _renews(p) and not p.by_age and not p.crew]
+    brief = [p for p in sure if not p.duration or p.duration.hazard(p.interval) > 3 * _LATE]
+    return min((p.interval + _late(p.duration) for p in brief), default=0.0)
+
+
+def _ages(mode: Mode) -> bool:
+    return any(law.tail_index and not law.family.memoryless for law in (mode.life, mode.standby) if law)
+
+
+def _is_mended(mode: Mode, unit: Unit) -> bool:
+    repaired = mode.repair and mode.repair.tail_index and (not mode.hidden or _looks(unit))
+    return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in _policies(unit))
+
+
+def _is_instant(mode: Mode, unit: Unit) -> bool:
+    return not (_late(mode.repair) or unit.work)
+
+
 def _wears_without_end(mode: Mode, unit: Unit) -> bool:
     """Whether it is brought back to work, but never by a rule that takes away old age."""
-    rules = [work.restore for work in unit.work if isinstance(work, Policy)]
-    rules += [mode.restore] if mode.repair else []
-    return bool(rules) and not mode.life.family.memoryless and all(map(_keeps_age, rules))
+    rules = [policy.restore for policy in _policies(unit)] + ([mode.restore] if mode.repair else [])
+    return _ages(mode) and _is_mended(mode, unit) and not any(map(_forgetting, rules))
 
 
-def _keeps_age(restore: Restore) -> bool:
+def _forgetting(restore: Restore) -> float:
+    """The share of the age that a rule takes away."""
     q = restore.argument
-    return {"minimal": True, "kijima1": q > 0, "kijima2": q >= 1, "brown_proschan": q == 0}.get(
-        restore.rule, False
-    )
+    shares = {"minimal": 0.0, "kijima1": float(q == 0), "kijima2": max(1 - q, 0.0), "brown_proschan": q}
+    return shares.get(restore.rule, 1.0)

@@ -68,7 +68,16 @@ class _Study:
 
     def extend(self, wanted: int, budget: int) -> bool:
         """Run as many as `--runs` allows, or else the budget. Returns whether any group reached `wanted`."""
-        return max(self._extend(group, wanted, budget) for group in self.groups) == wanted
+        return max(self._settle(place, wanted, budget) for place in range(len(self.groups))) == wanted
+
+    def _settle(self, place: int, wanted: int, budget: int) -> int:
+        """Extend a group. While a long-run figure is still moving, start again with longer histories."""
+        total = self._extend(self.groups[place], wanted, budget)
+        while self.groups[place].lengthen():
+            group = self.groups[place] = self._grouping.plain(self.groups[place].readers)
+            self._extend(group, PILOT)
+            total = self._extend(group, wanted, budget)
+        return total
 
     def _extend(self, group: Group, wanted: int, budget: int = 0) -> int:
         total = min(wanted, self._options.runs or (_affordable(group, budget) if budget else wanted))
