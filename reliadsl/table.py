@@ -55,8 +55,7 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     if isinstance(result.at, float):
         yield *best_row(result), "", ""
     for cut_set in result.details.get("sets", ()):
-        chance = cut_set.get("probability")
-        yield "  " + (", ".join(cut_set["events"]) or "(always)"), _exact(chance), "", "", "", ""
+        yield "  " + (", ".join(cut_set["events"]) or "(always)"), set_probability(cut_set), "", "", "", ""
     for key, title in _BREAKDOWNS.items():
         yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
 
@@ -111,8 +110,10 @@ def folded(costs: dict[str, float]) -> dict[str, float]:
     return sums
 
 
-def _exact(value: float | None) -> str:
-    return "" if value is None else exact_text(value)
+def set_probability(cut_set: Mapping[str, Any]) -> str:
+    if cut_set["probability"] is not None:
+        return exact_text(cut_set["probability"])
+    return f"about {cut_set['estimate']:.2g}" if "estimate" in cut_set else ""
 
 
 def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result) -> Iterator[Row]:

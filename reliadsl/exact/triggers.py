@@ -76,14 +76,11 @@ def rewritten(part: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[M
     struck = {unit: f"{unit}#struck" for trigger in triggers for unit, _ in trigger.dependents}
     nodes = {name: _reading(node, struck) for name, node in part.nodes.items()}
     causes = defaultdict(list)
-    for trigger in triggers:
+    for trigger, coin in zip(triggers, coins(part, triggers), strict=True):
         cause = struck.get(trigger.cause, trigger.cause)
         if trigger.chance == 0:
             nodes[cause := "false"] = Constant(name="false")
-        elif trigger.chance < 1:
-            coin = f"(coin of {trigger.cause})"
-            while coin in nodes:
-                coin += "'"
+        elif coin:
             nodes[coin] = chance_event(coin, trigger.chance, trigger.span)
             both = Gate(name=f"{trigger.cause}#{coin}", kind="and", inputs=(cause, coin), span=trigger.span)
             nodes[cause := both.name] = both
@@ -97,6 +94,18 @@ def rewritten(part: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[M
     model = replace(part, nodes=nodes, triggers=kept)
     subject = struck.get(subject, subject)
     return Structure(_without_cycles(model, set(struck.values()))).part([subject]), subject
+
+
+def coins(part: Model, triggers: Sequence[Trigger]) -> list[str]:
+    """The name of each trigger's coin. It is empty where the outcome is sure."""
+    names, taken = [], set(part.nodes)
+    for trigger in triggers:
+        coin = f"(coin of {trigger.cause})" if 0 < trigger.chance < 1 else ""
+        while coin and coin in taken:
+            coin += "'"
+        taken.add(coin)
+        names.append(coin)
+    return names
 
 
 def _reading(node: Node, renamed: dict[str, str]) -> Node:

@@ -15,7 +15,7 @@ from reliadsl.report.blocks import Card, Section, Table
 from reliadsl.report.charts import PENS
 from reliadsl.report.curves import Mark, curve_chart
 from reliadsl.report.figures import Figure, titled, with_unit
-from reliadsl.table import best_row, folded
+from reliadsl.table import best_row, folded, set_probability
 from reliadsl.text import counted
 from reliadsl_compiler.model import Model
 
@@ -218,17 +218,13 @@ def _costs(heading: str, parts: Mapping[str, Any], result: Result) -> Table:
 
 def _cut_sets(result: Result) -> Table:
     sets = result.details["sets"]
-    chances = [cut_set["probability"] for cut_set in sets]
-    rows = [
-        [", ".join(cut_set["events"]) or "(always)", "" if chance is None else exact_text(chance)]
-        for cut_set, chance in zip(sets, chances, strict=True)
-    ]
+    rows = [[", ".join(cut_set["events"]) or "(always)", set_probability(cut_set)] for cut_set in sets]
     more = result.value is None or result.value > len(sets)
     return Table(
         ["Minimal cut set", f"Probability at {with_unit(exact_text(result.details['time']), 'h')}"],
         rows,
         (1,),
-        _bars([chance or 0.0 for chance in chances]),
+        _bars([cut_set["probability"] or cut_set.get("estimate", 0.0) for cut_set in sets]),
         f"The {len(sets)} most probable." if more else "",
     )
 

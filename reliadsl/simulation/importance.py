@@ -1,5 +1,9 @@
 """Importance under static gates, from simulated unavailabilities of the events."""
 
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
 import numpy as np
 
 from reliadsl.estimates import Array, Estimate, Reading, Table
@@ -9,8 +13,83 @@ from reliadsl.simulation.intervals import TAIL
 from reliadsl.simulation.readers import Lane, Reader
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.model import Crew, Gate, InState, Mode, Model, Node, Transition, Unit, Work
+from reliadsl_compiler.structure import Structure, reachable
 
 _DRAWS = 1000
+
+
+def _shares(hits: Array, trials: float, random: np.random.Generator) -> Array:
+    """For each count in a column: its share of the trials, followed by the draws."""
+    return np.hstack(
+        [hits / max(trials, 1), random.beta(hits + 0.5, trials - hits + 0.5, (len(hits), _DRAWS))]
+    )
+
+
+def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, list[str]]:
+    """The model with a copy of what differs in each case of a module.
+
+    Two nodes stand for each case: its root, and whether both that and the module's own root are true.
+    """
+    nodes, triggers, probed = dict(model.nodes), list(model.triggers), []
+    failed_by = Structure(model).failed_by
+    for case in cases:
+        structure, affected = Structure(case), defaultdict(list)
+        for name in case.nodes:
+            for source in structure.acting_on(name):
+                affected[source].append(name)
+        changed = [
+            name
+            for name, node in case.nodes.items()
+            if node != model.nodes[name]
+            or len(structure.failed_by.get(name, ())) != len(failed_by.get(name, ()))
+        ]
+        prefix = f"#case{len(nodes)}."
+        names = {name: prefix + name for name in reachable(changed, affected.__getitem__)}
+        nodes |= {names[name]: _copy(case.nodes[name], names, prefix) for name in sorted(names)}
+        for trigger in case.triggers:
+            struck = tuple((names[unit], mode) for unit, mode in trigger.dependents if unit in names)
+            if trigger.cause in names:
+                triggers.append(
+                    trigger.model_copy(update={"cause": names[trigger.cause], "dependents": struck})
+                )
+                continue
+            for place, same in enumerate(triggers):  # the copies must share its coin
+                if (same.cause, same.span) == (trigger.cause, trigger.span) and trigger.dependents[
+                    0
+                ] in same.dependents:
+                    triggers[place] = same.model_copy(update={"dependents": same.dependents + struck})
+        both, inputs = f"{prefix}#both", (root, names.get(root, root))
+        nodes[both] = Gate(
+            name=both, kind="and", inputs=tuple(dict.fromkeys(inputs)), span=model.triggers[0].span
+        )
+        probed += [inputs[1], both]
+    return replace(model, nodes=nodes, triggers=tuple(triggers)), probed
+
+
+def _copy(node: Node, names: dict[str, str], prefix: str) -> Node:
+    changes: dict[str, object] = {"name": names[node.name]}
+    if isinstance(node, Gate):
+        changes["inputs"] = tuple(names.get(name, name) for name in node.inputs)
+    elif isinstance(node, InState):
+        changes["unit"] = names.get(node.unit, node.unit)
+    elif isinstance(node, Unit):
+        modes, transitions = node.component.modes, node.component.transitions
+        jobs = {"modes": _own_crews(modes, prefix), "transitions": _own_crews(transitions, prefix)}
+        changes |= {
+            "component": node.component.model_copy(update=jobs),
+            "work": _own_crews(node.work, prefix),
+        }
+    return node.model_copy(update=changes)
+
+
+def _own_crews(jobs: Iterable[Mode | Transition | Work], prefix: str) -> tuple[object, ...]:
+    return tuple(
+        job.model_copy(update={"crew": Crew(name=prefix + job.crew.name, size=job.crew.size)})
+        if job.crew
+        else job
+        for job in jobs
+    )
 
 
 class SimulatedImportance(Reader):
@@ -22,10 +101,16 @@ class SimulatedImportance(Reader):
         subject = self.measure.subject
         if self.model.triggers:
             self.model, subject = static_form(self.model, subject)
-        self._importance = Importance(self.model, subject)
+        ranked = self._importance = Importance(self.model, subject)
+        nodes = list(ranked.events)
+        if ranked.dependent:
+            self.model = ranked.model
+        for module in ranked.dependent.values():
+            self.model, probed = _with_cases(self.model, module.name, module.cases[1:])
+            nodes += probed
         times = self.measure.times
-        lanes = [[Probe(time, records.TRUE, event) for time in times] for event in self._importance.events]
-        for unit, states in self._importance.split.items():
+        lanes = [[Probe(time, records.TRUE, node) for time in times] for node in nodes]
+        for unit, states in ranked.split.items():
             lanes += [[Probe(time, records.IN_PLACE, unit, state) for time in times] for state in states]
         return lanes
 
@@ -33,7 +118,15 @@ class SimulatedImportance(Reader):
         """From one time's count for each lane: each figure, followed by its draws."""
         ranked = self._importance
         down, rest = hits[: len(ranked.events), None], hits[len(ranked.events) :]
-        true = np.hstack([down / count, random.beta(down + 0.5, count - down + 0.5, (len(down), _DRAWS))])
+        true = _shares(down, count, random)
+        by_case = {}
+        for name, module in ranked.dependent.items():
+            place, size = ranked.events.index(name), 2 * (len(module.cases) - 1)
+            (case, both), rest = rest[:size].reshape(-1, 2).T[:, :, None], rest[size:]
+            # A case shares most of its histories with the module, so it is drawn given the module's state.
+            if_down = _shares(both, down[place, 0], random)
+            if_up = _shares(case - both, count - down[place, 0], random)
+            by_case[name] = np.vstack([true[place], true[place] * if_down + (1 - true[place]) * if_up])
         by_state = {}
         for unit, states in ranked.split.items():
             own, rest = rest[: len(states)], rest[len(states) :]
@@ -42,7 +135,7 @@ class SimulatedImportance(Reader):
             shares = random.dirichlet([*(own + 0.5), planned] if planned else own + 0.5, _DRAWS).T
             chances = np.hstack([own[:, None] / count, true[place, 1:] * shares[: len(own)]])
             by_state[unit] = (Chance(true[place], 1 - true[place]), chances)
-        return ranked.table(ranked.evaluate(true), by_state)
+        return ranked.table(ranked.evaluate(true), by_state, by_case)
 
     def read(self, histories: Histories) -> Reading:
         count, random = histories.count, np.random.default_rng(0)

@@ -7,7 +7,6 @@ import pytest
 
 from exact_support import answer, close, refusal, value
 from reliadsl.exact.diagrams.importance import Importance, static_form
-from reliadsl.exact.solution import NotExact
 from support import checked
 
 PLANT = """
@@ -47,7 +46,7 @@ def test_the_states_of_an_event_are_the_event_and_its_negation():
 
 
 def test_repaired_events_with_a_common_cause():
-    assert sets(PLANT, "and(valve)")[0] == (["valve[1]", "valve[2]"], None)
+    assert [events for events, _ in sets(PLANT, "and(valve)")] == [["dirt"], ["valve[1]", "valve[2]"]]
     assert value(PLANT, "cut_sets(and(valve))") == 2
 
 
@@ -96,8 +95,6 @@ def test_importance_from_given_unavailabilities():
         common_cause c = beta_factor(0.5, b)
         top t = or(a, and(b))
     """)
-    with pytest.raises(NotExact, match="also failed by"):
-        Importance(model, "t")
     importance = Importance(*static_form(model, "t"))
     assert importance.events == ["a", "b[1]", "b[2]", "c"]
     found = importance.evaluate(np.array([[0.1, 0.2], [0.5, 0.5], [0.3, 0.4], [0.0, 0.5]]))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from reliadsl.estimates import Array
+from reliadsl.exact.diagrams.dependent import DependentEvents
 from reliadsl.exact.diagrams.diagram import Diagram, events_of
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.lives import sums_of_others
@@ -47,16 +48,19 @@ def _by_state(names: list[str], whole: Chance, chances: Array, row: dict[str, Ar
 
 
 class Importance:
-    """Raises NotExact unless the subject is static gates over independent nodes, none of them triggered."""
+    """Raises NotExact unless the subject is static gates over modules that are events or hold a trigger."""
 
     def __init__(self, model: Model, subject: str) -> None:
         part = Structure(model).part([subject])
         need = "importance needs static gates over independent events, but"
-        for trigger in part.triggers:
-            raise NotExact(f"{need} `{trigger.dependents[0][0]}` is also failed by another", trigger.span)
         modules = Modules(part, subject, _WIDEST)
         gates = modules.gates_over_modules(subject, is_static)
+        self.model = modules.model  # in which `events` are nodes
+        self.dependent: dict[str, DependentEvents] = {}  # those of `events` that are modules with a trigger
         for name in events_of(gates, subject):
+            if part.triggers and (module := modules.structure.part([name])).triggers:
+                self.dependent[name] = DependentEvents(module, name)
+                continue
             if isinstance(modules.model.nodes[name], Gate):
                 below = modules.model.below([name])
                 dynamic = [node.name for node in below if isinstance(node, Gate) and not is_static(node)]
@@ -76,23 +80,33 @@ class Importance:
         structure = Structure(part)
         self.split: dict[str, list[str]] = {}  # the down states of the units that have a row for each
         for name in self.events:
-            unit = part.nodes[name]
+            unit = self.model.nodes[name]
             if isinstance(unit, Unit) and not unit.is_event and not structure.acting_on(name):
                 down = unit.component.down_names
                 if len(down) > 1 or (name == subject and down):
                     self.split[name] = down
 
-    def table(self, by_event: Rows, by_state: dict[str, tuple[Chance, Array]]) -> Rows:
-        """Keyed as in a result. `by_state` holds a split unit's chance and those of its down states."""
+    def table(
+        self, by_event: Rows, by_state: dict[str, tuple[Chance, Array]], by_case: dict[str, Array]
+    ) -> Rows:
+        """Keyed as in a result.
+
+        `by_state` holds a split unit's chance and those of its down states, and `by_case` the unavailability
+        of a module with a trigger in each of its cases.
+        """
         rows: Rows = {}
         for name, row in by_event.items():
+            if name in self.dependent:
+                rows |= self.dependent[name].rows(row, by_case[name])
+                continue
             if name != self._subject or name not in by_state:
                 rows[name] = row
             if name in by_state:
                 with np.errstate(all="ignore"):
                     states = _by_state(self.split[name], *by_state[name], row)
                 rows |= {self._part.unit(name).path(state): figures for state, figures in states.items()}
-        return {relative(self._part, self._subject, path): row for path, row in rows.items()}
+        paths = sorted(rows, key=name_order) if self.dependent else rows
+        return {relative(self._part, self._subject, path): rows[path] for path in paths}
 
     def evaluate(self, true: Array, false: Array | None = None) -> Rows:
         """From a row of unavailabilities for each event. A ratio to zero is infinite or NaN."""

@@ -37,10 +37,9 @@ class MaintainedSolver:
 
     def _answer(self, measure: Measure) -> Answer:
         part = self._whole.part([measure.subject])
-        if measure.name == "cut_sets":
-            from reliadsl.exact.maintenance.cut_sets import cut_sets
-
-            return cut_sets(part, measure.subject)
+        if measure.name not in ("occupancy", "cost", "cost_rate") and _precedes_work(part, measure):
+            with suppress(NotExact):
+                return self._plain.answer(measure)
         for unit in maintained(part):
             for crew in sorted(crew.name for crew in unit.crews):
                 raise NotExact(f"`{unit.name}` is maintained, and may wait for `{crew}`", unit.span)
@@ -48,15 +47,14 @@ class MaintainedSolver:
             from reliadsl.exact.maintenance.costs import costs
 
             return costs(self._whole, measure, self._bare, self._root)
-        if measure.name != "occupancy" and _precedes_work(part, measure):
-            with suppress(NotExact):
-                return self._plain.answer(measure)
         times = np.array(measure.times, dtype=np.float64)
         if measure.name == "importance":
             from reliadsl.exact.routing.importance import importance
 
             static = rewritten(part, measure.subject, static_triggers(part))
-            return importance(*static, Routes(*static).route, times)
+            return importance(
+                *static, Routes(*static).route, lambda *case: Routes(*static_form(*case)).root, times
+            )
         by_cause = MEASURES[measure.name].keyed_by == "cause"
         for trigger in part.triggers if by_cause else ():
             raise NotExact("no exact engine shares out triggered failures under maintenance", trigger.span)
@@ -89,4 +87,8 @@ def _precedes_work(part: Model, measure: Measure) -> bool:
         return False
     first = min(work.start for unit in maintained(part) for work in unit.work)
     hurried = any(mode.dormancy > 1 for unit in maintained(part) for mode in unit.component.modes)
-    return bool(measure.times) and max(measure.times) < first and not hurried
+    if not measure.times or hurried:
+        return False
+    # A state is read before the work that starts at the same instant.
+    of_state = measure.name in ("availability", "unavailability", "importance")
+    return max(measure.times) < first or (of_state and max(measure.times) == first)

@@ -27,6 +27,10 @@ class Solver:
         if measure.name == "optimal_policy":
             raise NotExact(f"no exact engine gives `{measure.name}`")
         if self._has_work and maintained(self._structure.part([measure.subject])):
+            if measure.name == "cut_sets":
+                from reliadsl.exact.routing.cut_sets import cut_sets
+
+                return cut_sets(self._structure.model, measure.subject, Solver)
             return self._maintained.answer(measure)
         return self._plain.answer(measure)
 

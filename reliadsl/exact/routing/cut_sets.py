@@ -2,24 +2,25 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from reliadsl.exact.answer import Answer
+from reliadsl.exact.conditions import inputs_and_causes
 from reliadsl.exact.crews import without_crews
 from reliadsl.exact.diagrams.diagram import Diagram
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.modules import Modules, is_static
-from reliadsl.exact.routing.planning import refuse_maintained, state_of
-from reliadsl.exact.shapes import shape
+from reliadsl.exact.routing.planning import refuse_maintained
+from reliadsl.exact.routing.ranking import RANKING_TIME, Probability, Ranking, Solver
 from reliadsl.exact.solution import NotExact
-from reliadsl.exact.triggers import chance_event, event, rewritten
-from reliadsl.exact.units import UnitSolution
+from reliadsl.exact.triggers import chance_event, rewritten
 from reliadsl_compiler.causes import relative
+from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.model import (
     DYNAMIC_GATES,
     Constant,
@@ -27,20 +28,25 @@ from reliadsl_compiler.model import (
     InState,
     Model,
     Node,
-    Restore,
+    Policy,
     Unit,
     name_order,
+    stem,
 )
 from reliadsl_compiler.structure import Structure
 
 LISTED = 20
-RANKING_TIME = 8760.0
+_CANDIDATES = 1000  # the most sets that are worked out to find those listed
 _PER_EVENT = 1e-9  # of two sets that are equally likely, the smaller comes first
 _IMPOSSIBLE = 1e6  # the cost of an event with no chance
+_JUST_AFTER = 0.2  # of the time between two tests
 
 
-def cut_sets(model: Model, subject: str) -> Answer:
-    part = Structure(without_crews(model)).part([subject])
+def cut_sets(model: Model, subject: str, solver: Callable[[Model], Solver]) -> Answer:
+    """`solver` gives the unavailabilities by which the sets are ranked."""
+    whole = Structure(model).part([subject])
+    idle = {unit.name: unit.model_copy(update={"work": ()}) for unit in whole.units if unit.work}
+    part = Structure(without_crews(replace(whole, nodes=whole.nodes | idle))).part([subject])
     refuse_maintained(part.nodes.values())
     for gate in Structure(part).gates(*DYNAMIC_GATES):
         raise NotExact(f"cut sets need static gates, but {gate.title} is a `{gate.kind}` gate", gate.span)
@@ -51,27 +57,96 @@ def cut_sets(model: Model, subject: str) -> Answer:
     modules = Modules(static, root)
     diagram = Diagram(modules.gates_over_modules(root, is_static), root, modules.names)
     family = CutSets(diagram)
-    ranking = _Ranking()
-    queueing = {name for names in Structure(model).served_by.values() for name in names}
-    chances = []
+    count = family.count()
+    part = replace(part, nodes={name: whole.nodes[name] for name in part.nodes})  # with its work and crews
+    events = {}
     for name in diagram.events:
         unit, state = logic.states.get(name) or _own_mode(static.unit(name))
-        chance, exact = ranking.chance(unit, state)
-        chances.append((chance, exact and unit.name not in queueing))
-    costs = [_PER_EVENT - math.log(chance) if chance else _IMPOSSIBLE for chance, _ in chances]
+        events[name] = (part.unit(unit.name) if unit.name in part.nodes else unit), state
+    ranking = Ranking(part, subject, solver, Structure(whole).served_by)
+    ranked, warnings = _most_probable(family, events, ranking)
     sets: list[dict[str, Any]] = []
-    for places in family.cheapest(costs, LISTED):
-        names = [relative(model, subject, diagram.events[place]) for place in places]
-        known = all(chances[place][1] for place in places)
-        probability = float(math.prod(chances[place][0] for place in places)) if known else None
-        sets.append({"events": sorted(names, key=name_order), "probability": probability})
-    count = family.count()
+    for names, probability in ranked:
+        row: dict[str, Any] = {"events": sorted((relative(model, subject, n) for n in names), key=name_order)}
+        row["probability"] = probability.value if probability.exact else None
+        sets.append(row if probability.exact else row | {"estimate": probability.value})
+    warnings += _zero_warnings(sets)
+    warnings += _timing_warnings([unit for unit, _ in events.values()]) if count > 1 else ()
     details: dict[str, Any] = {"sets": sets, "time": RANKING_TIME}
     if count > 2**53:
         details["count"] = f"{Decimal(count):f}"  # as text, since readers of JSON would round it
     if count.bit_length() > 1023:
-        return Answer(np.array([math.inf]), "the number is too large for a float; `count` holds it", details)
-    return Answer(np.array([float(count)]), None, details)
+        reason = "the number is too large for a float; `count` holds it"
+        return Answer(np.array([math.inf]), reason, details, tuple(warnings))
+    return Answer(np.array([float(count)]), None, details, tuple(warnings))
+
+
+def _most_probable(
+    family: CutSets, events: dict[str, tuple[Unit, str]], ranking: Ranking
+) -> tuple[list[tuple[list[str], Probability]], list[str]]:
+    """Sets come in the order of an upper bound, until no further one could be listed."""
+    names = list(events)
+    own = {name: ranking.of_event(*events[name]) for name in names}
+    sources = {name for name, (unit, _) in events.items() if unit.name in ranking.sources}
+    costs = [_cost(ranking.most_of_source(*events[n]) if n in sources else own[n].value) for n in names]
+    found: list[tuple[float, list[str], Probability]] = []
+    warnings = []
+    for number, places in enumerate(family.cheapest(costs, _CANDIDATES + 1 if sources else LISTED)):
+        chosen, cost = [names[place] for place in places], math.fsum(costs[place] for place in places)
+        if len(found) == LISTED and cost >= found[-1][0]:
+            break
+        if number == _CANDIDATES:
+            warnings.append(
+                f"the sets were chosen from {_CANDIDATES:,} candidates, so one that is not listed may have "
+                f"a probability of up to {math.exp(-cost):.2g}"
+            )
+            break
+        probability = ranking.of_set({name: events[name] for name in chosen}, own)
+        if not sources.isdisjoint(chosen):
+            cost = _cost(probability.value) + _PER_EVENT * (len(chosen) - 1)
+        found.append((cost, chosen, probability))
+        if sources:
+            found = sorted(found, key=lambda entry: entry[0])[:LISTED]
+    return [entry[1:] for entry in found], warnings
+
+
+def _cost(probability: float) -> float:
+    return _PER_EVENT - math.log(probability) if probability else _IMPOSSIBLE
+
+
+def _zero_warnings(sets: list[dict[str, Any]]) -> Iterator[str]:
+    zeros = [row["events"] for row in sets if not row.get("estimate", row["probability"])]
+    if zeros:
+        others = f", like {len(zeros) - 1} more," if len(zeros) > 1 else ""
+        yield (
+            f"the set {{{', '.join(zeros[0])}}}{others} ranks last because it cannot be down at "
+            f"{RANKING_TIME:g} h. If it occurs at other times or is mended at once, it still causes "
+            "failures: `failure_shares` counts those"
+        )
+
+
+def _timing_warnings(units: list[Unit]) -> Iterator[str]:
+    """Failures that wait for work are at their least likely just after it, and work may hold a unit down."""
+    recent: dict[tuple[str, float], dict[str, None]] = defaultdict(dict)
+    for unit in units:
+        calendar = [work for work in unit.work if not (isinstance(work, Policy) and work.by_age)]
+        dates = []
+        for work in calendar:
+            done = math.ceil((RANKING_TIME * (1 - 1e-12) - work.start) / work.interval)
+            dates += [(work.start + (done - 1) * work.interval, work)] if done > 0 else []
+        if not dates:
+            continue
+        date, work = max(dates, key=lambda pair: pair[0])
+        since, waits = RANKING_TIME - date, any(not mode.effective_repair for mode in unit.component.modes)
+        pause = work.duration.inverse(1.0) if work.duration else 0.0
+        if since < pause or (waits and since < _JUST_AFTER * min(w.interval for w in calendar)):
+            recent[stem(work.name), date][stem(unit.name)] = None
+    for (name, date), names in recent.items():
+        yield (
+            f"the sets are ranked at {RANKING_TIME:g} h, only {RANKING_TIME - date:.6g} h after `{name}` "
+            f"falls due, so the probabilities of {listed(names, 'and')} are far from their averages; "
+            f"`importance` at {date:.10g} h ranks the events just before that work"
+        )
 
 
 def _own_mode(unit: Unit) -> tuple[Unit, str]:
@@ -86,13 +161,19 @@ class _Logic:
         nodes: dict[str, Node] = {"false": Constant(name="false")}
         read: dict[str, list[str]] = defaultdict(list)
         for node in part.nodes.values():
-            if isinstance(node, InState):
+            if isinstance(node, InState) and node.state in part.unit(node.unit).component.state_names:
                 read[node.unit].append(node.state)
         dependents = {unit: trigger for trigger in part.triggers for unit, _ in trigger.dependents}
         allowed = [subject]
         for node in part.nodes.values():
             if isinstance(node, Gate | Constant) or (isinstance(node, Unit) and node.is_event):
                 nodes[node.name] = node
+            elif (
+                isinstance(node, InState)
+                and node.state not in (unit := part.unit(node.unit)).component.state_names
+            ):
+                self.states[node.name] = unit, node.state  # planned work
+                nodes[node.name] = chance_event(node.name, 0.0, unit.span)
             elif isinstance(node, InState) and (unit := part.unit(node.unit)).is_event:
                 kind = "or" if node.state in unit.component.down_names else "not"
                 nodes[node.name] = Gate(name=node.name, kind=kind, inputs=(unit.name,), span=unit.span)
@@ -106,6 +187,8 @@ class _Logic:
                 nodes.update({path: chance_event(path, 0.0, span) for path in states})
                 if read[node.name] and len(states) > 1:  # else no minimal set could hold two of them
                     if node.name in dependents:
+                        if not _may_need_two_states(part, node):
+                            continue
                         reason = f"cut sets cannot follow a trigger into the separate states of `{node.name}`"
                         raise NotExact(reason, dependents[node.name].span)
                     two, one = f"{node.name}#two", f"{node.name}#one"
@@ -130,37 +213,23 @@ class _Logic:
         self.model = Structure(Model(nodes, None, tuple(triggers))).part([self.root])
 
 
+def _may_need_two_states(part: Model, unit: Unit) -> bool:
+    """Whether some gate other than an `or` sees different states of the unit through different inputs."""
+    structure = Structure(part)
+    views = {
+        unit.name,
+        *(n.name for n in part.nodes.values() if isinstance(n, InState) and n.unit == unit.name),
+    }
+    for gate in structure.gates("and", "atleast", "xor"):
+        seen = [found for name in gate.inputs if (found := inputs_and_causes(structure, name) & views)]
+        if len(seen) > 1 and len(set().union(*seen)) > 1:
+            return True
+    return False
+
+
 def _refuse_negated_causes(part: Model) -> None:
     for node in part.below(trigger.cause for trigger in part.triggers):
         if isinstance(node, Gate) and node.negates:
             raise NotExact(
                 f"cut sets cannot follow a trigger whose cause is negated by {node.title}", node.span
             )
-
-
-class _Ranking:
-    def __init__(self) -> None:
-        self._known: dict[Hashable, tuple[float, bool]] = {}
-
-    def chance(self, unit: Unit, state: str) -> tuple[float, bool]:
-        """That the unit is in the state at the ranking time; and whether that is exact, or a stand-in."""
-        key = shape(unit.component), unit.component.state_names.index(state)
-        if key not in self._known:
-            self._known[key] = self._solve(unit, state)
-        return self._known[key]
-
-    @staticmethod
-    def _solve(unit: Unit, state: str) -> tuple[float, bool]:
-        time = np.array([RANKING_TIME])
-        if unit.is_event and not unit.recovers:
-            return float(UnitSolution(unit).state(time).true[0]), True
-        with suppress(NotExact):
-            return float(state_of(unit, state).state(time).true[0]), True
-        for mode in unit.component.modes:
-            if mode.name == state:
-                alone = UnitSolution(event(state, mode.model_copy(update={"restore": Restore()})))
-                with suppress(NotExact):
-                    return float(
-                        (alone.state(time) if alone.latched else alone.steady_state()).true[0]
-                    ), False
-        return 1.0, False

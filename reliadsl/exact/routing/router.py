@@ -10,6 +10,7 @@ from reliadsl.exact.answer import Answer
 from reliadsl.exact.crews import until_first_failure, without_idle_crews
 from reliadsl.exact.routing.planning import Plan
 from reliadsl.exact.routing.readings import OF_STATE, finite, read
+from reliadsl.exact.routing.route import Route
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.model import Gate, Model
@@ -63,6 +64,10 @@ class _Subject:
         )
 
 
+def _solve(part: Model, name: str) -> Route:
+    return _Subject(part, name).static_plan.root
+
+
 class ExactSolver:
     """Keeps what it has built for one measure, for the next."""
 
@@ -80,7 +85,7 @@ class ExactSolver:
         if measure.name == "cut_sets":
             from reliadsl.exact.routing.cut_sets import cut_sets
 
-            return cut_sets(self._model, measure.subject)
+            return cut_sets(self._model, measure.subject, ExactSolver)
         if measure.name in ("cost", "cost_rate"):
             return self._costs.answer(measure)
         if measure.subject not in self._subjects:
@@ -92,7 +97,8 @@ class ExactSolver:
         if measure.name == "importance":
             from reliadsl.exact.routing.importance import importance
 
-            return importance(*subject.static_form, subject.static_plan.route, np.array(measure.times))
+            times = np.array(measure.times)
+            return importance(*subject.static_form, subject.static_plan.route, _solve, times)
         refusals = []
         for plan in subject.plans(measure.name):
             try:
