@@ -87,6 +87,9 @@ class Fit:
     log_likelihood: float | None
     statistics: Mapping[str, Any]  # by method: `aicc`, `r2`, `r_hat` and so on
     warnings: tuple[str, ...]
+    # For a life from a stop log: how many units it saw, and what it takes for granted about them.
+    units: int | None = None
+    assumption: str | None = None
 
     def _document(self) -> dict[str, Any]:
         parameters = {name: _given(vars(parameter)) for name, parameter in self.parameters.items()}

@@ -23,6 +23,7 @@ _MOST_PARTS = 12
 def tabulate(results: Results) -> str:
     rows = [row for name, result in results.items() for row in _rows(name, result)]
     blocks = [[tally_line(name, tally) for name, tally in results.data.items()]]
+    blocks[0] += [tally["assumption"] for tally in results.data.values() if "assumption" in tally]
     blocks += [aligned(list(fit_rows(results.fits)))] if results.fits else []
     blocks += [aligned([_HEADER, *rows])] if rows else []
     if rows and any(fit.method != "bayes" for fit in results.fits.values()):

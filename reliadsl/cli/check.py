@@ -31,9 +31,9 @@ def check(
     def check_file(file: str) -> None:
         model, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
         if model.data:
-            from reliadsl.estimation.stage import read_all
+            from reliadsl.estimation.stage import check_data
 
-            warnings += tuple(found for records in read_all(model).values() for found in records.warnings)
+            warnings += check_data(model)
         messages.show(warnings)
         all_warnings.extend(warnings)
         if not as_json:

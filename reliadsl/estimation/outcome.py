@@ -30,4 +30,5 @@ class Outcome:
     log_likelihood: float | None = None  # with times in hours
     statistics: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON, as plain Python
     warnings: tuple[str, ...] = ()
+    rejected: bool = False  # by its own test of fit
     draws: NDArray[np.float64] | None = None  # of a posterior, by chain, draw and unknown

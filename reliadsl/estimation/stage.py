@@ -3,20 +3,25 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from reliadsl import answers
 from reliadsl.analysis import analyse
 from reliadsl.estimates import Estimate, Reading
+from reliadsl.estimation.dependence import Dependence, shared_records
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.formulas import Formulas
 from reliadsl.options import Options
 from reliadsl.records.reading import Records, read_records
 from reliadsl.records.spells import Spells
+from reliadsl.text import counted
 from reliadsl_compiler import units
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError
-from reliadsl_compiler.fits import Fit
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed
+from reliadsl_compiler.fits import DataSet, Fit
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import DATA_MEASURES, Measure
+from reliadsl_compiler.queries import DATA_MEASURES, Measure, Requirement
 from reliadsl_compiler.source import Span
 
 
@@ -27,13 +32,22 @@ class Estimation:
     outcomes: dict[str, Outcome]
     known: dict[Measure, Reading]  # the measures that ask about the data
     warnings: tuple[Diagnostic, ...]
+    shared: tuple[tuple[str, str], ...]  # pairs of posteriors that learn from the same records
 
     def fitted(self, model: Model) -> Model:
         assert model.with_estimates
         return model.with_estimates({key: outcome.estimated for key, outcome in self.outcomes.items()})
 
 
-def read_all(model: Model) -> dict[str, Records]:
+def check_data(model: Model) -> tuple[Diagnostic, ...]:
+    """The warnings that need the records, but no estimate."""
+    records = _read_all(model)
+    spells = {key: _spells(fit, records) for key, fit in model.fits.items() if fit.method == "bayes"}
+    found = [warning for source in records.values() for warning in source.warnings]
+    return (*found, *(warning for _, warning in shared_records(model, spells)))
+
+
+def _read_all(model: Model) -> dict[str, Records]:
     """Raises ModelError with the faults of every file."""
     found = {}
     faults: list[Diagnostic] = []
@@ -50,16 +64,15 @@ def estimate_and_analyse(model: Model, options: Options) -> answers.Results:
 
 
 def estimate(model: Model, options: Options) -> Estimation:
-    records = read_all(model)
+    records = _read_all(model)
     spells: dict[str, Spells] = {}
     outcomes: dict[str, Outcome] = {}
     known: dict[Measure, Reading] = {}
     faults: list[Diagnostic] = []
     for key, fit in model.fits.items():
         with _noting(faults):
-            source = records[fit.data.name]
-            spells[key] = source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
-            outcomes[key] = _method(fit)(fit, spells[key], options)
+            spells[key] = _spells(fit, records)
+            outcomes[key] = _tested(fit, spells[key], _method(fit)(fit, spells[key], options))
     for measure, span in Formulas(model).measures().items():
         if measure.name in DATA_MEASURES:
             with _noting(faults):
@@ -67,7 +80,11 @@ def estimate(model: Model, options: Options) -> Estimation:
     warnings = tuple(warning for source in records.values() for warning in source.warnings)
     if faults:
         raise ModelError([*warnings, *faults])
-    return Estimation(records, spells, outcomes, known, warnings)
+    shared = list(shared_records(model, spells))
+    for (_, key), warning in shared:
+        text = f"{warning.message}; {warning.help}"
+        outcomes[key] = replace(outcomes[key], warnings=(text, *outcomes[key].warnings))
+    return Estimation(records, spells, outcomes, known, warnings, tuple(pair for pair, _ in shared))
 
 
 def analyse_estimated(model: Model, estimation: Estimation, options: Options) -> answers.Results:
@@ -78,16 +95,68 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
         found = analyse_over_posterior(model, outcomes, options, known)
     else:
         found = analyse(estimation.fitted(model), options, known)
+    dependence = Dependence(model)
+
+    def doubts(asked: str | Requirement) -> Iterator[str]:
+        suspects = sorted(key for key, outcome in outcomes.items() if outcome.rejected)
+        if rejected := [key for key in suspects if dependence.rests_on(asked, [key])]:
+            yield f"this may be far off: it rests on {listed(rejected, 'and')}, which a test of fit rejects"
+        pairs = [pair for pair in estimation.shared if dependence.rests_on(asked, pair)]
+        if shared := sorted({key for pair in pairs for key in pair}):
+            yield f"this takes {listed(shared, 'and')} as independent, though they share records"
+
     # `compare` is worked out as a number, and answers with the name of a law.
-    named = {name: _with_best(result) for name, result in found.items()}
+    named = {name: replace(_with_best(r), warnings=(*r.warnings, *doubts(name))) for name, r in found.items()}
+    of_targets = [
+        Diagnostic("warning", text, None, line.span) for line in model.requirements for text in doubts(line)
+    ]
+    aged = {fit.data.name for fit in model.fits.values() if fit.role == "life"}
+    aged |= {measure.subject.partition(".")[0] for measure in known if measure.name == "compare"}
+    logs = {name: _about_log(model.data[name], estimation.records[name]) for name in aged}
     return answers.Results(
         named,
         found.requirements,
         found.seed,
-        fits={key: _published(model.fits[key], outcome) for key, outcome in outcomes.items()},
-        data={name: source.tally for name, source in estimation.records.items()},
-        warnings=estimation.warnings,
+        fits={
+            key: _published(fit, outcomes[key], logs[fit.data.name] if fit.role == "life" else {})
+            for key, fit in model.fits.items()
+        },
+        data={name: source.tally | logs.get(name, {}) for name, source in estimation.records.items()},
+        warnings=(*estimation.warnings, *of_targets),
     )
+
+
+def _spells(fit: Fit, records: Mapping[str, Records]) -> Spells:
+    source = records[fit.data.name]
+    return source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
+
+
+def _tested(fit: Fit, spells: Spells, outcome: Outcome) -> Outcome:
+    """Rank regression and posterior sampling have no test of fit of their own."""
+    if fit.method not in ("ranks", "bayes"):
+        return outcome
+    from reliadsl.estimation.likelihood.goodness import goodness_at, with_test
+
+    values = {name: found.value for name, found in outcome.values.items()}
+    if outcome.draws is not None:
+        # The most central draw. The means of a curved posterior may lie far from every draw.
+        draws = outcome.draws.reshape(-1, len(values))
+        ranks = draws.argsort(axis=0).argsort(axis=0) - len(draws) / 2
+        values = dict(zip(fit.unknowns, draws[np.square(ranks).sum(axis=1).argmin()].tolist(), strict=True))
+    return with_test(outcome, fit, goodness_at(fit, spells, values))
+
+
+def _about_log(data: DataSet, records: Records) -> dict[str, Any]:
+    """What a life fitted to a stop log takes for granted. It is empty for a table of times."""
+    if not data.observed:
+        return {}
+    count = len(records.units) or 1
+    why = "a unit with no row in the log is not counted" if data.unit else "the block names no `unit` column"
+    assumption = (
+        f"Lives fitted to `{data.name}` take every unit as new at the start of observation, "
+        f"{data.observed[0].date()}. They saw {counted(count, 'unit')}; {why}."
+    )
+    return {"units": count, "assumption": assumption}
 
 
 @contextmanager
@@ -137,7 +206,7 @@ def _with_best(result: answers.Result) -> answers.Result:
     return replace(result, value=details.pop("best"), details=details)
 
 
-def _published(fit: Fit, outcome: Outcome) -> answers.Fit:
+def _published(fit: Fit, outcome: Outcome, about_log: Mapping[str, Any]) -> answers.Fit:
     parameters = {}
     for name, unknown in fit.unknowns.items():
         found, unit = outcome.values[name], units.symbol_of(unknown.parameter.dimension)
@@ -156,4 +225,5 @@ def _published(fit: Fit, outcome: Outcome) -> answers.Fit:
         log_likelihood=outcome.log_likelihood,
         statistics=outcome.statistics,
         warnings=warnings,
+        **about_log,
     )

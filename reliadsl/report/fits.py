@@ -78,11 +78,12 @@ def add_plots(card: Card, fit: fits.Fit, spells: Spells, outcome: Outcome) -> No
 
 def data_card(name: str, tally: Mapping[str, Any], file: str) -> Card:
     counts = {key: n for key, n in tally.items() if isinstance(n, int) and (n or key in ("read", "used"))}
-    rows = [[_ROWS.get(key, key), f"{count:,}"] for key, count in counts.items()]
+    rows = [[_ROWS.get(key, key), f"{count:,}"] for key, count in counts.items() if key != "units"]
     tables = [Table(["Rows", "Number"], rows, (1,))]
     if modes := tally.get("by_mode"):
         tables.append(Table(["Mode", "Rows"], [[mode, f"{count:,}"] for mode, count in modes.items()], (1,)))
-    return Card(f"data-{name}", name, lead=file, tables=tables)
+    notes = [tally["assumption"]] if "assumption" in tally else []
+    return Card(f"data-{name}", name, lead=file, tables=tables, notes=notes)
 
 
 def _estimates_table(rows: list[list[str]], caption: str) -> Table:
@@ -109,6 +110,7 @@ def _card(anchor: str, key: str, fit: Fit) -> Card:
         key,
         lead=f"`{fit.law}` by {_METHODS[fit.method]}, from {counted(fit.failures, 'time')} not censored.",
         warnings=fit.warnings,
+        notes=[fit.assumption] if fit.assumption else [],
         tables=[_estimates_table(rows, caption), _statistics_table(fit)],
         wide=True,
     )

@@ -6,7 +6,7 @@ from math import inf
 from typing import Any
 
 from reliadsl.estimation.likelihood.axes import Axis, has_pole
-from reliadsl.estimation.likelihood.goodness import goodness_of_fit
+from reliadsl.estimation.likelihood.goodness import goodness_of_fit, with_test
 from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl.estimation.likelihood.peaks import maximum
 from reliadsl.estimation.likelihood.profiles import interval
@@ -44,9 +44,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
         warnings.append(f"with so few failures, {spells.failures}, the intervals may cover less than 95%")
     estimated = fit.estimated(found.values)
     statistics: dict[str, Any] = {"aicc": found.aicc, "hazard_shape": hazard_shape(estimated.law)}
-    test = goodness_of_fit(found)
-    statistics["no_goodness_of_fit" if isinstance(test, str) else "goodness_of_fit"] = test
-    return Outcome(
+    outcome = Outcome(
         values,
         estimated,
         spells.failures,
@@ -55,6 +53,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
         statistics={key: value for key, value in statistics.items() if value is not None},
         warnings=tuple(warnings),
     )
+    return with_test(outcome, fit, goodness_of_fit(found))
 
 
 def _about_interval(name: str, found: Value, axis: Axis, of_rule: bool) -> Iterator[str]:

@@ -64,10 +64,11 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
     draws = bootstrap.affordable_draws(sample, search)
     maker = bootstrap.Synthesiser(sample, found, discrete)
     distances = [other.distance for other in bootstrap.refit(maker, search, draws, fit.key, options)]
+    p_value = float(np.mean(np.array(distances) >= found.distance * (1 - _SAME))) if distances else None
     statistics = {
         "tail_size": tail.size,
         "ks_distance": found.distance,
-        "p_value": float(np.mean(np.array(distances) >= found.distance * (1 - _SAME))) if distances else None,
+        "p_value": p_value,
         "draws": len(distances),
         "alternatives": compare(tail, found.alpha, discrete),
     }
@@ -104,6 +105,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
         interval,
         statistics=statistics,
         warnings=tuple(warnings),
+        rejected=p_value is not None and p_value < SIGNIFICANT,
     )
 
 
@@ -167,7 +169,7 @@ def _doubts(found: Tail, statistics: dict[str, Any], draws: int) -> Iterator[str
     elif draws < bootstrap.DRAWS:
         yield f"with so many times, the p-value rests on {draws} draws and intervals take `xmin` as known"
     if p_value is not None and p_value < SIGNIFICANT:
-        yield f"the data reject a power law: the p-value is {p_value:.3g}, below {SIGNIFICANT}"
+        yield f"the data reject a power law: the p-value is {p_value:.3g}, below {SIGNIFICANT}; {_OTHER_LAW}"
     for name, test in statistics["alternatives"].items():
         if test["favours"] == name:
             yield f"`{name}` fits the tail better than the power law does (p-value {test['p_value']:.2g})"

@@ -1,0 +1,137 @@
+"""Which results rest on which fits, and which fits rest on the same records."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+
+import numpy as np
+
+from reliadsl.records.cells import folded
+from reliadsl.records.spells import FAILURE, Spells
+from reliadsl_compiler.checks.fits import stand_in
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+from reliadsl_compiler.fits import Fit
+from reliadsl_compiler.model import Gate, Model, Unit
+from reliadsl_compiler.queries import (
+    DATA_MEASURES,
+    FIRST_FAILURE_MEASURES,
+    Comparison,
+    Formula,
+    Measure,
+    Reference,
+    Requirement,
+    leaves,
+    references,
+)
+from reliadsl_compiler.structure import Structure, reachable
+
+
+class Dependence:
+    """The model must hold the stand-ins for its fits."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._structure = model, Structure(model)
+        self._changed_by = cache(self._nodes_changed_by)
+        self._cone = cache(lambda subject: reachable([subject], self._structure.acting_on))
+
+    def rests_on(self, asked: str | Requirement, keys: Iterable[str]) -> bool:
+        """Whether a query or a requirement depends on every one of these fits."""
+        formulas = [Reference(asked)] if isinstance(asked, str) else _sides(asked.comparisons)
+        for name in reachable(_named(formulas), lambda name: _named(self._formulas(name))):
+            formulas += self._formulas(name)
+        found = {leaf for formula in formulas for leaf in leaves(formula) if isinstance(leaf, Measure)}
+        return all(any(self._bears_on(key, measure) for measure in found) for key in keys)
+
+    def joins(self, keys: Iterable[str]) -> bool:
+        """Whether the top event, a query or a requirement depends on every one of these fits."""
+        model, keys = self._model, list(keys)
+        if model.top and all(self._changed_by(key) & self._cone(model.top) for key in keys):
+            return True
+        asked: list[str | Requirement] = [*model.queries, *model.requirements]
+        return any(self.rests_on(each, keys) for each in asked)
+
+    def _formulas(self, name: str) -> list[Formula]:
+        query = self._model.queries[name]
+        return [query.formula, *_sides(query.search.conditions if query.search else ())]
+
+    def _bears_on(self, key: str, measure: Measure) -> bool:
+        if measure.name in DATA_MEASURES:
+            return False
+        cone = self._cone(measure.subject)
+        if self._model.fits[key].role == "repair" and measure.name in FIRST_FAILURE_MEASURES:
+            below = self._model.below([measure.subject])
+            in_series = all(isinstance(n, Unit) or (isinstance(n, Gate) and n.kind == "or") for n in below)
+            if in_series and len(below) == len(cone):  # no repair starts before the first failure
+                return False
+        return not cone.isdisjoint(self._changed_by(key))
+
+    def _nodes_changed_by(self, key: str) -> set[str]:
+        """A law reaches nodes through params, components and policies, so it is stretched to find them."""
+        model, before = self._model, stand_in(self._model.fits[key])
+        assert model.with_estimates
+        law = before.law
+        stretched = (
+            x * 1.001**p.dimension for p, x in zip(law.family.parameters, law.arguments, strict=True)
+        )
+        after = replace(before, law=law.model_copy(update={"arguments": tuple(stretched)}))
+        try:
+            nodes = model.with_estimates({key: after}).nodes
+        except ModelError:  # such as a common cause, whose members must have equal laws
+            return set(model.nodes)
+        return {name for name, node in model.nodes.items() if nodes[name] != node}
+
+
+def _sides(comparisons: Iterable[Comparison]) -> list[Formula]:
+    return [side for comparison in comparisons for side in (comparison.left, comparison.right)]
+
+
+def _named(formulas: list[Formula]) -> list[str]:
+    return [name for formula in formulas for name in references(formula)]
+
+
+def shared_records(
+    model: Model, spells: Mapping[str, Spells]
+) -> Iterator[tuple[tuple[str, str], Diagnostic]]:
+    """Posteriors that learn from the same records and meet in one result: both keys, and the warning."""
+    dependence, warned = Dependence(model), set()
+    keys = sorted(key for key, fit in model.fits.items() if fit.method == "bayes")
+    for first, second in combinations(keys, 2):
+        one, other = model.fits[first], model.fits[second]
+        if second in warned or not _overlap(one, spells[first], other, spells[second]):
+            continue
+        if dependence.joins((first, second)):
+            warned.add(second)
+            message = (
+                f"`{first}` and `{second}` are fitted to the same records, but are drawn as if they were "
+                "independent, which misstates every result that rests on both"
+            )
+            help = "fit the law once, so that one draw serves all its uses: " + (
+                f"write `param law = {other.span.text}`, and `law` in both places"
+                if other.data.time and other.rule == "perfect" and not other.hidden and not other.data.unit
+                else "put it in one `component` and make both units of that, or write `event NAME[2]`"
+            )
+            yield (first, second), Diagnostic("warning", message, help, other.span)
+
+
+def _overlap(one: Fit, first: Spells, other: Fit, second: Spells) -> bool:
+    """Different modes of one file have no failure in common, and their likelihoods are independent."""
+    failed, also_failed = first.ending == FAILURE, second.ending == FAILURE
+    if _source(one) == _source(other):
+        if failed.any() or also_failed.any():
+            return bool(np.isin(first.row[failed], second.row[also_failed]).any())
+        return _selection(one) == _selection(other)
+    # A copy of the file. A few times may be equal by chance.
+    pairs = (first.hours, second.hours), (first.count, second.count), (first.ending, second.ending)
+    return failed.sum() > 2 and all(np.array_equal(*pair) for pair in pairs)
+
+
+def _source(fit: Fit) -> tuple[object, ...]:
+    """Where its times come from. The lives and the repairs of a log are different times."""
+    data = fit.data
+    return data.path.resolve(), folded(data.sheet or ""), folded(data.time.name) if data.time else fit.role
+
+
+def _selection(fit: Fit) -> object:
+    test = dict(fit.data.modes)[fit.mode] if fit.mode else fit.data.censored
+    return test and (folded(test.column.name), test.operator, set(map(folded, test.texts)))
