@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 from scipy import special
 
 from reliadsl.estimates import Estimate, Reading, combine
-from reliadsl.exact.plant_life import OVER_A_PERIOD
+from reliadsl.exact.plant_life import FAR, LIFE, OVER_A_PERIOD, far_warning
 from reliadsl.options import Options
 from reliadsl.simulation import intervals
 from reliadsl.simulation.histories import Histories
@@ -40,6 +41,7 @@ class LongRun(Reader):
     def plan(self) -> list[Lane]:
         start = self.warm_up.length
         spans = [(start, 3 * start), (start, 2 * start), (2 * start, 3 * start)]
+        spans += [(-inf, LIFE)] if 3 * start > LIFE else []
         return [[Probe(end, self.kind, self.measure.subject, since=since)] for since, end in spans]
 
     def pairs(self) -> Iterator[tuple[Lane, Lane]]:
@@ -69,7 +71,14 @@ class LongRun(Reader):
             advice = f"for a given period, ask for `{OVER_A_PERIOD[self.measure.name]}(x, t)`"
             warning = f"{doubt}; this is the average from {start:.3g} h to {3 * start:.3g} h; {advice}"
             reading = reading.in_doubt(warning, least, most)
-        return reading
+        return replace(reading, warnings=reading.warnings + self._far_from_life(histories, low[0], high[0]))
+
+    def _far_from_life(self, histories: Histories, low: float, high: float) -> tuple[str, ...]:
+        if self.warm_up.doubt or 3 * self.warm_up.length <= LIFE:
+            return ()
+        life = self.average(histories, self.lanes[3], LIFE)
+        far = life.low[0] > FAR * high > 0 or 0 < FAR * life.high[0] < low
+        return (far_warning(self.measure, float(life.value[0]), "about "),) if far else ()
 
     def _over(self, histories: Histories, lane: int) -> Estimate:
         [probe] = self.lanes[lane]

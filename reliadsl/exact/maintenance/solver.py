@@ -1,10 +1,12 @@
 """The way in to every exact engine."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.maintenance.parts import maintained, without_waiting, without_work
+from reliadsl.exact.plant_life import OVER_A_PERIOD, life_warnings
 from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Model
@@ -24,6 +26,17 @@ class Solver:
 
     def answer(self, measure: Measure) -> Answer:
         """Raises NotExact."""
+        answer = self._answer(measure)
+        if measure.name not in OVER_A_PERIOD or answer.reason:
+            return answer
+        part = self._structure.part([measure.subject])
+
+        def solve(model: Model, asked: Measure) -> Answer:
+            return (self if model is part else Solver(model))._answer(asked)
+
+        return replace(answer, warnings=answer.warnings + life_warnings(part, measure, solve))
+
+    def _answer(self, measure: Measure) -> Answer:
         if measure.name == "optimal_policy":
             raise NotExact(f"no exact engine gives `{measure.name}`")
         if self._has_work and maintained(self._structure.part([measure.subject])):

@@ -17,7 +17,7 @@ _DENSE = 1000  # states, for an eigenvalue
 
 
 class Sojourn:
-    """The least of some times, to within a few percent. It serves to plan a run, and enters no figure."""
+    """The least of some times, to within a few percent. It serves to plan a run, or to warn."""
 
     def __init__(self, laws: tuple[Law, ...]) -> None:
         grid = np.unique(np.clip([law.inverse(h) for law in laws for h in _COARSE], _SHORTEST, _LONGEST))
@@ -34,6 +34,9 @@ class Sojourn:
         self._times *= np.sqrt(np.append(self._times[1:], self._times[-1]) / self._times)
         self.index = sum(law.tail_index for law in laws)  # survival falls as t ** -index
         self.mean = float(self._times @ self._chances) if self.index > 1 else inf
+
+    def mean_up_to(self, time: float) -> float:
+        return float(np.minimum(self._times, time) @ self._chances)
 
     def outlasted_by(self, chance: float) -> float:
         """The time that a sojourn outlasts with this chance."""
