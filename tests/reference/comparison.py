@@ -99,12 +99,16 @@ def reliadsl_figures(model, results, method):
     return figures, answered
 
 
+def first_error(error):
+    return next(each.message for each in error.diagnostics if each.severity == "error")
+
+
 def compare(model, seed=0, exact=True):
     outcome = Outcome()
     try:
         loaded = reliadsl.loads(str(model))
     except reliadsl.ModelError as error:
-        outcome.refusal = error.diagnostics[0].message
+        outcome.refusal = first_error(error)
         return outcome
     certain, suspects, by_method = is_certain(model), None, {}
     for number, (histories, limit) in enumerate([(1, 0)] if certain else ROUNDS):
@@ -121,7 +125,7 @@ def compare(model, seed=0, exact=True):
             if exact and number == 0:
                 by_method["exact"] = reliadsl_figures(model, loaded.run(runs=32, threads=1), "exact")
         except reliadsl.ModelError as error:
-            outcome.disagreements = {("refused", None, None): error.diagnostics[0].message}
+            outcome.disagreements = {("refused", None, None): first_error(error)}
             return outcome
         found = {}
         for method, (theirs, answered) in by_method.items():

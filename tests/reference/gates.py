@@ -4,6 +4,7 @@
 """
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from .model import Gate, Mutex, Policy, Unit
 
@@ -26,7 +27,6 @@ class Step:
     ends_work: set = field(default_factory=set)  # units
     resets: set = field(default_factory=set)  # spare gates to put back on their first input
     unsuccessful: set = field(default_factory=set)  # the units that their work left failed
-    without_work: dict | None = None  # `Tree.without_work` as it was during that work
     wakes: bool = True
 
 
@@ -36,6 +36,8 @@ class Status:
     failed: dict  # node -> when it failed. A node that is true and not here is so through planned downtime.
     in_use: dict  # spare gate -> its input, or None
     awake: set  # inputs of spare gates
+    # The nodes that would be true with all planned downtime counted as up -> what made them so
+    without_work: dict = field(default_factory=dict)
     new_failures: dict = field(default_factory=dict)  # node -> cause
 
 
@@ -73,7 +75,7 @@ class Tree:
         return {node.partition(".")[0]}
 
     def _order(self):
-        """Each gate after its inputs, and spare gates otherwise by name, which is the order of their claims."""
+        """Each gate after its inputs, and spare gates otherwise by name: the order of their claims."""
         order, left = [], dict(self.gates)
         while left:
             ready = [gate for gate in left.values() if not any(node in left for node in gate.inputs)]
@@ -107,15 +109,16 @@ class Tree:
         in_use = old.in_use
         while True:
             new = Status({"true": True, "false": False}, {"true": (0, 0)}, dict(in_use), set(old.awake))
+            new.without_work["true"] = "(start)"
             for leaf in self.leaves:
                 unit, _, state = leaf.partition(".")
                 new.true[leaf] = units[unit].is_in(state) if state else units[unit].is_down
-                self._judge(leaf, old, new, units, step, moment)
+                self._judge(leaf, units[unit].without_work(state), old, new, step, moment)
             for gate in self.order:
                 if gate.kind == "spare":
                     self._claim(gate, new, step)
                 new.true[gate.name] = self._is_true(gate, new)
-                self._judge(gate.name, old, new, units, step, moment)
+                self._judge(gate.name, self._is_true_without_work(gate, new), old, new, step, moment)
             if new.in_use == in_use or not step.resets:
                 break
             in_use = new.in_use  # A gate that went back to its first input may have freed a spare.
@@ -153,64 +156,52 @@ class Tree:
         assert gate.kind in ("pand", "ordered")
         return None not in moments and moments == sorted(moments)
 
-    def _judge(self, node, old, new, units, step, moment):
+    def _is_true_without_work(self, gate, status):
+        values = [node in status.without_work for node in gate.inputs]
+        if gate.kind in STATIC:
+            return STATIC[gate.kind](gate, values)
+        if gate.kind == "spare":
+            taken = [used for name, used in status.in_use.items() if name != gate.name]
+            return all(value or node in taken for node, value in zip(gate.inputs, values, strict=True))
+        return status.true[gate.name] and (values[0] if gate.kind == "por" else all(values))
+
+    def _judge(self, node, true_without_work, old, new, step, moment):
         """Decide whether the step is a failure of the node: planned downtime is none."""
+        if true_without_work:
+            new.without_work[node] = old.without_work.get(node) or self._cause(node, old, new, step)
         if not new.true[node]:
             return
-        if not old.true.get(node):
-            fails = not step.starts_work
-        else:
-            under = self.units_under[node]
-            if node not in old.failed:
-                fails = not under.isdisjoint(step.ends_work)
-            else:
-                fails = not under.isdisjoint(step.unsuccessful) and not step.without_work[node]
-            fails = fails and self.true_without_work(node, new, units)
-        if fails:
-            new.failed[node] = moment
-            new.new_failures[node] = self._cause(node, old, new, step)
-        elif node in old.failed:
+        if node in old.failed:
             new.failed[node] = old.failed[node]
+        under, cause = self.units_under[node], None
+        if not old.true.get(node):
+            cause = not step.starts_work and self._cause(node, old, new, step)
+        elif node not in old.failed:
+            cause = not under.isdisjoint(step.ends_work) and new.without_work.get(node)
+        elif node not in old.without_work:
+            cause = not under.isdisjoint(step.unsuccessful) and new.without_work.get(node)
+        if cause:
+            new.failed[node], new.new_failures[node] = moment, cause
 
     def _cause(self, node, old, new, step):
-        if len(step.causes) <= 1:
-            return next(iter(step.causes.values()), "(start)")
-        if node not in self.gates:
-            return step.causes.get(node.partition(".")[0])
-        inputs = self.gates[node].inputs
-        changed = [each for each in inputs if new.true[each] != old.true[each]]
-        candidates = (
-            [each for each in changed if new.true[each]]
-            + changed
-            + [each for each in inputs if each in new.new_failures]
-            + [each for each in inputs if not self.units_under[each].isdisjoint(step.causes)]
-        )
-        return self._cause(candidates[0], old, new, step) if candidates else None
+        """What the node's change in this step is put down to."""
+
+        def changed(each):
+            return new.true[each] != old.true[each] or (each in new.without_work) != (each in old.without_work)
+
+        if len(step.causes) > 1:
+            if node not in self.gates:
+                return step.causes[node.partition(".")[0]]
+            inputs = list(filter(changed, self.gates[node].inputs))
+            for each in [each for each in inputs if new.true[each]] + inputs:
+                return self._cause(each, old, new, step)
+        return next(iter(step.causes.values()), "(start)")
 
     def resets(self, unit, policy):
         """The spare gates that this work puts back on their first input."""
         return {
             name for name, by in self.resetting.items() if policy in by and unit in self.units_under[name]
         }
-
-    def without_work(self, status, units):
-        return {node: self.true_without_work(node, status, units) for node in status.true}
-
-    def true_without_work(self, node, status, units):
-        """Whether the node would be true with all planned downtime counted as up."""
-        if node in ("true", "false"):
-            return node == "true"
-        if node not in self.gates:
-            unit, _, state = node.partition(".")
-            return units[unit].without_work(state)
-        gate = self.gates[node]
-        values = [self.true_without_work(each, status, units) for each in gate.inputs]
-        if gate.kind in STATIC:
-            return STATIC[gate.kind](gate, values)
-        if gate.kind == "spare":
-            taken = [used for name, used in status.in_use.items() if name != node]
-            return all(value or each in taken for each, value in zip(gate.inputs, values, strict=True))
-        return status.true[node] and (values[0] if gate.kind == "por" else all(values))
 
     def forbids(self, unit, old, new):
         """Whether a step of the unit from one status to the other breaks a `seq` or a `mutex`."""
@@ -221,7 +212,7 @@ class Tree:
         return any(
             rises(node) and before not in new.failed
             for inputs in self.seqs
-            for before, node in zip(inputs, inputs[1:], strict=False)
+            for before, node in pairwise(inputs)
         ) or any(
             any(map(rises, inputs)) and sum(new.true[node] for node in inputs) > 1 for inputs in self.mutexes
         )

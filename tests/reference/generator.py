@@ -87,7 +87,7 @@ class Generator:
     def cost(self):
         return self.random.randint(1, 99)
 
-    # Laws. Each combination of a mode's laws and restore rule compiles a kernel, so they come from short lists.
+    # Laws. Each combination of a mode's laws and restore rule compiles a kernel, so they are few.
 
     def law(self, kind, t):
         """A law of this kind whose times are about t."""
@@ -163,7 +163,7 @@ class Generator:
         else:
             mode.dormancy = self.pick(0, 0, 0.25, 0.5, 1)
         if self.often(self.family.repair):
-            at_once = repair == "fixed" and rule == "perfect" and self.often(0.25)
+            at_once = repair == "fixed" and rule == "perfect" and mode.life.survival(0) and self.often(0.25)
             mode.repair = fixed(0) if at_once else self.law(repair, self.time(1, 10))
             mode.restore, mode.on_any_repair = self.restore(rule), not alone and self.often(0.3)
             mode.cost, mode.crew = self.cost(), self.crew()
@@ -171,7 +171,7 @@ class Generator:
 
     def transition(self, source, targets, low, high):
         kind = self.pick("fixed", "weibull", "exponential") if self.family.laws == "any" else self.family.laws
-        targets = self.some(targets, 1, 1 if self.certain else 2)
+        targets = self.some(sorted(set(targets)), 1, 1 if self.certain else 2)
         branches = dict(zip(targets, [0.25, 0.75] if len(targets) > 1 else [1], strict=True))
         crew = self.crew() if source == "broken" or self.often(0.3) else None
         return Transition(source, branches, self.law(kind, self.time(low, high)), self.cost(), crew)
@@ -187,9 +187,10 @@ class Generator:
         modes = [self.mode(mode, alone=False) for mode in self.some(["seal", "leak"], 0, 2)]
         moves = [self.transition("good", ["worn"], 4, 25), self.transition("worn", ["broken"], 4, 25)]
         if self.often(0.5):
-            moves.append(self.transition(self.pick("good", "worn"), ["good", "worn", "broken"], 4, 30))
+            source, other = self.pick(("good", "broken"), ("worn", "good"))
+            moves.append(self.transition(source, self.pick([other], [source, other]), 4, 30))
         if self.often(self.family.repair):
-            moves.append(self.transition("broken", ["good", "good", "worn"][self.pick(1, 1, 2) :], 1, 10))
+            moves.append(self.transition("broken", self.pick(["good"], ["good", "worn"]), 1, 10))
         self.random.shuffle(moves)
         return Unit(name, modes, ("good", "worn", "broken"), ("broken",), moves)
 
@@ -260,7 +261,8 @@ class Generator:
             on = self.some(units, 1, 6)
             policy = self.work(Policy, on, at_age=self.time(4, 25) if self.often(0.4) else None)
             if self.often(0.3):
-                policy.when = self.pick(*on[0].states, *(mode.name for mode in on[0].modes))
+                down = [] if policy.at_age else [*on[0].down, *(mode.name for mode in on[0].modes)]
+                policy.when = self.pick(*(state for state in on[0].states if state != "broken"), *down)
                 on = [
                     unit for unit in on if policy.when in [*unit.states, *(mode.name for mode in unit.modes)]
                 ]

@@ -45,7 +45,7 @@ class Law:
         return SURVIVAL[self.kind](t, **self.arguments)
 
     def draw(self, random, age=0):
-        """The remaining time, given survival to `age`. What the law puts at time zero counts only at age 0."""
+        """The remaining time, given survival to `age`. A mass at time zero counts only at age 0."""
         if self.kind == "fixed":
             return max(self.arguments["time"] - age, 0)
         level = random.random() * (self.survival(age) if age > 0 else 1)

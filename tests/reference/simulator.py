@@ -68,7 +68,6 @@ class Job:
     unit: "UnitState"
     spec: Mode | Transition | Work
     timer: Timer | None = None
-    asks: bool = False  # it has yet to ask for its crew
 
     @property
     def is_work_in_no_time(self):
@@ -139,7 +138,7 @@ class UnitState:
         return self.shown_state == state
 
     def without_work(self, state):
-        """Whether it is in the state, or for no state whether it is down, with planned downtime counted as up."""
+        """Whether it is in the state, or else down, with planned downtime counted as up."""
         return not self.work and (self.own_state == state if state else self.is_broken)
 
     def path(self, state):
@@ -178,7 +177,7 @@ class History:
         self.now, self.steps_now, self.late_steps = 0, 0, 0
         self.record = Record()
         self.step = Step()  # the step under way
-        self.visit = []  # the work that takes no time in it
+        self.visit = []  # its planned work that takes no time
         works = sorted(model.all(Work), key=lambda work: work.name)
         self.units = {
             unit.name: UnitState(unit, [work for work in works if unit.name in work.units])
@@ -248,10 +247,6 @@ class History:
             raise EndlessInstant
         kind = min(clock.kind for clock in due)
         due = sorted((clock for clock in due if clock.kind == kind), key=lambda clock: clock.rank)
-        if kind == Kind.ENDINGS and any(
-            unit.work and unit.work.spec.success < 1 for unit in self.units.values()
-        ):
-            self.step.without_work = self.tree.without_work(self.status, self.units)
         for clock in due[:1] if kind in ONE_AT_A_TIME else due:
             self.late_steps += clock.timer.pending
             clock.fire()
@@ -410,7 +405,8 @@ class History:
         for job in unit.transitions:
             self.dismiss(job)
         unit.state = state
-        unit.transitions = [Job(unit, each) for each in unit.spec.transitions if each.source == state]
+        leaving = [each for each in unit.spec.transitions if each.source == state]
+        unit.transitions = [Job(unit, each) for each in sorted(leaving, key=lambda each: sorted(each.branches))]
         for job in unit.transitions:
             self.request(job)
 
@@ -495,7 +491,7 @@ class History:
     def begin(self, job):
         unit, spec = job.unit, job.spec
         if job.is_work_in_no_time:
-            self.visit.append(job)
+            self.visit.append(job) if isinstance(spec, Policy) else self.inspect_in_no_time(job)
             return
         if isinstance(spec, Work) and not self.may_begin(job):
             return
@@ -526,19 +522,15 @@ class History:
     def fall_due(self, unit, plan):
         if plan.spec.every:
             plan.timer = Timer(plan.spec.every)
-        job = Job(unit, plan.spec)
-        if self.is_queued(unit, plan.spec):
-            return
-        if job.is_work_in_no_time and isinstance(job.spec, Policy):
-            self.visit.append(job)  # It is judged once the inspections have looked.
-            job.asks = True
-        elif self.may_begin(job):
+        self.call_work(Job(unit, plan.spec))
+
+    def call_work(self, job):
+        if not self.is_queued(job.unit, job.spec) and self.may_begin(job):
             self.request(job)
 
     def follow(self, unit, plan):
         plan.follows = False
-        if not self.is_queued(unit, plan.spec):
-            self.request(Job(unit, plan.spec))
+        self.call_work(Job(unit, plan.spec))
 
     def may_begin(self, job):
         """Judged as the work falls due, and again when its crew comes."""
@@ -579,8 +571,6 @@ class History:
         for job in (unit.repair, unit.inspection, *unit.transitions):
             self.dismiss(job)
         unit.repair = unit.inspection = None
-        for plan in unit.plans:
-            plan.follows = False
 
     def carry_out(self, job):
         """Give the unit what planned work gives it, and say whether the work was successful."""
@@ -603,20 +593,18 @@ class History:
             self.step.unsuccessful.add(unit.name)
             self.fail(unit, unit.modes[0])
 
+    def inspect_in_no_time(self, job):
+        unit = job.unit
+        if self.may_begin(job):
+            self.pay(job)
+            started = self.look(job) and unit.repair and unit.repair.timer
+            if started and started.left == 0 and unit.name not in self.tree.constrained:
+                self.end_repair(unit)
+
     def work_in_no_time(self):
-        """The four stages under "Work that falls due together"; the gates settle last in `fire`."""
-        jobs, self.visit = sorted(self.visit, key=lambda job: job.rank), []
-        for job in jobs:
-            if isinstance(job.spec, Inspection) and self.may_begin(job):
-                self.pay(job)
-                unit = job.unit
-                started = self.look(job) and unit.repair and unit.repair.timer
-                if started and started.left == 0 and unit.name not in self.tree.constrained:
-                    self.end_repair(unit)
-        for job in jobs:
-            if isinstance(job.spec, Policy) and self.may_begin(job):
-                self.request(job) if job.asks else self.visit.append(job)
-        jobs, self.visit = self.visit, []
+        """The policies of "Work that falls due together". The gates settle for the second time in `fire`."""
+        jobs = [job for job in sorted(self.visit, key=lambda job: job.rank) if self.may_begin(job)]
+        self.visit = []
         resets, unsuccessful = set(), []
         for job in jobs:
             self.pay(job)
