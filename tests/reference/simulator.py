@@ -200,6 +200,7 @@ class History:
             for mode in unit.modes:
                 self.set_age(unit, mode, 0)
             self.enter(unit, unit.state)
+            self.call_transitions(unit)
         for gate in self.model.all(Gate):
             if gate.kind == "ordered":
                 self.put_in_order([self.units[name] for name in gate.inputs])
@@ -305,9 +306,14 @@ class History:
 
     # Gates
 
+    @property
+    def moment(self):
+        """Equal moments are a tie for `pand` and `por`."""
+        return self.now, self.late_steps
+
     def settle(self):
         step, self.step = self.step, Step()
-        self.status = self.tree.settle(self.status, self.units, step, (self.now, self.late_steps))
+        self.status = self.tree.settle(self.status, self.units, step, self.moment)
         for node, cause in self.status.new_failures.items():
             if self.first_causes is None:
                 self.record.failures[node, cause] += 1
@@ -329,7 +335,8 @@ class History:
             return False
         kept = {name: getattr(unit, name) for name in change}
         vars(unit).update(change)
-        tried = self.tree.settle(self.status, self.units, Step(), (math.inf, 0))
+        ties = timer.left <= INSTANT and not timer.pending
+        tried = self.tree.settle(self.status, self.units, Step(), self.moment if ties else (math.inf, 0))
         vars(unit).update(kept)
         held = self.tree.forbids(unit.name, self.status, tried)
         timer.pending |= held and timer.left <= INSTANT
@@ -381,12 +388,10 @@ class History:
     def end_repair(self, unit):
         self.dismiss(unit.repair)
         for mode in unit.modes:
-            if mode is unit.failed or mode.spec.on_any_repair:
+            if mode is unit.failed or (mode.spec.on_any_repair and not unit.on_standby(mode)):
                 self.restore(unit, mode, mode.spec.restore, self.random.random())
         unit.failed = unit.repair = None
-        for job in unit.transitions:
-            if job.spec.crew:
-                self.request(job)
+        self.call_transitions(unit)
         self.renew_if_new(unit)
         self.step.causes[unit.name] = unit.path(unit.state)
 
@@ -407,8 +412,12 @@ class History:
         unit.state = state
         leaving = [each for each in unit.spec.transitions if each.source == state]
         unit.transitions = [Job(unit, each) for each in sorted(leaving, key=lambda each: sorted(each.branches))]
+
+    def call_transitions(self, unit):
+        """Start those that have not started, and queue again for those that have lost their crew."""
         for job in unit.transitions:
-            self.request(job)
+            if job.spec.crew or not job.timer:
+                self.request(job)
 
     def move(self, job):
         unit, transition = job.unit, job.spec
@@ -416,6 +425,7 @@ class History:
             self.record.costs[unit.name, "transition"] += transition.cost
         [target] = self.random.choices(list(transition.branches), list(transition.branches.values()))
         self.enter(unit, target)
+        self.call_transitions(unit)
         if not unit.modes and transition.source in unit.spec.down:
             self.renew_if_new(unit)
         self.step.causes[unit.name] = unit.path(target)
@@ -570,6 +580,8 @@ class History:
     def take_over(self, unit):
         for job in (unit.repair, unit.inspection, *unit.transitions):
             self.dismiss(job)
+        for plan in unit.plans:
+            plan.follows &= not unit.inspection
         unit.repair = unit.inspection = None
 
     def carry_out(self, job):
@@ -589,7 +601,9 @@ class History:
         unit = job.unit
         self.dismiss(job)
         self.step.resets |= self.tree.resets(unit.name, job.spec.name)
-        if not self.carry_out(job):
+        if self.carry_out(job):
+            self.call_transitions(unit)
+        else:
             self.step.unsuccessful.add(unit.name)
             self.fail(unit, unit.modes[0])
 
@@ -615,5 +629,8 @@ class History:
         self.step.wakes = False
         self.settle()
         self.step.resets = resets
-        for unit in dict.fromkeys(unsuccessful):
-            self.fail(unit, unit.modes[0])
+        for unit in dict.fromkeys(job.unit for job in jobs):
+            if unit in unsuccessful:
+                self.fail(unit, unit.modes[0])
+            else:
+                self.call_transitions(unit)
