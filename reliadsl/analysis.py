@@ -17,12 +17,21 @@ from reliadsl_compiler.queries import DATA_MEASURES, Measure, Query, Reference, 
 
 if TYPE_CHECKING:
     from reliadsl.search.findings import Finding
+    from reliadsl.search.run import Averaging
 
 _NEARLY_ONE = 0.999
 
 
-def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | None = None) -> Results:
-    """Of a model whose numbers are all known. `known` holds the measures that ask about its data."""
+def analyse(
+    model: Model,
+    options: Options,
+    known: Mapping[Measure, Reading] | None = None,
+    findings: "Mapping[str, Finding] | None" = None,
+) -> Results:
+    """Of a model whose numbers are all known.
+
+    `known` holds the measures that ask about its data, and `findings` its searches if they have been run.
+    """
     formulas, engines = Formulas(model), Engines(model)
     measures = formulas.measures()
     readings, obstacles = engines.solve(
@@ -30,7 +39,7 @@ def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | N
         options.method,
     )
     readings |= known or {}
-    findings = _search(model, options)
+    findings = search_all(model, options) if findings is None else findings
     searches = {name: finding.reading for name, finding in findings.items()}
     if rest := {measure: span for measure, span in measures.items() if measure not in readings}:
         from reliadsl.simulation.study import simulate
@@ -49,10 +58,10 @@ def analyse(model: Model, options: Options, known: Mapping[Measure, Reading] | N
         for measure, reading in found.items():
             readings[measure] = replace(reading, why_simulated=obstacles.get(measure))
     named = formulas.queries(readings, searches)
-    results = {}
-    for name, query in model.queries.items():
-        source = _aliased(model, query) if findings else query
-        results[name] = result_of(query, named[name], options, _placement(source, findings.get(source.name)))
+    results = {
+        name: result_of(query, named[name], options, placement(model, query, findings))
+        for name, query in model.queries.items()
+    }
     requirements = tuple(judge(line, readings, named) for line in model.requirements)
     return Results(results, requirements, int(options.seed))
 
@@ -71,25 +80,21 @@ def _sides(
     return sides
 
 
-def _search(model: Model, options: Options) -> "dict[str, Finding]":
+def search_all(model: Model, options: Options, averaging: "Averaging | None" = None) -> "dict[str, Finding]":
     if not any(query.search for query in model.queries.values()):
         return {}
     from reliadsl.search.run import run_searches
 
-    return run_searches(model, options)
+    return run_searches(model, options, averaging)
 
 
-def _aliased(model: Model, query: Query) -> Query:
-    """The query that this one is just another name for, or itself."""
-    while not query.search and isinstance(query.formula, Reference):
+def placement(model: Model, query: Query, findings: "Mapping[str, Finding]") -> dict[str, Any]:
+    """The fields that a search adds to its result, and to that of a query which is another name for it."""
+    while findings and not query.search and isinstance(query.formula, Reference):
         query = model.queries[query.formula.query]
-    return query
-
-
-def _placement(query: Query, finding: "Finding | None") -> dict[str, Any]:
-    """The fields that a search adds to a result."""
-    if not (query.search and finding):
+    if not query.search:
         return {}
+    finding = findings[query.name]
     fields = {name: getattr(finding, name) for name in ("at", "at_bound", "at_low", "at_high", "notes")}
     return fields | {"over": query.search.param, "at_unit": units.symbol_of(query.search.dimension)}
 

@@ -22,6 +22,8 @@ class Finding:
     at_low: float | None = None
     at_high: float | None = None
     notes: tuple[str, ...] = ()
+    draws: int = 0  # if the reading is an average over draws
+    histories: int = 0  # of those draws together
 
     @property
     def value(self) -> Array:
@@ -31,15 +33,15 @@ class Finding:
 def best_at(view: View, scale: Scale, value: float, *, flat: bool = False) -> Finding:
     """Where all is `flat`, an end of the range is no sign of better things beyond it."""
     problem, reading = view.problem, view.outcome(value)
+    found = Finding(reading, value, value in (scale.low, scale.high), **view.effort(value))
     if math.isnan(figure_of(reading).value[0]):
         reason = f"the objective has no value at any `{problem.search.param}` allowed: {reading.reason}"
-        return Finding(replace(reading, reason=reason), at_bound=False)
-    at_bound = value in (scale.low, scale.high)
-    if not at_bound or flat or scale.low == scale.high:
-        return Finding(reading, value, at_bound)
+        return replace(found, reading=replace(reading, reason=reason), at=None, at_bound=False)
+    if not found.at_bound or flat or scale.low == scale.high:
+        return found
     end = "top" if value == scale.high else "bottom"
     note = f"the best value is at the {end} end of the range, so {beyond(problem, scale, value)}"
-    return Finding(reading, value, True, notes=(note,))
+    return replace(found, notes=(note,))
 
 
 def beyond(problem: Problem, scale: Scale, end: float) -> str:
@@ -59,14 +61,17 @@ def nothing_feasible(view: View, scale: Scale, nearest: float) -> Finding:
         for number, (condition, (least, _)) in enumerate(zip(conditions, leeways, strict=True), 1)
         if least < 0
     ]
+    remedy = f"; {'`--precision`' if view.effort(nearest) else 'more histories'} may settle it"
     reason = (
         f"no value of `{problem.search.param}` from {first} to {last} "
         f"{'is shown to meet' if undecided else 'meets'} the condition{'' if one else 's'}; "
         f"the nearest is `{problem.trials.setting(nearest)}`, where {' and '.join(missed)}"
-        f"{'; more histories may settle it' if undecided else ''}"
+        f"{remedy if undecided else ''}"
     )
-    reading = replace(view.outcome(nearest), figure=Estimate.sure(math.nan), reason=reason, details={})
-    return Finding(reading, at_bound=False)
+    reading = replace(
+        view.outcome(nearest), figure=Estimate.sure(math.nan), reason=reason, details={}, bounds=None
+    )
+    return Finding(reading, at_bound=False, **view.effort(nearest))
 
 
 def _as_read(view: View, value: float, condition: Comparison) -> str:

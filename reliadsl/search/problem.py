@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache, cached_property, partial
+from typing import Any
 
 from reliadsl.estimates import Estimate, Reading
 from reliadsl.formulas import leeway, margin
@@ -11,8 +12,8 @@ from reliadsl.search.jumps import Timing, jump_between
 from reliadsl.search.optimiser import Profile
 from reliadsl.search.trials import Trials
 from reliadsl_compiler.model import Policy
-from reliadsl_compiler.queries import Comparison, Formula, Measure, Query
-from reliadsl_compiler.structure import Structure
+from reliadsl_compiler.queries import Comparison, Formula, Measure, Query, references
+from reliadsl_compiler.structure import Structure, reachable
 
 Kind = tuple[str, str]
 Simulator = Callable[[float], Mapping[Measure, Reading]]
@@ -54,6 +55,12 @@ class Problem:
     def measures(self, value: float, part: slice = slice(None)) -> set[Measure]:
         return self.trials[value].formulas.under(*self.formulas(value)[part])
 
+    def queries_under(self, value: float) -> list[Query]:
+        """Those that the objective and the conditions name, however indirectly."""
+        queries = self.trials[value].queries
+        named = [name for formula in self.formulas(value) for name in references(formula)]
+        return [queries[name] for name in reachable(named, lambda name: references(queries[name].formula))]
+
     def jumps(self, part: slice) -> Callable[[float, float], tuple[float, ...]]:
         """Of that part of the `formulas`."""
         names = self._work.keys()
@@ -87,6 +94,8 @@ class View:
         self.problem = problem
         self._simulator = simulator
         self.simulated: dict[float, Mapping[Measure, Reading]] = {}  # at the values tried so far
+        self.heeds_bounds = True  # whether a condition must hold over the `bounds` of a reading in doubt
+        self.has_doubt = False  # whether any condition so far had such bounds
         self._sign = -1.0 if problem.search.goal == "minimize" else 1.0
 
     def read(self, value: float, formula: Formula) -> Reading:
@@ -124,8 +133,48 @@ class View:
         score = self._sign * float(figure_of(self.objective(value)).value[0])
         return -math.inf if math.isnan(score) else score
 
+    def effort(self, value: float) -> dict[str, Any]:
+        """The fields that a finding at this value has if it is an average over draws."""
+        return {}
+
+    def error(self, value: float) -> float:
+        """The half-width of the objective's interval."""
+        figure = figure_of(self.objective(value))
+        low, high = float(figure.low[0]), float(figure.high[0])
+        return (high - low) / 2 if math.isfinite(figure.value[0]) and high > low else 0.0
+
+    def joint_error(self, first: float, second: float) -> float:
+        """Of the difference between two scores. To be safe, their errors count as independent."""
+        return math.hypot(self.error(first), self.error(second))
+
+    def bias(self, value: float) -> tuple[float, float]:
+        """How far the score of an objective in doubt may lie below its interval, and how far above."""
+        reading = self.objective(value)
+        figure = figure_of(reading)
+        if reading.bounds is None or not math.isfinite(figure.value[0]):
+            return 0.0, 0.0
+        low, high = float(reading.bounds.low[0]), float(reading.bounds.high[0])
+        below = float(figure.low[0]) - low if low < figure.low[0] else 0.0
+        above = high - float(figure.high[0]) if high > figure.high[0] else 0.0
+        return (below, above) if self._sign > 0 else (above, below)
+
     def leeways(self, value: float) -> list[tuple[float, float]]:
-        return [leeway(c, self.read(value, margin(c))) for c in self.problem.conditions(value)]
+        found = []
+        for condition in self.problem.conditions(value):
+            reading = self.read(value, margin(condition))
+            self.has_doubt |= reading.bounds is not None
+            least, most = leeway(condition, replace(reading, figure=reading.bounds or reading.figure))
+            found.append((least if self.heeds_bounds else leeway(condition, reading)[0], most))
+        return found
+
+    def rests_on_doubt(self, value: float) -> bool:
+        """Whether the conditions hold over their intervals, but not over the bounds of a reading in doubt."""
+        pairs = [(c, self.read(value, margin(c))) for c in self.problem.conditions(value)]
+        return all(leeway(c, reading)[0] >= 0 for c, reading in pairs) and any(
+            leeway(c, replace(reading, figure=reading.bounds))[0] < 0
+            for c, reading in pairs
+            if reading.bounds
+        )
 
     def margins(self, value: float) -> list[float]:
         """A simulated condition holds only if its whole interval does."""

@@ -1,6 +1,7 @@
 """Running the searches of a model."""
 
 import math
+from collections.abc import Callable
 
 from reliadsl.cluster.blas import one_blas_thread
 from reliadsl.options import Options
@@ -15,20 +16,24 @@ from reliadsl_compiler.queries import Query
 
 MAX_VALUE = 1e300  # sums and differences of values must stay finite
 
+# Runs a search from one end of its range to the other, in whole numbers or not, on the average over the
+# draws of an uncertain model. It gives None if they do not bear on the search.
+Averaging = Callable[[Problem, float, float, bool], Finding | None]
+
 
 @one_blas_thread()  # so a value has the same readings here as on a worker
-def run_searches(model: Model, options: Options) -> dict[str, Finding]:
+def run_searches(model: Model, options: Options, averaging: Averaging | None = None) -> dict[str, Finding]:
     trials: dict[str, Trials] = {}
     findings = {}
     for name, query in sorted(model.queries.items()):
         if search := query.search:
             if search.param not in trials:
                 trials[search.param] = Trials(model, search, options.method)
-            findings[name] = _run(query, trials[search.param], options)
+            findings[name] = _run(query, trials[search.param], options, averaging)
     return findings
 
 
-def _run(query: Query, trials: Trials, options: Options) -> Finding:
+def _run(query: Query, trials: Trials, options: Options, averaging: Averaging | None) -> Finding:
     """A measure that has no exact answer at some value is simulated at all of them, so they compare alike."""
     assert query.search
     low, high = query.search.values[0], query.search.values[-1]
@@ -46,6 +51,8 @@ def _run(query: Query, trials: Trials, options: Options) -> Finding:
         try:
             measures = [m for m in problem.measures(high) if kind_of(m) not in simulated]
             trials.solve(high, dict.fromkeys(measures, query.span))
+            if averaging and (finding := averaging(problem, low, high, whole)):
+                return finding
             if is_sweep:
                 return sweep(problem, options)
             if not simulated:

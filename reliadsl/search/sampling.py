@@ -64,7 +64,7 @@ class Sampler:
     def until_precise(self, attempt: Callable[[int], tuple[Finding, list[Reading]]]) -> Finding:
         """`attempt` takes the histories for each value, and also returns what `--precision` applies to."""
         precision = self._options.precision
-        most = self._options.runs or self._affordable()
+        most = self._options.runs or self.affordable()
         runs = min(_FIRST_LOOK, most) if precision else most
         while True:
             self._planned = self._done + runs * self._batches
@@ -74,7 +74,7 @@ class Sampler:
                 return finding
             runs = min(round_count(runs * max(1.2 * min(ratio, 8) ** 2, 2)), most)
 
-    def _affordable(self) -> int:
+    def affordable(self) -> int:
         """The budget is that of two plain runs. It counts steps, so it is the same on any machine."""
         budget, most = (PRECISION_WORK, MAX_RUNS) if self._options.precision else (DEFAULT_WORK, DEFAULT_RUNS)
         pilots = self._values[:: -(-len(self._values) // _PILOT_VALUES)]

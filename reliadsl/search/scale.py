@@ -32,6 +32,10 @@ class Scale:
         inner = {value for value in map(self.allowed, values[1:-1]) if self.low < value < self.high}
         return sorted({self.low, *inner, self.high})
 
+    def is_complete(self) -> bool:
+        """Whether the grid leaves no value to try."""
+        return bool(self.thin(np.array(self.grid())).all())
+
     def allowed(self, value: float) -> float:
         return float(round(value) if self.whole else f"{value:.15g}")
 

@@ -24,63 +24,96 @@ _BISECTIONS = 3
 _WIDTH = 3.92  # of a 95% interval, in standard errors
 
 
+Attempt = tuple[Finding, list[Reading]]  # with the figures that more histories would sharpen
+
+
+def coarse_scale(low: float, high: float, whole: bool) -> Scale:
+    return Scale(low, high, whole, _CELLS, _RESOLUTION)
+
+
 def optimise(problem: Problem, low: float, high: float, whole: bool, options: Options) -> Finding:
-    scale = Scale(low, high, whole, _CELLS, _RESOLUTION)
+    scale = coarse_scale(low, high, whole)
     grid = scale.grid()
-    refinements = 0 if scale.thin(np.array(grid)).all() else _MOST_VALUES + 2 * _BISECTIONS
+    refinements = 0 if scale.is_complete() else _MOST_VALUES + 2 * _BISECTIONS
     sampler = Sampler(problem, options, grid, len(grid) + refinements + _FINAL)
 
-    def attempt(runs: int) -> tuple[Finding, list[Reading]]:
+    def attempt(runs: int) -> Attempt:
         final = min(_FINAL * runs, options.runs or _FINAL * runs)
         fresh = [sampler.view(final, draw) for draw in range(1, _CONFIRMATIONS + 1)]
-        return _SimulatedSearch(sampler.survey(runs)[0], scale).find(fresh)
+        return find_best(SimulatedSearch, sampler.survey(runs)[0], scale, fresh)
 
     return sampler.until_precise(attempt)
 
 
-class _SimulatedSearch:
+def find_best(search: "type[SimulatedSearch]", view: View, scale: Scale, checks: list[View]) -> Attempt:
+    """If no value is shown to be feasible, one may be given that only a reading in doubt leaves open."""
+    views = [view, *checks]
+    for each in views:
+        each.heeds_bounds = True
+    finding, figures = search(view, scale).find(checks)
+    if finding.at is not None or not any(each.has_doubt for each in views):
+        return finding, figures
+    for each in views:
+        each.heeds_bounds = False
+    finding, figures = search(view, scale).find(checks)
+    if not isinstance(finding.at, float):
+        return finding, figures
+    warning = (
+        "no value is shown to meet the conditions, because a figure in them may lie outside its interval; "
+        "this is the best value if it does not, so check it by other means before you rely on it"
+    )
+    return replace(finding, reading=finding.reading.in_doubt(warning, -math.inf, math.inf)), figures
+
+
+class SimulatedSearch:
     def __init__(self, view: View, scale: Scale) -> None:
         self._view = view
         self._scale = scale
         self._optimiser = Optimiser(scale, *view.profiles())
 
-    def find(self, fresh: list[View]) -> tuple[Finding, list[Reading]]:
-        """The finding, and the figures that more histories would sharpen."""
+    def find(self, checks: list[View]) -> Attempt:
         view, optimiser = self._view, self._optimiser
         self._refine()
         if optimiser.best() is None:
             nearest = nearest_value(view, self._scale, _MOST_FOR_NEAREST, every_cell=False)
             if not optimiser.feasible(optimiser.add(nearest)):
-                return self._nothing(view, nearest)
+                return self.without_feasible(nearest, checks)
             self._refine()
-        value = float(optimiser.values[optimiser.best()])
-        for check in fresh:
-            if min(check.margins(value), default=0.0) >= 0:
-                finding = self._report(check, value)
-                return finding, [finding.reading, *check.sides(value)]
-            safer = self._safer(value, check)
-            if safer is None or check is fresh[-1]:
+        return self.conclude(*self.confirm(float(optimiser.values[optimiser.best()]), checks))
+
+    def without_feasible(self, nearest: float, checks: list[View]) -> Attempt:
+        return self._nothing(self._view, nearest)
+
+    def confirm(self, value: float, checks: list[View]) -> tuple[View, float]:
+        """The first check that bears out this value or a safer one, or else the last that was tried."""
+        for check in checks:
+            if check is checks[-1] or min(check.margins(value), default=0.0) >= 0:
+                break
+            leeways = zip(self._view.margins(value), check.leeways(value), strict=True)
+            needs = [had - least + (most - least) / 4 if least < 0 else 0.0 for had, (least, most) in leeways]
+            if (safer := self.best_with_room(needs)) is None:
                 break
             value = safer
-        return self._nothing(check, value)
+        return check, value
+
+    def conclude(self, check: View, value: float) -> Attempt:
+        if min(check.margins(value), default=0.0) < 0:
+            return self._nothing(check, value)
+        finding = self._report(check, value)
+        return finding, [finding.reading, *check.sides(value)]
 
     def _refine(self) -> None:
-        self._optimiser.run(_MOST_VALUES, lambda value: _WORTH_A_SPLIT * self._doubt(value), every_cell=False)
+        self._optimiser.run(
+            _MOST_VALUES, lambda value: _WORTH_A_SPLIT * self._view.error(value), every_cell=False
+        )
 
-    def _nothing(self, view: View, nearest: float) -> tuple[Finding, list[Reading]]:
+    def _nothing(self, view: View, nearest: float) -> Attempt:
         undecided = all(most >= 0 for _, most in view.leeways(nearest))
         return nothing_feasible(view, self._scale, nearest), view.sides(nearest) if undecided else []
 
-    def _doubt(self, value: float) -> float:
-        figure = figure_of(self._view.objective(value))
-        low, high = float(figure.low[0]), float(figure.high[0])
-        return (high - low) / 2 if math.isfinite(figure.value[0]) and high > low else 0.0
-
-    def _safer(self, value: float, check: View) -> float | None:
-        """After fresh histories have not borne a value out: the best one with room for what they lacked."""
+    def best_with_room(self, needs: list[float]) -> float | None:
+        """The best value at which each margin is at least what it needs."""
         view, optimiser = self._view, self._optimiser
-        leeways = zip(view.margins(value), check.leeways(value), strict=True)
-        needs = [had - least + (most - least) / 4 if least < 0 else 0.0 for had, (least, most) in leeways]
         score, margins = view.profiles()
 
         def spare(other: float) -> list[float]:
@@ -92,7 +125,7 @@ class _SimulatedSearch:
         stricter = Optimiser(self._scale, score, replace(margins, heights=spare))
         for tried in optimiser.values:
             stricter.add(float(tried))
-        stricter.run(2 * _BISECTIONS, self._doubt, every_cell=False)
+        stricter.run(2 * _BISECTIONS, view.error, every_cell=False)
         best = stricter.best()
         return None if best is None else float(stricter.values[best])
 
@@ -111,15 +144,17 @@ class _SimulatedSearch:
         elif not finding.at_bound and rivals[-1] == scale.high:
             hint = beyond(check.problem, scale, scale.high)
             notes += (f"the top end of the range cannot be told from the best value, so {hint}",)
+        if self._view.heeds_bounds and any(map(self._view.rests_on_doubt, rivals)):
+            notes += ("values that may do better were left out, as a figure in their conditions is in doubt",)
         reading = finding.reading
         if not check.objective(value).runs:
             reading = replace(reading, figure=self._spread(value, [first, *rivals, last]))
         return replace(finding, reading=reading, at_low=first, at_high=last, notes=notes)
 
     def _rivals(self, other: float, value: float) -> bool:
-        """Whether it may be as good, and may be feasible. To be safe, the errors count as independent."""
+        """Whether it may be as good, and may be feasible."""
         view = self._view
-        slack = math.hypot(self._doubt(other), self._doubt(value))
+        slack = view.joint_error(other, value) + view.bias(other)[1] + view.bias(value)[0]
         return other == value or (
             view.score(other) >= view.score(value) - slack
             and all(most >= 0 for _, most in view.leeways(other))

@@ -14,25 +14,22 @@ _MOST_WARNINGS = 3
 def sweep(problem: Problem, options: Options) -> Finding:
     values = problem.search.values
     if not problem.simulated:
-        return _tabulate(problem, objectives(View(problem), values, options.threads))
+        return tabulate(problem, objectives(View(problem), values, options.threads))
     from reliadsl.search.sampling import Sampler
 
     sampler = Sampler(problem, options, values, len(values))
 
     def attempt(runs: int) -> tuple[Finding, list[Reading]]:
-        finding = _tabulate(problem, sampler.survey(runs)[1])
+        finding = tabulate(problem, sampler.survey(runs)[1])
         return finding, [finding.reading]
 
     return sampler.until_precise(attempt)
 
 
-def _tabulate(problem: Problem, readings: list[Reading]) -> Finding:
+def tabulate(problem: Problem, readings: list[Reading]) -> Finding:
     values, setting = problem.search.values, problem.trials.setting
     figures = list(map(figure_of, readings))
-    middle, low, high, std_error = (
-        np.concatenate([getattr(figure, name) for figure in figures])
-        for name in ("value", "low", "high", "std_error")
-    )
+    bounds = [reading.bounds or figure for reading, figure in zip(readings, figures, strict=True)]
     places: dict[str, list[float]] = {}
     for value, reading in zip(values, readings, strict=True):
         for warning in reading.warnings:
@@ -49,10 +46,19 @@ def _tabulate(problem: Problem, readings: list[Reading]) -> Finding:
         ]
     reason = next(filter(None, (reading.reason for reading in readings)), None)
     reading = Reading(
-        Estimate(middle, low, high, std_error, None),
+        _joined(figures),
         max(reading.runs for reading in readings),
         reason and placed(reason, [x for x, r in zip(values, readings, strict=True) if r.reason == reason]),
         next(filter(None, (reading.why_simulated for reading in readings)), None),
         tuple(warnings),
+        bounds=_joined(bounds) if any(reading.bounds for reading in readings) else None,
     )
     return Finding(reading, np.array(values))
+
+
+def _joined(figures: list[Estimate]) -> Estimate:
+    value, low, high, std_error = (
+        np.concatenate([getattr(figure, name) for figure in figures])
+        for name in ("value", "low", "high", "std_error")
+    )
+    return Estimate(value, low, high, std_error, None)

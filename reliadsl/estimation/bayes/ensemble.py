@@ -7,8 +7,10 @@ from math import sqrt
 from reliadsl.cluster.pool import spread
 from reliadsl.engines import Engines
 from reliadsl.estimates import Reading
+from reliadsl.estimation.bayes.draws import Draw, Draws
 from reliadsl.estimation.bayes.effort import work_per_draw
-from reliadsl.estimation.bayes.posterior import Draw, Posterior, generator
+from reliadsl.estimation.bayes.policies import Policies
+from reliadsl.estimation.bayes.posterior import generator
 from reliadsl.options import Options
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
@@ -18,7 +20,7 @@ Readings = dict[Measure, Reading]
 
 SOLVED_DRAWS, SIMULATED_DRAWS, MAX_DRAWS = 1000, 400, 10_000
 LEAST_DRAWS, LEAST_CREDIBLE_DRAWS = 50, 200
-_LEAST_HISTORIES, _MOST_HISTORIES = 20, 25_000  # of a draw, where the choice is ours
+LEAST_HISTORIES, USUAL_HISTORIES, _MOST_HISTORIES = 20, 250, 25_000  # of a draw, where the choice is ours
 _PILOT_DRAWS = 24
 SOLVING_WORK = 100_000  # over all draws, as `work_per_draw` counts it
 
@@ -31,31 +33,42 @@ class Verdict:
     half_width: float  # the worst, as a share of its value
 
 
+@dataclass(frozen=True)
+class Batch:
+    number: int  # batches of one number and size have the same draws and seeds
+    draws: int
+    runs: int  # the histories of all its draws together, if any are needed
+
+
 class _Reader:
     """The measures at one draw. It may be sent to a worker."""
 
     def __init__(
         self,
-        posterior: Posterior,
+        draws: Draws,
         measures: Mapping[Measure, Span],
         companions: list[set[Measure]],
         options: Options,
     ) -> None:
-        self._posterior, self._measures, self._companions = posterior, measures, companions
+        self._draws, self._measures, self._companions = draws, measures, companions
         self._options = replace(options, progress=None)
-        # What has no exact answer at the posterior means is not tried again at every draw.
-        exact, self._obstacles = Engines(posterior.at_means).solve(measures, options.method)
+        # What has no exact answer in the nominal model is not tried again at every draw.
+        exact, self._obstacles = Engines(draws.nominal).solve(measures, options.method)
         self.solvable = {measure: measures[measure] for measure in exact}
+        self._policies = Policies(draws, measures)
 
     def __call__(self, task: tuple[Draw, int, int]) -> Readings:
         draw, runs, seed = task
-        with self._posterior.blaming(draw):
-            return self._read(self._posterior.model(draw), runs, seed)
+        with self._draws.blaming(draw):
+            model = self._draws.model(draw)
+            return self._policies.completed(model, self._read(self._policies.imposed(model), runs, seed))
 
     def _read(self, model: Model, runs: int, seed: int) -> Readings:
         engines = Engines(model)
-        readings, obstacles = engines.solve(self.solvable, self._options.method)
-        if rest := {measure: span for measure, span in self._measures.items() if measure not in readings}:
+        wanted = {m: span for m, span in self._measures.items() if m not in self._policies.asked}
+        solvable = {measure: span for measure, span in wanted.items() if measure in self.solvable}
+        readings, obstacles = engines.solve(solvable, self._options.method)
+        if rest := {measure: span for measure, span in wanted.items() if measure not in readings}:
             from reliadsl.simulation.study import simulate
 
             options = replace(self._options, method="simulate", runs=runs, precision=None, seed=seed)
@@ -69,21 +82,23 @@ class _Reader:
 class Ensemble:
     def __init__(
         self,
-        posterior: Posterior,
+        draws: Draws,
         measures: Mapping[Measure, Span],
         companions: list[set[Measure]],
         options: Options,
         credible: bool,
     ) -> None:
-        self._posterior, self._measures, self._options = posterior, measures, options
+        self._draws, self._measures, self._options = draws, measures, options
         self._least = LEAST_CREDIBLE_DRAWS if credible else LEAST_DRAWS
         self._batches = self._done = 0
         self.warnings: tuple[str, ...] = ()
-        self._reader = _Reader(posterior, measures, companions, options)
+        self._reader = _Reader(draws, measures, companions, options)
         self._solvable = self._reader.solvable
 
     def run(self, judge: Callable[[list[Readings]], Verdict]) -> list[Readings]:
         options = self._options
+        if not self._measures:  # the formulas hold nothing uncertain but searches
+            return [{}]
         draws, runs, most_runs = self._plan(judge)
         most_draws = self._affordable_draws(MAX_DRAWS if options.precision else draws)
         if most_draws < draws:
@@ -116,7 +131,7 @@ class Ensemble:
         """The draws and histories of the first batch, and the most histories in all."""
         options = self._options
         if not self._simulates:  # a draw may yet need histories
-            return SOLVED_DRAWS, options.runs or 250 * SOLVED_DRAWS, 0
+            return SOLVED_DRAWS, options.runs or USUAL_HISTORIES * SOLVED_DRAWS, 0
         from reliadsl.simulation import study
 
         if options.runs and not options.precision:
@@ -124,30 +139,34 @@ class Ensemble:
             return min(max(draws, LEAST_CREDIBLE_DRAWS), 10 * SIMULATED_DRAWS, options.runs), options.runs, 0
         rest = {measure: span for measure, span in self._measures.items() if measure not in self._solvable}
         quiet = replace(options, runs=None, precision=None, progress=None)
-        work = study.work_per_history(Engines(self._posterior.at_means).running, rest, quiet)
+        work = study.work_per_history(Engines(self._draws.nominal).running, rest, quiet)
         budget = study.PRECISION_WORK if options.precision else study.DEFAULT_WORK
-        most = options.runs or max(int(budget / work), self._least * _LEAST_HISTORIES)
+        most = options.runs or max(int(budget / work), self._least * LEAST_HISTORIES)
         each = study.DEFAULT_RUNS // SIMULATED_DRAWS
         first = most // 4 if options.precision else most  # leave room for further draws
         if first > each * LEAST_CREDIBLE_DRAWS:
             hunger = judge(self._batch(_PILOT_DRAWS, _PILOT_DRAWS * each)).hunger
             each = int(min(each * max(hunger, 1), _MOST_HISTORIES))
         draws = min(max(first // each, LEAST_CREDIBLE_DRAWS), SIMULATED_DRAWS)
-        draws = min(draws, max(most // _LEAST_HISTORIES, self._least), most)
+        draws = min(draws, max(most // LEAST_HISTORIES, self._least), most)
         return draws, draws * min(each, most // draws), most
 
     def _affordable_draws(self, wanted: int) -> int:
         budget = SOLVING_WORK * (5 if self._options.precision else 1)
-        work = work_per_draw(self._posterior.at_means, self._solvable)
+        work = work_per_draw(self._draws.nominal, self._solvable)
         return min(wanted, max(budget // max(work, 1), self._least))
 
     def _batch(self, count: int, runs: int) -> list[Readings]:
-        """Each draw has random numbers of its own, so that their noise averages out."""
         self._batches += 1
-        seeds = generator(self._options.seed, "histories", self._batches).integers(2**63, size=count).tolist()
+        return self.take(Batch(self._batches, count, runs))
+
+    def take(self, batch: Batch) -> list[Readings]:
+        """Each draw has random numbers of its own, so that their noise averages out."""
+        count, runs = batch.draws, batch.runs
+        seeds = generator(self._options.seed, "histories", batch.number).integers(2**63, size=count).tolist()
         planned = self._done + (runs if self._simulates else count)
         histories = [max(runs // count + (index < runs % count), 1) for index in range(count)]
-        tasks = zip(self._posterior.draws(count, self._batches), histories, seeds, strict=True)
+        tasks = zip(self._draws.sample(count, batch.number), histories, seeds, strict=True)
         found = []
         with spread(self._reader, tasks, self._options.threads) as answers:
             for spent, readings in zip(histories, answers, strict=True):

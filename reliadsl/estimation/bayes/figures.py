@@ -5,7 +5,7 @@ from dataclasses import replace
 from graphlib import TopologicalSorter
 
 from reliadsl import answers
-from reliadsl.estimates import Estimate, Reading, Table
+from reliadsl.estimates import Estimate, Reading, Table, combine
 from reliadsl.estimation.bayes.ensemble import Readings, Verdict
 from reliadsl.estimation.bayes.summaries import Bend, Summary
 from reliadsl.formulas import evaluate, judge, margin
@@ -44,13 +44,14 @@ class Figures:
     ) -> None:
         self._queries, self._draws, self._ess = queries, draws, ess
         self._named = dict(searches)
+        self._columns: dict[Formula, list[Reading]] = {}
         self._settled = set(searches)
         self._at_draws = [{name: _sure(reading) for name, reading in searches.items()} for _ in draws]
         self._bends = dict.fromkeys(searches, Bend.NONE)
         self._hunger = 0.0
         sources = {name: [] if q.search else references(q.formula) for name, q in queries.items()}
         for name in TopologicalSorter(sources).static_order():
-            if name not in searches and all(map(self._has, leaves(queries[name].formula))):
+            if name not in searches:
                 self._add(queries[name])
 
     @property
@@ -58,17 +59,25 @@ class Figures:
         return len(self._draws)
 
     def histories(self, measures: set[Measure]) -> int:
-        return max(sum(draw[measure].runs for draw in self._draws) for measure in measures)
+        return max((sum(draw[measure].runs for draw in self._draws) for measure in measures), default=0)
 
     def read(self, formula: Formula) -> Reading:
         if isinstance(formula, Reference):
             return self._named[formula.query]
         if not any(leaves(formula)):
             return evaluate(formula, {}, {})
-        if isinstance(formula, Arithmetic) and self._is_settled(formula):
+        if isinstance(formula, Arithmetic) and self.is_settled(formula):
             parts = {str(place): self.read(operand) for place, operand in enumerate(formula.operands)}
             return evaluate(Arithmetic(formula.operator, tuple(map(Reference, parts))), {}, parts)
         return self._summarised(formula, self._column(formula))
+
+    def less(self, formula: Formula, other: "Figures", its_formula: Formula) -> Estimate:
+        """The mean difference from a formula of other figures, which have the same draws."""
+        pairs = zip(self._column(formula), other._column(its_formula), strict=True)
+        gaps = [[side.figure for side in pair if isinstance(side.figure, Estimate)] for pair in pairs]
+        mean = Summary(self._ess).mean([Reading(combine("-", sides)) for sides in gaps], Bend.NONE).figure
+        assert isinstance(mean, Estimate)
+        return mean
 
     def judge(self, line: Requirement) -> answers.Requirement:
         """Each margin is a figure like any other, and is compared with zero."""
@@ -84,15 +93,12 @@ class Figures:
         widths = [0.0]
         for formula in formulas:
             reading = self.read(formula)
-            if self._is_settled(formula):
+            if self.is_settled(formula):
                 reading = replace(reading, figure=_error_alone(reading.figure))
             widths.append(relative_half_width(reading))
         return Verdict(self._hunger, max(widths))
 
-    def _has(self, leaf: Measure | Reference) -> bool:
-        return leaf in self._draws[0] if isinstance(leaf, Measure) else leaf.query in self._named
-
-    def _is_settled(self, formula: Formula) -> bool:
+    def is_settled(self, formula: Formula) -> bool:
         return not self._settled.isdisjoint(references(formula))
 
     def _add(self, query: Query) -> None:
@@ -101,17 +107,20 @@ class Figures:
         if query.credible:
             self._named[name] = self._summarised(query.formula, column, credible=True)
             column = [_sure(self._named[name])] * self.count
-        elif self._is_settled(query.formula) or not any(leaves(query.formula)):
+        elif self.is_settled(query.formula) or not any(leaves(query.formula)):
             self._named[name] = self.read(query.formula)
         else:
             self._named[name] = self._summarised(query.formula, column)
-        if query.credible or self._is_settled(query.formula):
+        if query.credible or self.is_settled(query.formula):
             self._settled.add(name)
         for named, reading in zip(self._at_draws, column, strict=True):
             named[name] = reading
 
     def _column(self, formula: Formula) -> list[Reading]:
-        return [evaluate(formula, *pair) for pair in zip(self._draws, self._at_draws, strict=True)]
+        if formula not in self._columns:
+            pairs = zip(self._draws, self._at_draws, strict=True)
+            self._columns[formula] = [evaluate(formula, *pair) for pair in pairs]
+        return self._columns[formula]
 
     def _summarised(self, formula: Formula, column: list[Reading], credible: bool = False) -> Reading:
         summary = Summary(self._ess)

@@ -1,21 +1,15 @@
 """The joint posterior of a model's fits, as models to run."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Mapping
 
 import numpy as np
 
 from reliadsl.estimates import Array, Rows
+from reliadsl.estimation.bayes.draws import Draw, Draws
 from reliadsl.estimation.outcome import Outcome
 from reliadsl_compiler import units
-from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.structure import Structure
-
-Draw = dict[str, dict[str, float]]  # by fit, then by unknown
 
 _CELL = 16  # so few draws are not split further
 
@@ -26,21 +20,20 @@ def generator(seed: int, *keys: object) -> np.random.Generator:
     return np.random.default_rng(int.from_bytes(digest))
 
 
-class Posterior:
+class Posterior(Draws):
     def __init__(self, model: Model, outcomes: Mapping[str, Outcome], seed: int) -> None:
         assert model.with_estimates
-        self._build, self._fits, self._seed = model.with_estimates, model.fits, seed
+        self._fits, self._seed = model.fits, seed
         self._estimates = {key: outcome.estimated for key, outcome in outcomes.items()}
         self._pools = {
             key: _by_nearness(outcome.draws.reshape(-1, outcome.draws.shape[-1]))
             for key, outcome in outcomes.items()
             if outcome.draws is not None
         }
-        self.ess: float = min(outcomes[key].statistics["ess"] for key in self._pools)
-        self.at_means = self._build(self._estimates)
-        self._bearing: dict[str, bool] = {}
+        ess = min(outcomes[key].statistics["ess"] for key in self._pools)
+        super().__init__(model.with_estimates(self._estimates), ess)
 
-    def draws(self, count: int, batch: int) -> list[Draw]:
+    def sample(self, count: int, batch: int) -> list[Draw]:
         """One from each of `count` equally likely cells of every fit, with the fits paired at random."""
         found: list[Draw] = [{} for _ in range(count)]
         for key, pool in self._pools.items():
@@ -51,31 +44,12 @@ class Posterior:
         return found
 
     def model(self, draw: Draw) -> Model:
-        return self._build(self._estimates | {key: self._fits[key].estimated(draw[key]) for key in draw})
+        assert self.nominal.with_estimates
+        drawn = {key: self._fits[key].estimated(draw[key]) for key in draw}
+        return self.nominal.with_estimates(self._estimates | drawn)
 
-    def bears_on(self, node: str) -> bool:
-        if node not in self._bearing:
-            self._bearing[node] = not self._uncertain.isdisjoint(self._structure.part([node]).nodes)
-        return self._bearing[node]
-
-    @cached_property
-    def _structure(self) -> Structure:
-        return Structure(self.at_means)
-
-    @cached_property
-    def _uncertain(self) -> set[str]:
-        """The nodes that differ between draws. A law reaches them through params, components and policies."""
-        others = [self.model(draw).nodes for draw in self.draws(2, -1)]
-        return {name for name, node in self.at_means.nodes.items() if any(o[name] != node for o in others)}
-
-    @contextmanager
-    def blaming(self, draw: Draw) -> Iterator[None]:
-        """A refusal names the draw, since the model may be sound at the posterior means."""
-        try:
-            yield
-        except ModelError as error:
-            where = "; the posterior gave " + "; ".join(self._describe(key, draw[key]) for key in draw)
-            raise ModelError(replace(d, message=d.message + where) for d in error.diagnostics) from None
+    def describe(self, draw: Draw) -> str:
+        return "the posterior gave " + "; ".join(self._describe(key, draw[key]) for key in draw)
 
     def _describe(self, key: str, values: Mapping[str, float]) -> str:
         shown = (

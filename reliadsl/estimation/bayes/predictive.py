@@ -1,35 +1,24 @@
-"""Queries and requirements over a posterior."""
+"""Queries, requirements and searches over the draws of a posterior."""
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from graphlib import TopologicalSorter
 
-import numpy as np
-
-from reliadsl.analysis import analyse, result_of
+from reliadsl.analysis import analyse, placement, result_of, search_all
 from reliadsl.answers import Result, Results
-from reliadsl.engines import Engines
-from reliadsl.estimates import Estimate, Reading
-from reliadsl.estimation.bayes.ensemble import Ensemble, Readings, Verdict
-from reliadsl.estimation.bayes.figures import Figures
+from reliadsl.estimates import Reading
+from reliadsl.estimation.bayes.averaging import Averages, average
+from reliadsl.estimation.bayes.draws import Draws
 from reliadsl.estimation.bayes.posterior import Posterior
 from reliadsl.estimation.outcome import Outcome
-from reliadsl.formulas import Formulas, margin
+from reliadsl.formulas import Formulas
 from reliadsl.options import Options
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import (
-    DATA_MEASURES,
-    Formula,
-    Measure,
-    Query,
-    Reference,
-    Requirement,
-    references,
-)
+from reliadsl_compiler.queries import Formula, Measure, Query, Reference, Requirement, references
 
-_CHOICES = ("cut_sets", "optimal_policy")  # sets and policies have no mean
-_AT_MEANS = "this is taken at the posterior means of the fitted laws, and leaves out their uncertainty"
 _CREDIBLE = "the median over the posterior, with its 5% and 95% points"
+_NO_POSTERIOR = "no posterior bears on this, so it has no credible interval"
 
 
 def analyse_over_posterior(
@@ -39,114 +28,99 @@ def analyse_over_posterior(
     known: Mapping[Measure, Reading] | None = None,
 ) -> Results:
     """`model` holds stand-ins for its fits. `known` holds the measures that ask about its data."""
-    return _Prediction(Posterior(model, outcomes, options.seed), options).results(dict(known or {}))
+    return analyse_over_draws(Posterior(model, outcomes, options.seed), options, known)
+
+
+def analyse_over_draws(
+    draws: Draws, options: Options, known: Mapping[Measure, Reading] | None = None
+) -> Results:
+    return _Prediction(draws, options).results(dict(known or {}))
 
 
 class _Prediction:
-    def __init__(self, posterior: Posterior, options: Options) -> None:
-        self._posterior, self._options = posterior, options
-        model = self._model = posterior.at_means
+    def __init__(self, draws: Draws, options: Options) -> None:
+        self._draws, self._options = draws, options
+        model = self._model = draws.nominal
         self._formulas = Formulas(model)
-        self._spans = self._formulas.measures()
-        self._queries = {n: q for n, q in model.queries.items() if not q.search and self._varies(q.formula)}
-        self._requirements = [line for line in model.requirements if self._varies(*_margins(line))]
+        self._findings = {}
+        if any(query.search for query in model.queries.values()):
+            from reliadsl.estimation.bayes.searching import search_over_draws
 
-    def results(self, known: Readings) -> Results:
-        model = self._model
-        choices = {m: span for m, span in self._spans.items() if m.name in _CHOICES and self._is_borne(m)}
-        for measure, reading in Engines(model).solve(choices, self._options.method)[0].items():
-            known[measure] = replace(reading, warnings=(*reading.warnings, _AT_MEANS))
-        others = {name: query for name, query in model.queries.items() if name not in self._queries}
-        lines = tuple(line for line in model.requirements if line not in self._requirements)
-        once = analyse(replace(model, queries=others, requirements=lines), self._options, known)
-        results = self._qualified(once, others)
+            self._findings = search_all(model, options, partial(search_over_draws, draws, options))
+        self._searches: dict[str, set[str]] = {}  # by query, the searches over draws that it rests on
+        sources = {name: [] if q.search else references(q.formula) for name, q in model.queries.items()}
+        for name in TopologicalSorter(sources).static_order():
+            own = {name} if name in self._findings and self._findings[name].draws else set()
+            self._searches[name] = own.union(*(self._searches[source] for source in sources[name]))
+
+    def results(self, known: dict[Measure, Reading]) -> Results:
+        model, options = self._model, self._options
+        others = {name: query for name, query in model.queries.items() if not self._varies(Reference(name))}
+        varying = [name for name in model.queries if name not in others]
+        open_lines = [line for line in model.requirements if self._varies(*_sides(line))]
+        lines = tuple(line for line in model.requirements if line not in open_lines)
+        once = analyse(replace(model, queries=others, requirements=lines), options, known, self._findings)
+        results = {
+            name: replace(result, warnings=(*result.warnings, _NO_POSTERIOR))
+            if others[name].credible
+            else result
+            for name, result in once.items()
+        }
         statuses = dict(zip(lines, once.requirements, strict=True))
-        if self._queries or self._requirements:
-            searches = {name: _reading(results[name]) for name, query in others.items() if query.search}
-            figures, warnings = self._over_draws(known, searches)
-            for name, query in self._queries.items():
-                results[name] = self._result(query, figures, warnings)
-            statuses |= {line: figures.judge(line) for line in self._requirements}
+        if varying or open_lines:
+            formulas = [*map(Reference, varying), *(side for line in open_lines for side in _sides(line))]
+            searches = {name: finding.reading for name, finding in self._findings.items()}
+            spans = self._formulas.measures()
+            averages = average(self._draws, formulas, spans, options, known=known, searches=searches)
+            results |= {name: self._result(model.queries[name], averages) for name in varying}
+            statuses |= {line: averages.figures.judge(line) for line in open_lines}
         return Results(
             {name: results[name] for name in model.queries},
             tuple(statuses[line] for line in model.requirements),
             once.seed,
         )
 
-    def _is_borne(self, measure: Measure) -> bool:
-        return measure.name not in DATA_MEASURES and self._posterior.bears_on(measure.subject)
-
     def _varies(self, *formulas: Formula) -> bool:
-        return any(m.name not in _CHOICES and self._is_borne(m) for m in self._formulas.under(*formulas))
-
-    def _qualified(self, once: Results, queries: Mapping[str, Query]) -> dict[str, Result]:
-        """The results that took no draws, with a warning wherever the reader might think that they did."""
-        results, at_means = dict(once), set[str]()
-        sources = {name: [] if q.search else references(q.formula) for name, q in queries.items()}
-        for name in TopologicalSorter(sources).static_order():
-            query, result, added = queries[name], results[name], []
-            conditions = map(margin, query.search.conditions) if query.search else ()
-            if at_means.intersection(sources[name]) or self._varies(query.formula, *conditions):
-                at_means.add(name)
-                added.append(_AT_MEANS)
-            elif query.credible and _AT_MEANS not in result.warnings:
-                added.append("no posterior bears on this, so it has no credible interval")
-            results[name] = replace(result, warnings=tuple(dict.fromkeys([*result.warnings, *added])))
-        return results
-
-    def _over_draws(
-        self, known: Readings, searches: Mapping[str, Reading]
-    ) -> tuple[Figures, tuple[str, ...]]:
-        options = self._options
-        roots = [query.formula for query in self._queries.values()]
-        roots += [formula for line in self._requirements for formula in _margins(line)]
-        needed = self._formulas.under(*roots) - known.keys()
-        steady = {m: self._spans[m] for m in needed if m.name in _CHOICES or not self._is_borne(m)}
-        # A steady measure that needs histories has them at every draw, where its noise counts with the rest.
-        known = known | Engines(self._model).solve(steady, options.method)[0]
-        measures = {measure: self._spans[measure] for measure in sorted(needed - known.keys(), key=repr)}
-        sides = [s for line in self._requirements for c in line.comparisons for s in (c.left, c.right)]
-
-        def figures(draws: list[Readings]) -> Figures:
-            return Figures(
-                self._model.queries, [known | draw for draw in draws], searches, self._posterior.ess
-            )
-
-        def judge(draws: list[Readings]) -> Verdict:
-            return figures(draws).verdict([*map(Reference, self._queries), *sides])
-
-        credible = any(query.credible for query in self._queries.values())
-        ensemble = Ensemble(self._posterior, measures, self._formulas.companions(), options, credible)
-        return figures(ensemble.run(judge)), ensemble.warnings
-
-    def _result(self, query: Query, figures: Figures, warnings: tuple[str, ...]) -> Result:
-        formula, precision = Reference(query.name), self._options.precision
-        reading = figures.read(formula)
-        if precision and (reached := figures.verdict([formula]).half_width) > precision:
-            warnings += (
-                f"a precision of {100 * precision:g}% was not reached in {figures.count:,} posterior draws, "
-                f"which are worth {self._posterior.ess:,.0f} at most: the half-width is {100 * reached:.2g}%",
-            )
-        reading = replace(reading, warnings=reading.warnings + warnings)
-        result = result_of(query, reading, replace(self._options, precision=None), {})
-        return replace(
-            result,
-            runs=figures.histories(self._formulas.under(query.formula)) or None,
-            details={**result.details, "draws": figures.count},
-            notes=(_CREDIBLE,) if query.credible else (),
-            credible=query.credible,
+        return any(self._searches[name] for formula in formulas for name in references(formula)) or any(
+            map(self._draws.bears_on, self._formulas.under(*formulas))
         )
 
+    def _result(self, query: Query, averages: Averages) -> Result:
+        figures, formula, precision = averages.figures, Reference(query.name), self._options.precision
+        reading, measures = figures.read(formula), self._formulas.under(formula)
+        searches = sorted(self._searches[query.name])
+        efforts = [(self._findings[name].draws, self._findings[name].histories) for name in searches]
+        efforts += [(figures.count, figures.histories(measures))] if measures else []
+        draws, histories = map(max, zip(*efforts, strict=True))
+        warnings = averages.warnings if measures else ()
+        if precision and (reached := figures.verdict([formula]).half_width) > precision:
+            warnings += (
+                f"a precision of {100 * precision:g}% was not reached in {draws:,} posterior draws, "
+                f"which are worth {self._draws.ess:,.0f} at most: the half-width is {100 * reached:.2g}%",
+            )
+        if query.credible and searches:
+            warnings += (
+                f"`{searches[0]}` counts here as one number, so this interval leaves out its spread over the "
+                "posterior; `--set` its param to the best value, and ask for `credible` of its objective",
+            )
+        reading = replace(reading, warnings=tuple(dict.fromkeys(reading.warnings + warnings)))
+        place = placement(self._model, query, self._findings)
+        result = result_of(query, reading, replace(self._options, precision=None), place)
+        credible = query.credible or (bool(place) and self._is_credible(query))
+        return replace(
+            result,
+            runs=histories or None,
+            details={**result.details, "draws": draws},
+            notes=(*result.notes, _CREDIBLE) if credible else result.notes,
+            credible=credible,
+        )
 
-def _margins(line: Requirement) -> list[Formula]:
-    return [margin(comparison) for comparison in line.comparisons]
+    def _is_credible(self, query: Query) -> bool:
+        """Whether it is just another name for a credible query, or a search of one."""
+        while not query.credible and isinstance(query.formula, Reference):
+            query = self._model.queries[query.formula.query]
+        return query.credible
 
 
-def _reading(result: Result) -> Reading:
-    def array(item: object) -> np.typing.NDArray[np.float64]:
-        return np.atleast_1d(np.array(item, dtype=float))  # None becomes NaN
-
-    figure = Estimate.sure(array(result.value))
-    if result.runs:
-        figure = Estimate(figure.value, array(result.low), array(result.high), array(result.std_error), None)
-    return Reading(figure, result.runs or 0, result.reason, result.why_simulated, result.warnings)
+def _sides(line: Requirement) -> list[Formula]:
+    return [side for comparison in line.comparisons for side in (comparison.left, comparison.right)]

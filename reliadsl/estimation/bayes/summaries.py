@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any
 
@@ -87,6 +87,7 @@ class Summary:
             next(filter(None, (reading.why_simulated for reading in readings)), None),
             (*_warnings(readings), *dict.fromkeys(self.warnings)),
             {} if summarise == self._credible else _mean_details([reading.details for reading in readings]),
+            _bounds(readings, figure, summarise == self._credible),
         )
 
     def _mean(self, stack: _Stack, bend: Bend) -> Estimate:
@@ -189,6 +190,26 @@ class Summary:
 
     def _want(self, factor: float) -> None:
         self.hunger = max(self.hunger, float(factor))
+
+
+def _bounds(readings: Sequence[Reading], summary: Estimate | Table, credible: bool) -> Estimate | None:
+    """The summary's interval, moved out as far as it would go if each draw in doubt were at its bound."""
+    if not isinstance(summary, Estimate) or not any(reading.bounds for reading in readings):
+        return None
+    lows, highs = np.empty((2, len(readings), len(summary.value)))
+    for row, reading in enumerate(readings):
+        figure = reading.figure
+        assert isinstance(figure, Estimate)
+        bounds = reading.bounds or figure
+        lows[row] = np.where(bounds.low < figure.low, bounds.low, figure.value)
+        highs[row] = np.where(bounds.high > figure.high, bounds.high, figure.value)
+    with np.errstate(all="ignore"):
+        if credible:
+            low, high = _quantile(lows, LEVELS[0]), _quantile(highs, LEVELS[2])
+        else:
+            low = np.maximum(lows.mean(axis=0) - (summary.value - summary.low), lows.min(axis=0))
+            high = np.minimum(highs.mean(axis=0) + (summary.high - summary.value), highs.max(axis=0))
+    return replace(summary, low=np.fmin(summary.low, low), high=np.fmax(summary.high, high), slopes=None)
 
 
 def _merged(figures: Sequence[Estimate | Table], summarise: Callable[[_Stack], Estimate]) -> Estimate | Table:

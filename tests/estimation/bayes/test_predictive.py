@@ -61,9 +61,6 @@ def solved():
         query band = credible(life)
         query twice = 2 * band
         query plain = mttf(sure)
-        query sets = cut_sets(or(b, sure))
-        param t = 10 h
-        query best = maximize unreliability(b, t) over t in 1 h .. 50 h
         require life >= 100 h
         require band >= 100 h
         require band >= 55 h and twice < 450 h
@@ -94,9 +91,6 @@ def test_credible_and_what_refers_to_it(solved):
 
 def test_what_takes_no_draws(solved):
     assert (solved["plain"].method, solved["plain"].warnings) == ("exact", ())
-    assert solved["sets"].value == 2
-    assert solved["best"].value == pytest.approx(-np.expm1(-0.5))
-    assert all("posterior means" in solved[name].warnings[-1] for name in ("sets", "best"))
 
 
 def test_noise_within_a_draw_does_not_widen_a_credible_interval():

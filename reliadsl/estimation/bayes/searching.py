@@ -1,0 +1,206 @@
+"""Searches and sweeps of the average over the draws, with the same draws at every value."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from reliadsl.estimates import Reading
+from reliadsl.estimation.bayes import ensemble
+from reliadsl.estimation.bayes.averaging import Averages, average
+from reliadsl.estimation.bayes.draws import Draws
+from reliadsl.estimation.bayes.effort import work_per_draw
+from reliadsl.estimation.bayes.ensemble import Batch
+from reliadsl.formulas import margin
+from reliadsl.options import Options
+from reliadsl.search.findings import Finding
+from reliadsl.search.problem import Problem, View, figure_of, kind_of
+from reliadsl.search.sampling import Sampler
+from reliadsl.search.simulated import Attempt, SimulatedSearch, coarse_scale, find_best
+from reliadsl.search.sweep import tabulate
+from reliadsl_compiler.queries import Formula
+
+_PLAIN_QUERIES = 10  # a whole search may solve as many draws as this many plain queries
+_PRECISE = 5  # and so many times that for `--precision`
+_USUAL_REFINEMENTS = 24
+_CORRECTIONS = 5
+_SPARE = 0.1  # of a margin's standard error: the room that each correction adds
+
+
+def search_over_draws(
+    draws: Draws, options: Options, problem: Problem, low: float, high: float, whole: bool
+) -> Finding | None:
+    """None if the draws bear on none of its measures."""
+    scale, is_sweep = coarse_scale(low, high, whole), problem.search.goal == "sweep"
+    values = problem.search.values if is_sweep else scale.grid()
+    if not any(any(map(draws.of(problem.trials.model(x)).bears_on, problem.measures(x))) for x in values):
+        return None
+    tries = len(values) + (0 if is_sweep or scale.is_complete() else _USUAL_REFINEMENTS)
+    batch, most = _effort(problem, options, values, tries)
+    progress = _Progress(options, tries)
+    last = _AveragedView(problem, draws, options, None, progress)
+    while True:
+        view = _AveragedView(problem, draws, options, batch, progress)
+        if is_sweep:
+            finding = tabulate(problem, [view.objective(value) for value in values])
+            finding, judged = replace(finding, **view.effort(values[-1])), values
+        else:
+            finding = find_best(_AveragedSearch, view, scale, [last])[0]
+            judged = [finding.at] if isinstance(finding.at, float) else []
+        ratio = max(map(view.half_width, judged), default=0.0) / (options.precision or math.inf)
+        if ratio <= 1 or batch.draws >= most.draws:
+            return finding
+        growth = max(1.2 * min(ratio, 8) ** 2, 2)
+        count, runs = int(growth * batch.draws), int(growth * batch.runs)
+        batch = replace(batch, draws=min(count, most.draws), runs=min(runs, most.runs))
+        progress.plan_again()
+
+
+def _effort(problem: Problem, options: Options, values: Sequence[float], tries: int) -> tuple[Batch, Batch]:
+    """At each value: the batch to start with, and the largest that `--precision` may take."""
+    solved = {}
+    for value in values:  # raises NeedsSimulation before any draw is spent
+        solved[value] = [m for m in problem.measures(value) if kind_of(m) not in problem.simulated]
+        problem.trials.solve(value, dict.fromkeys(solved[value], problem.query.span))
+    work = max(work_per_draw(problem.trials.model(x), solved[x]) for x in (values[0], values[-1]))
+    usual = ensemble.SIMULATED_DRAWS if problem.simulated else ensemble.SOLVED_DRAWS
+    budget = _PLAIN_QUERIES * min(usual, ensemble.SOLVING_WORK // max(work, 1)) // tries
+    credible = any(query.credible for query in problem.queries_under(values[-1]))
+    least = ensemble.LEAST_CREDIBLE_DRAWS if credible else ensemble.LEAST_DRAWS
+    counts = max(min(budget, usual), least), max(min(_PRECISE * budget, ensemble.MAX_DRAWS), least)
+    if not problem.simulated:  # the draws of a plain query, if they are as many
+        first, most = (Batch(1, n, options.runs or ensemble.USUAL_HISTORIES * n) for n in counts)
+        return first, most
+    first, most = (
+        Batch(0, min(count, runs), runs)
+        for count, each in zip(counts, (replace(options, precision=None), options), strict=True)
+        for runs in [
+            options.runs
+            or max(Sampler(problem, each, values, tries).affordable(), ensemble.LEAST_HISTORIES * count)
+        ]
+    )
+    return first, most
+
+
+class _Progress:
+    """Adds up the draws or histories of all the values tried."""
+
+    def __init__(self, options: Options, tries: int) -> None:
+        self._show, self._tries = options.progress, tries
+        self._left, self._before, self._done = tries, 0, 0
+
+    def plan_again(self) -> None:
+        self._left = self._tries
+
+    def start_value(self) -> None:
+        self._left, self._before = max(self._left - 1, 0), self._done
+
+    def __call__(self, done: int, planned: int) -> None:
+        self._done = self._before + done
+        if self._show:
+            self._show(self._done, self._before + planned * (1 + self._left))
+
+
+class _AveragedView(View):
+    """With a `batch`, every value gets those draws and seeds. Without, it gets what a plain query would."""
+
+    def __init__(
+        self, problem: Problem, draws: Draws, options: Options, batch: Batch | None, progress: _Progress
+    ) -> None:
+        super().__init__(problem)
+        self._draws, self._batch, self._progress = draws, batch, progress
+        self._options = replace(options, progress=progress)
+        self._averages: dict[float, Averages] = {}
+        self._latest: tuple[float, Draws] | None = None
+        self._readings: dict[tuple[float, Formula], Reading] = {}
+
+    def read(self, value: float, formula: Formula) -> Reading:
+        if (value, formula) not in self._readings:
+            self._readings[value, formula] = (
+                self._at(value).figures.read(formula)
+                if self._varies(value, formula)
+                else super().read(value, formula)
+            )
+        return self._readings[value, formula]
+
+    def outcome(self, value: float) -> Reading:
+        reading = super().outcome(value)
+        return replace(reading, warnings=reading.warnings + self._at(value).warnings)
+
+    def effort(self, value: float) -> dict[str, Any]:
+        figures = self._at(value).figures
+        return {"draws": figures.count, "histories": figures.histories(self.problem.measures(value))}
+
+    def error(self, value: float) -> float:
+        """The width of a credible interval is no error."""
+        formula = self.problem.objective(value)
+        if self.objective(value).runs and self._at(value).figures.is_settled(formula):
+            error = 1.96 * float(figure_of(self.objective(value)).std_error[0])
+            return error if math.isfinite(error) else 0.0
+        return super().error(value)
+
+    def joint_error(self, first: float, second: float) -> float:
+        """Taken draw by draw, since most of what a draw does to one value it does to the other."""
+        sides = [(value, self.problem.objective(value)) for value in (first, second)]
+        if not all(self.read(x, f).runs and not self._at(x).figures.is_settled(f) for x, f in sides):
+            return super().joint_error(first, second)
+        gap = self._at(first).figures.less(sides[0][1], self._at(second).figures, sides[1][1])
+        error = float(gap.high[0] - gap.low[0]) / 2
+        return error if math.isfinite(gap.value[0]) and error > 0 else 0.0
+
+    def half_width(self, value: float) -> float:
+        """The worst of those that `--precision` applies to."""
+        return self._at(value).figures.verdict(self._sides(value)).half_width
+
+    def _sides(self, value: float) -> list[Formula]:
+        problem = self.problem
+        return [problem.objective(value), *(s for c in problem.conditions(value) for s in (c.left, c.right))]
+
+    def _varies(self, value: float, formula: Formula) -> bool:
+        measures = self.problem.trials[value].formulas.under(formula)
+        if any(kind_of(measure) in self.problem.simulated for measure in measures):
+            return True
+        return bool(measures) and any(map(self._draws_at(value).bears_on, measures))
+
+    def _draws_at(self, value: float) -> Draws:
+        if self._latest is None or self._latest[0] != value:
+            self._latest = value, self._draws.of(self.problem.trials.model(value))
+        return self._latest[1]
+
+    def _at(self, value: float) -> Averages:
+        if value not in self._averages:
+            problem = self.problem
+            spans = dict.fromkeys(problem.measures(value), problem.query.span)
+            self._progress.start_value()
+            with problem.trials.blaming(value):
+                self._averages[value] = average(
+                    self._draws_at(value), self._sides(value), spans, self._options, batch=self._batch
+                )
+        return self._averages[value]
+
+
+class _AveragedSearch(SimulatedSearch):
+    def without_feasible(self, nearest: float, checks: list[View]) -> Attempt:
+        """The last estimate may yet show what the few draws of the search left open."""
+        return self.conclude(*self.confirm(nearest, checks))
+
+    def confirm(self, value: float, checks: list[View]) -> tuple[View, float]:
+        """The last estimate is sharper than the search's own, and may move a condition's edge either way.
+
+        Each margin is shifted by what that estimate adds to it, and the best value is looked for again.
+        """
+        view, check, held = self._view, checks[0], None
+        for attempt in range(1, _CORRECTIONS + 1):
+            conditions, margins = view.problem.conditions(value), check.margins(value)
+            if min(margins, default=0.0) >= 0:
+                held = value
+            errors = [float(figure_of(check.read(value, margin(c))).std_error.max()) for c in conditions]
+            needs = [
+                had - least + attempt * _SPARE * error if math.isfinite(had - least + error) else 0.0
+                for had, least, error in zip(view.margins(value), margins, errors, strict=True)
+            ]
+            other = self.best_with_room(needs) if conditions and attempt < _CORRECTIONS else None
+            if other is None or (held is not None and view.score(other) <= view.score(held)):
+                break
+            value = other
+        return check, value if held is None else held
