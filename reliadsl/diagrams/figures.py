@@ -32,6 +32,9 @@ class Figures:
         self.notes = [f"Q: the probability of being true at {time_text(time)}."]
         if runs := max((result.runs or 0 for result in self._chances.values()), default=0):
             self.notes[0] += f" In brackets: the 95% interval of a figure simulated from {runs:,} histories."
+        if draws := max((result.details.get("draws", 0) for result in self._chances.values()), default=0):
+            self.notes.append(f"A figure that a posterior bears on is its mean over {draws:,} draws.")
+            self.notes[-1] += "" if runs else " In brackets: the 95% interval of that mean."
         if model.fits:
             self.notes.append("Each ? is estimated from the model's data for these figures.")
         doubts = {warning for result in self._chances.values() for warning in result.warnings}
@@ -83,7 +86,7 @@ class Figures:
             return None
         found = {name: row["fussell_vesely"] for name, row in result.value.items()}
         self._importance = {name: value for name, value in found.items() if value is not None}
-        self._simulated = bool(result.runs)
+        self._simulated = result.method != "exact"
         return f"FV: Fussell-Vesely importance{', simulated' * self._simulated}" if self._importance else None
 
     def _failure_shares(self, subject: str) -> str | None:
@@ -92,7 +95,7 @@ class Figures:
         if not (result and result.value) or None in result.value.values():
             return None
         doubt = 0.0
-        for path, share in result.value.items() if result.runs else ():
+        for path, share in result.value.items() if result.method != "exact" else ():
             doubt = max(doubt, result.high[path] - share, share - result.low[path])
         if doubt > _MOST_DOUBT:
             return None
@@ -102,8 +105,8 @@ class Figures:
             if not isinstance(node, Unit):  # a mode, which also counts for its unit
                 unit = path.rpartition(".")[0]
                 self._importance[unit] = self._importance.get(unit, 0) + share
-        self._measure, self._simulated = "share", bool(result.runs)
-        how = f", simulated to within {math.ceil(100 * doubt)} points" if result.runs else ""
+        self._measure, self._simulated = "share", result.method != "exact"
+        how = f", simulated to within {math.ceil(100 * doubt)} points" if self._simulated else ""
         return f"share: of the top event's failures so far, those in which this event failed last{how}"
 
     def texts(self, members: Sequence[str]) -> list[str]:
@@ -127,7 +130,7 @@ class Figures:
 def _chance(result: Result) -> str:
     if result.value is None:
         return "unknown"
-    if result.runs:
+    if result.method != "exact":
         value, low, high = interval_text(result.value, result.low or 0, result.high or 1)
         return f"\N{ALMOST EQUAL TO}{GLUE}{value} [{low},{GLUE}{high}]"
     # What matters in 0.99997 is what is missing.
