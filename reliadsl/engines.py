@@ -3,8 +3,11 @@
 import gc
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from reliadsl.estimates import Estimate, Reading, Table
 from reliadsl.exact.answer import Answer
@@ -51,9 +54,7 @@ class Engines:
                 if method == "exact" or measure.name in _NEVER_SIMULATED:
                     refusals.append(_refusal(measure, measures[measure], refusal))
             else:
-                readings[measure] = Reading(
-                    _sure(answer.value), 0, answer.reason, None, answer.warnings, answer.details
-                )
+                readings[measure] = _reading(answer)
         if refusals:
             raise ModelError(sorted(refusals, key=lambda found: (found.file, found.line, found.column)))
         return readings, obstacles
@@ -104,6 +105,15 @@ def _refusal(measure: Measure, span: Span, refusal: NotExact) -> Diagnostic:
     return Diagnostic(
         "error", f"`{measure.name}` has no exact answer here: {refusal.reason}", help, span, notes
     )
+
+
+def _reading(answer: Answer) -> Reading:
+    """A point that could not be computed may have any value, so it decides no requirement."""
+    figure, bounds = _sure(answer.value), None
+    if answer.unknown is not None and answer.unknown.any() and isinstance(figure, Estimate):
+        low, high = (np.where(answer.unknown, end, figure.value) for end in (0.0, np.inf))
+        bounds = replace(figure, low=low, high=high, slopes=None)
+    return Reading(figure, 0, answer.reason, None, answer.warnings, answer.details, bounds)
 
 
 def _sure(value: Any) -> Estimate | Table:

@@ -55,7 +55,9 @@ class Reading:
     # Requirements are judged on it.
     bounds: Estimate | None = None
 
-    def in_doubt(self, warning: str, low: float | None = None, high: float | None = None) -> "Reading":
+    def in_doubt(
+        self, warning: str, low: float | Array | None = None, high: float | Array | None = None
+    ) -> "Reading":
         """The same reading, with the warning that its true value may be as low or as high as this."""
         bounds = self.bounds or self.figure
         if not isinstance(bounds, Estimate):  # no requirement reads a table

@@ -3,7 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from reliadsl.estimates import Array
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -14,3 +19,4 @@ class Answer:
     reason: str | None = None  # why there is no finite value
     details: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON result, such as `sets`
     warnings: tuple[str, ...] = ()
+    unknown: Mask | None = None  # the points that are NaN only because they could not be computed

@@ -43,6 +43,11 @@ class Scales:
         """The least power with which the survival of a law that is sure to end falls."""
         return min((law.tail_index for law in self.laws if law.tail_index), default=math.inf)
 
+    @property
+    def is_narrow(self) -> bool:
+        """Whether some law has most of its mass in a short span."""
+        return bool(self._narrow)
+
     def marks(self, end: float) -> list[float]:
         """Times up to `end` so placed that no law has most of its mass in a small share of one gap."""
         return (

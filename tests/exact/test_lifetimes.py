@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from exact_support import answer, close, refusal, value
+import reliadsl
+from exact_support import answer, close, value
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1.0, 1e12])
@@ -127,8 +128,53 @@ def test_no_hazard_once_failure_is_certain():
     assert "certain" in found.reason
 
 
-def test_a_hazard_lost_to_underflow_is_refused():
-    assert "accuracy" in refusal(EARLY, "hazard(and(slow), 1e5 h)")
+def test_a_point_lost_to_underflow_leaves_the_others():
+    rate = 0.2 * (1 - math.exp(-1)) / (2 - math.exp(-1))
+    for measure in "hazard", "peak_hazard":
+        found = answer(EARLY, f"{measure}(and(slow), 10 h .. 100010 h step 1e5 h)")
+        assert found.value[0] == close(rate)
+        assert math.isnan(found.value[1])
+        assert "accuracy" in found.reason
+
+
+def test_a_point_lost_to_underflow_decides_no_requirement():
+    lines = "".join(f"require hazard(and(slow), 10 h .. 100010 h step 1e5 h) < {x} /h\n" for x in (1, 0.01))
+    assert [line.status for line in reliadsl.loads(EARLY + lines).run().requirements] == [
+        "undecided",
+        "not met",
+    ]
+
+
+def test_a_curve_may_run_to_the_end_of_a_life_and_past_it():
+    # The life ends at 4500 h / 0.6^2, which rounding puts just past 12500 h.
+    text = "event e = qweibull(scale = 4500 h, shape = 0.5, q = 0.4)"
+    found, z = answer(text, "hazard(e, 0 h .. 18750 h step 6250 h)"), math.sqrt(6250 / 4500)
+    assert found.value[:2] == close([math.inf, 0.8 / 4500 / z / (1 - 0.6 * z)])
+    assert np.isnan(found.value[2:]).all()
+    assert "infinite at 0 h" in found.reason
+    assert "no hazard at 12500 h and 1 later time" in found.reason
+
+
+def test_two_singular_densities_may_leave_a_finite_hazard_at_their_shift():
+    assert value(EARLY, "hazard(and(late), 10 h)") == close(0.25, 1e-6)
+
+
+@pytest.mark.parametrize("query", ["hazard({}, 5 h)", "peak_hazard({}, 9 h)"])
+def test_a_jump_is_pointed_out(query):
+    (warning,) = answer(EARLY, query.format("and(sudden, slow[1])")).warnings
+    assert f"5 h with probability {1 - math.exp(-0.5):.3g}" in warning
+    assert not answer(EARLY, query.format("and(or(sudden, bounded), slow[1])")).warnings
+
+
+def test_a_narrow_peak_at_the_sum_of_two_lives_is_found():
+    text = """
+        event spike[2] { life normal(mean = 1000 h, sd = 0.01 h); dormancy 0 }
+        event coin = probability(0.001)
+        event base = weibull(scale = 3000 h, shape = 2)
+        top t = or(base, and(spare(spike), coin))
+    """
+    peak = 4000 / 3000**2 + 0.001 / (1 - 0.0005) / (0.02 * math.sqrt(math.pi))
+    assert value(text, "peak_hazard(top, 2777 h)") == close(peak, 1e-5)
 
 
 def test_the_peak_of_a_hazard_that_rises_and_falls():

@@ -128,14 +128,11 @@ class RenewedLife(Solution):
         over, ages = self._is_over(at), self._just_before_renewal(at)
         asked = ~over & (at.running > 0)
         rates = np.where(over, math.nan, 0.0)
+        unknown = np.zeros(len(times), dtype=bool)
         if asked.any():
-            rates[asked] = np.asarray(hazards.hazard(self._bare, ages[asked]).value)
-        for time, rate in zip(times.tolist(), rates.tolist(), strict=True):
-            if math.isnan(rate):
-                return Answer(rates, f"there is no hazard at {time:.6g} h: {self.title} has failed by then")
-            if rate == math.inf:
-                return Answer(rates, f"the hazard of {self.title} is infinite at {time:.6g} h")
-        return Answer(rates)
+            bare = hazards.hazard(self._bare, ages[asked])
+            rates[asked], unknown[asked] = bare.value, bare.unknown
+        return Answer(rates, hazards.gaps(self.title, times, rates, unknown), unknown=unknown)
 
     def peak_answer(self, times: Array) -> Answer:
         start, span = self._calendar.start, self._calendar.span
