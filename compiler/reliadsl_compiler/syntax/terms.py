@@ -21,7 +21,7 @@ FUNCTIONS = _terms(
         "maximum": "max",
         "log10 lg": "`log` is the natural logarithm; for base 10, write `log(x) / log(10)`",
         "log2": "`log` is the natural logarithm; for base 2, write `log(x) / log(2)`",
-        "pow power": "for a power, write `x ^ y`",
+        "pow power": "a power is written `x ^ y`, and a power law `powerlaw(xmin = ..., alpha = ...)`",
         "sqr square": "for a square, write `x ^ 2`",
         "abs": "for an absolute value, write `max(x, -x)`",
     }
@@ -55,6 +55,8 @@ MEASURES = _terms(
         "cumulative_hazard": "the cumulative hazard is `-log(reliability(x, t))`",
         "mean_hazard": "the average hazard up to a time T is `-log(reliability(x, T)) / T`",
         "survival": "reliability",
+        "fail failure probability_of_failure": "the probability of a failure by a time t is "
+        "`unreliability(x, t)`, and the expected number of failures is `failures(x, t)`",
         "cdf": "unreliability",
         "pdf density": "the density of the time to the first failure is `hazard(x, t) * reliability(x, t)`",
         "downtime": "the expected downtime up to a time T is `T * mean_unavailability(x, T)`",
@@ -66,7 +68,10 @@ MEASURES = _terms(
         "maintainability": "the probability that a repair has ended by a given time is not available",
         "mrl rul": "the mean residual life is not available",
         "median median_life b50 b50_life": "the median time to the first failure is `b_life(x, 50%)`",
-        "b10 b10_life l10": "the time by which 10% have failed is `b_life(x, 10%)`",
+        **{
+            f"b{n} b{n}_life l{n}": f"the time by which {n}% have failed is `b_life(x, {n}%)`"
+            for n in (1, 5, 10)
+        },
         "birnbaum criticality fussell_vesely fv raw rrw": "this is a column of `importance(x, t)`",
         "mcs minimal_cut_sets": "cut_sets",
         "path_sets": "minimal path sets are not available",
@@ -180,6 +185,7 @@ GATES = _terms(
         "series": "a series of blocks fails when any of them does: write `or(...)`",
         "parallel": "parallel blocks fail when all of them do: write `and(...)`",
         "inhibit": "write `and(a, condition)`",
+        "sequence": "`seq` forces its inputs to fail in order, and `pand` is true only if they happen to",
         "priority_and": "pand",
         "priority_or": "por",
         "fdep pdep": "a dependency is a line of its own: `trigger a fails b, c`",
