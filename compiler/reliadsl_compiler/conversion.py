@@ -9,6 +9,7 @@ from reliadsl_compiler.formats.dimensions import slots
 from reliadsl_compiler.formats.flat_tree import FlatTree
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.reading import Reading
+from reliadsl_compiler.formats.storm import warn_of_other_answers
 from reliadsl_compiler.formats.write_galileo import write_galileo
 from reliadsl_compiler.formats.write_openpsa import write_openpsa
 from reliadsl_compiler.formats.write_rel import write_rel
@@ -34,6 +35,8 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
     params = parse_overrides(overrides, report)
     reading = read_statements(source, params, report)
     model = build_model(reading.statements, params, report)
+    if ".dft" in (target, format_of(source)):
+        warn_of_other_answers(model, report)
     if target in _WRITERS:
         format, write = _WRITERS[target]
         text = write(FlatTree(model, format, report, Span(source, 0, 0)))

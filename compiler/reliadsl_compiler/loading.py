@@ -44,6 +44,10 @@ def load_with_syntax(
     statements = [*reading.statements, *filter(None, [parse_query(text, report) for text in queries])]
     sources = (SourceFile("model", PurePath(source.name).name, source), *uses.files)
     model = build_model(statements, params, report, sources=sources)
+    if format_of(source) == ".dft":
+        from reliadsl_compiler.formats.storm import warn_of_other_answers
+
+        warn_of_other_answers(model, report)
     return Loaded(model, reading.warnings(report), statements, params)
 
 

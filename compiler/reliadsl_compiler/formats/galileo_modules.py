@@ -11,6 +11,14 @@ class Modules:
         """`gates` gives the kind and the inputs of each gate that has an output."""
         self._static = {name: inputs for name, (kind, inputs) in gates.items() if kind != "spare"}
         self._spares = {name: inputs for name, (kind, inputs) in gates.items() if kind == "spare"}
+        self._readers = defaultdict(list)
+        for name, inputs in self._static.items():
+            for source in inputs:
+                self._readers[source].append(name)
+
+    def joined(self, root: str) -> set[str]:
+        """Storm's module: all that gates other than spare gates join to the root."""
+        return reachable([root], lambda name: [*self._static.get(name, ()), *self._readers[name]])
 
     def members(self, roots: Iterable[str], met: set[str]) -> set[str]:
         """All below the roots, as far as the next spare gates, that is not yet `met`. It is then added."""
@@ -31,13 +39,9 @@ class Modules:
         """
         if not self._spares:
             return set()
-        readers = defaultdict(list)
-        for name, inputs in self._static.items():
-            for source in inputs:
-                readers[source].append(name)
         held = self.members((source for inputs in self._spares.values() for source in inputs), set())
         awake = reachable(self._spares.keys() - held, self._in_use)
-        return (reachable([top], lambda name: [*self._in_use(name), *readers[name]]) & held) - awake
+        return (reachable([top], lambda name: [*self._in_use(name), *self._readers[name]]) & held) - awake
 
     def _in_use(self, name: str) -> Sequence[str]:
         return self._static.get(name) or self._spares.get(name, ())[:1]

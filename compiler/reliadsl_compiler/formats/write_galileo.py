@@ -1,10 +1,13 @@
 """A model as a Galileo file, in the spellings that Storm reads."""
 
 import math
+from collections import Counter
 from itertools import pairwise
 
+from reliadsl_compiler.formats import storm
 from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
 from reliadsl_compiler.formats.galileo_modules import Modules
+from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.spelling import label_text, shortest, spell
 from reliadsl_compiler.model import Law, name_order
 
@@ -30,11 +33,13 @@ def write_galileo(flat: FlatTree) -> str:
         for line in _gate(flat, name, flat.gates[name], name in read)
     ]
     waiting = {name for (unit, _), name in flat.event_of.items() if unit in flat.structure.waits_with}
-    _check_modules(flat, top, read)
+    notices = Notices(flat.report)
+    _check_modules(flat, top, read, notices)
     events = [
-        _line(name, _attributes(flat, event, name in waiting), [], event.label)
+        _line(name, _attributes(flat, event, name in waiting, notices), [], event.label)
         for name, event in flat.events.items()
     ]
+    notices.flush()
     sections = [[f'toplevel "{top}";', *gates], dependencies, events]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
@@ -86,10 +91,14 @@ def _gate(flat: FlatTree, name: str, gate: FlatGate, is_read: bool) -> list[str]
 def _dependencies(flat: FlatTree) -> tuple[list[str], set[str]]:
     """The lines, and the names that they read."""
     lines, read = [], set()
+    counts: Counter[str] = Counter()
     for trigger in flat.model.triggers:
         inputs = [flat.names[trigger.cause], *(flat.event_of[pair] for pair in trigger.dependents)]
         kind = "fdep" if trigger.chance == 1 else f"pdep={spell(trigger.chance)}"
-        lines.append(_line(flat.space.fresh(f"{inputs[0]}_fails"), kind, inputs))
+        counts[inputs[0]] += 1
+        # Storm splits `x_fails` into `x_fails_0`, `x_fails_1` and so on, so the next must be none of those.
+        name = f"{inputs[0]}_fails{counts[inputs[0]] if counts[inputs[0]] > 1 else ''}"
+        lines.append(_line(flat.space.fresh(name), kind, inputs))
         read.update(inputs)
     for mutex in flat.model.mutexes:
         inputs = [flat.names[source] for source in mutex.inputs]
@@ -110,13 +119,15 @@ def _check_order(flat: FlatTree) -> None:
                 flat.report.warning(span, message, "give each a name of its own, to keep their order")
 
 
-def _check_modules(flat: FlatTree, top: str, read: set[str]) -> None:
+def _check_modules(flat: FlatTree, top: str, read: set[str], notices: Notices) -> None:
     gates = {
         name: (gate.kind, gate.inputs)
         for name, gate in flat.gates.items()
         if gate.kind != "seq" or name in read
     }
-    for name in sorted(Modules(gates).woken(top)):
+    modules = Modules(gates)
+    storm.warn_of_tree(flat, modules, top, read, notices)
+    for name in sorted(modules.woken(top)):
         event = flat.events.get(name)
         if (
             event
@@ -127,7 +138,7 @@ def _check_modules(flat: FlatTree, top: str, read: set[str]) -> None:
             flat.refuse(event.mode.span, f"that `{event.title}` waits as a spare", help)
 
 
-def _attributes(flat: FlatTree, event: FlatEvent, waits: bool) -> str:
+def _attributes(flat: FlatTree, event: FlatEvent, waits: bool, notices: Notices) -> str:
     mode = event.mode
     values = _life(mode.life)
     if values is None:
@@ -143,6 +154,7 @@ def _attributes(flat: FlatTree, event: FlatEvent, waits: bool) -> str:
             flat.refuse(mode.span, f"the `standby` law of `{event.title}`", help)
     if event.repair_rate:
         values["repair"] = event.repair_rate
+    storm.warn_of_event(event, values["dorm"], notices)
     return " ".join(f"{key}={spell(value)}" for key, value in values.items())
 
 

@@ -1,9 +1,10 @@
 """A model as an Open-PSA file, within the part of the format that SCRAM reads."""
 
 from collections import Counter
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
 from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
+from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.spelling import label_text, shortest, spell
 from reliadsl_compiler.model import DYNAMIC_GATES, Trigger
 
@@ -34,12 +35,47 @@ def write_openpsa(flat: FlatTree) -> str:
     for name, event in flat.events.items():
         if name not in grouped:
             _life(flat, _define(data, "basic-event", name, event.label), event)
+    _warn_of_scram(flat, grouped)
     root.extend([data] if len(data) else [])
     indent(root)
     text = tostring(root, encoding="unicode").replace(" />", "/>")
     # At the start of a label, this stroke would compose with the `>` of the tag.
     text = text.replace("\N{COMBINING LONG SOLIDUS OVERLAY}", "&#x338;")
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{text}\n'
+
+
+def _warn_of_scram(flat: FlatTree, grouped: set[str]) -> None:
+    """Where SCRAM 0.16 rejects the file, or gives another answer for it."""
+    notices = Notices(flat.report)
+    same: dict[str, str] = {}  # for a gate that only passes on an input
+    for name, gate in flat.gates.items():
+        inputs = [same.get(source, source) for source in gate.inputs]
+        if len(set(inputs)) == 1 and gate.kind not in ("not", "xor"):
+            same[name] = inputs[0]
+        elif gate.kind == "atleast" and 1 < gate.threshold < len(inputs) > len(set(inputs)):
+            message = "SCRAM may give a wrong answer for the vote {}, which counts one input more than once"
+            notices.add(gate.span, message, "write the vote with `and` and `or`", name)
+    places = {name: gate.span for name, gate in flat.gates.items()}
+    places |= {name: event.mode.span for name, event in flat.events.items()}
+    for name, span in places.items():
+        if not (name.isascii() or _is_xml_name(name)):
+            help = "rename it with plain letters, and keep the name as its label"
+            notices.add(span, "SCRAM rejects a letter in the name of {}", help, name)
+    for trigger in flat.model.triggers:
+        if flat.names[trigger.cause] in grouped:
+            message = (
+                "by default SCRAM ignores the common-cause group {}, and takes its members as independent"
+            )
+            notices.add(trigger.span, message, "run it with `--ccf true`", trigger.cause)
+    notices.flush()
+
+
+def _is_xml_name(name: str) -> bool:
+    try:
+        fromstring(f"<{name}/>")
+    except ParseError:
+        return False
+    return True
 
 
 def _gates_in_order(flat: FlatTree) -> list[str]:
@@ -130,7 +166,7 @@ def _life(flat: FlatTree, parent: Element, event: FlatEvent) -> None:
         case "probability", (chance,):
             _floats(parent, chance)
             return
-        case "exponential", (rate,) if event.repair_rate:
+        case "exponential", (rate,) if event.repair_rate and rate:  # SCRAM's `GLM` wants a rate
             time = _floats(SubElement(parent, "GLM"), 0, rate, event.repair_rate)
         case "exponential", (rate,):
             time = _floats(SubElement(parent, "exponential"), rate)

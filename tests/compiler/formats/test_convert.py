@@ -267,11 +267,11 @@ def test_what_has_no_bearing_on_failures_is_warned_of():
         "event e { life exponential(mean = 9 h); repair exponential(mean = 1 h); cost 5 }; top T = or(e)\n"
         "query q = mttf(and(e, T))\nrequire q > 1 h"
     )
-    written_text, warnings = convert(Source("m.rel", text), ".dft")
+    written_text, warnings = convert(Source("m.rel", text), ".xml")
     assert [(warning.line, "left out" in warning.message) for warning in warnings] == [
         (n, True) for n in (1, 2, 3)
     ]
-    assert " and " not in written_text
+    assert "<and>" not in written_text
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,7 @@ def test_spellings_that_other_tools_read_otherwise(spelling, warning):
 
 
 def test_dependencies_and_restrictions_act_but_are_no_inputs():
-    model, (warning,) = load(
+    model, (warning, race) = load(
         f"toplevel T; T and a F b S M P; F fdep a b c; P pdep=0.3 b c; S seq a b; M mutex b c; {EVENTS}"
     )
     assert model.nodes["T"].inputs == ("a", "b")
@@ -129,6 +129,7 @@ def test_dependencies_and_restrictions_act_but_are_no_inputs():
     ]
     assert (model.nodes["S"].kind, model.mutexes[0].inputs) == ("seq", ("b", "c"))
     assert "`F`, `S`, `M` and `P`" in warning.message
+    assert "which input of the `mutex` fails" in race.message
 
 
 def test_copies_count_as_inputs():
