@@ -37,7 +37,7 @@ class Dependence:
 
     def rests_on(self, asked: str | Requirement, keys: Iterable[str]) -> bool:
         """Whether a query or a requirement depends on every one of these fits."""
-        formulas = [Reference(asked)] if isinstance(asked, str) else _sides(asked.comparisons)
+        formulas: list[Formula] = [Reference(asked)] if isinstance(asked, str) else _sides(asked.comparisons)
         for name in reachable(_named(formulas), lambda name: _named(self._formulas(name))):
             formulas += self._formulas(name)
         found = {leaf for formula in formulas for leaf in leaves(formula) if isinstance(leaf, Measure)}
