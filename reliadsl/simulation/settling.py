@@ -54,11 +54,9 @@ class Settling:
         self._chains = {key: state_chain(component) for key, component in components.items()}
         self._free = [unit for unit in units if not _renewal_time(unit)]  # of a calendar that renews them
         self._beats = [beat for unit in self._free for beat in _beats(unit)]
-        structure = self._structure
-        coupled = structure.served_by or structure.claimants or structure.held_by or part.triggers
         # Whether it matters how the rounds of different units fall against each other.
         rhythms = len(self._beats) + sum(bool(unit.work) for unit in units)
-        self._phases_matter = len(units) > 1 and rhythms > 1 and bool(coupled or not additive)
+        self._phases_matter = len(units) > 1 and rhythms > 1 and not additive
 
     @cached_property
     def least(self) -> tuple[float, str]:
@@ -131,8 +129,7 @@ class Settling:
             # A life without memory forgets its start as soon as a repair has had time to end.
             forgets = not _ages(mode) and _is_mended(mode, unit) and not _is_instant(mode, unit)
             life = 0.0 if forgets and unit.name not in self._structure.waits_with else _late(mode.life)
-            life = min([life, *(p.interval for p in _policies(unit) if _renews(p))])
-            times.append(life + _late(mode.repair) + (wait if mode.hidden else 0.0))
+            times.append(min(life, _oldest(unit)) + _late(mode.repair) + (wait if mode.hidden else 0.0))
         chain = self._chains[id(unit.component)]
         stays = [stay.mean for stay in chain.sojourns.values() if stay.mean < math.inf]
         return max(*times, _LATE * max([chain.relaxation, *stays]), 0.0)
@@ -159,15 +156,13 @@ class Settling:
     def _memories(self, unit: Unit) -> Iterator[Memory]:
         name, component, policies = unit.name, unit.component, _policies(unit)
         services = Probe(0.0, records.COST, name, "planned")  # see `counting`
+        age = _oldest(unit)
         renewals = {services: 1 / _TURNS} if policies else {}
         for mode in component.modes:
             title, own = f"`{unit.path(mode.name)}`", _failures(unit.path(mode.name))
             if not _is_mended(mode, unit):
-                if (
-                    mode.life.tail_index
-                    or (mode.standby and mode.standby.tail_index)
-                    or self._is_struck(unit)
-                ):
+                laws = [law for law in (mode.life, mode.standby) if law and law.tail_index]
+                if any(age == math.inf or law.hazard(age) for law in laws) or self._is_struck(unit):
                     yield Memory(f"{title}, which is never repaired,", name, {own: 1 / _TURNS})
             elif self._keeps_an_age(mode, unit) and not _wears_without_end(mode, unit):
                 period, spread = _round([mode.life, *filter(None, [mode.repair])])
@@ -185,10 +180,10 @@ class Settling:
                 progress = dict.fromkeys(places, 1 / (_TURNS * relaxation))
                 yield Memory(f"the state of `{name}`", name, progress | renewals)
         # Service by age keeps to the beat that it began with, until failures have shifted it.
-        ages = [policy.interval for policy in policies if policy.by_age and _renews(policy)]
-        if ages and not self._is_cold(unit):
-            shifts = any(0 < mode.life.hazard(min(ages)) < math.inf for mode in component.modes)
-            beats = {} if shifts and self._phases_matter else {services: 1 / _MOST_BEATS}
+        if any(policy.by_age and _renews(policy) for policy in policies) and not self._is_cold(unit):
+            shifts = any(0 < mode.life.hazard(age) < math.inf for mode in component.modes)
+            overlaps = self.order > 1 or any(policy.duration for policy in policies)
+            beats = {} if shifts and overlaps and self._phases_matter else {services: 1 / _MOST_BEATS}
             modes = (_failures(unit.path(mode.name)) for mode in component.modes)
             yield Memory(
                 f"the timing of the services of `{name}`", name, dict.fromkeys(modes, 1 / _TURNS) | beats
@@ -288,7 +283,7 @@ def _order(part: Model, subject: str) -> int:
 def _beats(unit: Unit) -> Iterator[tuple[str, float, float]]:
     """The rough length and standard deviation of each regular round of failure and repair."""
     modes, transitions = unit.component.modes, unit.component.transitions
-    age = min((policy.interval for policy in _policies(unit) if _renews(policy)), default=math.inf)
+    age = _oldest(unit)
     rounds = [
         [m.life, m.repair]
         for m in modes
@@ -342,6 +337,11 @@ def _looks(unit: Unit) -> list[float]:
 
 def _renews(policy: Policy) -> bool:
     return policy.restore.rule == "perfect" and not policy.when
+
+
+def _oldest(unit: Unit) -> float:
+    """The age at which planned work renews it."""
+    return min((policy.interval for policy in _policies(unit) if _renews(policy)), default=math.inf)
 
 
 def _renewal_time(unit: Unit) -> float:
