@@ -63,6 +63,18 @@ def analyse(
         for name, query in model.queries.items()
     }
     requirements = tuple(judge(line, readings, named) for line in model.requirements)
+    if not options.precision and (rest or any(reading.runs for reading in searches.values())):
+        from reliadsl.simulation.unresolved import Hints
+
+        hints = Hints(engines.running, formulas, readings, named)
+        for name, result in results.items():
+            results[name] = replace(result, warnings=result.warnings + hints.of_query(name))
+        requirements = tuple(
+            replace(verdict, warnings=verdict.warnings + hints.of_requirement(line))
+            if verdict.status == "undecided"
+            else verdict
+            for line, verdict in zip(model.requirements, requirements, strict=True)
+        )
     return Results(results, requirements, int(options.seed))
 
 

@@ -107,6 +107,10 @@ class Requirement:
 
     condition: str
     status: Literal["met", "not met", "undecided"]
+    warnings: tuple[str, ...] = field(default=(), compare=False)  # of its figures, and why it is undecided
+
+    def _document(self) -> dict[str, Any]:
+        return _given({"condition": self.condition, "status": self.status, "warnings": self.warnings or None})
 
 
 class Results(Mapping[str, Result]):
@@ -150,7 +154,7 @@ class Results(Mapping[str, Result]):
             document["data"] = {name: _plain(self.data[name]) for name in sorted(self.data)}
         if self.requirements:
             ordered = sorted(self.requirements, key=lambda requirement: requirement.condition)
-            document["requirements"] = [{"condition": r.condition, "status": r.status} for r in ordered]
+            document["requirements"] = [requirement._document() for requirement in ordered]
         return json.dumps(document, indent=2, allow_nan=False)
 
 

@@ -4,6 +4,7 @@ import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from graphlib import TopologicalSorter
+from typing import Literal
 
 import numpy as np
 
@@ -108,13 +109,15 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
 def judge(
     requirement: queries.Requirement, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]
 ) -> Requirement:
-    met, missed = True, False
+    met, missed, warnings = True, False, dict[str, None]()
     for comparison in requirement.comparisons:
         reading = evaluate(margin(comparison), readings, named)
         least, most = leeway(comparison, replace(reading, figure=reading.bounds or reading.figure))
         met &= least >= 0
         missed |= most < 0
-    return Requirement(requirement.span.text, "met" if met else "not met" if missed else "undecided")
+        warnings |= dict.fromkeys(filter(None, (reading.reason, *reading.warnings)))
+    status: Literal["met", "not met", "undecided"] = "met" if met else "not met" if missed else "undecided"
+    return Requirement(requirement.span.text, status, tuple(warnings))
 
 
 def leeway(comparison: queries.Comparison, reading: Reading) -> tuple[float, float]:

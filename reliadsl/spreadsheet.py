@@ -45,7 +45,12 @@ def _rows(results: Results) -> Iterator[Row]:
     for name, tally in results.data.items():
         yield from ({"kind": "data", "name": name} | row for row in _flattened(tally))
     for line in results.requirements:
-        yield {"kind": "target", "name": line.condition, "text": line.status}
+        yield {
+            "kind": "target",
+            "name": line.condition,
+            "text": line.status,
+            "note": ". ".join(line.warnings),
+        }
 
 
 def _of_result(result: Result) -> Iterator[Row]:

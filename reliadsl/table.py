@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from reliadsl.answers import Result, Results
+from reliadsl.answers import Requirement, Result, Results
 from reliadsl.digits import exact_text, interval_text
 from reliadsl.fit_table import candidate_rows, fit_rows, tally_line
 from reliadsl_compiler.diagnostics import printable
@@ -36,17 +36,27 @@ def tabulate(results: Results) -> str:
         [
             f"{name}: {text}"
             for name, result in results.items()
-            for text in (result.reason, *result.notes)
+            for text in (result.reason, *result.notes, *(w for w in result.warnings if "`--precision" in w))
             if text
         ]
     )
-    blocks.append(aligned([(line.status, f"require {line.condition}") for line in results.requirements]))
+    targets = []
+    for line in results.requirements:
+        targets += [(line.status, f"require {line.condition}")]
+        targets += [("", f"  {warning}") for warning in target_warnings(results, line)]
+    blocks.append(aligned(targets))
     if runs := max((result.runs or 0 for result in results.values()), default=0):
         footer = [f"Simulated: {runs:,} {'history' if runs == 1 else 'histories'}, seed {results.seed}."]
         if rare := [name for name, result in results.items() if "sampling" in result.details]:
             footer.append(f"By splitting, for rare events: {', '.join(rare)}.")
         blocks.append(footer)
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def target_warnings(results: Results, line: Requirement) -> list[str]:
+    """What a query has said already is repeated only where it may be why a target is undecided."""
+    said = {text for result in results.values() for text in (result.reason, *result.warnings)}
+    return [text for text in line.warnings if line.status == "undecided" or text not in said]
 
 
 def _rows(name: str, result: Result) -> Iterator[Row]:

@@ -61,4 +61,6 @@ def exit_on_missed_target(results: Results, shown: bool) -> None:
         return
     for line in () if shown else results.requirements:
         messages.tell(f"{line.status}: require {line.condition}")
+        for warning in line.warnings if line.status == "undecided" else ():
+            messages.tell(f"  {warning}")
     raise typer.Exit(status.NOT_MET)

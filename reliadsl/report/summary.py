@@ -9,7 +9,7 @@ import numpy as np
 from reliadsl.answers import Result, Results
 from reliadsl.report import questions
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
-from reliadsl.table import best_row
+from reliadsl.table import best_row, target_warnings
 from reliadsl.text import counted
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.model import Model
@@ -39,6 +39,7 @@ class Target:
     condition: str
     status: str
     lines: list[Line]  # of the queries that it names
+    warnings: list[str]
 
 
 def lines_of(results: Results, wordings: Mapping[str, str], anchors: Mapping[str, str]) -> dict[str, Line]:
@@ -53,7 +54,7 @@ def targets_of(results: Results, model: Model | None, lines: Mapping[str, Line])
     for target in results.requirements:
         named = [lines[name] for name in questions.mentioned(model, target.condition)] if model else []
         single = [line for line in named if isinstance(line.result.value, float | None)]
-        targets.append(Target(target.condition, target.status, single))
+        targets.append(Target(target.condition, target.status, single, target_warnings(results, target)))
     return targets
 
 

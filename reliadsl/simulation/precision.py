@@ -18,6 +18,8 @@ def relative_half_width(reading: Reading) -> float:
     for estimate in _estimates(reading.figure):
         sizes = np.maximum(np.abs(estimate.value), floor)
         judged = np.isfinite(sizes) & ((sizes > 0) | (not sizes.any()))
+        if floor and np.isnan(estimate.value).all() and np.isfinite(estimate.high).all():
+            return np.inf  # a share of what no history has shown
         with np.errstate(all="ignore"):
             halves = (estimate.high - estimate.low) / 2
             shares = np.where(halves == 0, 0.0, halves / sizes)
