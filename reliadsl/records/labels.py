@@ -11,7 +11,7 @@ from reliadsl.records.table import Table
 from reliadsl_compiler.diagnostics import Diagnostic, did_you_mean, listed
 from reliadsl_compiler.fits import Test
 
-_SHEET_ERROR = re.compile(r"#(n/a|[a-z/0]+[!?]|formula-.*)")
+SHEET_ERROR = re.compile(r"#(n/[ad]|nv|[a-z/0]+[!?]|formula-.*)|err: ?\d{3}")
 
 
 def matches(table: Table, test: Test, title: str) -> Mask:
@@ -55,7 +55,7 @@ def read_units(table: Table, column: str) -> tuple[Integers, tuple[str, ...]]:
 
 def _refuse_errors(table: Table, column: str, cells: list[str], places: Integers) -> None:
     """`cells` are the different ones, in lower case."""
-    unknown = np.array([bool(_SHEET_ERROR.fullmatch(cell)) for cell in cells])
+    unknown = np.array([bool(SHEET_ERROR.fullmatch(cell)) for cell in cells])
     table.fault(unknown[places], column, "{} is a spreadsheet's error", "correct the cell")
 
 

@@ -9,9 +9,10 @@ import io
 import math
 import pickle
 import re
+import struct
 import sys
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import time
 from typing import Any
 from xml.etree import ElementTree
@@ -33,8 +34,13 @@ _DOUBTFUL = (
     rb"f(?<=[<:]f)(?:\s[^<>]*)?/>\s*+(?:</|<[\w:]*v\s*/>|<[\w:]*v></)",
 )
 _OUTSIDE_TEXT = (rb"<!(?:DOCTYPE|ENTITY)", rb"""=\s*+["']http://www\.w3\.org/200\d/XInclude""")
+# By their codes in .xls and .xlsb files.
+_ERRORS = {0: "#NULL!", 7: "#DIV/0!", 15: "#VALUE!", 23: "#REF!", 29: "#NAME?", 36: "#NUM!", 42: "#N/A"}
+_OTHER_ERROR = "#ERROR!"
+_UNSAVED = "#formula-without-a-saved-value"
 
 Grid = list[list[Any]]
+Fault = tuple[int, int, str]  # a cell's row and column, from 1, and the text that stands for it
 
 
 class _Refusal(Exception):
@@ -57,8 +63,15 @@ def sheets_or_refusal(content: bytes) -> list[tuple[str, Grid]] | tuple[str, str
 def _sheets(content: bytes) -> Iterator[tuple[str, Grid]]:
     from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-    markup = dict(_markup(zipfile.ZipFile(io.BytesIO(content)))) if content.startswith(b"PK") else {}
+    archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+    markup = dict(_markup(archive)) if archive else {}
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+    if not archive:
+        faults = dict(zip(book.sheet_names, _xls_faults(_xls_stream(content)), strict=True))
+    elif "xl/workbook.bin" in archive.namelist():
+        faults = dict(_xlsb_faults(archive))
+    else:
+        faults = {} if markup else dict(_ods_faults(archive.read("content.xml")))
     for name in (sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet):
         sheet = book.get_sheet_by_name(name)
         if sheet.end:
@@ -71,7 +84,7 @@ def _sheets(content: bytes) -> Iterator[tuple[str, Grid]]:
         if max(map(len, texts), default=0) > MAX_CELL_LENGTH:
             message = f"{{}} has a cell over the limit of {MAX_CELL_LENGTH:,} characters, in sheet `{name}`"
             raise _Refusal(message, "shorten it")
-        _mark_faults(name, grid, markup.pop(name, b""))
+        _mark_faults(name, grid, faults.get(name) or _xlsx_faults(markup.pop(name, b""), grid))
         yield name, grid
 
 
@@ -117,22 +130,13 @@ def _check_extent(name: str, height: int, width: int) -> None:
         )
 
 
-def _mark_faults(name: str, grid: Grid, markup: bytes) -> None:
-    """The library gives `#N/A` and an unsaved formula as empty, which would read as a stop with no end."""
-    if not any(re.search(pattern, markup) for pattern in _DOUBTFUL):
-        return
+def _mark_faults(name: str, grid: Grid, faults: Iterable[Fault]) -> None:
+    """The library gives `#N/A` and an unsaved formula as empty, which would read as a stop with no end.
+
+    It has no way to tell them from empty cells, so each format is searched for them here.
+    """
     height = width = 0
-    for row, column, cell in _placed_cells(markup):
-        parts = {part.tag.rpartition("}")[2]: part.text or "" for part in cell}
-        value, kind = parts.get("v", ""), cell.get("t")
-        if kind == "e":
-            mark = value[:20] if value.startswith("#") else "#ERROR!"
-        elif "f" in parts and not value and kind not in ("str", "inlineStr"):
-            mark = "#formula-without-a-saved-value"
-        elif value.startswith("-") and isinstance(grid[row - 1][column - 1], time):  # it has lost its sign
-            mark = "#negative-time"
-        else:
-            continue
+    for row, column, mark in faults:
         height, width = max(height, row), max(width, column)
         _check_extent(name, height, width)
         grid += [[] for _ in range(row - len(grid))]
@@ -140,11 +144,25 @@ def _mark_faults(name: str, grid: Grid, markup: bytes) -> None:
         grid[row - 1][column - 1] = mark
 
 
+def _xlsx_faults(markup: bytes, grid: Grid) -> Iterator[Fault]:
+    if not any(re.search(pattern, markup) for pattern in _DOUBTFUL):
+        return
+    for row, column, cell in _placed_cells(markup):
+        parts = {_local(part.tag): part.text or "" for part in cell}
+        value, kind = parts.get("v", ""), cell.get("t")
+        if kind == "e":
+            yield row, column, value[:20] if value.startswith("#") else _OTHER_ERROR
+        elif "f" in parts and not value and kind not in ("str", "inlineStr"):
+            yield row, column, _UNSAVED
+        elif value.startswith("-") and isinstance(grid[row - 1][column - 1], time):  # it has lost its sign
+            yield row, column, "#negative-time"
+
+
 def _placed_cells(markup: bytes) -> Iterator[tuple[int, int, ElementTree.Element]]:
     """With row and column, from 1. A row or a cell that gives no place follows the one before it."""
     number = 0
     for _, row in ElementTree.iterparse(io.BytesIO(markup)):
-        if row.tag.rpartition("}")[2] == "row":
+        if _local(row.tag) == "row":
             number, column = int(row.get("r") or number + 1), 0
             for cell in row:
                 place = _REFERENCE.fullmatch(cell.get("r", "").upper())
@@ -156,6 +174,126 @@ def _placed_cells(markup: bytes) -> Iterator[tuple[int, int, ElementTree.Element
 def _column(letters: str) -> int:
     """From 1."""
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _local(tag: str) -> str:
+    return tag.rpartition("}")[2]
+
+
+def _ods_faults(markup: bytes) -> Iterator[tuple[str, list[Fault]]]:
+    """By sheet. Like rows, and like cells in a row, are written once with the number of them."""
+    faults: list[Fault] = []
+    row = column = 1
+    marks: list[tuple[range, str]] = []  # of this row
+    for _, element in ElementTree.iterparse(io.BytesIO(markup)):
+        kind, given = _local(element.tag), {_local(key): value for key, value in element.items()}
+        if kind in ("table-cell", "covered-table-cell"):
+            columns = range(column, column + int(given.get("number-columns-repeated", 1)))
+            column = columns.stop
+            if mark := _ods_mark(element, given):
+                marks.append((columns, mark))
+        elif kind == "table-row":
+            rows = range(row, row + int(given.get("number-rows-repeated", 1)))
+            faults += [(down, across, mark) for columns, mark in marks for down in rows for across in columns]
+            row, column, marks = rows.stop, 1, []
+            element.clear()
+        elif kind == "table":
+            yield given.get("name", ""), faults
+            faults, row = [], 1
+
+
+def _ods_mark(cell: ElementTree.Element, given: dict[str, str]) -> str | None:
+    """Some programs give an error a type. Others save it as 0 or as no text, and only show it."""
+    shown = "".join(text for part in cell if _local(part.tag) == "p" for text in part.itertext())
+    is_typed = any(_local(key) == "value-type" and value == "error" for key, value in cell.items())
+    if is_typed or "error-value" in given or ("formula" in given and re.match(r"#[A-Z]|Err: ?\d", shown)):
+        return shown if shown in _ERRORS.values() else _OTHER_ERROR
+    return _UNSAVED if "formula" in given and "value-type" not in given and not len(cell) else None
+
+
+def _xlsb_faults(archive: zipfile.ZipFile) -> Iterator[tuple[str, list[Fault]]]:
+    """By sheet. The names of the records are those of the specification, [MS-XLSB]."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.bin.rels"))
+    targets = {link.get("Id"): link.attrib["Target"] for link in links}
+    for sheet in (body for kind, body in _xlsb_records(archive.read("xl/workbook.bin")) if kind == 156):
+        # BrtBundleSh ends with the link and the name, each after its length.
+        end = 12 + 2 * int.from_bytes(sheet[8:12], "little")
+        if not (target := targets.get(sheet[12:end].decode("utf-16-le", "replace"))):
+            continue
+        faults, row = [], 0
+        for kind, body in _xlsb_records(archive.read(target[1:] if target[0] == "/" else f"xl/{target}")):
+            if kind == 0:  # BrtRowHdr
+                row = int.from_bytes(body[:4], "little") + 1
+            elif kind in (3, 11):  # BrtCellError, BrtFmlaError
+                faults.append(
+                    (row, int.from_bytes(body[:4], "little") + 1, _ERRORS.get(body[8], _OTHER_ERROR))
+                )
+        yield sheet[end + 4 :].decode("utf-16-le"), faults
+
+
+def _xlsb_records(part: bytes) -> Iterator[tuple[int, bytes]]:
+    """Each starts with its kind and its size, in seven bits to a byte."""
+    stream = io.BytesIO(part)
+
+    def number() -> int:
+        byte = stream.read(1)[0]
+        return byte if byte < 128 else byte - 128 + 128 * number()
+
+    while stream.tell() < len(part):
+        yield number(), stream.read(number())
+
+
+def _xls_faults(stream: bytes) -> Iterator[list[Fault]]:
+    """For each sheet in turn. The names of the records are those of the specification, [MS-XLS]."""
+    for sheet in (body for kind, body in _xls_records(stream, 0) if kind == 0x85):  # BoundSheet8
+        faults = []
+        for kind, body in _xls_records(stream, int.from_bytes(sheet[:4], "little")):
+            in_cell = kind == 0x205 and body[7] == 1  # BoolErr
+            if in_cell or (kind == 0x06 and body[6] == 2 and body[12:14] == b"\xff\xff"):  # Formula
+                row, column = struct.unpack_from("<HH", body)
+                faults.append((row + 1, column + 1, _ERRORS.get(body[6 if in_cell else 8], _OTHER_ERROR)))
+        yield faults
+
+
+def _xls_records(stream: bytes, start: int) -> Iterator[tuple[int, bytes]]:
+    """Up to the first EOF record."""
+    while start + 4 <= len(stream):
+        kind, size = struct.unpack_from("<HH", stream, start)
+        if kind == 0x0A:
+            return
+        yield kind, stream[start + 4 : start + 4 + size]
+        start += 4 + size
+
+
+def _xls_stream(content: bytes) -> bytes:
+    """The workbook in a compound file, [MS-CFB], where a table links each sector to the next."""
+
+    def numbers(packed: bytes) -> list[int]:
+        return [number for (number,) in struct.iter_unpack("<i", packed)]
+
+    def chain(sectors: bytes, size: int, links: list[int], sector: int) -> bytes:
+        parts: list[bytes] = []
+        while 0 <= sector < len(links) and len(parts) < len(links):
+            parts.append(sectors[sector * size : (sector + 1) * size])
+            sector = links[sector]
+        return b"".join(parts)
+
+    size = 1 << int.from_bytes(content[30:32], "little")
+    directory, _, cutoff, short_table, _, more, extra, *table = numbers(content[48:512])
+    sectors = content[size:]
+    for _ in range(min(extra, len(sectors) // size)):
+        *places, more = numbers(sectors[more * size : (more + 1) * size])
+        table += places
+    links = numbers(b"".join(sectors[place * size : (place + 1) * size] for place in table if place >= 0))
+    entries = list(struct.iter_unpack("<64sH50xiI4x", chain(sectors, size, links, directory)))
+    named = {
+        name[: length - 2].decode("utf-16-le", "replace").lower(): at for name, length, *at in entries[::-1]
+    }
+    first, length = named.get("workbook") or named["book"]
+    if length < cutoff:  # short streams share the stream of the first entry, in sectors of 64 bytes
+        shared, table_bytes = (chain(sectors, size, links, start) for start in (entries[0][2], short_table))
+        return chain(shared, 64, numbers(table_bytes), first)[:length]
+    return chain(sectors, size, links, first)[:length]
 
 
 def _cell(value: Any) -> Any:
