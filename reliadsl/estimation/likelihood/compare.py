@@ -10,8 +10,8 @@ from reliadsl.cluster.pool import spread
 from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl.estimation.likelihood.peaks import maximum
 from reliadsl.exact.answer import Answer
-from reliadsl.records.spells import Spells
-from reliadsl_compiler.diagnostics import ModelError, refusal
+from reliadsl.records.spells import FAILURE, Spells
+from reliadsl_compiler.diagnostics import ModelError, listed, refusal
 from reliadsl_compiler.fits import DataSet, Fit, Unknown
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.source import Span
@@ -30,7 +30,13 @@ def compare(spells: Spells, laws: Sequence[str], span: Span | None, threads: int
         raise refusal(span or spells.file, message)
     for found in ranked:
         found["delta"] = found["aicc"] - ranked[0]["aicc"]
-    warnings = [f"`{found['law']}` is not ranked: {found['reason']}" for found in failed]
+    by_zero = [found["law"] for found in failed if "a time of zero" in found["reason"]]
+    warnings = [_zero_warning(spells, by_zero, ranked[0]["law"])] if by_zero else []
+    warnings += [
+        f"`{found['law']}` is not ranked: {found['reason']}"
+        for found in failed
+        if found["law"] not in by_zero
+    ]
     if len(ranked) > 1 and ranked[1]["delta"] < _CLOSE:
         warnings.append(
             f"the data hardly tell `{ranked[0]['law']}` from `{ranked[1]['law']}`: "
@@ -38,6 +44,18 @@ def compare(spells: Spells, laws: Sequence[str], span: Span | None, threads: int
         )
     details = {"best": ranked[0]["law"], "candidates": [*ranked, *failed]}
     return Answer(np.array([ranked[0]["aicc"]]), details=details, warnings=tuple(warnings))
+
+
+def _zero_warning(spells: Spells, laws: list[str], best: str) -> str:
+    rows = spells.row[(spells.ending == FAILURE) & (spells.upper == 0)]
+    more = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
+    return (
+        f"row {rows.min()}{more} of `{spells.file}` gives a failure at a time of zero, so "
+        f"{listed(laws, 'and')} {'is' if len(laws) == 1 else 'are'} not ranked, and `{best}` is only the "
+        "best of the rest. If the zero is a short time rounded down, write the true time, or an interval "
+        "from 0 with a column of upper ends. If the unit never worked, delete the row and model that as a "
+        "`probability`. In a stop log, join the stop to the one before it"
+    )
 
 
 def _candidate(spells: Spells, law: str, span: Span | None) -> dict[str, Any]:
