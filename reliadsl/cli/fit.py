@@ -1,6 +1,7 @@
 """`reliadsl fit`: a first look at a table of times, without a model."""
 
 import json
+import re
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
@@ -22,10 +23,11 @@ class Decimal(StrEnum):
 
 
 def fit(
-    file: Annotated[str, typer.Argument(metavar="DATA", help="A table of times: CSV, TSV or .xlsx.")],
+    file: Annotated[str, typer.Argument(metavar="DATA", help="A table of times: text or a workbook.")],
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The times.")] = None,
     unit: Annotated[
-        str | None, typer.Option("--in", metavar="UNIT", help="Their unit: s, min, h, d, week or y.")
+        str | None,
+        typer.Option("--in", metavar="UNIT", help="Their unit: s, min, h, d, week or y, or as in '1000 h'."),
     ] = None,
     upper: Annotated[
         str | None,
@@ -34,6 +36,9 @@ def fit(
     count: Annotated[str | None, typer.Option(metavar="COLUMN", help="How many times a row counts.")] = None,
     censored: Annotated[
         str | None, typer.Option(metavar="COLUMN=A,B", help="The values that mark a row as no failure.")
+    ] = None,
+    left_censored: Annotated[
+        str | None, typer.Option(metavar="COLUMN=A,B", help="The values that mark a failure before the time.")
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     decimal: Annotated[Decimal | None, typer.Option(help="Settles numbers such as 1,250.")] = None,
@@ -47,41 +52,50 @@ def fit(
     from reliadsl.estimation.first_look import first_look
     from reliadsl.records.guessing import Layout
 
-    given = Layout(time, _symbol(unit), upper, count, _test(censored), sheet, decimal and decimal.value)
+    factor, symbol = _unit(unit)
+    right, left = _test(censored, "--censored"), _test(left_censored, "--left-censored")
+    given = Layout(time, symbol, upper, count, right, sheet, decimal and decimal.value, left, factor)
     with running.on_cluster(scheduler):
         look = first_look(file, given)
     messages.show(look.warnings)
     print(_document(look) if as_json else "\n".join(map(printable, _lines(file, look))))
 
 
-def _symbol(unit: str | None) -> str | None:
-    if unit is not None and units.symbol_meant(unit) not in units.HOURS:
-        raise typer.BadParameter(f"write {listed(units.HOURS)}, not {unit!r}", param_hint="--in")
-    return unit and units.symbol_meant(unit)
+def _unit(unit: str | None) -> tuple[float | None, str | None]:
+    if unit is None:
+        return None, None
+    found = re.fullmatch(r"(\d{1,9}(?:\.\d{1,9})?)? ?(\w+)", unit)
+    symbol = found and units.symbol_meant(found[2])
+    if not found or symbol not in units.HOURS or float(found[1] or 1) == 0:
+        message = f"write {listed(units.HOURS)}, or a multiple such as '1000 h', not {unit!r}"
+        raise typer.BadParameter(message, param_hint="--in")
+    return float(found[1]) if found[1] else None, symbol
 
 
-def _test(text: str | None) -> tuple[str, ...] | None:
+def _test(text: str | None, option: str) -> tuple[str, ...] | None:
     if text is None:
         return None
     column, equals, values = text.rpartition("=")
     if text != "none" and not (equals and column.strip()):
-        raise typer.BadParameter("write a column and its values, as in status=S", param_hint="--censored")
+        raise typer.BadParameter("write a column and its values, as in status=S", param_hint=option)
     return (column, *values.split(",")) if equals else (text,)
 
 
 def _lines(file: str, look: "FirstLook") -> list[str]:
     from reliadsl.estimation.first_look import law_text
     from reliadsl.fit_table import candidate_rows, tally_line
+    from reliadsl.records.flags import shown_values
     from reliadsl.table import aligned
 
     layout = look.layout
-    uses = [
-        f"Times: `{layout.time}`" + f" to `{layout.upper}`" * bool(layout.upper) + f", in {layout.symbol}."
-    ]
+    unit = f"units of {layout.factor:,.10g} " * (layout.factor != 1) + f"{layout.symbol}"
+    uses = [f"Times: `{layout.time}`" + f" to `{layout.upper}`" * bool(layout.upper) + f", in {unit}."]
+    uses += layout.arrangement
     if layout.count:
         uses.append(f"Counts: `{layout.count}`.")
-    if layout.censored:
-        uses.append(f"Censored where `{layout.censored[0]}` is {listed(layout.censored[1:])}.")
+    for kind, test in (("Censored", layout.censored), ("Left-censored", layout.left_censored)):
+        if test:
+            uses.append(f"{kind} where `{test[0]}` is {shown_values(test[1:])}.")
     if layout.unused:
         uses.append(f"Not used: {listed(layout.unused, 'and')}.")
     header, *rows = candidate_rows(list(look.candidates))
@@ -105,12 +119,19 @@ def _lines(file: str, look: "FirstLook") -> list[str]:
 
 def _document(look: "FirstLook") -> str:
     layout = look.layout
-    censored = layout.censored and {"column": layout.censored[0], "values": layout.censored[1:]}
+    tests = {"censored": layout.censored, "left_censored": layout.left_censored}
+    marks = {key: test and {"column": test[0], "values": test[1:]} for key, test in tests.items()}
     columns = {"time": layout.time, "in": layout.symbol, "upper": layout.upper, "count": layout.count}
     document = {
         "format": FORMAT,
         "rows": look.tally,
-        "columns": {**columns, "censored": censored, "unused": layout.unused},
+        "columns": {
+            **columns,
+            "factor": layout.factor,
+            **marks,
+            "arrangement": layout.arrangement,
+            "unused": layout.unused,
+        },
         "failures": look.failures,
         "best": look.best,
         "candidates": look.candidates,

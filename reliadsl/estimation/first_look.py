@@ -4,22 +4,31 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
+
+import numpy as np
 
 from reliadsl.digits import exact_text
 from reliadsl.records.cells import as_string
+from reliadsl.records.draft import COUNT
+from reliadsl.records.flags import State
 from reliadsl.records.guessing import Layout, guess_layout
+from reliadsl.records.lists import STATE
 from reliadsl.records.reading import read_records
+from reliadsl.records.spells import FAILURE, Spells
+from reliadsl.records.times import read_times
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
+from reliadsl_compiler.fits import Column, DataSet, Test
 from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
 from reliadsl_compiler.loading import load_model
-from reliadsl_compiler.source import Source
+from reliadsl_compiler.source import Source, Span
 
 COMPARED = ("exponential", "weibull", "lognormal", "gamma", "normal", "qexponential", "qweibull")
 _BLOCK = "the data block"  # stands for a file's name in messages about it
 _AS_OPTIONS = {
     r"add `decimal comma` or `decimal point` to the data block": "give --decimal comma or --decimal point",
+    r"say `decimal comma`": "give --decimal comma",
     r"`decimal (\w+)`": r"--decimal \1",
     r"`in (\w+)`": r"--in \1",
     r"`sheet`": "--sheet",
@@ -47,11 +56,8 @@ def first_look(file: str, given: Layout) -> FirstLook:
 
 
 def _look(file: str, layout: Layout) -> FirstLook:
-    # The records are read through the very block that is printed.
+    spells, tally, warnings = read_layout(layout)
     block = data_block(file, layout)
-    data = load_model(Source(_BLOCK, block))[0].data["field"]
-    records = read_records(data)
-    spells = records.lives(None)
     from reliadsl.estimation.likelihood.compare import compare
 
     answer = compare(spells, COMPARED, None)
@@ -63,14 +69,68 @@ def _look(file: str, layout: Layout) -> FirstLook:
     ]
     return FirstLook(
         layout,
-        records.tally,
+        tally,
         spells.failures,
         best,
         candidates,
         f"event part = {law_text(best, values, layout.symbol or 'h')}",
-        f"{block}\nevent part = {law_text(best, values, None)} from field",
-        [*layout.warnings, *(_for_command(found, file) for found in records.warnings), *doubts],
+        f"{block}\nevent part = {law_text(best, values, None)} from field"
+        if _reads_the_same(block, spells)
+        else _how_to_rewrite(layout, spells),
+        [*layout.warnings, *(_for_command(found, file) for found in warnings), *doubts],
     )
+
+
+def read_layout(layout: Layout) -> tuple[Spells, dict[str, Any], list[Diagnostic]]:
+    """The spells, the tally and the warnings."""
+    table, place = layout.table, Span(Source(_BLOCK, ""), 0, 0)
+    if not (table and layout.time and layout.symbol):
+        raise ValueError("the layout has not been guessed")
+
+    def column(name: str | None) -> Column | None:
+        return Column(name, place) if name else None
+
+    def test(given: tuple[str, ...] | None, state: State) -> Test | None:
+        if not given and STATE in table and state.value in table[STATE]:
+            given = (STATE, state.value)
+        return Test(Column(given[0], place), "is", given[1:]) if given else None
+
+    data = DataSet(
+        "field",
+        Path(table.file),
+        place,
+        decimal=cast(Any, layout.decimal),
+        hours=(layout.factor or 1.0) * float(units.HOURS[layout.symbol]),
+        upper=column(layout.upper),
+        count=column(COUNT if COUNT in table else layout.count),
+        censored=test(layout.censored, State.CENSORED),
+    )
+    spells, _, counts = read_times(
+        table, data, Column(layout.time, place), test(layout.left_censored, State.LEFT)
+    )
+    return spells, table.tally(counts), table.warnings
+
+
+def _reads_the_same(block: str, spells: Spells) -> bool:
+    """A data block cannot say all that is guessed, so it is tried before it is printed."""
+    try:
+        own = read_records(load_model(Source(_BLOCK, block))[0].data["field"]).lives(None)
+    except ModelError:
+        return False
+    parts = ("hours", "upper", "count", "ending")
+    return all(np.array_equal(getattr(own, part), getattr(spells, part)) for part in parts)
+
+
+def _how_to_rewrite(layout: Layout, spells: Spells) -> str:
+    """A comment, in place of the block."""
+    needs = [f"a header, and one row for each time, written as a plain number of {layout.symbol}"]
+    if (spells.upper > spells.hours).any():
+        needs.append("two columns for the ends of an interval; a left-censored row runs from 0 to its time")
+    if (spells.ending != FAILURE).any():
+        needs.append("a column that marks the censored rows")
+    lines = ["A data block would not read this table as it was fitted. Save a copy with:"]
+    lines += [f"- {need}" for need in needs]
+    return "\n".join(f"# {line}" for line in [*lines, "Then `reliadsl fit` prints the block for the copy."])
 
 
 def law_text(law: str, values: Mapping[str, float], symbol: str | None) -> str:

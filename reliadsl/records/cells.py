@@ -24,7 +24,7 @@ _PLAIN_MARKS = str.maketrans(
 )
 _CURLY_QUOTED = re.compile("[\u201c\u201e]([^\u201c-\u201e]*)[\u201c\u201d]")
 _ACCENTS = re.compile("[\u0300-\u036f]")
-_VALUE = re.compile(r"[-+]?[.,]?\d[-+\d\s.,:/'eETZ]*(?:[a-zA-Z]{1,5})?")
+_VALUE = re.compile(r"[-+<>]?[.,]?\d[-+\d\s.,:/'eETZ]*(?:[a-zA-Z]{1,5}|\*)?")
 _DASHES = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}")
 
 

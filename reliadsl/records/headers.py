@@ -1,6 +1,7 @@
 """Finding the header, and with it the sheet or the delimiter."""
 
 import contextlib
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,13 +10,18 @@ from itertools import islice, pairwise
 
 from reliadsl.records.cells import Cell, as_argument, as_string, folded, is_blank, looks_like_value, text_of
 from reliadsl.records.sheets import DELIMITERS, ONE_COLUMN, Row, Sheet, TextSheet, Worksheet
-from reliadsl_compiler import units
+from reliadsl.records.titles import is_only_a_unit, time_unit
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, did_you_mean, listed, refusal
 from reliadsl_compiler.fits import Column
 from reliadsl_compiler.source import Span
 
 SEARCHED_ROWS = 200
-UNNAMED = "column 1"  # the name of a bare list of times
+_GROUPED = re.compile(r"\d{1,3}(\.\d{3})+,\d+")
+
+
+def unnamed(width: int) -> list[str]:
+    """The names of the columns of a table that has no header."""
+    return [f"column {number + 1}" for number in range(width)]
 
 
 def _squeezed(cell: Cell) -> str:
@@ -31,6 +37,9 @@ class Header:
     sheet: Sheet
     row: int  # 0 for a bare list
     names: list[str]
+    doubts: tuple[
+        tuple[str, str], ...
+    ] = ()  # warnings about how the columns were told apart, with their help
 
     def places(self, name: str) -> list[int]:
         """Of the columns so named. The closest spelling wins."""
@@ -62,8 +71,8 @@ class Header:
 
 
 def _gives_units(cells: Sequence[Cell]) -> bool:
-    filled = [text_of(cell) for cell in cells if not is_blank(cell)]
-    known = [units.symbol_meant(text.strip("()[]")) in units.HOURS for text in filled]
+    filled = [text_of(cell) for cell in cells if text_of(cell).strip("-:\u2013\u2014")]
+    known = list(map(is_only_a_unit, filled))
     others = all(is_unit or text[0] in "([" for is_unit, text in zip(known, filled, strict=True))
     if not filled:
         return sum(bool(text_of(cell)) for cell in cells) > 1  # only dashes
@@ -98,19 +107,45 @@ def find_header(sheets: list[Sheet], columns: Sequence[Column], place: Span) -> 
     most = max(scores, default=0)
     best = [header for header, score in zip(headers, scores, strict=True) if score == most]
     if not best or most == len(wanted):
-        best = best or guess_headers(sheets, place)
+        best = best or _without_names(sheets, columns) or guess_headers(sheets, place)
         if all(best[0].places(column.name) for column in columns):
             only_sheet(best, place)
     # A title may repeat a column's name, but stands alone in its row.
     header = max(best, key=lambda header: (sum(map(bool, header.names)) > 1, len(header.names) > 1))
-    if faults := [fault for column in columns if (fault := _column_fault(header, column))]:
+    return with_columns(header, columns)
+
+
+def with_columns(header: Header, columns: Sequence[Column]) -> Header:
+    if faults := [fault for column in columns if (fault := column_fault(header, column.name, column.span))]:
         raise ModelError(faults)
     return header
 
 
+def _without_names(sheets: list[Sheet], columns: Sequence[Column]) -> list[Header]:
+    """`444,1` is one number, unless a second column is asked for."""
+    bare = [header for sheet in sheets if not _named_header(sheet) and (header := bare_header(sheet))]
+    return [header for header in bare if all(header.places(column.name) for column in columns)][:1]
+
+
+def delimited_header(sheets: list[Sheet]) -> Header | None:
+    """That of a text, if some delimiter gives it several columns."""
+    headers = [header for sheet in sheets if (header := _named_header(sheet))]
+    headers = headers or [header for sheet in sheets if (header := bare_header(sheet))]
+    return next((header for header in headers if len(header.names) > 1), None)
+
+
 def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
     """Without knowing any column's name: one for each sheet that seems to hold a table."""
-    found = [header for sheet in sheets if (header := _guess(sheet))]
+    lists = [header for sheet in sheets if (header := bare_header(sheet))]
+    found = [
+        header
+        for sheet in sheets
+        if (
+            header := next((one for one in lists if one.sheet is sheet and len(one.names) == 1), None)
+            or _named_header(sheet)
+        )
+    ]
+    found = found or lists
     if not found:
         if isinstance(sheets[0], TextSheet):
             _raise_common_fault(sheets)
@@ -143,23 +178,52 @@ def only_sheet(headers: list[Header], place: Span | str) -> Header:
     return headers[0]
 
 
-def _guess(sheet: Sheet) -> Header | None:
+def _named_header(sheet: Sheet) -> Header | None:
     """The fullest row of words that has a row with values under it."""
     rows = _top(sheet)
     best, most = None, 0
     without_units = [row for place, row in enumerate(rows) if not _is_second_header(rows, place)]
     for (number, cells), (_, below) in pairwise(without_units):
         names = list(map(text_of, cells))
-        words = sum(bool(name) and not looks_like_value(name) for name in names)
+        under = [*map(text_of, below), *[""] * len(names)]
+        words = sum(map(_is_name, names, under))
         # Where the delimiter is not the true one, it splits the header and the records differently.
         fits = isinstance(sheet, Worksheet) or len(names) == 1 or len(below) > 1
         if fits and words == sum(map(bool, names)) > most and any(map(looks_like_value, below)):
             best, most = Header(sheet, number, names), words
-    if rows and all(len(cells) == 1 for _, cells in rows) and looks_like_value(rows[0][1][0]):
-        whole = isinstance(sheet, Worksheet) or sheet.delimiter == ONE_COLUMN
-        if whole and not any(mark in text_of(cells[0]) for _, cells in rows for mark in DELIMITERS[:-1]):
-            return Header(sheet, 0, [UNNAMED])
     return best
+
+
+def _is_name(text: str, under: str) -> bool:
+    """`1000 h` is one, if it stands over a plain number."""
+    if looks_like_value(text):
+        return text[-1].isalpha() and under[-1:].isdigit() and time_unit(text).factor == 1000
+    return bool(text)
+
+
+def bare_header(sheet: Sheet) -> Header | None:
+    """For a table that starts with a record, and whose rows are alike."""
+    rows = [cells for _, cells in _top(sheet)]
+    width = max(map(len, rows), default=0)
+    if not rows or not any(map(looks_like_value, rows[0])):
+        return None
+    if width > 1:
+        is_table = all(any(map(looks_like_value, cells)) for cells in rows[:-1])
+        # A header may have a number among its names, such as a year, but its words stand over numbers.
+        pairs = zip(rows[0], rows[1 % len(rows)], strict=False)
+        is_header = any(
+            not looks_like_value(own) and not is_blank(own) and looks_like_value(under)
+            for own, under in pairs
+        )
+        return Header(sheet, 0, unnamed(width)) if is_table and not is_header else None
+    whole = not isinstance(sheet, TextSheet) or sheet.delimiter == ONE_COLUMN
+    is_parted = any(mark in str(cells[0]).strip() for cells in rows for mark in DELIMITERS[:-1])
+    is_parted |= any(
+        re.search(r",\s*[^\d\s]|\..*,|,.*,(?!\d{3}\b)", text_of(cells[0]))
+        and not _GROUPED.fullmatch(text_of(cells[0]))
+        for cells in rows
+    )
+    return Header(sheet, 0, unnamed(1)) if whole and not is_parted else None
 
 
 def _is_second_header(rows: list[Row], place: int) -> bool:
@@ -167,7 +231,8 @@ def _is_second_header(rows: list[Row], place: int) -> bool:
     cells = rows[place][1]
     above = rows[place - 1] if place else (0, [])
     full = above[0] == rows[place][0] - 1 and sum(map(bool, above[1])) >= max(len(cells), 2)
-    return full and _gives_units(cells)
+    is_rule = not any(re.search(r"\w", text_of(cell)) for cell in cells)
+    return (full or is_rule) and _gives_units(cells)
 
 
 def _top(sheet: Sheet) -> list[Row]:
@@ -178,16 +243,16 @@ def _top(sheet: Sheet) -> list[Row]:
     return rows
 
 
-def _column_fault(header: Header, column: Column) -> Diagnostic | None:
-    places, file = header.places(column.name), header.sheet.file
+def column_fault(header: Header, wanted: str, place: Span | str) -> Diagnostic | None:
+    places, file = header.places(wanted), header.sheet.file
     if len(places) > 1:
-        message = f"row {header.row} of `{file}` has {len(places)} columns named `{column.name}`"
-        return Diagnostic("error", message, "give each a name of its own", column.span)
+        message = f"row {header.row} of `{file}` has {len(places)} columns named `{wanted}`"
+        return Diagnostic("error", message, "give each a name of its own", place)
     if places:
         return None
     names = [name[:60] for name in header.names if name]
     found = f"row {header.row} has {listed(names, 'and')}" if header.row else "it has no header"
-    longer = [name for name in names if folded(column.name) in folded(name)]
-    help = did_you_mean(column.name, names) or (f"did you mean `{longer[0]}`?" if longer else None)
-    help = help or (f"write {listed(names)}" if header.row else f"add a first row `{column.name}`")
-    return Diagnostic("error", f"`{file}` has no column `{column.name}`; {found}", help, column.span)
+    longer = [name for name in names if folded(wanted) in folded(name)]
+    help = did_you_mean(wanted, names) or (f"did you mean `{longer[0]}`?" if longer else None)
+    help = help or (f"write {listed(names)}" if header.row else f"add a first row `{wanted}`")
+    return Diagnostic("error", f"`{file}` has no column `{wanted}`; {found}", help, place)

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,6 +33,13 @@ def matches(table: Table, test: Test, title: str) -> Mask:
         help = did_you_mean(test.texts[0], filter(None, seen))
         table.warnings.append(Diagnostic("warning", message, help, test.column.span))
     return np.array(passes, dtype=bool)[places]
+
+
+def is_among(table: Table, column: str, texts: Sequence[str]) -> Mask:
+    """As the test `is` has it, without its checks."""
+    different, places = distinct(table[column])
+    wanted = {_whole(folded(text)) for text in texts}
+    return np.array([_whole(folded(cell)) in wanted for cell in different], dtype=bool)[places]
 
 
 def read_units(table: Table, column: str) -> tuple[Integers, tuple[str, ...]]:

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.records.headers import find_header, named_sheet
+from reliadsl.records.headers import Header, find_header, named_sheet, with_columns
 from reliadsl.records.opening import open_sheets
+from reliadsl.records.sheets import Sheet
+from reliadsl.records.spaces import spaced_header
 from reliadsl.records.spells import PLANNED, STILL_RUNNING, Spells
 from reliadsl.records.stops import Stops, read_stops
 from reliadsl.records.table import Table
 from reliadsl.records.times import read_times
-from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 from reliadsl_compiler.fits import Column, DataSet
+from reliadsl_compiler.source import Span
 
 
 @dataclass(frozen=True)
@@ -40,16 +43,23 @@ def read_records(data: DataSet) -> Records:
     """Raises ModelError, with the file, row and cause of each fault."""
     columns = _columns(data)
     sheets = named_sheet(open_sheets(data.path, data.span), data.sheet, data.span)
-    table = Table(find_header(sheets, columns, data.span), (column.name for column in columns), data.span)
+    table = Table(_header(sheets, columns, data.span), (column.name for column in columns), data.span)
     content: Spells | Stops
     if data.time:
         content, units, tally = read_times(table, data, data.time)
     else:
         assert data.observed, "the checks give a log its period"
         content, units, tally = read_stops(table, data, data.observed)
-    aside = {"notes": len(table.notes), "empty": table.empty, "title": table.title}
-    tally = {"read": len(table.rows) + len(table.notes), **tally, **{k: n for k, n in aside.items() if n}}
-    return Records(content, units, tally, tuple(table.warnings))
+    return Records(content, units, table.tally(tally), tuple(table.warnings))
+
+
+def _header(sheets: list[Sheet], columns: list[Column], place: Span) -> Header:
+    try:
+        return find_header(sheets, columns, place)
+    except ModelError:
+        if spaced := spaced_header(sheets):
+            return with_columns(spaced, columns)
+        raise
 
 
 def _columns(data: DataSet) -> list[Column]:

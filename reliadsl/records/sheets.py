@@ -78,4 +78,26 @@ class TextSheet:
             raise csv.Error
 
 
-Sheet = Worksheet | TextSheet
+@dataclass(frozen=True)
+class ListedSheet:
+    """Rows that were picked out of other sheets. Each keeps its number, which several may share."""
+
+    sources: tuple["Sheet", ...]
+    listed: list[Row]
+
+    @property
+    def file(self) -> str:
+        return self.sources[0].file
+
+    @property
+    def height(self) -> int:
+        return len(self.listed)
+
+    def rows(self, after: int = 0) -> Iterator[Row]:
+        return (row for row in self.listed if row[0] > after)
+
+    def line(self, number: int) -> str:
+        return " | ".join(sheet.line(number) for sheet in self.sources if number <= sheet.height)
+
+
+Sheet = Worksheet | TextSheet | ListedSheet

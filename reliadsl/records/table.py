@@ -1,5 +1,6 @@
 """The records under a header, by column, and what is found wrong with them."""
 
+import copy
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -7,6 +8,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from itertools import islice, takewhile
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -46,11 +48,14 @@ class Table:
     def __init__(self, header: Header, names: Iterable[str], place: Span | str) -> None:
         self.header, self.place = header, place
         self.file = header.sheet.file
-        self.warnings: list[Diagnostic] = []
-        self.empty = self.title = 0  # rows
+        self.warnings = [
+            Diagnostic("warning", f"in `{self.file}`, {doubt}", help, place) for doubt, help in header.doubts
+        ]
+        self.empty = 0  # rows
+        self.title: list[Row] = []
         self.notes: list[Row] = []  # totals and remarks, which are not records
         self._faults: list[_Fault] = []
-        self._columns: dict[str, list[Cell]] = {name: [] for name in names}
+        self.columns: dict[str, list[Cell]] = {name: [] for name in names}
         self.rows: Integers = np.array(self._read(), dtype=np.int64)
         self.raise_faults()
         self._check_title()
@@ -58,7 +63,30 @@ class Table:
             raise refusal(place, f"`{self.file}` has no records under its header, in row {header.row}")
 
     def __getitem__(self, name: str) -> list[Cell]:
-        return self._columns[name]
+        return self.columns[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def rearranged(self, records: list[int] | None, columns: dict[str, list[Cell]]) -> "Table":
+        """With other columns, whose cells come from the rows of these `records`, or else from all in turn."""
+        table = copy.copy(self)
+        table.rows, table.columns, table._faults = (
+            self.rows if records is None else self.rows[records],
+            columns,
+            [],
+        )
+        return table
+
+    @property
+    def remarks(self) -> list[str]:
+        """The text of the rows above and below the records."""
+        return [" ".join(filter(None, map(text_of, cells))) for _, cells in (*self.title, *self.notes)]
+
+    def tally(self, counts: dict[str, Any]) -> dict[str, Any]:
+        """With what became of the records, which `counts` tells, and of the other rows."""
+        aside = {"notes": len(self.notes), "empty": self.empty, "title": len(self.title)}
+        return {"read": len(self.rows) + len(self.notes), **counts, **{k: n for k, n in aside.items() if n}}
 
     @property
     def delimiter(self) -> str | None:
@@ -105,7 +133,7 @@ class Table:
 
     def _read(self) -> list[int]:
         header = self.header
-        places = [(header.places(name)[0], cells) for name, cells in self._columns.items()]
+        places = [(header.places(name)[0], cells) for name, cells in self.columns.items()]
         if len(places) * header.sheet.height > MAX_CELLS_USED:
             message = f"the rows and columns of `{self.file}` make over the limit of {MAX_CELLS_USED:,} cells"
             raise refusal(self.place, message, "remove the columns that are not needed")
@@ -149,7 +177,9 @@ class Table:
         extra = [cell for cell in cells[width:] if text_of(cell)]
         if extra and len(self._faults) < MAX_ROWS_SHOWN:
             message = f"it has {len(cells)} cells, and the header in row {self.header.row} has {width}"
-            help = f"put quotation marks round a cell that holds `{self.delimiter}`, or name the column"
+            help = (
+                f"put quotation marks round a cell that holds `{self.delimiter or ' '}`, or name the column"
+            )
             self._faults.append(_Fault(number, extra[0], message, help))
 
     def _drop_footer(self, numbers: list[int], last: list[Row], totals: list[int]) -> None:
@@ -165,7 +195,7 @@ class Table:
             footer += 1
             self.notes.append((number, cells))
         del numbers[len(numbers) - footer :]
-        for column in self._columns.values():
+        for column in self.columns.values():
             del column[len(numbers) :]
         aside = sorted(number for number, _ in self.notes)
         self._faults = [fault for fault in self._faults if fault.row not in aside[-_MAX_FOOTER_ROWS:]]
@@ -181,8 +211,8 @@ class Table:
         """Sorting a sheet can leave its header among the records."""
         above = takewhile(lambda row: row[0] < self.header.row, self.header.sheet.rows())
         title = [(number, cells) for number, cells in above if any(map(text_of, cells))]
-        self.title = len(title)
-        places = [self.header.places(name)[0] for name in self._columns]
+        self.title = title
+        places = [self.header.places(name)[0] for name in self.columns]
         like_records = [
             number
             for number, cells in title

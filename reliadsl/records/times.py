@@ -5,42 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.records.cells import Floats, Mask, folded, is_blank, shown
-from reliadsl.records.labels import matches, read_units
+from reliadsl.records.cells import Floats, Mask, is_blank, shown, text_of
+from reliadsl.records.flags import left_values
+from reliadsl.records.labels import is_among, matches, read_units
 from reliadsl.records.numbers import decimal_mark, read_numbers
+from reliadsl.records.spaces import tokens
 from reliadsl.records.spells import FAILURE, PLANNED, STILL_RUNNING, Spells
 from reliadsl.records.table import Table
+from reliadsl.records.titles import time_unit
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, refusal
-from reliadsl_compiler.fits import Column, DataSet
+from reliadsl_compiler.fits import Column, DataSet, Test
 
 MAX_HOURS = 1e30
 MAX_COUNT = 1e12
-_OTHER_SPELLINGS = {
-    "s": "segundos secondes sekunden",
-    "min": "minutos minuten minuti",
-    "h": "hora horas heure heures stunden",
-    "d": "dia dias jour jours tage giorni",
-    "week": "semanas semaines wochen",
-    "y": "anos annees jahre anni",
-}
 
 
-def unit_in(header: str) -> str | None:
-    """The unit of time that a column's name gives, as in `days`, `life_h` or `Tempo (h)`."""
-    text = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
-    found = set()
-    for word in set(re.findall(r"(?<![a-z'])[a-z]+", text)):
-        other = next((symbol for symbol, words in _OTHER_SPELLINGS.items() if word in words.split()), None)
-        # A lone `y`, `w` or `s` is as likely to be anything else.
-        if len(word) > 1 or word == "h" or re.search(rf"\w(_| ?[(\[/]|, ?| in ){word}[)\]]?$", text):
-            found.add(other or units.symbol_meant(word))
-    symbols = [symbol for symbol in units.HOURS if symbol in found]
-    return symbols[0] if len(symbols) == 1 else None
-
-
-def read_times(table: Table, data: DataSet, time: Column) -> tuple[Spells, tuple[str, ...], dict[str, Any]]:
-    """The spells, the units' names and the tally."""
+def read_times(
+    table: Table, data: DataSet, time: Column, left: Test | None = None
+) -> tuple[Spells, tuple[str, ...], dict[str, Any]]:
+    """The spells, the units' names and the tally. The rows that pass `left` failed before their time."""
     size = len(table.rows)
     numeric = [column.name for column in (time, data.upper, data.count) if column]
     mark = decimal_mark(table, numeric, data.decimal)
@@ -51,7 +35,9 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Spells, tuple
     unit, names = read_units(table, data.unit.name) if data.unit else (np.arange(size), ())
 
     missing = _blank(table, time.name, hours)
+    before = matches(table, left, "left-censored") & ~censored if left else np.zeros(size, bool)
     if data.upper:
+        upper = np.where(before & ~np.isfinite(upper), hours, upper)
         hours = np.where(missing & np.isfinite(upper), 0.0, hours)
         missing &= ~np.isfinite(upper)
         censored = _check_upper(table, data, data.upper.name, hours, upper, censored)
@@ -61,6 +47,9 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Spells, tuple
     table.fault(hours > MAX_HOURS, time.name, f"{{}} is over the limit of {MAX_HOURS:g} h", help)
     table.raise_faults()
     _warn_of_slips(table, data, time, hours)
+    if data.censored and not (left or data.upper):
+        _warn_of_left_censoring(table, data.censored, censored)
+    hours = np.where(before & (upper == hours), 0.0, hours)
 
     kept = np.flatnonzero(count > 0)
     empty_edges = tuple(upper[(count == 0) & ~censored & (upper > hours)].tolist())
@@ -77,6 +66,7 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Spells, tuple
     if data.censored or data.upper:
         tally["censored"] = int(censored.sum())
     sometimes = {"planned": int((ending == PLANNED).sum()), "zero_count": size - len(kept)}
+    sometimes["left_censored"] = int(before[kept].sum())
     return spells, names, tally | {key: number for key, number in sometimes.items() if number}
 
 
@@ -124,11 +114,63 @@ def _check_upper(
     return marked | endless
 
 
+def _warn_of_left_censoring(table: Table, test: Test, censored: Mask) -> None:
+    name = test.column.name
+    rows = is_among(table, name, left_values(table, name))
+    help = "for a failure before a known time, write 0 as the time, and that time in a column for `upper`"
+    for where, taken in (
+        (rows & ~censored, "a failure at exactly its time"),
+        (rows & censored, "no failure"),
+    ):
+        table.warn(table.rows[where], f"`{name}` looks left-censored, but the row is taken for {taken}", help)
+
+
+def _warn_of_unit(table: Table, data: DataSet, column: Column) -> None:
+    unit = time_unit(table.header.with_unit(column.name))
+    meant = [
+        unit.factor * float(hours) for symbol, hours in units.HOURS.items() if unit.symbol in (None, symbol)
+    ]
+    if not data.hours or data.hours in meant or (not unit.symbol and unit.factor == 1):
+        return
+    message = f"the header of `{column.name}` suggests another unit than the one given"
+    help = f"did you mean `in {unit.symbol}`?"
+    if unit.factor != 1:
+        message += f": its numbers seem to be in units of {unit.factor:,.10g} {unit.symbol or 'of that'}"
+        message += ", and no such factor is applied"
+        help = f"multiply the column by {unit.factor:.10g}, and name it for the unit that it then has"
+    table.warnings.append(Diagnostic("warning", message, help, column.span))
+
+
+def _warn_of_two_columns(table: Table, data: DataSet, time: Column) -> None:
+    """`444,1` and `12 100` are numbers, but may be a time and its flag or its count."""
+    if len(table.header.names) > 1 or table.delimiter is None:
+        return
+    cells = list(map(str, table[time.name][:1000]))
+    is_bare, message = not table.header.row, None
+    if not data.decimal and all(re.fullmatch(r"\d+,\d+", cell) for cell in cells):
+        if is_bare or {cell.partition(",")[2] for cell in cells} == {"0", "1"}:
+            message = "is read as one number with a decimal comma, though the comma could part two columns"
+            help = "if it does, put the names of both in a header; if not, say `decimal comma`"
+    elif all(re.fullmatch(r"\d+ [\d ]+", cell) for cell in cells) and (is_bare or len(tokens(time.name)) > 1):
+        message = "is read as one number, though the space could part two columns"
+        help = "if it does, part them with commas; if not, remove the spaces"
+    if message:
+        table.warnings.append(
+            Diagnostic("warning", f"{shown(cells[0])} in `{time.name}` {message}", help, time.span)
+        )
+
+
 def _warn_of_slips(table: Table, data: DataSet, time: Column, hours: Floats) -> None:
-    symbol = unit_in(table.header.with_unit(time.name))
-    if symbol and data.hours and data.hours != float(units.HOURS[symbol]):
-        message = f"the header of `{time.name}` suggests another unit than the one given"
-        table.warnings.append(Diagnostic("warning", message, f"did you mean `in {symbol}`?", time.span))
+    for column in filter(None, (time, data.upper)):
+        _warn_of_unit(table, data, column)
+    _warn_of_two_columns(table, data, time)
+    sample = list(map(text_of, table[time.name][:1000]))
+    if data.hours and data.hours >= 1 and any(text[-1:].isdigit() for text in sample):
+        marked = [record for record, text in enumerate(sample) if re.search(r"\d ?[sS]$", text)]
+        message = f"the `s` in `{time.name}` is read as seconds, though it could mark a suspension"
+        table.warn(
+            table.rows[marked], message, "if it does, put it in a column of its own, for `censored when`"
+        )
     if len(hours) > 4 and hours[-1] > 0 and np.isclose(hours[:-1].sum(), hours[-1], rtol=1e-6, atol=0):
         message = f"read as a record, though {shown(table[time.name][-1])} is the sum of the times above it"
         table.warn(table.rows[-1:], message, "delete it if it is a total")

@@ -8,8 +8,10 @@ from typer.testing import CliRunner
 
 import reliadsl
 from reliadsl.cli.commands import app
+from reliadsl.estimation import first_look
+from reliadsl.records.cells import as_string
 from reliadsl.records.guessing import Layout, guess_layout
-from reliadsl.records.times import unit_in
+from reliadsl.records.titles import time_unit
 from reliadsl_compiler.diagnostics import ModelError
 
 
@@ -53,6 +55,38 @@ def test_counts_and_censoring_are_noticed(file):
     assert document["best"] == min(document["candidates"], key=lambda row: row.get("aicc", math.inf))["law"]
 
 
+@pytest.mark.parametrize(
+    ("text", "rate", "has_block"),
+    [
+        ("hours status\n10 F\n25\n40 F\n70 F\n90\n", 3 / 235, True),
+        ("10,1\n25,0\n40,1\n70,1\n90,0\n", 3 / 235, True),
+        ("kh,status\n10,F\n25,S\n40,F\n70,F\n90,S\n", 3 / 235_000, False),
+        ("failure hours,suspension hours\n10,25\n40,90\n70,\n", 3 / 235, False),
+        ("hours,event,count\n10,Left,3\n10,Right,5\n", math.log(8 / 5) / 10, False),
+    ],
+)
+def test_a_block_is_printed_only_if_it_reads_what_was_fitted(file, monkeypatch, text, rate, has_block):
+    monkeypatch.setattr(first_look, "COMPARED", ("exponential",))
+    document = json.loads(invoke(file(text), "--json").stdout)
+    assert document["candidates"][0]["parameters"]["rate"] == pytest.approx(rate, rel=1e-5)
+    lines = document["rel"]["with_data"]
+    if has_block:
+        mean = reliadsl.loads(lines + "\nquery mean = mttf(part)").run()["mean"].value
+        assert mean == pytest.approx(1 / rate, rel=1e-5)
+    else:
+        assert all(line.startswith("#") for line in lines.splitlines())
+
+
+def test_laws_that_a_zero_time_drops_are_named_with_the_fix(file):
+    path = file("hours\n40\n0\n70\n90\n130\n")
+    model = f'data d from {as_string(path)} {{ time "hours" in h }}\n'
+    model += "query best = compare(d, weibull, gamma, normal)"
+    in_model = reliadsl.loads(model).run()["best"].warnings
+    for warnings in (json.loads(invoke(path, "--json").stdout)["warnings"], in_model):
+        (warning,) = (text for text in warnings if "zero" in text)
+        assert all(part in warning for part in ("row 3", "`weibull`", "`gamma`", "interval from 0"))
+
+
 def test_options_overrule_the_guess(file):
     path = file("a,b,hours,count,why\n1,2,0,9,x\n2,4,0,9,y\n3,3,0,9,x\n5,,0,9,z\n")
     options = ["--time", "a", "--in", "weeks", "--upper", "b", "--count", "none", "--censored", "why=z,w"]
@@ -86,7 +120,7 @@ def test_evident_columns(file, text, expected):
 
 
 @pytest.mark.parametrize(
-    "text", ["hours,status\n5,1\n7,0\n", "hours,end\n5,failed\n7,sold\n", "hours,failures\n5,2\n7,3\n"]
+    "text", ["hours,K\n5,1\n7,0\n", "hours,end\n5,failed\n7,sold\n", "hours,failures\n5,2\n7,3\n"]
 )
 def test_a_doubtful_column_is_said_to_be_unused(file, text):
     layout = guess_layout(file(text), Layout())
@@ -118,7 +152,7 @@ def test_the_sheet_with_the_table(tmp_path):
 
 def test_units_in_headers():
     headers = ["Tempo (h)", "life_d", "AgeDays", "Horas", "t [min]", "y", "pump's age", "hours per day"]
-    assert list(map(unit_in, headers)) == ["h", "d", "d", "h", "min", None, None, None]
+    assert [time_unit(header).symbol for header in headers] == ["h", "d", "d", "h", "min", None, None, None]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import cache
 
-from reliadsl.estimation.first_look import data_block
+from reliadsl.estimation.first_look import data_block, read_layout
 from reliadsl.records.guessing import Layout, guess_layout
 from reliadsl.records.reading import read_records
 from reliadsl_compiler.diagnostics import ModelError
@@ -25,6 +25,12 @@ _SAMPLES = [
     "B;13/01/2020 1:00 PM;14/01/20 24:00;S\nA;43850;;F\n",
     "u,start,end,s\nA,2020-01-02T10:00+02:00,2020-01-02T12:00Z,F\nA,20-Jan-2020 3:00Z,20200121 4:00-05,S\n",
     "u,start,t,end,s\nA,2020-01-02,10:00,2020-01-02 12:00,F\nB,15.1.2020,9h30,16.1.2020,S\n",
+    "Rig 4\nUnit   Life (1000 h)   s\n----   -------------   -\nA 1              1.5   F\nB               20.1\n",
+    "hours s n\n12 Left 100\n26 Right 150\n30 F 2\n",
+    "failure hours,suspension hours\n444,1200\n563,\n",
+    "Failures (h)\n444\n563\n\nSuspensions: 1200, 950\n",
+    "from,to,at risk,failed\n0,5,9,2\n5,*,4,1\n",
+    "444,1\n1200,0\n563+,1\n",
 ]
 _LOG = 'end "end"; observed 2020-01-01 .. 2020-02-01; unit "u"; planned when "s" is "S"'
 _BLOCKS = [
@@ -53,6 +59,7 @@ def _data(block):
 def _guessed(path):
     """Whatever the header holds, the block that is printed is one block, of the same columns."""
     layout = guess_layout(str(path), Layout())
+    read_layout(layout)
     try:
         model = load_model(Source("m.rel", data_block(str(path), layout)))[0]
     except ModelError as error:
