@@ -66,7 +66,8 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     if isinstance(result.at, float):
         yield *best_row(result), "", ""
     for cut_set in result.details.get("sets", ()):
-        yield "  " + (", ".join(cut_set["events"]) or "(always)"), set_probability(cut_set), "", "", "", ""
+        events = ", ".join(cut_set["events"]) or "(always)"
+        yield f"  {events}", set_probability(cut_set), "", set_interval(cut_set), "", ""
     for key, title in _BREAKDOWNS.items():
         yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
 
@@ -122,9 +123,18 @@ def folded(costs: dict[str, float]) -> dict[str, float]:
 
 
 def set_probability(cut_set: Mapping[str, Any]) -> str:
+    if "low" in cut_set:
+        return interval_text(cut_set["probability"], cut_set["low"], cut_set["high"])[0]
     if cut_set["probability"] is not None:
         return exact_text(cut_set["probability"])
     return f"about {cut_set['estimate']:.2g}" if "estimate" in cut_set else ""
+
+
+def set_interval(cut_set: Mapping[str, Any]) -> str:
+    """Of a mean over draws."""
+    if "low" not in cut_set:
+        return ""
+    return " to ".join(interval_text(cut_set["probability"], cut_set["low"], cut_set["high"])[1:])
 
 
 def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result) -> Iterator[Row]:

@@ -59,6 +59,7 @@ class Measure:
     periods: int | None = None  # for optimal_policy, as is `discount`
     discount: float | None = None
     laws: tuple[str, ...] = ()  # for compare
+    sets: tuple[tuple[str, ...], ...] | None = None  # for cut_sets: those to work out whatever their rank
 
 
 @dataclass(frozen=True)

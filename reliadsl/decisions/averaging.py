@@ -111,7 +111,9 @@ class _Draws:
 
     def totals(self, later: Array, discount: float | None) -> Array:
         """By draw and choice: its cost, and what is expected after it."""
-        return self.costs + (1.0 if discount is None else discount) * _applied(self.chances, later)
+        return np.asarray(
+            self.costs + (1.0 if discount is None else discount) * _applied(self.chances, later)
+        )
 
     def worth(self, policy: Index, discount: float | None) -> _Worth:
         moves, costs, one = self.chances[:, policy], self.costs[:, policy], np.eye(self.size)

@@ -15,7 +15,7 @@ from reliadsl.report.blocks import Card, Section, Table
 from reliadsl.report.charts import PENS
 from reliadsl.report.curves import Mark, curve_chart
 from reliadsl.report.figures import Figure, titled, with_unit
-from reliadsl.table import best_row, folded, set_probability
+from reliadsl.table import best_row, folded, set_interval, set_probability
 from reliadsl.text import counted
 from reliadsl_compiler.model import Model
 
@@ -218,12 +218,16 @@ def _costs(heading: str, parts: Mapping[str, Any], result: Result) -> Table:
 
 def _cut_sets(result: Result) -> Table:
     sets = result.details["sets"]
-    rows = [[", ".join(cut_set["events"]) or "(always)", set_probability(cut_set)] for cut_set in sets]
+    rows = [
+        [", ".join(cut_set["events"]) or "(always)", set_probability(cut_set), set_interval(cut_set)]
+        for cut_set in sets
+    ]
+    time, width = with_unit(exact_text(result.details["time"]), "h"), 2 if result.method == "exact" else 3
     more = result.value is None or result.value > len(sets)
     return Table(
-        ["Minimal cut set", f"Probability at {with_unit(exact_text(result.details['time']), 'h')}"],
-        rows,
-        (1,),
+        ["Minimal cut set", f"Probability at {time}", figures.interval_title(result)][:width],
+        [row[:width] for row in rows],
+        (1, 2),
         _bars([cut_set["probability"] or cut_set.get("estimate", 0.0) for cut_set in sets]),
         f"The {len(sets)} most probable." if more else "",
     )

@@ -61,16 +61,15 @@ def nothing_feasible(view: View, scale: Scale, nearest: float) -> Finding:
         for number, (condition, (least, _)) in enumerate(zip(conditions, leeways, strict=True), 1)
         if least < 0
     ]
+    reading = view.outcome(nearest)
     remedy = f"; {'`--precision`' if view.effort(nearest) else 'more histories'} may settle it"
     reason = (
         f"no value of `{problem.search.param}` from {first} to {last} "
         f"{'is shown to meet' if undecided else 'meets'} the condition{'' if one else 's'}; "
         f"the nearest is `{problem.trials.setting(nearest)}`, where {' and '.join(missed)}"
-        f"{remedy if undecided else ''}"
+        f"{remedy if undecided and reading.runs and not view.has_doubt else ''}"
     )
-    reading = replace(
-        view.outcome(nearest), figure=Estimate.sure(math.nan), reason=reason, details={}, bounds=None
-    )
+    reading = replace(reading, figure=Estimate.sure(math.nan), reason=reason, details={}, bounds=None)
     return Finding(reading, at_bound=False, **view.effort(nearest))
 
 

@@ -7,6 +7,7 @@ from math import sqrt
 from reliadsl.cluster.pool import spread
 from reliadsl.engines import Engines
 from reliadsl.estimates import Reading
+from reliadsl.estimation.bayes.cut_sets import with_candidates
 from reliadsl.estimation.bayes.draws import Draw, Draws
 from reliadsl.estimation.bayes.effort import work_per_draw
 from reliadsl.estimation.bayes.policies import Policies
@@ -56,6 +57,7 @@ class _Reader:
         exact, self._obstacles = Engines(draws.nominal).solve(measures, options.method)
         self.solvable = {measure: measures[measure] for measure in exact}
         self._policies = Policies(draws, measures)
+        self._ranked = {m: with_candidates(draws, m, s) for m, s in measures.items() if m.name == "cut_sets"}
 
     def __call__(self, task: tuple[Draw, int, int]) -> Readings:
         draw, runs, seed = task
@@ -66,8 +68,9 @@ class _Reader:
     def _read(self, model: Model, runs: int, seed: int) -> Readings:
         engines = Engines(model)
         wanted = {m: span for m, span in self._measures.items() if m not in self._policies.asked}
-        solvable = {measure: span for measure, span in wanted.items() if measure in self.solvable}
+        solvable = {self._ranked.get(m, m): span for m, span in wanted.items() if m in self.solvable}
         readings, obstacles = engines.solve(solvable, self._options.method)
+        readings |= {measure: readings.pop(asked) for measure, asked in self._ranked.items()}
         if rest := {measure: span for measure, span in wanted.items() if measure not in readings}:
             from reliadsl.simulation.study import simulate
 

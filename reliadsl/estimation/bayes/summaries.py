@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from reliadsl.estimates import Array, Estimate, Reading, Table
+from reliadsl.estimation.bayes.cut_sets import mean_sets
 
 LEVELS = (0.05, 0.5, 0.95)
 _TOLERATED_NOISE = 0.1  # as a share of the variance between draws
@@ -80,15 +81,25 @@ class Summary:
             cause = faults[0] if faults else "it passes the range of floating point"
             reason = f"in {len(faults) or 1:,} of {len(readings):,} posterior draws, {cause}"
             reason += "; a larger `--runs` may give it a value" if self._starved else ""
+        details = {} if summarise == self._credible else self._details([each.details for each in readings])
         return Reading(
             figure,
             sum(reading.runs for reading in readings) or len(readings),
             reason,
             next(filter(None, (reading.why_simulated for reading in readings)), None),
             (*_warnings(readings), *dict.fromkeys(self.warnings)),
-            {} if summarise == self._credible else _mean_details([reading.details for reading in readings]),
+            details,
             _bounds(readings, figure, summarise == self._credible),
         )
+
+    def _details(self, details: Sequence[dict[str, Any]]) -> dict[str, Any]:
+        found = _mean_details(details)
+        if "sets" in details[0]:
+            with np.errstate(all="ignore"):
+                sets, warnings = mean_sets(details, lambda x: self._mean(_Stack(x, x, x, 0 * x), Bend.NONE))
+            self.warnings += warnings
+            found = {key: found[key] for key in found if key not in ("candidates", "next")} | {"sets": sets}
+        return found
 
     def _mean(self, stack: _Stack, bend: Bend) -> Estimate:
         count, value = len(stack.value), stack.value.mean(axis=0)

@@ -43,7 +43,7 @@ class Solver:
             if measure.name == "cut_sets":
                 from reliadsl.exact.routing.cut_sets import cut_sets
 
-                return cut_sets(self._structure.model, measure.subject, Solver)
+                return cut_sets(self._structure.model, measure, Solver)
             return self._maintained.answer(measure)
         return self._plain.answer(measure)
 

@@ -33,6 +33,7 @@ from reliadsl_compiler.model import (
     name_order,
     stem,
 )
+from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
 
 LISTED = 20
@@ -42,8 +43,12 @@ _IMPOSSIBLE = 1e6  # the cost of an event with no chance
 _JUST_AFTER = 0.2  # of the time between two tests
 
 
-def cut_sets(model: Model, subject: str, solver: Callable[[Model], Solver]) -> Answer:
-    """`solver` gives the unavailabilities by which the sets are ranked."""
+def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) -> Answer:
+    """`solver` gives the unavailabilities by which the sets are ranked.
+
+    If the measure names `sets`, the details hold them as `candidates`, and the best of the others as `next`.
+    """
+    subject = measure.subject
     whole = Structure(model).part([subject])
     idle = {unit.name: unit.model_copy(update={"work": ()}) for unit in whole.units if unit.work}
     part = Structure(without_crews(replace(whole, nodes=whole.nodes | idle))).part([subject])
@@ -64,15 +69,29 @@ def cut_sets(model: Model, subject: str, solver: Callable[[Model], Solver]) -> A
         unit, state = logic.states.get(name) or _own_mode(static.unit(name))
         events[name] = (part.unit(unit.name) if unit.name in part.nodes else unit), state
     ranking = Ranking(part, subject, solver, Structure(whole).served_by)
-    ranked, warnings = _most_probable(family, events, ranking)
-    sets: list[dict[str, Any]] = []
-    for names, probability in ranked:
-        row: dict[str, Any] = {"events": sorted((relative(model, subject, n) for n in names), key=name_order)}
-        row["probability"] = probability.value if probability.exact else None
-        sets.append(row if probability.exact else row | {"estimate": probability.value})
+    own = {name: ranking.of_event(*events[name]) for name in events}
+    wanted = max(LISTED, len(measure.sets or ()) + 1)
+    ranked, warnings = _most_probable(family, events, ranking, own, wanted)
+    shown = {name: relative(model, subject, name) for name in events}
+
+    def row(names: list[str], probability: Probability) -> dict[str, Any]:
+        found = {"events": sorted(map(shown.__getitem__, names), key=name_order)}
+        value, exact = probability
+        return found | ({"probability": value} if exact else {"probability": None, "estimate": value})
+
+    rows = [row(*entry) for entry in ranked]
+    sets = rows[:LISTED]
     warnings += _zero_warnings(sets)
     warnings += _timing_warnings([unit for unit, _ in events.values()]) if count > 1 else ()
     details: dict[str, Any] = {"sets": sets, "time": RANKING_TIME}
+    if measure.sets is not None:
+        paths, others = {text: name for name, text in shown.items()}, {tuple(r["events"]): r for r in rows}
+        details["candidates"] = [
+            others.pop(texts, None) or row(names, ranking.of_set({n: events[n] for n in names}, own))
+            for texts in measure.sets
+            for names in [[paths[text] for text in texts]]
+        ]
+        details["next"] = max((r.get("estimate", r["probability"]) for r in others.values()), default=0.0)
     if count > 2**53:
         details["count"] = f"{Decimal(count):f}"  # as text, since readers of JSON would round it
     if count.bit_length() > 1023:
@@ -82,18 +101,21 @@ def cut_sets(model: Model, subject: str, solver: Callable[[Model], Solver]) -> A
 
 
 def _most_probable(
-    family: CutSets, events: dict[str, tuple[Unit, str]], ranking: Ranking
+    family: CutSets,
+    events: dict[str, tuple[Unit, str]],
+    ranking: Ranking,
+    own: dict[str, Probability],
+    wanted: int,
 ) -> tuple[list[tuple[list[str], Probability]], list[str]]:
     """Sets come in the order of an upper bound, until no further one could be listed."""
     names = list(events)
-    own = {name: ranking.of_event(*events[name]) for name in names}
     sources = {name for name, (unit, _) in events.items() if unit.name in ranking.sources}
     costs = [_cost(ranking.most_of_source(*events[n]) if n in sources else own[n].value) for n in names]
     found: list[tuple[float, list[str], Probability]] = []
     warnings = []
-    for number, places in enumerate(family.cheapest(costs, _CANDIDATES + 1 if sources else LISTED)):
+    for number, places in enumerate(family.cheapest(costs, _CANDIDATES + 1 if sources else wanted)):
         chosen, cost = [names[place] for place in places], math.fsum(costs[place] for place in places)
-        if len(found) == LISTED and cost >= found[-1][0]:
+        if len(found) == wanted and cost >= found[-1][0]:
             break
         if number == _CANDIDATES:
             warnings.append(
@@ -106,7 +128,7 @@ def _most_probable(
             cost = _cost(probability.value) + _PER_EVENT * (len(chosen) - 1)
         found.append((cost, chosen, probability))
         if sources:
-            found = sorted(found, key=lambda entry: entry[0])[:LISTED]
+            found = sorted(found, key=lambda entry: entry[0])[:wanted]
     return [entry[1:] for entry in found], warnings
 
 

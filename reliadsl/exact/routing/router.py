@@ -85,7 +85,7 @@ class ExactSolver:
         if measure.name == "cut_sets":
             from reliadsl.exact.routing.cut_sets import cut_sets
 
-            return cut_sets(self._model, measure.subject, ExactSolver)
+            return cut_sets(self._model, measure, ExactSolver)
         if measure.name in ("cost", "cost_rate"):
             return self._costs.answer(measure)
         if measure.subject not in self._subjects:

@@ -6,11 +6,9 @@ from scipy import special
 
 import reliadsl
 from reliadsl.estimation.bayes import ensemble
-from reliadsl.estimation.bayes.predictive import analyse_over_posterior
-from reliadsl.estimation.outcome import Outcome
-from reliadsl.options import Options
 from reliadsl_compiler.diagnostics import ModelError
-from tests.support import assert_near, checked
+from tests.estimation.bayes.conjugate import gamma_rates, run_over
+from tests.support import assert_near
 
 SHAPE, HOURS = 8, 800
 MODEL = """
@@ -34,15 +32,7 @@ def rate_at(*levels):
 
 
 def run(text, **options):
-    model = checked(MODEL + text)
-    draws = rate_at(*(np.arange(20_000) + 0.5) / 20_000).reshape(4, -1, 1)
-    outcomes = {
-        key: Outcome(
-            {}, fit.estimated({"rate": SHAPE / HOURS}), SHAPE, statistics={"ess": 20_000}, draws=draws
-        )
-        for key, fit in model.fits.items()
-    }
-    return analyse_over_posterior(model, outcomes, Options(**options))
+    return run_over(gamma_rates(SHAPE, HOURS), MODEL + text, **options)
 
 
 def ends(result):

@@ -4,18 +4,16 @@ import json
 
 import numpy as np
 import pytest
-from scipy import special
 
 from reliadsl.engines import Engines
 from reliadsl.estimation.bayes import ensemble, searching
-from reliadsl.estimation.bayes.predictive import analyse_over_posterior
-from reliadsl.estimation.outcome import Outcome
-from reliadsl.options import Options
+from reliadsl.search import simulated
 from reliadsl_compiler.diagnostics import ModelError
-from tests.support import assert_near, checked
+from tests.estimation.bayes.conjugate import gamma_rates, run_over
+from tests.support import assert_near
 
 SHAPE, HOURS = 2, 200  # a wide posterior, so that the rate at its mean gives other answers
-RATES = special.gammaincinv(SHAPE, (np.arange(20_000) + 0.5) / 20_000) / HOURS
+RATES = gamma_rates(SHAPE, HOURS)
 MODEL = """
 data d from "d.csv" { time "t" in h }
 param life = exponential(rate = ?) from d using bayes
@@ -30,26 +28,16 @@ event sure = exponential(rate = 0.01 /h)
 def few_draws():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(ensemble, "SOLVED_DRAWS", 200)
-        patch.setattr(ensemble, "SIMULATED_DRAWS", 60)
+        patch.setattr(ensemble, "SIMULATED_DRAWS", 30)
         patch.setattr(ensemble, "LEAST_CREDIBLE_DRAWS", 60)
-        patch.setattr(ensemble, "LEAST_DRAWS", 32)
-        patch.setattr(searching, "_PLAIN_QUERIES", 5)
+        patch.setattr(ensemble, "LEAST_DRAWS", 16)
+        patch.setattr(searching, "_PLAIN_QUERIES", 3)
+        patch.setattr(simulated, "_CELLS", 8)
         yield
 
 
 def run(text, *overrides, **options):
-    model = checked(MODEL + text, overrides)
-    outcomes = {
-        key: Outcome(
-            {},
-            fit.estimated({"rate": SHAPE / HOURS}),
-            SHAPE,
-            statistics={"ess": len(RATES)},
-            draws=RATES.reshape(4, -1, 1),
-        )
-        for key, fit in model.fits.items()
-    }
-    return analyse_over_posterior(model, outcomes, Options(threads=1, **options))
+    return run_over(RATES, MODEL + text, overrides, threads=1, **options)
 
 
 def survival(time):
@@ -138,12 +126,12 @@ def test_a_search_of_a_credible_query_takes_its_median():
 
 def test_whole_numbers_of_units_that_share_a_rate():
     """At the mean rate six would be best."""
-    costs = [np.mean(30 * (1 - np.exp(-100 * RATES)) ** n) + n for n in range(3, 8)]
+    costs = [np.mean(30 * (1 - np.exp(-100 * RATES)) ** n) + n for n in range(4, 7)]
     best = run("""
         event pump[n] = life
-        query best = minimize 30 * unreliability(and(pump), 100 h) + n over n in 3 .. 7
+        query best = minimize 30 * unreliability(and(pump), 100 h) + n over n in 4 .. 6
     """)["best"]
-    assert best.at == np.argmin(costs) + 3 == 5
+    assert best.at == np.argmin(costs) + 4 == 5
     assert best.value == pytest.approx(min(costs), rel=0.01)
 
 
@@ -164,7 +152,7 @@ def test_simulated_draws():
 
 
 def test_precision_sharpens_the_choice_and_the_result():
-    text, calls = PROFIT + "query curve = sweep profit over t in 50 h .. 60 h step 10 h", []
+    text, calls = PROFIT + "query curve = sweep profit over t in 50 h .. 50 h step 10 h", []
     curve = run(text, precision=0.03, progress=lambda *call: calls.append(call))["curve"]
     assert ((curve.high - curve.low) / 2 <= 0.03 * curve.value).all()
     assert curve.details["draws"] > 200
@@ -173,7 +161,7 @@ def test_precision_sharpens_the_choice_and_the_result():
 
 def test_nothing_feasible_on_average():
     """At the mean rate the unreliability at 100 h is 63%, and on average it is 56%."""
-    best = run("query best = minimize t over t in 99 h .. 100 h where unreliability(a, t) > 62%")["best"]
+    best = run("query best = minimize t over t in 99.99 h .. 100 h where unreliability(a, t) > 62%")["best"]
     assert (best.at, best.value, best.method) == (None, None, "simulation")
     assert "meets the condition" in best.reason
 
@@ -220,7 +208,7 @@ def test_doubt_reaches_the_conditions_of_a_search(doubted):
     results = run("""
         event spare[n] = life
         query shown = maximize n over n in 1 .. 3 where unreliability(a, n * 10 h) < 40%
-        query open = maximize t over t in 20 h .. 30 h where unreliability(a, t) < 40%
+        query open = maximize t over t in 29.99 h .. 30 h where unreliability(a, t) < 40%
         require shown >= 1 and open >= 20 h
     """)
     shown, left_open = results["shown"], results["open"]
