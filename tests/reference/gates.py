@@ -38,6 +38,9 @@ class Status:
     awake: set  # inputs of spare gates
     # The nodes that would be true with all planned downtime counted as up -> what made them so
     without_work: dict = field(default_factory=dict)
+    taken_over: set = field(
+        default_factory=set
+    )  # failed nodes that planned work has relieved of their failure
     new_failures: dict = field(default_factory=dict)  # node -> cause
 
 
@@ -57,7 +60,10 @@ class Tree:
             for member in self._members(node):
                 self.holders.setdefault(member, set()).add(node)
         self.constrained = {
-            unit for inputs in self.seqs + self.mutexes for node in inputs for unit in self.units_under[node]
+            unit
+            for inputs in [seq[1:] for seq in self.seqs] + self.mutexes
+            for node in inputs
+            for unit in self.units_under[node]
         }
         self.resetting = {gate.name: self._resetting(gate, model.all(Policy)) for gate in self.spares}
 
@@ -173,12 +179,15 @@ class Tree:
             return
         if node in old.failed:
             new.failed[node] = old.failed[node]
+            relieved = step.starts_work and node in old.without_work
+            if not true_without_work and (relieved or node in old.taken_over):
+                new.taken_over.add(node)
         under, cause = self.units_under[node], None
         if not old.true.get(node):
             cause = not step.starts_work and self._cause(node, old, new, step)
         elif node not in old.failed:
             cause = not under.isdisjoint(step.ends_work) and new.without_work.get(node)
-        elif node not in old.without_work:
+        elif node in old.taken_over:
             cause = not under.isdisjoint(step.unsuccessful) and new.without_work.get(node)
         if cause:
             new.failed[node], new.new_failures[node] = moment, cause
@@ -187,7 +196,9 @@ class Tree:
         """What the node's change in this step is put down to."""
 
         def changed(each):
-            return new.true[each] != old.true[each] or (each in new.without_work) != (each in old.without_work)
+            return new.true[each] != old.true[each] or (each in new.without_work) != (
+                each in old.without_work
+            )
 
         if len(step.causes) > 1:
             if node not in self.gates:

@@ -139,7 +139,8 @@ class UnitState:
 
     def without_work(self, state):
         """Whether it is in the state, or else down, with planned downtime counted as up."""
-        return not self.work and (self.own_state == state if state else self.is_broken)
+        own_state = self.spec.states[0] if self.work else self.own_state
+        return own_state == state if state else not self.work and self.is_broken
 
     def path(self, state):
         return self.name if self.spec.is_event else f"{self.name}.{state}"
@@ -265,7 +266,9 @@ class History:
         for shock in self.shocks:
             yield Clock(shock[2], Kind.FAILURE, (shock[0].name, 0), partial(self.strike, *shock))
         for due in self.due_triggers:
-            yield Clock(Timer(0), Kind.TRIGGER, (due[0].cause,), partial(self.run_trigger, due))
+            yield Clock(
+                Timer(0), Kind.TRIGGER, (due[0].cause, due[0].dependents), partial(self.run_trigger, due)
+            )
 
     def own_clocks(self, unit):
         if unit.work or unit.inspection:
@@ -297,8 +300,8 @@ class History:
             else:
                 kind = Kind.POLICIES_START if isinstance(plan.spec, Policy) else Kind.INSPECTIONS_START
             rank, fire = Job(unit, plan.spec).rank, partial(self.fall_due, unit, plan)
-            if plan.follows and not unit.inspection:
-                yield Clock(Timer(0), kind, rank, partial(self.follow, unit, plan))
+            if plan.follows and not unit.inspection and plan.timer.left > INSTANT:
+                yield Clock(Timer(0), kind, rank, partial(self.call_work, unit, plan))
             if plan.spec.every:
                 yield Clock(plan.timer, kind, rank, fire)
             elif not unit.is_down and not (plan.timer.left <= INSTANT and self.is_queued(unit, plan.spec)):
@@ -396,7 +399,8 @@ class History:
         self.step.causes[unit.name] = unit.path(unit.state)
 
     def renew_if_new(self, unit):
-        if unit.own_state == unit.spec.states[0] and all(mode.age <= INSTANT for mode in unit.modes):
+        new = all(mode.age <= INSTANT or unit.on_standby(mode) for mode in unit.modes)
+        if new and unit.own_state == unit.spec.states[0]:
             for plan in unit.plans:
                 self.restart_age(plan)
 
@@ -411,7 +415,9 @@ class History:
             self.dismiss(job)
         unit.state = state
         leaving = [each for each in unit.spec.transitions if each.source == state]
-        unit.transitions = [Job(unit, each) for each in sorted(leaving, key=lambda each: sorted(each.branches))]
+        unit.transitions = [
+            Job(unit, each) for each in sorted(leaving, key=lambda each: sorted(each.branches))
+        ]
 
     def call_transitions(self, unit):
         """Start those that have not started, and queue again for those that have lost their crew."""
@@ -426,7 +432,7 @@ class History:
         [target] = self.random.choices(list(transition.branches), list(transition.branches.values()))
         self.enter(unit, target)
         self.call_transitions(unit)
-        if not unit.modes and transition.source in unit.spec.down:
+        if transition.source in unit.spec.down:
             self.renew_if_new(unit)
         self.step.causes[unit.name] = unit.path(target)
 
@@ -523,6 +529,7 @@ class History:
                     unit.work = job
                 else:
                     unit.inspection = job
+                self.step.causes[unit.name] = unit.path(unit.spec.states[0] if unit.work else unit.own_state)
 
     # Planned work and inspections
 
@@ -532,15 +539,13 @@ class History:
     def fall_due(self, unit, plan):
         if plan.spec.every:
             plan.timer = Timer(plan.spec.every)
-        self.call_work(Job(unit, plan.spec))
+        self.call_work(unit, plan)
 
-    def call_work(self, job):
-        if not self.is_queued(job.unit, job.spec) and self.may_begin(job):
-            self.request(job)
-
-    def follow(self, unit, plan):
+    def call_work(self, unit, plan):
         plan.follows = False
-        self.call_work(Job(unit, plan.spec))
+        job = Job(unit, plan.spec)
+        if not self.is_queued(unit, plan.spec) and self.may_begin(job):
+            self.request(job)
 
     def may_begin(self, job):
         """Judged as the work falls due, and again when its crew comes."""
@@ -593,13 +598,13 @@ class History:
         self.enter(unit, unit.spec.states[0])
         self.restart_age(self.plan_of(job))
         self.renew_if_new(unit)
-        self.step.ends_work.add(unit.name)
         self.step.causes[unit.name] = unit.path(unit.state)
         return self.random.random() < job.spec.success
 
     def end_work(self, job):
         unit = job.unit
         self.dismiss(job)
+        self.step.ends_work.add(unit.name)
         self.step.resets |= self.tree.resets(unit.name, job.spec.name)
         if self.carry_out(job):
             self.call_transitions(unit)
@@ -622,6 +627,8 @@ class History:
         resets, unsuccessful = set(), []
         for job in jobs:
             self.pay(job)
+            if job.unit.inspection:
+                self.step.ends_work.add(job.unit.name)
             self.take_over(job.unit)
             resets |= self.tree.resets(job.unit.name, job.spec.name)
             if not self.carry_out(job):
