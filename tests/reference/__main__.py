@@ -5,6 +5,8 @@ import sys
 from collections import Counter
 from random import Random
 
+import reliadsl
+
 from .comparison import compare, is_certain
 from .generator import generate
 from .measures import observe
@@ -18,7 +20,10 @@ def shrunk(model, seed, outcome):
     method, query, _ = next(iter(outcome.disagreements))
 
     def disagrees(model):
-        found = model.all(Query) and compare(model, seed, exact=method == "exact").disagreements
+        try:
+            found = model.all(Query) and compare(model, seed, exact=method == "exact").disagreements
+        except reliadsl.ModelError:
+            return False
         return any(key[0] == method for key in found)
 
     alone = Model([each for each in model.statements if not isinstance(each, Query) or each == query])
@@ -42,15 +47,15 @@ def main():
     )
     parser.add_argument("--trace", action="store_true", help="print a history of each disagreement; * waits")
     options = parser.parse_args()
-    totals, refusals = Counter(), Counter()
+    totals = Counter()
     for seed in range(options.first, options.first + options.count):
         model = generate(seed)
         kind = "certain" if is_certain(model) else "random"
         if options.only not in (None, kind):
             continue
         outcome = compare(model, seed, exact=not options.no_exact)
-        if outcome.refusal:
-            refusals[outcome.refusal.split("`")[-1].strip()] += 1
+        if not outcome.figures and not outcome.disagreements:
+            totals["not compared, for a loop in which no time passes"] += 1
             continue
         totals.update(
             {f"{kind} models": 1, "figures": outcome.figures, "exact figures": outcome.exact_figures}
@@ -66,8 +71,6 @@ def main():
             print(model, flush=True)
             if options.trace:
                 observe(model, tree_of(model), Random(seed), print_step)
-    for reason, count in refusals.most_common():
-        print(f"# {count} not compared: {reason}")
     print("#", ", ".join(f"{count} {name}" for name, count in totals.items()))
     return 1 if totals["disagreements"] else 0
 

@@ -24,7 +24,6 @@ ROUNDING = 1e-7
 @dataclass
 class Outcome:
     disagreements: dict = field(default_factory=dict)  # (method, query, place) -> a sentence
-    refusal: str | None = None
     figures: int = 0
     exact_figures: int = 0
     histories: int = 0
@@ -89,7 +88,7 @@ def reliadsl_figures(model, results, method):
         if isinstance(result.value, dict):
             for key, value in result.value.items():
                 variance = result.std_error[key] ** 2 * result.runs if result.runs else 0
-                figures[query, ("value", key)] = Figure(value, variance)
+                figures[query, ("value", key)] = Figure(value or 0, variance)
         elif result.value is not None:
             variance = result.std_error**2 * result.runs if result.runs else 0
             figures[query, ("value",)] = Figure(result.value, variance)
@@ -99,55 +98,50 @@ def reliadsl_figures(model, results, method):
     return figures, answered
 
 
-def first_error(error):
-    return next(each.message for each in error.diagnostics if each.severity == "error")
+def allowance(variance, grain, histories, limit):
+    """How far apart two estimates may be. The grain is for a rare outcome that few histories have shown."""
+    return limit * math.sqrt(variance / histories * (1 + 1 / RELIADSL_HISTORIES)) + grain / histories
 
 
 def compare(model, seed=0, exact=True):
-    outcome = Outcome()
-    try:
-        loaded = reliadsl.loads(str(model))
-    except reliadsl.ModelError as error:
-        outcome.refusal = first_error(error)
-        return outcome
-    certain, suspects, by_method = is_certain(model), None, {}
+    """Compare every figure. A model that reliadsl's checker rejects raises its `ModelError`."""
+    loaded, outcome, certain = reliadsl.loads(str(model)), Outcome(), is_certain(model)
+    theirs = {}
     for number, (histories, limit) in enumerate([(1, 0)] if certain else ROUNDS):
+        runs = max(histories * RELIADSL_HISTORIES, 32)
         try:
             ours, grains = reference_figures(model, histories, f"{seed} {number}")
         except EndlessInstant:
-            outcome.refusal = "a loop in which no time passes"
-            return outcome
-        outcome.histories += histories
-        runs = max(histories * RELIADSL_HISTORIES, 32)
+            return Outcome()  # The language gives such a model no meaning.
         try:
             results = loaded.run(method="simulate", runs=runs, seed=seed * len(ROUNDS) + number, threads=1)
-            by_method["simulation"] = reliadsl_figures(model, results, "simulation")
+            theirs["simulation"] = reliadsl_figures(model, results, "simulation")
             if exact and number == 0:
-                by_method["exact"] = reliadsl_figures(model, loaded.run(runs=32, threads=1), "exact")
+                theirs["exact"] = reliadsl_figures(model, loaded.run(runs=32, threads=1), "exact")
         except reliadsl.ModelError as error:
-            outcome.disagreements = {("refused", None, None): first_error(error)}
-            return outcome
-        found = {}
-        for method, (theirs, answered) in by_method.items():
-            keys = [key for key in ours | theirs if key[0] in answered]
-            if number == 0:
-                outcome.figures += len(keys)
-                outcome.exact_figures += len(keys) * (method == "exact")
-            for key in keys:
-                query, place = key
-                a, b = ours.get(key, Figure()), theirs.get(key, Figure())
-                allowed = ROUNDING * max(1, abs(a.value))
-                if not certain:
-                    # Either side may have missed a rare outcome, so take the larger variance, and allow for one more.
-                    variance = max(a.variance, b.variance, by_method["simulation"][0].get(key, a).variance)
-                    allowed += (
-                        limit * math.sqrt(variance / histories + variance / runs) + grains[query] / histories
-                    )
-                if not abs(a.value - b.value) <= allowed and (suspects is None or (method, *key) in suspects):
-                    found[method, query, place] = (
-                        f"{query.name} {' '.join(map(str, place))}: {method} {b.value:.9g}, reference {a.value:.9g}"
-                    )
-        if not (suspects := found):
+            return Outcome({("refusal", None, None): error.diagnostics[0].message})
+        keys = [
+            (method, query, place)
+            for method, (figures, answered) in theirs.items()
+            for query, place in ours | figures
+            if query in answered and (number == 0 or (method, query, place) in outcome.disagreements)
+        ]
+        if number == 0:
+            outcome.figures, outcome.exact_figures = len(keys), sum(key[0] == "exact" for key in keys)
+        outcome.histories += histories
+        outcome.disagreements = {}
+        for method, query, place in keys:
+            own, other, simulated = (
+                figures.get((query, place), Figure())
+                for figures in (ours, theirs[method][0], theirs["simulation"][0])
+            )
+            allowed = ROUNDING * max(1, abs(own.value))
+            if not certain:
+                allowed += allowance(max(own.variance, simulated.variance), grains[query], histories, limit)
+            if not abs(own.value - other.value) <= allowed:
+                outcome.disagreements[method, query, place] = (
+                    f"{query.name} {' '.join(place)}: {method} {other.value:.9g}, reference {own.value:.9g}"
+                )
+        if not outcome.disagreements:
             break
-    outcome.disagreements = suspects
     return outcome
