@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
+from reliadsl.exact.modules import latched_nodes
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Gate, Model, Mutex, Node, Trigger, Unit, name_order
 from reliadsl_compiler.source import Span
@@ -25,7 +26,9 @@ class Roles(Structure):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         spares = [source for gate in self.gates("spare") for source in gate.inputs[1:]]
-        self._may_wait = {node.name for node in model.below(spares)}
+        # A main input that can come up again then waits behind the spare that took over.
+        mains = {gate.inputs[0] for gate in self.gates("spare")} - latched_nodes(model)
+        self._may_wait = {node.name for node in model.below([*spares, *sorted(mains)])}
 
     @cached_property
     def _not_hot(self) -> set[str]:

@@ -1,0 +1,30 @@
+"""Faults that the reference simulator found, each with a value worked out by hand."""
+
+import math
+
+import pytest
+
+import reliadsl
+
+
+def answer(text, method="auto"):
+    return reliadsl.loads(text).run(method=method, runs=4000, seed=1, threads=1)["q"]
+
+
+@pytest.mark.parametrize(
+    ("stop", "main"),
+    [
+        ("event seal { life fixed(10 h); repair fixed(2 h) }", "or(motor, seal)"),
+        ("event seal = fixed(10 h); event bypass = fixed(12 h)", "or(motor, xor(seal, bypass))"),
+    ],
+)
+def test_a_main_input_that_comes_up_again_waits(stop, main):
+    """The motor runs for 12 h, and then waits for good behind a reserve that never fails."""
+    result = answer(f"""
+        event motor {{ life weibull(scale = 30 h, shape = 2); dormancy 0 }}
+        event reserve = exponential(rate = 0 /h)
+        {stop}
+        gate pumps = spare({main}, reserve)
+        query q = unreliability(motor, 100 h)
+    """)
+    assert result.value == pytest.approx(1 - math.exp(-((12 / 30) ** 2)), abs=0.02)
