@@ -102,6 +102,10 @@ def join_lists(draft: Draft) -> None:
     if (has_failure & has_suspension).any() and (not is_plain or not has_gaps or names_units or has_flag):
         message = f"`{failures}` and `{suspensions}` are taken for two lists, so a row may give two units"
         draft.warn(message, f"if each row is one unit, give --time {as_argument(failures)} --censored none")
+    for name, filled in ((failures, has_failure), (suspensions, has_suspension)):
+        gaps = ~filled & np.logical_or.accumulate(filled[::-1])[::-1]
+        if (has_failure & has_suspension).any():
+            draft.table.warn(draft.table.rows[gaps], f"the list `{name}` has a gap", "fill it, or close it")
     panels = [
         {other: draft.table[other] for other in others}
         | {failures: draft.table[name], STATE: [state.value] * len(has_failure)}

@@ -180,7 +180,11 @@ def _flag(table: Table, name: str, times: Floats) -> Flag | None:
     }
     filled = set(codes.values()) - {""}
     if not filled:
-        return Flag(name) if len(codes) < len(tally) and _is_titled(name) else None
+        return (
+            Flag(name)
+            if _is_titled(name) and (len(codes) < len(tally) or _yes_means(name) is not State.CENSORED)
+            else None
+        )
     if legend := _by_legend(name, codes):
         return legend
     letters = next((pair for pair in _LETTERS if filled == set(pair)), {})
@@ -239,7 +243,8 @@ def _by_yes_and_no(table: Table, name: str, codes: dict[str, str], times: Floats
         )
     if shown and not _GROUP.fullmatch(words(name)):
         return flag(shown, "could be read either way, so the rows that share the longest time decide")
-    is_bare = not table.header.row and len(table.header.names) == 2
+    filled = [cells for cells in table.columns.values() if not all(map(is_blank, cells))]
+    is_bare = len(filled) == 2 and re.fullmatch(r"column \d+", name)
     if meant or _is_titled(name) or is_bare:
         # A mark on some rows singles out the censored ones, as `+` does after a time.
         return flag(meant or (State.CENSORED if yes == {"*"} else State.FAILED), "could be read either way")

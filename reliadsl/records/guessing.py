@@ -331,6 +331,9 @@ def _unit(draft: Draft, time: str, given: Layout) -> tuple[str, float]:
         message = f"`{time}` names no unit of time, so hours are assumed"
         message += ": each h of the result stands for 1 in that column" * bool(unit.counts)
         draft.warn(message, "give --in with s, min, h, d, week or y")
+    if unit.factor != 1 and any(text[-1:].isalpha() for text in draft.sample(time)):
+        message = f"the factor of `{title}` is not applied to cells that have a unit of their own"
+        draft.warn(message, "write plain numbers")
     if not unit.is_sure:
         draft.warn(
             f"`{title}` may give a factor, and the times are taken in units of {unit.factor:,.10g} {symbol}",

@@ -150,7 +150,8 @@ def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
         if isinstance(sheets[0], TextSheet):
             _raise_common_fault(sheets)
         message = f"`{sheets[0].file}` has no header over numbers or dates in its first {SEARCHED_ROWS} rows"
-        raise refusal(place, message, "put the names of the columns in a row above the records")
+        help = "put the names of the columns in a row above the records; if spaces part them, align them"
+        raise refusal(place, message, help)
     if isinstance(sheets[0], TextSheet):
         return [next((header for header in found if len(header.names) > 1), found[0])]
     return found
@@ -183,15 +184,26 @@ def _named_header(sheet: Sheet) -> Header | None:
     rows = _top(sheet)
     best, most = None, 0
     without_units = [row for place, row in enumerate(rows) if not _is_second_header(rows, place)]
-    for (number, cells), (_, below) in pairwise(without_units):
+    for place, ((number, cells), (_, below)) in enumerate(pairwise(without_units)):
         names = list(map(text_of, cells))
         under = [*map(text_of, below), *[""] * len(names)]
         words = sum(map(_is_name, names, under))
         # Where the delimiter is not the true one, it splits the header and the records differently.
         fits = isinstance(sheet, Worksheet) or len(names) == 1 or len(below) > 1
-        if fits and words == sum(map(bool, names)) > most and any(map(looks_like_value, below)):
+        over_records = any(map(looks_like_value, below)) or _is_faulty_record(without_units, place + 1)
+        if fits and words == sum(map(bool, names)) > most and over_records:
             best, most = Header(sheet, number, names), words
     return best
+
+
+def _is_faulty_record(rows: list[Row], place: int) -> bool:
+    """It has no value, but is no fuller than the row above, and has a word as the records have it."""
+    (above, names), (number, cells) = rows[place - 1 : place + 1]
+    own = {(column, text_of(cell)) for column, cell in enumerate(cells) if text_of(cell)}
+    if above != number - 1 or sum(bool(text_of(name)) for name in names) < max(len(own), 2):
+        return False
+    records = (row for _, row in rows[place + 1 :] if any(map(looks_like_value, row)))
+    return any(not own.isdisjoint(enumerate(map(text_of, row))) for row in records)
 
 
 def _is_name(text: str, under: str) -> bool:
@@ -219,7 +231,7 @@ def bare_header(sheet: Sheet) -> Header | None:
     whole = not isinstance(sheet, TextSheet) or sheet.delimiter == ONE_COLUMN
     is_parted = any(mark in str(cells[0]).strip() for cells in rows for mark in DELIMITERS[:-1])
     is_parted |= any(
-        re.search(r",\s*[^\d\s]|\..*,|,.*,(?!\d{3}\b)", text_of(cells[0]))
+        re.search(r",\D|\..*,|,.*,(?!\d{3}\b)", text_of(cells[0]))
         and not _GROUPED.fullmatch(text_of(cells[0]))
         for cells in rows
     )
@@ -232,7 +244,7 @@ def _is_second_header(rows: list[Row], place: int) -> bool:
     above = rows[place - 1] if place else (0, [])
     full = above[0] == rows[place][0] - 1 and sum(map(bool, above[1])) >= max(len(cells), 2)
     is_rule = not any(re.search(r"\w", text_of(cell)) for cell in cells)
-    return (full or is_rule) and _gives_units(cells)
+    return is_rule or (full and _gives_units(cells))
 
 
 def _top(sheet: Sheet) -> list[Row]:

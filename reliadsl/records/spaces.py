@@ -16,6 +16,7 @@ _TOKEN = re.compile(
     r"""(?:"[^"]*"|\([^()]*\)|\[[^\[\]]*\]|(?<=[a-zA-Z]) [x\u00d7] ?(?=10)|[^ ]"""
     r"""|(?<=[^ ]) (?=[(\[])|(?<=\d) (?=(?:h|hrs?|hours|days|min)\b|\d\d?:\d\d))+"""
 )
+_NO_BREAK = re.compile(r"(?<!\d)\xa0|\xa0(?!\d{3})")  # one that does not mark thousands
 _RULE = re.compile(r"[-=_+ ]*[-=_]{3}[-=_+ ]*")
 _LAST_COLUMN = re.compile(r"counts?|freq\w*|qty|quantity|number|n|units|failures|anzahl|to|upper|end")
 
@@ -66,14 +67,14 @@ def _may_be_spaced(sheets: list[Sheet], lines: list[str]) -> bool:
     """Tabs that only align the columns come in differing numbers."""
     header = delimited_header(sheets)
     if not header:
-        return any(len(tokens(line.strip().expandtabs())) > 1 for line in lines)
+        return any(len(tokens(text)) > 1 for _, text in _filled(lines))
     filled = [line.strip() for line in lines if line.strip()]
     tabs = {line.count("\t") for line in [header.sheet.line(header.row or 1).strip(), *filled]}
     return len(tabs) > 1 and {len(line.split()) for line in filled} == {sum(map(bool, header.names))}
 
 
 def _filled(lines: list[str]) -> list[_Line]:
-    texts = enumerate((line.rstrip("\n").expandtabs() for line in lines), 1)
+    texts = enumerate((_NO_BREAK.sub(" ", line.rstrip("\n")).expandtabs() for line in lines), 1)
     return [(number, text) for number, text in texts if text.strip() and not _RULE.fullmatch(text)]
 
 

@@ -25,7 +25,7 @@ _SAMPLES = [
     "B;13/01/2020 1:00 PM;14/01/20 24:00;S\nA;43850;;F\n",
     "u,start,end,s\nA,2020-01-02T10:00+02:00,2020-01-02T12:00Z,F\nA,20-Jan-2020 3:00Z,20200121 4:00-05,S\n",
     "u,start,t,end,s\nA,2020-01-02,10:00,2020-01-02 12:00,F\nB,15.1.2020,9h30,16.1.2020,S\n",
-    "Rig 4\nUnit   Life (1000 h)   s\n----   -------------   -\nA 1              1.5   F\nB               20.1\n",
+    "Rig 4\nUnit  Life (kh)  s\n----  ---------  -\nA 1         1.5  F\nB          20.1\n",
     "hours s n\n12 Left 100\n26 Right 150\n30 F 2\n",
     "failure hours,suspension hours\n444,1200\n563,\n",
     "Failures (h)\n444\n563\n\nSuspensions: 1200, 950\n",
