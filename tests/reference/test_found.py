@@ -28,3 +28,13 @@ def test_a_main_input_that_comes_up_again_waits(stop, main):
         query q = unreliability(motor, 100 h)
     """)
     assert result.value == pytest.approx(1 - math.exp(-((12 / 30) ** 2)), abs=0.02)
+
+
+def test_a_repaired_main_unit_that_waits_is_answered():
+    """It fails at 10 h, and waits from 12 h until the reserve fails at 15 h. It fails again at 25 h."""
+    result = answer("""
+        event duty { life fixed(10 h); repair fixed(2 h); dormancy 0 }
+        event reserve { life fixed(5 h); dormancy 0 }
+        query q = unreliability(spare(duty, reserve), 24 h .. 26 h step 2 h)
+    """)
+    assert list(result.value) == [0, 1]

@@ -96,6 +96,8 @@ class Roles(Structure):
         gate = self.claimants[unit.name][0]
         if gate.name in self._may_wait:
             raise refusal(unit, f"it is a spare of {gate.title}, which waits too")
+        if unit.name == gate.inputs[0]:
+            raise refusal(unit, "it is repaired")
         queue = self.queue(gate)
         return queue[: queue.index(unit.name)]
 
