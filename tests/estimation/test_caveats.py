@@ -69,6 +69,12 @@ def test_a_rejected_repair_leaves_the_first_failure_alone(write):
     assert [len(result.warnings) for result in results.values()] == [0, 1]
 
 
+@pytest.mark.parametrize(("other", "is_rejected"), [("weibull", True), ("lognormal", False)])
+def test_a_ranking_whose_best_law_is_rejected(write, other, is_rejected):
+    path = write(f"{TABLE}query q = compare(d, exponential, {other})", quantiles(stats.lognorm(2), 600))
+    assert any("reject even" in each for each in reliadsl.load(path).run()["q"].warnings) == is_rejected
+
+
 def test_a_rejected_power_law(write, monkeypatch):
     monkeypatch.setattr("reliadsl.estimation.tails.bootstrap.DRAWS", 30)
     text = f"{TABLE}event a = powerlaw(xmin = 1 h, alpha = ?) from d\nquery q = reliability(a, 2 h)"

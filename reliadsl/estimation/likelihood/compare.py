@@ -7,6 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from reliadsl.cluster.pool import spread
+from reliadsl.estimation.likelihood.goodness import REJECTED_BELOW, goodness_at
 from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl.estimation.likelihood.peaks import maximum
 from reliadsl.exact.answer import Answer
@@ -42,6 +43,13 @@ def compare(spells: Spells, laws: Sequence[str], span: Span | None, threads: int
             f"the data hardly tell `{ranked[0]['law']}` from `{ranked[1]['law']}`: "
             f"their AICc differ by less than {_CLOSE:g}"
         )
+    test = goodness_at(_fit(spells, ranked[0]["law"], span), spells, ranked[0]["parameters"])
+    if not isinstance(test, str) and test["p_value"] < REJECTED_BELOW:
+        warnings.append(
+            f"the data reject even the best of these laws, `{ranked[0]['law']}`: its test of fit has a "
+            f"p-value below {REJECTED_BELOW}. If the times mix failure modes, fit each mode apart; "
+            "if they are coarsely rounded, give them as intervals"
+        )
     details = {"best": ranked[0]["law"], "candidates": [*ranked, *failed]}
     return Answer(np.array([ranked[0]["aicc"]]), details=details, warnings=tuple(warnings))
 
@@ -58,13 +66,17 @@ def _zero_warning(spells: Spells, laws: list[str], best: str) -> str:
     )
 
 
-def _candidate(spells: Spells, law: str, span: Span | None) -> dict[str, Any]:
+def _fit(spells: Spells, law: str, span: Span | None) -> Fit:
     place = cast(Span, span)  # it goes only into refusals, and those become reasons
     arguments: dict[str, float | Unknown] = {
         parameter.name: Unknown(parameter, None, place) if parameter.default is None else parameter.default
         for parameter in LAWS[law].parameters
     }
-    fit = Fit(law, law, arguments, DataSet("", Path(spells.file), place), None, "mle", place, role="life")
+    return Fit(law, law, arguments, DataSet("", Path(spells.file), place), None, "mle", place, role="life")
+
+
+def _candidate(spells: Spells, law: str, span: Span | None) -> dict[str, Any]:
+    fit = _fit(spells, law, span)
     try:
         found = maximum(Likelihood(fit, spells))
     except ModelError as error:
