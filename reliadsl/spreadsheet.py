@@ -67,7 +67,8 @@ def _of_result(result: Result) -> Iterator[Row]:
         elif title == "sets":
             for cut_set in detail:
                 events, time = ", ".join(cut_set["events"]), result.details.get("time")
-                yield {"kind": "cut_set", "key": events, "time_h": time, "value": cut_set["probability"]}
+                row = {"kind": "cut_set", "key": events, "time_h": time, "value": cut_set["probability"]}
+                yield row | {end: cut_set.get(end) for end in ("low", "high")}
         elif title == "candidates":
             yield from ({"kind": title} | row for row in _flattened({law["law"]: law for law in detail}))
         elif isinstance(detail, Mapping):
