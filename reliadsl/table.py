@@ -40,7 +40,7 @@ def tabulate(results: Results) -> str:
             if text
         ]
     )
-    targets = []
+    targets: list[Row] = []
     for line in results.requirements:
         targets += [(line.status, f"require {line.condition}")]
         targets += [("", f"  {warning}") for warning in target_warnings(results, line)]

@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import ceil, inf, log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliadsl.estimates import Array, Estimate, Reading, combine
 from reliadsl.exact import law_arrays
@@ -193,7 +194,7 @@ class Hazard(_Windows):
             )
         return reading.in_doubt(warning, low, high)
 
-    def _bounds(self, histories: Histories) -> tuple[Array, Array, Array]:
+    def _bounds(self, histories: Histories) -> tuple[Array, Array, NDArray[np.bool_]]:
         """On the hazard at each time itself; and where the average is known to be a poor guide to it."""
         times, (start, end) = np.array(self.measure.times), np.array(self._windows).T
         early, late, near = (self.rates(histories, place) for place in (1, 2, 3))

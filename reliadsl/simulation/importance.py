@@ -13,17 +13,53 @@ from reliadsl.simulation.intervals import TAIL
 from reliadsl.simulation.readers import Lane, Reader
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
-from reliadsl_compiler.model import Crew, Gate, InState, Mode, Model, Node, Transition, Unit, Work
+from reliadsl_compiler.model import (
+    DYNAMIC_GATES,
+    Crew,
+    Gate,
+    InState,
+    Mode,
+    Model,
+    Node,
+    Transition,
+    Unit,
+    Work,
+)
 from reliadsl_compiler.structure import Structure, reachable
 
 _DRAWS = 1000
+_TAILS = (4.0, 14.0)  # cumulative hazards of a repair: one in 50 lasts longer, and one in a million
+_LIGHT_LOAD = 0.1  # failures during a long repair; with more, the start may not soon be forgotten
 
 
-def _shares(hits: Array, trials: float, random: np.random.Generator) -> Array:
+def _shares(hits: Array, trials: Array, random: np.random.Generator) -> Array:
     """For each count in a column: its share of the trials, followed by the draws."""
-    return np.hstack(
-        [hits / max(trials, 1), random.beta(hits + 0.5, trials - hits + 0.5, (len(hits), _DRAWS))]
-    )
+    hits = np.clip(hits, 0, trials)  # sums of times are rounded
+    draws = random.beta(hits + 0.5, trials - hits + 0.5, (len(hits), _DRAWS))
+    return np.hstack([hits / np.where(trials > 0, trials, 1), draws])
+
+
+def _looks(part: Model, times: Array) -> Array:
+    """How many long outages fit in the second half of each time, if the part has settled by then; else 1.
+
+    With constant rates and brief repairs, the mean state over that half is the state at its end. It shows a
+    rare outage hundreds of times more often than one instant does.
+    """
+    modes, once = [mode for unit in part.units for mode in unit.component.modes], np.ones(len(times))
+    repairs = [mode.effective_repair for mode in modes if mode.effective_repair]
+    if (
+        len(repairs) < len(modes)
+        or any(unit.work or unit.component.transitions for unit in part.units)
+        or not all(mode.life.family.memoryless for mode in modes)
+        or part.mutexes
+        or Structure(part).gates(*DYNAMIC_GATES)
+    ):
+        return once
+    queue = max(sum(bool(unit.crews) for unit in part.units), 1)
+    long, longest = (queue * max((law.inverse(tail) for law in repairs), default=0.0) for tail in _TAILS)
+    if not long or long * sum(mode.life.arguments[0] for mode in modes) > _LIGHT_LOAD:
+        return once
+    return np.where(times > 4 * longest, times / 2 / long, 1.0)
 
 
 def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, list[str]]:
@@ -102,30 +138,48 @@ class SimulatedImportance(Reader):
         if self.model.triggers:
             self.model, subject = static_form(self.model, subject)
         ranked = self._importance = Importance(self.model, subject)
-        nodes = list(ranked.events)
+        structure, times = Structure(ranked.model), np.array(self.measure.times)
+        # How many independent looks at each event one history gives, at each time.
+        looks = {name: _looks(structure.part([name]), times) for name in ranked.events}
+        looks |= dict.fromkeys(ranked.split, np.ones(len(times)))
+        nodes = [(name, name) for name in ranked.events]
         if ranked.dependent:
             self.model = ranked.model
-        for module in ranked.dependent.values():
-            self.model, probed = _with_cases(self.model, module.name, module.cases[1:])
-            nodes += probed
-        times = self.measure.times
-        lanes = [[Probe(time, records.TRUE, node) for time in times] for node in nodes]
+        for name, module in ranked.dependent.items():
+            self.model, probed = _with_cases(self.model, name, module.cases[1:])
+            nodes += [(node, name) for node in probed]
+        lanes = [
+            [
+                Probe(time, records.TRUE_TIME, node, since=time / 2)
+                if count > 1
+                else Probe(time, records.TRUE, node)
+                for time, count in zip(self.measure.times, looks[event], strict=True)
+            ]
+            for node, event in nodes
+        ]
+        self._looks = np.reshape([looks[event] for _, event in nodes], (len(nodes), len(times)))
         for unit, states in ranked.split.items():
-            lanes += [[Probe(time, records.IN_PLACE, unit, state) for time in times] for state in states]
+            lanes += [
+                [Probe(time, records.IN_PLACE, unit, state) for time in self.measure.times]
+                for state in states
+            ]
         return lanes
 
-    def _rows(self, hits: Array, count: int, random: np.random.Generator) -> dict[str, dict[str, Array]]:
-        """From one time's count for each lane: each figure, followed by its draws."""
+    def _rows(self, hits: Array, counts: Array, random: np.random.Generator) -> dict[str, dict[str, Array]]:
+        """From one time's count for each lane: each figure, followed by its draws.
+
+        `counts` holds the trials of each event.
+        """
         ranked = self._importance
         down, rest = hits[: len(ranked.events), None], hits[len(ranked.events) :]
-        true = _shares(down, count, random)
+        true = _shares(down, counts[:, None], random)
         by_case = {}
         for name, module in ranked.dependent.items():
             place, size = ranked.events.index(name), 2 * (len(module.cases) - 1)
             (case, both), rest = rest[:size].reshape(-1, 2).T[:, :, None], rest[size:]
             # A case shares most of its histories with the module, so it is drawn given the module's state.
             if_down = _shares(both, down[place, 0], random)
-            if_up = _shares(case - both, count - down[place, 0], random)
+            if_up = _shares(case - both, counts[place] - down[place, 0], random)
             by_case[name] = np.vstack([true[place], true[place] * if_down + (1 - true[place]) * if_up])
         by_state = {}
         for unit, states in ranked.split.items():
@@ -133,7 +187,7 @@ class SimulatedImportance(Reader):
             place = ranked.events.index(unit)
             planned = down[place, 0] - own.sum()
             shares = random.dirichlet([*(own + 0.5), planned] if planned else own + 0.5, _DRAWS).T
-            chances = np.hstack([own[:, None] / count, true[place, 1:] * shares[: len(own)]])
+            chances = np.hstack([own[:, None] / counts[place], true[place, 1:] * shares[: len(own)]])
             by_state[unit] = (Chance(true[place], 1 - true[place]), chances)
         return ranked.table(ranked.evaluate(true), by_state, by_case)
 
@@ -141,8 +195,10 @@ class SimulatedImportance(Reader):
         count, random = histories.count, np.random.default_rng(0)
         totals = np.array([histories.moments.total(histories.rows(lane)) for lane in self.lanes])
         points: dict[tuple[str, str], list[tuple[float, ...]]] = {}
-        for hits in totals.T:
-            for event, figures in self._rows(hits, count, random).items():
+        spans = np.where(self._looks > 1, np.array(self.measure.times) / 2, 1.0)
+        totals[: len(spans)] *= self._looks / spans
+        for hits, counts in zip(totals.T, count * self._looks[: len(self._importance.events)].T, strict=True):
+            for event, figures in self._rows(hits, counts, random).items():
                 for name, (value, *spread) in figures.items():
                     with np.errstate(all="ignore"):
                         low, high = np.quantile(spread, [TAIL, 1 - TAIL], method="nearest")

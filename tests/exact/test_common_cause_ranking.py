@@ -174,3 +174,11 @@ def test_simulated_importance_agrees(text, subject):
         for key in "birnbaum", "criticality":
             assert abs(found.value[name][key] - row[key]) <= 4.5 * found.std_error[name][key] + 1e-4
             assert found.std_error[name][key] < 0.1
+
+
+def test_simulated_importance_resolves_a_rare_brief_outage():
+    text = group("repair fixed(10 h)") + "event x { life exponential(rate = 1e-6 /h); repair fixed(30 h) }\n"
+    found = simulated(text + "query asked = importance(or(x, and(v)), 1 y)", runs=100_000)["asked"]
+    for name, share in ("c", 0.25), ("x", 0.75):
+        assert abs(found.value[name]["criticality"] - share) < 4 * found.std_error[name]["criticality"] < 0.06
+    assert found.value["v[1]"]["birnbaum"] == close(OWN * 10, 0.1)
