@@ -108,7 +108,7 @@ def join_lists(draft: Draft) -> None:
             draft.table.warn(draft.table.rows[gaps], f"the list `{name}` has a gap", "fill it, or close it")
     panels = [
         {other: draft.table[other] for other in others}
-        | {failures: draft.table[name], STATE: [state.value] * len(has_failure)}
+        | {failures: draft.table[name], STATE: list[Cell]([state.value] * len(has_failure))}
         | ({COUNT: draft.table[counts[lists.index(name)]]} if counts else {})
         for name, state in ((failures, State.FAILED), (suspensions, State.CENSORED))
     ]

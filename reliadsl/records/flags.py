@@ -44,26 +44,29 @@ _LEFT = re.compile(rf"left ?({SUSPENDED})|({SUSPENDED}) .*(left|esquerda|izquier
 # These say something only as the whole of a cell.
 _CODES = {
     State.FAILED: "f|e|event|exact|complete|observed|corrective|cm|unplanned|unscheduled",
-    State.CENSORED: r"s|c|rc|right|after|none|no event|removed|retired|preventive|planned|scheduled|pm|\+|>",
+    State.CENSORED: r"s|c|rc|right|after|none|no event|pm|\+|>",
     State.LEFT: "l|lc|left|<|before|failed (before|by|earlier).*|(already|found) failed",
     State.INTERVAL: "i|ic|interval( cens.*)?",
 }
-_UNSURE_CODES = re.compile(
-    "e|removed|retired|preventive|planned|scheduled|pm|none|l|left|before|after|active"
+_UNSURE_CODES = re.compile("e|pm|none|l|left|before|after|active")
+# A unit may be taken out because it has failed, or though it has not.
+_TAKEN_OUT = re.compile(
+    r"\b(removed|retired|preventive\w*|planned|scheduled|overhaul\w*|terminated|truncated"
+    r"|test (stopped|ended)|end of (the )?(test|study|observation))\b"
 )
 _YES = {"1", "true", "t", "yes", "y", "x", "*", "sim", "si", "ja", "j", "oui", "wahr", "vrai", "verdadeiro"}
 _YES |= {"verdadero", "\N{CHECK MARK}", "\N{HEAVY CHECK MARK}"}
 _NO = {"0", "false", "no", "n", "nao", "nein", "non", "falsch", "faux", "falso"}
 _LETTERS = ({"t": "1", "f": "0"}, {"v": "1", "f": "0"}, {"s": "1", "n": "0"}, {"o": "1", "n": "0"})
 _FILLERS = re.compile(
-    r"\b(is|has|was|did|it|unit|item|flag|indicator|ind|right|yes|[ysjo] n|no$|x|[01]|observed(?=.))\b"
+    r"\b(is|has|was|did|it|unit|item|flag|indicator|ind|right|yes|[ysjo] n|no$|x|[01]|(?<= )observed)\b"
 )
 _EVENT = re.compile(r"event[o]?|observed|delta|\u03b4|ereignis|evenement|exact|complete")
 _EITHER_WAY = re.compile(r"cens|censor|censoring|censura|censure|s")  # programs differ on what 1 means
 STATUS = re.compile(
     r".*\b(status|stat|state|estado|etat|stato|zustand|situacao|condition|outcome|result\w*|flag|indicator"
     r"|cens\w*|susp\w*|failed|event[o]?|f (or )?[sc]|[sc] (or )?f)\b.*"
-    r"|failure|delta|((obs\w*|data|record) )?type|tipo|kind|observation|replaced|[cdefs]"
+    r"|failure|delta|((obs\w*|data|record) )?type|tipo|kind|obs|observation|replaced|[cdefs]"
 )
 _MARKED = re.compile(
     r"([<>\u2265\u2264]=?)? ?(\d(?:[\d.,' ]*\d)?(?: ?(?:h|d|min)\b)?)[ ,]*\(?([+*]|[^\W\d][^\d()]*)?\)?"
@@ -98,7 +101,10 @@ def state_named(text: str) -> State | None:
 def state_of(value: str) -> State | None:
     """What a cell says."""
     code = words(value) or value
-    return next((state for state, codes in _CODES.items() if re.fullmatch(codes, code)), state_named(value))
+    state = next((state for state, codes in _CODES.items() if re.fullmatch(codes, code)), state_named(value))
+    return state or (
+        State.CENSORED if _TAKEN_OUT.search(code) and not re.search(rf"\b({_FAILED})\b", code) else None
+    )
 
 
 def split_mark(cell: Cell) -> tuple[Cell, str]:
@@ -268,6 +274,8 @@ def _by_words(name: str, codes: dict[str, str], tally: Counter[str]) -> Flag | N
     is_mode, is_titled = bool(_MODE.fullmatch(title)), _is_titled(name)
     blanks = [text for text, code in codes.items() if not code]
     known = {text: state for text, code in codes.items() if code and (state := state_of(code))}
+    if re.search(rf"\b({SUSPENDED})\b", title):  # there is no censoring
+        known |= {text: State.FAILED for text, code in codes.items() if code in ("none", "no", "=")}
     unknown = [text for text, code in codes.items() if code and text not in known]
     if State.LEFT in known.values():
         known |= {text: State.CENSORED for text in unknown if codes[text] == "r"}
@@ -295,6 +303,7 @@ def _by_words(name: str, codes: dict[str, str], tally: Counter[str]) -> Flag | N
         is_sure = not unknown and not any(
             _UNSURE_CODES.fullmatch(codes[text]) for text in known if not is_titled
         )
+        is_sure &= not any(_TAKEN_OUT.search(codes[text]) and not state_named(text) for text in known)
         is_sure &= (
             "l" not in codes.values() or "r" in codes.values()
         ) and "found failed" not in codes.values()
@@ -305,7 +314,10 @@ def _by_words(name: str, codes: dict[str, str], tally: Counter[str]) -> Flag | N
         ):  # `S` may be a yes, and a blank must then be the failure
             is_sure &= is_titled and not (_yes_means(name) is State.FAILED and "s" in codes.values())
         return Flag(name, known, None if is_sure else "holds values whose meaning is a guess")
-    if blanks and (is_mode or (found and not unknown)):
+    names_modes = is_mode or (
+        state_named(name) is State.FAILED and not any(text[0].isdigit() for text in unknown)
+    )
+    if blanks and (names_modes or (found and not unknown)):
         # A few empty cells may just have been forgotten.
         is_sure = is_titled and not unknown and 5 * sum(tally[text] for text in blanks) >= tally.total()
         return Flag(

@@ -17,8 +17,9 @@ _TOKEN = re.compile(
     r"""|(?<=[^ ]) (?=[(\[])|(?<=\d) (?=(?:h|hrs?|hours|days|min)\b|\d\d?:\d\d))+"""
 )
 _NO_BREAK = re.compile(r"(?<!\d)\xa0|\xa0(?!\d{3})")  # one that does not mark thousands
+_REMARK = re.compile(r"(?i)# | *(notes?|source)\b")
 _RULE = re.compile(r"[-=_+ ]*[-=_]{3}[-=_+ ]*")
-_LAST_COLUMN = re.compile(r"counts?|freq\w*|qty|quantity|number|n|units|failures|anzahl|to|upper|end")
+_LAST_COLUMN = re.compile(r"counts?|freq\w*|qty|quantity|number|n|units|weight|anzahl|to|upper|end")
 
 _Line = tuple[int, str]
 _Splitter = Callable[[str], list[str]]
@@ -40,13 +41,17 @@ def spaced_header(sheets: list[Sheet]) -> Header | None:
     number, title = above.pop() if above else (0, "")
     title = re.sub(r"^ *[#%]+(?= *\w)", lambda mark: " " * len(mark[0]), title)
     records = [text for _, text in body if _has_value(text)]
-    if all(is_quantity(text) for text in records) and not _names_a_last_column(title):
+    if all(is_quantity(text) for text in records) and not (
+        _names_two_columns(title) or "  " in title.strip()
+    ):
         return None
     if not (way := _way_to_split(title, records)):
         return None
     names, split, doubt = way
     if all(is_quantity(text) for text in records) and any(re.search(r"\d \d", text) for text in records):
-        doubt = "a space between digits is taken to part two columns, though it could mark the thousands"
+        doubt = (
+            doubt or "a space between digits is taken to part two columns, though it could mark the thousands"
+        )
     rows: list[Row] = [(own, [text.strip()]) for own, text in above]
     rows += [(number, list[Cell](names))] if number else []
     rows += [
@@ -67,7 +72,7 @@ def _may_be_spaced(sheets: list[Sheet], lines: list[str]) -> bool:
     """Tabs that only align the columns come in differing numbers."""
     header = delimited_header(sheets)
     if not header:
-        return any(len(tokens(text)) > 1 for _, text in _filled(lines))
+        return any(len(tokens(text)) > 1 or text[0] == " " for _, text in _filled(lines))
     filled = [line.strip() for line in lines if line.strip()]
     tabs = {line.count("\t") for line in [header.sheet.line(header.row or 1).strip(), *filled]}
     return len(tabs) > 1 and {len(line.split()) for line in filled} == {sum(map(bool, header.names))}
@@ -79,7 +84,7 @@ def _filled(lines: list[str]) -> list[_Line]:
 
 
 def _has_value(text: str) -> bool:
-    return not text.startswith("# ") and any(map(looks_like_value, tokens(text)))
+    return not _REMARK.match(text) and any(map(looks_like_value, tokens(text)))
 
 
 def _gives_units(text: str) -> bool:
@@ -100,18 +105,42 @@ def _shape(text: str) -> tuple[bool, ...]:
     return tuple(map(looks_like_value, tokens(text)))
 
 
-def _names_a_last_column(title: str) -> bool:
-    *others, last = [words(token) for token in tokens(title)] or [""]
+def _names_two_columns(title: str) -> bool:
+    """Rather than one in several words, such as `running hours`."""
+    parts = [words(token) for token in tokens(title)]
+    if len(parts) < 2:
+        return False
+    is_numbered = len(parts) == 2 and parts[0] in ("unit", "id", "no", "serial", "item", "specimen")
+    # `Hours to failure` is one name, and `hours failures` two.
+    is_state = parts[-2] not in ("to", "at", "between", "before", "until") and state_named(parts[-1])
     return bool(
-        others and (_LAST_COLUMN.fullmatch(last) or STATUS.fullmatch(last) or last in ("dead", "fail"))
-    )
+        is_numbered
+        or is_state
+        or _LAST_COLUMN.fullmatch(parts[-1])
+        or (STATUS.fullmatch(parts[-1]) and parts[-1] != "failure")
+    ) or _is_halved(parts)
+
+
+def _is_halved(parts: list[str]) -> bool:
+    """As `failure hours suspension hours` is."""
+    return len(parts) == 4 and all(state_named(" ".join(parts[at : at + 2])) for at in (0, 2))
+
+
+def _grouped(title: str, width: int) -> list[str] | None:
+    """The names in a header that has more words than columns, if capitals or the words show them."""
+    parts = tokens(title)
+    starts = [at for at, part in enumerate(parts) if not at or part[:1].isupper()]
+    if len(starts) != width == 2 and _names_two_columns(title):
+        numbers = [at for at, part in enumerate(parts) if at and words(part) in ("number", "no")]
+        starts = [0, 2 if _is_halved(parts) else numbers[0] if numbers else len(parts) - 1]
+    return [" ".join(parts[a:b]) for a, b in pairwise([*starts, None])] if len(starts) == width else None
 
 
 def _way_to_split(title: str, records: list[str]) -> tuple[list[str], _Splitter, str | None] | None:
     """The names of the columns, the way to split a line, and the doubt that is left."""
     names, widths = tokens(title), {len(tokens(text)) for text in records}
     if len(names) < 2:  # there is no header, or only a title
-        if title or len(widths) > 1:
+        if title or len(widths) > 1 or widths == {1}:
             return None
         return unnamed(max(widths)), tokens, None
     for split in (_at_wide_gaps, tokens, _at_each_space):
@@ -122,12 +151,13 @@ def _way_to_split(title: str, records: list[str]) -> tuple[list[str], _Splitter,
         numbered = all(tokens(text)[0].isdigit() and looks_like_value(tokens(text)[1]) for text in records)
         if numbered and _are_row_numbers(records):  # as R writes a table
             return ["row", *names], tokens, None
-    if aligned := _aligned(title, records):
+    grouped = _grouped(title, max(widths)) if max(widths) < len(names) else names
+    is_padded = any("  " in text for text in (title, *records))
+    if (is_padded or not grouped) and (aligned := _aligned(title, records)):
         return aligned(title), aligned, None
-    if max(widths) < len(names):
-        if max(widths) != 2 or not (_names_a_last_column(title) or state_named(names[-1])):
-            return None
-        names = [" ".join(names[:-1]), names[-1]]
+    if not grouped or widths == {1}:
+        return None
+    names = grouped
 
     def ragged(text: str) -> list[str]:
         cells = tokens(text)
@@ -135,12 +165,11 @@ def _way_to_split(title: str, records: list[str]) -> tuple[list[str], _Splitter,
         # Only words run on in the last column. More numbers are reported as too many cells.
         return cells if not rest or looks_like_value(rest[0]) else [*cells[: len(names) - 1], " ".join(rest)]
 
-    is_short = min(widths) < len(names) and (len(names) > 2 or not _names_a_last_column(title))
-    return (
-        names,
-        ragged,
-        "some rows have too few cells, and the last are taken to be empty" if is_short else None,
-    )
+    # A missing word or flag is plainly the last cell. A missing number could be any.
+    lasts = {tokens(text)[-1] for text in records if len(tokens(text)) > 1}
+    is_plain = len(names) == 2 and not any(len(last) > 1 and looks_like_value(last) for last in lasts)
+    doubt = "some rows have too few cells, and the last are taken to be empty"
+    return names, ragged, doubt if min(widths) < len(names) and not is_plain else None
 
 
 def _are_row_numbers(records: list[str]) -> bool:

@@ -32,9 +32,11 @@ _POWER = r"10 ?(?:\^|\*\*) ?(?P<power>\d)|1e\+?0?(?P<exponent>\d)|1(?P<zeros>0+|
 # A power of ten that stands before the unit, or ends the name. That of `at 1000 h` is no factor.
 _FACTOR = re.compile(
     r"(?P<lead>^|[(\[,/*\u00d7]|(?<![a-df-z])x|\b(?:in|em|en|of|times?|life|age|ttf))"
-    rf" ?(?<![\d.])(?<!\d,)(?:{_POWER})(?:'?s\b)?(?: of)? ?(?P<unit>[a-z]*)\.? ?(?=[)\]]|$)"
+    rf" ?(?<![\d.])(?<!\d,)(?:{_POWER})(?:'?s\b)?(?: of)? ?"
+    r"(?:(?:operating|running|flight|flying|service|engine|machine|op\.?) )?(?P<unit>[a-z]*)\.? ?(?=[)\]]|$)"
 )
-_NUMBER_LEFT = re.compile(r"(?<![a-z\d])\d[\d.,]* ?([a-z]+)|10 ?(?:\^|\*\*)|[x*/\u00d7] ?10")
+_WORD_AFTER_NUMBER = re.compile(r"(?<![a-z\d])\d[\d.,]* ?([a-z]+)")
+_POWER_LEFT = re.compile(r"10 ?(?:\^|\*\*)|[x*/\u00d7] ?10|\b1[,.]?000\b|\b1e[-+]?\d")
 _SUPERSCRIPTS = re.compile("[\u207b\u00b9\u00b2\u00b3\u2074-\u2079]+")
 
 
@@ -75,7 +77,9 @@ def time_unit(title: str) -> TimeUnit:
     factor *= math.prod(
         size for size, word in _FACTOR_WORDS.items() if re.search(rf"(?<!\d[,.])\b(?:{word})\b", text)
     )
-    is_sure &= not any(not left[1] or _is_unit(left[1]) for left in _NUMBER_LEFT.finditer(text))
+    if symbol and re.search(r"(\(|, ?)k\)", text):
+        factor, is_sure = 1000 * factor, False
+    is_sure &= not any(map(_is_unit, _WORD_AFTER_NUMBER.findall(text))) and not _POWER_LEFT.search(text)
     is_sure &= factor == 1 or not re.search(r"\b[1-9]", text)
     return TimeUnit("h" if month > 1 else symbol, factor * month, is_sure)
 

@@ -71,6 +71,8 @@ EVIDENT_FLAGS = [
     ("State F or S", "F", "S"),
     ("Censoring Indicator", "Failed", "Censored"),
     ("Censor", "Exact", "Right"),
+    ("censoring", "none", "right"),
+    ("event_observed", "True", "False"),
     ("Zustand", "ausgefallen", "in Betrieb"),
     ("estado", "Falla", "Suspensión"),
     ("x", "Failure", "No failure"),
@@ -90,6 +92,8 @@ DOUBTFUL_FLAGS = [
     ("cause", "seal {n}", ""),
     ("status", "failed", "sold"),
     ("status", "F", "R"),
+    ("failure", "seal {n}", ""),
+    ("event", "seal {n}", "end of test"),
     ("comment", "leak {n}", "still running"),
     ("remark", "failed", ""),
 ]
@@ -115,6 +119,7 @@ EVIDENT = {
     "spaces, quoted": table('"hours" "event"', '"{n}" {h} 1', '"{n}" {h} 0'),
     "spaces, dates": table("removed hours state", "2020-01-0{n} 08:00 {h} F", "2020-01-0{n} 09:30 {h} S"),
     "no-break spaces": table("hours\xa0status", "{h}\xa0F", "{h}\xa0S"),
+    "spaces, capitals": table("Serial Hours to failure Status", "A{n} {h} F", "A{n} {h} S"),
     "tabs that align": "hours\t\tstatus\n444\t\tF\n1200\tS\n563\t\tF\n950\t\tS\n1310\tF\n",
     "aligned": table(
         "Test 7\n\nSerial no   Running hours   Final state\n---------   -------------   -----------",
@@ -129,7 +134,8 @@ EVIDENT = {
     "lists": "failure hours,suspension hours\n444,1200\n563,950\n1310,\n",
     "lists turned round": "Censored (h);Failed (h)\n1200;444\n950;563\nNA;1310\n",
     "lists, a row each": table("id,hours at failure,running hours", "{n},{h},", "{n},,{h}"),
-    "lists, aligned": "Failure hours  Suspension hours\n444            1200\n563\n1310\n               950\n",
+    "lists, aligned": "Failure hours  Suspension hours\n"
+    "444\n563\n1310\n               1200\n               950\n",
     "lists, counted": "Failures,,Suspensions,\nhours,qty,hours,qty\n444,1,1200,1\n563,1,950,1\n1310,1,,\n",
     "stacked": "Pump failures\n\nFailures (h)\n444\n563\n1310\n\nSuspensions (h)\n1200\n950\n",
     "stacked, headers": "Failures\nid,hours\nA,444\nB,563\nC,1310\nSuspensions\nid,hours\nD,1200\nE,950\n",
@@ -153,6 +159,7 @@ DOUBTFUL = {
     "one heading": ("hours\n444\n563\n1310\nSuspended\n1200\n950\n", "first list"),
     "a gap in a list": ("failure hours,suspension hours\n444,1200\nn/a,950\n563,\n1310,\n", "has a gap"),
     "no header, spaced commas": (table("", "{h}, 1,", "{h}, 0,"), "`column 2` could be read either way"),
+    "spaces, two lists": ("failure hours suspension hours\n444 1200\n563 950\n1310\n", "too few cells"),
     "star": (table("hours", "{h}", "{h}*"), "`*` as censored"),
     "small s": (table("hours", "{h}", "{h}s"), "`s` as censored"),
     "no header": (table("", "{h},1", "{h},0"), "decimal comma"),
@@ -210,6 +217,9 @@ OTHERS = {
     "spaced counts": ("hours count\n12 300\n26 100\n", GROUPED),
     "failures at times": ("hours,failures\n12,300\n26,100\n", GROUPED),
     "thousands": ("running hours\n12 300\n800\n", [(800, 800), (12300, 12300)]),
+    "thousands to failure": ("hours to failure\n12 300\n1 800\n", [(1800, 1800), (12300, 12300)]),
+    "indented": ("  running  hours\n   12\n  300\n", [(12, 12), (300, 300)]),
+    "numbered": ("unit hours\n1 444\n2 563\n3 701\n", [(444, 444), (563, 563), (701, 701)]),
     "units in cells": ("repair time\n2 d\n90 min\n36 s\n", [(0.01, 0.01), (1.5, 1.5), (48, 48)]),
     "months": ("age (months)\n6\n12\n", [(4380, 4380), (8760, 8760)]),
 }
