@@ -35,6 +35,7 @@ def test_a_repaired_main_unit_that_waits_is_answered():
     result = answer("""
         event duty { life fixed(10 h); repair fixed(2 h); dormancy 0 }
         event reserve { life fixed(5 h); dormancy 0 }
-        query q = unreliability(spare(duty, reserve), 24 h .. 26 h step 2 h)
+        top pumps = spare(duty, reserve)
+        query q = unreliability(top, 24 h .. 26 h step 2 h)
     """)
     assert list(result.value) == [0, 1]
