@@ -102,5 +102,5 @@ class SteadyState(LongRun):
         found = intervals.time_share(histories.moments, histories.rows(lane), np.array([length]))
         if histories.weighted:
             return found
-        unseen = self.warm_up.unseen(histories.count * length, float(found.value[0]))
+        unseen = self.warm_up.spells.unseen(histories.count, length, float(found.value[0]))
         return replace(found, high=np.minimum(found.high + unseen, 1))

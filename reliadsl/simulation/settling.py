@@ -1,16 +1,17 @@
 """What a model remembers of its start, and what the laws alone say of how long that lasts."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from reliadsl.sojourns import Sojourn, sojourn, state_chain
+from reliadsl.sojourns import StateChain, sojourn, state_chain
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Gate, Inspection, InState, Law, Mode, Model, Policy, Restore, Unit
-from reliadsl_compiler.structure import Structure
+from reliadsl_compiler.structure import Structure, reachable
 
 _LATE = 4.6  # the hazard at which 99% of times have come
 _WARM_UP = 4  # in the slowest of those times
@@ -32,31 +33,23 @@ class Memory:
     progress: dict[Probe, float]  # it is lost once the sum of these counts, each times its weight, is 1
 
 
-@dataclass(frozen=True)
-class Spell:
-    """A life, a repair or a stay in a state. No warm-up holds the very longest, and that is a bias."""
-
-    title: str
-    time: Sojourn
-    share: float  # of the long run that it takes up, at most
-    is_life: bool = False
-    count: Probe | None = None  # of the lives, where their clock may stand still
-    crew_life: float | None = None  # where it holds a crew, the mean life of the unit that it keeps waiting
-
-
 class Settling:
     def __init__(self, part: Model, subject: str, additive: bool) -> None:
         """An `additive` figure, such as a cost, is a sum over the units."""
-        self._part, self._structure = part, Structure(part)
+        self._part, self.structure = part, Structure(part)
         self._units = units = part.units
+        self.additive = additive
         self.order = 1 if additive else _order(part, subject)
         components = {id(unit.component): unit.component for unit in units}
         self._chains = {key: state_chain(component) for key, component in components.items()}
-        self._free = [unit for unit in units if not _renewal_time(unit)]  # of a calendar that renews them
-        self._beats = [beat for unit in self._free for beat in _beats(unit)]
+        self.free = [unit for unit in units if not _renewal_time(unit)]  # of a calendar that renews them
+        self._beats = [beat for unit in self.free for beat in _beats(unit)]
         # Whether it matters how the rounds of different units fall against each other.
-        rhythms = len(self._beats) + sum(bool(unit.work) for unit in units)
+        rhythms = len(self._beats) + sum(bool(unit.work or _rotation(unit)) for unit in units)
         self._phases_matter = len(units) > 1 and rhythms > 1 and not additive
+
+    def chain_of(self, unit: Unit) -> StateChain:
+        return self._chains[id(unit.component)]
 
     @cached_property
     def least(self) -> tuple[float, str]:
@@ -123,14 +116,14 @@ class Settling:
     def _slowest_time(self, unit: Unit) -> float:
         if renewal := _renewal_time(unit):
             return renewal
-        times = [_LATE * work.interval for work in _policies(unit)] + [_late(w.duration) for w in unit.work]
+        times = [_LATE * work.interval for work in policies_of(unit)] + [_late(w.duration) for w in unit.work]
         wait = _LATE * min(_looks(unit), default=0.0)
         for mode in unit.component.modes:
             # A life without memory forgets its start as soon as a repair has had time to end.
-            forgets = not _ages(mode) and _is_mended(mode, unit) and not _is_instant(mode, unit)
-            life = 0.0 if forgets and unit.name not in self._structure.waits_with else _late(mode.life)
+            forgets = not ages(mode) and is_mended(mode, unit) and not _is_instant(mode, unit)
+            life = 0.0 if forgets and unit.name not in self.structure.waits_with else _late(mode.life)
             times.append(min(life, _oldest(unit)) + _late(mode.repair) + (wait if mode.hidden else 0.0))
-        chain = self._chains[id(unit.component)]
+        chain = self.chain_of(unit)
         stays = [stay.mean for stay in chain.sojourns.values() if stay.mean < math.inf]
         return max(*times, _LATE * max([chain.relaxation, *stays]), 0.0)
 
@@ -146,126 +139,96 @@ class Settling:
 
     @cached_property
     def memories(self) -> list[Memory]:
-        found = [memory for unit in self._free for memory in self._memories(unit)]
-        for gate in self._structure.gates("spare"):
-            if not self._structure.overhauls(gate):
-                progress = {_failures(gate.inputs[0]): 1 / _TURNS}
+        found = [memory for unit in self.free for memory in self._memories(unit)]
+        for gate in self.structure.gates("spare"):
+            if not self.structure.overhauls(gate):
+                progress = {failures_of(gate.inputs[0]): 1 / _TURNS}
                 found.append(Memory(f"the input in use at {gate.title}", gate.inputs[0], progress))
         return found
 
     def _memories(self, unit: Unit) -> Iterator[Memory]:
-        name, component, policies = unit.name, unit.component, _policies(unit)
+        name, component, policies = unit.name, unit.component, policies_of(unit)
         services = Probe(0.0, records.COST, name, "planned")  # see `counting`
         age = _oldest(unit)
         renewals = {services: 1 / _TURNS} if policies else {}
         for mode in component.modes:
-            title, own = f"`{unit.path(mode.name)}`", _failures(unit.path(mode.name))
-            if not _is_mended(mode, unit):
+            title, own = f"`{unit.path(mode.name)}`", failures_of(unit.path(mode.name))
+            if not is_mended(mode, unit):
                 laws = [law for law in (mode.life, mode.standby) if law and law.tail_index]
                 if any(age == math.inf or law.hazard(age) for law in laws) or self._is_struck(unit):
                     yield Memory(f"{title}, which is never repaired,", name, {own: 1 / _TURNS})
-            elif self._keeps_an_age(mode, unit) and not _wears_without_end(mode, unit):
+            elif self.keeps_an_age(mode, unit) and not _wears_without_end(mode, unit):
                 period, spread = _round([mode.life, *filter(None, [mode.repair])])
                 turns = max(_fading(period, spread, _MOST_BEATS), _TURNS)
-                weight = _forgetting(mode.restore) if mode.repair else 0.0
+                weight = forgetting(mode.restore) if mode.repair else 0.0
                 others = component.modes if mode.restore.on_any_repair else ()
-                progress = {_failures(unit.path(other.name)): weight / _TURNS for other in others}
+                progress = {failures_of(unit.path(other.name)): weight / _TURNS for other in others}
                 progress[own] = min(weight / _TURNS, 1 / turns)
                 yield Memory(f"the age of {title}", name, progress | renewals)
-        if relaxation := self._chains[id(component)].relaxation:
-            if name in self._structure.held_by and any(state.down for state in component.states):
-                yield Memory(f"the state of `{name}`", name, {_failures(name): 1 / _TURNS} | renewals)
+        if relaxation := self.chain_of(unit).relaxation:
+            if name in self.structure.held_by and any(state.down for state in component.states):
+                yield Memory(f"the state of `{name}`", name, {failures_of(name): 1 / _TURNS} | renewals)
             elif component.modes:
                 places = (Probe(0.0, records.PLACE_TIME, name, state.name) for state in component.states)
                 progress = dict.fromkeys(places, 1 / (_TURNS * relaxation))
                 yield Memory(f"the state of `{name}`", name, progress | renewals)
-        # Service by age keeps to the beat that it began with, until failures have shifted it.
-        if any(policy.by_age and _renews(policy) for policy in policies) and not self._is_cold(unit):
-            shifts = any(0 < mode.life.hazard(age) < math.inf for mode in component.modes)
-            overlaps = self.order > 1 or any(policy.duration for policy in policies)
-            beats = {} if shifts and overlaps and self._phases_matter else {services: 1 / _MOST_BEATS}
-            modes = (_failures(unit.path(mode.name)) for mode in component.modes)
-            yield Memory(
-                f"the timing of the services of `{name}`", name, dict.fromkeys(modes, 1 / _TURNS) | beats
-            )
+        if progress := self._shifts(unit, services):
+            yield Memory(f"the timing of `{name}`", name, progress)
 
-    def _keeps_an_age(self, mode: Mode, unit: Unit) -> bool:
+    def _shifts(self, unit: Unit, services: Probe) -> dict[Probe, float]:
+        """Service by age and a fixed rotation keep to their first beat, until failures shift it."""
+        policies, age = policies_of(unit), _oldest(unit)
+        by_age = any(policy.by_age and _renews(policy) for policy in policies) and not self._is_cold(unit)
+        rotation = _rotation(unit)
+        modes = [m.name for m in unit.component.modes if m.life.tail_index and m.life.hazard(min(age, 1e300))]
+        steps = (
+            step for step in unit.component.transitions if step.source in rotation and step.law.tail_index
+        )
+        others = {target for step in steps for target, _ in step.branches} - rotation
+        counts = [failures_of(unit.path(state)) for state in [*modes, *sorted(others)]]
+        overlaps = self.order > 1 or rotation or any(policy.duration for policy in policies)
+        if counts and self._phases_matter and overlaps and (by_age or rotation):
+            return dict.fromkeys(counts, 1 / _TURNS)
+        # Alone, a beat only puts one service more or less in the window.
+        return dict.fromkeys(counts, 2 / _TURNS) | {services: 1 / _MOST_BEATS} if by_age else {}
+
+    def keeps_an_age(self, mode: Mode, unit: Unit) -> bool:
         """A cold spare with one clock runs from its call to its renewal, and so is new whenever it waits."""
         alone = len(unit.component.modes) == len(unit.component.states) == 1
-        perfect = mode.restore.rule == "perfect" and all(map(_renews, _policies(unit)))
+        perfect = mode.restore.rule == "perfect" and all(map(_renews, policies_of(unit)))
         free = (
-            self._structure.waits_with.get(unit.name) == [unit.name]
-            and unit.name not in self._structure.held_by
+            self.structure.waits_with.get(unit.name) == [unit.name]
+            and unit.name not in self.structure.held_by
         )
-        return _ages(mode) and not (alone and perfect and free and self._is_cold(unit))
+        return ages(mode) and not (alone and perfect and free and self._is_cold(unit))
 
     def _is_cold(self, unit: Unit) -> bool:
-        return unit.name in self._structure.waits_with and all(
+        return unit.name in self.structure.waits_with and all(
             mode.standby.family.memoryless if mode.standby else not mode.dormancy
             for mode in unit.component.modes
         )
 
     def _is_struck(self, unit: Unit) -> bool:
         """Whether a trigger may act on it again and again."""
-        causes = [trigger.cause for trigger in self._structure.failed_by.get(unit.name, ()) if trigger.chance]
+        causes = [trigger.cause for trigger in self.structure.failed_by.get(unit.name, ()) if trigger.chance]
         return any(isinstance(node, Unit) and node.recovers for node in self._part.below(causes))
 
     @cached_property
     def counting(self) -> Model:
-        """For trial histories: each mode is a node, and a service costs the share of age that it removes."""
+        """For trial histories: each state is a node, and a service costs the share of age that it removes."""
         nodes = dict(self._part.nodes)
         for unit in self._units:
             work = [
-                job.model_copy(update={"cost": _forgetting(job.restore)}) if isinstance(job, Policy) else job
+                job.model_copy(update={"cost": forgetting(job.restore)}) if isinstance(job, Policy) else job
                 for job in unit.work
             ]
             nodes[unit.name] = unit.model_copy(update={"work": tuple(work)}) if work else unit
-            for mode in () if unit.is_event else unit.component.modes:
-                path = unit.path(mode.name)
-                nodes[path] = InState(name=path, unit=unit.name, state=mode.name)
+            for state in () if unit.is_event else unit.component.state_names:
+                nodes[unit.path(state)] = InState(name=unit.path(state), unit=unit.name, state=state)
         return replace(self._part, nodes=nodes)
 
-    @cached_property
-    def spells(self) -> list[Spell]:
-        return [spell for unit in self._free for spell in self._spells(unit)]
 
-    def _spells(self, unit: Unit) -> Iterator[Spell]:
-        component, chain = unit.component, self._chains[id(unit.component)]
-        lives = {mode.name: sojourn(mode.life) for mode in component.modes if mode.life.tail_index}
-        shortest = min((life.mean for life in lives.values()), default=math.inf)
-        # Planned work cuts short whatever it finds under way, but `at age` finds only a unit that is up.
-        sure = [policy for policy in _policies(unit) if not policy.when]
-        cut = any(not policy.by_age for policy in sure)
-        for mode in component.modes:
-            title, life = f"`{unit.path(mode.name)}`", lives.get(mode.name)
-            shared = mode.restore.on_any_repair and len(lives) > 1 and _forgetting(mode.restore)
-            renewed = shared or any(_forgetting(policy.restore) for policy in sure)
-            if life and _ages(mode) and _is_mended(mode, unit) and not renewed:
-                count = _failures(unit.path(mode.name)) if self._keeps_an_age(mode, unit) else None
-                yield Spell(f"the life of {title}", life, 1.0, True, count)
-            if mode.repair and mode.repair.tail_index and not cut:
-                repair, crew_life = sojourn(mode.repair), shortest if mode.crew else None
-                plain = life and unit.name not in self._structure.failed_by
-                plain = plain and (mode.restore.rule == "perfect" or not _ages(mode)) and not mode.standby
-                share = repair.mean / (repair.mean + life.mean) if life and plain else 1.0
-                yield Spell(
-                    f"the repair of {title}", repair, share if share < 1 else 1.0, crew_life=crew_life
-                )
-        crewed = {step.source for step in component.transitions if step.crew}
-        for state, stay in () if cut else chain.sojourns.items():
-            if not sure or state in component.down_names:
-                crew_life = math.inf if state in crewed else None
-                yield Spell(
-                    f"the stay in `{unit.path(state)}`", stay, chain.shares[state], crew_life=crew_life
-                )
-        for work in unit.work:
-            if work.duration and work.duration.tail_index:
-                time = sojourn(work.duration)
-                share, crew_life = min(time.mean / work.interval, 1.0), work.interval if work.crew else None
-                yield Spell(f"the duration of `{work.name}`", time, share, crew_life=crew_life)
-
-
-def _failures(node: str) -> Probe:
+def failures_of(node: str) -> Probe:
     return Probe(0.0, records.FAILURES, node)
 
 
@@ -280,6 +243,16 @@ def _order(part: Model, subject: str) -> int:
     return max(min(orders[subject], len(part.units)), 1)
 
 
+def _rotation(unit: Unit) -> set[str]:
+    """The states that fixed times lead round and round from the initial one, if they do."""
+    targets = defaultdict(list)
+    for step in unit.component.transitions:
+        if step.law.name == "fixed" and not step.is_review:
+            targets[step.source] += [target for target, _ in step.branches]
+    states = reachable([unit.component.states[0].name], lambda name: targets.get(name, ()))
+    return states if all(len(targets[name]) == 1 for name in states) else set()
+
+
 def _beats(unit: Unit) -> Iterator[tuple[str, float, float]]:
     """The rough length and standard deviation of each regular round of failure and repair."""
     modes, transitions = unit.component.modes, unit.component.transitions
@@ -287,7 +260,7 @@ def _beats(unit: Unit) -> Iterator[tuple[str, float, float]]:
     rounds = [
         [m.life, m.repair]
         for m in modes
-        if m.repair and _forgetting(m.restore) and m.life.hazard(age) > _MEDIAN
+        if m.repair and forgetting(m.restore) and m.life.hazard(age) > _MEDIAN
     ]
     if unit.recovers and not any(step.is_review for step in transitions):
         rounds.append([step.law for step in transitions])
@@ -326,7 +299,7 @@ def _late(law: Law | None) -> float:
     return time if time < math.inf else 0.0
 
 
-def _policies(unit: Unit) -> list[Policy]:
+def policies_of(unit: Unit) -> list[Policy]:
     return [work for work in unit.work if isinstance(work, Policy)]
 
 
@@ -341,23 +314,23 @@ def _renews(policy: Policy) -> bool:
 
 def _oldest(unit: Unit) -> float:
     """The age at which planned work renews it."""
-    return min((policy.interval for policy in _policies(unit) if _renews(policy)), default=math.inf)
+    return min((policy.interval for policy in policies_of(unit) if _renews(policy)), default=math.inf)
 
 
 def _renewal_time(unit: Unit) -> float:
     """The time within which the calendar makes it new, whatever happens; or else 0."""
-    sure = [p for p in _policies(unit) if _renews(p) and not p.by_age and not p.crew]
+    sure = [p for p in policies_of(unit) if _renews(p) and not p.by_age and not p.crew]
     brief = [p for p in sure if not p.duration or p.duration.hazard(p.interval) > 3 * _LATE]
     return min((p.interval + _late(p.duration) for p in brief), default=0.0)
 
 
-def _ages(mode: Mode) -> bool:
+def ages(mode: Mode) -> bool:
     return any(law.tail_index and not law.family.memoryless for law in (mode.life, mode.standby) if law)
 
 
-def _is_mended(mode: Mode, unit: Unit) -> bool:
+def is_mended(mode: Mode, unit: Unit) -> bool:
     repaired = mode.repair and mode.repair.tail_index and (not mode.hidden or _looks(unit))
-    return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in _policies(unit))
+    return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in policies_of(unit))
 
 
 def _is_instant(mode: Mode, unit: Unit) -> bool:
@@ -366,11 +339,11 @@ def _is_instant(mode: Mode, unit: Unit) -> bool:
 
 def _wears_without_end(mode: Mode, unit: Unit) -> bool:
     """Whether it is brought back to work, but never by a rule that takes away old age."""
-    rules = [policy.restore for policy in _policies(unit)] + ([mode.restore] if mode.repair else [])
-    return _ages(mode) and _is_mended(mode, unit) and not any(map(_forgetting, rules))
+    rules = [policy.restore for policy in policies_of(unit)] + ([mode.restore] if mode.repair else [])
+    return ages(mode) and is_mended(mode, unit) and not any(map(forgetting, rules))
 
 
-def _forgetting(restore: Restore) -> float:
+def forgetting(restore: Restore) -> float:
     """The share of the age that a rule takes away."""
     q = restore.argument
     shares = {"minimal": 0.0, "kijima1": float(q == 0), "kijima2": max(1 - q, 0.0), "brown_proschan": q}

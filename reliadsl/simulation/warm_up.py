@@ -1,14 +1,12 @@
 """How long the histories of a long-run figure warm up, and what bias is left by then."""
 
-from collections import defaultdict
-from dataclasses import replace
-from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from reliadsl.options import Options
-from reliadsl.simulation.settling import Settling, Spell
+from reliadsl.simulation.settling import Settling
+from reliadsl.simulation.spells import Spells
 from reliadsl_compiler.kernels.world import World
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe, lower
@@ -22,7 +20,6 @@ _TRIAL_SEED = 0x8CB92BA72F3D8DD7
 _LEAST_STEPS, _BUDGET, _FEWEST_RUNS = 3000, 60_000_000, 1000
 _TOLERANCE = 1e-4  # the relative bias aimed at, or a tenth of the precision
 _RESTARTS = 3
-_UNSEEN, _FEW = 3.7, 20  # expected counts that a run may miss altogether, and that it shows only roughly
 
 
 class WarmUp:
@@ -33,17 +30,18 @@ class WarmUp:
 
     def __init__(self, part: Model, subject: str, additive: bool, options: Options) -> None:
         self._settling = settling = Settling(part, subject, additive)
-        self._subject, self._additive, self._options = subject, additive, options
+        self.spells = Spells(settling)
+        self._subject, self._options = subject, options
         self._restarts = 0
         self._pace = settling.pace  # steps in an hour
-        self._speeds: dict[Probe, float] = {}  # for a count, how often it comes in an hour
+        self._rates: dict[Probe, float] = {}  # for a count, how often it comes in an hour
         self.doubt: str | None = None
         length = self._settle()
         if settling.endless:
             self.doubt = f"{settling.endless[0]} ages without end, so there may be no steady state"
         elif not self.doubt:
             tolerance = options.precision / 10 if options.precision else _TOLERANCE
-            while self._outlasting(length, 0.0)[0] > tolerance and self._affords(2 * length):
+            while self.spells.bias(length, self._rates)[0] > tolerance and self._affords(2 * length):
                 length *= 2
         self.length = settling.aligned(length)
 
@@ -58,26 +56,8 @@ class WarmUp:
 
     def bias(self, size: float) -> tuple[float, str]:
         """How far spells that outlast the warm-up may move a figure of this size, and the worst of them."""
-        relative, title = self._outlasting(self.length, size)
-        return relative * size if size else 0.0, title
-
-    def unseen(self, hours: float, value: float) -> float:
-        """The share of time that a subject may spend down in spells too rare to show in this many hours."""
-        found = [0.0]
-        for kind, spells in self._alike.items():
-            count = len(spells) * kind.share * hours / kind.time.mean
-            if count and not kind.is_life:
-                missing = kind.time.share_beyond(kind.time.outlasted_by(_UNSEEN / count))
-                most = min(missing * kind.share * len(spells), _UNSEEN * self.length / hours)
-                found.append(most if count < _FEW else min(most, self._settling.order * missing * value))
-        return max(found)
-
-    @cached_property
-    def _alike(self) -> dict[Spell, list[Spell]]:
-        found = defaultdict(list)
-        for spell in self._settling.spells:
-            found[replace(spell, title="", count=None)].append(spell)
-        return found
+        relative, title = self.spells.bias(self.length, self._rates, size)
+        return relative * size, title
 
     @property
     def _allowance(self) -> float:
@@ -88,25 +68,7 @@ class WarmUp:
         return max(budget / max(runs, _FEWEST_RUNS), _LEAST_STEPS)
 
     def _affords(self, length: float) -> bool:
-        finite = all(spell.time.mean < inf for spell in self._settling.spells)
-        return finite and 0 < length * self._pace <= self._allowance
-
-    def _outlasting(self, length: float, size: float) -> tuple[float, str]:
-        """The relative bias. It is the share of a spell's time that lies beyond the warm-up."""
-        order, worst, title, in_all = self._settling.order, 0.0, "", 0.0
-        for kind, spells in self._alike.items():
-            counts = [self._speeds[spell.count] for spell in spells if spell.count in self._speeds]
-            speed = min([1.0, *(count * kind.time.mean for count in counts if count)])
-            missing = kind.time.share_beyond(length * speed)
-            in_all += missing * kind.share * len(spells)
-            if self._additive:
-                missing *= min(kind.share * (len(spells) if kind.crew_life else 1), 1.0)
-            elif kind.crew_life:  # others fail while they wait, so the long ones count for more
-                missing = kind.time.share_beyond(length, min(order, 4), kind.crew_life)
-            if missing > worst:
-                worst, title = missing, spells[0].title
-        relative = order * worst / max(1 - worst, 1e-9)
-        return min(relative, in_all / size) if size and not self._additive and worst < 1 else relative, title
+        return self.spells.have_means and 0 < length * self._pace <= self._allowance
 
     def _settle(self) -> float:
         settling = self._settling
@@ -148,7 +110,7 @@ class WarmUp:
         batch = World(plan, np.zeros(1, np.int64)).run(np.arange(trials, dtype=np.uint64)[:, None])
         means = batch.outputs.mean(axis=1).tolist()
         first, last = ({p: means[plan.probes[p._replace(time=t)]] for p in wanted} for t in (early, length))
-        self._speeds = {probe: count / length for probe, count in last.items()}
+        self._rates = {probe: count / length for probe, count in last.items()}
         found = [(inf, "")]
         for memory in memories:
             down = Probe(0.0, records.TRUE_TIME, memory.node)

@@ -166,6 +166,22 @@ def test_units_that_start_in_step_are_followed_until_they_part():
     assert "far from what a plant sees" in result.warnings[0]
 
 
+def test_fixed_rotations_are_followed_until_they_part():
+    text = """
+        component Filter {
+          state on; state wash down
+          on -> wash after fixed(90 h)
+          wash -> on after fixed(10 h)
+          mode tear { life exponential(mean = 100000 h); repair exponential(mean = 100 h) }
+        }
+        unit f[2]: Filter
+        query q = steady_unavailability(and(f))
+    """
+    result = simulated(text, runs=100)["q"]
+    assert_near(result, (10.09 / 100.09) ** 2)
+    assert result.std_error < 0.1 * result.value
+
+
 def test_a_figure_that_still_moves_is_run_for_longer(monkeypatch):
     """With the trials switched off, only the gap between the halves of the window shows the wear."""
     monkeypatch.setattr(Settling, "memories", [])
