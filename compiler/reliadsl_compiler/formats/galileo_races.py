@@ -211,6 +211,15 @@ class _Races:
         for mutex in self._model.mutexes:
             sides = [tuple(group) for group in self._interchangeable(mutex.inputs)]
             yield _Contest("which input of the `mutex` fails", mutex.inputs, tuple(sides))
+        for rule in self._structure.restrictions:
+            for source in rule.inputs[isinstance(rule, Gate) :]:
+                below = self._model.below([source])
+                # Only the failure that would complete the input is held.
+                if any(isinstance(node, Gate) and node.true_counts[0] > 1 for node in below):
+                    units = tuple(node.name for node in below if isinstance(node, Unit))
+                    sides = [tuple(group) for group in self._interchangeable(units)]
+                    what = f"which of them the `{'seq' if isinstance(rule, Gate) else 'mutex'}` holds back"
+                    yield _Contest(what, units, tuple(sides))
         for spare, rivals in self._structure.claimants.items():
             names = tuple(gate.name for gate in rivals)
             sides = [

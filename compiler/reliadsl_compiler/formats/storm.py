@@ -22,47 +22,50 @@ def warn_of_other_answers(model: Model, report: Report) -> None:
     _warn_of_phases(structure, notices)
     _warn_of_shared_events(structure, notices)
     for gate in structure.gates("spare"):
-        if any(_may_never_fail(source, model) for source in gate.inputs[1:-1]):
+        if any(_may_never_fail(source, structure) for source in gate.inputs[1:-1]):
             message = (
                 "Storm may give another answer for the spare gate in {}: "
                 "it passes over a spare that a `pand` or a `por` keeps from ever failing"
             )
-            notices.add(gate.span, message, "list such a spare last, or give it `dormancy 0`", _owner(gate))
+            notices.add(gate.span, message, "list such a spare last", _owner(gate))
     notices.flush()
 
 
 def _warn_of_shared_events(structure: Structure, notices: Notices) -> None:
-    model, gates = structure.model, structure.gates("seq", "spare")
-    nodes = model.below(gate.name for gate in gates)
+    model, rules = structure.model, [*structure.restrictions, *structure.gates("spare")]
+    nodes = model.below(source for rule in rules for source in rule.inputs)
     readers = Counter(source for node in nodes for source in model.reads(node.name))
+    readers.update(source for rule in rules for source in rule.inputs)
     shared = [node.name for node in nodes if readers[node.name] > 1 and not isinstance(node, Constant)]
     below = {name: 1 << place for place, name in enumerate(shared)}  # a bit for each that is under a node
     for node in nodes:
         below[node.name] = reduce(
             or_, map(below.__getitem__, model.reads(node.name)), below.get(node.name, 0)
         )
-    for gate in gates:
-        sets = [below[source] for source in gate.inputs]
-        earlier = accumulate(sets, or_) if gate.kind == "seq" else repeat(sets[0])
+    for rule in rules:
+        kind = rule.kind if isinstance(rule, Gate) else "mutex"
+        sets = [below[source] for source in rule.inputs]
+        earlier = repeat(sets[0]) if kind == "spare" else accumulate(sets, or_)
         if any(map(and_, earlier, sets[1:])):
-            message = (
-                f"Storm may give another answer for the `{gate.kind}` in {{}}, whose inputs share an event"
-            )
-            notices.add(gate.span, message, "give each input events of its own", _owner(gate))
+            message = f"Storm may give another answer for this `{kind}`, whose inputs share an event"
+            notices.add(rule.span, message, "give each input events of its own")
 
 
 def _owner(gate: Gate) -> str:
     return stem(gate.name.partition("#")[0]) or gate.kind
 
 
-def _may_never_fail(source: str, model: Model) -> bool:
-    """Before it is claimed."""
+def _may_never_fail(source: str, structure: Structure) -> bool:
+    """Whether inputs under it can fail out of order before it is claimed."""
+    model = structure.model
     gates = [
         node for node in model.below([source]) if isinstance(node, Gate) and node.kind in ("pand", "por")
     ]
     return any(
-        isinstance(node, Unit) and any(mode.dormancy or mode.standby for mode in node.component.modes)
+        mode.dormancy or mode.standby or mode.life.hazard(0.0) or node.name in structure.failed_by
         for node in model.below(name for gate in gates for name in gate.inputs[1:])
+        if isinstance(node, Unit)
+        for mode in node.component.modes
     )
 
 

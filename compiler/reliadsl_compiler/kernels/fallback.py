@@ -25,7 +25,8 @@ class SlowStartWarning(RuntimeWarning):
 
 def with_fallback(load: Callable[[], _Result]) -> _Result:
     """A fault that remains without any private part is reliadsl's own, and is raised."""
-    before, faults = set(avoided), []
+    before = set(avoided)
+    faults: list[Exception] = []
     # The cache goes first, as it may fail only after a whole compilation.
     for parts in (before, {CACHE}, {LINKER}, {CACHE, LINKER}):
         if faults and not parts > before:
