@@ -182,3 +182,12 @@ def test_simulated_importance_resolves_a_rare_brief_outage():
     for name, share in ("c", 0.25), ("x", 0.75):
         assert abs(found.value[name]["criticality"] - share) < 4 * found.std_error[name]["criticality"] < 0.06
     assert found.value["v[1]"]["birnbaum"] == close(OWN * 10, 0.1)
+
+
+def test_planned_work_as_an_event_is_ranked_by_its_dates():
+    text = """
+        event e { life weibull(scale = 1 y, shape = 2); repair exponential(mean = 10 h) }
+        policy overhaul on e { every 8700 h; duration 100 h }
+        event x = probability(0.1)
+    """
+    assert ranked(text, "and(e.overhaul, x)") == {"e.overhaul x": ("about", close(0.1))}

@@ -224,8 +224,9 @@ def _with_rates(unit: Unit, brief: bool) -> Unit:
             mode.model_copy(update={"life": life, "repair": repair, "crew": crew, "restore": Restore()})
         )
     calendar = {"by_age": False, "when": None, "restore": Restore()}
-    work = tuple(
-        w.model_copy(update={"crew": None, "duration": None} | (calendar if isinstance(w, Policy) else {}))
-        for w in unit.work
-    )
-    return with_modes(unit, modes).model_copy(update={"work": work})
+    works = []
+    for work in unit.work:
+        duration = work.duration and Law(name="fixed", arguments=(work.duration.inverse(1.0),))
+        changes = {"crew": None, "duration": duration, **(calendar if isinstance(work, Policy) else {})}
+        works.append(work.model_copy(update=changes))
+    return with_modes(unit, modes).model_copy(update={"work": tuple(works)})
