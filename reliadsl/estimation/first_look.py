@@ -123,7 +123,7 @@ def _reads_the_same(block: str, spells: Spells) -> bool:
 
 def _how_to_rewrite(layout: Layout, spells: Spells) -> str:
     """A comment, in place of the block."""
-    needs = [f"a header, and one row for each time, written as a plain number of {layout.symbol}"]
+    needs = [f"a header, and one row for each time, as a plain number in {layout.symbol}"]
     if (spells.upper > spells.hours).any():
         needs.append("two columns for the ends of an interval; a left-censored row runs from 0 to its time")
     if (spells.ending != FAILURE).any():

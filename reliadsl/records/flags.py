@@ -109,7 +109,9 @@ def state_of(value: str) -> State | None:
 
 def split_mark(cell: Cell) -> tuple[Cell, str]:
     """A time, and the mark that may stand beside it, as in `1200+`, `>1200` or `1200 S`."""
-    found = _MARKED.fullmatch(text_of(cell)) if isinstance(cell, str) and not cell.isdigit() else None
+    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1].isdigit()):
+        return cell, ""
+    found = _MARKED.fullmatch(text_of(cell))
     if not found or bool(found[1]) == bool(found[3]):
         return cell, ""
     mark = (found[1] or found[3]).strip()

@@ -16,7 +16,7 @@ from reliadsl.records.titles import TimeUnit, time_unit
 from reliadsl_compiler.diagnostics import ModelError, refusal
 
 STATE = "(state)"  # the column that a rearranged table gains; it holds the values of `State`
-_MOST_ROWS = 100_000  # lists are kept by hand, so a longer file is not searched for them
+_MOST_ROWS = 20_000  # lists are kept by hand, so a longer file is not searched for them
 _LABELLED = re.compile(r"""\s*"?([^\W\d][^\d(\[,;|\t:="]*(?:[(\[][^)\]]*[)\]])?)"?[\s:=,;|]+(\d.*)""")
 
 

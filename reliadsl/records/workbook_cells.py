@@ -71,7 +71,7 @@ def _sheets(content: bytes) -> Iterator[tuple[str, Grid]]:
     elif "xl/workbook.bin" in archive.namelist():
         faults = dict(_xlsb_faults(archive))
     else:
-        faults = {} if markup else dict(_ods_faults(archive.read("content.xml")))
+        faults = dict(_ods_faults(archive.read("content.xml"))) if "content.xml" in archive.namelist() else {}
     for name in (sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet):
         sheet = book.get_sheet_by_name(name)
         if sheet.end:

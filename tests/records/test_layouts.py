@@ -343,6 +343,8 @@ def test_refusals(tmp_path, text, cause):
         "Hours (000s)",
         "'000 hours",
         "Hours/1000",
+        "Hours (k)",
+        "Life (1000 flight hours)",
         "1000s of hours",
         "Vida (mil horas)",
         "milliers d'heures",
