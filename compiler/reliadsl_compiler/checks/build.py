@@ -14,6 +14,7 @@ from reliadsl_compiler.checks.maintenance import warn_of_idle_work
 from reliadsl_compiler.checks.queries import Queries
 from reliadsl_compiler.checks.restarts import warn_of_restarts
 from reliadsl_compiler.checks.scope import Scope, report_cycles
+from reliadsl_compiler.checks.ties import warn_of_ties
 from reliadsl_compiler.checks.unused import warn_of_unused
 from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import ModelError, Report, quote, refusal
@@ -78,6 +79,7 @@ def build_model(
         warn_of_idle_work(model, report)
         if not estimates:
             warn_of_restarts(model, report)
+            warn_of_ties(structure, report)
     check_unmade_systems(statements, values, plant)
     report.raise_errors()
     return model

@@ -1,13 +1,14 @@
 """Crews, policies and inspections."""
 
 from collections import Counter
+from itertools import chain
 
 from reliadsl_compiler.checks.gates import Gates
 from reliadsl_compiler.checks.levels import Level
 from reliadsl_compiler.checks.settings import read_settings
 from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.laws.catalogue import NOT_NEGATIVE, Parameter
-from reliadsl_compiler.model import Inspection, Model, Policy, Restore, Unit, name_order, stem
+from reliadsl_compiler.model import Crew, Inspection, Model, Policy, Restore, Unit, name_order, stem
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import TIME
 
@@ -22,8 +23,11 @@ def add_work(gates: Gates) -> None:
     if not lines:
         return
     used = set(scope.used)
-    for line, work, targets in [(line, _work(line, level), _targets(line, gates)) for line in lines]:
+    for line, work, groups in [(line, _work(line, level), _targets(line, gates)) for line in lines]:
+        targets = list(chain(*groups))
         units = list(map(level.plant.unit, targets))
+        if work and work.duration and work.crew and len(units) > work.crew.size:
+            _warn_of_unlisted_units(work.crew, line, groups, level)
         queues = work and (work.crew or any(unit.component.crews for unit in units))
         in_turn = queues and targets != sorted(targets, key=name_order)
         for turn, unit in enumerate(units):
@@ -35,6 +39,14 @@ def add_work(gates: Gates) -> None:
                 level.plant.unsure_states.add(line.name.text)
     # Being maintained is no use of a unit: only a gate, a query or a shared crew gives it an effect.
     scope.used -= set(level.members) - used
+
+
+def _warn_of_unlisted_units(crew: Crew, line: tree.Work, groups: list[list[str]], level: Level) -> None:
+    for target, group in zip(line.targets, groups, strict=True):
+        if len({level.plant.unit(name).component.name for name in group}) > 1:
+            message = f"the names of the units in {quote(target.span)} decide which gets `{crew.name}` first"
+            help = "list the units after `on`, in the order in which they are served"
+            level.scope.report.warning(target.span, message, help)
 
 
 def _work(line: tree.Work, level: Level) -> Policy | Inspection | None:
@@ -63,9 +75,9 @@ def _work(line: tree.Work, level: Level) -> Policy | Inspection | None:
     return None
 
 
-def _targets(line: tree.Work, gates: Gates) -> list[str]:
-    """A system stands for all its units."""
-    values, units = gates.level.values, []
+def _targets(line: tree.Work, gates: Gates) -> list[list[str]]:
+    """The units of each target. A system stands for all its units, by name."""
+    values, groups = gates.level.values, []
     for target in line.targets:
         names = gates.several([target], "") or ()
         found = list(gates.level.plant.units_of(names))
@@ -74,11 +86,11 @@ def _targets(line: tree.Work, gates: Gates) -> list[str]:
         if len(sound) < len(found):
             help = "work is done on whole units and events; list them"
             values.report.error(target.span, f"{quote(target.span)} is not a unit or an event", help)
-        units += sorted(sound, key=name_order)
-    if repeated := [name for name, count in Counter(units).items() if count > 1]:
+        groups.append(sorted(sound, key=name_order))
+    if repeated := [name for name, count in Counter(chain(*groups)).items() if count > 1]:
         span = line.targets[0].span.to(line.targets[-1].span)
         values.report.error(span, f"this list holds {listed(repeated, 'and')} twice", "list each once")
-    return units
+    return groups
 
 
 def _suits(work: Policy | Inspection, unit: Unit, line: tree.Work, report: Report) -> bool:

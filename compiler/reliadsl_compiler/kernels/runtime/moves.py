@@ -75,7 +75,9 @@ def fire(w: World, number: int) -> None:
         clock = clock_at(w, unit.next)
         if is_dynamic(w) and clock.pending:
             w.stamps += 1
-            w.stamp = w.stamps  # it follows what allowed it, and is no tie with that
+            w.stamp = w.instant = (
+                w.stamps
+            )  # it follows all that went before, and what comes next ties with it
             blamed, clock.pending = clock.pending, 0
         if unit.next < unit.modes_end:
             unit.failed = unit.next
