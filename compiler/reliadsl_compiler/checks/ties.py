@@ -112,7 +112,12 @@ class _Ties:
         steps = [[unit.name] for unit in self._units] + [[unit for unit, _ in t.dependents] for t in triggers]
         steps += [*self._due_together.values(), [unit.name for unit in self._units if _may_be_stopped(unit)]]
         for due in dict.fromkeys(tuple(self._triggered_by(units)) for units in steps):
-            unlike = {self._role_of(triggers[number]): triggers[number] for number in due}
+            # A trigger has nothing left to fail if another's cause cannot be true without its dependents.
+            down = reachable((triggers[number].cause for number in due), self._all_needed)
+            acting = [
+                t for t in map(triggers.__getitem__, due) if any(u not in down for u, _ in t.dependents)
+            ]
+            unlike = {self._role_of(trigger): trigger for trigger in acting}
             effects = [(t.cause, self._struck_by(t)) for t in unlike.values()] if len(unlike) > 1 else []
             for first, second, decides in self._conflicts(effects, self._observers):
                 both = (
@@ -261,6 +266,10 @@ class _Ties:
 
         modes = [f"{unit}.{mode}" for unit, mode in trigger.dependents]
         return modes + sorted(reachable((unit for unit, _ in trigger.dependents), following))
+
+    def _all_needed(self, name: str) -> Iterable[str]:
+        gate = self._model.nodes[name]
+        return gate.inputs if isinstance(gate, Gate) and gate.kind in ("and", "pand", "seq") else ()
 
     def _role_of(self, trigger: Trigger) -> Hashable:
         return (

@@ -59,7 +59,7 @@ def add_nodes(
             watch=watches.get(name, -1),
             can_wait=name in structure.waits_with,
             waiting=name in structure.waits_with,
-            dirty=True,  # every gate is judged at the start, so none need queue
+            dirty=row["kind"] != records.LEAF,  # every gate is judged at the start, so none need queue
             guards=name in guards,
             **row,
             **tables.links("parents", parents[name]),

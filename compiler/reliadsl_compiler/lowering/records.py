@@ -104,7 +104,8 @@ ENTRY = _record(long="rank", real="due")
 # from it, so as to come in the order of the jobs. REPAIR_END is a step for one repair.
 ENDING, REPAIR_END, INSTANT_DISPATCH, DISPATCH, FAILURE, TRIGGERING, AFTER_START = range(7)
 INSPECTION, INSTANT_WORK, PLANNED_WORK = range(7, 10)
-CHANGE = _record(whole="cause", long="step")  # the last joint step that changed a node
+# The last joint step that changed a node, and whether work under it has just ended or been unsuccessful.
+CHANGE = _record(whole="cause downtime_ended botched", long="step")
 
 WATCH = _record(whole="node cause first_cause tallies at_work", real="first failures true_time since")
 # A probe writes one number of each history. With `minus` it subtracts an earlier probe's.
@@ -221,7 +222,7 @@ _LASTING = _record(
 _PASSING = _record(
     real="now worked_at",
     long="""
-        stamp stamps instant cause building starting trial planning
+        stamp stamps instant cause building starting trial planning joint
         dirty_size stirred_size journal_size steps still dice_room tossed
     """,
 )

@@ -1,6 +1,6 @@
 """Passing a change up the tree, along the paths that it affects and no others."""
 
-from reliadsl_compiler.kernels.runtime.dynamic_gates import dynamic_truth, follow_change, remember
+from reliadsl_compiler.kernels.runtime.dynamic_gates import dynamic_truth, follow_change, linked, remember
 from reliadsl_compiler.kernels.runtime.heaps import pop_dirty, push_dirty
 from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with, rows
 from reliadsl_compiler.kernels.runtime.memory import (
@@ -71,6 +71,8 @@ def set_plain(w: World, number: int, plain: int) -> None:
     node.cause = w.cause
     if w.planning and not plain and node.excuse == records.NO_EXCUSE:
         node.excuse = records.TAKEN_OVER
+    elif plain and node.excuse == records.TAKEN_OVER and not w.joint:  # a failure keeps it true again
+        node.excuse = records.NO_EXCUSE
     for link in rows(node.parents, node.parents_end):
         node_at(w, link_at(w, link).to).plain_count += 2 * plain - 1
         soil(w, link_at(w, link).to)
@@ -79,9 +81,12 @@ def set_plain(w: World, number: int, plain: int) -> None:
 @only_with("maintenance")
 def _judge_plain(w: World, number: int) -> None:
     gate = node_at(w, number)
-    plain = gate.truth and (gate.kind != records.SPARE or gate.plain_count == gate.count)
     if gate.kind == records.COUNTING:
         plain = gate.least <= gate.plain_count <= gate.most
+    elif gate.kind == records.POR:
+        plain = gate.truth != 0 and linked(w, gate.inputs).plain != 0
+    else:
+        plain = gate.truth != 0 and gate.plain_count == gate.count
     if not w.trial:
         set_plain(w, number, 1 if plain else 0)
 

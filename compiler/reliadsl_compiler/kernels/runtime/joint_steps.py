@@ -8,7 +8,7 @@ from math import inf
 from reliadsl_compiler.kernels.runtime.clocks import catch_up, reschedule
 from reliadsl_compiler.kernels.runtime.crews import ask_crew, dismiss_crew, serve_next
 from reliadsl_compiler.kernels.runtime.dynamic_gates import follow_change, linked, stir, use
-from reliadsl_compiler.kernels.runtime.gates import evaluate, flip_leaves, move_behind, settle, soil
+from reliadsl_compiler.kernels.runtime.gates import evaluate, flip_leaves, move_behind, soil
 from reliadsl_compiler.kernels.runtime.heaps import pop_dirty
 from reliadsl_compiler.kernels.runtime.holds import review_holds
 from reliadsl_compiler.kernels.runtime.linking import inline, jit, only_with
@@ -59,7 +59,7 @@ def _clock(w: World, position: int) -> Row:
 @jit
 def _join(w: World, position: int, index: int) -> None:
     """The clock takes part in this step."""
-    batch_at(w, position).to = index
+    batch_at(w, position).to, w.joint = index, 1
     unit = unit_at(w, clock_at(w, index).unit)
     if not unit.unscheduled:
         catch_up(w, unit)
@@ -101,36 +101,47 @@ def _show(w: World, count: int) -> None:
         _note_change(w, old.node)
         _note_change(w, new.node)
         _note_change(w, unit.node if 2 * node.truth + node.plain != before else -1)
-    while w.dirty_size:
-        w.dirty_size -= 1
-        number = pop_dirty(w, w.dirty_size)
-        gate = node_at(w, number)
-        before = 2 * gate.truth + gate.plain
-        # A wide gate is searched for its cause only if it is about to change.
-        truth, plain = gate.least <= gate.count <= gate.most, gate.least <= gate.plain_count <= gate.most
-        if count > 1 and (gate.kind != records.COUNTING or 2 * truth + plain != before):
-            _blame(w, gate)
-        evaluate(w, number)
-        _note_change(w, number if 2 * gate.truth + gate.plain != before else -1)
+    _settle(w, count)
 
 
 @jit
-def _judge_downtime(w: World, unit: Row) -> None:
-    """The unit's planned work is over. What is true even without the rest of it has now failed."""
-    for link in range(unit.marked, unit.marked_end):
-        node = linked(w, link)
-        if not (node.truth and node.plain and node.excuse):
-            continue
-        excuse, node.excuse = node.excuse, records.NO_EXCUSE
-        if excuse == records.PLANNED_ONLY or unit.botched:
-            w.cause = node.cause
-            follow_change(w, link_at(w, link).to)
-            if node.watch >= 0:
-                watch_at(w, node.watch).cause = node.cause
-                count_failure(w, watch_at(w, node.watch))
-            for parent in range(node.parents, node.parents_end):
-                soil(w, link_at(w, parent).to)
-            settle(w)
+def _settle(w: World, count: int) -> None:
+    """As `gates.settle`, but it finds each gate's cause, and judges the nodes whose planned work is over."""
+    while w.dirty_size:
+        w.dirty_size -= 1
+        number = pop_dirty(w, w.dirty_size)
+        node = node_at(w, number)
+        node.dirty = 0
+        if node.kind != records.LEAF:
+            before = 2 * node.truth + node.plain
+            # A wide gate is searched for its cause only if it is about to change.
+            truth, plain = node.least <= node.count <= node.most, node.least <= node.plain_count <= node.most
+            if count > 1 and (node.kind != records.COUNTING or 2 * truth + plain != before):
+                _blame(w, node)
+            evaluate(w, number)
+            _note_change(w, number if 2 * node.truth + node.plain != before else -1)
+        if change_at(w, number).downtime_ended:
+            _judge_downtime(w, number)
+
+
+@only_with("maintenance")
+def _judge_downtime(w: World, number: int) -> None:
+    """Some planned work under the node is over. If it is true even without the rest, it has now failed."""
+    node, change = node_at(w, number), change_at(w, number)
+    fails = node.excuse == records.PLANNED_ONLY or (node.excuse == records.TAKEN_OVER and change.botched)
+    change.downtime_ended = change.botched = 0
+    if not (node.truth and node.plain):
+        return
+    node.excuse = records.NO_EXCUSE
+    if fails:
+        w.cause = node.cause
+        _note_change(w, number)
+        follow_change(w, number)
+        if node.watch >= 0:
+            watch_at(w, node.watch).cause = node.cause
+            count_failure(w, watch_at(w, node.watch))
+        for parent in range(node.parents, node.parents_end):
+            soil(w, link_at(w, parent).to)
 
 
 @only_with("dynamics")
@@ -155,18 +166,21 @@ def _conclude_work(w: World, count: int) -> None:
             job_at(w, clock.job).done = 0
             if not unit_at(w, clock.unit).botched:
                 _return_to_mains(w, job_at(w, clock.job))
-    settle(w)
-    for botched in (1, 0):  # successful work must not use up the excuse of a node that has failed again
-        for position in range(count):
-            unit = unit_at(w, _clock(w, position).unit)
-            if unit.botched if botched else unit.downtime_ended:
-                _judge_downtime(w, unit)
-                unit.botched = unit.downtime_ended = 0
+    _settle(w, count)
+    for position in range(count):
+        unit = unit_at(w, _clock(w, position).unit)
+        for link in range(unit.marked, unit.marked_end if unit.botched or unit.downtime_ended else 0):
+            change = change_at(w, link_at(w, link).to)
+            change.downtime_ended, change.botched = 1, change.botched | unit.botched
+            soil(w, link_at(w, link).to)
+        unit.botched = unit.downtime_ended = 0
+    _settle(w, count)
 
 
 @jit
 def _conclude(w: World, count: int) -> None:
     _conclude_work(w, count)
+    w.joint = 0
     for position in range(count):
         if unit_at(w, _clock(w, position).unit).unscheduled:
             unit_at(w, _clock(w, position).unit).unscheduled = 0
@@ -245,7 +259,7 @@ def _work_in_no_time(w: World, count: int) -> None:
     botched = 0
     for position in range(count):
         unit = unit_at(w, _clock(w, position).unit)
-        if unit.renewed:
+        if unit.renewed and job_at(w, _clock(w, position).job).done:
             unit.renewed = 0
             if unit.botched:
                 leave_failed(w, unit)

@@ -40,7 +40,9 @@ def note_renewal(w: World, unit: Row) -> None:
     if unit.state != unit.places:
         return
     for index in range(unit.modes, unit.modes_end):
-        if clock_at(w, index).age + clock_at(w, index).run > 0.0:
+        clock = clock_at(w, index)
+        wakes_as_new = clock.has_standby and node_at(w, unit.node).waiting
+        if clock.age + clock.run > 0.0 and not wakes_as_new:
             return
     for link in range(unit.jobs, unit.jobs_end):
         job = job_at(w, link_at(w, link).to)
