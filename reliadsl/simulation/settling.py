@@ -245,7 +245,7 @@ def _order(part: Model, subject: str) -> int:
 
 def _rotation(unit: Unit) -> set[str]:
     """The states that fixed times lead round and round from the initial one, if they do."""
-    targets = defaultdict(list)
+    targets: dict[str, list[str]] = defaultdict(list)
     for step in unit.component.transitions:
         if step.law.name == "fixed" and not step.is_review:
             targets[step.source] += [target for target, _ in step.branches]
