@@ -10,6 +10,7 @@ from reliadsl.simulation.moments import Moments
 from reliadsl.simulation.quantiles import Sketch
 
 TAIL = 0.025
+UNSEEN = -float(np.log(TAIL))  # the upper end for a count of zero
 _Z = 1.959963984540054
 _ONE = np.ones(1)
 

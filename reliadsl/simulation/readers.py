@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from reliadsl.estimates import Estimate, Reading, Table
 from reliadsl.simulation import intervals
 from reliadsl.simulation.histories import Histories
+from reliadsl.simulation.outages import LongOutages
 from reliadsl_compiler.causes import START, cause_keys, relative
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
@@ -31,6 +33,10 @@ class Reader:
         self.measure = measure
         self.lanes = self.plan()
 
+    @property
+    def is_complement(self) -> bool:
+        return self.measure.name in _COMPLEMENTS
+
     def plan(self) -> list[Lane]:
         raise NotImplementedError
 
@@ -50,7 +56,7 @@ class Reader:
     def rare_side(self, histories: Histories) -> Reading:
         """The reading, or its complement where that is the one which failures raise."""
         reading = self.read(histories)
-        if isinstance(reading.figure, Estimate) and self.measure.name in _COMPLEMENTS:
+        if isinstance(reading.figure, Estimate) and self.is_complement:
             reading = replace(reading, figure=reading.figure.complement())
         return replace(reading, runs=histories.count)
 
@@ -58,7 +64,7 @@ class Reader:
         return [Probe(time, kind, self.measure.subject, key) for time in self.measure.times]
 
     def oriented(self, true: Estimate) -> Estimate:
-        return true.complement() if self.measure.name in _COMPLEMENTS else true
+        return true.complement() if self.is_complement else true
 
 
 class Proportion(Reader):
@@ -96,7 +102,19 @@ class MeanState(Reader):
         return [[p if p.time else p._replace(kind=records.TRUE) for p in self.lane(records.TRUE_TIME)]]
 
     def read(self, histories: Histories) -> Reading:
-        return Reading(self.oriented(self.share(histories, self.lanes[0])))
+        share = self.share(histories, self.lanes[0])
+        slack = (share.high - share.value).min()
+        if not histories.weighted and intervals.UNSEEN / histories.count > slack:
+            unseen = self._long_outages.unseen(histories.count) * self.measure.times[-1]
+            unseen = np.minimum(
+                unseen / np.maximum(self.measure.times, 1e-300), intervals.UNSEEN / histories.count
+            )
+            share = replace(share, high=np.maximum(share.high, np.minimum(share.value + unseen, 1)))
+        return Reading(self.oriented(share))
+
+    @cached_property
+    def _long_outages(self) -> LongOutages:
+        return LongOutages(self.model, self.measure.subject, self.measure.times[-1] or 1.0)
 
     def share(self, histories: Histories, lane: Lane) -> Estimate:
         lengths = np.array([probe.time or 1.0 for probe in lane])
