@@ -16,6 +16,7 @@ from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.importance import SimulatedImportance
 from reliadsl.simulation.long_run import LongRun, SteadyState
 from reliadsl.simulation.readers import Lane, Reader, paired
+from reliadsl.simulation.unsampled import Unsampled
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.lowering.plan import Probe, lower
 from reliadsl_compiler.model import InState, Model
@@ -47,13 +48,18 @@ _READERS: dict[str, type[Reader]] = {
 class Group:
     histories: Histories
     readers: dict[Measure, Reader]
+    least: int = 0  # the histories that it takes to sample each failure path, under splitting
+    unsampled: Unsampled | None = None
 
-    def read(self) -> dict[Measure, Reading]:
+    def read(self, final: bool) -> dict[Measure, Reading]:
+        """A `final` interval allows for the unsampled paths, which more histories would not narrow."""
         histories, found = self.histories, {}
         for measure, reader in self.readers.items():
             reading = reader.read(histories)
             details = reading.details | {"sampling": "splitting"} if histories.weighted else reading.details
             found[measure] = replace(reading, runs=histories.count, details=details)
+            if final and self.unsampled:
+                found[measure] = self.unsampled.widen(found[measure], reader, histories)
         return found
 
     def lengthen(self) -> bool:

@@ -1,6 +1,7 @@
 """Running means and co-moments of the rows of outputs, in memory that does not grow with the histories."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,6 +54,12 @@ class Moments:
                 old.squares + new.squares + weight * gap * gap,
                 old.products + new.products + weight * gap[self._first] * gap[self._second],
             )
+
+    def raised(self, amounts: Array) -> "Moments":
+        """As if each history's outputs were greater by so much."""
+        other = copy(self)
+        other._sum = replace(self._sum, totals=self._sum.totals + self.count * amounts)
+        return other
 
     def total(self, rows: Rows) -> Array:
         return self._sum.totals[rows]

@@ -63,8 +63,8 @@ class _Study:
         for group in self.groups:
             self._extend(group, pilot)
 
-    def read(self) -> dict[Measure, Reading]:
-        return {measure: reading for group in self.groups for measure, reading in group.read().items()}
+    def read(self, final: bool = False) -> dict[Measure, Reading]:
+        return {measure: reading for group in self.groups for measure, reading in group.read(final).items()}
 
     def extend(self, wanted: int, budget: int) -> bool:
         """Run as many as `--runs` allows, or else the budget. Returns whether any group reached `wanted`."""
@@ -126,7 +126,7 @@ class _PreciseStudy(_Study):
                 if ratio > 1 or max(own) <= 1:
                     wanted = _next_count(group.histories.count, ratio if ratio > 1 else shortfall)
                     self._extend(group, wanted, PRECISION_WORK)
-        return readings
+        return self.read(final=True)
 
     def _shortfall(self, readings: Mapping[Measure, Reading]) -> float:
         return max(map(relative_half_width, self._figures(readings))) / self._precision
@@ -141,7 +141,7 @@ class _PreciseStudy(_Study):
             self._extend(group, PILOT)
             self._extend(group, _FIRST_LOOK, PRECISION_WORK)
             if group.histories.weighted:
-                self._extend(group, _affordable(group, _EXPLORING_WORK))
+                self._extend(group, max(_affordable(group, _EXPLORING_WORK), group.least))
         return True
 
     def _parts(self, group: Group) -> list[Group]:
@@ -152,7 +152,7 @@ class _PreciseStudy(_Study):
             cost = plain.work * _width(reader.rare_side(plain)) ** 2
             dear = cost / self._precision**2 > _WORTH_SPLITTING
             if dear and (found := split(reader, self._options, plain.work / plain.count, cost)):
-                parts.append(Group(found[1], {measure: found[0]}))
+                parts.append(found)
             else:
                 rest[measure] = reader
         return [*parts, self._grouping.plain(rest)] if parts and rest else parts or [group]

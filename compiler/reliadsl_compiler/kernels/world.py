@@ -97,6 +97,10 @@ class World:
         self._raise_fault(int(record["status"]), int(record["culprit"]), float(record["now"]))
         return Batch(outputs, max(int(record["work"]), 0) + len(tickets) * plan.setup_work)
 
+    def table(self, name: str) -> NDArray[Any]:
+        """The very rows that the compiled code reads and writes."""
+        return self._tables[name]
+
     def _lay_out(self, copies: int) -> None:
         """One block holds the world's record, the changing tables, and room for copies of their state."""
         given = self._plan.tables

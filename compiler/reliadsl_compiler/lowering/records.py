@@ -109,7 +109,8 @@ CHANGE = _record(whole="cause downtime_ended botched", long="step")
 
 WATCH = _record(whole="node cause first_cause tallies at_work", real="first failures true_time since")
 # A probe writes one number of each history. With `minus` it subtracts an earlier probe's.
-PROBE = _record(whole="kind watch unit key minus accounts accounts_end", real="time")
+# Where it `counts`, what a failure adds to it is also tallied by failure path.
+PROBE = _record(whole="kind watch unit key minus accounts accounts_end counts", real="time")
 # These four need a history only up to its first failure.
 FAILED, FAILED_IN_SERVICE, EXPOSURE, FIRST_CAUSE = range(4)
 TRUE, TRUE_TIME, FAILURES, CAUSED, COST, IN_PLACE, PLACE_TIME = range(4, 11)
@@ -126,10 +127,11 @@ TRAIL_LIFE = _record(real="left since due speed", bits="stream key")
 # For each clock. `life` and `standby` are the addresses of functions. It runs in the state `source`, or as a
 # mode in any. `atom` is the hazard at age 0. By the age `cycle` it has usually fired or been renewed.
 # `rate` is its mean rate over that age, unless it is `steady` and lowering has set it.
+# Its firing would take a particle into `window`, for which each unit of its hazard is a flux of `pull`.
 BOOST = _record(
-    whole="source worsens steady atom_recurs leads leads_end",
+    whole="source worsens steady atom_recurs leads leads_end window",
     long="life standby",
-    real="stay atom cycle rate exposure factor",
+    real="stay atom cycle rate exposure factor pull",
 )
 LEAD = _record(whole="variable", real="chance stay")  # that a clock's firing goes on to change a variable
 # An input of the decision diagram that guides splitting. It is a node's truth, or with a `gate` whether some
@@ -137,21 +139,35 @@ LEAD = _record(whole="variable", real="chance stay")  # that a clock's firing go
 VARIABLE = _record(whole="node unit gate at_rest", real="stay base chance rate slope growth")
 DECISION = _record(whole="condition low high")
 VERTEX = _record(real="true false slope")  # false, true, the variables, and then the decisions
-RANK = _record(whole="rank")  # of a place: how far it is from the initial one
-# For each unit: the episodes that last until it is back at `floor`, and its rank and waiting when last seen.
-MARK = _record(whole="rank waiting floor floor_waiting lingers", long="episodes", real="stay")
+# For each place: how far it is from the initial one, and the failure paths whose first move leads there.
+RANK = _record(whole="rank paths paths_end")
+# For each place: whether it is on the unit's route from its initial state, and how it was last entered.
+ARRIVAL = _record(whole="on_route ever previous means")
+BY_TRIGGER, BY_WORK = -1, -2  # the means of a move, other than a clock
+# A failure path tallies the `amount` that it has added to the outputs, and the `squares` of each history's
+# `part` in that, up to the `last`. A level does the same for the weight that has made so many moves.
+PATH = _record(whole="moves moves_end windows", long="last", real="amount squares part")
+LEVEL = _record(long="last", real="amount squares part")
+# An arrival on a path, which need only have happened once if it is `past`. With a `node`, it is that node's
+# having this `truth` instead. The strides of the moves that have been made add up to the path's window.
+MOVE = _record(whole="place means past stride node truth")
+WINDOW = _record(real="weight flux")
+# For each unit: the episodes that last until it is back at `floor`, and what it was like when last seen.
+MARK = _record(whole="place rank waiting floor floor_waiting lingers", long="episodes", real="stay")
 # A failure that was boosted by `factor`, or 0 if the row is free. `scale` sets the boosts that follow it.
 EPISODE = _record(whole="is_birth", real="factor start stay window scale review_at")
 TOSS = _record(whole="unit", real="forced chance odds factor")
 # The particle being run. It has reached `time`, and is about to go on to `until`.
 PARTICLE = _record(
-    whole="probe top phase boosted cursor tosses settled",
+    whole="probe top phase boosted cursor tosses settled level",
+    long="history",
     real="time until weight credit floor failures",
     bits="stream key",
 )
 # `brood` is the clones that an episode aims at. A clone may be worth no less than `slack` of the answer.
+# A `pilot` run follows one failure path, by its weight windows alone.
 TUNING = _record(
-    whole="goal root first_only has_atoms has_dice regenerates",
+    whole="goal root first_only has_atoms has_dice regenerates pilot",
     long="engine step_limit",
     real="brood first_brood slack span",
 )
@@ -180,6 +196,7 @@ CHANGING = {
     "tallies": NUMBER,
     "boosts": BOOST,
     "marks": MARK,
+    "arrivals": ARRIVAL,
     "episodes": EPISODE,
     "particle": PARTICLE,
     "tosses": TOSS,
@@ -206,6 +223,11 @@ TABLES = CHANGING | {
     "decisions": DECISION,
     "vertices": VERTEX,
     "ranks": RANK,
+    "paths": PATH,
+    "moves": MOVE,
+    "aimed": LINK,  # the paths that have windows
+    "windows": WINDOW,
+    "levels": LEVEL,
     "tuning": TUNING,
     "tickets": BITS,
     "outputs": NUMBER,

@@ -7,9 +7,12 @@ from math import inf
 
 from reliadsl.exact.solution import NotExact
 from reliadsl.options import Options
+from reliadsl.simulation.groups import Group
 from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.precision import relative_half_width
-from reliadsl.simulation.rare.guide import Tuning, clocks_of, guided, life_of, starts_running, tuned
+from reliadsl.simulation.rare.coverage import cover
+from reliadsl.simulation.rare.guide import Tuning, guided, starts_running, tuned
+from reliadsl.simulation.rare.outlooks import clocks_of, life_of
 from reliadsl.simulation.readers import Reader
 from reliadsl_compiler.kernels.world import MAX_STEPS, Overgrown
 from reliadsl_compiler.lowering.plan import Plan, lower
@@ -29,12 +32,11 @@ _CHEAP = 20_000_000  # steps in all, below which a better tuning would not repay
 _TRIAL_STEPS, _TRIAL_STEP_LIMIT = 20_000_000, 2_000_000
 _FIRST_TRIAL, _ROUGHLY = 16, 0.25  # histories, and the half-width at which a trial has shown enough
 _MOST_STEPS = 300_000  # on average in a history, so that the budget buys some thousands
+_AUDIT_STEPS = 10_000_000, 400_000_000  # the least and the most; between them, a quarter of the run's own
 _TRIAL_SEED = 0xD1B54A32D192ED03
 
 
-def split(
-    reader: Reader, options: Options, plain_steps: float, plain_cost: float
-) -> tuple[Reader, Histories] | None:
+def split(reader: Reader, options: Options, plain_steps: float, plain_cost: float) -> Group | None:
     """`plain_steps` are those of a plain history, and `plain_cost` those that a half-width of 100% takes."""
     twin = reader.for_splitting()
     if twin is None or not _can_split(twin):
@@ -54,10 +56,22 @@ def split(
         best = min(costs, key=costs.__getitem__, default=best)
         if costs.get(best, inf) < _CHEAP * (options.precision or 1) ** 2:
             break
-    if not costs.get(best, inf) < plain_cost / 2:
+    # Where the trial has found nothing, weight windows may yet.
+    if not costs or plain_cost / 2 <= (cost := costs[best]) < inf:
+        return None
+    trial, precision, (least, most) = tuned(trial, best), options.precision or 1.0, _AUDIT_STEPS
+    steps = min(max(cost / precision**2 / 4, least), most) if cost < inf else least
+    try:
+        coverage = cover(twin, trial, precision, steps, options.runs or inf)
+        if coverage.windows:
+            cost = _cost(twin, _histories(twin, coverage.applied(trial), options))
+    except Overgrown:
+        return None
+    if not cost < plain_cost / 2:
         return None
     plan = tuned(_plan(twin, options.seed), replace(best, step_limit=MAX_STEPS))
-    return twin, _histories(twin, plan, options)
+    histories = _histories(twin, coverage.applied(plan), options)
+    return Group(histories, {twin.measure: twin}, coverage.histories, coverage.unsampled)
 
 
 def _plan(reader: Reader, seed: int) -> Plan:

@@ -7,14 +7,22 @@ from math import inf
 
 import numpy as np
 
-from reliadsl.simulation.rare.outlooks import Outlook, has_long_tail, mean_rate, typical
+from reliadsl.simulation.rare.outlooks import (
+    Outlook,
+    clocks_of,
+    crew_times,
+    has_long_tail,
+    life_of,
+    mean_rate,
+    typical,
+)
 from reliadsl.simulation.rare.sketch import Delayed, Sketch, Taken, Variable
 from reliadsl_compiler.laws.catalogue import SPLICED
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.maintenance import jobs_of
 from reliadsl_compiler.lowering.plan import Plan
 from reliadsl_compiler.lowering.tables import Row, Tables
-from reliadsl_compiler.model import Crew, InState, Law, Mode, Model, Policy, Transition, Trigger, Unit
+from reliadsl_compiler.model import InState, Law, Mode, Model, Policy, Transition, Trigger, Unit
 from reliadsl_compiler.structure import Structure
 
 _GOALS = {records.TRUE: records.INSTANT, records.TRUE_TIME: records.DURATION}
@@ -39,15 +47,6 @@ def tuned(plan: Plan, tuning: Tuning) -> Plan:
 def guided(model: Model, plan: Plan) -> Plan:
     """The plan has one subject. With a probe at infinity, a history ends when the model is back at rest."""
     return _Guide(Structure(Structure(model).part(plan.watched)), plan).plan()
-
-
-def clocks_of(unit: Unit) -> tuple[Mode | Transition, ...]:
-    """In the order of their rows."""
-    return (*unit.component.modes, *unit.component.transitions)
-
-
-def life_of(clock: Mode | Transition) -> Law:
-    return clock.life if isinstance(clock, Mode) else clock.law
 
 
 def starts_running(unit: Unit, clock: Mode | Transition) -> bool:
@@ -82,10 +81,10 @@ class _Guide:
 
     def plan(self) -> Plan:
         plan, tables = self._plan, self._tables
-        jobs: defaultdict[Crew, dict[str, float]] = defaultdict(dict)
-        for unit in plan.units:
-            for crew in unit.crews:
-                jobs[crew][unit.name] = self._outlooks[unit.name].crew_time(crew)
+        jobs = {
+            crew: {name: self._outlooks[name].bounded(time) for name, time in times.items()}
+            for crew, times in crew_times(plan.units).items()
+        }
         sketch = Sketch(self._structure, plan.watched[0], jobs)
         for variable in sketch.variables:
             self._add_variable(variable)
@@ -95,6 +94,7 @@ class _Guide:
         tables.rows["boosts"] += [{"steady": 1, "stay": 1.0}] * (len(plan.forms) - tables.size("boosts"))
         tables.reserve("episodes", records.MAX_EPISODES + 1)
         tables.reserve("tosses", records.MAX_TOSSES)
+        tables.reserve("arrivals", len(plan.tables["places"]))
         tables.add("particle", weight=1.0, key=int(plan.tables["units"]["key"][0]) ^ _PARTICLE_KEY)
         tables.rows["vertices"] = [{"false": 1.0}, {"true": 1.0}, *[{}] * (sketch.circuit.size - 2)]
         clocks = plan.tables["clocks"].copy()
@@ -165,7 +165,7 @@ class _Guide:
         first = tables.size("ranks")
         tables.rows["ranks"] += [{"rank": outlook.ranks[state]} for state in unit.state_names]
         stays = [max(outlook.stay(clock), self._felt[unit.name]) for clock in clocks_of(unit)]
-        tables.add("marks", lingers=lingers, stay=max(stays, default=self._span))
+        tables.add("marks", place=first, lingers=lingers, stay=max(stays, default=self._span))
         renewed = any(isinstance(work, Policy) for work in unit.work) or len(clocks_of(unit)) > 1
         for place, clock in enumerate(clocks_of(unit)):
             life, standby = life_of(clock), clock.standby if isinstance(clock, Mode) else None

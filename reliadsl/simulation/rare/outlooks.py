@@ -3,6 +3,8 @@
 They only steer the effort, so every law is taken for an exponential one of about its size.
 """
 
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 from math import inf
 
 import networkx as nx
@@ -14,6 +16,15 @@ from reliadsl_compiler.model import Crew, Inspection, Law, Mode, Policy, Transit
 SHORTEST = 1e-9  # of the span
 _EARLY, _SELDOM = 0.05, 1e-4  # a share of a typical time, and the hazard by then
 _DOWN, _FAILED = 1 << 20, 1 << 21  # ranks
+
+
+def clocks_of(unit: Unit) -> tuple[Mode | Transition, ...]:
+    """In the order of their rows."""
+    return (*unit.component.modes, *unit.component.transitions)
+
+
+def life_of(clock: Mode | Transition) -> Law:
+    return clock.life if isinstance(clock, Mode) else clock.law
 
 
 def typical(law: Law | None) -> float:
@@ -32,6 +43,38 @@ def mean_rate(law: Law, span: float) -> float:
     return (1.0 if law.always_zero else min(law.hazard(time) - law.hazard(0.0), 1.0)) / time
 
 
+def crew_times(
+    units: Iterable[Unit], length: Callable[[Law], float] = typical
+) -> dict[Crew, dict[str, float]]:
+    """For each crew, the longest that one job of each of its units keeps it."""
+    times: defaultdict[Crew, dict[str, float]] = defaultdict(dict)
+    for unit in units:
+        jobs = [(mode.crew, mode.repair) for mode in unit.component.modes]
+        jobs += [(step.crew, step.law) for step in unit.component.transitions]
+        jobs += [(work.crew, work.duration) for work in unit.work]
+        for crew, law in jobs:
+            if crew:
+                times[crew][unit.name] = max(times[crew].get(unit.name, 0.0), length(law) if law else 0.0)
+    return dict(times)
+
+
+def _depths(unit: Unit) -> dict[str, int]:
+    """The most steps of wear that lead to each state. A step that closes a loop, or is a repair, is none."""
+    component, graph = unit.component, nx.DiGraph()
+    start, down = component.states[0].name, set(component.down_names)
+    graph.add_node(start)
+    for step in component.transitions:
+        repairs = step.source in down and step.source != start
+        graph.add_edges_from((step.source, to) for to, _ in step.branches if to in down or not repairs)
+    depths = {start: 0}
+    later = list(nx.dfs_postorder_nodes(graph, start))
+    while later:
+        state = later.pop()
+        for target in set(graph[state]).intersection(later):
+            depths[target] = max(depths.get(target, 0), depths[state] + 1)
+    return depths
+
+
 class Outlook:
     def __init__(self, unit: Unit, span: float) -> None:
         self._unit, self._span = unit, span
@@ -41,15 +84,12 @@ class Outlook:
         self._longest = min([span, *(policy.interval / 2 for policy in policies if not policy.by_age)])
         self._index = {state.name: number for number, state in enumerate(component.states)}
         self._rates = np.zeros((len(self._index),) * 2)
-        graph = nx.DiGraph()
-        graph.add_nodes_from(self._index)
         for step in component.transitions:
             for target, chance in step.branches:
                 self._rates[self._index[step.source], self._index[target]] += chance * mean_rate(
                     step.law, span
                 )
-                graph.add_edge(step.source, target)
-        depths = nx.single_source_shortest_path_length(graph, component.states[0].name)
+        depths = _depths(unit)
         # How far each state is from the initial one, every down state being further than any up.
         self.ranks = dict.fromkeys(unit.state_names, _FAILED) | {
             state.name: depths.get(state.name, 1) + _DOWN * state.down if number else 0
@@ -65,7 +105,7 @@ class Outlook:
 
     def is_delayed(self, clock: Mode | Transition) -> bool:
         """Whether it is a failure that cannot come early, and so may need a long repair elsewhere."""
-        law = clock.life if isinstance(clock, Mode) else clock.law
+        law = life_of(clock)
         early = law.hazard(_EARLY * typical(law)) - law.hazard(0.0) if 0 < typical(law) < self._span else inf
         return early < _SELDOM and self.worsens(clock)
 
@@ -80,13 +120,13 @@ class Outlook:
     def stay(self, clock: Mode | Transition) -> float:
         """From the clock's firing until the unit is sound again."""
         if isinstance(clock, Transition):
-            return self._bounded(max(self._returns[self._index[target]] for target, _ in clock.branches))
+            return self.bounded(max(self._returns[self._index[target]] for target, _ in clock.branches))
         looks = [work for work in self._unit.work if isinstance(work, Inspection) and work.coverage]
         found = min((look.interval * (1 / look.coverage - 0.5) for look in looks), default=inf)
         repair = clock.repair
         # Of repairs that vary widely, the long ones are those that overlap.
         time = repair.inverse(repair.hazard(0.0) + 5) if repair and has_long_tail(repair) else typical(repair)
-        return self._bounded(time + (found if clock.hidden else 0.0))
+        return self.bounded(time + (found if clock.hidden else 0.0))
 
     def lead(self, clock: Mode | Transition, states: frozenset[str]) -> tuple[float, float]:
         """The chance that its firing brings the unit to one of these states, and the stay there."""
@@ -106,22 +146,14 @@ class Outlook:
             sum(share * float(figures[self._index[target]]) for target, share in clock.branches)
             for figures in self._reaches[states]
         )
-        return (chance, self._bounded(time / chance)) if chance > 0 else (0.0, 0.0)
-
-    def crew_time(self, crew: Crew) -> float:
-        """The longest that one of its jobs keeps this crew."""
-        unit = self._unit
-        laws = [mode.repair for mode in unit.component.modes if mode.crew == crew]
-        laws += [step.law for step in unit.component.transitions if step.crew == crew]
-        laws += [work.duration for work in unit.work if work.crew == crew and work.duration]
-        return self._bounded(max(map(typical, laws), default=0.0))
+        return (chance, self.bounded(time / chance)) if chance > 0 else (0.0, 0.0)
 
     def planned_share(self, states: frozenset[str]) -> float:
         """Of the time, spent in these states for planned work."""
         lasting = [work for work in self._unit.work if work.duration and work.state in states]
         return sum(min(typical(work.duration) / work.interval, 1.0) for work in lasting)
 
-    def _bounded(self, stay: float) -> float:
+    def bounded(self, stay: float) -> float:
         return float(max(min(stay, self._longest), SHORTEST * self._span))
 
     def _until(self, ends: list[int], gains: Array) -> Array:

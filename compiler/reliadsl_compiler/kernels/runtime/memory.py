@@ -124,6 +124,12 @@ variable_at = _table("variables")
 decision_at = _table("decisions")
 vertex_at = _table("vertices")
 rank_at = _table("ranks")
+arrival_at = _table("arrivals")
+path_at = _table("paths")
+move_at = _table("moves")
+aimed_at = _table("aimed")
+window_at = _table("windows")
+level_at = _table("levels")
 tuning_at = _table("tuning")
 
 

@@ -1,7 +1,7 @@
 """By what factor each failure is made likelier.
 
 Each episode aims at a brood of clones over its expected length. Most of them go where the importance says.
-The rest are spread evenly over all the clocks, in case it is wrong.
+The rest are spread evenly over all the clocks, in case it is wrong. A weight window may ask for more.
 """
 
 from math import inf
@@ -19,6 +19,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     probe_at,
     tuning_at,
     unit_at,
+    window_at,
 )
 from reliadsl_compiler.kernels.splitting.episodes import ends_before
 from reliadsl_compiler.kernels.splitting.importance import (
@@ -30,6 +31,7 @@ from reliadsl_compiler.kernels.splitting.importance import (
     may_run,
     reach,
 )
+from reliadsl_compiler.kernels.splitting.paths import choose_windows
 from reliadsl_compiler.lowering import records
 
 _EVEN_SHARE = 0.2
@@ -117,12 +119,57 @@ def _review(w: World, episode: Row) -> None:
 def set_boosts(w: World) -> float:
     """Set each `factor`, and return until when they hold. They never depend on when a clock will fire."""
     particle, tuning = particle_at(w, 0), tuning_at(w, 0)
-    episode = episode_at(w, particle.top)
+    for index in range(w.n_clocks):
+        boost_at(w, index).factor, boost_at(w, index).window = 1.0, -1
     gap = probe_at(w, particle.probe).time - particle.time if tuning.goal == records.INSTANT else 0.0
     if gap and ends_before(w, particle.time + gap):
-        for index in range(w.n_clocks):
-            boost_at(w, index).factor = 1.0
         return inf
+    shortest = inf if tuning.pilot else _boost_by_importance(w, gap)
+    if w.n_aimed and particle.top < records.MAX_EPISODES:
+        shortest = min(shortest, _boost_into_windows(w, gap))
+    w.work += 4 + w.n_clocks // 2
+    review_at = inf if tuning.pilot else episode_at(w, particle.top).review_at
+    return float(min(review_at, particle.time + 0.5 * gap if gap > 0.5 * REACH * shortest else inf))
+
+
+@jit
+def _boost_into_windows(w: World, gap: float) -> float:
+    """Returns the shortest stay of a boosted clock."""
+    choose_windows(w)
+    shortest = inf
+    for index in range(w.n_clocks):
+        boost = boost_at(w, index)
+        if boost.window >= 0 and can_boost(w, index):
+            boost.pull = particle_at(w, 0).weight * reach(w, boost.stay, 0.0, gap)
+            boost.factor = min(max(boost.factor, boost.pull / window_at(w, boost.window).weight), 1e200)
+            shortest = min(shortest, boost.stay)
+        else:
+            boost.window = -1
+    return shortest
+
+
+@inline
+def add_flux(w: World, index: int, hazard: float) -> None:
+    """What a pilot run learns from: the clock meets this hazard, whether or not it fires."""
+    boost = boost_at(w, index)
+    if boost.window >= 0:
+        window_at(w, boost.window).flux += boost.pull * hazard
+
+
+@jit
+def hazard_ahead(w: World, index: int) -> float:
+    """That the clock meets before the particle comes to `until`."""
+    particle = particle_at(w, 0)
+    age = age_of(w, index, particle.time)
+    later = age + (particle.until - particle.time) * clock_at(w, index).speed
+    return min(ask_law(w, index, records.HAZARD, later) - ask_law(w, index, records.HAZARD, age), 40.0)
+
+
+@jit
+def _boost_by_importance(w: World, gap: float) -> float:
+    """Returns the shortest stay of a boosted clock."""
+    particle, tuning = particle_at(w, 0), tuning_at(w, 0)
+    episode = episode_at(w, particle.top)
     if particle.time >= episode.review_at or particle.time == episode.start:
         _review(w, episode)
     judge_variables(w, episode.window, False)
@@ -134,7 +181,6 @@ def set_boosts(w: World) -> float:
     most = particle.weight / particle.floor
     for index in range(w.n_clocks):
         boost = boost_at(w, index)
-        boost.factor = 1.0
         if boost.exposure > 0.0 and particle.top < records.MAX_EPISODES and can_boost(w, index):
             importance = importance_of(w, boost, episode.window, _horizon(w), gap)
             exposure = boost.exposure * reach(w, boost.stay, episode.window, -1.0)
@@ -143,5 +189,4 @@ def set_boosts(w: World) -> float:
                 factor += importance * min((1.0 - _EVEN_SHARE) * brood / episode.scale, most)
             boost.factor = min(max(factor, 1.0), 1e200)
             shortest = min(shortest, boost.stay)
-    w.work += 4 + w.n_clocks // 2
-    return float(min(episode.review_at, particle.time + 0.5 * gap if gap > 0.5 * REACH * shortest else inf))
+    return shortest

@@ -2,27 +2,40 @@
 
 from math import inf
 
-from reliadsl_compiler.kernels.runtime.linking import jit
+from reliadsl_compiler.kernels.runtime.linking import inline, jit
 from reliadsl_compiler.kernels.runtime.memory import (
     World,
     node_at,
     output_at,
     particle_at,
     probe_at,
+    tuning_at,
     watch_at,
 )
+from reliadsl_compiler.kernels.splitting.paths import credit_paths, is_on_path
 from reliadsl_compiler.lowering import records
 
 
 @jit
-def _credit(w: World, column: int, kind: int, amount: float) -> None:
-    """To every probe of this kind that is still ahead."""
-    particle = particle_at(w, 0)
-    for number in range(particle.probe, w.n_probes):
+def _add(w: World, column: int, first: int, end: int, kind: int, amount: float) -> None:
+    """To the probes of this kind in a range. A pilot run counts only what comes by its path."""
+    if tuning_at(w, 0).pilot and not is_on_path(w, 0):
+        return
+    worth, total = particle_at(w, 0).weight * amount, 0.0
+    for number in range(first, end):
         probe = probe_at(w, number)
         if probe.kind == kind and (kind != records.CAUSED or probe.key == watch_at(w, 0).cause):
-            output_at(w, number * w.n_tickets + column).value += particle.weight * amount
-    w.work += w.n_probes // 32
+            output_at(w, number * w.n_tickets + column).value += worth
+            total += worth if probe.counts and probe.minus < first else 0.0
+    w.work += (end - first) // 32
+    if total > 0.0 and kind != records.EXPOSURE:
+        credit_paths(w, total)
+
+
+@inline
+def _credit(w: World, column: int, kind: int, amount: float) -> None:
+    """To every probe of this kind that is still ahead."""
+    _add(w, column, particle_at(w, 0).probe, w.n_probes, kind, amount)
 
 
 @jit
@@ -53,11 +66,11 @@ def credit_time(w: World, column: int) -> None:
 def pass_probes(w: World, column: int) -> None:
     """All those at the time of the next."""
     particle = particle_at(w, 0)
-    time = probe_at(w, particle.probe).time
-    while particle.probe < w.n_probes and probe_at(w, particle.probe).time == time:
-        if probe_at(w, particle.probe).kind == records.TRUE and node_at(w, watch_at(w, 0).node).truth:
-            output_at(w, particle.probe * w.n_tickets + column).value += particle.weight
+    first = particle.probe
+    while particle.probe < w.n_probes and probe_at(w, particle.probe).time == probe_at(w, first).time:
         particle.probe += 1
+    if node_at(w, watch_at(w, 0).node).truth:
+        _add(w, column, first, particle.probe, records.TRUE, 1.0)
 
 
 @jit

@@ -29,7 +29,15 @@ from reliadsl_compiler.kernels.runtime.memory import (
 )
 from reliadsl_compiler.kernels.runtime.queue import is_due_by, owner_of, start_is_over
 from reliadsl_compiler.kernels.runtime.streams import mixed, next_bits, seed_stream, uniform
-from reliadsl_compiler.kernels.splitting.boosts import age_of, ask_law, can_boost, set_boosts, set_rates
+from reliadsl_compiler.kernels.splitting.boosts import (
+    add_flux,
+    age_of,
+    ask_law,
+    can_boost,
+    hazard_ahead,
+    set_boosts,
+    set_rates,
+)
 from reliadsl_compiler.kernels.splitting.credits import (
     credit_failures,
     credit_time,
@@ -37,6 +45,7 @@ from reliadsl_compiler.kernels.splitting.credits import (
     take_differences,
 )
 from reliadsl_compiler.kernels.splitting.episodes import begin_episode, end_episodes, note_upsets
+from reliadsl_compiler.kernels.splitting.paths import next_means, note_level, note_moves
 from reliadsl_compiler.kernels.splitting.tosses import clones_of_toss, weigh_tosses
 from reliadsl_compiler.lowering import records
 
@@ -130,6 +139,7 @@ def _examine(w: World) -> None:
             if _is_born(w, (boost_at(w, index).factor - 1.0) * expm1(atom)):
                 _clone(w, index, w.now)
                 return
+            add_flux(w, index, expm1(atom))
         clock.seen = records.EXAMINED
     particle.phase = _PLAN
 
@@ -166,6 +176,10 @@ def _plan(w: World, column: int) -> None:
     particle.phase = _BRANCH
     if particle.until == inf:
         w.status = records.TOO_LONG  # a cycle without end
+    elif tuning.pilot and particle.until > particle.time:
+        for index in range(w.n_clocks):
+            if boost_at(w, index).window >= 0:
+                add_flux(w, index, hazard_ahead(w, index))
 
 
 @jit
@@ -174,16 +188,14 @@ def _branch(w: World, column: int) -> None:
     particle, head = particle_at(w, 0), entry_at(w, 1)
     for index in range(particle.cursor, w.n_clocks if particle.until > particle.time else 0):
         clock, factor = clock_at(w, index), boost_at(w, index).factor
-        if factor > 1.0 and clock.speed > 0.0:
+        if factor > 1.0 and clock.speed > 0.0 and _is_born(w, (factor - 1.0) * hazard_ahead(w, index)):
             age = age_of(w, index, particle.time)
             spent = ask_law(w, index, records.HAZARD, age)
-            later = ask_law(w, index, records.HAZARD, age + (particle.until - particle.time) * clock.speed)
-            if _is_born(w, (factor - 1.0) * min(later - spent, 40.0)):
-                at = ask_law(w, index, records.INVERSE, spent + particle.credit / (factor - 1.0))
-                particle.cursor = index
-                _clone(w, index, min(particle.time + max(at - age, 0.0) / clock.speed, particle.until))
-                particle.phase = _STEP
-                return
+            at = ask_law(w, index, records.INVERSE, spent + particle.credit / (factor - 1.0))
+            particle.cursor = index
+            _clone(w, index, min(particle.time + max(at - age, 0.0) / clock.speed, particle.until))
+            particle.phase = _STEP
+            return
     credit_time(w, column)
     time = probe_at(w, particle.probe).time
     particle.phase = _PLAN
@@ -229,6 +241,7 @@ def _step(w: World, column: int) -> None:
     if tuning_at(w, 0).has_dice and particle.top + records.MAX_TOSSES <= records.MAX_EPISODES:
         w.dice_room = records.MAX_TOSSES
         _copy(w, _frame(w, w.depth), w.state)
+    means = next_means(w)
     _ask(w, records.STEP, 0)
     if _replay(w):
         return
@@ -237,6 +250,10 @@ def _step(w: World, column: int) -> None:
     particle.time = max(particle.time, w.now)
     weigh_tosses(w)
     note_upsets(w)
+    if w.n_paths:
+        note_moves(w, means)
+    if tuning_at(w, 0).pilot:
+        note_level(w)
     credit_failures(w, column)
     particle.phase, particle.boosted = _EXAMINE, 0
 
@@ -247,7 +264,7 @@ def _run(w: World, column: int) -> None:
     w.used, w.depth = 1, 0
     _ask(w, records.START, column)
     seed_stream(particle, mixed(ticket_at(w, column).value))
-    particle.credit = uniform(particle)
+    particle.credit, particle.history = uniform(particle), ticket_at(w, column).value
     note_upsets(w)
     set_rates(w)
     while not w.status:
