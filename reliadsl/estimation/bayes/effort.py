@@ -9,12 +9,27 @@ from reliadsl_compiler.model import Gate, Model, Unit
 from reliadsl_compiler.queries import FIRST_FAILURE_MEASURES, Measure
 from reliadsl_compiler.structure import Structure
 
+_MOST_COHORTS = 100
+
 
 def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
-    """For each measure, its nodes and the joint states of units that cannot be solved apart."""
-    structure = Structure(model)
+    """For each measure: its nodes, the joint states of units that cannot be solved apart, and its cohorts."""
+    structure, measures = Structure(model), list(measures)
     questions = Counter((measure.subject, measure.name in FIRST_FAILURE_MEASURES) for measure in measures)
-    return sum(count * _work(structure, *question) for question, count in questions.items())
+    work = sum(count * _work(structure, *question) for question, count in questions.items())
+    return work + sum(_cohorts(structure, measure) for measure in measures)
+
+
+def _cohorts(structure: Structure, measure: Measure) -> int:
+    """An ageing unit that is renewed only when a test finds it failed may be of any of that many ages."""
+    if not measure.times or measure.name in FIRST_FAILURE_MEASURES:
+        return 0
+    intervals = {
+        unit.component: min(work.interval for work in unit.work)
+        for unit in structure.part([measure.subject]).units
+        if unit.work and any(mode.hidden and not mode.life.family.memoryless for mode in unit.component.modes)
+    }
+    return sum(int(min(measure.times[-1] / interval, _MOST_COHORTS)) for interval in intervals.values())
 
 
 def _work(structure: Structure, subject: str, first_failure: bool) -> int:

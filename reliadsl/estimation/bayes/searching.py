@@ -3,8 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from statistics import fmean
 from typing import Any
 
+from reliadsl.engines import Engines
 from reliadsl.estimates import Reading
 from reliadsl.estimation.bayes import ensemble
 from reliadsl.estimation.bayes.averaging import Averages, average
@@ -23,6 +25,7 @@ from reliadsl_compiler.queries import Formula
 _PLAIN_QUERIES = 10  # a whole search may solve as many draws as this many plain queries
 _PRECISE = 5  # and so many times that for `--precision`
 _USUAL_REFINEMENTS = 24
+_PILOT_VALUES = 8
 _CORRECTIONS = 5
 _SPARE = 0.1  # of a margin's standard error: the room that each correction adds
 
@@ -58,28 +61,30 @@ def search_over_draws(
 
 def _effort(problem: Problem, options: Options, values: Sequence[float], tries: int) -> tuple[Batch, Batch]:
     """At each value: the batch to start with, and the largest that `--precision` may take."""
-    solved = {}
+    trials, span = problem.trials, problem.query.span
     for value in values:  # raises NeedsSimulation before any draw is spent
-        solved[value] = [m for m in problem.measures(value) if kind_of(m) not in problem.simulated]
-        problem.trials.solve(value, dict.fromkeys(solved[value], problem.query.span))
-    work = max(work_per_draw(problem.trials.model(x), solved[x]) for x in (values[0], values[-1]))
+        trials.solve(value, {m: span for m in problem.measures(value) if kind_of(m) not in problem.simulated})
+    works = []
+    for value in values[:: -(-len(values) // _PILOT_VALUES)]:
+        model = trials.model(value)
+        solved = Engines(model).solve(dict.fromkeys(problem.measures(value), span), options.method)[0]
+        works.append(work_per_draw(model, solved))
     usual = ensemble.SIMULATED_DRAWS if problem.simulated else ensemble.SOLVED_DRAWS
-    budget = _PLAIN_QUERIES * min(usual, ensemble.SOLVING_WORK // max(work, 1)) // tries
+    budget = int(min(_PLAIN_QUERIES * usual, ensemble.SOLVING_WORK / max(fmean(works), 1)) / tries)
     credible = any(query.credible for query in problem.queries_under(values[-1]))
     least = ensemble.LEAST_CREDIBLE_DRAWS if credible else ensemble.LEAST_DRAWS
     counts = max(min(budget, usual), least), max(min(_PRECISE * budget, ensemble.MAX_DRAWS), least)
     if not problem.simulated:  # the draws of a plain query, if they are as many
         first, most = (Batch(1, n, options.runs or ensemble.USUAL_HISTORIES * n) for n in counts)
         return first, most
-    first, most = (
-        Batch(0, min(count, runs), runs)
-        for count, each in zip(counts, (replace(options, precision=None), options), strict=True)
-        for runs in [
-            options.runs
-            or max(Sampler(problem, each, values, tries).affordable(), ensemble.LEAST_HISTORIES * count)
-        ]
-    )
-    return first, most
+
+    def simulated(count: int, given: Options) -> Batch:
+        fewest = ensemble.LEAST_HISTORIES * count
+        runs = options.runs or max(Sampler(problem, given, values, tries).affordable(), fewest)
+        return Batch(0, min(count, runs), runs)
+
+    first = simulated(counts[0], replace(options, precision=None))
+    return first, simulated(counts[1], options) if options.precision else first
 
 
 class _Progress:
