@@ -1,0 +1,51 @@
+"""A short seeded run of reliadsl against the reference."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+from reference.__main__ import shrunk
+from reference.comparison import compare, is_certain
+from reference.generator import FAMILIES, generate
+from reference.laws import fixed, law
+from reference.model import Gate, Mode, Model, Query, Unit, event
+
+
+@pytest.mark.parametrize("family", range(len(FAMILIES)))
+def test_reliadsl_agrees_with_the_reference(family):
+    count, figures = 40 if FAMILIES[family].laws == "fixed" else 3, 0
+    for seed in range(family, count * len(FAMILIES), len(FAMILIES)):
+        model = generate(seed)
+        outcome = compare(model, seed)
+        assert not outcome.disagreements, f"seed {seed}\n{model}"
+        figures += outcome.figures
+    assert figures > 5 * count
+
+
+@pytest.mark.parametrize("life", [fixed(10), law("exponential", rate=0.1)], ids=["certain", "random"])
+def test_a_planted_fault_is_found(life, monkeypatch):
+    """reliadsl is given the model without its `dormancy`."""
+    text = Mode.text
+    monkeypatch.setattr(Mode, "text", lambda *args: text(*args).replace("dormancy 0.5", "dormancy 1"))
+    pumps = [event("a", life), event("b", life, dormancy=0.5), Gate("g", "spare", ["a", "b"])]
+    model = Model([*pumps, event("idle", fixed(3)), Query("mean_unavailability", "g", 20)])
+    outcome = compare(model)
+    assert {key[0] for key in outcome.disagreements} >= {"simulation"}
+    if is_certain(model):
+        assert [unit.name for unit in shrunk(model, 0, outcome).all(Unit)] == ["a", "b"]
+
+
+def test_the_reference_shares_no_code_with_reliadsl():
+    for path in Path(__file__).parent.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", "") or "", *(alias.name for alias in node.names)]
+                public = isinstance(node, ast.Import) and path.stem in (
+                    "comparison",
+                    "__main__",
+                    "test_found",
+                )
+                assert {name for name in names if name.startswith("reliadsl")} <= (
+                    {"reliadsl"} if public else set()
+                )
