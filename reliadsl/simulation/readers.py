@@ -105,10 +105,9 @@ class MeanState(Reader):
         share = self.share(histories, self.lanes[0])
         slack = (share.high - share.value).min()
         if not histories.weighted and intervals.UNSEEN / histories.count > slack:
-            unseen = self._long_outages.unseen(histories.count) * self.measure.times[-1]
-            unseen = np.minimum(
-                unseen / np.maximum(self.measure.times, 1e-300), intervals.UNSEEN / histories.count
-            )
+            hours = self._long_outages.unseen(histories.count) * self.measure.times[-1]
+            most = intervals.UNSEEN / histories.count
+            unseen = np.minimum(hours / np.maximum(self.measure.times, 1e-300), most)
             share = replace(share, high=np.maximum(share.high, np.minimum(share.value + unseen, 1)))
         return Reading(self.oriented(share))
 

@@ -272,7 +272,7 @@ def _past_twins(path: Path) -> set[Route]:
 
 def _routes(unit: Unit, target: str) -> Iterator[tuple[tuple[str, int], ...]]:
     """By the unit's own clocks, without a loop. A mode may fail from any up state."""
-    exits = defaultdict(list)
+    exits: defaultdict[str, list[tuple[str, int]]] = defaultdict(list)
     for position, clock in enumerate(clocks_of(unit)):
         if isinstance(clock, Mode):
             if clock.name == target and not all(law.never_ends for law in (clock.life, clock.standby) if law):
