@@ -15,7 +15,8 @@ from reliadsl_compiler.cache_files import entry_name
 from reliadsl_compiler.kernels import fallback
 
 _KERNELS = Path(__file__).parent
-_SHARED_HELPERS = (_KERNELS / "runtime", _KERNELS.parent / "laws", _KERNELS.parent / "lowering")
+# What any kernel may import.
+_SHARED_HELPERS = ("kernels/runtime/*.py", "laws/*.py", "lowering/records.py")
 _LOCK = threading.RLock()
 
 
@@ -85,7 +86,7 @@ def _run(source: str, key: str, lightly: bool) -> ModuleType:
 
 @cache
 def _shared_digest() -> str:
-    return _digest(path for folder in _SHARED_HELPERS for path in folder.rglob("*.py"))
+    return _digest(path for pattern in _SHARED_HELPERS for path in _KERNELS.parent.glob(pattern))
 
 
 @cache
