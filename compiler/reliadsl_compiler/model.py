@@ -7,6 +7,9 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 from reliadsl_compiler.fits import DataSet, Estimated, Fit
+from reliadsl_compiler.gates import DYNAMIC_GATES as DYNAMIC_GATES
+from reliadsl_compiler.gates import GATES, GateKind, GateTraits
+from reliadsl_compiler.gates import STATIC_GATES as STATIC_GATES
 from reliadsl_compiler.law import Frozen as Frozen
 from reliadsl_compiler.law import Law as Law
 from reliadsl_compiler.queries import Query, Requirement
@@ -188,29 +191,26 @@ class Constant(Frozen):
     name: Literal["true", "false"]
 
 
-STATIC_GATES = ("and", "or", "atleast", "not", "xor")
-DYNAMIC_GATES = ("pand", "por", "spare", "seq", "ordered")
-
-
 class Gate(Frozen):
     name: str  # a nested gate's is its owner's with `#` and a number
     label: str | None = None
-    kind: str
+    kind: GateKind
     inputs: tuple[str, ...]
     threshold: int | None = None  # for atleast
     span: Span
 
     @property
+    def traits(self) -> GateTraits:
+        return GATES[self.kind]
+
+    @property
     def true_counts(self) -> tuple[int, int]:
         """The least and the most true inputs with which a static gate or a `seq` is true."""
-        count = len(self.inputs)
-        if self.threshold is not None:
-            return self.threshold, count
-        return {"or": (1, count), "not": (0, 0), "xor": (1, 1)}.get(self.kind, (count, count))
+        return self.traits.true_counts(len(self.inputs), self.threshold or 0)
 
     @property
     def negates(self) -> bool:
-        return self.kind in ("not", "xor")
+        return self.traits.negates
 
     @property
     def title(self) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Container, Mapping
 from dataclasses import replace
 
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, InState, Law, Mode, Model, Unit
 from reliadsl_compiler.structure import Structure, reachable
 
@@ -60,7 +61,7 @@ def propagated(part: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str
         elif least <= 0 and most >= len(inputs):
             known[gate.name] = True
         else:
-            kind = {len(inputs): "and", 1: "or", 0: "not"}.get(least, "atleast")
+            kind = {len(inputs): GateKind.AND, 1: GateKind.OR, 0: GateKind.NOT}.get(least, GateKind.ATLEAST)
             threshold = least if kind == "atleast" else None
             nodes[gate.name] = gate.model_copy(
                 update={"kind": kind, "inputs": inputs, "threshold": threshold}

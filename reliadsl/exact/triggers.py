@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from reliadsl.exact.modules import describe, latched_nodes
 from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
 from reliadsl_compiler.model import (
-    DYNAMIC_GATES,
     Component,
     Constant,
     Gate,
@@ -82,13 +82,15 @@ def rewritten(part: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[M
             nodes[cause := "false"] = Constant(name="false")
         elif coin:
             nodes[coin] = chance_event(coin, trigger.chance, trigger.span)
-            both = Gate(name=f"{trigger.cause}#{coin}", kind="and", inputs=(cause, coin), span=trigger.span)
+            both = Gate(
+                name=f"{trigger.cause}#{coin}", kind=GateKind.AND, inputs=(cause, coin), span=trigger.span
+            )
             nodes[cause := both.name] = both
         for unit, _ in trigger.dependents:
             causes[unit].append(cause)
     for unit, name in struck.items():
         inputs = tuple(dict.fromkeys([unit, *causes[unit]]))
-        nodes[name] = Gate(name=name, kind="or", inputs=inputs, span=part.unit(unit).span)
+        nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=inputs, span=part.unit(unit).span)
     gone = set(map(id, triggers))
     kept = tuple(trigger for trigger in part.triggers if id(trigger) not in gone)
     model = replace(part, nodes=nodes, triggers=kept)

@@ -11,20 +11,10 @@ from reliadsl.exact.solution import Chance
 from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.intervals import TAIL
 from reliadsl.simulation.readers import Lane, Reader
+from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
-from reliadsl_compiler.model import (
-    DYNAMIC_GATES,
-    Crew,
-    Gate,
-    InState,
-    Mode,
-    Model,
-    Node,
-    Transition,
-    Unit,
-    Work,
-)
+from reliadsl_compiler.model import Crew, Gate, InState, Mode, Model, Node, Transition, Unit, Work
 from reliadsl_compiler.structure import Structure, reachable
 
 _DRAWS = 1000
@@ -97,7 +87,7 @@ def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, lis
                     triggers[place] = same.model_copy(update={"dependents": same.dependents + struck})
         both, inputs = f"{prefix}#both", (root, names.get(root, root))
         nodes[both] = Gate(
-            name=both, kind="and", inputs=tuple(dict.fromkeys(inputs)), span=model.triggers[0].span
+            name=both, kind=GateKind.AND, inputs=tuple(dict.fromkeys(inputs)), span=model.triggers[0].span
         )
         probed += [inputs[1], both]
     return replace(model, nodes=nodes, triggers=tuple(triggers)), probed

@@ -19,6 +19,7 @@ from reliadsl_compiler.checks.unused import warn_of_unused
 from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import ModelError, Report, quote, refusal
 from reliadsl_compiler.fits import Estimated
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Mutex, Node, name_order
 from reliadsl_compiler.source import SourceFile, Span
 from reliadsl_compiler.structure import Structure
@@ -91,7 +92,7 @@ def _without_cycles(model: Model, report: Report) -> Model:
     _, caught = report_cycles(
         {name: gate.inputs for name, gate in gates.items()}, lambda name: gates[name].span, "gates", report
     )
-    cut = {name: gates[name].model_copy(update={"kind": "or", "inputs": ()}) for name in caught}
+    cut = {name: gates[name].model_copy(update={"kind": GateKind.OR, "inputs": ()}) for name in caught}
     return replace(model, nodes=model.nodes | cut) if cut else model
 
 
@@ -106,7 +107,7 @@ def _completed(plant: Plant) -> dict[str, Node]:
     for names, span in readers + [((trigger.cause,), trigger.span) for trigger in plant.triggers]:
         for name in names:
             if name not in nodes:
-                nodes[name] = Gate(name=name, kind="or", inputs=(), span=span)
+                nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=(), span=span)
     return nodes
 
 

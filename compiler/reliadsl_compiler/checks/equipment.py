@@ -12,6 +12,7 @@ from reliadsl_compiler.checks.levels import Level
 from reliadsl_compiler.checks.paths import NODE_KINDS
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.types import Arguments, Types
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Component, Crew, Gate, Unit
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.words import RESERVED
@@ -189,7 +190,7 @@ class Equipment:
         if level.top:
             label = name.label or system.name.label
             self._plant.nodes[path] = Gate(
-                name=path, label=label, kind="or", inputs=(level.top,), span=name.span
+                name=path, label=label, kind=GateKind.OR, inputs=(level.top,), span=name.span
             )
         elif not scope.damaged:
             report.error(

@@ -7,12 +7,10 @@ from reliadsl_compiler.checks.arguments import no_names
 from reliadsl_compiler.checks.levels import Level
 from reliadsl_compiler.checks.paths import NODE_KINDS, resolve_path
 from reliadsl_compiler.diagnostics import listed, quote
+from reliadsl_compiler.gates import GATES, GateKind
 from reliadsl_compiler.laws.catalogue import LAWS
-from reliadsl_compiler.model import DYNAMIC_GATES, STATIC_GATES, Gate
+from reliadsl_compiler.model import Gate
 from reliadsl_compiler.syntax import terms, tree
-
-KINDS = STATIC_GATES + DYNAMIC_GATES
-_EXACT_COUNTS = {"not": 1, "xor": 2}
 
 
 class Gates:
@@ -53,7 +51,9 @@ class Gates:
         if isinstance(gate.value, tree.Call):
             self._gate(gate.value, path, name.text, name)
         elif source := self.one(gate.value, name.text):
-            self.nodes[path] = Gate(name=path, label=name.label, kind="or", inputs=(source,), span=name.span)
+            self.nodes[path] = Gate(
+                name=path, label=name.label, kind=GateKind.OR, inputs=(source,), span=name.span
+            )
 
     def _resolve(self, expression: tree.Expression, owner: str) -> list[str] | None:
         if isinstance(expression, tree.Path):
@@ -72,32 +72,33 @@ class Gates:
 
     def _gate(self, call: tree.Call, name: str, owner: str, declared: tree.Name | None) -> bool:
         kind = call.function.text
-        if kind not in KINDS:
-            help = self._report.suggest(kind, KINDS, terms.GATES)
+        if kind not in GATES:
+            help = self._report.suggest(kind, GATES, terms.GATES)
             if kind in LAWS:
                 help = f"a law needs an event: `event NAME = {kind}(...)`"
             elif kind == "mutex":
                 help = "`mutex(a, b)` is a statement, and stands on a line of its own"
-            self._report.error(call.function.span, f"`{kind}` is not a gate", help or f"use {listed(KINDS)}")
+            self._report.error(call.function.span, f"`{kind}` is not a gate", help or f"use {listed(GATES)}")
             if kind not in LAWS:
                 self.several([a.value for a in call.arguments if isinstance(a.value, tree.Path)], owner)
             return False
+        kind = GateKind(kind)
         arguments = no_names(call.arguments, kind, self._report)
-        count = arguments.pop(0) if kind == "atleast" and arguments else None
+        count = arguments.pop(0) if GATES[kind].has_threshold and arguments else None
         if isinstance(count, tree.Path) and isinstance(
             self.level.scope.declared.get(count.parts[0].name.text), NODE_KINDS
         ):
-            self._report.error(count.span, "`atleast` takes its number first", "write `atleast(2, a, b, c)`")
+            self._report.error(count.span, f"`{kind}` takes its number first", f"write `{kind}(2, a, b, c)`")
             self.several([count, *arguments], owner)
             return False
         found = [self._resolve(argument, owner) or () for argument in arguments]
         inputs = [source for sources in found for source in sources] if all(found) else None
         threshold = self.level.values.whole(count, "k", len(inputs) if inputs else 10**6) if count else None
-        if inputs is None or (count and threshold is None) or not self._sound(call, inputs):
+        if inputs is None or (count and threshold is None) or not self._sound(call, kind, inputs):
             # What is sound of it stays, so that a cycle through it is found in the same pass.
             known = tuple(source for sources in found for source in sources)
             self.nodes[name] = Gate(
-                name=name, kind="or", inputs=known, span=declared.span if declared else call.span
+                name=name, kind=GateKind.OR, inputs=known, span=declared.span if declared else call.span
             )
             return False
         self.nodes[name] = Gate(
@@ -110,11 +111,13 @@ class Gates:
         )
         return True
 
-    def _sound(self, call: tree.Call, inputs: list[str]) -> bool:
-        kind = call.function.text
-        wanted = _EXACT_COUNTS.get(kind)
+    def _sound(self, call: tree.Call, kind: GateKind, inputs: list[str]) -> bool:
+        traits = GATES[kind]
+        wanted = traits.input_count
         if not inputs or len(inputs) != (wanted or len(inputs)):
-            needs = {None: "at least one input", 1: "one input", 2: "two inputs"}[wanted]
+            needs = {None: "at least one input", 1: "one input", 2: "two inputs"}.get(
+                wanted, f"{wanted} inputs"
+            )
             self._report.error(call.span, f"`{kind}` takes {needs}, but has {len(inputs)}")
             return False
         if len(set(inputs)) == len(inputs):
@@ -123,8 +126,10 @@ class Gates:
         if not repeated:
             return True
         message = f"{listed(repeated, 'and')} {'is an input' if len(repeated) == 1 else 'are inputs'} twice"
-        if kind in ("spare", "seq", "ordered"):
+        if traits.acts_on_inputs or kind is GateKind.ORDERED:
             self._report.error(call.span, message, "list each input once")
             return False
-        self._report.warning(call.span, message, "it counts twice" if kind == "atleast" else "list it once")
+        self._report.warning(
+            call.span, message, "it counts twice" if traits.has_threshold else "list it once"
+        )
         return True

@@ -12,6 +12,7 @@ from reliadsl.exact.maintenance.routes import MaintainedRoute
 from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.shapes import part_shape
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Unit, name_order
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
@@ -66,7 +67,7 @@ def _spending(
 
 def _unmaintained(bare: Model, units: list[Unit], measure: Measure) -> Answer:
     """All at once, so that those which share a crew share a chain."""
-    gate = Gate(name=_ALL, kind="or", inputs=tuple(unit.name for unit in units), span=units[0].span)
+    gate = Gate(name=_ALL, kind=GateKind.OR, inputs=tuple(unit.name for unit in units), span=units[0].span)
     return ExactSolver(replace(bare, nodes=bare.nodes | {_ALL: gate})).answer(replace(measure, subject=_ALL))
 
 

@@ -21,18 +21,8 @@ from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import chance_event, rewritten
 from reliadsl_compiler.causes import relative
 from reliadsl_compiler.diagnostics import listed
-from reliadsl_compiler.model import (
-    DYNAMIC_GATES,
-    Constant,
-    Gate,
-    InState,
-    Model,
-    Node,
-    Policy,
-    Unit,
-    name_order,
-    stem,
-)
+from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
+from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Policy, Unit, name_order, stem
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
 
@@ -197,11 +187,13 @@ class _Logic:
                 self.states[node.name] = unit, node.state  # planned work
                 nodes[node.name] = chance_event(node.name, 0.0, unit.span)
             elif isinstance(node, InState) and (unit := part.unit(node.unit)).is_event:
-                kind = "or" if node.state in unit.component.down_names else "not"
+                kind = GateKind.OR if node.state in unit.component.down_names else GateKind.NOT
                 nodes[node.name] = Gate(name=node.name, kind=kind, inputs=(unit.name,), span=unit.span)
             elif isinstance(node, Unit):
                 span, down = node.span, tuple(map(node.path, node.component.down_names))
-                nodes[node.name] = Gate(name=node.name, kind="or", inputs=down or ("false",), span=span)
+                nodes[node.name] = Gate(
+                    name=node.name, kind=GateKind.OR, inputs=down or ("false",), span=span
+                )
                 states = {
                     node.path(state): (node, state) for state in node.component.down_names + read[node.name]
                 }
@@ -214,14 +206,16 @@ class _Logic:
                         reason = f"cut sets cannot follow a trigger into the separate states of `{node.name}`"
                         raise NotExact(reason, dependents[node.name].span)
                     two, one = f"{node.name}#two", f"{node.name}#one"
-                    nodes[two] = Gate(name=two, kind="atleast", threshold=2, inputs=tuple(states), span=span)
-                    nodes[one] = Gate(name=one, kind="not", inputs=(two,), span=span)
+                    nodes[two] = Gate(
+                        name=two, kind=GateKind.ATLEAST, threshold=2, inputs=tuple(states), span=span
+                    )
+                    nodes[one] = Gate(name=one, kind=GateKind.NOT, inputs=(two,), span=span)
                     allowed.append(one)
         _refuse_negated_causes(part)
         self.root = subject
         if len(allowed) > 1:
             self.root = f"{subject}#allowed"
-            nodes[self.root] = Gate(name=self.root, kind="and", inputs=tuple(allowed), span=span)
+            nodes[self.root] = Gate(name=self.root, kind=GateKind.AND, inputs=tuple(allowed), span=span)
         triggers = [
             trigger.model_copy(
                 update={

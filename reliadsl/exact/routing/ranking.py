@@ -15,6 +15,7 @@ from reliadsl.exact.shapes import part_shape
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import coins, event
 from reliadsl.exact.units import LeastLife, UnitSolution
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, InState, Law, Mode, Model, Policy, Restore, Unit
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure, reachable
@@ -163,7 +164,9 @@ class Ranking:
         nodes, repairs = dict(model.nodes), {}
         for node in below:
             if isinstance(node, InState) and struck.get(node.unit) == node.state:
-                nodes[node.name] = Gate(name=node.name, kind="or", inputs=(node.unit,), span=trigger.span)
+                nodes[node.name] = Gate(
+                    name=node.name, kind=GateKind.OR, inputs=(node.unit,), span=trigger.span
+                )
             elif isinstance(node, Unit) and node.name in struck:
                 if not (repair := node.component.mode(struck[node.name]).effective_repair) or repair.steps:
                     return None
@@ -171,7 +174,7 @@ class Ranking:
                 nodes[mended] = event(
                     mended, Mode(name=mended, life=repair, restore=Restore(), span=node.span)
                 )
-                nodes[node.name] = Gate(name=node.name, kind="not", inputs=(mended,), span=node.span)
+                nodes[node.name] = Gate(name=node.name, kind=GateKind.NOT, inputs=(mended,), span=node.span)
                 repairs[repair] = node
             elif not isinstance(node, Gate) or node.negates:
                 return None

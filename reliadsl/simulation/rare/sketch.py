@@ -11,7 +11,8 @@ import networkx as nx
 
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram
-from reliadsl_compiler.model import STATIC_GATES, Crew, Gate, InState, Trigger, Unit
+from reliadsl_compiler.gates import STATIC_GATES, GateKind
+from reliadsl_compiler.model import Crew, Gate, InState, Trigger, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 
@@ -62,17 +63,17 @@ class Sketch:
                 self._meanings[name] = node
                 ways = [self._triggered(trigger, stands[trigger.cause]) for trigger in causes.get(name, ())]
                 ways += self._delays(node) if isinstance(node, Unit) else ()
-                stands[name] = self._gate("or", [name, *ways], model.units[0].span) if ways else name
+                stands[name] = self._gate(GateKind.OR, [name, *ways], model.units[0].span) if ways else name
             else:
                 stands[name] = name
-        root = self._gate("or", [stands[subject]], model.units[0].span)
+        root = self._gate(GateKind.OR, [stands[subject]], model.units[0].span)
         needed = nx.DiGraph([(name, source) for name, gate in self._gates.items() for source in gate.inputs])
         kept = nx.descendants(needed, root) | {root}
         diagram = Diagram({name: gate for name, gate in self._gates.items() if name in kept}, root, ())
         self.circuit: Circuit = diagram.circuit
         self.variables = [self._meanings[name] for name in diagram.events]
 
-    def _gate(self, kind: str, inputs: list[str], span: Span, threshold: int | None = None) -> str:
+    def _gate(self, kind: GateKind, inputs: list[str], span: Span, threshold: int | None = None) -> str:
         name = f"#gate {len(self._gates)}"
         self._gates[name] = Gate(name=name, kind=kind, inputs=tuple(inputs), threshold=threshold, span=span)
         return name
@@ -87,7 +88,7 @@ class Sketch:
             return cause
         coin = f"#coin {self._structure.model.triggers.index(trigger)}"
         self._meanings[coin] = trigger
-        return self._gate("and", [cause, coin], trigger.span)
+        return self._gate(GateKind.AND, [cause, coin], trigger.span)
 
     def _delays(self, unit: Unit) -> Iterator[str]:
         for crew in sorted(unit.crews, key=lambda crew: crew.name):
@@ -96,10 +97,10 @@ class Sketch:
             if len(slower) >= crew.size:
                 if (crew, slower) not in self._filled:
                     self._meanings |= {name: self._structure.model.unit(name) for name in slower}
-                    self._filled[crew, slower] = self._gate("atleast", [*slower], unit.span, crew.size)
+                    self._filled[crew, slower] = self._gate(GateKind.ATLEAST, [*slower], unit.span, crew.size)
                 wait = max(jobs[name] for name in slower) / crew.size
                 yield self._gate(
-                    "and", [self._filled[crew, slower], self._variable(Delayed(unit, wait))], unit.span
+                    GateKind.AND, [self._filled[crew, slower], self._variable(Delayed(unit, wait))], unit.span
                 )
 
     def _relaxed(self, gate: Gate, inputs: list[str]) -> str:
@@ -110,5 +111,5 @@ class Sketch:
         for place, source in enumerate(gate.inputs if gate.kind == "spare" else ()):
             if len(self._structure.claimants[source]) > 1:
                 taken = self._variable(Taken(gate.name, source))
-                inputs[place] = self._gate("or", [inputs[place], taken], gate.span)
-        return self._gate("and", inputs, gate.span)
+                inputs[place] = self._gate(GateKind.OR, [inputs[place], taken], gate.span)
+        return self._gate(GateKind.AND, inputs, gate.span)
