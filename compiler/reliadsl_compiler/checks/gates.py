@@ -12,6 +12,8 @@ from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.model import Gate
 from reliadsl_compiler.syntax import terms, tree
 
+KINDS = tuple(GATES)
+
 
 class Gates:
     """Adds the gates of one level to the model's nodes."""
