@@ -20,6 +20,15 @@ class GateKind(StrEnum):
     __repr__ = str.__repr__
 
 
+class GateLogic(StrEnum):
+    """The ways in which the simulator and the CTMC engine can work out whether a gate is true."""
+
+    COUNT = "count"  # from the number of true inputs, by `true_counts`
+    PAND = "pand"
+    POR = "por"
+    SPARE = "spare"
+
+
 @dataclass(frozen=True, kw_only=True)
 class GateTraits:
     """No trait has a default, so a new gate must state them all."""
@@ -27,12 +36,18 @@ class GateTraits:
     meaning: str  # the editor shows it
     input_count: int | None  # None for any number but 0
     has_threshold: bool  # a whole number k is written before the inputs
-    static: bool  # its truth depends only on how many of its inputs are true at present
-    # Given n inputs and k, the least and the most true inputs with which a static gate is true.
+    static: bool  # it only counts its true inputs, and does nothing to them
+    logic: GateLogic
+    # From n inputs and k, the least and the most true inputs with which it is true; (n, n) unless it counts.
     true_counts: Callable[[int, int], tuple[int, int]]
     negates: bool  # a further true input can make it false, so its tree is not coherent
     symmetric_from: int | None  # the position from which inputs may be swapped, or None if none may
     acts_on_inputs: bool  # it changes when its inputs fail, even if nothing reads it
+
+    @property
+    def is_vote(self) -> bool:
+        """Whether it is static and coherent, and so true while some number of its inputs or more are."""
+        return self.static and not self.negates
 
 
 GATES = {
@@ -41,6 +56,7 @@ GATES = {
         input_count=None,
         has_threshold=False,
         static=True,
+        logic=GateLogic.COUNT,
         true_counts=lambda n, k: (n, n),
         negates=False,
         symmetric_from=0,
@@ -51,6 +67,7 @@ GATES = {
         input_count=None,
         has_threshold=False,
         static=True,
+        logic=GateLogic.COUNT,
         true_counts=lambda n, k: (1, n),
         negates=False,
         symmetric_from=0,
@@ -61,6 +78,7 @@ GATES = {
         input_count=None,
         has_threshold=True,
         static=True,
+        logic=GateLogic.COUNT,
         true_counts=lambda n, k: (k, n),
         negates=False,
         symmetric_from=0,
@@ -71,6 +89,7 @@ GATES = {
         input_count=1,
         has_threshold=False,
         static=True,
+        logic=GateLogic.COUNT,
         true_counts=lambda n, k: (0, 0),
         negates=True,
         symmetric_from=0,
@@ -81,6 +100,7 @@ GATES = {
         input_count=2,
         has_threshold=False,
         static=True,
+        logic=GateLogic.COUNT,
         true_counts=lambda n, k: (1, 1),
         negates=True,
         symmetric_from=0,
@@ -91,6 +111,7 @@ GATES = {
         input_count=None,
         has_threshold=False,
         static=False,
+        logic=GateLogic.PAND,
         true_counts=lambda n, k: (n, n),
         negates=False,
         symmetric_from=None,
@@ -101,6 +122,7 @@ GATES = {
         input_count=None,
         has_threshold=False,
         static=False,
+        logic=GateLogic.POR,
         true_counts=lambda n, k: (n, n),
         negates=False,
         symmetric_from=1,
@@ -111,6 +133,7 @@ GATES = {
         input_count=None,
         has_threshold=False,
         static=False,
+        logic=GateLogic.SPARE,
         true_counts=lambda n, k: (n, n),
         negates=False,
         symmetric_from=None,
@@ -121,6 +144,7 @@ GATES = {
         input_count=None,
         has_threshold=False,
         static=False,
+        logic=GateLogic.COUNT,
         true_counts=lambda n, k: (n, n),
         negates=False,
         symmetric_from=None,
@@ -131,6 +155,7 @@ GATES = {
         input_count=None,
         has_threshold=False,
         static=False,
+        logic=GateLogic.PAND,
         true_counts=lambda n, k: (n, n),
         negates=False,
         symmetric_from=None,
