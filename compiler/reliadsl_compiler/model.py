@@ -1,8 +1,8 @@
-"""The checked model: immutable nodes in a graph. Times are hours, and every name is resolved."""
+"""The checked model: immutable nodes, by name. Times are hours, and every name is resolved."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
@@ -16,7 +16,7 @@ from reliadsl_compiler.queries import Query, Requirement
 from reliadsl_compiler.source import SourceFile, Span
 
 if TYPE_CHECKING:
-    import networkx as nx
+    from reliadsl_compiler.structure import Structure
 
 
 class Restore(Frozen):
@@ -251,6 +251,18 @@ def name_order(name: str) -> tuple[tuple[str, int], ...]:
     return tuple((word, int(index.partition("]")[0] or 0)) for word, _, index in parts)
 
 
+def fields_of(item: Frozen, *left_out: str) -> tuple[Hashable, ...]:
+    """For a memo key: the value of every field that can bear on behaviour, a new one too, except these."""
+    skipped = ("label", "span", *left_out)
+    return tuple([value for name, value in vars(item).items() if name not in skipped])
+
+
+_ABOUT_THE_TEXT = (
+    *("top", "queries", "requirements", "data", "fits", "sources"),
+    *("with_param", "with_estimates"),
+)
+
+
 @dataclass(frozen=True)
 class Model:
     nodes: dict[str, Node]
@@ -268,14 +280,18 @@ class Model:
     sources: tuple[SourceFile, ...] = ()  # the model's own file, then each that it uses, however indirectly
 
     @cached_property
-    def graph(self) -> "nx.DiGraph":
-        """An edge runs from each node to what it reads."""
-        import networkx as nx  # slow to load, and most checks need no graph
+    def structure(self) -> "Structure":
+        from reliadsl_compiler.structure import Structure
 
-        graph = nx.DiGraph()
-        graph.add_nodes_from((name, {"node": node}) for name, node in self.nodes.items())
-        graph.add_edges_from((name, source) for name in self.nodes for source in self.reads(name))
-        return graph
+        return Structure(self)
+
+    def with_nodes(
+        self, nodes: dict[str, Node], triggers: tuple[Trigger, ...] = (), mutexes: tuple[Mutex, ...] = ()
+    ) -> "Model":
+        """Another plant, such as a part of this one, about which nothing is asked. Other fields are kept."""
+        empty = Model({}, None)
+        dropped = {name: getattr(empty, name) for name in _ABOUT_THE_TEXT}
+        return replace(self, nodes=nodes, triggers=triggers, mutexes=mutexes, **dropped)
 
     def reads(self, name: str) -> list[str]:
         """A gate's inputs, each once, or a state's unit."""
@@ -283,6 +299,18 @@ class Model:
         if isinstance(node, Gate):
             return list(dict.fromkeys(node.inputs))
         return [node.unit] if isinstance(node, InState) else []
+
+    def readers(self, name: str) -> list[str]:
+        """`reads` the other way round."""
+        return self._readers.get(name, [])
+
+    @cached_property
+    def _readers(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name in self.nodes:
+            for source in self.reads(name):
+                found.setdefault(source, []).append(name)
+        return found
 
     def below(self, roots: Iterable[str]) -> list[Node]:
         """The roots and all that they read, each after its inputs, whatever the order of declaration."""

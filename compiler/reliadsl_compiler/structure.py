@@ -1,16 +1,31 @@
-"""What acts on what in a model: through gates, spares, triggers, restrictions and crews."""
+"""The dependency graph of a model: gates, spares, triggers, restrictions and crews."""
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from enum import Flag, auto
 from functools import cached_property
 from graphlib import TopologicalSorter
 from itertools import groupby
 from operator import itemgetter
+from typing import TYPE_CHECKING
 
-from reliadsl_compiler.model import Component, Gate, InState, Model, Mutex, Policy, Trigger, Unit, name_order
+from reliadsl_compiler.model import Component, Gate, Model, Mutex, Policy, Trigger, Unit, name_order
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Restriction = Gate | Mutex  # the gate is a `seq`
+
+
+class Dependency(Flag):
+    """How one node depends on another."""
+
+    INPUT = auto()  # a gate reads it, or a state belongs to it
+    SPARE = auto()  # it is a spare gate that may wake the node, or claim one of the node's inputs
+    CREW = auto()  # it queues for the same crew
+    TRIGGER = auto()  # it is the cause of a trigger that fails the node
+    RESTRICTION = auto()  # a `seq` or a `mutex` over it may stop the node's clocks
 
 
 def reachable(roots: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
@@ -134,25 +149,46 @@ class Structure:
         ]
         return set.intersection(*calendars) if calendars else set()
 
+    def _dependencies(self, name: str) -> Iterator[tuple[str, Dependency]]:
+        """Every kind of edge is declared here, and nowhere else."""
+        node = self.model.nodes[name]
+        yield from ((source, Dependency.INPUT) for source in self.model.reads(name))
+        wanted = node.inputs if isinstance(node, Gate) and node.kind == "spare" else ()
+        for source in (*wanted, *self.waits_with.get(name, ())):
+            yield from ((gate.name, Dependency.SPARE) for gate in self.claimants[source])
+        yield from ((other, Dependency.CREW) for other in self._next_served.get(name, ()))
+        yield from ((trigger.cause, Dependency.TRIGGER) for trigger in self.failed_by.get(name, ()))
+        for place in self.held_by.get(name, ()):
+            rule = self.restrictions[place]
+            for source in [rule.name] if isinstance(rule, Gate) else rule.inputs:
+                yield source, Dependency.RESTRICTION
+
+    @cached_property
+    def graph(self) -> "nx.DiGraph":
+        """An edge runs from each node to each that bears directly on it, and says how under `kinds`."""
+        import networkx as nx  # slow to load, and most checks need no graph
+
+        edges: dict[tuple[str, str], Dependency] = {}
+        for name in self.model.nodes:
+            for source, kind in self._dependencies(name):
+                edges[name, source] = edges[name, source] | kind if (name, source) in edges else kind
+        graph = nx.DiGraph()
+        graph.add_nodes_from(self.model.nodes)
+        graph.add_edges_from([(*ends, {"kinds": kinds}) for ends, kinds in edges.items()])
+        return graph
+
+    def graph_of(self, kinds: Dependency) -> "nx.DiGraph":
+        """A copy with only these kinds of edge."""
+        graph = self.graph.copy()
+        graph.remove_edges_from([ends for *ends, found in graph.edges(data="kinds") if not found & kinds])
+        return graph
+
     def acting_on(self, name: str) -> list[str]:
         """The nodes that bear directly on this one; of those that share a crew with it, only one."""
-        node = self.model.nodes[name]
-        found = self.model.reads(name)
-        if isinstance(node, Gate) and node.kind == "spare":
-            found += [rival.name for source in node.inputs for rival in self.claimants[source]]
-        if not isinstance(node, InState):
-            found += [
-                gate.name for source in self.waits_with.get(name, ()) for gate in self.claimants[source]
-            ]
-        found += self._next_served.get(name, ())
-        found += [trigger.cause for trigger in self.failed_by.get(name, ())]
-        for place in self.held_by.get(name, ()):
-            restriction = self.restrictions[place]
-            found += [restriction.name] if isinstance(restriction, Gate) else restriction.inputs
-        return found
+        return list(self.graph.successors(name))
 
     def part(self, roots: Iterable[str]) -> Model:
-        """The least model in which the roots behave as they do in the whole."""
+        """Their cone of influence: the least model in which the roots behave as they do in the whole."""
         kept = reachable(roots, self.acting_on)
         names = sorted(kept, key=name_order)
         strikes = sorted(strike for name in kept for strike in self._strikes.get(name, ()))
@@ -163,7 +199,9 @@ class Structure:
             triggers.append(trigger.model_copy(update={"dependents": dependents}))
         touched = sorted({place for name in kept for place in self._mutex_places.get(name, ())})
         mutexes = tuple(m for m in map(self.model.mutexes.__getitem__, touched) if kept.issuperset(m.inputs))
-        return Model({name: self.model.nodes[name] for name in names}, None, tuple(triggers), mutexes)
+        return self.model.with_nodes(
+            {name: self.model.nodes[name] for name in names}, tuple(triggers), mutexes
+        )
 
     @cached_property
     def order(self) -> list[str]:

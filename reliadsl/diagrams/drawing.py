@@ -59,14 +59,13 @@ class Artist:
             name
             for name, node in model.nodes.items()
             if isinstance(node, Gate)
-            and not (model.graph.in_degree(name) or name == model.top or name in causes or is_nested(name))
+            and not (model.readers(name) or name == model.top or name in causes or is_nested(name))
             and not (node.kind in ("seq", "spare") and under_top.intersection(node.inputs))
         ]
         return [*filter(None, [model.top]), *sorted(others, key=name_order)]
 
     def units_worth_a_diagram(self) -> list[Unit]:
         """An event's box in a tree says all, unless it has planned work or there is no tree."""
-        graph = self.model.graph
         causes = {trigger.cause for trigger in self.model.triggers}
         alone = not self.tree_subjects()
         return [
@@ -74,7 +73,7 @@ class Artist:
             for unit in self.units
             if not unit.is_event
             or unit.work
-            or (alone and unit.name not in causes and not graph.in_degree(unit.name))
+            or (alone and unit.name not in causes and not self.model.readers(unit.name))
         ]
 
     def kinds_of_unit(self, units: list[Unit], lenient: bool = False) -> list[list[Unit]]:

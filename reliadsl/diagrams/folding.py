@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from itertools import groupby
 
-from reliadsl_compiler.model import Gate, InState, Model, Mutex, Trigger, Unit
+from reliadsl_compiler.model import Gate, InState, Model, Mutex, Trigger, Unit, fields_of
 
 _LAST_INDEX = re.compile(r"(.*)\[(\d+)\](.*)")
 
@@ -72,11 +72,11 @@ class Folding:
         facts: list[object] = []
         for name in sorted(self._parts[owner]):
             node = self._model.nodes[name]
-            readers = sorted(r for r in self._model.graph.predecessors(name) if r in self._readers)
+            readers = sorted(r for r in self._model.readers(name) if r in self._readers)
             if readers or not isinstance(node, InState):  # a state that only a query names is no difference
                 facts += [local([name, *readers])]
             if isinstance(node, Gate):
-                facts += [node.kind, node.threshold, local(node.inputs)]
+                facts += [fields_of(node, "name", "inputs"), local(node.inputs)]
             elif isinstance(node, Unit):
                 facts += [node.component, [w.model_copy(update={"name": w.state}) for w in node.work]]
         for statement in self._statements[owner]:

@@ -104,7 +104,7 @@ class Outline:
         top = self.model.nodes[gate.inputs[0]]
         if not (isinstance(top, Gate) and top.name.startswith(f"{gate.name}.")):
             return gate
-        if len(gate.inputs) > 1 or gate.kind != "or" or self.model.graph.in_degree(top.name) > 1:
+        if len(gate.inputs) > 1 or gate.kind != "or" or len(self.model.readers(top.name)) > 1:
             return gate
         return top.model_copy(update={"name": gate.name, "label": gate.label or top.label})
 
@@ -119,7 +119,7 @@ class Outline:
             if not isinstance(node, Trigger)
         }
         # Beside a part of a larger tree, they would bring all the rest back in.
-        whole = self.subject == model.top or not (model.top or model.graph.in_degree(self.subject))
+        whole = self.subject == model.top or not (model.top or model.readers(self.subject))
         while True:
             known = set(self._shown) - {"true", "false"}
             acting = [

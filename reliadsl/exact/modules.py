@@ -65,7 +65,7 @@ class Modules:
         if (grouped := self._regrouped(self.model, blocks, widest)).nodes != self.model.nodes:
             self.model, links = grouped, _links(grouped)
             blocks = _hanging_blocks(links, subject)
-        self.structure = Structure(self.model)
+        self.structure = self.model.structure
         self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
 
     @cached_property
@@ -119,19 +119,16 @@ class Modules:
 
 def _links(model: Model) -> dict[str, list[str]]:
     """What acts on each node. Constants tie nothing together."""
-    structure, links = Structure(model), {}
-    for name, node in model.nodes.items():
-        ends = (
-            node.inputs if isinstance(node, Gate) and node.kind in STATIC_GATES else structure.acting_on(name)
-        )
-        links[name] = [end for end in ends if end != name and end not in ("true", "false")]
-    return links
+    return {
+        name: [end for end in ends if end != name and end not in ("true", "false")]
+        for name, ends in model.structure.graph.adjacency()
+    }
 
 
 def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
     """The links into what only their own start joins to the subject, numbered by biconnected component.
 
-    This is Hopcroft and Tarjan's search. Every run passes here, and networkx is slow to load.
+    This is Hopcroft and Tarjan's search. networkx gives the components without their cut vertices.
     """
     neighbours = defaultdict(list)
     for name, ends in links.items():

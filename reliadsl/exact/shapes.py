@@ -1,16 +1,25 @@
-"""Keys under which like things are solved once, whatever their names."""
+"""Memo keys, under which like things are solved once whatever their names.
+
+A key holds every field that it does not name, so a new field tells things apart until someone says otherwise.
+"""
 
 from collections.abc import Hashable
 
-from reliadsl_compiler.model import Component, Crew, Frozen, Gate, InState, Model, Node, Unit, name_order
+from reliadsl_compiler.model import Component, Crew, Gate, InState, Model, Node, Unit, fields_of, name_order
+
+_NOT_ALONE = ("cost", "crew", "dormancy", "standby")  # what a mode does not need while nothing acts on it
 
 
 def shape(component: Component) -> Hashable:
     """All that bears on how a unit behaves when nothing acts on it."""
     return (
-        tuple((state.name, state.down) for state in component.states),
-        tuple((mode.life, mode.effective_repair, mode.restore) for mode in component.modes),
-        tuple((t.source, t.branches, t.law, t.crew) for t in component.transitions),
+        fields_of(component, "name", "states", "modes", "transitions"),
+        tuple(map(fields_of, component.states)),
+        tuple(
+            (m.effective_repair, fields_of(m, "name", "repair", "hidden", *_NOT_ALONE))
+            for m in component.modes
+        ),
+        tuple(fields_of(transition, "cost") for transition in component.transitions),
     )
 
 
@@ -20,40 +29,41 @@ def part_shape(part: Model, subject: str) -> Hashable:
     units = part.units
     crews: dict[Crew | None, Hashable] = {None: None}
     for crew in sorted({crew for unit in units for crew in unit.crews}, key=lambda c: name_order(c.name)):
-        crews[crew] = len(crews), crew.size
+        crews[crew] = len(crews), fields_of(crew, "name")
     works = sorted({work.name for unit in units for work in unit.work}, key=name_order)
     ranks = {name: rank for rank, name in enumerate(works)}
 
     def of_node(node: Node) -> Hashable:
         if isinstance(node, Gate):
-            return node.kind, node.threshold, tuple(places[name] for name in node.inputs)
+            return fields_of(node, "name", "inputs"), tuple(places[name] for name in node.inputs)
         if isinstance(node, InState):
-            return places[node.unit], node.state
+            return places[node.unit], fields_of(node, "name", "unit")
         if not isinstance(node, Unit):
-            return node.name
+            return fields_of(node)
         component = node.component
         return (
-            node.is_event,
-            component.decision,
-            tuple(map(_fields, component.states)),
+            fields_of(node, "name", "component", "work"),
+            fields_of(component, "name", "states", "modes", "transitions"),
+            tuple(map(fields_of, component.states)),
             # An event's mode may bear the name of the event.
-            tuple((node.is_event or m.name, crews[m.crew], _fields(m, "name")) for m in component.modes),
-            tuple((crews[move.crew], _fields(move)) for move in component.transitions),
-            tuple((type(w), ranks[w.name], w.state, crews[w.crew], _fields(w, "name")) for w in node.work),
+            tuple(
+                (node.is_event or m.name, crews[m.crew], fields_of(m, "name", "crew"))
+                for m in component.modes
+            ),
+            tuple((crews[move.crew], fields_of(move, "crew")) for move in component.transitions),
+            tuple(
+                (type(w), ranks[w.name], w.state, crews[w.crew], fields_of(w, "name", "crew"))
+                for w in node.work
+            ),
         )
 
     triggers = tuple(
-        (places[t.cause], t.chance, t.beta, tuple(_mode_of(part.unit(u), m, places) for u, m in t.dependents))
-        for t in part.triggers
+        (
+            places[trigger.cause],
+            tuple((places[unit], part.unit(unit).is_event or mode) for unit, mode in trigger.dependents),
+            fields_of(trigger, "cause", "dependents"),
+        )
+        for trigger in part.triggers
     )
-    mutexes = tuple(tuple(places[name] for name in mutex.inputs) for mutex in part.mutexes)
+    mutexes = tuple((tuple(places[name] for name in m.inputs), fields_of(m, "inputs")) for m in part.mutexes)
     return places[subject], tuple(of_node(part.nodes[name]) for name in places), triggers, mutexes
-
-
-def _mode_of(unit: Unit, mode: str, places: dict[str, int]) -> Hashable:
-    return places[unit.name], unit.is_event or mode
-
-
-def _fields(item: Frozen, *skipped: str) -> Hashable:
-    left_out = ("label", "span", "crew", *skipped)
-    return tuple([value for field, value in vars(item).items() if field not in left_out])

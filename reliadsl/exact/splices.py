@@ -1,5 +1,7 @@
 """Which measures stay exact beside a spliced law. The exact engines take every law to have a density."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from reliadsl.exact.crews import fatal_nodes
@@ -30,9 +32,7 @@ class Splices:
         if not spliced or _reads_survival_alone(part, units, measure):
             return None
         if _means_decide(part, units, measure) or _fails_before_repair(part, units, spliced, measure):
-            return Model(
-                part.nodes | {u.name: _smoothed(u) for u in spliced}, None, part.triggers, part.mutexes
-            )
+            return replace(part, nodes=part.nodes | {u.name: _smoothed(u) for u in spliced})
         reason = f"`{spliced[0].name}` has a fitted `powerlaw`, which keeps the observed times below `xmin`"
         raise NotExact(reason, spliced[0].span)
 

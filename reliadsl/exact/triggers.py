@@ -22,7 +22,7 @@ from reliadsl_compiler.model import (
     Unit,
 )
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.structure import Structure
+from reliadsl_compiler.structure import Dependency, Structure
 
 MAX_UNROLLED_GATES = 50_000
 
@@ -121,8 +121,9 @@ def _without_cycles(model: Model, struck: set[str]) -> Model:
     import networkx as nx  # slow to load
 
     nodes = {**model.nodes, "false": Constant(name="false")}
-    for cycle in nx.strongly_connected_components(model.graph):
-        if len(cycle) == 1 and not any(model.graph.has_edge(name, name) for name in cycle):
+    graph = Structure(model).graph_of(Dependency.INPUT)
+    for cycle in nx.strongly_connected_components(graph):
+        if len(cycle) == 1 and not any(graph.has_edge(name, name) for name in cycle):
             continue
         rounds = len(cycle & struck)
         if rounds * len(cycle) > MAX_UNROLLED_GATES:

@@ -1,6 +1,5 @@
 """Importance under static gates, from simulated unavailabilities of the events."""
 
-from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -60,10 +59,7 @@ def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, lis
     nodes, triggers, probed = dict(model.nodes), list(model.triggers), []
     failed_by = Structure(model).failed_by
     for case in cases:
-        structure, affected = Structure(case), defaultdict(list)
-        for name in case.nodes:
-            for source in structure.acting_on(name):
-                affected[source].append(name)
+        structure = Structure(case)
         changed = [
             name
             for name, node in case.nodes.items()
@@ -71,7 +67,7 @@ def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, lis
             or len(structure.failed_by.get(name, ())) != len(failed_by.get(name, ()))
         ]
         prefix = f"#case{len(nodes)}."
-        names = {name: prefix + name for name in reachable(changed, affected.__getitem__)}
+        names = {name: prefix + name for name in reachable(changed, structure.graph.predecessors)}
         nodes |= {names[name]: _copy(case.nodes[name], names, prefix) for name in sorted(names)}
         for trigger in case.triggers:
             struck = tuple((names[unit], mode) for unit, mode in trigger.dependents if unit in names)

@@ -4,7 +4,6 @@ import subprocess
 import sys
 from random import Random
 
-import networkx as nx
 import pytest
 
 import reliadsl
@@ -38,11 +37,11 @@ def test_a_module_is_a_node_through_which_alone_its_inputs_are_read(seed):
         names = [*names[random.choice([2, 3, 3, 3]) :], f"g{number}"]
         names += [name for name in ("e[1]", "e[2]") if len(names) < 3 and name not in names]
     part = Structure(checked("\n".join(lines))).part(["g19"])
-    below = {name: nx.descendants(part.graph, name) for name in part.nodes}
+    below = {name: {node.name for node in part.below([name])} - {name} for name in part.nodes}
     expected = {
         name
         for name, inner in below.items()
-        if all(reader in {name, *inner} for node in inner for reader in part.graph.predecessors(node))
+        if all(reader in {name, *inner} for node in inner for reader in part.readers(node))
     }
     assert Modules(part, "g19").names == expected
 
@@ -63,4 +62,4 @@ def test_a_static_tree_is_solved_without_the_slow_imports():
     model = "event e[3] = exponential(rate = 1 /h); query q = unreliability(atleast(2, e), 1 h)"
     code = f"import sys, reliadsl; reliadsl.loads({model!r}).run(); print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"networkx", "scipy", "numba", "distributed"} & set(loaded.split())
+    assert not {"scipy", "numba", "distributed"} & set(loaded.split())

@@ -21,10 +21,10 @@ def _ordered_fault(gate: Gate, structure: Structure) -> str | None:
         title = node.title if isinstance(node, Gate) else f"`{node.name}`"
         if isinstance(node, Unit) and node.recovers:
             return f"{title} is repaired or maintained"
-        for reader in map(model.nodes.__getitem__, model.graph.predecessors(node.name)):
+        for reader in map(model.nodes.__getitem__, model.readers(node.name)):
             if reader.name not in inside and isinstance(reader, Gate):
                 return f"{title} is also an input of {reader.title}"
-            if reader.name not in inside and model.graph.in_degree(reader.name):
+            if reader.name not in inside and model.readers(reader.name):
                 return f"{title} is also used as `{reader.name}`"
         for other in map(model.nodes.__getitem__, structure.acting_on(node.name)):
             if other.name not in inside and not isinstance(other, Constant):

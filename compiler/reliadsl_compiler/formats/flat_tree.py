@@ -135,7 +135,7 @@ class FlatTree:
             inputs = [self.names[source] for source in node.inputs]
             return FlatGate(node.label, node.kind, inputs, node.span, node.threshold or 0)
         unit = self.model.unit(node.unit)
-        readers = (self.model.nodes[name] for name in self.model.graph.predecessors(node.name))
+        readers = (self.model.nodes[name] for name in self.model.readers(node.name))
         span = next((reader.span for reader in readers if isinstance(reader, Gate)), unit.span)
         is_mode = (node.unit, node.state) in self.event_of
         if is_mode and len(unit.component.modes) > 1:

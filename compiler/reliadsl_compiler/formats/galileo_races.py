@@ -67,11 +67,7 @@ class _Races:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._structure = Structure(model)
-        self._readers: dict[str, list[str]] = defaultdict(list)
-        for name in model.nodes:
-            for source in model.reads(name):
-                self._readers[source].append(name)
-        self._above = cache(lambda name: reachable([name], self._readers.__getitem__))
+        self._above = cache(lambda name: reachable([name], self._model.readers))
         self._triggers: dict[str, list[Trigger]] = defaultdict(list)
         for trigger in model.triggers:
             if trigger.chance:
@@ -93,7 +89,7 @@ class _Races:
             if any(mode.life.hazard(0.0) for mode in unit.component.modes)
         ]
         dependents = [unit for trigger in model.triggers for unit, _ in trigger.dependents]
-        exposed = reachable([*dependents, *(step[0] for step in self._at_start)], self._readers.__getitem__)
+        exposed = reachable([*dependents, *(step[0] for step in self._at_start)], self._model.readers)
         self._work = 0
         self._sides: dict[str, list[tuple[_Contest, int]]] = defaultdict(list)
         for contest in self._contests():
@@ -123,7 +119,7 @@ class _Races:
         lost = set() if self._is_repaired else self._surely_failed(origin, by_triggers=True)
         entrants: dict[_Contest, dict[int, list[str]]] = defaultdict(lambda: defaultdict(list))
         for unit in earlier:
-            for name in reachable([unit], lambda name: set(self._readers[name]) - down) - down:
+            for name in reachable([unit], lambda name: set(self._model.readers(name)) - down) - down:
                 for contest, place in self._sides.get(name, ()):
                     entrants[contest][place].append(unit)
         relevant = cache(lambda: self._relevant(lost))
@@ -183,7 +179,7 @@ class _Races:
         counts: dict[str, int] = defaultdict(int)
 
         def following(name: str) -> Iterator[str]:
-            for gate in map(self._model.nodes.__getitem__, self._readers[name]):
+            for gate in map(self._model.nodes.__getitem__, self._model.readers(name)):
                 if isinstance(gate, Gate) and gate.kind in (*_SYMMETRIC, "spare", "seq"):
                     counts[gate.name] += self._listings(gate.name)[name]
                     if counts[gate.name] >= gate.true_counts[0]:
@@ -235,13 +231,13 @@ class _Races:
         groups: dict[object, list[str]] = defaultdict(list)
         for name in names:
             node = self._model.nodes[name]
-            readers = [self._model.nodes[reader] for reader in self._readers[name]]
+            readers = [self._model.nodes[reader] for reader in self._model.readers(name)]
             spares = node.inputs[1:] if isinstance(node, Gate) and node.kind == "spare" else None
             is_plain = (
                 (spares or isinstance(node, Unit))
                 and not (self._is_repaired or name in self._subjects or name in self._triggers)
                 and all(isinstance(gate, Gate) and gate.kind in _SYMMETRIC for gate in readers)
             )
-            key = spares, tuple(self._readers[name]), tuple(self._mutexes[name])
+            key = spares, tuple(self._model.readers(name)), tuple(self._mutexes[name])
             groups[key if is_plain else name].append(name)
         return groups.values()

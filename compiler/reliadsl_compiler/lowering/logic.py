@@ -22,7 +22,7 @@ def hold_groups(structure: Structure) -> list[list[str]]:
     waiting = [name for name in graph if isinstance(name, str)]
     while waiting:
         name = waiting.pop()
-        others = list(structure.model.graph.successors(name))
+        others = structure.model.reads(name)
         others += [gate.name for gate in structure.claimants.get(name, ())]
         waiting += {other for other in others if other not in graph}
         graph.add_edges_from((name, other) for other in others)

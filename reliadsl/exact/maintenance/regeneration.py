@@ -159,7 +159,7 @@ class Regeneration:
         """Otherwise the same input stays in use, which is as good as the first only if they are alike."""
         units = [unit for unit in map(self._part.nodes.get, gate.inputs) if isinstance(unit, Unit)]
         private = all(
-            self._part.graph.in_degree(name) == 1
+            len(self._part.readers(name)) == 1
             and name not in (self._subject, *self._structure.failed_by, *self._structure.held_by)
             and all(trigger.cause != name for trigger in self._part.triggers)
             for name in gate.inputs

@@ -76,7 +76,7 @@ def _interchangeable(net: Net, name: str) -> bool:
         or net.roles[number].held
     ):
         return False
-    if net.model.graph.in_degree(name) > len(net.structure.claimants[name]):
+    if len(net.model.readers(name)) > len(net.structure.claimants[name]):
         return False
     if any(trigger.cause == name for trigger in net.model.triggers):
         return False

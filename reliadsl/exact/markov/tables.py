@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from reliadsl.exact.markov.units import Automaton, Local, Obstacle, Role, Step
 from reliadsl.exact.solution import NotExact
-from reliadsl_compiler.model import Component, Crew, Unit
+from reliadsl_compiler.model import Component, Crew, Unit, fields_of
 
 Flags = NDArray[np.bool_]
 Index = NDArray[np.intp]
@@ -169,13 +169,19 @@ def _behaviour(component: Component) -> Hashable:
     """The same for components that differ only in what does not bear on their states."""
     places = {state.name: place for place, state in enumerate(component.states)}
     return (
-        tuple(state.down for state in component.states),
-        tuple((m.life, m.effective_repair, m.restore, m.dormancy, m.standby) for m in component.modes),
+        fields_of(component, "name", "states", "modes", "transitions"),
+        tuple(fields_of(state, "name") for state in component.states),
         tuple(
-            (places[t.source], tuple((places[target], chance) for target, chance in t.branches), t.law)
+            (m.effective_repair, fields_of(m, "name", "repair", "hidden", "cost")) for m in component.modes
+        ),
+        tuple(
+            (
+                places[t.source],
+                tuple((places[target], chance) for target, chance in t.branches),
+                fields_of(t, "source", "branches", "cost"),
+            )
             for t in component.transitions
         ),
-        (*(m.crew for m in component.modes), *(t.crew for t in component.transitions)),
     )
 
 

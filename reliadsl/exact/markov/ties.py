@@ -61,7 +61,7 @@ class Ties:
         always_as_new = not tables.down[codes[0]] and tables.down[codes[1:]].all()
         if triggers and not (always_as_new and len(triggers) == len(role.strikes) == 1):
             return name
-        readers = [net.model.nodes[reader] for reader in net.model.graph.predecessors(name)]
+        readers = [net.model.nodes[reader] for reader in net.model.readers(name)]
         gates = [node for node in readers if isinstance(node, Gate) and node.kind in STATIC_GATES]
         if len(gates) < len(readers):
             return name
@@ -116,11 +116,7 @@ class Ties:
         Also returns all that reaches such a node.
         """
         net, structure = self._net, self._net.structure
-        acts_on = defaultdict(list)
-        for node in net.nodes:
-            for source in self._sources(node.name):
-                acts_on[source].append(node.name)
-        stirred = reachable([*self._prompt, *structure.failed_by], lambda name: acts_on.get(name, ()))
+        stirred = reachable([*self._prompt, *structure.failed_by], structure.graph.predecessors)
         acted_on_by = {name: [s for s in self._sources(name) if s in stirred] for name in stirred}
         watchers = stirred if with_causes else self._watchers() & stirred
         watched = reachable(watchers, lambda name: acted_on_by.get(name, ()))
@@ -128,7 +124,7 @@ class Ties:
         for name in watched:
             circle.union(name, *acted_on_by[name])
         # Any triggered failure ends a tie, even one elsewhere, and a step due at once may come after it.
-        later = reachable(self._prompt, lambda name: acts_on.get(name, ()))
+        later = reachable(self._prompt, structure.graph.predecessors)
         if net.model.triggers and not later.isdisjoint(net.pair_rows):
             circle.union(*stirred)
             return circle, stirred

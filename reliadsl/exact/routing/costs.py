@@ -91,7 +91,9 @@ class Costs:
                 solution = UnitSolution(unit)
                 by_mode = solution.failure_rates() if times is None else solution.failures_by_cause(times)
                 return {place: by_mode[unit.path(m.name)] for place, m in enumerate(unit.component.modes)}
-        return self._from_chain(Model({unit.name: unit}, None), unit, [unit.name], times)[unit.name]
+        return self._from_chain(self._given.with_nodes({unit.name: unit}), unit, [unit.name], times)[
+            unit.name
+        ]
 
     def _from_chain(
         self, part: Model, unit: Unit, payers: list[str], times: Array | None

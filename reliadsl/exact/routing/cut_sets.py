@@ -226,7 +226,7 @@ class _Logic:
             )
             for trigger in part.triggers
         ]
-        self.model = Structure(Model(nodes, None, tuple(triggers))).part([self.root])
+        self.model = Structure(part.with_nodes(nodes, tuple(triggers))).part([self.root])
 
 
 def _may_need_two_states(part: Model, unit: Unit) -> bool:

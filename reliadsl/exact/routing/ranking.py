@@ -62,7 +62,7 @@ class Ranking:
         """That the unit is in the state by its own failure."""
         if unit.is_event and not unit.recovers:
             return Probability(-math.expm1(-unit.component.modes[0].life.hazard(RANKING_TIME)), True)
-        alone, name = Model({unit.name: unit}, None), unit.name
+        alone, name = self._part.with_nodes({unit.name: unit}), unit.name
         if not (unit.is_event and state in unit.component.down_names):
             name = f"{unit.name}.{state}"
             alone.nodes[name] = InState(name=name, unit=unit.name, state=state)
@@ -180,7 +180,11 @@ class Ranking:
                 return None
         rate = life.arguments[0] * trigger.chance
         with suppress(NotExact):
-            down = rate * RANKING_TIME * self._solve(Model(nodes, None), "mean_unavailability", self._subject)
+            down = (
+                rate
+                * RANKING_TIME
+                * self._solve(self._part.with_nodes(nodes), "mean_unavailability", self._subject)
+            )
             longest = max(LeastLife([law], unit).mttf() for law, unit in repairs.items())
             # Members that are mended together are one alternating renewal process, which soon settles.
             as_one = [law.name for law in repairs] == ["fixed"] and longest < RANKING_TIME / 20 and down < 0.1

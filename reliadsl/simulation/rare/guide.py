@@ -192,12 +192,12 @@ class _Guide:
 
         Those are held by `seq` or `mutex`, or wait as spares and matter beyond their own gate.
         """
-        structure, graph = self._structure, self._model.graph
+        structure = self._structure
         yield from structure.held_by
         read = {*self._plan.watched, *(trigger.cause for trigger in self._model.triggers)}
         for gate in structure.gates("spare"):
             inside = {node.name for node in self._model.below(gate.inputs)}
-            readers = {parent for name in inside for parent in graph.predecessors(name)}
+            readers = {parent for name in inside for parent in self._model.readers(name)}
             if readers - inside - {gate.name} or inside & read:
                 yield from inside
 

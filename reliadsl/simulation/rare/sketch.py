@@ -14,7 +14,7 @@ from reliadsl.exact.diagrams.diagram import Diagram
 from reliadsl_compiler.gates import STATIC_GATES, GateKind
 from reliadsl_compiler.model import Crew, Gate, InState, Trigger, Unit
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.structure import Structure
+from reliadsl_compiler.structure import Dependency, Structure
 
 _SLOWER = 3
 
@@ -46,7 +46,7 @@ class Sketch:
         self._gates: dict[str, Gate] = {}
         self._meanings: dict[str, Variable] = {}
         model = structure.model
-        graph = model.graph.copy()
+        graph = structure.graph_of(Dependency.INPUT)
         causes: dict[str, list[Trigger]] = {}
         for trigger in model.triggers:
             for unit, mode in trigger.dependents:
