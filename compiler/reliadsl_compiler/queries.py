@@ -4,55 +4,148 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum, auto
 from typing import Literal
 
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.units import PLAIN, RATE, TIME
 
 
+class MeasureKind(StrEnum):
+    RELIABILITY = auto()
+    UNRELIABILITY = auto()
+    AVAILABILITY = auto()
+    UNAVAILABILITY = auto()
+    MEAN_AVAILABILITY = auto()
+    MEAN_UNAVAILABILITY = auto()
+    STEADY_AVAILABILITY = auto()
+    STEADY_UNAVAILABILITY = auto()
+    HAZARD = auto()
+    PEAK_HAZARD = auto()
+    COST = auto()
+    COST_RATE = auto()
+    OPTIMAL_POLICY = auto()
+    CUT_SETS = auto()
+    IMPORTANCE = auto()
+    FAILURES = auto()
+    FAILURE_SHARES = auto()
+    FIRST_FAILURE_SHARES = auto()
+    OCCUPANCY = auto()
+    MTTF = auto()
+    B_LIFE = auto()
+    COMPARE = auto()
+    HOMOGENEITY = auto()
+
+    def __repr__(self) -> str:
+        return repr(self.value)  # measures are put in order by their `repr`
+
+
+Arguments = Literal["x", "x, t", "x, share", "unit[, periods = n][, discount = d]", "data", "data, law, law, ..."]
+Concern = Literal[
+    "first failure",  # when the subject first becomes true, and why
+    "state",  # whether it is true
+    "failures",  # each time that it becomes true
+    "unit states",  # every state of a unit, and not only up or down
+    "importance",  # how its state depends on each event
+    "costs",  # the work on the units under it
+    "logic",  # which events make it true, whenever they come
+    "decisions",  # the choice of a policy
+    "data",  # a data block, and no node
+]
+
+
 @dataclass(frozen=True)
-class Signature:
-    """Every measure takes its subject first."""
+class Traits:
+    """No trait has a default, so a new measure must state each one."""
 
-    second: Literal["time", "share"] | None
-    dimension: float = PLAIN
-    keyed_by: Literal["cause", "state", "event"] | None = None
+    meaning: str  # for the editor
+    arguments: Arguments
+    dimension: float
+    keyed_by: Literal["cause", "state", "event"] | None  # what the rows are, if it is a table
+    concern: Concern
+    when: Literal["at t", "up to t", "long run"] | None
+    statistic: Literal["mean", "ratio", "quantile", "peak"]  # of the histories, and so of posterior draws
+    more_is_better: bool
+    complement_of: MeasureKind | None  # it is 1 minus this measure, which failures raise
+    over_a_period: MeasureKind | None  # what to ask instead of a long-run measure, for a finite time
+
+    @property
+    def second(self) -> str | None:
+        """What the argument after the subject is."""
+        return {"x, t": "time", "x, share": "share", "data, law, law, ...": "law"}.get(self.arguments)
+
+    @property
+    def follows_from_model(self) -> bool:
+        """Whether it is about the model itself and not its histories, so that it is never simulated."""
+        return self.concern in ("logic", "decisions")
+
+    @property
+    def follows_from_failures(self) -> bool:
+        """Whether it depends only on when nodes are true, and not on what else a unit does."""
+        return self.concern in ("first failure", "state", "failures", "importance")
+
+    @property
+    def reads_one_state(self) -> bool:
+        return self.concern in ("state", "importance") and self.when == "at t"
 
 
-MEASURES = {
-    "reliability": Signature("time"),
-    "unreliability": Signature("time"),
-    "availability": Signature("time"),
-    "unavailability": Signature("time"),
-    "mean_availability": Signature("time"),
-    "mean_unavailability": Signature("time"),
-    "steady_availability": Signature(None),
-    "steady_unavailability": Signature(None),
-    "hazard": Signature("time", RATE),
-    "peak_hazard": Signature("time", RATE),
-    "cost": Signature("time"),
-    "cost_rate": Signature(None, RATE),
-    "optimal_policy": Signature(None),
-    "cut_sets": Signature(None),
-    "importance": Signature("time", keyed_by="event"),
-    "failures": Signature("time"),
-    "failure_shares": Signature("time", keyed_by="cause"),
-    "first_failure_shares": Signature(None, keyed_by="cause"),
-    "occupancy": Signature("time", keyed_by="state"),
-    "mttf": Signature(None, TIME),
-    "b_life": Signature("share", TIME),
-}
-
-FIRST_FAILURE_MEASURES = (
-    *("reliability", "unreliability", "mttf", "b_life"),
-    *("hazard", "peak_hazard", "first_failure_shares"),
-)
-DATA_MEASURES = ("compare", "homogeneity")
+_K = MeasureKind
+TRAITS = {
+    _K.RELIABILITY: Traits("The chance of no failure in [0, t].",
+        "x, t", PLAIN, None, "first failure", "up to t", "mean", True, _K.UNRELIABILITY, None),
+    _K.UNRELIABILITY: Traits("The chance of a failure in [0, t].",
+        "x, t", PLAIN, None, "first failure", "up to t", "mean", False, None, None),
+    _K.AVAILABILITY: Traits("The chance that x is false at t.",
+        "x, t", PLAIN, None, "state", "at t", "mean", True, _K.UNAVAILABILITY, None),
+    _K.UNAVAILABILITY: Traits("The chance that x is true at t.",
+        "x, t", PLAIN, None, "state", "at t", "mean", False, None, None),
+    _K.MEAN_AVAILABILITY: Traits("The average availability over [0, t].",
+        "x, t", PLAIN, None, "state", "up to t", "mean", True, _K.MEAN_UNAVAILABILITY, None),
+    _K.MEAN_UNAVAILABILITY: Traits("The average unavailability over [0, t].",
+        "x, t", PLAIN, None, "state", "up to t", "mean", False, None, None),
+    _K.STEADY_AVAILABILITY: Traits("The long-run average availability.",
+        "x", PLAIN, None, "state", "long run", "mean", True, _K.STEADY_UNAVAILABILITY, _K.MEAN_AVAILABILITY),
+    _K.STEADY_UNAVAILABILITY: Traits("The long-run average unavailability.",
+        "x", PLAIN, None, "state", "long run", "mean", False, None, _K.MEAN_UNAVAILABILITY),
+    _K.HAZARD: Traits("The hazard of the first failure at t.",
+        "x, t", RATE, None, "first failure", "at t", "ratio", False, None, None),
+    _K.PEAK_HAZARD: Traits("The largest hazard of the first failure in [0, t].",
+        "x, t", RATE, None, "first failure", "up to t", "peak", False, None, None),
+    _K.COST: Traits("The expected cost of the units under x in [0, t].",
+        "x, t", PLAIN, None, "costs", "up to t", "mean", False, None, None),
+    _K.COST_RATE: Traits("The long-run cost per hour of the units under x.",
+        "x", RATE, None, "costs", "long run", "mean", False, None, _K.COST),
+    _K.OPTIMAL_POLICY: Traits("The least cost of a decision model, and the best action in each state.",
+        "unit[, periods = n][, discount = d]", PLAIN, None, "decisions", None, "mean", False, None, None),
+    _K.CUT_SETS: Traits("The number of minimal cut sets, and the most probable ones.",
+        "x", PLAIN, None, "logic", None, "mean", False, None, None),
+    _K.IMPORTANCE: Traits("Birnbaum, criticality, Fussell-Vesely, RAW and RRW at t, by event.",
+        "x, t", PLAIN, "event", "importance", "at t", "ratio", False, None, None),
+    _K.FAILURES: Traits("The expected number of failures in [0, t].",
+        "x, t", PLAIN, None, "failures", "up to t", "mean", False, None, None),
+    _K.FAILURE_SHARES: Traits("The share of failures in [0, t], by cause.",
+        "x, t", PLAIN, "cause", "failures", "up to t", "ratio", False, None, None),
+    _K.FIRST_FAILURE_SHARES: Traits("The chance of each cause of the first failure.",
+        "x", PLAIN, "cause", "first failure", None, "ratio", False, None, None),
+    _K.OCCUPANCY: Traits("The share of [0, t] that a unit spends in each state.",
+        "x, t", PLAIN, "state", "unit states", "up to t", "mean", False, None, None),
+    _K.MTTF: Traits("The mean time to the first failure.",
+        "x", TIME, None, "first failure", None, "mean", True, None, None),
+    _K.B_LIFE: Traits("The time by which this share has failed.",
+        "x, share", TIME, None, "first failure", None, "quantile", True, None, None),
+    _K.COMPARE: Traits("The law with the least AICc on the data.",
+        "data, law, law, ...", PLAIN, None, "data", None, "mean", False, None, None),
+    _K.HOMOGENEITY: Traits("The Kruskal-Wallis p-value that the units' times can be pooled.",
+        "data", PLAIN, None, "data", None, "mean", False, None, None),
+}  # fmt: skip
+MEASURES: dict[str, Traits] = {kind: traits for kind, traits in TRAITS.items() if traits.concern != "data"}
+DATA_MEASURES = tuple(kind for kind in TRAITS if kind not in MEASURES)
+FIRST_FAILURE_MEASURES = tuple(kind for kind, traits in TRAITS.items() if traits.concern == "first failure")
 
 
 @dataclass(frozen=True)
 class Measure:
-    name: str
+    name: MeasureKind
     subject: str  # a node of the model; for DATA_MEASURES, a data block or one of its modes
     times: tuple[float, ...] = ()  # rising; one, unless it is a curve
     share: float = 0.0  # for b_life
@@ -60,6 +153,10 @@ class Measure:
     discount: float | None = None
     laws: tuple[str, ...] = ()  # for compare
     sets: tuple[tuple[str, ...], ...] | None = None  # for cut_sets: those to work out whatever their rank
+
+    @property
+    def traits(self) -> Traits:
+        return TRAITS[self.name]
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,7 @@ from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import quote
 from reliadsl_compiler.laws.catalogue import CHANCE, NOT_NEGATIVE, Domain, Parameter
 from reliadsl_compiler.model import Unit
-from reliadsl_compiler.queries import (
-    MEASURES,
-    Measure,
-)
+from reliadsl_compiler.queries import TRAITS, Measure, MeasureKind
 from reliadsl_compiler.syntax import tree
 
 MAX_PERIODS = 1_000_000
@@ -28,30 +25,28 @@ class Measures(Values):
         self.query = ""  # which names any gates that are written in place
 
     def measure(self, call: tree.Call) -> Term | None:
-        name = call.function.text
-        signature = MEASURES[name]
+        name = MeasureKind(call.function.text)
+        traits = TRAITS[name]
         arguments = no_names(call.arguments, name, self.report)
         subject = self._subject(arguments[0]) if arguments else None
-        if len(arguments) != (2 if signature.second else 1):
-            second = {"time": ", 1 y", "share": ", 10%", None: ""}[signature.second]
+        if len(arguments) != (2 if traits.second else 1):
+            second = {"time": ", 1 y", "share": ", 10%"}[traits.second] if traits.second else ""
             help = f"write `{name}({arguments[0].span.text if arguments else 'top'}{second})`"
-            wanted = f"a subject and a {signature.second}" if signature.second else "a subject alone"
+            wanted = f"a subject and a {traits.second}" if traits.second else "a subject alone"
             self.report.error(call.span, f"`{name}` takes {wanted}", decimal_comma(call.arguments) or help)
             return None
-        share = self.number(arguments[1], _SHARE) if signature.second == "share" else 0.0
-        times = self._points(arguments[1]) if signature.second == "time" else ()
+        share = self.number(arguments[1], _SHARE) if traits.second == "share" else 0.0
+        times = self._points(arguments[1]) if traits.second == "time" else ()
         if subject is None or share is None or times is None:
             return None
-        if name == "occupancy" and not isinstance(self.gates.nodes.get(subject), Unit):
-            message = f"`occupancy` needs a unit or an event, but {quote(arguments[0].span)} has no states"
+        if traits.concern == "unit states" and not isinstance(self.gates.nodes.get(subject), Unit):
+            message = f"`{name}` needs a unit or an event, but {quote(arguments[0].span)} has no states"
             self.report.error(
                 arguments[0].span, message, "use `mean_unavailability` for its share of the time"
             )
             return None
         curve = times if isinstance(arguments[-1], tree.Range) else None
-        return Term(
-            Measure(name, subject, times, share), signature.dimension, curve, bool(signature.keyed_by)
-        )
+        return Term(Measure(name, subject, times, share), traits.dimension, curve, bool(traits.keyed_by))
 
     def _subject(self, expression: tree.Expression) -> str | None:
         waiting = [expression]
@@ -90,4 +85,6 @@ class Measures(Values):
             help = "give `periods` too, or leave `discount` out for the long-run average"
             self.report.error(bound["discount"].span, "without a discount the total cost has no end", help)
             return None
-        return Term(Measure("optimal_policy", subject, periods=periods, discount=discount), units.PLAIN)
+        return Term(
+            Measure(MeasureKind.OPTIMAL_POLICY, subject, periods=periods, discount=discount), units.PLAIN
+        )
