@@ -57,4 +57,6 @@ def _subjects(model: Model) -> set[str]:
         side for c in comparisons for side in (c.left, c.right)
     ]
     found = (leaf for formula in formulas for leaf in leaves(formula))
-    return {leaf.subject for leaf in found if isinstance(leaf, Measure) and leaf.name != "optimal_policy"}
+    return {
+        leaf.subject for leaf in found if isinstance(leaf, Measure) and leaf.traits.concern != "decisions"
+    }

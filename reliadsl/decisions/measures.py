@@ -13,7 +13,7 @@ from reliadsl.exact.answer import Answer
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.causes import START, cause_keys, relative
 from reliadsl_compiler.model import Choice, Model, Unit
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.queries import Measure, MeasureKind
 
 _ROUNDING = 1e-12  # times, or chances, as near as this are the same
 _POINTS = 256  # in each round of the search for a quantile
@@ -61,32 +61,32 @@ class Reviewed:
 
     def _answer(self, measure: Measure, periods: Array) -> Answer:
         reviews = np.floor(periods * (1 + _ROUNDING))
-        counted = self._true if measure.name.endswith(("unreliability", "unavailability")) else ~self._true
+        counted = ~self._true if measure.traits.complement_of else self._true
         match measure.name:
-            case "reliability" | "unreliability":
+            case MeasureKind.RELIABILITY | MeasureKind.UNRELIABILITY:
                 return _chance(after_periods(self._stopped, reviews)[0] @ counted)
-            case "availability" | "unavailability":
+            case MeasureKind.AVAILABILITY | MeasureKind.UNAVAILABILITY:
                 return _chance(after_periods(self._running, reviews)[0] @ counted)
-            case "mean_availability" | "mean_unavailability":
+            case MeasureKind.MEAN_AVAILABILITY | MeasureKind.MEAN_UNAVAILABILITY:
                 return _chance(self._occupancy(periods) @ counted)
-            case "steady_availability" | "steady_unavailability":
+            case MeasureKind.STEADY_AVAILABILITY | MeasureKind.STEADY_UNAVAILABILITY:
                 return _chance(np.array([float(_long_run(self._running).shares[counted].sum())]))
-            case "occupancy":
+            case MeasureKind.OCCUPANCY:
                 return Answer(dict(zip(self._names, self._occupancy(periods).T, strict=True)))
-            case "failures":
+            case MeasureKind.FAILURES:
                 return Answer(self._failures(reviews).sum(axis=1))
-            case "failure_shares":
+            case MeasureKind.FAILURE_SHARES:
                 return self._shares(measure, self._failures(reviews))
-            case "first_failure_shares":
+            case MeasureKind.FIRST_FAILURE_SHARES:
                 return self._shares(measure, (self._ending.shares * self._true).astype(float)[None])
-            case "mttf":
+            case MeasureKind.MTTF:
                 return self._mttf()
-            case "b_life":
+            case MeasureKind.B_LIFE:
                 return self._b_life(measure.share)
-            case "cost":
+            case MeasureKind.COST:
                 started = np.ceil(periods / (1 + _ROUNDING))
                 return self._cost(after_periods(self._running, started)[1] @ self._running.costs)
-            case "cost_rate":
+            case MeasureKind.COST_RATE:
                 per_period = _long_run(self._running).shares @ self._running.in_decimals().costs
                 return self._cost(np.array([float(per_period) / self._review]))
         raise NotExact(f"for {self._title}, no exact engine gives `{measure.name}`", self._unit.span)

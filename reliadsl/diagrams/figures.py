@@ -13,7 +13,7 @@ from reliadsl.options import Options
 from reliadsl_compiler.causes import cause_keys, relative
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.model import Gate, InState, Model, Unit
-from reliadsl_compiler.queries import Measure, Query
+from reliadsl_compiler.queries import Measure, MeasureKind, Query
 from reliadsl_compiler.units import PLAIN
 
 # From each importance upward. They darken in turn, so that they survive in greyscale.
@@ -26,7 +26,9 @@ class Figures:
         self._model, self._time = model, time
         # A common cause that can come again lasts no time, and a Q of 0 would make it look harmless.
         shocks = {t.cause for t in model.triggers if t.beta is not None and model.unit(t.cause).recovers}
-        self._chances = self._run("unavailability", sorted({*names, subject} - {"true", "false"} - shocks))
+        self._chances = self._run(
+            MeasureKind.UNAVAILABILITY, sorted({*names, subject} - {"true", "false"} - shocks)
+        )
         self._importance: dict[str, float] = {}
         self._measure, self._simulated = "FV", False
         self.notes = [f"Q: the probability of being true at {time_text(time)}."]
@@ -47,7 +49,7 @@ class Figures:
                 else "No event is shaded, as no importance could be found for this time."
             )
 
-    def _run(self, measure: str, names: Sequence[str]) -> Results:
+    def _run(self, measure: MeasureKind, names: Sequence[str]) -> Results:
         from reliadsl.runner import run_model
 
         queries = {}
@@ -65,7 +67,7 @@ class Figures:
             return run_model(replace(model, with_estimates=lambda found: asking(fitted(found))), Options())
         return run_model(replace(model, data={}), Options())
 
-    def _table(self, measure: str, subject: str) -> Result | None:
+    def _table(self, measure: MeasureKind, subject: str) -> Result | None:
         try:
             result = self._run(measure, [subject])[subject]
         except ModelError:
@@ -82,7 +84,7 @@ class Figures:
         return replace(result, value=value, low=low, high=high)
 
     def _fussell_vesely(self, subject: str) -> str | None:
-        if not ((result := self._table("importance", subject)) and result.value):
+        if not ((result := self._table(MeasureKind.IMPORTANCE, subject)) and result.value):
             return None
         found = {name: row["fussell_vesely"] for name, row in result.value.items()}
         self._importance = {name: value for name, value in found.items() if value is not None}
@@ -91,7 +93,7 @@ class Figures:
 
     def _failure_shares(self, subject: str) -> str | None:
         """Barlow and Proschan's importance, which dynamic gates and dependent events have too."""
-        result = self._table("failure_shares", subject)
+        result = self._table(MeasureKind.FAILURE_SHARES, subject)
         if not (result and result.value) or None in result.value.values():
             return None
         doubt = 0.0

@@ -19,7 +19,7 @@ from reliadsl_compiler.queries import Measure, Query, leaves, references
 _BATCHES, _LEAST_BATCH = 20, 50
 # A difference of quantiles or of peaks is no mean, and its noise does not fall as the root of the histories.
 # So each of its batches is as large as the run.
-_NOT_MEANS, _WHOLE_BATCHES = ("b_life", "peak_hazard"), 8
+_WHOLE_BATCHES = 8
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def compare_results(old_version: Version, new_version: Version, options: Options
             # Left to choose, each version and each measure may take its own number of histories.
             is_even = len(counts) == 1 and (is_simple or bool(options.runs and not options.precision))
             count = max(counts) if options.precision else min(counts)
-            scales = all(each.name not in _NOT_MEANS for run in runs for each in run.measures(name))
+            scales = all(m.traits.statistic in ("mean", "ratio") for run in runs for m in run.measures(name))
             groups[count, "simulate" if is_simple else options.method, is_even, scales].append(name)
     for (count, method, is_even, scales), names in groups.items():
         fixed = replace(options, method=method, runs=count, precision=None)

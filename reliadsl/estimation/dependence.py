@@ -15,7 +15,6 @@ from reliadsl_compiler.fits import Fit
 from reliadsl_compiler.model import Gate, Model, Unit
 from reliadsl_compiler.queries import (
     DATA_MEASURES,
-    FIRST_FAILURE_MEASURES,
     Comparison,
     Formula,
     Measure,
@@ -59,7 +58,7 @@ class Dependence:
         if measure.name in DATA_MEASURES:
             return False
         cone = self._cone(measure.subject)
-        if self._model.fits[key].role == "repair" and measure.name in FIRST_FAILURE_MEASURES:
+        if self._model.fits[key].role == "repair" and measure.traits.concern == "first failure":
             below = self._model.below([measure.subject])
             in_series = all(isinstance(n, Unit) or (isinstance(n, Gate) and n.kind == "or") for n in below)
             if in_series and len(below) == len(cone):  # no repair starts before the first failure

@@ -18,10 +18,10 @@ from reliadsl.records.reading import Records, read_records
 from reliadsl.records.spells import Spells
 from reliadsl.text import counted
 from reliadsl_compiler import units
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, refusal
 from reliadsl_compiler.fits import DataSet, Fit
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import DATA_MEASURES, Measure, Requirement
+from reliadsl_compiler.queries import DATA_MEASURES, Measure, MeasureKind, Requirement
 from reliadsl_compiler.source import Span
 
 
@@ -111,7 +111,7 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
         Diagnostic("warning", text, None, line.span) for line in model.requirements for text in doubts(line)
     ]
     aged = {fit.data.name for fit in model.fits.values() if fit.role == "life"}
-    aged |= {measure.subject.partition(".")[0] for measure in known if measure.name == "compare"}
+    aged |= {measure.subject.partition(".")[0] for measure in known if measure.name == MeasureKind.COMPARE}
     logs = {name: _about_log(model.data[name], estimation.records[name]) for name in aged}
     return answers.Results(
         named,
@@ -188,14 +188,16 @@ def _method(fit: Fit) -> Callable[[Fit, Spells, Options], Outcome]:
 
 def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, options: Options) -> Reading:
     name, _, mode = measure.subject.partition(".")
-    if measure.name == "compare":
+    if measure.name == MeasureKind.COMPARE:
         from reliadsl.estimation.likelihood.compare import compare
 
         answer = compare(records[name].lives(mode or None), measure.laws, span, options.threads)
-    else:
+    elif measure.name == MeasureKind.HOMOGENEITY:
         from reliadsl.estimation.homogeneity import homogeneity
 
         answer = homogeneity(records[name], mode or None)
+    else:
+        raise refusal(span, f"no method gives `{measure.name}` from data")
     return Reading(Estimate.sure(answer.value), 0, answer.reason, None, answer.warnings, answer.details)
 
 

@@ -15,15 +15,11 @@ from reliadsl.sojourns import sojourn, state_chain
 from reliadsl_compiler.model import Gate, Law, Mode, Model, Policy, Unit
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
+from reliadsl_compiler.units import RATE
 
 _YEARS = 30
 LIFE = _YEARS * 8760.0
 FAR = 1.5  # as a ratio of unavailabilities, or of costs
-OVER_A_PERIOD = {
-    "steady_availability": "mean_availability",
-    "steady_unavailability": "mean_unavailability",
-    "cost_rate": "cost",
-}
 _OUTLASTING = 14  # a law is slow if its cumulative hazard over a plant's life is less
 _SLOW = LIFE / 10  # an interval, or a time to settle
 _FEW_STATES = 5000  # of units that act on each other, for a figure over time to be cheap
@@ -34,28 +30,27 @@ Solve = Callable[[Model, Measure], Answer]
 
 def far_warning(measure: Measure, over_life: float, how: str = "", why: str = "") -> str:
     """`over_life` is an unavailability or a cost rate."""
-    if measure.name == "cost_rate":
-        figure = f"the cost rate is {how}{over_life:.2g} /h"
-    else:
-        figure = f"the mean unavailability is {how}{over_life:.2g}"
+    name, unit = {"costs": ("cost rate", " /h"), "state": ("mean unavailability", "")}[measure.traits.concern]
+    figure = f"the {name} is {how}{over_life:.2g}{unit}"
     return (
         f"the long run is far from what a plant sees{why}: over the first {_YEARS} years {figure}; "
-        f"ask for `{OVER_A_PERIOD[measure.name]}(x, t)`, with t the plant's life"
+        f"ask for `{measure.traits.over_a_period}(x, t)`, with t the plant's life"
     )
 
 
 def life_warnings(part: Model, measure: Measure, solve: Solve) -> tuple[str, ...]:
     """For an exact long-run figure. `solve` answers a measure on the part, or on a model like it."""
-    is_cost = measure.name == "cost_rate"
+    steady = replace(measure, name=measure.traits.complement_of or measure.name)
+    if not (over_a_period := steady.traits.over_a_period):
+        return ()
     structure = Structure(part)
     coupled = bool(structure.claimants or structure.held_by or part.triggers)
     alike = {(id(unit.component), unit.work): unit for unit in part.units}
     verdicts = {key: _is_slow(unit, coupled) for key, unit in alike.items()}
     slow = [unit for unit in part.units if verdicts[id(unit.component), unit.work]]
-    shift, names = (0.0, "") if is_cost else _in_step(part, measure.subject)
+    shift, names = _in_step(part, measure.subject) if measure.traits.concern == "state" else (0.0, "")
     if not (slow or shift):
         return ()
-    steady = measure if is_cost else replace(measure, name="steady_unavailability")
 
     def figure(model: Model, asked: Measure) -> float:
         value = solve(model, asked).value
@@ -69,8 +64,8 @@ def life_warnings(part: Model, measure: Measure, solve: Solve) -> tuple[str, ...
     states = prod(len(unit.state_names) for unit in part.units)
     with suppress(NotExact):
         if states <= _FEW_STATES or not (coupled or structure.served_by):
-            over_time = Measure(OVER_A_PERIOD[steady.name], measure.subject, (LIFE,))
-            return compared(figure(part, over_time) / (LIFE if is_cost else 1.0))
+            over_time = Measure(over_a_period, measure.subject, (LIFE,))
+            return compared(figure(part, over_time) / (LIFE if measure.traits.dimension == RATE else 1.0))
     with suppress(NotExact):
         young = {unit.name: twin for unit in slow if (twin := _young(unit)) != unit}
         rough = figure(replace(part, nodes=part.nodes | young) if young else part, steady)

@@ -13,7 +13,7 @@ from reliadsl.lsp.outline import NODES, PARAMETER, TYPES, VALUES, Project, Symbo
 from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
 from reliadsl_compiler import units
 from reliadsl_compiler.checks.data import CONTINUOUS_LAWS
-from reliadsl_compiler.queries import DATA_MEASURES
+from reliadsl_compiler.queries import DATA_MEASURES, MeasureKind
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import words
 from reliadsl_compiler.syntax.tokens import NAME, NUMBER, UNIT_SYMBOL
@@ -123,7 +123,7 @@ def _in_call(cursor: Cursor, scope: names.Names) -> list[Offer]:
         if call.name == "exponential" and cursor.named_arguments:
             return []
         return _arguments(cursor, {each.name: vocabulary.describe_parameter(each) for each in parameters})
-    if call.name == "optimal_policy" and call.position and cursor.starts_argument:
+    if call.name == MeasureKind.OPTIMAL_POLICY and call.position and cursor.starts_argument:
         return _arguments(cursor, glossary.POLICY_OPTIONS)
     if call.name in DATA_MEASURES:
         laws = {name: LAWS[name] for name in CONTINUOUS_LAWS}

@@ -16,6 +16,7 @@ from reliadsl_compiler.checks.types import Types
 from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.model import Law
+from reliadsl_compiler.queries import MeasureKind
 from reliadsl_compiler.syntax import tree, words
 from reliadsl_compiler.syntax.tokens import STRING, UNIT_SYMBOL, unquote
 
@@ -34,7 +35,7 @@ def explain(cursor: Cursor) -> str:
     if cursor.is_keyword:
         return vocabulary.describe_keyword(word, block)
     if cursor.call and cursor.starts_argument and cursor.text(1) == "=":
-        if cursor.call.name == "optimal_policy":
+        if cursor.call.name == MeasureKind.OPTIMAL_POLICY:
             return glossary.POLICY_OPTIONS.get(word, "")
         parameters = BUILTINS[cursor.call.name].parameters if cursor.call.name in BUILTINS else ()
         return "".join(f"`{word}`: {vocabulary.describe_parameter(p)}" for p in parameters if p.name == word)

@@ -5,18 +5,9 @@ from itertools import pairwise
 
 from reliadsl_compiler.loading import format_of
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import MEASURES, Formula, Measure, Reference, references
+from reliadsl_compiler.queries import TRAITS, Formula, Measure, MeasureKind, Reference, references
 from reliadsl_compiler.syntax.layout import split_lines
 from reliadsl_compiler.syntax.tokens import tokenize
-
-_MORE_IS_BETTER = (
-    "reliability",
-    "availability",
-    "mean_availability",
-    "steady_availability",
-    "mttf",
-    "b_life",
-)
 
 
 def wordings(model: Model) -> dict[str, str]:
@@ -42,7 +33,7 @@ def resolved(model: Model, formula: Formula) -> Formula:
     return formula
 
 
-def measure_of(model: Model, name: str) -> str | None:
+def measure_of(model: Model, name: str) -> MeasureKind | None:
     """The measure that a query is, with nothing done to it."""
     formula = resolved(model, model.queries[name].formula)
     return formula.name if isinstance(formula, Measure) else None
@@ -50,14 +41,14 @@ def measure_of(model: Model, name: str) -> str | None:
 
 def keyed_by(model: Model, name: str) -> str | None:
     measure = measure_of(model, name)
-    return MEASURES[measure].keyed_by if measure in MEASURES else None
+    return TRAITS[measure].keyed_by if measure else None
 
 
 def goals(model: Model, sweep: str) -> tuple[str, ...]:
     """Which end of a sweep is the good one. Of a formula that cannot be told, so both are of interest."""
     if (measure := measure_of(model, sweep)) is None:
         return "minimize", "maximize"
-    return ("maximize",) if measure in _MORE_IS_BETTER else ("minimize",)
+    return ("maximize",) if TRAITS[measure].more_is_better else ("minimize",)
 
 
 def optima_of(model: Model, sweep: str) -> Iterator[str]:

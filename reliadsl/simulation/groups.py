@@ -20,27 +20,28 @@ from reliadsl.simulation.unsampled import Unsampled
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.lowering.plan import Probe, lower
 from reliadsl_compiler.model import InState, Model
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.queries import Measure, MeasureKind
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 
 MAX_PROBES = 1_000_000
 
-_READERS: dict[str, type[Reader]] = {
-    **dict.fromkeys(["reliability", "unreliability", "availability", "unavailability"], readers.Proportion),
-    **dict.fromkeys(["mean_availability", "mean_unavailability"], readers.MeanState),
-    **dict.fromkeys(["steady_availability", "steady_unavailability"], SteadyState),
-    "failures": readers.Failures,
-    "failure_shares": readers.FailureShares,
-    "occupancy": readers.Occupancy,
-    "mttf": first_failures.Mttf,
-    "b_life": first_failures.BLife,
-    "first_failure_shares": first_failures.FirstFailureShares,
-    "hazard": first_failures.Hazard,
-    "peak_hazard": first_failures.PeakHazard,
-    "cost": Cost,
-    "cost_rate": CostRate,
-    "importance": SimulatedImportance,
+_READERS: dict[MeasureKind, type[Reader]] = {
+    **dict.fromkeys([MeasureKind.RELIABILITY, MeasureKind.UNRELIABILITY], readers.Proportion),
+    **dict.fromkeys([MeasureKind.AVAILABILITY, MeasureKind.UNAVAILABILITY], readers.Proportion),
+    **dict.fromkeys([MeasureKind.MEAN_AVAILABILITY, MeasureKind.MEAN_UNAVAILABILITY], readers.MeanState),
+    **dict.fromkeys([MeasureKind.STEADY_AVAILABILITY, MeasureKind.STEADY_UNAVAILABILITY], SteadyState),
+    MeasureKind.FAILURES: readers.Failures,
+    MeasureKind.FAILURE_SHARES: readers.FailureShares,
+    MeasureKind.OCCUPANCY: readers.Occupancy,
+    MeasureKind.MTTF: first_failures.Mttf,
+    MeasureKind.B_LIFE: first_failures.BLife,
+    MeasureKind.FIRST_FAILURE_SHARES: first_failures.FirstFailureShares,
+    MeasureKind.HAZARD: first_failures.Hazard,
+    MeasureKind.PEAK_HAZARD: first_failures.PeakHazard,
+    MeasureKind.COST: Cost,
+    MeasureKind.COST_RATE: CostRate,
+    MeasureKind.IMPORTANCE: SimulatedImportance,
 }
 
 
@@ -100,7 +101,8 @@ class Grouping:
 
 
 def _reader(model: Model, measure: Measure, span: Span, options: Options) -> Reader:
-    kind = _READERS[measure.name]
+    if not (kind := _READERS.get(measure.name)):
+        raise refusal(span, f"the simulator does not support `{measure.name}`")
     try:
         return kind(model, measure, options) if issubclass(kind, LongRun) else kind(model, measure)
     except NotExact as obstacle:

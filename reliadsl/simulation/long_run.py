@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from reliadsl.estimates import Estimate, Reading, combine
-from reliadsl.exact.plant_life import FAR, LIFE, OVER_A_PERIOD, far_warning
+from reliadsl.exact.plant_life import FAR, LIFE, far_warning
 from reliadsl.options import Options
 from reliadsl.simulation import intervals
 from reliadsl.simulation.histories import Histories
@@ -68,7 +68,7 @@ class LongRun(Reader):
         if drift:
             doubts.append("the model has reached no steady state, and the figure is still moving")
         for doubt in filter(None, doubts):
-            advice = f"for a given period, ask for `{OVER_A_PERIOD[self.measure.name]}(x, t)`"
+            advice = f"for a given period, ask for `{self.measure.traits.over_a_period}(x, t)`"
             warning = f"{doubt}; this is the average from {start:.3g} h to {3 * start:.3g} h; {advice}"
             reading = reading.in_doubt(warning, least, most)
         return replace(reading, warnings=reading.warnings + self._far_from_life(histories, low[0], high[0]))

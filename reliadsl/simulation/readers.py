@@ -20,8 +20,6 @@ from reliadsl_compiler.structure import Structure
 
 Lane = list[Probe]  # one probe for each time of the measure
 
-_COMPLEMENTS = ("reliability", "availability", "mean_availability", "steady_availability")
-
 
 class Reader:
     ranked = False  # whether it needs the order statistics of the first failure
@@ -35,7 +33,7 @@ class Reader:
 
     @property
     def is_complement(self) -> bool:
-        return self.measure.name in _COMPLEMENTS
+        return self.measure.traits.complement_of is not None
 
     def plan(self) -> list[Lane]:
         raise NotImplementedError
@@ -71,7 +69,8 @@ class Proportion(Reader):
     splits = True
 
     def plan(self) -> list[Lane]:
-        return [self.lane(records.FAILED if "reliability" in self.measure.name else records.TRUE)]
+        probes = {"first failure": records.FAILED, "state": records.TRUE}
+        return [self.lane(probes[self.measure.traits.concern])]
 
     def read(self, histories: Histories) -> Reading:
         moments, rows = histories.moments, histories.rows(self.lanes[0])

@@ -11,17 +11,11 @@ from reliadsl.formulas import Formulas, evaluate, leeway, margin
 from reliadsl.simulation.precision import relative_half_width
 from reliadsl.simulation.tails import tail_of
 from reliadsl_compiler.model import DYNAMIC_GATES, Gate, InState, Law, Model, Policy, Unit
-from reliadsl_compiler.queries import Measure, Reference, Requirement
+from reliadsl_compiler.queries import Measure, MeasureKind, Reference, Requirement
 from reliadsl_compiler.structure import Structure
 
 _WIDE = 0.5  # a half-width of this share makes the interval as wide as the value
 _RUN = "run with `--precision 10%`"
-_COMPLEMENTS = {
-    "reliability": "unreliability",
-    "availability": "unavailability",
-    "mean_availability": "mean_unavailability",
-    "steady_availability": "steady_unavailability",
-}
 
 
 class Hints:
@@ -45,12 +39,12 @@ class Hints:
             wide = relative_half_width(reading) >= _WIDE
         elif (
             plain
-            and plain.name in _COMPLEMENTS
+            and (complement := plain.traits.complement_of)
             and (figure.value > 0.5).all()
             and _is_wide(figure.complement())
             and self._can_improve(measures)
         ):  # the figure itself is precise at once
-            return (f"{few} how far this is from 1; ask for `{_COMPLEMENTS[plain.name]}`, and {_RUN}",)
+            return (f"{few} how far this is from 1; ask for `{complement}`, and {_RUN}",)
         else:
             wide = _is_wide(figure) or any(map(self._is_too_rare, measures))
         return (f"{few} this figure; {_RUN}",) if wide and self._can_improve(measures) else ()
@@ -80,8 +74,8 @@ class Hints:
             self._readings[measure].runs and isinstance(figure, Estimate) and np.isnan(figure.value).all()
         ):
             return False
-        return measure.name == "failure_shares" or (
-            measure.name == "mttf" and tail_of(self._model, measure.subject).least > 2
+        return measure.name == MeasureKind.FAILURE_SHARES or (
+            measure.name == MeasureKind.MTTF and tail_of(self._model, measure.subject).least > 2
         )
 
 
@@ -95,15 +89,15 @@ def _is_wide(figure: Estimate) -> bool:
 
 def _is_certain(model: Model, measure: Measure) -> bool:
     """Whether the laws alone show that nothing can have happened by its times, or that all is over."""
-    if measure.name in ("cost", "cost_rate", "occupancy"):
+    if not measure.traits.follows_from_failures:
         return False
     part = Structure(model).part([measure.subject])
     passing_counts = part.triggers or part.mutexes or Structure(part).gates(*DYNAMIC_GATES)
-    earliest = _earliest(part, "availability" in measure.name and not passing_counts)[measure.subject]
+    earliest = _earliest(part, measure.traits.concern == "state" and not passing_counts)[measure.subject]
     if earliest == inf or earliest > max(measure.times, default=inf):
         return True
     structure, fatal = Structure(part), fatal_nodes(part, measure.subject)
-    return measure.name == "reliability" and any(
+    return measure.name == MeasureKind.RELIABILITY and any(
         mode.life.hazard(measure.times[0]) == inf
         for unit in part.units
         if unit.name in fatal

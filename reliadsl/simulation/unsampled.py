@@ -25,7 +25,7 @@ class Unsampled:
                 f"splitting cannot show that it has found every way to the failure: {self.reason}; "
                 "the failure may be likelier than the interval says, so ask about smaller parts of the model"
             )
-            rises = reader.measure.name != "mttf" and not reader.is_complement
+            rises = not reader.measure.traits.more_is_better
             return reading.in_doubt(warning, high=inf) if rises else reading.in_doubt(warning, low=0.0)
         # A share is highest if the paths add to its own cause, and lowest if they add only to the whole.
         first = np.zeros_like(self.bounds)

@@ -13,7 +13,7 @@ from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.files import as_stored
 from reliadsl_compiler.fits import Column, DataSet, Test
 from reliadsl_compiler.laws.catalogue import LAWS
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.queries import TRAITS, Measure, MeasureKind
 from reliadsl_compiler.syntax import terms, tree
 
 CONTINUOUS_LAWS = tuple(name for name, family in LAWS.items() if not family.plain_argument)
@@ -157,11 +157,11 @@ def data_source(expression: tree.Expression, values: Expressions) -> tuple[DataS
 
 
 def data_measure(call: tree.Call, values: Expressions) -> Measure | None:
-    report, name = values.report, call.function.text
-    arguments = no_names(call.arguments, name, report)
-    if len(arguments) < 3 if name == "compare" else len(arguments) != 1:
-        wanted = "a data block and two or more laws" if name == "compare" else "a data block alone"
-        form = "compare(stops, exponential, weibull)" if name == "compare" else "homogeneity(stops)"
+    report, name = values.report, MeasureKind(call.function.text)
+    arguments, takes_laws = no_names(call.arguments, name, report), TRAITS[name].second == "law"
+    if len(arguments) < 3 if takes_laws else len(arguments) != 1:
+        wanted = "a data block and two or more laws" if takes_laws else "a data block alone"
+        form = f"{name}(stops, exponential, weibull)" if takes_laws else f"{name}(stops)"
         report.error(call.span, f"`{name}` takes {wanted}", f"write `{form}`")
         return None
     source, errors = data_source(arguments[0], values), report.errors
@@ -172,7 +172,7 @@ def data_measure(call: tree.Call, values: Expressions) -> Measure | None:
             report.error(law.span, f"{quote(law.span)} is not the name of a law that can be fitted", help)
         elif word in laws[:position]:
             report.error(law.span, f"`{word}` is listed twice", "list it once")
-    if source and name == "homogeneity" and not source[0].unit:
+    if source and name == MeasureKind.HOMOGENEITY and not source[0].unit:
         report.error(
             arguments[0].span, "`homogeneity` compares units, and this data names none", 'add `unit "column"`'
         )

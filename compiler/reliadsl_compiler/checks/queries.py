@@ -21,6 +21,7 @@ from reliadsl_compiler.queries import (
     Arithmetic,
     Comparison,
     Formula,
+    MeasureKind,
     Query,
     Reference,
     Requirement,
@@ -163,12 +164,10 @@ class Queries(Measures):
                 self.report.error(
                     call.span, f"`{call.function.text}` depends on no param, so a search cannot use it"
                 )
-            return (
-                Term(measure, units.PLAIN, keyed=measure.name == "compare", searched=True)
-                if measure
-                else None
-            )
-        if call.function.text == "optimal_policy":
+            if not measure:
+                return None
+            return Term(measure, measure.traits.dimension, keyed=bool(measure.laws), searched=True)
+        if call.function.text == MeasureKind.OPTIMAL_POLICY:
             return self.policy(call)
         return self.measure(call) if call.function.text in MEASURES else super().call(call)
 

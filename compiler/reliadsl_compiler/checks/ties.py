@@ -22,7 +22,7 @@ from reliadsl_compiler.model import (
     name_order,
     stem,
 )
-from reliadsl_compiler.queries import MEASURES, Measure, leaves
+from reliadsl_compiler.queries import Measure, leaves
 from reliadsl_compiler.structure import Structure, reachable
 
 _RENAME = "or, if they do coincide, name them so that the one that should go first sorts first"
@@ -220,7 +220,7 @@ class _Ties:
                 [Observer(f"in which mode `{name}` fails", _each(modes), False)] if len(modes) > 1 else []
             )
         for measure in self._measures:
-            if MEASURES[measure.name].keyed_by == "cause":
+            if measure.traits.keyed_by == "cause":
                 names = [unit.name for unit in self._units_among(self._below([measure.subject]))]
                 found.append(Observer(f"which one `{measure.name}` blames", _each(names)))
         return found

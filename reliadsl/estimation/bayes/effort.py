@@ -6,7 +6,7 @@ from math import comb, prod
 
 from reliadsl.exact.modules import is_static
 from reliadsl_compiler.model import Gate, Model, Unit
-from reliadsl_compiler.queries import FIRST_FAILURE_MEASURES, Measure
+from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
 
 _MOST_COHORTS = 100
@@ -15,14 +15,14 @@ _MOST_COHORTS = 100
 def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
     """For each measure: its nodes, the joint states of units that cannot be solved apart, and its cohorts."""
     structure, measures = Structure(model), list(measures)
-    questions = Counter((measure.subject, measure.name in FIRST_FAILURE_MEASURES) for measure in measures)
+    questions = Counter((measure.subject, measure.traits.concern == "first failure") for measure in measures)
     work = sum(count * _work(structure, *question) for question, count in questions.items())
     return work + sum(_cohorts(structure, measure) for measure in measures)
 
 
 def _cohorts(structure: Structure, measure: Measure) -> int:
     """An ageing unit that is renewed only when a test finds it failed may be of any of that many ages."""
-    if not measure.times or measure.name in FIRST_FAILURE_MEASURES:
+    if not measure.times or measure.traits.concern == "first failure":
         return 0
     intervals = {
         unit.component: min(work.interval for work in unit.work)

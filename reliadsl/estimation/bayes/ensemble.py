@@ -14,7 +14,7 @@ from reliadsl.estimation.bayes.policies import Policies
 from reliadsl.estimation.bayes.posterior import generator
 from reliadsl.options import Options
 from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.queries import Measure, MeasureKind
 from reliadsl_compiler.source import Span
 
 Readings = dict[Measure, Reading]
@@ -57,7 +57,9 @@ class _Reader:
         exact, self._obstacles = Engines(draws.nominal).solve(measures, options.method)
         self.solvable = {measure: measures[measure] for measure in exact}
         self._policies = Policies(draws, measures)
-        self._ranked = {m: with_candidates(draws, m, s) for m, s in measures.items() if m.name == "cut_sets"}
+        self._ranked = {
+            m: with_candidates(draws, m, s) for m, s in measures.items() if m.name == MeasureKind.CUT_SETS
+        }
 
     def __call__(self, task: tuple[Draw, int, int]) -> Readings:
         draw, runs, seed = task

@@ -21,11 +21,7 @@ from reliadsl_compiler.queries import (
     references,
 )
 
-_SHARES = ("failure_shares", "first_failure_shares")
-_BENDS = {
-    **dict.fromkeys(["b_life", "hazard", "importance", *_SHARES], Bend.SMOOTH),
-    "peak_hazard": Bend.KINKED,
-}
+_BENDS = {"mean": Bend.NONE, "ratio": Bend.SMOOTH, "quantile": Bend.SMOOTH, "peak": Bend.KINKED}
 
 
 class Figures:
@@ -136,11 +132,11 @@ class Figures:
     def _is_share(self, formula: Formula) -> bool:
         while isinstance(formula, Reference):
             formula = self._queries[formula.query].formula
-        return isinstance(formula, Measure) and formula.name in _SHARES
+        return isinstance(formula, Measure) and formula.traits.keyed_by == "cause"
 
     def _bend(self, formula: Formula) -> Bend:
         if isinstance(formula, Measure):
-            return _BENDS.get(formula.name, Bend.NONE)
+            return _BENDS[formula.traits.statistic]
         if isinstance(formula, Reference):
             return self._bends[formula.query]
         if not isinstance(formula, Arithmetic):

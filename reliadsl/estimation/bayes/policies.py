@@ -8,7 +8,7 @@ from reliadsl.estimates import Estimate, Reading
 from reliadsl.estimation.bayes.draws import Draws
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.model import Component, Model
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.queries import Measure, MeasureKind
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 
@@ -27,7 +27,8 @@ class Policies:
         self._followed: dict[str, CommonPolicy] = {}  # by unit
         self._warnings: dict[Measure, list[str]] = {}
         deciding = [unit.name for unit in draws.nominal.units if unit.component.decision]
-        if not (uncertain := {name for name in deciding if draws.bears_on(Measure("optimal_policy", name))}):
+        uncertain = {name for name in deciding if draws.bears_on(Measure(MeasureKind.OPTIMAL_POLICY, name))}
+        if not uncertain:
             return
         models = [draws.checked(draw) for draw in draws.sample(POLICY_DRAWS, _BATCH)]
         structure = Structure(draws.nominal)
@@ -35,10 +36,10 @@ class Policies:
         for measure, span in measures.items():
             for name in sorted(uncertain.intersection(structure.part([measure.subject]).nodes)):
                 key = tuple(model.unit(name).component for model in models), measure.periods, measure.discount
-                if measure.name != "optimal_policy":
+                if measure.name != MeasureKind.OPTIMAL_POLICY:
                     key = key[0], None, None
                 policy = found[key] = found.get(key) or _best(name, span, *key)
-                if measure.name == "optimal_policy":
+                if measure.name == MeasureKind.OPTIMAL_POLICY:
                     self.asked[measure] = policy
                 else:
                     self._followed[name] = policy

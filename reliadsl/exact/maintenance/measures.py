@@ -15,7 +15,7 @@ from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.model import InState, Model
-from reliadsl_compiler.queries import MEASURES, Measure
+from reliadsl_compiler.queries import Measure, MeasureKind
 from reliadsl_compiler.structure import Structure
 
 _MAX_PEAK_DATES = 200
@@ -37,33 +37,33 @@ class MaintainedSolver:
 
     def _answer(self, measure: Measure) -> Answer:
         part = self._whole.part([measure.subject])
-        if measure.name not in ("occupancy", "cost", "cost_rate") and _precedes_work(part, measure):
+        if measure.traits.follows_from_failures and _precedes_work(part, measure):
             with suppress(NotExact):
                 return self._plain.answer(measure)
         for unit in maintained(part):
             for crew in sorted(crew.name for crew in unit.crews):
                 raise NotExact(f"`{unit.name}` is maintained, and may wait for `{crew}`", unit.span)
-        if measure.name in ("cost", "cost_rate"):
+        if measure.name in (MeasureKind.COST, MeasureKind.COST_RATE):
             from reliadsl.exact.maintenance.costs import costs
 
             return costs(self._whole, measure, self._bare, self._root)
         times = np.array(measure.times, dtype=np.float64)
-        if measure.name == "importance":
+        if measure.name == MeasureKind.IMPORTANCE:
             from reliadsl.exact.routing.importance import importance
 
             static = rewritten(part, measure.subject, static_triggers(part))
             return importance(
                 *static, Routes(*static).route, lambda *case: Routes(*static_form(*case)).root, times
             )
-        by_cause = MEASURES[measure.name].keyed_by == "cause"
+        by_cause = measure.traits.keyed_by == "cause"
         for trigger in part.triggers if by_cause else ():
             raise NotExact("no exact engine shares out triggered failures under maintenance", trigger.span)
         node = self._root(measure.subject)
-        if measure.name in ("hazard", "peak_hazard"):
+        if measure.name in (MeasureKind.HAZARD, MeasureKind.PEAK_HAZARD):
             with suppress(NotExact):
-                method = "hazard_answer" if measure.name == "hazard" else "peak_answer"
+                method = "hazard_answer" if measure.name == MeasureKind.HAZARD else "peak_answer"
                 return cast(Answer, node.ask(method, times))
-        if measure.name == "peak_hazard":
+        if measure.name == MeasureKind.PEAK_HAZARD:
             node.hazard(np.zeros(1))
             corners = dates.corners(node.maintained, 0.0, float(times.max()), _MAX_PEAK_DATES)
             node.breakpoints = tuple(sorted({*node.breakpoints, *corners.tolist()}))
@@ -90,5 +90,4 @@ def _precedes_work(part: Model, measure: Measure) -> bool:
     if not measure.times or hurried:
         return False
     # A state is read before the work that starts at the same instant.
-    of_state = measure.name in ("availability", "unavailability", "importance")
-    return max(measure.times) < first or (of_state and max(measure.times) == first)
+    return max(measure.times) < first or (measure.traits.reads_one_state and max(measure.times) == first)

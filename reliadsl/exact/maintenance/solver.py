@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.maintenance.parts import maintained, without_waiting, without_work
-from reliadsl.exact.plant_life import OVER_A_PERIOD, life_warnings
+from reliadsl.exact.plant_life import life_warnings
 from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Model
@@ -27,7 +27,7 @@ class Solver:
     def answer(self, measure: Measure) -> Answer:
         """Raises NotExact."""
         answer = self._answer(measure)
-        if measure.name not in OVER_A_PERIOD or answer.reason:
+        if not measure.traits.over_a_period or answer.reason:
             return answer
         part = self._structure.part([measure.subject])
 
