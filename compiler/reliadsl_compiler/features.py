@@ -7,6 +7,7 @@ A feature is a class (`Trigger`), a field that differs from its default (`Mode.c
 import dataclasses
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache
+from itertools import filterfalse
 from numbers import Number
 from typing import Any, NamedTuple
 
@@ -151,7 +152,7 @@ class Supports:
         return feature.startswith("law:") and feature[4:] in FAMILIES and self.has(ANY_LAW)
 
     def accepts(self, *things: object) -> bool:
-        return all(map(self.has, features_in(things) - self.features))
+        return all(self.has(feature) for thing in things for feature in features_in(thing) - self.features)
 
     def lacking(self, *things: object) -> Iterator[Found]:
         """Each place of a feature that it does not support, in the model's order. None lies in another."""
@@ -176,11 +177,12 @@ class Supports:
     def _lacking(self, item: Any, node: Any, span: Span | None) -> Iterator[Found]:
         if self.accepts(item):
             return
-        own, held = _opened(item)
+        own: list[str] = []
+        held: list[object] = []
+        _open(item, own, held)
         if not isinstance(item, tuple | dict | m.Model):
             node, span = node or item, getattr(item, "span", span)
-        lacked = [feature for feature in own if not self.has(feature)]
-        for feature in lacked:
+        for feature in filterfalse(self.has, own):
             yield Found(feature, item, node, span)
             if feature == type(item).__name__:
                 return
@@ -189,6 +191,8 @@ class Supports:
 
 
 _PLAIN = frozenset({str, float, int, bool, bytes, type(None)})
+_KEEPERS = frozenset({m.Model, m.Unit, m.Component, m.Gate})
+_KIND = object()  # in place of a default
 _MEMO = vars(m.Frozen)["_features"]  # a slot, so that a changed copy of a node starts without it
 
 
@@ -198,7 +202,7 @@ def features_in(item: Any) -> Features:
         if "_features" not in vars(item):
             vars(item)["_features"] = _gathered(item)
         found: Features = vars(item)["_features"]
-    elif type(item) in (m.Unit, m.Component, m.Gate):
+    elif type(item) in _KEEPERS:
         try:
             found = _MEMO.__get__(item)
         except AttributeError:
@@ -209,34 +213,42 @@ def features_in(item: Any) -> Features:
 
 
 def _gathered(item: object) -> Features:
-    own, held = _opened(item)
-    return _union(tuple(own), frozenset(map(features_in, held)))
+    found: list[str] = []
+    held: list[object] = []
+    kept = set()
+    _open(item, found, held)
+    for part in held:  # which grows
+        if type(part) in _KEEPERS:
+            kept.add(features_in(part))
+        else:
+            _open(part, found, held)
+    return _shared(frozenset(found).union(*kept))
 
 
 @cache
-def _union(own: tuple[str, ...], held: frozenset[Features]) -> Features:
-    """Like nodes share one set."""
-    return frozenset(own).union(*held)
+def _shared(features: Features) -> Features:
+    """One set for all like nodes."""
+    return features
 
 
-def _opened(item: Any) -> tuple[list[str], list[Any]]:
-    """Its own features, and the things that it holds."""
-    if type(item) is tuple or type(item) is dict:
-        return [], [v for v in (item if type(item) is tuple else item.values()) if type(v) not in _PLAIN]
-    classes, fields = _roles(type(item))
-    own, held = list(classes), []
+def _open(item: Any, own: list[str], held: list[Any]) -> None:
+    """Adds its own features, and the things that it holds."""
+    if (kind := type(item)) is tuple or kind is dict:
+        for value in item if kind is tuple else item.values():
+            if type(value) not in _PLAIN:
+                held.append(value)
+        return
+    classes, fields = _roles(kind)
+    own += classes
     for name, feature, default in fields:
-        value = getattr(item, name)
+        if (value := getattr(item, name)) is default:
+            continue
         if default is _KIND:
             own.append(f"{feature}:{value}")
-        elif feature and value != default:
+        elif feature and (default is None or value != default):
             own.append(feature)
         if type(value) not in _PLAIN:
             held.append(value)
-    return own, held
-
-
-_KIND = object()
 
 
 @cache

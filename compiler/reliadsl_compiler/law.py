@@ -8,6 +8,7 @@ from reliadsl_compiler.laws.catalogue import FAMILIES, Family
 
 
 class Frozen(BaseModel):
+    __slots__ = ("_features",)  # kept by features.py
     model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
 
 
