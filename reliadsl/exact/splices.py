@@ -8,11 +8,10 @@ from reliadsl.exact.crews import fatal_nodes
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Law, Model, Restore, Unit
-from reliadsl_compiler.queries import FIRST_FAILURE_MEASURES, Measure
+from reliadsl_compiler.queries import Measure, MeasureKind
 from reliadsl_compiler.structure import Structure
 
-_OF_SURVIVAL = ("reliability", "unreliability")
-_OF_ONE_TIME = (*_OF_SURVIVAL, "availability", "unavailability", "importance")
+_OF_SURVIVAL = (MeasureKind.RELIABILITY, MeasureKind.UNRELIABILITY)
 
 
 class Splices:
@@ -24,7 +23,7 @@ class Splices:
 
         Raises NotExact where there is neither.
         """
-        if measure.name in ("cut_sets", "optimal_policy"):
+        if measure.traits.follows_from_model:
             return None
         part = self._structure.part([measure.subject])
         units = part.units
@@ -64,7 +63,7 @@ def _reads_survival_alone(part: Model, units: list[Unit], measure: Measure) -> b
         return False
     if any(unit.recovers for unit in units):
         return measure.name in _OF_SURVIVAL and all(n.kind == "or" for n in nodes if isinstance(n, Gate))
-    return measure.name in _OF_ONE_TIME
+    return measure.name in _OF_SURVIVAL or measure.traits.reads_one_state
 
 
 def _means_decide(part: Model, units: list[Unit], measure: Measure) -> bool:
@@ -72,9 +71,9 @@ def _means_decide(part: Model, units: list[Unit], measure: Measure) -> bool:
     if not _independent(part, units):
         return False
     modes = [mode for unit in units for mode in unit.component.modes]
-    if measure.name == "mttf" and len(part.nodes) == len(modes) == 1:
+    if measure.name == MeasureKind.MTTF and len(part.nodes) == len(modes) == 1:
         return True
-    return measure.name in ("steady_availability", "steady_unavailability") and all(
+    return (measure.traits.concern, measure.traits.when) == ("state", "long run") and all(
         (mode.life.family.memoryless or mode.restore == Restore())
         # Which of several modes fails for good is a race between whole laws.
         and (len(unit.component.modes) == 1 or (mode.effective_repair and mode.life.tail_index))
@@ -85,9 +84,7 @@ def _means_decide(part: Model, units: list[Unit], measure: Measure) -> bool:
 
 def _fails_before_repair(part: Model, units: list[Unit], spliced: list[Unit], measure: Measure) -> bool:
     """Only repairs are spliced, and none can start before the subject's first failure."""
-    if measure.name not in FIRST_FAILURE_MEASURES or any(
-        work.duration for unit in units for work in unit.work
-    ):
+    if measure.traits.concern != "first failure" or any(w.duration for unit in units for w in unit.work):
         return False
     direct = fatal_nodes(part, measure.subject)
     return all(unit.name in direct and not _spliced(*_other_laws(unit)) for unit in spliced)

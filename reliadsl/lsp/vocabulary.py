@@ -44,15 +44,11 @@ def _call(name: str, usual: str, meanings: dict[str, str]) -> Builtin:
     return Builtin(f"{name}({glossary.ARGUMENTS.get(name, usual)})", meanings.get(name, ""))
 
 
-_SECOND = {"time": "x, t", "share": "x, share", None: "x"}
-
 LAWS = {name: _law(name, family.parameters) for name, family in catalogue.LAWS.items()}
 RULES = {name: _rule(name, (each,) if each else ()) for name, each in catalogue.RESTORE_RULES.items()}
 GATES = {name: _call(name, "a, b, ...", glossary.GATES) for name in gates.KINDS}
-MEASURES = {
-    **{name: _call(name, _SECOND[each.second], glossary.MEASURES) for name, each in queries.MEASURES.items()},
-    **{name: _call(name, "", glossary.MEASURES) for name in (*queries.DATA_MEASURES, "credible")},
-}
+MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
+MEASURES["credible"] = _call("credible", "", glossary.FUNCTIONS)
 FUNCTIONS = {name: _call(name, "x", glossary.FUNCTIONS) for name in arithmetic.FUNCTIONS}
 COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", glossary.FUNCTIONS)}
 BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | COMMON_CAUSES

@@ -34,7 +34,7 @@ class Costs:
     def answer(self, measure: Measure) -> Answer:
         units = sorted(units_under(self._model, measure.subject), key=lambda unit: name_order(unit.name))
         refuse_maintained(units)
-        times = np.array(measure.times) if measure.name == "cost" else None
+        times = np.array(measure.times) if measure.times else None
         counts = self._counts([unit for unit in units if prices(unit.component)], times)
         zero = np.zeros(1 if times is None else len(times))
         kinds = {kind_of_work(work) for unit in units for work in priced_work(unit)}

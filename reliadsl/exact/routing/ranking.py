@@ -17,7 +17,7 @@ from reliadsl.exact.triggers import coins, event
 from reliadsl.exact.units import LeastLife, UnitSolution
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, InState, Law, Mode, Model, Policy, Restore, Unit
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.queries import Measure, MeasureKind
 from reliadsl_compiler.structure import Structure, reachable
 
 RANKING_TIME = 8760.0
@@ -139,12 +139,14 @@ class Ranking:
         """Only the first form is the real one. What none of them answers is taken as certain."""
         for form in forms:
             with suppress(NotExact):
-                value = form if isinstance(form, float) else self._solve(form, "unavailability", name)
+                value = (
+                    form if isinstance(form, float) else self._solve(form, MeasureKind.UNAVAILABILITY, name)
+                )
                 return Probability(value, exact)
             exact = False
         return Probability(1.0, False)
 
-    def _solve(self, model: Model, measure: str, name: str) -> float:
+    def _solve(self, model: Model, measure: MeasureKind, name: str) -> float:
         value = self._solver(model).answer(Measure(measure, name, (RANKING_TIME,))).value
         assert not isinstance(value, dict)
         return float(value[0])
@@ -183,7 +185,7 @@ class Ranking:
             down = (
                 rate
                 * RANKING_TIME
-                * self._solve(self._part.with_nodes(nodes), "mean_unavailability", self._subject)
+                * self._solve(self._part.with_nodes(nodes), MeasureKind.MEAN_UNAVAILABILITY, self._subject)
             )
             longest = max(LeastLife([law], unit).mttf() for law, unit in repairs.items())
             # Members that are mended together are one alternating renewal process, which soon settles.
