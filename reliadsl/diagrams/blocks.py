@@ -20,6 +20,7 @@ from reliadsl.diagrams.scene import (
     rectangle,
 )
 from reliadsl.diagrams.wording import named
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit
 from reliadsl_compiler.structure import Structure
 
@@ -33,8 +34,8 @@ def obstacle(model: Model, subject: str) -> str | None:
     """Why it has no block diagram."""
     part = Structure(model).part([subject])
     below = {node.name for node in model.below([subject])}
-    for gate in Structure(part).gates("not", "xor", "pand", "por", "spare", "seq", "ordered"):
-        if gate.name in below or gate.kind in ("seq", "spare"):
+    for gate in Structure(part).gates(*GateKind):
+        if gate.traits.acts_on_inputs or (gate.name in below and not gate.traits.is_vote):
             kind = "negates" if gate.negates else "is a dynamic gate"
             return f"{gate.title} {kind}"
     if part.mutexes:

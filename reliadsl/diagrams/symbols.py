@@ -2,6 +2,7 @@
 
 from reliadsl.diagrams.lettering import SMALL_STRONG, Line
 from reliadsl.diagrams.scene import PALE, Path, Pen, Point, Scene, Shape, circle, polyline, rectangle
+from reliadsl_compiler.gates import GateKind
 
 HEIGHT = 40
 RADIUS = 16  # of a basic event
@@ -41,8 +42,11 @@ _SYMBOLS: dict[str, tuple[Path, list[Path], float]] = {
     "house": (_closed((0, 0), (17, 12), (17, 32), (-17, 32), (-17, 12)), [], 32),
     "transfer": (_closed((0, 0), (19, 32), (-19, 32)), [], 32),
 }
+# A gate that has no symbol of its own is a box with its name beside it.
+_BOXED = {kind.value: kind.upper() for kind in GateKind if kind not in _SYMBOLS}
+_SYMBOLS.update((kind, (_BOX, [], 40)) for kind in _BOXED)
 _WORDS_INSIDE = {"spare": "SPARE", "seq": "SEQ", "mutex": "MUTEX", "trigger": "FDEP", "common-cause": "CCF"}
-_WORDS_BESIDE = {"xor": "XOR", "not": "NOT", "pand": "PAND", "por": "POR", "ordered": "ORDERED"}
+_WORDS_BESIDE = {"xor": "XOR", "not": "NOT", "pand": "PAND", "por": "POR", "ordered": "ORDERED"} | _BOXED
 _TEXT_PLACES = {"event": (0, RADIUS), "trigger": (3, 20), "common-cause": (3, 20)}
 _TEXT_PLACES |= dict.fromkeys(("spare", "seq", "mutex"), (0, 10))
 POINT = (-22, 20)  # of a trigger, where its dashed link starts

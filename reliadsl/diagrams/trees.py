@@ -23,6 +23,7 @@ from reliadsl.diagrams.scene import (
     polyline,
 )
 from reliadsl.diagrams.wording import named
+from reliadsl_compiler.gates import GATES, GateKind
 from reliadsl_compiler.model import Constant, Gate, Mutex, Trigger
 
 _WIDTHS = (100, 118, 138)  # from which that of the label boxes is chosen
@@ -33,7 +34,7 @@ _GUTTER = 30  # between trees
 _LANE = 12  # between the dashed links of triggers
 _MOST_ABREAST, _COLUMN = 24, 5  # events in a tree without columns, and in a column
 _RAIL = 10  # from a column to the line that serves it
-_ORDERED = ("pand", "por", "spare", "seq", "ordered")
+_ORDERED = [kind for kind, traits in GATES.items() if traits.symmetric_from != 0]
 _DASHED = Pen(RED, 1.1, dashed=True)
 
 Contour = list[tuple[float, float]]  # the middles of the outermost boxes, level by level from the top
@@ -49,9 +50,9 @@ def _symbol(item: Item) -> tuple[str, str]:
     if isinstance(node, Gate):
         if not item.inputs:
             return "transfer", str(item.transfer or "\N{HORIZONTAL ELLIPSIS}")
-        if node.kind == "or" and len(node.inputs) == 1:
+        if node.kind == GateKind.OR and len(node.inputs) == 1:
             return "", ""
-        return node.kind, f"{node.threshold}/{len(node.inputs)}" if node.kind == "atleast" else ""
+        return node.kind, f"{node.threshold}/{len(node.inputs)}" if node.traits.has_threshold else ""
     if isinstance(node, Trigger):
         return "trigger" if node.beta is None else "common-cause", ""
     if isinstance(node, Mutex):
@@ -244,8 +245,8 @@ class _Tree:
 
 
 def _order_text(kind: str, source: Item) -> str:
-    first = source.order - (kind == "spare")
+    first = source.order - (kind == GateKind.SPARE)
     if not first:
         return "main"
     places = f"{first}-{first + len(source.members) - 1}" if source.members[1:] else str(first)
-    return f"spare {places}" if kind == "spare" else places
+    return f"spare {places}" if kind == GateKind.SPARE else places

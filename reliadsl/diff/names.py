@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, name_order, stem
 from reliadsl_compiler.syntax import tree
 
 _INDEXED = re.compile(r"(.*)\[(\d+)\]")
-_SYMMETRIC_FROM = {"and": 0, "or": 0, "atleast": 0, "xor": 0, "por": 1}
 # A gate that each system passes on twice doubles in length each time, so a long one is known by a digest.
 _MOST_WRITTEN, _START_SHOWN = 20_000, 200  # characters
 
@@ -39,7 +39,9 @@ class Names:
         self._types = {line.name.text: line for line in statements if isinstance(line, tree.System)}
         self._systems: dict[str, tree.System] = {}
         self._find_systems(statements, "")
-        spares = [node for node in model.nodes.values() if isinstance(node, Gate) and node.kind == "spare"]
+        spares = [
+            node for node in model.nodes.values() if isinstance(node, Gate) and node.kind == GateKind.SPARE
+        ]
         claims = sorted((name, gate.name) for gate in spares for name in gate.inputs)
         rivals = ([gate for _, gate in group] for _, group in groupby(claims, key=lambda claim: claim[0]))
         # Gates that want one spare get it by name, and one that is written in place is named by its place.
@@ -84,7 +86,7 @@ class Names:
         return f"{text[:_START_SHOWN]}... (SHA-256 {hashlib.sha256(text.encode()).hexdigest()[:12]})"
 
     def inputs(self, gate: Gate, level: str) -> tuple[str, ...]:
-        fixed = _SYMMETRIC_FROM.get(gate.kind, len(gate.inputs))
+        fixed = len(gate.inputs[: gate.traits.symmetric_from])
         return self.in_order(gate.inputs[:fixed], level) + self.in_any_order(gate.inputs[fixed:], level)
 
     def in_order(self, names: Iterable[str], level: str = "") -> tuple[str, ...]:

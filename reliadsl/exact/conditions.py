@@ -4,7 +4,7 @@ from collections.abc import Container, Mapping
 from dataclasses import replace
 
 from reliadsl_compiler.gates import GateKind
-from reliadsl_compiler.model import Gate, InState, Law, Mode, Model, Unit
+from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Model, Unit
 from reliadsl_compiler.structure import Structure, reachable
 
 _NEVER = Law(name="exponential", arguments=(0.0,))
@@ -60,12 +60,22 @@ def propagated(part: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str
             known[gate.name] = False
         elif least <= 0 and most >= len(inputs):
             known[gate.name] = True
-        else:
-            kind = {len(inputs): GateKind.AND, 1: GateKind.OR, 0: GateKind.NOT}.get(least, GateKind.ATLEAST)
-            threshold = least if kind == "atleast" else None
+        elif most >= len(inputs):
+            kind = {len(inputs): GateKind.AND, 1: GateKind.OR}.get(least, GateKind.ATLEAST)
+            simpler = {
+                "kind": kind,
+                "inputs": inputs,
+                "threshold": least if kind == GateKind.ATLEAST else None,
+            }
+            nodes[gate.name] = gate.model_copy(update=simpler)
+        elif len(inputs) == 1:
             nodes[gate.name] = gate.model_copy(
-                update={"kind": kind, "inputs": inputs, "threshold": threshold}
+                update={"kind": GateKind.NOT, "inputs": inputs, "threshold": None}
             )
+        else:  # no simpler gate says the same, so it reads constants
+            nodes |= {"true": Constant(name="true"), "false": Constant(name="false")}
+            inputs = tuple(str(known[name]).lower() if name in known else name for name in gate.inputs)
+            nodes[gate.name] = gate.model_copy(update={"inputs": inputs})
     triggers = tuple(t for t in part.triggers if t.cause not in known or t.cause == "true")
     return replace(part, nodes=nodes, triggers=triggers), known
 

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Component, Crew, Gate, InState, Mode, Model, Transition, Unit
 from reliadsl_compiler.structure import Structure, reachable
 
@@ -41,7 +42,11 @@ def fatal_nodes(part: Model, subject: str) -> set[str]:
 
     def sufficient(name: str) -> tuple[str, ...]:
         node = part.nodes[name]
-        if isinstance(node, Gate) and node.kind in ("or", "atleast") and node.true_counts[0] == 1:
+        if (
+            isinstance(node, Gate)
+            and node.kind in (GateKind.OR, GateKind.ATLEAST)
+            and node.true_counts[0] == 1
+        ):
             return node.inputs
         return ()
 

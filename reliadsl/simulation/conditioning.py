@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.kernels.world import World
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe, lower
@@ -21,7 +22,9 @@ _LARGEST_BATCH = 1 << 16
 
 class Conditioner:
     def __init__(self, model: Model, name: str, seed: int) -> None:
-        gates = [node for node in model.below([name]) if isinstance(node, Gate) and node.kind == "ordered"]
+        gates = [
+            node for node in model.below([name]) if isinstance(node, Gate) and node.kind == GateKind.ORDERED
+        ]
         self._gate = gates[-1]
         self._plan = lower(
             model, [Probe(inf, records.EXPOSURE, g.name) for g in gates], seed, condition=False

@@ -12,6 +12,7 @@ import numpy as np
 
 from reliadsl.estimates import Array
 from reliadsl.simulation.intervals import UNSEEN
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Component, Gate, Inspection, InState, Law, Model, Policy, Unit, Work
 from reliadsl_compiler.structure import Structure
 
@@ -103,7 +104,7 @@ class LongOutages:
 def _gate(gate: Gate, inputs: list[Array], independent: bool) -> Array:
     if gate.negates:
         return np.ones(len(_SHARES))
-    needed = 1 if gate.kind == "por" else gate.true_counts[0]
+    needed = 1 if gate.kind == GateKind.POR else gate.true_counts[0]
     if not independent or needed == 1:
         return np.asarray(np.sort(inputs, axis=0)[: len(inputs) - needed + 1].sum(axis=0))
     sums = np.zeros((needed + 1, len(_SHARES)))  # of the products of each number of inputs

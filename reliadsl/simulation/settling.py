@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from reliadsl.sojourns import StateChain, sojourn, state_chain
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Gate, Inspection, InState, Law, Mode, Model, Policy, Restore, Unit
@@ -140,7 +141,7 @@ class Settling:
     @cached_property
     def memories(self) -> list[Memory]:
         found = [memory for unit in self.free for memory in self._memories(unit)]
-        for gate in self.structure.gates("spare"):
+        for gate in self.structure.gates(GateKind.SPARE):
             if not self.structure.overhauls(gate):
                 progress = {failures_of(gate.inputs[0]): 1 / _TURNS}
                 found.append(Memory(f"the input in use at {gate.title}", gate.inputs[0], progress))

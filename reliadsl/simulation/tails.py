@@ -4,6 +4,7 @@ from collections import Counter
 from math import inf
 from typing import NamedTuple
 
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Model, Policy, Unit
 from reliadsl_compiler.structure import Structure, states_that_change
@@ -64,11 +65,11 @@ def _unit_tail(unit: Unit) -> Tail:
 
 def _gate_tail(gate: Gate, inputs: list[Tail], plain: bool, recovers: bool) -> Tail:
     least, most = sorted(tail.least for tail in inputs), sorted(tail.most for tail in inputs)
-    if gate.kind in ("not", "xor", "pand", "por"):
+    if gate.negates or gate.kind in (GateKind.PAND, GateKind.POR):
         return Tail(least[0] if recovers else 0.0)
     # The gate outlives t if this many of its inputs do, and the heaviest tails decide that.
     survivors = len(inputs) - gate.true_counts[0] + 1
     if not plain:
         return Tail(least[survivors - 1], most[0] if survivors == 1 else inf)
-    exact = not recovers or gate.kind == "or"
+    exact = not recovers or gate.kind == GateKind.OR
     return Tail(sum(least[:survivors]) if exact else least[survivors - 1], sum(most[:survivors]))

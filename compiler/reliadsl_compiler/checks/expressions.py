@@ -11,9 +11,10 @@ from reliadsl_compiler.checks.kinds import Argument, Outside, Term, Value, descr
 from reliadsl_compiler.checks.layers import Layer
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.diagnostics import listed, quote
+from reliadsl_compiler.gates import GATES
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
-from reliadsl_compiler.model import DYNAMIC_GATES, STATIC_GATES, Crew, Law, Restore
+from reliadsl_compiler.model import Crew, Law, Restore
 from reliadsl_compiler.queries import MEASURES
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, tree
@@ -145,7 +146,7 @@ class Expressions(ABC):
     def unknown_function(self, name: str) -> tuple[str, str | None]:
         if name in MEASURES:
             return f"the measure `{name}` can only stand in a query or a `require`", None
-        if name in STATIC_GATES + DYNAMIC_GATES:
+        if name in GATES:
             return f"`{name}` is a gate, but a value belongs here", f"declare it: `gate NAME = {name}(...)`"
         help = self.report.suggest(name, [*LAWS, *arithmetic.FUNCTIONS], terms.LAWS | terms.FUNCTIONS)
         return f"`{name}` is not a law or a function", help or f"the laws are {listed(LAWS, 'and')}"

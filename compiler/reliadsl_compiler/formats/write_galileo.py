@@ -9,6 +9,7 @@ from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
 from reliadsl_compiler.formats.galileo_modules import Modules
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.spelling import label_text, shortest, spell
+from reliadsl_compiler.gates import GATES, GateKind
 from reliadsl_compiler.model import Law, name_order
 
 _LAWS = "it has `exponential`, `probability`, `lognormal`, `weibull` unshifted and `gamma` with a whole shape"
@@ -70,22 +71,23 @@ def _line(name: str, kind: str, inputs: list[str], label: str | None = None) -> 
 
 def _gate(flat: FlatTree, name: str, gate: FlatGate, is_read: bool) -> list[str]:
     kind = gate.kind
-    if kind in ("not", "xor", "ordered"):
-        flat.refuse(
-            gate.span, f"`{kind}`", "it has `pand` and `seq`" if kind == "ordered" else "it has no negation"
-        )
     if kind == "seq" and len(gate.inputs) == 1:
         kind = "and"
     elif kind == "seq" and is_read:  # Galileo's `seq` has no output
         order = _line(flat.space.fresh(f"{name}_order"), "seq", gate.inputs)
         return [_line(name, "and", gate.inputs, gate.label), order]
     spellings = {
+        **{same: same for same in ("and", "or", "pand", "por", "seq")},
         "atleast": f"{gate.threshold}of{len(gate.inputs)}",
         "spare": "wsp",
         "true": "prob=1 dorm=1",
         "false": "prob=0 dorm=1",
     }
-    return [_line(name, spellings.get(kind, kind), gate.inputs, gate.label)]
+    if kind not in spellings:
+        help = "it has no negation" if GATES[GateKind(kind)].negates else None
+        flat.refuse(gate.span, f"`{kind}`", "it has `pand` and `seq`" if kind == "ordered" else help)
+        return []
+    return [_line(name, spellings[kind], gate.inputs, gate.label)]
 
 
 def _dependencies(flat: FlatTree) -> tuple[list[str], set[str]]:

@@ -4,17 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from reliadsl_compiler.laws.catalogue import SPLICED
-from reliadsl_compiler.model import (
-    DYNAMIC_GATES,
-    Gate,
-    Inspection,
-    Law,
-    Mode,
-    Model,
-    Policy,
-    Transition,
-    Unit,
-)
+from reliadsl_compiler.model import Gate, Inspection, Law, Mode, Model, Policy, Transition, Unit
 
 
 class Form(NamedTuple):
@@ -58,7 +48,7 @@ def forms_of(model: Model) -> Counter[Form]:
 def features_of(model: Model, costs: bool = False) -> tuple[str, ...]:
     """The optional parts of the simulator that the model needs."""
     nodes = model.nodes.values()
-    gates = any(isinstance(node, Gate) and node.kind in DYNAMIC_GATES for node in nodes)
+    gates = any(isinstance(node, Gate) and not node.traits.static for node in nodes)
     units = [node for node in nodes if isinstance(node, Unit)]
     # Only through a negation can a static gate tell whether repairs that end together are one step.
     negates = any(isinstance(node, Gate) and node.negates for node in nodes)

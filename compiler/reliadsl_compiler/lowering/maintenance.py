@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import form_of
@@ -62,7 +63,7 @@ def add_jobs(
 def _overhauled_gates(structure: Structure) -> dict[tuple[str, float, float], list[int]]:
     """By unit and calendar, the spare gates above it whose units all have work on those dates."""
     found = defaultdict(list)
-    spares = {gate.name: gate for gate in structure.gates("spare")}
+    spares = {gate.name: gate for gate in structure.gates(GateKind.SPARE)}
     for number, name in enumerate(structure.order):
         for calendar in structure.overhauls(spares[name]) if name in spares else ():
             for node in structure.model.below([name]):
@@ -73,7 +74,11 @@ def _overhauled_gates(structure: Structure) -> dict[tuple[str, float, float], li
 def _marked_above(structure: Structure, watched: list[str]) -> dict[str, list[int]]:
     """For each unit, the nodes at or above it for which a failure differs from merely being true."""
     marked = {*watched, *(trigger.cause for trigger in structure.model.triggers)}
-    marked.update(source for gate in structure.gates("pand", "por", "seq") for source in gate.inputs)
+    marked.update(
+        source
+        for gate in structure.gates(GateKind.PAND, GateKind.POR, GateKind.SEQ)
+        for source in gate.inputs
+    )
     above = defaultdict(list)
     for number, name in enumerate(structure.order):
         for node in structure.model.below([name]) if name in marked else ():

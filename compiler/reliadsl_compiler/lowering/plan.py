@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from reliadsl_compiler.costs import KINDS_OF_WORK, units_under
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import Form, features_of, has_timed_repair
@@ -106,7 +107,7 @@ def _key(seed: int, name: str) -> int:
 def _ticket_columns(structure: Structure) -> tuple[list[str], dict[str, int]]:
     gates: list[str] = []
     columns: dict[str, int] = {}
-    ordered = {gate.name for gate in structure.gates("ordered")}
+    ordered = {gate.name for gate in structure.gates(GateKind.ORDERED)}
     for name in reversed(structure.order):
         if name in ordered and name not in columns:
             gates.append(name)

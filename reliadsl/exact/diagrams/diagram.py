@@ -107,12 +107,12 @@ class Diagram:
         for name, gate in self._gates.items():
             operands = [nodes[source] for source in gate.inputs]
             least, most = gate.true_counts
-            if gate.kind == "not":
-                node = store.negation(operands[0])
-            elif gate.kind == "xor":
+            if (least, most, len(operands)) == (1, 1, 2):  # an exclusive or takes fewer steps this way
                 node = store.apply(ITE, operands[0], store.negation(operands[1]), operands[1])
             else:
-                node = store.at_least(least, operands)
+                node = store.at_least(least, operands) if least else _CONSTANTS["true"]
+                if most < len(operands):
+                    node = store.apply(ITE, store.at_least(most + 1, operands), _CONSTANTS["false"], node)
             if least <= sum(source in at_rest for source in gate.inputs) <= most:
                 at_rest.add(name)
             if name not in self.levels:

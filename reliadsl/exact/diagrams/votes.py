@@ -26,7 +26,8 @@ def circuit_for(gates: Mapping[str, Gate], root: str, modules: Container[str]) -
 
 
 def _is_wide(gate: Gate) -> bool:
-    return gate.threshold is not None and gate.threshold * (len(gate.inputs) - gate.threshold) >= WIDE_VOTE
+    least, most = gate.true_counts
+    return gate.traits.has_threshold and not gate.negates and least * (most - least) >= WIDE_VOTE
 
 
 class VotingCircuit:

@@ -27,6 +27,7 @@ from reliadsl.exact.scales import laws_of
 from reliadsl.exact.shapes import part_shape
 from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl.exact.triggers import rewritten, static_triggers
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Policy, Unit
 
 _INSIDE = 4 * dates.INSTANT
@@ -181,7 +182,7 @@ class Routes:
     def _gate_life(self, route: MaintainedRoute, name: str) -> Solution:
         for work in (work for unit in route.maintained for work in unit.work if work.duration):
             raise NotExact(f"the downtime of `{work.name}` may hide a failure of {route.title}", work.span)
-        logic = self._logic(route, name, lambda gate: gate.kind == "or" or gate.name in self._latched)
+        logic = self._logic(route, name, lambda gate: gate.kind == GateKind.OR or gate.name in self._latched)
         return FirstFailureCombination(route, logic, route.integral)
 
     def _gate_states(self, route: MaintainedRoute, name: str) -> Solution:

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 
 from reliadsl.exact.markov.net import Net
-from reliadsl.exact.modules import is_static
 
 
 def least_depth(net: Net, absorbing: bool) -> int:
@@ -18,7 +17,7 @@ def least_depth(net: Net, absorbing: bool) -> int:
     ]
     if not absorbing:
         return len(free)
-    plain = all(is_static(gate) and not gate.negates and gate.true_counts[0] for gate in net.gates)
+    plain = all(gate.traits.is_vote and gate.true_counts[0] for gate in net.gates)
     return _survivable(net, free) if plain and len(free) + len(net.gates) == len(net.nodes) else 0
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from reliadsl.estimates import Array
 from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.markov.squaring import Stack
-from reliadsl.exact.modules import describe, is_static
+from reliadsl.exact.modules import describe
 from reliadsl.exact.solution import Chance, Solution
 from reliadsl_compiler.model import Gate, Model, Node, Unit
 
@@ -124,10 +124,10 @@ def solve_in_fleets(parts: Mapping[str, Model]) -> dict[str, Solution]:
 
 
 def _form_and_rates(part: Model, root: str) -> tuple[_Form, Rates] | None:
-    """Only for `and`, `or` and `atleast` over a few units with exponential modes, on which nothing acts."""
+    """Only for static, coherent gates over a few units with exponential modes, on which nothing acts."""
     below = part.below([root])
     units = [node for node in below if isinstance(node, Unit) and has_modes_alone(node.component)]
-    gates = [node for node in below if isinstance(node, Gate) and is_static(node) and not node.negates]
+    gates = [node for node in below if isinstance(node, Gate) and node.traits.is_vote]
     if len(units) + len(gates) < len(part.nodes) or len(units) > _MOST_STATES:
         return None
     if part.triggers or part.mutexes or any(unit.crews for unit in units):

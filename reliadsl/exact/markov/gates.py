@@ -1,10 +1,13 @@
 """What follows from a change in the units, before any further step: gates, claims, and who waits."""
 
+from typing import assert_never
+
 import numpy as np
 
 from reliadsl.exact.markov.batch import Batch
 from reliadsl.exact.markov.net import Group, Net
 from reliadsl.exact.markov.tables import Flags
+from reliadsl_compiler.gates import GateLogic
 
 
 def settle(net: Net, batch: Batch, before: Flags) -> None:
@@ -17,13 +20,16 @@ def settle(net: Net, batch: Batch, before: Flags) -> None:
     taken = in_use(net, batch)
     for group in net.groups:
         frozen = batch.frozen[group.nodes]
-        if group.kind == "count":
-            count = count_true(value[group.inputs])
-            result = (count >= group.least.astype(count.dtype)) & (count <= group.most.astype(count.dtype))
-        elif group.kind == "spare":
-            result = _claim(group, batch, taken, frozen)
-        else:
-            result = _prioritise(group, batch, before)
+        match group.logic:
+            case GateLogic.COUNT:
+                true = count_true(value[group.inputs])
+                result = (true >= group.least.astype(true.dtype)) & (true <= group.most.astype(true.dtype))
+            case GateLogic.SPARE:
+                result = _claim(group, batch, taken, frozen)
+            case GateLogic.PAND | GateLogic.POR:
+                result = _prioritise(group, batch, before)
+            case unknown:
+                assert_never(unknown)
         value[group.nodes] = (result & ~frozen) | (before[group.nodes] & frozen)
     if net.pair_count:
         batch.tied |= value & ~before
@@ -45,7 +51,7 @@ def in_use(net: Net, batch: Batch) -> Flags:
     """By node: whether a spare gate uses it."""
     taken = np.zeros_like(batch.value)
     for group in net.groups:
-        if group.kind == "spare":
+        if group.logic == GateLogic.SPARE:
             taken[group.inputs] |= holdings(group, batch)
     return taken
 
@@ -76,7 +82,7 @@ def _prioritise(group: Group, batch: Batch, before: Flags) -> Flags:
     overtaken = ~before[first] & before[second] & ~batch.tied[second]
     inverted = value[first] & value[second] & (batch.inverted[group.memory] | overtaken)
     batch.inverted[group.memory] = inverted
-    wanted = group.inputs if group.kind == "pand" else group.inputs[:, :1]
+    wanted = group.inputs if group.logic == GateLogic.PAND else group.inputs[:, :1]
     return np.asarray(value[wanted].all(axis=1) & ~inverted.any(axis=1))
 
 

@@ -10,15 +10,16 @@ import numpy as np
 from reliadsl.exact.markov.tables import Index, Ragged, Tables
 from reliadsl.exact.markov.units import Role, prices
 from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.gates import GateKind, GateLogic
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
 
 
 @dataclass(frozen=True)
 class Group:
-    """Gates of one kind and size. None reads another, or shares a spare with another."""
+    """Gates of one logic and size. None reads another, or shares a spare with another."""
 
-    kind: str  # count, pand, por or spare
+    logic: GateLogic
     nodes: Index
     inputs: Index  # by gate and position
     memory: Index  # a spare gate's row in `use`; a priority gate's rows in `inverted`
@@ -28,7 +29,7 @@ class Group:
     @property
     def pairs(self) -> tuple[Index, Index]:
         """The inputs whose order a priority gate remembers: the first of each pair must not be the later."""
-        return self.inputs[:, :-1] if self.kind == "pand" else self.inputs[:, :1], self.inputs[:, 1:]
+        return self.inputs[:, :-1] if self.logic == GateLogic.PAND else self.inputs[:, :1], self.inputs[:, 1:]
 
 
 class Module(NamedTuple):
@@ -49,7 +50,7 @@ class Net:
         """The states of the `counted` units are asked for as well; with `costs`, their priced work."""
         self.model = model
         self.structure = structure = Structure(model)
-        for gate in structure.gates("ordered"):
+        for gate in structure.gates(GateKind.ORDERED):
             raise NotExact(f"{gate.title} is `ordered`, which no Markov chain describes", gate.span)
         self.units = sorted(
             model.units,
@@ -60,11 +61,13 @@ class Net:
         self.number = {node.name: place for place, node in enumerate(self.nodes)}
         self.subject = self.number[subject]
         self.gates = [node for node in others if isinstance(node, Gate)]
-        self.spare_row = {g.name: row for row, g in enumerate(g for g in self.gates if g.kind == "spare")}
+        self.spare_row = {
+            g.name: row for row, g in enumerate(g for g in self.gates if g.kind == GateKind.SPARE)
+        }
         self.pair_rows: dict[str, range] = {}
         self.pair_count = 0
         for gate in self.gates:
-            if gate.kind in ("pand", "por"):
+            if gate.kind in (GateKind.PAND, GateKind.POR):
                 self.pair_rows[gate.name] = range(self.pair_count, self.pair_count + len(gate.inputs) - 1)
                 self.pair_count += len(gate.inputs) - 1
 
@@ -81,7 +84,7 @@ class Net:
         # For each unit, as many places in queues as it can have jobs at one time.
         self.jobs = Ragged([self.tables.job_count[codes].max() for codes in self.tables.codes])
         self.job_count = int(self.jobs.lengths.sum())
-        widest = max((len(gate.inputs) for gate in self.gates if gate.kind == "spare"), default=0)
+        widest = max((len(gate.inputs) for gate in self.gates if gate.kind == GateKind.SPARE), default=0)
         self.code_type = np.min_scalar_type(max(len(self.tables.name), widest, self.job_count))
         self.groups = self._groups()
         self.modules, self.sleepers = self._modules()
@@ -116,18 +119,19 @@ class Net:
         grouped = defaultdict(list)
         for gate in self.gates:
             level[gate.name] = 1 + max(level.get(source, 0) for source in gate.inputs)
-            if gate.kind == "spare":  # after the rivals that claim before it
+            if gate.kind == GateKind.SPARE:  # after the rivals that claim before it
                 level[gate.name] = max(level[gate.name], *(claimed_at.get(s, 0) + 1 for s in gate.inputs))
                 claimed_at.update(dict.fromkeys(gate.inputs, level[gate.name]))
-            kind = gate.kind if gate.kind in ("pand", "por", "spare") else "count"
-            grouped[level[gate.name], kind, len(gate.inputs)].append(gate)
+            grouped[level[gate.name], gate.traits.logic, len(gate.inputs)].append(gate)
         groups = []
-        for (_, kind, _), gates in sorted(grouped.items()):
+        for (_, logic, _), gates in sorted(grouped.items()):
             memory = [self.spare_row.get(gate.name, self.pair_rows.get(gate.name, ())) for gate in gates]
             counts = np.array([gate.true_counts for gate in gates])
             nodes = self.numbers([gate.name for gate in gates])
             inputs = np.array([self.numbers(gate.inputs) for gate in gates])
-            groups.append(Group(kind, nodes, inputs, np.array(memory, np.intp), counts[:, :1], counts[:, 1:]))
+            groups.append(
+                Group(logic, nodes, inputs, np.array(memory, np.intp), counts[:, :1], counts[:, 1:])
+            )
         return groups
 
     def _modules(self) -> tuple[list[Module], dict[int, list[int]]]:
@@ -174,7 +178,7 @@ class Net:
                 name = self.model.unit(node.unit).component.state_names.index(node.state)
                 latched.append(not (moves[codes] & (tables.name[codes] == name)).any())
             elif isinstance(node, Gate):
-                inputs = node.inputs[:1] if node.kind == "por" else node.inputs
+                inputs = node.inputs[:1] if node.kind == GateKind.POR else node.inputs
                 latched.append(not node.negates and all(latched[self.number[name]] for name in inputs))
             else:
                 latched.append(isinstance(node, Constant))

@@ -5,6 +5,7 @@ relevant node, and stops at the fixed ones. What it does not reach is given one 
 """
 
 from heapq import heappop, heappush
+from typing import assert_never
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from reliadsl.exact.markov.batch import Batch
 from reliadsl.exact.markov.gates import count_true, holdings, in_use
 from reliadsl.exact.markov.net import Group, Net
 from reliadsl.exact.markov.tables import IDLE, Flags
+from reliadsl_compiler.gates import GateKind, GateLogic
 from reliadsl_compiler.model import Gate, InState
 
 ALWAYS = -1
@@ -32,7 +34,7 @@ class Relevance:
             (net.jobs.lengths > 0) | np.array([bool(role.priced) for role in net.roles], dtype=bool)
         )[:, None]
         self._spares = net.numbers(list(net.spare_row))
-        self._no_input = np.array([[len(gate.inputs)] for gate in net.gates if gate.kind == "spare"])
+        self._no_input = np.array([[len(gate.inputs)] for gate in net.gates if gate.kind == GateKind.SPARE])
         self._pair_gates = net.numbers([name for name, rows in net.pair_rows.items() for _ in rows])
         self._causes = net.numbers(list(dict.fromkeys(trigger.cause for trigger in net.model.triggers)))
         self._constants = net.numbers([name for name in ("true", "false") if name in net.number])
@@ -46,7 +48,7 @@ class Relevance:
         self._add_node_edges()
         condition = len(self._causes)
         for group in net.groups:
-            if group.kind == "spare":
+            if group.logic == GateLogic.SPARE:
                 for gate, inputs in zip(group.nodes.tolist(), group.inputs.tolist(), strict=True):
                     for source in inputs:
                         self._edges[gate].append((claim[net.nodes[source].name], ALWAYS))
@@ -118,7 +120,7 @@ class Relevance:
         if len(self._spares):
             gone = (fixed & batch.value) | (self._latched & in_use(self._net, batch))
             for group in self._net.groups:
-                if group.kind == "spare":
+                if group.logic == GateLogic.SPARE:
                     rows.append((holdings(group, batch) | ~gone[group.inputs]).reshape(-1, len(batch)))
         return np.concatenate(rows)
 
@@ -148,16 +150,20 @@ class Relevance:
 
 def _fixed_gates(group: Group, batch: Batch, fixed: Flags) -> Flags:
     value, known = batch.value[group.inputs], fixed[group.inputs]
-    if group.kind == "spare":
-        return np.asarray((holdings(group, batch) & known).any(axis=1))
-    if group.kind == "count":
-        low, high = count_true(value & known), count_true(value | ~known)
-        least, most = group.least.astype(low.dtype), group.most.astype(low.dtype)
-        return np.asarray((high < least) | (low > most) | ((low >= least) & (high <= most)))
+    match group.logic:
+        case GateLogic.SPARE:
+            return np.asarray((holdings(group, batch) & known).any(axis=1))
+        case GateLogic.COUNT:
+            low, high = count_true(value & known), count_true(value | ~known)
+            least, most = group.least.astype(low.dtype), group.most.astype(low.dtype)
+            return np.asarray((high < least) | (low > most) | ((low >= least) & (high <= most)))
+        case GateLogic.PAND | GateLogic.POR:
+            wanted = slice(None) if group.logic == GateLogic.PAND else slice(1)
+        case unknown:
+            assert_never(unknown)
     # A first that is false, or was late, can never get ahead of a second that stays true.
     first, _ = group.pairs
     lost = (value & known)[:, 1:] & (~batch.value[first] | batch.inverted[group.memory])
-    wanted = slice(None) if group.kind == "pand" else slice(1)
     never = lost.any(axis=1) | (known & ~value)[:, wanted].any(axis=1)
     return np.asarray(never | (known[:, wanted].all(axis=1) & batch.value[group.nodes]))
 

@@ -71,7 +71,7 @@ def _swaps(net: Net, with_causes: bool) -> list[Swaps]:
         edges = []
         if isinstance(node, Gate):
             kind = node.kind, node.threshold
-            in_order = node.kind in ("pand", "por", "spare", "seq")
+            in_order = node.traits.symmetric_from != 0
             # Only the first input of a `por` is special, but what it remembers goes by position.
             edges = [(position * in_order, net.number[name]) for position, name in enumerate(node.inputs)]
         elif isinstance(node, InState):

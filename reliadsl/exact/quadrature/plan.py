@@ -6,10 +6,11 @@ from typing import NamedTuple
 from reliadsl.exact.quadrature.inputs import borrowed_life
 from reliadsl.exact.quadrature.life import Life
 from reliadsl.exact.quadrature.panels import Unresolved
-from reliadsl.exact.quadrature.recipes import VOTES, Making, Recipe
+from reliadsl.exact.quadrature.recipes import Making, Recipe
 from reliadsl.exact.quadrature.roles import Roles, refusal, title
 from reliadsl.exact.solution import NotExact, Solution
-from reliadsl_compiler.model import DYNAMIC_GATES, Constant, Gate, Model, Node
+from reliadsl_compiler.gates import DYNAMIC_GATES
+from reliadsl_compiler.model import Constant, Gate, Model, Node
 
 MOST_DYNAMIC_GATES = 50
 MOST_TABLES = 400
@@ -68,7 +69,7 @@ class Plan:
                 elif (
                     self._large
                     and isinstance(node, Gate)
-                    and node.kind in VOTES
+                    and node.traits.is_vote
                     and (step := self._loan(name))
                 ):
                     self._steps[name] = step

@@ -12,11 +12,11 @@ from reliadsl.exact.quadrature.life import Life
 from reliadsl.exact.quadrature.places import CLAIM, ONE, TIME, ZERO, Age, exactly
 from reliadsl.exact.quadrature.roles import Roles, refusal, title
 from reliadsl.exact.quadrature.waiting import Spare, Vote, in_series, own_failure, used_up
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Mutex, Node, Trigger, Unit
 
 MOST_IN_TURN = 40  # inputs of one gate, where each adds a level of tables
 MOST_IN_SPARE = 24  # gates and units in a subtree that waits
-VOTES = ("and", "or", "atleast")
 _FRESH = Age(ONE, -ONE)  # the time since the claim
 
 Making = Callable[[], Life]
@@ -48,13 +48,13 @@ class Recipe:
     def _gate(self, gate: Gate) -> Making:
         if gate.negates:
             raise refusal(gate, "it can become false again")
-        if gate.kind not in VOTES and len(gate.inputs) > MOST_IN_TURN:
+        if not gate.traits.static and len(gate.inputs) > MOST_IN_TURN:
             raise refusal(gate, f"it has more than {MOST_IN_TURN} inputs")
-        if gate.kind == "spare":
+        if gate.kind == GateKind.SPARE:
             if self._roles.waits(gate.name):
                 raise refusal(gate, "it waits inside another spare")
             return self._spare(self._roles.queue(gate))
-        if gate.kind == "seq":
+        if gate.kind == GateKind.SEQ:
             self._roles.stages(gate)
             return self._need(gate.inputs[-1])
         units = self._roles.series(gate.name) or []
@@ -65,13 +65,15 @@ class Recipe:
         ):
             return self._held(first, units)
         inputs = [self._need(source) for source in gate.inputs]
-        if gate.kind == "por":
+        if gate.traits.is_vote:
+            return lambda: at_least(gate.true_counts[0], _made(inputs))
+        if gate.kind == GateKind.POR:
             return lambda: _first_of(inputs, 0)
-        if gate.kind == "pand":
+        if gate.kind == GateKind.PAND:
             return lambda: reduce(after, _made(inputs))
-        if gate.kind == "ordered":
+        if gate.kind == GateKind.ORDERED:
             return lambda: given_failure(reduce(after, _made(inputs)), inputs[-1]().outline.tail)
-        return lambda: at_least(gate.true_counts[0], _made(inputs))
+        raise refusal(gate, f"it is a `{gate.kind}` gate")
 
     def _release(self, unit: Unit) -> str | None:
         restriction = self._roles.restriction(unit)
@@ -199,7 +201,7 @@ class Recipe:
                 own = self._member(node, source) if isinstance(node, Unit) else [(self._need(name), TIME)]
                 votes.append(Vote(1, range(len(clocks), len(clocks) + len(own)), range(0)))
                 clocks += own
-            elif isinstance(node, Gate) and node.kind in VOTES:
+            elif isinstance(node, Gate) and node.traits.is_vote:
                 places = range(len(pending), len(pending) + len(node.inputs))
                 votes.append(Vote(node.true_counts[0], range(0), places))
                 pending += node.inputs

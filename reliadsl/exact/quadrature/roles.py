@@ -5,6 +5,7 @@ from functools import cached_property
 
 from reliadsl.exact.modules import latched_nodes
 from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Mutex, Node, Trigger, Unit, name_order
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
@@ -25,9 +26,9 @@ def refusal(node: Node, fault: str) -> NotExact:
 class Roles(Structure):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        spares = [source for gate in self.gates("spare") for source in gate.inputs[1:]]
+        spares = [source for gate in self.gates(GateKind.SPARE) for source in gate.inputs[1:]]
         # A main input that can come up again then waits behind the spare that took over.
-        mains = {gate.inputs[0] for gate in self.gates("spare")} - latched_nodes(model)
+        mains = {gate.inputs[0] for gate in self.gates(GateKind.SPARE)} - latched_nodes(model)
         self._may_wait = {node.name for node in model.below([*spares, *sorted(mains)])}
 
     @cached_property
@@ -56,7 +57,7 @@ class Roles(Structure):
     def series(self, name: str) -> list[Unit] | None:
         """The units of a node that is a unit, or an `or` of units."""
         node = self.model.nodes[name]
-        names = node.inputs if isinstance(node, Gate) and node.kind == "or" else [name]
+        names = node.inputs if isinstance(node, Gate) and node.kind == GateKind.OR else [name]
         units = [unit for unit in map(self.model.nodes.__getitem__, names) if isinstance(unit, Unit)]
         return units if len(units) == len(names) else None
 
@@ -69,7 +70,9 @@ class Roles(Structure):
             users = self.claimants.get(node.name, [])
             if node is not gate and len(users) > 1 and any(user.inputs[0] != node.name for user in users):
                 raise refusal(gate, f"{title(node)} is a shared spare")
-            if node is gate or (isinstance(node, Gate) and node.kind == "spare" and self.waits(node.name)):
+            if node is gate or (
+                isinstance(node, Gate) and node.kind == GateKind.SPARE and self.waits(node.name)
+            ):
                 if node is not gate:
                     self.check_waits_with(node, node.name)
                 pending += reversed(node.inputs)

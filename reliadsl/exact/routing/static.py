@@ -17,6 +17,7 @@ from reliadsl.exact.integration import Rule
 from reliadsl.exact.routing.route import Hopeless, Route
 from reliadsl.exact.solution import Chance, NotExact
 from reliadsl_compiler.causes import START
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Law
 
 MAX_EVALUATIONS = 200_000_000  # unlike inputs times times, for one curve
@@ -158,7 +159,7 @@ class FirstFailureCombination(_Combination):
         return np.concatenate([batch(at) for at in self._batches(times)])
 
     def hazard(self, times: Array) -> Array:
-        if all(gate.kind == "or" and "true" not in gate.inputs for gate in self._gates.values()):
+        if all(gate.kind == GateKind.OR and "true" not in gate.inputs for gate in self._gates.values()):
             # The sum holds where survival itself would underflow.
             counts = np.bincount(self._kind, minlength=len(self._distinct))
             rates = (

@@ -14,6 +14,7 @@ from reliadsl.simulation.rare.coverage import cover
 from reliadsl.simulation.rare.guide import Tuning, guided, starts_running, tuned
 from reliadsl.simulation.rare.outlooks import clocks_of, life_of
 from reliadsl.simulation.readers import Reader
+from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
 from reliadsl_compiler.kernels.world import MAX_STEPS, Overgrown
 from reliadsl_compiler.lowering.plan import Plan, lower
 from reliadsl_compiler.model import Constant, Gate, InState, Model
@@ -109,7 +110,7 @@ def _can_split(reader: Reader) -> bool:
     model = reader.model
     part = Structure(model).part([reader.measure.subject])
     # A history under `ordered` replays draws that were rehearsed, which a clone could not.
-    if Structure(part).gates("ordered") or not any(map(clocks_of, part.units)):
+    if Structure(part).gates(GateKind.ORDERED) or not any(map(clocks_of, part.units)):
         return False
     if any(len(unit.component.states) > MAX_STATES for unit in part.units):
         return False
@@ -119,7 +120,7 @@ def _can_split(reader: Reader) -> bool:
 def _forgets_at_rest(part: Model) -> bool:
     """Whether it starts afresh each time that every unit is back in its initial state."""
     nodes = part.nodes.values()
-    remembers = part.triggers or part.mutexes or Structure(part).gates("pand", "por", "seq", "spare")
+    remembers = part.triggers or part.mutexes or Structure(part).gates(*DYNAMIC_GATES)
     true_at_rest = any(
         isinstance(node, Constant)
         or (isinstance(node, Gate) and node.negates)

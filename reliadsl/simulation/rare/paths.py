@@ -12,8 +12,9 @@ from itertools import combinations
 import numpy as np
 
 from reliadsl.simulation.rare.outlooks import clocks_of, crew_times
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.records import BY_TRIGGER, BY_WORK
-from reliadsl_compiler.model import STATIC_GATES, Constant, Crew, Gate, Mode, Model, Policy, Unit, Work
+from reliadsl_compiler.model import Constant, Crew, Gate, Mode, Model, Policy, Unit, Work
 from reliadsl_compiler.structure import Structure
 
 MAX_FAILURE_PATHS = 20_000
@@ -141,7 +142,7 @@ class _Finder:
                 return _ALWAYS if count <= 0 else set()
             return self._at_least(count, [self.paths(source, value) for source in gate.inputs])
 
-        if gate.kind in STATIC_GATES:
+        if gate.traits.static:
             (least, most), size = gate.true_counts, len(gate.inputs)
             if truth:
                 return self._both(at_least(least, True), at_least(size - most, False))
@@ -149,13 +150,13 @@ class _Finder:
         itself = {Path([Condition(gate.name, truth)])}
         if not truth:
             return itself
-        needed = gate.inputs[:1] if gate.kind == "por" else gate.inputs
+        needed = gate.inputs[:1] if gate.kind == GateKind.POR else gate.inputs
         inputs = [self.paths(source, True) | self._taken(gate, source) for source in needed]
         return self._both(self._at_least(len(inputs), inputs), itself)
 
     def _taken(self, gate: Gate, source: str) -> set[Path]:
         """To another spare gate's using this input. A claim outlasts the failure that led to it."""
-        rivals = self._structure.claimants[source] if gate.kind == "spare" else []
+        rivals = self._structure.claimants[source] if gate.kind == GateKind.SPARE else []
         mains = [rival.inputs[0] for rival in rivals if rival.name != gate.name]
         return set().union(*(_ALWAYS if main == source else _past(self.paths(main, True)) for main in mains))
 
