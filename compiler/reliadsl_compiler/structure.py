@@ -10,6 +10,7 @@ from itertools import groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Component, Gate, Model, Mutex, Policy, Trigger, Unit, name_order
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Structure:
     def claimants(self) -> dict[str, list[Gate]]:
         """For each input of a spare gate, the spare gates that list it."""
         found = defaultdict(list)
-        for gate in self.gates("spare"):
+        for gate in self.gates(GateKind.SPARE):
             for source in gate.inputs:
                 found[source].append(gate)
         return dict(found)
@@ -64,7 +65,7 @@ class Structure:
     def _members(self, source: str) -> list[str]:
         def is_member(name: str) -> bool:
             node = self.model.nodes[name]
-            return isinstance(node, Unit) or (isinstance(node, Gate) and node.kind == "spare")
+            return isinstance(node, Unit) or (isinstance(node, Gate) and node.kind == GateKind.SPARE)
 
         found = reachable([source], lambda name: () if is_member(name) else self.model.reads(name))
         return sorted(filter(is_member, found), key=name_order)
@@ -80,7 +81,7 @@ class Structure:
 
     @cached_property
     def restrictions(self) -> list[Restriction]:
-        return [*self.gates("seq"), *self.model.mutexes]
+        return [*self.gates(GateKind.SEQ), *self.model.mutexes]
 
     @cached_property
     def held_by(self) -> dict[str, list[int]]:
@@ -153,7 +154,7 @@ class Structure:
         """Every kind of edge is declared here, and nowhere else."""
         node = self.model.nodes[name]
         yield from ((source, Dependency.INPUT) for source in self.model.reads(name))
-        wanted = node.inputs if isinstance(node, Gate) and node.kind == "spare" else ()
+        wanted = node.inputs if isinstance(node, Gate) and node.kind == GateKind.SPARE else ()
         for source in (*wanted, *self.waits_with.get(name, ())):
             yield from ((gate.name, Dependency.SPARE) for gate in self.claimants[source])
         yield from ((other, Dependency.CREW) for other in self._next_served.get(name, ()))
@@ -209,7 +210,7 @@ class Structure:
 
         def rank(name: str) -> tuple[bool, tuple[tuple[str, int], ...], str]:
             node = self.model.nodes[name]
-            return isinstance(node, Gate) and node.kind == "spare", name_order(name), name
+            return isinstance(node, Gate) and node.kind == GateKind.SPARE, name_order(name), name
 
         sorter = TopologicalSorter({name: self.model.reads(name) for name in self.model.nodes})
         sorter.prepare()

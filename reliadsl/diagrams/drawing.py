@@ -60,7 +60,7 @@ class Artist:
             for name, node in model.nodes.items()
             if isinstance(node, Gate)
             and not (model.readers(name) or name == model.top or name in causes or is_nested(name))
-            and not (node.kind in ("seq", "spare") and under_top.intersection(node.inputs))
+            and not (node.traits.acts_on_inputs and under_top.intersection(node.inputs))
         ]
         return [*filter(None, [model.top]), *sorted(others, key=name_order)]
 

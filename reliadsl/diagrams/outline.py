@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from reliadsl.diagrams.folding import Folding, run_name
 from reliadsl.diagrams.picture import too_large
 from reliadsl.diagrams.wording import is_nested
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, InState, Model, Mutex, Node, Trigger, Unit
 from reliadsl_compiler.structure import Structure
 
@@ -95,7 +96,7 @@ class Outline:
         if not isinstance(node, Gate | Mutex):
             return []
         # The main input of a spare gate and the first of a `por` have parts of their own to play.
-        apart = isinstance(node, Gate) and node.kind in ("spare", "por", "xor")
+        apart = isinstance(node, Gate) and node.kind in (GateKind.SPARE, GateKind.POR, GateKind.XOR)
         first = [node.inputs[:1]] if apart else []
         return [*first, *self._folding.runs(node.inputs[len(first) :], self._least_run)]
 
@@ -104,7 +105,7 @@ class Outline:
         top = self.model.nodes[gate.inputs[0]]
         if not (isinstance(top, Gate) and top.name.startswith(f"{gate.name}.")):
             return gate
-        if len(gate.inputs) > 1 or gate.kind != "or" or len(self.model.readers(top.name)) > 1:
+        if len(gate.inputs) > 1 or gate.kind != GateKind.OR or len(self.model.readers(top.name)) > 1:
             return gate
         return top.model_copy(update={"name": gate.name, "label": gate.label or top.label})
 
@@ -112,7 +113,9 @@ class Outline:
         model = self.model
         below = {node.name for node in model.below([self.subject])}
         waiting: list[Gate | Mutex | Trigger] = [*model.triggers, *model.mutexes]
-        waiting += [gate for gate in self._structure.gates("seq", "spare") if gate.name not in below]
+        waiting += [
+            gate for gate in self._structure.gates(GateKind.SEQ, GateKind.SPARE) if gate.name not in below
+        ]
         reach = {
             id(node): {each.name for each in model.below(node.inputs)}
             for node in waiting

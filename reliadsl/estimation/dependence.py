@@ -12,6 +12,7 @@ from reliadsl.records.spells import FAILURE, Spells
 from reliadsl_compiler.checks.fits import stand_in
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 from reliadsl_compiler.fits import Fit
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Unit
 from reliadsl_compiler.queries import (
     DATA_MEASURES,
@@ -60,7 +61,9 @@ class Dependence:
         cone = self._cone(measure.subject)
         if self._model.fits[key].role == "repair" and measure.traits.concern == "first failure":
             below = self._model.below([measure.subject])
-            in_series = all(isinstance(n, Unit) or (isinstance(n, Gate) and n.kind == "or") for n in below)
+            in_series = all(
+                isinstance(n, Unit) or (isinstance(n, Gate) and n.kind == GateKind.OR) for n in below
+            )
             if in_series and len(below) == len(cone):  # no repair starts before the first failure
                 return False
         return not cone.isdisjoint(self._changed_by(key))

@@ -6,6 +6,7 @@ import numpy as np
 
 from reliadsl.exact.crews import fatal_nodes
 from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Law, Model, Restore, Unit
 from reliadsl_compiler.queries import Measure, MeasureKind
@@ -62,7 +63,9 @@ def _reads_survival_alone(part: Model, units: list[Unit], measure: Measure) -> b
     ):
         return False
     if any(unit.recovers for unit in units):
-        return measure.name in _OF_SURVIVAL and all(n.kind == "or" for n in nodes if isinstance(n, Gate))
+        return measure.name in _OF_SURVIVAL and all(
+            n.kind == GateKind.OR for n in nodes if isinstance(n, Gate)
+        )
     return measure.name in _OF_SURVIVAL or measure.traits.reads_one_state
 
 

@@ -21,18 +21,6 @@ RULES = {
     "kijima2": "The virtual age v becomes q (v + x), where x is the operating time since v was set.",
     "brown_proschan": "Perfect with probability p, and otherwise minimal.",
 }
-GATES = {
-    "and": "True while all its inputs are.",
-    "or": "True while any of its inputs is.",
-    "atleast": "True while k or more of its inputs are.",
-    "not": "True while its input is false.",
-    "xor": "True while exactly one of its two inputs is.",
-    "pand": "True while all its inputs are, if they last became so from left to right.",
-    "por": "True while the first input is, if it became so no later than any other that is true.",
-    "spare": "True while the input in use is down and no spare can be claimed.",
-    "seq": "True while all its inputs are. None can become true while the one before it is false.",
-    "ordered": "`pand`, given that the inputs fail in this order some day.",
-}
 FUNCTIONS = {
     "credible": "The median over the posterior, with limits at 5% and 95%.",
     "exp": "e to this power.",
@@ -44,9 +32,6 @@ FUNCTIONS = {
 }
 # The arguments of what has no signature in the compiler's tables, where they are not the usual ones.
 ARGUMENTS = {
-    "atleast": "k, a, b, ...",
-    "not": "a",
-    "xor": "a, b",
     "spare": "main, s1, ...",
     "credible": "expression",
     "min": "x, y, ...",

@@ -1,10 +1,11 @@
 """The built-in words, with signatures from the compiler's own tables."""
 
 from dataclasses import dataclass
+from string import ascii_lowercase
 
 from reliadsl.lsp import glossary
-from reliadsl_compiler import queries, units
-from reliadsl_compiler.checks import arithmetic, data, fits, gates
+from reliadsl_compiler import gates, queries, units
+from reliadsl_compiler.checks import arithmetic, data, fits
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import Parameter
 from reliadsl_compiler.syntax import mistakes, words
@@ -40,13 +41,18 @@ def _rule(name: str, parameters: tuple[Parameter, ...]) -> Builtin:
     return Builtin(_signature(name, parameters), glossary.RULES.get(name, ""), parameters)
 
 
+def _gate(name: str, traits: gates.GateTraits) -> Builtin:
+    inputs = ", ".join(ascii_lowercase[: traits.input_count]) if traits.input_count else "a, b, ..."
+    return _call(name, "k, " * traits.has_threshold + inputs, {name: traits.meaning})
+
+
 def _call(name: str, usual: str, meanings: dict[str, str]) -> Builtin:
     return Builtin(f"{name}({glossary.ARGUMENTS.get(name, usual)})", meanings.get(name, ""))
 
 
 LAWS = {name: _law(name, family.parameters) for name, family in catalogue.LAWS.items()}
 RULES = {name: _rule(name, (each,) if each else ()) for name, each in catalogue.RESTORE_RULES.items()}
-GATES = {name: _call(name, "a, b, ...", glossary.GATES) for name in gates.KINDS}
+GATES = {kind.value: _gate(kind.value, traits) for kind, traits in gates.GATES.items()}
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
 MEASURES["credible"] = _call("credible", "", glossary.FUNCTIONS)
 FUNCTIONS = {name: _call(name, "x", glossary.FUNCTIONS) for name in arithmetic.FUNCTIONS}

@@ -18,6 +18,7 @@ from reliadsl.simulation.long_run import LongRun, SteadyState
 from reliadsl.simulation.readers import Lane, Reader, paired
 from reliadsl.simulation.unsampled import Unsampled
 from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.plan import Probe, lower
 from reliadsl_compiler.model import InState, Model
 from reliadsl_compiler.queries import Measure, MeasureKind
@@ -111,7 +112,7 @@ def _reader(model: Model, measure: Measure, span: Span, options: Options) -> Rea
 
 def _ordered_depths(model: Model) -> Counter[str]:
     """How many `ordered` gates stand over each node. Histories conditioned by one would mislead about it."""
-    gates = Structure(model).gates("ordered")
+    gates = Structure(model).gates(GateKind.ORDERED)
     depths = Counter(node.name for gate in gates for node in model.below(gate.inputs))
     for node in model.nodes.values():
         if isinstance(node, InState):

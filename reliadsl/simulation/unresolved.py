@@ -10,7 +10,8 @@ from reliadsl.exact.crews import fatal_nodes
 from reliadsl.formulas import Formulas, evaluate, leeway, margin
 from reliadsl.simulation.precision import relative_half_width
 from reliadsl.simulation.tails import tail_of
-from reliadsl_compiler.model import DYNAMIC_GATES, Gate, InState, Law, Model, Policy, Unit
+from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
+from reliadsl_compiler.model import Gate, InState, Law, Model, Policy, Unit
 from reliadsl_compiler.queries import Measure, MeasureKind, Reference, Requirement
 from reliadsl_compiler.structure import Structure
 
@@ -118,7 +119,7 @@ def _earliest(part: Model, lasting: bool) -> dict[str, float]:
             is_first = node.state == part.unit(node.unit).component.states[0].name
             found[node.name] = 0.0 if is_first else found[node.unit]
         elif isinstance(node, Gate):
-            needed = 1 if node.kind in ("por", "spare") else node.true_counts[0]
+            needed = 1 if node.kind in (GateKind.POR, GateKind.SPARE) else node.true_counts[0]
             found[node.name] = sorted(found[name] for name in node.inputs)[needed - 1] if needed else 0.0
         else:
             found[node.name] = 0.0 if node.name == "true" else inf

@@ -1,12 +1,13 @@
 """Rules on dynamic gates that need the whole model: `ordered` inputs, and spares that overlap."""
 
 from reliadsl_compiler.diagnostics import Report, listed
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, Unit, stem
 from reliadsl_compiler.structure import Structure
 
 
 def check_dynamics(structure: Structure, report: Report) -> None:
-    for gate in structure.gates("ordered"):
+    for gate in structure.gates(GateKind.ORDERED):
         if fault := _ordered_fault(gate, structure):
             message = f"`ordered` is only for unrepaired inputs used nowhere else, but {fault}"
             report.error(gate.span, message, "use `pand` for a plain order of failure, or `seq` to force one")

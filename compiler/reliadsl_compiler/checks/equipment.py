@@ -6,13 +6,13 @@ from functools import cache, cached_property
 from reliadsl_compiler.checks import behaviour
 from reliadsl_compiler.checks.budget import MAX_SYSTEM_DEPTH, MAX_UNITS, Size
 from reliadsl_compiler.checks.components import check_mode, event_component
-from reliadsl_compiler.checks.gates import KINDS, Gates
+from reliadsl_compiler.checks.gates import Gates
 from reliadsl_compiler.checks.kinds import Argument, Outside
 from reliadsl_compiler.checks.levels import Level
 from reliadsl_compiler.checks.paths import NODE_KINDS
 from reliadsl_compiler.checks.scope import Scope
 from reliadsl_compiler.checks.types import Arguments, Types
-from reliadsl_compiler.gates import GateKind
+from reliadsl_compiler.gates import GATES, GateKind
 from reliadsl_compiler.model import Component, Crew, Gate, Unit
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.words import RESERVED
@@ -146,7 +146,7 @@ class Equipment:
         declared = level.scope.declared.get(word)
         if isinstance(declared, tree.Crew):
             return level.values.crew(expression)
-        is_gate = isinstance(expression, tree.Call) and expression.function.text in KINDS
+        is_gate = isinstance(expression, tree.Call) and expression.function.text in GATES
         is_passed_on = isinstance(declared, tree.Param) and isinstance(level.values.params.get(word), Outside)
         if not (
             is_gate or is_passed_on or word in ("true", "false", "top") or isinstance(declared, NODE_KINDS)

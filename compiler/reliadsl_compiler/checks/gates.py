@@ -12,8 +12,6 @@ from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.model import Gate
 from reliadsl_compiler.syntax import terms, tree
 
-KINDS = tuple(GATES)
-
 
 class Gates:
     """Adds the gates of one level to the model's nodes."""
@@ -128,7 +126,7 @@ class Gates:
         if not repeated:
             return True
         message = f"{listed(repeated, 'and')} {'is an input' if len(repeated) == 1 else 'are inputs'} twice"
-        if traits.acts_on_inputs or kind is GateKind.ORDERED:
+        if traits.acts_on_inputs or kind == GateKind.ORDERED:
             self._report.error(call.span, message, "list each input once")
             return False
         self._report.warning(

@@ -11,13 +11,13 @@ from functools import cache
 from itertools import combinations
 
 from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Trigger, Unit
 from reliadsl_compiler.queries import Measure, leaves
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure, reachable
 
 _START = "true"  # what fails at time zero counts as its dependent
-_SYMMETRIC = ("and", "or", "atleast")
 _MOST_WARNINGS = 10
 _MOST_WORK = 400_000  # in nodes visited, or a second or two
 
@@ -169,7 +169,9 @@ class _Races:
 
         def needed(name: str) -> Iterable[str]:
             node = self._model.nodes.get(name)
-            is_all = isinstance(node, Gate) and (node.kind in ("and", "pand", "seq") or len(node.inputs) == 1)
+            is_all = isinstance(node, Gate) and (
+                node.kind in (GateKind.AND, GateKind.PAND, GateKind.SEQ) or len(node.inputs) == 1
+            )
             return node.inputs if isinstance(node, Gate) and is_all and not node.negates else ()
 
         return reachable([cause], needed)
@@ -180,7 +182,7 @@ class _Races:
 
         def following(name: str) -> Iterator[str]:
             for gate in map(self._model.nodes.__getitem__, self._model.readers(name)):
-                if isinstance(gate, Gate) and gate.kind in (*_SYMMETRIC, "spare", "seq"):
+                if isinstance(gate, Gate) and (gate.traits.is_vote or gate.traits.acts_on_inputs):
                     counts[gate.name] += self._listings(gate.name)[name]
                     if counts[gate.name] >= gate.true_counts[0]:
                         yield gate.name
@@ -199,9 +201,11 @@ class _Races:
         return found - lost
 
     def _contests(self) -> Iterator[_Contest]:
-        for gate in self._structure.gates("pand", "por"):
+        for gate in self._structure.gates(GateKind.PAND, GateKind.POR):
             first, *rest = gate.inputs
-            sides = [(name,) for name in gate.inputs] if gate.kind == "pand" else [(first,), tuple(rest)]
+            sides = (
+                [(name,) for name in gate.inputs] if gate.kind == GateKind.PAND else [(first,), tuple(rest)]
+            )
             what = f"the `{gate.kind}` gate {gate.title}" if "#" not in gate.name else gate.title
             yield _Contest(what, (gate.name,), tuple(sides))
         for mutex in self._model.mutexes:
@@ -232,11 +236,11 @@ class _Races:
         for name in names:
             node = self._model.nodes[name]
             readers = [self._model.nodes[reader] for reader in self._model.readers(name)]
-            spares = node.inputs[1:] if isinstance(node, Gate) and node.kind == "spare" else None
+            spares = node.inputs[1:] if isinstance(node, Gate) and node.kind == GateKind.SPARE else None
             is_plain = (
                 (spares or isinstance(node, Unit))
                 and not (self._is_repaired or name in self._subjects or name in self._triggers)
-                and all(isinstance(gate, Gate) and gate.kind in _SYMMETRIC for gate in readers)
+                and all(isinstance(gate, Gate) and gate.traits.is_vote for gate in readers)
             )
             key = spares, tuple(self._model.readers(name)), tuple(self._mutexes[name])
             groups[key if is_plain else name].append(name)

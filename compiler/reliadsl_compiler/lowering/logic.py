@@ -2,12 +2,18 @@
 
 from collections import defaultdict
 
+from reliadsl_compiler.gates import GateLogic
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.tables import Row, Tables
 from reliadsl_compiler.model import Constant, Gate, InState, Unit, name_order
 from reliadsl_compiler.structure import Structure
 
-_KINDS = {"pand": records.PAND, "ordered": records.PAND, "por": records.POR, "spare": records.SPARE}
+_KINDS = {
+    GateLogic.COUNT: records.COUNTING,
+    GateLogic.PAND: records.PAND,
+    GateLogic.POR: records.POR,
+    GateLogic.SPARE: records.SPARE,
+}
 
 
 def hold_groups(structure: Structure) -> list[list[str]]:
@@ -51,8 +57,8 @@ def add_nodes(
             row = {"kind": records.COUNTING, "least": name == "false"}  # of no inputs
         else:
             least, most = node.true_counts
-            row = {"kind": _KINDS.get(node.kind, records.COUNTING), "most": most}
-            row["least"] = 1 if node.kind == "por" else least
+            row = {"kind": _KINDS[node.traits.logic], "most": most}
+            row["least"] = 1 if node.traits.logic == GateLogic.POR else least
             row |= tables.links("inputs", (numbers[source] for source in node.inputs))
         tables.add(
             "nodes",

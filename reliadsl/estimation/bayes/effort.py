@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from math import comb, prod
 
 from reliadsl.exact.modules import is_static
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Unit
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
@@ -40,7 +41,7 @@ def _work(structure: Structure, subject: str, first_failure: bool) -> int:
     for name in (name for name in reversed(structure.order) if name in nodes):
         node = nodes[name]
         if isinstance(node, Gate):
-            ties = not is_static(node) or (repaired and node.kind != "or")
+            ties = not is_static(node) or (repaired and node.kind != GateKind.OR)
         else:
             ties = isinstance(node, Unit) and not set(structure.acting_on(name)) <= {name}
         if ties and name not in seen:

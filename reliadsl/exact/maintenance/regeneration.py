@@ -25,6 +25,7 @@ from reliadsl.exact.modules import is_static
 from reliadsl.exact.shapes import shape
 from reliadsl.exact.solution import NotExact, Solution
 from reliadsl.exact.units import UnitSolution
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, Inspection, InState, Model, Policy, Unit, Work
 from reliadsl_compiler.structure import Structure
 
@@ -84,7 +85,7 @@ class Regeneration:
         """The units that always run, and whose failure is the subject's: until that, they are up."""
         reached = {self._subject}
         for node in reversed(self._part.below([self._subject])):
-            if node.name in reached and isinstance(node, Gate) and node.kind == "or":
+            if node.name in reached and isinstance(node, Gate) and node.kind == GateKind.OR:
                 reached.update(node.inputs)
         hindered = {*self._structure.waits_with, *self._structure.held_by}
         return {unit.name for unit in self._units if unit.name in reached and unit.name not in hindered}
@@ -94,7 +95,7 @@ class Regeneration:
         """Whether a unit's return to its initial state can make nothing true."""
         states = [node for node in self._part.nodes.values() if isinstance(node, InState)]
         return not (
-            any(gate.negates or gate.kind == "por" for gate in self._gates)
+            any(gate.negates or gate.kind == GateKind.POR for gate in self._gates)
             or any(node.state == self._part.unit(node.unit).component.states[0].name for node in states)
         )
 
@@ -145,9 +146,9 @@ class Regeneration:
         ):
             raise NotExact(f"`{work.name}` may itself make a gate true, or leave it so", work.span)
         for gate in self._gates:
-            if gate.kind == "spare" and (self._returns(gate, work) or self._has_like_spares(gate)):
+            if gate.kind == GateKind.SPARE and (self._returns(gate, work) or self._has_like_spares(gate)):
                 continue
-            if gate.kind in ("ordered", "spare"):
+            if gate.kind in (GateKind.ORDERED, GateKind.SPARE):
                 raise NotExact(f"`{work.name}` does not return {gate.title} to its first state", gate.span)
 
     def _returns(self, gate: Gate, work: Work) -> bool:

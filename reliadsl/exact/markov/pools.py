@@ -8,6 +8,7 @@ import numpy as np
 from reliadsl.exact.markov.batch import Batch
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Index
+from reliadsl_compiler.gates import GateKind
 
 
 class Pool(NamedTuple):
@@ -42,7 +43,7 @@ def find_pools(net: Net) -> list[Pool]:
     positions = {
         gate.name: {source: position for position, source in enumerate(gate.inputs)}
         for gate in net.gates
-        if gate.kind == "spare"
+        if gate.kind == GateKind.SPARE
     }
     pools = []
     for name, inputs in positions.items():

@@ -13,7 +13,8 @@ import numpy as np
 
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Flags
-from reliadsl_compiler.model import STATIC_GATES, Gate, InState
+from reliadsl_compiler.gates import GateKind, GateLogic
+from reliadsl_compiler.model import Gate, InState
 from reliadsl_compiler.structure import reachable
 
 
@@ -62,7 +63,7 @@ class Ties:
         if triggers and not (always_as_new and len(triggers) == len(role.strikes) == 1):
             return name
         readers = [net.model.nodes[reader] for reader in net.model.readers(name)]
-        gates = [node for node in readers if isinstance(node, Gate) and node.kind in STATIC_GATES]
+        gates = [node for node in readers if isinstance(node, Gate) and node.traits.static]
         if len(gates) < len(readers):
             return name
         return codes, tuple(map(id, triggers)), frozenset((g.name, g.inputs.count(name)) for g in gates)
@@ -75,7 +76,7 @@ class Ties:
         net = self._net
         pools = defaultdict(list)
         for gate in net.gates:
-            if gate.kind == "spare":
+            if gate.kind == GateKind.SPARE:
                 pools[self._pools[gate.name]].append(gate)
         ranks = {}
         for gates in pools.values():
@@ -146,7 +147,7 @@ class Ties:
             elif isinstance(node, Gate):
                 if node.negates or not wavering.isdisjoint(node.inputs):
                     wavering.add(node.name)
-                if node.kind in ("pand", "por", "spare"):
+                if node.traits.logic != GateLogic.COUNT:
                     found.add(node.name)
         return found | wavering
 

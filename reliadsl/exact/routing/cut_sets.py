@@ -21,7 +21,7 @@ from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import chance_event, rewritten
 from reliadsl_compiler.causes import relative
 from reliadsl_compiler.diagnostics import listed
-from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
+from reliadsl_compiler.gates import DYNAMIC_GATES, STATIC_GATES, GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Policy, Unit, name_order, stem
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
@@ -236,7 +236,7 @@ def _may_need_two_states(part: Model, unit: Unit) -> bool:
         unit.name,
         *(n.name for n in part.nodes.values() if isinstance(n, InState) and n.unit == unit.name),
     }
-    for gate in structure.gates("and", "atleast", "xor"):
+    for gate in structure.gates(*set(STATIC_GATES) - {GateKind.OR}):
         seen = [found for name in gate.inputs if (found := inputs_and_causes(structure, name) & views)]
         if len(seen) > 1 and len(set().union(*seen)) > 1:
             return True

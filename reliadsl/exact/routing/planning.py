@@ -13,6 +13,7 @@ from reliadsl.exact.scales import laws_of
 from reliadsl.exact.shapes import part_shape, shape
 from reliadsl.exact.solution import NotExact, Solution
 from reliadsl.exact.units import ModeSolution, UnitSolution
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Unit
 
 MAX_NESTING = 25  # of dynamic gates, for quadrature
@@ -90,7 +91,7 @@ class Plan:
 
         def transparent(gate: Gate) -> bool:
             return is_static(gate) and (
-                not first_failure or gate.kind == "or" or gate.name in modules.latched
+                not first_failure or gate.kind == GateKind.OR or gate.name in modules.latched
             )
 
         gates = modules.gates_over_modules(name, transparent)

@@ -6,12 +6,13 @@ lost when another gate takes it. A unit is down for longer while slower jobs fil
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import assert_never
 
 import networkx as nx
 
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram
-from reliadsl_compiler.gates import STATIC_GATES, GateKind
+from reliadsl_compiler.gates import GateKind, GateLogic
 from reliadsl_compiler.model import Crew, Gate, InState, Trigger, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Dependency, Structure
@@ -104,12 +105,18 @@ class Sketch:
                 )
 
     def _relaxed(self, gate: Gate, inputs: list[str]) -> str:
-        if gate.kind in STATIC_GATES:
-            return self._gate(gate.kind, inputs, gate.span, gate.threshold)
-        if gate.kind == "por":
-            return inputs[0]
-        for place, source in enumerate(gate.inputs if gate.kind == "spare" else ()):
-            if len(self._structure.claimants[source]) > 1:
-                taken = self._variable(Taken(gate.name, source))
-                inputs[place] = self._gate(GateKind.OR, [inputs[place], taken], gate.span)
+        match gate.traits.logic:
+            case GateLogic.COUNT if gate.traits.static:
+                return self._gate(gate.kind, inputs, gate.span, gate.threshold)
+            case GateLogic.POR:
+                return inputs[0]
+            case GateLogic.SPARE:
+                for place, source in enumerate(gate.inputs):
+                    if len(self._structure.claimants[source]) > 1:
+                        taken = self._variable(Taken(gate.name, source))
+                        inputs[place] = self._gate(GateKind.OR, [inputs[place], taken], gate.span)
+            case GateLogic.PAND | GateLogic.COUNT:
+                pass
+            case unknown:
+                assert_never(unknown)
         return self._gate(GateKind.AND, inputs, gate.span)
