@@ -8,6 +8,7 @@ from typing import NamedTuple
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, quote
 from reliadsl_compiler.source import Span
+from reliadsl_compiler.tracing import apply
 
 FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
 _COMPUTE: dict[str, Callable[..., float]] = {
@@ -72,8 +73,8 @@ def common_dimension(operands: Sequence[Operand], action: str, report: Report) -
 
 def compute(operator: str, values: Sequence[float], span: Span, report: Report) -> float | None:
     try:
-        result = _COMPUTE[operator](*values)
-        fault = None if math.isfinite(result) else "is too large"
+        result = apply(_COMPUTE[operator], *values)
+        fault = None if apply(math.isfinite, result) else "is too large"
     except ZeroDivisionError:
         fault = "divides by zero"
     except OverflowError:

@@ -1,6 +1,5 @@
 """`a -> b 80%, c 20%`, in a transition or an action."""
 
-import math
 from collections.abc import Collection
 
 from reliadsl_compiler.checks.scope import Scope, kind_of
@@ -8,6 +7,7 @@ from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.laws.catalogue import CHANCE, Parameter
 from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.tracing import fsum
 from reliadsl_compiler.units import PLAIN
 
 _CHANCE = Parameter("probability", PLAIN, CHANCE)
@@ -34,7 +34,7 @@ def check_branches(
     chances = _chances(line.branches, values)
     if chances is None:
         return None
-    total = math.fsum(chances.values())
+    total = fsum(*chances.values())
     if abs(total - 1) > 1e-9:
         last = line.branches[-1]
         span = line.branches[0].target.span.to((last.probability or last.target).span)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from reliadsl_compiler import units
+from reliadsl_compiler.binding import Binder, Binding, Notes
 from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.checks.assembly import assemble, check_unmade_systems
 from reliadsl_compiler.checks.data import add_data
@@ -17,11 +18,11 @@ from reliadsl_compiler.checks.scope import Scope, report_cycles
 from reliadsl_compiler.checks.ties import warn_of_ties
 from reliadsl_compiler.checks.unused import warn_of_unused
 from reliadsl_compiler.checks.values import Values
-from reliadsl_compiler.diagnostics import ModelError, Report, quote, refusal
+from reliadsl_compiler.diagnostics import ModelError, Report, quote
 from reliadsl_compiler.fits import Estimated
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Mutex, Node, name_order
-from reliadsl_compiler.source import SourceFile, Span
+from reliadsl_compiler.source import SourceFile
 from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.syntax import tree
 
@@ -31,33 +32,46 @@ def build_model(
     statements: list[tree.Statement],
     overrides: Sequence[tree.Param],
     report: Report,
-    estimates: Mapping[str, Estimated] | None = None,
     sources: tuple[SourceFile, ...] = (),
 ) -> Model:
     """Raises ModelError with every mistake found. Warnings stay in the report."""
+    model, values = _checked(statements, overrides, {}, sources, report, warns=True)
+    numbers = {
+        name: (line, value.dimension)
+        for name, value in values.params.items()
+        if isinstance(value, units.Quantity) and isinstance(line := values.scope.declared[name], tree.Param)
+    }
+
+    def check_again(params: Mapping[str, float], estimates: Mapping[str, Estimated], notes: Notes) -> Model:
+        changed = [override for override in overrides if override.name.text not in params]
+        changed += [_override(*numbers[name], value) for name, value in params.items()]
+        again = Report()
+        again.context = notes
+        try:
+            return _checked(statements, changed, estimates, sources, again, warns=False)[0]
+        except ModelError as error:  # its warnings were given the first time
+            raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
+
+    return Binding(Binder(check_again, numbers), model.fits).attached_to(model)
+
+
+def _checked(
+    statements: list[tree.Statement],
+    overrides: Sequence[tree.Param],
+    estimates: Mapping[str, Estimated],
+    sources: tuple[SourceFile, ...],
+    report: Report,
+    warns: bool,
+) -> tuple[Model, Values]:
     scope = Scope(statements, report)
     fitting = scope.fitting
-    fitting.estimates = estimates or {}
+    fitting.estimates = estimates
     add_data(statements, scope)
     values = _params(scope, overrides)
     plant, gates = assemble(statements, values)
     queries = Queries(gates)
     checked = queries.check_all(statements)
     requirements = tuple(queries.requirement(line) for line in statements if isinstance(line, tree.Require))
-
-    def with_param(name: str, value: float) -> Model:
-        old, param = values.params[name], scope.declared[name]
-        assert isinstance(old, units.Quantity)
-        assert isinstance(param, tree.Param)
-        changed = [*(o for o in overrides if o.name.text != name), _override(param, value, old.dimension)]
-        note = (f"the search tried `{name} = {units.show(value, old.dimension)}`", param.span)
-        rebuilt = _rebuilt(statements, changed, estimates, sources, (note,))
-        if rebuilt.fits != fitting.fits:
-            raise refusal(
-                param.name.span, f"a search cannot vary `{name}`, because an estimate depends on it"
-            )
-        return rebuilt
-
     model = Model(
         _completed(plant),
         gates.level.top,
@@ -67,23 +81,20 @@ def build_model(
         tuple(sorted(plant.mutexes, key=lambda mutex: mutex.inputs)),
         checked,
         requirements,
-        with_param,
-        fitting.data,
-        fitting.fits,
-        lambda found: _rebuilt(statements, overrides, found, sources, ()),
-        sources,
+        data=fitting.data,
+        fits=fitting.fits,
+        sources=sources,
     )
     structure = Structure(_without_cycles(model, report))
     check_dynamics(structure, report)
-    if not report.errors:  # or else what seems unused may be used by a faulty line
+    if warns and not report.errors:  # or else what seems unused may be used by a faulty line
         warn_of_unused(plant, structure)
         warn_of_idle_work(model, report)
-        if not estimates:
-            warn_of_restarts(model, report)
-            warn_of_ties(structure, report)
+        warn_of_restarts(model, report)
+        warn_of_ties(structure, report)
     check_unmade_systems(statements, values, plant)
     report.raise_errors()
-    return model
+    return model, values
 
 
 def _without_cycles(model: Model, report: Report) -> Model:
@@ -111,27 +122,10 @@ def _completed(plant: Plant) -> dict[str, Node]:
     return nodes
 
 
-def _override(param: tree.Param, value: float, dimension: float) -> tree.Param:
+def _override(param: tree.Param, dimension: float, value: float) -> tree.Param:
     span = param.span
     power = tree.Operation("^", [tree.Number(1.0, "h", span), tree.Number(dimension, None, span)], span)
-    return tree.Param(
-        param.name, tree.Operation("*", [tree.Number(float(value), None, span), power], span), span
-    )
-
-
-def _rebuilt(
-    statements: list[tree.Statement],
-    overrides: Sequence[tree.Param],
-    estimates: Mapping[str, Estimated] | None,
-    sources: tuple[SourceFile, ...],
-    notes: tuple[tuple[str, Span], ...],
-) -> Model:
-    report = Report()
-    report.context = notes
-    try:
-        return build_model(statements, overrides, report, estimates, sources)
-    except ModelError as error:  # its warnings were given the first time
-        raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
+    return tree.Param(param.name, tree.Operation("*", [tree.Number(value, None, span), power], span), span)
 
 
 def _params(scope: Scope, overrides: Sequence[tree.Param]) -> Values:

@@ -1,6 +1,5 @@
 """A component with `review` and `action`: a Markov decision process."""
 
-import math
 from functools import cache
 
 from reliadsl_compiler.checks.branches import check_branches
@@ -9,6 +8,7 @@ from reliadsl_compiler.checks.settings import COST, distinct_settings, read_sett
 from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.model import Choice, Decision, State
 from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.tracing import fsum
 from reliadsl_compiler.units import Quantity
 
 
@@ -71,7 +71,7 @@ def _choices(
             chance * each for target, chance in branches if (each := cost_of(source, target)) is not None
         ]
         sound = branches and len(costs) == len(branches)
-        choice = Choice(state=source, action=name.text, branches=branches, cost=math.fsum(costs))
+        choice = Choice(state=source, action=name.text, branches=branches, cost=fsum(*costs))
         choices.append(choice if sound else None)
     if not seen and not any(isinstance(line, tree.Unreadable) for line in action.body):
         message = f"the action `{name.text}` is allowed in no state"

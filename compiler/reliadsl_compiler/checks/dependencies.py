@@ -12,6 +12,7 @@ from reliadsl_compiler.laws.catalogue import CHANCE, Parameter
 from reliadsl_compiler.model import InState, Law, Mode, Mutex, Restore, Trigger, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.tracing import apply
 from reliadsl_compiler.units import PLAIN
 
 Dependent = tuple[str, str]
@@ -64,7 +65,7 @@ class Dependencies:
                 message = (
                     f"a common cause needs `exponential` or `probability`, but `{path}` is `{life.name}`"
                 )
-            elif life.name != law.name or not math.isclose(life.arguments[0], law.arguments[0], rel_tol=1e-9):
+            elif life.name != law.name or not apply(math.isclose, life.arguments[0], law.arguments[0]):
                 message = (
                     f"the members of a common cause must have the same law, but that of `{path}` differs"
                 )

@@ -18,6 +18,7 @@ from reliadsl_compiler.model import Crew, Law, Restore
 from reliadsl_compiler.queries import MEASURES
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, tree
+from reliadsl_compiler.tracing import apply
 from reliadsl_compiler.units import Quantity
 
 
@@ -189,7 +190,7 @@ class Expressions(ABC):
             self.report.error(number.span, f"`{unit}` could be a unit or a division by `{unit[1:]}`", help)
             return None
         quantity = units.quantity(number.value, number.unit)
-        if not math.isfinite(quantity.value):
+        if not apply(math.isfinite, quantity.value):
             self.report.error(number.span, f"{quote(number.span)} is too large")
             return None
         return quantity

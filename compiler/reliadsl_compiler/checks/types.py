@@ -12,6 +12,7 @@ from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import quote
 from reliadsl_compiler.model import Component
 from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.tracing import memo_key
 
 Arguments = dict[str, Argument | None]
 Reader = Callable[[tree.Expression], Argument | None]
@@ -82,7 +83,7 @@ class Types:
         return values
 
     def component(self, component: tree.Component, given: Arguments) -> Component | None:
-        key = (component, *sorted(given.items()))
+        key = (component, memo_key(tuple(sorted(given.items()))))
         if key in self._made:
             return self._made[key]
         made = check_component(self._layout(component), self.values(component, given, self._values.scope))

@@ -1,0 +1,216 @@
+"""Traces a computation on floats, so that it can be done again on other floats at little cost.
+
+The computation is given a `Traced` in place of each input. Arithmetic on one adds an operation to the trace.
+Every other use, such as a comparison, adds a guard: an operation that must give the same result again.
+While all guards hold, the computation would take the same path, so its result differs only in the traced
+numbers. A `Traced` is no real float, so no use can go unrecorded: `math.exp(x)`, `hash(x)` or a field of
+type `float` must ask for its value, and that guards the value itself. `apply` and `Number` avoid this.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextvars import ContextVar
+from dataclasses import fields, is_dataclass, replace
+from datetime import datetime
+from enum import Enum
+from functools import partial
+from pathlib import PurePath
+from types import FunctionType, NoneType
+from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+
+from pydantic import BaseModel, GetPydanticSchema
+from pydantic_core import core_schema
+
+from reliadsl_compiler.source import Source, Span
+
+T = TypeVar("T")
+_ATOMS = (str, float, int, NoneType, Span, bytes, Enum, Source, PurePath, datetime, FunctionType)
+_CURRENT: ContextVar["Trace[Any] | None"] = ContextVar("trace", default=None)
+
+
+class Traced:
+    """A number that depends on the inputs. `slot` is its place among the values of the trace."""
+
+    __slots__ = ("slot", "trace")
+    __class__ = float  # type: ignore[assignment]  # so that `isinstance` takes the same path as for a float
+
+    def __init__(self, trace: "Trace[Any]", slot: int) -> None:
+        self.trace, self.slot = trace, slot
+
+    def __float__(self) -> float:
+        return float.fromhex(self.trace.apply(float.hex, self))
+
+    def __hash__(self) -> int:
+        return hash(float(self))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(float(self), name)
+
+
+def _overload(name: str, function: Callable[..., object]) -> None:
+    setattr(Traced, f"__{name}__", lambda self, *others: self.trace.apply(function, self, *others))
+
+
+def _reflected(function: Callable[[Any, Any], object]) -> Callable[[Any, Any], object]:
+    return lambda right, left: function(left, right)
+
+
+for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
+    _overload(_name, getattr(operator, _name))
+    _overload(f"r{_name}", _reflected(getattr(operator, _name)))
+for _name in ("neg", "abs", "eq", "ne", "lt", "le", "gt", "ge"):
+    _overload(_name, getattr(operator, _name))
+for _function in (bool, int, round, repr, format, math.floor, math.ceil):
+    _overload(_function.__name__, _function)
+
+_EITHER = core_schema.union_schema(
+    [core_schema.is_instance_schema(Traced), core_schema.float_schema()], mode="left_to_right"
+)
+Number = Annotated[float, GetPydanticSchema(lambda source, handler: _EITHER)]  # a field that can be bound
+
+
+def apply(function: Callable[..., T], *operands: Any) -> T:
+    """Calls a pure function. If an operand is traced, the whole call is one operation of the trace."""
+    for operand in operands:
+        if type(operand) is Traced:
+            return operand.trace.apply(function, *operands)  # type: ignore[no-any-return]
+    return function(*operands)
+
+
+def fsum(*terms: float) -> float:
+    return apply(_fsum, *terms)
+
+
+def _fsum(*terms: float) -> float:
+    return math.fsum(terms)
+
+
+def memo_key(key: T) -> T:
+    """For a cache: the key with plain numbers. The trace guards only which of all such keys are equal."""
+    trace = _CURRENT.get()
+    return trace.memo_key(key) if trace else key
+
+
+def _equalities(*keys: Hashable) -> list[int]:
+    first: dict[Hashable, int] = {}
+    return [first.setdefault(key, position) for position, key in enumerate(keys)]
+
+
+class Operation(NamedTuple):
+    function: Callable[..., Any]
+    operands: tuple[int, ...]  # slots
+    slot: int
+    is_guard: bool
+
+
+class Trace(Generic[T]):
+    """Raises TypeError if the result holds something in which traced numbers cannot be looked for."""
+
+    def __init__(self, compute: Callable[[Sequence[Any]], T], inputs: Sequence[float]) -> None:
+        self._values: list[Any] = list(inputs)
+        self._operations: list[Operation] = []
+        self._slots: dict[Hashable, int] = {}  # so that each constant and each operation is held once
+        self._keys: list[int] = []
+        token = _CURRENT.set(self)
+        try:
+            result = compute([Traced(self, slot) for slot in range(len(inputs))])
+        finally:
+            _CURRENT.reset(token)
+        self._add(_equalities, tuple(self._keys), may_guard=True)
+        self._result = self._slot_of(result)
+        del self._slots  # a traced number that outlives the computation is then of no use
+
+    def run(self, inputs: Sequence[float]) -> T | None:
+        """What the computation gives for these inputs, or None if it would take another path."""
+        values = self._values.copy()
+        values[: len(inputs)] = inputs
+        read = values.__getitem__
+        try:
+            for function, operands, slot, is_guard in self._operations:
+                result = function(*map(read, operands))
+                if is_guard and result != values[slot]:
+                    return None
+                values[slot] = result
+        except (ArithmeticError, ValueError, TypeError):
+            return None
+        return values[self._result]  # type: ignore[no-any-return]
+
+    def apply(self, function: Callable[..., Any], *operands: Any) -> Any:
+        slots = tuple([each.slot if type(each) is Traced else self._constant(each) for each in operands])
+        if (slot := self._slots.get((function, slots))) is None:
+            try:
+                slot = self._slots[function, slots] = self._add(function, slots, may_guard=True)
+            except Exception:  # if this is caught, the computation takes a path that is only for these values
+                for each in (each for each in operands if type(each) is Traced):
+                    float(each)
+                raise
+        return Traced(self, slot) if type(self._values[slot]) is float else self._values[slot]
+
+    def memo_key(self, key: Any) -> Any:
+        self._keys.append(self._slot_of(key))
+        return self._values[self._keys[-1]]
+
+    def _add(self, function: Callable[..., Any], operands: tuple[int, ...], may_guard: bool) -> int:
+        result, slot = function(*map(self._values.__getitem__, operands)), len(self._values)
+        self._operations.append(Operation(function, operands, slot, may_guard and type(result) is not float))
+        self._values.append(result)
+        return slot
+
+    def _constant(self, value: object) -> int:
+        key = repr(value) if isinstance(value, float | int) else id(value)
+        if key not in self._slots:
+            self._slots[key] = len(self._values)
+            self._values.append(value)
+        return self._slots[key]
+
+    def _slot_of(self, value: object) -> int:
+        slot = self._copy(value, {})
+        return self._constant(value) if slot is None else slot
+
+    def _copy(self, value: Any, done: dict[int, int | None]) -> int | None:
+        """The slot of a copy of `value` with plain numbers, or None if it holds no traced number."""
+        if type(value) is Traced:
+            return value.slot
+        if isinstance(value, _ATOMS):
+            return None
+        if id(value) not in done:
+            parts, copy = _parts(value)
+            slots = {key: slot for key, part in parts.items() if (slot := self._copy(part, done)) is not None}
+            function = partial(copy, value, tuple(slots))
+            done[id(value)] = self._add(function, tuple(slots.values()), may_guard=False) if slots else None
+        return done[id(value)]
+
+
+def _parts(value: Any) -> tuple[Mapping[Any, Any], Callable[..., Any]]:
+    """What it holds, by key, and the function that copies it with new values for some keys."""
+    if isinstance(value, tuple):
+        return dict(enumerate(value)), _copy_tuple
+    if isinstance(value, BaseModel):
+        return value.__dict__, _copy_node
+    if is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in fields(value)}, _copy_dataclass
+    if type(value) is dict and all(isinstance(key, str) for key in value):
+        return value, _copy_dict
+    raise TypeError(f"cannot look for traced numbers in {type(value)}")
+
+
+def _copy_tuple(old: tuple[Any, ...], keys: tuple[int, ...], *new: Any) -> tuple[Any, ...]:
+    if len(new) < len(old):
+        items = list(old)
+        for key, item in zip(keys, new, strict=True):
+            items[key] = item
+        return tuple.__new__(type(old), items)
+    return tuple.__new__(type(old), new)
+
+
+def _copy_node(old: BaseModel, keys: tuple[str, ...], *new: Any) -> BaseModel:
+    return old.model_copy(update=dict(zip(keys, new, strict=True)))
+
+
+def _copy_dataclass(old: Any, keys: tuple[str, ...], *new: Any) -> Any:
+    return replace(old, **dict(zip(keys, new, strict=True)))
+
+
+def _copy_dict(old: dict[str, Any], keys: tuple[str, ...], *new: Any) -> dict[str, Any]:
+    return old | dict(zip(keys, new, strict=True))
