@@ -124,7 +124,9 @@ class Found(NamedTuple):
     def words(self) -> str:
         prefix, _, kind = self.feature.partition(":")
         if kind:
-            return f"`restore {kind}`" if prefix == "restore" else f"the `{kind}` {prefix}"
+            return {"restore": f"`restore {kind}`", "measure": f"`{kind}`"}.get(
+                prefix, f"the `{kind}` {prefix}"
+            )
         return _WORDS.get(self.feature) or f"`{self.feature.rpartition('.')[2].lower()}`"
 
     def say(self, template: str) -> tuple[str, Span | None]:
