@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from reliadsl_compiler.laws.catalogue import FAMILIES, Family
+from reliadsl_compiler.laws.catalogue import FAMILIES, Family, HazardShape, Kind
 
 
 class Frozen(BaseModel):
@@ -22,6 +22,10 @@ class Law(Frozen):
         return FAMILIES[self.name]
 
     @property
+    def named(self) -> dict[str, float]:
+        return {each.name: value for each, value in zip(self.family.parameters, self.arguments, strict=True)}
+
+    @property
     def operands(self) -> tuple[float | Sequence[float], ...]:
         """What the family's formulas take after their own argument."""
         return (*self.arguments, memoryview(self.steps).cast("d")) if self.steps else self.arguments
@@ -32,6 +36,35 @@ class Law(Frozen):
 
     def inverse(self, hazard: float) -> float:
         return max(self.family.inverse(hazard, *self.operands), 0.0)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.family.kind is Kind.FIXED
+
+    @property
+    def on_demand(self) -> bool:
+        return self.family.kind is Kind.ON_DEMAND
+
+    @property
+    def has_later_atoms(self) -> bool:
+        """Whether a single time above zero may have a probability of its own."""
+        return self.family.kind not in (Kind.CONTINUOUS, Kind.ON_DEMAND)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.family.support(*self.arguments)
+
+    @property
+    def erlang(self) -> tuple[float, int] | None:
+        return self.family.erlang(*self.arguments)
+
+    @property
+    def hazard_limit(self) -> float:
+        return self.family.hazard_limit(*self.arguments)
+
+    @property
+    def hazard_shape(self) -> HazardShape | None:
+        return self.family.hazard_shape(*self.arguments) if self.family.hazard_shape else None
 
     @property
     def tail_index(self) -> float:
