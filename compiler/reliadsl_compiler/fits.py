@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from reliadsl_compiler.law import Law
-from reliadsl_compiler.laws.catalogue import Parameter
+from reliadsl_compiler.laws.catalogue import LAWS, Parameter
 from reliadsl_compiler.source import Span
 
 
@@ -84,14 +84,23 @@ class Fit:
         return found
 
     @property
+    def by_mean(self) -> bool:
+        return LAWS[self.family].memoryless and "mean" in self.arguments
+
+    @property
     def planned_work(self) -> str:
         """What planned work did: perfect, minimal or like_repair."""
         return self.data.restore or ("minimal" if self.hidden else "perfect")
 
+    def stand_in(self, values: Mapping[str, float], otherwise: float, factor: float = 1.0) -> "Estimated":
+        """With harmless numbers for the unknowns: those given by name, kept within their domains."""
+        domains = {name: unknown.parameter.domain for name, unknown in self.unknowns.items()}
+        return self.estimated({k: v.inside(values.get(k, otherwise) * factor) for k, v in domains.items()})
+
     def estimated(self, values: Mapping[str, float]) -> "Estimated":
         """With a value for each of `unknowns`."""
         numbers = [float(values[k] if isinstance(v, Unknown) else v) for k, v in self.arguments.items()]
-        if self.family == "exponential" and "mean" in self.arguments:
+        if self.by_mean:
             numbers = [1 / numbers[0]]
         known = self.rule_argument
         rule_argument = float(values[list(self.unknowns)[-1]]) if isinstance(known, Unknown) else known

@@ -12,6 +12,7 @@ from reliadsl_compiler.gates import GATES, GateKind, GateTraits
 from reliadsl_compiler.gates import STATIC_GATES as STATIC_GATES
 from reliadsl_compiler.law import Frozen as Frozen
 from reliadsl_compiler.law import Law as Law
+from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.queries import Query, Requirement
 from reliadsl_compiler.source import SourceFile, Span
 
@@ -23,6 +24,14 @@ class Restore(Frozen):
     rule: str = "perfect"
     argument: float = 0.0
     on_any_repair: bool = False
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.argument == RULES[self.rule].perfect_at
+
+    @property
+    def is_minimal(self) -> bool:
+        return self.argument == RULES[self.rule].minimal_at
 
 
 class Crew(Frozen):

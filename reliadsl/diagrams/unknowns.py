@@ -14,12 +14,7 @@ def masked(model: Model) -> Model:
     """With NaN for each number that depends on an estimate: those that move when the estimates do."""
     if not (model.fits and model.with_estimates):
         return model
-    other = model.with_estimates(
-        {
-            key: fit.estimated({name: _OTHERS.get(name, 0.875) for name in fit.unknowns})
-            for key, fit in model.fits.items()
-        }
-    )
+    other = model.with_estimates({key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})
     units = {unit.name: _agreed(unit, other.nodes[unit.name]) for unit in model.units}
     return replace(model, nodes=model.nodes | units)
 

@@ -41,8 +41,8 @@ def time_text(hours: float) -> str:
 
 def law_text(law: Law) -> str:
     family = law.family
-    if law.name == "exponential":
-        return f"exponential {_rate(law.arguments[0])}"
+    if family.memoryless:
+        return f"{law.name} {_rate(law.arguments[0])}"
     words = []
     for parameter, value in zip(family.parameters, law.arguments, strict=False):
         text = time_text(value) if parameter.dimension == units.TIME else _figure(value)

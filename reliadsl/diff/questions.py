@@ -103,7 +103,7 @@ def fit_facts(fit: Fit, records: Records) -> Group:
         return Group({"prior": ("default",)}, "?", frozenset({"prior"}))
 
     given = fit.arguments
-    if fit.family == "exponential" and (mean := given.get("mean")):
+    if fit.by_mean and (mean := given["mean"]):
         # Only a prior, and the mean of a posterior, depend on which of the two is estimated.
         if not isinstance(mean, Unknown):
             given = {"rate": 1 / mean}

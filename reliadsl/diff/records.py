@@ -42,7 +42,7 @@ class Records:
         self._rules: set[float] = set()
         for place, (key, fit) in enumerate(fits.items(), 1):
             factor = 1 + place * math.pi * 1e-8
-            mark = fit.estimated({name: _MARKS.get(name, 0.875) * factor for name in fit.unknowns})
+            mark = fit.stand_in(_MARKS, 0.875, factor)
             self.marks[key] = mark
             if not all(isinstance(value, float) for value in fit.arguments.values()):
                 self._laws[key] = mark.law
@@ -99,7 +99,7 @@ class Records:
         rest = self.group(law, name=ELSEWHERE, arguments=ELSEWHERE)
         usual = rest.usual | {p.name for p, x in parameters if x == p.default}
         respelt = None
-        if law.name == "exponential" and law.arguments[0]:
+        if law.family.memoryless and law.arguments[0]:
             respelt = Group(
                 {"mean": (Number(1 / law.arguments[0], dimension),), **rest.parts}, law.name, usual
             )

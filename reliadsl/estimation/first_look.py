@@ -136,7 +136,7 @@ def _how_to_rewrite(layout: Layout, spells: Spells) -> str:
 def law_text(law: str, values: Mapping[str, float], symbol: str | None) -> str:
     """With its times in `symbol`, or else with a `?` for each argument."""
     parameters = [parameter for parameter in LAWS[law].parameters if parameter.default is None]
-    if law == "exponential":
+    if LAWS[law].memoryless:
         parameters, values = [EXPONENTIAL_MEAN], {"mean": 1 / values["rate"]}
     arguments = []
     for parameter in parameters:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.estimates import Array
-from reliadsl.estimation.likelihood.shapes import hazard_shape
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.estimation.tails.positions import Points, plotting_points, thinned
 from reliadsl.estimation.tails.times import times_from_new
@@ -128,7 +127,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
         {name: Value(found[name]) for name in fit.unknowns},
         estimated,
         spells.failures,
-        statistics={"r2": r2, "hazard_shape": hazard_shape(estimated.law), "note": _NO_INTERVALS},
+        statistics={"r2": r2, "hazard_shape": estimated.law.hazard_shape, "note": _NO_INTERVALS},
         warnings=tuple(warnings),
     )
 

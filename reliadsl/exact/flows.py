@@ -140,4 +140,4 @@ def _around(law: Law, sides: Array) -> tuple[float, float]:
     after = law.hazard(float(sides[1]))
     if sides[1] == 0:
         return 0.0, after
-    return law.hazard(float(sides[0])) if law.name == "fixed" else after, after
+    return law.hazard(float(sides[0])) if law.is_fixed else after, after

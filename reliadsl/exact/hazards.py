@@ -68,7 +68,7 @@ def _on_corners(node: Curves, times: Array) -> tuple[Array, float]:
 
 def _jumps(node: Curves, times: Iterable[float]) -> tuple[str, ...]:
     """A warning where failure has a probability of its own at one of these times, which no rate shows."""
-    if not any(law.name in ("fixed", "probability") or law.hazard(0.0) for law in node.scales.laws):
+    if not any(law.is_fixed or law.on_demand or law.hazard(0.0) for law in node.scales.laws):
         return ()
     corners = {0.0, *node.rough_times}
     for time in (time for time in times if time in corners):

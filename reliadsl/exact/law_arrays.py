@@ -49,11 +49,7 @@ def log_density(law: Law, times: Array) -> Array:
 
 def breakpoints(law: Law) -> tuple[float, ...]:
     """The times above zero at which the law jumps or is not smooth: the ends of its support."""
-    named = dict(zip((parameter.name for parameter in law.family.parameters), law.arguments, strict=True))
-    found = {named.get(name, 0.0) for name in ("shift", "low", "high", "xmin", "time")}
-    if named.get("q", 1.0) < 1.0:
-        found.add(law.inverse(np.inf))
-    return tuple(sorted(time for time in found if 0.0 < time < np.inf))
+    return tuple(sorted({time for time in law.support if 0.0 < time < np.inf}))
 
 
 def _apply(law: Law, formula: Callable[..., float], values: Array) -> Array:

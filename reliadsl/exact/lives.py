@@ -35,19 +35,6 @@ def hazard_rate(law: Law, times: Array) -> Array:
     return np.exp(law_arrays.log_density(law, times) + np.where(hazard < 1e8, hazard, math.nan))
 
 
-def final_hazard_rate(law: Law) -> float:
-    """The limit of H(t) / t, for a law without an end."""
-    given = dict(zip((parameter.name for parameter in law.family.parameters), law.arguments, strict=True))
-    if law.family.memoryless:
-        return law.arguments[0]
-    if law.tail_index < math.inf or law.name == "lognormal":
-        return 0.0
-    if law.name == "normal":
-        return math.inf
-    shape = 1 if law.name == "gamma" else given.get("shape", 1)
-    return 1 / given["scale"] if shape == 1 else math.inf if shape > 1 else 0.0
-
-
 def ended(hazard: Array) -> Chance:
     return Chance(-np.expm1(-hazard), np.exp(-hazard))
 

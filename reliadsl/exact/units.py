@@ -14,7 +14,6 @@ from reliadsl.exact.lives import (
     cumulative_hazard,
     density,
     ended,
-    final_hazard_rate,
     hazard_rate,
     sums_of_others,
 )
@@ -102,7 +101,7 @@ class UnitSolution(LeastLife):
         """In the long run, by mode. Each strikes once in a mean life of operating time."""
         rates = {self.unit.path(mode.name): 0.0 for mode in self.unit.component.modes}
         if self._is_never_down and strikes_regardless(self.unit.component):
-            rates |= {self.unit.path(mode.name): final_hazard_rate(mode.life) for mode in self._modes}
+            rates |= {self.unit.path(mode.name): mode.life.hazard_limit for mode in self._modes}
         elif not self.latched:
             up = float(self.steady_state().false[0])
             for mode in self._modes:

@@ -13,6 +13,7 @@ from reliadsl.lsp.outline import NODES, PARAMETER, TYPES, VALUES, Project, Symbo
 from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
 from reliadsl_compiler import units
 from reliadsl_compiler.checks.data import CONTINUOUS_LAWS
+from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.queries import DATA_MEASURES, MeasureKind
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import words
@@ -116,11 +117,12 @@ def _in_call(cursor: Cursor, scope: names.Names) -> list[Offer]:
             return _arguments(cursor, {n: declaration(p) for n, p in kind.statement.parameters.items()})
         outside = _nodes(cursor, names.of_kinds(scope, *NODES)) if kind.kind == "system" else []
         return values + _symbols(scope, "crew") + outside + _builtins(LAWS)
-    if call.name in ("fixed", "probability") and cursor.text(-1) != "~":
+    family = catalogue.LAWS.get(call.name)
+    if family and family.plain_argument and cursor.text(-1) != "~":
         return values
     if cursor.starts_argument and (call.name in LAWS or call.name in RULES):
         parameters = BUILTINS[call.name].parameters
-        if call.name == "exponential" and cursor.named_arguments:
+        if family and family.memoryless and cursor.named_arguments:
             return []
         return _arguments(cursor, {each.name: vocabulary.describe_parameter(each) for each in parameters})
     if call.name == MeasureKind.OPTIMAL_POLICY and call.position and cursor.starts_argument:

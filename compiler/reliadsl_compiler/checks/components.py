@@ -82,7 +82,7 @@ def check_mode(name: tree.Name, body: list[tree.Statement], values: Values, key:
         return None
     found.setdefault("restore", _perfect())
     mode = Mode(name=name.text, label=name.label, span=name.span, **found)
-    if mode.repair and mode.repair.name == "probability":
+    if mode.repair and mode.repair.on_demand:
         help = "`probability` means at once or never; give a time, such as `fixed(8 h)`"
         report.warning(settings["repair"].span, "this repair may never end", help)
     for keyword in ("restore", "cost", "crew"):

@@ -9,7 +9,14 @@ from reliadsl_compiler.checks.data import CONTINUOUS_LAWS, data_source
 from reliadsl_compiler.checks.expressions import Expressions
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.fits import Estimated, Fit, Unknown
-from reliadsl_compiler.laws.catalogue import ANY, EXPONENTIAL_MEAN, LAWS, RESTORE_RULES, Parameter
+from reliadsl_compiler.laws.catalogue import (
+    ANY,
+    EXPONENTIAL_MEAN,
+    LAWS,
+    RESTORE_RULES,
+    Parameter,
+    other_spellings,
+)
 from reliadsl_compiler.model import Law, Restore
 from reliadsl_compiler.syntax import terms, tree
 
@@ -88,14 +95,14 @@ def _fit(expression: tree.Fitted, values: Expressions, key: str) -> Fit | None:
 def _parameters(call: tree.Call) -> list[Parameter]:
     by_mean = any(argument.name and argument.name.text == "mean" for argument in call.arguments)
     name = call.function.text
-    return [EXPONENTIAL_MEAN] if name == "exponential" and by_mean else list(LAWS[name].parameters)
+    return [EXPONENTIAL_MEAN] if LAWS[name].memoryless and by_mean else list(LAWS[name].parameters)
 
 
 def _arguments(
     call: tree.Call, parameters: list[Parameter], values: Expressions, plain: bool = False
 ) -> dict[str, float | Unknown] | None:
     needed = {parameter.name: parameter.default is None for parameter in parameters}
-    spellings = ("mean",) if call.function.text == "exponential" else ()
+    spellings = other_spellings(call.function.text)
     bound, sound = bind(call.function, call.arguments, needed, values.report, plain, spellings)
     found: dict[str, float | Unknown] = {}
     for parameter in parameters:
@@ -122,23 +129,20 @@ def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | N
         values.report.error(call.span, f"{quote(call.span)} is not a prior", help)
         return None
     name = call.function.text
+    family = LAWS[name]
     parameters = [
-        replace(p, dimension=p.dimension * of.dimension + 0.0, domain=ANY if name == "uniform" else p.domain)
+        replace(p, dimension=p.dimension * of.dimension + 0.0, domain=ANY if family.is_range else p.domain)
         for p in _parameters(call)
     ]
     found = _arguments(call, parameters, values)
     numbers = [value for value in (found or {}).values() if not isinstance(value, Unknown)]
     if found and len(numbers) < len(found):
         values.report.error(call.span, "a prior cannot hold a `?`", "give it numbers")
-    elif found and name == "uniform" and numbers[0] >= numbers[1]:
+    elif found and family.is_range and numbers[0] >= numbers[1]:
         values.report.error(call.span, "`high` must be above `low`")
     elif found:
-        return Law(
-            name=name,
-            arguments=tuple(
-                [1 / numbers[0]] if parameters[0].name == "mean" and name == "exponential" else numbers
-            ),
-        )
+        by_mean = family.memoryless and "mean" in found
+        return Law(name=name, arguments=(1 / numbers[0],) if by_mean else tuple(numbers))
     return None
 
 
@@ -157,7 +161,7 @@ def _record(fit: Fit, values: Expressions) -> Estimated | None:
 
 
 def stand_in(fit: Fit) -> Estimated:
-    return fit.estimated({name: _STAND_INS.get(name, 1.0) for name in fit.unknowns})
+    return fit.stand_in(_STAND_INS, 1.0)
 
 
 def _fault(fit: Fit) -> tuple[str, str] | None:

@@ -17,7 +17,6 @@ from reliadsl_compiler.model import Component, Law, Model, Policy, Transition
 if TYPE_CHECKING:
     import networkx as nx
 
-_WEAR_LAWS = ("weibull", "qweibull", "gamma")
 _STOPS_IN_A_LIFE = 5  # fewer stops than this in a median life look like planned renewal
 _UNKNOWN_MEDIAN = 8760.0  # hours, for a law that is yet to be fitted
 
@@ -39,7 +38,7 @@ def warn_of_restarts(model: Model, report: Report) -> None:
     for unit in units:
         chart = charts[id(unit.component)]
         for work in unit.work:
-            if isinstance(work, Policy) and not _renews(work):
+            if isinstance(work, Policy) and not work.restore.is_perfect:
                 for transition in chart.restarted_by(work):
                     message = (
                         f"the policy `{work.state}` restarts the clock of `{_title(transition)}` from zero, "
@@ -63,7 +62,7 @@ class _StateChart:
         """States that lead from its source back to it without a repair, before it has happened."""
         source = transition.source
         for rival in self._leaving[source]:
-            is_scheduled = rival.law.name == "fixed"
+            is_scheduled = rival.law.is_fixed
             if rival is transition or not self._interrupts(rival, transition):
                 continue
             if _is_work(rival, is_scheduled):
@@ -108,19 +107,17 @@ class _StateChart:
         return state in self._down
 
     def _ages(self, law: Law) -> bool:
-        if law.name == "probability" or law.always_zero:  # decided on entry, as a demand is
+        if law.on_demand or law.always_zero:  # decided on entry, as a demand is
             return False
         if (fit := self._fitted.get(law)) and "q" in fit.unknowns:
             return True
-        given = dict(zip((parameter.name for parameter in law.family.parameters), law.arguments, strict=True))
-        exponential = {"rate": given.get("rate"), "scale": given.get("scale"), "shape": 1, "q": 1, "shift": 0}
-        return not given.items() <= exponential.items()
+        return not (law.erlang and law.erlang[1] == 1 and law.hazard(0.0) == 0)
 
     def _median(self, law: Law) -> float:
         return _UNKNOWN_MEDIAN if law in self._fitted else law.inverse(math.log(2))
 
     def _interrupts(self, rival: Transition, transition: Transition) -> bool:
-        if rival.law.name == "probability" or rival.law.always_zero:
+        if rival.law.on_demand or rival.law.always_zero:
             return False
         if rival.law in self._fitted or transition.law in self._fitted:
             return True
@@ -129,7 +126,7 @@ class _StateChart:
     def _is_a_life(self, transition: Transition) -> bool:
         """As opposed to the length of one step of a duty cycle."""
         steps = self._steps[True]
-        return transition.law.name in _WEAR_LAWS or any(
+        return transition.law.family.models_wear or any(
             steps.nodes[target]["cycle"] != steps.nodes[transition.source]["cycle"]
             for target in _targets(transition)
         )
@@ -175,11 +172,6 @@ class _StateChart:
 def _is_work(transition: Transition, is_scheduled: bool) -> bool:
     """In a cycle that starts on a schedule, a cost may be that of running or of starting."""
     return bool(transition.crew or (transition.cost and not is_scheduled))
-
-
-def _renews(policy: Policy) -> bool:
-    rule, argument = policy.restore.rule, policy.restore.argument
-    return (rule, argument) in (("perfect", 0), ("kijima1", 0), ("kijima2", 0), ("brown_proschan", 1))
 
 
 def _targets(transition: Transition) -> list[str]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.law import Law
+from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.model import (
     STATIC_GATES,
     Crew,
@@ -329,7 +330,7 @@ def _content(item: Frozen) -> Hashable:
 
 def _certain_times(law: Law) -> list[float]:
     """The times at which it ends with a probability above zero."""
-    return [law.arguments[0]] if law.name == "fixed" else [0.0] if law.hazard(0.0) > 0 else []
+    return [law.arguments[0]] if law.is_fixed else [0.0] if law.hazard(0.0) > 0 else []
 
 
 def _may_turn_false(node: Node) -> bool:
@@ -366,9 +367,9 @@ def _clash(first: Work, second: Work, unit: Unit) -> str | None:
         return f"which {done} on `{stem(unit.name)}`" if _content(first) != _content(second) else None
     if not (isinstance(first, Policy) and isinstance(second, Policy)) or first.restore == second.restore:
         return None
-    # Only `kijima1` depends on the running time since the last work, which the first job takes for itself.
+    # Only such a rule depends on the running time since the last work, which the first job takes for itself.
     rules = {first.restore.rule, second.restore.rule}
-    ordered = "kijima1" in rules and "perfect" not in rules
+    ordered = any(RULES[rule].keeps_set_age for rule in rules) and "perfect" not in rules
     return f"which `restore` acts first on `{stem(unit.name)}`" if ordered else None
 
 

@@ -117,7 +117,7 @@ class FlatTree:
             return
         if unit.name in self._shocks:
             self.refuse(mode.span, f"`{event.title}`, a common cause of events that are repaired")
-        elif repair.name != "exponential":
+        elif not repair.family.memoryless:
             self.refuse_law(event, "repair", repair, "it has only `exponential` repairs")
         elif mode.restore.rule != "perfect" and not mode.life.family.memoryless:
             self.refuse(

@@ -146,7 +146,7 @@ def _warn_of_a_sure_failure(flat: FlatTree, read: set[str], in_use: set[str], no
     """If several events may have failed at the start, Storm fails each by a dependency, which it accepts."""
     chances = {name: 1.0 for name, gate in flat.gates.items() if gate.kind == "true" and name in read}
     for name, event in flat.events.items():
-        if event.mode.life.name == "probability" and event.mode.life.arguments[0]:
+        if event.mode.life.on_demand and event.mode.life.arguments[0]:
             chances[name] = event.mode.life.arguments[0]
     if list(chances.values()) != [1]:
         return
@@ -182,6 +182,6 @@ def _is_a_part(name: str, events: Mapping[str, FlatEvent]) -> bool:
     if whole not in events:
         return False
     life = events[whole].mode.life
-    if life.name == "probability":
+    if life.on_demand:
         return part == "pdep" and 0 < life.arguments[0] < 1
     return _phases(life) > 1 and part in ("seq", *map(str, range(_phases(life) - 1)))

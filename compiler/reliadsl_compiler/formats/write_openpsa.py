@@ -133,7 +133,7 @@ def _common_cause(flat: FlatTree, root: Element, trigger: Trigger, beta: float) 
     shared, own = flat.events[cause].mode.life, flat.events[members[0]].mode.life
     # A group shares out a probability and not a rate, and its common event can be no gate's input.
     plain = not any(flat.events[name].repair_rate for name in members)
-    if shared.name == "probability" and plain and not flat.model.readers(trigger.cause):
+    if shared.on_demand and plain and not flat.model.readers(trigger.cause):
         group = _define(root, "CCF-group", cause, flat.events[cause].label)
         group.set("model", "beta-factor")
         listing = SubElement(group, "members")
@@ -157,7 +157,7 @@ def _common_cause(flat: FlatTree, root: Element, trigger: Trigger, beta: float) 
 
 def _life(flat: FlatTree, parent: Element, event: FlatEvent) -> None:
     law = event.mode.life
-    if event.repair_rate and law.name != "exponential":
+    if event.repair_rate and not law.family.memoryless:
         flat.refuse(
             event.mode.span, f"the repair of `{event.title}`", "only an `exponential` life can have one"
         )

@@ -97,10 +97,9 @@ def kernel(numbers, rows):
 
 
 def likelihood_source(law: str, rule: str, by_mean: bool = False) -> str:
-    """A module that defines `log_likelihood` for compiled code to call. `by_mean` is for an exponential."""
-    names = [parameter.name for parameter in LAWS[law].parameters]
-    if law == "uniform":
-        names = ["start", "end"]  # `low` and `high` are taken
+    """A module that defines `log_likelihood` for compiled code to call. `by_mean` is for a memoryless law."""
+    family = LAWS[law]
+    names = [f"law_{parameter.name}" for parameter in family.parameters]  # apart from the template's names
     numbers = [f"numbers[{place}]" for place in range(len(names) + 1)]
     if by_mean:
         numbers[0] = "1.0 / numbers[0]"
@@ -110,7 +109,7 @@ def likelihood_source(law: str, rule: str, by_mean: bool = False) -> str:
         rule=rule,
         names=", ".join(names),
         numbers=", ".join(numbers),
-        invalid="restore < 0.0 or start >= end" if law == "uniform" else "restore < 0.0",
+        invalid="restore < 0.0 or law_low >= law_high" if family.is_range else "restore < 0.0",
         restored=f"ageing.minimal(age, rows[i - 1, {LOW}]) if rows[i - 1, {KEPT}] "
         f"else ageing.{rule}(age, rows[i - 1, {LOW}]{restore})",
         low=LOW,

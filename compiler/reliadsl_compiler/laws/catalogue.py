@@ -6,7 +6,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Enum, auto
-from math import inf
+from math import inf, nan
 from typing import Literal, TypeVar
 
 from reliadsl_compiler.laws import formulas as f
@@ -23,7 +23,7 @@ _T = TypeVar("_T")
 class Domain:
     text: str
     holds: Callable[[float], bool]
-    ends: tuple[float, float]
+    ends: tuple[float, float] = (nan, nan)  # needed only by estimators, so only a law or a rule gives them
 
     def inside(self, value: float) -> float:
         """The value if it is allowed. Otherwise one that is, and that differs for each value above 0."""

@@ -1,7 +1,7 @@
 """Priors: the defaults, and any law cut to what its argument may be."""
 
 from dataclasses import dataclass
-from math import expm1, inf, log1p, nextafter
+from math import expm1, inf, log1p
 
 import numpy as np
 
@@ -10,12 +10,9 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit, Unknown
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, LOW
-from reliadsl_compiler.laws import formulas, special
-from reliadsl_compiler.laws.catalogue import Domain
+from reliadsl_compiler.laws import special
+from reliadsl_compiler.laws.catalogue import STARTS, Kind
 from reliadsl_compiler.model import Law
-
-_EDGES = (0.0, 1.0, 2.0, 1e6)  # at which domains end
-_STARTS = ("shift", "low", "xmin")  # no time comes before these
 
 
 @dataclass(frozen=True)
@@ -54,28 +51,16 @@ class Prior:
 
 
 def support(law: Law) -> tuple[float, float]:
-    if law.name == "normal":
-        return -inf, inf
-    named = dict(zip((parameter.name for parameter in law.family.parameters), law.arguments, strict=True))
-    least = next((named[name] for name in _STARTS if name in named), 0.0)
-    return least, law.family.inverse(inf, *law.arguments) if named.get("q", 1) < 1 else named.get("high", inf)
-
-
-def ends(domain: Domain) -> tuple[float, float]:
-    sides = {
-        edge: (domain.holds(nextafter(edge, -inf)), domain.holds(nextafter(edge, inf))) for edge in _EDGES
-    }
-    least = next((edge for edge in _EDGES if sides[edge] == (False, True)), -inf)
-    return least, next((edge for edge in _EDGES if sides[edge] == (True, False)), inf)
+    return (-inf, inf) if law.name == "normal" else law.support
 
 
 def prior_of(name: str, unknown: Unknown, law: Law) -> Prior:
     domain = unknown.parameter.domain
-    if law.family.log_density is formulas.no_density:
+    if law.family.kind in (Kind.FIXED, Kind.ON_DEMAND):
         raise refusal(
             unknown.span, f"`{law.name}` has no spread, so it cannot be a prior", "give a number instead"
         )
-    prior = Prior(law, *support(law)).within(*ends(domain))
+    prior = Prior(law, *support(law)).within(*domain.ends)
     if law.never_ends or prior.is_empty:
         message = f"`{name}` must be {domain.text}, and its prior gives that no chance"
         raise refusal(unknown.span, message, "widen the prior, or leave it out for the default")
@@ -84,7 +69,7 @@ def prior_of(name: str, unknown: Unknown, law: Law) -> Prior:
 
 def allowed_by_data(name: str, rows: Array) -> tuple[float, float]:
     """Where the likelihood may be above zero. A chain mixes far better if it knows of such an edge."""
-    if name in _STARTS:
+    if name in STARTS:
         return -inf, float(rows[rows[:, FRESH] == 1, HIGH].min(initial=inf))
     return (float(rows[:, LOW].max(initial=0.0)) if name == "high" else -inf), inf
 
@@ -103,6 +88,9 @@ def default_law(fit: Fit, unknown: Unknown, rows: Array) -> Law | None:
         return Law(name="uniform", arguments=(0.0, 1.0))
     if name == "q":
         return Law(name="normal", arguments=(1.0, 1.0))
+    if unknown.parameter.domain.ends[0] == -inf and name != "shift":  # a location
+        unit = scale**dimension if scale or not dimension else None
+        return Law(name="normal", arguments=(unit, 3 * unit)) if unit else None
     if dimension == units.PLAIN:  # a gamma's shape is like the square of a Weibull's
         return Law(name="lognormal", arguments=(1.0 + (name == "alpha"), 1.0 + (fit.family == "gamma")))
     if not scale:
@@ -111,8 +99,6 @@ def default_law(fit: Fit, unknown: Unknown, rows: Array) -> Law | None:
         return Law(name="normal", arguments=(0.0, scale))
     if name in ("shift", "low"):
         return Law(name="exponential", arguments=(1 / scale,))
-    if name == "mean" and fit.family == "normal":
-        return Law(name="normal", arguments=(scale, 3 * scale))
     return Law(name="lognormal", arguments=(scale**dimension, 2.0))
 
 
@@ -123,7 +109,7 @@ def text_of(law: Law, dimension: float) -> str:
         for parameter, value in zip(law.family.parameters, law.arguments, strict=True)
         if value != parameter.default
     ]
-    if law.name == "exponential":
+    if law.family.memoryless:
         parts = [("mean", 1 / law.arguments[0], dimension)]
     shown = (f"{name} = {units.show(float(f'{value:.6g}'), power)}" for name, value, power in parts)
     return f"{law.name}({', '.join(shown)})"

@@ -10,7 +10,6 @@ from reliadsl.estimation.bayes import priors
 from reliadsl.estimation.bayes.running import LEAST_ESS, MAX_R_HAT, Sample, sample
 from reliadsl.estimation.bayes.target import Target
 from reliadsl.estimation.likelihood.kernel import Likelihood
-from reliadsl.estimation.likelihood.shapes import hazard_shape
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.options import Options
 from reliadsl.records.spells import Spells
@@ -36,7 +35,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
         + ("" if unknown.prior else " (default)")
         for name, unknown in fit.unknowns.items()
     }
-    shape = hazard_shape(estimated.law)
+    shape = estimated.law.hazard_shape
     return Outcome(
         values,
         estimated,
@@ -103,7 +102,7 @@ def _about_priors(target: Target, columns: dict[str, Array], failures: int) -> I
         if remote and prior.law.name != "uniform":
             yield f"the data put `{name}` far out in the tail of its prior; check the prior and its unit"
         for edge, near in ((prior.least, first), (prior.most, last)):
-            own = isfinite(edge) and edge not in priors.ends(unknown.parameter.domain)
+            own = isfinite(edge) and edge not in unknown.parameter.domain.ends
             if own and abs(near - edge) < _PRESSED * abs(median - edge):
                 shown = units.show(edge, unknown.parameter.dimension)
                 yield f"the prior on `{name}` ends at {shown}, and cuts off values that the data support"

@@ -9,9 +9,13 @@ import numpy as np
 from reliadsl.estimates import Array
 from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl.estimation.likelihood.runs import ages_of
+from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Unknown
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, HIGH, LOW
+from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES
+from reliadsl_compiler.units import RATE, TIME
 
+_RANGES = {"sigma": (1e-6, 1e3), "alpha": (1e-9, 1e9), "sd": (1e-9, 1e6)}  # where they are not 1e-60 to 1e60
 _SHARES = (*range(-20, -4, 2), *range(-4, 5), 6, 9)  # logits: a Kijima q may peak at 1e-4 and nowhere else
 _GAPS = (-1, -2, -3, -4.5, -6, *np.arange(-0.5, 5, 0.5), 5, 6, 7, 8, 10, 12, 15)
 _QS = (1, 1.1, 1.2, 1.35, 1.5, 1.7, 1.85, 1.95, 1.99, 0.85, 0.6, 0.3, -0.2, -1, -3, -8, -25, -100)
@@ -54,7 +58,7 @@ class Times:
         self.spread = sd if sd > 1e-9 * self.mean else self.mean
 
     def guess(self, family: str, given: Mapping[str, float]) -> dict[str, float]:
-        """Rough values from moments, to suit those that are given."""
+        """Rough values from moments, to suit those that are given. They only start the search."""
         times = np.maximum(self.times - given.get("shift", 0.0), 1e-6 * self.spread)
         centre, sigma = self._moments(np.log(times))
         sigma = sigma if sigma > 1e-9 else 1.0
@@ -83,7 +87,7 @@ class Times:
 def axes_of(likelihood: Likelihood, times: Times) -> list[Axis]:
     """In the order of `fit.unknowns`."""
     fit = likelihood.fit
-    axes = [_axis(name, likelihood, times) for name, v in fit.arguments.items() if isinstance(v, Unknown)]
+    axes = [_axis(v, likelihood, times) for v in fit.arguments.values() if isinstance(v, Unknown)]
     return [*axes, _share(1.0)] if isinstance(fit.rule_argument, Unknown) else axes
 
 
@@ -96,26 +100,12 @@ def has_pole(likelihood: Likelihood) -> bool:
     return first > 0 and bool((_ages(likelihood, oldest=False) + rows[:, HIGH] <= first)[exact].any())
 
 
-def _axis(name: str, likelihood: Likelihood, times: Times) -> Axis:
+def _axis(unknown: Unknown, likelihood: Likelihood, times: Times) -> Axis:
     arguments, mean, spread = likelihood.fit.arguments, times.mean, times.spread
+    name, dimension, family = unknown.parameter.name, unknown.parameter.dimension, likelihood.fit.family
     match name:
-        case "shape" if has_pole(likelihood):
-            return _above(1.0, 1.0, 1e-4, 1e6)
-        case "shape" | "sigma":
-            return _above(0.0, 1.0, 1e-6 if name == "sigma" else 1e-3, 1e3 if name == "sigma" else 1e6)
-        case "alpha":
-            return _above(1.0, 1.0, 1e-9, 1e9)
-        case "rate":
-            return _above(0.0, 1 / mean)
-        case "sd":
-            return _above(0.0, spread, 1e-9, 1e6)
-        case "mean" if likelihood.fit.family == "normal":
-            return Axis(
-                lambda x: mean + spread * sinh(x),
-                lambda v: asinh((v - mean) / spread),
-                (-10, 12),
-                (-inf, inf),
-            )
+        case "shape" if LAWS[family].density_at_zero == "power":
+            return _above(1.0, 1.0, 1e-4, 1e6) if has_pole(likelihood) else _above(0.0, 1.0, 1e-3, 1e6)
         case "q":
             axis = _below(2.0, 1.0, 1e-4, 1e3)
             return replace(axis, grid=(axis.box[0], *(-log(2 - q) for q in _QS)))
@@ -134,7 +124,16 @@ def _axis(name: str, likelihood: Likelihood, times: Times) -> Axis:
             axis = _above(max(last, likelihood.numbers[0]) * (1 + 1e-15), spread, 1e-13, 1e12)
             jumps = bool((rows[:, LOW] == rows[:, HIGH]).any())
             return replace(axis, closed=(True, False), grid=(axis.box[0], *range(-12, 6, 2)), jumps=jumps)
-    return _above(0.0, mean)
+    floor, top = unknown.parameter.domain.ends
+    if floor > -inf and top == inf:
+        unit = spread if name == "sd" else 1 / mean if dimension == RATE else mean**dimension
+        return _above(floor, unit, *_RANGES.get(name, ()))
+    if floor == -inf and top == inf and dimension == TIME:
+        return Axis(
+            lambda x: mean + spread * sinh(x), lambda v: asinh((v - mean) / spread), (-10, 12), (-inf, inf)
+        )
+    help = "give it a number, or add `using bayes` with a prior"
+    raise refusal(unknown.span, f"the `{name}` of `{family}` cannot be estimated by maximum likelihood", help)
 
 
 def _above(floor: float, unit: float, least: float = 1e-60, most: float = 1e60) -> Axis:
@@ -175,6 +174,6 @@ def _first_failure(likelihood: Likelihood) -> float:
 def _ages(likelihood: Likelihood, oldest: bool) -> Array:
     """Where the rule leaves them in doubt, the most or the least that they can be."""
     argument = likelihood.fit.rule_argument
-    if isinstance(argument, Unknown) or likelihood.rule == "brown_proschan":
+    if isinstance(argument, Unknown) or likelihood.rule in RANDOM_RULES:
         return ages_of(likelihood.rows, "minimal", 0.0) if oldest else np.zeros(len(likelihood.rows))
     return ages_of(likelihood.rows, likelihood.rule, argument)

@@ -25,15 +25,30 @@ from reliadsl.records.spells import FAILURE, Spells
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit, Unknown
 from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, likelihood_source, with_entry
-from reliadsl_compiler.laws.catalogue import RANDOM_RULES
+from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES, RULES, STARTS
 
 MAX_COIN_TERMS = 2_000_000
+
+
+def _check_unknowns(fit: Fit) -> None:
+    """The estimators need to be told of any edge that the data set to an unknown, and of any pole there."""
+    family, rule = LAWS[fit.family], RULES[fit.rule]
+    for name, unknown in fit.unknowns.items():
+        if unknown is fit.rule_argument:
+            owner, possible = fit.rule, {rule.perfect_at, rule.minimal_at} == {0.0, 1.0}
+        else:
+            supports = {fit.stand_in({name: value}, 1.5).law.support for value in (0.3, 3.0)}
+            is_edge = name in (*STARTS, "high") and name != "shift"
+            owner, possible = fit.family, family.is_qweibull or is_edge or len(supports) == 1
+        if not possible:
+            raise refusal(unknown.span, f"the `{name}` of `{owner}` cannot be estimated", "give it a number")
 
 
 class Likelihood:
     """Refuses data on which the likelihood has no meaning."""
 
     def __init__(self, fit: Fit, spells: Spells) -> None:
+        _check_unknowns(fit)
         self.fit = fit
         self.rows = runs_of(fit, spells)
         self.size = int(self.rows[:, COUNT].sum())
@@ -44,8 +59,7 @@ class Likelihood:
         given = [*fit.arguments.values(), fit.rule_argument]
         self.numbers = np.array([0.0 if isinstance(value, Unknown) else value for value in given])
         self.places = np.flatnonzero([isinstance(value, Unknown) for value in given])
-        by_mean = fit.family == "exponential" and "mean" in fit.arguments
-        self.source = likelihood_source(fit.family, self.rule, by_mean)
+        self.source = likelihood_source(fit.family, self.rule, fit.by_mean)
         self._check_zeros(spells)
         self.coin_terms = self._coin_terms()
 
@@ -76,8 +90,9 @@ class Likelihood:
             zero &= ages_of(self.rows, "minimal", 0.0) == 0
         shift = fit.arguments.get("shift", 0.0)
         has_mass = isinstance(shift, Unknown) or shift < 0
-        has_density = fit.family in ("exponential", "qexponential", "normal", "uniform")
-        if zero.any() and not (has_mass or has_density or fit.arguments.get("shape") == 1):
+        density = LAWS[fit.family].density_at_zero
+        has_density = density == "positive" or (density == "power" and fit.arguments["shape"] == 1)
+        if zero.any() and not (has_mass or has_density):
             row = spells.row[(spells.ending == FAILURE) & (spells.upper == 0)][0]
             raise refusal(
                 fit.span,

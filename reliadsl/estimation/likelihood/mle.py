@@ -11,7 +11,6 @@ from reliadsl.estimation.likelihood.kernel import Likelihood
 from reliadsl.estimation.likelihood.peaks import maximum
 from reliadsl.estimation.likelihood.profiles import interval
 from reliadsl.estimation.likelihood.runs import rule_of
-from reliadsl.estimation.likelihood.shapes import hazard_shape
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.options import Options
 from reliadsl.records.spells import Spells
@@ -43,7 +42,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
     if spells.failures < _FEW:
         warnings.append(f"with so few failures, {spells.failures}, the intervals may cover less than 95%")
     estimated = fit.estimated(found.values)
-    statistics: dict[str, Any] = {"aicc": found.aicc, "hazard_shape": hazard_shape(estimated.law)}
+    statistics: dict[str, Any] = {"aicc": found.aicc, "hazard_shape": estimated.law.hazard_shape}
     outcome = Outcome(
         values,
         estimated,

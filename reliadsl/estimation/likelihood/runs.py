@@ -8,23 +8,29 @@ from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
 from reliadsl_compiler.fits import Fit
 from reliadsl_compiler.kernels.emit_likelihood import COLUMNS, COUNT, FRESH, HIGH, KEPT, LOW
 from reliadsl_compiler.laws import ageing
-from reliadsl_compiler.laws.catalogue import RESTORE_RULES
+from reliadsl_compiler.laws.catalogue import RESTORE_RULES, RULES
 
 
 def rule_of(fit: Fit) -> str:
     """The rule that acts in the likelihood, under its simplest name."""
     if fit.role != "life":
         return "perfect"
-    if _sets_age(fit) and fit.rule_argument == 0.0:
+    if _sets_age(fit) and fit.rule_argument == RULES[fit.rule].perfect_at:
         return fit.rule
-    if RESTORE_RULES[fit.rule] and fit.rule_argument in (0.0, 1.0):
-        return "perfect" if (fit.rule_argument == 1.0) == (fit.rule == "brown_proschan") else "minimal"
-    return fit.rule
+    rule = RULES[fit.rule]
+    if fit.rule_argument == rule.perfect_at:
+        return "perfect"
+    return "minimal" if fit.rule_argument == rule.minimal_at else fit.rule
 
 
 def _sets_age(fit: Fit) -> bool:
     """Whether minimal planned work differs from none: Kijima I never takes back age that has been set."""
-    return fit.role == "life" and fit.rule == "kijima1" and fit.planned_work == "minimal" and not fit.hidden
+    return (
+        fit.role == "life"
+        and RULES[fit.rule].keeps_set_age
+        and fit.planned_work == "minimal"
+        and not fit.hidden
+    )
 
 
 def runs_of(fit: Fit, spells: Spells) -> Array:

@@ -9,9 +9,7 @@ from reliadsl.estimates import Array
 from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit, Unknown
-
-_RENEWING = (("perfect", 0.0), ("kijima2", 0.0), ("brown_proschan", 1.0))
-_KEEPING = (("minimal", 0.0), ("kijima1", 1.0), ("kijima2", 1.0), ("brown_proschan", 0.0))
+from reliadsl_compiler.laws.catalogue import LAWS, RULES
 
 
 @dataclass(frozen=True)
@@ -49,7 +47,7 @@ def times_from_new(fit: Fit, spells: Spells, method: str, help: str) -> Times:
         for ending in np.unique(spells.ending[followed]).tolist():
             these = followed & (spells.ending == ending)
             rule = _rule_after(fit, ending)
-            if rule in _KEEPING and ending != FAILURE:
+            if rule[1] == RULES[rule[0]].minimal_at and ending != FAILURE:
                 goes_on |= these
             elif not _renews(fit, rule):
                 message = (
@@ -79,6 +77,7 @@ def _rule_after(fit: Fit, ending: int) -> tuple[str, float]:
 
 
 def _renews(fit: Fit, rule: tuple[str, float]) -> bool:
-    if fit.family == "exponential":  # age means nothing to it
+    if LAWS[fit.family].memoryless:  # age means nothing to it
         return True
-    return rule in _RENEWING or (rule == ("kijima1", 0.0) and fit.planned_work != "minimal")
+    traits = RULES[rule[0]]
+    return rule[1] == traits.perfect_at and not (traits.keeps_set_age and fit.planned_work == "minimal")

@@ -49,9 +49,9 @@ class AgeReplacement(Solution):
         """The state has a limit if the length of a cycle has a density somewhere."""
         age = self._policy.interval
         spread = any(
-            mode.life.name != "fixed"
+            not mode.life.is_fixed
             and mode.life.hazard(age) > mode.life.hazard(0.0)
-            and (self._services < 1 or not (mode.repair and mode.repair.name in ("fixed", "probability")))
+            and (self._services < 1 or not (mode.repair and (mode.repair.is_fixed or mode.repair.on_demand)))
             for mode, _ in self._repairs
         )
         if 0 < self._down < math.inf and not spread:
@@ -82,7 +82,7 @@ class AgeReplacement(Solution):
         return life.hazard(age)
 
     def _mean(self, law: Law | None) -> float:
-        if law and law.name == "fixed":
+        if law and law.is_fixed:
             return law.arguments[0]
         return LeastLife([law], self._unit).mttf() if law else math.inf
 

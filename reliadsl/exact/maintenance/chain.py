@@ -217,7 +217,7 @@ def _check(part: Model, read: set[str]) -> None:
         for mode in unit.component.modes:
             repair = mode.repair
             if repair and not (
-                repair.always_zero or repair.family.memoryless or (mode.hidden and repair.name == "fixed")
+                repair.always_zero or repair.family.memoryless or (mode.hidden and repair.is_fixed)
             ):
                 reason = f"the repair of `{unit.path(mode.name)}` is neither exponential nor tied to a date"
                 raise NotExact(reason, mode.span)

@@ -42,7 +42,7 @@ class Cohorts(Solution):
         self._unit, self._mode, self._cycle_mean = unit, modes[0], cycle_mean
         self.title, self.span = f"`{unit.name}`", unit.span
         repair = self._mode.repair
-        if repair and (repair.name != "fixed" or self._mode.restore.rule != "perfect"):
+        if repair and (not repair.is_fixed or self._mode.restore.rule != "perfect"):
             raise NotExact(f"{self.title} ages, and its repair is not perfect or not fixed", self._mode.span)
         self._policies = [work for work in unit.work if isinstance(work, Policy)]
         for policy in (policy for policy in self._policies if not renews(policy, unit)):
@@ -121,7 +121,7 @@ class Cohorts(Solution):
 
     def _hazards(self, stage: Stage, lengths: Array) -> Array:
         ages = stage.ages + np.maximum(lengths, 0.0)[:, None]
-        if self._mode.life.name == "fixed":  # rounding must not decide whether it has ended
+        if self._mode.life.is_fixed:  # rounding must not decide whether it has ended
             ages = ages + INSTANT * (stage.time + lengths[:, None])
         return np.maximum(cumulative_hazard(self._mode.life, ages), stage.hazards)
 

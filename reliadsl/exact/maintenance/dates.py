@@ -22,7 +22,7 @@ def pause_of(work: Work) -> float:
     """How long it holds its unit down."""
     if work.duration is None:
         return 0.0
-    if work.duration.name != "fixed":
+    if not work.duration.is_fixed:
         raise NotExact(f"the duration of `{work.name}` is random", work.span)
     return work.duration.arguments[0]
 
@@ -142,7 +142,7 @@ def _steps(place: int, unit: Unit, end: float) -> Iterator[Step]:
     fixed = {
         number: mode.repair.arguments[0]
         for number, mode in enumerate(unit.component.modes)
-        if mode.hidden and mode.repair and mode.repair.name == "fixed" and not mode.repair.always_zero
+        if mode.hidden and mode.repair and mode.repair.is_fixed and not mode.repair.always_zero
     }
     found = -math.inf  # when an inspection last ended
     for step in _uninterrupted(_in_order(list(_starts(place, unit, end)))):

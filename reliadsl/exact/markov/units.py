@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from reliadsl.exact.markov.timing import Timing, keeps_age, renews, timing
+from reliadsl.exact.markov.timing import Timing, timing
 from reliadsl_compiler.model import Component, Crew, Law, Mode, Transition
 from reliadsl_compiler.source import Span
 
@@ -203,7 +203,7 @@ class Automaton:
             life = _life_law(other, local.waiting)
             if place != failed and not (other.restore.on_any_repair and life is other.life):
                 continue
-            if place != failed and keeps_age(other.restore) and not timing(life).at_once:
+            if place != failed and other.restore.is_minimal and not timing(life).at_once:
                 continue
             lives[place] = _fresh(life)
             if life is other.life and not self._as_new(place, own_repair=place == failed):
@@ -223,7 +223,7 @@ class Automaton:
         life = timing(mode.life)
         # A life that is zero or endless ends at age 0, unless a trigger ends it.
         unaged = own_repair and life.rate == 0 and all(struck != place for struck, _ in self.role.strikes)
-        return renews(mode.restore) or life.memoryless or (unaged and not mode.standby)
+        return mode.restore.is_perfect or life.memoryless or (unaged and not mode.standby)
 
     def _failure(self, local: Local, mode: int, common: bool) -> Outcome:
         cause = len(self._states) + mode + (len(self._modes) if common else 0)

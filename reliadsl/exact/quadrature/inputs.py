@@ -23,7 +23,7 @@ _BORROWED_FLOOR = -150.0
 def law_life(law: Law) -> Life:
     knots = _knots(law_arrays.breakpoints(law))
     start = law.hazard(0.0)
-    atoms = {knots[-1]: 1.0} if law.name == "fixed" else {ZERO: -expm1(-start)}
+    atoms = {knots[-1]: 1.0} if law.is_fixed else {ZERO: -expm1(-start)}
     never = exp(-start) if law.tail_index == 0 else 0.0
     outline = Outline(knots, _peaks(law), _FLOOR, law.tail_index, None)
     return Life(outline, lambda points, u, cause: _log_density(law, knots, points), atoms, never)
@@ -42,9 +42,7 @@ def _peaks(law: Law) -> tuple[Peak, ...]:
 
 
 def _log_density(law: Law, knots: Knots, points: Points) -> Array:
-    named = {
-        parameter.name: value for parameter, value in zip(law.family.parameters, law.arguments, strict=True)
-    }
+    named = law.named
     if "shift" not in named:
         return law_arrays.log_density(law, _times(knots, points))
     # The shift is taken off exactly, as the density may be infinite there.

@@ -189,7 +189,9 @@ class Ranking:
             )
             longest = max(LeastLife([law], unit).mttf() for law, unit in repairs.items())
             # Members that are mended together are one alternating renewal process, which soon settles.
-            as_one = [law.name for law in repairs] == ["fixed"] and longest < RANKING_TIME / 20 and down < 0.1
+            as_one = (
+                [law.is_fixed for law in repairs] == [True] and longest < RANKING_TIME / 20 and down < 0.1
+            )
             return Probability(down / (1 + down), as_one or rate * longest < _RARE_OVERLAP)
         return None
 
@@ -221,7 +223,7 @@ def _with_rates(unit: Unit, brief: bool) -> Unit:
     modes = []
     for mode in unit.component.modes:
         life, repair = mode.life, mode.repair
-        if life.name != "probability" and (hazard := life.hazard(age)) < math.inf:
+        if not life.on_demand and (hazard := life.hazard(age)) < math.inf:
             life = Law(name="exponential", arguments=(hazard / age,))
         if repair and brief and mode.hidden:
             repair = _INSTANT

@@ -17,7 +17,6 @@ from reliadsl.simulation.rare.outlooks import (
     typical,
 )
 from reliadsl.simulation.rare.sketch import Delayed, Sketch, Taken, Variable
-from reliadsl_compiler.laws.catalogue import SPLICED
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.maintenance import jobs_of
 from reliadsl_compiler.lowering.plan import Plan
@@ -55,7 +54,7 @@ def starts_running(unit: Unit, clock: Mode | Transition) -> bool:
 
 def _has_hazard(law: Law | None) -> bool:
     """Whether its hazard rises smoothly, once past time zero."""
-    return bool(law and law.name not in ("fixed", SPLICED) and not law.always_zero and not law.never_ends)
+    return bool(law and not law.has_later_atoms and not law.always_zero and not law.never_ends)
 
 
 class _Guide:

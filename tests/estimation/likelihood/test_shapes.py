@@ -3,7 +3,6 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from reliadsl.estimation.likelihood.shapes import hazard_shape
 from reliadsl_compiler.model import Law
 
 NAMES = {(0,): "constant", (1,): "rising", (-1,): "falling", (1, -1): "unimodal", (-1, 1): "bathtub"}
@@ -30,4 +29,4 @@ def test_against_the_slope_of_the_rate(name, arguments):
     times = [law.inverse(law.hazard(0) + hazard) for hazard in np.geomspace(1e-3, 12, 60)]
     rates = [law.family.log_density(time, *arguments) + law.hazard(time) for time in times]
     signs = np.sign(np.round(np.diff(rates), 9)).tolist()
-    assert hazard_shape(law) == NAMES[tuple(sign for sign, _ in groupby(signs))]
+    assert law.hazard_shape == NAMES[tuple(sign for sign, _ in groupby(signs))]
