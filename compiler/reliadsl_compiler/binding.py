@@ -1,6 +1,6 @@
 """Binding: a checked model with other values for its params and estimates, without checking it again."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -16,6 +16,9 @@ from reliadsl_compiler.tracing import Trace
 
 Notes = tuple[tuple[str, Span], ...]
 Check = Callable[[Mapping[str, float], Mapping[str, Estimated], Notes], Model]
+# A trace costs up to four checks, so one is made only at the 4th, 8th, 16th, ... value that none serves.
+_FIRST_TRACE = 4
+_TRACES_KEPT = 4
 
 
 class Binder:
@@ -28,7 +31,7 @@ class Binder:
         """`params` are those that hold a number, each with its dimension."""
         self._check, self.params = check, params
         # Both by which params and estimates are given.
-        self._traces: dict[Hashable, list[Trace[Model]]] = defaultdict(list)
+        self._traces: dict[Hashable, list[Trace[Model]]] = {}
         self._misses: Counter[Hashable] = Counter()
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -40,7 +43,8 @@ class Binder:
         given = (*params, *((key, each.law.name, each.law.steps) for key, each in estimates.items()))
         numbers = [x for each in estimates.values() for x in (*each.law.arguments, each.rule_argument)]
         inputs = list(map(float, [*params.values(), *numbers]))
-        for trace in reversed(self._traces[given]):
+        traces = self._traces.get(given, [])
+        for trace in traces:
             if model := trace.run(inputs):
                 return model
 
@@ -52,13 +56,12 @@ class Binder:
                 traced_estimates[key] = Estimated(law, take())
             return self._check(traced_params, traced_estimates, notes)
 
-        # A trace costs a few checks, so it is made only at the 2nd, 4th, 8th, ... value that none serves.
         self._misses[given] += 1
-        if (misses := self._misses[given]) > 1 and misses.bit_count() == 1:
+        if (misses := self._misses[given]) >= _FIRST_TRACE and misses.bit_count() == 1:
             with suppress(ModelError, TypeError):
                 trace = Trace(check, inputs)
                 if model := trace.run(inputs):
-                    self._traces[given].append(trace)
+                    self._traces[given] = [trace, *traces][:_TRACES_KEPT]
                     return model
         return check(inputs)
 

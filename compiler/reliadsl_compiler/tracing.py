@@ -17,7 +17,7 @@ from enum import Enum
 from functools import partial
 from pathlib import PurePath
 from types import FunctionType, NoneType
-from typing import Annotated, Any, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, Generic, TypeVar
 
 from pydantic import BaseModel, GetPydanticSchema
 from pydantic_core import core_schema
@@ -26,6 +26,12 @@ from reliadsl_compiler.source import Source, Span
 
 T = TypeVar("T")
 _ATOMS = (str, float, int, NoneType, Span, bytes, Enum, Source, PurePath, datetime, FunctionType)
+# A function, what reads its operands from the values, the slot of its result, and whether it is a guard.
+Operation = tuple[Callable[..., Any], Callable[[list[Any]], Sequence[Any]], int, bool]
+_SET_PARTS, _SET_GIVEN, _SET_EXTRA, _SET_PRIVATE = (
+    vars(BaseModel)[name].__set__
+    for name in ("__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
+)
 _CURRENT: ContextVar["Trace[Any] | None"] = ContextVar("trace", default=None)
 
 
@@ -97,13 +103,6 @@ def _equalities(*keys: Hashable) -> list[int]:
     return [first.setdefault(key, position) for position, key in enumerate(keys)]
 
 
-class Operation(NamedTuple):
-    function: Callable[..., Any]
-    operands: tuple[int, ...]  # slots
-    slot: int
-    is_guard: bool
-
-
 class Trace(Generic[T]):
     """Raises TypeError if the result holds something in which traced numbers cannot be looked for."""
 
@@ -117,7 +116,8 @@ class Trace(Generic[T]):
             result = compute([Traced(self, slot) for slot in range(len(inputs))])
         finally:
             _CURRENT.reset(token)
-        self._add(_equalities, tuple(self._keys), may_guard=True)
+        if self._keys:
+            self._add(_equalities, tuple(self._keys), may_guard=True)
         self._result = self._slot_of(result)
         del self._slots  # a traced number that outlives the computation is then of no use
 
@@ -125,10 +125,9 @@ class Trace(Generic[T]):
         """What the computation gives for these inputs, or None if it would take another path."""
         values = self._values.copy()
         values[: len(inputs)] = inputs
-        read = values.__getitem__
         try:
             for function, operands, slot, is_guard in self._operations:
-                result = function(*map(read, operands))
+                result = function(*operands(values))
                 if is_guard and result != values[slot]:
                     return None
                 values[slot] = result
@@ -152,8 +151,11 @@ class Trace(Generic[T]):
         return self._values[self._keys[-1]]
 
     def _add(self, function: Callable[..., Any], operands: tuple[int, ...], may_guard: bool) -> int:
-        result, slot = function(*map(self._values.__getitem__, operands)), len(self._values)
-        self._operations.append(Operation(function, operands, slot, may_guard and type(result) is not float))
+        read = operator.itemgetter(
+            *(operands if len(operands) > 1 else [slice(operands[0], operands[0] + 1)])
+        )
+        result, slot = function(*read(self._values)), len(self._values)
+        self._operations.append((function, read, slot, may_guard and type(result) is not float))
         self._values.append(result)
         return slot
 
@@ -175,42 +177,44 @@ class Trace(Generic[T]):
         if isinstance(value, _ATOMS):
             return None
         if id(value) not in done:
-            parts, copy = _parts(value)
+            parts, make = _parts(value)
             slots = {key: slot for key, part in parts.items() if (slot := self._copy(part, done)) is not None}
-            function = partial(copy, value, tuple(slots))
-            done[id(value)] = self._add(function, tuple(slots.values()), may_guard=False) if slots else None
+            done[id(value)] = None
+            if slots:
+                done[id(value)] = self._add(
+                    _copier(parts, make, [*slots]), (*slots.values(),), may_guard=False
+                )
         return done[id(value)]
 
 
-def _parts(value: Any) -> tuple[Mapping[Any, Any], Callable[..., Any]]:
-    """What it holds, by key, and the function that copies it with new values for some keys."""
+def _parts(value: Any) -> tuple[Mapping[Any, Any], Callable[[Any], Any]]:
+    """What it holds, by key, and the function that makes another like it from a dictionary of such parts."""
     if isinstance(value, tuple):
-        return dict(enumerate(value)), _copy_tuple
+        return dict(enumerate(value)), lambda parts: tuple.__new__(type(value), parts.values())
     if isinstance(value, BaseModel):
-        return value.__dict__, _copy_node
+        return value.__dict__, partial(_node_like, value)
     if is_dataclass(value):
-        return {field.name: getattr(value, field.name) for field in fields(value)}, _copy_dataclass
+        return {each.name: getattr(value, each.name) for each in fields(value)}, lambda parts: replace(
+            value, **parts
+        )
     if type(value) is dict and all(isinstance(key, str) for key in value):
-        return value, _copy_dict
+        return value, lambda parts: parts
     raise TypeError(f"cannot look for traced numbers in {type(value)}")
 
 
-def _copy_tuple(old: tuple[Any, ...], keys: tuple[int, ...], *new: Any) -> tuple[Any, ...]:
-    if len(new) < len(old):
-        items = list(old)
-        for key, item in zip(keys, new, strict=True):
-            items[key] = item
-        return tuple.__new__(type(old), items)
-    return tuple.__new__(type(old), new)
+def _copier(parts: Mapping[Any, Any], make: Callable[[Any], Any], keys: Sequence[Any]) -> Callable[..., Any]:
+    """A function of new parts for these keys."""
+    if len(keys) == 1:  # the usual case
+        [key] = keys
+        return lambda part: make({**parts, key: part})
+    return lambda *new: make({**parts, **dict(zip(keys, new, strict=True))})
 
 
-def _copy_node(old: BaseModel, keys: tuple[str, ...], *new: Any) -> BaseModel:
-    return old.model_copy(update=dict(zip(keys, new, strict=True)))
-
-
-def _copy_dataclass(old: Any, keys: tuple[str, ...], *new: Any) -> Any:
-    return replace(old, **dict(zip(keys, new, strict=True)))
-
-
-def _copy_dict(old: dict[str, Any], keys: tuple[str, ...], *new: Any) -> dict[str, Any]:
-    return old | dict(zip(keys, new, strict=True))
+def _node_like(old: BaseModel, parts: dict[str, Any]) -> BaseModel:
+    """`model_copy` takes three times as long."""
+    node = object.__new__(type(old))
+    _SET_PARTS(node, parts)
+    _SET_GIVEN(node, old.__pydantic_fields_set__)
+    _SET_EXTRA(node, old.__pydantic_extra__)
+    _SET_PRIVATE(node, old.__pydantic_private__)
+    return node
