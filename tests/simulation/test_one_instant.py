@@ -169,6 +169,14 @@ def test_a_failure_to_start_ties_with_the_triggered_failure_that_called_for_it()
     assert_both_methods_give(text, 0.5 * (1 - exp(-1)))
 
 
+def test_a_failure_to_start_ties_with_the_pending_failure_that_called_for_it():
+    text = (
+        event("first", 2) + event("surge", 1) + event("duty", 99) + event("reserve", 0, "standby fixed(99 h)")
+    )
+    text += "gate pumps = spare(duty, reserve)\ngate s = seq(first, duty)\ntrigger surge fails duty"
+    assert states(text, "pand(duty, reserve)", 3) == "..#"
+
+
 @pytest.mark.parametrize(
     ("waiting", "expected"),
     [("dormancy 0", "..........#"), ("dormancy 0.5", "........#.."), ("standby fixed(99 h)", "..........#")],
@@ -185,7 +193,7 @@ def test_a_repair_on_standby_restarts_the_service_age():
     # It runs from 1 h to 3 h, fails on standby at 5 h, and is never again in use for 3 h before 9 h.
     text = text.replace("life fixed(1 h)", f"life {NEVER}") + event("first", 1) + event("second", 6.5)
     text += "trigger first fails duty\ntrigger second fails duty\npolicy p on reserve { at age 3 h; cost 1 }"
-    assert [figure(text, f"cost(reserve, {time} h)") for time in (9, 10)] == [0, 1]
+    assert [figure(text, f"cost(reserve, {time} h)") for time in (9.25, 9.75)] == [0, 1]
 
 
 LIVES = "event a = exponential(mean = 1 y)\nevent b = exponential(mean = 2 y)\n"

@@ -10,29 +10,34 @@ import numpy as np
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS
 
 
-def _record(whole: str = "", long: str = "", real: str = "", bits: str = "", laws: str = "") -> np.dtype[Any]:
+def _record(
+    whole: str = "", long: str = "", real: str = "", bits: str = "", laws: str = "", small: str = ""
+) -> np.dtype[Any]:
     """Whole numbers take four bytes: small rows are quick to copy, and a large plant stays in the cache."""
     fields: list[Any] = [(name, "i8") for name in long.split()]
     fields += [(name, "f8") for name in real.split()]
     fields += [(name, "u8") for name in bits.split()]
     fields += [(name, "i4") for name in whole.split()]
+    fields += [(name, "i1") for name in small.split()]
     fields += [(name, "f8", (MAX_ARGUMENTS,)) for name in laws.split()]
     return np.dtype(fields, align=True)
 
 
 # A unit is always in one place: a declared state, a failed mode, or the planned work of `job`. `behind` is
 # where it would be without that work. `jobs` and `marked` are ranges of links. `end_kind` is the kind of
-# step that ends its repair. The last row of fields is set only within a joint step, where the gates still
+# step that ends its repair. The last four fields are set only within a joint step, where the gates still
 # have the unit in the place `shown`.
 UNIT = _record(
     whole="""
         node place
         state            places places_end
         modes modes_end  failed next
-        on_any_repair    repair_held
-        group influenced ticket
-        job behind idle unfound  jobs jobs_end  marked marked_end  end_kind
-        shown unscheduled renewed botched downtime_ended
+        group ticket
+        job behind shown  jobs jobs_end  marked marked_end
+    """,
+    small="""
+        on_any_repair repair_held influenced idle unfound end_kind
+        unscheduled renewed botched downtime_ended
     """,
     real="since repair_left job_end waiting_speed",
     bits="stream key",

@@ -29,7 +29,7 @@ def _ties(w: World, clock: Row) -> bool:
 @jit
 def _forbidden(w: World, unit: Row, target: int, ties: bool) -> int:
     w.trial = 1
-    stamp, w.stamp = w.stamp, w.instant if ties else w.stamps + 1
+    stamp, w.stamp = w.stamp, max(w.instant, node_at(w, unit.node).stamp) if ties else w.stamps + 1
     show_move(w, unit, place_at(w, unit.place), place_at(w, target))
     w.stamp = stamp
     w.trial = 0

@@ -17,6 +17,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     branch_at,
     clock_at,
     is_dynamic,
+    node_at,
     place_at,
     unit_at,
 )
@@ -67,6 +68,8 @@ def fire(w: World, number: int) -> None:
     catch_up(w, unit)
     old = place_at(w, unit.place)
     blamed = 0
+    if is_dynamic(w):  # it cannot come before the step that last failed or woke the unit
+        w.stamp = max(w.stamp, node_at(w, unit.node).stamp)
     before_move(w, unit)
     if unit.failed >= 0:
         _restore_modes(w, unit)
@@ -75,9 +78,7 @@ def fire(w: World, number: int) -> None:
         clock = clock_at(w, unit.next)
         if is_dynamic(w) and clock.pending:
             w.stamps += 1
-            w.stamp = w.instant = (
-                w.stamps
-            )  # it follows all that went before, and what comes next ties with it
+            w.stamp = w.stamps  # it follows what allowed it, and is no tie with that
             blamed, clock.pending = clock.pending, 0
         if unit.next < unit.modes_end:
             unit.failed = unit.next

@@ -34,6 +34,8 @@ def _toggle_member(w: World, node: Row) -> None:
     unit = unit_at(w, node.unit)
     catch_up(w, unit)  # at the speeds that have held until now
     node.waiting ^= 1
+    if not node.truth:
+        node.stamp = w.stamp
     for index in range(unit.modes, unit.modes_end):
         clock = clock_at(w, index)
         set_speed(w, unit, clock)

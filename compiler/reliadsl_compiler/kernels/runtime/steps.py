@@ -39,6 +39,7 @@ def _pull_trigger(w: World, number: int) -> None:
             if not clock.held:
                 unit.next = dependent.clock
                 fire(w, dependent.unit)
+                w.instant = w.stamps  # what follows at this instant ties with it
 
 
 # A world with neither feature has no such step, and compiles none.
