@@ -157,6 +157,12 @@ def test_unsuccessful_work_is_no_new_failure_of_a_node_that_another_failure_keep
     assert figure(text, "failures(or(a, b), 6 h)") == 1
 
 
+def test_a_node_stays_true_where_a_repair_ends_as_work_proves_unsuccessful():
+    text = event("a", 99) + event("b", 8, "repair fixed(4 h)") + event("c", 99)
+    text += "policy p on a { every 10 h; duration 2 h; success 0 }"
+    assert figure(text, "failures(or(b, por(a, c)), 15 h)") == 1
+
+
 def test_a_failure_to_start_ties_with_the_triggered_failure_that_called_for_it():
     text = f"""
         event surge = exponential(rate = 0.1 /h)

@@ -13,9 +13,11 @@ from reliadsl_compiler.model import (
     Crew,
     Frozen,
     Gate,
+    Inspection,
     InState,
     Node,
     Policy,
+    Transition,
     Trigger,
     Unit,
     Work,
@@ -52,7 +54,9 @@ class _Ties:
         self._units = self._model.units
 
     def check_work(self) -> None:
-        by_crew: dict[tuple[Crew, type, float], dict[str, tuple[Work, list[Unit]]]] = defaultdict(dict)
+        by_crew: dict[tuple[Crew, type, float], dict[str, tuple[Policy | Inspection, list[Unit]]]] = (
+            defaultdict(dict)
+        )
         for unit in self._units:
             for first, second in combinations(unit.work, 2):
                 if _fall_due_together(first, second) and (decides := _clash(first, second, unit)):
@@ -81,7 +85,7 @@ class _Ties:
 
     def check_transitions(self) -> None:
         for component in {id(unit.component): unit.component for unit in self._units}.values():
-            firsts = {}
+            firsts: dict[tuple[str, float], Transition] = {}
             for move in component.transitions:
                 for time in _certain_times(move.law):
                     if (first := firsts.setdefault((move.source, time), move)).branches != move.branches:
@@ -281,7 +285,8 @@ class _Ties:
     @cached_property
     def _roles(self) -> dict[str, int]:
         """Equal for nodes that are made alike and used alike, so that either may as well go first."""
-        model, numbers = self._model, {}
+        model = self._model
+        numbers: dict[Hashable, int] = {}
         nodes = model.below(model.nodes)
         made: dict[str, int] = {}
         for node in nodes:

@@ -66,7 +66,7 @@ class Stepper:
         restrictions = net.structure.restrictions
         self._restrictions = [(isinstance(rule, Gate), net.numbers(rule.inputs)) for rule in restrictions]
         self._holdable = np.array([role.held for role in net.roles], dtype=bool)
-        mends_at_once = net.tables.is_repair[net.tables.at_once].any(axis=1)
+        mends_at_once = np.asarray(net.tables.is_repair[net.tables.at_once].any(axis=1))
         self._joint_units = np.flatnonzero(net.tables.units_with(mends_at_once) & ~self._holdable)
 
     def start(self, packing: Packing, records: Records) -> Batch:

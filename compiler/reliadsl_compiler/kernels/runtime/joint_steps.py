@@ -168,13 +168,19 @@ def _conclude_work(w: World, count: int) -> None:
                 _return_to_mains(w, job_at(w, clock.job))
     _settle(w, count)
     for position in range(count):
+        unit_at(w, _clock(w, position).unit).botched = 0
+
+
+@only_with("maintenance")
+def _end_downtime(w: World, count: int) -> None:
+    """Have the nodes above the units whose planned work is over judged when the gates next settle."""
+    for position in range(count):
         unit = unit_at(w, _clock(w, position).unit)
         for link in range(unit.marked, unit.marked_end if unit.botched or unit.downtime_ended else 0):
             change = change_at(w, link_at(w, link).to)
             change.downtime_ended, change.botched = 1, change.botched | unit.botched
             soil(w, link_at(w, link).to)
-        unit.botched = unit.downtime_ended = 0
-    _settle(w, count)
+        unit.downtime_ended = 0
 
 
 @jit
@@ -205,6 +211,7 @@ def end_together(w: World) -> None:
             _join(w, count, unit.failed)
             end_repair(w, unit)
         count += 1
+    _end_downtime(w, count)
     _show(w, count)
     _conclude(w, count)
 
@@ -267,6 +274,8 @@ def _work_in_no_time(w: World, count: int) -> None:
             call_own_work(w, unit)
     if botched:
         _show(w, count)
+    _end_downtime(w, count)
+    _settle(w, count)
 
 
 @only_with("maintenance")
