@@ -113,6 +113,7 @@ class UnitState:
         self.state = spec.states[0]
         self.failed = None  # a ModeState
         self.waiting = False
+        self.moment = (0, 0)  # of the last step that moved or woke it
         self.transitions = []
         self.repair = self.work = self.inspection = None  # Jobs
 
@@ -175,7 +176,9 @@ def tree_of(model):
 class History:
     def __init__(self, model, tree, random, trace=None):
         self.model, self.tree, self.random, self.trace = model, tree, random, trace
-        self.now, self.steps_now, self.late_steps = 0, 0, 0
+        self.now, self.steps_now = 0, 0
+        self.late_steps = 0  # triggered and pending steps so far
+        self.last_trigger = 0  # the number of the last that was triggered
         self.record = Record()
         self.step = Step()  # the step under way
         self.visit = []  # its planned work that takes no time
@@ -241,7 +244,7 @@ class History:
         for unit in self.units.values():
             self.record.time_in[unit.name, unit.shown_state] += time
         self.now += time
-        self.steps_now = self.late_steps = 0
+        self.steps_now = 0
 
     def fire(self, due):
         self.steps_now += 1
@@ -250,11 +253,10 @@ class History:
         kind = min(clock.kind for clock in due)
         due = sorted((clock for clock in due if clock.kind == kind), key=lambda clock: clock.rank)
         for clock in due[:1] if kind in ONE_AT_A_TIME else due:
-            self.late_steps += clock.timer.pending
             clock.fire()
         if self.visit:
             self.work_in_no_time()
-        self.settle()
+        self.settle(late=due[0].timer.pending)
 
     def clocks(self):
         """Every clock that runs, or is due, in the present state."""
@@ -309,14 +311,18 @@ class History:
 
     # Gates
 
-    @property
-    def moment(self):
-        """Equal moments are a tie for `pand` and `por`."""
-        return self.now, self.late_steps
+    def moment(self, moved):
+        """Of a step of these units that is neither triggered nor pending. Equal moments are a tie."""
+        return max([(self.now, self.last_trigger), *(unit.moment for unit in moved)])
 
-    def settle(self):
+    def settle(self, late=False):
         step, self.step = self.step, Step()
-        self.status = self.tree.settle(self.status, self.units, step, self.moment)
+        moved = [self.units[name] for name in step.causes]
+        self.late_steps += late
+        moment = (self.now, self.late_steps) if late else self.moment(moved)
+        self.status = self.tree.settle(self.status, self.units, step, moment)
+        for unit in moved:
+            unit.moment = moment
         for node, cause in self.status.new_failures.items():
             if self.first_causes is None:
                 self.record.failures[node, cause] += 1
@@ -325,7 +331,7 @@ class History:
             self.due_triggers += [(trigger, None) for trigger in self.triggers if trigger.cause == node]
         for unit in self.units.values():
             if unit.waiting == self.tree.is_awake(unit.name, self.status):
-                unit.waiting = not unit.waiting
+                unit.waiting, unit.moment = not unit.waiting, moment
                 for mode in unit.modes:
                     if mode.spec.standby:
                         self.set_age(unit, mode, 0)
@@ -339,7 +345,9 @@ class History:
         kept = {name: getattr(unit, name) for name in change}
         vars(unit).update(change)
         ties = timer.left <= INSTANT and not timer.pending
-        tried = self.tree.settle(self.status, self.units, Step(), self.moment if ties else (math.inf, 0))
+        tried = self.tree.settle(
+            self.status, self.units, Step(), self.moment([unit]) if ties else (math.inf, 0)
+        )
         vars(unit).update(kept)
         held = self.tree.forbids(unit.name, self.status, tried)
         timer.pending |= held and timer.left <= INSTANT
@@ -456,9 +464,9 @@ class History:
             if self.is_held(unit, mode.timer, failed=mode):
                 mode.timer.left, mode.timer.pending, mode.triggered_by = 0, True, cause
             else:
-                self.late_steps += 1
                 self.fail(unit, mode, cause)
-                self.settle()
+                self.settle(late=True)
+                self.last_trigger = self.late_steps
 
     def share_out(self, group):
         """Take the common cause's share from the laws of its members, and give the clock of that cause."""
