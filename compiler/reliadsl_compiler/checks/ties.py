@@ -168,8 +168,9 @@ class _Ties:
         if len(steps) < 2:
             return
         reached = defaultdict(list)
+        seen = self._below(name for observer in observers for side in observer.sides for name in side)
         for number, (_, changed) in enumerate(steps):
-            for name in self._above(changed):
+            for name in reachable(changed, lambda name: seen.intersection(self._readers.get(name, ()))):
                 reached[name].append(number)
         for observer in observers:
             sides = [{number for name in side for number in reached.get(name, ())} for side in observer.sides]
@@ -246,7 +247,8 @@ class _Ties:
         return reachable(names, lambda name: self._readers.get(name, ()))
 
     def _below(self, names: Iterable[str]) -> set[str]:
-        return reachable(names, self._model.reads)
+        """A mode that no gate reads is no node, and has nothing below it."""
+        return reachable(names, lambda name: self._model.reads(name) if name in self._model.nodes else ())
 
     def _units_among(self, names: set[str]) -> list[Unit]:
         return [node for node in map(self._model.nodes.get, sorted(names)) if isinstance(node, Unit)]
