@@ -157,6 +157,12 @@ def test_unsuccessful_work_is_no_new_failure_of_a_node_that_another_failure_keep
     assert figure(text, "failures(or(a, b), 6 h)") == 1
 
 
+def test_a_node_stays_true_where_a_repair_ends_as_work_proves_unsuccessful():
+    text = event("a", 99) + event("b", 8, "repair fixed(4 h)") + event("c", 99)
+    text += "policy p on a { every 10 h; duration 2 h; success 0 }"
+    assert figure(text, "failures(or(b, por(a, c)), 15 h)") == 1
+
+
 def test_a_failure_to_start_ties_with_the_triggered_failure_that_called_for_it():
     text = f"""
         event surge = exponential(rate = 0.1 /h)
@@ -167,6 +173,14 @@ def test_a_failure_to_start_ties_with_the_triggered_failure_that_called_for_it()
         query q = unreliability(pand(duty, reserve), 10 h)
     """
     assert_both_methods_give(text, 0.5 * (1 - exp(-1)))
+
+
+def test_a_failure_to_start_ties_with_the_pending_failure_that_called_for_it():
+    text = (
+        event("first", 2) + event("surge", 1) + event("duty", 99) + event("reserve", 0, "standby fixed(99 h)")
+    )
+    text += "gate pumps = spare(duty, reserve)\ngate s = seq(first, duty)\ntrigger surge fails duty"
+    assert states(text, "pand(duty, reserve)", 3) == "..#"
 
 
 @pytest.mark.parametrize(
@@ -185,7 +199,7 @@ def test_a_repair_on_standby_restarts_the_service_age():
     # It runs from 1 h to 3 h, fails on standby at 5 h, and is never again in use for 3 h before 9 h.
     text = text.replace("life fixed(1 h)", f"life {NEVER}") + event("first", 1) + event("second", 6.5)
     text += "trigger first fails duty\ntrigger second fails duty\npolicy p on reserve { at age 3 h; cost 1 }"
-    assert [figure(text, f"cost(reserve, {time} h)") for time in (9, 10)] == [0, 1]
+    assert [figure(text, f"cost(reserve, {time} h)") for time in (9.25, 9.75)] == [0, 1]
 
 
 LIVES = "event a = exponential(mean = 1 y)\nevent b = exponential(mean = 2 y)\n"

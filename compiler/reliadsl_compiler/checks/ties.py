@@ -14,9 +14,11 @@ from reliadsl_compiler.model import (
     Crew,
     Frozen,
     Gate,
+    Inspection,
     InState,
     Node,
     Policy,
+    Transition,
     Trigger,
     Unit,
     Work,
@@ -53,7 +55,9 @@ class _Ties:
         self._units = self._model.units
 
     def check_work(self) -> None:
-        by_crew: dict[tuple[Crew, type, float], dict[str, tuple[Work, list[Unit]]]] = defaultdict(dict)
+        by_crew: dict[tuple[Crew, type, float], dict[str, tuple[Policy | Inspection, list[Unit]]]] = (
+            defaultdict(dict)
+        )
         for unit in self._units:
             for first, second in combinations(unit.work, 2):
                 if _fall_due_together(first, second) and (decides := _clash(first, second, unit)):
@@ -82,7 +86,7 @@ class _Ties:
 
     def check_transitions(self) -> None:
         for component in {id(unit.component): unit.component for unit in self._units}.values():
-            firsts = {}
+            firsts: dict[tuple[str, float], Transition] = {}
             for move in component.transitions:
                 for time in _certain_times(move.law):
                     if (first := firsts.setdefault((move.source, time), move)).branches != move.branches:
@@ -165,8 +169,9 @@ class _Ties:
         if len(steps) < 2:
             return
         reached = defaultdict(list)
+        seen = self._below(name for observer in observers for side in observer.sides for name in side)
         for number, (_, changed) in enumerate(steps):
-            for name in self._above(changed):
+            for name in reachable(changed, lambda name: seen.intersection(self._readers.get(name, ()))):
                 reached[name].append(number)
         for observer in observers:
             sides = [{number for name in side for number in reached.get(name, ())} for side in observer.sides]
@@ -243,7 +248,8 @@ class _Ties:
         return reachable(names, lambda name: self._readers.get(name, ()))
 
     def _below(self, names: Iterable[str]) -> set[str]:
-        return reachable(names, self._model.reads)
+        """A mode that no gate reads is no node, and has nothing below it."""
+        return reachable(names, lambda name: self._model.reads(name) if name in self._model.nodes else ())
 
     def _units_among(self, names: set[str]) -> list[Unit]:
         return [node for node in map(self._model.nodes.get, sorted(names)) if isinstance(node, Unit)]
@@ -282,7 +288,8 @@ class _Ties:
     @cached_property
     def _roles(self) -> dict[str, int]:
         """Equal for nodes that are made alike and used alike, so that either may as well go first."""
-        model, numbers = self._model, {}
+        model = self._model
+        numbers: dict[Hashable, int] = {}
         nodes = model.below(model.nodes)
         made: dict[str, int] = {}
         for node in nodes:
