@@ -6,15 +6,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
-from reliadsl_compiler.model import STATIC_GATES, Constant, Gate, InState, Model, Node, Unit
+from reliadsl_compiler.gates import GateKind
+from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 
-_GROUPED = ("and", "or")
+_GROUPED = (GateKind.AND, GateKind.OR)
 
 
 def is_static(node: Node) -> bool:
-    return isinstance(node, Gate) and node.kind in STATIC_GATES
+    return isinstance(node, Gate) and node.traits.static
 
 
 def stands_alone(structure: Structure, unit: str) -> bool:

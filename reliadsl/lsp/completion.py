@@ -11,7 +11,7 @@ from reliadsl.lsp.documents import Documents
 from reliadsl.lsp.hover import declaration
 from reliadsl.lsp.outline import NODES, PARAMETER, TYPES, VALUES, Project, Symbol
 from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
-from reliadsl_compiler import units
+from reliadsl_compiler import gates, units
 from reliadsl_compiler.checks.data import CONTINUOUS_LAWS
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.queries import DATA_MEASURES, MeasureKind
@@ -130,7 +130,8 @@ def _in_call(cursor: Cursor, scope: names.Names) -> list[Offer]:
     if call.name in DATA_MEASURES:
         laws = {name: LAWS[name] for name in CONTINUOUS_LAWS}
         return _builtins(laws) if call.position else _symbols(scope, "data")
-    if call.name in ("atleast", *vocabulary.COMMON_CAUSES) and not call.position:
+    counting = [kind for kind, traits in gates.GATES.items() if traits.has_threshold]
+    if call.name in (*counting, *vocabulary.COMMON_CAUSES) and not call.position:
         return values
     is_subject = call.name in MEASURES and call.name != "credible" and not call.position
     if is_subject or call.name in (*GATES, *vocabulary.COMMON_CAUSES, "mutex"):

@@ -7,6 +7,7 @@ from reliadsl_compiler.checks.kinds import Term
 from reliadsl_compiler.checks.ranges import check_range
 from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import quote
+from reliadsl_compiler.gates import GATES
 from reliadsl_compiler.laws.catalogue import CHANCE, NOT_NEGATIVE, Domain, Parameter
 from reliadsl_compiler.model import Unit
 from reliadsl_compiler.queries import TRAITS, Measure, MeasureKind
@@ -49,10 +50,10 @@ class Measures(Values):
         return Term(Measure(name, subject, times, share), traits.dimension, curve, bool(traits.keyed_by))
 
     def _subject(self, expression: tree.Expression) -> str | None:
-        waiting = [expression]
+        waiting, acting = [expression], [kind for kind, traits in GATES.items() if traits.acts_on_inputs]
         while waiting:
             part = waiting.pop()
-            if isinstance(part, tree.Call) and (kind := part.function.text) in ("seq", "spare"):
+            if isinstance(part, tree.Call) and (kind := part.function.text) in acting:
                 message = f"`{kind}` changes how its inputs behave, and so cannot stand in a query"
                 self.report.error(part.span, message, f"declare it: `gate NAME = {kind}(...)`")
                 return None

@@ -7,10 +7,10 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 
 from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.law import Law
 from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.model import (
-    STATIC_GATES,
     Crew,
     Frozen,
     Gate,
@@ -213,11 +213,12 @@ class _Ties:
             found += (
                 [Observer(f"which gets `{crew.name}` first", _each(names))] if len(names) > crew.size else []
             )
-        for gate in structure.gates("pand", "por", "ordered"):
+        for gate in structure.gates(GateKind.PAND, GateKind.POR, GateKind.ORDERED):
             found.append(Observer(f"whether {gate.title} is true", _each(gate.inputs), sees_clocks=False))
         wavering = self._above(name for name, node in model.nodes.items() if _may_turn_false(node))
         for gate in (node for node in map(model.nodes.get, sorted(wavering)) if isinstance(node, Gate)):
-            apart = [name for name in gate.inputs if gate.kind == "xor" or name in wavering]
+            both_ways = gate.negates and gate.true_counts[0] > 0  # failures make it true, and then false
+            apart = [name for name in gate.inputs if both_ways or name in wavering]
             sides = [*_each(apart), [name for name in gate.inputs if name not in apart]]
             found.append(Observer(f"whether {gate.title} is true for a moment", sides, sees_start=False))
         for name in structure.failed_by:
@@ -276,7 +277,11 @@ class _Ties:
 
     def _all_needed(self, name: str) -> Iterable[str]:
         gate = self._model.nodes[name]
-        return gate.inputs if isinstance(gate, Gate) and gate.kind in ("and", "pand", "seq") else ()
+        return (
+            gate.inputs
+            if isinstance(gate, Gate) and gate.kind in (GateKind.AND, GateKind.PAND, GateKind.SEQ)
+            else ()
+        )
 
     def _role_of(self, trigger: Trigger) -> Hashable:
         return (
@@ -296,11 +301,7 @@ class _Ties:
             key: Hashable = node.name
             if isinstance(node, Gate):
                 inputs = [made[name] for name in node.inputs]
-                key = (
-                    node.kind,
-                    node.threshold,
-                    tuple(sorted(inputs) if node.kind in STATIC_GATES else inputs),
-                )
+                key = node.kind, node.threshold, tuple(sorted(inputs) if node.traits.static else inputs)
             elif isinstance(node, InState):
                 key = made[node.unit], node.state
             elif isinstance(node, Unit):
@@ -321,7 +322,7 @@ class _Ties:
         for node in reversed(nodes):
             used = sorted(numbers.setdefault(use, len(numbers)) for use in uses[node.name])
             role = roles[node.name] = numbers.setdefault((made[node.name], "used", *used), len(numbers))
-            in_order = isinstance(node, Gate) and node.kind not in STATIC_GATES
+            in_order = isinstance(node, Gate) and not node.traits.static
             for position, name in enumerate(model.reads(node.name)):
                 uses[name].append((role, "input", position if in_order else 0))
         return roles

@@ -69,7 +69,7 @@ class FlatTree:
             node.name
             for node in model.nodes.values()
             if isinstance(node, Unit)
-            or (isinstance(node, Gate) and ("#" not in node.name or node.kind in ("spare", "seq")))
+            or (isinstance(node, Gate) and ("#" not in node.name or node.traits.acts_on_inputs))
         ]
         roots += [trigger.cause for trigger in model.triggers]
         roots += [source for mutex in model.mutexes for source in mutex.inputs]

@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, i
 from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.spelling import label_text, shortest, spell
-from reliadsl_compiler.model import DYNAMIC_GATES, Trigger
+from reliadsl_compiler.gates import DYNAMIC_GATES
+from reliadsl_compiler.model import Trigger
 
 _STATIC = "it has only static fault trees"
 _CONSTANTS = ("true", "false")
@@ -102,8 +103,8 @@ def _define(parent: Element, kind: str, name: str, label: str | None) -> Element
 
 def _gate(flat: FlatTree, parent: Element, name: str, gate: FlatGate) -> None:
     kind, inputs = gate.kind, gate.inputs
-    if kind in DYNAMIC_GATES:
-        flat.refuse(gate.span, f"`{kind}`", _STATIC)
+    if kind not in ("and", "or", "atleast", "not", "xor"):
+        flat.refuse(gate.span, f"`{kind}`", _STATIC if kind in DYNAMIC_GATES else None)
     # SCRAM wants two or more different inputs, and a vote that is neither an `and` nor an `or`.
     if kind == "atleast":
         kind = {1: "or", len(inputs): "and"}.get(gate.threshold, kind)

@@ -17,6 +17,7 @@ from reliadsl.simulation.rare.outlooks import (
     typical,
 )
 from reliadsl.simulation.rare.sketch import Delayed, Sketch, Taken, Variable
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.maintenance import jobs_of
 from reliadsl_compiler.lowering.plan import Plan
@@ -194,7 +195,7 @@ class _Guide:
         structure = self._structure
         yield from structure.held_by
         read = {*self._plan.watched, *(trigger.cause for trigger in self._model.triggers)}
-        for gate in structure.gates("spare"):
+        for gate in structure.gates(GateKind.SPARE):
             inside = {node.name for node in self._model.below(gate.inputs)}
             readers = {parent for name in inside for parent in self._model.readers(name)}
             if readers - inside - {gate.name} or inside & read:
