@@ -40,7 +40,9 @@ class MeasureKind(StrEnum):
         return repr(self.value)  # measures are put in order by their `repr`
 
 
-Arguments = Literal["x", "x, t", "x, share", "unit[, periods = n][, discount = d]", "data", "data, law, law, ..."]
+Arguments = Literal[
+    "x", "x, t", "x, share", "unit[, periods = n][, discount = d]", "data", "data, law, law, ..."
+]
 Concern = Literal[
     "first failure",  # when the subject first becomes true, and why
     "state",  # whether it is true
@@ -140,7 +142,6 @@ TRAITS = {
 }  # fmt: skip
 MEASURES: dict[str, Traits] = {kind: traits for kind, traits in TRAITS.items() if traits.concern != "data"}
 DATA_MEASURES = tuple(kind for kind in TRAITS if kind not in MEASURES)
-FIRST_FAILURE_MEASURES = tuple(kind for kind, traits in TRAITS.items() if traits.concern == "first failure")
 
 
 @dataclass(frozen=True)

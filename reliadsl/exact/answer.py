@@ -1,12 +1,13 @@
 """An exact answer to one measure."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl.estimates import Array
+from reliadsl_compiler.queries import Measure
 
 Mask = NDArray[np.bool_]
 
@@ -20,3 +21,9 @@ class Answer:
     details: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON result, such as `sets`
     warnings: tuple[str, ...] = ()
     unknown: Mask | None = None  # the points that are NaN only because they could not be computed
+
+
+class Solver(Protocol):
+    """The dispatcher for one model, as it is passed to the engines that derive models of their own."""
+
+    def answer(self, measure: Measure) -> Answer: ...

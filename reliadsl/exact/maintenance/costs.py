@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from reliadsl.estimates import Array
-from reliadsl.exact.answer import Answer
+from reliadsl.exact.answer import Answer, Solver
 from reliadsl.exact.maintenance.parts import maintained
 from reliadsl.exact.maintenance.routes import MaintainedRoute
-from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.shapes import part_shape
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.gates import GateKind
@@ -21,7 +20,11 @@ _ALL = "#unmaintained"
 
 
 def costs(
-    structure: Structure, measure: Measure, bare: Model, route: Callable[[str], MaintainedRoute]
+    structure: Structure,
+    measure: Measure,
+    bare: Model,
+    route: Callable[[str], MaintainedRoute],
+    solver: Callable[[Model], Solver],
 ) -> Answer:
     units = sorted(units_under(structure.model, measure.subject), key=lambda unit: name_order(unit.name))
     priced = [unit for unit in units if priced_work(unit)]
@@ -35,7 +38,7 @@ def costs(
         for kind in dict.fromkeys(map(kind_of_work, priced_work(unit))):
             by_unit[unit.name], by_work[kind] = by_unit[unit.name] + found[kind], by_work[kind] + found[kind]
     if rest := [unit for unit in priced if unit.name not in tended]:
-        answer = _unmaintained(bare, rest, measure)
+        answer = _unmaintained(bare, rest, measure, solver)
         if answer.reason:
             return answer
         for table, title in ((by_unit, "by_unit"), (by_work, "by_work")):
@@ -65,10 +68,12 @@ def _spending(
     return found
 
 
-def _unmaintained(bare: Model, units: list[Unit], measure: Measure) -> Answer:
+def _unmaintained(
+    bare: Model, units: list[Unit], measure: Measure, solver: Callable[[Model], Solver]
+) -> Answer:
     """All at once, so that those which share a crew share a chain."""
     gate = Gate(name=_ALL, kind=GateKind.OR, inputs=tuple(unit.name for unit in units), span=units[0].span)
-    return ExactSolver(replace(bare, nodes=bare.nodes | {_ALL: gate})).answer(replace(measure, subject=_ALL))
+    return solver(replace(bare, nodes=bare.nodes | {_ALL: gate})).answer(replace(measure, subject=_ALL))
 
 
 def _figures(table: dict[str, Array]) -> dict[str, float | list[float]]:

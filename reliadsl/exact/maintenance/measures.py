@@ -1,17 +1,17 @@
 """The measures of a subject on which policies or inspections act."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from reliadsl.exact.answer import Answer
+from reliadsl.exact.answer import Answer, Solver
 from reliadsl.exact.maintenance import dates
 from reliadsl.exact.maintenance.parts import maintained
 from reliadsl.exact.maintenance.routes import MaintainedRoute, Routes, static_form
-from reliadsl.exact.routing.readings import finite, read
-from reliadsl.exact.routing.router import ExactSolver
+from reliadsl.exact.routing.readings import read
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.model import InState, Model
@@ -24,37 +24,42 @@ _LEVEL = 3e-13
 
 
 class MaintainedSolver:
-    """It reads measures off routes as the plain solver does, but its routes know of work."""
+    """It reads measures off routes as the router does, but its routes know of work."""
 
-    def __init__(self, structure: Structure, bare: Model, plain: ExactSolver) -> None:
-        """`bare` is the model without its work, which `plain` solves."""
-        self._whole, self._bare, self._plain = structure, bare, plain
+    def __init__(self, structure: Structure, bare: Model, solver: Callable[[Model], Solver]) -> None:
+        """`bare` is the model without its work, and `solver` answers for models like that."""
+        self._whole, self._bare, self._solver = structure, bare, solver
         self._routes: dict[str, Routes] = {}
 
-    def answer(self, measure: Measure) -> Answer:
-        """Raises NotExact."""
-        return finite(self._answer, self._bare, measure)
-
-    def _answer(self, measure: Measure) -> Answer:
+    def precedes_work(self, measure: Measure) -> bool:
+        """Whether no work can have started by the measure's last time, and none is named."""
+        if not (measure.traits.follows_from_failures and measure.times):
+            return False
         part = self._whole.part([measure.subject])
-        if measure.traits.follows_from_failures and _precedes_work(part, measure):
-            with suppress(NotExact):
-                return self._plain.answer(measure)
-        for unit in maintained(part):
-            for crew in sorted(crew.name for crew in unit.crews):
-                raise NotExact(f"`{unit.name}` is maintained, and may wait for `{crew}`", unit.span)
-        if measure.name in (MeasureKind.COST, MeasureKind.COST_RATE):
-            from reliadsl.exact.maintenance.costs import costs
+        states = [node for node in part.nodes.values() if isinstance(node, InState)]
+        if any(node.state not in part.unit(node.unit).component.state_names for node in states):
+            return False
+        if any(mode.dormancy > 1 for unit in maintained(part) for mode in unit.component.modes):
+            return False
+        first = min(work.start for unit in maintained(part) for work in unit.work)
+        # A state is read before the work that starts at the same instant.
+        return max(measure.times) < first or (measure.traits.reads_one_state and max(measure.times) == first)
 
-            return costs(self._whole, measure, self._bare, self._root)
-        times = np.array(measure.times, dtype=np.float64)
-        if measure.name == MeasureKind.IMPORTANCE:
-            from reliadsl.exact.routing.importance import importance
+    def costs(self, measure: Measure) -> Answer:
+        from reliadsl.exact.maintenance.costs import costs
 
-            static = rewritten(part, measure.subject, static_triggers(part))
-            return importance(
-                *static, Routes(*static).route, lambda *case: Routes(*static_form(*case)).root, times
-            )
+        self._part(measure)
+        return costs(self._whole, measure, self._bare, self._root, self._solver)
+
+    def importance(self, measure: Measure) -> Answer:
+        from reliadsl.exact.routing.importance import importance
+
+        part, times = self._part(measure), np.array(measure.times, dtype=np.float64)
+        static = rewritten(part, measure.subject, static_triggers(part))
+        return importance(*static, Routes(*static).route, lambda *it: Routes(*static_form(*it)).root, times)
+
+    def answer(self, measure: Measure) -> Answer:
+        part, times = self._part(measure), np.array(measure.times, dtype=np.float64)
         by_cause = measure.traits.keyed_by == "cause"
         for trigger in part.triggers if by_cause else ():
             raise NotExact("no exact engine shares out triggered failures under maintenance", trigger.span)
@@ -72,22 +77,17 @@ class MaintainedSolver:
         model = self._bare if by_cause else self._whole.model
         return read(node, model, replace(measure, share=share))
 
+    def _part(self, measure: Measure) -> Model:
+        """Raises NotExact if a maintained unit may have to wait."""
+        part = self._whole.part([measure.subject])
+        for unit in maintained(part):
+            for crew in sorted(crew.name for crew in unit.crews):
+                raise NotExact(f"`{unit.name}` is maintained, and may wait for `{crew}`", unit.span)
+        return part
+
     def _root(self, name: str) -> MaintainedRoute:
         if name not in self._routes:
             part = self._whole.part([name])
             static = static_form(part, name)  # a trigger with no chance may take all the work with it
             self._routes[name] = Routes(*static) if maintained(static[0]) else Routes(part, name)
         return cast(MaintainedRoute, self._routes[name].root)
-
-
-def _precedes_work(part: Model, measure: Measure) -> bool:
-    """Whether no work can have started by the measure's last time, and none is named."""
-    states = [node for node in part.nodes.values() if isinstance(node, InState)]
-    if any(node.state not in part.unit(node.unit).component.state_names for node in states):
-        return False
-    first = min(work.start for unit in maintained(part) for work in unit.work)
-    hurried = any(mode.dormancy > 1 for unit in maintained(part) for mode in unit.component.modes)
-    if not measure.times or hurried:
-        return False
-    # A state is read before the work that starts at the same instant.
-    return max(measure.times) < first or (measure.traits.reads_one_state and max(measure.times) == first)

@@ -1,7 +1,5 @@
 """Reading a measure off the route of its subject."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from reliadsl.estimates import Array
@@ -9,55 +7,52 @@ from reliadsl.exact import hazards, lifetimes
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.modules import describe
 from reliadsl.exact.routing.route import Route
-from reliadsl.exact.solution import NotExact
+from reliadsl.exact.solution import Chance, NotExact
 from reliadsl_compiler.causes import cause_keys, relative
 from reliadsl_compiler.model import Model, Unit
-from reliadsl_compiler.queries import Measure
-
-OF_STATE: dict[str, Callable[[Route, Array], Array]] = {
-    "availability": lambda node, times: node.state(times).false,
-    "unavailability": lambda node, times: node.state(times).true,
-    "mean_availability": lambda node, times: node.mean_state(times).false,
-    "mean_unavailability": lambda node, times: node.mean_state(times).true,
-    "steady_availability": lambda node, times: node.steady_state().false,
-    "steady_unavailability": lambda node, times: node.steady_state().true,
-}
-_OF_HISTORY: dict[str, Callable[[Route, Array], Array]] = {
-    "reliability": lambda node, times: node.first_failure(times).false,
-    "unreliability": lambda node, times: node.first_failure(times).true,
-    "failures": lambda node, times: node.failures(times),
-}
+from reliadsl_compiler.queries import Measure, MeasureKind
 
 
-def finite(solve: Callable[[Measure], Answer], model: Model, measure: Measure) -> Answer:
+def check_finite(answer: Answer, model: Model, measure: Measure) -> None:
     """Infinities and NaNs are meant where they arise, and none leaves without a reason."""
-    with np.errstate(all="ignore"):
-        answer = solve(measure)
     if answer.reason is None and not _is_finite(answer.value):
         title, span = describe(model, measure.subject)
         raise NotExact(f"for {title}, `{measure.name}` passes the range of floating point", span)
-    return answer
 
 
 def read(node: Route, model: Model, measure: Measure) -> Answer:
     times = np.array(measure.times, dtype=np.float64)
+
+    def side(chance: Chance) -> Answer:
+        return Answer(chance.false if measure.traits.complement_of else chance.true)
+
     match measure.name:
-        case "mttf":
+        case MeasureKind.RELIABILITY | MeasureKind.UNRELIABILITY:
+            return side(node.first_failure(times))
+        case MeasureKind.AVAILABILITY | MeasureKind.UNAVAILABILITY:
+            return side(node.state(times))
+        case MeasureKind.MEAN_AVAILABILITY | MeasureKind.MEAN_UNAVAILABILITY:
+            return side(node.mean_state(times))
+        case MeasureKind.STEADY_AVAILABILITY | MeasureKind.STEADY_UNAVAILABILITY:
+            return side(node.steady_state())
+        case MeasureKind.FAILURES:
+            return Answer(node.failures(times))
+        case MeasureKind.MTTF:
             return lifetimes.mean_life(node)
-        case "b_life":
+        case MeasureKind.B_LIFE:
             return lifetimes.b_life(node, measure.share)
-        case "hazard":
+        case MeasureKind.HAZARD:
             return hazards.hazard(node, times)
-        case "peak_hazard":
+        case MeasureKind.PEAK_HAZARD:
             return hazards.peak_hazard(node, times)
-        case "failure_shares":
+        case MeasureKind.FAILURE_SHARES:
             return _shares(node, model, measure, node.failures_by_cause(times))
-        case "first_failure_shares":
+        case MeasureKind.FIRST_FAILURE_SHARES:
             causes = node.first_failure_by_cause()
             return _shares(node, model, measure, {key: np.array([causes[key]]) for key in causes})
-        case "occupancy":
+        case MeasureKind.OCCUPANCY:
             return Answer(_occupancy(node, model.unit(measure.subject), times))
-    return Answer((OF_STATE | _OF_HISTORY)[measure.name](node, times))
+    raise NotExact(f"no exact engine gives `{measure.name}`")
 
 
 def _shares(node: Route, model: Model, measure: Measure, amounts: dict[str, Array]) -> Answer:
