@@ -2,14 +2,14 @@
 
 import pytest
 
-from reliadsl.exact.routing.router import ExactSolver
+from reliadsl.engines import Problem
 from reliadsl.exact.solution import NotExact
 from support import checked
 
 
 def answer(text, query):
     model = checked(text, queries=[f"asked = {query}"])
-    return ExactSolver(model).answer(model.queries["asked"].formula)
+    return Problem(model).answer(model.queries["asked"].formula)
 
 
 def value(text, query):

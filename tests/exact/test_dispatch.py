@@ -9,7 +9,7 @@ from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.queries import MEASURES, TRAITS, Measure, MeasureKind, Traits
 from support import checked
 
-REPAIRED = "event e = exponential(mean = 4 h) { repair exponential(mean = 1 h) }\n"
+REPAIRED = "event e { life exponential(mean = 4 h); repair exponential(mean = 1 h) }\n"
 SERVICED = REPAIRED + "policy service on e { every 2 h }\n"
 
 

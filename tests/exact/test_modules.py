@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from exact_support import close, refusal, value
+from reliadsl.engines import Problem
 from reliadsl.exact.markov.solve import solve
 from reliadsl.exact.modules import Modules
-from reliadsl.exact.routing.router import ExactSolver
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
 from support import checked
@@ -49,7 +49,7 @@ def test_modules_give_what_one_chain_gives(seed):
     model, subject = random_model(seed)
     whole, solver, times = (
         solve(Structure(model).part([subject]), subject),
-        ExactSolver(model),
+        Problem(model),
         np.array([0.9]),
     )
 

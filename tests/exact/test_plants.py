@@ -8,8 +8,8 @@ from scipy.linalg import expm
 
 import reliadsl
 from exact_support import close, refusal, value
+from reliadsl.engines import Problem
 from reliadsl.exact.markov import explore, fleets, solve, steps
-from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.shapes import part_shape
 from reliadsl_compiler.structure import Structure
 from support import checked
@@ -164,7 +164,7 @@ def test_want_of_memory_is_a_refusal(monkeypatch):
     def exhausted(self, measure):
         raise MemoryError
 
-    monkeypatch.setattr(ExactSolver, "answer", exhausted)
+    monkeypatch.setattr(Problem, "answer", exhausted)
     model = reliadsl.loads("event e = exponential(mean = 1 h)\nquery q = unreliability(e, 1 h)")
     with pytest.raises(reliadsl.ModelError, match="more memory"):
         model.run(method="exact")

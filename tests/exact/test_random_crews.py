@@ -5,8 +5,8 @@ import random
 import numpy as np
 
 import reliadsl
+from reliadsl.engines import Problem
 from reliadsl.exact.markov.solve import MarkovSolution
-from reliadsl.exact.routing.router import ExactSolver
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.structure import Structure
@@ -114,7 +114,7 @@ def agrees_with_simulation(seed, runs=10_000):
     text += QUERIES.format(unit)
     try:
         model = checked(text)
-        solver = ExactSolver(model)
+        solver = Problem(model)
         exact = {name: solver.answer(query.formula) for name, query in model.queries.items()}
     except (ModelError, NotExact):
         return False
@@ -148,7 +148,7 @@ def agrees_without_reductions(seed):
         }
     except (ModelError, NotExact):
         return False
-    solver = ExactSolver(model)
+    solver = Problem(model)
     for name, value in expected.items():
         found = solver.answer(model.queries[name].formula).value
         np.testing.assert_allclose(found, value, rtol=1e-7, atol=1e-25, err_msg=f"{name} of\n{text}")

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import bdtrc
 
 from exact_support import answer, close, refusal, value
+from reliadsl.engines import Problem
 from reliadsl.exact.diagrams import diagram, store
-from reliadsl.exact.routing.router import ExactSolver
 from reliadsl_compiler.queries import Measure
 from support import checked
 
@@ -38,7 +38,7 @@ def test_a_chain_deeper_than_the_recursion_limit(shared):
         else:
             lines.append(f"gate g{i} = or(g{i - 1}, e[{i}])")
             given = [0.3 + 0.7 * chance for chance in given]
-    solver = ExactSolver(checked("\n".join(lines)))
+    solver = Problem(checked("\n".join(lines)))
     assert solver.answer(Measure("unreliability", f"g{depth}", (1.0,))).value[0] == close(sum(given) / 2)
     assert solver.answer(Measure("cut_sets", f"g{depth}")).value[0] == depth // 2 + 1
 

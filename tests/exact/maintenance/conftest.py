@@ -1,7 +1,7 @@
 import pytest
 
 from exact_support import _first
-from reliadsl.exact.maintenance.solver import Solver
+from reliadsl.engines import Engines
 from reliadsl.exact.solution import NotExact
 from support import checked
 
@@ -9,7 +9,7 @@ from support import checked
 class Ask:
     def answer(self, text, query):
         model = checked(text, queries=[f"asked = {query}"])
-        return Solver(model).answer(model.queries["asked"].formula)
+        return Engines(model).answer(model.queries["asked"].formula)
 
     def __call__(self, text, query):
         return _first(self.answer(text, query).value)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import reliadsl
-from reliadsl.exact.maintenance.solver import Solver
+from reliadsl.engines import Engines
 from reliadsl.exact.solution import NotExact
 from support import checked
 
@@ -86,7 +86,7 @@ def disagreements(text, queries=QUERIES):
     """The number of exact answers, and those that the simulator contradicts."""
     lines = {name: f"query {name} = {query}\n" for name, query in queries.items()}
     model = checked(text + "".join(lines.values()))
-    solver, exact = Solver(model), {}
+    solver, exact = Engines(model), {}
     for name, query in model.queries.items():
         try:
             answer = solver.answer(query.formula)
