@@ -42,8 +42,6 @@ def analyse(
     findings = search_all(model, options) if findings is None else findings
     searches = {name: finding.reading for name, finding in findings.items()}
     if rest := {measure: span for measure, span in measures.items() if measure not in readings}:
-        from reliadsl.simulation.study import simulate
-
         # These histories cannot sharpen the result of a search.
         settled = {name: Reading(Estimate.sure(finding.value)) for name, finding in findings.items()}
 
@@ -54,9 +52,7 @@ def analyse(
             sides = [side for line in model.requirements for side in _sides(line, so_far, named)]
             return [*named.values(), *sides]
 
-        found = simulate(engines.running, rest, formulas.companions(), options, figures)
-        for measure, reading in found.items():
-            readings[measure] = replace(reading, why_simulated=obstacles.get(measure))
+        readings |= engines.simulate(rest, obstacles, formulas.companions(), options, figures)
     named = formulas.queries(readings, searches)
     results = {
         name: result_of(query, named[name], options, placement(model, query, findings))

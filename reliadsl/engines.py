@@ -15,7 +15,7 @@ import numpy as np
 from reliadsl.estimates import Estimate, Reading, Table
 from reliadsl.exact.answer import Answer
 from reliadsl.exact.solution import NotExact
-from reliadsl.options import Method
+from reliadsl.options import Method, Options
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 from reliadsl_compiler.features import COSTS, CUT_SETS, OF_HISTORY, PLANT, Features, Supports, named
 from reliadsl_compiler.model import InState, Model, Unit
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from reliadsl.exact.routing.costs import Costs
     from reliadsl.exact.routing.router import Router
     from reliadsl.exact.splices import Splices
+    from reliadsl.simulation.study import Figures
 
 
 class Engine(NamedTuple):
@@ -231,6 +232,20 @@ class Engines:
         if refusals:
             raise ModelError(sorted(refusals, key=lambda found: (found.file, found.line, found.column)))
         return readings, obstacles
+
+    def simulate(
+        self,
+        measures: Mapping[Measure, Span],
+        obstacles: Mapping[Measure, str],
+        companions: list[set[Measure]],
+        options: Options,
+        figures: "Figures",
+    ) -> dict[Measure, Reading]:
+        """The last resort, for all that `solve` has left at once, so that the measures share histories."""
+        from reliadsl.simulation.study import simulate
+
+        found = simulate(self.running, measures, companions, options, figures)
+        return {m: replace(reading, why_simulated=obstacles.get(m)) for m, reading in found.items()}
 
     def _answer_in_memory(self, measure: Measure) -> Answer:
         with suppress(MemoryError):

@@ -34,7 +34,8 @@ def test_the_traits_of_a_measure_agree(kind):
 def test_a_measure_and_its_complement_add_up_to_one(kind):
     engines, times = Engines(checked(REPAIRED)), (1.0,) if TRAITS[kind].second else ()
     pair = [engines.answer(Measure(name, "e", times)).value[0] for name in (kind, TRAITS[kind].complement_of)]
-    assert pair[0] > 0.5 and sum(pair) == pytest.approx(1)
+    assert pair[0] > 0.5
+    assert sum(pair) == pytest.approx(1)
 
 
 def test_some_engine_is_offered_each_measure():

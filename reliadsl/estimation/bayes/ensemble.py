@@ -74,13 +74,9 @@ class _Reader:
         readings, obstacles = engines.solve(solvable, self._options.method)
         readings |= {measure: readings.pop(asked) for measure, asked in self._ranked.items()}
         if rest := {measure: span for measure, span in wanted.items() if measure not in readings}:
-            from reliadsl.simulation.study import simulate
-
             options = replace(self._options, method="simulate", runs=runs, precision=None, seed=seed)
-            simulated = simulate(engines.running, rest, self._companions, options, lambda _: [])
-            for measure, reading in simulated.items():
-                why = obstacles.get(measure) or self._obstacles.get(measure)
-                readings[measure] = replace(reading, why_simulated=why)
+            obstacles = self._obstacles | obstacles
+            readings |= engines.simulate(rest, obstacles, self._companions, options, lambda _: [])
         return readings
 
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.exact.answer import Answer
+from reliadsl.exact.answer import Answer, Solver
 from reliadsl.exact.conditions import inputs_and_causes
 from reliadsl.exact.crews import without_crews
 from reliadsl.exact.diagrams.diagram import Diagram
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.modules import Modules, is_static
 from reliadsl.exact.routing.planning import refuse_maintained
-from reliadsl.exact.routing.ranking import RANKING_TIME, Probability, Ranking, Solver
+from reliadsl.exact.routing.ranking import RANKING_TIME, Probability, Ranking
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import chance_event, rewritten
 from reliadsl_compiler.causes import relative

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.exact.answer import Answer
+from reliadsl.exact.answer import Solver
 from reliadsl.exact.conditions import conditioned, truths_in, with_modes, without_own_failures
 from reliadsl.exact.modules import latched_nodes
 from reliadsl.exact.shapes import part_shape
@@ -23,10 +23,6 @@ from reliadsl_compiler.structure import Structure, reachable
 RANKING_TIME = 8760.0
 _RARE_OVERLAP = 1e-3  # the shocks expected during a repair, which is the order of the relative error
 _INSTANT = Law(name="fixed", arguments=(0.0,))
-
-
-class Solver(Protocol):
-    def answer(self, measure: Measure) -> Answer: ...
 
 
 class Probability(NamedTuple):
