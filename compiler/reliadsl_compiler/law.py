@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pydantic import BaseModel, ConfigDict, Field
 
 from reliadsl_compiler.laws.catalogue import FAMILIES, Family, HazardShape, Kind
+from reliadsl_compiler.tracing import Number, apply
 
 
 class Frozen(BaseModel):
@@ -14,7 +15,7 @@ class Frozen(BaseModel):
 
 class Law(Frozen):
     name: str
-    arguments: tuple[float, ...]  # in the order of the family's parameters
+    arguments: tuple[Number, ...]  # in the order of the family's parameters
     steps: bytes = Field(default=b"", repr=False)  # of a spliced law, as native floats
 
     @property
@@ -72,8 +73,8 @@ class Law(Frozen):
 
     @property
     def never_ends(self) -> bool:
-        return self.tail_index == 0 and self.hazard(0.0) == 0
+        return self.tail_index == 0 and apply(self.family.hazard, 0.0, *self.operands) == 0
 
     @property
     def always_zero(self) -> bool:
-        return self.hazard(0.0) == float("inf")
+        return apply(self.family.hazard, 0.0, *self.operands) == float("inf")

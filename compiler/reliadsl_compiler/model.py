@@ -15,6 +15,7 @@ from reliadsl_compiler.law import Law as Law
 from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.queries import Query, Requirement
 from reliadsl_compiler.source import SourceFile, Span
+from reliadsl_compiler.tracing import Number
 
 if TYPE_CHECKING:
     from reliadsl_compiler.structure import Structure
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 class Restore(Frozen):
     rule: str = "perfect"
-    argument: float = 0.0
+    argument: Number = 0.0
     on_any_repair: bool = False
 
     @property
@@ -45,10 +46,10 @@ class Mode(Frozen):
     life: Law
     repair: Law | None = None
     restore: Restore
-    cost: float = 0.0
+    cost: Number = 0.0
     crew: Crew | None = None
     hidden: bool = False
-    dormancy: float = 1.0
+    dormancy: Number = 1.0
     standby: Law | None = None
     span: Span
 
@@ -67,9 +68,9 @@ class State(Frozen):
 
 class Transition(Frozen):
     source: str
-    branches: tuple[tuple[str, float], ...]  # target and probability, by target
+    branches: tuple[tuple[str, Number], ...]  # target and probability, by target
     law: Law
-    cost: float = 0.0
+    cost: Number = 0.0
     crew: Crew | None = None
     is_review: bool = False  # one period of a decision model, whose cost falls as the period starts
     span: Span
@@ -80,12 +81,12 @@ class Choice(Frozen):
 
     state: str
     action: str
-    branches: tuple[tuple[str, float], ...]  # next state and probability
-    cost: float  # expected, for one period
+    branches: tuple[tuple[str, Number], ...]  # next state and probability
+    cost: Number  # expected, for one period
 
 
 class Decision(Frozen):
-    review: float  # the length of a period
+    review: Number  # the length of a period
     choices: tuple[Choice, ...]  # in the order in which the actions are declared
     span: Span
 
@@ -131,10 +132,10 @@ class Work(Frozen):
     """What policies and inspections share. It is due every `interval`, the first time at `start`."""
 
     name: str  # with the path of its system
-    interval: float
-    start: float
+    interval: Number
+    start: Number
     duration: Law | None = None
-    cost: float = 0.0
+    cost: Number = 0.0
     crew: Crew | None = None
     turn: int = 0  # the unit's place in the list after `on`, where a crew makes it differ from name order
     span: Span
@@ -153,11 +154,11 @@ class Policy(Work):
     by_age: bool = False  # the interval is operating time since the last renewal or service
     when: str | None = None
     restore: Restore
-    success: float = 1.0
+    success: Number = 1.0
 
 
 class Inspection(Work):
-    coverage: float = 1.0
+    coverage: Number = 1.0
 
 
 class Unit(Frozen):
@@ -235,9 +236,9 @@ class Trigger(Frozen):
 
     cause: str
     dependents: tuple[tuple[str, str], ...]  # unit and mode
-    chance: float = 1.0
+    chance: Number = 1.0
     # For a common cause, the share of the members' rate that was moved to the event `cause`.
-    beta: float | None = None
+    beta: Number | None = None
     span: Span
 
 
