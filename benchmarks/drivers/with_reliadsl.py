@@ -1,11 +1,16 @@
-"""reliadsl, through its public API. An answer is the document of `reliadsl run --json`."""
+"""reliadsl, through its public API but for `vary`. A run's answer is that of `reliadsl run --json`."""
 
 import json
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import reliadsl
 from benchmarks.drivers import Work
+from reliadsl_compiler.checks.build import build_model
+from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.loading import load_with_syntax, parse_overrides
+from reliadsl_compiler.source import Source
 
 VERSION = version("reliadsl")
 
@@ -32,5 +37,21 @@ def intervals(path: str, seeds: int, **options: Any) -> Work:
     def work(first: int) -> list[tuple[float, float]]:
         runs = (model.run(seed=first * seeds + index, threads=1, **options) for index in range(seeds))
         return [(results["asked"].low, results["asked"].high) for results in runs]
+
+    return work
+
+
+def vary(path: str, param: str, values: int, binds: bool) -> Work:
+    """The model at many values of a param. The answer is the sum of the last one's rates."""
+    loaded = load_with_syntax(Source(path, Path(path).read_text(encoding="utf-8")), (), ())
+
+    def work(seed: int) -> float:
+        for value in (seed + 1 + step / values for step in range(values)):
+            if binds:
+                model = loaded.model.with_param(param, value)
+            else:
+                overrides = parse_overrides([f"{param}={value!r}"], Report())
+                model = build_model(loaded.statements, overrides, Report())
+        return sum(unit.component.modes[0].life.arguments[0] for unit in model.units)
 
     return work

@@ -12,6 +12,7 @@ TITLES = {
     "records": "A million rows",
     "posterior": "Posteriors",
     "search": "Searches",
+    "binding": "Binding",
     "decisions": "Decision models",
     "diagrams": "Diagrams",
 }
