@@ -193,10 +193,9 @@ def _parts(value: Any) -> tuple[Mapping[Any, Any], Callable[[Any], Any]]:
         return dict(enumerate(value)), lambda parts: tuple.__new__(type(value), parts.values())
     if isinstance(value, BaseModel):
         return value.__dict__, partial(_node_like, value)
-    if is_dataclass(value):
-        return {each.name: getattr(value, each.name) for each in fields(value)}, lambda parts: replace(
-            value, **parts
-        )
+    if is_dataclass(type(value)):
+        held = {each.name: getattr(value, each.name) for each in fields(value)}
+        return held, lambda parts: replace(value, **parts)
     if type(value) is dict and all(isinstance(key, str) for key in value):
         return value, lambda parts: parts
     raise TypeError(f"cannot look for traced numbers in {type(value)}")

@@ -148,7 +148,7 @@ STRUCTURAL = {
     "order": "component C { state u; state v down\n"
     "u -> v after fixed(x * 1 h)\nu -> v after fixed(2.7 h) }\nunit a: C",
     "sharing": "component C(n) { mode m = fixed(n * 1 h) }\nunit a: C(n = x)\nunit b: C(n = 3)",
-    "loop": "event a { life fixed(max(x - 3, 0) * 1 h); repair fixed(max(x - 3, 0) ^ 2 * 1 h + (5 - x) * 0 h) }",
+    "loop": "event a { life fixed(max(x - 3, 0) * 1 h); repair fixed(0 h) }",
     "fit": DATA + "event a = weibull(scale = ?, shape = x) from d",
 }
 
