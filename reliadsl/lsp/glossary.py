@@ -1,26 +1,5 @@
 """A line on each word of the language. Which words there are is for the compiler's tables to say."""
 
-LAWS = {
-    "exponential": "A constant hazard: survival is exp(-rate t). Give `rate` or `mean`.",
-    "weibull": "Survival is exp(-z), where z = ((t - shift) / scale) ^ shape.",
-    "qweibull": "Survival is (1 - (1 - q) z) ^ ((2 - q) / (1 - q)), with Weibull's z. Bounded for q < 1.",
-    "qexponential": "The q-Weibull law with shape 1.",
-    "lognormal": "The logarithm of the time is normal, with standard deviation `sigma`.",
-    "gamma": "With a whole `shape`, the sum of that many exponential stages, each of mean `scale`.",
-    "uniform": "Any time from `low` to `high`, all equally likely.",
-    "normal": "The normal law, given a time above zero.",
-    "powerlaw": "Survival is (t / xmin) ^ (1 - alpha) from `xmin` on.",
-    "fixed": "Always this time.",
-    "probability": "Failed from time zero with this chance, and otherwise never.",
-}
-# v is the virtual age, and x the operating time since it was set.
-RULES = {
-    "perfect": "As good as new: the virtual age returns to 0.",
-    "minimal": "As bad as old: the virtual age is kept.",
-    "kijima1": "The virtual age v becomes v + q x, where x is the operating time since v was set.",
-    "kijima2": "The virtual age v becomes q (v + x), where x is the operating time since v was set.",
-    "brown_proschan": "Perfect with probability p, and otherwise minimal.",
-}
 FUNCTIONS = {
     "credible": "The median over the posterior, with limits at 5% and 95%.",
     "exp": "e to this power.",

@@ -29,16 +29,14 @@ def _signature(name: str, parameters: tuple[Parameter, ...]) -> str:
     return f"{name}({', '.join(shown)})" if shown else name
 
 
-def _law(name: str, parameters: tuple[Parameter, ...]) -> Builtin:
-    signature, meaning = _signature(name, parameters), glossary.LAWS.get(name, "")
-    if name != "exponential":
-        return Builtin(signature, meaning, parameters)
-    mean = catalogue.EXPONENTIAL_MEAN
-    return Builtin(f"{signature}\n{_signature(name, (mean,))}", meaning, (*parameters, mean))
+def _law(name: str, family: catalogue.Family) -> Builtin:
+    ways = [family.parameters, *[(catalogue.EXPONENTIAL_MEAN,)] * family.memoryless]
+    return Builtin("\n".join(_signature(name, way) for way in ways), family.meaning, sum(ways, ()))
 
 
-def _rule(name: str, parameters: tuple[Parameter, ...]) -> Builtin:
-    return Builtin(_signature(name, parameters), glossary.RULES.get(name, ""), parameters)
+def _rule(name: str, rule: catalogue.Rule) -> Builtin:
+    parameters = (rule.parameter,) if rule.parameter else ()
+    return Builtin(_signature(name, parameters), rule.meaning, parameters)
 
 
 def _gate(name: str, traits: gates.GateTraits) -> Builtin:
@@ -50,8 +48,8 @@ def _call(name: str, usual: str, meanings: dict[str, str]) -> Builtin:
     return Builtin(f"{name}({glossary.ARGUMENTS.get(name, usual)})", meanings.get(name, ""))
 
 
-LAWS = {name: _law(name, family.parameters) for name, family in catalogue.LAWS.items()}
-RULES = {name: _rule(name, (each,) if each else ()) for name, each in catalogue.RESTORE_RULES.items()}
+LAWS = {name: _law(name, family) for name, family in catalogue.LAWS.items()}
+RULES = {name: _rule(name, rule) for name, rule in catalogue.RULES.items()}
 GATES = {kind.value: _gate(kind.value, traits) for kind, traits in gates.GATES.items()}
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
 MEASURES["credible"] = _call("credible", "", glossary.FUNCTIONS)

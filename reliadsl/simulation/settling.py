@@ -9,6 +9,7 @@ from functools import cached_property
 
 from reliadsl.sojourns import StateChain, sojourn, state_chain
 from reliadsl_compiler.gates import GateKind
+from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Gate, Inspection, InState, Law, Mode, Model, Policy, Restore, Unit
@@ -109,7 +110,7 @@ class Settling:
         periods |= {step.law.arguments[0] for step in steps if step.is_review}
         # A unit that seldom fails keeps to the beat of its service age.
         for work in (work for work in every_work if work not in calendar):
-            fixed = work.duration and work.duration.name == "fixed"
+            fixed = work.duration and work.duration.is_fixed
             periods.add(work.interval + (_late(work.duration) if fixed else 0))
         periods |= {period for _, period, spread in self._beats if not spread}
         return _cycle(periods) if periods else 0.0, max((work.start for work in calendar), default=0.0)
@@ -248,7 +249,7 @@ def _rotation(unit: Unit) -> set[str]:
     """The states that fixed times lead round and round from the initial one, if they do."""
     targets: dict[str, list[str]] = defaultdict(list)
     for step in unit.component.transitions:
-        if step.law.name == "fixed" and not step.is_review:
+        if step.law.is_fixed and not step.is_review:
             targets[step.source] += [target for target, _ in step.branches]
     states = reachable([unit.component.states[0].name], lambda name: targets.get(name, ()))
     return states if all(len(targets[name]) == 1 for name in states) else set()
@@ -346,6 +347,4 @@ def _wears_without_end(mode: Mode, unit: Unit) -> bool:
 
 def forgetting(restore: Restore) -> float:
     """The share of the age that a rule takes away."""
-    q = restore.argument
-    shares = {"minimal": 0.0, "kijima1": float(q == 0), "kijima2": max(1 - q, 0.0), "brown_proschan": q}
-    return shares.get(restore.rule, 1.0)
+    return RULES[restore.rule].removed(restore.argument)

@@ -61,7 +61,7 @@ class Dependencies:
         law = modes[0].life
         for (unit, _), mode in zip(members, modes, strict=True):
             path, life = self._unit(unit).path(mode.name), mode.life
-            if life.name not in ("exponential", "probability"):
+            if not (life.family.memoryless or life.on_demand):
                 message = (
                     f"a common cause needs `exponential` or `probability`, but `{path}` is `{life.name}`"
                 )
@@ -76,7 +76,7 @@ class Dependencies:
         for (unit, _), mode in zip(members, modes, strict=True):
             self._replace(unit, mode, mode.model_copy(update={"life": _scaled(law, 1 - beta)}))
         # Members that are repaired can be struck again, so the cause must be able to come again.
-        recurs = law.name == "exponential" and any(
+        recurs = law.family.memoryless and any(
             mode.effective_repair or self._unit(unit).work
             for (unit, _), mode in zip(members, modes, strict=True)
         )

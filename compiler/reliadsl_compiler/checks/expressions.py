@@ -199,10 +199,10 @@ class Expressions(ABC):
         name = call.function.text
         family = LAWS[name]
         by_mean = False
-        if name == "exponential":
+        if family.memoryless:
             given = [argument.name.text for argument in call.arguments if argument.name]
             if (by_mean := "mean" in given) and "rate" in given:
-                self.report.error(call.span, "`exponential` takes `rate` or `mean`, not both", "remove one")
+                self.report.error(call.span, f"`{name}` takes `rate` or `mean`, not both", "remove one")
                 return None
         parameters = [catalogue.EXPONENTIAL_MEAN] if by_mean else family.parameters
         found = self._arguments(call, parameters, plain=family.plain_argument)
@@ -211,14 +211,14 @@ class Expressions(ABC):
         if by_mean and not (found := [1 / found[0]])[0] < math.inf:
             self.report.error(call.span, "this mean is too small")
             return None
-        if name == "uniform" and found[0] >= found[1]:
+        if family.is_range and found[0] >= found[1]:
             self.report.error(call.span, "`high` must be above `low`", "for one sure time, use `fixed`")
             return None
         return Law(name=name, arguments=tuple(found))
 
     def _arguments(self, call: tree.Call, parameters: Sequence[Parameter], plain: bool) -> list[float] | None:
         needed = {parameter.name: parameter.default is None for parameter in parameters}
-        spellings = ("mean",) if call.function.text == "exponential" else ()
+        spellings = catalogue.other_spellings(call.function.text)
         bound, sound = bind(call.function, call.arguments, needed, self.report, plain, spellings)
         found = []
         for parameter in parameters:

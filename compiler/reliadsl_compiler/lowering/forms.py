@@ -3,7 +3,6 @@
 from collections import Counter
 from typing import NamedTuple
 
-from reliadsl_compiler.laws.catalogue import SPLICED
 from reliadsl_compiler.model import Gate, Inspection, Law, Mode, Model, Policy, Transition, Unit
 
 
@@ -62,7 +61,7 @@ def features_of(model: Model, costs: bool = False) -> tuple[str, ...]:
 
 def has_atoms(law: Law) -> bool:
     """Whether some one time may have a probability above zero, so that two clocks can fall due together."""
-    return law.name in ("fixed", SPLICED) or law.hazard(0.0) > 0.0
+    return law.has_later_atoms or law.hazard(0.0) > 0.0
 
 
 def has_timed_repair(unit: Unit) -> bool:

@@ -130,10 +130,10 @@ class StateCombination(_Combination):
 def may_be_periodic(source: Route) -> bool:
     if source.unit:
         return any(
-            mode.life.name == "fixed" and mode.repair and mode.repair.name == "fixed"
+            mode.life.is_fixed and mode.repair and mode.repair.is_fixed
             for mode in source.unit.component.modes
         )
-    return any(law.name == "fixed" and not law.always_zero for law in source.laws())
+    return any(law.is_fixed and not law.always_zero for law in source.laws())
 
 
 class FirstFailureCombination(_Combination):

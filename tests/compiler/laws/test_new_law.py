@@ -72,7 +72,7 @@ EXPECTED = {
     "failures(patched, 300 h)": SHAPE * expm1(3),
     "cost_rate(replaced)": (10 - 9 * survival(80)) / integral(survival, 80),
 }
-SIMULATED = list(EXPECTED)[:5] + ["failures(patched, 300 h)"]
+SIMULATED = [*list(EXPECTED)[:5], "failures(patched, 300 h)"]
 EXPECTED |= {"hazard(a, 150 h)": SHAPE / SCALE * exp(1.5), "cost_rate(patched)": inf}
 
 
@@ -94,8 +94,8 @@ FILES = {
     "simulated.rel": model(SIMULATED),
     "one.rel": f"event a = {LAW}\nevent b = {LAW}\ntop t = and(a, b)\n",
     "other.rel": f"event a = {LAW}\nevent b = {LAW.replace('0.2', '0.3')}\ntop t = and(a, b)\n",
-    "chain.rel": f"crew one = 1\nevent a[2] {{\n life {LAW.replace('0.2', '1')}\n repair exponential(mean = 5 h)\n"
-    " crew one\n}\ntop t = and(a)\nquery q = availability(t, 100 h)\n",
+    "chain.rel": f"crew one = 1\nevent a[2] {{\n life {LAW.replace('0.2', '1')}\n"
+    " repair exponential(mean = 5 h)\n crew one\n}\ntop t = and(a)\nquery q = availability(t, 100 h)\n",
     "mle.rel": fitted("scale = ?, shape = ?") + "query best = compare(lives, weibull, gompertz)\n",
     "small.rel": fitted("scale = ?, shape = ?", file="small.csv"),
     "bayes.rel": fitted("scale = 100 h, shape = ? ~ gamma(scale = 1, shape = 2)", "bayes"),
