@@ -98,9 +98,10 @@ def memo_key(key: T) -> T:
     return trace.memo_key(key) if trace else key
 
 
-def _equalities(*keys: Hashable) -> list[int]:
+def _equalities(constant: set[Hashable], *keys: Hashable) -> list[Hashable]:
+    """For each key, the constant one that it equals, or else the position of the first that does."""
     first: dict[Hashable, int] = {}
-    return [first.setdefault(key, position) for position, key in enumerate(keys)]
+    return [key if key in constant else first.setdefault(key, position) for position, key in enumerate(keys)]
 
 
 class Trace(Generic[T]):
@@ -110,15 +111,15 @@ class Trace(Generic[T]):
         self._values: list[Any] = list(inputs)
         self._operations: list[Operation] = []
         self._slots: dict[Hashable, int] = {}  # so that each constant and each operation is held once
-        self._keys: list[int] = []
+        self._keys: list[int] = []  # the slots of the memo keys that hold traced numbers
+        self._constant_keys: set[Hashable] = set()
         token = _CURRENT.set(self)
         try:
             result = compute([Traced(self, slot) for slot in range(len(inputs))])
         finally:
             _CURRENT.reset(token)
-        if self._keys:
-            self._add(_equalities, tuple(self._keys), may_guard=True)
-        self._result = self._slot_of(result)
+        self._add(_equalities, [self._constant(self._constant_keys), *self._keys], may_guard=True)
+        self._result = self._constant(result) if (slot := self._copy(result, {})) is None else slot
         del self._slots  # a traced number that outlives the computation is then of no use
 
     def run(self, inputs: Sequence[float]) -> T | None:
@@ -147,13 +148,14 @@ class Trace(Generic[T]):
         return Traced(self, slot) if type(self._values[slot]) is float else self._values[slot]
 
     def memo_key(self, key: Any) -> Any:
-        self._keys.append(self._slot_of(key))
-        return self._values[self._keys[-1]]
+        if (slot := self._copy(key, {})) is None:
+            self._constant_keys.add(key)
+            return key
+        self._keys.append(slot)
+        return self._values[slot]
 
-    def _add(self, function: Callable[..., Any], operands: tuple[int, ...], may_guard: bool) -> int:
-        read = operator.itemgetter(
-            *(operands if len(operands) > 1 else [slice(operands[0], operands[0] + 1)])
-        )
+    def _add(self, function: Callable[..., Any], slots: Sequence[int], may_guard: bool) -> int:
+        read = operator.itemgetter(*(slots if len(slots) > 1 else [slice(slots[0], slots[0] + 1)]))
         result, slot = function(*read(self._values)), len(self._values)
         self._operations.append((function, read, slot, may_guard and type(result) is not float))
         self._values.append(result)
@@ -166,10 +168,6 @@ class Trace(Generic[T]):
             self._values.append(value)
         return self._slots[key]
 
-    def _slot_of(self, value: object) -> int:
-        slot = self._copy(value, {})
-        return self._constant(value) if slot is None else slot
-
     def _copy(self, value: Any, done: dict[int, int | None]) -> int | None:
         """The slot of a copy of `value` with plain numbers, or None if it holds no traced number."""
         if type(value) is Traced:
@@ -179,11 +177,9 @@ class Trace(Generic[T]):
         if id(value) not in done:
             parts, make = _parts(value)
             slots = {key: slot for key, part in parts.items() if (slot := self._copy(part, done)) is not None}
-            done[id(value)] = None
-            if slots:
-                done[id(value)] = self._add(
-                    _copier(parts, make, [*slots]), (*slots.values(),), may_guard=False
-                )
+            if not slots:
+                return done.setdefault(id(value), None)
+            done[id(value)] = self._add(_copier(parts, make, [*slots]), [*slots.values()], may_guard=False)
         return done[id(value)]
 
 
