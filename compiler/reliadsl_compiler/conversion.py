@@ -10,8 +10,8 @@ from reliadsl_compiler.formats.flat_tree import FlatTree
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.formats.storm import warn_of_other_answers
-from reliadsl_compiler.formats.write_galileo import write_galileo
-from reliadsl_compiler.formats.write_openpsa import write_openpsa
+from reliadsl_compiler.formats.write_galileo import GALILEO, write_galileo
+from reliadsl_compiler.formats.write_openpsa import OPEN_PSA, write_openpsa
 from reliadsl_compiler.formats.write_rel import write_rel
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.loading import format_of, parse_overrides, read_statements
@@ -19,7 +19,7 @@ from reliadsl_compiler.model import Model
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import tree
 
-_WRITERS = {".dft": ("Galileo", write_galileo), ".xml": ("Open-PSA", write_openpsa)}
+_WRITERS = {".dft": (GALILEO, write_galileo), ".xml": (OPEN_PSA, write_openpsa)}
 
 
 @ample_room()
@@ -38,9 +38,9 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
     if ".dft" in (target, format_of(source)):
         warn_of_other_answers(model, report)
     if target in _WRITERS:
-        format, write = _WRITERS[target]
-        text = write(FlatTree(model, format, report, Span(source, 0, 0)))
-        _warn_of_questions(model, format, report)
+        supports, write = _WRITERS[target]
+        text = write(FlatTree(model, supports, report, Span(source, 0, 0)))
+        _warn_of_questions(model, supports.title, report)
         report.raise_errors()
     elif format_of(source) != ".rel":
         text = format_source(Source(source.name, write_rel(_with_live_params(reading, params, report))))

@@ -10,6 +10,7 @@ from itertools import groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
+from reliadsl_compiler.features import PLANT, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Component, Gate, Model, Mutex, Policy, Trigger, Unit, name_order
 
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Restriction = Gate | Mutex  # the gate is a `seq`
+
+SUPPORTS = Supports("slicing", PLANT)
 
 
 class Dependency(Flag):
@@ -190,7 +193,8 @@ class Structure:
 
     def part(self, roots: Iterable[str]) -> Model:
         """Their cone of influence: the least model in which the roots behave as they do in the whole."""
-        kept = reachable(roots, self.acting_on)
+        # An unknown feature may tie nodes together in a way that the graph does not show.
+        kept = reachable(roots if SUPPORTS.accepts(self.model) else self.model.nodes, self.acting_on)
         names = sorted(kept, key=name_order)
         strikes = sorted(strike for name in kept for strike in self._strikes.get(name, ()))
         triggers = []

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl_compiler.features import Supports, named
 from reliadsl_compiler.model import Choice, Component
 
 Index = NDArray[np.intp]
@@ -17,6 +18,7 @@ Numbers = NDArray[Any]  # floats, or Decimals
 
 SHAKE = 1e-13  # what so small a relative change in rounded numbers would undo is a tie
 _AS_WRITTEN = Context(prec=13)  # a number with no more digits has not been rounded
+SUPPORTS = Supports("a decision process", named("Decision State.down"))
 
 
 class TooHard(Exception):
@@ -58,6 +60,7 @@ def summed(places: Index, amounts: Numbers, size: int) -> Numbers:
 
 def choices_by_state(component: Component) -> list[Choice]:
     """Within a state, as declared."""
+    SUPPORTS.check(component)
     assert component.decision
     position = {state.name: index for index, state in enumerate(component.states)}
     return sorted(component.decision.choices, key=lambda choice: position[choice.state])

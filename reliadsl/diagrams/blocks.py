@@ -20,6 +20,7 @@ from reliadsl.diagrams.scene import (
     rectangle,
 )
 from reliadsl.diagrams.wording import named
+from reliadsl_compiler.features import COHERENT, DYNAMIC, PLANT, STATIC, TRIGGERS, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit
 from reliadsl_compiler.structure import Structure
@@ -28,6 +29,9 @@ LEAST_RUN = 5  # fewer like units are drawn one by one, as redundancy is what th
 _WIDTH = 138
 _WIRE, _GAP, _INSET = 18, 12, 10
 _FRAME = Pen("#8a97a6", 0.8)
+SUPPORTS = Supports(
+    "a block diagram", PLANT - STATIC - DYNAMIC - TRIGGERS | COHERENT, TRIGGERS - {"Trigger.chance"}
+)
 
 
 def obstacle(model: Model, subject: str) -> str | None:
@@ -40,7 +44,9 @@ def obstacle(model: Model, subject: str) -> str | None:
             return f"{gate.title} {kind}"
     if part.mutexes:
         return "a `mutex` acts on it"
-    return "a `trigger` acts on it" if any(trigger.beta is None for trigger in part.triggers) else None
+    if any(trigger.beta is None for trigger in part.triggers):
+        return "a `trigger` acts on it"
+    return reason[0] if (reason := SUPPORTS.why_not(part)) else None
 
 
 @dataclass(eq=False)

@@ -6,11 +6,13 @@ from dataclasses import dataclass, field
 from reliadsl.diagrams.folding import Folding, run_name
 from reliadsl.diagrams.picture import too_large
 from reliadsl.diagrams.wording import is_nested
+from reliadsl_compiler.features import PLANT, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, InState, Model, Mutex, Node, Trigger, Unit
 from reliadsl_compiler.structure import Structure
 
 MOST_ITEMS, MOST_LEVELS = 3000, 100
+SUPPORTS = Supports("a fault tree diagram", PLANT)
 
 
 @dataclass(eq=False)
@@ -42,6 +44,7 @@ class Outline:
         self._least_run = least_run
         self._structure = Structure(model)
         part = self._structure.part([subject])
+        SUPPORTS.check(part)
         self._folding = Folding(model, {name for name, node in part.nodes.items() if isinstance(node, Gate)})
         self._opened: dict[tuple[str, ...], Item] = {}
         self._transfers = 0

@@ -7,12 +7,14 @@ from reliadsl.diagrams import wording
 from reliadsl.diagrams.lettering import GLUE
 from reliadsl.diagrams.picture import too_large
 from reliadsl.diagrams.wording import cost_text, law_text, percent, schedule_text, time_text
+from reliadsl_compiler.features import CREWS, DECISIONS, MODES, STATES, TRIGGERS, WORK, Supports
 from reliadsl_compiler.model import Choice, Component, Inspection, Mode, Model, Policy, Restore, Unit
 
 MOST_STATES, MOST_ARROWS = 60, 150
 _ANY, _ANY_UP = "any state", "any up state"  # no state can have these names
 _ELSEWHERE = "draw the rest of the model with `--kind tree` or `--of NAME`"
 _BEST = "\N{BLACK STAR}"
+SUPPORTS = Supports("a state diagram", MODES | STATES | CREWS | WORK | DECISIONS | TRIGGERS | {"Work.crew"})
 
 
 @dataclass
@@ -49,6 +51,7 @@ class Chart:
 
 
 def chart_of(model: Model, unit: Unit) -> Chart:
+    SUPPORTS.check(model.with_nodes({unit.name: unit}))
     component, chart = unit.component, Chart()
     if len(unit.state_names) > MOST_STATES:
         message = (
@@ -96,6 +99,7 @@ def _add_mode(chart: Chart, model: Model, unit: Unit, mode: Mode) -> None:
     chart.arrows.append(Arrow(up, mode.name, "hidden failure" if mode.hidden else "failure", rows))
     for trigger in model.triggers:
         if (unit.name, mode.name) in trigger.dependents:
+            SUPPORTS.check(trigger)
             heading = "trigger" if trigger.beta is None else "common cause"
             rows = [] if wording.is_nested(trigger.cause) else [trigger.cause]
             rows += [f"with chance {percent(trigger.chance)}"] if trigger.chance != 1 else []

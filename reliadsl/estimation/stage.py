@@ -19,10 +19,14 @@ from reliadsl.records.spells import Spells
 from reliadsl.text import counted
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, refusal
+from reliadsl_compiler.features import PLANT, Supports, named
 from reliadsl_compiler.fits import DataSet, Fit
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import DATA_MEASURES, Measure, MeasureKind, Requirement
 from reliadsl_compiler.source import Span
+
+# The likelihoods know nothing of a new feature, which may change what the records say about a law.
+SUPPORTS = Supports("estimation", PLANT | named("measure:compare measure:homogeneity Measure.laws"))
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,7 @@ def estimate_and_analyse(model: Model, options: Options) -> answers.Results:
 
 
 def estimate(model: Model, options: Options) -> Estimation:
+    SUPPORTS.check(model)
     records = _read_all(model)
     spells: dict[str, Spells] = {}
     outcomes: dict[str, Outcome] = {}
@@ -187,6 +192,8 @@ def _method(fit: Fit) -> Callable[[Fit, Spells, Options], Outcome]:
 
 
 def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, options: Options) -> Reading:
+    if reason := SUPPORTS.why_not(measure):
+        raise refusal(span, reason[0])
     name, _, mode = measure.subject.partition(".")
     if measure.name == MeasureKind.COMPARE:
         from reliadsl.estimation.likelihood.compare import compare

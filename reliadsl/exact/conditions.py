@@ -3,11 +3,14 @@
 from collections.abc import Container, Mapping
 from dataclasses import replace
 
+from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.features import DYNAMIC, PLANT, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Model, Unit
 from reliadsl_compiler.structure import Structure, reachable
 
 _NEVER = Law(name="exponential", arguments=(0.0,))
+SUPPORTS = Supports("conditioning on events", PLANT - DYNAMIC, error=NotExact)
 
 
 def with_modes(unit: Unit, modes: list[Mode]) -> Unit:
@@ -49,6 +52,7 @@ def propagated(part: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str
 
     A trigger whose cause becomes known is left out.
     """
+    SUPPORTS.check(part)
     known, nodes = {"true": True, "false": False, **truths}, dict(part.nodes)
     for gate in part.below(part.nodes):
         if not isinstance(gate, Gate) or not any(name in known for name in gate.inputs):

@@ -4,11 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 
+from reliadsl_compiler.features import PLANT, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Component, Crew, Gate, InState, Mode, Model, Transition, Unit
 from reliadsl_compiler.structure import Structure, reachable
 
 Assignment = Callable[[Unit, Mode | Transition], Crew | None]
+
+IDLE_CREWS = Supports("leaving out idle crews", PLANT)
+FIRST_FAILURE = Supports("stopping at the first failure", PLANT)
 
 
 def without_crews(model: Model) -> Model:
@@ -34,7 +38,7 @@ def without_idle_crews(model: Model, costs: bool = False) -> Model:
             return Crew(name=f"#{unit.name}", size=len(unit.component.transitions))
         return None
 
-    return _reassigned(model, crew_of) if units else model
+    return _reassigned(model, crew_of) if units and IDLE_CREWS.accepts(model) else model
 
 
 def fatal_nodes(part: Model, subject: str) -> set[str]:
@@ -66,7 +70,7 @@ def until_first_failure(part: Model, subject: str) -> Model:
         too_late = unit.name in fatal or (unit.name, work.source) in states
         return None if too_late and _mends(unit, work) and not prompt else work.crew
 
-    if (eased := _reassigned(part, crew_of)) is part:
+    if not FIRST_FAILURE.accepts(part) or (eased := _reassigned(part, crew_of)) is part:
         return part
     return Structure(without_idle_crews(eased)).part([subject])
 

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
+from reliadsl_compiler.features import PLANT, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Unit
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
 
 _GROUPED = (GateKind.AND, GateKind.OR)
+SUPPORTS = Supports("splitting into modules", PLANT)
 
 
 def is_static(node: Node) -> bool:
@@ -20,7 +22,8 @@ def is_static(node: Node) -> bool:
 
 def stands_alone(structure: Structure, unit: str) -> bool:
     """Nothing acts on it. It may have a crew to itself, but not a trigger, which can fail it once mended."""
-    return set(structure.acting_on(unit)) <= {unit} and unit not in structure.failed_by
+    alone = set(structure.acting_on(unit)) <= {unit} and unit not in structure.failed_by
+    return alone and SUPPORTS.accepts(structure.model)
 
 
 def describe(model: Model, name: str) -> tuple[str, Span | None]:
@@ -59,6 +62,9 @@ class Modules:
     def __init__(self, part: Model, subject: str, widest: int | None = None) -> None:
         self.subject = subject
         self._serial = itertools.count()
+        if not SUPPORTS.accepts(part):
+            self.model, self.structure, self.names = part, part.structure, {subject}
+            return
         self.model, links = part, _links(part)
         if (flat := _flattened(part, links, subject)).nodes != part.nodes:
             self.model, links = flat, _links(flat)

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from reliadsl.exact.modules import describe, latched_nodes
 from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.features import PLANT, Supports
 from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
 from reliadsl_compiler.model import (
     Component,
@@ -25,6 +26,7 @@ from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Dependency, Structure
 
 MAX_UNROLLED_GATES = 50_000
+SUPPORTS = Supports("rewriting triggers as gates", PLANT)
 
 
 def event(name: str, mode: Mode) -> Unit:
@@ -42,7 +44,7 @@ def static_triggers(part: Model) -> list[Trigger]:
 
     The cause must stay true, the dependents must stay down, and nothing may see the order within an instant.
     """
-    if not part.triggers:
+    if not (part.triggers and SUPPORTS.accepts(part)):
         return []
     structure, latched = Structure(part), latched_nodes(part)
     by_state = {node.unit for node in part.nodes.values() if isinstance(node, InState)}

@@ -19,7 +19,10 @@ from reliadsl.exact.lives import (
 )
 from reliadsl.exact.scales import laws_of
 from reliadsl.exact.solution import Chance, NotExact
+from reliadsl_compiler.features import MODES, Supports, named
 from reliadsl_compiler.model import Law, Mode, Unit
+
+SUPPORTS = Supports("the closed form of a unit", MODES, named("Mode.crew State.down"), NotExact)
 
 
 class LeastLife(Curves):
@@ -61,6 +64,7 @@ class LeastLife(Curves):
 
 class UnitSolution(LeastLife):
     def __init__(self, unit: Unit) -> None:
+        SUPPORTS.check(unit)
         super().__init__([mode.life for mode in unit.component.modes], unit)
         self.unit = unit
         self._modes = [mode for mode in unit.component.modes if not mode.life.never_ends]

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.features import RUNNING, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.kernels.world import World
 from reliadsl_compiler.lowering import records
@@ -18,6 +19,7 @@ from reliadsl_compiler.model import Gate, Model
 
 _MOST_TRIES = 1 << 16  # for each history, on average
 _LARGEST_BATCH = 1 << 16
+SUPPORTS = Supports("conditioning on an order of failures", RUNNING)
 
 
 class Conditioner:
@@ -25,6 +27,7 @@ class Conditioner:
         gates = [
             node for node in model.below([name]) if isinstance(node, Gate) and node.kind == GateKind.ORDERED
         ]
+        SUPPORTS.check(model.structure.part([name]))
         self._gate = gates[-1]
         self._plan = lower(
             model, [Probe(inf, records.EXPOSURE, g.name) for g in gates], seed, condition=False

@@ -18,6 +18,7 @@ from reliadsl.simulation.long_run import LongRun, SteadyState
 from reliadsl.simulation.readers import Lane, Reader, paired
 from reliadsl.simulation.unsampled import Unsampled
 from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.features import Supports, named
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.plan import Probe, lower
 from reliadsl_compiler.model import InState, Model
@@ -44,6 +45,8 @@ _READERS: dict[MeasureKind, type[Reader]] = {
     MeasureKind.COST_RATE: CostRate,
     MeasureKind.IMPORTANCE: SimulatedImportance,
 }
+
+SUPPORTS = Supports("the simulator's statistics", named(" ".join(_READERS), "measure"), error=NotExact)
 
 
 @dataclass(frozen=True)
@@ -102,9 +105,9 @@ class Grouping:
 
 
 def _reader(model: Model, measure: Measure, span: Span, options: Options) -> Reader:
-    if not (kind := _READERS.get(measure.name)):
-        raise refusal(span, f"the simulator does not support `{measure.name}`")
     try:
+        SUPPORTS.check(measure)
+        kind = _READERS[measure.name]
         return kind(model, measure, options) if issubclass(kind, LongRun) else kind(model, measure)
     except NotExact as obstacle:
         raise refusal(span, f"`{measure.name}` has no answer here: {obstacle.reason}") from None

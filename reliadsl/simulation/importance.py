@@ -10,7 +10,8 @@ from reliadsl.exact.solution import Chance
 from reliadsl.simulation.histories import Histories
 from reliadsl.simulation.intervals import TAIL
 from reliadsl.simulation.readers import Lane, Reader
-from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
+from reliadsl_compiler.features import MODES, STATIC, TRIGGERS, Supports, named
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Crew, Gate, InState, Mode, Model, Node, Transition, Unit, Work
@@ -19,6 +20,9 @@ from reliadsl_compiler.structure import Structure, reachable
 _DRAWS = 1000
 _TAILS = (4.0, 14.0)  # cumulative hazards of a repair: one in 50 lasts longer, and one in a million
 _LIGHT_LOAD = 0.1  # failures during a long repair; with more, the start may not soon be forgotten
+SETTLED = Supports(
+    "averaging a settled state", MODES | STATIC | TRIGGERS | named("Mode.crew State.down InState")
+)
 
 
 def _shares(hits: Array, trials: Array, random: np.random.Generator) -> Array:
@@ -38,10 +42,8 @@ def _looks(part: Model, times: Array) -> Array:
     repairs = [mode.effective_repair for mode in modes if mode.effective_repair]
     if (
         len(repairs) < len(modes)
-        or any(unit.work or unit.component.transitions for unit in part.units)
         or not all(mode.life.family.memoryless for mode in modes)
-        or part.mutexes
-        or Structure(part).gates(*DYNAMIC_GATES)
+        or not SETTLED.accepts(part)
     ):
         return once
     queue = max(sum(bool(unit.crews) for unit in part.units), 1)

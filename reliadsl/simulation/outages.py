@@ -12,11 +12,13 @@ import numpy as np
 
 from reliadsl.estimates import Array
 from reliadsl.simulation.intervals import UNSEEN
+from reliadsl_compiler.features import RUNNING, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Component, Gate, Inspection, InState, Law, Model, Policy, Unit, Work
 from reliadsl_compiler.structure import Structure
 
 _SHARES = 0.5 ** np.arange(30)  # the lengths of outage that are tried, as shares of the period
+SUPPORTS = Supports("the bound on long outages", RUNNING)
 
 
 class LongOutages:
@@ -26,6 +28,9 @@ class LongOutages:
         self._period, self._lengths = period, (period * _SHARES / 2).tolist()
         self._stays = cache(self._stays)  # type: ignore[method-assign]
         structure = Structure(Structure(model).part([subject]))
+        if not SUPPORTS.accepts(structure.model):
+            self._bounds = np.ones(len(_SHARES))
+            return
         nodes = structure.model.below([subject])
         reads = Counter(source for node in nodes for source in structure.model.reads(node.name))
         # Otherwise one failure may serve several inputs of a gate.

@@ -4,10 +4,13 @@ from collections import Counter
 from math import inf
 from typing import NamedTuple
 
+from reliadsl_compiler.features import RUNNING, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Model, Policy, Unit
 from reliadsl_compiler.structure import Structure, states_that_change
+
+SUPPORTS = Supports("the bound on a tail", RUNNING)
 
 
 class Tail(NamedTuple):
@@ -19,6 +22,8 @@ class Tail(NamedTuple):
 
 def tail_of(model: Model, subject: str) -> Tail:
     part = Structure(model).part([subject])
+    if not SUPPORTS.accepts(part):
+        return Tail(0.0)
     nodes = part.below([subject])
     gates = [node for node in nodes if isinstance(node, Gate)]
     uses = Counter(source for gate in gates for source in gate.inputs)

@@ -7,6 +7,7 @@ import numpy as np
 from reliadsl.options import Options
 from reliadsl.simulation.settling import Settling
 from reliadsl.simulation.spells import Spells
+from reliadsl_compiler.features import RUNNING, Supports
 from reliadsl_compiler.kernels.world import World
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe, lower
@@ -20,6 +21,7 @@ _TRIAL_SEED = 0x8CB92BA72F3D8DD7
 _LEAST_STEPS, _BUDGET, _FEWEST_RUNS = 3000, 60_000_000, 1000
 _TOLERANCE = 1e-4  # the relative bias aimed at, or a tenth of the precision
 _RESTARTS = 3
+SUPPORTS = Supports("the warm-up of a long-run figure", RUNNING)
 
 
 class WarmUp:
@@ -29,6 +31,7 @@ class WarmUp:
     """
 
     def __init__(self, part: Model, subject: str, additive: bool, options: Options) -> None:
+        SUPPORTS.check(part)
         self._settling = settling = Settling(part, subject, additive)
         self.spells = Spells(settling)
         self._subject, self._options = subject, options

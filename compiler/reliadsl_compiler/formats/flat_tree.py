@@ -1,13 +1,19 @@
 """A model as named gates over basic events, which is all that Galileo and Open-PSA know."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.features import CREWS, Supports, named
 from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Model, Node, Unit, name_order, stem
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.structure import Structure
+
+# Each says what a format cannot say, and after a semicolon why, or what to do.
+WORDING = {"Fit": "a law that is estimated from data; run the model, and write in the numbers"}
+WORDING |= dict.fromkeys(["Policy", "Inspection"], "planned work or inspections, such as `{item.name}`")
+_OF_A_UNIT = CREWS | named("Transition Decision State.down")  # `_add_unit` refuses these once for a unit
 
 
 @dataclass
@@ -30,9 +36,9 @@ class FlatEvent:
 class FlatTree:
     """Anything that neither format can say is reported as it is built."""
 
-    def __init__(self, model: Model, format: str, report: Report, start: Span) -> None:
+    def __init__(self, model: Model, supports: Supports, report: Report, start: Span) -> None:
         self.model = model
-        self.format = format
+        self.format = supports.title
         self.report = report
         self.start = start  # for what has no place of its own
         self.gates: dict[str, FlatGate] = {}  # each after its inputs
@@ -41,11 +47,14 @@ class FlatTree:
         self.structure = Structure(self.model)
         self.space = Names()
         self._notices = Notices(self.report)
-        for fit in model.fits.values():
-            self.refuse(
-                fit.span, "a law that is estimated from data", "run the model, and write in the numbers"
-            )
         nodes = self._nodes()
+        for found in supports.lacking(replace(model, nodes={node.name: node for node in nodes})):
+            if found.feature in supports.wording:
+                what, _, help = found.say(supports.wording[found.feature])[0].partition("; ")
+                self.refuse(found.span or start, what, help or None)
+            elif found.feature not in _OF_A_UNIT:
+                report.error(found.span or start, supports.reason(found))
+                report.raise_errors()
         self.names = self.space.assign({node.name: _wish(node.name, self.model) for node in nodes})
         self.event_of: dict[tuple[str, str], str] = {}  # by unit and mode
         units = [node for node in nodes if isinstance(node, Unit)]
@@ -78,8 +87,6 @@ class FlatTree:
     def _add_unit(self, unit: Unit) -> None:
         component, name = unit.component, self.names[unit.name]
         modes = component.modes
-        for work in unit.work:
-            self.refuse(work.span, f"planned work or inspections, such as `{work.name}`")
         for crew in sorted(crew.name for crew in component.crews):
             self.refuse(unit.span, f"the crew `{crew}`", "its repairs never wait")
         if (

@@ -4,8 +4,9 @@ import math
 from collections import Counter
 from itertools import pairwise
 
+from reliadsl_compiler.features import ANY_LAW, EVENTS, Supports, named
 from reliadsl_compiler.formats import storm
-from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
+from reliadsl_compiler.formats.flat_tree import WORDING, FlatEvent, FlatGate, FlatTree
 from reliadsl_compiler.formats.galileo_modules import Modules
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.spelling import label_text, shortest, spell
@@ -13,6 +14,12 @@ from reliadsl_compiler.gates import GATES, GateKind
 from reliadsl_compiler.model import Law, name_order
 
 _LAWS = "it has `exponential`, `probability`, `lognormal`, `weibull` unshifted and `gamma` with a whole shape"
+GALILEO = Supports(
+    "Galileo",
+    named("and or atleast pand por spare seq", "gate") | named("Trigger Trigger.chance Mutex"),
+    EVENTS | named("gate:not gate:xor InState Trigger.beta") | {ANY_LAW},
+    wording=WORDING | {"gate:ordered": "`ordered`; it has `pand` and `seq`"},
+)
 
 
 def write_galileo(flat: FlatTree) -> str:
@@ -84,8 +91,7 @@ def _gate(flat: FlatTree, name: str, gate: FlatGate, is_read: bool) -> list[str]
         "false": "prob=0 dorm=1",
     }
     if kind not in spellings:
-        help = "it has no negation" if GATES[GateKind(kind)].negates else None
-        flat.refuse(gate.span, f"`{kind}`", "it has `pand` and `seq`" if kind == "ordered" else help)
+        flat.refuse(gate.span, f"`{kind}`", "it has no negation" if GATES[GateKind(kind)].negates else None)
         return []
     return [_line(name, spellings[kind], gate.inputs, gate.label)]
 

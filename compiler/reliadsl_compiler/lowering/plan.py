@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from reliadsl_compiler.costs import KINDS_OF_WORK, units_under
+from reliadsl_compiler.features import RUNNING, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
@@ -20,6 +21,8 @@ from reliadsl_compiler.lowering.shortcuts import is_lone_unit, reserve_trails
 from reliadsl_compiler.lowering.tables import Row, Tables
 from reliadsl_compiler.model import Constant, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
+
+SUPPORTS = Supports("the simulator", RUNNING)
 
 
 class Probe(NamedTuple):
@@ -58,6 +61,7 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     wanted |= {probe._replace(time=probe.since, since=-inf) for probe in wanted if probe.since > -inf}
     watched = sorted({probe.subject for probe in wanted})
     part = Structure(model).part(watched)
+    SUPPORTS.check(part)
     structure = Structure(part)
     tables = Tables()
     nodes = {name: number for number, name in enumerate(structure.order)}

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 
+from reliadsl_compiler.features import MODES, STATIC, Supports, named
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 from reliadsl_compiler.lowering.forms import form_of, has_atoms
 from reliadsl_compiler.lowering.tables import Tables
@@ -10,6 +11,12 @@ from reliadsl_compiler.structure import Structure
 
 _MOST_UNITS = 200  # each failure on a trail looks at all of them
 _FORKS = 1 << 19  # a few megabytes of trails
+LONE_UNIT = Supports("the loop for one unit", MODES, named("State.down"))
+MEMOISED = Supports(
+    "memoising transitions",
+    MODES - {"Mode.repair", "Mode.standby"} | STATIC | named("gate:pand gate:por gate:spare gate:ordered"),
+    named("State.down InState Trigger Trigger.beta"),
+)
 
 
 def is_lone_unit(structure: Structure, features: Collection[str]) -> bool:
@@ -18,15 +25,15 @@ def is_lone_unit(structure: Structure, features: Collection[str]) -> bool:
         return False
     component = structure.model.units[0].component
     tosses = any(form_of(mode).rule in RANDOM_RULES for mode in component.modes)
-    return not (component.transitions or component.states[0].down or tosses)
+    return LONE_UNIT.accepts(structure.model) and not (component.states[0].down or tosses)
 
 
 def reserve_trails(tables: Tables, structure: Structure, features: Iterable[str]) -> None:
     """If the order of the failures decides all else."""
     model = structure.model
-    if tuple(features) != ("dynamics",) or structure.restrictions or not 0 < len(model.units) <= _MOST_UNITS:
+    if tuple(features) != ("dynamics",) or not 0 < len(model.units) <= _MOST_UNITS:
         return
-    if all(map(_fails_once, model.units)) and all(trigger.chance == 1 for trigger in model.triggers):
+    if MEMOISED.accepts(model) and all(map(_fails_once, model.units)):
         count = len(model.units)
         stages = min(_FORKS // count, 1 << 15)
         sizes = {"lives": count, "stages": stages, "forks": stages * count, "shifts": 4 * stages}
@@ -37,9 +44,7 @@ def reserve_trails(tables: Tables, structure: Structure, features: Iterable[str]
 def _fails_once(unit: Unit) -> bool:
     """In one way, for good, and at a time that no other clock is likely to share."""
     component = unit.component
-    if component.transitions or len(component.modes) != 1 or component.states[0].down:
+    if len(component.modes) != 1 or component.states[0].down:
         return False
     mode = component.modes[0]
-    return (
-        not (has_atoms(mode.life) or mode.repair or mode.standby) and form_of(mode).rule not in RANDOM_RULES
-    )
+    return not has_atoms(mode.life) and form_of(mode).rule not in RANDOM_RULES

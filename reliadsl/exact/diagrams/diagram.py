@@ -11,10 +11,12 @@ from reliadsl.exact.diagrams.machine import ITE
 from reliadsl.exact.diagrams.orders import Rank, orders
 from reliadsl.exact.diagrams.store import MAX_NODES, MAX_STEPS, Store, TooLarge
 from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.features import STATIC, Supports
 from reliadsl_compiler.model import Gate
 
 _CONSTANTS = {"false": 0, "true": 1}
 _TRIAL_STEPS = 5_000_000
+SUPPORTS = Supports("the BDD", STATIC, error=NotExact)
 
 
 def events_of(gates: Mapping[str, Gate], root: str) -> list[str]:
@@ -27,6 +29,7 @@ class Diagram:
     """`gates` come after their inputs."""
 
     def __init__(self, gates: Mapping[str, Gate], root: str, modules: Container[str]) -> None:
+        SUPPORTS.check(*gates.values())
         self._gates = gates
         self._modules = modules
         self.root = root

@@ -11,6 +11,7 @@ from reliadsl.exact.modules import Modules, describe, is_static
 from reliadsl.exact.solution import Chance, NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.causes import relative
+from reliadsl_compiler.features import DYNAMIC, RUNNING, Supports
 from reliadsl_compiler.model import Gate, InState, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
 
@@ -20,6 +21,8 @@ _ROUNDING = 1e-7  # relative; the most by which a unit and the sum of its states
 _MAX_CELLS = 2_000_000
 
 Rows = dict[str, dict[str, Array]]
+
+SUPPORTS = Supports("`importance`", RUNNING - DYNAMIC, DYNAMIC, NotExact)
 
 
 def static_form(model: Model, subject: str) -> tuple[Model, str]:
@@ -52,6 +55,7 @@ class Importance:
 
     def __init__(self, model: Model, subject: str) -> None:
         part = Structure(model).part([subject])
+        SUPPORTS.check(part)
         need = "importance needs static gates over independent events, but"
         modules = Modules(part, subject, _WIDEST)
         gates = modules.gates_over_modules(subject, is_static)

@@ -9,15 +9,17 @@ from reliadsl.estimates import Array
 from reliadsl.exact.diagrams.circuit import Circuit
 from reliadsl.exact.diagrams.diagram import Diagram, events_of
 from reliadsl.exact.solution import Chance
+from reliadsl_compiler.features import Supports, named
 from reliadsl_compiler.model import Gate
 
 WIDE_VOTE = 1_000_000  # nodes, from which counting is quicker
 _SHORT = 32  # up to this length, laws are multiplied side by side and not one by one
+SUPPORTS = Supports("counting a wide vote", named("gate:atleast"))
 
 
 def circuit_for(gates: Mapping[str, Gate], root: str, modules: Container[str]) -> "Circuit | VotingCircuit":
     """Its inputs are `events_of` the gates."""
-    votes = [gate for gate in gates.values() if _is_wide(gate)]
+    votes = [gate for gate in gates.values() if _is_wide(gate) and SUPPORTS.accepts(gate)]
     if votes:
         readings = Counter(source for gate in gates.values() for source in gate.inputs)
         own = {name for name in events_of(gates, root) if readings[name] == 1}

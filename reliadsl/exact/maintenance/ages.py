@@ -11,7 +11,13 @@ from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.maintenance.parts import renews, repair_cost
 from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl.exact.units import LeastLife
+from reliadsl_compiler.features import MODES, POLICIES, WORK, Supports, named
 from reliadsl_compiler.model import Law, Mode, Policy, Unit
+
+SUPPORTS = Supports("age replacement", MODES | POLICIES - {"Policy.when"}, named("State.down"), NotExact)
+NEVER_DOWN = Supports(
+    "the formula for instant repairs", MODES | WORK - {"Work.duration"}, named("State.down")
+)
 
 
 class AgeReplacement(Solution):
@@ -23,6 +29,7 @@ class AgeReplacement(Solution):
             raise Unanswered(f"`{unit.name}` is not under one `at age` policy alone", unit.span)
         if not (modes and has_modes_alone(unit.component) and renews(policy, unit)):
             raise NotExact(f"`{policy.name}` is not a plain replacement of `{unit.name}`", policy.span)
+        SUPPORTS.check(unit)
         self._unit, self._policy = unit, policy
         self.title, self.span = f"`{unit.name}`", unit.span
         if len(modes) == 1 and (modes[0].restore.rule == "perfect" or not modes[0].effective_repair):

@@ -13,12 +13,20 @@ import numpy as np
 from reliadsl.estimates import Array
 from reliadsl.exact.maintenance.dates import Kind, Step
 from reliadsl.exact.maintenance.parts import gates_of, is_instant, is_memoryless, is_shock
-from reliadsl.exact.modules import is_static
 from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.features import ANY_LAW, DYNAMIC, MODES, STATIC, TRIGGERS, WORK, Supports
 from reliadsl_compiler.model import Gate, InState, Model, Policy, Unit, name_order
 
 MAX_STATES = 128
 KINDS = ("repair", "planned", "inspection")
+SUPPORTS = Supports(
+    "the phased Markov chain",
+    MODES - {ANY_LAW} | STATIC | WORK | {"InState"},
+    TRIGGERS | {ANY_LAW, "State.down"},
+    NotExact,
+    dict.fromkeys(DYNAMIC, "{item.title} is a `{item.kind}` gate over maintained inputs")
+    | {"Mutex": "a `mutex` acts on maintained units"},
+)
 
 
 class Local(NamedTuple):
@@ -48,6 +56,7 @@ class Chain:
         self.units = sorted((u for u in part.units if u.name not in causes), key=lambda u: name_order(u.name))
         self._places = {unit.name: place for place, unit in enumerate(self.units)}
         _check(part, read)
+        SUPPORTS.check(part)
         self._triggers = [(trigger, part.unit(trigger.cause)) for trigger in part.triggers]
         choices = [list(_locals(unit)) for unit in self.units]
         if math.prod(map(len, choices)) > MAX_STATES:
@@ -198,10 +207,7 @@ def _locals(unit: Unit) -> Iterator[Local]:
 
 
 def _check(part: Model, read: set[str]) -> None:
-    for gate in (gate for gate in gates_of(part) if not is_static(gate)):
-        raise NotExact(f"{gate.title} is a `{gate.kind}` gate over maintained inputs", gate.span)
-    for mutex in part.mutexes:
-        raise NotExact("a `mutex` acts on maintained units", mutex.span)
+    SUPPORTS.check(*gates_of(part), *part.mutexes)
     causes = [trigger.cause for trigger in part.triggers]
     struck = {unit for trigger in part.triggers for unit, _ in trigger.dependents}
     for trigger in part.triggers:

@@ -14,11 +14,13 @@ from reliadsl.exact.maintenance import dates
 from reliadsl.exact.maintenance.dates import INSTANT, Kind, Step
 from reliadsl.exact.maintenance.parts import is_instant, renews, repair_cost
 from reliadsl.exact.solution import Chance, NotExact, Solution
+from reliadsl_compiler.features import MODES, WORK, Supports, named
 from reliadsl_compiler.model import Inspection, Policy, Unit
 
 MAX_COHORTS = 60_000  # summed over the dates
 MAX_AGES = 3_000  # the tests that a life may outlast, in the long run
 _NEGLIGIBLE = 1e-30
+SUPPORTS = Supports("the renewal equation", MODES | WORK - {"Policy.when"}, named("State.down"), NotExact)
 
 
 class Stage(NamedTuple):
@@ -47,6 +49,7 @@ class Cohorts(Solution):
         self._policies = [work for work in unit.work if isinstance(work, Policy)]
         for policy in (policy for policy in self._policies if not renews(policy, unit)):
             raise NotExact(f"`{policy.name}` does not always leave {self.title} as new", policy.span)
+        SUPPORTS.check(unit)
         self._extend(0.0)
 
     def state(self, times: Array) -> Chance:

@@ -6,7 +6,10 @@ from dataclasses import replace
 
 from reliadsl.exact.crews import without_idle_crews
 from reliadsl.exact.lives import has_modes_alone
+from reliadsl_compiler.features import PLANT, Supports
 from reliadsl_compiler.model import Crew, Gate, Law, Mode, Model, Policy, Unit, Work
+
+SUPPORTS = Supports("leaving out the idle crews of planned work", PLANT)
 
 
 def gates_of(model: Model) -> list[Gate]:
@@ -29,7 +32,7 @@ def without_waiting(model: Model) -> Model:
         demand.update(work.crew for work in unit.work if work.crew)
         demand.update(dict.fromkeys(unit.component.crews, len(unit.component.transitions) or 1))
     idle = {crew for crew, most in demand.items() if most <= crew.size}
-    if not idle:
+    if not (idle and SUPPORTS.accepts(model)):
         return model
     eased = without_idle_crews(model)
     nodes = dict(eased.nodes)

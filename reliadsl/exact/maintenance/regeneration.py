@@ -25,15 +25,19 @@ from reliadsl.exact.modules import is_static
 from reliadsl.exact.shapes import shape
 from reliadsl.exact.solution import NotExact, Solution
 from reliadsl.exact.units import UnitSolution
+from reliadsl_compiler.features import MODES, RUNNING, STATIC, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, Inspection, InState, Model, Policy, Unit, Work
 from reliadsl_compiler.structure import Structure
+
+SUPPORTS = Supports("periodic renewal", MODES | STATIC, RUNNING - {"Work.crew"}, NotExact)
 
 
 class Regeneration:
     """It refuses whatever could carry a state over from one period to the next."""
 
     def __init__(self, part: Model, subject: str, solve_bare: Callable[[Model, str], Curves]) -> None:
+        SUPPORTS.check(part)
         self._part, self._subject, self._solve_bare = part, subject, solve_bare
         self._structure = Structure(part)
         self._units, self._gates = part.units, gates_of(part)

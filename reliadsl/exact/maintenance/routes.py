@@ -10,7 +10,7 @@ from reliadsl.estimates import Array
 from reliadsl.exact.curves import Unanswered
 from reliadsl.exact.integration import NoConvergence, Panels, Rule, integrate, plain
 from reliadsl.exact.maintenance import dates
-from reliadsl.exact.maintenance.ages import AgeReplacement, NeverDown
+from reliadsl.exact.maintenance.ages import NEVER_DOWN, AgeReplacement, NeverDown
 from reliadsl.exact.maintenance.parts import (
     gates_of,
     maintained,
@@ -164,7 +164,7 @@ class Routes:
         route = MaintainedRoute(part, name, latched, engines)
         lone = isinstance(node, Unit) and len(part.nodes) == 1 and not part.triggers
         if isinstance(node, Unit) and lone:
-            if mends_at_once(node) and not any(work.duration for work in node.work):
+            if mends_at_once(node) and NEVER_DOWN.accepts(node):
                 engines.append(lambda: NeverDown(_solve_bare(without_work(part), name)))
             engines.append(lambda: AgeReplacement(node))
 

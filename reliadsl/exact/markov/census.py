@@ -16,8 +16,11 @@ from reliadsl.exact.markov.explore import Explorer, StateSpace
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.rewards import Rewards, solving
 from reliadsl.exact.solution import Chance, NotExact, Solution
+from reliadsl_compiler.features import UNMAINTAINED, Supports
 from reliadsl_compiler.model import Constant, Model, Unit
 from reliadsl_compiler.structure import Structure
+
+SUPPORTS = Supports("lumping like units", UNMAINTAINED, error=Unanswered)
 
 
 def _explore(part: Model, unit: Unit, counted: Collection[str], costs: bool) -> tuple[Net, StateSpace]:
@@ -31,6 +34,7 @@ class OneOfMany(Solution):
     """The state of a unit is the average over all the units that it can be swapped with."""
 
     def __init__(self, part: Model, unit: Unit, alike: Collection[str]) -> None:
+        SUPPORTS.check(part)
         self.title, self.span = f"`{unit.name}`", unit.span
         self._part, self._unit, self._alike = part, unit, alike
         self._names = unit.component.state_names

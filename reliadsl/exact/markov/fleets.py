@@ -16,6 +16,7 @@ from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.markov.squaring import Stack
 from reliadsl.exact.modules import describe
 from reliadsl.exact.solution import Chance, Solution
+from reliadsl_compiler.features import COHERENT, MODES, Supports, named
 from reliadsl_compiler.model import Gate, Model, Node, Unit
 
 LEAST_MEMBERS = 16  # fewer are solved as fast one by one
@@ -26,6 +27,8 @@ _FAILED = -1  # the last state
 Rates = tuple[float, ...]  # of failure and then of repair, for each mode of each unit
 State = tuple[int, ...]  # for each unit, the number of its failed mode counted from 1, or 0
 Move = tuple[int, int, int]  # source, target, and place among the rates
+
+SUPPORTS = Supports("batching like chains", MODES | COHERENT, named("State.down"))
 
 
 class _Form(NamedTuple):
@@ -112,7 +115,7 @@ def solve_in_fleets(parts: Mapping[str, Model]) -> dict[str, Solution]:
     """Of some gates, each with all that acts on it, those that have enough fellows."""
     forms: dict[_Form, dict[str, Rates]] = defaultdict(dict)
     for name, part in parts.items():
-        if found := _form_and_rates(part, name):
+        if SUPPORTS.accepts(part) and (found := _form_and_rates(part, name)):
             forms[found[0]][name] = found[1]
     solutions: dict[str, Solution] = {}
     for form, members in forms.items():
@@ -129,8 +132,6 @@ def _form_and_rates(part: Model, root: str) -> tuple[_Form, Rates] | None:
     units = [node for node in below if isinstance(node, Unit) and has_modes_alone(node.component)]
     gates = [node for node in below if isinstance(node, Gate) and node.traits.is_vote]
     if len(units) + len(gates) < len(part.nodes) or len(units) > _MOST_STATES:
-        return None
-    if part.triggers or part.mutexes or any(unit.crews for unit in units):
         return None
     rates: list[float] = []
     for mode in (mode for unit in units for mode in unit.component.modes):

@@ -8,7 +8,10 @@ import numpy as np
 from reliadsl.exact.markov.batch import Batch
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Index
+from reliadsl_compiler.features import UNMAINTAINED, Supports
 from reliadsl_compiler.gates import GateKind
+
+SUPPORTS = Supports("pooling like spares", UNMAINTAINED)
 
 
 class Pool(NamedTuple):
@@ -39,6 +42,8 @@ class Pool(NamedTuple):
 
 def find_pools(net: Net) -> list[Pool]:
     """Runs of like units that stand side by side in the same spare gates, and that nothing else touches."""
+    if not SUPPORTS.accepts(net.model):
+        return []
     modules = {module.node: row for row, module in enumerate(net.modules)}
     positions = {
         gate.name: {source: position for position, source in enumerate(gate.inputs)}

@@ -13,10 +13,12 @@ from reliadsl.exact.markov.batch import Batch
 from reliadsl.exact.markov.gates import count_true, holdings, in_use
 from reliadsl.exact.markov.net import Group, Net
 from reliadsl.exact.markov.tables import IDLE, Flags
+from reliadsl_compiler.features import UNMAINTAINED, Supports
 from reliadsl_compiler.gates import GateKind, GateLogic
 from reliadsl_compiler.model import Gate, InState
 
 ALWAYS = -1
+SUPPORTS = Supports("forgetting irrelevant states", UNMAINTAINED)
 
 
 class Relevance:
@@ -39,7 +41,7 @@ class Relevance:
         self._causes = net.numbers(list(dict.fromkeys(trigger.cause for trigger in net.model.triggers)))
         self._constants = net.numbers([name for name in ("true", "false") if name in net.number])
         may_end = self._steady[1:].any() or not tables.future[1:, net.state_names].all()
-        self.applies = bool(may_end or len(self._constants))
+        self.applies = bool(may_end or len(self._constants)) and SUPPORTS.accepts(net.model)
 
         claim = {name: len(net.nodes) + place for place, name in enumerate(structure.claimants)}
         self._first_waking = len(net.nodes) + len(claim)

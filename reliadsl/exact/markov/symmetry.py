@@ -10,7 +10,10 @@ from reliadsl.exact.markov.blocks import BlockFinder, Edges, Swaps
 from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.tables import Codes, Index
 from reliadsl.exact.markov.ties import Ties
+from reliadsl_compiler.features import UNMAINTAINED, Supports
 from reliadsl_compiler.model import Gate, InState
+
+SUPPORTS = Supports("the use of symmetry", UNMAINTAINED)
 
 
 class Symmetry:
@@ -60,7 +63,7 @@ class Symmetry:
 def _swaps(net: Net, with_causes: bool) -> list[Swaps]:
     """In a graph of the nodes, then the triggers, then the mutexes."""
     kinds = [codes.start for codes in net.tables.codes]
-    if len(set(kinds)) == len(kinds):
+    if len(set(kinds)) == len(kinds) or not SUPPORTS.accepts(net.model):
         return []
     ties = Ties(net, with_causes)
     colours: list[Hashable] = []

@@ -12,8 +12,12 @@ from reliadsl.exact.quadrature.panels import FAR, REACH, Unresolved, log_integra
 from reliadsl.exact.quadrature.places import Indices, Place, place_of
 from reliadsl.exact.quadrature.plan import Plan, Router
 from reliadsl.exact.quadrature.roles import refusal, span_of, title
-from reliadsl.exact.solution import Chance, Solution
+from reliadsl.exact.solution import Chance, NotExact, Solution
+from reliadsl_compiler.features import ANY_LAW, CREWS, STATIC, UNMAINTAINED, Supports
 from reliadsl_compiler.model import Model, Node
+
+# What quadrature cannot tabulate, such as a repaired input, it borrows from another engine.
+SUPPORTS = Supports("quadrature", STATIC | {ANY_LAW}, UNMAINTAINED - CREWS, NotExact)
 
 
 def solve(part: Model, subject: str, inner: Callable[[str], Solution], apart: Router) -> Solution:
@@ -21,6 +25,7 @@ def solve(part: Model, subject: str, inner: Callable[[str], Solution], apart: Ro
 
     `apart` solves a node of any other model.
     """
+    SUPPORTS.check(part)
     node = part.nodes[subject]
     with _working_on(node):
         return Tabulated(node, Plan(part, subject, inner, apart).life())

@@ -27,6 +27,7 @@ from reliadsl.simulation.rare.paths import (
 )
 from reliadsl.simulation.readers import Reader
 from reliadsl.simulation.unsampled import Unsampled
+from reliadsl_compiler.features import RUNNING, Supports
 from reliadsl_compiler.kernels.world import Overgrown, World
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Plan
@@ -42,6 +43,7 @@ _SAMPLED, _MEASURED = 5, 40  # the effective numbers of histories with which a p
 _CHECKS, _SHORT = 16, 1.2
 _MOST_WINDOWS, _MOST_NUMBERS = 4096, 1 << 20
 _NEGLIGIBLE = 0.05  # of the precision, for all the unsampled paths together
+SUPPORTS = Supports("the list of failure paths", RUNNING)
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,8 @@ def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs:
     probes["counts"][read] = 1
     plan = replace(plan, tables=plan.tables | {"probes": probes})
     counts_time = any(probe.kind in (records.TRUE, records.TRUE_TIME) for probe in plan.probes)
+    if reason := SUPPORTS.why_not(part):
+        return Coverage(unsampled=Unsampled(None, reason[0]))
     try:
         paths = failure_paths(part, plan.watched[0], float(plan.tables["tuning"]["span"][0]), counts_time)
     except TooManyPaths:
