@@ -3,21 +3,27 @@
 from collections import Counter
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
-from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatGate, FlatTree
+from reliadsl_compiler.features import ANY_LAW, DYNAMIC, EVENTS, TRIGGERS, Supports, named
+from reliadsl_compiler.formats.flat_tree import WORDING, FlatEvent, FlatGate, FlatTree
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.spelling import label_text, shortest, spell
-from reliadsl_compiler.gates import DYNAMIC_GATES
 from reliadsl_compiler.model import Trigger
 
 _STATIC = "it has only static fault trees"
 _CONSTANTS = ("true", "false")
+OPEN_PSA = Supports(
+    "Open-PSA",
+    named("and or atleast not xor", "gate"),
+    EVENTS | TRIGGERS | {"InState", ANY_LAW},
+    wording=WORDING
+    | dict.fromkeys(DYNAMIC, f"`{{item.kind}}`; {_STATIC}")
+    | {"Mutex": f"`mutex`; {_STATIC}"},
+)
 
 
 def write_openpsa(flat: FlatTree) -> str:
     root = Element("opsa-mef")
     fault_tree = SubElement(root, "define-fault-tree", name="fault_tree")
-    for mutex in flat.model.mutexes:
-        flat.refuse(mutex.span, "`mutex`", _STATIC)
     for trigger in flat.model.triggers:
         if trigger.beta is None:
             flat.refuse(trigger.span, "a `trigger`", _STATIC)
@@ -103,8 +109,6 @@ def _define(parent: Element, kind: str, name: str, label: str | None) -> Element
 
 def _gate(flat: FlatTree, parent: Element, name: str, gate: FlatGate) -> None:
     kind, inputs = gate.kind, gate.inputs
-    if kind not in ("and", "or", "atleast", "not", "xor"):
-        flat.refuse(gate.span, f"`{kind}`", _STATIC if kind in DYNAMIC_GATES else None)
     # SCRAM wants two or more different inputs, and a vote that is neither an `and` nor an `or`.
     if kind == "atleast":
         kind = {1: "or", len(inputs): "and"}.get(gate.threshold, kind)

@@ -10,9 +10,18 @@ import numpy as np
 from reliadsl.exact.markov.tables import Index, Ragged, Tables
 from reliadsl.exact.markov.units import Role, prices
 from reliadsl.exact.solution import NotExact
+from reliadsl_compiler.features import ANY_LAW, UNMAINTAINED, Supports
 from reliadsl_compiler.gates import GateKind, GateLogic
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit, name_order
 from reliadsl_compiler.structure import Structure
+
+SUPPORTS = Supports(
+    "the Markov chain",
+    UNMAINTAINED - {ANY_LAW, "gate:ordered"},
+    frozenset({ANY_LAW}),
+    NotExact,
+    {"gate:ordered": "{item.title} is `ordered`, which no Markov chain describes"},
+)
 
 
 @dataclass(frozen=True)
@@ -48,10 +57,9 @@ class Net:
         self, model: Model, subject: str, counted: Collection[str] = (), costs: bool = False
     ) -> None:
         """The states of the `counted` units are asked for as well; with `costs`, their priced work."""
+        SUPPORTS.check(model)
         self.model = model
         self.structure = structure = Structure(model)
-        for gate in structure.gates(GateKind.ORDERED):
-            raise NotExact(f"{gate.title} is `ordered`, which no Markov chain describes", gate.span)
         self.units = sorted(
             model.units,
             key=lambda unit: name_order(unit.name),

@@ -12,7 +12,7 @@ from reliadsl.exact.lives import has_modes_alone
 from reliadsl.exact.markov.census import Charges
 from reliadsl.exact.markov.units import prices
 from reliadsl.exact.modules import stands_alone
-from reliadsl.exact.routing.planning import refuse_maintained
+from reliadsl.exact.routing.planning import SUPPORTS
 from reliadsl.exact.shapes import part_shape
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.units import UnitSolution
@@ -33,7 +33,7 @@ class Costs:
 
     def answer(self, measure: Measure) -> Answer:
         units = sorted(units_under(self._model, measure.subject), key=lambda unit: name_order(unit.name))
-        refuse_maintained(units)
+        SUPPORTS.check(*units)
         times = np.array(measure.times) if measure.times else None
         counts = self._counts([unit for unit in units if prices(unit.component)], times)
         zero = np.zeros(1 if times is None else len(times))
@@ -98,7 +98,7 @@ class Costs:
     def _from_chain(
         self, part: Model, unit: Unit, payers: list[str], times: Array | None
     ) -> dict[str, Counts]:
-        refuse_maintained(part.nodes.values())
+        SUPPORTS.check(part)
         key = (unit.name, *payers)
         if key not in self._chains:
             self._chains[key] = Charges(part, unit, payers)

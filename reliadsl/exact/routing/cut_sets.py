@@ -15,13 +15,13 @@ from reliadsl.exact.crews import without_crews
 from reliadsl.exact.diagrams.diagram import Diagram
 from reliadsl.exact.diagrams.families import CutSets
 from reliadsl.exact.modules import Modules, is_static
-from reliadsl.exact.routing.planning import refuse_maintained
 from reliadsl.exact.routing.ranking import RANKING_TIME, Probability, Ranking
 from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import chance_event, rewritten
 from reliadsl_compiler.causes import relative
 from reliadsl_compiler.diagnostics import listed
-from reliadsl_compiler.gates import DYNAMIC_GATES, STATIC_GATES, GateKind
+from reliadsl_compiler.features import DECISIONS, DYNAMIC, RUNNING, Supports
+from reliadsl_compiler.gates import STATIC_GATES, GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Policy, Unit, name_order, stem
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.structure import Structure
@@ -31,6 +31,14 @@ _CANDIDATES = 1000  # the most sets that are worked out to find those listed
 _PER_EVENT = 1e-9  # of two sets that are equally likely, the smaller comes first
 _IMPOSSIBLE = 1e6  # the cost of an event with no chance
 _JUST_AFTER = 0.2  # of the time between two tests
+SUPPORTS = Supports(
+    "`cut_sets`",
+    RUNNING - DYNAMIC - DECISIONS,
+    error=NotExact,
+    wording=dict.fromkeys(DYNAMIC, "cut sets need static gates, but {item.title} is a `{item.kind}` gate")
+    | dict.fromkeys(DECISIONS, "`{node.name}` is a decision model")
+    | {"Mutex": "cut sets need static gates, but a `mutex` acts on the events"},
+)
 
 
 def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) -> Answer:
@@ -42,11 +50,7 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
     whole = Structure(model).part([subject])
     idle = {unit.name: unit.model_copy(update={"work": ()}) for unit in whole.units if unit.work}
     part = Structure(without_crews(replace(whole, nodes=whole.nodes | idle))).part([subject])
-    refuse_maintained(part.nodes.values())
-    for gate in Structure(part).gates(*DYNAMIC_GATES):
-        raise NotExact(f"cut sets need static gates, but {gate.title} is a `{gate.kind}` gate", gate.span)
-    for mutex in part.mutexes:
-        raise NotExact("cut sets need static gates, but a `mutex` acts on the events", mutex.span)
+    SUPPORTS.check(*map(whole.nodes.get, part.nodes), part)
     logic = _Logic(part, subject)
     static, root = rewritten(logic.model, logic.root, logic.model.triggers)
     modules = Modules(static, root)

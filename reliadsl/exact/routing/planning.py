@@ -1,6 +1,6 @@
 """Which engines each module of a part goes to, and in what order."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable
 from functools import cached_property, partial
 
 from reliadsl.exact.curves import Unanswered
@@ -13,15 +13,23 @@ from reliadsl.exact.scales import laws_of
 from reliadsl.exact.shapes import part_shape, shape
 from reliadsl.exact.solution import NotExact, Solution
 from reliadsl.exact.units import ModeSolution, UnitSolution
+from reliadsl_compiler.features import DECISIONS, UNMAINTAINED, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Unit
 
 MAX_NESTING = 25  # of dynamic gates, for quadrature
+SUPPORTS = Supports(
+    "solving by modules",
+    UNMAINTAINED,
+    error=NotExact,
+    wording=dict.fromkeys(["Policy", "Inspection"], "`{node.name}` is maintained under `{item.name}`")
+    | dict.fromkeys(DECISIONS, "`{node.name}` is a decision model"),
+)
 
 
 class Plan:
     def __init__(self, part: Model, subject: str) -> None:
-        refuse_maintained(part.nodes.values())
+        SUPPORTS.check(part)
         self._modules = Modules(part, subject)
         self._model = self._modules.model
         self._routes: dict[str, Route] = {}
@@ -133,15 +141,6 @@ class Plan:
             inputs = node.inputs if isinstance(node, Gate) else ()
             found[node.name] = max((found[name] + (not is_static(node)) for name in inputs), default=0)
         return found
-
-
-def refuse_maintained(nodes: Iterable[Node]) -> None:
-    """No engine here knows of planned work, inspections or decisions."""
-    for unit in (node for node in nodes if isinstance(node, Unit)):
-        for work in unit.work:
-            raise NotExact(f"`{unit.name}` is maintained under `{work.name}`", work.span)
-        if unit.component.decision or any(t.is_review for t in unit.component.transitions):
-            raise NotExact(f"`{unit.name}` is a decision model", unit.span)
 
 
 def state_of(unit: Unit, state: str) -> Route:

@@ -14,7 +14,8 @@ from reliadsl.simulation.rare.coverage import cover
 from reliadsl.simulation.rare.guide import Tuning, guided, starts_running, tuned
 from reliadsl.simulation.rare.outlooks import clocks_of, life_of
 from reliadsl.simulation.readers import Reader
-from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
+from reliadsl_compiler.features import OF_STATE, RUNNING, WORK, Supports, named
+from reliadsl_compiler.gates import DYNAMIC_GATES
 from reliadsl_compiler.kernels.world import MAX_STEPS, Overgrown
 from reliadsl_compiler.lowering.plan import Plan, lower
 from reliadsl_compiler.model import Constant, Gate, InState, Model
@@ -35,6 +36,15 @@ _FIRST_TRIAL, _ROUGHLY = 16, 0.25  # histories, and the half-width at which a tr
 _MOST_STEPS = 300_000  # on average in a history, so that the budget buys some thousands
 _AUDIT_STEPS = 10_000_000, 400_000_000  # the least and the most; between them, a quarter of the run's own
 _TRIAL_SEED = 0xD1B54A32D192ED03
+# A history under `ordered` replays draws that were rehearsed, which a clone could not.
+SUPPORTS = Supports(
+    "splitting",
+    RUNNING - {"gate:ordered"}
+    | OF_STATE
+    | named("reliability unreliability hazard failures failure_shares", "measure"),
+    named("measure:mttf"),
+)
+REGENERATION = Supports("splitting by regeneration cycles", RUNNING - WORK - {"Work.crew"})
 
 
 def split(reader: Reader, options: Options, plain_steps: float, plain_cost: float) -> Group | None:
@@ -109,12 +119,11 @@ def _regenerates(reader: Reader) -> bool:
 def _can_split(reader: Reader) -> bool:
     model = reader.model
     part = Structure(model).part([reader.measure.subject])
-    # A history under `ordered` replays draws that were rehearsed, which a clone could not.
-    if Structure(part).gates(GateKind.ORDERED) or not any(map(clocks_of, part.units)):
+    if not SUPPORTS.accepts(part, reader.measure) or not any(map(clocks_of, part.units)):
         return False
     if any(len(unit.component.states) > MAX_STATES for unit in part.units):
         return False
-    return not _regenerates(reader) or _forgets_at_rest(part)
+    return not _regenerates(reader) or (REGENERATION.accepts(part) and _forgets_at_rest(part))
 
 
 def _forgets_at_rest(part: Model) -> bool:
@@ -127,7 +136,7 @@ def _forgets_at_rest(part: Model) -> bool:
         or (isinstance(node, InState) and node.state == part.unit(node.unit).state_names[0])
         for node in nodes
     )
-    if (remembers and true_at_rest) or any(unit.work or unit.component.states[0].down for unit in part.units):
+    if (remembers and true_at_rest) or any(unit.component.states[0].down for unit in part.units):
         return False
     first = [clock for unit in part.units for clock in clocks_of(unit) if starts_running(unit, clock)]
     laws = [*map(life_of, first), *filter(None, (getattr(clock, "standby", None) for clock in first))]
