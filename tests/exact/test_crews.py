@@ -160,8 +160,8 @@ def test_cut_sets_ignore_crews():
     assert found.details["sets"][0]["probability"] is None
 
 
-@pytest.mark.parametrize("query", ["unavailability(p[1], 1 h)", "cost(p[1], 1 h)", "cost_rate(p[2])"])
+@pytest.mark.parametrize("query", ["unavailability(p[1], 2 h)", "cost(p[1], 1 h)", "cost_rate(p[2])"])
 def test_planned_work_that_takes_the_crew_is_refused(query):
     text = "crew x = 1\n" + event("p[2]", 1, 1, "crew x", "cost 1")
     text += "policy service on p[2] { every 1 h; duration 0.1 h; crew x }\n"
-    assert "`p[2]` is maintained under `service`" in refusal(text, query)
+    assert "`p[2]` is maintained, and may wait for `x`" in refusal(text, query)
