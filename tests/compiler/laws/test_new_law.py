@@ -138,13 +138,13 @@ def results(outcome):
 
 
 def test_exact_engines(outcomes):
-    found = results(outcomes["exact"])["queries"]
+    found = results(outcomes["exact"])["results"]
     values = {text: float(found[f"q{place}"]["value"]) for place, text in enumerate(EXPECTED)}
     assert values == pytest.approx(EXPECTED, rel=1e-6)
 
 
 def test_simulation(outcomes):
-    found = results(outcomes["simulated"])["queries"]
+    found = results(outcomes["simulated"])["results"]
     for text in SIMULATED:
         result = found[f"q{list(EXPECTED).index(text)}"]
         assert abs(result["value"] - EXPECTED[text]) < result["high"] - result["low"] < 0.1 * EXPECTED[text]
@@ -168,7 +168,7 @@ def test_maximum_likelihood(outcomes, name, shape):
 
 
 def test_comparison(outcomes):
-    assert results(outcomes["mle"])["queries"]["best"]["value"] == "gompertz"
+    assert results(outcomes["mle"])["results"]["best"]["value"] == "gompertz"
 
 
 def test_posterior(outcomes):
