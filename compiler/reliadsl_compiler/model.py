@@ -7,9 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal
 
 from reliadsl_compiler.fits import DataSet, Estimated, Fit
-from reliadsl_compiler.gates import DYNAMIC_GATES as DYNAMIC_GATES
 from reliadsl_compiler.gates import GATES, GateKind, GateTraits
-from reliadsl_compiler.gates import STATIC_GATES as STATIC_GATES
 from reliadsl_compiler.law import Frozen as Frozen
 from reliadsl_compiler.law import Law as Law
 from reliadsl_compiler.laws.catalogue import RULES

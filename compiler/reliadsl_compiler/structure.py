@@ -47,7 +47,7 @@ class Structure:
     def __init__(self, model: Model) -> None:
         self.model = model
 
-    def gates(self, *kinds: str) -> list[Gate]:
+    def gates(self, *kinds: GateKind) -> list[Gate]:
         found = [node for node in self.model.nodes.values() if isinstance(node, Gate) and node.kind in kinds]
         return sorted(found, key=lambda gate: name_order(gate.name))
 

@@ -11,6 +11,7 @@ from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatTree
 from reliadsl_compiler.formats.galileo_modules import Modules
 from reliadsl_compiler.formats.galileo_races import warn_of_races
 from reliadsl_compiler.formats.notices import Notices
+from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, Law, Model, Unit, stem
 from reliadsl_compiler.structure import Structure, reachable
 
@@ -21,7 +22,7 @@ def warn_of_other_answers(model: Model, report: Report) -> None:
     structure, notices = Structure(model), Notices(report)
     _warn_of_phases(structure, notices)
     _warn_of_shared_events(structure, notices)
-    for gate in structure.gates("spare"):
+    for gate in structure.gates(GateKind.SPARE):
         if any(_may_never_fail(source, structure) for source in gate.inputs[1:-1]):
             message = (
                 "Storm may give another answer for the spare gate in {}: "
@@ -32,7 +33,7 @@ def warn_of_other_answers(model: Model, report: Report) -> None:
 
 
 def _warn_of_shared_events(structure: Structure, notices: Notices) -> None:
-    model, rules = structure.model, [*structure.restrictions, *structure.gates("spare")]
+    model, rules = structure.model, [*structure.restrictions, *structure.gates(GateKind.SPARE)]
     nodes = model.below(source for rule in rules for source in rule.inputs)
     readers = Counter(source for node in nodes for source in model.reads(node.name))
     readers.update(source for rule in rules for source in rule.inputs)
@@ -59,7 +60,9 @@ def _may_never_fail(source: str, structure: Structure) -> bool:
     """Whether inputs under it can fail out of order before it is claimed."""
     model = structure.model
     gates = [
-        node for node in model.below([source]) if isinstance(node, Gate) and node.kind in ("pand", "por")
+        node
+        for node in model.below([source])
+        if isinstance(node, Gate) and node.kind in (GateKind.PAND, GateKind.POR)
     ]
     return any(
         mode.dormancy or mode.standby or mode.life.hazard(0.0) or node.name in structure.failed_by
@@ -70,7 +73,7 @@ def _may_never_fail(source: str, structure: Structure) -> bool:
 
 
 def _warn_of_phases(structure: Structure, notices: Notices) -> None:
-    spares = [source for gate in structure.gates("spare") for source in gate.inputs[1:]]
+    spares = [source for gate in structure.gates(GateKind.SPARE) for source in gate.inputs[1:]]
     waiting = reachable(spares, structure.model.reads)
     for unit in structure.model.units:
         for mode in (mode for mode in unit.component.modes if _phases(mode.life) > 1):
