@@ -23,7 +23,7 @@ from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import terms
 from support import assert_near, checked, simulated
 
-# A new static gate needs a line here. The last four are added only by `test_new_gates_need_only_a_record`.
+# A new static gate needs a line here. The last four are the trials of the last test.
 TRUTHS = {
     "and": lambda inputs, k: all(inputs),
     "or": lambda inputs, k: any(inputs),
@@ -42,6 +42,7 @@ TRIALS = {
     "exactly": (True, "(k, k)", True),
     "majority": (False, "(n // 2 + 1, n)", False),
 }
+WRITTEN = {".rel": TRUTHS, ".dft": ["and", "or", "atleast"], ".xml": ["and", "or", "atleast", "not", "xor"]}
 K = 2
 RATES = {"a": 0.3, "b": 0.5, "c": 0.9, "d": 0.2}
 REPAIR = 0.7
@@ -167,13 +168,10 @@ def test_splitting(kind, monkeypatch):
     ids=["first failure", "failures", "long run", "importance", "quadrature", "maintenance"],
 )
 def test_other_exact_answers_are_refused_or_are_those_of_the_truth_table(kind, lines, top, more, query):
-    try:
-        found = (
-            reliadsl.loads(tree(kind, lines, top=top) + more).with_queries(q=query).run(method="exact")["q"]
-        )
-    except ModelError as refusal:
+    found = reliadsl.loads(tree(kind, lines, top=top) + more).with_queries(q=query).run(runs=1000)["q"]
+    if found.method != "exact":
         assert GATES[kind].negates
-        assert "`g`" in str(refusal)
+        assert "`g`" in found.why_simulated
         return
     table = reliadsl.loads(tree(kind, lines, written_out(kind), top) + more).with_queries(q=query)
     expected = table.run(runs=40_000, seed=1)["q"]
@@ -190,15 +188,14 @@ def flat(found):
 
 
 @static
-@pytest.mark.parametrize("suffix", [".rel", ".dft", ".xml"])
+@pytest.mark.parametrize("suffix", WRITTEN)
 def test_an_export_is_right_or_refused_by_name(kind, suffix):
-    try:
-        text = convert(Source("m.rel", tree(kind)), suffix)[0]
-    except ModelError as refusal:
-        assert suffix != ".rel"
-        assert f"`{kind}`" in str(refusal)
+    source = Source("m.rel", tree(kind))
+    if kind not in WRITTEN[suffix]:
+        with pytest.raises(ModelError, match=f"cannot say .*`{kind}`"):
+            convert(source, suffix)
         return
-    back = convert(Source(f"m{suffix}", text), ".rel")[0]
+    back = convert(Source(f"m{suffix}", convert(source, suffix)[0]), ".rel")[0]
     assert value(back, "unavailability(t, 1 h)") == pytest.approx(unrepaired(kind), rel=1e-12)
 
 
@@ -247,7 +244,7 @@ def test_new_gates_need_only_a_record(tmp_path):
     program = f"""
 import sys, pytest, reliadsl_compiler
 reliadsl_compiler.__path__.insert(0, {str(tmp_path)!r})
-sys.exit(pytest.main([{__file__!r}, "-q", "--tb=short", "-p", "no:cacheprovider", "-k", {" or ".join(new)!r}]))
+sys.exit(pytest.main([{__file__!r}, "--tb=short", "-p", "no:cacheprovider", "-k", {" or ".join(new)!r}]))
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -16,6 +16,7 @@ from pydantic import BaseModel
 from reliadsl_compiler import model as m
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.fits import Fit
+from reliadsl_compiler.gates import GATES, STATIC_GATES
 from reliadsl_compiler.laws.catalogue import FAMILIES
 from reliadsl_compiler.queries import Measure
 from reliadsl_compiler.source import Span
@@ -83,8 +84,9 @@ EVENTS |= named("perfect minimal kijima1 kijima2 brown_proschan", "restore")
 MODES = EVENTS | {ANY_LAW, "Fit"}  # by the time that a model runs, a fitted law is like any other
 STATES = named("State.down Transition Transition.cost InState")
 CREWS = named("Mode.crew Transition.crew")
-COHERENT = named("and or atleast", "gate")
-STATIC = COHERENT | named("not xor", "gate")
+# What names these two reads a static gate through its record alone.
+COHERENT = frozenset(f"gate:{kind}" for kind in STATIC_GATES if GATES[kind].is_vote)
+STATIC = frozenset(f"gate:{kind}" for kind in STATIC_GATES)
 DYNAMIC = named("pand por spare seq ordered", "gate") | {"Mutex"}
 TRIGGERS = named("Trigger Trigger.chance Trigger.beta")
 POLICIES = named("Policy Policy.by_age Policy.when Policy.success Work.duration Work.cost")
