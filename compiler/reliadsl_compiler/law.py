@@ -47,6 +47,21 @@ class Law(Frozen):
         return self.family.kind is Kind.ON_DEMAND
 
     @property
+    def rate(self) -> float:
+        assert FAMILIES[self.name].memoryless
+        return self.arguments[0]
+
+    @property
+    def time(self) -> float:
+        assert self.is_fixed
+        return self.arguments[0]
+
+    @property
+    def probability(self) -> float:
+        assert self.on_demand
+        return self.arguments[0]
+
+    @property
     def has_later_atoms(self) -> bool:
         """Whether a single time above zero may have a probability of its own."""
         return self.family.kind not in (Kind.CONTINUOUS, Kind.ON_DEMAND)

@@ -27,7 +27,7 @@ class Reviewed:
         self._names = unit.component.state_names
         self._true = np.isin(self._names, [state] if state else unit.component.down_names)
         self._title = f"`{unit.path(state) if state else unit.name}`"
-        self._review = unit.component.transitions[0].law.arguments[0]
+        self._review = unit.component.transitions[0].law.time
 
     @cached_property
     def _running(self) -> Process:

@@ -42,7 +42,7 @@ def time_text(hours: float) -> str:
 def law_text(law: Law) -> str:
     family = law.family
     if family.memoryless:
-        return f"{law.name} {_rate(law.arguments[0])}"
+        return f"{law.name} {_rate(law.rate)}"
     words = []
     for parameter, value in zip(family.parameters, law.arguments, strict=False):
         text = time_text(value) if parameter.dimension == units.TIME else _figure(value)

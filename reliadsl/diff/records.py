@@ -99,10 +99,8 @@ class Records:
         rest = self.group(law, name=ELSEWHERE, arguments=ELSEWHERE)
         usual = rest.usual | {p.name for p, x in parameters if x == p.default}
         respelt = None
-        if law.family.memoryless and law.arguments[0]:
-            respelt = Group(
-                {"mean": (Number(1 / law.arguments[0], dimension),), **rest.parts}, law.name, usual
-            )
+        if law.family.memoryless and law.rate:
+            respelt = Group({"mean": (Number(1 / law.rate, dimension),), **rest.parts}, law.name, usual)
         return Group({**parts, **rest.parts}, law.name, usual, respelt)
 
     def _restore(self, restore: Restore) -> Fact:

@@ -17,20 +17,20 @@ def has_modes_alone(component: Component) -> bool:
 
 def cumulative_hazard(law: Law, times: Array) -> Array:
     if law.family.memoryless:
-        return law.arguments[0] * times if law.arguments[0] else np.zeros(times.shape)
+        return law.rate * times if law.rate else np.zeros(times.shape)
     return law_arrays.hazard(law, times)
 
 
 def density(law: Law, times: Array) -> Array:
     if law.family.memoryless:
-        return law.arguments[0] * np.exp(-cumulative_hazard(law, times))
+        return law.rate * np.exp(-cumulative_hazard(law, times))
     return np.exp(law_arrays.log_density(law, times))
 
 
 def hazard_rate(law: Law, times: Array) -> Array:
     """NaN where the law has ended, or where rounding in the cumulative hazard would show in the rate."""
     if law.family.memoryless:
-        return np.full(times.shape, law.arguments[0])
+        return np.full(times.shape, law.rate)
     hazard = cumulative_hazard(law, times)
     return np.exp(law_arrays.log_density(law, times) + np.where(hazard < 1e8, hazard, math.nan))
 

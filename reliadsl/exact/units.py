@@ -57,7 +57,7 @@ class LeastLife(Curves):
 
     def mttf(self) -> float:
         if all(law.family.memoryless for law in self._lives):
-            rate = math.fsum(law.arguments[0] for law in self._lives)
+            rate = math.fsum(law.rate for law in self._lives)
             return 1 / rate if rate else math.inf
         return super().mttf()
 
@@ -132,7 +132,8 @@ class UnitSolution(LeastLife):
             means = np.where(times > 0, totals / times, failed(np.zeros(1)))
             shares.update(zip((mode.name for mode in component.modes), means, strict=True))
         elif self._modes and not self._is_never_down:
-            shares.update({m.name: down * m.life.arguments[0] / self._rates[0] for m in self._modes})
+            total, _ = self._rates
+            shares.update({m.name: down * m.life.rate / total for m in self._modes})
         return shares
 
     @property
@@ -155,7 +156,7 @@ class UnitSolution(LeastLife):
         laws = [mode.life for mode in self._modes]
         if others or repair is None or not all(law.family.memoryless for law in (repair, *laws)):
             raise self.refusal("its state")
-        return math.fsum(law.arguments[0] for law in laws), repair.arguments[0]
+        return math.fsum(law.rate for law in laws), repair.rate
 
     def _downtime_ratio(self, mode: Mode) -> float:
         """The mean repair over the mean life."""

@@ -35,7 +35,7 @@ def beats_of(model: Model) -> Beats:
     """For `at age`, those of a unit that has not failed."""
     found = {}
     for work in (work for node in model.nodes.values() if isinstance(node, Unit) for work in node.work):
-        length = work.duration.arguments[0] if work.duration and work.duration.is_fixed else 0.0
+        length = work.duration.time if work.duration and work.duration.is_fixed else 0.0
         period = work.interval + (length if isinstance(work, Policy) and work.by_age else 0.0)
         found[work.name, False] = Beat(work.start, period, False)
         if length:

@@ -48,7 +48,7 @@ def _looks(part: Model, times: Array) -> Array:
         return once
     queue = max(sum(bool(unit.crews) for unit in part.units), 1)
     long, longest = (queue * max((law.inverse(tail) for law in repairs), default=0.0) for tail in _TAILS)
-    if not long or long * sum(mode.life.arguments[0] for mode in modes) > _LIGHT_LOAD:
+    if not long or long * sum(mode.life.rate for mode in modes) > _LIGHT_LOAD:
         return once
     return np.where(times > 4 * longest, times / 2 / long, 1.0)
 

@@ -107,7 +107,7 @@ class Settling:
         calendar = [work for work in every_work if not (isinstance(work, Policy) and work.by_age)]
         periods = {work.interval for work in calendar}
         steps = [step for unit in self._units for step in unit.component.transitions]
-        periods |= {step.law.arguments[0] for step in steps if step.is_review}
+        periods |= {step.law.time for step in steps if step.is_review}
         # A unit that seldom fails keeps to the beat of its service age.
         for work in (work for work in every_work if work not in calendar):
             fixed = work.duration and work.duration.is_fixed

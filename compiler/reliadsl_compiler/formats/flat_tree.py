@@ -131,7 +131,7 @@ class FlatTree:
                 mode.span, f"`restore {mode.restore.rule}` on `{event.title}`", "its repairs are perfect"
             )
         else:
-            event.repair_rate = repair.arguments[0]
+            event.repair_rate = repair.rate
 
     def _gate(self, node: Gate | InState | Constant) -> FlatGate:
         if isinstance(node, Constant):

@@ -137,11 +137,7 @@ def _check_modules(flat: FlatTree, top: str, read: set[str], notices: Notices) -
     storm.warn_of_tree(flat, modules, top, read, notices)
     for name in sorted(modules.woken(top)):
         event = flat.events.get(name)
-        if (
-            event
-            and event.mode.life.name != "probability"
-            and (event.mode.dormancy != 1 or event.mode.standby)
-        ):
+        if event and not event.mode.life.on_demand and (event.mode.dormancy != 1 or event.mode.standby):
             help = "other gates join it to the active tree, and there it would run from the start"
             flat.refuse(event.mode.span, f"that `{event.title}` waits as a spare", help)
 
@@ -154,8 +150,10 @@ def _attributes(flat: FlatTree, event: FlatEvent, waits: bool, notices: Notices)
         return ""
     values["dorm"] = mode.dormancy if waits else 1
     if mode.standby and waits:
-        active, waiting = mode.life.arguments[0], mode.standby.arguments[0]
-        if mode.life.name == mode.standby.name == "exponential" and active and waiting / active < math.inf:
+        active, waiting = (
+            law.rate if law.family.memoryless else math.nan for law in (mode.life, mode.standby)
+        )
+        if active and waiting / active < math.inf:
             values["dorm"] = shortest(waiting / active, lambda factor: factor * active, waiting)
         else:
             help = "it has only a dormancy factor, so both laws must be `exponential`"

@@ -110,6 +110,6 @@ def text_of(law: Law, dimension: float) -> str:
         if value != parameter.default
     ]
     if law.family.memoryless:
-        parts = [("mean", 1 / law.arguments[0], dimension)]
+        parts = [("mean", 1 / law.rate, dimension)]
     shown = (f"{name} = {units.show(float(f'{value:.6g}'), power)}" for name, value, power in parts)
     return f"{law.name}({', '.join(shown)})"

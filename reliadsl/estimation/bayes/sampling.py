@@ -99,7 +99,7 @@ def _about_priors(target: Target, columns: dict[str, Array], failures: int) -> I
         if unknown.prior is None or unknown is fit.rule_argument:
             continue
         remote = min(1 - prior.share_below(first), prior.share_below(last)) < _REMOTE
-        if remote and prior.law.name != "uniform":
+        if remote and not prior.law.family.is_range:
             yield f"the data put `{name}` far out in the tail of its prior; check the prior and its unit"
         for edge, near in ((prior.least, first), (prior.most, last)):
             own = isfinite(edge) and edge not in unknown.parameter.domain.ends

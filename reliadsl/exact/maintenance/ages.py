@@ -90,7 +90,7 @@ class AgeReplacement(Solution):
 
     def _mean(self, law: Law | None) -> float:
         if law and law.is_fixed:
-            return law.arguments[0]
+            return law.time
         return LeastLife([law], self._unit).mttf() if law else math.inf
 
 

@@ -113,9 +113,9 @@ class Chain:
                 continue
             if local == UP:
                 for number, mode in enumerate(modes):
-                    yield self._failing(mode.life.arguments[0], state, [(place, number)])
+                    yield self._failing(mode.life.rate, state, [(place, number)])
             elif local.repairing and (repair := modes[local.mode].repair) and repair.family.memoryless:
-                yield Outcome(repair.arguments[0], _with(state, place, UP))
+                yield Outcome(repair.rate, _with(state, place, UP))
         for trigger, cause in self._triggers:
             struck: dict[int, int] = {}
             for name, mode_name in trigger.dependents:
@@ -123,7 +123,7 @@ class Chain:
                     struck.setdefault(
                         place, [m.name for m in self.units[place].component.modes].index(mode_name)
                     )
-            rate = sum(mode.life.arguments[0] for mode in cause.component.modes)
+            rate = sum(mode.life.rate for mode in cause.component.modes)
             yield self._failing(rate * trigger.chance, state, struck.items())
 
     def _outcomes(self, state: State, step: Step) -> Iterator[Outcome]:

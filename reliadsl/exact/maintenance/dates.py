@@ -24,7 +24,7 @@ def pause_of(work: Work) -> float:
         return 0.0
     if not work.duration.is_fixed:
         raise NotExact(f"the duration of `{work.name}` is random", work.span)
-    return work.duration.arguments[0]
+    return work.duration.time
 
 
 def due(work: Work, start: float, end: float, limit: int = MAX_DATES) -> Array:
@@ -140,7 +140,7 @@ def _in_order(steps: list[Step]) -> list[Step]:
 
 def _steps(place: int, unit: Unit, end: float) -> Iterator[Step]:
     fixed = {
-        number: mode.repair.arguments[0]
+        number: mode.repair.time
         for number, mode in enumerate(unit.component.modes)
         if mode.hidden and mode.repair and mode.repair.is_fixed and not mode.repair.always_zero
     }

@@ -59,7 +59,7 @@ class OneOfMany(Solution):
         if not constant or Structure(without_crews(self._part)).acting_on(unit.name):
             raise Unanswered(self.refusal("its number of failures").reason, self.span)
         up = self.mean_state(times).false * times
-        return {unit.path(mode.name): mode.life.arguments[0] * up for mode in modes}
+        return {unit.path(mode.name): mode.life.rate * up for mode in modes}
 
     def occupancy(self, times: Array) -> dict[str, Array]:
         return dict(zip(self._names, self._shares(times)[1].T, strict=True))

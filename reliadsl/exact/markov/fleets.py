@@ -136,9 +136,9 @@ def _form_and_rates(part: Model, root: str) -> tuple[_Form, Rates] | None:
     rates: list[float] = []
     for mode in (mode for unit in units for mode in unit.component.modes):
         laws = [law for law in (mode.life, mode.effective_repair) if law]
-        if not all(law.family.memoryless and 1e-100 < law.arguments[0] < 1e100 for law in laws):
+        if not all(law.family.memoryless and 1e-100 < law.rate < 1e100 for law in laws):
             return None
-        rates += [laws[0].arguments[0], laws[1].arguments[0] if laws[1:] else 0.0]
+        rates += [laws[0].rate, laws[1].rate if laws[1:] else 0.0]
     nodes: list[Node] = [*units, *gates]
     places = {node.name: place for place, node in enumerate(nodes)}
     logic = tuple((gate.true_counts[0], tuple(places[name] for name in gate.inputs)) for gate in gates)

@@ -23,7 +23,7 @@ class Timing(NamedTuple):
 
 def timing(law: Law) -> Timing:
     if law.on_demand:
-        return Timing(law.arguments[0], 1 - law.arguments[0], 0.0)
+        return Timing(law.probability, 1 - law.probability, 0.0)
     if law.always_zero:
         return Timing(1.0, 0.0, 0.0)
     start = law.hazard(0.0)

@@ -176,7 +176,7 @@ class Ranking:
                 repairs[repair] = node
             elif not isinstance(node, Gate) or node.negates:
                 return None
-        rate = life.arguments[0] * trigger.chance
+        rate = life.rate * trigger.chance
         with suppress(NotExact):
             down = (
                 rate
