@@ -140,7 +140,7 @@ def results(outcome):
 def test_exact_engines(outcomes):
     found = results(outcomes["exact"])["results"]
     values = {text: found[f"q{place}"]["value"] for place, text in enumerate(EXPECTED)}
-    assert "infinite" in found[f"q{len(EXPECTED) - 1}"]["reason"]
+    assert "fails ever more often" in found[f"q{len(EXPECTED) - 1}"]["reason"]
     assert values.pop("cost_rate(patched)") is None
     assert values | {"cost_rate(patched)": inf} == pytest.approx(EXPECTED, rel=1e-6)
 
