@@ -237,7 +237,8 @@ def _shared(features: Features) -> Features:
 
 def _open(item: Any, own: list[str], held: list[Any]) -> None:
     """Adds its own features, and the things that it holds."""
-    if (kind := type(item)) is tuple or kind is dict:
+    kind: type = type(item)
+    if kind is tuple or kind is dict:
         for value in item if kind is tuple else item.values():
             if type(value) not in _PLAIN:
                 held.append(value)

@@ -1,6 +1,7 @@
 """`reliadsl compile` and `reliadsl convert`: a model in another language."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ import typer
 from reliadsl.cli import messages, running
 from reliadsl.cli.options import ModelFile, Overrides
 from reliadsl.cli.writing import Files
+from reliadsl_compiler.features import DECISIONS
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
 
@@ -16,9 +18,10 @@ from reliadsl_compiler.loading import load_model
 def show_source(file: ModelFile, overrides: Overrides = None) -> None:
     """Print the numba source that is generated to simulate a model."""
     from reliadsl_compiler.kernels.emit import listing
-    from reliadsl_compiler.lowering.forms import features_of, forms_of
+    from reliadsl_compiler.lowering.forms import SUPPORTS, features_of, forms_of
 
     model, _ = running.load(file, overrides)
+    replace(SUPPORTS, partly=DECISIONS).check(model)  # a run gives each decision unit its policy first
     print(listing(forms_of(model), features_of(model)), end="")
 
 
