@@ -96,7 +96,7 @@ def _warn_of_phases(structure: Structure, notices: Notices) -> None:
 
 
 def _phases(law: Law) -> int:
-    return int(law.arguments[1]) if law.name == "gamma" and law.arguments[1].is_integer() else 1
+    return law.erlang[1] if law.erlang else 1
 
 
 def warn_of_event(event: FlatEvent, dormancy: float, notices: Notices) -> None:
@@ -107,7 +107,7 @@ def warn_of_event(event: FlatEvent, dormancy: float, notices: Notices) -> None:
     if dormancy > 1:
         help = "there a spare cannot fail faster while it waits, so lower its `dormancy` or `standby` rate"
         notices.add(span, "Storm rejects `dorm=` above 1, which is written for {}", help, event.title)
-    if life.name == "lognormal" or (life.name == "weibull" and life.arguments[1] != 1):
+    if not (life.erlang or life.on_demand):
         message = f"Storm rejects the `{life.name}` life of {{}} in its Markov analysis and its simulator"
         help = "for those, approximate it by an `exponential`, or by a `gamma` with a whole shape"
         notices.add(span, message, help, event.title)
@@ -149,8 +149,8 @@ def _warn_of_a_sure_failure(flat: FlatTree, read: set[str], in_use: set[str], no
     """If several events may have failed at the start, Storm fails each by a dependency, which it accepts."""
     chances = {name: 1.0 for name, gate in flat.gates.items() if gate.kind == "true" and name in read}
     for name, event in flat.events.items():
-        if event.mode.life.on_demand and event.mode.life.arguments[0]:
-            chances[name] = event.mode.life.arguments[0]
+        if event.mode.life.on_demand and event.mode.life.probability:
+            chances[name] = event.mode.life.probability
     if list(chances.values()) != [1]:
         return
     [name] = chances
@@ -186,5 +186,5 @@ def _is_a_part(name: str, events: Mapping[str, FlatEvent]) -> bool:
         return False
     life = events[whole].mode.life
     if life.on_demand:
-        return part == "pdep" and 0 < life.arguments[0] < 1
+        return part == "pdep" and 0 < life.probability < 1
     return _phases(life) > 1 and part in ("seq", *map(str, range(_phases(life) - 1)))
