@@ -48,7 +48,7 @@ def vary(path: str, param: str, values: int, binds: bool) -> Work:
     def work(seed: int) -> float:
         for value in (seed + 1 + step / values for step in range(values)):
             if binds:
-                model = loaded.model.with_param(param, value)
+                model = loaded.model.bind({param: value}, {})
             else:
                 overrides = parse_overrides([f"{param}={value!r}"], Report())
                 model = build_model(loaded.statements, overrides, Report())

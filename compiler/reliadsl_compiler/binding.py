@@ -68,24 +68,15 @@ class Binder:
 
 @dataclass(frozen=True, eq=False)
 class Binding:
-    """The values that one model was bound to."""
+    """A model's `bind`, which knows the values that the model was bound to."""
 
     binder: Binder
     fits: dict[str, Fit]
     params: Mapping[str, float] = field(default_factory=dict)
     estimates: Mapping[str, Estimated] = field(default_factory=dict)
 
-    def attached_to(self, model: Model) -> Model:
-        return replace(model, with_param=self.with_param, with_estimates=self.with_estimates)
-
-    def with_param(self, name: str, value: float) -> Model:
-        return self({name: value}, {})
-
-    def with_estimates(self, estimates: Mapping[str, Estimated]) -> Model:
-        return self({}, estimates)
-
     def __call__(self, params: Mapping[str, float], estimates: Mapping[str, Estimated]) -> Model:
-        """Params are in hours. What is not given keeps its value. Raises ModelError."""
+        """What is not given keeps its value."""
         notes = []
         for name, value in params.items():
             line, dimension = self.binder.params[name]
@@ -98,4 +89,4 @@ class Binding:
             if self.binder.model({**self.params, name: params[name]}, self.estimates, ()).fits != before:
                 message = f"a search cannot vary `{name}`, because an estimate depends on it"
                 raise refusal(self.binder.params[name][0].name.span, message)
-        return replace(new, fits=model.fits).attached_to(model)
+        return replace(model, bind=replace(new, fits=model.fits))

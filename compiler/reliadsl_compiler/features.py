@@ -36,7 +36,7 @@ class Fields(NamedTuple):
 
 FIELDS: dict[type, Fields] = {
     m.Model: Fields(
-        "top queries requirements with_param data with_estimates sources",
+        "top queries requirements data bind sources",
         "nodes triggers mutexes fits",
         basic=True,
     ),

@@ -265,10 +265,7 @@ def fields_of(item: Frozen, *left_out: str) -> tuple[Hashable, ...]:
     return tuple([value for name, value in vars(item).items() if name not in skipped])
 
 
-_ABOUT_THE_TEXT = (
-    *("top", "queries", "requirements", "data", "fits", "sources"),
-    *("with_param", "with_estimates"),
-)
+_ABOUT_THE_TEXT = ("top", "queries", "requirements", "data", "fits", "bind", "sources")
 
 
 @dataclass(frozen=True)
@@ -279,12 +276,11 @@ class Model:
     mutexes: tuple[Mutex, ...] = ()
     queries: dict[str, Query] = field(default_factory=dict)  # in the order of declaration
     requirements: tuple[Requirement, ...] = ()
-    # The same text checked again with one param at another value, in hours. It raises ModelError.
-    with_param: "Callable[[str, float], Model] | None" = None
     data: dict[str, DataSet] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)
-    # Until this is called with an estimate for each of `fits`, their laws hold stand-in numbers.
-    with_estimates: "Callable[[Mapping[str, Estimated]], Model] | None" = None
+    # The model with new values for some params, in hours, and some estimates. It raises ModelError.
+    # Until it is given an estimate for one of `fits`, that law holds stand-in numbers.
+    bind: "Callable[[Mapping[str, float], Mapping[str, Estimated]], Model] | None" = None
     sources: tuple[SourceFile, ...] = ()  # the model's own file, then each that it uses, however indirectly
 
     @cached_property

@@ -62,9 +62,9 @@ class Figures:
         def asking(model: Model) -> Model:
             return replace(model, queries=queries, requirements=())
 
-        model, fitted = asking(self._model), self._model.with_estimates
-        if fitted and model.fits:
-            return run_model(replace(model, with_estimates=lambda found: asking(fitted(found))), Options())
+        model, bind = asking(self._model), self._model.bind
+        if bind and model.fits:
+            return run_model(replace(model, bind=lambda *given: asking(bind(*given))), Options())
         return run_model(replace(model, data={}), Options())
 
     def _table(self, measure: MeasureKind, subject: str) -> Result | None:

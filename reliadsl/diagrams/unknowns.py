@@ -12,9 +12,9 @@ _OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape":
 
 def masked(model: Model) -> Model:
     """With NaN for each number that depends on an estimate: those that move when the estimates do."""
-    if not (model.fits and model.with_estimates):
+    if not (model.fits and model.bind):
         return model
-    other = model.with_estimates({key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})
+    other = model.bind({}, {key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})
     units = {unit.name: _agreed(unit, other.nodes[unit.name]) for unit in model.units}
     return replace(model, nodes=model.nodes | units)
 

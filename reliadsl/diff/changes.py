@@ -55,8 +55,8 @@ class _Described:
                 self.statements = statements
                 self.as_written = {n: kind for n, kind in self.as_written.items() if kind not in complete}
         self.records = Records(self.model.fits)
-        if self.model.fits and self.model.with_estimates:
-            self.model = self.model.with_estimates(self.records.marks)
+        if self.model.fits and self.model.bind:
+            self.model = self.model.bind({}, self.records.marks)
 
     def inventory(self, model: Model) -> tuple[list[Item], Names]:
         inventory = Inventory(model, self.statements, self.records)
@@ -95,9 +95,7 @@ def _under_searches(sides: tuple[_Described, _Described], told: set[tuple[str, s
         for value in (new[param].values[0], new[param].values[-1]):
             try:
                 (before, _), (after, names) = (
-                    side.inventory(side.model.with_param(param, value))
-                    for side in sides
-                    if side.model.with_param
+                    side.inventory(side.model.bind({param: value}, {})) for side in sides if side.model.bind
                 )
             except ModelError:  # outside the old range, or refused by `run` as well
                 continue

@@ -16,7 +16,7 @@ from reliadsl_compiler.syntax import tree
 
 # A field in neither list is compared as it stands, so that a new one cannot go unnoticed.
 _MODEL_FIELDS = ("nodes", "top", "triggers", "mutexes", "queries", "requirements", "data", "fits")
-_WITHOUT_MEANING = ("with_param", "with_estimates", "sources")
+_WITHOUT_MEANING = ("bind", "sources")
 
 
 @dataclass(frozen=True, slots=True)

@@ -71,14 +71,14 @@ class Dependence:
     def _nodes_changed_by(self, key: str) -> set[str]:
         """A law reaches nodes through params, components and policies, so it is stretched to find them."""
         model, before = self._model, stand_in(self._model.fits[key])
-        assert model.with_estimates
+        assert model.bind
         law = before.law
         stretched = (
             x * 1.001**p.dimension for p, x in zip(law.family.parameters, law.arguments, strict=True)
         )
         after = replace(before, law=law.model_copy(update={"arguments": tuple(stretched)}))
         try:
-            nodes = model.with_estimates({key: after}).nodes
+            nodes = model.bind({}, {key: after}).nodes
         except ModelError:  # such as a common cause, whose members must have equal laws
             return set(model.nodes)
         return {name for name, node in model.nodes.items() if nodes[name] != node}

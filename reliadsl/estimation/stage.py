@@ -39,8 +39,8 @@ class Estimation:
     shared: tuple[tuple[str, str], ...]  # pairs of posteriors that learn from the same records
 
     def fitted(self, model: Model) -> Model:
-        assert model.with_estimates
-        return model.with_estimates({key: outcome.estimated for key, outcome in self.outcomes.items()})
+        assert model.bind
+        return model.bind({}, {key: outcome.estimated for key, outcome in self.outcomes.items()})
 
 
 def check_data(model: Model) -> tuple[Diagnostic, ...]:

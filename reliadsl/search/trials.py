@@ -16,7 +16,7 @@ from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure, Query, Search
 from reliadsl_compiler.source import Span
 
-_NODES_KEPT = 20_000  # over all the models that are kept; the others are checked again when needed
+_NODES_KEPT = 20_000  # over all the models that are kept; the others are bound again when needed
 _ODD_SHARE = 0.3819660112501051  # no range of round numbers has a whole number this far along
 
 
@@ -34,15 +34,15 @@ class NeedsSimulation(Exception):
 
 class Trials:
     def __init__(self, model: Model, search: Search, method: Method) -> None:
-        assert model.with_param
-        with_param = model.with_param
+        assert model.bind
+        bind = model.bind
         self._base = model
         self._search = search
         self._method = method
         self._trials: dict[float, Trial] = {}
         self.solved: dict[float, dict[Measure, Reading]] = {}  # the exact readings so far
         kept = max(_NODES_KEPT // (len(model.nodes) + len(model.queries)), 2)
-        self.model = lru_cache(kept)(lambda value: with_param(search.param, value))
+        self.model = lru_cache(kept)(lambda value: bind({search.param: value}, {}))
 
     def __reduce__(self) -> tuple[type["Trials"], tuple[Model, Search, Method]]:
         """A worker starts afresh."""

@@ -30,14 +30,10 @@ def trace_the_second_value(monkeypatch):
     monkeypatch.setattr(binding, "_FIRST_TRACE", 2)
 
 
-def bind(model, params, estimates=None):
-    return model.with_param.__self__(params, estimates or {})
-
-
 def outcome(model, params, estimates):
     """Every digit, and which units share a component; or the errors."""
     try:
-        bound = bind(model, params, estimates)
+        bound = model.bind(params, estimates or {})
     except ModelError as error:
         return str(error)
     first = {}
@@ -176,9 +172,9 @@ def test_values_add_up_and_the_rest_is_shared():
     )
     model = load_with_syntax(Source("model.rel", text), (), ()).model
     estimates = {"c.life": model.fits["c.life"].estimated({"mean": 8})}
-    model = bind(bind(model, {"y": 10}), {}, estimates)
-    *_, one, other = (bind(model, {"x": x}) for x in (2, 3, 4, 5))
-    for each in (other, bind(pickle.loads(cloudpickle.dumps(one)), {"x": 5})):
+    model = model.bind({"y": 10}, {}).bind({}, estimates)
+    *_, one, other = (model.bind({"x": x}, {}) for x in (2, 3, 4, 5))
+    for each in (other, pickle.loads(cloudpickle.dumps(one)).bind({"x": 5}, {})):
         assert [unit.component.modes[0].life.arguments for unit in each.units] == [
             (15,),
             (15,),
@@ -193,7 +189,7 @@ def test_the_param_that_an_estimate_depends_on_is_named():
     text = DATA + "param x = 1 h\nparam y = 2\nevent a = weibull(scale = ?, shape = y) from d\ntop t = or(a)"
     model = load_with_syntax(Source("model.rel", text), (), ()).model
     with pytest.raises(ModelError, match=re.escape("cannot vary `y`")):
-        bind(model, {"x": 2, "y": 3})
+        model.bind({"x": 2, "y": 3}, {})
 
 
 class Unprepared(Frozen):

@@ -71,7 +71,7 @@ def test_a_model_lists_each_file_it_was_read_from_once(tmp_path):
             path.write_text("param b = 2 h")
 
     model = load_with_syntax(read_source(tmp_path / "m.rel"), (), (), fetch).model
-    assert [(file.role, file.name) for file in model.with_param("a", 3).sources] == [
+    assert [(file.role, file.name) for file in model.bind({"a": 3}, {}).sources] == [
         ("model", "m.rel"),
         ("used", "parts/a.rel"),
         ("used", "b.rel"),

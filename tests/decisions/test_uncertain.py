@@ -38,7 +38,7 @@ class TwoValues(Draws):
         return [{"params": {self._param: self._values[index % 2]}} for index in range(count)]
 
     def model(self, draw):
-        return self.nominal.with_param(self._param, draw["params"][self._param])
+        return self.nominal.bind({self._param: draw["params"][self._param]}, {})
 
     def describe(self, draw):
         return repr(draw)

@@ -52,7 +52,7 @@ def build_model(
         except ModelError as error:  # its warnings were given the first time
             raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
 
-    return Binding(Binder(check_again, numbers), model.fits).attached_to(model)
+    return replace(model, bind=Binding(Binder(check_again, numbers), model.fits))
 
 
 def _checked(

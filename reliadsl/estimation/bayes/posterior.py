@@ -22,16 +22,16 @@ def generator(seed: int, *keys: object) -> np.random.Generator:
 
 class Posterior(Draws):
     def __init__(self, model: Model, outcomes: Mapping[str, Outcome], seed: int) -> None:
-        assert model.with_estimates
+        assert model.bind
         self._fits, self._seed = model.fits, seed
-        self._estimates = {key: outcome.estimated for key, outcome in outcomes.items()}
+        estimates = {key: outcome.estimated for key, outcome in outcomes.items()}
         self._pools = {
             key: _by_nearness(outcome.draws.reshape(-1, outcome.draws.shape[-1]))
             for key, outcome in outcomes.items()
             if outcome.draws is not None
         }
         ess = min(outcomes[key].statistics["ess"] for key in self._pools)
-        super().__init__(model.with_estimates(self._estimates), ess)
+        super().__init__(model.bind({}, estimates), ess)
 
     def sample(self, count: int, batch: int) -> list[Draw]:
         """One from each of `count` equally likely cells of every fit, with the fits paired at random."""
@@ -44,9 +44,9 @@ class Posterior(Draws):
         return found
 
     def model(self, draw: Draw) -> Model:
-        assert self.nominal.with_estimates
+        assert self.nominal.bind
         drawn = {key: self._fits[key].estimated(draw[key]) for key in draw}
-        return self.nominal.with_estimates(self._estimates | drawn)
+        return self.nominal.bind({}, drawn)
 
     def describe(self, draw: Draw) -> str:
         return "the posterior gave " + "; ".join(self._describe(key, draw[key]) for key in draw)

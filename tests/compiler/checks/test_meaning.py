@@ -75,7 +75,7 @@ def test_a_unit_gives_a_fit_its_known_arguments():
         unit p[2]: P(k = 3)
     """)
     assert list(model.fits) == ["P.m.life", "Unused.m.life"]
-    fitted = model.with_estimates({"P.m.life": model.fits["P.m.life"].estimated({"scale": 7})})
+    fitted = model.bind({}, {"P.m.life": model.fits["P.m.life"].estimated({"scale": 7})})
     assert fitted.unit("p[2]").component.modes[0].life.arguments == (7, 3, 0)
 
 
