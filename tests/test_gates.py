@@ -192,7 +192,7 @@ def flat(found):
 def test_an_export_is_right_or_refused_by_name(kind, suffix):
     source = Source("m.rel", tree(kind))
     if kind not in WRITTEN[suffix]:
-        with pytest.raises(ModelError, match=f"cannot say .*`{kind}`"):
+        with pytest.raises(ModelError, match=f"error: (Galileo|Open-PSA) .*`{kind}`"):
             convert(source, suffix)
         return
     back = convert(Source(f"m{suffix}", convert(source, suffix)[0]), ".rel")[0]
