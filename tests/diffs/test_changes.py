@@ -271,7 +271,7 @@ FOLLOWING = {
         "Query.name",
         "Query.times",
     ),
-    *("Parameter.name", "Parameter.dimension", "Parameter.default", "Domain.text"),
+    *("Parameter.name", "Parameter.dimension", "Parameter.default", "Domain.text", "Domain.ends"),
     *("InState.name", "InState.unit", "InState.state", "DataSet.path"),
 }
 
