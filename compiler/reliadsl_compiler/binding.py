@@ -68,14 +68,14 @@ class Binder:
 
 @dataclass(frozen=True, eq=False)
 class Binding:
-    """A model's `bind`, which knows the values that the model was bound to."""
+    """The values that one model was bound to."""
 
     binder: Binder
     fits: dict[str, Fit]
     params: Mapping[str, float] = field(default_factory=dict)
     estimates: Mapping[str, Estimated] = field(default_factory=dict)
 
-    def __call__(self, params: Mapping[str, float], estimates: Mapping[str, Estimated]) -> Model:
+    def bind(self, params: Mapping[str, float], estimates: Mapping[str, Estimated]) -> Model:
         """What is not given keeps its value."""
         notes = []
         for name, value in params.items():
@@ -89,4 +89,4 @@ class Binding:
             if self.binder.model({**self.params, name: params[name]}, self.estimates, ()).fits != before:
                 message = f"a search cannot vary `{name}`, because an estimate depends on it"
                 raise refusal(self.binder.params[name][0].name.span, message)
-        return replace(model, bind=replace(new, fits=model.fits))
+        return replace(model, bind=replace(new, fits=model.fits).bind)

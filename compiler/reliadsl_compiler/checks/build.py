@@ -52,7 +52,7 @@ def build_model(
         except ModelError as error:  # its warnings were given the first time
             raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
 
-    return replace(model, bind=Binding(Binder(check_again, numbers), model.fits))
+    return replace(model, bind=Binding(Binder(check_again, numbers), model.fits).bind)
 
 
 def _checked(
