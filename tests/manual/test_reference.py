@@ -34,7 +34,14 @@ def test_every_command_and_option_is_described(name):
 def test_every_option_that_is_described_exists():
     described = quoted_words(*(page for page in PAGES if page.stem != "performance"))
     offered = {flag for command in COMMANDS.values() for each in command.params for flag in each.opts}
-    others = {"--", "--help", "--version", "--ext-diff", "--no-ext-diff"}  # the last two are git's
+    others = {
+        "--",
+        "--help",
+        "--version",
+        "--ext-diff",
+        "--no-ext-diff",
+        "--ccf",
+    }  # git has two, and SCRAM one
     assert {word for word in described if word.startswith("--")} - offered - others == set()
 
 

@@ -82,7 +82,9 @@ def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs:
     worst = max(left, key=lambda path: pilots[path].most)
     others = f", nor {len(left) - 1:,} more" if len(left) > 1 else ""
     reason = f"too few histories took the failure path {describe(part, worst)}{others}"
-    return Coverage(windows, Unsampled(np.sum([pilots[path].bounds for path in left], axis=0), reason), audit.count)
+    return Coverage(
+        windows, Unsampled(np.sum([pilots[path].bounds for path in left], axis=0), reason), audit.count
+    )
 
 
 def _pilots(plan: Plan, part: Model, audit: "_Audit", precision: float) -> "tuple[dict[Path, _Pilot], float]":
