@@ -41,6 +41,7 @@ class Status:
     taken_over: set = field(
         default_factory=set
     )  # failed nodes that planned work has relieved of their failure
+    changes: dict = field(default_factory=dict)  # the nodes that the last step changed -> cause
     new_failures: dict = field(default_factory=dict)  # node -> cause
 
 
@@ -173,8 +174,10 @@ class Tree:
 
     def _judge(self, node, true_without_work, old, new, step, moment):
         """Decide whether the step is a failure of the node: planned downtime is none."""
+        if (new.true[node], true_without_work) != (old.true.get(node), node in old.without_work):
+            new.changes[node] = self._cause(node, new, step)
         if true_without_work:
-            new.without_work[node] = old.without_work.get(node) or self._cause(node, old, new, step)
+            new.without_work[node] = old.without_work.get(node) or new.changes[node]
         if not new.true[node]:
             return
         if node in old.failed:
@@ -184,29 +187,23 @@ class Tree:
                 new.taken_over.add(node)
         under, cause = self.units_under[node], None
         if not old.true.get(node):
-            cause = not step.starts_work and self._cause(node, old, new, step)
+            cause = not step.starts_work and new.changes[node]
         elif node not in old.failed:
-            cause = not under.isdisjoint(step.ends_work) and new.without_work.get(node)
+            cause = not under.isdisjoint(step.ends_work | step.unsuccessful) and new.without_work.get(node)
         elif node in old.taken_over:
             cause = not under.isdisjoint(step.unsuccessful) and new.without_work.get(node)
         if cause:
-            new.failed[node], new.new_failures[node] = moment, cause
+            new.failed[node] = moment
+            new.changes[node] = new.new_failures[node] = cause
 
-    def _cause(self, node, old, new, step):
+    def _cause(self, node, new, step):
         """What the node's change in this step is put down to."""
-
-        def changed(each):
-            return new.true[each] != old.true[each] or (each in new.without_work) != (
-                each in old.without_work
-            )
-
-        if len(step.causes) > 1:
-            if node not in self.gates:
-                return step.causes[node.partition(".")[0]]
-            inputs = list(filter(changed, self.gates[node].inputs))
-            for each in [each for each in inputs if new.true[each]] + inputs:
-                return self._cause(each, old, new, step)
-        return next(iter(step.causes.values()), "(start)")
+        if node not in self.gates:
+            return step.causes.get(node.partition(".")[0], "(start)")
+        changed = [each for each in self.gates[node].inputs if each in new.changes]
+        if changed := [each for each in changed if new.true[each]] or changed:
+            return new.changes[changed[0]]
+        return next(iter(step.causes.values()), "(start)")  # a spare gate that a rival has left a spare
 
     def resets(self, unit, policy):
         """The spare gates that this work puts back on their first input."""

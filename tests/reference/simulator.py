@@ -78,9 +78,9 @@ class Job:
         """The order in which jobs act within a step."""
         work = self.spec
         if not isinstance(work, Work):
-            return 0, self.unit.name
+            return 1, self.unit.name
         interval = work.every or work.at_age
-        return 1, isinstance(work, Policy), -interval, work.name, work.units.index(self.unit.name)
+        return 0, isinstance(work, Policy), -interval, work.name, work.units.index(self.unit.name)
 
 
 @dataclass(eq=False)
@@ -646,6 +646,7 @@ class History:
         self.step.resets = resets
         for unit in dict.fromkeys(job.unit for job in jobs):
             if unit in unsuccessful:
+                self.step.unsuccessful.add(unit.name)
                 self.fail(unit, unit.modes[0])
             else:
                 self.call_transitions(unit)

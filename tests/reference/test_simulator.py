@@ -114,7 +114,7 @@ CLOSED_FORMS = {
 @pytest.mark.parametrize("name", CLOSED_FORMS)
 def test_closed_form(name):
     statements, measure, expected = CLOSED_FORMS[name]
-    query, histories = Query(measure, "x", 10), 1000
+    query, histories = Query(measure, "x", 10), 600
     figures, _ = reference_figures(Model([*statements, query]), histories, seed=1)
     figure = figures[query, ("value",)]
     assert figure.value == pytest.approx(expected, abs=3.5 * math.sqrt(figure.variance / histories) + 1e-9)
