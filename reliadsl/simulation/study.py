@@ -20,6 +20,7 @@ DEFAULT_RUNS = 100_000
 # Budgets count steps and not seconds, so that a run gives the same figures on any machine.
 DEFAULT_WORK = 200_000_000
 PRECISION_WORK = 2_000_000_000
+_FEWEST_RUNS = 8
 _FIRST_LOOK = 1000  # fewer histories may all miss what makes the spread
 # Splitting is tried after so many steps, for a measure that would take so many more.
 _LOOK_WORK, _WORTH_SPLITTING = 2_000_000, 50_000_000
@@ -35,9 +36,18 @@ def simulate(
     companions: list[set[Measure]],
     options: Options,
     figures: Figures,
+    most_steps: int | None = None,
 ) -> dict[Measure, Reading]:
-    """`companions` meet in a formula. `figures` gives all that must reach the precision."""
+    """`companions` meet in a formula. `figures` gives all that must reach the precision.
+
+    With `most_steps`, histories that prove long are fewer than `options` asks for.
+    """
     grouping = Grouping(model, measures, companions, options)
+    if most_steps:
+        study = _Study(grouping, _FEWEST_RUNS)
+        affordable = min(_affordable(group, most_steps) for group in study.groups)
+        study.extend(max(affordable, _FEWEST_RUNS), most_steps)
+        return study.read()
     if options.precision is None:
         study = _Study(grouping)
         study.extend(options.runs or DEFAULT_RUNS, DEFAULT_WORK)

@@ -39,6 +39,7 @@ class Batch:
     number: int  # batches of one number and size have the same draws and seeds
     draws: int
     runs: int  # the histories of all its draws together, if any are needed
+    most_steps: int | None = None  # of one draw, which gets fewer histories if they prove long
 
 
 class _Reader:
@@ -59,13 +60,14 @@ class _Reader:
         self._policies = Policies(draws, measures)
         self._ranked = {m: with_candidates(draws, m, s) for m, s in measures.items() if m.name == "cut_sets"}
 
-    def __call__(self, task: tuple[Draw, int, int]) -> Readings:
-        draw, runs, seed = task
+    def __call__(self, task: tuple[Draw, int, int, int | None]) -> Readings:
+        draw, runs, seed, most_steps = task
         with self._draws.blaming(draw):
             model = self._draws.model(draw)
-            return self._policies.completed(model, self._read(self._policies.imposed(model), runs, seed))
+            readings = self._read(self._policies.imposed(model), runs, seed, most_steps)
+            return self._policies.completed(model, readings)
 
-    def _read(self, model: Model, runs: int, seed: int) -> Readings:
+    def _read(self, model: Model, runs: int, seed: int, most_steps: int | None) -> Readings:
         engines = Engines(model)
         wanted = {m: span for m, span in self._measures.items() if m not in self._policies.asked}
         solvable = {self._ranked.get(m, m): span for m, span in wanted.items() if m in self.solvable}
@@ -75,7 +77,7 @@ class _Reader:
             from reliadsl.simulation.study import simulate
 
             options = replace(self._options, method="simulate", runs=runs, precision=None, seed=seed)
-            simulated = simulate(engines.running, rest, self._companions, options, lambda _: [])
+            simulated = simulate(engines.running, rest, self._companions, options, lambda _: [], most_steps)
             for measure, reading in simulated.items():
                 why = obstacles.get(measure) or self._obstacles.get(measure)
                 readings[measure] = replace(reading, why_simulated=why)
@@ -169,7 +171,8 @@ class Ensemble:
         seeds = generator(self._options.seed, "histories", batch.number).integers(2**63, size=count).tolist()
         planned = self._done + (runs if self._simulates else count)
         histories = [max(runs // count + (index < runs % count), 1) for index in range(count)]
-        tasks = zip(self._draws.sample(count, batch.number), histories, seeds, strict=True)
+        limits = [batch.most_steps] * count
+        tasks = zip(self._draws.sample(count, batch.number), histories, seeds, limits, strict=True)
         found = []
         with spread(self._reader, tasks, self._options.threads) as answers:
             for spent, readings in zip(histories, answers, strict=True):

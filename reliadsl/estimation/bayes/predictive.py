@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from graphlib import TopologicalSorter
+from typing import TYPE_CHECKING
 
 from reliadsl.analysis import analyse, placement, result_of, search_all
 from reliadsl.answers import Result, Results
@@ -16,6 +17,9 @@ from reliadsl.formulas import Formulas
 from reliadsl.options import Options
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Formula, Measure, Query, Reference, Requirement, references
+
+if TYPE_CHECKING:
+    from reliadsl.simulation.unresolved import Hints
 
 _CREDIBLE = "the median over the posterior, with its 5% and 95% points"
 _NO_POSTERIOR = "no posterior bears on this, so it has no credible interval"
@@ -74,6 +78,10 @@ class _Prediction:
             averages = average(self._draws, formulas, spans, options, known=known, searches=searches)
             results |= {name: self._result(model.queries[name], averages) for name in varying}
             statuses |= {line: averages.figures.judge(line) for line in open_lines}
+            for line in open_lines:
+                if statuses[line].status == "undecided" and (hints := self._hints(averages, *_sides(line))):
+                    warnings = statuses[line].warnings + hints.of_requirement(line)
+                    statuses[line] = replace(statuses[line], warnings=warnings)
         return Results(
             {name: results[name] for name in model.queries},
             tuple(statuses[line] for line in model.requirements),
@@ -84,6 +92,22 @@ class _Prediction:
         return any(self._searches[name] for formula in formulas for name in references(formula)) or any(
             map(self._draws.bears_on, self._formulas.under(*formulas))
         )
+
+    def _hints(self, averages: Averages, *formulas: Formula) -> "Hints | None":
+        """For means that rest on histories. `--precision` does not narrow a credible interval."""
+        figures, measures = averages.figures, self._formulas.under(*formulas)
+        if (
+            self._options.precision
+            or not figures.histories(measures)
+            or any(map(figures.is_settled, formulas))
+        ):
+            return None
+        from reliadsl.simulation.unresolved import Hints
+
+        named = {name: figures.read(Reference(name)) for formula in formulas for name in references(formula)}
+        plain = {self._model.queries[name].formula: reading for name, reading in named.items()}
+        readings = {measure: plain.get(measure) or figures.read(measure) for measure in measures}
+        return Hints(self._model, self._formulas, readings, named)
 
     def _result(self, query: Query, averages: Averages) -> Result:
         figures, formula, precision = averages.figures, Reference(query.name), self._options.precision
@@ -98,6 +122,8 @@ class _Prediction:
                 f"a precision of {100 * precision:g}% was not reached in {draws:,} posterior draws, "
                 f"which are worth {self._draws.ess:,.0f} at most: the half-width is {100 * reached:.2g}%",
             )
+        if hints := self._hints(averages, formula):
+            warnings += hints.of_query(query.name)
         if query.credible and searches:
             warnings += (
                 f"`{searches[0]}` counts here as one number, so this interval leaves out its spread over the "

@@ -26,6 +26,9 @@ _PLAIN_QUERIES = 10  # a whole search may solve as many draws as this many plain
 _PRECISE = 5  # and so many times that for `--precision`
 _USUAL_REFINEMENTS = 24
 _PILOT_VALUES = 8
+# The draws differ by more than their histories do, so a search over them takes this part of the usual steps.
+_THRIFT = 4
+_STEPS_OF_A_DRAW = 300_000  # at one value; an extreme draw at an extreme value may fail without end
 _CORRECTIONS = 5
 _SPARE = 0.1  # of a margin's standard error: the room that each correction adds
 
@@ -80,8 +83,10 @@ def _effort(problem: Problem, options: Options, values: Sequence[float], tries: 
 
     def simulated(count: int, given: Options) -> Batch:
         fewest = ensemble.LEAST_HISTORIES * count
-        runs = options.runs or max(Sampler(problem, given, values, tries).affordable(), fewest)
-        return Batch(0, min(count, runs), runs)
+        batches = tries if given.precision else _THRIFT * tries
+        runs = options.runs or max(Sampler(problem, given, values, batches).affordable(), fewest)
+        most_steps = None if options.runs or options.precision else _STEPS_OF_A_DRAW
+        return Batch(0, min(count, runs), runs, most_steps)
 
     first = simulated(counts[0], replace(options, precision=None))
     return first, simulated(counts[1], options) if options.precision else first
