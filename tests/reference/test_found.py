@@ -39,3 +39,14 @@ def test_a_repaired_main_unit_that_waits_is_answered():
         query q = unreliability(top, 24 h .. 26 h step 2 h)
     """)
     assert list(result.value) == [0, 1]
+
+
+def test_a_renewal_of_an_exponential_life_puts_off_work_at_age():
+    """The pump never reaches 16 h, so it is never stopped for the overhaul."""
+    result = answer("""
+        event pump = exponential(rate = 0.03 /h)
+        policy overhaul on pump { at age 16 h; duration 6 h }
+        policy service on pump { every 10 h }
+        query q = unreliability(pump, 58 h)
+    """)
+    assert result.value == pytest.approx(1 - math.exp(-0.03 * 58), abs=0.02)

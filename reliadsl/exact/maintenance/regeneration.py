@@ -44,6 +44,11 @@ class Regeneration:
             unit.name: [work for work in unit.work if not (unit.name in vital and _is_neutral(work, unit))]
             for unit in self._units
         }
+        for unit in self._units:
+            if any(isinstance(work, Policy) and work.by_age for work in works[unit.name]):
+                # A policy that changes no life may still renew the unit, which puts off its `at age` work.
+                kept = works[unit.name]
+                works[unit.name] = [work for work in unit.work if work in kept or isinstance(work, Policy)]
         # What follows the failure of a vital unit is of no account.
         unrepaired = {u.name: with_modes(u, repair=None) for u in self._units if u.name in vital}
         bare = without_work(replace(self._part, nodes=self._part.nodes | unrepaired))
