@@ -27,13 +27,13 @@ def test_reliadsl_agrees_with_the_reference(family):
 def test_a_planted_fault_is_found(life, monkeypatch):
     """reliadsl is given the model without its `dormancy`."""
     text = Mode.text
-    monkeypatch.setattr(Mode, "text", lambda *args: text(*args).replace("dormancy 0.5", "dormancy 1"))
-    pumps = [event("a", life), event("b", life, dormancy=0.5), Gate("g", "spare", ["a", "b"])]
+    monkeypatch.setattr(Mode, "text", lambda *args: text(*args).replace("dormancy 0", "dormancy 1"))
+    pumps = [event(name, life, dormancy=0) for name in "abc"] + [Gate("g", "spare", ["a", "b", "c"])]
     model = Model([*pumps, event("idle", fixed(3)), Query("mean_unavailability", "g", 20)])
     outcome = compare(model)
     assert {key[0] for key in outcome.disagreements} >= {"simulation"}
     if is_certain(model):
-        assert [unit.name for unit in shrunk(model, 0, outcome).all(Unit)] == ["a", "b"]
+        assert len(shrunk(model, 0, outcome).all(Unit)) == 2
 
 
 def test_the_reference_shares_no_code_with_reliadsl():
