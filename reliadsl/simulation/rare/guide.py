@@ -190,10 +190,15 @@ class _Guide:
     def _lingering(self) -> Iterator[str]:
         """The units that a failure may set going, with effects that outlast its repair.
 
-        Those are held by `seq` or `mutex`, or wait as spares and matter beyond their own gate.
+        Those are held by `seq` or `mutex`, or wait as spares and matter beyond their own gate, or depend on
+        a cause that may come true some time after the failure.
         """
         structure, graph = self._structure, self._model.graph
         yield from structure.held_by
+        for trigger in self._model.triggers:
+            cause = self._model.nodes[trigger.cause]
+            if not isinstance(cause, Unit) or cause.component.transitions or structure.acting_on(cause.name):
+                yield from (name for name, _ in trigger.dependents)
         read = {*self._plan.watched, *(trigger.cause for trigger in self._model.triggers)}
         for gate in structure.gates("spare"):
             inside = {node.name for node in self._model.below(gate.inputs)}
