@@ -240,11 +240,12 @@ class Engines:
         companions: list[set[Measure]],
         options: Options,
         figures: "Figures",
+        most_steps: int | None = None,
     ) -> dict[Measure, Reading]:
         """The last resort, for all that `solve` has left at once, so that the measures share histories."""
         from reliadsl.simulation.study import simulate
 
-        found = simulate(self.running, measures, companions, options, figures)
+        found = simulate(self.running, measures, companions, options, figures, most_steps)
         return {m: replace(reading, why_simulated=obstacles.get(m)) for m, reading in found.items()}
 
     def _answer_in_memory(self, measure: Measure) -> Answer:

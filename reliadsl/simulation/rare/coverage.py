@@ -63,8 +63,8 @@ def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs:
     probes["counts"][read] = 1
     plan = replace(plan, tables=plan.tables | {"probes": probes})
     counts_time = any(probe.kind in (records.TRUE, records.TRUE_TIME) for probe in plan.probes)
-    if reason := SUPPORTS.why_not(part):
-        return Coverage(unsampled=Unsampled(None, reason[0]))
+    if unsupported := SUPPORTS.why_not(part):
+        return Coverage(unsampled=Unsampled(None, unsupported[0]))
     try:
         paths = failure_paths(part, plan.watched[0], float(plan.tables["tuning"]["span"][0]), counts_time)
     except TooManyPaths:
