@@ -49,7 +49,7 @@ class Problem:
         for engine in engines:
             if engine.supports.has(f"measure:{measure.name}") and engine.applies(self, measure.subject):
                 if not engine.supports.accepts(self.model, measure):
-                    engine.supports.check(measure, Structure(self.model).part([measure.subject]))
+                    engine.supports.check(measure, self.model.structure.part([measure.subject]))
                 if answer := engine.solve(self, measure):
                     return answer
         return None
@@ -91,7 +91,7 @@ class Problem:
     def structure(self) -> Structure:
         from reliadsl.exact.maintenance.parts import without_waiting
 
-        return Structure(without_waiting(self.model))
+        return without_waiting(self.model).structure
 
     @cached_property
     def splices(self) -> "Splices | None":

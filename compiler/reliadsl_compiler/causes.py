@@ -1,7 +1,6 @@
 """The keys under which failures are shared out."""
 
 from reliadsl_compiler.model import Model, Unit
-from reliadsl_compiler.structure import Structure
 
 START = "(start)"  # true from the beginning, though nothing has happened
 
@@ -27,4 +26,4 @@ def relative(model: Model, subject: str, path: str) -> str:
         return short
     # An outside event that acts on a system may be named like one of its parts.
     namesakes = {short, short.rpartition(".")[0]} & model.nodes.keys()
-    return path if namesakes and namesakes & Structure(model).part([subject]).nodes.keys() else short
+    return path if namesakes and namesakes & model.structure.part([subject]).nodes.keys() else short

@@ -149,6 +149,7 @@ class Supports:
     partly: Features = frozenset()  # in some cases, which its own code tells apart
     error: Callable[[str, Span | None], Exception] = lambda reason, span: refusal(span, reason)
     wording: Mapping[str, str] = dataclasses.field(default_factory=dict)  # templates for `Found.say`
+    _verdicts: dict[Features, bool] = dataclasses.field(default_factory=dict, init=False, compare=False)
 
     def has(self, feature: str) -> bool:
         if feature in self.features or feature in self.partly:
@@ -156,7 +157,12 @@ class Supports:
         return feature.startswith("law:") and feature[4:] in FAMILIES and self.has(ANY_LAW)
 
     def accepts(self, *things: object) -> bool:
-        return all(self.has(feature) for thing in things for feature in features_in(thing) - self.features)
+        for found in map(features_in, things):
+            if found not in self._verdicts:
+                self._verdicts[found] = all(map(self.has, found))
+            if not self._verdicts[found]:
+                return False
+        return True
 
     def lacking(self, *things: object) -> Iterator[Found]:
         """Each place of a feature that it does not support, in the model's order. None lies in another."""

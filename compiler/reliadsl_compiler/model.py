@@ -101,7 +101,7 @@ class Component(Frozen):
 
     @property
     def crews(self) -> set[Crew]:
-        return {crew for crew in [*(m.crew for m in self.modes), *(t.crew for t in self.transitions)] if crew}
+        return {m.crew for m in self.modes if m.crew} | {t.crew for t in self.transitions if t.crew}
 
     @property
     def state_names(self) -> list[str]:
@@ -315,6 +315,10 @@ class Model:
             for source in self.reads(name):
                 found.setdefault(source, []).append(name)
         return found
+
+    @cached_property
+    def bottom_up(self) -> list[Node]:
+        return self.below(self.nodes)
 
     def below(self, roots: Iterable[str]) -> list[Node]:
         """The roots and all that they read, each after its inputs, whatever the order of declaration."""

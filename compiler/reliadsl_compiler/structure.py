@@ -46,6 +46,7 @@ def reachable(roots: Iterable[str], step: Callable[[str], Iterable[str]]) -> set
 class Structure:
     def __init__(self, model: Model) -> None:
         self.model = model
+        self._whole = self  # a part has the edges that it had in the whole, and so needs no graph of its own
 
     def gates(self, *kinds: GateKind) -> list[Gate]:
         found = [node for node in self.model.nodes.values() if isinstance(node, Gate) and node.kind in kinds]
@@ -189,7 +190,7 @@ class Structure:
 
     def acting_on(self, name: str) -> list[str]:
         """The nodes that bear directly on this one; of those that share a crew with it, only one."""
-        return list(self.graph.successors(name))
+        return list(self._whole.graph.successors(name))
 
     def part(self, roots: Iterable[str]) -> Model:
         """Their cone of influence: the least model in which the roots behave as they do in the whole."""
@@ -204,9 +205,11 @@ class Structure:
             triggers.append(trigger.model_copy(update={"dependents": dependents}))
         touched = sorted({place for name in kept for place in self._mutex_places.get(name, ())})
         mutexes = tuple(m for m in map(self.model.mutexes.__getitem__, touched) if kept.issuperset(m.inputs))
-        return self.model.with_nodes(
+        part = self.model.with_nodes(
             {name: self.model.nodes[name] for name in names}, tuple(triggers), mutexes
         )
+        part.structure._whole = self._whole
+        return part
 
     @cached_property
     def order(self) -> list[str]:

@@ -14,7 +14,6 @@ from reliadsl.exact.answer import Answer
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import InState, Model, Unit
 from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.structure import Structure
 
 
 def optimal_policy(model: Model, measure: Measure) -> Answer:
@@ -42,7 +41,7 @@ def measure_of(model: Model, measure: Measure) -> Answer:
         unit.component.decision or any(step.is_review for step in unit.component.transitions)
     ):
         raise NotExact(f"`{measure.subject}` is not a decision unit")
-    if set(Structure(model).part([node.name]).nodes) != {node.name, unit.name}:
+    if set(model.structure.part([node.name]).nodes) != {node.name, unit.name}:
         raise NotExact(f"other parts of the model act on the decision unit `{unit.name}`", unit.span)
     with _within_limits(unit):
         unit = unit.model_copy(update={"component": following(unit.component)})

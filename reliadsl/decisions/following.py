@@ -5,7 +5,6 @@ from dataclasses import replace
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 from reliadsl_compiler.model import Component, Law, Model, Transition, Unit
 from reliadsl_compiler.queries import Measure, leaves
-from reliadsl_compiler.structure import Structure
 
 
 def following_best(model: Model) -> Model:
@@ -23,7 +22,7 @@ def following_best(model: Model) -> Model:
         try:
             component = following(members[0].component)
         except TooHard as limit:
-            measured = Structure(model).part(_subjects(model)).nodes
+            measured = model.structure.part(_subjects(model)).nodes
             if needed := [unit for unit in members if unit.name in measured]:
                 message = f"the best policy cannot be found: `{needed[0].name}` {limit}"
                 raise ModelError([Diagnostic("error", message, None, needed[0].span)]) from None

@@ -23,7 +23,6 @@ from reliadsl.diagrams.wording import named
 from reliadsl_compiler.features import COHERENT, DYNAMIC, PLANT, STATIC, TRIGGERS, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit
-from reliadsl_compiler.structure import Structure
 
 LEAST_RUN = 5  # fewer like units are drawn one by one, as redundancy is what the diagram is for
 _WIDTH = 138
@@ -36,9 +35,9 @@ SUPPORTS = Supports(
 
 def obstacle(model: Model, subject: str) -> str | None:
     """Why it has no block diagram."""
-    part = Structure(model).part([subject])
+    part = model.structure.part([subject])
     below = {node.name for node in model.below([subject])}
-    for gate in Structure(part).gates(*GateKind):
+    for gate in part.structure.gates(*GateKind):
         if gate.traits.acts_on_inputs or (gate.name in below and not gate.traits.is_vote):
             kind = "negates" if gate.negates else "is a dynamic gate"
             return f"{gate.title} {kind}"
@@ -109,7 +108,7 @@ def block_scene(outline: Outline, figures: Figures | None) -> Scene:
 def _parts(outline: Outline, figures: Figures | None) -> dict[Item, _Part]:
     model = outline.model
     parts: dict[Item, _Part] = {}
-    failed_by = Structure(model).failed_by
+    failed_by = model.structure.failed_by
     for item in reversed(outline.items):
         node = item.node
         if isinstance(node, Gate) and item.inputs:

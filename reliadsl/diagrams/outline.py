@@ -9,7 +9,6 @@ from reliadsl.diagrams.wording import is_nested
 from reliadsl_compiler.features import PLANT, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, InState, Model, Mutex, Node, Trigger, Unit
-from reliadsl_compiler.structure import Structure
 
 MOST_ITEMS, MOST_LEVELS = 3000, 100
 SUPPORTS = Supports("a fault tree diagram", PLANT)
@@ -42,7 +41,7 @@ class Outline:
         self.roots: list[Item] = []
         self.items: list[Item] = []  # each before its inputs
         self._least_run = least_run
-        self._structure = Structure(model)
+        self._structure = model.structure
         part = self._structure.part([subject])
         SUPPORTS.check(part)
         self._folding = Folding(model, {name for name, node in part.nodes.items() if isinstance(node, Gate)})

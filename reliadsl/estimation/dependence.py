@@ -24,14 +24,14 @@ from reliadsl_compiler.queries import (
     leaves,
     references,
 )
-from reliadsl_compiler.structure import Structure, reachable
+from reliadsl_compiler.structure import reachable
 
 
 class Dependence:
     """The model must hold the stand-ins for its fits."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._structure = model, Structure(model)
+        self._model, self._structure = model, model.structure
         self._changed_by = cache(self._nodes_changed_by)
         self._cone = cache(lambda subject: reachable([subject], self._structure.acting_on))
 

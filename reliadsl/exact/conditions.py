@@ -54,7 +54,7 @@ def propagated(part: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str
     """
     SUPPORTS.check(part)
     known, nodes = {"true": True, "false": False, **truths}, dict(part.nodes)
-    for gate in part.below(part.nodes):
+    for gate in part.bottom_up:
         if not isinstance(gate, Gate) or not any(name in known for name in gate.inputs):
             continue
         inputs = tuple(name for name in gate.inputs if name not in known)
@@ -87,4 +87,4 @@ def propagated(part: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str
 def conditioned(part: Model, subject: str, truths: Mapping[str, bool]) -> Model | bool:
     """All that still acts on the subject, or its truth if that is settled."""
     model, known = propagated(part, truths)
-    return known[subject] if subject in known else Structure(model).part([subject])
+    return known[subject] if subject in known else model.structure.part([subject])

@@ -7,7 +7,7 @@ from dataclasses import replace
 from reliadsl_compiler.features import PLANT, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Component, Crew, Gate, InState, Mode, Model, Transition, Unit
-from reliadsl_compiler.structure import Structure, reachable
+from reliadsl_compiler.structure import reachable
 
 Assignment = Callable[[Unit, Mode | Transition], Crew | None]
 
@@ -72,7 +72,7 @@ def until_first_failure(part: Model, subject: str) -> Model:
 
     if not FIRST_FAILURE.accepts(part) or (eased := _reassigned(part, crew_of)) is part:
         return part
-    return Structure(without_idle_crews(eased)).part([subject])
+    return without_idle_crews(eased).structure.part([subject])
 
 
 def _demand(unit: Unit) -> Counter[Crew]:

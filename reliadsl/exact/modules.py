@@ -39,7 +39,7 @@ def describe(model: Model, name: str) -> tuple[str, Span | None]:
 def latched_nodes(model: Model) -> set[str]:
     """Those that are sure to stay true once they are."""
     found: set[str] = set()
-    for node in model.below(model.nodes):
+    for node in model.bottom_up:
         if isinstance(node, Unit):
             stays = not node.recovers
         elif isinstance(node, InState):
@@ -65,12 +65,12 @@ class Modules:
         if not SUPPORTS.accepts(part):
             self.model, self.structure, self.names = part, part.structure, {subject}
             return
-        self.model, links = part, _links(part)
+        self.model, links = part, _links(part, part)
         if (flat := _flattened(part, links, subject)).nodes != part.nodes:
-            self.model, links = flat, _links(flat)
+            self.model, links = flat, _links(flat, part)
         blocks = _hanging_blocks(links, subject)
         if (grouped := self._regrouped(self.model, blocks, widest)).nodes != self.model.nodes:
-            self.model, links = grouped, _links(grouped)
+            self.model, links = grouped, _links(grouped, part)
             blocks = _hanging_blocks(links, subject)
         self.structure = self.model.structure
         self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
@@ -124,12 +124,13 @@ class Modules:
         return replace(model, nodes=nodes)
 
 
-def _links(model: Model) -> dict[str, list[str]]:
-    """What acts on each node. Constants tie nothing together."""
-    return {
-        name: [end for end in ends if end != name and end not in ("true", "false")]
-        for name, ends in model.structure.graph.adjacency()
-    }
+def _links(model: Model, part: Model) -> dict[str, list[str]]:
+    """What acts on each node of the part, once its static gates are regrouped. Constants tie nothing."""
+    links = {}
+    for name, node in model.nodes.items():
+        ends = model.reads(name) if is_static(node) else part.structure.acting_on(name)
+        links[name] = [end for end in ends if end != name and end not in ("true", "false")]
+    return links
 
 
 def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
@@ -171,7 +172,7 @@ def _flattened(model: Model, links: dict[str, list[str]], subject: str) -> Model
     readers[subject] += 1
     readers.update(trigger.cause for trigger in model.triggers)
     nodes = dict(model.nodes)
-    for gate in reversed(model.below(model.nodes)):
+    for gate in reversed(model.bottom_up):
         if not (isinstance(gate, Gate) and gate.kind in _GROUPED and gate.name in nodes):
             continue
         inputs, waiting = [], list(reversed(gate.inputs))

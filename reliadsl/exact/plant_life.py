@@ -14,7 +14,6 @@ from reliadsl.exact.solution import NotExact
 from reliadsl.sojourns import sojourn, state_chain
 from reliadsl_compiler.model import Gate, Law, Mode, Model, Policy, Unit
 from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.units import RATE
 
 _YEARS = 30
@@ -43,7 +42,7 @@ def life_warnings(part: Model, measure: Measure, solve: Solve) -> tuple[str, ...
     steady = replace(measure, name=measure.traits.complement_of or measure.name)
     if not (over_a_period := steady.traits.over_a_period):
         return ()
-    structure = Structure(part)
+    structure = part.structure
     coupled = bool(structure.claimants or structure.held_by or part.triggers)
     alike = {(id(unit.component), unit.work): unit for unit in part.units}
     verdicts = {key: _is_slow(unit, coupled) for key, unit in alike.items()}

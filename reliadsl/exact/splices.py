@@ -10,14 +10,13 @@ from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Law, Model, Restore, Unit
 from reliadsl_compiler.queries import Measure, MeasureKind
-from reliadsl_compiler.structure import Structure
 
 _OF_SURVIVAL = (MeasureKind.RELIABILITY, MeasureKind.UNRELIABILITY)
 
 
 class Splices:
     def __init__(self, model: Model) -> None:
-        self._structure = Structure(model)
+        self._structure = model.structure
 
     def stand_in(self, measure: Measure) -> Model | None:
         """A model with the same answer and no spliced law, or None if the model itself will do.

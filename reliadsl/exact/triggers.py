@@ -23,7 +23,7 @@ from reliadsl_compiler.model import (
     Unit,
 )
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.structure import Dependency, Structure
+from reliadsl_compiler.structure import Dependency
 
 MAX_UNROLLED_GATES = 50_000
 SUPPORTS = Supports("rewriting triggers as gates", PLANT)
@@ -46,7 +46,7 @@ def static_triggers(part: Model) -> list[Trigger]:
     """
     if not (part.triggers and SUPPORTS.accepts(part)):
         return []
-    structure, latched = Structure(part), latched_nodes(part)
+    structure, latched = part.structure, latched_nodes(part)
     by_state = {node.unit for node in part.nodes.values() if isinstance(node, InState)}
 
     def plain(name: str) -> bool:
@@ -97,7 +97,7 @@ def rewritten(part: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[M
     kept = tuple(trigger for trigger in part.triggers if id(trigger) not in gone)
     model = replace(part, nodes=nodes, triggers=kept)
     subject = struck.get(subject, subject)
-    return Structure(_without_cycles(model, set(struck.values()))).part([subject]), subject
+    return _without_cycles(model, set(struck.values())).structure.part([subject]), subject
 
 
 def coins(part: Model, triggers: Sequence[Trigger]) -> list[str]:
@@ -123,7 +123,7 @@ def _without_cycles(model: Model, struck: set[str]) -> Model:
     import networkx as nx  # slow to load
 
     nodes = {**model.nodes, "false": Constant(name="false")}
-    graph = Structure(model).graph_of(Dependency.INPUT)
+    graph = model.structure.graph_of(Dependency.INPUT)
     for cycle in nx.strongly_connected_components(graph):
         if len(cycle) == 1 and not any(graph.has_edge(name, name) for name in cycle):
             continue

@@ -13,7 +13,7 @@ from reliadsl.search.optimiser import Profile
 from reliadsl.search.trials import Trials
 from reliadsl_compiler.model import Policy
 from reliadsl_compiler.queries import Comparison, Formula, Measure, Query, references
-from reliadsl_compiler.structure import Structure, reachable
+from reliadsl_compiler.structure import reachable
 
 Kind = tuple[str, str]
 Simulator = Callable[[float], Mapping[Measure, Reading]]
@@ -82,7 +82,7 @@ class Problem:
     def _work(self) -> dict[str, bool]:
         """The work that bears on the search, and whether it is a policy."""
         value = self._top
-        part = Structure(self.trials.model(value)).part(m.subject for m in self.measures(value))
+        part = self.trials.model(value).structure.part(m.subject for m in self.measures(value))
         units = part.units
         return {work.name: isinstance(work, Policy) for unit in units for work in unit.work}
 

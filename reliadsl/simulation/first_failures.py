@@ -16,7 +16,6 @@ from reliadsl.simulation.tails import Tail, tail_of
 from reliadsl_compiler.kernels.world import MAX_STEPS
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
-from reliadsl_compiler.structure import Structure
 
 Window = tuple[float, float]
 
@@ -126,7 +125,7 @@ class _Windows(Reader):
     """Lanes come in pairs: the failures in some windows, and the time at risk in them."""
 
     def plan(self) -> list[Lane]:
-        units = Structure(self.model).part([self.measure.subject]).units
+        units = self.model.structure.part([self.measure.subject]).units
         self._work = {work.name: work for unit in units for work in unit.work}.values()
         self._laws = {mode.life for unit in units for mode in unit.component.modes}
         self._laws |= {move.law for unit in units for move in unit.component.transitions}

@@ -24,7 +24,6 @@ from reliadsl_compiler.lowering.plan import Probe, lower
 from reliadsl_compiler.model import InState, Model
 from reliadsl_compiler.queries import Measure, MeasureKind
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.structure import Structure
 
 MAX_PROBES = 1_000_000
 
@@ -115,7 +114,7 @@ def _reader(model: Model, measure: Measure, span: Span, options: Options) -> Rea
 
 def _ordered_depths(model: Model) -> Counter[str]:
     """How many `ordered` gates stand over each node. Histories conditioned by one would mislead about it."""
-    gates = Structure(model).gates(GateKind.ORDERED)
+    gates = model.structure.gates(GateKind.ORDERED)
     depths = Counter(node.name for gate in gates for node in model.below(gate.inputs))
     for node in model.nodes.values():
         if isinstance(node, InState):

@@ -15,7 +15,7 @@ from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Crew, Gate, InState, Mode, Model, Node, Transition, Unit, Work
-from reliadsl_compiler.structure import Structure, reachable
+from reliadsl_compiler.structure import reachable
 
 _DRAWS = 1000
 _TAILS = (4.0, 14.0)  # cumulative hazards of a repair: one in 50 lasts longer, and one in a million
@@ -59,9 +59,9 @@ def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, lis
     Two nodes stand for each case: its root, and whether both that and the module's own root are true.
     """
     nodes, triggers, probed = dict(model.nodes), list(model.triggers), []
-    failed_by = Structure(model).failed_by
+    failed_by = model.structure.failed_by
     for case in cases:
-        structure = Structure(case)
+        structure = case.structure
         changed = [
             name
             for name, node in case.nodes.items()
@@ -126,7 +126,7 @@ class SimulatedImportance(Reader):
         if self.model.triggers:
             self.model, subject = static_form(self.model, subject)
         ranked = self._importance = Importance(self.model, subject)
-        structure, times = Structure(ranked.model), np.array(self.measure.times)
+        structure, times = ranked.model.structure, np.array(self.measure.times)
         # How many independent looks at each event one history gives, at each time.
         looks = {name: _looks(structure.part([name]), times) for name in ranked.events}
         looks |= dict.fromkeys(ranked.split, np.ones(len(times)))

@@ -18,7 +18,6 @@ from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.structure import Structure
 
 _FALSE_ALARM = 3e-5  # on either side: four standard errors, where histories are many
 _NOTABLE = 0.01  # a relative bias that is warned of
@@ -31,7 +30,7 @@ class LongRun(Reader):
     limits: tuple[float, float]
 
     def __init__(self, model: Model, measure: Measure, options: Options) -> None:
-        part = Structure(model).part([measure.subject])
+        part = model.structure.part([measure.subject])
         self.warm_up = WarmUp(part, measure.subject, self.kind == records.COST, options)
         super().__init__(model, measure)
 

@@ -27,7 +27,7 @@ class LongOutages:
     def __init__(self, model: Model, subject: str, period: float) -> None:
         self._period, self._lengths = period, (period * _SHARES / 2).tolist()
         self._stays = cache(self._stays)  # type: ignore[method-assign]
-        structure = Structure(Structure(model).part([subject]))
+        structure = model.structure.part([subject]).structure
         if not SUPPORTS.accepts(structure.model):
             self._bounds = np.ones(len(_SHARES))
             return

@@ -16,7 +16,6 @@ from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.structure import Structure
 
 Lane = list[Probe]  # one probe for each time of the measure
 
@@ -138,7 +137,7 @@ class Causes(Reader):
 
     def causes(self) -> list[str]:
         """Every cause that a failure can have, the usual ones first."""
-        part = Structure(self.model).part([self.measure.subject])
+        part = self.model.structure.part([self.measure.subject])
         units = part.units
         others = sorted(unit.path(state) for unit in units for state in unit.component.state_names)
         return list(dict.fromkeys([*cause_keys(self.model, self.measure.subject), *others, START]))

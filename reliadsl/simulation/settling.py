@@ -13,7 +13,7 @@ from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe
 from reliadsl_compiler.model import Gate, Inspection, InState, Law, Mode, Model, Policy, Restore, Unit
-from reliadsl_compiler.structure import Structure, reachable
+from reliadsl_compiler.structure import reachable
 
 _LATE = 4.6  # the hazard at which 99% of times have come
 _WARM_UP = 4  # in the slowest of those times
@@ -38,7 +38,7 @@ class Memory:
 class Settling:
     def __init__(self, part: Model, subject: str, additive: bool) -> None:
         """An `additive` figure, such as a cost, is a sum over the units."""
-        self._part, self.structure = part, Structure(part)
+        self._part, self.structure = part, part.structure
         self._units = units = part.units
         self.additive = additive
         self.order = 1 if additive else _order(part, subject)

@@ -8,7 +8,7 @@ from reliadsl_compiler.features import RUNNING, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.forms import features_of
 from reliadsl_compiler.model import Gate, InState, Model, Policy, Unit
-from reliadsl_compiler.structure import Structure, states_that_change
+from reliadsl_compiler.structure import states_that_change
 
 SUPPORTS = Supports("the bound on a tail", RUNNING)
 
@@ -21,7 +21,7 @@ class Tail(NamedTuple):
 
 
 def tail_of(model: Model, subject: str) -> Tail:
-    part = Structure(model).part([subject])
+    part = model.structure.part([subject])
     if not SUPPORTS.accepts(part):
         return Tail(0.0)
     nodes = part.below([subject])

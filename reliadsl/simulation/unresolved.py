@@ -13,7 +13,6 @@ from reliadsl.simulation.tails import tail_of
 from reliadsl_compiler.gates import DYNAMIC_GATES, GateKind
 from reliadsl_compiler.model import Gate, InState, Law, Model, Policy, Unit
 from reliadsl_compiler.queries import Measure, MeasureKind, Reference, Requirement
-from reliadsl_compiler.structure import Structure
 
 _WIDE = 0.5  # a half-width of this share makes the interval as wide as the value
 _RUN = "run with `--precision 10%`"
@@ -92,12 +91,12 @@ def _is_certain(model: Model, measure: Measure) -> bool:
     """Whether the laws alone show that nothing can have happened by its times, or that all is over."""
     if not measure.traits.follows_from_failures:
         return False
-    part = Structure(model).part([measure.subject])
-    passing_counts = part.triggers or part.mutexes or Structure(part).gates(*DYNAMIC_GATES)
+    part = model.structure.part([measure.subject])
+    passing_counts = part.triggers or part.mutexes or part.structure.gates(*DYNAMIC_GATES)
     earliest = _earliest(part, measure.traits.concern == "state" and not passing_counts)[measure.subject]
     if earliest == inf or earliest > max(measure.times, default=inf):
         return True
-    structure, fatal = Structure(part), fatal_nodes(part, measure.subject)
+    structure, fatal = part.structure, fatal_nodes(part, measure.subject)
     return measure.name == MeasureKind.RELIABILITY and any(
         mode.life.hazard(measure.times[0]) == inf
         for unit in part.units
@@ -109,8 +108,8 @@ def _is_certain(model: Model, measure: Measure) -> bool:
 
 def _earliest(part: Model, lasting: bool) -> dict[str, float]:
     """A time before which each node cannot be true; if `lasting`, for more than an instant."""
-    failed_by, found = Structure(part).failed_by, dict[str, float]()
-    for node in 2 * part.below(part.nodes):  # the second round knows of the causes of triggers
+    failed_by, found = part.structure.failed_by, dict[str, float]()
+    for node in 2 * part.bottom_up:  # the second round knows of the causes of triggers
         if isinstance(node, Unit):
             causes = [found.get(trigger.cause, 0.0) for trigger in failed_by.get(node.name, ())]
             instant = lasting and _is_never_down(node)

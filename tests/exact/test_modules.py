@@ -10,7 +10,6 @@ from reliadsl.engines import Problem
 from reliadsl.exact.markov.solve import solve
 from reliadsl.exact.modules import Modules
 from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.structure import Structure
 from support import checked
 
 KINDS = ["and", "or"] * 4 + ["atleast", "pand", "por", "spare", "seq", "xor"]
@@ -48,7 +47,7 @@ def random_model(seed):
 def test_modules_give_what_one_chain_gives(seed):
     model, subject = random_model(seed)
     whole, solver, times = (
-        solve(Structure(model).part([subject]), subject),
+        solve(model.structure.part([subject]), subject),
         Problem(model),
         np.array([0.9]),
     )
@@ -87,7 +86,7 @@ def test_gates_that_share_a_spare_are_grouped_apart_from_the_rest():
         gate d = spare(e[6], e[4])
         top t = or(a, b, or(c, e[7], d))
     """)
-    modules = Modules(Structure(model).part(["t"]), "t")
+    modules = Modules(model.structure.part(["t"]), "t")
     inputs = modules.model.nodes["t"].inputs
     assert modules.names.issuperset(inputs)
     assert [getattr(modules.model.nodes[name], "inputs", name) for name in inputs] == [

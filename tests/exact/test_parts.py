@@ -8,7 +8,6 @@ import pytest
 
 import reliadsl
 from reliadsl.exact.modules import Modules
-from reliadsl_compiler.structure import Structure
 from support import checked
 
 
@@ -22,7 +21,7 @@ def test_a_part_keeps_its_own_triggers_and_mutexes_in_order():
         mutex(e[7], e[8])
         top t = and(e[3], e[5])
     """)
-    part = Structure(model).part(["t"])
+    part = model.structure.part(["t"])
     struck = [(trigger.cause, [unit for unit, _ in trigger.dependents]) for trigger in part.triggers]
     assert struck == [("e[1]", ["e[5]", "e[3]"]), ("e[2]", ["e[3]"])]
     assert [mutex.inputs for mutex in part.mutexes] == [("e[6]", "e[5]")]
@@ -36,7 +35,7 @@ def test_a_module_is_a_node_through_which_alone_its_inputs_are_read(seed):
         lines.append(f"gate g{number} = atleast(2, {', '.join(names[:3])})")
         names = [*names[random.choice([2, 3, 3, 3]) :], f"g{number}"]
         names += [name for name in ("e[1]", "e[2]") if len(names) < 3 and name not in names]
-    part = Structure(checked("\n".join(lines))).part(["g19"])
+    part = checked("\n".join(lines)).structure.part(["g19"])
     below = {name: {node.name for node in part.below([name])} - {name} for name in part.nodes}
     expected = {
         name

@@ -11,7 +11,6 @@ from exact_support import close, refusal, value
 from reliadsl.engines import Problem
 from reliadsl.exact.markov import explore, fleets, solve, steps
 from reliadsl.exact.shapes import part_shape
-from reliadsl_compiler.structure import Structure
 from support import checked
 
 GROUP = """
@@ -113,7 +112,7 @@ PLAIN = {"size": 1, "line": "", "struck": "a", "coin": 0.5, "every": 5, "top": "
 def shape_with(**changes):
     settings = PLAIN | changes
     name = settings["name"]
-    return part_shape(Structure(checked(TWINS.format(**settings))).part([name]), name)
+    return part_shape(checked(TWINS.format(**settings)).structure.part([name]), name)
 
 
 def test_names_make_no_difference_to_a_shape():

@@ -9,7 +9,6 @@ from reliadsl.engines import Problem
 from reliadsl.exact.markov.solve import MarkovSolution
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.structure import Structure
 from support import checked
 
 # Every simulated model has these few forms of clock, so that they all share one kernel.
@@ -137,7 +136,7 @@ def agrees_without_reductions(seed):
     times = np.array([1.5])
     try:
         model = checked(text + QUERIES.format(unit).replace("4 h", "1.5 h").replace("1 h", "1.5 h"))
-        top, one = (MarkovSolution(Structure(model).part([name]), name, False) for name in (model.top, unit))
+        top, one = (MarkovSolution(model.structure.part([name]), name, False) for name in (model.top, unit))
         expected = {
             "down": top.state(times).true,
             "first": top.first_failure(times).true,

@@ -23,7 +23,6 @@ from reliadsl_compiler.fits import Estimated
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Mutex, Node, name_order
 from reliadsl_compiler.source import SourceFile
-from reliadsl_compiler.structure import Structure
 from reliadsl_compiler.syntax import tree
 
 
@@ -85,7 +84,7 @@ def _checked(
         fits=fitting.fits,
         sources=sources,
     )
-    structure = Structure(_without_cycles(model, report))
+    structure = _without_cycles(model, report).structure
     check_dynamics(structure, report)
     if warns and not report.errors:  # or else what seems unused may be used by a faulty line
         warn_of_unused(plant, structure)

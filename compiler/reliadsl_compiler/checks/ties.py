@@ -295,7 +295,7 @@ class _Ties:
         """Equal for nodes that are made alike and used alike, so that either may as well go first."""
         model = self._model
         numbers: dict[Hashable, int] = {}
-        nodes = model.below(model.nodes)
+        nodes = model.bottom_up
         made: dict[str, int] = {}
         for node in nodes:
             key: Hashable = node.name

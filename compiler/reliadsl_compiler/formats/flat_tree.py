@@ -8,7 +8,6 @@ from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Model, Node, Unit, name_order, stem
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.structure import Structure
 
 # Each says what a format cannot say, and after a semicolon why, or what to do.
 WORDING = {"Fit": "a law that is estimated from data; run the model, and write in the numbers"}
@@ -44,7 +43,7 @@ class FlatTree:
         self.gates: dict[str, FlatGate] = {}  # each after its inputs
         self.events: dict[str, FlatEvent] = {}
         self._shocks = {trigger.cause for trigger in model.triggers if trigger.beta is not None}
-        self.structure = Structure(self.model)
+        self.structure = self.model.structure
         self.space = Names()
         self._notices = Notices(self.report)
         nodes = self._nodes()

@@ -15,7 +15,7 @@ from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, Model, Trigger, Unit
 from reliadsl_compiler.queries import Measure, leaves
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.structure import Structure, reachable
+from reliadsl_compiler.structure import reachable
 
 _START = "true"  # what fails at time zero counts as its dependent
 _MOST_WARNINGS = 10
@@ -66,7 +66,7 @@ def _warn(races: Iterable[tuple[str, str, str, _Contest, Span]], report: Report)
 class _Races:
     def __init__(self, model: Model) -> None:
         self._model = model
-        self._structure = Structure(model)
+        self._structure = model.structure
         self._above = cache(lambda name: reachable([name], self._model.readers))
         self._triggers: dict[str, list[Trigger]] = defaultdict(list)
         for trigger in model.triggers:

@@ -19,7 +19,7 @@ from reliadsl_compiler.structure import Structure, reachable
 def warn_of_other_answers(model: Model, report: Report) -> None:
     """For a model that comes from Galileo, or goes to it."""
     warn_of_races(model, report)
-    structure, notices = Structure(model), Notices(report)
+    structure, notices = model.structure, Notices(report)
     _warn_of_phases(structure, notices)
     _warn_of_shared_events(structure, notices)
     for gate in structure.gates(GateKind.SPARE):

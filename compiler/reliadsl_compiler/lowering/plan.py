@@ -57,9 +57,9 @@ def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = Tr
     wanted = set(probes)
     wanted |= {probe._replace(time=probe.since, since=-inf) for probe in wanted if probe.since > -inf}
     watched = sorted({probe.subject for probe in wanted})
-    part = Structure(model).part(watched)
+    part = model.structure.part(watched)
     SUPPORTS.check(part)
-    structure = Structure(part)
+    structure = part.structure
     tables = Tables()
     nodes = {name: number for number, name in enumerate(structure.order)}
     conditioned, tickets = _ticket_columns(structure) if condition else ([], {})

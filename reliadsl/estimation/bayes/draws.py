@@ -10,7 +10,6 @@ from functools import cached_property
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.model import Model
 from reliadsl_compiler.queries import DATA_MEASURES, Measure
-from reliadsl_compiler.structure import Structure
 
 Draw = dict[str, dict[str, float]]  # by the source of uncertainty, such as a fit, and then by unknown
 
@@ -69,7 +68,7 @@ class _Affected:
     """The nodes that differ between draws, and all that they act on."""
 
     def __init__(self, nominal: Model, drawn: list[Model]) -> None:
-        self._structure = Structure(nominal)
+        self._structure = nominal.structure
         nodes = nominal.nodes.items()
         self._uncertain = {name for name, node in nodes if any(o.nodes[name] != node for o in drawn)}
         self._known: dict[str, bool] = {}

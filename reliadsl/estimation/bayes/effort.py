@@ -15,7 +15,7 @@ _MOST_COHORTS = 100
 
 def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
     """For each measure: its nodes, the joint states of units that cannot be solved apart, and its cohorts."""
-    structure, measures = Structure(model), list(measures)
+    structure, measures = model.structure, list(measures)
     questions = Counter((measure.subject, measure.traits.concern == "first failure") for measure in measures)
     work = sum(count * _work(structure, *question) for question, count in questions.items())
     return work + sum(_cohorts(structure, measure) for measure in measures)

@@ -10,7 +10,6 @@ from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.model import Component, Model
 from reliadsl_compiler.queries import Measure, MeasureKind
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.structure import Structure
 
 if TYPE_CHECKING:
     from reliadsl.decisions.averaging import CommonPolicy
@@ -31,7 +30,7 @@ class Policies:
         if not uncertain:
             return
         models = [draws.checked(draw) for draw in draws.sample(POLICY_DRAWS, _BATCH)]
-        structure = Structure(draws.nominal)
+        structure = draws.nominal.structure
         found: dict[tuple[tuple[Component, ...], int | None, float | None], CommonPolicy] = {}
         for measure, span in measures.items():
             for name in sorted(uncertain.intersection(structure.part([measure.subject]).nodes)):

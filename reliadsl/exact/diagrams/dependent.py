@@ -20,7 +20,6 @@ from reliadsl.exact.conditions import (
 from reliadsl.exact.modules import is_static
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.model import Gate, InState, Model, Trigger, Unit
-from reliadsl_compiler.structure import Structure
 
 MAX_CASES = 2_000
 
@@ -31,7 +30,7 @@ class DependentEvents:
     def __init__(self, part: Model, name: str) -> None:
         self.part, self.name = part, name
         self.cases = [part]  # the models in which the module's unavailability is needed
-        self._failed_by = Structure(part).failed_by
+        self._failed_by = part.structure.failed_by
         self._given: dict[str, tuple[Mixture, Mixture]] = {}  # with each event true, and impossible
         for path, unit, states in self._events():
             held = [(weight, self._place(case)) for weight, case in self._held({unit.name: states[0]}, ())]
@@ -69,7 +68,7 @@ class DependentEvents:
                 raise NotExact(f"{need} {gate.title} is a dynamic gate", gate.span)
         for mutex in part.mutexes:
             raise NotExact(f"{need} a `mutex` acts on the events", mutex.span)
-        for node in map(part.nodes.__getitem__, sorted(inputs_and_causes(Structure(part), self.name))):
+        for node in map(part.nodes.__getitem__, sorted(inputs_and_causes(part.structure, self.name))):
             if not isinstance(node, Unit | InState):
                 continue
             unit = node if isinstance(node, Unit) else part.unit(node.unit)

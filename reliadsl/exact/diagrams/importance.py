@@ -13,7 +13,6 @@ from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.causes import relative
 from reliadsl_compiler.features import DYNAMIC, RUNNING, Supports
 from reliadsl_compiler.model import Gate, InState, Model, Unit, name_order
-from reliadsl_compiler.structure import Structure
 
 _WIDEST = 8  # the cut sets that hold an event take time in the square of a module's width
 _CANCELLED = 1e-4
@@ -27,7 +26,7 @@ SUPPORTS = Supports("`importance`", RUNNING - DYNAMIC, DYNAMIC, NotExact)
 
 def static_form(model: Model, subject: str) -> tuple[Model, str]:
     """The subject's part and its name there, with triggers and common causes as gates where they can be."""
-    part = Structure(model).part([subject])
+    part = model.structure.part([subject])
     return rewritten(part, subject, static_triggers(part))
 
 
@@ -54,7 +53,7 @@ class Importance:
     """Raises NotExact unless the subject is static gates over modules that are events or hold a trigger."""
 
     def __init__(self, model: Model, subject: str) -> None:
-        part = Structure(model).part([subject])
+        part = model.structure.part([subject])
         SUPPORTS.check(part)
         need = "importance needs static gates over independent events, but"
         modules = Modules(part, subject, _WIDEST)
@@ -81,7 +80,7 @@ class Importance:
         places = {name: place for place, name in enumerate(self.events)}
         self._rows = np.array([places[name] for name in self._diagram.events], np.intp)
         self._part, self._subject = part, subject
-        structure = Structure(part)
+        structure = part.structure
         self.split: dict[str, list[str]] = {}  # the down states of the units that have a row for each
         for name in self.events:
             unit = self.model.nodes[name]

@@ -28,7 +28,6 @@ from reliadsl.exact.units import UnitSolution
 from reliadsl_compiler.features import MODES, RUNNING, STATIC, Supports
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Constant, Gate, Inspection, InState, Model, Policy, Unit, Work
-from reliadsl_compiler.structure import Structure
 
 SUPPORTS = Supports("periodic renewal", MODES | STATIC, RUNNING - {"Work.crew"}, NotExact)
 
@@ -39,7 +38,7 @@ class Regeneration:
     def __init__(self, part: Model, subject: str, solve_bare: Callable[[Model, str], Curves]) -> None:
         SUPPORTS.check(part)
         self._part, self._subject, self._solve_bare = part, subject, solve_bare
-        self._structure = Structure(part)
+        self._structure = part.structure
         self._units, self._gates = part.units, gates_of(part)
         self._single = len(self._units) == 1 and not part.triggers
 

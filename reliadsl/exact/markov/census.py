@@ -18,7 +18,6 @@ from reliadsl.exact.markov.rewards import Rewards, solving
 from reliadsl.exact.solution import Chance, NotExact, Solution
 from reliadsl_compiler.features import UNMAINTAINED, Supports
 from reliadsl_compiler.model import Constant, Model, Unit
-from reliadsl_compiler.structure import Structure
 
 SUPPORTS = Supports("lumping like units", UNMAINTAINED, error=Unanswered)
 
@@ -56,7 +55,7 @@ class OneOfMany(Solution):
         """Where only crews act on it, an exponential mode strikes at its own rate while the unit is up."""
         unit, modes = self._unit, self._unit.component.modes
         constant = has_modes_alone(unit.component) and all(mode.life.family.memoryless for mode in modes)
-        if not constant or Structure(without_crews(self._part)).acting_on(unit.name):
+        if not constant or without_crews(self._part).structure.acting_on(unit.name):
             raise Unanswered(self.refusal("its number of failures").reason, self.span)
         up = self.mean_state(times).false * times
         return {unit.path(mode.name): mode.life.rate * up for mode in modes}

@@ -13,7 +13,6 @@ from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.features import ANY_LAW, UNMAINTAINED, Supports
 from reliadsl_compiler.gates import GateKind, GateLogic
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit, name_order
-from reliadsl_compiler.structure import Structure
 
 SUPPORTS = Supports(
     "the Markov chain",
@@ -59,7 +58,7 @@ class Net:
         """The states of the `counted` units are asked for as well; with `costs`, their priced work."""
         SUPPORTS.check(model)
         self.model = model
-        self.structure = structure = Structure(model)
+        self.structure = structure = model.structure
         self.units = sorted(
             model.units,
             key=lambda unit: name_order(unit.name),

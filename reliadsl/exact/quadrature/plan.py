@@ -124,6 +124,6 @@ class Plan:
 def _height(part: Model) -> int:
     """The links in its longest chain of inputs."""
     heights: dict[str, int] = {}
-    for node in part.below(part.nodes):
+    for node in part.bottom_up:
         heights[node.name] = max((heights[source] + 1 for source in part.reads(node.name)), default=0)
     return max(heights.values())

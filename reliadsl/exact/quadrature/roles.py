@@ -49,7 +49,7 @@ class Roles(Structure):
 
     def awake_part(self, name: str) -> Model:
         """Like `part`, but without the spare gates in which it is the main input or a hot spare."""
-        structure = Structure(self.model)
+        structure = self.model.structure
         if not any(isinstance(node, Unit) and node.component.recovers for node in self.model.nodes.values()):
             structure.waits_with = {name: held for name, held in self.waits_with.items() if self.waits(name)}
         return structure.part([name])

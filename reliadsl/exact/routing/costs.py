@@ -19,7 +19,6 @@ from reliadsl.exact.units import UnitSolution
 from reliadsl_compiler.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.model import Model, Unit, name_order
 from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.structure import Structure
 
 Counts = dict[int, Array]  # by the number of a unit's work: how often its cost falls, or at what rate
 
@@ -28,7 +27,7 @@ class Costs:
     def __init__(self, model: Model) -> None:
         self._given = model
         self._model = without_idle_crews(model, costs=True)
-        self._structure = Structure(self._model)
+        self._structure = self._model.structure
         self._chains: dict[tuple[str, ...], Charges] = {}
 
     def answer(self, measure: Measure) -> Answer:

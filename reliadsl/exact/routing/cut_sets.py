@@ -24,7 +24,6 @@ from reliadsl_compiler.features import DECISIONS, DYNAMIC, RUNNING, Supports
 from reliadsl_compiler.gates import STATIC_GATES, GateKind
 from reliadsl_compiler.model import Constant, Gate, InState, Model, Node, Policy, Unit, name_order, stem
 from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.structure import Structure
 
 LISTED = 20
 _CANDIDATES = 1000  # the most sets that are worked out to find those listed
@@ -47,9 +46,9 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
     If the measure names `sets`, the details hold them as `candidates`, and the best of the others as `next`.
     """
     subject = measure.subject
-    whole = Structure(model).part([subject])
+    whole = model.structure.part([subject])
     idle = {unit.name: unit.model_copy(update={"work": ()}) for unit in whole.units if unit.work}
-    part = Structure(without_crews(replace(whole, nodes=whole.nodes | idle))).part([subject])
+    part = without_crews(replace(whole, nodes=whole.nodes | idle)).structure.part([subject])
     SUPPORTS.check(*map(whole.nodes.get, part.nodes), part)
     logic = _Logic(part, subject)
     static, root = rewritten(logic.model, logic.root, logic.model.triggers)
@@ -62,7 +61,7 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
     for name in diagram.events:
         unit, state = logic.states.get(name) or _own_mode(static.unit(name))
         events[name] = (part.unit(unit.name) if unit.name in part.nodes else unit), state
-    ranking = Ranking(part, subject, solver, Structure(whole).served_by)
+    ranking = Ranking(part, subject, solver, whole.structure.served_by)
     own = {name: ranking.of_event(*events[name]) for name in events}
     wanted = max(LISTED, len(measure.sets or ()) + 1)
     ranked, warnings = _most_probable(family, events, ranking, own, wanted)
@@ -230,12 +229,12 @@ class _Logic:
             )
             for trigger in part.triggers
         ]
-        self.model = Structure(part.with_nodes(nodes, tuple(triggers))).part([self.root])
+        self.model = part.with_nodes(nodes, tuple(triggers)).structure.part([self.root])
 
 
 def _may_need_two_states(part: Model, unit: Unit) -> bool:
     """Whether some gate other than an `or` sees different states of the unit through different inputs."""
-    structure = Structure(part)
+    structure = part.structure
     views = {
         unit.name,
         *(n.name for n in part.nodes.values() if isinstance(n, InState) and n.unit == unit.name),

@@ -137,7 +137,7 @@ class Plan:
     @cached_property
     def _nesting(self) -> dict[str, int]:
         found: dict[str, int] = {}
-        for node in self._model.below(self._model.nodes):
+        for node in self._model.bottom_up:
             inputs = node.inputs if isinstance(node, Gate) else ()
             found[node.name] = max((found[name] + (not is_static(node)) for name in inputs), default=0)
         return found

@@ -18,7 +18,7 @@ from reliadsl.exact.units import LeastLife, UnitSolution
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.model import Gate, InState, Law, Mode, Model, Policy, Restore, Unit
 from reliadsl_compiler.queries import Measure, MeasureKind
-from reliadsl_compiler.structure import Structure, reachable
+from reliadsl_compiler.structure import reachable
 
 RANKING_TIME = 8760.0
 _RARE_OVERLAP = 1e-3  # the shocks expected during a repair, which is the order of the relative error
@@ -47,7 +47,7 @@ class Ranking:
         self._coins = coins(part, part.triggers)
         self._causes = [{node.name for node in part.below([t.cause])} for t in part.triggers]
         latched = latched_nodes(part) if part.triggers else set()
-        failed_by = Structure(part).failed_by
+        failed_by = part.structure.failed_by
         # The nodes under a cause that passes, or whose dependents are mended.
         self.sources = reachable(
             (t.cause for t in part.triggers if not latched.issuperset([t.cause, *dict(t.dependents)])),

@@ -14,7 +14,6 @@ from reliadsl.exact.solution import NotExact
 from reliadsl.exact.triggers import rewritten, static_triggers
 from reliadsl_compiler.model import Gate, Model
 from reliadsl_compiler.queries import Measure, Traits
-from reliadsl_compiler.structure import Structure
 
 
 class _Subject:
@@ -71,7 +70,7 @@ class Router:
 
     def __init__(self, model: Model) -> None:
         self.model = without_idle_crews(model)
-        self._structure = Structure(self.model)
+        self._structure = self.model.structure
         self._subjects: dict[str, _Subject] = {}
 
     def answer(self, measure: Measure) -> Answer:

@@ -19,7 +19,6 @@ from reliadsl_compiler.gates import DYNAMIC_GATES
 from reliadsl_compiler.kernels.world import MAX_STEPS, Overgrown
 from reliadsl_compiler.lowering.plan import Plan, lower
 from reliadsl_compiler.model import Constant, Gate, InState, Model
-from reliadsl_compiler.structure import Structure
 
 MAX_STATES = 500  # of one component
 _SLACK = 1e-4
@@ -118,7 +117,7 @@ def _regenerates(reader: Reader) -> bool:
 
 def _can_split(reader: Reader) -> bool:
     model = reader.model
-    part = Structure(model).part([reader.measure.subject])
+    part = model.structure.part([reader.measure.subject])
     if not SUPPORTS.accepts(part, reader.measure) or not any(map(clocks_of, part.units)):
         return False
     if any(len(unit.component.states) > MAX_STATES for unit in part.units):
@@ -129,7 +128,7 @@ def _can_split(reader: Reader) -> bool:
 def _forgets_at_rest(part: Model) -> bool:
     """Whether it starts afresh each time that every unit is back in its initial state."""
     nodes = part.nodes.values()
-    remembers = part.triggers or part.mutexes or Structure(part).gates(*DYNAMIC_GATES)
+    remembers = part.triggers or part.mutexes or part.structure.gates(*DYNAMIC_GATES)
     true_at_rest = any(
         isinstance(node, Constant)
         or (isinstance(node, Gate) and node.negates)

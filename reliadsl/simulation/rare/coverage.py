@@ -33,7 +33,6 @@ from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Plan
 from reliadsl_compiler.lowering.tables import Tables
 from reliadsl_compiler.model import Model, stem
-from reliadsl_compiler.structure import Structure
 
 MAX_PILOT_STEPS = 300_000_000  # for all the paths of a measure
 _STEPS_OF_A_PILOT, _STEPS_OF_A_PILOT_HISTORY = 20_000_000, 1_000_000
@@ -58,7 +57,7 @@ class Coverage:
 
 def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs: float) -> Coverage:
     """`plan` is ready for splitting, and an audit may take so many `steps`. Raises Overgrown."""
-    part, probes = Structure(reader.model).part(plan.watched), plan.tables["probes"].copy()
+    part, probes = reader.model.structure.part(plan.watched), plan.tables["probes"].copy()
     read = [plan.probes[probe] for lane in reader.lanes for probe in lane if probe.kind != records.EXPOSURE]
     probes["counts"][read] = 1
     plan = replace(plan, tables=plan.tables | {"probes": probes})

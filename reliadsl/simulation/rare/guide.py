@@ -46,7 +46,7 @@ def tuned(plan: Plan, tuning: Tuning) -> Plan:
 
 def guided(model: Model, plan: Plan) -> Plan:
     """The plan has one subject. With a probe at infinity, a history ends when the model is back at rest."""
-    return _Guide(Structure(Structure(model).part(plan.watched)), plan).plan()
+    return _Guide(model.structure.part(plan.watched).structure, plan).plan()
 
 
 def starts_running(unit: Unit, clock: Mode | Transition) -> bool:

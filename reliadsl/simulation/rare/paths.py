@@ -15,7 +15,6 @@ from reliadsl.simulation.rare.outlooks import clocks_of, crew_times
 from reliadsl_compiler.gates import GateKind
 from reliadsl_compiler.lowering.records import BY_TRIGGER, BY_WORK
 from reliadsl_compiler.model import Constant, Crew, Gate, Mode, Model, Policy, Unit, Work
-from reliadsl_compiler.structure import Structure
 
 MAX_FAILURE_PATHS = 20_000
 _SLOWER = 10  # a job that takes so many times longer than another may delay it greatly
@@ -107,7 +106,7 @@ def _past(paths: set[Path]) -> set[Path]:
 
 class _Finder:
     def __init__(self, model: Model, horizon: float) -> None:
-        self._model, self._structure, self._horizon = model, Structure(model), horizon
+        self._model, self._structure, self._horizon = model, model.structure, horizon
         self._known: dict[tuple[str, bool], set[Path]] = {}
         self._open: set[tuple[str, bool]] = set()
         self._loops = 0

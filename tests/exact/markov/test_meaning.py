@@ -9,7 +9,6 @@ from pytest import approx  # noqa: PT013
 from reliadsl.exact.markov.solve import solve
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.structure import Structure
 from support import checked
 
 ONE = np.array([1.0])
@@ -19,7 +18,7 @@ EVER = np.array([inf])
 def solved(*lines, subject=None):
     model = checked("\n".join(lines))
     subject = subject or model.top
-    return solve(Structure(model).part([subject]), subject)
+    return solve(model.structure.part([subject]), subject)
 
 
 def rate(value):

@@ -12,7 +12,6 @@ from reliadsl.exact.markov.net import Net
 from reliadsl.exact.markov.solve import MarkovSolution
 from reliadsl.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.structure import Structure
 from support import checked
 
 TIMES = np.array([0.0, 0.4, 2.5])
@@ -95,7 +94,7 @@ def random_model(seed):
 
 def solution(text, reduced=True):
     model = checked(text)
-    return MarkovSolution(Structure(model).part([model.top]), model.top, reduced)
+    return MarkovSolution(model.structure.part([model.top]), model.top, reduced)
 
 
 def answers(solved):
@@ -146,7 +145,7 @@ def each(count, name):
 
 def states(text, absorbing):
     model = checked(text)
-    net = Net(Structure(model).part([model.top]), model.top)
+    net = Net(model.structure.part([model.top]), model.top)
     return len(Explorer(net, Budget(net, "", None), absorbing, with_causes=False).explore().chain)
 
 

@@ -2,7 +2,6 @@ import pytest
 
 from reliadsl.exact.quadrature.solve import solve
 from reliadsl.exact.routing.planning import Plan
-from reliadsl_compiler.structure import Structure
 from support import checked
 
 
@@ -13,7 +12,7 @@ def solved():
     def solution(text, subject=None):
         model = checked(text)
         subject = subject or model.top
-        structure = Structure(model)
+        structure = model.structure
 
         def routed(part, name):
             return Plan(part, name).root
