@@ -18,14 +18,14 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
-    from reliadsl.api import Model, load, loads
-    from reliadsl.results import Fit, Parameter, Requirement, Result, Results
+    from reliadsl.api import Model, Results, load, loads
+    from reliadsl.results.answers import Fit, Parameter, Requirement, Result
     from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 else:
     # Each is imported on its first use, so that the command is ready for Ctrl-C before anything slow loads.
     _HOMES = {
-        **dict.fromkeys(("Model", "load", "loads"), "reliadsl.api"),
-        **dict.fromkeys(("Fit", "Parameter", "Requirement", "Result", "Results"), "reliadsl.results"),
+        **dict.fromkeys(("Model", "Results", "load", "loads"), "reliadsl.api"),
+        **dict.fromkeys(("Fit", "Parameter", "Requirement", "Result"), "reliadsl.results.answers"),
         **dict.fromkeys(("Diagnostic", "ModelError"), "reliadsl_compiler.diagnostics"),
     }
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reliadsl.answers import Result, Results
-from reliadsl.engines import Engines
-from reliadsl.estimates import Estimate, Reading, Table
-from reliadsl.formulas import Formulas, evaluate, judge
+from reliadsl.engines.dispatch import Engines
 from reliadsl.options import Options
+from reliadsl.results.answers import Result, Results
+from reliadsl.results.estimates import Estimate, Reading, Table
+from reliadsl.results.formulas import Formulas, evaluate, judge
 from reliadsl_compiler import units
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import DATA_MEASURES, Measure, Query, Reference, Requirement
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure, Query, Reference, Requirement
 
 if TYPE_CHECKING:
     from reliadsl.search.findings import Finding
@@ -60,7 +60,7 @@ def analyse(
     }
     requirements = tuple(judge(line, readings, named) for line in model.requirements)
     if not options.precision and (rest or any(reading.runs for reading in searches.values())):
-        from reliadsl.simulation.unresolved import Hints
+        from reliadsl.engines.simulation.unresolved import Hints
 
         hints = Hints(engines.running, formulas, readings, named)
         for name, result in results.items():
@@ -120,7 +120,7 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
 
     warnings = reading.warnings
     if options.precision and reading.runs:
-        from reliadsl.simulation.precision import shortfall_warning
+        from reliadsl.engines.simulation.precision import shortfall_warning
 
         warnings += shortfall_warning(reading, options.precision)
     spread = {name: field(name) for name in ("low", "high", "std_error")} if reading.runs else {}

@@ -8,12 +8,33 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reliadsl.options import Method, Options, Progress
-from reliadsl.results import Results, displayable
+from reliadsl.results import answers
 from reliadsl_compiler.capacity import deep_stack
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
+
+
+class Results(answers.Results):
+    """Each query's result by name, in the order of declaration."""
+
+    def __str__(self) -> str:
+        from reliadsl.results.table import tabulate
+
+        return tabulate(self)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from reliadsl.report.page import fragment
+
+        return fragment(self)
+
+
+def _displayable(found: answers.Results) -> Results:
+    return Results(dict(found), found.requirements, found.seed, found.fits, found.data, found.warnings)
+
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -70,7 +91,7 @@ class Model:
 
         options = Options(method, runs, precision, seed, threads, progress)
         with deep_stack(), on_client(client):
-            return displayable(run_model(self._model, options))
+            return _displayable(run_model(self._model, options))
 
     def diagram(
         self,

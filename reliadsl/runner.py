@@ -1,9 +1,9 @@
 """Running any model: its estimates first, if it has data, and then its queries."""
 
 from reliadsl.analysis import analyse
-from reliadsl.answers import Results
 from reliadsl.options import Options
-from reliadsl_compiler.model import Model
+from reliadsl.results.answers import Results
+from reliadsl_compiler.ir.model import Model
 
 
 def run_model(model: Model, options: Options) -> Results:

@@ -30,7 +30,7 @@ def event_loops(request):
     """Each takes some ten seconds to compile. The workers share them out, or two may compile one at once."""
     worker = getattr(request.config, "workerinput", None)
     if worker and len(request.session.items) > MOST_OF_THE_SUITE:
-        from reliadsl_compiler.kernels import cache, emit
+        from reliadsl_compiler.codegen import cache, emit
 
         for features in EVENT_LOOPS[int(worker["workerid"].removeprefix("gw")) :: worker["workercount"]]:
             cache.load_lightly(emit.engine_source(features))

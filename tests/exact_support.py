@@ -2,8 +2,8 @@
 
 import pytest
 
-from reliadsl.engines import Problem
-from reliadsl.exact.solution import NotExact
+from reliadsl.engines.dispatch import Problem
+from reliadsl.engines.exact.solution import NotExact
 from support import checked
 
 

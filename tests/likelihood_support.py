@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from reliadsl.estimation.likelihood.mle import estimate
+from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
+from reliadsl.estimation.mle.mle import estimate
 from reliadsl.options import Options
-from reliadsl.records.spells import FAILURE, STILL_RUNNING, Spells
-from reliadsl_compiler.fits import DataSet, Fit, Unknown
+from reliadsl_compiler.ir.fits import DataSet, Fit, Unknown
 from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS, RESTORE_RULES
 
 

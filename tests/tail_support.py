@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from reliadsl.estimation import ranks
+from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
 from reliadsl.estimation.tails import powerlaw
 from reliadsl.options import Options
-from reliadsl.records.spells import FAILURE, STILL_RUNNING, Spells
 from support import checked
 
 
@@ -29,7 +28,7 @@ def fitted(law, data, method="mle", lines="", column='time "t" in h', **options)
     model = checked(
         f'data d from "times.csv" {{ {column} }}\nevent e {{ life {law} from d using {method}; {lines} }}'
     )
-    module = ranks if method == "ranks" else powerlaw
+    module = rank_regression if method == "ranks" else powerlaw
     return module.estimate(model.fits["e.life"], data, Options(**options))
 
 

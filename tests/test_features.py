@@ -10,46 +10,47 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from reliadsl import engines
 from reliadsl.analysis import analyse
 from reliadsl.diagrams.drawing import Artist
+from reliadsl.engines import dispatch
+from reliadsl.engines.bdd import votes
+from reliadsl.engines.ctmc.batch import Packing
+from reliadsl.engines.ctmc.fleets import solve_in_fleets
+from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.pools import find_pools
+from reliadsl.engines.ctmc.relevance import Relevance
+from reliadsl.engines.ctmc.symmetry import Symmetry
+from reliadsl.engines.decomposition.crews import until_first_failure, without_idle_crews
+from reliadsl.engines.decomposition.modules import Modules
+from reliadsl.engines.decomposition.triggers import static_triggers
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.renewal.ages import NeverDown
+from reliadsl.engines.renewal.parts import without_waiting
+from reliadsl.engines.renewal.routes import Routes
+from reliadsl.engines.simulation import importance
+from reliadsl.engines.simulation.first_failures import Mttf
+from reliadsl.engines.simulation.outages import LongOutages
+from reliadsl.engines.simulation.readers import Proportion
+from reliadsl.engines.simulation.tails import tail_of
+from reliadsl.engines.splitting import choice
+from reliadsl.engines.splitting.coverage import cover
 from reliadsl.estimation.stage import estimate
-from reliadsl.exact.crews import until_first_failure, without_idle_crews
-from reliadsl.exact.diagrams import votes
-from reliadsl.exact.maintenance.ages import NeverDown
-from reliadsl.exact.maintenance.parts import without_waiting
-from reliadsl.exact.maintenance.routes import Routes
-from reliadsl.exact.markov.batch import Packing
-from reliadsl.exact.markov.fleets import solve_in_fleets
-from reliadsl.exact.markov.net import Net
-from reliadsl.exact.markov.pools import find_pools
-from reliadsl.exact.markov.relevance import Relevance
-from reliadsl.exact.markov.symmetry import Symmetry
-from reliadsl.exact.modules import Modules
-from reliadsl.exact.solution import NotExact
-from reliadsl.exact.triggers import static_triggers
 from reliadsl.options import Options
-from reliadsl.simulation import importance
-from reliadsl.simulation.first_failures import Mttf
-from reliadsl.simulation.outages import LongOutages
-from reliadsl.simulation.rare import choice
-from reliadsl.simulation.rare.coverage import cover
-from reliadsl.simulation.readers import Proportion
-from reliadsl.simulation.tails import tail_of
-from reliadsl_compiler import conversion, features
+from reliadsl_compiler import conversion
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.features import ANY_LAW, FIELDS, Fields, Supports, Unclassified, features_in
-from reliadsl_compiler.gates import GATES, GateKind
+from reliadsl_compiler.ir import features
+from reliadsl_compiler.ir.features import ANY_LAW, FIELDS, Fields, Supports, Unclassified, features_in
+from reliadsl_compiler.ir.gates import GATES, GateKind
+from reliadsl_compiler.ir.model import Frozen, Gate, Mode, Model, State, Unit
+from reliadsl_compiler.ir.queries import TRAITS, Measure
 from reliadsl_compiler.laws.catalogue import FAMILIES, RESTORE_RULES
 from reliadsl_compiler.lowering.plan import lower
-from reliadsl_compiler.model import Frozen, Gate, Mode, Model, State, Unit
-from reliadsl_compiler.queries import TRAITS, Measure
 from reliadsl_compiler.source import Source
 from tests.decision_support import text_of
 from tests.support import checked
 
 ROOT = Path(__file__).parent.parent
-DISPATCHED = [*engines.AS_WRITTEN, *engines.RUNNING]
+DISPATCHED = [*dispatch.AS_WRITTEN, *dispatch.RUNNING]
 
 
 @cache
@@ -60,7 +61,7 @@ def declarations():
         for path in folder.rglob("*.py"):
             if made := len(re.findall(r"\bSupports\(", path.read_text(encoding="utf-8"))):
                 module = import_module(".".join(path.relative_to(folder.parent).with_suffix("").parts))
-                if module is engines:
+                if module is dispatch:
                     continue
                 own = [value for value in vars(module).values() if isinstance(value, Supports)]
                 assert len(own) >= made, f"{path} hides a declaration"
@@ -332,7 +333,7 @@ def test_the_dispatcher_checks_each_of_its_engines(engine):
     model = with_limit(asking(PAIR, "mttf(t)"))
     measure = Measure(next(kind for kind in TRAITS if engine.supports.has(f"measure:{kind}")), "t")
     with pytest.raises(NotExact, match=f"{engine.supports.title} does not support `limit`"):
-        engines.Problem(model).first_answer([engine._replace(applies=lambda *_: True)], measure)
+        dispatch.Problem(model).first_answer([engine._replace(applies=lambda *_: True)], measure)
 
 
 def with_new_gate(model, monkeypatch):

@@ -13,12 +13,12 @@ from scipy.linalg import expm
 import reliadsl
 from exact_support import value
 from picture_support import drawn
-from reliadsl.exact.markov.solve import solve
+from reliadsl.engines.ctmc.solve import solve
 from reliadsl.lsp import vocabulary
-from reliadsl_compiler import gates
 from reliadsl_compiler.conversion import convert
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.gates import GATES, STATIC_GATES, GateLogic
+from reliadsl_compiler.ir import gates
+from reliadsl_compiler.ir.gates import GATES, STATIC_GATES, GateLogic
 from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import terms
 from support import assert_near, checked, simulated
@@ -146,7 +146,7 @@ def test_the_simulator(kind):
 
 @static
 def test_splitting(kind, monkeypatch):
-    monkeypatch.setattr("reliadsl.simulation.study._EXPLORING_WORK", 100_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._EXPLORING_WORK", 100_000)
     rare = "event r[2] { life exponential(rate = 1e-5 /h); repair exponential(rate = 1 /h) }\n"
     model = reliadsl.loads(tree(kind, REPAIRED, top="and(g, r)") + rare + "query q = unreliability(t, 1 h)")
     found = model.run(method="simulate", precision=0.1, seed=1)["q"]
@@ -242,8 +242,8 @@ def test_new_gates_need_only_a_record(tmp_path):
         )
     (tmp_path / "gates.py").write_text(source)
     program = f"""
-import sys, pytest, reliadsl_compiler
-reliadsl_compiler.__path__.insert(0, {str(tmp_path)!r})
+import sys, pytest, reliadsl_compiler.ir
+reliadsl_compiler.ir.__path__.insert(0, {str(tmp_path)!r})
 sys.exit(pytest.main([{__file__!r}, "--tb=short", "-p", "no:cacheprovider", "-k", {" or ".join(new)!r}]))
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=False)

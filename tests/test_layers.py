@@ -12,9 +12,10 @@ ROOT = Path(__file__).parent.parent
 FOLDERS = {"reliadsl_compiler": ROOT / "compiler" / "reliadsl_compiler", "reliadsl": ROOT / "reliadsl"}
 # Lowest first. Every package is listed; a single module need only stay out of cycles.
 LAYERS = {
-    "reliadsl_compiler": "laws model syntax checks formatter formats loading conversion lowering kernels",
-    "reliadsl": "options answers cluster records exact decisions simulation engines search analysis "
-    "estimation runner table diagrams report results diff lsp api cli",
+    "reliadsl_compiler": "laws syntax ir semantics formatter formats loading conversion lowering "
+    "runtime codegen",
+    "reliadsl": "options results cluster data engines search analysis estimation runner diagrams report diff "
+    "lsp api cli",
 }
 ORDER = [f"{top}.{name}" for top, names in LAYERS.items() for name in names.split()]
 
@@ -75,7 +76,7 @@ def test_no_module_imports_a_private_name():
     "modules",
     [
         {"reliadsl_compiler.units": "import reliadsl"},
-        {"reliadsl.exact.lives": "def late():\n    from reliadsl import (\n  options,\n  cli,\n)"},
+        {"reliadsl.engines.bdd": "def late():\n    from reliadsl import (\n  options,\n  cli,\n)"},
         {"reliadsl.one": "import reliadsl.other", "reliadsl.other": "from reliadsl.one import name"},
     ],
 )

@@ -7,9 +7,9 @@ from typing import Any
 
 import reliadsl
 from benchmarks.drivers import Work
-from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.loading import load_with_syntax, parse_overrides
+from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.source import Source
 
 VERSION = version("reliadsl")

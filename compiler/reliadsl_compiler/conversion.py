@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 
 from reliadsl_compiler.capacity import ample_room
-from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, Report, listed, refusal
 from reliadsl_compiler.formats.dimensions import slots
 from reliadsl_compiler.formats.flat_tree import FlatTree
+from reliadsl_compiler.formats.galileo.storm import warn_of_other_answers
+from reliadsl_compiler.formats.galileo.writer import GALILEO, write_galileo
 from reliadsl_compiler.formats.notices import Notices
+from reliadsl_compiler.formats.openpsa.writer import OPEN_PSA, write_openpsa
 from reliadsl_compiler.formats.reading import Reading
-from reliadsl_compiler.formats.storm import warn_of_other_answers
-from reliadsl_compiler.formats.write_galileo import GALILEO, write_galileo
-from reliadsl_compiler.formats.write_openpsa import OPEN_PSA, write_openpsa
 from reliadsl_compiler.formats.write_rel import write_rel
 from reliadsl_compiler.formatter import format_source
+from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.loading import format_of, parse_overrides, read_statements
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import tree
 

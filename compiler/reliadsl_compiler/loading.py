@@ -6,10 +6,10 @@ from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from reliadsl_compiler.capacity import ample_room
-from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, Report, refusal
 from reliadsl_compiler.formats.reading import Reading
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.source import Source, SourceFile
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.parser import parse, parse_override, parse_query
@@ -45,7 +45,7 @@ def load_with_syntax(
     sources = (SourceFile("model", PurePath(source.name).name, source), *uses.files)
     model = build_model(statements, params, report, sources=sources)
     if format_of(source) == ".dft":
-        from reliadsl_compiler.formats.storm import warn_of_other_answers
+        from reliadsl_compiler.formats.galileo.storm import warn_of_other_answers
 
         warn_of_other_answers(model, report)
     return Loaded(model, reading.warnings(report), statements, params)
@@ -66,11 +66,11 @@ def read_statements(
 ) -> Reading:
     """The readers of other formats give units to the overrides, and are imported only when needed."""
     if format_of(source) == ".dft":
-        from reliadsl_compiler.formats.galileo import read_galileo
+        from reliadsl_compiler.formats.galileo.reader import read_galileo
 
         return read_galileo(source, overrides, report)
     if format_of(source) == ".xml":
-        from reliadsl_compiler.formats.openpsa import read_openpsa
+        from reliadsl_compiler.formats.openpsa.reader import read_openpsa
 
         return read_openpsa(source, overrides, report)
     errors = report.errors

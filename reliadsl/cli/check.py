@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
-from reliadsl.answers import FORMAT
 from reliadsl.cli import messages
 from reliadsl.cli.options import Json, Overrides, Queries
 from reliadsl.cli.paths import for_each_file
+from reliadsl.results.answers import FORMAT
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, printable
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model

@@ -12,7 +12,7 @@ import typer
 from reliadsl.cli import messages, running
 from reliadsl.cli.options import ModelFile, Overrides, Scheduler
 from reliadsl.cli.writing import Files
-from reliadsl.text import shortened
+from reliadsl.results.text import shortened
 from reliadsl_compiler.diagnostics import Diagnostic, printable, refusal
 
 if TYPE_CHECKING:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reliadsl.answers import FORMAT
 from reliadsl.cli import messages, running
 from reliadsl.cli.options import Json, Scheduler
+from reliadsl.results.answers import FORMAT
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, printable
 
@@ -49,8 +49,8 @@ def fit(
 
     Columns that are not named are taken where they are evident. `none` in place of a column stops that.
     """
+    from reliadsl.data.guessing import Layout
     from reliadsl.estimation.first_look import first_look
-    from reliadsl.records.guessing import Layout
 
     factor, symbol = _unit(unit)
     right, left = _test(censored, "--censored"), _test(left_censored, "--left-censored")
@@ -82,10 +82,10 @@ def _test(text: str | None, option: str) -> tuple[str, ...] | None:
 
 
 def _lines(file: str, look: "FirstLook") -> list[str]:
+    from reliadsl.data.flags import shown_values
     from reliadsl.estimation.first_look import law_text
-    from reliadsl.fit_table import candidate_rows, tally_line
-    from reliadsl.records.flags import shown_values
-    from reliadsl.table import aligned
+    from reliadsl.results.fit_table import candidate_rows, tally_line
+    from reliadsl.results.table import aligned
 
     layout = look.layout
     unit = f"units of {layout.factor:,.10g} " * (layout.factor != 1) + f"{layout.symbol}"

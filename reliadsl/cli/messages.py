@@ -8,12 +8,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from reliadsl.answers import Results
 from reliadsl.options import Progress
-from reliadsl.text import counted
+from reliadsl.results.answers import Results
+from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, printable, render
-from reliadsl_compiler.kernels.fallback import SlowStartWarning
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.runtime.fallback import SlowStartWarning
 
 _QUIET_SECONDS = 0.5  # a run that ends sooner shows no bar
 

@@ -5,10 +5,10 @@ from typing import Annotated
 
 import typer
 
-from reliadsl.answers import Results
 from reliadsl.cli import messages, running
 from reliadsl.cli.options import Csv, Json, ModelFile, Settings, with_settings
 from reliadsl.cli.writing import Files
+from reliadsl.results.answers import Results
 from reliadsl_compiler.diagnostics import refusal
 
 
@@ -21,8 +21,8 @@ def run(file: ModelFile, as_json: Json = False, csv: Csv = None, *, settings: Se
     files = Files(model, printing=True)
     if csv is not None:
         files.reserve(csv, "the table")
+    from reliadsl.results.table import tabulate
     from reliadsl.runner import run_model
-    from reliadsl.table import tabulate
 
     with running.working(options, settings.scheduler) as options:
         results = run_model(model, options)
@@ -67,6 +67,6 @@ def report(
 
 def _write_table(files: Files, name: str | None, results: Results) -> None:
     if name is not None:
-        from reliadsl.spreadsheet import to_csv
+        from reliadsl.results.spreadsheet import to_csv
 
         files.write(name, to_csv(results))

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import typer
 
-from reliadsl.answers import Results
 from reliadsl.cli import messages, status
 from reliadsl.options import Options
+from reliadsl.results.answers import Results
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.files import read_source
+from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.loading import load_model
-from reliadsl_compiler.model import Model
 
 
 def load(

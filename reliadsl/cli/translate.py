@@ -10,14 +10,14 @@ import typer
 from reliadsl.cli import messages, running
 from reliadsl.cli.options import ModelFile, Overrides
 from reliadsl.cli.writing import Files
-from reliadsl_compiler.features import DECISIONS
 from reliadsl_compiler.files import read_source
+from reliadsl_compiler.ir.features import DECISIONS
 from reliadsl_compiler.loading import load_model
 
 
 def show_source(file: ModelFile, overrides: Overrides = None) -> None:
     """Print the numba source that is generated to simulate a model."""
-    from reliadsl_compiler.kernels.emit import listing
+    from reliadsl_compiler.codegen.emit import listing
     from reliadsl_compiler.lowering.forms import SUPPORTS, features_of, forms_of
 
     model, _ = running.load(file, overrides)

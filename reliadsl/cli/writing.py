@@ -10,10 +10,10 @@ import typer
 
 from reliadsl.cli import status
 from reliadsl.cli.process import WRITING
-from reliadsl.inputs import inputs_of
-from reliadsl.outputs import Outputs
+from reliadsl.results.inputs import inputs_of
+from reliadsl.results.outputs import Outputs
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.ir.model import Model
 
 
 class Files:

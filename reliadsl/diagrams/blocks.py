@@ -20,9 +20,9 @@ from reliadsl.diagrams.scene import (
     rectangle,
 )
 from reliadsl.diagrams.wording import named
-from reliadsl_compiler.features import COHERENT, DYNAMIC, PLANT, STATIC, TRIGGERS, Supports
-from reliadsl_compiler.gates import GateKind
-from reliadsl_compiler.model import Constant, Gate, InState, Model, Unit
+from reliadsl_compiler.ir.features import COHERENT, DYNAMIC, PLANT, STATIC, TRIGGERS, Supports
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Unit
 
 LEAST_RUN = 5  # fewer like units are drawn one by one, as redundancy is what the diagram is for
 _WIDTH = 138

@@ -12,10 +12,10 @@ from reliadsl.diagrams.states import Chart, chart_of
 from reliadsl.diagrams.trees import tree_scene
 from reliadsl.diagrams.unknowns import masked
 from reliadsl.diagrams.wording import is_nested, named, names_text
-from reliadsl.inputs import inputs_of
-from reliadsl.outputs import Outputs
+from reliadsl.results.inputs import inputs_of
+from reliadsl.results.outputs import Outputs
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.model import Gate, Model, Unit, name_order, stem
+from reliadsl_compiler.ir.model import Gate, Model, Unit, name_order, stem
 
 _GLANCE = 80  # the most symbols in a tree that nobody asked for by name
 _MOST_AT_A_GLANCE = 12  # diagrams of each kind

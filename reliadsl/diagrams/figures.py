@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from reliadsl.answers import Result, Results
 from reliadsl.diagrams.lettering import GLUE
 from reliadsl.diagrams.scene import WHITE
 from reliadsl.diagrams.wording import time_text
-from reliadsl.digits import exact_text, interval_text
 from reliadsl.options import Options
-from reliadsl_compiler.causes import cause_keys, relative
+from reliadsl.results.answers import Result, Results
+from reliadsl.results.digits import exact_text, interval_text
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.model import Gate, InState, Model, Unit
-from reliadsl_compiler.queries import Measure, MeasureKind, Query
+from reliadsl_compiler.ir.causes import cause_keys, relative
+from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
+from reliadsl_compiler.ir.queries import Measure, MeasureKind, Query
 from reliadsl_compiler.units import PLAIN
 
 # From each importance upward. They darken in turn, so that they survive in greyscale.

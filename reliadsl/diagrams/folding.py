@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 from itertools import groupby
 
-from reliadsl_compiler.model import Gate, InState, Model, Mutex, Trigger, Unit, fields_of
+from reliadsl_compiler.ir.model import Gate, InState, Model, Mutex, Trigger, Unit, fields_of
 
 _LAST_INDEX = re.compile(r"(.*)\[(\d+)\](.*)")
 

@@ -4,7 +4,7 @@ from reliadsl.diagrams.figures import Figures
 from reliadsl.diagrams.lettering import PLAIN, SMALL, SMALL_STRONG, STRONG, Line, wrapped
 from reliadsl.diagrams.outline import Item, heading
 from reliadsl.diagrams.wording import law_text, names_text, percent, unit_text
-from reliadsl_compiler.model import InState, Model, Mutex, Trigger, Unit
+from reliadsl_compiler.ir.model import InState, Model, Mutex, Trigger, Unit
 
 
 def label_lines(item: Item, model: Model, figures: Figures | None, width: float) -> list[Line]:

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from reliadsl.text import legible
+from reliadsl.results.text import legible
 
 # Widths in hundredths of the size, from the space to the tilde, of DejaVu Sans. Verdana's are much the same.
 _ASCII = """

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from reliadsl.diagrams.folding import Folding, run_name
 from reliadsl.diagrams.picture import too_large
 from reliadsl.diagrams.wording import is_nested
-from reliadsl_compiler.features import PLANT, Supports
-from reliadsl_compiler.gates import GateKind
-from reliadsl_compiler.model import Gate, InState, Model, Mutex, Node, Trigger, Unit
+from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, InState, Model, Mutex, Node, Trigger, Unit
 
 MOST_ITEMS, MOST_LEVELS = 3000, 100
 SUPPORTS = Supports("a fault tree diagram", PLANT)

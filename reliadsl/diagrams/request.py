@@ -11,8 +11,8 @@ from reliadsl.diagrams.drawing import Artist
 from reliadsl.diagrams.picture import Kind, Picture, too_large
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, Report, did_you_mean, listed, refusal
+from reliadsl_compiler.ir.model import Gate, Model, Unit, stem
 from reliadsl_compiler.loading import format_of, load_model, read_statements
-from reliadsl_compiler.model import Gate, Model, Unit, stem
 from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import tree
 

@@ -7,8 +7,8 @@ from reliadsl.diagrams import wording
 from reliadsl.diagrams.lettering import GLUE
 from reliadsl.diagrams.picture import too_large
 from reliadsl.diagrams.wording import cost_text, law_text, percent, schedule_text, time_text
-from reliadsl_compiler.features import CREWS, DECISIONS, MODES, STATES, TRIGGERS, WORK, Supports
-from reliadsl_compiler.model import Choice, Component, Inspection, Mode, Model, Policy, Restore, Unit
+from reliadsl_compiler.ir.features import CREWS, DECISIONS, MODES, STATES, TRIGGERS, WORK, Supports
+from reliadsl_compiler.ir.model import Choice, Component, Inspection, Mode, Model, Policy, Restore, Unit
 
 MOST_STATES, MOST_ARROWS = 60, 150
 _ANY, _ANY_UP = "any state", "any up state"  # no state can have these names
@@ -175,8 +175,8 @@ def _add_actions(chart: Chart, component: Component) -> None:
 
 
 def _best_choices(component: Component) -> tuple[list[Choice], str | None]:
-    from reliadsl.decisions.process import TooHard
-    from reliadsl.decisions.solving import solved
+    from reliadsl.engines.mdp.process import TooHard
+    from reliadsl.engines.mdp.solving import solved
 
     try:
         choices, optimum = solved(component, None, None)

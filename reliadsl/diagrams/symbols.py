@@ -2,7 +2,7 @@
 
 from reliadsl.diagrams.lettering import SMALL_STRONG, Line
 from reliadsl.diagrams.scene import PALE, Path, Pen, Point, Scene, Shape, circle, polyline, rectangle
-from reliadsl_compiler.gates import GateKind
+from reliadsl_compiler.ir.gates import GateKind
 
 HEIGHT = 40
 RADIUS = 16  # of a basic event

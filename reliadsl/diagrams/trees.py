@@ -23,8 +23,8 @@ from reliadsl.diagrams.scene import (
     polyline,
 )
 from reliadsl.diagrams.wording import named
-from reliadsl_compiler.gates import GATES, GateKind
-from reliadsl_compiler.model import Constant, Gate, Mutex, Trigger
+from reliadsl_compiler.ir.gates import GATES, GateKind
+from reliadsl_compiler.ir.model import Constant, Gate, Mutex, Trigger
 
 _WIDTHS = (100, 118, 138)  # from which that of the label boxes is chosen
 _GAP = 12  # between two boxes

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from reliadsl_compiler.model import Frozen, Model
+from reliadsl_compiler.ir.model import Frozen, Model
 
 # Other stand-ins than the checker's, and as harmless.
 _OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape": 1375.0}

@@ -4,10 +4,10 @@ import math
 from collections.abc import Sequence
 
 from reliadsl.diagrams.lettering import GLUE
-from reliadsl.digits import exact_text
+from reliadsl.results.digits import exact_text
 from reliadsl_compiler import units
+from reliadsl_compiler.ir.model import Crew, Inspection, Law, Mode, Policy, Restore, Unit
 from reliadsl_compiler.laws.catalogue import RESTORE_RULES
-from reliadsl_compiler.model import Crew, Inspection, Law, Mode, Policy, Restore, Unit
 
 _MOST_LISTED = 6
 

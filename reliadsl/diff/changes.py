@@ -12,12 +12,12 @@ from reliadsl.diff.names import Names
 from reliadsl.diff.records import Records
 from reliadsl.diff.versions import Version
 from reliadsl_compiler import units
-from reliadsl_compiler.checks.build import build_model
-from reliadsl_compiler.checks.data import add_data
-from reliadsl_compiler.checks.scope import Scope
-from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import ModelError, Report
-from reliadsl_compiler.model import Model, name_order, stem
+from reliadsl_compiler.ir.model import Model, name_order, stem
+from reliadsl_compiler.semantics.build import build_model
+from reliadsl_compiler.semantics.data import add_data
+from reliadsl_compiler.semantics.scope import Scope
+from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.syntax import tree
 
 _KINDS = "param component system unit event gate top trigger common_cause mutex crew policy inspection"

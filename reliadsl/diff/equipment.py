@@ -5,7 +5,7 @@ from typing import Any
 from reliadsl.diff.facts import Group, Listing, Number
 from reliadsl.diff.names import relative
 from reliadsl.diff.records import ELSEWHERE, Records, numbered, time
-from reliadsl_compiler.model import Component, Crew, Decision, Inspection, Mode, Policy
+from reliadsl_compiler.ir.model import Component, Crew, Decision, Inspection, Mode, Policy
 
 
 def crew_name(crew: Crew | None, level: str) -> str | None:

@@ -10,7 +10,7 @@ from reliadsl.diff.facts import Fact, Group, Listing, key_text
 from reliadsl.diff.names import Names, level_of, relative
 from reliadsl.diff.questions import Questions, data_facts, fit_facts
 from reliadsl.diff.records import ELSEWHERE, Records, numbered
-from reliadsl_compiler.model import Component, Gate, Inspection, Law, Model, Policy, Trigger, Unit, stem
+from reliadsl_compiler.ir.model import Component, Gate, Inspection, Law, Model, Policy, Trigger, Unit, stem
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from statistics import NormalDist, stdev
 from typing import Any, Literal
 
-from reliadsl.answers import Result
+from reliadsl.results.answers import Result
 
 Verdict = Literal["same", "within noise", "moved", "added", "removed"]
 Basis = Literal["exact", "paired", "unpaired", "one exact"]

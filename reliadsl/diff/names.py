@@ -5,8 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import groupby
 
-from reliadsl_compiler.gates import GateKind
-from reliadsl_compiler.model import Gate, Model, name_order, stem
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, Model, name_order, stem
 from reliadsl_compiler.syntax import tree
 
 _INDEXED = re.compile(r"(.*)\[(\d+)\]")

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from reliadsl.answers import FORMAT, Requirement, Result
 from reliadsl.diff.changes import Change
 from reliadsl.diff.moves import Figure, Move
-from reliadsl.digits import exact_text, interval_text
-from reliadsl.text import counted, legible, shortened
+from reliadsl.results.answers import FORMAT, Requirement, Result
+from reliadsl.results.digits import exact_text, interval_text
+from reliadsl.results.text import counted, legible, shortened
 
 if TYPE_CHECKING:
     from reliadsl.diff.pairing import Outcome, QueryMoves

@@ -6,15 +6,15 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from reliadsl.analysis import analyse
-from reliadsl.answers import Requirement, Result, Results
 from reliadsl.diff.inventory import Inventory
 from reliadsl.diff.moves import Batches, Move, figures, is_as_sharp, moves
 from reliadsl.diff.records import Records
 from reliadsl.diff.versions import Version
-from reliadsl.estimates import Reading
 from reliadsl.options import Method, Options
+from reliadsl.results.answers import Requirement, Result, Results
+from reliadsl.results.estimates import Reading
 from reliadsl_compiler.diagnostics import Diagnostic
-from reliadsl_compiler.queries import Measure, Query, leaves, references
+from reliadsl_compiler.ir.queries import Measure, Query, leaves, references
 
 _BATCHES, _LEAST_BATCH = 20, 50
 # A difference of quantiles or of peaks is no mean, and its noise does not fall as the root of the histories.

@@ -9,13 +9,13 @@ from typing import Any
 from reliadsl.diff.facts import Fact, Group, Listing, Number, Phrase, joined, key_text
 from reliadsl.diff.names import Names
 from reliadsl.diff.records import ELSEWHERE, Records, time
-from reliadsl.text import counted
+from reliadsl.results.text import counted
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.files import MAX_FILE_BYTES
-from reliadsl_compiler.fits import DataSet, Fit, Unknown
+from reliadsl_compiler.ir.fits import DataSet, Fit, Unknown
+from reliadsl_compiler.ir.queries import Arithmetic, Comparison, Formula, Measure, Query, Reference
 from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
-from reliadsl_compiler.queries import Arithmetic, Comparison, Formula, Measure, Query, Reference
 
 _COMMUTING = ("+", "*", "min", "max")
 _MIRRORED = str.maketrans("<>", "><")

@@ -10,9 +10,9 @@ from pydantic import BaseModel
 
 from reliadsl.diff.facts import Fact, Group, Listing, Number, Phrase
 from reliadsl_compiler import units
-from reliadsl_compiler.fits import Column, Estimated, Fit, Test
+from reliadsl_compiler.ir.fits import Column, Estimated, Fit, Test
+from reliadsl_compiler.ir.model import Law, Restore
 from reliadsl_compiler.laws.catalogue import RESTORE_RULES
-from reliadsl_compiler.model import Law, Restore
 from reliadsl_compiler.source import Span
 
 ELSEWHERE = object()  # for a field that is told under another name, or that follows from others
@@ -121,7 +121,7 @@ def _defaults(kind: Any) -> dict[str, Any]:
 def _column_text(value: Column | Test) -> str:
     if isinstance(value, Column):
         return f'"{value.name}"'
-    from reliadsl.records.cells import folded  # which loads NumPy
+    from reliadsl.data.cells import folded  # which loads NumPy
 
     texts = " or ".join(f'"{text}"' for text in sorted(set(map(folded, value.texts))))
     return f"{_column_text(value.column)} {value.operator} {texts}"

@@ -9,8 +9,8 @@ from pathlib import Path
 from reliadsl.diff.revisions import Revision, split_reference
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 from reliadsl_compiler.files import read_source
+from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.loading import load_with_syntax
-from reliadsl_compiler.model import Model
 from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import tree
 

@@ -7,14 +7,13 @@ from itertools import combinations
 
 import numpy as np
 
-from reliadsl.records.cells import folded
-from reliadsl.records.spells import FAILURE, Spells
-from reliadsl_compiler.checks.fits import stand_in
+from reliadsl.data.cells import folded
+from reliadsl.data.spells import FAILURE, Spells
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
-from reliadsl_compiler.fits import Fit
-from reliadsl_compiler.gates import GateKind
-from reliadsl_compiler.model import Gate, Model, Unit
-from reliadsl_compiler.queries import (
+from reliadsl_compiler.ir.fits import Fit
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, Model, Unit
+from reliadsl_compiler.ir.queries import (
     DATA_MEASURES,
     Comparison,
     Formula,
@@ -24,7 +23,8 @@ from reliadsl_compiler.queries import (
     leaves,
     references,
 )
-from reliadsl_compiler.structure import reachable
+from reliadsl_compiler.ir.structure import reachable
+from reliadsl_compiler.semantics.fits import stand_in
 
 
 class Dependence:

@@ -8,18 +8,18 @@ from typing import Any, cast
 
 import numpy as np
 
-from reliadsl.digits import exact_text
-from reliadsl.records.cells import as_string
-from reliadsl.records.draft import COUNT
-from reliadsl.records.flags import State
-from reliadsl.records.guessing import Layout, guess_layout
-from reliadsl.records.lists import STATE
-from reliadsl.records.reading import read_records
-from reliadsl.records.spells import FAILURE, Spells
-from reliadsl.records.times import read_times
+from reliadsl.data.cells import as_string
+from reliadsl.data.draft import COUNT
+from reliadsl.data.flags import State
+from reliadsl.data.guessing import Layout, guess_layout
+from reliadsl.data.lists import STATE
+from reliadsl.data.reading import read_records
+from reliadsl.data.spells import FAILURE, Spells
+from reliadsl.data.times import read_times
+from reliadsl.results.digits import exact_text
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
-from reliadsl_compiler.fits import Column, DataSet, Test
+from reliadsl_compiler.ir.fits import Column, DataSet, Test
 from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source, Span
@@ -58,7 +58,7 @@ def first_look(file: str, given: Layout) -> FirstLook:
 def _look(file: str, layout: Layout) -> FirstLook:
     spells, tally, warnings = read_layout(layout)
     block = data_block(file, layout)
-    from reliadsl.estimation.likelihood.compare import compare
+    from reliadsl.estimation.mle.compare import compare
 
     answer = compare(spells, COMPARED, None)
     best, candidates = answer.details["best"], answer.details["candidates"]

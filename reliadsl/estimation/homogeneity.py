@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from reliadsl.exact.answer import Answer
-from reliadsl.records.cells import Floats, Integers
-from reliadsl.records.reading import Records
-from reliadsl.records.spells import FAILURE, STILL_RUNNING, Spells
+from reliadsl.data.cells import Floats, Integers
+from reliadsl.data.reading import Records
+from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
+from reliadsl.engines.exact.answer import Answer
 
 _FEW = 5  # times for a unit, below which the chi-squared law is rough
 

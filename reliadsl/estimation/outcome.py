@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl_compiler.fits import Estimated
+from reliadsl_compiler.ir.fits import Estimated
 
 HALF_CHI_SQUARE = 1.920729410347062  # the fall in log-likelihood at the ends of a 95% interval
 

@@ -7,22 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl import answers
 from reliadsl.analysis import analyse
-from reliadsl.estimates import Estimate, Reading
+from reliadsl.data.reading import Records, read_records
+from reliadsl.data.spells import Spells
 from reliadsl.estimation.dependence import Dependence, shared_records
 from reliadsl.estimation.outcome import Outcome
-from reliadsl.formulas import Formulas
 from reliadsl.options import Options
-from reliadsl.records.reading import Records, read_records
-from reliadsl.records.spells import Spells
-from reliadsl.text import counted
+from reliadsl.results import answers
+from reliadsl.results.estimates import Estimate, Reading
+from reliadsl.results.formulas import Formulas
+from reliadsl.results.text import counted
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, refusal
-from reliadsl_compiler.features import PLANT, Supports, named
-from reliadsl_compiler.fits import DataSet, Fit
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import DATA_MEASURES, Measure, MeasureKind, Requirement
+from reliadsl_compiler.ir.features import PLANT, Supports, named
+from reliadsl_compiler.ir.fits import DataSet, Fit
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure, MeasureKind, Requirement
 from reliadsl_compiler.source import Span
 
 # The likelihoods know nothing of a new feature, which may change what the records say about a law.
@@ -140,7 +140,7 @@ def _tested(fit: Fit, spells: Spells, outcome: Outcome) -> Outcome:
     """Rank regression and posterior sampling have no test of fit of their own."""
     if fit.method not in ("ranks", "bayes"):
         return outcome
-    from reliadsl.estimation.likelihood.goodness import goodness_at, with_test
+    from reliadsl.estimation.mle.goodness import goodness_at, with_test
 
     values = {name: found.value for name, found in outcome.values.items()}
     if outcome.draws is not None:
@@ -175,18 +175,16 @@ def _noting(faults: list[Diagnostic]) -> Iterator[None]:
 
 def _method(fit: Fit) -> Callable[[Fit, Spells, Options], Outcome]:
     if fit.method == "bayes":
-        from reliadsl.estimation.bayes import sampling
+        from reliadsl.estimation.mcmc import sampling
 
         return sampling.estimate
     if fit.method == "ranks":
-        from reliadsl.estimation import ranks
-
-        return ranks.estimate
+        return rank_regression.estimate
     if fit.family == "powerlaw":
         from reliadsl.estimation.tails import powerlaw
 
         return powerlaw.estimate
-    from reliadsl.estimation.likelihood import mle
+    from reliadsl.estimation.mle import mle
 
     return mle.estimate
 
@@ -196,7 +194,7 @@ def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, op
         raise refusal(span, reason[0])
     name, _, mode = measure.subject.partition(".")
     if measure.name == MeasureKind.COMPARE:
-        from reliadsl.estimation.likelihood.compare import compare
+        from reliadsl.estimation.mle.compare import compare
 
         answer = compare(records[name].lives(mode or None), measure.laws, span, options.threads)
     elif measure.name == MeasureKind.HOMOGENEITY:

@@ -11,10 +11,11 @@ from reliadsl.lsp.documents import Documents
 from reliadsl.lsp.hover import declaration
 from reliadsl.lsp.outline import NODES, PARAMETER, TYPES, VALUES, Project, Symbol
 from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
-from reliadsl_compiler import gates, units
-from reliadsl_compiler.checks.data import CONTINUOUS_LAWS
+from reliadsl_compiler import units
+from reliadsl_compiler.ir import gates
+from reliadsl_compiler.ir.queries import DATA_MEASURES, MeasureKind
 from reliadsl_compiler.laws import catalogue
-from reliadsl_compiler.queries import DATA_MEASURES, MeasureKind
+from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import words
 from reliadsl_compiler.syntax.tokens import NAME, NUMBER, UNIT_SYMBOL

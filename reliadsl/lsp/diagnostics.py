@@ -9,9 +9,9 @@ from pathlib import Path
 from lsprotocol import types
 
 from reliadsl.lsp.documents import Buffer, Documents, UsedFiles, identity
-from reliadsl_compiler.checks.build import build_model
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, Report, notes_of, span_of
 from reliadsl_compiler.loading import format_of, load_model
+from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax.parser import parse
 

@@ -10,13 +10,13 @@ from reliadsl.lsp.names import of_kinds, symbol_at, type_of
 from reliadsl.lsp.outline import PARAMETER, TYPES, VALUES, Symbol, comment_above
 from reliadsl.lsp.vocabulary import BUILTINS, code, paragraphs
 from reliadsl_compiler import units
-from reliadsl_compiler.checks.kinds import Argument
-from reliadsl_compiler.checks.scope import Scope
-from reliadsl_compiler.checks.types import Types
-from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import Report, listed
-from reliadsl_compiler.model import Law
-from reliadsl_compiler.queries import MeasureKind
+from reliadsl_compiler.ir.model import Law
+from reliadsl_compiler.ir.queries import MeasureKind
+from reliadsl_compiler.semantics.kinds import Argument
+from reliadsl_compiler.semantics.scope import Scope
+from reliadsl_compiler.semantics.types import Types
+from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.syntax import tree, words
 from reliadsl_compiler.syntax.tokens import STRING, UNIT_SYMBOL, unquote
 

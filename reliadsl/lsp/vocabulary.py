@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from string import ascii_lowercase
 
 from reliadsl.lsp import glossary
-from reliadsl_compiler import gates, queries, units
-from reliadsl_compiler.checks import arithmetic, data, fits
+from reliadsl_compiler import units
+from reliadsl_compiler.ir import gates, queries
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import Parameter
+from reliadsl_compiler.semantics import arithmetic, data, fits
 from reliadsl_compiler.syntax import mistakes, words
 
 METHODS = fits.FIT_METHODS

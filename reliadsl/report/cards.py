@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.answers import Result, Results
-from reliadsl.decisions.display import policy_rows
-from reliadsl.digits import exact_text, interval_text
-from reliadsl.fit_table import candidate_rows
 from reliadsl.report import figures, questions
 from reliadsl.report.blocks import Card, Section, Table
 from reliadsl.report.charts import PENS
 from reliadsl.report.curves import Mark, curve_chart
 from reliadsl.report.figures import Figure, titled, with_unit
-from reliadsl.table import best_row, folded, set_interval, set_probability
-from reliadsl.text import counted
-from reliadsl_compiler.model import Model
+from reliadsl.results.answers import Result, Results
+from reliadsl.results.digits import exact_text, interval_text
+from reliadsl.results.fit_table import candidate_rows
+from reliadsl.results.policy_table import policy_rows
+from reliadsl.results.table import best_row, folded, set_interval, set_probability
+from reliadsl.results.text import counted
+from reliadsl_compiler.ir.model import Model
 
 MOST_ROWS = 20
 MOST_STATES = 200

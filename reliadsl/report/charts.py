@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 
-from reliadsl.estimates import Array
 from reliadsl.report.blocks import Key
-from reliadsl.text import legible, shortened
+from reliadsl.results.estimates import Array
+from reliadsl.results.text import legible, shortened
 
 BLUE, ORANGE, INK = "#1f5fa8", "#c2570c", "#22272e"
 BAND, BAND_OPACITY = "#c7d8ec", 0.25  # the first is BLUE at that opacity, on white

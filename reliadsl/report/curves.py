@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from reliadsl.answers import Result
-from reliadsl.estimates import Array
 from reliadsl.report import charts
 from reliadsl.report.blocks import Chart, Key
 from reliadsl.report.figures import Figure, abscissa, interval_title
+from reliadsl.results.answers import Result
+from reliadsl.results.estimates import Array
 
 _MARKED = 30  # up to so many points each get a dot
 _BUCKETS = 400

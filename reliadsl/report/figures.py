@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliadsl.answers import Result
-from reliadsl.estimates import Array
-from reliadsl.table import figure_cells
+from reliadsl.results.answers import Result
+from reliadsl.results.estimates import Array
+from reliadsl.results.table import figure_cells
 
 _YEAR = 8760.0
 

@@ -5,19 +5,19 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from reliadsl.digits import exact_text
-from reliadsl.estimates import Array
+from reliadsl.data.spells import Spells
+from reliadsl.engines.exact import law_arrays
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.estimation.tails.times import times_from_new
-from reliadsl.exact import law_arrays
-from reliadsl.records.spells import Spells
 from reliadsl.report import charts
 from reliadsl.report.blocks import Chart, Key
 from reliadsl.report.figures import with_unit
 from reliadsl.report.positions import Positions, spaced, survivors
+from reliadsl.results.digits import exact_text
+from reliadsl.results.estimates import Array
 from reliadsl_compiler import units
-from reliadsl_compiler.fits import Fit, Unknown
-from reliadsl_compiler.model import Law
+from reliadsl_compiler.ir.fits import Fit, Unknown
+from reliadsl_compiler.ir.model import Law
 
 _DATA = Key("Data", "dot", charts.INK)
 _BAND = Key("95% credible interval", "band", charts.BAND)

@@ -3,17 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
-from reliadsl.answers import Fit, Results
+from reliadsl.data.spells import Spells
 from reliadsl.estimation.outcome import Outcome
-from reliadsl.fit_table import parameter_cells, statistic_text
-from reliadsl.records.spells import Spells
 from reliadsl.report import fit_charts
 from reliadsl.report.blocks import Card, Table
 from reliadsl.report.figures import titled
 from reliadsl.report.positions import positions
 from reliadsl.report.residuals import MOST_FILTERED
-from reliadsl.text import counted
-from reliadsl_compiler import fits
+from reliadsl.results.answers import Fit, Results
+from reliadsl.results.fit_table import parameter_cells, statistic_text
+from reliadsl.results.text import counted
+from reliadsl_compiler.ir import fits
 
 MOST_FITS = 30
 _METHODS = {

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from reliadsl.answers import Results
-from reliadsl.inputs import Input, without_paths
 from reliadsl.report import fits, summary
 from reliadsl.report.blocks import Card, Section
 from reliadsl.report.cards import Cards
-from reliadsl.text import legible
+from reliadsl.results.answers import Results
+from reliadsl.results.inputs import Input, without_paths
+from reliadsl.results.text import legible
 from reliadsl_compiler.diagnostics import Diagnostic
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.ir.model import Model
 
 if TYPE_CHECKING:
     from reliadsl.report.study import Study

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.estimates import Array
-from reliadsl.estimation.likelihood.runs import between, rule_of, runs_of
+from reliadsl.data.spells import Spells
+from reliadsl.estimation.mle.runs import between, rule_of, runs_of
 from reliadsl.estimation.tails.positions import median_ranks, plotting_points
 from reliadsl.estimation.tails.times import Times, sums_by, times_from_new
-from reliadsl.records.spells import Spells
 from reliadsl.report.residuals import residuals
-from reliadsl_compiler.fits import Estimated, Fit
-from reliadsl_compiler.kernels.emit_likelihood import COUNT, FRESH, HIGH, LOW
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.codegen.emit_likelihood import COUNT, FRESH, HIGH, LOW
+from reliadsl_compiler.ir.fits import Estimated, Fit
 from reliadsl_compiler.laws.catalogue import LAWS
 
 MOST_POINTS = 400

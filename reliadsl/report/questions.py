@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import TRAITS, Formula, Measure, MeasureKind, Reference, references
 from reliadsl_compiler.loading import format_of
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import TRAITS, Formula, Measure, MeasureKind, Reference, references
 from reliadsl_compiler.syntax.layout import split_lines
 from reliadsl_compiler.syntax.tokens import tokenize
 

@@ -6,14 +6,14 @@ If the fit is right they are a censored sample of a unit exponential law, whatev
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.estimates import Array
-from reliadsl.estimation.likelihood.runs import ages_of, between
-from reliadsl.exact import law_arrays
-from reliadsl_compiler.fits import Estimated
-from reliadsl_compiler.kernels.emit_likelihood import FRESH, HIGH, LOW
+from reliadsl.engines.exact import law_arrays
+from reliadsl.estimation.mle.runs import ages_of, between
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.codegen.emit_likelihood import FRESH, HIGH, LOW
+from reliadsl_compiler.ir.fits import Estimated
+from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.laws import ageing
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES, RESTORE_RULES
-from reliadsl_compiler.model import Law
 
 MOST_FILTERED = 1000  # runs
 _PARTICLES = 200

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from reliadsl.analysis import analyse
-from reliadsl.answers import Results
 from reliadsl.estimation.stage import Estimation, analyse_estimated, estimate
-from reliadsl.inputs import Input, inputs_of
 from reliadsl.options import Options
+from reliadsl.results.answers import Results
+from reliadsl.results.inputs import Input, inputs_of
 from reliadsl_compiler.diagnostics import Diagnostic
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.ir.model import Model
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliadsl.answers import Result, Results
 from reliadsl.report import questions
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
-from reliadsl.table import best_row, target_warnings
-from reliadsl.text import counted
+from reliadsl.results.answers import Result, Results
+from reliadsl.results.table import best_row, target_warnings
+from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import listed
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.ir.model import Model
 
 
 @dataclass(frozen=True)

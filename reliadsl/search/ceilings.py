@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.estimates import Array
+from reliadsl.results.estimates import Array
 
 Flags = NDArray[np.bool_]
 

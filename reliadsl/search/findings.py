@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reliadsl.digits import exact_text, interval_text
-from reliadsl.estimates import Array, Estimate, Reading
-from reliadsl.formulas import margin
+from reliadsl.results.digits import exact_text, interval_text
+from reliadsl.results.estimates import Array, Estimate, Reading
+from reliadsl.results.formulas import margin
 from reliadsl.search.problem import Problem, View, figure_of
 from reliadsl.search.scale import Scale
 from reliadsl_compiler import units
-from reliadsl_compiler.queries import Comparison
+from reliadsl_compiler.ir.queries import Comparison
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
-from reliadsl_compiler.model import Model, Policy, Unit
+from reliadsl_compiler.ir.model import Model, Policy, Unit
 
 STEP = 1e-8  # relative; from a jump to the value that stands for its other side
 _SAME = 1e-12  # times as near as this are one instant

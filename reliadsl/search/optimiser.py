@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from reliadsl.estimates import Array
+from reliadsl.results.estimates import Array
 from reliadsl.search.ceilings import Cells, Flags, beside_peaks, ceilings
 from reliadsl.search.scale import Scale
 

@@ -5,10 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 from reliadsl.cluster.pool import cluster_threads, spread
-from reliadsl.estimates import Reading
+from reliadsl.results.estimates import Reading
 from reliadsl.search.problem import View
 from reliadsl.search.trials import NeedsSimulation
-from reliadsl_compiler.queries import Measure
+from reliadsl_compiler.ir.queries import Measure
 
 
 class _Point(NamedTuple):

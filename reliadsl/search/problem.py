@@ -6,14 +6,14 @@ from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
 
-from reliadsl.estimates import Estimate, Reading
-from reliadsl.formulas import leeway, margin
+from reliadsl.results.estimates import Estimate, Reading
+from reliadsl.results.formulas import leeway, margin
 from reliadsl.search.jumps import Timing, jump_between
 from reliadsl.search.optimiser import Profile
 from reliadsl.search.trials import Trials
-from reliadsl_compiler.model import Policy
-from reliadsl_compiler.queries import Comparison, Formula, Measure, Query, references
-from reliadsl_compiler.structure import reachable
+from reliadsl_compiler.ir.model import Policy
+from reliadsl_compiler.ir.queries import Comparison, Formula, Measure, Query, references
+from reliadsl_compiler.ir.structure import reachable
 
 Kind = tuple[str, str]
 Simulator = Callable[[float], Mapping[Measure, Reading]]

@@ -11,8 +11,8 @@ from reliadsl.search.problem import Kind, Problem, kind_of
 from reliadsl.search.sweep import sweep
 from reliadsl.search.trials import NeedsSimulation, Trials
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Query
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Query
 
 MAX_VALUE = 1e300  # sums and differences of values must stay finite
 

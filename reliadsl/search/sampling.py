@@ -6,14 +6,9 @@ from functools import partial
 from typing import Any
 
 from reliadsl.cluster.pool import cluster_threads, spread
-from reliadsl.engines import Engines
-from reliadsl.estimates import Reading
-from reliadsl.options import MAX_RUNS, Options
-from reliadsl.search.findings import Finding
-from reliadsl.search.points import objectives
-from reliadsl.search.problem import Problem, View, kind_of
-from reliadsl.simulation.precision import relative_half_width
-from reliadsl.simulation.study import (
+from reliadsl.engines.dispatch import Engines
+from reliadsl.engines.simulation.precision import relative_half_width
+from reliadsl.engines.simulation.study import (
     DEFAULT_RUNS,
     DEFAULT_WORK,
     PRECISION_WORK,
@@ -21,8 +16,13 @@ from reliadsl.simulation.study import (
     simulate,
     work_per_history,
 )
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Measure
+from reliadsl.options import MAX_RUNS, Options
+from reliadsl.results.estimates import Reading
+from reliadsl.search.findings import Finding
+from reliadsl.search.points import objectives
+from reliadsl.search.problem import Problem, View, kind_of
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.source import Span
 
 _PILOT_RUNS, _PILOT_VALUES = 8, 12

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.estimates import Array
+from reliadsl.results.estimates import Array
 
 _DECADES_FROM_ZERO = 4
 _SMALLEST = 1e-6  # of a range that holds zero: nearer to zero than this, the resolution is no longer relative

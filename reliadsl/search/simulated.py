@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from reliadsl.estimates import Estimate, Reading
 from reliadsl.options import Options
+from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.search.findings import Finding, best_at, beyond, nothing_feasible
 from reliadsl.search.nearest import nearest_value
 from reliadsl.search.optimiser import Optimiser

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reliadsl.estimates import Estimate, Reading
 from reliadsl.options import Options
+from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.search.findings import Finding
 from reliadsl.search.points import objectives
 from reliadsl.search.problem import Problem, View, figure_of

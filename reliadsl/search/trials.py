@@ -5,15 +5,15 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
-from reliadsl.engines import Engines
-from reliadsl.estimates import Reading
-from reliadsl.formulas import Formulas
+from reliadsl.engines.dispatch import Engines
 from reliadsl.options import Method
+from reliadsl.results.estimates import Reading
+from reliadsl.results.formulas import Formulas
 from reliadsl.search.jumps import Beats, beats_of
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Measure, Query, Search
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Measure, Query, Search
 from reliadsl_compiler.source import Span
 
 _NODES_KEPT = 20_000  # over all the models that are kept; the others are bound again when needed

@@ -8,10 +8,10 @@ from typer.testing import CliRunner
 
 import reliadsl
 from reliadsl.cli.commands import app
+from reliadsl.data.cells import as_string
+from reliadsl.data.guessing import Layout, guess_layout
+from reliadsl.data.titles import time_unit
 from reliadsl.estimation import first_look
-from reliadsl.records.cells import as_string
-from reliadsl.records.guessing import Layout, guess_layout
-from reliadsl.records.titles import time_unit
 from reliadsl_compiler.diagnostics import ModelError
 
 

@@ -125,7 +125,7 @@ def invoke(*arguments):
     return CliRunner().invoke(app, arguments, catch_exceptions=False)
 
 
-HISTORIES = "reliadsl_compiler.kernels.world.World.run"
+HISTORIES = "reliadsl_compiler.codegen.world.World.run"
 SWEEP_POINTS = "reliadsl.search.problem.View.read"
 
 
@@ -138,7 +138,7 @@ def test_histories_and_their_progress(farm):
 
 
 def test_a_rare_event(farm, monkeypatch):
-    monkeypatch.setattr("reliadsl.simulation.study._EXPLORING_WORK", 1_000_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._EXPLORING_WORK", 1_000_000)
     text = "event c[2] { life exponential(rate = 1e-6 /h); repair fixed(10 h) }\ntop t = and(c)\n"
     text += "query q = unreliability(top, 1000 h)"
     assert "sampling" in reliadsl.loads(text).run(method="simulate", precision=0.1)["q"].details
@@ -181,7 +181,7 @@ def test_a_bootstrap_of_data_that_only_the_client_has(farm, times, monkeypatch):
 
 def test_the_laws_of_a_comparison(farm, times):
     text = times + "query c = compare(field, exponential, weibull)"
-    assert_same(farm, text, "reliadsl.estimation.likelihood.compare.maximum")
+    assert_same(farm, text, "reliadsl.estimation.mle.compare.maximum")
 
 
 def test_posterior_draws(farm, times):

@@ -10,14 +10,13 @@ from random import Random
 import cloudpickle
 import pytest
 
-from reliadsl_compiler import binding
-from reliadsl_compiler.checks import build
 from reliadsl_compiler.diagnostics import ModelError, Report
-from reliadsl_compiler.fits import Estimated
-from reliadsl_compiler.law import Frozen, Law
+from reliadsl_compiler.ir.fits import Estimated
+from reliadsl_compiler.ir.law import Frozen, Law
+from reliadsl_compiler.ir.tracing import Trace
 from reliadsl_compiler.loading import load_with_syntax
+from reliadsl_compiler.semantics import binding, build
 from reliadsl_compiler.source import Source
-from reliadsl_compiler.tracing import Trace
 from tests.fuzzing.rel_models import random_model
 
 EXAMPLES = sorted((Path(__file__).parents[2] / "examples").glob("*.rel"))

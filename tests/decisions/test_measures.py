@@ -7,10 +7,10 @@ import pytest
 
 import reliadsl
 from decision_support import text_of
-from reliadsl.decisions.answers import measure_of
-from reliadsl.decisions.following import following_best
-from reliadsl.exact.solution import NotExact
-from reliadsl_compiler.queries import Measure
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.mdp.answers import measure_of
+from reliadsl.engines.mdp.following import following_best
+from reliadsl_compiler.ir.queries import Measure
 from support import assert_near, checked, simulated
 
 # Mending is best. It is then down in period k, of 2 h, with the chance (1 - 0.5 ^ k) / 5.

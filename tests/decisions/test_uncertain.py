@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from reliadsl.decisions import averaging
+from reliadsl.engines.mdp import averaging
 from reliadsl.estimation.bayes import ensemble, policies
 from reliadsl.estimation.bayes.draws import Draws
 from reliadsl.estimation.bayes.predictive import analyse_over_draws

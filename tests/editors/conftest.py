@@ -6,7 +6,7 @@ from lsp_support import Editor
 _WATCHED = """
 import atexit, sys
 from reliadsl.cli import main
-heavy = {"numba", "scipy", "reliadsl.records"}
+heavy = {"numba", "scipy", "reliadsl.data"}
 atexit.register(lambda: sys.stderr.write(" ".join(heavy & set(sys.modules))))
 main()
 """

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
 
-from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
+from reliadsl.data.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
 from reliadsl_compiler.diagnostics import ModelError
 from tail_support import fitted, spells, values_of, warns
 

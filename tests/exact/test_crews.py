@@ -54,7 +54,7 @@ BIRTHS_AND_DEATHS += [(n, n - 1, 0.08 * min(n, 3)) for n in range(1, 201)]
 
 
 def test_like_units_with_one_crew_are_a_birth_death_chain(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 201)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 201)
     weights = np.cumprod([1, *(0.001 * (200 - n) / (0.08 * min(n + 1, 3)) for n in range(200))])
     shares, down = weights / weights.sum(), np.arange(201)
     assert value(PLANT, "steady_unavailability(top)") == close(shares[12:].sum())
@@ -66,7 +66,7 @@ def test_like_units_with_one_crew_are_a_birth_death_chain(monkeypatch):
 
 
 def test_the_failures_of_one_of_many(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 201)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 201)
     matrix = np.zeros((202, 202))  # its last column gathers the failures of all the pumps
     matrix[:201, :201], matrix[:201, 201] = generator(BIRTHS_AND_DEATHS)[1], 0.001 * np.arange(200, -1, -1)
     assert value(PLANT, "failures(pump[7], 300 h)") == close(expm(300 * matrix)[0, 201] / 200)
@@ -99,7 +99,7 @@ def test_dependents_queue_in_the_order_in_which_they_fail(order, wait):
 
 
 def test_a_common_cause_leaves_like_units_a_counted_chain(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 31)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 31)
     text = "crew x = 2\n" + event("e[30]", 0.01, 1, "crew x") + "common_cause c = beta_factor(0.1, e)\n"
     moves = [(n, n + 1, 0.009 * (30 - n)) for n in range(30)] + [(n, 30, 0.001) for n in range(30)]
     moves += [(n, n - 1, min(n, 2)) for n in range(1, 31)]
@@ -108,7 +108,7 @@ def test_a_common_cause_leaves_like_units_a_counted_chain(monkeypatch):
 
 
 def test_a_pool_of_spares_with_one_fitter(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 11)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 11)
     text = "crew x = 1\n" + event("e[10]", 1, 2, "crew x", "dormancy 0") + "top t = spare(e)"
     assert value(text, "steady_unavailability(top)") == close(1 / (2**11 - 1))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from exact_support import answer, close, refusal, value
-from reliadsl.exact.diagrams.importance import Importance, static_form
+from reliadsl.engines.bdd.importance import Importance, static_form
 from support import checked
 
 PLANT = """

@@ -4,9 +4,9 @@ from dataclasses import MISSING, fields
 
 import pytest
 
-from reliadsl.engines import AS_WRITTEN, RUNNING, Engines
-from reliadsl.exact.solution import NotExact
-from reliadsl_compiler.queries import MEASURES, TRAITS, Measure, MeasureKind, Traits
+from reliadsl.engines.dispatch import AS_WRITTEN, RUNNING, Engines
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl_compiler.ir.queries import MEASURES, TRAITS, Measure, MeasureKind, Traits
 from support import checked
 
 REPAIRED = "event e { life exponential(mean = 4 h); repair exponential(mean = 1 h) }\n"

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from exact_support import close, refusal, value
-from reliadsl.engines import Problem
-from reliadsl.exact.markov.solve import solve
-from reliadsl.exact.modules import Modules
-from reliadsl_compiler.queries import Measure
+from reliadsl.engines.ctmc.solve import solve
+from reliadsl.engines.decomposition.modules import Modules
+from reliadsl.engines.dispatch import Problem
+from reliadsl_compiler.ir.queries import Measure
 from support import checked
 
 KINDS = ["and", "or"] * 4 + ["atleast", "pand", "por", "spare", "seq", "xor"]

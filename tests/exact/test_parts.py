@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 import reliadsl
-from reliadsl.exact.modules import Modules
+from reliadsl.engines.decomposition.modules import Modules
 from support import checked
 
 

@@ -8,9 +8,9 @@ from scipy.linalg import expm
 
 import reliadsl
 from exact_support import close, refusal, value
-from reliadsl.engines import Problem
-from reliadsl.exact.markov import explore, fleets, solve, steps
-from reliadsl.exact.shapes import part_shape
+from reliadsl.engines.ctmc import explore, fleets, solve, steps
+from reliadsl.engines.decomposition.shapes import part_shape
+from reliadsl.engines.dispatch import Problem
 from support import checked
 
 GROUP = """
@@ -138,21 +138,21 @@ def crewed(means):
 
 
 def test_a_chain_that_is_sure_to_have_too_many_states_is_not_begun(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 30)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 30)
     fired = calls(monkeypatch, steps.Stepper, "fire")
     assert "more than 30 states" in refusal(crewed([100] * 30), "unavailability(top, 1 h)")
     assert not fired
 
 
 def test_a_chain_whose_next_steps_pass_the_limit_is_given_up(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_WORK", 5_000_000)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_WORK", 5_000_000)
     fired = calls(monkeypatch, steps.Stepper, "fire")
     assert "more than 5,000,000 evaluations" in refusal(crewed(range(100, 200)), "unreliability(top, 1 h)")
     assert len(fired) == 1
 
 
 def test_a_chain_that_is_too_long_is_given_up_at_its_start(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_WORK", 1_000_000)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_WORK", 1_000_000)
     fired = calls(monkeypatch, steps.Stepper, "fire")
     text = crewed([100] * 200).replace("atleast(9", "atleast(150")
     assert "more than 1,000,000 evaluations" in refusal(text, "unreliability(top, 1 h)")
@@ -172,10 +172,13 @@ def test_want_of_memory_is_a_refusal(monkeypatch):
 
 @pytest.mark.parametrize(
     ("limit", "query"),
-    [("routing.static.MAX_EVALUATIONS", "mttf(t)"), ("integration.MAX_VALUES", "failure_shares(t, 99 h)")],
+    [
+        ("decomposition.static.MAX_EVALUATIONS", "mttf(t)"),
+        ("exact.integration.MAX_VALUES", "failure_shares(t, 99 h)"),
+    ],
 )
 def test_a_corner_for_each_of_many_inputs_is_refused(monkeypatch, limit, query):
-    monkeypatch.setattr(f"reliadsl.exact.{limit}", 300)
+    monkeypatch.setattr(f"reliadsl.engines.{limit}", 300)
     events = "".join(f"event e{k} = weibull(scale = 90 h, shape = 2, shift = {k} h)\n" for k in range(20))
     text = f"{events}top t = or({', '.join(f'e{k}' for k in range(20))})\nquery q = {query}"
     with pytest.raises(reliadsl.ModelError, match="limit of 300 values"):

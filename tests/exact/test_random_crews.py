@@ -5,9 +5,9 @@ import random
 import numpy as np
 
 import reliadsl
-from reliadsl.engines import Problem
-from reliadsl.exact.markov.solve import MarkovSolution
-from reliadsl.exact.solution import NotExact
+from reliadsl.engines.ctmc.solve import MarkovSolution
+from reliadsl.engines.dispatch import Problem
+from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked
 
@@ -155,10 +155,10 @@ def agrees_without_reductions(seed):
 
 
 def test_random_models_agree_with_the_simulator(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 1500)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 1500)
     assert sum(agrees_with_simulation(seed) for seed in range(10)) >= 7
 
 
 def test_random_models_have_the_same_answers_without_reductions(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 300)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 300)
     assert sum(agrees_without_reductions(seed) for seed in range(10, 20)) >= 5

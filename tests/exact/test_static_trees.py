@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from exact_support import answer, close, value
-from reliadsl.exact.diagrams import circuit, kernels, store
+from reliadsl.engines.bdd import circuit, kernels, store
 
 LOGIC = {
     "and": all,

@@ -7,9 +7,9 @@ import pytest
 
 from reliadsl_compiler.conversion import convert
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.gates import DYNAMIC_GATES
+from reliadsl_compiler.ir.gates import DYNAMIC_GATES
+from reliadsl_compiler.ir.model import Constant, Gate, Unit
 from reliadsl_compiler.loading import load_model
-from reliadsl_compiler.model import Constant, Gate, Unit
 from reliadsl_compiler.source import Source
 
 from .harness import assert_sound

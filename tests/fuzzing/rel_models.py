@@ -2,8 +2,8 @@
 
 from random import Random
 
+from reliadsl_compiler.ir.queries import MEASURES
 from reliadsl_compiler.laws.catalogue import LAWS
-from reliadsl_compiler.queries import MEASURES
 from reliadsl_compiler.units import PLAIN, RATE, TIME
 
 _USUAL = {

@@ -9,8 +9,8 @@ import typer
 import reliadsl
 from manual_support import DOCS, PAGES, ROOT, name_of, prose_of, rows_of, text_of
 from reliadsl.cli.commands import app
+from reliadsl_compiler.ir.queries import MEASURES
 from reliadsl_compiler.laws.catalogue import LAWS
-from reliadsl_compiler.queries import MEASURES
 
 COMMANDS = typer.main.get_command(app).commands
 OWN_PAGES = {"diagram": "diagrams", "diff": "diff", "lsp": "editors"}

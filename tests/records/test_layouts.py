@@ -6,10 +6,10 @@ import openpyxl
 import pytest
 
 from records_support import fault_of, hours_of, records_of, warned
+from reliadsl.data.guessing import Layout, guess_layout
+from reliadsl.data.spells import FAILURE
+from reliadsl.data.titles import time_unit
 from reliadsl.estimation.first_look import read_layout
-from reliadsl.records.guessing import Layout, guess_layout
-from reliadsl.records.spells import FAILURE
-from reliadsl.records.titles import time_unit
 from reliadsl_compiler.diagnostics import ModelError
 
 ROWS = [(444, True), (1200, False), (563, True), (950, False), (1310, True)]

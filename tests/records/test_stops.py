@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from records_support import LOG, fault_of, faults_of, records_of, warned
-from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
+from reliadsl.data.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
 
 MODES = '; unit "u"; planned when "why" contains "plan"; mode seal when "why" contains "seal"'
 MODES += '; mode leak when "why" contains "leak"'

@@ -3,9 +3,9 @@ import shlex
 import pytest
 
 from records_support import HOURS, fault_of, faults_of, hours_of, records_of, warned
+from reliadsl.data import opening, table
+from reliadsl.data.guessing import Layout, guess_layout
 from reliadsl.estimation.first_look import data_block
-from reliadsl.records import opening, table
-from reliadsl.records.guessing import Layout, guess_layout
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked
 

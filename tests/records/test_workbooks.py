@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from records_support import HOURS, LOG, fault_of, hours_of, records_of, warned
-from reliadsl.records import workbook_cells
+from reliadsl.data import workbook_cells
 
 BOOK = "d.xlsx"
 SHEET = "xl/worksheets/sheet1.xml"

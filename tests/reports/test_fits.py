@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
 from reliadsl.estimation.tails.times import Times
-from reliadsl.records.spells import FAILURE, STILL_RUNNING, Spells
 from reliadsl.report.positions import positions, survivors, turnbull
 from report_support import report_of, written
 from support import checked

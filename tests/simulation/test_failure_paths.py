@@ -8,7 +8,7 @@ import pytest
 from scipy.integrate import quad
 
 import reliadsl
-from reliadsl.simulation.rare import coverage, paths
+from reliadsl.engines.splitting import coverage, paths
 from support import checked
 
 YEARS = 20
@@ -17,10 +17,10 @@ RISK = f"unreliability(top, {YEARS} y)"
 
 @pytest.fixture(autouse=True)
 def _explore_less(monkeypatch):
-    monkeypatch.setattr("reliadsl.simulation.study._EXPLORING_WORK", 500_000)
-    monkeypatch.setattr("reliadsl.simulation.study._LOOK_WORK", 100_000)
-    monkeypatch.setattr("reliadsl.simulation.rare.choice._AUDIT_STEPS", (500_000, 500_000))
-    monkeypatch.setattr("reliadsl.simulation.rare.choice._TRIAL_STEPS", 1_000_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._EXPLORING_WORK", 500_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._LOOK_WORK", 100_000)
+    monkeypatch.setattr("reliadsl.engines.splitting.choice._AUDIT_STEPS", (500_000, 500_000))
+    monkeypatch.setattr("reliadsl.engines.splitting.choice._TRIAL_STEPS", 1_000_000)
 
 
 def weld(name="weld", crack=20, scale=8, shape=4, every=0.5, more=""):
@@ -212,7 +212,7 @@ def test_a_path_out_of_reach_is_bounded_and_named(name, monkeypatch):
 
 @pytest.mark.parametrize("limit", ["paths.MAX_FAILURE_PATHS", "coverage.MAX_PILOT_STEPS"])
 def test_paths_that_cannot_be_checked_leave_a_target_undecided(limit, monkeypatch):
-    monkeypatch.setattr(f"reliadsl.simulation.rare.{limit}", 0)
+    monkeypatch.setattr(f"reliadsl.engines.splitting.{limit}", 0)
     targets = f"require {RISK} <= 0.1\nrequire reliability(top, {YEARS} y) >= 0.9\nrequire {RISK} <= 1e-9"
     text = weld() + easy(1e-6) + "top t = or(weld, easy)\n" + targets
     results = run(text)

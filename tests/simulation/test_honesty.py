@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import reliadsl
-from reliadsl.simulation.quantiles import Sketch
+from reliadsl.engines.simulation.quantiles import Sketch
 from support import assert_near, simulated
 
 COVERED = """

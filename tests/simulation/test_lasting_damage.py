@@ -38,10 +38,10 @@ EXPECTED = 1e-7 * -math.expm1(-0.01) * 1e-4 * 10**2 / 2 + 1e-12
 
 @pytest.mark.parametrize("name", CAUSES)
 def test_the_damage_is_followed_after_the_repair(name, monkeypatch):
-    monkeypatch.setattr("reliadsl.simulation.study._EXPLORING_WORK", 500_000)
-    monkeypatch.setattr("reliadsl.simulation.study._LOOK_WORK", 100_000)
-    monkeypatch.setattr("reliadsl.simulation.rare.choice._AUDIT_STEPS", (500_000, 500_000))
-    monkeypatch.setattr("reliadsl.simulation.rare.choice._TRIAL_STEPS", 1_000_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._EXPLORING_WORK", 500_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._LOOK_WORK", 100_000)
+    monkeypatch.setattr("reliadsl.engines.splitting.choice._AUDIT_STEPS", (500_000, 500_000))
+    monkeypatch.setattr("reliadsl.engines.splitting.choice._TRIAL_STEPS", 1_000_000)
     model = reliadsl.loads(PLANT + CAUSES[name])
     risk = model.run(method="simulate", precision=0.1, seed=1, threads=1)["risk"]
     assert risk.details["sampling"] == "splitting"

@@ -6,7 +6,7 @@ from math import exp, gamma
 import pytest
 
 import reliadsl
-from reliadsl.simulation.settling import Settling
+from reliadsl.engines.simulation.settling import Settling
 from support import assert_near, simulated
 
 

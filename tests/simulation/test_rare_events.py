@@ -7,13 +7,13 @@ import pytest
 from scipy.integrate import quad
 
 import reliadsl
+from reliadsl.engines.simulation.histories import Histories
+from reliadsl.engines.simulation.readers import Proportion
+from reliadsl.engines.splitting import choice
+from reliadsl.engines.splitting.guide import Tuning, guided, tuned
 from reliadsl.options import Options
-from reliadsl.simulation.histories import Histories
-from reliadsl.simulation.rare import choice
-from reliadsl.simulation.rare.guide import Tuning, guided, tuned
-from reliadsl.simulation.readers import Proportion
+from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering.plan import lower
-from reliadsl_compiler.queries import Measure
 from support import assert_near, checked
 
 EVER = "unreliability(top, 1000 h)"
@@ -41,7 +41,7 @@ FIXED_REPAIR_EVER = 2 * 1e-6**2 * (10 * 1000 - 10**2 / 2)
 
 @pytest.fixture(autouse=True)
 def _explore_less(monkeypatch):
-    monkeypatch.setattr("reliadsl.simulation.study._EXPLORING_WORK", 1_000_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._EXPLORING_WORK", 1_000_000)
 
 
 def split(text, query, precision=0.05, **options):
@@ -75,7 +75,7 @@ def test_each_measure_of_a_vote(query):
 
 
 def test_a_mean_life_of_a_trillion_hours_comes_from_cycles(monkeypatch):
-    monkeypatch.setattr("reliadsl_compiler.kernels.world.MAX_STEPS", 100_000)
+    monkeypatch.setattr("reliadsl_compiler.codegen.world.MAX_STEPS", 100_000)
     text = item("c[4]", 1e-4, 0.1) + "top t = and(c)"
     assert_sharp(split(text, "mttf(top)"), exact(text, "mttf(top)"))
 
@@ -176,7 +176,7 @@ def test_the_shares_of_rare_causes():
 
 
 def test_a_pending_failure_keeps_a_cycle_open(monkeypatch):
-    monkeypatch.setattr("reliadsl_compiler.kernels.world.MAX_STEPS", 10_000)
+    monkeypatch.setattr("reliadsl_compiler.codegen.world.MAX_STEPS", 10_000)
     text = item("x", 1e-8, 1) + item("a", 1e-3, 1) + item("b", 1e-15) + "trigger x fails b\ntop t = seq(a, b)"
     assert_sharp(split(text, "mttf(top)"), 1e8 + 1e3)
 
@@ -273,7 +273,7 @@ def test_clones_that_overrun_give_way_to_plain_histories(monkeypatch):
 
 
 def test_ageing_lives_have_no_cycles(monkeypatch):
-    monkeypatch.setattr("reliadsl_compiler.kernels.world.MAX_STEPS", 100_000)
+    monkeypatch.setattr("reliadsl_compiler.codegen.world.MAX_STEPS", 100_000)
     result = split(item("c[4]", "weibull(scale = 1 y, shape = 2)", 0.1) + "top t = and(c)", "mttf(top)")
     assert result.value is None
     assert "cut off" in result.reason

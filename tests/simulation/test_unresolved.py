@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from reliadsl.table import tabulate
+from reliadsl.results.table import tabulate
 from support import simulated
 
 PLANT = """

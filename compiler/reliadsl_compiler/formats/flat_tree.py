@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 
 from reliadsl_compiler.diagnostics import Report
-from reliadsl_compiler.features import CREWS, Supports, named
 from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
-from reliadsl_compiler.model import Constant, Gate, InState, Law, Mode, Model, Node, Unit, name_order, stem
+from reliadsl_compiler.ir.features import CREWS, Supports, named
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Law, Mode, Model, Node, Unit, name_order, stem
 from reliadsl_compiler.source import Span
 
 # Each says what a format cannot say, and after a semicolon why, or what to do.

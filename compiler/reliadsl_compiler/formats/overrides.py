@@ -1,9 +1,9 @@
 """How `--set` acts on the params of an imported file."""
 
-from reliadsl_compiler.checks.scope import Scope
-from reliadsl_compiler.checks.values import Values
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.formats import nodes
+from reliadsl_compiler.semantics.scope import Scope
+from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import PLAIN, Quantity, symbol_of
 

@@ -3,13 +3,13 @@
 from itertools import accumulate
 from math import inf
 
-from reliadsl_compiler.causes import START
-from reliadsl_compiler.costs import kind_of_work
+from reliadsl_compiler.ir.causes import START
+from reliadsl_compiler.ir.costs import kind_of_work
+from reliadsl_compiler.ir.model import Inspection, Law, Mode, Policy, Transition, Unit
+from reliadsl_compiler.ir.structure import states_that_change
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 from reliadsl_compiler.lowering.forms import Form, form_of
 from reliadsl_compiler.lowering.tables import Row, Tables
-from reliadsl_compiler.model import Inspection, Law, Mode, Policy, Transition, Unit
-from reliadsl_compiler.structure import states_that_change
 
 _SAFELY = 1 + 1e-6
 

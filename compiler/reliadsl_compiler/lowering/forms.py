@@ -3,8 +3,8 @@
 from collections import Counter
 from typing import NamedTuple
 
-from reliadsl_compiler.features import RUNNING, Supports
-from reliadsl_compiler.model import Gate, Inspection, Law, Mode, Model, Policy, Transition, Unit
+from reliadsl_compiler.ir.features import RUNNING, Supports
+from reliadsl_compiler.ir.model import Gate, Inspection, Law, Mode, Model, Policy, Transition, Unit
 
 SUPPORTS = Supports("the simulator", RUNNING)
 

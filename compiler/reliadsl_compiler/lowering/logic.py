@@ -2,11 +2,11 @@
 
 from collections import defaultdict
 
-from reliadsl_compiler.gates import GateLogic
+from reliadsl_compiler.ir.gates import GateLogic
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Unit, name_order
+from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.tables import Row, Tables
-from reliadsl_compiler.model import Constant, Gate, InState, Unit, name_order
-from reliadsl_compiler.structure import Structure
 
 _KINDS = {
     GateLogic.COUNT: records.COUNTING,

@@ -2,13 +2,13 @@
 
 from collections import defaultdict
 
-from reliadsl_compiler.gates import GateKind
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Inspection, Policy, Unit
+from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import form_of
 from reliadsl_compiler.lowering.tables import Tables
-from reliadsl_compiler.model import Inspection, Policy, Unit
-from reliadsl_compiler.structure import Structure
 
 
 def add_crews(tables: Tables, units: list[Unit], equipment: Equipment) -> None:

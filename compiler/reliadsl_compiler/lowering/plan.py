@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from reliadsl_compiler.costs import KINDS_OF_WORK, units_under
-from reliadsl_compiler.gates import GateKind
+from reliadsl_compiler.ir.costs import KINDS_OF_WORK, units_under
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Constant, Model, Unit, name_order
+from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import SUPPORTS, Form, features_of, has_timed_repair
@@ -18,8 +20,6 @@ from reliadsl_compiler.lowering.logic import add_nodes, hold_groups
 from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
 from reliadsl_compiler.lowering.shortcuts import is_lone_unit, reserve_trails
 from reliadsl_compiler.lowering.tables import Row, Tables
-from reliadsl_compiler.model import Constant, Model, Unit, name_order
-from reliadsl_compiler.structure import Structure
 
 
 class Probe(NamedTuple):

@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Iterable
 
-from reliadsl_compiler.features import MODES, STATIC, Supports, named
+from reliadsl_compiler.ir.features import MODES, STATIC, Supports, named
+from reliadsl_compiler.ir.model import Unit
+from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 from reliadsl_compiler.lowering.forms import form_of, has_atoms
 from reliadsl_compiler.lowering.tables import Tables
-from reliadsl_compiler.model import Unit
-from reliadsl_compiler.structure import Structure
 
 _MOST_UNITS = 200  # each failure on a trail looks at all of them
 _FORKS = 1 << 19  # a few megabytes of trails

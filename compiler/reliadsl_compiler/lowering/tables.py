@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS
 from reliadsl_compiler.lowering.records import TABLES
-from reliadsl_compiler.model import Law
 
 Row = dict[str, Any]
 

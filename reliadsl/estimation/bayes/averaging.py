@@ -3,16 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from reliadsl.engines import Engines
-from reliadsl.estimates import Reading
+from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes.draws import Draws
 from reliadsl.estimation.bayes.ensemble import Batch, Ensemble, Readings
 from reliadsl.estimation.bayes.figures import Figures
-from reliadsl.formulas import Formulas
 from reliadsl.options import Options
-from reliadsl_compiler.queries import Formula, Measure, references
+from reliadsl.results.estimates import Reading
+from reliadsl.results.formulas import Formulas
+from reliadsl_compiler.ir.queries import Formula, Measure, references
+from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.structure import reachable
 
 
 @dataclass(frozen=True)

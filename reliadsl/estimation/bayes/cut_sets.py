@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.engines import Engines
-from reliadsl.estimates import Array, Estimate
+from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes.draws import Draws
-from reliadsl_compiler.queries import Measure
+from reliadsl.results.estimates import Array, Estimate
+from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.source import Span
 
 Row = Mapping[str, Any]  # of the `sets` of a result

@@ -8,8 +8,8 @@ from dataclasses import replace
 from functools import cached_property
 
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import DATA_MEASURES, Measure
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure
 
 Draw = dict[str, dict[str, float]]  # by the source of uncertainty, such as a fit, and then by unknown
 

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterable
 from math import comb, prod
 
-from reliadsl.exact.modules import is_static
-from reliadsl_compiler.gates import GateKind
-from reliadsl_compiler.model import Gate, Model, Unit
-from reliadsl_compiler.queries import Measure
-from reliadsl_compiler.structure import Structure
+from reliadsl.engines.decomposition.modules import is_static
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, Model, Unit
+from reliadsl_compiler.ir.queries import Measure
+from reliadsl_compiler.ir.structure import Structure
 
 _MOST_COHORTS = 100
 

@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 from math import sqrt
 
 from reliadsl.cluster.pool import spread
-from reliadsl.engines import Engines
-from reliadsl.estimates import Reading
+from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes.cut_sets import with_candidates
 from reliadsl.estimation.bayes.draws import Draw, Draws
 from reliadsl.estimation.bayes.effort import work_per_draw
 from reliadsl.estimation.bayes.policies import Policies
 from reliadsl.estimation.bayes.posterior import generator
 from reliadsl.options import Options
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Measure, MeasureKind
+from reliadsl.results.estimates import Reading
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.source import Span
 
 Readings = dict[Measure, Reading]
@@ -135,7 +135,7 @@ class Ensemble:
         options = self._options
         if not self._simulates:  # a draw may yet need histories
             return SOLVED_DRAWS, options.runs or USUAL_HISTORIES * SOLVED_DRAWS, 0
-        from reliadsl.simulation import study
+        from reliadsl.engines.simulation import study
 
         if options.runs and not options.precision:
             draws = int(SIMULATED_DRAWS * sqrt(options.runs / study.DEFAULT_RUNS))

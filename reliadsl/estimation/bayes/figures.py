@@ -4,13 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from graphlib import TopologicalSorter
 
-from reliadsl import answers
-from reliadsl.estimates import Estimate, Reading, Table, combine
+from reliadsl.engines.simulation.precision import relative_half_width
 from reliadsl.estimation.bayes.ensemble import Readings, Verdict
 from reliadsl.estimation.bayes.summaries import Bend, Summary
-from reliadsl.formulas import evaluate, judge, margin
-from reliadsl.simulation.precision import relative_half_width
-from reliadsl_compiler.queries import (
+from reliadsl.results import answers
+from reliadsl.results.estimates import Estimate, Reading, Table, combine
+from reliadsl.results.formulas import evaluate, judge, margin
+from reliadsl_compiler.ir.queries import (
     Arithmetic,
     Formula,
     Measure,

@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from reliadsl.estimates import Estimate, Reading
 from reliadsl.estimation.bayes.draws import Draws
+from reliadsl.results.estimates import Estimate, Reading
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.model import Component, Model
-from reliadsl_compiler.queries import Measure, MeasureKind
+from reliadsl_compiler.ir.model import Component, Model
+from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.source import Span
 
 if TYPE_CHECKING:
-    from reliadsl.decisions.averaging import CommonPolicy
+    from reliadsl.engines.mdp.averaging import CommonPolicy
 
 POLICY_DRAWS = 256
 _BATCH = -2
@@ -72,8 +72,8 @@ class Policies:
 def _best(
     name: str, span: Span, components: tuple[Component, ...], periods: int | None, discount: float | None
 ) -> "CommonPolicy":
-    from reliadsl.decisions.averaging import best_on_average
-    from reliadsl.decisions.process import TooHard
+    from reliadsl.engines.mdp.averaging import best_on_average
+    from reliadsl.engines.mdp.process import TooHard
 
     try:
         return best_on_average(components, periods, discount)

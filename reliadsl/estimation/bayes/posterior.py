@@ -5,11 +5,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from reliadsl.estimates import Array, Rows
 from reliadsl.estimation.bayes.draws import Draw, Draws
 from reliadsl.estimation.outcome import Outcome
+from reliadsl.results.estimates import Array, Rows
 from reliadsl_compiler import units
-from reliadsl_compiler.model import Model
+from reliadsl_compiler.ir.model import Model
 
 _CELL = 16  # so few draws are not split further
 

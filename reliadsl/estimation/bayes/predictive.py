@@ -7,19 +7,19 @@ from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING
 
 from reliadsl.analysis import analyse, placement, result_of, search_all
-from reliadsl.answers import Result, Results
-from reliadsl.estimates import Reading
 from reliadsl.estimation.bayes.averaging import Averages, average
 from reliadsl.estimation.bayes.draws import Draws
 from reliadsl.estimation.bayes.posterior import Posterior
 from reliadsl.estimation.outcome import Outcome
-from reliadsl.formulas import Formulas
 from reliadsl.options import Options
-from reliadsl_compiler.model import Model
-from reliadsl_compiler.queries import Formula, Measure, Query, Reference, Requirement, references
+from reliadsl.results.answers import Result, Results
+from reliadsl.results.estimates import Reading
+from reliadsl.results.formulas import Formulas
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Formula, Measure, Query, Reference, Requirement, references
 
 if TYPE_CHECKING:
-    from reliadsl.simulation.unresolved import Hints
+    from reliadsl.engines.simulation.unresolved import Hints
 
 _CREDIBLE = "the median over the posterior, with its 5% and 95% points"
 _NO_POSTERIOR = "no posterior bears on this, so it has no credible interval"
@@ -102,7 +102,7 @@ class _Prediction:
             or any(map(figures.is_settled, formulas))
         ):
             return None
-        from reliadsl.simulation.unresolved import Hints
+        from reliadsl.engines.simulation.unresolved import Hints
 
         named = {name: figures.read(Reference(name)) for formula in formulas for name in references(formula)}
         plain = {self._model.queries[name].formula: reading for name, reading in named.items()}

@@ -6,21 +6,21 @@ from dataclasses import replace
 from statistics import fmean
 from typing import Any
 
-from reliadsl.engines import Engines
-from reliadsl.estimates import Reading
+from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes import ensemble
 from reliadsl.estimation.bayes.averaging import Averages, average
 from reliadsl.estimation.bayes.draws import Draws
 from reliadsl.estimation.bayes.effort import work_per_draw
 from reliadsl.estimation.bayes.ensemble import Batch
-from reliadsl.formulas import margin
 from reliadsl.options import Options
+from reliadsl.results.estimates import Reading
+from reliadsl.results.formulas import margin
 from reliadsl.search.findings import Finding
 from reliadsl.search.problem import Problem, View, figure_of, kind_of
 from reliadsl.search.sampling import Sampler
 from reliadsl.search.simulated import Attempt, SimulatedSearch, coarse_scale, find_best
 from reliadsl.search.sweep import tabulate
-from reliadsl_compiler.queries import Formula
+from reliadsl_compiler.ir.queries import Formula
 
 _PLAIN_QUERIES = 10  # a whole search may solve as many draws as this many plain queries
 _PRECISE = 5  # and so many times that for `--precision`

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from reliadsl.estimates import Array, Estimate, Reading, Table
 from reliadsl.estimation.bayes.cut_sets import mean_sets
+from reliadsl.results.estimates import Array, Estimate, Reading, Table
 
 LEVELS = (0.05, 0.5, 0.95)
 _TOLERATED_NOISE = 0.1  # as a share of the variance between draws

@@ -7,10 +7,10 @@ from math import exp
 import numpy as np
 
 from reliadsl.cluster.pool import Pool, cluster_threads
-from reliadsl.estimates import Array
 from reliadsl.estimation.tails.discrete import whole_steps
 from reliadsl.estimation.tails.sample import Sample, Search, Tail
 from reliadsl.options import Options
+from reliadsl.results.estimates import Array
 
 DRAWS = 1000
 LEAST_DRAWS = 50

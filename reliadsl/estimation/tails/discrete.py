@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reliadsl.estimates import Array
 from reliadsl.estimation.tails.scan import zeta_rest
+from reliadsl.results.estimates import Array
 
 TABULATED = 1000
 

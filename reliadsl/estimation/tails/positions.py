@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.estimates import Array
+from reliadsl.data.spells import Spells
 from reliadsl.estimation.tails.times import Times, sums_by
-from reliadsl.records.spells import Spells
+from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.source import Span
 

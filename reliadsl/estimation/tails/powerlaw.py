@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from reliadsl.estimates import Array
+from reliadsl.data.spells import Spells
 from reliadsl.estimation.outcome import HALF_CHI_SQUARE, Outcome, Value
 from reliadsl.estimation.tails import bootstrap
 from reliadsl.estimation.tails.alternatives import SIGNIFICANT, compare
@@ -18,9 +18,9 @@ from reliadsl.estimation.tails.scan import zeta_rest
 from reliadsl.estimation.tails.splice import spliced
 from reliadsl.estimation.tails.times import Times, times_from_new
 from reliadsl.options import Options
-from reliadsl.records.spells import Spells
+from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.fits import Fit, Unknown
+from reliadsl_compiler.ir.fits import Fit, Unknown
 
 _OTHER_LAW = "fit another law, such as `lognormal`, by maximum likelihood"
 _FEW, _SHORT_TAIL = 10, 50

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.estimates import Array
 from reliadsl.estimation.tails import scan
 from reliadsl.estimation.tails.times import sums_by
-from reliadsl_compiler.kernels.cache import compiled
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.codegen.cache import compiled
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from math import exp, inf, log1p
 
 from numba.extending import register_jitable
 
-from reliadsl.estimates import Array
+from reliadsl.results.estimates import Array
 
 SIGNATURE = "Tuple((i8, f8, f8))(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], i8, i8, f8, b1)"
 _BERNOULLI = (1 / 12, -1 / 720, 1 / 30240, -1 / 1209600, 1 / 47900160, -691 / 1307674368000)  # B(2k) / (2k)!

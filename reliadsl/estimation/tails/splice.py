@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from reliadsl.estimates import Array
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.laws.catalogue import SPLICED
-from reliadsl_compiler.model import Law
 
 
 def spliced(times: Array, hazards: Array, xmin: float, alpha: float) -> Law:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.estimates import Array
-from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
+from reliadsl.data.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
+from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.fits import Fit, Unknown
+from reliadsl_compiler.ir.fits import Fit, Unknown
 from reliadsl_compiler.laws.catalogue import LAWS, RULES
 
 

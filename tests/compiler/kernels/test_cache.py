@@ -13,7 +13,7 @@ import pytest
 from numba.core.codegen import JITCPUCodegen
 
 from reliadsl_compiler import cache_files
-from reliadsl_compiler.kernels import cache
+from reliadsl_compiler.codegen import cache
 
 SOURCE = """
 from numba import cfunc
@@ -54,7 +54,7 @@ def with_another_constant(data):
 
 
 def test_a_second_process_compiles_nothing():
-    program = f"from reliadsl_compiler.kernels import cache; k = cache.load_lightly({SOURCE!r}).kernel"
+    program = f"from reliadsl_compiler.codegen import cache; k = cache.load_lightly({SOURCE!r}).kernel"
     assert not was_cached()
     command = [sys.executable, "-c", f"{program}; print(k.cache_hits, k.ctypes(2.0))"]
     assert subprocess.check_output(command, text=True).split() == ["1", "1236.5"]

@@ -1,6 +1,6 @@
 import ast
 
-from reliadsl_compiler.kernels.emit import listing
+from reliadsl_compiler.codegen.emit import listing
 from reliadsl_compiler.lowering.forms import features_of, forms_of
 from support import checked
 

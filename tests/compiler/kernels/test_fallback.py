@@ -11,11 +11,12 @@ from pathlib import Path
 
 import pytest
 
-from reliadsl_compiler.kernels import cache, fallback
+from reliadsl_compiler.codegen import cache
+from reliadsl_compiler.runtime import fallback
 
 ROOT = Path(__file__).parents[3]
 HELPERS = """
-from reliadsl_compiler.kernels.runtime.linking import jit, only_with, rows
+from reliadsl_compiler.runtime.linking import jit, only_with, rows
 
 @only_with("maintenance")
 def absent(w):
@@ -31,7 +32,7 @@ def total(w, count):
 KERNEL = """
 from numba import cfunc
 from helpers import total
-from reliadsl_compiler.kernels.runtime.memory import world_at
+from reliadsl_compiler.runtime.memory import world_at
 
 world = world_at(())
 
@@ -44,7 +45,8 @@ import json, sys, warnings
 import numba
 from numba.core import base, codegen, compiler, cpu
 {change}
-from reliadsl_compiler.kernels import cache, fallback
+from reliadsl_compiler.codegen import cache
+from reliadsl_compiler.runtime import fallback
 
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
@@ -109,8 +111,8 @@ def test_the_command_line_gives_one_plain_warning(tmp_path):
     program = f"""
 import sys, numba
 {NO_MODULE}
-import reliadsl.cli, reliadsl.exact.law_arrays
-reliadsl.exact.law_arrays.LONG = 1  # so that a small model needs a kernel
+import reliadsl.cli, reliadsl.engines.exact.law_arrays
+reliadsl.engines.exact.law_arrays.LONG = 1  # so that a small model needs a kernel
 reliadsl.cli.main()
 """
     done = run(tmp_path, program, "run", "m.rel", "--json")

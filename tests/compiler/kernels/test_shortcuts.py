@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from numba import njit
 
-from reliadsl_compiler.kernels.runtime.powers import quick_power
-from reliadsl_compiler.kernels.world import World
+from reliadsl_compiler.codegen.world import World
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Probe, lower
+from reliadsl_compiler.runtime.powers import quick_power
 from support import checked
 
 MODE = "mode {} {{ life {}; repair {}; restore {} }}\n"

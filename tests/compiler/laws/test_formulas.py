@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from scipy import integrate, special
 
-from reliadsl.exact import law_arrays
+from reliadsl.engines.exact import law_arrays
+from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.laws.catalogue import LAWS
-from reliadsl_compiler.model import Law
 
 HAZARDS = np.array([1e-200, 1e-30, 1e-12, 1e-6, 1e-3, 0.1, 0.69, 0.7, 2.0, 20.0, 300.0, 5e3])
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from reliadsl.estimation.bayes import cut_sets, ensemble
-from reliadsl.table import tabulate
+from reliadsl.results.table import tabulate
 from tests.estimation.bayes.conjugate import gamma_rates, run_over
 
 RATES = gamma_rates(2, 200)

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import special
 
-from reliadsl.estimation.bayes import running
-from reliadsl.estimation.bayes.convergence import diagnose
-from reliadsl.estimation.bayes.sampling import estimate
+from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
+from reliadsl.estimation.mcmc import running
+from reliadsl.estimation.mcmc.convergence import diagnose
+from reliadsl.estimation.mcmc.sampling import estimate
 from reliadsl.options import Options
-from reliadsl.records.spells import FAILURE, STILL_RUNNING, Spells
 from reliadsl_compiler.diagnostics import ModelError
 from tests.support import checked
 

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from reliadsl.engines import Engines
+from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes import ensemble, searching
 from reliadsl.search import simulated
 from reliadsl_compiler.diagnostics import ModelError

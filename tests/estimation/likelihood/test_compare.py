@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from likelihood_support import spells_of
-from reliadsl.estimation.likelihood.compare import compare
+from reliadsl.estimation.mle.compare import compare
 from reliadsl_compiler.diagnostics import ModelError
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from likelihood_support import censored, fit_of, fitted, repaired, spells_of
-from reliadsl.estimation.likelihood.goodness import goodness_of_fit
-from reliadsl.estimation.likelihood.kernel import Likelihood
-from reliadsl.estimation.likelihood.peaks import maximum
+from reliadsl.estimation.mle.goodness import goodness_of_fit
+from reliadsl.estimation.mle.kernel import Likelihood
+from reliadsl.estimation.mle.peaks import maximum
 
 WAYS = {
     "censored": lambda random, times: censored(times, random.uniform(0, 400, len(times))),

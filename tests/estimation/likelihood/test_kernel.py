@@ -9,11 +9,11 @@ import pytest
 from scipy import stats
 
 from likelihood_support import fit_of, spells_of
-from reliadsl.estimation.likelihood.condensing import condensed
-from reliadsl.estimation.likelihood.kernel import Likelihood
-from reliadsl.records.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
+from reliadsl.data.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
+from reliadsl.estimation.mle.condensing import condensed
+from reliadsl.estimation.mle.kernel import Likelihood
+from reliadsl_compiler.codegen.emit_likelihood import HIGH, LOW
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.kernels.emit_likelihood import HIGH, LOW
 
 LAW = stats.weibull_min(1.8, scale=90)
 UNIT = [0, 0, 0, 0, 0, 0, 1, 1, 1, 1]

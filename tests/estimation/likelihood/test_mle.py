@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 from likelihood_support import censored, fit_of, fitted, repaired, spells_of
-from reliadsl.estimation.likelihood.climbing import Hill
-from reliadsl.estimation.likelihood.kernel import Likelihood
+from reliadsl.estimation.mle.climbing import Hill
+from reliadsl.estimation.mle.kernel import Likelihood
 from reliadsl_compiler.diagnostics import ModelError
 
 DROP = stats.chi2.ppf(0.95, 1) / 2

@@ -3,7 +3,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 
-from reliadsl_compiler.model import Law
+from reliadsl_compiler.ir.model import Law
 
 NAMES = {(0,): "constant", (1,): "rising", (-1,): "falling", (1, -1): "unimodal", (-1, 1): "bathtub"}
 LAWS = [

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import bdtrc
 
 from exact_support import answer, close, refusal, value
-from reliadsl.engines import Problem
-from reliadsl.exact.diagrams import diagram, store
-from reliadsl_compiler.queries import Measure
+from reliadsl.engines.bdd import diagram, store
+from reliadsl.engines.dispatch import Problem
+from reliadsl_compiler.ir.queries import Measure
 from support import checked
 
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.special import bdtr, bdtrc
 
 import reliadsl
-from reliadsl.exact.diagrams import diagram, votes
-from reliadsl.exact.solution import Chance
-from reliadsl_compiler.model import Gate
+from reliadsl.engines.bdd import diagram, votes
+from reliadsl.engines.exact.solution import Chance
+from reliadsl_compiler.ir.model import Gate
 from reliadsl_compiler.source import Source, Span
 
 

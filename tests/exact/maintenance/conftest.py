@@ -1,8 +1,8 @@
 import pytest
 
 from exact_support import _first
-from reliadsl.engines import Engines
-from reliadsl.exact.solution import NotExact
+from reliadsl.engines.dispatch import Engines
+from reliadsl.engines.exact.solution import NotExact
 from support import checked
 
 

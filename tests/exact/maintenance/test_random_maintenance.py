@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import reliadsl
-from reliadsl.engines import Engines
-from reliadsl.exact.solution import NotExact
+from reliadsl.engines.dispatch import Engines
+from reliadsl.engines.exact.solution import NotExact
 from support import checked
 
 RUNS = 10_000

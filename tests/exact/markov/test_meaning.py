@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from pytest import approx  # noqa: PT013
 
-from reliadsl.exact.markov.solve import solve
-from reliadsl.exact.solution import NotExact
+from reliadsl.engines.ctmc.solve import solve
+from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked
 
@@ -297,7 +297,7 @@ def test_a_repair_that_comes_too_late_does_not_bar_the_first_failure(declared, r
 
 
 def test_too_many_states(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 100)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 100)
     names = [f"e{number}" for number in range(10)]
     solution = solved(
         *(event(name, n + 1, 1) for n, name in enumerate(names)), f"top t = and({', '.join(names)})"

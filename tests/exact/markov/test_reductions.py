@@ -6,11 +6,11 @@ from math import comb
 import numpy as np
 import pytest
 
-from reliadsl.exact.markov.budget import Budget
-from reliadsl.exact.markov.explore import Explorer
-from reliadsl.exact.markov.net import Net
-from reliadsl.exact.markov.solve import MarkovSolution
-from reliadsl.exact.solution import NotExact
+from reliadsl.engines.ctmc.budget import Budget
+from reliadsl.engines.ctmc.explore import Explorer
+from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.solve import MarkovSolution
+from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked
 
@@ -126,7 +126,7 @@ def compare(text):
 
 
 def test_random_models_have_the_same_answers_without_reductions(monkeypatch):
-    monkeypatch.setattr("reliadsl.exact.markov.budget.MAX_STATES", 300)
+    monkeypatch.setattr("reliadsl.engines.ctmc.budget.MAX_STATES", 300)
     assert sum(compare(random_model(seed)) for seed in range(30)) >= 20
 
 

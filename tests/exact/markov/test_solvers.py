@@ -5,10 +5,10 @@ from math import exp, factorial, inf
 import numpy as np
 import pytest
 
-from reliadsl.exact.markov import longrun, squaring, uniformisation
-from reliadsl.exact.markov.chain import Chain, Intractable
-from reliadsl.exact.markov.longrun import long_run
-from reliadsl.exact.markov.transient import Transient
+from reliadsl.engines.ctmc import longrun, squaring, uniformisation
+from reliadsl.engines.ctmc.chain import Chain, Intractable
+from reliadsl.engines.ctmc.longrun import long_run
+from reliadsl.engines.ctmc.transient import Transient
 
 
 def close(found, expected, rtol=1e-9):

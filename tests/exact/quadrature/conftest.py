@@ -1,7 +1,7 @@
 import pytest
 
-from reliadsl.exact.quadrature.solve import solve
-from reliadsl.exact.routing.planning import Plan
+from reliadsl.engines.decomposition.planning import Plan
+from reliadsl.engines.quadrature.solve import solve
 from support import checked
 
 

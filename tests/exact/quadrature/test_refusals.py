@@ -1,6 +1,6 @@
 import pytest
 
-from reliadsl.exact.solution import NotExact
+from reliadsl.engines.exact.solution import NotExact
 
 EVENTS = """
     event e[60] = weibull(scale = 1 h, shape = 2)

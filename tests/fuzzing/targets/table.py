@@ -3,9 +3,9 @@
 from dataclasses import replace
 from functools import cache
 
+from reliadsl.data.guessing import Layout, guess_layout
+from reliadsl.data.reading import read_records
 from reliadsl.estimation.first_look import data_block, read_layout
-from reliadsl.records.guessing import Layout, guess_layout
-from reliadsl.records.reading import read_records
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source

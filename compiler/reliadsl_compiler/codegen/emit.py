@@ -1,0 +1,168 @@
+"""Writing numba source. It is made from the names of laws and rules alone, never from the user's text."""
+
+from collections import Counter
+
+from reliadsl_compiler.laws.catalogue import FAMILIES, RANDOM_RULES, RESTORE_RULES, SPLICED
+from reliadsl_compiler.lowering.forms import Form
+
+_FORM_HEAD = '''\
+from math import inf
+
+from numba import cfunc
+
+from reliadsl_compiler.runtime.memory import FORM_SIGNATURE, steps_at
+from reliadsl_compiler.runtime.powers import formulas
+from reliadsl_compiler.lowering.records import LIFE, PREVIEW, REPAIR, RESTORE, RESUME, STANDBY
+from reliadsl_compiler.laws import ageing, spliced
+
+
+@cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", forceinline=True, _nrt=False)
+def form(action, clock, draw, coin):
+    """{title}.
+
+    A time comes when its cumulative hazard has grown by `draw`, which is exponential with mean 1.
+    """
+'''
+
+_LAW_HEAD = """\
+from numba import cfunc
+
+import reliadsl_compiler.runtime.laws
+from reliadsl_compiler.runtime.memory import FORM_SIGNATURE
+from reliadsl_compiler.lowering.records import HAZARD
+from reliadsl_compiler.laws import formulas
+
+
+@cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", _nrt=False)
+def form(action, clock, x, unused):
+"""
+
+_ENGINE = '''\
+from numba import cfunc
+
+from reliadsl_compiler.runtime.engine import serve
+from reliadsl_compiler.runtime.memory import world_at
+
+world = world_at(features={features!r})
+
+
+@cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)
+def simulate(address, action, number):
+    """The event loop. Units, gates and numbers are rows of tables, and each clock points to its `form`."""
+    serve(world(address), action, number)
+'''
+
+
+_SPLITTER = '''\
+from numba import cfunc
+
+from reliadsl_compiler.runtime.memory import world_at
+from reliadsl_compiler.runtime.splitting.particles import split_histories
+
+world = world_at(features=("dynamics", "maintenance"))
+
+
+@cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)
+def simulate(address, action, number):
+    """It steps whichever event loop the model needs, so one copy serves them all."""
+    split_histories(world(address), number)
+'''
+
+
+def splitter_source() -> str:
+    return _SPLITTER
+
+
+def law_source(law: str, field: str) -> str:
+    """For splitting: the cumulative hazard of one of a clock's laws, and its inverse."""
+    unpack, names = _unpack(law, field)
+    lines = [
+        unpack,
+        "if action == HAZARD:",
+        f"    return {_stem(law)}_hazard(x, {names})",
+        f"return {_stem(law)}_inverse(x, {names})",
+    ]
+    return _LAW_HEAD + "\n".join(_indented(lines)) + "\n"
+
+
+def engine_source(features: tuple[str, ...]) -> str:
+    return _ENGINE.format(features=features)
+
+
+def form_source(form: Form) -> str:
+    lines = ["if action == REPAIR:", *_indented(_fresh(form.repair, "repair"))]
+    if form.standby:
+        lines += ["if action == STANDBY:", *_indented(_fresh(form.standby, "standby"))]
+    if form.life and not FAMILIES[form.life].memoryless:
+        lines += [_unpack(form.life, "life")[0], *_restored(form.rule, form.life), *_aged(form.life)]
+    else:
+        lines += [*_restored(form.rule), *_fresh(form.life, "life")]
+    return _FORM_HEAD.format(title=form.title.capitalize()) + "\n".join(_indented(lines)) + "\n"
+
+
+def listing(forms: Counter[Form], features: tuple[str, ...]) -> str:
+    """All the source of one model, for a person to read."""
+    parts = [
+        f"# ---- Form {number} of {len(forms)}, for {count:,} of the clocks\n\n{form_source(form)}"
+        for number, (form, count) in enumerate(sorted(forms.items(), key=lambda item: item[0].title), 1)
+    ]
+    return "\n\n".join([*parts, f"# ---- The simulator\n\n{engine_source(features)}"])
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
+
+
+def _unpack(law: str, field: str) -> tuple[str, str]:
+    """The line that names a law's arguments, and those names."""
+    names = [parameter.name for parameter in FAMILIES[law].parameters]
+    values = ", ".join(f"clock.{field}[{position}]" for position in range(len(names)))
+    if law == SPLICED:
+        values += f", steps_at(clock.{field}[{len(names)}])"
+        names.append("steps")
+    return f"{', '.join(names)} = {values}", ", ".join(names)
+
+
+def _stem(law: str) -> str:
+    """How the names of a law's formulas start."""
+    return f"{'spliced' if law == SPLICED else 'formulas'}.{law}"
+
+
+def _fresh(law: str | None, field: str) -> list[str]:
+    if law is None:
+        return ["return inf"]
+    unpack, names = _unpack(law, field)
+    return [unpack, f"return max({_stem(law)}_inverse(draw, {names}), 0.0)"]
+
+
+def _restored(rule: str, life: str | None = None) -> list[str]:
+    """RESTORE is PREVIEW and then RESUME. A caller may part them, to overlap them with other work."""
+    arguments = ["clock.age", "draw if action == PREVIEW else clock.run"]
+    arguments += ["clock.restore"] if RESTORE_RULES[rule] else []
+    arguments += ["coin"] if rule in RANDOM_RULES else []
+    lines = [f"clock.next_age = clock.age if action == LIFE else ageing.{rule}({', '.join(arguments)})"]
+    if life:
+        hazard = f"{_stem(life)}_hazard(clock.next_age, {_unpack(life, 'life')[1]})"
+        lines += [f"clock.spent = {hazard} if clock.next_age else 0.0"]
+    return [
+        "if action != RESUME:",
+        *_indented(lines),
+        "if action == PREVIEW:",
+        "    return 0.0",
+        "if action != LIFE:",
+        "    clock.age, clock.run = clock.next_age, 0.0",
+    ]
+
+
+def _aged(law: str) -> list[str]:
+    return [
+        "if clock.age == 0.0:",
+        f"    {_fresh(law, 'life')[1]}",
+        "# What remains of the life, given survival to the virtual age.",
+        "if clock.spent == inf:",
+        "    return 0.0",
+        "# A draw that `spent` would swallow is taken larger, and the time scaled back.",
+        "rise = max(draw, 1e-7 * clock.spent)",
+        f"left = {_stem(law)}_inverse(clock.spent + rise, {_unpack(law, 'life')[1]}) - clock.age",
+        "return max(left * (draw / rise), 0.0)",
+    ]

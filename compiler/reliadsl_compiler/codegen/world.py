@@ -1,0 +1,156 @@
+"""A plan joined to its compiled code: one thread's copy of the tables, and the call that runs histories."""
+
+from dataclasses import dataclass
+from itertools import accumulate
+from math import inf
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliadsl_compiler import units
+from reliadsl_compiler.codegen import cache, emit
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.laws.catalogue import FAMILIES, SPLICED
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.forms import Form
+from reliadsl_compiler.lowering.plan import Plan
+
+MAX_STEPS = 20_000_000  # in one history
+_MAX_STILL = 100_000  # steps at one instant, beyond ten for each clock
+_SPLITTING = Path(__file__).parent.parent / "runtime" / "splitting"
+_BOOSTED = ("life", "standby")
+
+
+class Overgrown(Exception):
+    """A history and its clones passed the limit on steps."""
+
+
+class Stopped(Exception):
+    """The stop flag was raised."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    outputs: NDArray[np.float64]  # a row for each probe, a column for each history; NaN if given up
+    work: int  # roughly in steps; the same on any machine
+
+
+class Code(NamedTuple):
+    engine: Any
+    runner: Any  # the engine itself, or the splitter
+    forms: dict[Form, int]  # to the address of its function
+    laws: dict[tuple[str, str], int]  # likewise, by name and field
+
+
+def load_code(plan: Plan) -> Code:
+    """It is compiled if need be."""
+    engine = cache.load_lightly(emit.engine_source(plan.features)).simulate
+    forms = {form: cache.load_lightly(emit.form_source(form)).form.address for form in set(plan.forms)}
+    if not plan.splits:
+        return Code(engine, engine, forms, {})
+    laws = {
+        (law, field): cache.load_lightly(emit.law_source(law, field)).form.address
+        for field in _BOOSTED
+        for law in set(_boosted_laws(plan, field).values())
+    }
+    return Code(engine, cache.load_lightly(emit.splitter_source(), [_SPLITTING]).simulate, forms, laws)
+
+
+def _boosted_laws(plan: Plan, field: str) -> dict[int, str]:
+    return {int(row): getattr(plan.forms[row], field) for row in np.flatnonzero(plan.tables["boosts"][field])}
+
+
+class World:
+    def __init__(self, plan: Plan, stop: NDArray[np.int64]) -> None:
+        self._plan = plan
+        code = load_code(plan)
+        self._run = code.runner.ctypes  # which lets go of the GIL
+        self._lay_out(copies=3 + records.MAX_EPISODES if plan.splits else 1)
+        self._tables["stop"] = stop
+        self._tables["clocks"]["form"] = [code.forms[form] for form in plan.forms]
+        self._tables["tuning"]["engine"] = code.engine.address
+        for field in _BOOSTED:
+            for row, law in _boosted_laws(plan, field).items():
+                self._tables["boosts"][field][row] = code.laws[law, field]
+        if plan.steps:
+            self._point_at_steps()
+        self._record["step_limit"] = plan.tables["tuning"]["step_limit"][0] if plan.splits else MAX_STEPS
+        self._record["lone"] = plan.is_lone
+        self._record["still_limit"] = _MAX_STILL + 10 * len(plan.forms)
+        for name, table in self._tables.items():
+            self._point(name, table)
+        code.engine.ctypes(self._record.ctypes.data, records.PREPARE, 0)
+
+    def run(self, tickets: NDArray[np.uint64], abandoned: frozenset[str] = frozenset()) -> Batch:
+        """One history for each row of tickets. The first failures of `abandoned` nodes are not waited for."""
+        plan, record = self._plan, self._record[0]
+        tickets = np.ascontiguousarray(tickets, dtype=np.uint64)
+        assert tickets.shape[1] == 1 + len(plan.conditioned)
+        outputs = (np.zeros if plan.splits else np.empty)((len(plan.probes), len(tickets)))
+        self._point("tickets", tickets)
+        self._point("outputs", outputs)
+        self._tables["abandoned"]["to"] = [name in abandoned for name in plan.watched]
+        record["work"] = record["status"] = 0
+        self._run(self._record.ctypes.data, records.RUN, len(tickets))
+        self._raise_fault(int(record["status"]), int(record["culprit"]), float(record["now"]))
+        return Batch(outputs, max(int(record["work"]), 0) + len(tickets) * plan.setup_work)
+
+    def table(self, name: str) -> NDArray[Any]:
+        """The very rows that the compiled code reads and writes."""
+        return self._tables[name]
+
+    def _lay_out(self, copies: int) -> None:
+        """One block holds the world's record, the changing tables, and room for copies of their state."""
+        given = self._plan.tables
+        sizes = [records.WORLD.itemsize, *(given[name].nbytes for name in records.CHANGING)]
+        ends = list(accumulate(-(-size // records.LINE) * records.LINE for size in sizes))
+        first = records.STATE_OFFSET
+        block = np.zeros(ends[-1] + copies * (ends[-1] - first) + records.LINE, np.uint8)
+        block = block[-block.ctypes.data % records.LINE :]
+        self._record = block[: records.WORLD.itemsize].view(records.WORLD)
+        self._tables = {name: table.copy() for name, table in given.items() if name not in records.CHANGING}
+        for name, start in zip(records.CHANGING, ends, strict=False):
+            self._tables[name] = block[start : start + given[name].nbytes].view(given[name].dtype)
+            self._tables[name][:] = given[name]
+        self._record["state"] = block.ctypes.data + first
+        self._record["state_size"] = ends[-1] - first
+
+    def _point(self, name: str, table: NDArray[np.generic]) -> None:
+        self._record[name] = table.ctypes.data
+        self._record[f"n_{name}"] = table.size
+
+    def _point_at_steps(self) -> None:
+        """In each clock with a spliced law, the number of its steps gives way to their address."""
+        addresses = np.array([np.frombuffer(steps).ctypes.data for steps in self._plan.steps], np.uint64)
+        for field in ("life", "repair", "standby"):
+            slots = self._tables["clocks"][field][:, len(FAMILIES[SPLICED].parameters)]
+            spliced = np.array([getattr(form, field) == SPLICED for form in self._plan.forms])
+            slots.view(np.uint64)[spliced] = addresses[slots[spliced].astype(np.int64)]
+
+    def _raise_fault(self, status: int, culprit: int, now: float) -> None:
+        if status == records.STOPPED:
+            raise Stopped
+        if status == records.TOO_LONG and self._plan.splits:
+            raise Overgrown
+        time = units.show(float(f"{now:.6g}"), units.TIME)
+        if status == records.LOOP:
+            unit = self._plan.units[culprit]
+            message = f"`{unit.name}` is caught in a loop in which no time passes, at {time}"
+            help = (
+                "give a repair or a transition a time above zero; "
+                "an age past the end of a life, or one that grows without limit, fails at once"
+            )
+            raise refusal(unit.span, message, help)
+        if status == records.TOO_LONG:
+            end = max(probe.time for probe in self._plan.probes if probe.time < inf)
+            message = (
+                f"a history passed the limit of {MAX_STEPS:,} steps at {time}, "
+                f"short of the {units.show(end, units.TIME)} asked for"
+            )
+            busiest = self._plan.units[int(self._tables["units"]["since"].argmax())]
+            help = (
+                f"ask about a shorter time, or check the units of the shortest times, as in `{busiest.name}`"
+            )
+            raise refusal(busiest.span, message, help)

@@ -1,0 +1,212 @@
+"""Open-PSA expressions and parameters."""
+
+from fractions import Fraction
+
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.formats import nodes
+from reliadsl_compiler.formats.notices import Notices
+from reliadsl_compiler.formats.openpsa.definitions import Definition, Definitions
+from reliadsl_compiler.formats.openpsa.elements import (
+    Mistake,
+    Reporting,
+    arguments,
+    attribute,
+    truth,
+    unknown,
+)
+from reliadsl_compiler.formats.openpsa.laws import BUILT_INS, Laws, Linear, Value, no_law
+from reliadsl_compiler.formats.openpsa.numbers import DEVIATES, OPERATIONS, Known, Numbers, literal
+from reliadsl_compiler.formats.openpsa.xml_elements import Element
+from reliadsl_compiler.formats.overrides import constant_of
+from reliadsl_compiler.semantics.scope import report_cycles
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.syntax import tree
+
+_HOURS = {"hours": units.TIME, "hours-1": units.RATE}
+_OTHER_TIMES = {"years": "y", "years-1": "/y", "fit": "FIT"}
+_UNITS = (*_HOURS, *_OTHER_TIMES, "bool", "int", "float", "demands")
+_UNSUPPORTED = ("periodic-test", "extern-function", "test-initiating-event", "test-functional-event")
+_LEAVES = ("float", "int", "bool", "parameter", "system-mission-time")
+
+
+class Expressions:
+    def __init__(
+        self, definitions: Definitions, overrides: list[tree.Param], report: Report, notices: Notices
+    ) -> None:
+        self._definitions = definitions
+        self._overrides = {override.name.text: override for override in overrides}
+        self._report = report
+        self._notices = notices
+        self._values: dict[Definition, Value] = {}
+        self._uses: dict[str, list[str]] = {}  # from a parameter to those it is defined by
+        self._numbers = Numbers(report)
+        self.laws = Laws(self._numbers)
+        self._params: dict[Definition, tree.Param] = {}
+        self.dimensions: dict[str, float] = {}
+        for definition in self._in_order():
+            with Reporting(report):
+                self._define(definition)
+
+    def read(self, element: Element, owner: Definition) -> Value:
+        tag, span = element.tag, element.span
+        if tag in _LEAVES:
+            return self._leaf(element, owner, converted=False)
+        if tag in BUILT_INS:
+            return self._built_in(element, owner)
+        if tag in ("ite", "switch"):
+            return self._choice(element, owner)
+        if tag in DEVIATES:
+            parts = arguments(element, *DEVIATES[tag])
+            if tag == "histogram":
+                parts[1:] = [part for each in parts[1:] for part in _pair(each, "bin")]
+            self._notices.add(
+                span, "a random deviate counts as its mean: {}", "no uncertainty is propagated", tag
+            )
+            return self._numbers.mean(tag, [self.known(part, owner) for part in parts], span)
+        if tag in _UNSUPPORTED:
+            raise Mistake(span, f"`<{tag}>` is not supported")
+        if tag not in OPERATIONS:
+            raise unknown(
+                element, "an expression", [*_LEAVES, *BUILT_INS, *DEVIATES, *OPERATIONS], self._report
+            )
+        operands = [self.read(child, owner) for child in arguments(element, *OPERATIONS[tag])]
+        known = [operand for operand in operands if isinstance(operand, Known)]
+        if len(known) < len(operands):
+            return self.laws.operation(tag, operands, span)
+        return self._numbers.operation(tag, known, span)
+
+    def known(self, element: Element, owner: Definition) -> Known:
+        value = self.read(element, owner)
+        if not isinstance(value, Known):
+            raise no_law(element.span, f"this `<{element.tag}>`")
+        return value
+
+    def statements_of(self, parameter: Definition) -> list[tree.Statement]:
+        """One that depends on the mission time has none: it is written out wherever it is used."""
+        if parameter not in self._values:
+            return [nodes.unreadable(parameter.name)]
+        return [self._params[parameter]] if parameter in self._params else []
+
+    def folded(self) -> dict[str, Span]:
+        """The params that went into a folded number, whose `--set` must therefore be a constant."""
+        found = dict(self._numbers.folded)
+        waiting = [definition.name.text for definition in self._params if definition.name.text in found]
+        while waiting:
+            name = waiting.pop()
+            if name in self._overrides and constant_of(self._overrides[name]) is None:
+                note = ("its value is needed", found[name])
+                self._report.error(
+                    self._overrides[name].span, f"`{name}` can only be set to a constant", None, note
+                )
+            for source in self._uses[name]:
+                if source not in found:
+                    found[source] = found[name]
+                    waiting.append(source)
+        return found
+
+    def _in_order(self) -> list[Definition]:
+        """Each parameter after those it is defined by. Those in a cycle are reported and left out."""
+        named = {each.name.text: each for each in self._definitions.all if each.kind == "parameter"}
+        for name, definition in named.items():
+            self._uses[name] = sources = []
+            for element in definition.element.walk():
+                if element.tag == "parameter":
+                    with Reporting(self._report):
+                        sources.append(self._definitions.find(element, ("parameter",), definition).name.text)
+        order, caught = report_cycles(
+            self._uses, lambda name: named[name].name.span, "parameters", self._report
+        )
+        return [named[name] for name in order if name not in caught]
+
+    def _define(self, definition: Definition) -> None:
+        name, unit = definition.name, _unit(definition.element)
+        value = self.read(arguments(definition.element, 1)[0], definition)
+        override = self._overrides.get(name.text)
+        if isinstance(value, Known):
+            self._params[definition] = tree.Param(name, value.expression, name.span)
+            if unit in _HOURS or unit in _OTHER_TIMES:
+                self.dimensions[name.text] = _HOURS.get(unit, units.PLAIN)
+            if override and (quantity := constant_of(override)):
+                value = value._replace(value=quantity.value)
+        elif override:
+            message = f"`{name.text}` depends on the mission time, so it cannot be set"
+            raise Mistake(override.name.span, message, "set the parameters that it is made from")
+        self._values[definition] = value
+
+    def _leaf(self, element: Element, owner: Definition, converted: bool) -> Value:
+        tag, span = element.tag, element.span
+        arguments(element, 0)
+        if tag == "parameter":
+            return self._parameter(element, owner, converted)
+        if tag == "bool":
+            return literal(float(truth(element)), span)
+        if tag == "system-mission-time":
+            slope = literal(1, span)
+            if attribute(element, "unit", ("hours", "years"), "hours") == "years":
+                self._notices.add(span, "the mission time is converted to years here")
+                slope = self._scaled(slope, 1 / units.HOURS["y"], span)
+            return Linear(slope, literal(0, span))
+        number = nodes.decimal(attribute(element, "value"), element.span_of("value"), self._report)
+        if number is None:
+            raise Mistake(span)
+        if tag == "int" and not number.value.is_integer():
+            raise Mistake(number.span, f"`{number.span.text}` is not a whole number", "use `<float>`")
+        return Known(number, number.value)
+
+    def _parameter(self, element: Element, owner: Definition, converted: bool) -> Value:
+        definition, span = self._definitions.find(element, ("parameter",), owner), element.span_of("name")
+        if definition not in self._values:
+            raise Mistake(span)
+        value, name, unit = self._values[definition], definition.original, _unit(definition.element)
+        if _unit(element) not in ("", unit):
+            message = f"`{name}` is defined with {f'the unit `{unit}`' if unit else 'no unit'}"
+            raise Mistake(element.span_of("unit"), message, "give the same unit in both places")
+        if isinstance(value, Known):
+            value = Known(nodes.path(definition.name.text, span), value.value)
+        if unit in _OTHER_TIMES and converted and isinstance(value, Known):
+            self._notices.add(span, f"{{}} is converted from `{unit}`", "SCRAM ignores the unit", name)
+            return self._scaled(value, units.SYMBOLS[_OTHER_TIMES[unit]][0], span)
+        if unit in _OTHER_TIMES:
+            help = "check that the expression brings it to the unit of the time it meets"
+            self._notices.add(span, f"{{}} is not converted from `{unit}` here", help, name)
+        return value
+
+    def _scaled(self, known: Known, factor: Fraction, span: Span) -> Known:
+        known = self._numbers.apply("*", span, known, literal(factor.numerator, span))
+        return self._numbers.apply("/", span, known, literal(factor.denominator, span))
+
+    def _built_in(self, element: Element, owner: Definition) -> Value:
+        """A parameter's unit counts where it meets the bare mission time: no factor can have converted it."""
+        parts = arguments(element, BUILT_INS[element.tag])
+        in_hours = parts[-1].tag == "system-mission-time" and _unit(parts[-1]) != "years"
+        operands = [
+            self._leaf(part, owner, in_hours) if part.tag == "parameter" else self.read(part, owner)
+            for part in parts
+        ]
+        return self.laws.built_in(element.tag, operands, element.span)
+
+    def _choice(self, element: Element, owner: Definition) -> Value:
+        """Only the branch that is taken is worked out: another may divide by zero."""
+        if element.tag == "ite":
+            condition, then, chosen = arguments(element, 3)
+            cases = [[condition, then]]
+        else:
+            *listing, chosen = arguments(element, 1, None)
+            cases = [_pair(case, "case") for case in listing]
+        for inner in element.walk():
+            if inner.tag == "parameter":
+                name = self._definitions.find(inner, ("parameter",), owner).name.text
+                self._numbers.folded.setdefault(name, element.span)
+        taken = (then for condition, then in cases if self._numbers.value_of(self.known(condition, owner)))
+        return self.read(next(taken, chosen), owner)
+
+
+def _unit(element: Element) -> str:
+    return attribute(element, "unit", _UNITS) if "unit" in element.attributes else ""
+
+
+def _pair(element: Element, tag: str) -> list[Element]:
+    if element.tag != tag:
+        raise Mistake(element.span, f"a `<{tag}>` belongs here, not `<{element.tag}>`")
+    return arguments(element, 2)

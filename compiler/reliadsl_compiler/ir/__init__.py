@@ -1,0 +1,1 @@
+"""The intermediate representation: the checked model, its dependency graph and its features."""

@@ -1,0 +1,343 @@
+"""The checked model: immutable nodes, by name. Times are hours, and every name is resolved."""
+
+import re
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+from reliadsl_compiler.ir.fits import DataSet, Estimated, Fit
+from reliadsl_compiler.ir.gates import GATES, GateKind, GateTraits
+from reliadsl_compiler.ir.law import Frozen as Frozen
+from reliadsl_compiler.ir.law import Law as Law
+from reliadsl_compiler.ir.queries import Query, Requirement
+from reliadsl_compiler.ir.tracing import Number
+from reliadsl_compiler.laws.catalogue import RULES
+from reliadsl_compiler.source import SourceFile, Span
+
+if TYPE_CHECKING:
+    from reliadsl_compiler.ir.structure import Structure
+
+
+class Restore(Frozen):
+    rule: str = "perfect"
+    argument: Number = 0.0
+    on_any_repair: bool = False
+
+    @property
+    def is_perfect(self) -> bool:
+        return self.argument == RULES[self.rule].perfect_at
+
+    @property
+    def is_minimal(self) -> bool:
+        return self.argument == RULES[self.rule].minimal_at
+
+
+class Crew(Frozen):
+    name: str
+    size: int
+
+
+class Mode(Frozen):
+    name: str
+    label: str | None = None
+    life: Law
+    repair: Law | None = None
+    restore: Restore
+    cost: Number = 0.0
+    crew: Crew | None = None
+    hidden: bool = False
+    dormancy: Number = 1.0
+    standby: Law | None = None
+    span: Span
+
+    @property
+    def effective_repair(self) -> Law | None:
+        """The repair that follows a failure by itself. A hidden failure waits for an inspection."""
+        return None if self.hidden or (self.repair and self.repair.never_ends) else self.repair
+
+
+class State(Frozen):
+    name: str
+    label: str | None = None
+    down: bool = False
+    span: Span
+
+
+class Transition(Frozen):
+    source: str
+    branches: tuple[tuple[str, Number], ...]  # target and probability, by target
+    law: Law
+    cost: Number = 0.0
+    crew: Crew | None = None
+    is_review: bool = False  # one period of a decision model, whose cost falls as the period starts
+    span: Span
+
+
+class Choice(Frozen):
+    """An action in one state of a decision model."""
+
+    state: str
+    action: str
+    branches: tuple[tuple[str, Number], ...]  # next state and probability
+    cost: Number  # expected, for one period
+
+
+class Decision(Frozen):
+    review: Number  # the length of a period
+    choices: tuple[Choice, ...]  # in the order in which the actions are declared
+    span: Span
+
+
+class Component(Frozen):
+    """A component with its parameters filled in. Units made alike share one."""
+
+    name: str
+    label: str | None = None
+    states: tuple[State, ...]  # the first is the initial one
+    modes: tuple[Mode, ...]
+    transitions: tuple[Transition, ...] = ()
+    decision: Decision | None = None  # no engine runs this: it is first replaced by its best transitions
+
+    @property
+    def crews(self) -> set[Crew]:
+        return {m.crew for m in self.modes if m.crew} | {t.crew for t in self.transitions if t.crew}
+
+    @property
+    def state_names(self) -> list[str]:
+        """With the state that each mode's failure leads to."""
+        return [state.name for state in self.states] + [mode.name for mode in self.modes]
+
+    def mode(self, name: str) -> Mode:
+        return next(mode for mode in self.modes if mode.name == name)
+
+    @property
+    def recovers(self) -> bool:
+        """Whether anything leads from down to up."""
+        down = set(self.down_names)
+        return any(mode.effective_repair for mode in self.modes) or any(
+            transition.source in down and target not in down and not transition.law.never_ends
+            for transition in self.transitions
+            for target, _ in transition.branches
+        )
+
+    @property
+    def down_names(self) -> list[str]:
+        return [state.name for state in self.states if state.down] + [mode.name for mode in self.modes]
+
+
+class Work(Frozen):
+    """What policies and inspections share. It is due every `interval`, the first time at `start`."""
+
+    name: str  # with the path of its system
+    interval: Number
+    start: Number
+    duration: Law | None = None
+    cost: Number = 0.0
+    crew: Crew | None = None
+    turn: int = 0  # the unit's place in the list after `on`, where a crew makes it differ from name order
+    span: Span
+
+    @property
+    def state(self) -> str:
+        return self.name.rpartition(".")[2]
+
+    @property
+    def precedence(self) -> tuple[bool, float, tuple[tuple[str, int], ...], int]:
+        """Sorts the jobs of one step. Those that it leaves equal go by unit name."""
+        return isinstance(self, Policy), -self.interval, name_order(self.name), self.turn
+
+
+class Policy(Work):
+    by_age: bool = False  # the interval is operating time since the last renewal or service
+    when: str | None = None
+    restore: Restore
+    success: Number = 1.0
+
+
+class Inspection(Work):
+    coverage: Number = 1.0
+
+
+class Unit(Frozen):
+    """True while down. An event is a unit whose component has one mode."""
+
+    name: str
+    label: str | None = None
+    component: Component
+    is_event: bool = False
+    work: tuple[Policy | Inspection, ...] = ()  # by name
+    span: Span
+
+    @property
+    def state_names(self) -> list[str]:
+        """With a state for each kind of work that holds it down."""
+        return self.component.state_names + [work.state for work in self.work if work.duration]
+
+    @property
+    def crews(self) -> set[Crew]:
+        return self.component.crews | {work.crew for work in self.work if work.crew}
+
+    @property
+    def recovers(self) -> bool:
+        return self.component.recovers or bool(self.work) or bool(self.component.decision)
+
+    def path(self, state: str) -> str:
+        """How results name one of its modes or states."""
+        return self.name if self.is_event else f"{self.name}.{state}"
+
+
+class InState(Frozen):
+    """`p.worn`: true while the unit is in that state, or has failed in that mode."""
+
+    name: str
+    unit: str
+    state: str
+
+
+class Constant(Frozen):
+    name: Literal["true", "false"]
+
+
+class Gate(Frozen):
+    name: str  # a nested gate's is its owner's with `#` and a number
+    label: str | None = None
+    kind: GateKind
+    inputs: tuple[str, ...]
+    threshold: int | None = None  # for atleast
+    span: Span
+
+    @property
+    def traits(self) -> GateTraits:
+        return GATES[self.kind]
+
+    @property
+    def true_counts(self) -> tuple[int, int]:
+        """The least and the most true inputs with which a static gate or a `seq` is true."""
+        return self.traits.true_counts(len(self.inputs), self.threshold or 0)
+
+    @property
+    def negates(self) -> bool:
+        return self.traits.negates
+
+    @property
+    def title(self) -> str:
+        """How a message names it."""
+        owner, nested, _ = self.name.partition("#")
+        if not nested:
+            return f"`{owner}`"
+        return f"the `{self.kind}` gate" + (f" in `{owner.rstrip('.')}`" if owner else "")
+
+
+class Trigger(Frozen):
+    """Each time `cause` becomes true, one coin decides whether the dependents fail, left to right."""
+
+    cause: str
+    dependents: tuple[tuple[str, str], ...]  # unit and mode
+    chance: Number = 1.0
+    # For a common cause, the share of the members' rate that was moved to the event `cause`.
+    beta: Number | None = None
+    span: Span
+
+
+class Mutex(Frozen):
+    inputs: tuple[str, ...]
+    span: Span
+
+
+Node = Unit | InState | Constant | Gate
+
+
+def stem(name: str) -> str:
+    """Without its indices, so that a message stands once for a whole array."""
+    return re.sub(r"\[\d+\]", "", name)
+
+
+def name_order(name: str) -> tuple[tuple[str, int], ...]:
+    """Sorts by name, with `p[2]` before `p[10]`."""
+    parts = (part.partition("[") for part in name.split("."))
+    return tuple((word, int(index.partition("]")[0] or 0)) for word, _, index in parts)
+
+
+def fields_of(item: Frozen, *left_out: str) -> tuple[Hashable, ...]:
+    """For a memo key: the value of every field that can bear on behaviour, a new one too, except these."""
+    skipped = ("label", "span", *left_out)
+    return tuple([value for name, value in vars(item).items() if name not in skipped])
+
+
+_ABOUT_THE_TEXT = ("top", "queries", "requirements", "data", "fits", "bind", "sources")
+
+
+@dataclass(frozen=True)
+class Model:
+    nodes: dict[str, Node]
+    top: str | None
+    triggers: tuple[Trigger, ...] = ()  # in the order in which they run at one instant
+    mutexes: tuple[Mutex, ...] = ()
+    queries: dict[str, Query] = field(default_factory=dict)  # in the order of declaration
+    requirements: tuple[Requirement, ...] = ()
+    data: dict[str, DataSet] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    # The model with new values for some params, in hours, and some estimates. It raises ModelError.
+    # Until it is given an estimate for one of `fits`, that law holds stand-in numbers.
+    bind: "Callable[[Mapping[str, float], Mapping[str, Estimated]], Model] | None" = None
+    sources: tuple[SourceFile, ...] = ()  # the model's own file, then each that it uses, however indirectly
+
+    @cached_property
+    def structure(self) -> "Structure":
+        from reliadsl_compiler.ir.structure import Structure
+
+        return Structure(self)
+
+    def with_nodes(
+        self, nodes: dict[str, Node], triggers: tuple[Trigger, ...] = (), mutexes: tuple[Mutex, ...] = ()
+    ) -> "Model":
+        """Another plant, such as a part of this one, about which nothing is asked. Other fields are kept."""
+        empty = Model({}, None)
+        dropped = {name: getattr(empty, name) for name in _ABOUT_THE_TEXT}
+        return replace(self, nodes=nodes, triggers=triggers, mutexes=mutexes, **dropped)
+
+    def reads(self, name: str) -> list[str]:
+        """A gate's inputs, each once, or a state's unit."""
+        node = self.nodes[name]
+        if isinstance(node, Gate):
+            return list(dict.fromkeys(node.inputs))
+        return [node.unit] if isinstance(node, InState) else []
+
+    def readers(self, name: str) -> list[str]:
+        """`reads` the other way round."""
+        return self._readers.get(name, [])
+
+    @cached_property
+    def _readers(self) -> dict[str, list[str]]:
+        found: dict[str, list[str]] = {}
+        for name in self.nodes:
+            for source in self.reads(name):
+                found.setdefault(source, []).append(name)
+        return found
+
+    @cached_property
+    def bottom_up(self) -> list[Node]:
+        return self.below(self.nodes)
+
+    def below(self, roots: Iterable[str]) -> list[Node]:
+        """The roots and all that they read, each after its inputs, whatever the order of declaration."""
+        found: dict[str, Node] = {}
+        waiting = [(name, False) for name in sorted(roots, reverse=True)]
+        while waiting:
+            name, inputs_done = waiting.pop()
+            if inputs_done:
+                found[name] = self.nodes[name]
+            elif name not in found:
+                waiting.append((name, True))
+                waiting += [(source, False) for source in reversed(self.reads(name))]
+        return list(found.values())
+
+    @property
+    def units(self) -> list[Unit]:
+        return [node for node in self.nodes.values() if isinstance(node, Unit)]
+
+    def unit(self, name: str) -> Unit:
+        node = self.nodes[name]
+        assert isinstance(node, Unit)
+        return node

@@ -1,0 +1,89 @@
+"""Limits on what a short text can expand to, through arrays and systems."""
+
+from typing import NamedTuple
+
+from reliadsl_compiler.semantics.scope import Scope
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.syntax import tree
+
+MAX_UNITS = 200_000  # a copy of a system counts as one, besides what it holds
+MAX_COPIED_TERMS = 10_000_000  # the names, numbers and operations in all copies of systems
+MAX_LISTED = 10_000_000  # the inputs of gates, the members of other lists, and the points of curves
+MAX_ASSIGNMENTS = 2_000_000  # of a policy or an inspection to a unit
+MAX_SYSTEM_DEPTH = 50
+
+
+class Size(NamedTuple):
+    units: float = 0
+    terms: float = 0
+
+
+_ONE = Size(1)
+
+
+class Budget:
+    """Passing a limit raises ModelError at once: there is no time to look for other mistakes."""
+
+    def __init__(self, file: Scope) -> None:
+        self._file = file
+        self._terms: dict[tree.System, int] = {}
+        self._least: dict[tree.System, Size] = {}
+        self._listed = self._assigned = 0
+        self._units = self._copied = 0
+
+    @property
+    def spent(self) -> Size:
+        return Size(self._units, self._copied)
+
+    def make(self, line: tree.Unit | tree.Event, count: int) -> None:
+        """Counts what the line makes, and refuses early if what that holds cannot fit."""
+        if system := self._system_of(line):
+            self.foresee(count, self._least_size(system, 0), line)
+            self._copied += count * self._terms_of(system)
+        else:
+            self.foresee(count, _ONE, line)
+        self._units += count
+
+    def foresee(self, count: int, each: Size, line: tree.Unit | tree.Event) -> None:
+        span = (line.size or line).span
+        if self._units + count * each.units > MAX_UNITS:
+            self._refuse(span, f"the model has over {MAX_UNITS:,} units, the limit")
+        if self._copied + count * each.terms > MAX_COPIED_TERMS:
+            self._refuse(span, f"the copies of systems hold over {MAX_COPIED_TERMS:,} terms, the limit")
+
+    def add_items(self, count: int, span: Span) -> None:
+        self._listed += count
+        if self._listed > MAX_LISTED:
+            self._refuse(span, f"the model's lists and curves hold over {MAX_LISTED:,} items, the limit")
+
+    def assign(self, count: int, span: Span) -> None:
+        self._assigned += count
+        if self._assigned > MAX_ASSIGNMENTS:
+            self._refuse(span, f"units are given work over {MAX_ASSIGNMENTS:,} times in all, the limit")
+
+    def _refuse(self, span: Span, message: str) -> None:
+        self._file.report.error(span, message)
+        self._file.report.raise_errors()
+
+    def _system_of(self, line: tree.Statement) -> tree.System | None:
+        kind = self._file.own.get(line.component.text) if isinstance(line, tree.Unit) else None
+        return kind if isinstance(kind, tree.System) else None
+
+    def _terms_of(self, system: tree.System) -> int:
+        if system not in self._terms:
+            self._terms[system] = sum(isinstance(node, tree.Expression) for node in tree.walk(system))
+        return self._terms[system]
+
+    def _least_size(self, system: tree.System | None, depth: int) -> Size:
+        """Of one copy, whatever its arguments."""
+        if system is None or depth > MAX_SYSTEM_DEPTH:
+            return _ONE
+        if system not in self._least:
+            self._least[system] = _ONE  # a cycle is reported as such
+            units, terms = 1.0, float(self._terms_of(system))
+            for line in (line for line in system.body if isinstance(line, tree.Unit | tree.Event)):
+                count = min(line.size.value, MAX_UNITS) if isinstance(line.size, tree.Number) else 1
+                each = self._least_size(self._system_of(line), depth + 1)
+                units, terms = units + count * each.units, terms + count * each.terms
+            self._least[system] = Size(units, terms)
+        return self._least[system]

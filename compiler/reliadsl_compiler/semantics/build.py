@@ -1,0 +1,159 @@
+"""The checks, in order."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from reliadsl_compiler import units
+from reliadsl_compiler.capacity import ample_room
+from reliadsl_compiler.diagnostics import ModelError, Report, quote
+from reliadsl_compiler.ir.fits import Estimated
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, Model, Mutex, Node, name_order
+from reliadsl_compiler.semantics.assembly import assemble, check_unmade_systems
+from reliadsl_compiler.semantics.binding import Binder, Binding, Notes
+from reliadsl_compiler.semantics.data import add_data
+from reliadsl_compiler.semantics.dynamics import check_dynamics
+from reliadsl_compiler.semantics.kinds import describe
+from reliadsl_compiler.semantics.levels import Plant
+from reliadsl_compiler.semantics.maintenance import warn_of_idle_work
+from reliadsl_compiler.semantics.queries import Queries
+from reliadsl_compiler.semantics.restarts import warn_of_restarts
+from reliadsl_compiler.semantics.scope import Scope, report_cycles
+from reliadsl_compiler.semantics.ties import warn_of_ties
+from reliadsl_compiler.semantics.unused import warn_of_unused
+from reliadsl_compiler.semantics.values import Values
+from reliadsl_compiler.source import SourceFile
+from reliadsl_compiler.syntax import tree
+
+
+@ample_room()
+def build_model(
+    statements: list[tree.Statement],
+    overrides: Sequence[tree.Param],
+    report: Report,
+    sources: tuple[SourceFile, ...] = (),
+) -> Model:
+    """Raises ModelError with every mistake found. Warnings stay in the report."""
+    model, values = _checked(statements, overrides, {}, sources, report, warns=True)
+    numbers = {
+        name: (line, value.dimension)
+        for name, value in values.params.items()
+        if isinstance(value, units.Quantity) and isinstance(line := values.scope.declared[name], tree.Param)
+    }
+
+    def check_again(params: Mapping[str, float], estimates: Mapping[str, Estimated], notes: Notes) -> Model:
+        changed = [override for override in overrides if override.name.text not in params]
+        changed += [_override(*numbers[name], value) for name, value in params.items()]
+        again = Report()
+        again.context = notes
+        try:
+            return _checked(statements, changed, estimates, sources, again, warns=False)[0]
+        except ModelError as error:  # its warnings were given the first time
+            raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
+
+    return replace(model, bind=Binding(Binder(check_again, numbers), model.fits).bind)
+
+
+def _checked(
+    statements: list[tree.Statement],
+    overrides: Sequence[tree.Param],
+    estimates: Mapping[str, Estimated],
+    sources: tuple[SourceFile, ...],
+    report: Report,
+    warns: bool,
+) -> tuple[Model, Values]:
+    scope = Scope(statements, report)
+    fitting = scope.fitting
+    fitting.estimates = estimates
+    add_data(statements, scope)
+    values = _params(scope, overrides)
+    plant, gates = assemble(statements, values)
+    queries = Queries(gates)
+    checked = queries.check_all(statements)
+    requirements = tuple(queries.requirement(line) for line in statements if isinstance(line, tree.Require))
+    model = Model(
+        _completed(plant),
+        gates.level.top,
+        tuple(
+            sorted(plant.triggers, key=lambda each: (name_order(each.cause), each.dependents, each.chance))
+        ),
+        tuple(sorted(plant.mutexes, key=lambda mutex: mutex.inputs)),
+        checked,
+        requirements,
+        data=fitting.data,
+        fits=fitting.fits,
+        sources=sources,
+    )
+    structure = _without_cycles(model, report).structure
+    check_dynamics(structure, report)
+    if warns and not report.errors:  # or else what seems unused may be used by a faulty line
+        warn_of_unused(plant, structure)
+        warn_of_idle_work(model, report)
+        warn_of_restarts(model, report)
+        warn_of_ties(structure, report)
+    check_unmade_systems(statements, values, plant)
+    report.raise_errors()
+    return model, values
+
+
+def _without_cycles(model: Model, report: Report) -> Model:
+    """Reports them, and cuts them so that the later checks can still run."""
+    gates = {name: node for name, node in model.nodes.items() if isinstance(node, Gate)}
+    _, caught = report_cycles(
+        {name: gate.inputs for name, gate in gates.items()}, lambda name: gates[name].span, "gates", report
+    )
+    cut = {name: gates[name].model_copy(update={"kind": GateKind.OR, "inputs": ()}) for name in caught}
+    return replace(model, nodes=model.nodes | cut) if cut else model
+
+
+def _completed(plant: Plant) -> dict[str, Node]:
+    """With a stand-in for each input whose mistake is already reported."""
+    nodes = plant.nodes
+    readers = [
+        (node.inputs, node.span)
+        for node in (*nodes.values(), *plant.mutexes)
+        if isinstance(node, Gate | Mutex)
+    ]
+    for names, span in readers + [((trigger.cause,), trigger.span) for trigger in plant.triggers]:
+        for name in names:
+            if name not in nodes:
+                nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=(), span=span)
+    return nodes
+
+
+def _override(param: tree.Param, dimension: float, value: float) -> tree.Param:
+    span = param.span
+    power = tree.Operation("^", [tree.Number(1.0, "h", span), tree.Number(dimension, None, span)], span)
+    return tree.Param(param.name, tree.Operation("*", [tree.Number(value, None, span), power], span), span)
+
+
+def _params(scope: Scope, overrides: Sequence[tree.Param]) -> Values:
+    report = scope.report
+    params = {name: line for name, line in scope.declared.items() if isinstance(line, tree.Param)}
+    written = Values(scope)
+    written.define(params.values())
+    if not overrides:
+        return written
+    chosen: dict[str, tree.Param] = {}
+    for override in overrides:
+        name = override.name
+        if name.text in chosen:
+            report.error(name.span, f"`{name.text}` is set twice", "remove one")
+        elif name.text not in scope.declared:
+            help = report.suggest(name.text, params) or "only a `param` of the model can be set"
+            report.error(name.span, f"the model has no param `{name.text}`", help)
+        elif name.text in params or scope.find(name, (tree.Param,), "a param"):
+            chosen[name.text] = override
+    scope.fitting.fits.clear()  # those of params are made again, with the overrides
+    values = Values(scope)
+    values.define((params | chosen).values())
+    for word, override in chosen.items():
+        old, new = written.params[word], values.params[word]
+        if old and new and override.value and describe(old) != describe(new):
+            span = override.value.span
+            message = f"`{word}` is {describe(old)}, but {quote(span)} is {describe(new)}"
+            report.error(
+                span, message, "give it the same kind of value", ("it is declared", params[word].span)
+            )
+            values.params[word] = None
+    return values

@@ -1,0 +1,162 @@
+"""Triggers, common causes and mutual exclusion."""
+
+import math
+import re
+from collections import Counter
+
+from reliadsl_compiler.diagnostics import listed, quote
+from reliadsl_compiler.ir.model import InState, Law, Mode, Mutex, Restore, Trigger, Unit
+from reliadsl_compiler.ir.tracing import apply
+from reliadsl_compiler.laws.catalogue import CHANCE, Parameter
+from reliadsl_compiler.semantics.arguments import decimal_comma, no_names
+from reliadsl_compiler.semantics.components import event_component
+from reliadsl_compiler.semantics.gates import Gates
+from reliadsl_compiler.source import Span
+from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.units import PLAIN
+
+Dependent = tuple[str, str]
+
+
+class Dependencies:
+    def __init__(self, gates: Gates) -> None:
+        self._values = gates.level.values
+        self._report = self._values.report
+        self._gates = gates
+        self._level = gates.level
+        self._unit = gates.level.plant.unit
+        self._triggers = gates.level.plant.triggers
+        self._mutexes = gates.level.plant.mutexes
+        self._grouped = gates.level.plant.grouped
+
+    def add_trigger(self, line: tree.Trigger) -> None:
+        cause = self._gates.one(line.cause, _owner(line.cause.span))
+        dependents = self._dependents(line.dependents)
+        chance = self._values.number(line.chance, Parameter("with", PLAIN, CHANCE)) if line.chance else 1.0
+        if cause and dependents and chance is not None:
+            self._triggers.append(Trigger(cause=cause, dependents=dependents, chance=chance, span=line.span))
+
+    def add_mutex(self, line: tree.Mutex) -> None:
+        inputs = self._gates.several(no_names(line.inputs, "mutex", self._report), _owner(line.span))
+        if inputs is not None and not 2 <= len(inputs) == len(set(inputs)):
+            self._report.error(line.span, "`mutex` takes two or more inputs, each once")
+        elif inputs:
+            self._mutexes.append(Mutex(inputs=tuple(inputs), span=line.span))
+
+    def add_common_cause(self, line: tree.CommonCause) -> None:
+        call, name = line.value, line.name
+        form = f"write `common_cause {name.text} = beta_factor(0.1, a, b)`"
+        if not isinstance(call, tree.Call) or call.function.text != "beta_factor" or len(call.arguments) < 2:
+            self._report.error(call.span, "a common cause is a `beta_factor` with a share and members", form)
+            return
+        share, *listing = no_names(call.arguments, "beta_factor", self._report)
+        beta = self._values.number(share, Parameter("beta", PLAIN, CHANCE))
+        if comma := decimal_comma(call.arguments):
+            self._report.error(share.span, "a number cannot hold a comma", comma)
+            return
+        members = self._dependents(listing)
+        if beta is None or members is None or not self._may_join(members, name):
+            return
+        modes = [self._unit(unit).component.mode(mode) for unit, mode in members]
+        law = modes[0].life
+        for (unit, _), mode in zip(members, modes, strict=True):
+            path, life = self._unit(unit).path(mode.name), mode.life
+            if not (life.family.memoryless or life.on_demand):
+                message = (
+                    f"a common cause needs `exponential` or `probability`, but `{path}` is `{life.name}`"
+                )
+            elif life.name != law.name or not apply(math.isclose, life.arguments[0], law.arguments[0]):
+                message = (
+                    f"the members of a common cause must have the same law, but that of `{path}` differs"
+                )
+            else:
+                continue
+            self._report.error(call.span, message, None, ("it is declared", mode.span))
+            return
+        for (unit, _), mode in zip(members, modes, strict=True):
+            self._replace(unit, mode, mode.model_copy(update={"life": _scaled(law, 1 - beta)}))
+        # Members that are repaired can be struck again, so the cause must be able to come again.
+        recurs = law.family.memoryless and any(
+            mode.effective_repair or self._unit(unit).work
+            for (unit, _), mode in zip(members, modes, strict=True)
+        )
+        repair = Law(name="fixed", arguments=(0.0,)) if recurs else None
+        shock = Mode(
+            name=name.text, life=_scaled(law, beta), repair=repair, restore=Restore(), span=name.span
+        )
+        path = self._level.prefix + name.text
+        self._gates.nodes[path] = Unit(
+            name=path,
+            label=name.label,
+            component=event_component(name, shock),
+            is_event=True,
+            span=name.span,
+        )
+        self._triggers.append(Trigger(cause=path, dependents=members, beta=beta, span=line.span))
+
+    def _may_join(self, members: tuple[Dependent, ...], group: tree.Name) -> bool:
+        if len(members) < 2:
+            self._report.error(group.span, "a common cause needs two or more members")
+            return False
+        for member in members:
+            if other := self._grouped.get(member):
+                message = f"`{self._unit(member[0]).path(member[1])}` is in two common-cause groups"
+                help = "keep it in one, and model the other cause as an event with a `trigger`"
+                self._report.error(group.span, message, help, ("the other is", other.span))
+                return False
+            self._grouped[member] = group
+        return True
+
+    def _replace(self, name: str, old: Mode, new: Mode) -> None:
+        unit = self._unit(name)
+        modes = tuple(new if mode.name == old.name else mode for mode in unit.component.modes)
+        component = unit.component.model_copy(update={"modes": modes})
+        self._gates.nodes[name] = unit.model_copy(update={"component": component})
+
+    def _dependents(self, expressions: list[tree.Expression]) -> tuple[Dependent, ...] | None:
+        found = [self._modes(expression) for expression in expressions]
+        if None in found:
+            return None
+        pairs = tuple(pair for pairs in found for pair in pairs or ())
+        if repeated := [self._unit(unit).path(mode) for (unit, mode), n in Counter(pairs).items() if n > 1]:
+            span = expressions[0].span.to(expressions[-1].span)
+            self._report.error(span, f"this list holds {listed(repeated, 'and')} twice", "list each once")
+            return None
+        return pairs
+
+    def _modes(self, expression: tree.Expression) -> list[Dependent] | None:
+        span = expression.span
+        first = expression.parts[0].name.text if isinstance(expression, tree.Path) else ""
+        if isinstance(self._values.scope.declared.get(first), tree.Gate | tree.CommonCause):
+            self._report.error(span, f"{quote(span)} is not an event or a mode", "list the events that fail")
+            return None
+        names = self._gates.several([expression], _owner(span))
+        if names is None:
+            return None
+        found = []
+        for node in map(self._gates.nodes.get, names):
+            modes = []
+            if isinstance(node, Unit | InState):
+                unit = node if isinstance(node, Unit) else self._unit(node.unit)
+                modes = [mode.name for mode in unit.component.modes]
+                if unit.is_event if isinstance(node, Unit) else node.state in modes:
+                    found.append((unit.name, node.state if isinstance(node, InState) else modes[0]))
+                    continue
+            help = (
+                f"name the mode that fails, such as `{span.text}.{modes[0]}`"
+                if modes and isinstance(node, Unit)
+                else None
+            )
+            self._report.error(span, f"{quote(span)} is not an event or a mode", help)
+            return None
+        return found
+
+
+def _owner(span: Span) -> str:
+    """A name for the gates of a statement that has none. It must not depend on the statement's place."""
+    code = re.sub("#.*", "", span.source.text[span.start : span.end])
+    return "#" + "".join(filter(str.isalnum, code))[:200]
+
+
+def _scaled(law: Law, share: float) -> Law:
+    return Law(name=law.name, arguments=(law.arguments[0] * share,))

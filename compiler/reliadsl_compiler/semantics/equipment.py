@@ -1,0 +1,202 @@
+"""Making the crews, units, events and systems of a level."""
+
+from collections.abc import Callable
+from functools import cache, cached_property
+
+from reliadsl_compiler.ir.gates import GATES, GateKind
+from reliadsl_compiler.ir.model import Component, Crew, Gate, Unit
+from reliadsl_compiler.semantics import behaviour
+from reliadsl_compiler.semantics.budget import MAX_SYSTEM_DEPTH, MAX_UNITS, Size
+from reliadsl_compiler.semantics.components import check_mode, event_component
+from reliadsl_compiler.semantics.gates import Gates
+from reliadsl_compiler.semantics.kinds import Argument, Outside
+from reliadsl_compiler.semantics.levels import Level
+from reliadsl_compiler.semantics.paths import NODE_KINDS
+from reliadsl_compiler.semantics.scope import Scope
+from reliadsl_compiler.semantics.types import Arguments, Types
+from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.syntax.words import RESERVED
+
+
+class Equipment:
+    def __init__(self, file: Level) -> None:
+        self._plant = file.plant
+        self._report = file.scope.report
+        self._file = Gates(file)
+        self._making: list[tree.System] = []
+        self.gates: list[Gates] = []  # of each level, the file's first
+        self.passed: list[Callable[[], object]] = []  # to check what is passed to a system, even if unused
+
+    @cached_property
+    def _types(self) -> Types:
+        return Types(self._file.level.values, lambda default: self._outside(default, self._file))
+
+    def make_all(self) -> None:
+        file = self._file.level
+        self._open(self._file)
+        fits = file.scope.fitting.fits
+        of_params = dict(fits)
+        self._types.check_components(file.statements)
+        # Units may give a fit other known arguments than the defaults do, and then theirs count.
+        of_defaults = dict(fits)
+        if of_defaults != of_params:
+            self._types.forget()
+            fits.clear()
+            fits |= of_params
+        self._fill(self._file)
+        fits |= of_defaults | fits
+
+    def _open(self, gates: Gates) -> None:
+        level = gates.level
+        self.gates.append(gates)
+        self._plant.levels[level.path] = level
+        tops = [line.name for line in level.statements if isinstance(line, tree.Gate) and line.is_top]
+        for extra in tops[1:]:
+            message = f"a {'system' if level.system else 'model'} has only one `top`"
+            self._report.error(extra.span, message, "make this one a `gate`", ("the first is", tops[0].span))
+        level.top = level.prefix + tops[0].text if tops else None
+        for line in (line for line in level.statements if isinstance(line, tree.Crew)):
+            size = level.values.whole(line.size, "size", MAX_UNITS)
+            if level.scope.own[line.name.text] is line:
+                level.values.params[line.name.text] = (
+                    Crew(name=level.prefix + line.name.text, size=size) if size else None
+                )
+
+    def _fill(self, gates: Gates) -> None:
+        level = gates.level
+        for line in level.statements:
+            if not isinstance(line, tree.Unit | tree.Event):
+                continue
+            paths = self._paths(line, level)
+            if level.scope.own[line.name.text] is not line:
+                paths = []  # a duplicate, which is made only for the mistakes in it
+            if self._make(line, paths, gates) and paths:
+                level.members[line.name.text] = paths
+
+    def _paths(self, line: tree.Unit | tree.Event, level: Level) -> list[str]:
+        path = level.prefix + line.name.text
+        size = (level.values.whole(line.size, "size", MAX_UNITS) or 0) if line.size else 1
+        self._plant.budget.make(line, size)
+        if not line.size:
+            return [path]
+        level.arrays.add(line.name.text)
+        return [f"{path}[{index}]" for index in range(1, size + 1)]
+
+    def _make(self, line: tree.Unit | tree.Event, paths: list[str], gates: Gates) -> bool:
+        level, name = gates.level, line.name
+        component: Component | None
+        if isinstance(line, tree.Event):
+            mode = check_mode(name, line.body, level.values, level.key(name.text))
+            component = behaviour.checked(event_component(name, mode), self._report) if mode else None
+        else:
+            file = self._file.level.scope  # a system's own names are never types
+            kind = file.own.get(line.component.text)
+            if not file.find(line.component, (tree.Component, tree.System), "a component or a system"):
+                return False
+            assert isinstance(kind, tree.Component | tree.System)
+            given = self._types.arguments(
+                line, kind, lambda each: self._argument(each, kind, name.text, gates)
+            )
+            if given is None:
+                return False
+            context = self._report.context
+            self._report.context += ((f"as `{name.text}` is made", name.span),) if given else ()
+            try:
+                if isinstance(kind, tree.System):
+                    return self._make_copies(kind, given, paths, line)
+                component = self._types.component(kind, given)
+            finally:
+                self._report.context = context
+        if component is None:
+            return False
+        is_event = isinstance(line, tree.Event)
+        for path in paths:
+            self._plant.nodes[path] = Unit(
+                name=path, label=name.label, component=component, is_event=is_event, span=name.span
+            )
+        return True
+
+    def _make_copies(self, system: tree.System, given: Arguments, paths: list[str], line: tree.Unit) -> bool:
+        budget = self._plant.budget
+        before = budget.spent
+        for made, path in enumerate(paths, 1):
+            if not self.make_system(system, given, path, line.name):
+                return False
+            if made == 1:  # the others will be as large
+                each = Size(budget.spent.units - before.units, budget.spent.terms - before.terms)
+                budget.foresee(len(paths) - 1, each, line)
+        return True
+
+    def _argument(
+        self, expression: tree.Expression, kind: tree.Component | tree.System, owner: str, gates: Gates
+    ) -> Argument | None:
+        scope = gates.level.scope
+        if isinstance(kind, tree.Component):
+            return gates.level.values.argument(expression)
+        if isinstance(expression, tree.Path) and (name := expression.parts[0].name).text not in RESERVED:
+            kinds = (tree.Param, tree.Crew, *NODE_KINDS)
+            if not scope.find(name, kinds, "a param, a crew, an event, a unit or a gate"):
+                return None
+        return self._outside(expression, gates, owner) or gates.level.values.argument(expression)
+
+    def _outside(self, expression: tree.Expression, gates: Gates, owner: str = "") -> Argument | None:
+        """The expression as an event, a unit, a gate or a crew, if it is one."""
+        level = gates.level
+        word = expression.parts[0].name.text if isinstance(expression, tree.Path) else ""
+        declared = level.scope.declared.get(word)
+        if isinstance(declared, tree.Crew):
+            return level.values.crew(expression)
+        is_gate = isinstance(expression, tree.Call) and expression.function.text in GATES
+        is_passed_on = isinstance(declared, tree.Param) and isinstance(level.values.params.get(word), Outside)
+        if not (
+            is_gate or is_passed_on or word in ("true", "false", "top") or isinstance(declared, NODE_KINDS)
+        ):
+            return None
+        self.passed.append(names := cache(lambda: self._looked_up(expression, owner, gates)))
+        return Outside(names)
+
+    def _looked_up(self, expression: tree.Expression, owner: str, gates: Gates) -> list[str] | None:
+        # What was passed on comes first, or the nesting of every system around this one would add up.
+        for word in reversed(list(tree.names_in(expression))):
+            if isinstance(passed := gates.level.values.params.get(word), Outside):
+                passed.names()
+        context, self._report.context = self._report.context, gates.level.context
+        names = gates.several([expression], owner)
+        self._report.context = context
+        return names
+
+    def make_system(self, system: tree.System, given: Arguments, path: str, name: tree.Name) -> bool:
+        report, title = self._report, system.name.text
+        if system in self._making:
+            cycle = [each.name.text for each in self._making[self._making.index(system) :]]
+            report.error(
+                name.span,
+                f"a cycle of systems: {' -> '.join([*cycle, title])}",
+                "a system cannot hold itself",
+            )
+            return False
+        if len(self._making) >= MAX_SYSTEM_DEPTH:
+            report.error(name.span, f"systems are nested over {MAX_SYSTEM_DEPTH} deep, the limit")
+            return False
+        scope = Scope([*system.parameters, *system.body], report, self._file.level.scope)
+        # Defaults are worked out in the file's scope, and the body in the system's.
+        values = self._types.values(system, given, self._file.level.scope)
+        values.scope = scope
+        values.params |= dict.fromkeys(scope.own.keys() - values.local)
+        values.local = set()
+        values.define((line for line in system.body if isinstance(line, tree.Param)), f"{title}.")
+        gates = Gates(level := Level(self._plant, system.body, values, path, system, report.context))
+        self._open(gates)
+        if level.top:
+            label = name.label or system.name.label
+            self._plant.nodes[path] = Gate(
+                name=path, label=label, kind=GateKind.OR, inputs=(level.top,), span=name.span
+            )
+        elif not scope.damaged:
+            report.error(
+                system.name.span, f"the system `{title}` has no `top`", "add `top NAME = or(a, b)` to it"
+            )
+        self._making.append(system)
+        self._fill(gates)
+        self._making.pop()
+        return True

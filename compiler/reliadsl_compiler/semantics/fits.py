@@ -1,0 +1,176 @@
+"""Laws with `?`. Each is recorded as a fit, and stands in the model as its estimate or as a stand-in."""
+
+from dataclasses import replace
+from typing import Any
+
+from reliadsl_compiler import units
+from reliadsl_compiler.diagnostics import listed, quote
+from reliadsl_compiler.ir.fits import Estimated, Fit, Unknown
+from reliadsl_compiler.ir.model import Law, Restore
+from reliadsl_compiler.laws.catalogue import (
+    ANY,
+    EXPONENTIAL_MEAN,
+    LAWS,
+    RESTORE_RULES,
+    Parameter,
+    other_spellings,
+)
+from reliadsl_compiler.semantics.arguments import bind
+from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, data_source
+from reliadsl_compiler.semantics.expressions import Expressions
+from reliadsl_compiler.syntax import terms, tree
+
+FIT_METHODS = ("mle", "ranks", "bayes", "discrete")
+_RANKED_LAWS = ("weibull", "qweibull", "exponential", "qexponential")
+# These draw no warning, whatever the known arguments. Any other stand-in is 1.
+_STAND_INS = {"shift": 0.0, "low": 0.0, "high": 1e300, "alpha": 4.0, "shape": 1e3}
+
+
+def fitted_law(expression: tree.Fitted, values: Expressions) -> Law | None:
+    """Of a param, a transition or anything else that is not a mode's life or repair."""
+    fit = _fit(expression, values, values.owner)
+    if fit and not fit.data.time:
+        help = "write it on the `life` or `repair` line of a mode, or use a table of times"
+        values.report.error(expression.source.span, "a stop log gives only lives and repairs", help)
+        return None
+    found = _record(fit, values) if fit else None
+    return found.law if found else None
+
+
+def fitted_mode(lines: dict[str, tree.Setting], values: Expressions, owner: str) -> dict[str, Any]:
+    """The values of `life`, `restore` and `repair`, where they are estimated."""
+    found: dict[str, Any] = {}
+    if (line := lines.get("repair")) and isinstance(line.value, tree.Fitted):
+        fit = _fit(line.value, values, f"{owner}.repair")
+        estimate = _record(replace(fit, role="repair"), values) if fit else None
+        found["repair"] = estimate.law if estimate else None
+    if (line := lines.get("life")) and isinstance(line.value, tree.Fitted):
+        fit, rule = _fit(line.value, values, f"{owner}.life"), _rule(lines.get("restore"), values)
+        estimate = None
+        if fit and rule:
+            estimate = _record(replace(fit, role="life", hidden="hidden" in lines, **rule), values)
+        found["life"] = found["restore"] = None
+        if estimate and rule:
+            restore = Restore(
+                rule=rule["rule"], argument=estimate.rule_argument, on_any_repair=rule["on_any_repair"]
+            )
+            found |= {"life": estimate.law, "restore": restore}
+    return found
+
+
+def _rule(line: tree.Setting | None, values: Expressions) -> dict[str, Any] | None:
+    if line is None or line.value is None:
+        return {"rule": "perfect", "on_any_repair": False}
+    call = line.value
+    parameter = RESTORE_RULES.get(call.function.text) if isinstance(call, tree.Call) else None
+    if parameter and isinstance(call, tree.Call):
+        found = _arguments(call, [parameter], values, plain=True)
+        rule = {"rule": call.function.text, "rule_argument": found[parameter.name]} if found else None
+    else:
+        restore = values.restore(call, line.on_any_repair)
+        rule = {"rule": restore.rule} if restore else None
+    return rule and {**rule, "on_any_repair": line.on_any_repair}
+
+
+def _fit(expression: tree.Fitted, values: Expressions, key: str) -> Fit | None:
+    report, call = values.report, expression.law
+    source = data_source(expression.source, values)
+    method: Any = expression.method.text if expression.method else "mle"
+    if expression.method and method not in FIT_METHODS:
+        help = report.suggest(method, FIT_METHODS, terms.FIT_METHODS) or f"write {listed(FIT_METHODS)}"
+        report.error(expression.method.span, f"`{method}` is not a method of estimation", help)
+    if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
+        span = call.function.span if isinstance(call, tree.Call) else call.span
+        help = (
+            report.suggest(span.text, CONTINUOUS_LAWS, terms.LAWS) or f"write out {listed(CONTINUOUS_LAWS)}"
+        )
+        report.error(span, f"{quote(span)} is not a law that can be fitted", help)
+        return None
+    arguments = _arguments(call, _parameters(call), values)
+    if not source or arguments is None or method not in FIT_METHODS:
+        return None
+    return Fit(key, call.function.text, arguments, *source, method, expression.span)
+
+
+def _parameters(call: tree.Call) -> list[Parameter]:
+    by_mean = any(argument.name and argument.name.text == "mean" for argument in call.arguments)
+    name = call.function.text
+    return [EXPONENTIAL_MEAN] if LAWS[name].memoryless and by_mean else list(LAWS[name].parameters)
+
+
+def _arguments(
+    call: tree.Call, parameters: list[Parameter], values: Expressions, plain: bool = False
+) -> dict[str, float | Unknown] | None:
+    needed = {parameter.name: parameter.default is None for parameter in parameters}
+    spellings = other_spellings(call.function.text)
+    bound, sound = bind(call.function, call.arguments, needed, values.report, plain, spellings)
+    found: dict[str, float | Unknown] = {}
+    for parameter in parameters:
+        given = bound.get(parameter.name)
+        value: float | Unknown | None = parameter.default
+        if isinstance(given, tree.Unknown):
+            prior = _prior(given.prior, parameter, values) if given.prior else None
+            value = None if given.prior and not prior else Unknown(parameter, prior, given.span)
+        elif given:
+            value = values.number(given, parameter)
+        if value is not None:
+            found[parameter.name] = value
+    return found if sound and len(found) == len(parameters) else None
+
+
+def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | None:
+    """A law whose times are in the dimension of the argument instead."""
+    if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
+        if of.dimension == units.TIME and isinstance(call, tree.Path):
+            return values.law(call)
+        help = (
+            "write a law, such as `uniform(low = ..., high = ...)` or `lognormal(median = ..., sigma = ...)`"
+        )
+        values.report.error(call.span, f"{quote(call.span)} is not a prior", help)
+        return None
+    name = call.function.text
+    family = LAWS[name]
+    parameters = [
+        replace(p, dimension=p.dimension * of.dimension + 0.0, domain=ANY if family.is_range else p.domain)
+        for p in _parameters(call)
+    ]
+    found = _arguments(call, parameters, values)
+    numbers = [value for value in (found or {}).values() if not isinstance(value, Unknown)]
+    if found and len(numbers) < len(found):
+        values.report.error(call.span, "a prior cannot hold a `?`", "give it numbers")
+    elif found and family.is_range and numbers[0] >= numbers[1]:
+        values.report.error(call.span, "`high` must be above `low`")
+    elif found:
+        by_mean = family.memoryless and "mean" in found
+        return Law(name=name, arguments=(1 / numbers[0],) if by_mean else tuple(numbers))
+    return None
+
+
+def _record(fit: Fit, values: Expressions) -> Estimated | None:
+    fitting, report = values.scope.fitting, values.report
+    if fault := _fault(fit):
+        report.error(fit.span, *fault)
+        return None
+    if fitting.fits.setdefault(fit.key, fit) != fit:
+        message = f"`{fit.key}` would be estimated twice, in different ways"
+        report.error(
+            fit.span, message, "make its known arguments the same for every unit, or use two components"
+        )
+        return None
+    return fitting.estimates.get(fit.key) or stand_in(fit)
+
+
+def stand_in(fit: Fit) -> Estimated:
+    return fit.stand_in(_STAND_INS, 1.0)
+
+
+def _fault(fit: Fit) -> tuple[str, str] | None:
+    if not fit.unknowns:
+        return "there is nothing here to estimate", "write `?` for an argument, or remove `from`"
+    if fit.method != "bayes" and any(unknown.prior for unknown in fit.unknowns.values()):
+        return "a prior has no effect without `using bayes`", "add `using bayes` after the data's name"
+    if fit.method == "ranks" and fit.family not in _RANKED_LAWS:
+        return f"`using ranks` is for {listed(_RANKED_LAWS, 'and')}", "leave it out for maximum likelihood"
+    if fit.method == "discrete" and fit.family != "powerlaw":
+        return "`using discrete` is for `powerlaw`", "leave it out for maximum likelihood"
+    return None

@@ -1,0 +1,150 @@
+"""A table whose columns are being guessed, and the kinds of column that their names and cells suggest."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from reliadsl.data.cells import Cell, Floats, Mask, is_blank, text_of
+from reliadsl.data.flags import State, split_mark
+from reliadsl.data.labels import is_among
+from reliadsl.data.lists import STATE
+from reliadsl.data.numbers import is_quantity, read_numbers
+from reliadsl.data.table import Table
+from reliadsl.data.titles import TimeUnit, time_unit, words
+from reliadsl_compiler.diagnostics import Diagnostic
+
+NONE = "none"  # in place of a column, to stop the guess
+COUNT = "(count)"  # a column that a rearranged table may gain
+_SAMPLE = 1000
+_MISSING = ("*", ".", "na", "n/a", "nan", "null")  # as statistical programs write an empty cell
+
+# These match the `words` of a column's name.
+_TIME = re.compile(
+    r"\b(times?|life|lives|lifetimes?|age|duration|m?tt[frs]|m?tbf|futime|tempo|tiempo|temps|vida|idade|edad"
+    r"|duree|\w*dauer|\w*zeit)\b"
+)
+_NUMBER_OF = r"(number|no|num|n|total) (of )?"
+COUNTS = re.compile(
+    r"(failures? |suspensions? |unit )?(counts?|freq(uency|uencia)?|qty|quantity|quantidade|qtde?|cantidad"
+    rf"|anzahl)( \d+)?|{_NUMBER_OF}(units|items|devices|parts|specimens|samples|observations|in state)"
+)
+MAY_COUNT = re.compile(
+    rf"n|num|no|number|{_NUMBER_OF}(\w+ed|failures)|(number|no) of .*|failures|units|weights?|wt"
+    r"|.*\b(count|qty|at risk)\b.*"
+)
+FAILURE_COUNT = re.compile(rf"({_NUMBER_OF})?(failures|failed|failing|falhas|fallas|ausfalle)")
+SAMPLE_SIZE = re.compile(
+    rf"({_NUMBER_OF})?(units |items )?(inspected|examined|tested|at risk|units|on test)|n|sample size"
+)
+IDENTIFIER = re.compile(r"|.*\b(id|no|nr|serial|index|row|rank|code|cost)|unit|item|year|month|ano|unnamed.*")
+ENTRY = re.compile(
+    r"(?<!since )(?<!from )(?<!after )(?<!to )"
+    r"\b(entry|enter(ed)?|\w*trunc\w*|start(ing|ed)?|initial|begin\w*|prior|previous|already|t0|tstart"
+    r"|entrada|inicial|inicio|entree|eintritt\w*|(at|when) (install|purchase|bought|acqui|enrol)\w*"
+    r"|first (seen|observ\w+|record\w*)(?! fail)|(age|time|hours) in$|(observed|monitored) (from|since))\b"
+)
+LAST_SOUND = re.compile(
+    r"(?!.*\bsince\b).*\b(last|previous|prev|ultima) (known |seen |found )?"
+    r"(inspe\w+|check\w*|ok|good|working|running)\b.*"
+)
+INSPECTION = re.compile(
+    r"\b(inspe[cz]\w*|insp|check(ed)?|visit|last (seen|test\w*)|test interval|found|detected|\w*prufung)\b"
+)
+ENDS = {"from": "to", "lower": "upper", "low": "high", "left": "right", "lo": "hi", "l": "r", "tl": "tr"}
+ENDS |= {"after": "before", "von": "bis", "desde": "hasta", "de": "ate", "inferior": "superior"}
+# These may also be the ages at which a unit came under observation and left it.
+STARTS = {"start": "end", "begin": "end", "time1": "time2", "t1": "t2", "inicio": "fim"}
+
+
+@dataclass
+class Draft:
+    """Each step of the guess takes its columns from those that are still `free`."""
+
+    table: Table
+    names: list[str]
+    free: list[str]
+    time: str | None
+    upper: str | None
+    count: str | None
+    censored: tuple[str, ...] | None  # the column, then its values
+    left_censored: tuple[str, ...] | None
+    decimal: str | None
+    arrangement: list[str] = field(default_factory=list)
+    warnings: list[Diagnostic] = field(default_factory=list)
+
+    def take(self, names: Iterable[str | None]) -> str | None:
+        """The first of them."""
+        name = next(iter(names), None)
+        self.free = [other for other in self.free if other != name]
+        return name
+
+    def warn(self, message: str, help: str) -> None:
+        self.warnings.append(Diagnostic("warning", message, help, self.table.file))
+
+    def change(self, columns: dict[str, list[Cell]]) -> None:
+        self.table = self.table.rearranged(None, self.table.columns | columns)
+
+    @property
+    def has_upper(self) -> bool:
+        return self.upper not in (None, NONE)
+
+    def censored_rows(self) -> Mask:
+        name, *values = (STATE, State.CENSORED.value) if STATE in self.table else self.censored or (NONE,)
+        return is_among(self.table, name, values) if values else np.zeros(len(self.table.rows), bool)
+
+    def numeric(self) -> list[str]:
+        return list(filter(self.is_numeric, self.free))
+
+    def numbers(self, name: str) -> Floats:
+        """Good enough to compare the rows. A faulty cell is NaN, and is reported when it is read."""
+        sample = "".join(self.sample(name))
+        mark = self.decimal or ("comma" if "," in sample and "." not in sample else "point")
+        return read_numbers(self.table.rearranged(None, self.table.columns), name, mark, 1.0, times=True)
+
+    def without_missing(self, name: str) -> list[Cell]:
+        missing = set(filter(is_missing, set(self.table[name])))
+        return ["" if cell in missing else cell for cell in self.table[name]]
+
+    def sample(self, name: str) -> list[str]:
+        return list(map(text_of, self.table[name][:_SAMPLE]))
+
+    def unit(self, name: str) -> TimeUnit:
+        return time_unit(self.table.header.with_unit(name))
+
+    def is_numeric(self, name: str) -> bool:
+        """Mostly: a slip in one cell is then reported with its row."""
+        cells = [cell for cell in self.table[name][:_SAMPLE] if not is_missing(cell)]
+        return 2 * sum(is_quantity(split_mark(cell)[0]) for cell in cells) > len(cells)
+
+    def is_whole(self, name: str) -> bool:
+        return all(is_missing(text) or re.fullmatch(r"\d+([.,]0)?", text) for text in self.sample(name))
+
+    def is_code(self, name: str) -> bool:
+        texts = self.sample(name)
+        return len(set(texts)) < len(texts) and all(re.fullmatch(r"(-?[012]([.,]0)?)?", t) for t in texts)
+
+    def is_timed(self, name: str) -> bool:
+        unit = self.unit(name)
+        return bool(unit.symbol or unit.counts or _TIME.search(words(name)))
+
+
+def is_missing(cell: Cell) -> bool:
+    return is_blank(cell) or (isinstance(cell, str) and text_of(cell).lower() in _MISSING)
+
+
+def is_entry_or_inspection(name: str) -> bool:
+    return any(kind.search(words(name)) for kind in (ENTRY, INSPECTION, LAST_SOUND))
+
+
+def partner(name: str, others: list[str], ends: dict[str, str]) -> str | None:
+    """As `to (h)` is of `from (h)`."""
+    own = words(name)
+    wanted = " ".join(ends.get(word, word) for word in own.split())
+    return next((other for other in others if words(other) == wanted), None) if wanted != own else None
+
+
+def chosen(rows: Mask, these: list[Cell], others: list[Cell]) -> list[Cell]:
+    """The cells of `these` in `rows`, and elsewhere those of `others`."""
+    return [this if own else other for own, this, other in zip(rows.tolist(), these, others, strict=True)]

@@ -1,0 +1,72 @@
+"""Columns of words: the tests of a data block, and the names of units."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from reliadsl.data.cells import Integers, Mask, distinct, folded, shown, text_of, with_plain_marks
+from reliadsl.data.table import Table
+from reliadsl_compiler.diagnostics import Diagnostic, did_you_mean, listed
+from reliadsl_compiler.ir.fits import Test
+
+SHEET_ERROR = re.compile(r"#(n/[ad]|nv|[a-z/0]+[!?]|formula-.*)|err: ?\d{3}")
+
+
+def matches(table: Table, test: Test, title: str) -> Mask:
+    """With a warning if no record passes, since that is most often a slip of spelling."""
+    different, places = distinct(table[test.column.name])
+    cells, texts = list(map(folded, different)), list(map(folded, test.texts))
+    if test.operator == "is":
+        wanted = set(map(_whole, texts))
+        passes = [_whole(cell) in wanted for cell in cells]
+    else:
+        passes = [any(text in cell for text in texts) for cell in cells]
+    unmatched = ["" if passed else cell for cell, passed in zip(cells, passes, strict=True)]
+    _refuse_errors(table, test.column.name, unmatched, places)
+    if not any(passes):
+        seen = Counter(text_of(cell)[:60] for cell in table[test.column.name])
+        values = listed((value for value, _ in seen.most_common()), "and").replace("``", "empty cells")
+        message = f"`{title}` matches no row of `{table.file}`; `{test.column.name}` holds {values}"
+        help = did_you_mean(test.texts[0], filter(None, seen))
+        table.warnings.append(Diagnostic("warning", message, help, test.column.span))
+    return np.array(passes, dtype=bool)[places]
+
+
+def is_among(table: Table, column: str, texts: Sequence[str]) -> Mask:
+    """As the test `is` has it, without its checks."""
+    different, places = distinct(table[column])
+    wanted = {_whole(folded(text)) for text in texts}
+    return np.array([_whole(folded(cell)) in wanted for cell in different], dtype=bool)[places]
+
+
+def read_units(table: Table, column: str) -> tuple[Integers, tuple[str, ...]]:
+    """Each record's unit, and their names. They are in order of name, whatever the order of the rows."""
+    different, places = distinct(table[column])
+    names = [unicodedata.normalize("NFC", text_of(cell)) for cell in different]
+    keys = [with_plain_marks(name.casefold()).replace(" ", "") for name in names]
+    _refuse_errors(table, column, keys, places)
+    nameless = np.array([not key for key in keys])[places]
+    table.fault(nameless, column, "{} names no unit", "write the unit's name in each of its rows")
+    first = dict(zip(reversed(keys), reversed(names), strict=True))
+    respelt = [name != first[key] for name, key in zip(names, keys, strict=True)]
+    if any(respelt):
+        place = respelt.index(True)
+        message = f"{shown(names[place])} is taken for {shown(first[keys[place]])}"
+        message += ": case, spaces and the form of a dash or a quotation mark do not tell units apart"
+        table.warn(table.rows[np.array(respelt)[places]], message)
+    numbers = {key: number for number, key in enumerate(sorted(first))}
+    return np.array([numbers[key] for key in keys])[places], tuple(first[key] for key in numbers)
+
+
+def _refuse_errors(table: Table, column: str, cells: list[str], places: Integers) -> None:
+    """`cells` are the different ones, in lower case."""
+    unknown = np.array([bool(SHEET_ERROR.fullmatch(cell)) for cell in cells])
+    table.fault(unknown[places], column, "{} is a spreadsheet's error", "correct the cell")
+
+
+def _whole(text: str) -> str:
+    """A flag that was saved as `1.0` is still `1`."""
+    return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdigit() else text

@@ -1,0 +1,118 @@
+"""What a column's name says of its unit of time."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from reliadsl.data.cells import folded
+from reliadsl_compiler import units
+
+_OTHER_SPELLINGS = {
+    "s": "segundos secondes sekunden",
+    "min": "minutos minuten minuti",
+    "h": "hora horas heure heures stunden betriebsstunden std uren",
+    "d": "dia dias jour jours tage tagen giorni dagen",
+    "week": "semanas semaines wochen",
+    "y": "anos annees jahre jahren anni",
+}
+_MONTHS = re.compile(r"\b(months?|mths?|meses|mois|monaten?|mesi)\b")
+_HOURS_IN_A_MONTH = float(units.HOURS["y"] / 12)
+_NOT_TIME = re.compile(
+    r"\b(k|kilo|mega|m)?(cycles?|ciclos|zyklen|km|kilomet\w+|miles(?! de)|revs?|revolutions)\b"
+)
+_FACTOR_WORDS = {
+    10.0: r"tens(?= of)",
+    1e2: r"hundreds?",
+    1e3: r"thousands?|thous|mil|miles(?= de)|milhar(?:es)?|milliers?|migliaia|tausend\w*|tsd"
+    r"|(?<![\d,.] )000s?",
+    1e6: r"millions?|millionen|milhoes|millones|mio",
+}
+_KILOHOURS = re.compile(r"\b(?:k|kilo)[- ]?(?=(?:h|hrs?|hours?|std)\b)")
+_POWER = r"10 ?(?:\^|\*\*) ?(?P<power>\d)|1e\+?0?(?P<exponent>\d)|1(?P<zeros>0+|(?:[ ,.']000)+)"
+# A power of ten that stands before the unit, or ends the name. That of `at 1000 h` is no factor.
+_FACTOR = re.compile(
+    r"(?P<lead>^|[(\[,/*\u00d7]|(?<![a-df-z])x|\b(?:in|em|en|of|times?|life|age|ttf))"
+    rf" ?(?<![\d.])(?<!\d,)(?:{_POWER})(?:'?s\b)?(?: of)? ?"
+    r"(?:(?:operating|running|flight|flying|service|engine|machine|op\.?) )?(?P<unit>[a-z]*)\.? ?(?=[)\]]|$)"
+)
+_WORD_AFTER_NUMBER = re.compile(r"(?<![a-z\d])\d[\d.,]* ?([a-z]+)")
+_POWER_LEFT = re.compile(r"10 ?(?:\^|\*\*)|[x*/\u00d7] ?10|\b1[,.]?000\b|\b1e[-+]?\d")
+_SUPERSCRIPTS = re.compile("[\u207b\u00b9\u00b2\u00b3\u2074-\u2079]+")
+
+
+@dataclass(frozen=True)
+class TimeUnit:
+    """A number of the column is so many `factor` times `symbol`."""
+
+    symbol: str | None
+    factor: float = 1.0
+    is_sure: bool = True  # that the name gives this factor and no other
+    counts: str | None = None  # what the column counts if that is not time, such as `cycles`
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.symbol) or self.factor != 1
+
+
+def words(text: str) -> str:
+    """Folded, and parted by single spaces."""
+    return " ".join(re.findall(r"[^\W_]+", _parted(text)))
+
+
+def time_unit(title: str) -> TimeUnit:
+    """As in `days`, `life_h`, `Tempo (h)`, `Life (1000 h)`, `kh` or `thousands of hours`."""
+    text, kilos = _KILOHOURS.subn("", _parted(_SUPERSCRIPTS.sub(r"^\g<0>", title)).replace("_", " in "))
+    symbol, factor = _symbol_in(text), 1000.0**kilos
+    if not symbol and (other := _NOT_TIME.search(text)):
+        return TimeUnit(None, counts=other[0])
+    month = _HOURS_IN_A_MONTH if not symbol and _MONTHS.search(text) else 1.0
+    is_sure = True
+    found = _FACTOR.search(text)
+    # `(100)` alone is as likely the size of the sample.
+    if found and (_is_unit(found["unit"]) or (not found["unit"] and found[0] not in ("(10", "(100"))):
+        factor *= 10.0 ** int(found["power"] or found["exponent"] or found["zeros"].count("0"))
+        symbol = symbol or _symbol_of(found["unit"])
+        is_sure = bool(found["unit"])  # `hours x 1000` may be what was done to the hours
+        text = text[: found.start()] + text[found.end() :]
+    factor *= math.prod(
+        size for size, word in _FACTOR_WORDS.items() if re.search(rf"(?<!\d[,.])\b(?:{word})\b", text)
+    )
+    if symbol and re.search(r"(\(|, ?)k\)", text):
+        factor, is_sure = 1000 * factor, False
+    is_sure &= not any(map(_is_unit, _WORD_AFTER_NUMBER.findall(text))) and not _POWER_LEFT.search(text)
+    is_sure &= factor == 1 or not re.search(r"\b[1-9]", text)
+    return TimeUnit("h" if month > 1 else symbol, factor * month, is_sure)
+
+
+def is_only_a_unit(text: str) -> bool:
+    """As the cell of a row of units is."""
+    rest = re.sub(r"\b(in|of|de|x|k|e)\b", "", re.sub(r"\d+|\bk(?=h)", " ", words(text))).split()
+    rest = [word for word in rest if not re.fullmatch("|".join(_FACTOR_WORDS.values()) + "|tens", word)]
+    # `12 h` is a record, and so is `1000 h` unless it is in brackets.
+    return len(rest) == 1 and _is_unit(rest[0]) and not re.match(r"[-+.,]?\d(?!0\^|0\u00b3)", text)
+
+
+def _parted(text: str) -> str:
+    return folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text))
+
+
+def _is_unit(word: str) -> bool:
+    return bool(_symbol_of(word) or _MONTHS.fullmatch(word))
+
+
+def _symbol_of(word: str) -> str | None:
+    other = next((symbol for symbol, spelt in _OTHER_SPELLINGS.items() if word in spelt.split()), None)
+    symbol = other or units.symbol_meant(word)
+    return symbol if symbol in units.HOURS else None
+
+
+def _symbol_in(text: str) -> str | None:
+    found = {
+        _symbol_of(word)
+        for word in set(re.findall(r"(?<![a-z'])[a-z]+", re.sub(r"\bd'(?=[a-z])", "", text)))
+        # A lone `y`, `w` or `s` is as likely to be anything else.
+        if (len(word) > 1 and word != "std")
+        or word == "h"
+        or re.search(rf"\w( ?[(\[/]|, ?| in ){word}\.?[)\]]?$", text)
+    } - {None}
+    return found.pop() if len(found) == 1 else None

@@ -1,0 +1,1 @@
+"""The engines that answer measures. `dispatch` is the way in."""

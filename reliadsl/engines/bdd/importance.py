@@ -1,0 +1,143 @@
+"""Importance measures of the independent events under static gates."""
+
+import numpy as np
+
+from reliadsl.engines.bdd.dependent import DependentEvents
+from reliadsl.engines.bdd.diagram import Diagram, events_of
+from reliadsl.engines.bdd.families import CutSets
+from reliadsl.engines.closed_form.lives import sums_of_others
+from reliadsl.engines.decomposition.modules import Modules, describe, is_static
+from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
+from reliadsl.engines.exact.solution import Chance, NotExact
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.causes import relative
+from reliadsl_compiler.ir.features import DYNAMIC, RUNNING, Supports
+from reliadsl_compiler.ir.model import Gate, InState, Model, Unit, name_order
+
+_WIDEST = 8  # the cut sets that hold an event take time in the square of a module's width
+_CANCELLED = 1e-4
+_ROUNDING = 1e-7  # relative; the most by which a unit and the sum of its states may differ
+_MAX_CELLS = 2_000_000
+
+Rows = dict[str, dict[str, Array]]
+
+SUPPORTS = Supports("`importance`", RUNNING - DYNAMIC, DYNAMIC, NotExact)
+
+
+def static_form(model: Model, subject: str) -> tuple[Model, str]:
+    """The subject's part and its name there, with triggers and common causes as gates where they can be."""
+    part = model.structure.part([subject])
+    return rewritten(part, subject, static_triggers(part))
+
+
+def _by_state(names: list[str], whole: Chance, chances: Array, row: dict[str, Array]) -> Rows:
+    """The states exclude each other: out of one of them, the unit is either up or down in another."""
+    planned = whole.true - chances.sum(axis=0)
+    planned = np.where(planned > _ROUNDING * whole.true, planned, 0.0)
+    found = {}
+    for name, own, others in zip(names, chances, np.add(*sums_of_others(chances)) + planned, strict=True):
+        share = np.where(whole.true > 0, own / whole.true, 0.0)
+        up = np.where(others > 0, whole.false / (whole.false + others), 1.0)
+        down = np.where(others > 0, others / (whole.false + others), 0.0)
+        found[name] = {
+            "birnbaum": row["birnbaum"] * up,
+            "criticality": row["criticality"] * up * share,
+            "fussell_vesely": row["fussell_vesely"] * share,
+            "raw": row["raw"],
+            "rrw": 1 / (down * row["raw"] + up / row["rrw"]),
+        }
+    return found
+
+
+class Importance:
+    """Raises NotExact unless the subject is static gates over modules that are events or hold a trigger."""
+
+    def __init__(self, model: Model, subject: str) -> None:
+        part = model.structure.part([subject])
+        SUPPORTS.check(part)
+        need = "importance needs static gates over independent events, but"
+        modules = Modules(part, subject, _WIDEST)
+        gates = modules.gates_over_modules(subject, is_static)
+        self.model = modules.model  # in which `events` are nodes
+        self.dependent: dict[str, DependentEvents] = {}  # those of `events` that are modules with a trigger
+        for name in events_of(gates, subject):
+            if part.triggers and (module := modules.structure.part([name])).triggers:
+                self.dependent[name] = DependentEvents(module, name)
+                continue
+            if isinstance(modules.model.nodes[name], Gate):
+                below = modules.model.below([name])
+                dynamic = [node.name for node in below if isinstance(node, Gate) and not is_static(node)]
+                tied = [node.name for node in below if node.name not in modules.names and not is_static(node)]
+                title, span = describe(modules.model, (dynamic or tied)[0])
+                states = isinstance(modules.model.nodes[(dynamic or tied)[0]], InState)
+                fault = (
+                    "is a dynamic gate" if dynamic else f"depends on other {'states' if states else 'events'}"
+                )
+                raise NotExact(f"{need} {title} {fault}", span)
+        self._diagram = Diagram(gates, subject, modules.names)
+        self._cut_sets = CutSets(self._diagram)
+        self.events = sorted(self._diagram.events, key=name_order)
+        places = {name: place for place, name in enumerate(self.events)}
+        self._rows = np.array([places[name] for name in self._diagram.events], np.intp)
+        self._part, self._subject = part, subject
+        structure = part.structure
+        self.split: dict[str, list[str]] = {}  # the down states of the units that have a row for each
+        for name in self.events:
+            unit = self.model.nodes[name]
+            if isinstance(unit, Unit) and not unit.is_event and not structure.acting_on(name):
+                down = unit.component.down_names
+                if len(down) > 1 or (name == subject and down):
+                    self.split[name] = down
+
+    def table(
+        self, by_event: Rows, by_state: dict[str, tuple[Chance, Array]], by_case: dict[str, Array]
+    ) -> Rows:
+        """Keyed as in a result.
+
+        `by_state` holds a split unit's chance and those of its down states, and `by_case` the unavailability
+        of a module with a trigger in each of its cases.
+        """
+        rows: Rows = {}
+        for name, row in by_event.items():
+            if name in self.dependent:
+                rows |= self.dependent[name].rows(row, by_case[name])
+                continue
+            if name != self._subject or name not in by_state:
+                rows[name] = row
+            if name in by_state:
+                with np.errstate(all="ignore"):
+                    states = _by_state(self.split[name], *by_state[name], row)
+                rows |= {self._part.unit(name).path(state): figures for state, figures in states.items()}
+        paths = sorted(rows, key=name_order) if self.dependent else rows
+        return {relative(self._part, self._subject, path): rows[path] for path in paths}
+
+    def evaluate(self, true: Array, false: Array | None = None) -> Rows:
+        """From a row of unavailabilities for each event. A ratio to zero is infinite or NaN."""
+        inputs = Chance(true[self._rows], (1.0 - true if false is None else false)[self._rows])
+        circuit = self._diagram.circuit
+        top, birnbaum = circuit.chances(inputs).true[0], circuit.slopes(inputs)
+        failed = self._given(inputs, 1.0, top + inputs.false * birnbaum, top)
+        working = self._given(inputs, 0.0, top - inputs.true * birnbaum, top)
+        with np.errstate(all="ignore"):
+            measures = {
+                "birnbaum": birnbaum,
+                "criticality": birnbaum * inputs.true / top,
+                "fussell_vesely": self._cut_sets.chance_holding(inputs) / top,
+                "raw": failed / top,
+                "rrw": top / working,
+            }
+        return {
+            event: {name: values[row] for name, values in measures.items()}
+            for event, row in zip(self.events, np.argsort(self._rows), strict=True)
+        }
+
+    def _given(self, inputs: Chance, value: float, estimate: Array, top: Array) -> Array:
+        """The subject's chance with each event in turn fixed, redone where the estimate cancelled."""
+        events, columns = np.nonzero(estimate < _CANCELLED * top)
+        step = max(_MAX_CELLS // max(len(self.events), 1), 1)
+        for start in range(0, len(events), step):
+            rows, times = events[start : start + step], columns[start : start + step]
+            true, false = inputs.true[:, times], inputs.false[:, times]
+            true[rows, np.arange(len(rows))], false[rows, np.arange(len(rows))] = value, 1.0 - value
+            estimate[rows, times] = self._diagram.circuit.chances(Chance(true, false)).true[0]
+        return estimate

@@ -1,0 +1,56 @@
+"""The compiled forms of the diagram code. Loading them takes most of a second, so small jobs do without."""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from reliadsl.engines.bdd import machine, passes
+
+_TABLE, _LIST = "int32[:, ::1]", "int32[::1]"
+_CUBE, _MATRIX = "float64[:, :, ::1]", "float64[:, ::1]"
+_SIGNATURES: dict[Callable[..., None], str] = {
+    machine.run_jobs: f"{_TABLE}, {_LIST}, {_TABLE}, {_TABLE}, int64[::1], {_TABLE}",
+    machine.mark_reached: f"{_TABLE}, {_LIST}",
+    passes.each_time: f"{_TABLE}, {_LIST}, {_CUBE}, {_CUBE}, {_MATRIX}, {_MATRIX}",
+    passes.least_exponents: f"{_TABLE}, float64[::1]",
+}
+_LONGEST_INTERPRETED = 100_000  # rows
+_loaded: set[Callable[..., None]] = set()
+
+
+def is_loaded(function: Callable[..., None]) -> bool:
+    return function in _loaded
+
+
+def kernel(function: Callable[..., None]) -> Callable[..., Any]:
+    from reliadsl_compiler.codegen.cache import compiled
+
+    _register()
+    _loaded.add(function)
+    return compiled(function, f"void({_SIGNATURES[function]})")
+
+
+def interpret(function: Callable[..., None], *arrays: Any) -> None:
+    """Memory views give Python's own numbers, which are faster than NumPy's and cannot overflow."""
+    function(*(array.data for array in arrays))
+
+
+def run_pass(function: Callable[..., None], rows: int, *arrays: Any) -> None:
+    if rows > _LONGEST_INTERPRETED or is_loaded(function):
+        kernel(function)(*arrays)
+    else:
+        interpret(function, *arrays)
+
+
+@cache
+def _register() -> None:
+    from numba.extending import register_jitable
+
+    from reliadsl_compiler.runtime.fallback import no_reference_counts
+
+    for module in (machine, passes):
+        for function in vars(module).values():
+            if inspect.isfunction(function) and function.__module__ == module.__name__:
+                # Without reference counts on the tables, a call to a helper costs nothing.
+                register_jitable(forceinline=True, **no_reference_counts())(function)

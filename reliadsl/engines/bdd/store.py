@@ -1,0 +1,173 @@
+"""A growing table of diagram nodes, within limits on its size and on the work done in it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from reliadsl.engines.bdd import machine
+from reliadsl.engines.bdd.circuit import Circuit
+from reliadsl.engines.bdd.kernels import interpret, is_loaded, kernel, run_pass
+from reliadsl.engines.bdd.machine import HASHED, ITE, JOB, SIZE, STEPS, Table
+
+MAX_NODES = 1 << 25
+MAX_STEPS = 80_000_000
+_INTERPRETED_STEPS = 20_000  # these take less time than loading the compiled code
+_MAX_CACHE = 1 << 22  # lines
+_STEPS_PER_LINE = 4  # with many more, results are forgotten too soon and the work explodes
+_SAMPLES = 7  # of the operands still to come, whose cost is tried
+_HOPELESS = 4  # times the steps that are left
+_MANY_OPERANDS = 500  # with more, it matters in what order those of one level are taken
+_LEVELS_COMPARED = 8
+_LARGE = 1 << 22  # nodes; from here on the table grows in smaller strides
+
+
+class TooLarge(Exception):
+    """The store has passed its limit on nodes or on steps."""
+
+
+class Store:
+    def __init__(self, levels: int) -> None:
+        self.joins = 0  # operands taken into an `and` or an `or`, as a measure of progress
+        self._levels = levels
+        self._steps, self._allowed = 0, MAX_STEPS
+        self._counters = np.array([2 + levels, 2, 0, 0], np.int64)
+        self._stack = np.zeros((levels + 2, machine.FRAME), np.int32)
+        self._nodes = np.zeros((2 + levels, 4), np.int32)
+        self._nodes[:2, 0] = levels
+        self._nodes[2:, 0], self._nodes[2:, 2] = np.arange(levels), 1
+        self._nodes[1, 3] = 2 if levels else 0
+        self._cache = np.zeros((1 << 14, 4), np.int32)
+        self._resize(1 << (4 * levels + 256).bit_length())
+
+    @staticmethod
+    def variable(level: int) -> int:
+        return 2 + level
+
+    def level(self, node: int) -> int:
+        return int(self._nodes[node, 0])
+
+    def apply(self, operation: int, f: int, g: int = 0, h: int = 0) -> int:
+        return int(self._run(np.array([[operation, f, g, h]], np.int32))[0])
+
+    def apply_each(self, operation: int, f: int, g: Table, h: Table | int = 0) -> Table:
+        jobs = np.empty((len(g), 4), np.int32)
+        jobs[:, 0], jobs[:, 1], jobs[:, 2], jobs[:, 3] = operation, f, g, h
+        return self._run(jobs)
+
+    def negation(self, f: int) -> int:
+        return self.apply(ITE, f, 0, 1)
+
+    def at_least(self, count: int, operands: Sequence[int]) -> int:
+        """Of n operands, in count * (n - count + 1) operations."""
+        if count > len(operands):
+            return 0
+        # Deepest first, so that each operand goes on top of what is built.
+        depth = self._first_levels if len(operands) > _MANY_OPERANDS else self.level
+        operands = sorted(operands, key=depth, reverse=True)
+        if count and count in (1, len(operands)):
+            return self._join(operands, every=count > 1)
+        variables = len({node for node in operands if self._is_variable(node)})
+        if variables == len(operands) and count * (variables - count) > min(self._left, MAX_NODES):
+            raise TooLarge
+        reached = np.zeros(count + 1, np.int32)  # at least 0, 1, ... of the operands so far
+        reached[0] = 1
+        for done, operand in enumerate(operands, 1):
+            low, high = max(1, count - len(operands) + done), min(count, done)
+            reached[low : high + 1] = self.apply_each(
+                ITE, operand, reached[low - 1 : high], reached[low : high + 1]
+            )
+        return int(reached[count])
+
+    def _first_levels(self, node: int) -> list[int]:
+        """Along one path. The members of a common cause all start at its level, and differ only below."""
+        levels: list[int] = []
+        while node > 1 and len(levels) < _LEVELS_COMPARED:
+            level, low, high, _ = self._nodes[node].tolist()
+            levels.append(level)
+            node = low if low > 1 else high
+        return levels
+
+    def _join(self, operands: Sequence[int], every: bool) -> int:
+        """Their `and` or their `or`. One that is growing far past the steps allowed is given up early."""
+
+        def joined(operand: int) -> tuple[int, int]:
+            start = self._steps
+            node = self.apply(ITE, operand, built, 0) if every else self.apply(ITE, operand, 1, built)
+            return node, self._steps - start
+
+        built, sampled = operands[0], 0
+        for done, operand in enumerate(operands[1:], 2):
+            built, cost = joined(operand)
+            self.joins += 1
+            if cost * (len(operands) - done) > _HOPELESS * self._left and self._steps > 2 * sampled:
+                rest = [node for node in operands[done:] if not self._is_variable(node)]
+                if len(rest) >= 4 * _SAMPLES:
+                    costs = sorted(joined(node)[1] for node in rest[:: -(len(rest) // _SAMPLES)])
+                    if costs[len(costs) // 2] * len(rest) > _HOPELESS * self._left:
+                        raise TooLarge
+                sampled = self._steps
+        return built
+
+    def _is_variable(self, node: int) -> bool:
+        return 2 <= node < 2 + self._levels
+
+    @property
+    def _left(self) -> int:
+        return self._allowed - self._steps
+
+    def circuit(self, roots: Sequence[int], stands_for: Table, inputs: int) -> Circuit:
+        """What the roots reach. A level stands for the node of a module, or for input i written as ~i."""
+        size = int(self._counters[SIZE])
+        reached = np.zeros(size, np.int32)
+        reached[list(roots)] = reached[np.maximum(stands_for, 0)] = 1
+        run_pass(machine.mark_reached, size, self._nodes, reached)
+        kept = 2 + np.flatnonzero(reached[2:])
+        # Children, and the insides of modules, lie at deeper levels.
+        kept = kept[np.argsort(-self._nodes[kept, 0], kind="stable")]
+        place = reached
+        place[:2] = 0, 1
+        place[kept] = np.arange(2 + inputs, 2 + inputs + len(kept), dtype=np.int32)
+        conditions = np.where(stands_for < 0, 2 + ~stands_for, place[np.maximum(stands_for, 0)])
+        rows = self._nodes[kept, :3]
+        rows[:, 0], rows[:, 1:] = conditions[rows[:, 0]], place[rows[:, 1:]]
+        return Circuit(rows, place[list(roots)], inputs)
+
+    def allow(self, steps: int) -> None:
+        """So many more steps, from now."""
+        self._allowed = self._steps + steps
+
+    def _run(self, jobs: Table) -> Table:
+        counters = self._counters
+        counters[JOB] = 0
+        while counters[JOB] < len(jobs):
+            if counters[SIZE] == len(self._nodes):
+                self._resize(len(self._nodes) * (4 if len(self._nodes) < _LARGE else 2))
+            if self._steps >= self._allowed:
+                raise TooLarge
+            slow = self._steps < _INTERPRETED_STEPS and not is_loaded(machine.run_jobs)
+            until = min(_INTERPRETED_STEPS if slow else self._widen_cache(), self._allowed)
+            counters[STEPS] = steps = until - self._steps
+            arrays = self._nodes, self._slots, self._cache, self._stack, counters, jobs
+            if slow:
+                interpret(machine.run_jobs, *arrays)
+            else:
+                kernel(machine.run_jobs)(*arrays)
+            self._steps += steps - int(counters[STEPS])
+        return jobs[:, 0]
+
+    def _widen_cache(self) -> int:
+        """To suit the steps taken. Returns the step at which it will be too small again."""
+        while len(self._cache) < _MAX_CACHE:
+            if self._steps < (enough := _STEPS_PER_LINE * len(self._cache)):
+                return enough
+            self._cache = np.tile(self._cache, (4, 1))  # a line goes to every place that it may now hash to
+        return self._allowed
+
+    def _resize(self, capacity: int) -> None:
+        if capacity > MAX_NODES:
+            raise TooLarge
+        nodes = np.zeros((capacity, 4), np.int32)
+        nodes[: len(self._nodes)] = self._nodes
+        self._nodes = nodes
+        self._slots = np.zeros(2 * capacity, np.int32)
+        self._counters[HASHED] = 2

@@ -1,0 +1,1 @@
+"""Closed forms for units on which nothing acts."""

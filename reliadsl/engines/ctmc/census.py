@@ -1,0 +1,124 @@
+"""Chains that follow many units at once. None is singled out, so like units stay alike and share equally."""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from reliadsl.engines.closed_form.lives import has_modes_alone
+from reliadsl.engines.ctmc.batch import NONE
+from reliadsl.engines.ctmc.budget import Budget
+from reliadsl.engines.ctmc.explore import Explorer, StateSpace
+from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.rewards import Rewards, solving
+from reliadsl.engines.decomposition.crews import without_crews
+from reliadsl.engines.exact.curves import Unanswered
+from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
+from reliadsl_compiler.ir.model import Constant, Model, Unit
+
+SUPPORTS = Supports("lumping like units", UNMAINTAINED, error=Unanswered)
+
+
+def _explore(part: Model, unit: Unit, counted: Collection[str], costs: bool) -> tuple[Net, StateSpace]:
+    """A refusal names `unit`."""
+    net = Net(replace(part, nodes={**part.nodes, "false": Constant(name="false")}), "false", counted, costs)
+    budget = Budget(net, f"`{unit.name}`", unit.span)
+    return net, Explorer(net, budget, absorbing=False, with_causes=True).explore()
+
+
+class OneOfMany(Solution):
+    """The state of a unit is the average over all the units that it can be swapped with."""
+
+    def __init__(self, part: Model, unit: Unit, alike: Collection[str]) -> None:
+        SUPPORTS.check(part)
+        self.title, self.span = f"`{unit.name}`", unit.span
+        self._part, self._unit, self._alike = part, unit, alike
+        self._names = unit.component.state_names
+        self._down = np.isin(self._names, unit.component.down_names)
+
+    def state(self, times: Array) -> Chance:
+        return self._chance(self._shares(times)[0])
+
+    def mean_state(self, times: Array) -> Chance:
+        return self._chance(self._shares(times)[1])
+
+    def steady_state(self) -> Chance:
+        return self.state(np.array([np.inf]))
+
+    def failures(self, times: Array) -> Array:
+        return sum(self.failures_by_cause(times).values(), np.zeros(len(times)))
+
+    def failures_by_cause(self, times: Array) -> dict[str, Array]:
+        """Where only crews act on it, an exponential mode strikes at its own rate while the unit is up."""
+        unit, modes = self._unit, self._unit.component.modes
+        constant = has_modes_alone(unit.component) and all(mode.life.family.memoryless for mode in modes)
+        if not constant or without_crews(self._part).structure.acting_on(unit.name):
+            raise Unanswered(self.refusal("its number of failures").reason, self.span)
+        up = self.mean_state(times).false * times
+        return {unit.path(mode.name): mode.life.rate * up for mode in modes}
+
+    def occupancy(self, times: Array) -> dict[str, Array]:
+        return dict(zip(self._names, self._shares(times)[1].T, strict=True))
+
+    @cached_property
+    def _rewards(self) -> Rewards | NotExact:
+        """A refusal is kept, so that the next question does not search again."""
+        try:
+            net, space = _explore(self._part, self._unit, self._alike, costs=False)
+        except NotExact as refused:
+            return NotExact(refused.reason, refused.span)
+        orbit = next(orbit for orbit in space.orbits if net.number[self._unit.name] in orbit)
+        codes = space.codes[np.isin(net.counted, orbit)]
+        shares = [(net.tables.name == name)[codes].mean(axis=0) for name in range(len(self._names))]
+        return Rewards(space.chain, np.column_stack(shares))
+
+    def _shares(self, times: Array) -> tuple[Array, Array]:
+        if isinstance(self._rewards, NotExact):
+            raise self._rewards
+        with solving(self.title, self.span):
+            return self._rewards.over(times)
+
+    def _chance(self, shares: Array) -> Chance:
+        down, up = shares[:, self._down].sum(axis=1), shares[:, ~self._down].sum(axis=1)
+        return Chance(down / (down + up), up / (down + up))
+
+
+class Charges:
+    """How often the cost of each piece of work falls, for some units of the part that `unit` needs."""
+
+    def __init__(self, part: Model, unit: Unit, payers: Collection[str]) -> None:
+        self._naming = f"`{unit.name}`", unit.span
+        net, space = _explore(part, unit, payers, costs=True)
+        sources, keys, rates = space.charges
+        works, units = np.divmod(keys, len(net.units))
+        leaders = np.zeros(len(net.units), dtype=np.intp)
+        for orbit in space.orbits:
+            leaders[orbit] = orbit[0]
+        kinds, columns = np.unique(works * len(net.units) + leaders[units], return_inverse=True)
+        Budget(net, *self._naming).check_chain(0, len(kinds) * len(space.chain) // 4)
+        table = np.zeros((len(space.chain) + 1, len(kinds)))
+        np.add.at(table, (sources - NONE, columns), rates / np.bincount(leaders)[leaders[units]])
+        self._at_start, self._rewards = table[0], Rewards(space.chain, table[1:])
+        self._columns: dict[str, dict[int, int]] = {name: {} for name in payers}  # by unit and work
+        for column, kind in enumerate(kinds.tolist()):
+            work, leader = divmod(kind, len(net.units))
+            for number in np.flatnonzero(leaders == leader):
+                self._columns[net.units[number].name][work] = column
+
+    def counts(self, times: Array) -> dict[str, dict[int, Array]]:
+        """By unit and work: the expected number in [0, t]."""
+        with solving(*self._naming):
+            return self._by_unit(self._at_start + self._rewards.totals(times))
+
+    def rates(self) -> dict[str, dict[int, Array]]:
+        with solving(*self._naming):
+            return self._by_unit(self._rewards.over(np.array([np.inf]))[0])
+
+    def _by_unit(self, table: Array) -> dict[str, dict[int, Array]]:
+        return {
+            name: {work: table[:, column] for work, column in columns.items()}
+            for name, columns in self._columns.items()
+        }

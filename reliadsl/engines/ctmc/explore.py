@@ -1,0 +1,175 @@
+"""Builds the chain of a model, breadth first, with its states reduced as they are found."""
+
+from collections import defaultdict, deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from reliadsl.engines.ctmc.batch import NONE, Batch, Packing, as_keys
+from reliadsl.engines.ctmc.budget import Budget
+from reliadsl.engines.ctmc.chain import Chain, add_up
+from reliadsl.engines.ctmc.depth import least_depth
+from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.pools import find_pools
+from reliadsl.engines.ctmc.records import Records
+from reliadsl.engines.ctmc.relevance import Relevance
+from reliadsl.engines.ctmc.steps import Stepper
+from reliadsl.engines.ctmc.symmetry import Symmetry
+from reliadsl.engines.ctmc.tables import Codes, Flags, Index
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.causes import START
+
+FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
+_SPREADING_COST = 150  # of relevance however few the states, in steps
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    chain: Chain
+    true: Flags  # by state: the subject's value
+    names: Index  # by state: where the subject is a unit, the place of its state in `state_names`
+    causes: list[str]  # one, with no name, unless causes were asked for
+    failures_at_start: Array  # by cause
+    failure_rates: Array  # by state and cause
+    codes: Codes  # by counted unit and state
+    charges: tuple[
+        Index, Index, Array
+    ]  # the state, or NONE at time zero; the charge; its rate, or its number
+    orbits: list[list[int]]  # units that stand for one another
+
+
+class Explorer:
+    def __init__(self, net: Net, budget: Budget, absorbing: bool, with_causes: bool, reduced: bool = True):
+        self._net, self._budget = net, budget
+        self._absorbing, self._with_causes = absorbing, with_causes
+        self._packing = Packing(net)
+        self._stepper = Stepper(
+            net, absorbing, budget, lambda batch: self._packing.unpack(self._reduce(batch))
+        )
+        self._relevance = Relevance(net) if reduced else None
+        self._depth = 0 if self._relevance and self._relevance.applies else least_depth(net, absorbing)
+        budget.check_chain(self._depth + 1, 0)
+        self._symmetry = Symmetry(net, self._packing, with_causes) if reduced else None
+        self._orbits = self._symmetry.orbits if self._symmetry else [[u] for u in range(len(net.units))]
+        self._pools = find_pools(net) if reduced and not with_causes else []
+        self._numbers: dict[bytes, int] = {b"": FAILED} if absorbing else {}
+        self._unexplored: deque[Codes] = deque()
+        self._free = np.array([not role.held for role in net.roles], dtype=bool)[:, None]
+        self._clocks = np.count_nonzero(net.tables.timed, axis=1).astype(np.int16)  # by code
+        self._promised = 0  # steps that the unexplored states are sure to take
+
+    def explore(self) -> StateSpace:
+        net, records = self._net, Records(self._net)
+        batch = self._stepper.start(self._packing, records)
+        starts, chances = self._number(batch), batch.chance
+        # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
+        failed = [records.failures.weighted(np.array([NONE]), np.ones(1))]
+        charged = [records.charges.weighted(np.array([NONE]), np.ones(1))]
+        counted = [np.zeros((len(net.counted), 0), dtype=net.code_type)]
+        moves = [(starts[:0], starts[:0], chances[:0])]
+        explored = int(self._absorbing)
+        true, codes = [np.ones(explored, dtype=bool)], [np.zeros(explored, dtype=np.intp)]
+        transitions = 0
+        while self._unexplored:
+            packed = self._next_states()
+            states = self._packing.unpack(packed)
+            true.append(states.value[net.subject].copy())
+            codes.append(packed[net.subject].astype(np.intp))
+            counted.append(packed[net.counted])
+            copies = self._copies(packed)
+            self._promised -= self._sure_steps(packed, copies)
+            for clocks in self._stepper.clocks(states, copies):
+                sources, rates, records = clocks.sources + explored, clocks.rates, Records(net)
+                batch = self._stepper.fire(states, clocks, records)
+                moves.append((sources[batch.origin], self._number(batch), rates[batch.origin] * batch.chance))
+                failed.append(records.failures.weighted(sources, rates))
+                charged.append(records.charges.weighted(sources, rates))
+                transitions += len(batch)
+                self._budget.check_chain(len(self._numbers), transitions)
+            explored += len(states)
+            self._budget.end_round(self._depth)
+
+        initial = add_up(starts, chances, explored)
+        sources, causes, rates = (np.concatenate(parts) for parts in zip(*failed, strict=True))
+        if self._absorbing:
+            later = sources != NONE
+            initial[FAILED] = rates[~later].sum()
+            moves.append((sources[later], np.full(later.sum(), FAILED), rates[later]))
+        chain = Chain.of(initial, *(np.concatenate(parts) for parts in zip(*moves, strict=True)))
+        keys, table = self._by_cause(sources + 1, causes, rates, explored + 1)
+        names = net.tables.name[np.concatenate(codes) if net.subject < len(net.units) else []]
+        sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
+        census = np.hstack(counted), (sources, works, rates), self._orbits
+        return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *census)
+
+    def _copies(self, packed: Codes) -> Index | None:
+        return self._symmetry.copies(packed) if self._symmetry else None
+
+    def _sure_steps(self, packed: Codes, copies: Index | None) -> int:
+        running = self._free if copies is None else self._free & (copies > 0)
+        return int((self._clocks[packed[: len(self._free)]] * running).sum())
+
+    def _next_states(self) -> Codes:
+        wanted = self._budget.lot // 4
+        taken = []
+        while wanted > 0 and self._unexplored:
+            packed = self._unexplored.popleft()
+            if packed.shape[1] > wanted:
+                self._unexplored.appendleft(packed[:, wanted:])
+            taken.append(packed[:, :wanted])
+            wanted -= packed.shape[1]
+        return np.concatenate(taken, axis=1)
+
+    def _reduce(self, batch: Batch) -> Codes:
+        if not self._with_causes:
+            batch.cause[:] = NONE
+        for pool in self._pools:
+            pool.arrange(batch)
+        if self._relevance and self._relevance.applies:
+            self._budget.spend(len(batch) + _SPREADING_COST)
+            self._relevance.forget(batch)
+        packed = self._packing.pack(batch)
+        if self._symmetry:
+            self._symmetry.arrange(packed)
+        return packed
+
+    def _number(self, batch: Batch) -> Index:
+        """The chain's state for each of a batch. New ones join the queue."""
+        if not len(batch):
+            return np.zeros(0, dtype=np.intp)
+        packed = self._reduce(batch)
+        numbers, known = self._numbers, len(self._numbers)
+        found = np.array([numbers.setdefault(key, len(numbers)) for key in as_keys(packed.T).tolist()])
+        if len(numbers) > known:
+            columns = np.zeros(len(numbers) - known, dtype=np.intp)
+            fresh = np.flatnonzero(found >= known)
+            columns[found[fresh] - known] = fresh
+            packed = packed.take(columns, axis=1)
+            self._unexplored.append(packed)
+            self._promised += self._sure_steps(packed, self._copies(packed))
+            self._budget.foresee(self._promised)
+        return found
+
+    def _by_cause(self, rows: Index, causes: Index, rates: Array, height: int) -> tuple[list[str], Array]:
+        """Units that can be swapped have equal shares, whichever of them the reduced chain blames."""
+        if not self._with_causes:
+            return [""], add_up(rows, rates, height)[:, None]
+        orbit_of = {unit: orbit for orbit in self._orbits for unit in orbit}
+        columns: dict[str, Array] = defaultdict(lambda: np.zeros(height))
+        for cause in np.unique(causes).tolist():
+            column = add_up(rows[causes == cause], rates[causes == cause], height)
+            unit, outcome = divmod(cause, self._stepper.causes_per_unit)
+            keys = [START] if cause == NONE else [self._key(u, outcome) for u in orbit_of[unit]]
+            for key in keys:
+                columns[key] += column / len(keys)
+            self._budget.check_chain(0, len(columns) * height // 4)
+        return list(columns), np.array(list(columns.values())).reshape(-1, height).T
+
+    def _key(self, number: int, outcome: int) -> str:
+        unit = self._net.units[number]
+        names = unit.component.state_names
+        if outcome < len(names):
+            return unit.path(names[outcome])
+        struck = (unit.name, unit.component.modes[outcome - len(names)].name)
+        triggers = self._net.structure.failed_by[unit.name]
+        return next(t.cause for t in triggers if t.beta is not None and struck in t.dependents)

@@ -1,0 +1,99 @@
+"""What follows from a change in the units, before any further step: gates, claims, and who waits."""
+
+from typing import assert_never
+
+import numpy as np
+
+from reliadsl.engines.ctmc.batch import Batch
+from reliadsl.engines.ctmc.net import Group, Net
+from reliadsl.engines.ctmc.tables import Flags
+from reliadsl_compiler.ir.gates import GateLogic
+
+
+def settle(net: Net, batch: Batch, before: Flags) -> None:
+    """Bring the values into line with the units' codes. `before` is a copy of the values as they were."""
+    value = batch.value
+    value[: len(net.units)] = net.tables.down.take(batch.code)
+    if len(net.state_nodes):
+        inside = net.tables.name[batch.code[net.state_units]] == net.state_names[:, None]
+        value[net.state_nodes] = np.where(batch.frozen[net.state_nodes], before[net.state_nodes], inside)
+    taken = in_use(net, batch)
+    for group in net.groups:
+        frozen = batch.frozen[group.nodes]
+        match group.logic:
+            case GateLogic.COUNT:
+                true = count_true(value[group.inputs])
+                result = (true >= group.least.astype(true.dtype)) & (true <= group.most.astype(true.dtype))
+            case GateLogic.SPARE:
+                result = _claim(group, batch, taken, frozen)
+            case GateLogic.PAND | GateLogic.POR:
+                result = _prioritise(group, batch, before)
+            case unknown:
+                assert_never(unknown)
+        value[group.nodes] = (result & ~frozen) | (before[group.nodes] & frozen)
+    if net.pair_count:
+        batch.tied |= value & ~before
+    wake(net, batch)
+
+
+def count_true(inputs: Flags) -> np.ndarray[tuple[int, ...], np.dtype[np.unsignedinteger]]:
+    """Over the second axis, in the least type that will do."""
+    return np.asarray(inputs.view(np.uint8).sum(axis=1, dtype=np.min_scalar_type(inputs.shape[1])))
+
+
+def holdings(group: Group, batch: Batch) -> Flags:
+    """By spare gate and position: whether that input is the one in use."""
+    positions = np.arange(group.inputs.shape[1], dtype=batch.use.dtype)
+    return np.asarray(batch.use[group.memory][:, None] == positions[:, None])
+
+
+def in_use(net: Net, batch: Batch) -> Flags:
+    """By node: whether a spare gate uses it."""
+    taken = np.zeros_like(batch.value)
+    for group in net.groups:
+        if group.logic == GateLogic.SPARE:
+            taken[group.inputs] |= holdings(group, batch)
+    return taken
+
+
+def _claim(group: Group, batch: Batch, taken: Flags, frozen: Flags) -> Flags:
+    """A gate keeps its input while that is up, and then takes the leftmost that is up and free.
+
+    What it lets go may stay marked as taken: it is down, so no rival wants it.
+    """
+    up = ~batch.value[group.inputs]
+    held = holdings(group, batch) & up
+    seeks = ~held.any(axis=1) & ~frozen
+    options = held | (up & ~taken[group.inputs] & seeks[:, None])
+    size = group.inputs.shape[1]
+    from_right = np.arange(size, 0, -1, dtype=batch.use.dtype)[:, None]
+    use = size - (options * from_right).max(axis=1)
+    batch.use[group.memory] = use
+    taken[group.inputs] |= holdings(group, batch)
+    return np.asarray(use == size)
+
+
+def _prioritise(group: Group, batch: Batch, before: Flags) -> Flags:
+    """A pair is inverted when its first becomes true while its second already is, unless they tie."""
+    value = batch.value
+    first, second = group.pairs
+    if not second.size:
+        return value[group.inputs[:, 0]]
+    overtaken = ~before[first] & before[second] & ~batch.tied[second]
+    inverted = value[first] & value[second] & (batch.inverted[group.memory] | overtaken)
+    batch.inverted[group.memory] = inverted
+    wanted = group.inputs if group.logic == GateLogic.PAND else group.inputs[:, :1]
+    return np.asarray(value[wanted].all(axis=1) & ~inverted.any(axis=1))
+
+
+def wake(net: Net, batch: Batch) -> None:
+    """A module is awake while an awake gate uses it, and after that for as long as it stays down."""
+    awake = batch.awake
+    for row, module in enumerate(net.modules):
+        awake[row] &= batch.value[module.node] if module.stays_awake else False
+        for gate, position, holders in module.users:
+            used = batch.use[gate] == position
+            awake[row] |= used & awake[holders].any(axis=0) if holders else used
+    for unit, holders in net.sleepers.items():
+        roused = awake[holders[0]] if len(holders) == 1 else awake[holders].any(axis=0)
+        batch.code[unit] = net.tables.turned.take(2 * batch.code[unit].astype(np.intp) + ~roused)

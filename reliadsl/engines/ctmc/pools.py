@@ -1,0 +1,92 @@
+"""Pools of like spares. A gate claims the leftmost, but if the free ones are all alike any other would do."""
+
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from reliadsl.engines.ctmc.batch import Batch
+from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.tables import Index
+from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
+from reliadsl_compiler.ir.gates import GateKind
+
+SUPPORTS = Supports("pooling like spares", UNMAINTAINED)
+
+
+class Pool(NamedTuple):
+    units: Index
+    modules: Index  # their rows in `awake`; none if they do not care whether they wait
+    jobs: Index  # their rows in `ticket`, by job and unit
+    gates: list[tuple[int, int]]  # each claimant's row in `use`, and the position of the pool's first unit
+
+    def arrange(self, batch: Batch) -> None:
+        """Sort the units by user and state, and keep each gate with the unit that it uses."""
+        size, columns = len(self.units), np.arange(len(batch))
+        keys = batch.code[self.units].astype(np.intp)
+        users = []
+        for row, first in self.gates:
+            place = batch.use[row].astype(np.intp) - first
+            inside = columns[(place >= 0) & (place < size)]
+            keys[place[inside], inside] -= (row + 1) << 16
+            users.append((inside, place[inside]))
+        order = np.lexsort([*batch.ticket[self.jobs], keys], axis=0)
+        moved = [(batch.code, self.units), (batch.value, self.units), (batch.awake, self.modules)]
+        for array, rows in moved + [(batch.ticket, rows) for rows in self.jobs]:
+            if len(rows):
+                array[rows] = np.take_along_axis(array[rows], order, axis=0)
+        new_place = order.argsort(axis=0)
+        for (row, first), (inside, place) in zip(self.gates, users, strict=True):
+            batch.use[row, inside] = first + new_place[place, inside]
+
+
+def find_pools(net: Net) -> list[Pool]:
+    """Runs of like units that stand side by side in the same spare gates, and that nothing else touches."""
+    if not SUPPORTS.accepts(net.model):
+        return []
+    modules = {module.node: row for row, module in enumerate(net.modules)}
+    positions = {
+        gate.name: {source: position for position, source in enumerate(gate.inputs)}
+        for gate in net.gates
+        if gate.kind == GateKind.SPARE
+    }
+    pools = []
+    for name, inputs in positions.items():
+
+        def likeness(source: str, owner: str = name) -> object:
+            claimants = [gate.name for gate in net.structure.claimants[source]]
+            if claimants[0] != owner or not _interchangeable(net, source):
+                return source
+            shifts = [(gate, positions[gate][source] - positions[owner][source]) for gate in claimants]
+            return net.tables.codes[net.number[source]], shifts
+
+        for _, run in groupby(inputs, likeness):
+            names = list(run)
+            if len(names) > 1:
+                units = net.numbers(names)
+                rows = np.array([modules[unit] for unit in units.tolist() if unit in modules], dtype=np.intp)
+                claimants = [gate.name for gate in net.structure.claimants[names[0]]]
+                jobs = net.jobs.starts[units] + np.arange(net.jobs.lengths[units[0]])[:, None]
+                pools.append(
+                    Pool(units, rows, jobs, [(net.spare_row[g], positions[g][names[0]]) for g in claimants])
+                )
+    return pools
+
+
+def _interchangeable(net: Net, name: str) -> bool:
+    number, tables = net.number[name], net.tables
+    if (
+        number >= len(net.units)
+        or number == net.subject
+        or net.roles[number].strikes
+        or net.roles[number].held
+    ):
+        return False
+    if len(net.model.readers(name)) > len(net.structure.claimants[name]):
+        return False
+    if any(trigger.cause == name for trigger in net.model.triggers):
+        return False
+    codes = tables.codes[number]
+    # While it is up, its state must say no more than whether it waits.
+    up = {code for code in codes if not tables.down[code]}
+    return up == set(tables.turned[codes[0]].tolist()) and not tables.prompt[codes].any()

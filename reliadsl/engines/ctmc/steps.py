@@ -1,0 +1,309 @@
+"""The meaning of a model: what can happen next in a state, and all that follows at the same instant."""
+
+from collections.abc import Callable, Iterator
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from reliadsl.engines.ctmc.batch import NONE, Batch, Packing
+from reliadsl.engines.ctmc.budget import Budget
+from reliadsl.engines.ctmc.gates import settle, wake
+from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.queues import Queues
+from reliadsl.engines.ctmc.records import Records
+from reliadsl.engines.ctmc.tables import NO_STEP, Flags, Index
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.ir.model import Constant, Gate
+
+# A loop that a coin ends is followed for this many steps, or until this chance is left in it.
+LOOP_STEPS = 1500
+NEGLIGIBLE = 1e-30
+
+
+class Clocks(NamedTuple):
+    sources: Index  # the state in which each runs
+    units: Index
+    steps: Index
+    rates: Array
+
+
+class Stepper:
+    """With `absorbing`, an instant is not followed past a failure of the subject.
+
+    A cause is numbered `unit * causes_per_unit + Outcome.cause`.
+    """
+
+    def __init__(self, net: Net, absorbing: bool, budget: Budget, reduce: Callable[[Batch], Batch]) -> None:
+        """`reduce` gives equivalent states in a standard form."""
+        self._reduce = reduce
+        self._net, self._tables = net, net.tables
+        self._absorbing, self._budget = absorbing, budget
+        self.causes_per_unit = int(net.tables.cause.max(initial=0)) + 1
+        self._queues = Queues(net)
+        self._prompt_units = np.flatnonzero(net.tables.units_with(net.tables.prompt))
+
+        triggers = net.model.triggers
+        self._trigger_causes = net.numbers([trigger.cause for trigger in triggers])
+        self._coins = np.array([trigger.chance for trigger in triggers])
+        dependents: list[tuple[int, int, int]] = []  # unit, place among its strikes, and the next dependent
+        firsts = []
+        for trigger in triggers:
+            firsts.append(len(dependents))
+            for name, mode in trigger.dependents:
+                unit = net.number[name]
+                place = net.roles[unit].strikes.index(net.strike(name, mode, trigger.beta is not None))
+                last = (name, mode) == trigger.dependents[-1]
+                dependents.append((unit, place, NONE if last else len(dependents) + 1))
+        self._first_dependents = np.array(firsts, dtype=np.intp)
+        self._dependents = np.array(dependents, dtype=np.intp).reshape(-1, 3)
+        # More steps than an instant without a loop is likely to take.
+        own_steps = sum(min(net.tables.prompt[net.tables.codes[u]].sum(), 50) for u in self._prompt_units)
+        self._patience = 10 + 2 * (len(dependents) + len(triggers) + own_steps + net.job_count)
+
+        restrictions = net.structure.restrictions
+        self._restrictions = [(isinstance(rule, Gate), net.numbers(rule.inputs)) for rule in restrictions]
+        self._holdable = np.array([role.held for role in net.roles], dtype=bool)
+        mends_at_once = np.asarray(net.tables.is_repair[net.tables.at_once].any(axis=1))
+        self._joint_units = np.flatnonzero(net.tables.units_with(mends_at_once) & ~self._holdable)
+
+    def start(self, packing: Packing, records: Records) -> Batch:
+        """The states in which time zero can end."""
+        net = self._net
+        batch = packing.unpack(np.zeros((packing.height, 1), dtype=net.code_type))
+        batch.code[:, 0] = [codes[0] for codes in self._tables.codes]
+        for unit, codes in enumerate(self._tables.codes):
+            records.charge_at_start(unit, self._tables.charged_at_start[codes[0]])
+            if self._tables.job_count[codes[0]]:
+                self._queues.ask(batch, np.array([unit]), np.ones(1, dtype=bool), records)
+        before = batch.value.copy()
+        for place, node in enumerate(net.nodes):
+            if isinstance(node, Constant):
+                batch.value[place] = node.name == "true"
+        wake(net, batch)
+        settle(net, batch, before)
+        batch.due += batch.value[self._trigger_causes]
+        records.starting = True
+        batch = self._finish(batch, records)
+        records.starting = False
+        return self._finish(self._judge(batch, batch.value[net.subject], records), records)
+
+    def clocks(self, states: Batch, copies: Index | None) -> Iterator[Clocks]:
+        """Those that run, in lots of a convenient size. A unit's rates count `copies` times."""
+        tables = self._tables
+        self._refuse_blocked(states)
+        timed = tables.timed[states.code.T]
+        sources, units, slots = np.nonzero(timed if copies is None else timed * (copies.T > 0)[:, :, None])
+        steps = timed[sources, units, slots]
+        rates = tables.rate[steps] * (1 if copies is None else copies[units, sources])
+        for start in range(0, len(steps), self._budget.lot):
+            lot = np.arange(start, min(start + self._budget.lot, len(steps)))
+            lot = lot[~self._held(states, sources[lot], units[lot], steps[lot])]
+            yield Clocks(sources[lot], units[lot], steps[lot], rates[lot])
+
+    def fire(self, states: Batch, clocks: Clocks, records: Records) -> Batch:
+        """The states in which each clock's instant can end. `origin` is the place of the clock."""
+        batch = states.take(clocks.sources)
+        batch.origin = np.arange(len(batch))
+        return self._finish(self._run(batch, clocks.units, clocks.steps, records), records)
+
+    def _refuse_blocked(self, states: Batch) -> None:
+        if self._tables.blocked.any():
+            for unit, column in np.argwhere(self._tables.blocked[states.code])[:1]:
+                raise self._tables.refusal(self._net.units[unit], states.code[unit, column])
+
+    def _finish(self, batch: Batch, records: Records) -> Batch:
+        """Run all that is due."""
+        ended, crowded = [], 64 + 2 * len(batch)
+        negligible = 0.0
+        looping: list[float] = []  # the chance that is left in a loop, step by step
+        for rounds in count():
+            if len(batch) > crowded:
+                batch = self._condense(batch)
+            if rounds > self._patience and len(batch):
+                negligible = negligible or NEGLIGIBLE * batch.chance.min()
+                batch = self._merged(batch)
+                batch = batch.where(batch.chance > negligible)
+            batch, units, steps = self._next_due(batch, records)
+            self._queues.dispatch(batch, units, steps)
+            busy = (steps != NO_STEP) | (batch.striking != NONE) | batch.due.any(axis=0)
+            ended.append(batch.where(~busy))
+            if not busy.any():
+                break
+            batch, units, steps = batch.where(busy), units[busy], steps[busy]
+            self._budget.check_size(len(batch) + sum(map(len, ended)))
+            self._budget.spend(len(batch))
+            batch, units, steps = self._toss(batch, units, steps)
+            self._strike(batch, units, steps)
+            moves = steps != NO_STEP
+            if rounds > self._patience and moves.any():
+                looping.append(batch.chance.sum())
+                if len(looping) > LOOP_STEPS:
+                    raise self._loop_fault(units[moves][0], looping)
+            still = batch.where(~moves)
+            moving = self._end_together(batch.where(moves), units[moves], steps[moves], records)
+            batch = Batch.joined([self._run(*moving, records), still])
+        return Batch.joined(ended)
+
+    def _merged(self, batch: Batch) -> Batch:
+        self._budget.spend(4 * len(batch))  # sorting costs as much as several steps
+        return batch.merged()
+
+    def _loop_fault(self, number: int, chances: list[float]) -> Exception:
+        unit = self._net.units[number]
+        if chances[-1] < chances[len(chances) // 2] * (1 - 1e-9):
+            return NotExact(f"`{unit.name}` can go round a loop too often before any time passes", unit.span)
+        help = "give one of the lives, repairs or transitions in it a time above zero"
+        return refusal(unit.span, f"`{unit.name}` is caught in a loop in which no time passes", help)
+
+    def _condense(self, batch: Batch) -> Batch:
+        """Coins multiply the states of an instant. Those with no tie or trigger under way can be reduced."""
+        if self._net.pair_count:
+            return batch
+        plain = (batch.striking == NONE) & ~batch.due.any(axis=0)
+        if not plain.any():
+            return batch
+        given = batch.where(plain)
+        reduced = self._reduce(given)
+        reduced.cause, reduced.origin, reduced.chance = given.cause, given.origin, given.chance
+        return Batch.joined([self._merged(reduced), batch.where(~plain)])
+
+    def _next_due(self, batch: Batch, records: Records) -> tuple[Batch, Index, Index]:
+        """The unit and the step that come first of those due at once and not held: repairs, then by unit.
+
+        A coin that is found held is tossed first, and what it makes due is then pending.
+        """
+        tables, prompt = self._tables, self._prompt_units
+        while len(prompt) and len(batch):
+            due = tables.at_once[batch.code[prompt].T]
+            columns, rows, slots = np.nonzero(due)
+            units, steps = prompt[rows], due[columns, rows, slots]
+            held = self._held(batch, columns, units, steps)
+            tosses = np.flatnonzero(held & (tables.otherwise[steps] != NO_STEP))
+            if not len(tosses):
+                free = ~held & ~(records.starting & tables.is_repair[steps])
+                repairs = free & tables.is_repair[steps]
+                ranks = repairs & ~self._holdable[units], repairs, free
+                first = _first_of_each(columns, *map(np.flatnonzero, ranks))
+                chosen = np.zeros((2, len(batch)), dtype=np.intp)
+                chosen[:, columns[first]] = units[first], steps[first]
+                return batch, chosen[0], chosen[1]
+            first = _first_of_each(columns, tosses)
+            others = batch.take(np.setdiff1d(np.arange(len(batch)), columns[first]))
+            tossed = self._run(
+                batch.take(columns[first]), units[first], tables.otherwise[steps[first]], records
+            )
+            batch = Batch.joined([tossed, others])
+            self._budget.check_size(len(batch))
+        return batch, np.zeros(len(batch), dtype=np.intp), np.full(len(batch), NO_STEP)
+
+    def _toss(self, batch: Batch, units: Index, steps: Index) -> tuple[Batch, Index, Index]:
+        """Where nothing else is due, start the first trigger that is, if its coin says so."""
+        columns = np.flatnonzero((batch.striking == NONE) & (steps == NO_STEP))
+        if not len(columns):
+            return batch, units, steps
+        first = (batch.due[:, columns] > 0).argmax(axis=0)
+        batch.due[first, columns] -= 1
+        coins = self._coins[first]
+        either = (coins > 0) & (coins < 1)
+        spared = batch.take(columns[either])
+        spared.chance *= 1 - coins[either]
+        batch.chance[columns[either]] *= coins[either]
+        batch.striking[columns] = np.where(coins > 0, self._first_dependents[first], NONE)
+        idle = np.full(len(spared), NO_STEP)
+        return Batch.joined([batch, spared]), np.append(units, idle), np.append(steps, idle)
+
+    def _strike(self, batch: Batch, units: Index, steps: Index) -> None:
+        """Where a trigger is under way, its next dependent goes before any other step."""
+        columns = np.flatnonzero(batch.striking != NONE)
+        struck, places, following = self._dependents[batch.striking[columns]].T
+        strikes = self._tables.strike[batch.code[struck, columns], places]
+        held = self._held(batch, columns, struck, strikes)
+        units[columns], steps[columns] = struck, np.where(held, self._tables.otherwise[strikes], strikes)
+        batch.striking[columns] = following
+
+    def _end_together(
+        self, batch: Batch, units: Index, steps: Index, records: Records
+    ) -> tuple[Batch, Index, Index]:
+        """Repairs that end together are one step, so all but the last are made without telling the gates."""
+        tables = self._tables
+        for unit in self._joint_units[1:]:
+            due = tables.at_once[batch.code[unit], 0]
+            follows = tables.is_repair[due] & tables.is_repair[steps] & (units < unit)
+            if follows.any():
+                mended, movers, _, outcomes = self._begin(
+                    batch.where(follows), units[follows], steps[follows], records
+                )
+                mended.code[movers, np.arange(len(mended))] = tables.target[outcomes]
+                self._queues.ask(mended, movers, tables.moves[outcomes], records)
+                batch = Batch.joined([batch.where(~follows), mended])
+                units = np.append(units[~follows], np.full(len(mended), unit))
+                steps = np.append(steps[~follows], tables.at_once[mended.code[unit], 0])
+                self._budget.check_size(len(batch))
+        return batch, units, steps
+
+    def _begin(
+        self, batch: Batch, units: Index, steps: Index, records: Records
+    ) -> tuple[Batch, Index, Index, Index]:
+        """A state for each outcome of the steps, paid for and out of its queues. The outcomes come last."""
+        tables = self._tables
+        owners, outcomes = tables.outcomes.expand(steps)
+        if len(owners) > len(batch):
+            batch, units, steps = batch.take(owners), units[owners], steps[owners]
+        batch.chance = batch.chance * tables.chance[outcomes]
+        records.charge(batch, np.arange(len(batch)), units, outcomes)
+        self._queues.withdraw(batch, units, tables.moves[outcomes])
+        return batch, units, steps, outcomes
+
+    def _run(self, batch: Batch, units: Index, steps: Index, records: Records) -> Batch:
+        if not len(batch):
+            return batch
+        tables = self._tables
+        batch, units, steps, outcomes = self._begin(batch, units, steps, records)
+        rose = self._move(batch, units, steps, tables.target[outcomes])
+        self._queues.ask(batch, units, tables.moves[outcomes], records)
+        batch.due += rose[self._trigger_causes]
+        failed = rose[self._net.subject]
+        batch.cause[failed] = units[failed] * self.causes_per_unit + tables.cause[outcomes[failed]]
+        return batch if records.starting else self._judge(batch, failed, records)
+
+    def _move(self, batch: Batch, units: Index, steps: Index, targets: Index) -> Flags:
+        """Put units in new states and let the gates settle. Returns the nodes that became true."""
+        self._budget.spend(len(batch))
+        batch.tied &= ~self._tables.is_late[steps]
+        batch.code[units, np.arange(len(batch))] = targets
+        before = batch.value.copy()
+        settle(self._net, batch, before)
+        return batch.value & ~before
+
+    def _judge(self, batch: Batch, failed: Flags, records: Records) -> Batch:
+        records.failures.add(batch.origin[failed], batch.cause[failed], batch.chance[failed])
+        return batch.where(~failed) if self._absorbing else batch
+
+    def _held(self, batch: Batch, columns: Index, units: Index, steps: Index) -> Flags:
+        """Whether each step would break a `seq` or a `mutex`, found by trying it."""
+        held = np.zeros(len(columns), dtype=bool)
+        tried = np.flatnonzero(self._holdable[units] & (steps != NO_STEP))
+        if not len(tried):
+            return held
+        owners, probes = self._tables.probes.expand(steps[tried])
+        tried = tried[owners]
+        self._budget.check_size(len(tried))
+        trial = batch.take(columns[tried])
+        rose = self._move(trial, units[tried], steps[tried], self._tables.probe[probes])
+        for is_seq, inputs in self._restrictions:
+            true = trial.value[inputs]
+            if is_seq:
+                broken = (rose[inputs[1:]] & ~true[:-1]).any(axis=0)
+            else:
+                broken = rose[inputs].any(axis=0) & (true.sum(axis=0) > 1)
+            held[tried[broken]] = True
+        return held
+
+
+def _first_of_each(columns: Index, *candidates: Index) -> Index:
+    """Of the candidates, in the order given, the first for each state."""
+    listed = np.concatenate(candidates)
+    return listed[np.unique(columns[listed], return_index=True)[1]]

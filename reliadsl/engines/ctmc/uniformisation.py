@@ -1,0 +1,195 @@
+"""Transient measures as Poisson mixtures of the steps of a discrete chain. Every term is positive."""
+
+from math import ceil, exp, inf, sqrt
+
+import numpy as np
+
+from reliadsl.engines.ctmc.chain import Chain, Intractable, matrix
+from reliadsl.engines.ctmc.tables import Flags
+from reliadsl.results.estimates import Array
+
+MAX_WORK = 5_000_000_000  # transitions followed
+MAX_KEPT = 30_000_000  # steps times measures
+TOLERANCE = 1e-9
+_STEP_COST = 6000  # of one step however small the chain, in transitions
+_TAILS = (
+    60.0,
+    160.0,
+    750.0,
+)  # -log of the Poisson mass left out: at first, and for results too small for that
+_FIRST_CHECK = 64
+_ROUNDING = 1e-15  # a drift that could go unseen
+
+
+class Uniformisation:
+    """Keeps the measures of every step taken, so that a new time costs only a sum."""
+
+    def __init__(self, chain: Chain, rewards: Array) -> None:
+        self.rate = 1.05 * float(chain.exit_rates.max()) or 1.0  # the margin keeps the diagonal accurate
+        self._chain = chain
+        self._rewards = np.ascontiguousarray(rewards.T)
+        self._largest = rewards.max(axis=0)
+        self._live = chain.exit_rates > 0
+        self._vector = self._checked = chain.initial
+        self._span = self._check = (
+            _FIRST_CHECK  # the steps between the last check and the next, and that step
+        )
+        self._work = 0
+        self._keep(np.ones(len(chain), dtype=bool))
+        self._terms = np.array([self._rewards @ chain.initial])
+        self._sums = np.zeros_like(self._terms)
+        self._tail: _Tail | None = None
+
+    def _keep(self, states: Flags) -> None:
+        """Make the matrix of one step, for the states that can still be visited."""
+        chain, moves = self._chain, states[self._chain.sources]
+        kept = np.flatnonzero(states)
+        rows, columns = np.append(chain.targets[moves], kept), np.append(chain.sources[moves], kept)
+        entries = np.append(chain.rates[moves] / self.rate, 1 - chain.exit_rates[kept] / self.rate)
+        self._step = matrix(rows, columns, entries, len(chain))
+        self._kept = len(kept)
+        self.step_cost = _STEP_COST + len(rows) + 2 * len(chain) + self._rewards.size // 2
+
+    def at(self, time: float) -> Array:
+        """The expected rewards at a time, and then their averages up to it."""
+        mean = self.rate * time
+        for tail in _TAILS:
+            spread = sqrt(2 * mean * tail)
+            last = mean + spread + tail
+            self._extend(last)
+            if self._tail and last + 1 >= len(self._terms):
+                if self._tail.holds_alone(mean):
+                    return self._tail.at(mean)
+                self._extend(last, to_the_end=True)
+            low, high = max(int(mean - spread), 0), ceil(last)
+            weights = _poisson(mean, low, high)
+            # The average over [0, t] given k steps in it is that of the first k + 1 terms.
+            averages = (weights / np.arange(low + 1, high + 2)) @ self._sums[low : high + 1]
+            found = np.append(weights @ self._terms[low : high + 1], averages)
+            if (found >= 1e13 * exp(-tail) * np.tile(self._largest, 2)).all():
+                break
+        return found
+
+    def _extend(self, last: float, to_the_end: bool = False) -> None:
+        """Take steps up to the last, or until the rest are known to follow from those taken."""
+        while len(self._terms) <= last + 1 and (to_the_end or not (self._tail and last <= self._tail.last)):
+            taken = len(self._terms) - 1
+            goal = ceil(min(self._check, max(last + 1, taken * 1.1)))
+            work = self._work + (goal - taken) * self.step_cost
+            if work > MAX_WORK or goal * len(self._rewards) > MAX_KEPT:
+                raise Intractable(
+                    f"has {len(self._chain):,} states, and rates too far apart to be followed for so long"
+                )
+            terms = np.empty((goal - taken, len(self._rewards)))
+            vector = self._vector
+            for row in terms:
+                vector = self._step @ vector
+                np.dot(self._rewards, vector, out=row)
+            vector[vector < 1e-305] = 0.0  # subnormal numbers are slow
+            self._vector, self._work = vector, work
+            self._terms = np.concatenate([self._terms, terms])
+            self._sums = np.cumsum(self._terms, axis=0)
+            if goal == self._check:
+                self._look_for_tail(goal)
+                self._drop_deserted()
+                self._span = max(_FIRST_CHECK, goal // 4)
+                self._check += self._span
+
+    def _drop_deserted(self) -> None:
+        visited = self._vector > 0
+        for _ in range(8):
+            if 2 * visited.sum() > self._kept:
+                return
+            wider = visited | (self._step @ visited.astype(float) > 0)
+            if (wider == visited).all():
+                self._keep(visited)
+                return
+            visited = wider
+
+    def _look_for_tail(self, steps: int) -> None:
+        """If the last span of steps changed all live states by nearly one factor, so will the next."""
+        now, earlier = self._vector[self._live], self._checked[self._live]
+        self._checked = self._vector
+        seen = np.maximum(now, earlier) > 1e-290
+        if not (now[seen].all() and earlier[seen].all()):
+            return
+        drift = _ROUNDING + (float(np.ptp(np.log(now[seen] / earlier[seen]))) if seen.any() else 0.0)
+        if drift > TOLERANCE / 10:
+            return
+        forgets = not seen.any() or (drift < 1e-12 and self._coupling(self._span) * TOLERANCE > drift)
+        last = inf if forgets else steps + self._span * TOLERANCE / drift
+        if self._tail is None or last > self._tail.last:
+            self._tail = _Tail(
+                self._chain, self._vector, self._rewards, self.rate, self._sums[-2], steps, last
+            )
+
+    def _coupling(self, steps: int) -> float:
+        """The least chance, from any live state, of standing in the likeliest one after some steps.
+
+        The chain forgets its past at least that fast, so drifts do not add up beyond 1 / chance spans.
+        """
+        present = self._vector * self._live
+        likeliest = int(present.argmax())
+        chances = np.column_stack([self._live, np.arange(len(present)) == likeliest]).astype(float)
+        backwards = self._step.T
+        for _ in range(steps):
+            chances = backwards @ chances
+        alive, there = chances[present > 0].T
+        if not alive.all():
+            return 0.0
+        return float((there / alive).min() * chances[likeliest, 0] / alive.max())
+
+
+class _Tail:
+    """From some step on, the live states keep their proportions while they drain into the dead ends."""
+
+    def __init__(
+        self,
+        chain: Chain,
+        vector: Array,
+        rewards: Array,
+        rate: float,
+        earlier: Array,
+        start: int,
+        last: float,
+    ) -> None:
+        """`earlier` sums the measures of the steps before `start`. The proportions hold up to step `last`."""
+        self.start, self._earlier = start, earlier
+        live = chain.exit_rates > 0
+        draining = ~live[chain.targets]
+        flows = vector[chain.sources[draining]] * chain.rates[draining] / rate
+        mass = vector[live].sum()
+        self._loss = float(flows.sum() / mass) if mass else 0.0  # in one step
+        self._now = rewards[:, live] @ vector[live]
+        self._dead = rewards[:, ~live] @ vector[~live]
+        self._drained = rewards[:, chain.targets[draining]] @ flows / (self._loss or 1.0)
+        self.last = inf if self._loss and self._loss * (last - start) > _TAILS[-1] else last
+
+    def holds_alone(self, mean: float) -> bool:
+        """Whether the steps before the start have no weight, even with the losses that they have not had."""
+        mean *= 1 - self._loss
+        return mean - sqrt(2 * mean * _TAILS[0]) > self.start
+
+    def at(self, mean: float) -> Array:
+        # E[(1 - loss) ** (steps - start)] for Poisson steps, nearly all of which lie past the start.
+        loss, span = self._loss, mean - self.start
+        excess = -np.log1p(-loss) - loss if loss > 1e-5 else loss * loss * (0.5 + loss / 3)
+        decay = loss * span - self.start * excess
+        left, gone = exp(-decay), -np.expm1(-decay)
+        staying = gone / loss if loss else span
+        if decay < 1e-3:  # span - staying would cancel
+            shortfall = decay * decay * (1 / 2 - decay / 6 + decay * decay / 24 - decay**3 / 120)
+            away = (self.start * excess + shortfall) / loss if loss else 0.0
+        else:
+            away = span - staying
+        total = self._earlier + self._now * staying + self._dead * span + self._drained * away
+        return np.append(self._dead + self._now * left + self._drained * gone, total / mean)
+
+
+def _poisson(mean: float, low: int, high: int) -> Array:
+    """The weights of low to high, by ratios outwards from the mode."""
+    mode = int(mean)
+    above = np.cumprod(mean / np.arange(mode + 1, high + 1))
+    below = np.cumprod(np.arange(mode, low, -1) / mean)[::-1] if mode > low else np.zeros(0)
+    weights = np.concatenate([below, [1.0], above])
+    return np.asarray(weights / weights.sum())

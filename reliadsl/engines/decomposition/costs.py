@@ -1,0 +1,104 @@
+"""Expected costs. They add up unit by unit, whatever the units have to do with one another."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+
+import numpy as np
+
+from reliadsl.engines.closed_form.lives import has_modes_alone
+from reliadsl.engines.closed_form.units import UnitSolution
+from reliadsl.engines.ctmc.census import Charges
+from reliadsl.engines.ctmc.units import prices
+from reliadsl.engines.decomposition.crews import without_idle_crews
+from reliadsl.engines.decomposition.modules import stands_alone
+from reliadsl.engines.decomposition.planning import SUPPORTS
+from reliadsl.engines.decomposition.shapes import part_shape
+from reliadsl.engines.exact.answer import Answer
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
+from reliadsl_compiler.ir.model import Model, Unit, name_order
+from reliadsl_compiler.ir.queries import Measure
+
+Counts = dict[int, Array]  # by the number of a unit's work: how often its cost falls, or at what rate
+
+
+class Costs:
+    def __init__(self, model: Model) -> None:
+        self._given = model
+        self._model = without_idle_crews(model, costs=True)
+        self._structure = self._model.structure
+        self._chains: dict[tuple[str, ...], Charges] = {}
+
+    def answer(self, measure: Measure) -> Answer:
+        units = sorted(units_under(self._model, measure.subject), key=lambda unit: name_order(unit.name))
+        SUPPORTS.check(*units)
+        times = np.array(measure.times) if measure.times else None
+        counts = self._counts([unit for unit in units if prices(unit.component)], times)
+        zero = np.zeros(1 if times is None else len(times))
+        kinds = {kind_of_work(work) for unit in units for work in priced_work(unit)}
+        by_unit = {unit.name: zero for unit in units}
+        by_work = {kind: zero for kind in KINDS_OF_WORK if kind in kinds}
+        for unit in units:
+            for place, work in prices(unit.component).items():
+                count = counts[unit.name].get(place, zero)
+                if times is None and np.isinf(count).any():
+                    reason = f"there is no long-run rate: `{unit.name}` fails ever more often"
+                    return Answer(work.cost * count, reason)
+                by_unit[unit.name] = by_unit[unit.name] + work.cost * count
+                by_work[kind_of_work(work)] = by_work[kind_of_work(work)] + work.cost * count
+        details = {
+            title: {key: cost.tolist() if len(cost) > 1 else cost.item() for key, cost in table.items()}
+            for title, table in (("by_unit", by_unit), ("by_work", by_work))
+        }
+        warnings = () if kinds else ("nothing under it has a `cost`",)
+        return Answer(sum(by_unit.values(), zero), None, details, warnings)
+
+    def _counts(self, units: list[Unit], times: Array | None) -> dict[str, Counts]:
+        """Without `times`, the long-run rates."""
+        found: dict[str, Counts] = {}
+        alone: dict[Hashable, Counts] = {}
+        for unit in units:
+            if stands_alone(self._structure, unit.name):
+                kind: Hashable = id(self._given.unit(unit.name).component)
+                if kind not in alone:
+                    alone[kind] = self._alone(unit, times)
+                found[unit.name] = alone[kind]
+        tied: dict[Hashable, list[Counts]] = {}
+        wanted = {unit.name for unit in units}
+        for unit in units:
+            if unit.name not in found:
+                part = self._structure.part([unit.name])
+                # Its like are counted too, as to single it out would cost the symmetry.
+                payers = [
+                    node.name
+                    for node in part.nodes.values()
+                    if isinstance(node, Unit)
+                    and (node.name in wanted or node.component is unit.component)
+                    and node.name not in found
+                ]
+                kind = part_shape(part, unit.name), tuple(map(set(payers).__contains__, part.nodes))
+                if kind not in tied:
+                    counts = self._from_chain(part, unit, payers, times)
+                    tied[kind] = [counts[name] for name in payers]
+                found.update(zip(payers, tied[kind], strict=True))
+        return found
+
+    def _alone(self, unit: Unit, times: Array | None) -> Counts:
+        if has_modes_alone(unit.component):
+            with suppress(NotExact):
+                solution = UnitSolution(unit)
+                by_mode = solution.failure_rates() if times is None else solution.failures_by_cause(times)
+                return {place: by_mode[unit.path(m.name)] for place, m in enumerate(unit.component.modes)}
+        return self._from_chain(self._given.with_nodes({unit.name: unit}), unit, [unit.name], times)[
+            unit.name
+        ]
+
+    def _from_chain(
+        self, part: Model, unit: Unit, payers: list[str], times: Array | None
+    ) -> dict[str, Counts]:
+        SUPPORTS.check(part)
+        key = (unit.name, *payers)
+        if key not in self._chains:
+            self._chains[key] = Charges(part, unit, payers)
+        return self._chains[key].rates() if times is None else self._chains[key].counts(times)

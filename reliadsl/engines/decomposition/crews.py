@@ -1,0 +1,112 @@
+"""Taking out the crews that make no difference, so that their units are independent again."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+
+from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Component, Crew, Gate, InState, Mode, Model, Transition, Unit
+from reliadsl_compiler.ir.structure import reachable
+
+Assignment = Callable[[Unit, Mode | Transition], Crew | None]
+
+IDLE_CREWS = Supports("leaving out idle crews", PLANT)
+FIRST_FAILURE = Supports("stopping at the first failure", PLANT)
+
+
+def without_crews(model: Model) -> Model:
+    return _reassigned(model, lambda unit, work: None)
+
+
+def without_idle_crews(model: Model, costs: bool = False) -> Model:
+    """Without the crews for which no job can ever wait, and those of repairs that never start.
+
+    A crew makes a transition work, whose cost falls as it starts. With `costs`, it gets a crew of its own.
+    """
+    units = [node for node in model.nodes.values() if isinstance(node, Unit) and node.crews]
+    demand: Counter[Crew] = Counter()
+    for unit in units:
+        demand.update(_demand(unit))
+
+    def crew_of(unit: Unit, work: Mode | Transition) -> Crew | None:
+        if work.crew is None or (isinstance(work, Mode) and not _is_repaired(unit, work)):
+            return None
+        if demand[work.crew] > work.crew.size:
+            return work.crew
+        if costs and work.cost and isinstance(work, Transition) and not _mends(unit, work):
+            return Crew(name=f"#{unit.name}", size=len(unit.component.transitions))
+        return None
+
+    return _reassigned(model, crew_of) if units and IDLE_CREWS.accepts(model) else model
+
+
+def fatal_nodes(part: Model, subject: str) -> set[str]:
+    """Those that make the subject true whenever they are."""
+
+    def sufficient(name: str) -> tuple[str, ...]:
+        node = part.nodes[name]
+        if (
+            isinstance(node, Gate)
+            and node.kind in (GateKind.OR, GateKind.ATLEAST)
+            and node.true_counts[0] == 1
+        ):
+            return node.inputs
+        return ()
+
+    return reachable([subject], sufficient)
+
+
+def until_first_failure(part: Model, subject: str) -> Model:
+    """The part without the crews of work that can start only once the subject has failed."""
+    fatal = fatal_nodes(part, subject)
+    states = {(node.unit, node.state) for node in map(part.nodes.get, fatal) if isinstance(node, InState)}
+
+    def crew_of(unit: Unit, work: Mode | Transition) -> Crew | None:
+        if isinstance(work, Mode):
+            return None if unit.name in fatal or (unit.name, work.name) in states else work.crew
+        # A transition that takes no time may mend the unit before the subject is judged at time zero.
+        prompt = any(t.source == work.source and t.law.hazard(0.0) for t in unit.component.transitions)
+        too_late = unit.name in fatal or (unit.name, work.source) in states
+        return None if too_late and _mends(unit, work) and not prompt else work.crew
+
+    if not FIRST_FAILURE.accepts(part) or (eased := _reassigned(part, crew_of)) is part:
+        return part
+    return without_idle_crews(eased).structure.part([subject])
+
+
+def _demand(unit: Unit) -> Counter[Crew]:
+    """The most members of each crew that the unit can want at one time."""
+    most = Counter({mode.crew: 1 for mode in unit.component.modes if mode.crew and _is_repaired(unit, mode)})
+    racing = Counter((t.crew, t.source) for t in unit.component.transitions if t.crew)
+    for (crew, _), count in racing.items():
+        most[crew] = max(most[crew], count)
+    return most + Counter(work.crew for work in unit.work if work.crew)
+
+
+def _is_repaired(unit: Unit, mode: Mode) -> bool:
+    return bool(mode.effective_repair or unit.work)
+
+
+def _mends(unit: Unit, transition: Transition) -> bool:
+    return transition.source in unit.component.down_names
+
+
+def _reassigned(model: Model, crew_of: Assignment) -> Model:
+    """The same model if nothing changes. Units that shared a component and fare alike still share one."""
+    changed = {}
+    components: dict[Hashable, Component] = {}
+    for unit in model.nodes.values():
+        if not isinstance(unit, Unit) or not unit.component.crews:
+            continue
+        old = unit.component
+        works: tuple[Mode | Transition, ...] = (*old.modes, *old.transitions)
+        crews = tuple(crew_of(unit, work) for work in works)
+        if crews == tuple(work.crew for work in works):
+            continue
+        if (id(old), crews) not in components:
+            new = tuple(work.model_copy(update={"crew": c}) for work, c in zip(works, crews, strict=True))
+            update = {"modes": new[: len(old.modes)], "transitions": new[len(old.modes) :]}
+            components[id(old), crews] = old.model_copy(update=update)
+        changed[unit.name] = unit.model_copy(update={"component": components[id(old), crews]})
+    return replace(model, nodes=model.nodes | changed) if changed else model

@@ -1,0 +1,254 @@
+"""The minimal cut sets of a node. They follow from its structure alone, whatever the laws and repairs."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from reliadsl.engines.bdd.diagram import Diagram
+from reliadsl.engines.bdd.families import CutSets
+from reliadsl.engines.decomposition.conditions import inputs_and_causes
+from reliadsl.engines.decomposition.crews import without_crews
+from reliadsl.engines.decomposition.modules import Modules, is_static
+from reliadsl.engines.decomposition.ranking import RANKING_TIME, Probability, Ranking
+from reliadsl.engines.decomposition.triggers import chance_event, rewritten
+from reliadsl.engines.exact.answer import Answer, Solver
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl_compiler.diagnostics import listed
+from reliadsl_compiler.ir.causes import relative
+from reliadsl_compiler.ir.features import DECISIONS, DYNAMIC, RUNNING, Supports
+from reliadsl_compiler.ir.gates import STATIC_GATES, GateKind
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Policy, Unit, name_order, stem
+from reliadsl_compiler.ir.queries import Measure
+
+LISTED = 20
+_CANDIDATES = 1000  # the most sets that are worked out to find those listed
+_PER_EVENT = 1e-9  # of two sets that are equally likely, the smaller comes first
+_IMPOSSIBLE = 1e6  # the cost of an event with no chance
+_JUST_AFTER = 0.2  # of the time between two tests
+SUPPORTS = Supports(
+    "`cut_sets`",
+    RUNNING - DYNAMIC - DECISIONS,
+    error=NotExact,
+    wording=dict.fromkeys(DYNAMIC, "cut sets need static gates, but {item.title} is a `{item.kind}` gate")
+    | dict.fromkeys(DECISIONS, "`{node.name}` is a decision model")
+    | {"Mutex": "cut sets need static gates, but a `mutex` acts on the events"},
+)
+
+
+def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) -> Answer:
+    """`solver` gives the unavailabilities by which the sets are ranked.
+
+    If the measure names `sets`, the details hold them as `candidates`, and the best of the others as `next`.
+    """
+    subject = measure.subject
+    whole = model.structure.part([subject])
+    idle = {unit.name: unit.model_copy(update={"work": ()}) for unit in whole.units if unit.work}
+    part = without_crews(replace(whole, nodes=whole.nodes | idle)).structure.part([subject])
+    SUPPORTS.check(*map(whole.nodes.get, part.nodes), part)
+    logic = _Logic(part, subject)
+    static, root = rewritten(logic.model, logic.root, logic.model.triggers)
+    modules = Modules(static, root)
+    diagram = Diagram(modules.gates_over_modules(root, is_static), root, modules.names)
+    family = CutSets(diagram)
+    count = family.count()
+    part = replace(part, nodes={name: whole.nodes[name] for name in part.nodes})  # with its work and crews
+    events = {}
+    for name in diagram.events:
+        unit, state = logic.states.get(name) or _own_mode(static.unit(name))
+        events[name] = (part.unit(unit.name) if unit.name in part.nodes else unit), state
+    ranking = Ranking(part, subject, solver, whole.structure.served_by)
+    own = {name: ranking.of_event(*events[name]) for name in events}
+    wanted = max(LISTED, len(measure.sets or ()) + 1)
+    ranked, warnings = _most_probable(family, events, ranking, own, wanted)
+    shown = {name: relative(model, subject, name) for name in events}
+
+    def row(names: list[str], probability: Probability) -> dict[str, Any]:
+        found = {"events": sorted(map(shown.__getitem__, names), key=name_order)}
+        value, exact = probability
+        return found | ({"probability": value} if exact else {"probability": None, "estimate": value})
+
+    rows = [row(*entry) for entry in ranked]
+    sets = rows[:LISTED]
+    warnings += _zero_warnings(sets)
+    warnings += _timing_warnings([unit for unit, _ in events.values()]) if count > 1 else ()
+    details: dict[str, Any] = {"sets": sets, "time": RANKING_TIME}
+    if measure.sets is not None:
+        paths, others = {text: name for name, text in shown.items()}, {tuple(r["events"]): r for r in rows}
+        details["candidates"] = [
+            others.pop(texts, None) or row(names, ranking.of_set({n: events[n] for n in names}, own))
+            for texts in measure.sets
+            for names in [[paths[text] for text in texts]]
+        ]
+        details["next"] = max((r.get("estimate", r["probability"]) for r in others.values()), default=0.0)
+    if count > 2**53:
+        details["count"] = f"{Decimal(count):f}"  # as text, since readers of JSON would round it
+    if count.bit_length() > 1023:
+        reason = "the number is too large for a float; `count` holds it"
+        return Answer(np.array([math.inf]), reason, details, tuple(warnings))
+    return Answer(np.array([float(count)]), None, details, tuple(warnings))
+
+
+def _most_probable(
+    family: CutSets,
+    events: dict[str, tuple[Unit, str]],
+    ranking: Ranking,
+    own: dict[str, Probability],
+    wanted: int,
+) -> tuple[list[tuple[list[str], Probability]], list[str]]:
+    """Sets come in the order of an upper bound, until no further one could be listed."""
+    names = list(events)
+    sources = {name for name, (unit, _) in events.items() if unit.name in ranking.sources}
+    costs = [_cost(ranking.most_of_source(*events[n]) if n in sources else own[n].value) for n in names]
+    found: list[tuple[float, list[str], Probability]] = []
+    warnings = []
+    for number, places in enumerate(family.cheapest(costs, _CANDIDATES + 1 if sources else wanted)):
+        chosen, cost = [names[place] for place in places], math.fsum(costs[place] for place in places)
+        if len(found) == wanted and cost >= found[-1][0]:
+            break
+        if number == _CANDIDATES:
+            warnings.append(
+                f"the sets were chosen from {_CANDIDATES:,} candidates, so one that is not listed may have "
+                f"a probability of up to {math.exp(-cost):.2g}"
+            )
+            break
+        probability = ranking.of_set({name: events[name] for name in chosen}, own)
+        if not sources.isdisjoint(chosen):
+            cost = _cost(probability.value) + _PER_EVENT * (len(chosen) - 1)
+        found.append((cost, chosen, probability))
+        if sources:
+            found = sorted(found, key=lambda entry: entry[0])[:wanted]
+    return [entry[1:] for entry in found], warnings
+
+
+def _cost(probability: float) -> float:
+    return _PER_EVENT - math.log(probability) if probability else _IMPOSSIBLE
+
+
+def _zero_warnings(sets: list[dict[str, Any]]) -> Iterator[str]:
+    zeros = [row["events"] for row in sets if not row.get("estimate", row["probability"])]
+    if zeros:
+        others = f", like {len(zeros) - 1} more," if len(zeros) > 1 else ""
+        yield (
+            f"the set {{{', '.join(zeros[0])}}}{others} ranks last because it cannot be down at "
+            f"{RANKING_TIME:g} h. If it occurs at other times or is mended at once, it still causes "
+            "failures: `failure_shares` counts those"
+        )
+
+
+def _timing_warnings(units: list[Unit]) -> Iterator[str]:
+    """Failures that wait for work are at their least likely just after it, and work may hold a unit down."""
+    recent: dict[tuple[str, float], dict[str, None]] = defaultdict(dict)
+    for unit in units:
+        calendar = [work for work in unit.work if not (isinstance(work, Policy) and work.by_age)]
+        dates = []
+        for work in calendar:
+            done = math.ceil((RANKING_TIME * (1 - 1e-12) - work.start) / work.interval)
+            dates += [(work.start + (done - 1) * work.interval, work)] if done > 0 else []
+        if not dates:
+            continue
+        date, work = max(dates, key=lambda pair: pair[0])
+        since, waits = RANKING_TIME - date, any(not mode.effective_repair for mode in unit.component.modes)
+        pause = work.duration.inverse(1.0) if work.duration else 0.0
+        if since < pause or (waits and since < _JUST_AFTER * min(w.interval for w in calendar)):
+            recent[stem(work.name), date][stem(unit.name)] = None
+    for (name, date), names in recent.items():
+        yield (
+            f"the sets are ranked at {RANKING_TIME:g} h, only {RANKING_TIME - date:.6g} h after `{name}` "
+            f"falls due, so the probabilities of {listed(names, 'and')} are far from their averages; "
+            f"`importance` at {date:.10g} h ranks the events just before that work"
+        )
+
+
+def _own_mode(unit: Unit) -> tuple[Unit, str]:
+    return unit, unit.component.modes[0].name
+
+
+class _Logic:
+    """The part with an event, named by its path, for each mode and state that it reads."""
+
+    def __init__(self, part: Model, subject: str) -> None:
+        self.states: dict[str, tuple[Unit, str]] = {}
+        nodes: dict[str, Node] = {"false": Constant(name="false")}
+        read: dict[str, list[str]] = defaultdict(list)
+        for node in part.nodes.values():
+            if isinstance(node, InState) and node.state in part.unit(node.unit).component.state_names:
+                read[node.unit].append(node.state)
+        dependents = {unit: trigger for trigger in part.triggers for unit, _ in trigger.dependents}
+        allowed = [subject]
+        for node in part.nodes.values():
+            if isinstance(node, Gate | Constant) or (isinstance(node, Unit) and node.is_event):
+                nodes[node.name] = node
+            elif (
+                isinstance(node, InState)
+                and node.state not in (unit := part.unit(node.unit)).component.state_names
+            ):
+                self.states[node.name] = unit, node.state  # planned work
+                nodes[node.name] = chance_event(node.name, 0.0, unit.span)
+            elif isinstance(node, InState) and (unit := part.unit(node.unit)).is_event:
+                kind = GateKind.OR if node.state in unit.component.down_names else GateKind.NOT
+                nodes[node.name] = Gate(name=node.name, kind=kind, inputs=(unit.name,), span=unit.span)
+            elif isinstance(node, Unit):
+                span, down = node.span, tuple(map(node.path, node.component.down_names))
+                nodes[node.name] = Gate(
+                    name=node.name, kind=GateKind.OR, inputs=down or ("false",), span=span
+                )
+                states = {
+                    node.path(state): (node, state) for state in node.component.down_names + read[node.name]
+                }
+                self.states.update(states)
+                nodes.update({path: chance_event(path, 0.0, span) for path in states})
+                if read[node.name] and len(states) > 1:  # else no minimal set could hold two of them
+                    if node.name in dependents:
+                        if not _may_need_two_states(part, node):
+                            continue
+                        reason = f"cut sets cannot follow a trigger into the separate states of `{node.name}`"
+                        raise NotExact(reason, dependents[node.name].span)
+                    two, one = f"{node.name}#two", f"{node.name}#one"
+                    nodes[two] = Gate(
+                        name=two, kind=GateKind.ATLEAST, threshold=2, inputs=tuple(states), span=span
+                    )
+                    nodes[one] = Gate(name=one, kind=GateKind.NOT, inputs=(two,), span=span)
+                    allowed.append(one)
+        _refuse_negated_causes(part)
+        self.root = subject
+        if len(allowed) > 1:
+            self.root = f"{subject}#allowed"
+            nodes[self.root] = Gate(name=self.root, kind=GateKind.AND, inputs=tuple(allowed), span=span)
+        triggers = [
+            trigger.model_copy(
+                update={
+                    "dependents": tuple(
+                        (part.unit(unit).path(mode), mode) for unit, mode in trigger.dependents
+                    )
+                }
+            )
+            for trigger in part.triggers
+        ]
+        self.model = part.with_nodes(nodes, tuple(triggers)).structure.part([self.root])
+
+
+def _may_need_two_states(part: Model, unit: Unit) -> bool:
+    """Whether some gate other than an `or` sees different states of the unit through different inputs."""
+    structure = part.structure
+    views = {
+        unit.name,
+        *(n.name for n in part.nodes.values() if isinstance(n, InState) and n.unit == unit.name),
+    }
+    for gate in structure.gates(*set(STATIC_GATES) - {GateKind.OR}):
+        seen = [found for name in gate.inputs if (found := inputs_and_causes(structure, name) & views)]
+        if len(seen) > 1 and len(set().union(*seen)) > 1:
+            return True
+    return False
+
+
+def _refuse_negated_causes(part: Model) -> None:
+    for node in part.below(trigger.cause for trigger in part.triggers):
+        if isinstance(node, Gate) and node.negates:
+            raise NotExact(
+                f"cut sets cannot follow a trigger whose cause is negated by {node.title}", node.span
+            )

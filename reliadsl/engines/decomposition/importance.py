@@ -1,0 +1,61 @@
+"""The answer to `importance`, from the routes of the events."""
+
+from collections.abc import Callable, Hashable
+
+import numpy as np
+
+from reliadsl.engines.bdd.importance import Importance
+from reliadsl.engines.decomposition.modules import describe
+from reliadsl.engines.decomposition.planning import state_of
+from reliadsl.engines.decomposition.route import Route
+from reliadsl.engines.decomposition.shapes import part_shape
+from reliadsl.engines.exact.answer import Answer
+from reliadsl.engines.exact.solution import Chance, NotExact
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.model import Model
+
+
+def importance(
+    part: Model,
+    subject: str,
+    route: Callable[[str], Route],
+    solve: Callable[[Model, str], Route],
+    times: Array,
+) -> Answer:
+    """The measures of every event, and of every down state of a unit that has several.
+
+    `route` solves a node of the part, and `solve` one of another model.
+    """
+    ranked = Importance(part, subject)
+    solved: dict[Hashable, Chance] = {}
+
+    def state_in(model: Model, name: str) -> Chance:
+        if (key := part_shape(model, name)) not in solved:
+            solved[key] = solve(model, name).state(times)
+        return solved[key]
+
+    states = [
+        state_in(ranked.dependent[name].part, name) if name in ranked.dependent else route(name).state(times)
+        for name in ranked.events
+    ]
+    by_case = {
+        name: np.array([state_in(case, name).true for case in module.cases])
+        for name, module in ranked.dependent.items()
+    }
+    by_event = ranked.evaluate(*np.reshape(states, (len(states), 2, len(times))).swapaxes(0, 1))
+    by_state, warnings = {}, []
+    for name, state in zip(ranked.events, states, strict=True):
+        if name in ranked.split:
+            try:
+                own = [state_of(part.unit(name), down).state(times).true for down in ranked.split[name]]
+            except NotExact as refusal:
+                warnings.append(f"the importance of `{name}` is not split by mode: {refusal.reason}")
+            else:
+                by_state[name] = (state, np.array(own))
+    table = ranked.table(by_event, by_state, by_case)
+    title, reason = describe(part, subject)[0], None
+    if not all(np.isfinite(row["raw"]).all() for row in table.values()):
+        reason = f"ratios to the unavailability of {title} are not finite where that is zero"
+    elif not all(np.isfinite(row["rrw"]).all() for row in table.values()):
+        reason = f"`rrw` is infinite for an event without which {title} cannot be true"
+    return Answer(table, reason, warnings=tuple(warnings))

@@ -1,0 +1,187 @@
+"""Splitting a part into modules: nodes that share nothing with the rest, which sees only their truth."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
+from reliadsl_compiler.ir.structure import Structure
+from reliadsl_compiler.source import Span
+
+_GROUPED = (GateKind.AND, GateKind.OR)
+SUPPORTS = Supports("splitting into modules", PLANT)
+
+
+def is_static(node: Node) -> bool:
+    return isinstance(node, Gate) and node.traits.static
+
+
+def stands_alone(structure: Structure, unit: str) -> bool:
+    """Nothing acts on it. It may have a crew to itself, but not a trigger, which can fail it once mended."""
+    alone = set(structure.acting_on(unit)) <= {unit} and unit not in structure.failed_by
+    return alone and SUPPORTS.accepts(structure.model)
+
+
+def describe(model: Model, name: str) -> tuple[str, Span | None]:
+    """How a message names a node, and where it points."""
+    node = model.nodes[name]
+    if isinstance(node, Gate):
+        return node.title, node.span
+    if isinstance(node, Constant):
+        return f"`{name}`", None
+    return f"`{name}`", model.unit(node.unit if isinstance(node, InState) else name).span
+
+
+def latched_nodes(model: Model) -> set[str]:
+    """Those that are sure to stay true once they are."""
+    found: set[str] = set()
+    for node in model.bottom_up:
+        if isinstance(node, Unit):
+            stays = not node.recovers
+        elif isinstance(node, InState):
+            unit = model.unit(node.unit)
+            modes = {mode.name: mode for mode in unit.component.modes}
+            stays = node.state in modes and not unit.work and not modes[node.state].effective_repair
+        else:
+            stays = isinstance(node, Constant) or (not node.negates and found.issuperset(node.inputs))
+        if stays:
+            found.add(node.name)
+    return found
+
+
+class Modules:
+    """The subject's part, with its `and` and `or` gates regrouped so that modules are as small as can be.
+
+    With `widest`, independent inputs are also nested so that no gate has more of them than that.
+    """
+
+    def __init__(self, part: Model, subject: str, widest: int | None = None) -> None:
+        self.subject = subject
+        self._serial = itertools.count()
+        if not SUPPORTS.accepts(part):
+            self.model, self.structure, self.names = part, part.structure, {subject}
+            return
+        self.model, links = part, _links(part, part)
+        if (flat := _flattened(part, links, subject)).nodes != part.nodes:
+            self.model, links = flat, _links(flat, part)
+        blocks = _hanging_blocks(links, subject)
+        if (grouped := self._regrouped(self.model, blocks, widest)).nodes != self.model.nodes:
+            self.model, links = grouped, _links(grouped, part)
+            blocks = _hanging_blocks(links, subject)
+        self.structure = self.model.structure
+        self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
+
+    @cached_property
+    def latched(self) -> set[str]:
+        return latched_nodes(self.model)
+
+    def gates_over_modules(self, root: str, transparent: Callable[[Gate], bool]) -> dict[str, Gate]:
+        """The transparent gates from a module down to the smallest modules that hide all else."""
+        below = self.model.below([root])
+        opaque: set[str] = set()
+        for node in below:
+            if isinstance(node, Gate) and transparent(node):
+                if any(source in opaque and source not in self.names for source in node.inputs):
+                    opaque.add(node.name)
+            elif not isinstance(node, Constant):
+                opaque.add(node.name)
+        reached, gates = {root}, []
+        for node in reversed(below):
+            if isinstance(node, Gate) and node.name in reached and node.name not in opaque:
+                gates.append(node)
+                reached.update(node.inputs)
+        return {gate.name: gate for gate in reversed(gates)}
+
+    def _regrouped(self, model: Model, blocks: dict[tuple[str, str], int], widest: int | None) -> Model:
+        nodes = dict(model.nodes)
+
+        def joined(gate: Gate, inputs: list[str]) -> str:
+            if len(inputs) == 1:
+                return inputs[0]
+            name = f"{gate.name}#group{next(self._serial)}"
+            nodes[name] = gate.model_copy(update={"name": name, "inputs": tuple(inputs)})
+            return name
+
+        for gate in model.nodes.values():
+            if not (isinstance(gate, Gate) and gate.kind in _GROUPED):
+                continue
+            groups: dict[int | None, list[str]] = defaultdict(list)
+            for source in dict.fromkeys(gate.inputs):
+                groups[blocks.get((gate.name, source))].append(source)
+            shared = groups.pop(None, [])
+            if not groups or (len(groups) == 1 and not shared):
+                continue
+            own = [joined(gate, inputs) for inputs in groups.values()]
+            while widest and len(own) > widest:
+                own = [joined(gate, own[start : start + widest]) for start in range(0, len(own), widest)]
+            inputs = tuple([joined(gate, own), *shared] if shared else own)
+            if inputs != gate.inputs:
+                nodes[gate.name] = gate.model_copy(update={"inputs": inputs})
+        return replace(model, nodes=nodes)
+
+
+def _links(model: Model, part: Model) -> dict[str, list[str]]:
+    """What acts on each node of the part, once its static gates are regrouped. Constants tie nothing."""
+    links = {}
+    for name, node in model.nodes.items():
+        ends = model.reads(name) if is_static(node) else part.structure.acting_on(name)
+        links[name] = [end for end in ends if end != name and end not in ("true", "false")]
+    return links
+
+
+def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
+    """The links into what only their own start joins to the subject, numbered by biconnected component.
+
+    This is Hopcroft and Tarjan's search. networkx gives the components without their cut vertices.
+    """
+    neighbours = defaultdict(list)
+    for name, ends in links.items():
+        for end in ends:
+            neighbours[name].append(end)
+            neighbours[end].append(name)
+    found = {}
+    rank, lowest = {subject: 0}, {subject: 0}  # in the order of discovery, and the least that it reaches
+    path, unplaced = [(subject, iter(neighbours[subject]), 0)], [subject]
+    while path:
+        name, rest, place = path[-1]
+        for other in rest:
+            if other not in rank:
+                rank[other] = lowest[other] = len(rank)
+                path.append((other, iter(neighbours[other]), len(unplaced)))
+                unplaced.append(other)
+                break
+            lowest[name] = min(lowest[name], rank[other])
+        else:
+            path.pop()
+            if path:
+                head = path[-1][0]
+                lowest[head] = min(lowest[head], lowest[name])
+                if lowest[name] >= rank[head]:
+                    found.update({(head, member): rank[name] for member in unplaced[place:]})
+                    del unplaced[place:]
+    return found
+
+
+def _flattened(model: Model, links: dict[str, list[str]], subject: str) -> Model:
+    """Merge an `and` or an `or` into the gate of its kind that alone reads it."""
+    readers = Counter(end for ends in links.values() for end in set(ends))
+    readers[subject] += 1
+    readers.update(trigger.cause for trigger in model.triggers)
+    nodes = dict(model.nodes)
+    for gate in reversed(model.bottom_up):
+        if not (isinstance(gate, Gate) and gate.kind in _GROUPED and gate.name in nodes):
+            continue
+        inputs, waiting = [], list(reversed(gate.inputs))
+        while waiting:
+            node = model.nodes[waiting.pop()]
+            if not (isinstance(node, Gate) and node.kind == gate.kind and readers[node.name] == 1):
+                inputs.append(node.name)
+            elif nodes.pop(node.name, None):
+                waiting += reversed(node.inputs)
+        if tuple(inputs) != gate.inputs:
+            nodes[gate.name] = gate.model_copy(update={"inputs": tuple(inputs)})
+    return replace(model, nodes=nodes)

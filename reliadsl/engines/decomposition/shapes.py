@@ -1,0 +1,79 @@
+"""Memo keys, under which like things are solved once whatever their names.
+
+A key holds every field that it does not name, so a new field tells things apart until someone says otherwise.
+"""
+
+from collections.abc import Hashable
+
+from reliadsl_compiler.ir.model import (
+    Component,
+    Crew,
+    Gate,
+    InState,
+    Model,
+    Node,
+    Unit,
+    fields_of,
+    name_order,
+)
+
+_NOT_ALONE = ("cost", "crew", "dormancy", "standby")  # what a mode does not need while nothing acts on it
+
+
+def shape(component: Component) -> Hashable:
+    """All that bears on how a unit behaves when nothing acts on it."""
+    return (
+        fields_of(component, "name", "states", "modes", "transitions"),
+        tuple(map(fields_of, component.states)),
+        tuple(
+            (m.effective_repair, fields_of(m, "name", "repair", "hidden", *_NOT_ALONE))
+            for m in component.modes
+        ),
+        tuple(fields_of(transition, "cost") for transition in component.transitions),
+    )
+
+
+def part_shape(part: Model, subject: str) -> Hashable:
+    """Equal for two parts that differ only in names, and in no order that names decide."""
+    places = {name: place for place, name in enumerate(sorted(part.nodes, key=name_order))}
+    units = part.units
+    crews: dict[Crew | None, Hashable] = {None: None}
+    for crew in sorted({crew for unit in units for crew in unit.crews}, key=lambda c: name_order(c.name)):
+        crews[crew] = len(crews), fields_of(crew, "name")
+    works = sorted({work.name for unit in units for work in unit.work}, key=name_order)
+    ranks = {name: rank for rank, name in enumerate(works)}
+
+    def of_node(node: Node) -> Hashable:
+        if isinstance(node, Gate):
+            return fields_of(node, "name", "inputs"), tuple(places[name] for name in node.inputs)
+        if isinstance(node, InState):
+            return places[node.unit], fields_of(node, "name", "unit")
+        if not isinstance(node, Unit):
+            return fields_of(node)
+        component = node.component
+        return (
+            fields_of(node, "name", "component", "work"),
+            fields_of(component, "name", "states", "modes", "transitions"),
+            tuple(map(fields_of, component.states)),
+            # An event's mode may bear the name of the event.
+            tuple(
+                (node.is_event or m.name, crews[m.crew], fields_of(m, "name", "crew"))
+                for m in component.modes
+            ),
+            tuple((crews[move.crew], fields_of(move, "crew")) for move in component.transitions),
+            tuple(
+                (type(w), ranks[w.name], w.state, crews[w.crew], fields_of(w, "name", "crew"))
+                for w in node.work
+            ),
+        )
+
+    triggers = tuple(
+        (
+            places[trigger.cause],
+            tuple((places[unit], part.unit(unit).is_event or mode) for unit, mode in trigger.dependents),
+            fields_of(trigger, "cause", "dependents"),
+        )
+        for trigger in part.triggers
+    )
+    mutexes = tuple((tuple(places[name] for name in m.inputs), fields_of(m, "inputs")) for m in part.mutexes)
+    return places[subject], tuple(of_node(part.nodes[name]) for name in places), triggers, mutexes

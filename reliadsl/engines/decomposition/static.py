@@ -1,0 +1,183 @@
+"""Static gates over independent modules: a decision diagram whose variables are solutions."""
+
+import itertools
+from collections.abc import Callable, Container, Hashable, Iterable, Mapping
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from reliadsl.engines.bdd.circuit import Circuit
+from reliadsl.engines.bdd.diagram import events_of
+from reliadsl.engines.bdd.votes import VotingCircuit, circuit_for
+from reliadsl.engines.closed_form.flows import Flows, strikes_regardless
+from reliadsl.engines.decomposition.route import Hopeless, Route
+from reliadsl.engines.exact.curves import Curves
+from reliadsl.engines.exact.integration import Rule
+from reliadsl.engines.exact.solution import Chance, NotExact
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.causes import START
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, Law
+
+MAX_EVALUATIONS = 200_000_000  # unlike inputs times times, for one curve
+_MAX_CELLS = 2_000_000  # inputs times times, held at once
+
+Integral = Callable[[Rule, int, Array, str, float], Array]
+
+
+class Logic(NamedTuple):
+    root: str
+    gates: Mapping[str, Gate]  # each after its inputs
+    modules: Container[str]
+    route: Callable[[str], Route]  # of an input that is none of the gates
+
+
+class _Combination(Curves):
+    def __init__(self, owner: Route, logic: Logic, integral: Integral | None = None) -> None:
+        """`integral` stands in for the plain one, where the inputs have corners that no law shows."""
+        self.title, self.span, self.latched = owner.title, owner.span, owner.latched
+        self._gates = logic.gates
+        self._integral = integral
+        self._build = partial(circuit_for, logic.gates, logic.root, logic.modules)
+        self._too_large: NotExact | None = None
+        self._inputs = [logic.route(name) for name in events_of(logic.gates, logic.root)]
+        kinds: dict[Hashable, int] = {}
+        self._kind = np.array([kinds.setdefault(each.shape(), len(kinds)) for each in self._inputs], np.intp)
+        self._distinct = [self._inputs[place] for place in np.unique(self._kind, return_index=True)[1]]
+
+    def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
+        return (self._integral or super().integral)(rule, curves, ends, what, floor)
+
+    def laws(self) -> Iterable[Law]:
+        return itertools.chain.from_iterable(source.laws() for source in self._distinct)
+
+    @cached_property
+    def _circuit(self) -> Circuit | VotingCircuit:
+        if self._too_large is None:
+            try:
+                return self._build()
+            except NotExact as refusal:
+                self._too_large = Hopeless(refusal.reason, refusal.span)  # its traceback holds the nodes
+        raise self._too_large.with_traceback(None)
+
+    def _of_inputs(self, ask: Callable[[Route], Array | Chance], *shape: int) -> Array:
+        """One answer for each input, along the first axis."""
+        found = np.reshape([ask(source) for source in self._distinct], (len(self._distinct), *shape))
+        self.breakpoints = tuple(sorted({time for source in self._distinct for time in source.breakpoints}))
+        return found[self._kind]
+
+    def _chances(self, ask: Callable[[Route], Chance], columns: int) -> Chance:
+        return Chance(*self._of_inputs(ask, 2, columns).swapaxes(0, 1))
+
+    def _input_curves(self, times: Array) -> Chance:
+        raise NotImplementedError
+
+    def _combined(self, inputs: Chance) -> Chance:
+        true, false = self._circuit.chances(inputs)
+        return Chance(true[0], false[0])
+
+    def _batches(self, times: Array) -> list[Array]:
+        if len(self._distinct) * len(times) > MAX_EVALUATIONS:
+            need = f"{len(self._distinct):,} unlike inputs at {len(times):,} times"
+            reason = f"{self.title} needs {need}, past the limit of {MAX_EVALUATIONS:,} values"
+            raise Hopeless(reason, self.span)
+        return np.array_split(times, min(len(times), len(times) * len(self._inputs) // _MAX_CELLS) + 1)
+
+    def _curve(self, times: Array) -> Chance:
+        return Chance(*np.hstack([self._combined(self._input_curves(at)) for at in self._batches(times)]))
+
+    def _flows(self, recurring: list[bool]) -> Flows:
+        units = [source.unit for source in self._inputs if source.unit]
+        if len(units) < len(self._inputs) or any(gate.negates for gate in self._gates.values()):
+            raise self.refusal("the causes of its failures")
+        if not all(strikes_regardless(unit.component) for unit in itertools.compress(units, recurring)):
+            raise self.refusal("its number of failures")
+        return Flows(self, units, recurring, self._input_curves, lambda inputs: self._circuit.slopes(inputs))
+
+    @property
+    def _true_at_rest(self) -> bool:
+        count = len(self._inputs)
+        return bool(self._combined(Chance(np.zeros((count, 1)), np.ones((count, 1)))).true[0])
+
+    def _by_cause(self, times: Array, recurring: list[bool]) -> dict[str, Array]:
+        found = self._flows(recurring).until(times)
+        return {START: np.ones(len(times))} if self._true_at_rest else found
+
+
+class StateCombination(_Combination):
+    """The state of any static gates follows from the states of their inputs."""
+
+    def _input_curves(self, times: Array) -> Chance:
+        return self._chances(lambda source: source.state(times), len(times))
+
+    def state(self, times: Array) -> Chance:
+        return self._curve(times)
+
+    def steady_state(self) -> Chance:
+        inputs = self._chances(lambda source: source.steady_state(), 1)
+        # Only an input whose state settles is independent of the others in the long-run average too.
+        periodic = [source for source in self._inputs if not source.latched and may_be_periodic(source)]
+        if len(periodic) > 1:
+            reason = f"{periodic[0].title} and {periodic[1].title} have fixed times, and may keep in step"
+            raise NotExact(reason, periodic[1].span)
+        return self._combined(inputs)
+
+    def failures_by_cause(self, times: Array) -> dict[str, Array]:
+        return self._by_cause(times, [not source.latched for source in self._inputs])
+
+
+def may_be_periodic(source: Route) -> bool:
+    if source.unit:
+        return any(
+            mode.life.is_fixed and mode.repair and mode.repair.is_fixed
+            for mode in source.unit.component.modes
+        )
+    return any(law.is_fixed and not law.always_zero for law in source.laws())
+
+
+class FirstFailureCombination(_Combination):
+    """The first failure follows from those of the inputs, through `or` gates and gates that stay true."""
+
+    def _input_curves(self, times: Array) -> Chance:
+        return self._chances(lambda source: source.first_failure(times), len(times))
+
+    def first_failure(self, times: Array) -> Chance:
+        return self._curve(times)
+
+    def state(self, times: Array) -> Chance:
+        return self._curve(times) if self.latched else super().state(times)
+
+    def density(self, times: Array) -> Array:
+        def batch(at: Array) -> Array:
+            densities, inputs = (
+                self._of_inputs(lambda source: source.density(at), len(at)),
+                self._input_curves(at),
+            )
+            return np.asarray(np.sum(densities * np.maximum(self._circuit.slopes(inputs), 0.0), axis=0))
+
+        return np.concatenate([batch(at) for at in self._batches(times)])
+
+    def hazard(self, times: Array) -> Array:
+        if all(gate.kind == GateKind.OR and "true" not in gate.inputs for gate in self._gates.values()):
+            # The sum holds where survival itself would underflow.
+            counts = np.bincount(self._kind, minlength=len(self._distinct))
+            rates = (
+                count * source.hazard(times) for count, source in zip(counts, self._distinct, strict=True)
+            )
+            return sum(rates, np.zeros(len(times)))
+        return super().hazard(times)
+
+    def tail(self) -> tuple[float, float]:
+        bounds = self._of_inputs(lambda source: np.array(source.tail()), 2).T
+        least, most = (round(self._circuit.survival_exponent(powers), 12) for powers in bounds)
+        return least, most
+
+    def failures_by_cause(self, times: Array) -> dict[str, Array]:
+        if not self.latched:
+            raise self.refusal("the causes of its failures")
+        return self._by_cause(times, [False] * len(self._inputs))
+
+    def first_failure_by_cause(self) -> dict[str, float]:
+        flows = self._flows([False] * len(self._inputs))
+        return {START: 1.0} if self._true_at_rest else flows.ever()

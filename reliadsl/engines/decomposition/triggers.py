@@ -1,0 +1,142 @@
+"""Triggers and common causes as static logic: a dependent is down by itself, or because a cause is true."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from reliadsl.engines.decomposition.modules import describe, latched_nodes
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl_compiler.ir.gates import DYNAMIC_GATES, GateKind
+from reliadsl_compiler.ir.model import (
+    Component,
+    Constant,
+    Gate,
+    InState,
+    Law,
+    Mode,
+    Model,
+    Node,
+    Restore,
+    State,
+    Trigger,
+    Unit,
+)
+from reliadsl_compiler.ir.structure import Dependency
+from reliadsl_compiler.source import Span
+
+MAX_UNROLLED_GATES = 50_000
+SUPPORTS = Supports("rewriting triggers as gates", PLANT)
+
+
+def event(name: str, mode: Mode) -> Unit:
+    component = Component(name=name, states=(State(name="up", span=mode.span),), modes=(mode,))
+    return Unit(name=name, component=component, is_event=True, span=mode.span)
+
+
+def chance_event(name: str, chance: float, span: Span) -> Unit:
+    law = Law(name="probability", arguments=(chance,))
+    return event(name, Mode(name=name, life=law, restore=Restore(), span=span))
+
+
+def static_triggers(part: Model) -> list[Trigger]:
+    """Those whose rewriting leaves the state of every node as it was.
+
+    The cause must stay true, the dependents must stay down, and nothing may see the order within an instant.
+    """
+    if not (part.triggers and SUPPORTS.accepts(part)):
+        return []
+    structure, latched = part.structure, latched_nodes(part)
+    by_state = {node.unit for node in part.nodes.values() if isinstance(node, InState)}
+
+    def plain(name: str) -> bool:
+        component = part.unit(name).component
+        return name in latched and name not in by_state and not component.transitions
+
+    waiting = [gate.name for gate in structure.gates(*DYNAMIC_GATES)]
+    waiting += [source for mutex in part.mutexes for source in mutex.inputs]
+    for trigger in part.triggers:
+        if trigger.cause not in latched or not all(plain(unit) for unit, _ in trigger.dependents):
+            waiting += [unit for unit, _ in trigger.dependents]
+    dynamic: set[str] = set()
+    while waiting:
+        if (name := waiting.pop()) not in dynamic:
+            dynamic.add(name)
+            waiting += part.reads(name)
+            for trigger in structure.failed_by.get(name, ()):
+                waiting += [trigger.cause, *(unit for unit, _ in trigger.dependents)]
+    return [trigger for trigger in part.triggers if trigger.dependents[0][0] not in dynamic]
+
+
+def rewritten(part: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[Model, str]:
+    """The part with gates in place of these triggers, and the subject's name in it.
+
+    A dependent keeps its name for its own failure. A coin is an event named `(coin of CAUSE)`.
+    """
+    if not triggers:
+        return part, subject
+    struck = {unit: f"{unit}#struck" for trigger in triggers for unit, _ in trigger.dependents}
+    nodes = {name: _reading(node, struck) for name, node in part.nodes.items()}
+    causes = defaultdict(list)
+    for trigger, coin in zip(triggers, coins(part, triggers), strict=True):
+        cause = struck.get(trigger.cause, trigger.cause)
+        if trigger.chance == 0:
+            nodes[cause := "false"] = Constant(name="false")
+        elif coin:
+            nodes[coin] = chance_event(coin, trigger.chance, trigger.span)
+            both = Gate(
+                name=f"{trigger.cause}#{coin}", kind=GateKind.AND, inputs=(cause, coin), span=trigger.span
+            )
+            nodes[cause := both.name] = both
+        for unit, _ in trigger.dependents:
+            causes[unit].append(cause)
+    for unit, name in struck.items():
+        inputs = tuple(dict.fromkeys([unit, *causes[unit]]))
+        nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=inputs, span=part.unit(unit).span)
+    gone = set(map(id, triggers))
+    kept = tuple(trigger for trigger in part.triggers if id(trigger) not in gone)
+    model = replace(part, nodes=nodes, triggers=kept)
+    subject = struck.get(subject, subject)
+    return _without_cycles(model, set(struck.values())).structure.part([subject]), subject
+
+
+def coins(part: Model, triggers: Sequence[Trigger]) -> list[str]:
+    """The name of each trigger's coin. It is empty where the outcome is sure."""
+    names, taken = [], set(part.nodes)
+    for trigger in triggers:
+        coin = f"(coin of {trigger.cause})" if 0 < trigger.chance < 1 else ""
+        while coin and coin in taken:
+            coin += "'"
+        taken.add(coin)
+        names.append(coin)
+    return names
+
+
+def _reading(node: Node, renamed: dict[str, str]) -> Node:
+    if isinstance(node, Gate) and any(source in renamed for source in node.inputs):
+        return node.model_copy(update={"inputs": tuple(renamed.get(name, name) for name in node.inputs)})
+    return node
+
+
+def _without_cycles(model: Model, struck: set[str]) -> Model:
+    """Unroll each cycle to its least fixed point. Every round but the last fails a further dependent."""
+    import networkx as nx  # slow to load
+
+    nodes = {**model.nodes, "false": Constant(name="false")}
+    graph = model.structure.graph_of(Dependency.INPUT)
+    for cycle in nx.strongly_connected_components(graph):
+        if len(cycle) == 1 and not any(graph.has_edge(name, name) for name in cycle):
+            continue
+        rounds = len(cycle & struck)
+        if rounds * len(cycle) > MAX_UNROLLED_GATES:
+            title, span = describe(model, min(cycle & struck).removesuffix("#struck"))
+            limit = f"the limit of {MAX_UNROLLED_GATES:,} gates"
+            raise NotExact(f"the cycle of triggers through {title} would pass {limit}", span)
+        before = dict.fromkeys(cycle, "false")
+        for number in range(rounds + 1):
+            now = {name: f"{name}#round{number}" if number < rounds else name for name in sorted(cycle)}
+            for name, copy in now.items():
+                gate = _reading(model.nodes[name], before if name in struck else now)
+                nodes[copy] = gate.model_copy(update={"name": copy})
+            before = now
+    return replace(model, nodes=nodes)

@@ -1,0 +1,300 @@
+"""The dispatcher: each measure goes to the first exact engine that takes it, or else to the simulator.
+
+The engines are registered in `AS_WRITTEN` and `RUNNING`. Each is imported at its first use.
+"""
+
+import gc
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from reliadsl.engines.exact.answer import Answer
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl.options import Method, Options
+from reliadsl.results.estimates import Estimate, Reading, Table
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+from reliadsl_compiler.ir.features import COSTS, CUT_SETS, OF_HISTORY, PLANT, Features, Supports, named
+from reliadsl_compiler.ir.model import InState, Model, Unit
+from reliadsl_compiler.ir.queries import Measure
+from reliadsl_compiler.ir.structure import Structure
+from reliadsl_compiler.source import Span
+
+if TYPE_CHECKING:
+    from reliadsl.engines.decomposition.costs import Costs
+    from reliadsl.engines.decomposition.router import Router
+    from reliadsl.engines.decomposition.splices import Splices
+    from reliadsl.engines.renewal.measures import MaintainedSolver
+    from reliadsl.engines.simulation.study import Figures
+
+
+class Engine(NamedTuple):
+    supports: Supports  # it is offered these measures, and refuses any other feature of the subject's part
+    solve: Callable[["Problem", Measure], Answer | None]  # None leaves the measure to the next engine
+    applies: Callable[["Problem", str], bool] = lambda problem, subject: True
+
+
+class Problem:
+    """A model, and what the engines have built for one measure of it and keep for the next."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._is_maintained: dict[str, bool] = {}
+
+    def first_answer(self, engines: Sequence[Engine], measure: Measure) -> Answer | None:
+        """Raises NotExact, which is final: no later engine is tried."""
+        for engine in engines:
+            if engine.supports.has(f"measure:{measure.name}") and engine.applies(self, measure.subject):
+                if not engine.supports.accepts(self.model, measure):
+                    engine.supports.check(measure, self.model.structure.part([measure.subject]))
+                if answer := engine.solve(self, measure):
+                    return answer
+        return None
+
+    def answer(self, measure: Measure) -> Answer:
+        """For a running model, or one that an engine derives from it. Raises NotExact."""
+        from reliadsl.engines.decomposition.readings import check_finite
+
+        with np.errstate(all="ignore"):
+            answer = self.first_answer(RUNNING, measure)
+        if not answer:
+            raise NotExact(f"no exact engine gives `{measure.name}`")
+        check_finite(answer, self.model, measure)
+        return answer
+
+    def decides(self, name: str) -> bool:
+        """Whether it is a decision unit, or a state of one."""
+        node = self.model.nodes[name]
+        unit = self.model.unit(node.unit) if isinstance(node, InState) else node
+        return isinstance(unit, Unit) and unit.component.decision is not None
+
+    def is_maintained(self, subject: str) -> bool:
+        """Whether a policy or an inspection bears on it."""
+        if self.bare and subject not in self._is_maintained:
+            self._is_maintained[subject] = any(unit.work for unit in self.structure.part([subject]).units)
+        return self._is_maintained.get(subject, False)
+
+    def is_unmaintained(self, subject: str) -> bool:
+        return not self.is_maintained(subject)
+
+    @cached_property
+    def bare(self) -> "Problem | None":
+        """The model without its policies and inspections, if it has any."""
+        from reliadsl.engines.renewal.parts import maintained, without_work
+
+        return Problem(without_work(self.model)) if maintained(self.model) else None
+
+    @cached_property
+    def structure(self) -> Structure:
+        from reliadsl.engines.renewal.parts import without_waiting
+
+        return without_waiting(self.model).structure
+
+    @cached_property
+    def splices(self) -> "Splices | None":
+        if all(fit.family != "powerlaw" for fit in self.model.fits.values()):
+            return None
+        from reliadsl.engines.decomposition.splices import Splices
+
+        return Splices(self.model)
+
+    @cached_property
+    def maintained(self) -> "MaintainedSolver":
+        from reliadsl.engines.renewal.measures import MaintainedSolver
+
+        return MaintainedSolver(self.structure, (self.bare or self).model, Problem)
+
+    @cached_property
+    def router(self) -> "Router":
+        from reliadsl.engines.decomposition.router import Router
+
+        return Router(self.model)
+
+    @cached_property
+    def costs(self) -> "Costs":
+        from reliadsl.engines.decomposition.costs import Costs
+
+        return Costs(self.model)
+
+
+def _by_stand_in(problem: Problem, measure: Measure) -> Answer | None:
+    smooth = problem.splices and problem.splices.stand_in(measure)
+    return Engines(smooth).answer(measure) if smooth else None
+
+
+def _optimal_policy(problem: Problem, measure: Measure) -> Answer:
+    from reliadsl.engines.mdp.answers import optimal_policy
+
+    return optimal_policy(problem.model, measure)
+
+
+def _of_decision_unit(problem: Problem, measure: Measure) -> Answer | None:
+    from reliadsl.engines.mdp.answers import measure_of
+
+    with suppress(NotExact):
+        return measure_of(problem.model, measure)
+    return None
+
+
+def _cut_sets(problem: Problem, measure: Measure) -> Answer:
+    from reliadsl.engines.decomposition.cut_sets import cut_sets
+
+    eased = problem.structure if problem.is_maintained(measure.subject) else problem.router
+    return cut_sets(eased.model, measure, Problem)
+
+
+def _before_work(problem: Problem, measure: Measure) -> Answer | None:
+    if problem.maintained.precedes_work(measure):
+        with suppress(NotExact):
+            return _without_work(problem, measure)
+    return None
+
+
+def _without_work(problem: Problem, measure: Measure) -> Answer | None:
+    return problem.bare.answer(measure) if problem.bare else None
+
+
+def _supports(title: str, measures: Features, models: Features = PLANT) -> Supports:
+    """An engine may still refuse some models with these features, and then gives its own reason."""
+    return Supports(title, measures, models, NotExact)
+
+
+_IMPORTANCE = named("measure:importance")
+_POLICY = named("measure:optimal_policy Measure.periods Measure.discount")
+_OF_PLANT = OF_HISTORY | COSTS | _IMPORTANCE
+_decides, _maintained, _unmaintained = Problem.decides, Problem.is_maintained, Problem.is_unmaintained
+# In the order in which they are tried. These come first, and read the model as it is written.
+AS_WRITTEN = (
+    Engine(
+        _supports("the stand-in for a spliced law", _OF_PLANT), _by_stand_in, lambda p, _: bool(p.splices)
+    ),
+    Engine(_supports("policy iteration", _POLICY), _optimal_policy, _decides),
+    Engine(_supports("the engine for decision models", OF_HISTORY | COSTS), _of_decision_unit, _decides),
+)
+# These read the running model.
+RUNNING = (
+    Engine(
+        _supports("leaving out maintenance", _OF_PLANT | CUT_SETS),
+        _without_work,
+        lambda p, subject: bool(p.bare) and not p.is_maintained(subject),
+    ),
+    Engine(_supports("the engine for cut sets", CUT_SETS), _cut_sets),
+    Engine(_supports("the time before maintenance", OF_HISTORY | _IMPORTANCE), _before_work, _maintained),
+    Engine(_supports("the maintenance engine", COSTS), lambda p, m: p.maintained.costs(m), _maintained),
+    Engine(
+        _supports("the maintenance engine", _IMPORTANCE), lambda p, m: p.maintained.importance(m), _maintained
+    ),
+    Engine(_supports("the maintenance engine", OF_HISTORY), lambda p, m: p.maintained.answer(m), _maintained),
+    Engine(_supports("the engine for costs", COSTS), lambda p, m: p.costs.answer(m), _unmaintained),
+    Engine(
+        _supports("the engine for importance", _IMPORTANCE),
+        lambda p, m: p.router.importance(m),
+        _unmaintained,
+    ),
+    Engine(_supports("the solution by modules", OF_HISTORY), lambda p, m: p.router.answer(m), _unmaintained),
+)
+
+
+class Engines:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._written = Problem(model)
+
+    @cached_property
+    def running(self) -> Model:
+        """The model as the engines run it: a decision unit follows its best long-run policy."""
+        if not any(map(self._written.decides, self._model.nodes)):
+            return self._model
+        from reliadsl.engines.mdp.following import following_best
+
+        return following_best(self._model)
+
+    def solve(
+        self, measures: Mapping[Measure, Span], method: Method
+    ) -> tuple[dict[Measure, Reading], dict[Measure, str]]:
+        """The readings that are exact, and for the other measures what prevents it."""
+        readings: dict[Measure, Reading] = {}
+        obstacles: dict[Measure, str] = {}
+        refusals = []
+        tried = [m for m in measures if method != "simulate" or m.traits.follows_from_model]
+        for measure in sorted(tried, key=repr):
+            try:
+                answer = self._answer_in_memory(measure)
+            except NotExact as refusal:
+                obstacles[measure] = refusal.reason
+                if method == "exact" or measure.traits.follows_from_model:
+                    refusals.append(_refusal(measure, measures[measure], refusal))
+            else:
+                readings[measure] = _reading(answer)
+        if refusals:
+            raise ModelError(sorted(refusals, key=lambda found: (found.file, found.line, found.column)))
+        return readings, obstacles
+
+    def simulate(
+        self,
+        measures: Mapping[Measure, Span],
+        obstacles: Mapping[Measure, str],
+        companions: list[set[Measure]],
+        options: Options,
+        figures: "Figures",
+        most_steps: int | None = None,
+    ) -> dict[Measure, Reading]:
+        """The last resort, for all that `solve` has left at once, so that the measures share histories."""
+        from reliadsl.engines.simulation.study import simulate
+
+        found = simulate(self.running, measures, companions, options, figures, most_steps)
+        return {m: replace(reading, why_simulated=obstacles.get(m)) for m, reading in found.items()}
+
+    def _answer_in_memory(self, measure: Measure) -> Answer:
+        with suppress(MemoryError):
+            return self.answer(measure)
+        vars(self).pop("_problem", None)  # with all that it has built, to leave room for the simulator
+        gc.collect()
+        raise NotExact("it needs more memory than this process can have")
+
+    def answer(self, measure: Measure) -> Answer:
+        """Raises NotExact."""
+        if answer := self._written.first_answer(AS_WRITTEN, measure):
+            return answer
+        problem = self._problem
+        answer = problem.answer(measure)
+        if not measure.traits.over_a_period or answer.reason:
+            return answer
+        from reliadsl.engines.exact.plant_life import life_warnings
+
+        part = problem.structure.part([measure.subject])
+
+        def solve(model: Model, asked: Measure) -> Answer:
+            return (problem if model is part else Problem(model)).answer(asked)
+
+        return replace(answer, warnings=answer.warnings + life_warnings(part, measure, solve))
+
+    @cached_property
+    def _problem(self) -> Problem:
+        return Problem(self.running)
+
+
+def _refusal(measure: Measure, span: Span, refusal: NotExact) -> Diagnostic:
+    help = None if measure.traits.follows_from_model else "`--method auto` simulates it"
+    notes = (("that is declared", refusal.span),) if refusal.span else ()
+    return Diagnostic(
+        "error", f"`{measure.name}` has no exact answer here: {refusal.reason}", help, span, notes
+    )
+
+
+def _reading(answer: Answer) -> Reading:
+    """A point that could not be computed may have any value, so it decides no requirement."""
+    figure, bounds = _sure(answer.value), None
+    if answer.unknown is not None and answer.unknown.any() and isinstance(figure, Estimate):
+        low, high = (np.where(answer.unknown, end, figure.value) for end in (0.0, np.inf))
+        bounds = replace(figure, low=low, high=high, slopes=None)
+    return Reading(figure, 0, answer.reason, None, answer.warnings, answer.details, bounds)
+
+
+def _sure(value: Any) -> Estimate | Table:
+    return (
+        {key: _sure(part) for key, part in value.items()} if isinstance(value, dict) else Estimate.sure(value)
+    )

@@ -1,0 +1,77 @@
+"""What every exact engine returns: one node's behaviour over time."""
+
+from typing import NamedTuple
+
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.source import Span
+
+
+class NotExact(Exception):
+    """No exact answer here. `reason` names the part of the model that prevents it."""
+
+    def __init__(self, reason: str, span: Span | None = None) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        self.span = span
+
+
+class Chance(NamedTuple):
+    """A probability and its complement. Each keeps its own digits: neither is 1 minus the other."""
+
+    true: Array
+    false: Array
+
+
+class Solution:
+    """One node, solved together with all that acts on it.
+
+    Times are hours, at or above zero, in any order. An engine overrides what it can answer.
+    """
+
+    title = "this part of the model"  # how a refusal names the node
+    span: Span | None = None
+    latched = False  # once true it stays so; then `state` and `first_failure` are the same
+    breakpoints: tuple[float, ...] = ()  # times at which a curve may jump, or lose its smoothness
+
+    def state(self, times: Array) -> Chance:
+        """True at each time, after all that happens at that instant."""
+        raise self.refusal("its state")
+
+    def first_failure(self, times: Array) -> Chance:
+        """Failed at least once by each time. A time may be infinite."""
+        raise self.refusal("its first failure")
+
+    def density(self, times: Array) -> Array:
+        """Of the first failure, leaving out jumps."""
+        raise self.refusal("its hazard")
+
+    def mean_state(self, times: Array) -> Chance:
+        """The average of `state` over [0, t]."""
+        raise self.refusal("its mean availability")
+
+    def steady_state(self) -> Chance:
+        """The long-run average of `state`, as arrays of one element."""
+        raise self.refusal("its long-run availability")
+
+    def mttf(self) -> float:
+        """Infinite where the node may never fail."""
+        raise self.refusal("its mean time to failure")
+
+    def failures(self, times: Array) -> Array:
+        """The expected number in [0, t]."""
+        raise self.refusal("its number of failures")
+
+    def failures_by_cause(self, times: Array) -> dict[str, Array]:
+        """`failures`, by the full path of the event, mode or state that brought each about."""
+        raise self.refusal("the causes of its failures")
+
+    def first_failure_by_cause(self) -> dict[str, float]:
+        """The chance that the first failure comes some day, from each cause."""
+        raise self.refusal("the causes of its first failure")
+
+    def occupancy(self, times: Array) -> dict[str, Array]:
+        """For a unit, the share of [0, t] spent in each of its states."""
+        raise self.refusal("its occupancy")
+
+    def refusal(self, what: str) -> NotExact:
+        return NotExact(f"for {self.title}, no exact engine gives {what}", self.span)

@@ -1,0 +1,185 @@
+"""Policy iteration for a chain of any structure (Howard; Miller and Veinott).
+
+A policy has three values in each state: the gain g, the bias h, and w, with
+(I - P) g = 0, g + (I - P) h = c and h + (I - P) w = 0. Choices are compared by these levels in turn.
+A policy that no choice beats has the least gain in every state, and among such the least bias.
+
+Rare moves make the bias vast beside the differences that decide, so the work is done in decimals, with as
+many digits as the model needs.
+"""
+
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, getcontext, localcontext
+from functools import cached_property
+from random import Random
+
+import numpy as np
+
+from reliadsl.engines.mdp.chain import Chain, moves_of
+from reliadsl.engines.mdp.equations import LOST_DIGITS, multiplication_cost
+from reliadsl.engines.mdp.horizon import rough_policy
+from reliadsl.engines.mdp.process import (
+    SHAKE,
+    Flags,
+    Index,
+    Numbers,
+    Optimum,
+    Process,
+    TooHard,
+    filled,
+    shaken,
+)
+from reliadsl.engines.mdp.spreading import improved
+from reliadsl.engines.mdp.ties import first_declared
+
+MAX_STATES = 10_000
+MAX_DIGITS = 10_000
+MAX_WORK = 5_000_000  # branches, over all the policies tried
+_SPARE_DIGITS = 20
+_RARE = Decimal("1e-10")
+_SHAKES = 2
+_GAIN, _BIAS, _THIRD = range(3)
+
+
+def digits(count: int = 100) -> AbstractContextManager[Context]:
+    return localcontext(Context(count, Emin=MIN_EMIN, Emax=MAX_EMAX))
+
+
+def optimum(process: Process, discount: float | None) -> Optimum:
+    if process.size > MAX_STATES:
+        raise TooHard(f"has {process.size:,} states, and the limit is {MAX_STATES:,}")
+    with digits():
+        return _Iteration(process, discount).run(rough_policy(process, discount))
+
+
+class _Evaluation:
+    def __init__(self, process: Process, policy: Index) -> None:
+        self._process, self.policy = process, policy
+        self.chain = Chain(moves_of(process, policy), process.size)
+
+    @cached_property
+    def gain(self) -> Numbers:
+        return self.chain.average(self._process.costs[self.policy])
+
+    @cached_property
+    def _bias(self) -> Numbers:
+        return self.chain.total(self._process.costs[self.policy] - self.gain)
+
+    def excess(self, level: int) -> Numbers:
+        """Of each choice over the policy's own."""
+        process = self._process
+        if level == _GAIN:
+            worth = process.change(self.gain) if (self.gain != self.gain[0]).any() else 0 * process.costs
+        elif level == _BIAS:
+            worth = process.costs + process.change(self._bias)
+        else:
+            worth = process.change(self.chain.total(-self._bias))
+        return np.asarray(worth - worth[self.policy][process.states])
+
+
+@dataclass(frozen=True)
+class _Verdict:
+    """On a policy that nothing beats."""
+
+    evaluation: _Evaluation
+    ties: list[Flags]  # by level, the choices that are as good up to it
+    excess: Numbers  # in the bias
+    is_close: bool  # whether a choice loses by so little that shaking might make it a tie
+
+
+class _Iteration:
+    def __init__(self, process: Process, discount: float | None) -> None:
+        self._plain = process.in_decimals()
+        self._discount = None if discount is None else Decimal(repr(discount))
+        self._levels = (_GAIN, _BIAS, _THIRD) if discount is None else (_GAIN, _BIAS)
+        sizes = [abs(cost) for cost in self._plain.costs if cost] or [Decimal(1)]
+        self._dearest, self._finest = max(sizes), min(sizes) * self._plain.chances.min()
+        if self._discount:
+            self._finest *= self._discount
+        self._work = 0.0
+        self._allow_for(Decimal(10_000), _RARE)
+
+    def _allow_for(self, wait: Decimal, rarest: Decimal) -> None:
+        """Each level magnifies rounding by the longest wait, as does repeating a choice that seemed a tie.
+
+        However rare an ending is, a policy that keeps trying may be sure of it.
+        """
+        self._wait, self._rarest = wait, rarest
+        self._negligible = self._finest.scaleb(-_SPARE_DIGITS) * rarest / wait
+        needed = (self._dearest * wait**3 / self._negligible).adjusted() + LOST_DIGITS
+        if needed > MAX_DIGITS:
+            raise TooHard(f"has moves so rare that it needs over {MAX_DIGITS:,} digits")
+        getcontext().prec = needed
+        self._process = self._plain if self._discount is None else self._plain.restarting(self._discount)
+
+    def run(self, start: Index) -> Optimum:
+        strict = self._iterate(self._evaluate(start), [])
+        if strict is None:
+            raise TooHard("has policies that cannot be ranked")
+        verdict = strict
+        if strict.is_close:  # the rounding of the model's own numbers may have decided a tie
+            random = Random(0)
+            verdict = (
+                self._iterate(strict.evaluation, [self._shaken(random) for _ in range(_SHAKES)]) or strict
+            )
+        tied, evaluation = verdict.ties[_BIAS], verdict.evaluation
+        policy = first_declared(self._process, tied, verdict.ties[-1])
+        if (policy != evaluation.policy).any():
+            evaluation = self._evaluate(policy)
+        value = evaluation.gain[0] if abs(evaluation.gain[0]) > self._negligible else Decimal(0)
+        chain = evaluation.chain
+        if self._discount is not None:
+            value, chain = value / (1 - self._discount), Chain(moves_of(self._plain, policy), len(policy))
+        excess = np.where(verdict.ties[_GAIN], np.where(tied, 0.0, verdict.excess.astype(float)), np.nan)
+        return Optimum(float(value), policy, excess, chain.shares.astype(float))
+
+    def _shaken(self, random: Random) -> Process:
+        process = self._plain.shaken(random)
+        if self._discount is None:
+            return process
+        return process.restarting(1 - shaken(filled(1, 1 - self._discount), random)[0])
+
+    def _evaluate(self, policy: Index) -> _Evaluation:
+        while True:
+            self._work += (len(self._process.owners) + 100) * multiplication_cost()
+            if self._work > MAX_WORK:
+                raise TooHard(
+                    f"needs more policies tried than the limit of {MAX_WORK:,} branches in all allows"
+                )
+            evaluation = _Evaluation(self._process, policy)
+            wait, rarest = evaluation.chain.longest_wait, evaluation.chain.rarest_ending
+            if wait <= self._wait and rarest >= self._rarest:
+                return evaluation
+            # A chance that is lost in the rounding shows only that more digits are needed.
+            rarest = max(rarest, Decimal(1).scaleb(-getcontext().prec))
+            self._allow_for(max(100 * wait, self._wait), min(rarest * _RARE, self._rarest))
+
+    def _iterate(self, evaluation: _Evaluation, copies: list[Process]) -> _Verdict | None:
+        """What the shaken copies leave in doubt is a tie. None if it comes back to a policy."""
+        seen = set()
+        while (key := (self._negligible, evaluation.policy.tobytes())) not in seen:
+            seen.add(key)
+            outcome = self._improve(evaluation, [_Evaluation(each, evaluation.policy) for each in copies])
+            if isinstance(outcome, _Verdict):
+                return outcome
+            evaluation = self._evaluate(outcome)
+        return None
+
+    def _improve(self, evaluation: _Evaluation, copies: list[_Evaluation]) -> Index | _Verdict:
+        process = self._process
+        tied = np.ones(len(process.states), dtype=bool)
+        ties, excesses, is_close = [], [], False
+        for level in self._levels:
+            excess = evaluation.excess(level) if tied.sum() > process.size else filled(len(tied))
+            doubt = filled(len(tied), self._negligible)
+            for other in copies if (tied & (np.abs(excess) > doubt)).any() else ():
+                doubt = np.maximum(doubt, np.abs(other.excess(level) - excess))
+            if (tied & (excess < -doubt)).any():
+                return improved(process, evaluation.policy, tied, excess, doubt)
+            reach = 100 * Decimal(SHAKE) * self._dearest * evaluation.chain.longest_wait ** (level + 1)
+            is_close |= bool((tied & (excess > doubt) & (excess < reach)).any())
+            tied = tied & (excess <= doubt)
+            ties.append(tied)
+            excesses.append(excess)
+        return _Verdict(evaluation, ties, excesses[_BIAS], is_close)

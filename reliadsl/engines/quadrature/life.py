@@ -1,0 +1,173 @@
+"""When a node becomes true: masses at single times, a density, and a chance of never."""
+
+from collections.abc import Callable, Iterable, Sequence
+from copy import copy
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from math import fsum
+from typing import NamedTuple
+
+import numpy as np
+
+from reliadsl.engines.quadrature.panels import Unresolved
+from reliadsl.engines.quadrature.places import (
+    TIME,
+    ZERO,
+    Age,
+    Cells,
+    Corner,
+    Knots,
+    Place,
+    Points,
+    along,
+    diagonal,
+    place_of,
+)
+from reliadsl.engines.quadrature.table import Peak, Table
+from reliadsl.results.estimates import Array
+
+MOST_KNOTS = 48
+_MOST_PEAKS = 64
+_HIGHEST_FLOOR = -70.0
+_MASS_TOLERANCE = 1e-8
+
+# The log density at points of the diagonal, given also by their coordinates: in all, or from one cause.
+Density = Callable[[Points, Array, str | None], Array]
+
+
+class Split(NamedTuple):
+    """The chances of failing before a time, at it, and after it or never."""
+
+    before: float
+    at: float
+    after: float
+
+
+@dataclass(frozen=True)
+class Outline:
+    """What is known of a life before its density is tabulated."""
+
+    knots: Knots  # where it jumps or is not smooth
+    peaks: tuple[Peak, ...]
+    floor: float  # the logarithm of the least mass that is kept
+    tail: float  # survival falls at least as fast as t ** -tail
+    causes: frozenset[str] | None  # None where they are not followed
+    # The times at which it may fail in a later step than the clocks of that instant.
+    late: frozenset[Fraction] = frozenset()
+
+
+def merged(lives: Sequence["Life"], knots: Iterable[Fraction] = (), peaks: Iterable[Peak] = ()) -> Outline:
+    """The outline of a life made from these."""
+    outlines = [life.outline for life in lives]
+    followed = not any(life.atoms or life.outline.causes is None for life in lives)
+    return Outline(
+        knots=tuple(sorted({ZERO, *knots}.union(*(outline.knots for outline in outlines)))),
+        peaks=distinct([*peaks, *(peak for outline in outlines for peak in outline.peaks)]),
+        # Above those of its inputs, so that where they were cut off does not show as a step.
+        floor=0.95 * max(outline.floor for outline in outlines),
+        tail=min(outline.tail for outline in outlines),
+        causes=frozenset().union(*(outline.causes or () for outline in outlines)) if followed else None,
+        late=frozenset().union(*(outline.late for outline in outlines)),
+    )
+
+
+def distinct(peaks: Iterable[Peak]) -> tuple[Peak, ...]:
+    kept: list[Peak] = []
+    for peak in sorted(peaks, key=lambda peak: (peak.width, peak.time)):
+        if all(abs(peak.time - other.time) > 0.7 * peak.width for other in kept):
+            kept.append(peak)
+    return tuple(kept)
+
+
+def tabulate(outline: Outline, density: Density, cause: str | None = None, rounded: bool = False) -> Table:
+    if len(outline.knots) > MOST_KNOTS:
+        raise Unresolved(f"its density has more than {MOST_KNOTS} smooth pieces")
+    if len(outline.peaks) > _MOST_PEAKS:
+        raise Unresolved(f"its density has more than {_MOST_PEAKS} narrow peaks")
+    if outline.floor > _HIGHEST_FLOOR:
+        raise Unresolved("it is nested too deeply, or rests on too small a chance")
+    pieces = diagonal(outline.knots)
+    return Table(
+        outline.knots,
+        lambda piece, u: density(along(pieces, piece, u), u, cause),
+        outline.peaks,
+        outline.floor,
+        rounded,
+    )
+
+
+class Life:
+    """`never` must be worked out on its own: that all the masses add up to 1 is then a check on the table."""
+
+    def __init__(
+        self,
+        outline: Outline,
+        density: Density,
+        atoms: dict[Fraction, float],
+        never: float,
+        rounded: bool = False,
+    ) -> None:
+        self.knots = outline.knots
+        self.atoms = {time: mass for time, mass in sorted(atoms.items()) if mass > 0.0}
+        self.never = never
+        self.table = tabulate(outline, density, rounded=rounded)
+        self.ever = fsum([self.table.total, *self.atoms.values()])
+        if not abs(self.ever + never - 1.0) < _MASS_TOLERANCE:
+            raise Unresolved(f"its chances miss a total of 1 by {abs(self.ever + never - 1.0):.0e}")
+        peaks = tuple(filter(self._shows, outline.peaks))
+        self.outline = replace(outline, peaks=peaks, late=outline.late.intersection(self.atoms))
+        self._density = density
+        self._by_cause: dict[str, Table] = {}
+        at_knots = np.array([self.atoms.get(knot, 0.0) for knot in self.knots])
+        self._atoms_before = np.cumsum(at_knots)
+        self._atoms_after = np.append(np.cumsum(at_knots[:0:-1])[::-1], 0.0) + never
+
+    def _shows(self, peak: Peak) -> bool:
+        """A peak on the steep flank of another is dropped, or their number would double with each sum."""
+        step = 1e-3 * min(peak.width, peak.time)
+        low, high = self.table.log_density(place_of(self.knots, np.array([-step, step]) + peak.time))
+        return bool(abs(high - low) < 0.012 or np.isinf(low) != np.isinf(high))
+
+    def blamed_on(self, cause: str) -> "Life":
+        twin = copy(self)
+        twin.outline = replace(self.outline, causes=frozenset([cause]))
+        return twin
+
+    def table_of(self, cause: str | None) -> Table:
+        """The density of failing from one of its causes, or from any."""
+        if cause is None or self.outline.causes == frozenset([cause]):
+            return self.table
+        if cause not in self._by_cause:
+            self._by_cause[cause] = tabulate(self.outline, self._density, cause)
+        return self._by_cause[cause]
+
+    def log_density(self, points: Points, cause: str | None = None, age: Age = TIME) -> Array:
+        if cause is not None and cause not in (self.outline.causes or ()):
+            return np.full(points.weights[0].shape, -np.inf)
+        piece, u = points.place(self.knots, age)
+        # A distance that has underflowed must not make a singular density infinite.
+        return self.table_of(cause).log_density(Place(piece, np.maximum(u, -700.0)))
+
+    def chances(self, points: Points, age: Age = TIME) -> tuple[Array, Array]:
+        return self.chances_at(points.place(self.knots, age))
+
+    def chances_at(self, place: Place) -> tuple[Array, Array]:
+        """Of having failed, and of not."""
+        before, after = self.table.masses(place)
+        return before + self._atoms_before[place.piece], after + self._atoms_after[place.piece]
+
+    def split(self, time: Fraction) -> Split:
+        place = instant(time, time).place(self.knots)
+        before, after = self.table.masses(place)
+        earlier = fsum(mass for moment, mass in self.atoms.items() if moment < time)
+        later = self._atoms_after[place.piece]
+        return Split(before.item() + earlier, self.atoms.get(time, 0.0), (after + later).item())
+
+
+def instant(t: Fraction, m: Fraction) -> Points:
+    return Points(Cells([[Corner(Fraction(1), t, m)]]), np.zeros(1, dtype=np.intp), (np.ones((1, 1)),))
+
+
+def expectation(life: Life, outline: Outline, chance: Callable[[Points], Array]) -> float:
+    """The integral of a chance that depends on time, over the density of a life."""
+    return tabulate(outline, lambda points, u, cause: life.log_density(points) + np.log(chance(points))).total

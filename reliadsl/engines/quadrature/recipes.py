@@ -1,0 +1,240 @@
+"""How a node's life is made from laws and from the lives of other nodes. A recipe tabulates nothing."""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from itertools import pairwise
+
+from reliadsl.engines.quadrature.convolution import Clock
+from reliadsl.engines.quadrature.gates import after, at_least, before, given_failure, slowed, triggered
+from reliadsl.engines.quadrature.inputs import law_life
+from reliadsl.engines.quadrature.life import Life
+from reliadsl.engines.quadrature.places import CLAIM, ONE, TIME, ZERO, Age, exactly
+from reliadsl.engines.quadrature.roles import Roles, refusal, title
+from reliadsl.engines.quadrature.waiting import Spare, Vote, in_series, own_failure, used_up
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Law, Mode, Mutex, Node, Trigger, Unit
+
+MOST_IN_TURN = 40  # inputs of one gate, where each adds a level of tables
+MOST_IN_SPARE = 24  # gates and units in a subtree that waits
+_FRESH = Age(ONE, -ONE)  # the time since the claim
+
+Making = Callable[[], Life]
+Clocks = list[tuple[Making, Age]]
+
+
+class Recipe:
+    """`make` is right if `needs`, with all that they need, and `draws` have nothing in common."""
+
+    def __init__(self, roles: Roles, node: Node, lives: Mapping[str, Life]) -> None:
+        self._roles, self._lives, self._nodes = roles, lives, roles.model.nodes
+        self.needs: list[str] = []  # nodes, whose lives must be in `lives` by then
+        self.draws: list[str] = []  # the units whose laws it draws from, and the coins that it tosses
+        self._lifted: list[Trigger] = []  # those that fail the whole of a spare gate
+        if isinstance(node, Constant):
+            law = Law(name="probability", arguments=(float(node.name == "true"),))
+            self.make: Making = lambda: law_life(law)
+        elif isinstance(node, Unit):
+            self.make = self._unit(node)
+        elif isinstance(node, InState):
+            self.make = self._in_state(node)
+        else:
+            self.make = self._gate(node)
+
+    def _need(self, name: str) -> Making:
+        self.needs.append(name)
+        return lambda: self._lives[name]
+
+    def _gate(self, gate: Gate) -> Making:
+        if gate.negates:
+            raise refusal(gate, "it can become false again")
+        if not gate.traits.static and len(gate.inputs) > MOST_IN_TURN:
+            raise refusal(gate, f"it has more than {MOST_IN_TURN} inputs")
+        if gate.kind == GateKind.SPARE:
+            if self._roles.waits(gate.name):
+                raise refusal(gate, "it waits inside another spare")
+            return self._spare(self._roles.queue(gate))
+        if gate.kind == GateKind.SEQ:
+            self._roles.stages(gate)
+            return self._need(gate.inputs[-1])
+        units = self._roles.series(gate.name) or []
+        if (
+            units
+            and len(releases := {self._release(unit) for unit in units}) == 1
+            and (first := releases.pop())
+        ):
+            return self._held(first, units)
+        inputs = [self._need(source) for source in gate.inputs]
+        if gate.traits.is_vote:
+            return lambda: at_least(gate.true_counts[0], _made(inputs))
+        if gate.kind == GateKind.POR:
+            return lambda: _first_of(inputs, 0)
+        if gate.kind == GateKind.PAND:
+            return lambda: reduce(after, _made(inputs))
+        if gate.kind == GateKind.ORDERED:
+            return lambda: given_failure(reduce(after, _made(inputs)), inputs[-1]().outline.tail)
+        raise refusal(gate, f"it is a `{gate.kind}` gate")
+
+    def _release(self, unit: Unit) -> str | None:
+        restriction = self._roles.restriction(unit)
+        return self._roles.released_by(unit, restriction) if isinstance(restriction, Gate) else None
+
+    def _unit(self, unit: Unit) -> Making:
+        if release := self._release(unit):
+            return self._held(release, [unit])
+        if isinstance(mutex := self._roles.restriction(unit), Mutex):
+            rivals = self._roles.rivals(unit, mutex)
+            lives = [self._free(rival) for rival in rivals]
+            return lambda: _first_of(lives, rivals.index(unit))
+        return self._waiting(unit) if self._roles.waits(unit.name) else self._free(unit)
+
+    def _in_state(self, node: InState) -> Making:
+        unit = self._roles.model.unit(node.unit)
+        names = [mode.name for mode in self._modes(unit)]
+        if node.state not in names or self._roles.restriction(unit) or self._roles.waits(unit.name):
+            raise refusal(node, "it is not a failure mode of a unit that always runs")
+        modes = [
+            _any([_law(unit, mode, mode.life), *self._strikes(unit, mode)]) for mode in unit.component.modes
+        ]
+        return lambda: _first_of(modes, names.index(node.state))
+
+    def _modes(self, unit: Unit) -> tuple[Mode, ...]:
+        component = unit.component
+        if component.recovers:
+            raise refusal(unit, "it is repaired")
+        if component.transitions or component.states[0].down or not component.modes:
+            raise refusal(unit, "it has states of its own")
+        self.draws.append(unit.name)
+        return component.modes
+
+    def _strikes(self, unit: Unit, mode: Mode) -> list[Making]:
+        """When each cause of a trigger would fail the mode."""
+        triggers = [
+            trigger
+            for trigger in self._roles.failed_by.get(unit.name, ())
+            if (unit.name, mode.name) in trigger.dependents and trigger not in self._lifted
+        ]
+        return self._fired(triggers, unit.path(mode.name))
+
+    def _fired(self, triggers: Sequence[Trigger], path: str | None) -> list[Making]:
+        coins = defaultdict(list)
+        for trigger in triggers:
+            coins[trigger.cause, path if trigger.beta is None else trigger.cause].append(trigger.chance)
+
+        def strike(cause: str, blamed: str | None) -> Making:
+            if isinstance(self._nodes[cause], Constant):
+                self.draws.append(cause)  # nothing else would show that a coin is shared
+            life = self._need(cause)
+            return lambda: triggered(life(), coins[cause, blamed], blamed)
+
+        return [strike(*key) for key in coins]
+
+    def _clocks(self, unit: Unit, held: bool = False) -> Clocks:
+        clocks: Clocks = []
+        for mode in self._modes(unit):
+            age = _FRESH if held or mode.standby else Age(ONE, exactly(mode.dormancy) - 1)
+            clocks.append((_law(unit, mode, mode.life), age))
+            if mode.standby and not held:
+                clocks.append((_law(unit, mode, mode.standby), CLAIM))
+            clocks += [(strike, TIME) for strike in self._strikes(unit, mode)]
+        return clocks
+
+    def _free(self, unit: Unit) -> Making:
+        return _any([life for life, age in self._clocks(unit, held=True)])
+
+    def _held(self, release: str, units: Sequence[Unit]) -> Making:
+        first = self._need(release)
+        clocks = [clock for unit in units for clock in self._clocks(unit, held=True)]
+        return lambda: used_up(first(), _series(clocks), held=True)
+
+    def _waiting(self, unit: Unit) -> Making:
+        claim, clocks = self._in_turn(self._roles.ahead_of(unit)), self._clocks(unit)
+        # A life after a standby law is drawn on the claim; every other clock is there from the start.
+        drawn = [life for (life, _), (_, age) in pairwise(clocks) if age == CLAIM]
+        running = [(life, age.per_t + age.per_m) for life, age in clocks if life not in drawn]
+
+        def make() -> Life:
+            idle = at_least(1, [slowed(life(), speed) for life, speed in running])
+            failed_start = _any(drawn)().split(ZERO).at if drawn else 0.0
+            return own_failure(claim(), _series(clocks), idle, failed_start)
+
+        return make
+
+    def _spare(self, queue: Sequence[str]) -> Making:
+        """A trigger that fails every input makes the gate true, and until then it changes nothing."""
+        self._lifted = self._roles.failing_all(queue)
+        return _any([self._in_turn(queue), *self._fired(self._lifted, None)])
+
+    def _running(self, name: str) -> Making:
+        """An input of a spare gate whose clocks always run."""
+        return self._free(self._roles.model.unit(name)) if self._lifted else self._need(name)
+
+    def _in_turn(self, queue: Sequence[str]) -> Making:
+        """When the last of a spare gate's first inputs is used up."""
+        main = self._running(queue[0])
+        steps = [self._turn(source) for source in queue[1:]]
+        return lambda: reduce(lambda claim, step: step(claim), steps, main())
+
+    def _turn(self, source: str) -> Callable[[Life], Life]:
+        if not self._roles.waits(source):
+            hot = self._running(source)
+            return lambda claim: at_least(2, [claim, hot()])
+        if units := self._roles.series(source):
+            clocks = [clock for unit in units for clock in self._member(unit, source)]
+            return lambda claim: used_up(claim, _series(clocks))
+        clocks, votes = self._subtree(source)
+        return lambda claim: used_up(claim, Spare(tuple(Clock(life(), age) for life, age in clocks), votes))
+
+    def _member(self, unit: Unit, source: str) -> Clocks:
+        if not self._roles.waits(unit.name):
+            return [(self._need(unit.name), TIME)]
+        self._roles.check_waits_with(unit, source)
+        return self._clocks(unit)
+
+    def _subtree(self, source: str) -> tuple[Clocks, tuple[Vote, ...]]:
+        clocks: Clocks = []
+        votes: list[Vote] = []
+        pending = [source]
+        for name in pending:  # it grows: the vote at each place is that of the node at the same place
+            node = self._nodes[name]
+            if isinstance(node, Unit) or not self._roles.waits(name):
+                own = self._member(node, source) if isinstance(node, Unit) else [(self._need(name), TIME)]
+                votes.append(Vote(1, range(len(clocks), len(clocks) + len(own)), range(0)))
+                clocks += own
+            elif isinstance(node, Gate) and node.traits.is_vote:
+                places = range(len(pending), len(pending) + len(node.inputs))
+                votes.append(Vote(node.true_counts[0], range(0), places))
+                pending += node.inputs
+            else:
+                raise refusal(
+                    self._nodes[source], f"it is a spare, and {title(node)} in it is not a plain vote"
+                )
+            if len(pending) > MOST_IN_SPARE:
+                raise refusal(self._nodes[source], f"it is a spare of more than {MOST_IN_SPARE} nodes")
+        return clocks, tuple(votes)
+
+
+def _law(unit: Unit, mode: Mode, law: Law) -> Making:
+    return lambda: law_life(law).blamed_on(unit.path(mode.name))
+
+
+def _made(lives: Sequence[Making]) -> list[Life]:
+    return [life() for life in lives]
+
+
+def _any(lives: Sequence[Making]) -> Making:
+    return lambda: at_least(1, _made(lives))
+
+
+def _series(clocks: Clocks) -> Spare:
+    return in_series([Clock(life(), age) for life, age in clocks])
+
+
+def _first_of(lives: Sequence[Making], place: int) -> Life:
+    """One of the lives, if it ends first. A tie goes to the one on the left."""
+    life = lives[place]()
+    if left := lives[:place]:
+        life = before(life, _any(left)(), ties=False)
+    if right := lives[place + 1 :]:
+        life = before(life, _any(right)())
+    return life

@@ -1,0 +1,185 @@
+"""An event with any life, which only work brings up again. It is new only at dates, so its ages are few."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from reliadsl.engines.closed_form.lives import cumulative_hazard, has_modes_alone
+from reliadsl.engines.exact.curves import Unanswered
+from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.renewal import dates
+from reliadsl.engines.renewal.dates import INSTANT, Kind, Step
+from reliadsl.engines.renewal.parts import is_instant, renews, repair_cost
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.features import MODES, WORK, Supports, named
+from reliadsl_compiler.ir.model import Inspection, Policy, Unit
+
+MAX_COHORTS = 60_000  # summed over the dates
+MAX_AGES = 3_000  # the tests that a life may outlast, in the long run
+_NEGLIGIBLE = 1e-30
+SUPPORTS = Supports("the renewal equation", MODES | WORK - {"Policy.when"}, named("State.down"), NotExact)
+
+
+class Stage(NamedTuple):
+    """The unit just after a step. A cohort is the histories in which it was last new at one date."""
+
+    time: float
+    ages: Array
+    hazards: Array  # cumulative, as far as they have been counted
+    chances: Array  # of being up and in each cohort
+    unfound: float = 0.0
+    repairing: float = 0.0
+    busy: bool = False
+    totals: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # failures, then the costs
+
+
+class Cohorts(Solution):
+    def __init__(self, unit: Unit, cycle_mean: Callable[[Callable[[Array], Chance]], Chance]) -> None:
+        modes = unit.component.modes
+        if len(modes) != 1 or not has_modes_alone(unit.component) or modes[0].effective_repair:
+            raise Unanswered(f"`{unit.name}` is not an event that waits for work", unit.span)
+        self._unit, self._mode, self._cycle_mean = unit, modes[0], cycle_mean
+        self.title, self.span = f"`{unit.name}`", unit.span
+        repair = self._mode.repair
+        if repair and (not repair.is_fixed or self._mode.restore.rule != "perfect"):
+            raise NotExact(f"{self.title} ages, and its repair is not perfect or not fixed", self._mode.span)
+        self._policies = [work for work in unit.work if isinstance(work, Policy)]
+        for policy in (policy for policy in self._policies if not renews(policy, unit)):
+            raise NotExact(f"`{policy.name}` does not always leave {self.title} as new", policy.span)
+        SUPPORTS.check(unit)
+        self._extend(0.0)
+
+    def state(self, times: Array) -> Chance:
+        return Chance(*np.minimum(self._read(times)[:2], 1.0))
+
+    def failures(self, times: Array) -> Array:
+        return np.asarray(self._read(times)[2])
+
+    def spending(self, times: Array) -> dict[str, Array]:
+        return dict(zip(("repair", "planned", "inspection"), self._read(times)[3:], strict=True))
+
+    def settled_state(self, times: Array) -> Chance:
+        if self._policies:
+            return self.state(dates.within_cycle(times, *self._cycle))
+        test, ages, hazards, repairs = self._stationary
+        since = dates.within_cycle(times, test.start, test.interval) - test.start
+        stage = Stage(0.0, ages, hazards, repairs * np.exp(-hazards), repairs * (1 / test.coverage - 1))
+        up, lost = self._survive(stage, since)
+        return Chance(stage.unfound + lost.sum(axis=1), up.sum(axis=1))
+
+    def steady_state(self) -> Chance:
+        return self._cycle_mean(self.settled_state)
+
+    def spending_rate(self) -> dict[str, Array]:
+        if self._policies:
+            start, period = self._cycle
+            spent = self.spending(np.array([start, start + period]))
+            return {kind: np.diff(amounts) / period for kind, amounts in spent.items()}
+        test, _, _, repairs = self._stationary
+        spent = {"inspection": np.array([test.cost]), "repair": np.array([repairs * self._mode.cost])}
+        return {kind: amount / test.interval for kind, amount in spent.items()}
+
+    @cached_property
+    def _cycle(self) -> tuple[float, float]:
+        start, period = dates.cycle([self._unit])
+        dates.repeating(dates.timeline([self._unit], start + 2 * period), start, period)
+        return start, period
+
+    @cached_property
+    def _stationary(self) -> tuple[Inspection, Array, Array, float]:
+        """The inspection, the ages at which the unit may pass it, their hazards, and the repairs a test."""
+        test, life = self._unit.work[0], self._mode.life
+        simple = len(self._unit.work) == 1 and not test.duration and is_instant(self._mode.repair)
+        if not (simple and isinstance(test, Inspection) and test.coverage):
+            raise self.refusal("its long run")
+        count = life.inverse(life.hazard(0.0) + 60.0) / test.interval
+        if not count < MAX_AGES or life.tail_index < 3:
+            raise NotExact(f"{self.title} may pass more than {MAX_AGES:,} tests by `{test.name}`", test.span)
+        ages = test.interval * np.arange(math.floor(count) + 1.0)
+        hazards = np.append(0.0, cumulative_hazard(life, ages[1:] * (1 + INSTANT)))
+        lengths = np.flatnonzero(np.diff(np.append(np.exp(-hazards), 0.0))) + 1
+        if test.coverage == 1 and np.gcd.reduce(lengths) > 1:
+            raise NotExact(f"{self.title} fails in a fixed cycle of several tests", self.span)
+        return test, ages, hazards, 1 / (float(np.exp(-hazards).sum()) + 1 / test.coverage - 1)
+
+    def _read(self, times: Array) -> Array:
+        """Rows for down, up, and the totals."""
+        if (end := float(times.max(initial=0.0))) > self._end:
+            self._extend(end)
+        numbers, found = np.searchsorted(self._seen, times), np.zeros((6, len(times)))
+        order = np.argsort(numbers, kind="stable")
+        for chosen in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(times) else ():
+            stage = self._stages[numbers[chosen[0]]]
+            found[2:, chosen] = np.array(stage.totals)[:, None]
+            if stage.busy:
+                found[0, chosen] = 1.0
+                continue
+            up, lost = (rows.sum(axis=1) for rows in self._survive(stage, times[chosen] - stage.time))
+            found[:2, chosen] = stage.unfound + stage.repairing + lost, up
+            found[2, chosen] += lost
+        return found
+
+    def _hazards(self, stage: Stage, lengths: Array) -> Array:
+        ages = stage.ages + np.maximum(lengths, 0.0)[:, None]
+        if self._mode.life.is_fixed:  # rounding must not decide whether it has ended
+            ages = ages + INSTANT * (stage.time + lengths[:, None])
+        return np.maximum(cumulative_hazard(self._mode.life, ages), stage.hazards)
+
+    def _survive(self, stage: Stage, lengths: Array) -> tuple[Array, Array]:
+        """By length and cohort: the chances of being up still, and of having failed meanwhile."""
+        gain = np.nan_to_num(self._hazards(stage, lengths) - stage.hazards, nan=math.inf, posinf=math.inf)
+        return stage.chances * np.exp(-gain), stage.chances * -np.expm1(-gain)
+
+    def _extend(self, end: float) -> None:
+        steps = dates.timeline([self._unit], end)
+        stages, count = [Stage(0.0, np.zeros(1), np.zeros(1), np.ones(1))], 0
+        for last, step in zip([None, *steps], steps, strict=False):
+            # A failure that is due at once waits until all the work that takes no time is done.
+            joint = last and last.time == step.time and last.takes_no_time and step.takes_no_time
+            stages.append(self._take(stages[-1] if joint else self._run(stages[-1], step.time), step))
+            if (count := count + len(stages[-1].ages)) > MAX_COHORTS:
+                raise NotExact(f"{self.title} has too many possible ages by {step.time:.6g} h", self.span)
+        self._end, self._seen, self._stages = end, dates.seen_after(steps), stages
+
+    def _run(self, stage: Stage, time: float) -> Stage:
+        if stage.busy:
+            return stage._replace(time=time)
+        length = np.array([time - stage.time])
+        (up,), lost = (rows := self._survive(stage, length))[0], float(rows[1].sum())
+        kept = up > _NEGLIGIBLE * up.sum()
+        ages, hazards = stage.ages + length, self._hazards(stage, length)[0]
+        totals = (stage.totals[0] + lost, *stage.totals[1:])
+        return Stage(
+            time, ages[kept], hazards[kept], up[kept], stage.unfound + lost, stage.repairing, False, totals
+        )
+
+    def _take(self, stage: Stage, step: Step) -> Stage:
+        work, new = step.work, 0.0
+        failures, repairs, planned, inspections = stage.totals
+        if step.kind == Kind.MENDED:
+            stage, new = stage._replace(repairing=0.0), stage.repairing
+        elif isinstance(work, Policy):
+            success = work.success if step.kind == Kind.END else dict(step.successes).get(step.unit, 1.0)
+            new, botched = (success, 1 - success) if step.finishes else (0.0, 0.0)
+            nobody = np.zeros(0)
+            stage = Stage(stage.time, nobody, nobody, nobody, unfound=botched, busy=not step.finishes)
+            failures += botched
+            planned += work.cost * (step.starts and step.kind != Kind.UNSUCCESSFUL)
+        else:
+            coverage = work.coverage if step.finishes and self._mode.repair else 0.0
+            found, instant = coverage * stage.unfound, is_instant(self._mode.repair)
+            new, repairing = (found, 0.0) if instant else (0.0, stage.repairing + found)
+            stage = stage._replace(
+                unfound=(1 - coverage) * stage.unfound, repairing=repairing, busy=not step.finishes
+            )
+            repairs, inspections = (
+                repairs + found * repair_cost(self._mode),
+                inspections + work.cost * step.starts,
+            )
+        if new:
+            ages, hazards = np.append(stage.ages, 0.0), np.append(stage.hazards, 0.0)
+            stage = stage._replace(ages=ages, hazards=hazards, chances=np.append(stage.chances, new))
+        return stage._replace(totals=(failures, repairs, planned, inspections))

@@ -1,0 +1,203 @@
+"""A node whose part is made new at regular dates: each period repeats what the bare part does from new."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from reliadsl.engines.closed_form.lives import ended
+from reliadsl.engines.exact import hazards
+from reliadsl.engines.exact.answer import Answer
+from reliadsl.engines.exact.curves import Curves
+from reliadsl.engines.exact.integration import plain
+from reliadsl.engines.exact.solution import Chance, Solution
+from reliadsl.engines.renewal.dates import INSTANT
+from reliadsl.results.estimates import Array
+
+
+class Position(NamedTuple):
+    """Of each of some times among the periods."""
+
+    begun: Array  # how many renewals have started
+    ended: Array
+    age: Array  # within the period under way, or the one before the renewal under way
+    waited: Array  # within the renewal under way
+
+    @property
+    def running(self) -> Array:
+        return 1.0 - (self.begun - self.ended)
+
+
+class Calendar(NamedTuple):
+    start: float
+    interval: float
+    pause: float  # for which each renewal holds the part down
+
+    @property
+    def span(self) -> float:
+        """The running time of each period but the first."""
+        return self.interval - self.pause
+
+    def position(self, times: Array, bare: Curves) -> Position:
+        begun = np.maximum(np.ceil((times / (1 + INSTANT) - self.start) / self.interval), 0.0)
+        since, slack = times - self.start - (begun - 1) * self.interval, INSTANT * times
+        working = (begun > 0) & (since < self.pause - slack) & (self.pause > 0)
+        age = np.where(begun > 0, np.clip(since - self.pause, 0.0, self.span), np.minimum(times, self.start))
+        for corner in bare.scales.breakpoints:  # rounding must not decide whether a fixed life has ended
+            reached = corner <= np.where(begun > 0, self.span, self.start) * (1 + INSTANT)
+            age = np.where(reached & (np.abs(age - corner) <= slack), corner, age)
+        return Position(begun, begun - working, age, np.where(working, since, 0.0))
+
+    def totals(self, at: Position, gain: Callable[[Array], Array], kept: float = 1.0) -> Array:
+        """The sum over the periods of what each gains by an age; later periods count with the chance `kept`.
+
+        Times run along the last axis. Nothing is asked about an age that no period reaches.
+        """
+        whole = np.maximum(at.begun - 1, 0.0)
+        ends = [self.start * at.begun.any(), self.span * whole.any()]
+        gains = gain(np.append(at.age, ends))
+        later = _times(whole, gains[..., -1:]) + _times(at.running, gains[..., :-2])
+        return np.where(at.begun > 0, gains[..., -2:-1] + kept * later, gains[..., :-2])
+
+
+def _times(counts: Array, amounts: Array | float) -> Array:
+    """None of an infinite amount is nothing."""
+    return np.where(counts > 0, counts * amounts, 0.0)
+
+
+class Untouched(Solution):
+    """The first failure of a node where no work can change it."""
+
+    def __init__(self, bare: Curves) -> None:
+        self._bare = bare
+
+    def first_failure(self, times: Array) -> Chance:
+        return self._bare.first_failure(times)
+
+    def density(self, times: Array) -> Array:
+        return self._bare.density(times)
+
+    def hazard(self, times: Array) -> Array:
+        return self._bare.hazard(times)
+
+    def hazard_answer(self, times: Array) -> Answer:
+        return hazards.hazard(self._bare, times)
+
+    def peak_answer(self, times: Array) -> Answer:
+        return hazards.peak_hazard(self._bare, times)
+
+    def tail(self) -> tuple[float, float]:
+        return self._bare.tail()
+
+    def mttf(self) -> float:
+        return self._bare.mttf()
+
+    def first_failure_by_cause(self) -> dict[str, float]:
+        return self._bare.first_failure_by_cause()
+
+
+class RenewedLife(Solution):
+    """The first failure: survival is R(S) (k R(T))^(n - 1) k R(age)."""
+
+    def __init__(self, bare: Curves, calendar: Calendar, botch: float, blamed: str | None) -> None:
+        """`botch` is -log k. `blamed` is the cause that unsuccessful work counts as, if causes are known."""
+        self._bare, self._calendar, self._botch, self._blamed = bare, calendar, botch, blamed
+        self.title, self.span = bare.title, bare.span
+
+    def first_failure(self, times: Array) -> Chance:
+        finite = np.isfinite(times)
+        total = self._cumulative(self._calendar.position(np.where(finite, times, 0.0), self._bare))
+        if not finite.all():
+            total[~finite] = math.inf if self._loss else self._ends[0]
+        return ended(total)
+
+    def density(self, times: Array) -> Array:
+        at = self._calendar.position(times, self._bare)
+        earlier = np.exp(-self._cumulative(at._replace(age=np.full(len(times), -1.0))))
+        return _times(earlier * at.running, self._bare.density(self._just_before_renewal(at)))
+
+    def hazard(self, times: Array) -> Array:
+        at = self._calendar.position(times, self._bare)
+        rates = _times(at.running, self._bare.hazard(self._just_before_renewal(at)))
+        return np.where(self._is_over(at), math.nan, rates)
+
+    def hazard_answer(self, times: Array) -> Answer:
+        at = self._calendar.position(times, self._bare)
+        over, ages = self._is_over(at), self._just_before_renewal(at)
+        asked = ~over & (at.running > 0)
+        rates = np.where(over, math.nan, 0.0)
+        unknown = np.zeros(len(times), dtype=bool)
+        if asked.any():
+            bare = hazards.hazard(self._bare, ages[asked])
+            rates[asked], unknown[asked] = bare.value, bare.unknown
+        return Answer(rates, hazards.gaps(self.title, times, rates, unknown), unknown=unknown)
+
+    def peak_answer(self, times: Array) -> Answer:
+        start, span = self._calendar.start, self._calendar.span
+        at = self._calendar.position(times, self._bare)
+        later = np.where(at.begun > 1, span, at.age) * (self._botch < math.inf)
+        ages = np.where(at.begun > 0, np.maximum(later, start), at.age)
+        if span > start and self._ends[0] == math.inf:
+            ages = np.minimum(ages, start)
+        return hazards.peak_hazard(self._bare, self._just_before_renewal(at._replace(age=ages)))
+
+    def tail(self) -> tuple[float, float]:
+        return (math.inf, math.inf) if self._loss or self._ends[0] == math.inf else (0.0, 0.0)
+
+    def mttf(self) -> float:
+        if not self.tail()[0]:
+            return math.inf
+        start, _, pause = self._calendar
+        rule = plain(lambda ages: self._bare.first_failure(ages).false)
+        first, later = self._bare.integral(rule, 1, np.array([start, self._calendar.span]), "the mean life")[
+            0
+        ]
+        return float(first + self._renewals * (pause + math.exp(-self._botch) * later))
+
+    def first_failure_by_cause(self) -> dict[str, float]:
+        if self._blamed is None or not self._bare.latched:
+            raise self.refusal("the causes of its first failure")
+        causes = self._bare.failures_by_cause(np.array([self._calendar.start, self._calendar.span]))
+        periods = self._renewals * math.exp(-self._botch) if self._loss else 0.0
+        found = {cause: float(first + periods * later) for cause, (first, later) in causes.items()}
+        if self._botch:
+            found[self._blamed] = found.get(self._blamed, 0.0) - self._renewals * math.expm1(-self._botch)
+        return found
+
+    def _bare_cumulative(self, ages: Array) -> Array:
+        """-log R; a negative age is one before any mass at zero."""
+        failed, survived = self._bare.first_failure(np.maximum(ages, 0.0))
+        return np.where(ages < 0, 0.0, np.where(failed < 0.5, -np.log1p(-failed), -np.log(survived)))
+
+    def _cumulative(self, at: Position) -> Array:
+        return self._calendar.totals(at, self._bare_cumulative) + _times(at.ended, self._botch)
+
+    def _is_over(self, at: Position) -> np.ndarray:
+        """Whether no history comes through the earlier periods."""
+        return np.asarray(np.isinf(self._cumulative(at._replace(age=np.full(len(at.age), -1.0)))))
+
+    def _just_before_renewal(self, at: Position) -> Array:
+        """A period never sees the far side of a corner at its very end, unless its life ends there."""
+        ages = at.age
+        for place, end in enumerate((self._calendar.start, self._calendar.span)):
+            if end in self._bare.scales.breakpoints and self._ends[place] < math.inf:
+                last = (at.begun > 0) | (place == 0)
+                ages = np.where(last & (ages == end), np.nextafter(end, 0.0), ages)
+        return ages
+
+    @cached_property
+    def _ends(self) -> list[float]:
+        """-log R at the end of the first period and of a later one."""
+        return list(self._bare_cumulative(np.array([self._calendar.start, self._calendar.span])).tolist())
+
+    @property
+    def _loss(self) -> float:
+        return self._ends[1] + self._botch
+
+    @property
+    def _renewals(self) -> float:
+        """The expected number that start before the first failure."""
+        reached = math.exp(-self._ends[0])
+        return reached / -math.expm1(-self._loss) if reached else 0.0

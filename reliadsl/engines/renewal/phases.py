@@ -1,0 +1,215 @@
+"""Exponential lives under any calendars: a Markov chain that runs between dates, and jumps at each."""
+
+import math
+from collections.abc import Hashable
+from functools import cached_property
+
+import numpy as np
+
+from reliadsl.engines.decomposition.modules import describe
+from reliadsl.engines.exact.curves import SMALLEST
+from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.renewal import dates
+from reliadsl.engines.renewal.chain import KINDS, Busy, Chain
+from reliadsl.engines.renewal.dates import Step
+from reliadsl.engines.renewal.flow import Flow, normalised
+from reliadsl.engines.renewal.parts import gates_of, maintained
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.model import Constant, InState, Model
+
+_DOUBLINGS = 200  # of a period, to reach the long run
+
+
+class _Walk:
+    """A chain taken through its dates."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
+        self._rates: dict[Busy, Array] = {}
+        self._flows: dict[Busy, Flow] = {}
+        self._jumps: dict[Hashable, Array] = {}
+        self._extend(0.0)
+
+    def read(self, times: Array, *totals: str) -> Array:
+        """The totals by each time, one to a row."""
+        rows, _ = self._rows(times)
+        return rows[:, [self.chain.totals[name] for name in totals]].T
+
+    def slopes(self, times: Array, *totals: str, settled: bool = False) -> Array:
+        """The rates at which they grow at each time."""
+        if settled:
+            times = dates.within_cycle(times, *self._cycle)
+        rows, stages = self._rows(times, self._settled if settled else None)
+        columns = [self.chain.totals[name] for name in totals]
+        found = np.empty((len(times), len(columns)))
+        for busy, chosen in self._by_phase(stages):
+            found[chosen] = rows[chosen] @ self._rates[busy][:, columns]
+        return found.T
+
+    def long_run(self, *totals: str) -> Array:
+        """Their mean rates."""
+        row = self._settled[self._window[0]] @ self._period
+        return np.asarray(row[[self.chain.totals[name] for name in totals], None] / self._cycle[1])
+
+    @cached_property
+    def forever(self) -> Array:
+        """The row after so many periods that nothing changes any more but the totals."""
+        matrix = self._period
+        for _ in range(_DOUBLINGS):
+            matrix = normalised(matrix @ matrix, self.chain.size)
+        return np.asarray(self._after[self._window[0]] @ matrix)
+
+    def _extend(self, end: float) -> None:
+        """Stage n lasts from the nth step to the next."""
+        self._end, self._steps = end, dates.timeline(self.chain.units, end)
+        self._seen = dates.seen_after(self._steps)
+        self._starts = np.array([0.0, *(step.time for step in self._steps)])
+        self._busy = [self.chain.idle]
+        for step in self._steps:
+            busy = list(self._busy[-1])
+            if step.starts or step.finishes:
+                busy[step.unit] = None if step.finishes else step.work.state
+            self._busy.append(tuple(busy))
+        self._phases = {busy: number for number, busy in enumerate(dict.fromkeys(self._busy))}
+        self._phase_of = np.array([self._phases[busy] for busy in self._busy])
+        self._after = self._through(np.eye(self.chain.width)[0], 0, len(self._steps))
+
+    def _through(self, row: Array, first: int, last: int) -> Array:
+        """The row at the start of each stage; for those up to the first, as given."""
+        rows = np.tile(row, (last + 1, 1))
+        for stage in range(first, last):
+            rows[stage + 1] = self._cross(rows[stage], stage)
+        return rows
+
+    def _cross(self, rows: Array, stage: int) -> Array:
+        step = self._steps[stage]
+        if length := step.time - self._starts[stage]:
+            rows = rows @ self._flow(self._busy[stage]).matrix(length)
+        return rows @ self._jump(step)
+
+    def _flow(self, busy: Busy) -> Flow:
+        if busy not in self._flows:
+            self._rates[busy] = self.chain.rates(busy)
+            self._flows[busy] = Flow(self._rates[busy], self.chain.size, 2 * len(self.chain.units))
+        return self._flows[busy]
+
+    def _jump(self, step: Step) -> Array:
+        key = step.kind, step.unit, step.work.name, step.mode, step.successes
+        if key not in self._jumps:
+            self._jumps[key] = self.chain.jump(step)
+        return self._jumps[key]
+
+    def _by_phase(self, stages: np.ndarray) -> list[tuple[Busy, np.ndarray]]:
+        chosen = ((busy, self._phase_of[stages] == number) for busy, number in self._phases.items())
+        return [(busy, mask) for busy, mask in chosen if mask.any()]
+
+    def _rows(self, times: Array, after: Array | None = None) -> tuple[Array, np.ndarray]:
+        if (end := float(times.max(initial=0.0))) > self._end:
+            self._extend(end)
+        stages = np.searchsorted(self._seen, times)
+        rows = (self._after if after is None else after)[stages]
+        lengths = np.maximum(times - self._starts[stages], 0.0)
+        for busy, chosen in self._by_phase(stages):
+            rows[chosen] = self._flow(busy).move(rows[chosen], lengths[chosen])
+        return rows, stages
+
+    @cached_property
+    def _cycle(self) -> tuple[float, float]:
+        return dates.cycle(self.chain.units)
+
+    @cached_property
+    def _window(self) -> tuple[int, int]:
+        """The stages in which a settled period starts and ends."""
+        start, period = self._cycle
+        self._extend(max(self._end, start + 2 * period))
+        return dates.repeating(self._steps, start, period)
+
+    @cached_property
+    def _period(self) -> Array:
+        matrix = np.eye(self.chain.width)
+        for stage in range(*self._window):
+            matrix = self._cross(matrix, stage)
+        return normalised(matrix, self.chain.size)
+
+    @cached_property
+    def _settled(self) -> Array:
+        row = np.where(np.arange(self.chain.width) < self.chain.size, self.forever, 0.0)
+        first, last = self._window
+        return self._through(row, first, min(2 * last - first, len(self._steps)))
+
+
+class Phased(Solution):
+    def __init__(self, part: Model, subject: str) -> None:
+        self._part, self._subject = part, subject
+        self.title, self.span = describe(part, subject)
+        self._walk = _Walk(Chain(part, subject, absorbing=False))
+
+    def state(self, times: Array) -> Chance:
+        return _chance(self._walk.slopes(times, "true", "false"))
+
+    def settled_state(self, times: Array) -> Chance:
+        return _chance(self._walk.slopes(times, "true", "false", settled=True))
+
+    def mean_state(self, times: Array) -> Chance:
+        return _chance(self._means(times, "true", "false"))
+
+    def steady_state(self) -> Chance:
+        return _chance(self._walk.long_run("true", "false"))
+
+    def occupancy(self, times: Array) -> dict[str, Array]:
+        places = self._walk.chain.places
+        return dict(zip(places, self._means(times, *(f".{place}" for place in places)), strict=True))
+
+    def spending(self, times: Array) -> dict[str, Array]:
+        return dict(zip(KINDS, self._walk.read(times, *KINDS), strict=True))
+
+    def spending_rate(self) -> dict[str, Array]:
+        return dict(zip(KINDS, self._walk.long_run(*KINDS), strict=True))
+
+    def failures(self, times: Array) -> Array:
+        self._check_failures()
+        return np.asarray(self._walk.read(times, "failures")[0])
+
+    def first_failure(self, times: Array) -> Chance:
+        finite = np.isfinite(times)
+        found = self._life.slopes(np.where(finite, times, 0.0), "true", "false")
+        if not finite.all():
+            found[:, ~finite] = self._ever
+        return _chance(found)
+
+    def density(self, times: Array) -> Array:
+        return np.asarray(self._life.slopes(times, "failures")[0])
+
+    def tail(self) -> tuple[float, float]:
+        return (0.0, 0.0) if self._ever[1, 0] > SMALLEST else (math.inf, math.inf)
+
+    def mttf(self) -> float:
+        return float(self._life.forever[self._life.chain.totals["false"]]) if self.tail()[0] else math.inf
+
+    @cached_property
+    def _life(self) -> _Walk:
+        self._check_failures()
+        return _Walk(Chain(self._part, self._subject, absorbing=True))
+
+    @property
+    def _ever(self) -> Array:
+        states = self._life.forever[: self._life.chain.size]
+        return np.array([[states[-1]], [states[:-1].sum()]])
+
+    def _means(self, times: Array, *totals: str) -> Array:
+        start = self._walk.slopes(np.zeros(1), *totals)
+        return np.where(times > 0, self._walk.read(times, *totals) / times, start)
+
+    def _check_failures(self) -> None:
+        """The chain counts a failure only where a mode's failure makes the subject true."""
+        for work in (work for unit in maintained(self._part) for work in unit.work if work.duration):
+            if self._subject not in [unit.name for unit in self._walk.chain.units]:
+                raise NotExact(f"the downtime of `{work.name}` may hide a failure of {self.title}", work.span)
+        if any(gate.negates for gate in gates_of(self._part)) or any(
+            isinstance(node, InState | Constant) for node in self._part.nodes.values()
+        ):
+            raise NotExact(f"work or a repair may itself make {self.title} true", self.span)
+
+
+def _chance(sides: Array) -> Chance:
+    return Chance(*np.minimum(sides, 1.0))

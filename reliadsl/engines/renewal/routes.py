@@ -1,0 +1,211 @@
+"""Which engines each maintained module goes to, and what is derived from their curves."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from reliadsl.engines.decomposition.modules import Modules, describe, is_static, latched_nodes
+from reliadsl.engines.decomposition.planning import Plan
+from reliadsl.engines.decomposition.route import Engine, Route, Specialist
+from reliadsl.engines.decomposition.shapes import part_shape
+from reliadsl.engines.decomposition.static import (
+    FirstFailureCombination,
+    Logic,
+    StateCombination,
+    may_be_periodic,
+)
+from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
+from reliadsl.engines.exact.curves import Unanswered
+from reliadsl.engines.exact.integration import NoConvergence, Panels, Rule, integrate, plain
+from reliadsl.engines.exact.scales import laws_of
+from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.renewal import dates
+from reliadsl.engines.renewal.ages import NEVER_DOWN, AgeReplacement, NeverDown
+from reliadsl.engines.renewal.parts import (
+    gates_of,
+    maintained,
+    mends_at_once,
+    stays_down,
+    without_work,
+)
+from reliadsl.engines.renewal.regeneration import Regeneration
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, Model, Policy, Unit
+
+_INSIDE = 4 * dates.INSTANT
+
+
+class MaintainedRoute(Route):
+    """Its integrals are cut at every date. Engines may also give:
+
+    `settled_state(times)`: the periodic curve that `state` tends to
+    `spending(times)` and `spending_rate()`: a unit's costs by kind of work
+    `hazard_answer(times)` and `peak_answer(times)`: the hazard measures, limits and reasons included
+    """
+
+    def __init__(self, part: Model, name: str, latched: bool, engines: Sequence[Engine]) -> None:
+        laws, shape = partial(laws_of, part.nodes.values()), partial(part_shape, part, name)
+        super().__init__(describe(part, name), latched, laws, shape, engines)
+        self.maintained = maintained(part)
+
+    def settled_state(self, times: Array) -> Chance:
+        if self.latched:
+            return _constant(self.steady_state(), times)
+        return cast(Chance, self.ask("settled_state", times))
+
+    def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
+        return self._integral(rule, curves, ends, what, self.maintained, 0.0, floor)
+
+    def cycle_mean(self, curve: Callable[[Array], Chance]) -> Chance:
+        """The mean of a settled curve over one common period of the calendars."""
+        units = [unit for unit in self.maintained if not _is_by_age(unit)]
+        if not units:
+            return curve(np.zeros(1))
+        start, period = dates.cycle(units)
+        rule = plain(lambda times: np.array(curve(times)))
+        totals = self._integral(rule, 2, np.array([period]), "the long-run availability", units, start)
+        return Chance(*np.minimum(totals / period, 1.0))
+
+    def _integral(
+        self,
+        rule: Rule,
+        curves: int,
+        ends: Array,
+        what: str,
+        units: list[Unit],
+        start: float,
+        floor: float = 0.0,
+    ) -> Array:
+        def inside(panels: Panels) -> tuple[Array, Array]:
+            """A sample at the very edge of a panel would count as at the date, on either side of it."""
+            times = panels.times + start
+            margin = np.minimum(_INSIDE * times[:, -1:], panels.widths[:, None] / 2)
+            return rule(panels._replace(times=np.clip(times, times[:, :1] + margin, times[:, -1:] - margin)))
+
+        end = float(ends.max())
+        corners = dates.corners(units, start, start + end) - start
+        rough = [*corners.tolist(), *(() if start else self.scales.breakpoints)]
+        try:
+            return integrate(inside, curves, ends, rough, () if start else self.scales.marks(end), floor)
+        except NoConvergence:
+            raise self.inaccurate(what) from None
+
+
+def _constant(chance: Chance, times: Array) -> Chance:
+    return Chance(*(np.repeat(side, len(times)) for side in chance))
+
+
+def _is_by_age(unit: Unit) -> bool:
+    return any(isinstance(work, Policy) and work.by_age for work in unit.work)
+
+
+class _GateStates(StateCombination):
+    def __init__(self, owner: MaintainedRoute, logic: Logic) -> None:
+        super().__init__(owner, logic, owner.integral)
+        self._cycle_mean = owner.cycle_mean
+
+    def settled_state(self, times: Array) -> Chance:
+        def settled(source: Route) -> Chance:
+            if isinstance(source, MaintainedRoute):
+                return source.settled_state(times)
+            if not source.latched and may_be_periodic(source):
+                raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
+            return _constant(source.steady_state(), times)
+
+        return self._combined(self._chances(settled, len(times)))
+
+    def steady_state(self) -> Chance:
+        return self._cycle_mean(self.settled_state)
+
+
+def static_form(part: Model, subject: str) -> tuple[Model, str]:
+    """With triggers as static logic, where that changes neither states nor failures."""
+    negated = any(gate.negates for gate in gates_of(part))
+    return rewritten(part, subject, [] if negated else static_triggers(part))
+
+
+def _solve_bare(part: Model, subject: str) -> Route:
+    return Plan(*static_form(part, subject)).root
+
+
+def _latched_nodes(part: Model) -> set[str]:
+    return latched_nodes(without_work(part, stays_down))
+
+
+class Routes:
+    """The modules of a part. Those without work go to the plain engines."""
+
+    def __init__(self, part: Model, subject: str) -> None:
+        self._part, self._subject = part, subject
+        latched = subject in _latched_nodes(part)
+        self.root = self._new_route(part, subject, latched) if maintained(part) else Plan(part, subject).root
+        self._routes = {subject: self.root}
+
+    def route(self, name: str) -> Route:
+        if name not in self._routes:
+            part = self._modules.structure.part([name])
+            if not maintained(part):
+                self._routes[name] = Plan(part, name).root
+            elif name in self._modules.names:
+                self._routes[name] = self._new_route(part, name, name in self._latched)
+            else:
+                self._routes[name] = Routes(part, name).root
+        return self._routes[name]
+
+    @cached_property
+    def _modules(self) -> Modules:
+        return Modules(self._part, self._subject)
+
+    @cached_property
+    def _latched(self) -> set[str]:
+        return _latched_nodes(self._modules.model)
+
+    def _new_route(self, part: Model, name: str, latched: bool) -> Route:
+        node, regeneration = part.nodes[name], cache(lambda: Regeneration(part, name, _solve_bare))
+        engines: list[Engine] = []
+        route = MaintainedRoute(part, name, latched, engines)
+        lone = isinstance(node, Unit) and len(part.nodes) == 1 and not part.triggers
+        if isinstance(node, Unit) and lone:
+            if mends_at_once(node) and NEVER_DOWN.accepts(node):
+                engines.append(lambda: NeverDown(_solve_bare(without_work(part), name)))
+            engines.append(lambda: AgeReplacement(node))
+
+        def add_pair(life: Engine, states: Engine) -> None:
+            engines.extend((life, states) if latched else (Specialist(life, True), Specialist(states, False)))
+
+        add_pair(lambda: regeneration().life(), lambda: regeneration().states())
+        if is_static(node):
+            add_pair(lambda: self._gate_life(route, name), lambda: self._gate_states(route, name))
+        engines.append(lambda: _phased(part, name))
+        if isinstance(node, Unit) and lone:
+            engines.append(lambda: _cohorts(route, node))
+        return route
+
+    def _gate_life(self, route: MaintainedRoute, name: str) -> Solution:
+        for work in (work for unit in route.maintained for work in unit.work if work.duration):
+            raise NotExact(f"the downtime of `{work.name}` may hide a failure of {route.title}", work.span)
+        logic = self._logic(route, name, lambda gate: gate.kind == GateKind.OR or gate.name in self._latched)
+        return FirstFailureCombination(route, logic, route.integral)
+
+    def _gate_states(self, route: MaintainedRoute, name: str) -> Solution:
+        return _GateStates(route, self._logic(route, name, lambda gate: True))
+
+    def _logic(self, route: Route, name: str, chosen: Callable[[Gate], bool]) -> Logic:
+        if gates := self._modules.gates_over_modules(name, lambda gate: is_static(gate) and chosen(gate)):
+            return Logic(name, gates, self._modules.names, self.route)
+        raise Unanswered(f"the inputs of {route.title} cannot be solved one by one", route.span)
+
+
+def _phased(part: Model, name: str) -> Solution:
+    from reliadsl.engines.renewal.phases import Phased
+
+    return Phased(part, name)
+
+
+def _cohorts(route: MaintainedRoute, unit: Unit) -> Solution:
+    from reliadsl.engines.renewal.cohorts import Cohorts
+
+    return Cohorts(unit, route.cycle_mean)

@@ -1,0 +1,74 @@
+"""Expected costs, with their breakdown by unit and by kind of work."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation.histories import Histories
+from reliadsl.engines.simulation.long_run import LongRun
+from reliadsl.engines.simulation.readers import Lane, Reader
+from reliadsl.results.estimates import Estimate, Reading, combine
+from reliadsl_compiler.ir.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
+from reliadsl_compiler.ir.model import Model, name_order
+from reliadsl_compiler.ir.queries import Measure
+from reliadsl_compiler.lowering import records
+
+
+class _Prices:
+    def __init__(self, model: Model, measure: Measure) -> None:
+        units = sorted(units_under(model, measure.subject), key=lambda unit: name_order(unit.name))
+        priced = [work for unit in units for work in priced_work(unit)]
+        kinds = {kind_of_work(work) for work in priced}
+        self._units = [unit.name for unit in units]
+        self._kinds = [kind for kind in KINDS_OF_WORK if kind in kinds]
+        self._largest = max((abs(work.cost) for work in priced), default=0.0)
+        self.signed = any(work.cost < 0 for work in priced)
+        self.warnings = () if priced else ("nothing under it has a `cost`",)
+
+    def parts(self, total: Lane) -> Iterator[Lane]:
+        yield from ([probe._replace(subject=unit) for probe in total] for unit in self._units)
+        yield from ([probe._replace(key=kind) for probe in total] for kind in self._kinds)
+
+    def estimate(self, histories: Histories, lane: Lane) -> Estimate:
+        return intervals.amount(histories.moments, histories.rows(lane), self._largest, self.signed)
+
+    def breakdown(self, histories: Histories, total: Lane, per: float = 1.0) -> dict[str, Any]:
+        means = [(histories.moments.mean(histories.rows(lane)) / per).tolist() for lane in self.parts(total)]
+        figures = [mean if len(mean) > 1 else mean[0] for mean in means]
+        return {
+            "by_unit": dict(zip(self._units, figures, strict=False)),
+            "by_work": dict(zip(self._kinds, figures[len(self._units) :], strict=True)),
+        }
+
+
+class Cost(Reader):
+    def plan(self) -> list[Lane]:
+        self._prices = _Prices(self.model, self.measure)
+        total = self.lane(records.COST)
+        return [total, *self._prices.parts(total)]
+
+    def read(self, histories: Histories) -> Reading:
+        prices, total = self._prices, self.lanes[0]
+        details = prices.breakdown(histories, total)
+        return Reading(prices.estimate(histories, total), warnings=prices.warnings, details=details)
+
+
+class CostRate(LongRun):
+    kind = records.COST
+
+    def plan(self) -> list[Lane]:
+        self._prices = _Prices(self.model, self.measure)
+        self.limits = (-np.inf if self._prices.signed else 0.0, np.inf)
+        lanes = super().plan()
+        return [*lanes, *self._prices.parts(lanes[0])]
+
+    def average(self, histories: Histories, lane: Lane, length: float) -> Estimate:
+        return combine("/", [self._prices.estimate(histories, lane), Estimate.sure(length)])
+
+    def read(self, histories: Histories) -> Reading:
+        reading, [whole] = super().read(histories), self.lanes[0]
+        details = self._prices.breakdown(histories, [whole], whole.time - whole.since) | reading.details
+        return replace(reading, details=details, warnings=reading.warnings + self._prices.warnings)

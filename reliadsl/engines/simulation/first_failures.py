@@ -1,0 +1,260 @@
+"""Measures of the first failure: its mean, its quantiles, its causes and its hazard."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from math import ceil, inf, log
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliadsl.engines.exact import law_arrays
+from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation.histories import Histories, first_failure
+from reliadsl.engines.simulation.readers import Causes, Lane, Reader, unknown
+from reliadsl.engines.simulation.tails import Tail, tail_of
+from reliadsl.results.estimates import Array, Estimate, Reading, combine
+from reliadsl_compiler.codegen.world import MAX_STEPS
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.plan import Probe
+
+Window = tuple[float, float]
+
+_CUT_OFF = (
+    f"a history was cut off after {MAX_STEPS:,} steps with no failure yet, and leaving it out would bias the "
+    "answer; the failure may never come, or be too rare to simulate"
+)
+_HALF_WINDOW = 0.05  # of the time at which a hazard is asked
+_STRICT_TAIL = 1e-3  # for a warning that should not come by chance
+_TILINGS = (5, 20, 80)  # how many windows span the time of a peak
+_NARROWINGS = (40, 160, 640, 2560)  # that time over the widths of the windows that end at a date
+_DATES = 20  # of each kind of work, which get such windows
+
+
+class Mttf(Reader):
+    def plan(self) -> list[Lane]:
+        self._tail: Tail = tail_of(self.model, self.measure.subject)
+        return [[first_failure(self.measure.subject)]]
+
+    def for_splitting(self) -> Reader | None:
+        return _MttfByCycles(self.model, self.measure) if self._tail.least > 2 else None
+
+    def mean(self, histories: Histories) -> Estimate:
+        return intervals.mean(histories.moments, histories.rows(self.lanes[0]), unseen=0.0)
+
+    def read(self, histories: Histories) -> Reading:
+        subject, tail = self.measure.subject, self._tail
+        if never := histories.never[subject]:
+            return unknown(
+                f"the mean is infinite: {never:,} of {histories.count:,} histories never fail", inf
+            )
+        if tail.most <= 1:
+            cause = "a life has a heavy tail" if tail.most else "the failure may never come"
+            return unknown(f"the mean is infinite: {cause}", inf)
+        if subject in histories.abandoned:
+            return unknown(_CUT_OFF)
+        estimate = self.mean(histories)
+        if not np.isfinite(estimate.std_error[0]):
+            return unknown("the times to failure are too large to average")
+        if tail.least > 2:
+            return Reading(estimate)
+        if not tail.least:
+            warning = "every history failed, but if one can go on without failing, the mean is infinite"
+        elif tail.least <= 1:
+            warning = "a life has a heavy tail, so the mean may be infinite; `b_life` is safe"
+        else:
+            verb = "is" if tail.most <= 2 else "may be"
+            warning = f"a life has a heavy tail, so the variance {verb} infinite and the interval too narrow"
+        return Reading(estimate, warnings=(warning,))
+
+
+class _MttfByCycles(Mttf):
+    """Where a model starts afresh whenever all is repaired: a cycle's length over its chance to fail."""
+
+    linear = 2
+
+    def plan(self) -> list[Lane]:
+        return [*super().plan(), [Probe(inf, records.FAILED, self.measure.subject)]]
+
+    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
+        yield self.lanes[0], self.lanes[1]
+
+    def mean(self, histories: Histories) -> Estimate:
+        length, failed = map(histories.rows, self.lanes)
+        return combine("/", [Estimate.sure(1), intervals.weighted_rate(histories.moments, failed, length)])
+
+
+class BLife(Reader):
+    ranked = True
+    linear = 0
+
+    def plan(self) -> list[Lane]:
+        return [[first_failure(self.measure.subject)]]
+
+    def read(self, histories: Histories) -> Reading:
+        subject = self.measure.subject
+        if subject in histories.abandoned:
+            return unknown(_CUT_OFF)
+        estimate = intervals.quantile(histories.sketches[subject], histories.count, self.measure.share)
+        if estimate.value[0] < inf:
+            return Reading(estimate)
+        failing = histories.count - histories.never[subject]
+        reason = f"that share is never reached: only {failing:,} of {histories.count:,} histories ever fail"
+        return Reading(estimate, reason=reason)
+
+
+class FirstFailureShares(Causes):
+    def plan(self) -> list[Lane]:
+        subject = self.measure.subject
+        return [
+            [first_failure(subject)],
+            *([Probe(inf, records.FIRST_CAUSE, subject, c)] for c in self.causes()),
+        ]
+
+    def read(self, histories: Histories) -> Reading:
+        subject = self.measure.subject
+        if subject in histories.abandoned:
+            return unknown(_CUT_OFF)
+        failing = np.array([float(histories.count - histories.never[subject])])
+        if not failing[0]:
+            return unknown("no history ever fails, so there is nothing to share out")
+        totals = {lane[0].key: histories.moments.total(histories.rows(lane)) for lane in self.lanes[1:]}
+        return Reading(self.table({key: intervals.binomial(hits, failing) for key, hits in totals.items()}))
+
+
+class _Windows(Reader):
+    """Lanes come in pairs: the failures in some windows, and the time at risk in them."""
+
+    def plan(self) -> list[Lane]:
+        units = self.model.structure.part([self.measure.subject]).units
+        self._work = {work.name: work for unit in units for work in unit.work}.values()
+        self._laws = {mode.life for unit in units for mode in unit.component.modes}
+        self._laws |= {move.law for unit in units for move in unit.component.transitions}
+        return [
+            [Probe(end, kind, self.measure.subject, since=start) for start, end in windows]
+            for windows in self.windows()
+            for kind in (records.FAILED_IN_SERVICE, records.EXPOSURE)
+        ]
+
+    def windows(self) -> list[list[Window]]:
+        raise NotImplementedError
+
+    def first_window(self) -> Window:
+        medians = [median for law in self._laws if 0 < (median := law.inverse(log(2))) < inf]
+        return 0.0, _HALF_WINDOW * min(medians, default=1.0)
+
+    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
+        return zip(self.lanes[::2], self.lanes[1::2], strict=True)
+
+    def rates(self, histories: Histories, place: int, tail: float = intervals.TAIL) -> Estimate:
+        events, exposure = map(histories.rows, self.lanes[2 * place : 2 * place + 2])
+        if histories.weighted:
+            return intervals.weighted_rate(histories.moments, events, exposure)
+        return intervals.rate(histories.moments, events, exposure, tail)
+
+
+class Hazard(_Windows):
+    """The average over a window about each time. Parts of the window show how far the hazard is from that."""
+
+    splits = True
+    linear = 2
+
+    def windows(self) -> list[list[Window]]:
+        times = self.measure.times
+        whole = self._windows = [self._between_work(time) if time else self.first_window() for time in times]
+        return [
+            whole,
+            [(start, (start + end) / 2) for start, end in whole],
+            [((start + end) / 2, end) for start, end in whole],
+            [(t - (t - start) / 4, t + (end - t) / 4) for t, (start, end) in zip(times, whole, strict=True)],
+        ]
+
+    def _between_work(self, time: float) -> Window:
+        """The hazard jumps at planned work, so a window stops short of it, and narrows as it nears it."""
+        start, end = 0.0, inf
+        for work in self._work:
+            done = max(ceil((time / records.SAME_INSTANT - work.start) / work.interval), 0)
+            start = max(start, work.start + (done - 1) * work.interval if done else 0.0)
+            end = min(end, work.start + done * work.interval)
+        half = _HALF_WINDOW * (time - start)
+        return time - half, min(time + half, end)
+
+    def read(self, histories: Histories) -> Reading:
+        estimate = self.rates(histories, 0)
+        reason = None if np.isfinite(estimate.value).all() else "no history survives to that time"
+        reading = Reading(estimate, reason=reason, details={"windows": self._windows})
+        low, high, rough = self._bounds(histories)
+        warning = "a simulated hazard is the average over a window; the interval leaves out that smoothing"
+        if (places := np.flatnonzero(rough & np.isfinite(estimate.value))).size:
+            first, others = places[0], f" (and {len(places) - 1:,} later)" if len(places) > 1 else ""
+            most = f"{high[first]:.3g} /h" if high[first] < inf else "infinity"
+            warning += (
+                f". At {self.measure.times[first]:.6g} h{others} the hazard may change much within the "
+                f"window, and could be anywhere from {low[first]:.3g} /h to {most}"
+            )
+        return reading.in_doubt(warning, low, high)
+
+    def _bounds(self, histories: Histories) -> tuple[Array, Array, NDArray[np.bool_]]:
+        """On the hazard at each time itself; and where the average is known to be a poor guide to it."""
+        times, (start, end) = np.array(self.measure.times), np.array(self._windows).T
+        early, late, near = (self.rates(histories, place) for place in (1, 2, 3))
+        # From -1 at the start of the window to 1 at its end. A straight line would rise by half as much.
+        side = np.round((2 * times - start - end) / (end - start), 6)
+        ahead, behind = np.maximum(side, 0), np.maximum(-side, 0)
+        with np.errstate(all="ignore"):
+            rise = late.value - early.value
+            lows = [near.low, late.low + ahead * rise, early.low - behind * rise]
+            highs = [near.high, late.high + ahead * rise, early.high - behind * rise]
+        low = np.maximum(np.nan_to_num(np.min(lows, axis=0)), 0.0)
+        high = np.nan_to_num(np.max(highs, axis=0), nan=inf, posinf=inf)
+        whole, strict = self.rates(histories, 0).value, self.rates(histories, 3, _STRICT_TAIL)
+        rough = (whole < strict.low) | (whole > strict.high)
+        for law in self._laws:
+            for corner in (0.0, *law_arrays.breakpoints(law)):
+                inside = (start <= corner) & (corner <= end)
+                if law.steps or (not corner and law.family.memoryless):
+                    continue
+                density = float(law_arrays.log_density(law, np.array([corner]))[0])
+                if density == inf or (corner and law.hazard(corner * records.SAME_INSTANT) == inf):
+                    high, rough = np.where(inside, inf, high), rough | inside
+                low = np.where(inside, 0.0, low)
+        return low, high, rough
+
+
+class PeakHazard(_Windows):
+    """Wide windows flatten a peak and narrow ones are noisy, so the histories choose among several widths."""
+
+    linear = 0
+
+    def windows(self) -> list[list[Window]]:
+        times, found = self.measure.times, set()
+        if end := times[-1]:
+            for count in _TILINGS:
+                found |= set(pairwise(np.linspace(0.0, end, count + 1).tolist()))
+            # A wearing unit peaks just before its planned work, and a young one at the start.
+            dates = {work.start + k * work.interval for work in self._work for k in range(_DATES)}
+            for width in (end / count for count in _NARROWINGS):
+                found |= {(0.0, width), *((max(t - width, 0.0), t) for t in dates | {end} if 0 < t <= end)}
+            found |= {(t * (1 - _HALF_WINDOW), t) for t in times if t}
+        # Nothing precedes time zero, so it takes the narrowest window that follows it.
+        start = (0.0, end / _NARROWINGS[-1]) if end else self.first_window()
+        self._windows = [start, *sorted(found - {start}, key=lambda window: window[::-1])]
+        return [self._windows]
+
+    def read(self, histories: Histories) -> Reading:
+        # The lower limits hold together (Bonferroni), so the peak is above the highest of them.
+        rates = self.rates(histories, 0, intervals.TAIL / len(self._windows))
+        if not np.isfinite(rates.value[0]):
+            return unknown("no history survives its start")
+        ends = np.array([0.0, *(end for _, end in self._windows[1:])])
+        lasts = np.searchsorted(ends, np.array(self.measure.times) * records.SAME_INSTANT, side="right")
+        lows = np.nan_to_num(rates.low, posinf=0.0)
+        widths = np.diff(self._windows).ravel()
+        ranks = np.argsort(np.lexsort((widths, lows)))  # where nothing was seen, the widest is the best
+        best = np.argsort(ranks)[np.maximum.accumulate(np.where(np.isfinite(rates.value), ranks, ranks[0]))]
+        best = best[lasts - 1]
+        peak = Estimate(rates.value[best], lows[best], rates.high[best], rates.std_error[best], None)
+        warning = (
+            "a simulated peak is an average over a window, and the true peak may be any amount higher: "
+            "it can show that an upper limit is not met, but never that it is"
+        )
+        return Reading(peak).in_doubt(warning, high=inf)

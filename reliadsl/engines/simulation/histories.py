@@ -1,0 +1,116 @@
+"""Running histories in chunks, with sums that do not depend on the threads or workers that ran them."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliadsl.cluster.pool import Pool
+from reliadsl.engines.simulation.conditioning import Conditioner
+from reliadsl.engines.simulation.moments import Moments, Summary
+from reliadsl.engines.simulation.quantiles import Sketch
+from reliadsl.options import Options
+from reliadsl.results.estimates import Array, Rows
+from reliadsl_compiler.codegen.world import World, load_code
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.plan import Plan, Probe
+
+PILOT = 32  # histories that show what one costs
+_PILOT_CHUNK = 8
+_CHUNK_WORK, _CHUNK_NUMBERS, _CHUNK_MOST = 500_000, 1 << 20, 16_384
+
+
+@dataclass(frozen=True)
+class _Chunk:
+    summary: Summary
+    work: int
+    first_failures: dict[str, Array]  # NaN where the history was given up
+
+
+class _Runner:
+    """One thread's means of running chunks. It may live on a worker, so it holds nothing of `Histories`."""
+
+    def __init__(
+        self, plan: Plan, conditioners: list[Conditioner], moments: Moments, stop: NDArray[np.int64]
+    ) -> None:
+        self._world = World(plan, stop)
+        self._conditioners, self._moments, self._stop = conditioners, moments, stop
+        self._followed = {p.subject: row for p, row in plan.probes.items() if p == first_failure(p.subject)}
+
+    def __call__(self, task: tuple[int, int, frozenset[str]]) -> _Chunk:
+        start, count, abandoned = task
+        columns, work = [np.arange(start, start + count, dtype=np.uint64)], 0
+        for conditioner in self._conditioners:
+            tickets, spent = conditioner.tickets(start, count, self._stop)
+            columns.append(tickets)
+            work += spent
+        batch = self._world.run(np.stack(columns, axis=1), abandoned)
+        outputs = batch.outputs
+        first_failures = {name: outputs[row].copy() for name, row in self._followed.items()}
+        work += batch.work + count * self._moments.width // 16
+        return _Chunk(self._moments.summarise(outputs), work, first_failures)
+
+
+class Histories:
+    def __init__(
+        self,
+        plan: Plan,
+        conditioners: list[Conditioner],
+        pairs: Iterable[tuple[Probe, Probe]],
+        ranked: Iterable[str],
+        options: Options,
+    ) -> None:
+        """`pairs` need a covariance, and the first failures of the `ranked` nodes need quantiles."""
+        self._plan = plan
+        rows = self._plan.probes
+        self._chunk_size = _PILOT_CHUNK
+        self.moments = Moments(len(rows), {(rows[first], rows[second]) for first, second in pairs})
+        self._pool = Pool(partial(_Runner, self._plan, conditioners, self.moments), options.threads)
+        self.sketches = {name: Sketch() for name in ranked}
+        self.never: Counter[str] = Counter()  # histories in which a node can never fail
+        self.abandoned: set[str] = set()  # nodes whose first failure some history never reached
+        self.work = 0
+
+    @property
+    def count(self) -> int:
+        return self.moments.count
+
+    @property
+    def weighted(self) -> bool:
+        """Whether an output is a sum over weighted clones, and so no count."""
+        return self._plan.splits
+
+    def rows(self, probes: Sequence[Probe]) -> Rows:
+        return np.array([self._plan.probes[probe] for probe in probes], dtype=np.int64)
+
+    def extend(self, total: int, report: Callable[[int], None]) -> None:
+        """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
+        size, abandoned = self._chunk_size, frozenset(self.abandoned)
+        if not self._pool.is_remote:
+            load_code(self._plan)  # compile here, where Ctrl-C reaches it
+        tasks = ((start, min(size, total - start), abandoned) for start in range(self.count, total, size))
+        with self._pool.map(tasks) as chunks:
+            for chunk in chunks:
+                self._add(chunk, report)
+        by_work = _CHUNK_WORK * self.count // self.work
+        self._chunk_size = max(1, min(by_work, _CHUNK_NUMBERS // self.moments.width, _CHUNK_MOST))
+
+    def _add(self, chunk: _Chunk, report: Callable[[int], None]) -> None:
+        self.moments.add(chunk.summary)
+        self.work += chunk.work
+        for name, times in chunk.first_failures.items():
+            self.never[name] += int(np.count_nonzero(times == inf))
+            if np.isnan(times).any():
+                self.abandoned.add(name)
+            elif name in self.sketches:
+                self.sketches[name].add(times)
+        report(self.count)
+
+
+def first_failure(subject: str) -> Probe:
+    """The time of the first failure, however late."""
+    return Probe(inf, records.EXPOSURE, subject)

@@ -1,0 +1,79 @@
+"""Running means and co-moments of the rows of outputs, in memory that does not grow with the histories."""
+
+from copy import copy
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from reliadsl.results.estimates import Array, Rows
+
+
+@dataclass(frozen=True)
+class Summary:
+    count: int
+    totals: Array
+    squares: Array  # about the mean, so that a small spread of large values keeps its digits
+    products: Array  # likewise, for each pair of rows
+
+
+class Moments:
+    def __init__(self, rows: int, pairs: set[tuple[int, int]]) -> None:
+        """`pairs` are those whose covariance will be asked for."""
+        ordered = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]})
+        self._first, self._second = np.array(ordered, dtype=np.int64).reshape(-1, 2).T
+        self._keys = self._first * rows + self._second
+        self._sum = Summary(0, np.zeros(rows), np.zeros(rows), np.zeros(len(ordered)))
+
+    @property
+    def count(self) -> int:
+        return self._sum.count
+
+    @property
+    def width(self) -> int:
+        """The numbers that summarising one history touches."""
+        return len(self._sum.totals) + 2 * len(self._keys)
+
+    def summarise(self, outputs: Array) -> Summary:
+        """Safe in any thread. It overwrites `outputs`."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            totals = outputs.sum(axis=1)
+            outputs -= (totals / outputs.shape[1])[:, None]
+            squares = np.einsum("ij,ij->i", outputs, outputs)
+            products = np.einsum("ij,ij->i", outputs[self._first], outputs[self._second])
+        return Summary(outputs.shape[1], totals, squares, products)
+
+    def add(self, new: Summary) -> None:
+        """Chan's update. The order of the calls decides the last digits."""
+        old = self._sum
+        with np.errstate(over="ignore", invalid="ignore"):
+            gap = new.totals / new.count - old.totals / max(old.count, 1)
+            weight = old.count * new.count / (old.count + new.count)
+            self._sum = Summary(
+                old.count + new.count,
+                old.totals + new.totals,
+                old.squares + new.squares + weight * gap * gap,
+                old.products + new.products + weight * gap[self._first] * gap[self._second],
+            )
+
+    def raised(self, amounts: Array) -> "Moments":
+        """As if each history's outputs were greater by so much."""
+        other = copy(self)
+        other._sum = replace(self._sum, totals=self._sum.totals + self.count * amounts)
+        return other
+
+    def total(self, rows: Rows) -> Array:
+        return self._sum.totals[rows]
+
+    def mean(self, rows: Rows) -> Array:
+        return self.total(rows) / self.count
+
+    def covariance(self, first: Rows, second: Rows) -> Array:
+        """Of the means."""
+        first, second = np.broadcast_arrays(first, second)
+        found = self._sum.squares[first]
+        differ = first != second
+        keys = (np.minimum(first, second) * len(self._sum.totals) + np.maximum(first, second))[differ]
+        places = np.searchsorted(self._keys, keys)
+        assert (self._keys[places] == keys).all()
+        found[differ] = self._sum.products[places]
+        return found / (self.count * max(self.count - 1, 1))

@@ -1,0 +1,184 @@
+"""For each measure at a time: the probes that it needs, and its reading from their sums."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation.histories import Histories
+from reliadsl.engines.simulation.outages import LongOutages
+from reliadsl.results.estimates import Estimate, Reading, Table
+from reliadsl_compiler.ir.causes import START, cause_keys, relative
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Measure
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.plan import Probe
+
+Lane = list[Probe]  # one probe for each time of the measure
+
+
+class Reader:
+    ranked = False  # whether it needs the order statistics of the first failure
+    splits = False  # whether it can be read from weighted clones
+    linear = 1  # how many of the first lanes its estimate has slopes on
+
+    def __init__(self, model: Model, measure: Measure) -> None:
+        self.model = model
+        self.measure = measure
+        self.lanes = self.plan()
+
+    @property
+    def is_complement(self) -> bool:
+        return self.measure.traits.complement_of is not None
+
+    def plan(self) -> list[Lane]:
+        raise NotImplementedError
+
+    def read(self, histories: Histories) -> Reading:
+        raise NotImplementedError
+
+    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
+        """The lanes whose covariance it needs."""
+        return iter(())
+
+    def probe_pairs(self) -> list[tuple[Probe, Probe]]:
+        return [pair for one, other in self.pairs() for pair in paired(one, other)]
+
+    def for_splitting(self) -> "Reader | None":
+        return self if self.splits else None
+
+    def rare_side(self, histories: Histories) -> Reading:
+        """The reading, or its complement where that is the one which failures raise."""
+        reading = self.read(histories)
+        if isinstance(reading.figure, Estimate) and self.is_complement:
+            reading = replace(reading, figure=reading.figure.complement())
+        return replace(reading, runs=histories.count)
+
+    def lane(self, kind: int, key: str = "") -> Lane:
+        return [Probe(time, kind, self.measure.subject, key) for time in self.measure.times]
+
+    def oriented(self, true: Estimate) -> Estimate:
+        return true.complement() if self.is_complement else true
+
+
+class Proportion(Reader):
+    splits = True
+
+    def plan(self) -> list[Lane]:
+        probes = {"first failure": records.FAILED, "state": records.TRUE}
+        return [self.lane(probes[self.measure.traits.concern])]
+
+    def read(self, histories: Histories) -> Reading:
+        moments, rows = histories.moments, histories.rows(self.lanes[0])
+        if histories.weighted:
+            found = intervals.time_share(moments, rows, np.ones(1))
+            if self.lanes[0][0].kind == records.FAILED:  # a later time's bound holds for an earlier one
+                found = replace(found, high=np.minimum.accumulate(found.high[::-1])[::-1].clip(found.value))
+            return Reading(self.oriented(found))
+        return Reading(self.oriented(intervals.proportion(moments, rows)))
+
+
+class Failures(Reader):
+    splits = True
+
+    def plan(self) -> list[Lane]:
+        return [self.lane(records.FAILURES)]
+
+    def read(self, histories: Histories) -> Reading:
+        return Reading(intervals.mean(histories.moments, histories.rows(self.lanes[0]), unseen=1.0))
+
+
+class MeanState(Reader):
+    """An average over [0, 0] is the state at time zero."""
+
+    splits = True
+
+    def plan(self) -> list[Lane]:
+        return [[p if p.time else p._replace(kind=records.TRUE) for p in self.lane(records.TRUE_TIME)]]
+
+    def read(self, histories: Histories) -> Reading:
+        share = self.share(histories, self.lanes[0])
+        slack = (share.high - share.value).min()
+        if not histories.weighted and intervals.UNSEEN / histories.count > slack:
+            hours = self._long_outages.unseen(histories.count) * self.measure.times[-1]
+            most = intervals.UNSEEN / histories.count
+            unseen = np.minimum(hours / np.maximum(self.measure.times, 1e-300), most)
+            share = replace(share, high=np.maximum(share.high, np.minimum(share.value + unseen, 1)))
+        return Reading(self.oriented(share))
+
+    @cached_property
+    def _long_outages(self) -> LongOutages:
+        return LongOutages(self.model, self.measure.subject, self.measure.times[-1] or 1.0)
+
+    def share(self, histories: Histories, lane: Lane) -> Estimate:
+        lengths = np.array([probe.time or 1.0 for probe in lane])
+        return intervals.time_share(histories.moments, histories.rows(lane), lengths)
+
+
+class Occupancy(MeanState):
+    splits = False
+
+    def plan(self) -> list[Lane]:
+        lanes = [self.lane(records.PLACE_TIME, state) for state in self._states()]
+        return [[p if p.time else p._replace(kind=records.IN_PLACE) for p in lane] for lane in lanes]
+
+    def read(self, histories: Histories) -> Reading:
+        return Reading({lane[0].key: self.share(histories, lane) for lane in self.lanes})
+
+    def _states(self) -> list[str]:
+        return self.model.unit(self.measure.subject).state_names
+
+
+class Causes(Reader):
+    """What the two kinds of shares have in common."""
+
+    def causes(self) -> list[str]:
+        """Every cause that a failure can have, the usual ones first."""
+        part = self.model.structure.part([self.measure.subject])
+        units = part.units
+        others = sorted(unit.path(state) for unit in units for state in unit.component.state_names)
+        return list(dict.fromkeys([*cause_keys(self.model, self.measure.subject), *others, START]))
+
+    def table(self, shares: dict[str, Estimate]) -> Table:
+        usual = set(cause_keys(self.model, self.measure.subject))
+        return {
+            relative(self.model, self.measure.subject, cause): share
+            for cause, share in shares.items()
+            if cause in usual or (share.value > 0).any()
+        }
+
+
+class FailureShares(Causes):
+    splits = True
+
+    def plan(self) -> list[Lane]:
+        return [self.lane(records.FAILURES), *(self.lane(records.CAUSED, cause) for cause in self.causes())]
+
+    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
+        return ((self.lanes[0], lane) for lane in self.lanes[1:])
+
+    def read(self, histories: Histories) -> Reading:
+        moments, whole = histories.moments, histories.rows(self.lanes[0])
+        every = intervals.share(moments, np.array([histories.rows(lane) for lane in self.lanes[1:]]), whole)
+        shares = {
+            lane[0].key: Estimate(
+                every.value[row], every.low[row], every.high[row], every.std_error[row], None
+            )
+            for row, lane in enumerate(self.lanes[1:])
+        }
+        reading = Reading(self.table(shares))
+        if moments.total(whole).all():
+            return reading
+        reason = "no history has a failure by that time, so there is nothing to share out"
+        return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
+
+
+def paired(one: Lane, other: Lane) -> Iterator[tuple[Probe, Probe]]:
+    return zip(one, other, strict=True) if len(one) == len(other) else product(one, other)
+
+
+def unknown(reason: str, value: float = np.nan) -> Reading:
+    return Reading(Estimate.sure(value), reason=reason, warnings=(reason,))

@@ -1,0 +1,350 @@
+"""What a model remembers of its start, and what the laws alone say of how long that lasts."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+from reliadsl.engines.exact.sojourns import StateChain, sojourn, state_chain
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, Inspection, InState, Law, Mode, Model, Policy, Restore, Unit
+from reliadsl_compiler.ir.structure import reachable
+from reliadsl_compiler.laws.catalogue import RULES
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.plan import Probe
+
+_LATE = 4.6  # the hazard at which 99% of times have come
+_WARM_UP = 4  # in the slowest of those times
+_TURNS = 8  # renewals in a warm-up, of a clock that is not regular
+_UNALIGNED = 200  # periods in a warm-up, where no short cycle holds whole numbers of them all
+_SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE = 0.173, 0.693, 1.841  # the hazards at 16%, 50% and 84% of times
+# A cycle's beat fades as exp(-2 π² n spread²) over n cycles: to a thousandth in 0.35 / spread².
+_FADING = 0.35
+_MOST_BEATS = 500  # the window then holds 1,000, so that one more or less hardly counts
+_REGULAR = 3  # standard deviations in a round; with fewer, the beat fades within any warm-up
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Something that keeps a trace of the start, such as an age. Trial histories show how soon it is lost."""
+
+    title: str
+    node: str  # while this stays true, there is nothing more to wait for
+    progress: dict[Probe, float]  # it is lost once the sum of these counts, each times its weight, is 1
+
+
+class Settling:
+    def __init__(self, part: Model, subject: str, additive: bool) -> None:
+        """An `additive` figure, such as a cost, is a sum over the units."""
+        self._part, self.structure = part, part.structure
+        self._units = units = part.units
+        self.additive = additive
+        self.order = 1 if additive else _order(part, subject)
+        components = {id(unit.component): unit.component for unit in units}
+        self._chains = {key: state_chain(component) for key, component in components.items()}
+        self.free = [unit for unit in units if not _renewal_time(unit)]  # of a calendar that renews them
+        self._beats = [beat for unit in self.free for beat in _beats(unit)]
+        # Whether it matters how the rounds of different units fall against each other.
+        rhythms = len(self._beats) + sum(bool(unit.work or _rotation(unit)) for unit in units)
+        self._phases_matter = len(units) > 1 and rhythms > 1 and not additive
+
+    def chain_of(self, unit: Unit) -> StateChain:
+        return self._chains[id(unit.component)]
+
+    @cached_property
+    def least(self) -> tuple[float, str]:
+        """The warm-up that would do if no clock ever stood still, and what calls for it."""
+        queued = sum(
+            min(sojourn(law).mean, _late(law)) / crew.size
+            for unit in self._units
+            for law, crew in [
+                *((mode.repair, mode.crew) for mode in unit.component.modes),
+                *((step.law, step.crew) for step in unit.component.transitions),
+                *((work.duration, work.crew) for work in unit.work),
+            ]
+            if law and crew
+        )
+        slowest, name = max(((self._slowest_time(u), u.name) for u in self._units), default=(0.0, ""))
+        # Long enough, too, for a history to see some failures.
+        lives = [_late(mode.life) for unit in self._units for mode in unit.component.modes]
+        for component in (unit.component for unit in self._units):
+            down = set(component.down_names)
+            lives += [
+                _late(step.law) / chance
+                for step in component.transitions
+                for target, chance in step.branches
+                if chance and target in down and step.source not in down
+            ]
+        between_failures = 1 / (_LATE * sum(1 / life for life in lives if life) or math.inf)
+        slowest = max(slowest, min(between_failures, _UNALIGNED * slowest))
+        needs = [(_WARM_UP * (slowest + 2 * queued), f"`{name}`")]
+        for name, period, spread in self._beats:
+            # A lone fixed beat never fades, and need not: the window holds it whole.
+            if spread or len(self._beats) > 1:
+                most = math.inf if spread and self._phases_matter else _MOST_BEATS / 5
+                needs.append((period * _fading(period, spread, most), f"the regular round of `{name}`"))
+        length, title = max(needs)
+        return min(length, 1e290) or 1.0, title
+
+    @cached_property
+    def pace(self) -> float:
+        """Roughly the most steps in an hour."""
+        laws = [mode.life for unit in self._units for mode in unit.component.modes]
+        laws += [step.law for unit in self._units for step in unit.component.transitions]
+        times = [*(_late(law) / _LATE for law in laws), *(w.interval for u in self._units for w in u.work)]
+        return sum(2 / time for time in times if time)
+
+    def aligned(self, length: float) -> float:
+        """Rounded up to whole calendar cycles, so that a window of that length holds a fair share of work."""
+        cycle, start = self._calendar
+        return cycle * math.ceil((length + start) / cycle) if cycle else length
+
+    @cached_property
+    def _calendar(self) -> tuple[float, float]:
+        every_work = {work.name: work for unit in self._units for work in unit.work}.values()
+        calendar = [work for work in every_work if not (isinstance(work, Policy) and work.by_age)]
+        periods = {work.interval for work in calendar}
+        steps = [step for unit in self._units for step in unit.component.transitions]
+        periods |= {step.law.time for step in steps if step.is_review}
+        # A unit that seldom fails keeps to the beat of its service age.
+        for work in (work for work in every_work if work not in calendar):
+            fixed = work.duration and work.duration.is_fixed
+            periods.add(work.interval + (_late(work.duration) if fixed else 0))
+        periods |= {period for _, period, spread in self._beats if not spread}
+        return _cycle(periods) if periods else 0.0, max((work.start for work in calendar), default=0.0)
+
+    def _slowest_time(self, unit: Unit) -> float:
+        if renewal := _renewal_time(unit):
+            return renewal
+        times = [_LATE * work.interval for work in policies_of(unit)] + [_late(w.duration) for w in unit.work]
+        wait = _LATE * min(_looks(unit), default=0.0)
+        for mode in unit.component.modes:
+            # A life without memory forgets its start as soon as a repair has had time to end.
+            forgets = not ages(mode) and is_mended(mode, unit) and not _is_instant(mode, unit)
+            life = 0.0 if forgets and unit.name not in self.structure.waits_with else _late(mode.life)
+            times.append(min(life, _oldest(unit)) + _late(mode.repair) + (wait if mode.hidden else 0.0))
+        chain = self.chain_of(unit)
+        stays = [stay.mean for stay in chain.sojourns.values() if stay.mean < math.inf]
+        return max(*times, _LATE * max([chain.relaxation, *stays]), 0.0)
+
+    @cached_property
+    def endless(self) -> list[str]:
+        """The modes that age without end."""
+        return [
+            f"`{unit.path(mode.name)}`"
+            for unit in self._units
+            for mode in unit.component.modes
+            if _wears_without_end(mode, unit)
+        ]
+
+    @cached_property
+    def memories(self) -> list[Memory]:
+        found = [memory for unit in self.free for memory in self._memories(unit)]
+        for gate in self.structure.gates(GateKind.SPARE):
+            if not self.structure.overhauls(gate):
+                progress = {failures_of(gate.inputs[0]): 1 / _TURNS}
+                found.append(Memory(f"the input in use at {gate.title}", gate.inputs[0], progress))
+        return found
+
+    def _memories(self, unit: Unit) -> Iterator[Memory]:
+        name, component, policies = unit.name, unit.component, policies_of(unit)
+        services = Probe(0.0, records.COST, name, "planned")  # see `counting`
+        age = _oldest(unit)
+        renewals = {services: 1 / _TURNS} if policies else {}
+        for mode in component.modes:
+            title, own = f"`{unit.path(mode.name)}`", failures_of(unit.path(mode.name))
+            if not is_mended(mode, unit):
+                laws = [law for law in (mode.life, mode.standby) if law and law.tail_index]
+                if any(age == math.inf or law.hazard(age) for law in laws) or self._is_struck(unit):
+                    yield Memory(f"{title}, which is never repaired,", name, {own: 1 / _TURNS})
+            elif self.keeps_an_age(mode, unit) and not _wears_without_end(mode, unit):
+                period, spread = _round([mode.life, *filter(None, [mode.repair])])
+                turns = max(_fading(period, spread, _MOST_BEATS), _TURNS)
+                weight = forgetting(mode.restore) if mode.repair else 0.0
+                others = component.modes if mode.restore.on_any_repair else ()
+                progress = {failures_of(unit.path(other.name)): weight / _TURNS for other in others}
+                progress[own] = min(weight / _TURNS, 1 / turns)
+                yield Memory(f"the age of {title}", name, progress | renewals)
+        if relaxation := self.chain_of(unit).relaxation:
+            if name in self.structure.held_by and any(state.down for state in component.states):
+                yield Memory(f"the state of `{name}`", name, {failures_of(name): 1 / _TURNS} | renewals)
+            elif component.modes:
+                places = (Probe(0.0, records.PLACE_TIME, name, state.name) for state in component.states)
+                progress = dict.fromkeys(places, 1 / (_TURNS * relaxation))
+                yield Memory(f"the state of `{name}`", name, progress | renewals)
+        if progress := self._shifts(unit, services):
+            yield Memory(f"the timing of `{name}`", name, progress)
+
+    def _shifts(self, unit: Unit, services: Probe) -> dict[Probe, float]:
+        """Service by age and a fixed rotation keep to their first beat, until failures shift it."""
+        policies, age = policies_of(unit), _oldest(unit)
+        by_age = any(policy.by_age and _renews(policy) for policy in policies) and not self._is_cold(unit)
+        rotation = _rotation(unit)
+        modes = [m.name for m in unit.component.modes if m.life.tail_index and m.life.hazard(min(age, 1e300))]
+        steps = (
+            step for step in unit.component.transitions if step.source in rotation and step.law.tail_index
+        )
+        others = {target for step in steps for target, _ in step.branches} - rotation
+        counts = [failures_of(unit.path(state)) for state in [*modes, *sorted(others)]]
+        overlaps = self.order > 1 or rotation or any(policy.duration for policy in policies)
+        if counts and self._phases_matter and overlaps and (by_age or rotation):
+            return dict.fromkeys(counts, 1 / _TURNS)
+        # Alone, a beat only puts one service more or less in the window.
+        return dict.fromkeys(counts, 2 / _TURNS) | {services: 1 / _MOST_BEATS} if by_age else {}
+
+    def keeps_an_age(self, mode: Mode, unit: Unit) -> bool:
+        """A cold spare with one clock runs from its call to its renewal, and so is new whenever it waits."""
+        alone = len(unit.component.modes) == len(unit.component.states) == 1
+        perfect = mode.restore.rule == "perfect" and all(map(_renews, policies_of(unit)))
+        free = (
+            self.structure.waits_with.get(unit.name) == [unit.name]
+            and unit.name not in self.structure.held_by
+        )
+        return ages(mode) and not (alone and perfect and free and self._is_cold(unit))
+
+    def _is_cold(self, unit: Unit) -> bool:
+        return unit.name in self.structure.waits_with and all(
+            mode.standby.family.memoryless if mode.standby else not mode.dormancy
+            for mode in unit.component.modes
+        )
+
+    def _is_struck(self, unit: Unit) -> bool:
+        """Whether a trigger may act on it again and again."""
+        causes = [trigger.cause for trigger in self.structure.failed_by.get(unit.name, ()) if trigger.chance]
+        return any(isinstance(node, Unit) and node.recovers for node in self._part.below(causes))
+
+    @cached_property
+    def counting(self) -> Model:
+        """For trial histories: each state is a node, and a service costs the share of age that it removes."""
+        nodes = dict(self._part.nodes)
+        for unit in self._units:
+            work = [
+                job.model_copy(update={"cost": forgetting(job.restore)}) if isinstance(job, Policy) else job
+                for job in unit.work
+            ]
+            nodes[unit.name] = unit.model_copy(update={"work": tuple(work)}) if work else unit
+            for state in () if unit.is_event else unit.component.state_names:
+                nodes[unit.path(state)] = InState(name=unit.path(state), unit=unit.name, state=state)
+        return replace(self._part, nodes=nodes)
+
+
+def failures_of(node: str) -> Probe:
+    return Probe(0.0, records.FAILURES, node)
+
+
+def _order(part: Model, subject: str) -> int:
+    """Roughly the most units whose being down together it takes to make the subject true."""
+    orders: dict[str, int] = {}
+    for node in part.below([subject]):
+        orders[node.name] = 1
+        if isinstance(node, Gate):
+            inputs = sorted((orders[source] for source in node.inputs), reverse=True)
+            orders[node.name] = sum(inputs[: max(node.true_counts[0], 1)])
+    return max(min(orders[subject], len(part.units)), 1)
+
+
+def _rotation(unit: Unit) -> set[str]:
+    """The states that fixed times lead round and round from the initial one, if they do."""
+    targets: dict[str, list[str]] = defaultdict(list)
+    for step in unit.component.transitions:
+        if step.law.is_fixed and not step.is_review:
+            targets[step.source] += [target for target, _ in step.branches]
+    states = reachable([unit.component.states[0].name], lambda name: targets.get(name, ()))
+    return states if all(len(targets[name]) == 1 for name in states) else set()
+
+
+def _beats(unit: Unit) -> Iterator[tuple[str, float, float]]:
+    """The rough length and standard deviation of each regular round of failure and repair."""
+    modes, transitions = unit.component.modes, unit.component.transitions
+    age = _oldest(unit)
+    rounds = [
+        [m.life, m.repair]
+        for m in modes
+        if m.repair and forgetting(m.restore) and m.life.hazard(age) > _MEDIAN
+    ]
+    if unit.recovers and not any(step.is_review for step in transitions):
+        rounds.append([step.law for step in transitions])
+    for period, spread in map(_round, rounds):
+        if _REGULAR * spread < period:
+            yield unit.name, period, spread
+
+
+def _round(laws: list[Law]) -> tuple[float, float]:
+    times = [
+        [0.0 if law.always_zero else law.inverse(law.hazard(0.0) + hazard) for law in laws]
+        for hazard in (_SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE)
+    ]
+    return sum(times[1]), math.dist(times[0], times[2]) / 2
+
+
+def _fading(period: float, spread: float, most: float) -> float:
+    """The rounds in which histories that start together fall out of step."""
+    if not period < math.inf:
+        return 0.0
+    return min(_FADING * min(period / spread, 1e9) ** 2, most) if spread else most
+
+
+def _cycle(periods: set[float]) -> float:
+    longest = max(periods)
+    ratios = [Fraction(longest / period).limit_denominator(_UNALIGNED) for period in periods]
+    turns = math.lcm(*(ratio.denominator for ratio in ratios))
+    aligned = all(
+        math.isclose(ratio, longest / period) for ratio, period in zip(ratios, periods, strict=True)
+    )
+    return longest * (turns if aligned and turns < _UNALIGNED else _UNALIGNED)
+
+
+def _late(law: Law | None) -> float:
+    time = law.inverse(law.hazard(0.0) + _LATE) if law and not law.always_zero else 0.0
+    return time if time < math.inf else 0.0
+
+
+def policies_of(unit: Unit) -> list[Policy]:
+    return [work for work in unit.work if isinstance(work, Policy)]
+
+
+def _looks(unit: Unit) -> list[float]:
+    """The mean time in which each inspection finds a hidden failure."""
+    return [w.interval / w.coverage for w in unit.work if isinstance(w, Inspection) and w.coverage]
+
+
+def _renews(policy: Policy) -> bool:
+    return policy.restore.rule == "perfect" and not policy.when
+
+
+def _oldest(unit: Unit) -> float:
+    """The age at which planned work renews it."""
+    return min((policy.interval for policy in policies_of(unit) if _renews(policy)), default=math.inf)
+
+
+def _renewal_time(unit: Unit) -> float:
+    """The time within which the calendar makes it new, whatever happens; or else 0."""
+    sure = [p for p in policies_of(unit) if _renews(p) and not p.by_age and not p.crew]
+    brief = [p for p in sure if not p.duration or p.duration.hazard(p.interval) > 3 * _LATE]
+    return min((p.interval + _late(p.duration) for p in brief), default=0.0)
+
+
+def ages(mode: Mode) -> bool:
+    return any(law.tail_index and not law.family.memoryless for law in (mode.life, mode.standby) if law)
+
+
+def is_mended(mode: Mode, unit: Unit) -> bool:
+    repaired = mode.repair and mode.repair.tail_index and (not mode.hidden or _looks(unit))
+    return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in policies_of(unit))
+
+
+def _is_instant(mode: Mode, unit: Unit) -> bool:
+    return not (_late(mode.repair) or unit.work)
+
+
+def _wears_without_end(mode: Mode, unit: Unit) -> bool:
+    """Whether it is brought back to work, but never by a rule that takes away old age."""
+    rules = [policy.restore for policy in policies_of(unit)] + ([mode.restore] if mode.repair else [])
+    return ages(mode) and is_mended(mode, unit) and not any(map(forgetting, rules))
+
+
+def forgetting(restore: Restore) -> float:
+    """The share of the age that a rule takes away."""
+    return RULES[restore.rule].removed(restore.argument)

@@ -1,0 +1,124 @@
+"""How long the histories of a long-run figure warm up, and what bias is left by then."""
+
+from math import inf
+
+import numpy as np
+
+from reliadsl.engines.simulation.settling import Settling
+from reliadsl.engines.simulation.spells import Spells
+from reliadsl.options import Options
+from reliadsl_compiler.codegen.world import World
+from reliadsl_compiler.ir.features import RUNNING, Supports
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.plan import Probe, lower
+
+MAX_WARM_UP = 3_000_000  # steps; the window takes twice as many again
+_TRIALS, _LONG_TRIALS = 12, 4  # histories; the fewer where each takes over a tenth of those steps
+_FIRST_TRIAL, _GROWTH = 5000, 8  # the steps of the first, and the largest factor from one to the next
+_TRIAL_SEED = 0x8CB92BA72F3D8DD7
+# Where more length would only lessen a bias, a warm-up takes these steps, or its part of the budget if more.
+_LEAST_STEPS, _BUDGET, _FEWEST_RUNS = 3000, 60_000_000, 1000
+_TOLERANCE = 1e-4  # the relative bias aimed at, or a tenth of the precision
+_RESTARTS = 3
+SUPPORTS = Supports("the warm-up of a long-run figure", RUNNING)
+
+
+class WarmUp:
+    """Trial histories are lengthened until they have lost every memory of the start.
+
+    They have random numbers of their own, and are not counted, so their luck cannot bias the figure.
+    """
+
+    def __init__(self, part: Model, subject: str, additive: bool, options: Options) -> None:
+        SUPPORTS.check(part)
+        self._settling = settling = Settling(part, subject, additive)
+        self.spells = Spells(settling)
+        self._subject, self._options = subject, options
+        self._restarts = 0
+        self._pace = settling.pace  # steps in an hour
+        self._rates: dict[Probe, float] = {}  # for a count, how often it comes in an hour
+        self.doubt: str | None = None
+        length = self._settle()
+        if settling.endless:
+            self.doubt = f"{settling.endless[0]} ages without end, so there may be no steady state"
+        elif not self.doubt:
+            tolerance = options.precision / 10 if options.precision else _TOLERANCE
+            while self.spells.bias(length, self._rates)[0] > tolerance and self._affords(2 * length):
+                length *= 2
+        self.length = settling.aligned(length)
+
+    def lengthen(self) -> bool:
+        """For histories whose figure is still moving. Returns whether longer ones are worth trying."""
+        steps = 4 * self.length * self._pace
+        if self.doubt or self._restarts == _RESTARTS or steps > min(MAX_WARM_UP, 10 * self._allowance):
+            return False
+        self._restarts += 1
+        self.length *= 4
+        return True
+
+    def bias(self, size: float) -> tuple[float, str]:
+        """How far spells that outlast the warm-up may move a figure of this size, and the worst of them."""
+        relative, title = self.spells.bias(self.length, self._rates, size)
+        return relative * size, title
+
+    @property
+    def _allowance(self) -> float:
+        """The steps in a warm-up that the run can spare."""
+        precision = self._options.precision
+        # No interval is narrower than about 4 / N, so a precision takes at least this many histories.
+        budget, runs = (10 * _BUDGET, 10 / precision) if precision else (_BUDGET, self._options.runs or 0)
+        return max(budget / max(runs, _FEWEST_RUNS), _LEAST_STEPS)
+
+    def _affords(self, length: float) -> bool:
+        return self.spells.have_means and 0 < length * self._pace <= self._allowance
+
+    def _settle(self) -> float:
+        settling = self._settling
+        least, title = settling.least
+        length = min(least, _FIRST_TRIAL / self._pace) if self._pace else least
+        if length == least and (settling.endless or not settling.memories):
+            return least
+        before = -1.0
+        while True:
+            steps, progress, slowest = self._try(length)
+            self._pace = max(steps, 0.1) / length
+            if settling.endless or (length > least and steps == before):  # no more will happen
+                progress = inf
+            wanted = max(least, length if progress >= 1 else length * min(1.2 / max(progress, 1e-9), 1e9))
+            if wanted <= length:
+                return length
+            # Counts that are still small say too little of how much longer it takes.
+            sure = wanted if progress > 0.5 else max(least, 1.5 * length)
+            if sure * self._pace > MAX_WARM_UP:
+                self.doubt = (
+                    f"{title if least * self._pace > MAX_WARM_UP else slowest} takes longer to settle "
+                    f"than a history can last, so the long run may be quite different"
+                )
+                return min(length, self._allowance / self._pace)
+            most = 1.01 * MAX_WARM_UP / self._pace
+            length, before = min(wanted, _GROWTH * length, most), steps
+
+    def _try(self, length: float) -> tuple[float, float, str]:
+        """The mean steps of the trials, the least progress in losing a memory, and whose that is."""
+        memories, early = self._settling.memories, length / _GROWTH
+        wanted = {probe for memory in memories for probe in memory.progress}
+        wanted |= {
+            Probe(0.0, records.TRUE_TIME, name) for name in [self._subject, *(m.node for m in memories)]
+        }
+        probes = [probe._replace(time=time) for probe in wanted for time in (early, length)]
+        seed = int(self._options.seed) ^ _TRIAL_SEED
+        plan = lower(self._settling.counting, probes, seed, condition=False)
+        trials = _TRIALS if length * self._pace < MAX_WARM_UP / 10 else _LONG_TRIALS
+        batch = World(plan, np.zeros(1, np.int64)).run(np.arange(trials, dtype=np.uint64)[:, None])
+        means = batch.outputs.mean(axis=1).tolist()
+        first, last = ({p: means[plan.probes[p._replace(time=t)]] for p in wanted} for t in (early, length))
+        self._rates = {probe: count / length for probe, count in last.items()}
+        found = [(inf, "")]
+        for memory in memories:
+            down = Probe(0.0, records.TRUE_TIME, memory.node)
+            count, late = (sum(counts[probe] for probe in memory.progress) for counts in (first, last))
+            stays_down = last[down] - first[down] >= (length - early) * (1 - 1e-12)
+            if not (stays_down or (count == late and count * trials >= 4)):
+                found.append((sum(last[p] * weight for p, weight in memory.progress.items()), memory.title))
+        return batch.work / trials - plan.setup_work, *min(found)

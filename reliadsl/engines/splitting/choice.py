@@ -1,0 +1,145 @@
+"""Whether splitting answers a measure sooner than plain histories would, and with what tuning."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from math import inf
+
+from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.simulation.groups import Group
+from reliadsl.engines.simulation.histories import Histories
+from reliadsl.engines.simulation.precision import relative_half_width
+from reliadsl.engines.simulation.readers import Reader
+from reliadsl.engines.splitting.coverage import cover
+from reliadsl.engines.splitting.guide import Tuning, guided, starts_running, tuned
+from reliadsl.engines.splitting.outlooks import clocks_of, life_of
+from reliadsl.options import Options
+from reliadsl_compiler.codegen.world import MAX_STEPS, Overgrown
+from reliadsl_compiler.ir.features import OF_STATE, RUNNING, WORK, Supports, named
+from reliadsl_compiler.ir.gates import DYNAMIC_GATES
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Model
+from reliadsl_compiler.lowering.plan import Plan, lower
+
+MAX_STATES = 500  # of one component
+_SLACK = 1e-4
+# Each is tried on the best so far. The slack is a share of the guide's guess, which may be far too high.
+_CHANGES: tuple[Callable[[Tuning], Tuning], ...] = (
+    lambda tuning: tuning,
+    lambda tuning: replace(tuning, slack=0.0),
+    lambda tuning: replace(tuning, brood=1.3),
+    lambda tuning: replace(tuning, brood=4.0, first_brood=2 * tuning.first_brood),
+)
+_CHEAP = 20_000_000  # steps in all, below which a better tuning would not repay its trial
+_TRIAL_STEPS, _TRIAL_STEP_LIMIT = 20_000_000, 2_000_000
+_FIRST_TRIAL, _ROUGHLY = 16, 0.25  # histories, and the half-width at which a trial has shown enough
+_MOST_STEPS = 300_000  # on average in a history, so that the budget buys some thousands
+_AUDIT_STEPS = 10_000_000, 400_000_000  # the least and the most; between them, a quarter of the run's own
+_TRIAL_SEED = 0xD1B54A32D192ED03
+# A history under `ordered` replays draws that were rehearsed, which a clone could not.
+SUPPORTS = Supports(
+    "splitting",
+    RUNNING - {"gate:ordered"}
+    | OF_STATE
+    | named("reliability unreliability hazard failures failure_shares", "measure"),
+    named("measure:mttf"),
+)
+REGENERATION = Supports("splitting by regeneration cycles", RUNNING - WORK - {"Work.crew"})
+
+
+def split(reader: Reader, options: Options, plain_steps: float, plain_cost: float) -> Group | None:
+    """`plain_steps` are those of a plain history, and `plain_cost` those that a half-width of 100% takes."""
+    twin = reader.for_splitting()
+    if twin is None or not _can_split(twin):
+        return None
+    # The trial's histories are not counted: having been chosen for their luck, they would bias the answer.
+    try:
+        trial = _plan(twin, int(options.seed) ^ _TRIAL_SEED)
+    except NotExact:
+        return None
+    first_brood = 2.0 if _regenerates(twin) else min(max(plain_steps / 4, 2.0), 500.0)
+    costs: dict[Tuning, float] = {}
+    best = Tuning(2.0, first_brood, _SLACK, _TRIAL_STEP_LIMIT)
+    for change in _CHANGES:
+        tuning = change(best)
+        with suppress(Overgrown):
+            costs[tuning] = _cost(twin, _histories(twin, tuned(trial, tuning), options))
+        best = min(costs, key=costs.__getitem__, default=best)
+        if costs.get(best, inf) < _CHEAP * (options.precision or 1) ** 2:
+            break
+    # Where the trial has found nothing, weight windows may yet.
+    if not costs or plain_cost / 2 <= (cost := costs[best]) < inf:
+        return None
+    trial, precision, (least, most) = tuned(trial, best), options.precision or 1.0, _AUDIT_STEPS
+    steps = min(max(cost / precision**2 / 4, least), most) if cost < inf else least
+    try:
+        coverage = cover(twin, trial, precision, steps, options.runs or inf)
+        if coverage.windows:
+            cost = _cost(twin, _histories(twin, coverage.applied(trial), options))
+    except Overgrown:
+        return None
+    if not cost < plain_cost / 2:
+        return None
+    plan = tuned(_plan(twin, options.seed), replace(best, step_limit=MAX_STEPS))
+    histories = _histories(twin, coverage.applied(plan), options)
+    return Group(histories, {twin.measure: twin}, coverage.histories, coverage.unsampled)
+
+
+def _plan(reader: Reader, seed: int) -> Plan:
+    return guided(reader.model, lower(reader.model, [probe for lane in reader.lanes for probe in lane], seed))
+
+
+def _histories(reader: Reader, plan: Plan, options: Options) -> Histories:
+    return Histories(plan, [], reader.probe_pairs(), (), options)
+
+
+def _cost(reader: Reader, histories: Histories) -> float:
+    """The steps that a half-width of 100% takes."""
+    width = inf
+    for count in _trial_sizes(histories):
+        histories.extend(count, lambda _: None)
+        if histories.work > _MOST_STEPS * histories.count:
+            raise Overgrown
+        width = relative_half_width(reader.rare_side(histories))
+        if width < _ROUGHLY:
+            break
+    return histories.work * width**2
+
+
+def _trial_sizes(histories: Histories) -> Iterator[int]:
+    yield _FIRST_TRIAL
+    while histories.work < _TRIAL_STEPS / 4:
+        yield 4 * histories.count
+
+
+def _regenerates(reader: Reader) -> bool:
+    return reader.lanes[0][0].time == inf
+
+
+def _can_split(reader: Reader) -> bool:
+    model = reader.model
+    part = model.structure.part([reader.measure.subject])
+    if not SUPPORTS.accepts(part, reader.measure) or not any(map(clocks_of, part.units)):
+        return False
+    if any(len(unit.component.states) > MAX_STATES for unit in part.units):
+        return False
+    return not _regenerates(reader) or (REGENERATION.accepts(part) and _forgets_at_rest(part))
+
+
+def _forgets_at_rest(part: Model) -> bool:
+    """Whether it starts afresh each time that every unit is back in its initial state."""
+    nodes = part.nodes.values()
+    remembers = part.triggers or part.mutexes or part.structure.gates(*DYNAMIC_GATES)
+    true_at_rest = any(
+        isinstance(node, Constant)
+        or (isinstance(node, Gate) and node.negates)
+        or (isinstance(node, InState) and node.state == part.unit(node.unit).state_names[0])
+        for node in nodes
+    )
+    if (remembers and true_at_rest) or any(unit.component.states[0].down for unit in part.units):
+        return False
+    first = [clock for unit in part.units for clock in clocks_of(unit) if starts_running(unit, clock)]
+    laws = [*map(life_of, first), *filter(None, (getattr(clock, "standby", None) for clock in first))]
+    # A transition out of the initial state that has a crew would keep the others waiting.
+    if any(step.crew for unit in part.units for step in unit.component.transitions if step in first):
+        return False
+    return all(law.family.memoryless for law in laws) and not all(life_of(c).never_ends for c in first)

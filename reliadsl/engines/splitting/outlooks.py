@@ -1,0 +1,165 @@
+"""Rough figures for one unit: how long its troubles last, and where each is likely to lead.
+
+They only steer the effort, so every law is taken for an exponential one of about its size.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from math import inf
+
+import networkx as nx
+import numpy as np
+
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.model import Crew, Inspection, Law, Mode, Policy, Transition, Unit
+
+SHORTEST = 1e-9  # of the span
+_EARLY, _SELDOM = 0.05, 1e-4  # a share of a typical time, and the hazard by then
+_DOWN, _FAILED = 1 << 20, 1 << 21  # ranks
+
+
+def clocks_of(unit: Unit) -> tuple[Mode | Transition, ...]:
+    """In the order of their rows."""
+    return (*unit.component.modes, *unit.component.transitions)
+
+
+def life_of(clock: Mode | Transition) -> Law:
+    return clock.life if isinstance(clock, Mode) else clock.law
+
+
+def typical(law: Law | None) -> float:
+    """The time by which the hazard has grown by 1, leaving aside any mass at zero."""
+    if law is None:
+        return inf
+    return 0.0 if law.always_zero else law.inverse(law.hazard(0.0) + 1)
+
+
+def has_long_tail(law: Law) -> bool:
+    return law.inverse(law.hazard(0.0) + 10) > 50 * typical(law)
+
+
+def mean_rate(law: Law, span: float) -> float:
+    time = max(min(typical(law), span), SHORTEST * span)
+    return (1.0 if law.always_zero else min(law.hazard(time) - law.hazard(0.0), 1.0)) / time
+
+
+def crew_times(
+    units: Iterable[Unit], length: Callable[[Law], float] = typical
+) -> dict[Crew, dict[str, float]]:
+    """For each crew, the longest that one job of each of its units keeps it."""
+    times: defaultdict[Crew, dict[str, float]] = defaultdict(dict)
+    for unit in units:
+        jobs = [(mode.crew, mode.repair) for mode in unit.component.modes]
+        jobs += [(step.crew, step.law) for step in unit.component.transitions]
+        jobs += [(work.crew, work.duration) for work in unit.work]
+        for crew, law in jobs:
+            if crew:
+                times[crew][unit.name] = max(times[crew].get(unit.name, 0.0), length(law) if law else 0.0)
+    return dict(times)
+
+
+def _depths(unit: Unit) -> dict[str, int]:
+    """The most steps of wear that lead to each state. A step that closes a loop, or is a repair, is none."""
+    component, graph = unit.component, nx.DiGraph()
+    start, down = component.states[0].name, set(component.down_names)
+    graph.add_node(start)
+    for step in component.transitions:
+        repairs = step.source in down and step.source != start
+        graph.add_edges_from((step.source, to) for to, _ in step.branches if to in down or not repairs)
+    depths = {start: 0}
+    later = list(nx.dfs_postorder_nodes(graph, start))
+    while later:
+        state = later.pop()
+        for target in set(graph[state]).intersection(later):
+            depths[target] = max(depths.get(target, 0), depths[state] + 1)
+    return depths
+
+
+class Outlook:
+    def __init__(self, unit: Unit, span: float) -> None:
+        self._unit, self._span = unit, span
+        component = unit.component
+        policies = [work for work in unit.work if isinstance(work, Policy) and not work.when]
+        self.cycle = min((policy.interval for policy in policies), default=inf)
+        self._longest = min([span, *(policy.interval / 2 for policy in policies if not policy.by_age)])
+        self._index = {state.name: number for number, state in enumerate(component.states)}
+        self._rates = np.zeros((len(self._index),) * 2)
+        for step in component.transitions:
+            for target, chance in step.branches:
+                self._rates[self._index[step.source], self._index[target]] += chance * mean_rate(
+                    step.law, span
+                )
+        depths = _depths(unit)
+        # How far each state is from the initial one, every down state being further than any up.
+        self.ranks = dict.fromkeys(unit.state_names, _FAILED) | {
+            state.name: depths.get(state.name, 1) + _DOWN * state.down if number else 0
+            for number, state in enumerate(component.states)
+        }
+        self._returns = self._until([0], np.ones(len(self._index)))
+        self._reaches: dict[frozenset[str], tuple[Array, Array]] = {}
+
+    def worsens(self, clock: Mode | Transition) -> bool:
+        return isinstance(clock, Mode) or any(
+            self.ranks[target] > self.ranks[clock.source] for target, _ in clock.branches
+        )
+
+    def is_delayed(self, clock: Mode | Transition) -> bool:
+        """Whether it is a failure that cannot come early, and so may need a long repair elsewhere."""
+        law = life_of(clock)
+        early = law.hazard(_EARLY * typical(law)) - law.hazard(0.0) if 0 < typical(law) < self._span else inf
+        return early < _SELDOM and self.worsens(clock)
+
+    def rescues(self, step: Transition) -> bool:
+        """Whether it leads back, or is a quick way out of a trouble in which a delayed failure waits."""
+        if not self.worsens(step):
+            return True
+        rivals = [other for other in self._unit.component.transitions if other.source == step.source]
+        quick = self.ranks[step.source] > 0 and typical(step.law) < _EARLY * self._span
+        return quick and not self.is_delayed(step) and any(map(self.is_delayed, rivals))
+
+    def stay(self, clock: Mode | Transition) -> float:
+        """From the clock's firing until the unit is sound again."""
+        if isinstance(clock, Transition):
+            return self.bounded(max(self._returns[self._index[target]] for target, _ in clock.branches))
+        looks = [work for work in self._unit.work if isinstance(work, Inspection) and work.coverage]
+        found = min((look.interval * (1 / look.coverage - 0.5) for look in looks), default=inf)
+        repair = clock.repair
+        # Of repairs that vary widely, the long ones are those that overlap.
+        time = repair.inverse(repair.hazard(0.0) + 5) if repair and has_long_tail(repair) else typical(repair)
+        return self.bounded(time + (found if clock.hidden else 0.0))
+
+    def lead(self, clock: Mode | Transition, states: frozenset[str]) -> tuple[float, float]:
+        """The chance that its firing brings the unit to one of these states, and the stay there."""
+        if isinstance(clock, Mode):
+            return float(clock.name in states), self.stay(clock)
+        if clock.source in states:
+            return 0.0, 0.0
+        if states not in self._reaches:
+            inside = [number for name, number in self._index.items() if name in states]
+            outside = [number for name, number in self._index.items() if name not in states]
+            stays = self._until(outside, np.ones(len(self._index)))
+            chances = self._until([0, *inside], self._rates[:, inside].sum(axis=1))
+            times = self._until([0, *inside], self._rates @ stays)
+            chances[inside], times[inside] = 1.0, stays[inside]
+            self._reaches[states] = chances, times
+        chance, time = (
+            sum(share * float(figures[self._index[target]]) for target, share in clock.branches)
+            for figures in self._reaches[states]
+        )
+        return (chance, self.bounded(time / chance)) if chance > 0 else (0.0, 0.0)
+
+    def planned_share(self, states: frozenset[str]) -> float:
+        """Of the time, spent in these states for planned work."""
+        lasting = [work for work in self._unit.work if work.duration and work.state in states]
+        return sum(min(typical(work.duration) / work.interval, 1.0) for work in lasting)
+
+    def bounded(self, stay: float) -> float:
+        return float(max(min(stay, self._longest), SHORTEST * self._span))
+
+    def _until(self, ends: list[int], gains: Array) -> Array:
+        """From each state, the expected total of a rate of gain before one of the `ends` or the span's."""
+        free = np.setdiff1d(np.arange(len(gains)), ends)
+        matrix = np.diag(self._rates.sum(axis=1) + 1 / self._longest) - self._rates
+        totals = np.zeros(len(gains))
+        totals[free] = np.linalg.solve(matrix[np.ix_(free, free)], gains[free])
+        return totals

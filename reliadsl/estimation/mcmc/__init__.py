@@ -1,0 +1,1 @@
+"""Markov chain Monte Carlo (MCMC): drawing from the posterior of a fit."""

@@ -1,0 +1,186 @@
+"""The compiled Metropolis-Hastings loop. It calls likelihoods and priors by address, so one serves all.
+
+A chain moves in free coordinates x, which range over all numbers. Each step is a jump drawn from a mixture of
+Student's t laws, then a random walk, then a move of each unknown failure time.
+"""
+
+from math import exp, inf, log, log1p, sqrt
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, register_jitable
+
+from reliadsl_compiler.codegen.emit_likelihood import HIGH, LOW
+
+FREEDOM = 4  # of the t laws
+DENSITY_SIGNATURE = "f8(CPointer(f8), CPointer(f8), i8)"
+# The columns of `axes`, which has a row for each unknown. Its prior's arguments follow.
+LEAST, MOST, SPREAD, ARGUMENTS = range(4)
+
+# See `Target.chains` and `Mixture`.
+_TARGET = "Tuple((i8, i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1], "
+_TARGET += "i8[:, ::1], f8[:, ::1], UniTuple(i8, 2)))"
+_PROPOSAL = "Tuple((f8[::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[::1]))"
+SIGNATURE = f"f8({_TARGET}, {_PROPOSAL}, b1, f8, npy_rng, f8[::1], i8, f8[:, ::1], f8[:, ::1])"
+
+_jit = register_jitable(error_model="numpy")
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _call(typing: Any, address: Any, first: Any, second: Any, count: Any) -> Any:
+    """A function of DENSITY_SIGNATURE, on the data of two contiguous arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = [context.make_array(signature.args[i])(context, builder, values[i]).data for i in (1, 2)]
+        kind = ir.FunctionType(ir.DoubleType(), [data[0].type, data[1].type, ir.IntType(64)])
+        return builder.call(builder.inttoptr(values[0], kind.as_pointer()), [*data, values[3]])
+
+    return types.float64(types.int64, first, second, types.int64), generate
+
+
+def bounded(x: float, least: float, most: float, spread: float) -> tuple[float, float]:
+    """The value at a free coordinate, and the log of its slope, up to a constant."""
+    if least == -inf and most == inf:
+        return spread * x, 0.0
+    if least == -inf or most == inf:
+        return (least + spread * exp(x) if most == inf else most - spread * exp(x)), x
+    small = exp(-abs(x))
+    gap = (most - least) * small / (1.0 + small)
+    return (least + gap if x < 0.0 else most - gap), -abs(x) - 2.0 * log1p(small)
+
+
+def free(value: float, least: float, most: float, spread: float) -> float:
+    """The inverse of `bounded`."""
+    if least == -inf and most == inf:
+        return value / spread
+    if least == -inf or most == inf:
+        return log((value - least if most == inf else most - value) / spread)
+    return log((value - least) / (most - value))
+
+
+_jit(bounded)
+
+
+@_jit  # type: ignore[untyped-decorator]
+def _place(target: Any, x: Any) -> Any:
+    """Write the values to `numbers`, and return their log prior in free coordinates.
+
+    As a q-Weibull's q falls, its scale must grow to keep the end of its support in place. The scale's
+    coordinate is measured from that ridge, which is a shear and so leaves volumes alone.
+    """
+    _, priors, places, axes, numbers, _, _, _, (shape, q) = target
+    total = 0.0
+    for i in range(len(x) - 1, -1, -1):
+        ridge = 0.0
+        if i == 0 and q > 0 and numbers[q] < 1.0:
+            ridge = 0.5 * log1p((1.0 - numbers[q]) ** 2) / (numbers[shape] if shape > 0 else 1.0)
+        value, slope = bounded(x[i] + ridge, axes[i, LEAST], axes[i, MOST], axes[i, SPREAD])
+        if not axes[i, LEAST] < value < axes[i, MOST]:
+            return -inf
+        numbers[places[i]] = value
+        total += slope + _call(priors[i], axes[i, ARGUMENTS:], numbers, places[i])
+    return total
+
+
+@_jit  # type: ignore[untyped-decorator]
+def _log_posterior(target: Any, x: Any) -> Any:
+    likelihood, _, _, _, numbers, rows, _, _, _ = target
+    prior = _place(target, x)
+    return prior + _call(likelihood, numbers, rows, len(rows)) if prior > -inf else -inf
+
+
+@_jit  # type: ignore[untyped-decorator]
+def _log_proposal(proposal: Any, x: Any) -> Any:
+    _, centres, _, inverses, heights = proposal
+    total = 0.0
+    for k in range(len(heights)):
+        distance = 0.0
+        for i in range(len(x)):
+            z = 0.0
+            for j in range(i + 1):
+                z += inverses[k, i, j] * (x[j] - centres[k, j])
+            distance += z * z
+        total += heights[k] * (1.0 + distance / FREEDOM) ** (-0.5 * (FREEDOM + len(x)))
+    return log(total)
+
+
+@_jit  # type: ignore[untyped-decorator]
+def _propose(proposal: Any, jump: bool, decades: float, random: Any, x: Any, new: Any) -> None:
+    """A walk takes its shape from any part of the mixture and its size at random, so it is symmetric."""
+    shares, centres, factors, _, _ = proposal
+    k, pick = 0, random.random()
+    while k < len(shares) - 1 and pick >= shares[k]:
+        pick -= shares[k]
+        k += 1
+    if jump:
+        size = sqrt(FREEDOM / (-2.0 * log(random.random() * random.random())))
+    else:
+        size = 4.0 * exp(-log(10.0) * decades * random.random())
+    for i in range(len(x)):
+        new[i] = centres[k, i] if jump else x[i]
+    for j in range(len(x)):
+        z = size * random.standard_normal()
+        for i in range(j, len(x)):
+            new[i] += factors[k, i, j] * z
+
+
+@_jit  # type: ignore[untyped-decorator]
+def _move_times(target: Any, random: Any) -> Any:
+    """Each within its interval. Only its own unit's rows change. Returns the gain in log-likelihood."""
+    likelihood, _, _, _, numbers, rows, latent, intervals, _ = target
+    gain = now = 0.0
+    for n in range(len(latent)):
+        row, start, count = latent[n, 0], latent[n, 1], latent[n, 2] - latent[n, 1]
+        if n == 0 or start != latent[n - 1, 1]:
+            now = _call(likelihood, numbers, rows[start:], count)
+        low, high, old = intervals[n, 0], intervals[n, 1], rows[row, LOW]
+        share, slope = random.random(), 0.0
+        time = low + (high - low) * share
+        if random.random() < 0.3:  # a life far shorter than the interval needs steps in proportion
+            slope = 2.0 * random.random() * random.standard_normal()
+            time = low + (old - low) * exp(slope)
+        if not low < time < high:
+            continue
+        rows[row, LOW] = rows[row, HIGH] = time
+        then = _call(likelihood, numbers, rows[start:], count)
+        if then < inf and log(random.random()) < then - now + slope:
+            gain, now = gain + then - now, then
+        else:
+            rows[row, LOW] = rows[row, HIGH] = old
+    return gain
+
+
+@_jit  # type: ignore[untyped-decorator]
+def advance(
+    target: Any,
+    proposal: Any,
+    jumps: bool,
+    decades: float,
+    random: Any,
+    x: Any,
+    thin: int,
+    path: Any,
+    values: Any,
+) -> Any:
+    """Move `x` on, and write every `thin`-th step to `path` and `values`. Returns the last log posterior."""
+    _, _, places, _, numbers, _, _, _, _ = target
+    new = np.empty(len(x))
+    now = _log_posterior(target, x)
+    for step in range(len(path) * thin):
+        for move in range(0 if jumps else 1, 2):
+            _propose(proposal, move == 0, decades, random, x, new)
+            then = _log_posterior(target, new)
+            ratio = then - now
+            if move == 0:
+                ratio += _log_proposal(proposal, x) - _log_proposal(proposal, new)
+            if then < inf and log(random.random()) < ratio:
+                now = then
+                for i in range(len(x)):
+                    x[i] = new[i]
+        _place(target, x)
+        for i in range(len(x)):
+            path[step // thin, i], values[step // thin, i] = x[i], numbers[places[i]]
+        now += _move_times(target, random)
+    return now

@@ -1,0 +1,148 @@
+"""A fit's posterior density as the compiled loop reads it, and chains on it."""
+
+from dataclasses import dataclass
+from math import inf
+
+import numpy as np
+
+from reliadsl.estimation.mcmc import chain, priors
+from reliadsl.estimation.mcmc.mixture import Mixture, single
+from reliadsl.estimation.mcmc.priors import Prior
+from reliadsl.estimation.mle.kernel import Likelihood
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.codegen import cache
+from reliadsl_compiler.codegen.emit_likelihood import COLUMNS, FRESH, HIGH, LOW
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.ir.fits import Unknown
+from reliadsl_compiler.ir.model import Law
+from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS, RANDOM_RULES
+
+_ENTRY = f"""
+
+from numba import carray, cfunc
+
+
+@cfunc({chain.DENSITY_SIGNATURE!r}, cache=True, error_model="numpy")
+def density(first, second, count):
+    return {{}}
+"""
+_LIKELIHOOD = f"log_likelihood(carray(first, {MAX_ARGUMENTS + 1}), carray(second, (count, {COLUMNS})))"
+_PRIOR_HEAD = "import reliadsl_compiler.runtime.laws\nfrom reliadsl_compiler.laws import formulas\n"
+_CANDIDATES, _MOST_CANDIDATES = 24, 1000  # for the start of a chain
+_STEP_OVERHEAD = 20
+
+
+class Target:
+    def __init__(self, likelihood: Likelihood) -> None:
+        self.likelihood, fit, rows = likelihood, likelihood.fit, likelihood.rows
+        self.priors: dict[str, Prior] = {}
+        self._sources: list[list[Prior]] = []  # of starting values, for each unknown
+        for name, unknown in fit.unknowns.items():
+            self._add(name, unknown)
+        starts = np.append(np.flatnonzero(rows[:, FRESH]), len(rows))
+        unit = np.searchsorted(starts, likelihood.latent, side="right")
+        self._latent = np.column_stack([likelihood.latent, starts[unit - 1], starts[unit]]).astype(np.int64)
+        self._intervals = np.ascontiguousarray(rows[likelihood.latent][:, [LOW, HIGH]])
+        lengths = np.diff(starts)
+        terms = lengths * (lengths + 1) // 2 if likelihood.rule in RANDOM_RULES else lengths
+        self.step_work = int(2 * terms.sum() + terms[unit - 1].sum()) + _STEP_OVERHEAD  # in likelihood terms
+
+    def _add(self, name: str, unknown: Unknown) -> None:
+        fit, rows = self.likelihood.fit, self.likelihood.rows
+        default = priors.default_law(fit, unknown, rows)
+        if not (law := unknown.prior or default):
+            message = (
+                f"the data hold no time above zero, so there is no scale for a default prior on `{name}`"
+            )
+            raise refusal(unknown.span, message, "give a prior with `? ~ LAW`, or a number")
+        self.priors[name] = priors.prior_of(name, unknown, law)
+        prior = self.priors[name].within(*priors.allowed_by_data(name, rows))
+        if prior.is_empty:
+            message = f"the prior gives no chance to any `{name}` with which these data are possible"
+            raise refusal(unknown.span, message, "widen the prior")
+        # A prior may be far from the data, and then only values on their scale give a finite start.
+        near = [Prior(default, *priors.support(default)).within(prior.least, prior.most)] if default else []
+        self._sources.append([prior, *(source for source in near if not source.is_empty)])
+
+    def chains(self, generators: list[np.random.Generator]) -> "list[Chain]":
+        """Each starts at the likeliest of a few draws of its own from the prior."""
+        likelihood, leading = self.likelihood, [sources[0] for sources in self._sources]
+        axes = np.zeros((len(leading), chain.ARGUMENTS + MAX_ARGUMENTS))
+        for row, prior in zip(axes, leading, strict=True):
+            spread = prior.quantile(0.75) - prior.quantile(0.25)
+            fields = (prior.least, prior.most, spread if 0 < spread < inf else 1.0, *prior.law.arguments)
+            row[: len(fields)] = fields
+        address = cache.load(likelihood.source + _ENTRY.format(_LIKELIHOOD)).density.address
+        addresses = np.array([_prior_address(prior.law) for prior in leading], dtype=np.int64)
+        names, ridge = list(likelihood.fit.arguments), (0, 0)
+        if all(isinstance(likelihood.fit.arguments.get(name), Unknown) for name in ("scale", "q")):
+            ridge = (names.index("shape") if "shape" in names else 0, names.index("q"))
+        found = []
+        for random in generators:
+            numbers, rows = np.resize(likelihood.numbers, MAX_ARGUMENTS + 1), likelihood.rows.copy()
+            places = likelihood.places.astype(np.int64)
+            target = (address, addresses, places, axes, numbers, rows, self._latent, self._intervals, ridge)
+            found.append(self._started(Chain(target, random, np.zeros(len(axes))), axes, rows))
+        return found
+
+    def _started(self, walker: "Chain", axes: Array, rows: Array) -> "Chain":
+        fit, random = self.likelihood.fit, walker.random
+        still = single(walker.x, np.eye(len(axes)))
+        low, high = self._intervals.T
+        best = (-inf, walker.x, low)
+        for tried in range(_MOST_CANDIDATES):
+            if tried >= _CANDIDATES and best[0] > -inf:
+                break
+            values = [
+                each[tried % len(each)].quantile(random.uniform(1e-3, 1 - 1e-3)) for each in self._sources
+            ]
+            if not all(
+                axis[chain.LEAST] < v < axis[chain.MOST] for v, axis in zip(values, axes, strict=True)
+            ):
+                continue
+            walker.x = np.array(
+                [chain.free(v, *a[: chain.ARGUMENTS]) for v, a in zip(values, axes, strict=True)]
+            )
+            times = low + (high - low) * random.uniform(0.01, 1, len(low)) * random.uniform(0.01, 1)
+            rows[self.likelihood.latent, LOW] = rows[self.likelihood.latent, HIGH] = times
+            walker.run(still, 0)
+            if walker.height == inf:
+                message = "a failure falls where the law's density is infinite, so there is no posterior"
+                raise refusal(
+                    fit.span, message, "move `shift` below the first failure, or give it an interval"
+                )
+            if walker.height > best[0]:
+                best = (walker.height, walker.x, times)
+        if best[0] == -inf:
+            message = "the data are impossible under every value that was drawn from the prior"
+            raise refusal(
+                fit.span, message, "widen the priors, and check the known arguments against the data"
+            )
+        walker.x = best[1]
+        rows[self.likelihood.latent, LOW] = rows[self.likelihood.latent, HIGH] = best[2]
+        return walker
+
+
+@dataclass
+class Chain:
+    target: tuple[object, ...]
+    random: np.random.Generator
+    x: Array
+    height: float = -inf  # the log posterior there
+
+    def run(
+        self, proposal: Mixture, kept: int, thin: int = 1, jumps: bool = True, decades: float = 1.5
+    ) -> tuple[Array, Array]:
+        """The steps in free coordinates, and as values. The walk's sizes span so many `decades`."""
+        path, values = np.empty((2, kept, len(self.x)))
+        advance = cache.compiled(chain.advance, chain.SIGNATURE)
+        self.height = advance(
+            self.target, tuple(proposal), jumps, decades, self.random, self.x, thin, path, values
+        )
+        return path, values
+
+
+def _prior_address(law: Law) -> int:
+    arguments = ", ".join(f"first[{place}]" for place in range(len(law.arguments)))
+    source = _PRIOR_HEAD + _ENTRY.format(f"formulas.{law.name}_log_density(second[count], {arguments})")
+    return int(cache.load(source).density.address)

@@ -1,0 +1,73 @@
+"""`using mle`: the estimate, its intervals, and what the reader should know about them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+from reliadsl.data.spells import Spells
+from reliadsl.estimation.mle.axes import Axis, has_pole
+from reliadsl.estimation.mle.goodness import goodness_of_fit, with_test
+from reliadsl.estimation.mle.kernel import Likelihood
+from reliadsl.estimation.mle.peaks import maximum
+from reliadsl.estimation.mle.profiles import interval
+from reliadsl.estimation.mle.runs import rule_of
+from reliadsl.estimation.outcome import Outcome, Value
+from reliadsl.options import Options
+from reliadsl_compiler.ir.fits import Fit, Unknown
+from reliadsl_compiler.laws.catalogue import LAWS
+
+_FEW = 10
+
+
+def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
+    """Nothing here is random, so `options` changes nothing."""
+    # A constant hazard is the same at every age, so even hidden failures need no latent times.
+    ageless = LAWS[fit.family].memoryless and not isinstance(fit.rule_argument, Unknown)
+    likelihood = Likelihood(replace(fit, rule="perfect") if ageless else fit, spells)
+    found = maximum(likelihood)
+    values = {}
+    warnings = list(found.warnings)
+    for index, (name, value) in enumerate(found.values.items()):
+        values[name] = Value(value, *interval(found, index))
+        warnings += _about_interval(name, values[name], found.surface.axes[index], name not in fit.arguments)
+    if has_pole(likelihood) and {"shape", "q"} & set(values) & set(fit.arguments):
+        warnings.append(
+            "with `shift` unknown the likelihood can grow without bound at the first failure, "
+            "so this is its local maximum, sought among shapes of 1 or more"
+        )
+    if rule_of(fit) != "perfect" and not likelihood.ages:
+        cause = "the hazard is constant" if ageless else "no unit runs on after work that it acts on"
+        warnings.append(f"`restore {fit.rule}` has no effect on this fit: {cause}")
+    if spells.failures < _FEW:
+        warnings.append(f"with so few failures, {spells.failures}, the intervals may cover less than 95%")
+    estimated = fit.estimated(found.values)
+    statistics: dict[str, Any] = {"aicc": found.aicc, "hazard_shape": estimated.law.hazard_shape}
+    outcome = Outcome(
+        values,
+        estimated,
+        spells.failures,
+        interval="profile likelihood",
+        log_likelihood=found.log_likelihood,
+        statistics={key: value for key, value in statistics.items() if value is not None},
+        warnings=tuple(warnings),
+    )
+    return with_test(outcome, fit, goodness_of_fit(found))
+
+
+def _about_interval(name: str, found: Value, axis: Axis, of_rule: bool) -> Iterator[str]:
+    low, high = found.low, found.high
+    assert low is not None
+    assert high is not None
+    if found.value in axis.ends:
+        where = f"its bound of {found.value:g}" if of_rule or found.value == 0 else "the edge of the data"
+        yield f"`{name}` is at {where}"
+    unbounded = any(end == axis.ends[side] and not axis.closed[side] for side, end in enumerate((low, high)))
+    if of_rule:
+        loose = high - low > 0.5
+    elif axis.ends == (0.0, inf):
+        loose = unbounded or high > 100 * low
+    else:
+        loose = low == -inf or high == inf
+    if loose:
+        yield f"the data hardly constrain `{name}`: its 95% interval is very wide or open"

@@ -1,0 +1,192 @@
+"""Rank regression: the law whose probability plot is straightest."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from reliadsl.data.spells import Spells
+from reliadsl.estimation.outcome import Outcome, Value
+from reliadsl.estimation.tails.positions import Points, plotting_points, thinned
+from reliadsl.estimation.tails.times import times_from_new
+from reliadsl.options import Options
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.ir.fits import Fit, Unknown
+from reliadsl_compiler.ir.model import Law
+
+_USE_MLE = "leave out `using ranks` for maximum likelihood"
+_NO_INTERVALS = "rank regression gives no intervals"
+_Q_RANGE = math.log(1e-3), math.log(1e5)  # of log(2 - q)
+_FARTHEST_SHIFT = 1e5  # below the first failure, in ranges of the data
+_GRID = 121
+_STARTS = 4
+_THINNED = 3000
+_LEVEL = 1e-11  # of R2: rounding hides a smaller difference
+
+
+class _Line(NamedTuple):
+    """Each field is a table by shift and q."""
+
+    r2: Array
+    shape: Array
+    log_scale: Array
+
+
+class _Plot:
+    """A place in the search is log(first failure - shift) and log(2 - q)."""
+
+    def __init__(self, points: Points, first: float, known: dict[str, float]) -> None:
+        self._points, self._first, self._known = points, first, known
+        self._shares = points.weight / points.weight.sum()
+
+    def lines(self, log_gaps: Array, log_rooms: Array) -> _Line:
+        """Since -ln_p(1 - F) = (2 - q) z, y - log(2 - q) = shape (log(t - shift) - log(scale))."""
+        shares = self._shares
+        x = np.log1p((self._points.hours - self._first) / np.exp(log_gaps)[:, None])
+        y = np.array([_ordinates(self._points.hazard, room) for room in log_rooms])
+        mean_x, mean_y = (x @ shares)[:, None], y @ shares
+        x, y = x - mean_x, y - mean_y[:, None]
+        xx, xy, yy = (x**2 @ shares)[:, None], (x * shares) @ y.T, y**2 @ shares
+        mean_x, mean_y = mean_x + log_gaps[:, None], mean_y - log_rooms
+        scale, given = self._known.get("scale"), self._known.get("shape")
+        if scale is None:
+            shape = xy / xx if given is None else np.full(xy.shape, given)
+            log_scale, miss = mean_x - mean_y / shape, np.zeros(xy.shape)
+        else:
+            log_scale, offset = np.full(xy.shape, math.log(scale)), mean_x - math.log(scale)
+            shape = (xy + offset * mean_y) / (xx + offset**2) if given is None else np.full(xy.shape, given)
+            shape = np.maximum(shape, 0.0)
+            miss = mean_y - shape * offset
+        return _Line((shape * (2 * xy - shape * xx) - miss**2) / yy, shape, log_scale)
+
+    def r2(self, place: Array) -> float:
+        return float(self.lines(place[:1], place[1:]).r2[0, 0])
+
+    def climb(self, start: Array, bounds: Array, step: float) -> Array:
+        from scipy.optimize import minimize
+
+        free = bounds[:, 0] < bounds[:, 1]
+        if not free.any():
+            return start
+
+        def placed(moved: Array) -> Array:
+            place = start.copy()
+            place[free] = moved
+            # Folded at the bounds: a simplex that is cut off there collapses.
+            return np.asarray(bounds[:, 1] - np.abs(np.ptp(bounds, axis=1) - np.abs(place - bounds[:, 0])))
+
+        simplex = start[free] + step * np.eye(free.sum() + 1, free.sum())
+        settings = {"initial_simplex": simplex, "xatol": 1e-6, "fatol": 1e-13, "maxfev": 600}
+        found = minimize(lambda at: -self.r2(placed(at)), start[free], method="Nelder-Mead", options=settings)
+        return np.clip(placed(found.x), bounds[:, 0], bounds[:, 1])
+
+
+def _ordinates(hazard: Array, log_room: float) -> Array:
+    """log(-ln_p(1 - F)), which is log((1 - exp(-k H)) / k) with k = 1 - p."""
+    k = -math.expm1(-log_room)
+    if k == 0:
+        return np.log(hazard)
+    return np.asarray(max(-k, 0.0) * hazard + np.log(-np.expm1(-abs(k) * hazard) / abs(k)))
+
+
+def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
+    times = times_from_new(fit, spells, "`using ranks`", _USE_MLE)
+    points = plotting_points(times, spells, fit.span)
+    known = _known(fit)
+    distinct = np.unique(points.hours)
+    what = "upper edges with units surviving them" if times.grouped else "distinct failure times"
+    if len(distinct) < (needed := max(len(fit.unknowns), 2)):
+        message = f"`using ranks` needs {needed} {what} here, and the data have {len(distinct)}"
+        raise refusal(fit.span, message, f"give some arguments a value, or {_USE_MLE}")
+    first = float(distinct[0])
+    if known.get("shift", -math.inf) >= first:
+        message = (
+            f"a failure at {first:g} h has no place on the plot, which takes the logarithm of the time "
+            f"since {known['shift']:g} h"
+        )
+        help = (
+            "write `shift = ?` or a lower shift" if "shift" in fit.arguments else "try `weibull` with a shift"
+        )
+        raise refusal(fit.span, message, help)
+    bounds = _bounds(distinct, known)
+    plot = _Plot(points, first, known)
+    place = _best_place(plot, _Plot(thinned(points, _THINNED), first, known), bounds)
+    r2, shape, log_scale = (float(table[0, 0]) for table in plot.lines(place[:1], place[1:]))
+    if not (shape > 0 and abs(log_scale) < 690):
+        message = "no rising line with a finite scale fits the probability plot of these data"
+        raise refusal(fit.span, message, f"check the arguments that are given, or {_USE_MLE}")
+    scale = math.exp(log_scale)
+    found = {"scale": scale, "mean": scale, "rate": 1 / scale, "shape": shape}
+    found |= {"shift": first - math.exp(place[0]), "q": 2 - math.exp(place[1])}
+    estimated = fit.estimated(found)
+    warnings = [*_at_bounds(place, bounds), *_doubts(estimated.law, float(times.hours.max()), r2)]
+    if len(distinct) == len(fit.unknowns):
+        warnings.append(f"there are only as many {what} as unknowns, so R2 says nothing about the law")
+    return Outcome(
+        {name: Value(found[name]) for name in fit.unknowns},
+        estimated,
+        spells.failures,
+        statistics={"r2": r2, "hazard_shape": estimated.law.hazard_shape, "note": _NO_INTERVALS},
+        warnings=tuple(warnings),
+    )
+
+
+def _known(fit: Fit) -> dict[str, float]:
+    """As arguments of a q-Weibull."""
+    implied = {"shape": 1.0, "q": 1.0, "shift": 0.0}
+    return {name: v for name, v in (implied | fit.arguments).items() if not isinstance(v, Unknown)}
+
+
+def _bounds(distinct: Array, known: dict[str, float]) -> Array:
+    first, second, last = distinct[[0, 1, -1]]
+    nearest = max(1e-9 * (second - first), 1e-12 * first)
+    gaps = nearest, _FARTHEST_SHIFT * max(last - first, nearest, known.get("scale", 0.0))
+    return np.array(
+        [
+            np.log([first - known["shift"]] * 2 if "shift" in known else gaps),
+            np.log([2 - known["q"]] * 2) if "q" in known else _Q_RANGE,
+        ]
+    )
+
+
+def _best_place(plot: _Plot, rough: _Plot, bounds: Array) -> Array:
+    """Climbs from the highest peaks of a grid over the whole range."""
+    axes = [np.linspace(low, high, _GRID if low < high else 1) for low, high in bounds]
+    heights = rough.lines(*axes).r2
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(heights, 1, mode="edge"), (3, 3))
+    peaks = np.argwhere(heights >= around.max(axis=(2, 3)))
+    peaks = peaks[np.argsort(-heights[tuple(peaks.T)], kind="stable")[:_STARTS]]
+    tops = [rough.climb(np.array([axes[0][i], axes[1][j]]), bounds, 0.2) for i, j in peaks]
+    place = plot.climb(max(tops, key=rough.r2), bounds, 1e-3)
+    # R2 levels off towards a limit, and the climb stops short of it.
+    for axis, side in np.ndindex(2, 2):
+        edge = place.copy()
+        edge[axis] = bounds[axis, side]
+        if abs(edge[axis] - place[axis]) < 3 and plot.r2(edge) > plot.r2(place) - _LEVEL:
+            place = edge
+    return place
+
+
+def _at_bounds(place: Array, bounds: Array) -> list[str]:
+    limits = (
+        ("`shift` nears the first failure", "`shift` falls without limit"),
+        ("`q` nears 2", "`q` falls without limit"),
+    )
+    return [
+        f"R2 has no maximum: it keeps rising as {limits[axis][side]}. "
+        "The values are those at the end of the search, and mean little one by one"
+        for axis, side in np.ndindex(2, 2)
+        if bounds[axis, 0] < bounds[axis, 1] and place[axis] == bounds[axis, side]
+    ]
+
+
+def _doubts(law: Law, longest: float, r2: float) -> list[str]:
+    found = []
+    if (end := law.inverse(math.inf)) < longest:
+        found.append(f"the fitted law allows no time above {end:.6g} h, yet the data reach {longest:.6g} h")
+    if (at_once := -math.expm1(-law.hazard(0.0))) >= 1e-3:
+        found.append(f"`shift` is negative, so {at_once:.1%} of the fitted times are zero")
+    if r2 <= 0:
+        found.append("R2 is not above 0: with its given arguments, this law does not describe the data")
+    return found

@@ -1,0 +1,1 @@
+"""What a run finds: figures with their intervals, and their forms as text and files."""

@@ -1,0 +1,138 @@
+"""Queries and requirements, worked out from the readings of their measures."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from graphlib import TopologicalSorter
+from typing import Literal
+
+import numpy as np
+
+from reliadsl.results.answers import Requirement
+from reliadsl.results.estimates import Estimate, Reading, combine
+from reliadsl_compiler.ir import queries
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Arithmetic, Formula, Measure, Reference, leaves, references
+from reliadsl_compiler.ir.structure import reachable
+from reliadsl_compiler.source import Span
+
+_ROUNDING = 16 * sys.float_info.epsilon
+
+
+class _Margin(Arithmetic):
+    """The difference of a comparison's sides. Exact sides that differ only by rounding are equal."""
+
+
+class Formulas:
+    """A search stands here for its result alone: its measures are taken at other values of its param."""
+
+    def __init__(self, model: Model) -> None:
+        self._names = list(model.queries)
+        self._plain = {name: query for name, query in model.queries.items() if not query.search}
+        self._requirements = model.requirements
+        self._reads = {name: list(references(query.formula)) for name, query in self._plain.items()}
+        self._order = [name for name in TopologicalSorter(self._reads).static_order() if name in self._plain]
+        self._measures: dict[str, set[Measure]] = {name: set() for name in model.queries}
+        for name in self._order:
+            self._measures[name] = self.under(self._plain[name].formula)
+
+    def under(self, *formulas: Formula) -> set[Measure]:
+        found = [leaf for formula in formulas for leaf in leaves(formula)]
+        return set().union(*(self._measures[x.query] if isinstance(x, Reference) else {x} for x in found))
+
+    def _roots(self) -> list[tuple[Formula, Span]]:
+        found: list[tuple[Formula, Span]] = [(query.formula, query.span) for query in self._plain.values()]
+        for requirement in self._requirements:
+            found += [(margin(comparison), requirement.span) for comparison in requirement.comparisons]
+        return found
+
+    def measures(self) -> dict[Measure, Span]:
+        """Each with a place that asks for it."""
+        return {x: span for formula, span in self._roots() for x in leaves(formula) if isinstance(x, Measure)}
+
+    def companions(self) -> list[set[Measure]]:
+        """The sets of measures that meet in one formula."""
+        return [found for formula, _ in self._roots() if len(found := self.under(formula)) > 1]
+
+    def queries(
+        self, readings: Mapping[Measure, Reading], searches: Mapping[str, Reading]
+    ) -> dict[str, Reading]:
+        found = dict(searches)
+        for name in self._order:
+            found[name] = evaluate(self._plain[name].formula, readings, found)
+        return {name: found[name] for name in self._names}
+
+    def alone(self, formula: Formula, readings: Mapping[Measure, Reading]) -> Reading:
+        """A formula that refers to no search, from the readings of the measures under it."""
+        needed = reachable(references(formula), lambda name: self._reads.get(name, ()))
+        found: dict[str, Reading] = {}
+        for name in filter(needed.__contains__, self._order):
+            found[name] = evaluate(self._plain[name].formula, readings, found)
+        return evaluate(formula, readings, found)
+
+
+def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]) -> Reading:
+    if isinstance(formula, Measure):
+        return readings[formula]
+    if isinstance(formula, Reference):
+        return named[formula.query]
+    if not isinstance(formula, Arithmetic):
+        return Reading(Estimate.sure(formula))
+    parts = [evaluate(operand, readings, named) for operand in formula.operands]
+    operands = [part.figure for part in parts if isinstance(part.figure, Estimate)]
+    figure = combine(formula.operator, operands)
+    if isinstance(formula, _Margin) and figure.slopes == ():
+        tied = np.abs(figure.value) < _ROUNDING * np.abs(operands[0].value)
+        figure = Estimate.sure(np.where(tied, 0.0, figure.value))
+    bounds = None
+    if any(part.bounds for part in parts):
+        bounds = combine(formula.operator, [p.bounds or f for p, f in zip(parts, operands, strict=True)])
+    reason = None
+    if not np.isfinite(figure.value).all():
+        fault = (
+            "a division by zero"
+            if formula.operator == "/"
+            else f"`{formula.operator}` has no finite value here"
+        )
+        reason = next(filter(None, (part.reason for part in parts)), fault)
+    return Reading(
+        figure,
+        max(part.runs for part in parts),
+        reason,
+        next(filter(None, (part.why_simulated for part in parts)), None),
+        tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        {key: value for part in parts for key, value in part.details.items() if key == "sampling"},
+        bounds,
+    )
+
+
+def judge(
+    requirement: queries.Requirement, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]
+) -> Requirement:
+    met, missed, warnings = True, False, dict[str, None]()
+    for comparison in requirement.comparisons:
+        reading = evaluate(margin(comparison), readings, named)
+        least, most = leeway(comparison, replace(reading, figure=reading.bounds or reading.figure))
+        met &= least >= 0
+        missed |= most < 0
+        warnings |= dict.fromkeys(filter(None, (reading.reason, *reading.warnings)))
+    status: Literal["met", "not met", "undecided"] = "met" if met else "not met" if missed else "undecided"
+    return Requirement(requirement.span.text, status, tuple(warnings))
+
+
+def leeway(comparison: queries.Comparison, reading: Reading) -> tuple[float, float]:
+    """The ends of the interval of its margin, at the worst point of a curve. It holds at or above zero."""
+    figure = reading.figure
+    assert isinstance(figure, Estimate)
+    # What has no exact value meets no target; what a simulation could not find leaves it open.
+    least = np.where(np.isnan(figure.low), -np.inf, figure.low).min()
+    most = np.where(np.isnan(figure.high), np.inf if reading.runs else -np.inf, figure.high).min()
+    strict = comparison.operator in ("<", ">")
+    first, last = (-sys.float_info.min if strict and end == 0 else float(end) for end in (least, most))
+    return first, last
+
+
+def margin(comparison: queries.Comparison) -> Formula:
+    """Above zero where the comparison holds."""
+    sides = (comparison.left, comparison.right)
+    return _Margin("-", sides if comparison.operator.startswith(">") else sides[::-1])

@@ -1,0 +1,181 @@
+"""Results as a plain table. Nothing is cut to fit a terminal."""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from rich.cells import cell_len
+
+from reliadsl.results.answers import Requirement, Result, Results
+from reliadsl.results.digits import exact_text, interval_text
+from reliadsl.results.fit_table import candidate_rows, fit_rows, tally_line
+from reliadsl_compiler.diagnostics import printable
+
+Row = tuple[str, ...]
+_HEADER = ("Query", "Value", "Unit", "95% interval", "Method", "")
+_BREAKDOWNS = {"by_unit": "by unit", "by_work": "by kind of work"}
+_MOST_PARTS = 12
+
+
+def tabulate(results: Results) -> str:
+    rows = [row for name, result in results.items() for row in _rows(name, result)]
+    blocks = [[tally_line(name, tally) for name, tally in results.data.items()]]
+    blocks[0] += [tally["assumption"] for tally in results.data.values() if "assumption" in tally]
+    blocks += [aligned(list(fit_rows(results.fits)))] if results.fits else []
+    blocks += [aligned([_HEADER, *rows])] if rows else []
+    if rows and any(fit.method != "bayes" for fit in results.fits.values()):
+        blocks.append(["Queries take an estimate as if it were sure, unless it is `using bayes`."])
+    for name, result in results.items():
+        if "candidates" in result.details:
+            blocks.append([f"{name}:", *aligned(list(candidate_rows(result.details["candidates"])))])
+    blocks += [_policy(name, result) for name, result in results.items() if "policy" in result.details]
+    blocks.append(
+        [
+            f"{name}: {text}"
+            for name, result in results.items()
+            for text in (result.reason, *result.notes, *(w for w in result.warnings if "`--precision" in w))
+            if text
+        ]
+    )
+    targets: list[Row] = []
+    for line in results.requirements:
+        targets += [(line.status, f"require {line.condition}")]
+        targets += [("", f"  {warning}") for warning in target_warnings(results, line)]
+    blocks.append(aligned(targets))
+    if runs := max((result.runs or 0 for result in results.values()), default=0):
+        footer = [f"Simulated: {runs:,} {'history' if runs == 1 else 'histories'}, seed {results.seed}."]
+        if rare := [name for name, result in results.items() if "sampling" in result.details]:
+            footer.append(f"By splitting, for rare events: {', '.join(rare)}.")
+        blocks.append(footer)
+    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def target_warnings(results: Results, line: Requirement) -> list[str]:
+    """What a query has said already is repeated only where it may be why a target is undecided."""
+    said = {text for result in results.values() for text in (result.reason, *result.warnings)}
+    return [text for text in line.warnings if line.status == "undecided" or text not in said]
+
+
+def _rows(name: str, result: Result) -> Iterator[Row]:
+    lines = _lines(name, 0, (result.value, result.low, result.high), result)
+    yield (*next(lines), result.method, result.label or "")
+    yield from ((*line, "", "") for line in lines)
+    if isinstance(result.at, float):
+        yield *best_row(result), "", ""
+    for cut_set in result.details.get("sets", ()):
+        events = ", ".join(cut_set["events"]) or "(always)"
+        yield f"  {events}", set_probability(cut_set), "", set_interval(cut_set), "", ""
+    for key, title in _BREAKDOWNS.items():
+        yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
+
+
+def best_row(result: Result) -> Row:
+    title, unit = f"  at {result.over}", result.at_unit or ""
+    if result.at_low is None or result.at_high is None:
+        return title, exact_text(result.at), unit, ""
+    # The value keeps its digits: rounded to the width of the range, it might miss a condition.
+    ends = (result.at_low, result.at_high)
+    first, last = (
+        map(exact_text, ends)
+        if all(end.is_integer() for end in ends)
+        else interval_text(result.at, *ends)[1:]
+    )
+    return title, exact_text(result.at), unit, f"{first} to {last}"
+
+
+def _policy(name: str, result: Result) -> list[str]:
+    from reliadsl.results.policy_table import policy_rows
+
+    return [f"{name}:", *aligned([tuple(row) for row in policy_rows(result.details)])]
+
+
+def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator[Row]:
+    """The parts of a cost, largest first. Those of a curve are taken at its end."""
+    costs = {key: part[-1] if isinstance(part, list) else part for key, part in parts.items()}
+    if len(costs) < 2:
+        return
+    rows = sorted(folded(costs).items(), key=lambda row: -abs(row[1]))
+    if len(rows) > _MOST_PARTS:
+        rest = rows[_MOST_PARTS - 1 :]
+        rows[_MOST_PARTS - 1 :] = [(f"{len(rest):,} others", sum(cost for _, cost in rest))]
+    yield f"  {title}" + ("" if result.times is None else f", at {result.times[-1]:.10g} h"), "", ""
+    # A simulated part has no interval of its own, and gets no more digits than the total.
+    half = (
+        0.0
+        if result.low is None or result.high is None
+        else float(np.ravel(result.high - result.low)[-1]) / 2
+    )
+    for key, cost in rows:
+        yield f"    {key}", interval_text(cost, cost - half, cost + half)[0], result.unit or ""
+
+
+def folded(costs: dict[str, float]) -> dict[str, float]:
+    """In a long list, the members of an array count as one."""
+    if len(costs) <= _MOST_PARTS:
+        return costs
+    sums: dict[str, float] = defaultdict(float)
+    for key, cost in costs.items():
+        sums[re.sub(r"\[\d+\]", "[*]", key)] += cost
+    return sums
+
+
+def set_probability(cut_set: Mapping[str, Any]) -> str:
+    if "low" in cut_set:
+        return interval_text(cut_set["probability"], cut_set["low"], cut_set["high"])[0]
+    if cut_set["probability"] is not None:
+        return exact_text(cut_set["probability"])
+    return f"about {cut_set['estimate']:.2g}" if "estimate" in cut_set else ""
+
+
+def set_interval(cut_set: Mapping[str, Any]) -> str:
+    """Of a mean over draws."""
+    if "low" not in cut_set:
+        return ""
+    return " to ".join(interval_text(cut_set["probability"], cut_set["low"], cut_set["high"])[1:])
+
+
+def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result) -> Iterator[Row]:
+    value, low, high = figures
+    title = "  " * depth + name
+    if isinstance(value, str):
+        yield title, value, "", ""
+        return
+    if isinstance(value, dict):
+        parts: list[tuple[Any, str]] = [(key, key) for key in value]
+    elif result.times is not None and hasattr(value, "__len__"):
+        parts = [(index, f"at {time:.10g} h") for index, time in enumerate(result.times)]
+    elif result.over and hasattr(value, "__len__"):
+        unit = result.at_unit or ""
+        parts = [(index, f"{result.over} = {at:.10g} {unit}".rstrip()) for index, at in enumerate(result.at)]
+    else:
+        shown, unit, interval = figure_cells(value, low, high, result)
+        yield title, shown, unit, f"{interval} (90%)" if interval and result.credible else interval
+        return
+    yield title, "", "", ""
+    for key, text in parts:
+        inner = (value[key], None if low is None else low[key], None if high is None else high[key])
+        yield from _lines(text, depth + 1, inner, result)
+
+
+def figure_cells(value: float | None, low: float | None, high: float | None, result: Result) -> Row:
+    unit = result.unit or ""
+    if value is None or not math.isfinite(value):
+        return "none", "", ""
+    if result.method == "exact":
+        return exact_text(float(value)), unit, ""
+    ends = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
+    shown, first, last = interval_text(float(value), *ends)
+    return shown, unit, f"{first} to {last}"
+
+
+def aligned(rows: list[Row]) -> list[str]:
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "  ".join(
+            cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
+        ).rstrip()
+        for row in rows
+    ]
