@@ -41,6 +41,7 @@ _SAMPLED, _MEASURED = 5, 40  # the effective numbers of histories with which a p
 # Sampled paths get pilot runs too, until so many in a row are within this factor of the audit's figure.
 _CHECKS, _SHORT = 16, 1.2
 _MOST_WINDOWS, _MOST_NUMBERS = 4096, 1 << 20
+_BELIED = 1000  # chance alone puts an audit so far above a true bound less than once in so many times
 _NEGLIGIBLE = 0.05  # of the precision, for all the unsampled paths together
 
 
@@ -78,6 +79,10 @@ def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs:
         return Coverage(windows, None, audit.count)
     if unknown := [path for path in left if path not in pilots]:
         reason = f"{len(unknown):,} failure paths were neither sampled nor bounded, as they are too many"
+        return Coverage(windows, Unsampled(None, reason), audit.count)
+    seen, bound = max(left, key=audit.amounts.__getitem__), sum(pilots[path].most for path in left)
+    if audit.amounts[seen] > max(_BELIED * bound, _NEGLIGIBLE * precision * total):
+        reason = f"the failure path {describe(part, seen)} came about in a way that it cannot make likelier"
         return Coverage(windows, Unsampled(None, reason), audit.count)
     worst = max(left, key=lambda path: pilots[path].most)
     others = f", nor {len(left) - 1:,} more" if len(left) > 1 else ""
@@ -301,6 +306,11 @@ def _with_paths(plan: Plan, paths: list[Path], windows: Mapping[Path, Array], pi
         tuning["slack"] = 0.0
     if pilot:
         tuning["step_limit"] = _STEPS_OF_A_PILOT_HISTORY
+    # A spare stays in use after the repair that follows its call, and clones must live to see it wear out.
+    marks = plan.tables["marks"].copy()
+    for number in {numbers[route.unit] for path in windows for route in routes_of(path)}:
+        if any(mode.standby or mode.dormancy != 1 for mode in plan.units[number].component.modes):
+            marks["lingers"][number] = 1
     packed = tables.pack()
     added = {name: packed[name] for name in ("paths", "moves", "aimed", "windows", "levels")}
-    return replace(plan, tables=plan.tables | added | {"ranks": ranks, "tuning": tuning})
+    return replace(plan, tables=plan.tables | added | {"ranks": ranks, "tuning": tuning, "marks": marks})
