@@ -5,7 +5,7 @@ from typing import Any
 from reliadsl.diff.facts import Group, Listing, Number
 from reliadsl.diff.names import relative
 from reliadsl.diff.records import ELSEWHERE, Records, numbered, time
-from reliadsl_compiler.model import Component, Crew, Decision, Inspection, Mode, Policy
+from reliadsl_compiler.model import Component, Crew, Decision, Inspection, Mode, Policy, Unit, name_order
 
 
 def crew_name(crew: Crew | None, level: str) -> str | None:
@@ -40,11 +40,30 @@ def component_facts(component: Component, is_event: bool, level: str, records: R
     return Group(found.parts, usual=found.usual | alone)
 
 
-def work_facts(work: Policy | Inspection, on: Listing, level: str, records: Records) -> Group:
+def _may_queue(work: Policy | Inspection, unit: Unit) -> bool:
+    """Whether the work asks for a crew, or leads at once to a repair or a transition that does."""
+    component = unit.component
+    if isinstance(work, Inspection):
+        return bool(work.crew) or any(mode.hidden and mode.crew for mode in component.modes)
+    return (
+        bool(work.crew)
+        or any(each.crew and each.source == component.states[0].name for each in component.transitions)
+        or (work.success < 1 and any(mode.crew for mode in component.modes[:1]))
+    )
+
+
+def work_facts(
+    jobs: list[tuple[Policy | Inspection, Unit]], on: Listing, level: str, records: Records
+) -> Group:
+    """`jobs` holds one policy or inspection as each of its units has it."""
+    work = jobs[0][0]
     follows = Number(work.start).agrees(Number(work.interval))
     more = {"on": on, "from": "one interval" if follows else time(work.start)}
     given = {"interval": time(work.interval), "crew": crew_name(work.crew, level)}
-    found = records.group(work, more, name=ELSEWHERE, start=ELSEWHERE, **given)
+    in_turn = sorted(jobs, key=lambda job: (job[0].turn, name_order(job[1].name)))
+    queuing = tuple(relative(unit.name, level) for job, unit in in_turn if _may_queue(job, unit))
+    more["order of units"] = Listing(queuing, only_order=True)
+    found = records.group(work, more, name=ELSEWHERE, start=ELSEWHERE, turn=ELSEWHERE, **given)
     return Group(found.parts, usual=found.usual | ({"from"} if follows else set()))
 
 

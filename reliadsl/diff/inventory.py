@@ -158,11 +158,12 @@ class Inventory:
         for crew in {crew.name: crew for unit in self._units for crew in unit.crews}.values():
             level, _, name = crew.name.rpartition(".")
             yield self._item("crew", name, level, self._records.group(crew, name=ELSEWHERE))
-        works: dict[str, tuple[Policy | Inspection, list[str]]] = {}
+        works: dict[str, list[tuple[Policy | Inspection, Unit]]] = defaultdict(list)
         for unit in self._units:
             for work in unit.work:
-                works.setdefault(work.name, (work, []))[1].append(unit.name)
-        for work, targets in works.values():
+                works[work.name].append((work, unit))
+        for jobs in works.values():
+            work, targets = jobs[0][0], [unit.name for _, unit in jobs]
             level = level_of(work.name)
-            facts = work_facts(work, Listing(self.names.in_any_order(targets, level)), level, self._records)
+            facts = work_facts(jobs, Listing(self.names.in_any_order(targets, level)), level, self._records)
             yield self._item("policy" if isinstance(work, Policy) else "inspection", work.state, level, facts)

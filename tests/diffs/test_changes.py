@@ -69,6 +69,8 @@ gate before = por(a, b, c)
 top short = or(power, atleast(2, cf), and(train))
 policy overhaul on cf { every gap; duration 8 h }
 inspection proof on cf[1], cf[2] { every 1 y from 1 d; coverage 90% }
+inspection walk on e, f { every 1 week; crew fitters }
+policy oiling on e, f { every 2 week; crew fitters }
 query up "Uptime" = mean_availability(top, season)
 query curve = 2 * reliability(and(a, b), 0 h .. 900 h step 300 h)
 query best = minimize cost(cf[1], season) over gap in 10 h .. 300 h where up >= 0.5
@@ -171,6 +173,24 @@ def test_params_top_and_the_order_of_modes_and_actions(version):
     assert told(version(modes.format(*"xy")), version(modes.format(*"yx"))) == [
         "C order of modes x, y -> y, x"
     ]
+
+
+@pytest.mark.parametrize(
+    ("event", "work", "matters"),
+    [
+        ("", "policy w on {} {{ every 9 h; duration 1 h; crew c }}", True),
+        ("; hidden; crew c", "inspection w on {} {{ every 9 h }}", True),
+        ("; crew c", "policy w on {} {{ every 9 h; success 0.5 }}", True),
+        ("; crew c", "policy w on {} {{ every 9 h; duration 1 h }}", False),
+        ("; hidden", "inspection w on {} {{ every 9 h }}", False),
+    ],
+)
+def test_the_order_of_units_is_told_where_they_may_queue(version, event, work, matters):
+    text = "crew c = 1\n" + "".join(
+        f"event {n} {{ life fixed(5 h); repair fixed(1 h){event} }}\n" for n in "ab"
+    )
+    old, new = (version(text + work.format(units)) for units in ("a, b", "b, a"))
+    assert told(old, new) == [f"{work.split()[0]} w order of units a, b -> b, a"] * matters
 
 
 def test_data_is_compared_by_content_and_labels_stand_apart(version):
