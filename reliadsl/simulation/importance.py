@@ -208,5 +208,8 @@ class SimulatedImportance(Reader):
         for (event, name), rows in points.items():
             value, low, high, std_error = np.array(rows).T
             table.setdefault(event, {})[name] = Estimate(value, low, high, std_error, None)
-        finite = all(np.isfinite(point[0]) for rows in points.values() for point in rows)
-        return Reading(dict(table), reason=None if finite else "a ratio divides by a probability of zero")
+        omission = self._importance.omission
+        given = [rows for (_, name), rows in points.items() if not (omission and name == "fussell_vesely")]
+        finite = all(np.isfinite(point[0]) for rows in given for point in rows)
+        reasons = [omission, None if finite else "a ratio divides by a probability of zero"]
+        return Reading(dict(table), reason="; ".join(filter(None, reasons)) or None)

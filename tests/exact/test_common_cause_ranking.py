@@ -191,3 +191,21 @@ def test_planned_work_as_an_event_is_ranked_by_its_dates():
         event x = probability(0.1)
     """
     assert ranked(text, "and(e.overhaul, x)") == {"e.overhaul x": ("about", close(0.1))}
+
+
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+def test_dependent_events_under_negation_have_no_fussell_vesely(method):
+    """The trigger ties `d` and `e`. The only cut set that holds `x` is `x` itself."""
+    found = reliadsl.loads("""
+        crew c = 1
+        event d { life exponential(rate = 0.1 /h); repair exponential(rate = 0.2 /h); crew c }
+        event e { life exponential(rate = 0.1 /h); repair exponential(rate = 0.2 /h); crew c }
+        event x = probability(0.5)
+        trigger d fails e with 0.5
+        top t = and(x, or(not(d), not(e)))
+        query q = importance(top, 10 h)
+    """).run(method=method, seed=1, threads=1)["q"]
+    assert [found.value[name]["fussell_vesely"] for name in "de"] == [None, None]
+    assert "`fussell_vesely` has no value" in found.reason
+    assert found.value["d"]["criticality"] < 0
+    assert found.value["x"]["fussell_vesely"] == pytest.approx(1)

@@ -30,6 +30,7 @@ Mixture = list[tuple[float, int | bool]]  # weights, each with a place in `cases
 class DependentEvents:
     def __init__(self, part: Model, name: str) -> None:
         self.part, self.name = part, name
+        self.coherent = not any(isinstance(node, Gate) and node.negates for node in part.nodes.values())
         self.cases = [part]  # the models in which the module's unavailability is needed
         self._failed_by = Structure(part).failed_by
         self._given: dict[str, tuple[Mixture, Mixture]] = {}  # with each event true, and impossible
@@ -40,21 +41,21 @@ class DependentEvents:
     def rows(self, module: dict[str, Array], cases: Array) -> dict[str, dict[str, Array]]:
         """From the module's own measures, and its unavailability in each case."""
         found = {}
-        coherent = not any(isinstance(node, Gate) and node.negates for node in self.part.nodes.values())
         for path, mixtures in self._given.items():
             true, false = (
                 sum(weight * (case if isinstance(case, bool) else cases[case]) for weight, case in mixture)
                 + np.zeros_like(cases[0])
                 for mixture in mixtures
             )
-            if coherent:  # a member under repair escapes a shock, but its failure is given no credit for that
+            # A member under repair escapes a shock, but its failure is given no credit for that.
+            if self.coherent:
                 true, false = np.maximum(true, cases[0]), np.minimum(false, cases[0])
             with np.errstate(all="ignore"):
                 share = np.where(cases[0] > 0, 1 - false / cases[0], 0.0)
                 found[path] = {
                     "birnbaum": module["birnbaum"] * (true - false),
                     "criticality": module["criticality"] * share,
-                    "fussell_vesely": module["fussell_vesely"] * share,
+                    "fussell_vesely": module["fussell_vesely"] * (share if self.coherent else np.nan),
                     "raw": true * module["raw"] + (1 - true) / module["rrw"],
                     "rrw": 1 / (false * module["raw"] + (1 - false) / module["rrw"]),
                 }

@@ -86,6 +86,18 @@ class Importance:
                 if len(down) > 1 or (name == subject and down):
                     self.split[name] = down
 
+    @property
+    def omission(self) -> str | None:
+        """Why some events have no Fussell-Vesely importance, if that is so."""
+        for module in self.dependent.values():
+            if not module.coherent:
+                cause = module.part.triggers[0].cause
+                return (
+                    f"`fussell_vesely` has no value for the events that `{cause}` ties "
+                    "together, because under negation their cut sets cannot be weighed; use `criticality`"
+                )
+        return None
+
     def table(
         self, by_event: Rows, by_state: dict[str, tuple[Chance, Array]], by_case: dict[str, Array]
     ) -> Rows:

@@ -58,4 +58,5 @@ def importance(
         reason = f"ratios to the unavailability of {title} are not finite where that is zero"
     elif not all(np.isfinite(row["rrw"]).all() for row in table.values()):
         reason = f"`rrw` is infinite for an event without which {title} cannot be true"
+    reason = "; ".join(filter(None, [ranked.omission, reason])) or None
     return Answer(table, reason, warnings=tuple(warnings))
