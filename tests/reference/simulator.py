@@ -350,7 +350,9 @@ class History:
         )
         vars(unit).update(kept)
         held = self.tree.forbids(unit.name, self.status, tried)
-        timer.pending |= held and timer.left <= INSTANT
+        if held and ties:  # It is pending from here on, and a pending step is no tie.
+            timer.pending = True
+            return self.is_held(unit, timer, **change)
         return held
 
     def put_in_order(self, events):

@@ -50,3 +50,55 @@ def test_a_renewal_of_an_exponential_life_puts_off_work_at_age():
         query q = unreliability(pump, 58 h)
     """)
     assert result.value == pytest.approx(1 - math.exp(-0.03 * 58), abs=0.02)
+
+
+@pytest.mark.parametrize(("fitters", "testers"), [("a", "b"), ("b", "a")])
+def test_an_inspection_goes_before_a_policy_whose_crew_comes_in_the_same_step(fitters, testers):
+    """The pump is inspected at 16 h. At 28 h both crews come to it, and the inspection starts first."""
+    result = answer(f"""
+        crew {fitters} = 1
+        crew {testers} = 1
+        event fan = fixed(100 h); event motor = fixed(100 h); event pump = fixed(100 h)
+        policy overhaul on fan, pump {{ every 24 h; duration 4 h; crew {fitters} }}
+        inspection proof on motor, pump {{ every 12 h; duration 4 h; cost 93; crew {testers} }}
+        query q = cost(pump, 31 h)
+    """)
+    assert result.value == pytest.approx(2 * 93)
+
+
+def test_a_policy_goes_before_a_repair_whose_crew_comes_in_the_same_step():
+    """Both crews are free at 14 h. The overhaul takes the failed pump over, so no repair is paid for."""
+    result = answer("""
+        crew a = 1
+        crew b = 1
+        event motor { life fixed(8 h); repair fixed(6 h); crew a }
+        event pump { life fixed(9 h); repair fixed(1 h); cost 50; crew a }
+        event fan = fixed(100 h)
+        policy overhaul on fan, pump { every 10 h; duration 4 h; cost 7; crew b }
+        query q = cost(pump, 19 h)
+    """)
+    assert result.value == pytest.approx(7)
+
+
+def test_a_failure_that_is_held_only_as_a_tie_follows_at_once():
+    """At 5 h `a` fails first. As a tie `b` would make the `pand` true, but as a pending step it does not."""
+    result = answer("""
+        event a = fixed(5 h)
+        event b = fixed(5 h)
+        mutex(a, pand(b, a))
+        query q = unreliability(b, 4 h .. 6 h step 2 h)
+    """)
+    assert list(result.value) == [0, 1]
+
+
+def test_a_repair_that_is_held_only_as_a_tie_follows_at_once():
+    """Both repairs end at 5 h, that of `a` first. So `b` is down from 1 h to 5 h only."""
+    result = answer("""
+        event a { life fixed(1 h); repair fixed(4 h) }
+        event b { life fixed(1 h); repair fixed(4 h) }
+        event demand = fixed(2 h)
+        gate a_runs = and(demand, not(a))
+        mutex(a_runs, pand(and(demand, not(b)), a_runs))
+        query q = mean_availability(b, 5.5 h)
+    """)
+    assert result.value == pytest.approx(1.5 / 5.5)

@@ -10,6 +10,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     branch_at,
     clock_at,
     group_at,
+    is_maintained,
     link_at,
     node_at,
     place_at,
@@ -54,31 +55,42 @@ def _forbidden(w: World, unit: Row, target: int, ties: bool) -> int:
 
 
 @jit
-def _hold(w: World, unit: Row, clock: Row, held: int) -> None:
+def _hold(w: World, unit: Row, clock: Row, held: int) -> bool:
+    """Whether it was tried as a tie and held. It is then pending, and as such it may be allowed."""
+    was_tie = bool(held and _ties(w, clock))
+    if was_tie:
+        clock.left = 0.0
     if clock.held and not held and clock.left <= 0.0 and not clock.pending:
         clock.pending = -1
     clock.held = held
     set_speed(w, unit, clock)
+    return was_tie
 
 
 @jit
-def _review_unit(w: World, number: int) -> None:
-    unit = unit_at(w, number)
+def _review_unit(w: World, number: int) -> bool:
+    """Whether one of its clocks must be tried again."""
+    unit, again = unit_at(w, number), False
     catch_up(w, unit)
     place = place_at(w, unit.place)
     if unit.failed >= 0:
-        unit.repair_held = _forbidden(w, unit, unit.state, unit.repair_left <= 0.0)
+        clock = clock_at(w, unit.failed)
+        ties = unit.repair_left <= 0.0 and not clock.pending
+        unit.repair_held = _forbidden(w, unit, unit.state, ties)
+        if ties and unit.repair_held and not (is_maintained(w) and (unit.idle or unit.job >= 0)):
+            clock.pending, again = -1, True
     elif not place.down:
         for index in range(unit.modes, unit.modes_end):
             clock = clock_at(w, index)
-            _hold(w, unit, clock, _forbidden(w, unit, clock.place, _ties(w, clock)))
+            again |= _hold(w, unit, clock, _forbidden(w, unit, clock.place, _ties(w, clock)))
     for index in range(place.transitions, place.transitions_end):
         clock = clock_at(w, index)
         held = 0
         for branch in range(clock.branches, clock.branches_end):
             held |= _forbidden(w, unit, branch_at(w, branch).place, _ties(w, clock))
-        _hold(w, unit, clock, held)
+        again |= _hold(w, unit, clock, held)
     reschedule(w, number)
+    return again
 
 
 @only_with("dynamics")
@@ -86,5 +98,6 @@ def review_holds(w: World, number: int) -> None:
     if number >= 0:
         group = group_at(w, number)
         for link in range(group.units, group.units_end):
-            _review_unit(w, link_at(w, link).to)
+            while _review_unit(w, link_at(w, link).to):
+                pass
         w.work += group.units_end - group.units

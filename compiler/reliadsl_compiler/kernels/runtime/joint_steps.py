@@ -29,7 +29,7 @@ from reliadsl_compiler.kernels.runtime.memory import (
     watch_at,
 )
 from reliadsl_compiler.kernels.runtime.moves import end_repair
-from reliadsl_compiler.kernels.runtime.queue import enqueue, first_crew, first_job, kind_of, owner_of
+from reliadsl_compiler.kernels.runtime.queue import enqueue, first_crew, first_job, kind_of, leaf_of, owner_of
 from reliadsl_compiler.kernels.runtime.spares import wake
 from reliadsl_compiler.kernels.runtime.upkeep import begin_own_work, call_own_work
 from reliadsl_compiler.kernels.runtime.watches import count_failure
@@ -238,10 +238,28 @@ def _start_due_jobs(w: World, kind: int) -> int:
 
 
 @jit
+def _next_crew(w: World, kind: int) -> int:
+    """Of the crews that can take a job of this kind, the one whose job acts first in a step, or else -1."""
+    if not w.n_jobs:  # the order of repairs and transitions with different crews changes nothing
+        return owner_of(entry_at(w, 1)) - first_crew(w) if _is_due(w, kind) else -1
+    chosen, least = -1, w.n_jobs + w.n_units
+    for crew in range(w.n_crews):
+        leaf = leaf_of(w, first_crew(w) + crew)
+        if leaf.due <= w.now * records.SAME_INSTANT and kind_of(leaf) == kind:
+            clock = clock_at(w, crew_at(w, crew).first)
+            rank = clock.job if clock.job >= 0 else w.n_jobs + clock.unit
+            if rank < least:
+                chosen, least = crew, rank
+    return chosen
+
+
+@jit
 def _serve_queues(w: World, kind: int) -> int:
     count = 0
-    while _is_due(w, kind):
-        crew = owner_of(entry_at(w, 1)) - first_crew(w)
+    while True:
+        crew = _next_crew(w, kind)
+        if crew < 0:
+            return count
         index = crew_at(w, crew).first
         clock = clock_at(w, index)
         _join(w, count, index)
@@ -253,7 +271,6 @@ def _serve_queues(w: World, kind: int) -> int:
         else:
             dismiss_crew(w, index)
         count += 1
-    return count
 
 
 @jit

@@ -70,16 +70,17 @@ def fire(w: World, number: int) -> None:
     blamed = 0
     if is_dynamic(w):  # it cannot come before the step that last failed or woke the unit
         w.stamp = max(w.stamp, node_at(w, unit.node).stamp)
+        clock = clock_at(w, unit.failed if unit.failed >= 0 else unit.next)
+        if clock.pending:
+            w.stamps += 1
+            w.stamp = w.stamps  # it follows what allowed it, and is no tie with that
+            blamed, clock.pending = clock.pending, 0
     before_move(w, unit)
     if unit.failed >= 0:
         _restore_modes(w, unit)
         unit.failed, unit.place = -1, unit.state
     else:
         clock = clock_at(w, unit.next)
-        if is_dynamic(w) and clock.pending:
-            w.stamps += 1
-            w.stamp = w.stamps  # it follows what allowed it, and is no tie with that
-            blamed, clock.pending = clock.pending, 0
         if unit.next < unit.modes_end:
             unit.failed = unit.next
             unit.place = clock.place
