@@ -3,6 +3,7 @@
 import numpy as np
 
 from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
+from reliadsl.estimation import rank_regression
 from reliadsl.estimation.tails import powerlaw
 from reliadsl.options import Options
 from support import checked

@@ -179,6 +179,8 @@ def _method(fit: Fit) -> Callable[[Fit, Spells, Options], Outcome]:
 
         return sampling.estimate
     if fit.method == "ranks":
+        from reliadsl.estimation import rank_regression
+
         return rank_regression.estimate
     if fit.family == "powerlaw":
         from reliadsl.estimation.tails import powerlaw

@@ -5,7 +5,7 @@ import math
 import pytest
 
 import reliadsl
-from reliadsl.simulation.rare import coverage
+from reliadsl.engines.splitting import coverage
 
 MODEL = """
     event main { life exponential(rate = 1e-5 /y); repair fixed(10 h) }
@@ -21,10 +21,10 @@ EXPECTED = 1e-10 * (7**2 + 1 / 3) / 2 + 1e-12
 
 @pytest.fixture(autouse=True)
 def _explore_less(monkeypatch):
-    monkeypatch.setattr("reliadsl.simulation.study._EXPLORING_WORK", 500_000)
-    monkeypatch.setattr("reliadsl.simulation.study._LOOK_WORK", 100_000)
-    monkeypatch.setattr("reliadsl.simulation.rare.choice._AUDIT_STEPS", (500_000, 500_000))
-    monkeypatch.setattr("reliadsl.simulation.rare.choice._TRIAL_STEPS", 1_000_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._EXPLORING_WORK", 500_000)
+    monkeypatch.setattr("reliadsl.engines.simulation.study._LOOK_WORK", 100_000)
+    monkeypatch.setattr("reliadsl.engines.splitting.choice._AUDIT_STEPS", (500_000, 500_000))
+    monkeypatch.setattr("reliadsl.engines.splitting.choice._TRIAL_STEPS", 1_000_000)
 
 
 def run(text=MODEL):
