@@ -33,7 +33,7 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Batch:
-    outputs: NDArray[np.float64]  # a row for each probe, a column for each history; NaN if given up
+    outputs: NDArray[np.float64]  # a row for each statistic, a column for each history; NaN if given up
     work: int  # roughly in steps; the same on any machine
 
 
@@ -83,19 +83,19 @@ class World:
             self._point(name, table)
         code.engine.ctypes(self._record.ctypes.data, records.PREPARE, 0)
 
-    def run(self, tickets: NDArray[np.uint64], abandoned: frozenset[str] = frozenset()) -> Batch:
-        """One history for each row of tickets. The first failures of `abandoned` nodes are not waited for."""
+    def run(self, substreams: NDArray[np.uint64], abandoned: frozenset[str] = frozenset()) -> Batch:
+        """One history for each row of substreams. The first failures of `abandoned` nodes are not waited for."""
         plan, record = self._plan, self._record[0]
-        tickets = np.ascontiguousarray(tickets, dtype=np.uint64)
-        assert tickets.shape[1] == 1 + len(plan.conditioned)
-        outputs = (np.zeros if plan.splits else np.empty)((len(plan.probes), len(tickets)))
-        self._point("tickets", tickets)
+        substreams = np.ascontiguousarray(substreams, dtype=np.uint64)
+        assert substreams.shape[1] == 1 + len(plan.conditioned)
+        outputs = (np.zeros if plan.splits else np.empty)((len(plan.statistics), len(substreams)))
+        self._point("substreams", substreams)
         self._point("outputs", outputs)
-        self._tables["abandoned"]["to"] = [name in abandoned for name in plan.watched]
+        self._tables["abandoned"]["to"] = [name in abandoned for name in plan.observed]
         record["work"] = record["status"] = 0
-        self._run(self._record.ctypes.data, records.RUN, len(tickets))
+        self._run(self._record.ctypes.data, records.RUN, len(substreams))
         self._raise_fault(int(record["status"]), int(record["culprit"]), float(record["now"]))
-        return Batch(outputs, max(int(record["work"]), 0) + len(tickets) * plan.setup_work)
+        return Batch(outputs, max(int(record["work"]), 0) + len(substreams) * plan.setup_work)
 
     def table(self, name: str) -> NDArray[Any]:
         """The very rows that the compiled code reads and writes."""
@@ -144,7 +144,7 @@ class World:
             )
             raise refusal(unit.span, message, help)
         if status == records.TOO_LONG:
-            end = max(probe.time for probe in self._plan.probes if probe.time < inf)
+            end = max(statistic.time for statistic in self._plan.statistics if statistic.time < inf)
             message = (
                 f"a history passed the limit of {MAX_STEPS:,} steps at {time}, "
                 f"short of the {units.show(end, units.TIME)} asked for"

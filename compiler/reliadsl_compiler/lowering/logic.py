@@ -37,7 +37,7 @@ def hold_groups(structure: Structure) -> list[list[str]]:
 
 
 def add_nodes(
-    tables: Tables, structure: Structure, units: dict[str, int], watches: dict[str, int], guards: set[str]
+    tables: Tables, structure: Structure, units: dict[str, int], observers: dict[str, int], guards: set[str]
 ) -> None:
     model = structure.model
     numbers = {name: number for number, name in enumerate(structure.order)}
@@ -62,7 +62,7 @@ def add_nodes(
             row |= tables.links("inputs", (numbers[source] for source in node.inputs))
         tables.add(
             "nodes",
-            watch=watches.get(name, -1),
+            observer=observers.get(name, -1),
             can_wait=name in structure.waits_with,
             waiting=name in structure.waits_with,
             dirty=row["kind"] != records.LEAF,  # every gate is judged at the start, so none need queue

@@ -23,7 +23,7 @@ def jobs_of(units: list[Unit]) -> list[tuple[Policy | Inspection, Unit]]:
 
 
 def add_jobs(
-    tables: Tables, structure: Structure, units: list[Unit], equipment: Equipment, watched: list[str]
+    tables: Tables, structure: Structure, units: list[Unit], equipment: Equipment, observed: list[str]
 ) -> None:
     jobs = defaultdict(list)
     pairs = jobs_of(units)
@@ -53,7 +53,7 @@ def add_jobs(
             chance=work.success if isinstance(work, Policy) else work.coverage,
         )
         jobs[unit.name].append(job)
-    marked = _marked_above(structure, watched) if any(work.duration for work, _ in pairs) else {}
+    marked = _marked_above(structure, observed) if any(work.duration for work, _ in pairs) else {}
     for name, numbers in jobs.items():
         row = tables.rows["units"][equipment.numbers[name]]
         row |= tables.links("jobs", numbers) | tables.links("marked", marked.get(name, ()))
@@ -71,9 +71,9 @@ def _overhauled_gates(structure: Structure) -> dict[tuple[str, float, float], li
     return found
 
 
-def _marked_above(structure: Structure, watched: list[str]) -> dict[str, list[int]]:
+def _marked_above(structure: Structure, observed: list[str]) -> dict[str, list[int]]:
     """For each unit, the nodes at or above it for which a failure differs from merely being true."""
-    marked = {*watched, *(trigger.cause for trigger in structure.model.triggers)}
+    marked = {*observed, *(trigger.cause for trigger in structure.model.triggers)}
     marked.update(
         source
         for gate in structure.gates(GateKind.PAND, GateKind.POR, GateKind.SEQ)

@@ -1,4 +1,4 @@
-"""A model and the probes on it, lowered to tables."""
+"""A model and the statistics on it, lowered to tables."""
 
 import hashlib
 from collections import Counter
@@ -22,11 +22,11 @@ from reliadsl_compiler.lowering.shortcuts import is_lone_unit, reserve_trails
 from reliadsl_compiler.lowering.tables import Row, Tables
 
 
-class Probe(NamedTuple):
+class Statistic(NamedTuple):
     """One number that each history yields. At an infinite time, it waits for the first failure."""
 
     time: float
-    kind: int  # one of the probe kinds in `records`
+    kind: int  # one of the statistic kinds in `records`
     subject: str
     key: str = ""  # a cause's path or a state; for a cost, a kind of work
     since: float = -inf  # with a time here, the rise since then
@@ -39,10 +39,10 @@ class Plan:
     forms: list[Form]  # of each clock
     units: list[Unit]
     nodes: dict[str, int]
-    watched: list[str]
-    probes: dict[Probe, int]  # to its row of the outputs
-    conditioned: list[str]  # the outermost `ordered` gates; each takes a column of tickets after the first
-    setup_work: int  # the cost of starting a history and reading its probes, roughly in steps
+    observed: list[str]
+    statistics: dict[Statistic, int]  # to its row of the outputs
+    conditioned: list[str]  # the outermost `ordered` gates; each takes a column of substreams after the first
+    setup_work: int  # the cost of starting a history and reading its statistics, roughly in steps
     steps: list[bytes]  # of each spliced law
     is_lone: bool  # whether it is one unit with failure modes and no more
 
@@ -52,52 +52,58 @@ class Plan:
         return bool(len(self.tables["tuning"]))
 
 
-def lower(model: Model, probes: Iterable[Probe], seed: int, condition: bool = True) -> Plan:
-    """Only what acts on the probes' subjects is kept. Without `condition`, `ordered` is plain `pand`."""
-    wanted = set(probes)
-    wanted |= {probe._replace(time=probe.since, since=-inf) for probe in wanted if probe.since > -inf}
-    watched = sorted({probe.subject for probe in wanted})
-    part = model.structure.part(watched)
+def lower(model: Model, statistics: Iterable[Statistic], seed: int, condition: bool = True) -> Plan:
+    """Only what acts on the statistics' subjects is kept. Without `condition`, `ordered` is plain `pand`."""
+    wanted = set(statistics)
+    wanted |= {
+        statistic._replace(time=statistic.since, since=-inf) for statistic in wanted if statistic.since > -inf
+    }
+    observed = sorted({statistic.subject for statistic in wanted})
+    part = model.structure.part(observed)
     SUPPORTS.check(part)
     structure = part.structure
     tables = Tables()
     nodes = {name: number for number, name in enumerate(structure.order)}
-    conditioned, tickets = _ticket_columns(structure) if condition else ([], {})
+    conditioned, substreams = _substream_columns(structure) if condition else ([], {})
     groups = hold_groups(structure)
     group_of = {name: number for number, group in enumerate(groups) for name in group}
-    equipment = Equipment(tables, nodes, max(probe.time for probe in wanted))
+    equipment = Equipment(tables, nodes, max(statistic.time for statistic in wanted))
     units = sorted(part.units, key=lambda u: name_order(u.name))
-    features = features_of(part, costs=any(probe.kind == records.COST for probe in wanted))
+    features = features_of(part, costs=any(statistic.kind == records.COST for statistic in wanted))
     add_crews(tables, units, equipment)
     for unit in units:
         name = unit.name
         influenced = name in structure.waits_with or name in structure.held_by or name in structure.failed_by
         influenced |= bool(unit.work or unit.crews)
-        key, ticket, group = _key(seed, name), tickets.get(name, 0), group_of.get(name, -1)
+        key, substream, group = _key(seed, name), substreams.get(name, 0), group_of.get(name, -1)
         joint = features and name not in structure.held_by and has_timed_repair(unit)
         end_kind = records.ENDING if joint else records.REPAIR_END
-        equipment.add(unit, key=key, ticket=ticket, group=group, influenced=influenced, end_kind=end_kind)
+        equipment.add(
+            unit, key=key, substream=substream, group=group, influenced=influenced, end_kind=end_kind
+        )
     for members in groups:
         held = (equipment.numbers[name] for name in members if name in structure.held_by)
         tables.add("groups", **tables.links("units", held))
-    _add_triggers(tables, part, equipment, seed, tickets)
-    add_jobs(tables, structure, units, equipment, watched)
-    watches = {name: number for number, name in enumerate(watched)}
-    add_nodes(tables, structure, equipment.numbers, watches, set(group_of))
-    rows = _add_probes(tables, part, wanted, watches, nodes, equipment)
+    _add_triggers(tables, part, equipment, seed, substreams)
+    add_jobs(tables, structure, units, equipment, observed)
+    observers = {name: number for number, name in enumerate(observed)}
+    add_nodes(tables, structure, equipment.numbers, observers, set(group_of))
+    rows = _add_statistics(tables, part, wanted, observers, nodes, equipment)
     owners = sum(map(tables.size, ("units", "triggers", "crews", "jobs")))
     tables.reserve("queue", 2 << max(owners - 1, 0).bit_length())
     tables.reserve("batch", tables.size("clocks") if features else 0)
     tables.reserve("changes", len(nodes) if features else 0)
-    first_only = all(probe.kind <= records.FIRST_CAUSE and probe.since == -inf for probe in wanted)
-    if first_only and len(watched) == 1 and not conditioned:
+    first_only = all(
+        statistic.kind <= records.FIRST_CAUSE and statistic.since == -inf for statistic in wanted
+    )
+    if first_only and len(observed) == 1 and not conditioned:
         reserve_trails(tables, structure, features)
     packed = tables.pack()
     packed["queue"]["due"] = inf
     setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + len(rows) + len(packed["tallies"]) // 8) // 4
     steps, lone = [*tables.steps], is_lone_unit(structure, features)
     return Plan(
-        packed, features, equipment.forms, units, nodes, watched, rows, conditioned, setup_work, steps, lone
+        packed, features, equipment.forms, units, nodes, observed, rows, conditioned, setup_work, steps, lone
     )
 
 
@@ -105,7 +111,7 @@ def _key(seed: int, name: str) -> int:
     return int.from_bytes(hashlib.blake2b(f"{seed} {name}".encode(), digest_size=8).digest())
 
 
-def _ticket_columns(structure: Structure) -> tuple[list[str], dict[str, int]]:
+def _substream_columns(structure: Structure) -> tuple[list[str], dict[str, int]]:
     gates: list[str] = []
     columns: dict[str, int] = {}
     ordered = {gate.name for gate in structure.gates(GateKind.ORDERED)}
@@ -118,7 +124,7 @@ def _ticket_columns(structure: Structure) -> tuple[list[str], dict[str, int]]:
 
 
 def _add_triggers(
-    tables: Tables, model: Model, equipment: Equipment, seed: int, tickets: dict[str, int]
+    tables: Tables, model: Model, equipment: Equipment, seed: int, substreams: dict[str, int]
 ) -> None:
     seen: Counter[tuple[str, int]] = Counter()
     for trigger in model.triggers:
@@ -127,53 +133,60 @@ def _add_triggers(
             for unit, mode in trigger.dependents
         ]
         # Counted by column too, so that a trigger under `ordered` has one key with and without the rest.
-        ticket = tickets.get(trigger.dependents[0][0], 0)
-        seen[trigger.cause, ticket] += 1
+        substream = substreams.get(trigger.dependents[0][0], 0)
+        seen[trigger.cause, substream] += 1
         tables.add(
             "triggers",
             chance=trigger.chance,
             cause=-1 if trigger.beta is None else equipment.causes[trigger.cause],
-            key=_key(seed, f"{trigger.cause} fails {seen[trigger.cause, ticket]}"),
-            ticket=ticket,
+            key=_key(seed, f"{trigger.cause} fails {seen[trigger.cause, substream]}"),
+            substream=substream,
             **tables.span("dependents", "dependents", dependents),
         )
 
 
-def _add_probes(
+def _add_statistics(
     tables: Tables,
     model: Model,
-    probes: set[Probe],
-    watches: dict[str, int],
+    statistics: set[Statistic],
+    observers: dict[str, int],
     nodes: dict[str, int],
     equipment: Equipment,
-) -> dict[Probe, int]:
-    tallied = {probe.subject for probe in probes if probe.kind == records.CAUSED}
+) -> dict[Statistic, int]:
+    tallied = {statistic.subject for statistic in statistics if statistic.kind == records.CAUSED}
     tallies = 0
-    for name in watches:
+    for name in observers:
         place = tallies if name in tallied else -1
-        tables.add("watches", node=nodes[name], tallies=place, first=inf, first_cause=-1)
+        tables.add("observers", node=nodes[name], tallies=place, first=inf, first_cause=-1)
         tallies += len(equipment.causes) if name in tallied else 0
     tables.reserve("tallies", tallies)
-    tables.reserve("abandoned", len(watches))
-    rows: dict[Probe, int] = {}
+    tables.reserve("abandoned", len(observers))
+    rows: dict[Statistic, int] = {}
     accounts: dict[tuple[str, str], Row] = {}
-    for probe in sorted(probes):
-        row = {"kind": probe.kind, "time": probe.time, "watch": watches[probe.subject], "minus": -1}
-        if probe.since > -inf:
-            row["minus"] = rows[probe._replace(time=probe.since, since=-inf)]
-        if probe.kind >= records.IN_PLACE:
+    for statistic in sorted(statistics):
+        row = {
+            "kind": statistic.kind,
+            "time": statistic.time,
+            "observer": observers[statistic.subject],
+            "minus": -1,
+        }
+        if statistic.since > -inf:
+            row["minus"] = rows[statistic._replace(time=statistic.since, since=-inf)]
+        if statistic.kind >= records.IN_PLACE:
             row |= {
-                "unit": equipment.numbers[probe.subject],
-                "key": equipment.places[probe.subject, probe.key],
+                "unit": equipment.numbers[statistic.subject],
+                "key": equipment.places[statistic.subject, statistic.key],
             }
-        elif probe.kind == records.COST:
-            if (probe.subject, probe.key) not in accounts:
-                kinds = [probe.key] if probe.key else KINDS_OF_WORK
-                pairs = [(unit.name, kind) for unit in units_under(model, probe.subject) for kind in kinds]
+        elif statistic.kind == records.COST:
+            if (statistic.subject, statistic.key) not in accounts:
+                kinds = [statistic.key] if statistic.key else KINDS_OF_WORK
+                pairs = [
+                    (unit.name, kind) for unit in units_under(model, statistic.subject) for kind in kinds
+                ]
                 found = [equipment.accounts[pair] for pair in pairs if pair in equipment.accounts]
-                accounts[probe.subject, probe.key] = tables.links("accounts", found)
-            row |= accounts[probe.subject, probe.key]
-        elif probe.key:
-            row["key"] = equipment.causes[probe.key]
-        rows[probe] = tables.add("probes", **row)
+                accounts[statistic.subject, statistic.key] = tables.links("accounts", found)
+            row |= accounts[statistic.subject, statistic.key]
+        elif statistic.key:
+            row["key"] = equipment.causes[statistic.key]
+        rows[statistic] = tables.add("statistics", **row)
     return rows

@@ -32,7 +32,7 @@ UNIT = _record(
         node place
         state            places places_end
         modes modes_end  failed next
-        group ticket
+        group substream
         job behind shown  jobs jobs_end  marked marked_end
     """,
     small="""
@@ -46,7 +46,7 @@ PLACE = _record(whole="down node cause transitions transitions_end may_change", 
 
 # A mode, a transition or a job's duration. `left` is its remaining life, `age` its virtual age, `run` the
 # operating time since that was set. `form` is the address of its generated function. Waiting for a crew,
-# it stands in a list between `before` and `after`. A first draw above `beyond` outlasts every probe.
+# it stands in a list between `before` and `after`. A first draw above `beyond` outlasts every statistic.
 # `stood_by` is `run` at its last draw from a standby law. The action `stretched` has dice for its draw.
 CLOCK = _record(
     whole="""
@@ -74,7 +74,7 @@ UNSEEN, EXAMINED, WEIGHED = range(3)
 # `parents`, `inputs`, `members` and `triggers` are ranges of links.
 NODE = _record(
     whole="""
-        kind truth count least most dirty watch
+        kind truth count least most dirty observer
         parents parents_end  inputs inputs_end  unit
         using users
         members members_end  can_wait waiting wakers awake stirred
@@ -88,7 +88,7 @@ LEAF, COUNTING, PAND, POR, SPARE = range(5)
 # Why a true node is not now failed: planned work made it true, or took over from its failure.
 NO_EXCUSE, PLANNED_ONLY, TAKEN_OVER = range(3)
 
-TRIGGER = _record(whole="due dependents dependents_end cause ticket", real="chance", bits="stream key")
+TRIGGER = _record(whole="due dependents dependents_end cause substream", real="chance", bits="stream key")
 DEPENDENT = _record(whole="unit clock")
 RULE = _record(whole="node truth")  # the owner may become true only while this node has this truth
 GROUP = _record(whole="units units_end")  # links to the units whose holds depend on each other
@@ -112,10 +112,10 @@ INSPECTION, INSTANT_WORK, PLANNED_WORK = range(7, 10)
 # The last joint step that changed a node, and whether work under it has just ended or been unsuccessful.
 CHANGE = _record(whole="cause downtime_ended botched", long="step")
 
-WATCH = _record(whole="node cause first_cause tallies at_work", real="first failures true_time since")
-# A probe writes one number of each history. With `minus` it subtracts an earlier probe's.
+OBSERVER = _record(whole="node cause first_cause tallies at_work", real="first failures true_time since")
+# A statistic writes one number of each history. With `minus` it subtracts an earlier statistic's.
 # Where it `counts`, what a failure adds to it is also tallied by failure path.
-PROBE = _record(whole="kind watch unit key minus accounts accounts_end counts", real="time")
+STATISTIC = _record(whole="kind observer unit key minus accounts accounts_end counts", real="time")
 # These four need a history only up to its first failure.
 FAILED, FAILED_IN_SERVICE, EXPOSURE, FIRST_CAUSE = range(4)
 TRUE, TRUE_TIME, FAILURES, CAUSED, COST, IN_PLACE, PLACE_TIME = range(4, 11)
@@ -164,7 +164,7 @@ EPISODE = _record(whole="is_birth", real="factor start stay window scale review_
 TOSS = _record(whole="unit", real="forced chance odds factor")
 # The particle being run. It has reached `time`, and is about to go on to `until`.
 PARTICLE = _record(
-    whole="probe top phase boosted cursor tosses settled level",
+    whole="statistic top phase boosted cursor tosses settled level",
     long="history",
     real="time until weight credit floor failures",
     bits="stream key",
@@ -176,7 +176,7 @@ TUNING = _record(
     long="engine step_limit",
     real="brood first_brood slack span",
 )
-# What is being made likelier: failures, time spent true, or being true at a probe.
+# What is being made likelier: failures, time spent true, or being true at a statistic.
 FLUX, DURATION, INSTANT = range(3)
 MAX_EPISODES = 48
 MAX_TOSSES = 6  # in one step; any more are left to nature
@@ -197,7 +197,7 @@ CHANGING = {
     "crews": CREW,
     "accounts": ACCOUNT,
     "queue": ENTRY,
-    "watches": WATCH,
+    "observers": OBSERVER,
     "tallies": NUMBER,
     "boosts": BOOST,
     "marks": MARK,
@@ -217,8 +217,8 @@ TABLES = CHANGING | {
     "changes": CHANGE,
     "dirty": LINK,
     "stirred": LINK,
-    "abandoned": LINK,  # for each watch, whether its first failure is no longer waited for
-    "probes": PROBE,
+    "abandoned": LINK,  # for each observer, whether its first failure is no longer waited for
+    "statistics": STATISTIC,
     "lives": TRAIL_LIFE,
     "stages": STAGE,
     "forks": LINK,
@@ -234,7 +234,7 @@ TABLES = CHANGING | {
     "windows": WINDOW,
     "levels": LEVEL,
     "tuning": TUNING,
-    "tickets": BITS,
+    "substreams": BITS,
     "outputs": NUMBER,
     "stop": BITS,
 }

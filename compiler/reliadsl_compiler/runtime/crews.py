@@ -12,7 +12,7 @@ from reliadsl_compiler.runtime.queue import enqueue, first_crew
 def charge(w: World, clock: Row) -> None:
     account = account_at(w, clock.account)
     clock.paid = 1
-    if clock.is_review:  # kept apart, so that a probe at this instant can leave it out
+    if clock.is_review:  # kept apart, so that a statistic at this instant can leave it out
         account.total += account.period_cost
         account.period_cost = clock.cost
         account.period_start = w.now

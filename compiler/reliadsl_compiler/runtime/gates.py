@@ -11,10 +11,10 @@ from reliadsl_compiler.runtime.memory import (
     is_maintained,
     link_at,
     node_at,
+    observer_at,
     place_at,
-    watch_at,
 )
-from reliadsl_compiler.runtime.watches import note_change
+from reliadsl_compiler.runtime.observers import note_change
 
 
 @inline
@@ -55,8 +55,8 @@ def flip(w: World, number: int) -> None:
     if is_maintained(w) and node.truth:
         node.excuse = records.PLANNED_ONLY if w.planning else records.NO_EXCUSE
     follow_change(w, number)
-    if node.watch >= 0 and not (is_dynamic(w) and w.trial):
-        note_change(w, watch_at(w, node.watch), node)
+    if node.observer >= 0 and not (is_dynamic(w) and w.trial):
+        note_change(w, observer_at(w, node.observer), node)
     if node.parents < node.parents_end:
         _tell_parents(w, node)
 

@@ -1,4 +1,4 @@
-"""Running histories from their start to their last probe."""
+"""Running histories from their start to their last statistic."""
 
 from math import inf, nan
 
@@ -10,83 +10,83 @@ from reliadsl_compiler.runtime.memory import (
     World,
     abandoned_at,
     is_dynamic,
+    observer_at,
     output_at,
-    probe_at,
+    statistic_at,
     stop_at,
     unit_at,
-    watch_at,
 )
+from reliadsl_compiler.runtime.observers import read_statistic
 from reliadsl_compiler.runtime.outlook import may_become_true
 from reliadsl_compiler.runtime.queue import is_due_by, start_is_over
 from reliadsl_compiler.runtime.starts import end_start, start
 from reliadsl_compiler.runtime.steps import step
 from reliadsl_compiler.runtime.trails import follow_trail, leave_trail
-from reliadsl_compiler.runtime.watches import read_probe
 
 
 @jit
-def _goes_on(w: World, probe: Row) -> bool:
+def _goes_on(w: World, statistic: Row) -> bool:
     """The checks that are too slow for every step."""
-    watch = watch_at(w, probe.watch)
+    observer = observer_at(w, statistic.observer)
     if stop_at(w, 0).value:
         w.status = records.STOPPED
     elif w.starting:
         return True
-    elif probe.time == inf and not may_become_true(w, watch.node):
+    elif statistic.time == inf and not may_become_true(w, observer.node):
         return False
     elif w.steps < w.step_limit:
         return True
-    elif probe.time == inf:
-        abandoned_at(w, probe.watch).to = 1
+    elif statistic.time == inf:
+        abandoned_at(w, statistic.observer).to = 1
         w.work -= w.steps  # later histories will not wait, so this says nothing of their cost
     else:
         w.status = records.TOO_LONG
-        w.culprit = probe.watch
+        w.culprit = statistic.observer
     return False
 
 
 @inline
-def _advance(w: World, probe: Row) -> None:
-    """Run as far as the probe needs: to its time, or to the first failure if that is all it asks."""
-    watch = watch_at(w, probe.watch)
-    first_only = probe.kind <= records.FIRST_CAUSE
-    if probe.time == inf and abandoned_at(w, probe.watch).to:
+def _advance(w: World, statistic: Row) -> None:
+    """Run as far as the statistic needs: to its time, or to the first failure if that is all it asks."""
+    observer = observer_at(w, statistic.observer)
+    first_only = statistic.kind <= records.FIRST_CAUSE
+    if statistic.time == inf and abandoned_at(w, statistic.observer).to:
         return
     check_at = w.steps + records.FIRST_CHECK
     while not w.status:
         if start_is_over(w):
             end_start(w)
         if is_dynamic(w) and w.stage:
-            leave_trail(w, watch)
-        if not is_due_by(w, probe.time) or (first_only and watch.first < inf):
+            leave_trail(w, observer)
+        if not is_due_by(w, statistic.time) or (first_only and observer.first < inf):
             return
         if w.steps >= check_at:
             check_at = w.steps + min(w.steps, 1 << 16, 1 + (1 << 28) // w.n_nodes)
-            if not _goes_on(w, probe):
+            if not _goes_on(w, statistic):
                 return
         if w.lone and not (first_only or w.starting or unit_at(w, 0).failed >= 0):
-            run_rounds(w, watch, probe.time, check_at)
-            if not is_due_by(w, probe.time):
+            run_rounds(w, observer, statistic.time, check_at)
+            if not is_due_by(w, statistic.time):
                 return
         step(w)
 
 
 @inline
 def run_histories(w: World, count: int) -> None:
-    """Fill `outputs`, a row for each probe and a column for each history. `status` says if it finished."""
-    width = w.n_tickets // count
+    """Fill `outputs`, a row for each statistic and a column for each history. `status` says if it finished."""
+    width = w.n_substreams // count
     for history in range(count):
         if follow_trail(w, history, count):
             continue
         start(w, history * width)
         w.stage = w.n_stages > 0
-        for number in range(w.n_probes):
-            probe = probe_at(w, number)
-            _advance(w, probe)
-            value = read_probe(w, probe)
-            if probe.minus >= 0:
-                value -= output_at(w, probe.minus * count + history).value
-            lost = probe.time == inf and abandoned_at(w, probe.watch).to
+        for number in range(w.n_statistics):
+            statistic = statistic_at(w, number)
+            _advance(w, statistic)
+            value = read_statistic(w, statistic)
+            if statistic.minus >= 0:
+                value -= output_at(w, statistic.minus * count + history).value
+            lost = statistic.time == inf and abandoned_at(w, statistic.observer).to
             output_at(w, number * count + history).value = nan if lost else value
         w.work += w.steps
         if stop_at(w, 0).value:

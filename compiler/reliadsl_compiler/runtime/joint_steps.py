@@ -25,15 +25,15 @@ from reliadsl_compiler.runtime.memory import (
     job_at,
     link_at,
     node_at,
+    observer_at,
     place_at,
     unit_at,
-    watch_at,
 )
 from reliadsl_compiler.runtime.moves import end_repair
+from reliadsl_compiler.runtime.observers import count_failure
 from reliadsl_compiler.runtime.queue import enqueue, first_crew, first_job, kind_of, leaf_of, owner_of
 from reliadsl_compiler.runtime.spares import wake
 from reliadsl_compiler.runtime.upkeep import begin_own_work, call_own_work
-from reliadsl_compiler.runtime.watches import count_failure
 from reliadsl_compiler.runtime.work import (
     begin,
     fall_due,
@@ -137,9 +137,9 @@ def _judge_downtime(w: World, number: int) -> None:
         w.cause = node.cause
         _note_change(w, number)
         follow_change(w, number)
-        if node.watch >= 0:
-            watch_at(w, node.watch).cause = node.cause
-            count_failure(w, watch_at(w, node.watch))
+        if node.observer >= 0:
+            observer_at(w, node.observer).cause = node.cause
+            count_failure(w, observer_at(w, node.observer))
         for parent in range(node.parents, node.parents_end):
             soil(w, link_at(w, parent).to)
 

@@ -11,8 +11,8 @@ from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.clocks import catch_up, reschedule, soonest_mode
 from reliadsl_compiler.runtime.linking import inline, only_without_features
 from reliadsl_compiler.runtime.memory import Row, World, call_form, clock_at, place_at, unit_at
+from reliadsl_compiler.runtime.observers import count_failure
 from reliadsl_compiler.runtime.streams import exponential
-from reliadsl_compiler.runtime.watches import count_failure
 
 
 @inline
@@ -53,7 +53,7 @@ def _restore(w: World, unit: Row, failed: int, time: float) -> tuple[float, int]
 
 
 @only_without_features
-def run_rounds(w: World, watch: Row, until: float, last_step: int) -> None:
+def run_rounds(w: World, observer: Row, until: float, last_step: int) -> None:
     """From an up state, for as long as the next repair ends before `until`."""
     unit = unit_at(w, 0)
     catch_up(w, unit)
@@ -71,9 +71,9 @@ def run_rounds(w: World, watch: Row, until: float, last_step: int) -> None:
         now, steps, worked = failed_at + repair, steps + 2, due
         place = place_at(w, clock.place)
         place.time += repair
-        watch.true_time += repair
-        w.now, watch.cause = failed_at, place.cause
-        count_failure(w, watch)
+        observer.true_time += repair
+        w.now, observer.cause = failed_at, place.cause
+        count_failure(w, observer)
         due, index = _restore(w, unit, index, worked)
     for index in range(w.n_clocks):
         clock_at(w, index).left -= worked

@@ -44,7 +44,7 @@ def start_is_over(w: World) -> bool:
 
 @inline
 def is_due_by(w: World, time: float) -> bool:
-    """Whether the next step comes before a probe at this time. Planned work at that time comes after."""
+    """Whether the next step comes before a statistic at this time. Planned work at that time comes after."""
     head = entry_at(w, 1)
     if is_maintained(w) and kind_of(head) >= INSPECTION:
         return bool(head.due * SAME_INSTANT < time)

@@ -16,17 +16,17 @@ from reliadsl_compiler.runtime.memory import (
     copy_bytes,
     link_at,
     node_at,
+    observer_at,
     place_at,
-    ticket_at,
+    substream_at,
     trigger_at,
     unit_at,
-    watch_at,
 )
+from reliadsl_compiler.runtime.observers import count_failure
 from reliadsl_compiler.runtime.queue import build_queue
 from reliadsl_compiler.runtime.spares import wake
 from reliadsl_compiler.runtime.streams import exponential, mixed, seed_stream, uniform
 from reliadsl_compiler.runtime.upkeep import start_upkeep
-from reliadsl_compiler.runtime.watches import count_failure
 from reliadsl_compiler.runtime.work import start_maintenance
 
 
@@ -74,7 +74,7 @@ def prepare(w: World) -> None:
 
 @inline
 def _wind(w: World, unit: Row, first: int, end: int) -> bool:
-    """The first draws of these clocks. Returns whether any may fire before the last probe."""
+    """The first draws of these clocks. Returns whether any may fire before the last statistic."""
     soon = False
     for index in range(first, end):
         clock = clock_at(w, index)
@@ -88,18 +88,20 @@ def _wind(w: World, unit: Row, first: int, end: int) -> bool:
 
 
 @jit
-def start(w: World, tickets: int) -> None:
-    """`tickets` is where this history's row of them starts."""
+def start(w: World, substreams: int) -> None:
+    """`substreams` is where this history's row of them starts."""
     if w.used or w.steps:
         copy_bytes(w.state, w.state + w.state_size, w.state_size)
     w.starting = 1
     # With many units to queue, one pass over the whole queue is quicker. The last history is the guide.
     w.building = w.used * 8 > w.n_queue
     used = 0
-    salt = mixed(ticket_at(w, tickets).value)
+    salt = mixed(substream_at(w, substreams).value)
     for number in range(w.n_units):
         unit = unit_at(w, number)
-        seed_stream(unit, mixed(ticket_at(w, tickets + unit.ticket).value) if unit.ticket else salt)
+        seed_stream(
+            unit, mixed(substream_at(w, substreams + unit.substream).value) if unit.substream else salt
+        )
         place = place_at(w, unit.place)
         if _wind(w, unit, unit.modes, unit.modes_end) | _wind(
             w, unit, place.transitions, place.transitions_end
@@ -108,7 +110,7 @@ def start(w: World, tickets: int) -> None:
             used += 1
     for number in range(w.n_triggers):
         trigger = trigger_at(w, number)
-        seed_stream(trigger, mixed(ticket_at(w, tickets + trigger.ticket).value))
+        seed_stream(trigger, mixed(substream_at(w, substreams + trigger.substream).value))
     for number in range(w.n_groups):
         review_holds(w, number)
     w.used = used + w.n_groups
@@ -118,12 +120,12 @@ def start(w: World, tickets: int) -> None:
 
 @jit
 def end_start(w: World) -> None:
-    """Time zero has settled: judge the watched nodes, and let repairs end."""
+    """Time zero has settled: judge the observed nodes, and let repairs end."""
     w.starting = 0
-    for number in range(w.n_watches):
-        watch = watch_at(w, number)
-        if node_at(w, watch.node).truth:
-            count_failure(w, watch)
+    for number in range(w.n_observers):
+        observer = observer_at(w, number)
+        if node_at(w, observer.node).truth:
+            count_failure(w, observer)
             w.used += 1
     for number in range(w.n_units if w.steps else 0):
         if unit_at(w, number).failed >= 0:

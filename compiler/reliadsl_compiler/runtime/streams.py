@@ -35,7 +35,7 @@ def mixed(z: Any) -> Any:
 
 @inline
 def seed_stream(owner: Row, salt: Any) -> None:
-    """The key is a hash of the seed and the owner's name. The salt is a mixed ticket."""
+    """The key is a hash of the seed and the owner's name. The salt is a mixed substream."""
     owner.stream = mixed(owner.key + salt)
 
 

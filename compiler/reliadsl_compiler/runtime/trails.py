@@ -19,15 +19,15 @@ from reliadsl_compiler.runtime.memory import (
     fork_at,
     life_at,
     output_at,
-    probe_at,
     shift_at,
     stage_at,
-    ticket_at,
+    statistic_at,
+    substream_at,
     unit_at,
 )
+from reliadsl_compiler.runtime.observers import read_first_failure
 from reliadsl_compiler.runtime.queue import owner_of
 from reliadsl_compiler.runtime.streams import exponential, mixed, seed_stream
-from reliadsl_compiler.runtime.watches import read_first_failure
 
 _LOST, _FIRST = 0, 1  # stages
 _PATIENCE = 1000  # by so many may the histories that lose a full trail outnumber those that keep to it
@@ -39,13 +39,13 @@ def _is_full(w: World) -> bool:
 
 
 @inline
-def _add_stage(w: World, watch: Row) -> int:
+def _add_stage(w: World, observer: Row) -> int:
     """The present state, as what has shifted in this instant."""
     if _is_full(w):
         return _LOST
     w.stages_used += 1
     stage = stage_at(w, w.stages_used)
-    stage.steps, stage.cause, stage.shifts = w.steps, watch.first_cause, w.shifts_used
+    stage.steps, stage.cause, stage.shifts = w.steps, observer.first_cause, w.shifts_used
     for number in range(w.n_units):
         if unit_at(w, number).since == w.now:
             shift = shift_at(w, w.shifts_used)
@@ -57,19 +57,19 @@ def _add_stage(w: World, watch: Row) -> int:
 
 
 @only_with("dynamics")
-def leave_trail(w: World, watch: Row) -> None:
+def leave_trail(w: World, observer: Row) -> None:
     """Before each step. A stage is one failure with the triggers that it pulls."""
     head = entry_at(w, 1)
-    settled = watch.first < inf or head.due > w.now * records.SAME_INSTANT
-    if w.starting or watch.first == 0.0 or w.steps >= records.FIRST_CHECK:
+    settled = observer.first < inf or head.due > w.now * records.SAME_INSTANT
+    if w.starting or observer.first == 0.0 or w.steps >= records.FIRST_CHECK:
         w.stage = _LOST
     elif not settled:
         w.stage = w.stage if owner_of(head) >= w.n_units else _LOST  # two clocks at once
     elif not w.stages_used:
-        w.stage = _add_stage(w, watch)
+        w.stage = _add_stage(w, observer)
     elif w.steps > stage_at(w, w.stage).steps:
         fork = fork_at(w, w.stage * w.n_units + w.leader)
-        w.stage = fork.to = fork.to or _add_stage(w, watch)
+        w.stage = fork.to = fork.to or _add_stage(w, observer)
     if settled:
         w.leader = owner_of(head)
 
@@ -112,8 +112,8 @@ def follow_trail(w: World, history: int, count: int) -> bool:
     """Returns whether the trail went far enough to fill this history's outputs."""
     if not w.stages_used or w.strays > _PATIENCE:
         return False
-    horizon = min(probe_at(w, w.n_probes - 1).time * records.SAME_INSTANT, records.LATEST)
-    due, number = _wind(w, mixed(ticket_at(w, history).value))
+    horizon = min(statistic_at(w, w.n_statistics - 1).time * records.SAME_INSTANT, records.LATEST)
+    due, number = _wind(w, mixed(substream_at(w, history).value))
     now, at = 0.0, _FIRST
     while due <= horizon:
         at = fork_at(w, at * w.n_units + number).to
@@ -125,8 +125,8 @@ def follow_trail(w: World, history: int, count: int) -> bool:
             break
         due, number = _shift(w, stage_at(w, at), now)
     stage = stage_at(w, at)
-    for row in range(w.n_probes):
-        value = read_first_failure(probe_at(w, row), now if stage.cause >= 0 else inf, stage.cause, False)
+    for row in range(w.n_statistics):
+        value = read_first_failure(statistic_at(w, row), now if stage.cause >= 0 else inf, stage.cause, False)
         output_at(w, row * count + history).value = value
     w.work += stage.steps
     w.strays = max(w.strays - 1, 0)

@@ -68,13 +68,13 @@ class UnitSolution(LeastLife):
         super().__init__([mode.life for mode in unit.component.modes], unit)
         self.unit = unit
         self._modes = [mode for mode in unit.component.modes if not mode.life.never_ends]
-        self.latched = not any(mode.effective_repair for mode in self._modes)
+        self.absorbing = not any(mode.effective_repair for mode in self._modes)
 
     def laws(self) -> Iterable[Law]:
         return laws_of([self.unit])
 
     def state(self, times: Array) -> Chance:
-        if self.latched:
+        if self.absorbing:
             return self.first_failure(times)
         if self._is_never_down:
             return Chance(np.zeros(len(times)), np.ones(len(times)))
@@ -84,7 +84,7 @@ class UnitSolution(LeastLife):
 
     def steady_state(self) -> Chance:
         """Each mode is a renewal process in operating time, and adds its own downtime to every hour up."""
-        if self.latched or self._is_never_down:
+        if self.absorbing or self._is_never_down:
             return self.state(FOREVER)
         ratio = math.fsum(map(self._downtime_ratio, self._modes))
         return Chance(
@@ -92,7 +92,7 @@ class UnitSolution(LeastLife):
         )
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
-        if self.latched:
+        if self.absorbing:
             return self._flows.until(times)
         if not strikes_regardless(self.unit.component):
             raise self.refusal("its number of failures")
@@ -106,7 +106,7 @@ class UnitSolution(LeastLife):
         rates = {self.unit.path(mode.name): 0.0 for mode in self.unit.component.modes}
         if self._is_never_down and strikes_regardless(self.unit.component):
             rates |= {self.unit.path(mode.name): mode.life.hazard_limit for mode in self._modes}
-        elif not self.latched:
+        elif not self.absorbing:
             up = float(self.steady_state().false[0])
             for mode in self._modes:
                 if not (life := LeastLife([mode.life], self.unit).mttf()):
@@ -123,7 +123,7 @@ class UnitSolution(LeastLife):
         down, shares[component.states[0].name] = self.mean_state(times)
         if len(self._modes) == 1:
             shares[self._modes[0].name] = down
-        elif self._modes and self.latched:
+        elif self._modes and self.absorbing:
 
             def failed(at: Array) -> Array:
                 return np.array(list(self.failures_by_cause(at).values()))
@@ -178,7 +178,7 @@ def _renews(mode: Mode) -> bool:
 class ModeSolution(Curves):
     """Whether an unrepaired unit has failed in one of its several modes."""
 
-    latched = True
+    absorbing = True
 
     def __init__(self, whole: UnitSolution, mode: str) -> None:
         self._whole = whole

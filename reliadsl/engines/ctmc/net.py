@@ -95,7 +95,7 @@ class Net:
         self.code_type = np.min_scalar_type(max(len(self.tables.name), widest, self.job_count))
         self.groups = self._groups()
         self.modules, self.sleepers = self._modules()
-        self.latched = self._latched()
+        self.absorbing = self._absorbing()
 
     def numbers(self, names: list[str] | tuple[str, ...]) -> Index:
         return np.array([self.number[name] for name in names], dtype=np.intp)
@@ -173,20 +173,20 @@ class Net:
             modules.append(Module(name, self.number[name], users, stays_awake=not plain))
         return modules, {self.number[name]: holders(name) for name in waiting}
 
-    def _latched(self) -> list[bool]:
+    def _absorbing(self) -> list[bool]:
         """For each node, whether it is sure to stay true once it is."""
         tables = self.tables
         recovers = tables.down & tables.may_be_up
         moves = tables.future.sum(axis=1) > 1
-        latched = [not found for found in tables.units_with(recovers)]
-        for node in self.nodes[len(latched) :]:
+        absorbing = [not found for found in tables.units_with(recovers)]
+        for node in self.nodes[len(absorbing) :]:
             if isinstance(node, InState):
                 codes = tables.codes[self.number[node.unit]]
                 name = self.model.unit(node.unit).component.state_names.index(node.state)
-                latched.append(not (moves[codes] & (tables.name[codes] == name)).any())
+                absorbing.append(not (moves[codes] & (tables.name[codes] == name)).any())
             elif isinstance(node, Gate):
                 inputs = node.inputs[:1] if node.kind == GateKind.POR else node.inputs
-                latched.append(not node.negates and all(latched[self.number[name]] for name in inputs))
+                absorbing.append(not node.negates and all(absorbing[self.number[name]] for name in inputs))
             else:
-                latched.append(isinstance(node, Constant))
-        return latched
+                absorbing.append(isinstance(node, Constant))
+        return absorbing

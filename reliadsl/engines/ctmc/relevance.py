@@ -27,7 +27,7 @@ class Relevance:
     def __init__(self, net: Net) -> None:
         self._net = net
         tables, structure = net.tables, net.structure
-        self._latched = np.array(net.latched)[:, None]
+        self._absorbing = np.array(net.absorbing)[:, None]
         self._steady = tables.may_be_up != tables.may_be_down
         self._still = tables.future.sum(axis=1) == 1
         self._observed = np.array([role.observed for role in net.roles], dtype=bool)[:, None]
@@ -106,7 +106,7 @@ class Relevance:
 
     def _fixed(self, batch: Batch) -> Flags:
         net, value = self._net, batch.value
-        fixed: Flags = batch.frozen | (self._latched & value)
+        fixed: Flags = batch.frozen | (self._absorbing & value)
         fixed[: len(net.units)] = self._steady.take(batch.code)
         fixed[self._constants] = True
         if len(net.state_nodes):
@@ -120,7 +120,7 @@ class Relevance:
         """Whether each trigger's cause can still fire, and whether each gate bears on each of its spares."""
         rows = [~fixed[self._causes]]
         if len(self._spares):
-            gone = (fixed & batch.value) | (self._latched & in_use(self._net, batch))
+            gone = (fixed & batch.value) | (self._absorbing & in_use(self._net, batch))
             for group in self._net.groups:
                 if group.logic == GateLogic.SPARE:
                     rows.append((holdings(group, batch) | ~gone[group.inputs]).reshape(-1, len(batch)))

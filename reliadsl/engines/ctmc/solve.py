@@ -41,11 +41,11 @@ class MarkovSolution(Solution):
         self.span = placed.span if isinstance(placed, Gate | Unit) else None
         self._net = Net(part, subject)
         self._reduced = reduced
-        self.latched = self._net.latched[self._net.subject]
+        self.absorbing = self._net.absorbing[self._net.subject]
         self._built: dict[tuple[bool, bool], _Measures | NotExact] = {}
 
     def state(self, times: Array) -> Chance:
-        with self._chain(absorbing=self.latched) as chain:
+        with self._chain(absorbing=self.absorbing) as chain:
             return _chance(chain.over(times)[0])
 
     def first_failure(self, times: Array) -> Chance:
@@ -57,7 +57,7 @@ class MarkovSolution(Solution):
             return chain.over(times)[0][:, FAILING]
 
     def mean_state(self, times: Array) -> Chance:
-        with self._chain(absorbing=self.latched) as chain:
+        with self._chain(absorbing=self.absorbing) as chain:
             return _chance(chain.over(times)[1])
 
     def steady_state(self) -> Chance:
@@ -69,11 +69,11 @@ class MarkovSolution(Solution):
             return float("inf") if never else float(chain.long_run.sojourn.sum())
 
     def failures(self, times: Array) -> Array:
-        with self._chain(absorbing=self.latched) as chain:
+        with self._chain(absorbing=self.absorbing) as chain:
             return np.asarray(chain.space.failures_at_start.sum() + chain.totals(times)[:, FAILING])
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
-        return self._by_cause(times, absorbing=self.latched)
+        return self._by_cause(times, absorbing=self.absorbing)
 
     def first_failure_by_cause(self) -> dict[str, float]:
         found = self._by_cause(np.array([np.inf]), absorbing=True)

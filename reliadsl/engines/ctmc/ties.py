@@ -89,7 +89,7 @@ class Ties:
         inputs = {source for gate in gates for source in gate.inputs}
         if len({gate.inputs[0] for gate in gates}) < len(gates):
             return True
-        if not all(net.latched[net.number[source]] for source in inputs):
+        if not all(net.absorbing[net.number[source]] for source in inputs):
             return True
         seen: set[str] = set()
         for source in inputs:

@@ -36,7 +36,7 @@ def describe(model: Model, name: str) -> tuple[str, Span | None]:
     return f"`{name}`", model.unit(node.unit if isinstance(node, InState) else name).span
 
 
-def latched_nodes(model: Model) -> set[str]:
+def absorbing_nodes(model: Model) -> set[str]:
     """Those that are sure to stay true once they are."""
     found: set[str] = set()
     for node in model.bottom_up:
@@ -76,8 +76,8 @@ class Modules:
         self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
 
     @cached_property
-    def latched(self) -> set[str]:
-        return latched_nodes(self.model)
+    def absorbing(self) -> set[str]:
+        return absorbing_nodes(self.model)
 
     def gates_over_modules(self, root: str, transparent: Callable[[Gate], bool]) -> dict[str, Gate]:
         """The transparent gates from a module down to the smallest modules that hide all else."""

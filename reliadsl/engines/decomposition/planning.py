@@ -55,14 +55,14 @@ class Plan:
         engines: list[Engine] = []
         route = Route(
             describe(self._model, name),
-            name in self._modules.latched,
+            name in self._modules.absorbing,
             lambda: laws_of([unit] if unit else part().nodes.values()),
             lambda: _lone_shape(unit, node) if unit else part_shape(part(), name),
             engines,
         )
         if is_static(node) or isinstance(node, Constant):
             life, states = (partial(self._combination, route, name, first) for first in (True, False))
-            if route.latched:
+            if route.absorbing:
                 engines.append(life)
             else:
                 fleet = partial(self._from_fleet, route, name)
@@ -72,7 +72,7 @@ class Plan:
                 route.unit = unit
                 engines.append(lambda: UnitSolution(unit))
         elif isinstance(node, InState) and unit:
-            if has_modes_alone(unit.component) and route.latched and not unit.recovers:
+            if has_modes_alone(unit.component) and route.absorbing and not unit.recovers:
                 engines.append(lambda: ModeSolution(UnitSolution(unit), node.state))
         elif isinstance(node, Unit) and len(alike := self._crew_mates_like(node)) > 1:
             engines.append(lambda: _one_of_many(part(), node, alike))
@@ -99,7 +99,7 @@ class Plan:
 
         def transparent(gate: Gate) -> bool:
             return is_static(gate) and (
-                not first_failure or gate.kind == GateKind.OR or gate.name in modules.latched
+                not first_failure or gate.kind == GateKind.OR or gate.name in modules.absorbing
             )
 
         gates = modules.gates_over_modules(name, transparent)
@@ -111,8 +111,8 @@ class Plan:
         return kind(route, Logic(name, gates, modules.names, self.route))
 
     def _form_fleets(self, inputs: list[str]) -> None:
-        nodes, latched = self._model.nodes, self._modules.latched
-        groups = [name for name in inputs if is_static(nodes[name]) and name not in latched]
+        nodes, absorbing = self._model.nodes, self._modules.absorbing
+        groups = [name for name in inputs if is_static(nodes[name]) and name not in absorbing]
         if len(groups) > 1:
             from reliadsl.engines.ctmc.fleets import solve_in_fleets
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from reliadsl.engines.closed_form.units import LeastLife, UnitSolution
 from reliadsl.engines.decomposition.conditions import conditioned, truths_in, with_modes, without_own_failures
-from reliadsl.engines.decomposition.modules import latched_nodes
+from reliadsl.engines.decomposition.modules import absorbing_nodes
 from reliadsl.engines.decomposition.shapes import part_shape
 from reliadsl.engines.decomposition.triggers import coins, event
 from reliadsl.engines.exact.answer import Solver
@@ -46,11 +46,11 @@ class Ranking:
         self._known: dict[Hashable, Probability] = {}
         self._coins = coins(part, part.triggers)
         self._causes = [{node.name for node in part.below([t.cause])} for t in part.triggers]
-        latched = latched_nodes(part) if part.triggers else set()
+        absorbing = absorbing_nodes(part) if part.triggers else set()
         failed_by = part.structure.failed_by
         # The nodes under a cause that passes, or whose dependents are mended.
         self.sources = reachable(
-            (t.cause for t in part.triggers if not latched.issuperset([t.cause, *dict(t.dependents)])),
+            (t.cause for t in part.triggers if not absorbing.issuperset([t.cause, *dict(t.dependents)])),
             lambda name: [*part.reads(name), *(trigger.cause for trigger in failed_by.get(name, ()))],
         )
 
@@ -201,7 +201,7 @@ def _lone_forms(alone: Model, unit: Unit, state: str) -> Iterator[Model | float]
         if mode.name == state:
             bare = UnitSolution(event(state, mode.model_copy(update={"restore": Restore()})))
             with suppress(NotExact):
-                found = bare.state(np.array([RANKING_TIME])) if bare.latched else bare.steady_state()
+                found = bare.state(np.array([RANKING_TIME])) if bare.absorbing else bare.steady_state()
                 yield float(found.true[0])
     yield from _simpler(alone)
 

@@ -47,14 +47,14 @@ class Route(Curves):
     def __init__(
         self,
         naming: tuple[str, Span | None],
-        latched: bool,
+        absorbing: bool,
         laws: Callable[[], Iterable[Law]],
         shape: Callable[[], Hashable],
         engines: Sequence[Engine],
     ) -> None:
         self.shape = shape  # routes of one shape have the same curves
         self.title, self.span = naming
-        self.latched = latched
+        self.absorbing = absorbing
         self._laws = laws
         self._engines = engines
         self._started: dict[int, Solution | NotExact] = {}
@@ -64,7 +64,7 @@ class Route(Curves):
         return self._laws()
 
     def state(self, times: Array) -> Chance:
-        return self.first_failure(times) if self.latched else cast(Chance, self._ask("state", times))
+        return self.first_failure(times) if self.absorbing else cast(Chance, self._ask("state", times))
 
     def first_failure(self, times: Array) -> Chance:
         return cast(Chance, self._ask("first_failure", times))
@@ -79,13 +79,13 @@ class Route(Curves):
         return cast(Chance, self._ask("mean_state", times))
 
     def steady_state(self) -> Chance:
-        return super().steady_state() if self.latched else cast(Chance, self._ask("steady_state"))
+        return super().steady_state() if self.absorbing else cast(Chance, self._ask("steady_state"))
 
     def mttf(self) -> float:
         return cast(float, self._ask("mttf"))
 
     def failures(self, times: Array) -> Array:
-        return super().failures(times) if self.latched else cast(Array, self._ask("failures", times))
+        return super().failures(times) if self.absorbing else cast(Array, self._ask("failures", times))
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
         return cast(dict[str, Array], self._ask("failures_by_cause", times))

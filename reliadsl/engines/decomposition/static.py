@@ -36,7 +36,7 @@ class Logic(NamedTuple):
 class _Combination(Curves):
     def __init__(self, owner: Route, logic: Logic, integral: Integral | None = None) -> None:
         """`integral` stands in for the plain one, where the inputs have corners that no law shows."""
-        self.title, self.span, self.latched = owner.title, owner.span, owner.latched
+        self.title, self.span, self.absorbing = owner.title, owner.span, owner.absorbing
         self._gates = logic.gates
         self._integral = integral
         self._build = partial(circuit_for, logic.gates, logic.root, logic.modules)
@@ -117,14 +117,14 @@ class StateCombination(_Combination):
     def steady_state(self) -> Chance:
         inputs = self._chances(lambda source: source.steady_state(), 1)
         # Only an input whose state settles is independent of the others in the long-run average too.
-        periodic = [source for source in self._inputs if not source.latched and may_be_periodic(source)]
+        periodic = [source for source in self._inputs if not source.absorbing and may_be_periodic(source)]
         if len(periodic) > 1:
             reason = f"{periodic[0].title} and {periodic[1].title} have fixed times, and may keep in step"
             raise NotExact(reason, periodic[1].span)
         return self._combined(inputs)
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
-        return self._by_cause(times, [not source.latched for source in self._inputs])
+        return self._by_cause(times, [not source.absorbing for source in self._inputs])
 
 
 def may_be_periodic(source: Route) -> bool:
@@ -146,7 +146,7 @@ class FirstFailureCombination(_Combination):
         return self._curve(times)
 
     def state(self, times: Array) -> Chance:
-        return self._curve(times) if self.latched else super().state(times)
+        return self._curve(times) if self.absorbing else super().state(times)
 
     def density(self, times: Array) -> Array:
         def batch(at: Array) -> Array:
@@ -174,7 +174,7 @@ class FirstFailureCombination(_Combination):
         return least, most
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
-        if not self.latched:
+        if not self.absorbing:
             raise self.refusal("the causes of its failures")
         return self._by_cause(times, [False] * len(self._inputs))
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-from reliadsl.engines.decomposition.modules import describe, latched_nodes
+from reliadsl.engines.decomposition.modules import absorbing_nodes, describe
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.features import PLANT, Supports
 from reliadsl_compiler.ir.gates import DYNAMIC_GATES, GateKind
@@ -46,17 +46,17 @@ def static_triggers(part: Model) -> list[Trigger]:
     """
     if not (part.triggers and SUPPORTS.accepts(part)):
         return []
-    structure, latched = part.structure, latched_nodes(part)
+    structure, absorbing = part.structure, absorbing_nodes(part)
     by_state = {node.unit for node in part.nodes.values() if isinstance(node, InState)}
 
     def plain(name: str) -> bool:
         component = part.unit(name).component
-        return name in latched and name not in by_state and not component.transitions
+        return name in absorbing and name not in by_state and not component.transitions
 
     waiting = [gate.name for gate in structure.gates(*DYNAMIC_GATES)]
     waiting += [source for mutex in part.mutexes for source in mutex.inputs]
     for trigger in part.triggers:
-        if trigger.cause not in latched or not all(plain(unit) for unit, _ in trigger.dependents):
+        if trigger.cause not in absorbing or not all(plain(unit) for unit, _ in trigger.dependents):
             waiting += [unit for unit, _ in trigger.dependents]
     dynamic: set[str] = set()
     while waiting:

@@ -54,10 +54,10 @@ class Curves(Solution):
         return Chance(*np.where(times > 0, np.minimum(totals / times, 1.0), start))
 
     def steady_state(self) -> Chance:
-        return self.first_failure(FOREVER) if self.latched else super().steady_state()
+        return self.first_failure(FOREVER) if self.absorbing else super().steady_state()
 
     def failures(self, times: Array) -> Array:
-        if self.latched:
+        if self.absorbing:
             return self.first_failure(times).true
         return sum(self.failures_by_cause(times).values(), np.zeros(len(times)))
 

@@ -30,7 +30,7 @@ class Solution:
 
     title = "this part of the model"  # how a refusal names the node
     span: Span | None = None
-    latched = False  # once true it stays so; then `state` and `first_failure` are the same
+    absorbing = False  # once true it stays so; then `state` and `first_failure` are the same
     breakpoints: tuple[float, ...] = ()  # times at which a curve may jump, or lose its smoothness
 
     def state(self, times: Array) -> Chance:

@@ -112,7 +112,7 @@ class Plan:
         def make() -> Life:
             # `inner` would take in the spare gate above the node, and so come back here.
             solution = self._apart(part, name) if in_spare else self._inner(name)
-            if not solution.latched:
+            if not solution.absorbing:
                 raise refusal(
                     self._nodes[self._subject], f"{title(self._nodes[name])} can become false again"
                 )

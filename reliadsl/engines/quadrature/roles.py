@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 
-from reliadsl.engines.decomposition.modules import latched_nodes
+from reliadsl.engines.decomposition.modules import absorbing_nodes
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Mutex, Node, Trigger, Unit, name_order
@@ -28,7 +28,7 @@ class Roles(Structure):
         super().__init__(model)
         spares = [source for gate in self.gates(GateKind.SPARE) for source in gate.inputs[1:]]
         # A main input that can come up again then waits behind the spare that took over.
-        mains = {gate.inputs[0] for gate in self.gates(GateKind.SPARE)} - latched_nodes(model)
+        mains = {gate.inputs[0] for gate in self.gates(GateKind.SPARE)} - absorbing_nodes(model)
         self._may_wait = {node.name for node in model.below([*spares, *sorted(mains)])}
 
     @cached_property

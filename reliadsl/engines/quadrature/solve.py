@@ -41,7 +41,7 @@ def _working_on(node: Node) -> Iterator[None]:
 
 
 class Tabulated(Solution):
-    latched = True
+    absorbing = True
 
     def __init__(self, node: Node, life: Life) -> None:
         self._node, self._life = node, life

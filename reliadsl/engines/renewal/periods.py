@@ -157,7 +157,7 @@ class RenewedLife(Solution):
         return float(first + self._renewals * (pause + math.exp(-self._botch) * later))
 
     def first_failure_by_cause(self) -> dict[str, float]:
-        if self._blamed is None or not self._bare.latched:
+        if self._blamed is None or not self._bare.absorbing:
             raise self.refusal("the causes of its first failure")
         causes = self._bare.failures_by_cause(np.array([self._calendar.start, self._calendar.span]))
         periods = self._renewals * math.exp(-self._botch) if self._loss else 0.0

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from reliadsl.engines.decomposition.modules import Modules, describe, is_static, latched_nodes
+from reliadsl.engines.decomposition.modules import Modules, absorbing_nodes, describe, is_static
 from reliadsl.engines.decomposition.planning import Plan
 from reliadsl.engines.decomposition.route import Engine, Route, Specialist
 from reliadsl.engines.decomposition.shapes import part_shape
@@ -46,13 +46,13 @@ class MaintainedRoute(Route):
     `hazard_answer(times)` and `peak_answer(times)`: the hazard measures, limits and reasons included
     """
 
-    def __init__(self, part: Model, name: str, latched: bool, engines: Sequence[Engine]) -> None:
+    def __init__(self, part: Model, name: str, absorbing: bool, engines: Sequence[Engine]) -> None:
         laws, shape = partial(laws_of, part.nodes.values()), partial(part_shape, part, name)
-        super().__init__(describe(part, name), latched, laws, shape, engines)
+        super().__init__(describe(part, name), absorbing, laws, shape, engines)
         self.maintained = maintained(part)
 
     def settled_state(self, times: Array) -> Chance:
-        if self.latched:
+        if self.absorbing:
             return _constant(self.steady_state(), times)
         return cast(Chance, self.ask("settled_state", times))
 
@@ -111,7 +111,7 @@ class _GateStates(StateCombination):
         def settled(source: Route) -> Chance:
             if isinstance(source, MaintainedRoute):
                 return source.settled_state(times)
-            if not source.latched and may_be_periodic(source):
+            if not source.absorbing and may_be_periodic(source):
                 raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
             return _constant(source.steady_state(), times)
 
@@ -131,8 +131,8 @@ def _solve_bare(part: Model, subject: str) -> Route:
     return Plan(*static_form(part, subject)).root
 
 
-def _latched_nodes(part: Model) -> set[str]:
-    return latched_nodes(without_work(part, stays_down))
+def _absorbing_nodes(part: Model) -> set[str]:
+    return absorbing_nodes(without_work(part, stays_down))
 
 
 class Routes:
@@ -140,8 +140,10 @@ class Routes:
 
     def __init__(self, part: Model, subject: str) -> None:
         self._part, self._subject = part, subject
-        latched = subject in _latched_nodes(part)
-        self.root = self._new_route(part, subject, latched) if maintained(part) else Plan(part, subject).root
+        absorbing = subject in _absorbing_nodes(part)
+        self.root = (
+            self._new_route(part, subject, absorbing) if maintained(part) else Plan(part, subject).root
+        )
         self._routes = {subject: self.root}
 
     def route(self, name: str) -> Route:
@@ -150,7 +152,7 @@ class Routes:
             if not maintained(part):
                 self._routes[name] = Plan(part, name).root
             elif name in self._modules.names:
-                self._routes[name] = self._new_route(part, name, name in self._latched)
+                self._routes[name] = self._new_route(part, name, name in self._absorbing)
             else:
                 self._routes[name] = Routes(part, name).root
         return self._routes[name]
@@ -160,13 +162,13 @@ class Routes:
         return Modules(self._part, self._subject)
 
     @cached_property
-    def _latched(self) -> set[str]:
-        return _latched_nodes(self._modules.model)
+    def _absorbing(self) -> set[str]:
+        return _absorbing_nodes(self._modules.model)
 
-    def _new_route(self, part: Model, name: str, latched: bool) -> Route:
+    def _new_route(self, part: Model, name: str, absorbing: bool) -> Route:
         node, regeneration = part.nodes[name], cache(lambda: Regeneration(part, name, _solve_bare))
         engines: list[Engine] = []
-        route = MaintainedRoute(part, name, latched, engines)
+        route = MaintainedRoute(part, name, absorbing, engines)
         lone = isinstance(node, Unit) and len(part.nodes) == 1 and not part.triggers
         if isinstance(node, Unit) and lone:
             if mends_at_once(node) and NEVER_DOWN.accepts(node):
@@ -174,7 +176,9 @@ class Routes:
             engines.append(lambda: AgeReplacement(node))
 
         def add_pair(life: Engine, states: Engine) -> None:
-            engines.extend((life, states) if latched else (Specialist(life, True), Specialist(states, False)))
+            engines.extend(
+                (life, states) if absorbing else (Specialist(life, True), Specialist(states, False))
+            )
 
         add_pair(lambda: regeneration().life(), lambda: regeneration().states())
         if is_static(node):
@@ -187,7 +191,9 @@ class Routes:
     def _gate_life(self, route: MaintainedRoute, name: str) -> Solution:
         for work in (work for unit in route.maintained for work in unit.work if work.duration):
             raise NotExact(f"the downtime of `{work.name}` may hide a failure of {route.title}", work.span)
-        logic = self._logic(route, name, lambda gate: gate.kind == GateKind.OR or gate.name in self._latched)
+        logic = self._logic(
+            route, name, lambda gate: gate.kind == GateKind.OR or gate.name in self._absorbing
+        )
         return FirstFailureCombination(route, logic, route.integral)
 
     def _gate_states(self, route: MaintainedRoute, name: str) -> Solution:

@@ -1,6 +1,6 @@
 """`ordered`: finding draws in which a gate's inputs fail in order.
 
-A unit's draws follow from its name and a ticket. So the gate is rehearsed alone on many tickets, and each
+A unit's draws follow from its name and a substream. So the gate is rehearsed alone on many substreams, and each
 history then replays one that worked. Nothing outside acts on the inputs, so they do the same again.
 """
 
@@ -15,7 +15,7 @@ from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Probe, lower
+from reliadsl_compiler.lowering.plan import Statistic, lower
 
 _MOST_TRIES = 1 << 16  # for each history, on average
 _LARGEST_BATCH = 1 << 16
@@ -30,11 +30,11 @@ class Conditioner:
         SUPPORTS.check(model.structure.part([name]))
         self._gate = gates[-1]
         self._plan = lower(
-            model, [Probe(inf, records.EXPOSURE, g.name) for g in gates], seed, condition=False
+            model, [Statistic(inf, records.EXPOSURE, g.name) for g in gates], seed, condition=False
         )
 
-    def tickets(self, start: int, count: int, stop: NDArray[np.int64]) -> tuple[NDArray[np.uint64], int]:
-        """Tickets for the histories from `start`, and the work that they took."""
+    def substreams(self, start: int, count: int, stop: NDArray[np.int64]) -> tuple[NDArray[np.uint64], int]:
+        """Substreams for the histories from `start`, and the work that they took."""
         world = World(self._plan, stop)
         found, tried, work = np.empty(0, dtype=np.uint64), 0, 0
         while len(found) < count:

@@ -29,8 +29,8 @@ class _Prices:
         self.warnings = () if priced else ("nothing under it has a `cost`",)
 
     def parts(self, total: Lane) -> Iterator[Lane]:
-        yield from ([probe._replace(subject=unit) for probe in total] for unit in self._units)
-        yield from ([probe._replace(key=kind) for probe in total] for kind in self._kinds)
+        yield from ([statistic._replace(subject=unit) for statistic in total] for unit in self._units)
+        yield from ([statistic._replace(key=kind) for statistic in total] for kind in self._kinds)
 
     def estimate(self, histories: Histories, lane: Lane) -> Estimate:
         return intervals.amount(histories.moments, histories.rows(lane), self._largest, self.signed)

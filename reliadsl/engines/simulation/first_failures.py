@@ -15,7 +15,7 @@ from reliadsl.engines.simulation.tails import Tail, tail_of
 from reliadsl.results.estimates import Array, Estimate, Reading, combine
 from reliadsl_compiler.codegen.world import MAX_STEPS
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.lowering.plan import Statistic
 
 Window = tuple[float, float]
 
@@ -73,7 +73,7 @@ class _MttfByCycles(Mttf):
     linear = 2
 
     def plan(self) -> list[Lane]:
-        return [*super().plan(), [Probe(inf, records.FAILED, self.measure.subject)]]
+        return [*super().plan(), [Statistic(inf, records.FAILED, self.measure.subject)]]
 
     def pairs(self) -> Iterator[tuple[Lane, Lane]]:
         yield self.lanes[0], self.lanes[1]
@@ -107,7 +107,7 @@ class FirstFailureShares(Causes):
         subject = self.measure.subject
         return [
             [first_failure(subject)],
-            *([Probe(inf, records.FIRST_CAUSE, subject, c)] for c in self.causes()),
+            *([Statistic(inf, records.FIRST_CAUSE, subject, c)] for c in self.causes()),
         ]
 
     def read(self, histories: Histories) -> Reading:
@@ -130,7 +130,7 @@ class _Windows(Reader):
         self._laws = {mode.life for unit in units for mode in unit.component.modes}
         self._laws |= {move.law for unit in units for move in unit.component.transitions}
         return [
-            [Probe(end, kind, self.measure.subject, since=start) for start, end in windows]
+            [Statistic(end, kind, self.measure.subject, since=start) for start, end in windows]
             for windows in self.windows()
             for kind in (records.FAILED_IN_SERVICE, records.EXPOSURE)
         ]

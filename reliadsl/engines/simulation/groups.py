@@ -22,10 +22,10 @@ from reliadsl_compiler.ir.features import Supports, named
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import InState, Model
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
-from reliadsl_compiler.lowering.plan import Probe, lower
+from reliadsl_compiler.lowering.plan import Statistic, lower
 from reliadsl_compiler.source import Span
 
-MAX_PROBES = 1_000_000
+MAX_STATISTICS = 1_000_000
 
 _READERS: dict[MeasureKind, type[Reader]] = {
     **dict.fromkeys([MeasureKind.RELIABILITY, MeasureKind.UNRELIABILITY], readers.Proportion),
@@ -91,14 +91,14 @@ class Grouping:
         return [self.plain(readers) for _, readers in sorted(groups.items())]
 
     def plain(self, readers: dict[Measure, Reader]) -> Group:
-        probes = {probe for reader in readers.values() for lane in reader.lanes for probe in lane}
+        statistics = {statistic for reader in readers.values() for lane in reader.lanes for statistic in lane}
         widest = max(readers.values(), key=lambda reader: sum(map(len, reader.lanes)))
-        if len(probes) > MAX_PROBES:
-            message = f"the queries ask for over {MAX_PROBES:,} figures, the limit"
+        if len(statistics) > MAX_STATISTICS:
+            message = f"the queries ask for over {MAX_STATISTICS:,} figures, the limit"
             raise refusal(self.measures[widest.measure], message, "take fewer times")
         ranked = {measure.subject for measure, reader in readers.items() if reader.ranked}
         options, pairs = self.options, _pairs(readers, self.companions)
-        plan = lower(widest.model, probes, options.seed)
+        plan = lower(widest.model, statistics, options.seed)
         conditioners = [Conditioner(widest.model, gate, options.seed) for gate in plan.conditioned]
         return Group(Histories(plan, conditioners, pairs, ranked, options), readers)
 
@@ -122,7 +122,9 @@ def _ordered_depths(model: Model) -> Counter[str]:
     return depths
 
 
-def _pairs(group: dict[Measure, Reader], companions: list[set[Measure]]) -> Iterator[tuple[Probe, Probe]]:
+def _pairs(
+    group: dict[Measure, Reader], companions: list[set[Measure]]
+) -> Iterator[tuple[Statistic, Statistic]]:
     lanes: list[tuple[Lane, Lane]] = [pair for reader in group.values() for pair in reader.pairs()]
     for measures in set(map(frozenset, companions)):
         linear = [group[measure] for measure in measures if measure in group and group[measure].linear]

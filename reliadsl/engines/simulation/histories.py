@@ -17,7 +17,7 @@ from reliadsl.options import Options
 from reliadsl.results.estimates import Array, Rows
 from reliadsl_compiler.codegen.world import World, load_code
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Plan, Probe
+from reliadsl_compiler.lowering.plan import Plan, Statistic
 
 PILOT = 32  # histories that show what one costs
 _PILOT_CHUNK = 8
@@ -39,14 +39,16 @@ class _Runner:
     ) -> None:
         self._world = World(plan, stop)
         self._conditioners, self._moments, self._stop = conditioners, moments, stop
-        self._followed = {p.subject: row for p, row in plan.probes.items() if p == first_failure(p.subject)}
+        self._followed = {
+            p.subject: row for p, row in plan.statistics.items() if p == first_failure(p.subject)
+        }
 
     def __call__(self, task: tuple[int, int, frozenset[str]]) -> _Chunk:
         start, count, abandoned = task
         columns, work = [np.arange(start, start + count, dtype=np.uint64)], 0
         for conditioner in self._conditioners:
-            tickets, spent = conditioner.tickets(start, count, self._stop)
-            columns.append(tickets)
+            substreams, spent = conditioner.substreams(start, count, self._stop)
+            columns.append(substreams)
             work += spent
         batch = self._world.run(np.stack(columns, axis=1), abandoned)
         outputs = batch.outputs
@@ -60,13 +62,13 @@ class Histories:
         self,
         plan: Plan,
         conditioners: list[Conditioner],
-        pairs: Iterable[tuple[Probe, Probe]],
+        pairs: Iterable[tuple[Statistic, Statistic]],
         ranked: Iterable[str],
         options: Options,
     ) -> None:
         """`pairs` need a covariance, and the first failures of the `ranked` nodes need quantiles."""
         self._plan = plan
-        rows = self._plan.probes
+        rows = self._plan.statistics
         self._chunk_size = _PILOT_CHUNK
         self.moments = Moments(len(rows), {(rows[first], rows[second]) for first, second in pairs})
         self._pool = Pool(partial(_Runner, self._plan, conditioners, self.moments), options.threads)
@@ -84,8 +86,8 @@ class Histories:
         """Whether an output is a sum over weighted clones, and so no count."""
         return self._plan.splits
 
-    def rows(self, probes: Sequence[Probe]) -> Rows:
-        return np.array([self._plan.probes[probe] for probe in probes], dtype=np.int64)
+    def rows(self, statistics: Sequence[Statistic]) -> Rows:
+        return np.array([self._plan.statistics[statistic] for statistic in statistics], dtype=np.int64)
 
     def extend(self, total: int, report: Callable[[int], None]) -> None:
         """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
@@ -111,6 +113,6 @@ class Histories:
         report(self.count)
 
 
-def first_failure(subject: str) -> Probe:
+def first_failure(subject: str) -> Statistic:
     """The time of the first failure, however late."""
-    return Probe(inf, records.EXPOSURE, subject)
+    return Statistic(inf, records.EXPOSURE, subject)

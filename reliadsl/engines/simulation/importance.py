@@ -15,7 +15,7 @@ from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Crew, Gate, InState, Mode, Model, Node, Transition, Unit, Work
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.lowering.plan import Statistic
 
 _DRAWS = 1000
 _TAILS = (4.0, 14.0)  # cumulative hazards of a repair: one in 50 lasts longer, and one in a million
@@ -58,7 +58,7 @@ def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, lis
 
     Two nodes stand for each case: its root, and whether both that and the module's own root are true.
     """
-    nodes, triggers, probed = dict(model.nodes), list(model.triggers), []
+    nodes, triggers, measured = dict(model.nodes), list(model.triggers), []
     failed_by = model.structure.failed_by
     for case in cases:
         structure = case.structure
@@ -87,8 +87,8 @@ def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, lis
         nodes[both] = Gate(
             name=both, kind=GateKind.AND, inputs=tuple(dict.fromkeys(inputs)), span=model.triggers[0].span
         )
-        probed += [inputs[1], both]
-    return replace(model, nodes=nodes, triggers=tuple(triggers)), probed
+        measured += [inputs[1], both]
+    return replace(model, nodes=nodes, triggers=tuple(triggers)), measured
 
 
 def _copy(node: Node, names: dict[str, str], prefix: str) -> Node:
@@ -134,13 +134,13 @@ class SimulatedImportance(Reader):
         if ranked.dependent:
             self.model = ranked.model
         for name, module in ranked.dependent.items():
-            self.model, probed = _with_cases(self.model, name, module.cases[1:])
-            nodes += [(node, name) for node in probed]
+            self.model, measured = _with_cases(self.model, name, module.cases[1:])
+            nodes += [(node, name) for node in measured]
         lanes = [
             [
-                Probe(time, records.TRUE_TIME, node, since=time / 2)
+                Statistic(time, records.TRUE_TIME, node, since=time / 2)
                 if count > 1
-                else Probe(time, records.TRUE, node)
+                else Statistic(time, records.TRUE, node)
                 for time, count in zip(self.measure.times, looks[event], strict=True)
             ]
             for node, event in nodes
@@ -148,7 +148,7 @@ class SimulatedImportance(Reader):
         self._looks = np.reshape([looks[event] for _, event in nodes], (len(nodes), len(times)))
         for unit, states in ranked.split.items():
             lanes += [
-                [Probe(time, records.IN_PLACE, unit, state) for time in self.measure.times]
+                [Statistic(time, records.IN_PLACE, unit, state) for time in self.measure.times]
                 for state in states
             ]
         return lanes

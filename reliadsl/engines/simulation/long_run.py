@@ -17,7 +17,7 @@ from reliadsl.results.estimates import Estimate, Reading, combine
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.lowering.plan import Statistic
 
 _FALSE_ALARM = 3e-5  # on either side: four standard errors, where histories are many
 _NOTABLE = 0.01  # a relative bias that is warned of
@@ -41,7 +41,7 @@ class LongRun(Reader):
         start = self.warm_up.length
         spans = [(start, 3 * start), (start, 2 * start), (2 * start, 3 * start)]
         spans += [(-inf, LIFE)] if 3 * start > LIFE else []
-        return [[Probe(end, self.kind, self.measure.subject, since=since)] for since, end in spans]
+        return [[Statistic(end, self.kind, self.measure.subject, since=since)] for since, end in spans]
 
     def pairs(self) -> Iterator[tuple[Lane, Lane]]:
         yield self.lanes[1], self.lanes[2]
@@ -80,8 +80,8 @@ class LongRun(Reader):
         return (far_warning(self.measure, float(life.value[0]), "about "),) if far else ()
 
     def _over(self, histories: Histories, lane: int) -> Estimate:
-        [probe] = self.lanes[lane]
-        return self.average(histories, [probe], probe.time - probe.since)
+        [statistic] = self.lanes[lane]
+        return self.average(histories, [statistic], statistic.time - statistic.since)
 
     def _drift(self, histories: Histories) -> float:
         """The gap between the halves of the stretch, if it is more than chance."""

@@ -1,4 +1,4 @@
-"""For each measure at a time: the probes that it needs, and its reading from their sums."""
+"""For each measure at a time: the statistics that it needs, and its reading from their sums."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,9 +15,9 @@ from reliadsl_compiler.ir.causes import START, cause_keys, relative
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.lowering.plan import Statistic
 
-Lane = list[Probe]  # one probe for each time of the measure
+Lane = list[Statistic]  # one statistic for each time of the measure
 
 
 class Reader:
@@ -44,7 +44,7 @@ class Reader:
         """The lanes whose covariance it needs."""
         return iter(())
 
-    def probe_pairs(self) -> list[tuple[Probe, Probe]]:
+    def statistic_pairs(self) -> list[tuple[Statistic, Statistic]]:
         return [pair for one, other in self.pairs() for pair in paired(one, other)]
 
     def for_splitting(self) -> "Reader | None":
@@ -58,7 +58,7 @@ class Reader:
         return replace(reading, runs=histories.count)
 
     def lane(self, kind: int, key: str = "") -> Lane:
-        return [Probe(time, kind, self.measure.subject, key) for time in self.measure.times]
+        return [Statistic(time, kind, self.measure.subject, key) for time in self.measure.times]
 
     def oriented(self, true: Estimate) -> Estimate:
         return true.complement() if self.is_complement else true
@@ -68,8 +68,8 @@ class Proportion(Reader):
     splits = True
 
     def plan(self) -> list[Lane]:
-        probes = {"first failure": records.FAILED, "state": records.TRUE}
-        return [self.lane(probes[self.measure.traits.concern])]
+        statistics = {"first failure": records.FAILED, "state": records.TRUE}
+        return [self.lane(statistics[self.measure.traits.concern])]
 
     def read(self, histories: Histories) -> Reading:
         moments, rows = histories.moments, histories.rows(self.lanes[0])
@@ -114,7 +114,7 @@ class MeanState(Reader):
         return LongOutages(self.model, self.measure.subject, self.measure.times[-1] or 1.0)
 
     def share(self, histories: Histories, lane: Lane) -> Estimate:
-        lengths = np.array([probe.time or 1.0 for probe in lane])
+        lengths = np.array([statistic.time or 1.0 for statistic in lane])
         return intervals.time_share(histories.moments, histories.rows(lane), lengths)
 
 
@@ -176,7 +176,7 @@ class FailureShares(Causes):
         return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
 
 
-def paired(one: Lane, other: Lane) -> Iterator[tuple[Probe, Probe]]:
+def paired(one: Lane, other: Lane) -> Iterator[tuple[Statistic, Statistic]]:
     return zip(one, other, strict=True) if len(one) == len(other) else product(one, other)
 
 

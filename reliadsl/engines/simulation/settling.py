@@ -13,7 +13,7 @@ from reliadsl_compiler.ir.model import Gate, Inspection, InState, Law, Mode, Mod
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.lowering.plan import Statistic
 
 _LATE = 4.6  # the hazard at which 99% of times have come
 _WARM_UP = 4  # in the slowest of those times
@@ -32,7 +32,7 @@ class Memory:
 
     title: str
     node: str  # while this stays true, there is nothing more to wait for
-    progress: dict[Probe, float]  # it is lost once the sum of these counts, each times its weight, is 1
+    progress: dict[Statistic, float]  # it is lost once the sum of these counts, each times its weight, is 1
 
 
 class Settling:
@@ -150,7 +150,7 @@ class Settling:
 
     def _memories(self, unit: Unit) -> Iterator[Memory]:
         name, component, policies = unit.name, unit.component, policies_of(unit)
-        services = Probe(0.0, records.COST, name, "planned")  # see `counting`
+        services = Statistic(0.0, records.COST, name, "planned")  # see `counting`
         age = _oldest(unit)
         renewals = {services: 1 / _TURNS} if policies else {}
         for mode in component.modes:
@@ -171,13 +171,13 @@ class Settling:
             if name in self.structure.held_by and any(state.down for state in component.states):
                 yield Memory(f"the state of `{name}`", name, {failures_of(name): 1 / _TURNS} | renewals)
             elif component.modes:
-                places = (Probe(0.0, records.PLACE_TIME, name, state.name) for state in component.states)
+                places = (Statistic(0.0, records.PLACE_TIME, name, state.name) for state in component.states)
                 progress = dict.fromkeys(places, 1 / (_TURNS * relaxation))
                 yield Memory(f"the state of `{name}`", name, progress | renewals)
         if progress := self._shifts(unit, services):
             yield Memory(f"the timing of `{name}`", name, progress)
 
-    def _shifts(self, unit: Unit, services: Probe) -> dict[Probe, float]:
+    def _shifts(self, unit: Unit, services: Statistic) -> dict[Statistic, float]:
         """Service by age and a fixed rotation keep to their first beat, until failures shift it."""
         policies, age = policies_of(unit), _oldest(unit)
         by_age = any(policy.by_age and _renews(policy) for policy in policies) and not self._is_cold(unit)
@@ -230,8 +230,8 @@ class Settling:
         return replace(self._part, nodes=nodes)
 
 
-def failures_of(node: str) -> Probe:
-    return Probe(0.0, records.FAILURES, node)
+def failures_of(node: str) -> Statistic:
+    return Statistic(0.0, records.FAILURES, node)
 
 
 def _order(part: Model, subject: str) -> int:

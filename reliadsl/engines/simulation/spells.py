@@ -15,7 +15,7 @@ from reliadsl.engines.simulation.settling import (
     policies_of,
 )
 from reliadsl_compiler.ir.model import Unit
-from reliadsl_compiler.lowering.plan import Probe
+from reliadsl_compiler.lowering.plan import Statistic
 
 _UNSEEN, _FEW = 3.7, 20  # expected counts that a run may miss altogether, and that it shows only roughly
 
@@ -31,13 +31,13 @@ class Spells:
     def __init__(self, settling: Settling) -> None:
         self._settling = settling
         # The titles of those that are alike. A life whose clock may stand still comes with its count.
-        self._alike: dict[_Spell, list[tuple[str, Probe | None]]] = defaultdict(list)
+        self._alike: dict[_Spell, list[tuple[str, Statistic | None]]] = defaultdict(list)
         for unit in settling.free:
             for spell, title, count in self._of(unit):
                 self._alike[spell].append((title, count))
         self.have_means = all(spell.time.mean < inf for spell in self._alike)
 
-    def bias(self, length: float, rates: Mapping[Probe, float], size: float = 0.0) -> tuple[float, str]:
+    def bias(self, length: float, rates: Mapping[Statistic, float], size: float = 0.0) -> tuple[float, str]:
         """The relative bias after a warm-up of this length, and the spell that does most to it.
 
         It is the share of a spell's time that lies beyond the warm-up, once for each unit of a cut set.
@@ -69,7 +69,7 @@ class Spells:
                 found.append(most if count < _FEW else min(most, self._settling.order * missing * value))
         return max(found)
 
-    def _of(self, unit: Unit) -> Iterator[tuple[_Spell, str, Probe | None]]:
+    def _of(self, unit: Unit) -> Iterator[tuple[_Spell, str, Statistic | None]]:
         settling, component = self._settling, unit.component
         lives = {mode.name: sojourn(mode.life) for mode in component.modes if mode.life.tail_index}
         shortest = min((life.mean for life in lives.values()), default=inf)

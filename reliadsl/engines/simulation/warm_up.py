@@ -11,7 +11,7 @@ from reliadsl_compiler.codegen.world import World
 from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Probe, lower
+from reliadsl_compiler.lowering.plan import Statistic, lower
 
 MAX_WARM_UP = 3_000_000  # steps; the window takes twice as many again
 _TRIALS, _LONG_TRIALS = 12, 4  # histories; the fewer where each takes over a tenth of those steps
@@ -37,7 +37,7 @@ class WarmUp:
         self._subject, self._options = subject, options
         self._restarts = 0
         self._pace = settling.pace  # steps in an hour
-        self._rates: dict[Probe, float] = {}  # for a count, how often it comes in an hour
+        self._rates: dict[Statistic, float] = {}  # for a count, how often it comes in an hour
         self.doubt: str | None = None
         length = self._settle()
         if settling.endless:
@@ -102,22 +102,26 @@ class WarmUp:
     def _try(self, length: float) -> tuple[float, float, str]:
         """The mean steps of the trials, the least progress in losing a memory, and whose that is."""
         memories, early = self._settling.memories, length / _GROWTH
-        wanted = {probe for memory in memories for probe in memory.progress}
+        wanted = {statistic for memory in memories for statistic in memory.progress}
         wanted |= {
-            Probe(0.0, records.TRUE_TIME, name) for name in [self._subject, *(m.node for m in memories)]
+            Statistic(0.0, records.TRUE_TIME, name) for name in [self._subject, *(m.node for m in memories)]
         }
-        probes = [probe._replace(time=time) for probe in wanted for time in (early, length)]
+        statistics = [statistic._replace(time=time) for statistic in wanted for time in (early, length)]
         seed = int(self._options.seed) ^ _TRIAL_SEED
-        plan = lower(self._settling.counting, probes, seed, condition=False)
+        plan = lower(self._settling.counting, statistics, seed, condition=False)
         trials = _TRIALS if length * self._pace < MAX_WARM_UP / 10 else _LONG_TRIALS
         batch = World(plan, np.zeros(1, np.int64)).run(np.arange(trials, dtype=np.uint64)[:, None])
         means = batch.outputs.mean(axis=1).tolist()
-        first, last = ({p: means[plan.probes[p._replace(time=t)]] for p in wanted} for t in (early, length))
-        self._rates = {probe: count / length for probe, count in last.items()}
+        first, last = (
+            {p: means[plan.statistics[p._replace(time=t)]] for p in wanted} for t in (early, length)
+        )
+        self._rates = {statistic: count / length for statistic, count in last.items()}
         found = [(inf, "")]
         for memory in memories:
-            down = Probe(0.0, records.TRUE_TIME, memory.node)
-            count, late = (sum(counts[probe] for probe in memory.progress) for counts in (first, last))
+            down = Statistic(0.0, records.TRUE_TIME, memory.node)
+            count, late = (
+                sum(counts[statistic] for statistic in memory.progress) for counts in (first, last)
+            )
             stays_down = last[down] - first[down] >= (length - early) * (1 - 1e-12)
             if not (stays_down or (count == late and count * trials >= 4)):
                 found.append((sum(last[p] * weight for p, weight in memory.progress.items()), memory.title))

@@ -85,11 +85,13 @@ def split(reader: Reader, options: Options, plain_steps: float, plain_cost: floa
 
 
 def _plan(reader: Reader, seed: int) -> Plan:
-    return guided(reader.model, lower(reader.model, [probe for lane in reader.lanes for probe in lane], seed))
+    return guided(
+        reader.model, lower(reader.model, [statistic for lane in reader.lanes for statistic in lane], seed)
+    )
 
 
 def _histories(reader: Reader, plan: Plan, options: Options) -> Histories:
-    return Histories(plan, [], reader.probe_pairs(), (), options)
+    return Histories(plan, [], reader.statistic_pairs(), (), options)
 
 
 def _cost(reader: Reader, histories: Histories) -> float:

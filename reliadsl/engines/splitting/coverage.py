@@ -58,15 +58,20 @@ class Coverage:
 
 def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs: float) -> Coverage:
     """`plan` is ready for splitting, and an audit may take so many `steps`. Raises Overgrown."""
-    part, probes = reader.model.structure.part(plan.watched), plan.tables["probes"].copy()
-    read = [plan.probes[probe] for lane in reader.lanes for probe in lane if probe.kind != records.EXPOSURE]
-    probes["counts"][read] = 1
-    plan = replace(plan, tables=plan.tables | {"probes": probes})
-    counts_time = any(probe.kind in (records.TRUE, records.TRUE_TIME) for probe in plan.probes)
+    part, statistics = reader.model.structure.part(plan.observed), plan.tables["statistics"].copy()
+    read = [
+        plan.statistics[statistic]
+        for lane in reader.lanes
+        for statistic in lane
+        if statistic.kind != records.EXPOSURE
+    ]
+    statistics["counts"][read] = 1
+    plan = replace(plan, tables=plan.tables | {"statistics": statistics})
+    counts_time = any(statistic.kind in (records.TRUE, records.TRUE_TIME) for statistic in plan.statistics)
     if unsupported := SUPPORTS.why_not(part):
         return Coverage(unsampled=Unsampled(None, unsupported[0]))
     try:
-        paths = failure_paths(part, plan.watched[0], float(plan.tables["tuning"]["span"][0]), counts_time)
+        paths = failure_paths(part, plan.observed[0], float(plan.tables["tuning"]["span"][0]), counts_time)
     except TooManyPaths:
         return Coverage(unsampled=Unsampled(None, "the failure paths are too many to list"))
     audit = _Audit(plan, paths, {}, steps, most_runs)
@@ -142,12 +147,12 @@ class _Run:
     def __init__(self, plan: Plan) -> None:
         self.world = World(plan, np.zeros(1, np.int64))
         self.count = self.work = 0
-        self.most_at_once = 1 + _MOST_NUMBERS // len(plan.probes)
+        self.most_at_once = 1 + _MOST_NUMBERS // len(plan.statistics)
 
     def extend(self, count: int) -> Array:
-        tickets = np.arange(self.count, self.count + count, dtype=np.uint64)[:, None]
+        substreams = np.arange(self.count, self.count + count, dtype=np.uint64)[:, None]
         self.count += count
-        batch = self.world.run(tickets)
+        batch = self.world.run(substreams)
         self.work += batch.work
         return batch.outputs
 
@@ -186,8 +191,8 @@ class _Pilot(_Run):
         self._credited = _is_credited(plan)
         # What one failure may add to each output.
         sizes = [
-            probe.time - max(probe.since, 0.0) if probe.kind == records.TRUE_TIME else 1.0
-            for probe in plan.probes
+            statistic.time - max(statistic.since, 0.0) if statistic.kind == records.TRUE_TIME else 1.0
+            for statistic in plan.statistics
         ]
         self._sizes = np.array(sizes) * self._credited
         super().__init__(_with_paths(plan, [path], {path: self.windows()} if self._steerable else {}, True))
@@ -258,7 +263,7 @@ class _Pilot(_Run):
 
 def _is_credited(plan: Plan) -> NDArray[np.bool_]:
     """The outputs that a measure reads, and that failures raise."""
-    return plan.tables["probes"]["counts"] > 0
+    return plan.tables["statistics"]["counts"] > 0
 
 
 def _moves(plan: Plan, numbers: Mapping[str, int], path: Path) -> Iterable[dict[str, int]]:

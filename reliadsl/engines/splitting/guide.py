@@ -45,8 +45,8 @@ def tuned(plan: Plan, tuning: Tuning) -> Plan:
 
 
 def guided(model: Model, plan: Plan) -> Plan:
-    """The plan has one subject. With a probe at infinity, a history ends when the model is back at rest."""
-    return _Guide(model.structure.part(plan.watched).structure, plan).plan()
+    """The plan has one subject. With a statistic at infinity, a history ends when the model is back at rest."""
+    return _Guide(model.structure.part(plan.observed).structure, plan).plan()
 
 
 def starts_running(unit: Unit, clock: Mode | Transition) -> bool:
@@ -62,7 +62,7 @@ class _Guide:
     def __init__(self, structure: Structure, plan: Plan) -> None:
         self._structure, self._model, self._plan = structure, structure.model, plan
         self._tables = Tables()
-        self._span = max(probe.time for probe in plan.probes) or 1.0
+        self._span = max(statistic.time for statistic in plan.statistics) or 1.0
         self._regenerates = self._span == inf
         if self._regenerates:
             first = [life_of(c) for unit in plan.units for c in clocks_of(unit) if starts_running(unit, c)]
@@ -85,7 +85,7 @@ class _Guide:
             crew: {name: self._outlooks[name].bounded(time) for name, time in times.items()}
             for crew, times in crew_times(plan.units).items()
         }
-        sketch = Sketch(self._structure, plan.watched[0], jobs)
+        sketch = Sketch(self._structure, plan.observed[0], jobs)
         for variable in sketch.variables:
             self._add_variable(variable)
         lingering = set(self._lingering())
@@ -99,7 +99,7 @@ class _Guide:
         tables.rows["vertices"] = [{"false": 1.0}, {"true": 1.0}, *[{}] * (sketch.circuit.size - 2)]
         clocks = plan.tables["clocks"].copy()
         clocks["stretched"] = stretched = list(self._stretched())
-        kinds = {probe.kind for probe in plan.probes}
+        kinds = {statistic.kind for statistic in plan.statistics}
         chances = [plan.tables["branches"]["chance"], plan.tables["triggers"]["chance"]]
         chance = np.concatenate([*chances, 1 - plan.tables["jobs"]["chance"]])
         tables.add(
@@ -199,7 +199,7 @@ class _Guide:
             cause = self._model.nodes[trigger.cause]
             if not isinstance(cause, Unit) or cause.component.transitions or structure.acting_on(cause.name):
                 yield from (name for name, _ in trigger.dependents)
-        read = {*self._plan.watched, *(trigger.cause for trigger in self._model.triggers)}
+        read = {*self._plan.observed, *(trigger.cause for trigger in self._model.triggers)}
         for gate in structure.gates(GateKind.SPARE):
             inside = {node.name for node in self._model.below(gate.inputs)}
             readers = {parent for name in inside for parent in self._model.readers(name)}

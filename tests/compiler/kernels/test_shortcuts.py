@@ -9,7 +9,7 @@ from numba import njit
 
 from reliadsl_compiler.codegen.world import World
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Probe, lower
+from reliadsl_compiler.lowering.plan import Statistic, lower
 from reliadsl_compiler.runtime.powers import quick_power
 from support import checked
 
@@ -23,8 +23,8 @@ STANDBY = f"""
 """
 
 
-def outputs(plan, tickets):
-    return World(plan, np.zeros(1, np.int64)).run(np.array(tickets, np.uint64)[:, None]).outputs
+def outputs(plan, substreams):
+    return World(plan, np.zeros(1, np.int64)).run(np.array(substreams, np.uint64)[:, None]).outputs
 
 
 def test_the_quick_power_against_numpy():
@@ -59,25 +59,28 @@ def test_a_lone_unit_has_the_histories_that_it_has_under_a_gate(modes):
     model = checked(f"component C {{\n{body}}}\nunit u: C\ntop t = or(u)")
     kinds = [(records.TRUE, ""), (records.TRUE_TIME, ""), (records.FAILURES, ""), (records.EXPOSURE, "")]
     kinds += [(records.CAUSED, "u.m1"), (records.PLACE_TIME, "m0"), (records.PLACE_TIME, "up")]
-    probes = [Probe(time, kind, "u", key) for time in (100.0, 110.0, 5000.0) for kind, key in kinds]
-    alone, under = lower(model, probes, 1), lower(model, [*probes, Probe(5000.0, records.TRUE, "t")], 1)
+    statistics = [Statistic(time, kind, "u", key) for time in (100.0, 110.0, 5000.0) for kind, key in kinds]
+    alone, under = (
+        lower(model, statistics, 1),
+        lower(model, [*statistics, Statistic(5000.0, records.TRUE, "t")], 1),
+    )
     assert alone.is_lone
     assert not under.is_lone
-    rows = [under.probes[probe] for probe in alone.probes]
+    rows = [under.statistics[statistic] for statistic in alone.statistics]
     assert outputs(alone, range(300)) == pytest.approx(outputs(under, range(300))[rows], rel=1e-8)
 
 
 def test_a_history_owes_nothing_to_the_one_before():
     plan = lower(
-        checked(STANDBY), [Probe(150.0, kind, "t") for kind in (records.TRUE_TIME, records.FAILED)], 1
+        checked(STANDBY), [Statistic(150.0, kind, "t") for kind in (records.TRUE_TIME, records.FAILED)], 1
     )
     forward = outputs(plan, range(5000))
     assert forward.any()
     assert (forward == outputs(plan, range(4999, -1, -1))[:, ::-1]).all()
 
 
-def test_only_lives_that_outlast_every_probe_are_skipped():
-    plan = lower(checked(STANDBY), [Probe(900.0, records.TRUE_TIME, "t")], 1)
+def test_only_lives_that_outlast_every_statistic_are_skipped():
+    plan = lower(checked(STANDBY), [Statistic(900.0, records.TRUE_TIME, "t")], 1)
     clocks = plan.tables["clocks"].copy()
     assert (clocks["beyond"] < 10).all()
     clocks["beyond"] = inf
@@ -103,15 +106,17 @@ def random_tree(random):
 @pytest.mark.parametrize("seed", range(30))
 def test_a_trail_changes_no_digit(seed):
     random = np.random.default_rng(seed)
-    probes = [Probe(200.0, records.FAILED, "t"), Probe(500.0, records.EXPOSURE, "t")]
-    probes += [Probe(inf, records.EXPOSURE, "t"), Probe(inf, records.FIRST_CAUSE, "t", "e2")][: seed % 3]
-    plan = lower(checked(random_tree(random)), probes, seed)
+    statistics = [Statistic(200.0, records.FAILED, "t"), Statistic(500.0, records.EXPOSURE, "t")]
+    statistics += [Statistic(inf, records.EXPOSURE, "t"), Statistic(inf, records.FIRST_CAUSE, "t", "e2")][
+        : seed % 3
+    ]
+    plan = lower(checked(random_tree(random)), statistics, seed)
     stages = plan.tables["stages"]
     assert len(stages)
-    tickets = np.arange(3000, dtype=np.uint64)[:, None]
+    substreams = np.arange(3000, dtype=np.uint64)[:, None]
     none, *others = (
         World(replace(plan, tables=plan.tables | {"stages": stages[:room]}), np.zeros(1, np.int64)).run(
-            tickets
+            substreams
         )
         for room in (0, 20, len(stages))
     )

@@ -42,7 +42,7 @@ def ever(solution):
 def test_one_repairable_event_by_every_measure():
     solution = solved(event("a", 2, 3), subject="a")
     down, mean = 0.4 * (1 - e**-5), 0.4 * (1 - (1 - e**-5) / 5)
-    assert not solution.latched
+    assert not solution.absorbing
     assert np.ravel(solution.state(ONE)) == approx([down, 1 - down])
     assert solution.mean_state(np.array([1.0, 0.0])).true == approx([mean, 0])
     assert solution.first_failure(ONE).false == approx([e**-2])
@@ -78,7 +78,7 @@ def test_modes_share_failures_by_their_rates():
 
 def test_a_hidden_failure_is_not_repaired():
     solution = solved(event("a", 1, 5, "hidden"), subject="a")
-    assert solution.latched
+    assert solution.absorbing
     assert solution.state(ONE).false == approx([1 / e])
 
 

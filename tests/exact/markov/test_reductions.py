@@ -113,7 +113,7 @@ def compare(text):
     """Whether the model could be solved."""
     try:
         plain = solution(text, reduced=False)
-        plain.latched = False
+        plain.absorbing = False
         expected = answers(plain)
     except (ModelError, NotExact):
         return False

@@ -17,7 +17,7 @@ from reliadsl_compiler.runtime.memory import (
     clock_at,
     episode_at,
     particle_at,
-    probe_at,
+    statistic_at,
     tuning_at,
     unit_at,
     window_at,
@@ -65,12 +65,12 @@ def can_boost(w: World, index: int) -> bool:
 @inline
 def _horizon(w: World) -> float:
     span = tuning_at(w, 0).span
-    return float(min(max(probe_at(w, particle_at(w, 0).probe).time, _SHORTEST * span), span))
+    return float(min(max(statistic_at(w, particle_at(w, 0).statistic).time, _SHORTEST * span), span))
 
 
 @jit
 def set_rates(w: World) -> None:
-    """For the time of the next probe, so that the early points of a curve get their share."""
+    """For the time of the next statistic, so that the early points of a curve get their share."""
     for index in range(w.n_clocks):
         boost = boost_at(w, index)
         if not boost.steady:
@@ -121,7 +121,7 @@ def set_boosts(w: World) -> float:
     particle, tuning = particle_at(w, 0), tuning_at(w, 0)
     for index in range(w.n_clocks):
         boost_at(w, index).factor, boost_at(w, index).window = 1.0, -1
-    gap = probe_at(w, particle.probe).time - particle.time if tuning.goal == records.INSTANT else 0.0
+    gap = statistic_at(w, particle.statistic).time - particle.time if tuning.goal == records.INSTANT else 0.0
     if gap and ends_before(w, particle.time + gap):
         return inf
     shortest = inf if tuning.pilot else _boost_by_importance(w, gap)

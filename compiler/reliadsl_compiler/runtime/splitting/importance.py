@@ -21,7 +21,7 @@ from reliadsl_compiler.runtime.memory import (
     vertex_at,
 )
 
-REACH = 4.0  # in stays: failures this long before a probe are boosted about half as much
+REACH = 4.0  # in stays: failures this long before a statistic are boosted about half as much
 
 
 @jit
@@ -136,7 +136,7 @@ def judge_variables(w: World, window: float, typical: bool) -> None:
 
 @inline
 def reach(w: World, stay: float, window: float, gap: float) -> float:
-    """What is over before a probe is of no use to it. A `gap` to it below 0 stands for any in the window."""
+    """What is over before a statistic is of no use to it. A `gap` to it below 0 stands for any in the window."""
     if tuning_at(w, 0).goal != records.INSTANT:
         return 1.0
     return min(1.6 * stay / window, 1.0) if gap < 0.0 else 1.0 / (1.0 + (0.75 * gap / (REACH * stay)) ** 2)

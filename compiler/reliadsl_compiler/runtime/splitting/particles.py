@@ -20,9 +20,9 @@ from reliadsl_compiler.runtime.memory import (
     mark_at,
     node_at,
     particle_at,
-    probe_at,
+    statistic_at,
     stop_at,
-    ticket_at,
+    substream_at,
     toss_at,
     trigger_at,
     tuning_at,
@@ -41,7 +41,7 @@ from reliadsl_compiler.runtime.splitting.boosts import (
 from reliadsl_compiler.runtime.splitting.credits import (
     credit_failures,
     credit_time,
-    pass_probes,
+    pass_statistics,
     take_differences,
 )
 from reliadsl_compiler.runtime.splitting.episodes import begin_episode, end_episodes, note_upsets
@@ -170,7 +170,7 @@ def _plan(w: World, column: int) -> None:
         end_episodes(w) or (tuning.regenerates and w.steps and _is_at_rest(w))
     ):
         return
-    time = probe_at(w, particle.probe).time
+    time = statistic_at(w, particle.statistic).time
     holds_until = set_boosts(w)
     particle.until = max(min(head.due if is_due_by(w, time) else time, holds_until), particle.time)
     particle.phase = _BRANCH
@@ -197,13 +197,13 @@ def _branch(w: World, column: int) -> None:
             particle.phase = _STEP
             return
     credit_time(w, column)
-    time = probe_at(w, particle.probe).time
+    time = statistic_at(w, particle.statistic).time
     particle.phase = _PLAN
     if not is_due_by(w, time):
         if particle.time >= time:
-            pass_probes(w, column)
+            pass_statistics(w, column)
             particle.phase = _ENDED
-            if particle.probe < w.n_probes:
+            if particle.statistic < w.n_statistics:
                 particle.phase = _PLAN
                 set_rates(w)
     elif particle.time >= head.due:
@@ -263,8 +263,8 @@ def _run(w: World, column: int) -> None:
     particle, limit = particle_at(w, 0), w.work + w.step_limit
     w.used, w.depth = 1, 0
     _ask(w, records.START, column)
-    seed_stream(particle, mixed(ticket_at(w, column).value))
-    particle.credit, particle.history = uniform(particle), ticket_at(w, column).value
+    seed_stream(particle, mixed(substream_at(w, column).value))
+    particle.credit, particle.history = uniform(particle), substream_at(w, column).value
     note_upsets(w)
     set_rates(w)
     while not w.status:
@@ -290,7 +290,7 @@ def _run(w: World, column: int) -> None:
 
 @jit
 def split_histories(w: World, count: int) -> None:
-    """Add to `outputs`, which start at zero. Each history has one ticket, and there is one watch."""
+    """Add to `outputs`, which start at zero. Each history has one substream, and there is one observer."""
     for column in range(count):
         _run(w, column)
         take_differences(w, column)
