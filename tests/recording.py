@@ -61,7 +61,8 @@ def outputs(given):
         return model
 
     def run(method):
-        return json.loads(model.run(method=method, runs=100, threads=1).to_json())
+        runs = None if method == "exact" else 100
+        return json.loads(model.run(method=method, runs=runs, threads=1).to_json())
 
     def converted(suffix):
         written, warnings = convert(Source("model.rel", text), suffix)
