@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import reliadsl
-from reliadsl.results.digits import exact_text, interval_text
+from reliadsl.results.text import exact_text, interval_text
 from support import simulated
 
 TEXT = """

@@ -84,8 +84,7 @@ def _test(text: str | None, option: str) -> tuple[str, ...] | None:
 def _lines(file: str, look: "FirstLook") -> list[str]:
     from reliadsl.data.flags import shown_values
     from reliadsl.estimation.first_look import law_text
-    from reliadsl.results.fit_table import candidate_rows, tally_line
-    from reliadsl.results.table import aligned
+    from reliadsl.results.table import aligned, candidate_rows, tally_line
 
     layout = look.layout
     unit = f"units of {layout.factor:,.10g} " * (layout.factor != 1) + f"{layout.symbol}"

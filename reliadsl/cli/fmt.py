@@ -9,7 +9,7 @@ import typer
 from reliadsl.cli import status
 from reliadsl.cli.paths import STANDARD_INPUT, for_each_file
 from reliadsl.cli.writing import writing
-from reliadsl.results.outputs import Outputs
+from reliadsl.results.files import Outputs
 from reliadsl_compiler.decoding import decode, stray_byte
 from reliadsl_compiler.diagnostics import printable, refusal
 from reliadsl_compiler.files import MAX_FILE_BYTES, read_source

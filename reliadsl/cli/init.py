@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from reliadsl.cli.writing import writing
-from reliadsl.results.outputs import Outputs
+from reliadsl.results.files import Outputs
 from reliadsl_compiler.diagnostics import printable, refusal
 
 _STEPS = {

@@ -10,8 +10,7 @@ import typer
 
 from reliadsl.cli import status
 from reliadsl.cli.process import WRITING
-from reliadsl.results.inputs import inputs_of
-from reliadsl.results.outputs import Outputs
+from reliadsl.results.files import Outputs, inputs_of
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Model
 

@@ -12,8 +12,7 @@ from reliadsl.diagrams.states import Chart, chart_of
 from reliadsl.diagrams.trees import tree_scene
 from reliadsl.diagrams.unknowns import masked
 from reliadsl.diagrams.wording import is_nested, named, names_text
-from reliadsl.results.inputs import inputs_of
-from reliadsl.results.outputs import Outputs
+from reliadsl.results.files import Outputs, inputs_of
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Gate, Model, Unit, name_order, stem
 

@@ -9,7 +9,7 @@ from reliadsl.diagrams.scene import WHITE
 from reliadsl.diagrams.wording import time_text
 from reliadsl.options import Options
 from reliadsl.results.answers import Result, Results
-from reliadsl.results.digits import exact_text, interval_text
+from reliadsl.results.text import exact_text, interval_text
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir.causes import cause_keys, relative
 from reliadsl_compiler.ir.model import Gate, InState, Model, Unit

@@ -7,7 +7,7 @@ from typing import Literal
 
 from reliadsl.diagrams.scene import Scene
 from reliadsl.diagrams.svg import svg_of
-from reliadsl.results.outputs import Outputs
+from reliadsl.results.files import Outputs
 from reliadsl_compiler.diagnostics import ModelError, listed, refusal
 
 Kind = Literal["tree", "states", "blocks"]

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from reliadsl.diagrams.lettering import GLUE
-from reliadsl.results.digits import exact_text
+from reliadsl.results.text import exact_text
 from reliadsl_compiler import units
 from reliadsl_compiler.ir.model import Crew, Inspection, Law, Mode, Policy, Restore, Unit
 from reliadsl_compiler.laws.catalogue import RESTORE_RULES

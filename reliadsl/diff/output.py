@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 from reliadsl.diff.changes import Change
 from reliadsl.diff.moves import Figure, Move
 from reliadsl.results.answers import FORMAT, Requirement, Result
-from reliadsl.results.digits import exact_text, interval_text
-from reliadsl.results.text import counted, legible, shortened
+from reliadsl.results.text import counted, exact_text, interval_text, legible, shortened
 
 if TYPE_CHECKING:
     from reliadsl.diff.pairing import Outcome, QueryMoves

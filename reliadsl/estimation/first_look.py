@@ -16,7 +16,7 @@ from reliadsl.data.lists import STATE
 from reliadsl.data.reading import read_records
 from reliadsl.data.spells import FAILURE, Spells
 from reliadsl.data.times import read_times
-from reliadsl.results.digits import exact_text
+from reliadsl.results.text import exact_text
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
 from reliadsl_compiler.ir.fits import Column, DataSet, Test

@@ -12,11 +12,15 @@ from reliadsl.report.charts import PENS
 from reliadsl.report.curves import Mark, curve_chart
 from reliadsl.report.figures import Figure, titled, with_unit
 from reliadsl.results.answers import Result, Results
-from reliadsl.results.digits import exact_text, interval_text
-from reliadsl.results.fit_table import candidate_rows
-from reliadsl.results.policy_table import policy_rows
-from reliadsl.results.table import best_row, folded, set_interval, set_probability
-from reliadsl.results.text import counted
+from reliadsl.results.table import (
+    best_row,
+    candidate_rows,
+    folded,
+    policy_rows,
+    set_interval,
+    set_probability,
+)
+from reliadsl.results.text import counted, exact_text, interval_text
 from reliadsl_compiler.ir.model import Model
 
 MOST_ROWS = 20

@@ -13,8 +13,8 @@ from reliadsl.report import charts
 from reliadsl.report.blocks import Chart, Key
 from reliadsl.report.figures import with_unit
 from reliadsl.report.positions import Positions, spaced, survivors
-from reliadsl.results.digits import exact_text
 from reliadsl.results.estimates import Array
+from reliadsl.results.text import exact_text
 from reliadsl_compiler import units
 from reliadsl_compiler.ir.fits import Fit, Unknown
 from reliadsl_compiler.ir.model import Law

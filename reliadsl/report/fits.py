@@ -11,7 +11,7 @@ from reliadsl.report.figures import titled
 from reliadsl.report.positions import positions
 from reliadsl.report.residuals import MOST_FILTERED
 from reliadsl.results.answers import Fit, Results
-from reliadsl.results.fit_table import parameter_cells, statistic_text
+from reliadsl.results.table import parameter_cells, statistic_text
 from reliadsl.results.text import counted
 from reliadsl_compiler.ir import fits
 

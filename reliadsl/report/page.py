@@ -13,7 +13,7 @@ from reliadsl.report import fits, summary
 from reliadsl.report.blocks import Card, Section
 from reliadsl.report.cards import Cards
 from reliadsl.results.answers import Results
-from reliadsl.results.inputs import Input, without_paths
+from reliadsl.results.files import Input, without_paths
 from reliadsl.results.text import legible
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.ir.model import Model

@@ -7,7 +7,7 @@ from reliadsl.analysis import analyse
 from reliadsl.estimation.stage import Estimation, analyse_estimated, estimate
 from reliadsl.options import Options
 from reliadsl.results.answers import Results
-from reliadsl.results.inputs import Input, inputs_of
+from reliadsl.results.files import Input, inputs_of
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.ir.model import Model
 

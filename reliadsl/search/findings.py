@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reliadsl.results.digits import exact_text, interval_text
 from reliadsl.results.estimates import Array, Estimate, Reading
 from reliadsl.results.formulas import margin
+from reliadsl.results.text import exact_text, interval_text
 from reliadsl.search.problem import Problem, View, figure_of
 from reliadsl.search.scale import Scale
 from reliadsl_compiler import units

@@ -10,7 +10,7 @@ import reliadsl
 from decision_support import best_of, text_of
 from reliadsl.engines.mdp import horizon, iteration
 from reliadsl.engines.mdp.following import following_best
-from reliadsl.results.policy_table import policy_rows
+from reliadsl.results.table import policy_rows
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked, errors_of
 
