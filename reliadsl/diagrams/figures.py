@@ -11,7 +11,7 @@ from reliadsl.options import Options
 from reliadsl.results.answers import Result, Results
 from reliadsl.results.text import exact_text, interval_text
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.ir.causes import cause_keys, relative
+from reliadsl_compiler.ir.breakdown import cause_keys, relative
 from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind, Query
 from reliadsl_compiler.units import PLAIN

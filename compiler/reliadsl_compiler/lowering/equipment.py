@@ -3,8 +3,7 @@
 from itertools import accumulate
 from math import inf
 
-from reliadsl_compiler.ir.causes import START
-from reliadsl_compiler.ir.costs import kind_of_work
+from reliadsl_compiler.ir.breakdown import START, kind_of_work
 from reliadsl_compiler.ir.model import Inspection, Law, Mode, Policy, Transition, Unit
 from reliadsl_compiler.ir.structure import states_that_change
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from reliadsl_compiler.ir.costs import KINDS_OF_WORK, units_under
+from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, units_under
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Model, Unit, name_order
 from reliadsl_compiler.ir.structure import Structure

@@ -10,7 +10,7 @@ from reliadsl.engines.decomposition.modules import Modules, describe, is_static
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.solution import Chance, NotExact
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.causes import relative
+from reliadsl_compiler.ir.breakdown import relative
 from reliadsl_compiler.ir.features import DYNAMIC, RUNNING, Supports
 from reliadsl_compiler.ir.model import Gate, InState, Model, Unit, name_order
 

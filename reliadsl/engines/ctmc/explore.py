@@ -17,7 +17,7 @@ from reliadsl.engines.ctmc.steps import Stepper
 from reliadsl.engines.ctmc.symmetry import Symmetry
 from reliadsl.engines.ctmc.tables import Codes, Flags, Index
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.causes import START
+from reliadsl_compiler.ir.breakdown import START
 
 FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
 _SPREADING_COST = 150  # of relevance however few the states, in steps

@@ -16,7 +16,7 @@ from reliadsl.engines.decomposition.shapes import part_shape
 from reliadsl.engines.exact.answer import Answer
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
+from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.ir.model import Model, Unit, name_order
 from reliadsl_compiler.ir.queries import Measure
 

@@ -19,7 +19,7 @@ from reliadsl.engines.decomposition.triggers import chance_event, rewritten
 from reliadsl.engines.exact.answer import Answer, Solver
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import listed
-from reliadsl_compiler.ir.causes import relative
+from reliadsl_compiler.ir.breakdown import relative
 from reliadsl_compiler.ir.features import DECISIONS, DYNAMIC, RUNNING, Supports
 from reliadsl_compiler.ir.gates import STATIC_GATES, GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Policy, Unit, name_order, stem

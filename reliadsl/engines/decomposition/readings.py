@@ -8,7 +8,7 @@ from reliadsl.engines.exact import hazards, lifetimes
 from reliadsl.engines.exact.answer import Answer
 from reliadsl.engines.exact.solution import Chance, NotExact
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.causes import cause_keys, relative
+from reliadsl_compiler.ir.breakdown import cause_keys, relative
 from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
 

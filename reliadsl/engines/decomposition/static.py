@@ -16,7 +16,7 @@ from reliadsl.engines.exact.curves import Curves
 from reliadsl.engines.exact.integration import Rule
 from reliadsl.engines.exact.solution import Chance, NotExact
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.causes import START
+from reliadsl_compiler.ir.breakdown import START
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Law
 

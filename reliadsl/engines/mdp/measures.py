@@ -11,7 +11,7 @@ from reliadsl.engines.mdp.iteration import digits
 from reliadsl.engines.mdp.periods import MAX_COUNT, after_periods
 from reliadsl.engines.mdp.process import Process, TooHard, filled
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.causes import START, cause_keys, relative
+from reliadsl_compiler.ir.breakdown import START, cause_keys, relative
 from reliadsl_compiler.ir.model import Choice, Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
 

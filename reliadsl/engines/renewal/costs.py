@@ -10,7 +10,7 @@ from reliadsl.engines.exact.answer import Answer, Solver
 from reliadsl.engines.renewal.parts import maintained
 from reliadsl.engines.renewal.routes import MaintainedRoute
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
+from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Unit, name_order
 from reliadsl_compiler.ir.queries import Measure

@@ -11,7 +11,7 @@ from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.long_run import LongRun
 from reliadsl.engines.simulation.readers import Lane, Reader
 from reliadsl.results.estimates import Estimate, Reading, combine
-from reliadsl_compiler.ir.costs import KINDS_OF_WORK, kind_of_work, priced_work, units_under
+from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.ir.model import Model, name_order
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records

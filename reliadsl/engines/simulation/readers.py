@@ -11,7 +11,7 @@ from reliadsl.engines.simulation import intervals
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.outages import LongOutages
 from reliadsl.results.estimates import Estimate, Reading, Table
-from reliadsl_compiler.ir.causes import START, cause_keys, relative
+from reliadsl_compiler.ir.breakdown import START, cause_keys, relative
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
