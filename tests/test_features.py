@@ -15,18 +15,18 @@ from reliadsl.diagrams.drawing import Artist
 from reliadsl.engines import dispatch
 from reliadsl.engines.bdd import votes
 from reliadsl.engines.ctmc.batch import Packing
-from reliadsl.engines.ctmc.fleets import solve_in_fleets
-from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.batched import solve_batched
 from reliadsl.engines.ctmc.pools import find_pools
 from reliadsl.engines.ctmc.relevance import Relevance
 from reliadsl.engines.ctmc.symmetry import Symmetry
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.decomposition.crews import until_first_failure, without_idle_crews
 from reliadsl.engines.decomposition.modules import Modules
 from reliadsl.engines.decomposition.triggers import static_triggers
 from reliadsl.engines.exact.solution import NotExact
-from reliadsl.engines.renewal.ages import NeverDown
-from reliadsl.engines.renewal.parts import without_waiting
+from reliadsl.engines.renewal.age_replacement import NeverDown
 from reliadsl.engines.renewal.routes import Routes
+from reliadsl.engines.renewal.work import without_waiting
 from reliadsl.engines.simulation import importance
 from reliadsl.engines.simulation.first_failures import Mttf
 from reliadsl.engines.simulation.outages import LongOutages
@@ -216,8 +216,8 @@ REFUSING = {
 
 
 def symmetry_is_used(model):
-    net = Net(model, "t")
-    return len(Symmetry(net, Packing(net), False).orbits) < len(net.units)
+    system = System(model, "t")
+    return len(Symmetry(system, Packing(system), False).orbits) < len(system.units)
 
 
 def is_counted(model):
@@ -270,11 +270,11 @@ SKIPPED = {
     "batching like chains": (
         GROUPS,
         "mttf(g0)",
-        lambda m: solve_in_fleets({f"g{n}": m.structure.part([f"g{n}"]) for n in range(16)}),
+        lambda m: solve_batched({f"g{n}": m.structure.part([f"g{n}"]) for n in range(16)}),
     ),
     "the use of symmetry": (REPAIRED, "mttf(t)", symmetry_is_used),
-    "forgetting irrelevant states": (SPARES, "mttf(t)", lambda m: Relevance(Net(m, "t")).applies),
-    "pooling like spares": (SPARES, "mttf(t)", lambda m: find_pools(Net(m, "t"))),
+    "forgetting irrelevant states": (SPARES, "mttf(t)", lambda m: Relevance(System(m, "t")).applies),
+    "pooling like spares": (SPARES, "mttf(t)", lambda m: find_pools(System(m, "t"))),
     "the loop for one unit": (f"event e {MENDED}\n", "reliability(e, 9 h)", lambda m: lowered(m).is_lone),
     "memoising transitions": (SPARES, "reliability(t, 9 h)", lambda m: len(lowered(m).tables["forks"])),
     "the bound on a tail": (PAIR, "mttf(t)", lambda m: tail_of(m, "t").least),

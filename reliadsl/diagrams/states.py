@@ -175,8 +175,8 @@ def _add_actions(chart: Chart, component: Component) -> None:
 
 
 def _best_choices(component: Component) -> tuple[list[Choice], str | None]:
+    from reliadsl.engines.mdp.policy_iteration import solved
     from reliadsl.engines.mdp.process import TooHard
-    from reliadsl.engines.mdp.solving import solved
 
     try:
         choices, optimum = solved(component, None, None)

@@ -83,13 +83,13 @@ class Problem:
     @cached_property
     def bare(self) -> "Problem | None":
         """The model without its policies and inspections, if it has any."""
-        from reliadsl.engines.renewal.parts import maintained, without_work
+        from reliadsl.engines.renewal.work import maintained, without_work
 
         return Problem(without_work(self.model)) if maintained(self.model) else None
 
     @cached_property
     def structure(self) -> Structure:
-        from reliadsl.engines.renewal.parts import without_waiting
+        from reliadsl.engines.renewal.work import without_waiting
 
         return without_waiting(self.model).structure
 

@@ -8,7 +8,7 @@ import pytest
 
 import reliadsl
 from decision_support import best_of, text_of
-from reliadsl.engines.mdp import horizon, iteration
+from reliadsl.engines.mdp import horizon, policy_iteration
 from reliadsl.engines.mdp.following import following_best
 from reliadsl.results.table import policy_rows
 from reliadsl_compiler.diagnostics import ModelError
@@ -125,7 +125,7 @@ def test_a_total_that_overflows_is_refused(arguments):
 
 
 def test_a_unit_past_a_limit_matters_only_where_it_is_measured(monkeypatch):
-    monkeypatch.setattr(iteration, "MAX_STATES", 1)
+    monkeypatch.setattr(policy_iteration, "MAX_STATES", 1)
     text = text_of(SWING) + "event e = exponential(mean = 4 h)\n"
     assert reliadsl.loads(text + "query q = mttf(e)").run()["q"].value == pytest.approx(4)
     with pytest.raises(ModelError, match="`m` has 2 states, and the limit is 1"):

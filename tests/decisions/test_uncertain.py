@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from reliadsl.engines.mdp import averaging
+from reliadsl.engines.mdp import multi_model
 from reliadsl.estimation.bayes import ensemble, policies
 from reliadsl.estimation.bayes.draws import Draws
 from reliadsl.estimation.bayes.predictive import analyse_over_draws
@@ -121,7 +121,7 @@ def test_uncertain_costs_alone():
 
 
 def test_a_policy_that_is_not_proven_best_says_so(monkeypatch):
-    monkeypatch.setattr(averaging, "_MOST_POLICIES", 1)
+    monkeypatch.setattr(multi_model, "_MOST_POLICIES", 1)
     found = run("query best = optimal_policy(press)\nquery rate = cost_rate(press)", "p", (0.02, 0.7))
     assert found["best"].details["policy"]["worn"] == "run"
     assert all("may do better" in found[name].warnings[0] for name in found)
@@ -133,6 +133,6 @@ def test_a_search_takes_the_best_policy_on_average_at_each_value():
 
 
 def test_a_model_that_is_too_large_is_refused(monkeypatch):
-    monkeypatch.setattr(averaging, "MAX_WORK", 10)
+    monkeypatch.setattr(multi_model, "MAX_WORK", 10)
     with pytest.raises(ModelError, match="too large for a policy"):
         run("query rate = cost_rate(press)")

@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 import reliadsl
 from exact_support import close, refusal, value
-from reliadsl.engines.ctmc import explore, fleets, solve, steps
+from reliadsl.engines.ctmc import batched, explore, solve, steps
 from reliadsl.engines.decomposition.shapes import part_shape
 from reliadsl.engines.dispatch import Problem
 from support import checked
@@ -89,7 +89,7 @@ def test_a_fleet_agrees_with_a_chain_for_each_member(monkeypatch, query):
     top t = or(x, y)
     """
     one_by_one = value(text, query)
-    monkeypatch.setattr(fleets, "LEAST_MEMBERS", 2)
+    monkeypatch.setattr(batched, "LEAST_MEMBERS", 2)
     monkeypatch.setattr(solve, "Explorer", None)
     assert value(text, query) == close(one_by_one)
 

@@ -15,7 +15,7 @@ from reliadsl_compiler.laws.catalogue import LAWS
 COMMANDS = typer.main.get_command(app).commands
 OWN_PAGES = {"diagram": "diagrams", "diff": "diff", "lsp": "editors"}
 # Named like limits, but no input is refused or cut short at them.
-NOT_LIMITS = {"blocks.MAX_NESTING", "blocks.MAX_SPLITS", "catalogue.MAX_ARGUMENTS"}
+NOT_LIMITS = {"catalogue.MAX_ARGUMENTS"}
 NOT_LIMITS |= {"running.MAX_R_HAT"}
 
 

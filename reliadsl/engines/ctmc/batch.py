@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Codes, Flags, Index
 from reliadsl.results.estimates import Array
 
@@ -66,44 +66,50 @@ class Batch:
 class Packing:
     """States between instants as the columns of one matrix of small numbers."""
 
-    def __init__(self, net: Net) -> None:
-        self._net = net
-        sizes = [len(net.nodes), len(net.spare_row), len(net.modules), net.pair_count, net.job_count]
+    def __init__(self, system: System) -> None:
+        self._system = system
+        sizes = [
+            len(system.nodes),
+            len(system.spare_row),
+            len(system.modules),
+            system.pair_count,
+            system.job_count,
+        ]
         self._use, self._awake, self._inverted, self._ticket, self.height = map(int, np.cumsum(sizes))
-        self._module_rows = {module.name: row for row, module in enumerate(net.modules)}
+        self._module_rows = {module.name: row for row, module in enumerate(system.modules)}
 
     def rows(self, node: int) -> list[int]:
         """Those that belong to a node."""
-        name = self._net.nodes[node].name
+        name = self._system.nodes[node].name
         rows = [node]
-        if node < len(self._net.units):
-            first = self._ticket + self._net.jobs.starts[node]
-            rows += range(first, first + self._net.jobs.lengths[node])
-        if name in self._net.spare_row:
-            rows.append(self._use + self._net.spare_row[name])
+        if node < len(self._system.units):
+            first = self._ticket + self._system.jobs.starts[node]
+            rows += range(first, first + self._system.jobs.lengths[node])
+        if name in self._system.spare_row:
+            rows.append(self._use + self._system.spare_row[name])
         if name in self._module_rows:
             rows.append(self._awake + self._module_rows[name])
-        return rows + [self._inverted + row for row in self._net.pair_rows.get(name, ())]
+        return rows + [self._inverted + row for row in self._system.pair_rows.get(name, ())]
 
     def pack(self, batch: Batch) -> Codes:
-        units = len(self._net.units)
+        units = len(self._system.units)
         status = batch.value[units:].view(np.uint8) + 2 * batch.frozen[units:].view(np.uint8)
         parts = (batch.code, status, batch.use, batch.awake, batch.inverted, batch.ticket)
-        return np.concatenate(parts, dtype=self._net.code_type)
+        return np.concatenate(parts, dtype=self._system.code_type)
 
     def unpack(self, packed: Codes) -> Batch:
-        net, count = self._net, packed.shape[1]
-        code, status = packed[: len(net.units)], packed[len(net.units) : self._use]
+        system, count = self._system, packed.shape[1]
+        code, status = packed[: len(system.units)], packed[len(system.units) : self._use]
         return Batch(
-            value=np.concatenate([net.tables.down[code], status & 1 > 0]),
+            value=np.concatenate([system.tables.down[code], status & 1 > 0]),
             frozen=np.concatenate([np.zeros(code.shape, dtype=bool), status > 1]),
             code=code.copy(),
             use=packed[self._use : self._awake].copy(),
             awake=packed[self._awake : self._inverted] > 0,
             inverted=packed[self._inverted : self._ticket] > 0,
             ticket=packed[self._ticket :].copy(),
-            tied=np.zeros((len(net.nodes) if net.pair_count else 0, count), dtype=bool),
-            due=np.zeros((len(net.model.triggers), count), dtype=np.int32),
+            tied=np.zeros((len(system.nodes) if system.pair_count else 0, count), dtype=bool),
+            due=np.zeros((len(system.model.triggers), count), dtype=np.int32),
             striking=np.full(count, NONE),
             cause=np.full(count, NONE),
             origin=np.arange(count),
@@ -114,3 +120,38 @@ class Packing:
 def as_keys(rows: NDArray[Any]) -> NDArray[np.void]:
     """Each row of a matrix as one string of bytes."""
     return np.ascontiguousarray(rows).view(np.dtype((np.void, rows.shape[1] * rows.itemsize)))[:, 0]
+
+
+# MERGED: What is counted during some instants: failures of the subject, and work whose cost falls.
+
+
+class Tally:
+    def __init__(self) -> None:
+        nothing = np.zeros(0, dtype=np.intp)
+        self._entries = [(nothing, nothing, np.zeros(0))]
+
+    def add(self, origins: Index, keys: Index, chances: Array) -> None:
+        self._entries.append((origins, keys, chances))
+
+    def weighted(self, sources: Index, rates: Array) -> tuple[Index, Index, Array]:
+        """Each entry's state, key and rate, given the state and the rate of each origin."""
+        origins, keys, chances = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
+        return sources[origins], keys, rates[origins] * chances
+
+
+class Records:
+    def __init__(self, system: System) -> None:
+        self._tables, self._units = system.tables, len(system.units)
+        self.starting = False  # until time zero has settled, repairs wait and the subject is not judged
+        self.failures = Tally()  # by cause, which is NONE where no step made the subject true
+        self.charges = Tally()  # by `work * units + unit`
+
+    def charge(self, batch: Batch, columns: Index, units: Index, outcomes: Index) -> None:
+        if len(self._tables.charge):
+            owners, items = self._tables.charges.expand(outcomes)
+            keys = self._tables.charge[items] * self._units + units[owners]
+            self.charges.add(batch.origin[columns[owners]], keys, batch.chance[columns[owners]])
+
+    def charge_at_start(self, unit: int, works: tuple[int, ...]) -> None:
+        for work in works:
+            self.charges.add(np.zeros(1, dtype=np.intp), np.array([work * self._units + unit]), np.ones(1))

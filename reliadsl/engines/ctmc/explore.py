@@ -5,16 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliadsl.engines.ctmc.batch import NONE, Batch, Packing, as_keys
-from reliadsl.engines.ctmc.budget import Budget
+from reliadsl.engines.ctmc.batch import NONE, Batch, Packing, Records, as_keys
+from reliadsl.engines.ctmc.budget import Budget, least_depth
 from reliadsl.engines.ctmc.chain import Chain, add_up
-from reliadsl.engines.ctmc.depth import least_depth
-from reliadsl.engines.ctmc.net import Net
 from reliadsl.engines.ctmc.pools import find_pools
-from reliadsl.engines.ctmc.records import Records
 from reliadsl.engines.ctmc.relevance import Relevance
 from reliadsl.engines.ctmc.steps import Stepper
 from reliadsl.engines.ctmc.symmetry import Symmetry
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Codes, Flags, Index
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import START
@@ -39,33 +37,35 @@ class StateSpace:
 
 
 class Explorer:
-    def __init__(self, net: Net, budget: Budget, absorbing: bool, with_causes: bool, reduced: bool = True):
-        self._net, self._budget = net, budget
+    def __init__(
+        self, system: System, budget: Budget, absorbing: bool, with_causes: bool, reduced: bool = True
+    ):
+        self._system, self._budget = system, budget
         self._absorbing, self._with_causes = absorbing, with_causes
-        self._packing = Packing(net)
+        self._packing = Packing(system)
         self._stepper = Stepper(
-            net, absorbing, budget, lambda batch: self._packing.unpack(self._reduce(batch))
+            system, absorbing, budget, lambda batch: self._packing.unpack(self._reduce(batch))
         )
-        self._relevance = Relevance(net) if reduced else None
-        self._depth = 0 if self._relevance and self._relevance.applies else least_depth(net, absorbing)
+        self._relevance = Relevance(system) if reduced else None
+        self._depth = 0 if self._relevance and self._relevance.applies else least_depth(system, absorbing)
         budget.check_chain(self._depth + 1, 0)
-        self._symmetry = Symmetry(net, self._packing, with_causes) if reduced else None
-        self._orbits = self._symmetry.orbits if self._symmetry else [[u] for u in range(len(net.units))]
-        self._pools = find_pools(net) if reduced and not with_causes else []
+        self._symmetry = Symmetry(system, self._packing, with_causes) if reduced else None
+        self._orbits = self._symmetry.orbits if self._symmetry else [[u] for u in range(len(system.units))]
+        self._pools = find_pools(system) if reduced and not with_causes else []
         self._numbers: dict[bytes, int] = {b"": FAILED} if absorbing else {}
         self._unexplored: deque[Codes] = deque()
-        self._free = np.array([not role.held for role in net.roles], dtype=bool)[:, None]
-        self._clocks = np.count_nonzero(net.tables.timed, axis=1).astype(np.int16)  # by code
+        self._free = np.array([not role.held for role in system.roles], dtype=bool)[:, None]
+        self._clocks = np.count_nonzero(system.tables.timed, axis=1).astype(np.int16)  # by code
         self._promised = 0  # steps that the unexplored states are sure to take
 
     def explore(self) -> StateSpace:
-        net, records = self._net, Records(self._net)
+        system, records = self._system, Records(self._system)
         batch = self._stepper.start(self._packing, records)
         starts, chances = self._number(batch), batch.chance
         # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
         failed = [records.failures.weighted(np.array([NONE]), np.ones(1))]
         charged = [records.charges.weighted(np.array([NONE]), np.ones(1))]
-        counted = [np.zeros((len(net.counted), 0), dtype=net.code_type)]
+        counted = [np.zeros((len(system.counted), 0), dtype=system.code_type)]
         moves = [(starts[:0], starts[:0], chances[:0])]
         explored = int(self._absorbing)
         true, codes = [np.ones(explored, dtype=bool)], [np.zeros(explored, dtype=np.intp)]
@@ -73,13 +73,13 @@ class Explorer:
         while self._unexplored:
             packed = self._next_states()
             states = self._packing.unpack(packed)
-            true.append(states.value[net.subject].copy())
-            codes.append(packed[net.subject].astype(np.intp))
-            counted.append(packed[net.counted])
+            true.append(states.value[system.subject].copy())
+            codes.append(packed[system.subject].astype(np.intp))
+            counted.append(packed[system.counted])
             copies = self._copies(packed)
             self._promised -= self._sure_steps(packed, copies)
             for clocks in self._stepper.clocks(states, copies):
-                sources, rates, records = clocks.sources + explored, clocks.rates, Records(net)
+                sources, rates, records = clocks.sources + explored, clocks.rates, Records(system)
                 batch = self._stepper.fire(states, clocks, records)
                 moves.append((sources[batch.origin], self._number(batch), rates[batch.origin] * batch.chance))
                 failed.append(records.failures.weighted(sources, rates))
@@ -97,7 +97,7 @@ class Explorer:
             moves.append((sources[later], np.full(later.sum(), FAILED), rates[later]))
         chain = Chain.of(initial, *(np.concatenate(parts) for parts in zip(*moves, strict=True)))
         keys, table = self._by_cause(sources + 1, causes, rates, explored + 1)
-        names = net.tables.name[np.concatenate(codes) if net.subject < len(net.units) else []]
+        names = system.tables.name[np.concatenate(codes) if system.subject < len(system.units) else []]
         sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
         census = np.hstack(counted), (sources, works, rates), self._orbits
         return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *census)
@@ -166,10 +166,10 @@ class Explorer:
         return list(columns), np.array(list(columns.values())).reshape(-1, height).T
 
     def _key(self, number: int, outcome: int) -> str:
-        unit = self._net.units[number]
+        unit = self._system.units[number]
         names = unit.component.state_names
         if outcome < len(names):
             return unit.path(names[outcome])
         struck = (unit.name, unit.component.modes[outcome - len(names)].name)
-        triggers = self._net.structure.failed_by[unit.name]
+        triggers = self._system.structure.failed_by[unit.name]
         return next(t.cause for t in triggers if t.beta is not None and struck in t.dependents)

@@ -5,20 +5,22 @@ from typing import assert_never
 import numpy as np
 
 from reliadsl.engines.ctmc.batch import Batch
-from reliadsl.engines.ctmc.net import Group, Net
+from reliadsl.engines.ctmc.system import Group, System
 from reliadsl.engines.ctmc.tables import Flags
 from reliadsl_compiler.ir.gates import GateLogic
 
 
-def settle(net: Net, batch: Batch, before: Flags) -> None:
+def settle(system: System, batch: Batch, before: Flags) -> None:
     """Bring the values into line with the units' codes. `before` is a copy of the values as they were."""
     value = batch.value
-    value[: len(net.units)] = net.tables.down.take(batch.code)
-    if len(net.state_nodes):
-        inside = net.tables.name[batch.code[net.state_units]] == net.state_names[:, None]
-        value[net.state_nodes] = np.where(batch.frozen[net.state_nodes], before[net.state_nodes], inside)
-    taken = in_use(net, batch)
-    for group in net.groups:
+    value[: len(system.units)] = system.tables.down.take(batch.code)
+    if len(system.state_nodes):
+        inside = system.tables.name[batch.code[system.state_units]] == system.state_names[:, None]
+        value[system.state_nodes] = np.where(
+            batch.frozen[system.state_nodes], before[system.state_nodes], inside
+        )
+    taken = in_use(system, batch)
+    for group in system.groups:
         frozen = batch.frozen[group.nodes]
         match group.logic:
             case GateLogic.COUNT:
@@ -31,9 +33,9 @@ def settle(net: Net, batch: Batch, before: Flags) -> None:
             case unknown:
                 assert_never(unknown)
         value[group.nodes] = (result & ~frozen) | (before[group.nodes] & frozen)
-    if net.pair_count:
+    if system.pair_count:
         batch.tied |= value & ~before
-    wake(net, batch)
+    wake(system, batch)
 
 
 def count_true(inputs: Flags) -> np.ndarray[tuple[int, ...], np.dtype[np.unsignedinteger]]:
@@ -47,10 +49,10 @@ def holdings(group: Group, batch: Batch) -> Flags:
     return np.asarray(batch.use[group.memory][:, None] == positions[:, None])
 
 
-def in_use(net: Net, batch: Batch) -> Flags:
+def in_use(system: System, batch: Batch) -> Flags:
     """By node: whether a spare gate uses it."""
     taken = np.zeros_like(batch.value)
-    for group in net.groups:
+    for group in system.groups:
         if group.logic == GateLogic.SPARE:
             taken[group.inputs] |= holdings(group, batch)
     return taken
@@ -86,14 +88,14 @@ def _prioritise(group: Group, batch: Batch, before: Flags) -> Flags:
     return np.asarray(value[wanted].all(axis=1) & ~inverted.any(axis=1))
 
 
-def wake(net: Net, batch: Batch) -> None:
+def wake(system: System, batch: Batch) -> None:
     """A module is awake while an awake gate uses it, and after that for as long as it stays down."""
     awake = batch.awake
-    for row, module in enumerate(net.modules):
+    for row, module in enumerate(system.modules):
         awake[row] &= batch.value[module.node] if module.stays_awake else False
         for gate, position, holders in module.users:
             used = batch.use[gate] == position
             awake[row] |= used & awake[holders].any(axis=0) if holders else used
-    for unit, holders in net.sleepers.items():
+    for unit, holders in system.sleepers.items():
         roused = awake[holders[0]] if len(holders) == 1 else awake[holders].any(axis=0)
-        batch.code[unit] = net.tables.turned.take(2 * batch.code[unit].astype(np.intp) + ~roused)
+        batch.code[unit] = system.tables.turned.take(2 * batch.code[unit].astype(np.intp) + ~roused)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.engines.ctmc.batch import Batch
-from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Index
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
 from reliadsl_compiler.ir.gates import GateKind
@@ -40,51 +40,53 @@ class Pool(NamedTuple):
             batch.use[row, inside] = first + new_place[place, inside]
 
 
-def find_pools(net: Net) -> list[Pool]:
+def find_pools(system: System) -> list[Pool]:
     """Runs of like units that stand side by side in the same spare gates, and that nothing else touches."""
-    if not SUPPORTS.accepts(net.model):
+    if not SUPPORTS.accepts(system.model):
         return []
-    modules = {module.node: row for row, module in enumerate(net.modules)}
+    modules = {module.node: row for row, module in enumerate(system.modules)}
     positions = {
         gate.name: {source: position for position, source in enumerate(gate.inputs)}
-        for gate in net.gates
+        for gate in system.gates
         if gate.kind == GateKind.SPARE
     }
     pools = []
     for name, inputs in positions.items():
 
         def likeness(source: str, owner: str = name) -> object:
-            claimants = [gate.name for gate in net.structure.claimants[source]]
-            if claimants[0] != owner or not _interchangeable(net, source):
+            claimants = [gate.name for gate in system.structure.claimants[source]]
+            if claimants[0] != owner or not _interchangeable(system, source):
                 return source
             shifts = [(gate, positions[gate][source] - positions[owner][source]) for gate in claimants]
-            return net.tables.codes[net.number[source]], shifts
+            return system.tables.codes[system.number[source]], shifts
 
         for _, run in groupby(inputs, likeness):
             names = list(run)
             if len(names) > 1:
-                units = net.numbers(names)
+                units = system.numbers(names)
                 rows = np.array([modules[unit] for unit in units.tolist() if unit in modules], dtype=np.intp)
-                claimants = [gate.name for gate in net.structure.claimants[names[0]]]
-                jobs = net.jobs.starts[units] + np.arange(net.jobs.lengths[units[0]])[:, None]
+                claimants = [gate.name for gate in system.structure.claimants[names[0]]]
+                jobs = system.jobs.starts[units] + np.arange(system.jobs.lengths[units[0]])[:, None]
                 pools.append(
-                    Pool(units, rows, jobs, [(net.spare_row[g], positions[g][names[0]]) for g in claimants])
+                    Pool(
+                        units, rows, jobs, [(system.spare_row[g], positions[g][names[0]]) for g in claimants]
+                    )
                 )
     return pools
 
 
-def _interchangeable(net: Net, name: str) -> bool:
-    number, tables = net.number[name], net.tables
+def _interchangeable(system: System, name: str) -> bool:
+    number, tables = system.number[name], system.tables
     if (
-        number >= len(net.units)
-        or number == net.subject
-        or net.roles[number].strikes
-        or net.roles[number].held
+        number >= len(system.units)
+        or number == system.subject
+        or system.roles[number].strikes
+        or system.roles[number].held
     ):
         return False
-    if len(net.model.readers(name)) > len(net.structure.claimants[name]):
+    if len(system.model.readers(name)) > len(system.structure.claimants[name]):
         return False
-    if any(trigger.cause == name for trigger in net.model.triggers):
+    if any(trigger.cause == name for trigger in system.model.triggers):
         return False
     codes = tables.codes[number]
     # While it is up, its state must say no more than whether it waits.

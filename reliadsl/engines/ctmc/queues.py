@@ -5,19 +5,18 @@ A unit's code says which of its jobs have a crew. Each of the others holds a tic
 
 import numpy as np
 
-from reliadsl.engines.ctmc.batch import NONE, Batch
-from reliadsl.engines.ctmc.net import Net
-from reliadsl.engines.ctmc.records import Records
+from reliadsl.engines.ctmc.batch import NONE, Batch, Records
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import NO_CREW, Flags, Index
 
 
 class Queues:
-    def __init__(self, net: Net) -> None:
-        self._tables, self._jobs = net.tables, net.jobs
-        self._sizes = np.array([0, *(min(crew.size, net.job_count) for crew in net.tables.crews)])
-        self._units, rows = net.jobs.expand(np.arange(len(net.units)))  # by row of `ticket`
-        self._slots = rows - net.jobs.starts[self._units]
-        self._most = int(net.jobs.lengths.max(initial=0))
+    def __init__(self, system: System) -> None:
+        self._tables, self._jobs = system.tables, system.jobs
+        self._sizes = np.array([0, *(min(crew.size, system.job_count) for crew in system.tables.crews)])
+        self._units, rows = system.jobs.expand(np.arange(len(system.units)))  # by row of `ticket`
+        self._slots = rows - system.jobs.starts[self._units]
+        self._most = int(system.jobs.lengths.max(initial=0))
 
     def withdraw(self, batch: Batch, units: Index, moving: Flags) -> None:
         """Take units that are about to move out of their queues."""

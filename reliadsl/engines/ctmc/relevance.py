@@ -11,7 +11,7 @@ import numpy as np
 
 from reliadsl.engines.ctmc.batch import Batch
 from reliadsl.engines.ctmc.gates import count_true, holdings, in_use
-from reliadsl.engines.ctmc.net import Group, Net
+from reliadsl.engines.ctmc.system import Group, System
 from reliadsl.engines.ctmc.tables import IDLE, Flags
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
@@ -24,67 +24,71 @@ SUPPORTS = Supports("forgetting irrelevant states", UNMAINTAINED)
 class Relevance:
     """Spreads over the nodes, then a *claim* for each input of a spare gate, then each module's *waking*."""
 
-    def __init__(self, net: Net) -> None:
-        self._net = net
-        tables, structure = net.tables, net.structure
-        self._absorbing = np.array(net.absorbing)[:, None]
+    def __init__(self, system: System) -> None:
+        self._system = system
+        tables, structure = system.tables, system.structure
+        self._absorbing = np.array(system.absorbing)[:, None]
         self._steady = tables.may_be_up != tables.may_be_down
         self._still = tables.future.sum(axis=1) == 1
-        self._observed = np.array([role.observed for role in net.roles], dtype=bool)[:, None]
+        self._observed = np.array([role.observed for role in system.roles], dtype=bool)[:, None]
         # These matter to a queue or to a cost for as long as they do anything at all.
         self._working = (
-            (net.jobs.lengths > 0) | np.array([bool(role.priced) for role in net.roles], dtype=bool)
+            (system.jobs.lengths > 0) | np.array([bool(role.priced) for role in system.roles], dtype=bool)
         )[:, None]
-        self._spares = net.numbers(list(net.spare_row))
-        self._no_input = np.array([[len(gate.inputs)] for gate in net.gates if gate.kind == GateKind.SPARE])
-        self._pair_gates = net.numbers([name for name, rows in net.pair_rows.items() for _ in rows])
-        self._causes = net.numbers(list(dict.fromkeys(trigger.cause for trigger in net.model.triggers)))
-        self._constants = net.numbers([name for name in ("true", "false") if name in net.number])
-        may_end = self._steady[1:].any() or not tables.future[1:, net.state_names].all()
-        self.applies = bool(may_end or len(self._constants)) and SUPPORTS.accepts(net.model)
+        self._spares = system.numbers(list(system.spare_row))
+        self._no_input = np.array(
+            [[len(gate.inputs)] for gate in system.gates if gate.kind == GateKind.SPARE]
+        )
+        self._pair_gates = system.numbers([name for name, rows in system.pair_rows.items() for _ in rows])
+        self._causes = system.numbers(list(dict.fromkeys(trigger.cause for trigger in system.model.triggers)))
+        self._constants = system.numbers([name for name in ("true", "false") if name in system.number])
+        may_end = self._steady[1:].any() or not tables.future[1:, system.state_names].all()
+        self.applies = bool(may_end or len(self._constants)) and SUPPORTS.accepts(system.model)
 
-        claim = {name: len(net.nodes) + place for place, name in enumerate(structure.claimants)}
-        self._first_waking = len(net.nodes) + len(claim)
+        claim = {name: len(system.nodes) + place for place, name in enumerate(structure.claimants)}
+        self._first_waking = len(system.nodes) + len(claim)
         # Each edge has the row of `_conditions` under which it holds.
-        self._edges: list[list[tuple[int, int]]] = [[] for _ in range(self._first_waking + len(net.modules))]
+        self._edges: list[list[tuple[int, int]]] = [
+            [] for _ in range(self._first_waking + len(system.modules))
+        ]
         self._add_node_edges()
         condition = len(self._causes)
-        for group in net.groups:
+        for group in system.groups:
             if group.logic == GateLogic.SPARE:
                 for gate, inputs in zip(group.nodes.tolist(), group.inputs.tolist(), strict=True):
                     for source in inputs:
-                        self._edges[gate].append((claim[net.nodes[source].name], ALWAYS))
-                        self._edges[claim[net.nodes[source].name]].append((gate, condition))
+                        self._edges[gate].append((claim[system.nodes[source].name], ALWAYS))
+                        self._edges[claim[system.nodes[source].name]].append((gate, condition))
                         condition += 1
-        for row, module in enumerate(net.modules):
+        for row, module in enumerate(system.modules):
             self._edges[self._first_waking + row] += [(module.node, ALWAYS), (claim[module.name], ALWAYS)]
             for gate, _, holders in module.users:
                 self._edges[self._spares[gate]] += [(self._first_waking + h, ALWAYS) for h in holders]
-        for unit, holders in net.sleepers.items():
+        for unit, holders in system.sleepers.items():
             self._edges[unit] += [(self._first_waking + holder, ALWAYS) for holder in holders]
 
     def _add_node_edges(self) -> None:
-        net, structure = self._net, self._net.structure
+        system, structure = self._system, self._system.structure
         cause_rows = {cause: row for row, cause in enumerate(self._causes.tolist())}
         # One point for each restriction, so that its edges do not number its units times its inputs.
         first_rule = len(self._edges)
         for rule in structure.restrictions:
-            self._edges.append([(net.number[source], ALWAYS) for source in rule.inputs])
+            self._edges.append([(system.number[source], ALWAYS) for source in rule.inputs])
         for names in structure.served_by.values():  # and one for each crew
             for name in names:
-                self._edges[net.number[name]].append((len(self._edges), ALWAYS))
-            self._edges.append([(net.number[name], ALWAYS) for name in names])
-        for edges, node in zip(self._edges, net.nodes, strict=False):
+                self._edges[system.number[name]].append((len(self._edges), ALWAYS))
+            self._edges.append([(system.number[name], ALWAYS) for name in names])
+        for edges, node in zip(self._edges, system.nodes, strict=False):
             if isinstance(node, Gate):
-                edges += [(net.number[source], ALWAYS) for source in node.inputs]
+                edges += [(system.number[source], ALWAYS) for source in node.inputs]
             elif isinstance(node, InState):
-                edges.append((net.number[node.unit], ALWAYS))
-            causes = (net.number[trigger.cause] for trigger in structure.failed_by.get(node.name, ()))
+                edges.append((system.number[node.unit], ALWAYS))
+            causes = (system.number[trigger.cause] for trigger in structure.failed_by.get(node.name, ()))
             edges += [(cause, cause_rows[cause]) for cause in causes]
             edges += [(first_rule + place, ALWAYS) for place in structure.held_by.get(node.name, ())]
 
     def forget(self, batch: Batch) -> None:
-        net, units = self._net, len(self._net.units)
+        system, units = self._system, len(self._system.units)
         fixed = self._fixed(batch)
         # A fixed spare gate that is false still holds its input, and a fixed unit may still change state.
         inert = fixed.copy()
@@ -92,27 +96,29 @@ class Relevance:
         if self._observed.any():
             inert[:units] &= ~self._observed | self._still[batch.code]
         if self._working.any():
-            inert[:units] &= ~self._working | net.tables.finished[batch.code]
+            inert[:units] &= ~self._working | system.tables.finished[batch.code]
         relevant = self._spread(_to_bits(~inert), _to_bits(self._conditions(batch, fixed)), len(batch))
-        nodes = relevant[: len(net.nodes)]
+        nodes = relevant[: len(system.nodes)]
         batch.value &= nodes
         batch.frozen[units:] = inert[units:] | ~nodes[units:]
         batch.code[~nodes[:units]] = IDLE
-        batch.ticket[~nodes[:units].repeat(net.jobs.lengths, axis=0)] = 0
+        batch.ticket[~nodes[:units].repeat(system.jobs.lengths, axis=0)] = 0
         if len(self._spares):
             batch.use[:] = np.where(batch.frozen[self._spares], self._no_input, batch.use)
-        batch.awake &= relevant[self._first_waking :][: len(net.modules)]
+        batch.awake &= relevant[self._first_waking :][: len(system.modules)]
         batch.inverted &= ~batch.frozen[self._pair_gates]
 
     def _fixed(self, batch: Batch) -> Flags:
-        net, value = self._net, batch.value
+        system, value = self._system, batch.value
         fixed: Flags = batch.frozen | (self._absorbing & value)
-        fixed[: len(net.units)] = self._steady.take(batch.code)
+        fixed[: len(system.units)] = self._steady.take(batch.code)
         fixed[self._constants] = True
-        if len(net.state_nodes):
-            codes = batch.code[net.state_units]
-            fixed[net.state_nodes] |= self._still[codes] | ~net.tables.future[codes, net.state_names[:, None]]
-        for group in net.groups:
+        if len(system.state_nodes):
+            codes = batch.code[system.state_units]
+            fixed[system.state_nodes] |= (
+                self._still[codes] | ~system.tables.future[codes, system.state_names[:, None]]
+            )
+        for group in system.groups:
             fixed[group.nodes] |= _fixed_gates(group, batch, fixed)
         return fixed
 
@@ -120,8 +126,8 @@ class Relevance:
         """Whether each trigger's cause can still fire, and whether each gate bears on each of its spares."""
         rows = [~fixed[self._causes]]
         if len(self._spares):
-            gone = (fixed & batch.value) | (self._absorbing & in_use(self._net, batch))
-            for group in self._net.groups:
+            gone = (fixed & batch.value) | (self._absorbing & in_use(self._system, batch))
+            for group in self._system.groups:
                 if group.logic == GateLogic.SPARE:
                     rows.append((holdings(group, batch) | ~gone[group.inputs]).reshape(-1, len(batch)))
         return np.concatenate(rows)
@@ -132,7 +138,7 @@ class Relevance:
         conditions.append(everywhere)
         changing += [everywhere] * (len(self._edges) - len(changing))
         relevant = [0] * len(self._edges)
-        queued = {self._net.subject, *self._net.counted.tolist()}
+        queued = {self._system.subject, *self._system.counted.tolist()}
         waiting = sorted(-point for point in queued)
         for point in queued:
             relevant[point] = everywhere

@@ -7,8 +7,8 @@ import numpy as np
 
 from reliadsl.engines.ctmc.budget import Budget
 from reliadsl.engines.ctmc.explore import FAILED, Explorer, StateSpace
-from reliadsl.engines.ctmc.net import Net
 from reliadsl.engines.ctmc.rewards import Rewards, solving
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.exact.solution import Chance, NotExact, Solution
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
@@ -39,9 +39,9 @@ class MarkovSolution(Solution):
         self.title = node.title if isinstance(node, Gate) else f"`{subject}`"
         placed = part.unit(node.unit) if isinstance(node, InState) else node
         self.span = placed.span if isinstance(placed, Gate | Unit) else None
-        self._net = Net(part, subject)
+        self._system = System(part, subject)
         self._reduced = reduced
-        self.absorbing = self._net.absorbing[self._net.subject]
+        self.absorbing = self._system.absorbing[self._system.subject]
         self._built: dict[tuple[bool, bool], _Measures | NotExact] = {}
 
     def state(self, times: Array) -> Chance:
@@ -106,8 +106,8 @@ class MarkovSolution(Solution):
             yield found
 
     def _build(self, absorbing: bool, with_causes: bool) -> _Measures:
-        budget = Budget(self._net, self.title, self.span)
-        space = Explorer(self._net, budget, absorbing, with_causes, self._reduced).explore()
+        budget = Budget(self._system, self.title, self.span)
+        space = Explorer(self._system, budget, absorbing, with_causes, self._reduced).explore()
         if with_causes:
             return _Measures(space, space.failure_rates)
         if isinstance(self._node, Unit) and not absorbing:

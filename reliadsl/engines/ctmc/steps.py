@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.ctmc.batch import NONE, Batch, Packing
+from reliadsl.engines.ctmc.batch import NONE, Batch, Packing, Records
 from reliadsl.engines.ctmc.budget import Budget
 from reliadsl.engines.ctmc.gates import settle, wake
-from reliadsl.engines.ctmc.net import Net
 from reliadsl.engines.ctmc.queues import Queues
-from reliadsl.engines.ctmc.records import Records
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import NO_STEP, Flags, Index
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
@@ -36,59 +35,63 @@ class Stepper:
     A cause is numbered `unit * causes_per_unit + Outcome.cause`.
     """
 
-    def __init__(self, net: Net, absorbing: bool, budget: Budget, reduce: Callable[[Batch], Batch]) -> None:
+    def __init__(
+        self, system: System, absorbing: bool, budget: Budget, reduce: Callable[[Batch], Batch]
+    ) -> None:
         """`reduce` gives equivalent states in a standard form."""
         self._reduce = reduce
-        self._net, self._tables = net, net.tables
+        self._system, self._tables = system, system.tables
         self._absorbing, self._budget = absorbing, budget
-        self.causes_per_unit = int(net.tables.cause.max(initial=0)) + 1
-        self._queues = Queues(net)
-        self._prompt_units = np.flatnonzero(net.tables.units_with(net.tables.prompt))
+        self.causes_per_unit = int(system.tables.cause.max(initial=0)) + 1
+        self._queues = Queues(system)
+        self._prompt_units = np.flatnonzero(system.tables.units_with(system.tables.prompt))
 
-        triggers = net.model.triggers
-        self._trigger_causes = net.numbers([trigger.cause for trigger in triggers])
+        triggers = system.model.triggers
+        self._trigger_causes = system.numbers([trigger.cause for trigger in triggers])
         self._coins = np.array([trigger.chance for trigger in triggers])
         dependents: list[tuple[int, int, int]] = []  # unit, place among its strikes, and the next dependent
         firsts = []
         for trigger in triggers:
             firsts.append(len(dependents))
             for name, mode in trigger.dependents:
-                unit = net.number[name]
-                place = net.roles[unit].strikes.index(net.strike(name, mode, trigger.beta is not None))
+                unit = system.number[name]
+                place = system.roles[unit].strikes.index(system.strike(name, mode, trigger.beta is not None))
                 last = (name, mode) == trigger.dependents[-1]
                 dependents.append((unit, place, NONE if last else len(dependents) + 1))
         self._first_dependents = np.array(firsts, dtype=np.intp)
         self._dependents = np.array(dependents, dtype=np.intp).reshape(-1, 3)
         # More steps than an instant without a loop is likely to take.
-        own_steps = sum(min(net.tables.prompt[net.tables.codes[u]].sum(), 50) for u in self._prompt_units)
-        self._patience = 10 + 2 * (len(dependents) + len(triggers) + own_steps + net.job_count)
+        own_steps = sum(
+            min(system.tables.prompt[system.tables.codes[u]].sum(), 50) for u in self._prompt_units
+        )
+        self._patience = 10 + 2 * (len(dependents) + len(triggers) + own_steps + system.job_count)
 
-        restrictions = net.structure.restrictions
-        self._restrictions = [(isinstance(rule, Gate), net.numbers(rule.inputs)) for rule in restrictions]
-        self._holdable = np.array([role.held for role in net.roles], dtype=bool)
-        mends_at_once = np.asarray(net.tables.is_repair[net.tables.at_once].any(axis=1))
-        self._joint_units = np.flatnonzero(net.tables.units_with(mends_at_once) & ~self._holdable)
+        restrictions = system.structure.restrictions
+        self._restrictions = [(isinstance(rule, Gate), system.numbers(rule.inputs)) for rule in restrictions]
+        self._holdable = np.array([role.held for role in system.roles], dtype=bool)
+        mends_at_once = np.asarray(system.tables.is_repair[system.tables.at_once].any(axis=1))
+        self._joint_units = np.flatnonzero(system.tables.units_with(mends_at_once) & ~self._holdable)
 
     def start(self, packing: Packing, records: Records) -> Batch:
         """The states in which time zero can end."""
-        net = self._net
-        batch = packing.unpack(np.zeros((packing.height, 1), dtype=net.code_type))
+        system = self._system
+        batch = packing.unpack(np.zeros((packing.height, 1), dtype=system.code_type))
         batch.code[:, 0] = [codes[0] for codes in self._tables.codes]
         for unit, codes in enumerate(self._tables.codes):
             records.charge_at_start(unit, self._tables.charged_at_start[codes[0]])
             if self._tables.job_count[codes[0]]:
                 self._queues.ask(batch, np.array([unit]), np.ones(1, dtype=bool), records)
         before = batch.value.copy()
-        for place, node in enumerate(net.nodes):
+        for place, node in enumerate(system.nodes):
             if isinstance(node, Constant):
                 batch.value[place] = node.name == "true"
-        wake(net, batch)
-        settle(net, batch, before)
+        wake(system, batch)
+        settle(system, batch, before)
         batch.due += batch.value[self._trigger_causes]
         records.starting = True
         batch = self._finish(batch, records)
         records.starting = False
-        return self._finish(self._judge(batch, batch.value[net.subject], records), records)
+        return self._finish(self._judge(batch, batch.value[system.subject], records), records)
 
     def clocks(self, states: Batch, copies: Index | None) -> Iterator[Clocks]:
         """Those that run, in lots of a convenient size. A unit's rates count `copies` times."""
@@ -112,7 +115,7 @@ class Stepper:
     def _refuse_blocked(self, states: Batch) -> None:
         if self._tables.blocked.any():
             for unit, column in np.argwhere(self._tables.blocked[states.code])[:1]:
-                raise self._tables.refusal(self._net.units[unit], states.code[unit, column])
+                raise self._tables.refusal(self._system.units[unit], states.code[unit, column])
 
     def _finish(self, batch: Batch, records: Records) -> Batch:
         """Run all that is due."""
@@ -152,7 +155,7 @@ class Stepper:
         return batch.merged()
 
     def _loop_fault(self, number: int, chances: list[float]) -> Exception:
-        unit = self._net.units[number]
+        unit = self._system.units[number]
         if chances[-1] < chances[len(chances) // 2] * (1 - 1e-9):
             return NotExact(f"`{unit.name}` can go round a loop too often before any time passes", unit.span)
         help = "give one of the lives, repairs or transitions in it a time above zero"
@@ -160,7 +163,7 @@ class Stepper:
 
     def _condense(self, batch: Batch) -> Batch:
         """Coins multiply the states of an instant. Those with no tie or trigger under way can be reduced."""
-        if self._net.pair_count:
+        if self._system.pair_count:
             return batch
         plain = (batch.striking == NONE) & ~batch.due.any(axis=0)
         if not plain.any():
@@ -265,7 +268,7 @@ class Stepper:
         rose = self._move(batch, units, steps, tables.target[outcomes])
         self._queues.ask(batch, units, tables.moves[outcomes], records)
         batch.due += rose[self._trigger_causes]
-        failed = rose[self._net.subject]
+        failed = rose[self._system.subject]
         batch.cause[failed] = units[failed] * self.causes_per_unit + tables.cause[outcomes[failed]]
         return batch if records.starting else self._judge(batch, failed, records)
 
@@ -275,7 +278,7 @@ class Stepper:
         batch.tied &= ~self._tables.is_late[steps]
         batch.code[units, np.arange(len(batch))] = targets
         before = batch.value.copy()
-        settle(self._net, batch, before)
+        settle(self._system, batch, before)
         return batch.value & ~before
 
     def _judge(self, batch: Batch, failed: Flags, records: Records) -> Batch:

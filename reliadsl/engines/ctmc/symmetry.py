@@ -1,30 +1,121 @@
 """States that differ only by a swap of like units or subtrees are one state of the chain."""
 
-from collections import defaultdict
-from collections.abc import Hashable
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from reliadsl.engines.ctmc.batch import Packing
-from reliadsl.engines.ctmc.blocks import BlockFinder, Edges, Swaps
-from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Codes, Index
-from reliadsl.engines.ctmc.ties import Ties
+from reliadsl.engines.ctmc.tie_breaking import Ties
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
 from reliadsl_compiler.ir.model import Gate, InState
+
+# MERGED: Finds the blocks of a graph that can be swapped with one another while all else stays in place.
+# MERGED: Colour refinement proposes them: with the vertices of unique colour taken out, the rest falls into pieces.
+# MERGED: Two pieces count as alike only if their colours and edges match one for one.
+
+_MAX_SPLITS = 8  # attempts to break up a piece that has no vertex of unique colour
+_MAX_NESTING = 30
+
+Edges = list[list[tuple[int, int]]]  # for each vertex: a label, and the vertex at the other end
+
+
+class Swaps(NamedTuple):
+    nesting: int
+    blocks: list[list[int]]  # vertices, in matching order
+
+
+class BlockFinder:
+    def __init__(self, colours: Sequence[Hashable], below: Edges) -> None:
+        """Every edge leads to an earlier vertex."""
+        numbers: dict[Hashable, int] = {}
+        self._given = [numbers.setdefault(colour, len(numbers)) for colour in colours]
+        self._colour = list(self._given)
+        self._below = below
+        self._above: Edges = [[] for _ in below]
+        for vertex, edges in enumerate(below):
+            for label, other in edges:
+                self._above[other].append((label, vertex))
+        self.found: list[Swaps] = []
+        self._arrange(list(range(len(below))), 0)
+
+    def _arrange(self, piece: list[int], nesting: int) -> list[int]:
+        """The vertices in an order that like pieces share. Notes the swaps inside the piece."""
+        if len(piece) == 1 or nesting > _MAX_NESTING:
+            return piece
+        colour = self._colour
+        for _ in range(_MAX_SPLITS):
+            counts = self._refine(piece)
+            parts = self._connected([vertex for vertex in piece if counts[colour[vertex]] > 1])
+            if len(parts) != 1 or len(parts[0]) < len(piece):
+                break
+            # Like rows crossed with like columns: give up the symmetry that is worth least.
+            rarest = min(counts, key=lambda shade: (counts[shade], shade))
+            for place, vertex in enumerate(vertex for vertex in piece if colour[vertex] == rarest):
+                colour[vertex] = hash((rarest, place))
+        else:
+            return piece
+        order = sorted((vertex for vertex in piece if counts[colour[vertex]] == 1), key=colour.__getitem__)
+        parts.sort(key=lambda part: sorted(colour[vertex] for vertex in part))
+        alike = defaultdict(list)
+        for part in parts:
+            block = self._arrange(part, nesting + 1)
+            alike[self._description(block)].append(block)
+            order += block
+        self.found += [Swaps(nesting, blocks) for blocks in alike.values() if len(blocks) > 1]
+        return order
+
+    def _refine(self, piece: list[int]) -> Counter[int]:
+        """Recolour by the neighbours' colours, upwards and then downwards, until no colour splits."""
+        colour, inside = self._colour, set(piece)
+        shades = 0
+        while True:
+            for vertices, edges in ((piece, self._below), (piece[::-1], self._above)):
+                for vertex in vertices:
+                    around = sorted((label, colour[v] if v in inside else v) for label, v in edges[vertex])
+                    colour[vertex] = hash((colour[vertex], *around))
+            counts = Counter(colour[vertex] for vertex in piece)
+            if len(counts) <= shades or len(counts) == len(piece):
+                return counts
+            shades = len(counts)
+
+    def _connected(self, vertices: list[int]) -> list[list[int]]:
+        left, parts = set(vertices), []
+        for vertex in vertices:
+            if vertex in left:
+                left.remove(vertex)
+                part = [vertex]
+                for member in part:
+                    fresh = left.intersection(v for _, v in (*self._below[member], *self._above[member]))
+                    left -= fresh
+                    part += fresh
+                parts.append(sorted(part))
+        return parts
+
+    def _description(self, block: list[int]) -> Hashable:
+        places = {vertex: -1 - place for place, vertex in enumerate(block)}
+        return tuple(
+            (self._given[vertex], tuple(sorted((label, places.get(v, v)) for label, v in edges[vertex])))
+            for vertex in block
+            for edges in (self._below, self._above)
+        )
+
 
 SUPPORTS = Supports("the use of symmetry", UNMAINTAINED)
 
 
 class Symmetry:
-    def __init__(self, net: Net, packing: Packing, with_causes: bool) -> None:
+    def __init__(self, system: System, packing: Packing, with_causes: bool) -> None:
         from networkx.utils import UnionFind  # slow to load, and many models get no chain
 
-        self._units = len(net.units)
+        self._units = len(system.units)
         orbits = UnionFind(range(self._units))
         shaped = defaultdict(list)
-        for nesting, blocks in _swaps(net, with_causes):
-            rows = [[r for v in block if v < len(net.nodes) for r in packing.rows(v)] for block in blocks]
+        for nesting, blocks in _swaps(system, with_causes):
+            rows = [[r for v in block if v < len(system.nodes) for r in packing.rows(v)] for block in blocks]
             if rows[0]:
                 shaped[-nesting, len(rows), len(rows[0])].append(rows)
             for vertices in zip(*blocks, strict=True):
@@ -60,38 +151,38 @@ class Symmetry:
         return copies[: self._units]
 
 
-def _swaps(net: Net, with_causes: bool) -> list[Swaps]:
+def _swaps(system: System, with_causes: bool) -> list[Swaps]:
     """In a graph of the nodes, then the triggers, then the mutexes."""
-    kinds = [codes.start for codes in net.tables.codes]
-    if len(set(kinds)) == len(kinds) or not SUPPORTS.accepts(net.model):
+    kinds = [codes.start for codes in system.tables.codes]
+    if len(set(kinds)) == len(kinds) or not SUPPORTS.accepts(system.model):
         return []
-    ties = Ties(net, with_causes)
+    ties = Ties(system, with_causes)
     colours: list[Hashable] = []
     below: Edges = []
-    stays_awake = {module.name: module.stays_awake for module in net.modules}
-    for place, node in enumerate(net.nodes):
+    stays_awake = {module.name: module.stays_awake for module in system.modules}
+    for place, node in enumerate(system.nodes):
         kind: Hashable = kinds[place] if place < len(kinds) else node.name
         edges = []
         if isinstance(node, Gate):
             kind = node.kind, node.threshold
             in_order = node.traits.symmetric_from != 0
             # Only the first input of a `por` is special, but what it remembers goes by position.
-            edges = [(position * in_order, net.number[name]) for position, name in enumerate(node.inputs)]
+            edges = [(position * in_order, system.number[name]) for position, name in enumerate(node.inputs)]
         elif isinstance(node, InState):
-            kind = "state", net.model.unit(node.unit).component.state_names.index(node.state)
-            edges = [(0, net.number[node.unit])]
+            kind = "state", system.model.unit(node.unit).component.state_names.index(node.state)
+            edges = [(0, system.number[node.unit])]
         colours.append(
-            (kind, place == net.subject, ties.node_rank.get(node.name), stays_awake.get(node.name))
+            (kind, place == system.subject, ties.node_rank.get(node.name), stays_awake.get(node.name))
         )
         below.append(edges)
     labels: dict[Hashable, int] = {}
-    for number, trigger in enumerate(net.model.triggers):
+    for number, trigger in enumerate(system.model.triggers):
         colours.append(("trigger", trigger.chance))
-        below.append([(-1, net.number[trigger.cause])])
+        below.append([(-1, system.number[trigger.cause])])
         for place, (name, mode) in enumerate(trigger.dependents):
-            label = net.strike(name, mode, trigger.beta is not None), ties.strike_rank.get((number, place))
-            below[-1].append((labels.setdefault(label, len(labels)), net.number[name]))
-    for mutex in net.model.mutexes:
+            label = system.strike(name, mode, trigger.beta is not None), ties.strike_rank.get((number, place))
+            below[-1].append((labels.setdefault(label, len(labels)), system.number[name]))
+    for mutex in system.model.mutexes:
         colours.append(("mutex",))
-        below.append([(0, net.number[name]) for name in mutex.inputs])
+        below.append([(0, system.number[name]) for name in mutex.inputs])
     return BlockFinder(colours, below).found

@@ -7,7 +7,7 @@ import numpy as np
 
 from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.closed_form.units import UnitSolution
-from reliadsl.engines.ctmc.census import Charges
+from reliadsl.engines.ctmc.lumped import Charges
 from reliadsl.engines.ctmc.units import prices
 from reliadsl.engines.decomposition.crews import without_idle_crews
 from reliadsl.engines.decomposition.modules import stands_alone

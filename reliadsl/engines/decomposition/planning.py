@@ -114,9 +114,9 @@ class Plan:
         nodes, absorbing = self._model.nodes, self._modules.absorbing
         groups = [name for name in inputs if is_static(nodes[name]) and name not in absorbing]
         if len(groups) > 1:
-            from reliadsl.engines.ctmc.fleets import solve_in_fleets
+            from reliadsl.engines.ctmc.batched import solve_batched
 
-            self._in_fleets |= solve_in_fleets({name: self._part(name) for name in groups})
+            self._in_fleets |= solve_batched({name: self._part(name) for name in groups})
 
     def _from_fleet(self, route: Route, name: str) -> Solution:
         if name not in self._in_fleets:
@@ -161,6 +161,6 @@ def _markov(part: Model, name: str) -> Solution:
 
 
 def _one_of_many(part: Model, unit: Unit, alike: list[str]) -> Solution:
-    from reliadsl.engines.ctmc.census import OneOfMany
+    from reliadsl.engines.ctmc.lumped import OneOfMany
 
     return OneOfMany(part, unit, alike)

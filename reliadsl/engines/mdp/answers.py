@@ -10,8 +10,8 @@ from reliadsl.engines.exact.answer import Answer
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.engines.mdp.following import following
 from reliadsl.engines.mdp.measures import Reviewed
+from reliadsl.engines.mdp.policy_iteration import solved
 from reliadsl.engines.mdp.process import TooHard
-from reliadsl.engines.mdp.solving import solved
 from reliadsl_compiler.ir.model import InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure
 

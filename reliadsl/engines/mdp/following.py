@@ -35,7 +35,7 @@ def following(component: Component) -> Component:
     """Raises TooHard."""
     if (decision := component.decision) is None:
         return component
-    from reliadsl.engines.mdp.solving import solved
+    from reliadsl.engines.mdp.policy_iteration import solved
 
     choices, best = solved(component, None, None)
     law = Law(name="fixed", arguments=(decision.review,))

@@ -12,7 +12,7 @@ import numpy as np
 
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.engines.renewal.dates import Kind, Step
-from reliadsl.engines.renewal.parts import gates_of, is_instant, is_memoryless, is_shock
+from reliadsl.engines.renewal.work import gates_of, is_instant, is_memoryless, is_shock
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import ANY_LAW, DYNAMIC, MODES, STATIC, TRIGGERS, WORK, Supports
 from reliadsl_compiler.ir.model import Gate, InState, Model, Policy, Unit, name_order

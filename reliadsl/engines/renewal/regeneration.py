@@ -12,7 +12,8 @@ from reliadsl.engines.decomposition.shapes import shape
 from reliadsl.engines.exact.curves import Curves, Unanswered
 from reliadsl.engines.exact.solution import NotExact, Solution
 from reliadsl.engines.renewal.dates import pause_of
-from reliadsl.engines.renewal.parts import (
+from reliadsl.engines.renewal.periodic import Calendar, RenewedLife, RenewedStates, RenewedUnit, Untouched
+from reliadsl.engines.renewal.work import (
     gates_of,
     is_instant,
     is_memoryless,
@@ -23,8 +24,6 @@ from reliadsl.engines.renewal.parts import (
     with_modes,
     without_work,
 )
-from reliadsl.engines.renewal.periods import Calendar, RenewedLife, Untouched
-from reliadsl.engines.renewal.renewed_states import RenewedStates, RenewedUnit
 from reliadsl_compiler.ir.features import MODES, RUNNING, STATIC, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, Inspection, InState, Model, Policy, Unit, Work

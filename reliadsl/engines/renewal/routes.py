@@ -22,15 +22,15 @@ from reliadsl.engines.exact.integration import NoConvergence, Panels, Rule, inte
 from reliadsl.engines.exact.scales import laws_of
 from reliadsl.engines.exact.solution import Chance, NotExact, Solution
 from reliadsl.engines.renewal import dates
-from reliadsl.engines.renewal.ages import NEVER_DOWN, AgeReplacement, NeverDown
-from reliadsl.engines.renewal.parts import (
+from reliadsl.engines.renewal.age_replacement import NEVER_DOWN, AgeReplacement, NeverDown
+from reliadsl.engines.renewal.regeneration import Regeneration
+from reliadsl.engines.renewal.work import (
     gates_of,
     maintained,
     mends_at_once,
     stays_down,
     without_work,
 )
-from reliadsl.engines.renewal.regeneration import Regeneration
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Policy, Unit
@@ -206,12 +206,12 @@ class Routes:
 
 
 def _phased(part: Model, name: str) -> Solution:
-    from reliadsl.engines.renewal.phases import Phased
+    from reliadsl.engines.renewal.phased import Phased
 
     return Phased(part, name)
 
 
 def _cohorts(route: MaintainedRoute, unit: Unit) -> Solution:
-    from reliadsl.engines.renewal.cohorts import Cohorts
+    from reliadsl.engines.renewal.renewal_equation import Cohorts
 
     return Cohorts(unit, route.cycle_mean)

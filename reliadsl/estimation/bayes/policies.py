@@ -12,7 +12,7 @@ from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.source import Span
 
 if TYPE_CHECKING:
-    from reliadsl.engines.mdp.averaging import CommonPolicy
+    from reliadsl.engines.mdp.multi_model import CommonPolicy
 
 POLICY_DRAWS = 256
 _BATCH = -2
@@ -72,7 +72,7 @@ class Policies:
 def _best(
     name: str, span: Span, components: tuple[Component, ...], periods: int | None, discount: float | None
 ) -> "CommonPolicy":
-    from reliadsl.engines.mdp.averaging import best_on_average
+    from reliadsl.engines.mdp.multi_model import best_on_average
     from reliadsl.engines.mdp.process import TooHard
 
     try:

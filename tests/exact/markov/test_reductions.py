@@ -8,8 +8,8 @@ import pytest
 
 from reliadsl.engines.ctmc.budget import Budget
 from reliadsl.engines.ctmc.explore import Explorer
-from reliadsl.engines.ctmc.net import Net
 from reliadsl.engines.ctmc.solve import MarkovSolution
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked
@@ -145,8 +145,8 @@ def each(count, name):
 
 def states(text, absorbing):
     model = checked(text)
-    net = Net(model.structure.part([model.top]), model.top)
-    return len(Explorer(net, Budget(net, "", None), absorbing, with_causes=False).explore().chain)
+    system = System(model.structure.part([model.top]), model.top)
+    return len(Explorer(system, Budget(system, "", None), absorbing, with_causes=False).explore().chain)
 
 
 def test_a_vote_over_like_events_is_a_birth_death_chain():

@@ -8,7 +8,7 @@ import pytest
 from reliadsl.engines.ctmc import longrun, squaring, uniformisation
 from reliadsl.engines.ctmc.chain import Chain, Intractable
 from reliadsl.engines.ctmc.longrun import long_run
-from reliadsl.engines.ctmc.transient import Transient
+from reliadsl.engines.ctmc.rewards import Transient
 
 
 def close(found, expected, rtol=1e-9):

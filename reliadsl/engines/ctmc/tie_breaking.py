@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.engines.ctmc.net import Net
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Flags
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
 from reliadsl_compiler.ir.model import Gate, InState
@@ -19,17 +19,17 @@ from reliadsl_compiler.ir.structure import reachable
 
 
 class Ties:
-    def __init__(self, net: Net, with_causes: bool) -> None:
+    def __init__(self, system: System, with_causes: bool) -> None:
         """`with_causes` if it matters which of several steps made the subject true."""
-        self._net = net
+        self._system = system
         self._with_causes = with_causes
         # Those that have a job from the start queue by name.
-        starts = np.zeros_like(net.tables.prompt)
-        starts[[codes[0] for codes in net.tables.codes]] = True
-        self._prompt = self._units_with(net.tables.prompt | (starts & (net.tables.job_count > 0)))
-        self._causes = {trigger.cause for trigger in net.model.triggers}
+        starts = np.zeros_like(system.tables.prompt)
+        starts[[codes[0] for codes in system.tables.codes]] = True
+        self._prompt = self._units_with(system.tables.prompt | (starts & (system.tables.job_count > 0)))
+        self._causes = {trigger.cause for trigger in system.model.triggers}
         self._pools = _disjoint_sets()  # spare gates that share inputs
-        for gates in net.structure.claimants.values():
+        for gates in system.structure.claimants.values():
             self._pools.union(*(gate.name for gate in gates))
         self.node_rank = self._claim_ranks()
         self.strike_rank: dict[tuple[int, int], int] = {}  # by trigger, and place among its dependents
@@ -40,7 +40,7 @@ class Ties:
             for turn, name in enumerate(name for name in run if name in watched):
                 counts[circle[name]] += turn == 0
                 self.node_rank[name] = counts[circle[name]]
-        for number, trigger in enumerate(net.model.triggers):
+        for number, trigger in enumerate(system.model.triggers):
             names = enumerate(name for name, _ in trigger.dependents)
             for likeness, struck in groupby(names, lambda pair: self._likeness(pair[1])):
                 for turn, (place, name) in enumerate(pair for pair in struck if pair[1] in watched):
@@ -52,30 +52,30 @@ class Ties:
 
         Whichever goes first, the states are alike. The units then have unequal shares of failures and costs.
         """
-        net, tables = self._net, self._net.tables
-        number, triggers = net.number[name], net.structure.failed_by.get(name, [])
-        codes, role = tables.codes[number], net.roles[number]
-        if self._with_causes or not net.jobs.lengths[number] or tables.prompt[codes].any():
+        system, tables = self._system, self._system.tables
+        number, triggers = system.number[name], system.structure.failed_by.get(name, [])
+        codes, role = tables.codes[number], system.roles[number]
+        if self._with_causes or not system.jobs.lengths[number] or tables.prompt[codes].any():
             return name
-        if number == net.subject or name in self._causes or role.held or role.waits:
+        if number == system.subject or name in self._causes or role.held or role.waits:
             return name
         always_as_new = not tables.down[codes[0]] and tables.down[codes[1:]].all()
         if triggers and not (always_as_new and len(triggers) == len(role.strikes) == 1):
             return name
-        readers = [net.model.nodes[reader] for reader in net.model.readers(name)]
+        readers = [system.model.nodes[reader] for reader in system.model.readers(name)]
         gates = [node for node in readers if isinstance(node, Gate) and node.traits.static]
         if len(gates) < len(readers):
             return name
         return codes, tuple(map(id, triggers)), frozenset((g.name, g.inputs.count(name)) for g in gates)
 
     def _units_with(self, codes: Flags) -> list[str]:
-        return [unit.name for unit in compress(self._net.units, self._net.tables.units_with(codes))]
+        return [unit.name for unit in compress(self._system.units, self._system.tables.units_with(codes))]
 
     def _claim_ranks(self) -> dict[str, int]:
         """Rivals want a spare at the same step only if inputs come back up, or go down together."""
-        net = self._net
+        system = self._system
         pools = defaultdict(list)
-        for gate in net.gates:
+        for gate in system.gates:
             if gate.kind == GateKind.SPARE:
                 pools[self._pools[gate.name]].append(gate)
         ranks = {}
@@ -85,15 +85,15 @@ class Ties:
         return ranks
 
     def _contested(self, gates: list[Gate]) -> bool:
-        net = self._net
+        system = self._system
         inputs = {source for gate in gates for source in gate.inputs}
         if len({gate.inputs[0] for gate in gates}) < len(gates):
             return True
-        if not all(net.absorbing[net.number[source]] for source in inputs):
+        if not all(system.absorbing[system.number[source]] for source in inputs):
             return True
         seen: set[str] = set()
         for source in inputs:
-            below = net.model.below([source])
+            below = system.model.below([source])
             names = {node.name for node in below}
             # An input that is true from the start makes its gate claim along with any other such.
             if not seen.isdisjoint(names) or "true" in names or any(map(self._may_start_true, names)):
@@ -102,13 +102,13 @@ class Ties:
         return False
 
     def _may_start_true(self, name: str) -> bool:
-        net = self._net
-        node = net.model.nodes[name]
+        system = self._system
+        node = system.model.nodes[name]
         if isinstance(node, Gate):
             return node.negates
-        number = net.number[name]
+        number = system.number[name]
         return isinstance(node, InState) or (
-            number < len(net.units) and bool(net.tables.down[net.tables.codes[number][0]])
+            number < len(system.units) and bool(system.tables.down[system.tables.codes[number][0]])
         )
 
     def _circles(self, with_causes: bool) -> tuple[Any, set[str]]:
@@ -116,7 +116,7 @@ class Ties:
 
         Also returns all that reaches such a node.
         """
-        net, structure = self._net, self._net.structure
+        system, structure = self._system, self._system.structure
         stirred = reachable([*self._prompt, *structure.failed_by], structure.graph.predecessors)
         acted_on_by = {name: [s for s in self._sources(name) if s in stirred] for name in stirred}
         watchers = stirred if with_causes else self._watchers() & stirred
@@ -126,22 +126,22 @@ class Ties:
             circle.union(name, *acted_on_by[name])
         # Any triggered failure ends a tie, even one elsewhere, and a step due at once may come after it.
         later = reachable(self._prompt, structure.graph.predecessors)
-        if net.model.triggers and not later.isdisjoint(net.pair_rows):
+        if system.model.triggers and not later.isdisjoint(system.pair_rows):
             circle.union(*stirred)
             return circle, stirred
         return circle, watched
 
     def _sources(self, name: str) -> list[str]:
-        return [source for source in self._net.structure.acting_on(name) if source != name]
+        return [source for source in self._system.structure.acting_on(name) if source != name]
 
     def _watchers(self) -> set[str]:
         """The nodes on which the order of steps can leave a mark."""
-        net, tables = self._net, self._net.tables
-        found = set(net.structure.held_by).union(*net.structure.served_by.values())
-        found.update(unit.name for unit in net.units if len(unit.component.state_names) > 2)
+        system, tables = self._system, self._system.tables
+        found = set(system.structure.held_by).union(*system.structure.served_by.values())
+        found.update(unit.name for unit in system.units if len(unit.component.state_names) > 2)
         # What can go both ways within an instant may make a gate above it true for a moment.
         wavering = set(self._units_with(tables.down & tables.prompt))
-        for node in net.nodes:
+        for node in system.nodes:
             if isinstance(node, InState):
                 wavering.add(node.name)
             elif isinstance(node, Gate):

@@ -7,7 +7,7 @@ consist of `lasting` ones. State by state, each takes its first choice that leav
 
 import numpy as np
 
-from reliadsl.engines.mdp.chain import moves_of, recurrent_classes
+from reliadsl.engines.mdp.dtmc import moves_of, recurrent_classes
 from reliadsl.engines.mdp.process import Flags, Index, Process
 
 

@@ -10,8 +10,8 @@ from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.ctmc.batch import NONE
 from reliadsl.engines.ctmc.budget import Budget
 from reliadsl.engines.ctmc.explore import Explorer, StateSpace
-from reliadsl.engines.ctmc.net import Net
 from reliadsl.engines.ctmc.rewards import Rewards, solving
+from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.decomposition.crews import without_crews
 from reliadsl.engines.exact.curves import Unanswered
 from reliadsl.engines.exact.solution import Chance, NotExact, Solution
@@ -22,11 +22,13 @@ from reliadsl_compiler.ir.model import Constant, Model, Unit
 SUPPORTS = Supports("lumping like units", UNMAINTAINED, error=Unanswered)
 
 
-def _explore(part: Model, unit: Unit, counted: Collection[str], costs: bool) -> tuple[Net, StateSpace]:
+def _explore(part: Model, unit: Unit, counted: Collection[str], costs: bool) -> tuple[System, StateSpace]:
     """A refusal names `unit`."""
-    net = Net(replace(part, nodes={**part.nodes, "false": Constant(name="false")}), "false", counted, costs)
-    budget = Budget(net, f"`{unit.name}`", unit.span)
-    return net, Explorer(net, budget, absorbing=False, with_causes=True).explore()
+    system = System(
+        replace(part, nodes={**part.nodes, "false": Constant(name="false")}), "false", counted, costs
+    )
+    budget = Budget(system, f"`{unit.name}`", unit.span)
+    return system, Explorer(system, budget, absorbing=False, with_causes=True).explore()
 
 
 class OneOfMany(Solution):
@@ -67,12 +69,12 @@ class OneOfMany(Solution):
     def _rewards(self) -> Rewards | NotExact:
         """A refusal is kept, so that the next question does not search again."""
         try:
-            net, space = _explore(self._part, self._unit, self._alike, costs=False)
+            system, space = _explore(self._part, self._unit, self._alike, costs=False)
         except NotExact as refused:
             return NotExact(refused.reason, refused.span)
-        orbit = next(orbit for orbit in space.orbits if net.number[self._unit.name] in orbit)
-        codes = space.codes[np.isin(net.counted, orbit)]
-        shares = [(net.tables.name == name)[codes].mean(axis=0) for name in range(len(self._names))]
+        orbit = next(orbit for orbit in space.orbits if system.number[self._unit.name] in orbit)
+        codes = space.codes[np.isin(system.counted, orbit)]
+        shares = [(system.tables.name == name)[codes].mean(axis=0) for name in range(len(self._names))]
         return Rewards(space.chain, np.column_stack(shares))
 
     def _shares(self, times: Array) -> tuple[Array, Array]:
@@ -91,22 +93,22 @@ class Charges:
 
     def __init__(self, part: Model, unit: Unit, payers: Collection[str]) -> None:
         self._naming = f"`{unit.name}`", unit.span
-        net, space = _explore(part, unit, payers, costs=True)
+        system, space = _explore(part, unit, payers, costs=True)
         sources, keys, rates = space.charges
-        works, units = np.divmod(keys, len(net.units))
-        leaders = np.zeros(len(net.units), dtype=np.intp)
+        works, units = np.divmod(keys, len(system.units))
+        leaders = np.zeros(len(system.units), dtype=np.intp)
         for orbit in space.orbits:
             leaders[orbit] = orbit[0]
-        kinds, columns = np.unique(works * len(net.units) + leaders[units], return_inverse=True)
-        Budget(net, *self._naming).check_chain(0, len(kinds) * len(space.chain) // 4)
+        kinds, columns = np.unique(works * len(system.units) + leaders[units], return_inverse=True)
+        Budget(system, *self._naming).check_chain(0, len(kinds) * len(space.chain) // 4)
         table = np.zeros((len(space.chain) + 1, len(kinds)))
         np.add.at(table, (sources - NONE, columns), rates / np.bincount(leaders)[leaders[units]])
         self._at_start, self._rewards = table[0], Rewards(space.chain, table[1:])
         self._columns: dict[str, dict[int, int]] = {name: {} for name in payers}  # by unit and work
         for column, kind in enumerate(kinds.tolist()):
-            work, leader = divmod(kind, len(net.units))
+            work, leader = divmod(kind, len(system.units))
             for number in np.flatnonzero(leaders == leader):
-                self._columns[net.units[number].name][work] = column
+                self._columns[system.units[number].name][work] = column
 
     def counts(self, times: Array) -> dict[str, dict[int, Array]]:
         """By unit and work: the expected number in [0, t]."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.mdp.iteration import optimum
+from reliadsl.engines.mdp.policy_iteration import optimum
 from reliadsl.engines.mdp.process import Index, Process, TooHard, choices_by_state
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Component

@@ -9,7 +9,7 @@ from reliadsl.engines.closed_form.units import LeastLife
 from reliadsl.engines.exact.curves import Unanswered
 from reliadsl.engines.exact.integration import plain
 from reliadsl.engines.exact.solution import Chance, NotExact, Solution
-from reliadsl.engines.renewal.parts import renews, repair_cost
+from reliadsl.engines.renewal.work import renews, repair_cost
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import MODES, POLICIES, WORK, Supports, named
 from reliadsl_compiler.ir.model import Law, Mode, Policy, Unit

@@ -111,7 +111,7 @@ class _Member(Solution):
         return math.inf, math.inf
 
 
-def solve_in_fleets(parts: Mapping[str, Model]) -> dict[str, Solution]:
+def solve_batched(parts: Mapping[str, Model]) -> dict[str, Solution]:
     """Of some gates, each with all that acts on it, those that have enough fellows."""
     forms: dict[_Form, dict[str, Rates]] = defaultdict(dict)
     for name, part in parts.items():

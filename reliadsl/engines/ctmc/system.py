@@ -49,7 +49,7 @@ class Module(NamedTuple):
     stays_awake: bool  # while it is down; false where that can make no difference
 
 
-class Net:
+class System:
     """Units come first among the nodes, by name."""
 
     def __init__(

@@ -8,17 +8,18 @@ Rare moves make the bias vast beside the differences that decide, so the work is
 many digits as the model needs.
 """
 
+import heapq
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, getcontext, localcontext
-from functools import cached_property
+from functools import cached_property, lru_cache
 from random import Random
 
 import numpy as np
 
-from reliadsl.engines.mdp.chain import Chain, moves_of
+from reliadsl.engines.mdp.dtmc import Chain, moves_of
 from reliadsl.engines.mdp.equations import LOST_DIGITS, multiplication_cost
-from reliadsl.engines.mdp.horizon import rough_policy
+from reliadsl.engines.mdp.horizon import finite_horizon, rough_policy
 from reliadsl.engines.mdp.process import (
     SHAKE,
     Flags,
@@ -27,11 +28,47 @@ from reliadsl.engines.mdp.process import (
     Optimum,
     Process,
     TooHard,
+    choices_by_state,
     filled,
     shaken,
+    summed,
 )
-from reliadsl.engines.mdp.spreading import improved
-from reliadsl.engines.mdp.ties import first_declared
+from reliadsl.engines.mdp.tie_breaking import first_declared
+from reliadsl_compiler.ir.model import Choice, Component
+
+# MERGED: Improving a policy so that a saving reaches distant states in one round.
+
+
+def improved(process: Process, policy: Index, allowed: Flags, excess: Numbers, doubt: Numbers) -> Index:
+    """One Gauss-Seidel sweep over the excesses of the allowed choices, largest saving first.
+
+    What a state is sure to save is credited to the choices that lead there. So a choice may be taken
+    that is better only because of a change further on, which would otherwise take a round for each step.
+    """
+    moving = process.sources != process.targets
+    leaving = summed(process.owners[moving], process.chances[moving], len(excess)).tolist()
+    states, margins = process.states.tolist(), (-doubt).tolist()
+    balance = np.where(np.abs(excess) > doubt, excess, filled(len(excess))).tolist()
+    waiting: list[tuple[Decimal, int]] = []
+
+    def offer(choice: int) -> None:
+        if balance[choice] < margins[choice]:
+            heapq.heappush(waiting, (balance[choice] / (leaving[choice] or 1), choice))
+
+    for choice in np.flatnonzero(allowed).tolist():
+        offer(choice)
+    policy, settled = policy.copy(), set()
+    while waiting:
+        change, choice = heapq.heappop(waiting)
+        if (state := states[choice]) not in settled:
+            settled.add(state)
+            policy[state] = choice
+            for earlier, chance in process.entering[state]:
+                if allowed[earlier] and states[earlier] not in settled:
+                    balance[earlier] += chance * change
+                    offer(earlier)
+    return policy
+
 
 MAX_STATES = 10_000
 MAX_DIGITS = 10_000
@@ -183,3 +220,16 @@ class _Iteration:
             ties.append(tied)
             excesses.append(excess)
         return _Verdict(evaluation, ties, excesses[_BIAS], is_close)
+
+
+# MERGED: The best policy of a component, found once however many units and measures ask for it.
+
+
+@lru_cache(maxsize=16)
+def solved(component: Component, periods: int | None, discount: float | None) -> tuple[list[Choice], Optimum]:
+    """With the choices that the optimum's numbers stand for. Raises TooHard."""
+    choices = choices_by_state(component)
+    process = Process.of(component, choices)
+    if periods is None:
+        return choices, optimum(process, discount)
+    return choices, finite_horizon(process, periods, 1.0 if discount is None else discount)

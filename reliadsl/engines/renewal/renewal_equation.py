@@ -12,7 +12,7 @@ from reliadsl.engines.exact.curves import Unanswered
 from reliadsl.engines.exact.solution import Chance, NotExact, Solution
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.dates import INSTANT, Kind, Step
-from reliadsl.engines.renewal.parts import is_instant, renews, repair_cost
+from reliadsl.engines.renewal.work import is_instant, renews, repair_cost
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import MODES, WORK, Supports, named
 from reliadsl_compiler.ir.model import Inspection, Policy, Unit
