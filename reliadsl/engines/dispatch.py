@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.exact.answer import Answer
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.options import Method, Options
 from reliadsl.results.estimates import Estimate, Reading, Table
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
@@ -25,7 +24,7 @@ from reliadsl_compiler.source import Span
 
 if TYPE_CHECKING:
     from reliadsl.engines.decomposition.costs import Costs
-    from reliadsl.engines.decomposition.router import Router
+    from reliadsl.engines.decomposition.solver import ModularSolver
     from reliadsl.engines.decomposition.splices import Splices
     from reliadsl.engines.renewal.measures import MaintainedSolver
     from reliadsl.engines.simulation.study import Figures
@@ -56,7 +55,7 @@ class Problem:
 
     def answer(self, measure: Measure) -> Answer:
         """For a running model, or one that an engine derives from it. Raises NotExact."""
-        from reliadsl.engines.decomposition.readings import check_finite
+        from reliadsl.engines.decomposition.measures import check_finite
 
         with np.errstate(all="ignore"):
             answer = self.first_answer(RUNNING, measure)
@@ -108,10 +107,10 @@ class Problem:
         return MaintainedSolver(self.structure, (self.bare or self).model, Problem)
 
     @cached_property
-    def router(self) -> "Router":
-        from reliadsl.engines.decomposition.router import Router
+    def modular(self) -> "ModularSolver":
+        from reliadsl.engines.decomposition.solver import ModularSolver
 
-        return Router(self.model)
+        return ModularSolver(self.model)
 
     @cached_property
     def costs(self) -> "Costs":
@@ -142,7 +141,7 @@ def _of_decision_unit(problem: Problem, measure: Measure) -> Answer | None:
 def _cut_sets(problem: Problem, measure: Measure) -> Answer:
     from reliadsl.engines.decomposition.cut_sets import cut_sets
 
-    eased = problem.structure if problem.is_maintained(measure.subject) else problem.router
+    eased = problem.structure if problem.is_maintained(measure.subject) else problem.modular
     return cut_sets(eased.model, measure, Problem)
 
 
@@ -191,10 +190,10 @@ RUNNING = (
     Engine(_supports("the engine for costs", COSTS), lambda p, m: p.costs.answer(m), _unmaintained),
     Engine(
         _supports("the engine for importance", _IMPORTANCE),
-        lambda p, m: p.router.importance(m),
+        lambda p, m: p.modular.importance(m),
         _unmaintained,
     ),
-    Engine(_supports("the solution by modules", OF_HISTORY), lambda p, m: p.router.answer(m), _unmaintained),
+    Engine(_supports("the solution by modules", OF_HISTORY), lambda p, m: p.modular.answer(m), _unmaintained),
 )
 
 
@@ -263,7 +262,7 @@ class Engines:
         answer = problem.answer(measure)
         if not measure.traits.over_a_period or answer.reason:
             return answer
-        from reliadsl.engines.exact.plant_life import life_warnings
+        from reliadsl.engines.plant_life import life_warnings
 
         part = problem.structure.part([measure.subject])
 

@@ -5,7 +5,7 @@ import numpy as np
 from reliadsl.data.cells import Floats, Integers
 from reliadsl.data.reading import Records
 from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
-from reliadsl.engines.exact.answer import Answer
+from reliadsl.engines.exact.solution import Answer
 
 _FEW = 5  # times for a unit, below which the chi-squared law is rough
 

@@ -9,7 +9,7 @@ from scipy.linalg import expm
 import reliadsl
 from exact_support import close, refusal, value
 from reliadsl.engines.ctmc import batched, explore, solve, steps
-from reliadsl.engines.decomposition.shapes import part_shape
+from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.dispatch import Problem
 from support import checked
 
@@ -112,7 +112,7 @@ PLAIN = {"size": 1, "line": "", "struck": "a", "coin": 0.5, "every": 5, "top": "
 def shape_with(**changes):
     settings = PLAIN | changes
     name = settings["name"]
-    return part_shape(checked(TWINS.format(**settings)).structure.part([name]), name)
+    return model_key(checked(TWINS.format(**settings)).structure.part([name]), name)
 
 
 def test_names_make_no_difference_to_a_shape():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from exact_support import answer, close, value
-from reliadsl.engines.bdd import circuit, kernels, store
+from reliadsl.engines.bdd import circuit, kernels, unique_table
 
 LOGIC = {
     "and": all,
@@ -73,7 +73,7 @@ class RandomTree:
 
 @pytest.fixture(params=["interpreted", "compiled"])
 def backend(request, monkeypatch):
-    for module in (circuit, kernels, store):
+    for module in (circuit, kernels, unique_table):
         monkeypatch.setattr(module, "is_loaded", lambda function: request.param == "compiled")
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from reliadsl.engines.bdd import passes
+from reliadsl.engines.bdd.apply import Table
 from reliadsl.engines.bdd.kernels import is_loaded, kernel, run_pass
-from reliadsl.engines.bdd.machine import Table
-from reliadsl.engines.exact.solution import Chance
+from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 
 _NUMPY_WORK = 40_000  # rows that NumPy passes in about the time it takes to load the compiled code
@@ -20,11 +20,11 @@ class Circuit:
         self.size = 2 + inputs + len(rows)
         self._work = 0.0
 
-    def chances(self, inputs: Chance) -> Chance:
+    def chances(self, inputs: Probability) -> Probability:
         """From a row for each input to a row for each root. Columns are times."""
         return self._evaluate(inputs, with_slopes=False)[0]
 
-    def slopes(self, inputs: Chance) -> Array:
+    def slopes(self, inputs: Probability) -> Array:
         """The derivative of the first root by each input: its Birnbaum importance."""
         return self._evaluate(inputs, with_slopes=True)[1]
 
@@ -35,7 +35,7 @@ class Circuit:
             run_pass(passes.least_exponents, len(self.rows), self.rows, false)
         return float(false[self.roots[0]])
 
-    def _evaluate(self, inputs: Chance, with_slopes: bool) -> tuple[Chance, Array]:
+    def _evaluate(self, inputs: Probability, with_slopes: bool) -> tuple[Probability, Array]:
         times = inputs.true.shape[1]
         self._work += self.size * (1 + times / _TIMES_PER_ROW) * (2 if with_slopes else 1)
         if self._work > _NUMPY_WORK or is_loaded(passes.each_time):
@@ -52,4 +52,4 @@ class Circuit:
                 slopes[self.roots[0]] = 1.0
                 passes.backward(self.rows, true, false, slopes)
             outputs, slopes = np.array([true[self.roots], false[self.roots]]), slopes[2 : 2 + self.inputs]
-        return Chance(*np.minimum(outputs, 1.0)), slopes
+        return Probability(*np.minimum(outputs, 1.0)), slopes

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from reliadsl.engines.bdd import machine, passes
+from reliadsl.engines.bdd import apply, passes
 
 _TABLE, _LIST = "int32[:, ::1]", "int32[::1]"
 _CUBE, _MATRIX = "float64[:, :, ::1]", "float64[:, ::1]"
 _SIGNATURES: dict[Callable[..., None], str] = {
-    machine.run_jobs: f"{_TABLE}, {_LIST}, {_TABLE}, {_TABLE}, int64[::1], {_TABLE}",
-    machine.mark_reached: f"{_TABLE}, {_LIST}",
+    apply.run_jobs: f"{_TABLE}, {_LIST}, {_TABLE}, {_TABLE}, int64[::1], {_TABLE}",
+    apply.mark_reached: f"{_TABLE}, {_LIST}",
     passes.each_time: f"{_TABLE}, {_LIST}, {_CUBE}, {_CUBE}, {_MATRIX}, {_MATRIX}",
     passes.least_exponents: f"{_TABLE}, float64[::1]",
 }
@@ -49,7 +49,7 @@ def _register() -> None:
 
     from reliadsl_compiler.runtime.fallback import no_reference_counts
 
-    for module in (machine, passes):
+    for module in (apply, passes):
         for function in vars(module).values():
             if inspect.isfunction(function) and function.__module__ == module.__name__:
                 # Without reference counts on the tables, a call to a helper costs nothing.

@@ -4,7 +4,7 @@ Places 0 and 1 are false and true, the inputs follow, and then come the rows.
 `forward` and `backward` take one number a place when compiled, and a vector over the times under NumPy.
 """
 
-from reliadsl.engines.bdd.machine import Table
+from reliadsl.engines.bdd.apply import Table
 from reliadsl.results.estimates import Array
 
 

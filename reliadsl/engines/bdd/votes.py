@@ -5,9 +5,9 @@ from collections.abc import Container, Mapping
 
 import numpy as np
 
+from reliadsl.engines.bdd.bdd import BDD, events_of
 from reliadsl.engines.bdd.circuit import Circuit
-from reliadsl.engines.bdd.diagram import Diagram, events_of
-from reliadsl.engines.exact.solution import Chance
+from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import Supports, named
 from reliadsl_compiler.ir.model import Gate
@@ -24,7 +24,7 @@ def circuit_for(gates: Mapping[str, Gate], root: str, modules: Container[str]) -
         readings = Counter(source for gate in gates.values() for source in gate.inputs)
         own = {name for name in events_of(gates, root) if readings[name] == 1}
         votes = [gate for gate in votes if own.issuperset(gate.inputs)]
-    return VotingCircuit(gates, root, modules, votes) if votes else Diagram(gates, root, modules).circuit
+    return VotingCircuit(gates, root, modules, votes) if votes else BDD(gates, root, modules).circuit
 
 
 def _is_wide(gate: Gate) -> bool:
@@ -39,7 +39,7 @@ class VotingCircuit:
         self, gates: Mapping[str, Gate], root: str, modules: Container[str], votes: list[Gate]
     ) -> None:
         counted = {gate.name for gate in votes}
-        diagram = Diagram({name: gate for name, gate in gates.items() if name not in counted}, root, modules)
+        diagram = BDD({name: gate for name, gate in gates.items() if name not in counted}, root, modules)
         places = {name: place for place, name in enumerate(events_of(gates, root))}
         self._above = diagram.circuit
         # A vote has the row of its first event, which is overwritten both on the way up and on the way down.
@@ -49,10 +49,10 @@ class VotingCircuit:
             for gate in votes
         ]
 
-    def chances(self, inputs: Chance) -> Chance:
+    def chances(self, inputs: Probability) -> Probability:
         return self._above.chances(self._counted(inputs))
 
-    def slopes(self, inputs: Chance) -> Array:
+    def slopes(self, inputs: Probability) -> Array:
         above = self._above.slopes(self._counted(inputs))
         found = np.zeros(inputs.true.shape)
         found[self._rows] = above
@@ -67,8 +67,8 @@ class VotingCircuit:
             powers[place] = np.sort(inputs[rows])[: len(rows) - least + 1].sum()
         return self._above.survival_exponent(powers)
 
-    def _counted(self, inputs: Chance) -> Chance:
-        found = Chance(inputs.true[self._rows], inputs.false[self._rows])
+    def _counted(self, inputs: Probability) -> Probability:
+        found = Probability(inputs.true[self._rows], inputs.false[self._rows])
         for place, least, rows in self._votes:
             for time, (true, false) in enumerate(zip(inputs.true[rows].T, inputs.false[rows].T, strict=True)):
                 [law] = _laws(true, false)[-1]

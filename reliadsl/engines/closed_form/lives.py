@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from reliadsl.engines.exact import law_arrays
-from reliadsl.engines.exact.solution import Chance
+from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Component, Law
 
@@ -35,8 +35,8 @@ def hazard_rate(law: Law, times: Array) -> Array:
     return np.exp(law_arrays.log_density(law, times) + np.where(hazard < 1e8, hazard, math.nan))
 
 
-def ended(hazard: Array) -> Chance:
-    return Chance(-np.expm1(-hazard), np.exp(-hazard))
+def ended(hazard: Array) -> Probability:
+    return Probability(-np.expm1(-hazard), np.exp(-hazard))
 
 
 def sums_of_others(values: Array) -> tuple[Array, Array]:

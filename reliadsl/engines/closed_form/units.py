@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reliadsl.engines.closed_form.flows import Flows, strikes_regardless
+from reliadsl.engines.closed_form.frequencies import FailureFrequencies, strikes_regardless
 from reliadsl.engines.closed_form.lives import (
     cumulative_hazard,
     density,
@@ -14,10 +14,9 @@ from reliadsl.engines.closed_form.lives import (
     hazard_rate,
     sums_of_others,
 )
-from reliadsl.engines.exact.curves import FOREVER, Curves
+from reliadsl.engines.exact.curves import FOREVER, Curves, laws_of
 from reliadsl.engines.exact.integration import plain
-from reliadsl.engines.exact.scales import laws_of
-from reliadsl.engines.exact.solution import Chance, NotExact
+from reliadsl.engines.exact.solution import NotExact, Probability
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import MODES, Supports, named
 from reliadsl_compiler.ir.model import Law, Mode, Unit
@@ -35,7 +34,7 @@ class LeastLife(Curves):
     def laws(self) -> Iterable[Law]:
         return self._lives
 
-    def first_failure(self, times: Array) -> Chance:
+    def first_failure(self, times: Array) -> Probability:
         return ended(sum((cumulative_hazard(law, times) for law in self._lives), np.zeros(len(times))))
 
     def density(self, times: Array) -> Array:
@@ -73,27 +72,29 @@ class UnitSolution(LeastLife):
     def laws(self) -> Iterable[Law]:
         return laws_of([self.unit])
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         if self.absorbing:
             return self.first_failure(times)
         if self._is_never_down:
-            return Chance(np.zeros(len(times)), np.ones(len(times)))
+            return Probability(np.zeros(len(times)), np.ones(len(times)))
         fail, mend = self._rates
         both = fail + mend
-        return Chance(fail / both * -np.expm1(-both * times), (mend + fail * np.exp(-both * times)) / both)
+        return Probability(
+            fail / both * -np.expm1(-both * times), (mend + fail * np.exp(-both * times)) / both
+        )
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         """Each mode is a renewal process in operating time, and adds its own downtime to every hour up."""
         if self.absorbing or self._is_never_down:
             return self.state(FOREVER)
         ratio = math.fsum(map(self._downtime_ratio, self._modes))
-        return Chance(
+        return Probability(
             np.array([1.0 if ratio == math.inf else ratio / (1 + ratio)]), np.array([1 / (1 + ratio)])
         )
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
         if self.absorbing:
-            return self._flows.until(times)
+            return self._frequencies.until(times)
         if not strikes_regardless(self.unit.component):
             raise self.refusal("its number of failures")
         up = 1.0 if self._is_never_down else self.mean_state(times).false
@@ -115,7 +116,7 @@ class UnitSolution(LeastLife):
         return {path: np.array([rate]) for path, rate in rates.items()}
 
     def first_failure_by_cause(self) -> dict[str, float]:
-        return self._flows.ever()
+        return self._frequencies.ever()
 
     def occupancy(self, times: Array) -> dict[str, Array]:
         component = self.unit.component
@@ -137,11 +138,13 @@ class UnitSolution(LeastLife):
         return shares
 
     @property
-    def _flows(self) -> Flows:
-        def chances(times: Array) -> Chance:
-            return Chance(*np.array(self.first_failure(times))[:, None])
+    def _frequencies(self) -> FailureFrequencies:
+        def chances(times: Array) -> Probability:
+            return Probability(*np.array(self.first_failure(times))[:, None])
 
-        return Flows(self, [self.unit], [False], chances, lambda inputs: np.ones_like(inputs.true))
+        return FailureFrequencies(
+            self, [self.unit], [False], chances, lambda inputs: np.ones_like(inputs.true)
+        )
 
     @cached_property
     def _is_never_down(self) -> bool:
@@ -189,14 +192,14 @@ class ModeSolution(Curves):
     def laws(self) -> Iterable[Law]:
         return self._whole.laws()
 
-    def first_failure(self, times: Array) -> Chance:
+    def first_failure(self, times: Array) -> Probability:
         causes = self._whole.failures_by_cause(times)
         if np.isinf(times).any():
             self._whole.first_failure_by_cause()  # refuses if a tail was cut short
         own = causes.pop(self._path)
-        return Chance(own, sum(causes.values(), self._whole.first_failure(times).false))
+        return Probability(own, sum(causes.values(), self._whole.first_failure(times).false))
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         return self.first_failure(times)
 
     def density(self, times: Array) -> Array:

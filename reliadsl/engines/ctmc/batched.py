@@ -14,7 +14,7 @@ import numpy as np
 from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.ctmc.squaring import Stack
 from reliadsl.engines.decomposition.modules import describe
-from reliadsl.engines.exact.solution import Chance, Solution
+from reliadsl.engines.exact.solution import Probability, Solution
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import COHERENT, MODES, Supports, named
 from reliadsl_compiler.ir.model import Gate, Model, Node, Unit
@@ -101,8 +101,8 @@ class _Member(Solution):
         self.title, self.span = describe(part, name)
         self._fleet, self._row = fleet, row
 
-    def first_failure(self, times: Array) -> Chance:
-        return Chance(*self._fleet.curves(times)[self._row, :2].copy())
+    def first_failure(self, times: Array) -> Probability:
+        return Probability(*self._fleet.curves(times)[self._row, :2].copy())
 
     def density(self, times: Array) -> Array:
         return np.array(self._fleet.curves(times)[self._row, 2])

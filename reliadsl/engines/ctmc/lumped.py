@@ -14,7 +14,7 @@ from reliadsl.engines.ctmc.rewards import Rewards, solving
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.decomposition.crews import without_crews
 from reliadsl.engines.exact.curves import Unanswered
-from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
 from reliadsl_compiler.ir.model import Constant, Model, Unit
@@ -41,13 +41,13 @@ class OneOfMany(Solution):
         self._names = unit.component.state_names
         self._down = np.isin(self._names, unit.component.down_names)
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         return self._chance(self._shares(times)[0])
 
-    def mean_state(self, times: Array) -> Chance:
+    def mean_state(self, times: Array) -> Probability:
         return self._chance(self._shares(times)[1])
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         return self.state(np.array([np.inf]))
 
     def failures(self, times: Array) -> Array:
@@ -83,9 +83,9 @@ class OneOfMany(Solution):
         with solving(self.title, self.span):
             return self._rewards.over(times)
 
-    def _chance(self, shares: Array) -> Chance:
+    def _chance(self, shares: Array) -> Probability:
         down, up = shares[:, self._down].sum(axis=1), shares[:, ~self._down].sum(axis=1)
-        return Chance(down / (down + up), up / (down + up))
+        return Probability(down / (down + up), up / (down + up))
 
 
 class Charges:

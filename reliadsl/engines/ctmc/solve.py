@@ -9,7 +9,7 @@ from reliadsl.engines.ctmc.budget import Budget
 from reliadsl.engines.ctmc.explore import FAILED, Explorer, StateSpace
 from reliadsl.engines.ctmc.rewards import Rewards, solving
 from reliadsl.engines.ctmc.system import System
-from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
 
@@ -44,11 +44,11 @@ class MarkovSolution(Solution):
         self.absorbing = self._system.absorbing[self._system.subject]
         self._built: dict[tuple[bool, bool], _Measures | NotExact] = {}
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         with self._chain(absorbing=self.absorbing) as chain:
             return _chance(chain.over(times)[0])
 
-    def first_failure(self, times: Array) -> Chance:
+    def first_failure(self, times: Array) -> Probability:
         with self._chain(absorbing=True) as chain:
             return _chance(chain.over(times)[0])
 
@@ -56,11 +56,11 @@ class MarkovSolution(Solution):
         with self._chain(absorbing=True) as chain:
             return chain.over(times)[0][:, FAILING]
 
-    def mean_state(self, times: Array) -> Chance:
+    def mean_state(self, times: Array) -> Probability:
         with self._chain(absorbing=self.absorbing) as chain:
             return _chance(chain.over(times)[1])
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         return self.state(np.array([np.inf]))
 
     def mttf(self) -> float:
@@ -116,7 +116,7 @@ class MarkovSolution(Solution):
         return _Measures(space, np.zeros((len(space.chain), 0)))
 
 
-def _chance(measures: Array) -> Chance:
+def _chance(measures: Array) -> Probability:
     """Scaled to a sum of 1, which takes out the rounding that both share."""
     total = measures[:, TRUE] + measures[:, FALSE]
-    return Chance(measures[:, TRUE] / total, measures[:, FALSE] / total)
+    return Probability(measures[:, TRUE] / total, measures[:, FALSE] / total)

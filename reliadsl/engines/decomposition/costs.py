@@ -10,11 +10,10 @@ from reliadsl.engines.closed_form.units import UnitSolution
 from reliadsl.engines.ctmc.lumped import Charges
 from reliadsl.engines.ctmc.units import prices
 from reliadsl.engines.decomposition.crews import without_idle_crews
+from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.modules import stands_alone
-from reliadsl.engines.decomposition.planning import SUPPORTS
-from reliadsl.engines.decomposition.shapes import part_shape
-from reliadsl.engines.exact.answer import Answer
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.decomposition.solver import SUPPORTS
+from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.ir.model import Model, Unit, name_order
@@ -77,7 +76,7 @@ class Costs:
                     and (node.name in wanted or node.component is unit.component)
                     and node.name not in found
                 ]
-                kind = part_shape(part, unit.name), tuple(map(set(payers).__contains__, part.nodes))
+                kind = model_key(part, unit.name), tuple(map(set(payers).__contains__, part.nodes))
                 if kind not in tied:
                     counts = self._from_chain(part, unit, payers, times)
                     tied[kind] = [counts[name] for name in payers]

@@ -9,15 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.engines.bdd.diagram import Diagram
-from reliadsl.engines.bdd.families import CutSets
-from reliadsl.engines.decomposition.conditions import inputs_and_causes
+from reliadsl.engines.bdd.bdd import BDD
+from reliadsl.engines.bdd.zbdd import CutSets
+from reliadsl.engines.decomposition.conditioning import inputs_and_causes
 from reliadsl.engines.decomposition.crews import without_crews
 from reliadsl.engines.decomposition.modules import Modules, is_static
-from reliadsl.engines.decomposition.ranking import RANKING_TIME, Probability, Ranking
+from reliadsl.engines.decomposition.ranking import RANKING_TIME, Ranking, SetProbability
 from reliadsl.engines.decomposition.triggers import chance_event, rewritten
-from reliadsl.engines.exact.answer import Answer, Solver
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.breakdown import relative
 from reliadsl_compiler.ir.features import DECISIONS, DYNAMIC, RUNNING, Supports
@@ -53,7 +52,7 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
     logic = _Logic(part, subject)
     static, root = rewritten(logic.model, logic.root, logic.model.triggers)
     modules = Modules(static, root)
-    diagram = Diagram(modules.gates_over_modules(root, is_static), root, modules.names)
+    diagram = BDD(modules.gates_over_modules(root, is_static), root, modules.names)
     family = CutSets(diagram)
     count = family.count()
     part = replace(part, nodes={name: whole.nodes[name] for name in part.nodes})  # with its work and crews
@@ -67,7 +66,7 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
     ranked, warnings = _most_probable(family, events, ranking, own, wanted)
     shown = {name: relative(model, subject, name) for name in events}
 
-    def row(names: list[str], probability: Probability) -> dict[str, Any]:
+    def row(names: list[str], probability: SetProbability) -> dict[str, Any]:
         found = {"events": sorted(map(shown.__getitem__, names), key=name_order)}
         value, exact = probability
         return found | ({"probability": value} if exact else {"probability": None, "estimate": value})
@@ -97,14 +96,14 @@ def _most_probable(
     family: CutSets,
     events: dict[str, tuple[Unit, str]],
     ranking: Ranking,
-    own: dict[str, Probability],
+    own: dict[str, SetProbability],
     wanted: int,
-) -> tuple[list[tuple[list[str], Probability]], list[str]]:
+) -> tuple[list[tuple[list[str], SetProbability]], list[str]]:
     """Sets come in the order of an upper bound, until no further one could be listed."""
     names = list(events)
     sources = {name for name, (unit, _) in events.items() if unit.name in ranking.sources}
     costs = [_cost(ranking.most_of_source(*events[n]) if n in sources else own[n].value) for n in names]
-    found: list[tuple[float, list[str], Probability]] = []
+    found: list[tuple[float, list[str], SetProbability]] = []
     warnings = []
     for number, places in enumerate(family.cheapest(costs, _CANDIDATES + 1 if sources else wanted)):
         chosen, cost = [names[place] for place in places], math.fsum(costs[place] for place in places)

@@ -5,12 +5,11 @@ from collections.abc import Callable, Hashable
 import numpy as np
 
 from reliadsl.engines.bdd.importance import Importance
+from reliadsl.engines.decomposition.memo_keys import model_key
+from reliadsl.engines.decomposition.module_solver import ModuleSolver
 from reliadsl.engines.decomposition.modules import describe
-from reliadsl.engines.decomposition.planning import state_of
-from reliadsl.engines.decomposition.route import Route
-from reliadsl.engines.decomposition.shapes import part_shape
-from reliadsl.engines.exact.answer import Answer
-from reliadsl.engines.exact.solution import Chance, NotExact
+from reliadsl.engines.decomposition.solver import state_of
+from reliadsl.engines.exact.solution import Answer, NotExact, Probability
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Model
 
@@ -18,8 +17,8 @@ from reliadsl_compiler.ir.model import Model
 def importance(
     part: Model,
     subject: str,
-    route: Callable[[str], Route],
-    solve: Callable[[Model, str], Route],
+    route: Callable[[str], ModuleSolver],
+    solve: Callable[[Model, str], ModuleSolver],
     times: Array,
 ) -> Answer:
     """The measures of every event, and of every down state of a unit that has several.
@@ -27,10 +26,10 @@ def importance(
     `route` solves a node of the part, and `solve` one of another model.
     """
     ranked = Importance(part, subject)
-    solved: dict[Hashable, Chance] = {}
+    solved: dict[Hashable, Probability] = {}
 
-    def state_in(model: Model, name: str) -> Chance:
-        if (key := part_shape(model, name)) not in solved:
+    def state_in(model: Model, name: str) -> Probability:
+        if (key := model_key(model, name)) not in solved:
             solved[key] = solve(model, name).state(times)
         return solved[key]
 

@@ -9,12 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.engines.closed_form.units import LeastLife, UnitSolution
-from reliadsl.engines.decomposition.conditions import conditioned, truths_in, with_modes, without_own_failures
+from reliadsl.engines.decomposition.conditioning import (
+    conditioned,
+    truths_in,
+    with_modes,
+    without_own_failures,
+)
+from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.modules import absorbing_nodes
-from reliadsl.engines.decomposition.shapes import part_shape
 from reliadsl.engines.decomposition.triggers import coins, event
-from reliadsl.engines.exact.answer import Solver
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import NotExact, Solver
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, InState, Law, Mode, Model, Policy, Restore, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
@@ -25,7 +29,7 @@ _RARE_OVERLAP = 1e-3  # the shocks expected during a repair, which is the order 
 _INSTANT = Law(name="fixed", arguments=(0.0,))
 
 
-class Probability(NamedTuple):
+class SetProbability(NamedTuple):
     value: float
     exact: bool  # or else an estimate
 
@@ -43,7 +47,7 @@ class Ranking:
         """`served_by` also holds the units outside the part that want its crews."""
         self._part, self._subject, self._solver = part, subject, solver
         self._served_by = served_by
-        self._known: dict[Hashable, Probability] = {}
+        self._known: dict[Hashable, SetProbability] = {}
         self._coins = coins(part, part.triggers)
         self._causes = [{node.name for node in part.below([t.cause])} for t in part.triggers]
         absorbing = absorbing_nodes(part) if part.triggers else set()
@@ -54,15 +58,15 @@ class Ranking:
             lambda name: [*part.reads(name), *(trigger.cause for trigger in failed_by.get(name, ()))],
         )
 
-    def of_event(self, unit: Unit, state: str) -> Probability:
+    def of_event(self, unit: Unit, state: str) -> SetProbability:
         """That the unit is in the state by its own failure."""
         if unit.is_event and not unit.recovers:
-            return Probability(-math.expm1(-unit.component.modes[0].life.hazard(RANKING_TIME)), True)
+            return SetProbability(-math.expm1(-unit.component.modes[0].life.hazard(RANKING_TIME)), True)
         alone, name = self._part.with_nodes({unit.name: unit}), unit.name
         if not (unit.is_event and state in unit.component.down_names):
             name = f"{unit.name}.{state}"
             alone.nodes[name] = InState(name=name, unit=unit.name, state=state)
-        key = part_shape(alone, name)
+        key = model_key(alone, name)
         if key not in self._known:
             self._known[key] = self._first_exact(_lone_forms(alone, unit, state), name)
         return self._unless_queueing(self._known[key], alone)
@@ -73,14 +77,16 @@ class Ranking:
         ever = -math.expm1(-lives[0].hazard(RANKING_TIME)) if lives else 1.0
         return max(ever, self.of_event(unit, state).value)
 
-    def of_set(self, events: Mapping[str, tuple[Unit, str]], own: Mapping[str, Probability]) -> Probability:
+    def of_set(
+        self, events: Mapping[str, tuple[Unit, str]], own: Mapping[str, SetProbability]
+    ) -> SetProbability:
         states = {unit.name: state for unit, state in events.values()}
         factors = [own[name] for name in events]
         if not self.sources.isdisjoint(states):
             model, linked = self._with_only(states)
             factors = [own[name] for name, (unit, _) in events.items() if unit.name not in linked]
             factors.append(self._of_linked(model))
-        return Probability(math.prod((f.value for f in factors), start=1.0), all(f.exact for f in factors))
+        return SetProbability(math.prod((f.value for f in factors), start=1.0), all(f.exact for f in factors))
 
     def _with_only(self, states: dict[str, str]) -> tuple[Model | bool, set[str]]:
         """The part in which only these events occur, and the units that triggers still link in it."""
@@ -111,10 +117,10 @@ class Ranking:
         model = replace(part, nodes=nodes, triggers=tuple(trigger for trigger, _ in usable))
         return conditioned(model, self._subject, truths), linked | tossed
 
-    def _of_linked(self, model: Model | bool) -> Probability:
+    def _of_linked(self, model: Model | bool) -> SetProbability:
         if isinstance(model, bool):
-            return Probability(float(model), True)
-        key = part_shape(model, self._subject)
+            return SetProbability(float(model), True)
+        key = model_key(model, self._subject)
         if key not in self._known:
             found = self._first_exact(iter([model]), self._subject)
             if not found.exact:
@@ -126,28 +132,28 @@ class Ranking:
             self._known[key] = found
         return self._unless_queueing(self._known[key], model)
 
-    def _unless_queueing(self, found: Probability, model: Model) -> Probability:
+    def _unless_queueing(self, found: SetProbability, model: Model) -> SetProbability:
         """A figure is an estimate if it leaves out units that want the same crew."""
         rivals = (name for unit in model.units for crew in unit.crews for name in self._served_by[crew.name])
         return found._replace(exact=found.exact and all(name in model.nodes for name in rivals))
 
-    def _first_exact(self, forms: Iterator[Model | float], name: str, exact: bool = True) -> Probability:
+    def _first_exact(self, forms: Iterator[Model | float], name: str, exact: bool = True) -> SetProbability:
         """Only the first form is the real one. What none of them answers is taken as certain."""
         for form in forms:
             with suppress(NotExact):
                 value = (
                     form if isinstance(form, float) else self._solve(form, MeasureKind.UNAVAILABILITY, name)
                 )
-                return Probability(value, exact)
+                return SetProbability(value, exact)
             exact = False
-        return Probability(1.0, False)
+        return SetProbability(1.0, False)
 
     def _solve(self, model: Model, measure: MeasureKind, name: str) -> float:
         value = self._solver(model).answer(Measure(measure, name, (RANKING_TIME,))).value
         assert not isinstance(value, dict)
         return float(value[0])
 
-    def _after_shock(self, model: Model) -> Probability | None:
+    def _after_shock(self, model: Model) -> SetProbability | None:
         """For any repair law: the shock's rate times the mean time for which it keeps the subject down."""
         below = model.below([self._subject])
         if len(model.triggers) != 1 or any(unit.work or unit.crews for unit in model.units):
@@ -188,7 +194,7 @@ class Ranking:
             as_one = (
                 [law.is_fixed for law in repairs] == [True] and longest < RANKING_TIME / 20 and down < 0.1
             )
-            return Probability(down / (1 + down), as_one or rate * longest < _RARE_OVERLAP)
+            return SetProbability(down / (1 + down), as_one or rate * longest < _RARE_OVERLAP)
         return None
 
 

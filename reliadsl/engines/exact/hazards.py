@@ -7,10 +7,9 @@ from contextlib import suppress
 import numpy as np
 
 from reliadsl.engines.closed_form.units import LeastLife
-from reliadsl.engines.exact.answer import Answer, Mask
 from reliadsl.engines.exact.curves import Curves
 from reliadsl.engines.exact.integration import ladder
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import Answer, Mask, NotExact
 from reliadsl.results.estimates import Array
 
 _INSTANT = 1e-12  # times that differ by less than this share are one

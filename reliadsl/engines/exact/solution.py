@@ -1,8 +1,13 @@
 """What every exact engine returns: one node's behaviour over time."""
 
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
 
 from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.source import Span
 
 
@@ -15,7 +20,7 @@ class NotExact(Exception):
         self.span = span
 
 
-class Chance(NamedTuple):
+class Probability(NamedTuple):
     """A probability and its complement. Each keeps its own digits: neither is 1 minus the other."""
 
     true: Array
@@ -33,11 +38,11 @@ class Solution:
     absorbing = False  # once true it stays so; then `state` and `first_failure` are the same
     breakpoints: tuple[float, ...] = ()  # times at which a curve may jump, or lose its smoothness
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         """True at each time, after all that happens at that instant."""
         raise self.refusal("its state")
 
-    def first_failure(self, times: Array) -> Chance:
+    def first_failure(self, times: Array) -> Probability:
         """Failed at least once by each time. A time may be infinite."""
         raise self.refusal("its first failure")
 
@@ -45,11 +50,11 @@ class Solution:
         """Of the first failure, leaving out jumps."""
         raise self.refusal("its hazard")
 
-    def mean_state(self, times: Array) -> Chance:
+    def mean_state(self, times: Array) -> Probability:
         """The average of `state` over [0, t]."""
         raise self.refusal("its mean availability")
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         """The long-run average of `state`, as arrays of one element."""
         raise self.refusal("its long-run availability")
 
@@ -75,3 +80,25 @@ class Solution:
 
     def refusal(self, what: str) -> NotExact:
         return NotExact(f"for {self.title}, no exact engine gives {what}", self.span)
+
+
+# MERGED: An exact answer to one measure.
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Each array has an element for each of the measure's times, or one. Infinity and NaN need a `reason`."""
+
+    value: Array | dict[str, Array] | dict[str, dict[str, Array]]
+    reason: str | None = None  # why there is no finite value
+    details: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON result, such as `sets`
+    warnings: tuple[str, ...] = ()
+    unknown: Mask | None = None  # the points that are NaN only because they could not be computed
+
+
+class Solver(Protocol):
+    """The dispatcher for one model, as it is passed to the engines that derive models of their own."""
+
+    def answer(self, measure: Measure) -> Answer: ...

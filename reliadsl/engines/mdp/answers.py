@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.engines.exact.answer import Answer
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.engines.mdp.following import following
 from reliadsl.engines.mdp.measures import Reviewed
 from reliadsl.engines.mdp.policy_iteration import solved

@@ -4,8 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reliadsl.engines.exact.answer import Answer
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.engines.mdp.dtmc import Chain, moves_of
 from reliadsl.engines.mdp.policy_iteration import digits
 from reliadsl.engines.mdp.process import Index, Process, TooHard, filled

@@ -7,9 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.quadrature.life import Life
-from reliadsl.engines.quadrature.panels import REACH, Unresolved, graded, log_integrals
-from reliadsl.engines.quadrature.places import (
+from reliadsl.engines.quadrature.coordinates import (
     ONE,
     ZERO,
     Age,
@@ -22,6 +20,8 @@ from reliadsl.engines.quadrature.places import (
     log_logistic_slope,
     logistic_weights,
 )
+from reliadsl.engines.quadrature.life import Life
+from reliadsl.engines.quadrature.panels import REACH, Unresolved, graded, log_integrals
 from reliadsl.results.estimates import Array
 
 MOST_CELLS = 400

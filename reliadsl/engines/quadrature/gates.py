@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.engines.quadrature.coordinates import ZERO, Age, Points
 from reliadsl.engines.quadrature.life import Life, expectation, merged
 from reliadsl.engines.quadrature.panels import Unresolved
-from reliadsl.engines.quadrature.places import ZERO, Age, Points
 from reliadsl.engines.quadrature.table import Peak
 from reliadsl.results.estimates import Array
 

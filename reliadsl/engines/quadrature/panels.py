@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from reliadsl.engines.quadrature.places import Indices, Place
+from reliadsl.engines.quadrature.coordinates import Indices, Place
 from reliadsl.results.estimates import Array
 
 DEGREE = 16

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from reliadsl.engines.quadrature.coordinates import Indices, Knots, Place, log_stretch, place_of
 from reliadsl.engines.quadrature.panels import (
     DEGREE,
     FAR,
@@ -19,7 +20,6 @@ from reliadsl.engines.quadrature.panels import (
     graded,
     nodes_in,
 )
-from reliadsl.engines.quadrature.places import Indices, Knots, Place, log_stretch, place_of
 from reliadsl.results.estimates import Array
 
 _TOLERANCE = 3e-10  # on the last coefficients of a log density, and so relative on the density

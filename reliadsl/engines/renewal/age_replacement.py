@@ -8,7 +8,7 @@ from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.closed_form.units import LeastLife
 from reliadsl.engines.exact.curves import Unanswered
 from reliadsl.engines.exact.integration import plain
-from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal.work import renews, repair_cost
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import MODES, POLICIES, WORK, Supports, named
@@ -46,13 +46,13 @@ class AgeReplacement(Solution):
         if not self._up + self._down:
             raise NotExact(f"no time passes in a cycle of {self.title}", unit.span)
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         cycle = self._up + self._down
-        return Chance(
+        return Probability(
             np.array([self._down / cycle if cycle < math.inf else 1.0]), np.array([self._up / cycle])
         )
 
-    def settled_state(self, times: Array) -> Chance:
+    def settled_state(self, times: Array) -> Probability:
         """The state has a limit if the length of a cycle has a density somewhere."""
         age = self._policy.interval
         spread = any(
@@ -63,7 +63,7 @@ class AgeReplacement(Solution):
         )
         if 0 < self._down < math.inf and not spread:
             raise NotExact(f"{self.title} has a fixed cycle, and may keep in step with others", self.span)
-        return Chance(*(np.repeat(side, len(times)) for side in self.steady_state()))
+        return Probability(*(np.repeat(side, len(times)) for side in self.steady_state()))
 
     def spending_rate(self) -> dict[str, Array]:
         cycle = self._up + self._down
@@ -100,14 +100,14 @@ class NeverDown(Solution):
     def __init__(self, bare: Solution) -> None:
         self._bare = bare
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         return self._bare.state(times)
 
-    def settled_state(self, times: Array) -> Chance:
+    def settled_state(self, times: Array) -> Probability:
         return self._bare.state(times)
 
-    def mean_state(self, times: Array) -> Chance:
+    def mean_state(self, times: Array) -> Probability:
         return self._bare.state(times)
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         return self._bare.state(np.zeros(1))

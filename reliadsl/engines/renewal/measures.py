@@ -7,11 +7,10 @@ from typing import cast
 
 import numpy as np
 
-from reliadsl.engines.decomposition.readings import read
-from reliadsl.engines.decomposition.shapes import part_shape
+from reliadsl.engines.decomposition.measures import read
+from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
-from reliadsl.engines.exact.answer import Answer, Solver
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.routes import MaintainedRoute, Routes, static_form
 from reliadsl.engines.renewal.work import maintained
@@ -143,7 +142,7 @@ def _spending(
         if not maintained(part := structure.part([unit.name])):
             plain.update(part.nodes)
             continue
-        if (shape := part_shape(part, unit.name)) not in by_shape:
+        if (shape := model_key(part, unit.name)) not in by_shape:
             node = route(unit.name)
             by_shape[shape] = node.ask("spending", times) if len(times) else node.ask("spending_rate")
         found[unit.name] = by_shape[shape]

@@ -9,10 +9,9 @@ import numpy as np
 
 from reliadsl.engines.closed_form.lives import ended
 from reliadsl.engines.exact import hazards
-from reliadsl.engines.exact.answer import Answer
 from reliadsl.engines.exact.curves import Curves
 from reliadsl.engines.exact.integration import plain
-from reliadsl.engines.exact.solution import Chance, Solution
+from reliadsl.engines.exact.solution import Answer, Probability, Solution
 from reliadsl.engines.renewal.dates import INSTANT, within_cycle
 from reliadsl.engines.renewal.work import mends_at_once, repair_cost, success_of
 from reliadsl.results.estimates import Array
@@ -75,7 +74,7 @@ class Untouched(Solution):
     def __init__(self, bare: Curves) -> None:
         self._bare = bare
 
-    def first_failure(self, times: Array) -> Chance:
+    def first_failure(self, times: Array) -> Probability:
         return self._bare.first_failure(times)
 
     def density(self, times: Array) -> Array:
@@ -108,7 +107,7 @@ class RenewedLife(Solution):
         self._bare, self._calendar, self._botch, self._blamed = bare, calendar, botch, blamed
         self.title, self.span = bare.title, bare.span
 
-    def first_failure(self, times: Array) -> Chance:
+    def first_failure(self, times: Array) -> Probability:
         finite = np.isfinite(times)
         total = self._cumulative(self._calendar.position(np.where(finite, times, 0.0), self._bare))
         if not finite.all():
@@ -216,26 +215,26 @@ class RenewedStates(Solution):
         self._bare, self._calendar, self._counts_failures, self._kept = bare, calendar, counts_failures, kept
         self.title, self.span = bare.title, bare.span
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         at = self._position(times)
         runs = at.running * np.where(at.begun > 0, self._kept, 1.0)
-        return Chance(*(runs * np.array(self._bare.state(at.age)) + (1 - runs) * _DOWN))
+        return Probability(*(runs * np.array(self._bare.state(at.age)) + (1 - runs) * _DOWN))
 
-    def settled_state(self, times: Array) -> Chance:
+    def settled_state(self, times: Array) -> Probability:
         start, interval, _ = self._calendar
         return self.state(within_cycle(times, start + interval, interval))
 
-    def mean_state(self, times: Array) -> Chance:
+    def mean_state(self, times: Array) -> Probability:
         at = self._position(times)
         spent = self._calendar.totals(at, self._time_spent, self._kept) + sum(self._stopped(at)) * _DOWN
         start = np.array(self._bare.state(np.zeros(1)))
-        return Chance(*np.where(times > 0, np.minimum(spent / times, 1.0), start))
+        return Probability(*np.where(times > 0, np.minimum(spent / times, 1.0), start))
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         span = self._calendar.span
         stopped = self._calendar.pause + (1 - self._kept) * span
         spent = self._kept * self._time_spent(np.array([span])) + stopped * _DOWN
-        return Chance(*np.minimum(spent / self._calendar.interval, 1.0))
+        return Probability(*np.minimum(spent / self._calendar.interval, 1.0))
 
     def failures(self, times: Array) -> Array:
         if not self._counts_failures:

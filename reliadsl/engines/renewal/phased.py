@@ -8,7 +8,7 @@ import numpy as np
 
 from reliadsl.engines.decomposition.modules import describe
 from reliadsl.engines.exact.curves import SMALLEST
-from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.chain import KINDS, Busy, Chain
 from reliadsl.engines.renewal.dates import Step
@@ -203,16 +203,16 @@ class Phased(Solution):
         self.title, self.span = describe(part, subject)
         self._walk = _Walk(Chain(part, subject, absorbing=False))
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         return _chance(self._walk.slopes(times, "true", "false"))
 
-    def settled_state(self, times: Array) -> Chance:
+    def settled_state(self, times: Array) -> Probability:
         return _chance(self._walk.slopes(times, "true", "false", settled=True))
 
-    def mean_state(self, times: Array) -> Chance:
+    def mean_state(self, times: Array) -> Probability:
         return _chance(self._means(times, "true", "false"))
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         return _chance(self._walk.long_run("true", "false"))
 
     def occupancy(self, times: Array) -> dict[str, Array]:
@@ -229,7 +229,7 @@ class Phased(Solution):
         self._check_failures()
         return np.asarray(self._walk.read(times, "failures")[0])
 
-    def first_failure(self, times: Array) -> Chance:
+    def first_failure(self, times: Array) -> Probability:
         finite = np.isfinite(times)
         found = self._life.slopes(np.where(finite, times, 0.0), "true", "false")
         if not finite.all():
@@ -270,5 +270,5 @@ class Phased(Solution):
             raise NotExact(f"work or a repair may itself make {self.title} true", self.span)
 
 
-def _chance(sides: Array) -> Chance:
-    return Chance(*np.minimum(sides, 1.0))
+def _chance(sides: Array) -> Probability:
+    return Probability(*np.minimum(sides, 1.0))

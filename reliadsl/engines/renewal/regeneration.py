@@ -7,8 +7,8 @@ from functools import cached_property
 
 from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.closed_form.units import UnitSolution
+from reliadsl.engines.decomposition.memo_keys import component_key
 from reliadsl.engines.decomposition.modules import is_static
-from reliadsl.engines.decomposition.shapes import shape
 from reliadsl.engines.exact.curves import Curves, Unanswered
 from reliadsl.engines.exact.solution import NotExact, Solution
 from reliadsl.engines.renewal.dates import pause_of
@@ -173,7 +173,10 @@ class Regeneration:
             for name in gate.inputs
         )
         kinds = {
-            (shape(unit.component), tuple((mode.dormancy, mode.standby) for mode in unit.component.modes))
+            (
+                component_key(unit.component),
+                tuple((mode.dormancy, mode.standby) for mode in unit.component.modes),
+            )
             for unit in units
         }
         in_order = len(units) == 2 or not any(unit.component.recovers for unit in units)

@@ -9,7 +9,7 @@ import numpy as np
 
 from reliadsl.engines.closed_form.lives import cumulative_hazard, has_modes_alone
 from reliadsl.engines.exact.curves import Unanswered
-from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.dates import INSTANT, Kind, Step
 from reliadsl.engines.renewal.work import is_instant, renews, repair_cost
@@ -37,7 +37,9 @@ class Stage(NamedTuple):
 
 
 class Cohorts(Solution):
-    def __init__(self, unit: Unit, cycle_mean: Callable[[Callable[[Array], Chance]], Chance]) -> None:
+    def __init__(
+        self, unit: Unit, cycle_mean: Callable[[Callable[[Array], Probability]], Probability]
+    ) -> None:
         modes = unit.component.modes
         if len(modes) != 1 or not has_modes_alone(unit.component) or modes[0].effective_repair:
             raise Unanswered(f"`{unit.name}` is not an event that waits for work", unit.span)
@@ -52,8 +54,8 @@ class Cohorts(Solution):
         SUPPORTS.check(unit)
         self._extend(0.0)
 
-    def state(self, times: Array) -> Chance:
-        return Chance(*np.minimum(self._read(times)[:2], 1.0))
+    def state(self, times: Array) -> Probability:
+        return Probability(*np.minimum(self._read(times)[:2], 1.0))
 
     def failures(self, times: Array) -> Array:
         return np.asarray(self._read(times)[2])
@@ -61,16 +63,16 @@ class Cohorts(Solution):
     def spending(self, times: Array) -> dict[str, Array]:
         return dict(zip(("repair", "planned", "inspection"), self._read(times)[3:], strict=True))
 
-    def settled_state(self, times: Array) -> Chance:
+    def settled_state(self, times: Array) -> Probability:
         if self._policies:
             return self.state(dates.within_cycle(times, *self._cycle))
         test, ages, hazards, repairs = self._stationary
         since = dates.within_cycle(times, test.start, test.interval) - test.start
         stage = Stage(0.0, ages, hazards, repairs * np.exp(-hazards), repairs * (1 / test.coverage - 1))
         up, lost = self._survive(stage, since)
-        return Chance(stage.unfound + lost.sum(axis=1), up.sum(axis=1))
+        return Probability(stage.unfound + lost.sum(axis=1), up.sum(axis=1))
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         return self._cycle_mean(self.settled_state)
 
     def spending_rate(self) -> dict[str, Array]:

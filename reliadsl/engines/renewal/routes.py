@@ -6,21 +6,20 @@ from typing import cast
 
 import numpy as np
 
-from reliadsl.engines.decomposition.modules import Modules, absorbing_nodes, describe, is_static
-from reliadsl.engines.decomposition.planning import Plan
-from reliadsl.engines.decomposition.route import Engine, Route, Specialist
-from reliadsl.engines.decomposition.shapes import part_shape
-from reliadsl.engines.decomposition.static import (
+from reliadsl.engines.decomposition.combination import (
     FirstFailureCombination,
     Logic,
     StateCombination,
     may_be_periodic,
 )
+from reliadsl.engines.decomposition.memo_keys import model_key
+from reliadsl.engines.decomposition.module_solver import Engine, ModuleSolver, Specialist
+from reliadsl.engines.decomposition.modules import Modules, absorbing_nodes, describe, is_static
+from reliadsl.engines.decomposition.solver import Decomposition
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
-from reliadsl.engines.exact.curves import Unanswered
+from reliadsl.engines.exact.curves import Unanswered, laws_of
 from reliadsl.engines.exact.integration import NoConvergence, Panels, Rule, integrate, plain
-from reliadsl.engines.exact.scales import laws_of
-from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.age_replacement import NEVER_DOWN, AgeReplacement, NeverDown
 from reliadsl.engines.renewal.regeneration import Regeneration
@@ -38,7 +37,7 @@ from reliadsl_compiler.ir.model import Gate, Model, Policy, Unit
 _INSIDE = 4 * dates.INSTANT
 
 
-class MaintainedRoute(Route):
+class MaintainedRoute(ModuleSolver):
     """Its integrals are cut at every date. Engines may also give:
 
     `settled_state(times)`: the periodic curve that `state` tends to
@@ -47,19 +46,19 @@ class MaintainedRoute(Route):
     """
 
     def __init__(self, part: Model, name: str, absorbing: bool, engines: Sequence[Engine]) -> None:
-        laws, shape = partial(laws_of, part.nodes.values()), partial(part_shape, part, name)
+        laws, shape = partial(laws_of, part.nodes.values()), partial(model_key, part, name)
         super().__init__(describe(part, name), absorbing, laws, shape, engines)
         self.maintained = maintained(part)
 
-    def settled_state(self, times: Array) -> Chance:
+    def settled_state(self, times: Array) -> Probability:
         if self.absorbing:
             return _constant(self.steady_state(), times)
-        return cast(Chance, self.ask("settled_state", times))
+        return cast(Probability, self.ask("settled_state", times))
 
     def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
         return self._integral(rule, curves, ends, what, self.maintained, 0.0, floor)
 
-    def cycle_mean(self, curve: Callable[[Array], Chance]) -> Chance:
+    def cycle_mean(self, curve: Callable[[Array], Probability]) -> Probability:
         """The mean of a settled curve over one common period of the calendars."""
         units = [unit for unit in self.maintained if not _is_by_age(unit)]
         if not units:
@@ -67,7 +66,7 @@ class MaintainedRoute(Route):
         start, period = dates.cycle(units)
         rule = plain(lambda times: np.array(curve(times)))
         totals = self._integral(rule, 2, np.array([period]), "the long-run availability", units, start)
-        return Chance(*np.minimum(totals / period, 1.0))
+        return Probability(*np.minimum(totals / period, 1.0))
 
     def _integral(
         self,
@@ -94,8 +93,8 @@ class MaintainedRoute(Route):
             raise self.inaccurate(what) from None
 
 
-def _constant(chance: Chance, times: Array) -> Chance:
-    return Chance(*(np.repeat(side, len(times)) for side in chance))
+def _constant(chance: Probability, times: Array) -> Probability:
+    return Probability(*(np.repeat(side, len(times)) for side in chance))
 
 
 def _is_by_age(unit: Unit) -> bool:
@@ -107,8 +106,8 @@ class _GateStates(StateCombination):
         super().__init__(owner, logic, owner.integral)
         self._cycle_mean = owner.cycle_mean
 
-    def settled_state(self, times: Array) -> Chance:
-        def settled(source: Route) -> Chance:
+    def settled_state(self, times: Array) -> Probability:
+        def settled(source: ModuleSolver) -> Probability:
             if isinstance(source, MaintainedRoute):
                 return source.settled_state(times)
             if not source.absorbing and may_be_periodic(source):
@@ -117,7 +116,7 @@ class _GateStates(StateCombination):
 
         return self._combined(self._chances(settled, len(times)))
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         return self._cycle_mean(self.settled_state)
 
 
@@ -127,8 +126,8 @@ def static_form(part: Model, subject: str) -> tuple[Model, str]:
     return rewritten(part, subject, [] if negated else static_triggers(part))
 
 
-def _solve_bare(part: Model, subject: str) -> Route:
-    return Plan(*static_form(part, subject)).root
+def _solve_bare(part: Model, subject: str) -> ModuleSolver:
+    return Decomposition(*static_form(part, subject)).root
 
 
 def _absorbing_nodes(part: Model) -> set[str]:
@@ -142,15 +141,17 @@ class Routes:
         self._part, self._subject = part, subject
         absorbing = subject in _absorbing_nodes(part)
         self.root = (
-            self._new_route(part, subject, absorbing) if maintained(part) else Plan(part, subject).root
+            self._new_route(part, subject, absorbing)
+            if maintained(part)
+            else Decomposition(part, subject).root
         )
         self._routes = {subject: self.root}
 
-    def route(self, name: str) -> Route:
+    def route(self, name: str) -> ModuleSolver:
         if name not in self._routes:
             part = self._modules.structure.part([name])
             if not maintained(part):
-                self._routes[name] = Plan(part, name).root
+                self._routes[name] = Decomposition(part, name).root
             elif name in self._modules.names:
                 self._routes[name] = self._new_route(part, name, name in self._absorbing)
             else:
@@ -165,7 +166,7 @@ class Routes:
     def _absorbing(self) -> set[str]:
         return _absorbing_nodes(self._modules.model)
 
-    def _new_route(self, part: Model, name: str, absorbing: bool) -> Route:
+    def _new_route(self, part: Model, name: str, absorbing: bool) -> ModuleSolver:
         node, regeneration = part.nodes[name], cache(lambda: Regeneration(part, name, _solve_bare))
         engines: list[Engine] = []
         route = MaintainedRoute(part, name, absorbing, engines)
@@ -199,7 +200,7 @@ class Routes:
     def _gate_states(self, route: MaintainedRoute, name: str) -> Solution:
         return _GateStates(route, self._logic(route, name, lambda gate: True))
 
-    def _logic(self, route: Route, name: str, chosen: Callable[[Gate], bool]) -> Logic:
+    def _logic(self, route: ModuleSolver, name: str, chosen: Callable[[Gate], bool]) -> Logic:
         if gates := self._modules.gates_over_modules(name, lambda gate: is_static(gate) and chosen(gate)):
             return Logic(name, gates, self._modules.names, self.route)
         raise Unanswered(f"the inputs of {route.title} cannot be solved one by one", route.span)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reliadsl.engines.exact.solution import Chance
+from reliadsl.engines.exact.solution import Probability
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.intervals import TAIL
 from reliadsl.engines.simulation.readers import Lane, Reader
@@ -176,7 +176,7 @@ class SimulatedImportance(Reader):
             planned = down[place, 0] - own.sum()
             shares = random.dirichlet([*(own + 0.5), planned] if planned else own + 0.5, _DRAWS).T
             chances = np.hstack([own[:, None] / counts[place], true[place, 1:] * shares[: len(own)]])
-            by_state[unit] = (Chance(true[place], 1 - true[place]), chances)
+            by_state[unit] = (Probability(true[place], 1 - true[place]), chances)
         return ranked.table(ranked.evaluate(true), by_state, by_case)
 
     def read(self, histories: Histories) -> Reading:

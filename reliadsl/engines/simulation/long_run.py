@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 from scipy import special
 
-from reliadsl.engines.exact.plant_life import FAR, LIFE, far_warning
+from reliadsl.engines.plant_life import FAR, LIFE, far_warning
 from reliadsl.engines.simulation import intervals
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.readers import Lane, Reader

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
-from reliadsl.engines.exact.sojourns import StateChain, sojourn, state_chain
+from reliadsl.engines.sojourns import StateChain, sojourn, state_chain
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Inspection, InState, Law, Mode, Model, Policy, Restore, Unit
 from reliadsl_compiler.ir.structure import reachable

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from math import inf
 from typing import NamedTuple
 
-from reliadsl.engines.exact.sojourns import Sojourn, sojourn
 from reliadsl.engines.simulation.settling import (
     Settling,
     ages,
@@ -14,6 +13,7 @@ from reliadsl.engines.simulation.settling import (
     is_mended,
     policies_of,
 )
+from reliadsl.engines.sojourns import Sojourn, sojourn
 from reliadsl_compiler.ir.model import Unit
 from reliadsl_compiler.lowering.plan import Statistic
 

@@ -10,8 +10,8 @@ from typing import assert_never
 
 import networkx as nx
 
+from reliadsl.engines.bdd.bdd import BDD
 from reliadsl.engines.bdd.circuit import Circuit
-from reliadsl.engines.bdd.diagram import Diagram
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
 from reliadsl_compiler.ir.model import Crew, Gate, InState, Trigger, Unit
 from reliadsl_compiler.ir.structure import Dependency, Structure
@@ -70,7 +70,7 @@ class Sketch:
         root = self._gate(GateKind.OR, [stands[subject]], model.units[0].span)
         needed = nx.DiGraph([(name, source) for name, gate in self._gates.items() for source in gate.inputs])
         kept = nx.descendants(needed, root) | {root}
-        diagram = Diagram({name: gate for name, gate in self._gates.items() if name in kept}, root, ())
+        diagram = BDD({name: gate for name, gate in self._gates.items() if name in kept}, root, ())
         self.circuit: Circuit = diagram.circuit
         self.variables = [self._meanings[name] for name in diagram.events]
 

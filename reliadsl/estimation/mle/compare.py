@@ -8,7 +8,7 @@ import numpy as np
 
 from reliadsl.cluster.pool import spread
 from reliadsl.data.spells import FAILURE, Spells
-from reliadsl.engines.exact.answer import Answer
+from reliadsl.engines.exact.solution import Answer
 from reliadsl.estimation.mle.goodness import REJECTED_BELOW, goodness_at
 from reliadsl.estimation.mle.kernel import Likelihood
 from reliadsl.estimation.mle.peaks import maximum

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import bdtrc
 
 from exact_support import answer, close, refusal, value
-from reliadsl.engines.bdd import diagram, store
+from reliadsl.engines.bdd import bdd, unique_table
 from reliadsl.engines.dispatch import Problem
 from reliadsl_compiler.ir.queries import Measure
 from support import checked
@@ -45,8 +45,8 @@ def test_a_chain_deeper_than_the_recursion_limit(shared):
 
 @pytest.mark.parametrize(("limit", "size"), [("MAX_NODES", 1024), ("MAX_STEPS", 500)])
 def test_a_diagram_past_its_limit_is_refused(monkeypatch, limit, size):
-    monkeypatch.setattr(diagram, "_TRIAL_STEPS", 100)
-    for module in (diagram, store):
+    monkeypatch.setattr(bdd, "_TRIAL_STEPS", 100)
+    for module in (bdd, unique_table):
         monkeypatch.setattr(module, limit, size)
     text = "event e[100] = weibull(scale = 9 h, shape = 2)\ntop vote = atleast(50, e)"
     assert "decision diagram of `vote` would pass the limit" in refusal(text, "cut_sets(top)")
@@ -56,26 +56,26 @@ def test_a_diagram_past_its_limit_is_refused(monkeypatch, limit, size):
 @pytest.fixture
 def steps(monkeypatch):
     """The steps that each diagram has taken."""
-    stores, start = [], store.Store.__init__
+    stores, start = [], unique_table.UniqueTable.__init__
 
     def recorded(self, levels):
         stores.append(self)
         start(self, levels)
 
-    monkeypatch.setattr(store.Store, "__init__", recorded)
+    monkeypatch.setattr(unique_table.UniqueTable, "__init__", recorded)
     return lambda: [each._steps for each in stores]
 
 
 def test_a_vote_that_cannot_fit_is_refused_before_it_is_built(monkeypatch, steps):
-    monkeypatch.setattr(store, "MAX_NODES", 1 << 12)
+    monkeypatch.setattr(unique_table, "MAX_NODES", 1 << 12)
     text = "event e[200] = probability(0.5)\ntop vote = atleast(100, e)"
     assert refusal(text, "unavailability(top, 1 h)").endswith("steps")  # and no Markov chain was tried
     assert set(steps()) == {0}
 
 
 def test_a_gate_that_explodes_is_given_up_long_before_the_limit(monkeypatch, steps):
-    monkeypatch.setattr(diagram, "_TRIAL_STEPS", 50_000)
-    monkeypatch.setattr(diagram, "MAX_STEPS", 2_000_000)
+    monkeypatch.setattr(bdd, "_TRIAL_STEPS", 50_000)
+    monkeypatch.setattr(bdd, "MAX_STEPS", 2_000_000)
     chance = random.Random(1)
     terms = ["and(e[{}], e[{}], e[{}])".format(*chance.sample(range(1, 201), 3)) for _ in range(400)]
     text = f"event e[200] = probability(0.02)\ntop t = or({', '.join(terms)})"

@@ -5,8 +5,8 @@ import pytest
 from scipy.special import bdtr, bdtrc
 
 import reliadsl
-from reliadsl.engines.bdd import diagram, votes
-from reliadsl.engines.exact.solution import Chance
+from reliadsl.engines.bdd import bdd, votes
+from reliadsl.engines.exact.solution import Probability
 from reliadsl_compiler.ir.model import Gate
 from reliadsl_compiler.source import Source, Span
 
@@ -27,7 +27,7 @@ def count_law(chances):
 def test_half_of_ten_thousand_keeps_the_digits_of_both_tails(chance):
     vote = gate("v", "atleast", (f"e{n}" for n in range(10_000)), 5000)
     given = np.full((10_000, 1), chance)
-    true, false = votes.circuit_for({"v": vote}, "v", {"v"}).chances(Chance(given, 1 - given))
+    true, false = votes.circuit_for({"v": vote}, "v", {"v"}).chances(Probability(given, 1 - given))
     expected = bdtrc(4999, 10_000, chance), bdtr(4999, 10_000, chance)
     assert (true[0, 0], false[0, 0]) == pytest.approx(expected, rel=1e-9, abs=0)
 
@@ -37,7 +37,7 @@ def test_the_slopes_of_a_vote_under_another_gate(monkeypatch, least, count):
     monkeypatch.setattr(votes, "WIDE_VOTE", 1)
     gates = {"v": gate("v", "atleast", (f"e{n}" for n in range(count)), least), "t": gate("t", "or", "xv")}
     given = np.random.default_rng(1).random((count + 1, 2))
-    slopes = votes.circuit_for(gates, "t", set(gates)).slopes(Chance(given, 1 - given))
+    slopes = votes.circuit_for(gates, "t", set(gates)).slopes(Probability(given, 1 - given))
     for (*chances, other), found in zip(given.T, slopes.T, strict=True):
         deciding = [count_law(np.delete(chances, n))[least - 1] * (1 - other) for n in range(count)]
         assert found == pytest.approx([*deciding, count_law(chances)[:least].sum()], rel=1e-11)
@@ -63,10 +63,10 @@ def test_measures_of_counted_votes(monkeypatch):
 
 @pytest.mark.parametrize("least", [2, 600])
 def test_a_gate_over_one_common_cause_takes_few_steps_for_each_member(monkeypatch, least):
-    monkeypatch.setattr(diagram, "_TRIAL_STEPS", 10_000)
-    monkeypatch.setattr(diagram, "MAX_STEPS", 10_000)
+    monkeypatch.setattr(bdd, "_TRIAL_STEPS", 10_000)
+    monkeypatch.setattr(bdd, "MAX_STEPS", 10_000)
     gates = {f"m{n}": gate(f"m{n}", "or", (f"e{n}", "c")) for n in range(600)}
     gates["v"] = gate("v", "atleast", list(gates), least)
     given = np.full((601, 1), 0.003)
-    true, _ = votes.circuit_for(gates, "v", {"v"}).chances(Chance(given, 1 - given))
+    true, _ = votes.circuit_for(gates, "v", {"v"}).chances(Probability(given, 1 - given))
     assert true[0, 0] == pytest.approx(0.003 + 0.997 * bdtrc(least - 1, 600, 0.003))

@@ -1,6 +1,6 @@
 import pytest
 
-from reliadsl.engines.decomposition.planning import Plan
+from reliadsl.engines.decomposition.solver import Decomposition
 from reliadsl.engines.quadrature.solve import solve
 from support import checked
 
@@ -15,7 +15,7 @@ def solved():
         structure = model.structure
 
         def routed(part, name):
-            return Plan(part, name).root
+            return Decomposition(part, name).root
 
         return solve(
             structure.part([subject]), subject, lambda name: routed(structure.part([name]), name), routed

@@ -1,18 +1,46 @@
 """The binary decision diagram of static gates over independent events, one for each module."""
 
-from collections.abc import Container, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
 
 import numpy as np
 
+from reliadsl.engines.bdd.apply import ITE
 from reliadsl.engines.bdd.circuit import Circuit
-from reliadsl.engines.bdd.machine import ITE
-from reliadsl.engines.bdd.orders import Rank, orders
-from reliadsl.engines.bdd.store import MAX_NODES, MAX_STEPS, Store, TooLarge
+from reliadsl.engines.bdd.unique_table import MAX_NODES, MAX_STEPS, TooLarge, UniqueTable
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.features import STATIC, Supports
 from reliadsl_compiler.ir.model import Gate
+
+# MERGED: Ways to sort the inputs of each gate. A walk down the tree, depth first, then orders the variables.
+
+Rank = Callable[[str], tuple[float, ...]]
+
+_BITS = 4096  # a gate's variables are counted in a mask of this width, which bounds the memory
+
+
+def orders(gates: Mapping[str, Gate], modules: Container[str]) -> list[Rank]:
+    """The one that most often does well comes first. `gates` come after their inputs."""
+    readers = Counter(source for gate in gates.values() for source in gate.inputs)
+    masks = {name: 1 << place % _BITS for place, name in enumerate(readers)}
+    variables: dict[str, int] = {}  # under each gate that is no variable itself
+    leaves: dict[str, float] = {}  # likewise, were it written out as a tree
+    for name, gate in gates.items():
+        if name not in modules:
+            mask = 0
+            for source in gate.inputs:
+                mask |= masks[source]
+            masks[name], variables[name] = mask, mask.bit_count()
+            leaves[name] = min(sum(leaves.get(source, 1.0) for source in gate.inputs), 1e300)
+    return [
+        lambda name: (-readers[name], variables.get(name, 0)),
+        lambda name: (name not in leaves, leaves.get(name, 1.0), -readers[name]),
+        lambda name: (name in leaves, -readers[name]),
+        lambda name: (-variables.get(name, 0), -readers[name]),
+    ]
+
 
 _CONSTANTS = {"false": 0, "true": 1}
 _TRIAL_STEPS = 5_000_000
@@ -25,7 +53,7 @@ def events_of(gates: Mapping[str, Gate], root: str) -> list[str]:
     return [name for name in names if name not in gates and name not in _CONSTANTS]
 
 
-class Diagram:
+class BDD:
     """`gates` come after their inputs."""
 
     def __init__(self, gates: Mapping[str, Gate], root: str, modules: Container[str]) -> None:
@@ -50,7 +78,7 @@ class Diagram:
         """With each module's variable standing for its node in `modules`."""
         meaning = {**modules, **{name: ~place for place, name in enumerate(self.events)}}
         stands_for = np.array([meaning[name] for name in self.levels], np.int32)
-        return self.store.circuit(roots, stands_for, len(self.events))
+        return self.table.circuit(roots, stands_for, len(self.events))
 
     @contextmanager
     def limits(self, what: str) -> Iterator[None]:
@@ -69,20 +97,20 @@ class Diagram:
             if (order := tuple(self.levels)) not in progress:
                 if (built := self._attempt(_TRIAL_STEPS)) == len(self._gates):
                     return
-                progress[order] = built, self.store.joins, rank
+                progress[order] = built, self.table.joins, rank
         self._order(max(progress.values(), key=lambda trial: trial[:2])[2])
         if self._attempt(MAX_STEPS) < len(self._gates):
             raise TooLarge
 
     def _attempt(self, steps: int) -> int:
         """The number of gates that were built."""
-        self.store = Store(len(self.levels))
-        self.store.allow(steps)
+        self.table = UniqueTable(len(self.levels))
+        self.table.allow(steps)
         built = 0
         with suppress(TooLarge):
             for _ in self._build():
                 built += 1
-        self.store.allow(MAX_STEPS)
+        self.table.allow(MAX_STEPS)
         return built
 
     def _order(self, rank: Rank) -> None:
@@ -104,18 +132,18 @@ class Diagram:
 
     def _build(self) -> Iterator[None]:
         """Yields after each gate."""
-        store = self.store
-        nodes = _CONSTANTS | {name: store.variable(level) for name, level in self.levels.items()}
+        table = self.table
+        nodes = _CONSTANTS | {name: table.variable(level) for name, level in self.levels.items()}
         at_rest = {"true"}  # what is true when no event is
         for name, gate in self._gates.items():
             operands = [nodes[source] for source in gate.inputs]
             least, most = gate.true_counts
             if (least, most, len(operands)) == (1, 1, 2):  # an exclusive or takes fewer steps this way
-                node = store.apply(ITE, operands[0], store.negation(operands[1]), operands[1])
+                node = table.apply(ITE, operands[0], table.negation(operands[1]), operands[1])
             else:
-                node = store.at_least(least, operands) if least else _CONSTANTS["true"]
+                node = table.at_least(least, operands) if least else _CONSTANTS["true"]
                 if most < len(operands):
-                    node = store.apply(ITE, store.at_least(most + 1, operands), _CONSTANTS["false"], node)
+                    node = table.apply(ITE, table.at_least(most + 1, operands), _CONSTANTS["false"], node)
             if least <= sum(source in at_rest for source in gate.inputs) <= most:
                 at_rest.add(name)
             if name not in self.levels:
@@ -123,7 +151,7 @@ class Diagram:
             elif node in _CONSTANTS.values():
                 self.functions[name], nodes[name] = 0, node
             elif name in at_rest:  # cut sets compose only over modules that are false at rest
-                self.functions[name], nodes[name] = store.negation(node), store.negation(nodes[name])
+                self.functions[name], nodes[name] = table.negation(node), table.negation(nodes[name])
             else:
                 self.functions[name] = node
             yield

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from reliadsl.engines.bdd import machine
+from reliadsl.engines.bdd import apply
+from reliadsl.engines.bdd.apply import HASHED, ITE, JOB, SIZE, STEPS, Table
 from reliadsl.engines.bdd.circuit import Circuit
 from reliadsl.engines.bdd.kernels import interpret, is_loaded, kernel, run_pass
-from reliadsl.engines.bdd.machine import HASHED, ITE, JOB, SIZE, STEPS, Table
 
 MAX_NODES = 1 << 25
 MAX_STEPS = 80_000_000
@@ -25,13 +25,13 @@ class TooLarge(Exception):
     """The store has passed its limit on nodes or on steps."""
 
 
-class Store:
+class UniqueTable:
     def __init__(self, levels: int) -> None:
         self.joins = 0  # operands taken into an `and` or an `or`, as a measure of progress
         self._levels = levels
         self._steps, self._allowed = 0, MAX_STEPS
         self._counters = np.array([2 + levels, 2, 0, 0], np.int64)
-        self._stack = np.zeros((levels + 2, machine.FRAME), np.int32)
+        self._stack = np.zeros((levels + 2, apply.FRAME), np.int32)
         self._nodes = np.zeros((2 + levels, 4), np.int32)
         self._nodes[:2, 0] = levels
         self._nodes[2:, 0], self._nodes[2:, 2] = np.arange(levels), 1
@@ -120,7 +120,7 @@ class Store:
         size = int(self._counters[SIZE])
         reached = np.zeros(size, np.int32)
         reached[list(roots)] = reached[np.maximum(stands_for, 0)] = 1
-        run_pass(machine.mark_reached, size, self._nodes, reached)
+        run_pass(apply.mark_reached, size, self._nodes, reached)
         kept = 2 + np.flatnonzero(reached[2:])
         # Children, and the insides of modules, lie at deeper levels.
         kept = kept[np.argsort(-self._nodes[kept, 0], kind="stable")]
@@ -144,14 +144,14 @@ class Store:
                 self._resize(len(self._nodes) * (4 if len(self._nodes) < _LARGE else 2))
             if self._steps >= self._allowed:
                 raise TooLarge
-            slow = self._steps < _INTERPRETED_STEPS and not is_loaded(machine.run_jobs)
+            slow = self._steps < _INTERPRETED_STEPS and not is_loaded(apply.run_jobs)
             until = min(_INTERPRETED_STEPS if slow else self._widen_cache(), self._allowed)
             counters[STEPS] = steps = until - self._steps
             arrays = self._nodes, self._slots, self._cache, self._stack, counters, jobs
             if slow:
-                interpret(machine.run_jobs, *arrays)
+                interpret(apply.run_jobs, *arrays)
             else:
-                kernel(machine.run_jobs)(*arrays)
+                kernel(apply.run_jobs)(*arrays)
             self._steps += steps - int(counters[STEPS])
         return jobs[:, 0]
 

@@ -1,12 +1,15 @@
 """Reading a measure off the route of its subject."""
 
+import math
+from contextlib import suppress
+
 import numpy as np
 
+from reliadsl.engines.decomposition.module_solver import ModuleSolver
 from reliadsl.engines.decomposition.modules import describe
-from reliadsl.engines.decomposition.route import Route
-from reliadsl.engines.exact import hazards, lifetimes
-from reliadsl.engines.exact.answer import Answer
-from reliadsl.engines.exact.solution import Chance, NotExact
+from reliadsl.engines.exact import hazards
+from reliadsl.engines.exact.curves import FOREVER, LATEST, Curves
+from reliadsl.engines.exact.solution import Answer, NotExact, Probability
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import cause_keys, relative
 from reliadsl_compiler.ir.model import Model, Unit
@@ -20,10 +23,10 @@ def check_finite(answer: Answer, model: Model, measure: Measure) -> None:
         raise NotExact(f"for {title}, `{measure.name}` passes the range of floating point", span)
 
 
-def read(node: Route, model: Model, measure: Measure) -> Answer:
+def read(node: ModuleSolver, model: Model, measure: Measure) -> Answer:
     times = np.array(measure.times, dtype=np.float64)
 
-    def side(chance: Chance) -> Answer:
+    def side(chance: Probability) -> Answer:
         return Answer(chance.false if measure.traits.complement_of else chance.true)
 
     match measure.name:
@@ -38,9 +41,9 @@ def read(node: Route, model: Model, measure: Measure) -> Answer:
         case MeasureKind.FAILURES:
             return Answer(node.failures(times))
         case MeasureKind.MTTF:
-            return lifetimes.mean_life(node)
+            return mean_life(node)
         case MeasureKind.B_LIFE:
-            return lifetimes.b_life(node, measure.share)
+            return b_life(node, measure.share)
         case MeasureKind.HAZARD:
             return hazards.hazard(node, times)
         case MeasureKind.PEAK_HAZARD:
@@ -55,7 +58,7 @@ def read(node: Route, model: Model, measure: Measure) -> Answer:
     raise NotExact(f"no exact engine gives `{measure.name}`")
 
 
-def _shares(node: Route, model: Model, measure: Measure, amounts: dict[str, Array]) -> Answer:
+def _shares(node: ModuleSolver, model: Model, measure: Measure, amounts: dict[str, Array]) -> Answer:
     points = len(measure.times) or 1
     table = {key: np.zeros(points) for key in cause_keys(model, measure.subject)}
     table.update({key: amount for key, amount in amounts.items() if key in table or amount.any()})
@@ -67,7 +70,7 @@ def _shares(node: Route, model: Model, measure: Measure, amounts: dict[str, Arra
     return Answer(shares, f"there are no shares: {node.title} cannot fail{when}")
 
 
-def _occupancy(node: Route, unit: Unit, times: Array) -> dict[str, Array]:
+def _occupancy(node: ModuleSolver, unit: Unit, times: Array) -> dict[str, Array]:
     names = unit.state_names
     if len(names) == 2 and unit.component.down_names == names[1:]:
         down, up = node.mean_state(times)
@@ -80,3 +83,61 @@ def _is_finite(value: Array | dict[str, Array] | dict[str, dict[str, Array]]) ->
     if isinstance(value, dict):
         return all(_is_finite(part) for part in value.values())
     return bool(np.isfinite(value).all())
+
+
+# MERGED: The mean and the quantiles of the time to the first failure, with a reason where they are infinite.
+
+_ROUNDING = 1e-12
+_RESOLUTION = 1e-13
+_STEP = 16.0
+_POINTS = 15  # in each round of the search
+
+
+def mean_life(node: Curves) -> Answer:
+    mean = node.mttf()
+    if mean < math.inf:
+        return Answer(np.array([mean]))
+    cause = "may never fail"
+    if node.scales.heaviest_tail <= 1:
+        cause = "has a life with too heavy a tail"
+        with suppress(NotExact):
+            if node.first_failure(FOREVER).false[0]:
+                cause = "may never fail"
+    return Answer(FOREVER.copy(), f"the mean time to failure is infinite: {node.title} {cause}")
+
+
+def b_life(node: Curves, share: float) -> Answer:
+    """The first time by which the chance of a failure has reached the share."""
+
+    def excess(times: Array) -> Array:
+        """Relative to the smaller of the share and its complement, each on its own side."""
+        chance = node.first_failure(times)
+        return chance.true / share - 1 if share <= 0.5 else 1 - chance.false / (1 - share)
+
+    if excess(np.zeros(1))[0] >= -_ROUNDING:
+        return Answer(np.zeros(1))
+    # A curve may level off at the share itself, where rounding must not decide whether it is reached.
+    rough = np.array(node.rough_times)
+    level = rough[np.abs(excess(rough)) <= _ROUNDING] if len(rough) else rough
+    if len(level):
+        return Answer(level[:1])
+    with suppress(NotExact):
+        if excess(FOREVER)[0] <= _ROUNDING:
+            ever = float(node.first_failure(FOREVER).true[0])
+            reason = (
+                f"the chance that {node.title} has failed tends to {ever:.6g}, and never reaches {share:.6g}"
+            )
+            return Answer(FOREVER.copy(), f"the time is infinite: {reason}")
+    low, high = 0.0, node.scales.shortest
+    while excess(np.array([high]))[0] < 0:
+        low, high = high, high * _STEP
+        if high > LATEST:
+            raise node.inaccurate("so late a quantile")
+    while high - low > _RESOLUTION * high and high > 1e-300:
+        times = (
+            np.linspace(low, high, _POINTS + 2) if low else np.append(0.0, high * _STEP ** np.arange(-4, 1))
+        )
+        short = int(np.argmax(np.append(excess(times[1:-1]) >= 0, True)))
+        low, high = float(times[short]), float(times[short + 1])
+    jumps = rough[(low < rough) & (rough <= high)]
+    return Answer(jumps[:1] if len(jumps) else np.array([high]))

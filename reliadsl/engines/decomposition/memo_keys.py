@@ -20,7 +20,7 @@ from reliadsl_compiler.ir.model import (
 _NOT_ALONE = ("cost", "crew", "dormancy", "standby")  # what a mode does not need while nothing acts on it
 
 
-def shape(component: Component) -> Hashable:
+def component_key(component: Component) -> Hashable:
     """All that bears on how a unit behaves when nothing acts on it."""
     return (
         fields_of(component, "name", "states", "modes", "transitions"),
@@ -33,7 +33,7 @@ def shape(component: Component) -> Hashable:
     )
 
 
-def part_shape(part: Model, subject: str) -> Hashable:
+def model_key(part: Model, subject: str) -> Hashable:
     """Equal for two parts that differ only in names, and in no order that names decide."""
     places = {name: place for place, name in enumerate(sorted(part.nodes, key=name_order))}
     units = part.units

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from reliadsl.engines.exact.curves import FOREVER, Curves, Unanswered
-from reliadsl.engines.exact.solution import Chance, NotExact, Solution
+from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Law, Unit
 from reliadsl_compiler.source import Span
@@ -39,7 +39,7 @@ class _Settled(NotExact):
     """Every engine was asked about a module, and a larger module could only repeat what they said."""
 
 
-class Route(Curves):
+class ModuleSolver(Curves):
     """What no engine answers itself is derived from the curves that they do give."""
 
     unit: Unit | None = None  # if it is a unit with modes alone, on which nothing acts
@@ -63,11 +63,11 @@ class Route(Curves):
     def laws(self) -> Iterable[Law]:
         return self._laws()
 
-    def state(self, times: Array) -> Chance:
-        return self.first_failure(times) if self.absorbing else cast(Chance, self._ask("state", times))
+    def state(self, times: Array) -> Probability:
+        return self.first_failure(times) if self.absorbing else cast(Probability, self._ask("state", times))
 
-    def first_failure(self, times: Array) -> Chance:
-        return cast(Chance, self._ask("first_failure", times))
+    def first_failure(self, times: Array) -> Probability:
+        return cast(Probability, self._ask("first_failure", times))
 
     def density(self, times: Array) -> Array:
         return cast(Array, self._ask("density", times))
@@ -75,11 +75,11 @@ class Route(Curves):
     def hazard(self, times: Array) -> Array:
         return cast(Array, self._ask("hazard", times))
 
-    def mean_state(self, times: Array) -> Chance:
-        return cast(Chance, self._ask("mean_state", times))
+    def mean_state(self, times: Array) -> Probability:
+        return cast(Probability, self._ask("mean_state", times))
 
-    def steady_state(self) -> Chance:
-        return super().steady_state() if self.absorbing else cast(Chance, self._ask("steady_state"))
+    def steady_state(self) -> Probability:
+        return super().steady_state() if self.absorbing else cast(Probability, self._ask("steady_state"))
 
     def mttf(self) -> float:
         return cast(float, self._ask("mttf"))

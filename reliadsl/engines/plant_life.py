@@ -9,9 +9,8 @@ from math import exp, expm1, pi, prod
 import numpy as np
 
 from reliadsl.engines.closed_form.lives import has_modes_alone
-from reliadsl.engines.exact.answer import Answer
-from reliadsl.engines.exact.sojourns import sojourn, state_chain
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import Answer, NotExact
+from reliadsl.engines.sojourns import sojourn, state_chain
 from reliadsl_compiler.ir.model import Gate, Law, Mode, Model, Policy, Unit
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.units import RATE

@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.engines.bdd.bdd import events_of
 from reliadsl.engines.bdd.circuit import Circuit
-from reliadsl.engines.bdd.diagram import events_of
 from reliadsl.engines.bdd.votes import VotingCircuit, circuit_for
-from reliadsl.engines.closed_form.flows import Flows, strikes_regardless
-from reliadsl.engines.decomposition.route import Hopeless, Route
+from reliadsl.engines.closed_form.frequencies import FailureFrequencies, strikes_regardless
+from reliadsl.engines.decomposition.module_solver import Hopeless, ModuleSolver
 from reliadsl.engines.exact.curves import Curves
 from reliadsl.engines.exact.integration import Rule
-from reliadsl.engines.exact.solution import Chance, NotExact
+from reliadsl.engines.exact.solution import NotExact, Probability
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import START
 from reliadsl_compiler.ir.gates import GateKind
@@ -30,11 +30,11 @@ class Logic(NamedTuple):
     root: str
     gates: Mapping[str, Gate]  # each after its inputs
     modules: Container[str]
-    route: Callable[[str], Route]  # of an input that is none of the gates
+    route: Callable[[str], ModuleSolver]  # of an input that is none of the gates
 
 
 class _Combination(Curves):
-    def __init__(self, owner: Route, logic: Logic, integral: Integral | None = None) -> None:
+    def __init__(self, owner: ModuleSolver, logic: Logic, integral: Integral | None = None) -> None:
         """`integral` stands in for the plain one, where the inputs have corners that no law shows."""
         self.title, self.span, self.absorbing = owner.title, owner.span, owner.absorbing
         self._gates = logic.gates
@@ -61,21 +61,21 @@ class _Combination(Curves):
                 self._too_large = Hopeless(refusal.reason, refusal.span)  # its traceback holds the nodes
         raise self._too_large.with_traceback(None)
 
-    def _of_inputs(self, ask: Callable[[Route], Array | Chance], *shape: int) -> Array:
+    def _of_inputs(self, ask: Callable[[ModuleSolver], Array | Probability], *shape: int) -> Array:
         """One answer for each input, along the first axis."""
         found = np.reshape([ask(source) for source in self._distinct], (len(self._distinct), *shape))
         self.breakpoints = tuple(sorted({time for source in self._distinct for time in source.breakpoints}))
         return found[self._kind]
 
-    def _chances(self, ask: Callable[[Route], Chance], columns: int) -> Chance:
-        return Chance(*self._of_inputs(ask, 2, columns).swapaxes(0, 1))
+    def _chances(self, ask: Callable[[ModuleSolver], Probability], columns: int) -> Probability:
+        return Probability(*self._of_inputs(ask, 2, columns).swapaxes(0, 1))
 
-    def _input_curves(self, times: Array) -> Chance:
+    def _input_curves(self, times: Array) -> Probability:
         raise NotImplementedError
 
-    def _combined(self, inputs: Chance) -> Chance:
+    def _combined(self, inputs: Probability) -> Probability:
         true, false = self._circuit.chances(inputs)
-        return Chance(true[0], false[0])
+        return Probability(true[0], false[0])
 
     def _batches(self, times: Array) -> list[Array]:
         if len(self._distinct) * len(times) > MAX_EVALUATIONS:
@@ -84,37 +84,41 @@ class _Combination(Curves):
             raise Hopeless(reason, self.span)
         return np.array_split(times, min(len(times), len(times) * len(self._inputs) // _MAX_CELLS) + 1)
 
-    def _curve(self, times: Array) -> Chance:
-        return Chance(*np.hstack([self._combined(self._input_curves(at)) for at in self._batches(times)]))
+    def _curve(self, times: Array) -> Probability:
+        return Probability(
+            *np.hstack([self._combined(self._input_curves(at)) for at in self._batches(times)])
+        )
 
-    def _flows(self, recurring: list[bool]) -> Flows:
+    def _frequencies(self, recurring: list[bool]) -> FailureFrequencies:
         units = [source.unit for source in self._inputs if source.unit]
         if len(units) < len(self._inputs) or any(gate.negates for gate in self._gates.values()):
             raise self.refusal("the causes of its failures")
         if not all(strikes_regardless(unit.component) for unit in itertools.compress(units, recurring)):
             raise self.refusal("its number of failures")
-        return Flows(self, units, recurring, self._input_curves, lambda inputs: self._circuit.slopes(inputs))
+        return FailureFrequencies(
+            self, units, recurring, self._input_curves, lambda inputs: self._circuit.slopes(inputs)
+        )
 
     @property
     def _true_at_rest(self) -> bool:
         count = len(self._inputs)
-        return bool(self._combined(Chance(np.zeros((count, 1)), np.ones((count, 1)))).true[0])
+        return bool(self._combined(Probability(np.zeros((count, 1)), np.ones((count, 1)))).true[0])
 
     def _by_cause(self, times: Array, recurring: list[bool]) -> dict[str, Array]:
-        found = self._flows(recurring).until(times)
+        found = self._frequencies(recurring).until(times)
         return {START: np.ones(len(times))} if self._true_at_rest else found
 
 
 class StateCombination(_Combination):
     """The state of any static gates follows from the states of their inputs."""
 
-    def _input_curves(self, times: Array) -> Chance:
+    def _input_curves(self, times: Array) -> Probability:
         return self._chances(lambda source: source.state(times), len(times))
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         return self._curve(times)
 
-    def steady_state(self) -> Chance:
+    def steady_state(self) -> Probability:
         inputs = self._chances(lambda source: source.steady_state(), 1)
         # Only an input whose state settles is independent of the others in the long-run average too.
         periodic = [source for source in self._inputs if not source.absorbing and may_be_periodic(source)]
@@ -127,7 +131,7 @@ class StateCombination(_Combination):
         return self._by_cause(times, [not source.absorbing for source in self._inputs])
 
 
-def may_be_periodic(source: Route) -> bool:
+def may_be_periodic(source: ModuleSolver) -> bool:
     if source.unit:
         return any(
             mode.life.is_fixed and mode.repair and mode.repair.is_fixed
@@ -139,13 +143,13 @@ def may_be_periodic(source: Route) -> bool:
 class FirstFailureCombination(_Combination):
     """The first failure follows from those of the inputs, through `or` gates and gates that stay true."""
 
-    def _input_curves(self, times: Array) -> Chance:
+    def _input_curves(self, times: Array) -> Probability:
         return self._chances(lambda source: source.first_failure(times), len(times))
 
-    def first_failure(self, times: Array) -> Chance:
+    def first_failure(self, times: Array) -> Probability:
         return self._curve(times)
 
-    def state(self, times: Array) -> Chance:
+    def state(self, times: Array) -> Probability:
         return self._curve(times) if self.absorbing else super().state(times)
 
     def density(self, times: Array) -> Array:
@@ -179,5 +183,5 @@ class FirstFailureCombination(_Combination):
         return self._by_cause(times, [False] * len(self._inputs))
 
     def first_failure_by_cause(self) -> dict[str, float]:
-        flows = self._flows([False] * len(self._inputs))
-        return {START: 1.0} if self._true_at_rest else flows.ever()
+        frequencies = self._frequencies([False] * len(self._inputs))
+        return {START: 1.0} if self._true_at_rest else frequencies.ever()

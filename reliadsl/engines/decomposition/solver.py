@@ -1,21 +1,28 @@
-"""Which engines each module of a part goes to, and in what order."""
+"""The measures of a subject without maintenance, from the routes of its modules."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property, partial
 
-from reliadsl.engines.bdd.diagram import events_of
+import numpy as np
+
+from reliadsl.engines.bdd.bdd import events_of
 from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.closed_form.units import ModeSolution, UnitSolution
+from reliadsl.engines.decomposition.combination import FirstFailureCombination, Logic, StateCombination
+from reliadsl.engines.decomposition.crews import until_first_failure, without_idle_crews
+from reliadsl.engines.decomposition.measures import read
+from reliadsl.engines.decomposition.memo_keys import component_key, model_key
+from reliadsl.engines.decomposition.module_solver import Engine, ModuleSolver, Specialist
 from reliadsl.engines.decomposition.modules import Modules, describe, is_static, stands_alone
-from reliadsl.engines.decomposition.route import Engine, Route, Specialist
-from reliadsl.engines.decomposition.shapes import part_shape, shape
-from reliadsl.engines.decomposition.static import FirstFailureCombination, Logic, StateCombination
-from reliadsl.engines.exact.curves import Unanswered
-from reliadsl.engines.exact.scales import laws_of
-from reliadsl.engines.exact.solution import NotExact, Solution
+from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
+from reliadsl.engines.exact.curves import Unanswered, laws_of
+from reliadsl.engines.exact.solution import Answer, NotExact, Solution
 from reliadsl_compiler.ir.features import DECISIONS, UNMAINTAINED, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
+from reliadsl_compiler.ir.queries import Measure, Traits
+
+# MERGED: Which engines each module of a part goes to, and in what order.
 
 MAX_NESTING = 25  # of dynamic gates, for quadrature
 SUPPORTS = Supports(
@@ -27,37 +34,37 @@ SUPPORTS = Supports(
 )
 
 
-class Plan:
+class Decomposition:
     def __init__(self, part: Model, subject: str) -> None:
         SUPPORTS.check(part)
         self._modules = Modules(part, subject)
         self._model = self._modules.model
-        self._routes: dict[str, Route] = {}
+        self._routes: dict[str, ModuleSolver] = {}
         self._parts: dict[str, Model] = {}
         self._in_fleets: dict[str, Solution] = {}
         self.root = self.route(subject)
 
-    def route(self, name: str) -> Route:
+    def route(self, name: str) -> ModuleSolver:
         """The solution of a node, together with all that acts on it."""
         if name not in self._routes:
             if name in self._modules.names:
                 self._routes[name] = self._new_route(name)
             else:
-                self._routes[name] = Plan(self._modules.structure.part([name]), name).root
+                self._routes[name] = Decomposition(self._modules.structure.part([name]), name).root
         return self._routes[name]
 
-    def _new_route(self, name: str) -> Route:
+    def _new_route(self, name: str) -> ModuleSolver:
         node = self._model.nodes[name]
         unit = self._lone_unit(node.unit if isinstance(node, InState) else name)
         if isinstance(node, InState) and unit and unit.component.down_names == [node.state]:
             return self.route(unit.name)
         part = partial(self._part, name)
         engines: list[Engine] = []
-        route = Route(
+        route = ModuleSolver(
             describe(self._model, name),
             name in self._modules.absorbing,
             lambda: laws_of([unit] if unit else part().nodes.values()),
-            lambda: _lone_shape(unit, node) if unit else part_shape(part(), name),
+            lambda: _lone_shape(unit, node) if unit else model_key(part(), name),
             engines,
         )
         if is_static(node) or isinstance(node, Constant):
@@ -91,10 +98,10 @@ class Plan:
     def _crew_mates_like(self, unit: Unit) -> list[str]:
         served = self._modules.structure.served_by
         mates = map(self._model.unit, served[min(crew.name for crew in unit.crews)] if unit.crews else ())
-        kind = shape(unit.component)
-        return [mate.name for mate in mates if shape(mate.component) == kind]
+        kind = component_key(unit.component)
+        return [mate.name for mate in mates if component_key(mate.component) == kind]
 
-    def _combination(self, route: Route, name: str, first_failure: bool) -> Solution:
+    def _combination(self, route: ModuleSolver, name: str, first_failure: bool) -> Solution:
         modules = self._modules
 
         def transparent(gate: Gate) -> bool:
@@ -118,7 +125,7 @@ class Plan:
 
             self._in_fleets |= solve_batched({name: self._part(name) for name in groups})
 
-    def _from_fleet(self, route: Route, name: str) -> Solution:
+    def _from_fleet(self, route: ModuleSolver, name: str) -> Solution:
         if name not in self._in_fleets:
             raise route.refusal("this measure")
         return self._in_fleets[name]
@@ -132,7 +139,7 @@ class Plan:
                 raise Unanswered(f"`{unit.name}` may wait for a crew", unit.span)
         from reliadsl.engines.quadrature.solve import solve
 
-        return solve(part, name, self.route, lambda other, root: Plan(other, root).root)
+        return solve(part, name, self.route, lambda other, root: Decomposition(other, root).root)
 
     @cached_property
     def _nesting(self) -> dict[str, int]:
@@ -143,15 +150,15 @@ class Plan:
         return found
 
 
-def state_of(unit: Unit, state: str) -> Route:
+def state_of(unit: Unit, state: str) -> ModuleSolver:
     """Whether a unit on which nothing acts is in that state."""
     probe = InState(name=f"{unit.name}.{state}", unit=unit.name, state=state)
-    return Plan(Model({unit.name: unit, probe.name: probe}, None), probe.name).root
+    return Decomposition(Model({unit.name: unit, probe.name: probe}, None), probe.name).root
 
 
 def _lone_shape(unit: Unit, node: Node) -> Hashable:
     place = unit.component.state_names.index(node.state) if isinstance(node, InState) else None
-    return shape(unit.component), place
+    return component_key(unit.component), place
 
 
 def _markov(part: Model, name: str) -> Solution:
@@ -164,3 +171,84 @@ def _one_of_many(part: Model, unit: Unit, alike: list[str]) -> Solution:
     from reliadsl.engines.ctmc.lumped import OneOfMany
 
     return OneOfMany(part, unit, alike)
+
+
+class _Subject:
+    """One node's part, as it stands and with its triggers as static logic."""
+
+    def __init__(self, part: Model, name: str) -> None:
+        self._name = name
+        self._part = part
+        self._static = static_triggers(part)
+
+    @cached_property
+    def until_first_failure(self) -> "_Subject":
+        part = until_first_failure(self._part, self._name)
+        return self if part is self._part else _Subject(part, self._name)
+
+    @cached_property
+    def static_form(self) -> tuple[Model, str]:
+        return rewritten(self._part, self._name, self._static)
+
+    @cached_property
+    def static_plan(self) -> Decomposition:
+        return Decomposition(*self.static_form) if self._static else self._plan
+
+    @cached_property
+    def _plan(self) -> Decomposition:
+        return Decomposition(self._part, self._name)
+
+    def plans(self, measure: Traits) -> Iterator[Callable[[], Decomposition]]:
+        if self._static and self._keeps(measure):
+            yield lambda: self.static_plan
+        yield lambda: self._plan
+
+    def _keeps(self, measure: Traits) -> bool:
+        """Static logic keeps every state, but not the steps within an instant, nor whose fault they are."""
+        if measure.concern == "state":
+            return True
+        if measure.concern == "unit states":
+            return len(self._part.unit(self._name).component.state_names) == 2
+        if any(isinstance(node, Gate) and node.negates for node in self._part.nodes.values()):
+            return False
+        return measure.keyed_by != "cause" or all(
+            trigger.beta is not None
+            and self._part.unit(trigger.cause).component.modes[0].life.family.memoryless
+            for trigger in self._static
+        )
+
+
+def _solve(part: Model, name: str) -> ModuleSolver:
+    return _Subject(part, name).static_plan.root
+
+
+class ModularSolver:
+    """Keeps the plan of each subject, for its next measure."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = without_idle_crews(model)
+        self._structure = self.model.structure
+        self._subjects: dict[str, _Subject] = {}
+
+    def answer(self, measure: Measure) -> Answer:
+        """Raises NotExact."""
+        subject, refusals = self._subject(measure.subject), []
+        if measure.traits.concern == "first failure":
+            subject = subject.until_first_failure
+        for plan in subject.plans(measure.traits):
+            try:
+                return read(plan().root, self.model, measure)
+            except NotExact as refusal:
+                refusals.append(refusal)
+        raise refusals[0]
+
+    def importance(self, measure: Measure) -> Answer:
+        from reliadsl.engines.decomposition.importance import importance
+
+        subject = self._subject(measure.subject)
+        return importance(*subject.static_form, subject.static_plan.route, _solve, np.array(measure.times))
+
+    def _subject(self, name: str) -> _Subject:
+        if name not in self._subjects:
+            self._subjects[name] = _Subject(self._structure.part([name]), name)
+        return self._subjects[name]

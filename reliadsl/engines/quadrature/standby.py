@@ -22,10 +22,7 @@ from reliadsl.engines.quadrature.convolution import (
     line_where,
     on_line,
 )
-from reliadsl.engines.quadrature.gates import Reading, at_least, constant_reading, vote, vote_tail
-from reliadsl.engines.quadrature.life import Life, Outline, distinct, expectation, instant, merged
-from reliadsl.engines.quadrature.panels import Unresolved
-from reliadsl.engines.quadrature.places import (
+from reliadsl.engines.quadrature.coordinates import (
     CLAIM,
     ZERO,
     Cells,
@@ -34,6 +31,9 @@ from reliadsl.engines.quadrature.places import (
     Points,
     log_stretch,
 )
+from reliadsl.engines.quadrature.gates import Reading, at_least, constant_reading, vote, vote_tail
+from reliadsl.engines.quadrature.life import Life, Outline, distinct, expectation, instant, merged
+from reliadsl.engines.quadrature.panels import Unresolved
 from reliadsl.engines.quadrature.table import Peak
 from reliadsl.results.estimates import Array
 

@@ -6,12 +6,11 @@ from functools import reduce
 from itertools import pairwise
 
 from reliadsl.engines.quadrature.convolution import Clock
+from reliadsl.engines.quadrature.coordinates import CLAIM, ONE, TIME, ZERO, Age, exactly
+from reliadsl.engines.quadrature.dependencies import Roles, refusal, title
 from reliadsl.engines.quadrature.gates import after, at_least, before, given_failure, slowed, triggered
-from reliadsl.engines.quadrature.inputs import law_life
-from reliadsl.engines.quadrature.life import Life
-from reliadsl.engines.quadrature.places import CLAIM, ONE, TIME, ZERO, Age, exactly
-from reliadsl.engines.quadrature.roles import Roles, refusal, title
-from reliadsl.engines.quadrature.waiting import Spare, Vote, in_series, own_failure, used_up
+from reliadsl.engines.quadrature.life import Life, law_life
+from reliadsl.engines.quadrature.standby import Spare, Vote, in_series, own_failure, used_up
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Law, Mode, Mutex, Node, Trigger, Unit
 

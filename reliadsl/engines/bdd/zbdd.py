@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from reliadsl.engines.bdd.apply import CLOSURE, HOLDING, LEAST, MINIMAL
+from reliadsl.engines.bdd.bdd import BDD
 from reliadsl.engines.bdd.circuit import Circuit
-from reliadsl.engines.bdd.diagram import Diagram
-from reliadsl.engines.bdd.machine import CLOSURE, HOLDING, LEAST, MINIMAL
-from reliadsl.engines.exact.solution import Chance
+from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 
 Chain = tuple[int, "Chain"] | None  # a list whose tail can be shared
@@ -20,12 +20,12 @@ Chain = tuple[int, "Chain"] | None  # a list whose tail can be shared
 class CutSets:
     """The least sets of events that make the root true when they, and no others, are true."""
 
-    def __init__(self, diagram: Diagram) -> None:
+    def __init__(self, diagram: BDD) -> None:
         self._diagram = diagram
         operation = MINIMAL if diagram.coherent else LEAST
         with diagram.limits("the minimal cut sets"):
             self._families = {
-                name: diagram.store.apply(operation, f) for name, f in diagram.functions.items()
+                name: diagram.table.apply(operation, f) for name, f in diagram.functions.items()
             }
 
     @cached_property
@@ -66,7 +66,7 @@ class CutSets:
                 found[-1].append(event)
         return found
 
-    def chance_holding(self, inputs: Chance) -> Array:
+    def chance_holding(self, inputs: Probability) -> Array:
         """For each event, the chance that some minimal cut set which holds it has failed."""
         diagram = self._diagram
         rest = dict(zip(self._rests[0], self._rests[1].chances(inputs).true, strict=True))
@@ -89,8 +89,8 @@ class CutSets:
         with diagram.limits("the Fussell-Vesely importance"):
             closures = diagram.functions
             if not diagram.coherent:
-                closures = {name: diagram.store.apply(CLOSURE, sets) for name, sets in self._families.items()}
+                closures = {name: diagram.table.apply(CLOSURE, sets) for name, sets in self._families.items()}
             for owner, names in variables.items():
                 levels = np.array([diagram.levels[name] for name in names], np.int32)
-                roots += diagram.store.apply_each(HOLDING, self._families[owner], levels).tolist()
+                roots += diagram.table.apply_each(HOLDING, self._families[owner], levels).tolist()
         return list(itertools.chain(*variables.values())), diagram.circuit_of(roots, closures)

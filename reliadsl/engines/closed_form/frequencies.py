@@ -12,7 +12,7 @@ import numpy as np
 from reliadsl.engines.closed_form.lives import cumulative_hazard, density, ended, hazard_rate, sums_of_others
 from reliadsl.engines.exact.curves import FOREVER, Curves
 from reliadsl.engines.exact.integration import ACCEPTED, Panels, ladder
-from reliadsl.engines.exact.solution import Chance
+from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Component, Law, Unit, name_order
 
@@ -38,12 +38,12 @@ def _is_smooth(law: Law) -> bool:
 
 
 @dataclass(frozen=True)
-class Flows:
+class FailureFrequencies:
     owner: Curves
     units: Sequence[Unit]
     recurring: Sequence[bool]  # of each unit: whether failures after its first count
-    chances: Callable[[Array], Chance]  # a row for each unit
-    importance: Callable[[Chance], Array]
+    chances: Callable[[Array], Probability]  # a row for each unit
+    importance: Callable[[Probability], Array]
 
     @property
     def causes(self) -> list[str]:
@@ -129,7 +129,7 @@ class Flows:
             ):
                 inputs = np.repeat(later, len(batch), axis=2)
                 inputs[:, places] = np.where(turns[:, None] > batch, earlier, inputs[:, places])
-                importance = self.importance(Chance(*inputs))
+                importance = self.importance(Probability(*inputs))
                 for column, place in enumerate(places[batch]):
                     gains[place] *= importance[place, column]
         return np.concatenate(gains)
