@@ -60,7 +60,7 @@ def analyse(
     }
     requirements = tuple(judge(line, readings, named) for line in model.requirements)
     if not options.precision and (rest or any(reading.runs for reading in searches.values())):
-        from reliadsl.engines.simulation.unresolved import Hints
+        from reliadsl.engines.simulation.hints import Hints
 
         hints = Hints(engines.running, formulas, readings, named)
         for name, result in results.items():

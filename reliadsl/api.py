@@ -86,7 +86,7 @@ class Model:
         `progress` is called now and then with the histories done and the histories planned.
         With a Dask `client`, its workers do the work, and a cluster that cannot raises ConnectionError.
         """
-        from reliadsl.cluster.client import on_client
+        from reliadsl.cluster.scope import on_client
         from reliadsl.runner import run_model  # NumPy and numba are slow to load, and only this needs them
 
         options = Options(method, runs, precision, seed, threads, progress)

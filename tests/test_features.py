@@ -28,10 +28,9 @@ from reliadsl.engines.renewal.age_replacement import NeverDown
 from reliadsl.engines.renewal.routes import Routes
 from reliadsl.engines.renewal.work import without_waiting
 from reliadsl.engines.simulation import importance
+from reliadsl.engines.simulation.bounds import LongOutages, tail_of
+from reliadsl.engines.simulation.estimators import Proportion
 from reliadsl.engines.simulation.first_failures import Mttf
-from reliadsl.engines.simulation.outages import LongOutages
-from reliadsl.engines.simulation.readers import Proportion
-from reliadsl.engines.simulation.tails import tail_of
 from reliadsl.engines.splitting import choice
 from reliadsl.engines.splitting.coverage import cover
 from reliadsl.estimation.stage import estimate
@@ -176,7 +175,7 @@ def measure_of(model):
 
 
 def lowered(model):
-    return lower(model, Proportion(model, measure_of(model)).lanes[0], 1)
+    return lower(model, Proportion(model, measure_of(model)).series[0], 1)
 
 
 def paths_are_listed(model):

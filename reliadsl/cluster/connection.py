@@ -9,8 +9,7 @@ from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from reliadsl.cluster.client import on_client
-from reliadsl.cluster.scope import ClusterError
+from reliadsl.cluster.scope import ClusterError, on_client
 
 if TYPE_CHECKING:
     from distributed import Client

@@ -20,9 +20,8 @@ from weakref import WeakSet
 import cloudpickle
 from distributed import Client, Future, KilledWorker
 
-from reliadsl.cluster.identity import difference, identity
-from reliadsl.cluster.parcel import Parcel, Reply
 from reliadsl.cluster.scope import ClusterError, Mapper
+from reliadsl.cluster.worker import Reply, SerialisedJob, difference, identity
 
 WORKER_SECONDS = 20.0  # the longest wait while a cluster has no workers
 ANSWER_SECONDS = 60.0  # for a question to the scheduler, or to every worker
@@ -72,10 +71,10 @@ class Cluster:
 
     def ship(self, job: object) -> Mapper:
         """As a task and not as scattered data: the scheduler can then make it again if its holders die."""
-        parcel = pickle.dumps(Parcel(cloudpickle.dumps(job), identity()))
+        serialised = pickle.dumps(SerialisedJob(cloudpickle.dumps(job), identity()))
         with self.explaining(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            sent = self.submit("job", pickle.loads, parcel)
+            sent = self.submit("job", pickle.loads, serialised)
         self._jobs.add(sent)
         return _Shipment(self, sent).map
 

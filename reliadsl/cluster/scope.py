@@ -1,13 +1,17 @@
-"""Where the work of the current call goes. It is set once, at the entrance, for every pool further in."""
+"""Where the pools of the current call run their tasks: on local threads, or on the caller's Dask client."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Any, Protocol
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Stop = NDArray[np.int64]  # one number, which compiled code watches: above 0, the work is not wanted
 Mapper = Callable[[Iterable[Any], int | None], Generator[Any, None, None]]  # of tasks, and the most at once
@@ -48,3 +52,26 @@ def working(place: Workers | InTask | None) -> Iterator[None]:
         yield
     finally:
         _PLACE.reset(token)
+
+
+@contextmanager
+def on_client(client: "Client | None") -> Iterator[None]:
+    """Within this, pools use the client's workers. Without a client, they use this machine."""
+    if client is None:
+        with working(None):
+            yield
+        return
+    if not (find_spec("distributed") and _is_blocking_client(client)):
+        raise TypeError(f"client must be a dask.distributed.Client that is not asynchronous, not {client!r}")
+    from reliadsl.cluster.remote import Cluster
+
+    cluster = Cluster(client)
+    cluster.check()
+    with closing(cluster), working(cluster):
+        yield
+
+
+def _is_blocking_client(client: object) -> bool:
+    from distributed import Client
+
+    return isinstance(client, Client) and not client.asynchronous

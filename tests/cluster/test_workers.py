@@ -17,9 +17,9 @@ from typer.testing import CliRunner
 import reliadsl
 from reliadsl.cli.commands import app
 from reliadsl.cluster import connection, remote
-from reliadsl.cluster.client import on_client
-from reliadsl.cluster.identity import identity
 from reliadsl.cluster.pool import Pool, spread
+from reliadsl.cluster.scope import on_client
+from reliadsl.cluster.worker import identity
 from reliadsl.estimation.bayes import ensemble
 from reliadsl.estimation.tails import bootstrap
 
@@ -143,6 +143,10 @@ def test_a_rare_event(farm, monkeypatch):
     text += "query q = unreliability(top, 1000 h)"
     assert "sampling" in reliadsl.loads(text).run(method="simulate", precision=0.1)["q"].details
     assert_same(farm, text, HISTORIES, method="simulate", precision=0.1)
+
+
+def test_a_long_run_figure_and_the_trial_histories_of_its_warm_up(farm):
+    assert_same(farm, PUMP + "query q = steady_availability(pump)", HISTORIES, method="simulate", runs=100)
 
 
 @pytest.mark.parametrize("method", ["exact", "simulate"])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import reliadsl
-from reliadsl.engines.simulation.quantiles import Sketch
+from reliadsl.engines.simulation.accumulators import QuantileSketch
 from support import assert_near, simulated
 
 COVERED = """
@@ -188,7 +188,7 @@ def test_a_common_cause_counts_in_simulated_importance():
 
 
 def test_the_sketch_brackets_the_order_statistics():
-    times, sketch = np.random.default_rng(1).lognormal(0, 3, 1_000_000), Sketch()
+    times, sketch = np.random.default_rng(1).lognormal(0, 3, 1_000_000), QuantileSketch()
     for chunk in np.split(times, 100):
         sketch.add(chunk)
     ranks = [1, 1000, 500_000, 1_000_000]

@@ -7,10 +7,10 @@ import pytest
 from scipy.integrate import quad
 
 import reliadsl
+from reliadsl.engines.simulation.estimators import Proportion
 from reliadsl.engines.simulation.histories import Histories
-from reliadsl.engines.simulation.readers import Proportion
 from reliadsl.engines.splitting import choice
-from reliadsl.engines.splitting.guide import Tuning, guided, tuned
+from reliadsl.engines.splitting.importance_function import Tuning, with_importance_function, tuned
 from reliadsl.options import Options
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering.plan import lower
@@ -200,7 +200,10 @@ def clones(text, subject, time, seed, brood=2.0):
     """Splitting, whether or not it would be chosen."""
     model = checked(text)
     reader = Proportion(model, Measure("unreliability", subject, (time,)))
-    plan = tuned(guided(model, lower(model, reader.lanes[0], seed)), Tuning(brood, brood, 1e-4, 10**7))
+    plan = tuned(
+        with_importance_function(model, lower(model, reader.series[0], seed)),
+        Tuning(brood, brood, 1e-4, 10**7),
+    )
     return reader, Histories(plan, [], [], (), Options(threads=1))
 
 

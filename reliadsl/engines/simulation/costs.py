@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation.estimators import Estimator, Series
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.long_run import LongRun
-from reliadsl.engines.simulation.readers import Lane, Reader
 from reliadsl.results.estimates import Estimate, Reading, combine
 from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
 from reliadsl_compiler.ir.model import Model, name_order
@@ -28,14 +28,14 @@ class _Prices:
         self.signed = any(work.cost < 0 for work in priced)
         self.warnings = () if priced else ("nothing under it has a `cost`",)
 
-    def parts(self, total: Lane) -> Iterator[Lane]:
+    def parts(self, total: Series) -> Iterator[Series]:
         yield from ([statistic._replace(subject=unit) for statistic in total] for unit in self._units)
         yield from ([statistic._replace(key=kind) for statistic in total] for kind in self._kinds)
 
-    def estimate(self, histories: Histories, lane: Lane) -> Estimate:
+    def estimate(self, histories: Histories, lane: Series) -> Estimate:
         return intervals.amount(histories.moments, histories.rows(lane), self._largest, self.signed)
 
-    def breakdown(self, histories: Histories, total: Lane, per: float = 1.0) -> dict[str, Any]:
+    def breakdown(self, histories: Histories, total: Series, per: float = 1.0) -> dict[str, Any]:
         means = [(histories.moments.mean(histories.rows(lane)) / per).tolist() for lane in self.parts(total)]
         figures = [mean if len(mean) > 1 else mean[0] for mean in means]
         return {
@@ -44,14 +44,14 @@ class _Prices:
         }
 
 
-class Cost(Reader):
-    def plan(self) -> list[Lane]:
+class Cost(Estimator):
+    def plan(self) -> list[Series]:
         self._prices = _Prices(self.model, self.measure)
         total = self.lane(records.COST)
         return [total, *self._prices.parts(total)]
 
     def read(self, histories: Histories) -> Reading:
-        prices, total = self._prices, self.lanes[0]
+        prices, total = self._prices, self.series[0]
         details = prices.breakdown(histories, total)
         return Reading(prices.estimate(histories, total), warnings=prices.warnings, details=details)
 
@@ -59,16 +59,16 @@ class Cost(Reader):
 class CostRate(LongRun):
     kind = records.COST
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         self._prices = _Prices(self.model, self.measure)
         self.limits = (-np.inf if self._prices.signed else 0.0, np.inf)
-        lanes = super().plan()
-        return [*lanes, *self._prices.parts(lanes[0])]
+        series = super().plan()
+        return [*series, *self._prices.parts(series[0])]
 
-    def average(self, histories: Histories, lane: Lane, length: float) -> Estimate:
+    def average(self, histories: Histories, lane: Series, length: float) -> Estimate:
         return combine("/", [self._prices.estimate(histories, lane), Estimate.sure(length)])
 
     def read(self, histories: Histories) -> Reading:
-        reading, [whole] = super().read(histories), self.lanes[0]
+        reading, [whole] = super().read(histories), self.series[0]
         details = self._prices.breakdown(histories, [whole], whole.time - whole.since) | reading.details
         return replace(reading, details=details, warnings=reading.warnings + self._prices.warnings)

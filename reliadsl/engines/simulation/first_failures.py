@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from reliadsl.engines.exact import law_arrays
 from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation.bounds import Tail, tail_of
+from reliadsl.engines.simulation.estimators import Causes, Estimator, Series, unknown
 from reliadsl.engines.simulation.histories import Histories, first_failure
-from reliadsl.engines.simulation.readers import Causes, Lane, Reader, unknown
-from reliadsl.engines.simulation.tails import Tail, tail_of
 from reliadsl.results.estimates import Array, Estimate, Reading, combine
 from reliadsl_compiler.codegen.world import MAX_STEPS
 from reliadsl_compiler.lowering import records
@@ -30,16 +30,16 @@ _NARROWINGS = (40, 160, 640, 2560)  # that time over the widths of the windows t
 _DATES = 20  # of each kind of work, which get such windows
 
 
-class Mttf(Reader):
-    def plan(self) -> list[Lane]:
+class Mttf(Estimator):
+    def plan(self) -> list[Series]:
         self._tail: Tail = tail_of(self.model, self.measure.subject)
         return [[first_failure(self.measure.subject)]]
 
-    def for_splitting(self) -> Reader | None:
+    def for_splitting(self) -> Estimator | None:
         return _MttfByCycles(self.model, self.measure) if self._tail.least > 2 else None
 
     def mean(self, histories: Histories) -> Estimate:
-        return intervals.mean(histories.moments, histories.rows(self.lanes[0]), unseen=0.0)
+        return intervals.mean(histories.moments, histories.rows(self.series[0]), unseen=0.0)
 
     def read(self, histories: Histories) -> Reading:
         subject, tail = self.measure.subject, self._tail
@@ -72,22 +72,22 @@ class _MttfByCycles(Mttf):
 
     linear = 2
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         return [*super().plan(), [Statistic(inf, records.FAILED, self.measure.subject)]]
 
-    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
-        yield self.lanes[0], self.lanes[1]
+    def pairs(self) -> Iterator[tuple[Series, Series]]:
+        yield self.series[0], self.series[1]
 
     def mean(self, histories: Histories) -> Estimate:
-        length, failed = map(histories.rows, self.lanes)
+        length, failed = map(histories.rows, self.series)
         return combine("/", [Estimate.sure(1), intervals.weighted_rate(histories.moments, failed, length)])
 
 
-class BLife(Reader):
+class BLife(Estimator):
     ranked = True
     linear = 0
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         return [[first_failure(self.measure.subject)]]
 
     def read(self, histories: Histories) -> Reading:
@@ -103,7 +103,7 @@ class BLife(Reader):
 
 
 class FirstFailureShares(Causes):
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         subject = self.measure.subject
         return [
             [first_failure(subject)],
@@ -117,14 +117,14 @@ class FirstFailureShares(Causes):
         failing = np.array([float(histories.count - histories.never[subject])])
         if not failing[0]:
             return unknown("no history ever fails, so there is nothing to share out")
-        totals = {lane[0].key: histories.moments.total(histories.rows(lane)) for lane in self.lanes[1:]}
+        totals = {lane[0].key: histories.moments.total(histories.rows(lane)) for lane in self.series[1:]}
         return Reading(self.table({key: intervals.binomial(hits, failing) for key, hits in totals.items()}))
 
 
-class _Windows(Reader):
+class _Windows(Estimator):
     """Lanes come in pairs: the failures in some windows, and the time at risk in them."""
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         units = self.model.structure.part([self.measure.subject]).units
         self._work = {work.name: work for unit in units for work in unit.work}.values()
         self._laws = {mode.life for unit in units for mode in unit.component.modes}
@@ -142,11 +142,11 @@ class _Windows(Reader):
         medians = [median for law in self._laws if 0 < (median := law.inverse(log(2))) < inf]
         return 0.0, _HALF_WINDOW * min(medians, default=1.0)
 
-    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
-        return zip(self.lanes[::2], self.lanes[1::2], strict=True)
+    def pairs(self) -> Iterator[tuple[Series, Series]]:
+        return zip(self.series[::2], self.series[1::2], strict=True)
 
     def rates(self, histories: Histories, place: int, tail: float = intervals.TAIL) -> Estimate:
-        events, exposure = map(histories.rows, self.lanes[2 * place : 2 * place + 2])
+        events, exposure = map(histories.rows, self.series[2 * place : 2 * place + 2])
         if histories.weighted:
             return intervals.weighted_rate(histories.moments, events, exposure)
         return intervals.rate(histories.moments, events, exposure, tail)

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from math import inf
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from reliadsl.cluster.pool import Pool
+from reliadsl.cluster.scope import Stop
+from reliadsl.engines.simulation.accumulators import Moments, QuantileSketch, Summary
 from reliadsl.engines.simulation.conditioning import Conditioner
-from reliadsl.engines.simulation.moments import Moments, Summary
-from reliadsl.engines.simulation.quantiles import Sketch
 from reliadsl.options import Options
 from reliadsl.results.estimates import Array, Rows
 from reliadsl_compiler.codegen.world import World, load_code
@@ -22,6 +22,7 @@ from reliadsl_compiler.lowering.plan import Plan, Statistic
 PILOT = 32  # histories that show what one costs
 _PILOT_CHUNK = 8
 _CHUNK_WORK, _CHUNK_NUMBERS, _CHUNK_MOST = 500_000, 1 << 20, 16_384
+Answer = TypeVar("Answer")
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,7 @@ class _Chunk:
 class _Runner:
     """One thread's means of running chunks. It may live on a worker, so it holds nothing of `Histories`."""
 
-    def __init__(
-        self, plan: Plan, conditioners: list[Conditioner], moments: Moments, stop: NDArray[np.int64]
-    ) -> None:
+    def __init__(self, plan: Plan, conditioners: list[Conditioner], moments: Moments, stop: Stop) -> None:
         self._world = World(plan, stop)
         self._conditioners, self._moments, self._stop = conditioners, moments, stop
         self._followed = {
@@ -72,7 +71,7 @@ class Histories:
         self._chunk_size = _PILOT_CHUNK
         self.moments = Moments(len(rows), {(rows[first], rows[second]) for first, second in pairs})
         self._pool = Pool(partial(_Runner, self._plan, conditioners, self.moments), options.threads)
-        self.sketches = {name: Sketch() for name in ranked}
+        self.sketches = {name: QuantileSketch() for name in ranked}
         self.never: Counter[str] = Counter()  # histories in which a node can never fail
         self.abandoned: set[str] = set()  # nodes whose first failure some history never reached
         self.work = 0
@@ -111,6 +110,15 @@ class Histories:
             elif name in self.sketches:
                 self.sketches[name].add(times)
         report(self.count)
+
+
+def run_as_task(plan: Plan, job: Callable[[Stop], Answer]) -> Answer:
+    """Run a job that simulates the plan as one task: on a cluster's worker, or where Ctrl-C can stop it."""
+    pool: Pool[None, Answer] = Pool(lambda stop: lambda _: job(stop), 1)
+    if not pool.is_remote:
+        load_code(plan)
+    with pool.map([None]) as answers:
+        return next(answers)
 
 
 def first_failure(subject: str) -> Statistic:

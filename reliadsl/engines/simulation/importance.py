@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from reliadsl.engines.exact.solution import Probability
+from reliadsl.engines.simulation.estimators import Estimator, Series
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.intervals import TAIL
-from reliadsl.engines.simulation.readers import Lane, Reader
 from reliadsl.results.estimates import Array, Estimate, Reading, Table
 from reliadsl_compiler.ir.features import MODES, STATIC, TRIGGERS, Supports, named
 from reliadsl_compiler.ir.gates import GateKind
@@ -116,10 +116,10 @@ def _own_crews(jobs: Iterable[Mode | Transition | Work], prefix: str) -> tuple[o
     )
 
 
-class SimulatedImportance(Reader):
+class SimulatedImportance(Estimator):
     """The interval comes from drawing each unavailability from its Jeffreys posterior."""
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         from reliadsl.engines.bdd.importance import Importance, static_form
 
         subject = self.measure.subject
@@ -136,7 +136,7 @@ class SimulatedImportance(Reader):
         for name, module in ranked.dependent.items():
             self.model, measured = _with_cases(self.model, name, module.cases[1:])
             nodes += [(node, name) for node in measured]
-        lanes = [
+        series = [
             [
                 Statistic(time, records.TRUE_TIME, node, since=time / 2)
                 if count > 1
@@ -147,11 +147,11 @@ class SimulatedImportance(Reader):
         ]
         self._looks = np.reshape([looks[event] for _, event in nodes], (len(nodes), len(times)))
         for unit, states in ranked.split.items():
-            lanes += [
+            series += [
                 [Statistic(time, records.IN_PLACE, unit, state) for time in self.measure.times]
                 for state in states
             ]
-        return lanes
+        return series
 
     def _rows(self, hits: Array, counts: Array, random: np.random.Generator) -> dict[str, dict[str, Array]]:
         """From one time's count for each lane: each figure, followed by its draws.
@@ -181,7 +181,7 @@ class SimulatedImportance(Reader):
 
     def read(self, histories: Histories) -> Reading:
         count, random = histories.count, np.random.default_rng(0)
-        totals = np.array([histories.moments.total(histories.rows(lane)) for lane in self.lanes])
+        totals = np.array([histories.moments.total(histories.rows(lane)) for lane in self.series])
         points: dict[tuple[str, str], list[tuple[float, ...]]] = {}
         spans = np.where(self._looks > 1, np.array(self.measure.times) / 2, 1.0)
         totals[: len(spans)] *= self._looks / spans

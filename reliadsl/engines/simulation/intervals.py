@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from reliadsl.engines.simulation.moments import Moments
-from reliadsl.engines.simulation.quantiles import Sketch
+from reliadsl.engines.simulation.accumulators import Moments, QuantileSketch
 from reliadsl.results.estimates import Array, Estimate, Rows
 
 TAIL = 0.025
@@ -93,7 +92,7 @@ def weighted_rate(moments: Moments, events: Rows, exposure: Rows) -> Estimate:
     return Estimate(value, low, high, np.sqrt(variance), slopes)
 
 
-def quantile(sketch: Sketch, count: int, level: float) -> Estimate:
+def quantile(sketch: QuantileSketch, count: int, level: float) -> Estimate:
     """Between the order statistics that the binomial law gives."""
     lower, upper = _binomial_rank(count, level, TAIL), _binomial_rank(count, level, 1 - TAIL) + 1
     middle = max(int(np.ceil(count * level - 1e-9)), 1)

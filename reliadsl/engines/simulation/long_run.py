@@ -9,8 +9,8 @@ from scipy import special
 
 from reliadsl.engines.plant_life import FAR, LIFE, far_warning
 from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation.estimators import Estimator, Series
 from reliadsl.engines.simulation.histories import Histories
-from reliadsl.engines.simulation.readers import Lane, Reader
 from reliadsl.engines.simulation.warm_up import WarmUp
 from reliadsl.options import Options
 from reliadsl.results.estimates import Estimate, Reading, combine
@@ -23,7 +23,7 @@ _FALSE_ALARM = 3e-5  # on either side: four standard errors, where histories are
 _NOTABLE = 0.01  # a relative bias that is warned of
 
 
-class LongRun(Reader):
+class LongRun(Estimator):
     """The stretch is twice the warm-up. If its two halves differ, the model has not settled."""
 
     kind: int
@@ -34,23 +34,23 @@ class LongRun(Reader):
         self.warm_up = WarmUp(part, measure.subject, self.kind == records.COST, options)
         super().__init__(model, measure)
 
-    def average(self, histories: Histories, lane: Lane, length: float) -> Estimate:
+    def average(self, histories: Histories, lane: Series, length: float) -> Estimate:
         raise NotImplementedError
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         start = self.warm_up.length
         spans = [(start, 3 * start), (start, 2 * start), (2 * start, 3 * start)]
         spans += [(-inf, LIFE)] if 3 * start > LIFE else []
         return [[Statistic(end, self.kind, self.measure.subject, since=since)] for since, end in spans]
 
-    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
-        yield self.lanes[1], self.lanes[2]
+    def pairs(self) -> Iterator[tuple[Series, Series]]:
+        yield self.series[1], self.series[2]
 
     def lengthen(self, histories: Histories) -> bool:
         """Plan for longer histories if these have not settled. Returns whether it did."""
         if not (self._drift(histories) and self.warm_up.lengthen()):
             return False
-        self.lanes = self.plan()
+        self.series = self.plan()
         return True
 
     def read(self, histories: Histories) -> Reading:
@@ -75,12 +75,12 @@ class LongRun(Reader):
     def _far_from_life(self, histories: Histories, low: float, high: float) -> tuple[str, ...]:
         if self.warm_up.doubt or 3 * self.warm_up.length <= LIFE:
             return ()
-        life = self.average(histories, self.lanes[3], LIFE)
+        life = self.average(histories, self.series[3], LIFE)
         far = life.low[0] > FAR * high > 0 or 0 < FAR * life.high[0] < low
         return (far_warning(self.measure, float(life.value[0]), "about "),) if far else ()
 
     def _over(self, histories: Histories, lane: int) -> Estimate:
-        [statistic] = self.lanes[lane]
+        [statistic] = self.series[lane]
         return self.average(histories, [statistic], statistic.time - statistic.since)
 
     def _drift(self, histories: Histories) -> float:
@@ -97,7 +97,7 @@ class SteadyState(LongRun):
     kind = records.TRUE_TIME
     limits = (0.0, 1.0)
 
-    def average(self, histories: Histories, lane: Lane, length: float) -> Estimate:
+    def average(self, histories: Histories, lane: Series, length: float) -> Estimate:
         found = intervals.time_share(histories.moments, histories.rows(lane), np.array([length]))
         if histories.weighted:
             return found

@@ -84,7 +84,7 @@ class _Study:
         """Extend a group. While a long-run figure is still moving, start again with longer histories."""
         total = self._extend(self.groups[place], wanted, budget)
         while self.groups[place].lengthen():
-            group = self.groups[place] = self._grouping.plain(self.groups[place].readers)
+            group = self.groups[place] = self._grouping.plain(self.groups[place].estimators)
             self._extend(group, PILOT)
             total = self._extend(group, wanted, budget)
         return total
@@ -131,7 +131,7 @@ class _PreciseStudy(_Study):
             able = [g for g in self.groups if g.histories.count < (most or _affordable(g, PRECISION_WORK))]
             if not able:
                 break
-            own = [max(_width(readings[measure]) for measure in g.readers) / self._precision for g in able]
+            own = [max(_width(readings[measure]) for measure in g.estimators) / self._precision for g in able]
             for group, ratio in zip(able, own, strict=True):
                 if ratio > 1 or max(own) <= 1:
                     wanted = _next_count(group.histories.count, ratio if ratio > 1 else shortfall)
@@ -158,13 +158,13 @@ class _PreciseStudy(_Study):
         from reliadsl.engines.splitting.choice import split
 
         plain, parts, rest = group.histories, [], {}
-        for measure, reader in sorted(group.readers.items(), key=lambda item: repr(item[0])):
-            cost = plain.work * _width(reader.rare_side(plain)) ** 2
+        for measure, estimator in sorted(group.estimators.items(), key=lambda item: repr(item[0])):
+            cost = plain.work * _width(estimator.rare_side(plain)) ** 2
             dear = cost / self._precision**2 > _WORTH_SPLITTING
-            if dear and (found := split(reader, self._options, plain.work / plain.count, cost)):
+            if dear and (found := split(estimator, self._options, plain.work / plain.count, cost)):
                 parts.append(found)
             else:
-                rest[measure] = reader
+                rest[measure] = estimator
         return [*parts, self._grouping.plain(rest)] if parts and rest else parts or [group]
 
 

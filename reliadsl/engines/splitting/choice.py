@@ -6,13 +6,18 @@ from dataclasses import replace
 from math import inf
 
 from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.simulation.estimators import Estimator
 from reliadsl.engines.simulation.groups import Group
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.precision import relative_half_width
-from reliadsl.engines.simulation.readers import Reader
 from reliadsl.engines.splitting.coverage import cover
-from reliadsl.engines.splitting.guide import Tuning, guided, starts_running, tuned
-from reliadsl.engines.splitting.outlooks import clocks_of, life_of
+from reliadsl.engines.splitting.importance_function import (
+    Tuning,
+    starts_running,
+    tuned,
+    with_importance_function,
+)
+from reliadsl.engines.splitting.surrogate import clocks_of, life_of
 from reliadsl.options import Options
 from reliadsl_compiler.codegen.world import MAX_STEPS, Overgrown
 from reliadsl_compiler.ir.features import OF_STATE, RUNNING, WORK, Supports, named
@@ -46,23 +51,23 @@ SUPPORTS = Supports(
 REGENERATION = Supports("splitting by regeneration cycles", RUNNING - WORK - {"Work.crew"})
 
 
-def split(reader: Reader, options: Options, plain_steps: float, plain_cost: float) -> Group | None:
+def split(estimator: Estimator, options: Options, plain_steps: float, plain_cost: float) -> Group | None:
     """`plain_steps` are those of a plain history, and `plain_cost` those that a half-width of 100% takes."""
-    twin = reader.for_splitting()
-    if twin is None or not _can_split(twin):
+    estimator = estimator.for_splitting()
+    if estimator is None or not _can_split(estimator):
         return None
     # The trial's histories are not counted: having been chosen for their luck, they would bias the answer.
     try:
-        trial = _plan(twin, int(options.seed) ^ _TRIAL_SEED)
+        trial = _plan(estimator, int(options.seed) ^ _TRIAL_SEED)
     except NotExact:
         return None
-    first_brood = 2.0 if _regenerates(twin) else min(max(plain_steps / 4, 2.0), 500.0)
+    first_brood = 2.0 if _regenerates(estimator) else min(max(plain_steps / 4, 2.0), 500.0)
     costs: dict[Tuning, float] = {}
     best = Tuning(2.0, first_brood, _SLACK, _TRIAL_STEP_LIMIT)
     for change in _CHANGES:
         tuning = change(best)
         with suppress(Overgrown):
-            costs[tuning] = _cost(twin, _histories(twin, tuned(trial, tuning), options))
+            costs[tuning] = _cost(estimator, _histories(estimator, tuned(trial, tuning), options))
         best = min(costs, key=costs.__getitem__, default=best)
         if costs.get(best, inf) < _CHEAP * (options.precision or 1) ** 2:
             break
@@ -72,36 +77,37 @@ def split(reader: Reader, options: Options, plain_steps: float, plain_cost: floa
     trial, precision, (least, most) = tuned(trial, best), options.precision or 1.0, _AUDIT_STEPS
     steps = min(max(cost / precision**2 / 4, least), most) if cost < inf else least
     try:
-        coverage = cover(twin, trial, precision, steps, options.runs or inf)
+        coverage = cover(estimator, trial, precision, steps, options.runs or inf)
         if coverage.windows:
-            cost = _cost(twin, _histories(twin, coverage.applied(trial), options))
+            cost = _cost(estimator, _histories(estimator, coverage.applied(trial), options))
     except Overgrown:
         return None
     if not cost < plain_cost / 2:
         return None
-    plan = tuned(_plan(twin, options.seed), replace(best, step_limit=MAX_STEPS))
-    histories = _histories(twin, coverage.applied(plan), options)
-    return Group(histories, {twin.measure: twin}, coverage.histories, coverage.unsampled)
+    plan = tuned(_plan(estimator, options.seed), replace(best, step_limit=MAX_STEPS))
+    histories = _histories(estimator, coverage.applied(plan), options)
+    return Group(histories, {estimator.measure: estimator}, coverage.histories, coverage.unsampled)
 
 
-def _plan(reader: Reader, seed: int) -> Plan:
-    return guided(
-        reader.model, lower(reader.model, [statistic for lane in reader.lanes for statistic in lane], seed)
+def _plan(estimator: Estimator, seed: int) -> Plan:
+    return with_importance_function(
+        estimator.model,
+        lower(estimator.model, [statistic for lane in estimator.series for statistic in lane], seed),
     )
 
 
-def _histories(reader: Reader, plan: Plan, options: Options) -> Histories:
-    return Histories(plan, [], reader.statistic_pairs(), (), options)
+def _histories(estimator: Estimator, plan: Plan, options: Options) -> Histories:
+    return Histories(plan, [], estimator.statistic_pairs(), (), options)
 
 
-def _cost(reader: Reader, histories: Histories) -> float:
+def _cost(estimator: Estimator, histories: Histories) -> float:
     """The steps that a half-width of 100% takes."""
     width = inf
     for count in _trial_sizes(histories):
         histories.extend(count, lambda _: None)
         if histories.work > _MOST_STEPS * histories.count:
             raise Overgrown
-        width = relative_half_width(reader.rare_side(histories))
+        width = relative_half_width(estimator.rare_side(histories))
         if width < _ROUGHLY:
             break
     return histories.work * width**2
@@ -113,18 +119,18 @@ def _trial_sizes(histories: Histories) -> Iterator[int]:
         yield 4 * histories.count
 
 
-def _regenerates(reader: Reader) -> bool:
-    return reader.lanes[0][0].time == inf
+def _regenerates(estimator: Estimator) -> bool:
+    return estimator.series[0][0].time == inf
 
 
-def _can_split(reader: Reader) -> bool:
-    model = reader.model
-    part = model.structure.part([reader.measure.subject])
-    if not SUPPORTS.accepts(part, reader.measure) or not any(map(clocks_of, part.units)):
+def _can_split(estimator: Estimator) -> bool:
+    model = estimator.model
+    part = model.structure.part([estimator.measure.subject])
+    if not SUPPORTS.accepts(part, estimator.measure) or not any(map(clocks_of, part.units)):
         return False
     if any(len(unit.component.states) > MAX_STATES for unit in part.units):
         return False
-    return not _regenerates(reader) or (REGENERATION.accepts(part) and _forgets_at_rest(part))
+    return not _regenerates(estimator) or (REGENERATION.accepts(part) and _forgets_at_rest(part))
 
 
 def _forgets_at_rest(part: Model) -> bool:

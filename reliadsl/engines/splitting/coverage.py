@@ -8,16 +8,19 @@ keeps those windows. What the paths still untaken may add is bounded, and widens
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from math import inf, prod
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl.cluster.scope import Stop
 from reliadsl.engines.simulation import intervals
-from reliadsl.engines.simulation.moments import Moments
-from reliadsl.engines.simulation.readers import Reader
-from reliadsl.engines.simulation.unsampled import Unsampled
+from reliadsl.engines.simulation.accumulators import Moments
+from reliadsl.engines.simulation.estimators import Estimator
+from reliadsl.engines.simulation.groups import Unsampled
+from reliadsl.engines.simulation.histories import run_as_task
 from reliadsl.engines.splitting.paths import (
     Path,
     TooManyPaths,
@@ -56,12 +59,12 @@ class Coverage:
         return _with_paths(plan, list(self.windows), self.windows)
 
 
-def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs: float) -> Coverage:
+def cover(estimator: Estimator, plan: Plan, precision: float, steps: float, most_runs: float) -> Coverage:
     """`plan` is ready for splitting, and an audit may take so many `steps`. Raises Overgrown."""
-    part, statistics = reader.model.structure.part(plan.observed), plan.tables["statistics"].copy()
+    part, statistics = estimator.model.structure.part(plan.observed), plan.tables["statistics"].copy()
     read = [
         plan.statistics[statistic]
-        for lane in reader.lanes
+        for lane in estimator.series
         for statistic in lane
         if statistic.kind != records.EXPOSURE
     ]
@@ -74,14 +77,20 @@ def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs:
         paths = failure_paths(part, plan.observed[0], float(plan.tables["tuning"]["span"][0]), counts_time)
     except TooManyPaths:
         return Coverage(unsampled=Unsampled(None, "the failure paths are too many to list"))
-    audit = _Audit(plan, paths, {}, steps, most_runs)
-    pilots, total = _pilots(plan, part, audit, precision)
+    return run_as_task(plan, partial(_cover, plan, part, paths, precision, steps, most_runs))
+
+
+def _cover(
+    plan: Plan, part: Model, paths: list[Path], precision: float, steps: float, most_runs: float, stop: Stop
+) -> Coverage:
+    audit = _Audit(plan, paths, {}, steps, most_runs, stop)
+    pilots, total = _pilots(plan, part, audit, precision, stop)
     windows = {
         path: pilots[path].windows(max(pilots[path].amount / total, 0.01))
         for path in _missed(pilots, audit, _NEGLIGIBLE * precision * total)
     }
     if windows:
-        audit = _Audit(plan, paths, windows, steps, most_runs)
+        audit = _Audit(plan, paths, windows, steps, most_runs, stop)
     left = [path for path in paths if audit.histories[path] < _SAMPLED]
     if not left:
         return Coverage(windows, None, audit.count)
@@ -100,7 +109,9 @@ def cover(reader: Reader, plan: Plan, precision: float, steps: float, most_runs:
     )
 
 
-def _pilots(plan: Plan, part: Model, audit: "_Audit", precision: float) -> "tuple[dict[Path, _Pilot], float]":
+def _pilots(
+    plan: Plan, part: Model, audit: "_Audit", precision: float, stop: Stop
+) -> "tuple[dict[Path, _Pilot], float]":
     """For the paths that the audit has not sampled, and as a check on some others. Also the total amount."""
     ranked = sorted(audit.histories, key=audit.histories.__getitem__)
     rare = [path for path in ranked if audit.histories[path] < _SAMPLED]
@@ -112,7 +123,7 @@ def _pilots(plan: Plan, part: Model, audit: "_Audit", precision: float) -> "tupl
     for path in [*rare, *sampled]:
         if spent >= MAX_PILOT_STEPS or not checks:
             break
-        pilot = pilots[path] = _Pilot(plan, path)
+        pilot = pilots[path] = _Pilot(plan, path, stop)
         pilot.run(_NEGLIGIBLE * precision * total / max(len(rare), 1))
         spent += pilot.work
         if audit.histories[path] < _SAMPLED:
@@ -144,8 +155,8 @@ def _histories(tallies: NDArray[Any]) -> Array:
 class _Run:
     """Histories in this thread, whose tallies can be read from the world's tables."""
 
-    def __init__(self, plan: Plan) -> None:
-        self.world = World(plan, np.zeros(1, np.int64))
+    def __init__(self, plan: Plan, stop: Stop) -> None:
+        self.world = World(plan, stop)
         self.count = self.work = 0
         self.most_at_once = 1 + _MOST_NUMBERS // len(plan.statistics)
 
@@ -161,10 +172,16 @@ class _Audit(_Run):
     """A path's `amount` is what it adds to all the outputs of a history, on average."""
 
     def __init__(
-        self, plan: Plan, paths: list[Path], windows: Mapping[Path, Array], steps: float, most_runs: float
+        self,
+        plan: Plan,
+        paths: list[Path],
+        windows: Mapping[Path, Array],
+        steps: float,
+        most_runs: float,
+        stop: Stop,
     ) -> None:
         paths = _by_first_move(plan, paths)
-        super().__init__(_with_paths(plan, paths, windows))
+        super().__init__(_with_paths(plan, paths, windows), stop)
         table, credited, total = self.world.table("paths"), _is_credited(plan), 0.0
         while self.work < steps and self.count < most_runs and (_histories(table) < _MEASURED).any():
             count = min(self.count // 2 + _FIRST_HISTORIES, most_runs - self.count, self.most_at_once)
@@ -180,7 +197,7 @@ class _Pilot(_Run):
     `bounds` is the most that it may add to each output. `least`, `amount` and `most` are of their sum.
     """
 
-    def __init__(self, plan: Plan, path: Path) -> None:
+    def __init__(self, plan: Plan, path: Path, stop: Stop) -> None:
         lengths = [len(route.moves) + 1 for route in routes_of(path)]
         self._steerable = prod(lengths) <= _MOST_WINDOWS
         self._moves = sum(lengths) - len(lengths)
@@ -195,7 +212,8 @@ class _Pilot(_Run):
             for statistic in plan.statistics
         ]
         self._sizes = np.array(sizes) * self._credited
-        super().__init__(_with_paths(plan, [path], {path: self.windows()} if self._steerable else {}, True))
+        windows = {path: self.windows()} if self._steerable else {}
+        super().__init__(_with_paths(plan, [path], windows, pilot=True), stop)
         self.bounds = self._sizes.copy()
         self.least = self.amount = 0.0
 

@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from reliadsl.engines.splitting.outlooks import clocks_of, crew_times
+from reliadsl.engines.splitting.surrogate import clocks_of, crew_times
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Crew, Gate, Mode, Model, Policy, Unit, Work
 from reliadsl_compiler.lowering.records import BY_TRIGGER, BY_WORK

@@ -19,7 +19,7 @@ from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Formula, Measure, Query, Reference, Requirement, references
 
 if TYPE_CHECKING:
-    from reliadsl.engines.simulation.unresolved import Hints
+    from reliadsl.engines.simulation.hints import Hints
 
 _CREDIBLE = "the median over the posterior, with its 5% and 95% points"
 _NO_POSTERIOR = "no posterior bears on this, so it has no credible interval"
@@ -102,7 +102,7 @@ class _Prediction:
             or any(map(figures.is_settled, formulas))
         ):
             return None
-        from reliadsl.engines.simulation.unresolved import Hints
+        from reliadsl.engines.simulation.hints import Hints
 
         named = {name: figures.read(Reference(name)) for formula in formulas for name in references(formula)}
         plain = {self._model.queries[name].formula: reading for name, reading in named.items()}

@@ -1,20 +1,55 @@
-"""A job as a worker holds it."""
+"""What runs on a Dask worker: the check that its code is the client's, and the serialised job."""
 
+import hashlib
 import pickle
+import sys
 import threading
 import time
 import traceback
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import cloudpickle
 import numpy as np
 from distributed import get_worker
 
+import reliadsl
+import reliadsl_compiler
 from reliadsl.cluster.blas import one_blas_thread
-from reliadsl.cluster.identity import difference, identity
 from reliadsl.cluster.scope import ClusterError, InTask, working
 from reliadsl_compiler.capacity import deep_stack
+
+_LIBRARIES = ("reliadsl", "numpy", "scipy", "numba", "llvmlite", "networkx", "pydantic")
+
+
+@cache
+def identity() -> dict[str, str]:
+    versions = {name: version(name) for name in _LIBRARIES}
+    return {"Python": "{}.{}".format(*sys.version_info), **versions, "reliadsl sources": _source_digest()}
+
+
+def difference(worker: dict[str, str], client: dict[str, str]) -> str | None:
+    for name, wanted in client.items():
+        if worker.get(name) != wanted:
+            return (
+                f"has {name} {worker.get(name, 'of no known version')}, but this machine has {wanted}, "
+                "so their numbers could differ: install the same on both, and restart the workers"
+            )
+    return None
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for package in (reliadsl, reliadsl_compiler):
+        folder = Path(package.__path__[0])
+        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
+            # A wheel keeps the grammar and the standard library inside the package, and a checkout beside it.
+            if not name.startswith(("grammar/", "stdlib/")):
+                digest.update(b"\0".join([name.encode(), *(folder / name).read_bytes().splitlines(), b""]))
+    return digest.hexdigest()[:12]
 
 
 @dataclass(frozen=True)
@@ -24,7 +59,7 @@ class Reply:
     seconds: float
 
 
-class Parcel:
+class SerialisedJob:
     """It travels as bytes. Each thread of a worker unpacks its own copy, which lasts as long as this."""
 
     def __init__(self, job: bytes, sender: dict[str, str]) -> None:
@@ -32,7 +67,7 @@ class Parcel:
         self._own = threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Parcel, (self._job, self._sender)
+        return SerialisedJob, (self._job, self._sender)
 
     def __call__(self, tasks: bytes) -> bytes:
         """A pickled list of tasks to a pickled `Reply`. An error goes in the reply, so Dask logs nothing."""

@@ -7,8 +7,12 @@ from math import inf
 
 import numpy as np
 
-from reliadsl.engines.splitting.outlooks import (
-    Outlook,
+from reliadsl.engines.splitting.surrogate import (
+    Delayed,
+    SurrogateTree,
+    Taken,
+    UnitChain,
+    Variable,
     clocks_of,
     crew_times,
     has_long_tail,
@@ -16,7 +20,6 @@ from reliadsl.engines.splitting.outlooks import (
     mean_rate,
     typical,
 )
-from reliadsl.engines.splitting.sketch import Delayed, Sketch, Taken, Variable
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import InState, Law, Mode, Model, Policy, Transition, Trigger, Unit
 from reliadsl_compiler.ir.structure import Structure
@@ -44,9 +47,9 @@ def tuned(plan: Plan, tuning: Tuning) -> Plan:
     return replace(plan, tables=plan.tables | {"tuning": row})
 
 
-def guided(model: Model, plan: Plan) -> Plan:
+def with_importance_function(model: Model, plan: Plan) -> Plan:
     """The plan has one subject. With a statistic at infinity, a history ends when the model is back at rest."""
-    return _Guide(model.structure.part(plan.observed).structure, plan).plan()
+    return _Builder(model.structure.part(plan.observed).structure, plan).plan()
 
 
 def starts_running(unit: Unit, clock: Mode | Transition) -> bool:
@@ -58,7 +61,7 @@ def _has_hazard(law: Law | None) -> bool:
     return bool(law and not law.has_later_atoms and not law.always_zero and not law.never_ends)
 
 
-class _Guide:
+class _Builder:
     def __init__(self, structure: Structure, plan: Plan) -> None:
         self._structure, self._model, self._plan = structure, structure.model, plan
         self._tables = Tables()
@@ -68,25 +71,25 @@ class _Guide:
             first = [life_of(c) for unit in plan.units for c in clocks_of(unit) if starts_running(unit, c)]
             self._span = 1 / sum(1 / typical(law) for law in first)
         alike = {(id(unit.component), unit.work): unit for unit in plan.units}
-        made = {key: Outlook(unit, self._span) for key, unit in alike.items()}
-        self._outlooks = {unit.name: made[id(unit.component), unit.work] for unit in plan.units}
+        made = {key: UnitChain(unit, self._span) for key, unit in alike.items()}
+        self._chains = {unit.name: made[id(unit.component), unit.work] for unit in plan.units}
         self._numbers = {unit.name: number for number, unit in enumerate(plan.units)}
         self._leads: defaultdict[tuple[str, int], list[Row]] = defaultdict(list)  # by unit and clock
         # A cause is felt for as long as its dependents are down.
         self._felt: defaultdict[str, float] = defaultdict(float)
         for trigger in self._model.triggers:
             for name, mode in trigger.dependents:
-                stay = self._outlooks[name].stay(self._model.unit(name).component.mode(mode))
+                stay = self._chains[name].stay(self._model.unit(name).component.mode(mode))
                 self._felt[trigger.cause] = max(self._felt[trigger.cause], stay)
 
     def plan(self) -> Plan:
         plan, tables = self._plan, self._tables
         jobs = {
-            crew: {name: self._outlooks[name].bounded(time) for name, time in times.items()}
+            crew: {name: self._chains[name].bounded(time) for name, time in times.items()}
             for crew, times in crew_times(plan.units).items()
         }
-        sketch = Sketch(self._structure, plan.observed[0], jobs)
-        for variable in sketch.variables:
+        tree = SurrogateTree(self._structure, plan.observed[0], jobs)
+        for variable in tree.variables:
             self._add_variable(variable)
         lingering = set(self._lingering())
         for unit in plan.units:
@@ -96,7 +99,7 @@ class _Guide:
         tables.reserve("tosses", records.MAX_TOSSES)
         tables.reserve("arrivals", len(plan.tables["places"]))
         tables.add("particle", weight=1.0, key=int(plan.tables["units"]["key"][0]) ^ _PARTICLE_KEY)
-        tables.rows["vertices"] = [{"false": 1.0}, {"true": 1.0}, *[{}] * (sketch.circuit.size - 2)]
+        tables.rows["vertices"] = [{"false": 1.0}, {"true": 1.0}, *[{}] * (tree.circuit.size - 2)]
         clocks = plan.tables["clocks"].copy()
         clocks["stretched"] = stretched = list(self._stretched())
         kinds = {statistic.kind for statistic in plan.statistics}
@@ -105,7 +108,7 @@ class _Guide:
         tables.add(
             "tuning",
             goal=_GOALS.get(max(kinds), records.FLUX),
-            root=sketch.circuit.roots[0],
+            root=tree.circuit.roots[0],
             first_only=max(kinds) <= records.FIRST_CAUSE,
             has_atoms=any(row.get("atom") for row in tables.rows["boosts"]),
             has_dice=max(stretched) >= 0 or ((chance > 0) & (chance <= records.RARE)).any(),
@@ -113,7 +116,7 @@ class _Guide:
             span=self._span,
         )
         packed = tables.pack()
-        decisions = np.ascontiguousarray(sketch.circuit.rows, np.int32).view(records.DECISION).ravel()
+        decisions = np.ascontiguousarray(tree.circuit.rows, np.int32).view(records.DECISION).ravel()
         added = {name: table for name, table in packed.items() if len(table)} | {
             "clocks": clocks,
             "decisions": decisions,
@@ -144,7 +147,7 @@ class _Guide:
                 "node": nodes[variable.name],
                 "unit": self._numbers[unit.name],
                 "at_rest": at_rest,
-                "base": self._outlooks[unit.name].planned_share(changed),
+                "base": self._chains[unit.name].planned_share(changed),
                 "stay": self._add_leads(unit, changed, stay),
             }
         self._tables.add("variables", **row)
@@ -153,7 +156,7 @@ class _Guide:
         """To the variable that is about to be added. Returns the longest stay."""
         longest = 0.0
         for place, clock in enumerate(clocks_of(unit)):
-            chance, stay = self._outlooks[unit.name].lead(clock, states)
+            chance, stay = self._chains[unit.name].lead(clock, states)
             if chance:
                 lead = {"variable": self._tables.size("variables"), "chance": chance}
                 self._leads[unit.name, place].append(lead | {"stay": max(stay, least_stay)})
@@ -161,26 +164,26 @@ class _Guide:
         return longest
 
     def _add_unit(self, unit: Unit, lingers: bool) -> None:
-        tables, outlook = self._tables, self._outlooks[unit.name]
+        tables, chain = self._tables, self._chains[unit.name]
         first = tables.size("ranks")
-        tables.rows["ranks"] += [{"rank": outlook.ranks[state]} for state in unit.state_names]
-        stays = [max(outlook.stay(clock), self._felt[unit.name]) for clock in clocks_of(unit)]
+        tables.rows["ranks"] += [{"rank": chain.ranks[state]} for state in unit.state_names]
+        stays = [max(chain.stay(clock), self._felt[unit.name]) for clock in clocks_of(unit)]
         tables.add("marks", place=first, lingers=lingers, stay=max(stays, default=self._span))
         renewed = any(isinstance(work, Policy) for work in unit.work) or len(clocks_of(unit)) > 1
         for place, clock in enumerate(clocks_of(unit)):
             life, standby = life_of(clock), clock.standby if isinstance(clock, Mode) else None
             # No clock is both boosted and stretched: a boost must not depend on when the clock will fire.
-            free = isinstance(clock, Mode) or not (clock.crew or outlook.rescues(clock))
+            free = isinstance(clock, Mode) or not (clock.crew or chain.rescues(clock))
             laws = [law for law in (life, standby) if law]
             tables.add(
                 "boosts",
                 source=-1 if isinstance(clock, Mode) else first + unit.state_names.index(clock.source),
-                worsens=outlook.worsens(clock),
+                worsens=chain.worsens(clock),
                 life=free and _has_hazard(life),
                 standby=_has_hazard(standby),
                 steady=bool(standby) or not (free and _has_hazard(life)),
                 rate=max(mean_rate(law, self._span) for law in laws),
-                cycle=min(typical(life), outlook.cycle) or inf,
+                cycle=min(typical(life), chain.cycle) or inf,
                 atom=max((law.hazard(0.0) for law in laws if _has_hazard(law)), default=0.0),
                 atom_recurs=renewed or bool(standby),
                 stay=stays[place],
@@ -208,16 +211,16 @@ class _Guide:
 
     def _stretched(self) -> Iterator[int]:
         """For each clock, the action that draws its repair, if a long repair may be the rare event."""
-        pairs = [(self._outlooks[unit.name], c) for unit in self._plan.units for c in clocks_of(unit)]
-        delayed = any(outlook.is_delayed(clock) for outlook, clock in pairs)
+        pairs = [(self._chains[unit.name], c) for unit in self._plan.units for c in clocks_of(unit)]
+        delayed = any(chain.is_delayed(clock) for chain, clock in pairs)
 
         def stretched(law: Law | None, action: int) -> int:
             return action if law and _has_hazard(law) and (delayed or has_long_tail(law)) else -1
 
-        for outlook, clock in pairs:
+        for chain, clock in pairs:
             if isinstance(clock, Mode):
                 yield stretched(clock.repair, records.REPAIR)
             else:
-                yield stretched(clock.law if outlook.rescues(clock) else None, records.LIFE)
+                yield stretched(clock.law if chain.rescues(clock) else None, records.LIFE)
         for work, _ in jobs_of(self._plan.units):
             yield stretched(work.duration, records.REPAIR)

@@ -8,8 +8,8 @@ from itertools import product
 import numpy as np
 
 from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation.bounds import LongOutages
 from reliadsl.engines.simulation.histories import Histories
-from reliadsl.engines.simulation.outages import LongOutages
 from reliadsl.results.estimates import Estimate, Reading, Table
 from reliadsl_compiler.ir.breakdown import START, cause_keys, relative
 from reliadsl_compiler.ir.model import Model
@@ -17,37 +17,37 @@ from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Statistic
 
-Lane = list[Statistic]  # one statistic for each time of the measure
+Series = list[Statistic]  # one statistic for each time of the measure
 
 
-class Reader:
+class Estimator:
     ranked = False  # whether it needs the order statistics of the first failure
     splits = False  # whether it can be read from weighted clones
-    linear = 1  # how many of the first lanes its estimate has slopes on
+    linear = 1  # how many of the first series its estimate has slopes on
 
     def __init__(self, model: Model, measure: Measure) -> None:
         self.model = model
         self.measure = measure
-        self.lanes = self.plan()
+        self.series = self.plan()
 
     @property
     def is_complement(self) -> bool:
         return self.measure.traits.complement_of is not None
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         raise NotImplementedError
 
     def read(self, histories: Histories) -> Reading:
         raise NotImplementedError
 
-    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
-        """The lanes whose covariance it needs."""
+    def pairs(self) -> Iterator[tuple[Series, Series]]:
+        """The series whose covariance it needs."""
         return iter(())
 
     def statistic_pairs(self) -> list[tuple[Statistic, Statistic]]:
         return [pair for one, other in self.pairs() for pair in paired(one, other)]
 
-    def for_splitting(self) -> "Reader | None":
+    def for_splitting(self) -> "Estimator | None":
         return self if self.splits else None
 
     def rare_side(self, histories: Histories) -> Reading:
@@ -57,50 +57,50 @@ class Reader:
             reading = replace(reading, figure=reading.figure.complement())
         return replace(reading, runs=histories.count)
 
-    def lane(self, kind: int, key: str = "") -> Lane:
+    def lane(self, kind: int, key: str = "") -> Series:
         return [Statistic(time, kind, self.measure.subject, key) for time in self.measure.times]
 
     def oriented(self, true: Estimate) -> Estimate:
         return true.complement() if self.is_complement else true
 
 
-class Proportion(Reader):
+class Proportion(Estimator):
     splits = True
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         statistics = {"first failure": records.FAILED, "state": records.TRUE}
         return [self.lane(statistics[self.measure.traits.concern])]
 
     def read(self, histories: Histories) -> Reading:
-        moments, rows = histories.moments, histories.rows(self.lanes[0])
+        moments, rows = histories.moments, histories.rows(self.series[0])
         if histories.weighted:
             found = intervals.time_share(moments, rows, np.ones(1))
-            if self.lanes[0][0].kind == records.FAILED:  # a later time's bound holds for an earlier one
+            if self.series[0][0].kind == records.FAILED:  # a later time's bound holds for an earlier one
                 found = replace(found, high=np.minimum.accumulate(found.high[::-1])[::-1].clip(found.value))
             return Reading(self.oriented(found))
         return Reading(self.oriented(intervals.proportion(moments, rows)))
 
 
-class Failures(Reader):
+class Failures(Estimator):
     splits = True
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         return [self.lane(records.FAILURES)]
 
     def read(self, histories: Histories) -> Reading:
-        return Reading(intervals.mean(histories.moments, histories.rows(self.lanes[0]), unseen=1.0))
+        return Reading(intervals.mean(histories.moments, histories.rows(self.series[0]), unseen=1.0))
 
 
-class MeanState(Reader):
+class MeanState(Estimator):
     """An average over [0, 0] is the state at time zero."""
 
     splits = True
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         return [[p if p.time else p._replace(kind=records.TRUE) for p in self.lane(records.TRUE_TIME)]]
 
     def read(self, histories: Histories) -> Reading:
-        share = self.share(histories, self.lanes[0])
+        share = self.share(histories, self.series[0])
         slack = (share.high - share.value).min()
         if not histories.weighted and intervals.UNSEEN / histories.count > slack:
             hours = self._long_outages.unseen(histories.count) * self.measure.times[-1]
@@ -113,7 +113,7 @@ class MeanState(Reader):
     def _long_outages(self) -> LongOutages:
         return LongOutages(self.model, self.measure.subject, self.measure.times[-1] or 1.0)
 
-    def share(self, histories: Histories, lane: Lane) -> Estimate:
+    def share(self, histories: Histories, lane: Series) -> Estimate:
         lengths = np.array([statistic.time or 1.0 for statistic in lane])
         return intervals.time_share(histories.moments, histories.rows(lane), lengths)
 
@@ -121,18 +121,18 @@ class MeanState(Reader):
 class Occupancy(MeanState):
     splits = False
 
-    def plan(self) -> list[Lane]:
-        lanes = [self.lane(records.PLACE_TIME, state) for state in self._states()]
-        return [[p if p.time else p._replace(kind=records.IN_PLACE) for p in lane] for lane in lanes]
+    def plan(self) -> list[Series]:
+        series = [self.lane(records.PLACE_TIME, state) for state in self._states()]
+        return [[p if p.time else p._replace(kind=records.IN_PLACE) for p in lane] for lane in series]
 
     def read(self, histories: Histories) -> Reading:
-        return Reading({lane[0].key: self.share(histories, lane) for lane in self.lanes})
+        return Reading({lane[0].key: self.share(histories, lane) for lane in self.series})
 
     def _states(self) -> list[str]:
         return self.model.unit(self.measure.subject).state_names
 
 
-class Causes(Reader):
+class Causes(Estimator):
     """What the two kinds of shares have in common."""
 
     def causes(self) -> list[str]:
@@ -154,20 +154,20 @@ class Causes(Reader):
 class FailureShares(Causes):
     splits = True
 
-    def plan(self) -> list[Lane]:
+    def plan(self) -> list[Series]:
         return [self.lane(records.FAILURES), *(self.lane(records.CAUSED, cause) for cause in self.causes())]
 
-    def pairs(self) -> Iterator[tuple[Lane, Lane]]:
-        return ((self.lanes[0], lane) for lane in self.lanes[1:])
+    def pairs(self) -> Iterator[tuple[Series, Series]]:
+        return ((self.series[0], lane) for lane in self.series[1:])
 
     def read(self, histories: Histories) -> Reading:
-        moments, whole = histories.moments, histories.rows(self.lanes[0])
-        every = intervals.share(moments, np.array([histories.rows(lane) for lane in self.lanes[1:]]), whole)
+        moments, whole = histories.moments, histories.rows(self.series[0])
+        every = intervals.share(moments, np.array([histories.rows(lane) for lane in self.series[1:]]), whole)
         shares = {
             lane[0].key: Estimate(
                 every.value[row], every.low[row], every.high[row], every.std_error[row], None
             )
-            for row, lane in enumerate(self.lanes[1:])
+            for row, lane in enumerate(self.series[1:])
         }
         reading = Reading(self.table(shares))
         if moments.total(whole).all():
@@ -176,7 +176,7 @@ class FailureShares(Causes):
         return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
 
 
-def paired(one: Lane, other: Lane) -> Iterator[tuple[Statistic, Statistic]]:
+def paired(one: Series, other: Series) -> Iterator[tuple[Statistic, Statistic]]:
     return zip(one, other, strict=True) if len(one) == len(other) else product(one, other)
 
 

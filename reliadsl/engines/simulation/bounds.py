@@ -1,12 +1,14 @@
-"""The downtime that may hide in outages too rare for any history to show.
+"""Bounds that the laws and the gates give on what no sample can show.
 
-Many short outages make the interval of a mean unavailability narrow, and say nothing of a rare long one.
-The structure says how long an outage can be, and roughly how likely that is at most.
+`tail_of` bounds the tail index of the first failure, which says whether its mean and variance are finite.
+`LongOutages` bounds the downtime in outages too rare for any history to show: many short outages make the
+interval of a mean unavailability narrow, and say nothing of a rare long one.
 """
 
 from collections import Counter
 from functools import cache
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +17,81 @@ from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Component, Gate, Inspection, InState, Law, Model, Policy, Unit, Work
-from reliadsl_compiler.ir.structure import Structure
+from reliadsl_compiler.ir.structure import Structure, states_that_change
+from reliadsl_compiler.lowering.forms import features_of
+
+TAIL_SUPPORTS = Supports("the bound on a tail", RUNNING)
+
+
+class Tail(NamedTuple):
+    """Bounds on the index: survival falls as t ** -index. At 0 the failure may never come."""
+
+    least: float
+    most: float = inf
+
+
+def tail_of(model: Model, subject: str) -> Tail:
+    part = model.structure.part([subject])
+    if not TAIL_SUPPORTS.accepts(part):
+        return Tail(0.0)
+    nodes = part.below([subject])
+    gates = [node for node in nodes if isinstance(node, Gate)]
+    uses = Counter(source for gate in gates for source in gate.inputs)
+    # Indices add only for inputs that are independent.
+    plain = not features_of(part) and max(uses.values(), default=1) == 1
+    plain &= not any(isinstance(node, InState) for node in nodes)
+    excluded = {name for mutex in part.mutexes for name in mutex.inputs}
+    tails: dict[str, Tail] = {}
+    recovers: dict[str, bool] = {}
+    for node in nodes:
+        if isinstance(node, Unit):
+            tail, again = _unit_tail(node), node.recovers
+        elif isinstance(node, InState):
+            component = part.unit(node.unit).component
+            again = recovers[node.unit]
+            rivals = len(component.modes) > 1 or bool(component.transitions)
+            tail = Tail(0.0 if rivals and not again else tails[node.unit].least)
+        elif isinstance(node, Gate):
+            again = any(recovers[source] for source in node.inputs)
+            tail = _gate_tail(node, [tails[source] for source in node.inputs], plain, again)
+        else:
+            tail, again = Tail(inf if node.name == "true" else 0.0), False
+        tails[node.name] = Tail(0.0) if node.name in excluded and not again else tail
+        recovers[node.name] = again
+    return tails[subject] if not features_of(part) else Tail(tails[subject].least)
+
+
+def _unit_tail(unit: Unit) -> Tail:
+    component = unit.component
+    modes = sum(mode.life.tail_index for mode in component.modes)
+    if component.states[0].down or any(isinstance(work, Policy) for work in unit.work):
+        return Tail(inf)
+    if not component.transitions:
+        return Tail(modes, modes)
+    up = {state.name for state in component.states if not state.down}
+    if up - states_that_change(component):
+        return Tail(modes)
+    exits = dict.fromkeys(up, 0.0)
+    for transition in component.transitions:
+        if transition.source in up:
+            exits[transition.source] += transition.law.tail_index
+    return Tail(max(modes, min(exits.values())))
+
+
+def _gate_tail(gate: Gate, inputs: list[Tail], plain: bool, recovers: bool) -> Tail:
+    least, most = sorted(tail.least for tail in inputs), sorted(tail.most for tail in inputs)
+    if gate.negates or gate.kind in (GateKind.PAND, GateKind.POR):
+        return Tail(least[0] if recovers else 0.0)
+    # The gate outlives t if this many of its inputs do, and the heaviest tails decide that.
+    survivors = len(inputs) - gate.true_counts[0] + 1
+    if not plain:
+        return Tail(least[survivors - 1], most[0] if survivors == 1 else inf)
+    exact = not recovers or gate.kind == GateKind.OR
+    return Tail(sum(least[:survivors]) if exact else least[survivors - 1], sum(most[:survivors]))
+
 
 _SHARES = 0.5 ** np.arange(30)  # the lengths of outage that are tried, as shares of the period
-SUPPORTS = Supports("the bound on long outages", RUNNING)
+OUTAGE_SUPPORTS = Supports("the bound on long outages", RUNNING)
 
 
 class LongOutages:
@@ -28,7 +101,7 @@ class LongOutages:
         self._period, self._lengths = period, (period * _SHARES / 2).tolist()
         self._stays = cache(self._stays)  # type: ignore[method-assign]
         structure = model.structure.part([subject]).structure
-        if not SUPPORTS.accepts(structure.model):
+        if not OUTAGE_SUPPORTS.accepts(structure.model):
             self._bounds = np.ones(len(_SHARES))
             return
         nodes = structure.model.below([subject])

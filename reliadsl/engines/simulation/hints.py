@@ -6,8 +6,8 @@ from math import inf
 import numpy as np
 
 from reliadsl.engines.decomposition.crews import fatal_nodes
+from reliadsl.engines.simulation.bounds import tail_of
 from reliadsl.engines.simulation.precision import relative_half_width
-from reliadsl.engines.simulation.tails import tail_of
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.results.formulas import Formulas, evaluate, leeway, margin
 from reliadsl_compiler.ir.gates import DYNAMIC_GATES, GateKind
