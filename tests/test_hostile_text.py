@@ -16,7 +16,7 @@ from markdown_it import MarkdownIt
 
 import reliadsl
 from picture_support import Drawn
-from reliadsl.diagrams.engine import run_graphviz
+from reliadsl.diagrams.rendering import run_graphviz
 from report_support import Page, invoke
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs file names with any character")

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from reliadsl.cli import messages
+from reliadsl.cli.files import for_each_file
 from reliadsl.cli.options import Json, Overrides, Queries
-from reliadsl.cli.paths import for_each_file
 from reliadsl.results.answers import FORMAT
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, printable
 from reliadsl_compiler.files import read_source

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from reliadsl.cli import messages, status
+from reliadsl.cli import messages
 from reliadsl.cli.check import check
 from reliadsl.cli.diagram import diagram
 from reliadsl.cli.diff import diff
@@ -13,6 +13,7 @@ from reliadsl.cli.fit import fit
 from reliadsl.cli.fmt import fmt
 from reliadsl.cli.init import init
 from reliadsl.cli.lsp import lsp
+from reliadsl.cli.process import EXIT_FAULT
 from reliadsl.cli.run import report, run
 from reliadsl.cli.translate import convert, show_source
 from reliadsl_compiler.diagnostics import ModelError
@@ -25,7 +26,7 @@ class _Commands(TyperGroup):
             return super().invoke(ctx)
         except ModelError as error:
             messages.show_errors(error)
-            raise typer.Exit(status.FAULT) from None
+            raise typer.Exit(EXIT_FAULT) from None
         except (EOFError, BrokenPipeError) as error:  # typer would exit with 1, as for a target missed
             raise RuntimeError(repr(error)) from error
         except Exception as error:

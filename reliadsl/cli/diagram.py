@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from reliadsl.cli import messages, running
+from reliadsl.cli.files import Files
 from reliadsl.cli.options import ModelFile, Overrides, Scheduler
-from reliadsl.cli.writing import Files
 from reliadsl.results.text import shortened
 from reliadsl_compiler.diagnostics import Diagnostic, printable, refusal
 
@@ -103,7 +103,7 @@ def _reserve_in(folder: Path, names: Sequence[str], files: Files) -> list[str]:
 
 
 def _warn_of_fonts(pictures: "Sequence[Picture]", output: str) -> None:
-    from reliadsl.diagrams.fonts import undrawable
+    from reliadsl.diagrams.rendering import undrawable
 
     if letters := undrawable("".join(picture.svg() for picture in pictures)):
         message = f"no font has `{shortened(letters, 20)}`, so the picture shows boxes instead"

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reliadsl.cli import messages, running, status
+from reliadsl.cli import messages, running
 from reliadsl.cli.options import Json, Settings, with_settings
-from reliadsl.cli.process import scratch_folder
+from reliadsl.cli.process import EXIT_NOT_MET, scratch_folder
 from reliadsl.options import Options
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, printable
 
@@ -82,7 +82,7 @@ def diff(
     else:
         raise typer.BadParameter("give two models, OLD and NEW, or the seven arguments of a git diff driver")
     if exit_code and changed:
-        raise typer.Exit(status.NOT_MET)
+        raise typer.Exit(EXIT_NOT_MET)
 
 
 def _show(
@@ -108,7 +108,7 @@ def _show(
         )
     found, outcome = changes_between(old, new), None
     if options:
-        from reliadsl.diff.pairing import compare_results
+        from reliadsl.diff.paired_runs import compare_results
 
         with running.working(options, scheduler) as options:
             outcome = compare_results(old, new, options)

@@ -6,9 +6,8 @@ from typing import Annotated
 
 import typer
 
-from reliadsl.cli import status
-from reliadsl.cli.paths import STANDARD_INPUT, for_each_file
-from reliadsl.cli.writing import writing
+from reliadsl.cli.files import STANDARD_INPUT, for_each_file, writing
+from reliadsl.cli.process import EXIT_NOT_MET
 from reliadsl.results.files import Outputs
 from reliadsl_compiler.decoding import decode, stray_byte
 from reliadsl_compiler.diagnostics import printable, refusal
@@ -53,7 +52,7 @@ def fmt(
 
     for_each_file(paths, format_file)
     if untidy:
-        raise typer.Exit(status.NOT_MET)
+        raise typer.Exit(EXIT_NOT_MET)
 
 
 def _read(path: Path) -> tuple[bytes, Source]:

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from reliadsl.cli.writing import writing
+from reliadsl.cli.files import writing
 from reliadsl.results.files import Outputs
 from reliadsl_compiler.diagnostics import printable, refusal
 

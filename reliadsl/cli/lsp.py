@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from reliadsl.cli import status
+from reliadsl.cli.process import EXIT_BROKEN_PIPE
 
 
 def lsp(
@@ -24,4 +24,4 @@ def lsp(
     try:
         raise typer.Exit(serve())
     except BrokenPipeError:
-        raise typer.Exit(status.BROKEN_PIPE) from None
+        raise typer.Exit(EXIT_BROKEN_PIPE) from None

@@ -1,16 +1,23 @@
 """The life of the process: signals, faults that nothing else caught, and the exit status."""
 
 import gc
+import io
 import os
+import re
+import select
 import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import NoReturn
+from typing import Any, NoReturn, TextIO
 
-from reliadsl.cli import status
-from reliadsl.cli.streams import Watched, watch_streams
+_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+# An error never exits with 1, which a CI job reads as a verdict on the model.
+EXIT_NOT_MET = 1  # a target, or what `fmt --check` and `diff --exit-code` ask
+EXIT_FAULT = 2  # in the input, or in writing
+EXIT_INTERNAL_FAULT = 3
+EXIT_BROKEN_PIPE = 141
 
 # Held while a file is written. A signal waits for it, so that no draft is left behind.
 WRITING = threading.Lock()
@@ -18,6 +25,60 @@ WRITING = threading.Lock()
 _PATIENCE = 3.0  # seconds, for a pipe that nobody reads
 _STACK_BYTES = 64 << 20
 _scratch_folders: set[str] = set()
+
+
+class Watched(io.RawIOBase):
+    def __init__(self, raw: Any) -> None:
+        self._raw = raw
+        self.name = raw.name
+        self.fault: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        if not self.fault:
+            try:
+                while (count := self._raw.write(data)) is None:  # the caller made the pipe non-blocking
+                    select.select([], [self._raw], [])
+                return int(count)
+            except OSError as error:
+                self.fault = error
+        return len(data)
+
+    def writable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return int(self._raw.fileno())
+
+    def isatty(self) -> bool:
+        return bool(self._raw.isatty())
+
+
+class _PlainText(io.TextIOWrapper):
+    def write(self, text: str) -> int:
+        return super().write(_CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text))
+
+
+def watch_streams() -> tuple[Watched, Watched]:
+    # A closed descriptor would go to the next file that is opened. This holds its place, and takes no writes.
+    while (number := os.open(os.devnull, os.O_RDONLY)) <= 2:
+        os.set_inheritable(number, True)
+    os.close(number)
+    sys.stdin = sys.stdin or io.TextIOWrapper(io.BytesIO())
+    sys.stdout, output = _watched(sys.stdout, 1)
+    sys.stderr, errors = _watched(sys.stderr, 2)
+    return output, errors
+
+
+def _watched(stream: TextIO | None, number: int) -> tuple[TextIO, Watched]:
+    raw = getattr(stream.buffer, "raw", stream.buffer) if stream else io.FileIO(number, "w", closefd=False)
+    watched = Watched(raw)
+    text = _PlainText(
+        io.BufferedWriter(watched),
+        encoding=stream.encoding if stream else "utf-8",
+        errors="backslashreplace",
+        line_buffering=number == 2 or raw.isatty() or getattr(stream, "write_through", False),
+    )
+    return text, watched
 
 
 def run_interruptibly(job: Callable[[], object]) -> NoReturn:
@@ -39,7 +100,7 @@ def run_interruptibly(job: Callable[[], object]) -> NoReturn:
     while worker.is_alive():
         worker.join(0.1)
     gc.freeze()  # or Python would look over every object of numba's once more as it exits
-    sys.exit(_once_flushed(endings[0] if endings else status.INTERNAL_FAULT, *streams))
+    sys.exit(_once_flushed(endings[0] if endings else EXIT_INTERNAL_FAULT, *streams))
 
 
 def status_of(job: Callable[[], object]) -> int:
@@ -56,7 +117,7 @@ def status_of(job: Callable[[], object]) -> int:
     else:
         return 0
     print(f"error: {message}", file=sys.stderr)  # out here, the job's memory is free again
-    return status.FAULT
+    return EXIT_FAULT
 
 
 @contextmanager
@@ -79,7 +140,7 @@ def _internal(error: BaseException) -> int:
     print(
         "This is a fault in reliadsl, not in the model. Set RELIADSL_DEBUG=1 to see where.", file=sys.stderr
     )
-    return status.INTERNAL_FAULT
+    return EXIT_INTERNAL_FAULT
 
 
 def _once_flushed(ending: int, output: Watched, errors: Watched) -> int:
@@ -88,9 +149,9 @@ def _once_flushed(ending: int, output: Watched, errors: Watched) -> int:
         print(f"error: cannot write to standard output: {output.fault.strerror}", file=sys.stderr)
     sys.stderr.flush()
     fault = output.fault or errors.fault
-    if not fault or ending > status.NOT_MET:
+    if not fault or ending > EXIT_NOT_MET:
         return ending
-    return status.BROKEN_PIPE if isinstance(fault, BrokenPipeError) else status.FAULT
+    return EXIT_BROKEN_PIPE if isinstance(fault, BrokenPipeError) else EXIT_FAULT
 
 
 def _take_leave(number: int) -> None:

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from reliadsl.cli import messages, running
+from reliadsl.cli.files import Files
 from reliadsl.cli.options import Csv, Json, ModelFile, Settings, with_settings
-from reliadsl.cli.writing import Files
 from reliadsl.results.answers import Results
 from reliadsl_compiler.diagnostics import refusal
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import typer
 
-from reliadsl.cli import messages, status
+from reliadsl.cli import messages
+from reliadsl.cli.process import EXIT_FAULT, EXIT_NOT_MET
 from reliadsl.options import Options
 from reliadsl.results.answers import Results
 from reliadsl_compiler.diagnostics import Diagnostic
@@ -45,7 +46,7 @@ def on_cluster(scheduler: str | None) -> Iterator[None]:
             yield
     except ClusterError as error:
         messages.tell(f"error: {error}")
-        raise typer.Exit(status.FAULT) from None
+        raise typer.Exit(EXIT_FAULT) from None
 
 
 @contextmanager
@@ -63,4 +64,4 @@ def exit_on_missed_target(results: Results, shown: bool) -> None:
         messages.tell(f"{line.status}: require {line.condition}")
         for warning in line.warnings if line.status == "undecided" else ():
             messages.tell(f"  {warning}")
-    raise typer.Exit(status.NOT_MET)
+    raise typer.Exit(EXIT_NOT_MET)

@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 
 from reliadsl.cli import messages, running
+from reliadsl.cli.files import Files
 from reliadsl.cli.options import ModelFile, Overrides
-from reliadsl.cli.writing import Files
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.ir.features import DECISIONS
 from reliadsl_compiler.loading import load_model

@@ -5,8 +5,7 @@ from html import escape
 
 import graphviz
 
-from reliadsl.diagrams.lettering import Line, cleaned
-from reliadsl.diagrams.scene import Box, Path, Pen, Scene, Shape, number
+from reliadsl.diagrams.canvas import Box, Line, Path, Pen, Scene, Shape, cleaned, number
 
 
 def dot_of(scene: Scene) -> str:

@@ -4,14 +4,13 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-from reliadsl.diagrams import blocks
-from reliadsl.diagrams.figures import Figures
-from reliadsl.diagrams.outline import Outline
+from reliadsl.diagrams import block_diagram
+from reliadsl.diagrams.fault_tree import tree_scene
+from reliadsl.diagrams.notation import is_nested, masked, named, names_text
 from reliadsl.diagrams.picture import Picture, TooLarge
-from reliadsl.diagrams.states import Chart, chart_of
-from reliadsl.diagrams.trees import tree_scene
-from reliadsl.diagrams.unknowns import masked
-from reliadsl.diagrams.wording import is_nested, named, names_text
+from reliadsl.diagrams.probabilities import Figures
+from reliadsl.diagrams.state_graph import Chart, chart_of
+from reliadsl.diagrams.tree_view import Outline
 from reliadsl.results.files import Outputs, inputs_of
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Gate, Model, Unit, name_order, stem
@@ -27,7 +26,7 @@ def pictures(model: Model) -> list[Picture]:
         with suppress(TooLarge):
             depth = artist.depth_at_a_glance(name)
             found.append(artist.tree(name, depth))
-            if depth is None and name == model.top and not blocks.obstacle(model, name):
+            if depth is None and name == model.top and not block_diagram.obstacle(model, name):
                 found.append(artist.blocks(name, None))
     for units in artist.kinds_of_unit(artist.units_worth_a_diagram(), lenient=True)[:_MOST_AT_A_GLANCE]:
         found.append(artist.states(units))
@@ -105,19 +104,21 @@ class Artist:
         return Picture("tree", name, tree_scene(outline, self._figures_of(outline)), self._outputs)
 
     def blocks(self, name: str, depth: int | None) -> Picture:
-        if reason := blocks.obstacle(self.model, name):
+        if reason := block_diagram.obstacle(self.model, name):
             help = "only `and`, `or` and `atleast` make blocks; draw it with `--kind tree`"
             raise refusal(
                 getattr(self.model.nodes[name], "span", None),
                 f"`{name}` has no block diagram: {reason}",
                 help,
             )
-        outline = self.outline(name, depth, blocks.LEAST_RUN)
-        return Picture("blocks", name, blocks.block_scene(outline, self._figures_of(outline)), self._outputs)
+        outline = self.outline(name, depth, block_diagram.LEAST_RUN)
+        return Picture(
+            "blocks", name, block_diagram.block_scene(outline, self._figures_of(outline)), self._outputs
+        )
 
     def states(self, units: list[Unit], name_them: bool = True) -> Picture:
         """Of a group from `kinds_of_unit`."""
-        from reliadsl.diagrams.charts import chart_scene
+        from reliadsl.diagrams.state_diagram import chart_scene
 
         first, chart = units[0], self._chart(units[0])
         if first.is_event:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import get_args
 
-from reliadsl.diagrams import blocks
+from reliadsl.diagrams import block_diagram
 from reliadsl.diagrams.drawing import Artist
 from reliadsl.diagrams.picture import Kind, Picture, too_large
 from reliadsl_compiler import units
@@ -84,7 +84,7 @@ class Request:
             if self.kind != "blocks":
                 found.append(artist.tree(name, self.depth))
             if (self.kind == "blocks" and name == subjects[0]) or (
-                self.kind != "tree" and not blocks.obstacle(self.model, name)
+                self.kind != "tree" and not block_diagram.obstacle(self.model, name)
             ):
                 found.append(artist.blocks(name, self.depth))
             if self.depth:

@@ -1,15 +1,16 @@
 """The changes of meaning between two versions, each told once."""
 
+import dataclasses
+import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import Any
 
-from reliadsl.diff import unmade
-from reliadsl.diff.facts import Difference, Group, differences, text
+from reliadsl.diff.descriptions import Difference, Group, Number, Records, differences, key_text, text
 from reliadsl.diff.inventory import Inventory, Item
 from reliadsl.diff.names import Names
-from reliadsl.diff.records import Records
 from reliadsl.diff.versions import Version
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, Report
@@ -18,6 +19,7 @@ from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.semantics.data import add_data
 from reliadsl_compiler.semantics.scope import Scope
 from reliadsl_compiler.semantics.values import Values
+from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
 _KINDS = "param component system unit event gate top trigger common_cause mutex crew policy inspection"
@@ -25,6 +27,9 @@ _ORDER = [*_KINDS.split(), "data", "fit", "query", "require", "model"]
 _AS_WRITTEN = "no unit is made of it and it needs arguments, so only its text is compared"
 
 _Key = tuple[str, str, str, str]
+Type = tree.Component | tree.System
+TRIAL = "'"  # ends the name of a unit that is made only to be compared; no declared name can
+_KEEP_ORDER = (tree.State, tree.Mode, tree.Action)
 
 
 @dataclass(frozen=True)
@@ -46,11 +51,11 @@ class _Described:
 
     def __init__(self, version: Version, made: set[str]) -> None:
         self.version, self.statements, self.model = version, version.statements, version.model
-        self.as_written = {n: kind for n, kind in unmade.own_types(self.statements).items() if n not in made}
+        self.as_written = {n: kind for n, kind in own_types(self.statements).items() if n not in made}
         complete = [kind for kind in self.as_written.values() if all(p.value for p in kind.parameters)]
         if complete:
             with suppress(ModelError):  # their defaults need not suit each other
-                statements = [*self.statements, *map(unmade.trial_unit, complete)]
+                statements = [*self.statements, *map(trial_unit, complete)]
                 self.model = build_model(statements, version.overrides, Report())
                 self.statements = statements
                 self.as_written = {n: kind for n, kind in self.as_written.items() if kind not in complete}
@@ -74,11 +79,11 @@ class _Described:
         for line in params:
             yield Item("param", line.name.text, self.records.fact(values.params[line.name.text]))
         for name, kind in self.as_written.items():
-            yield Item(type(kind).__name__.lower(), name, Group({"text": (unmade.fingerprint(kind),)}))
+            yield Item(type(kind).__name__.lower(), name, Group({"text": (fingerprint(kind),)}))
 
 
 def changes_between(old: Version, new: Version) -> list[Change]:
-    made = unmade.made_types(old.statements) | unmade.made_types(new.statements)
+    made = made_types(old.statements) | made_types(new.statements)
     sides = _Described(old, made), _Described(new, made)
     (before, _), (after, names) = (side.inventory(side.model) for side in sides)
     found = compare([*sides[0].declarations(), *before], [*sides[1].declarations(), *after], names)
@@ -154,7 +159,7 @@ def _titles(item: Item, of_type: bool) -> list[tuple[str, str]]:
     """What it may be told under, the widest first. An empty title does not apply."""
     between = " " if item.kind in ("trigger", "mutex") else "."
     of_what = "component" if item.behaviour else "system"
-    kind = of_what if item.name.endswith(unmade.TRIAL) else item.kind
+    kind = of_what if item.name.endswith(TRIAL) else item.kind
     return [
         (of_what, item.component if of_type else ""),
         (kind, item.system and item.system + between + item.name),
@@ -183,4 +188,47 @@ def _change(title: tuple[str, str], difference: Difference) -> Change:
     aspect = list(difference.aspect)
     if aspect and aspect[0].startswith("."):
         subject += aspect.pop(0)
-    return Change(kind, subject.replace(unmade.TRIAL, ""), " ".join(aspect), difference.old, difference.new)
+    return Change(kind, subject.replace(TRIAL, ""), " ".join(aspect), difference.old, difference.new)
+
+
+def made_types(statements: Sequence[tree.Statement]) -> set[str]:
+    systems = {line.name.text: line for line in statements if isinstance(line, tree.System)}
+    made: set[str] = set()
+    waiting = list(statements)
+    while waiting:
+        if isinstance(line := waiting.pop(), tree.Unit) and (name := line.component.text) not in made:
+            made.add(name)
+            waiting += systems[name].body if name in systems else ()
+    return made
+
+
+def own_types(statements: Sequence[tree.Statement]) -> dict[str, Type]:
+    types = (line for line in statements if isinstance(line, Type) and line.span.source.used is None)
+    return {line.name.text: line for line in types}
+
+
+def trial_unit(kind: Type) -> tree.Unit:
+    name = tree.Name(kind.name.text + TRIAL, kind.name.span)
+    return tree.Unit(name=name, size=None, component=kind.name, arguments=[], span=kind.span)
+
+
+def fingerprint(kind: Type) -> str:
+    """Of its syntax, without layout, comments, units and the order of its lines."""
+    return hashlib.sha256(_written(kind).encode()).hexdigest()[:12]
+
+
+def _written(part: Any) -> str:
+    if isinstance(part, tree.Number):
+        quantity = units.quantity(part.value, part.unit)
+        return key_text((Number(quantity.value, quantity.dimension),))
+    if isinstance(part, list | tuple):
+        return f"[{','.join(map(_written, part))}]"
+    if not dataclasses.is_dataclass(part):
+        return "" if isinstance(part, Span) else repr(part)
+    values = {field.name: getattr(part, field.name) for field in dataclasses.fields(part)}
+    if "body" in values:
+        values["body"] = sorted(
+            values["body"],
+            key=lambda line: type(line).__name__ if isinstance(line, _KEEP_ORDER) else _written(line),
+        )
+    return type(part).__name__ + _written(list(values.values()))

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from reliadsl.diff.changes import Change
-from reliadsl.diff.moves import Figure, Move
+from reliadsl.diff.deltas import Figure, Move
 from reliadsl.results.answers import FORMAT, Requirement, Result
 from reliadsl.results.text import counted, exact_text, interval_text, legible, shortened
 
 if TYPE_CHECKING:
-    from reliadsl.diff.pairing import Outcome, QueryMoves
+    from reliadsl.diff.paired_runs import Outcome, QueryMoves
 
 _HEADINGS = ("Query", "Old", "New", "Change", "95% interval", "Verdict")
 _NO_CHANGES = "No changes of meaning."

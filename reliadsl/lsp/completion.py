@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 from lsprotocol.types import CompletionItemKind as Kind
 
-from reliadsl.lsp import glossary, names, vocabulary
-from reliadsl.lsp.cursor import Cursor
+from reliadsl.lsp import scopes, vocabulary
 from reliadsl.lsp.documents import Documents
 from reliadsl.lsp.hover import declaration
-from reliadsl.lsp.outline import NODES, PARAMETER, TYPES, VALUES, Project, Symbol
+from reliadsl.lsp.symbols import NODES, PARAMETER, TYPES, VALUES, Cursor, Project, Symbol
 from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
 from reliadsl_compiler import units
 from reliadsl_compiler.ir import gates
@@ -47,7 +46,7 @@ def complete(source: Source, offset: int, documents: Documents) -> tuple[Span, l
     cursor = Cursor.at(Project(documents, typed).root, offset + 1)
     if cursor and cursor.token.span.start > offset and cursor.index:
         cursor = cursor.moved(cursor.index - 1)
-    if cursor is None or cursor.token.kind != NAME or names.declared_at(cursor):
+    if cursor is None or cursor.token.kind != NAME or scopes.declared_at(cursor):
         return Span(source, offset, offset), []
     return Span(source, min(cursor.token.span.start, offset), offset), _offers(cursor, offset)
 
@@ -55,13 +54,13 @@ def complete(source: Source, offset: int, documents: Documents) -> tuple[Span, l
 def _offers(cursor: Cursor, offset: int) -> list[Offer]:
     statement, block = cursor.statement, cursor.statement.block
     if cursor.index == 0:
-        states = names.states_around(statement) if block in words.WITH_ARROWS else {}
+        states = scopes.states_around(statement) if block in words.WITH_ARROWS else {}
         return _keywords(words.LINE_STARTS[block], block) + _symbols(states)
     if statement.keyword == "use":
         start = "".join(token.text for token in cursor.tokens[1 : cursor.index])
         files = [name.removeprefix(start) for name in library_files() if name.startswith(start)]
         return [Offer(name, Kind.Module) for name in files]
-    if (only := names.only_names(cursor)) is not None:
+    if (only := scopes.only_names(cursor)) is not None:
         return _symbols(only)
     before = cursor.tokens[cursor.index - 1]
     if before.kind == NUMBER and before.span.end == offset:
@@ -83,7 +82,7 @@ def _words(cursor: Cursor) -> list[Offer]:
     if block == words.DATA:
         choices = vocabulary.DATA_CHOICES.get(keyword, ())
         return _units(units.HOURS) if before == "in" else _keywords(choices, block)
-    scope = names.in_scope(cursor)
+    scope = scopes.in_scope(cursor)
     if cursor.call:
         return _in_call(cursor, scope)
     if before == "using":
@@ -109,14 +108,14 @@ def _words(cursor: Cursor) -> list[Offer]:
     return _values(cursor, scope) + (_builtins(LAWS) if takes_law else [])
 
 
-def _in_call(cursor: Cursor, scope: names.Names) -> list[Offer]:
-    call, kind = cursor.call, names.type_called(cursor)
+def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Offer]:
+    call, kind = cursor.call, scopes.type_called(cursor)
     assert call
     values = _values(cursor, scope)
     if kind:
         if cursor.starts_argument:
             return _arguments(cursor, {n: declaration(p) for n, p in kind.statement.parameters.items()})
-        outside = _nodes(cursor, names.of_kinds(scope, *NODES)) if kind.kind == "system" else []
+        outside = _nodes(cursor, scopes.of_kinds(scope, *NODES)) if kind.kind == "system" else []
         return values + _symbols(scope, "crew") + outside + _builtins(LAWS)
     family = catalogue.LAWS.get(call.name)
     if family and family.plain_argument and cursor.text(-1) != "~":
@@ -127,7 +126,7 @@ def _in_call(cursor: Cursor, scope: names.Names) -> list[Offer]:
             return []
         return _arguments(cursor, {each.name: vocabulary.describe_parameter(each) for each in parameters})
     if call.name == MeasureKind.OPTIMAL_POLICY and call.position and cursor.starts_argument:
-        return _arguments(cursor, glossary.POLICY_OPTIONS)
+        return _arguments(cursor, vocabulary.POLICY_OPTIONS)
     if call.name in DATA_MEASURES:
         laws = {name: LAWS[name] for name in CONTINUOUS_LAWS}
         return _builtins(laws) if call.position else _symbols(scope, "data")
@@ -141,16 +140,16 @@ def _in_call(cursor: Cursor, scope: names.Names) -> list[Offer]:
     return values + (_builtins(LAWS) if takes_law else [])
 
 
-def _values(cursor: Cursor, scope: names.Names) -> list[Offer]:
+def _values(cursor: Cursor, scope: scopes.Names) -> list[Offer]:
     if cursor.statement.keyword in ("query", "require"):
         others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
         return _symbols(others, "query", *VALUES) + _builtins(MEASURES | FUNCTIONS)
     is_priced = (cursor.statement.block, cursor.statement.keyword) == (words.ACTION, "cost")
-    positions = [Offer(word, Kind.Variable, text) for word, text in glossary.POSITIONS.items() if is_priced]
+    positions = [Offer(word, Kind.Variable, text) for word, text in vocabulary.POSITIONS.items() if is_priced]
     return positions + _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
 
 
-def _nodes(cursor: Cursor, scope: names.Names) -> list[Offer]:
+def _nodes(cursor: Cursor, scope: scopes.Names) -> list[Offer]:
     others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
     constants = _keywords(("true", "false"), words.FILE)
     return _symbols(others, *NODES, PARAMETER) + _builtins(GATES) + constants
@@ -166,7 +165,7 @@ def _arguments(cursor: Cursor, details: Mapping[str, str]) -> list[Offer]:
 def _symbols(found: Mapping[str, Symbol], *kinds: str) -> list[Offer]:
     return [
         Offer(name, _KINDS.get(symbol.kind, Kind.Variable), " ".join(declaration(symbol).split()))
-        for name, symbol in (names.of_kinds(found, *kinds) if kinds else found).items()
+        for name, symbol in (scopes.of_kinds(found, *kinds) if kinds else found).items()
     ]
 
 

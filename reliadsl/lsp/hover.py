@@ -4,10 +4,9 @@ import os
 import re
 from pathlib import Path
 
-from reliadsl.lsp import glossary, vocabulary
-from reliadsl.lsp.cursor import Cursor
-from reliadsl.lsp.names import of_kinds, symbol_at, type_of
-from reliadsl.lsp.outline import PARAMETER, TYPES, VALUES, Symbol, comment_above
+from reliadsl.lsp import vocabulary
+from reliadsl.lsp.scopes import of_kinds, symbol_at, type_of
+from reliadsl.lsp.symbols import PARAMETER, TYPES, VALUES, Cursor, Symbol, comment_above
 from reliadsl.lsp.vocabulary import BUILTINS, code, paragraphs
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed
@@ -36,13 +35,13 @@ def explain(cursor: Cursor) -> str:
         return vocabulary.describe_keyword(word, block)
     if cursor.call and cursor.starts_argument and cursor.text(1) == "=":
         if cursor.call.name == MeasureKind.OPTIMAL_POLICY:
-            return glossary.POLICY_OPTIONS.get(word, "")
+            return vocabulary.POLICY_OPTIONS.get(word, "")
         parameters = BUILTINS[cursor.call.name].parameters if cursor.call.name in BUILTINS else ()
         return "".join(f"`{word}`: {vocabulary.describe_parameter(p)}" for p in parameters if p.name == word)
     if cursor.text(-1) == ".":
         return ""
-    if block == words.ACTION and word in glossary.POSITIONS:
-        return glossary.POSITIONS[word]
+    if block == words.ACTION and word in vocabulary.POSITIONS:
+        return vocabulary.POSITIONS[word]
     if word in BUILTINS:
         return vocabulary.describe_builtin(BUILTINS[word])
     is_own_word = block == words.DATA or word in words.RESERVED or cursor.text(-1) == "using"

@@ -9,13 +9,12 @@ from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
-from reliadsl.lsp.checker import Checker
 from reliadsl.lsp.completion import Offer, complete
-from reliadsl.lsp.cursor import Cursor
+from reliadsl.lsp.diagnostics import Checker
 from reliadsl.lsp.documents import Buffer, Documents, uri_of
 from reliadsl.lsp.hover import explain, file_at
-from reliadsl.lsp.names import symbol_at
-from reliadsl.lsp.outline import Project
+from reliadsl.lsp.scopes import symbol_at
+from reliadsl.lsp.symbols import Cursor, Project
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.loading import format_of

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from string import ascii_lowercase
 
-from reliadsl.lsp import glossary
 from reliadsl_compiler import units
 from reliadsl_compiler.ir import gates, queries
 from reliadsl_compiler.laws import catalogue
@@ -13,6 +12,118 @@ from reliadsl_compiler.syntax import mistakes, words
 
 METHODS = fits.FIT_METHODS
 DATA_CHOICES = data.DATA_CHOICES
+_FUNCTION_MEANINGS = {
+    "credible": "The median over the posterior, with limits at 5% and 95%.",
+    "exp": "e to this power.",
+    "log": "The natural logarithm.",
+    "sqrt": "The square root.",
+    "min": "The least of its values.",
+    "max": "The greatest of its values.",
+    "beta_factor": "This share of the members' rate or probability becomes one event that fails them all.",
+}
+# The arguments of what has no signature in the compiler's tables, where they are not the usual ones.
+ARGUMENTS = {
+    "spare": "main, s1, ...",
+    "credible": "expression",
+    "min": "x, y, ...",
+    "max": "x, y, ...",
+    "beta_factor": "share, a, b, ...",
+}
+POLICY_OPTIONS = {
+    "periods": "The number of reviews over which the cost is summed.",
+    "discount": "What a cost counts for when it falls one period later.",
+}
+POSITIONS = {
+    "from": "The position of the state that is left, counted from 1.",
+    "to": "The position of the next state, counted from 1.",
+}
+KEYWORDS = {
+    "use": "Brings in another file's components, systems and params.",
+    "component": "A type of equipment, with its states and failure modes.",
+    "system": "A type that holds units, gates and its own `top`. It is down while that is true.",
+    "param": "Names a number, a quantity or a law. `--set` overrides it.",
+    "unit": "Makes one or more of a component or a system.",
+    "event": "A unit with a single failure mode.",
+    "gate": "Names a condition on events, units, states and other gates.",
+    "top": "The gate that is the top event of the model or the system.",
+    "trigger": "Each time the cause becomes true, its dependents may fail.",
+    "fails": "Starts the dependents of a trigger.",
+    "with": "The chance that a trigger fails its dependents; default 1.",
+    "mutex": "While one input is true, no other can become so.",
+    "common_cause": "An event that fails all the members of a group.",
+    "crew": "A number of workers, who take jobs in turn. In a block: the crew that does the work.",
+    "policy": "Planned work on units.",
+    "inspection": "A test that finds hidden failures.",
+    "on": "Starts the units that are worked on. `on any repair`: also when another mode is repaired.",
+    "any": "`on any repair`: the rule also acts when another mode of the unit is repaired.",
+    "data": "A table of times, or a stop log, to estimate from.",
+    "query": "Names a result.",
+    "require": "A target. A run that does not meet it exits with status 1.",
+    "state": "A state of the component. The first is the initial one.",
+    "down": "The unit does not work in this state.",
+    "mode": "A way to fail from any up state.",
+    "->": "A transition, whose clock starts when its source is entered. In an action: the next state.",
+    "after": "The law of a transition's time.",
+    "review": "How often a decision is taken.",
+    "action": "A choice at each review: where it is allowed, where it leads, and what it costs.",
+    "life": "The law of the operating time to failure.",
+    "repair": "The law of the time to repair. Without it the failure stays.",
+    "restore": "The age after a repair or planned work; default `perfect`.",
+    "standby": "The law of the life while it waits as a spare.",
+    "dormancy": "How fast it ages while it waits as a spare: 1 is hot, 0 is cold.",
+    "hidden": "The repair starts only once an inspection finds the failure.",
+    "cost": "What it costs each time.",
+    "every": "The interval, by the calendar.",
+    "from": "After a law, the data to estimate from; after `every`, the first time; after `data`, the file.",
+    "at": "`at age`: due after this operating time since the unit was renewed or serviced.",
+    "age": "The operating time since the unit was renewed or serviced.",
+    "when": "Acts only on a unit that is found in this state.",
+    "duration": "How long the unit is held down: a time or a law; default none.",
+    "success": "The chance that the work does not leave the unit failed; default 100%.",
+    "coverage": "The chance of finding each hidden failure; default 100%.",
+    "using": "The method of estimation; default `mle`.",
+    "minimize": "Finds the value of a param that makes the expression least.",
+    "maximize": "Finds the value of a param that makes the expression greatest.",
+    "sweep": "Tabulates the expression over values of a param.",
+    "over": "The param that a search varies.",
+    "in": "The range of a search.",
+    "where": "The condition that a search must keep to.",
+    "step": "The distance between the points of a range.",
+    "and": "Both comparisons must hold.",
+    "true": "An input that is always true.",
+    "false": "An input that is never true.",
+    "mle": "Maximum likelihood.",
+    "ranks": "Regression on median ranks.",
+    "bayes": "Posterior sampling. `? ~ LAW` sets a prior.",
+    "discrete": "A power law over whole numbers.",
+}
+# In a data block, where some of the words above mean something else.
+DATA_KEYWORDS = {
+    "time": "The column of times.",
+    "in": "The unit of the times.",
+    "upper": "The column of upper ends: each failure lies between its time and this.",
+    "count": "The column that says how many items a row stands for.",
+    "censored": "The rows that did not end in a failure.",
+    "unit": "The column that says which unit a row belongs to.",
+    "start": "The column, or the date and time columns, of each stop's start.",
+    "end": "The column, or the date and time columns, of each stop's end.",
+    "observed": "The period of the log. Every unit is new at its start.",
+    "planned": "The rows that are planned work.",
+    "mode": "Names the rows of one failure mode. The first match takes a row.",
+    "when": "Starts the test that picks the rows.",
+    "is": "The cell is this text, whatever its case, accents and outer spaces.",
+    "contains": "The cell holds this text, whatever its case and accents.",
+    "or": "Another text that also matches.",
+    "restore": "What planned work did to the age.",
+    "like_repair": "Planned work follows the mode's own `restore` rule.",
+    "dates": "Settles dates that could be read either way.",
+    "day_first": "03/04 is 3 April.",
+    "month_first": "03/04 is 4 March.",
+    "decimal": "Settles which mark is the decimal one.",
+    "comma": "1,5 is one and a half.",
+    "point": "1.5 is one and a half.",
+    "sheet": "The sheet of a workbook.",
+}
 
 
 @dataclass(frozen=True)
@@ -46,16 +157,16 @@ def _gate(name: str, traits: gates.GateTraits) -> Builtin:
 
 
 def _call(name: str, usual: str, meanings: dict[str, str]) -> Builtin:
-    return Builtin(f"{name}({glossary.ARGUMENTS.get(name, usual)})", meanings.get(name, ""))
+    return Builtin(f"{name}({ARGUMENTS.get(name, usual)})", meanings.get(name, ""))
 
 
 LAWS = {name: _law(name, family) for name, family in catalogue.LAWS.items()}
 RULES = {name: _rule(name, rule) for name, rule in catalogue.RULES.items()}
 GATES = {kind.value: _gate(kind.value, traits) for kind, traits in gates.GATES.items()}
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
-MEASURES["credible"] = _call("credible", "", glossary.FUNCTIONS)
-FUNCTIONS = {name: _call(name, "x", glossary.FUNCTIONS) for name in arithmetic.FUNCTIONS}
-COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", glossary.FUNCTIONS)}
+MEASURES["credible"] = _call("credible", "", _FUNCTION_MEANINGS)
+FUNCTIONS = {name: _call(name, "x", _FUNCTION_MEANINGS) for name in arithmetic.FUNCTIONS}
+COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", _FUNCTION_MEANINGS)}
 BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | COMMON_CAUSES
 
 
@@ -73,8 +184,8 @@ def describe_builtin(builtin: Builtin) -> str:
 
 def describe_keyword(word: str, block: str) -> str:
     in_data = block == words.DATA
-    meaning = (glossary.DATA_KEYWORDS if in_data else glossary.KEYWORDS).get(word, "")
-    form = None if in_data and word in glossary.KEYWORDS else mistakes.LINE_FORMS.get(word)
+    meaning = (DATA_KEYWORDS if in_data else KEYWORDS).get(word, "")
+    form = None if in_data and word in KEYWORDS else mistakes.LINE_FORMS.get(word)
     return meaning and paragraphs(meaning, f"Example: `{form}`" if form else "")
 
 

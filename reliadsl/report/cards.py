@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.report import figures, questions
-from reliadsl.report.blocks import Card, Section, Table
-from reliadsl.report.charts import PENS
-from reliadsl.report.curves import Mark, curve_chart
+from reliadsl.report import figures, queries
+from reliadsl.report.charts import PENS, Mark, curve_chart
+from reliadsl.report.elements import Card, Section, Table
 from reliadsl.report.figures import Figure, titled, with_unit
 from reliadsl.results.answers import Result, Results
 from reliadsl.results.table import (
@@ -48,7 +47,7 @@ class Cards:
     def __init__(self, results: Results, model: Model | None) -> None:
         self._results, self._model = results, model
         self._charts = 0
-        self.wordings = questions.wordings(model) if model else {}
+        self.wordings = queries.wordings(model) if model else {}
         self.anchors: dict[str, str] = {}
         found = defaultdict(list)
         for name, result in results.items():
@@ -76,7 +75,7 @@ class Cards:
         elif isinstance(result.value, np.ndarray):
             card = new("curve", _points(result))
             marks = self._marks(name, result) if result.over else []
-            measure = self._model and questions.measure_of(self._model, name)
+            measure = self._model and queries.measure_of(self._model, name)
             self._chart(
                 card,
                 result,
@@ -110,7 +109,7 @@ class Cards:
             section, title, card.wide = "Cut sets and importance", "Fussell-Vesely", True
             card.tables.append(_importance(rows, result))
         else:
-            keyed_by = self._model and questions.keyed_by(self._model, card.name)
+            keyed_by = self._model and queries.keyed_by(self._model, card.name)
             (section, heading), title = _SHARES.get(keyed_by or "", ("Shares", "Key")), "Share"
             card.tables.append(_shares(heading, rows, result))
         if result.times is not None:
@@ -133,14 +132,14 @@ class Cards:
     def _marks(self, name: str, sweep: Result) -> list[Mark]:
         """The optimum that a search found, or else the best of the sweep's own points."""
         marks, model = [], self._model
-        for other in questions.optima_of(model, name) if model else ():
+        for other in queries.optima_of(model, name) if model else ():
             best = self._results[other]
             if best.value is not None and best.at is not None and sweep.at[0] <= best.at <= sweep.at[-1]:
                 marks.append(_mark(f"Optimum ({other})", best.at, figures.whole(best), best))
         values = np.where(np.isfinite(sweep.value), sweep.value, np.nan)
         if marks or np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
             return marks
-        for goal in questions.goals(model, name) if model else ("minimize", "maximize"):
+        for goal in queries.goals(model, name) if model else ("minimize", "maximize"):
             word, pick = ("Least", np.nanargmin) if goal == "minimize" else ("Greatest", np.nanargmax)
             place = int(pick(values))
             point = figures.whole(sweep).part(place)

@@ -10,8 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from reliadsl.report import fits, summary
-from reliadsl.report.blocks import Card, Section
 from reliadsl.report.cards import Cards
+from reliadsl.report.elements import Card, Section
 from reliadsl.results.answers import Results
 from reliadsl.results.files import Input, without_paths
 from reliadsl.results.text import legible

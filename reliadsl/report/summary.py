@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reliadsl.report import questions
+from reliadsl.report import queries
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
 from reliadsl.results.answers import Result, Results
 from reliadsl.results.table import best_row, target_warnings
@@ -52,7 +52,7 @@ def lines_of(results: Results, wordings: Mapping[str, str], anchors: Mapping[str
 def targets_of(results: Results, model: Model | None, lines: Mapping[str, Line]) -> list[Target]:
     targets = []
     for target in results.requirements:
-        named = [lines[name] for name in questions.mentioned(model, target.condition)] if model else []
+        named = [lines[name] for name in queries.mentioned(model, target.condition)] if model else []
         single = [line for line in named if isinstance(line.result.value, float | None)]
         targets.append(Target(target.condition, target.status, single, target_warnings(results, target)))
     return targets

@@ -5,9 +5,9 @@ import pytest
 from pydantic import BaseModel
 
 from reliadsl.diff.changes import changes_between, compare
+from reliadsl.diff.descriptions import Records
 from reliadsl.diff.inventory import Inventory
 from reliadsl.diff.output import Comparison, to_markdown, to_text
-from reliadsl.diff.records import Records
 from reliadsl.diff.versions import open_version
 from reliadsl_compiler.ir.model import Gate
 from reliadsl_compiler.source import Span

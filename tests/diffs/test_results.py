@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from reliadsl.cli.commands import app
-from reliadsl.diff.pairing import compare_results
+from reliadsl.diff.paired_runs import compare_results
 from reliadsl.diff.versions import open_version
 from reliadsl.options import Options
 

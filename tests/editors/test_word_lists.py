@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from reliadsl.lsp import glossary, vocabulary
+from reliadsl.lsp import vocabulary
 from reliadsl_compiler import units
 from reliadsl_compiler.syntax import words
 
@@ -50,4 +50,4 @@ def test_every_word_has_a_meaning():
     assert [name for name, each in vocabulary.BUILTINS.items() if not each.meaning] == []
     choices = {word for each in vocabulary.DATA_CHOICES.values() for word in each} - set(vocabulary.RULES)
     known = KEYWORDS | words.RESERVED | {"->", *vocabulary.METHODS} | choices
-    assert glossary.KEYWORDS.keys() | glossary.DATA_KEYWORDS.keys() == known
+    assert vocabulary.KEYWORDS.keys() | vocabulary.DATA_KEYWORDS.keys() == known

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 import reliadsl
 from picture_support import Drawn, drawn, events
 from reliadsl.cli.commands import app
-from reliadsl.diagrams.engine import run_graphviz
-from reliadsl.diagrams.lettering import PLAIN, width_of, wrapped
+from reliadsl.diagrams.canvas import PLAIN, width_of, wrapped
+from reliadsl.diagrams.rendering import run_graphviz
 
 IMAGES = Path(__file__).parents[2] / "docs" / "images"
 EXAMPLE = IMAGES / "example.rel"
@@ -54,7 +54,7 @@ def test_wrapping_keeps_every_letter_within_the_width(text):
 
 def test_png_and_pdf_need_no_graphviz_and_no_fonts_on_the_system(tmp_path):
     script = f"""if True:
-        import reliadsl, reliadsl.diagrams.fonts as fonts
+        import reliadsl, reliadsl.diagrams.rendering as fonts
         fonts._SYSTEM_FOLDERS = ()
         picture = reliadsl.load({str(EXAMPLE)!r}).diagram("Pump")
         picture.save("a.png")
@@ -147,7 +147,7 @@ def test_a_bad_request_writes_nothing(arguments, message, tmp_path, monkeypatch)
     ("label", "output", "warns"), [("Щит 泵", "a.pdf", True), ("Щит", "a.png", False), ("泵", "a.svg", False)]
 )
 def test_a_letter_without_a_font_gets_a_warning(label, output, warns, tmp_path, monkeypatch):
-    monkeypatch.setattr("reliadsl.diagrams.fonts._SYSTEM_FOLDERS", ())
+    monkeypatch.setattr("reliadsl.diagrams.rendering._SYSTEM_FOLDERS", ())
     (tmp_path / "m.rel").write_text(f'top t "{label}" = not(false)', encoding="utf-8")
     done = invoke(tmp_path / "m.rel", "-o", tmp_path / output)
     assert (done.exit_code, "no font has `泵`" in done.stderr, bool(done.stderr)) == (0, warns, warns)

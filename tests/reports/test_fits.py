@@ -3,7 +3,7 @@ import pytest
 
 from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
 from reliadsl.estimation.tails.times import Times
-from reliadsl.report.positions import positions, survivors, turnbull
+from reliadsl.report.plotting_positions import positions, survivors, turnbull
 from report_support import report_of, written
 from support import checked
 

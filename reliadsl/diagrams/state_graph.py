@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from reliadsl.diagrams import wording
-from reliadsl.diagrams.lettering import GLUE
+from reliadsl.diagrams import notation
+from reliadsl.diagrams.canvas import GLUE
+from reliadsl.diagrams.notation import cost_text, law_text, percent, schedule_text, time_text
 from reliadsl.diagrams.picture import too_large
-from reliadsl.diagrams.wording import cost_text, law_text, percent, schedule_text, time_text
 from reliadsl_compiler.ir.features import CREWS, DECISIONS, MODES, STATES, TRIGGERS, WORK, Supports
 from reliadsl_compiler.ir.model import Choice, Component, Inspection, Mode, Model, Policy, Restore, Unit
 
@@ -95,20 +95,20 @@ def _up(chart: Chart, component: Component) -> str:
 def _add_mode(chart: Chart, model: Model, unit: Unit, mode: Mode) -> None:
     up = chart.hub = _up(chart, unit.component)
     chart.modes.append(mode.name)
-    rows = [law_text(mode.life), *wording.waiting_text(mode)]
+    rows = [law_text(mode.life), *notation.waiting_text(mode)]
     chart.arrows.append(Arrow(up, mode.name, "hidden failure" if mode.hidden else "failure", rows))
     for trigger in model.triggers:
         if (unit.name, mode.name) in trigger.dependents:
             SUPPORTS.check(trigger)
             heading = "trigger" if trigger.beta is None else "common cause"
-            rows = [] if wording.is_nested(trigger.cause) else [trigger.cause]
+            rows = [] if notation.is_nested(trigger.cause) else [trigger.cause]
             rows += [f"with chance {percent(trigger.chance)}"] if trigger.chance != 1 else []
             chart.arrows.append(Arrow(up, mode.name, heading, rows, "trigger"))
     finders = [work for work in unit.work if isinstance(work, Inspection)] if mode.hidden else []
     if mode.repair and (finders or not mode.hidden):
         rows = [f"once found by {' or '.join(work.state for work in finders)}"] if finders else []
         rows += [law_text(mode.repair)]
-        rows += [wording.restore_text(mode.restore)] if mode.restore != Restore() else []
+        rows += [notation.restore_text(mode.restore)] if mode.restore != Restore() else []
         rows += cost_text(mode.cost, mode.crew) + (["to the state it left"] if up == _ANY_UP else [])
         chart.arrows.append(Arrow(mode.name, up, "repair", rows))
 
@@ -137,7 +137,7 @@ def _add_work(chart: Chart, unit: Unit, work: Policy | Inspection) -> None:
             return
         source = work.state
     assert isinstance(work, Policy)
-    restore = [wording.restore_text(work.restore)] if work.restore != Restore() else []
+    restore = [notation.restore_text(work.restore)] if work.restore != Restore() else []
     initial = component.states[0].name
     if work.success == 1:
         chart.arrows.append(Arrow(source, initial, heading, rows + restore, "planned"))

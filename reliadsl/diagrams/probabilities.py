@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from reliadsl.diagrams.lettering import GLUE
-from reliadsl.diagrams.scene import WHITE
-from reliadsl.diagrams.wording import time_text
+from reliadsl.diagrams.canvas import GLUE, WHITE
+from reliadsl.diagrams.notation import time_text
 from reliadsl.options import Options
 from reliadsl.results.answers import Result, Results
 from reliadsl.results.text import exact_text, interval_text

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from reliadsl.analysis import analyse
+from reliadsl.diff.deltas import Batches, Move, figures, is_as_sharp, moves
+from reliadsl.diff.descriptions import Records
 from reliadsl.diff.inventory import Inventory
-from reliadsl.diff.moves import Batches, Move, figures, is_as_sharp, moves
-from reliadsl.diff.records import Records
 from reliadsl.diff.versions import Version
 from reliadsl.options import Method, Options
 from reliadsl.results.answers import Requirement, Result, Results

@@ -6,9 +6,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from reliadsl.diff.facts import Fact, Group, Listing, Number, Phrase, joined, key_text
+from reliadsl.diff.descriptions import (
+    ELSEWHERE,
+    Fact,
+    Group,
+    Listing,
+    Number,
+    Phrase,
+    Records,
+    joined,
+    key_text,
+    time,
+)
 from reliadsl.diff.names import Names
-from reliadsl.diff.records import ELSEWHERE, Records, time
 from reliadsl.results.text import counted
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import refusal

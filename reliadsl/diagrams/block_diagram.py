@@ -2,15 +2,14 @@
 
 from dataclasses import dataclass
 
-from reliadsl.diagrams.figures import Figures
-from reliadsl.diagrams.labels import count_text, label_lines, tip_of
-from reliadsl.diagrams.lettering import SMALL, SMALL_STRONG, Line, size_of, wrapped
-from reliadsl.diagrams.outline import Item, Outline, heading
-from reliadsl.diagrams.scene import (
+from reliadsl.diagrams.canvas import (
     PADDING,
     PALE,
+    SMALL,
+    SMALL_STRONG,
     WHITE,
     Box,
+    Line,
     Pen,
     Point,
     Scene,
@@ -18,8 +17,12 @@ from reliadsl.diagrams.scene import (
     circle,
     polyline,
     rectangle,
+    size_of,
+    wrapped,
 )
-from reliadsl.diagrams.wording import named
+from reliadsl.diagrams.notation import named
+from reliadsl.diagrams.probabilities import Figures
+from reliadsl.diagrams.tree_view import Item, Outline, count_text, heading, label_lines, tip_of
 from reliadsl_compiler.ir.features import COHERENT, DYNAMIC, PLANT, STATIC, TRIGGERS, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Unit

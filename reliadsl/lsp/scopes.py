@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from itertools import pairwise
 
-from reliadsl.lsp.cursor import Cursor
-from reliadsl.lsp.glossary import POSITIONS
-from reliadsl.lsp.outline import NODES, STATES, TYPES, WORK, Statement, Symbol, nesting
+from reliadsl.lsp.symbols import NODES, STATES, TYPES, WORK, Cursor, Statement, Symbol, nesting
+from reliadsl.lsp.vocabulary import POSITIONS
 from reliadsl_compiler.syntax import words
 from reliadsl_compiler.syntax.tokens import NAME, STRING
 

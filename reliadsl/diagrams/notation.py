@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
-from reliadsl.diagrams.lettering import GLUE
+from reliadsl.diagrams.canvas import GLUE
 from reliadsl.results.text import exact_text
 from reliadsl_compiler import units
-from reliadsl_compiler.ir.model import Crew, Inspection, Law, Mode, Policy, Restore, Unit
+from reliadsl_compiler.ir.model import Crew, Frozen, Inspection, Law, Mode, Model, Policy, Restore, Unit
 from reliadsl_compiler.laws.catalogue import RESTORE_RULES
 
 _MOST_LISTED = 6
+# Other stand-ins than the checker's, and as harmless.
+_OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape": 1375.0}
 
 
 def _figure(value: float) -> str:
@@ -116,3 +120,22 @@ def named(name: str, label: str | None) -> str:
 def names_text(names: Sequence[str]) -> str:
     shown = list(names[:_MOST_LISTED])
     return ", ".join(shown) + (f" and {len(names) - len(shown)} more" if len(names) > len(shown) else "")
+
+
+def masked(model: Model) -> Model:
+    """With NaN for each number that depends on an estimate: those that move when the estimates do."""
+    if not (model.fits and model.bind):
+        return model
+    other = model.bind({}, {key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})
+    units = {unit.name: _agreed(unit, other.nodes[unit.name]) for unit in model.units}
+    return replace(model, nodes=model.nodes | units)
+
+
+def _agreed(one: Any, other: Any) -> Any:
+    if one == other:
+        return one
+    if isinstance(one, Frozen):
+        return one.model_copy(update={name: _agreed(value, getattr(other, name)) for name, value in one})
+    if isinstance(one, tuple):
+        return tuple(_agreed(*pair) for pair in zip(one, other, strict=True))
+    return math.nan if isinstance(one, float) else one
