@@ -1,11 +1,11 @@
-"""Fits and spells for the tests of maximum likelihood, made without a model or a file."""
+"""Fits and durations for the tests of maximum likelihood, made without a model or a file."""
 
 from pathlib import Path
 
 import numpy as np
 
-from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
-from reliadsl.estimation.mle.mle import estimate
+from reliadsl.data.durations import FAILURE, STILL_RUNNING, Durations
+from reliadsl.estimation.mle.estimate import estimate
 from reliadsl.options import Options
 from reliadsl_compiler.ir.fits import DataSet, Fit, Unknown
 from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS, RESTORE_RULES
@@ -42,7 +42,7 @@ def spells_of(hours, failed=True, upper=None, count=1, unit=None, ending=None):
     size = len(hours)
     if ending is None:
         ending = np.where(np.broadcast_to(failed, size), FAILURE, STILL_RUNNING)
-    return Spells(
+    return Durations(
         np.arange(size) if unit is None else np.array(unit),
         hours,
         hours if upper is None else np.array(upper, dtype=float),
@@ -53,8 +53,8 @@ def spells_of(hours, failed=True, upper=None, count=1, unit=None, ending=None):
     )
 
 
-def fitted(spells, family, *arguments, **settings):
-    return estimate(fit_of(family, *arguments, **settings), spells, Options())
+def fitted(durations, family, *arguments, **settings):
+    return estimate(fit_of(family, *arguments, **settings), durations, Options())
 
 
 def censored(times, limits):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from reliadsl.data.reading import read_records
+from reliadsl.data.records import read_records
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source

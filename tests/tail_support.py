@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
+from reliadsl.data.durations import FAILURE, STILL_RUNNING, Durations
 from reliadsl.estimation import rank_regression
 from reliadsl.estimation.tails import powerlaw
 from reliadsl.options import Options
 from support import checked
 
 
-def spells(hours, upper=None, count=None, censored=None, ending=None, unit=None):
+def durations(hours, upper=None, count=None, censored=None, ending=None, unit=None):
     hours = np.array(hours, dtype=float)
     rows = np.arange(len(hours))
     if ending is None:
         ending = np.where(np.zeros(len(hours)) if censored is None else censored, STILL_RUNNING, FAILURE)
-    return Spells(
+    return Durations(
         rows if unit is None else np.array(unit),
         hours,
         hours if upper is None else np.array(upper, dtype=float),

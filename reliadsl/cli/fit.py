@@ -49,7 +49,7 @@ def fit(
 
     Columns that are not named are taken where they are evident. `none` in place of a column stops that.
     """
-    from reliadsl.data.guessing import Layout
+    from reliadsl.data.layout import Layout
     from reliadsl.estimation.first_look import first_look
 
     factor, symbol = _unit(unit)
@@ -82,7 +82,7 @@ def _test(text: str | None, option: str) -> tuple[str, ...] | None:
 
 
 def _lines(file: str, look: "FirstLook") -> list[str]:
-    from reliadsl.data.flags import shown_values
+    from reliadsl.data.censoring import shown_values
     from reliadsl.estimation.first_look import law_text
     from reliadsl.results.table import aligned, candidate_rows, tally_line
 

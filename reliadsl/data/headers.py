@@ -9,8 +9,8 @@ from functools import cached_property
 from itertools import islice, pairwise
 
 from reliadsl.data.cells import Cell, as_argument, as_string, folded, is_blank, looks_like_value, text_of
+from reliadsl.data.column_names import is_only_a_unit, time_unit
 from reliadsl.data.sheets import DELIMITERS, ONE_COLUMN, Row, Sheet, TextSheet, Worksheet
-from reliadsl.data.titles import is_only_a_unit, time_unit
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, did_you_mean, listed, refusal
 from reliadsl_compiler.ir.fits import Column
 from reliadsl_compiler.source import Span

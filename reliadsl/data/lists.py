@@ -7,12 +7,12 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from reliadsl.data.cells import Cell, is_blank, looks_like_value, text_of
-from reliadsl.data.flags import State, state_named
+from reliadsl.data.censoring import State, state_named
+from reliadsl.data.column_names import TimeUnit, time_unit
+from reliadsl.data.fixed_width import tokens
 from reliadsl.data.headers import Header, unnamed
 from reliadsl.data.numbers import is_quantity
 from reliadsl.data.sheets import ListedSheet, Row, Sheet, TextSheet, Worksheet
-from reliadsl.data.spaces import tokens
-from reliadsl.data.titles import TimeUnit, time_unit
 from reliadsl_compiler.diagnostics import ModelError, refusal
 
 STATE = "(state)"  # the column that a rearranged table gains; it holds the values of `State`

@@ -3,11 +3,14 @@
 import codecs
 import csv
 import io
+import os
 import re
 import stat
+import sys
 from itertools import islice
 from pathlib import Path
 
+from reliadsl.data.cells import Cell
 from reliadsl.data.sheets import DELIMITERS, ONE_COLUMN, Sheet, TextSheet, Worksheet
 from reliadsl_compiler.decoding import decode, stray_byte
 from reliadsl_compiler.diagnostics import ModelError, did_you_mean, refusal
@@ -27,9 +30,7 @@ def open_sheets(path: Path, place: Span | str) -> list[Sheet]:
     """A workbook's sheets, or a text under each delimiter that it may have."""
     content = _content(path, place)
     if content.startswith(_WORKBOOK_MARKS):
-        from reliadsl.data.workbooks import read_workbook
-
-        sheets = read_workbook(content, str(path), place)
+        sheets = _read_workbook(content, str(path), place)
         if not any(grid for _, grid in sheets):
             raise refusal(place, f"`{path}` is empty", _NEEDS_ROWS)
         return [Worksheet(str(path), *sheet) for sheet in sheets]
@@ -104,3 +105,32 @@ def _mixed_encodings(content: bytes, path: Path) -> ModelError:
     row = read.count("\n", 0, read.index("\N{REPLACEMENT CHARACTER}")) + 1
     message = f"row {row}: this UTF-8 file holds a character from another encoding"
     return refusal(f"{path}:{row}", message, "type the character again, and save as UTF-8")
+
+
+def _read_workbook(content: bytes, file: str, place: Span | str) -> list[tuple[str, list[list[Cell]]]]:
+    """Each sheet's name and rows, from row 1, read in a separate process.
+
+    The library ends its process when memory runs out, and a small file can ask for any amount of memory:
+    through one long text that a million cells share, or a row that is to be repeated.
+    """
+    import pickle
+    import subprocess
+
+    from reliadsl.data import workbook_cells
+
+    try:
+        # -P, or numbers.py in the script's folder would hide the standard module.
+        done = subprocess.run(
+            [sys.executable or "", "-P", "-S", workbook_cells.__file__],
+            input=content,
+            capture_output=True,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            check=False,
+        )
+    except OSError:  # an embedded Python, or one that may start no process
+        answer = workbook_cells.sheets_or_refusal(content)
+    else:
+        answer = workbook_cells.OVER_THE_LIMITS if done.returncode else pickle.loads(done.stdout)
+    if isinstance(answer, tuple):
+        raise refusal(place, answer[0].replace("{}", f"`{file}`", 1), answer[1])
+    return answer

@@ -1,4 +1,4 @@
-"""A table of times, as spells."""
+"""A table of times, as durations."""
 
 import re
 from typing import Any
@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from reliadsl.data.cells import Floats, Mask, is_blank, shown, text_of
-from reliadsl.data.flags import left_values
+from reliadsl.data.censoring import left_values
+from reliadsl.data.column_names import time_unit
+from reliadsl.data.durations import FAILURE, PLANNED, STILL_RUNNING, Durations
+from reliadsl.data.fixed_width import tokens
 from reliadsl.data.labels import is_among, matches, read_units
 from reliadsl.data.numbers import decimal_mark, read_numbers
-from reliadsl.data.spaces import tokens
-from reliadsl.data.spells import FAILURE, PLANNED, STILL_RUNNING, Spells
 from reliadsl.data.table import Table
-from reliadsl.data.titles import time_unit
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, refusal
 from reliadsl_compiler.ir.fits import Column, DataSet, Test
@@ -23,8 +23,8 @@ MAX_COUNT = 1e12
 
 def read_times(
     table: Table, data: DataSet, time: Column, left: Test | None = None
-) -> tuple[Spells, tuple[str, ...], dict[str, Any]]:
-    """The spells, the units' names and the tally. The rows that pass `left` failed before their time."""
+) -> tuple[Durations, tuple[str, ...], dict[str, Any]]:
+    """The durations, the units' names and the tally. The rows that pass `left` failed before their time."""
     size = len(table.rows)
     numeric = [column.name for column in (time, data.upper, data.count) if column]
     mark = decimal_mark(table, numeric, data.decimal)
@@ -61,13 +61,13 @@ def read_times(
     ending = np.select([~censored, followed], [FAILURE, PLANNED], STILL_RUNNING).astype(np.int8)
     hours = np.abs(hours[kept])  # without the sign of -0
     ends = np.where(censored, hours, upper[kept])
-    spells = Spells(unit, hours, ends, count[kept], ending, table.rows[kept], table.file, empty_edges)
+    durations = Durations(unit, hours, ends, count[kept], ending, table.rows[kept], table.file, empty_edges)
     tally = {"used": len(kept), "unmatched": 0}
     if data.censored or data.upper:
         tally["censored"] = int(censored.sum())
     sometimes = {"planned": int((ending == PLANNED).sum()), "zero_count": size - len(kept)}
     sometimes["left_censored"] = int(before[kept].sum())
-    return spells, names, tally | {key: number for key, number in sometimes.items() if number}
+    return durations, names, tally | {key: number for key, number in sometimes.items() if number}
 
 
 def _blank(table: Table, column: str, values: Floats) -> Mask:

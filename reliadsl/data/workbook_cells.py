@@ -22,7 +22,12 @@ MAX_CELLS = 20_000_000  # of a sheet, from A1 to its last row and column
 MAX_CELL_LENGTH = 131_072  # as in a text file
 MAX_MEMORY_BYTES = 4_000_000_000
 MAX_SECONDS = 300
-STRAY_CELLS = "delete stray cells far from the table, or save it as CSV"
+_STRAY_CELLS = "delete stray cells far from the table, or save it as CSV"
+OVER_THE_LIMITS = (
+    "{} cannot be read in the memory there is, "
+    f"within the limits of {MAX_MEMORY_BYTES // 10**6:,} MB and {MAX_SECONDS} s",
+    _STRAY_CELLS,
+)
 
 _FILLED = re.compile(rb"""<c\s[^<>]*?r=["']([A-Z]{1,3})(\d{1,12})["'][^<>]*+(?<!/)>""")
 _REFERENCE = re.compile(r"([A-Z]{1,3})(\d+)")
@@ -126,7 +131,7 @@ def _plain_part(archive: zipfile.ZipFile, name: str) -> bytes:
 def _check_extent(name: str, height: int, width: int) -> None:
     if height * width > MAX_CELLS:
         raise _Refusal(
-            f"{{}} spans more than the limit of {MAX_CELLS:,} cells, in sheet `{name}`", STRAY_CELLS
+            f"{{}} spans more than the limit of {MAX_CELLS:,} cells, in sheet `{name}`", _STRAY_CELLS
         )
 
 

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from reliadsl.data.cells import folded
-from reliadsl.data.spells import FAILURE, Spells
+from reliadsl.data.durations import FAILURE, Durations
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 from reliadsl_compiler.ir.fits import Fit
 from reliadsl_compiler.ir.gates import GateKind
@@ -93,14 +93,14 @@ def _named(formulas: list[Formula]) -> list[str]:
 
 
 def shared_records(
-    model: Model, spells: Mapping[str, Spells]
+    model: Model, durations: Mapping[str, Durations]
 ) -> Iterator[tuple[tuple[str, str], Diagnostic]]:
     """Posteriors that learn from the same records and meet in one result: both keys, and the warning."""
     dependence, warned = Dependence(model), set()
     keys = sorted(key for key, fit in model.fits.items() if fit.method == "bayes")
     for first, second in combinations(keys, 2):
         one, other = model.fits[first], model.fits[second]
-        if second in warned or not _overlap(one, spells[first], other, spells[second]):
+        if second in warned or not _overlap(one, durations[first], other, durations[second]):
             continue
         if dependence.joins((first, second)):
             warned.add(second)
@@ -116,7 +116,7 @@ def shared_records(
             yield (first, second), Diagnostic("warning", message, help, other.span)
 
 
-def _overlap(one: Fit, first: Spells, other: Fit, second: Spells) -> bool:
+def _overlap(one: Fit, first: Durations, other: Fit, second: Durations) -> bool:
     """Different modes of one file have no failure in common, and their likelihoods are independent."""
     failed, also_failed = first.ending == FAILURE, second.ending == FAILURE
     if _source(one) == _source(other):

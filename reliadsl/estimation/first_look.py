@@ -9,12 +9,12 @@ from typing import Any, cast
 import numpy as np
 
 from reliadsl.data.cells import as_string
+from reliadsl.data.censoring import State
 from reliadsl.data.draft import COUNT
-from reliadsl.data.flags import State
-from reliadsl.data.guessing import Layout, guess_layout
+from reliadsl.data.durations import FAILURE, Durations
+from reliadsl.data.layout import Layout, guess_layout
 from reliadsl.data.lists import STATE
-from reliadsl.data.reading import read_records
-from reliadsl.data.spells import FAILURE, Spells
+from reliadsl.data.records import read_records
 from reliadsl.data.times import read_times
 from reliadsl.results.text import exact_text
 from reliadsl_compiler import units
@@ -56,11 +56,11 @@ def first_look(file: str, given: Layout) -> FirstLook:
 
 
 def _look(file: str, layout: Layout) -> FirstLook:
-    spells, tally, warnings = read_layout(layout)
+    durations, tally, warnings = read_layout(layout)
     block = data_block(file, layout)
     from reliadsl.estimation.mle.compare import compare
 
-    answer = compare(spells, COMPARED, None)
+    answer = compare(durations, COMPARED, None)
     best, candidates = answer.details["best"], answer.details["candidates"]
     values = next(row["parameters"] for row in candidates if row["law"] == best)
     reasons = tuple(row["reason"] for row in candidates if "reason" in row)  # the table gives these
@@ -70,19 +70,19 @@ def _look(file: str, layout: Layout) -> FirstLook:
     return FirstLook(
         layout,
         tally,
-        spells.failures,
+        durations.failures,
         best,
         candidates,
         f"event part = {law_text(best, values, layout.symbol or 'h')}",
         f"{block}\nevent part = {law_text(best, values, None)} from field"
-        if _reads_the_same(block, spells)
-        else _how_to_rewrite(layout, spells),
+        if _reads_the_same(block, durations)
+        else _how_to_rewrite(layout, durations),
         [*layout.warnings, *(_for_command(found, file) for found in warnings), *doubts],
     )
 
 
-def read_layout(layout: Layout) -> tuple[Spells, dict[str, Any], list[Diagnostic]]:
-    """The spells, the tally and the warnings."""
+def read_layout(layout: Layout) -> tuple[Durations, dict[str, Any], list[Diagnostic]]:
+    """The durations, the tally and the warnings."""
     table, place = layout.table, Span(Source(_BLOCK, ""), 0, 0)
     if not (table and layout.time and layout.symbol):
         raise ValueError("the layout has not been guessed")
@@ -105,28 +105,28 @@ def read_layout(layout: Layout) -> tuple[Spells, dict[str, Any], list[Diagnostic
         count=column(COUNT if COUNT in table else layout.count),
         censored=test(layout.censored, State.CENSORED),
     )
-    spells, _, counts = read_times(
+    durations, _, counts = read_times(
         table, data, Column(layout.time, place), test(layout.left_censored, State.LEFT)
     )
-    return spells, table.tally(counts), table.warnings
+    return durations, table.tally(counts), table.warnings
 
 
-def _reads_the_same(block: str, spells: Spells) -> bool:
+def _reads_the_same(block: str, durations: Durations) -> bool:
     """A data block cannot say all that is guessed, so it is tried before it is printed."""
     try:
         own = read_records(load_model(Source(_BLOCK, block))[0].data["field"]).lives(None)
     except ModelError:
         return False
     parts = ("hours", "upper", "count", "ending")
-    return all(np.array_equal(getattr(own, part), getattr(spells, part)) for part in parts)
+    return all(np.array_equal(getattr(own, part), getattr(durations, part)) for part in parts)
 
 
-def _how_to_rewrite(layout: Layout, spells: Spells) -> str:
+def _how_to_rewrite(layout: Layout, durations: Durations) -> str:
     """A comment, in place of the block."""
     needs = [f"a header, and one row for each time, as a plain number in {layout.symbol}"]
-    if (spells.upper > spells.hours).any():
+    if (durations.upper > durations.hours).any():
         needs.append("two columns for the ends of an interval; a left-censored row runs from 0 to its time")
-    if (spells.ending != FAILURE).any():
+    if (durations.ending != FAILURE).any():
         needs.append("a column that marks the censored rows")
     lines = ["A data block would not read this table as it was fitted. Save a copy with:"]
     lines += [f"- {need}" for need in needs]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from reliadsl.data.cells import Floats, Integers
+from reliadsl.data.durations import FAILURE, STILL_RUNNING, Durations
 from reliadsl.data.reading import Records
-from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
 from reliadsl.engines.exact.solution import Answer
 
 _FEW = 5  # times for a unit, below which the chi-squared law is rough
@@ -12,14 +12,14 @@ _FEW = 5  # times for a unit, below which the chi-squared law is rough
 
 def homogeneity(records: Records, mode: str | None) -> Answer:
     """Without a mode every stop ends a time, planned ones too. With one, only its failures do."""
-    spells = records.lives(mode)
-    unit, hours = _times(spells, mode)
+    durations = records.lives(mode)
+    unit, hours = _times(durations, mode)
     sizes = np.bincount(unit, minlength=len(records.units))
     details = {"sizes": dict(zip(records.units, sizes.tolist(), strict=True))}
     present = sizes > 0
     _, places, ties = np.unique(hours, return_inverse=True, return_counts=True)
     reason = None
-    if (spells.upper > spells.hours).any():
+    if (durations.upper > durations.hours).any():
         reason = "some times are known only to an interval, and cannot be ranked"
     elif present.sum() < 2:
         reason = "fewer than two units have a time that ended in a stop"
@@ -47,13 +47,13 @@ def homogeneity(records: Records, mode: str | None) -> Answer:
     return Answer(np.array([chdtrc(freedom, statistic)]), None, found, tuple(warnings))
 
 
-def _times(spells: Spells, mode: str | None) -> tuple[Integers, Floats]:
+def _times(durations: Durations, mode: str | None) -> tuple[Integers, Floats]:
     if mode is None:
-        ended = spells.ending != STILL_RUNNING
-        return spells.unit[ended], spells.hours[ended]
-    failed = spells.ending == FAILURE
-    fresh = np.append(True, failed[:-1] | (np.diff(spells.unit) != 0))[: len(failed)]
+        ended = durations.ending != STILL_RUNNING
+        return durations.unit[ended], durations.hours[ended]
+    failed = durations.ending == FAILURE
+    fresh = np.append(True, failed[:-1] | (np.diff(durations.unit) != 0))[: len(failed)]
     stretch = np.cumsum(fresh) - 1
     # In whole milliseconds, so that rounding in a sum breaks no tie.
-    milliseconds = np.bincount(stretch, np.round(spells.hours * 3.6e6))
-    return spells.unit[failed], milliseconds[stretch[failed]] / 3.6e6
+    milliseconds = np.bincount(stretch, np.round(durations.hours * 3.6e6))
+    return durations.unit[failed], milliseconds[stretch[failed]] / 3.6e6

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from reliadsl.analysis import analyse
-from reliadsl.data.reading import Records, read_records
-from reliadsl.data.spells import Spells
+from reliadsl.data.durations import Durations
+from reliadsl.data.records import Records, read_records
 from reliadsl.estimation.dependence import Dependence, shared_records
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.options import Options
@@ -32,7 +32,7 @@ SUPPORTS = Supports("estimation", PLANT | named("measure:compare measure:homogen
 @dataclass(frozen=True)
 class Estimation:
     records: dict[str, Records]  # by data block
-    spells: dict[str, Spells]  # by fit, as are the outcomes
+    durations: dict[str, Durations]  # by fit, as are the outcomes
     outcomes: dict[str, Outcome]
     known: dict[Measure, Reading]  # the measures that ask about the data
     warnings: tuple[Diagnostic, ...]
@@ -46,9 +46,9 @@ class Estimation:
 def check_data(model: Model) -> tuple[Diagnostic, ...]:
     """The warnings that need the records, but no estimate."""
     records = _read_all(model)
-    spells = {key: _spells(fit, records) for key, fit in model.fits.items() if fit.method == "bayes"}
+    durations = {key: _durations(fit, records) for key, fit in model.fits.items() if fit.method == "bayes"}
     found = [warning for source in records.values() for warning in source.warnings]
-    return (*found, *(warning for _, warning in shared_records(model, spells)))
+    return (*found, *(warning for _, warning in shared_records(model, durations)))
 
 
 def _read_all(model: Model) -> dict[str, Records]:
@@ -70,14 +70,14 @@ def estimate_and_analyse(model: Model, options: Options) -> answers.Results:
 def estimate(model: Model, options: Options) -> Estimation:
     SUPPORTS.check(model)
     records = _read_all(model)
-    spells: dict[str, Spells] = {}
+    durations: dict[str, Durations] = {}
     outcomes: dict[str, Outcome] = {}
     known: dict[Measure, Reading] = {}
     faults: list[Diagnostic] = []
     for key, fit in model.fits.items():
         with _noting(faults):
-            spells[key] = _spells(fit, records)
-            outcomes[key] = _tested(fit, spells[key], _method(fit)(fit, spells[key], options))
+            durations[key] = _durations(fit, records)
+            outcomes[key] = _tested(fit, durations[key], _method(fit)(fit, durations[key], options))
     for measure, span in Formulas(model).measures().items():
         if measure.name in DATA_MEASURES:
             with _noting(faults):
@@ -85,11 +85,11 @@ def estimate(model: Model, options: Options) -> Estimation:
     warnings = tuple(warning for source in records.values() for warning in source.warnings)
     if faults:
         raise ModelError([*warnings, *faults])
-    shared = list(shared_records(model, spells))
+    shared = list(shared_records(model, durations))
     for (_, key), warning in shared:
         text = f"{warning.message}; {warning.help}"
         outcomes[key] = replace(outcomes[key], warnings=(text, *outcomes[key].warnings))
-    return Estimation(records, spells, outcomes, known, warnings, tuple(pair for pair, _ in shared))
+    return Estimation(records, durations, outcomes, known, warnings, tuple(pair for pair, _ in shared))
 
 
 def analyse_estimated(model: Model, estimation: Estimation, options: Options) -> answers.Results:
@@ -131,16 +131,16 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
     )
 
 
-def _spells(fit: Fit, records: Mapping[str, Records]) -> Spells:
+def _durations(fit: Fit, records: Mapping[str, Records]) -> Durations:
     source = records[fit.data.name]
     return source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
 
 
-def _tested(fit: Fit, spells: Spells, outcome: Outcome) -> Outcome:
+def _tested(fit: Fit, durations: Durations, outcome: Outcome) -> Outcome:
     """Rank regression and posterior sampling have no test of fit of their own."""
     if fit.method not in ("ranks", "bayes"):
         return outcome
-    from reliadsl.estimation.mle.goodness import goodness_at, with_test
+    from reliadsl.estimation.mle.goodness_of_fit import goodness_at, with_test
 
     values = {name: found.value for name, found in outcome.values.items()}
     if outcome.draws is not None:
@@ -148,7 +148,7 @@ def _tested(fit: Fit, spells: Spells, outcome: Outcome) -> Outcome:
         draws = outcome.draws.reshape(-1, len(values))
         ranks = draws.argsort(axis=0).argsort(axis=0) - len(draws) / 2
         values = dict(zip(fit.unknowns, draws[np.square(ranks).sum(axis=1).argmin()].tolist(), strict=True))
-    return with_test(outcome, fit, goodness_at(fit, spells, values))
+    return with_test(outcome, fit, goodness_at(fit, durations, values))
 
 
 def _about_log(data: DataSet, records: Records) -> dict[str, Any]:
@@ -173,22 +173,17 @@ def _noting(faults: list[Diagnostic]) -> Iterator[None]:
         faults += [found for found in error.diagnostics if found not in faults]
 
 
-def _method(fit: Fit) -> Callable[[Fit, Spells, Options], Outcome]:
+def _method(fit: Fit) -> Callable[[Fit, Durations, Options], Outcome]:
+    """Each estimator is imported only when it is used, as some are slow to load."""
     if fit.method == "bayes":
-        from reliadsl.estimation.mcmc import sampling
-
-        return sampling.estimate
-    if fit.method == "ranks":
-        from reliadsl.estimation import rank_regression
-
-        return rank_regression.estimate
-    if fit.family == "powerlaw":
-        from reliadsl.estimation.tails import powerlaw
-
-        return powerlaw.estimate
-    from reliadsl.estimation.mle import mle
-
-    return mle.estimate
+        from reliadsl.estimation.mcmc.estimate import estimate
+    elif fit.method == "ranks":
+        from reliadsl.estimation.rank_regression import estimate
+    elif fit.family == "powerlaw":
+        from reliadsl.estimation.tails.powerlaw import estimate
+    else:
+        from reliadsl.estimation.mle.estimate import estimate
+    return estimate
 
 
 def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, options: Options) -> Reading:

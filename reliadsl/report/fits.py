@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from reliadsl.data.spells import Spells
+from reliadsl.data.durations import Durations
 from reliadsl.engines.exact import law_arrays
+from reliadsl.estimation.lifetimes import times_from_new
 from reliadsl.estimation.outcome import Outcome, Value
-from reliadsl.estimation.tails.times import times_from_new
 from reliadsl.report import charts
 from reliadsl.report.elements import Card, Chart, Key, Table
 from reliadsl.report.figures import titled, with_unit
@@ -74,11 +74,11 @@ def estimates(results: Results) -> Table | None:
     return _estimates_table(rows, "") if rows else None
 
 
-def add_plots(card: Card, fit: fits.Fit, spells: Spells, outcome: Outcome) -> None:
+def add_plots(card: Card, fit: fits.Fit, durations: Durations, outcome: Outcome) -> None:
     if "tail_size" in outcome.statistics:
-        card.charts.append(tail_plot(fit, spells, outcome))
+        card.charts.append(tail_plot(fit, durations, outcome))
         return
-    found = positions(fit, spells, outcome.estimated)
+    found = positions(fit, durations, outcome.estimated)
     paper = probability_plot(fit, outcome, found)
     if not paper:
         card.notes.append("There is no probability plot, as the data give no point to place on one.")
@@ -195,8 +195,8 @@ def hazard_plot(fit: fits.Fit, outcome: Outcome, found: Positions) -> Chart | No
     return Chart(picture, caption, [] if ends is None else [fitted, _BAND])
 
 
-def tail_plot(fit: fits.Fit, spells: Spells, outcome: Outcome) -> Chart:
-    hours, lasting = survivors(times_from_new(fit, spells, "", ""))
+def tail_plot(fit: fits.Fit, durations: Durations, outcome: Outcome) -> Chart:
+    hours, lasting = survivors(times_from_new(fit, durations, "", ""))
     hours, lasting = hours[hours > 0], lasting[hours > 0]
     given = fit.arguments["xmin"]
     xmin = outcome.values["xmin"].value if isinstance(given, fits.Unknown) else given

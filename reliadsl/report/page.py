@@ -39,7 +39,7 @@ def page(study: "Study") -> str:
         assert study.estimation
         if place < fits.MOST_FITS:
             fits.add_plots(
-                card, model.fits[key], study.estimation.spells[key], study.estimation.outcomes[key]
+                card, model.fits[key], study.estimation.durations[key], study.estimation.outcomes[key]
             )
         else:
             card.notes.append(f"Only the first {fits.MOST_FITS} fits are plotted.")

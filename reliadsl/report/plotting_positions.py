@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.data.spells import Spells
+from reliadsl.data.durations import Durations
 from reliadsl.engines.exact import law_arrays
-from reliadsl.estimation.mle.runs import ages_of, between, rule_of, runs_of
-from reliadsl.estimation.tails.positions import median_ranks, plotting_points
-from reliadsl.estimation.tails.times import Times, sums_by, times_from_new
+from reliadsl.estimation.lifetimes import Times, sums_by, times_from_new
+from reliadsl.estimation.mle.likelihood import ages_of, between, rule_of, runs_of
+from reliadsl.estimation.rank_regression import median_ranks, plotting_points
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.codegen.emit_likelihood import COUNT, FRESH, HIGH, LOW
 from reliadsl_compiler.ir.fits import Estimated, Fit
@@ -103,14 +103,14 @@ class Positions:
     left_out: int = 0  # failures past the limit of `residuals`
 
 
-def positions(fit: Fit, spells: Spells, estimated: Estimated) -> Positions:
+def positions(fit: Fit, durations: Durations, estimated: Estimated) -> Positions:
     if fit.method == "ranks":
-        times = times_from_new(fit, spells, "", "")
-        points = plotting_points(times, spells, fit.span)
+        times = times_from_new(fit, durations, "", "")
+        points = plotting_points(times, durations, fit.span)
         return Positions(points.hours, points.hazard, False, times.grouped, float(times.upper.max()))
     if LAWS[fit.family].memoryless:
         fit = replace(fit, rule="perfect")
-    rows = runs_of(fit, spells)
+    rows = runs_of(fit, durations)
     ends = rows[:, [LOW, HIGH]]
     oldest, left_out = float(ends[np.isfinite(ends)].max(initial=0.0)), 0
     if aged := bool((rows[:, FRESH] == 0).any()):

@@ -7,13 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from reliadsl.options import Options
-from reliadsl.search.findings import Finding, best_at, nothing_feasible
+from reliadsl.search.findings import Finding, best_at, nearest_value, nothing_feasible
 from reliadsl.search.jumps import STEP
-from reliadsl.search.nearest import nearest_value
-from reliadsl.search.optimiser import Optimiser
-from reliadsl.search.points import objectives
-from reliadsl.search.problem import Problem, View
-from reliadsl.search.scale import Scale, roundest
+from reliadsl.search.optimiser import Optimiser, Scale, roundest
+from reliadsl.search.problem import Problem, View, objectives
 from reliadsl_compiler import units
 
 CELLS = 128

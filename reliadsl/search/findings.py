@@ -8,8 +8,8 @@ import numpy as np
 from reliadsl.results.estimates import Array, Estimate, Reading
 from reliadsl.results.formulas import margin
 from reliadsl.results.text import exact_text, interval_text
+from reliadsl.search.optimiser import NO_CONDITIONS, Optimiser, Profile, Scale
 from reliadsl.search.problem import Problem, View, figure_of
-from reliadsl.search.scale import Scale
 from reliadsl_compiler import units
 from reliadsl_compiler.ir.queries import Comparison
 
@@ -89,3 +89,21 @@ def _as_read(view: View, value: float, condition: Comparison) -> str:
 
     left, right = (text(view.read(value, side)) for side in (condition.left, condition.right))
     return f"{left} {condition.operator} {right}"
+
+
+_TOLERANCE = 1e-7
+
+
+def nearest_value(view: View, scale: Scale, most: int, *, every_cell: bool) -> float:
+    """Each margin counts in proportion to the plain number that it is compared with, if there is one."""
+    targets = [
+        next((abs(side) for side in (c.right, c.left) if isinstance(side, float) and side), 1.0)
+        for c in view.problem.search.conditions
+    ]
+
+    def worst(value: float) -> list[float]:
+        return [min(margin / target for margin, target in zip(view.margins(value), targets, strict=True))]
+
+    optimiser = Optimiser(scale, Profile(worst, 1, view.problem.jumps(slice(1, None))), NO_CONDITIONS)
+    optimiser.run(most, lambda value: _TOLERANCE * abs(worst(value)[0]), every_cell=every_cell)
+    return float(optimiser.values[optimiser.best()])

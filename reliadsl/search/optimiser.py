@@ -3,12 +3,114 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliadsl.results.estimates import Array
-from reliadsl.search.ceilings import Cells, Flags, beside_peaks, ceilings
-from reliadsl.search.scale import Scale
+
+_DECADES_FROM_ZERO = 4
+_SMALLEST = 1e-6  # of a range that holds zero: nearer to zero than this, the resolution is no longer relative
+
+
+@dataclass(frozen=True)
+class Scale:
+    low: float
+    high: float
+    whole: bool
+    cells: int  # in the first grid
+    resolution: float  # relative
+
+    def grid(self) -> list[float]:
+        """Even in the value plus its logarithm, so that neither end of a wide range is neglected."""
+        if self.whole and self.high - self.low <= 2 * self.cells:
+            return [float(value) for value in range(int(self.low), int(self.high) + 1)]
+        shares = np.linspace(0, 1, self.cells + 1)
+        values = self.low + (self.high - self.low) * shares
+        if 0 <= self.low < self.high:
+            fine = np.geomspace(self.low or self.high / 10**_DECADES_FROM_ZERO, self.high, 16 * self.cells)
+            places = 2 * np.linspace(0, 1, len(fine)) + (fine - fine[0]) / (self.high - fine[0])
+            values = np.interp(shares, places / 3, fine)
+        inner = {value for value in map(self.allowed, values[1:-1]) if self.low < value < self.high}
+        return sorted({self.low, *inner, self.high})
+
+    def is_complete(self) -> bool:
+        """Whether the grid leaves no value to try."""
+        return bool(self.thin(np.array(self.grid())).all())
+
+    def allowed(self, value: float) -> float:
+        return float(round(value) if self.whole else f"{value:.15g}")
+
+    def middle(self, first: float, last: float) -> float:
+        return self.allowed(first + (last - first) / 2)
+
+    def thin(self, values: Array) -> NDArray[np.bool_]:
+        """For each cell between the values, whether it is too narrow to split."""
+        if self.whole:
+            return np.diff(values) <= 1
+        least = _SMALLEST * (self.high - self.low) if self.low <= 0 <= self.high else 0.0
+        sizes = np.maximum(np.abs(values[:-1]), least)
+        return np.diff(values) <= self.resolution * sizes
+
+    def adjacent(self, first: float, last: float) -> bool:
+        return bool(self.thin(np.sort([first, last]))[0])
+
+
+def roundest(first: float, last: float) -> float:
+    """A number between the two with few digits."""
+    if first <= 0 <= last:
+        return 0.0
+    middle = (first + last) / 2
+    return next(x for digits in range(17) if first <= (x := float(f"{middle:.{digits}e}")) <= last)
+
+
+Flags = NDArray[np.bool_]
+
+_SAFETY = 2.0
+_PEAK_SPLITS = 6
+_NOISE = 1e-9
+
+
+class Cells(NamedTuple):
+    widths: Array
+    thin: Flags
+    depths: Array  # how often the cell of the first grid was split
+
+
+def ceilings(cells: Cells, heights: Array, jumps: Flags) -> Array:
+    """The lines through a cell's neighbours, carried across it, bound a hump, a kink or a jump inside it.
+
+    A cell known to hold `jumps` may swing as much as anything near it does.
+    """
+    widths = cells.widths[:, None]
+    with np.errstate(all="ignore"):
+        rises = _rises(heights)
+        slopes = _padded(np.where((cells.thin | jumps)[:, None], np.nan, rises / widths), 1)
+        top = np.fmax(heights[:-1], heights[1:])
+        excess = np.fmax(heights[:-1] + slopes[:-2] * widths, heights[1:] - slopes[2:] * widths) - top
+        sizes = _padded(np.abs(rises), 2)
+        swings = np.fmax.reduce([sizes[shift : shift + len(rises)] for shift in range(5)])
+        excess = np.where(jumps[:, None], swings, np.where(np.isnan(excess), np.abs(rises), excess))
+        return np.asarray(top + _SAFETY * np.where(np.isfinite(top), np.fmax(excess, 0), 0))
+
+
+def beside_peaks(cells: Cells, heights: Array, jumps: Flags) -> Flags:
+    """The cells next to a local maximum, until they are narrow: it may be the foot of a sharp one."""
+    rises = np.where((cells.thin | jumps)[:, None], np.nan, _rises(heights))
+    noise = _NOISE * np.abs(heights[1:-1])
+    peaks = _padded(((rises[:-1] > noise) & (rises[1:] < -noise)).astype(float), 1) == 1
+    return np.asarray((peaks[:-1] | peaks[1:]) & (cells.depths < _PEAK_SPLITS)[:, None])
+
+
+def _rises(heights: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.diff(np.where(np.isfinite(heights), heights, np.nan), axis=0)
+
+
+def _padded(rows: Array, count: int) -> Array:
+    edge = np.full((count, rows.shape[1]), np.nan)
+    return np.concatenate([edge, rows, edge])
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,17 @@
 """The objective and the conditions of one search, as functions of its param."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
+from reliadsl.cluster.pool import cluster_threads, spread
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.results.formulas import leeway, margin
 from reliadsl.search.jumps import Timing, jump_between
 from reliadsl.search.optimiser import Profile
-from reliadsl.search.trials import Trials
+from reliadsl.search.trials import NeedsSimulation, Trials
 from reliadsl_compiler.ir.model import Policy
 from reliadsl_compiler.ir.queries import Comparison, Formula, Measure, Query, references
 from reliadsl_compiler.ir.structure import reachable
@@ -191,3 +192,44 @@ class View:
 def figure_of(reading: Reading) -> Estimate:
     assert isinstance(reading.figure, Estimate)
     return reading.figure
+
+
+class _Point(NamedTuple):
+    """All that a value leaves behind, so that the search goes on as if it had been tried here."""
+
+    objective: Reading | NeedsSimulation
+    exact: dict[Measure, Reading]
+    simulated: Mapping[Measure, Reading] | None
+
+
+def objectives(
+    view: View, values: Sequence[float], threads: int | None, on_simulated: Callable[[], None] = lambda: None
+) -> list[Reading]:
+    """`on_simulated` is called for each value that a worker has simulated."""
+    if not cluster_threads():
+        return [view.objective(value) for value in values]
+    solved, found = view.problem.trials.solved, []
+    # The last digits of an exact reading may depend on which measures are solved with it.
+    tasks = ((value, solved.get(value, {})) for value in values)
+    with spread(partial(_point, view), tasks, threads) as points:
+        for value, point in zip(values, points, strict=True):
+            solved[value] = point.exact
+            if isinstance(point.objective, NeedsSimulation):
+                raise point.objective
+            if point.simulated is not None:
+                view.simulated[value] = point.simulated
+                on_simulated()
+            found.append(point.objective)
+    return found
+
+
+def _point(view: View, task: tuple[float, dict[Measure, Reading]]) -> _Point:
+    value, known = task
+    solved = view.problem.trials.solved
+    solved[value] = known
+    objective: Reading | NeedsSimulation
+    try:
+        objective = view.objective(value)
+    except NeedsSimulation as need:
+        objective = need
+    return _Point(objective, solved.pop(value), view.simulated.pop(value, None))

@@ -5,8 +5,7 @@ import numpy as np
 from reliadsl.options import Options
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.search.findings import Finding
-from reliadsl.search.points import objectives
-from reliadsl.search.problem import Problem, View, figure_of
+from reliadsl.search.problem import Problem, View, figure_of, objectives
 
 _MOST_WARNINGS = 3
 
@@ -15,7 +14,7 @@ def sweep(problem: Problem, options: Options) -> Finding:
     values = problem.search.values
     if not problem.simulated:
         return tabulate(problem, objectives(View(problem), values, options.threads))
-    from reliadsl.search.sampling import Sampler
+    from reliadsl.search.simulated import Sampler
 
     sampler = Sampler(problem, options, values, len(values))
 

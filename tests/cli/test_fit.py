@@ -9,8 +9,8 @@ from typer.testing import CliRunner
 import reliadsl
 from reliadsl.cli.commands import app
 from reliadsl.data.cells import as_string
-from reliadsl.data.guessing import Layout, guess_layout
-from reliadsl.data.titles import time_unit
+from reliadsl.data.column_names import time_unit
+from reliadsl.data.layout import Layout, guess_layout
 from reliadsl.estimation import first_look
 from reliadsl_compiler.diagnostics import ModelError
 

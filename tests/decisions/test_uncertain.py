@@ -7,7 +7,7 @@ import pytest
 
 from reliadsl.engines.mdp import multi_model
 from reliadsl.estimation.bayes import ensemble, policies
-from reliadsl.estimation.bayes.draws import Draws
+from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.estimation.bayes.predictive import analyse_over_draws
 from reliadsl.options import Options
 from reliadsl_compiler.diagnostics import ModelError

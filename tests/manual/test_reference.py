@@ -16,7 +16,7 @@ COMMANDS = typer.main.get_command(app).commands
 OWN_PAGES = {"diagram": "diagrams", "diff": "diff", "lsp": "editors"}
 # Named like limits, but no input is refused or cut short at them.
 NOT_LIMITS = {"catalogue.MAX_ARGUMENTS"}
-NOT_LIMITS |= {"running.MAX_R_HAT"}
+NOT_LIMITS |= {"sampler.MAX_R_HAT"}
 
 
 def quoted_words(*pages):

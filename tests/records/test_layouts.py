@@ -6,9 +6,9 @@ import openpyxl
 import pytest
 
 from records_support import fault_of, hours_of, records_of, warned
-from reliadsl.data.guessing import Layout, guess_layout
-from reliadsl.data.spells import FAILURE
-from reliadsl.data.titles import time_unit
+from reliadsl.data.column_names import time_unit
+from reliadsl.data.durations import FAILURE
+from reliadsl.data.layout import Layout, guess_layout
 from reliadsl.estimation.first_look import read_layout
 from reliadsl_compiler.diagnostics import ModelError
 
@@ -23,8 +23,8 @@ def read(folder, text, name="d.txt", **given):
     if text is not None:
         (folder / name).write_text(text, encoding="utf-8")
     layout = guess_layout(str(folder / name), Layout(**given))
-    spells, _, warnings = read_layout(layout)
-    rows = zip(spells.hours, spells.upper, spells.ending, spells.count, strict=True)
+    durations, _, warnings = read_layout(layout)
+    rows = zip(durations.hours, durations.upper, durations.ending, durations.count, strict=True)
     units = [
         (round(low, 6), round(high, 6) if ending == FAILURE else END)
         for low, high, ending, count in rows

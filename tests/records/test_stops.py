@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from records_support import LOG, fault_of, faults_of, records_of, warned
-from reliadsl.data.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
+from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
 
 MODES = '; unit "u"; planned when "why" contains "plan"; mode seal when "why" contains "seal"'
 MODES += '; mode leak when "why" contains "leak"'
@@ -21,8 +21,10 @@ def log(*stops):
     return "u,start,end,why\n" + "".join(f"{u},{at(a)},{at(b)},{why}\n" for u, a, b, why in stops)
 
 
-def listing(spells):
-    return list(zip(spells.unit.tolist(), spells.hours.tolist(), spells.ending.tolist(), strict=True))
+def listing(durations):
+    return list(
+        zip(durations.unit.tolist(), durations.hours.tolist(), durations.ending.tolist(), strict=True)
+    )
 
 
 def test_spells_end_at_every_stop(tmp_path):

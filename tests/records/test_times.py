@@ -1,7 +1,7 @@
 import pytest
 
 from records_support import HOURS, fault_of, records_of, warned
-from reliadsl.data.spells import FAILURE, PLANNED, STILL_RUNNING
+from reliadsl.data.durations import FAILURE, PLANNED, STILL_RUNNING
 
 CENSORED = HOURS + '; censored when "state" is "suspensão" or "1"'
 INTERVALS = 'time "from" in d; upper "to"'

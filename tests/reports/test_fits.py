@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
-from reliadsl.estimation.tails.times import Times
+from reliadsl.data.durations import FAILURE, STILL_RUNNING, Durations
+from reliadsl.estimation.lifetimes import Times
 from reliadsl.report.plotting_positions import positions, survivors, turnbull
 from report_support import report_of, written
 from support import checked
@@ -24,8 +24,8 @@ def positions_of(lines, units, hours, upper=None, ending=FAILURE, count=1.0, met
     fit, size = model.fits["e.life"], len(hours)
     hours, upper = np.array(hours, dtype=float), np.array(hours if upper is None else upper, dtype=float)
     counts, endings = np.broadcast_to(count, size), np.broadcast_to(ending, size)
-    spells = Spells(np.array(units), hours, upper, counts, endings, np.arange(size), "d.csv")
-    return positions(fit, spells, fit.estimated({"scale": 100}))
+    durations = Durations(np.array(units), hours, upper, counts, endings, np.arange(size), "d.csv")
+    return positions(fit, durations, fit.estimated({"scale": 100}))
 
 
 def histories(restored, units, failures):

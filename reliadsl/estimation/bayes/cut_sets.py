@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from reliadsl.engines.dispatch import Engines
-from reliadsl.estimation.bayes.draws import Draws
+from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.results.estimates import Array, Estimate
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.source import Span

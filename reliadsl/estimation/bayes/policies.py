@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from reliadsl.estimation.bayes.draws import Draws
+from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Component, Model

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 from reliadsl.analysis import analyse, placement, result_of, search_all
 from reliadsl.estimation.bayes.averaging import Averages, average
-from reliadsl.estimation.bayes.draws import Draws
-from reliadsl.estimation.bayes.posterior import Posterior
+from reliadsl.estimation.bayes.posterior import Draws, Posterior
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.options import Options
 from reliadsl.results.answers import Result, Results

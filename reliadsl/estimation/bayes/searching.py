@@ -9,16 +9,14 @@ from typing import Any
 from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes import ensemble
 from reliadsl.estimation.bayes.averaging import Averages, average
-from reliadsl.estimation.bayes.draws import Draws
-from reliadsl.estimation.bayes.effort import work_per_draw
-from reliadsl.estimation.bayes.ensemble import Batch
+from reliadsl.estimation.bayes.ensemble import Batch, work_per_draw
+from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.options import Options
 from reliadsl.results.estimates import Reading
 from reliadsl.results.formulas import margin
 from reliadsl.search.findings import Finding
 from reliadsl.search.problem import Problem, View, figure_of, kind_of
-from reliadsl.search.sampling import Sampler
-from reliadsl.search.simulated import Attempt, SimulatedSearch, coarse_scale, find_best
+from reliadsl.search.simulated import Attempt, Sampler, SimulatedSearch, coarse_scale, find_best
 from reliadsl.search.sweep import tabulate
 from reliadsl_compiler.ir.queries import Formula
 

@@ -5,10 +5,10 @@ from math import inf
 
 import numpy as np
 
-from reliadsl.estimation.mcmc import chain, priors
-from reliadsl.estimation.mcmc.mixture import Mixture, single
+from reliadsl.estimation.mcmc import metropolis, priors
 from reliadsl.estimation.mcmc.priors import Prior
-from reliadsl.estimation.mle.kernel import Likelihood
+from reliadsl.estimation.mcmc.proposal import Mixture, single
+from reliadsl.estimation.mle.likelihood import Likelihood
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.codegen import cache
 from reliadsl_compiler.codegen.emit_likelihood import COLUMNS, FRESH, HIGH, LOW
@@ -22,7 +22,7 @@ _ENTRY = f"""
 from numba import carray, cfunc
 
 
-@cfunc({chain.DENSITY_SIGNATURE!r}, cache=True, error_model="numpy")
+@cfunc({metropolis.DENSITY_SIGNATURE!r}, cache=True, error_model="numpy")
 def density(first, second, count):
     return {{}}
 """
@@ -67,7 +67,7 @@ class Target:
     def chains(self, generators: list[np.random.Generator]) -> "list[Chain]":
         """Each starts at the likeliest of a few draws of its own from the prior."""
         likelihood, leading = self.likelihood, [sources[0] for sources in self._sources]
-        axes = np.zeros((len(leading), chain.ARGUMENTS + MAX_ARGUMENTS))
+        axes = np.zeros((len(leading), metropolis.ARGUMENTS + MAX_ARGUMENTS))
         for row, prior in zip(axes, leading, strict=True):
             spread = prior.quantile(0.75) - prior.quantile(0.25)
             fields = (prior.least, prior.most, spread if 0 < spread < inf else 1.0, *prior.law.arguments)
@@ -97,11 +97,12 @@ class Target:
                 each[tried % len(each)].quantile(random.uniform(1e-3, 1 - 1e-3)) for each in self._sources
             ]
             if not all(
-                axis[chain.LEAST] < v < axis[chain.MOST] for v, axis in zip(values, axes, strict=True)
+                axis[metropolis.LEAST] < v < axis[metropolis.MOST]
+                for v, axis in zip(values, axes, strict=True)
             ):
                 continue
             walker.x = np.array(
-                [chain.free(v, *a[: chain.ARGUMENTS]) for v, a in zip(values, axes, strict=True)]
+                [metropolis.free(v, *a[: metropolis.ARGUMENTS]) for v, a in zip(values, axes, strict=True)]
             )
             times = low + (high - low) * random.uniform(0.01, 1, len(low)) * random.uniform(0.01, 1)
             rows[self.likelihood.latent, LOW] = rows[self.likelihood.latent, HIGH] = times
@@ -135,7 +136,7 @@ class Chain:
     ) -> tuple[Array, Array]:
         """The steps in free coordinates, and as values. The walk's sizes span so many `decades`."""
         path, values = np.empty((2, kept, len(self.x)))
-        advance = cache.compiled(chain.advance, chain.SIGNATURE)
+        advance = cache.compiled(metropolis.advance, metropolis.SIGNATURE)
         self.height = advance(
             self.target, tuple(proposal), jumps, decades, self.random, self.x, thin, path, values
         )

@@ -7,11 +7,11 @@ from typing import Any, cast
 import numpy as np
 
 from reliadsl.cluster.pool import spread
-from reliadsl.data.spells import FAILURE, Spells
+from reliadsl.data.durations import FAILURE, Durations
 from reliadsl.engines.exact.solution import Answer
-from reliadsl.estimation.mle.goodness import REJECTED_BELOW, goodness_at
-from reliadsl.estimation.mle.kernel import Likelihood
-from reliadsl.estimation.mle.peaks import maximum
+from reliadsl.estimation.mle.goodness_of_fit import REJECTED_BELOW, goodness_at
+from reliadsl.estimation.mle.likelihood import Likelihood
+from reliadsl.estimation.mle.maximum import maximum
 from reliadsl_compiler.diagnostics import ModelError, listed, refusal
 from reliadsl_compiler.ir.fits import DataSet, Fit, Unknown
 from reliadsl_compiler.laws.catalogue import LAWS
@@ -20,19 +20,21 @@ from reliadsl_compiler.source import Span
 _CLOSE = 2.0
 
 
-def compare(spells: Spells, laws: Sequence[str], span: Span | None, threads: int | None = None) -> Answer:
+def compare(
+    durations: Durations, laws: Sequence[str], span: Span | None, threads: int | None = None
+) -> Answer:
     """No law has a shift, and each failure or planned work renews. A power law covers all the times."""
-    with spread(lambda law: _candidate(spells, law, span), laws, threads) as fitted:
+    with spread(lambda law: _candidate(durations, law, span), laws, threads) as fitted:
         candidates = list(fitted)
     ranked = sorted((found for found in candidates if "aicc" in found), key=lambda found: found["aicc"])
     failed = [found for found in candidates if "aicc" not in found]
     if not ranked:
         message = f"none of the laws can be ranked; for `{failed[0]['law']}`, {failed[0]['reason']}"
-        raise refusal(span or spells.file, message)
+        raise refusal(span or durations.file, message)
     for found in ranked:
         found["delta"] = found["aicc"] - ranked[0]["aicc"]
     by_zero = [found["law"] for found in failed if "a time of zero" in found["reason"]]
-    warnings = [_zero_warning(spells, by_zero, ranked[0]["law"])] if by_zero else []
+    warnings = [_zero_warning(durations, by_zero, ranked[0]["law"])] if by_zero else []
     warnings += [
         f"`{found['law']}` is not ranked: {found['reason']}"
         for found in failed
@@ -43,7 +45,7 @@ def compare(spells: Spells, laws: Sequence[str], span: Span | None, threads: int
             f"the data hardly tell `{ranked[0]['law']}` from `{ranked[1]['law']}`: "
             f"their AICc differ by less than {_CLOSE:g}"
         )
-    test = goodness_at(_fit(spells, ranked[0]["law"], span), spells, ranked[0]["parameters"])
+    test = goodness_at(_fit(durations, ranked[0]["law"], span), durations, ranked[0]["parameters"])
     if not isinstance(test, str) and test["p_value"] < REJECTED_BELOW:
         warnings.append(
             f"the data reject even the best of these laws, `{ranked[0]['law']}`: its test of fit has a "
@@ -54,11 +56,11 @@ def compare(spells: Spells, laws: Sequence[str], span: Span | None, threads: int
     return Answer(np.array([ranked[0]["aicc"]]), details=details, warnings=tuple(warnings))
 
 
-def _zero_warning(spells: Spells, laws: list[str], best: str) -> str:
-    rows = spells.row[(spells.ending == FAILURE) & (spells.upper == 0)]
+def _zero_warning(durations: Durations, laws: list[str], best: str) -> str:
+    rows = durations.row[(durations.ending == FAILURE) & (durations.upper == 0)]
     more = f" (and {len(rows) - 1:,} more)" if len(rows) > 1 else ""
     return (
-        f"row {rows.min()}{more} of `{spells.file}` gives a failure at a time of zero, so "
+        f"row {rows.min()}{more} of `{durations.file}` gives a failure at a time of zero, so "
         f"{listed(laws, 'and')} {'is' if len(laws) == 1 else 'are'} not ranked, and `{best}` is only the "
         "best of the rest. If the zero is a short time rounded down, write the true time, or an interval "
         "from 0 with a column of upper ends. If the unit never worked, delete the row and model that as a "
@@ -66,19 +68,19 @@ def _zero_warning(spells: Spells, laws: list[str], best: str) -> str:
     )
 
 
-def _fit(spells: Spells, law: str, span: Span | None) -> Fit:
+def _fit(durations: Durations, law: str, span: Span | None) -> Fit:
     place = cast(Span, span)  # it goes only into refusals, and those become reasons
     arguments: dict[str, float | Unknown] = {
         parameter.name: Unknown(parameter, None, place) if parameter.default is None else parameter.default
         for parameter in LAWS[law].parameters
     }
-    return Fit(law, law, arguments, DataSet("", Path(spells.file), place), None, "mle", place, role="life")
+    return Fit(law, law, arguments, DataSet("", Path(durations.file), place), None, "mle", place, role="life")
 
 
-def _candidate(spells: Spells, law: str, span: Span | None) -> dict[str, Any]:
-    fit = _fit(spells, law, span)
+def _candidate(durations: Durations, law: str, span: Span | None) -> dict[str, Any]:
+    fit = _fit(durations, law, span)
     try:
-        found = maximum(Likelihood(fit, spells))
+        found = maximum(Likelihood(fit, durations))
     except ModelError as error:
         return {"law": law, "reason": error.diagnostics[0].message}
     if found.aicc is None:

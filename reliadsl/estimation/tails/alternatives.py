@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from scipy.optimize import minimize
 from scipy.special import log_ndtr
 
+from reliadsl.estimation.lifetimes import sums_by
 from reliadsl.estimation.tails.sample import Sample
 from reliadsl.estimation.tails.scan import zeta_rest
-from reliadsl.estimation.tails.times import sums_by
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.laws.special import LOG_ROOT_TWO_PI
 

@@ -7,8 +7,7 @@ from math import exp
 import numpy as np
 
 from reliadsl.cluster.pool import Pool, cluster_threads
-from reliadsl.estimation.tails.discrete import whole_steps
-from reliadsl.estimation.tails.sample import Sample, Search, Tail
+from reliadsl.estimation.tails.sample import Sample, Search, Tail, whole_steps
 from reliadsl.options import Options
 from reliadsl.results.estimates import Array
 

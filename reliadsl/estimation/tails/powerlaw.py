@@ -8,29 +8,38 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from reliadsl.data.spells import Spells
+from reliadsl.data.durations import Durations
+from reliadsl.estimation.lifetimes import Times, times_from_new
 from reliadsl.estimation.outcome import HALF_CHI_SQUARE, Outcome, Value
 from reliadsl.estimation.tails import bootstrap
 from reliadsl.estimation.tails.alternatives import SIGNIFICANT, compare
-from reliadsl.estimation.tails.discrete import whole_steps
-from reliadsl.estimation.tails.sample import Sample, Search, Tail
+from reliadsl.estimation.tails.sample import Sample, Search, Tail, whole_steps
 from reliadsl.estimation.tails.scan import zeta_rest
-from reliadsl.estimation.tails.splice import spliced
-from reliadsl.estimation.tails.times import Times, times_from_new
 from reliadsl.options import Options
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.fits import Fit, Unknown
+from reliadsl_compiler.ir.model import Law
+from reliadsl_compiler.laws.catalogue import SPLICED
+
+
+def spliced(times: Array, hazards: Array, xmin: float, alpha: float) -> Law:
+    """`times` rise and lie below `xmin`; `hazards` is -log P(T > time) at each."""
+    if not len(times):
+        return Law(name="powerlaw", arguments=(xmin, alpha))
+    steps = np.concatenate([[len(times)], times, hazards], dtype=np.float64)
+    return Law(name=SPLICED, arguments=(xmin, alpha), steps=steps.tobytes())
+
 
 _OTHER_LAW = "fit another law, such as `lognormal`, by maximum likelihood"
 _FEW, _SHORT_TAIL = 10, 50
 _SAME = 1e-12
 
 
-def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
-    times = times_from_new(fit, spells, "a `powerlaw` fit", _OTHER_LAW)
+def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
+    times = times_from_new(fit, durations, "a `powerlaw` fit", _OTHER_LAW)
     discrete = fit.method == "discrete"
-    _check(fit, times, spells.file)
+    _check(fit, times, durations.file)
     # The discrete law is worked in the column's own unit, and the continuous one in hours.
     unit = (fit.data.hours or 1.0) if discrete else 1.0
     values = np.round(times.hours / unit) if discrete else times.hours
@@ -101,7 +110,7 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
             fit.estimated({"xmin": start, "alpha": found.alpha}),
             law=spliced(steps, hazards, start * unit, found.alpha),
         ),
-        spells.failures,
+        durations.failures,
         interval,
         statistics=statistics,
         warnings=tuple(warnings),

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import special
 
-from reliadsl.data.spells import FAILURE, STILL_RUNNING, Spells
-from reliadsl.estimation.mcmc import running
-from reliadsl.estimation.mcmc.convergence import diagnose
-from reliadsl.estimation.mcmc.sampling import estimate
+from reliadsl.data.durations import FAILURE, STILL_RUNNING, Durations
+from reliadsl.estimation.mcmc import sampler
+from reliadsl.estimation.mcmc.estimate import estimate
+from reliadsl.estimation.mcmc.sampler import diagnose
 from reliadsl.options import Options
 from reliadsl_compiler.diagnostics import ModelError
 from tests.support import checked
@@ -23,8 +23,8 @@ def posterior(law, times, lines="", failed=True, unit=None, upper=None, **option
     ending = np.where(np.broadcast_to(failed, times.shape), FAILURE, STILL_RUNNING).astype(np.int8)
     upper = times if upper is None else np.array(upper, dtype=float)
     unit = rows if unit is None else np.array(unit)
-    spells = Spells(unit, times, upper, np.ones(len(times)), ending, rows + 2, "d.csv")
-    return estimate(model.fits["e.life"], spells, Options(**options))
+    durations = Durations(unit, times, upper, np.ones(len(times)), ending, rows + 2, "d.csv")
+    return estimate(model.fits["e.life"], durations, Options(**options))
 
 
 def assert_means(outcome, log_weights, **grids):
@@ -92,7 +92,7 @@ def test_a_peak_in_q_near_zero():
 @pytest.mark.parametrize("hidden", [True, False])
 def test_a_failure_time_that_later_ages_depend_on_is_an_unknown(hidden, monkeypatch):
     """Six units alike, each with a failure in its first 100 h and another within 30 h of the repair."""
-    monkeypatch.setattr(running, "AIMED_ESS", 1000)
+    monkeypatch.setattr(sampler, "AIMED_ESS", 1000)
     law = "weibull(scale = ? ~ uniform(low = 10 h, high = 300 h), shape = 3)"
     lines = ENDLESS + "kijima1(q = ? ~ uniform(low = 0, high = 2))" + "; hidden" * hidden
     ends, unit = [100, 30] * 6, np.repeat(range(6), 2)
@@ -105,7 +105,7 @@ def test_a_failure_time_that_later_ages_depend_on_is_an_unknown(hidden, monkeypa
 
 
 def test_intervals_cover_values_drawn_from_the_prior(monkeypatch):
-    monkeypatch.setattr(running, "MAX_STEPS", 1500)  # enough for a rank
+    monkeypatch.setattr(sampler, "MAX_STEPS", 1500)  # enough for a rank
     random, ranks = np.random.default_rng(8), []
     law = (
         "weibull(scale = ? ~ lognormal(median = 100 h, sigma = 1), shape = ? ~ uniform(low = 0.5, high = 4))"
@@ -150,9 +150,9 @@ def test_a_prior_at_odds_with_the_data(prior, warning):
 
 
 def test_the_work_limit(monkeypatch):
-    monkeypatch.setattr(running, "MAX_STEPS", 700)
+    monkeypatch.setattr(sampler, "MAX_STEPS", 700)
     assert "not converged" in posterior("weibull(scale = ?, shape = ?)", TIMES).warnings[0]
-    monkeypatch.setattr(running, "MAX_WORK", 1000)
+    monkeypatch.setattr(sampler, "MAX_WORK", 1000)
     with pytest.raises(ModelError, match="the limit is"):
         posterior("weibull(scale = ?, shape = ?)", TIMES)
 
@@ -169,7 +169,7 @@ def test_the_work_limit(monkeypatch):
     ],
 )
 def test_where_there_is_no_posterior(law, times, message, monkeypatch):
-    monkeypatch.setattr(running, "MAX_STEPS", 4000)
+    monkeypatch.setattr(sampler, "MAX_STEPS", 4000)
     with pytest.raises(ModelError, match=message):
         posterior(law, times)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from likelihood_support import censored, fit_of, fitted, repaired, spells_of
-from reliadsl.estimation.mle.goodness import goodness_of_fit
-from reliadsl.estimation.mle.kernel import Likelihood
-from reliadsl.estimation.mle.peaks import maximum
+from reliadsl.estimation.mle.goodness_of_fit import goodness_of_fit
+from reliadsl.estimation.mle.likelihood import Likelihood
+from reliadsl.estimation.mle.maximum import maximum
 
 WAYS = {
     "censored": lambda random, times: censored(times, random.uniform(0, 400, len(times))),
@@ -49,13 +49,13 @@ def test_the_end_of_a_uniform_law_is_no_misfit():
 
 
 @pytest.mark.parametrize(
-    ("spells", "says"),
+    ("durations", "says"),
     [
         (spells_of([3, 8, 20, 31]), "too few"),
         (spells_of(np.arange(60), upper=np.arange(60) + 5), "fall inside the intervals"),
     ],
 )
-def test_no_test_comes_with_a_reason(spells, says):
-    statistics = fitted(spells, "weibull").statistics
+def test_no_test_comes_with_a_reason(durations, says):
+    statistics = fitted(durations, "weibull").statistics
     assert "goodness_of_fit" not in statistics
     assert says in statistics["no_goodness_of_fit"]

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 from likelihood_support import fit_of, spells_of
-from reliadsl.data.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
-from reliadsl.estimation.mle.condensing import condensed
-from reliadsl.estimation.mle.kernel import Likelihood
+from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
+from reliadsl.estimation.mle.likelihood import Likelihood
+from reliadsl.estimation.mle.maximum import condensed
 from reliadsl_compiler.codegen.emit_likelihood import HIGH, LOW
 from reliadsl_compiler.diagnostics import ModelError
 
@@ -88,22 +88,24 @@ def test_brown_proschan_has_a_limit():
 
 
 def test_every_kind_of_censoring_with_counts():
-    spells = spells_of([30, 50, 0, 60], [True, False, True, True], upper=[30, 50, 20, 80], count=[2, 3, 4, 5])
+    durations = spells_of(
+        [30, 50, 0, 60], [True, False, True, True], upper=[30, 50, 20, 80], count=[2, 3, 4, 5]
+    )
     expected = 2 * LAW.logpdf(30) + 3 * LAW.logsf(50) + 4 * LAW.logcdf(20) + 5 * log(LAW.sf(60) - LAW.sf(80))
-    assert Likelihood(fit_of("weibull"), spells)([90, 1.8]) == pytest.approx(expected)
+    assert Likelihood(fit_of("weibull"), durations)([90, 1.8]) == pytest.approx(expected)
 
 
 def test_only_a_life_ages():
-    spells = spells_of([10, 20, 30], unit=[0, 0, 0], ending=[OTHER_REPAIR, FAILURE, FAILURE])
-    found = Likelihood(fit_of("weibull", "minimal", role="other"), spells)([90, 1.8])
+    durations = spells_of([10, 20, 30], unit=[0, 0, 0], ending=[OTHER_REPAIR, FAILURE, FAILURE])
+    found = Likelihood(fit_of("weibull", "minimal", role="other"), durations)([90, 1.8])
     assert found == pytest.approx(LAW.logsf(10) + LAW.logpdf([20, 30]).sum())
 
 
 def test_a_negative_shift_puts_a_mass_at_zero():
     law = stats.weibull_min(1.8, loc=-20, scale=90)
-    spells = spells_of([0, 0, 30, 50], [True, True, True, False], upper=[0, 10, 30, 50])
+    durations = spells_of([0, 0, 30, 50], [True, True, True, False], upper=[0, 10, 30, 50])
     expected = law.logcdf(0) + law.logcdf(10) + law.logpdf(30) + law.logsf(50)
-    assert Likelihood(fit_of("weibull", shift=-20), spells)([90, 1.8]) == pytest.approx(expected)
+    assert Likelihood(fit_of("weibull", shift=-20), durations)([90, 1.8]) == pytest.approx(expected)
 
 
 def test_a_time_of_zero_is_refused_where_it_has_no_density():
@@ -113,18 +115,18 @@ def test_a_time_of_zero_is_refused_where_it_has_no_density():
 
 
 def test_a_run_of_zero_is_sound_at_an_age_above_zero():
-    spells, fit = spells_of([40, 0], unit=[0, 0]), fit_of("weibull", "kijima1", "?")
-    found = Likelihood(replace(fit, method="bayes"), spells)([90, 1.8, 0.5])
+    durations, fit = spells_of([40, 0], unit=[0, 0]), fit_of("weibull", "kijima1", "?")
+    found = Likelihood(replace(fit, method="bayes"), durations)([90, 1.8, 0.5])
     assert found == pytest.approx(LAW.logpdf(40) + LAW.logpdf(20) - LAW.logsf(20))
     with pytest.raises(ModelError, match="time of zero"):
-        Likelihood(fit, spells)
+        Likelihood(fit, durations)
 
 
 def test_hidden_failures():
-    spells = spells_of([30, 40, 50], unit=[0, 0, 0], ending=[PLANNED, FAILURE, FAILURE])
-    renewed = Likelihood(fit_of("weibull", flags=["hidden"]), spells)
+    durations = spells_of([30, 40, 50], unit=[0, 0, 0], ending=[PLANNED, FAILURE, FAILURE])
+    renewed = Likelihood(fit_of("weibull", flags=["hidden"]), durations)
     assert renewed([90, 1.8]) == pytest.approx(log(LAW.sf(30) - LAW.sf(70)) + LAW.logcdf(50))
-    aged = Likelihood(fit_of("weibull", "kijima1", 0.5, flags=["hidden"]), spells)
+    aged = Likelihood(fit_of("weibull", "kijima1", 0.5, flags=["hidden"]), durations)
     assert aged.rows[aged.latent][:, [LOW, HIGH]].tolist() == [[30, 70]]
     rows = aged.rows.copy()
     rows[aged.latent[0], [LOW, HIGH]] = 44

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, stats
 
 from likelihood_support import censored, fit_of, fitted, repaired, spells_of
-from reliadsl.estimation.mle.climbing import Hill
-from reliadsl.estimation.mle.kernel import Likelihood
+from reliadsl.estimation.mle.likelihood import Likelihood
+from reliadsl.estimation.mle.optimiser import Hill
 from reliadsl_compiler.diagnostics import ModelError
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -44,15 +44,15 @@ def simplex(height, start):
 def test_censored_times_against_scipy(family):
     truth, peer = PEERS[family]
     random = np.random.default_rng(2)
-    spells = censored(peer(*truth).rvs(200, random), random.uniform(0, 500, 200))
-    failed = spells.ending == 0
+    durations = censored(peer(*truth).rvs(200, random), random.uniform(0, 500, 200))
+    failed = durations.ending == 0
 
     def height(values):
         law = peer(*values)
-        return law.logpdf(spells.hours[failed]).sum() + law.logsf(spells.hours[~failed]).sum()
+        return law.logpdf(durations.hours[failed]).sum() + law.logsf(durations.hours[~failed]).sum()
 
     expected, top = simplex(height, truth)
-    outcome = fitted(spells, family)
+    outcome = fitted(durations, family)
     assert values_of(outcome) == pytest.approx(expected, rel=1e-3)
     assert outcome.log_likelihood == pytest.approx(top, abs=1e-5)
     k = len(truth)
@@ -105,9 +105,9 @@ def test_a_bathtub_with_a_bounded_life():
 
 
 def test_interval_ends_lie_on_the_profile():
-    spells = repaired(np.random.default_rng(7), 20, 6, 100, 3, lambda v, x: v + 0.3 * x)
-    outcome = fitted(spells, "weibull", "kijima1", "?")
-    likelihood = Likelihood(fit_of("weibull", "kijima1", "?"), spells)
+    durations = repaired(np.random.default_rng(7), 20, 6, 100, 3, lambda v, x: v + 0.3 * x)
+    outcome = fitted(durations, "weibull", "kijima1", "?")
+    likelihood = Likelihood(fit_of("weibull", "kijima1", "?"), durations)
     for i, found in enumerate(outcome.values.values()):
         for end in (found.low, found.high):
             _, top = simplex(
@@ -127,8 +127,8 @@ def test_intervals_cover_under_censoring():
 def test_intervals_cover_under_ageing():
     random, hits = np.random.default_rng(9), np.zeros(3)
     for _ in range(20):
-        spells = repaired(random, 12, 6, 100, 3, lambda v, x: 0.5 * (v + x))
-        outcome = fitted(spells, "weibull", "kijima2", "?")
+        durations = repaired(random, 12, 6, 100, 3, lambda v, x: 0.5 * (v + x))
+        outcome = fitted(durations, "weibull", "kijima2", "?")
         hits += [
             v.low <= truth <= v.high for v, truth in zip(outcome.values.values(), (100, 3, 0.5), strict=True)
         ]
@@ -136,8 +136,8 @@ def test_intervals_cover_under_ageing():
 
 
 def test_a_tiny_q_is_found():
-    spells = repaired(np.random.default_rng(10), 100, 8, 100, 0.5, lambda v, x: v + 1e-4 * x)
-    q = fitted(spells, "weibull", "kijima1", "?").values["q"]
+    durations = repaired(np.random.default_rng(10), 100, 8, 100, 0.5, lambda v, x: v + 1e-4 * x)
+    q = fitted(durations, "weibull", "kijima1", "?").values["q"]
     assert 0 < q.low < 1e-4 < q.high < 1e-3
 
 
@@ -154,15 +154,15 @@ def test_a_q_at_its_bound_is_exactly_there():
 
 def test_brown_proschan_is_not_mistaken_for_a_falling_hazard():
     random = np.random.default_rng(12)
-    spells = repaired(random, 1, 100, 100, 3, lambda v, x: (v + x) * (random.random(1) > 0.3))
-    outcome = fitted(spells, "weibull", "brown_proschan", "?")
+    durations = repaired(random, 1, 100, 100, 3, lambda v, x: (v + x) * (random.random(1) > 0.3))
+    outcome = fitted(durations, "weibull", "brown_proschan", "?")
     assert values_of(outcome) == pytest.approx([100, 3, 0.3], rel=0.25)
 
 
 def test_a_long_table_under_ageing():
-    spells = repaired(np.random.default_rng(13), 1000, 8, 100, 2, lambda v, x: v + 0.3 * x)
-    outcome = fitted(spells, "weibull", "kijima1", "?")
-    likelihood = Likelihood(fit_of("weibull", "kijima1", "?"), spells)
+    durations = repaired(np.random.default_rng(13), 1000, 8, 100, 2, lambda v, x: v + 0.3 * x)
+    outcome = fitted(durations, "weibull", "kijima1", "?")
+    likelihood = Likelihood(fit_of("weibull", "kijima1", "?"), durations)
     assert outcome.log_likelihood == pytest.approx(simplex(likelihood, [100, 2, 0.3])[1], abs=1e-4)
     _, top = simplex(lambda x: likelihood([*x, outcome.values["q"].high]), [100, 2])
     assert outcome.log_likelihood - top == pytest.approx(DROP, abs=0.01)
@@ -195,7 +195,7 @@ WIDE = spells_of(stats.lognorm(1.5).ppf(np.linspace(0.02, 0.98, 30)))
 
 
 @pytest.mark.parametrize(
-    ("spells", "arguments", "settings", "says"),
+    ("durations", "arguments", "settings", "says"),
     [
         (spells_of([]), ["weibull"], {}, "no failure"),
         (spells_of([5, 9], False), ["exponential"], {}, "no failure"),
@@ -214,9 +214,9 @@ WIDE = spells_of(stats.lognorm(1.5).ppf(np.linspace(0.02, 0.98, 30)))
         (CHAIN, ["weibull", "minimal"], {"flags": ["hidden"]}, "use bayes"),
     ],
 )
-def test_data_that_admit_no_estimate(spells, arguments, settings, says):
+def test_data_that_admit_no_estimate(durations, arguments, settings, says):
     with pytest.raises(ModelError, match=says):
-        fitted(spells, *arguments, **settings)
+        fitted(durations, *arguments, **settings)
 
 
 def test_steps_too_short_to_feel_a_slope_are_not_taken_for_a_peak():

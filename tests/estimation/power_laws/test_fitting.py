@@ -9,7 +9,7 @@ from reliadsl.estimation.tails import bootstrap
 from reliadsl.estimation.tails.sample import Sample, Search
 from reliadsl.estimation.tails.scan import zeta_rest
 from reliadsl_compiler.diagnostics import ModelError
-from tail_support import fitted, spells, values_of, warns
+from tail_support import durations, fitted, values_of, warns
 
 BOTH = "powerlaw(xmin = ?, alpha = ?)"
 ALPHA = "powerlaw(xmin = 1 h, alpha = ?)"
@@ -66,7 +66,7 @@ def test_pruning_finds_the_least_distance(seed, known, digits, judge):
 def test_a_short_tail_may_have_the_least_distance():
     values = np.append(np.linspace(50, 60, 12), 1000 / np.linspace(1, 0.2, 5))
     _, xmin, alpha = min(continuous(values[place:], None) for place in range(len(values) - 1))
-    found = fitted(BOTH, spells(values))
+    found = fitted(BOTH, durations(values))
     assert xmin == 1000
     assert [found.values[name].value for name in ("xmin", "alpha")] == pytest.approx([xmin, alpha])
 
@@ -79,10 +79,10 @@ def test_zeta(alpha, x):
 
 def test_results_follow_the_seed_and_not_the_threads_or_the_rows():
     values = np.round(mixed(1, 400), 2)
-    one = fitted(BOTH, spells(values), threads=1)
+    one = fitted(BOTH, durations(values), threads=1)
     distinct, counts = np.unique(values, return_counts=True)
-    assert fitted(BOTH, spells(distinct, count=counts), threads=3) == one
-    assert fitted(BOTH, spells(values), seed=5).values["alpha"] != one.values["alpha"]
+    assert fitted(BOTH, durations(distinct, count=counts), threads=3) == one
+    assert fitted(BOTH, durations(values), seed=5).values["alpha"] != one.values["alpha"]
     assert one.values["xmin"].value in values
     assert one.statistics["tail_size"] == (values >= one.values["xmin"].value).sum()
     assert one.values["xmin"].low < 10.5 < one.values["xmin"].high
@@ -97,7 +97,7 @@ def test_p_values_are_uniform_and_intervals_cover(kind, monkeypatch):
     for seed in range(60):
         values = random.zipf(2.5, 150) if kind == "discrete" else 1 + random.pareto(1.5, 150)
         stops = random.uniform(0.5, 8, 150) if kind == "censored" else np.inf
-        data = spells(np.minimum(values, stops), censored=values > stops)
+        data = durations(np.minimum(values, stops), censored=values > stops)
         outcomes.append(
             fitted(ALPHA, data, "discrete" if kind == "discrete" else "mle", seed=seed, threads=1)
         )
@@ -109,7 +109,7 @@ def test_p_values_are_uniform_and_intervals_cover(kind, monkeypatch):
 
 def test_alternatives_match_a_direct_fit():
     x = np.random.default_rng(4).lognormal(0.5, 1, 4000)
-    outcome, x = fitted(ALPHA, spells(x)), x[x >= 1]
+    outcome, x = fitted(ALPHA, durations(x)), x[x >= 1]
     alpha = 1 + 1 / np.log(x).mean()
     densities = {
         "lognormal": lambda a, b: (
@@ -133,7 +133,7 @@ def test_alternatives_match_a_direct_fit():
 
 def test_the_discrete_exponential_is_geometric():
     x = np.random.default_rng(5).zipf(2.8, 500).astype(float)
-    outcome, chance = fitted(ALPHA, spells(x), "discrete"), 1 / x.mean()
+    outcome, chance = fitted(ALPHA, durations(x), "discrete"), 1 / x.mean()
     alpha = outcome.values["alpha"].value
     ratio = np.log(x**-alpha / zeta(alpha) / (chance * (1 - chance) ** (x - 1))).sum()
     assert outcome.statistics["alternatives"]["exponential"]["ratio"] == pytest.approx(ratio, rel=1e-6)
@@ -141,18 +141,20 @@ def test_the_discrete_exponential_is_geometric():
 
 def test_the_discrete_law_runs_in_the_columns_unit():
     days = np.random.default_rng(6).zipf(2.3, 600)
-    outcome = fitted("powerlaw(xmin = 2 d, alpha = ?)", spells(24 * days), "discrete", column='time "t" in d')
+    outcome = fitted(
+        "powerlaw(xmin = 2 d, alpha = ?)", durations(24 * days), "discrete", column='time "t" in d'
+    )
     alpha, law = outcome.values["alpha"].value, outcome.estimated.law
     for day in (1, 2, 3, 50, 5000):
         expected = (days > 1).mean() * zeta(alpha, day + 1) / zeta(alpha, 2)
         assert np.exp(-law.hazard(24 * (day + 0.5))) == pytest.approx(expected, rel=1e-6)
     assert law.inverse(law.hazard(72.0) - 1e-9) == 72
-    assert warns(fitted(ALPHA, spells(days)), "`using discrete` would suit")
+    assert warns(fitted(ALPHA, durations(days)), "`using discrete` would suit")
 
 
 def test_censored_times():
     outcome = fitted(
-        "powerlaw(xmin = 4 h, alpha = ?)", spells([1, 2, 3, 8, 16, 32], censored=[0, 1, 0, 0, 1, 0])
+        "powerlaw(xmin = 4 h, alpha = ?)", durations([1, 2, 3, 8, 16, 32], censored=[0, 1, 0, 0, 1, 0])
     )
     assert values_of(outcome) == pytest.approx({"alpha": 1 + 2 / np.log(2 * 4 * 8)})
     survival = [np.exp(-outcome.estimated.law.hazard(time)) for time in (0.5, 2.5, 3.5)]
@@ -160,7 +162,9 @@ def test_censored_times():
 
 
 def test_too_many_times_for_a_bootstrap():
-    outcome = fitted(BOTH, spells(np.arange(1, 30), count=np.round(1e9 / np.arange(1, 30) ** 3)), "discrete")
+    outcome = fitted(
+        BOTH, durations(np.arange(1, 30), count=np.round(1e9 / np.arange(1, 30) ** 3)), "discrete"
+    )
     assert outcome.statistics["p_value"] is None
     assert warns(outcome, "too many to bootstrap")
 
@@ -168,14 +172,14 @@ def test_too_many_times_for_a_bootstrap():
 @pytest.mark.parametrize(
     ("law", "data", "method", "words"),
     [
-        (BOTH, spells([1, 2, 3]), "mle", "at least 10"),
-        (BOTH, spells([5] * 30), "mle", "not all equal"),
-        (BOTH, spells([0] * 30), "mle", "above zero"),
-        (ALPHA, spells([0.1, 0.2, 0.3]), "mle", "from `xmin` on"),
-        (ALPHA, spells([1, 2, 3], upper=[1, 4, 3]), "mle", "row 3 of `times.csv` is an interval"),
-        (ALPHA, spells([1, 2.5, 3]), "discrete", "row 3 of `times.csv` is not a whole number"),
-        (ALPHA, spells([1, 2, 3], censored=[0, 0, 1]), "discrete", "censored"),
-        ("powerlaw(xmin = 1.5 h, alpha = ?)", spells([1, 2, 3]), "discrete", "`xmin` is 1.5"),
+        (BOTH, durations([1, 2, 3]), "mle", "at least 10"),
+        (BOTH, durations([5] * 30), "mle", "not all equal"),
+        (BOTH, durations([0] * 30), "mle", "above zero"),
+        (ALPHA, durations([0.1, 0.2, 0.3]), "mle", "from `xmin` on"),
+        (ALPHA, durations([1, 2, 3], upper=[1, 4, 3]), "mle", "row 3 of `times.csv` is an interval"),
+        (ALPHA, durations([1, 2.5, 3]), "discrete", "row 3 of `times.csv` is not a whole number"),
+        (ALPHA, durations([1, 2, 3], censored=[0, 0, 1]), "discrete", "censored"),
+        ("powerlaw(xmin = 1.5 h, alpha = ?)", durations([1, 2, 3]), "discrete", "`xmin` is 1.5"),
     ],
 )
 def test_refusals(law, data, method, words):

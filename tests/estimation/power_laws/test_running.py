@@ -9,7 +9,7 @@ import reliadsl
 from reliadsl.estimation.tails import bootstrap
 from reliadsl_compiler.diagnostics import ModelError
 from support import assert_near, errors_of
-from tail_support import fitted, spells
+from tail_support import durations, fitted
 
 TIMES = np.array([0.1] * 20 + [0.7] * 30 + [2.0] * 10 + list(5 / np.linspace(0.02, 1, 40) ** 0.25))
 ALPHA = 1 + 1 / np.log(TIMES[60:] / 5).mean()
@@ -84,6 +84,6 @@ def test_what_depends_on_the_observed_times_is_not_exact(run, measure):
 
 
 def test_the_law_is_a_value_without_a_name():
-    law = fitted("powerlaw(xmin = 5 h, alpha = ?)", spells(TIMES)).estimated.law
+    law = fitted("powerlaw(xmin = 5 h, alpha = ?)", durations(TIMES)).estimated.law
     assert {pickle.loads(pickle.dumps(law))} == {law}
     assert "spliced" in errors_of("event e = spliced(xmin = 1 h, alpha = 3)")[0].message

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from functools import cache
 
-from reliadsl.data.guessing import Layout, guess_layout
-from reliadsl.data.reading import read_records
+from reliadsl.data.layout import Layout, guess_layout
+from reliadsl.data.records import read_records
 from reliadsl.estimation.first_look import data_block, read_layout
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.loading import load_model
@@ -77,8 +77,10 @@ def _is_read(data):
     tally = records.tally
     parts = ("used", "unmatched", "outside", "zero_count", "notes")
     assert tally["read"] == sum(tally.get(part, 0) for part in parts)
-    for spells in (records.lives(None), records.repairs(None)):
-        assert ((spells.hours >= 0) & (spells.hours <= spells.upper) & (spells.upper < 1e31)).all()
-        assert ((spells.count >= 1) & (spells.count % 1 == 0)).all()
+    for durations in (records.lives(None), records.repairs(None)):
+        assert (
+            (durations.hours >= 0) & (durations.hours <= durations.upper) & (durations.upper < 1e31)
+        ).all()
+        assert ((durations.count >= 1) & (durations.count % 1 == 0)).all()
     assert "".join(map(str, records.warnings)).replace("\n", "").isprintable()
     return True

@@ -1,4 +1,4 @@
-"""Records as estimators see them: spells of operating time, or of repair, and how each ended."""
+"""Records as estimators see them: durations of operating time, or of repair, and how each ended."""
 
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ FAILURE, PLANNED, OTHER_REPAIR, STILL_RUNNING = range(4)
 
 
 @dataclass(frozen=True)
-class Spells:
+class Durations:
     """Sorted by unit, and within a unit by time. A unit is new at the start of its first spell.
 
     Without a `unit` column each row of a table is a unit of its own. So is each repair.
@@ -20,7 +20,7 @@ class Spells:
     unit: NDArray[np.int64]
     hours: NDArray[np.float64]
     upper: NDArray[np.float64]  # a failure lies between `hours` and this; equal to `hours` if it is exact
-    count: NDArray[np.float64]  # whole, and above zero; 1 wherever a unit has several spells
+    count: NDArray[np.float64]  # whole, and above zero; 1 wherever a unit has several durations
     ending: NDArray[np.int8]
     row: NDArray[np.int64]  # in the file, from 1, of the row that ended it; 0 for the end of observation
     file: str

@@ -2,9 +2,8 @@
 
 from math import inf
 
-from reliadsl.estimation.mle.axes import has_pole
-from reliadsl.estimation.mle.kernel import Likelihood
-from reliadsl.estimation.mle.runs import between
+from reliadsl.estimation.mle.likelihood import Likelihood, between
+from reliadsl.estimation.mle.surface import has_pole
 from reliadsl_compiler.codegen.emit_likelihood import COUNT, HIGH, LOW
 from reliadsl_compiler.diagnostics import ModelError, refusal
 from reliadsl_compiler.ir.fits import Unknown

@@ -5,11 +5,11 @@ from math import isfinite
 
 import numpy as np
 
-from reliadsl.data.spells import Spells
+from reliadsl.data.durations import Durations
 from reliadsl.estimation.mcmc import priors
-from reliadsl.estimation.mcmc.running import LEAST_ESS, MAX_R_HAT, Sample, sample
+from reliadsl.estimation.mcmc.sampler import LEAST_ESS, MAX_R_HAT, Sample, sample
 from reliadsl.estimation.mcmc.target import Target
-from reliadsl.estimation.mle.kernel import Likelihood
+from reliadsl.estimation.mle.likelihood import Likelihood
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.options import Options
 from reliadsl.results.estimates import Array
@@ -23,8 +23,8 @@ _REMOTE = 1e-3  # of the prior, at or beyond the posterior's interval
 _PRESSED = 0.08  # the 2.5% point's distance from an edge, over the median's; 0.05 where the density is flat
 
 
-def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
-    target = Target(Likelihood(fit, spells))
+def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
+    target = Target(Likelihood(fit, durations))
     found = sample(target, options)
     columns = dict(zip(fit.unknowns, found.draws.reshape(-1, len(fit.unknowns)).T, strict=True))
     _check_ties(target, columns)
@@ -39,10 +39,10 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
     return Outcome(
         values,
         estimated,
-        spells.failures,
+        durations.failures,
         interval="credible",
         statistics={"r_hat": found.r_hat, "ess": int(found.ess), "priors": texts, "hazard_shape": shape},
-        warnings=(*_about_chains(found, columns), *_about_priors(target, columns, spells.failures)),
+        warnings=(*_about_chains(found, columns), *_about_priors(target, columns, durations.failures)),
         draws=found.draws,
     )
 

@@ -7,6 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from reliadsl.data.cells import Cell, Floats, as_argument, distinct, text_of
+from reliadsl.data.censoring import (
+    SURVIVING,
+    SUSPENDED,
+    State,
+    find_flags,
+    split_mark,
+    state_named,
+    state_of_mark,
+)
+from reliadsl.data.column_names import words
 from reliadsl.data.draft import (
     COUNT,
     COUNTS,
@@ -21,19 +31,9 @@ from reliadsl.data.draft import (
     is_missing,
     partner,
 )
-from reliadsl.data.flags import (
-    SURVIVING,
-    SUSPENDED,
-    State,
-    find_flags,
-    split_mark,
-    state_named,
-    state_of_mark,
-)
 from reliadsl.data.headers import Header, unnamed
 from reliadsl.data.lists import STATE, check_one_unit
 from reliadsl.data.numbers import decimal_mark, read_numbers
-from reliadsl.data.titles import words
 from reliadsl_compiler.diagnostics import listed
 
 _Panel = dict[str, list[Cell]]  # some records, by column

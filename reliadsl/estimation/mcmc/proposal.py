@@ -35,7 +35,7 @@ def covariance_of(points: Array) -> Array:
     return found + np.diag(1e-9 * np.diag(found) + 1e-24)
 
 
-def fitted(points: Array, random: np.random.Generator) -> Mixture:
+def fitted_mixture(points: Array, random: np.random.Generator) -> Mixture:
     """By expectation and maximisation, with each covariance drawn a little toward that of all the points."""
     points = points[:: -(-len(points) // _POINTS)]
     size = points.shape[1]

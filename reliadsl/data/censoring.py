@@ -9,10 +9,10 @@ from itertools import islice
 import numpy as np
 
 from reliadsl.data.cells import Cell, Floats, Mask, as_argument, distinct, folded, is_blank, text_of
+from reliadsl.data.column_names import words
 from reliadsl.data.labels import SHEET_ERROR
 from reliadsl.data.numbers import is_quantity
 from reliadsl.data.table import Table
-from reliadsl.data.titles import words
 from reliadsl_compiler.diagnostics import listed
 
 

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from itertools import groupby, pairwise
 
 from reliadsl.data.cells import Cell, looks_like_value, text_of
-from reliadsl.data.flags import STATUS, state_named
+from reliadsl.data.censoring import STATUS, state_named
+from reliadsl.data.column_names import is_only_a_unit, words
 from reliadsl.data.headers import SEARCHED_ROWS, Header, delimited_header, unnamed
 from reliadsl.data.numbers import is_quantity
 from reliadsl.data.sheets import ListedSheet, Row, Sheet, TextSheet
-from reliadsl.data.titles import is_only_a_unit, words
 
 # A single space parts nothing before a bracket or a unit, around a factor, or between a date and its time.
 _TOKEN = re.compile(

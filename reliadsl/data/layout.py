@@ -7,8 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from reliadsl.data import arranging
+from reliadsl.data import reshaping
 from reliadsl.data.cells import as_argument, folded, is_blank
+from reliadsl.data.censoring import (
+    STATUS,
+    Flag,
+    State,
+    doubt_of,
+    find_flags,
+    left_values,
+    shown_values,
+    state_named,
+)
+from reliadsl.data.column_names import time_unit, words
 from reliadsl.data.draft import (
     COUNT,
     COUNTS,
@@ -25,25 +36,14 @@ from reliadsl.data.draft import (
     chosen,
     is_entry_or_inspection,
     partner,
+    warn_of_unused,
 )
-from reliadsl.data.flags import (
-    STATUS,
-    Flag,
-    State,
-    doubt_of,
-    find_flags,
-    left_values,
-    shown_values,
-    state_named,
-)
+from reliadsl.data.fixed_width import spaced_header
 from reliadsl.data.headers import Header, bare_header, column_fault, guess_headers, named_sheet, only_sheet
 from reliadsl.data.lists import STATE, listed_header
 from reliadsl.data.opening import open_sheets
 from reliadsl.data.sheets import Sheet, TextSheet, Worksheet
-from reliadsl.data.spaces import spaced_header
 from reliadsl.data.table import Table
-from reliadsl.data.titles import time_unit, words
-from reliadsl.data.unused import warn_of_unused
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, refusal
 
 _DATE = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}\b")
@@ -76,19 +76,19 @@ class Layout:
 def guess_layout(file: str, given: Layout) -> Layout:
     """Fills in what is not `given`."""
     sheets = open_sheets(Path(file), file)
-    header = arranging.with_distinct_names(_header(named_sheet(sheets, given.sheet, file), given, file))
+    header = reshaping.with_distinct_names(_header(named_sheet(sheets, given.sheet, file), given, file))
     draft = _draft(header, given, file)
     if STATE in draft.table:
         draft.arrangement.append("The lists of failures and of suspensions are read as one table.")
-    arranging.join_panels(draft)
+    reshaping.join_panels(draft)
     if not (draft.censored or draft.has_upper or STATE in draft.table):
-        arranging.join_lists(draft)
+        reshaping.join_lists(draft)
     time = draft.time or _time_column(draft)
     draft.take([time])
     if STATE not in draft.table:
-        arranging.split_marks(draft, time)
+        reshaping.split_marks(draft, time)
     if not (draft.censored or draft.count or STATE in draft.table):
-        arranging.join_counts(draft, time)
+        reshaping.join_counts(draft, time)
     draft.count = draft.count or draft.take(name for name in draft.numeric() if _is_count(draft, name))
     named = _find_flags(draft, time)
     time = _find_ends(draft, time)

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.data.spells import Spells
+from reliadsl.data.durations import Durations
 from reliadsl.engines.exact import law_arrays
-from reliadsl.estimation.mle.peaks import Maximum
-from reliadsl.estimation.mle.runs import ages_of, between, followed, rule_of, runs_of
+from reliadsl.estimation.mle.likelihood import ages_of, between, followed, rule_of, runs_of
+from reliadsl.estimation.mle.maximum import Maximum
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.codegen.emit_likelihood import COUNT, HIGH, LOW
@@ -44,16 +44,16 @@ def goodness_of_fit(found: Maximum) -> Test:
     return _chi_square(likelihood.fit, likelihood.rows, likelihood.rule, found.values, moves)
 
 
-def goodness_at(fit: Fit, spells: Spells, values: Mapping[str, float]) -> Test:
+def goodness_at(fit: Fit, durations: Durations, values: Mapping[str, float]) -> Test:
     """At any other estimate. The projection needs only that it is near the maximum."""
     if LAWS[fit.family].memoryless:
         fit = replace(fit, rule="perfect")
-    rows = runs_of(fit, spells)
-    if not spells.failures:
+    rows = runs_of(fit, durations)
+    if not durations.failures:
         return _TOO_FEW
     if (between(rows) & followed(rows)).any():
         return "the virtual ages depend on failure times that the data do not show"
-    typical = float(np.median(spells.upper))
+    typical = float(np.median(durations.upper))
     moves = []
     for name, unknown in fit.unknowns.items():
         if name in fit.arguments:

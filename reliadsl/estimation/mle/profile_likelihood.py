@@ -4,8 +4,8 @@ from math import copysign, inf, log, sqrt
 
 import numpy as np
 
-from reliadsl.estimation.mle.climbing import Point, highest
-from reliadsl.estimation.mle.peaks import Maximum
+from reliadsl.estimation.mle.maximum import Maximum
+from reliadsl.estimation.mle.optimiser import Point, highest
 from reliadsl.estimation.mle.surface import COARSE, ROUGH
 from reliadsl.estimation.outcome import HALF_CHI_SQUARE
 from reliadsl.results.estimates import Array

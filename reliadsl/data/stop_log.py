@@ -1,4 +1,4 @@
-"""A stop log, as spells of operation and of repair."""
+"""A stop log, as durations of operation and of repair."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -8,8 +8,8 @@ import numpy as np
 
 from reliadsl.data.cells import Floats, Integers, Mask
 from reliadsl.data.dates import moment_text, read_moments, seconds_of
+from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING, Durations
 from reliadsl.data.labels import matches, read_units
-from reliadsl.data.spells import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING, Spells
 from reliadsl.data.table import Table
 from reliadsl_compiler.diagnostics import Diagnostic, refusal
 from reliadsl_compiler.ir.fits import DataSet
@@ -31,7 +31,7 @@ class Stops:
     period: float
     file: str
 
-    def lives(self, mode: str | None) -> Spells:
+    def lives(self, mode: str | None) -> Durations:
         ending = np.select([self._of(mode), self.kind == _PLANNED], [FAILURE, PLANNED], OTHER_REPAIR)
         units = len(self.ready)
         # Each unit's stops are closed by one more: the end of observation.
@@ -40,22 +40,22 @@ class Stops:
         resumed = np.insert(self.end, np.searchsorted(self.unit, np.arange(units)), self.ready)
         hours = (np.insert(self.start, ends, self.period) - resumed) / 3600
         ending, row = np.insert(ending, ends, STILL_RUNNING), np.insert(self.row, ends, 0)
-        return self._spells(unit, hours, ending, row)
+        return self._durations(unit, hours, ending, row)
 
-    def repairs(self, mode: str | None) -> Spells:
+    def repairs(self, mode: str | None) -> Durations:
         own = self._of(mode)
         hours = (np.minimum(self.end[own], self.period) - self.start[own]) / 3600
         ending = np.where(self.end[own] > self.period, STILL_RUNNING, FAILURE)
-        return self._spells(np.arange(len(hours)), hours, ending, self.row[own])
+        return self._durations(np.arange(len(hours)), hours, ending, self.row[own])
 
     def _of(self, mode: str | None) -> Mask:
         own: Mask = self.kind != _PLANNED if mode is None else self.kind == self.modes.index(mode)
         return own
 
-    def _spells(self, unit: Integers, hours: Floats, ending: Integers, row: Integers) -> Spells:
+    def _durations(self, unit: Integers, hours: Floats, ending: Integers, row: Integers) -> Durations:
         kept = (hours > 0) | (ending != STILL_RUNNING)
         unit, hours, ending = unit[kept], hours[kept], ending[kept].astype(np.int8)
-        return Spells(unit, hours, hours, np.ones(len(hours)), ending, row[kept], self.file)
+        return Durations(unit, hours, hours, np.ones(len(hours)), ending, row[kept], self.file)
 
 
 def read_stops(

@@ -6,15 +6,60 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from scipy import special
 
 from reliadsl.cluster.pool import Pool
 from reliadsl.estimation.bayes.posterior import generator
-from reliadsl.estimation.mcmc import mixture
-from reliadsl.estimation.mcmc.convergence import diagnose
+from reliadsl.estimation.mcmc.proposal import Mixture, covariance_of, fitted_mixture, single
 from reliadsl.estimation.mcmc.target import Chain, Target
 from reliadsl.options import Options
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
+
+
+def diagnose(draws: Array) -> tuple[float, float]:
+    """Of draws by chain, step and unknown: the largest R-hat, and the least bulk or tail ESS."""
+    half = draws.shape[1] // 2
+    r_hats, sizes = [], []
+    for one in np.moveaxis(np.concatenate([draws[:, :half], draws[:, -half:]]), 2, 0):
+        scores = _normal_scores(one)
+        r_hats += [_r_hat(scores), _r_hat(_normal_scores(np.abs(one - np.median(one))))]
+        sizes += [_ess(scores), *(_ess(1.0 * (one <= end)) for end in np.quantile(one, [0.05, 0.95]))]
+    return max(r_hats), min(sizes)
+
+
+def _normal_scores(chains: Array) -> Array:
+    """Ties, which every rejected move leaves, share their rank."""
+    _, places, counts = np.unique(chains, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return np.asarray(special.ndtri((ranks - 0.375) / (chains.size + 0.25))[places].reshape(chains.shape))
+
+
+def _variances(chains: Array) -> tuple[float, float]:
+    """Within the chains, and over all."""
+    steps = chains.shape[1]
+    within = float(chains.var(axis=1, ddof=1).mean())
+    return within, within * (steps - 1) / steps + float(chains.mean(axis=1).var(ddof=1))
+
+
+def _r_hat(chains: Array) -> float:
+    within, total = _variances(chains)
+    return (total / within) ** 0.5 if within > 1e-20 else np.inf
+
+
+def _ess(chains: Array) -> float:
+    """With Geyer's initial monotone sequence, and never more than the draws."""
+    steps = chains.shape[1]
+    within, total = _variances(chains)
+    if not total > 1e-20:
+        return 1.0
+    length = 1 << (2 * steps - 1).bit_length()
+    spectrum = np.abs(np.fft.rfft(chains - chains.mean(axis=1, keepdims=True), length)) ** 2
+    covariances = np.fft.irfft(spectrum.mean(axis=0), length)[: steps - steps % 2] / (steps - 1)
+    pairs = (1 - (within - covariances) / total).reshape(-1, 2).sum(axis=1)
+    lag = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum() - 1
+    return float(chains.size / max(lag, 1))
+
 
 CHAINS = 4
 MAX_R_HAT, LEAST_ESS = 1.01, 1000
@@ -87,11 +132,11 @@ class _Run:
             draws = np.concatenate([draws, self._advance(runs, more, thin)[1]], axis=1)
             found = Sample(draws, *diagnose(draws))
 
-    def _tuned(self, limit: int, kept: int) -> tuple[mixture.Mixture, Sample]:
+    def _tuned(self, limit: int, kept: int) -> tuple[Mixture, Sample]:
         """A proposal that mixes badly is fitted again while that helps. The steps so far are then warm-up."""
         path, before = self._warm_up(min(limit / 8000, 1.0)), 0.0
         while True:
-            proposal = mixture.fitted(path.reshape(-1, path.shape[2]), self._random)
+            proposal = fitted_mixture(path.reshape(-1, path.shape[2]), self._random)
             kept = min(kept, limit - self._steps)
             path, draws = self._advance([partial(chain.run, proposal) for chain in self._chains], kept)
             found = Sample(draws, *diagnose(draws))
@@ -106,14 +151,14 @@ class _Run:
         shapes = [np.eye(size)] * CHAINS
         for steps in _ALONE:
             runs = [
-                partial(chain.run, mixture.single(chain.x, shape), jumps=False, decades=2.5)
+                partial(chain.run, single(chain.x, shape), jumps=False, decades=2.5)
                 for chain, shape in zip(self._chains, shapes, strict=True)
             ]
             path = self._advance(runs, int(steps * max(size * share, 1)))[0]
             late = path[:, path.shape[1] // 3 :]
-            shapes = [mixture.covariance_of(own) + 0.02 * old for own, old in zip(late, shapes, strict=True)]
+            shapes = [covariance_of(own) + 0.02 * old for own, old in zip(late, shapes, strict=True)]
         for steps in _TOGETHER:
-            proposal = mixture.fitted(path.reshape(-1, size), self._random)
+            proposal = fitted_mixture(path.reshape(-1, size), self._random)
             runs = [partial(chain.run, proposal) for chain in self._chains]
             path = self._advance(runs, int(steps * share))[0]
             path = path[:, path.shape[1] // 5 :]

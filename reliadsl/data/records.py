@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from reliadsl.data.durations import PLANNED, STILL_RUNNING, Durations
+from reliadsl.data.fixed_width import spaced_header
 from reliadsl.data.headers import Header, find_header, named_sheet, with_columns
 from reliadsl.data.opening import open_sheets
 from reliadsl.data.sheets import Sheet
-from reliadsl.data.spaces import spaced_header
-from reliadsl.data.spells import PLANNED, STILL_RUNNING, Spells
-from reliadsl.data.stops import Stops, read_stops
+from reliadsl.data.stop_log import Stops, read_stops
 from reliadsl.data.table import Table
 from reliadsl.data.times import read_times
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
@@ -20,17 +20,17 @@ from reliadsl_compiler.source import Span
 
 @dataclass(frozen=True)
 class Records:
-    _content: Spells | Stops
-    units: tuple[str, ...]  # their names, by `Spells.unit`; none without a `unit` column
+    _content: Durations | Stops
+    units: tuple[str, ...]  # their names, by `Durations.unit`; none without a `unit` column
     # Rows: `read` is `used` + `unmatched` + `outside` + `zero_count` + `notes`, without `empty` and `title`.
     tally: dict[str, Any]
     warnings: tuple[Diagnostic, ...]
 
-    def lives(self, mode: str | None) -> Spells:
+    def lives(self, mode: str | None) -> Durations:
         """Operating times. In a log without a `mode`, every stop that is not planned is a failure."""
         return self._content.lives(mode) if isinstance(self._content, Stops) else self._content
 
-    def repairs(self, mode: str | None) -> Spells:
+    def repairs(self, mode: str | None) -> Durations:
         """The lengths of a log's stops, or a table's rows, each as a unit of its own."""
         if isinstance(self._content, Stops):
             return self._content.repairs(mode)
@@ -44,7 +44,7 @@ def read_records(data: DataSet) -> Records:
     columns = _columns(data)
     sheets = named_sheet(open_sheets(data.path, data.span), data.sheet, data.span)
     table = Table(_header(sheets, columns, data.span), (column.name for column in columns), data.span)
-    content: Spells | Stops
+    content: Durations | Stops
     if data.time:
         content, units, tally = read_times(table, data, data.time)
     else:

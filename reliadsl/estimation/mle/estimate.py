@@ -5,13 +5,12 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from reliadsl.data.spells import Spells
-from reliadsl.estimation.mle.axes import Axis, has_pole
-from reliadsl.estimation.mle.goodness import goodness_of_fit, with_test
-from reliadsl.estimation.mle.kernel import Likelihood
-from reliadsl.estimation.mle.peaks import maximum
-from reliadsl.estimation.mle.profiles import interval
-from reliadsl.estimation.mle.runs import rule_of
+from reliadsl.data.durations import Durations
+from reliadsl.estimation.mle.goodness_of_fit import goodness_of_fit, with_test
+from reliadsl.estimation.mle.likelihood import Likelihood, rule_of
+from reliadsl.estimation.mle.maximum import maximum
+from reliadsl.estimation.mle.profile_likelihood import interval
+from reliadsl.estimation.mle.surface import Axis, has_pole
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.options import Options
 from reliadsl_compiler.ir.fits import Fit, Unknown
@@ -20,11 +19,11 @@ from reliadsl_compiler.laws.catalogue import LAWS
 _FEW = 10
 
 
-def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
+def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
     """Nothing here is random, so `options` changes nothing."""
     # A constant hazard is the same at every age, so even hidden failures need no latent times.
     ageless = LAWS[fit.family].memoryless and not isinstance(fit.rule_argument, Unknown)
-    likelihood = Likelihood(replace(fit, rule="perfect") if ageless else fit, spells)
+    likelihood = Likelihood(replace(fit, rule="perfect") if ageless else fit, durations)
     found = maximum(likelihood)
     values = {}
     warnings = list(found.warnings)
@@ -39,14 +38,14 @@ def estimate(fit: Fit, spells: Spells, options: Options) -> Outcome:
     if rule_of(fit) != "perfect" and not likelihood.ages:
         cause = "the hazard is constant" if ageless else "no unit runs on after work that it acts on"
         warnings.append(f"`restore {fit.rule}` has no effect on this fit: {cause}")
-    if spells.failures < _FEW:
-        warnings.append(f"with so few failures, {spells.failures}, the intervals may cover less than 95%")
+    if durations.failures < _FEW:
+        warnings.append(f"with so few failures, {durations.failures}, the intervals may cover less than 95%")
     estimated = fit.estimated(found.values)
     statistics: dict[str, Any] = {"aicc": found.aicc, "hazard_shape": estimated.law.hazard_shape}
     outcome = Outcome(
         values,
         estimated,
-        spells.failures,
+        durations.failures,
         interval="profile likelihood",
         log_likelihood=found.log_likelihood,
         statistics={key: value for key, value in statistics.items() if value is not None},

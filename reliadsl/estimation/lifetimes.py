@@ -1,11 +1,11 @@
-"""Spells as independent times from new, for the methods that cannot follow a virtual age."""
+"""Durations as independent times from new, for the methods that cannot follow a virtual age."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.data.spells import FAILURE, OTHER_REPAIR, PLANNED, Spells
+from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, Durations
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.fits import Fit, Unknown
@@ -29,42 +29,42 @@ def sums_by(group: NDArray[np.intp], amounts: Array) -> Array:
     return np.asarray(np.bincount(group, amounts), dtype=np.float64)
 
 
-def times_from_new(fit: Fit, spells: Spells, method: str, help: str) -> Times:
+def times_from_new(fit: Fit, durations: Durations, method: str, help: str) -> Times:
     """A spell that left the age as it was is joined to the next. `method` and `help` word the refusals."""
     if fit.hidden:
         message = f"{method} needs the times of failures, and a `hidden` mode gives only inspection intervals"
         raise refusal(fit.span, message, help)
     if isinstance(fit.rule_argument, Unknown):
         raise refusal(fit.span, f"{method} cannot estimate the `?` in `restore`", help)
-    if not spells.failures:
+    if not durations.failures:
         what = "finished repair" if fit.role == "repair" else "failure"
         raise refusal(
-            fit.span, f"there is no {what} in `{spells.file}` to fit this law to", "check the data block"
+            fit.span, f"there is no {what} in `{durations.file}` to fit this law to", "check the data block"
         )
-    goes_on = np.zeros(len(spells.hours), dtype=bool)
+    goes_on = np.zeros(len(durations.hours), dtype=bool)
     if fit.role == "life":
-        followed = np.append(spells.unit[1:] == spells.unit[:-1], False)
-        for ending in np.unique(spells.ending[followed]).tolist():
-            these = followed & (spells.ending == ending)
+        followed = np.append(durations.unit[1:] == durations.unit[:-1], False)
+        for ending in np.unique(durations.ending[followed]).tolist():
+            these = followed & (durations.ending == ending)
             rule = _rule_after(fit, ending)
             if rule[1] == RULES[rule[0]].minimal_at and ending != FAILURE:
                 goes_on |= these
             elif not _renews(fit, rule):
                 message = (
                     f"{method} takes each life to start from new, but under `restore {rule[0]}` "
-                    f"the unit is not new after row {spells.row[these][0]} of `{spells.file}`"
+                    f"the unit is not new after row {durations.row[these][0]} of `{durations.file}`"
                 )
                 raise refusal(fit.span, message, help)
     last = ~goes_on
     life = np.cumsum(last) - last
-    carried = sums_by(life, np.where(goes_on, spells.hours, 0.0))
+    carried = sums_by(life, np.where(goes_on, durations.hours, 0.0))
     # Rounded, so that equal lives tie however they were split.
     hours, upper = (
         np.where(carried > 0, np.round(carried + end[last], 9), end[last])
-        for end in (spells.hours, spells.upper)
+        for end in (durations.hours, durations.upper)
     )
-    failed = (spells.ending[last] == FAILURE) & np.isfinite(upper)
-    return Times(hours, np.where(failed, upper, hours), spells.count[last], failed, spells.row[last])
+    failed = (durations.ending[last] == FAILURE) & np.isfinite(upper)
+    return Times(hours, np.where(failed, upper, hours), durations.count[last], failed, durations.row[last])
 
 
 def _rule_after(fit: Fit, ending: int) -> tuple[str, float]:

@@ -1,0 +1,234 @@
+"""The log-likelihood of a fit, with times in hours.
+
+From Python, call a `Likelihood` on a vector of values for `fit.unknowns`, each within its domain.
+
+For compiled code, `source` is the start of a module for `kernels.cache.load`. It defines the jitable
+`log_likelihood(numbers, rows)`; append a loop that calls it. Give it a copy of `numbers` with the values
+written at `places`, and `rows`, whose columns are LOW, HIGH, COUNT and FRESH of `emit_likelihood`. It gives
+-inf for impossible data, never NaN. The total is a sum over chains, each starting at a FRESH row, so a slice
+`rows[a:b]` from one FRESH row up to another gives that part alone.
+
+A `hidden` or interval-censored failure is integrated exactly wherever no later age depends on its time.
+The others are `latent`: indices of `rows`, each with COUNT 1. Its time lies between the row's LOW and HIGH,
+counted from when the age was last set. Write a time into both columns of a copy of `rows`: the result is
+then the joint density of the data and those times, so each time's prior is flat over its interval.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, Durations
+from reliadsl.results.estimates import Array
+from reliadsl_compiler.codegen.emit_likelihood import (
+    COLUMNS,
+    COUNT,
+    FRESH,
+    HIGH,
+    KEPT,
+    LOW,
+    likelihood_source,
+    with_entry,
+)
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.ir.fits import Fit, Unknown
+from reliadsl_compiler.laws import ageing
+from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES, RESTORE_RULES, RULES, STARTS
+
+
+def rule_of(fit: Fit) -> str:
+    """The rule that acts in the likelihood, under its simplest name."""
+    if fit.role != "life":
+        return "perfect"
+    if _sets_age(fit) and fit.rule_argument == RULES[fit.rule].perfect_at:
+        return fit.rule
+    rule = RULES[fit.rule]
+    if fit.rule_argument == rule.perfect_at:
+        return "perfect"
+    return "minimal" if fit.rule_argument == rule.minimal_at else fit.rule
+
+
+def _sets_age(fit: Fit) -> bool:
+    """Whether minimal planned work differs from none: Kijima I never takes back age that has been set."""
+    return (
+        fit.role == "life"
+        and RULES[fit.rule].keeps_set_age
+        and fit.planned_work == "minimal"
+        and not fit.hidden
+    )
+
+
+def runs_of(fit: Fit, durations: Durations) -> Array:
+    """Rows that stand alone come first, sorted, with equal ones counted. Chains of rows follow, in order."""
+    if not len(durations.hours):
+        return np.empty((0, COLUMNS))
+    failed = durations.ending == FAILURE
+    low, high = durations.hours, np.where(failed, durations.upper, np.inf)
+    if fit.hidden:
+        low = np.where(low == high, 0.0, low)
+    renews, restores = _endings(fit, durations)
+    kept = (durations.ending == PLANNED) & _sets_age(fit)
+    restores |= kept
+    # A spell whose ending leaves the age alone is the first part of the run that follows.
+    last = np.flatnonzero(renews | restores)
+    first = np.concatenate([[0], last[:-1] + 1])
+    before = np.add.reduceat(np.where(renews | restores, 0.0, durations.hours), first)
+    fresh = np.concatenate([[True], renews[last[:-1]]])
+    rows = np.column_stack(
+        [before + low[last], before + high[last], durations.count[last], fresh, kept[last]]
+    )
+    rows = rows[~(renews[last] & (rows[:, LOW] == 0) & (rows[:, HIGH] == np.inf))]  # these say nothing
+    single = alone(rows)
+    return np.concatenate([_counted(rows[single]), rows[~single]])
+
+
+def followed(rows: Array) -> NDArray[np.bool_]:
+    """Whether the next row's age depends on this one."""
+    return np.append(rows[1:, FRESH] == 0, False)[: len(rows)]
+
+
+def alone(rows: Array) -> NDArray[np.bool_]:
+    found: NDArray[np.bool_] = (rows[:, FRESH] == 1) & ~followed(rows)
+    return found
+
+
+def between(rows: Array) -> NDArray[np.bool_]:
+    """Failures known only to an interval."""
+    return (rows[:, LOW] < rows[:, HIGH]) & (rows[:, HIGH] < np.inf)
+
+
+def ages_of(rows: Array, rule: str, argument: float) -> Array:
+    """The virtual age at the start of each row, for a rule that tosses no coin."""
+    restored, extra = getattr(ageing, rule), [argument] if RESTORE_RULES[rule] else []
+    ages, runs, kept = [0.0] * len(rows), rows[:, LOW].tolist(), rows[:, KEPT].tolist()
+    for i in np.flatnonzero(rows[:, FRESH] == 0).tolist():
+        before = ages[i - 1], runs[i - 1]
+        ages[i] = ageing.minimal(*before) if kept[i - 1] else restored(*before, *extra)
+    return np.array(ages)
+
+
+def _endings(fit: Fit, durations: Durations) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """After which durations the age returns to 0, and after which the rule acts."""
+    ending = durations.ending
+    if fit.role != "life":
+        return np.ones(len(ending), dtype=bool), np.zeros(len(ending), dtype=bool)
+    renews = np.append(durations.unit[1:] != durations.unit[:-1], True)
+    restores = ending == FAILURE
+    if fit.on_any_repair:
+        restores |= ending == OTHER_REPAIR
+    if fit.planned_work == "perfect":
+        renews |= ending == PLANNED
+    elif fit.planned_work == "like_repair":
+        restores |= ending == PLANNED
+    return (renews | restores if rule_of(fit) == "perfect" else renews), restores
+
+
+def _counted(rows: Array) -> Array:
+    if not len(rows):
+        return rows
+    rows = rows[np.argsort(rows[:, LOW] if not between(rows).any() else _pairs(rows))]
+    rows = rows[np.argsort(rows[:, HIGH] == np.inf, kind="stable")]
+    starts = np.flatnonzero(np.append(True, (rows[1:, [LOW, HIGH]] != rows[:-1, [LOW, HIGH]]).any(axis=1)))
+    counted: Array = rows[starts]
+    counted[:, COUNT] = np.add.reduceat(rows[:, COUNT], starts)
+    return counted
+
+
+def _pairs(rows: Array) -> NDArray[np.complex128]:
+    """Complex numbers sort by both parts, and faster than `lexsort` does."""
+    return np.ascontiguousarray(rows[:, [LOW, HIGH]]).view(np.complex128).ravel()
+
+
+MAX_AGE_TERMS = 2_000_000
+
+
+def _check_unknowns(fit: Fit) -> None:
+    """The estimators need to be told of any edge that the data set to an unknown, and of any pole there."""
+    family, rule = LAWS[fit.family], RULES[fit.rule]
+    for name, unknown in fit.unknowns.items():
+        if unknown is fit.rule_argument:
+            owner, possible = fit.rule, {rule.perfect_at, rule.minimal_at} == {0.0, 1.0}
+        else:
+            supports = {fit.stand_in({name: value}, 1.5).law.support for value in (0.3, 3.0)}
+            is_edge = name in (*STARTS, "high") and name != "shift"
+            owner, possible = fit.family, family.is_qweibull or is_edge or len(supports) == 1
+        if not possible:
+            raise refusal(unknown.span, f"the `{name}` of `{owner}` cannot be estimated", "give it a number")
+
+
+class Likelihood:
+    """Refuses data on which the likelihood has no meaning."""
+
+    def __init__(self, fit: Fit, durations: Durations) -> None:
+        _check_unknowns(fit)
+        self.fit = fit
+        self.rows = runs_of(fit, durations)
+        self.size = int(self.rows[:, COUNT].sum())
+        # Whether the rule has any effect on these data.
+        self.ages = bool((self.rows[:, FRESH] == 0).any())
+        self.rule = rule_of(fit) if self.ages else "perfect"
+        self.latent = np.flatnonzero(between(self.rows) & followed(self.rows))
+        given = [*fit.arguments.values(), fit.rule_argument]
+        self.numbers = np.array([0.0 if isinstance(value, Unknown) else value for value in given])
+        self.places = np.flatnonzero([isinstance(value, Unknown) for value in given])
+        self.source = likelihood_source(fit.family, self.rule, fit.by_mean)
+        self._check_zeros(durations)
+        self.age_terms = self._age_terms()
+
+    @cached_property
+    def kernel(self) -> Callable[[Array, Array], float]:
+        """Of `numbers` and `rows`."""
+        from reliadsl_compiler.codegen.cache import load
+
+        kernel: Callable[[Array, Array], float] = load(with_entry(self.source)).kernel
+        return kernel
+
+    def __call__(self, values: Sequence[float] | Array, rows: Array | None = None) -> float:
+        """`rows` must be given, with the times filled in, if any are latent."""
+        if rows is None and len(self.latent):
+            raise ValueError("the latent failure times are needed")
+        numbers = self.numbers.copy()
+        numbers[self.places] = values
+        return self.kernel(numbers, self.rows if rows is None else rows)
+
+    def _check_zeros(self, durations: Durations) -> None:
+        """At age 0 most densities are zero or infinite, so one such failure would decide the whole fit."""
+        fit, zero = self.fit, self.rows[:, HIGH] == 0
+        # A maximum would seek out q = 0, where every age is 0. A posterior gives that point no weight.
+        any_age = self.rule in RANDOM_RULES or (
+            isinstance(fit.rule_argument, Unknown) and fit.method == "mle"
+        )
+        if zero.any() and not any_age:
+            zero &= ages_of(self.rows, "minimal", 0.0) == 0
+        shift = fit.arguments.get("shift", 0.0)
+        has_mass = isinstance(shift, Unknown) or shift < 0
+        density = LAWS[fit.family].density_at_zero
+        has_density = density == "positive" or (density == "power" and fit.arguments["shape"] == 1)
+        if zero.any() and not (has_mass or has_density):
+            row = durations.row[(durations.ending == FAILURE) & (durations.upper == 0)][0]
+            raise refusal(
+                fit.span,
+                f"row {row} of {durations.file} gives a time of zero, which a `{fit.family}` law cannot produce",
+                "correct the row, or "
+                + (
+                    "join it to the stop next to it"
+                    if fit.data.start
+                    else "give it as an interval with `upper`"
+                ),
+            )
+
+    def _age_terms(self) -> int:
+        """The ages, beyond one a row, that an evaluation sums over."""
+        if self.rule not in RANDOM_RULES:
+            return 0
+        lengths = np.diff(np.append(np.flatnonzero(self.rows[:, FRESH]), len(self.rows)))
+        if (terms := int((lengths * (lengths - 1) // 2).sum())) > MAX_AGE_TERMS:
+            raise refusal(
+                self.fit.span,
+                f"`{self.rule}` needs a sum over {terms:,} possible ages on these data, "
+                f"and the limit is {MAX_AGE_TERMS:,}",
+                "use `kijima1` or `kijima2`",
+            )
+        return terms
