@@ -1,7 +1,7 @@
-"""The files of the cache: compiled kernels, and the parser's table.
+"""The disk cache of compiled kernels and of the parser's table.
 
-Whatever is wrong with one, or with their folder, it counts as missing. Each stands alone and appears by
-a rename, so processes need no lock.
+A damaged or unreadable entry counts as missing. Each entry is one file that appears by a rename, so
+processes need no lock.
 """
 
 import hashlib

@@ -1,4 +1,4 @@
-"""Room in the interpreter for a large or deeply nested model."""
+"""Adjusts the interpreter's recursion limit and garbage collector for large or deeply nested models."""
 
 import gc
 import sys

@@ -1,4 +1,4 @@
-"""A model in one format to the same model in another."""
+"""Converts a model between the .rel, Galileo and Open-PSA formats."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""A source, with any overrides and added queries, to a checked model."""
+"""The front end's entry point: it parses and checks a source, with any overrides and added queries."""
 
 import os
 from collections.abc import Sequence

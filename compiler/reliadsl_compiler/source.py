@@ -1,4 +1,4 @@
-"""The text of an input, and places in it."""
+"""Source texts, and the spans that locate things in them."""
 
 import re
 import unicodedata

@@ -9,9 +9,8 @@ import typer
 from reliadsl.cli.files import STANDARD_INPUT, for_each_file, writing
 from reliadsl.cli.process import EXIT_NOT_MET
 from reliadsl.results.files import Outputs
-from reliadsl_compiler.decoding import decode, stray_byte
 from reliadsl_compiler.diagnostics import printable, refusal
-from reliadsl_compiler.files import MAX_FILE_BYTES, read_source
+from reliadsl_compiler.files import MAX_FILE_BYTES, decode, read_source, stray_byte
 from reliadsl_compiler.loading import format_of
 from reliadsl_compiler.source import Source
 

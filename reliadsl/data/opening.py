@@ -12,10 +12,10 @@ from pathlib import Path
 
 from reliadsl.data.cells import Cell
 from reliadsl.data.sheets import DELIMITERS, ONE_COLUMN, Sheet, TextSheet, Worksheet
-from reliadsl_compiler.decoding import decode, stray_byte
 from reliadsl_compiler.diagnostics import ModelError, did_you_mean, refusal
+from reliadsl_compiler.files import decode, stray_byte
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.syntax.controls import code_point
+from reliadsl_compiler.syntax.tokens import code_point
 
 MAX_FILE_BYTES = 200_000_000
 MAX_ROWS = 5_000_000

@@ -12,9 +12,9 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.ir.queries import MeasureKind
-from reliadsl_compiler.semantics.kinds import Argument
+from reliadsl_compiler.semantics.equipment import Types
+from reliadsl_compiler.semantics.expressions import Argument
 from reliadsl_compiler.semantics.scope import Scope
-from reliadsl_compiler.semantics.types import Types
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.syntax import tree, words
 from reliadsl_compiler.syntax.tokens import STRING, UNIT_SYMBOL, unquote

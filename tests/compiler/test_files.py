@@ -7,9 +7,8 @@ from unittest.mock import Mock
 import pytest
 
 from reliadsl_compiler import files
-from reliadsl_compiler.decoding import decode
 from reliadsl_compiler.diagnostics import ModelError
-from reliadsl_compiler.files import read_source, write_atomically
+from reliadsl_compiler.files import decode, read_source, write_atomically
 from reliadsl_compiler.loading import load_with_syntax
 
 TEXT = 'event válvula "25 €" = fixed(1 h)\nquery q = mttf(válvula)\n'

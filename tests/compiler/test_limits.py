@@ -3,7 +3,7 @@
 import pytest
 
 from reliadsl_compiler.diagnostics import MAX_ERRORS, ModelError
-from reliadsl_compiler.semantics import budget
+from reliadsl_compiler.semantics import plant as budget
 from reliadsl_compiler.syntax import tokens
 from support import checked, errors_of
 

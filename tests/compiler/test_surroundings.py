@@ -6,8 +6,8 @@ import tracemalloc
 import pytest
 
 import reliadsl
-from reliadsl_compiler.decoding import source_of
 from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.files import source_of
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import shapes, words
 

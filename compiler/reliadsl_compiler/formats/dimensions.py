@@ -1,12 +1,15 @@
-"""Units for the bare numbers of an imported file, whose times are hours."""
+"""Gives units to the bare numbers of an imported file and of its `--set` values. Times are hours."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.laws.catalogue import LAWS
+from reliadsl_compiler.semantics.scope import Scope
+from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.units import PLAIN, symbol_of
+from reliadsl_compiler.units import PLAIN, Quantity, symbol_of
 
 _KEEP_DIMENSION = ("+", "-", "negate", "min", "max")
 
@@ -127,3 +130,19 @@ def _law_slots(law: tree.Expression) -> Iterator[Slot]:
         for parameter in LAWS[law.function.text].parameters:
             if argument.name is None or argument.name.text == parameter.name:
                 yield Slot(argument, "value", argument.value, parameter.dimension)
+
+
+
+
+def constant_of(override: tree.Param) -> Quantity | None:
+    """None unless it is a quantity that depends on no other param."""
+    value = Values(Scope([], Report())).value(override.value) if override.value else None
+    return value if isinstance(value, Quantity) else None
+
+
+def adopt_units(overrides: list[tree.Param], dimensions: dict[str, float]) -> None:
+    """A bare number given for an imported param is in hours, like the numbers in its file."""
+    for override in overrides:
+        value, dimension = constant_of(override), dimensions.get(override.name.text, PLAIN)
+        if override.value and value and value.dimension == PLAIN:
+            override.value = nodes.number(value.value, override.value.span, symbol_of(dimension))

@@ -7,8 +7,7 @@ from typing import TypeVar
 
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.syntax.controls import harmless
-from reliadsl_compiler.syntax.tokens import continues_name
+from reliadsl_compiler.syntax.tokens import continues_name, harmless
 from reliadsl_compiler.syntax.words import RESERVED
 
 Key = TypeVar("Key", bound=Hashable)

@@ -1,4 +1,4 @@
-"""Warnings that a file may earn on every line, given once each."""
+"""Collects a warning that may apply to many lines of a file, and gives it once."""
 
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.source import Span

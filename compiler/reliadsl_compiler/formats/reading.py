@@ -1,4 +1,4 @@
-"""What a reader makes of a file."""
+"""The result of reading a model file in any format."""
 
 from dataclasses import dataclass, field
 

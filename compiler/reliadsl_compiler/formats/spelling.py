@@ -1,4 +1,4 @@
-"""Numbers and labels as text that reads back the same, and what word processors make of plain text."""
+"""Writes numbers and labels so that they read back exactly, and undoes typographic characters."""
 
 import math
 import re

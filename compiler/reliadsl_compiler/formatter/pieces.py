@@ -1,4 +1,4 @@
-"""A file as a row of tokens and comments, each with the part that it plays."""
+"""Splits a file into the formatter's pieces: tokens and comments, each with its syntactic role."""
 
 from dataclasses import dataclass
 from enum import Enum, auto

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from contextlib import suppress
 
-from reliadsl_compiler.decoding import decode, stray_byte
 from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.files import decode, stray_byte
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.formatter.pieces import with_comments
 from reliadsl_compiler.source import Source

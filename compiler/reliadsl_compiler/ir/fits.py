@@ -1,4 +1,4 @@
-"""What a model asks to have estimated, and from which records. Nothing here reads a file."""
+"""The data sets and the parameter fits that a model declares. Nothing here reads a file."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.syntax import terms, tree
-from reliadsl_compiler.syntax.spelling import comma_mend
+from reliadsl_compiler.syntax.mistakes import comma_mend
 
 _LAST_NUMBER, _FIRST_NUMBER = re.compile(r"(?<![\w.])[0-9.]++$"), re.compile(r"[0-9].*")
 

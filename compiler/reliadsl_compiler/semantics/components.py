@@ -1,15 +1,142 @@
-"""The body of a component or an event: states, modes and transitions."""
+"""Checks the body of a component or an event: states, modes, transitions and the actions of an MDP."""
 
+from collections.abc import Collection
 from functools import cache
 
-from reliadsl_compiler.diagnostics import Report
-from reliadsl_compiler.ir.model import Component, Mode, Restore, State, Transition
-from reliadsl_compiler.semantics.branches import check_branches
-from reliadsl_compiler.semantics.decisions import check_decision
-from reliadsl_compiler.semantics.scope import Scope
-from reliadsl_compiler.semantics.settings import read_settings
-from reliadsl_compiler.semantics.values import Values
+from reliadsl_compiler.diagnostics import Report, listed
+from reliadsl_compiler.ir.model import Choice, Component, Decision, Mode, Restore, State, Transition
+from reliadsl_compiler.ir.structure import reachable
+from reliadsl_compiler.ir.tracing import fsum
+from reliadsl_compiler.laws.catalogue import CHANCE, Parameter
+from reliadsl_compiler.semantics.scope import Scope, kind_of
+from reliadsl_compiler.semantics.values import COST, Values, distinct_settings, read_settings
 from reliadsl_compiler.syntax import tree, words
+from reliadsl_compiler.units import PLAIN, Quantity
+
+
+_CHANCE = Parameter("probability", PLAIN, CHANCE)
+
+
+def check_branches(
+    line: tree.Transition | tree.Move, states: Collection[str], scope: Scope, values: Values
+) -> tuple[tuple[str, float], ...] | None:
+    """The targets that can happen and their probabilities, by name. `scope` is the component's."""
+    report = values.report
+    unknown = [name for name in [line.source, *(b.target for b in line.branches)] if name.text not in states]
+    for name in unknown:
+        declared = scope.declared.get(name.text)
+        if declared is None:
+            help = (
+                report.suggest(name.text, states)
+                or f"add `state {name.text}`, or use {listed(sorted(states))}"
+            )
+            report.error(name.span, f"there is no state `{name.text}`", help)
+        elif not isinstance(declared, tree.Unreadable):
+            help = "a mode is entered by its `life` and left by its `repair`"
+            message = f"`{name.text}` is {kind_of(declared)}, but a state belongs here"
+            report.error(name.span, message, help if isinstance(declared, tree.Mode) else None)
+    chances = _chances(line.branches, values)
+    if chances is None:
+        return None
+    total = fsum(*chances.values())
+    if abs(total - 1) > 1e-9:
+        last = line.branches[-1]
+        span = line.branches[0].target.span.to((last.probability or last.target).span)
+        report.error(
+            span, f"these probabilities sum to {total:.10g}, or {100 * total:.10g}%", "make them sum to 1"
+        )
+        return None
+    return None if unknown else tuple(sorted((name, p / total) for name, p in chances.items() if p > 0))
+
+
+def _chances(branches: list[tree.Branch], values: Values) -> dict[str, float] | None:
+    chances: dict[str, float | None] = {}
+    for branch in branches:
+        target = branch.target
+        chance = values.number(branch.probability, _CHANCE) if branch.probability else 1.0
+        if not branch.probability and len(branches) > 1:
+            values.report.error(
+                target.span, f"`{target.text}` needs a probability", f"write `{target.text} 20%`"
+            )
+            chance = None
+        if target.text in chances:
+            values.report.error(
+                target.span, f"`{target.text}` is a target twice", "give it once, with the sum"
+            )
+            chance = None
+        chances[target.text] = chance
+    known = {target: chance for target, chance in chances.items() if chance is not None}
+    return known if len(known) == len(chances) else None
+
+
+
+
+def check_decision(
+    component: tree.Component, states: list[State], scope: Scope, values: Values
+) -> Decision | None:
+    report = values.report
+    lines, found = read_settings(component.body, values, component.name.text)
+    actions = [line for line in component.body if isinstance(line, tree.Action)]
+    if "review" not in lines and not scope.damaged:
+        report.error(
+            actions[0].name.span, "actions need a period", "add a line such as `review every 1 week`"
+        )
+    for line in component.body:
+        if isinstance(line, tree.Mode | tree.Transition):
+            message = "a decision model moves only by its actions, and has no modes or transitions"
+            report.error(line.span, message, "put this in a component of its own")
+    positions = {state.name: position for position, state in enumerate(states, 1)}
+    choices = [choice for action in actions for choice in _choices(action, positions, scope, values)]
+    body = [line for action in actions for line in action.body]
+    if scope.damaged or any(isinstance(line, tree.Unreadable) for line in body):
+        return None
+    allowed = {line.source.text for line in body if isinstance(line, tree.Move)}
+    for state in states:
+        if state.name not in allowed:
+            help = f"add a line such as `{state.name} -> {state.name}` to an action"
+            report.error(state.span, f"no action is allowed in the state `{state.name}`", help)
+    if not found or None in choices:
+        return None
+    return Decision(review=found["review"], choices=tuple(filter(None, choices)), span=lines["review"].span)
+
+
+def _choices(
+    action: tree.Action, positions: dict[str, int], scope: Scope, values: Values
+) -> list[Choice | None]:
+    name = action.name
+    cost = distinct_settings(action.body, values).get("cost")
+    placed = Values(values.scope, values.params)
+    placed.local = values.local | {"from", "to"}
+
+    mentioned = set(tree.names_in(cost.value)) if cost and cost.value else set()
+
+    @cache
+    def cost_at(source: int, target: int) -> float | None:
+        placed.params |= {"from": Quantity(source), "to": Quantity(target)}
+        return placed.number(cost.value, COST) if cost and cost.value else 0.0
+
+    def cost_of(source: str, target: str) -> float | None:
+        return cost_at(positions[source] * ("from" in mentioned), positions[target] * ("to" in mentioned))
+
+    seen: dict[str, tree.Move] = {}
+    choices: list[Choice | None] = []
+    for move in (line for line in action.body if isinstance(line, tree.Move)):
+        source = move.source.text
+        if (first := seen.setdefault(source, move)) is not move:
+            message = f"the action `{name.text}` has two lines for `{source}`"
+            values.report.error(move.source.span, message, "join them", ("the first is", first.span))
+        branches = check_branches(move, positions, scope, values) or ()
+        costs = [
+            chance * each for target, chance in branches if (each := cost_of(source, target)) is not None
+        ]
+        sound = branches and len(costs) == len(branches)
+        choice = Choice(state=source, action=name.text, branches=branches, cost=fsum(*costs))
+        choices.append(choice if sound else None)
+    if not seen and not any(isinstance(line, tree.Unreadable) for line in action.body):
+        message = f"the action `{name.text}` is allowed in no state"
+        values.report.error(name.span, message, "add a line such as `worn -> good`")
+    return choices
+
 
 _perfect = cache(Restore)
 
@@ -111,3 +238,62 @@ def _transition(line: tree.Transition, layout: Layout, values: Values, owner: st
     if branches is None or law is None or found is None:
         return None
     return Transition(source=line.source.text, branches=branches, law=law, span=line.span, **found)
+
+
+
+
+def check_behaviour(component: Component, report: Report) -> Component | None:
+    errors = report.errors
+    reached = {component.states[0].name}
+    if (len(component.states) > 1 or component.transitions) and not component.decision:
+        reached = _check_transitions(component, report)
+    runs = any(state.name in reached and not state.down for state in component.states)
+    for mode in component.modes:
+        repair = mode.effective_repair
+        if not runs:
+            report.warning(mode.span, f"the mode `{mode.name}` is unreachable: the unit is never up")
+        elif mode.life.always_zero and repair and repair.always_zero:
+            message = f"`{mode.name}` fails and is repaired in a loop in which no time passes"
+            report.error(mode.span, message, "give its life or its repair a time above zero")
+        if mode.restore.on_any_repair and not any(o.repair for o in component.modes if o is not mode):
+            message = f"`on any repair` has no effect on `{mode.name}`: no other mode of its unit is repaired"
+            report.warning(mode.span, message)
+        for role, law in (("life", mode.life), ("repair", mode.repair)):
+            if law and 0 < law.tail_index <= 2:
+                moment = "mean" if law.tail_index <= 1 else "variance"
+                report.warning(
+                    mode.span, f"the {role} of `{mode.name}` has a heavy tail: its {moment} is infinite"
+                )
+    return component if report.errors == errors else None
+
+
+def _check_transitions(component: Component, report: Report) -> set[str]:
+    """Returns the states that can be reached."""
+    targets: dict[str, list[str]] = {state.name: [] for state in component.states}
+    for transition in component.transitions:
+        if not transition.law.never_ends:
+            targets[transition.source] += [target for target, _ in transition.branches]
+    first = component.states[0].name
+    reached = reachable([first], targets.__getitem__)
+    for state in component.states:
+        if state.name not in reached:
+            help = f"add a transition to it; a unit starts in the first state, `{first}`"
+            report.warning(state.span, f"the state `{state.name}` is unreachable", help)
+    if instant := [each for each in component.transitions if each.law.always_zero and not each.crew]:
+        _check_loops(instant, reached, report)
+    return reached
+
+
+def _check_loops(transitions: list[Transition], reached: set[str], report: Report) -> None:
+    import networkx as nx  # slow to load
+
+    instant = nx.DiGraph()
+    for each in transitions:
+        instant.add_edges_from([(each.source, target) for target, _ in each.branches], span=each.span)
+    for trap in nx.attracting_components(instant):
+        start = min(trap)
+        if start in reached and instant.out_degree(start):
+            cycle = nx.find_cycle(instant, start)
+            path = " -> ".join([*(source for source, _ in cycle), cycle[0][0]])
+            help = "give one of these transitions a time above zero"
+            report.error(instant.edges[cycle[0]]["span"], f"a loop in which no time passes: {path}", help)

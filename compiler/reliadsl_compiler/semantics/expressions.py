@@ -1,25 +1,55 @@
-"""Expressions to quantities and laws."""
+"""Evaluates expressions to quantities and laws, and checks their dimensions and domains."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 
 from reliadsl_compiler import units
-from reliadsl_compiler.diagnostics import listed, quote
+from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.ir.gates import GATES
 from reliadsl_compiler.ir.model import Crew, Law, Restore
-from reliadsl_compiler.ir.queries import MEASURES
+from reliadsl_compiler.ir.queries import MEASURES, Formula
 from reliadsl_compiler.ir.tracing import apply
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
-from reliadsl_compiler.semantics import arithmetic, hints
+from reliadsl_compiler.semantics import arithmetic
 from reliadsl_compiler.semantics.arguments import bind, decimal_comma, no_names
-from reliadsl_compiler.semantics.kinds import Argument, Outside, Term, Value, describe
-from reliadsl_compiler.semantics.layers import Layer
-from reliadsl_compiler.semantics.scope import Scope
+from reliadsl_compiler.semantics.scope import Layer, Scope
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, tree
 from reliadsl_compiler.units import Quantity
+
+
+
+@dataclass(frozen=True)
+class Term:
+    """A value that is known only once the model has run."""
+
+    formula: Formula
+    dimension: float
+    times: tuple[float, ...] | None = None
+    keyed: bool = False
+    searched: bool = False  # it rests on a search or on data, and so cannot be worked out inside a search
+
+
+@dataclass(frozen=True)
+class Outside:
+    """An event, a unit or a gate that is passed to a system. Its names are found when they are needed."""
+
+    names: Callable[[], list[str] | None]
+
+
+Value = Quantity | Law | Term
+Argument = Value | Crew | Outside  # what a param or a parameter may hold
+
+
+def describe(value: Argument) -> str:
+    if isinstance(value, Quantity):
+        return units.describe(value.dimension)
+    if isinstance(value, Crew | Outside):
+        return "a crew" if isinstance(value, Crew) else "an event, a unit or a gate"
+    return "a law" if isinstance(value, Law) else units.describe(value.dimension)
 
 
 class Expressions(ABC):
@@ -40,7 +70,7 @@ class Expressions(ABC):
         if isinstance(expression, tree.Call):
             return self.call(expression)
         if isinstance(expression, tree.Operation):
-            hints.warn_of_inverse_unit(expression, self.report)
+            _warn_of_inverse_unit(expression, self.report)
             return self._operation(expression.operator, expression.operands, expression.span)
         if isinstance(expression, tree.Fitted):
             return self.fitted(expression)
@@ -61,7 +91,7 @@ class Expressions(ABC):
         ):
             return value.value
         if value is not None:
-            self.report.error(expression.span, *hints.unfit(expression, value, parameter))
+            self.report.error(expression.span, *_unfit(expression, value, parameter))
         return None
 
     def whole(self, expression: tree.Expression, name: str, most: int) -> int | None:
@@ -111,7 +141,7 @@ class Expressions(ABC):
     def path(self, path: tree.Path) -> Value | None:
         name = path.parts[0].name
         if name.text not in self.local:
-            if name.text not in self.scope.declared and (mistake := hints.misplaced_word(name.text)):
+            if name.text not in self.scope.declared and (mistake := _misplaced_word(name.text)):
                 self.report.error(name.span, *mistake)
                 return None
             if not self.scope.find(name, (tree.Param,), "a param", self.local):
@@ -226,3 +256,63 @@ class Expressions(ABC):
             if (value := self.number(given, parameter) if given else parameter.default) is not None:
                 found.append(value)
         return found if sound and len(found) == len(parameters) else None
+
+
+
+
+def _misplaced_word(word: str) -> tuple[str, str | None] | None:
+    if word in LAWS:
+        arguments = ", ".join(f"{p.name} = ..." for p in LAWS[word].parameters if p.default is None)
+        return f"the law `{word}` needs its arguments", f"write `{word}({arguments})`"
+    if word in ("top", "true", "false"):
+        return f"`{word}` is a state of the system, but a value belongs here", None
+    if word in units.HOURS:
+        return (
+            f"`{word}` is not declared",
+            f"a unit follows only a number: `1 {word}`, or `2 /{word}` for a rate",
+        )
+    return None
+
+
+def _warn_of_inverse_unit(operation: tree.Operation, report: Report) -> None:
+    """`0.001 h^-1` is how a rate is often printed, but here it is 1000 an hour."""
+    base, power = operation.operands[0], operation.operands[-1]
+    if operation.operator != "^" or not isinstance(base, tree.Number) or base.unit not in units.HOURS:
+        return
+    if not (text := base.span.text).startswith("(") and power.span.text.lstrip("( ").startswith("-"):
+        message = f"the power acts on the whole of `{text}`, not on its unit alone"
+        help = f"for a rate, write `{base.value:g} /{base.unit}`; or else put `({text})` in brackets"
+        report.warning(operation.span, message, help)
+
+
+def _unfit(expression: tree.Expression, value: Value, parameter: Parameter) -> tuple[str, str | None]:
+    name, span, domain = parameter.name, expression.span, parameter.domain
+    if isinstance(value, Term):
+        return f"`{name}` must be a constant, but {quote(span)} is a result", None
+    if isinstance(value, Law) or value.dimension != parameter.dimension:
+        message = (
+            f"`{name}` must be {units.describe(parameter.dimension)}, but {quote(span)} is {describe(value)}"
+        )
+        return message, _unit_mend(expression, value, parameter)
+    shown = units.show(value.value, value.dimension)
+    is_percent = domain is catalogue.CHANCE and 1 < value.value <= 100
+    help = f"for a percentage, write `{shown}%`" if is_percent else f"give a value that is {domain.text}"
+    return f"`{name}` must be {domain.text}, not {shown}", help
+
+
+def _unit_mend(expression: tree.Expression, value: Value, parameter: Parameter) -> str | None:
+    if not isinstance(value, Quantity):
+        return None
+    text = expression.span.text
+    if value.dimension == units.PLAIN:
+        unit = units.symbol_of(parameter.dimension)
+        digits = isinstance(expression, tree.Number) and not expression.unit
+        return (
+            f"give it a unit, such as `{text} {unit}`"
+            if digits
+            else f"give it a unit, such as `({text}) * 1 {unit}`"
+        )
+    of_exponential = parameter in (catalogue.EXPONENTIAL_MEAN, *LAWS["exponential"].parameters)
+    if of_exponential and value.dimension == -parameter.dimension:
+        return f"did you mean `{'mean' if parameter.name == 'rate' else 'rate'} = {text}`?"
+    return "drop the unit" if parameter.dimension == units.PLAIN else None

@@ -1,4 +1,4 @@
-"""Laws with `?`. Each is recorded as a fit, and stands in the model as its estimate or as a stand-in."""
+"""Checks laws with `?`. Each is recorded as a fit, and has placeholder numbers until it is estimated."""
 
 from dataclasses import replace
 from typing import Any

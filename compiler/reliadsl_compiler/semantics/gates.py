@@ -1,16 +1,107 @@
-"""Gates, declared or written in place."""
+"""Resolves paths such as `train[2].pump.leak` to nodes, builds gates, and checks dynamic gates."""
 
 from collections import Counter
 from collections.abc import Sequence
 
-from reliadsl_compiler.diagnostics import listed, quote
+from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.ir.gates import GATES, GateKind
-from reliadsl_compiler.ir.model import Gate
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Unit, stem
+from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.semantics.arguments import no_names
-from reliadsl_compiler.semantics.levels import Level
-from reliadsl_compiler.semantics.paths import NODE_KINDS, resolve_path
+from reliadsl_compiler.semantics.expressions import Outside, describe
+from reliadsl_compiler.semantics.plant import Level
 from reliadsl_compiler.syntax import terms, tree
+
+
+NODE_KINDS = (tree.Gate, tree.Event, tree.Unit, tree.CommonCause)
+_WANTED = "a gate, an event or a unit"
+
+
+def resolve_path(path: tree.Path, level: Level) -> list[str] | None:
+    """A gate is named before it is built, so gates need no order."""
+    first, *rest = path.parts
+    names = _first(first, level)
+    for part in rest:
+        found = [_inside(name, part, level) for name in names or ()]
+        names = [name for each in found for name in each or ()] if all(found) else None
+    level.plant.budget.add_items(len(names or ()), path.span)
+    return names or None
+
+
+def _first(part: tree.Part, level: Level) -> list[str] | None:
+    name, scope = part.name, level.scope
+    if name.text in ("true", "false"):
+        level.plant.nodes[name.text] = Constant(name="true" if name.text == "true" else "false")
+        return _indexed([name.text], False, part, level)
+    if name.text == "top":
+        return _top(level, part, level)
+    if level.system and scope.own.get(name.text) in level.system.parameters:
+        scope.used.add(name.text)
+        argument = level.values.params[name.text]
+        if argument and not isinstance(argument, Outside):
+            scope.report.error(
+                name.span, f"`{name.text}` is {describe(argument)}, but {_WANTED} belongs here"
+            )
+        names = argument.names() if isinstance(argument, Outside) else None
+        return names and _indexed(names, len(names) > 1, part, level)
+    if not scope.find(name, NODE_KINDS, _WANTED, ("top", "true", "false")):
+        return None
+    return _member(level if name.text in scope.own else level.plant.levels[""], part, level)
+
+
+def _top(home: Level, part: tree.Part, level: Level) -> list[str] | None:
+    if home.top is None and not home.scope.damaged and not home.system:
+        level.scope.report.error(
+            part.span, "this model has no top event", "declare one: `top NAME = or(a, b)`"
+        )
+    return _indexed([home.top], False, part, level) if home.top else None
+
+
+def _member(home: Level, part: tree.Part, level: Level) -> list[str] | None:
+    word = part.name.text
+    path, statement = home.prefix + word, home.scope.own[word]
+    if isinstance(statement, (tree.Gate, tree.CommonCause)):
+        return _indexed([path], False, part, level)
+    return _indexed(home.members[word], word in home.arrays, part, level) if word in home.members else None
+
+
+def _indexed(names: list[str], is_array: bool, part: tree.Part, level: Level) -> list[str] | None:
+    if not part.index:
+        return names
+    if not is_array:
+        word = part.name.text
+        level.scope.report.error(part.span, f"`{word}` is not an array", f"write `{word}` alone")
+        return None
+    index = level.values.whole(part.index, "index", len(names))
+    return None if index is None else [names[index - 1]]
+
+
+def _inside(owner: str, part: tree.Part, level: Level) -> list[str] | None:
+    plant, report, word = level.plant, level.scope.report, part.name.text
+    if home := plant.levels.get(owner):
+        if word == "top":
+            return _top(home, part, level)
+        home.scope.used.add(word)
+        if isinstance(home.scope.own.get(word), NODE_KINDS):
+            return _member(home, part, level)
+        known, what = [name for name, line in home.scope.own.items() if isinstance(line, NODE_KINDS)], "part"
+        if home.scope.damaged:
+            return None
+    elif isinstance(unit := plant.nodes.get(owner), Unit):
+        known, what = unit.state_names, "state or mode"
+        if word in known:
+            if (name := f"{owner}.{word}") not in plant.nodes:
+                plant.nodes[name] = InState(name=name, unit=owner, state=word)
+            return _indexed([name], False, part, level)
+        if word in plant.unsure_states:
+            return None
+    else:
+        report.error(part.span, f"`{stem(owner)}` has no parts", "only units and systems have")
+        return None
+    help = report.suggest(word, known) or f"it has {listed(known, 'and')}"
+    report.error(part.name.span, f"`{stem(owner)}` has no {what} `{word}`", help)
+    return None
 
 
 class Gates:
@@ -133,3 +224,60 @@ class Gates:
             call.span, message, "it counts twice" if traits.has_threshold else "list it once"
         )
         return True
+
+
+
+
+def check_dynamics(structure: Structure, report: Report) -> None:
+    for gate in structure.gates(GateKind.ORDERED):
+        if fault := _ordered_fault(gate, structure):
+            message = f"`ordered` is only for unrepaired inputs used nowhere else, but {fault}"
+            report.error(gate.span, message, "use `pand` for a plain order of failure, or `seq` to force one")
+    _check_spares(structure, report)
+
+
+def _ordered_fault(gate: Gate, structure: Structure) -> str | None:
+    model = structure.model
+    below = [node for node in model.below(gate.inputs) if not isinstance(node, Constant)]
+    inside = {gate.name, *(node.name for node in below)}
+    for node in below:
+        title = node.title if isinstance(node, Gate) else f"`{node.name}`"
+        if isinstance(node, Unit) and node.recovers:
+            return f"{title} is repaired or maintained"
+        for reader in map(model.nodes.__getitem__, model.readers(node.name)):
+            if reader.name not in inside and isinstance(reader, Gate):
+                return f"{title} is also an input of {reader.title}"
+            if reader.name not in inside and model.readers(reader.name):
+                return f"{title} is also used as `{reader.name}`"
+        for other in map(model.nodes.__getitem__, structure.acting_on(node.name)):
+            if other.name not in inside and not isinstance(other, Constant):
+                return f"{other.title if isinstance(other, Gate) else f'`{other.name}`'} also acts on {title}"
+    for trigger in model.triggers:
+        if trigger.cause in inside - {gate.name} and any(
+            unit not in inside for unit, _ in trigger.dependents
+        ):
+            return f"`{trigger.cause}` is also the cause of a trigger"
+    return None
+
+
+def _check_spares(structure: Structure, report: Report) -> None:
+    model = structure.model
+    overlaps: dict[tuple[str, ...], list[str]] = {}
+    for member, sources in structure.waits_with.items():
+        if len(sources) > 1:
+            overlaps.setdefault(tuple(sources), []).append(member)
+    for overlapping, members in overlaps.items():
+        message = f"the spare subtrees {listed(overlapping, 'and')} overlap in {listed(members, 'and')}"
+        help = "what they share runs while any of them is in use, and is not claimed by one alone"
+        report.warning(structure.claimants[overlapping[-1]][0].span, message, help)
+    for source, gates in structure.claimants.items():
+        mains = [gate for gate in gates if gate.inputs[0] == source]
+        if len(mains) > 1 and not isinstance(model.nodes[source], Constant):
+            message = f"`{source}` is the first input of several spare gates, and all start with it in use"
+            report.warning(mains[1].span, message)
+    for name, sources in structure.waits_with.items():
+        unit = model.nodes[name]
+        waits = any(gate.inputs[0] != source for source in sources for gate in structure.claimants[source])
+        if waits and isinstance(unit, Unit) and unit.component.transitions:
+            message = f"the transitions of `{stem(name)}` run at full speed while it waits"
+            report.warning(unit.span, message, "only modes have a `dormancy`")

@@ -7,8 +7,8 @@ from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.ir.model import Crew, Inspection, Model, Policy, Restore, Unit, name_order, stem
 from reliadsl_compiler.laws.catalogue import NOT_NEGATIVE, Parameter
 from reliadsl_compiler.semantics.gates import Gates
-from reliadsl_compiler.semantics.levels import Level
-from reliadsl_compiler.semantics.settings import read_settings
+from reliadsl_compiler.semantics.plant import Level
+from reliadsl_compiler.semantics.values import read_settings
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import TIME
 

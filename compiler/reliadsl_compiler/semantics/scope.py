@@ -1,16 +1,39 @@
-"""Declared names, and the order in which their definitions can be worked out."""
+"""Symbol tables, the order in which definitions are evaluated, and errors for cyclic definitions."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
+from typing import Any, TypeVar
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.ir.fits import Fitting
-from reliadsl_compiler.semantics.layers import Layer
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree, words
+
+
+Held = TypeVar("Held")
+
+
+class Layer(dict[str, Held]):
+    """Looks a missing name up in `outer`, which it never copies or lists. ChainMap is far slower."""
+
+    __slots__ = ("_outer",)
+
+    def __init__(self, outer: Mapping[str, Held], own: Mapping[str, Held]) -> None:
+        self.update(own)
+        self._outer = outer
+
+    def __missing__(self, name: str) -> Held:
+        return self._outer[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.keys() or name in self._outer
+
+    def get(self, name: str, default: Any = None, /) -> Any:
+        return self[name] if name in self.keys() else self._outer.get(name, default)
+
 
 Declared = tree.Declaration | tree.State | tree.Mode | tree.Action | tree.Unreadable
 

@@ -1,4 +1,4 @@
-"""Warnings where things fall due at one instant, only their names order them, and the order can matter."""
+"""Warnings about simultaneous events whose order can matter, and is decided only by their names."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator

@@ -5,7 +5,7 @@ from collections import defaultdict
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.model import Unit
 from reliadsl_compiler.ir.structure import Structure
-from reliadsl_compiler.semantics.levels import Level, Plant
+from reliadsl_compiler.semantics.plant import Level, Plant
 from reliadsl_compiler.semantics.scope import kind_of
 from reliadsl_compiler.syntax import tree
 

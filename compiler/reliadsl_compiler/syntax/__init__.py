@@ -1,1 +1,1 @@
-"""Text to a syntax tree."""
+"""The lexer and the parser, which turn text into a syntax tree."""

@@ -6,8 +6,7 @@ from typing import Any
 
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.syntax.controls import harmless
-from reliadsl_compiler.syntax.tokens import STRING, Token, unquote
+from reliadsl_compiler.syntax.tokens import STRING, Token, harmless, unquote
 
 Children = Sequence[Any]  # tokens, what other rules have built, and None for what is left out
 

@@ -1,4 +1,4 @@
-"""Tokens to lines and nested blocks, mending unbalanced brackets so that parsing can go on."""
+"""Groups tokens into lines and nested blocks, and recovers from unbalanced brackets."""
 
 from dataclasses import dataclass, field
 

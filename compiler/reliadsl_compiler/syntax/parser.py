@@ -1,15 +1,14 @@
-"""Lines to statements."""
+"""The parser's entry points. Each line is parsed alone, so one syntax error hides no other."""
 
 import math
 
 from reliadsl_compiler.diagnostics import Report, closest, quote
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import mistakes, tree, words
-from reliadsl_compiler.syntax.controls import warn_of_controls
 from reliadsl_compiler.syntax.layout import Line, lay_out, split_lines
+from reliadsl_compiler.syntax.mistakes import QUOTES
 from reliadsl_compiler.syntax.shapes import ADDED_QUERY, OVERRIDE, Misfit, recipe_for
-from reliadsl_compiler.syntax.spelling import QUOTES
-from reliadsl_compiler.syntax.tokens import BAD, NAME, Token, tokenize, with_units
+from reliadsl_compiler.syntax.tokens import BAD, NAME, Token, tokenize, warn_of_controls, with_units
 
 MAX_NESTING = 150  # later passes recurse over expressions
 

@@ -1,4 +1,4 @@
-"""Text to tokens."""
+"""The lexer, and its warnings about control characters that disguise a line."""
 
 import re
 import unicodedata
@@ -9,7 +9,7 @@ from itertools import accumulate, chain, repeat
 from typing import NamedTuple
 
 from reliadsl_compiler import units
-from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.diagnostics import Report, refusal
 from reliadsl_compiler.source import INVISIBLE, Source, Span, visible
 
 NAME, NUMBER, STRING, MARK, NEWLINE, BAD = "NAME", "NUMBER", "STRING", "MARK", "NEWLINE", "BAD"
@@ -111,3 +111,30 @@ def _is_rate(slash: Token, following: list[Token]) -> bool:
 def unquote(string: str) -> str:
     """The text of a STRING. A backslash escapes a quote or a backslash, and is itself elsewhere."""
     return re.sub(r'\\(["\\])', r"\1", string[1:-1]) if "\\" in string else string[1:-1]
+
+
+
+_DIRECTIONS = "\u202a-\u202e\u2066-\u2069"
+_BREAKS = "\v\f\x85\u2028\u2029"  # some editors start a new line at these
+_CONTROL = re.compile(f"[\x01-\x08\x0e-\x1f\x7f-\x9f{_BREAKS}{_DIRECTIONS}]")
+
+
+def harmless(label: str) -> str:
+    """As it may be printed or drawn."""
+    return _CONTROL.sub(lambda found: " " if found[0].isspace() else "", label)
+
+
+def warn_of_controls(source: Source, report: Report) -> None:
+    """In labels and comments. Anywhere else they are spaces or errors."""
+    for token in tokenize(source, comments=True) if _CONTROL.search(source.text) else ():
+        if token.kind in (STRING, COMMENT) and (found := _CONTROL.search(token.text.rstrip())):
+            start = token.start + found.start()
+            what = "comment" if token.kind == COMMENT else "text"
+            message = f"this {what} holds {code_point(found[0])}, which can change how the line is shown"
+            help = "the comment goes on after it; type a line break, or remove it"
+            is_break = token.kind == COMMENT and found[0] in _BREAKS
+            report.warning(Span(source, start, start + 1), message, help if is_break else "remove it")
+
+
+def code_point(character: str) -> str:
+    return f"U+{ord(character):04X} {unicodedata.name(character, '').lower()}".strip()

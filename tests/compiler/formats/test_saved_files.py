@@ -8,7 +8,7 @@ from fuzzing.conversion import meaning
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.formats.galileo import syntax as galileo_syntax
-from reliadsl_compiler.formats.openpsa import xml_elements
+from reliadsl_compiler.formats.openpsa import elements as xml_elements
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
 

@@ -4,7 +4,7 @@ import re
 
 from reliadsl_compiler.diagnostics import Report, listed, quote, refusal
 from reliadsl_compiler.formats import nodes
-from reliadsl_compiler.formats.dimensions import give_units
+from reliadsl_compiler.formats.dimensions import adopt_units, give_units
 from reliadsl_compiler.formats.galileo.events import read_event
 from reliadsl_compiler.formats.galileo.spares import waiting_events
 from reliadsl_compiler.formats.galileo.syntax import (
@@ -16,7 +16,6 @@ from reliadsl_compiler.formats.galileo.syntax import (
 )
 from reliadsl_compiler.formats.names import Names, declared, param_wish
 from reliadsl_compiler.formats.notices import Notices
-from reliadsl_compiler.formats.overrides import adopt_units
 from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import tree

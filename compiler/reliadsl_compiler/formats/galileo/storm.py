@@ -8,8 +8,8 @@ from operator import and_, or_
 
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.formats.flat_tree import FlatEvent, FlatTree
-from reliadsl_compiler.formats.galileo.modules import Modules
 from reliadsl_compiler.formats.galileo.races import warn_of_races
+from reliadsl_compiler.formats.galileo.spares import Modules
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, Law, Model, Unit, stem

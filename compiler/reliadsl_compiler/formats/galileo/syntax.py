@@ -11,8 +11,8 @@ from reliadsl_compiler.formats.spelling import CURLY_QUOTES, with_plain_minus, w
 from reliadsl_compiler.semantics.arithmetic import FUNCTIONS
 from reliadsl_compiler.source import INVISIBLE, Source, Span, visible
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.syntax.controls import code_point
 from reliadsl_compiler.syntax.parser import parse_override
+from reliadsl_compiler.syntax.tokens import code_point
 from reliadsl_compiler.units import HOURS, symbol_meant
 
 MAX_WORDS = 2_000_000

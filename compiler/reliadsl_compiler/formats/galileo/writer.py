@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from reliadsl_compiler.formats.flat_tree import WORDING, FlatEvent, FlatGate, FlatTree
 from reliadsl_compiler.formats.galileo import storm
-from reliadsl_compiler.formats.galileo.modules import Modules
+from reliadsl_compiler.formats.galileo.spares import Modules
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.spelling import label_text, shortest, spell
 from reliadsl_compiler.ir.features import ANY_LAW, EVENTS, Supports, named

@@ -7,6 +7,7 @@ from reliadsl_compiler.diagnostics import Report, refusal
 from reliadsl_compiler.formats.names import Names, declared, param_wish
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa.elements import (
+    Element,
     Mistake,
     Reporting,
     arguments,
@@ -15,7 +16,6 @@ from reliadsl_compiler.formats.openpsa.elements import (
     label_of,
     unknown,
 )
-from reliadsl_compiler.formats.openpsa.xml_elements import Element
 from reliadsl_compiler.syntax import tree
 
 MAX_PATH_LENGTH = 2000  # of a scope; each definition in it holds a copy

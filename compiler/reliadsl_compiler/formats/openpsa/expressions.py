@@ -5,9 +5,11 @@ from fractions import Fraction
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.formats import nodes
+from reliadsl_compiler.formats.dimensions import constant_of
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa.definitions import Definition, Definitions
 from reliadsl_compiler.formats.openpsa.elements import (
+    Element,
     Mistake,
     Reporting,
     arguments,
@@ -17,8 +19,6 @@ from reliadsl_compiler.formats.openpsa.elements import (
 )
 from reliadsl_compiler.formats.openpsa.laws import BUILT_INS, Laws, Linear, Value, no_law
 from reliadsl_compiler.formats.openpsa.numbers import DEVIATES, OPERATIONS, Known, Numbers, literal
-from reliadsl_compiler.formats.openpsa.xml_elements import Element
-from reliadsl_compiler.formats.overrides import constant_of
 from reliadsl_compiler.semantics.scope import report_cycles
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree

@@ -1,4 +1,4 @@
-"""Open-PSA expressions of the mission time, as the laws whose chance of having failed they give."""
+"""Translates Open-PSA expressions of the mission time into lifetime laws."""
 
 import math
 from collections.abc import Callable
