@@ -18,7 +18,6 @@ import platformdirs
 from reliadsl_compiler.diagnostics import closest, refusal
 from reliadsl_compiler.source import Source, Span
 
-
 _SAMPLE = 4096  # from the start of a file, to guess what it is
 _BINARY = re.compile("[\x01-\x08\x0e-\x1a\x1c-\x1f]")
 _DECLARATION = re.compile(rb"""<\?xml[^>]*?\sencoding\s*=\s*["']([\w.-]+)["']""")

@@ -3,7 +3,7 @@
 import pytest
 
 from reliadsl_compiler.diagnostics import MAX_ERRORS, ModelError
-from reliadsl_compiler.semantics import plant as budget
+from reliadsl_compiler.semantics import plant
 from reliadsl_compiler.syntax import tokens
 from support import checked, errors_of
 
@@ -47,9 +47,9 @@ def test_a_refusal_names_its_limit(text, words):
 @pytest.mark.parametrize(
     ("module", "limit", "text"),
     [
-        (budget, "MAX_LISTED", MANY + lines("gate g{n} = or(e)", 3)),
-        (budget, "MAX_LISTED", lines("query q{n} = reliability(true, 1 h .. 100 h step 1 h)", 3)),
-        (budget, "MAX_ASSIGNMENTS", MANY + lines("policy p{n} on e {{ every 1 y }}", 3)),
+        (plant, "MAX_LISTED", MANY + lines("gate g{n} = or(e)", 3)),
+        (plant, "MAX_LISTED", lines("query q{n} = reliability(true, 1 h .. 100 h step 1 h)", 3)),
+        (plant, "MAX_ASSIGNMENTS", MANY + lines("policy p{n} on e {{ every 1 y }}", 3)),
         (tokens, "MAX_TOKENS", lines("param p{n} = 1", 60)),
     ],
     ids=["inputs", "points", "work", "tokens"],

@@ -132,8 +132,6 @@ def _law_slots(law: tree.Expression) -> Iterator[Slot]:
                 yield Slot(argument, "value", argument.value, parameter.dimension)
 
 
-
-
 def constant_of(override: tree.Param) -> Quantity | None:
     """None unless it is a quantity that depends on no other param."""
     value = Values(Scope([], Report())).value(override.value) if override.value else None

@@ -28,7 +28,6 @@ from reliadsl_compiler.source import SourceFile
 from reliadsl_compiler.syntax import tree
 
 
-
 def assemble(
     statements: list[tree.Statement], values: Values, trials: tuple[tree.System, ...] = ()
 ) -> tuple[Plant, Gates]:

@@ -13,7 +13,6 @@ from reliadsl_compiler.semantics.values import COST, Values, distinct_settings, 
 from reliadsl_compiler.syntax import tree, words
 from reliadsl_compiler.units import PLAIN, Quantity
 
-
 _CHANCE = Parameter("probability", PLAIN, CHANCE)
 
 
@@ -67,8 +66,6 @@ def _chances(branches: list[tree.Branch], values: Values) -> dict[str, float] | 
         chances[target.text] = chance
     known = {target: chance for target, chance in chances.items() if chance is not None}
     return known if len(known) == len(chances) else None
-
-
 
 
 def check_decision(
@@ -238,8 +235,6 @@ def _transition(line: tree.Transition, layout: Layout, values: Values, owner: st
     if branches is None or law is None or found is None:
         return None
     return Transition(source=line.source.text, branches=branches, law=law, span=line.span, **found)
-
-
 
 
 def check_behaviour(component: Component, report: Report) -> Component | None:

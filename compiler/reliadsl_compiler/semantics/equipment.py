@@ -23,7 +23,6 @@ from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.words import RESERVED
 
-
 Arguments = dict[str, Argument | None]
 Reader = Callable[[tree.Expression], Argument | None]
 

@@ -21,7 +21,6 @@ from reliadsl_compiler.syntax import terms, tree
 from reliadsl_compiler.units import Quantity
 
 
-
 @dataclass(frozen=True)
 class Term:
     """A value that is known only once the model has run."""
@@ -256,8 +255,6 @@ class Expressions(ABC):
             if (value := self.number(given, parameter) if given else parameter.default) is not None:
                 found.append(value)
         return found if sound and len(found) == len(parameters) else None
-
-
 
 
 def _misplaced_word(word: str) -> tuple[str, str | None] | None:

@@ -13,7 +13,6 @@ from reliadsl_compiler.semantics.expressions import Outside, describe
 from reliadsl_compiler.semantics.plant import Level
 from reliadsl_compiler.syntax import terms, tree
 
-
 NODE_KINDS = (tree.Gate, tree.Event, tree.Unit, tree.CommonCause)
 _WANTED = "a gate, an event or a unit"
 
@@ -224,8 +223,6 @@ class Gates:
             call.span, message, "it counts twice" if traits.has_threshold else "list it once"
         )
         return True
-
-
 
 
 def check_dynamics(structure: Structure, report: Report) -> None:

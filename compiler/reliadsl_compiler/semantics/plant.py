@@ -13,7 +13,6 @@ from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
-
 MAX_UNITS = 200_000  # a copy of a system counts as one, besides what it holds
 MAX_COPIED_TERMS = 10_000_000  # the names, numbers and operations in all copies of systems
 MAX_LISTED = 10_000_000  # the inputs of gates, the members of other lists, and the points of curves

@@ -35,7 +35,6 @@ from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, tree
 from reliadsl_compiler.units import Quantity
 
-
 MAX_POINTS = 10_001
 
 
@@ -68,7 +67,6 @@ def check_range(
         )
         report.warning(span, message, "choose a step that divides the range")
     return tuple(points)
-
 
 
 MAX_PERIODS = 1_000_000

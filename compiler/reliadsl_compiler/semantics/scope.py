@@ -12,7 +12,6 @@ from reliadsl_compiler.ir.fits import Fitting
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree, words
 
-
 Held = TypeVar("Held")
 
 

@@ -48,7 +48,6 @@ class Values(Expressions):
         return self.value(expression)
 
 
-
 COST = Parameter("cost", PLAIN, ANY)
 _NUMBERS = {
     "cost": COST,

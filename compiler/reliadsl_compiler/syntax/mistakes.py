@@ -12,7 +12,6 @@ from reliadsl_compiler.syntax.layout import Line
 from reliadsl_compiler.syntax.shapes import END
 from reliadsl_compiler.syntax.tokens import BAD, NAME, NUMBER, STRING, UNIT_SYMBOL, Token, code_point
 
-
 _LOOKALIKES = {
     "\N{MINUS SIGN}": "-",
     "\N{MULTIPLICATION SIGN}": "*",

@@ -113,7 +113,6 @@ def unquote(string: str) -> str:
     return re.sub(r'\\(["\\])', r"\1", string[1:-1]) if "\\" in string else string[1:-1]
 
 
-
 _DIRECTIONS = "\u202a-\u202e\u2066-\u2069"
 _BREAKS = "\v\f\x85\u2028\u2029"  # some editors start a new line at these
 _CONTROL = re.compile(f"[\x01-\x08\x0e-\x1f\x7f-\x9f{_BREAKS}{_DIRECTIONS}]")

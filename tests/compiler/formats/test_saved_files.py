@@ -8,7 +8,7 @@ from fuzzing.conversion import meaning
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.formats.galileo import syntax as galileo_syntax
-from reliadsl_compiler.formats.openpsa import elements as xml_elements
+from reliadsl_compiler.formats.openpsa import elements
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
 
@@ -121,7 +121,7 @@ def test_limits(suffix, old, new, limit):
 
 @pytest.mark.parametrize(
     ("suffix", "module", "limit"),
-    [(".dft", galileo_syntax, "MAX_WORDS"), (".xml", xml_elements, "MAX_ELEMENTS")],
+    [(".dft", galileo_syntax, "MAX_WORDS"), (".xml", elements, "MAX_ELEMENTS")],
 )
 def test_limits_on_size(monkeypatch, suffix, module, limit):
     monkeypatch.setattr(module, limit, 9)

@@ -10,7 +10,6 @@ from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.ir.structure import reachable
 
 
-
 class Modules:
     def __init__(self, gates: Mapping[str, tuple[str, Sequence[str]]]) -> None:
         """`gates` gives the kind and the inputs of each gate that has an output."""

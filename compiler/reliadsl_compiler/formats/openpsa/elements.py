@@ -12,7 +12,6 @@ from reliadsl_compiler.formats.spelling import CURLY_QUOTES, with_plain_spaces
 from reliadsl_compiler.source import Source, Span, visible
 from reliadsl_compiler.syntax.tokens import code_point
 
-
 MAX_DEPTH = 100  # the readers recurse over elements
 MAX_ELEMENTS = 2_000_000
 MAX_ATTRIBUTES = 1000  # of one element

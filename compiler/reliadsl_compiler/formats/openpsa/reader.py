@@ -31,7 +31,6 @@ from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import tree
 
-
 # The least and the most inputs.
 _CONNECTIVES: dict[str, tuple[int, int | None]] = {
     **dict.fromkeys(("and", "or", "xor", "nand", "nor", "atleast", "cardinality"), (1, None)),
