@@ -33,6 +33,7 @@ from reliadsl.engines.simulation.estimators import Proportion
 from reliadsl.engines.simulation.first_failures import Mttf
 from reliadsl.engines.splitting import choice
 from reliadsl.engines.splitting.coverage import cover
+from reliadsl.engines.splitting.importance_function import ImportanceFunction
 from reliadsl.estimation.stage import estimate
 from reliadsl.options import Options
 from reliadsl_compiler import conversion
@@ -179,8 +180,8 @@ def lowered(model):
 
 
 def paths_are_listed(model):
-    reader = Proportion(model, measure_of(model))
-    coverage = cover(reader, choice._plan(reader, 1), 0.1, 0, 1)
+    estimator, plan = Proportion(model, measure_of(model)), lowered(model)
+    coverage = cover(estimator, ImportanceFunction(model, plan).applied(plan), 0.1, 0, 1)
     raise NotExact(coverage.unsampled.reason)
 
 
@@ -281,7 +282,7 @@ SKIPPED = {
     "averaging a settled state": (
         REPAIRED,
         "mttf(t)",
-        lambda m: importance._looks(m, np.array([1e5]))[0] > 1,
+        lambda m: importance._effective_samples(m, np.array([1e5]))[0] > 1,
     ),
     "splitting": (REPAIRED, "unreliability(t, 9 h)", can_split(Proportion)),
     "splitting by regeneration cycles": (REPAIRED, "mttf(t)", can_split(Mttf)),

@@ -55,7 +55,7 @@ class Pool(Generic[Task, Answer]):
             yield answer(task)
 
     def _on_threads(self, tasks: Iterable[Task]) -> Generator[Answer, None, None]:
-        """Even one thread is not the caller's, which stays free to see Ctrl-C."""
+        """No task runs on the caller's thread, which stays free to see Ctrl-C."""
         threads, stop, own = self._threads or available_cores(), np.zeros(1, np.int64), threading.local()
         within = InTask(stop, lambda: bool(stop[0]))
 
@@ -81,7 +81,7 @@ class Pool(Generic[Task, Answer]):
 
 
 def cluster_threads() -> int:
-    """Of the workers that a pool made here would use: 0 without a cluster."""
+    """The threads of the workers that a pool made here would use, or 0 without a cluster."""
     place = current()
     return 0 if place is None or isinstance(place, InTask) else place.threads()
 

@@ -52,7 +52,7 @@ class Cluster:
                 raise ClusterError(f"the worker at {address} {mismatch}")
 
     def threads(self) -> int:
-        """Over all the workers, of late. If there are none, this waits for some."""
+        """A recent count of the threads of all the workers. If there are none, this waits for some."""
         began = time.monotonic()
         while not self._threads or time.monotonic() - self._counted > _LOOK_SECONDS:
             if self.client.status != "running":
@@ -70,7 +70,7 @@ class Cluster:
         return self._threads
 
     def ship(self, job: object) -> Mapper:
-        """As a task and not as scattered data: the scheduler can then make it again if its holders die."""
+        """Send the job as a task, not as scattered data, so that it is made again if its workers die."""
         serialised = pickle.dumps(SerialisedJob(cloudpickle.dumps(job), identity()))
         with self.explaining(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
@@ -85,14 +85,13 @@ class Cluster:
 
     def submit(self, kind: str, function: Callable[..., Any], *arguments: object) -> Future:
         key = f"reliadsl-{kind}-{uuid4().hex}"
-        future: Future = self.client.submit(
-            function, *arguments, key=key, fifo_timeout="0 ms"
-        )  # oldest first
+        # With no FIFO timeout, the oldest task runs first.
+        future: Future = self.client.submit(function, *arguments, key=key, fifo_timeout="0 ms")
         return future
 
     @contextmanager
     def explaining(self) -> Iterator[None]:
-        """Around calls to Dask. The errors of tasks never pass through here: they come in replies."""
+        """Turn Dask's errors into a `ClusterError`. The errors of tasks come in replies instead."""
         try:
             yield
         except ClusterError:

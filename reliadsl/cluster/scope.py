@@ -18,7 +18,7 @@ Mapper = Callable[[Iterable[Any], int | None], Generator[Any, None, None]]  # of
 
 
 class ClusterError(ConnectionError):
-    """The cluster cannot do the work. This is no `ModelError`, so nothing blames it on the model."""
+    """The cluster cannot do the work. It is not a `ModelError`, so nothing blames it on the model."""
 
 
 class Workers(Protocol):

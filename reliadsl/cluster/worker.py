@@ -27,6 +27,7 @@ _LIBRARIES = ("reliadsl", "numpy", "scipy", "numba", "llvmlite", "networkx", "py
 
 @cache
 def identity() -> dict[str, str]:
+    """What two processes must have in common to give the same numbers."""
     versions = {name: version(name) for name in _LIBRARIES}
     return {"Python": "{}.{}".format(*sys.version_info), **versions, "reliadsl sources": _source_digest()}
 
@@ -55,12 +56,12 @@ def _source_digest() -> str:
 @dataclass(frozen=True)
 class Reply:
     answers: list[Any]
-    error: Exception | None  # of the task after those
+    error: Exception | None  # raised by the first task that has no answer
     seconds: float
 
 
 class SerialisedJob:
-    """It travels as bytes. Each thread of a worker unpacks its own copy, which lasts as long as this."""
+    """A pickled job. Each thread of a worker unpickles its own copy, and keeps it for the later tasks."""
 
     def __init__(self, job: bytes, sender: dict[str, str]) -> None:
         self._job, self._sender = job, sender
@@ -70,7 +71,7 @@ class SerialisedJob:
         return SerialisedJob, (self._job, self._sender)
 
     def __call__(self, tasks: bytes) -> bytes:
-        """A pickled list of tasks to a pickled `Reply`. An error goes in the reply, so Dask logs nothing."""
+        """Answer pickled tasks with a pickled `Reply`. An error goes in the reply, so Dask logs nothing."""
         worker = get_worker()
         key = worker.get_current_task()
 

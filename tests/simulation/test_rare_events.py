@@ -10,7 +10,7 @@ import reliadsl
 from reliadsl.engines.simulation.estimators import Proportion
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.splitting import choice
-from reliadsl.engines.splitting.importance_function import Tuning, with_importance_function, tuned
+from reliadsl.engines.splitting.importance_function import ImportanceFunction, Tuning, tuned
 from reliadsl.options import Options
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering.plan import lower
@@ -200,10 +200,8 @@ def clones(text, subject, time, seed, brood=2.0):
     """Splitting, whether or not it would be chosen."""
     model = checked(text)
     reader = Proportion(model, Measure("unreliability", subject, (time,)))
-    plan = tuned(
-        with_importance_function(model, lower(model, reader.series[0], seed)),
-        Tuning(brood, brood, 1e-4, 10**7),
-    )
+    plan = lower(model, reader.statistics, seed)
+    plan = tuned(ImportanceFunction(model, plan).applied(plan), Tuning(brood, brood, 1e-4, 10**7))
     return reader, Histories(plan, [], [], (), Options(threads=1))
 
 

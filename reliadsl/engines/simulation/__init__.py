@@ -1,1 +1,1 @@
-"""Running histories, and turning them into estimates with honest intervals."""
+"""Monte Carlo simulation: running histories, and turning them into estimates with confidence intervals."""

@@ -68,7 +68,7 @@ class Moments:
         return self.total(rows) / self.count
 
     def covariance(self, first: Rows, second: Rows) -> Array:
-        """Of the means."""
+        """The covariance of the means of two rows."""
         first, second = np.broadcast_arrays(first, second)
         found = self._sum.squares[first]
         differ = first != second
@@ -84,7 +84,7 @@ _BINS = 1 << 16
 
 
 class QuantileSketch:
-    """Exact until it holds 262,144 values. After that, neighbours share a bin that keeps its ends."""
+    """Order statistics, exact until it holds 262,144 values. After that, neighbours share a bin."""
 
     def __init__(self) -> None:
         self._fresh: list[Array] = []

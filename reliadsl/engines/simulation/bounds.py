@@ -24,7 +24,7 @@ TAIL_SUPPORTS = Supports("the bound on a tail", RUNNING)
 
 
 class Tail(NamedTuple):
-    """Bounds on the index: survival falls as t ** -index. At 0 the failure may never come."""
+    """Bounds on the tail index: survival falls as t ** -index. At 0 the failure may never come."""
 
     least: float
     most: float = inf
@@ -152,8 +152,10 @@ class LongOutages:
             )
             lasts = self._survival(mode.repair)
             if mode.hidden:
-                looks = [(1 - job.coverage, job.interval) for job in work if isinstance(job, Inspection)]
-                missed = [miss ** (np.array(self._lengths) // interval) for miss, interval in looks]
+                inspections = [
+                    (1 - job.coverage, job.interval) for job in work if isinstance(job, Inspection)
+                ]
+                missed = [miss ** (np.array(self._lengths) // interval) for miss, interval in inspections]
                 lasts = np.maximum(lasts, np.prod([np.ones(len(_SHARES)), *missed], axis=0))
             found[mode.name] = count * lasts
         for state in down - set(found):
@@ -164,10 +166,12 @@ class LongOutages:
                 if step.source == state:
                     lasts = lasts * self._survival(step.law)
             found[state] = count * lasts
-        mended = min(
+        renewed = min(
             (p.interval for p in policies if not p.by_age and not p.when and p.success == 1), default=inf
         )
-        return {name: np.where(np.array(self._lengths) > mended, 0.0, stays) for name, stays in found.items()}
+        return {
+            name: np.where(np.array(self._lengths) > renewed, 0.0, stays) for name, stays in found.items()
+        }
 
     def _count(self, law: Law, cycle: float) -> float:
         """Roughly how often a clock fires in the period, whether or not it starts afresh in each cycle."""

@@ -1,7 +1,7 @@
-"""`ordered`: finding draws in which a gate's inputs fail in order.
+"""Rejection sampling for `ordered`: finding random draws in which a gate's inputs fail in order.
 
-A unit's draws follow from its name and a substream. So the gate is rehearsed alone on many substreams, and each
-history then replays one that worked. Nothing outside acts on the inputs, so they do the same again.
+A unit's draws follow from its name and a substream. So the gate is simulated alone on many substreams, and
+each history replays an accepted one. Nothing outside acts on the inputs, so they do the same again.
 """
 
 from math import inf
@@ -9,6 +9,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl.cluster.scope import Stop
 from reliadsl_compiler.codegen.world import World
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.features import RUNNING, Supports
@@ -33,7 +34,7 @@ class Conditioner:
             model, [Statistic(inf, records.EXPOSURE, g.name) for g in gates], seed, condition=False
         )
 
-    def substreams(self, start: int, count: int, stop: NDArray[np.int64]) -> tuple[NDArray[np.uint64], int]:
+    def substreams(self, start: int, count: int, stop: Stop) -> tuple[NDArray[np.uint64], int]:
         """Substreams for the histories from `start`, and the work that they took."""
         world = World(self._plan, stop)
         found, tried, work = np.empty(0, dtype=np.uint64), 0, 0
@@ -46,9 +47,8 @@ class Conditioner:
             candidates = np.arange(size, dtype=np.uint64) + np.uint64((start * _MOST_TRIES + tried) % 2**63)
             batch = world.run(candidates[:, None])
             if np.isnan(batch.outputs).any():
-                raise refusal(
-                    self._gate.span, f"the inputs of {self._gate.title} take too many steps to fail"
-                )
+                message = f"the inputs of {self._gate.title} take too many steps to fail"
+                raise refusal(self._gate.span, message)
             found = np.concatenate([found, candidates[(batch.outputs < inf).all(axis=0)]])
             tried += size
             work += batch.work

@@ -28,15 +28,18 @@ class _Prices:
         self.signed = any(work.cost < 0 for work in priced)
         self.warnings = () if priced else ("nothing under it has a `cost`",)
 
-    def parts(self, total: Series) -> Iterator[Series]:
+    def subtotals(self, total: Series) -> Iterator[Series]:
         yield from ([statistic._replace(subject=unit) for statistic in total] for unit in self._units)
         yield from ([statistic._replace(key=kind) for statistic in total] for kind in self._kinds)
 
-    def estimate(self, histories: Histories, lane: Series) -> Estimate:
-        return intervals.amount(histories.moments, histories.rows(lane), self._largest, self.signed)
+    def estimate(self, histories: Histories, series: Series) -> Estimate:
+        return intervals.amount(histories.moments, histories.rows(series), self._largest, self.signed)
 
     def breakdown(self, histories: Histories, total: Series, per: float = 1.0) -> dict[str, Any]:
-        means = [(histories.moments.mean(histories.rows(lane)) / per).tolist() for lane in self.parts(total)]
+        means = [
+            (histories.moments.mean(histories.rows(series)) / per).tolist()
+            for series in self.subtotals(total)
+        ]
         figures = [mean if len(mean) > 1 else mean[0] for mean in means]
         return {
             "by_unit": dict(zip(self._units, figures, strict=False)),
@@ -47,8 +50,8 @@ class _Prices:
 class Cost(Estimator):
     def plan(self) -> list[Series]:
         self._prices = _Prices(self.model, self.measure)
-        total = self.lane(records.COST)
-        return [total, *self._prices.parts(total)]
+        total = self.at_times(records.COST)
+        return [total, *self._prices.subtotals(total)]
 
     def read(self, histories: Histories) -> Reading:
         prices, total = self._prices, self.series[0]
@@ -63,10 +66,10 @@ class CostRate(LongRun):
         self._prices = _Prices(self.model, self.measure)
         self.limits = (-np.inf if self._prices.signed else 0.0, np.inf)
         series = super().plan()
-        return [*series, *self._prices.parts(series[0])]
+        return [*series, *self._prices.subtotals(series[0])]
 
-    def average(self, histories: Histories, lane: Series, length: float) -> Estimate:
-        return combine("/", [self._prices.estimate(histories, lane), Estimate.sure(length)])
+    def average(self, histories: Histories, series: Series, length: float) -> Estimate:
+        return combine("/", [self._prices.estimate(histories, series), Estimate.sure(length)])
 
     def read(self, histories: Histories) -> Reading:
         reading, [whole] = super().read(histories), self.series[0]

@@ -1,4 +1,4 @@
-"""For each measure at a time: the statistics that it needs, and its reading from their sums."""
+"""The estimator of each measure at a time: the statistics that it needs, and its reading from their sums."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,7 +23,7 @@ Series = list[Statistic]  # one statistic for each time of the measure
 class Estimator:
     ranked = False  # whether it needs the order statistics of the first failure
     splits = False  # whether it can be read from weighted clones
-    linear = 1  # how many of the first series its estimate has slopes on
+    linear = 1  # how many of the first series enter the delta method, when a formula combines estimates
 
     def __init__(self, model: Model, measure: Measure) -> None:
         self.model = model
@@ -33,6 +33,10 @@ class Estimator:
     @property
     def is_complement(self) -> bool:
         return self.measure.traits.complement_of is not None
+
+    @property
+    def statistics(self) -> list[Statistic]:
+        return [statistic for series in self.series for statistic in series]
 
     def plan(self) -> list[Series]:
         raise NotImplementedError
@@ -57,7 +61,7 @@ class Estimator:
             reading = replace(reading, figure=reading.figure.complement())
         return replace(reading, runs=histories.count)
 
-    def lane(self, kind: int, key: str = "") -> Series:
+    def at_times(self, kind: int, key: str = "") -> Series:
         return [Statistic(time, kind, self.measure.subject, key) for time in self.measure.times]
 
     def oriented(self, true: Estimate) -> Estimate:
@@ -69,7 +73,7 @@ class Proportion(Estimator):
 
     def plan(self) -> list[Series]:
         statistics = {"first failure": records.FAILED, "state": records.TRUE}
-        return [self.lane(statistics[self.measure.traits.concern])]
+        return [self.at_times(statistics[self.measure.traits.concern])]
 
     def read(self, histories: Histories) -> Reading:
         moments, rows = histories.moments, histories.rows(self.series[0])
@@ -85,7 +89,7 @@ class Failures(Estimator):
     splits = True
 
     def plan(self) -> list[Series]:
-        return [self.lane(records.FAILURES)]
+        return [self.at_times(records.FAILURES)]
 
     def read(self, histories: Histories) -> Reading:
         return Reading(intervals.mean(histories.moments, histories.rows(self.series[0]), unseen=1.0))
@@ -97,14 +101,13 @@ class MeanState(Estimator):
     splits = True
 
     def plan(self) -> list[Series]:
-        return [[p if p.time else p._replace(kind=records.TRUE) for p in self.lane(records.TRUE_TIME)]]
+        return [[p if p.time else p._replace(kind=records.TRUE) for p in self.at_times(records.TRUE_TIME)]]
 
     def read(self, histories: Histories) -> Reading:
         share = self.share(histories, self.series[0])
-        slack = (share.high - share.value).min()
-        if not histories.weighted and intervals.UNSEEN / histories.count > slack:
+        slack, most = (share.high - share.value).min(), intervals.UNSEEN / histories.count
+        if not histories.weighted and most > slack:
             hours = self._long_outages.unseen(histories.count) * self.measure.times[-1]
-            most = intervals.UNSEEN / histories.count
             unseen = np.minimum(hours / np.maximum(self.measure.times, 1e-300), most)
             share = replace(share, high=np.maximum(share.high, np.minimum(share.value + unseen, 1)))
         return Reading(self.oriented(share))
@@ -113,32 +116,29 @@ class MeanState(Estimator):
     def _long_outages(self) -> LongOutages:
         return LongOutages(self.model, self.measure.subject, self.measure.times[-1] or 1.0)
 
-    def share(self, histories: Histories, lane: Series) -> Estimate:
-        lengths = np.array([statistic.time or 1.0 for statistic in lane])
-        return intervals.time_share(histories.moments, histories.rows(lane), lengths)
+    def share(self, histories: Histories, series: Series) -> Estimate:
+        lengths = np.array([statistic.time or 1.0 for statistic in series])
+        return intervals.time_share(histories.moments, histories.rows(series), lengths)
 
 
 class Occupancy(MeanState):
     splits = False
 
     def plan(self) -> list[Series]:
-        series = [self.lane(records.PLACE_TIME, state) for state in self._states()]
-        return [[p if p.time else p._replace(kind=records.IN_PLACE) for p in lane] for lane in series]
+        states = self.model.unit(self.measure.subject).state_names
+        times = [self.at_times(records.PLACE_TIME, state) for state in states]
+        return [[p if p.time else p._replace(kind=records.IN_PLACE) for p in series] for series in times]
 
     def read(self, histories: Histories) -> Reading:
-        return Reading({lane[0].key: self.share(histories, lane) for lane in self.series})
-
-    def _states(self) -> list[str]:
-        return self.model.unit(self.measure.subject).state_names
+        return Reading({series[0].key: self.share(histories, series) for series in self.series})
 
 
 class Causes(Estimator):
-    """What the two kinds of shares have in common."""
+    """The base of the estimators that share out failures by their cause."""
 
     def causes(self) -> list[str]:
         """Every cause that a failure can have, the usual ones first."""
-        part = self.model.structure.part([self.measure.subject])
-        units = part.units
+        units = self.model.structure.part([self.measure.subject]).units
         others = sorted(unit.path(state) for unit in units for state in unit.component.state_names)
         return list(dict.fromkeys([*cause_keys(self.model, self.measure.subject), *others, START]))
 
@@ -155,24 +155,29 @@ class FailureShares(Causes):
     splits = True
 
     def plan(self) -> list[Series]:
-        return [self.lane(records.FAILURES), *(self.lane(records.CAUSED, cause) for cause in self.causes())]
+        return [
+            self.at_times(records.FAILURES),
+            *(self.at_times(records.CAUSED, cause) for cause in self.causes()),
+        ]
 
     def pairs(self) -> Iterator[tuple[Series, Series]]:
-        return ((self.series[0], lane) for lane in self.series[1:])
+        return ((self.series[0], series) for series in self.series[1:])
 
     def read(self, histories: Histories) -> Reading:
         moments, whole = histories.moments, histories.rows(self.series[0])
-        every = intervals.share(moments, np.array([histories.rows(lane) for lane in self.series[1:]]), whole)
+        every = intervals.share(
+            moments, np.array([histories.rows(series) for series in self.series[1:]]), whole
+        )
         shares = {
-            lane[0].key: Estimate(
+            series[0].key: Estimate(
                 every.value[row], every.low[row], every.high[row], every.std_error[row], None
             )
-            for row, lane in enumerate(self.series[1:])
+            for row, series in enumerate(self.series[1:])
         }
         reading = Reading(self.table(shares))
         if moments.total(whole).all():
             return reading
-        reason = "no history has a failure by that time, so there is nothing to share out"
+        reason = "no history has a failure by that time, so there are no causes to give shares of"
         return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
 
 

@@ -24,10 +24,10 @@ _CUT_OFF = (
     "answer; the failure may never come, or be too rare to simulate"
 )
 _HALF_WINDOW = 0.05  # of the time at which a hazard is asked
-_STRICT_TAIL = 1e-3  # for a warning that should not come by chance
+_STRICT_TAIL = 1e-3  # for a test whose warning must seldom be a false alarm
 _TILINGS = (5, 20, 80)  # how many windows span the time of a peak
-_NARROWINGS = (40, 160, 640, 2560)  # that time over the widths of the windows that end at a date
-_DATES = 20  # of each kind of work, which get such windows
+_NARROWINGS = (40, 160, 640, 2560)  # the same, for the narrow windows that end at planned work
+_DATES = 20  # the first so many dates of each piece of planned work get such windows
 
 
 class Mttf(Estimator):
@@ -68,7 +68,7 @@ class Mttf(Estimator):
 
 
 class _MttfByCycles(Mttf):
-    """Where a model starts afresh whenever all is repaired: a cycle's length over its chance to fail."""
+    """The regenerative estimator: the mean length of a cycle over its probability of a failure."""
 
     linear = 2
 
@@ -116,13 +116,15 @@ class FirstFailureShares(Causes):
             return unknown(_CUT_OFF)
         failing = np.array([float(histories.count - histories.never[subject])])
         if not failing[0]:
-            return unknown("no history ever fails, so there is nothing to share out")
-        totals = {lane[0].key: histories.moments.total(histories.rows(lane)) for lane in self.series[1:]}
+            return unknown("no history ever fails, so there are no causes to give shares of")
+        totals = {
+            series[0].key: histories.moments.total(histories.rows(series)) for series in self.series[1:]
+        }
         return Reading(self.table({key: intervals.binomial(hits, failing) for key, hits in totals.items()}))
 
 
 class _Windows(Estimator):
-    """Lanes come in pairs: the failures in some windows, and the time at risk in them."""
+    """The series come in pairs: the failures in some windows of time, and the time at risk in them."""
 
     def plan(self) -> list[Series]:
         units = self.model.structure.part([self.measure.subject]).units
@@ -194,7 +196,7 @@ class Hazard(_Windows):
         return reading.in_doubt(warning, low, high)
 
     def _bounds(self, histories: Histories) -> tuple[Array, Array, NDArray[np.bool_]]:
-        """On the hazard at each time itself; and where the average is known to be a poor guide to it."""
+        """Bounds on the hazard at each time itself, and where the window's average is far from it."""
         times, (start, end) = np.array(self.measure.times), np.array(self._windows).T
         early, late, near = (self.rates(histories, place) for place in (1, 2, 3))
         # From -1 at the start of the window to 1 at its end. A straight line would rise by half as much.
@@ -244,7 +246,7 @@ class PeakHazard(_Windows):
         # The lower limits hold together (Bonferroni), so the peak is above the highest of them.
         rates = self.rates(histories, 0, intervals.TAIL / len(self._windows))
         if not np.isfinite(rates.value[0]):
-            return unknown("no history survives its start")
+            return unknown("every history has failed at time zero, so there is no hazard to measure")
         ends = np.array([0.0, *(end for _, end in self._windows[1:])])
         lasts = np.searchsorted(ends, np.array(self.measure.times) * records.SAME_INSTANT, side="right")
         lows = np.nan_to_num(rates.low, posinf=0.0)

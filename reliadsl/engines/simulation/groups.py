@@ -28,11 +28,14 @@ from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.lowering.plan import Statistic, lower
 from reliadsl_compiler.source import Span
 
+MAX_STATISTICS = 1_000_000
 _NOTABLE = 1.25  # an interval that grows by this factor gets a warning
 
 
 @dataclass(frozen=True)
 class Unsampled:
+    """The failure paths that no history took under splitting, for which an interval is widened."""
+
     bounds: Array | None  # the most that they may add to the mean of each output, if that is known
     reason: str
 
@@ -71,8 +74,6 @@ def _hull(one: Estimate | Table, other: Estimate | Table) -> Estimate | Table:
         return {key: _hull(part, other.get(key, part)) for key, part in one.items()}
     return _ends(one, other) if isinstance(one, Estimate) and isinstance(other, Estimate) else one
 
-
-MAX_STATISTICS = 1_000_000
 
 _ESTIMATORS: dict[MeasureKind, type[Estimator]] = {
     **dict.fromkeys([MeasureKind.RELIABILITY, MeasureKind.UNRELIABILITY], estimators.Proportion),
@@ -123,11 +124,11 @@ class Group:
 class Grouping:
     model: Model
     measures: Mapping[Measure, Span]
-    companions: list[set[Measure]]  # those that meet in a formula
+    companions: list[set[Measure]]  # measures that appear in one formula, and so need their covariance
     options: Options
 
     def groups(self) -> list[Group]:
-        """Measures share histories, unless they need another model or condition, or far more time."""
+        """Measures share histories, unless they need another model or `ordered` gate, or far more time."""
         model, depths = self.model, _ordered_depths(self.model)
         groups: dict[tuple[int, float, str], dict[Measure, Estimator]] = defaultdict(dict)
         for measure, span in self.measures.items():
@@ -138,10 +139,8 @@ class Grouping:
         return [self.plain(estimators) for _, estimators in sorted(groups.items())]
 
     def plain(self, estimators: dict[Measure, Estimator]) -> Group:
-        statistics = {
-            statistic for estimator in estimators.values() for lane in estimator.series for statistic in lane
-        }
-        widest = max(estimators.values(), key=lambda estimator: sum(map(len, estimator.series)))
+        statistics = {statistic for estimator in estimators.values() for statistic in estimator.statistics}
+        widest = max(estimators.values(), key=lambda estimator: len(estimator.statistics))
         if len(statistics) > MAX_STATISTICS:
             message = f"the queries ask for over {MAX_STATISTICS:,} figures, the limit"
             raise refusal(self.measures[widest.measure], message, "take fewer times")

@@ -1,4 +1,4 @@
-"""Which figures a run without `--precision` has not resolved, where that option can help."""
+"""Hints to use `--precision`, for the figures that a run without it has left too imprecise."""
 
 from collections.abc import Mapping
 from math import inf
@@ -50,13 +50,11 @@ class Hints:
         return (f"{few} this figure; {_RUN}",) if wide and self._can_improve(measures) else ()
 
     def of_requirement(self, line: Requirement) -> tuple[str, ...]:
-        """For one that is undecided. More histories narrow an interval, but not the bounds on a bias."""
+        """For an undecided `require`. More histories narrow an interval, but not the bounds on a bias."""
         for comparison in line.comparisons:
             reading = evaluate(margin(comparison), self._readings, self._named)
-            measures, (least, most) = (
-                list(self._formulas.under(margin(comparison))),
-                leeway(comparison, reading),
-            )
+            measures = list(self._formulas.under(margin(comparison)))
+            least, most = leeway(comparison, reading)
             found = isinstance(reading.figure, Estimate) and np.isfinite(reading.figure.value).all()
             spans = reading.runs and least < 0 <= most and (found or any(map(self._is_too_rare, measures)))
             if spans and self._can_improve(measures):
@@ -80,7 +78,7 @@ class Hints:
 
 
 def _is_wide(figure: Estimate) -> bool:
-    """Few histories may show the first points of a curve. From its first sharp one on, most must be wide."""
+    """Whether most intervals of a curve are wide, not counting those before its first narrow one."""
     with np.errstate(all="ignore"):
         halves = (figure.high - figure.low) / 2
         wide = (halves >= _WIDE * np.abs(figure.value))[np.isfinite(figure.value) & (halves > 0)]
@@ -88,7 +86,7 @@ def _is_wide(figure: Estimate) -> bool:
 
 
 def _is_certain(model: Model, measure: Measure) -> bool:
-    """Whether the laws alone show that nothing can have happened by its times, or that all is over."""
+    """Whether the laws alone show that nothing can have happened by its times, or that failure is sure."""
     if not measure.traits.follows_from_failures:
         return False
     part = model.structure.part([measure.subject])

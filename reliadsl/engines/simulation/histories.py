@@ -19,7 +19,7 @@ from reliadsl_compiler.codegen.world import World, load_code
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Plan, Statistic
 
-PILOT = 32  # histories that show what one costs
+PILOT = 32  # the histories of the pilot run, which shows how many steps one takes
 _PILOT_CHUNK = 8
 _CHUNK_WORK, _CHUNK_NUMBERS, _CHUNK_MOST = 500_000, 1 << 20, 16_384
 Answer = TypeVar("Answer")
@@ -33,7 +33,7 @@ class _Chunk:
 
 
 class _Runner:
-    """One thread's means of running chunks. It may live on a worker, so it holds nothing of `Histories`."""
+    """Runs chunks on one thread. It may be sent to a worker, so it holds no reference to `Histories`."""
 
     def __init__(self, plan: Plan, conditioners: list[Conditioner], moments: Moments, stop: Stop) -> None:
         self._world = World(plan, stop)
@@ -82,7 +82,7 @@ class Histories:
 
     @property
     def weighted(self) -> bool:
-        """Whether an output is a sum over weighted clones, and so no count."""
+        """Whether the outputs are sums over the weighted clones of splitting, rather than counts."""
         return self._plan.splits
 
     def rows(self, statistics: Sequence[Statistic]) -> Rows:

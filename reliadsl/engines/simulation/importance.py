@@ -1,4 +1,4 @@
-"""Importance under static gates, from simulated unavailabilities of the events."""
+"""Importance measures under static gates, from the simulated unavailabilities of the events."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -26,14 +26,14 @@ SETTLED = Supports(
 
 
 def _shares(hits: Array, trials: Array, random: np.random.Generator) -> Array:
-    """For each count in a column: its share of the trials, followed by the draws."""
+    """For each count in a column, its share of the trials, followed by draws from its Jeffreys posterior."""
     hits = np.clip(hits, 0, trials)  # sums of times are rounded
     draws = random.beta(hits + 0.5, trials - hits + 0.5, (len(hits), _DRAWS))
     return np.hstack([hits / np.where(trials > 0, trials, 1), draws])
 
 
-def _looks(part: Model, times: Array) -> Array:
-    """How many long outages fit in the second half of each time, if the part has settled by then; else 1.
+def _effective_samples(part: Model, times: Array) -> Array:
+    """How many long outages fit in the second half of each time, if the model has settled by then; else 1.
 
     With constant rates and brief repairs, the mean state over that half is the state at its end. It shows a
     rare outage hundreds of times more often than one instant does.
@@ -78,10 +78,9 @@ def _with_cases(model: Model, root: str, cases: list[Model]) -> tuple[Model, lis
                     trigger.model_copy(update={"cause": names[trigger.cause], "dependents": struck})
                 )
                 continue
-            for place, same in enumerate(triggers):  # the copies must share its coin
-                if (same.cause, same.span) == (trigger.cause, trigger.span) and trigger.dependents[
-                    0
-                ] in same.dependents:
+            for place, same in enumerate(triggers):  # the copies must share its random outcome
+                alike = (same.cause, same.span) == (trigger.cause, trigger.span)
+                if alike and trigger.dependents[0] in same.dependents:
                     triggers[place] = same.model_copy(update={"dependents": same.dependents + struck})
         both, inputs = f"{prefix}#both", (root, names.get(root, root))
         nodes[both] = Gate(
@@ -127,9 +126,9 @@ class SimulatedImportance(Estimator):
             self.model, subject = static_form(self.model, subject)
         ranked = self._importance = Importance(self.model, subject)
         structure, times = ranked.model.structure, np.array(self.measure.times)
-        # How many independent looks at each event one history gives, at each time.
-        looks = {name: _looks(structure.part([name]), times) for name in ranked.events}
-        looks |= dict.fromkeys(ranked.split, np.ones(len(times)))
+        # How many independent samples of each event one history gives, at each time.
+        samples = {name: _effective_samples(structure.part([name]), times) for name in ranked.events}
+        samples |= dict.fromkeys(ranked.split, np.ones(len(times)))
         nodes = [(name, name) for name in ranked.events]
         if ranked.dependent:
             self.model = ranked.model
@@ -141,11 +140,11 @@ class SimulatedImportance(Estimator):
                 Statistic(time, records.TRUE_TIME, node, since=time / 2)
                 if count > 1
                 else Statistic(time, records.TRUE, node)
-                for time, count in zip(self.measure.times, looks[event], strict=True)
+                for time, count in zip(self.measure.times, samples[event], strict=True)
             ]
             for node, event in nodes
         ]
-        self._looks = np.reshape([looks[event] for _, event in nodes], (len(nodes), len(times)))
+        self._samples = np.reshape([samples[event] for _, event in nodes], (len(nodes), len(times)))
         for unit, states in ranked.split.items():
             series += [
                 [Statistic(time, records.IN_PLACE, unit, state) for time in self.measure.times]
@@ -154,7 +153,7 @@ class SimulatedImportance(Estimator):
         return series
 
     def _rows(self, hits: Array, counts: Array, random: np.random.Generator) -> dict[str, dict[str, Array]]:
-        """From one time's count for each lane: each figure, followed by its draws.
+        """From one time's count for each series: each figure, followed by its draws.
 
         `counts` holds the trials of each event.
         """
@@ -175,17 +174,19 @@ class SimulatedImportance(Estimator):
             place = ranked.events.index(unit)
             planned = down[place, 0] - own.sum()
             shares = random.dirichlet([*(own + 0.5), planned] if planned else own + 0.5, _DRAWS).T
-            chances = np.hstack([own[:, None] / counts[place], true[place, 1:] * shares[: len(own)]])
-            by_state[unit] = (Probability(true[place], 1 - true[place]), chances)
+            probabilities = np.hstack([own[:, None] / counts[place], true[place, 1:] * shares[: len(own)]])
+            by_state[unit] = (Probability(true[place], 1 - true[place]), probabilities)
         return ranked.table(ranked.evaluate(true), by_state, by_case)
 
     def read(self, histories: Histories) -> Reading:
         count, random = histories.count, np.random.default_rng(0)
-        totals = np.array([histories.moments.total(histories.rows(lane)) for lane in self.series])
+        totals = np.array([histories.moments.total(histories.rows(series)) for series in self.series])
         points: dict[tuple[str, str], list[tuple[float, ...]]] = {}
-        spans = np.where(self._looks > 1, np.array(self.measure.times) / 2, 1.0)
-        totals[: len(spans)] *= self._looks / spans
-        for hits, counts in zip(totals.T, count * self._looks[: len(self._importance.events)].T, strict=True):
+        spans = np.where(self._samples > 1, np.array(self.measure.times) / 2, 1.0)
+        totals[: len(spans)] *= self._samples / spans
+        for hits, counts in zip(
+            totals.T, count * self._samples[: len(self._importance.events)].T, strict=True
+        ):
             for event, figures in self._rows(hits, counts, random).items():
                 for name, (value, *spread) in figures.items():
                     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""95% intervals that stay honest when few histories, or none, show the event."""
+"""95% confidence intervals that keep their coverage when few histories, or none, show the event."""
 
 from dataclasses import replace
 
@@ -15,7 +15,7 @@ _ONE = np.ones(1)
 
 
 def proportion(moments: Moments, rows: Rows) -> Estimate:
-    """The mean of a yes or no."""
+    """The mean of an indicator."""
     estimate = binomial(moments.total(rows), np.full(1, float(moments.count)))
     std_error = np.sqrt(moments.covariance(rows, rows))
     return replace(estimate, std_error=std_error, slopes=((moments, rows, _ONE),))
@@ -31,14 +31,14 @@ def binomial(hits: Array, trials: Array) -> Estimate:
 
 
 def mean(moments: Moments, rows: Rows, unseen: float) -> Estimate:
-    """The mean of what cannot be negative. `unseen` is the size of one occurrence, should none be seen."""
+    """The mean of a non-negative output. `unseen` is the size of one occurrence, if none is seen."""
     value, variance = moments.mean(rows), moments.covariance(rows, rows)
     low, high = _gamma(value, variance, moments.count, np.full(1, unseen))
     return Estimate(value, low, high, np.sqrt(variance), ((moments, rows, _ONE),))
 
 
 def amount(moments: Moments, rows: Rows, largest: float, signed: bool) -> Estimate:
-    """The mean of a sum of costs. Sure costs can hide a rare one, so the ends allow for the `largest`."""
+    """The mean of a sum of costs. Regular costs can hide a rare one, so the ends allow for the `largest`."""
     estimate = mean(moments, rows, largest)
     value, more = estimate.value, largest / moments.count
     variance = estimate.std_error**2 * _student(moments.count) if moments.count > 1 else np.inf
@@ -101,17 +101,17 @@ def quantile(sketch: QuantileSketch, count: int, level: float) -> Estimate:
     return Estimate(value[1] * _ONE, low * _ONE, high * _ONE, (high - low) / (2 * _Z) * _ONE, None)
 
 
-def _binomial_rank(count: int, chance: float, level: float) -> int:
+def _binomial_rank(count: int, probability: float, level: float) -> int:
     """The least k with P(at most k) >= level."""
     low, high = 0, count
     while low < high:
         k = (low + high) // 2
-        low, high = (low, k) if special.betainc(count - k, k + 1, 1 - chance) >= level else (k + 1, high)
+        low, high = (low, k) if special.betainc(count - k, k + 1, 1 - probability) >= level else (k + 1, high)
     return low
 
 
 def _student(count: Array | int) -> Array:
-    """The factor on a variance that was itself estimated."""
+    """The factor by which Student's t inflates a variance that was itself estimated."""
     return np.asarray((special.stdtrit(np.maximum(count - 1, 1), 1 - TAIL) / _Z) ** 2)
 
 

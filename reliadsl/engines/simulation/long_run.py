@@ -1,4 +1,4 @@
-"""Long-run averages, from a stretch of each history that follows a warm-up."""
+"""Steady-state estimators: averages over a window of each history that follows a warm-up period."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -24,7 +24,7 @@ _NOTABLE = 0.01  # a relative bias that is warned of
 
 
 class LongRun(Estimator):
-    """The stretch is twice the warm-up. If its two halves differ, the model has not settled."""
+    """The window is twice the warm-up. If its two halves differ, the model has not settled."""
 
     kind: int
     limits: tuple[float, float]
@@ -34,7 +34,7 @@ class LongRun(Estimator):
         self.warm_up = WarmUp(part, measure.subject, self.kind == records.COST, options)
         super().__init__(model, measure)
 
-    def average(self, histories: Histories, lane: Series, length: float) -> Estimate:
+    def average(self, histories: Histories, series: Series, length: float) -> Estimate:
         raise NotImplementedError
 
     def plan(self) -> list[Series]:
@@ -57,13 +57,13 @@ class LongRun(Estimator):
         whole, start, (least, most) = self._over(histories, 0), self.warm_up.length, self.limits
         value, drift = float(whole.value[0]), self._drift(histories)
         size = min(abs(value), most - value)
-        bias, spell = self.warm_up.bias(size)
+        bias, culprit = self.warm_up.bias(size)
         low, high = np.clip([whole.low - drift - bias, whole.high + drift + bias], least, most)
         figure = self.oriented(replace(whole, low=low, high=high))
         reading = Reading(figure, details={"windows": [(start, 3 * start)]})
         doubts = [self.warm_up.doubt]
         if bias > _NOTABLE * size and not self.warm_up.doubt:
-            doubts.append(f"{spell} has a heavy tail, so a steady state comes slowly or never")
+            doubts.append(f"{culprit} has a heavy tail, so a steady state comes slowly or never")
         if drift:
             doubts.append("the model has reached no steady state, and the figure is still moving")
         for doubt in filter(None, doubts):
@@ -79,17 +79,17 @@ class LongRun(Estimator):
         far = life.low[0] > FAR * high > 0 or 0 < FAR * life.high[0] < low
         return (far_warning(self.measure, float(life.value[0]), "about "),) if far else ()
 
-    def _over(self, histories: Histories, lane: int) -> Estimate:
-        [statistic] = self.series[lane]
+    def _over(self, histories: Histories, index: int) -> Estimate:
+        [statistic] = self.series[index]
         return self.average(histories, [statistic], statistic.time - statistic.since)
 
     def _drift(self, histories: Histories) -> float:
-        """The gap between the halves of the stretch, if it is more than chance."""
+        """The gap between the halves of the window, if it is statistically significant."""
         early, late = self._over(histories, 1), self._over(histories, 2)
         drift = combine("-", [late, early])
         gap, noise = abs(drift.value[0]), drift.std_error[0]
-        chance = noise * special.stdtrit(histories.count - 1, 1 - _FALSE_ALARM)
-        return float(gap) if gap > chance and gap > 1e-9 * abs(late.value[0]) else 0.0
+        threshold = noise * special.stdtrit(histories.count - 1, 1 - _FALSE_ALARM)
+        return float(gap) if gap > threshold and gap > 1e-9 * abs(late.value[0]) else 0.0
 
 
 class SteadyState(LongRun):
@@ -97,9 +97,9 @@ class SteadyState(LongRun):
     kind = records.TRUE_TIME
     limits = (0.0, 1.0)
 
-    def average(self, histories: Histories, lane: Series, length: float) -> Estimate:
-        found = intervals.time_share(histories.moments, histories.rows(lane), np.array([length]))
+    def average(self, histories: Histories, series: Series, length: float) -> Estimate:
+        found = intervals.time_share(histories.moments, histories.rows(series), np.array([length]))
         if histories.weighted:
             return found
-        unseen = self.warm_up.spells.unseen(histories.count, length, float(found.value[0]))
+        unseen = self.warm_up.tails.unseen(histories.count, length, float(found.value[0]))
         return replace(found, high=np.minimum(found.high + unseen, 1))

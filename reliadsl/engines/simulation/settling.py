@@ -1,4 +1,4 @@
-"""What a model remembers of its start, and what the laws alone say of how long that lasts."""
+"""The initial transient: what a model remembers of its start, and for how long, as its laws tell."""
 
 import math
 from collections import defaultdict
@@ -9,7 +9,18 @@ from functools import cached_property
 
 from reliadsl.engines.sojourns import StateChain, sojourn, state_chain
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Gate, Inspection, InState, Law, Mode, Model, Policy, Restore, Unit
+from reliadsl_compiler.ir.model import (
+    Crew,
+    Gate,
+    Inspection,
+    InState,
+    Law,
+    Mode,
+    Model,
+    Policy,
+    Restore,
+    Unit,
+)
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.lowering import records
@@ -20,10 +31,11 @@ _WARM_UP = 4  # in the slowest of those times
 _TURNS = 8  # renewals in a warm-up, of a clock that is not regular
 _UNALIGNED = 200  # periods in a warm-up, where no short cycle holds whole numbers of them all
 _SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE = 0.173, 0.693, 1.841  # the hazards at 16%, 50% and 84% of times
-# A cycle's beat fades as exp(-2 π² n spread²) over n cycles: to a thousandth in 0.35 / spread².
+# Histories that start in phase show an oscillation, which fades as
+# exp(-2 π² n spread²) over n cycles, and so to a thousandth in 0.35 / spread² of them.
 _FADING = 0.35
-_MOST_BEATS = 500  # the window then holds 1,000, so that one more or less hardly counts
-_REGULAR = 3  # standard deviations in a round; with fewer, the beat fades within any warm-up
+_MOST_CYCLES = 500  # the window then holds 1,000, so that one more or less hardly counts
+_REGULAR = 3  # standard deviations in a cycle; with fewer, the oscillation fades within any warm-up
 
 
 @dataclass(frozen=True)
@@ -44,53 +56,50 @@ class Settling:
         self.order = 1 if additive else _order(part, subject)
         components = {id(unit.component): unit.component for unit in units}
         self._chains = {key: state_chain(component) for key, component in components.items()}
-        self.free = [unit for unit in units if not _renewal_time(unit)]  # of a calendar that renews them
-        self._beats = [beat for unit in self.free for beat in _beats(unit)]
-        # Whether it matters how the rounds of different units fall against each other.
-        rhythms = len(self._beats) + sum(bool(unit.work or _rotation(unit)) for unit in units)
-        self._phases_matter = len(units) > 1 and rhythms > 1 and not additive
+        self.free = [unit for unit in units if not _renewal_time(unit)]  # which no calendar makes new
+        self._regular_cycles = [cycle for unit in self.free for cycle in _regular_cycles(unit)]
+        # Whether it matters how the cycles of different units are phased against each other.
+        periodic = len(self._regular_cycles) + sum(bool(unit.work or _rotation(unit)) for unit in units)
+        self._phases_matter = len(units) > 1 and periodic > 1 and not additive
 
     def chain_of(self, unit: Unit) -> StateChain:
         return self._chains[id(unit.component)]
 
     @cached_property
     def least(self) -> tuple[float, str]:
-        """The warm-up that would do if no clock ever stood still, and what calls for it."""
-        queued = sum(
-            min(sojourn(law).mean, _late(law)) / crew.size
-            for unit in self._units
-            for law, crew in [
-                *((mode.repair, mode.crew) for mode in unit.component.modes),
-                *((step.law, step.crew) for step in unit.component.transitions),
-                *((work.duration, work.crew) for work in unit.work),
-            ]
-            if law and crew
-        )
+        """The warm-up that would do if no clock ever stood still, and the name of what needs it."""
+        jobs = (job for unit in self._units for job in crew_jobs(unit))
+        queued = sum(min(sojourn(law).mean, _late(law)) / crew.size for crew, law in jobs if law)
         slowest, name = max(((self._slowest_time(u), u.name) for u in self._units), default=(0.0, ""))
         # Long enough, too, for a history to see some failures.
         lives = [_late(mode.life) for unit in self._units for mode in unit.component.modes]
         for component in (unit.component for unit in self._units):
             down = set(component.down_names)
             lives += [
-                _late(step.law) / chance
+                _late(step.law) / probability
                 for step in component.transitions
-                for target, chance in step.branches
-                if chance and target in down and step.source not in down
+                for target, probability in step.branches
+                if probability and target in down and step.source not in down
             ]
         between_failures = 1 / (_LATE * sum(1 / life for life in lives if life) or math.inf)
         slowest = max(slowest, min(between_failures, _UNALIGNED * slowest))
         needs = [(_WARM_UP * (slowest + 2 * queued), f"`{name}`")]
-        for name, period, spread in self._beats:
-            # A lone fixed beat never fades, and need not: the window holds it whole.
-            if spread or len(self._beats) > 1:
-                most = math.inf if spread and self._phases_matter else _MOST_BEATS / 5
-                needs.append((period * _fading(period, spread, most), f"the regular round of `{name}`"))
+        for name, period, spread in self._regular_cycles:
+            # A lone fixed cycle never fades, and need not: the window holds a whole number of them.
+            if spread or len(self._regular_cycles) > 1:
+                most = math.inf if spread and self._phases_matter else _MOST_CYCLES / 5
+                needs.append(
+                    (
+                        period * _fading(period, spread, most),
+                        f"the regular cycle of failure and repair of `{name}`",
+                    )
+                )
         length, title = max(needs)
         return min(length, 1e290) or 1.0, title
 
     @cached_property
     def pace(self) -> float:
-        """Roughly the most steps in an hour."""
+        """A rough upper bound on the steps in an hour."""
         laws = [mode.life for unit in self._units for mode in unit.component.modes]
         laws += [step.law for unit in self._units for step in unit.component.transitions]
         times = [*(_late(law) / _LATE for law in laws), *(w.interval for u in self._units for w in u.work)]
@@ -108,21 +117,23 @@ class Settling:
         periods = {work.interval for work in calendar}
         steps = [step for unit in self._units for step in unit.component.transitions]
         periods |= {step.law.time for step in steps if step.is_review}
-        # A unit that seldom fails keeps to the beat of its service age.
+        # A unit that seldom fails is serviced by age at a fixed period.
         for work in (work for work in every_work if work not in calendar):
             fixed = work.duration and work.duration.is_fixed
             periods.add(work.interval + (_late(work.duration) if fixed else 0))
-        periods |= {period for _, period, spread in self._beats if not spread}
-        return _cycle(periods) if periods else 0.0, max((work.start for work in calendar), default=0.0)
+        periods |= {period for _, period, spread in self._regular_cycles if not spread}
+        return _common_period(periods) if periods else 0.0, max(
+            (work.start for work in calendar), default=0.0
+        )
 
     def _slowest_time(self, unit: Unit) -> float:
         if renewal := _renewal_time(unit):
             return renewal
         times = [_LATE * work.interval for work in policies_of(unit)] + [_late(w.duration) for w in unit.work]
-        wait = _LATE * min(_looks(unit), default=0.0)
+        wait = _LATE * min(_detection_times(unit), default=0.0)
         for mode in unit.component.modes:
             # A life without memory forgets its start as soon as a repair has had time to end.
-            forgets = not ages(mode) and is_mended(mode, unit) and not _is_instant(mode, unit)
+            forgets = not ages(mode) and is_restored(mode, unit) and not _is_instant(mode, unit)
             life = 0.0 if forgets and unit.name not in self.structure.waits_with else _late(mode.life)
             times.append(min(life, _oldest(unit)) + _late(mode.repair) + (wait if mode.hidden else 0.0))
         chain = self.chain_of(unit)
@@ -155,14 +166,14 @@ class Settling:
         renewals = {services: 1 / _TURNS} if policies else {}
         for mode in component.modes:
             title, own = f"`{unit.path(mode.name)}`", failures_of(unit.path(mode.name))
-            if not is_mended(mode, unit):
+            if not is_restored(mode, unit):
                 laws = [law for law in (mode.life, mode.standby) if law and law.tail_index]
                 if any(age == math.inf or law.hazard(age) for law in laws) or self._is_struck(unit):
                     yield Memory(f"{title}, which is never repaired,", name, {own: 1 / _TURNS})
             elif self.keeps_an_age(mode, unit) and not _wears_without_end(mode, unit):
-                period, spread = _round([mode.life, *filter(None, [mode.repair])])
-                turns = max(_fading(period, spread, _MOST_BEATS), _TURNS)
-                weight = forgetting(mode.restore) if mode.repair else 0.0
+                period, spread = _median_and_spread([mode.life, *filter(None, [mode.repair])])
+                turns = max(_fading(period, spread, _MOST_CYCLES), _TURNS)
+                weight = age_removed(mode.restore) if mode.repair else 0.0
                 others = component.modes if mode.restore.on_any_repair else ()
                 progress = {failures_of(unit.path(other.name)): weight / _TURNS for other in others}
                 progress[own] = min(weight / _TURNS, 1 / turns)
@@ -178,7 +189,7 @@ class Settling:
             yield Memory(f"the timing of `{name}`", name, progress)
 
     def _shifts(self, unit: Unit, services: Statistic) -> dict[Statistic, float]:
-        """Service by age and a fixed rotation keep to their first beat, until failures shift it."""
+        """Service by age and a fixed rotation keep their first phase, until failures shift it."""
         policies, age = policies_of(unit), _oldest(unit)
         by_age = any(policy.by_age and _renews(policy) for policy in policies) and not self._is_cold(unit)
         rotation = _rotation(unit)
@@ -191,8 +202,8 @@ class Settling:
         overlaps = self.order > 1 or rotation or any(policy.duration for policy in policies)
         if counts and self._phases_matter and overlaps and (by_age or rotation):
             return dict.fromkeys(counts, 1 / _TURNS)
-        # Alone, a beat only puts one service more or less in the window.
-        return dict.fromkeys(counts, 2 / _TURNS) | {services: 1 / _MOST_BEATS} if by_age else {}
+        # For a lone unit, the phase only puts one service more or less in the window.
+        return dict.fromkeys(counts, 2 / _TURNS) | {services: 1 / _MOST_CYCLES} if by_age else {}
 
     def keeps_an_age(self, mode: Mode, unit: Unit) -> bool:
         """A cold spare with one clock runs from its call to its renewal, and so is new whenever it waits."""
@@ -221,7 +232,7 @@ class Settling:
         nodes = dict(self._part.nodes)
         for unit in self._units:
             work = [
-                job.model_copy(update={"cost": forgetting(job.restore)}) if isinstance(job, Policy) else job
+                job.model_copy(update={"cost": age_removed(job.restore)}) if isinstance(job, Policy) else job
                 for job in unit.work
             ]
             nodes[unit.name] = unit.model_copy(update={"work": tuple(work)}) if work else unit
@@ -235,7 +246,7 @@ def failures_of(node: str) -> Statistic:
 
 
 def _order(part: Model, subject: str) -> int:
-    """Roughly the most units whose being down together it takes to make the subject true."""
+    """Roughly the order of the subject's largest minimal cut set."""
     orders: dict[str, int] = {}
     for node in part.below([subject]):
         orders[node.name] = 1
@@ -246,7 +257,7 @@ def _order(part: Model, subject: str) -> int:
 
 
 def _rotation(unit: Unit) -> set[str]:
-    """The states that fixed times lead round and round from the initial one, if they do."""
+    """The states of the cycle, if any, that fixed transitions make from the initial state."""
     targets: dict[str, list[str]] = defaultdict(list)
     for step in unit.component.transitions:
         if step.law.is_fixed and not step.is_review:
@@ -255,23 +266,24 @@ def _rotation(unit: Unit) -> set[str]:
     return states if all(len(targets[name]) == 1 for name in states) else set()
 
 
-def _beats(unit: Unit) -> Iterator[tuple[str, float, float]]:
-    """The rough length and standard deviation of each regular round of failure and repair."""
+def _regular_cycles(unit: Unit) -> Iterator[tuple[str, float, float]]:
+    """The rough length and standard deviation of each regular cycle of failure and repair."""
     modes, transitions = unit.component.modes, unit.component.transitions
     age = _oldest(unit)
-    rounds = [
+    cycles = [
         [m.life, m.repair]
         for m in modes
-        if m.repair and forgetting(m.restore) and m.life.hazard(age) > _MEDIAN
+        if m.repair and age_removed(m.restore) and m.life.hazard(age) > _MEDIAN
     ]
     if unit.recovers and not any(step.is_review for step in transitions):
-        rounds.append([step.law for step in transitions])
-    for period, spread in map(_round, rounds):
+        cycles.append([step.law for step in transitions])
+    for period, spread in map(_median_and_spread, cycles):
         if _REGULAR * spread < period:
             yield unit.name, period, spread
 
 
-def _round(laws: list[Law]) -> tuple[float, float]:
+def _median_and_spread(laws: list[Law]) -> tuple[float, float]:
+    """Roughly the median and the standard deviation of the sum of these times."""
     times = [
         [0.0 if law.always_zero else law.inverse(law.hazard(0.0) + hazard) for law in laws]
         for hazard in (_SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE)
@@ -280,13 +292,13 @@ def _round(laws: list[Law]) -> tuple[float, float]:
 
 
 def _fading(period: float, spread: float, most: float) -> float:
-    """The rounds in which histories that start together fall out of step."""
+    """The number of cycles in which histories that start together fall out of phase."""
     if not period < math.inf:
         return 0.0
     return min(_FADING * min(period / spread, 1e9) ** 2, most) if spread else most
 
 
-def _cycle(periods: set[float]) -> float:
+def _common_period(periods: set[float]) -> float:
     longest = max(periods)
     ratios = [Fraction(longest / period).limit_denominator(_UNALIGNED) for period in periods]
     turns = math.lcm(*(ratio.denominator for ratio in ratios))
@@ -301,11 +313,19 @@ def _late(law: Law | None) -> float:
     return time if time < math.inf else 0.0
 
 
+def crew_jobs(unit: Unit) -> list[tuple[Crew, Law | None]]:
+    """The crew and the duration of each repair, transition and planned job that needs a crew."""
+    jobs = [(mode.crew, mode.repair) for mode in unit.component.modes]
+    jobs += [(step.crew, step.law) for step in unit.component.transitions]
+    jobs += [(work.crew, work.duration) for work in unit.work]
+    return [(crew, law) for crew, law in jobs if crew]
+
+
 def policies_of(unit: Unit) -> list[Policy]:
     return [work for work in unit.work if isinstance(work, Policy)]
 
 
-def _looks(unit: Unit) -> list[float]:
+def _detection_times(unit: Unit) -> list[float]:
     """The mean time in which each inspection finds a hidden failure."""
     return [w.interval / w.coverage for w in unit.work if isinstance(w, Inspection) and w.coverage]
 
@@ -330,8 +350,8 @@ def ages(mode: Mode) -> bool:
     return any(law.tail_index and not law.family.memoryless for law in (mode.life, mode.standby) if law)
 
 
-def is_mended(mode: Mode, unit: Unit) -> bool:
-    repaired = mode.repair and mode.repair.tail_index and (not mode.hidden or _looks(unit))
+def is_restored(mode: Mode, unit: Unit) -> bool:
+    repaired = mode.repair and mode.repair.tail_index and (not mode.hidden or _detection_times(unit))
     return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in policies_of(unit))
 
 
@@ -342,9 +362,9 @@ def _is_instant(mode: Mode, unit: Unit) -> bool:
 def _wears_without_end(mode: Mode, unit: Unit) -> bool:
     """Whether it is brought back to work, but never by a rule that takes away old age."""
     rules = [policy.restore for policy in policies_of(unit)] + ([mode.restore] if mode.repair else [])
-    return ages(mode) and is_mended(mode, unit) and not any(map(forgetting, rules))
+    return ages(mode) and is_restored(mode, unit) and not any(map(age_removed, rules))
 
 
-def forgetting(restore: Restore) -> float:
+def age_removed(restore: Restore) -> float:
     """The share of the age that a rule takes away."""
     return RULES[restore.rule].removed(restore.argument)

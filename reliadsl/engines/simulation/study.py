@@ -1,4 +1,4 @@
-"""Simulating a set of measures: how many histories to run, and when to turn to splitting."""
+"""The sequential stopping rule: how many histories to run, and when to turn to splitting."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -21,7 +21,7 @@ DEFAULT_RUNS = 100_000
 DEFAULT_WORK = 200_000_000
 PRECISION_WORK = 2_000_000_000
 _FEWEST_RUNS = 8
-_FIRST_LOOK = 1000  # fewer histories may all miss what makes the spread
+_FIRST_LOOK = 1000  # fewer histories may all miss the outcomes that make the variance
 # Splitting is tried after so many steps, for a measure that would take so many more.
 _LOOK_WORK, _WORTH_SPLITTING = 2_000_000, 50_000_000
 # One easy path may give the precision at once. Clones are still sent down the others for this long.
@@ -38,9 +38,9 @@ def simulate(
     figures: Figures,
     most_steps: int | None = None,
 ) -> dict[Measure, Reading]:
-    """`companions` meet in a formula. `figures` gives all that must reach the precision.
+    """`companions` are the measures of each formula, and `figures` gives all that must reach the precision.
 
-    With `most_steps`, histories that prove long are fewer than `options` asks for.
+    `most_steps` is a budget, which may allow fewer histories than `options` asks for.
     """
     grouping = Grouping(model, measures, companions, options)
     if most_steps:
@@ -54,14 +54,14 @@ def simulate(
         return study.read()
     try:
         return _PreciseStudy(grouping, options.precision, figures).run()
-    except Overgrown:  # clones that the trial gave no sign of
+    except Overgrown:  # the clones multiplied far more than in the trial of splitting
         return _PreciseStudy(grouping, options.precision, figures).run_plainly(_FIRST_LOOK)
 
 
 def work_per_history(
     model: Model, measures: Mapping[Measure, Span], options: Options, runs: int = PILOT
 ) -> float:
-    """In the steps that budgets count, from a few histories."""
+    """The mean steps of a history, as the budgets count them, from a pilot run."""
     study = _Study(Grouping(model, measures, [], options), runs)
     return sum(group.histories.work / group.histories.count for group in study.groups)
 
@@ -125,7 +125,7 @@ class _PreciseStudy(_Study):
             wanted = _next_count(wanted, shortfall)
 
     def _run_apart(self) -> dict[Measure, Reading]:
-        """The groups now differ widely in cost. Those that are not precise themselves go on, or else all."""
+        """Under splitting, groups differ widely in cost, so only the imprecise ones go on, if any are."""
         while (shortfall := self._shortfall(readings := self.read())) > 1:
             most = self._options.runs
             able = [g for g in self.groups if g.histories.count < (most or _affordable(g, PRECISION_WORK))]

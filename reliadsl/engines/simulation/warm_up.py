@@ -10,10 +10,10 @@ import numpy as np
 from reliadsl.engines.simulation.histories import run_as_task
 from reliadsl.engines.simulation.settling import (
     Settling,
+    age_removed,
     ages,
     failures_of,
-    forgetting,
-    is_mended,
+    is_restored,
     policies_of,
 )
 from reliadsl.engines.sojourns import Sojourn, sojourn
@@ -24,59 +24,70 @@ from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Statistic, lower
 
-_UNSEEN, _FEW = 3.7, 20  # expected counts that a run may miss altogether, and that it shows only roughly
+MAX_WARM_UP = 3_000_000  # steps; the window takes twice as many again
+_TRIALS, _LONG_TRIALS = 12, 4  # trial histories; the second if each takes over a tenth of those steps
+_FIRST_TRIAL, _GROWTH = 5000, 8  # the steps of the first, and the largest factor from one to the next
+_TRIAL_SEED = 0x8CB92BA72F3D8DD7
+# A warm-up that is lengthened only to lessen a bias may take these steps, or its share of the budget if more.
+_LEAST_STEPS, _BUDGET, _FEWEST_RUNS = 3000, 60_000_000, 1000
+_TOLERANCE = 1e-4  # the relative bias aimed at, or a tenth of the precision
+_RESTARTS = 3
+SUPPORTS = Supports("the warm-up of a long-run figure", RUNNING)
+_MISSED, _FEW = 3.7, 20  # expected counts that a run may miss altogether, and that it shows only roughly
 
 
-class _Spell(NamedTuple):
+class _Duration(NamedTuple):
     time: Sojourn
     share: float  # of the long run that it takes up, at most
     is_life: bool = False
     crew_life: float | None = None  # where it holds a crew, the mean life of the unit that it keeps waiting
 
 
-class Spells:
+class LongTails:
+    """No run holds the very longest lives, repairs and stays in a state, which biases a long-run figure."""
+
     def __init__(self, settling: Settling) -> None:
         self._settling = settling
-        # The titles of those that are alike. A life whose clock may stand still comes with its count.
-        self._alike: dict[_Spell, list[tuple[str, Statistic | None]]] = defaultdict(list)
+        # The titles of durations that are alike. A life whose clock may stand still comes with its count.
+        self._alike: dict[_Duration, list[tuple[str, Statistic | None]]] = defaultdict(list)
         for unit in settling.free:
-            for spell, title, count in self._of(unit):
-                self._alike[spell].append((title, count))
-        self.have_means = all(spell.time.mean < inf for spell in self._alike)
+            for duration, title, count in self._of(unit):
+                self._alike[duration].append((title, count))
+        self.have_means = all(duration.time.mean < inf for duration in self._alike)
 
     def bias(self, length: float, rates: Mapping[Statistic, float], size: float = 0.0) -> tuple[float, str]:
-        """The relative bias after a warm-up of this length, and the spell that does most to it.
+        """The relative bias after a warm-up of this length, and the duration that does most to it.
 
-        It is the share of a spell's time that lies beyond the warm-up, once for each unit of a cut set.
+        It is the share of a duration's time that lies beyond the warm-up, once for each unit of a cut set.
         `rates` are those of the counts, and `size` is the figure, once that is known.
         """
         order, additive = self._settling.order, self._settling.additive
         worst, title, in_all = 0.0, "", 0.0
-        for spell, members in self._alike.items():
-            speed = min([1.0, *(rates[c] * spell.time.mean for _, c in members if c and rates.get(c))])
-            missing = spell.time.share_beyond(length * speed)
-            in_all += missing * spell.share * len(members)
+        for duration, members in self._alike.items():
+            speed = min([1.0, *(rates[c] * duration.time.mean for _, c in members if c and rates.get(c))])
+            missing = duration.time.share_beyond(length * speed)
+            in_all += missing * duration.share * len(members)
             if additive:
-                missing *= min(spell.share * (len(members) if spell.crew_life else 1), 1.0)
-            elif spell.crew_life:  # others fail while they wait, so the long ones count for more
-                missing = spell.time.share_beyond(length, min(order, 4), spell.crew_life)
+                missing *= min(duration.share * (len(members) if duration.crew_life else 1), 1.0)
+            elif duration.crew_life:  # others fail while they wait, so the long ones count for more
+                missing = duration.time.share_beyond(length, min(order, 4), duration.crew_life)
             if missing > worst:
                 worst, title = missing, members[0][0]
         relative = order * worst / max(1 - worst, 1e-9)
         return min(relative, in_all / size) if size and not additive and worst < 1 else relative, title
 
     def unseen(self, histories: int, window: float, value: float) -> float:
-        """The share of time that a subject may spend down in spells too rare to show in this run."""
+        """The share of time that a subject may spend down in outages too rare to show in this run."""
         found = [0.0]
-        for spell, members in self._alike.items():
-            count = len(members) * spell.share * histories * window / spell.time.mean
-            if count and not spell.is_life:
-                missing = spell.time.share_beyond(spell.time.outlasted_by(_UNSEEN / count))
-                most = min(missing * spell.share * len(members), _UNSEEN / 2 / histories)
+        for duration, members in self._alike.items():
+            count = len(members) * duration.share * histories * window / duration.time.mean
+            if count and not duration.is_life:
+                missing = duration.time.share_beyond(duration.time.outlasted_by(_MISSED / count))
+                most = min(missing * duration.share * len(members), _MISSED / 2 / histories)
                 found.append(most if count < _FEW else min(most, self._settling.order * missing * value))
         return max(found)
 
-    def _of(self, unit: Unit) -> Iterator[tuple[_Spell, str, Statistic | None]]:
+    def _of(self, unit: Unit) -> Iterator[tuple[_Duration, str, Statistic | None]]:
         settling, component = self._settling, unit.component
         lives = {mode.name: sojourn(mode.life) for mode in component.modes if mode.life.tail_index}
         shortest = min((life.mean for life in lives.values()), default=inf)
@@ -85,40 +96,29 @@ class Spells:
         cut = any(not policy.by_age for policy in sure)
         for mode in component.modes:
             path, life = unit.path(mode.name), lives.get(mode.name)
-            shared = mode.restore.on_any_repair and len(lives) > 1 and forgetting(mode.restore)
-            renewed = shared or any(forgetting(policy.restore) for policy in sure)
-            if life and ages(mode) and is_mended(mode, unit) and not renewed:
+            shared = mode.restore.on_any_repair and len(lives) > 1 and age_removed(mode.restore)
+            renewed = shared or any(age_removed(policy.restore) for policy in sure)
+            if life and ages(mode) and is_restored(mode, unit) and not renewed:
                 count = failures_of(path) if settling.keeps_an_age(mode, unit) else None
-                yield _Spell(life, 1.0, is_life=True), f"the life of `{path}`", count
+                yield _Duration(life, 1.0, is_life=True), f"the life of `{path}`", count
             if mode.repair and mode.repair.tail_index and not cut:
                 repair, share = sojourn(mode.repair), 1.0
                 hurried = mode.standby or unit.name in settling.structure.failed_by
                 hurried = hurried or (ages(mode) and mode.restore.rule != "perfect")
                 if life and not hurried and repair.mean < inf:
                     share = repair.mean / (repair.mean + life.mean)
-                spell = _Spell(repair, share, crew_life=shortest if mode.crew else None)
-                yield spell, f"the repair of `{path}`", None
+                duration = _Duration(repair, share, crew_life=shortest if mode.crew else None)
+                yield duration, f"the repair of `{path}`", None
         chain, crewed = settling.chain_of(unit), {step.source for step in component.transitions if step.crew}
         for state, stay in () if cut else chain.sojourns.items():
             if not sure or state in component.down_names:
-                spell = _Spell(stay, chain.shares[state], crew_life=inf if state in crewed else None)
-                yield spell, f"the stay in `{unit.path(state)}`", None
+                duration = _Duration(stay, chain.shares[state], crew_life=inf if state in crewed else None)
+                yield duration, f"the stay in `{unit.path(state)}`", None
         for work in unit.work:
             if work.duration and work.duration.tail_index:
                 time, crew_life = sojourn(work.duration), work.interval if work.crew else None
-                spell = _Spell(time, min(time.mean / work.interval, 1.0), crew_life=crew_life)
-                yield spell, f"the duration of `{work.name}`", None
-
-
-MAX_WARM_UP = 3_000_000  # steps; the window takes twice as many again
-_TRIALS, _LONG_TRIALS = 12, 4  # histories; the fewer where each takes over a tenth of those steps
-_FIRST_TRIAL, _GROWTH = 5000, 8  # the steps of the first, and the largest factor from one to the next
-_TRIAL_SEED = 0x8CB92BA72F3D8DD7
-# Where more length would only lessen a bias, a warm-up takes these steps, or its part of the budget if more.
-_LEAST_STEPS, _BUDGET, _FEWEST_RUNS = 3000, 60_000_000, 1000
-_TOLERANCE = 1e-4  # the relative bias aimed at, or a tenth of the precision
-_RESTARTS = 3
-SUPPORTS = Supports("the warm-up of a long-run figure", RUNNING)
+                duration = _Duration(time, min(time.mean / work.interval, 1.0), crew_life=crew_life)
+                yield duration, f"the duration of `{work.name}`", None
 
 
 class WarmUp:
@@ -130,7 +130,7 @@ class WarmUp:
     def __init__(self, part: Model, subject: str, additive: bool, options: Options) -> None:
         SUPPORTS.check(part)
         self._settling = settling = Settling(part, subject, additive)
-        self.spells = Spells(settling)
+        self.tails = LongTails(settling)
         self._subject, self._options = subject, options
         self._restarts = 0
         self._pace = settling.pace  # steps in an hour
@@ -141,7 +141,7 @@ class WarmUp:
             self.doubt = f"{settling.endless[0]} ages without end, so there may be no steady state"
         elif not self.doubt:
             tolerance = options.precision / 10 if options.precision else _TOLERANCE
-            while self.spells.bias(length, self._rates)[0] > tolerance and self._affords(2 * length):
+            while self.tails.bias(length, self._rates)[0] > tolerance and self._affords(2 * length):
                 length *= 2
         self.length = settling.aligned(length)
 
@@ -155,8 +155,8 @@ class WarmUp:
         return True
 
     def bias(self, size: float) -> tuple[float, str]:
-        """How far spells that outlast the warm-up may move a figure of this size, and the worst of them."""
-        relative, title = self.spells.bias(self.length, self._rates, size)
+        """How far durations that outlast the warm-up may move a figure of this size, and the worst one."""
+        relative, title = self.tails.bias(self.length, self._rates, size)
         return relative * size, title
 
     @property
@@ -168,7 +168,7 @@ class WarmUp:
         return max(budget / max(runs, _FEWEST_RUNS), _LEAST_STEPS)
 
     def _affords(self, length: float) -> bool:
-        return self.spells.have_means and 0 < length * self._pace <= self._allowance
+        return self.tails.have_means and 0 < length * self._pace <= self._allowance
 
     def _settle(self) -> float:
         settling = self._settling

@@ -1,1 +1,1 @@
-"""Rare events by splitting: the guide that steers the clones, and the choice of when to use them."""
+"""Rare-event simulation by RESTART splitting: its importance function, its audit, and when to use it."""

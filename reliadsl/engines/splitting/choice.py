@@ -1,6 +1,6 @@
 """Whether splitting answers a measure sooner than plain histories would, and with what tuning."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
@@ -12,10 +12,10 @@ from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.precision import relative_half_width
 from reliadsl.engines.splitting.coverage import cover
 from reliadsl.engines.splitting.importance_function import (
+    ImportanceFunction,
     Tuning,
     starts_running,
     tuned,
-    with_importance_function,
 )
 from reliadsl.engines.splitting.surrogate import clocks_of, life_of
 from reliadsl.options import Options
@@ -27,7 +27,8 @@ from reliadsl_compiler.lowering.plan import Plan, lower
 
 MAX_STATES = 500  # of one component
 _SLACK = 1e-4
-# Each is tried on the best so far. The slack is a share of the guide's guess, which may be far too high.
+# Each change is tried on the best tuning so far.
+# The slack is a share of the importance function's estimate, which may be far too high.
 _CHANGES: tuple[Callable[[Tuning], Tuning], ...] = (
     lambda tuning: tuning,
     lambda tuning: replace(tuning, slack=0.0),
@@ -40,7 +41,7 @@ _FIRST_TRIAL, _ROUGHLY = 16, 0.25  # histories, and the half-width at which a tr
 _MOST_STEPS = 300_000  # on average in a history, so that the budget buys some thousands
 _AUDIT_STEPS = 10_000_000, 400_000_000  # the least and the most; between them, a quarter of the run's own
 _TRIAL_SEED = 0xD1B54A32D192ED03
-# A history under `ordered` replays draws that were rehearsed, which a clone could not.
+# A history under `ordered` replays draws from rejection sampling, which a clone could not.
 SUPPORTS = Supports(
     "splitting",
     RUNNING - {"gate:ordered"}
@@ -51,17 +52,19 @@ SUPPORTS = Supports(
 REGENERATION = Supports("splitting by regeneration cycles", RUNNING - WORK - {"Work.crew"})
 
 
-def split(estimator: Estimator, options: Options, plain_steps: float, plain_cost: float) -> Group | None:
-    """`plain_steps` are those of a plain history, and `plain_cost` those that a half-width of 100% takes."""
-    estimator = estimator.for_splitting()
+def split(plain: Estimator, options: Options, plain_steps: float, plain_cost: float) -> Group | None:
+    """Without splitting, a history takes `plain_steps`, and a half-width of 100% takes `plain_cost` steps."""
+    estimator = plain.for_splitting()
     if estimator is None or not _can_split(estimator):
         return None
     # The trial's histories are not counted: having been chosen for their luck, they would bias the answer.
+    trial = lower(estimator.model, estimator.statistics, int(options.seed) ^ _TRIAL_SEED)
     try:
-        trial = _plan(estimator, int(options.seed) ^ _TRIAL_SEED)
+        importance = ImportanceFunction(estimator.model, trial)
     except NotExact:
         return None
-    first_brood = 2.0 if _regenerates(estimator) else min(max(plain_steps / 4, 2.0), 500.0)
+    trial = importance.applied(trial)
+    first_brood = 2.0 if _uses_cycles(estimator) else min(max(plain_steps / 4, 2.0), 500.0)
     costs: dict[Tuning, float] = {}
     best = Tuning(2.0, first_brood, _SLACK, _TRIAL_STEP_LIMIT)
     for change in _CHANGES:
@@ -84,16 +87,10 @@ def split(estimator: Estimator, options: Options, plain_steps: float, plain_cost
         return None
     if not cost < plain_cost / 2:
         return None
-    plan = tuned(_plan(estimator, options.seed), replace(best, step_limit=MAX_STEPS))
+    plan = importance.applied(lower(estimator.model, estimator.statistics, options.seed))
+    plan = tuned(plan, replace(best, step_limit=MAX_STEPS))
     histories = _histories(estimator, coverage.applied(plan), options)
     return Group(histories, {estimator.measure: estimator}, coverage.histories, coverage.unsampled)
-
-
-def _plan(estimator: Estimator, seed: int) -> Plan:
-    return with_importance_function(
-        estimator.model,
-        lower(estimator.model, [statistic for lane in estimator.series for statistic in lane], seed),
-    )
 
 
 def _histories(estimator: Estimator, plan: Plan, options: Options) -> Histories:
@@ -103,8 +100,8 @@ def _histories(estimator: Estimator, plan: Plan, options: Options) -> Histories:
 def _cost(estimator: Estimator, histories: Histories) -> float:
     """The steps that a half-width of 100% takes."""
     width = inf
-    for count in _trial_sizes(histories):
-        histories.extend(count, lambda _: None)
+    while not histories.count or histories.work < _TRIAL_STEPS / 4:
+        histories.extend(4 * histories.count or _FIRST_TRIAL, lambda _: None)
         if histories.work > _MOST_STEPS * histories.count:
             raise Overgrown
         width = relative_half_width(estimator.rare_side(histories))
@@ -113,28 +110,21 @@ def _cost(estimator: Estimator, histories: Histories) -> float:
     return histories.work * width**2
 
 
-def _trial_sizes(histories: Histories) -> Iterator[int]:
-    yield _FIRST_TRIAL
-    while histories.work < _TRIAL_STEPS / 4:
-        yield 4 * histories.count
-
-
-def _regenerates(estimator: Estimator) -> bool:
-    return estimator.series[0][0].time == inf
+def _uses_cycles(estimator: Estimator) -> bool:
+    return estimator.statistics[0].time == inf
 
 
 def _can_split(estimator: Estimator) -> bool:
-    model = estimator.model
-    part = model.structure.part([estimator.measure.subject])
+    part = estimator.model.structure.part([estimator.measure.subject])
     if not SUPPORTS.accepts(part, estimator.measure) or not any(map(clocks_of, part.units)):
         return False
     if any(len(unit.component.states) > MAX_STATES for unit in part.units):
         return False
-    return not _regenerates(estimator) or (REGENERATION.accepts(part) and _forgets_at_rest(part))
+    return not _uses_cycles(estimator) or (REGENERATION.accepts(part) and _is_regenerative(part))
 
 
-def _forgets_at_rest(part: Model) -> bool:
-    """Whether it starts afresh each time that every unit is back in its initial state."""
+def _is_regenerative(part: Model) -> bool:
+    """Whether the model regenerates each time that every unit is back in its initial state."""
     nodes = part.nodes.values()
     remembers = part.triggers or part.mutexes or part.structure.gates(*DYNAMIC_GATES)
     true_at_rest = any(

@@ -1,4 +1,4 @@
-"""Making sure that splitting misses no failure path, whatever its importance function believes.
+"""Making sure that splitting misses no failure path, even if its importance function is wrong.
 
 An audit counts the histories that take each path. A path that too few take gets a pilot run of its own,
 which learns weight windows from the hazards that it meets. If the path turns out to matter, the real run
@@ -40,11 +40,11 @@ from reliadsl_compiler.lowering.tables import Tables
 MAX_PILOT_STEPS = 300_000_000  # for all the paths of a measure
 _STEPS_OF_A_PILOT, _STEPS_OF_A_PILOT_HISTORY = 20_000_000, 1_000_000
 _FIRST_HISTORIES, _MOST_HISTORIES = 16, 1 << 16
-_SAMPLED, _MEASURED = 5, 40  # the effective numbers of histories with which a path counts as such
+_SAMPLED, _MEASURED = 5, 40  # the effective sample sizes at which a path counts as sampled, and as measured
 # Sampled paths get pilot runs too, until so many in a row are within this factor of the audit's figure.
 _CHECKS, _SHORT = 16, 1.2
 _MOST_WINDOWS, _MOST_NUMBERS = 4096, 1 << 20
-_BELIED = 1000  # chance alone puts an audit so far above a true bound less than once in so many times
+_BELIED = 1000  # by Markov's inequality, an audit is so far above a true bound only once in so many runs
 _NEGLIGIBLE = 0.05  # of the precision, for all the unsampled paths together
 SUPPORTS = Supports("the list of failure paths", RUNNING)
 
@@ -62,12 +62,7 @@ class Coverage:
 def cover(estimator: Estimator, plan: Plan, precision: float, steps: float, most_runs: float) -> Coverage:
     """`plan` is ready for splitting, and an audit may take so many `steps`. Raises Overgrown."""
     part, statistics = estimator.model.structure.part(plan.observed), plan.tables["statistics"].copy()
-    read = [
-        plan.statistics[statistic]
-        for lane in estimator.series
-        for statistic in lane
-        if statistic.kind != records.EXPOSURE
-    ]
+    read = [plan.statistics[each] for each in estimator.statistics if each.kind != records.EXPOSURE]
     statistics["counts"][read] = 1
     plan = replace(plan, tables=plan.tables | {"statistics": statistics})
     counts_time = any(statistic.kind in (records.TRUE, records.TRUE_TIME) for statistic in plan.statistics)
@@ -77,10 +72,10 @@ def cover(estimator: Estimator, plan: Plan, precision: float, steps: float, most
         paths = failure_paths(part, plan.observed[0], float(plan.tables["tuning"]["span"][0]), counts_time)
     except TooManyPaths:
         return Coverage(unsampled=Unsampled(None, "the failure paths are too many to list"))
-    return run_as_task(plan, partial(_cover, plan, part, paths, precision, steps, most_runs))
+    return run_as_task(plan, partial(_audit_paths, plan, part, paths, precision, steps, most_runs))
 
 
-def _cover(
+def _audit_paths(
     plan: Plan, part: Model, paths: list[Path], precision: float, steps: float, most_runs: float, stop: Stop
 ) -> Coverage:
     audit = _Audit(plan, paths, {}, steps, most_runs, stop)
@@ -99,7 +94,7 @@ def _cover(
         return Coverage(windows, Unsampled(None, reason), audit.count)
     seen, bound = max(left, key=audit.amounts.__getitem__), sum(pilots[path].most for path in left)
     if audit.amounts[seen] > max(_BELIED * bound, _NEGLIGIBLE * precision * total):
-        reason = f"the failure path {describe(part, seen)} came about in a way that it cannot make likelier"
+        reason = f"the failure path {describe(part, seen)} occurred far more often than its bound allows"
         return Coverage(windows, Unsampled(None, reason), audit.count)
     worst = max(left, key=lambda path: pilots[path].most)
     others = f", nor {len(left) - 1:,} more" if len(left) > 1 else ""
@@ -112,7 +107,7 @@ def _cover(
 def _pilots(
     plan: Plan, part: Model, audit: "_Audit", precision: float, stop: Stop
 ) -> "tuple[dict[Path, _Pilot], float]":
-    """For the paths that the audit has not sampled, and as a check on some others. Also the total amount."""
+    """Pilot runs of the unsampled paths, and of some others as a check; and the sum over all paths."""
     ranked = sorted(audit.histories, key=audit.histories.__getitem__)
     rare = [path for path in ranked if audit.histories[path] < _SAMPLED]
     kinds = {stem(describe(part, path)): path for path in reversed(ranked[len(rare) :])}
@@ -134,7 +129,7 @@ def _pilots(
 
 
 def _missed(pilots: "Mapping[Path, _Pilot]", audit: "_Audit", negligible: float) -> list[Path]:
-    """The paths that a pilot run could take, and that the audit has too seldom, or short of their worth."""
+    """The paths that need weight windows: the audit took them too seldom, or underestimated them."""
     found, left_out = [], 0.0
     for path in sorted((path for path in pilots if pilots[path].amount), key=lambda path: pilots[path].most):
         pilot, histories = pilots[path], audit.histories[path]
@@ -148,7 +143,7 @@ def _missed(pilots: "Mapping[Path, _Pilot]", audit: "_Audit", negligible: float)
 
 
 def _histories(tallies: NDArray[Any]) -> Array:
-    """The effective number that added each amount, in which a few heavy ones outweigh many light ones."""
+    """The effective sample size (Kish's) of the histories that added to each amount."""
     return np.asarray(tallies["amount"] ** 2 / np.maximum(tallies["squares"], 1e-300))
 
 
@@ -169,7 +164,7 @@ class _Run:
 
 
 class _Audit(_Run):
-    """A path's `amount` is what it adds to all the outputs of a history, on average."""
+    """A trial run that tallies each path's `amount`, the mean that it adds to a history's outputs."""
 
     def __init__(
         self,
@@ -204,7 +199,7 @@ class _Pilot(_Run):
         # The number of moves made at each window.
         self._levels = np.indices(lengths[::-1]).sum(axis=0).ravel() if self._steerable else np.zeros(0, int)
         self._flux = np.zeros(len(self._levels))
-        self._brood = min(float(plan.tables["tuning"]["first_brood"][0]), 50.0)
+        self._clones = min(float(plan.tables["tuning"]["first_brood"][0]), 50.0)
         self._credited = _is_credited(plan)
         # What one failure may add to each output.
         sizes = [
@@ -222,9 +217,9 @@ class _Pilot(_Run):
         return float(self.bounds.sum())
 
     def windows(self, share: float = 1.0) -> Array:
-        """The weights that give each level of the path this share of a brood of clones."""
+        """The weights that give each level of the path this share of the target number of clones."""
         open_by_level = np.bincount(self._levels, self._flux > 0)[self._levels]
-        clones = share * np.maximum(self._brood / np.maximum(open_by_level, 1), 0.25)
+        clones = share * np.maximum(self._clones / np.maximum(open_by_level, 1), 0.25)
         return np.where(self._flux > 0, self._flux / clones, inf)
 
     def run(self, negligible: float) -> None:
@@ -271,7 +266,7 @@ class _Pilot(_Run):
             self.bounds = np.where(self._credited, found.high, 0.0)
             self.least, self.amount = (float(part[self._credited].sum()) for part in (found.low, found.value))
             return
-        # No history that came to a level went on to the failure, so only so many of those that come there do.
+        # No history went on from any level to the failure, which bounds the probability of doing so.
         levels = self.world.table("levels")
         levels = levels[_histories(levels) >= _SAMPLED]
         ends = [1 / moments.count, *(levels["amount"] / moments.count / _histories(levels))]

@@ -1,11 +1,13 @@
-"""The tables that splitting needs, beside those of a plain plan."""
+"""The importance function of splitting, as the tables that it adds to a plain plan."""
 
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from math import inf
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from reliadsl.engines.splitting.surrogate import (
     Delayed,
@@ -18,11 +20,11 @@ from reliadsl.engines.splitting.surrogate import (
     has_long_tail,
     life_of,
     mean_rate,
+    true_states,
     typical,
 )
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import InState, Law, Mode, Model, Policy, Transition, Trigger, Unit
-from reliadsl_compiler.ir.structure import Structure
+from reliadsl_compiler.ir.model import Law, Mode, Model, Policy, Transition, Trigger, Unit
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.maintenance import jobs_of
 from reliadsl_compiler.lowering.plan import Plan
@@ -47,22 +49,20 @@ def tuned(plan: Plan, tuning: Tuning) -> Plan:
     return replace(plan, tables=plan.tables | {"tuning": row})
 
 
-def with_importance_function(model: Model, plan: Plan) -> Plan:
-    """The plan has one subject. With a statistic at infinity, a history ends when the model is back at rest."""
-    return _Builder(model.structure.part(plan.observed).structure, plan).plan()
-
-
 def starts_running(unit: Unit, clock: Mode | Transition) -> bool:
     return isinstance(clock, Mode) or clock.source == unit.component.states[0].name
 
 
-def _has_hazard(law: Law | None) -> bool:
+def _is_smooth(law: Law | None) -> bool:
     """Whether its hazard rises smoothly, once past time zero."""
     return bool(law and not law.has_later_atoms and not law.always_zero and not law.never_ends)
 
 
-class _Builder:
-    def __init__(self, structure: Structure, plan: Plan) -> None:
+class ImportanceFunction:
+    """The plan has one subject. With a statistic at infinity, a history is one regeneration cycle."""
+
+    def __init__(self, model: Model, plan: Plan) -> None:
+        structure = model.structure.part(plan.observed).structure
         self._structure, self._model, self._plan = structure, structure.model, plan
         self._tables = Tables()
         self._span = max(statistic.time for statistic in plan.statistics) or 1.0
@@ -75,14 +75,21 @@ class _Builder:
         self._chains = {unit.name: made[id(unit.component), unit.work] for unit in plan.units}
         self._numbers = {unit.name: number for number, unit in enumerate(plan.units)}
         self._leads: defaultdict[tuple[str, int], list[Row]] = defaultdict(list)  # by unit and clock
-        # A cause is felt for as long as its dependents are down.
-        self._felt: defaultdict[str, float] = defaultdict(float)
+        # The effect of a trigger's cause lasts for as long as its dependents are down.
+        self._effect: defaultdict[str, float] = defaultdict(float)
         for trigger in self._model.triggers:
             for name, mode in trigger.dependents:
                 stay = self._chains[name].stay(self._model.unit(name).component.mode(mode))
-                self._felt[trigger.cause] = max(self._felt[trigger.cause], stay)
+                self._effect[trigger.cause] = max(self._effect[trigger.cause], stay)
+        self._added = self._build()
 
-    def plan(self) -> Plan:
+    def applied(self, plan: Plan) -> Plan:
+        """The plan may differ in its seed from the one that this was built for."""
+        particle = self._added["particle"].copy()
+        particle["key"] = int(plan.tables["units"]["key"][0]) ^ _PARTICLE_KEY
+        return replace(plan, tables=plan.tables | self._added | {"particle": particle})
+
+    def _build(self) -> dict[str, NDArray[Any]]:
         plan, tables = self._plan, self._tables
         jobs = {
             crew: {name: self._chains[name].bounded(time) for name, time in times.items()}
@@ -98,30 +105,26 @@ class _Builder:
         tables.reserve("episodes", records.MAX_EPISODES + 1)
         tables.reserve("tosses", records.MAX_TOSSES)
         tables.reserve("arrivals", len(plan.tables["places"]))
-        tables.add("particle", weight=1.0, key=int(plan.tables["units"]["key"][0]) ^ _PARTICLE_KEY)
+        tables.add("particle", weight=1.0)
         tables.rows["vertices"] = [{"false": 1.0}, {"true": 1.0}, *[{}] * (tree.circuit.size - 2)]
         clocks = plan.tables["clocks"].copy()
         clocks["stretched"] = stretched = list(self._stretched())
         kinds = {statistic.kind for statistic in plan.statistics}
-        chances = [plan.tables["branches"]["chance"], plan.tables["triggers"]["chance"]]
-        chance = np.concatenate([*chances, 1 - plan.tables["jobs"]["chance"]])
+        columns = [plan.tables["branches"]["chance"], plan.tables["triggers"]["chance"]]
+        probabilities = np.concatenate([*columns, 1 - plan.tables["jobs"]["chance"]])
         tables.add(
             "tuning",
             goal=_GOALS.get(max(kinds), records.FLUX),
             root=tree.circuit.roots[0],
             first_only=max(kinds) <= records.FIRST_CAUSE,
             has_atoms=any(row.get("atom") for row in tables.rows["boosts"]),
-            has_dice=max(stretched) >= 0 or ((chance > 0) & (chance <= records.RARE)).any(),
+            has_dice=max(stretched) >= 0 or ((probabilities > 0) & (probabilities <= records.RARE)).any(),
             regenerates=self._regenerates,
             span=self._span,
         )
-        packed = tables.pack()
         decisions = np.ascontiguousarray(tree.circuit.rows, np.int32).view(records.DECISION).ravel()
-        added = {name: table for name, table in packed.items() if len(table)} | {
-            "clocks": clocks,
-            "decisions": decisions,
-        }
-        return replace(plan, tables=plan.tables | added)
+        added = {name: table for name, table in tables.pack().items() if len(table)}
+        return added | {"clocks": clocks, "decisions": decisions}
 
     def _add_variable(self, variable: Variable) -> None:
         nodes, row = self._plan.nodes, {"node": -1, "unit": -1, "gate": -1, "stay": self._span}
@@ -136,11 +139,9 @@ class _Builder:
                 if isinstance(node, Unit):  # a claim outlasts the repair of the main
                     self._add_leads(node, frozenset(node.component.down_names), self._span)
         else:
-            stay = variable.wait if isinstance(variable, Delayed) else self._felt[variable.name]
+            stay = variable.wait if isinstance(variable, Delayed) else self._effect[variable.name]
             variable = variable.unit if isinstance(variable, Delayed) else variable
-            unit = variable if isinstance(variable, Unit) else self._model.unit(variable.unit)
-            up = {state.name for state in unit.component.states if not state.down}
-            true = {variable.state} if isinstance(variable, InState) else set(unit.state_names) - up
+            unit, true = true_states(self._model, variable)
             at_rest = unit.state_names[0] in true
             changed = frozenset(set(unit.state_names) - true if at_rest else true)
             row |= {
@@ -153,12 +154,12 @@ class _Builder:
         self._tables.add("variables", **row)
 
     def _add_leads(self, unit: Unit, states: frozenset[str], least_stay: float) -> float:
-        """To the variable that is about to be added. Returns the longest stay."""
+        """Link the unit's clocks to the variable that is about to be added. Returns the longest stay."""
         longest = 0.0
         for place, clock in enumerate(clocks_of(unit)):
-            chance, stay = self._chains[unit.name].lead(clock, states)
-            if chance:
-                lead = {"variable": self._tables.size("variables"), "chance": chance}
+            probability, stay = self._chains[unit.name].lead(clock, states)
+            if probability:
+                lead = {"variable": self._tables.size("variables"), "chance": probability}
                 self._leads[unit.name, place].append(lead | {"stay": max(stay, least_stay)})
                 longest = max(longest, stay, least_stay)
         return longest
@@ -167,7 +168,7 @@ class _Builder:
         tables, chain = self._tables, self._chains[unit.name]
         first = tables.size("ranks")
         tables.rows["ranks"] += [{"rank": chain.ranks[state]} for state in unit.state_names]
-        stays = [max(chain.stay(clock), self._felt[unit.name]) for clock in clocks_of(unit)]
+        stays = [max(chain.stay(clock), self._effect[unit.name]) for clock in clocks_of(unit)]
         tables.add("marks", place=first, lingers=lingers, stay=max(stays, default=self._span))
         renewed = any(isinstance(work, Policy) for work in unit.work) or len(clocks_of(unit)) > 1
         for place, clock in enumerate(clocks_of(unit)):
@@ -179,12 +180,12 @@ class _Builder:
                 "boosts",
                 source=-1 if isinstance(clock, Mode) else first + unit.state_names.index(clock.source),
                 worsens=chain.worsens(clock),
-                life=free and _has_hazard(life),
-                standby=_has_hazard(standby),
-                steady=bool(standby) or not (free and _has_hazard(life)),
+                life=free and _is_smooth(life),
+                standby=_is_smooth(standby),
+                steady=bool(standby) or not (free and _is_smooth(life)),
                 rate=max(mean_rate(law, self._span) for law in laws),
                 cycle=min(typical(life), chain.cycle) or inf,
-                atom=max((law.hazard(0.0) for law in laws if _has_hazard(law)), default=0.0),
+                atom=max((law.hazard(0.0) for law in laws if _is_smooth(law)), default=0.0),
                 atom_recurs=renewed or bool(standby),
                 stay=stays[place],
                 **tables.span("leads", "leads", self._leads[unit.name, place]),
@@ -215,7 +216,7 @@ class _Builder:
         delayed = any(chain.is_delayed(clock) for chain, clock in pairs)
 
         def stretched(law: Law | None, action: int) -> int:
-            return action if law and _has_hazard(law) and (delayed or has_long_tail(law)) else -1
+            return action if law and _is_smooth(law) and (delayed or has_long_tail(law)) else -1
 
         for chain, clock in pairs:
             if isinstance(clock, Mode):

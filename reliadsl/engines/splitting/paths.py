@@ -11,7 +11,7 @@ from itertools import combinations
 
 import numpy as np
 
-from reliadsl.engines.splitting.surrogate import clocks_of, crew_times
+from reliadsl.engines.splitting.surrogate import clocks_of, crew_times, true_states
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Crew, Gate, Mode, Model, Policy, Unit, Work
 from reliadsl_compiler.lowering.records import BY_TRIGGER, BY_WORK
@@ -115,7 +115,7 @@ class _Finder:
         self._overlaps: dict[tuple[Work, Work], bool] = {}
 
     def paths(self, name: str, truth: bool) -> set[Path]:
-        """To the node's having this truth."""
+        """The minimal paths that give the node this truth value."""
         key = name, truth
         if key in self._open:  # a loop of triggers cannot start itself
             self._loops += 1
@@ -154,7 +154,7 @@ class _Finder:
         return self._both(self._at_least(len(inputs), inputs), itself)
 
     def _taken(self, gate: Gate, source: str) -> set[Path]:
-        """To another spare gate's using this input. A claim outlasts the failure that led to it."""
+        """The paths on which another spare gate takes this input. Its claim outlasts their failures."""
         rivals = self._structure.claimants[source] if gate.kind == GateKind.SPARE else []
         mains = [rival.inputs[0] for rival in rivals if rival.name != gate.name]
         return set().union(*(_ALWAYS if main == source else _past(self.paths(main, True)) for main in mains))
@@ -176,12 +176,8 @@ class _Finder:
 
     def _leaf(self, name: str, truth: bool) -> set[Path]:
         node = self._model.nodes[name]
-        if isinstance(node, Unit):
-            up = {state.name for state in node.component.states if not state.down}
-            unit, true = node, set(node.state_names) - up
-        else:
-            assert not isinstance(node, Gate | Constant)
-            unit, true = self._model.unit(node.unit), {node.state}
+        assert not isinstance(node, Gate | Constant)
+        unit, true = true_states(self._model, node)
         if (unit.state_names[0] in true) == truth:
             return {Path([Condition(name, truth)])}
         wanted = [state for state in unit.state_names if (state in true) == truth]
@@ -258,7 +254,7 @@ class _Finder:
         return self._overlaps[one, other]
 
     def _longest(self, work: Work) -> float:
-        """From its falling due to its end, with a wait for the longest job of its crew."""
+        """The longest time from the job's due date to its end, with a wait for its crew's longest job."""
         waits: Mapping[str, float] = {}
         if work.crew:
             waits = crew_times(self._model.units, lambda law: law.inverse(_NEGLIGIBLE))[work.crew]
@@ -266,19 +262,19 @@ class _Finder:
 
 
 def _past_twins(path: Path) -> set[Route]:
-    """A route that the unit is still on has been taken."""
+    """The past routes that a path's current routes imply."""
     return {replace(part, past=True) for part in path if isinstance(part, Route) and not part.past}
 
 
 def _routes(unit: Unit, target: str) -> Iterator[tuple[tuple[str, int], ...]]:
-    """By the unit's own clocks, without a loop. A mode may fail from any up state."""
+    """The routes to a state by the unit's own clocks, without a loop. A mode may fail from any up state."""
     exits: defaultdict[str, list[tuple[str, int]]] = defaultdict(list)
     for position, clock in enumerate(clocks_of(unit)):
         if isinstance(clock, Mode):
             if clock.name == target and not all(law.never_ends for law in (clock.life, clock.standby) if law):
                 yield ((target, position),)
         elif not clock.law.never_ends:
-            exits[clock.source] += [(state, position) for state, chance in clock.branches if chance]
+            exits[clock.source] += [(state, position) for state, share in clock.branches if share]
     if all(state.name != target for state in unit.component.states):
         return
     start = unit.state_names[0]

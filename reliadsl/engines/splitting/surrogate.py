@@ -14,6 +14,7 @@ import numpy as np
 
 from reliadsl.engines.bdd.bdd import BDD
 from reliadsl.engines.bdd.circuit import Circuit
+from reliadsl.engines.simulation.settling import crew_jobs
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
 from reliadsl_compiler.ir.model import (
@@ -23,6 +24,7 @@ from reliadsl_compiler.ir.model import (
     InState,
     Law,
     Mode,
+    Model,
     Policy,
     Transition,
     Trigger,
@@ -34,15 +36,23 @@ from reliadsl_compiler.source import Span
 SHORTEST = 1e-9  # of the span
 _EARLY, _SELDOM = 0.05, 1e-4  # a share of a typical time, and the hazard by then
 _DOWN, _FAILED = 1 << 20, 1 << 21  # ranks
+_SLOWER = 3  # a job that takes so many times longer than another may delay it
 
 
 def clocks_of(unit: Unit) -> tuple[Mode | Transition, ...]:
-    """In the order of their rows."""
+    """The unit's clocks, in the order of their rows in a plan."""
     return (*unit.component.modes, *unit.component.transitions)
 
 
 def life_of(clock: Mode | Transition) -> Law:
     return clock.life if isinstance(clock, Mode) else clock.law
+
+
+def true_states(model: Model, node: Unit | InState) -> tuple[Unit, set[str]]:
+    """The node's unit, and the states of it in which the node is true."""
+    if isinstance(node, InState):
+        return model.unit(node.unit), {node.state}
+    return node, set(node.state_names) - {state.name for state in node.component.states if not state.down}
 
 
 def typical(law: Law | None) -> float:
@@ -67,17 +77,13 @@ def crew_times(
     """For each crew, the longest that one job of each of its units keeps it."""
     times: defaultdict[Crew, dict[str, float]] = defaultdict(dict)
     for unit in units:
-        jobs = [(mode.crew, mode.repair) for mode in unit.component.modes]
-        jobs += [(step.crew, step.law) for step in unit.component.transitions]
-        jobs += [(work.crew, work.duration) for work in unit.work]
-        for crew, law in jobs:
-            if crew:
-                times[crew][unit.name] = max(times[crew].get(unit.name, 0.0), length(law) if law else 0.0)
+        for crew, law in crew_jobs(unit):
+            times[crew][unit.name] = max(times[crew].get(unit.name, 0.0), length(law) if law else 0.0)
     return dict(times)
 
 
 def _depths(unit: Unit) -> dict[str, int]:
-    """The most steps of wear that lead to each state. A step that closes a loop, or is a repair, is none."""
+    """The most steps of wear that lead to each state. Repairs and steps that close a loop do not count."""
     component, graph = unit.component, nx.DiGraph()
     start, down = component.states[0].name, set(component.down_names)
     graph.add_node(start)
@@ -94,6 +100,8 @@ def _depths(unit: Unit) -> dict[str, int]:
 
 
 class UnitChain:
+    """A CTMC that resembles one unit, each law being taken for an exponential one of about its size."""
+
     def __init__(self, unit: Unit, span: float) -> None:
         self._unit, self._span = unit, span
         component = unit.component
@@ -103,8 +111,8 @@ class UnitChain:
         self._index = {state.name: number for number, state in enumerate(component.states)}
         self._rates = np.zeros((len(self._index),) * 2)
         for step in component.transitions:
-            for target, chance in step.branches:
-                self._rates[self._index[step.source], self._index[target]] += chance * mean_rate(
+            for target, probability in step.branches:
+                self._rates[self._index[step.source], self._index[target]] += probability * mean_rate(
                     step.law, span
                 )
         depths = _depths(unit)
@@ -122,13 +130,13 @@ class UnitChain:
         )
 
     def is_delayed(self, clock: Mode | Transition) -> bool:
-        """Whether it is a failure that cannot come early, and so may need a long repair elsewhere."""
+        """Whether the clock is a failure that cannot come early, and so may need a long repair elsewhere."""
         law = life_of(clock)
         early = law.hazard(_EARLY * typical(law)) - law.hazard(0.0) if 0 < typical(law) < self._span else inf
         return early < _SELDOM and self.worsens(clock)
 
     def rescues(self, step: Transition) -> bool:
-        """Whether it leads back, or is a quick way out of a trouble in which a delayed failure waits."""
+        """Whether the step is a recovery, or a quick way out of a state that has a delayed failure."""
         if not self.worsens(step):
             return True
         rivals = [other for other in self._unit.component.transitions if other.source == step.source]
@@ -136,18 +144,18 @@ class UnitChain:
         return quick and not self.is_delayed(step) and any(map(self.is_delayed, rivals))
 
     def stay(self, clock: Mode | Transition) -> float:
-        """From the clock's firing until the unit is sound again."""
+        """The time from the clock's firing until the unit is back in its initial state."""
         if isinstance(clock, Transition):
             return self.bounded(max(self._returns[self._index[target]] for target, _ in clock.branches))
-        looks = [work for work in self._unit.work if isinstance(work, Inspection) and work.coverage]
-        found = min((look.interval * (1 / look.coverage - 0.5) for look in looks), default=inf)
+        inspections = [work for work in self._unit.work if isinstance(work, Inspection) and work.coverage]
+        found = min((test.interval * (1 / test.coverage - 0.5) for test in inspections), default=inf)
         repair = clock.repair
         # Of repairs that vary widely, the long ones are those that overlap.
         time = repair.inverse(repair.hazard(0.0) + 5) if repair and has_long_tail(repair) else typical(repair)
         return self.bounded(time + (found if clock.hidden else 0.0))
 
     def lead(self, clock: Mode | Transition, states: frozenset[str]) -> tuple[float, float]:
-        """The chance that its firing brings the unit to one of these states, and the stay there."""
+        """The probability that its firing brings the unit to one of these states, and the stay."""
         if isinstance(clock, Mode):
             return float(clock.name in states), self.stay(clock)
         if clock.source in states:
@@ -156,34 +164,31 @@ class UnitChain:
             inside = [number for name, number in self._index.items() if name in states]
             outside = [number for name, number in self._index.items() if name not in states]
             stays = self._until(outside, np.ones(len(self._index)))
-            chances = self._until([0, *inside], self._rates[:, inside].sum(axis=1))
+            probabilities = self._until([0, *inside], self._rates[:, inside].sum(axis=1))
             times = self._until([0, *inside], self._rates @ stays)
-            chances[inside], times[inside] = 1.0, stays[inside]
-            self._reaches[states] = chances, times
-        chance, time = (
+            probabilities[inside], times[inside] = 1.0, stays[inside]
+            self._reaches[states] = probabilities, times
+        probability, time = (
             sum(share * float(figures[self._index[target]]) for target, share in clock.branches)
             for figures in self._reaches[states]
         )
-        return (chance, self.bounded(time / chance)) if chance > 0 else (0.0, 0.0)
+        return (probability, self.bounded(time / probability)) if probability > 0 else (0.0, 0.0)
 
     def planned_share(self, states: frozenset[str]) -> float:
-        """Of the time, spent in these states for planned work."""
+        """The share of time that planned work keeps the unit in these states."""
         lasting = [work for work in self._unit.work if work.duration and work.state in states]
         return sum(min(typical(work.duration) / work.interval, 1.0) for work in lasting)
 
     def bounded(self, stay: float) -> float:
         return float(max(min(stay, self._longest), SHORTEST * self._span))
 
-    def _until(self, ends: list[int], gains: Array) -> Array:
-        """From each state, the expected total of a rate of gain before one of the `ends` or the span's."""
-        free = np.setdiff1d(np.arange(len(gains)), ends)
+    def _until(self, ends: list[int], rewards: Array) -> Array:
+        """From each state, the expected reward until absorption in one of the `ends`, or the horizon."""
+        free = np.setdiff1d(np.arange(len(rewards)), ends)
         matrix = np.diag(self._rates.sum(axis=1) + 1 / self._longest) - self._rates
-        totals = np.zeros(len(gains))
-        totals[free] = np.linalg.solve(matrix[np.ix_(free, free)], gains[free])
+        totals = np.zeros(len(rewards))
+        totals[free] = np.linalg.solve(matrix[np.ix_(free, free)], rewards[free])
         return totals
-
-
-_SLOWER = 3
 
 
 @dataclass(frozen=True)
@@ -202,10 +207,16 @@ class Delayed:
     wait: float
 
 
-Variable = Unit | InState | Taken | Delayed | Trigger  # a trigger stands for its coin
+Variable = Unit | InState | Taken | Delayed | Trigger  # a trigger stands for the event that it acts
 
 
 class SurrogateTree:
+    """A static fault tree that resembles the model, as a BDD, to say which failures matter.
+
+    Order is left out. A trigger is one more way for its dependents to be down, and a shared spare is also
+    lost when another gate takes it. A unit is down for longer while slower jobs fill its crew.
+    """
+
     def __init__(self, structure: Structure, subject: str, jobs: Mapping[Crew, Mapping[str, float]]) -> None:
         """`jobs` is how long each unit may keep a crew. Raises NotExact if the diagram is too large."""
         self._structure, self._jobs = structure, jobs
