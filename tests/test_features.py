@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from reliadsl.analysis import analyse
-from reliadsl.diagrams.drawing import Artist
+from reliadsl.diagrams.drawing import Builder
 from reliadsl.engines import dispatch
 from reliadsl.engines.bdd import votes
 from reliadsl.engines.ctmc.batch import Packing
@@ -209,9 +209,9 @@ REFUSING = {
     "estimation": (PAIR, "mttf(t)", lambda model: estimate(model, Options())),
     "Galileo": (PAIR, "mttf(t)", converted(".dft")),
     "Open-PSA": (PAIR, "mttf(t)", converted(".xml")),
-    "a fault tree diagram": (PAIR, "mttf(t)", lambda model: Artist(model).tree("t", None)),
-    "a block diagram": (PAIR, "mttf(t)", lambda model: Artist(model).blocks("t", None)),
-    "a state diagram": (REPAIRED, "mttf(t)", lambda model: Artist(model).states(model.units)),
+    "a fault tree diagram": (PAIR, "mttf(t)", lambda model: Builder(model).tree("t", None)),
+    "a block diagram": (PAIR, "mttf(t)", lambda model: Builder(model).blocks("t", None)),
+    "a state diagram": (REPAIRED, "mttf(t)", lambda model: Builder(model).states(model.units)),
 }
 
 

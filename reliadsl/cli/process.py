@@ -22,12 +22,12 @@ EXIT_BROKEN_PIPE = 141
 # Held while a file is written. A signal waits for it, so that no draft is left behind.
 WRITING = threading.Lock()
 
-_PATIENCE = 3.0  # seconds, for a pipe that nobody reads
+_WRITE_TIMEOUT = 3.0  # seconds, for a pipe that nobody reads
 _STACK_BYTES = 64 << 20
 _scratch_folders: set[str] = set()
 
 
-class Watched(io.RawIOBase):
+class GuardedStream(io.RawIOBase):
     def __init__(self, raw: Any) -> None:
         self._raw = raw
         self.name = raw.name
@@ -58,27 +58,27 @@ class _PlainText(io.TextIOWrapper):
         return super().write(_CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text))
 
 
-def watch_streams() -> tuple[Watched, Watched]:
+def guard_streams() -> tuple[GuardedStream, GuardedStream]:
     # A closed descriptor would go to the next file that is opened. This holds its place, and takes no writes.
     while (number := os.open(os.devnull, os.O_RDONLY)) <= 2:
         os.set_inheritable(number, True)
     os.close(number)
     sys.stdin = sys.stdin or io.TextIOWrapper(io.BytesIO())
-    sys.stdout, output = _watched(sys.stdout, 1)
-    sys.stderr, errors = _watched(sys.stderr, 2)
+    sys.stdout, output = _guarded(sys.stdout, 1)
+    sys.stderr, errors = _guarded(sys.stderr, 2)
     return output, errors
 
 
-def _watched(stream: TextIO | None, number: int) -> tuple[TextIO, Watched]:
+def _guarded(stream: TextIO | None, number: int) -> tuple[TextIO, GuardedStream]:
     raw = getattr(stream.buffer, "raw", stream.buffer) if stream else io.FileIO(number, "w", closefd=False)
-    watched = Watched(raw)
+    guarded = GuardedStream(raw)
     text = _PlainText(
-        io.BufferedWriter(watched),
+        io.BufferedWriter(guarded),
         encoding=stream.encoding if stream else "utf-8",
         errors="backslashreplace",
         line_buffering=number == 2 or raw.isatty() or getattr(stream, "write_through", False),
     )
-    return text, watched
+    return text, guarded
 
 
 def run_interruptibly(job: Callable[[], object]) -> NoReturn:
@@ -87,12 +87,12 @@ def run_interruptibly(job: Callable[[], object]) -> NoReturn:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
-    streams = watch_streams()
+    streams = guard_streams()
     # A large model is millions of objects that all stay alive, and are not worth looking over often.
     gc.set_threshold(200_000)
-    endings: list[int] = []
+    statuses: list[int] = []
     threading.stack_size(_STACK_BYTES)
-    worker = threading.Thread(target=lambda: endings.append(status_of(job)), daemon=True)
+    worker = threading.Thread(target=lambda: statuses.append(status_of(job)), daemon=True)
     try:
         worker.start()
     except RuntimeError:  # a cap on memory or on threads
@@ -100,14 +100,14 @@ def run_interruptibly(job: Callable[[], object]) -> NoReturn:
     while worker.is_alive():
         worker.join(0.1)
     gc.freeze()  # or Python would look over every object of numba's once more as it exits
-    sys.exit(_once_flushed(endings[0] if endings else EXIT_INTERNAL_FAULT, *streams))
+    sys.exit(_status_after_flush(statuses[0] if statuses else EXIT_INTERNAL_FAULT, *streams))
 
 
 def status_of(job: Callable[[], object]) -> int:
     try:
         job()
-    except SystemExit as ending:
-        return ending.code if isinstance(ending.code, int) else _internal(ending) if ending.code else 0
+    except SystemExit as exit:
+        return exit.code if isinstance(exit.code, int) else _internal(exit) if exit.code else 0
     except MemoryError:
         message = "this model needs more memory than there is"
     except OSError as error:
@@ -143,18 +143,18 @@ def _internal(error: BaseException) -> int:
     return EXIT_INTERNAL_FAULT
 
 
-def _once_flushed(ending: int, output: Watched, errors: Watched) -> int:
+def _status_after_flush(status: int, output: GuardedStream, errors: GuardedStream) -> int:
     sys.stdout.flush()
     if output.fault and not isinstance(output.fault, BrokenPipeError):
         print(f"error: cannot write to standard output: {output.fault.strerror}", file=sys.stderr)
     sys.stderr.flush()
     fault = output.fault or errors.fault
-    if not fault or ending > EXIT_NOT_MET:
-        return ending
+    if not fault or status > EXIT_NOT_MET:
+        return status
     return EXIT_BROKEN_PIPE if isinstance(fault, BrokenPipeError) else EXIT_FAULT
 
 
-def _take_leave(number: int) -> None:
+def _tidy_terminal(number: int) -> None:
     with suppress(OSError):
         if os.isatty(2):
             os.write(2, b"\x1b[?25h\n")  # the progress bar hides the cursor
@@ -164,14 +164,14 @@ def _take_leave(number: int) -> None:
 
 def _stop(number: int, _: object) -> NoReturn:
     signal.signal(number, signal.SIG_DFL)  # a second one waits for nothing
-    WRITING.acquire(timeout=_PATIENCE)
+    WRITING.acquire(timeout=_WRITE_TIMEOUT)
     for folder in list(_scratch_folders):
         import shutil
 
         shutil.rmtree(folder, ignore_errors=True)
-    farewell = threading.Thread(target=_take_leave, args=(number,), daemon=True)
-    farewell.start()
-    farewell.join(0.5)  # a write blocks for good if nobody reads the terminal
+    tidying = threading.Thread(target=_tidy_terminal, args=(number,), daemon=True)
+    tidying.start()
+    tidying.join(0.5)  # a write blocks for good if nobody reads the terminal
     if number != signal.SIGINT:
         signal.raise_signal(number)
     os._exit(128 + number)

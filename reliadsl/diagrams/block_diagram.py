@@ -9,10 +9,10 @@ from reliadsl.diagrams.canvas import (
     SMALL_STRONG,
     WHITE,
     Box,
+    Canvas,
     Line,
     Pen,
     Point,
-    Scene,
     Shape,
     circle,
     polyline,
@@ -21,8 +21,8 @@ from reliadsl.diagrams.canvas import (
     wrapped,
 )
 from reliadsl.diagrams.notation import named
-from reliadsl.diagrams.probabilities import Figures
-from reliadsl.diagrams.tree_view import Item, Outline, count_text, heading, label_lines, tip_of
+from reliadsl.diagrams.probabilities import Overlay
+from reliadsl.diagrams.tree_view import Item, TreeView, count_text, heading, label_lines, tip_of
 from reliadsl_compiler.ir.features import COHERENT, DYNAMIC, PLANT, STATIC, TRIGGERS, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Unit
@@ -36,7 +36,7 @@ SUPPORTS = Supports(
 )
 
 
-def obstacle(model: Model, subject: str) -> str | None:
+def why_impossible(model: Model, subject: str) -> str | None:
     """Why it has no block diagram."""
     part = model.structure.part([subject])
     below = {node.name for node in model.below([subject])}
@@ -80,48 +80,48 @@ class _Part:
         return (_INSET, size_of(self.lines)[1] + _INSET) if self.lines else (0, 0)
 
 
-def block_scene(outline: Outline, figures: Figures | None) -> Scene:
-    root = outline.roots[0]
-    parts = _parts(outline, figures)
+def draw_block_diagram(view: TreeView, overlay: Overlay | None) -> Canvas:
+    root = view.roots[0]
+    parts = _parts(view, overlay)
     whole = parts[root]
-    scene = Scene(f"Block diagram: {named(root.name, getattr(root.node, 'label', None))}")
+    canvas = Canvas(f"Block diagram: {named(root.name, getattr(root.node, 'label', None))}")
     waiting = [whole]
     while waiting:
         part = waiting.pop()
         if part.parts:
-            _draw_group(scene, part)
+            _draw_group(canvas, part)
             waiting += reversed(part.parts)
         else:
-            fill = figures.shade(part.item.members) if figures else PALE
+            fill = overlay.shade(part.item.members) if overlay else PALE
             place = (part.left, part.top, part.width, part.height)
-            key = f"block {len(scene.boxes)}"
-            scene.boxes.append(Box(key, *place, part.lines, Pen(width=1.3), fill, tip=tip_of(part.item)))
+            key = f"block {len(canvas.boxes)}"
+            canvas.boxes.append(Box(key, *place, part.lines, Pen(width=1.3), fill, tip=tip_of(part.item)))
     for edge, end in ((0, -_WIRE), (whole.width, whole.width + _WIRE)):
-        _wire(scene, (edge, whole.axis), (end, whole.axis))
-        scene.dot(end, whole.axis, radius=3)
+        _wire(canvas, (edge, whole.axis), (end, whole.axis))
+        canvas.dot(end, whole.axis, radius=3)
     notes = [f"{root.name} is false while a path of working blocks joins the two ends."]
     if any(part.voter for part in parts.values()):
         notes.append("k/n: at least k of the n branches must work.")
-    if figures:
-        notes += [f"{root.name}: {' '.join(figures.texts(root.members)[:1])}", *figures.notes]
-    scene.caption(notes)
-    return scene
+    if overlay:
+        notes += [f"{root.name}: {' '.join(overlay.texts(root.members)[:1])}", *overlay.notes]
+    canvas.caption(notes)
+    return canvas
 
 
-def _parts(outline: Outline, figures: Figures | None) -> dict[Item, _Part]:
-    model = outline.model
+def _parts(view: TreeView, overlay: Overlay | None) -> dict[Item, _Part]:
+    model = view.model
     parts: dict[Item, _Part] = {}
     failed_by = model.structure.failed_by
-    for item in reversed(outline.items):
+    for item in reversed(view.items):
         node = item.node
         if isinstance(node, Gate) and item.inputs:
             count = len(node.inputs)
             needed = (count - node.true_counts[0] + 1) % count
             inner = [_counted(parts[s], "in parallel" if needed else "in series") for s in item.inputs]
-            title = [] if item is outline.roots[0] else _title(item, figures)
+            title = [] if item is view.roots[0] else _title(item, overlay)
             parts[item] = _group(item, title, inner, needed, count)
         elif item.members:
-            parts[item] = _block(item, model, figures)
+            parts[item] = _block(item, model, overlay)
             if isinstance(node, Unit | InState):
                 # A common cause fails its members, so its block stands in series with each.
                 unit = node.unit if isinstance(node, InState) else node.name
@@ -132,13 +132,13 @@ def _parts(outline: Outline, figures: Figures | None) -> dict[Item, _Part]:
                 ]
                 if causes:
                     parts[item] = _group(
-                        item, [], [parts[item], *(_block(c, model, figures) for c in causes)]
+                        item, [], [parts[item], *(_block(c, model, overlay) for c in causes)]
                     )
     return parts
 
 
-def _block(item: Item, model: Model, figures: Figures | None) -> _Part:
-    lines = label_lines(item, model, figures, _WIDTH - 2 * PADDING)
+def _block(item: Item, model: Model, overlay: Overlay | None) -> _Part:
+    lines = label_lines(item, model, overlay, _WIDTH - 2 * PADDING)
     if isinstance(item.node, Constant):
         lines += wrapped("always failed" if item.name == "true" else "never fails", SMALL, _WIDTH)
     elif isinstance(item.node, Gate):
@@ -147,11 +147,11 @@ def _block(item: Item, model: Model, figures: Figures | None) -> _Part:
     return _Part(item, lines, [], width=_WIDTH, height=height, axis=height / 2)
 
 
-def _title(item: Item, figures: Figures | None) -> list[Line]:
+def _title(item: Item, overlay: Overlay | None) -> list[Line]:
     label, name = heading(item)
     shown = [f"{item.members[0]} is shown"] if name and item.members[1:] else []
-    chance = figures.texts(item.members)[:1] if figures and name else []
-    return wrapped([named(name, label), *shown, *chance], SMALL, 2 * _WIDTH)
+    probability = overlay.texts(item.members)[:1] if overlay and name else []
+    return wrapped([named(name, label), *shown, *probability], SMALL, 2 * _WIDTH)
 
 
 def _counted(part: _Part, how: str) -> _Part:
@@ -177,39 +177,39 @@ def _group(item: Item, title: list[Line], parts: list[_Part], needed: int = 0, c
     return group
 
 
-def _draw_group(scene: Scene, group: _Part) -> None:
+def _draw_group(canvas: Canvas, group: _Part) -> None:
     """It also gives the parts their places."""
     side, above = group.inset
     left, right, y = group.left, group.left + group.width, group.top + group.axis
     if group.lines:
         frame = rectangle(left, group.top, group.width, group.height)
-        scene.shapes.append(Shape(frame, None, _FRAME, "group"))
-        scene.write(group.lines, left + side, group.top + above / 2, flush_left=True)
+        canvas.shapes.append(Shape(frame, None, _FRAME, "group"))
+        canvas.write(group.lines, left + side, group.top + above / 2, flush_left=True)
     if not group.needed:
         x = left + side
         for part in group.parts:
             part.left, part.top = x, y - part.axis
-            _wire(scene, (left, y), (x, y))
+            _wire(canvas, (left, y), (x, y))
             left, x = x + part.width, x + part.width + _WIRE
-        _wire(scene, (left, y), (right, y))
+        _wire(canvas, (left, y), (right, y))
         return
     fork = left + side
     join = right - side - (2 * group.radius + _WIRE / 2 if group.voter else 0)
     top = group.top + above
     for part in group.parts:
         part.left, part.top = (fork + join - part.width) / 2, top
-        _wire(scene, (fork, top + part.axis), (part.left, top + part.axis))
-        _wire(scene, (part.left + part.width, top + part.axis), (join, top + part.axis))
+        _wire(canvas, (fork, top + part.axis), (part.left, top + part.axis))
+        _wire(canvas, (part.left + part.width, top + part.axis), (join, top + part.axis))
         top += part.height + _GAP
     first, last = (part.top + part.axis for part in (group.parts[0], group.parts[-1]))
     for rail, end in ((fork, left), (join, right)):
-        _wire(scene, (rail, first), (rail, last))
-        _wire(scene, (rail, y), (end, y))
+        _wire(canvas, (rail, first), (rail, last))
+        _wire(canvas, (rail, y), (end, y))
     if voter := group.voter:
         middle = right - side - group.radius
-        scene.shapes.append(Shape(circle(middle, y, group.radius), WHITE, Pen(width=1.3), "symbol voter"))
-        scene.write([voter], middle, y)
+        canvas.shapes.append(Shape(circle(middle, y, group.radius), WHITE, Pen(width=1.3), "symbol voter"))
+        canvas.write([voter], middle, y)
 
 
-def _wire(scene: Scene, *points: Point) -> None:
-    scene.shapes.append(Shape(polyline(*points), role="wire"))
+def _wire(canvas: Canvas, *points: Point) -> None:
+    canvas.shapes.append(Shape(polyline(*points), role="wire"))

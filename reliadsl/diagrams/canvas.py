@@ -15,12 +15,12 @@ _ASCII = """
     100 68 69 70 77 63 58 77 75 29 29 66 56 86 75 79 60 79 69 63 61 73 68 99 69 61 69 39 34 39 84 50
     50 61 63 55 63 62 35 63 63 28 28 58 28 97 63 61 63 63 41 52 39 63 59 82 59 59 52 64 34 64 84
 """
-_WIDTHS = {chr(32 + place): int(text) / 100 for place, text in enumerate(_ASCII.split())}
+_WIDTHS = {chr(32 + index): int(text) / 100 for index, text in enumerate(_ASCII.split())}
 _BOLD = 1.16
 _MOST_LINES = 14
-GLUE = "\N{NO-BREAK SPACE}"  # a space at which a line does not break
+NBSP = "\N{NO-BREAK SPACE}"  # a space at which a line does not break
 # Where a word that is too long breaks, by preference: at glue, after a stop, at a capital, anywhere.
-_BREAKS = (f"(?<={GLUE})", r"(?<=[_./-])(?=\D)", r"(?<=[a-z\d])(?=[A-Z])", "")
+_BREAKS = (f"(?<={NBSP})", r"(?<=[_./-])(?=\D)", r"(?<=[a-z\d])(?=[A-Z])", "")
 INK, GREY = "#1a1a1a", "#4a4a4a"
 
 
@@ -63,7 +63,7 @@ def _advance(character: str) -> float:
         return known
     if unicodedata.category(character) in ("Mn", "Me", "Cf"):
         return 0
-    if known := _WIDTHS.get(unicodedata.normalize("NFD", character.replace(GLUE, " "))[0]):
+    if known := _WIDTHS.get(unicodedata.normalize("NFD", character.replace(NBSP, " "))[0]):
         return known
     if unicodedata.east_asian_width(character) in "WF" or not character.isalpha():
         return 1.05
@@ -85,7 +85,7 @@ def wrapped(texts: str | Iterable[str], style: Style, width: float) -> list[Line
             rows[-1] += piece
         if len(rows) > _MOST_LINES:
             rows[_MOST_LINES - 1 :] = ["\N{HORIZONTAL ELLIPSIS}"]
-        lines += [Line(row.replace(GLUE, " ").strip(), style) for row in rows if row.strip()]
+        lines += [Line(row.replace(NBSP, " ").strip(), style) for row in rows if row.strip()]
     return lines
 
 
@@ -161,7 +161,7 @@ class Link:
 
 
 @dataclass
-class Scene:
+class Canvas:
     title: str
     shapes: list[Shape] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)

@@ -5,28 +5,28 @@ from html import escape
 
 import graphviz
 
-from reliadsl.diagrams.canvas import Box, Line, Path, Pen, Scene, Shape, cleaned, number
+from reliadsl.diagrams.canvas import Box, Canvas, Line, Path, Pen, Shape, cleaned, number
 
 
-def dot_of(scene: Scene) -> str:
-    left, top, width, height = scene.page()
+def dot_of(canvas: Canvas) -> str:
+    left, top, width, height = canvas.page()
 
     def placed(path: Path, separator: str = ",") -> str:
         return " ".join(f"{number(x - left)}{separator}{number(top + height - y)}" for x, y in path)
 
     graph = graphviz.Digraph(
-        comment=cleaned(scene.title).replace("\\", "/"),
+        comment=cleaned(canvas.title).replace("\\", "/"),
         graph_attr={"layout": "nop2", "notranslate": "true", "pad": "0", "margin": "0"},
         node_attr={"shape": "none", "fixedsize": "shape", "margin": "0", "fontname": "DejaVu Sans"},
         edge_attr={"dir": "none"},
     )
-    if scene.shapes:
+    if canvas.shapes:
         # Graphviz reads no more than 16 kB of a string without a break.
-        graph.attr(_background="\\\n".join(_drawn(shape, placed(shape.path, " ")) for shape in scene.shapes))
+        graph.attr(_background="\\\n".join(_drawn(shape, placed(shape.path, " ")) for shape in canvas.shapes))
     # The page is as large as its nodes, whatever the background holds.
     page = Box("page", left, top, width, height, ())
-    names = {box.key: f"n{place}" for place, box in enumerate([page, *scene.boxes])}
-    for box in [page, *scene.boxes]:
+    names = {box.key: f"n{index}" for index, box in enumerate([page, *canvas.boxes])}
+    for box in [page, *canvas.boxes]:
         looks = {"tooltip": _plain(box.tip)} if box.tip else {}
         if box.pen:
             styles = ["filled", *(["rounded"] if box.rounded else [])]
@@ -39,7 +39,7 @@ def dot_of(scene: Scene) -> str:
             height=f"{box.height / 72:.4f}",
             **looks,
         )
-    for link in scene.links:
+    for link in canvas.links:
         graph.edge(names[link.tail], names[link.head], pos=placed(link.path), **_stroke(link.pen, []))
     return str(graph.source)
 

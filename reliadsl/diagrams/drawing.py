@@ -5,39 +5,39 @@ from dataclasses import replace
 from functools import cached_property
 
 from reliadsl.diagrams import block_diagram
-from reliadsl.diagrams.fault_tree import tree_scene
+from reliadsl.diagrams.fault_tree import draw_fault_tree
 from reliadsl.diagrams.notation import is_nested, masked, named, names_text
 from reliadsl.diagrams.picture import Picture, TooLarge
-from reliadsl.diagrams.probabilities import Figures
-from reliadsl.diagrams.state_graph import Chart, chart_of
-from reliadsl.diagrams.tree_view import Outline
+from reliadsl.diagrams.probabilities import Overlay
+from reliadsl.diagrams.state_graph import StateGraph, state_graph
+from reliadsl.diagrams.tree_view import TreeView
 from reliadsl.results.files import Outputs, inputs_of
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Gate, Model, Unit, name_order, stem
 
-_GLANCE = 80  # the most symbols in a tree that nobody asked for by name
-_MOST_AT_A_GLANCE = 12  # diagrams of each kind
+_OVERVIEW_SYMBOLS = 80  # the most symbols in a tree that nobody asked for by name
+_OVERVIEW_DIAGRAMS = 12  # diagrams of each kind
 
 
 def pictures(model: Model) -> list[Picture]:
     """The diagrams worth showing beside a model's results. A large tree is cut to its upper levels."""
-    artist, found = Artist(model), []
-    for name in artist.tree_subjects()[:_MOST_AT_A_GLANCE]:
+    builder, found = Builder(model), []
+    for name in builder.tree_subjects()[:_OVERVIEW_DIAGRAMS]:
         with suppress(TooLarge):
-            depth = artist.depth_at_a_glance(name)
-            found.append(artist.tree(name, depth))
-            if depth is None and name == model.top and not block_diagram.obstacle(model, name):
-                found.append(artist.blocks(name, None))
-    for units in artist.kinds_of_unit(artist.units_worth_a_diagram(), lenient=True)[:_MOST_AT_A_GLANCE]:
-        found.append(artist.states(units))
+            depth = builder.overview_depth(name)
+            found.append(builder.tree(name, depth))
+            if depth is None and name == model.top and not block_diagram.why_impossible(model, name):
+                found.append(builder.blocks(name, None))
+    for units in builder.kinds_of_unit(builder.units_worth_a_diagram(), lenient=True)[:_OVERVIEW_DIAGRAMS]:
+        found.append(builder.states(units))
     return found
 
 
-class Artist:
+class Builder:
     def __init__(self, model: Model, time: float | None = None) -> None:
         self.model, self._time = model, time
-        self._figures: dict[tuple[str, frozenset[str]], Figures] = {}
-        self._charts: dict[str, Chart] = {}
+        self._overlays: dict[tuple[str, frozenset[str]], Overlay] = {}
+        self._graphs: dict[str, StateGraph] = {}
         self._outputs = Outputs(inputs_of(model))
 
     @cached_property
@@ -79,61 +79,61 @@ class Artist:
         groups: dict[tuple[str, str], list[Unit]] = {}
         for unit in units:
             with suppress(*[TooLarge] * lenient):
-                groups.setdefault((unit.component.name, repr(self._chart(unit))), []).append(unit)
+                groups.setdefault((unit.component.name, repr(self._graph(unit))), []).append(unit)
         return list(groups.values())
 
-    def _chart(self, unit: Unit) -> Chart:
-        if unit.name not in self._charts:
-            self._charts[unit.name] = chart_of(self._shown, self._shown.unit(unit.name))
-        return self._charts[unit.name]
+    def _graph(self, unit: Unit) -> StateGraph:
+        if unit.name not in self._graphs:
+            self._graphs[unit.name] = state_graph(self._shown, self._shown.unit(unit.name))
+        return self._graphs[unit.name]
 
-    def outline(self, name: str, depth: int | None, least_run: int = 2) -> Outline:
-        return Outline(self._shown, name, depth, least_run)
+    def view(self, name: str, depth: int | None, least_run: int = 2) -> TreeView:
+        return TreeView(self._shown, name, depth, least_run)
 
-    def depth_at_a_glance(self, name: str) -> int | None:
+    def overview_depth(self, name: str) -> int | None:
         for depth in (12, 3):
             with suppress(TooLarge):
-                items = self.outline(name, depth).items
-                if len(items) > _GLANCE:
-                    return max(sorted(item.level for item in items)[_GLANCE] - 1, 1)
+                items = self.view(name, depth).items
+                if len(items) > _OVERVIEW_SYMBOLS:
+                    return max(sorted(item.level for item in items)[_OVERVIEW_SYMBOLS] - 1, 1)
                 return depth if any(item.cut for item in items) else None
         return 1
 
     def tree(self, name: str, depth: int | None) -> Picture:
-        outline = self.outline(name, depth)
-        return Picture("tree", name, tree_scene(outline, self._figures_of(outline)), self._outputs)
+        view = self.view(name, depth)
+        return Picture("tree", name, draw_fault_tree(view, self._overlay_of(view)), self._outputs)
 
     def blocks(self, name: str, depth: int | None) -> Picture:
-        if reason := block_diagram.obstacle(self.model, name):
+        if reason := block_diagram.why_impossible(self.model, name):
             help = "only `and`, `or` and `atleast` make blocks; draw it with `--kind tree`"
             raise refusal(
                 getattr(self.model.nodes[name], "span", None),
                 f"`{name}` has no block diagram: {reason}",
                 help,
             )
-        outline = self.outline(name, depth, block_diagram.LEAST_RUN)
+        view = self.view(name, depth, block_diagram.LEAST_RUN)
         return Picture(
-            "blocks", name, block_diagram.block_scene(outline, self._figures_of(outline)), self._outputs
+            "blocks", name, block_diagram.draw_block_diagram(view, self._overlay_of(view)), self._outputs
         )
 
     def states(self, units: list[Unit], name_them: bool = True) -> Picture:
         """Of a group from `kinds_of_unit`."""
-        from reliadsl.diagrams.state_diagram import chart_scene
+        from reliadsl.diagrams.state_diagram import draw_state_diagram
 
-        first, chart = units[0], self._chart(units[0])
+        first, graph = units[0], self._graph(units[0])
         if first.is_event:
             subject, title = stem(first.name), named(stem(first.name), first.label)
         else:
             subject, title = first.component.name, named(first.component.name, first.component.label)
         if name_them and not (first.is_event and first.name == subject):
             listing = f"Unit{'s' * (len(units) > 1)}: {names_text([unit.name for unit in units])}."
-            chart = replace(chart, notes=[listing, *chart.notes])
-        return Picture("states", subject, chart_scene(chart, f"State diagram: {title}"), self._outputs)
+            graph = replace(graph, notes=[listing, *graph.notes])
+        return Picture("states", subject, draw_state_diagram(graph, f"State diagram: {title}"), self._outputs)
 
-    def _figures_of(self, outline: Outline) -> Figures | None:
+    def _overlay_of(self, view: TreeView) -> Overlay | None:
         if self._time is None:
             return None
-        key = outline.subject, frozenset(item.members[0] for item in outline.items if item.members)
-        if key not in self._figures:
-            self._figures[key] = Figures(self.model, *key, self._time)
-        return self._figures[key]
+        key = view.subject, frozenset(item.members[0] for item in view.items if item.members)
+        if key not in self._overlays:
+            self._overlays[key] = Overlay(self.model, *key, self._time)
+        return self._overlays[key]

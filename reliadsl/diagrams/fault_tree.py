@@ -12,12 +12,12 @@ from reliadsl.diagrams.canvas import (
     SMALL_STRONG,
     WHITE,
     Box,
+    Canvas,
     Line,
     Link,
     Path,
     Pen,
     Point,
-    Scene,
     Shape,
     circle,
     polyline,
@@ -25,8 +25,8 @@ from reliadsl.diagrams.canvas import (
     size_of,
 )
 from reliadsl.diagrams.notation import named
-from reliadsl.diagrams.probabilities import Figures
-from reliadsl.diagrams.tree_view import Item, Outline, count_text, label_lines, tip_of
+from reliadsl.diagrams.probabilities import Overlay
+from reliadsl.diagrams.tree_view import Item, TreeView, count_text, label_lines, tip_of
 from reliadsl_compiler.ir.gates import GATES, GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, Mutex, Trigger
 
@@ -82,27 +82,27 @@ def foot_of(kind: str) -> float:
     return _SYMBOLS[kind][2]
 
 
-def draw_symbol(scene: Scene, kind: str, x: float, y: float, text: str = "", fill: str = PALE) -> None:
-    outline, marks, _ = _SYMBOLS[kind]
-    scene.shapes.append(Shape(_moved(outline, x, y), fill, _PEN, f"symbol {kind}"))
-    scene.shapes += [Shape(_moved(mark, x, y)) for mark in marks]
+def draw_symbol(canvas: Canvas, kind: str, x: float, y: float, text: str = "", fill: str = PALE) -> None:
+    border, marks, _ = _SYMBOLS[kind]
+    canvas.shapes.append(Shape(_moved(border, x, y), fill, _PEN, f"symbol {kind}"))
+    canvas.shapes += [Shape(_moved(mark, x, y)) for mark in marks]
     inside = Line(_WORDS_INSIDE.get(kind, text), SMALL_STRONG)
     beside = Line(_WORDS_BESIDE.get(kind, ""), SMALL_STRONG)
     if text and inside.width > 29:
         inside, beside = beside, inside
     if inside.text:
         across, down = _TEXT_PLACES.get(kind, (0, 23))
-        scene.write([inside], x + across, y + down)
+        canvas.write([inside], x + across, y + down)
     if beside.text:
-        scene.write([beside], x + 23, y + 24, flush_left=True)
+        canvas.write([beside], x + 23, y + 24, flush_left=True)
 
 
-def draw_transfer_out(scene: Scene, x: float, y: float, number: int) -> None:
+def draw_transfer_out(canvas: Canvas, x: float, y: float, number: int) -> None:
     """Beside the line that runs down into a gate at this point."""
-    scene.shapes.append(Shape(_moved(polyline((0, -6), (-36.5, -6)), x, y)))
+    canvas.shapes.append(Shape(_moved(polyline((0, -6), (-36.5, -6)), x, y)))
     triangle = _closed((-44, -18), (-29, 6), (-59, 6))
-    scene.shapes.append(Shape(_moved(triangle, x, y), PALE, _PEN, "symbol transfer-out"))
-    scene.write([Line(str(number), SMALL_STRONG)], x - 44, y - 1)
+    canvas.shapes.append(Shape(_moved(triangle, x, y), PALE, _PEN, "symbol transfer-out"))
+    canvas.write([Line(str(number), SMALL_STRONG)], x - 44, y - 1)
 
 
 def _moved(path: Path, x: float, y: float) -> Path:
@@ -123,8 +123,8 @@ _DASHED = Pen(RED, 1.1, dashed=True)
 Contour = list[tuple[float, float]]  # the middles of the outermost boxes, level by level from the top
 
 
-def tree_scene(outline: Outline, figures: Figures | None) -> Scene:
-    return _Tree(outline, figures).scene
+def draw_fault_tree(view: TreeView, overlay: Overlay | None) -> Canvas:
+    return _Tree(view, overlay).canvas
 
 
 def _symbol(item: Item) -> tuple[str, str]:
@@ -143,13 +143,11 @@ def _symbol(item: Item) -> tuple[str, str]:
     return ("house", node.name[0].upper()) if isinstance(node, Constant) else ("event", count_text(item))
 
 
-def _narrowest(outline: Outline, figures: Figures | None) -> tuple[float, dict[Item, list[Line]]]:
+def _narrowest(view: TreeView, overlay: Overlay | None) -> tuple[float, dict[Item, list[Line]]]:
     """The width of box that breaks no more words than the widest does, and adds at most a line to any."""
 
     def lines_at(width: float) -> dict[Item, list[Line]]:
-        return {
-            item: label_lines(item, outline.model, figures, width - 2 * PADDING) for item in outline.items
-        }
+        return {item: label_lines(item, view.model, overlay, width - 2 * PADDING) for item in view.items}
 
     def as_good(lines: list[Line], best: list[Line]) -> bool:
         words, whole = (" ".join(line.text for line in each).split() for each in (lines, best))
@@ -164,16 +162,16 @@ def _narrowest(outline: Outline, figures: Figures | None) -> tuple[float, dict[I
 
 
 class _Tree:
-    def __init__(self, outline: Outline, figures: Figures | None) -> None:
-        self._outline, self._figures = outline, figures
-        items = outline.items
-        self._keys = {item: f"item {place}" for place, item in enumerate(items)}
-        self._width, self._lines = _narrowest(outline, figures)
+    def __init__(self, view: TreeView, overlay: Overlay | None) -> None:
+        self._view, self._overlay = view, overlay
+        items = view.items
+        self._keys = {item: f"item {index}" for index, item in enumerate(items)}
+        self._width, self._lines = _narrowest(view, overlay)
         self._triggers: dict[Item, list[Item]] = defaultdict(list)  # by dependent
-        for root in outline.roots:
+        for root in view.roots:
             for dependent in root.dependents:
                 self._triggers[dependent].append(root)
-        self._rows = dict.fromkeys(outline.roots, 0)
+        self._rows = dict.fromkeys(view.roots, 0)
         self._under: dict[Item, list[Item]] = {item: [] for item in items}  # in the next row
         self._stacked: set[Item] = set()  # events that stand under another input of their gate
         self._find_rows()
@@ -187,17 +185,17 @@ class _Tree:
         self._x: dict[Item, float] = {}
         self._left: dict[Item, float] = {}  # of each root's tree
         self._place()
-        root = outline.roots[0]
-        self.scene = Scene(f"Fault tree: {named(root.name, getattr(root.node, 'label', None))}")
+        root = view.roots[0]
+        self.canvas = Canvas(f"Fault tree: {named(root.name, getattr(root.node, 'label', None))}")
         for item in items:
             self._draw(item)
-        for lane, trigger in enumerate(root for root in outline.roots if root.dependents):
+        for lane, trigger in enumerate(root for root in view.roots if root.dependents):
             self._link_trigger(trigger, self._tops[-1] - _DROP + lane * _LANE)
-        self.scene.caption(self._notes())
+        self.canvas.caption(self._notes())
 
     def _find_rows(self) -> None:
         """In a wide tree, neighbouring events stand in columns wherever their order does not matter."""
-        items = self._outline.items
+        items = self._view.items
         is_wide = sum(not item.inputs for item in items) > _MOST_ABREAST
         for item in items:
             stacks = is_wide and _symbol(item)[0] not in _ORDERED
@@ -217,7 +215,7 @@ class _Tree:
         """Subtrees are pushed together until they meet at some level, as by Reingold and Tilford."""
         contours: dict[Item, Contour] = {}
         offsets: dict[Item, float] = {}
-        for item in reversed(self._outline.items):
+        for item in reversed(self._view.items):
             joined: Contour = []
             under = self._under[item]
             for source in under:
@@ -237,49 +235,49 @@ class _Tree:
                 (left - middle, right - middle) for left, right in joined
             ]
         edge = 0.0
-        for root in self._outline.roots:
+        for root in self._view.roots:
             self._left[root] = edge
             self._x[root] = edge + self._width / 2 - min(left for left, _ in contours[root])
             edge = self._x[root] + max(right for _, right in contours[root]) + self._width / 2 + _GUTTER
-        for item in self._outline.items:
+        for item in self._view.items:
             for source in self._under[item]:
                 self._x[source] = self._x[item] + offsets[source]
 
-    def _hang(self, item: Item) -> float:
+    def _symbol_top(self, item: Item) -> float:
         """The top of its symbol."""
         return self._tops[self._rows[item]] + self._heights[self._rows[item]] + _STEM + 10 * bool(item.inputs)
 
     def _draw(self, item: Item) -> None:
-        scene, x, y = self.scene, self._x[item], self._hang(item)
+        canvas, x, y = self.canvas, self._x[item], self._symbol_top(item)
         top, height, lines = self._tops[self._rows[item]], self._heights[self._rows[item]], self._lines[item]
-        fill = self._figures.shade(item.members) if self._figures else WHITE
+        fill = self._overlay.shade(item.members) if self._overlay else WHITE
         pen = PEN if lines else None
         key = self._keys[item]
-        scene.boxes.append(
+        canvas.boxes.append(
             Box(key, x - self._width / 2, top, self._width, height, lines, pen, fill, tip=tip_of(item))
         )
-        scene.shapes.append(Shape(polyline((x, top + height if lines else top), (x, y)), role="stem"))
+        canvas.shapes.append(Shape(polyline((x, top + height if lines else top), (x, y)), role="stem"))
         kind, text = _symbol(item)
         if kind:
-            draw_symbol(scene, kind, x, y, text, fill if kind in ("event", "house") else PALE)
+            draw_symbol(canvas, kind, x, y, text, fill if kind in ("event", "house") else PALE)
         if item.inputs and item.transfer:
-            draw_transfer_out(scene, x, y, item.transfer)
+            draw_transfer_out(canvas, x, y, item.transfer)
         if kind != "event" and item.members[1:]:
-            scene.write([Line(count_text(item), SMALL_STRONG)], x + 8, top + height + 8, flush_left=True)
+            canvas.write([Line(count_text(item), SMALL_STRONG)], x + 8, top + height + 8, flush_left=True)
         foot = y + foot_of(kind) if kind else y
         bar = y + HEIGHT + _STEM
         if item.inputs:
-            scene.shapes.append(Shape(polyline((x, foot), (x, bar)), role="stem"))
+            canvas.shapes.append(Shape(polyline((x, foot), (x, bar)), role="stem"))
             ends = (self._x[item.inputs[0]], bar), (self._x[item.inputs[-1]], bar)
-            scene.shapes.append(Shape(polyline(*ends), role="bar"))
+            canvas.shapes.append(Shape(polyline(*ends), role="bar"))
         for source in item.inputs:
             end = self._x[source]
             if source in self._stacked:
-                scene.links.append(Link(key, self._keys[source], self._rail_to(source)))
+                canvas.links.append(Link(key, self._keys[source], self._rail_to(source)))
                 continue
-            scene.links.append(Link(key, self._keys[source], polyline((end, bar), (end, bar + _DROP))))
+            canvas.links.append(Link(key, self._keys[source], polyline((end, bar), (end, bar + _DROP))))
             if kind in _ORDERED:
-                scene.write([Line(_order_text(kind, source), SMALL)], end + 4, bar + 9, flush_left=True)
+                canvas.write([Line(_order_text(kind, source), SMALL)], end + 4, bar + 9, flush_left=True)
 
     def _rail_to(self, item: Item) -> Path:
         """Round the left of the event above it."""
@@ -289,31 +287,31 @@ class _Tree:
 
     def _link_trigger(self, trigger: Item, lane: float) -> None:
         """From the point of its symbol, down the gutter, under the trees, and up into each dependent."""
-        start = (self._x[trigger] + POINT[0], self._hang(trigger) + POINT[1])
+        start = (self._x[trigger] + POINT[0], self._symbol_top(trigger) + POINT[1])
         gutter = self._left[trigger] - _GUTTER / 2
         tips = []
         for dependent in trigger.dependents:
-            rivals = self._triggers[dependent]
-            across = (rivals.index(trigger) - (len(rivals) - 1) / 2) * min(9, 26 / len(rivals))
+            triggers = self._triggers[dependent]
+            across = (triggers.index(trigger) - (len(triggers) - 1) / 2) * min(9, 26 / len(triggers))
             down = RADIUS + math.sqrt(RADIUS**2 - across**2)
-            tips.append((self._x[dependent] + across, self._hang(dependent) + down))
+            tips.append((self._x[dependent] + across, self._symbol_top(dependent) + down))
         # Dashes laid over dashes would fill each other's gaps, so each stretch is drawn once.
         ends = [gutter, *(x for x, _ in tips)]
         for path in (
             polyline(start, (gutter, start[1]), (gutter, lane)),
             polyline((min(ends), lane), (max(ends), lane)),
         ):
-            self.scene.shapes.append(Shape(path, None, _DASHED, "trigger-lane"))
+            self.canvas.shapes.append(Shape(path, None, _DASHED, "trigger-lane"))
         for dependent, (x, y) in zip(trigger.dependents, tips, strict=True):
             path = polyline((x, lane), (x, y + 4))
-            self.scene.links.append(
+            self.canvas.links.append(
                 Link(self._keys[trigger], self._keys[dependent], path, _DASHED, "trigger")
             )
-            self.scene.arrowhead((x, lane), (x, y), _DASHED)
-            self.scene.dot(x, lane, RED, 1.5)
+            self.canvas.arrowhead((x, lane), (x, y), _DASHED)
+            self.canvas.dot(x, lane, RED, 1.5)
 
     def _notes(self) -> list[str]:
-        items, notes = self._outline.items, []
+        items, notes = self._view.items, []
         if any(item.members[1:] for item in items):
             notes.append("xN stands for N like inputs, each of which counts on its own.")
         if any(item.transfer for item in items):
@@ -324,7 +322,7 @@ class _Tree:
             notes.append("A dashed arrow leads from a trigger or a common cause to an event that it fails.")
         if any(isinstance(item.node, Trigger) and item.node.beta is not None for item in items):
             notes.append("The law of a member of a common cause is that of its own failures alone.")
-        return notes + (self._figures.notes if self._figures else [])
+        return notes + (self._overlay.notes if self._overlay else [])
 
 
 def _order_text(kind: str, source: Item) -> str:

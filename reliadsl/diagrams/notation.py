@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from reliadsl.diagrams.canvas import GLUE
+from reliadsl.diagrams.canvas import NBSP
 from reliadsl.results.text import exact_text
 from reliadsl_compiler import units
 from reliadsl_compiler.ir.model import Crew, Frozen, Inspection, Law, Mode, Model, Policy, Restore, Unit
@@ -16,7 +16,7 @@ _MOST_LISTED = 6
 _OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape": 1375.0}
 
 
-def _figure(value: float) -> str:
+def _number_text(value: float) -> str:
     return "?" if math.isnan(value) else exact_text(float(f"{value:.12g}"))
 
 
@@ -25,7 +25,7 @@ def _digits(value: float) -> int:
 
 
 def percent(share: float) -> str:
-    return f"{_figure(100 * share)}%"
+    return f"{_number_text(100 * share)}%"
 
 
 def time_text(hours: float) -> str:
@@ -40,7 +40,7 @@ def time_text(hours: float) -> str:
         or (abs(count) >= 0.5 and _digits(count) <= 2 + (symbol == "y") and (count < hours or hours < 1))
     ]
     symbol = min(fitting, key=lambda each: _digits(counts[each]))
-    return f"{_figure(counts[symbol])}{GLUE}{symbol}"
+    return f"{_number_text(counts[symbol])}{NBSP}{symbol}"
 
 
 def law_text(law: Law) -> str:
@@ -49,38 +49,38 @@ def law_text(law: Law) -> str:
         return f"{law.name} {_rate(law.rate)}"
     words = []
     for parameter, value in zip(family.parameters, law.arguments, strict=False):
-        text = time_text(value) if parameter.dimension == units.TIME else _figure(value)
+        text = time_text(value) if parameter.dimension == units.TIME else _number_text(value)
         if value != parameter.default:
-            words.append(text if family.plain_argument else f"{parameter.name}{GLUE}{text}")
+            words.append(text if family.plain_argument else f"{parameter.name}{NBSP}{text}")
     return f"{law.name} {', '.join(words)}"
 
 
 def _rate(rate: float) -> str:
     if math.isnan(rate):
-        return f"rate{GLUE}?"
+        return f"rate{NBSP}?"
     if _digits(rate) > 6:
         if _digits(rate * 8760) <= 4 and rate * 8760 >= 1:
-            return f"rate{GLUE}{_figure(rate * 8760)}{GLUE}/y"
+            return f"rate{NBSP}{_number_text(rate * 8760)}{NBSP}/y"
         if min(_digits(1 / rate / float(hours)) for hours in units.HOURS.values()) <= 6:
-            return f"mean{GLUE}{time_text(1 / rate)}"
-    return f"rate{GLUE}{_figure(rate)}{GLUE}/h"
+            return f"mean{NBSP}{time_text(1 / rate)}"
+    return f"rate{NBSP}{_number_text(rate)}{NBSP}/h"
 
 
 def restore_text(restore: Restore) -> str:
     parameter = RESTORE_RULES[restore.rule]
-    argument = f" {parameter.name}{GLUE}{_figure(restore.argument)}" if parameter else ""
+    argument = f" {parameter.name}{NBSP}{_number_text(restore.argument)}" if parameter else ""
     return f"restore {restore.rule}{argument}{' on any repair' if restore.on_any_repair else ''}"
 
 
 def cost_text(cost: float, crew: Crew | None = None) -> list[str]:
-    words = ([f"cost{GLUE}{_figure(cost)}"] if cost else []) + ([f"crew {crew.name}"] if crew else [])
+    words = ([f"cost{NBSP}{_number_text(cost)}"] if cost else []) + ([f"crew {crew.name}"] if crew else [])
     return [", ".join(words)] if words else []
 
 
 def waiting_text(mode: Mode) -> list[str]:
     if mode.standby:
         return [f"standby {law_text(mode.standby)}"]
-    return [f"dormancy {_figure(mode.dormancy)}"] if mode.dormancy != 1 else []
+    return [f"dormancy {_number_text(mode.dormancy)}"] if mode.dormancy != 1 else []
 
 
 def schedule_text(work: Policy | Inspection) -> str:
@@ -127,15 +127,15 @@ def masked(model: Model) -> Model:
     if not (model.fits and model.bind):
         return model
     other = model.bind({}, {key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})
-    units = {unit.name: _agreed(unit, other.nodes[unit.name]) for unit in model.units}
+    units = {unit.name: _common(unit, other.nodes[unit.name]) for unit in model.units}
     return replace(model, nodes=model.nodes | units)
 
 
-def _agreed(one: Any, other: Any) -> Any:
+def _common(one: Any, other: Any) -> Any:
     if one == other:
         return one
     if isinstance(one, Frozen):
-        return one.model_copy(update={name: _agreed(value, getattr(other, name)) for name, value in one})
+        return one.model_copy(update={name: _common(value, getattr(other, name)) for name, value in one})
     if isinstance(one, tuple):
-        return tuple(_agreed(*pair) for pair in zip(one, other, strict=True))
+        return tuple(_common(*pair) for pair in zip(one, other, strict=True))
     return math.nan if isinstance(one, float) else one

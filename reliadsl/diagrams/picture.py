@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from reliadsl.diagrams.canvas import WHITE, Box, Pen, Point, Scene, cleaned, number
+from reliadsl.diagrams.canvas import WHITE, Box, Canvas, Pen, Point, cleaned, number
 from reliadsl.results.files import Outputs
 from reliadsl_compiler.diagnostics import ModelError, listed, refusal
 
@@ -22,16 +22,16 @@ _MOST_PIXELS, _LONGEST_PNG = 40e6, 32_000  # Cairo draws nothing longer
 _LONGEST_PDF = 14_390  # points; some readers cut off a page at 200 inches
 
 
-def svg_of(scene: Scene) -> str:
-    left, top, width, height = scene.page()
+def svg_of(canvas: Canvas) -> str:
+    left, top, width, height = canvas.page()
     rows = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" '
         f'viewBox="{left} {top} {width} {height}" role="img" font-family="{_FONTS}" stroke-linejoin="round">',
-        f"<title>{_text(scene.title)}</title>",
+        f"<title>{_text(canvas.title)}</title>",
         f'<rect x="{left}" y="{top}" width="{width}" height="{height}" fill="{WHITE}"/>',
-        *(_path(shape.path, shape.role, shape.fill, shape.pen) for shape in scene.shapes),
-        *(_path(link.path, link.role, None, link.pen) for link in scene.links),
-        *(row for box in scene.boxes if box.lines for row in _box(box)),
+        *(_path(shape.path, shape.role, shape.fill, shape.pen) for shape in canvas.shapes),
+        *(_path(link.path, link.role, None, link.pen) for link in canvas.links),
+        *(row for box in canvas.boxes if box.lines for row in _box(box)),
         "</svg>",
     ]
     return "\n".join(rows) + "\n"
@@ -49,8 +49,8 @@ def _stroke(pen: Pen) -> str:
 def _path(path: Sequence[Point], role: str, fill: str | None, pen: Pen) -> str:
     points = [f"{number(x)},{number(y)}" for x, y in path]
     steps = [f"M{points[0]}"]
-    for place in range(1, len(points), 3):
-        start, first, second, end = points[place - 1 : place + 3]
+    for index in range(1, len(points), 3):
+        start, first, second, end = points[index - 1 : index + 3]
         steps.append(f"L{end}" if (first, second) == (start, end) else f"C{first} {second} {end}")
     return f'<path class="{role}" d="{"".join(steps)}" fill="{fill or "none"}" {_stroke(pen)}/>'
 
@@ -98,20 +98,20 @@ def format_of(path: Path) -> str:
 class Picture:
     """It displays itself in Jupyter."""
 
-    def __init__(self, kind: Kind, subject: str, scene: Scene, outputs: Outputs) -> None:
+    def __init__(self, kind: Kind, subject: str, canvas: Canvas, outputs: Outputs) -> None:
         self.kind = kind
         self.subject = subject
-        self.title = scene.title
-        self._scene = scene
+        self.title = canvas.title
+        self._canvas = canvas
         self._outputs = outputs
 
     def svg(self) -> str:
-        return svg_of(self._scene)
+        return svg_of(self._canvas)
 
     def dot(self) -> str:
         from reliadsl.diagrams.dot import dot_of
 
-        return dot_of(self._scene)
+        return dot_of(self._canvas)
 
     def render(self, form: str) -> bytes:
         """The contents of a file: `svg`, `png`, `pdf` or `dot`."""
@@ -121,7 +121,7 @@ class Picture:
             return (self.svg() if form == "svg" else self.dot()).encode()
         from reliadsl.diagrams.rendering import run_graphviz
 
-        _, _, width, height = self._scene.page()
+        _, _, width, height = self._canvas.page()
         if form == "pdf":
             return run_graphviz(self.dot(), "nop2", form, 72 * min(1, _LONGEST_PDF / max(width, height)))
         dpi = min(_DPI, 72 * _LONGEST_PNG / max(width, height), 72 * math.sqrt(_MOST_PIXELS / width / height))

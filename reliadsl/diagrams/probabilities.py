@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from reliadsl.diagrams.canvas import GLUE, WHITE
+from reliadsl.diagrams.canvas import NBSP, WHITE
 from reliadsl.diagrams.notation import time_text
 from reliadsl.options import Options
 from reliadsl.results.answers import Result, Results
@@ -17,29 +17,31 @@ from reliadsl_compiler.units import PLAIN
 
 # From each importance upward. They darken in turn, so that they survive in greyscale.
 _SHADES = ((0.5, "#f09a62"), (0.1, "#fbc490"), (0.01, "#fee8c8"))
-_MOST_DOUBT = 0.1  # in a simulated share that is worth showing
+_WIDEST_SHARE_ERROR = 0.1  # in a simulated share that is worth showing
 
 
-class Figures:
+class Overlay:
     def __init__(self, model: Model, subject: str, names: Iterable[str], time: float) -> None:
         self._model, self._time = model, time
         # A common cause that can come again lasts no time, and a Q of 0 would make it look harmless.
         shocks = {t.cause for t in model.triggers if t.beta is not None and model.unit(t.cause).recovers}
-        self._chances = self._run(
+        self._probabilities = self._run(
             MeasureKind.UNAVAILABILITY, sorted({*names, subject} - {"true", "false"} - shocks)
         )
         self._importance: dict[str, float] = {}
         self._measure, self._simulated = "FV", False
         self.notes = [f"Q: the probability of being true at {time_text(time)}."]
-        if runs := max((result.runs or 0 for result in self._chances.values()), default=0):
+        if runs := max((result.runs or 0 for result in self._probabilities.values()), default=0):
             self.notes[0] += f" In brackets: the 95% interval of a figure simulated from {runs:,} histories."
-        if draws := max((result.details.get("draws", 0) for result in self._chances.values()), default=0):
+        if draws := max(
+            (result.details.get("draws", 0) for result in self._probabilities.values()), default=0
+        ):
             self.notes.append(f"A figure that a posterior bears on is its mean over {draws:,} draws.")
             self.notes[-1] += "" if runs else " In brackets: the 95% interval of that mean."
         if model.fits:
             self.notes.append("Each ? is estimated from the model's data for these figures.")
-        doubts = {warning for result in self._chances.values() for warning in result.warnings}
-        self.notes += [f"Warning: {doubt}".replace("`", "") for doubt in sorted(doubts)[:3]]
+        warnings = {warning for result in self._probabilities.values() for warning in result.warnings}
+        self.notes += [f"Warning: {text}".replace("`", "") for text in sorted(warnings)[:3]]
         if isinstance(model.nodes[subject], Gate):
             meaning = self._fussell_vesely(subject) or self._failure_shares(subject)
             self.notes.append(
@@ -95,10 +97,10 @@ class Figures:
         result = self._table(MeasureKind.FAILURE_SHARES, subject)
         if not (result and result.value) or None in result.value.values():
             return None
-        doubt = 0.0
+        half_width = 0.0
         for path, share in result.value.items() if result.method != "exact" else ():
-            doubt = max(doubt, result.high[path] - share, share - result.low[path])
-        if doubt > _MOST_DOUBT:
+            half_width = max(half_width, result.high[path] - share, share - result.low[path])
+        if half_width > _WIDEST_SHARE_ERROR:
             return None
         self._importance = dict(result.value)
         for path, share in result.value.items():
@@ -107,20 +109,22 @@ class Figures:
                 unit = path.rpartition(".")[0]
                 self._importance[unit] = self._importance.get(unit, 0) + share
         self._measure, self._simulated = "share", result.method != "exact"
-        how = f", simulated to within {math.ceil(100 * doubt)} points" if self._simulated else ""
+        how = f", simulated to within {math.ceil(100 * half_width)} points" if self._simulated else ""
         return f"share: of the top event's failures so far, those in which this event failed last{how}"
 
     def texts(self, members: Sequence[str]) -> list[str]:
         """Like units may differ by their place in a queue or an order, so the figures name the first."""
         name = members[0]
-        texts = [f"Q{GLUE}{_chance(self._chances[name])}"] if name in self._chances else []
+        texts = (
+            [f"Q{NBSP}{_probability_text(self._probabilities[name])}"] if name in self._probabilities else []
+        )
         if name in self._importance:
             share = self._importance[name]
             if self._simulated:
-                text = f"\N{ALMOST EQUAL TO}{GLUE}{share:.0%}"
+                text = f"\N{ALMOST EQUAL TO}{NBSP}{share:.0%}"
             else:
-                text = f"={GLUE}{exact_text(float(f'{100 * share:.3g}'))}%"
-            texts.append(f"{self._measure}{GLUE}{text}")
+                text = f"={NBSP}{exact_text(float(f'{100 * share:.3g}'))}%"
+            texts.append(f"{self._measure}{NBSP}{text}")
         return [f"{name}: {texts[0]}", *texts[1:]] if texts and members[1:] else texts
 
     def shade(self, members: Sequence[str]) -> str:
@@ -128,12 +132,12 @@ class Figures:
         return next((colour for least, colour in _SHADES if importance >= least), WHITE)
 
 
-def _chance(result: Result) -> str:
+def _probability_text(result: Result) -> str:
     if result.value is None:
         return "unknown"
     if result.method != "exact":
         value, low, high = interval_text(result.value, result.low or 0, result.high or 1)
-        return f"\N{ALMOST EQUAL TO}{GLUE}{value} [{low},{GLUE}{high}]"
+        return f"\N{ALMOST EQUAL TO}{NBSP}{value} [{low},{NBSP}{high}]"
     # What matters in 0.99997 is what is missing.
     digits = 3 - math.floor(math.log10(1 - result.value)) if 0.99 < result.value < 1 else 4
-    return f"={GLUE}{exact_text(float(f'{result.value:.{digits}g}'))}"
+    return f"={NBSP}{exact_text(float(f'{result.value:.{digits}g}'))}"

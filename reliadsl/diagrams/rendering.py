@@ -70,7 +70,7 @@ def _folders() -> list[str]:
 
 
 def run_graphviz(source: str, engine: str, form: str, dpi: float = 72) -> bytes:
-    with _LOCK, own_fonts(), _without_font_chatter():
+    with _LOCK, own_fonts(), _without_font_warnings():
         graph = pygraphviz.AGraph(string=source)
         graph.graph_attr["dpi"] = f"{dpi:.2f}"
         try:
@@ -80,17 +80,17 @@ def run_graphviz(source: str, engine: str, form: str, dpi: float = 72) -> bytes:
 
 
 @contextmanager
-def _without_font_chatter() -> Iterator[None]:
+def _without_font_warnings() -> Iterator[None]:
     """The wheel's fontconfig prints a warning for each newer setting that the system has, used or not."""
-    with tempfile.TemporaryFile() as heard:
+    with tempfile.TemporaryFile() as captured:
         real = os.dup(2)
-        os.dup2(heard.fileno(), 2)
+        os.dup2(captured.fileno(), 2)
         try:
             yield
         finally:
             os.dup2(real, 2)
             os.close(real)
-            heard.seek(0)
-            for line in heard:
+            captured.seek(0)
+            for line in captured:
                 if not line.startswith(b"Fontconfig warning"):
                     print(line.decode(errors="replace"), end="", file=sys.stderr)

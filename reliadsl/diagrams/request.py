@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import get_args
 
 from reliadsl.diagrams import block_diagram
-from reliadsl.diagrams.drawing import Artist
+from reliadsl.diagrams.drawing import Builder
 from reliadsl.diagrams.picture import Kind, Picture, too_large
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, Report, did_you_mean, listed, refusal
@@ -17,7 +17,7 @@ from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import tree
 
 MOST_FILES = 500
-_SPARE_NAME = "_for_the_diagram"
+_PRIVATE_NAME = "_for_the_diagram"
 
 
 @dataclass(frozen=True)
@@ -37,58 +37,58 @@ class Request:
             raise ValueError(f"depth must be a whole number from 1 up, not {self.depth!r}")
 
     def one(self) -> Picture:
-        artist = Artist(self.model, self._time())
-        name = self._name(artist)
+        builder = Builder(self.model, self._time())
+        name = self._name(builder)
         node = self.model.nodes.get(name)
         if node and (self.kind in ("tree", "blocks") or not (self.kind or isinstance(node, Unit))):
-            return (artist.blocks if self.kind == "blocks" else artist.tree)(name, self.depth)
-        found = self._state_diagrams(artist, name)
+            return (builder.blocks if self.kind == "blocks" else builder.tree)(name, self.depth)
+        found = self._state_diagrams(builder, name)
         first, second = next(found), next(found, None)
         if second:
-            choices = listed(group[0].name for group in artist.kinds_of_unit(self._units(artist, name)))
+            choices = listed(group[0].name for group in builder.kinds_of_unit(self._units(builder, name)))
             raise self._refusal(f"the units of `{name}` differ", f"choose with `--of`: {choices}")
         return first
 
     def every(self) -> list[Picture]:
         """With `depth`, each gate at which a tree is cut goes on in a diagram of its own."""
-        artist = Artist(self.model, self._time())
+        builder = Builder(self.model, self._time())
         if self.of is None:
-            subjects = artist.tree_subjects()
+            subjects = builder.tree_subjects()
         else:
-            name = self._name(artist)
+            name = self._name(builder)
             if self.kind == "states" or name not in self.model.nodes or self._is_plain_unit(name):
-                return list(self._state_diagrams(artist, name))
+                return list(self._state_diagrams(builder, name))
             subjects = [name]
         found = []
         if self.kind != "states":
-            found += self._trees(artist, subjects)
+            found += self._trees(builder, subjects)
         if self.kind in (None, "states"):
             if not found:
                 self._refuse_tree_options()
             below = {node.name for node in self.model.below(subjects)}
-            worthy = [unit for unit in artist.units_worth_a_diagram() if not self.of or unit.name in below]
-            groups = artist.kinds_of_unit(worthy)
+            worthy = [unit for unit in builder.units_worth_a_diagram() if not self.of or unit.name in below]
+            groups = builder.kinds_of_unit(worthy)
             self._limit(len(found) + len(groups))
-            found += [artist.states(group) for group in groups]
-            for name in [] if self.of else self._unmade(artist):
+            found += [builder.states(group) for group in groups]
+            for name in [] if self.of else self._unused_components(builder):
                 with suppress(ModelError):  # it needs arguments
-                    found.append(self._unmade_picture(name))
+                    found.append(self._unused_picture(name))
         if not found:
             raise self._refusal(f"the model has no {self.kind or 'units or gates'} to draw", None)
         return found
 
-    def _trees(self, artist: Artist, subjects: list[str]) -> list[Picture]:
+    def _trees(self, builder: Builder, subjects: list[str]) -> list[Picture]:
         found, pages = [], list(subjects)
         for name in pages:
             self._limit(len(pages))
             if self.kind != "blocks":
-                found.append(artist.tree(name, self.depth))
+                found.append(builder.tree(name, self.depth))
             if (self.kind == "blocks" and name == subjects[0]) or (
-                self.kind != "tree" and not block_diagram.obstacle(self.model, name)
+                self.kind != "tree" and not block_diagram.why_impossible(self.model, name)
             ):
-                found.append(artist.blocks(name, self.depth))
+                found.append(builder.blocks(name, self.depth))
             if self.depth:
-                cut = [item.members[0] for item in artist.outline(name, self.depth).items if item.cut]
+                cut = [item.members[0] for item in builder.view(name, self.depth).items if item.cut]
                 pages += [gate for gate in dict.fromkeys(cut) if gate not in pages]
         return found
 
@@ -99,17 +99,17 @@ class Request:
     def _is_plain_unit(self, name: str) -> bool:
         return self.kind is None and isinstance(self.model.nodes[name], Unit)
 
-    def _name(self, artist: Artist) -> str:
+    def _name(self, builder: Builder) -> str:
         """Of a node, an array or a component."""
         model = self.model
         if self.of is not None:
-            return self._checked_name(artist, Source("--of", self.of).text)
+            return self._checked_name(builder, Source("--of", self.of).text)
         if model.top and self.kind != "states":
             return model.top
-        made = sorted({unit.component.name for unit in artist.units if not unit.is_event})
-        components = [] if self.kind in ("tree", "blocks") else made or self._unmade(artist)
-        gates = [] if self.kind == "states" else artist.tree_subjects()
-        events = [] if self.kind in ("tree", "blocks") else sorted({stem(u.name) for u in artist.units})
+        made = sorted({unit.component.name for unit in builder.units if not unit.is_event})
+        components = [] if self.kind in ("tree", "blocks") else made or self._unused_components(builder)
+        gates = [] if self.kind == "states" else builder.tree_subjects()
+        events = [] if self.kind in ("tree", "blocks") else sorted({stem(u.name) for u in builder.units})
         if len(components) == 1:
             return components[0]
         choices = [*gates, *components] or events
@@ -124,7 +124,7 @@ class Request:
             f"the model has {'' if model.top else 'no `top`, and '}several things to draw", help
         )
 
-    def _checked_name(self, artist: Artist, name: str) -> str:
+    def _checked_name(self, builder: Builder, name: str) -> str:
         model = self.model
         if name == "top":
             if not model.top:
@@ -135,32 +135,32 @@ class Request:
         members = [each for each in model.nodes if stem(each) == name]
         if members and (isinstance(model.nodes[members[0]], Gate) or self.kind in ("tree", "blocks")):
             raise self._refusal(f"`{name}` is an array", f"choose one member, such as `{members[0]}`")
-        if members or self._units(artist, name) or name in self._unmade(artist):
+        if members or self._units(builder, name) or name in self._unused_components(builder):
             if self.kind in ("tree", "blocks"):
                 raise self._refusal(
                     f"`{name}` is a component, and has only a state diagram", "leave out `--kind`"
                 )
             return name
-        known = {*model.nodes, *(unit.component.name for unit in artist.units)}
+        known = {*model.nodes, *(unit.component.name for unit in builder.units)}
         message = f"the model has no gate, unit, event or component `{name}`"
         raise self._refusal(message, did_you_mean(name, sorted(known)))
 
-    def _units(self, artist: Artist, name: str) -> list[Unit]:
+    def _units(self, builder: Builder, name: str) -> list[Unit]:
         return [
             unit
-            for unit in artist.units
+            for unit in builder.units
             if name in (unit.name, stem(unit.name)) or (name == unit.component.name and not unit.is_event)
         ]
 
-    def _state_diagrams(self, artist: Artist, name: str) -> Iterator[Picture]:
+    def _state_diagrams(self, builder: Builder, name: str) -> Iterator[Picture]:
         self._refuse_tree_options()
-        if groups := artist.kinds_of_unit(self._units(artist, name)):
+        if groups := builder.kinds_of_unit(self._units(builder, name)):
             self._limit(len(groups))
-            yield from map(artist.states, groups)
+            yield from map(builder.states, groups)
         elif name in self.model.nodes:
             raise self._refusal(f"`{name}` is not a unit, and has no state diagram", "leave out `--kind`")
         else:
-            yield self._unmade_picture(name)
+            yield self._unused_picture(name)
 
     def _refuse_tree_options(self) -> None:
         for option, value in (("--depth", self.depth), ("--at", self.at)):
@@ -168,11 +168,11 @@ class Request:
                 help = "leave it out, or choose a tree with `--of NAME --kind tree`"
                 raise self._refusal(f"`{option}` has no meaning for a state diagram", help)
 
-    def _unmade(self, artist: Artist) -> list[str]:
+    def _unused_components(self, builder: Builder) -> list[str]:
         """The file's own components of which no unit is made."""
         if format_of(self.source) != ".rel":
             return []
-        made = {unit.component.name for unit in artist.units}
+        made = {unit.component.name for unit in builder.units}
         return sorted(
             line.name.text
             for line in read_statements(self.source, [], Report()).statements
@@ -181,22 +181,22 @@ class Request:
             and line.name.text not in made
         )
 
-    def _unmade_picture(self, name: str) -> Picture:
-        source = Source(self.source.name, f"{self.source.text}\nunit {_SPARE_NAME}: {name}\n")
+    def _unused_picture(self, name: str) -> Picture:
+        source = Source(self.source.name, f"{self.source.text}\nunit {_PRIVATE_NAME}: {name}\n")
         try:
             model, _ = load_model(source, self.overrides)
         except ModelError:
             help = f"make one, as in `unit x: {name}(...)`"
             raise self._refusal(f"`{name}` needs arguments, and no unit gives them", help) from None
-        return Artist(model).states([model.unit(_SPARE_NAME)], name_them=False)
+        return Builder(model).states([model.unit(_PRIVATE_NAME)], name_them=False)
 
     def _time(self) -> float | None:
         """In hours. As in the model, it may be an expression over params."""
         if self.at is None:
             return None
         with suppress(ModelError):
-            model, _ = load_model(self.source, self.overrides, [f"{_SPARE_NAME} = {self.at}"])
-            query = model.queries[_SPARE_NAME]
+            model, _ = load_model(self.source, self.overrides, [f"{_PRIVATE_NAME} = {self.at}"])
+            query = model.queries[_PRIVATE_NAME]
             in_hours = format_of(self.source) != ".rel" and query.dimension == units.PLAIN
             time = query.formula
             if (

@@ -20,12 +20,12 @@ from reliadsl.diagrams.canvas import (
     STRONG,
     WHITE,
     Box,
+    Canvas,
     Line,
     Link,
     Path,
     Pen,
     Point,
-    Scene,
     Shape,
     Style,
     polyline,
@@ -33,7 +33,7 @@ from reliadsl.diagrams.canvas import (
     wrapped,
 )
 from reliadsl.diagrams.rendering import run_graphviz
-from reliadsl.diagrams.state_graph import Arrow, Chart, Place
+from reliadsl.diagrams.state_graph import Arrow, StateGraph, Vertex
 
 Size = tuple[float, float]
 _TABLE = '<<TABLE BORDER="0" CELLPADDING="0" CELLSPACING="0">{}</TABLE>>'
@@ -58,7 +58,7 @@ class End:
 
 
 @dataclass(frozen=True)
-class Wish:
+class EdgeSpec:
     """For an arrow, with room for its label."""
 
     tail: End
@@ -73,11 +73,11 @@ class Route:
     label: Point
 
 
-def route(sizes: Mapping[str, Size], wishes: Sequence[Wish]) -> tuple[dict[str, Point], list[Route]]:
+def route(sizes: Mapping[str, Size], specs: Sequence[EdgeSpec]) -> tuple[dict[str, Point], list[Route]]:
     """The middle of each node, and a route for each wish."""
     graph = graphviz.Digraph(graph_attr={"rankdir": "LR", "nodesep": "0.3", "ranksep": "0.4"})
-    names = {name: f"n{place}" for place, name in enumerate(sizes)}
-    fixed = [end for wish in wishes for end in (wish.tail, wish.head) if end.height]
+    names = {name: f"n{index}" for index, name in enumerate(sizes)}
+    fixed = [end for spec in specs for end in (spec.tail, spec.head) if end.height]
     for name, (width, height) in sizes.items():
         rows, done = [], 0
         for level in sorted({end.height for end in fixed if end.node == name}):
@@ -89,12 +89,12 @@ def route(sizes: Mapping[str, Size], wishes: Sequence[Wish]) -> tuple[dict[str, 
     def address(end: End) -> str:
         return f"{names[end.node]}:p{end.height}:w" if end.height else names[end.node]
 
-    for place, wish in enumerate(wishes):
+    for index, spec in enumerate(specs):
         # What meets a node's west side must stand to its left, whichever way the arrow points.
-        back = wish.tail.height > 0
-        ends = (wish.head, wish.tail) if back else (wish.tail, wish.head)
-        label = _TABLE.format(_row(wish.label[0] + 12, wish.label[1] + 6))
-        graph.edge(*map(address, ends), label, id=str(place), dir="back" if back else "forward")
+        back = spec.tail.height > 0
+        ends = (spec.head, spec.tail) if back else (spec.tail, spec.head)
+        label = _TABLE.format(_row(spec.label[0] + 12, spec.label[1] + 6))
+        graph.edge(*map(address, ends), label, id=str(index), dir="back" if back else "forward")
     found = json.loads(run_graphviz(graph.source, "dot", "json0"))
     middles = {node["name"]: _points(node["pos"])[0] for node in found["objects"]}
     routes = []
@@ -116,20 +116,20 @@ def _points(text: str) -> list[Point]:
     return [(float(x), -float(y)) for x, y in pairs]
 
 
-def chart_scene(chart: Chart, title: str) -> Scene:
-    return _Layout(chart, title).scene
+def draw_state_diagram(graph: StateGraph, title: str) -> Canvas:
+    return _Layout(graph, title).canvas
 
 
-def _place_lines(place: Place) -> list[Line]:
-    if place.kind == "fork":
+def _vertex_lines(vertex: Vertex) -> list[Line]:
+    if vertex.kind == "fork":
         return []
-    word = _LOOKS[place.kind][2]
+    word = _LOOKS[vertex.kind][2]
     lines = wrapped(
-        place.name, Style(PLAIN.size, colour=GREY) if place.kind == "any" else STRONG, _TEXT_WIDTH
+        vertex.name, Style(PLAIN.size, colour=GREY) if vertex.kind == "any" else STRONG, _TEXT_WIDTH
     )
-    lines += wrapped(place.label or "", PLAIN, _TEXT_WIDTH)
-    lines += wrapped("" if word == place.name else word, SMALL, _TEXT_WIDTH)
-    for row, stands_out in place.rows:
+    lines += wrapped(vertex.label or "", PLAIN, _TEXT_WIDTH)
+    lines += wrapped("" if word == vertex.name else word, SMALL, _TEXT_WIDTH)
+    for row, stands_out in vertex.rows:
         lines += wrapped(row, SMALL_STRONG if stands_out else SMALL, _ROWS_WIDTH)
     return lines
 
@@ -146,47 +146,47 @@ def _size(lines: list[Line]) -> Size:
 
 
 class _Layout:
-    def __init__(self, chart: Chart, title: str) -> None:
-        self._chart, self.scene = chart, Scene(title)
-        self._lines = {name: _place_lines(place) for name, place in chart.places.items()}
+    def __init__(self, graph: StateGraph, title: str) -> None:
+        self._graph, self.canvas = graph, Canvas(title)
+        self._lines = {name: _vertex_lines(vertex) for name, vertex in graph.vertices.items()}
         self._sizes = {name: _size(lines) for name, lines in self._lines.items()}
         self._boxes: dict[str, Box] = {}
         self._rungs: list[tuple[Arrow, float]] = []  # each with its height below the ladder's top
         self._tops: dict[str, float] = {}  # of the modes, likewise
         self._span = 0.0  # the length of a rung
-        start = Arrow(_START, next(iter(chart.places)), "")
-        curves = [start, *(arrow for arrow in chart.arrows if not self._is_rung(arrow))]
+        start = Arrow(_START, next(iter(graph.vertices)), "")
+        curves = [start, *(arrow for arrow in graph.arrows if not self._is_rung(arrow))]
         # An arrow between a mode and a state outside the ladder has a lane over its top and down its right.
-        self._lanes = [id(a) for a in curves if a.source in chart.modes or a.target in chart.modes]
+        self._lanes = [id(a) for a in curves if a.source in graph.modes or a.target in graph.modes]
         self._margin = _CLEARANCE * len(self._lanes) + (_CLEARANCE if self._lanes else 0)
-        nodes = {_START: (8.0, 8.0)} | {name: s for name, s in self._sizes.items() if name not in chart.modes}
-        if chart.hub:
-            nodes[chart.hub] = self._measure_ladder(chart.hub, curves)
-        middles, routes = route(nodes, self._wishes(curves))
-        for name in chart.places:
-            if name not in chart.modes:
+        nodes = {_START: (8.0, 8.0)} | {name: s for name, s in self._sizes.items() if name not in graph.modes}
+        if graph.hub:
+            nodes[graph.hub] = self._measure_ladder(graph.hub, curves)
+        middles, routes = route(nodes, self._edge_specs(curves))
+        for name in graph.vertices:
+            if name not in graph.modes:
                 (x, y), (width, height) = middles[name], nodes[name]
-                self._draw_place(name, x - width / 2, y - height / 2 + self._margin * (name == chart.hub))
-        if chart.hub:
-            self._draw_ladder(self._boxes[chart.hub])
+                self._draw_vertex(name, x - width / 2, y - height / 2 + self._margin * (name == graph.hub))
+        if graph.hub:
+            self._draw_ladder(self._boxes[graph.hub])
         self._draw_start(routes[0].path[-1], self._touching(start.target, routes[0].tip))
         for arrow, found in zip(curves[1:], routes[1:], strict=True):
             self._draw_curve(arrow, found)
-        self.scene.caption(chart.notes)
+        self.canvas.caption(graph.notes)
 
     def _is_rung(self, arrow: Arrow) -> bool:
-        others = {arrow.source, arrow.target} - {self._chart.hub}
+        others = {arrow.source, arrow.target} - {self._graph.hub}
         return (
             len(others) < 2
-            and others.issubset(self._chart.modes)
+            and others.issubset(self._graph.modes)
             and (arrow.source != arrow.target or not others)
         )
 
     def _measure_ladder(self, hub: str, curves: list[Arrow]) -> Size:
         """An arrow from the hub to itself is a rung that turns back."""
-        rungs = [arrow for arrow in self._chart.arrows if self._is_rung(arrow)]
-        width, y = max(self._sizes[mode][0] for mode in self._chart.modes), 0.0
-        for mode in self._chart.modes:
+        rungs = [arrow for arrow in self._graph.arrows if self._is_rung(arrow)]
+        width, y = max(self._sizes[mode][0] for mode in self._graph.modes), 0.0
+        for mode in self._graph.modes:
             top = self._tops[mode] = y
             for arrow in rungs:
                 if mode in (arrow.source, arrow.target):
@@ -206,8 +206,8 @@ class _Layout:
         self._span = math.ceil(max(size_of(_label(arrow))[0] for arrow in rungs)) + 36
         return self._sizes[hub][0] + self._span + width + self._margin, height + self._margin
 
-    def _wishes(self, curves: list[Arrow]) -> list[Wish]:
-        hub = self._chart.hub
+    def _edge_specs(self, curves: list[Arrow]) -> list[EdgeSpec]:
+        hub = self._graph.hub
         visitors = [id(arrow) for arrow in curves if hub in (arrow.source, arrow.target)]
 
         def end(name: str, arrow: Arrow) -> End:
@@ -218,31 +218,31 @@ class _Layout:
             share = (visitors.index(id(arrow)) + 1) / (len(visitors) + 1)
             return End(name, self._margin + round(share * self._sizes[name][1]))
 
-        return [Wish(end(a.source, a), end(a.target, a), size_of(_label(a, _TEXT_WIDTH))) for a in curves]
+        return [EdgeSpec(end(a.source, a), end(a.target, a), size_of(_label(a, _TEXT_WIDTH))) for a in curves]
 
     def _lane(self, arrow: Arrow) -> int:
         """How far from the ladder it runs."""
         return _CLEARANCE * (self._lanes.index(id(arrow)) + 1) + 6
 
-    def _draw_place(self, name: str, left: float, top: float) -> None:
-        kind, frame = self._chart.places[name].kind, (left, top, *self._sizes[name])
+    def _draw_vertex(self, name: str, left: float, top: float) -> None:
+        kind, frame = self._graph.vertices[name].kind, (left, top, *self._sizes[name])
         if kind == "fork":
             box = Box(name, *frame, (), rounded=True)
-            self.scene.dot(left + _FORK / 2, top + _FORK / 2, radius=_FORK / 2)
+            self.canvas.dot(left + _FORK / 2, top + _FORK / 2, radius=_FORK / 2)
         else:
             pen, fill, _ = _LOOKS[kind]
             box = Box(name, *frame, self._lines[name], pen, fill, rounded=kind != "down")
         self._boxes[name] = box
-        self.scene.boxes.append(box)
+        self.canvas.boxes.append(box)
 
     def _draw_ladder(self, hub: Box) -> None:
         left = hub.left + hub.width
         right = left + self._span
         for mode, top in self._tops.items():
-            self._draw_place(mode, right, hub.top + top)
+            self._draw_vertex(mode, right, hub.top + top)
         for arrow, height in self._rungs:
             y = hub.top + height
-            self.scene.write(_label(arrow), left + self._span / 2, y - 3 - size_of(_label(arrow))[1] / 2)
+            self.canvas.write(_label(arrow), left + self._span / 2, y - 3 - size_of(_label(arrow))[1] / 2)
             if arrow.source == arrow.target:
                 back = y + _CLEARANCE
                 path = polyline((left, y), (right - 18, y), (right - 18, back), (left + 8, back))
@@ -268,20 +268,20 @@ class _Layout:
         else:
             tip = self._touching(arrow.target, found.tip)
         self._draw_arrow(arrow, path, tip)
-        self.scene.write(_label(arrow, _TEXT_WIDTH), *found.label)
+        self.canvas.write(_label(arrow, _TEXT_WIDTH), *found.label)
 
     def _draw_arrow(self, arrow: Arrow, path: Path, tip: Point) -> None:
         pen = _PENS[arrow.kind]
-        self.scene.links.append(Link(arrow.source, arrow.target, path, pen, f"arrow {arrow.kind}"))
-        self.scene.shapes.append(Shape(polyline(path[-1], tip), None, Pen(pen.colour, pen.width)))
-        self.scene.arrowhead(path[-1], tip, pen)
+        self.canvas.links.append(Link(arrow.source, arrow.target, path, pen, f"arrow {arrow.kind}"))
+        self.canvas.shapes.append(Shape(polyline(path[-1], tip), None, Pen(pen.colour, pen.width)))
+        self.canvas.arrowhead(path[-1], tip, pen)
 
     def _draw_start(self, before: Point, tip: Point) -> None:
         scale = 28 / math.dist(before, tip)
         dot = (tip[0] + scale * (before[0] - tip[0]), tip[1] + scale * (before[1] - tip[1]))
-        self.scene.shapes.append(Shape(polyline(dot, tip), role="start"))
-        self.scene.dot(*dot, radius=4.5)
-        self.scene.arrowhead(dot, tip, PEN)
+        self.canvas.shapes.append(Shape(polyline(dot, tip), role="start"))
+        self.canvas.dot(*dot, radius=4.5)
+        self.canvas.arrowhead(dot, tip, PEN)
 
     def _touching(self, name: str, point: Point) -> Point:
         """The nearest point of a place's outline. Graphviz ends its lines on the square corners."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from reliadsl.diagrams import notation
-from reliadsl.diagrams.canvas import GLUE
+from reliadsl.diagrams.canvas import NBSP
 from reliadsl.diagrams.notation import cost_text, law_text, percent, schedule_text, time_text
 from reliadsl.diagrams.picture import too_large
 from reliadsl_compiler.ir.features import CREWS, DECISIONS, MODES, STATES, TRIGGERS, WORK, Supports
@@ -18,7 +18,7 @@ SUPPORTS = Supports("a state diagram", MODES | STATES | CREWS | WORK | DECISIONS
 
 
 @dataclass
-class Place:
+class Vertex:
     kind: Literal["up", "down", "planned", "any", "fork"]
     name: str = ""
     label: str | None = None
@@ -35,141 +35,143 @@ class Arrow:
 
 
 @dataclass
-class Chart:
-    places: dict[str, Place] = field(default_factory=dict)  # the first is the initial state
+class StateGraph:
+    vertices: dict[str, Vertex] = field(default_factory=dict)  # the first is the initial state
     arrows: list[Arrow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     hub: str | None = None  # the place from which the modes fail
     modes: list[str] = field(default_factory=list)
 
-    def standing_for(self, name: str, states: list[str]) -> str:
+    def superstate(self, name: str, states: list[str]) -> str:
         """One box for them all saves an arrow from each."""
         if len(states) == 1:
             return states[0]
-        self.places.setdefault(name, Place("any", name))
+        self.vertices.setdefault(name, Vertex("any", name))
         return name
 
 
-def chart_of(model: Model, unit: Unit) -> Chart:
+def state_graph(model: Model, unit: Unit) -> StateGraph:
     SUPPORTS.check(model.with_nodes({unit.name: unit}))
-    component, chart = unit.component, Chart()
+    component, graph = unit.component, StateGraph()
     if len(unit.state_names) > MOST_STATES:
         message = (
             f"`{component.name}` has {len(unit.state_names):,} states, and a diagram holds {MOST_STATES}"
         )
         raise too_large(message, _ELSEWHERE)
     for state in component.states:
-        chart.places[state.name] = Place("down" if state.down else "up", state.name, state.label)
+        graph.vertices[state.name] = Vertex("down" if state.down else "up", state.name, state.label)
     for mode in component.modes:
         name = "failed" if unit.is_event else mode.name
-        chart.places[mode.name] = Place("down", name, None if unit.is_event else mode.label)
-    _add_transitions(chart, component)
+        graph.vertices[mode.name] = Vertex("down", name, None if unit.is_event else mode.label)
+    _add_transitions(graph, component)
     for mode in component.modes:
-        _add_mode(chart, model, unit, mode)
+        _add_mode(graph, model, unit, mode)
     for work in unit.work:
-        _add_work(chart, unit, work)
+        _add_work(graph, unit, work)
     if component.decision:
-        _add_actions(chart, component)
-    if len(chart.arrows) > MOST_ARROWS:
-        message = f"`{component.name}` needs {len(chart.arrows):,} arrows, and a diagram holds {MOST_ARROWS}"
+        _add_actions(graph, component)
+    if len(graph.arrows) > MOST_ARROWS:
+        message = f"`{component.name}` needs {len(graph.arrows):,} arrows, and a diagram holds {MOST_ARROWS}"
         raise too_large(message, _ELSEWHERE)
-    return chart
+    return graph
 
 
-def _add_transitions(chart: Chart, component: Component) -> None:
-    for place, transition in enumerate(component.transitions):
+def _add_transitions(graph: StateGraph, component: Component) -> None:
+    for index, transition in enumerate(component.transitions):
         rows = [f"after {law_text(transition.law)}", *cost_text(transition.cost, transition.crew)]
         if len(transition.branches) == 1:
-            chart.arrows.append(Arrow(transition.source, transition.branches[0][0], "", rows))
+            graph.arrows.append(Arrow(transition.source, transition.branches[0][0], "", rows))
             continue
-        fork = f"fork {place}"  # one clock, then a draw
-        chart.places[fork] = Place("fork")
-        chart.arrows.append(Arrow(transition.source, fork, "", rows))
-        chart.arrows += [Arrow(fork, target, percent(chance)) for target, chance in transition.branches]
+        fork = f"fork {index}"  # one clock, then a draw
+        graph.vertices[fork] = Vertex("fork")
+        graph.arrows.append(Arrow(transition.source, fork, "", rows))
+        graph.arrows += [
+            Arrow(fork, target, percent(probability)) for target, probability in transition.branches
+        ]
 
 
-def _up(chart: Chart, component: Component) -> str:
-    return chart.standing_for(_ANY_UP, [state.name for state in component.states if not state.down])
+def _up(graph: StateGraph, component: Component) -> str:
+    return graph.superstate(_ANY_UP, [state.name for state in component.states if not state.down])
 
 
-def _add_mode(chart: Chart, model: Model, unit: Unit, mode: Mode) -> None:
-    up = chart.hub = _up(chart, unit.component)
-    chart.modes.append(mode.name)
+def _add_mode(graph: StateGraph, model: Model, unit: Unit, mode: Mode) -> None:
+    up = graph.hub = _up(graph, unit.component)
+    graph.modes.append(mode.name)
     rows = [law_text(mode.life), *notation.waiting_text(mode)]
-    chart.arrows.append(Arrow(up, mode.name, "hidden failure" if mode.hidden else "failure", rows))
+    graph.arrows.append(Arrow(up, mode.name, "hidden failure" if mode.hidden else "failure", rows))
     for trigger in model.triggers:
         if (unit.name, mode.name) in trigger.dependents:
             SUPPORTS.check(trigger)
             heading = "trigger" if trigger.beta is None else "common cause"
             rows = [] if notation.is_nested(trigger.cause) else [trigger.cause]
             rows += [f"with chance {percent(trigger.chance)}"] if trigger.chance != 1 else []
-            chart.arrows.append(Arrow(up, mode.name, heading, rows, "trigger"))
+            graph.arrows.append(Arrow(up, mode.name, heading, rows, "trigger"))
     finders = [work for work in unit.work if isinstance(work, Inspection)] if mode.hidden else []
     if mode.repair and (finders or not mode.hidden):
         rows = [f"once found by {' or '.join(work.state for work in finders)}"] if finders else []
         rows += [law_text(mode.repair)]
         rows += [notation.restore_text(mode.restore)] if mode.restore != Restore() else []
         rows += cost_text(mode.cost, mode.crew) + (["to the state it left"] if up == _ANY_UP else [])
-        chart.arrows.append(Arrow(mode.name, up, "repair", rows))
+        graph.arrows.append(Arrow(mode.name, up, "repair", rows))
 
 
-def _add_work(chart: Chart, unit: Unit, work: Policy | Inspection) -> None:
+def _add_work(graph: StateGraph, unit: Unit, work: Policy | Inspection) -> None:
     component = unit.component
     rows = [schedule_text(work), *cost_text(work.cost, work.crew)]
     if isinstance(work, Inspection):
         rows += [f"coverage {percent(work.coverage)}"] if work.coverage != 1 else []
         if not work.duration:  # it moves nothing by itself
-            chart.notes.append(f"Inspection {work.state}: {', '.join(rows)}.")
+            graph.notes.append(f"Inspection {work.state}: {', '.join(rows)}.")
             return
     if isinstance(work, Policy) and work.when:
         source = work.when
     elif isinstance(work, Policy) and work.by_age:
-        source = _up(chart, component)
+        source = _up(graph, component)
     else:
-        source = chart.standing_for(_ANY, component.state_names)
+        source = graph.superstate(_ANY, component.state_names)
     heading = f"{'policy' if isinstance(work, Policy) else 'inspection'} {work.state}"
     if work.duration:
-        chart.places[work.state] = Place("planned", work.state)
-        chart.arrows.append(Arrow(source, work.state, heading, rows, "planned"))
+        graph.vertices[work.state] = Vertex("planned", work.state)
+        graph.arrows.append(Arrow(source, work.state, heading, rows, "planned"))
         heading, rows = "", [f"after {law_text(work.duration)}"]
         if isinstance(work, Inspection):
-            chart.arrows.append(Arrow(work.state, source, "", [*rows, "to the state it left"], "planned"))
+            graph.arrows.append(Arrow(work.state, source, "", [*rows, "to the state it left"], "planned"))
             return
         source = work.state
     assert isinstance(work, Policy)
     restore = [notation.restore_text(work.restore)] if work.restore != Restore() else []
     initial = component.states[0].name
     if work.success == 1:
-        chart.arrows.append(Arrow(source, initial, heading, rows + restore, "planned"))
+        graph.arrows.append(Arrow(source, initial, heading, rows + restore, "planned"))
         return
     fork = f"fork {work.name}"
-    chart.places[fork] = Place("fork")
-    chart.arrows += [
+    graph.vertices[fork] = Vertex("fork")
+    graph.arrows += [
         Arrow(source, fork, heading, rows, "planned"),
         Arrow(fork, initial, percent(work.success), restore, "planned"),
         Arrow(fork, component.modes[0].name, percent(1 - work.success), [], "planned"),
     ]
 
 
-def _add_actions(chart: Chart, component: Component) -> None:
+def _add_actions(graph: StateGraph, component: Component) -> None:
     """Each state lists all its actions. Arrows for them all would hide the policy, so the best have them."""
     assert component.decision
     best, why_not = _best_choices(component)
     for choice in component.decision.choices:
-        chosen, rows = choice in best, chart.places[choice.state].rows
-        cost = f"cost{GLUE}{choice.cost:.4g}"
-        rows.append((f"{_BEST + GLUE if chosen else ''}{choice.action}, {cost}", chosen))
+        chosen, rows = choice in best, graph.vertices[choice.state].rows
+        cost = f"cost{NBSP}{choice.cost:.4g}"
+        rows.append((f"{_BEST + NBSP if chosen else ''}{choice.action}, {cost}", chosen))
         if not chosen:
-            outcomes = (f"{target}{GLUE}{percent(chance)}" for target, chance in choice.branches)
+            outcomes = (f"{target}{NBSP}{percent(probability)}" for target, probability in choice.branches)
             rows[-1] = (f"{rows[-1][0]}: {', '.join(outcomes)}", False)
     for choice in best:
-        chart.arrows += [
-            Arrow(choice.state, target, f"{choice.action} {percent(chance)}")
-            for target, chance in choice.branches
-            if chance
+        graph.arrows += [
+            Arrow(choice.state, target, f"{choice.action} {percent(probability)}")
+            for target, probability in choice.branches
+            if probability
         ]
-    chart.notes.append(f"An action is chosen every {time_text(component.decision.review)}.")
-    chart.notes.append(
+    graph.notes.append(f"An action is chosen every {time_text(component.decision.review)}.")
+    graph.notes.append(
         why_not or f"{_BEST} marks the best action in the long run, and the arrows show where it leads."
     )
 

@@ -9,7 +9,7 @@ from itertools import groupby
 from reliadsl.diagrams.canvas import PLAIN, SMALL, SMALL_STRONG, STRONG, Line, wrapped
 from reliadsl.diagrams.notation import is_nested, law_text, names_text, percent, unit_text
 from reliadsl.diagrams.picture import too_large
-from reliadsl.diagrams.probabilities import Figures
+from reliadsl.diagrams.probabilities import Overlay
 from reliadsl_compiler.ir.features import PLANT, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, InState, Model, Mutex, Node, Trigger, Unit, fields_of
@@ -38,7 +38,7 @@ class Folding:
         self._model, self._readers = model, readers
         self._parts: dict[str, list[str]] = defaultdict(list)
         self._statements: dict[str, list[Trigger | Mutex]] = defaultdict(list)
-        self._outlines: dict[str, list[object]] = {}
+        self._signatures: dict[str, list[object]] = {}
         for name in model.nodes:
             for owner in _owners(name):
                 self._parts[owner].append(name)
@@ -55,21 +55,21 @@ class Folding:
     def runs(self, inputs: Sequence[str], least: int) -> list[tuple[str, ...]]:
         """The inputs in their order, with each run of `least` or more as one."""
         found: list[tuple[str, ...]] = []
-        for _, group in groupby(enumerate(inputs), lambda pair: self._likeness(*pair)):
+        for _, group in groupby(enumerate(inputs), lambda pair: self._run_key(*pair)):
             names = tuple(name for _, name in group)
             found += [names] if len(names) >= least else [(name,) for name in names]
         return found
 
-    def _likeness(self, place: int, name: str) -> object:
+    def _run_key(self, position: int, name: str) -> object:
         if not (match := _LAST_INDEX.fullmatch(name)):
-            return place
+            return position
         array, index, part = match.groups()
         owner = f"{array}[{index}]"
-        if owner not in self._outlines:
-            self._outlines[owner] = self._outline(owner)
-        return array, int(index) - place, part, self._outlines[owner]
+        if owner not in self._signatures:
+            self._signatures[owner] = self._signature(owner)
+        return array, int(index) - position, part, self._signatures[owner]
 
-    def _outline(self, owner: str) -> list[object]:
+    def _signature(self, owner: str) -> list[object]:
         """All that is true of a member, with its own name taken out."""
 
         def inside(name: str) -> bool:
@@ -78,22 +78,22 @@ class Folding:
         def local(names: Sequence[str]) -> list[str]:
             return ["@" + name.removeprefix(owner) if inside(name) else name for name in names]
 
-        facts: list[object] = []
+        signature: list[object] = []
         for name in sorted(self._parts[owner]):
             node = self._model.nodes[name]
             readers = sorted(r for r in self._model.readers(name) if r in self._readers)
             if readers or not isinstance(node, InState):  # a state that only a query names is no difference
-                facts += [local([name, *readers])]
+                signature += [local([name, *readers])]
             if isinstance(node, Gate):
-                facts += [fields_of(node, "name", "inputs"), local(node.inputs)]
+                signature += [fields_of(node, "name", "inputs"), local(node.inputs)]
             elif isinstance(node, Unit):
-                facts += [node.component, [w.model_copy(update={"name": w.state}) for w in node.work]]
+                signature += [node.component, [w.model_copy(update={"name": w.state}) for w in node.work]]
         for statement in self._statements[owner]:
             touched = self._touched[owner, id(statement)]
-            facts += [statement.span, local(touched)]
+            signature += [statement.span, local(touched)]
             if isinstance(statement, Trigger):
-                facts += [statement.chance, local([statement.cause])]
-        return facts
+                signature += [statement.chance, local([statement.cause])]
+        return signature
 
 
 @dataclass(eq=False)
@@ -115,7 +115,7 @@ class Item:
         return run_name(self.members) if self.members else ""
 
 
-class Outline:
+class TreeView:
     """`roots` holds the subject's tree, then one for each trigger, mutex, seq or spare that acts on it."""
 
     def __init__(self, model: Model, subject: str, depth: int | None, least_run: int = 2) -> None:
@@ -241,7 +241,7 @@ def heading(item: Item) -> tuple[str | None, str]:
     return label, "" if hidden else item.name
 
 
-def label_lines(item: Item, model: Model, figures: Figures | None, width: float) -> list[Line]:
+def label_lines(item: Item, model: Model, overlay: Overlay | None, width: float) -> list[Line]:
     label, name = heading(item)
     node, details = item.node, []
     if isinstance(node, Trigger):
@@ -266,8 +266,8 @@ def label_lines(item: Item, model: Model, figures: Figures | None, width: float)
         details.append("(repeated)")
     lines = wrapped(label or "", PLAIN, width) + wrapped(name, SMALL_STRONG if label else STRONG, width)
     lines += wrapped(details, SMALL, width)
-    if figures and item.members:
-        lines += wrapped(figures.texts(item.members), SMALL_STRONG, width)
+    if overlay and item.members:
+        lines += wrapped(overlay.texts(item.members), SMALL_STRONG, width)
     return lines
 
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from reliadsl.diff.descriptions import Difference, Group, Number, Records, differences, key_text, text
+from reliadsl.diff.descriptions import Describer, Difference, Group, Number, differences, key_text, text
 from reliadsl.diff.inventory import Inventory, Item
 from reliadsl.diff.names import Names
 from reliadsl.diff.versions import Version
@@ -49,9 +49,9 @@ class Change:
 class _Described:
     """A version, with a trial unit of each of its own types of which neither version makes one."""
 
-    def __init__(self, version: Version, made: set[str]) -> None:
+    def __init__(self, version: Version, instantiated: set[str]) -> None:
         self.version, self.statements, self.model = version, version.statements, version.model
-        self.as_written = {n: kind for n, kind in own_types(self.statements).items() if n not in made}
+        self.as_written = {n: kind for n, kind in own_types(self.statements).items() if n not in instantiated}
         complete = [kind for kind in self.as_written.values() if all(p.value for p in kind.parameters)]
         if complete:
             with suppress(ModelError):  # their defaults need not suit each other
@@ -59,32 +59,32 @@ class _Described:
                 self.model = build_model(statements, version.overrides, Report())
                 self.statements = statements
                 self.as_written = {n: kind for n, kind in self.as_written.items() if kind not in complete}
-        self.records = Records(self.model.fits)
+        self.describer = Describer(self.model.fits)
         if self.model.fits and self.model.bind:
-            self.model = self.model.bind({}, self.records.marks)
+            self.model = self.model.bind({}, self.describer.placeholders)
 
     def inventory(self, model: Model) -> tuple[list[Item], Names]:
-        inventory = Inventory(model, self.statements, self.records)
-        with self.version.naming_faults():
+        inventory = Inventory(model, self.statements, self.describer)
+        with self.version.renaming_errors():
             return list(inventory.items()), inventory.names
 
     def declarations(self) -> Iterator[Item]:
         """What the checks use up, and the model does not hold."""
         scope = Scope(self.statements, Report())
-        scope.fitting.estimates = self.records.marks
+        scope.fitting.estimates = self.describer.placeholders
         add_data(self.statements, scope)
         params = [line for line in self.statements if isinstance(line, tree.Param)]
         values = Values(scope)
         values.define({line.name.text: line for line in [*params, *self.version.overrides]}.values())
         for line in params:
-            yield Item("param", line.name.text, self.records.fact(values.params[line.name.text]))
+            yield Item("param", line.name.text, self.describer.describe(values.params[line.name.text]))
         for name, kind in self.as_written.items():
             yield Item(type(kind).__name__.lower(), name, Group({"text": (fingerprint(kind),)}))
 
 
 def changes_between(old: Version, new: Version) -> list[Change]:
-    made = made_types(old.statements) | made_types(new.statements)
-    sides = _Described(old, made), _Described(new, made)
+    instantiated = instantiated_types(old.statements) | instantiated_types(new.statements)
+    sides = _Described(old, instantiated), _Described(new, instantiated)
     (before, _), (after, names) = (side.inventory(side.model) for side in sides)
     found = compare([*sides[0].declarations(), *before], [*sides[1].declarations(), *after], names)
     found += _under_searches(sides, {(each.kind, each.subject, each.aspect) for each in found})
@@ -92,7 +92,9 @@ def changes_between(old: Version, new: Version) -> list[Change]:
     return sorted(found, key=lambda each: (_ORDER.index(each.kind), each.subject, each.aspect))
 
 
-def _under_searches(sides: tuple[_Described, _Described], told: set[tuple[str, str, str]]) -> list[Change]:
+def _under_searches(
+    sides: tuple[_Described, _Described], reported: set[tuple[str, str, str]]
+) -> list[Change]:
     """Two models may agree at a param's own value, and differ at the others that a search tries."""
     found = []
     old, new = ({q.search.param: q.search for q in side.model.queries.values() if q.search} for side in sides)
@@ -106,8 +108,8 @@ def _under_searches(sides: tuple[_Described, _Described], told: set[tuple[str, s
                 continue
             note = f"where a search tries {param} = {units.show(value, new[param].dimension)}"
             for change in compare(before, after, names):
-                if (key := (change.kind, change.subject, change.aspect)) not in told:
-                    told.add(key)
+                if (key := (change.kind, change.subject, change.aspect)) not in reported:
+                    reported.add(key)
                     found.append(replace(change, note=note))
     return found
 
@@ -128,12 +130,14 @@ def compare(old_items: Iterable[Item], new_items: Iterable[Item], names: Names) 
             pair = id(before.behaviour), id(after.behaviour)
             if pair not in behaviours:
                 behaviours[pair] = list(differences(before.behaviour or (), after.behaviour or ()))
-            found = [(each, each.aspect == ("top",)) for each in differences(before.facts, after.facts)]
+            found = [
+                (each, each.aspect == ("top",)) for each in differences(before.description, after.description)
+            ]
             found += [(each, True) for each in behaviours[pair]]
         elif _stem(item) in stems:
             continue  # one more or less of an array, whose size is told
         else:
-            whole = "; ".join(filter(None, [text(item.facts), text(item.behaviour or ())]))
+            whole = "; ".join(filter(None, [text(item.description), text(item.behaviour or ())]))
             found = [(Difference((), whole, None) if before else Difference((), None, whole), False)]
             item = replace(item, component="")
         copies.update(set(_titles(item, True)))
@@ -191,15 +195,15 @@ def _change(title: tuple[str, str], difference: Difference) -> Change:
     return Change(kind, subject.replace(TRIAL, ""), " ".join(aspect), difference.old, difference.new)
 
 
-def made_types(statements: Sequence[tree.Statement]) -> set[str]:
+def instantiated_types(statements: Sequence[tree.Statement]) -> set[str]:
     systems = {line.name.text: line for line in statements if isinstance(line, tree.System)}
-    made: set[str] = set()
+    instantiated: set[str] = set()
     waiting = list(statements)
     while waiting:
-        if isinstance(line := waiting.pop(), tree.Unit) and (name := line.component.text) not in made:
-            made.add(name)
+        if isinstance(line := waiting.pop(), tree.Unit) and (name := line.component.text) not in instantiated:
+            instantiated.add(name)
             waiting += systems[name].body if name in systems else ()
-    return made
+    return instantiated
 
 
 def own_types(statements: Sequence[tree.Statement]) -> dict[str, Type]:

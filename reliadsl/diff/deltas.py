@@ -14,7 +14,7 @@ Place = tuple[str | float, ...]  # keys of a table, then a time or a value of a 
 
 _ROUNDING, _SOLVER_ERROR = 1e-14, 1e-6
 _TAIL = 0.025
-_BLUNTER = 3
+_WIDEST_RATIO = 3
 _Z = NormalDist().inv_cdf(1 - _TAIL)
 
 
@@ -28,7 +28,7 @@ class Figure:
 
 
 @dataclass(frozen=True)
-class Move:
+class Delta:
     place: Place
     old: Figure | None
     new: Figure | None
@@ -78,17 +78,17 @@ def figures(result: Result) -> dict[Place, Figure]:
     return found
 
 
-def is_as_sharp(again: Result, first: Result) -> bool:
+def is_as_precise(again: Result, first: Result) -> bool:
     """Whether no interval of a second run is far wider than in the first."""
     widths = {place: figure.high - figure.low for place, figure in figures(again).items()}
     return all(
-        widths.get(place, math.inf) <= _BLUNTER * width
+        widths.get(place, math.inf) <= _WIDEST_RATIO * width
         for place, figure in figures(first).items()
         if (width := figure.high - figure.low) > 0
     )
 
 
-def moves(old: Result | None, new: Result | None, batches: Batches | None = None) -> list[Move]:
+def deltas(old: Result | None, new: Result | None, batches: Batches | None = None) -> list[Delta]:
     before, after = (figures(result) if result else {} for result in (old, new))
     comparable = old is not None and new is not None and old.unit == new.unit
     # The intervals of a curve or a table hold all at once (Bonferroni), or some point would always move.
@@ -97,31 +97,31 @@ def moves(old: Result | None, new: Result | None, batches: Batches | None = None
     for place in {**after, **before}:
         first, second = before.get(place), after.get(place)
         if first is None or second is None:
-            found.append(Move(place, first, second, "removed" if first else "added"))
+            found.append(Delta(place, first, second, "removed" if first else "added"))
         elif comparable:
-            found.append(_move(place, first, second, batches, tail))
+            found.append(_delta(place, first, second, batches, tail))
         else:
-            found.append(Move(place, first, second, "moved"))
+            found.append(Delta(place, first, second, "moved"))
     return found
 
 
-def _move(place: Place, old: Figure, new: Figure, batches: Batches | None, tail: float) -> Move:
+def _delta(place: Place, old: Figure, new: Figure, batches: Batches | None, tail: float) -> Delta:
     a, b = old.value, new.value
     if isinstance(a, str) or isinstance(b, str) or not math.isfinite(b - a):
-        return Move(place, old, new, "same" if str(a) == str(b) else "moved")
+        return Delta(place, old, new, "same" if str(a) == str(b) else "moved")
     change = b - a
-    is_nil = _is_nil(a, b)
+    is_equal = _is_equal(a, b)
     if old.is_exact and new.is_exact:
         # What matters in 0.9999997 is what is missing.
         size = max(min(abs(x), abs(1 - x)) if 0 < x <= 1 else abs(x) for x in (a, b))
         verdict: Verdict = (
-            "same" if is_nil else "moved" if abs(change) > _SOLVER_ERROR * size else "within noise"
+            "same" if is_equal else "moved" if abs(change) > _SOLVER_ERROR * size else "within noise"
         )
-        return Move(place, old, new, verdict, "exact", 0.0 if is_nil else change)
+        return Delta(place, old, new, verdict, "exact", 0.0 if is_equal else change)
     is_mixed = old.is_exact or new.is_exact
     values = _batch_values(place, batches) if batches else None
-    if is_nil and not is_mixed and all(_is_nil(*pair) for pair in values or ()):
-        return Move(place, old, new, "same", "paired" if values else "unpaired", 0.0)
+    if is_equal and not is_mixed and all(_is_equal(*pair) for pair in values or ()):
+        return Delta(place, old, new, "same", "paired" if values else "unpaired", 0.0)
     basis: Basis = "one exact" if is_mixed else "unpaired"
     if batches and values and (error := _paired_error(values, batches.share, old, new)) is not None:
         from scipy.special import stdtrit
@@ -130,21 +130,24 @@ def _move(place: Place, old: Figure, new: Figure, batches: Batches | None, tail:
         below = above = -float(stdtrit(len(values) - 1, tail)) * error
     else:
         # From the two intervals as if they were independent, which overstates the noise of shared draws.
-        (old_fall, old_rise, old_error), (new_fall, new_rise, new_error) = _reach(old, a), _reach(new, b)
+        (old_fall, old_rise, old_error), (new_fall, new_rise, new_error) = (
+            _half_widths(old, a),
+            _half_widths(new, b),
+        )
         widening = -NormalDist().inv_cdf(tail) / _Z
         below, above = widening * math.hypot(new_fall, old_rise), widening * math.hypot(new_rise, old_fall)
         error = math.hypot(old_error, new_error)
     low, high = change - below, change + above
-    return Move(
+    return Delta(
         place, old, new, "moved" if low > 0 or high < 0 else "within noise", basis, change, error, low, high
     )
 
 
-def _is_nil(old: float, new: float) -> bool:
+def _is_equal(old: float, new: float) -> bool:
     return math.isclose(old, new, rel_tol=_ROUNDING)
 
 
-def _reach(figure: Figure, value: float) -> tuple[float, float, float]:
+def _half_widths(figure: Figure, value: float) -> tuple[float, float, float]:
     """How far its interval reaches down and up, and its standard error."""
     if figure.is_exact:
         return 0.0, 0.0, 0.0
@@ -165,7 +168,7 @@ def _batch_values(place: Place, batches: Batches) -> list[tuple[float, float]] |
 def _paired_error(values: list[tuple[float, float]], share: float, old: Figure, new: Figure) -> float | None:
     """None where the batches cannot be trusted to show the noise."""
     # A difference that few histories show is far from normal.
-    if 2 * sum(not _is_nil(*pair) for pair in values) < len(values):
+    if 2 * sum(not _is_equal(*pair) for pair in values) < len(values):
         return None
     scale = math.sqrt(share)
     # So is a figure whose batches are too small to spread as the whole does, such as a ratio of rare counts.
@@ -176,4 +179,4 @@ def _paired_error(values: list[tuple[float, float]], share: float, old: Figure, 
     # The same difference in every batch is sure only if it holds in the results too.
     assert isinstance(old.value, float)
     assert isinstance(new.value, float)
-    return error if error or _is_nil(new.value - old.value, values[0][1] - values[0][0]) else None
+    return error if error or _is_equal(new.value - old.value, values[0][1] - values[0][0]) else None

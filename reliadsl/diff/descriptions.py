@@ -19,9 +19,9 @@ from reliadsl_compiler.source import Span
 _ROUNDING = 1e-13  # several hundred times what converting a unit can cost
 _USUAL_DIGITS, _WRITTEN_DIGITS, _ALL_DIGITS = 6, 10, 15
 _SHORT_LIST = 8
-ELSEWHERE = object()  # for a field that is told under another name, or that follows from others
+SKIP = object()  # for a field that is told under another name, or that follows from others
 # As harmless as the checker's own stand-ins.
-_MARKS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.0, "shape": 1e3}
+_PLACEHOLDERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.0, "shape": 1e3}
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,13 +57,15 @@ class Listing:
 class Group:
     """Two of one form are compared part by part, and others as wholes."""
 
-    parts: Mapping[str, "Fact"]
+    parts: Mapping[str, "Description"]
     form: str = ""
-    usual: frozenset[str] = frozenset()  # the parts that go without saying
-    respelt: "Group | None" = None  # the same in other terms, which are used where their numbers are rounder
+    implied: frozenset[str] = frozenset()  # the parts that go without saying
+    alternative: "Group | None" = (
+        None  # the same in other terms, which are used where their numbers are rounder
+    )
 
 
-Fact = Phrase | Listing | Group
+Description = Phrase | Listing | Group
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,66 +79,72 @@ def joined(phrases: Iterable[Phrase], between: str = ", ") -> Phrase:
     return tuple(word for phrase in phrases for word in (between, *phrase))[1:]
 
 
-def text(fact: Fact, digits: int = _USUAL_DIGITS) -> str:
-    if isinstance(fact, Group) and fact.respelt:
-        return min(_spelt(_phrase(fact), digits), text(fact.respelt, digits), key=_roughness)
-    return _spelt(_phrase(fact), digits)
+def text(entry: Description, digits: int = _USUAL_DIGITS) -> str:
+    if isinstance(entry, Group) and entry.alternative:
+        return min(_rendered(_phrase(entry), digits), text(entry.alternative, digits), key=_nonzero_digits)
+    return _rendered(_phrase(entry), digits)
 
 
-def key_text(fact: Fact) -> str:
+def key_text(entry: Description) -> str:
     """Fit to name or to sort by: it hides rounding, and nothing more."""
-    return text(fact, _ALL_DIGITS - 2)
+    return text(entry, _ALL_DIGITS - 2)
 
 
-def differences(old: Fact | None, new: Fact | None, aspect: tuple[str, ...] = ()) -> Iterator[Difference]:
+def differences(
+    old: Description | None, new: Description | None, aspect: tuple[str, ...] = ()
+) -> Iterator[Difference]:
     if old is None or new is None:
-        if not any(isinstance(fact, Listing) and fact.only_order for fact in (old, new)):
-            yield Difference(aspect, *(None if fact is None else text(fact) for fact in (old, new)))
+        if not any(isinstance(entry, Listing) and entry.only_order for entry in (old, new)):
+            yield Difference(aspect, *(None if entry is None else text(entry) for entry in (old, new)))
     elif isinstance(old, Group) and isinstance(new, Group) and old.form == new.form:
         found = [
             difference
             for name in {**old.parts, **new.parts}
             for difference in differences(old.parts.get(name), new.parts.get(name), (*aspect, name))
         ]
-        if found and old.respelt and new.respelt:
-            found = min(found, list(differences(old.respelt, new.respelt, aspect)) or found, key=_roughness)
+        if found and old.alternative and new.alternative:
+            found = min(
+                found,
+                list(differences(old.alternative, new.alternative, aspect)) or found,
+                key=_nonzero_digits,
+            )
         yield from found
     elif isinstance(old, Listing) and isinstance(new, Listing):
         if _reordered(old.names, new.names) if old.only_order else old.names != new.names:
             yield Difference(aspect, *_contrasted(old.names, new.names))
-    elif apart := _told_apart(_phrase(old), _phrase(new)):
+    elif apart := _distinguished(_phrase(old), _phrase(new)):
         wholes = text(old), text(new)
         yield Difference(aspect, *(apart if isinstance(old, tuple) and isinstance(new, tuple) else wholes))
 
 
-def _roughness(words: object) -> int:
+def _nonzero_digits(words: object) -> int:
     """What was written is most often rounder than what was worked out from it."""
     return sum(map(str(words).count, "123456789"))
 
 
-def _phrase(fact: Fact) -> Phrase:
-    if isinstance(fact, Listing):
-        return (", ".join(fact.names),)
-    if not isinstance(fact, Group):
-        return fact
-    said = []
-    for name, part in fact.parts.items():
-        if name not in fact.usual and not (isinstance(part, Listing) and part.only_order):
+def _phrase(entry: Description) -> Phrase:
+    if isinstance(entry, Listing):
+        return (", ".join(entry.names),)
+    if not isinstance(entry, Group):
+        return entry
+    phrases = []
+    for name, part in entry.parts.items():
+        if name not in entry.implied and not (isinstance(part, Listing) and part.only_order):
             words = (text(part),) if isinstance(part, Group) else _phrase(part)
             if isinstance(part, Group) and not part.form:
                 words = ("{", *words, "}") if words != ("",) else ()
-            between = " = " if fact.form else " " * bool(words)
-            said.append((name.lstrip("."), between, *words))
-    if not fact.form:
-        return joined(said, "; ")
-    return (fact.form, "(", *joined(said), ")") if said else (fact.form,)
+            between = " = " if entry.form else " " * bool(words)
+            phrases.append((name.lstrip("."), between, *words))
+    if not entry.form:
+        return joined(phrases, "; ")
+    return (entry.form, "(", *joined(phrases), ")") if phrases else (entry.form,)
 
 
-def _spelt(phrase: Phrase, digits: int) -> str:
+def _rendered(phrase: Phrase, digits: int) -> str:
     return "".join(word if isinstance(word, str) else word.text(digits) for word in phrase)
 
 
-def _told_apart(old: Phrase, new: Phrase) -> tuple[str, str] | None:
+def _distinguished(old: Phrase, new: Phrase) -> tuple[str, str] | None:
     """With as many digits as show each difference. None if there is none."""
     unlike = [
         (a, b)
@@ -146,9 +154,9 @@ def _told_apart(old: Phrase, new: Phrase) -> tuple[str, str] | None:
     if not unlike and len(old) == len(new):
         return None
     digits = _USUAL_DIGITS
-    while digits < _ALL_DIGITS and any(_spelt((a,), digits) == _spelt((b,), digits) for a, b in unlike):
+    while digits < _ALL_DIGITS and any(_rendered((a,), digits) == _rendered((b,), digits) for a, b in unlike):
         digits += 1
-    return _spelt(old, digits), _spelt(new, digits)
+    return _rendered(old, digits), _rendered(new, digits)
 
 
 def _reordered(old: tuple[str, ...], new: tuple[str, ...]) -> bool:
@@ -177,7 +185,7 @@ def _contrasted(old: tuple[str, ...], new: tuple[str, ...]) -> tuple[str, str]:
 
 
 def _shared_start(old: tuple[str, ...], new: tuple[str, ...]) -> int:
-    unlike = (place for place, (a, b) in enumerate(zip(old, new, strict=False)) if a != b)
+    unlike = (index for index, (a, b) in enumerate(zip(old, new, strict=False)) if a != b)
     return next(unlike, min(len(old), len(new)))
 
 
@@ -205,35 +213,35 @@ def numbered(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-class Records:
+class Describer:
     def __init__(self, fits: Mapping[str, Fit]) -> None:
         # Each fit gets stand-ins of its own, by which its law is known wherever a param has carried it.
-        self.marks: dict[str, Estimated] = {}
+        self.placeholders: dict[str, Estimated] = {}
         self._laws: dict[str, Law] = {}
         self._rules: set[float] = set()
-        for place, (key, fit) in enumerate(fits.items(), 1):
-            factor = 1 + place * math.pi * 1e-8
-            mark = fit.stand_in(_MARKS, 0.875, factor)
-            self.marks[key] = mark
+        for index, (key, fit) in enumerate(fits.items(), 1):
+            factor = 1 + index * math.pi * 1e-8
+            placeholder = fit.stand_in(_PLACEHOLDERS, 0.875, factor)
+            self.placeholders[key] = placeholder
             if not all(isinstance(value, float) for value in fit.arguments.values()):
-                self._laws[key] = mark.law
+                self._laws[key] = placeholder.law
             if not isinstance(fit.rule_argument, float):
-                self._rules.add(mark.rule_argument)
+                self._rules.add(placeholder.rule_argument)
 
     def group(self, record: Any, more: Mapping[str, Any] | None = None, /, **given: Any) -> Group:
         """Every field, as it is unless `given` says otherwise; and then `more`."""
-        parts, usual = {}, set()
+        parts, implied = {}, set()
         for name, default in _defaults(record.__class__).items():
             value = getattr(record, name)
-            if given.get(name) is not ELSEWHERE and not isinstance(value, Span):
+            if given.get(name) is not SKIP and not isinstance(value, Span):
                 word = name.replace("_", " ")
                 parts[word] = given.get(name, value)
                 if value == default or (isinstance(value, Restore) and value == Restore()):
-                    usual.add(word)
-        facts = {name: self.fact(value) for name, value in {**parts, **(more or {})}.items()}
-        return Group(facts, usual=frozenset(usual))
+                    implied.add(word)
+        described = {name: self.describe(value) for name, value in {**parts, **(more or {})}.items()}
+        return Group(described, implied=frozenset(implied))
 
-    def fact(self, value: Any) -> Fact:
+    def describe(self, value: Any) -> Description:
         match value:
             case None | ():
                 return ("none",)
@@ -259,26 +267,28 @@ class Records:
             return self.group(value)
         return (str(value),)
 
-    def law(self, law: Law, dimension: float = units.TIME) -> Fact:
+    def law(self, law: Law, dimension: float = units.TIME) -> Description:
         """A prior's times are in the `dimension` of its argument."""
-        for key, mark in self._laws.items():
-            pairs = zip(law.arguments, mark.arguments, strict=True)
-            if law.name == mark.name and all(math.isclose(a, b, rel_tol=1e-12) for a, b in pairs):
+        for key, placeholder in self._laws.items():
+            pairs = zip(law.arguments, placeholder.arguments, strict=True)
+            if law.name == placeholder.name and all(math.isclose(a, b, rel_tol=1e-12) for a, b in pairs):
                 return (f"the fit {key}",)
         parameters = list(zip(law.family.parameters, law.arguments, strict=True))
-        parts: dict[str, Fact] = {p.name: (Number(x, p.dimension * dimension + 0.0),) for p, x in parameters}
-        rest = self.group(law, name=ELSEWHERE, arguments=ELSEWHERE)
-        usual = rest.usual | {p.name for p, x in parameters if x == p.default}
-        respelt = None
+        parts: dict[str, Description] = {
+            p.name: (Number(x, p.dimension * dimension + 0.0),) for p, x in parameters
+        }
+        rest = self.group(law, name=SKIP, arguments=SKIP)
+        implied = rest.implied | {p.name for p, x in parameters if x == p.default}
+        alternative = None
         if law.family.memoryless and law.rate:
-            respelt = Group({"mean": (Number(1 / law.rate, dimension),), **rest.parts}, law.name, usual)
-        return Group({**parts, **rest.parts}, law.name, usual, respelt)
+            alternative = Group({"mean": (Number(1 / law.rate, dimension),), **rest.parts}, law.name, implied)
+        return Group({**parts, **rest.parts}, law.name, implied, alternative)
 
-    def _restore(self, restore: Restore) -> Fact:
+    def _restore(self, restore: Restore) -> Description:
         parameter = RESTORE_RULES[restore.rule]
         argument = "?" if restore.argument in self._rules else restore.argument
         more = {parameter.name: argument} if parameter else {}
-        found = self.group(restore, more, rule=ELSEWHERE, argument=ELSEWHERE)
+        found = self.group(restore, more, rule=SKIP, argument=SKIP)
         return dataclasses.replace(found, form=restore.rule)
 
 

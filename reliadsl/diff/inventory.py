@@ -6,18 +6,18 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from reliadsl.diff.descriptions import (
-    ELSEWHERE,
-    Fact,
+    SKIP,
+    Describer,
+    Description,
     Group,
     Listing,
     Number,
-    Records,
     key_text,
     numbered,
     time,
 )
 from reliadsl.diff.names import Names, level_of, relative
-from reliadsl.diff.queries import Questions, data_facts, fit_facts
+from reliadsl.diff.queries import QueryDescriber, describe_data, describe_fit
 from reliadsl_compiler.ir.model import (
     Component,
     Crew,
@@ -45,32 +45,32 @@ def crew_name(crew: Crew | None, level: str) -> str | None:
     return relative(crew.name, level) if crew else None
 
 
-def component_facts(component: Component, is_event: bool, level: str, records: Records) -> Group:
+def describe_component(component: Component, is_event: bool, level: str, describer: Describer) -> Group:
     if is_event:
-        return _mode(component.modes[0], level, records, label=ELSEWHERE)
+        return _mode(component.modes[0], level, describer, label=SKIP)
     parts: dict[str, Any] = {"first state": component.states[0].name}
-    parts |= {f"state {state.name}": records.group(state, name=ELSEWHERE) for state in component.states}
-    parts |= {f".{mode.name}": _mode(mode, level, records) for mode in component.modes}
+    parts |= {f"state {state.name}": describer.group(state, name=SKIP) for state in component.states}
+    parts |= {f".{mode.name}": _mode(mode, level, describer) for mode in component.modes}
     parts["order of modes"] = Listing(tuple(mode.name for mode in component.modes), only_order=True)
     parts |= numbered(
         (
             f"transition {each.source} to {', '.join(target for target, _ in each.branches)}",
-            records.group(
+            describer.group(
                 each,
-                _chances(each.branches) if len(each.branches) > 1 else {},
-                source=ELSEWHERE,
-                branches=ELSEWHERE,
+                _probabilities(each.branches) if len(each.branches) > 1 else {},
+                source=SKIP,
+                branches=SKIP,
                 crew=crew_name(each.crew, level),
             ),
         )
         for each in component.transitions
     )
     if component.decision:
-        parts |= _decision(component.decision, records).parts
-    told = dict.fromkeys(("name", "states", "modes", "transitions", "decision"), ELSEWHERE)
-    found = records.group(component, parts, **told)
+        parts |= _decision(component.decision, describer).parts
+    skipped = dict.fromkeys(("name", "states", "modes", "transitions", "decision"), SKIP)
+    found = describer.group(component, parts, **skipped)
     alone = {"first state", "state up"} if [state.name for state in component.states] == ["up"] else set()
-    return Group(found.parts, usual=found.usual | alone)
+    return Group(found.parts, implied=found.implied | alone)
 
 
 def _may_queue(work: Policy | Inspection, unit: Unit) -> bool:
@@ -85,8 +85,8 @@ def _may_queue(work: Policy | Inspection, unit: Unit) -> bool:
     )
 
 
-def work_facts(
-    jobs: list[tuple[Policy | Inspection, Unit]], on: Listing, level: str, records: Records
+def describe_work(
+    jobs: list[tuple[Policy | Inspection, Unit]], on: Listing, level: str, describer: Describer
 ) -> Group:
     """`jobs` holds one policy or inspection as each of its units has it."""
     work = jobs[0][0]
@@ -96,34 +96,36 @@ def work_facts(
     in_turn = sorted(jobs, key=lambda job: (job[0].turn, name_order(job[1].name)))
     queuing = tuple(relative(unit.name, level) for job, unit in in_turn if _may_queue(job, unit))
     more["order of units"] = Listing(queuing, only_order=True)
-    found = records.group(work, more, name=ELSEWHERE, start=ELSEWHERE, turn=ELSEWHERE, **given)
-    return Group(found.parts, usual=found.usual | ({"from"} if follows else set()))
+    found = describer.group(work, more, name=SKIP, start=SKIP, turn=SKIP, **given)
+    return Group(found.parts, implied=found.implied | ({"from"} if follows else set()))
 
 
-def _mode(mode: Mode, level: str, records: Records, **given: Any) -> Group:
-    return records.group(mode, name=ELSEWHERE, crew=crew_name(mode.crew, level), **given)
+def _mode(mode: Mode, level: str, describer: Describer, **given: Any) -> Group:
+    return describer.group(mode, name=SKIP, crew=crew_name(mode.crew, level), **given)
 
 
-def _chances(branches: tuple[tuple[str, float], ...]) -> dict[str, float]:
-    return {f"chance of {target}": chance for target, chance in branches}
+def _probabilities(branches: tuple[tuple[str, float], ...]) -> dict[str, float]:
+    return {f"chance of {target}": probability for target, probability in branches}
 
 
-def _decision(decision: Decision, records: Records) -> Group:
-    told = dict.fromkeys(("state", "action", "branches"), ELSEWHERE)
+def _decision(decision: Decision, describer: Describer) -> Group:
+    skipped = dict.fromkeys(("state", "action", "branches"), SKIP)
     parts: dict[str, Any] = {
-        f"action {choice.action} in {choice.state}": records.group(choice, _chances(choice.branches), **told)
+        f"action {choice.action} in {choice.state}": describer.group(
+            choice, _probabilities(choice.branches), **skipped
+        )
         for choice in decision.choices
     }
     actions = tuple(dict.fromkeys(choice.action for choice in decision.choices))
     parts["order of actions"] = Listing(actions, only_order=True)
-    return records.group(decision, parts, review=time(decision.review), choices=ELSEWHERE)
+    return describer.group(decision, parts, review=time(decision.review), choices=SKIP)
 
 
 @dataclass(frozen=True, slots=True)
 class Item:
     kind: str  # the word that declares it
     name: str
-    facts: Fact
+    description: Description
     level: str = ""  # the copy of a system that holds it
     system: str = ""  # what that is a copy of
     index: str = ""  # such as `[2]`
@@ -136,17 +138,17 @@ class Item:
 
 
 class Inventory:
-    def __init__(self, model: Model, statements: Sequence[tree.Statement], records: Records) -> None:
-        self._model, self._records = model, records
+    def __init__(self, model: Model, statements: Sequence[tree.Statement], describer: Describer) -> None:
+        self._model, self._describer = model, describer
         self.names = Names(model, statements)
-        self._questions = Questions(self.names, records)
+        self._queries = QueryDescriber(self.names, describer)
         self._units = model.units
         self._causes = {each.cause: each for each in model.triggers if each.beta is not None}
         self._groups = {member: cause for cause, each in self._causes.items() for member in each.dependents}
         self._behaviours: dict[tuple[object, ...], Group] = {}
 
     def items(self) -> Iterator[Item]:
-        model, records = self._model, self._records
+        model, describer = self._model, self._describer
         yield from map(self._unit, self._units)
         for node in model.nodes.values():
             if isinstance(node, Gate) and "#" not in node.name:
@@ -155,60 +157,60 @@ class Inventory:
             yield Item("top", "", (model.top,))
         yield from self._dependencies()
         yield from self._maintenance()
-        yield from (Item("data", name, data_facts(data, records)) for name, data in model.data.items())
-        yield from (Item("fit", key, fit_facts(fit, records)) for key, fit in model.fits.items())
-        yield from (Item("query", name, self._questions.query(each)) for name, each in model.queries.items())
-        targets = (self._questions.target(each) for line in model.requirements for each in line.comparisons)
+        yield from (Item("data", name, describe_data(data, describer)) for name, data in model.data.items())
+        yield from (Item("fit", key, describe_fit(fit, describer)) for key, fit in model.fits.items())
+        yield from (Item("query", name, self._queries.query(each)) for name, each in model.queries.items())
+        targets = (self._queries.target(each) for line in model.requirements for each in line.comparisons)
         distinct = {(name, key_text(limit)): (name, limit) for name, limit in targets}
         for name, limit in numbered(distinct[key] for key in sorted(distinct)).items():
             yield Item("require", name, limit)
-        told = dict.fromkeys(_MODEL_FIELDS + _WITHOUT_MEANING, ELSEWHERE)
-        yield from (Item("model", name, fact) for name, fact in records.group(model, **told).parts.items())
+        skipped = dict.fromkeys(_MODEL_FIELDS + _WITHOUT_MEANING, SKIP)
+        yield from (
+            Item("model", name, entry) for name, entry in describer.group(model, **skipped).parts.items()
+        )
 
     def target_names(self) -> list[str]:
         """For each `require` line, a name that outlasts a change of its limits."""
         return [
-            " and ".join(sorted(self._questions.target(each)[0] for each in line.comparisons))
+            " and ".join(sorted(self._queries.target(each)[0] for each in line.comparisons))
             for line in self._model.requirements
         ]
 
-    def _item(self, kind: str, name: str, level: str, facts: Fact) -> Item:
+    def _item(self, kind: str, name: str, level: str, description: Description) -> Item:
         system = self.names.system(level)
-        return Item(kind, name, facts, level, system.name.text if system else "")
+        return Item(kind, name, description, level, system.name.text if system else "")
 
     def _declared(self, kind: str, path: str, record: Any, more: Mapping[str, Any], /, **given: Any) -> Item:
         """Of something with a name, which may be one of an array."""
         level, _, last = path.rpartition(".")
         name = stem(last)
         size = self.names.sizes.get(path[: len(path) - len(last)] + name) if name != last else None
-        found = self._records.group(record, {**more, "size": size or "single"}, name=ELSEWHERE, **given)
-        found = replace(found, usual=found.usual | (set() if size else {"size"}))
+        found = self._describer.group(record, {**more, "size": size or "single"}, name=SKIP, **given)
+        found = replace(found, implied=found.implied | (set() if size else {"size"}))
         return replace(self._item(kind, name, level, found), index=last[len(name) :])
 
     def _unit(self, unit: Unit) -> Item:
         level = level_of(unit.name)
-        told = dict.fromkeys(("component", "is_event", "work"), ELSEWHERE)
+        skipped = dict.fromkeys(("component", "is_event", "work"), SKIP)
         if cause := self._causes.get(unit.name):
             # Its law is the members' own, times beta.
             members = {"members": self._dependents(cause, level)}
-            more = self._records.group(
-                cause, members, cause=ELSEWHERE, dependents=ELSEWHERE, chance=ELSEWHERE
-            )
-            return self._declared("common_cause", unit.name, unit, more.parts, **told)
+            more = self._describer.group(cause, members, cause=SKIP, dependents=SKIP, probability=SKIP)
+            return self._declared("common_cause", unit.name, unit, more.parts, **skipped)
         component = unit.component
         causes = [self._groups.get((unit.name, mode.name)) for mode in component.modes]
         key = (id(component), level if component.crews else "", *causes)
         if key not in self._behaviours:
-            whole = self._unshared(component, causes)
-            self._behaviours[key] = component_facts(whole, unit.is_event, level, self._records)
+            whole = self._with_total_rates(component, causes)
+            self._behaviours[key] = describe_component(whole, unit.is_event, level, self._describer)
         if unit.is_event:
             return replace(
-                self._declared("event", unit.name, unit, {}, **told), behaviour=self._behaviours[key]
+                self._declared("event", unit.name, unit, {}, **skipped), behaviour=self._behaviours[key]
             )
-        item = self._declared("unit", unit.name, unit, {"type": component.name}, **told)
+        item = self._declared("unit", unit.name, unit, {"type": component.name}, **skipped)
         return replace(item, component=component.name, behaviour=self._behaviours[key])
 
-    def _unshared(self, component: Component, causes: list[str | None]) -> Component:
+    def _with_total_rates(self, component: Component, causes: list[str | None]) -> Component:
         """With the lives as written, before a common cause took its share."""
         modes = []
         for mode, cause in zip(component.modes, causes, strict=True):
@@ -221,7 +223,7 @@ class Inventory:
     def _gate(self, gate: Gate) -> Item:
         if system := self.names.system(gate.name):
             more = {"type": system.name.text, "top": relative(gate.inputs[0], gate.name)}
-            item = self._declared("unit", gate.name, gate, more, kind=ELSEWHERE, inputs=ELSEWHERE)
+            item = self._declared("unit", gate.name, gate, more, kind=SKIP, inputs=SKIP)
             return replace(item, component=system.name.text)
         inputs = Listing(self.names.inputs(gate, level_of(gate.name)))
         return self._declared("gate", gate.name, gate, {}, inputs=inputs)
@@ -235,15 +237,18 @@ class Inventory:
         for each in (each for each in self._model.triggers if each.beta is None):
             level = self._level(each.span, [*(unit for unit, _ in each.dependents), each.cause])
             fails = {"fails": self._dependents(each, level)}
-            facts = self._records.group(each, fails, cause=ELSEWHERE, dependents=ELSEWHERE)
-            triggers[level].append((self.names.one(each.cause, level), facts))
+            description = self._describer.group(each, fails, cause=SKIP, dependents=SKIP)
+            triggers[level].append((self.names.one(each.cause, level), description))
         for level, pairs in triggers.items():
             pairs.sort(key=lambda pair: key_text(pair[1].parts["fails"]))
-            yield from (self._item("trigger", name, level, facts) for name, facts in numbered(pairs).items())
+            yield from (
+                self._item("trigger", name, level, description)
+                for name, description in numbered(pairs).items()
+            )
         for mutex in self._model.mutexes:
             level = self._level(mutex.span, mutex.inputs)
             name = f"({', '.join(self.names.in_any_order(mutex.inputs, level))})"
-            yield self._item("mutex", name, level, self._records.group(mutex, inputs=ELSEWHERE))
+            yield self._item("mutex", name, level, self._describer.group(mutex, inputs=SKIP))
 
     def _level(self, span: Span, paths: Sequence[str]) -> str:
         """Of a statement without a name: the copy, around one of its parts, of the system that holds it."""
@@ -257,7 +262,7 @@ class Inventory:
     def _maintenance(self) -> Iterator[Item]:
         for crew in {crew.name: crew for unit in self._units for crew in unit.crews}.values():
             level, _, name = crew.name.rpartition(".")
-            yield self._item("crew", name, level, self._records.group(crew, name=ELSEWHERE))
+            yield self._item("crew", name, level, self._describer.group(crew, name=SKIP))
         works: dict[str, list[tuple[Policy | Inspection, Unit]]] = defaultdict(list)
         for unit in self._units:
             for work in unit.work:
@@ -265,5 +270,9 @@ class Inventory:
         for jobs in works.values():
             work, targets = jobs[0][0], [unit.name for _, unit in jobs]
             level = level_of(work.name)
-            facts = work_facts(jobs, Listing(self.names.in_any_order(targets, level)), level, self._records)
-            yield self._item("policy" if isinstance(work, Policy) else "inspection", work.state, level, facts)
+            description = describe_work(
+                jobs, Listing(self.names.in_any_order(targets, level)), level, self._describer
+            )
+            yield self._item(
+                "policy" if isinstance(work, Policy) else "inspection", work.state, level, description
+            )

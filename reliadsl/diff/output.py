@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from reliadsl.diff.changes import Change
-from reliadsl.diff.deltas import Figure, Move
+from reliadsl.diff.deltas import Delta, Figure
 from reliadsl.results.answers import FORMAT, Requirement, Result
 from reliadsl.results.text import counted, exact_text, interval_text, legible, shortened
 
 if TYPE_CHECKING:
-    from reliadsl.diff.paired_runs import Outcome, QueryMoves
+    from reliadsl.diff.paired_runs import Outcome, QueryDeltas
 
 _HEADINGS = ("Query", "Old", "New", "Change", "95% interval", "Verdict")
 _NO_CHANGES = "No changes of meaning."
@@ -132,38 +132,38 @@ def _target(old: Requirement | None, new: Requirement | None) -> tuple[str, str]
 
 def _rows(outcome: "Outcome") -> Iterator[tuple[str, ...]]:
     for name, query in outcome.queries.items():
-        shown = query.moves
+        shown = query.deltas
         if len(shown) > _MOST_ROWS:
-            kept = sorted(range(len(shown)), key=lambda row: _weight(query.moves[row]))[-_MOST_ROWS:]
-            shown = [query.moves[row] for row in sorted(kept)]
-        yield from (_row(name, query, move) for move in shown)
-        if rest := len(query.moves) - len(shown):
+            kept = sorted(range(len(shown)), key=lambda row: _weight(query.deltas[row]))[-_MOST_ROWS:]
+            shown = [query.deltas[row] for row in sorted(kept)]
+        yield from (_row(name, query, delta) for delta in shown)
+        if rest := len(query.deltas) - len(shown):
             yield (f"{name}: {counted(rest, 'more row')} in the JSON", *[""] * (len(_HEADINGS) - 1))
 
 
-def _weight(move: Move) -> tuple[bool, float]:
-    return move.verdict not in ("same", "within noise"), abs(move.change or 0.0)
+def _weight(delta: Delta) -> tuple[bool, float]:
+    return delta.verdict not in ("same", "within noise"), abs(delta.change or 0.0)
 
 
-def _row(name: str, query: "QueryMoves", move: Move) -> tuple[str, ...]:
+def _row(name: str, query: "QueryDeltas", delta: Delta) -> tuple[str, ...]:
     result = query.new or query.old
     assert result
     point_unit = (result.at_unit or "") if result.over else "h"
     words = [
-        key if isinstance(key, str) else f"at {exact_text(key)} {point_unit}".rstrip() for key in move.place
+        key if isinstance(key, str) else f"at {exact_text(key)} {point_unit}".rstrip() for key in delta.place
     ]
-    change, interval = "" if move.change is None else exact_text(move.change), ""
-    if move.change is not None and move.low is not None and move.high is not None:
-        change, low, high = interval_text(move.change, move.low, move.high)
+    change, interval = "" if delta.change is None else exact_text(delta.change), ""
+    if delta.change is not None and delta.low is not None and delta.high is not None:
+        change, low, high = interval_text(delta.change, delta.low, delta.high)
         interval = f"{low} to {high}"
-    if (move.change and not change.startswith(("-", "0"))) or change.startswith("0."):
+    if (delta.change and not change.startswith(("-", "0"))) or change.startswith("0."):
         change = f"+{change}"
-    verdict = f"{move.verdict} ({move.basis})" if move.basis else move.verdict
-    sides = (_figure(move.old, query.old, move), _figure(move.new, query.new, move))
+    verdict = f"{delta.verdict} ({delta.basis})" if delta.basis else delta.verdict
+    sides = (_figure(delta.old, query.old, delta), _figure(delta.new, query.new, delta))
     return (" ".join([name, *words]), *sides, change, interval, verdict)
 
 
-def _figure(figure: Figure | None, result: Result | None, move: Move) -> str:
+def _figure(figure: Figure | None, result: Result | None, delta: Delta) -> str:
     if figure is None or result is None:
         return ""
     if isinstance(value := figure.value, str):
@@ -171,19 +171,19 @@ def _figure(figure: Figure | None, result: Result | None, move: Move) -> str:
     digits = exact_text(value)
     if not figure.is_exact and math.isfinite(value):
         # To the digit that the move shows, which may be sharper than either value.
-        reach = min(figure.high - value, (move.high or math.inf) - (move.change or 0.0))
+        reach = min(figure.high - value, (delta.high or math.inf) - (delta.change or 0.0))
         digits = interval_text(value, value - reach, value + reach)[0]
-    unit = result.at_unit if move.place == (f"best {result.over}",) else result.unit
+    unit = result.at_unit if delta.place == (f"best {result.over}",) else result.unit
     return f"{digits} {unit}" if unit and math.isfinite(value) else digits
 
 
-def _query_document(query: "QueryMoves") -> dict[str, Any]:
+def _query_document(query: "QueryDeltas") -> dict[str, Any]:
     def side(result: Result | None) -> dict[str, Any] | None:
         return {key: getattr(result, key) for key in ("method", "runs", "unit")} if result else None
 
-    def point(move: Move) -> dict[str, Any]:
-        fields = vars(move) | {"old": move.old and move.old.value, "new": move.new and move.new.value}
+    def point(delta: Delta) -> dict[str, Any]:
+        fields = vars(delta) | {"old": delta.old and delta.old.value, "new": delta.new and delta.new.value}
         return {k: None if isinstance(x, float) and not math.isfinite(x) else x for k, x in fields.items()}
 
     sides = {"old": side(query.old), "new": side(query.new)}
-    return {"verdict": query.verdict, **sides, "moves": list(map(point, query.moves))}
+    return {"verdict": query.verdict, **sides, "moves": list(map(point, query.deltas))}

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 from reliadsl.analysis import analyse
-from reliadsl.diff.deltas import Batches, Move, figures, is_as_sharp, moves
-from reliadsl.diff.descriptions import Records
+from reliadsl.diff.deltas import Batches, Delta, deltas, figures, is_as_precise
+from reliadsl.diff.descriptions import Describer
 from reliadsl.diff.inventory import Inventory
 from reliadsl.diff.versions import Version
 from reliadsl.options import Method, Options
@@ -23,14 +23,14 @@ _WHOLE_BATCHES = 8
 
 
 @dataclass(frozen=True)
-class QueryMoves:
+class QueryDeltas:
     old: Result | None
     new: Result | None
-    moves: list[Move]
+    deltas: list[Delta]
 
     @property
     def verdict(self) -> str:
-        verdicts = {move.verdict for move in self.moves}
+        verdicts = {delta.verdict for delta in self.deltas}
         if not (self.old and self.new):
             return "removed" if self.old else "added"
         return next((v for v in ("moved", "within noise", "same") if v in verdicts), "not comparable")
@@ -38,7 +38,7 @@ class QueryMoves:
 
 @dataclass(frozen=True)
 class Outcome:
-    queries: dict[str, QueryMoves]
+    queries: dict[str, QueryDeltas]
     targets: list[tuple[Requirement | None, Requirement | None]]  # those whose status changes
     warnings: list[Diagnostic]
     seed: int
@@ -51,7 +51,7 @@ class _Run:
         self._version = version
         self._model = model = version.model
         self._known: dict[Measure, Reading] = {}
-        with version.naming_faults():
+        with version.renaming_errors():
             if model.data:
                 from reliadsl.estimation import stage
 
@@ -92,14 +92,14 @@ class _Run:
         return len(self.measures(name)) == 1 and not any(each.search for each in self.under([name]).values())
 
     def again(self, names: list[str], options: Options) -> Results:
-        with self._version.naming_faults():
+        with self._version.renaming_errors():
             return analyse(
                 replace(self._model, queries=self.under(names), requirements=()), options, self._known
             )
 
     def targets(self) -> dict[str, list[Requirement]]:
         found = defaultdict(list)
-        names = Inventory(self._model, self._version.statements, Records({})).target_names()
+        names = Inventory(self._model, self._version.statements, Describer({})).target_names()
         for name, requirement in zip(names, self.results.requirements, strict=True):
             found[name].append(requirement)
         return found
@@ -118,7 +118,7 @@ def compare_results(old_version: Version, new_version: Version, options: Options
     groups: dict[tuple[int, Method, bool, bool], list[str]] = defaultdict(list)
     for name in {**new.results, **old.results}:
         first, second = old.results.get(name), new.results.get(name)
-        found[name] = QueryMoves(first, second, moves(first, second))
+        found[name] = QueryDeltas(first, second, deltas(first, second))
         if first and second and old.can_pair(name) and new.can_pair(name):
             counts = {first.runs or 0, second.runs or 0}
             is_simple = old.is_one_measure(name) and new.is_one_measure(name)
@@ -131,8 +131,8 @@ def compare_results(old_version: Version, new_version: Version, options: Options
         fixed = replace(options, method=method, runs=count, precision=None)
         before, after = (run.results if is_even else run.again(names, fixed) for run in runs)
         if options.precision:  # as many plain histories are far less sharp than those that were split
-            names = [n for n in names if is_as_sharp(before[n], old.results[n])]
-            names = [n for n in names if is_as_sharp(after[n], new.results[n])]
+            names = [n for n in names if is_as_precise(before[n], old.results[n])]
+            names = [n for n in names if is_as_precise(after[n], new.results[n])]
             if not names:
                 continue
         size = max(count // _BATCHES, min(count, _LEAST_BATCH)) if scales else count
@@ -145,7 +145,7 @@ def compare_results(old_version: Version, new_version: Version, options: Options
                 options.progress((batch + 1) * size, number * size)
         for name in names:
             batches = Batches([(figures(a[name]), figures(b[name])) for a, b in pairs], size / count)
-            found[name] = QueryMoves(before[name], after[name], moves(before[name], after[name], batches))
+            found[name] = QueryDeltas(before[name], after[name], deltas(before[name], after[name], batches))
     targets = _changed_targets(old.targets(), new.targets())
     return Outcome(found, targets, [*old.warnings(), *new.warnings()], options.seed)
 

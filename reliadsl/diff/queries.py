@@ -7,13 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from reliadsl.diff.descriptions import (
-    ELSEWHERE,
-    Fact,
+    SKIP,
+    Describer,
+    Description,
     Group,
     Listing,
     Number,
     Phrase,
-    Records,
     joined,
     key_text,
     time,
@@ -31,24 +31,24 @@ _COMMUTING = ("+", "*", "min", "max")
 _MIRRORED = str.maketrans("<>", "><")
 
 
-class Questions:
-    def __init__(self, names: Names, records: Records) -> None:
-        self._names, self._records = names, records
+class QueryDescriber:
+    def __init__(self, names: Names, describer: Describer) -> None:
+        self._names, self._describer = names, describer
 
     def query(self, query: Query) -> Group:
-        given: dict[str, Any] = dict.fromkeys(("name", "formula", "dimension", "times", "search"), ELSEWHERE)
+        given: dict[str, Any] = dict.fromkeys(("name", "formula", "dimension", "times", "search"), SKIP)
         more: dict[str, Any] = {"is": self._formula(query.formula, query.dimension)}
         more |= {"unit": units.symbol_of(query.dimension), "curve": query.times is not None}
         if search := query.search:
             where = sorted((self._condition(each) for each in search.conditions), key=key_text)
-            more |= self._records.group(
+            more |= self._describer.group(
                 search,
                 {"over": search.param, "in": _points(search.values, search.dimension)},
                 conditions=joined(where, " and "),
-                **dict.fromkeys(("param", "dimension", "values"), ELSEWHERE),
+                **dict.fromkeys(("param", "dimension", "values"), SKIP),
             ).parts
-        found = self._records.group(query, more, **given)
-        return replace(found, usual=found.usual | {"unit", "curve"})
+        found = self._describer.group(query, more, **given)
+        return replace(found, implied=found.implied | {"unit", "curve"})
 
     def target(self, comparison: Comparison) -> tuple[str, Phrase]:
         """What is judged and how, which names the target; and its limit."""
@@ -89,10 +89,10 @@ class Questions:
         arguments: list[Phrase] = [(self._names.one(measure.subject),)]
         arguments += [_points(measure.times, units.TIME)] if measure.times else []
         arguments += [(law,) for law in sorted(measure.laws)]
-        rest = self._records.group(measure, **dict.fromkeys(("name", "subject", "times", "laws"), ELSEWHERE))
-        for name, fact in rest.parts.items():
-            if name not in rest.usual:
-                arguments.append((f"{name} = ", *(fact if isinstance(fact, tuple) else (key_text(fact),))))
+        rest = self._describer.group(measure, **dict.fromkeys(("name", "subject", "times", "laws"), SKIP))
+        for name, entry in rest.parts.items():
+            if name not in rest.implied:
+                arguments.append((f"{name} = ", *(entry if isinstance(entry, tuple) else (key_text(entry),))))
         return (f"{measure.name}(", *joined(arguments), ")")
 
 
@@ -104,12 +104,12 @@ def _points(values: Sequence[float], dimension: float) -> Phrase:
     return (first, " .. ", last) if len(values) == 2 else (first,)
 
 
-def fit_facts(fit: Fit, records: Records) -> Group:
-    def argument(value: float | Unknown, dimension: float) -> Fact:
+def describe_fit(fit: Fit, describer: Describer) -> Group:
+    def argument(value: float | Unknown, dimension: float) -> Description:
         if not isinstance(value, Unknown):
             return (Number(value, dimension),)
         if value.prior:
-            return Group({"prior": records.law(value.prior, dimension)}, "?")
+            return Group({"prior": describer.law(value.prior, dimension)}, "?")
         return Group({"prior": ("default",)}, "?", frozenset({"prior"}))
 
     given = fit.arguments
@@ -126,22 +126,22 @@ def fit_facts(fit: Fit, records: Records) -> Group:
     if isinstance(fit.rule_argument, Unknown):
         more["restore"] = argument(fit.rule_argument, units.PLAIN)
     of_the_mode = ("role", "rule", "rule_argument", "on_any_repair", "hidden")
-    told = dict.fromkeys(("key", "family", "arguments", "data", "mode", *of_the_mode), ELSEWHERE)
-    return records.group(fit, more, **told)
+    skipped = dict.fromkeys(("key", "family", "arguments", "data", "mode", *of_the_mode), SKIP)
+    return describer.group(fit, more, **skipped)
 
 
-def data_facts(data: DataSet, records: Records) -> Group:
+def describe_data(data: DataSet, describer: Describer) -> Group:
     more: dict[str, Any] = {f"mode {name}": test for name, test in data.modes}
     more["order of modes"] = Listing(tuple(name for name, _ in data.modes), only_order=True)
     more["time in"] = time(data.hours) if data.hours else None
     more |= {"file label": data.span.text, "content": _content(data)}
-    return records.group(
+    return describer.group(
         data,
         more,
         start=" ".join(f'"{column.name}"' for column in data.start) or None,
         end=" ".join(f'"{column.name}"' for column in data.end) or None,
         observed=" .. ".join(map(str, data.observed or ())) or None,
-        **dict.fromkeys(("name", "path", "modes", "hours"), ELSEWHERE),
+        **dict.fromkeys(("name", "path", "modes", "hours"), SKIP),
     )
 
 

@@ -165,7 +165,7 @@ class Version:
         return [_Rendered(found.severity, self.public(str(found))) for found in diagnostics]
 
     @contextmanager
-    def naming_faults(self) -> Iterator[None]:
+    def renaming_errors(self) -> Iterator[None]:
         try:
             yield
         except ModelError as error:
@@ -190,7 +190,7 @@ def open_version(
         return version
     if reference := split_reference(name):
         version.revision = Revision(*reference, Path(new_folder()).resolve())
-    with version.naming_faults():
+    with version.renaming_errors():
         path = version.revision.model_file() if version.revision else Path(name)
         version.check(read_source(path), overrides, queries)
     return version

@@ -31,7 +31,7 @@ _TAKING_NODES = ("gate", "top", "trigger", "mutex")
 
 
 @dataclass(frozen=True)
-class Offer:
+class Candidate:
     label: str
     kind: Kind
     detail: str = ""
@@ -39,7 +39,7 @@ class Offer:
     suffix: str = ""  # typed along with it
 
 
-def complete(source: Source, offset: int, documents: Documents) -> tuple[Span, list[Offer]]:
+def complete(source: Source, offset: int, documents: Documents) -> tuple[Span, list[Candidate]]:
     """What has been typed of the word, and all that it could become."""
     # A letter at the cursor makes a word of it, which then has a line and a block like any other.
     typed = Source(source.name, f"{source.text[:offset]}_{source.text[offset:]}")
@@ -48,10 +48,10 @@ def complete(source: Source, offset: int, documents: Documents) -> tuple[Span, l
         cursor = cursor.moved(cursor.index - 1)
     if cursor is None or cursor.token.kind != NAME or scopes.declared_at(cursor):
         return Span(source, offset, offset), []
-    return Span(source, min(cursor.token.span.start, offset), offset), _offers(cursor, offset)
+    return Span(source, min(cursor.token.span.start, offset), offset), _candidates(cursor, offset)
 
 
-def _offers(cursor: Cursor, offset: int) -> list[Offer]:
+def _candidates(cursor: Cursor, offset: int) -> list[Candidate]:
     statement, block = cursor.statement, cursor.statement.block
     if cursor.index == 0:
         states = scopes.states_around(statement) if block in words.WITH_ARROWS else {}
@@ -59,7 +59,7 @@ def _offers(cursor: Cursor, offset: int) -> list[Offer]:
     if statement.keyword == "use":
         start = "".join(token.text for token in cursor.tokens[1 : cursor.index])
         files = [name.removeprefix(start) for name in library_files() if name.startswith(start)]
-        return [Offer(name, Kind.Module) for name in files]
+        return [Candidate(name, Kind.Module) for name in files]
     if (only := scopes.only_names(cursor)) is not None:
         return _symbols(only)
     before = cursor.tokens[cursor.index - 1]
@@ -68,15 +68,15 @@ def _offers(cursor: Cursor, offset: int) -> list[Offer]:
     expected = cursor.expected
     if expected is None:  # after a mistake, go by the token before
         expected = frozenset({UNIT_SYMBOL if before.kind == NUMBER else NAME})
-    offers = _units(units.SYMBOLS) if UNIT_SYMBOL in expected and block != words.DATA else []
+    candidates = _units(units.SYMBOLS) if UNIT_SYMBOL in expected and block != words.DATA else []
     if cursor.index > 1 and cursor.tokens[cursor.index - 2].kind == NUMBER and before.text == "/":
-        offers += _units(units.HOURS) if before.span.end == cursor.token.span.start else []
+        candidates += _units(units.HOURS) if before.span.end == cursor.token.span.start else []
     if NAME in expected:
-        offers += _words(cursor)
-    return offers + _keywords(sorted(word for word in expected if word.islower()), block)
+        candidates += _words(cursor)
+    return candidates + _keywords(sorted(word for word in expected if word.islower()), block)
 
 
-def _words(cursor: Cursor) -> list[Offer]:
+def _words(cursor: Cursor) -> list[Candidate]:
     statement, before = cursor.statement, cursor.text(-1)
     keyword, block = statement.keyword, statement.block
     if block == words.DATA:
@@ -108,7 +108,7 @@ def _words(cursor: Cursor) -> list[Offer]:
     return _values(cursor, scope) + (_builtins(LAWS) if takes_law else [])
 
 
-def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Offer]:
+def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
     call, kind = cursor.call, scopes.type_called(cursor)
     assert call
     values = _values(cursor, scope)
@@ -140,45 +140,49 @@ def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Offer]:
     return values + (_builtins(LAWS) if takes_law else [])
 
 
-def _values(cursor: Cursor, scope: scopes.Names) -> list[Offer]:
+def _values(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
     if cursor.statement.keyword in ("query", "require"):
         others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
         return _symbols(others, "query", *VALUES) + _builtins(MEASURES | FUNCTIONS)
     is_priced = (cursor.statement.block, cursor.statement.keyword) == (words.ACTION, "cost")
-    positions = [Offer(word, Kind.Variable, text) for word, text in vocabulary.POSITIONS.items() if is_priced]
+    positions = [
+        Candidate(word, Kind.Variable, text) for word, text in vocabulary.POSITIONS.items() if is_priced
+    ]
     return positions + _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
 
 
-def _nodes(cursor: Cursor, scope: scopes.Names) -> list[Offer]:
+def _nodes(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
     others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
     constants = _keywords(("true", "false"), words.FILE)
     return _symbols(others, *NODES, PARAMETER) + _builtins(GATES) + constants
 
 
-def _arguments(cursor: Cursor, details: Mapping[str, str]) -> list[Offer]:
+def _arguments(cursor: Cursor, details: Mapping[str, str]) -> list[Candidate]:
     given, suffix = cursor.named_arguments, "" if cursor.text(1) == "=" else " = "
     return [
-        Offer(name, Kind.Property, text, "", suffix) for name, text in details.items() if name not in given
+        Candidate(name, Kind.Property, text, "", suffix)
+        for name, text in details.items()
+        if name not in given
     ]
 
 
-def _symbols(found: Mapping[str, Symbol], *kinds: str) -> list[Offer]:
+def _symbols(found: Mapping[str, Symbol], *kinds: str) -> list[Candidate]:
     return [
-        Offer(name, _KINDS.get(symbol.kind, Kind.Variable), " ".join(declaration(symbol).split()))
+        Candidate(name, _KINDS.get(symbol.kind, Kind.Variable), " ".join(declaration(symbol).split()))
         for name, symbol in (scopes.of_kinds(found, *kinds) if kinds else found).items()
     ]
 
 
-def _builtins(found: Mapping[str, Builtin]) -> list[Offer]:
+def _builtins(found: Mapping[str, Builtin]) -> list[Candidate]:
     return [
-        Offer(name, Kind.Function, each.signature.replace("\n", " or "), each.meaning)
+        Candidate(name, Kind.Function, each.signature.replace("\n", " or "), each.meaning)
         for name, each in found.items()
     ]
 
 
-def _keywords(found: Iterable[str], block: str) -> list[Offer]:
-    return [Offer(word, Kind.Keyword, "", vocabulary.describe_keyword(word, block)) for word in found]
+def _keywords(found: Iterable[str], block: str) -> list[Candidate]:
+    return [Candidate(word, Kind.Keyword, "", vocabulary.describe_keyword(word, block)) for word in found]
 
 
-def _units(symbols: Iterable[str]) -> list[Offer]:
-    return [Offer(symbol, Kind.Unit, vocabulary.describe_unit(symbol)) for symbol in symbols]
+def _units(symbols: Iterable[str]) -> list[Candidate]:
+    return [Candidate(symbol, Kind.Unit, vocabulary.describe_unit(symbol)) for symbol in symbols]

@@ -51,11 +51,11 @@ def explain(cursor: Cursor) -> str:
 def file_at(cursor: Cursor) -> Path | None:
     """The file that a `use` or a `data` line names here."""
     statement = cursor.statement
-    path = statement.outline.project.used_by(statement) if cursor.index else None
+    path = statement.table.project.used_by(statement) if cursor.index else None
     if statement.keyword == "data" and cursor.token.kind == STRING and cursor.text(-1) == "from":
-        path = Path(statement.outline.source.name).parent / unquote(cursor.token.text)
+        path = Path(statement.table.source.name).parent / unquote(cursor.token.text)
         return path if os.path.isfile(path) else None
-    return path if path and (os.path.isfile(path) or statement.outline.project.is_open(path)) else None
+    return path if path and (os.path.isfile(path) or statement.table.project.is_open(path)) else None
 
 
 def declaration(symbol: Symbol) -> str:
@@ -64,25 +64,25 @@ def declaration(symbol: Symbol) -> str:
 
 
 def _describe(symbol: Symbol, cursor: Cursor) -> str:
-    statement, facts = symbol.statement, []
+    statement, details = symbol.statement, []
     if symbol.kind in VALUES and (value := _shown(_value(symbol))):
         by_default = symbol.kind == PARAMETER or statement.parent
-        facts.append(f"{'By default' if by_default else 'Value'}: `{value}`")
+        details.append(f"{'By default' if by_default else 'Value'}: `{value}`")
     holder = statement if symbol.kind == PARAMETER else statement.parent
     if holder and holder.symbol:
         relation = "A parameter of" if symbol.kind == PARAMETER else "In"
-        facts.append(f"{relation} the {holder.keyword} `{holder.symbol.name.text}`.")
-    if statement.outline is not cursor.statement.outline:
-        facts.append(f"From `{Path(statement.outline.source.name).name}`.")
+        details.append(f"{relation} the {holder.keyword} `{holder.symbol.name.text}`.")
+    if statement.table is not cursor.statement.table:
+        details.append(f"From `{Path(statement.table.source.name).name}`.")
     declarations = "\n".join(declaration(each) for each in (symbol, type_of(symbol)) if each)
     comment = "" if symbol.kind == PARAMETER else comment_above(statement)
-    return paragraphs(code(declarations), *facts, _literal(comment))
+    return paragraphs(code(declarations), *details, _literal(comment))
 
 
 def _describe_file(path: Path, cursor: Cursor) -> str:
     statement = cursor.statement
-    outline = statement.outline.project.outline(path) if statement.keyword == "use" else None
-    offered = of_kinds(outline.own, "param", *TYPES) if outline else {}
+    table = statement.table.project.table(path) if statement.keyword == "use" else None
+    offered = of_kinds(table.own, "param", *TYPES) if table else {}
     return paragraphs(f"`{path}`", f"Brings in {listed(offered, 'and')}." if offered else "")
 
 
@@ -94,7 +94,7 @@ def _literal(text: str) -> str:
 def _value(symbol: Symbol) -> Argument | None:
     """Worked out by the checks, from the params alone. A law that is estimated has none."""
     statement = symbol.statement
-    params = _params(statement.outline.names)
+    params = _params(statement.table.names)
     values = Values(Scope(params, Report()))
     values.define(params)
     if owner := statement.owner:

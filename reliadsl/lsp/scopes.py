@@ -48,7 +48,7 @@ def only_names(cursor: Cursor) -> Names | None:
         owner = _followed(cursor.path, in_scope(cursor))
         return parts_of(owner) if owner else {}
     if statement.keyword == "unit" and before == ":":
-        return of_kinds(statement.outline.names, *TYPES)
+        return of_kinds(statement.table.names, *TYPES)
     if statement.keyword == "->" and (cursor.index == 0 or (before in ("->", ",") and not cursor.call)):
         return states_around(statement)
     if statement.keyword == "when" and cursor.index == 1 and statement.parent:
@@ -61,7 +61,7 @@ def in_scope(cursor: Cursor) -> Names:
     """A type's parameters, and a system's own names, hide the file's."""
     statement, owner = cursor.statement, cursor.statement.owner
     if owner is None:
-        return _with_top(statement.outline.names)
+        return _with_top(statement.table.names)
     if owner is statement:
         # In `Pump(wear = wear)`, the default is the file's own.
         offset = cursor.token.span.start
@@ -70,9 +70,9 @@ def in_scope(cursor: Cursor) -> Names:
             for name, each in owner.parameters.items()
             if not each.tokens[0].span.start <= offset < each.tokens[-1].span.end
         }
-        return statement.outline.names | others
+        return statement.table.names | others
     own = _with_top(owner.members) if owner.keyword == "system" else {}
-    return statement.outline.names | own | owner.parameters
+    return statement.table.names | own | owner.parameters
 
 
 def of_kinds(names: Mapping[str, Symbol], *kinds: str) -> Names:
@@ -93,7 +93,7 @@ def type_of(unit: Symbol) -> Symbol | None:
     texts = [token.text for token in unit.tokens]
     if unit.kind != "unit" or ":" not in texts[:-1]:
         return None
-    kind = unit.statement.outline.names.get(texts[texts.index(":") + 1])
+    kind = unit.statement.table.names.get(texts[texts.index(":") + 1])
     return kind if kind and kind.kind in TYPES else None
 
 
@@ -103,7 +103,7 @@ def parts_of(symbol: Symbol) -> Names:
     if parts := _system_parts(symbol):
         return parts
     parent = symbol.statement.parent
-    neighbours = parent.members if parent else symbol.statement.outline.own
+    neighbours = parent.members if parent else symbol.statement.table.own
     # Work that takes time holds a unit in a state of its own name.
     work = {
         name: each

@@ -9,7 +9,7 @@ from lsprotocol import types
 from pygls.lsp.server import LanguageServer
 from pygls.uris import to_fs_path
 
-from reliadsl.lsp.completion import Offer, complete
+from reliadsl.lsp.completion import Candidate, complete
 from reliadsl.lsp.diagnostics import Checker
 from reliadsl.lsp.documents import Buffer, Documents, uri_of
 from reliadsl.lsp.hover import explain, file_at
@@ -127,12 +127,16 @@ def _completion(ls: Server, params: types.CompletionParams) -> types.CompletionL
         return None
     documents = ls.documents()
     positions = documents.positions(buffer)
-    typed, offers = complete(buffer.source(), positions.offset(params.position), documents)
-    if too_many := len(offers) > MAX_OFFERS:  # the editor then asks again at each letter
-        offers = [offer for offer in offers if typed.text.casefold() in offer.label.casefold()]
-        offers = sorted(offers, key=lambda offer: len(offer.label))[:MAX_OFFERS]
+    typed, candidates = complete(buffer.source(), positions.offset(params.position), documents)
+    if too_many := len(candidates) > MAX_OFFERS:  # the editor then asks again at each letter
+        candidates = [
+            candidate for candidate in candidates if typed.text.casefold() in candidate.label.casefold()
+        ]
+        candidates = sorted(candidates, key=lambda candidate: len(candidate.label))[:MAX_OFFERS]
     replaced = positions.range(typed)
-    return types.CompletionList(too_many, [_item(offer, rank, replaced) for rank, offer in enumerate(offers)])
+    return types.CompletionList(
+        too_many, [_item(candidate, rank, replaced) for rank, candidate in enumerate(candidates)]
+    )
 
 
 @_server.feature(types.TEXT_DOCUMENT_FORMATTING)
@@ -151,14 +155,14 @@ def _formatting(ls: Server, params: types.DocumentFormattingParams) -> list[type
     return [types.TextEdit(ls.documents().positions(buffer).whole, mark + text.replace("\n", ending))]
 
 
-def _item(offer: Offer, rank: int, replaced: types.Range) -> types.CompletionItem:
+def _item(candidate: Candidate, rank: int, replaced: types.Range) -> types.CompletionItem:
     return types.CompletionItem(
-        offer.label,
-        kind=offer.kind,
-        detail=offer.detail or None,
-        documentation=_markdown(offer.meaning) if offer.meaning else None,
+        candidate.label,
+        kind=candidate.kind,
+        detail=candidate.detail or None,
+        documentation=_markdown(candidate.meaning) if candidate.meaning else None,
         sort_text=f"{rank:03}",
-        text_edit=types.TextEdit(replaced, offer.label + offer.suffix),
+        text_edit=types.TextEdit(replaced, candidate.label + candidate.suffix),
     )
 
 

@@ -47,7 +47,7 @@ class Statement:
     line: Line
     block: str  # the kind of block that holds it
     parent: Statement | None
-    outline: Outline
+    table: SymbolTable
     symbol: Symbol | None = None
     parameters: dict[str, Symbol] = field(default_factory=dict)
     members: dict[str, Symbol] = field(default_factory=dict)
@@ -74,7 +74,7 @@ class Statement:
         return parse(Source(span.source.name, span.source.text[span.start : span.end]), Report())[0]
 
 
-class Outline:
+class SymbolTable:
     def __init__(self, source: Source, project: Project) -> None:
         self.source = source
         self.project = project
@@ -103,13 +103,13 @@ class Outline:
         return self.statements[index] if index >= 0 and offset <= self.statements[index].span.end else None
 
     @cached_property
-    def used(self) -> list[Outline]:
+    def used(self) -> list[SymbolTable]:
         """However indirectly."""
-        found: list[Outline] = [self]
-        for outline in found:
-            for statement in outline.statements:
+        found: list[SymbolTable] = [self]
+        for table in found:
+            for statement in table.statements:
                 path = self.project.used_by(statement)
-                if path and (other := self.project.outline(path)) and other not in found:
+                if path and (other := self.project.table(path)) and other not in found:
                     found.append(other)
         return found[1:]
 
@@ -118,9 +118,9 @@ class Outline:
         """Those of the top level, with what `use` brings in."""
         brought = {
             name: symbol
-            for outline in self.used
-            for name, symbol in outline.own.items()
-            if symbol.kind in _BROUGHT or (symbol.kind in ("crew", "data") and outline._needs(name))
+            for table in self.used
+            for name, symbol in table.own.items()
+            if symbol.kind in _BROUGHT or (symbol.kind in ("crew", "data") and table._needs(name))
         }
         return brought | self.own
 
@@ -135,16 +135,16 @@ class Project:
 
     def __init__(self, documents: Documents, source: Source) -> None:
         self._documents = documents
-        self.root = Outline(source, self)
-        self._outlines: dict[Path, Outline | None] = {identity(source.name): self.root}
+        self.root = SymbolTable(source, self)
+        self._tables: dict[Path, SymbolTable | None] = {identity(source.name): self.root}
 
-    def outline(self, path: Path) -> Outline | None:
+    def table(self, path: Path) -> SymbolTable | None:
         key = identity(path)
-        if key not in self._outlines:
-            self._outlines[key] = None
+        if key not in self._tables:
+            self._tables[key] = None
             with suppress(ModelError):
-                self._outlines[key] = Outline(self._documents.read(path), self)
-        return self._outlines[key]
+                self._tables[key] = SymbolTable(self._documents.read(path), self)
+        return self._tables[key]
 
     def is_open(self, path: Path) -> bool:
         return self._documents.buffer(path) is not None
@@ -152,7 +152,7 @@ class Project:
     def used_by(self, statement: Statement) -> Path | None:
         if statement.keyword != "use" or not isinstance(line := statement.parsed(), tree.Use):
             return None
-        return UsedFiles(self._documents, Report()).path_of(line, statement.outline.source)
+        return UsedFiles(self._documents, Report()).path_of(line, statement.table.source)
 
 
 def _parameters(tokens: list[Token]) -> Iterator[list[Token]]:
@@ -195,9 +195,9 @@ class Cursor:
     index: int
 
     @classmethod
-    def at(cls, outline: Outline, offset: int) -> Cursor | None:
+    def at(cls, table: SymbolTable, offset: int) -> Cursor | None:
         """On the word that holds the offset, or ends at it."""
-        if not (statement := outline.statement_at(offset)):
+        if not (statement := table.statement_at(offset)):
             return None
         tokens = with_units(statement.line.tokens)
         touched = [

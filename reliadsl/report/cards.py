@@ -47,7 +47,7 @@ class Cards:
     def __init__(self, results: Results, model: Model | None) -> None:
         self._results, self._model = results, model
         self._charts = 0
-        self.wordings = queries.wordings(model) if model else {}
+        self.expressions = queries.expressions(model) if model else {}
         self.anchors: dict[str, str] = {}
         found = defaultdict(list)
         for name, result in results.items():
@@ -63,7 +63,7 @@ class Cards:
                 f"{kind}-{name}",
                 name,
                 result.label,
-                self.wordings.get(name, ""),
+                self.expressions.get(name, ""),
                 tables=list(tables),
                 wide=wide,
             )

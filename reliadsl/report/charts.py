@@ -175,7 +175,7 @@ def curve_chart(
         bands = []
         for key, figure in zip(keys, series.values(), strict=True):
             shown = drawable(figure.value, log)
-            kept = _outline(shown)
+            kept = _decimated(shown)
             alone = np.isfinite(shown).sum() <= _MARKED
             line(axes, points[kept], shown[kept], key, marked=bool(alone))
             if figure.low is not None:
@@ -206,7 +206,7 @@ def curve_chart(
     return Chart(svg(name, f"{title} against {over}", draw), " ".join(notes), legend)
 
 
-def _outline(values: Array) -> NDArray[np.intp]:
+def _decimated(values: Array) -> NDArray[np.intp]:
     """The ends, the least, the greatest and one gap of each stretch, so that no peak is lost."""
     if len(values) <= 4 * _BUCKETS:
         return np.arange(len(values))

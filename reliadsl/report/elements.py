@@ -36,7 +36,7 @@ class Card:
     anchor: str
     name: str
     label: str | None = None
-    question: str = ""  # as the model words it
+    expression: str = ""  # as the model words it
     lead: str = ""
     warnings: Sequence[str] = ()
     tables: list[Table] = field(default_factory=list)

@@ -61,7 +61,7 @@ _SHARES = (0.5, 0.9, 0.1, 0.01, 0.999, *(10.0**-n for n in range(3, 16)), 0.99, 
 
 
 def fit_cards(results: Results) -> dict[str, Card]:
-    return {key: _card(f"fit-{place}", key, fit) for place, (key, fit) in enumerate(results.fits.items(), 1)}
+    return {key: _card(f"fit-{index}", key, fit) for index, (key, fit) in enumerate(results.fits.items(), 1)}
 
 
 def estimates(results: Results) -> Table | None:
@@ -223,8 +223,8 @@ def tail_plot(fit: fits.Fit, durations: Durations, outcome: Outcome) -> Chart:
 def posterior_plots(fit: fits.Fit, outcome: Outcome) -> Iterator[Chart]:
     if outcome.draws is None:
         return
-    for place, (name, unknown) in enumerate(fit.unknowns.items()):
-        chains = outcome.draws[:, :, place]
+    for index, (name, unknown) in enumerate(fit.unknowns.items()):
+        chains = outcome.draws[:, :, index]
         label = charts.axis_label(name, units.symbol_of(unknown.parameter.dimension))
         low, high = np.quantile(chains, [0.025, 0.975])
         log = bool(chains.min() > 0 and high > 30 * low and unknown is not fit.rule_argument)

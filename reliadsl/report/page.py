@@ -35,9 +35,9 @@ def page(study: "Study") -> str:
     model, results, request = study.model, study.results, study.request
     inputs = list(study.digests)
     cards, fit_cards = Cards(results, model), fits.fit_cards(results)
-    for place, (key, card) in enumerate(fit_cards.items()):
+    for index, (key, card) in enumerate(fit_cards.items()):
         assert study.estimation
-        if place < fits.MOST_FITS:
+        if index < fits.MOST_FITS:
             fits.add_plots(
                 card, model.fits[key], study.estimation.durations[key], study.estimation.outcomes[key]
             )
@@ -78,7 +78,7 @@ def fragment(results: Results) -> str:
 
 
 def _head(results: Results, model: Model | None, cards: Cards) -> dict[str, Any]:
-    lines = summary.lines_of(results, cards.wordings, cards.anchors)
+    lines = summary.lines_of(results, cards.expressions, cards.anchors)
     targets = summary.targets_of(results, model, lines)
     return {"targets": targets, "lines": list(lines.values()), "notes": summary.notes_of(results)}
 

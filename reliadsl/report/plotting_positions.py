@@ -32,16 +32,16 @@ def residuals(rows: Array, rule: str, estimated: Estimated) -> tuple[Array, floa
     random = np.random.default_rng(0)
     with np.errstate(all="ignore"):
         for side, end in enumerate((LOW, HIGH)):
-            found[known, side] = _spent(estimated.law, ages[known], rows[known, end])
+            found[known, side] = _residual(estimated.law, ages[known], rows[known, end])
         # A particle filter follows the ages that the earlier runs leave possible.
-        for place in np.flatnonzero(~known)[:MOST_FILTERED].tolist():
-            if known[place - 1]:
-                possible = np.full(_PARTICLES, ages[place - 1])
-            possible = _after(possible, rows[place - 1], rule, estimated, random)
-            ages[place] = np.median(possible)
+        for index in np.flatnonzero(~known)[:MOST_FILTERED].tolist():
+            if known[index - 1]:
+                possible = np.full(_PARTICLES, ages[index - 1])
+            possible = _filter_step(possible, rows[index - 1], rule, estimated, random)
+            ages[index] = np.median(possible)
             for side, end in enumerate((LOW, HIGH)):
-                spent = _spent(estimated.law, possible, rows[place, end])
-                found[place, side] = -np.log1p(np.expm1(-spent).mean())
+                spent = _residual(estimated.law, possible, rows[index, end])
+                found[index, side] = -np.log1p(np.expm1(-spent).mean())
     ends = ages + np.where(np.isfinite(rows[:, HIGH]), rows[:, HIGH], rows[:, LOW])
     return found, float(ends.max())
 
@@ -51,34 +51,36 @@ def _age_is_known(rows: Array, rule: str) -> NDArray[np.bool_]:
     fresh: NDArray[np.bool_] = rows[:, FRESH] == 1
     if rule in RANDOM_RULES:
         return fresh
-    vague = between(rows)
-    earlier: NDArray[np.intp] = np.cumsum(vague) - vague
+    interval_censored = between(rows)
+    earlier: NDArray[np.intp] = np.cumsum(interval_censored) - interval_censored
     return np.asarray(earlier == np.maximum.accumulate(np.where(fresh, earlier, 0)))
 
 
-def _before(law: Law, ages: Array) -> Array:
+def _hazard_at(law: Law, ages: Array) -> Array:
     """A new unit has yet to face any mass at zero."""
     return np.where(ages > 0, law_arrays.hazard(law, ages), 0.0)
 
 
-def _spent(law: Law, ages: Array, runs: Array) -> Array:
-    spent = law_arrays.hazard(law, ages + runs) - _before(law, ages)
+def _residual(law: Law, ages: Array, runs: Array) -> Array:
+    spent = law_arrays.hazard(law, ages + runs) - _hazard_at(law, ages)
     return np.where(np.isnan(spent), np.inf, spent)  # past the end of its support, a law fails at once
 
 
-def _after(ages: Array, row: Array, rule: str, estimated: Estimated, random: np.random.Generator) -> Array:
+def _filter_step(
+    ages: Array, row: Array, rule: str, estimated: Estimated, random: np.random.Generator
+) -> Array:
     """Equally likely ages at the start of the next run, given how this one ended."""
     law, low, high = estimated.law, row[LOW], row[HIGH]
-    first, last = _spent(law, ages, low), _spent(law, ages, high)
+    first, last = _residual(law, ages, low), _residual(law, ages, high)
     runs = np.full(len(ages), low)
     if low == high:
-        logs = law_arrays.log_density(law, ages + low) + _before(law, ages)
+        logs = law_arrays.log_density(law, ages + low) + _hazard_at(law, ages)
     elif np.isinf(high):
         logs = -first
     else:
         logs = np.log(-np.expm1(first - last)) - first
         drawn = first - np.log1p(random.random(len(ages)) * np.expm1(first - last))
-        reached = law_arrays.inverse(law, np.nan_to_num(_before(law, ages) + drawn, nan=1.0, posinf=1.0))
+        reached = law_arrays.inverse(law, np.nan_to_num(_hazard_at(law, ages) + drawn, nan=1.0, posinf=1.0))
         runs = np.clip(reached - ages, low, high)
     logs = np.nan_to_num(logs, nan=-1e300, neginf=-1e300)
     running = np.cumsum(np.exp(logs - logs.max()))

@@ -10,7 +10,7 @@ from reliadsl_compiler.syntax.layout import split_lines
 from reliadsl_compiler.syntax.tokens import tokenize
 
 
-def wordings(model: Model) -> dict[str, str]:
+def expressions(model: Model) -> dict[str, str]:
     """What follows the `=` of each query, on one line and without comments."""
     names = {(query.span.source, query.span.start): name for name, query in model.queries.items()}
     found = {}

@@ -19,7 +19,7 @@ from reliadsl_compiler.ir.model import Model
 class Line:
     name: str
     result: Result
-    question: str  # as the model words it
+    expression: str  # as the model words it
     value: str
     interval: str
     where: str  # which point or row the value is, if there are several
@@ -42,9 +42,9 @@ class Target:
     warnings: list[str]
 
 
-def lines_of(results: Results, wordings: Mapping[str, str], anchors: Mapping[str, str]) -> dict[str, Line]:
+def lines_of(results: Results, expressions: Mapping[str, str], anchors: Mapping[str, str]) -> dict[str, Line]:
     return {
-        name: Line(name, result, wordings.get(name, ""), *_gist(result), anchors.get(name))
+        name: Line(name, result, expressions.get(name, ""), *_headline(result), anchors.get(name))
         for name, result in results.items()
     }
 
@@ -79,7 +79,7 @@ def notes_of(results: Results) -> list[str]:
     return notes
 
 
-def _gist(result: Result) -> tuple[str, str, str]:
+def _headline(result: Result) -> tuple[str, str, str]:
     figure, where = whole(result), [at_the_end(result)]
     if isinstance(result.value, str):
         return result.value, "", ""

@@ -5,7 +5,7 @@ import pytest
 from pydantic import BaseModel
 
 from reliadsl.diff.changes import changes_between, compare
-from reliadsl.diff.descriptions import Records
+from reliadsl.diff.descriptions import Describer
 from reliadsl.diff.inventory import Inventory
 from reliadsl.diff.output import Comparison, to_markdown, to_text
 from reliadsl.diff.versions import open_version
@@ -300,9 +300,9 @@ def test_no_field_of_the_model_is_missed(version):
     old = version(PLANT.replace("cf[4]", "cf[2]").replace("train[3]", "train[1]"))
 
     def items(model):
-        return list(Inventory(model, old.statements, Records({})).items())
+        return list(Inventory(model, old.statements, Describer({})).items())
 
-    before, names = items(old.model), Inventory(old.model, old.statements, Records({})).names
+    before, names = items(old.model), Inventory(old.model, old.statements, Describer({})).names
     fields, seen = set(), set()
     for field, model in mutants(old.model):
         fields.add(field)
@@ -328,7 +328,7 @@ def test_a_new_field_is_compared_unasked(version):
                 old.model, nodes=old.model.nodes | {"t": Delayed(**dict(old.model.nodes["t"]), delay=x)}
             ),
             old.statements,
-            Records({}),
+            Describer({}),
         )
         for x in (1.0, 2.0)
     )

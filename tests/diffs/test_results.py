@@ -37,7 +37,7 @@ def test_the_interval_covers_the_true_move_and_is_far_narrower_than_unpaired(fil
     truth, scores = 1 / rate(102) - 1 / rate(100), []
     for seed in range(6):
         found = outcome(paths, ["life = mttf(top)"], runs=2000, seed=seed)["life"]
-        [move] = found.moves
+        [move] = found.deltas
         assert (move.basis, move.verdict) == ("paired", "moved")
         assert move.std_error < math.hypot(found.old.std_error, found.new.std_error) / 20
         scores.append(((move.change - truth) / move.std_error, move.low <= truth <= move.high))
@@ -57,7 +57,7 @@ def test_curves_tables_quantiles_and_formulas(files):
     found = outcome(files(PAIR.format(100), PAIR.format(110)), list(queries), runs=10_000)
     for query, exact in zip(found.values(), queries.values(), strict=True):
         for move, old, new in zip(
-            sorted(query.moves, key=lambda m: m.place), exact(100), exact(110), strict=True
+            sorted(query.deltas, key=lambda m: m.place), exact(100), exact(110), strict=True
         ):
             assert (move.basis, move.verdict) == ("paired", "moved")
             assert abs(move.change - (new - old)) < 4.5 * move.std_error
@@ -66,7 +66,7 @@ def test_curves_tables_quantiles_and_formulas(files):
 def test_a_sweep_and_a_search(files):
     old, new = (f"param s = 1 h\n{PAIR.format(mean)}" for mean in (100, 120))
     queries = ["w = sweep reliability(top, s) over s in 50 h .. 100 h step 50 h"]
-    for move in outcome(files(old, new), queries, runs=4000)["w"].moves:
+    for move in outcome(files(old, new), queries, runs=4000)["w"].deltas:
         [time] = move.place
         assert move.basis == "paired"
         assert (
@@ -74,7 +74,7 @@ def test_a_sweep_and_a_search(files):
             < 4.5 * move.std_error
         )
     queries = ["x = maximize s * reliability(a, s) over s in 10 h .. 500 h"]
-    value, best = outcome(files(old, new), queries, "auto")["x"].moves
+    value, best = outcome(files(old, new), queries, "auto")["x"].deltas
     assert (value.change, best.change) == pytest.approx((20 / math.e, 20), rel=1e-4)
 
 
@@ -90,7 +90,7 @@ def test_an_unrelated_change_gives_no_move(files):
 
 def test_a_rare_difference_is_not_taken_for_a_sure_one(files):
     old, new = (f"event a = probability({chance})" for chance in (0.001, 0.002))
-    [move] = outcome(files(old, new), ["risk = unreliability(a, 1 h)"], runs=4000, seed=1)["risk"].moves
+    [move] = outcome(files(old, new), ["risk = unreliability(a, 1 h)"], runs=4000, seed=1)["risk"].deltas
     assert (move.basis, move.verdict) == ("unpaired", "within noise")
     assert move.low < 0.001 < move.high
 
@@ -101,7 +101,7 @@ def test_one_side_exact_and_the_other_simulated(files):
         "event a { life weibull(scale = 10 h, shape = 2); repair fixed(0 h); restore kijima1(q = 0.999999) }"
     )
     found = outcome(files(old, new), ["n = failures(a, 20 h)"], "auto", runs=4000)["n"]
-    [move] = found.moves
+    [move] = found.deltas
     assert (found.old.method, found.new.method, move.basis) == ("exact", "simulation", "one exact")
     # Minimal repair gives the cumulative hazard.
     assert abs(move.change - (4 - (1 - math.exp(-2)))) < 4.5 * move.std_error
@@ -127,6 +127,6 @@ def test_rare_figures_from_splitting_are_not_run_again_as_plain_histories(files)
     queries = ["ever = unreliability(top, 1000 h)", "twice = 2 * ever"]
     found = outcome(files(text.format(1e-6), text.format(2e-6)), queries, precision=0.05)
     for name, factor in (("ever", 1), ("twice", 2)):
-        [move] = found[name].moves
+        [move] = found[name].deltas
         assert move.verdict == "moved"
         assert abs(move.change - factor * 3 * 1.99e-8) < 4 * move.std_error < move.change / 3

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import reliadsl
-from reliadsl.report.charts import _outline
+from reliadsl.report.charts import _decimated
 from report_support import Page, invoke, report_of, written
 
 LABEL = r"</title><script>alert(1)</script> $\frac{$ & {{ 7 * 7 }} 泵 پمپ"
@@ -60,7 +60,7 @@ def test_tiny_probabilities_get_a_log_axis_and_a_long_curve_stays_small(plant):
 def test_thinning_keeps_a_spike_and_a_gap():
     values = np.zeros(10_000)
     values[[1234, 4321, 7777]] = 1, -1, np.nan
-    assert {0, 1234, 4321, 7777, 9999} <= set(_outline(values).tolist())
+    assert {0, 1234, 4321, 7777, 9999} <= set(_decimated(values).tolist())
 
 
 def test_labels_stay_text(plant):
