@@ -17,7 +17,7 @@ from reliadsl_compiler.files import cache_folder, write_atomically
 UNUSED_DAYS = 60  # after which an entry is deleted
 
 _DAY = 86_400
-_SEAL_BYTES = hashlib.sha256().digest_size
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 # Entries, their abandoned drafts, and the folders of earlier versions. The user may keep other files here.
 _OURS = re.compile(r"reliadsl_kernel_[0-9a-f]{24}(\.bin)?|\.reliadsl-[0-9a-f]{16}")
 _NO_FOLDER = (OSError, RuntimeError)  # the second, if the user has no home
@@ -32,10 +32,10 @@ def read_entry(key: str) -> bytes | None:
         path = _path(key)
         if not path.is_file():  # a pipe would block
             return None
-        sealed = path.read_bytes()
-        content = sealed[_SEAL_BYTES:]
+        stored = path.read_bytes()
+        content = stored[_CHECKSUM_BYTES:]
         # Machine code with one wrong byte may still run, and give wrong numbers.
-        if sealed[:_SEAL_BYTES] == _seal(key, content):
+        if stored[:_CHECKSUM_BYTES] == _checksum(key, content):
             _mark_used(path)
             return content
     return None
@@ -48,20 +48,20 @@ def write_entry(key: str, content: bytes) -> None:
         _prune(path.parent)  # first, as it may make room
         if os.path.lexists(path):  # it may be a link, a pipe or read-only
             _remove(path)
-        write_atomically(path, _seal(key, content) + content)
+        write_atomically(path, _checksum(key, content) + content)
 
 
 def _path(key: str) -> Path:
     return cache_folder() / f"{entry_name(key)}.bin"
 
 
-def _seal(key: str, content: bytes) -> bytes:
-    """It covers the key too, so a sound file under the wrong name is not taken."""
+def _checksum(key: str, content: bytes) -> bytes:
+    """The checksum covers the key too, so an intact file under the wrong name is rejected."""
     return hashlib.sha256(hashlib.sha256(key.encode()).digest() + content).digest()
 
 
 def _mark_used(path: Path) -> None:
-    """Many file systems keep no time of access."""
+    """Updates the modification time, because many file systems keep no time of access."""
     with suppress(OSError):
         if time.time() - path.stat().st_mtime > _DAY:
             os.utime(path)

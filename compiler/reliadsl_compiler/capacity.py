@@ -15,7 +15,7 @@ _limits_found: list[int] = []  # by each call under way; the limit is the whole 
 
 @contextmanager
 def deep_stack() -> Iterator[None]:
-    """For whatever recurses over a model's expressions. The last call to end puts the limit back."""
+    """Raises the recursion limit for code that walks expressions. The last call to end restores it."""
     with _LOCK:
         _limits_found.append(sys.getrecursionlimit())
         sys.setrecursionlimit(max(_limits_found[-1], _FRAMES))
@@ -30,7 +30,7 @@ def deep_stack() -> Iterator[None]:
 
 @contextmanager
 def ample_room() -> Iterator[None]:
-    """Also pauses the garbage collector, which would look again and again at objects that all stay alive."""
+    """`deep_stack`, with a pause of the garbage collector, which would rescan objects that all survive."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
@@ -45,7 +45,7 @@ def ample_room() -> Iterator[None]:
 
 @cache
 def _skip_one_collection() -> None:
-    """Counts everything as old without a look. Only once, or the garbage of many models would pile up."""
+    """Moves all objects to the oldest generation unscanned. Only once, or garbage would pile up."""
     if not gc.get_freeze_count():
         gc.freeze()
         gc.unfreeze()

@@ -14,6 +14,7 @@ from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.formats.write_rel import write_rel
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.loading import format_of, parse_overrides, read_statements
 from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.source import Source, Span
@@ -61,18 +62,14 @@ def _warn_of_questions(model: Model, format: str, report: Report) -> None:
 
 
 def _with_live_params(reading: Reading, overrides: list[tree.Param], report: Report) -> list[tree.Statement]:
-    """With the overrides written in, and without the params that live on only in folded numbers."""
+    """The statements with the overrides written in, less the params used only in folded constants."""
     params = {line.name.text: line for line in reading.statements if isinstance(line, tree.Param)}
     for override in overrides:
         params[override.name.text].value = override.value
     others = [line for line in reading.statements if not isinstance(line, tree.Param)]
-    waiting = [name for name in params if name not in reading.folded]
-    waiting += [name for slot in slots(others) for name in tree.names_in(slot.value)]
-    live = set()
-    while waiting:
-        if (name := waiting.pop()) not in live:
-            live.add(name)
-            waiting += tree.names_in(value) if (value := params[name].value) else ()
+    roots = [name for name in params if name not in reading.folded]
+    roots += [name for slot in slots(others) for name in tree.names_in(slot.value)]
+    live = reachable(roots, lambda name: tree.names_in(value) if (value := params[name].value) else ())
     notices = Notices(report)
     for name, span in reading.folded.items():
         if name in params:

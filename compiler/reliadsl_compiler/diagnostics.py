@@ -194,7 +194,7 @@ def _excerpt(span: Span) -> list[str]:
 
 
 def _width(text: str) -> int:
-    """Terminal cells."""
+    """The width of the text in terminal cells."""
     return sum(
         0 if unicodedata.category(c) == "Mn" else 2 if unicodedata.east_asian_width(c) in "WF" else 1
         for c in text

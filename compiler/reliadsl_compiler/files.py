@@ -45,7 +45,7 @@ def source_of(name: str, data: bytes) -> Source:
 
 
 def _in_declared_code_page(name: str, data: bytes) -> str | None:
-    """For XML. Sound UTF-8 overrules the declaration, which an editor leaves as it was when it saves."""
+    """Decodes XML as it declares. Valid UTF-8 overrules that, as editors leave the declaration alone."""
     declared = _DECLARATION.match(data, 0, _SAMPLE)
     if not declared or _decoded(data, "utf-8"):
         return None
@@ -71,7 +71,7 @@ def _decoded(data: bytes, encoding: str) -> str | None:
 
 
 def stray_byte(data: bytes, text: str) -> int | None:
-    """Reading a file of mixed encodings as Windows-1252 would garble all its other accents."""
+    """The first invalid byte of a file that is mostly UTF-8, which Windows-1252 would garble."""
     if text.isascii() or len(text) != len(data):
         return None
     read = data.decode("utf-8", errors="surrogateescape")
@@ -129,7 +129,7 @@ def read_source(path: Path) -> Source:
 
 
 def _read(path: Path) -> bytes:
-    """Opening a named pipe would wait for a writer for ever."""
+    """Reads with a time limit, because opening a named pipe would wait for a writer for ever."""
     if not path.is_fifo():
         with path.open("rb") as file:
             return file.read(MAX_FILE_BYTES + 1)
@@ -160,7 +160,7 @@ def cache_folder() -> Path:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Whole or not at all; text as UTF-8. Raises OSError.
+    """Writes the file whole or not at all, and text as UTF-8. Raises OSError.
 
     A symbolic link stays one, and a file keeps its owner and mode. A device or a pipe is written straight.
     """

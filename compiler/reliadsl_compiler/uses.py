@@ -39,20 +39,20 @@ class Uses:
 
     @property
     def files(self) -> tuple[SourceFile, ...]:
-        """Those that were used, each once."""
+        """The files that were used, each once."""
         return tuple(self._files.values())
 
-    def follow(self, statements: list[tree.Statement], source: Source, trail: dict[Path, str]) -> set[Source]:
+    def follow(self, statements: list[tree.Statement], source: Source, stack: dict[Path, str]) -> set[Source]:
         """Returns the files that these statements use, however indirectly."""
         used: set[Source] = set()
         for line in (line for line in statements if isinstance(line, tree.Use)):
-            if found := self.open_used(line, source, trail):
+            if found := self.open_used(line, source, stack):
                 used |= {found, *(found.used or ())}
             else:
                 self.brought.append(tree.Unreadable("use", None, line.span))
         return used
 
-    def open_used(self, line: tree.Use, user: Source, trail: dict[Path, str]) -> Source | None:
+    def open_used(self, line: tree.Use, user: Source, stack: dict[Path, str]) -> Source | None:
         report, span = self._report, line.target.span
         if not (path := self.path_of(line, user)):
             return None
@@ -64,19 +64,19 @@ class Uses:
             place = f", at line {fault.line}" if fault.line else ""
             report.error(span, f"cannot use `{path}`{place}: {fault.message}", fault.help)
             return None
-        if key in trail:
-            names = list(trail.values())[list(trail).index(key) :]
+        if key in stack:
+            names = list(stack.values())[list(stack).index(key) :]
             help = "move what they share into a file of its own"
             report.error(span, f"a cycle of uses: {' -> '.join([*names, names[0]])}", help)
             return None
-        if len(trail) > MAX_USE_DEPTH:
+        if len(stack) > MAX_USE_DEPTH:
             report.error(span, f"files use each other over {MAX_USE_DEPTH} deep, the limit")
             return None
         if key not in self._read:
             self._read[key] = source
             self._files[source] = self._file(line, user, source)
             statements = parse(source, report)
-            source.used = self.follow(statements, source, trail | {key: source.name})
+            source.used = self.follow(statements, source, stack | {key: source.name})
             self.brought += _offered(statements)
             if not any(isinstance(each, (*_BROUGHT, tree.Use, tree.Unreadable)) for each in statements):
                 report.warning(span, "this file has no component, system or param to bring in")
@@ -123,7 +123,7 @@ class Uses:
 
 
 def _offered(statements: list[tree.Statement]) -> list[tree.Statement]:
-    """A file may also hold units and queries, to try out its parts. They stay behind."""
+    """What a `use` brings in. The file's own units and queries, which try out its parts, are left out."""
     kept = [line for line in statements if isinstance(line, (*_BROUGHT, tree.Unreadable))]
     mentioned = {node.text for node in tree.walk(kept) if isinstance(node, tree.Name)}
     return [*kept, *(s for s in statements if isinstance(s, _BROUGHT_IF_NEEDED) and s.name.text in mentioned)]

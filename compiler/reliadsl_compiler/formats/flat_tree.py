@@ -33,7 +33,7 @@ class FlatEvent:
 
 
 class FlatTree:
-    """Anything that neither format can say is reported as it is built."""
+    """Building one reports each feature of the model that the format cannot express."""
 
     def __init__(self, model: Model, supports: Supports, report: Report, start: Span) -> None:
         self.model = model
@@ -105,12 +105,12 @@ class FlatTree:
             title = component.name if unit.is_event else f"{component.name}.{mode.name}"
             self.event_of[unit.name, mode.name] = own
             self.events[own] = event = FlatEvent(label, mode, title)
-            self._check_upkeep(event, unit)
+            self._check_repair(event, unit)
         if len(modes) != 1:
             inputs = [self.event_of[unit.name, mode.name] for mode in modes]
             self.gates[name] = FlatGate(unit.label, "or" if modes else "false", inputs, unit.span)
 
-    def _check_upkeep(self, event: FlatEvent, unit: Unit) -> None:
+    def _check_repair(self, event: FlatEvent, unit: Unit) -> None:
         mode, name = event.mode, event.title
         if mode.cost:
             self._notices.add(
@@ -149,6 +149,11 @@ class FlatTree:
             self.refuse(span, f"`{stem(node.name)}`, one of several modes, as an input", help)
         plain = is_mode or len(unit.component.states) > 1  # states are refused already
         return FlatGate(None, "or" if plain else "not", [self.names[node.unit]], span)
+
+    def places(self) -> dict[str, Span]:
+        """Where each gate and each event is declared."""
+        gates = {name: gate.span for name, gate in self.gates.items()}
+        return gates | {name: event.mode.span for name, event in self.events.items()}
 
     def from_the_top(self) -> list[str]:
         """The gates in reading order: the top, what is under it, then the rest."""

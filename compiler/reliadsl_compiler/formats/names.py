@@ -14,7 +14,7 @@ Key = TypeVar("Key", bound=Hashable)
 
 
 class Names:
-    """One name space."""
+    """Hands out valid names that are unique in one name space."""
 
     def __init__(self) -> None:
         self._taken = set(RESERVED)

@@ -19,7 +19,7 @@ def number(value: float, span: Span, unit: str | None = None) -> tree.Number:
 def decimal(text: str, span: Span, report: Report) -> tree.Number | None:
     match = DECIMAL.fullmatch(text := with_plain_minus(text))
     if not match:
-        help = mended_number(text) or "write one such as `0.001` or `1e-3`, with no unit"
+        help = number_hint(text) or "write one such as `0.001` or `1e-3`, with no unit"
         report.error(span, f"{quote(span)} is not a number", help)
     elif math.isinf(value := float(text)) or (value == 0 and match["digits"].strip("0.")):
         report.error(span, f"{quote(span)} is out of range", "numbers run from about 1e-308 to 1e308")
@@ -28,7 +28,7 @@ def decimal(text: str, span: Span, report: Report) -> tree.Number | None:
     return None
 
 
-def mended_number(text: str) -> str | None:
+def number_hint(text: str) -> str | None:
     """The help for a number in another convention. `1,500` may be either of two, so none is guessed."""
     if len(text) > 40:
         return None

@@ -14,6 +14,6 @@ class Reading:
     folded: dict[str, Span] = field(default_factory=dict)
 
     def warnings(self, report: Report) -> tuple[Diagnostic, ...]:
-        """The report's, less the checks' belief that a folded param is unused."""
+        """The report's warnings, except that a param which was folded into a constant is unused."""
         mistaken = {f"the param `{name}` is unused" for name in self.folded}
         return tuple(found for found in report.diagnostics if found.message not in mistaken)

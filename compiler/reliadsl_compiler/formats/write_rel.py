@@ -36,8 +36,8 @@ def _statement(line: tree.Statement, indent: str = "") -> str:
         case tree.Mutex():
             return _line("", tree.Call(tree.Name("mutex", line.span), line.inputs, line.span), indent)
         case tree.Trigger():
-            chance = f" with {_text(line.chance)}" if line.chance else ""
-            return f"trigger {_text(line.cause)} fails {', '.join(map(_text, line.dependents))}{chance}"
+            probability = f" with {_text(line.chance)}" if line.chance else ""
+            return f"trigger {_text(line.cause)} fails {', '.join(map(_text, line.dependents))}{probability}"
         case tree.Event():
             head = "event " + _declared(line.name, f"[{_text(line.size)}]" if line.size else "")
             match line.body:

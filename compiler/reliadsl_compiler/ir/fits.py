@@ -19,7 +19,7 @@ class Column:
 
 @dataclass(frozen=True)
 class Test:
-    """Blind to letter case, accents and outer spaces."""
+    """A condition on a column. It ignores letter case, accents and outer spaces."""
 
     column: Column
     operator: Literal["is", "contains"]

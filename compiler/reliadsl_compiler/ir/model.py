@@ -10,7 +10,7 @@ from reliadsl_compiler.ir.fits import DataSet, Estimated, Fit
 from reliadsl_compiler.ir.gates import GATES, GateKind, GateTraits
 from reliadsl_compiler.ir.law import Frozen as Frozen
 from reliadsl_compiler.ir.law import Law as Law
-from reliadsl_compiler.ir.queries import Query, Requirement
+from reliadsl_compiler.ir.queries import Measure, Query, Requirement, leaves
 from reliadsl_compiler.ir.tracing import Number
 from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.source import SourceFile, Span
@@ -221,6 +221,11 @@ class Gate(Frozen):
         return self.traits.negates
 
     @property
+    def needs_all_inputs(self) -> bool:
+        """Whether its kind is known to be true only while every input is."""
+        return self.kind in (GateKind.AND, GateKind.PAND, GateKind.SEQ)
+
+    @property
     def title(self) -> str:
         """How a message names it."""
         owner, nested, _ = self.name.partition("#")
@@ -230,7 +235,7 @@ class Gate(Frozen):
 
 
 class Trigger(Frozen):
-    """Each time `cause` becomes true, one coin decides whether the dependents fail, left to right."""
+    """Each time `cause` becomes true, one random draw decides whether the dependents fail, left to right."""
 
     cause: str
     dependents: tuple[tuple[str, str], ...]  # unit and mode
@@ -292,7 +297,7 @@ class Model:
     def with_nodes(
         self, nodes: dict[str, Node], triggers: tuple[Trigger, ...] = (), mutexes: tuple[Mutex, ...] = ()
     ) -> "Model":
-        """Another plant, such as a part of this one, about which nothing is asked. Other fields are kept."""
+        """A model of other nodes, such as a cone of influence, with no queries. Other fields are kept."""
         empty = Model({}, None)
         dropped = {name: getattr(empty, name) for name in _ABOUT_THE_TEXT}
         return replace(self, nodes=nodes, triggers=triggers, mutexes=mutexes, **dropped)
@@ -305,7 +310,7 @@ class Model:
         return [node.unit] if isinstance(node, InState) else []
 
     def readers(self, name: str) -> list[str]:
-        """`reads` the other way round."""
+        """The gates that have it as an input, and the states of it that are nodes."""
         return self._readers.get(name, [])
 
     @cached_property
@@ -323,12 +328,14 @@ class Model:
     def below(self, roots: Iterable[str]) -> list[Node]:
         """The roots and all that they read, each after its inputs, whatever the order of declaration."""
         found: dict[str, Node] = {}
+        entered = set()  # so that the walk also ends on a cycle, which the checks have yet to report
         waiting = [(name, False) for name in sorted(roots, reverse=True)]
         while waiting:
             name, inputs_done = waiting.pop()
             if inputs_done:
                 found[name] = self.nodes[name]
-            elif name not in found:
+            elif name not in entered:
+                entered.add(name)
                 waiting.append((name, True))
                 waiting += [(source, False) for source in reversed(self.reads(name))]
         return list(found.values())
@@ -336,6 +343,12 @@ class Model:
     @property
     def units(self) -> list[Unit]:
         return [node for node in self.nodes.values() if isinstance(node, Unit)]
+
+    @property
+    def node_measures(self) -> list[Measure]:
+        """The measures in the queries' formulas whose subject is a node, and not a data block."""
+        found = (leaf for query in self.queries.values() for leaf in leaves(query.formula))
+        return [leaf for leaf in found if isinstance(leaf, Measure) and leaf.subject in self.nodes]
 
     def unit(self, name: str) -> Unit:
         node = self.nodes[name]

@@ -33,7 +33,7 @@ class Dependency(Flag):
 
 
 def reachable(roots: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
-    """With the roots themselves."""
+    """All that repeated steps reach from the roots, and the roots themselves."""
     found = set(roots)
     waiting = list(found)
     while waiting:
@@ -46,7 +46,7 @@ def reachable(roots: Iterable[str], step: Callable[[str], Iterable[str]]) -> set
 class Structure:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._whole = self  # a part has the edges that it had in the whole, and so needs no graph of its own
+        self._whole = self  # a cone of influence keeps its edges, and so uses the whole model's graph
 
     def gates(self, *kinds: GateKind) -> list[Gate]:
         found = [node for node in self.model.nodes.values() if isinstance(node, Gate) and node.kind in kinds]
@@ -117,7 +117,7 @@ class Structure:
 
     @cached_property
     def _mutex_places(self) -> dict[str, list[int]]:
-        """By first input, so that a part need not look at every mutex."""
+        """By first input, so that slicing need not look at every mutex."""
         found = defaultdict(list)
         for place, mutex in enumerate(self.model.mutexes):
             found[mutex.inputs[0]].append(place)
@@ -193,7 +193,7 @@ class Structure:
         return list(self._whole.graph.successors(name))
 
     def part(self, roots: Iterable[str]) -> Model:
-        """Their cone of influence: the least model in which the roots behave as they do in the whole."""
+        """The roots' cone of influence: the smallest model in which they behave as in the whole."""
         # An unknown feature may tie nodes together in a way that the graph does not show.
         kept = reachable(roots if SUPPORTS.accepts(self.model) else self.model.nodes, self.acting_on)
         names = sorted(kept, key=name_order)

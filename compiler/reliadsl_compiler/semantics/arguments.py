@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.syntax import terms, tree
-from reliadsl_compiler.syntax.mistakes import comma_mend
+from reliadsl_compiler.syntax.mistakes import comma_hint
 
 _LAST_NUMBER, _FIRST_NUMBER = re.compile(r"(?<![\w.])[0-9.]++$"), re.compile(r"[0-9].*")
 
@@ -72,12 +72,12 @@ def _comma_before(arguments: Sequence[tree.Argument], position: int) -> str | No
 
 
 def decimal_comma(arguments: Sequence[tree.Argument]) -> str | None:
-    """The mend, if two of them look like the halves of a number such as `1,5`."""
+    """A hint, if two arguments look like the halves of a number such as `1,5`."""
     for before, after in pairwise(arguments):
         if after.span.start == before.span.end + 1:
             whole, rest = _LAST_NUMBER.search(before.span.text), _FIRST_NUMBER.match(after.span.text)
             if whole and rest:
-                return comma_mend(whole[0], rest[0])
+                return comma_hint(whole[0], rest[0])
     return None
 
 

@@ -10,6 +10,7 @@ from reliadsl_compiler.diagnostics import ModelError, Report, quote
 from reliadsl_compiler.ir.fits import Estimated, Fitting
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Mutex, Node, name_order
+from reliadsl_compiler.ir.structure import Dependency
 from reliadsl_compiler.semantics.binding import Binder, Binding, Notes
 from reliadsl_compiler.semantics.data import add_data
 from reliadsl_compiler.semantics.dependencies import Dependencies
@@ -20,7 +21,7 @@ from reliadsl_compiler.semantics.maintenance import add_work, warn_of_idle_work
 from reliadsl_compiler.semantics.plant import Budget, Level, Plant
 from reliadsl_compiler.semantics.queries import Queries
 from reliadsl_compiler.semantics.restarts import warn_of_restarts
-from reliadsl_compiler.semantics.scope import Scope, report_cycles
+from reliadsl_compiler.semantics.scope import Scope, report_cycles, topological_order
 from reliadsl_compiler.semantics.ties import warn_of_ties
 from reliadsl_compiler.semantics.unused import warn_of_unused
 from reliadsl_compiler.semantics.values import Values
@@ -31,7 +32,10 @@ from reliadsl_compiler.syntax import tree
 def assemble(
     statements: list[tree.Statement], values: Values, trials: tuple[tree.System, ...] = ()
 ) -> tuple[Plant, Gates]:
-    """The plant, and the file's gates. One copy of each of `trials` is made with its defaults."""
+    """The plant, and the file's gates. One copy of each of `trials` is made with its defaults.
+
+    Each stage runs on all levels before the next starts, as any level may name the nodes of another.
+    """
     plant = Plant(Budget(values.scope))
     equipment = Equipment(Level(plant, statements, values))
     equipment.make_all()
@@ -65,7 +69,7 @@ def assemble(
 
 
 def check_unmade_systems(statements: list[tree.Statement], values: Values, plant: Plant) -> None:
-    """For the mistakes in this file's own systems, in a plant that is then thrown away."""
+    """Checks this file's systems of which no unit is made, in a plant that is then thrown away."""
     made = {level.system for level in plant.levels.values()}
     systems = [line for line in statements if isinstance(line, tree.System) and line.span.source.used is None]
     if unmade := tuple(system for system in systems if system not in made):
@@ -77,7 +81,7 @@ def check_unmade_systems(statements: list[tree.Statement], values: Values, plant
 
 
 def _may_matter(line: tree.Statement, mentioned: set[str]) -> bool:
-    """To a system. Leaving the rest out spares making a large plant twice."""
+    """Whether a system may depend on the line. Leaving out the rest avoids making a large plant twice."""
     if isinstance(line, tree.Unit | tree.Event):
         return line.name.text in mentioned
     return line.is_top if isinstance(line, tree.Gate) else not isinstance(line, tree.Trigger | tree.Mutex)
@@ -154,17 +158,18 @@ def _checked(
 
 
 def _without_cycles(model: Model, report: Report) -> Model:
-    """Reports them, and cuts them so that the later checks can still run."""
+    """Reports each cycle of gates, and cuts it so that the later checks can still run."""
     gates = {name: node for name, node in model.nodes.items() if isinstance(node, Gate)}
-    _, caught = report_cycles(
-        {name: gate.inputs for name, gate in gates.items()}, lambda name: gates[name].span, "gates", report
-    )
+    if topological_order({name: gate.inputs for name, gate in gates.items()}) is not None:
+        return model
+    graph = model.structure.graph_of(Dependency.INPUT)
+    _, caught = report_cycles(graph, lambda name: gates[name].span, "gates", report)
     cut = {name: gates[name].model_copy(update={"kind": GateKind.OR, "inputs": ()}) for name in caught}
-    return replace(model, nodes=model.nodes | cut) if cut else model
+    return replace(model, nodes=model.nodes | cut)
 
 
 def _completed(plant: Plant) -> dict[str, Node]:
-    """With a stand-in for each input whose mistake is already reported."""
+    """The nodes, with a placeholder for each input whose error is already reported."""
     nodes = plant.nodes
     readers = [
         (node.inputs, node.span)

@@ -13,10 +13,10 @@ from reliadsl_compiler.semantics.values import COST, Values, distinct_settings, 
 from reliadsl_compiler.syntax import tree, words
 from reliadsl_compiler.units import PLAIN, Quantity
 
-_CHANCE = Parameter("probability", PLAIN, CHANCE)
+_PROBABILITY = Parameter("probability", PLAIN, CHANCE)
 
 
-def check_branches(
+def _branches_of(
     line: tree.Transition | tree.Move, states: Collection[str], scope: Scope, values: Values
 ) -> tuple[tuple[str, float], ...] | None:
     """The targets that can happen and their probabilities, by name. `scope` is the component's."""
@@ -34,10 +34,10 @@ def check_branches(
             help = "a mode is entered by its `life` and left by its `repair`"
             message = f"`{name.text}` is {kind_of(declared)}, but a state belongs here"
             report.error(name.span, message, help if isinstance(declared, tree.Mode) else None)
-    chances = _chances(line.branches, values)
-    if chances is None:
+    probabilities = _probabilities(line.branches, values)
+    if probabilities is None:
         return None
-    total = fsum(*chances.values())
+    total = fsum(*probabilities.values())
     if abs(total - 1) > 1e-9:
         last = line.branches[-1]
         span = line.branches[0].target.span.to((last.probability or last.target).span)
@@ -45,32 +45,33 @@ def check_branches(
             span, f"these probabilities sum to {total:.10g}, or {100 * total:.10g}%", "make them sum to 1"
         )
         return None
-    return None if unknown else tuple(sorted((name, p / total) for name, p in chances.items() if p > 0))
+    return None if unknown else tuple(sorted((name, p / total) for name, p in probabilities.items() if p > 0))
 
 
-def _chances(branches: list[tree.Branch], values: Values) -> dict[str, float] | None:
-    chances: dict[str, float | None] = {}
+def _probabilities(branches: list[tree.Branch], values: Values) -> dict[str, float] | None:
+    probabilities: dict[str, float | None] = {}
     for branch in branches:
         target = branch.target
-        chance = values.number(branch.probability, _CHANCE) if branch.probability else 1.0
+        probability = values.number(branch.probability, _PROBABILITY) if branch.probability else 1.0
         if not branch.probability and len(branches) > 1:
             values.report.error(
                 target.span, f"`{target.text}` needs a probability", f"write `{target.text} 20%`"
             )
-            chance = None
-        if target.text in chances:
+            probability = None
+        if target.text in probabilities:
             values.report.error(
                 target.span, f"`{target.text}` is a target twice", "give it once, with the sum"
             )
-            chance = None
-        chances[target.text] = chance
-    known = {target: chance for target, chance in chances.items() if chance is not None}
-    return known if len(known) == len(chances) else None
+            probability = None
+        probabilities[target.text] = probability
+    known = {target: p for target, p in probabilities.items() if p is not None}
+    return known if len(known) == len(probabilities) else None
 
 
-def check_decision(
+def _decision(
     component: tree.Component, states: list[State], scope: Scope, values: Values
 ) -> Decision | None:
+    """A component with `review` and `action` is a Markov decision process (MDP)."""
     report = values.report
     lines, found = read_settings(component.body, values, component.name.text)
     actions = [line for line in component.body if isinstance(line, tree.Action)]
@@ -122,9 +123,11 @@ def _choices(
         if (first := seen.setdefault(source, move)) is not move:
             message = f"the action `{name.text}` has two lines for `{source}`"
             values.report.error(move.source.span, message, "join them", ("the first is", first.span))
-        branches = check_branches(move, positions, scope, values) or ()
+        branches = _branches_of(move, positions, scope, values) or ()
         costs = [
-            chance * each for target, chance in branches if (each := cost_of(source, target)) is not None
+            probability * each
+            for target, probability in branches
+            if (each := cost_of(source, target)) is not None
         ]
         sound = branches and len(costs) == len(branches)
         choice = Choice(state=source, action=name.text, branches=branches, cost=fsum(*costs))
@@ -167,7 +170,7 @@ def check_component(layout: Layout, values: Values) -> Component | None:
     errors, owner = report.errors, component.name.text
     modes = [check_mode(line.name, line.body, values, f"{owner}.{line.name.text}") for line in layout.modes]
     transitions = [_transition(line, layout, values, owner) for line in layout.transitions]
-    decision = check_decision(component, states, layout.scope, values) if layout.decides else None
+    decision = _decision(component, states, layout.scope, values) if layout.decides else None
     if report.errors > errors or not layout.is_sound or not all(modes) or not all(transitions):
         return None
     if layout.decides and not decision:
@@ -228,7 +231,7 @@ def _state(state: tree.State, report: Report) -> State:
 
 
 def _transition(line: tree.Transition, layout: Layout, values: Values, owner: str) -> Transition | None:
-    branches = check_branches(line, layout.state_names, layout.scope, values)
+    branches = _branches_of(line, layout.state_names, layout.scope, values)
     values.owner = f"{owner}.{line.source.text}->{','.join(branch.target.text for branch in line.branches)}"
     law = values.law(line.law)
     found = read_settings(line.body, values, values.owner)[1] if line.body else {}
@@ -238,6 +241,7 @@ def _transition(line: tree.Transition, layout: Layout, values: Values, owner: st
 
 
 def check_behaviour(component: Component, report: Report) -> Component | None:
+    """Looks for unreachable states, loops in which no time passes, and heavy tails."""
     errors = report.errors
     reached = {component.states[0].name}
     if (len(component.states) > 1 or component.transitions) and not component.decision:

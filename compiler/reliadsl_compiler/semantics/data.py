@@ -96,13 +96,9 @@ def _fields(line: tree.DataLine, report: Report) -> dict[str, Any]:
             help = f"did you mean `{meant}`?" if meant else f"write {listed(units.HOURS)}"
             report.error(symbol.span, f"`{symbol.text}` is not a unit of time", help)
         return {keyword: columns[0], "hours": float(units.HOURS.get(symbol.text, 1))}
-    return {
-        keyword: columns
-        if keyword in ("start", "end")
-        else columns[0].name
-        if keyword == "sheet"
-        else columns[0]
-    }
+    if keyword in ("start", "end"):
+        return {keyword: columns}
+    return {keyword: columns[0].name if keyword == "sheet" else columns[0]}
 
 
 def _test(line: tree.DataLine, report: Report) -> Test:

@@ -23,25 +23,22 @@ class Dependencies:
         self._values = gates.level.values
         self._report = self._values.report
         self._gates = gates
-        self._level = gates.level
         self._unit = gates.level.plant.unit
-        self._triggers = gates.level.plant.triggers
-        self._mutexes = gates.level.plant.mutexes
-        self._grouped = gates.level.plant.grouped
+        self._plant = gates.level.plant
 
     def add_trigger(self, line: tree.Trigger) -> None:
         cause = self._gates.one(line.cause, _owner(line.cause.span))
         dependents = self._dependents(line.dependents)
-        chance = self._values.number(line.chance, Parameter("with", PLAIN, CHANCE)) if line.chance else 1.0
-        if cause and dependents and chance is not None:
-            self._triggers.append(Trigger(cause=cause, dependents=dependents, chance=chance, span=line.span))
+        p = self._values.number(line.chance, Parameter("with", PLAIN, CHANCE)) if line.chance else 1.0
+        if cause and dependents and p is not None:
+            self._plant.triggers.append(Trigger(cause=cause, dependents=dependents, chance=p, span=line.span))
 
     def add_mutex(self, line: tree.Mutex) -> None:
         inputs = self._gates.several(no_names(line.inputs, "mutex", self._report), _owner(line.span))
         if inputs is not None and not 2 <= len(inputs) == len(set(inputs)):
             self._report.error(line.span, "`mutex` takes two or more inputs, each once")
         elif inputs:
-            self._mutexes.append(Mutex(inputs=tuple(inputs), span=line.span))
+            self._plant.mutexes.append(Mutex(inputs=tuple(inputs), span=line.span))
 
     def add_common_cause(self, line: tree.CommonCause) -> None:
         call, name = line.value, line.name
@@ -84,27 +81,23 @@ class Dependencies:
         shock = Mode(
             name=name.text, life=_scaled(law, beta), repair=repair, restore=Restore(), span=name.span
         )
-        path = self._level.prefix + name.text
+        path = self._gates.level.prefix + name.text
         self._gates.nodes[path] = Unit(
-            name=path,
-            label=name.label,
-            component=event_component(name, shock),
-            is_event=True,
-            span=name.span,
+            name=path, label=name.label, component=event_component(name, shock), is_event=True, span=name.span
         )
-        self._triggers.append(Trigger(cause=path, dependents=members, beta=beta, span=line.span))
+        self._plant.triggers.append(Trigger(cause=path, dependents=members, beta=beta, span=line.span))
 
     def _may_join(self, members: tuple[Dependent, ...], group: tree.Name) -> bool:
         if len(members) < 2:
             self._report.error(group.span, "a common cause needs two or more members")
             return False
         for member in members:
-            if other := self._grouped.get(member):
+            if other := self._plant.grouped.get(member):
                 message = f"`{self._unit(member[0]).path(member[1])}` is in two common-cause groups"
                 help = "keep it in one, and model the other cause as an event with a `trigger`"
                 self._report.error(group.span, message, help, ("the other is", other.span))
                 return False
-            self._grouped[member] = group
+            self._plant.grouped[member] = group
         return True
 
     def _replace(self, name: str, old: Mode, new: Mode) -> None:

@@ -28,7 +28,7 @@ Reader = Callable[[tree.Expression], Argument | None]
 
 
 class Types:
-    """A type sees the file's names and its own parameters, wherever a unit is made of it."""
+    """Fills in the parameters of components and systems. Each sees only those and the file's names."""
 
     def __init__(self, values: Values, read_default: Callable[[tree.Expression], Argument | None]) -> None:
         """`read_default` gives what a default names outside the type, if it is no value."""
@@ -40,13 +40,13 @@ class Types:
         self._defaults: dict[tree.Component | tree.System, Arguments] = {}
 
     def check_components(self, statements: list[tree.Statement]) -> None:
-        """With their defaults, so that one is checked even if no unit is made of it."""
+        """Checks each component with its defaults, even if no unit is made of it."""
         for line in statements:
             if isinstance(line, tree.Component):
                 Scope(line.parameters, self._report)
                 self.component(line, {})
 
-    def forget(self) -> None:
+    def clear_cache(self) -> None:
         self._made.clear()
 
     def arguments(
@@ -122,7 +122,7 @@ class Equipment:
         # Units may give a fit other known arguments than the defaults do, and then theirs count.
         of_defaults = dict(fits)
         if of_defaults != of_params:
-            self._types.forget()
+            self._types.clear_cache()
             fits.clear()
             fits |= of_params
         self._fill(self._file)

@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed, quote
@@ -19,6 +20,8 @@ from reliadsl_compiler.semantics.scope import Layer, Scope
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, tree
 from reliadsl_compiler.units import Quantity
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -44,11 +47,11 @@ Argument = Value | Crew | Outside  # what a param or a parameter may hold
 
 
 def describe(value: Argument) -> str:
-    if isinstance(value, Quantity):
+    if isinstance(value, (Quantity, Term)):
         return units.describe(value.dimension)
-    if isinstance(value, Crew | Outside):
-        return "a crew" if isinstance(value, Crew) else "an event, a unit or a gate"
-    return "a law" if isinstance(value, Law) else units.describe(value.dimension)
+    if isinstance(value, Outside):
+        return "an event, a unit or a gate"
+    return "a law" if isinstance(value, Law) else "a crew"
 
 
 class Expressions(ABC):
@@ -57,7 +60,7 @@ class Expressions(ABC):
     def __init__(self, scope: Scope, params: Mapping[str, Argument | None] | None = None) -> None:
         self.scope = scope
         self.report = scope.report
-        self.owner = ""  # the key of a fit that is met now
+        self.owner = ""  # the key that a fit gets if the expression in hand holds one
         self.params: dict[str, Argument | None] = {} if params is None else Layer(params, {})
         self.local: set[str] = set()  # a component's parameters, which hide the file's names
 
@@ -132,10 +135,10 @@ class Expressions(ABC):
             self.report.error(span, f"{quote(span)} is not a restore rule", help)
             return None
         parameter = RESTORE_RULES[call.function.text]
-        found = self._arguments(call, [parameter] if parameter else [], plain=True)
+        found = self.arguments(call, [parameter] if parameter else [], self.number, plain=True)
         if found is None:
             return None
-        return Restore(rule=call.function.text, argument=sum(found), on_any_repair=on_any_repair)
+        return Restore(rule=call.function.text, argument=sum(found.values()), on_any_repair=on_any_repair)
 
     def path(self, path: tree.Path) -> Value | None:
         name = path.parts[0].name
@@ -226,17 +229,14 @@ class Expressions(ABC):
 
     def _law(self, call: tree.Call) -> Law | None:
         name = call.function.text
-        family = LAWS[name]
-        by_mean = False
-        if family.memoryless:
-            given = [argument.name.text for argument in call.arguments if argument.name]
-            if (by_mean := "mean" in given) and "rate" in given:
-                self.report.error(call.span, f"`{name}` takes `rate` or `mean`, not both", "remove one")
-                return None
-        parameters = [catalogue.EXPONENTIAL_MEAN] if by_mean else family.parameters
-        found = self._arguments(call, parameters, plain=family.plain_argument)
-        if found is None:
+        family, parameters = LAWS[name], law_parameters(call)
+        by_mean = parameters[0] is catalogue.EXPONENTIAL_MEAN
+        if by_mean and any(argument.name and argument.name.text == "rate" for argument in call.arguments):
+            self.report.error(call.span, f"`{name}` takes `rate` or `mean`, not both", "remove one")
             return None
+        if (given := self.arguments(call, parameters, self.number, family.plain_argument)) is None:
+            return None
+        found = list(given.values())
         if by_mean and not (found := [1 / found[0]])[0] < math.inf:
             self.report.error(call.span, "this mean is too small")
             return None
@@ -245,16 +245,30 @@ class Expressions(ABC):
             return None
         return Law(name=name, arguments=tuple(found))
 
-    def _arguments(self, call: tree.Call, parameters: Sequence[Parameter], plain: bool) -> list[float] | None:
+    def arguments(
+        self,
+        call: tree.Call,
+        parameters: Sequence[Parameter],
+        read: Callable[[tree.Expression, Parameter], T | None],
+        plain: bool = False,
+    ) -> dict[str, T | float] | None:
+        """The value or the default of each parameter of a law or a rule. With `plain`, names are optional."""
         needed = {parameter.name: parameter.default is None for parameter in parameters}
         spellings = catalogue.other_spellings(call.function.text)
         bound, sound = bind(call.function, call.arguments, needed, self.report, plain, spellings)
-        found = []
+        found: dict[str, T | float] = {}
         for parameter in parameters:
             given = bound.get(parameter.name)
-            if (value := self.number(given, parameter) if given else parameter.default) is not None:
-                found.append(value)
+            if (value := read(given, parameter) if given else parameter.default) is not None:
+                found[parameter.name] = value
         return found if sound and len(found) == len(parameters) else None
+
+
+def law_parameters(call: tree.Call) -> Sequence[Parameter]:
+    """An exponential law may be given by its mean in place of its rate."""
+    family = LAWS[call.function.text]
+    by_mean = family.memoryless and any(each.name and each.name.text == "mean" for each in call.arguments)
+    return [catalogue.EXPONENTIAL_MEAN] if by_mean else family.parameters
 
 
 def _misplaced_word(word: str) -> tuple[str, str | None] | None:
@@ -290,25 +304,21 @@ def _unfit(expression: tree.Expression, value: Value, parameter: Parameter) -> t
         message = (
             f"`{name}` must be {units.describe(parameter.dimension)}, but {quote(span)} is {describe(value)}"
         )
-        return message, _unit_mend(expression, value, parameter)
+        return message, _unit_hint(expression, value, parameter)
     shown = units.show(value.value, value.dimension)
     is_percent = domain is catalogue.CHANCE and 1 < value.value <= 100
     help = f"for a percentage, write `{shown}%`" if is_percent else f"give a value that is {domain.text}"
     return f"`{name}` must be {domain.text}, not {shown}", help
 
 
-def _unit_mend(expression: tree.Expression, value: Value, parameter: Parameter) -> str | None:
+def _unit_hint(expression: tree.Expression, value: Value, parameter: Parameter) -> str | None:
     if not isinstance(value, Quantity):
         return None
     text = expression.span.text
     if value.dimension == units.PLAIN:
         unit = units.symbol_of(parameter.dimension)
         digits = isinstance(expression, tree.Number) and not expression.unit
-        return (
-            f"give it a unit, such as `{text} {unit}`"
-            if digits
-            else f"give it a unit, such as `({text}) * 1 {unit}`"
-        )
+        return f"give it a unit, such as `{text if digits else f'({text}) * 1'} {unit}`"
     of_exponential = parameter in (catalogue.EXPONENTIAL_MEAN, *LAWS["exponential"].parameters)
     if of_exponential and value.dimension == -parameter.dimension:
         return f"did you mean `{'mean' if parameter.name == 'rate' else 'rate'} = {text}`?"

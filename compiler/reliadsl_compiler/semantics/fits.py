@@ -1,5 +1,6 @@
 """Checks laws with `?`. Each is recorded as a fit, and has placeholder numbers until it is estimated."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,27 +8,19 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.ir.fits import Estimated, Fit, Unknown
 from reliadsl_compiler.ir.model import Law, Restore
-from reliadsl_compiler.laws.catalogue import (
-    ANY,
-    EXPONENTIAL_MEAN,
-    LAWS,
-    RESTORE_RULES,
-    Parameter,
-    other_spellings,
-)
-from reliadsl_compiler.semantics.arguments import bind
+from reliadsl_compiler.laws.catalogue import ANY, LAWS, RESTORE_RULES, Parameter
 from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, data_source
-from reliadsl_compiler.semantics.expressions import Expressions
+from reliadsl_compiler.semantics.expressions import Expressions, law_parameters
 from reliadsl_compiler.syntax import terms, tree
 
 FIT_METHODS = ("mle", "ranks", "bayes", "discrete")
 _RANKED_LAWS = ("weibull", "qweibull", "exponential", "qexponential")
-# These draw no warning, whatever the known arguments. Any other stand-in is 1.
+# Placeholders for unknowns that cause no warning, whatever the known arguments. Any other is 1.
 _STAND_INS = {"shift": 0.0, "low": 0.0, "high": 1e300, "alpha": 4.0, "shape": 1e3}
 
 
 def fitted_law(expression: tree.Fitted, values: Expressions) -> Law | None:
-    """Of a param, a transition or anything else that is not a mode's life or repair."""
+    """The fitted law of a param, a transition or anything else but a mode's life or repair."""
     fit = _fit(expression, values, values.owner)
     if fit and not fit.data.time:
         help = "write it on the `life` or `repair` line of a mode, or use a table of times"
@@ -86,40 +79,26 @@ def _fit(expression: tree.Fitted, values: Expressions, key: str) -> Fit | None:
         )
         report.error(span, f"{quote(span)} is not a law that can be fitted", help)
         return None
-    arguments = _arguments(call, _parameters(call), values)
+    arguments = _arguments(call, law_parameters(call), values)
     if not source or arguments is None or method not in FIT_METHODS:
         return None
     return Fit(key, call.function.text, arguments, *source, method, expression.span)
 
 
-def _parameters(call: tree.Call) -> list[Parameter]:
-    by_mean = any(argument.name and argument.name.text == "mean" for argument in call.arguments)
-    name = call.function.text
-    return [EXPONENTIAL_MEAN] if LAWS[name].memoryless and by_mean else list(LAWS[name].parameters)
-
-
 def _arguments(
-    call: tree.Call, parameters: list[Parameter], values: Expressions, plain: bool = False
+    call: tree.Call, parameters: Sequence[Parameter], values: Expressions, plain: bool = False
 ) -> dict[str, float | Unknown] | None:
-    needed = {parameter.name: parameter.default is None for parameter in parameters}
-    spellings = other_spellings(call.function.text)
-    bound, sound = bind(call.function, call.arguments, needed, values.report, plain, spellings)
-    found: dict[str, float | Unknown] = {}
-    for parameter in parameters:
-        given = bound.get(parameter.name)
-        value: float | Unknown | None = parameter.default
-        if isinstance(given, tree.Unknown):
-            prior = _prior(given.prior, parameter, values) if given.prior else None
-            value = None if given.prior and not prior else Unknown(parameter, prior, given.span)
-        elif given:
-            value = values.number(given, parameter)
-        if value is not None:
-            found[parameter.name] = value
-    return found if sound and len(found) == len(parameters) else None
+    def read(given: tree.Expression, parameter: Parameter) -> float | Unknown | None:
+        if not isinstance(given, tree.Unknown):
+            return values.number(given, parameter)
+        prior = _prior(given.prior, parameter, values) if given.prior else None
+        return None if given.prior and not prior else Unknown(parameter, prior, given.span)
+
+    return values.arguments(call, parameters, read, plain)
 
 
 def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | None:
-    """A law whose times are in the dimension of the argument instead."""
+    """A prior is a law whose time parameters take the dimension of the unknown."""
     if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
         if of.dimension == units.TIME and isinstance(call, tree.Path):
             return values.law(call)
@@ -132,7 +111,7 @@ def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | N
     family = LAWS[name]
     parameters = [
         replace(p, dimension=p.dimension * of.dimension + 0.0, domain=ANY if family.is_range else p.domain)
-        for p in _parameters(call)
+        for p in law_parameters(call)
     ]
     found = _arguments(call, parameters, values)
     numbers = [value for value in (found or {}).values() if not isinstance(value, Unknown)]

@@ -17,8 +17,8 @@ NODE_KINDS = (tree.Gate, tree.Event, tree.Unit, tree.CommonCause)
 _WANTED = "a gate, an event or a unit"
 
 
-def resolve_path(path: tree.Path, level: Level) -> list[str] | None:
-    """A gate is named before it is built, so gates need no order."""
+def _resolve_path(path: tree.Path, level: Level) -> list[str] | None:
+    """The names of the nodes at a path. A gate need not be built yet, so gates may come in any order."""
     first, *rest = path.parts
     names = _first(first, level)
     for part in rest:
@@ -147,7 +147,7 @@ class Gates:
 
     def _resolve(self, expression: tree.Expression, owner: str) -> list[str] | None:
         if isinstance(expression, tree.Path):
-            return resolve_path(expression, self.level)
+            return _resolve_path(expression, self.level)
         if isinstance(expression, tree.Call):
             self._nested[owner] += 1
             name = f"{self.level.prefix}{owner}#{self._nested[owner]}"
@@ -184,20 +184,15 @@ class Gates:
         found = [self._resolve(argument, owner) or () for argument in arguments]
         inputs = [source for sources in found for source in sources] if all(found) else None
         threshold = self.level.values.whole(count, "k", len(inputs) if inputs else 10**6) if count else None
+        span = declared.span if declared else call.span
         if inputs is None or (count and threshold is None) or not self._sound(call, kind, inputs):
-            # What is sound of it stays, so that a cycle through it is found in the same pass.
+            # Its valid inputs stay, so that a cycle through it is found in the same pass.
             known = tuple(source for sources in found for source in sources)
-            self.nodes[name] = Gate(
-                name=name, kind=GateKind.OR, inputs=known, span=declared.span if declared else call.span
-            )
+            self.nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=known, span=span)
             return False
+        label = declared.label if declared else None
         self.nodes[name] = Gate(
-            name=name,
-            label=declared.label if declared else None,
-            kind=kind,
-            inputs=tuple(inputs),
-            threshold=threshold,
-            span=declared.span if declared else call.span,
+            name=name, label=label, kind=kind, inputs=tuple(inputs), threshold=threshold, span=span
         )
         return True
 
@@ -226,6 +221,7 @@ class Gates:
 
 
 def check_dynamics(structure: Structure, report: Report) -> None:
+    """The rules that need the whole model: on the inputs of `ordered`, and on spares that overlap."""
     for gate in structure.gates(GateKind.ORDERED):
         if fault := _ordered_fault(gate, structure):
             message = f"`ordered` is only for unrepaired inputs used nowhere else, but {fault}"

@@ -29,7 +29,7 @@ _ONE = Size(1)
 
 
 class Budget:
-    """Passing a limit raises ModelError at once: there is no time to look for other mistakes."""
+    """Counts what the model expands to. Passing a limit raises ModelError at once, to bound the time."""
 
     def __init__(self, file: Scope) -> None:
         self._file = file
@@ -82,7 +82,7 @@ class Budget:
         return self._terms[system]
 
     def _least_size(self, system: tree.System | None, depth: int) -> Size:
-        """Of one copy, whatever its arguments."""
+        """A lower bound on the size of one copy, whatever its arguments."""
         if system is None or depth > MAX_SYSTEM_DEPTH:
             return _ONE
         if system not in self._least:
@@ -112,7 +112,7 @@ class Plant:
         return node
 
     def units_of(self, names: Iterable[str]) -> Iterator[str]:
-        """With each system replaced by all that is made in it."""
+        """The names, with each system replaced by the units in it."""
         for name in names:
             if name in self.levels:
                 yield from self.units_of(each for made in self.levels[name].members.values() for each in made)

@@ -38,10 +38,10 @@ from reliadsl_compiler.units import Quantity
 MAX_POINTS = 10_001
 
 
-def check_range(
+def _range(
     start: tree.Expression, end: tree.Expression, by: tree.Expression | None, what: Parameter, values: Values
 ) -> tuple[float, ...] | None:
-    """Every point, or the two ends if there is no step."""
+    """The points of `first .. last step s`, or its two ends if there is no step."""
     report, span = values.report, start.span.to((by or end).span)
     first, last = values.number(start, what), values.number(end, what)
     step = values.number(by, Parameter("step", what.dimension, POSITIVE)) if by else math.inf
@@ -79,7 +79,7 @@ class Measures(Values):
     def __init__(self, gates: Gates) -> None:
         super().__init__(gates.level.scope, gates.level.values.params)
         self.gates = gates
-        self.query = ""  # which names any gates that are written in place
+        self.query = ""  # the name of the query in hand, after which its nested gates are named
 
     def measure(self, call: tree.Call) -> Term | None:
         name = MeasureKind(call.function.text)
@@ -120,7 +120,7 @@ class Measures(Values):
         if not isinstance(expression, tree.Range):
             time = self.number(expression, _TIME)
             return None if time is None else (time,)
-        points = check_range(expression.first, expression.last, expression.step, _TIME, self)
+        points = _range(expression.first, expression.last, expression.step, _TIME, self)
         self.gates.level.plant.budget.add_items(len(points or ()), expression.span)
         return points
 
@@ -238,7 +238,7 @@ class Queries(Measures):
             )
         if not isinstance(param, Quantity):
             return None
-        values = check_range(line.first, line.last, line.step, Parameter(name, param.dimension, ANY), self)
+        values = _range(line.first, line.last, line.step, Parameter(name, param.dimension, ANY), self)
         if values is None or conditions is None:
             return None
         self.gates.level.plant.budget.add_items(len(values), line.param.span)

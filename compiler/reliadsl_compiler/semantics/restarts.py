@@ -22,7 +22,7 @@ _UNKNOWN_MEDIAN = 8760.0  # hours, for a law that is yet to be fitted
 
 
 def warn_of_restarts(model: Model, report: Report) -> None:
-    """The model's fitted laws must hold their stand-ins."""
+    """The model's fitted laws must hold their placeholder numbers."""
     fitted = {stand_in(fit).law: fit for fit in model.fits.values()}
     units = [unit for unit in model.units if unit.component.transitions]
     components = {id(unit.component): unit.component for unit in units}
@@ -124,7 +124,7 @@ class _StateChart:
         return transition.law.hazard(rival.law.inverse(1e-9)) < math.inf
 
     def _is_a_life(self, transition: Transition) -> bool:
-        """As opposed to the length of one step of a duty cycle."""
+        """Whether its law is a lifetime, and not the length of one step of a duty cycle."""
         steps = self._steps[True]
         return transition.law.family.models_wear or any(
             steps.nodes[target]["cycle"] != steps.nodes[transition.source]["cycle"]

@@ -1,16 +1,18 @@
 """Symbol tables, the order in which definitions are evaluated, and errors for cyclic definitions."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.ir.fits import Fitting
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree, words
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Held = TypeVar("Held")
 
@@ -71,7 +73,7 @@ class Scope:
         self.own: dict[str, Declared] = {}
         self.used: set[str] = set()
         self.fitting: Fitting = outer.fitting if outer else Fitting()
-        self.damaged = False
+        self.damaged = False  # one of its lines has a syntax error
         self.incomplete: bool = bool(outer and outer.incomplete)  # a `use` failed, so any name may exist
         unreadable = []
         for statement in statements:
@@ -142,30 +144,46 @@ def definition_order(
         name: [word for each in expressions if each for word in tree.names_in(each) if word in definitions]
         for name, (_, expressions) in definitions.items()
     }
-    return report_cycles(reads, lambda name: definitions[name][0].span, what, report)[0]
+    return dependency_order(reads, lambda name: definitions[name][0].span, what, report)[0]
+
+
+def topological_order(reads: Mapping[str, Sequence[str]]) -> list[str] | None:
+    """Every name after all that it reads, or None if there is a cycle. This needs no networkx."""
+    if not any(name in reads for names in reads.values() for name in names):
+        return list(reads)
+    try:
+        return list(TopologicalSorter(reads).static_order())
+    except CycleError:
+        return None
+
+
+def dependency_order(
+    reads: Mapping[str, Sequence[str]], place: Callable[[str], Span], what: str, report: Report
+) -> tuple[list[str], set[str]]:
+    """As `report_cycles`, for names that are not nodes of a model."""
+    if (order := topological_order(reads)) is not None:
+        return order, set()
+    import networkx as nx  # slow to load
+
+    return report_cycles(nx.from_dict_of_lists(reads, create_using=nx.DiGraph), place, what, report)
 
 
 def report_cycles(
-    reads: Mapping[str, Sequence[str]], place: Callable[[str], Span], what: str, report: Report
+    graph: "nx.DiGraph", place: Callable[[str], Span], what: str, report: Report
 ) -> tuple[list[str], set[str]]:
     """Returns every name, after all that it reads outside its own cycle; and the names in cycles."""
-    if not any(name in reads for names in reads.values() for name in names):
-        return list(reads), set()
-    with suppress(CycleError):
-        return list(TopologicalSorter(reads).static_order()), set()
     import networkx as nx  # slow to load
 
-    graph = nx.from_dict_of_lists(reads, create_using=nx.DiGraph)
     order: list[str] = []
     caught: set[str] = set()
-    for knot in nx.strongly_connected_components(graph):
-        order += sorted(knot)
-        if len(knot) == 1 and not graph.has_edge(order[-1], order[-1]):
+    for group in nx.strongly_connected_components(graph):
+        order += sorted(group)
+        if len(group) == 1 and not graph.has_edge(order[-1], order[-1]):
             continue
-        caught |= knot
-        named = {name for name in knot if "#" not in name}  # gates written in place have no name
-        first = min(named or knot, key=lambda name: (place(name).start, name))
-        back = min(name for name in graph.predecessors(first) if name in knot)
+        caught |= group
+        named = {name for name in group if "#" not in name}  # gates written in place have no name
+        first = min(named or group, key=lambda name: (place(name).start, name))
+        back = min(name for name in graph.predecessors(first) if name in group)
         cycle = [name for name in [*nx.shortest_path(graph, first, back), first] if name in named]
         help = "break it: nothing can be defined by itself"
         if rest := sorted(named.difference(cycle)):

@@ -8,31 +8,30 @@ from typing import NamedTuple
 
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.law import Law
 from reliadsl_compiler.ir.model import (
     Crew,
-    Frozen,
     Gate,
     Inspection,
     InState,
+    Law,
     Node,
     Policy,
     Transition,
     Trigger,
     Unit,
     Work,
+    fields_of,
     name_order,
     stem,
 )
-from reliadsl_compiler.ir.queries import Measure, leaves
 from reliadsl_compiler.ir.structure import Structure, reachable
 from reliadsl_compiler.laws.catalogue import RULES
 
 _RENAME = "or, if they do coincide, name them so that the one that should go first sorts first"
 
 
-class Observer(NamedTuple):
-    """Something that can tell which of two steps came first, if they change different `sides` of it."""
+class OrderEffect(NamedTuple):
+    """An outcome that depends on which of two steps came first, if they change different `sides`."""
 
     decides: str  # completes "their names decide ..."
     sides: list[list[str]]
@@ -70,7 +69,7 @@ class _Ties:
             if len(jobs) < 2 or sum(len(units) for _, units in jobs.values()) <= crew.size:
                 continue
             unlike = {
-                (_content(work), tuple(sorted(self._roles[unit.name] for unit in units))): work
+                (fields_of(work, "name"), tuple(sorted(self._classes[unit.name] for unit in units))): work
                 for work, units in jobs.values()
             }
             for first, second in combinations(unlike.values(), 2):
@@ -99,9 +98,9 @@ class _Ties:
 
     def check_failures(self) -> None:
         for time, units in self._due_together.items():
-            observers = [o for o in self._observers if o.sees_clocks and (time != 0 or o.sees_start)]
-            steps = {self._roles[unit]: (unit, [unit]) for unit in units} if observers else {}
-            for first, second, decides in self._conflicts(list(steps.values()), observers):
+            order_effects = [o for o in self._order_effects if o.sees_clocks and (time != 0 or o.sees_start)]
+            steps = {self._classes[unit]: (unit, [unit]) for unit in units} if order_effects else {}
+            for first, second, decides in self._conflicts(list(steps.values()), order_effects):
                 when = "at time zero" if time == 0 else "at the same instant"
                 message = (
                     f"`{first}` and `{second}` can change state {when}, and their names decide {decides}"
@@ -111,7 +110,7 @@ class _Ties:
 
     def check_triggers(self) -> None:
         triggers = self._model.triggers
-        if len(triggers) < 2 or not self._observers:
+        if len(triggers) < 2 or not self._order_effects:
             return
         # The steps that can make several causes true: one unit's, a trigger's, a visit's, and those that tie.
         steps = [[unit.name] for unit in self._units] + [[unit for unit, _ in t.dependents] for t in triggers]
@@ -122,9 +121,9 @@ class _Ties:
             acting = [
                 t for t in map(triggers.__getitem__, due) if any(u not in down for u, _ in t.dependents)
             ]
-            unlike = {self._role_of(trigger): trigger for trigger in acting}
+            unlike = {self._class_of(trigger): trigger for trigger in acting}
             effects = [(t.cause, self._struck_by(t)) for t in unlike.values()] if len(unlike) > 1 else []
-            for first, second, decides in self._conflicts(effects, self._observers):
+            for first, second, decides in self._conflicts(effects, self._order_effects):
                 both = (
                     f"the triggers of `{first}` and `{second}`"
                     if first != second
@@ -138,7 +137,7 @@ class _Ties:
 
     def check_spares(self) -> None:
         for spare, gates in self._structure.claimants.items():
-            rivals = {self._roles[gate.name]: gate for gate in gates} if len(gates) > 1 else {}
+            rivals = {self._classes[gate.name]: gate for gate in gates} if len(gates) > 1 else {}
             for first, second in combinations(rivals.values(), 2):
                 if self._may_claim_together(spare, first, second):
                     message = (
@@ -163,23 +162,23 @@ class _Ties:
         return all(stopped) or not one.isdisjoint(other)
 
     def _conflicts(
-        self, steps: list[tuple[str, list[str]]], observers: list[Observer]
+        self, steps: list[tuple[str, list[str]]], order_effects: list[OrderEffect]
     ) -> Iterator[tuple[str, str, str]]:
-        """Of steps, each a name and the nodes that it changes: two that an observer tells apart, and how."""
+        """Two steps whose order matters, and what it decides. A step is a name and the nodes it changes."""
         if len(steps) < 2:
             return
         reached = defaultdict(list)
-        seen = self._below(name for observer in observers for side in observer.sides for name in side)
+        seen = self._below(name for effect in order_effects for side in effect.sides for name in side)
         for number, (_, changed) in enumerate(steps):
-            for name in reachable(changed, lambda name: seen.intersection(self._readers.get(name, ()))):
+            for name in reachable(changed, lambda name: seen.intersection(self._model.readers(name))):
                 reached[name].append(number)
-        for observer in observers:
-            sides = [{number for name in side for number in reached.get(name, ())} for side in observer.sides]
+        for effect in order_effects:
+            sides = [{number for name in side for number in reached.get(name, ())} for side in effect.sides]
             sides = [side for side in sides if side]
             pairs = ((a, b) for one, other in permutations(sides, 2) for a in one for b in other if a != b)
             if pair := next(pairs, None):
                 first, second = sorted((steps[number][0] for number in pair), key=name_order)
-                yield first, second, observer.decides
+                yield first, second, effect.decides
                 return
 
     @cached_property
@@ -199,54 +198,41 @@ class _Ties:
         return {time: names for time, names in found.items() if len(names) > 1}
 
     @cached_property
-    def _observers(self) -> list[Observer]:
+    def _order_effects(self) -> list[OrderEffect]:
         structure, model = self._structure, self._model
-        found = [Observer("which of them the `mutex` holds", _each(mutex.inputs)) for mutex in model.mutexes]
+        found = [
+            OrderEffect("which of them the `mutex` holds", _each(mutex.inputs)) for mutex in model.mutexes
+        ]
         for spare, gates in structure.claimants.items():
             sides = [list(gate.inputs[: gate.inputs.index(spare)]) for gate in gates]
-            found += [Observer(f"which gate gets `{spare}`", sides)] if len(gates) > 1 else []
+            found += [OrderEffect(f"which gate gets `{spare}`", sides)] if len(gates) > 1 else []
         repaired = defaultdict(list)
         for unit in self._units:
             for crew in unit.component.crews:
                 repaired[crew].append(unit.name)
         for crew, names in repaired.items():
-            found += (
-                [Observer(f"which gets `{crew.name}` first", _each(names))] if len(names) > crew.size else []
-            )
+            if len(names) > crew.size:
+                found.append(OrderEffect(f"which gets `{crew.name}` first", _each(names)))
         for gate in structure.gates(GateKind.PAND, GateKind.POR, GateKind.ORDERED):
-            found.append(Observer(f"whether {gate.title} is true", _each(gate.inputs), sees_clocks=False))
-        wavering = self._above(name for name, node in model.nodes.items() if _may_turn_false(node))
-        for gate in (node for node in map(model.nodes.get, sorted(wavering)) if isinstance(node, Gate)):
+            found.append(OrderEffect(f"whether {gate.title} is true", _each(gate.inputs), sees_clocks=False))
+        reversible = self._above(name for name, node in model.nodes.items() if _may_turn_false(node))
+        for gate in (node for node in map(model.nodes.get, sorted(reversible)) if isinstance(node, Gate)):
             both_ways = gate.negates and gate.true_counts[0] > 0  # failures make it true, and then false
-            apart = [name for name in gate.inputs if both_ways or name in wavering]
+            apart = [name for name in gate.inputs if both_ways or name in reversible]
             sides = [*_each(apart), [name for name in gate.inputs if name not in apart]]
-            found.append(Observer(f"whether {gate.title} is true for a moment", sides, sees_start=False))
+            found.append(OrderEffect(f"whether {gate.title} is true for a moment", sides, sees_start=False))
         for name in structure.failed_by:
             modes = [f"{name}.{mode.name}" for mode in model.unit(name).component.modes]
-            found += (
-                [Observer(f"in which mode `{name}` fails", _each(modes), False)] if len(modes) > 1 else []
-            )
-        for measure in self._measures:
+            if len(modes) > 1:
+                found.append(OrderEffect(f"in which mode `{name}` fails", _each(modes), sees_clocks=False))
+        for measure in model.node_measures:
             if measure.traits.keyed_by == "cause":
                 names = [unit.name for unit in self._units_among(self._below([measure.subject]))]
-                found.append(Observer(f"which one `{measure.name}` blames", _each(names)))
+                found.append(OrderEffect(f"which one `{measure.name}` blames", _each(names)))
         return found
 
-    @cached_property
-    def _measures(self) -> list[Measure]:
-        found = (leaf for query in self._model.queries.values() for leaf in leaves(query.formula))
-        return [leaf for leaf in found if isinstance(leaf, Measure) and leaf.subject in self._model.nodes]
-
-    @cached_property
-    def _readers(self) -> dict[str, list[str]]:
-        found = defaultdict(list)
-        for name in self._model.nodes:
-            for source in self._model.reads(name):
-                found[source].append(name)
-        return dict(found)
-
     def _above(self, names: Iterable[str]) -> set[str]:
-        return reachable(names, lambda name: self._readers.get(name, ()))
+        return reachable(names, self._model.readers)
 
     def _below(self, names: Iterable[str]) -> set[str]:
         """A mode that no gate reads is no node, and has nothing below it."""
@@ -277,22 +263,15 @@ class _Ties:
 
     def _all_needed(self, name: str) -> Iterable[str]:
         gate = self._model.nodes[name]
-        return (
-            gate.inputs
-            if isinstance(gate, Gate) and gate.kind in (GateKind.AND, GateKind.PAND, GateKind.SEQ)
-            else ()
-        )
+        return gate.inputs if isinstance(gate, Gate) and gate.needs_all_inputs else ()
 
-    def _role_of(self, trigger: Trigger) -> Hashable:
-        return (
-            self._roles[trigger.cause],
-            trigger.chance,
-            tuple(self._roles[u] for u, _ in trigger.dependents),
-        )
+    def _class_of(self, trigger: Trigger) -> Hashable:
+        dependents = tuple(self._classes[unit] for unit, _ in trigger.dependents)
+        return self._classes[trigger.cause], trigger.chance, dependents
 
     @cached_property
-    def _roles(self) -> dict[str, int]:
-        """Equal for nodes that are made alike and used alike, so that either may as well go first."""
+    def _classes(self) -> dict[str, int]:
+        """Symmetry classes: nodes that are made alike and used alike have one, and may swap places."""
         model = self._model
         numbers: dict[Hashable, int] = {}
         nodes = model.bottom_up
@@ -306,10 +285,10 @@ class _Ties:
                 key = made[node.unit], node.state
             elif isinstance(node, Unit):
                 parts = node.component.states, node.component.modes, node.component.transitions, node.work
-                key = tuple(tuple(map(_content, part)) for part in parts)
+                key = tuple(tuple(fields_of(item, "name") for item in part) for part in parts)
             made[node.name] = numbers.setdefault(key, len(numbers))
         uses: dict[str, list[Hashable]] = defaultdict(list)
-        for measure in self._measures:
+        for measure in model.node_measures:
             uses[measure.subject].append((measure.name, measure.times))
         for mutex in model.mutexes:
             for name in mutex.inputs:
@@ -318,22 +297,18 @@ class _Ties:
             uses[trigger.cause].append((trigger.chance, *(made[unit] for unit, _ in trigger.dependents)))
             for unit, _ in trigger.dependents:
                 uses[unit].append((made[trigger.cause], trigger.chance))
-        roles: dict[str, int] = {}
+        classes: dict[str, int] = {}
         for node in reversed(nodes):
             used = sorted(numbers.setdefault(use, len(numbers)) for use in uses[node.name])
-            role = roles[node.name] = numbers.setdefault((made[node.name], "used", *used), len(numbers))
+            symmetry = classes[node.name] = numbers.setdefault((made[node.name], "used", *used), len(numbers))
             in_order = isinstance(node, Gate) and not node.traits.static
             for position, name in enumerate(model.reads(node.name)):
-                uses[name].append((role, "input", position if in_order else 0))
-        return roles
+                uses[name].append((symmetry, "input", position if in_order else 0))
+        return classes
 
 
 def _each(names: Iterable[str]) -> list[list[str]]:
     return [[name] for name in names]
-
-
-def _content(item: Frozen) -> Hashable:
-    return tuple(value for field, value in vars(item).items() if field not in ("name", "label", "span"))
 
 
 def _certain_times(law: Law) -> list[float]:
@@ -342,14 +317,14 @@ def _certain_times(law: Law) -> list[float]:
 
 
 def _may_turn_false(node: Node) -> bool:
-    """Whether it can do so between two failures of one instant."""
+    """Whether the node can become false between two failures of one instant."""
     if not isinstance(node, Unit):
         return isinstance(node, Gate) and node.negates
     component = node.component
-    mended = any(
+    repaired = any(
         mode.effective_repair and 0 in _certain_times(mode.effective_repair) for mode in component.modes
     )
-    return mended or any(
+    return repaired or any(
         _certain_times(move.law) for move in component.transitions if move.source != component.states[0].name
     )
 
@@ -372,7 +347,11 @@ def _clash(first: Work, second: Work, unit: Unit) -> str | None:
     """What the order of two jobs on one unit decides."""
     if first.duration:
         done = "is done" if isinstance(first, Policy) else "comes first"
-        return f"which {done} on `{stem(unit.name)}`" if _content(first) != _content(second) else None
+        return (
+            f"which {done} on `{stem(unit.name)}`"
+            if fields_of(first, "name") != fields_of(second, "name")
+            else None
+        )
     if not (isinstance(first, Policy) and isinstance(second, Policy)) or first.restore == second.restore:
         return None
     # Only such a rule depends on the running time since the last work, which the first job takes for itself.
@@ -382,7 +361,7 @@ def _clash(first: Work, second: Work, unit: Unit) -> str | None:
 
 
 def _crews_held(work: Work, unit: Unit) -> set[Crew]:
-    """Those that the job keeps from other jobs: its own, and those of the repairs that it may start."""
+    """The crews that the job keeps from other jobs: its own, and those of the repairs that it may start."""
     modes = unit.component.modes
     if isinstance(work, Policy):
         started = modes[:1] if work.success < 1 else ()

@@ -17,7 +17,7 @@ def warn_of_unused(plant: Plant, structure: Structure) -> None:
     for levels in copies.values():
         _warn_of_names(levels)
     report = plant.levels[""].scope.report
-    units = [node for node in plant.nodes.values() if isinstance(node, Unit)]
+    units = structure.model.units
     # By declaration, because a mode may serve as a spare in one place and not in another.
     waiting = {
         mode.span for unit in units if unit.name in structure.waits_with for mode in unit.component.modes

@@ -71,7 +71,7 @@ def _is_outside(line: Line, head: Line) -> bool:
         return word != "{" and line.indent <= head.indent
     if line.opens == words.TRANSITION:
         return head.opens not in words.WITH_ARROWS
-    return word in words.ALL_LINE_STARTS and not words.starts_line(word, head.opens)
+    return word in words.ALL_LINE_STARTS and word not in words.LINE_STARTS[head.opens]
 
 
 def split_lines(tokens: list[Token]) -> list[Line]:

@@ -41,7 +41,7 @@ class Mistake(NamedTuple):
     help: str | None
 
 
-def bad_character(token: Token) -> Mistake:
+def _bad_character(token: Token) -> Mistake:
     first, text = token.text[0], token.source.text
     if first == '"':
         curly = any(quote in token.text for quote in "\u201c\u201d")
@@ -52,11 +52,13 @@ def bad_character(token: Token) -> Mistake:
     if first in QUOTES:
         return Mistake(token.span, "a label needs straight double quotes", 'write it as `"text"`')
     return Mistake(
-        token.span, f"the character `{first}` ({code_point(first)}) has no meaning here", _mend(token)
+        token.span,
+        f"the character `{first}` ({code_point(first)}) has no meaning here",
+        _character_hint(token),
     )
 
 
-def _mend(token: Token) -> str:
+def _character_hint(token: Token) -> str:
     first, text = token.text[0], token.source.text
     if raised := _SUPERSCRIPTS.match(text, token.start):
         power = unicodedata.normalize("NFKC", raised[0]).replace("\N{MINUS SIGN}", "-")
@@ -73,7 +75,7 @@ def _mend(token: Token) -> str:
     return f"write `{meant}`" if meant != first else "remove it"
 
 
-def comma_mend(whole: str, rest: str) -> str:
+def comma_hint(whole: str, rest: str) -> str:
     """For `1,5`, `1,000`, `1,000.5` and `1.000,5`."""
     decimal = f"`{whole.replace('.', '')}.{rest}` for a decimal point"
     if not re.match(r"[0-9]{3}(?![0-9])", rest) or "." in whole or not whole.strip("0"):
@@ -81,21 +83,21 @@ def comma_mend(whole: str, rest: str) -> str:
     return f"write `{whole}{rest}` for thousands" + ("" if "." in rest else f", or {decimal}")
 
 
-def number_slip(tokens: list[Token], position: int) -> Mistake | None:
+def _number_slip(tokens: list[Token], position: int) -> Mistake | None:
     """The parser stops at a comma in a number, or just after it where a list may go on."""
     for start in range(max(position - 2, 0), position):
         match tokens[start : start + 3]:
             case [whole, comma, rest] if (whole.kind, comma.text, rest.kind) == (NUMBER, ",", NUMBER):
                 if start == position - 1 or rest.start == comma.end:
-                    mend = comma_mend(whole.text, rest.text)
-                    return Mistake(comma.span, "a number cannot hold a comma", mend)
+                    hint = comma_hint(whole.text, rest.text)
+                    return Mistake(comma.span, "a number cannot hold a comma", hint)
     before, token = tokens[max(position - 1, 0)], tokens[position]
     if position and before.kind == NUMBER and re.fullmatch(r"[._]?[0-9][0-9_.]*", token.text):
         return Mistake(token.span, "the digits of a number cannot be grouped", "write them together")
     return None
 
 
-def unit_slip(tokens: list[Token], position: int, expected: frozenset[str]) -> Mistake | None:
+def _unit_slip(tokens: list[Token], position: int, expected: frozenset[str]) -> Mistake | None:
     token, before = tokens[position], tokens[max(position - 1, 0)]
     if before.kind == NUMBER and token.kind == NAME:
         help = _unit_meant(before.text, [each.text for each in tokens[position : position + 2]])
@@ -167,7 +169,7 @@ def explain(line: Line, position: int, expected: frozenset[str], block: str) -> 
     # An exponent with a dash for its minus fails at the `e`, but the dash is the cause.
     near = [token for token in tokens[position : position + 2] if token.kind == BAD]
     if near and (near[0] is tokens[position] or near[0].start == tokens[position].end):
-        return bad_character(near[0])
+        return _bad_character(near[0])
     if position == len(tokens):
         last = tokens[-1].span
         if line.unclosed:
@@ -182,7 +184,7 @@ def explain(line: Line, position: int, expected: frozenset[str], block: str) -> 
     token = tokens[position]
     return (
         _bad_start(line, block)
-        or number_slip(tokens, position)
+        or _number_slip(tokens, position)
         or _known_slip(tokens, position, expected)
         or Mistake(
             token.span,
@@ -243,7 +245,7 @@ def _known_slip(tokens: list[Token], position: int, expected: frozenset[str]) ->
         return Mistake(token.span, "a gate's inputs stand in brackets", f"write `not({token.text})`")
     if "step" in expected and token.text in (")", ","):
         return Mistake(token.span, "this range has no step", "write it as `0 h .. 900 h step 100 h`")
-    return unit_slip(tokens, position, expected)
+    return _unit_slip(tokens, position, expected)
 
 
 def _describe(expected: frozenset[str]) -> str:

@@ -59,7 +59,7 @@ def _add_block(statement: tree.Statement, line: Line, brace: Span, outer: str, r
         statement.body += _statements(line.block, inner, report)
     elif not isinstance(statement, tree.Unreadable):
         report.error(brace, "this line takes no block", "remove the braces, or check the line before them")
-    elif inner != outer and words.starts_line(line.tokens[0].text.lower(), outer):
+    elif inner != outer and line.tokens[0].text.lower() in words.LINE_STARTS[outer]:
         _statements(line.block, inner, report)  # for the mistakes in it
 
 

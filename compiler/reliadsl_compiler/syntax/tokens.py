@@ -33,7 +33,7 @@ _token: Callable[[tuple[object, ...]], Token] = partial(tuple.__new__, Token)  #
 
 
 def tokenize(source: Source, comments: bool = False) -> list[Token]:
-    """Raises ModelError only for a text with too many."""
+    """Raises ModelError only for a text with too many tokens."""
     text = visible(source.text)
     forms = _forms(text)
     # `\Z` takes the last gap, which would otherwise be searched again from each of its characters.
@@ -119,12 +119,12 @@ _CONTROL = re.compile(f"[\x01-\x08\x0e-\x1f\x7f-\x9f{_BREAKS}{_DIRECTIONS}]")
 
 
 def harmless(label: str) -> str:
-    """As it may be printed or drawn."""
+    """The label without control characters, so that it is safe to print or draw."""
     return _CONTROL.sub(lambda found: " " if found[0].isspace() else "", label)
 
 
 def warn_of_controls(source: Source, report: Report) -> None:
-    """In labels and comments. Anywhere else they are spaces or errors."""
+    """Warns of control characters in labels and comments. Elsewhere they are spaces or errors."""
     for token in tokenize(source, comments=True) if _CONTROL.search(source.text) else ():
         if token.kind in (STRING, COMMENT) and (found := _CONTROL.search(token.text.rstrip())):
             start = token.start + found.start()

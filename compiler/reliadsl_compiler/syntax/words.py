@@ -56,7 +56,3 @@ _OPENS = {
 def block_opened_by(first: str, second: str) -> str | None:
     """The kind of block that a line with these first words may end in."""
     return TRANSITION if second == "->" else _OPENS.get(first.lower())
-
-
-def starts_line(word: str, block: str) -> bool:
-    return word in LINE_STARTS[block]

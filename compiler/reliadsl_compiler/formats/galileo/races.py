@@ -13,7 +13,6 @@ from itertools import combinations
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Trigger, Unit
-from reliadsl_compiler.ir.queries import Measure, leaves
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.source import Span
 
@@ -33,34 +32,34 @@ class _Contest:
 
 
 class _TooMany(Exception):
-    """With the place that the search had reached."""
+    """The search is over its limit. The argument is the place that it had reached."""
 
 
 def warn_of_races(model: Model, report: Report) -> None:
     try:
-        _warn(_Races(model).find(), report)
+        for race in _Races(model).find():
+            _warn(*race, report)
     except _TooMany as stop:
         message = "the order of dependents may decide the answer, and the search for such places stopped here"
         report.warning(stop.args[0], message, "to see whether it does, reverse their lists and run again")
 
 
-def _warn(races: Iterable[tuple[str, str, str, _Contest, Span]], report: Report) -> None:
-    for origin, first, second, contest, span in races:
-        if origin == _START:
-            cause = f"`{first}` and `{second}` can both fail at time zero"
-            help = "give one of them a life in place of its probability, or use gates that ignore the order"
-        else:
-            cause = f"the failure of `{origin}` can fail both `{first}` and `{second}` at one instant"
-            help = (
-                "here dependents fail in the order listed, and dependencies run by their trigger's name. "
-                f"To state an order, let `{second}` depend on an `and` of its trigger and `{first}`. "
-                "To make them fail together, join the trigger to each by an `or` gate instead"
-            )
-        message = (
-            f"{cause}, and their order may decide {contest.what}. "
-            "Galileo leaves that order open, so Storm may give another answer"
+def _warn(origin: str, first: str, second: str, contest: _Contest, span: Span, report: Report) -> None:
+    if origin == _START:
+        cause = f"`{first}` and `{second}` can both fail at time zero"
+        help = "give one of them a life in place of its probability, or use gates that ignore the order"
+    else:
+        cause = f"the failure of `{origin}` can fail both `{first}` and `{second}` at one instant"
+        help = (
+            "here dependents fail in the order listed, and dependencies run by their trigger's name. "
+            f"To state an order, let `{second}` depend on an `and` of its trigger and `{first}`. "
+            "To make them fail together, join the trigger to each by an `or` gate instead"
         )
-        report.warning(span, message, help)
+    message = (
+        f"{cause}, and their order may decide {contest.what}. "
+        "Galileo leaves that order open, so Storm may give another answer"
+    )
+    report.warning(span, message, help)
 
 
 class _Races:
@@ -75,8 +74,7 @@ class _Races:
         self._listings = cache(lambda name: Counter(getattr(model.nodes[name], "inputs", ())))
         self._needs = cache(self._needed_by)
         self._is_repaired = any(unit.recovers for unit in model.units)
-        asked = [leaf for query in model.queries.values() for leaf in leaves(query.formula)]
-        self._subjects = {leaf.subject for leaf in asked if isinstance(leaf, Measure)} & model.nodes.keys()
+        self._subjects = {measure.subject for measure in model.node_measures}
         self._subjects.update([model.top] if model.top else [])
         self._mutexes: dict[str, list[int]] = defaultdict(list)
         for place, mutex in enumerate(model.mutexes):
@@ -165,19 +163,18 @@ class _Races:
         return earlier, spans
 
     def _needed_by(self, cause: str) -> set[str]:
-        """What has failed whenever it has."""
+        """The nodes that must have failed whenever the cause has."""
 
         def needed(name: str) -> Iterable[str]:
             node = self._model.nodes.get(name)
-            is_all = isinstance(node, Gate) and (
-                node.kind in (GateKind.AND, GateKind.PAND, GateKind.SEQ) or len(node.inputs) == 1
-            )
-            return node.inputs if isinstance(node, Gate) and is_all and not node.negates else ()
+            if not isinstance(node, Gate) or node.negates:
+                return ()
+            return node.inputs if node.needs_all_inputs or len(node.inputs) == 1 else ()
 
         return reachable([cause], needed)
 
     def _surely_failed(self, origin: str, by_triggers: bool) -> set[str]:
-        """As the origin fails, or once its cascade is over, in whatever order that goes."""
+        """The nodes that fail with the origin in any order; with `by_triggers`, after its cascade."""
         counts: dict[str, int] = defaultdict(int)
 
         def following(name: str) -> Iterator[str]:
@@ -231,7 +228,7 @@ class _Races:
                 yield _Contest(what, names, tuple(sides), spare)
 
     def _interchangeable(self, names: Iterable[str]) -> Iterable[list[str]]:
-        """In groups, within which nothing tells one winner from another."""
+        """Groups of symmetric nodes, in which it makes no difference which one wins a race."""
         groups: dict[object, list[str]] = defaultdict(list)
         for name in names:
             node = self._model.nodes[name]

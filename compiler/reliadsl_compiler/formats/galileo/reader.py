@@ -256,6 +256,6 @@ class _Reader:
             return tree.Trigger(inputs[0], inputs[1:], None, span)
         elif word.value is None:
             self._report.error(word.span, "`pdep` needs its probability", "write `pdep=0.5`")
-        elif chance := read_value(word, self._params, self._report):
-            return tree.Trigger(inputs[0], inputs[1:], chance, span)
+        elif probability := read_value(word, self._params, self._report):
+            return tree.Trigger(inputs[0], inputs[1:], probability, span)
         return None

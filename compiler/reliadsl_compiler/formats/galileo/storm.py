@@ -147,18 +147,17 @@ def warn_of_tree(flat: FlatTree, modules: Modules, top: str, read: set[str], not
 
 def _warn_of_a_sure_failure(flat: FlatTree, read: set[str], in_use: set[str], notices: Notices) -> None:
     """If several events may have failed at the start, Storm fails each by a dependency, which it accepts."""
-    chances = {name: 1.0 for name, gate in flat.gates.items() if gate.kind == "true" and name in read}
+    probabilities = {name: 1.0 for name, gate in flat.gates.items() if gate.kind == "true" and name in read}
     for name, event in flat.events.items():
         if event.mode.life.on_demand and event.mode.life.probability:
-            chances[name] = event.mode.life.probability
-    if list(chances.values()) != [1]:
+            probabilities[name] = event.mode.life.probability
+    if list(probabilities.values()) != [1]:
         return
-    [name] = chances
+    [name] = probabilities
     later = [source for gate in flat.gates.values() if gate.kind == "seq" for source in gate.inputs[1:]]
     if name in in_use or name in reachable(later, lambda name: _failed_by_any(name, flat)):
-        span = flat.events[name].mode.span if name in flat.events else flat.gates[name].span
         message = "Storm rejects {}, failed from the start, in a spare gate's first input or late in a `seq`"
-        notices.add(span, message, "take it out of that gate", name)
+        notices.add(flat.places()[name], message, "take it out of that gate", name)
 
 
 def _failed_by_any(name: str, flat: FlatTree) -> list[str]:
@@ -168,16 +167,10 @@ def _failed_by_any(name: str, flat: FlatTree) -> list[str]:
 
 def _warn_of_names(flat: FlatTree, notices: Notices) -> None:
     """Storm names the parts into which it splits an event after that event."""
-    places = {name: gate.span for name, gate in flat.gates.items()}
-    places |= {name: event.mode.span for name, event in flat.events.items()}
-    for name, span in places.items():
+    for name, span in flat.places().items():
         if _is_a_part(name, flat.events):
-            notices.add(
-                span,
-                "Storm rejects {} as a name, since it gives that to a part of another event",
-                "rename it",
-                name,
-            )
+            message = "Storm rejects {} as a name, since it gives that to a part of another event"
+            notices.add(span, message, "rename it", name)
 
 
 def _is_a_part(name: str, events: Mapping[str, FlatEvent]) -> bool:

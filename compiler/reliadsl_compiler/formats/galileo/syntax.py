@@ -82,7 +82,7 @@ def _warn_of_hidden_statements(source: Source, report: Report) -> None:
 
 
 def lost_semicolon(words: list[Word], place: int) -> str | None:
-    """The mend, if the word that is out of place is not on its statement's first line."""
+    """A hint, if the word that is out of place is not on its statement's first line."""
 
     def line(word: Word) -> int:
         return word.span.position[0]
@@ -92,7 +92,7 @@ def lost_semicolon(words: list[Word], place: int) -> str | None:
 
 
 def foreign_habit(words: list[Word]) -> str | None:
-    """The mend, if a faulty statement has a comment or a quotation as other languages write them."""
+    """A hint, if a faulty statement has a comment or a quotation as other languages write them."""
     starts = {word.keyword[:1] for word in words[:100]}
     if starts & {"#", "%"}:
         return "a comment starts with `//`"
@@ -116,7 +116,7 @@ def read_value(word: Word, params: Mapping[str, str], report: Report) -> tree.Ex
     help = f"write a number such as `{word.text}=0.001`, with no quotes and no unit: times are hours"
     message = f"{quote(span)} is not a number" if text else f"`{word.text}=` has no value"
     message = next((found.message for found in inner.diagnostics if "limit" in found.message), message)
-    report.error(span if text else word.span, message, nodes.mended_number(text) or help)
+    report.error(span if text else word.span, message, nodes.number_hint(text) or help)
     return None
 
 

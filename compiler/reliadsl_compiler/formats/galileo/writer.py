@@ -168,8 +168,8 @@ def _life(law: Law) -> dict[str, float] | None:
     match law.name, law.arguments:
         case "exponential", (rate,):
             return {"lambda": rate}
-        case "probability", (chance,):
-            return {"prob": chance}
+        case "probability", (probability,):
+            return {"prob": probability}
         case "gamma", (scale, shape) if shape.is_integer() and 1 / scale < math.inf:
             return {"lambda": shortest(1 / scale, lambda rate: 1 / rate, scale), "phases": shape}
         case "weibull", (scale, shape, 0):

@@ -140,13 +140,13 @@ class _Builder:
         elif reason == expat.errors.XML_ERROR_UNDEFINED_ENTITY:
             return refusal(span, *_NO_ENTITIES)
         elif reason in _MISPLACED:
-            reason, help = "this cannot stand here", _mend(self._source, span)
+            reason, help = "this cannot stand here", _hint(self._source, span)
         elif reason == expat.errors.XML_ERROR_MISPLACED_XML_PI:
             help = "remove all that comes before `<?xml`"
         return refusal(span, f"the file is not well-formed XML: {reason}", help)
 
 
-def _mend(source: Source, span: Span) -> str:
+def _hint(source: Source, span: Span) -> str:
     character = source.text[span.start : span.end]
     if not character.isprintable() and character not in "\t\n":
         return f"remove the invisible character {code_point(character)}"

@@ -19,7 +19,7 @@ from reliadsl_compiler.formats.openpsa.elements import (
 )
 from reliadsl_compiler.formats.openpsa.laws import BUILT_INS, Laws, Linear, Value, no_law
 from reliadsl_compiler.formats.openpsa.numbers import DEVIATES, OPERATIONS, Known, Numbers, literal
-from reliadsl_compiler.semantics.scope import report_cycles
+from reliadsl_compiler.semantics.scope import dependency_order
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
@@ -114,7 +114,7 @@ class Expressions:
                 if element.tag == "parameter":
                     with Reporting(self._report):
                         sources.append(self._definitions.find(element, ("parameter",), definition).name.text)
-        order, caught = report_cycles(
+        order, caught = dependency_order(
             self._uses, lambda name: named[name].name.span, "parameters", self._report
         )
         return [named[name] for name in order if name not in caught]

@@ -28,12 +28,12 @@ class Decay(NamedTuple):
 
 
 class Life(NamedTuple):
-    """The chance that an event is failed at the mission time."""
+    """The probability that an event is failed at the mission time."""
 
     law: str
     arguments: dict[str, Known]
     repair_rate: Known | None = None
-    starts_failed: Known | None = None  # a chance; only with a repair
+    starts_failed: Known | None = None  # a probability; only with a repair
 
 
 Value = Known | Linear | Decay | Life
@@ -125,13 +125,15 @@ class Laws:
             return Life("exponential", {"rate": rate})
         if at_start.value == 1 or self._numbers.value_of(rate) == 0:
             return Life("probability", {"": at_start})
-        # The mass that a negative shift puts below zero is the chance of being failed from the start.
-        shift = self._numbers.fold(lambda chance, rate: math.log1p(-chance) / rate, [at_start, rate], span)
+        # The mass that a negative shift puts below zero is the probability of being failed from the start.
+        shift = self._numbers.fold(
+            lambda probability, rate: math.log1p(-probability) / rate, [at_start, rate], span
+        )
         one = literal(1, span)
         return Life("weibull", {"scale": self._apply("/", span, one, rate), "shape": one, "shift": shift})
 
     def life(self, value: Value, span: Span) -> Life:
-        """Of a basic event with this expression."""
+        """The law of a basic event with this expression."""
         match value:
             case Life():
                 return value
@@ -159,12 +161,12 @@ def declare(name: tree.Name, life: Life, names: Names, span: Span) -> list[tree.
         return [nodes.event(name, life=law(), repair=repair)]
     component_name = names.helper(name, "type")
     start, working, failed = (tree.Name(word, span) for word in ("start", "working", "failed"))
-    chance = life.starts_failed.expression
-    rest = tree.Operation("-", [nodes.number(1, span), chance], span)
+    probability = life.starts_failed.expression
+    rest = tree.Operation("-", [nodes.number(1, span), probability], span)
     at_once = nodes.call("fixed", span, nodes.number(0, span))
     body: list[tree.Statement] = [
         *(tree.State(state, state is failed, span) for state in (start, working, failed)),
-        tree.Transition(start, [tree.Branch(failed, chance), tree.Branch(working, rest)], at_once, span),
+        tree.Transition(start, [tree.Branch(failed, probability), tree.Branch(working, rest)], at_once, span),
         tree.Transition(working, [tree.Branch(failed, None)], law(), span),
         tree.Transition(failed, [tree.Branch(working, None)], repair, span),
     ]

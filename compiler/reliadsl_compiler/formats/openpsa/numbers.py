@@ -106,7 +106,7 @@ class Numbers:
         return self.fold(_FOLDED[tag], operands, span)
 
     def mean(self, tag: str, operands: list[Known], span: Span) -> Known:
-        """Of a deviate. A histogram comes as its lower edge, then each bin's upper edge and weight."""
+        """A deviate's mean. A histogram comes as its lower edge, then each bin's upper edge and weight."""
         first, second = operands[:2]
         if tag == "histogram":
             return self.fold(lambda *values: _histogram_mean(values, span), operands, span)

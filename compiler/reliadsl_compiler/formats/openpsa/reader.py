@@ -240,10 +240,10 @@ class _Reader:
         self._notices.add(group.name.span, message, help, group.original)
         statements: list[tree.Statement] = []
 
-        def part(owner: tree.Name, chance: tree.Expression) -> tree.Call:
+        def part(owner: tree.Name, probability: tree.Expression) -> tree.Call:
             law, share = names.helper(owner, "law"), names.helper(owner, "share")
             statements.extend(declare(law, life, names, span))
-            statements.append(nodes.event(share, life=nodes.call("probability", span, chance)))
+            statements.append(nodes.event(share, life=nodes.call("probability", span, probability)))
             return nodes.call("and", span, nodes.path(law.text, span), nodes.path(share.text, span))
 
         statements.append(nodes.gate(group.name, part(group.name, beta.expression)))

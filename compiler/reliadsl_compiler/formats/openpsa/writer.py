@@ -62,9 +62,7 @@ def _warn_of_scram(flat: FlatTree, grouped: set[str]) -> None:
         elif gate.kind == "atleast" and 1 < gate.threshold < len(inputs) > len(set(inputs)):
             message = "SCRAM may give a wrong answer for the vote {}, which counts one input more than once"
             notices.add(gate.span, message, "write the vote with `and` and `or`", name)
-    places = {name: gate.span for name, gate in flat.gates.items()}
-    places |= {name: event.mode.span for name, event in flat.events.items()}
-    for name, span in places.items():
+    for name, span in flat.places().items():
         if not (name.isascii() or _is_xml_name(name)):
             help = "rename it with plain letters, and keep the name as its label"
             notices.add(span, "SCRAM rejects a letter in the name of {}", help, name)
@@ -168,8 +166,8 @@ def _life(flat: FlatTree, parent: Element, event: FlatEvent) -> None:
         )
         return
     match law.name, law.arguments:
-        case "probability", (chance,):
-            _floats(parent, chance)
+        case "probability", (probability,):
+            _floats(parent, probability)
             return
         case "exponential", (rate,) if event.repair_rate and rate:  # SCRAM's `GLM` wants a rate
             time = _floats(SubElement(parent, "GLM"), 0, rate, event.repair_rate)
