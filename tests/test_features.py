@@ -275,8 +275,12 @@ SKIPPED = {
     "the use of symmetry": (REPAIRED, "mttf(t)", symmetry_is_used),
     "forgetting irrelevant states": (SPARES, "mttf(t)", lambda m: Relevance(System(m, "t")).applies),
     "pooling like spares": (SPARES, "mttf(t)", lambda m: find_pools(System(m, "t"))),
-    "the loop for one unit": (f"event e {MENDED}\n", "reliability(e, 9 h)", lambda m: lowered(m).is_lone),
-    "memoising transitions": (SPARES, "reliability(t, 9 h)", lambda m: len(lowered(m).tables["forks"])),
+    "the loop for one unit": (
+        f"event e {MENDED}\n",
+        "reliability(e, 9 h)",
+        lambda m: lowered(m).is_single_unit,
+    ),
+    "memoising transitions": (SPARES, "reliability(t, 9 h)", lambda m: len(lowered(m).tables["successors"])),
     "the bound on a tail": (PAIR, "mttf(t)", lambda m: tail_of(m, "t").least),
     "the bound on long outages": (REPAIRED, "mttf(t)", lambda m: LongOutages(m, "t", 1e4).unseen(1) < 0.1),
     "averaging a settled state": (

@@ -125,7 +125,7 @@ def invoke(*arguments):
     return CliRunner().invoke(app, arguments, catch_exceptions=False)
 
 
-HISTORIES = "reliadsl_compiler.codegen.world.World.run"
+HISTORIES = "reliadsl_compiler.codegen.simulation_state.SimulationState.run"
 SWEEP_POINTS = "reliadsl.search.problem.View.read"
 
 

@@ -75,7 +75,7 @@ def test_each_measure_of_a_vote(query):
 
 
 def test_a_mean_life_of_a_trillion_hours_comes_from_cycles(monkeypatch):
-    monkeypatch.setattr("reliadsl_compiler.codegen.world.MAX_STEPS", 100_000)
+    monkeypatch.setattr("reliadsl_compiler.codegen.simulation_state.MAX_STEPS", 100_000)
     text = item("c[4]", 1e-4, 0.1) + "top t = and(c)"
     assert_sharp(split(text, "mttf(top)"), exact(text, "mttf(top)"))
 
@@ -176,7 +176,7 @@ def test_the_shares_of_rare_causes():
 
 
 def test_a_pending_failure_keeps_a_cycle_open(monkeypatch):
-    monkeypatch.setattr("reliadsl_compiler.codegen.world.MAX_STEPS", 10_000)
+    monkeypatch.setattr("reliadsl_compiler.codegen.simulation_state.MAX_STEPS", 10_000)
     text = item("x", 1e-8, 1) + item("a", 1e-3, 1) + item("b", 1e-15) + "trigger x fails b\ntop t = seq(a, b)"
     assert_sharp(split(text, "mttf(top)"), 1e8 + 1e3)
 
@@ -274,7 +274,7 @@ def test_clones_that_overrun_give_way_to_plain_histories(monkeypatch):
 
 
 def test_ageing_lives_have_no_cycles(monkeypatch):
-    monkeypatch.setattr("reliadsl_compiler.codegen.world.MAX_STEPS", 100_000)
+    monkeypatch.setattr("reliadsl_compiler.codegen.simulation_state.MAX_STEPS", 100_000)
     result = split(item("c[4]", "weibull(scale = 1 y, shape = 2)", 0.1) + "top t = and(c)", "mttf(top)")
     assert result.value is None
     assert "cut off" in result.reason

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from reliadsl_compiler.laws.catalogue import FAMILIES, RANDOM_RULES, RESTORE_RULES, SPLICED
+from reliadsl_compiler.laws.catalogue import FAMILIES, RESTORE_RULES, SPLICED
 from reliadsl_compiler.lowering.forms import Form
 
 _FORM_HEAD = '''\
@@ -10,7 +10,7 @@ from math import inf
 
 from numba import cfunc
 
-from reliadsl_compiler.runtime.memory import FORM_SIGNATURE, steps_at
+from reliadsl_compiler.runtime.state import FORM_SIGNATURE, steps_at
 from reliadsl_compiler.runtime.powers import formulas
 from reliadsl_compiler.lowering.records import LIFE, PREVIEW, REPAIR, RESTORE, RESUME, STANDBY
 from reliadsl_compiler.laws import ageing, spliced
@@ -28,7 +28,7 @@ _LAW_HEAD = """\
 from numba import cfunc
 
 import reliadsl_compiler.runtime.laws
-from reliadsl_compiler.runtime.memory import FORM_SIGNATURE
+from reliadsl_compiler.runtime.state import FORM_SIGNATURE
 from reliadsl_compiler.lowering.records import HAZARD
 from reliadsl_compiler.laws import formulas
 
@@ -40,32 +40,32 @@ def form(action, clock, x, unused):
 _ENGINE = '''\
 from numba import cfunc
 
-from reliadsl_compiler.runtime.engine import serve
-from reliadsl_compiler.runtime.memory import world_at
+from reliadsl_compiler.runtime.event_loop import serve
+from reliadsl_compiler.runtime.state import sim_state_at
 
-world = world_at(features={features!r})
+sim_state = sim_state_at(features={features!r})
 
 
 @cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)
 def simulate(address, action, number):
     """The event loop. Units, gates and numbers are rows of tables, and each clock points to its `form`."""
-    serve(world(address), action, number)
+    serve(sim_state(address), action, number)
 '''
 
 
 _SPLITTER = '''\
 from numba import cfunc
 
-from reliadsl_compiler.runtime.memory import world_at
+from reliadsl_compiler.runtime.state import sim_state_at
 from reliadsl_compiler.runtime.splitting.particles import split_histories
 
-world = world_at(features=("dynamics", "maintenance"))
+sim_state = sim_state_at(features=("dynamics", "maintenance"))
 
 
 @cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)
 def simulate(address, action, number):
     """It steps whichever event loop the model needs, so one copy serves them all."""
-    split_histories(world(address), number)
+    split_histories(sim_state(address), number)
 '''
 
 
@@ -94,9 +94,9 @@ def form_source(form: Form) -> str:
     if form.standby:
         lines += ["if action == STANDBY:", *_indented(_fresh(form.standby, "standby"))]
     if form.life and not FAMILIES[form.life].memoryless:
-        lines += [_unpack(form.life, "life")[0], *_restored(form.rule, form.life), *_aged(form.life)]
+        lines += [_unpack(form.life, "life")[0], *_restored(form, form.life), *_aged(form.life)]
     else:
-        lines += [*_restored(form.rule), *_fresh(form.life, "life")]
+        lines += [*_restored(form), *_fresh(form.life, "life")]
     return _FORM_HEAD.format(title=form.title.capitalize()) + "\n".join(_indented(lines)) + "\n"
 
 
@@ -135,12 +135,12 @@ def _fresh(law: str | None, field: str) -> list[str]:
     return [unpack, f"return max({_stem(law)}_inverse(draw, {names}), 0.0)"]
 
 
-def _restored(rule: str, life: str | None = None) -> list[str]:
+def _restored(form: Form, life: str | None = None) -> list[str]:
     """RESTORE is PREVIEW and then RESUME. A caller may part them, to overlap them with other work."""
     arguments = ["clock.age", "draw if action == PREVIEW else clock.run"]
-    arguments += ["clock.restore"] if RESTORE_RULES[rule] else []
-    arguments += ["coin"] if rule in RANDOM_RULES else []
-    lines = [f"clock.next_age = clock.age if action == LIFE else ageing.{rule}({', '.join(arguments)})"]
+    arguments += ["clock.restore"] if RESTORE_RULES[form.rule] else []
+    arguments += ["coin"] if form.random_rule else []
+    lines = [f"clock.next_age = clock.age if action == LIFE else ageing.{form.rule}({', '.join(arguments)})"]
     if life:
         hazard = f"{_stem(life)}_hazard(clock.next_age, {_unpack(life, 'life')[1]})"
         lines += [f"clock.spent = {hazard} if clock.next_age else 0.0"]

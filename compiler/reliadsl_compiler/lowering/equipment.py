@@ -6,7 +6,6 @@ from math import inf
 from reliadsl_compiler.ir.breakdown import START, kind_of_work
 from reliadsl_compiler.ir.model import Inspection, Law, Mode, Policy, Transition, Unit
 from reliadsl_compiler.ir.structure import states_that_change
-from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 from reliadsl_compiler.lowering.forms import Form, form_of
 from reliadsl_compiler.lowering.tables import Row, Tables
 
@@ -24,23 +23,25 @@ class Equipment:
         self.accounts: dict[tuple[str, str], int] = {}  # by unit and kind of work
         self.causes = {START: 0}
         self.numbers: dict[str, int] = {}
-        self.places: dict[tuple[str, str], int] = {}  # by unit and state
+        self.states: dict[tuple[str, str], int] = {}  # by unit and state
         self.clocks: dict[tuple[str, str], int] = {}  # by unit and mode
 
     def add(self, unit: Unit, **fields: int) -> None:
         tables, component = self._tables, unit.component
-        first = tables.size("places")
-        places = {name: first + offset for offset, name in enumerate(unit.state_names)}
-        self.places |= {(unit.name, name): place for name, place in places.items()}
+        first = tables.size("states")
+        states = {name: first + offset for offset, name in enumerate(unit.state_names)}
+        self.states |= {(unit.name, name): index for name, index in states.items()}
         self.numbers[unit.name] = tables.size("units")
         modes = [
-            _mode_row(tables, mode, self._horizon) | self.billing(unit, mode) | {"place": places[mode.name]}
+            _mode_row(tables, mode, self._horizon)
+            | self.billing(unit, mode)
+            | {"state_index": states[mode.name]}
             for mode in component.modes
         ]
         fields |= tables.span("modes", "clocks", modes)
         self.clocks |= {(unit.name, mode.name): fields["modes"] + k for k, mode in enumerate(component.modes)}
         self.forms += map(form_of, component.modes)
-        exits = self._add_transitions(unit, places)
+        exits = self._add_transitions(unit, states)
         if id(component) not in self._changing:
             self._changing[id(component)] = states_that_change(component)
         up = {state.name for state in component.states if not state.down}
@@ -55,18 +56,18 @@ class Equipment:
                 or (bool(fields["influenced"]) and name in up),
                 **exits.get(name, {}),
             }
-            for name in places
+            for name in states
         ]
         speeds = [0.0 if mode.standby else mode.dormancy for mode in component.modes]
         tables.add(
             "units",
             waiting_speed=max(speeds, default=1.0),
             node=self._nodes[unit.name],
-            **dict.fromkeys(["place", "state", "behind"], first),
+            **dict.fromkeys(["state_index", "declared_state", "underlying"], first),
             failed=-1,
             job=-1,
             on_any_repair=any(row["on_any_repair"] for row in modes),
-            **tables.span("places", "places", rows),
+            **tables.span("states", "states", rows),
             **fields,
         )
 
@@ -83,15 +84,17 @@ class Equipment:
             "account": account,
         }
 
-    def _add_transitions(self, unit: Unit, places: dict[str, int]) -> dict[str, Row]:
+    def _add_transitions(self, unit: Unit, states: dict[str, int]) -> dict[str, Row]:
         """The range of clocks out of each state. Transitions are sorted by their source."""
         exits: dict[str, Row] = {}
         down = set(unit.component.down_names)
         for transition in unit.component.transitions:
-            targets, chances = zip(*transition.branches, strict=True)
+            targets, probabilities = zip(*transition.branches, strict=True)
             branches = [
-                {"place": places[target], "up_to": up_to, "chance": chance}
-                for target, up_to, chance in zip(targets, accumulate(chances), chances, strict=True)
+                {"state_index": states[target], "up_to": up_to, "probability": probability}
+                for target, up_to, probability in zip(
+                    targets, accumulate(probabilities), probabilities, strict=True
+                )
             ]
             span = self._tables.span("branches", "branches", branches)
             clock = self._tables.add(
@@ -128,5 +131,5 @@ def _mode_row(tables: Tables, mode: Mode, horizon: float) -> Row:
         "on_any_repair": mode.restore.on_any_repair,
         "hidden": mode.hidden,
         "repairable": mode.repair is not None and not mode.repair.never_ends,
-        "tosses": form_of(mode).rule in RANDOM_RULES,
+        "random_rule": form_of(mode).random_rule,
     }

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.model import Gate, Inspection, Law, Mode, Model, Policy, Transition, Unit
+from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 
 SUPPORTS = Supports("the simulator", RUNNING)
 
@@ -14,6 +15,11 @@ class Form(NamedTuple):
     repair: str | None = None
     rule: str = "perfect"
     standby: str | None = None
+
+    @property
+    def random_rule(self) -> bool:
+        """Whether its restore rule takes a uniform random number."""
+        return self.rule in RANDOM_RULES
 
     @property
     def title(self) -> str:

@@ -16,15 +16,15 @@ _KINDS = {
 }
 
 
-def hold_groups(structure: Structure) -> list[list[str]]:
+def inhibition_groups(structure: Structure) -> list[list[str]]:
     """Sets of nodes, each with all that decides which of its units' clocks stand still."""
     if not structure.restrictions:
         return []
     import networkx as nx  # slow to load
 
     graph = nx.Graph()
-    for place, restriction in enumerate(structure.restrictions):
-        graph.add_edges_from((place, source) for source in restriction.inputs)
+    for index, restriction in enumerate(structure.restrictions):
+        graph.add_edges_from((index, source) for source in restriction.inputs)
     waiting = [name for name in graph if isinstance(name, str)]
     while waiting:
         name = waiting.pop()
@@ -74,7 +74,7 @@ def add_nodes(
             **tables.span("rules", "rules", rules[name]),
         )
     tables.reserve("dirty", len(numbers))
-    tables.reserve("stirred", len(numbers))
+    tables.reserve("stale", len(numbers))
     # In a trial a node flips once, is told of each input's flip, and as a spare gate swaps one input.
     tables.reserve("journal", sum(3 + len(parents[name]) for name in guards))
 

@@ -39,18 +39,18 @@ def add_jobs(
             "jobs",
             unit=equipment.numbers[unit.name],
             clock=tables.add("clocks", repair=tables.law(work.duration), restore=restore, **billing),
-            place=equipment.places[unit.name, work.state] if work.duration else -1,
+            state_index=equipment.states[unit.name, work.state] if work.duration else -1,
             kind=lasting if work.duration else records.INSTANT_WORK,
             is_policy=policy is not None,
             by_age=bool(policy and policy.by_age),
-            when=equipment.places[unit.name, policy.when] if policy and policy.when else -1,
+            when=equipment.states[unit.name, policy.when] if policy and policy.when else -1,
             interval=work.interval,
             left=work.interval,
             start=work.start,
             **tables.links(
                 "gates", overhauled.get((unit.name, work.start, work.interval), ()) if calendar else ()
             ),
-            chance=work.success if isinstance(work, Policy) else work.coverage,
+            probability=work.success if isinstance(work, Policy) else work.coverage,
         )
         jobs[unit.name].append(job)
     marked = _marked_above(structure, observed) if any(work.duration for work, _ in pairs) else {}

@@ -16,9 +16,9 @@ from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import SUPPORTS, Form, features_of, has_timed_repair
-from reliadsl_compiler.lowering.logic import add_nodes, hold_groups
+from reliadsl_compiler.lowering.logic import add_nodes, inhibition_groups
 from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
-from reliadsl_compiler.lowering.shortcuts import is_lone_unit, reserve_trails
+from reliadsl_compiler.lowering.shortcuts import is_single_unit, reserve_memoised
 from reliadsl_compiler.lowering.tables import Row, Tables
 
 
@@ -44,7 +44,7 @@ class Plan:
     conditioned: list[str]  # the outermost `ordered` gates; each takes a column of substreams after the first
     setup_work: int  # the cost of starting a history and reading its statistics, roughly in steps
     steps: list[bytes]  # of each spliced law
-    is_lone: bool  # whether it is one unit with failure modes and no more
+    is_single_unit: bool  # whether it is one unit with failure modes and no more
 
     @property
     def splits(self) -> bool:
@@ -52,8 +52,14 @@ class Plan:
         return bool(len(self.tables["tuning"]))
 
 
-def lower(model: Model, statistics: Iterable[Statistic], seed: int, condition: bool = True) -> Plan:
-    """Only what acts on the statistics' subjects is kept. Without `condition`, `ordered` is plain `pand`."""
+def lower(
+    model: Model, statistics: Iterable[Statistic], seed: int, condition: bool = True, memoise: bool = True
+) -> Plan:
+    """Lower the cone of influence of the statistics' subjects.
+
+    Without `condition`, `ordered` is plain `pand`. Without `memoise`, no room is reserved for memoised
+    transitions, which splitting does not use.
+    """
     wanted = set(statistics)
     wanted |= {
         statistic._replace(time=statistic.since, since=-inf) for statistic in wanted if statistic.since > -inf
@@ -65,7 +71,7 @@ def lower(model: Model, statistics: Iterable[Statistic], seed: int, condition: b
     tables = Tables()
     nodes = {name: number for number, name in enumerate(structure.order)}
     conditioned, substreams = _substream_columns(structure) if condition else ([], {})
-    groups = hold_groups(structure)
+    groups = inhibition_groups(structure)
     group_of = {name: number for number, group in enumerate(groups) for name in group}
     equipment = Equipment(tables, nodes, max(statistic.time for statistic in wanted))
     units = sorted(part.units, key=lambda u: name_order(u.name))
@@ -82,8 +88,8 @@ def lower(model: Model, statistics: Iterable[Statistic], seed: int, condition: b
             unit, key=key, substream=substream, group=group, influenced=influenced, end_kind=end_kind
         )
     for members in groups:
-        held = (equipment.numbers[name] for name in members if name in structure.held_by)
-        tables.add("groups", **tables.links("units", held))
+        inhibited = (equipment.numbers[name] for name in members if name in structure.held_by)
+        tables.add("groups", **tables.links("units", inhibited))
     _add_triggers(tables, part, equipment, seed, substreams)
     add_jobs(tables, structure, units, equipment, observed)
     observers = {name: number for number, name in enumerate(observed)}
@@ -96,14 +102,24 @@ def lower(model: Model, statistics: Iterable[Statistic], seed: int, condition: b
     first_only = all(
         statistic.kind <= records.FIRST_CAUSE and statistic.since == -inf for statistic in wanted
     )
-    if first_only and len(observed) == 1 and not conditioned:
-        reserve_trails(tables, structure, features)
+    if memoise and first_only and len(observed) == 1 and not conditioned:
+        reserve_memoised(tables, structure, features)
     packed = tables.pack()
     packed["queue"]["due"] = inf
     setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + len(rows) + len(packed["tallies"]) // 8) // 4
-    steps, lone = [*tables.steps], is_lone_unit(structure, features)
+    steps, single_unit = [*tables.steps], is_single_unit(structure, features)
     return Plan(
-        packed, features, equipment.forms, units, nodes, observed, rows, conditioned, setup_work, steps, lone
+        packed,
+        features,
+        equipment.forms,
+        units,
+        nodes,
+        observed,
+        rows,
+        conditioned,
+        setup_work,
+        steps,
+        single_unit,
     )
 
 
@@ -137,7 +153,7 @@ def _add_triggers(
         seen[trigger.cause, substream] += 1
         tables.add(
             "triggers",
-            chance=trigger.chance,
+            probability=trigger.chance,
             cause=-1 if trigger.beta is None else equipment.causes[trigger.cause],
             key=_key(seed, f"{trigger.cause} fails {seen[trigger.cause, substream]}"),
             substream=substream,
@@ -156,8 +172,8 @@ def _add_statistics(
     tallied = {statistic.subject for statistic in statistics if statistic.kind == records.CAUSED}
     tallies = 0
     for name in observers:
-        place = tallies if name in tallied else -1
-        tables.add("observers", node=nodes[name], tallies=place, first=inf, first_cause=-1)
+        index = tallies if name in tallied else -1
+        tables.add("observers", node=nodes[name], tallies=index, first=inf, first_cause=-1)
         tallies += len(equipment.causes) if name in tallied else 0
     tables.reserve("tallies", tallies)
     tables.reserve("abandoned", len(observers))
@@ -172,10 +188,10 @@ def _add_statistics(
         }
         if statistic.since > -inf:
             row["minus"] = rows[statistic._replace(time=statistic.since, since=-inf)]
-        if statistic.kind >= records.IN_PLACE:
+        if statistic.kind >= records.IN_STATE:
             row |= {
                 "unit": equipment.numbers[statistic.subject],
-                "key": equipment.places[statistic.subject, statistic.key],
+                "key": equipment.states[statistic.subject, statistic.key],
             }
         elif statistic.kind == records.COST:
             if (statistic.subject, statistic.key) not in accounts:

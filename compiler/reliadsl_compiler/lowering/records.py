@@ -23,26 +23,26 @@ def _record(
     return np.dtype(fields, align=True)
 
 
-# A unit is always in one place: a declared state, a failed mode, or the planned work of `job`. `behind` is
+# A unit is always in one place: a declared state, a failed mode, or the planned work of `job`. `underlying` is
 # where it would be without that work. `jobs` and `marked` are ranges of links. `end_kind` is the kind of
 # step that ends its repair. The last four fields are set only within a joint step, where the gates still
 # have the unit in the place `shown`.
 UNIT = _record(
     whole="""
-        node place
-        state            places places_end
+        node state_index
+        declared_state states states_end
         modes modes_end  failed next
         group substream
-        job behind shown  jobs jobs_end  marked marked_end
+        job underlying shown  jobs jobs_end  marked marked_end
     """,
     small="""
-        on_any_repair repair_held influenced idle unfound end_kind
-        unscheduled renewed botched downtime_ended
+        on_any_repair repair_inhibited influenced idle undetected end_kind
+        unscheduled renewed unsuccessful downtime_ended
     """,
     real="since repair_left job_end waiting_speed",
     bits="stream key",
 )
-PLACE = _record(whole="down node cause transitions transitions_end may_change", real="time")
+STATE = _record(whole="down node cause transitions transitions_end may_change", real="time")
 
 # A mode, a transition or a job's duration. `left` is its remaining life, `age` its virtual age, `run` the
 # operating time since that was set. `form` is the address of its generated function. Waiting for a crew,
@@ -50,7 +50,7 @@ PLACE = _record(whole="down node cause transitions transitions_end may_change", 
 # `stood_by` is `run` at its last draw from a standby law. The action `stretched` has dice for its draw.
 CLOCK = _record(
     whole="""
-        place on_any_repair tosses has_standby held pending branches branches_end
+        state_index on_any_repair random_rule has_standby inhibited pending branches branches_end
         unit job hidden repairable
         crew queued serving before after  account paid charged_at_start is_review
         seen stretched
@@ -59,7 +59,7 @@ CLOCK = _record(
     real="left speed run age next_age spent beyond stood_by dormancy restore cost",
     laws="life repair standby",
 )
-BRANCH = _record(whole="place", real="up_to chance")
+BRANCH = _record(whole="state_index", real="up_to probability")
 
 # What a clock's function can be asked.
 # PREVIEW finds `next_age`, and the hazard `spent` by then, for a repair after a given run. RESUME uses them.
@@ -70,36 +70,38 @@ HAZARD, INVERSE = range(2)
 UNSEEN, EXAMINED, WEIGHED = range(3)
 
 # Nodes come after their inputs. `count` is the true inputs, and `stamp` orders their becoming true.
-# `plain` is the truth with planned downtime counted as up.
+# `unplanned` is the truth with planned downtime counted as up.
 # `parents`, `inputs`, `members` and `triggers` are ranges of links.
 NODE = _record(
     whole="""
         kind truth count least most dirty observer
         parents parents_end  inputs inputs_end  unit
         using users
-        members members_end  can_wait waiting wakers awake stirred
+        members members_end  can_wait waiting wakers awake stale
         triggers triggers_end  rules rules_end  guards
         may_be_true may_be_false
-        plain plain_count excuse cause
+        unplanned unplanned_count exemption cause
     """,
     long="stamp",
 )
 LEAF, COUNTING, PAND, POR, SPARE = range(5)
 # Why a true node is not now failed: planned work made it true, or took over from its failure.
-NO_EXCUSE, PLANNED_ONLY, TAKEN_OVER = range(3)
+NOT_EXEMPT, PLANNED_ONLY, TAKEN_OVER = range(3)
 
-TRIGGER = _record(whole="due dependents dependents_end cause substream", real="chance", bits="stream key")
+TRIGGER = _record(
+    whole="due dependents dependents_end cause substream", real="probability", bits="stream key"
+)
 DEPENDENT = _record(whole="unit clock")
 RULE = _record(whole="node truth")  # the owner may become true only while this node has this truth
 GROUP = _record(whole="units units_end")  # links to the units whose holds depend on each other
 UNDO = _record(whole="node truth count using users", long="stamp")
 
-# One policy or inspection on one unit. `chance` is its success or coverage, `left` the age still to go.
+# One policy or inspection on one unit. `probability` is its success or coverage, `left` the age still to go.
 # `gates` links to the spare gates that it returns to their first input. It starts in a step of its `kind`,
 # and a policy is `done` within the step in which it ends.
 JOB = _record(
-    whole="unit clock place is_policy by_age when count deferred kind done gates gates_end",
-    real="interval start chance left",
+    whole="unit clock state_index is_policy by_age when count deferred kind done gates gates_end",
+    real="interval start probability left",
 )
 CREW = _record(whole="free first last")
 ACCOUNT = _record(real="total period_cost period_start")  # of one unit and kind of work
@@ -110,7 +112,7 @@ ENTRY = _record(long="rank", real="due")
 ENDING, REPAIR_END, INSTANT_DISPATCH, DISPATCH, FAILURE, TRIGGERING, AFTER_START = range(7)
 INSPECTION, INSTANT_WORK, PLANNED_WORK = range(7, 10)
 # The last joint step that changed a node, and whether work under it has just ended or been unsuccessful.
-CHANGE = _record(whole="cause downtime_ended botched", long="step")
+CHANGE = _record(whole="cause downtime_ended unsuccessful", long="step")
 
 OBSERVER = _record(whole="node cause first_cause tallies at_work", real="first failures true_time since")
 # A statistic writes one number of each history. With `minus` it subtracts an earlier statistic's.
@@ -118,13 +120,13 @@ OBSERVER = _record(whole="node cause first_cause tallies at_work", real="first f
 STATISTIC = _record(whole="kind observer unit key minus accounts accounts_end counts", real="time")
 # These four need a history only up to its first failure.
 FAILED, FAILED_IN_SERVICE, EXPOSURE, FIRST_CAUSE = range(4)
-TRUE, TRUE_TIME, FAILURES, CAUSED, COST, IN_PLACE, PLACE_TIME = range(4, 11)
+TRUE, TRUE_TIME, FAILURES, CAUSED, COST, IN_STATE, STATE_TIME = range(4, 11)
 
 # The trails of a tree without repair. A stage is the state after some order of failures, which took `steps`.
-# With a `cause`, the subject has failed. `forks` has the next stage for each stage and unit, or 0.
+# With a `cause`, the subject has failed. `successors` has the next stage for each stage and unit, or 0.
 STAGE = _record(whole="steps cause shifts shifts_end")
 SHIFT = _record(whole="unit down", real="speed")
-TRAIL_LIFE = _record(real="left since due speed", bits="stream key")
+MEMO_LIFE = _record(real="left since due speed", bits="stream key")
 
 # The rest serves splitting, and is empty without it.
 # A `stay` is a typical time: until a unit is back where it was, or for which a variable stays changed.
@@ -138,10 +140,12 @@ BOOST = _record(
     long="life standby",
     real="stay atom cycle rate exposure factor pull",
 )
-LEAD = _record(whole="variable", real="chance stay")  # that a clock's firing goes on to change a variable
+LEAD = _record(
+    whole="variable", real="probability stay"
+)  # that a clock's firing goes on to change a variable
 # An input of the decision diagram that guides splitting. It is a node's truth, or with a `gate` whether some
 # other gate uses that node, or without a node a coin. `base` is its chance whatever the clocks do.
-VARIABLE = _record(whole="node unit gate at_rest", real="stay base chance rate slope growth")
+VARIABLE = _record(whole="node unit gate at_rest", real="stay base probability rate slope growth")
 DECISION = _record(whole="condition low high")
 VERTEX = _record(real="true false slope")  # false, true, the variables, and then the decisions
 # For each place: how far it is from the initial one, and the failure paths whose first move leads there.
@@ -155,31 +159,31 @@ PATH = _record(whole="moves moves_end windows", long="last", real="amount square
 LEVEL = _record(long="last", real="amount squares part")
 # An arrival on a path, which need only have happened once if it is `past`. With a `node`, it is that node's
 # having this `truth` instead. The strides of the moves that have been made add up to the path's window.
-MOVE = _record(whole="place means past stride node truth")
+MOVE = _record(whole="state_index means past stride node truth")
 WINDOW = _record(real="weight flux")
 # For each unit: the episodes that last until it is back at `floor`, and what it was like when last seen.
-MARK = _record(whole="place rank waiting floor floor_waiting lingers", long="episodes", real="stay")
+MARK = _record(whole="state_index rank waiting floor floor_waiting lingers", long="episodes", real="stay")
 # A failure that was boosted by `factor`, or 0 if the row is free. `scale` sets the boosts that follow it.
 EPISODE = _record(whole="is_birth", real="factor start stay window scale review_at")
-TOSS = _record(whole="unit", real="forced chance odds factor")
+OUTCOME = _record(whole="unit", real="forced probability odds factor")
 # The particle being run. It has reached `time`, and is about to go on to `until`.
 PARTICLE = _record(
-    whole="statistic top phase boosted cursor tosses settled level",
+    whole="statistic top phase boosted cursor outcomes settled level",
     long="history",
-    real="time until weight credit floor failures",
+    real="time until weight next_birth floor failures",
     bits="stream key",
 )
-# `brood` is the clones that an episode aims at. A clone may be worth no less than `slack` of the answer.
+# `clones` is the clones that an episode aims at. A clone may be worth no less than `slack` of the answer.
 # A `pilot` run follows one failure path, by its weight windows alone.
 TUNING = _record(
-    whole="goal root first_only has_atoms has_dice regenerates pilot",
+    whole="goal root first_only has_atoms has_rare_outcomes regenerates pilot",
     long="engine step_limit",
-    real="brood first_brood slack span",
+    real="clones first_clones slack span",
 )
 # What is being made likelier: failures, time spent true, or being true at a statistic.
 FLUX, DURATION, INSTANT = range(3)
 MAX_EPISODES = 48
-MAX_TOSSES = 6  # in one step; any more are left to nature
+MAX_OUTCOMES = 6  # in one step; any more are left to nature
 RARE = 0.5  # an outcome no likelier than this may be replayed
 
 LINK = _record(whole="to")
@@ -189,7 +193,7 @@ BITS = _record(bits="value")
 # These hold the state of a history. They lie side by side, so that one copy saves or restores it.
 CHANGING = {
     "units": UNIT,
-    "places": PLACE,
+    "states": STATE,
     "clocks": CLOCK,
     "nodes": NODE,
     "triggers": TRIGGER,
@@ -204,7 +208,7 @@ CHANGING = {
     "arrivals": ARRIVAL,
     "episodes": EPISODE,
     "particle": PARTICLE,
-    "tosses": TOSS,
+    "outcomes": OUTCOME,
 }
 TABLES = CHANGING | {
     "branches": BRANCH,
@@ -216,12 +220,12 @@ TABLES = CHANGING | {
     "batch": LINK,  # the clocks that take part in a joint step
     "changes": CHANGE,
     "dirty": LINK,
-    "stirred": LINK,
+    "stale": LINK,
     "abandoned": LINK,  # for each observer, whether its first failure is no longer waited for
     "statistics": STATISTIC,
-    "lives": TRAIL_LIFE,
+    "lives": MEMO_LIFE,
     "stages": STAGE,
-    "forks": LINK,
+    "successors": LINK,
     "shifts": SHIFT,
     "leads": LEAD,
     "variables": VARIABLE,
@@ -239,24 +243,24 @@ TABLES = CHANGING | {
     "stop": BITS,
 }
 
-# For each table, its address and its number of rows. A history's state is the `state_size` bytes from
+# For each table, its address and its number of rows. A history's state is the `block_size` bytes from
 # `state`: the passing fields, and then the changing tables.
 _LASTING = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
-    + " state state_size step_limit still_limit work status culprit used depth lone"
-    + " stage leader stages_used shifts_used strays joint_steps"
+    + " block block_size step_limit instant_limit work status culprit used depth single_unit"
+    + " stage next_unit stages_used shifts_used misses joint_steps"
 )
 _PASSING = _record(
     real="now worked_at",
     long="""
         stamp stamps instant cause building starting trial planning joint
-        dirty_size stirred_size journal_size steps still dice_room tossed
+        dirty_size stale_size journal_size steps instant_steps outcome_room outcomes_used
     """,
 )
 LINE = 64  # bytes; copies are quickest between whole cache lines
 STATE_OFFSET = -(-_LASTING.itemsize // LINE) * LINE
 _GAP = [(f"gap_{offset}", "i8") for offset in range(_LASTING.itemsize, STATE_OFFSET, 8)]
-WORLD = np.dtype([*_LASTING.descr, *_GAP, *_PASSING.descr], align=True)
+SIM_STATE = np.dtype([*_LASTING.descr, *_GAP, *_PASSING.descr], align=True)
 # What the engine can be asked.
 PREPARE, RUN, START, END_START, STEP, FORCE = range(6)
 FINISHED, STOPPED, LOOP, TOO_LONG = range(4)

@@ -5,13 +5,12 @@ from collections.abc import Collection, Iterable
 from reliadsl_compiler.ir.features import MODES, STATIC, Supports, named
 from reliadsl_compiler.ir.model import Unit
 from reliadsl_compiler.ir.structure import Structure
-from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 from reliadsl_compiler.lowering.forms import form_of, has_atoms
 from reliadsl_compiler.lowering.tables import Tables
 
 _MOST_UNITS = 200  # each failure on a trail looks at all of them
-_FORKS = 1 << 19  # a few megabytes of trails
-LONE_UNIT = Supports("the loop for one unit", MODES, named("State.down"))
+_SUCCESSORS = 1 << 19  # a few megabytes of trails
+SINGLE_UNIT = Supports("the loop for one unit", MODES, named("State.down"))
 MEMOISED = Supports(
     "memoising transitions",
     MODES - {"Mode.repair", "Mode.standby"} | STATIC | named("gate:pand gate:por gate:spare gate:ordered"),
@@ -19,24 +18,24 @@ MEMOISED = Supports(
 )
 
 
-def is_lone_unit(structure: Structure, features: Collection[str]) -> bool:
+def is_single_unit(structure: Structure, features: Collection[str]) -> bool:
     """One unit with failure modes and no more, which tosses no coins."""
     if features or len(structure.model.nodes) != 1 or not structure.model.units:
         return False
     component = structure.model.units[0].component
-    tosses = any(form_of(mode).rule in RANDOM_RULES for mode in component.modes)
-    return LONE_UNIT.accepts(structure.model) and not (component.states[0].down or tosses)
+    random_rule = any(form_of(mode).random_rule for mode in component.modes)
+    return SINGLE_UNIT.accepts(structure.model) and not (component.states[0].down or random_rule)
 
 
-def reserve_trails(tables: Tables, structure: Structure, features: Iterable[str]) -> None:
+def reserve_memoised(tables: Tables, structure: Structure, features: Iterable[str]) -> None:
     """If the order of the failures decides all else."""
     model = structure.model
     if tuple(features) != ("dynamics",) or not 0 < len(model.units) <= _MOST_UNITS:
         return
     if MEMOISED.accepts(model) and all(map(_fails_once, model.units)):
         count = len(model.units)
-        stages = min(_FORKS // count, 1 << 15)
-        sizes = {"lives": count, "stages": stages, "forks": stages * count, "shifts": 4 * stages}
+        stages = min(_SUCCESSORS // count, 1 << 15)
+        sizes = {"lives": count, "stages": stages, "successors": stages * count, "shifts": 4 * stages}
         for name, size in sizes.items():
             tables.reserve(name, size)
 
@@ -47,4 +46,4 @@ def _fails_once(unit: Unit) -> bool:
     if len(component.modes) != 1 or component.states[0].down:
         return False
     mode = component.modes[0]
-    return not has_atoms(mode.life) and form_of(mode).rule not in RANDOM_RULES
+    return not has_atoms(mode.life) and not form_of(mode).random_rule

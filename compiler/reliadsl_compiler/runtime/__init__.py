@@ -1,4 +1,4 @@
 """The simulator, as functions that numba compiles.
 
-Nothing here knows a model. It reads the tables that `records` lays out, through one world record, `w`.
+Nothing here knows a model. It reads the tables that `records` lays out, through one world record, `sim`.
 """

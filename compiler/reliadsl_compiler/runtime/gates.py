@@ -1,140 +1,236 @@
-"""Passing a change up the tree, along the paths that it affects and no others."""
+"""Evaluating the gates, incrementally: a change goes up only the paths that it affects.
+
+The dynamic gates are `pand`, `por` and `spare`. Here `ordered` is `pand`, and `seq` is `and`.
+"""
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.dynamic_gates import dynamic_truth, follow_change, linked, remember
-from reliadsl_compiler.runtime.heaps import pop_dirty, push_dirty
+from reliadsl_compiler.runtime.event_queue import enqueue, pop_dirty, push_dirty, push_stale
 from reliadsl_compiler.runtime.linking import inline, jit, only_with, rows
-from reliadsl_compiler.runtime.memory import (
+from reliadsl_compiler.runtime.observers import note_change
+from reliadsl_compiler.runtime.state import (
     Row,
-    World,
+    SimState,
     is_dynamic,
     is_maintained,
     link_at,
     node_at,
     observer_at,
-    place_at,
+    state_at,
+    trigger_at,
+    undo_at,
 )
-from reliadsl_compiler.runtime.observers import note_change
 
 
 @inline
-def truth_of(w: World, gate: Row) -> int:
-    if is_dynamic(w) and gate.kind > records.COUNTING:
-        return dynamic_truth(w, gate)
+def linked(sim: SimState, link: int) -> Row:
+    return node_at(sim, link_at(sim, link).to)
+
+
+@inline
+def has_failed(sim: SimState, node: Row) -> bool:
+    """True, and not merely through planned downtime."""
+    return bool(node.truth and not (is_maintained(sim) and node.exemption == records.PLANNED_ONLY))
+
+
+@only_with("dynamics")
+def remember(sim: SimState, number: int) -> None:
+    """Before a node changes in a trial step, so that the step can be taken back."""
+    if sim.trial:
+        node, undo = node_at(sim, number), undo_at(sim, sim.journal_size)
+        sim.journal_size += 1
+        undo.node = number
+        undo.truth = node.truth
+        undo.count = node.count
+        undo.stamp = node.stamp
+        undo.using = node.using
+        undo.users = node.users
+
+
+@jit
+def mark_stale(sim: SimState, number: int) -> None:
+    """Have `spares.wake` look at this node again."""
+    node = node_at(sim, number)
+    if not node.stale and not sim.trial:
+        node.stale = 1
+        push_stale(sim, sim.stale_size, -number)
+        sim.stale_size += 1
+
+
+@only_with("dynamics")
+def follow_change(sim: SimState, number: int) -> None:
+    node = node_at(sim, number)
+    if node.members < node.members_end:
+        mark_stale(sim, number)
+    if not has_failed(sim, node):
+        return
+    node.stamp = sim.stamp
+    if not sim.trial:
+        for link in range(node.triggers, node.triggers_end):
+            index = link_at(sim, link).to
+            trigger_at(sim, index).due += 1
+            enqueue(sim, sim.n_units + index, records.TRIGGERING, sim.now)
+
+
+@jit
+def use(sim: SimState, gate: Row, number: int) -> None:
+    remember(sim, number)
+    node_at(sim, number).users += 1
+    gate.using = number
+    mark_stale(sim, number)
+
+
+@jit
+def _claim(sim: SimState, gate: Row) -> bool:
+    """Keep the input in use while it is up, else take the leftmost that is up and free."""
+    if gate.using >= 0:
+        if not node_at(sim, gate.using).truth:
+            return True
+        remember(sim, gate.using)
+        node_at(sim, gate.using).users -= 1
+        gate.using = -1
+    for link in range(gate.inputs, gate.inputs_end):
+        candidate = linked(sim, link)
+        if not candidate.truth and not candidate.users:
+            use(sim, gate, link_at(sim, link).to)
+            return True
+    return False
+
+
+@only_with("dynamics")
+def dynamic_truth(sim: SimState, gate: Row) -> int:
+    if gate.kind == records.SPARE:
+        return 0 if _claim(sim, gate) else 1
+    if gate.count < gate.least or not has_failed(sim, linked(sim, gate.inputs)):
+        return 0
+    # Equal stamps are a tie, which counts as in order.
+    for link in range(gate.inputs + 1, gate.inputs_end):
+        earlier = linked(sim, link - 1 if gate.kind == records.PAND else gate.inputs)
+        later = linked(sim, link)
+        if later.stamp < earlier.stamp if has_failed(sim, later) else gate.kind == records.PAND:
+            return 0
+    return 1
+
+
+@inline
+def truth_of(sim: SimState, gate: Row) -> int:
+    if is_dynamic(sim) and gate.kind > records.COUNTING:
+        return dynamic_truth(sim, gate)
     return 1 if gate.least <= gate.count <= gate.most else 0
 
 
 @inline
-def soil(w: World, number: int) -> None:
+def mark_dirty(sim: SimState, number: int) -> None:
     """Have the gate judged again."""
-    if not node_at(w, number).dirty:
-        node_at(w, number).dirty = 1
-        push_dirty(w, w.dirty_size, number)
-        w.dirty_size += 1
+    if not node_at(sim, number).dirty:
+        node_at(sim, number).dirty = 1
+        push_dirty(sim, sim.dirty_size, number)
+        sim.dirty_size += 1
 
 
 @jit
-def _tell_parents(w: World, node: Row) -> None:
+def _update_parents(sim: SimState, node: Row) -> None:
     for link in rows(node.parents, node.parents_end):
-        number = link_at(w, link).to
-        gate = node_at(w, number)
-        if is_dynamic(w) and w.trial and not gate.guards:
+        number = link_at(sim, link).to
+        gate = node_at(sim, number)
+        if is_dynamic(sim) and sim.trial and not gate.guards:
             continue
-        remember(w, number)
+        remember(sim, number)
         gate.count += 2 * node.truth - 1
         changes = gate.kind > records.COUNTING or (gate.least <= gate.count <= gate.most) != gate.truth
         if changes:
-            soil(w, number)
+            mark_dirty(sim, number)
 
 
 @inline
-def flip(w: World, number: int) -> None:
-    node = node_at(w, number)
-    remember(w, number)
+def flip(sim: SimState, number: int) -> None:
+    node = node_at(sim, number)
+    remember(sim, number)
     node.truth ^= 1
-    if is_maintained(w) and node.truth:
-        node.excuse = records.PLANNED_ONLY if w.planning else records.NO_EXCUSE
-    follow_change(w, number)
-    if node.observer >= 0 and not (is_dynamic(w) and w.trial):
-        note_change(w, observer_at(w, node.observer), node)
+    if is_maintained(sim) and node.truth:
+        node.exemption = records.PLANNED_ONLY if sim.planning else records.NOT_EXEMPT
+    follow_change(sim, number)
+    if node.observer >= 0 and not (is_dynamic(sim) and sim.trial):
+        note_change(sim, observer_at(sim, node.observer), node)
     if node.parents < node.parents_end:
-        _tell_parents(w, node)
+        _update_parents(sim, node)
 
 
 @only_with("maintenance")
-def set_plain(w: World, number: int, plain: int) -> None:
+def set_unplanned(sim: SimState, number: int, unplanned: int) -> None:
     """A second tree beside the first, in which planned downtime counts as up."""
-    if number < 0 or node_at(w, number).plain == plain:
+    if number < 0 or node_at(sim, number).unplanned == unplanned:
         return
-    node = node_at(w, number)
-    node.plain = plain
-    node.cause = w.cause
-    if w.planning and not plain and node.excuse == records.NO_EXCUSE:
-        node.excuse = records.TAKEN_OVER
-    elif plain and node.excuse == records.TAKEN_OVER and not w.joint:  # a failure keeps it true again
-        node.excuse = records.NO_EXCUSE
+    node = node_at(sim, number)
+    node.unplanned = unplanned
+    node.cause = sim.cause
+    if sim.planning and not unplanned and node.exemption == records.NOT_EXEMPT:
+        node.exemption = records.TAKEN_OVER
+    elif (
+        unplanned and node.exemption == records.TAKEN_OVER and not sim.joint
+    ):  # a failure keeps it true again
+        node.exemption = records.NOT_EXEMPT
     for link in rows(node.parents, node.parents_end):
-        node_at(w, link_at(w, link).to).plain_count += 2 * plain - 1
-        soil(w, link_at(w, link).to)
+        node_at(sim, link_at(sim, link).to).unplanned_count += 2 * unplanned - 1
+        mark_dirty(sim, link_at(sim, link).to)
 
 
 @only_with("maintenance")
-def _judge_plain(w: World, number: int) -> None:
-    gate = node_at(w, number)
+def _evaluate_unplanned(sim: SimState, number: int) -> None:
+    gate = node_at(sim, number)
     if gate.kind == records.COUNTING:
-        plain = gate.least <= gate.plain_count <= gate.most
+        unplanned = gate.least <= gate.unplanned_count <= gate.most
     elif gate.kind == records.POR:
-        plain = gate.truth != 0 and linked(w, gate.inputs).plain != 0
+        unplanned = gate.truth != 0 and linked(sim, gate.inputs).unplanned != 0
     else:
-        plain = gate.truth != 0 and gate.plain_count == gate.count
-    if not w.trial:
-        set_plain(w, number, 1 if plain else 0)
+        unplanned = gate.truth != 0 and gate.unplanned_count == gate.count
+    if not sim.trial:
+        set_unplanned(sim, number, 1 if unplanned else 0)
 
 
 @only_with("maintenance")
-def move_behind(w: World, unit: Row, place: int) -> None:
-    if place != unit.behind:
-        set_plain(w, place_at(w, unit.behind).node, 0)
-    unit.behind = place
-    set_plain(w, place_at(w, place).node, 1)
-    set_plain(w, unit.node, place_at(w, place).down)
+def move_underlying(sim: SimState, unit: Row, state_index: int) -> None:
+    if state_index != unit.underlying:
+        set_unplanned(sim, state_at(sim, unit.underlying).node, 0)
+    unit.underlying = state_index
+    set_unplanned(sim, state_at(sim, state_index).node, 1)
+    set_unplanned(sim, unit.node, state_at(sim, state_index).down)
 
 
 @jit
-def evaluate(w: World, number: int) -> None:
-    gate = node_at(w, number)
+def evaluate(sim: SimState, number: int) -> None:
+    gate = node_at(sim, number)
     gate.dirty = 0
-    if truth_of(w, gate) != gate.truth:
-        flip(w, number)
-    _judge_plain(w, number)
+    if truth_of(sim, gate) != gate.truth:
+        flip(sim, number)
+    _evaluate_unplanned(sim, number)
 
 
 @inline
-def settle(w: World) -> None:
+def settle(sim: SimState) -> None:
     """Each gate is judged once, after all its inputs."""
-    while w.dirty_size:
-        w.dirty_size -= 1
-        evaluate(w, pop_dirty(w, w.dirty_size))
+    while sim.dirty_size:
+        sim.dirty_size -= 1
+        evaluate(sim, pop_dirty(sim, sim.dirty_size))
 
 
 @jit
-def flip_leaf(w: World, number: int) -> None:
-    flip(w, number)
+def flip_leaf(sim: SimState, number: int) -> None:
+    flip(sim, number)
 
 
 @inline
-def flip_leaves(w: World, unit: Row, old: Row, new: Row) -> None:
+def flip_leaves(sim: SimState, unit: Row, old: Row, new: Row) -> None:
     if old.node != new.node:
         if old.node >= 0:
-            flip_leaf(w, old.node)
+            flip_leaf(sim, old.node)
         if new.node >= 0:
-            flip_leaf(w, new.node)
+            flip_leaf(sim, new.node)
     if old.down != new.down:
-        flip(w, unit.node)
+        flip(sim, unit.node)
 
 
 @inline
-def show_move(w: World, unit: Row, old: Row, new: Row) -> None:
+def propagate_move(sim: SimState, unit: Row, old: Row, new: Row) -> None:
     """Settle the gates after a unit moves between two places."""
-    flip_leaves(w, unit, old, new)
-    settle(w)
+    flip_leaves(sim, unit, old, new)
+    settle(sim)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl.cluster.scope import Stop
-from reliadsl_compiler.codegen.world import World
+from reliadsl_compiler.codegen.simulation_state import SimulationState
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.gates import GateKind
@@ -36,7 +36,7 @@ class Conditioner:
 
     def substreams(self, start: int, count: int, stop: Stop) -> tuple[NDArray[np.uint64], int]:
         """Substreams for the histories from `start`, and the work that they took."""
-        world = World(self._plan, stop)
+        sim_state = SimulationState(self._plan, stop)
         found, tried, work = np.empty(0, dtype=np.uint64), 0, 0
         while len(found) < count:
             size = min((count - len(found) + 8) * (tried + 2) // (len(found) + 1), _LARGEST_BATCH)
@@ -45,7 +45,7 @@ class Conditioner:
                 message = f"the inputs of {self._gate.title} fail in order too seldom to be simulated"
                 raise refusal(self._gate.span, message, "check the order of its inputs, or use `pand`")
             candidates = np.arange(size, dtype=np.uint64) + np.uint64((start * _MOST_TRIES + tried) % 2**63)
-            batch = world.run(candidates[:, None])
+            batch = sim_state.run(candidates[:, None])
             if np.isnan(batch.outputs).any():
                 message = f"the inputs of {self._gate.title} take too many steps to fail"
                 raise refusal(self._gate.span, message)

@@ -126,8 +126,8 @@ class Occupancy(MeanState):
 
     def plan(self) -> list[Series]:
         states = self.model.unit(self.measure.subject).state_names
-        times = [self.at_times(records.PLACE_TIME, state) for state in states]
-        return [[p if p.time else p._replace(kind=records.IN_PLACE) for p in series] for series in times]
+        times = [self.at_times(records.STATE_TIME, state) for state in states]
+        return [[p if p.time else p._replace(kind=records.IN_STATE) for p in series] for series in times]
 
     def read(self, histories: Histories) -> Reading:
         return Reading({series[0].key: self.share(histories, series) for series in self.series})

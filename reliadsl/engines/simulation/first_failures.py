@@ -13,7 +13,7 @@ from reliadsl.engines.simulation.bounds import Tail, tail_of
 from reliadsl.engines.simulation.estimators import Causes, Estimator, Series, unknown
 from reliadsl.engines.simulation.histories import Histories, first_failure
 from reliadsl.results.estimates import Array, Estimate, Reading, combine
-from reliadsl_compiler.codegen.world import MAX_STEPS
+from reliadsl_compiler.codegen.simulation_state import MAX_STEPS
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Statistic
 

@@ -15,7 +15,7 @@ from reliadsl.engines.simulation.accumulators import Moments, QuantileSketch, Su
 from reliadsl.engines.simulation.conditioning import Conditioner
 from reliadsl.options import Options
 from reliadsl.results.estimates import Array, Rows
-from reliadsl_compiler.codegen.world import World, load_code
+from reliadsl_compiler.codegen.simulation_state import SimulationState, load_code
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Plan, Statistic
 
@@ -36,7 +36,7 @@ class _Runner:
     """Runs chunks on one thread. It may be sent to a worker, so it holds no reference to `Histories`."""
 
     def __init__(self, plan: Plan, conditioners: list[Conditioner], moments: Moments, stop: Stop) -> None:
-        self._world = World(plan, stop)
+        self._sim_state = SimulationState(plan, stop)
         self._conditioners, self._moments, self._stop = conditioners, moments, stop
         self._followed = {
             p.subject: row for p, row in plan.statistics.items() if p == first_failure(p.subject)
@@ -49,7 +49,7 @@ class _Runner:
             substreams, spent = conditioner.substreams(start, count, self._stop)
             columns.append(substreams)
             work += spent
-        batch = self._world.run(np.stack(columns, axis=1), abandoned)
+        batch = self._sim_state.run(np.stack(columns, axis=1), abandoned)
         outputs = batch.outputs
         first_failures = {name: outputs[row].copy() for name, row in self._followed.items()}
         work += batch.work + count * self._moments.width // 16

@@ -147,7 +147,7 @@ class SimulatedImportance(Estimator):
         self._samples = np.reshape([samples[event] for _, event in nodes], (len(nodes), len(times)))
         for unit, states in ranked.split.items():
             series += [
-                [Statistic(time, records.IN_PLACE, unit, state) for time in self.measure.times]
+                [Statistic(time, records.IN_STATE, unit, state) for time in self.measure.times]
                 for state in states
             ]
         return series

@@ -182,7 +182,7 @@ class Settling:
             if name in self.structure.held_by and any(state.down for state in component.states):
                 yield Memory(f"the state of `{name}`", name, {failures_of(name): 1 / _TURNS} | renewals)
             elif component.modes:
-                places = (Statistic(0.0, records.PLACE_TIME, name, state.name) for state in component.states)
+                places = (Statistic(0.0, records.STATE_TIME, name, state.name) for state in component.states)
                 progress = dict.fromkeys(places, 1 / (_TURNS * relaxation))
                 yield Memory(f"the state of `{name}`", name, progress | renewals)
         if progress := self._shifts(unit, services):

@@ -11,7 +11,7 @@ from reliadsl.engines.simulation.histories import PILOT
 from reliadsl.engines.simulation.precision import relative_half_width
 from reliadsl.options import Options, Progress
 from reliadsl.results.estimates import Estimate, Reading
-from reliadsl_compiler.codegen.world import Overgrown
+from reliadsl_compiler.codegen.simulation_state import TooManyClones
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.source import Span
@@ -54,7 +54,7 @@ def simulate(
         return study.read()
     try:
         return _PreciseStudy(grouping, options.precision, figures).run()
-    except Overgrown:  # the clones multiplied far more than in the trial of splitting
+    except TooManyClones:  # the clones multiplied far more than in the trial of splitting
         return _PreciseStudy(grouping, options.precision, figures).run_plainly(_FIRST_LOOK)
 
 

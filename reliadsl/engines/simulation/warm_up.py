@@ -18,7 +18,7 @@ from reliadsl.engines.simulation.settling import (
 )
 from reliadsl.engines.sojourns import Sojourn, sojourn
 from reliadsl.options import Options
-from reliadsl_compiler.codegen.world import World
+from reliadsl_compiler.codegen.simulation_state import SimulationState
 from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.lowering import records
@@ -208,7 +208,7 @@ class WarmUp:
         plan = lower(self._settling.counting, statistics, seed, condition=False)
         trials = _TRIALS if length * self._pace < MAX_WARM_UP / 10 else _LONG_TRIALS
         substreams = np.arange(trials, dtype=np.uint64)[:, None]
-        batch = run_as_task(plan, lambda stop: World(plan, stop).run(substreams))
+        batch = run_as_task(plan, lambda stop: SimulationState(plan, stop).run(substreams))
         means = batch.outputs.mean(axis=1).tolist()
         first, last = (
             {p: means[plan.statistics[p._replace(time=t)]] for p in wanted} for t in (early, length)

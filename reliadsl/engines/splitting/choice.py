@@ -19,7 +19,7 @@ from reliadsl.engines.splitting.importance_function import (
 )
 from reliadsl.engines.splitting.surrogate import clocks_of, life_of
 from reliadsl.options import Options
-from reliadsl_compiler.codegen.world import MAX_STEPS, Overgrown
+from reliadsl_compiler.codegen.simulation_state import MAX_STEPS, TooManyClones
 from reliadsl_compiler.ir.features import OF_STATE, RUNNING, WORK, Supports, named
 from reliadsl_compiler.ir.gates import DYNAMIC_GATES
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model
@@ -32,8 +32,8 @@ _SLACK = 1e-4
 _CHANGES: tuple[Callable[[Tuning], Tuning], ...] = (
     lambda tuning: tuning,
     lambda tuning: replace(tuning, slack=0.0),
-    lambda tuning: replace(tuning, brood=1.3),
-    lambda tuning: replace(tuning, brood=4.0, first_brood=2 * tuning.first_brood),
+    lambda tuning: replace(tuning, clones=1.3),
+    lambda tuning: replace(tuning, clones=4.0, first_clones=2 * tuning.first_clones),
 )
 _CHEAP = 20_000_000  # steps in all, below which a better tuning would not repay its trial
 _TRIAL_STEPS, _TRIAL_STEP_LIMIT = 20_000_000, 2_000_000
@@ -58,18 +58,18 @@ def split(plain: Estimator, options: Options, plain_steps: float, plain_cost: fl
     if estimator is None or not _can_split(estimator):
         return None
     # The trial's histories are not counted: having been chosen for their luck, they would bias the answer.
-    trial = lower(estimator.model, estimator.statistics, int(options.seed) ^ _TRIAL_SEED)
+    trial = lower(estimator.model, estimator.statistics, int(options.seed) ^ _TRIAL_SEED, memoise=False)
     try:
         importance = ImportanceFunction(estimator.model, trial)
     except NotExact:
         return None
     trial = importance.applied(trial)
-    first_brood = 2.0 if _uses_cycles(estimator) else min(max(plain_steps / 4, 2.0), 500.0)
+    first_clones = 2.0 if _uses_cycles(estimator) else min(max(plain_steps / 4, 2.0), 500.0)
     costs: dict[Tuning, float] = {}
-    best = Tuning(2.0, first_brood, _SLACK, _TRIAL_STEP_LIMIT)
+    best = Tuning(2.0, first_clones, _SLACK, _TRIAL_STEP_LIMIT)
     for change in _CHANGES:
         tuning = change(best)
-        with suppress(Overgrown):
+        with suppress(TooManyClones):
             costs[tuning] = _cost(estimator, _histories(estimator, tuned(trial, tuning), options))
         best = min(costs, key=costs.__getitem__, default=best)
         if costs.get(best, inf) < _CHEAP * (options.precision or 1) ** 2:
@@ -83,11 +83,11 @@ def split(plain: Estimator, options: Options, plain_steps: float, plain_cost: fl
         coverage = cover(estimator, trial, precision, steps, options.runs or inf)
         if coverage.windows:
             cost = _cost(estimator, _histories(estimator, coverage.applied(trial), options))
-    except Overgrown:
+    except TooManyClones:
         return None
     if not cost < plain_cost / 2:
         return None
-    plan = importance.applied(lower(estimator.model, estimator.statistics, options.seed))
+    plan = importance.applied(lower(estimator.model, estimator.statistics, options.seed, memoise=False))
     plan = tuned(plan, replace(best, step_limit=MAX_STEPS))
     histories = _histories(estimator, coverage.applied(plan), options)
     return Group(histories, {estimator.measure: estimator}, coverage.histories, coverage.unsampled)
@@ -103,7 +103,7 @@ def _cost(estimator: Estimator, histories: Histories) -> float:
     while not histories.count or histories.work < _TRIAL_STEPS / 4:
         histories.extend(4 * histories.count or _FIRST_TRIAL, lambda _: None)
         if histories.work > _MOST_STEPS * histories.count:
-            raise Overgrown
+            raise TooManyClones
         width = relative_half_width(estimator.rare_side(histories))
         if width < _ROUGHLY:
             break

@@ -30,7 +30,7 @@ from reliadsl.engines.splitting.paths import (
     routes_of,
 )
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.codegen.world import Overgrown, World
+from reliadsl_compiler.codegen.simulation_state import SimulationState, TooManyClones
 from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.model import Model, stem
 from reliadsl_compiler.lowering import records
@@ -60,7 +60,7 @@ class Coverage:
 
 
 def cover(estimator: Estimator, plan: Plan, precision: float, steps: float, most_runs: float) -> Coverage:
-    """`plan` is ready for splitting, and an audit may take so many `steps`. Raises Overgrown."""
+    """`plan` is ready for splitting, and an audit may take so many `steps`. Raises TooManyClones."""
     part, statistics = estimator.model.structure.part(plan.observed), plan.tables["statistics"].copy()
     read = [plan.statistics[each] for each in estimator.statistics if each.kind != records.EXPOSURE]
     statistics["counts"][read] = 1
@@ -151,14 +151,14 @@ class _Run:
     """Histories in this thread, whose tallies can be read from the world's tables."""
 
     def __init__(self, plan: Plan, stop: Stop) -> None:
-        self.world = World(plan, stop)
+        self.sim_state = SimulationState(plan, stop)
         self.count = self.work = 0
         self.most_at_once = 1 + _MOST_NUMBERS // len(plan.statistics)
 
     def extend(self, count: int) -> Array:
         substreams = np.arange(self.count, self.count + count, dtype=np.uint64)[:, None]
         self.count += count
-        batch = self.world.run(substreams)
+        batch = self.sim_state.run(substreams)
         self.work += batch.work
         return batch.outputs
 
@@ -177,7 +177,7 @@ class _Audit(_Run):
     ) -> None:
         paths = _by_first_move(plan, paths)
         super().__init__(_with_paths(plan, paths, windows), stop)
-        table, credited, total = self.world.table("paths"), _is_credited(plan), 0.0
+        table, credited, total = self.sim_state.table("paths"), _is_credited(plan), 0.0
         while self.work < steps and self.count < most_runs and (_histories(table) < _MEASURED).any():
             count = min(self.count // 2 + _FIRST_HISTORIES, most_runs - self.count, self.most_at_once)
             total += self.extend(int(count))[credited].sum()
@@ -199,7 +199,7 @@ class _Pilot(_Run):
         # The number of moves made at each window.
         self._levels = np.indices(lengths[::-1]).sum(axis=0).ravel() if self._steerable else np.zeros(0, int)
         self._flux = np.zeros(len(self._levels))
-        self._clones = min(float(plan.tables["tuning"]["first_brood"][0]), 50.0)
+        self._clones = min(float(plan.tables["tuning"]["first_clones"][0]), 50.0)
         self._credited = _is_credited(plan)
         # What one failure may add to each output.
         sizes = [
@@ -228,7 +228,7 @@ class _Pilot(_Run):
         moments, largest = self._start_afresh(), 0.0
         while self.work < _STEPS_OF_A_PILOT and self.count < _MOST_HISTORIES:
             outputs = None
-            with suppress(Overgrown):
+            with suppress(TooManyClones):
                 outputs = self.extend(count)
             opened = self._learn(count)
             if outputs is None:
@@ -237,7 +237,7 @@ class _Pilot(_Run):
                 largest = max(largest, outputs[self._credited].max())
                 moments.add(moments.summarise(outputs))
                 self._judge(moments, largest)
-                [histories] = _histories(self.world.table("paths"))
+                [histories] = _histories(self.sim_state.table("paths"))
                 margin = 30 if 0 < histories < 2 * _SAMPLED else 1  # a few hits may all be light ones
                 if margin * self.most <= negligible or histories >= _MEASURED:
                     return
@@ -248,13 +248,13 @@ class _Pilot(_Run):
 
     def _start_afresh(self) -> Moments:
         for name in ("paths", "levels"):
-            table = self.world.table(name)
+            table = self.sim_state.table(name)
             table["amount"] = table["squares"] = 0
         return Moments(len(self._sizes), set())
 
     def _learn(self, count: int) -> bool:
         """Returns whether a window has met its first hazard, or far more than was thought."""
-        table = self.world.table("windows")
+        table = self.sim_state.table("windows")
         old, new = self._flux, table["flux"] / count
         self._flux = np.where(new > 10 * old, new, np.where(new > 0, (old + new) / 2, old))
         table["flux"], table["weight"] = 0.0, self.windows()
@@ -267,7 +267,7 @@ class _Pilot(_Run):
             self.least, self.amount = (float(part[self._credited].sum()) for part in (found.low, found.value))
             return
         # No history went on from any level to the failure, which bounds the probability of doing so.
-        levels = self.world.table("levels")
+        levels = self.sim_state.table("levels")
         levels = levels[_histories(levels) >= _SAMPLED]
         ends = [1 / moments.count, *(levels["amount"] / moments.count / _histories(levels))]
         self.bounds = intervals.UNSEEN * min(ends) * self._sizes
@@ -286,7 +286,7 @@ def _moves(plan: Plan, numbers: Mapping[str, int], path: Path) -> Iterable[dict[
         unit, row = plan.units[numbers[route.unit]], plan.tables["units"][numbers[route.unit]]
         for state, means in route.moves:
             yield {
-                "place": int(row["places"]) + unit.state_names.index(state),
+                "state_index": int(row["states"]) + unit.state_names.index(state),
                 "means": means if means < 0 else int(row["modes"]) + means,
                 "past": route.past,
                 "stride": min(stride, _MOST_WINDOWS),
@@ -294,7 +294,7 @@ def _moves(plan: Plan, numbers: Mapping[str, int], path: Path) -> Iterable[dict[
             }
         stride *= len(route.moves) + 1
     for condition in conditions_of(path):
-        yield {"node": plan.nodes[condition.node], "truth": condition.truth, "place": 0}
+        yield {"node": plan.nodes[condition.node], "truth": condition.truth, "state_index": 0}
 
 
 def _numbers(plan: Plan) -> dict[str, int]:
@@ -303,14 +303,16 @@ def _numbers(plan: Plan) -> dict[str, int]:
 
 def _by_first_move(plan: Plan, paths: list[Path]) -> list[Path]:
     numbers = _numbers(plan)
-    return sorted(paths, key=lambda path: next(iter(_moves(plan, numbers, path)), {"place": 0})["place"])
+    return sorted(
+        paths, key=lambda path: next(iter(_moves(plan, numbers, path)), {"state_index": 0})["state_index"]
+    )
 
 
 def _with_paths(plan: Plan, paths: list[Path], windows: Mapping[Path, Array], pilot: bool = False) -> Plan:
     tables, numbers, firsts = Tables(), _numbers(plan), []
     for path in _by_first_move(plan, paths):
         moves = list(_moves(plan, numbers, path))
-        firsts.append(moves[0]["place"] if moves else 0)
+        firsts.append(moves[0]["state_index"] if moves else 0)
         number = tables.add(
             "paths", windows=tables.size("windows"), last=-1, **tables.span("moves", "moves", moves)
         )

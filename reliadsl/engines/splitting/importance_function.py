@@ -36,8 +36,8 @@ _PARTICLE_KEY = 0x5851F42D4C957F2D
 
 @dataclass(frozen=True)
 class Tuning:
-    brood: float  # the clones that each boosted failure aims at
-    first_brood: float  # and that a history aims at
+    clones: float  # the clones that each boosted failure aims at
+    first_clones: float  # and that a history aims at
     slack: float  # the least share of the expected answer that a clone may be worth
     step_limit: int  # of a history with its clones
 
@@ -103,22 +103,23 @@ class ImportanceFunction:
             self._add_unit(unit, unit.name in lingering)
         tables.rows["boosts"] += [{"steady": 1, "stay": 1.0}] * (len(plan.forms) - tables.size("boosts"))
         tables.reserve("episodes", records.MAX_EPISODES + 1)
-        tables.reserve("tosses", records.MAX_TOSSES)
-        tables.reserve("arrivals", len(plan.tables["places"]))
+        tables.reserve("outcomes", records.MAX_OUTCOMES)
+        tables.reserve("arrivals", len(plan.tables["states"]))
         tables.add("particle", weight=1.0)
         tables.rows["vertices"] = [{"false": 1.0}, {"true": 1.0}, *[{}] * (tree.circuit.size - 2)]
         clocks = plan.tables["clocks"].copy()
         clocks["stretched"] = stretched = list(self._stretched())
         kinds = {statistic.kind for statistic in plan.statistics}
-        columns = [plan.tables["branches"]["chance"], plan.tables["triggers"]["chance"]]
-        probabilities = np.concatenate([*columns, 1 - plan.tables["jobs"]["chance"]])
+        columns = [plan.tables["branches"]["probability"], plan.tables["triggers"]["probability"]]
+        probabilities = np.concatenate([*columns, 1 - plan.tables["jobs"]["probability"]])
         tables.add(
             "tuning",
             goal=_GOALS.get(max(kinds), records.FLUX),
             root=tree.circuit.roots[0],
             first_only=max(kinds) <= records.FIRST_CAUSE,
             has_atoms=any(row.get("atom") for row in tables.rows["boosts"]),
-            has_dice=max(stretched) >= 0 or ((probabilities > 0) & (probabilities <= records.RARE)).any(),
+            has_rare_outcomes=max(stretched) >= 0
+            or ((probabilities > 0) & (probabilities <= records.RARE)).any(),
             regenerates=self._regenerates,
             span=self._span,
         )
@@ -159,7 +160,7 @@ class ImportanceFunction:
         for place, clock in enumerate(clocks_of(unit)):
             probability, stay = self._chains[unit.name].lead(clock, states)
             if probability:
-                lead = {"variable": self._tables.size("variables"), "chance": probability}
+                lead = {"variable": self._tables.size("variables"), "probability": probability}
                 self._leads[unit.name, place].append(lead | {"stay": max(stay, least_stay)})
                 longest = max(longest, stay, least_stay)
         return longest
@@ -169,7 +170,7 @@ class ImportanceFunction:
         first = tables.size("ranks")
         tables.rows["ranks"] += [{"rank": chain.ranks[state]} for state in unit.state_names]
         stays = [max(chain.stay(clock), self._effect[unit.name]) for clock in clocks_of(unit)]
-        tables.add("marks", place=first, lingers=lingers, stay=max(stays, default=self._span))
+        tables.add("marks", state_index=first, lingers=lingers, stay=max(stays, default=self._span))
         renewed = any(isinstance(work, Policy) for work in unit.work) or len(clocks_of(unit)) > 1
         for place, clock in enumerate(clocks_of(unit)):
             life, standby = life_of(clock), clock.standby if isinstance(clock, Mode) else None

@@ -32,13 +32,13 @@ def total(w, count):
 KERNEL = """
 from numba import cfunc
 from helpers import total
-from reliadsl_compiler.runtime.memory import world_at
+from reliadsl_compiler.runtime.state import sim_state_at
 
-world = world_at(())
+sim_state = sim_state_at(())
 
 @cfunc("i8(i8)", cache=True, _nrt=False)
 def kernel(count):
-    return total(world(0), count)
+    return total(sim_state(0), count)
 """
 PROGRAM = """
 import json, sys, warnings

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from numba import njit
 
-from reliadsl_compiler.codegen.world import World
+from reliadsl_compiler.codegen.simulation_state import SimulationState
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Statistic, lower
 from reliadsl_compiler.runtime.powers import quick_power
@@ -24,7 +24,7 @@ STANDBY = f"""
 
 
 def outputs(plan, substreams):
-    return World(plan, np.zeros(1, np.int64)).run(np.array(substreams, np.uint64)[:, None]).outputs
+    return SimulationState(plan, np.zeros(1, np.int64)).run(np.array(substreams, np.uint64)[:, None]).outputs
 
 
 def test_the_quick_power_against_numpy():
@@ -58,14 +58,14 @@ def test_a_lone_unit_has_the_histories_that_it_has_under_a_gate(modes):
     body = "".join(MODE.format(f"m{number}", *mode) for number, mode in enumerate(modes))
     model = checked(f"component C {{\n{body}}}\nunit u: C\ntop t = or(u)")
     kinds = [(records.TRUE, ""), (records.TRUE_TIME, ""), (records.FAILURES, ""), (records.EXPOSURE, "")]
-    kinds += [(records.CAUSED, "u.m1"), (records.PLACE_TIME, "m0"), (records.PLACE_TIME, "up")]
+    kinds += [(records.CAUSED, "u.m1"), (records.STATE_TIME, "m0"), (records.STATE_TIME, "up")]
     statistics = [Statistic(time, kind, "u", key) for time in (100.0, 110.0, 5000.0) for kind, key in kinds]
     alone, under = (
         lower(model, statistics, 1),
         lower(model, [*statistics, Statistic(5000.0, records.TRUE, "t")], 1),
     )
-    assert alone.is_lone
-    assert not under.is_lone
+    assert alone.is_single_unit
+    assert not under.is_single_unit
     rows = [under.statistics[statistic] for statistic in alone.statistics]
     assert outputs(alone, range(300)) == pytest.approx(outputs(under, range(300))[rows], rel=1e-8)
 
@@ -115,9 +115,9 @@ def test_a_trail_changes_no_digit(seed):
     assert len(stages)
     substreams = np.arange(3000, dtype=np.uint64)[:, None]
     none, *others = (
-        World(replace(plan, tables=plan.tables | {"stages": stages[:room]}), np.zeros(1, np.int64)).run(
-            substreams
-        )
+        SimulationState(
+            replace(plan, tables=plan.tables | {"stages": stages[:room]}), np.zeros(1, np.int64)
+        ).run(substreams)
         for room in (0, 20, len(stages))
     )
     for batch in others:

@@ -6,10 +6,11 @@ the particles have been boosted, and whatever the importance function believes.
 """
 
 from reliadsl_compiler.lowering import records
+from reliadsl_compiler.runtime.event_queue import kind_of, owner_of
 from reliadsl_compiler.runtime.linking import inline, jit
-from reliadsl_compiler.runtime.memory import (
+from reliadsl_compiler.runtime.state import (
     Row,
-    World,
+    SimState,
     aimed_at,
     arrival_at,
     boost_at,
@@ -25,44 +26,43 @@ from reliadsl_compiler.runtime.memory import (
     unit_at,
     window_at,
 )
-from reliadsl_compiler.runtime.queue import kind_of, owner_of
 
 
 @inline
-def next_means(w: World) -> int:
+def next_means(sim: SimState) -> int:
     """What will move units in the next step: a clock, BY_TRIGGER or BY_WORK."""
-    head = entry_at(w, 1)
+    head = entry_at(sim, 1)
     if kind_of(head) == records.TRIGGERING:
         return records.BY_TRIGGER
     if kind_of(head) != records.FAILURE:
         return records.BY_WORK
-    index: int = unit_at(w, owner_of(head)).next
-    return records.BY_TRIGGER if clock_at(w, index).pending and clock_at(w, index).left > 0.0 else index
+    index: int = unit_at(sim, owner_of(head)).next
+    return records.BY_TRIGGER if clock_at(sim, index).pending and clock_at(sim, index).left > 0.0 else index
 
 
 @jit
-def note_moves(w: World, means: int) -> None:
+def note_moves(sim: SimState, means: int) -> None:
     """After a step. A unit that comes back to a state on its route has closed a loop, which is erased."""
-    for number in range(w.n_units):
-        unit, mark = unit_at(w, number), mark_at(w, number)
-        if unit.place == mark.place:
+    for number in range(sim.n_units):
+        unit, mark = unit_at(sim, number), mark_at(sim, number)
+        if unit.state_index == mark.state_index:
             continue
-        arrival = arrival_at(w, unit.place)
-        if arrival.on_route or unit.place == unit.places:
-            while mark.place != unit.place:
-                arrival_at(w, mark.place).on_route = 0
-                mark.place = arrival_at(w, mark.place).previous
+        arrival = arrival_at(sim, unit.state_index)
+        if arrival.on_route or unit.state_index == unit.states:
+            while mark.state_index != unit.state_index:
+                arrival_at(sim, mark.state_index).on_route = 0
+                mark.state_index = arrival_at(sim, mark.state_index).previous
         else:
-            arrival.previous, mark.place = mark.place, unit.place
+            arrival.previous, mark.state_index = mark.state_index, unit.state_index
             arrival.on_route = arrival.ever = 1
-            arrival.means = means if means < 0 or clock_at(w, means).unit == number else records.BY_WORK
+            arrival.means = means if means < 0 or clock_at(sim, means).unit == number else records.BY_WORK
 
 
 @inline
-def _is_made(w: World, move: Row) -> bool:
+def _is_made(sim: SimState, move: Row) -> bool:
     if move.node >= 0:
-        return bool((node_at(w, move.node).truth != 0) == (move.truth != 0))
-    arrival = arrival_at(w, move.place)
+        return bool((node_at(sim, move.node).truth != 0) == (move.truth != 0))
+    arrival = arrival_at(sim, move.state_index)
     return bool(arrival.means == move.means and (arrival.ever if move.past else arrival.on_route))
 
 
@@ -75,49 +75,49 @@ def _tally(row: Row, history: int, amount: float) -> None:
 
 
 @jit
-def is_on_path(w: World, number: int) -> bool:
-    path = path_at(w, number)
+def is_on_path(sim: SimState, number: int) -> bool:
+    path = path_at(sim, number)
     for index in range(path.moves, path.moves_end):  # noqa: SIM110 - numba has no generator expressions
-        if not _is_made(w, move_at(w, index)):
+        if not _is_made(sim, move_at(sim, index)):
             return False
     return True
 
 
 @jit
-def credit_paths(w: World, amount: float) -> None:
+def score_paths(sim: SimState, amount: float) -> None:
     """To each path that the particle has taken to its end. Paths are listed under their first move."""
-    for place in range(w.n_places if w.n_paths else 0):
-        first, end = rank_at(w, place).paths, rank_at(w, place).paths_end
-        if first < end and (arrival_at(w, place).ever or not place):
-            w.work += (end - first) // 8
+    for index in range(sim.n_states if sim.n_paths else 0):
+        first, end = rank_at(sim, index).paths, rank_at(sim, index).paths_end
+        if first < end and (arrival_at(sim, index).ever or not index):
+            sim.work += (end - first) // 8
             for number in range(first, end):
-                if is_on_path(w, number):
-                    _tally(path_at(w, number), particle_at(w, 0).history, amount)
+                if is_on_path(sim, number):
+                    _tally(path_at(sim, number), particle_at(sim, 0).history, amount)
 
 
 @jit
-def note_level(w: World) -> None:
+def note_level(sim: SimState) -> None:
     """In a pilot run, after a step: the weight that comes to have made so many moves of its one path."""
-    particle, path, level = particle_at(w, 0), path_at(w, 0), 0
+    particle, path, level = particle_at(sim, 0), path_at(sim, 0), 0
     for index in range(path.moves, path.moves_end):
-        level += move_at(w, index).node < 0 and _is_made(w, move_at(w, index))
+        level += move_at(sim, index).node < 0 and _is_made(sim, move_at(sim, index))
     for reached in range(particle.level + 1, level + 1):
-        _tally(level_at(w, reached), particle.history, particle.weight)
+        _tally(level_at(sim, reached), particle.history, particle.weight)
     particle.level = level
 
 
 @jit
-def choose_windows(w: World) -> None:
+def choose_windows(sim: SimState) -> None:
     """Give each clock the lightest of the windows that its firing would lead into."""
-    for link in range(w.n_aimed):
-        path = path_at(w, aimed_at(w, link).to)
+    for link in range(sim.n_aimed):
+        path = path_at(sim, aimed_at(sim, link).to)
         here = path.windows
         for index in range(path.moves, path.moves_end):
-            here += move_at(w, index).stride if _is_made(w, move_at(w, index)) else 0
+            here += move_at(sim, index).stride if _is_made(sim, move_at(sim, index)) else 0
         for index in range(path.moves, path.moves_end):
-            move = move_at(w, index)
-            if move.node < 0 and move.means >= 0 and not _is_made(w, move):
-                boost, ahead = boost_at(w, move.means), here + move.stride
-                if boost.window < 0 or window_at(w, ahead).weight < window_at(w, boost.window).weight:
+            move = move_at(sim, index)
+            if move.node < 0 and move.means >= 0 and not _is_made(sim, move):
+                boost, ahead = boost_at(sim, move.means), here + move.stride
+                if boost.window < 0 or window_at(sim, ahead).weight < window_at(sim, boost.window).weight:
                     boost.window = ahead
-    w.work += w.n_aimed // 2
+    sim.work += sim.n_aimed // 2

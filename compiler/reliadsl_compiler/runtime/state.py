@@ -1,7 +1,7 @@
-"""How compiled code reaches the tables.
+"""How compiled code reaches the simulation state.
 
-Passing arrays between numba functions is slow to compile and to run. So a function takes the world, which is
-one pointer, and `unit_at(w, 3)` is one load and one addition. Nothing checks bounds: lowering must be right.
+Passing arrays between numba functions is slow to compile and to run. So a function takes one pointer, `sim`,
+and `unit_at(sim, 3)` is one load and one addition. Nothing checks bounds, so lowering must be right.
 """
 
 from typing import Any
@@ -14,17 +14,17 @@ from numba.extending import intrinsic, models, register_model
 from reliadsl_compiler.lowering import records
 
 Row = Any  # a record of one of the tables
-World = Any
+SimState = Any
 _WORD = ir.IntType(64)
 _POINTER = ir.IntType(8).as_pointer()
 
 
-class WorldType(types.Record):  # type: ignore[misc]
+class SimStateType(types.Record):  # type: ignore[misc]
     """The world, with the features that its model needs. Each set of features is compiled apart."""
 
     def __init__(self, features: tuple[str, ...]) -> None:
         self.features = features
-        plain = numba.from_dtype(records.WORLD)
+        plain = numba.from_dtype(records.SIM_STATE)
         fields = [
             (name, {"type": field.type, "offset": field.offset}) for name, field in plain.fields.items()
         ]
@@ -37,15 +37,15 @@ class WorldType(types.Record):  # type: ignore[misc]
     @property
     def mangling_args(self) -> tuple[str, tuple[()]]:
         # numba would use a counter, which two processes can give to different sets of features.
-        return "_".join(["World", *self.features]), ()
+        return "_".join(["SimState", *self.features]), ()
 
 
-register_model(WorldType)(models.RecordModel)
+register_model(SimStateType)(models.RecordModel)
 
 
 def _has(feature: str) -> Any:
-    def has(typing: Any, w: World) -> Any:
-        return types.boolean(w), lambda *_: ir.Constant(ir.IntType(1), feature in w.features)
+    def has(typing: Any, sim: SimState) -> Any:
+        return types.boolean(sim), lambda *_: ir.Constant(ir.IntType(1), feature in sim.features)
 
     return intrinsic(has)
 
@@ -54,24 +54,24 @@ is_dynamic = _has("dynamics")
 is_maintained = _has("maintenance")
 
 
-def world_at(features: tuple[str, ...]) -> Any:
+def sim_state_at(features: tuple[str, ...]) -> Any:
     """A function from an address to the world there."""
-    world = WorldType(features)
+    sim_state = SimStateType(features)
 
     def at(typing: Any, address: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.inttoptr(arguments[0], context.get_value_type(world))
+            return builder.inttoptr(arguments[0], context.get_value_type(sim_state))
 
-        return world(types.int64), generate
+        return sim_state(types.int64), generate
 
     return intrinsic(at)
 
 
 def _table(name: str) -> Any:
     row = numba.from_dtype(records.TABLES[name])
-    slot = (records.WORLD.names or ()).index(name)
+    slot = (records.SIM_STATE.names or ()).index(name)
 
-    def at(typing: Any, w: World, index: Any) -> Any:
+    def at(typing: Any, sim: SimState, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             slots = builder.bitcast(arguments[0], context.get_value_type(row).as_pointer())
             first = builder.load(builder.gep(slots, [_WORD(slot)]))
@@ -79,13 +79,13 @@ def _table(name: str) -> Any:
             first.set_metadata("invariant.load", builder.module.add_metadata([]))
             return builder.gep(first, [arguments[1]])
 
-        return row(w, types.int64), generate
+        return row(sim, types.int64), generate
 
     return intrinsic(at)
 
 
 unit_at = _table("units")
-place_at = _table("places")
+state_at = _table("states")
 clock_at = _table("clocks")
 branch_at = _table("branches")
 node_at = _table("nodes")
@@ -102,7 +102,7 @@ entry_at = _table("queue")
 batch_at = _table("batch")
 change_at = _table("changes")
 dirty_at = _table("dirty")
-stirred_at = _table("stirred")
+stale_at = _table("stale")
 observer_at = _table("observers")
 tally_at = _table("tallies")
 abandoned_at = _table("abandoned")
@@ -112,9 +112,9 @@ output_at = _table("outputs")
 stop_at = _table("stop")
 life_at = _table("lives")
 stage_at = _table("stages")
-fork_at = _table("forks")
+successor_at = _table("successors")
 shift_at = _table("shifts")
-toss_at = _table("tosses")
+outcome_at = _table("outcomes")
 boost_at = _table("boosts")
 mark_at = _table("marks")
 episode_at = _table("episodes")
@@ -192,13 +192,13 @@ def _call_form(typing: Any, address: Any, action: Any, clock: Row, draw: Any, co
 call_form: Any = intrinsic(_call_form)
 
 
-def _call_engine(typing: Any, address: Any, w: World, action: Any, number: Any) -> Any:
+def _call_engine(typing: Any, address: Any, sim: SimState, action: Any, number: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, world, *rest = arguments
+        address, sim_state, *rest = arguments
         engine = builder.inttoptr(address, ir.FunctionType(ir.VoidType(), [_WORD] * 3).as_pointer())
-        builder.call(engine, [builder.ptrtoint(world, _WORD), *rest])
+        builder.call(engine, [builder.ptrtoint(sim_state, _WORD), *rest])
 
-    return types.none(types.int64, w, types.int64, types.int64), generate
+    return types.none(types.int64, sim, types.int64, types.int64), generate
 
 
 call_engine: Any = intrinsic(_call_engine)

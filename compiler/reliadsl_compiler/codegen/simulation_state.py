@@ -18,12 +18,12 @@ from reliadsl_compiler.lowering.forms import Form
 from reliadsl_compiler.lowering.plan import Plan
 
 MAX_STEPS = 20_000_000  # in one history
-_MAX_STILL = 100_000  # steps at one instant, beyond ten for each clock
+_MAX_INSTANT_STEPS = 100_000  # steps at one instant, beyond ten for each clock
 _SPLITTING = Path(__file__).parent.parent / "runtime" / "splitting"
 _BOOSTED = ("life", "standby")
 
 
-class Overgrown(Exception):
+class TooManyClones(Exception):
     """A history and its clones passed the limit on steps."""
 
 
@@ -62,7 +62,7 @@ def _boosted_laws(plan: Plan, field: str) -> dict[int, str]:
     return {int(row): getattr(plan.forms[row], field) for row in np.flatnonzero(plan.tables["boosts"][field])}
 
 
-class World:
+class SimulationState:
     def __init__(self, plan: Plan, stop: NDArray[np.int64]) -> None:
         self._plan = plan
         code = load_code(plan)
@@ -77,8 +77,8 @@ class World:
         if plan.steps:
             self._point_at_steps()
         self._record["step_limit"] = plan.tables["tuning"]["step_limit"][0] if plan.splits else MAX_STEPS
-        self._record["lone"] = plan.is_lone
-        self._record["still_limit"] = _MAX_STILL + 10 * len(plan.forms)
+        self._record["single_unit"] = plan.is_single_unit
+        self._record["instant_limit"] = _MAX_INSTANT_STEPS + 10 * len(plan.forms)
         for name, table in self._tables.items():
             self._point(name, table)
         code.engine.ctypes(self._record.ctypes.data, records.PREPARE, 0)
@@ -104,18 +104,18 @@ class World:
     def _lay_out(self, copies: int) -> None:
         """One block holds the world's record, the changing tables, and room for copies of their state."""
         given = self._plan.tables
-        sizes = [records.WORLD.itemsize, *(given[name].nbytes for name in records.CHANGING)]
+        sizes = [records.SIM_STATE.itemsize, *(given[name].nbytes for name in records.CHANGING)]
         ends = list(accumulate(-(-size // records.LINE) * records.LINE for size in sizes))
         first = records.STATE_OFFSET
         block = np.zeros(ends[-1] + copies * (ends[-1] - first) + records.LINE, np.uint8)
         block = block[-block.ctypes.data % records.LINE :]
-        self._record = block[: records.WORLD.itemsize].view(records.WORLD)
+        self._record = block[: records.SIM_STATE.itemsize].view(records.SIM_STATE)
         self._tables = {name: table.copy() for name, table in given.items() if name not in records.CHANGING}
         for name, start in zip(records.CHANGING, ends, strict=False):
             self._tables[name] = block[start : start + given[name].nbytes].view(given[name].dtype)
             self._tables[name][:] = given[name]
-        self._record["state"] = block.ctypes.data + first
-        self._record["state_size"] = ends[-1] - first
+        self._record["block"] = block.ctypes.data + first
+        self._record["block_size"] = ends[-1] - first
 
     def _point(self, name: str, table: NDArray[np.generic]) -> None:
         self._record[name] = table.ctypes.data
@@ -133,7 +133,7 @@ class World:
         if status == records.STOPPED:
             raise Stopped
         if status == records.TOO_LONG and self._plan.splits:
-            raise Overgrown
+            raise TooManyClones
         time = units.show(float(f"{now:.6g}"), units.TIME)
         if status == records.LOOP:
             unit = self._plan.units[culprit]

@@ -1,0 +1,211 @@
+"""Two shortcuts through the event loop, which make the same draws as its general steps.
+
+A single unit with failure modes alternates between failure and repair, which needs no event queue and no
+gates. `run_cycles` runs whole cycles and leaves the rest to the general steps. Meanwhile `left` and `run`
+keep their values from its start, and times are operating time since then.
+
+In a dynamic fault tree without repair, the gates, the spares in use and the speeds of the clocks follow from
+the order of the failures alone. So the general steps memoise each transition, and a later history with a
+known order needs only its clocks. The arithmetic is the same, so no digit depends on what has been memoised.
+"""
+
+from math import inf
+
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.runtime.clocks import catch_up, reschedule, soonest_mode
+from reliadsl_compiler.runtime.event_queue import owner_of
+from reliadsl_compiler.runtime.linking import inline, only_with, only_without_features
+from reliadsl_compiler.runtime.observers import count_failure, read_first_failure
+from reliadsl_compiler.runtime.sampling import exponential, mixed, seed_stream
+from reliadsl_compiler.runtime.state import (
+    Row,
+    SimState,
+    call_form,
+    choose,
+    clock_at,
+    entry_at,
+    life_at,
+    output_at,
+    shift_at,
+    stage_at,
+    state_at,
+    statistic_at,
+    substream_at,
+    successor_at,
+    unit_at,
+)
+
+
+@inline
+def _preview(clock: Row, time: float) -> None:
+    call_form(clock.form, records.PREVIEW, clock, clock.run + time, 0.0)
+
+
+@inline
+def _resume(unit: Row, clock: Row, time: float) -> None:
+    clock.left = time + call_form(clock.form, records.RESUME, clock, exponential(unit), 0.0)
+    clock.run = -time
+
+
+@inline
+def _next_failure(sim: SimState, unit: Row) -> tuple[float, int]:
+    due, index = soonest_mode(sim, unit)
+    if index >= 0 and not unit.on_any_repair:
+        _preview(clock_at(sim, index), due)
+    return due, index
+
+
+@inline
+def _restore(sim: SimState, unit: Row, failed: int, time: float) -> tuple[float, int]:
+    """Returns the next failure. A life takes two slow formulas in a row, so those of several are mingled."""
+    if unit.on_any_repair:
+        for index in range(sim.n_clocks):
+            if index == failed or clock_at(sim, index).on_any_repair:
+                _preview(clock_at(sim, index), time)
+        for index in range(sim.n_clocks):
+            if index == failed or clock_at(sim, index).on_any_repair:
+                _resume(unit, clock_at(sim, index), time)
+        return soonest_mode(sim, unit)
+    clock = clock_at(sim, failed)
+    clock.left = inf
+    due, index = _next_failure(sim, unit)  # mostly, another mode is the next
+    _resume(unit, clock, time)
+    return (due, index) if due < clock.left else _next_failure(sim, unit)
+
+
+@only_without_features
+def run_cycles(sim: SimState, observer: Row, until: float, last_step: int) -> None:
+    """From an up state, for as long as the next repair ends before `until`."""
+    unit = unit_at(sim, 0)
+    catch_up(sim, unit)
+    now, steps, worked = sim.now, sim.steps, 0.0
+    due, index = _next_failure(sim, unit)
+    while steps < last_step:
+        failed_at = now + (due - worked)
+        if not now * records.SAME_INSTANT < failed_at < until:
+            break
+        clock, stream = clock_at(sim, index), unit.stream
+        repair = call_form(clock.form, records.REPAIR, clock, exponential(unit), 0.0)
+        if not failed_at + repair < until:
+            unit.stream = stream
+            break
+        now, steps, worked = failed_at + repair, steps + 2, due
+        state = state_at(sim, clock.state_index)
+        state.time += repair
+        observer.true_time += repair
+        sim.now, observer.cause = failed_at, state.cause
+        count_failure(sim, observer)
+        due, index = _restore(sim, unit, index, worked)
+    for index in range(sim.n_clocks):
+        clock_at(sim, index).left -= worked
+        clock_at(sim, index).run += worked
+    state_at(sim, unit.state_index).time += worked
+    sim.now = unit.since = now
+    sim.steps = steps
+    reschedule(sim, 0)
+
+
+_UNKNOWN, _FIRST = 0, 1  # stages
+_MOST_MISSES = 1000  # by so many may the histories that lose a full trail outnumber those that keep to it
+
+
+@inline
+def _is_full(sim: SimState) -> bool:
+    return bool(sim.stages_used + 1 >= sim.n_stages or sim.shifts_used + sim.n_units > sim.n_shifts)
+
+
+@inline
+def _add_stage(sim: SimState, observer: Row) -> int:
+    """The present state, as what has shifted in this instant."""
+    if _is_full(sim):
+        return _UNKNOWN
+    sim.stages_used += 1
+    stage = stage_at(sim, sim.stages_used)
+    stage.steps, stage.cause, stage.shifts = sim.steps, observer.first_cause, sim.shifts_used
+    for number in range(sim.n_units):
+        if unit_at(sim, number).since == sim.now:
+            shift = shift_at(sim, sim.shifts_used)
+            shift.unit, shift.down = number, unit_at(sim, number).failed >= 0
+            shift.speed = clock_at(sim, number).speed
+            sim.shifts_used += 1
+    stage.shifts_end = sim.shifts_used
+    return int(sim.stages_used)
+
+
+@only_with("dynamics")
+def memoise_transition(sim: SimState, observer: Row) -> None:
+    """Before each step. A stage is one failure with the triggers that it pulls."""
+    head = entry_at(sim, 1)
+    settled = observer.first < inf or head.due > sim.now * records.SAME_INSTANT
+    if sim.starting or observer.first == 0.0 or sim.steps >= records.FIRST_CHECK:
+        sim.stage = _UNKNOWN
+    elif not settled:
+        sim.stage = sim.stage if owner_of(head) >= sim.n_units else _UNKNOWN  # two clocks at once
+    elif not sim.stages_used:
+        sim.stage = _add_stage(sim, observer)
+    elif sim.steps > stage_at(sim, sim.stage).steps:
+        successor = successor_at(sim, sim.stage * sim.n_units + sim.next_unit)
+        sim.stage = successor.to = successor.to or _add_stage(sim, observer)
+    if settled:
+        sim.next_unit = owner_of(head)
+
+
+@inline
+def _draw_first_lives(sim: SimState, salt: int) -> tuple[float, int]:
+    """As `starts.start` does. Returns the first failure."""
+    soonest, chosen = inf, 0
+    for number in range(sim.n_units):
+        life, clock = life_at(sim, number), clock_at(sim, number)
+        life.key = unit_at(sim, number).key
+        seed_stream(life, salt)
+        draw = exponential(life)
+        life.left, life.due, life.since, life.speed = inf, inf, 0.0, shift_at(sim, number).speed
+        if draw <= clock.beyond:
+            life.left = call_form(clock.form, records.LIFE, clock, draw, 0.0)
+            life.due = life.left / life.speed if life.left > 0.0 else 0.0
+            soonest, chosen = min(soonest, life.due), choose(life.due < soonest, number, chosen)
+    return soonest, chosen
+
+
+@inline
+def _shift(sim: SimState, stage: Row, now: float) -> tuple[float, int]:
+    """As `clocks.catch_up` and `schedule` do. Returns the next failure."""
+    for index in range(stage.shifts, stage.shifts_end):
+        shift = shift_at(sim, index)
+        life = life_at(sim, shift.unit)
+        life.left -= (now - life.since) * life.speed
+        life.since, life.speed = now, shift.speed
+        life.due = inf if shift.down else now + (life.left / life.speed if life.left > 0.0 else 0.0)
+    soonest, chosen = inf, 0
+    for number in range(sim.n_units):
+        due = life_at(sim, number).due
+        soonest, chosen = min(soonest, due), choose(due < soonest, number, chosen)
+    return soonest, chosen
+
+
+@only_with("dynamics")
+def replay_memoised(sim: SimState, history: int, count: int) -> bool:
+    """Returns whether the trail went far enough to fill this history's outputs."""
+    if not sim.stages_used or sim.misses > _MOST_MISSES:
+        return False
+    horizon = min(statistic_at(sim, sim.n_statistics - 1).time * records.SAME_INSTANT, records.LATEST)
+    due, number = _draw_first_lives(sim, mixed(substream_at(sim, history).value))
+    now, at = 0.0, _FIRST
+    while due <= horizon:
+        at = successor_at(sim, at * sim.n_units + number).to
+        if at == _UNKNOWN or due <= now * records.SAME_INSTANT:
+            sim.misses += _is_full(sim)
+            return False
+        now = due
+        if stage_at(sim, at).cause >= 0:
+            break
+        due, number = _shift(sim, stage_at(sim, at), now)
+    stage = stage_at(sim, at)
+    for row in range(sim.n_statistics):
+        value = read_first_failure(
+            statistic_at(sim, row), now if stage.cause >= 0 else inf, stage.cause, False
+        )
+        output_at(sim, row * count + history).value = value
+    sim.work += stage.steps
+    sim.misses = max(sim.misses - 1, 0)
+    return True
