@@ -28,7 +28,7 @@ def analyse(
     known: Mapping[Measure, Reading] | None = None,
     findings: "Mapping[str, Finding] | None" = None,
 ) -> Results:
-    """Of a model whose numbers are all known.
+    """Answer the queries of a model whose numbers are all known.
 
     `known` holds the measures that ask about its data, and `findings` its searches if they have been run.
     """
@@ -77,7 +77,10 @@ def analyse(
 def _sides(
     line: Requirement, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]
 ) -> list[Reading]:
-    """A reliability near 1 is precise at once. If the line is still open, its complement must be too."""
+    """The sides of a requirement, to which `--precision` applies.
+
+    A reliability near 1 is precise at once, so an undecided requirement also needs a precise complement.
+    """
     sides = [evaluate(side, readings, named) for c in line.comparisons for side in (c.left, c.right)]
     if judge(line, readings, named).status != "undecided":
         return sides

@@ -15,6 +15,11 @@ from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
 from reliadsl_compiler.source import Source
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from reliadsl.diagrams.picture import Kind, Picture
+
 
 class Results(answers.Results):
     """Each query's result by name, in the order of declaration."""
@@ -30,16 +35,6 @@ class Results(answers.Results):
         from reliadsl.report.page import fragment
 
         return fragment(self)
-
-
-def _displayable(found: answers.Results) -> Results:
-    return Results(dict(found), found.requirements, found.seed, found.fits, found.data, found.warnings)
-
-
-if TYPE_CHECKING:
-    from distributed import Client
-
-    from reliadsl.diagrams.picture import Kind, Picture
 
 
 class Model:
@@ -91,7 +86,8 @@ class Model:
 
         options = Options(method, runs, precision, seed, threads, progress)
         with deep_stack(), on_client(client):
-            return _displayable(run_model(self._model, options))
+            found = run_model(self._model, options)
+        return Results(dict(found), found.requirements, found.seed, found.fits, found.data, found.warnings)
 
     def diagram(
         self,

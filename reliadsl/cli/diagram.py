@@ -112,7 +112,7 @@ def _warn_of_fonts(pictures: "Sequence[Picture]", output: str) -> None:
 
 
 def _names(pictures: "Sequence[Picture]") -> Iterator[str]:
-    """They differ even where the file system ignores letter case."""
+    """File names for the pictures, which differ even where the file system ignores letter case."""
     taken = set()
     for picture in pictures:
         subject = re.sub(r"\W+", "_", picture.subject).strip("_")[:50] or "gate"

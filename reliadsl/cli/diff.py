@@ -92,7 +92,7 @@ def _show(
     scheduler: str | None,
     is_driver: bool = False,
 ) -> bool:
-    """Returns whether the meaning changed."""
+    """Print the comparison, and return whether the meaning changed."""
     from reliadsl.diff import output
     from reliadsl.diff.changes import changes_between
 
@@ -120,7 +120,7 @@ def _show(
 
 
 def _opened(openers: "list[Callable[[], Version]]") -> "list[Version]":
-    """Raises ModelError with the faults of both."""
+    """Open both versions. Raises ModelError with the errors of both."""
     versions: list[Version] = []
     faults: dict[str, Diagnostic] = {}
     for opener in openers:

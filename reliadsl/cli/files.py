@@ -1,4 +1,4 @@
-"""Running a command's job on many files and folders."""
+"""A command's files: finding the models in folders, and checking each output before a long run."""
 
 import os
 import stat
@@ -17,7 +17,7 @@ STANDARD_INPUT = "-"
 
 
 def for_each_file(paths: Sequence[str], job: Callable[[str], None]) -> None:
-    """Each file once. A fault stops only its own file, and all are raised together at the end."""
+    """Run the job once on each file. An error stops only its own file, and all are raised at the end."""
     faults: list[Diagnostic] = []
     files: list[str] = []
     for path in paths:
@@ -38,7 +38,7 @@ def _identity(found: Diagnostic) -> tuple[object, ...]:
 
 
 def _search(folder: str, faults: list[Diagnostic]) -> list[str]:
-    """Hidden names are passed over: .git, .venv and editors' lock files are not the user's models."""
+    """The .rel files under a folder. Hidden names, such as .git and editors' lock files, are skipped."""
     unreadable: list[OSError] = []
     files = []
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):

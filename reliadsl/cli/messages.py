@@ -1,15 +1,14 @@
-"""What the command line says beside its results. All of it goes to standard error."""
+"""Errors, warnings, notes and the progress bar, all of which go to standard error."""
 
 import sys
 import time
 import warnings
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from reliadsl.options import Progress
-from reliadsl.results.answers import Results
+from reliadsl.results.answers import Results, simulated_by_reason, warnings_of
 from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, printable, render
 from reliadsl_compiler.ir.model import Model
@@ -28,7 +27,7 @@ def show(diagnostics: Sequence[Diagnostic]) -> None:
 
 
 def show_slow_starts_plainly() -> None:
-    """Without Python's file and line, and whatever PYTHONWARNINGS says."""
+    """Print a SlowStartWarning without Python's file and line, whatever PYTHONWARNINGS says."""
     usual = warnings.showwarning
 
     def show_warning(message: Warning | str, category: type[Warning], *rest: Any, **named: Any) -> None:
@@ -47,26 +46,9 @@ def show_errors(error: ModelError) -> None:
 
 
 def show_caveats(model: Model, results: Results) -> None:
-    show(results.warnings)
-    show(
-        [
-            Diagnostic("warning", f"`{key}`: {warning}", None, model.fits[key].span)
-            for key, fit in results.fits.items()
-            for warning in fit.warnings
-        ]
-    )
-    show(
-        [
-            Diagnostic("warning", f"`{name}`: {warning}", None, model.queries[name].span)
-            for name, result in results.items()
-            for warning in result.warnings
-        ]
-    )
-    simulated = defaultdict(list)
-    for name, result in results.items():
-        if result.why_simulated:
-            simulated[result.why_simulated].append(name)
-    for reason, names in simulated.items():
+    for group in warnings_of(model, results):
+        show(group)
+    for reason, names in simulated_by_reason(results).items():
         tell(f"note: simulating {listed(names, 'and')}: {reason}")
 
 

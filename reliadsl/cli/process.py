@@ -1,4 +1,4 @@
-"""The life of the process: signals, faults that nothing else caught, and the exit status."""
+"""The process: signals, standard streams, uncaught exceptions and exit statuses. It imports nothing slow."""
 
 import gc
 import io
@@ -28,6 +28,8 @@ _scratch_folders: set[str] = set()
 
 
 class GuardedStream(io.RawIOBase):
+    """Records a failed write and drops it, so that a command still writes its files."""
+
     def __init__(self, raw: Any) -> None:
         self._raw = raw
         self.name = raw.name
@@ -54,6 +56,8 @@ class GuardedStream(io.RawIOBase):
 
 
 class _PlainText(io.TextIOWrapper):
+    """Replaces control characters, so that text from a model cannot drive the terminal."""
+
     def write(self, text: str) -> int:
         return super().write(_CONTROLS.sub("\N{REPLACEMENT CHARACTER}", text))
 
@@ -82,13 +86,13 @@ def _guarded(stream: TextIO | None, number: int) -> tuple[TextIO, GuardedStream]
 
 
 def run_interruptibly(job: Callable[[], object]) -> NoReturn:
-    """Compiled code and LLVM do not look for signals. So the job gets a thread, and this one only waits."""
+    """Run the job in a thread while this one waits for signals, which compiled code does not check."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, _stop)
     streams = guard_streams()
-    # A large model is millions of objects that all stay alive, and are not worth looking over often.
+    # A large model is millions of objects that all stay alive, so frequent collection is wasted.
     gc.set_threshold(200_000)
     statuses: list[int] = []
     threading.stack_size(_STACK_BYTES)
@@ -122,7 +126,7 @@ def status_of(job: Callable[[], object]) -> int:
 
 @contextmanager
 def scratch_folder() -> Iterator[str]:
-    """It is removed after a signal too."""
+    """A temporary folder that is also removed after a signal."""
     import tempfile
 
     with tempfile.TemporaryDirectory(prefix="reliadsl-") as folder:
@@ -163,7 +167,7 @@ def _tidy_terminal(number: int) -> None:
 
 
 def _stop(number: int, _: object) -> NoReturn:
-    signal.signal(number, signal.SIG_DFL)  # a second one waits for nothing
+    signal.signal(number, signal.SIG_DFL)  # a second signal ends the process at once
     WRITING.acquire(timeout=_WRITE_TIMEOUT)
     for folder in list(_scratch_folders):
         import shutil

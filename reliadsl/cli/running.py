@@ -51,7 +51,7 @@ def on_cluster(scheduler: str | None) -> Iterator[None]:
 
 @contextmanager
 def working(options: Options, scheduler: str | None) -> Iterator[Options]:
-    """Gives the options with a progress bar."""
+    """The options with a progress bar, on the cluster if there is one."""
     with on_cluster(scheduler), messages.progress_bar() as progress:
         yield replace(options, progress=progress)
 

@@ -1,1 +1,1 @@
-"""Fault trees, state diagrams and block diagrams."""
+"""Fault tree diagrams, state diagrams and reliability block diagrams (RBD), as SVG, PNG, PDF and DOT."""

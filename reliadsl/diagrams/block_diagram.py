@@ -1,4 +1,4 @@
-"""The block diagram of a static coherent tree: `or` is series, `and` is parallel, `atleast` has a voter."""
+"""The reliability block diagram (RBD) of a static coherent tree: `or` is series, and `and` is parallel."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ SUPPORTS = Supports(
 
 
 def why_impossible(model: Model, subject: str) -> str | None:
-    """Why it has no block diagram."""
+    """The reason that the subject has no block diagram, if there is one."""
     part = model.structure.part([subject])
     below = {node.name for node in model.below([subject])}
     for gate in part.structure.gates(*GateKind):
@@ -178,7 +178,7 @@ def _group(item: Item, title: list[Line], parts: list[_Part], needed: int = 0, c
 
 
 def _draw_group(canvas: Canvas, group: _Part) -> None:
-    """It also gives the parts their places."""
+    """Draw a group's frame and wires, and position its parts."""
     side, above = group.inset
     left, right, y = group.left, group.left + group.width, group.top + group.axis
     if group.lines:

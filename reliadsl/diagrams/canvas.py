@@ -1,4 +1,7 @@
-"""Lines of text, measured and wrapped without asking any font, so that every machine lays them out alike."""
+"""The canvas on which a diagram is drawn: text, shapes and boxes, in points, with y growing downward.
+
+Text is measured from a table of widths, not from a font, so every machine gives the same layout.
+"""
 
 import math
 import re
@@ -19,7 +22,7 @@ _WIDTHS = {chr(32 + index): int(text) / 100 for index, text in enumerate(_ASCII.
 _BOLD = 1.16
 _MOST_LINES = 14
 NBSP = "\N{NO-BREAK SPACE}"  # a space at which a line does not break
-# Where a word that is too long breaks, by preference: at glue, after a stop, at a capital, anywhere.
+# Where a word that is too long breaks, by preference: at NBSP, after punctuation, at a capital, anywhere.
 _BREAKS = (f"(?<={NBSP})", r"(?<=[_./-])(?=\D)", r"(?<=[a-z\d])(?=[A-Z])", "")
 INK, GREY = "#1a1a1a", "#4a4a4a"
 
@@ -35,7 +38,7 @@ class Style:
         return round(self.size) + 3
 
 
-# Whole pixels at 96 to the inch: Graphviz rounds each letter's width, which spreads other sizes out.
+# The sizes are whole pixels at 96 dpi: Graphviz rounds each letter's width, which spreads other sizes out.
 HEADING, PLAIN, STRONG = Style(13.5, bold=True), Style(9.75), Style(9.75, bold=True)
 SMALL, SMALL_STRONG = Style(8.25, colour=GREY), Style(8.25, bold=True)
 
@@ -75,7 +78,7 @@ def cleaned(text: str) -> str:
 
 
 def wrapped(texts: str | Iterable[str], style: Style, width: float) -> list[Line]:
-    """Each text starts a line. One that would fill a page is cut short."""
+    """Wrap each text to the width, from a new line. A very long one is cut short."""
     lines = []
     for text in [texts] if isinstance(texts, str) else texts:
         rows = [""]
@@ -145,13 +148,13 @@ class Box:
 
     @property
     def radius(self) -> float:
-        """Of its corners, as Graphviz rounds them."""
+        """The radius of its corners, as Graphviz rounds them."""
         return min(12, self.height / 3) if self.rounded else 0
 
 
 @dataclass(frozen=True)
 class Link:
-    """A line that belongs to two boxes."""
+    """A line that joins two boxes, which becomes an edge in DOT."""
 
     tail: str
     head: str
@@ -168,7 +171,7 @@ class Canvas:
     boxes: list[Box] = field(default_factory=list)
 
     def write(self, lines: Sequence[Line], x: float, y: float, flush_left: bool = False) -> None:
-        """Text with no frame, centred on the point or starting at it."""
+        """Add text with no frame, centred on the point or starting at it."""
         width, height = size_of(lines)
         width *= 1.04 if flush_left else 1  # Graphviz would centre a line that turned out longer
         left = x if flush_left else x - width / 2
@@ -184,7 +187,7 @@ class Canvas:
         self.shapes.append(Shape(circle(x, y, radius), colour, Pen(colour)))
 
     def caption(self, notes: Sequence[str]) -> None:
-        """The title above all that is drawn, and the notes below."""
+        """Add the title above all that is drawn, and the notes below."""
         xs, ys = zip(*self._points(), strict=True)
         room = min(max(max(xs) - min(xs), 340), 900)
         title, below = wrapped(self.title, HEADING, room), wrapped(notes, SMALL, room)

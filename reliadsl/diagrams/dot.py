@@ -1,4 +1,4 @@
-"""A scene as a Graphviz graph with every place fixed. Symbols are drawn in the graph's background."""
+"""A canvas as a Graphviz DOT graph with fixed positions. Symbols are drawn in the graph's background."""
 
 import re
 from html import escape
@@ -50,7 +50,7 @@ def _stroke(pen: Pen, styles: list[str]) -> dict[str, str]:
 
 
 def _drawn(shape: Shape, points: str) -> str:
-    """In the xdot language, where a word follows its length."""
+    """A shape in the xdot language, in which each word is preceded by its length."""
     pen = shape.pen
     words = [("S", "dashed" if pen.dashed else "solid"), ("S", f"setlinewidth({number(pen.width)})")]
     words += [("c", pen.colour), *([("C", shape.fill)] if shape.fill else [])]

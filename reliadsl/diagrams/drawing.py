@@ -15,7 +15,7 @@ from reliadsl.results.files import Outputs, inputs_of
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Gate, Model, Unit, name_order, stem
 
-_OVERVIEW_SYMBOLS = 80  # the most symbols in a tree that nobody asked for by name
+_OVERVIEW_SYMBOLS = 80  # the most symbols in a tree that is drawn by default
 _OVERVIEW_DIAGRAMS = 12  # diagrams of each kind
 
 
@@ -49,7 +49,7 @@ class Builder:
         return sorted(self.model.units, key=lambda unit: name_order(unit.name))
 
     def tree_subjects(self) -> list[str]:
-        """The top event, and the other gates that no gate reads, except those that only restrict."""
+        """The top event, and the other gates that no gate reads, except those that only constrain it."""
         model = self.model
         causes = {trigger.cause for trigger in model.triggers} | {n for m in model.mutexes for n in m.inputs}
         under_top = {node.name for node in model.below([model.top])} if model.top else set()
@@ -63,7 +63,7 @@ class Builder:
         return [*filter(None, [model.top]), *sorted(others, key=name_order)]
 
     def units_worth_a_diagram(self) -> list[Unit]:
-        """An event's box in a tree says all, unless it has planned work or there is no tree."""
+        """Leaves out an event without planned work, as its box in a tree already describes it in full."""
         causes = {trigger.cause for trigger in self.model.triggers}
         alone = not self.tree_subjects()
         return [
@@ -75,7 +75,7 @@ class Builder:
         ]
 
     def kinds_of_unit(self, units: list[Unit], lenient: bool = False) -> list[list[Unit]]:
-        """Grouped so that one state diagram serves each group. If lenient, leave out the too large."""
+        """Group the units that have the same state diagram. If `lenient`, skip those that are too large."""
         groups: dict[tuple[str, str], list[Unit]] = {}
         for unit in units:
             with suppress(*[TooLarge] * lenient):
@@ -106,18 +106,15 @@ class Builder:
     def blocks(self, name: str, depth: int | None) -> Picture:
         if reason := block_diagram.why_impossible(self.model, name):
             help = "only `and`, `or` and `atleast` make blocks; draw it with `--kind tree`"
-            raise refusal(
-                getattr(self.model.nodes[name], "span", None),
-                f"`{name}` has no block diagram: {reason}",
-                help,
-            )
+            span = getattr(self.model.nodes[name], "span", None)
+            raise refusal(span, f"`{name}` has no block diagram: {reason}", help)
         view = self.view(name, depth, block_diagram.LEAST_RUN)
         return Picture(
             "blocks", name, block_diagram.draw_block_diagram(view, self._overlay_of(view)), self._outputs
         )
 
     def states(self, units: list[Unit], name_them: bool = True) -> Picture:
-        """Of a group from `kinds_of_unit`."""
+        """The state diagram of one group from `kinds_of_unit`."""
         from reliadsl.diagrams.state_diagram import draw_state_diagram
 
         first, graph = units[0], self._graph(units[0])

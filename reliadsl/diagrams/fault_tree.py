@@ -1,4 +1,4 @@
-"""The symbols of a fault tree. Each hangs from a point, and is HEIGHT high."""
+"""Drawing a fault tree: the gate and event symbols, and a Reingold-Tilford layout with one row per level."""
 
 import math
 from collections import defaultdict
@@ -49,7 +49,7 @@ _PRIORITY = polyline((-19, 40), (0, 0), (19, 40))
 _POINTED = _closed((-22, 20), (-14, 0), (22, 0), (22, 40), (-14, 40))
 _BOX = rectangle(-22, 0, 44, 40)
 
-# By kind: the outline, the marks on it, and how far down the line to its inputs starts.
+# By kind: the border, the marks on it, and how far down the line to its inputs starts.
 _SYMBOLS: dict[str, tuple[Path, list[Path], float]] = {
     "and": (_AND, [], 40),
     "or": (_OR, [], _OR_FOOT),
@@ -75,7 +75,7 @@ _WORDS_INSIDE = {"spare": "SPARE", "seq": "SEQ", "mutex": "MUTEX", "trigger": "F
 _WORDS_BESIDE = {"xor": "XOR", "not": "NOT", "pand": "PAND", "por": "POR", "ordered": "ORDERED"} | _BOXED
 _TEXT_PLACES = {"event": (0, RADIUS), "trigger": (3, 20), "common-cause": (3, 20)}
 _TEXT_PLACES |= dict.fromkeys(("spare", "seq", "mutex"), (0, 10))
-POINT = (-22, 20)  # of a trigger, where its dashed link starts
+POINT = (-22, 20)  # where a trigger's dashed link starts on its symbol
 
 
 def foot_of(kind: str) -> float:
@@ -98,7 +98,7 @@ def draw_symbol(canvas: Canvas, kind: str, x: float, y: float, text: str = "", f
 
 
 def draw_transfer_out(canvas: Canvas, x: float, y: float, number: int) -> None:
-    """Beside the line that runs down into a gate at this point."""
+    """Draw a transfer triangle beside the line that runs down into the gate at this point."""
     canvas.shapes.append(Shape(_moved(polyline((0, -6), (-36.5, -6)), x, y)))
     triangle = _closed((-44, -18), (-29, 6), (-59, 6))
     canvas.shapes.append(Shape(_moved(triangle, x, y), PALE, _PEN, "symbol transfer-out"))
@@ -128,7 +128,7 @@ def draw_fault_tree(view: TreeView, overlay: Overlay | None) -> Canvas:
 
 
 def _symbol(item: Item) -> tuple[str, str]:
-    """Its kind, and the text on it. A gate that only passes one input on has none."""
+    """The kind of an item's symbol, and the text on it. An `or` gate with one input has no symbol."""
     node = item.node
     if isinstance(node, Gate):
         if not item.inputs:
@@ -244,7 +244,6 @@ class _Tree:
                 self._x[source] = self._x[item] + offsets[source]
 
     def _symbol_top(self, item: Item) -> float:
-        """The top of its symbol."""
         return self._tops[self._rows[item]] + self._heights[self._rows[item]] + _STEM + 10 * bool(item.inputs)
 
     def _draw(self, item: Item) -> None:
@@ -280,13 +279,13 @@ class _Tree:
                 canvas.write([Line(_order_text(kind, source), SMALL)], end + 4, bar + 9, flush_left=True)
 
     def _rail_to(self, item: Item) -> Path:
-        """Round the left of the event above it."""
+        """The line to a stacked event, which passes to the left of the event above it."""
         x, row = self._x[item], self._rows[item]
         rail, start, top = x - self._width / 2 - _RAIL, self._tops[row - 1] - _DROP, self._tops[row]
         return polyline((x, start), (rail, start), (rail, top - _DROP), (x, top - _DROP), (x, top))
 
     def _link_trigger(self, trigger: Item, lane: float) -> None:
-        """From the point of its symbol, down the gutter, under the trees, and up into each dependent."""
+        """Draw a dashed line from a trigger, down the gutter, under the trees and up into each dependent."""
         start = (self._x[trigger] + POINT[0], self._symbol_top(trigger) + POINT[1])
         gutter = self._left[trigger] - _GUTTER / 2
         tips = []

@@ -1,4 +1,4 @@
-"""Numbers, laws and maintenance in the words of the language. NaN stands for `?`."""
+"""Numbers, laws and maintenance as text for diagrams. An estimated number is NaN, and is shown as `?`."""
 
 import math
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from reliadsl_compiler.ir.model import Crew, Frozen, Inspection, Law, Mode, Mode
 from reliadsl_compiler.laws.catalogue import RESTORE_RULES
 
 _MOST_LISTED = 6
-# Other stand-ins than the checker's, and as harmless.
+# Valid placeholders for estimates, which differ from those that the checker uses.
 _OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape": 1375.0}
 
 
@@ -29,7 +29,7 @@ def percent(share: float) -> str:
 
 
 def time_text(hours: float) -> str:
-    """In the unit that needs the fewest digits, which is most often the one that was written."""
+    """A time in the unit that needs the fewest digits, which is most often the one that was written."""
     if math.isnan(hours):
         return "?"
     counts = {symbol: hours / float(units.HOURS[symbol]) for symbol in ("h", "y", "week", "d", "min", "s")}
@@ -91,19 +91,14 @@ def schedule_text(work: Policy | Inspection) -> str:
 
 
 def unit_text(unit: Unit) -> list[str]:
-    """As much as a label box has room for."""
+    """The lines that describe a unit in its box."""
     component = unit.component
+    words = []
     if len(component.modes) == len(component.states) == 1:
         mode = component.modes[0]
-        repair = [f"repair {law_text(mode.repair)}"] if mode.repair else []
-        words = [
-            law_text(mode.life),
-            *waiting_text(mode),
-            *(["hidden failure"] if mode.hidden else []),
-            *repair,
-        ]
-    else:
-        words = []
+        words = [law_text(mode.life), *waiting_text(mode)]
+        words += ["hidden failure"] if mode.hidden else []
+        words += [f"repair {law_text(mode.repair)}"] if mode.repair else []
     kind = [] if unit.is_event else [component.label or f"type {component.name}"]
     return [*kind, *words, *(f"{work.state} {schedule_text(work)}" for work in unit.work)]
 
@@ -123,7 +118,7 @@ def names_text(names: Sequence[str]) -> str:
 
 
 def masked(model: Model) -> Model:
-    """With NaN for each number that depends on an estimate: those that move when the estimates do."""
+    """The model with NaN for each number that depends on an estimate, so that no placeholder is drawn."""
     if not (model.fits and model.bind):
         return model
     other = model.bind({}, {key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})

@@ -1,4 +1,4 @@
-"""A finished diagram, and its files."""
+"""A finished diagram, its SVG, and its other file formats."""
 
 import math
 from collections.abc import Sequence
@@ -23,6 +23,7 @@ _LONGEST_PDF = 14_390  # points; some readers cut off a page at 200 inches
 
 
 def svg_of(canvas: Canvas) -> str:
+    """The SVG has no ids, style sheets or scripts, so any number of diagrams can share a page."""
     left, top, width, height = canvas.page()
     rows = [
         f'<svg xmlns="http://www.w3.org/2000/svg" width="{width}pt" height="{height}pt" '
@@ -96,7 +97,7 @@ def format_of(path: Path) -> str:
 
 
 class Picture:
-    """It displays itself in Jupyter."""
+    """A diagram that can be saved, and that displays itself in Jupyter."""
 
     def __init__(self, kind: Kind, subject: str, canvas: Canvas, outputs: Outputs) -> None:
         self.kind = kind
@@ -131,7 +132,7 @@ class Picture:
         return run_graphviz(self.dot(), "nop2", form, dpi)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """In the format that the suffix names, and never over a file that the model reads."""
+        """Write it in the format that the suffix names, but never over a file that the model reads."""
         self._outputs.write(path, self.render(format_of(Path(path))))
 
     def _repr_svg_(self) -> str:

@@ -1,4 +1,4 @@
-"""Probabilities and importance at one time, from the engines that answer queries."""
+"""The probabilities and importance measures that `--at` lays over a diagram."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -15,9 +15,9 @@ from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind, Query
 from reliadsl_compiler.units import PLAIN
 
-# From each importance upward. They darken in turn, so that they survive in greyscale.
+# The fill from each importance upward. The colours also differ in greyscale.
 _SHADES = ((0.5, "#f09a62"), (0.1, "#fbc490"), (0.01, "#fee8c8"))
-_WIDEST_SHARE_ERROR = 0.1  # in a simulated share that is worth showing
+_WIDEST_SHARE_ERROR = 0.1  # simulated shares with a wider half-width are not shown
 
 
 class Overlay:
@@ -93,7 +93,7 @@ class Overlay:
         return f"FV: Fussell-Vesely importance{', simulated' * self._simulated}" if self._importance else None
 
     def _failure_shares(self, subject: str) -> str | None:
-        """Barlow and Proschan's importance, which dynamic gates and dependent events have too."""
+        """Use Barlow-Proschan importance, which is also defined for dynamic gates and dependent events."""
         result = self._table(MeasureKind.FAILURE_SHARES, subject)
         if not (result and result.value) or None in result.value.values():
             return None
@@ -113,7 +113,7 @@ class Overlay:
         return f"share: of the top event's failures so far, those in which this event failed last{how}"
 
     def texts(self, members: Sequence[str]) -> list[str]:
-        """Like units may differ by their place in a queue or an order, so the figures name the first."""
+        """Like units may differ by their position in a queue or an order, so the text names the first."""
         name = members[0]
         texts = (
             [f"Q{NBSP}{_probability_text(self._probabilities[name])}"] if name in self._probabilities else []
@@ -138,6 +138,6 @@ def _probability_text(result: Result) -> str:
     if result.method != "exact":
         value, low, high = interval_text(result.value, result.low or 0, result.high or 1)
         return f"\N{ALMOST EQUAL TO}{NBSP}{value} [{low},{NBSP}{high}]"
-    # What matters in 0.99997 is what is missing.
+    # A probability near 1 keeps the digits of its complement.
     digits = 3 - math.floor(math.log10(1 - result.value)) if 0.99 < result.value < 1 else 4
     return f"={NBSP}{exact_text(float(f'{result.value:.{digits}g}'))}"

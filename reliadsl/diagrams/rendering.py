@@ -1,4 +1,4 @@
-"""The fonts in which Graphviz letters a PNG or a PDF. Its wheel has none, and only on Linux needs telling."""
+"""Running the Graphviz that comes inside pygraphviz, with fonts for PNG and PDF."""
 
 import os
 import sys
@@ -21,6 +21,7 @@ _LOCK = threading.Lock()  # Graphviz keeps its state in globals
 
 @contextmanager
 def own_fonts() -> Iterator[None]:
+    """Point fontconfig at our fonts. The wheel brings none, and on Linux does not find the system's."""
     if not (folders := _folders()):
         yield
         return
@@ -43,7 +44,7 @@ def own_fonts() -> Iterator[None]:
 
 
 def undrawable(text: str) -> str:
-    """Its letters that no font has, each once. None where the system chooses the fonts."""
+    """The letters of the text that no font has. It is empty where the system chooses the fonts."""
     wanted = [letter for letter in dict.fromkeys(text) if ord(letter) >= _SURELY_DRAWN and letter.isalnum()]
     if not (wanted and (folders := _folders())):
         return ""
@@ -62,7 +63,7 @@ def undrawable(text: str) -> str:
 
 
 def _folders() -> list[str]:
-    """matplotlib's, for DejaVu Sans, and the system's for the rest."""
+    """matplotlib's font folder, which has DejaVu Sans, and the system's folders for other scripts."""
     spec = find_spec("matplotlib")
     if not (sys.platform == "linux" and spec and spec.origin):
         return []

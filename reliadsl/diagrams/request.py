@@ -1,4 +1,4 @@
-"""From what a user asks for, by name and option, to pictures."""
+"""Turning the options of `reliadsl diagram` into the pictures that they ask for."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -36,11 +36,15 @@ class Request:
         if self.depth is not None and (type(self.depth) is not int or self.depth < 1):
             raise ValueError(f"depth must be a whole number from 1 up, not {self.depth!r}")
 
+    @property
+    def _wants_gates(self) -> bool:
+        return self.kind in ("tree", "blocks")
+
     def one(self) -> Picture:
         builder = Builder(self.model, self._time())
         name = self._name(builder)
         node = self.model.nodes.get(name)
-        if node and (self.kind in ("tree", "blocks") or not (self.kind or isinstance(node, Unit))):
+        if node and (self._wants_gates or not (self.kind or isinstance(node, Unit))):
             return (builder.blocks if self.kind == "blocks" else builder.tree)(name, self.depth)
         found = self._state_diagrams(builder, name)
         first, second = next(found), next(found, None)
@@ -74,7 +78,7 @@ class Request:
                 with suppress(ModelError):  # it needs arguments
                     found.append(self._unused_picture(name))
         if not found:
-            raise self._refusal(f"the model has no {self.kind or 'units or gates'} to draw", None)
+            raise self._refusal(f"the model has no {self.kind or 'units or gates'} to draw")
         return found
 
     def _trees(self, builder: Builder, subjects: list[str]) -> list[Picture]:
@@ -100,25 +104,23 @@ class Request:
         return self.kind is None and isinstance(self.model.nodes[name], Unit)
 
     def _name(self, builder: Builder) -> str:
-        """Of a node, an array or a component."""
+        """The name of the node, array or component to draw."""
         model = self.model
         if self.of is not None:
             return self._checked_name(builder, Source("--of", self.of).text)
         if model.top and self.kind != "states":
             return model.top
         made = sorted({unit.component.name for unit in builder.units if not unit.is_event})
-        components = [] if self.kind in ("tree", "blocks") else made or self._unused_components(builder)
+        components = [] if self._wants_gates else made or self._unused_components(builder)
         gates = [] if self.kind == "states" else builder.tree_subjects()
-        events = [] if self.kind in ("tree", "blocks") else sorted({stem(u.name) for u in builder.units})
+        events = [] if self._wants_gates else sorted({stem(u.name) for u in builder.units})
         if len(components) == 1:
             return components[0]
         choices = [*gates, *components] or events
         if len(choices) == 1:
             return choices[0]
         if not choices:
-            raise self._refusal(
-                f"the model has no {'gates' if self.kind in ('tree', 'blocks') else 'units'} to draw", None
-            )
+            raise self._refusal(f"the model has no {'gates' if self._wants_gates else 'units'} to draw")
         help = f"choose {listed(choices)} with `--of`, or give a folder to draw them all"
         raise self._refusal(
             f"the model has {'' if model.top else 'no `top`, and '}several things to draw", help
@@ -133,10 +135,10 @@ class Request:
         if name in model.nodes:
             return name
         members = [each for each in model.nodes if stem(each) == name]
-        if members and (isinstance(model.nodes[members[0]], Gate) or self.kind in ("tree", "blocks")):
+        if members and (isinstance(model.nodes[members[0]], Gate) or self._wants_gates):
             raise self._refusal(f"`{name}` is an array", f"choose one member, such as `{members[0]}`")
         if members or self._units(builder, name) or name in self._unused_components(builder):
-            if self.kind in ("tree", "blocks"):
+            if self._wants_gates:
                 raise self._refusal(
                     f"`{name}` is a component, and has only a state diagram", "leave out `--kind`"
                 )
@@ -191,7 +193,7 @@ class Request:
         return Builder(model).states([model.unit(_PRIVATE_NAME)], name_them=False)
 
     def _time(self) -> float | None:
-        """In hours. As in the model, it may be an expression over params."""
+        """The time of `--at` in hours. As in the model, it may be an expression over params."""
         if self.at is None:
             return None
         with suppress(ModelError):
@@ -208,5 +210,5 @@ class Request:
         help = "give one time with its unit, such as `--at '1000 h'`, or a param that is a time"
         raise refusal("--at", f"`{self.at}` is not a time from 0 up", help)
 
-    def _refusal(self, message: str, help: str | None) -> ModelError:
+    def _refusal(self, message: str, help: str | None = None) -> ModelError:
         return refusal(self.source.name, message, help)

@@ -1,4 +1,8 @@
-"""Places and curves from Graphviz. It is given only sizes, so that no installed font can move anything."""
+"""Drawing a state diagram.
+
+The failure modes form a ladder: the state that they leave (the hub) is on the left, the modes are on the
+right, and each arrow is a rung. Graphviz places the ladder, as one node, among the other states.
+"""
 
 import json
 import math
@@ -59,7 +63,7 @@ class End:
 
 @dataclass(frozen=True)
 class EdgeSpec:
-    """For an arrow, with room for its label."""
+    """An arrow for Graphviz to route, with the size of its label."""
 
     tail: End
     head: End
@@ -74,7 +78,7 @@ class Route:
 
 
 def route(sizes: Mapping[str, Size], specs: Sequence[EdgeSpec]) -> tuple[dict[str, Point], list[Route]]:
-    """The middle of each node, and a route for each wish."""
+    """The centre of each node, and each edge's route. Graphviz gets only sizes, so no font affects them."""
     graph = graphviz.Digraph(graph_attr={"rankdir": "LR", "nodesep": "0.3", "ranksep": "0.4"})
     names = {name: f"n{index}" for index, name in enumerate(sizes)}
     fixed = [end for spec in specs for end in (spec.tail, spec.head) if end.height]
@@ -111,7 +115,7 @@ def _row(width: float, height: float, port: str = "") -> str:
 
 
 def _points(text: str) -> list[Point]:
-    """Of an edge, the tip of the arrow comes first."""
+    """Parse a Graphviz position. For an edge, the tip of the arrow comes first."""
     pairs = (word.split(",")[-2:] for word in text.split())
     return [(float(x), -float(y)) for x, y in pairs]
 
@@ -221,7 +225,7 @@ class _Layout:
         return [EdgeSpec(end(a.source, a), end(a.target, a), size_of(_label(a, _TEXT_WIDTH))) for a in curves]
 
     def _lane(self, arrow: Arrow) -> int:
-        """How far from the ladder it runs."""
+        """The distance from the ladder at which an arrow runs."""
         return _CLEARANCE * (self._lanes.index(id(arrow)) + 1) + 6
 
     def _draw_vertex(self, name: str, left: float, top: float) -> None:
@@ -284,7 +288,7 @@ class _Layout:
         self.canvas.arrowhead(dot, tip, PEN)
 
     def _touching(self, name: str, point: Point) -> Point:
-        """The nearest point of a place's outline. Graphviz ends its lines on the square corners."""
+        """The nearest point of a vertex's rounded border. Graphviz ends its lines on square corners."""
         box = self._boxes[name]
         radius = box.radius
         x = min(max(point[0], box.left + radius), box.left + box.width - radius)

@@ -1,4 +1,4 @@
-"""What a state diagram shows: a unit's states, and all that moves it between them."""
+"""The graph that a state diagram shows: a unit's states, and its failures, repairs and planned work."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -39,11 +39,11 @@ class StateGraph:
     vertices: dict[str, Vertex] = field(default_factory=dict)  # the first is the initial state
     arrows: list[Arrow] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    hub: str | None = None  # the place from which the modes fail
+    hub: str | None = None  # the vertex from which the modes fail
     modes: list[str] = field(default_factory=list)
 
     def superstate(self, name: str, states: list[str]) -> str:
-        """One box for them all saves an arrow from each."""
+        """One vertex that stands for several states, which saves an arrow from each."""
         if len(states) == 1:
             return states[0]
         self.vertices.setdefault(name, Vertex("any", name))
@@ -82,7 +82,7 @@ def _add_transitions(graph: StateGraph, component: Component) -> None:
         if len(transition.branches) == 1:
             graph.arrows.append(Arrow(transition.source, transition.branches[0][0], "", rows))
             continue
-        fork = f"fork {index}"  # one clock, then a draw
+        fork = f"fork {index}"  # the branches share one clock
         graph.vertices[fork] = Vertex("fork")
         graph.arrows.append(Arrow(transition.source, fork, "", rows))
         graph.arrows += [
@@ -154,7 +154,7 @@ def _add_work(graph: StateGraph, unit: Unit, work: Policy | Inspection) -> None:
 
 
 def _add_actions(graph: StateGraph, component: Component) -> None:
-    """Each state lists all its actions. Arrows for them all would hide the policy, so the best have them."""
+    """List each state's actions. Only the optimal ones get arrows, so that the policy stands out."""
     assert component.decision
     best, why_not = _best_choices(component)
     for choice in component.decision.choices:

@@ -1,4 +1,4 @@
-"""Runs of like units among a gate's inputs, which are drawn once."""
+"""What a fault tree or block diagram shows: each shared gate once, like units folded, and their labels."""
 
 import re
 from collections import Counter, defaultdict, deque
@@ -20,18 +20,18 @@ SUPPORTS = Supports("a fault tree diagram", PLANT)
 
 
 def run_name(members: Sequence[str]) -> str:
-    """`p[1..4]`, for a run from `Folding.runs`."""
+    """The name of a run from `Folding.runs`, such as `p[1..4]`."""
     first, last = _LAST_INDEX.fullmatch(members[0]), _LAST_INDEX.fullmatch(members[-1])
     return f"{first[1]}[{first[2]}..{last[2]}]{first[3]}" if first and last and members[1:] else members[0]
 
 
 def _owners(name: str) -> list[str]:
-    """The members of arrays that it is, or is a part of."""
+    """The array members that contain this node, or that are this node."""
     return [name[: found.end()] for found in re.finditer(r"\]", name)]
 
 
 class Folding:
-    """Members of an array are alike if their parts are, and so is all that reads them or acts on them."""
+    """Finds runs of array members that have the same parts, readers and triggers, to draw them once."""
 
     def __init__(self, model: Model, readers: Collection[str]) -> None:
         """Only the gates in `readers` can tell members apart."""
@@ -53,7 +53,7 @@ class Folding:
                     self._touched[owner, id(statement)].append(name)
 
     def runs(self, inputs: Sequence[str], least: int) -> list[tuple[str, ...]]:
-        """The inputs in their order, with each run of `least` or more as one."""
+        """The inputs in their order, with each run of `least` or more like members as one tuple."""
         found: list[tuple[str, ...]] = []
         for _, group in groupby(enumerate(inputs), lambda pair: self._run_key(*pair)):
             names = tuple(name for _, name in group)
@@ -70,7 +70,7 @@ class Folding:
         return array, int(index) - position, part, self._signatures[owner]
 
     def _signature(self, owner: str) -> list[object]:
-        """All that is true of a member, with its own name taken out."""
+        """Everything that describes an array member, with its own name taken out."""
 
         def inside(name: str) -> bool:
             return name.startswith(owner)
@@ -98,7 +98,7 @@ class Folding:
 
 @dataclass(eq=False)
 class Item:
-    """One place in the drawing."""
+    """One symbol or block in the drawing."""
 
     node: Node | Trigger | Mutex
     members: tuple[str, ...]  # the names that it stands for; none for a statement
@@ -123,8 +123,7 @@ class TreeView:
         self.roots: list[Item] = []
         self.items: list[Item] = []  # each before its inputs
         self._least_run = least_run
-        self._structure = model.structure
-        part = self._structure.part([subject])
+        part = model.structure.part([subject])
         SUPPORTS.check(part)
         self._folding = Folding(model, {name for name, node in part.nodes.items() if isinstance(node, Gate)})
         self._opened: dict[tuple[str, ...], Item] = {}
@@ -139,7 +138,7 @@ class TreeView:
                 item.dependents = self._dependents(item.node)
 
     def _grow(self, root: Item, depth: int | None) -> None:
-        """Level by level, so that a shared gate is drawn where it stands highest."""
+        """Add a tree breadth first, so that a shared gate is opened where it stands highest."""
         self.roots.append(root)
         waiting = deque([root])
         while waiting:
@@ -179,13 +178,13 @@ class TreeView:
             return [(node.cause,)]
         if not isinstance(node, Gate | Mutex):
             return []
-        # The main input of a spare gate and the first of a `por` have parts of their own to play.
+        # The main input of a spare gate and the first of a `por` have special roles, and are never folded.
         apart = isinstance(node, Gate) and node.kind in (GateKind.SPARE, GateKind.POR, GateKind.XOR)
         first = [node.inputs[:1]] if apart else []
         return [*first, *self._folding.runs(node.inputs[len(first) :], self._least_run)]
 
     def _with_system_top(self, gate: Gate) -> Gate:
-        """A system and its top event are one gate."""
+        """Merge a system and its top event into one gate."""
         top = self.model.nodes[gate.inputs[0]]
         if not (isinstance(top, Gate) and top.name.startswith(f"{gate.name}.")):
             return gate
@@ -198,14 +197,14 @@ class TreeView:
         below = {node.name for node in model.below([self.subject])}
         waiting: list[Gate | Mutex | Trigger] = [*model.triggers, *model.mutexes]
         waiting += [
-            gate for gate in self._structure.gates(GateKind.SEQ, GateKind.SPARE) if gate.name not in below
+            gate for gate in model.structure.gates(GateKind.SEQ, GateKind.SPARE) if gate.name not in below
         ]
         reach = {
             id(node): {each.name for each in model.below(node.inputs)}
             for node in waiting
             if not isinstance(node, Trigger)
         }
-        # Beside a part of a larger tree, they would bring all the rest back in.
+        # For a subtree, only direct influences are drawn, or they would bring the whole tree back in.
         whole = self.subject == model.top or not (model.top or model.readers(self.subject))
         while True:
             known = set(self._shown) - {"true", "false"}
@@ -224,7 +223,7 @@ class TreeView:
             waiting = [node for node in waiting if id(node) not in done]
 
     def _dependents(self, trigger: Trigger) -> list[Item]:
-        """The first place where each is shown."""
+        """The first item that shows each dependent of a trigger."""
         found: dict[Item, None] = {}
         for unit, mode in trigger.dependents:
             places = self._shown.get(unit, [])
@@ -235,7 +234,7 @@ class TreeView:
 
 
 def heading(item: Item) -> tuple[str | None, str]:
-    """Its label, and its name unless it has none worth showing."""
+    """An item's label and name. The generated name of a nested gate is left out."""
     label = item.node.label if isinstance(item.node, Gate | Unit) else None
     hidden = is_nested(item.name) and not item.cut
     return label, "" if hidden else item.name

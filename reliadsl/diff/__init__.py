@@ -1,1 +1,1 @@
-"""What changed between two versions of a model, and what that does to its results."""
+"""A semantic diff of two versions of a model, and its effect on their results."""

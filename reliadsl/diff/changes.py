@@ -1,4 +1,4 @@
-"""The changes of meaning between two versions, each told once."""
+"""The changes of meaning between two versions. One that many units share is reported once."""
 
 import dataclasses
 import hashlib
@@ -15,6 +15,7 @@ from reliadsl.diff.versions import Version
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, Report
 from reliadsl_compiler.ir.model import Model, name_order, stem
+from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.semantics.data import add_data
 from reliadsl_compiler.semantics.scope import Scope
@@ -47,7 +48,7 @@ class Change:
 
 
 class _Described:
-    """A version, with a trial unit of each of its own types of which neither version makes one."""
+    """A version, with a trial unit added for each of its types that neither version instantiates."""
 
     def __init__(self, version: Version, instantiated: set[str]) -> None:
         self.version, self.statements, self.model = version, version.statements, version.model
@@ -69,7 +70,7 @@ class _Described:
             return list(inventory.items()), inventory.names
 
     def declarations(self) -> Iterator[Item]:
-        """What the checks use up, and the model does not hold."""
+        """The params and the unused types, which the checked model does not hold."""
         scope = Scope(self.statements, Report())
         scope.fitting.estimates = self.describer.placeholders
         add_data(self.statements, scope)
@@ -117,7 +118,7 @@ def _under_searches(
 def compare(old_items: Iterable[Item], new_items: Iterable[Item], names: Names) -> list[Change]:
     old, new = ({_key(item): item for item in items} for items in (old_items, new_items))
     stems = {_stem(item) for item in old.values()} & {_stem(item) for item in new.values()}
-    copies: Counter[tuple[str, str]] = Counter()  # that are compared under each title
+    copies: Counter[tuple[str, str]] = Counter()  # how many items are compared under each title
     alike: dict[tuple[Difference, bool], list[Item]] = defaultdict(list)
     behaviours: dict[tuple[int, int], list[Difference]] = {}
     for key, item in (old | new).items():
@@ -135,7 +136,7 @@ def compare(old_items: Iterable[Item], new_items: Iterable[Item], names: Names) 
             ]
             found += [(each, True) for each in behaviours[pair]]
         elif _stem(item) in stems:
-            continue  # one more or less of an array, whose size is told
+            continue  # an added or removed member of an array, whose size is reported instead
         else:
             whole = "; ".join(filter(None, [text(item.description), text(item.behaviour or ())]))
             found = [(Difference((), whole, None) if before else Difference((), None, whole), False)]
@@ -151,7 +152,7 @@ def compare(old_items: Iterable[Item], new_items: Iterable[Item], names: Names) 
 
 
 def _key(item: Item) -> _Key:
-    """A single unit that becomes an array is the first of it."""
+    """The key by which items are matched. A single unit matches the first member of an array."""
     return item.kind, item.level.replace("[1]", ""), item.name, item.index.replace("[1]", "")
 
 
@@ -160,7 +161,7 @@ def _stem(item: Item) -> tuple[str, str, str]:
 
 
 def _titles(item: Item, of_type: bool) -> list[tuple[str, str]]:
-    """What it may be told under, the widest first. An empty title does not apply."""
+    """The titles under which an item's change may be reported, widest first. An empty one does not apply."""
     between = " " if item.kind in ("trigger", "mutex") else "."
     of_what = "component" if item.behaviour else "system"
     kind = of_what if item.name.endswith(TRIAL) else item.kind
@@ -174,7 +175,7 @@ def _titles(item: Item, of_type: bool) -> list[tuple[str, str]]:
 def _widest(
     items: list[Item], of_type: bool, copies: Counter[tuple[str, str]], names: Names
 ) -> Iterator[tuple[str, str]]:
-    """Titles that cover these items, and no item that did not change alike."""
+    """The widest titles that cover these items and no item without the same change."""
     for width in range(3):
         titles = [_titles(item, of_type)[width] for item in items]
         counts = Counter(titles)
@@ -197,13 +198,13 @@ def _change(title: tuple[str, str], difference: Difference) -> Change:
 
 def instantiated_types(statements: Sequence[tree.Statement]) -> set[str]:
     systems = {line.name.text: line for line in statements if isinstance(line, tree.System)}
-    instantiated: set[str] = set()
-    waiting = list(statements)
-    while waiting:
-        if isinstance(line := waiting.pop(), tree.Unit) and (name := line.component.text) not in instantiated:
-            instantiated.add(name)
-            waiting += systems[name].body if name in systems else ()
-    return instantiated
+
+    def types_in(lines: Sequence[tree.Statement]) -> list[str]:
+        return [line.component.text for line in lines if isinstance(line, tree.Unit)]
+
+    return reachable(
+        types_in(statements), lambda name: types_in(systems[name].body) if name in systems else ()
+    )
 
 
 def own_types(statements: Sequence[tree.Statement]) -> dict[str, Type]:
@@ -217,7 +218,7 @@ def trial_unit(kind: Type) -> tree.Unit:
 
 
 def fingerprint(kind: Type) -> str:
-    """Of its syntax, without layout, comments, units and the order of its lines."""
+    """A digest of a type's syntax, which ignores layout, comments, units and the order of its lines."""
     return hashlib.sha256(_written(kind).encode()).hexdigest()[:12]
 
 

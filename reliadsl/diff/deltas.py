@@ -1,4 +1,4 @@
-"""How a query's figures move from one result to another, and whether that is beyond noise."""
+"""The difference between two results, and whether it is significant against Monte Carlo error."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -42,10 +42,10 @@ class Delta:
 
 @dataclass(frozen=True)
 class Batches:
-    """Independent of each other and of the results, each with one seed for both models."""
+    """Replications that are independent of each other and of the results. Both models share each seed."""
 
     pairs: Sequence[tuple[Mapping[Place, Figure], Mapping[Place, Figure]]]
-    share: float  # of the results' histories, in each
+    share: float  # each batch's histories, as a share of those of the results
 
 
 def figures(result: Result) -> dict[Place, Figure]:
@@ -112,7 +112,7 @@ def _delta(place: Place, old: Figure, new: Figure, batches: Batches | None, tail
     change = b - a
     is_equal = _is_equal(a, b)
     if old.is_exact and new.is_exact:
-        # What matters in 0.9999997 is what is missing.
+        # A probability near 1 is judged against its complement.
         size = max(min(abs(x), abs(1 - x)) if 0 < x <= 1 else abs(x) for x in (a, b))
         verdict: Verdict = (
             "same" if is_equal else "moved" if abs(change) > _SOLVER_ERROR * size else "within noise"
@@ -148,7 +148,7 @@ def _is_equal(old: float, new: float) -> bool:
 
 
 def _half_widths(figure: Figure, value: float) -> tuple[float, float, float]:
-    """How far its interval reaches down and up, and its standard error."""
+    """The distances to the two ends of a figure's interval, and its standard error."""
     if figure.is_exact:
         return 0.0, 0.0, 0.0
     fall, rise = (math.inf if math.isnan(x) else x for x in (value - figure.low, figure.high - value))
@@ -166,7 +166,7 @@ def _batch_values(place: Place, batches: Batches) -> list[tuple[float, float]] |
 
 
 def _paired_error(values: list[tuple[float, float]], share: float, old: Figure, new: Figure) -> float | None:
-    """None where the batches cannot be trusted to show the noise."""
+    """The standard error of the paired difference, or None where the batches cannot be trusted for it."""
     # A difference that few histories show is far from normal.
     if 2 * sum(not _is_equal(*pair) for pair in values) < len(values):
         return None

@@ -1,4 +1,7 @@
-"""What a model says, in a form that can be compared and told."""
+"""Descriptions of the records of a model, which can be compared and printed.
+
+They are made by reflection, so a field that this package does not know is compared too.
+"""
 
 import dataclasses
 import math
@@ -19,8 +22,8 @@ from reliadsl_compiler.source import Span
 _ROUNDING = 1e-13  # several hundred times what converting a unit can cost
 _USUAL_DIGITS, _WRITTEN_DIGITS, _ALL_DIGITS = 6, 10, 15
 _SHORT_LIST = 8
-SKIP = object()  # for a field that is told under another name, or that follows from others
-# As harmless as the checker's own stand-ins.
+SKIP = object()  # for a field that is described under another name, or that follows from others
+# Valid values for the parameters that are estimated.
 _PLACEHOLDERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.0, "shape": 1e3}
 
 
@@ -50,19 +53,17 @@ Phrase = tuple[str | Number, ...]
 @dataclass(frozen=True, slots=True)
 class Listing:
     names: tuple[str, ...]  # sorted, if their order has no meaning
-    only_order: bool = False  # each is told of elsewhere, so one more or less is no change here
+    only_order: bool = False  # the members are compared elsewhere, so only their order counts here
 
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """Two of one form are compared part by part, and others as wholes."""
+    """Named parts. Two groups of the same `form` are compared part by part, and others as wholes."""
 
     parts: Mapping[str, "Description"]
     form: str = ""
-    implied: frozenset[str] = frozenset()  # the parts that go without saying
-    alternative: "Group | None" = (
-        None  # the same in other terms, which are used where their numbers are rounder
-    )
+    implied: frozenset[str] = frozenset()  # the parts that have their defaults, and are not printed
+    alternative: "Group | None" = None  # such as a mean for a rate; used if its numbers are rounder
 
 
 Description = Phrase | Listing | Group
@@ -86,7 +87,7 @@ def text(entry: Description, digits: int = _USUAL_DIGITS) -> str:
 
 
 def key_text(entry: Description) -> str:
-    """Fit to name or to sort by: it hides rounding, and nothing more."""
+    """Text for naming or sorting, with enough digits to hide only rounding errors."""
     return text(entry, _ALL_DIGITS - 2)
 
 
@@ -118,7 +119,7 @@ def differences(
 
 
 def _nonzero_digits(words: object) -> int:
-    """What was written is most often rounder than what was worked out from it."""
+    """The form that the user wrote usually has fewer digits than one that is derived from it."""
     return sum(map(str(words).count, "123456789"))
 
 
@@ -145,7 +146,7 @@ def _rendered(phrase: Phrase, digits: int) -> str:
 
 
 def _distinguished(old: Phrase, new: Phrase) -> tuple[str, str] | None:
-    """With as many digits as show each difference. None if there is none."""
+    """Both phrases, with enough digits to show each difference, or None if they agree."""
     unlike = [
         (a, b)
         for a, b in zip(old, new, strict=False)
@@ -160,14 +161,14 @@ def _distinguished(old: Phrase, new: Phrase) -> tuple[str, str] | None:
 
 
 def _reordered(old: tuple[str, ...], new: tuple[str, ...]) -> bool:
-    """Being first has a meaning of its own."""
+    """Whether the shared names are in another order, or another name comes first."""
     shared = set(old) & set(new)
     kept = [[name for name in names if name in shared] for names in (old, new)]
     return bool(shared) and (old[0] != new[0] or kept[0] != kept[1])
 
 
 def _contrasted(old: tuple[str, ...], new: tuple[str, ...]) -> tuple[str, str]:
-    """Of long lists, only what differs."""
+    """Both lists as text. Long lists show only what differs."""
     if max(len(old), len(new)) <= _SHORT_LIST:
         return ", ".join(old), ", ".join(new)
     shared = Counter(old) & Counter(new)
@@ -190,7 +191,7 @@ def _shared_start(old: tuple[str, ...], new: tuple[str, ...]) -> int:
 
 
 def _split(names: tuple[str, ...], shared: Counter[str]) -> tuple[list[str], list[str]]:
-    """Those that the other list has too, and the rest."""
+    """The names that the other list has too, and the rest."""
     left = shared.copy()
     parts: tuple[list[str], list[str]] = ([], [])
     for name in names:
@@ -204,7 +205,7 @@ def time(hours: float) -> Phrase:
 
 
 def numbered(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    """By name, with a number after each name that comes again."""
+    """A dict of the pairs, with a number added to each name that is repeated."""
     found: dict[str, Any] = {}
     counts: dict[str, int] = {}
     for name, value in pairs:
@@ -215,7 +216,7 @@ def numbered(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 
 class Describer:
     def __init__(self, fits: Mapping[str, Fit]) -> None:
-        # Each fit gets stand-ins of its own, by which its law is known wherever a param has carried it.
+        # Each fit gets its own placeholders, which identify its law wherever a param has carried it.
         self.placeholders: dict[str, Estimated] = {}
         self._laws: dict[str, Law] = {}
         self._rules: set[float] = set()
@@ -229,7 +230,7 @@ class Describer:
                 self._rules.add(placeholder.rule_argument)
 
     def group(self, record: Any, more: Mapping[str, Any] | None = None, /, **given: Any) -> Group:
-        """Every field, as it is unless `given` says otherwise; and then `more`."""
+        """Describe each field of a record, and then `more`. `given` replaces a field's value, or skips it."""
         parts, implied = {}, set()
         for name, default in _defaults(record.__class__).items():
             value = getattr(record, name)
@@ -268,7 +269,7 @@ class Describer:
         return (str(value),)
 
     def law(self, law: Law, dimension: float = units.TIME) -> Description:
-        """A prior's times are in the `dimension` of its argument."""
+        """Describe a law. For a prior, `dimension` is that of the parameter which it is a prior of."""
         for key, placeholder in self._laws.items():
             pairs = zip(law.arguments, placeholder.arguments, strict=True)
             if law.name == placeholder.name and all(math.isclose(a, b, rel_tol=1e-12) for a, b in pairs):

@@ -1,4 +1,4 @@
-"""Everything that a checked model says, as named items."""
+"""Everything that a checked model declares, as named items with descriptions."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -126,8 +126,8 @@ class Item:
     kind: str  # the word that declares it
     name: str
     description: Description
-    level: str = ""  # the copy of a system that holds it
-    system: str = ""  # what that is a copy of
+    level: str = ""  # the instance of a system that holds it
+    system: str = ""  # the name of that system
     index: str = ""  # such as `[2]`
     component: str = ""
     behaviour: Group | None = None  # of a unit, which it shares with others of its component
@@ -170,7 +170,7 @@ class Inventory:
         )
 
     def target_names(self) -> list[str]:
-        """For each `require` line, a name that outlasts a change of its limits."""
+        """A name for each `require` line, which stays the same when its limits change."""
         return [
             " and ".join(sorted(self._queries.target(each)[0] for each in line.comparisons))
             for line in self._model.requirements
@@ -181,7 +181,7 @@ class Inventory:
         return Item(kind, name, description, level, system.name.text if system else "")
 
     def _declared(self, kind: str, path: str, record: Any, more: Mapping[str, Any], /, **given: Any) -> Item:
-        """Of something with a name, which may be one of an array."""
+        """The item of a named declaration, which may be a member of an array."""
         level, _, last = path.rpartition(".")
         name = stem(last)
         size = self.names.sizes.get(path[: len(path) - len(last)] + name) if name != last else None
@@ -211,7 +211,7 @@ class Inventory:
         return replace(item, component=component.name, behaviour=self._behaviours[key])
 
     def _with_total_rates(self, component: Component, causes: list[str | None]) -> Component:
-        """With the lives as written, before a common cause took its share."""
+        """The component with its rates as written, before a common cause took its beta share."""
         modes = []
         for mode, cause in zip(component.modes, causes, strict=True):
             if cause:
@@ -251,7 +251,7 @@ class Inventory:
             yield self._item("mutex", name, level, self._describer.group(mutex, inputs=SKIP))
 
     def _level(self, span: Span, paths: Sequence[str]) -> str:
-        """Of a statement without a name: the copy, around one of its parts, of the system that holds it."""
+        """The instance of a system that declares an unnamed statement, found from the paths that it uses."""
         for level in map(level_of, paths):
             while system := self.names.system(level):
                 if any(line.span is span for line in system.body):

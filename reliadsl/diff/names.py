@@ -1,4 +1,7 @@
-"""Paths as a reader wants them: an array as one word, and a system's parts as its own text names them."""
+"""Readable paths: an array as one word, and a system's parts as its own text names them.
+
+A level is the path of an instance of a system. The file's own level is the empty string.
+"""
 
 import hashlib
 import re
@@ -15,12 +18,12 @@ _MOST_WRITTEN, _START_SHOWN = 20_000, 200  # characters
 
 
 def level_of(path: str) -> str:
-    """The copy of a system that holds it, or nothing for the file."""
+    """The instance of a system that holds the path."""
     return path.rpartition(".")[0]
 
 
 def relative(path: str, level: str) -> str:
-    """Each `../` leaves one system."""
+    """The path as seen from a level. Each `../` leaves one system."""
     steps = ""
     while level and not path.startswith(f"{level}."):
         level, steps = level_of(level), steps + "../"
@@ -54,11 +57,11 @@ class Names:
                 self._find_systems(system.body, f"{prefix}{line.name.text}.")
 
     def system(self, path: str) -> tree.System | None:
-        """What it is a copy of."""
+        """The system of which the path is an instance, if any."""
         return self._systems.get(stem(path)) if path else None
 
     def one(self, name: str, level: str = "") -> str:
-        """A gate that has no name is written out."""
+        """A node's name as seen from a level. A gate that has no name is written out."""
         if not (gate := self._nameless(name)):
             return relative(name, level) if name not in ("true", "false") else name
         if level != self._level:

@@ -78,12 +78,8 @@ def _verb(change: Change) -> str:
 
 
 def _topic(change: Change) -> str:
-    """A component's name and a mode's speak for themselves."""
-    kind = (
-        ""
-        if change.kind == "component" and change.old is not None and change.new is not None
-        else change.kind
-    )
+    """What changed. The word `component` is left out unless one is added or removed."""
+    kind = "" if change.kind == "component" and _verb(change) == "changed" else change.kind
     return " ".join(filter(None, [kind, change.subject, change.aspect]))
 
 
@@ -113,7 +109,7 @@ def _table(headings: tuple[str, ...], rows: list[list[str]]) -> list[str]:
 
 
 def _code(text: str) -> str:
-    """Nothing in a code span is markup, a link or a mention."""
+    """A Markdown code span, in which nothing is taken for markup, a link or a mention."""
     text = legible(text)
     fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
     return f"{fence} {text} {fence}" if "`" in text else f"`{text}`" if text else ""
@@ -170,7 +166,7 @@ def _figure(figure: Figure | None, result: Result | None, delta: Delta) -> str:
         return value
     digits = exact_text(value)
     if not figure.is_exact and math.isfinite(value):
-        # To the digit that the move shows, which may be sharper than either value.
+        # To the digit that the change shows, which may be sharper than either value.
         reach = min(figure.high - value, (delta.high or math.inf) - (delta.change or 0.0))
         digits = interval_text(value, value - reach, value + reach)[0]
     unit = result.at_unit if delta.place == (f"best {result.over}",) else result.unit

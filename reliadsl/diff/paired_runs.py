@@ -1,9 +1,10 @@
-"""Running two versions on the same random streams."""
+"""Running two versions with common random numbers, in batches that give the error of their difference."""
 
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from reliadsl.analysis import analyse
 from reliadsl.diff.deltas import Batches, Delta, deltas, figures, is_as_precise
@@ -11,7 +12,7 @@ from reliadsl.diff.descriptions import Describer
 from reliadsl.diff.inventory import Inventory
 from reliadsl.diff.versions import Version
 from reliadsl.options import Method, Options
-from reliadsl.results.answers import Requirement, Result, Results
+from reliadsl.results.answers import Requirement, Result, Results, warnings_of
 from reliadsl.results.estimates import Reading
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.ir.queries import Measure, Query, leaves, references
@@ -74,9 +75,9 @@ class _Run:
         return found
 
     def can_pair(self, name: str) -> bool:
-        """The errors of a posterior and of an optimum do not fall with the histories alone.
+        """Whether plain Monte Carlo batches can estimate the query's error.
 
-        Batches are of plain histories, which tell nothing of the noise of splitting.
+        They cannot for a posterior or an optimum, which have other sources of error, nor for splitting.
         """
         optimises = any(
             query.search and query.search.goal != "sweep" for query in self.under([name]).values()
@@ -105,11 +106,7 @@ class _Run:
         return found
 
     def warnings(self) -> list[Diagnostic]:
-        results, model = self.results, self._version.model
-        doubts = [(key, fit.warnings, model.fits[key].span) for key, fit in results.fits.items()]
-        doubts += [(name, result.warnings, model.queries[name].span) for name, result in results.items()]
-        found = [Diagnostic("warning", f"`{n}`: {w}", None, span) for n, said, span in doubts for w in said]
-        return self._version.renamed([*results.warnings, *found])
+        return self._version.renamed(chain(*warnings_of(self._version.model, self.results)))
 
 
 def compare_results(old_version: Version, new_version: Version, options: Options) -> Outcome:

@@ -1,4 +1,4 @@
-"""The facts of queries, targets, fits and data."""
+"""Descriptions of queries, requirements, fits and data blocks."""
 
 import codecs
 import hashlib
@@ -51,7 +51,7 @@ class QueryDescriber:
         return replace(found, implied=found.implied | {"unit", "curve"})
 
     def target(self, comparison: Comparison) -> tuple[str, Phrase]:
-        """What is judged and how, which names the target; and its limit."""
+        """A comparison's left side and operator, which serve as its name, and its limit."""
         left, operator, right = self._sides(comparison)
         return f"{key_text(left)} {operator}", right
 
@@ -97,7 +97,7 @@ class QueryDescriber:
 
 
 def _points(values: Sequence[float], dimension: float) -> Phrase:
-    """The steps are even, so the second point stands for them."""
+    """An evenly spaced range, of which the second point shows the step."""
     first, second, last = (Number(values[place], dimension) for place in (0, len(values) > 1, -1))
     if len(values) > 2:
         return (first, ", ", second, " .. ", last)

@@ -1,4 +1,4 @@
-"""One side of a comparison: a file, or a file in git with all that it reads."""
+"""One side of a comparison: a file, or a file in a git revision with all that it reads."""
 
 import os
 import posixpath
@@ -29,6 +29,8 @@ def split_reference(text: str) -> tuple[str, str] | None:
 
 
 class Revision:
+    """A git revision, whose files are copied to a folder on demand. The repository is only read."""
+
     def __init__(self, name: str, path: str, folder: Path) -> None:
         self.name, self.folder = name, folder
         self._reference = f"{name}:{path}"
@@ -49,7 +51,7 @@ class Revision:
         return path
 
     def fetch(self, path: Path, place: Span | str) -> None:
-        """Copies the file, and each folder and link on the way to it. What is missing stays so."""
+        """Copy the file, and each folder and link on the way to it. A missing file is not an error here."""
         outside = refusal(
             place,
             "this file is outside the repository, so no revision holds it",
@@ -139,7 +141,7 @@ def _rows(listing: bytes) -> list[tuple[str, list[str]]]:
 
 
 class _Rendered(Diagnostic):
-    """Its message is the whole text."""
+    """A diagnostic whose message is already the whole text."""
 
     def __str__(self) -> str:
         return self.message
@@ -155,7 +157,7 @@ class Version:
     warnings: tuple[Diagnostic, ...] = ()
 
     def public(self, text: str) -> str:
-        """With `REV:` in place of the folder that holds the copies."""
+        """The text with `REV:` in place of the folder that holds the copies."""
         if not self.revision:
             return text
         folder, name = str(self.revision.folder), f"{self.revision.name}:"

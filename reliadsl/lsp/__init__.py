@@ -1,1 +1,1 @@
-"""The language server."""
+"""The Language Server Protocol (LSP) server: diagnostics, completion, hover, definitions and formatting."""

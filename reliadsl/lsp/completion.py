@@ -1,4 +1,4 @@
-"""What may be typed at a place."""
+"""Completion: the words that may be typed at the cursor."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

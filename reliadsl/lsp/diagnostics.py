@@ -1,4 +1,4 @@
-"""The compiler's errors and warnings for one buffer, in the editor's terms."""
+"""Checking the open buffers, and publishing the compiler's errors and warnings to the editor."""
 
 import asyncio
 import logging
@@ -82,6 +82,8 @@ def _on_use_lines(source: Source, files: UsedFiles, found: Sequence[Diagnostic])
 
 
 class Checker:
+    """Schedules checks. They run one at a time, off the thread that answers the editor."""
+
     def __init__(
         self,
         buffers: dict[str, Buffer],
@@ -97,7 +99,7 @@ class Checker:
         self._running = False
 
     def changed(self, buffer: Buffer) -> None:
-        """It was opened, edited or closed."""
+        """Note that a buffer was opened, edited or closed."""
         path = identity(buffer.path)
         self._due |= dict.fromkeys(uri for uri, found in self._findings.items() if path in found.uses)
         self._due.pop(buffer.uri, None)
@@ -148,7 +150,7 @@ class Checker:
         threading.Thread(target=work, daemon=True).start()
 
     def _accept(self, buffer: Buffer, checked: Documents, findings: Findings) -> None:
-        """Unless the text has moved on, and the ranges with it."""
+        """Publish the findings, unless the text has changed since and their ranges are stale."""
         now = self._documents()
         if any(now.buffer(path) is not checked.buffer(path) for path in findings.uses):
             self._due[buffer.uri] = None

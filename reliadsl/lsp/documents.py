@@ -1,4 +1,4 @@
-"""The files as the user sees them: an open one from its buffer, any other from the disk."""
+"""The files as the editor has them, and the mapping between source offsets and editor positions."""
 
 import os
 import re
@@ -24,7 +24,7 @@ _CODECS = {"utf-8": ("utf-8", 1), "utf-16": ("utf-16-le", 2), "utf-32": ("utf-32
 
 
 class Positions:
-    """Normalising keeps every line, so only columns need mapping."""
+    """Maps offsets in a normalised source to the editor's text and back. Only columns can differ."""
 
     def __init__(self, text: str, encoding: str) -> None:
         self._lines = re.split(r"\r\n?|\n", text)
@@ -75,12 +75,12 @@ class Buffer:
     version: int | None
 
     def source(self) -> Source:
-        """A new one each time, as the checks mark a source with what it uses."""
+        """A new source each time, since the checks mark a source with the files that it uses."""
         return Source(self.path, self.text)
 
 
 def identity(path: str | Path) -> Path:
-    """The same for every way to spell one file."""
+    """A path that is the same for every spelling of one file."""
     return Path(os.path.realpath(path))
 
 

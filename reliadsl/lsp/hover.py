@@ -1,4 +1,4 @@
-"""What a word means, and where it is defined."""
+"""Hover text: what the word under the cursor means, and where it is defined."""
 
 import os
 import re
@@ -6,7 +6,7 @@ from pathlib import Path
 
 from reliadsl.lsp import vocabulary
 from reliadsl.lsp.scopes import of_kinds, symbol_at, type_of
-from reliadsl.lsp.symbols import PARAMETER, TYPES, VALUES, Cursor, Symbol, comment_above
+from reliadsl.lsp.symbols import IMPORTED, PARAMETER, VALUES, Cursor, Symbol, comment_above
 from reliadsl.lsp.vocabulary import BUILTINS, code, paragraphs
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed
@@ -23,7 +23,7 @@ _MAX_DECLARATION = 400
 
 
 def explain(cursor: Cursor) -> str:
-    """In Markdown; empty if there is nothing to say."""
+    """The hover text in Markdown, which is empty if there is nothing to say."""
     word, block = cursor.token.text, cursor.statement.block
     if symbol := symbol_at(cursor):
         return _describe(symbol, cursor)
@@ -82,17 +82,17 @@ def _describe(symbol: Symbol, cursor: Cursor) -> str:
 def _describe_file(path: Path, cursor: Cursor) -> str:
     statement = cursor.statement
     table = statement.table.project.table(path) if statement.keyword == "use" else None
-    offered = of_kinds(table.own, "param", *TYPES) if table else {}
+    offered = of_kinds(table.own, *IMPORTED) if table else {}
     return paragraphs(f"`{path}`", f"Brings in {listed(offered, 'and')}." if offered else "")
 
 
 def _literal(text: str) -> str:
-    """So that a comment's `*` or `<` is not taken for Markdown."""
+    """Escape a comment, so that its `*` or `<` is not taken for Markdown."""
     return re.sub(r"[\\`*_\[\]<>#]", r"\\\g<0>", text)
 
 
 def _value(symbol: Symbol) -> Argument | None:
-    """Worked out by the checks, from the params alone. A law that is estimated has none."""
+    """A param's value, evaluated from the params alone. A law that is estimated has none."""
     statement = symbol.statement
     params = _params(statement.table.names)
     values = Values(Scope(params, Report()))
@@ -111,7 +111,7 @@ def _value(symbol: Symbol) -> Argument | None:
 
 
 def _params(names: dict[str, Symbol]) -> list[tree.Param]:
-    """One that cannot be read keeps its name, and has no value."""
+    """The params among the names. One that cannot be parsed keeps its name, and has no value."""
     found = []
     for name, symbol in of_kinds(names, "param").items():
         line, span = symbol.statement.parsed(), symbol.name.span

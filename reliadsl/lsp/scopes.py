@@ -1,4 +1,4 @@
-"""Which declarations a name may mean where it stands."""
+"""Name resolution: the declarations that a name may refer to where it stands."""
 
 from collections.abc import Mapping
 from itertools import pairwise
@@ -34,7 +34,7 @@ def declared_at(cursor: Cursor) -> Symbol | None:
 
 
 def _names_no_symbol(cursor: Cursor) -> bool:
-    """A rule, one of a data line's own words, or a position in an action's cost."""
+    """Whether the word is a restore rule, a keyword of a data line, or `from` or `to` in a cost."""
     statement = cursor.statement
     if statement.block == words.ACTION:
         return statement.keyword == "cost" and cursor.token.text in POSITIONS
@@ -140,7 +140,7 @@ def _targets(work: Statement) -> list[Symbol]:
 
 
 def _followed(path: list[str], scope: Names) -> Symbol | None:
-    """Down through systems."""
+    """The symbol at the end of a dotted path through systems."""
     symbol = scope.get(path[0]) if path else None
     for part in path[1:]:
         symbol = _system_parts(symbol).get(part) if symbol else None

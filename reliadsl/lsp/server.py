@@ -1,4 +1,4 @@
-"""The messages of the protocol, each handed to the module that answers it."""
+"""The handlers of the protocol's messages."""
 
 import os
 import re
@@ -56,7 +56,7 @@ _server = Server()
 
 
 def serve() -> int:
-    """Until the editor says `exit` or goes away. Returns the exit status."""
+    """Serve until the editor says `exit` or goes away, and return the exit status."""
     # pygls closes the stream that it writes to.
     with open(os.dup(sys.stdout.fileno()), "wb") as output:
         _server.start_io(stdout=output)

@@ -1,4 +1,7 @@
-"""What a file declares. It is read from lines and tokens, so a half-typed line still declares its name."""
+"""The symbol table of a file, and the cursor in it.
+
+The table is built from lines and tokens, so a half-typed line still declares its name.
+"""
 
 from __future__ import annotations
 
@@ -31,7 +34,7 @@ _DECLARING = {
     words.COMPONENT: (*STATES, "action"),
     words.DATA: ("mode",),
 }
-_BROUGHT = ("param", *TYPES)
+IMPORTED = ("param", *TYPES)  # what a `use` line brings in
 
 
 @dataclass(eq=False)
@@ -104,7 +107,7 @@ class SymbolTable:
 
     @cached_property
     def used(self) -> list[SymbolTable]:
-        """However indirectly."""
+        """The tables of the files that it uses, directly or indirectly."""
         found: list[SymbolTable] = [self]
         for table in found:
             for statement in table.statements:
@@ -115,12 +118,12 @@ class SymbolTable:
 
     @cached_property
     def names(self) -> dict[str, Symbol]:
-        """Those of the top level, with what `use` brings in."""
+        """The names of the top level, with those that `use` brings in."""
         brought = {
             name: symbol
             for table in self.used
             for name, symbol in table.own.items()
-            if symbol.kind in _BROUGHT or (symbol.kind in ("crew", "data") and table._needs(name))
+            if symbol.kind in IMPORTED or (symbol.kind in ("crew", "data") and table._needs(name))
         }
         return brought | self.own
 
@@ -131,7 +134,7 @@ class SymbolTable:
 
 
 class Project:
-    """The outlines that one request needs, each read once."""
+    """The symbol tables that one request needs, each read once."""
 
     def __init__(self, documents: Documents, source: Source) -> None:
         self._documents = documents
@@ -156,7 +159,7 @@ class Project:
 
 
 def _parameters(tokens: list[Token]) -> Iterator[list[Token]]:
-    """The tokens of each one."""
+    """The tokens of each parameter in the declaration of a type."""
     depth = 0
     parts: list[list[Token]] = []
     for token in tokens:
@@ -190,13 +193,15 @@ class Call:
 
 @dataclass
 class Cursor:
+    """A token in its line, with what the grammar allows there and the call that it stands in."""
+
     statement: Statement
     tokens: list[Token]
     index: int
 
     @classmethod
     def at(cls, table: SymbolTable, offset: int) -> Cursor | None:
-        """On the word that holds the offset, or ends at it."""
+        """The cursor on the word that holds the offset, or ends at it."""
         if not (statement := table.statement_at(offset)):
             return None
         tokens = with_units(statement.line.tokens)
@@ -212,7 +217,7 @@ class Cursor:
         return self.tokens[self.index]
 
     def text(self, step: int) -> str:
-        """Of the token so many steps away, if there is one."""
+        """The text of the token so many steps away, if there is one."""
         return self.tokens[self.index + step].text if 0 <= self.index + step < len(self.tokens) else ""
 
     def moved(self, index: int) -> Cursor:
@@ -231,7 +236,7 @@ class Cursor:
 
     @cached_property
     def call(self) -> Call | None:
-        """The innermost around it. Brackets that only group are passed over."""
+        """The innermost call around the cursor. Brackets that only group are passed over."""
         depth = commas = 0
         for index in reversed(range(self.index)):
             token = self.tokens[index]
@@ -254,7 +259,7 @@ class Cursor:
 
     @property
     def named_arguments(self) -> set[str]:
-        """Those that its call already has."""
+        """The names of the arguments that the enclosing call already has."""
         found, depth = set(), 0
         for index in range(self.call.start if self.call else len(self.tokens), len(self.tokens)):
             depth += nesting(self.tokens[index])

@@ -1,4 +1,4 @@
-"""The built-in words, with signatures from the compiler's own tables."""
+"""The meanings of the keywords and built-in names, with signatures from the compiler's own tables."""
 
 from dataclasses import dataclass
 from string import ascii_lowercase

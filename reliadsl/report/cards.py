@@ -11,15 +11,8 @@ from reliadsl.report.charts import PENS, Mark, curve_chart
 from reliadsl.report.elements import Card, Section, Table
 from reliadsl.report.figures import Figure, titled, with_unit
 from reliadsl.results.answers import Result, Results
-from reliadsl.results.table import (
-    best_row,
-    candidate_rows,
-    folded,
-    policy_rows,
-    set_interval,
-    set_probability,
-)
-from reliadsl.results.text import counted, exact_text, interval_text
+from reliadsl.results.table import best_row, candidate_rows, cost_parts, cut_set_cells, policy_rows
+from reliadsl.results.text import exact_text
 from reliadsl_compiler.ir.model import Model
 
 MOST_ROWS = 20
@@ -59,14 +52,8 @@ class Cards:
     def _cards(self, name: str, result: Result) -> Iterator[tuple[str, Card]]:
         def new(kind: str, *tables: Table, wide: bool = False) -> Card:
             # A name has no hyphen, so no two anchors are the same.
-            return Card(
-                f"{kind}-{name}",
-                name,
-                result.label,
-                self.expressions.get(name, ""),
-                tables=list(tables),
-                wide=wide,
-            )
+            expression = self.expressions.get(name, "")
+            return Card(f"{kind}-{name}", name, result.label, expression, tables=list(tables), wide=wide)
 
         details = result.details
         if isinstance(result.value, Mapping):
@@ -76,13 +63,8 @@ class Cards:
             card = new("curve", _points(result))
             marks = self._marks(name, result) if result.over else []
             measure = self._model and queries.measure_of(self._model, name)
-            self._chart(
-                card,
-                result,
-                {name: figures.whole(result)},
-                measure.replace("_", " ").capitalize() if measure else name,
-                marks,
-            )
+            title = measure.replace("_", " ").capitalize() if measure else name
+            self._chart(card, result, {name: figures.whole(result)}, title, marks)
             yield "Sweeps and optima" if result.over else "Curves", card
         elif isinstance(result.at, float):
             card = new("best", _optimum(result))
@@ -155,7 +137,7 @@ def _mark(title: str, at: float, figure: Figure, result: Result) -> Mark:
 def _valued(
     heading: str, title: str, rows: Sequence[tuple[str, Figure]], result: Result
 ) -> tuple[list[str], list[list[str]], tuple[int, int]]:
-    """With a column of intervals if there are any."""
+    """The header, rows and numeric columns of a table, with a column of intervals if it was simulated."""
     header = [heading, titled(title, result.unit), figures.interval_title(result)]
     width = 2 if result.method == "exact" else 3
     return header[:width], [[key, *row.last().texts(result)][:width] for key, row in rows], (1, 2)
@@ -204,32 +186,22 @@ def _importance(rows: Sequence[tuple[str, Figure]], result: Result) -> Table:
 
 
 def _costs(heading: str, parts: Mapping[str, Any], result: Result) -> Table:
-    costs = folded({key: float(np.ravel(part)[-1]) for key, part in parts.items()})
-    rows = sorted(costs.items(), key=lambda row: -abs(row[1]))
-    if rest := rows[MOST_ROWS:]:
-        rows[MOST_ROWS:] = [(counted(len(rest), "other"), sum(cost for _, cost in rest))]
-    # A simulated part has no interval of its own, and gets no more digits than the total.
-    total = figures.whole(result).last()
-    half = 0.0 if total.low is None or total.high is None else float(total.high - total.low) / 2
+    rows = cost_parts(parts, result, MOST_ROWS, MOST_ROWS)
     return Table(
         [heading, titled(f"Cost {figures.at_the_end(result)}".strip(), result.unit)],
-        [[key, interval_text(cost, cost - half, cost + half)[0]] for key, cost in rows],
+        [[key, text] for key, _, text in rows],
         (1,),
-        _bars([cost for _, cost in rows]),
+        _bars([cost for _, cost, _ in rows]),
     )
 
 
 def _cut_sets(result: Result) -> Table:
     sets = result.details["sets"]
-    rows = [
-        [", ".join(cut_set["events"]) or "(always)", set_probability(cut_set), set_interval(cut_set)]
-        for cut_set in sets
-    ]
     time, width = with_unit(exact_text(result.details["time"]), "h"), 2 if result.method == "exact" else 3
     more = result.value is None or result.value > len(sets)
     return Table(
         ["Minimal cut set", f"Probability at {time}", figures.interval_title(result)][:width],
-        [row[:width] for row in rows],
+        [cut_set_cells(cut_set)[:width] for cut_set in sets],
         (1, 2),
         _bars([cut_set["probability"] or cut_set.get("estimate", 0.0) for cut_set in sets]),
         f"The {len(sets)} most probable." if more else "",

@@ -1,4 +1,4 @@
-"""Axes in the report's style, as SVG that can stand inside a page."""
+"""Matplotlib charts as inline SVG: the report's axes, and curves over time or over a param."""
 
 import html
 import io
@@ -88,12 +88,12 @@ def axis_label(text: str, unit: str | None = None) -> str:
 
 
 def drawable(values: Array, log: bool = False) -> Array:
-    """NaN leaves a gap."""
+    """Replace the values that an axis cannot show by NaN, which leaves a gap."""
     return np.where((np.abs(values) < _LARGEST) & ((values > _SMALLEST) | (not log)), values, np.nan)
 
 
 def suits_log(values: Array) -> bool:
-    """Whether a linear axis would press most of them against zero."""
+    """Whether a linear axis would press most of the values against zero."""
     shown = drawable(values)
     positive = shown[shown > _SMALLEST]
     if not len(positive) or (shown < 0).any():
@@ -108,7 +108,7 @@ def line(axes: Axes, x: Array, y: Array, key: Key, marked: bool = False) -> None
 
 
 def band(axes: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
-    """Drawn last: an open end runs to the edge of the axes as they then are."""
+    """Draw an interval. Call it last, since an open end runs to the current edge of the axes."""
     bottom, top = axes.set_ylim(axes.get_ylim())
     ends = np.clip(low, bottom, top), np.clip(high, bottom, top)
     if len(x) == 1:
@@ -118,7 +118,7 @@ def band(axes: Axes, x: Array, low: Array, high: Array, colour: str) -> None:
 
 
 def tick_texts(ticks: Sequence[float]) -> list[str]:
-    """All in one notation."""
+    """Label all the ticks in the same notation."""
     if all(tick == 0 or 0.999e-4 < abs(tick) < 1e7 for tick in ticks):
         return [f"{tick + 0.0:,.14g}" for tick in ticks]
     parts = [f"{tick:.12e}".split("e") for tick in ticks]
@@ -128,7 +128,7 @@ def tick_texts(ticks: Sequence[float]) -> list[str]:
 
 
 def _set_ticks(axis: Axis, room: float) -> None:
-    """As many as there is room to label."""
+    """Set as many ticks as there is room to label."""
     axis.set_minor_locator(ticker.NullLocator())
     if isinstance(axis.get_major_locator(), ticker.FixedLocator):
         return
@@ -207,7 +207,7 @@ def curve_chart(
 
 
 def _decimated(values: Array) -> NDArray[np.intp]:
-    """The ends, the least, the greatest and one gap of each stretch, so that no peak is lost."""
+    """The indices to draw: the ends, extremes and one gap of each bucket, so that no peak is lost."""
     if len(values) <= 4 * _BUCKETS:
         return np.arange(len(values))
     kept = []

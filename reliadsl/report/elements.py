@@ -1,4 +1,4 @@
-"""What a page is made of. Every string but `svg` is plain text, which the templates escape."""
+"""The elements of a page. Every string but `svg` is plain text, which the templates escape."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -36,7 +36,7 @@ class Card:
     anchor: str
     name: str
     label: str | None = None
-    expression: str = ""  # as the model words it
+    expression: str = ""  # as written in the model
     lead: str = ""
     warnings: Sequence[str] = ()
     tables: list[Table] = field(default_factory=list)

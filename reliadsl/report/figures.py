@@ -1,4 +1,4 @@
-"""Reading single figures out of a result."""
+"""Picking single numbers, with their intervals, out of a result."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -26,7 +26,7 @@ class Figure(NamedTuple):
         return self.part(-1) if isinstance(self.value, np.ndarray) else self
 
     def size(self) -> float:
-        """For ranking, at the end of a curve. What has no value counts as nothing."""
+        """The value to rank by: that at the end of a curve, or zero if there is none."""
         value = self.last().value
         return float(value) if value is not None and np.isfinite(value) else 0.0
 
@@ -74,7 +74,7 @@ def titled(title: str, unit: str | None) -> str:
 
 
 def at_the_end(result: Result) -> str:
-    """Where the figures of a table are taken, if it runs over time."""
+    """The time at which a table over time is read, as text."""
     if result.times is None:
         return ""
     _, points, unit = abscissa(result)

@@ -1,4 +1,4 @@
-"""A card for each fit, and for the rows of each data block."""
+"""The cards of fits and data blocks, with probability, hazard, tail and MCMC trace plots."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -56,7 +56,7 @@ _GRID = 200
 _BAND_DRAWS = 400
 _TRACE_POINTS = 300
 _LOW_SIZE = 4.6, 2.2
-# The first come first where there is no room for all.
+# The ticks of a probability axis, by priority where there is no room for all.
 _SHARES = (0.5, 0.9, 0.1, 0.01, 0.999, *(10.0**-n for n in range(3, 16)), 0.99, 0.3, 0.03, 0.7, 0.2, 0.05)
 
 
@@ -65,7 +65,7 @@ def fit_cards(results: Results) -> dict[str, Card]:
 
 
 def estimates(results: Results) -> Table | None:
-    """Every parameter, for the head of the page."""
+    """A table of every estimated parameter, for the head of the page."""
     rows = [
         [titled(f"{key} {name}", each.unit), *parameter_cells(each)]
         for key, fit in results.fits.items()
@@ -132,7 +132,7 @@ def _card(anchor: str, key: str, fit: Fit) -> Card:
 
 
 def probability_plot(fit: fits.Fit, outcome: Outcome, found: Positions) -> Chart | None:
-    """On Weibull paper: the log of the cumulative hazard against the log of time."""
+    """A Weibull probability plot: the log of the cumulative hazard against the log of time."""
     placed = (found.x > 0) & (found.x < 1e150) & (found.hazard > 0)
     x, hazard = found.x[placed], found.hazard[placed]
     if not len(x):

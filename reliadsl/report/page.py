@@ -1,4 +1,4 @@
-"""Putting the page together."""
+"""Assembling the HTML page from its Jinja templates."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -63,7 +63,7 @@ def page(study: "Study") -> str:
 
 
 def fragment(results: Results) -> str:
-    """For a notebook. Results hold neither the model nor the data, so there are no diagrams or fit plots."""
+    """The HTML for a notebook. Results hold no model or data, so it has no diagrams or fit plots."""
     cards = Cards(results, None)
     data = [fits.data_card(name, tally, "") for name, tally in results.data.items()]
     return _render(
@@ -112,7 +112,7 @@ def _diagrams(model: Model) -> Iterator[_Diagram]:
 
 
 def _settings(study: "Study") -> Iterator[tuple[str, str]]:
-    """All that decides the figures, so not the number of threads."""
+    """The settings that affect the results, which the number of threads does not."""
     options = study.request.options
     yield "Version", f"reliadsl {version('reliadsl')}"
     yield "Seed", str(options.seed)

@@ -1,4 +1,4 @@
-"""Where the data stand on a probability plot, allowing for censoring, counts, intervals and ageing."""
+"""Plotting positions for a probability plot: median ranks, Kaplan-Meier, Turnbull and Cox-Snell residuals."""
 
 from dataclasses import dataclass, replace
 
@@ -25,7 +25,11 @@ _MOST_STEPS = 3000
 
 
 def residuals(rows: Array, rule: str, estimated: Estimated) -> tuple[Array, float]:
-    """At LOW and at HIGH of each run, and the greatest age met. A run past the limit of work gets NaN."""
+    """The Cox-Snell residuals at LOW and HIGH of each run, and the greatest virtual age reached.
+
+    A residual is the fitted cumulative hazard of a run, from the virtual age at which it began. If the fit is
+    right, they are a censored sample of a unit exponential law. A run past MOST_FILTERED gets NaN.
+    """
     known = _age_is_known(rows, rule)
     ages, found = np.zeros(len(rows)), np.full((len(rows), 2), np.nan)
     ages[known] = ages_of(rows[known], rule, estimated.rule_argument)
@@ -47,7 +51,7 @@ def residuals(rows: Array, rule: str, estimated: Estimated) -> tuple[Array, floa
 
 
 def _age_is_known(rows: Array, rule: str) -> NDArray[np.bool_]:
-    """A coin, or a failure somewhere in an interval, leaves the age open until the unit is new again."""
+    """A random restore rule or an interval-censored failure leaves the age unknown until renewal."""
     fresh: NDArray[np.bool_] = rows[:, FRESH] == 1
     if rule in RANDOM_RULES:
         return fresh
@@ -57,7 +61,7 @@ def _age_is_known(rows: Array, rule: str) -> NDArray[np.bool_]:
 
 
 def _hazard_at(law: Law, ages: Array) -> Array:
-    """A new unit has yet to face any mass at zero."""
+    """The cumulative hazard at each age. It is zero when new, even if the law has mass at zero."""
     return np.where(ages > 0, law_arrays.hazard(law, ages), 0.0)
 
 
@@ -69,7 +73,7 @@ def _residual(law: Law, ages: Array, runs: Array) -> Array:
 def _filter_step(
     ages: Array, row: Array, rule: str, estimated: Estimated, random: np.random.Generator
 ) -> Array:
-    """Equally likely ages at the start of the next run, given how this one ended."""
+    """One step of the particle filter: the ages at the start of the next run, given how this one ended."""
     law, low, high = estimated.law, row[LOW], row[HIGH]
     first, last = _residual(law, ages, low), _residual(law, ages, high)
     runs = np.full(len(ages), low)
@@ -84,7 +88,7 @@ def _filter_step(
         runs = np.clip(reached - ages, low, high)
     logs = np.nan_to_num(logs, nan=-1e300, neginf=-1e300)
     running = np.cumsum(np.exp(logs - logs.max()))
-    # Evenly spaced picks and coins add far less noise than independent ones.
+    # Systematic resampling and stratified draws add far less noise than independent ones.
     even = (np.arange(len(ages)) + random.random()) / len(ages)
     picks = np.searchsorted(running, even * running[-1])
     columns = [ages[picks], runs[picks]]
@@ -95,7 +99,7 @@ def _filter_step(
 
 @dataclass(frozen=True)
 class Positions:
-    """In rising order."""
+    """The points of a probability plot, in rising order."""
 
     x: Array  # hours from new; under ageing, the hazard that the fit gives each run up to its failure
     hazard: Array  # -log(1 - F), as the data alone give it
@@ -130,7 +134,7 @@ def positions(fit: Fit, durations: Durations, estimated: Estimated) -> Positions
 
 
 def survivors(times: Times) -> tuple[Array, Array]:
-    """Each distinct time of failure, and the Kaplan-Meier chance of lasting at least so long."""
+    """Each distinct time of failure, and the Kaplan-Meier probability of lasting at least so long."""
     hours, index = np.unique(times.hours, return_inverse=True)
     failures = sums_by(index, times.count * times.failed)
     at_risk = np.cumsum(sums_by(index, times.count)[::-1])[::-1]
@@ -139,7 +143,7 @@ def survivors(times: Times) -> tuple[Array, Array]:
 
 
 def turnbull(times: Times) -> tuple[Array, Array]:
-    """The nonparametric maximum of the likelihood of any intervals, by EM, at their upper edges.
+    """Turnbull's nonparametric estimate for interval-censored data, by EM, at the intervals' upper edges.
 
     Where the edges are many, each interval is widened to the nearest of a few.
     """

@@ -1,4 +1,4 @@
-"""What the model says about a query, beyond its result."""
+"""What the report takes from a query's declaration: its text, its measure and its related searches."""
 
 from collections.abc import Iterator
 from itertools import pairwise
@@ -27,14 +27,14 @@ def expressions(model: Model) -> dict[str, str]:
 
 
 def resolved(model: Model, formula: Formula) -> Formula:
-    """Past the queries that are only another name for it."""
+    """Follow references through the queries that are only another name for a formula."""
     while isinstance(formula, Reference) and not model.queries[formula.query].search:
         formula = model.queries[formula.query].formula
     return formula
 
 
 def measure_of(model: Model, name: str) -> MeasureKind | None:
-    """The measure that a query is, with nothing done to it."""
+    """The kind of measure that a query is, if it is one measure with no arithmetic."""
     formula = resolved(model, model.queries[name].formula)
     return formula.name if isinstance(formula, Measure) else None
 
@@ -45,7 +45,7 @@ def keyed_by(model: Model, name: str) -> str | None:
 
 
 def goals(model: Model, sweep: str) -> tuple[str, ...]:
-    """Which end of a sweep is the good one. Of a formula that cannot be told, so both are of interest."""
+    """Whether less or more is better in a sweep. For a formula that is unknown, so both are returned."""
     if (measure := measure_of(model, sweep)) is None:
         return "minimize", "maximize"
     return ("maximize",) if TRAITS[measure].more_is_better else ("minimize",)

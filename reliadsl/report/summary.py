@@ -1,6 +1,5 @@
 """The head of the page: each target's verdict, and a line for each query."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from reliadsl.report import queries
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
-from reliadsl.results.answers import Result, Results
+from reliadsl.results.answers import Result, Results, simulated_by_reason
 from reliadsl.results.table import best_row, target_warnings
 from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import listed
@@ -19,7 +18,7 @@ from reliadsl_compiler.ir.model import Model
 class Line:
     name: str
     result: Result
-    expression: str  # as the model words it
+    expression: str  # as written in the model
     value: str
     interval: str
     where: str  # which point or row the value is, if there are several
@@ -59,10 +58,7 @@ def targets_of(results: Results, model: Model | None, lines: Mapping[str, Line])
 
 
 def notes_of(results: Results) -> list[str]:
-    simulated = defaultdict(list)
-    for name, result in results.items():
-        if result.why_simulated:
-            simulated[result.why_simulated].append(name)
+    simulated = simulated_by_reason(results)
     notes = [f"Why {listed(names, 'and')} had to be simulated: {why}." for why, names in simulated.items()]
     if any("sampling" in result.details for result in results.values()):
         notes.append(

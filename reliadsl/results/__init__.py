@@ -1,1 +1,1 @@
-"""What a run finds: figures with their intervals, and their forms as text and files."""
+"""The results of a run: estimates with their confidence intervals, and their text, JSON and CSV."""

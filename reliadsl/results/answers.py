@@ -1,4 +1,4 @@
-"""What a run finds, and its JSON. `results.py` adds the ways to show it."""
+"""The public classes of results, and their JSON."""
 
 from __future__ import annotations
 
@@ -8,11 +8,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from reliadsl_compiler.diagnostics import Diagnostic
+
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from reliadsl_compiler.diagnostics import Diagnostic
+    from reliadsl_compiler.ir.model import Model
 
 FORMAT = 1
 
@@ -156,6 +158,29 @@ class Results(Mapping[str, Result]):
             ordered = sorted(self.requirements, key=lambda requirement: requirement.condition)
             document["requirements"] = [requirement._document() for requirement in ordered]
         return json.dumps(document, indent=2, allow_nan=False)
+
+
+def warnings_of(model: Model, results: Results) -> list[list[Diagnostic]]:
+    """The warnings about a run's data, about its fits and about its queries, each with its place."""
+    fits = [(key, fit.warnings, model.fits[key].span) for key, fit in results.fits.items()]
+    queries = [(name, result.warnings, model.queries[name].span) for name, result in results.items()]
+    return [list(results.warnings)] + [
+        [
+            Diagnostic("warning", f"`{name}`: {text}", None, span)
+            for name, texts, span in group
+            for text in texts
+        ]
+        for group in (fits, queries)
+    ]
+
+
+def simulated_by_reason(results: Results) -> dict[str, list[str]]:
+    """The names of the queries that had to be simulated, under the reason for it."""
+    found: dict[str, list[str]] = {}
+    for name, result in results.items():
+        if result.why_simulated:
+            found.setdefault(result.why_simulated, []).append(name)
+    return found
 
 
 def _given(fields: Mapping[str, Any]) -> dict[str, Any]:

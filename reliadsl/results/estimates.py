@@ -1,4 +1,4 @@
-"""A figure with its uncertainty, and arithmetic on such figures."""
+"""Estimates with confidence intervals, and arithmetic on them by the delta method and MOVER."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
@@ -14,12 +14,12 @@ Rows = NDArray[np.int64]
 
 class Sample(Hashable, Protocol):
     def covariance(self, first: Rows, second: Rows) -> Array:
-        """Of the means of two rows of outputs, element by element."""
+        """The covariance of the means of two rows of outputs, element by element."""
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays over the times of a curve, or of one element."""
+    """A value with its 95% interval. The arrays run over the times of a curve, or have one element."""
 
     value: Array
     low: Array
@@ -43,7 +43,7 @@ Table = dict[str, "Estimate | Table"]
 
 @dataclass(frozen=True)
 class Reading:
-    """What is known of a measure or a formula."""
+    """The result of a measure or a formula, with how it was found and any warnings."""
 
     figure: Estimate | Table
     runs: int = 0  # none, if it is exact

@@ -53,7 +53,7 @@ def inputs_of(model: Model) -> list[Input]:
 
 
 def without_paths(message: str, inputs: Sequence[Input]) -> str:
-    """A message names a file as it was opened."""
+    """Replace the paths in a message by the inputs' relative names."""
     names = {spelling(each.path): each.name for each in inputs for spelling in (str, os.path.normpath)}
     if not names:
         return message
@@ -71,7 +71,7 @@ class Outputs:
             self._hold(_identities(each.path), f"the input `{each.name}`")
 
     def spare_standard_output(self) -> None:
-        """For a command that prints, as the shell may have sent that to a file."""
+        """Protect the file, if any, to which the shell has sent standard output."""
         with suppress(OSError):
             self._hold(_inodes(os.fstat(1)), "what is printed on standard output")
 
@@ -100,7 +100,7 @@ class Outputs:
 
 
 def _identities(name: Name) -> list[Hashable]:
-    """Two names of one file share one of these, whether by a link or by another spelling."""
+    """Keys that two names of the same file share, whether through a link or another spelling."""
     place = os.path.normcase(os.path.realpath(name))
     try:
         status = os.stat(name)
@@ -110,5 +110,5 @@ def _identities(name: Name) -> list[Hashable]:
 
 
 def _inodes(status: os.stat_result) -> list[Hashable]:
-    """A terminal or the null device holds nothing to lose, and some file systems number no files."""
+    """There is none for a terminal or the null device, nor on a file system without inode numbers."""
     return [(status.st_dev, status.st_ino)] if status.st_ino and not stat.S_ISCHR(status.st_mode) else []

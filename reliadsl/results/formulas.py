@@ -1,4 +1,4 @@
-"""Queries and requirements, worked out from the readings of their measures."""
+"""Evaluating the formulas of queries and requirements from the results of their measures."""
 
 import sys
 from collections.abc import Mapping
@@ -24,7 +24,7 @@ class _Margin(Arithmetic):
 
 
 class Formulas:
-    """A search stands here for its result alone: its measures are taken at other values of its param."""
+    """A search is a leaf here, as its measures are taken at other values of its param."""
 
     def __init__(self, model: Model) -> None:
         self._names = list(model.queries)
@@ -47,7 +47,7 @@ class Formulas:
         return found
 
     def measures(self) -> dict[Measure, Span]:
-        """Each with a place that asks for it."""
+        """Every measure that is needed, with the place of a line that asks for it."""
         return {x: span for formula, span in self._roots() for x in leaves(formula) if isinstance(x, Measure)}
 
     def companions(self) -> list[set[Measure]]:
@@ -121,7 +121,7 @@ def judge(
 
 
 def leeway(comparison: queries.Comparison, reading: Reading) -> tuple[float, float]:
-    """The ends of the interval of its margin, at the worst point of a curve. It holds at or above zero."""
+    """The interval of a comparison's margin, at the worst point of a curve. It is met at or above zero."""
     figure = reading.figure
     assert isinstance(figure, Estimate)
     # What has no exact value meets no target; what a simulation could not find leaves it open.
@@ -133,6 +133,6 @@ def leeway(comparison: queries.Comparison, reading: Reading) -> tuple[float, flo
 
 
 def margin(comparison: queries.Comparison) -> Formula:
-    """Above zero where the comparison holds."""
+    """The difference of a comparison's sides, which is above zero where the comparison holds."""
     sides = (comparison.left, comparison.right)
     return _Margin("-", sides if comparison.operator.startswith(">") else sides[::-1])

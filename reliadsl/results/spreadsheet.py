@@ -21,7 +21,7 @@ _FORMULA = re.compile(r'(^|;)(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
 
 
 def to_csv(results: Results) -> str:
-    """With the mark by which Excel knows UTF-8."""
+    """The text starts with a byte order mark, by which Excel knows UTF-8."""
     text = io.StringIO()
     writer = csv.DictWriter(text, COLUMNS)
     writer.writeheader()
@@ -45,12 +45,8 @@ def _rows(results: Results) -> Iterator[Row]:
     for name, tally in results.data.items():
         yield from ({"kind": "data", "name": name} | row for row in _flattened(tally))
     for line in results.requirements:
-        yield {
-            "kind": "target",
-            "name": line.condition,
-            "text": line.status,
-            "note": ". ".join(line.warnings),
-        }
+        note = ". ".join(line.warnings)
+        yield {"kind": "target", "name": line.condition, "text": line.status, "note": note}
 
 
 def _of_result(result: Result) -> Iterator[Row]:

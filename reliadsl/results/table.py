@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from rich.cells import cell_len
 
 from reliadsl.results.answers import Fit, Parameter, Requirement, Result, Results
-from reliadsl.results.text import exact_text, interval_text
+from reliadsl.results.text import counted, exact_text, interval_text
 from reliadsl_compiler.diagnostics import printable
 
 Row = tuple[str, ...]
@@ -100,7 +99,9 @@ def tabulate(results: Results) -> str:
     for name, result in results.items():
         if "candidates" in result.details:
             blocks.append([f"{name}:", *aligned(list(candidate_rows(result.details["candidates"])))])
-    blocks += [_policy(name, result) for name, result in results.items() if "policy" in result.details]
+    for name, result in results.items():
+        if "policy" in result.details:
+            blocks.append([f"{name}:", *aligned(policy_rows(result.details))])
     blocks.append(
         [
             f"{name}: {text}"
@@ -123,7 +124,7 @@ def tabulate(results: Results) -> str:
 
 
 def target_warnings(results: Results, line: Requirement) -> list[str]:
-    """What a query has said already is repeated only where it may be why a target is undecided."""
+    """A target's warnings. One that a query has given is repeated only if the target is undecided."""
     said = {text for result in results.values() for text in (result.reason, *result.warnings)}
     return [text for text in line.warnings if line.status == "undecided" or text not in said]
 
@@ -134,9 +135,8 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     yield from ((*line, "", "") for line in lines)
     if isinstance(result.at, float):
         yield *best_row(result), "", ""
-    for cut_set in result.details.get("sets", ()):
-        events = ", ".join(cut_set["events"]) or "(always)"
-        yield f"  {events}", set_probability(cut_set), "", set_interval(cut_set), "", ""
+    for events, probability, interval in map(cut_set_cells, result.details.get("sets", ())):
+        yield f"  {events}", probability, "", interval, "", ""
     for key, title in _BREAKDOWNS.items():
         yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
 
@@ -155,54 +155,43 @@ def best_row(result: Result) -> Row:
     return title, exact_text(result.at), unit, f"{first} to {last}"
 
 
-def _policy(name: str, result: Result) -> list[str]:
-
-    return [f"{name}:", *aligned([tuple(row) for row in policy_rows(result.details)])]
-
-
 def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator[Row]:
-    """The parts of a cost, largest first. Those of a curve are taken at its end."""
-    costs = {key: part[-1] if isinstance(part, list) else part for key, part in parts.items()}
-    if len(costs) < 2:
-        return
-    rows = sorted(folded(costs).items(), key=lambda row: -abs(row[1]))
-    if len(rows) > _MOST_PARTS:
-        rest = rows[_MOST_PARTS - 1 :]
-        rows[_MOST_PARTS - 1 :] = [(f"{len(rest):,} others", sum(cost for _, cost in rest))]
-    yield f"  {title}" + ("" if result.times is None else f", at {result.times[-1]:.10g} h"), "", ""
+    if len(parts) > 1:
+        yield f"  {title}" + ("" if result.times is None else f", at {result.times[-1]:.10g} h"), "", ""
+        for key, _, text in cost_parts(parts, result, _MOST_PARTS, _MOST_PARTS - 1):
+            yield f"    {key}", text, result.unit or ""
+
+
+def cost_parts(
+    parts: Mapping[str, Any], result: Result, most: int, kept: int
+) -> list[tuple[str, float, str]]:
+    """The name, value and text of each part of a cost, largest first. A curve's are taken at its end.
+
+    If there are more than `most`, all but the first `kept` are summed in one row.
+    """
+    costs: dict[str, float] = {}
+    for key, part in parts.items():
+        # In a long list, the members of an array count as one.
+        name = re.sub(r"\[\d+\]", "[*]", key) if len(parts) > _MOST_PARTS else key
+        costs[name] = costs.get(name, 0.0) + float(np.ravel(part)[-1])
+    rows = sorted(costs.items(), key=lambda row: -abs(row[1]))
+    if len(rows) > most:
+        rows[kept:] = [(counted(len(rows) - kept, "other"), sum(cost for _, cost in rows[kept:]))]
     # A simulated part has no interval of its own, and gets no more digits than the total.
-    half = (
-        0.0
-        if result.low is None or result.high is None
-        else float(np.ravel(result.high - result.low)[-1]) / 2
-    )
-    for key, cost in rows:
-        yield f"    {key}", interval_text(cost, cost - half, cost + half)[0], result.unit or ""
+    low, high = result.low, result.high
+    half = 0.0 if low is None or high is None else float(np.ravel(high - low)[-1]) / 2
+    return [(key, cost, interval_text(cost, cost - half, cost + half)[0]) for key, cost in rows]
 
 
-def folded(costs: dict[str, float]) -> dict[str, float]:
-    """In a long list, the members of an array count as one."""
-    if len(costs) <= _MOST_PARTS:
-        return costs
-    sums: dict[str, float] = defaultdict(float)
-    for key, cost in costs.items():
-        sums[re.sub(r"\[\d+\]", "[*]", key)] += cost
-    return sums
-
-
-def set_probability(cut_set: Mapping[str, Any]) -> str:
+def cut_set_cells(cut_set: Mapping[str, Any]) -> Row:
+    """A cut set's events, its probability, and an interval if that is a mean over posterior draws."""
+    events, probability = ", ".join(cut_set["events"]) or "(always)", cut_set["probability"]
     if "low" in cut_set:
-        return interval_text(cut_set["probability"], cut_set["low"], cut_set["high"])[0]
-    if cut_set["probability"] is not None:
-        return exact_text(cut_set["probability"])
-    return f"about {cut_set['estimate']:.2g}" if "estimate" in cut_set else ""
-
-
-def set_interval(cut_set: Mapping[str, Any]) -> str:
-    """Of a mean over draws."""
-    if "low" not in cut_set:
-        return ""
-    return " to ".join(interval_text(cut_set["probability"], cut_set["low"], cut_set["high"])[1:])
+        shown, *ends = interval_text(probability, cut_set["low"], cut_set["high"])
+        return events, shown, " to ".join(ends)
+    if probability is not None:
+        return events, exact_text(probability), ""
+    return events, f"about {cut_set['estimate']:.2g}" if "estimate" in cut_set else "", ""
 
 
 def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result) -> Iterator[Row]:
@@ -249,7 +238,7 @@ def aligned(rows: list[Row]) -> list[str]:
     ]
 
 
-def policy_rows(details: Mapping[str, Any]) -> list[tuple[str, ...]]:
+def policy_rows(details: Mapping[str, Any]) -> list[Row]:
     """A header, and a row for each state."""
     shares = details.get("shares")
     header = ("Action", "Long-run share") if shares else ("First action",)

@@ -31,7 +31,7 @@ def exact_text(value: float) -> str:
     if value == round(value) and abs(value) < 1e15:
         return str(round(value))
     digits = _EXACT_DIGITS
-    if 0.99 < value < 1:  # what matters in 0.9999997 is what is missing
+    if 0.99 < value < 1:  # a probability near 1 keeps the digits of its complement
         digits = min(max(digits, 2 - math.floor(math.log10(1 - value))), _MOST_DIGITS)
     return _text(Context(prec=digits).create_decimal(repr(value)).normalize())
 
