@@ -20,7 +20,7 @@ policy service on p { every 30 d; when worn; duration 4 h; success 0.9 }
 
 
 def arrows(picture):
-    return {(link.tail, link.head) for link in picture._scene.links}
+    return {(link.tail, link.head) for link in picture._canvas.links}
 
 
 def test_the_arrows_are_those_of_the_model():
@@ -50,7 +50,7 @@ def test_kinds_of_state_differ_without_colour_and_no_text_overlaps():
         ("rx" in rect, "stroke-dasharray" in rect) for rect in map(states.rect, ("good", "broken", "service"))
     ]
     assert len(set(looks)) == 3
-    boxes = reliadsl.loads(PUMP).diagram()._scene.boxes
+    boxes = reliadsl.loads(PUMP).diagram()._canvas.boxes
     frames = [(box.left, box.top, box.left + box.width, box.top + box.height) for box in boxes if box.lines]
     assert not any(overlap(one, other) for i, one in enumerate(frames) for other in frames[:i])
 

@@ -85,7 +85,7 @@ def test_no_box_overlaps_another_or_is_crossed_by_a_line(seed):
     picture = reliadsl.loads(text + "\n".join(lines)).diagram()
     tree = drawn(text + "\n".join(lines))
     tree.assert_tidy()
-    scene = picture._scene
+    scene = picture._canvas
     for line in [*scene.links, *scene.shapes]:
         for start, end in pairwise(line.path[::3]):
             (left, right), (top, bottom) = (sorted(pair) for pair in zip(start, end, strict=True))
