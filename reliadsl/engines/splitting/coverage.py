@@ -148,7 +148,7 @@ def _histories(tallies: NDArray[Any]) -> Array:
 
 
 class _Run:
-    """Histories in this thread, whose tallies can be read from the world's tables."""
+    """Histories in this thread, whose tallies can be read from the simulator's tables."""
 
     def __init__(self, plan: Plan, stop: Stop) -> None:
         self.sim_state = SimulationState(plan, stop)
