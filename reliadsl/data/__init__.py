@@ -1,1 +1,1 @@
-"""Reading the tables and stop logs that plants keep."""
+"""Reading failure data: tables of times and stop logs, from delimited text and workbooks."""

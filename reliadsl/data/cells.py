@@ -39,7 +39,7 @@ def text_of(cell: Cell) -> str:
 
 
 def folded(cell: Cell) -> str:
-    """Without letter case, accents and spare spaces, and with plain quotation marks and dashes."""
+    """The text without letter case, accents and spare spaces, and with plain quotation marks and dashes."""
     text = text_of(cell).casefold()
     if text.isascii():
         return text
@@ -66,20 +66,16 @@ def looks_like_value(cell: Cell) -> bool:
 
 
 def distinct(cells: Sequence[_Key]) -> tuple[list[_Key], Integers]:
-    """The different cells, and each cell's place among them: a long column repeats itself."""
+    """The distinct cells, and each cell's index among them, so that a repeated cell is parsed once."""
     places = {cell: place for place, cell in enumerate(dict.fromkeys(cells))}
     return list(places), np.fromiter(map(places.__getitem__, cells), np.int64, len(cells))
 
 
 def as_argument(text: str) -> str:
-    """For a command that a message suggests: a shell takes it as one word, and obeys nothing in it."""
+    """Quotes text for a shell command that a message suggests."""
     return "'" + text.replace("'", "'\\''") + "'"
 
 
 def as_string(text: str) -> str:
-    """For a line of a model."""
+    """Quotes text as a string literal of a model."""
     return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

@@ -1,4 +1,4 @@
-"""Which column tells failures from censored rows, and by which values."""
+"""Finds the censoring indicator: the column, or flag, that tells failures from censored rows."""
 
 import re
 from collections import Counter
@@ -83,7 +83,7 @@ _LEGEND = re.compile(
 
 
 def state_named(text: str) -> State | None:
-    """What a name or a phrase speaks of, if of one state only."""
+    """The state that a column's name or a phrase speaks of, if there is only one."""
     text = words(text)
     if _LEFT.search(text):
         return State.LEFT
@@ -99,7 +99,7 @@ def state_named(text: str) -> State | None:
 
 
 def state_of(value: str) -> State | None:
-    """What a cell says."""
+    """The state that a cell gives."""
     code = words(value) or value
     state = next((state for state, codes in _CODES.items() if re.fullmatch(codes, code)), state_named(value))
     return state or (
@@ -124,7 +124,7 @@ def state_of_mark(mark: str) -> State | None:
 
 
 def left_values(table: Table, name: str) -> tuple[str, ...]:
-    """Those of a column that is known to be a flag. An `L` may be a leak, unless an `R` stands beside it."""
+    """The values of a flag that mean left-censored. `L` may be a leak, unless the column also has `R`."""
     codes = {text_of(cell): folded(cell) for cell in islice(dict.fromkeys(table[name]), _MOST_VALUES)}
     plain = {text: code for text, code in codes.items() if code != "l" or "r" in codes.values()}
     return tuple(text for text, code in plain.items() if state_of(code) is State.LEFT)
@@ -147,7 +147,7 @@ class Flag:
 
 
 def find_flags(table: Table, names: list[str], times: Floats) -> list[Flag]:
-    """The likeliest first."""
+    """The columns that may be censoring indicators, the likeliest first."""
     found = [flag for name in names if (flag := _flag(table, name, times))]
     return sorted(found, key=lambda flag: (not flag.states, bool(flag.doubt), not _is_titled(flag.name)))
 
@@ -204,7 +204,7 @@ def _flag(table: Table, name: str, times: Floats) -> Flag | None:
 
 
 def _by_legend(name: str, codes: dict[str, str]) -> Flag | None:
-    """As in `status (1 = failed, 0 = running)`."""
+    """Reads a flag by the legend in its name, as in `status (1 = failed, 0 = running)`."""
     pairs = [
         (code or after, state_of((text or before).strip()))
         for code, text, before, after in _LEGEND.findall(folded(name))
@@ -218,13 +218,17 @@ def _by_legend(name: str, codes: dict[str, str]) -> Flag | None:
     return Flag(name, {text: legend.get(code, other) for text, code in codes.items()}, doubt)
 
 
+def _bare_title(name: str) -> str:
+    return " ".join(_FILLERS.sub("", words(name)).split())
+
+
 def _yes_means(name: str) -> State | None:
-    title = " ".join(_FILLERS.sub("", words(name)).split())
+    title = _bare_title(name)
     return State.FAILED if _EVENT.fullmatch(title) else state_named(title)
 
 
 def _by_yes_and_no(table: Table, name: str, codes: dict[str, str], times: Floats) -> Flag | None:
-    different, title = set(codes.values()), " ".join(_FILLERS.sub("", words(name)).split())
+    different, title = set(codes.values()), _bare_title(name)
     meant, is_numbered = _yes_means(name), "2" in different
     # Of 1 and 2, the greater is the yes. An empty cell is a no, unless others are written out.
     no = {"1"} if different - {""} == {"1", "2"} else different & _NO or {""}
@@ -306,14 +310,12 @@ def _by_words(name: str, codes: dict[str, str], tally: Counter[str]) -> Flag | N
             _UNSURE_CODES.fullmatch(codes[text]) for text in known if not is_titled
         )
         is_sure &= not any(_TAKEN_OUT.search(codes[text]) and not state_named(text) for text in known)
-        is_sure &= (
-            "l" not in codes.values() or "r" in codes.values()
-        ) and "found failed" not in codes.values()
+        is_sure &= "l" not in codes.values() or "r" in codes.values()
+        is_sure &= "found failed" not in codes.values()
         if found == {State.CENSORED} and not (unknown or blanks or is_titled):
             return Flag(name)
-        if (
-            found == {State.CENSORED} and not unknown
-        ):  # `S` may be a yes, and a blank must then be the failure
+        if found == {State.CENSORED} and not unknown:
+            # `S` may mean yes, and a blank must then be the failure.
             is_sure &= is_titled and not (_yes_means(name) is State.FAILED and "s" in codes.values())
         return Flag(name, known, None if is_sure else "holds values whose meaning is a guess")
     names_modes = is_mode or (

@@ -55,12 +55,12 @@ class TimeUnit:
 
 
 def words(text: str) -> str:
-    """Folded, and parted by single spaces."""
+    """The words of a text, folded and parted by single spaces."""
     return " ".join(re.findall(r"[^\W_]+", _parted(text)))
 
 
 def time_unit(title: str) -> TimeUnit:
-    """As in `days`, `life_h`, `Tempo (h)`, `Life (1000 h)`, `kh` or `thousands of hours`."""
+    """The unit in a name such as `days`, `life_h`, `Tempo (h)`, `Life (1000 h)` or `thousands of hours`."""
     text, kilos = _KILOHOURS.subn("", _parted(_SUPERSCRIPTS.sub(r"^\g<0>", title)).replace("_", " in "))
     symbol, factor = _symbol_in(text), 1000.0**kilos
     if not symbol and (other := _NOT_TIME.search(text)):
@@ -85,7 +85,7 @@ def time_unit(title: str) -> TimeUnit:
 
 
 def is_only_a_unit(text: str) -> bool:
-    """As the cell of a row of units is."""
+    """Whether the text names a unit and nothing else, as a cell in a row of units does."""
     rest = re.sub(r"\b(in|of|de|x|k|e)\b", "", re.sub(r"\d+|\bk(?=h)", " ", words(text))).split()
     rest = [word for word in rest if not re.fullmatch("|".join(_FACTOR_WORDS.values()) + "|tens", word)]
     # `12 h` is a record, and so is `1000 h` unless it is in brackets.

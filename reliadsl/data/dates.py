@@ -56,7 +56,7 @@ class _Stamps:
 def read_moments(
     table: Table, groups: Sequence[Sequence[str]], given: str | None, observed: tuple[datetime, datetime]
 ) -> list[Floats]:
-    """For each group of a date column and perhaps a clock column; NaN where it is blank."""
+    """The seconds given by each group of a date column and perhaps a clock column; NaN where it is blank."""
     stamps = [_stamps(table, group[0]) for group in groups]
     order = given or _order(table, stamps, observed)
     moments: list[Floats] = []
@@ -75,7 +75,7 @@ def read_moments(
 
 
 def _warn_of_turned_dates(table: Table, stamps: list[_Stamps]) -> None:
-    """A spreadsheet of another country turns round the dates that it can, and leaves the rest as text."""
+    """A spreadsheet in another locale swaps day and month where it can, and leaves the rest as text."""
     cells = [cell for stamp in stamps for cell in stamp.dates if not is_blank(cell)]
     days = [cell.day for cell in cells if isinstance(cell, date)]
     if days and max(days) <= 12 and any(_YEAR_LAST.match(cell) for cell in cells if isinstance(cell, str)):
@@ -222,7 +222,7 @@ def _order(table: Table, stamps: list[_Stamps], observed: tuple[datetime, dateti
 def _in_one_zone(
     table: Table, groups: Sequence[Sequence[str]], moments: list[Floats], offsets: list[Floats]
 ) -> list[Floats]:
-    """That of the earliest moment, so that a change to summer time adds no hour."""
+    """Converts to the time zone of the earliest moment, so that a change to summer time adds no hour."""
     if np.isnan(offsets).all():
         return moments
     for group, moment, offset in zip(groups, moments, offsets, strict=True):

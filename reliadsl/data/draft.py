@@ -1,4 +1,4 @@
-"""A table whose columns are being guessed, and the kinds of column that their names and cells suggest."""
+"""A table whose columns are being guessed, what their names suggest, and warnings about those left unused."""
 
 import re
 from collections.abc import Iterable
@@ -75,7 +75,7 @@ class Draft:
     warnings: list[Diagnostic] = field(default_factory=list)
 
     def take(self, names: Iterable[str | None]) -> str | None:
-        """The first of them."""
+        """Returns the first of the names, and marks that column as used."""
         name = next(iter(names), None)
         self.free = [other for other in self.free if other != name]
         return name
@@ -98,7 +98,7 @@ class Draft:
         return list(filter(self.is_numeric, self.free))
 
     def numbers(self, name: str) -> Floats:
-        """Good enough to compare the rows. A faulty cell is NaN, and is reported when it is read."""
+        """The column's numbers, good enough to compare rows. A faulty cell is NaN, and is reported later."""
         sample = "".join(self.sample(name))
         mark = self.decimal or ("comma" if "," in sample and "." not in sample else "point")
         return read_numbers(self.table.rearranged(None, self.table.columns), name, mark, 1.0, times=True)
@@ -114,7 +114,7 @@ class Draft:
         return time_unit(self.table.header.with_unit(name))
 
     def is_numeric(self, name: str) -> bool:
-        """Mostly: a slip in one cell is then reported with its row."""
+        """Whether most cells are numbers. A slip in one cell is then reported with its row."""
         cells = [cell for cell in self.table[name][:_SAMPLE] if not is_missing(cell)]
         return 2 * sum(is_quantity(split_mark(cell)[0]) for cell in cells) > len(cells)
 
@@ -139,7 +139,7 @@ def is_entry_or_inspection(name: str) -> bool:
 
 
 def partner(name: str, others: list[str], ends: dict[str, str]) -> str | None:
-    """As `to (h)` is of `from (h)`."""
+    """The column that gives the other end of an interval, as `to (h)` does for `from (h)`."""
     own = words(name)
     wanted = " ".join(ends.get(word, word) for word in own.split())
     return next((other for other in others if words(other) == wanted), None) if wanted != own else None
@@ -151,7 +151,7 @@ def chosen(rows: Mask, these: list[Cell], others: list[Cell]) -> list[Cell]:
 
 
 def warn_of_unused(draft: Draft, time: str, named: list[str]) -> None:
-    """`named` are the columns that have had their warning."""
+    """Warns of unused columns that would change the fit, except those `named` in a warning already."""
     for name in draft.free:
         if name not in named and (found := _doubt(draft, name, time)):
             draft.warn(f"`{name}` {found[0]}", found[1])

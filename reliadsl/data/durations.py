@@ -1,18 +1,18 @@
-"""Records as estimators see them: durations of operating time, or of repair, and how each ended."""
+"""Records as the estimators see them: durations of operation or of repair, and how each ended."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-# How a spell ended: in what is being fitted, or else censored by planned work, by the repair of
+# A duration ends in the event that is being fitted, or is censored by planned work, by the repair of
 # another mode, or by the end of the record.
 FAILURE, PLANNED, OTHER_REPAIR, STILL_RUNNING = range(4)
 
 
 @dataclass(frozen=True)
 class Durations:
-    """Sorted by unit, and within a unit by time. A unit is new at the start of its first spell.
+    """Sorted by unit, and within a unit by time. A unit is new at the start of its first duration.
 
     Without a `unit` column each row of a table is a unit of its own. So is each repair.
     """

@@ -1,4 +1,4 @@
-"""Text whose columns are parted by spaces, or aligned with them."""
+"""Fixed-width and space-delimited text."""
 
 import re
 from collections.abc import Callable
@@ -26,7 +26,7 @@ _Splitter = Callable[[str], list[str]]
 
 
 def spaced_header(sheets: list[Sheet]) -> Header | None:
-    """If no delimiter gives the text several columns, and spaces do."""
+    """The header, if no delimiter gives the text several columns and spaces do."""
     sheet = sheets[0]
     if not isinstance(sheet, TextSheet) or len(sheets) == 1:  # a `sep=` line leaves no choice
         return None
@@ -41,14 +41,13 @@ def spaced_header(sheets: list[Sheet]) -> Header | None:
     number, title = above.pop() if above else (0, "")
     title = re.sub(r"^ *[#%]+(?= *\w)", lambda mark: " " * len(mark[0]), title)
     records = [text for _, text in body if _has_value(text)]
-    if all(is_quantity(text) for text in records) and not (
-        _names_two_columns(title) or "  " in title.strip()
-    ):
+    are_numbers = all(map(is_quantity, records))
+    if are_numbers and not (_names_two_columns(title) or "  " in title.strip()):
         return None
     if not (way := _way_to_split(title, records)):
         return None
     names, split, doubt = way
-    if all(is_quantity(text) for text in records) and any(re.search(r"\d \d", text) for text in records):
+    if are_numbers and any(re.search(r"\d \d", text) for text in records):
         doubt = (
             doubt or "a space between digits is taken to part two columns, though it could mark the thousands"
         )
@@ -69,7 +68,7 @@ def tokens(text: str) -> list[str]:
 
 
 def _may_be_spaced(sheets: list[Sheet], lines: list[str]) -> bool:
-    """Tabs that only align the columns come in differing numbers."""
+    """Whether spaces may part the columns. Tabs that only align them come in differing numbers."""
     header = delimited_header(sheets)
     if not header:
         return any(len(tokens(text)) > 1 or text[0] == " " for _, text in _filled(lines))
@@ -106,7 +105,7 @@ def _shape(text: str) -> tuple[bool, ...]:
 
 
 def _names_two_columns(title: str) -> bool:
-    """Rather than one in several words, such as `running hours`."""
+    """Whether a header names two columns, and not one in several words such as `running hours`."""
     parts = [words(token) for token in tokens(title)]
     if len(parts) < 2:
         return False
@@ -122,7 +121,7 @@ def _names_two_columns(title: str) -> bool:
 
 
 def _is_halved(parts: list[str]) -> bool:
-    """As `failure hours suspension hours` is."""
+    """Whether four words make two names, as in `failure hours suspension hours`."""
     return len(parts) == 4 and all(state_named(" ".join(parts[at : at + 2])) for at in (0, 2))
 
 
@@ -181,7 +180,7 @@ def _at_wide_gaps(text: str) -> list[str]:
 
 
 def _at_each_space(text: str) -> list[str]:
-    """As a program writes it, with nothing for an empty cell."""
+    """Splits at single spaces, so that two in a row give an empty cell."""
     return text.split(" ")
 
 

@@ -37,12 +37,10 @@ class Header:
     sheet: Sheet
     row: int  # 0 for a bare list
     names: list[str]
-    doubts: tuple[
-        tuple[str, str], ...
-    ] = ()  # warnings about how the columns were told apart, with their help
+    doubts: tuple[tuple[str, str], ...] = ()  # warnings on how the columns were told apart, with their help
 
     def places(self, name: str) -> list[int]:
-        """Of the columns so named. The closest spelling wins."""
+        """The indices of the columns with this name. The closest spelling wins."""
         return next(filter(None, (self._places.get((form, form(name))) for form in _FORMS)), [])
 
     @cached_property
@@ -55,7 +53,7 @@ class Header:
 
     @cached_property
     def units_row(self) -> int | None:
-        """That under the header, if it gives the columns' units."""
+        """The number of the row under the header, if it gives the columns' units."""
         number, cells = next(self.sheet.rows(self.row), (None, []))
         return number if self.row and _gives_units(cells) else None
 
@@ -122,20 +120,20 @@ def with_columns(header: Header, columns: Sequence[Column]) -> Header:
 
 
 def _without_names(sheets: list[Sheet], columns: Sequence[Column]) -> list[Header]:
-    """`444,1` is one number, unless a second column is asked for."""
+    """A headerless table that has the columns. `444,1` is one number unless a second column is asked for."""
     bare = [header for sheet in sheets if not _named_header(sheet) and (header := bare_header(sheet))]
     return [header for header in bare if all(header.places(column.name) for column in columns)][:1]
 
 
 def delimited_header(sheets: list[Sheet]) -> Header | None:
-    """That of a text, if some delimiter gives it several columns."""
+    """The header of a text file, if some delimiter gives it several columns."""
     headers = [header for sheet in sheets if (header := _named_header(sheet))]
     headers = headers or [header for sheet in sheets if (header := bare_header(sheet))]
     return next((header for header in headers if len(header.names) > 1), None)
 
 
 def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
-    """Without knowing any column's name: one for each sheet that seems to hold a table."""
+    """A header for each sheet that seems to hold a table, when no column's name is known."""
     lists = [header for sheet in sheets if (header := bare_header(sheet))]
     found = [
         header
@@ -158,7 +156,7 @@ def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
 
 
 def _raise_common_fault(sheets: list[Sheet]) -> None:
-    """One that ends the first rows under every delimiter, such as a cell that is too long."""
+    """Raises an error that occurs under every delimiter, such as a cell that is too long."""
     faults = []
     for sheet in sheets:
         try:
@@ -174,8 +172,8 @@ def only_sheet(headers: list[Header], place: Span | str) -> Header:
     if len(names) > 1:
         message = f"the records could be on any of the sheets {listed(names, 'and')}"
         in_model = isinstance(place, Span)
-        mend = f"add `sheet {as_string(names[0])}`" if in_model else f"give --sheet {as_argument(names[0])}"
-        raise refusal(place, message, f"{mend}, or whichever is meant")
+        fix = f"add `sheet {as_string(names[0])}`" if in_model else f"give --sheet {as_argument(names[0])}"
+        raise refusal(place, message, f"{fix}, or whichever is meant")
     return headers[0]
 
 
@@ -197,7 +195,7 @@ def _named_header(sheet: Sheet) -> Header | None:
 
 
 def _is_faulty_record(rows: list[Row], place: int) -> bool:
-    """It has no value, but is no fuller than the row above, and has a word as the records have it."""
+    """Whether a row with no number is a record: it fits the row above, and shares a word with records."""
     (above, names), (number, cells) = rows[place - 1 : place + 1]
     own = {(column, text_of(cell)) for column, cell in enumerate(cells) if text_of(cell)}
     if above != number - 1 or sum(bool(text_of(name)) for name in names) < max(len(own), 2):
@@ -207,14 +205,14 @@ def _is_faulty_record(rows: list[Row], place: int) -> bool:
 
 
 def _is_name(text: str, under: str) -> bool:
-    """`1000 h` is one, if it stands over a plain number."""
+    """Whether a cell may be a column's name. `1000 h` is one if it stands over a plain number."""
     if looks_like_value(text):
         return text[-1].isalpha() and under[-1:].isdigit() and time_unit(text).factor == 1000
     return bool(text)
 
 
 def bare_header(sheet: Sheet) -> Header | None:
-    """For a table that starts with a record, and whose rows are alike."""
+    """Default names for a table that starts with a record, and whose rows are alike."""
     rows = [cells for _, cells in _top(sheet)]
     width = max(map(len, rows), default=0)
     if not rows or not any(map(looks_like_value, rows[0])):
@@ -239,7 +237,7 @@ def bare_header(sheet: Sheet) -> Header | None:
 
 
 def _is_second_header(rows: list[Row], place: int) -> bool:
-    """`hours` alone is a name, and a unit only under a row that is as full."""
+    """Whether a row is a rule or a row of units. `hours` is a unit only under a row that is as full."""
     cells = rows[place][1]
     above = rows[place - 1] if place else (0, [])
     full = above[0] == rows[place][0] - 1 and sum(map(bool, above[1])) >= max(len(cells), 2)

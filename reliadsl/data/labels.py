@@ -16,7 +16,7 @@ SHEET_ERROR = re.compile(r"#(n/[ad]|nv|[a-z/0]+[!?]|formula-.*)|err: ?\d{3}")
 
 
 def matches(table: Table, test: Test, title: str) -> Mask:
-    """With a warning if no record passes, since that is most often a slip of spelling."""
+    """The records that pass a test. It warns if none does, since that is most often a misspelling."""
     different, places = distinct(table[test.column.name])
     cells, texts = list(map(folded, different)), list(map(folded, test.texts))
     if test.operator == "is":
@@ -36,7 +36,7 @@ def matches(table: Table, test: Test, title: str) -> Mask:
 
 
 def is_among(table: Table, column: str, texts: Sequence[str]) -> Mask:
-    """As the test `is` has it, without its checks."""
+    """The records that pass the test `is`, without its errors and warnings."""
     different, places = distinct(table[column])
     wanted = {_whole(folded(text)) for text in texts}
     return np.array([_whole(folded(cell)) in wanted for cell in different], dtype=bool)[places]
@@ -62,7 +62,7 @@ def read_units(table: Table, column: str) -> tuple[Integers, tuple[str, ...]]:
 
 
 def _refuse_errors(table: Table, column: str, cells: list[str], places: Integers) -> None:
-    """`cells` are the different ones, in lower case."""
+    """Marks spreadsheet errors such as `#N/A`. `cells` are the distinct cells, in lower case."""
     unknown = np.array([bool(SHEET_ERROR.fullmatch(cell)) for cell in cells])
     table.fault(unknown[places], column, "{} is a spreadsheet's error", "correct the cell")
 

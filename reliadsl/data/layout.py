@@ -1,4 +1,4 @@
-"""What the columns of a table of times evidently hold, for a first look without a model."""
+"""Guesses what the columns of a table of times hold, for `reliadsl fit`, which has no model."""
 
 import re
 from collections.abc import Callable
@@ -206,7 +206,7 @@ def _time_column(draft: Draft) -> str:
 
 
 def _find_flags(draft: Draft, time: str) -> list[str]:
-    """Returns the columns that it warns of as unused flags."""
+    """Chooses the censoring indicators. Returns the other candidates, of which it has warned."""
     table = draft.table
     if draft.censored or STATE in table:
         name, *values = draft.censored or (NONE,)
@@ -313,7 +313,7 @@ def _likely_count(draft: Draft, time: str) -> str | None:
 
 
 def _unit(draft: Draft, time: str, given: Layout) -> tuple[str, float]:
-    """The symbol and the factor."""
+    """The symbol of the unit of time, and the factor that multiplies each number."""
     names = [time, *([draft.upper] if draft.upper and draft.has_upper else [])]
     if STATE in draft.table:  # the other list may name the unit for both
         names += [name for name in draft.names if name not in draft.table and state_named(name)]

@@ -28,13 +28,10 @@ class _List:
 
 
 def listed_header(sheets: list[Sheet]) -> Header | None:
-    """That of one table with all the records, if the file has lists of both kinds or one line of times."""
-    if (
-        sum(sheet.height for sheet in sheets if isinstance(sheet, Worksheet) or sheet is sheets[0])
-        > _MOST_ROWS
-    ):
-        return None
+    """The header of one table of all the records, if the file has both lists or one line of times."""
     pages = [sheet for sheet in sheets if isinstance(sheet, Worksheet)]
+    if sum(sheet.height for sheet in pages or sheets[:1]) > _MOST_ROWS:
+        return None
     if not pages:
         try:
             rows = _text_rows(sheets)
@@ -55,7 +52,7 @@ def check_one_unit(units: Iterable[TimeUnit], file: str) -> None:
 
 
 def _text_rows(sheets: list[Sheet]) -> list[Row]:
-    """Split by the delimiter that the lines of numbers have."""
+    """The rows, split by the delimiter that the lines of numbers have."""
     by_mark = {sheet.delimiter: sheet for sheet in sheets if isinstance(sheet, TextSheet)}
     lines = [line.strip() for line in next(iter(by_mark.values())).lines]
     labelled = {n: found for n, line in enumerate(lines, 1) if (found := _LABELLED.fullmatch(line))}
@@ -163,7 +160,7 @@ def _states(lists: list[_List]) -> list[State | None]:
 
 
 def _heading(one: _List) -> str:
-    """The nearest that names a unit of time."""
+    """The nearest heading that names a unit of time."""
     texts = [" ".join(filter(None, row)) for row in reversed(one.headings)]
     return next((text for text in texts if time_unit(text).is_named), "")
 

@@ -95,11 +95,11 @@ def is_quantity(cell: Cell) -> bool:
 
 
 class _UnreadableError(Exception):
-    """With the cause and the mend."""
+    """Its arguments are the cause and the hint."""
 
 
 def _all_plain(cells: list[Cell], mark: str) -> Floats | None:
-    """The usual column, at the speed of `float`."""
+    """A fast path for a column of plain numbers. Returns None for any other."""
     try:
         text = "\0".join(cells)  # type: ignore[arg-type]
         text = text.replace("\N{NO-BREAK SPACE}", " ").replace("\N{NARROW NO-BREAK SPACE}", " ")
@@ -143,7 +143,7 @@ def _time(cell: Cell, mark: str, hours: float | None) -> float:
 
 
 def _length(cell: Cell) -> timedelta:
-    """A duration that is formatted as a clock time comes as one, or as a date early in 1900."""
+    """Reads a duration that a workbook gives as a clock time, or as a date early in 1900."""
     if isinstance(cell, time):
         cell = datetime.combine(_EXCEL_EPOCH, cell)
     elif isinstance(cell, date) and not isinstance(cell, datetime):

@@ -1,4 +1,4 @@
-"""Tables that do not have one row for each record, rearranged so that they do."""
+"""Reshapes tables that do not have one row for each record, so that they do."""
 
 import re
 from collections import Counter
@@ -40,7 +40,7 @@ _Panel = dict[str, list[Cell]]  # some records, by column
 
 
 def with_distinct_names(header: Header) -> Header:
-    """Each column has a name of its own. Headings in the row above, if they name both lists, come first."""
+    """Gives each column a unique name, after any heading that marks failures or suspensions."""
     names = list(header.names)
     number, cells = next(header.sheet.rows(header.row - 2)) if header.row > 1 else (0, [])
     above = list(map(text_of, cells)) if number == header.row - 1 else []
@@ -57,7 +57,7 @@ def with_distinct_names(header: Header) -> Header:
 
 
 def join_panels(draft: Draft) -> None:
-    """A long table is often continued beside itself, under the same names."""
+    """Stacks a long table that is continued beside itself under the same column names."""
     first = [name for name in draft.names if not re.search(r" #\d+$", name)]
     if len(first) < 2 or len(first) == len(draft.names):
         return
@@ -72,7 +72,7 @@ def join_panels(draft: Draft) -> None:
 
 
 def join_lists(draft: Draft) -> None:
-    """A column of the times of failures, beside one of the times of suspensions."""
+    """Stacks a column of failure times and a column of suspension times."""
     numeric = [
         name for name in draft.names if name == draft.time or (name in draft.free and draft.is_numeric(name))
     ]
@@ -118,7 +118,7 @@ def join_lists(draft: Draft) -> None:
 
 
 def join_counts(draft: Draft, time: str) -> None:
-    """How many failed at each time, beside how many were suspended, inspected or at risk then."""
+    """Splits rows that count the failures at a time beside the units suspended, inspected or at risk."""
     whole = list(filter(draft.is_whole, draft.numeric()))
     failed = next((name for name in whole if state_named(name) is State.FAILED), None)
     whole = [name for name in whole if name != failed and state_named(name) is not State.LEFT]
@@ -172,7 +172,7 @@ def _survivors(draft: Draft, name: str, sizes: Floats, failures: Floats) -> tupl
 
 
 def split_marks(draft: Draft, time: str) -> None:
-    """As in `1200+`, `>1200` and `1200 S`."""
+    """Moves censoring marks, as in `1200+`, `>1200` and `1200 S`, to a column of their own."""
     different, places = distinct(draft.table[time])
     times, marks = zip(*map(split_mark, different), strict=True)
     states = {mark: state for mark in sorted(set(marks)) if (state := state_of_mark(mark))}
@@ -207,7 +207,7 @@ def _stack(draft: Draft, panels: list[_Panel], needed: list[str]) -> None:
 
 
 def _check_numbers(draft: Draft, names: list[str]) -> None:
-    """Before columns are joined, so that a fault is reported with the name of its own."""
+    """Checks the columns before they are joined, so that an error names the original column."""
     table = draft.table.rearranged(None, {name: draft.without_missing(name) for name in names})
     mark = decimal_mark(table, names, draft.decimal)
     for name in names:

@@ -19,7 +19,7 @@ _PLANNED, _UNMATCHED = -1, -2  # other kinds of stop are the places of their mod
 
 @dataclass(frozen=True)
 class Stops:
-    """Those that start in the observed period, by unit and time. Times are seconds from its start."""
+    """The stops that start in the observed period, by unit and time. Times are seconds from its start."""
 
     modes: tuple[str, ...]
     unit: Integers

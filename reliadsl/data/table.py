@@ -12,9 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.data.cells import Cell, Integers, Mask, counted, folded, looks_like_value, shown, text_of
+from reliadsl.data.cells import Cell, Integers, Mask, folded, looks_like_value, shown, text_of
 from reliadsl.data.headers import Header
 from reliadsl.data.sheets import Row, TextSheet, Worksheet
+from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
 from reliadsl_compiler.source import Source, Span
 
@@ -69,13 +70,10 @@ class Table:
         return name in self.columns
 
     def rearranged(self, records: list[int] | None, columns: dict[str, list[Cell]]) -> "Table":
-        """With other columns, whose cells come from the rows of these `records`, or else from all in turn."""
+        """A copy with other columns, whose cells come from these `records`, or else from all in turn."""
         table = copy.copy(self)
-        table.rows, table.columns, table._faults = (
-            self.rows if records is None else self.rows[records],
-            columns,
-            [],
-        )
+        table.rows = self.rows if records is None else self.rows[records]
+        table.columns, table._faults = columns, []
         return table
 
     @property
@@ -84,7 +82,7 @@ class Table:
         return [" ".join(filter(None, map(text_of, cells))) for _, cells in (*self.title, *self.notes)]
 
     def tally(self, counts: dict[str, Any]) -> dict[str, Any]:
-        """With what became of the records, which `counts` tells, and of the other rows."""
+        """The `counts` of what became of the records, with those of the other rows."""
         aside = {"notes": len(self.notes), "empty": self.empty, "title": len(self.title)}
         return {"read": len(self.rows) + len(self.notes), **counts, **{k: n for k, n in aside.items() if n}}
 
@@ -104,7 +102,7 @@ class Table:
             self._faults.append(_Fault(int(self.rows[record]), cell, message, help))
 
     def warn(self, rows: Sequence[int] | Integers, message: str, help: str | None = None) -> None:
-        """About `rows` of the file, if there are any."""
+        """Warns about these `rows` of the file, if there are any."""
         if len(rows):
             numbers = ", ".join(map(str, sorted(rows)[:5]))
             more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
@@ -156,7 +154,7 @@ class Table:
         return numbers
 
     def _records(self, block: list[Row], own: list[Cell] | None, totals: list[int]) -> Iterator[Row]:
-        """Without empty rows, the row of units and the header's `own` cells again. Adds to `totals`."""
+        """Skips empty rows, the row of units and repeats of the header's `own` cells. Adds to `totals`."""
         width, units_row = len(self.header.names), self.header.units_row
         for row in block:
             number, cells = row
@@ -208,14 +206,13 @@ class Table:
                 self._faults.append(_Fault(number, "", "this looks like a total among the records", help))
 
     def _check_title(self) -> None:
-        """Sorting a sheet can leave its header among the records."""
+        """Warns of records above the header, where sorting a sheet can leave them."""
         above = takewhile(lambda row: row[0] < self.header.row, self.header.sheet.rows())
-        title = [(number, cells) for number, cells in above if any(map(text_of, cells))]
-        self.title = title
+        self.title = [(number, cells) for number, cells in above if any(map(text_of, cells))]
         places = [self.header.places(name)[0] for name in self.columns]
         like_records = [
             number
-            for number, cells in title
+            for number, cells in self.title
             if len(cells) > max(places) and any(looks_like_value(cells[place]) for place in places)
         ]
         self.warn(like_records, "left out, being above the header", "if it is a record, move it below")

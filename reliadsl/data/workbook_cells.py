@@ -49,7 +49,7 @@ Fault = tuple[int, int, str]  # a cell's row and column, from 1, and the text th
 
 
 class _Refusal(Exception):
-    """With the cause, in which `{}` stands for the file; and the mend."""
+    """Its arguments are the cause, in which `{}` stands for the file, and the hint."""
 
 
 def sheets_or_refusal(content: bytes) -> list[tuple[str, Grid]] | tuple[str, str]:
@@ -177,7 +177,7 @@ def _placed_cells(markup: bytes) -> Iterator[tuple[int, int, ElementTree.Element
 
 
 def _column(letters: str) -> int:
-    """From 1."""
+    """The number of a column, from 1."""
     return sum((ord(letter) - ord("A") + 1) * 26**power for power, letter in enumerate(reversed(letters)))
 
 
@@ -186,7 +186,7 @@ def _local(tag: str) -> str:
 
 
 def _ods_faults(markup: bytes) -> Iterator[tuple[str, list[Fault]]]:
-    """By sheet. Like rows, and like cells in a row, are written once with the number of them."""
+    """The error cells of each sheet. The format writes equal rows, or cells, once with their number."""
     faults: list[Fault] = []
     row = column = 1
     marks: list[tuple[range, str]] = []  # of this row
@@ -217,7 +217,7 @@ def _ods_mark(cell: ElementTree.Element, given: dict[str, str]) -> str | None:
 
 
 def _xlsb_faults(archive: zipfile.ZipFile) -> Iterator[tuple[str, list[Fault]]]:
-    """By sheet. The names of the records are those of the specification, [MS-XLSB]."""
+    """The error cells of each sheet. The records are named as in the specification, [MS-XLSB]."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.bin.rels"))
     targets = {link.get("Id"): link.attrib["Target"] for link in links}
     for sheet in (body for kind, body in _xlsb_records(archive.read("xl/workbook.bin")) if kind == 156):
@@ -249,7 +249,7 @@ def _xlsb_records(part: bytes) -> Iterator[tuple[int, bytes]]:
 
 
 def _xls_faults(stream: bytes) -> Iterator[list[Fault]]:
-    """For each sheet in turn. The names of the records are those of the specification, [MS-XLS]."""
+    """The error cells of each sheet in turn. The records are named as in the specification, [MS-XLS]."""
     for sheet in (body for kind, body in _xls_records(stream, 0) if kind == 0x85):  # BoundSheet8
         faults = []
         for kind, body in _xls_records(stream, int.from_bytes(sheet[:4], "little")):

@@ -1,1 +1,1 @@
-"""Estimating the `?` of a model from its data."""
+"""Parameter estimation: each `?` of a model is fitted to data by MLE, MCMC or rank regression."""

@@ -1,4 +1,4 @@
-"""Which results rest on which fits, and which fits rest on the same records."""
+"""Which results depend on which fits, and which fits use the same records."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -28,7 +28,7 @@ from reliadsl_compiler.semantics.fits import stand_in
 
 
 class Dependence:
-    """The model must hold the stand-ins for its fits."""
+    """Finds the fits that a result depends on. The model must hold placeholders for its fitted laws."""
 
     def __init__(self, model: Model) -> None:
         self._model, self._structure = model, model.structure
@@ -37,7 +37,7 @@ class Dependence:
 
     def rests_on(self, asked: str | Requirement, keys: Iterable[str]) -> bool:
         """Whether a query or a requirement depends on every one of these fits."""
-        formulas: list[Formula] = [Reference(asked)] if isinstance(asked, str) else _sides(asked.comparisons)
+        formulas: list[Formula] = [Reference(asked)] if isinstance(asked, str) else sides(asked.comparisons)
         for name in reachable(_named(formulas), lambda name: _named(self._formulas(name))):
             formulas += self._formulas(name)
         found = {leaf for formula in formulas for leaf in leaves(formula) if isinstance(leaf, Measure)}
@@ -53,7 +53,7 @@ class Dependence:
 
     def _formulas(self, name: str) -> list[Formula]:
         query = self._model.queries[name]
-        return [query.formula, *_sides(query.search.conditions if query.search else ())]
+        return [query.formula, *sides(query.search.conditions if query.search else ())]
 
     def _bears_on(self, key: str, measure: Measure) -> bool:
         if measure.name in DATA_MEASURES:
@@ -69,7 +69,7 @@ class Dependence:
         return not cone.isdisjoint(self._changed_by(key))
 
     def _nodes_changed_by(self, key: str) -> set[str]:
-        """A law reaches nodes through params, components and policies, so it is stretched to find them."""
+        """Perturbs the law and sees which nodes change, as it may reach them through params or policies."""
         model, before = self._model, stand_in(self._model.fits[key])
         assert model.bind
         law = before.law
@@ -84,7 +84,7 @@ class Dependence:
         return {name for name, node in model.nodes.items() if nodes[name] != node}
 
 
-def _sides(comparisons: Iterable[Comparison]) -> list[Formula]:
+def sides(comparisons: Iterable[Comparison]) -> list[Formula]:
     return [side for comparison in comparisons for side in (comparison.left, comparison.right)]
 
 
@@ -95,7 +95,7 @@ def _named(formulas: list[Formula]) -> list[str]:
 def shared_records(
     model: Model, durations: Mapping[str, Durations]
 ) -> Iterator[tuple[tuple[str, str], Diagnostic]]:
-    """Posteriors that learn from the same records and meet in one result: both keys, and the warning."""
+    """Each pair of posteriors that use the same records and enter one result, with its warning."""
     dependence, warned = Dependence(model), set()
     keys = sorted(key for key, fit in model.fits.items() if fit.method == "bayes")
     for first, second in combinations(keys, 2):
@@ -117,19 +117,19 @@ def shared_records(
 
 
 def _overlap(one: Fit, first: Durations, other: Fit, second: Durations) -> bool:
-    """Different modes of one file have no failure in common, and their likelihoods are independent."""
+    """Whether two fits share failures. Different modes of one file share none, so are independent."""
     failed, also_failed = first.ending == FAILURE, second.ending == FAILURE
     if _source(one) == _source(other):
         if failed.any() or also_failed.any():
             return bool(np.isin(first.row[failed], second.row[also_failed]).any())
         return _selection(one) == _selection(other)
-    # A copy of the file. A few times may be equal by chance.
+    # One file may be a copy of the other. One or two equal times could be a coincidence.
     pairs = (first.hours, second.hours), (first.count, second.count), (first.ending, second.ending)
     return failed.sum() > 2 and all(np.array_equal(*pair) for pair in pairs)
 
 
 def _source(fit: Fit) -> tuple[object, ...]:
-    """Where its times come from. The lives and the repairs of a log are different times."""
+    """Identifies where a fit's times come from. A log's lives and its repairs are different sources."""
     data = fit.data
     return data.path.resolve(), folded(data.sheet or ""), folded(data.time.name) if data.time else fit.role
 

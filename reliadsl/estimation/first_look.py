@@ -1,4 +1,4 @@
-"""A table of times without a model: the laws in order of fit, and the lines to paste into one."""
+"""`reliadsl fit`: ranks laws on a table of times without a model, and writes the lines to paste into one."""
 
 import re
 from collections.abc import Mapping
@@ -82,7 +82,7 @@ def _look(file: str, layout: Layout) -> FirstLook:
 
 
 def read_layout(layout: Layout) -> tuple[Durations, dict[str, Any], list[Diagnostic]]:
-    """The durations, the tally and the warnings."""
+    """Returns the durations, the counts of rows and the warnings."""
     table, place = layout.table, Span(Source(_BLOCK, ""), 0, 0)
     if not (table and layout.time and layout.symbol):
         raise ValueError("the layout has not been guessed")
@@ -112,7 +112,7 @@ def read_layout(layout: Layout) -> tuple[Durations, dict[str, Any], list[Diagnos
 
 
 def _reads_the_same(block: str, durations: Durations) -> bool:
-    """A data block cannot say all that is guessed, so it is tried before it is printed."""
+    """Whether the block gives the same durations. A data block cannot express every guessed layout."""
     try:
         own = read_records(load_model(Source(_BLOCK, block))[0].data["field"]).lives(None)
     except ModelError:
@@ -122,7 +122,7 @@ def _reads_the_same(block: str, durations: Durations) -> bool:
 
 
 def _how_to_rewrite(layout: Layout, durations: Durations) -> str:
-    """A comment, in place of the block."""
+    """The comment that is printed in place of a data block that would misread the table."""
     needs = [f"a header, and one row for each time, as a plain number in {layout.symbol}"]
     if (durations.upper > durations.hours).any():
         needs.append("two columns for the ends of an interval; a left-censored row runs from 0 to its time")
@@ -134,7 +134,7 @@ def _how_to_rewrite(layout: Layout, durations: Durations) -> str:
 
 
 def law_text(law: str, values: Mapping[str, float], symbol: str | None) -> str:
-    """With its times in `symbol`, or else with a `?` for each argument."""
+    """The law as a model writes it: with times in the unit `symbol`, or with `?` if there is none."""
     parameters = [parameter for parameter in LAWS[law].parameters if parameter.default is None]
     if LAWS[law].memoryless:
         parameters, values = [EXPONENTIAL_MEAN], {"mean": 1 / values["rate"]}
@@ -165,12 +165,12 @@ def data_block(file: str, layout: Layout) -> str:
 
 
 def _quoted(name: str) -> str:
-    """On one line: names and values are compared without regard to the kind of space."""
+    """A string literal on one line. Names and values match whatever kind of space they hold."""
     return as_string(re.sub(r"\s", " ", name))
 
 
 def _for_command(found: Diagnostic, file: str) -> Diagnostic:
-    """The user wrote options, and has not seen the data block."""
+    """Rewords a message in terms of options, since the user has not seen the data block."""
     help = found.help
     for written, option in _AS_OPTIONS.items():
         help = help and re.sub(written, option, help)

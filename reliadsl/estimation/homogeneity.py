@@ -7,7 +7,7 @@ from reliadsl.data.durations import FAILURE, STILL_RUNNING, Durations
 from reliadsl.data.reading import Records
 from reliadsl.engines.exact.solution import Answer
 
-_FEW = 5  # times for a unit, below which the chi-squared law is rough
+_FEW = 5  # with fewer times for a unit, the chi-squared approximation is poor
 
 
 def homogeneity(records: Records, mode: str | None) -> Answer:
@@ -31,7 +31,7 @@ def homogeneity(records: Records, mode: str | None) -> Answer:
         return Answer(np.array([np.nan]), reason, details)
     from scipy.special import chdtrc
 
-    # As a ratio of sums of squares of mid-ranks, the statistic holds its correction for ties.
+    # Written as a ratio of sums of squares of mid-ranks, the statistic is corrected for ties.
     ranks = (np.cumsum(ties) - (ties - 1) / 2)[places] - (len(hours) + 1) / 2
     sums = np.bincount(unit, ranks, len(sizes))[present]
     statistic = float((len(hours) - 1) * (sums**2 / sizes[present]).sum() / (ranks**2).sum())

@@ -1,4 +1,4 @@
-"""Durations as independent times from new, for the methods that cannot follow a virtual age."""
+"""Durations as independent lifetimes from new, for the estimators that cannot follow a virtual age."""
 
 from dataclasses import dataclass
 
@@ -30,7 +30,7 @@ def sums_by(group: NDArray[np.intp], amounts: Array) -> Array:
 
 
 def times_from_new(fit: Fit, durations: Durations, method: str, help: str) -> Times:
-    """A spell that left the age as it was is joined to the next. `method` and `help` word the refusals."""
+    """Joins each duration that leaves the age unchanged to the next. Refusals quote `method` and `help`."""
     if fit.hidden:
         message = f"{method} needs the times of failures, and a `hidden` mode gives only inspection intervals"
         raise refusal(fit.span, message, help)
@@ -77,7 +77,7 @@ def _rule_after(fit: Fit, ending: int) -> tuple[str, float]:
 
 
 def _renews(fit: Fit, rule: tuple[str, float]) -> bool:
-    if LAWS[fit.family].memoryless:  # age means nothing to it
+    if LAWS[fit.family].memoryless:  # a constant hazard does not depend on age
         return True
     traits = RULES[rule[0]]
     return rule[1] == traits.perfect_at and not (traits.keeps_set_age and fit.planned_work == "minimal")

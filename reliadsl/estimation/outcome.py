@@ -13,7 +13,7 @@ HALF_CHI_SQUARE = 1.920729410347062  # the fall in log-likelihood at the ends of
 
 @dataclass(frozen=True)
 class Value:
-    """In hours. An end of the 95% interval is infinite if the data leave it open, and None if not sought."""
+    """An estimate, with times in hours. A 95% limit is infinite if open, and None if not computed."""
 
     value: float
     low: float | None = None
@@ -24,11 +24,11 @@ class Value:
 @dataclass(frozen=True)
 class Outcome:
     values: dict[str, Value]  # by the names of `Fit.unknowns`
-    estimated: Estimated  # what the model runs with
+    estimated: Estimated  # the law and restore argument that the model runs with
     failures: int
     interval: str | None = None  # the kind, in words: "profile likelihood"
     log_likelihood: float | None = None  # with times in hours
     statistics: dict[str, Any] = field(default_factory=dict)  # further keys of the JSON, as plain Python
     warnings: tuple[str, ...] = ()
-    rejected: bool = False  # by its own test of fit
+    rejected: bool = False  # by its goodness-of-fit test
     draws: NDArray[np.float64] | None = None  # of a posterior, by chain, draw and unknown

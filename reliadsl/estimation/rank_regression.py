@@ -1,4 +1,4 @@
-"""Rank regression: the law whose probability plot is straightest."""
+"""Rank regression: least squares on a probability plot, with median ranks and Johnson's adjustment."""
 
 import math
 from typing import NamedTuple
@@ -20,7 +20,7 @@ _SAME_EDGE = 1e-12
 
 
 class Points(NamedTuple):
-    """In rising order."""
+    """The points of a probability plot, in order of time."""
 
     hours: Array
     hazard: Array  # -log(1 - F)
@@ -28,14 +28,14 @@ class Points(NamedTuple):
 
 
 def plotting_points(times: Times, durations: Durations, span: Span) -> Points:
-    """Those through which rank regression draws its line."""
+    """The points through which rank regression draws its line."""
     if times.grouped:
         return cumulative_shares(times, durations.empty_edges, durations.file, span)
     return median_ranks(times)
 
 
 def median_ranks(times: Times) -> Points:
-    """Every counted time has its own rank. A long run of ties is summed by a two-point Gauss rule."""
+    """Each failure gets its own rank. A long run of ties is summed by a two-point Gauss rule."""
     hours, index = np.unique(times.hours, return_inverse=True)
     failures, leaving = sums_by(index, times.count * times.failed), sums_by(index, times.count)
     total = leaving.sum()
@@ -60,7 +60,7 @@ def median_ranks(times: Times) -> Points:
 
 
 def cumulative_shares(times: Times, empty_edges: tuple[float, ...], file: str, span: Span) -> Points:
-    """One point for each upper edge. With censored rows the share is that of a life table."""
+    """One point for the upper end of each interval, from the actuarial life table."""
     low, high, count = (column[times.failed] for column in (times.hours, times.upper, times.count))
     edges = np.unique(np.append(high, empty_edges))
     index = np.searchsorted(edges, high)
@@ -86,7 +86,7 @@ def cumulative_shares(times: Times, empty_edges: tuple[float, ...], file: str, s
 
 
 def thinned(points: Points, most: int) -> Points:
-    """Means of neighbours, finest at both ends, for a first search."""
+    """Averages neighbouring points, least at both ends, to speed up the first search."""
     count = len(points.hours)
     if count <= most:
         return points
@@ -104,11 +104,11 @@ _FARTHEST_SHIFT = 1e5  # below the first failure, in ranges of the data
 _GRID = 121
 _STARTS = 4
 _THINNED = 3000
-_LEVEL = 1e-11  # of R2: rounding hides a smaller difference
+_TIE = 1e-11  # of R2: rounding hides a smaller difference
 
 
 class _Line(NamedTuple):
-    """Each field is a table by shift and q."""
+    """Fitted lines. Each field has a row for each shift and a column for each q."""
 
     r2: Array
     shape: Array
@@ -116,7 +116,7 @@ class _Line(NamedTuple):
 
 
 class _Plot:
-    """A place in the search is log(first failure - shift) and log(2 - q)."""
+    """A q-Weibull probability plot. The search coordinates are log(first failure - shift) and log(2 - q)."""
 
     def __init__(self, points: Points, first: float, known: dict[str, float]) -> None:
         self._points, self._first, self._known = points, first, known
@@ -145,7 +145,7 @@ class _Plot:
     def r2(self, place: Array) -> float:
         return float(self.lines(place[:1], place[1:]).r2[0, 0])
 
-    def climb(self, start: Array, bounds: Array, step: float) -> Array:
+    def maximise(self, start: Array, bounds: Array, step: float) -> Array:
         from scipy.optimize import minimize
 
         free = bounds[:, 0] < bounds[:, 1]
@@ -155,7 +155,7 @@ class _Plot:
         def placed(moved: Array) -> Array:
             place = start.copy()
             place[free] = moved
-            # Folded at the bounds: a simplex that is cut off there collapses.
+            # The point is reflected at the bounds, because a clipped simplex collapses.
             return np.asarray(bounds[:, 1] - np.abs(np.ptp(bounds, axis=1) - np.abs(place - bounds[:, 0])))
 
         simplex = start[free] + step * np.eye(free.sum() + 1, free.sum())
@@ -202,7 +202,7 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
     found = {"scale": scale, "mean": scale, "rate": 1 / scale, "shape": shape}
     found |= {"shift": first - math.exp(place[0]), "q": 2 - math.exp(place[1])}
     estimated = fit.estimated(found)
-    warnings = [*_at_bounds(place, bounds), *_doubts(estimated.law, float(times.hours.max()), r2)]
+    warnings = [*_at_bounds(place, bounds), *_warnings(estimated.law, float(times.hours.max()), r2)]
     if len(distinct) == len(fit.unknowns):
         warnings.append(f"there are only as many {what} as unknowns, so R2 says nothing about the law")
     return Outcome(
@@ -215,7 +215,7 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
 
 
 def _known(fit: Fit) -> dict[str, float]:
-    """As arguments of a q-Weibull."""
+    """The arguments that are given, as those of a q-Weibull law."""
     implied = {"shape": 1.0, "q": 1.0, "shift": 0.0}
     return {name: v for name, v in (implied | fit.arguments).items() if not isinstance(v, Unknown)}
 
@@ -233,19 +233,19 @@ def _bounds(distinct: Array, known: dict[str, float]) -> Array:
 
 
 def _best_place(plot: _Plot, rough: _Plot, bounds: Array) -> Array:
-    """Climbs from the highest peaks of a grid over the whole range."""
+    """Maximises R2 locally from the best local maxima of a grid over the whole range."""
     axes = [np.linspace(low, high, _GRID if low < high else 1) for low, high in bounds]
-    heights = rough.lines(*axes).r2
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(heights, 1, mode="edge"), (3, 3))
-    peaks = np.argwhere(heights >= around.max(axis=(2, 3)))
-    peaks = peaks[np.argsort(-heights[tuple(peaks.T)], kind="stable")[:_STARTS]]
-    tops = [rough.climb(np.array([axes[0][i], axes[1][j]]), bounds, 0.2) for i, j in peaks]
-    place = plot.climb(max(tops, key=rough.r2), bounds, 1e-3)
-    # R2 levels off towards a limit, and the climb stops short of it.
+    r2 = rough.lines(*axes).r2
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(r2, 1, mode="edge"), (3, 3))
+    maxima = np.argwhere(r2 >= around.max(axis=(2, 3)))
+    maxima = maxima[np.argsort(-r2[tuple(maxima.T)], kind="stable")[:_STARTS]]
+    tops = [rough.maximise(np.array([axes[0][i], axes[1][j]]), bounds, 0.2) for i, j in maxima]
+    place = plot.maximise(max(tops, key=rough.r2), bounds, 1e-3)
+    # Where R2 levels off towards a bound, the optimiser stops short of that bound.
     for axis, side in np.ndindex(2, 2):
         edge = place.copy()
         edge[axis] = bounds[axis, side]
-        if abs(edge[axis] - place[axis]) < 3 and plot.r2(edge) > plot.r2(place) - _LEVEL:
+        if abs(edge[axis] - place[axis]) < 3 and plot.r2(edge) > plot.r2(place) - _TIE:
             place = edge
     return place
 
@@ -263,7 +263,7 @@ def _at_bounds(place: Array, bounds: Array) -> list[str]:
     ]
 
 
-def _doubts(law: Law, longest: float, r2: float) -> list[str]:
+def _warnings(law: Law, longest: float, r2: float) -> list[str]:
     found = []
     if (end := law.inverse(math.inf)) < longest:
         found.append(f"the fitted law allows no time above {end:.6g} h, yet the data reach {longest:.6g} h")

@@ -25,7 +25,7 @@ from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure, MeasureKind, Requirement
 from reliadsl_compiler.source import Span
 
-# The likelihoods know nothing of a new feature, which may change what the records say about a law.
+# A new feature is refused until it is listed, since it may change what the records say about a law.
 SUPPORTS = Supports("estimation", PLANT | named("measure:compare measure:homogeneity Measure.laws"))
 
 
@@ -36,7 +36,7 @@ class Estimation:
     outcomes: dict[str, Outcome]
     known: dict[Measure, Reading]  # the measures that ask about the data
     warnings: tuple[Diagnostic, ...]
-    shared: tuple[tuple[str, str], ...]  # pairs of posteriors that learn from the same records
+    shared: tuple[tuple[str, str], ...]  # pairs of posteriors that use the same records
 
     def fitted(self, model: Model) -> Model:
         assert model.bind
@@ -137,14 +137,14 @@ def _durations(fit: Fit, records: Mapping[str, Records]) -> Durations:
 
 
 def _tested(fit: Fit, durations: Durations, outcome: Outcome) -> Outcome:
-    """Rank regression and posterior sampling have no test of fit of their own."""
+    """Adds a goodness-of-fit test to rank regression and MCMC, which have none of their own."""
     if fit.method not in ("ranks", "bayes"):
         return outcome
     from reliadsl.estimation.mle.goodness_of_fit import goodness_at, with_test
 
     values = {name: found.value for name, found in outcome.values.items()}
     if outcome.draws is not None:
-        # The most central draw. The means of a curved posterior may lie far from every draw.
+        # The test uses the most central draw, as the mean of a curved posterior may be far from all.
         draws = outcome.draws.reshape(-1, len(values))
         ranks = draws.argsort(axis=0).argsort(axis=0) - len(draws) / 2
         values = dict(zip(fit.unknowns, draws[np.square(ranks).sum(axis=1).argmin()].tolist(), strict=True))
@@ -152,7 +152,7 @@ def _tested(fit: Fit, durations: Durations, outcome: Outcome) -> Outcome:
 
 
 def _about_log(data: DataSet, records: Records) -> dict[str, Any]:
-    """What a life fitted to a stop log takes for granted. It is empty for a table of times."""
+    """The assumptions behind a life fitted to a stop log. A table of times has none."""
     if not data.observed:
         return {}
     count = len(records.units) or 1
@@ -166,7 +166,7 @@ def _about_log(data: DataSet, records: Records) -> dict[str, Any]:
 
 @contextmanager
 def _noting(faults: list[Diagnostic]) -> Iterator[None]:
-    """Go on after a fault in the input, so that one run shows them all."""
+    """Collects errors in the input and goes on, so that one run shows them all."""
     try:
         yield
     except ModelError as error:

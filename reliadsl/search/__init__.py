@@ -1,1 +1,1 @@
-"""`minimize`, `maximize` and `sweep`."""
+"""Optimisation and parameter sweeps: `minimize`, `maximize` and `sweep` over one param."""

@@ -24,7 +24,7 @@ _APART = 1e-2  # relative; values that tie and are nearer than this are one opti
 
 def optimise(problem: Problem, low: float, high: float, whole: bool, options: Options) -> Finding:
     view, scale = View(problem), Scale(low, high, whole, CELLS, 2 * STEP)
-    objectives(view, scale.grid(), options.threads)  # ahead of the optimiser, which takes one value at a time
+    objectives(view, scale.grid(), options.threads)  # in parallel, before the serial optimiser
     return _ExactSearch(view, scale).find()
 
 
@@ -37,24 +37,24 @@ class _ExactSearch:
 
     def find(self) -> Finding:
         optimiser = self._optimiser
-        settled = optimiser.run(MOST_VALUES, self._tolerance)
+        converged = optimiser.run(MOST_VALUES, self._tolerance)
         if optimiser.best() is None:
             nearest = nearest_value(self._view, self._scale, _MOST_FOR_NEAREST, every_cell=True)
             if not optimiser.feasible(optimiser.add(nearest)):
-                return _warned(nothing_feasible(self._view, self._scale, nearest), settled)
-            settled = optimiser.run(MOST_VALUES, self._tolerance)
-        return _warned(self._choose(), settled)
+                return _warned(nothing_feasible(self._view, self._scale, nearest), converged)
+            converged = optimiser.run(MOST_VALUES, self._tolerance)
+        return _warned(self._choose(), converged)
 
     def _tolerance(self, value: float) -> float:
-        """What matters in a chance near 1 is what is missing."""
+        """The difference that counts as a tie. For a probability near 1, it is relative to the complement."""
         size = abs(self._view.score(value))
         if size == math.inf:
             return 0.0
-        is_chance = self._problem.query.dimension == units.PLAIN and size <= 1 + _ROUNDING
-        return _TIE * (min(size, abs(1 - size)) if is_chance else size) + _ROUNDING * size
+        is_probability = self._problem.query.dimension == units.PLAIN and size <= 1 + _ROUNDING
+        return _TIE * (min(size, abs(1 - size)) if is_probability else size) + _ROUNDING * size
 
     def _choose(self) -> Finding:
-        """Of values that tie: the least whole number, or else an end of the range, the top one first."""
+        """Breaks a tie by the least whole number, or else by an end of the range, the top one first."""
         optimiser, scale = self._optimiser, self._scale
         best = float(optimiser.values[optimiser.best()])
         bar = self._view.score(best) - self._tolerance(best)
@@ -78,7 +78,7 @@ class _ExactSearch:
         return self._view.score(value) >= bar and self._optimiser.feasible(self._optimiser.add(value))
 
     def _least_tie(self, value: float, bar: float) -> float:
-        """The grid of a long range of whole numbers has gaps."""
+        """Bisects for the least whole number that ties, since the grid of a long range has gaps."""
         worse = float(self._optimiser.values[max(self._optimiser.add(value) - 1, 0)])
         while value - worse > 1:
             middle = self._scale.middle(worse, value)
@@ -86,7 +86,7 @@ class _ExactSearch:
         return value
 
     def _polished(self, value: float, bar: float) -> float:
-        """The round number at an edge, or the vertex of a smooth optimum, which comparisons cannot place."""
+        """Refines the optimum: to a round number at an edge, or to a parabola's vertex if it is smooth."""
         optimiser, scale, score = self._optimiser, self._scale, self._view.score
         place = optimiser.add(value)
         if beside := [
@@ -109,7 +109,7 @@ class _ExactSearch:
         return f"`{setting(first)}` and `{setting(last)}` do equally well, to 9 digits; {rule} is given"
 
     def _jump_notes(self, value: float, bar: float) -> list[str]:
-        """A user who rounds the value may land on the wrong side."""
+        """Notes a discontinuity beside the optimum, since rounding the value may cross it."""
         optimiser, view = self._optimiser, self._view
         notes = []
         for other in [] if self._scale.whole else optimiser.jumps_beside(optimiser.add(value)):
@@ -122,8 +122,8 @@ class _ExactSearch:
         return notes
 
 
-def _warned(finding: Finding, settled: bool) -> Finding:
-    if settled:
+def _warned(finding: Finding, converged: bool) -> Finding:
+    if converged:
         return finding
     warning = (
         f"the search stopped at its limit of {MOST_VALUES:,} refinements, and may have missed "

@@ -1,4 +1,4 @@
-"""What a search found, and what is said about it in words."""
+"""The result of a search, with its notes, and the explanation when no value is feasible."""
 
 import math
 from dataclasses import dataclass, replace
@@ -31,9 +31,9 @@ class Finding:
 
 
 def best_at(view: View, scale: Scale, value: float, *, flat: bool = False) -> Finding:
-    """Where all is `flat`, an end of the range is no sign of better things beyond it."""
+    """The result at this value. An optimum at an end of the range gets a note, unless all is `flat`."""
     problem, reading = view.problem, view.outcome(value)
-    found = Finding(reading, value, value in (scale.low, scale.high), **view.effort(value))
+    found = Finding(reading, value, value in (scale.low, scale.high), **view.sample_sizes(value))
     if math.isnan(figure_of(reading).value[0]):
         reason = f"the objective has no value at any `{problem.search.param}` allowed: {reading.reason}"
         return replace(found, reading=replace(reading, reason=reason), at=None, at_bound=False)
@@ -62,7 +62,7 @@ def nothing_feasible(view: View, scale: Scale, nearest: float) -> Finding:
         if least < 0
     ]
     reading = view.outcome(nearest)
-    remedy = f"; {'`--precision`' if view.effort(nearest) else 'more histories'} may settle it"
+    remedy = f"; {'`--precision`' if view.sample_sizes(nearest) else 'more histories'} may settle it"
     reason = (
         f"no value of `{problem.search.param}` from {first} to {last} "
         f"{'is shown to meet' if undecided else 'meets'} the condition{'' if one else 's'}; "
@@ -70,11 +70,11 @@ def nothing_feasible(view: View, scale: Scale, nearest: float) -> Finding:
         f"{remedy if undecided and reading.runs and not view.has_doubt else ''}"
     )
     reading = replace(reading, figure=Estimate.sure(math.nan), reason=reason, details={}, bounds=None)
-    return Finding(reading, at_bound=False, **view.effort(nearest))
+    return Finding(reading, at_bound=False, **view.sample_sizes(nearest))
 
 
 def _as_read(view: View, value: float, condition: Comparison) -> str:
-    """With the figures in place of its sides; for a curve, those of the worst point."""
+    """The condition with numbers in place of its sides; for a curve, those of its worst point."""
     worst = int(np.argmin(figure_of(view.read(value, margin(condition))).low))
     unit = units.symbol_of(condition.dimension)
 
@@ -95,7 +95,7 @@ _TOLERANCE = 1e-7
 
 
 def nearest_value(view: View, scale: Scale, most: int, *, every_cell: bool) -> float:
-    """Each margin counts in proportion to the plain number that it is compared with, if there is one."""
+    """The value that violates the conditions least, each relative to the constant in it, if any."""
     targets = [
         next((abs(side) for side in (c.right, c.left) if isinstance(side, float) and side), 1.0)
         for c in view.problem.search.conditions

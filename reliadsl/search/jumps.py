@@ -1,4 +1,4 @@
-"""Where a measure may jump: at the values of the param that move planned work across the measure's time."""
+"""Discontinuities of an objective: the values of the param that move planned work across a measure's time."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -10,36 +10,36 @@ STEP = 1e-8  # relative; from a jump to the value that stands for its other side
 _SAME = 1e-12  # times as near as this are one instant
 
 
-class Beat(NamedTuple):
-    """The starts of a job, or its ends."""
+class Schedule(NamedTuple):
+    """The periodic times at which a planned job starts, or those at which it ends."""
 
     first: float
     period: float
     is_end: bool  # a measure is taken after an end at its very time, but before a start
 
     def count(self, time: float) -> int:
-        """How many a measure at that time has seen."""
+        """How many of these times a measure taken at `time` includes."""
         seen = time * (1 + _SAME if self.is_end else 1 - _SAME)
         return max(math.floor(min((seen - self.first) / self.period, 1e18)) + 1, 0)
 
 
-Beats = Mapping[tuple[str, bool], Beat]  # by the name of the work, and `is_end`
+Schedules = Mapping[tuple[str, bool], Schedule]  # by the name of the work, and `is_end`
 
 
 class Timing(NamedTuple):
-    beats: Beats
+    schedules: Schedules
     times: list[float]  # of the measures
 
 
-def beats_of(model: Model) -> Beats:
-    """For `at age`, those of a unit that has not failed."""
+def schedules_of(model: Model) -> Schedules:
+    """The timing of all planned work. For `at age`, it is that of a unit that has not failed."""
     found = {}
     for work in (work for node in model.nodes.values() if isinstance(node, Unit) for work in node.work):
         length = work.duration.time if work.duration and work.duration.is_fixed else 0.0
         period = work.interval + (length if isinstance(work, Policy) and work.by_age else 0.0)
-        found[work.name, False] = Beat(work.start, period, False)
+        found[work.name, False] = Schedule(work.start, period, False)
         if length:
-            found[work.name, True] = Beat(work.start + length, period, True)
+            found[work.name, True] = Schedule(work.start + length, period, True)
     return found
 
 
@@ -54,9 +54,9 @@ def jump_between(timing: Callable[[float], Timing], low: float, high: float) -> 
 
 
 def _jumps(before: Timing, after: Timing) -> Iterable[tuple[float, float]]:
-    """How far along the cell, and on which side the count differs. It is exact where times are linear."""
-    for key in before.beats.keys() & after.beats.keys():
-        one, other = before.beats[key], after.beats[key]
+    """Each jump's position in the cell, and the side on which the count differs. It interpolates linearly."""
+    for key in before.schedules.keys() & after.schedules.keys():
+        one, other = before.schedules[key], after.schedules[key]
         for time, later in zip(before.times, after.times, strict=False):
             counts = one.count(time), other.count(later)
             if counts[0] != counts[1]:

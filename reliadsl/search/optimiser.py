@@ -1,4 +1,4 @@
-"""A global search in one variable: split every cell of a grid that may still hold a better feasible value."""
+"""A global optimiser in one variable: branch and bound on a grid, with bounds estimated from the samples."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ _SMALLEST = 1e-6  # of a range that holds zero: nearer to zero than this, the re
 
 @dataclass(frozen=True)
 class Scale:
+    """The values that a search may try, and how finely it tells them apart."""
+
     low: float
     high: float
     whole: bool
@@ -23,7 +25,7 @@ class Scale:
     resolution: float  # relative
 
     def grid(self) -> list[float]:
-        """Even in the value plus its logarithm, so that neither end of a wide range is neglected."""
+        """Evenly spaced in the value plus its logarithm, so that neither end of a wide range is neglected."""
         if self.whole and self.high - self.low <= 2 * self.cells:
             return [float(value) for value in range(int(self.low), int(self.high) + 1)]
         shares = np.linspace(0, 1, self.cells + 1)
@@ -68,44 +70,45 @@ def roundest(first: float, last: float) -> float:
 Flags = NDArray[np.bool_]
 
 _SAFETY = 2.0
-_PEAK_SPLITS = 6
+_SPLITS_AT_MAXIMUM = 6
 _NOISE = 1e-9
 
 
 class Cells(NamedTuple):
     widths: Array
     thin: Flags
-    depths: Array  # how often the cell of the first grid was split
+    depths: Array  # how many times the cell of the first grid was split
 
 
-def ceilings(cells: Cells, heights: Array, jumps: Flags) -> Array:
-    """The lines through a cell's neighbours, carried across it, bound a hump, a kink or a jump inside it.
+def upper_bounds(cells: Cells, outputs: Array, jumps: Flags) -> Array:
+    """Estimates an upper bound in each cell by extending the chords of its neighbours across it.
 
-    A cell known to hold `jumps` may swing as much as anything near it does.
+    Rows are samples or cells, and columns are functions. A cell that is known to hold a discontinuity may
+    vary as much as any cell near it does.
     """
     widths = cells.widths[:, None]
     with np.errstate(all="ignore"):
-        rises = _rises(heights)
+        rises = _rises(outputs)
         slopes = _padded(np.where((cells.thin | jumps)[:, None], np.nan, rises / widths), 1)
-        top = np.fmax(heights[:-1], heights[1:])
-        excess = np.fmax(heights[:-1] + slopes[:-2] * widths, heights[1:] - slopes[2:] * widths) - top
+        top = np.fmax(outputs[:-1], outputs[1:])
+        excess = np.fmax(outputs[:-1] + slopes[:-2] * widths, outputs[1:] - slopes[2:] * widths) - top
         sizes = _padded(np.abs(rises), 2)
         swings = np.fmax.reduce([sizes[shift : shift + len(rises)] for shift in range(5)])
         excess = np.where(jumps[:, None], swings, np.where(np.isnan(excess), np.abs(rises), excess))
         return np.asarray(top + _SAFETY * np.where(np.isfinite(top), np.fmax(excess, 0), 0))
 
 
-def beside_peaks(cells: Cells, heights: Array, jumps: Flags) -> Flags:
-    """The cells next to a local maximum, until they are narrow: it may be the foot of a sharp one."""
-    rises = np.where((cells.thin | jumps)[:, None], np.nan, _rises(heights))
-    noise = _NOISE * np.abs(heights[1:-1])
-    peaks = _padded(((rises[:-1] > noise) & (rises[1:] < -noise)).astype(float), 1) == 1
-    return np.asarray((peaks[:-1] | peaks[1:]) & (cells.depths < _PEAK_SPLITS)[:, None])
+def beside_maxima(cells: Cells, outputs: Array, jumps: Flags) -> Flags:
+    """The wide cells next to a sampled local maximum, which may hide a much sharper one."""
+    rises = np.where((cells.thin | jumps)[:, None], np.nan, _rises(outputs))
+    noise = _NOISE * np.abs(outputs[1:-1])
+    maxima = _padded(((rises[:-1] > noise) & (rises[1:] < -noise)).astype(float), 1) == 1
+    return np.asarray((maxima[:-1] | maxima[1:]) & (cells.depths < _SPLITS_AT_MAXIMUM)[:, None])
 
 
-def _rises(heights: Array) -> Array:
+def _rises(outputs: Array) -> Array:
     with np.errstate(all="ignore"):
-        return np.diff(np.where(np.isfinite(heights), heights, np.nan), axis=0)
+        return np.diff(np.where(np.isfinite(outputs), outputs, np.nan), axis=0)
 
 
 def _padded(rows: Array, count: int) -> Array:
@@ -117,7 +120,7 @@ def _padded(rows: Array, count: int) -> Array:
 class Profile:
     """Functions of the param, where higher is better. They are never NaN."""
 
-    heights: Callable[[float], list[float]]
+    outputs: Callable[[float], list[float]]
     count: int
     jump: Callable[[float, float], tuple[float, ...]]  # both sides of a jump between two values
 
@@ -136,13 +139,13 @@ class Optimiser:
         self._profiles = (score, margins)
         grid = scale.grid()
         self.values = np.array(grid)
-        self.scores = np.array([score.heights(value)[0] for value in grid])
+        self.scores = np.array([score.outputs(value)[0] for value in grid])
         self._margins = np.full((len(grid), margins.count), np.nan)
         self._depths = np.zeros(len(grid) - 1)
         self._jumps = self._jumps_in(grid)
 
     def run(self, most: int, tolerance: Callable[[float], float], *, every_cell: bool = True) -> bool:
-        """Add at most this many values. Returns whether every cell was settled.
+        """Add at most this many values. Returns whether the search converged.
 
         A gain within the `tolerance` at the best value is not worth a split.
         With `every_cell`, each cell of the grid that holds jumps has one of them looked at.
@@ -155,8 +158,8 @@ class Optimiser:
             if best is not None and np.isfinite(record):
                 bar += tolerance(float(self.values[best]))
             cells = Cells(np.diff(self.values), self._scale.thin(self.values), self._depths)
-            ceiling, blind = self._outlook(cells, self.scores[:, None], 0, every_cell)
-            promising = ~cells.thin & ((ceiling > bar) | blind)[:, 0]
+            upper, untrusted = self._bounds(cells, self.scores[:, None], 0, every_cell)
+            promising = ~cells.thin & ((upper > bar) | untrusted)[:, 0]
             unknown = np.isnan(self._margins).any(axis=1)
             wanted = unknown & (np.r_[promising, False] | np.r_[False, promising] | (self.scores >= record))
             if wanted.any():
@@ -166,21 +169,21 @@ class Optimiser:
             # The edge of the feasible set is placed as finely as can be, however little that gains.
             edges = (feasible[:-1] != feasible[1:]) & ~(unknown[:-1] | unknown[1:]) & ~cells.thin
             promising |= edges & (np.maximum(self.scores[:-1], self.scores[1:]) > record)
-            room, hidden = self._outlook(cells, self._margins, 1, every_cell)
+            room, hidden = self._bounds(cells, self._margins, 1, every_cell)
             open_cells = promising & ((room >= 0) | hidden).all(axis=1)
             if not open_cells.any() or len(self.values) >= most:
                 return not open_cells.any()
             surer = open_cells & (feasible[:-1] | feasible[1:])
-            self._split(_highest(ceiling[:, 0], surer if surer.any() else open_cells))
+            self._split(_highest(upper[:, 0], surer if surer.any() else open_cells))
 
     def best(self) -> int | None:
-        """Its place in `values`; of equals, the last."""
+        """The index in `values` of the best feasible value; in a tie, the last."""
         feasible = self._known_feasible()
         return _highest(self.scores, feasible) if feasible.any() else None
 
     def feasible(self, place: int) -> bool:
         if np.isnan(self._margins[place]).any():
-            self._margins[place] = self._profiles[1].heights(float(self.values[place]))
+            self._margins[place] = self._profiles[1].outputs(float(self.values[place]))
         return bool((self._margins[place] >= 0).all())
 
     def add(self, value: float) -> int:
@@ -201,11 +204,11 @@ class Optimiser:
     def _known_feasible(self) -> Flags:
         return np.asarray((self._margins >= 0).all(axis=1))
 
-    def _outlook(self, cells: Cells, heights: Array, profile: int, every_cell: bool) -> tuple[Array, Flags]:
-        """The ceiling of each cell, and the cells in which it cannot be trusted yet."""
+    def _bounds(self, cells: Cells, outputs: Array, profile: int, every_cell: bool) -> tuple[Array, Flags]:
+        """The upper bound of each cell, and the cells in which it cannot be trusted yet."""
         jumps = self._jumps[:, profile]
         unseen = jumps & (cells.depths == 0) & every_cell
-        return ceilings(cells, heights, jumps), beside_peaks(cells, heights, jumps) | unseen[:, None]
+        return upper_bounds(cells, outputs, jumps), beside_maxima(cells, outputs, jumps) | unseen[:, None]
 
     def _split(self, cell: int) -> None:
         low, high = map(float, self.values[cell : cell + 2])
@@ -218,7 +221,7 @@ class Optimiser:
         self._jumps = np.concatenate([self._jumps[:cell], jumps, self._jumps[cell + 1 :]])
         self._depths[cell] += 1
         self._depths = np.insert(self._depths, cell, [self._depths[cell]] * len(values))
-        self.scores = np.insert(self.scores, cell + 1, [self._profiles[0].heights(x)[0] for x in values])
+        self.scores = np.insert(self.scores, cell + 1, [self._profiles[0].outputs(x)[0] for x in values])
         self._margins = np.insert(self._margins, [cell + 1] * len(values), np.nan, axis=0)
         self.values = np.insert(self.values, cell + 1, values)
 
@@ -227,6 +230,6 @@ class Optimiser:
         return np.array(found, dtype=bool).reshape(-1, 2)
 
 
-def _highest(heights: Array, among: Flags) -> int:
+def _highest(outputs: Array, among: Flags) -> int:
     places = np.flatnonzero(among)[::-1]
-    return int(places[np.argmax(heights[places])])
+    return int(places[np.argmax(outputs[places])])

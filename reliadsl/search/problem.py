@@ -63,25 +63,27 @@ class Problem:
         return [queries[name] for name in reachable(named, lambda name: references(queries[name].formula))]
 
     def jumps(self, part: slice) -> Callable[[float, float], tuple[float, ...]]:
-        """Of that part of the `formulas`."""
+        """A function that locates the discontinuities of that part of the `formulas`."""
         names = self._work.keys()
 
         @cache
         def timing(value: float) -> Timing:
-            beats = {key: beat for key, beat in self.trials[value].beats.items() if key[0] in names}
+            schedules = {
+                key: schedule for key, schedule in self.trials[value].schedules.items() if key[0] in names
+            }
             measures = sorted(self.measures(value, part), key=lambda m: (kind_of(m), m.times))
-            return Timing(beats, [time for measure in measures for time in measure.times[-_MOST_TIMES:]])
+            return Timing(schedules, [time for measure in measures for time in measure.times[-_MOST_TIMES:]])
 
         return partial(jump_between, timing)
 
     def lengthens_a_policy(self, low: float, high: float) -> bool:
-        before, after = self.trials[low].beats, self.trials[high].beats
+        before, after = self.trials[low].schedules, self.trials[high].schedules
         keys = {(name, False) for name, is_policy in self._work.items() if is_policy} & before.keys()
         return any(after[key].period > before[key].period for key in keys & after.keys())
 
     @cached_property
     def _work(self) -> dict[str, bool]:
-        """The work that bears on the search, and whether it is a policy."""
+        """The planned work that affects the search, by name, and whether it is a policy."""
         value = self._top
         part = self.trials.model(value).structure.part(m.subject for m in self.measures(value))
         units = part.units
@@ -89,7 +91,7 @@ class Problem:
 
 
 class View:
-    """A problem as one set of histories shows it. An exact problem needs no `simulator`."""
+    """Evaluates a problem on one set of histories. An exact problem needs no `simulator`."""
 
     def __init__(self, problem: Problem, simulator: Simulator = lambda _: {}) -> None:
         self.problem = problem
@@ -119,7 +121,7 @@ class View:
         return [self.read(value, side) for c in self.problem.conditions(value) for side in (c.left, c.right)]
 
     def outcome(self, value: float) -> Reading:
-        """The objective, with the caveats of the conditions too."""
+        """The objective, with the warnings of the conditions too."""
         objective = self.objective(value)
         readings = [objective, *self.sides(value)]
         return replace(
@@ -130,11 +132,11 @@ class View:
         )
 
     def score(self, value: float) -> float:
-        """Higher is better, and what has no value is worst."""
+        """The objective, signed so that higher is better. An undefined one is worst."""
         score = self._sign * float(figure_of(self.objective(value)).value[0])
         return -math.inf if math.isnan(score) else score
 
-    def effort(self, value: float) -> dict[str, Any]:
+    def sample_sizes(self, value: float) -> dict[str, Any]:
         """The fields that a finding at this value has if it is an average over draws."""
         return {}
 
@@ -145,7 +147,7 @@ class View:
         return (high - low) / 2 if math.isfinite(figure.value[0]) and high > low else 0.0
 
     def joint_error(self, first: float, second: float) -> float:
-        """Of the difference between two scores. To be safe, their errors count as independent."""
+        """The error of the difference between two scores. To be safe, they count as independent."""
         return math.hypot(self.error(first), self.error(second))
 
     def bias(self, value: float) -> tuple[float, float]:
@@ -195,7 +197,7 @@ def figure_of(reading: Reading) -> Estimate:
 
 
 class _Point(NamedTuple):
-    """All that a value leaves behind, so that the search goes on as if it had been tried here."""
+    """All that a worker found at one value, so that the search goes on as if it had been evaluated here."""
 
     objective: Reading | NeedsSimulation
     exact: dict[Measure, Reading]
@@ -205,7 +207,7 @@ class _Point(NamedTuple):
 def objectives(
     view: View, values: Sequence[float], threads: int | None, on_simulated: Callable[[], None] = lambda: None
 ) -> list[Reading]:
-    """`on_simulated` is called for each value that a worker has simulated."""
+    """The objective at each value, on the cluster if any. `on_simulated` reports each remote run."""
     if not cluster_threads():
         return [view.objective(value) for value in values]
     solved, found = view.problem.trials.solved, []

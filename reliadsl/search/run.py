@@ -34,7 +34,7 @@ def run_searches(model: Model, options: Options, averaging: Averaging | None = N
 
 
 def _run(query: Query, trials: Trials, options: Options, averaging: Averaging | None) -> Finding:
-    """A measure that has no exact answer at some value is simulated at all of them, so they compare alike."""
+    """A measure with no exact answer at some value is simulated at all, so that the values are comparable."""
     assert query.search
     low, high = query.search.values[0], query.search.values[-1]
     if max(-low, high) > MAX_VALUE:

@@ -1,4 +1,4 @@
-"""`minimize` and `maximize` where a measure is simulated: choose on some histories, and report on others."""
+"""`minimize` and `maximize` by Monte Carlo: common random numbers to search, and fresh ones to report."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -35,6 +35,8 @@ _SEED_STEP = 0x9E3779B97F4A7C15  # so that the fresh histories of one seed are n
 
 
 class Sampler:
+    """Chooses the number of histories, and simulates the same ones at every value."""
+
     def __init__(self, problem: Problem, options: Options, values: Sequence[float], batches: int) -> None:
         """One pass of the search takes about `batches` sets of histories, at values like these."""
         self._problem = problem
@@ -55,7 +57,7 @@ class Sampler:
     def survey(self, runs: int) -> tuple[View, list[Reading]]:
         """A view that has tried all the `values`, and the objective at each."""
         view, values = self.view(runs), self._values
-        if runs > DEFAULT_RUNS and len(values) < cluster_threads():  # only their histories fill the cluster
+        if runs > DEFAULT_RUNS and len(values) < cluster_threads():  # so spread the histories instead
             return view, list(map(view.objective, values))
 
         def advance() -> None:
@@ -78,7 +80,7 @@ class Sampler:
             runs = min(round_count(runs * max(1.2 * min(ratio, 8) ** 2, 2)), most)
 
     def affordable(self) -> int:
-        """The budget is that of two plain runs. It counts steps, so it is the same on any machine."""
+        """The histories at each value that fit the budget of two plain runs, which is counted in steps."""
         budget, most = (PRECISION_WORK, MAX_RUNS) if self._options.precision else (DEFAULT_WORK, DEFAULT_RUNS)
         pilots = self._values[:: -(-len(self._values) // _PILOT_VALUES)]
         with spread(self._steps, pilots, self._options.threads) as each:
@@ -86,14 +88,14 @@ class Sampler:
         return max(min(round_count(2 * budget / (steps * self._batches)), most), _LEAST_RUNS)
 
     def _steps(self, value: float) -> float:
-        """In one history."""
-        with self._problem.trials.blaming(value):
+        """The mean number of steps in one history."""
+        with self._problem.trials.error_context(value):
             model, measures, _ = self._task(value)
             return work_per_history(model, measures, replace(self._options, progress=None), _PILOT_RUNS)
 
     def _simulate(self, value: float, runs: int, seed: int) -> Mapping[Measure, Reading]:
         options = replace(self._options, runs=runs, precision=None, seed=seed, progress=self._report)
-        with self._problem.trials.blaming(value):
+        with self._problem.trials.error_context(value):
             readings = simulate(*self._task(value), options, lambda _: [])
         self._done += runs
         return readings
@@ -142,7 +144,7 @@ def optimise(problem: Problem, low: float, high: float, whole: bool, options: Op
 
 
 def find_best(search: "type[SimulatedSearch]", view: View, scale: Scale, checks: list[View]) -> Attempt:
-    """If no value is shown to be feasible, one may be given that only a reading in doubt leaves open."""
+    """If no value is shown feasible, retries on the intervals alone, without the bounds of `in_doubt`."""
     views = [view, *checks]
     for each in views:
         each.heeds_bounds = True
@@ -181,7 +183,7 @@ class SimulatedSearch:
         return self._nothing(self._view, nearest)
 
     def confirm(self, value: float, checks: list[View]) -> tuple[View, float]:
-        """The first check that bears out this value or a safer one, or else the last that was tried."""
+        """The first fresh sample that confirms this value or a safer one, or else the last that was tried."""
         for check in checks:
             if check is checks[-1] or min(check.margins(value), default=0.0) >= 0:
                 break
@@ -218,7 +220,7 @@ class SimulatedSearch:
                 for margin, need in zip(view.margins(other), needs, strict=True)
             ]
 
-        stricter = Optimiser(self._scale, score, replace(margins, heights=spare))
+        stricter = Optimiser(self._scale, score, replace(margins, outputs=spare))
         for tried in optimiser.values:
             stricter.add(float(tried))
         stricter.run(2 * _BISECTIONS, view.error, every_cell=False)
@@ -228,27 +230,27 @@ class SimulatedSearch:
     def _report(self, check: View, value: float) -> Finding:
         scale, optimiser = self._scale, self._optimiser
         optimiser.add(value)
-        rivals = [other for other in map(float, optimiser.values) if self._rivals(other, value)]
-        flat = scale.low == rivals[0] < rivals[-1] == scale.high
+        tied = [other for other in map(float, optimiser.values) if self._ties(other, value)]
+        flat = scale.low == tied[0] < tied[-1] == scale.high
         finding = best_at(check, scale, value, flat=flat)
         if finding.at is None:
             return finding
-        first, last = self._edge(rivals[0], -1, value), self._edge(rivals[-1], 1, value)
+        first, last = self._edge(tied[0], -1, value), self._edge(tied[-1], 1, value)
         notes = finding.notes
         if flat:
             notes += ("neither end of the range can be told from the best value",)
-        elif not finding.at_bound and rivals[-1] == scale.high:
+        elif not finding.at_bound and tied[-1] == scale.high:
             hint = beyond(check.problem, scale, scale.high)
             notes += (f"the top end of the range cannot be told from the best value, so {hint}",)
-        if self._view.heeds_bounds and any(map(self._view.rests_on_doubt, rivals)):
+        if self._view.heeds_bounds and any(map(self._view.rests_on_doubt, tied)):
             notes += ("values that may do better were left out, as a figure in their conditions is in doubt",)
         reading = finding.reading
         if not check.objective(value).runs:
-            reading = replace(reading, figure=self._spread(value, [first, *rivals, last]))
+            reading = replace(reading, figure=self._spread(value, [first, *tied, last]))
         return replace(finding, reading=reading, at_low=first, at_high=last, notes=notes)
 
-    def _rivals(self, other: float, value: float) -> bool:
-        """Whether it may be as good, and may be feasible."""
+    def _ties(self, other: float, value: float) -> bool:
+        """Whether `other` may be feasible, and is not significantly worse than `value`."""
         view = self._view
         slack = view.joint_error(other, value) + view.bias(other)[1] + view.bias(value)[0]
         return other == value or (
@@ -257,7 +259,7 @@ class SimulatedSearch:
         )
 
     def _edge(self, inner: float, direction: int, value: float) -> float:
-        """Where the rivals end, rounded outward."""
+        """An end of the range of values that are not significantly worse, rounded outward."""
         scale, optimiser = self._scale, self._optimiser
         place = optimiser.add(inner) + direction
         if not 0 <= place < len(optimiser.values):
@@ -266,12 +268,14 @@ class SimulatedSearch:
         for _ in range(_BISECTIONS):
             if not scale.adjacent(inner, outer):
                 middle = scale.middle(inner, outer)
-                inner, outer = (middle, outer) if self._rivals(middle, value) else (inner, middle)
+                inner, outer = (middle, outer) if self._ties(middle, value) else (inner, middle)
         return inner if scale.whole and scale.adjacent(inner, outer) else outer
 
-    def _spread(self, value: float, rivals: list[float]) -> Estimate:
-        """An exact objective is in doubt only through the conditions: what it is at each of the rivals."""
-        figures = np.concatenate([figure_of(self._view.objective(other)).value for other in [value, *rivals]])
+    def _spread(self, value: float, tied: list[float]) -> Estimate:
+        """An exact objective is uncertain only through the conditions, so it gets its range over these
+        values.
+        """
+        figures = np.concatenate([figure_of(self._view.objective(other)).value for other in [value, *tied]])
         low, high = np.fmin.reduce(figures, keepdims=True), np.fmax.reduce(figures, keepdims=True)
         with np.errstate(invalid="ignore"):
             return Estimate(figures[:1], low, high, (high - low) / _WIDTH, None)

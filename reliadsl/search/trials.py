@@ -1,4 +1,4 @@
-"""The model at the values of one param. Every search over that param shares what is found here."""
+"""The model at each value of one param, with a cache of exact results that all searches over it share."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,7 +9,7 @@ from reliadsl.engines.dispatch import Engines
 from reliadsl.options import Method
 from reliadsl.results.estimates import Reading
 from reliadsl.results.formulas import Formulas
-from reliadsl.search.jumps import Beats, beats_of
+from reliadsl.search.jumps import Schedules, schedules_of
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir.model import Model
@@ -24,7 +24,7 @@ _ODD_SHARE = 0.3819660112501051  # no range of round numbers has a whole number 
 class Trial:
     queries: Mapping[str, Query]
     formulas: Formulas
-    beats: Beats
+    schedules: Schedules
 
 
 class NeedsSimulation(Exception):
@@ -45,13 +45,13 @@ class Trials:
         self.model = lru_cache(kept)(lambda value: bind({search.param: value}, {}))
 
     def __reduce__(self) -> tuple[type["Trials"], tuple[Model, Search, Method]]:
-        """A worker starts afresh."""
+        """A worker gets no cache."""
         return Trials, (self._base, self._search, self._method)
 
     def __getitem__(self, value: float) -> Trial:
         if value not in self._trials:
             model = self.model(value)
-            self._trials[value] = Trial(model.queries, Formulas(model), beats_of(model))
+            self._trials[value] = Trial(model.queries, Formulas(model), schedules_of(model))
         return self._trials[value]
 
     def must_be_whole(self, low: float, high: float) -> bool:
@@ -65,7 +65,7 @@ class Trials:
         """Exact readings of these measures, and perhaps of others. Raises NeedsSimulation."""
         known = self.solved.setdefault(value, {})
         if missing := {measure: span for measure, span in measures.items() if measure not in known}:
-            with self.blaming(value):
+            with self.error_context(value):
                 readings, obstacles = Engines(self.model(value)).solve(missing, self._method)
             known.update(readings)
             if refused := [measure for measure in sorted(missing, key=repr) if measure not in known]:
@@ -77,8 +77,8 @@ class Trials:
         return f"{self._search.param} = {units.show(float(f'{value:.6g}'), self._search.dimension)}"
 
     @contextmanager
-    def blaming(self, value: float) -> Iterator[None]:
-        """A refusal names the value that was being tried."""
+    def error_context(self, value: float) -> Iterator[None]:
+        """Adds the value that was being tried to the message of a refusal."""
         try:
             yield
         except ModelError as error:

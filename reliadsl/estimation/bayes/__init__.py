@@ -1,1 +1,1 @@
-"""Posterior sampling, and queries over the posterior."""
+"""Bayesian prediction: queries, requirements and searches over the posterior that `mcmc` has sampled."""

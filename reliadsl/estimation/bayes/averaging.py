@@ -1,14 +1,14 @@
-"""Formulas averaged over the draws: the one way in for queries, requirements, searches and sweeps."""
+"""Formulas averaged over posterior draws, for queries, requirements, searches and sweeps alike."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from graphlib import TopologicalSorter
 
 from reliadsl.engines.dispatch import Engines
 from reliadsl.engines.simulation.precision import relative_half_width
-from reliadsl.estimation.bayes.ensemble import Batch, Ensemble, Readings, Verdict
+from reliadsl.estimation.bayes.ensemble import Accuracy, Batch, Ensemble, Readings
 from reliadsl.estimation.bayes.posterior import Draws
-from reliadsl.estimation.bayes.summaries import Bend, Summary
+from reliadsl.estimation.bayes.summaries import Curvature, Summary
 from reliadsl.options import Options
 from reliadsl.results import answers
 from reliadsl.results.estimates import Estimate, Reading, Table, combine
@@ -26,14 +26,19 @@ from reliadsl_compiler.ir.queries import (
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.source import Span
 
-_BENDS = {"mean": Bend.NONE, "ratio": Bend.SMOOTH, "quantile": Bend.SMOOTH, "peak": Bend.KINKED}
+_CURVATURES = {
+    "mean": Curvature.NONE,
+    "ratio": Curvature.SMOOTH,
+    "quantile": Curvature.SMOOTH,
+    "peak": Curvature.KINKED,
+}
 
 
 class Figures:
-    """A credible query or a search is *settled*: it has one value, and not one for each draw.
+    """The values of formulas over the draws. A formula is evaluated at each draw and then averaged.
 
-    A formula is worked out at each draw and then averaged. If it holds something settled, its other parts are
-    averaged first, so that the settled interval carries through.
+    A credible query or a search is an aggregate: it has one value, and not one for each draw. If a formula
+    holds an aggregate, its other parts are averaged first, so that the aggregate's interval carries through.
     """
 
     def __init__(
@@ -42,14 +47,16 @@ class Figures:
         draws: Sequence[Readings],
         searches: Mapping[str, Reading],
         ess: float,
+        warnings: tuple[str, ...],
     ) -> None:
+        self.warnings = warnings  # about the number of draws
         self._queries, self._draws, self._ess = queries, draws, ess
         self._named = dict(searches)
         self._columns: dict[Formula, list[Reading]] = {}
-        self._settled = set(searches)
+        self._aggregates = set(searches)
         self._at_draws = [{name: _sure(reading) for name, reading in searches.items()} for _ in draws]
-        self._bends = dict.fromkeys(searches, Bend.NONE)
-        self._hunger = 0.0
+        self._curvatures = dict.fromkeys(searches, Curvature.NONE)
+        self._runs_factor = 0.0
         sources = {name: [] if q.search else references(q.formula) for name, q in queries.items()}
         for name in TopologicalSorter(sources).static_order():
             if name not in searches:
@@ -67,21 +74,23 @@ class Figures:
             return self._named[formula.query]
         if not any(leaves(formula)):
             return evaluate(formula, {}, {})
-        if isinstance(formula, Arithmetic) and self.is_settled(formula):
+        if isinstance(formula, Arithmetic) and self.is_aggregate(formula):
             parts = {str(place): self.read(operand) for place, operand in enumerate(formula.operands)}
             return evaluate(Arithmetic(formula.operator, tuple(map(Reference, parts))), {}, parts)
         return self._summarised(formula, self._column(formula))
 
     def less(self, formula: Formula, other: "Figures", its_formula: Formula) -> Estimate:
-        """The mean difference from a formula of other figures, which have the same draws."""
+        """The mean paired difference from a formula of other figures, which have the same draws."""
         pairs = zip(self._column(formula), other._column(its_formula), strict=True)
         gaps = [[side.figure for side in pair if isinstance(side.figure, Estimate)] for pair in pairs]
-        mean = Summary(self._ess).mean([Reading(combine("-", sides)) for sides in gaps], Bend.NONE).figure
+        mean = (
+            Summary(self._ess).mean([Reading(combine("-", sides)) for sides in gaps], Curvature.NONE).figure
+        )
         assert isinstance(mean, Estimate)
         return mean
 
     def judge(self, line: Requirement) -> answers.Requirement:
-        """Each margin is a figure like any other, and is compared with zero."""
+        """Averages the margin of each comparison like any other formula, and compares it with zero."""
         margins = {str(place): self.read(margin(c)) for place, c in enumerate(line.comparisons)}
         comparisons = tuple(
             replace(c, left=Reference(name), operator=c.operator.replace("<", ">"), right=0.0)
@@ -89,31 +98,31 @@ class Figures:
         )
         return judge(replace(line, comparisons=comparisons), {}, margins)
 
-    def verdict(self, formulas: Iterable[Formula]) -> Verdict:
-        """The width of a credible interval is no error: what must be sharp is its median."""
+    def accuracy(self, formulas: Iterable[Formula]) -> Accuracy:
+        """For a credible interval, the precision is that of its median, since its width is no error."""
         widths = [0.0]
         for formula in formulas:
             reading = self.read(formula)
-            if self.is_settled(formula):
+            if self.is_aggregate(formula):
                 reading = replace(reading, figure=_error_alone(reading.figure))
             widths.append(relative_half_width(reading))
-        return Verdict(self._hunger, max(widths))
+        return Accuracy(self._runs_factor, max(widths))
 
-    def is_settled(self, formula: Formula) -> bool:
-        return not self._settled.isdisjoint(references(formula))
+    def is_aggregate(self, formula: Formula) -> bool:
+        return not self._aggregates.isdisjoint(references(formula))
 
     def _add(self, query: Query) -> None:
         name, column = query.name, self._column(query.formula)
-        self._bends[name] = self._bend(query.formula)
+        self._curvatures[name] = self._curvature(query.formula)
         if query.credible:
             self._named[name] = self._summarised(query.formula, column, credible=True)
             column = [_sure(self._named[name])] * self.count
-        elif self.is_settled(query.formula) or not any(leaves(query.formula)):
+        elif self.is_aggregate(query.formula) or not any(leaves(query.formula)):
             self._named[name] = self.read(query.formula)
         else:
             self._named[name] = self._summarised(query.formula, column)
-        if query.credible or self.is_settled(query.formula):
-            self._settled.add(name)
+        if query.credible or self.is_aggregate(query.formula):
+            self._aggregates.add(name)
         for named, reading in zip(self._at_draws, column, strict=True):
             named[name] = reading
 
@@ -130,8 +139,8 @@ class Figures:
         elif self._is_share(formula) and all(draw.runs for draw in column):
             reading = summary.mean_shares(column)
         else:
-            reading = summary.mean(column, self._bend(formula))
-        self._hunger = max(self._hunger, summary.hunger)
+            reading = summary.mean(column, self._curvature(formula))
+        self._runs_factor = max(self._runs_factor, summary.runs_factor)
         return reading
 
     def _is_share(self, formula: Formula) -> bool:
@@ -139,27 +148,26 @@ class Figures:
             formula = self._queries[formula.query].formula
         return isinstance(formula, Measure) and formula.traits.keyed_by == "cause"
 
-    def _bend(self, formula: Formula) -> Bend:
+    def _curvature(self, formula: Formula) -> Curvature:
         if isinstance(formula, Measure):
-            return _BENDS[formula.traits.statistic]
+            return _CURVATURES[formula.traits.statistic]
         if isinstance(formula, Reference):
-            return self._bends[formula.query]
+            return self._curvatures[formula.query]
         if not isinstance(formula, Arithmetic):
-            return Bend.NONE
+            return Curvature.NONE
         operator, varying = formula.operator, [any(leaves(operand)) for operand in formula.operands]
         linear = operator in ("+", "-", "negate") or (operator == "*" and not all(varying))
         linear |= operator == "/" and not varying[1]
-        own = Bend.NONE if linear else Bend.KINKED if operator in ("min", "max") else Bend.SMOOTH
-        return max(own, *map(self._bend, formula.operands))
+        own = (
+            Curvature.NONE if linear else Curvature.KINKED if operator in ("min", "max") else Curvature.SMOOTH
+        )
+        return max(own, *map(self._curvature, formula.operands))
 
 
 def _sure(reading: Reading) -> Reading:
-    figure = reading.figure
-    return (
-        replace(reading, figure=Estimate.sure(figure.value), runs=0)
-        if isinstance(figure, Estimate)
-        else reading
-    )
+    if not isinstance(reading.figure, Estimate):
+        return reading
+    return replace(reading, figure=Estimate.sure(reading.figure.value), runs=0)
 
 
 def _error_alone(figure: Estimate | Table) -> Estimate | Table:
@@ -168,12 +176,6 @@ def _error_alone(figure: Estimate | Table) -> Estimate | Table:
     return replace(
         figure, low=figure.value - 1.96 * figure.std_error, high=figure.value + 1.96 * figure.std_error
     )
-
-
-@dataclass(frozen=True)
-class Averages:
-    figures: Figures
-    warnings: tuple[str, ...]  # about the number of draws
 
 
 def average(
@@ -185,8 +187,8 @@ def average(
     known: Readings | None = None,
     searches: Mapping[str, Reading] | None = None,
     batch: Batch | None = None,
-) -> Averages:
-    """`spans` holds each measure under the formulas. Without a `batch`, the options decide the effort."""
+) -> Figures:
+    """`spans` holds each measure in the formulas. Without a `batch`, the options set the sample sizes."""
     model, searches = draws.nominal, searches or {}
 
     def sources(name: str) -> list[str]:
@@ -196,16 +198,16 @@ def average(
     queries = {name: query for name, query in model.queries.items() if name in named}
     reader, known = Formulas(model), known or {}
     needed = reader.under(*formulas) - known.keys()
-    # A certain measure that needs histories has them at every draw, where its noise counts with the rest.
+    # A simulated measure that no posterior affects is still run at every draw, so its noise is pooled.
     certain = {measure: spans[measure] for measure in needed if not draws.bears_on(measure)}
     known = known | Engines(model).solve(certain, options.method)[0]
     measures = {measure: spans[measure] for measure in sorted(needed - known.keys(), key=repr)}
 
     def figures(readings: list[Readings]) -> Figures:
-        return Figures(queries, [known | each for each in readings], searches, draws.ess)
+        return Figures(queries, [known | each for each in readings], searches, draws.ess, ensemble.warnings)
 
     companions = [*reader.companions(), *map(reader.under, formulas)]
     credible = any(query.credible for query in queries.values())
     ensemble = Ensemble(draws, measures, companions, options, credible)
-    found = ensemble.take(batch) if batch else ensemble.run(lambda each: figures(each).verdict(formulas))
-    return Averages(figures(found), ensemble.warnings)
+    found = ensemble.take(batch) if batch else ensemble.run(lambda each: figures(each).accuracy(formulas))
+    return figures(found)

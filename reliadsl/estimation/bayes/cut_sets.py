@@ -21,10 +21,10 @@ _TIE = 1e-6
 
 
 def with_candidates(draws: Draws, measure: Measure, span: Span) -> Measure:
-    """The measure that gives the same sets at every draw: those that lead in some draws of a pilot."""
+    """The measure, restricted to the cut sets that lead in some pilot draws, so that all draws agree."""
     totals: Counter[tuple[str, ...]] = Counter()
     for draw in draws.sample(_PILOT_DRAWS, _BATCH):
-        with draws.blaming(draw):
+        with draws.error_context(draw):
             reading = Engines(draws.model(draw)).solve({measure: span}, "exact")[0][measure]
         rows = reading.details["sets"]
         totals.update({tuple(row["events"]): _probability(row) for row in rows})

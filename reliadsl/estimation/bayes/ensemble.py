@@ -1,4 +1,4 @@
-"""Answering measures at many posterior draws, and how many draws and histories to spend."""
+"""Evaluates measures at many posterior draws, and chooses the numbers of draws and of histories."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -23,7 +23,7 @@ _MOST_COHORTS = 100
 
 
 def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
-    """For each measure: its nodes, the joint states of units that cannot be solved apart, and its cohorts."""
+    """Estimates the cost of exact answers at one draw from the structure alone, the same on any machine."""
     structure, measures = model.structure, list(measures)
     questions = Counter((measure.subject, measure.traits.concern == "first failure") for measure in measures)
     work = sum(count * _work(structure, *question) for question, count in questions.items())
@@ -31,7 +31,7 @@ def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
 
 
 def _cohorts(structure: Structure, measure: Measure) -> int:
-    """An ageing unit that is renewed only when a test finds it failed may be of any of that many ages."""
+    """How many ages an ageing unit may have, if it is renewed only when a test finds it failed."""
     if not measure.times or measure.traits.concern == "first failure":
         return 0
     intervals = {
@@ -43,8 +43,9 @@ def _cohorts(structure: Structure, measure: Measure) -> int:
 
 
 def _work(structure: Structure, subject: str, first_failure: bool) -> int:
+    """The nodes in the cone of influence, plus the joint states of the units that cannot be solved apart."""
     nodes = structure.part([subject]).nodes
-    # The first time that repaired inputs are down together does not follow from their own curves.
+    # The first time that repairable inputs are down together needs their joint states.
     repaired = first_failure and any(isinstance(node, Unit) and node.recovers for node in nodes.values())
     states, seen = 0, set[str]()
     for name in (name for name in reversed(structure.order) if name in nodes):
@@ -61,7 +62,7 @@ def _work(structure: Structure, subject: str, first_failure: bool) -> int:
 
 
 def _joint_states(units: list[Unit]) -> int:
-    """Like units are counted, not told apart."""
+    """The size of the lumped chain, in which identical units are counted and not told apart."""
     kinds = Counter(
         (len(unit.component.state_names), tuple((mode.life, mode.repair) for mode in unit.component.modes))
         for unit in units
@@ -79,11 +80,11 @@ SOLVING_WORK = 100_000  # over all draws, as `work_per_draw` counts it
 
 
 @dataclass(frozen=True)
-class Verdict:
-    """On the draws so far."""
+class Accuracy:
+    """The accuracy of the draws so far."""
 
-    hunger: float  # the factor by which the histories of a draw should grow
-    half_width: float  # the worst, as a share of its value
+    runs_factor: float  # the factor by which the histories of a draw should grow
+    half_width: float  # the largest half-width, relative to its value
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Batch:
 
 
 class _Reader:
-    """The measures at one draw. It may be sent to a worker."""
+    """Evaluates the measures at one draw. It may be sent to a worker."""
 
     def __init__(
         self,
@@ -116,7 +117,7 @@ class _Reader:
 
     def __call__(self, task: tuple[Draw, int, int, int | None]) -> Readings:
         draw, runs, seed, most_steps = task
-        with self._draws.blaming(draw):
+        with self._draws.error_context(draw):
             model = self._draws.model(draw)
             readings = self._read(self._policies.imposed(model), runs, seed, most_steps)
             return self._policies.completed(model, readings)
@@ -148,9 +149,8 @@ class Ensemble:
         self._batches = self._done = 0
         self.warnings: tuple[str, ...] = ()
         self._reader = _Reader(draws, measures, companions, options)
-        self._solvable = self._reader.solvable
 
-    def run(self, judge: Callable[[list[Readings]], Verdict]) -> list[Readings]:
+    def run(self, judge: Callable[[list[Readings]], Accuracy]) -> list[Readings]:
         options = self._options
         if not self._measures:  # the formulas hold nothing uncertain but searches
             return [{}]
@@ -164,10 +164,10 @@ class Ensemble:
         found = self._batch(draws, runs)
         each = runs // draws
         while options.precision:
-            verdict = judge(found)
-            ratio = verdict.half_width / options.precision
+            accuracy = judge(found)
+            ratio = accuracy.half_width / options.precision
             # More draws do nothing against the bias of few histories.
-            each = max(int(min(each * min(verdict.hunger, 8), _MOST_HISTORIES)), each)
+            each = max(int(min(each * min(accuracy.runs_factor, 8), _MOST_HISTORIES)), each)
             wanted = int(len(found) * min(max(1.1 * ratio**2 - 1, 0.25), 2)) + 1
             more = min(
                 wanted, most_draws - len(found), (most_runs - runs) // each if self._simulates else wanted
@@ -180,9 +180,9 @@ class Ensemble:
 
     @property
     def _simulates(self) -> bool:
-        return len(self._solvable) < len(self._measures)
+        return len(self._reader.solvable) < len(self._measures)
 
-    def _plan(self, judge: Callable[[list[Readings]], Verdict]) -> tuple[int, int, int]:
+    def _plan(self, judge: Callable[[list[Readings]], Accuracy]) -> tuple[int, int, int]:
         """The draws and histories of the first batch, and the most histories in all."""
         options = self._options
         if not self._simulates:  # a draw may yet need histories
@@ -192,7 +192,9 @@ class Ensemble:
         if options.runs and not options.precision:
             draws = int(SIMULATED_DRAWS * sqrt(options.runs / study.DEFAULT_RUNS))
             return min(max(draws, LEAST_CREDIBLE_DRAWS), 10 * SIMULATED_DRAWS, options.runs), options.runs, 0
-        rest = {measure: span for measure, span in self._measures.items() if measure not in self._solvable}
+        rest = {
+            measure: span for measure, span in self._measures.items() if measure not in self._reader.solvable
+        }
         quiet = replace(options, runs=None, precision=None, progress=None)
         work = study.work_per_history(Engines(self._draws.nominal).running, rest, quiet)
         budget = study.PRECISION_WORK if options.precision else study.DEFAULT_WORK
@@ -200,15 +202,15 @@ class Ensemble:
         each = study.DEFAULT_RUNS // SIMULATED_DRAWS
         first = most // 4 if options.precision else most  # leave room for further draws
         if first > each * LEAST_CREDIBLE_DRAWS:
-            hunger = judge(self._batch(_PILOT_DRAWS, _PILOT_DRAWS * each)).hunger
-            each = int(min(each * max(hunger, 1), _MOST_HISTORIES))
+            runs_factor = judge(self._batch(_PILOT_DRAWS, _PILOT_DRAWS * each)).runs_factor
+            each = int(min(each * max(runs_factor, 1), _MOST_HISTORIES))
         draws = min(max(first // each, LEAST_CREDIBLE_DRAWS), SIMULATED_DRAWS)
         draws = min(draws, max(most // LEAST_HISTORIES, self._least), most)
         return draws, draws * min(each, most // draws), most
 
     def _affordable_draws(self, wanted: int) -> int:
         budget = SOLVING_WORK * (5 if self._options.precision else 1)
-        work = work_per_draw(self._draws.nominal, self._solvable)
+        work = work_per_draw(self._draws.nominal, self._reader.solvable)
         return min(wanted, max(budget // max(work, 1), self._least))
 
     def _batch(self, count: int, runs: int) -> list[Readings]:

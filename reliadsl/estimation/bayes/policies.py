@@ -1,4 +1,4 @@
-"""Decision units whose numbers are uncertain. Nobody knows which draw is true, so all get the same policy."""
+"""MDP policies under parameter uncertainty. Nobody knows which draw is true, so all get the same policy."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,7 +19,7 @@ _BATCH = -2
 
 
 class Policies:
-    """Those that some measures need. They are chosen on draws of their own, and then judged on others."""
+    """The policies that some measures need. They are chosen on one set of draws and evaluated on another."""
 
     def __init__(self, draws: Draws, measures: Mapping[Measure, Span]) -> None:
         self.asked: dict[Measure, CommonPolicy] = {}  # by `optimal_policy`

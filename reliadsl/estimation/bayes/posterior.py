@@ -1,4 +1,4 @@
-"""The joint posterior of a model's fits, as models to run."""
+"""Draws from the joint posterior of a model's fits, each as a model to run."""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -21,14 +21,15 @@ Draw = dict[str, dict[str, float]]  # by the source of uncertainty, such as a fi
 
 
 class Draws(ABC):
-    """`nominal` is the model with a typical value for each uncertain number.
+    """Draws of a model's uncertain numbers. `ess` is their effective sample size.
 
-    It gives the structure, and serves to plan the effort. No figure that the draws bear on comes from it.
-    `ess` is the number of independent draws that all of them together are worth.
+    `nominal` is the model with a typical value for each uncertain number. It gives the structure and serves
+    to plan sample sizes, but no result that depends on the draws comes from it.
     """
 
     def __init__(self, nominal: Model, ess: float) -> None:
         self.nominal, self.ess = nominal, ess
+        self._affected: dict[str, bool] = {}  # by node
 
     @abstractmethod
     def sample(self, count: int, batch: int) -> list[Draw]:
@@ -45,24 +46,30 @@ class Draws(ABC):
     def of(self, nominal: Model) -> "Draws":
         """The same draws, of the model at another value of a param."""
         other = copy(self)
-        other.nominal = nominal
-        vars(other).pop("_affected", None)
+        other.nominal, other._affected = nominal, {}
+        vars(other).pop("_uncertain", None)
         return other
 
     def bears_on(self, measure: Measure) -> bool:
-        return measure.name not in DATA_MEASURES and self._affected.holds(measure.subject)
+        """Whether any node in the measure's cone of influence differs between draws."""
+        if measure.name in DATA_MEASURES:
+            return False
+        if (node := measure.subject) not in self._affected:
+            self._affected[node] = not self._uncertain.isdisjoint(self.nominal.structure.part([node]).nodes)
+        return self._affected[node]
 
     @cached_property
-    def _affected(self) -> "_Affected":
-        return _Affected(self.nominal, [self.checked(draw) for draw in self.sample(2, -1)])
+    def _uncertain(self) -> set[str]:
+        drawn = [self.checked(draw).nodes for draw in self.sample(2, -1)]
+        return {name for name, node in self.nominal.nodes.items() if any(o[name] != node for o in drawn)}
 
     def checked(self, draw: Draw) -> Model:
-        with self.blaming(draw):
+        with self.error_context(draw):
             return self.model(draw)
 
     @contextmanager
-    def blaming(self, draw: Draw) -> Iterator[None]:
-        """A refusal names the draw, since the nominal model may be sound."""
+    def error_context(self, draw: Draw) -> Iterator[None]:
+        """Adds the draw to the message of a refusal, since the nominal model may be sound."""
         try:
             yield
         except ModelError as error:
@@ -70,26 +77,11 @@ class Draws(ABC):
             raise ModelError(replace(d, message=d.message + where) for d in error.diagnostics) from None
 
 
-class _Affected:
-    """The nodes that differ between draws, and all that they act on."""
-
-    def __init__(self, nominal: Model, drawn: list[Model]) -> None:
-        self._structure = nominal.structure
-        nodes = nominal.nodes.items()
-        self._uncertain = {name for name, node in nodes if any(o.nodes[name] != node for o in drawn)}
-        self._known: dict[str, bool] = {}
-
-    def holds(self, node: str) -> bool:
-        if node not in self._known:
-            self._known[node] = not self._uncertain.isdisjoint(self._structure.part([node]).nodes)
-        return self._known[node]
-
-
 _CELL = 16  # so few draws are not split further
 
 
 def generator(seed: int, *keys: object) -> np.random.Generator:
-    """A stream that depends on the seed and the keys alone."""
+    """A random number stream that depends on the seed and the keys alone."""
     digest = hashlib.blake2b(repr((int(seed), *keys)).encode(), digest_size=16).digest()
     return np.random.default_rng(int.from_bytes(digest))
 
@@ -108,7 +100,7 @@ class Posterior(Draws):
         super().__init__(model.bind({}, estimates), ess)
 
     def sample(self, count: int, batch: int) -> list[Draw]:
-        """One from each of `count` equally likely cells of every fit, with the fits paired at random."""
+        """A stratified sample of each fit, with the fits paired at random as in a Latin hypercube."""
         found: list[Draw] = [{} for _ in range(count)]
         for key, pool in self._pools.items():
             random, names = generator(self._seed, "draws", key, batch), self._fits[key].unknowns
@@ -134,7 +126,7 @@ class Posterior(Draws):
 
 
 def _by_nearness(pool: Array) -> Array:
-    """In the order of a k-d tree's leaves, so that a stretch of rows is a compact cell."""
+    """Sorts draws in the order of a k-d tree's leaves, so that adjacent rows form a compact stratum."""
     order: list[Rows] = []
     waiting = [(np.arange(len(pool)), 0)]
     while waiting:

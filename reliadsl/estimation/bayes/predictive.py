@@ -7,15 +7,16 @@ from graphlib import TopologicalSorter
 from typing import TYPE_CHECKING
 
 from reliadsl.analysis import analyse, placement, result_of, search_all
-from reliadsl.estimation.bayes.averaging import Averages, average
+from reliadsl.estimation.bayes.averaging import Figures, average
 from reliadsl.estimation.bayes.posterior import Draws, Posterior
+from reliadsl.estimation.dependence import sides
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.options import Options
 from reliadsl.results.answers import Result, Results
 from reliadsl.results.estimates import Reading
 from reliadsl.results.formulas import Formulas
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.ir.queries import Formula, Measure, Query, Reference, Requirement, references
+from reliadsl_compiler.ir.queries import Formula, Measure, Query, Reference, references
 
 if TYPE_CHECKING:
     from reliadsl.engines.simulation.hints import Hints
@@ -30,7 +31,7 @@ def analyse_over_posterior(
     options: Options,
     known: Mapping[Measure, Reading] | None = None,
 ) -> Results:
-    """`model` holds stand-ins for its fits. `known` holds the measures that ask about its data."""
+    """`model` holds placeholders for its fits. `known` holds the measures that ask about its data."""
     return analyse_over_draws(Posterior(model, outcomes, options.seed), options, known)
 
 
@@ -60,7 +61,7 @@ class _Prediction:
         model, options = self._model, self._options
         others = {name: query for name, query in model.queries.items() if not self._varies(Reference(name))}
         varying = [name for name in model.queries if name not in others]
-        open_lines = [line for line in model.requirements if self._varies(*_sides(line))]
+        open_lines = [line for line in model.requirements if self._varies(*sides(line.comparisons))]
         lines = tuple(line for line in model.requirements if line not in open_lines)
         once = analyse(replace(model, queries=others, requirements=lines), options, known, self._findings)
         results = {
@@ -71,14 +72,19 @@ class _Prediction:
         }
         statuses = dict(zip(lines, once.requirements, strict=True))
         if varying or open_lines:
-            formulas = [*map(Reference, varying), *(side for line in open_lines for side in _sides(line))]
+            formulas = [
+                *map(Reference, varying),
+                *(side for line in open_lines for side in sides(line.comparisons)),
+            ]
             searches = {name: finding.reading for name, finding in self._findings.items()}
             spans = self._formulas.measures()
-            averages = average(self._draws, formulas, spans, options, known=known, searches=searches)
-            results |= {name: self._result(model.queries[name], averages) for name in varying}
-            statuses |= {line: averages.figures.judge(line) for line in open_lines}
+            figures = average(self._draws, formulas, spans, options, known=known, searches=searches)
+            results |= {name: self._result(model.queries[name], figures) for name in varying}
+            statuses |= {line: figures.judge(line) for line in open_lines}
             for line in open_lines:
-                if statuses[line].status == "undecided" and (hints := self._hints(averages, *_sides(line))):
+                if statuses[line].status == "undecided" and (
+                    hints := self._hints(figures, *sides(line.comparisons))
+                ):
                     warnings = statuses[line].warnings + hints.of_requirement(line)
                     statuses[line] = replace(statuses[line], warnings=warnings)
         return Results(
@@ -92,13 +98,13 @@ class _Prediction:
             map(self._draws.bears_on, self._formulas.under(*formulas))
         )
 
-    def _hints(self, averages: Averages, *formulas: Formula) -> "Hints | None":
-        """For means that rest on histories. `--precision` does not narrow a credible interval."""
-        figures, measures = averages.figures, self._formulas.under(*formulas)
+    def _hints(self, figures: Figures, *formulas: Formula) -> "Hints | None":
+        """Advice on simulated means. A credible interval gets none, as `--precision` does not narrow it."""
+        measures = self._formulas.under(*formulas)
         if (
             self._options.precision
             or not figures.histories(measures)
-            or any(map(figures.is_settled, formulas))
+            or any(map(figures.is_aggregate, formulas))
         ):
             return None
         from reliadsl.engines.simulation.hints import Hints
@@ -108,20 +114,20 @@ class _Prediction:
         readings = {measure: plain.get(measure) or figures.read(measure) for measure in measures}
         return Hints(self._model, self._formulas, readings, named)
 
-    def _result(self, query: Query, averages: Averages) -> Result:
-        figures, formula, precision = averages.figures, Reference(query.name), self._options.precision
+    def _result(self, query: Query, figures: Figures) -> Result:
+        formula, precision = Reference(query.name), self._options.precision
         reading, measures = figures.read(formula), self._formulas.under(formula)
         searches = sorted(self._searches[query.name])
-        efforts = [(self._findings[name].draws, self._findings[name].histories) for name in searches]
-        efforts += [(figures.count, figures.histories(measures))] if measures else []
-        draws, histories = map(max, zip(*efforts, strict=True))
-        warnings = averages.warnings if measures else ()
-        if precision and (reached := figures.verdict([formula]).half_width) > precision:
+        sizes = [(self._findings[name].draws, self._findings[name].histories) for name in searches]
+        sizes += [(figures.count, figures.histories(measures))] if measures else []
+        draws, histories = map(max, zip(*sizes, strict=True))
+        warnings = figures.warnings if measures else ()
+        if precision and (reached := figures.accuracy([formula]).half_width) > precision:
             warnings += (
                 f"a precision of {100 * precision:g}% was not reached in {draws:,} posterior draws, "
                 f"which are worth {self._draws.ess:,.0f} at most: the half-width is {100 * reached:.2g}%",
             )
-        if hints := self._hints(averages, formula):
+        if hints := self._hints(figures, formula):
             warnings += hints.of_query(query.name)
         if query.credible and searches:
             warnings += (
@@ -145,7 +151,3 @@ class _Prediction:
         while not query.credible and isinstance(query.formula, Reference):
             query = self._model.queries[query.formula.query]
         return query.credible
-
-
-def _sides(line: Requirement) -> list[Formula]:
-    return [side for comparison in line.comparisons for side in (comparison.left, comparison.right)]

@@ -1,4 +1,4 @@
-"""Searches and sweeps of the average over the draws, with the same draws at every value."""
+"""Searches and sweeps of a posterior mean, with the same draws at every value (common random numbers)."""
 
 import math
 from collections.abc import Sequence
@@ -8,9 +8,10 @@ from typing import Any
 
 from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes import ensemble
-from reliadsl.estimation.bayes.averaging import Averages, average
+from reliadsl.estimation.bayes.averaging import Figures, average
 from reliadsl.estimation.bayes.ensemble import Batch, work_per_draw
 from reliadsl.estimation.bayes.posterior import Draws
+from reliadsl.estimation.dependence import sides
 from reliadsl.options import Options
 from reliadsl.results.estimates import Reading
 from reliadsl.results.formulas import margin
@@ -24,8 +25,8 @@ _PLAIN_QUERIES = 10  # a whole search may solve as many draws as this many plain
 _PRECISE = 5  # and so many times that for `--precision`
 _USUAL_REFINEMENTS = 24
 _PILOT_VALUES = 8
-# The draws differ by more than their histories do, so a search over them takes this part of the usual steps.
-_THRIFT = 4
+# Draws vary more than their histories do, so the usual simulation budget is divided by this.
+_BUDGET_DIVISOR = 4
 _STEPS_OF_A_DRAW = 300_000  # at one value; an extreme draw at an extreme value may fail without end
 _CORRECTIONS = 5
 _SPARE = 0.1  # of a margin's standard error: the room that each correction adds
@@ -34,20 +35,20 @@ _SPARE = 0.1  # of a margin's standard error: the room that each correction adds
 def search_over_draws(
     draws: Draws, options: Options, problem: Problem, low: float, high: float, whole: bool
 ) -> Finding | None:
-    """None if the draws bear on none of its measures."""
+    """Returns None if the draws affect none of the search's measures."""
     scale, is_sweep = coarse_scale(low, high, whole), problem.search.goal == "sweep"
     values = problem.search.values if is_sweep else scale.grid()
     if not any(any(map(draws.of(problem.trials.model(x)).bears_on, problem.measures(x))) for x in values):
         return None
     tries = len(values) + (0 if is_sweep or scale.is_complete() else _USUAL_REFINEMENTS)
-    batch, most = _effort(problem, options, values, tries)
+    batch, most = _batches(problem, options, values, tries)
     progress = _Progress(options, tries)
     last = _AveragedView(problem, draws, options, None, progress)
     while True:
         view = _AveragedView(problem, draws, options, batch, progress)
         if is_sweep:
             finding = tabulate(problem, [view.objective(value) for value in values])
-            finding, judged = replace(finding, **view.effort(values[-1])), values
+            finding, judged = replace(finding, **view.sample_sizes(values[-1])), values
         else:
             finding = find_best(_AveragedSearch, view, scale, [last])[0]
             judged = [finding.at] if isinstance(finding.at, float) else []
@@ -60,8 +61,8 @@ def search_over_draws(
         progress.plan_again()
 
 
-def _effort(problem: Problem, options: Options, values: Sequence[float], tries: int) -> tuple[Batch, Batch]:
-    """At each value: the batch to start with, and the largest that `--precision` may take."""
+def _batches(problem: Problem, options: Options, values: Sequence[float], tries: int) -> tuple[Batch, Batch]:
+    """The batch to start with at each value, and the largest that `--precision` may take."""
     trials, span = problem.trials, problem.query.span
     for value in values:  # raises NeedsSimulation before any draw is spent
         trials.solve(value, {m: span for m in problem.measures(value) if kind_of(m) not in problem.simulated})
@@ -81,7 +82,7 @@ def _effort(problem: Problem, options: Options, values: Sequence[float], tries: 
 
     def simulated(count: int, given: Options) -> Batch:
         fewest = ensemble.LEAST_HISTORIES * count
-        batches = tries if given.precision else _THRIFT * tries
+        batches = tries if given.precision else _BUDGET_DIVISOR * tries
         runs = options.runs or max(Sampler(problem, given, values, batches).affordable(), fewest)
         most_steps = None if options.runs or options.precision else _STEPS_OF_A_DRAW
         return Batch(0, min(count, runs), runs, most_steps)
@@ -118,14 +119,14 @@ class _AveragedView(View):
         super().__init__(problem)
         self._draws, self._batch, self._progress = draws, batch, progress
         self._options = replace(options, progress=progress)
-        self._averages: dict[float, Averages] = {}
+        self._averages: dict[float, Figures] = {}
         self._latest: tuple[float, Draws] | None = None
         self._readings: dict[tuple[float, Formula], Reading] = {}
 
     def read(self, value: float, formula: Formula) -> Reading:
         if (value, formula) not in self._readings:
             self._readings[value, formula] = (
-                self._at(value).figures.read(formula)
+                self._at(value).read(formula)
                 if self._varies(value, formula)
                 else super().read(value, formula)
             )
@@ -135,34 +136,33 @@ class _AveragedView(View):
         reading = super().outcome(value)
         return replace(reading, warnings=reading.warnings + self._at(value).warnings)
 
-    def effort(self, value: float) -> dict[str, Any]:
-        figures = self._at(value).figures
+    def sample_sizes(self, value: float) -> dict[str, Any]:
+        figures = self._at(value)
         return {"draws": figures.count, "histories": figures.histories(self.problem.measures(value))}
 
     def error(self, value: float) -> float:
-        """The width of a credible interval is no error."""
+        """For a credible interval, the error is that of its median, and not its width."""
         formula = self.problem.objective(value)
-        if self.objective(value).runs and self._at(value).figures.is_settled(formula):
+        if self.objective(value).runs and self._at(value).is_aggregate(formula):
             error = 1.96 * float(figure_of(self.objective(value)).std_error[0])
             return error if math.isfinite(error) else 0.0
         return super().error(value)
 
     def joint_error(self, first: float, second: float) -> float:
-        """Taken draw by draw, since most of what a draw does to one value it does to the other."""
-        sides = [(value, self.problem.objective(value)) for value in (first, second)]
-        if not all(self.read(x, f).runs and not self._at(x).figures.is_settled(f) for x, f in sides):
+        """The error of the paired difference, since a draw affects both values in much the same way."""
+        pair = [(value, self.problem.objective(value)) for value in (first, second)]
+        if not all(self.read(x, f).runs and not self._at(x).is_aggregate(f) for x, f in pair):
             return super().joint_error(first, second)
-        gap = self._at(first).figures.less(sides[0][1], self._at(second).figures, sides[1][1])
+        gap = self._at(first).less(pair[0][1], self._at(second), pair[1][1])
         error = float(gap.high[0] - gap.low[0]) / 2
         return error if math.isfinite(gap.value[0]) and error > 0 else 0.0
 
     def half_width(self, value: float) -> float:
-        """The worst of those that `--precision` applies to."""
-        return self._at(value).figures.verdict(self._sides(value)).half_width
+        """The largest relative half-width among the figures that `--precision` applies to."""
+        return self._at(value).accuracy(self._sides(value)).half_width
 
     def _sides(self, value: float) -> list[Formula]:
-        problem = self.problem
-        return [problem.objective(value), *(s for c in problem.conditions(value) for s in (c.left, c.right))]
+        return [self.problem.objective(value), *sides(self.problem.conditions(value))]
 
     def _varies(self, value: float, formula: Formula) -> bool:
         measures = self.problem.trials[value].formulas.under(formula)
@@ -175,12 +175,12 @@ class _AveragedView(View):
             self._latest = value, self._draws.of(self.problem.trials.model(value))
         return self._latest[1]
 
-    def _at(self, value: float) -> Averages:
+    def _at(self, value: float) -> Figures:
         if value not in self._averages:
             problem = self.problem
             spans = dict.fromkeys(problem.measures(value), problem.query.span)
             self._progress.start_value()
-            with problem.trials.blaming(value):
+            with problem.trials.error_context(value):
                 self._averages[value] = average(
                     self._draws_at(value), self._sides(value), spans, self._options, batch=self._batch
                 )
@@ -189,7 +189,7 @@ class _AveragedView(View):
 
 class _AveragedSearch(SimulatedSearch):
     def without_feasible(self, nearest: float, checks: list[View]) -> Attempt:
-        """The last estimate may yet show what the few draws of the search left open."""
+        """The final, larger sample may still show a value feasible that the search left undecided."""
         return self.conclude(*self.confirm(nearest, checks))
 
     def confirm(self, value: float, checks: list[View]) -> tuple[View, float]:

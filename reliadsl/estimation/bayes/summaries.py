@@ -15,23 +15,23 @@ from reliadsl.results.estimates import Array, Estimate, Reading, Table
 
 LEVELS = (0.05, 0.5, 0.95)
 _TOLERATED_NOISE = 0.1  # as a share of the variance between draws
-_LOUD_NOISE = 0.4
+_EXCESSIVE_NOISE = 0.4
 _PARTS_OF_COST = ("by_unit", "by_work")
 _USUAL_DRAWS = 400
-_LONE_DRAW = 0.4  # as a share of the sum of squares
+_DOMINANT_DRAW = 0.4  # as a share of the sum of squares
 
 
-class Bend(IntEnum):
-    """How the noise of a finite number of histories biases a figure."""
+class Curvature(IntEnum):
+    """How nonlinear a figure is in its histories, which decides its bias in a finite sample."""
 
-    NONE = 0  # a mean
-    SMOOTH = 1  # a ratio or a quantile: by about its variance over its value
-    KINKED = 2  # a largest or least: by about its standard error
+    NONE = 0  # a mean has no bias
+    SMOOTH = 1  # a ratio or a quantile is biased by about its variance over its value
+    KINKED = 2  # a maximum or minimum is biased by about its standard error
 
 
 @dataclass(frozen=True)
 class _Stack:
-    """A row for each draw."""
+    """Estimates, with a row for each draw."""
 
     value: Array
     low: Array
@@ -39,25 +39,25 @@ class _Stack:
     std_error: Array
 
     @property
-    def blind(self) -> np.typing.NDArray[np.bool_]:
+    def no_variance(self) -> np.typing.NDArray[np.bool_]:
         """Where the histories all agreed, so that only their interval tells of the noise."""
         return np.asarray((self.std_error == 0) & (self.high > self.low))
 
 
 @dataclass
 class Summary:
-    """`hunger` is the factor by which the histories of a draw should grow."""
+    """`runs_factor` is the factor by which the histories of a draw should grow."""
 
     ess: float
-    hunger: float = 0.0
+    runs_factor: float = 0.0
     warnings: list[str] = field(default_factory=list)
-    _starved: bool = False  # some draws have no value, perhaps for want of histories
+    _lacks_runs: bool = False  # some draws have no value, perhaps for want of histories
 
-    def mean(self, readings: Sequence[Reading], bend: Bend) -> Reading:
-        return self._over(readings, lambda stack: self._mean(stack, bend))
+    def mean(self, readings: Sequence[Reading], curvature: Curvature) -> Reading:
+        return self._over(readings, lambda stack: self._mean(stack, curvature))
 
     def mean_shares(self, readings: Sequence[Reading]) -> Reading:
-        """A draw whose histories held no failure has shares all the same: somewhere from 0 to 1."""
+        """Averages shares of causes. A draw with no simulated failure may have any share from 0 to 1."""
         return self._over(readings, self._mean_share)
 
     def credible(self, readings: Sequence[Reading]) -> Reading:
@@ -80,7 +80,7 @@ class Summary:
         if not all(finite):
             cause = faults[0] if faults else "it passes the range of floating point"
             reason = f"in {len(faults) or 1:,} of {len(readings):,} posterior draws, {cause}"
-            reason += "; a larger `--runs` may give it a value" if self._starved else ""
+            reason += "; a larger `--runs` may give it a value" if self._lacks_runs else ""
         details = {} if summarise == self._credible else self._details([each.details for each in readings])
         return Reading(
             figure,
@@ -96,36 +96,40 @@ class Summary:
         found = _mean_details(details)
         if "sets" in details[0]:
             with np.errstate(all="ignore"):
-                sets, warnings = mean_sets(details, lambda x: self._mean(_Stack(x, x, x, 0 * x), Bend.NONE))
+                sets, warnings = mean_sets(
+                    details, lambda x: self._mean(_Stack(x, x, x, 0 * x), Curvature.NONE)
+                )
             self.warnings += warnings
             found = {key: found[key] for key in found if key not in ("candidates", "next")} | {"sets": sets}
         return found
 
-    def _mean(self, stack: _Stack, bend: Bend) -> Estimate:
+    def _mean(self, stack: _Stack, curvature: Curvature) -> Estimate:
         count, value = len(stack.value), stack.value.mean(axis=0)
         squares = (stack.value - value) ** 2
         variance = squares.sum(axis=0) / max(count - 1, 1)
         noise = np.nan_to_num(stack.std_error, posinf=0.0)
-        # Draws are picked from chains, which have an error of their own.
+        # The draws are taken from MCMC chains, whose Monte Carlo error is added.
         error = np.sqrt(variance / count + np.maximum(variance - (noise**2).mean(axis=0), 0) / self.ess)
         half = special.stdtrit(count - 1, 0.975) * error if count > 1 else np.inf
         bias = np.zeros(1)
-        if bend:
+        if curvature:
             smooth = np.fmin(noise**2 / np.abs(stack.value), noise)
-            bias = (2 * noise if bend == Bend.KINKED else smooth).mean(axis=0)
+            bias = (2 * noise if curvature == Curvature.KINKED else smooth).mean(axis=0)
             final = error * min(count / _USUAL_DRAWS, 1) ** 0.5  # a pilot's own error would hide the bias
-            self._want(np.nan_to_num(2 * bias / final, posinf=0.0).max() ** bend)
+            self._ask_for_runs(np.nan_to_num(2 * bias / final, posinf=0.0).max() ** curvature)
         if np.isnan(value).any() and np.isfinite(stack.value).any(axis=0).all() and noise.any():
-            self._starved = True
-            self._want(np.inf)
+            self._lacks_runs = True
+            self._ask_for_runs(np.inf)
         if (
             count >= 100
-            and (squares.max(axis=0) > _LONE_DRAW * squares.sum(axis=0))[variance > 1e-20 * value**2].any()
+            and (squares.max(axis=0) > _DOMINANT_DRAW * squares.sum(axis=0))[
+                variance > 1e-20 * value**2
+            ].any()
         ):
             self.warnings.append(
                 "a few posterior draws decide this mean, so it may be far off or infinite; use `credible`"
             )
-        # What every history missed shows only in the intervals of the draws.
+        # An event that no history showed appears only in the intervals of the draws.
         below, above = (
             np.nan_to_num(gap, posinf=0.0).mean(axis=0) / count
             for gap in (stack.value - stack.low, stack.high - stack.value)
@@ -140,13 +144,13 @@ class Summary:
         """Point by point, since the early times of a curve miss more draws than the late ones."""
         seen = ~np.isnan(stack.value)
         if seen.all():
-            return self._mean(stack, Bend.SMOOTH)
-        self._want(np.inf)
+            return self._mean(stack, Curvature.SMOOTH)
+        self._ask_for_runs(np.inf)
         found = np.full((4, seen.shape[1]), np.nan)
         for point in np.flatnonzero(seen.any(axis=0)):
             rows, known = seen[:, point], seen[:, point].mean()
             parts = (stack.value, stack.low, stack.high, stack.std_error)
-            mean = self._mean(_Stack(*(part[rows, point, None] for part in parts)), Bend.SMOOTH)
+            mean = self._mean(_Stack(*(part[rows, point, None] for part in parts)), Curvature.SMOOTH)
             low, high = known * mean.low, known * mean.high + 1 - known
             found[:, point] = np.concatenate([mean.value, low, high, mean.std_error])
         if missed := (~seen).sum(axis=0)[seen.any(axis=0)].max(initial=0):
@@ -160,8 +164,8 @@ class Summary:
         """Infinite draws are ranked. An undefined one is lowest for `low`, and highest for `high`."""
         undefined = np.isnan(stack.value)
         least, most = (np.where(undefined, end, stack.value) for end in (-np.inf, np.inf))
-        low = _quantile(np.where(stack.blind, stack.low, least), LEVELS[0])
-        high = _quantile(np.where(stack.blind, stack.high, most), LEVELS[2])
+        low = _quantile(np.where(stack.no_variance, stack.low, least), LEVELS[0])
+        high = _quantile(np.where(stack.no_variance, stack.high, most), LEVELS[2])
         step = min(0.5 * np.sqrt(1 / len(least) + 1 / self.ess), 0.25)
         error = (_quantile(most, 0.5 + 2 * step) - _quantile(least, 0.5 - 2 * step)) / 4
         value = (_quantile(least, 0.5) + _quantile(most, 0.5)) / 2
@@ -177,7 +181,7 @@ class Summary:
     def _denoised(
         self, stack: _Stack, least: Array, most: Array, median: Array, ends: tuple[Array, Array]
     ) -> tuple[Array, Array]:
-        """Noise as large again shows what noise adds to the square of each arm, and that is taken off."""
+        """Removes simulation noise from a credible interval, by measuring what the same noise again adds."""
         noise = np.nan_to_num(stack.std_error, posinf=0.0)
         found = []
         for values, level, end in zip((least, most), LEVELS[::2], ends, strict=True):
@@ -185,22 +189,22 @@ class Summary:
             arm, longer = seen - median, _blurred_quantile(values, noise, level) - median
             share = np.clip(np.nan_to_num((longer / arm) ** 2 - 1, posinf=0.0), 0, 0.75)
             found.append(np.where((seen == end) & np.isfinite(arm), median + arm * np.sqrt(1 - share), end))
-        # The share above is too unsteady to plan by.
+        # That estimate is too noisy to plan sample sizes by, so the typical noise is used.
         spread = (_quantile(most, LEVELS[2]) - _quantile(least, LEVELS[0])) / 3.29
-        typical = np.median(np.where(stack.blind, (stack.high - stack.low) / 4, noise), axis=0)
+        typical = np.median(np.where(stack.no_variance, (stack.high - stack.low) / 4, noise), axis=0)
         judged = (spread > 0) | (not spread.any())  # a curve may be sure at some times
         shares = np.nan_to_num((typical / spread)[judged] ** 2, posinf=np.inf)
         worst = float(shares.max(initial=0.0))
-        self._want(worst / _TOLERATED_NOISE / max(1 - worst, 0.1))
-        if worst > _LOUD_NOISE:
+        self._ask_for_runs(worst / _TOLERATED_NOISE / max(1 - worst, 0.1))
+        if worst > _EXCESSIVE_NOISE:
             self.warnings.append(
                 "the histories of a draw are too few to tell the posterior's spread from their own noise, "
                 "so the median and the interval are rough; a larger `--runs` sharpens them"
             )
         return found[0], found[1]
 
-    def _want(self, factor: float) -> None:
-        self.hunger = max(self.hunger, float(factor))
+    def _ask_for_runs(self, factor: float) -> None:
+        self.runs_factor = max(self.runs_factor, float(factor))
 
 
 def _bounds(readings: Sequence[Reading], summary: Estimate | Table, credible: bool) -> Estimate | None:
@@ -224,7 +228,7 @@ def _bounds(readings: Sequence[Reading], summary: Estimate | Table, credible: bo
 
 
 def _merged(figures: Sequence[Estimate | Table], summarise: Callable[[_Stack], Estimate]) -> Estimate | Table:
-    """A key that a draw lacks is a cause that it never saw. A draw with no table spoils every key."""
+    """Summarises tables key by key. A missing key counts as 0, and a draw with no table enters every key."""
     keys = dict.fromkeys(key for figure in figures if isinstance(figure, dict) for key in figure)
     if any(isinstance(figure, dict) for figure in figures):
         zero = Estimate.sure(0.0)
@@ -236,15 +240,13 @@ def _merged(figures: Sequence[Estimate | Table], summarise: Callable[[_Stack], E
     columns = np.empty((4, len(figures), points))
     for row, figure in enumerate(figures):
         assert isinstance(figure, Estimate)
-        for column, part in zip(
-            columns, (figure.value, figure.low, figure.high, figure.std_error), strict=True
-        ):
-            column[row] = part
+        for column, name in zip(columns, ("value", "low", "high", "std_error"), strict=True):
+            column[row] = getattr(figure, name)
     return summarise(_Stack(*columns))
 
 
 def _quantile(values: Array, level: float) -> Array:
-    """Hazen's, which suits one draw from each cell. NumPy's gives NaN beside an infinity."""
+    """Hazen's quantile, which suits a stratified sample. NumPy's gives NaN beside an infinity."""
     ordered, place = np.sort(values, axis=0), float(np.clip(level * len(values) - 0.5, 0, len(values) - 1))
     below, above = ordered[int(np.floor(place))], ordered[int(np.ceil(place))]
     between = below + (place % 1) * (above - below)
@@ -252,7 +254,7 @@ def _quantile(values: Array, level: float) -> Array:
 
 
 def _blurred_quantile(values: Array, noise: Array, level: float) -> Array:
-    """Of the values with normal noise added."""
+    """The quantile of the values with normal noise added, found by bisection."""
     reach, centre = 6 * noise.max(axis=0), _quantile(values, level)
     low, high = centre - reach, centre + reach
     for _ in range(40):
@@ -263,7 +265,7 @@ def _blurred_quantile(values: Array, noise: Array, level: float) -> Array:
 
 
 def _warnings(readings: Sequence[Reading]) -> list[str]:
-    """One of each kind, whatever numbers it quotes."""
+    """One warning of each kind. Those that differ only in their numbers are of one kind."""
     kinds = defaultdict(list)
     for reading in readings:
         for warning in reading.warnings:

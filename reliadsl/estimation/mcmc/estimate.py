@@ -1,4 +1,4 @@
-"""`using bayes`: the posterior of a fit, and what the reader should know about it."""
+"""`using bayes`: the posterior of a fit by MCMC, with its summaries and warnings."""
 
 from collections.abc import Iterator
 from math import isfinite
@@ -18,9 +18,9 @@ from reliadsl_compiler.codegen.emit_likelihood import COUNT, FRESH, HIGH, LOW
 from reliadsl_compiler.diagnostics import listed, refusal
 from reliadsl_compiler.ir.fits import Fit
 
-_UNMOVED = 0.72  # of the prior, within the middle 80% of the posterior
-_REMOTE = 1e-3  # of the prior, at or beyond the posterior's interval
-_PRESSED = 0.08  # the 2.5% point's distance from an edge, over the median's; 0.05 where the density is flat
+_PRIOR_DOMINATES = 0.72  # the prior decides if more of it than this lies in the posterior's middle 80%
+_PRIOR_CONFLICT = 1e-3  # the data conflict with a prior that has less than this at or beyond their interval
+_NEAR_EDGE = 0.08  # the 2.5% point's distance from an edge, over the median's; 0.05 where the density is flat
 
 
 def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
@@ -93,17 +93,17 @@ def _about_priors(target: Target, columns: dict[str, Array], failures: int) -> I
     for name, draws in columns.items():
         prior, unknown = target.priors[name], fit.unknowns[name]
         first, low, median, high, last = np.quantile(draws, [0.025, 0.1, 0.5, 0.9, 0.975]).tolist()
-        if prior.share_below(high) - prior.share_below(low) > _UNMOVED:
+        if prior.share_below(high) - prior.share_below(low) > _PRIOR_DOMINATES:
             unmoved.append(name)
             continue
         if unknown.prior is None or unknown is fit.rule_argument:
             continue
-        remote = min(1 - prior.share_below(first), prior.share_below(last)) < _REMOTE
+        remote = min(1 - prior.share_below(first), prior.share_below(last)) < _PRIOR_CONFLICT
         if remote and not prior.law.family.is_range:
             yield f"the data put `{name}` far out in the tail of its prior; check the prior and its unit"
         for edge, near in ((prior.least, first), (prior.most, last)):
             own = isfinite(edge) and edge not in unknown.parameter.domain.ends
-            if own and abs(near - edge) < _PRESSED * abs(median - edge):
+            if own and abs(near - edge) < _NEAR_EDGE * abs(median - edge):
                 shown = units.show(edge, unknown.parameter.dimension)
                 yield f"the prior on `{name}` ends at {shown}, and cuts off values that the data support"
     if unmoved and failures > 1:

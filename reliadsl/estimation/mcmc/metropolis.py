@@ -1,7 +1,7 @@
-"""The compiled Metropolis-Hastings loop. It calls likelihoods and priors by address, so one serves all.
+"""The compiled Metropolis-Hastings loop. It calls likelihoods and priors by address, so is compiled once.
 
-A chain moves in free coordinates x, which range over all numbers. Each step is a jump drawn from a mixture of
-Student's t laws, then a random walk, then a move of each unknown failure time.
+A chain moves in unconstrained coordinates x. Each step is an independence proposal from a mixture of
+Student's t laws, then a random-walk proposal, then an update of each latent failure time.
 """
 
 from math import exp, inf, log, log1p, sqrt
@@ -16,7 +16,7 @@ from reliadsl_compiler.codegen.emit_likelihood import HIGH, LOW
 
 FREEDOM = 4  # of the t laws
 DENSITY_SIGNATURE = "f8(CPointer(f8), CPointer(f8), i8)"
-# The columns of `axes`, which has a row for each unknown. Its prior's arguments follow.
+# The columns of `settings`, which has a row for each unknown. Its prior's arguments follow.
 LEAST, MOST, SPREAD, ARGUMENTS = range(4)
 
 # See `Target.chains` and `Mixture`.
@@ -30,7 +30,7 @@ _jit = register_jitable(error_model="numpy")
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _call(typing: Any, address: Any, first: Any, second: Any, count: Any) -> Any:
-    """A function of DENSITY_SIGNATURE, on the data of two contiguous arrays."""
+    """Calls the function at an address, which has DENSITY_SIGNATURE, on two contiguous arrays."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = [context.make_array(signature.args[i])(context, builder, values[i]).data for i in (1, 2)]
@@ -41,7 +41,7 @@ def _call(typing: Any, address: Any, first: Any, second: Any, count: Any) -> Any
 
 
 def bounded(x: float, least: float, most: float, spread: float) -> tuple[float, float]:
-    """The value at a free coordinate, and the log of its slope, up to a constant."""
+    """The value at an unconstrained coordinate, and the log Jacobian up to a constant."""
     if least == -inf and most == inf:
         return spread * x, 0.0
     if least == -inf or most == inf:
@@ -70,17 +70,17 @@ def _place(target: Any, x: Any) -> Any:
     As a q-Weibull's q falls, its scale must grow to keep the end of its support in place. The scale's
     coordinate is measured from that ridge, which is a shear and so leaves volumes alone.
     """
-    _, priors, places, axes, numbers, _, _, _, (shape, q) = target
+    _, priors, places, settings, numbers, _, _, _, (shape, q) = target
     total = 0.0
     for i in range(len(x) - 1, -1, -1):
         ridge = 0.0
         if i == 0 and q > 0 and numbers[q] < 1.0:
             ridge = 0.5 * log1p((1.0 - numbers[q]) ** 2) / (numbers[shape] if shape > 0 else 1.0)
-        value, slope = bounded(x[i] + ridge, axes[i, LEAST], axes[i, MOST], axes[i, SPREAD])
-        if not axes[i, LEAST] < value < axes[i, MOST]:
+        value, slope = bounded(x[i] + ridge, settings[i, LEAST], settings[i, MOST], settings[i, SPREAD])
+        if not settings[i, LEAST] < value < settings[i, MOST]:
             return -inf
         numbers[places[i]] = value
-        total += slope + _call(priors[i], axes[i, ARGUMENTS:], numbers, places[i])
+        total += slope + _call(priors[i], settings[i, ARGUMENTS:], numbers, places[i])
     return total
 
 
@@ -93,33 +93,33 @@ def _log_posterior(target: Any, x: Any) -> Any:
 
 @_jit  # type: ignore[untyped-decorator]
 def _log_proposal(proposal: Any, x: Any) -> Any:
-    _, centres, _, inverses, heights = proposal
+    _, centres, _, inverses, constants = proposal
     total = 0.0
-    for k in range(len(heights)):
+    for k in range(len(constants)):
         distance = 0.0
         for i in range(len(x)):
             z = 0.0
             for j in range(i + 1):
                 z += inverses[k, i, j] * (x[j] - centres[k, j])
             distance += z * z
-        total += heights[k] * (1.0 + distance / FREEDOM) ** (-0.5 * (FREEDOM + len(x)))
+        total += constants[k] * (1.0 + distance / FREEDOM) ** (-0.5 * (FREEDOM + len(x)))
     return log(total)
 
 
 @_jit  # type: ignore[untyped-decorator]
-def _propose(proposal: Any, jump: bool, decades: float, random: Any, x: Any, new: Any) -> None:
-    """A walk takes its shape from any part of the mixture and its size at random, so it is symmetric."""
+def _propose(proposal: Any, independent: bool, decades: float, random: Any, x: Any, new: Any) -> None:
+    """The random walk draws its covariance from the mixture and its size at random, so it is symmetric."""
     shares, centres, factors, _, _ = proposal
     k, pick = 0, random.random()
     while k < len(shares) - 1 and pick >= shares[k]:
         pick -= shares[k]
         k += 1
-    if jump:
+    if independent:
         size = sqrt(FREEDOM / (-2.0 * log(random.random() * random.random())))
     else:
         size = 4.0 * exp(-log(10.0) * decades * random.random())
     for i in range(len(x)):
-        new[i] = centres[k, i] if jump else x[i]
+        new[i] = centres[k, i] if independent else x[i]
     for j in range(len(x)):
         z = size * random.standard_normal()
         for i in range(j, len(x)):
@@ -128,7 +128,7 @@ def _propose(proposal: Any, jump: bool, decades: float, random: Any, x: Any, new
 
 @_jit  # type: ignore[untyped-decorator]
 def _move_times(target: Any, random: Any) -> Any:
-    """Each within its interval. Only its own unit's rows change. Returns the gain in log-likelihood."""
+    """Updates each latent failure time within its interval. Returns the change in log-likelihood."""
     likelihood, _, _, _, numbers, rows, latent, intervals, _ = target
     gain = now = 0.0
     for n in range(len(latent)):
@@ -156,7 +156,7 @@ def _move_times(target: Any, random: Any) -> Any:
 def advance(
     target: Any,
     proposal: Any,
-    jumps: bool,
+    independent: bool,
     decades: float,
     random: Any,
     x: Any,
@@ -169,7 +169,7 @@ def advance(
     new = np.empty(len(x))
     now = _log_posterior(target, x)
     for step in range(len(path) * thin):
-        for move in range(0 if jumps else 1, 2):
+        for move in range(0 if independent else 1, 2):
             _propose(proposal, move == 0, decades, random, x, new)
             then = _log_posterior(target, new)
             ratio = then - now

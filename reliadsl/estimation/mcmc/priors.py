@@ -1,4 +1,4 @@
-"""Priors: the defaults, and any law cut to what its argument may be."""
+"""Prior distributions: the defaults, and any law truncated to the domain of its argument."""
 
 from dataclasses import dataclass
 from math import expm1, inf, log1p
@@ -62,27 +62,27 @@ def prior_of(name: str, unknown: Unknown, law: Law) -> Prior:
         )
     prior = Prior(law, *support(law)).within(*domain.ends)
     if law.never_ends or prior.is_empty:
-        message = f"`{name}` must be {domain.text}, and its prior gives that no chance"
+        message = f"`{name}` must be {domain.text}, and its prior gives such values a probability of 0"
         raise refusal(unknown.span, message, "widen the prior, or leave it out for the default")
     return prior
 
 
 def allowed_by_data(name: str, rows: Array) -> tuple[float, float]:
-    """Where the likelihood may be above zero. A chain mixes far better if it knows of such an edge."""
+    """The range outside which the likelihood is zero. A chain mixes far better if it is bounded so."""
     if name in STARTS:
         return -inf, float(rows[rows[:, FRESH] == 1, HIGH].min(initial=inf))
     return (float(rows[:, LOW].max(initial=0.0)) if name == "high" else -inf), inf
 
 
 def time_scale(rows: Array) -> float:
-    """Operating time for each failure, or all of it if nothing failed."""
+    """The operating time per failure, or the total operating time if nothing failed."""
     failed = rows[:, HIGH] < inf
     hours = np.where(failed, (rows[:, LOW] + rows[:, HIGH]) / 2, rows[:, LOW])
     return float(hours @ rows[:, COUNT] / max(rows[failed, COUNT].sum(), 1))
 
 
 def default_law(fit: Fit, unknown: Unknown, rows: Array) -> Law | None:
-    """None, where it would need a time scale and the data give none."""
+    """The default prior, or None if it needs a time scale and the data give none."""
     name, dimension, scale = unknown.parameter.name, unknown.parameter.dimension, time_scale(rows)
     if unknown is fit.rule_argument:
         return Law(name="uniform", arguments=(0.0, 1.0))
@@ -103,7 +103,7 @@ def default_law(fit: Fit, unknown: Unknown, rows: Array) -> Law | None:
 
 
 def text_of(law: Law, dimension: float) -> str:
-    """As it would be written for an argument of this dimension."""
+    """A prior as a model would write it for an argument of this dimension."""
     parts = [
         (parameter.name, value, parameter.dimension * dimension + 0.0)
         for parameter, value in zip(law.family.parameters, law.arguments, strict=True)

@@ -1,4 +1,4 @@
-"""A proposal: a mixture of Student's t laws, fitted to warm-up draws so that it follows ridges and peaks."""
+"""The MCMC proposal: a mixture of Student's t laws, fitted to the warm-up draws."""
 
 from typing import NamedTuple
 
@@ -7,21 +7,21 @@ import numpy as np
 from reliadsl.results.estimates import Array
 
 _POINTS, _ROUNDS = 1200, 12
-_WIDE_SHARE, _WIDE_SIZE = 0.1, 2.5  # one wide part keeps every region within reach
+_WIDE_SHARE, _WIDE_SIZE = 0.1, 2.5  # one wide component keeps every region within reach
 
 
 class Mixture(NamedTuple):
     shares: Array
     centres: Array
-    factors: Array  # Cholesky's, of each covariance
+    factors: Array  # the Cholesky factor of each covariance
     inverses: Array
-    heights: Array  # each part's share over its volume
+    constants: Array  # each component's weight over the determinant of its factor
 
 
 def mixture_of(shares: Array, centres: Array, covariances: Array) -> Mixture:
     factors = np.linalg.cholesky(covariances)
-    heights = shares / np.prod(np.diagonal(factors, axis1=1, axis2=2), axis=1)
-    parts = (shares, centres, factors, np.linalg.inv(factors), heights / heights.max())
+    constants = shares / np.prod(np.diagonal(factors, axis1=1, axis2=2), axis=1)
+    parts = (shares, centres, factors, np.linalg.inv(factors), constants / constants.max())
     return Mixture(*map(np.ascontiguousarray, parts))
 
 
@@ -30,13 +30,13 @@ def single(centre: Array, covariance: Array) -> Mixture:
 
 
 def covariance_of(points: Array) -> Array:
-    """Kept regular, even if the points have not moved."""
+    """The sample covariance, kept positive definite even if all the points are equal."""
     found = np.atleast_2d(np.cov(points, rowvar=False))
     return found + np.diag(1e-9 * np.diag(found) + 1e-24)
 
 
 def fitted_mixture(points: Array, random: np.random.Generator) -> Mixture:
-    """By expectation and maximisation, with each covariance drawn a little toward that of all the points."""
+    """Fits by the EM algorithm, and shrinks each covariance a little towards that of all the points."""
     points = points[:: -(-len(points) // _POINTS)]
     size = points.shape[1]
     centre, whole = points.mean(axis=0), covariance_of(points)
@@ -45,7 +45,7 @@ def fitted_mixture(points: Array, random: np.random.Generator) -> Mixture:
     mixture = mixture_of(np.ones(parts), centres, np.tile(whole / parts, (parts, 1, 1)))
     for _ in range(_ROUNDS):
         scores = (points - mixture.centres[:, None]) @ mixture.inverses.transpose(0, 2, 1)
-        logs = np.log(mixture.heights)[:, None] - 0.5 * np.einsum("kni,kni->kn", scores, scores)
+        logs = np.log(mixture.constants)[:, None] - 0.5 * np.einsum("kni,kni->kn", scores, scores)
         weights = np.exp(logs - logs.max(axis=0)) + 1e-12
         weights /= weights.sum(axis=0)
         counts = weights.sum(axis=1)

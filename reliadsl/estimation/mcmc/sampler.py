@@ -1,4 +1,8 @@
-"""Warming chains up, and running them until they agree or the work limit is reached."""
+"""The MCMC sampler: warm-up, then sampling until the chains converge or the work limit is reached.
+
+Convergence is judged by rank-normalised split R-hat and effective sample size, ESS (Vehtari and others,
+2021).
+"""
 
 import operator
 from collections.abc import Callable
@@ -18,7 +22,7 @@ from reliadsl_compiler.diagnostics import refusal
 
 
 def diagnose(draws: Array) -> tuple[float, float]:
-    """Of draws by chain, step and unknown: the largest R-hat, and the least bulk or tail ESS."""
+    """The largest R-hat and the least bulk or tail ESS of draws indexed by chain, step and unknown."""
     half = draws.shape[1] // 2
     r_hats, sizes = [], []
     for one in np.moveaxis(np.concatenate([draws[:, :half], draws[:, -half:]]), 2, 0):
@@ -29,14 +33,14 @@ def diagnose(draws: Array) -> tuple[float, float]:
 
 
 def _normal_scores(chains: Array) -> Array:
-    """Ties, which every rejected move leaves, share their rank."""
+    """Rank-normalises the draws. Ties, which every rejected proposal leaves, share their rank."""
     _, places, counts = np.unique(chains, return_inverse=True, return_counts=True)
     ranks = np.cumsum(counts) - (counts - 1) / 2
     return np.asarray(special.ndtri((ranks - 0.375) / (chains.size + 0.25))[places].reshape(chains.shape))
 
 
 def _variances(chains: Array) -> tuple[float, float]:
-    """Within the chains, and over all."""
+    """The within-chain variance, and the pooled estimate of the posterior variance."""
     steps = chains.shape[1]
     within = float(chains.var(axis=1, ddof=1).mean())
     return within, within * (steps - 1) / steps + float(chains.mean(axis=1).var(ddof=1))
@@ -48,7 +52,7 @@ def _r_hat(chains: Array) -> float:
 
 
 def _ess(chains: Array) -> float:
-    """With Geyer's initial monotone sequence, and never more than the draws."""
+    """The ESS by Geyer's initial monotone sequence, capped at the number of draws."""
     steps = chains.shape[1]
     within, total = _variances(chains)
     if not total > 1e-20:
@@ -113,7 +117,7 @@ class _Run:
         self._steps = 0
 
     def until(self, aim: float, limit: int, aiming_limit: int) -> Sample:
-        """The limits are on the steps of a chain: before it has converged, and after."""
+        """Samples up to an ESS of `aim`. A chain may take `limit` steps, or `aiming_limit` once converged."""
         proposal, found = self._tuned(limit, min(2500, max(aiming_limit, 700)))
         draws = found.draws
         thin = 1
@@ -133,7 +137,7 @@ class _Run:
             found = Sample(draws, *diagnose(draws))
 
     def _tuned(self, limit: int, kept: int) -> tuple[Mixture, Sample]:
-        """A proposal that mixes badly is fitted again while that helps. The steps so far are then warm-up."""
+        """Refits a proposal that mixes badly for as long as that helps. Earlier steps count as warm-up."""
         path, before = self._warm_up(min(limit / 8000, 1.0)), 0.0
         while True:
             proposal = fitted_mixture(path.reshape(-1, path.shape[2]), self._random)
@@ -146,12 +150,12 @@ class _Run:
             kept, before = 2 * kept, found.ess
 
     def _warm_up(self, share: float) -> Array:
-        """Each chain first climbs alone, so that it may find a peak of its own."""
+        """Each chain first adapts alone, so that different chains may find different modes."""
         size = len(self._chains[0].x)
         shapes = [np.eye(size)] * CHAINS
         for steps in _ALONE:
             runs = [
-                partial(chain.run, single(chain.x, shape), jumps=False, decades=2.5)
+                partial(chain.run, single(chain.x, shape), independent=False, decades=2.5)
                 for chain, shape in zip(self._chains, shapes, strict=True)
             ]
             path = self._advance(runs, int(steps * max(size * share, 1)))[0]
@@ -167,7 +171,7 @@ class _Run:
     def _advance(
         self, runs: "list[partial[tuple[Array, Array]]]", kept: int, thin: int = 1
     ) -> tuple[Array, Array]:
-        """The path and the values, by chain, step and unknown."""
+        """Returns the unconstrained coordinates and the values, each by chain, step and unknown."""
         self._steps += kept * thin
         most = max(self._call_steps // thin, 1)
         parts = []

@@ -1,4 +1,4 @@
-"""A fit's posterior density as the compiled loop reads it, and chains on it."""
+"""The target density of MCMC, in the form that the compiled loop reads, and the start of each chain."""
 
 from dataclasses import dataclass
 from math import inf
@@ -58,7 +58,7 @@ class Target:
         self.priors[name] = priors.prior_of(name, unknown, law)
         prior = self.priors[name].within(*priors.allowed_by_data(name, rows))
         if prior.is_empty:
-            message = f"the prior gives no chance to any `{name}` with which these data are possible"
+            message = f"the data are impossible under every `{name}` that its prior allows"
             raise refusal(unknown.span, message, "widen the prior")
         # A prior may be far from the data, and then only values on their scale give a finite start.
         near = [Prior(default, *priors.support(default)).within(prior.least, prior.most)] if default else []
@@ -67,8 +67,8 @@ class Target:
     def chains(self, generators: list[np.random.Generator]) -> "list[Chain]":
         """Each starts at the likeliest of a few draws of its own from the prior."""
         likelihood, leading = self.likelihood, [sources[0] for sources in self._sources]
-        axes = np.zeros((len(leading), metropolis.ARGUMENTS + MAX_ARGUMENTS))
-        for row, prior in zip(axes, leading, strict=True):
+        settings = np.zeros((len(leading), metropolis.ARGUMENTS + MAX_ARGUMENTS))
+        for row, prior in zip(settings, leading, strict=True):
             spread = prior.quantile(0.75) - prior.quantile(0.25)
             fields = (prior.least, prior.most, spread if 0 < spread < inf else 1.0, *prior.law.arguments)
             row[: len(fields)] = fields
@@ -81,13 +81,23 @@ class Target:
         for random in generators:
             numbers, rows = np.resize(likelihood.numbers, MAX_ARGUMENTS + 1), likelihood.rows.copy()
             places = likelihood.places.astype(np.int64)
-            target = (address, addresses, places, axes, numbers, rows, self._latent, self._intervals, ridge)
-            found.append(self._started(Chain(target, random, np.zeros(len(axes))), axes, rows))
+            target = (
+                address,
+                addresses,
+                places,
+                settings,
+                numbers,
+                rows,
+                self._latent,
+                self._intervals,
+                ridge,
+            )
+            found.append(self._started(Chain(target, random, np.zeros(len(settings))), settings, rows))
         return found
 
-    def _started(self, walker: "Chain", axes: Array, rows: Array) -> "Chain":
+    def _started(self, walker: "Chain", settings: Array, rows: Array) -> "Chain":
         fit, random = self.likelihood.fit, walker.random
-        still = single(walker.x, np.eye(len(axes)))
+        still = single(walker.x, np.eye(len(settings)))
         low, high = self._intervals.T
         best = (-inf, walker.x, low)
         for tried in range(_MOST_CANDIDATES):
@@ -97,23 +107,26 @@ class Target:
                 each[tried % len(each)].quantile(random.uniform(1e-3, 1 - 1e-3)) for each in self._sources
             ]
             if not all(
-                axis[metropolis.LEAST] < v < axis[metropolis.MOST]
-                for v, axis in zip(values, axes, strict=True)
+                row[metropolis.LEAST] < v < row[metropolis.MOST]
+                for v, row in zip(values, settings, strict=True)
             ):
                 continue
             walker.x = np.array(
-                [metropolis.free(v, *a[: metropolis.ARGUMENTS]) for v, a in zip(values, axes, strict=True)]
+                [
+                    metropolis.free(v, *a[: metropolis.ARGUMENTS])
+                    for v, a in zip(values, settings, strict=True)
+                ]
             )
             times = low + (high - low) * random.uniform(0.01, 1, len(low)) * random.uniform(0.01, 1)
             rows[self.likelihood.latent, LOW] = rows[self.likelihood.latent, HIGH] = times
             walker.run(still, 0)
-            if walker.height == inf:
+            if walker.log_posterior == inf:
                 message = "a failure falls where the law's density is infinite, so there is no posterior"
                 raise refusal(
                     fit.span, message, "move `shift` below the first failure, or give it an interval"
                 )
-            if walker.height > best[0]:
-                best = (walker.height, walker.x, times)
+            if walker.log_posterior > best[0]:
+                best = (walker.log_posterior, walker.x, times)
         if best[0] == -inf:
             message = "the data are impossible under every value that was drawn from the prior"
             raise refusal(
@@ -129,16 +142,16 @@ class Chain:
     target: tuple[object, ...]
     random: np.random.Generator
     x: Array
-    height: float = -inf  # the log posterior there
+    log_posterior: float = -inf  # the log posterior there
 
     def run(
-        self, proposal: Mixture, kept: int, thin: int = 1, jumps: bool = True, decades: float = 1.5
+        self, proposal: Mixture, kept: int, thin: int = 1, independent: bool = True, decades: float = 1.5
     ) -> tuple[Array, Array]:
-        """The steps in free coordinates, and as values. The walk's sizes span so many `decades`."""
+        """Returns the steps as coordinates and as values. Random-walk step sizes span so many `decades`."""
         path, values = np.empty((2, kept, len(self.x)))
         advance = cache.compiled(metropolis.advance, metropolis.SIGNATURE)
-        self.height = advance(
-            self.target, tuple(proposal), jumps, decades, self.random, self.x, thin, path, values
+        self.log_posterior = advance(
+            self.target, tuple(proposal), independent, decades, self.random, self.x, thin, path, values
         )
         return path, values
 

@@ -1,1 +1,1 @@
-"""Likelihoods, and their maxima."""
+"""Maximum likelihood estimation (MLE), with profile likelihood intervals and a goodness-of-fit test."""

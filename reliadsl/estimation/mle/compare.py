@@ -84,10 +84,8 @@ def _candidate(durations: Durations, law: str, span: Span | None) -> dict[str, A
     except ModelError as error:
         return {"law": law, "reason": error.diagnostics[0].message}
     if found.aicc is None:
-        return {
-            "law": law,
-            "reason": f"AICc needs at least {len(fit.unknowns) + 2} failures or running times",
-        }
+        needed = len(fit.unknowns) + 2
+        return {"law": law, "reason": f"AICc needs at least {needed} failures or running times"}
     return {
         "law": law,
         "aicc": found.aicc,

@@ -1,4 +1,4 @@
-"""`using mle`: the estimate, its intervals, and what the reader should know about them."""
+"""`using mle`: the maximum likelihood estimate, with its intervals and warnings."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,7 +10,7 @@ from reliadsl.estimation.mle.goodness_of_fit import goodness_of_fit, with_test
 from reliadsl.estimation.mle.likelihood import Likelihood, rule_of
 from reliadsl.estimation.mle.maximum import maximum
 from reliadsl.estimation.mle.profile_likelihood import interval
-from reliadsl.estimation.mle.surface import Axis, has_pole
+from reliadsl.estimation.mle.surface import Transform, has_pole
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.options import Options
 from reliadsl_compiler.ir.fits import Fit, Unknown
@@ -29,7 +29,9 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
     warnings = list(found.warnings)
     for index, (name, value) in enumerate(found.values.items()):
         values[name] = Value(value, *interval(found, index))
-        warnings += _about_interval(name, values[name], found.surface.axes[index], name not in fit.arguments)
+        warnings += _about_interval(
+            name, values[name], found.surface.transforms[index], name not in fit.arguments
+        )
     if has_pole(likelihood) and {"shape", "q"} & set(values) & set(fit.arguments):
         warnings.append(
             "with `shift` unknown the likelihood can grow without bound at the first failure, "
@@ -54,17 +56,19 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
     return with_test(outcome, fit, goodness_of_fit(found))
 
 
-def _about_interval(name: str, found: Value, axis: Axis, of_rule: bool) -> Iterator[str]:
+def _about_interval(name: str, found: Value, transform: Transform, of_rule: bool) -> Iterator[str]:
     low, high = found.low, found.high
     assert low is not None
     assert high is not None
-    if found.value in axis.ends:
+    if found.value in transform.ends:
         where = f"its bound of {found.value:g}" if of_rule or found.value == 0 else "the edge of the data"
         yield f"`{name}` is at {where}"
-    unbounded = any(end == axis.ends[side] and not axis.closed[side] for side, end in enumerate((low, high)))
+    unbounded = any(
+        end == transform.ends[side] and not transform.closed[side] for side, end in enumerate((low, high))
+    )
     if of_rule:
         loose = high - low > 0.5
-    elif axis.ends == (0.0, inf):
+    elif transform.ends == (0.0, inf):
         loose = unbounded or high > 100 * low
     else:
         loose = low == -inf or high == inf

@@ -1,4 +1,4 @@
-"""Why data admit no maximum-likelihood estimate."""
+"""Refusals for data on which the maximum likelihood estimate (MLE) does not exist."""
 
 from math import inf
 
@@ -10,8 +10,8 @@ from reliadsl_compiler.ir.fits import Unknown
 
 _MORE = "give an argument a value, choose a law with fewer, or add `using bayes` with a prior"
 _FIX_SHIFT = "give `shift` a value, or leave it out"
-# With both unknown, the law can close in on a single time.
-_PLACE_AND_WIDTH = (
+# With both location and spread unknown, the law can collapse onto a single time.
+_LOCATION_AND_SPREAD = (
     {"scale", "shape"},
     {"median", "sigma"},
     {"mean", "sd"},
@@ -21,7 +21,7 @@ _PLACE_AND_WIDTH = (
 
 
 def check(likelihood: Likelihood) -> None:
-    """What can be seen without a search."""
+    """Refuses the cases that can be seen without optimising."""
     fit, rows = likelihood.fit, likelihood.rows
     failed = rows[rows[:, HIGH] < inf]
     if not len(failed):
@@ -41,7 +41,7 @@ def check(likelihood: Likelihood) -> None:
         )
     if failed[:, HIGH].max() == 0 and (rows[:, LOW].max() == 0 or not likelihood.ages):
         raise refusal(fit.span, f"every {_event(likelihood)} is at time zero", "check the column of times")
-    if not likelihood.ages and any(pair <= set(fit.unknowns) for pair in _PLACE_AND_WIDTH):
+    if not likelihood.ages and any(pair <= set(fit.unknowns) for pair in _LOCATION_AND_SPREAD):
         _check_spread(likelihood)
     shape = fit.arguments.get("shape", 1.0)
     if not isinstance(shape, Unknown) and shape < 1 and has_pole(likelihood):
@@ -66,17 +66,15 @@ def no_effect(likelihood: Likelihood) -> ModelError:
     fit = likelihood.fit
     name = list(fit.unknowns)[-1]
     if likelihood.ages:
-        cause, help = (
-            "the failures are equally likely whatever it is",
-            "a constant hazard has no use for a rule",
-        )
+        cause = "the failures are equally likely whatever it is"
+        help = "a constant hazard has no use for a rule"
     else:
         cause = "no unit runs on after a failure or other work that the rule acts on"
         help = "name the `unit` column in the data block, or give the rule a value"
     return refusal(fit.span, f"the `{name}` of `{fit.rule}` cannot be estimated: {cause}", help)
 
 
-def no_peak(likelihood: Likelihood, name: str, limit: float) -> ModelError:
+def no_maximum(likelihood: Likelihood, name: str, limit: float) -> ModelError:
     count = _failures(likelihood)
     towards = {inf: "grows without bound", -inf: "falls without bound"}.get(limit, f"tends to {limit:g}")
     return refusal(
@@ -90,7 +88,7 @@ def no_peak(likelihood: Likelihood, name: str, limit: float) -> ModelError:
 def pole(likelihood: Likelihood) -> ModelError:
     return refusal(
         likelihood.fit.span,
-        f"the likelihood has no peak in `shift`: it rises all the way to the first {_event(likelihood)}, "
+        f"the likelihood has no maximum in `shift`: it rises all the way to the first {_event(likelihood)}, "
         "where the density can grow without bound",
         _FIX_SHIFT,
     )

@@ -24,7 +24,7 @@ from reliadsl_compiler.ir.fits import Fit
 from reliadsl_compiler.laws.catalogue import LAWS, POSITIVE, RANDOM_RULES
 from reliadsl_compiler.laws.special import gamma_tail
 
-Test = dict[str, Any] | str  # its figures, or why there is none
+Test = dict[str, Any] | str  # the statistics of the test, or the reason why there is none
 
 REJECTED_BELOW = 0.01  # a model may hold a dozen fits, and at 0.05 one would often be rejected by chance
 _TOO_FEW = "there are too few failures, or too few distinct times"
@@ -33,9 +33,9 @@ _STEP = 1e-6
 
 
 def goodness_of_fit(found: Maximum) -> Test:
-    """At the maximum of the likelihood."""
-    likelihood, surface, x = found.surface.likelihood, found.surface, found.peak.x
-    # An unknown on a bound, or on the edge of the data, has not been tuned to the bands.
+    """The test at the maximum likelihood estimate."""
+    likelihood, surface, x = found.surface.likelihood, found.surface, found.optimum.x
+    # An unknown on a bound, or on the edge of the data, takes no degree of freedom.
     moves = [
         surface.values(x + _STEP * np.eye(len(x))[i])
         for i, axis in enumerate(surface.axes)
@@ -45,7 +45,7 @@ def goodness_of_fit(found: Maximum) -> Test:
 
 
 def goodness_at(fit: Fit, durations: Durations, values: Mapping[str, float]) -> Test:
-    """At any other estimate. The projection needs only that it is near the maximum."""
+    """The test at any other estimate, which need only be near the maximum of the likelihood."""
     if LAWS[fit.family].memoryless:
         fit = replace(fit, rule="perfect")
     rows = runs_of(fit, durations)
@@ -57,17 +57,14 @@ def goodness_at(fit: Fit, durations: Durations, values: Mapping[str, float]) -> 
     moves = []
     for name, unknown in fit.unknowns.items():
         if name in fit.arguments:
-            least = (
-                0.0
-                if unknown.parameter.domain is POSITIVE
-                else (typical or 1.0) ** unknown.parameter.dimension
-            )
+            parameter = unknown.parameter
+            least = 0.0 if parameter.domain is POSITIVE else (typical or 1.0) ** parameter.dimension
             moves.append({**values, name: values[name] - _STEP * max(abs(values[name]), least)})
     return _chi_square(fit, rows, rule_of(fit) if followed(rows).any() else "perfect", values, moves)
 
 
 def with_test(outcome: Outcome, fit: Fit, test: Test) -> Outcome:
-    """With the test among its statistics, and a warning if the test rejects the law."""
+    """Adds the test to the statistics, with a warning if it rejects the law."""
     if isinstance(test, str):
         return replace(outcome, statistics={**outcome.statistics, "no_goodness_of_fit": test})
     outcome = replace(outcome, statistics={**outcome.statistics, "goodness_of_fit": test})
@@ -78,7 +75,8 @@ def with_test(outcome: Outcome, fit: Fit, test: Test) -> Outcome:
     if fit.data.time or fit.role == "life":
         source = ".".join(filter(None, [fit.data.name, fit.mode]))
         fix = f"rank other laws with `compare({source}, {', '.join([fit.family, *others])})`"
-    if any(fit.arguments[p.name] != p.default for p in LAWS[fit.family].parameters if _is_given(fit, p.name)):
+    arguments = [(fit.arguments.get(p.name), p.default) for p in LAWS[fit.family].parameters]
+    if any(isinstance(value, float) and value != default for value, default in arguments):
         fix = f"write `?` for the arguments that are given, or {fix}"
     if any(unknown.prior for unknown in fit.unknowns.values()):
         fix = f"check the priors, or {fix}"
@@ -92,26 +90,22 @@ def with_test(outcome: Outcome, fit: Fit, test: Test) -> Outcome:
     return replace(outcome, warnings=(warning, *outcome.warnings), rejected=True)
 
 
-def _is_given(fit: Fit, name: str) -> bool:
-    return isinstance(fit.arguments.get(name), float)
-
-
 def _chi_square(
     fit: Fit, rows: Array, rule: str, values: Mapping[str, float], moves: Sequence[Mapping[str, float]]
 ) -> Test:
     """Each of `moves` is `values` with a small change in one argument that was tuned to the data."""
     if rule in RANDOM_RULES:
-        return "the virtual ages depend on coins that the data do not show"
+        return "the virtual ages depend on which repairs were perfect, and the data do not show that"
     table = _LifeTable(rows, ages_of(rows, rule, fit.estimated(values).rule_argument))
     if table.grouped and not table.on_grid:
         return "other times fall inside the intervals that hold the failures"
     if "high" in fit.unknowns and not table.grouped:  # the law ends at the last failure, by construction
         table.at_risk[-1] = table.failures[-1] = 0
 
-    def chances(values: Mapping[str, float]) -> Array:
-        return table.chances(law_arrays.hazard(fit.estimated(values).law, table.edges))
+    def probabilities(values: Mapping[str, float]) -> Array:
+        return table.probabilities(law_arrays.hazard(fit.estimated(values).law, table.edges))
 
-    fitted = chances(values)
+    fitted = probabilities(values)
     if table.at_risk @ fitted > 1e100:
         return "the fitted law ends before the longest time"
     bands = _bands(table.at_risk * fitted, len(moves))
@@ -123,10 +117,10 @@ def _chi_square(
 
     spread = np.sqrt(by_band(fitted * (1 - fitted) if table.grouped else fitted))
     if not (np.isfinite(spread) & (spread > 0)).all():
-        return "the fitted law leaves nothing to chance at some ages"
+        return "at some ages the fitted law makes failure certain or impossible"
     misfit = (np.add.reduceat(table.failures, bands) - by_band(fitted)) / spread
     if moves:
-        slopes = np.column_stack([by_band(chances(moved) - fitted) / spread for moved in moves])
+        slopes = np.column_stack([by_band(probabilities(moved) - fitted) / spread for moved in moves])
         if not np.isfinite(slopes).all():
             return "the fitted law ends at the longest time"
         misfit -= slopes @ np.linalg.lstsq(slopes, misfit, rcond=1e-10)[0]
@@ -140,7 +134,7 @@ def _chi_square(
 
 
 class _LifeTable:
-    """Who was at risk, and who failed, in the step of age up to each edge."""
+    """The numbers at risk and failed in each step of age. A step ends at each of `edges`."""
 
     def __init__(self, rows: Array, ages: Array) -> None:
         failed, counts, wide = rows[:, HIGH] < inf, rows[:, COUNT], between(rows)
@@ -155,9 +149,9 @@ class _LifeTable:
         self.grouped = bool(wide.any())
         self.on_grid = bool((wide == failed).all() and (leave[wide] == before + 1).all())
 
-    def chances(self, hazards: Array) -> Array:
+    def probabilities(self, hazards: Array) -> Array:
         """The failures expected of one unit at risk in each step."""
-        if self.edges[0] == 0:  # a mass at zero is a chance, not a rate; an interval from zero takes it in
+        if self.edges[0] == 0:  # a mass at zero belongs to the first interval, if times are grouped
             hazards = hazards.copy()
             hazards[0] = 0.0 if self.grouped else hazards[0]
         steps = np.diff(np.minimum(hazards, 1e300), prepend=0.0)
@@ -165,7 +159,7 @@ class _LifeTable:
 
 
 def _bands(expected: Array, unknowns: int) -> list[int]:
-    """Where each starts. They expect about equal numbers of failures; few bands give the most power."""
+    """The first step of each band. Bands expect about equal numbers of failures; few give the most power."""
     running = np.cumsum(expected)
     total = float(running[-1])
     wanted = min(round(total) // _LEAST_IN_BAND, unknowns + 2 + int(total**0.2))

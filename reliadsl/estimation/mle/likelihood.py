@@ -1,17 +1,17 @@
-"""The log-likelihood of a fit, with times in hours.
+"""The log-likelihood of a fit, with times in hours, and the table of rows that its kernel reads.
 
-From Python, call a `Likelihood` on a vector of values for `fit.unknowns`, each within its domain.
+A row is the operating time between two changes of the virtual age. Its columns are those of
+`emit_likelihood`. A chain is the rows from one renewal (a FRESH row) up to the next. The log-likelihood is a
+sum over chains, so a slice of whole chains gives their part alone. It is -inf for impossible data, and never
+NaN.
 
-For compiled code, `source` is the start of a module for `kernels.cache.load`. It defines the jitable
-`log_likelihood(numbers, rows)`; append a loop that calls it. Give it a copy of `numbers` with the values
-written at `places`, and `rows`, whose columns are LOW, HIGH, COUNT and FRESH of `emit_likelihood`. It gives
--inf for impossible data, never NaN. The total is a sum over chains, each starting at a FRESH row, so a slice
-`rows[a:b]` from one FRESH row up to another gives that part alone.
+From Python, call a `Likelihood` on values for `fit.unknowns`, each within its domain. Compiled code appends
+to `source`, which defines `log_likelihood(numbers, rows)`, and writes the values into a copy of `numbers` at
+`places`.
 
-A `hidden` or interval-censored failure is integrated exactly wherever no later age depends on its time.
-The others are `latent`: indices of `rows`, each with COUNT 1. Its time lies between the row's LOW and HIGH,
-counted from when the age was last set. Write a time into both columns of a copy of `rows`: the result is
-then the joint density of the data and those times, so each time's prior is flat over its interval.
+A `hidden` or interval-censored failure is integrated exactly if no later age depends on its time. Otherwise
+its row is listed in `latent`, and has COUNT 1. Write a time between LOW and HIGH into both columns of a copy
+of `rows`: the result is then the joint density of the data and those times.
 """
 
 from collections.abc import Callable, Sequence
@@ -39,7 +39,7 @@ from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES, RESTORE_RULES, 
 
 
 def rule_of(fit: Fit) -> str:
-    """The rule that acts in the likelihood, under its simplest name."""
+    """The restore rule that acts in the likelihood: `perfect` or `minimal` if it amounts to one of them."""
     if fit.role != "life":
         return "perfect"
     if _sets_age(fit) and fit.rule_argument == RULES[fit.rule].perfect_at:
@@ -61,7 +61,7 @@ def _sets_age(fit: Fit) -> bool:
 
 
 def runs_of(fit: Fit, durations: Durations) -> Array:
-    """Rows that stand alone come first, sorted, with equal ones counted. Chains of rows follow, in order."""
+    """The table: one-row chains first, sorted and with equal ones counted, then longer chains in order."""
     if not len(durations.hours):
         return np.empty((0, COLUMNS))
     failed = durations.ending == FAILURE
@@ -71,7 +71,7 @@ def runs_of(fit: Fit, durations: Durations) -> Array:
     renews, restores = _endings(fit, durations)
     kept = (durations.ending == PLANNED) & _sets_age(fit)
     restores |= kept
-    # A spell whose ending leaves the age alone is the first part of the run that follows.
+    # A duration whose ending leaves the age unchanged is the first part of the next row.
     last = np.flatnonzero(renews | restores)
     first = np.concatenate([[0], last[:-1] + 1])
     before = np.add.reduceat(np.where(renews | restores, 0.0, durations.hours), first)
@@ -79,7 +79,7 @@ def runs_of(fit: Fit, durations: Durations) -> Array:
     rows = np.column_stack(
         [before + low[last], before + high[last], durations.count[last], fresh, kept[last]]
     )
-    rows = rows[~(renews[last] & (rows[:, LOW] == 0) & (rows[:, HIGH] == np.inf))]  # these say nothing
+    rows = rows[~(renews[last] & (rows[:, LOW] == 0) & (rows[:, HIGH] == np.inf))]  # uninformative
     single = alone(rows)
     return np.concatenate([_counted(rows[single]), rows[~single]])
 
@@ -95,12 +95,12 @@ def alone(rows: Array) -> NDArray[np.bool_]:
 
 
 def between(rows: Array) -> NDArray[np.bool_]:
-    """Failures known only to an interval."""
+    """Which rows are interval-censored failures."""
     return (rows[:, LOW] < rows[:, HIGH]) & (rows[:, HIGH] < np.inf)
 
 
 def ages_of(rows: Array, rule: str, argument: float) -> Array:
-    """The virtual age at the start of each row, for a rule that tosses no coin."""
+    """The virtual age at the start of each row, for a deterministic restore rule."""
     restored, extra = getattr(ageing, rule), [argument] if RESTORE_RULES[rule] else []
     ages, runs, kept = [0.0] * len(rows), rows[:, LOW].tolist(), rows[:, KEPT].tolist()
     for i in np.flatnonzero(rows[:, FRESH] == 0).tolist():
@@ -110,7 +110,7 @@ def ages_of(rows: Array, rule: str, argument: float) -> Array:
 
 
 def _endings(fit: Fit, durations: Durations) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """After which durations the age returns to 0, and after which the rule acts."""
+    """Which durations end in a renewal, and which in work that the restore rule acts on."""
     ending = durations.ending
     if fit.role != "life":
         return np.ones(len(ending), dtype=bool), np.zeros(len(ending), dtype=bool)
@@ -145,7 +145,7 @@ MAX_AGE_TERMS = 2_000_000
 
 
 def _check_unknowns(fit: Fit) -> None:
-    """The estimators need to be told of any edge that the data set to an unknown, and of any pole there."""
+    """Refuses an unknown that moves the law's support in a way that the estimators do not handle."""
     family, rule = LAWS[fit.family], RULES[fit.rule]
     for name, unknown in fit.unknowns.items():
         if unknown is fit.rule_argument:
@@ -159,7 +159,7 @@ def _check_unknowns(fit: Fit) -> None:
 
 
 class Likelihood:
-    """Refuses data on which the likelihood has no meaning."""
+    """Raises ModelError if the likelihood is undefined on these data."""
 
     def __init__(self, fit: Fit, durations: Durations) -> None:
         _check_unknowns(fit)
@@ -179,7 +179,7 @@ class Likelihood:
 
     @cached_property
     def kernel(self) -> Callable[[Array, Array], float]:
-        """Of `numbers` and `rows`."""
+        """The compiled log-likelihood, as a function of `numbers` and `rows`."""
         from reliadsl_compiler.codegen.cache import load
 
         kernel: Callable[[Array, Array], float] = load(with_entry(self.source)).kernel
@@ -196,7 +196,7 @@ class Likelihood:
     def _check_zeros(self, durations: Durations) -> None:
         """At age 0 most densities are zero or infinite, so one such failure would decide the whole fit."""
         fit, zero = self.fit, self.rows[:, HIGH] == 0
-        # A maximum would seek out q = 0, where every age is 0. A posterior gives that point no weight.
+        # MLE would go to q = 0, where every age is 0. A posterior gives that point no weight.
         any_age = self.rule in RANDOM_RULES or (
             isinstance(fit.rule_argument, Unknown) and fit.method == "mle"
         )
@@ -208,19 +208,18 @@ class Likelihood:
         has_density = density == "positive" or (density == "power" and fit.arguments["shape"] == 1)
         if zero.any() and not (has_mass or has_density):
             row = durations.row[(durations.ending == FAILURE) & (durations.upper == 0)][0]
+            message = f"row {row} of {durations.file} gives a time of zero"
+            fix = (
+                "join it to the stop next to it" if fit.data.start else "give it as an interval with `upper`"
+            )
             raise refusal(
                 fit.span,
-                f"row {row} of {durations.file} gives a time of zero, which a `{fit.family}` law cannot produce",
-                "correct the row, or "
-                + (
-                    "join it to the stop next to it"
-                    if fit.data.start
-                    else "give it as an interval with `upper`"
-                ),
+                f"{message}, which a `{fit.family}` law cannot produce",
+                f"correct the row, or {fix}",
             )
 
     def _age_terms(self) -> int:
-        """The ages, beyond one a row, that an evaluation sums over."""
+        """How many extra virtual ages one evaluation sums over, under a random restore rule."""
         if self.rule not in RANDOM_RULES:
             return 0
         lengths = np.diff(np.append(np.flatnonzero(self.rows[:, FRESH]), len(self.rows)))

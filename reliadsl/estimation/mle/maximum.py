@@ -1,14 +1,14 @@
-"""The global search: scan each unknown that may have several peaks, climb from each, and keep a true one."""
+"""The global maximum of a likelihood, by grid scans and multistart local optimisation."""
 
 from dataclasses import dataclass
 from math import ceil, inf, isfinite
 
 import numpy as np
 
-from reliadsl.estimation.mle.existence import check, impossible, no_effect, no_peak, pole
+from reliadsl.estimation.mle.existence import check, impossible, no_effect, no_maximum, pole
 from reliadsl.estimation.mle.likelihood import Likelihood, alone
 from reliadsl.estimation.mle.optimiser import Point, highest
-from reliadsl.estimation.mle.surface import COARSE, ROUGH, Surface, Times, axes_of, has_pole
+from reliadsl.estimation.mle.surface import COARSE, ROUGH, Moments, Surface, has_pole, transforms_of
 from reliadsl.estimation.outcome import HALF_CHI_SQUARE
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.codegen.emit_likelihood import COUNT, FRESH, HIGH, LOW
@@ -18,8 +18,8 @@ _LONG = 1500
 _BINS = 150
 
 
-def condensed(rows: Array) -> Array:
-    """The same likelihood to about 1e-9 a row, with many exact or censored times replaced by a quadrature."""
+def compressed(rows: Array) -> Array:
+    """Replaces many exact or censored times by a Gauss quadrature, good to about 1e-9 for each row."""
     single = alone(rows)
     kept, parts = np.ones(len(rows), dtype=bool), []
     for censored in (False, True):
@@ -33,12 +33,12 @@ def condensed(rows: Array) -> Array:
 
 
 def thinned(rows: Array, size: int) -> Array:
-    """About `size` rows in evenly spaced chains, weighted up. Good only for finding where the peaks are."""
+    """A weighted systematic sample of about `size` rows, good only for locating the local maxima."""
     starts = np.flatnonzero(rows[:, FRESH])
     lengths = np.diff(np.append(starts, len(rows)))
     fails = np.logical_or.reduceat(rows[:, HIGH] < inf, starts)
     parts = []
-    for chains in (np.flatnonzero(fails), np.flatnonzero(~fails)):  # apart, lest rare failures be missed
+    for chains in (np.flatnonzero(fails), np.flatnonzero(~fails)):  # so that rare failures are kept
         if total := int(lengths[chains].sum()):
             taken = chains[:: ceil(total / size)]
             part = np.concatenate([rows[starts[i] : starts[i] + min(lengths[i], size)] for i in taken])
@@ -71,153 +71,156 @@ def _quadrature(times: Array, counts: Array) -> tuple[Array, Array]:
     )
 
 
-_COSTLY = 6000  # terms in one evaluation
-_LEVEL = 1e-7  # heights this close are taken as equal
+_LARGE = 6000  # terms in one evaluation
+_TIE = 1e-7  # log-likelihoods this close are taken as equal
 
 
 @dataclass(frozen=True)
 class Maximum:
     surface: Surface
-    peak: Point
-    others: list[Point]  # the best with one unknown held, and lower peaks
-    costly: bool
+    optimum: Point
+    others: list[Point]  # the points of the profile scans, and the other local maxima
+    is_large: bool
     log_likelihood: float
     warnings: tuple[str, ...]
 
     @property
     def values(self) -> dict[str, float]:
-        return self.surface.values(self.peak.x)
+        return self.surface.values(self.optimum.x)
 
     @property
     def aicc(self) -> float | None:
-        """With n the number of times, failed or censored."""
-        n, k = float(self.surface.likelihood.size), len(self.peak.x)
+        """The corrected Akaike information criterion, where n counts both failures and censored times."""
+        n, k = float(self.surface.likelihood.size), len(self.optimum.x)
         return 2 * k * n / (n - k - 1) - 2 * self.log_likelihood if n > k + 1 else None
 
 
 def maximum(likelihood: Likelihood) -> Maximum:
-    """Refuses data that give the likelihood no peak."""
+    """Raises ModelError if the likelihood has no maximum on these data."""
     check(likelihood)
-    rows = condensed(likelihood.rows)
-    axes = axes_of(likelihood, Times(rows))
-    surface = Surface(likelihood, rows, axes)
-    costly = len(rows) + likelihood.age_terms > _COSTLY
-    ridges: list[Point] = []
-    if costly:
-        sample = Surface(likelihood, thinned(rows, 120 if likelihood.age_terms else 2000), axes)
-        peaks = _carried_over(_explore(sample)[0], surface)
+    rows = compressed(likelihood.rows)
+    transforms = transforms_of(likelihood, Moments(rows))
+    surface = Surface(likelihood, rows, transforms)
+    is_large = len(rows) + likelihood.age_terms > _LARGE
+    profiles: list[Point] = []
+    if is_large:
+        sample = Surface(likelihood, thinned(rows, 120 if likelihood.age_terms else 2000), transforms)
+        optima = _carried_over(_explore(sample)[0], surface)
     else:
-        peaks, ridges = _explore(surface)
-    peaks = sorted((_snapped(surface, peak) for peak in peaks), key=lambda peak: -peak.height)
-    if not peaks or peaks[0].height == -inf:
+        optima, profiles = _explore(surface)
+    optima = sorted((_snapped(surface, optimum) for optimum in optima), key=lambda optimum: -optimum.value)
+    if not optima or optima[0].value == -inf:
         raise impossible(likelihood)
-    peak, warnings = _choose(surface, peaks)
-    of_rule = ridges[-len(axes[-1].grid) :] if isinstance(likelihood.fit.rule_argument, Unknown) else []
-    if of_rule and all(abs(point.height - peak.height) < _LEVEL for point in of_rule):
+    optimum, warnings = _choose(surface, optima)
+    of_rule = (
+        profiles[-len(transforms[-1].grid) :] if isinstance(likelihood.fit.rule_argument, Unknown) else []
+    )
+    if of_rule and all(abs(point.value - optimum.value) < _TIE for point in of_rule):
         raise no_effect(likelihood)
-    others = [*ridges, *peaks]
-    if has_pole(likelihood):  # its slopes are no part of the peak's intervals
-        others = [point for point in of_rule if point.height <= peak.height]
-    height = likelihood(list(surface.values(peak.x).values()))
-    return Maximum(surface, peak, others, costly, height, warnings)
+    others = [*profiles, *optima]
+    if has_pole(likelihood):  # the unbounded likelihood near the first failure must not widen the intervals
+        others = [point for point in of_rule if point.value <= optimum.value]
+    log_likelihood = likelihood(list(surface.values(optimum.x).values()))
+    return Maximum(surface, optimum, others, is_large, log_likelihood, warnings)
 
 
 def _explore(surface: Surface) -> tuple[list[Point], list[Point]]:
-    """The ends of all climbs, and the points of each scan in the order of the axes."""
-    peaks = [surface.climb(start) for start in surface.guesses()]
-    ridges: list[Point] = []
-    for held in [i for i, axis in enumerate(surface.axes) if axis.grid]:
-        ridge = _scan(surface, held)
-        ridges += ridge
-        heights = [-inf, *(point.height for point in ridge), -inf]
-        tops = [p for i, p in enumerate(ridge) if heights[i] < p.height >= heights[i + 2]]
-        peaks += [surface.climb(top) for top in sorted(tops, key=lambda top: -top.height)[:4]]
-    return [peak for peak in peaks if isfinite(peak.height)], ridges
+    """Returns the local maxima found, and the points of each unknown's profile scan in turn."""
+    optima = [surface.maximise(start) for start in surface.guesses()]
+    profiles: list[Point] = []
+    for fixed in [i for i, transform in enumerate(surface.transforms) if transform.grid]:
+        profile = _scan(surface, fixed)
+        profiles += profile
+        values = [-inf, *(point.value for point in profile), -inf]
+        tops = [p for i, p in enumerate(profile) if values[i] < p.value >= values[i + 2]]
+        optima += [surface.maximise(top) for top in sorted(tops, key=lambda top: -top.value)[:4]]
+    return [optimum for optimum in optima if isfinite(optimum.value)], profiles
 
 
-def _scan(surface: Surface, held: int) -> list[Point]:
-    """Outward from the middle of the grid, each point starting from its neighbour and from a guess."""
-    grid = sorted(surface.axes[held].grid)
+def _scan(surface: Surface, fixed: int) -> list[Point]:
+    """The profile likelihood on a grid, from its middle outward. Each point also starts from the last."""
+    grid = sorted(surface.transforms[fixed].grid)
     found: list[Point] = []
     for side in ([at for at in grid if at >= 0], [at for at in reversed(grid) if at < 0]):
         last = found[0] if found else None
         for at in side:
-            starts = surface.guesses(held, at)
-            if last and isfinite(last.height):
-                starts.append(surface.moved(Point(surface.loosened(last.x, [held]), 0.0), held, at))
+            starts = surface.guesses(fixed, at)
+            if last and isfinite(last.value):
+                starts.append(surface.moved(Point(surface.loosened(last.x, [fixed]), 0.0), fixed, at))
             starts = starts if surface.likelihood.ages else [highest(starts)]
-            last = highest([surface.climb(start, [held], ROUGH) for start in starts])
+            last = highest([surface.maximise(start, [fixed], ROUGH) for start in starts])
             found.append(last)
-    return sorted(found, key=lambda point: point.x[held])
+    return sorted(found, key=lambda point: point.x[fixed])
 
 
-def _carried_over(peaks: list[Point], surface: Surface) -> list[Point]:
-    """From a sample to all the rows. Peaks that are one and the same are climbed once."""
+def _carried_over(optima: list[Point], surface: Surface) -> list[Point]:
+    """Refines the maxima of a sample on all the rows, and each distinct one only once."""
     starts: list[Point] = []
-    for peak in sorted(peaks, key=lambda peak: -peak.height):
-        x = surface.loosened(peak.x, ())
+    for optimum in sorted(optima, key=lambda optimum: -optimum.value):
+        x = surface.loosened(optimum.x, ())
         if len(starts) < 4 and all(abs(x - other.x).max() > 0.1 for other in starts):
-            starts.append(Point(x, surface.hill.at(x).height, peak.basis))
+            starts.append(Point(x, surface.objective.at(x).value, optimum.basis))
     starts += surface.guesses()
     best = highest(starts)
-    # A sample's peak may fall short of its summit on all the rows by about this much.
+    # On all the rows, a maximum of the sample may fall short of the true one by about this much.
     reach = 10 + 0.005 * surface.likelihood.size
-    chosen = [s for s in starts if s is best or (s.basis is not None and s.height > best.height - reach)]
+    chosen = [s for s in starts if s is best or (s.basis is not None and s.value > best.value - reach)]
     tolerance = COARSE if len(surface.rows) > 200_000 else ROUGH
-    return [surface.climb(start, (), tolerance, start.basis) for start in chosen]
+    return [surface.maximise(start, (), tolerance, start.basis) for start in chosen]
 
 
-def _snapped(surface: Surface, peak: Point) -> Point:
-    """Put on a bound whatever has only crept towards it."""
-    for i, axis in enumerate(surface.axes):
-        side = int(peak.x[i] > 0)
-        if axis.closed[side] and abs(peak.x[i]) > 8 and peak.x[i] != axis.box[side]:
-            bound = surface.climb(surface.moved(peak, i, axis.box[side]))
-            peak = bound if bound.height > peak.height - _LEVEL else peak
-    return peak
+def _snapped(surface: Surface, optimum: Point) -> Point:
+    """Puts an unknown on a bound of its domain if it has converged towards that bound."""
+    for i, transform in enumerate(surface.transforms):
+        side = int(optimum.x[i] > 0)
+        if transform.closed[side] and abs(optimum.x[i]) > 8 and optimum.x[i] != transform.box[side]:
+            bound = surface.maximise(surface.moved(optimum, i, transform.box[side]))
+            optimum = bound if bound.value > optimum.value - _TIE else optimum
+    return optimum
 
 
-def _choose(surface: Surface, peaks: list[Point]) -> tuple[Point, tuple[str, ...]]:
-    """The highest true peak, unless the likelihood is clearly higher on the way to a limit."""
+def _choose(surface: Surface, optima: list[Point]) -> tuple[Point, tuple[str, ...]]:
+    """The highest proper maximum, unless the likelihood is clearly higher towards an open end of a domain."""
     likelihood = surface.likelihood
     higher: tuple[Point, str, float] | None = None
     at_pole = False
-    for peak in peaks:
-        if higher and peak.height < higher[0].height - HALF_CHI_SQUARE:
+    for optimum in optima:
+        if higher and optimum.value < higher[0].value - HALF_CHI_SQUARE:
             break
-        drift = _drift(surface, peak)
-        if drift is None:
-            if higher is None or higher[0].height < peak.height + 1e-4:
-                return peak, ()
-            return peak, (
+        divergence = _divergence(surface, optimum)
+        if divergence is None:
+            if higher is None or higher[0].value < optimum.value + 1e-4:
+                return optimum, ()
+            return optimum, (
                 f"this is a local maximum: the likelihood is slightly higher as `{higher[1]}` "
-                f"tends to {higher[2]:g}, where it has no peak",
+                f"tends to {higher[2]:g}, where it has no maximum",
             )
         if has_pole(likelihood) and (
-            surface.values(peak.x).get("shape", inf) < 1.01 or drift in (("scale", 0.0), ("q", 2.0))
+            surface.values(optimum.x).get("shape", inf) < 1.01 or divergence in (("scale", 0.0), ("q", 2.0))
         ):
             at_pole = True
         elif higher is None:
-            higher = (peak, *drift)
-    raise no_peak(likelihood, *higher[1:]) if higher and not at_pole else pole(likelihood)
+            higher = (optimum, *divergence)
+    raise no_maximum(likelihood, *higher[1:]) if higher and not at_pole else pole(likelihood)
 
 
-def _drift(surface: Surface, peak: Point) -> tuple[str, float] | None:
-    """An unknown that can move towards a value it may not take, and lose nothing; and that value."""
+def _divergence(surface: Surface, optimum: Point) -> tuple[str, float] | None:
+    """An unknown that can tend to an open end of its domain at no loss of likelihood, and that end."""
     sides = [
         (i, side)
-        for i, axis in enumerate(surface.axes)
+        for i, transform in enumerate(surface.transforms)
         for side in (0, 1)
-        if not axis.closed[side] and not (axis.closed[1 - side] and peak.x[i] == axis.box[1 - side])
+        if not transform.closed[side]
+        and not (transform.closed[1 - side] and optimum.x[i] == transform.box[1 - side])
     ]
-    # Whatever has gone furthest is the likeliest cause, and the others only follow it.
-    sides.sort(key=lambda pair: -peak.x[pair[0]] / surface.axes[pair[0]].box[pair[1]])
+    # The unknown nearest its bound is the likeliest cause, and the others only follow it.
+    sides.sort(key=lambda pair: -optimum.x[pair[0]] / surface.transforms[pair[0]].box[pair[1]])
     for i, side in sides:
-        axis, at = surface.axes[i], peak.x[i] + side - 0.5
-        if axis.box[0] < at < axis.box[1]:
-            if peak.basis is not None and 0 < np.linalg.norm(peak.basis[i]) < 0.3:
+        transform, at = surface.transforms[i], optimum.x[i] + side - 0.5
+        if transform.box[0] < at < transform.box[1]:
+            if optimum.basis is not None and 0 < np.linalg.norm(optimum.basis[i]) < 0.3:
                 continue
-            if surface.climb(surface.moved(peak, i, at), [i]).height < peak.height - _LEVEL:
+            if surface.maximise(surface.moved(optimum, i, at), [i]).value < optimum.value - _TIE:
                 continue
-        return surface.names[i], axis.ends[side]
+        return surface.names[i], transform.ends[side]
     return None

@@ -1,4 +1,4 @@
-"""The log-likelihood over the search's coordinates, and its maxima with one of them held."""
+"""The log-likelihood surface in transformed coordinates, such as logs and logits, and starting values."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from math import asinh, exp, inf, isfinite, log, sinh, sqrt
 import numpy as np
 
 from reliadsl.estimation.mle.likelihood import Likelihood, ages_of
-from reliadsl.estimation.mle.optimiser import Hill, Point
+from reliadsl.estimation.mle.optimiser import Objective, Point
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.codegen.emit_likelihood import COUNT, HIGH, LOW
 from reliadsl_compiler.diagnostics import refusal
@@ -16,22 +16,22 @@ from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES
 from reliadsl_compiler.units import RATE, TIME
 
 _RANGES = {"sigma": (1e-6, 1e3), "alpha": (1e-9, 1e9), "sd": (1e-9, 1e6)}  # where they are not 1e-60 to 1e60
-_SHARES = (*range(-20, -4, 2), *range(-4, 5), 6, 9)  # logits: a Kijima q may peak at 1e-4 and nowhere else
+_SHARES = (*range(-20, -4, 2), *range(-4, 5), 6, 9)  # logits; a Kijima q may have its maximum at 1e-4
 _GAPS = (-1, -2, -3, -4.5, -6, *np.arange(-0.5, 5, 0.5), 5, 6, 7, 8, 10, 12, 15)
 _QS = (1, 1.1, 1.2, 1.35, 1.5, 1.7, 1.85, 1.95, 1.99, 0.85, 0.6, 0.3, -0.2, -1, -3, -8, -25, -100)
 
 
 @dataclass(frozen=True)
-class Axis:
-    """A rising map from a coordinate in `box` to an unknown's value."""
+class Transform:
+    """An increasing map from the optimiser's coordinate, which lies in `box`, to an unknown's value."""
 
     inside: Callable[[float], float]
     place: Callable[[float], float]  # its inverse
     box: tuple[float, float]
     ends: tuple[float, float]  # of the domain, for which the ends of the box stand
     closed: tuple[bool, bool] = (False, False)  # whether the unknown may take each of those
-    grid: tuple[float, ...] = ()  # where to scan an unknown that may have several peaks
-    jumps: bool = False  # an end of the support at which the density jumps
+    grid: tuple[float, ...] = ()  # the coordinates to scan, if there may be several local maxima
+    jumps: bool = False  # whether the unknown is an end of the support at which the density jumps
 
     def value(self, x: float) -> float:
         if x <= self.box[0] and self.closed[0]:
@@ -45,11 +45,11 @@ class Axis:
         return self.box[0] if value <= low else self.box[1] if value >= high else self.place(value)
 
 
-class Times:
-    """The sizes in the data that give the axes their units, so that days and hours fit alike."""
+class Moments:
+    """Moments of the data. They scale the coordinates, so that a fit does not depend on the unit of time."""
 
     def __init__(self, rows: Array, worn: bool = False) -> None:
-        """`worn` supposes that most runs were cut short by wear, so that a new life is longer and surer."""
+        """`worn` assumes that ageing cut most times short, so that a new life is longer and varies less."""
         self.times = np.where(rows[:, HIGH] < inf, 0.5 * (rows[:, LOW] + rows[:, HIGH]), rows[:, LOW])
         self.counts = rows[:, COUNT]
         if worn:
@@ -58,11 +58,12 @@ class Times:
         self.spread = sd if sd > 1e-9 * self.mean else self.mean
 
     def guess(self, family: str, given: Mapping[str, float]) -> dict[str, float]:
-        """Rough values from moments, to suit those that are given. They only start the search."""
+        """Starting values by the method of moments, consistent with the `given` arguments."""
         times = np.maximum(self.times - given.get("shift", 0.0), 1e-6 * self.spread)
         centre, sigma = self._moments(np.log(times))
         sigma = sigma if sigma > 1e-9 else 1.0
-        shape = given.get("shape", {"gamma": 0.5 + sigma**-2, "qexponential": 1.0}.get(family, 1.28 / sigma))
+        shape = 0.5 + sigma**-2 if family == "gamma" else 1.28 / sigma
+        shape = given.get("shape", shape if LAWS[family].density_at_zero == "power" else 1.0)
         scale = self.mean / shape if family == "gamma" else exp(centre + 0.45 * sigma)
         if (q := given.get("q", 1.0)) < 1:  # the support must hold the longest time
             scale = max(scale, float(times.max()) * exp(min(log(1.2 - 1.2 * q) / shape, 100.0)))
@@ -84,11 +85,11 @@ class Times:
         return mean, sqrt(((values - mean) ** 2 * self.counts).sum() / total)
 
 
-def axes_of(likelihood: Likelihood, times: Times) -> list[Axis]:
-    """In the order of `fit.unknowns`."""
+def transforms_of(likelihood: Likelihood, times: Moments) -> list[Transform]:
+    """One for each of `fit.unknowns`, in their order."""
     fit = likelihood.fit
-    axes = [_axis(v, likelihood, times) for v in fit.arguments.values() if isinstance(v, Unknown)]
-    return [*axes, _share(1.0)] if isinstance(fit.rule_argument, Unknown) else axes
+    transforms = [_transform(v, likelihood, times) for v in fit.arguments.values() if isinstance(v, Unknown)]
+    return [*transforms, _share(1.0)] if isinstance(fit.rule_argument, Unknown) else transforms
 
 
 def has_pole(likelihood: Likelihood) -> bool:
@@ -100,20 +101,20 @@ def has_pole(likelihood: Likelihood) -> bool:
     return first > 0 and bool((_ages(likelihood, oldest=False) + rows[:, HIGH] <= first)[exact].any())
 
 
-def _axis(unknown: Unknown, likelihood: Likelihood, times: Times) -> Axis:
+def _transform(unknown: Unknown, likelihood: Likelihood, times: Moments) -> Transform:
     arguments, mean, spread = likelihood.fit.arguments, times.mean, times.spread
     name, dimension, family = unknown.parameter.name, unknown.parameter.dimension, likelihood.fit.family
     match name:
         case "shape" if LAWS[family].density_at_zero == "power":
             return _above(1.0, 1.0, 1e-4, 1e6) if has_pole(likelihood) else _above(0.0, 1.0, 1e-3, 1e6)
         case "q":
-            axis = _below(2.0, 1.0, 1e-4, 1e3)
-            return replace(axis, grid=(axis.box[0], *(-log(2 - q) for q in _QS)))
+            transform = _below(2.0, 1.0, 1e-4, 1e3)
+            return replace(transform, grid=(transform.box[0], *(-log(2 - q) for q in _QS)))
         case "shift":
             first = _first_failure(likelihood)
             jumps = arguments.get("shape", 1.0) == 1 and has_pole(likelihood)
-            axis = _below(first, spread, 1e-10, 1e3)
-            return replace(axis, closed=(False, jumps), grid=(*_GAPS, axis.box[1]), jumps=jumps)
+            transform = _below(first, spread, 1e-10, 1e3)
+            return replace(transform, closed=(False, jumps), grid=(*_GAPS, transform.box[1]), jumps=jumps)
         case "low" | "xmin":
             exact = bool((likelihood.rows[:, LOW] == likelihood.rows[:, HIGH]).any())
             return replace(_share(_first_failure(likelihood)), closed=(name == "low", True), jumps=exact)
@@ -121,23 +122,25 @@ def _axis(unknown: Unknown, likelihood: Likelihood, times: Times) -> Axis:
             rows = likelihood.rows
             last = float((_ages(likelihood, oldest=False) + rows[:, LOW]).max())
             # The density is zero at `high` itself.
-            axis = _above(max(last, likelihood.numbers[0]) * (1 + 1e-15), spread, 1e-13, 1e12)
+            transform = _above(max(last, likelihood.numbers[0]) * (1 + 1e-15), spread, 1e-13, 1e12)
             jumps = bool((rows[:, LOW] == rows[:, HIGH]).any())
-            return replace(axis, closed=(True, False), grid=(axis.box[0], *range(-12, 6, 2)), jumps=jumps)
+            return replace(
+                transform, closed=(True, False), grid=(transform.box[0], *range(-12, 6, 2)), jumps=jumps
+            )
     floor, top = unknown.parameter.domain.ends
     if floor > -inf and top == inf:
         unit = spread if name == "sd" else 1 / mean if dimension == RATE else mean**dimension
         return _above(floor, unit, *_RANGES.get(name, ()))
     if floor == -inf and top == inf and dimension == TIME:
-        return Axis(
+        return Transform(
             lambda x: mean + spread * sinh(x), lambda v: asinh((v - mean) / spread), (-10, 12), (-inf, inf)
         )
     help = "give it a number, or add `using bayes` with a prior"
     raise refusal(unknown.span, f"the `{name}` of `{family}` cannot be estimated by maximum likelihood", help)
 
 
-def _above(floor: float, unit: float, least: float = 1e-60, most: float = 1e60) -> Axis:
-    return Axis(
+def _above(floor: float, unit: float, least: float = 1e-60, most: float = 1e60) -> Transform:
+    return Transform(
         lambda x: floor + unit * exp(x),
         lambda v: log((v - floor) / unit),
         (log(least), log(most)),
@@ -145,8 +148,8 @@ def _above(floor: float, unit: float, least: float = 1e-60, most: float = 1e60) 
     )
 
 
-def _below(top: float, unit: float, least: float, most: float) -> Axis:
-    return Axis(
+def _below(top: float, unit: float, least: float, most: float) -> Transform:
+    return Transform(
         lambda x: top - unit * exp(-x),
         lambda v: log(unit / (top - v)),
         (-log(most), -log(least)),
@@ -154,9 +157,9 @@ def _below(top: float, unit: float, least: float, most: float) -> Axis:
     )
 
 
-def _share(whole: float) -> Axis:
+def _share(whole: float) -> Transform:
     box = (-60.0, 30.0)
-    return Axis(
+    return Transform(
         lambda x: whole / (1 + exp(-x)),
         lambda v: log(v / (whole - v)),
         box,
@@ -172,7 +175,7 @@ def _first_failure(likelihood: Likelihood) -> float:
 
 
 def _ages(likelihood: Likelihood, oldest: bool) -> Array:
-    """Where the rule leaves them in doubt, the most or the least that they can be."""
+    """The virtual age at each row; if it is unknown or random, its upper or its lower bound."""
     argument = likelihood.fit.rule_argument
     if isinstance(argument, Unknown) or likelihood.rule in RANDOM_RULES:
         return ages_of(likelihood.rows, "minimal", 0.0) if oldest else np.zeros(len(likelihood.rows))
@@ -181,75 +184,78 @@ def _ages(likelihood: Likelihood, oldest: bool) -> Array:
 
 PRECISE = 1e-9  # in log-likelihood
 ROUGH = 1e-5
-COARSE = 0.01  # for a long table, which is so near a parabola that the last step leaves little of this
+COARSE = 0.01  # for a large table, whose surface is so nearly quadratic that the last step does far better
 
 
 class Surface:
-    def __init__(self, likelihood: Likelihood, rows: Array, axes: list[Axis]) -> None:
-        self.likelihood, self.rows, self.axes = likelihood, rows, axes
+    def __init__(self, likelihood: Likelihood, rows: Array, transforms: list[Transform]) -> None:
+        self.likelihood, self.rows, self.transforms = likelihood, rows, transforms
         self.names = list(likelihood.fit.unknowns)
         # Under imperfect repair, a falling hazard and a rising one may each explain the short runs.
-        self._times = [Times(rows), Times(rows, worn=True)] if likelihood.ages else [Times(rows)]
+        self._starts = [Moments(rows), Moments(rows, worn=True)] if likelihood.ages else [Moments(rows)]
         self._numbers = likelihood.numbers.copy()
-        self._slots = list(zip(likelihood.places.tolist(), axes, strict=True))
-        low, high = np.array([axis.box for axis in axes], dtype=np.float64).T
-        self.hill = Hill(self._height, low, high)
+        self._slots = list(zip(likelihood.places.tolist(), transforms, strict=True))
+        low, high = np.array([transform.box for transform in transforms], dtype=np.float64).T
+        self.objective = Objective(self._log_likelihood, low, high)
 
     def values(self, x: Array) -> dict[str, float]:
-        return {name: float(axis.value(at)) for name, axis, at in zip(self.names, self.axes, x, strict=True)}
+        return {
+            name: float(transform.value(at))
+            for name, transform, at in zip(self.names, self.transforms, x, strict=True)
+        }
 
-    def guesses(self, held: int | None = None, at: float = 0.0) -> list[Point]:
-        """Places to start from, with one coordinate given."""
-        return [self.hill.at(self._guess(times, held, at)) for times in self._times]
+    def guesses(self, fixed: int | None = None, at: float = 0.0) -> list[Point]:
+        """Starting points, in which the coordinate `fixed` is set to `at`."""
+        return [self.objective.at(self._guess(times, fixed, at)) for times in self._starts]
 
-    def _guess(self, times: Times, held: int | None, at: float) -> Array:
+    def _guess(self, times: Moments, fixed: int | None, at: float) -> Array:
         fit = self.likelihood.fit
         given = {name: value for name, value in fit.arguments.items() if not isinstance(value, Unknown)}
-        x = np.zeros(len(self.axes))
-        if held is not None:
-            x[held] = at
+        x = np.zeros(len(self.transforms))
+        if fixed is not None:
+            x[fixed] = at
         values = self.values(x)
-        settled = [i for i, name in enumerate(self.names) if i == held or name == "shift"]
-        given |= {self.names[i]: values[self.names[i]] for i in settled if self.names[i] in fit.arguments}
+        kept = [i for i, name in enumerate(self.names) if i == fixed or name == "shift"]
+        given |= {self.names[i]: values[self.names[i]] for i in kept if self.names[i] in fit.arguments}
         rough = times.guess(fit.family, given)
-        for i, (name, axis) in enumerate(zip(self.names, self.axes, strict=True)):
-            if i not in settled and name in rough and name in fit.arguments:
-                x[i] = axis.coordinate(rough[name])
-        return self.loosened(x, settled)
+        for i, (name, transform) in enumerate(zip(self.names, self.transforms, strict=True)):
+            if i not in kept and name in rough and name in fit.arguments:
+                x[i] = transform.coordinate(rough[name])
+        return self.loosened(x, kept)
 
-    def loosened(self, x: Array, held: Sequence[int]) -> Array:
-        """Moved off the faces of the box, and off the plateaus beside them, where a climb would stay."""
+    def loosened(self, x: Array, fixed: Sequence[int]) -> Array:
+        """Moves a point off the bounds and the flat regions beside them, where the optimiser would stall."""
         x = x.copy()
-        for i, axis in enumerate(self.axes):
-            if i not in held and (any(axis.closed) or not axis.box[0] < x[i] < axis.box[1]):
-                x[i] = min(max(x[i], -7.0 if axis.closed[0] else -3.0), 4.0)
+        for i, transform in enumerate(self.transforms):
+            if i not in fixed and (any(transform.closed) or not transform.box[0] < x[i] < transform.box[1]):
+                x[i] = min(max(x[i], -7.0 if transform.closed[0] else -3.0), 4.0)
         return x
 
-    def climb(
-        self, start: Point, held: Sequence[int] = (), tolerance: float = PRECISE, basis: Array | None = None
+    def maximise(
+        self, start: Point, fixed: Sequence[int] = (), tolerance: float = PRECISE, basis: Array | None = None
     ) -> Point:
-        tolerance = max(tolerance, 1e-14 * min(abs(start.height), 10 * self.likelihood.size))
-        return self.hill.climb(self._possible(start, held), held, basis, tolerance)
+        tolerance = max(tolerance, 1e-14 * min(abs(start.value), 10 * self.likelihood.size))
+        return self.objective.maximise(self._possible(start, fixed), fixed, basis, tolerance)
 
-    def moved(self, point: Point, held: int, at: float) -> Point:
+    def moved(self, point: Point, fixed: int, at: float) -> Point:
         x = point.x.copy()
-        x[held] = at
-        return self.hill.at(x)
+        x[fixed] = at
+        return self.objective.at(x)
 
-    def _possible(self, start: Point, held: Sequence[int]) -> Point:
-        """Where the data lie outside the support, look along each axis for a place that takes them in."""
-        if isfinite(start.height):
+    def _possible(self, start: Point, fixed: Sequence[int]) -> Point:
+        """If the likelihood is zero at the start, looks along each coordinate for a positive one."""
+        if isfinite(start.value):
             return start
         for distance in (0.01, 0.1, 0.5, 1, 2, 4, 8, 16):
-            for i in range(len(self.axes)):
-                for sign in () if i in held else (1, -1):
-                    if isfinite((found := self.moved(start, i, start.x[i] + sign * distance)).height):
+            for i in range(len(self.transforms)):
+                for sign in () if i in fixed else (1, -1):
+                    if isfinite((found := self.moved(start, i, start.x[i] + sign * distance)).value):
                         return found
         return start
 
-    def _height(self, x: Array) -> float:
+    def _log_likelihood(self, x: Array) -> float:
         numbers = self._numbers
-        for (place, axis), at in zip(self._slots, x.tolist(), strict=True):
-            numbers[place] = axis.value(at)
-        height = self.likelihood.kernel(numbers, self.rows)
-        return height if height < inf else -inf
+        for (place, transform), at in zip(self._slots, x.tolist(), strict=True):
+            numbers[place] = transform.value(at)
+        found = self.likelihood.kernel(numbers, self.rows)
+        return found if found < inf else -inf

@@ -1,1 +1,1 @@
-"""Power-law tails."""
+"""Power-law tails, fitted and tested by the method of Clauset, Shalizi and Newman (2009)."""

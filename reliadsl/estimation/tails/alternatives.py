@@ -22,7 +22,7 @@ from reliadsl_compiler.laws.special import LOG_ROOT_TWO_PI
 
 SIGNIFICANT = 0.1
 _BINS = 2000
-_NEAREST = 1e-3  # the lognormal and the Weibull tend to a power law as their bend tends to 0
+_NEAREST = 1e-3  # as their second parameter tends to 0, a lognormal and a Weibull become power laws
 
 Curve = Callable[[Array, Array], tuple[Array, Array]]  # parameters and u, to the hazard and its log slope
 
@@ -79,16 +79,16 @@ def compare(tail: Sample, alpha: float, discrete: bool) -> dict[str, dict[str, A
     spread = float(rows.low @ rows.count / tail.failures.sum())
     found = {}
     with np.errstate(all="ignore"):
-        for name, (curve, starts) in _rivals(spread, rows).items():
+        for name, (curve, starts) in _alternatives(spread, rows).items():
             gains = own - rows.terms(curve, _fitted(curve, starts, rows.binned()))
-            # Its best fit is then the power law itself.
+            # The alternative's best fit is then its limit, the power law itself.
             at_limit = name != "exponential" and not discrete and gains @ rows.count > 0
             found[name] = _vuong(0 * gains if at_limit else gains, rows.count, name)
     return found
 
 
-def _rivals(spread: float, rows: _Rows) -> dict[str, tuple[Curve, list[list[float]]]]:
-    """With parameters of order 1, and where to start them."""
+def _alternatives(spread: float, rows: _Rows) -> dict[str, tuple[Curve, list[list[float]]]]:
+    """Each alternative law, with parameters scaled to be of order 1, and their starting values."""
 
     def lognormal(parameters: Array, u: Array) -> tuple[Array, Array]:
         bend = _NEAREST + abs(parameters[1])  # spread / sigma

@@ -1,4 +1,4 @@
-"""Made-up samples, each fitted as the data were (Clauset, Shalizi and Newman, 2009)."""
+"""The bootstrap of a power-law fit: synthetic samples and resamples, each fitted as the data were."""
 
 import hashlib
 from collections.abc import Callable
@@ -22,13 +22,13 @@ Maker = Callable[[np.random.Generator], Sample]
 
 
 def affordable_draws(sample: Sample, search: Search) -> int:
-    """It depends on the data alone, so that results do not depend on the machine."""
+    """The number of bootstrap samples. It depends on the data alone, and not on the machine."""
     cost = sample.size + (_DISCRETE_COST * len(sample.logs) if search.discrete else 0)
     return min(max(_BUDGET // cost, LEAST_DRAWS), DRAWS) if cost <= MOST_TIMES else 0
 
 
 def refit(make: Maker, search: Search, draws: int, key: str, options: Options) -> list[Tail]:
-    """The fits of the samples that have a tail. Each sample has a stream of its own."""
+    """The fits of the samples that have a tail. Each sample has its own random number stream."""
     entropy = int.from_bytes(hashlib.blake2b(f"{options.seed} {key}".encode(), digest_size=16).digest())
     # Few draws mean large samples, and each thread of this machine holds one.
     threads = options.threads if cluster_threads() else min(options.workers, 1 + draws // 16)
@@ -65,13 +65,13 @@ class Synthesiser:
             numbers, further, start = whole_steps(round(exp(tail.log_xmin)), tail.alpha)
             self._logs, self._start = np.append(self._logs, np.log(numbers)), float(np.log(start))
             hazards = np.append(hazards, hazards[-1] + further)
-        self._chances = -np.diff(np.exp(-hazards), append=0.0)  # of each step, and last of the tail
+        self._probabilities = -np.diff(np.exp(-hazards), append=0.0)  # of each step, and last of the tail
         cut = sample.censored > 0
         self._stops = np.append(sample.logs[cut], np.inf)
         self._stopped = 1 - np.cumprod(1 - sample.censored[cut] / (sample.at_risk - sample.failures)[cut])
 
     def __call__(self, random: np.random.Generator) -> Sample:
-        counts = random.multinomial(self._size, self._chances)
+        counts = random.multinomial(self._size, self._probabilities)
         beyond, drawn = int(counts[-1]), np.flatnonzero(counts[:-1])
         # Renyi's spacings give exponential draws in order.
         rises = np.cumsum(random.standard_exponential(beyond) / np.arange(beyond, 0, -1))

@@ -24,7 +24,7 @@ from reliadsl_compiler.laws.catalogue import SPLICED
 
 
 def spliced(times: Array, hazards: Array, xmin: float, alpha: float) -> Law:
-    """`times` rise and lie below `xmin`; `hazards` is -log P(T > time) at each."""
+    """The empirical law below `xmin`, where `hazards` is -log P(T > time), and the power law above it."""
     if not len(times):
         return Law(name="powerlaw", arguments=(xmin, alpha))
     steps = np.concatenate([[len(times)], times, hazards], dtype=np.float64)
@@ -55,7 +55,7 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
         logs = np.log(values)
     rows = len(times.hours)
     sample = Sample.tally(logs[:rows], times.count * times.failed, times.count * ~times.failed)
-    # Steps and censored times let a tail of a few failures lie very close to any law.
+    # With discrete or censored times, a tail of a few failures can lie very close to any law.
     least = _FEW if xmin is None and (discrete or sample.censored.any()) else 2
     search = Search(None if xmin is None else float(logs[-1]), alpha, discrete, least)
     too_few = xmin is None and sample.failures[sample.logs > -np.inf].sum() < _FEW
@@ -66,7 +66,7 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
     distinct, places = np.unique(logs, return_index=True)
 
     def hours(log_times: Any) -> Any:
-        """The very times of the data, which the exponential would miss in their last digit."""
+        """Looks up the original times, since exp(log(t)) may differ from t in its last digit."""
         return values[places[np.searchsorted(distinct, log_times)]] * unit
 
     tail = sample.since(found.log_xmin)
@@ -95,15 +95,15 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
             estimates["alpha"] = Value(found.alpha, *ends, at_xmin.std_error)
         interval = "bootstrap percentile"
     hazards, start = sample.hazards(found.log_xmin), estimates["xmin"].value
-    struck = sample.failures[: len(hazards)] > 0
-    steps, hazards = hours(sample.logs[: len(hazards)][struck]), hazards[struck]
+    has_failure = sample.failures[: len(hazards)] > 0
+    steps, hazards = hours(sample.logs[: len(hazards)][has_failure]), hazards[has_failure]
     if discrete:
         numbers, further, start = whole_steps(round(start / unit), found.alpha)
         steps, hazards = (
             np.append(steps, numbers * unit),
             np.append(hazards, hazards.max(initial=0.0) + further),
         )
-    warnings = [*_doubts(found, statistics, draws), *_coarseness(fit, times, tail)]
+    warnings = [*_warnings(found, statistics, draws), *_coarseness(fit, times, tail)]
     return Outcome(
         {name: estimates[name] for name in fit.unknowns},
         replace(
@@ -118,7 +118,7 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
     )
 
 
-def _broken(hours: Array, unit: float) -> Any:
+def _fractional(hours: Array, unit: float) -> Any:
     """Which times are not whole numbers of the unit."""
     return np.abs(hours / unit - np.round(hours / unit)) > _SAME * hours / unit
 
@@ -135,16 +135,16 @@ def _check(fit: Fit, times: Times, file: str) -> None:
     if unit is None:
         message = '`using discrete` needs a column of whole numbers with a unit, as in `time "days" in d`'
         raise refusal(fit.span, message, help)
-    refuse(_broken(times.hours, unit), "is not a whole number, as `using discrete` needs", help)
+    refuse(_fractional(times.hours, unit), "is not a whole number, as `using discrete` needs", help)
     refuse(~times.failed, "is censored, which `using discrete` cannot take", help)
     xmin = fit.arguments["xmin"]
-    if not isinstance(xmin, Unknown) and _broken(np.array(xmin), unit):
+    if not isinstance(xmin, Unknown) and _fractional(np.array(xmin), unit):
         message = f"`xmin` is {xmin / unit:g} in the column's unit, and `using discrete` needs a whole number"
         raise refusal(fit.span, message, "round it, or write `xmin = ?`")
 
 
 def _alpha(tail: Sample, alpha: float, discrete: bool) -> Value:
-    """Its standard error and likelihood interval, with xmin held."""
+    """The standard error and likelihood interval of alpha, for a fixed xmin."""
     events, xmin = float(tail.failures.sum()), exp(tail.logs[0])
     mean_log = float((tail.logs - tail.logs[0]) @ (tail.failures + tail.censored)) / events
 
@@ -166,12 +166,12 @@ def _alpha(tail: Sample, alpha: float, discrete: bool) -> Value:
 
 
 def _percentiles(others: list[Tail], found: Tail) -> tuple[Array, Array]:
-    """Widened, if need be, to hold the estimate."""
+    """The bootstrap percentile interval, widened if need be to hold the estimate."""
     low, high = np.quantile([found, *others], [0.025, 0.975], axis=0, method="inverted_cdf")
     return np.minimum(low, found), np.maximum(high, found)
 
 
-def _doubts(found: Tail, statistics: dict[str, Any], draws: int) -> Iterator[str]:
+def _warnings(found: Tail, statistics: dict[str, Any], draws: int) -> Iterator[str]:
     p_value = statistics["p_value"]
     if p_value is None:
         yield "the times are too many to bootstrap, so there is no p-value and intervals take `xmin` as known"
@@ -191,7 +191,7 @@ def _doubts(found: Tail, statistics: dict[str, Any], draws: int) -> Iterator[str
 
 def _coarseness(fit: Fit, times: Times, tail: Sample) -> Iterator[str]:
     if fit.method == "discrete" or tail.failures.max() - 1 <= 0.3 * sqrt(tail.size):
-        return  # no tie moves the distance by as much as chance does
+        return  # no tie moves the Kolmogorov-Smirnov distance by as much as sampling noise does
     tied = "the tail has many equal times, which bias a continuous law and count against it"
-    whole = fit.data.hours and not _broken(times.hours, fit.data.hours).any()
+    whole = fit.data.hours and not _fractional(times.hours, fit.data.hours).any()
     yield f"{tied}; they are all whole numbers, so `using discrete` would suit" if whole else tied

@@ -1,4 +1,4 @@
-"""Counted times, and the power law that fits their tail."""
+"""A sample of counted times, and the power law that fits its tail."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,7 +41,7 @@ class Sample:
         return Sample(*columns)
 
     def hazards(self, log_xmin: float) -> Array:
-        """Kaplan and Meier's -log P(T > time) at each time below xmin."""
+        """The Kaplan-Meier estimate of -log P(T > time) at each time below xmin."""
         below = self.logs < log_xmin
         return np.cumsum(-np.log1p(-self.failures[below] / self.at_risk[below]))
 
@@ -54,7 +54,7 @@ class Tail(NamedTuple):
 
 @dataclass(frozen=True)
 class Search:
-    """What is given. The rest is estimated."""
+    """The search for xmin and alpha. Whichever is None is estimated."""
 
     log_xmin: float | None
     alpha: float | None
@@ -62,7 +62,7 @@ class Search:
     least_tail: int = 2  # in failures
 
     def best(self, sample: Sample) -> Tail | None:
-        """None if no tail has enough times."""
+        """The fit with the least Kolmogorov-Smirnov distance, or None if no tail has enough times."""
         if self.log_xmin is not None:
             sample = sample.since(self.log_xmin)
         logs, failures, at_risk = sample.logs, sample.failures, sample.at_risk
@@ -97,8 +97,8 @@ TABULATED = 1000
 
 
 def whole_steps(xmin: float, alpha: float) -> tuple[Array, Array, float]:
-    """The whole numbers from xmin, -log P(T > k) at each, and where the continuous tail starts."""
+    """Tabulates the discrete law: whole numbers from xmin, -log P(T > k), and where the table ends."""
     numbers = xmin + np.arange(TABULATED, dtype=np.float64)
     rests = np.array([zeta_rest(alpha, number) for number in numbers.tolist()])
-    # Each number ends one in 1 + rest of the times that reach it.
+    # The discrete hazard at each number is 1 / (1 + rest).
     return numbers, np.cumsum(np.log1p(1 / np.maximum(rests, 1e-300))), float(numbers[-1]) + 0.5

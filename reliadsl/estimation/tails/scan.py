@@ -66,7 +66,7 @@ def _distance(
 ) -> tuple[float, int]:
     """The Kolmogorov-Smirnov distance and where it lies; or, once it is past `limit`, a lower bound."""
     end, whole, worst = len(logs) - 1, first[start], -1.0
-    # Where the last candidate strayed most, this one most likely does too. Failing that, look all over.
+    # The largest gap is most likely where the last candidate had it. Then 32 even places are tried.
     for probe in range(33):
         i = max(witness, start) if probe == 0 else start + (end - start) * (probe - 1) // 31
         reached, passed = _law_at(logs[i], logs[start], alpha, zeta)
@@ -75,16 +75,16 @@ def _distance(
             worst, witness = gap, i
         if probe == 0 and worst > limit:
             break
-    # Both curves fall, so their ends bound the gap over a whole stretch. Stride over any that is harmless.
-    low, ceiling, stride = start, 1.0, 1
+    # Both curves fall, so their ends bound the gap over a stretch. One with a small bound is skipped.
+    low, upper, stride = start, 1.0, 1
     while low < end and worst <= limit:
         i = min(low + stride, end)
         reached, passed = _law_at(logs[i], logs[start], alpha, zeta)
         gap = max(abs(reached - first[i] / whole), abs(passed - last[i] / whole))
         if gap > worst:
             worst, witness = gap, i
-        if i == low + 1 or max(ceiling - last[i - 1] / whole, first[low + 1] / whole - reached) <= worst:
-            low, ceiling, stride = i, passed, 2 * stride
+        if i == low + 1 or max(upper - last[i - 1] / whole, first[low + 1] / whole - reached) <= worst:
+            low, upper, stride = i, passed, 2 * stride
         else:
             stride = (i - low) // 2
     return worst, witness

@@ -11,7 +11,7 @@ from scipy import stats
 from likelihood_support import fit_of, spells_of
 from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING
 from reliadsl.estimation.mle.likelihood import Likelihood
-from reliadsl.estimation.mle.maximum import condensed
+from reliadsl.estimation.mle.maximum import compressed
 from reliadsl_compiler.codegen.emit_likelihood import HIGH, LOW
 from reliadsl_compiler.diagnostics import ModelError
 
@@ -133,12 +133,12 @@ def test_hidden_failures():
     assert aged([90, 1.8], rows) == pytest.approx(LAW.logpdf(44) + log(1 - LAW.sf(72) / LAW.sf(22)))
 
 
-def test_a_condensed_table_keeps_the_likelihood():
+def test_a_compressed_table_keeps_the_likelihood():
     random = np.random.default_rng(1)
     likelihood = Likelihood(
         fit_of("weibull"), spells_of(90 * random.weibull(0.8, 50_000), random.random(50_000) < 0.7)
     )
-    short = condensed(likelihood.rows)
+    short = compressed(likelihood.rows)
     assert len(short) < 2500
     for values in ([140, 0.8], [100, 1.0]):
         assert likelihood(values, short) == pytest.approx(likelihood(values), abs=1e-3)

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from likelihood_support import censored, fit_of, fitted, repaired, spells_of
 from reliadsl.estimation.mle.likelihood import Likelihood
-from reliadsl.estimation.mle.optimiser import Hill
+from reliadsl.estimation.mle.optimiser import Objective
 from reliadsl_compiler.diagnostics import ModelError
 
 DROP = stats.chi2.ppf(0.95, 1) / 2
@@ -220,7 +220,7 @@ def test_data_that_admit_no_estimate(durations, arguments, settings, says):
 
 
 def test_steps_too_short_to_feel_a_slope_are_not_taken_for_a_peak():
-    """A climb down from a log-likelihood of -1e30 leaves such steps behind."""
-    hill = Hill(lambda x: -float(((x - [5, 7]) ** 2).sum()), np.full(2, -20.0), np.full(2, 20.0))
-    found = hill.climb(hill.at(np.array([3.0, 3.0])), (), 1e-17 * np.eye(2), 1e-9)
+    """A search that starts at a log-likelihood of -1e30 leaves such steps behind."""
+    objective = Objective(lambda x: -float(((x - [5, 7]) ** 2).sum()), np.full(2, -20.0), np.full(2, 20.0))
+    found = objective.maximise(objective.at(np.array([3.0, 3.0])), (), 1e-17 * np.eye(2), 1e-9)
     assert found.x == pytest.approx([5, 7], abs=1e-4)
