@@ -4,7 +4,7 @@ import numpy as np
 
 from reliadsl.data.cells import Floats, Integers
 from reliadsl.data.durations import FAILURE, STILL_RUNNING, Durations
-from reliadsl.data.reading import Records
+from reliadsl.data.records import Records
 from reliadsl.engines.exact.solution import Answer
 
 _FEW = 5  # with fewer times for a unit, the chi-squared approximation is poor

@@ -38,8 +38,8 @@ def goodness_of_fit(found: Maximum) -> Test:
     # An unknown on a bound, or on the edge of the data, takes no degree of freedom.
     moves = [
         surface.values(x + _STEP * np.eye(len(x))[i])
-        for i, axis in enumerate(surface.axes)
-        if surface.names[i] in likelihood.fit.arguments and axis.box[0] < x[i] < axis.box[1]
+        for i, transform in enumerate(surface.transforms)
+        if surface.names[i] in likelihood.fit.arguments and transform.box[0] < x[i] < transform.box[1]
     ]
     return _chi_square(likelihood.fit, likelihood.rows, likelihood.rule, found.values, moves)
 
