@@ -127,6 +127,10 @@ def with_measure_limit(model):
 def support_everywhere_but(monkeypatch, title):
     """So that the model gets as far as this one."""
     has = Supports.has
+    # The real `accepts` remembers its verdicts, and would carry these into other tests.
+    monkeypatch.setattr(
+        Supports, "accepts", lambda self, *things: all(self.has(f) for t in things for f in features_in(t))
+    )
     monkeypatch.setattr(
         Supports,
         "has",
