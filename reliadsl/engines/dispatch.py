@@ -5,7 +5,7 @@ The engines are registered in `AS_WRITTEN` and `RUNNING`. Each is imported at it
 
 import gc
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -15,6 +15,7 @@ import numpy as np
 from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.options import Method, Options
 from reliadsl.results.estimates import Estimate, Reading, Table
+from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 from reliadsl_compiler.ir.features import COSTS, CUT_SETS, OF_HISTORY, PLANT, Features, Supports, named
 from reliadsl_compiler.ir.model import InState, Model, Unit
@@ -25,13 +26,14 @@ from reliadsl_compiler.source import Span
 if TYPE_CHECKING:
     from reliadsl.engines.decomposition.costs import Costs
     from reliadsl.engines.decomposition.solver import ModularSolver
-    from reliadsl.engines.decomposition.splices import Splices
     from reliadsl.engines.renewal.measures import MaintainedSolver
     from reliadsl.engines.simulation.study import Figures
 
+_MANY_NODES = 1000
+
 
 class Engine(NamedTuple):
-    supports: Supports  # it is offered these measures, and refuses any other feature of the subject's part
+    supports: Supports  # it is offered these measures, and refuses any other feature that bears on them
     solve: Callable[["Problem", Measure], Answer | None]  # None leaves the measure to the next engine
     applies: Callable[["Problem", str], bool] = lambda problem, subject: True
 
@@ -92,13 +94,8 @@ class Problem:
 
         return without_waiting(self.model).structure
 
-    @cached_property
-    def splices(self) -> "Splices | None":
-        if all(fit.family != "powerlaw" for fit in self.model.fits.values()):
-            return None
-        from reliadsl.engines.decomposition.splices import Splices
-
-        return Splices(self.model)
+    def has_power_law(self, subject: str) -> bool:
+        return any(fit.family == "powerlaw" for fit in self.model.fits.values())
 
     @cached_property
     def maintained(self) -> "MaintainedSolver":
@@ -120,7 +117,9 @@ class Problem:
 
 
 def _by_stand_in(problem: Problem, measure: Measure) -> Answer | None:
-    smooth = problem.splices and problem.splices.stand_in(measure)
+    from reliadsl.engines.decomposition.splices import stand_in
+
+    smooth = stand_in(problem.model, measure)
     return Engines(smooth).answer(measure) if smooth else None
 
 
@@ -156,9 +155,9 @@ def _without_work(problem: Problem, measure: Measure) -> Answer | None:
     return problem.bare.answer(measure) if problem.bare else None
 
 
-def _supports(title: str, measures: Features, models: Features = PLANT) -> Supports:
+def _supports(title: str, measures: Features) -> Supports:
     """An engine may still refuse some models with these features, and then gives its own reason."""
-    return Supports(title, measures, models, NotExact)
+    return Supports(title, measures, PLANT, NotExact)
 
 
 _IMPORTANCE = named("measure:importance")
@@ -167,9 +166,7 @@ _OF_PLANT = OF_HISTORY | COSTS | _IMPORTANCE
 _decides, _maintained, _unmaintained = Problem.decides, Problem.is_maintained, Problem.is_unmaintained
 # In the order in which they are tried. These come first, and read the model as it is written.
 AS_WRITTEN = (
-    Engine(
-        _supports("the stand-in for a spliced law", _OF_PLANT), _by_stand_in, lambda p, _: bool(p.splices)
-    ),
+    Engine(_supports("the stand-in for a spliced law", _OF_PLANT), _by_stand_in, Problem.has_power_law),
     Engine(_supports("policy iteration", _POLICY), _optimal_policy, _decides),
     Engine(_supports("the engine for decision models", OF_HISTORY | COSTS), _of_decision_unit, _decides),
 )
@@ -248,7 +245,9 @@ class Engines:
         return {m: replace(reading, why_simulated=obstacles.get(m)) for m, reading in found.items()}
 
     def _answer_in_memory(self, measure: Measure) -> Answer:
-        with suppress(MemoryError):
+        # Collecting garbage among the objects of 10,000 units takes a third of the time, and frees little.
+        room = ample_room() if len(self._model.nodes) > _MANY_NODES else nullcontext()
+        with suppress(MemoryError), room:
             return self.answer(measure)
         vars(self).pop("_problem", None)  # with all that it has built, to leave room for the simulator
         gc.collect()

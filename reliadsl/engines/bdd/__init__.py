@@ -1,1 +1,1 @@
-"""Static gates over independent inputs, by binary decision diagrams."""
+"""Static fault trees over independent inputs, solved by binary decision diagrams (BDDs)."""

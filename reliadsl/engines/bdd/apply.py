@@ -1,7 +1,7 @@
-"""Operations on decision diagrams, as one loop over an explicit stack, so that depth costs no recursion.
+"""The BDD and ZBDD apply operations, as one loop over an explicit stack, so that depth costs no recursion.
 
 A node is a row (level, low, high, first parent), made after its children. Nodes 0 and 1 are the terminals.
-Boolean functions (BDDs) and families of sets (zero-suppressed diagrams) share the table.
+Boolean functions (BDDs) and families of sets (ZBDDs) share one unique table, and one computed table, `cache`.
 """
 
 import numpy as np
@@ -19,11 +19,11 @@ LEAST = 5  # the same for any function, which takes longer
 CLOSURE = 6  # the function that is true where the failed events include a set of family f
 HOLDING = 7  # the closure of the sets of family f that hold level g, with that level taken out
 
-SIZE, HASHED, STEPS, JOB = range(4)  # places in `counters`
+SIZE, HASHED, STEPS, JOB = range(4)  # indices in `counters`
 FRAME = 7  # operation, f, g, h, phase, level, low result
 
 
-def scatter(a: int, b: int, c: int) -> int:
+def hash_of(a: int, b: int, c: int) -> int:
     """A hash that stays below 2 ** 63, so that Python and compiled code agree."""
     mixed = a * 2654435761 + b * 2246822519 + c * 3266489917
     return mixed ^ (mixed >> 23)
@@ -32,7 +32,7 @@ def scatter(a: int, b: int, c: int) -> int:
 def find_slot(nodes: Table, slots: Table, level: int, low: int, high: int) -> int:
     """Where the unique table holds this node, or would."""
     mask = len(slots) - 1
-    slot = scatter(level, low, high) & mask
+    slot = hash_of(level, low, high) & mask
     while slots[slot]:
         node = slots[slot]
         if nodes[node, 1] == low and nodes[node, 2] == high and nodes[node, 0] == level:
@@ -42,9 +42,9 @@ def find_slot(nodes: Table, slots: Table, level: int, low: int, high: int) -> in
 
 
 def unique(nodes: Table, slots: Table, level: int, low: int, high: int, fresh: int) -> int:
-    """The node that is like this, or else `fresh`, which is entered as such.
+    """The existing node with this level and these children, or else `fresh`, which is then entered.
 
-    Most nodes are the first parent of their younger child, which is at hand. That spares a miss in memory.
+    Most nodes are the first parent of their younger child, which records it. That saves a hash lookup.
     """
     child = max(low, high)
     node = nodes[child, 3]
@@ -117,7 +117,7 @@ def run_jobs(
             operation, f, g, h = simplify(nodes, operation, f, g, h)
             result = f
             if operation:
-                line = scatter(f * 8 + operation, g, h) & (len(cache) - 1)
+                line = hash_of(f * 8 + operation, g, h) & (len(cache) - 1)
                 result = cache[line, 3]
                 if cache[line, 0] != f * 8 + operation or cache[line, 1] != g or cache[line, 2] != h:
                     steps -= 1
@@ -158,7 +158,7 @@ def run_jobs(
                     result = unique(nodes, slots, level, low, result, size)
                     if result == size:
                         size += 1
-                line = scatter(f * 8 + operation, g, h) & (len(cache) - 1)
+                line = hash_of(f * 8 + operation, g, h) & (len(cache) - 1)
                 cache[line, 0], cache[line, 1], cache[line, 2] = f * 8 + operation, g, h
                 cache[line, 3] = result
                 depth -= 1

@@ -1,4 +1,4 @@
-"""The binary decision diagram of static gates over independent events, one for each module."""
+"""The binary decision diagram (BDD) of each module of a static fault tree, and its variable ordering."""
 
 from collections import Counter
 from collections.abc import Callable, Container, Iterator, Mapping
@@ -14,19 +14,17 @@ from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.features import STATIC, Supports
 from reliadsl_compiler.ir.model import Gate
 
-# MERGED: Ways to sort the inputs of each gate. A walk down the tree, depth first, then orders the variables.
-
 Rank = Callable[[str], tuple[float, ...]]
 
 _BITS = 4096  # a gate's variables are counted in a mask of this width, which bounds the memory
 
 
 def orders(gates: Mapping[str, Gate], modules: Container[str]) -> list[Rank]:
-    """The one that most often does well comes first. `gates` come after their inputs."""
+    """Ordering heuristics, as sort keys for the inputs of a gate. The most often successful comes first."""
     readers = Counter(source for gate in gates.values() for source in gate.inputs)
-    masks = {name: 1 << place % _BITS for place, name in enumerate(readers)}
-    variables: dict[str, int] = {}  # under each gate that is no variable itself
-    leaves: dict[str, float] = {}  # likewise, were it written out as a tree
+    masks = {name: 1 << index % _BITS for index, name in enumerate(readers)}
+    variables: dict[str, int] = {}  # the number under each gate that is not a module
+    leaves: dict[str, float] = {}  # the same, counting a shared variable each time that it is read
     for name, gate in gates.items():
         if name not in modules:
             mask = 0
@@ -48,13 +46,13 @@ SUPPORTS = Supports("the BDD", STATIC, error=NotExact)
 
 
 def events_of(gates: Mapping[str, Gate], root: str) -> list[str]:
-    """Any input, or a root, that is neither one of the gates nor a constant."""
+    """The basic events: every input, or the root, that is neither one of the gates nor a constant."""
     names = dict.fromkeys([*(name for gate in gates.values() for name in gate.inputs), root])
     return [name for name in names if name not in gates and name not in _CONSTANTS]
 
 
 class BDD:
-    """`gates` come after their inputs."""
+    """Each of `gates` comes after its inputs. A module is one variable in the BDD above it."""
 
     def __init__(self, gates: Mapping[str, Gate], root: str, modules: Container[str]) -> None:
         SUPPORTS.check(*gates.values())
@@ -64,10 +62,10 @@ class BDD:
         self.coherent = not any(gate.negates for gate in gates.values())
         self.events = events_of(gates, root)
         self.levels: dict[str, int] = {}  # of the events and the modules; a module's is above those inside it
-        self.owners: dict[str, str] = {}  # the module in whose diagram each of them is a variable
+        self.owners: dict[str, str] = {}  # the module in whose BDD each of them is a variable
         # Each module's function, or its negation if that is the one which is false when nothing has failed.
         self.functions: dict[str, int] = {}
-        with self.limits("the decision diagram"):
+        with self.limits("the binary decision diagram"):
             self._build_in_some_order()
 
     @cached_property
@@ -76,7 +74,7 @@ class BDD:
 
     def circuit_of(self, roots: list[int], modules: Mapping[str, int]) -> Circuit:
         """With each module's variable standing for its node in `modules`."""
-        meaning = {**modules, **{name: ~place for place, name in enumerate(self.events)}}
+        meaning = {**modules, **{name: ~index for index, name in enumerate(self.events)}}
         stands_for = np.array([meaning[name] for name in self.levels], np.int32)
         return self.table.circuit(roots, stands_for, len(self.events))
 
@@ -114,7 +112,7 @@ class BDD:
         return built
 
     def _order(self, rank: Rank) -> None:
-        """Depth first, which keeps the events of a gate together."""
+        """Order the variables depth first, which keeps the events of a gate together."""
         self.levels, self.owners = {}, {}
         seen = set(_CONSTANTS)
         waiting = [(self.root, self.root)]
@@ -134,7 +132,7 @@ class BDD:
         """Yields after each gate."""
         table = self.table
         nodes = _CONSTANTS | {name: table.variable(level) for name, level in self.levels.items()}
-        at_rest = {"true"}  # what is true when no event is
+        initially_true = {"true"}  # what is true when no event is
         for name, gate in self._gates.items():
             operands = [nodes[source] for source in gate.inputs]
             least, most = gate.true_counts
@@ -144,13 +142,13 @@ class BDD:
                 node = table.at_least(least, operands) if least else _CONSTANTS["true"]
                 if most < len(operands):
                     node = table.apply(ITE, table.at_least(most + 1, operands), _CONSTANTS["false"], node)
-            if least <= sum(source in at_rest for source in gate.inputs) <= most:
-                at_rest.add(name)
+            if least <= sum(source in initially_true for source in gate.inputs) <= most:
+                initially_true.add(name)
             if name not in self.levels:
                 nodes[name] = node
             elif node in _CONSTANTS.values():
                 self.functions[name], nodes[name] = 0, node
-            elif name in at_rest:  # cut sets compose only over modules that are false at rest
+            elif name in initially_true:  # cut sets compose only over modules that are initially false
                 self.functions[name], nodes[name] = table.negation(node), table.negation(nodes[name])
             else:
                 self.functions[name] = node

@@ -1,4 +1,4 @@
-"""A finished decision diagram, its modules included, evaluated at many times in one pass."""
+"""A finished BDD with its modules, as an arithmetic circuit that is evaluated at many times at once."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 
 _NUMPY_WORK = 40_000  # rows that NumPy passes in about the time it takes to load the compiled code
-_TIMES_PER_ROW = 500  # so many times cost NumPy as much as a further row
+_TIMES_PER_ROW = 500  # NumPy takes as long for this many time points as for one more row
 
 
 class Circuit:
@@ -20,8 +20,8 @@ class Circuit:
         self.size = 2 + inputs + len(rows)
         self._work = 0.0
 
-    def chances(self, inputs: Probability) -> Probability:
-        """From a row for each input to a row for each root. Columns are times."""
+    def probabilities(self, inputs: Probability) -> Probability:
+        """Takes a row for each input, and gives a row for each root. Columns are times."""
         return self._evaluate(inputs, with_slopes=False)[0]
 
     def slopes(self, inputs: Probability) -> Array:
@@ -29,7 +29,7 @@ class Circuit:
         return self._evaluate(inputs, with_slopes=True)[1]
 
     def survival_exponent(self, inputs: Array) -> float:
-        """The power of 1 / t with which a coherent first root's chance of being false falls."""
+        """The power of 1 / t with which a coherent first root's survival function falls."""
         false = np.concatenate([[0.0, np.inf], inputs, np.zeros(len(self.rows))])
         if len(self.rows):
             run_pass(passes.least_exponents, len(self.rows), self.rows, false)

@@ -1,4 +1,4 @@
-"""Importance measures of the independent events under static gates."""
+"""Importance measures (Birnbaum, criticality, Fussell-Vesely, RAW and RRW) of a static fault tree."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -23,28 +23,29 @@ from reliadsl_compiler.ir.breakdown import relative
 from reliadsl_compiler.ir.features import DYNAMIC, RUNNING, Supports
 from reliadsl_compiler.ir.model import Gate, InState, Model, Trigger, Unit, name_order
 
-# MERGED: Importance within a module whose triggers are not static logic, as when a common cause is repaired.
-# MERGED: Its events are not independent, so the module is solved again for each: with the event held true, and with
-# MERGED: the event made impossible.
-
 MAX_CASES = 2_000
 
-Mixture = list[tuple[float, int | bool]]  # weights, each with a place in `cases` or a sure truth
+Mixture = list[tuple[float, int | bool]]  # weights, each with an index into `cases` or a known truth value
 
 
 class DependentEvents:
-    def __init__(self, part: Model, name: str) -> None:
-        self.part, self.name = part, name
-        self.coherent = not any(isinstance(node, Gate) and node.negates for node in part.nodes.values())
-        self.cases = [part]  # the models in which the module's unavailability is needed
-        self._failed_by = part.structure.failed_by
+    """A module whose events are dependent through a trigger, as when a common cause is repaired.
+
+    It is solved again for each event: with the event held true, and with the event made impossible.
+    """
+
+    def __init__(self, cone: Model, name: str) -> None:
+        self.part, self.name = cone, name
+        self.coherent = not any(isinstance(node, Gate) and node.negates for node in cone.nodes.values())
+        self.cases = [cone]  # the models in which the module's unavailability is needed
+        self._failed_by = cone.structure.failed_by
         self._given: dict[str, tuple[Mixture, Mixture]] = {}  # with each event true, and impossible
         for path, unit, states in self._events():
-            held = [(weight, self._place(case)) for weight, case in self._held({unit.name: states[0]}, ())]
-            self._given[path] = held, [(1.0, self._place(self._without(unit, states)))]
+            held = [(weight, self._add(case)) for weight, case in self._held({unit.name: states[0]}, ())]
+            self._given[path] = held, [(1.0, self._add(self._without(unit, states)))]
 
     def rows(self, module: dict[str, Array], cases: Array) -> dict[str, dict[str, Array]]:
-        """From the module's own measures, and its unavailability in each case."""
+        """The measures of each event, from the module's own and its unavailability in each case."""
         found = {}
         for path, mixtures in self._given.items():
             true, false = (
@@ -67,18 +68,18 @@ class DependentEvents:
         return found
 
     def _events(self) -> Iterator[tuple[str, Unit, list[str]]]:
-        """Each with its unit, and the states of that which it stands for."""
-        part, failed_by = self.part, self._failed_by
+        """The path of each event, its unit, and the states of the unit that it stands for."""
+        cone, failed_by = self.part, self._failed_by
         need = "importance needs static gates, but"
-        for gate in part.nodes.values():
+        for gate in cone.nodes.values():
             if isinstance(gate, Gate) and not is_static(gate):
                 raise NotExact(f"{need} {gate.title} is a dynamic gate", gate.span)
-        for mutex in part.mutexes:
+        for mutex in cone.mutexes:
             raise NotExact(f"{need} a `mutex` acts on the events", mutex.span)
-        for node in map(part.nodes.__getitem__, sorted(inputs_and_causes(part.structure, self.name))):
+        for node in map(cone.nodes.__getitem__, sorted(inputs_and_causes(cone.structure, self.name))):
             if not isinstance(node, Unit | InState):
                 continue
-            unit = node if isinstance(node, Unit) else part.unit(node.unit)
+            unit = node if isinstance(node, Unit) else cone.unit(node.unit)
             modes = [mode.name for mode in unit.component.modes]
             states = unit.component.down_names if isinstance(node, Unit) else [node.state]
             if unit.name in failed_by and not set(modes).issuperset(states):
@@ -92,31 +93,29 @@ class DependentEvents:
             if len(states) > 1 or (node.name == self.name and not unit.is_event):
                 yield from ((unit.path(mode), unit, [mode]) for mode in modes)
 
-    def _place(self, case: Model | bool) -> int | bool:
+    def _add(self, case: Model | bool) -> int | bool:
         if isinstance(case, bool):
             return case
         if len(self.cases) == MAX_CASES:
             trigger = self.part.triggers[0]
-            reason = (
-                f"`{trigger.cause}` ties together so many events that they need over {MAX_CASES:,} solutions"
-            )
+            reason = f"ranking the events that `{trigger.cause}` affects needs over {MAX_CASES:,} solutions"
             raise NotExact(reason, trigger.span)
         self.cases.append(case)
         return len(self.cases) - 1
 
     def _without(self, unit: Unit, states: list[str]) -> Model | bool:
-        part = replace(self.part, nodes=self.part.nodes | {unit.name: without_own_failures(unit, states)})
+        cone = replace(self.part, nodes=self.part.nodes | {unit.name: without_own_failures(unit, states)})
         truths = {}
         if unit.name not in self._failed_by:  # then it is false, and the engines need not solve it
-            readers = [n.name for n in part.nodes.values() if isinstance(n, InState) and n.unit == unit.name]
+            readers = [n.name for n in cone.nodes.values() if isinstance(n, InState) and n.unit == unit.name]
             truths = {name: False for name in readers if name.rpartition(".")[2] in states}
             truths |= {unit.name: False} if states == unit.component.down_names else {}
-        return conditioned(part, self.name, truths)
+        return conditioned(cone, self.name, truths)
 
     def _held(
         self, states: dict[str, str], fired: tuple[Trigger, ...]
     ) -> Iterator[tuple[float, Model | bool]]:
-        """With these units held in their states, and so too the dependents of each trigger that they fire."""
+        """The weighted cases in which these units, and the dependents that they fail, are held down."""
         truths = truths_in(self.part, states)
         known = propagated(self.part, truths)[1]
         due = [t for t in self.part.triggers if known.get(t.cause) and t.cause != "true" and t not in fired]
@@ -141,17 +140,19 @@ SUPPORTS = Supports("`importance`", RUNNING - DYNAMIC, DYNAMIC, NotExact)
 
 
 def static_form(model: Model, subject: str) -> tuple[Model, str]:
-    """The subject's part and its name there, with triggers and common causes as gates where they can be."""
-    part = model.structure.part([subject])
-    return rewritten(part, subject, static_triggers(part))
+    """The subject's cone of influence, with triggers as gates where possible, and its name there."""
+    cone = model.structure.part([subject])
+    return rewritten(cone, subject, static_triggers(cone))
 
 
-def _by_state(names: list[str], whole: Probability, chances: Array, row: dict[str, Array]) -> Rows:
+def _by_state(names: list[str], whole: Probability, probabilities: Array, row: dict[str, Array]) -> Rows:
     """The states exclude each other: out of one of them, the unit is either up or down in another."""
-    planned = whole.true - chances.sum(axis=0)
+    planned = whole.true - probabilities.sum(axis=0)
     planned = np.where(planned > _ROUNDING * whole.true, planned, 0.0)
     found = {}
-    for name, own, others in zip(names, chances, np.add(*sums_of_others(chances)) + planned, strict=True):
+    for name, own, others in zip(
+        names, probabilities, np.add(*sums_of_others(probabilities)) + planned, strict=True
+    ):
         share = np.where(whole.true > 0, own / whole.true, 0.0)
         up = np.where(others > 0, whole.false / (whole.false + others), 1.0)
         down = np.where(others > 0, others / (whole.false + others), 0.0)
@@ -169,15 +170,15 @@ class Importance:
     """Raises NotExact unless the subject is static gates over modules that are events or hold a trigger."""
 
     def __init__(self, model: Model, subject: str) -> None:
-        part = model.structure.part([subject])
-        SUPPORTS.check(part)
+        cone = model.structure.part([subject])
+        SUPPORTS.check(cone)
         need = "importance needs static gates over independent events, but"
-        modules = Modules(part, subject, _WIDEST)
+        modules = Modules(cone, subject, _WIDEST)
         gates = modules.gates_over_modules(subject, is_static)
         self.model = modules.model  # in which `events` are nodes
         self.dependent: dict[str, DependentEvents] = {}  # those of `events` that are modules with a trigger
         for name in events_of(gates, subject):
-            if part.triggers and (module := modules.structure.part([name])).triggers:
+            if cone.triggers and (module := modules.structure.part([name])).triggers:
                 self.dependent[name] = DependentEvents(module, name)
                 continue
             if isinstance(modules.model.nodes[name], Gate):
@@ -190,13 +191,13 @@ class Importance:
                     "is a dynamic gate" if dynamic else f"depends on other {'states' if states else 'events'}"
                 )
                 raise NotExact(f"{need} {title} {fault}", span)
-        self._diagram = BDD(gates, subject, modules.names)
-        self._cut_sets = CutSets(self._diagram)
-        self.events = sorted(self._diagram.events, key=name_order)
-        places = {name: place for place, name in enumerate(self.events)}
-        self._rows = np.array([places[name] for name in self._diagram.events], np.intp)
-        self._part, self._subject = part, subject
-        structure = part.structure
+        self._bdd = BDD(gates, subject, modules.names)
+        self._cut_sets = CutSets(self._bdd)
+        self.events = sorted(self._bdd.events, key=name_order)
+        indices = {name: index for index, name in enumerate(self.events)}
+        self._rows = np.array([indices[name] for name in self._bdd.events], np.intp)
+        self._cone, self._subject = cone, subject
+        structure = cone.structure
         self.split: dict[str, list[str]] = {}  # the down states of the units that have a row for each
         for name in self.events:
             unit = self.model.nodes[name]
@@ -220,10 +221,10 @@ class Importance:
     def table(
         self, by_event: Rows, by_state: dict[str, tuple[Probability, Array]], by_case: dict[str, Array]
     ) -> Rows:
-        """Keyed as in a result.
+        """The rows of the result, under the names that the result shows.
 
-        `by_state` holds a split unit's chance and those of its down states, and `by_case` the unavailability
-        of a module with a trigger in each of its cases.
+        `by_state` holds the probabilities of a split unit and of its down states, and `by_case` the
+        unavailability of a module with a trigger in each of its cases.
         """
         rows: Rows = {}
         for name, row in by_event.items():
@@ -235,22 +236,22 @@ class Importance:
             if name in by_state:
                 with np.errstate(all="ignore"):
                     states = _by_state(self.split[name], *by_state[name], row)
-                rows |= {self._part.unit(name).path(state): figures for state, figures in states.items()}
+                rows |= {self._cone.unit(name).path(state): figures for state, figures in states.items()}
         paths = sorted(rows, key=name_order) if self.dependent else rows
-        return {relative(self._part, self._subject, path): rows[path] for path in paths}
+        return {relative(self._cone, self._subject, path): rows[path] for path in paths}
 
     def evaluate(self, true: Array, false: Array | None = None) -> Rows:
-        """From a row of unavailabilities for each event. A ratio to zero is infinite or NaN."""
+        """Takes a row of unavailabilities for each event. A ratio to zero is infinite or NaN."""
         inputs = Probability(true[self._rows], (1.0 - true if false is None else false)[self._rows])
-        circuit = self._diagram.circuit
-        top, birnbaum = circuit.chances(inputs).true[0], circuit.slopes(inputs)
+        circuit = self._bdd.circuit
+        top, birnbaum = circuit.probabilities(inputs).true[0], circuit.slopes(inputs)
         failed = self._given(inputs, 1.0, top + inputs.false * birnbaum, top)
         working = self._given(inputs, 0.0, top - inputs.true * birnbaum, top)
         with np.errstate(all="ignore"):
             measures = {
                 "birnbaum": birnbaum,
                 "criticality": birnbaum * inputs.true / top,
-                "fussell_vesely": self._cut_sets.chance_holding(inputs) / top,
+                "fussell_vesely": self._cut_sets.probability_containing(inputs) / top,
                 "raw": failed / top,
                 "rrw": top / working,
             }
@@ -260,12 +261,12 @@ class Importance:
         }
 
     def _given(self, inputs: Probability, value: float, estimate: Array, top: Array) -> Array:
-        """The subject's chance with each event in turn fixed, redone where the estimate cancelled."""
+        """The subject's probability with each event fixed, recomputed where `estimate` lost its digits."""
         events, columns = np.nonzero(estimate < _CANCELLED * top)
         step = max(_MAX_CELLS // max(len(self.events), 1), 1)
         for start in range(0, len(events), step):
             rows, times = events[start : start + step], columns[start : start + step]
             true, false = inputs.true[:, times], inputs.false[:, times]
             true[rows, np.arange(len(rows))], false[rows, np.arange(len(rows))] = value, 1.0 - value
-            estimate[rows, times] = self._diagram.circuit.chances(Probability(true, false)).true[0]
+            estimate[rows, times] = self._bdd.circuit.probabilities(Probability(true, false)).true[0]
         return estimate

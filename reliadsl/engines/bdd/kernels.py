@@ -1,4 +1,4 @@
-"""The compiled forms of the diagram code. Loading them takes most of a second, so small jobs do without."""
+"""The numba kernels of the BDD engine. Loading them takes most of a second, so small jobs do without."""
 
 import inspect
 from collections.abc import Callable

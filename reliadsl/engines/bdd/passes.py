@@ -1,7 +1,7 @@
-"""Passes over a circuit: rows (condition, low, high) of places, each after those it reads.
+"""Forward and backward passes over a circuit, whose rows are the indices (condition, low, high).
 
-Places 0 and 1 are false and true, the inputs follow, and then come the rows.
-`forward` and `backward` take one number a place when compiled, and a vector over the times under NumPy.
+Indices 0 and 1 are false and true, the inputs follow, and then come the rows, each after those that it reads.
+`forward` and `backward` take one number per index when compiled, and a vector over the times under NumPy.
 """
 
 from reliadsl.engines.bdd.apply import Table
@@ -9,7 +9,7 @@ from reliadsl.results.estimates import Array
 
 
 def forward(rows: Table, true: Array, false: Array) -> None:
-    """Only sums of products, so that each side keeps its relative accuracy."""
+    """Shannon decomposition. It never subtracts, so both true and false keep their relative accuracy."""
     first = len(true) - len(rows)
     for row in range(len(rows)):
         condition, low, high = rows[row, 0], rows[row, 1], rows[row, 2]
@@ -18,7 +18,7 @@ def forward(rows: Table, true: Array, false: Array) -> None:
 
 
 def backward(rows: Table, true: Array, false: Array, slope: Array) -> None:
-    """Carry the derivative of a root, marked by a 1 in `slope`, down to every place."""
+    """Carry the derivative of a root, marked by a 1 in `slope`, down to every index."""
     first = len(true) - len(rows)
     for row in range(len(rows) - 1, -1, -1):
         condition, low, high = rows[row, 0], rows[row, 1], rows[row, 2]
@@ -32,29 +32,29 @@ def backward(rows: Table, true: Array, false: Array, slope: Array) -> None:
 def each_time(
     rows: Table, roots: Table, inputs: Array, outputs: Array, slopes: Array, scratch: Array
 ) -> None:
-    """`inputs` and `outputs` are indexed by side (true, false), place and time. `slopes` may be empty.
+    """`inputs` and `outputs` are indexed by side (true, false), index and time. `slopes` may be empty.
 
-    `scratch` is three rows of zeros, with a column for each place.
+    `scratch` is three rows of zeros, with a column for each index.
     """
-    count, places = inputs.shape[1], scratch.shape[1]
+    count, indices = inputs.shape[1], scratch.shape[1]
     true, false, slope = scratch[0], scratch[1], scratch[2]
     true[1] = false[0] = 1.0
     for time in range(inputs.shape[2]):
-        for place in range(count):
-            true[2 + place], false[2 + place] = inputs[0, place, time], inputs[1, place, time]
+        for index in range(count):
+            true[2 + index], false[2 + index] = inputs[0, index, time], inputs[1, index, time]
         forward(rows, true, false)
-        for place in range(len(roots)):
-            outputs[0, place, time], outputs[1, place, time] = true[roots[place]], false[roots[place]]
+        for index in range(len(roots)):
+            outputs[0, index, time], outputs[1, index, time] = true[roots[index]], false[roots[index]]
         if len(slopes):
-            for place in range(places):
-                slope[place] = 1.0 if place == roots[0] else 0.0
+            for index in range(indices):
+                slope[index] = 1.0 if index == roots[0] else 0.0
             backward(rows, true, false, slope)
-            for place in range(count):
-                slopes[place, time] = slope[2 + place]
+            for index in range(count):
+                slopes[index, time] = slope[2 + index]
 
 
 def least_exponents(rows: Table, false: Array) -> None:
-    """`forward` for chances that fall as t ** -exponent: products add, and the slowest term of a sum wins."""
+    """`forward` for tails that fall as t ** -exponent: a product adds exponents, a sum takes the least."""
     first = len(false) - len(rows)
     for row in range(len(rows)):
         false[first + row] = min(false[rows[row, 2]], false[rows[row, 0]] + false[rows[row, 1]])

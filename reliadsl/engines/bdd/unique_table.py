@@ -1,4 +1,4 @@
-"""A growing table of diagram nodes, within limits on its size and on the work done in it."""
+"""The unique table of BDD and ZBDD nodes, which grows within limits on its size and on the work done."""
 
 from collections.abc import Sequence
 
@@ -14,15 +14,15 @@ MAX_STEPS = 80_000_000
 _INTERPRETED_STEPS = 20_000  # these take less time than loading the compiled code
 _MAX_CACHE = 1 << 22  # lines
 _STEPS_PER_LINE = 4  # with many more, results are forgotten too soon and the work explodes
-_SAMPLES = 7  # of the operands still to come, whose cost is tried
-_HOPELESS = 4  # times the steps that are left
+_SAMPLES = 7  # operands still to come that are tried, to estimate the cost of the rest
+_HOPELESS = 4  # give up when that estimate is this many times the steps that are left
 _MANY_OPERANDS = 500  # with more, it matters in what order those of one level are taken
 _LEVELS_COMPARED = 8
 _LARGE = 1 << 22  # nodes; from here on the table grows in smaller strides
 
 
 class TooLarge(Exception):
-    """The store has passed its limit on nodes or on steps."""
+    """The unique table has passed its limit on nodes or on steps."""
 
 
 class UniqueTable:
@@ -58,7 +58,7 @@ class UniqueTable:
         return self.apply(ITE, f, 0, 1)
 
     def at_least(self, count: int, operands: Sequence[int]) -> int:
-        """Of n operands, in count * (n - count + 1) operations."""
+        """The k-out-of-n function of n operands, in count * (n - count + 1) operations."""
         if count > len(operands):
             return 0
         # Deepest first, so that each operand goes on top of what is built.
@@ -79,7 +79,7 @@ class UniqueTable:
         return int(reached[count])
 
     def _first_levels(self, node: int) -> list[int]:
-        """Along one path. The members of a common cause all start at its level, and differ only below."""
+        """The levels along one path. They tell apart the members of a common cause, which start alike."""
         levels: list[int] = []
         while node > 1 and len(levels) < _LEVELS_COMPARED:
             level, low, high, _ = self._nodes[node].tolist()
@@ -116,7 +116,7 @@ class UniqueTable:
         return self._allowed - self._steps
 
     def circuit(self, roots: Sequence[int], stands_for: Table, inputs: int) -> Circuit:
-        """What the roots reach. A level stands for the node of a module, or for input i written as ~i."""
+        """The nodes under the roots. A level stands for the node of a module, or for input i as ~i."""
         size = int(self._counters[SIZE])
         reached = np.zeros(size, np.int32)
         reached[list(roots)] = reached[np.maximum(stands_for, 0)] = 1
@@ -124,16 +124,16 @@ class UniqueTable:
         kept = 2 + np.flatnonzero(reached[2:])
         # Children, and the insides of modules, lie at deeper levels.
         kept = kept[np.argsort(-self._nodes[kept, 0], kind="stable")]
-        place = reached
-        place[:2] = 0, 1
-        place[kept] = np.arange(2 + inputs, 2 + inputs + len(kept), dtype=np.int32)
-        conditions = np.where(stands_for < 0, 2 + ~stands_for, place[np.maximum(stands_for, 0)])
+        index = reached
+        index[:2] = 0, 1
+        index[kept] = np.arange(2 + inputs, 2 + inputs + len(kept), dtype=np.int32)
+        conditions = np.where(stands_for < 0, 2 + ~stands_for, index[np.maximum(stands_for, 0)])
         rows = self._nodes[kept, :3]
-        rows[:, 0], rows[:, 1:] = conditions[rows[:, 0]], place[rows[:, 1:]]
-        return Circuit(rows, place[list(roots)], inputs)
+        rows[:, 0], rows[:, 1:] = conditions[rows[:, 0]], index[rows[:, 1:]]
+        return Circuit(rows, index[list(roots)], inputs)
 
     def allow(self, steps: int) -> None:
-        """So many more steps, from now."""
+        """Allow this many more steps."""
         self._allowed = self._steps + steps
 
     def _run(self, jobs: Table) -> Table:
@@ -156,11 +156,11 @@ class UniqueTable:
         return jobs[:, 0]
 
     def _widen_cache(self) -> int:
-        """To suit the steps taken. Returns the step at which it will be too small again."""
+        """Grow the computed table with the steps taken. Returns the step at which it must grow again."""
         while len(self._cache) < _MAX_CACHE:
             if self._steps < (enough := _STEPS_PER_LINE * len(self._cache)):
                 return enough
-            self._cache = np.tile(self._cache, (4, 1))  # a line goes to every place that it may now hash to
+            self._cache = np.tile(self._cache, (4, 1))  # a line goes to every slot that it may hash to
         return self._allowed
 
     def _resize(self, capacity: int) -> None:

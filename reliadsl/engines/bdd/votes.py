@@ -1,4 +1,7 @@
-"""Wide votes over independent events, from the law of their count. A diagram needs k * (n - k) nodes."""
+"""Wide k-out-of-n gates over independent events, whose BDD would need k * (n - k) nodes.
+
+They are solved from the Poisson binomial law of the number of failed events.
+"""
 
 from collections import Counter
 from collections.abc import Container, Mapping
@@ -33,46 +36,46 @@ def _is_wide(gate: Gate) -> bool:
 
 
 class VotingCircuit:
-    """As a `Circuit`. Each of the votes alone reads its events, and is one event to the gates above."""
+    """Acts as a `Circuit`. No other gate reads the events of a vote, so the vote is one event to the BDD."""
 
     def __init__(
         self, gates: Mapping[str, Gate], root: str, modules: Container[str], votes: list[Gate]
     ) -> None:
         counted = {gate.name for gate in votes}
-        diagram = BDD({name: gate for name, gate in gates.items() if name not in counted}, root, modules)
-        places = {name: place for place, name in enumerate(events_of(gates, root))}
-        self._above = diagram.circuit
+        bdd = BDD({name: gate for name, gate in gates.items() if name not in counted}, root, modules)
+        indices = {name: index for index, name in enumerate(events_of(gates, root))}
+        self._above = bdd.circuit
         # A vote has the row of its first event, which is overwritten both on the way up and on the way down.
-        self._rows = [places[gates[name].inputs[0] if name in counted else name] for name in diagram.events]
+        self._rows = [indices[gates[name].inputs[0] if name in counted else name] for name in bdd.events]
         self._votes = [
-            (diagram.events.index(gate.name), gate.true_counts[0], [places[name] for name in gate.inputs])
+            (bdd.events.index(gate.name), gate.true_counts[0], [indices[name] for name in gate.inputs])
             for gate in votes
         ]
 
-    def chances(self, inputs: Probability) -> Probability:
-        return self._above.chances(self._counted(inputs))
+    def probabilities(self, inputs: Probability) -> Probability:
+        return self._above.probabilities(self._counted(inputs))
 
     def slopes(self, inputs: Probability) -> Array:
         above = self._above.slopes(self._counted(inputs))
         found = np.zeros(inputs.true.shape)
         found[self._rows] = above
-        for place, least, rows in self._votes:
+        for index, least, rows in self._votes:
             for time, (true, false) in enumerate(zip(inputs.true[rows].T, inputs.false[rows].T, strict=True)):
-                found[rows, time] = above[place, time] * _deciding(true, false, least)
+                found[rows, time] = above[index, time] * _deciding(true, false, least)
         return found
 
     def survival_exponent(self, inputs: Array) -> float:
         powers = inputs[self._rows]
-        for place, least, rows in self._votes:
-            powers[place] = np.sort(inputs[rows])[: len(rows) - least + 1].sum()
+        for index, least, rows in self._votes:
+            powers[index] = np.sort(inputs[rows])[: len(rows) - least + 1].sum()
         return self._above.survival_exponent(powers)
 
     def _counted(self, inputs: Probability) -> Probability:
         found = Probability(inputs.true[self._rows], inputs.false[self._rows])
-        for place, least, rows in self._votes:
+        for index, least, rows in self._votes:
             for time, (true, false) in enumerate(zip(inputs.true[rows].T, inputs.false[rows].T, strict=True)):
                 [law] = _laws(true, false)[-1]
-                found.true[place, time], found.false[place, time] = law[least:].sum(), law[:least].sum()
+                found.true[index, time], found.false[index, time] = law[least:].sum(), law[:least].sum()
         return found
 
 
@@ -97,15 +100,15 @@ def _laws(true: Array, false: Array) -> list[Array]:
 
 
 def _trimmed(law: Array) -> tuple[int, Array]:
-    """The least count that has a chance, and the chances from there. Most of a long law underflows."""
+    """The least possible count, and the probabilities from there. Most of a long law underflows."""
     possible = np.flatnonzero(law)
     return int(possible[0]), law[possible[0] : possible[-1] + 1]
 
 
 def _deciding(true: Array, false: Array, least: int) -> Array:
-    """For each event, the chance that the others fall short by just one."""
+    """For each event, the probability that it is critical: the others fall short by just one."""
     *levels, whole = _laws(true, false)
-    # By group and by the count within it: the chance that the count outside brings it to `least - 1`.
+    # By group and by the count within it: the probability that the others bring it to `least - 1`.
     outside = np.eye(1, whole.shape[1], least - 1)
     for laws in reversed(levels):
         length = laws.shape[1]

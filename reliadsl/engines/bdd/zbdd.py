@@ -1,4 +1,4 @@
-"""The minimal cut sets of a diagram, held as a zero-suppressed diagram and never listed in full."""
+"""Minimal cut sets, held as a zero-suppressed binary decision diagram (ZBDD) and never listed in full."""
 
 import heapq
 import itertools
@@ -14,23 +14,21 @@ from reliadsl.engines.bdd.circuit import Circuit
 from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 
-Chain = tuple[int, "Chain"] | None  # a list whose tail can be shared
+Chain = tuple[int, "Chain"] | None  # a linked list, so that tails are shared
 
 
 class CutSets:
     """The least sets of events that make the root true when they, and no others, are true."""
 
-    def __init__(self, diagram: BDD) -> None:
-        self._diagram = diagram
-        operation = MINIMAL if diagram.coherent else LEAST
-        with diagram.limits("the minimal cut sets"):
-            self._families = {
-                name: diagram.table.apply(operation, f) for name, f in diagram.functions.items()
-            }
+    def __init__(self, bdd: BDD) -> None:
+        self._bdd = bdd
+        operation = MINIMAL if bdd.coherent else LEAST
+        with bdd.limits("the minimal cut sets"):
+            self._zbdds = {name: bdd.table.apply(operation, f) for name, f in bdd.functions.items()}
 
     @cached_property
     def _sets(self) -> Circuit:
-        return self._diagram.circuit_of([self._families[self._diagram.root]], self._families)
+        return self._bdd.circuit_of([self._zbdds[self._bdd.root]], self._zbdds)
 
     def count(self) -> int:
         counts = [0, 1] + [1] * self._sets.inputs
@@ -39,58 +37,57 @@ class CutSets:
         return counts[int(self._sets.roots[0])]
 
     def cheapest(self, costs: list[float], count: int) -> list[list[int]]:
-        """The sets with the least sum of their events' finite costs, as places in the diagram's events."""
+        """The sets with the least sum of their events' finite costs, as indices into the BDD's events."""
         rows, first = self._sets.rows, 2 + len(costs)
         least = [math.inf, 0.0, *costs]
         for condition, low, high in zip(*(column.data for column in rows.T), strict=True):
             least.append(min(least[low], least[condition] + least[high]))
-        root, ticket = int(self._sets.roots[0]), itertools.count()
-        waiting: list[tuple[float, int, Chain, Chain]] = [(least[root], next(ticket), (root, None), None)]
+        root, serial = int(self._sets.roots[0]), itertools.count()
+        waiting: list[tuple[float, int, Chain, Chain]] = [(least[root], next(serial), (root, None), None)]
         found: list[list[int]] = []
         while waiting and waiting[0][0] < math.inf and len(found) < count:
-            # Finish this set in the cheapest way, and queue each turning that is not taken.
-            cost, _, places, events = heapq.heappop(waiting)
-            while places:
-                place, places = places
-                if place >= first:
-                    condition, low, high = rows[place - first].tolist()
+            # Finish this set in the cheapest way, and queue each branch that is not taken.
+            cost, _, indices, events = heapq.heappop(waiting)
+            while indices:
+                index, indices = indices
+                if index >= first:
+                    condition, low, high = rows[index - first].tolist()
                     extra = least[low] - (least[condition] + least[high])
-                    without, within = (low, places), (condition, (high, places))
-                    places, other = (without, within) if extra <= 0 else (within, without)
-                    heapq.heappush(waiting, (cost + abs(extra), next(ticket), other, events))
-                elif place >= 2:
-                    events = (place - 2, events)
+                    without, within = (low, indices), (condition, (high, indices))
+                    indices, other = (without, within) if extra <= 0 else (within, without)
+                    heapq.heappush(waiting, (cost + abs(extra), next(serial), other, events))
+                elif index >= 2:
+                    events = (index - 2, events)
             found.append([])
             while events:
                 event, events = events
                 found[-1].append(event)
         return found
 
-    def chance_holding(self, inputs: Probability) -> Array:
-        """For each event, the chance that some minimal cut set which holds it has failed."""
-        diagram = self._diagram
-        rest = dict(zip(self._rests[0], self._rests[1].chances(inputs).true, strict=True))
-        for name, owner in diagram.owners.items():  # outer modules come first
-            if diagram.root not in (name, owner):
+    def probability_containing(self, inputs: Probability) -> Array:
+        """For each event, the probability that a minimal cut set containing it has failed."""
+        bdd = self._bdd
+        rest = dict(zip(self._rests[0], self._rests[1].probabilities(inputs).true, strict=True))
+        for name, owner in bdd.owners.items():  # outer modules come first
+            if bdd.root not in (name, owner):
                 rest[name] = rest[name] * rest[owner]
         return (
-            np.array([rest[name] for name in diagram.events], np.float64).reshape(inputs.true.shape)
-            * inputs.true
+            np.array([rest[name] for name in bdd.events], np.float64).reshape(inputs.true.shape) * inputs.true
         )
 
     @cached_property
     def _rests(self) -> tuple[list[str], Circuit]:
         """For each variable, whether the rest of some cut set of its module has failed."""
-        diagram = self._diagram
+        bdd = self._bdd
         variables = defaultdict(list)
-        for name, owner in diagram.owners.items():
+        for name, owner in bdd.owners.items():
             variables[owner].append(name)
         roots: list[int] = []
-        with diagram.limits("the Fussell-Vesely importance"):
-            closures = diagram.functions
-            if not diagram.coherent:
-                closures = {name: diagram.table.apply(CLOSURE, sets) for name, sets in self._families.items()}
+        with bdd.limits("the Fussell-Vesely importance"):
+            closures = bdd.functions
+            if not bdd.coherent:
+                closures = {name: bdd.table.apply(CLOSURE, sets) for name, sets in self._zbdds.items()}
             for owner, names in variables.items():
-                levels = np.array([diagram.levels[name] for name in names], np.int32)
-                roots += diagram.table.apply_each(HOLDING, self._families[owner], levels).tolist()
-        return list(itertools.chain(*variables.values())), diagram.circuit_of(roots, closures)
+                levels = np.array([bdd.levels[name] for name in names], np.int32)
+                roots += bdd.table.apply_each(HOLDING, self._zbdds[owner], levels).tolist()
+        return list(itertools.chain(*variables.values())), bdd.circuit_of(roots, closures)

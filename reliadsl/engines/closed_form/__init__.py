@@ -1,1 +1,1 @@
-"""Closed forms for units on which nothing acts."""
+"""Closed-form solutions for independent units."""

@@ -1,6 +1,6 @@
-"""Failures by cause, for a coherent function of independent units with modes alone.
+"""Failure frequencies by cause, for a coherent function of independent units that have only failure modes.
 
-A mode brings failures about at the rate at which it strikes, times the Birnbaum importance of its unit.
+A mode's contribution is its own failure frequency times the Birnbaum importance of its unit.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ _MAX_CELLS = 2_000_000
 
 
 def strikes_regardless(component: Component) -> bool:
-    """Whether each mode strikes at a known rate while the unit is up, whatever has gone before."""
+    """Whether each mode has a known failure intensity while the unit is up, whatever its past."""
     if all(mode.life.family.memoryless for mode in component.modes):
         return True
     return all(
@@ -33,7 +33,7 @@ def strikes_regardless(component: Component) -> bool:
 
 
 def _is_smooth(law: Law) -> bool:
-    """No mass at one time, and no end at which minimal repair would fail again at once."""
+    """Whether it has no atom at zero and no upper bound, where minimal repair would fail again at once."""
     return law.hazard(0.0) == 0 and law.inverse(np.inf) == np.inf
 
 
@@ -42,7 +42,7 @@ class FailureFrequencies:
     owner: Curves
     units: Sequence[Unit]
     recurring: Sequence[bool]  # of each unit: whether failures after its first count
-    chances: Callable[[Array], Probability]  # a row for each unit
+    probabilities: Callable[[Array], Probability]  # a row for each unit
     importance: Callable[[Probability], Array]
 
     @property
@@ -62,7 +62,7 @@ class FailureFrequencies:
         return dict(zip(causes, found, strict=True))
 
     def ever(self) -> dict[str, float]:
-        found = {cause: float(chance[0]) for cause, chance in self.until(FOREVER).items()}
+        found = {cause: float(probability[0]) for cause, probability in self.until(FOREVER).items()}
         expected = float(self.owner.first_failure(FOREVER).true[0])
         if not abs(sum(found.values()) - expected) <= ACCEPTED * expected:
             raise self.owner.inaccurate("the causes of the first failure")
@@ -71,8 +71,8 @@ class FailureFrequencies:
     def _end(self) -> float:
         scales = self.owner.scales
         times = np.append(ladder(scales.shortest, scales.longest), scales.longest)
-        chance = self.owner.first_failure(times)
-        return float(np.min(times[chance.false <= 1e-20 * chance.true], initial=scales.longest))
+        probability = self.owner.first_failure(times)
+        return float(np.min(times[probability.false <= 1e-20 * probability.true], initial=scales.longest))
 
     def _rule(self, panels: Panels) -> tuple[Array, Array]:
         """Each mode's exact mass in a panel, times the mean of its weight there.
@@ -82,20 +82,20 @@ class FailureFrequencies:
         times = panels.times
         hazard = cache(lambda law: cumulative_hazard(law, times))
         rate = cache(lambda law, recurs: (hazard_rate if recurs else density)(law, times))
-        chances = self.chances(times.ravel())
-        importance = self.importance(chances).reshape(-1, *times.shape)
+        probabilities = self.probabilities(times.ravel())
+        importance = self.importance(probabilities).reshape(-1, *times.shape)
         weight_rows, rate_rows, mass_rows = [], [], []
-        for place, (unit, recurs) in enumerate(zip(self.units, self.recurring, strict=True)):
+        for index, (unit, recurs) in enumerate(zip(self.units, self.recurring, strict=True)):
             laws = [mode.life for mode in unit.component.modes]
             hazards = np.array([hazard(law) for law in laws]).reshape(-1, *times.shape)
             start, gain = hazards[..., 0], hazards[..., -1] - hazards[..., 0]
             if recurs:
-                up = np.broadcast_to(chances.false[place].reshape(times.shape), hazards.shape)
+                up = np.broadcast_to(probabilities.false[index].reshape(times.shape), hazards.shape)
                 mass_rows.append(gain)
             else:
                 up = np.exp(-np.add(*sums_of_others(hazards)))
                 mass_rows.append(np.where(np.isinf(start), 0.0, np.exp(-start) * -np.expm1(-gain)))
-            weight_rows.append(importance[place] * up)
+            weight_rows.append(importance[index] * up)
             rate_rows += [rate(law, recurs) for law in laws]
         weights, masses = np.concatenate(weight_rows), np.concatenate(mass_rows)
         rates = np.nan_to_num(np.array(rate_rows), posinf=0.0)
@@ -105,10 +105,10 @@ class FailureFrequencies:
         return masses * fine, masses * np.abs(fine - coarse) + unseen * np.ptp(weights, axis=-1)
 
     def _jumps(self, time: float) -> Array:
-        """Failures due at one instant run by the name of the unit, and then by mode."""
+        """The failures at one instant, by cause. They occur in the order of unit names, and then of modes."""
         sides = np.array([np.nextafter(time, 0.0), time])
         gains, jumping = [], []
-        for place, (unit, recurs) in enumerate(zip(self.units, self.recurring, strict=True)):
+        for index, (unit, recurs) in enumerate(zip(self.units, self.recurring, strict=True)):
             before, after = (
                 np.array([_around(mode.life, sides) for mode in unit.component.modes]).reshape(-1, 2).T
             )
@@ -117,21 +117,21 @@ class FailureFrequencies:
                 np.where((after > before) & ~np.bool_(recurs), survived * -np.expm1(before - after), 0.0)
             )
             if gains[-1].any():
-                jumping.append((name_order(unit.name), place, before.sum()))
+                jumping.append((name_order(unit.name), index, before.sum()))
         if jumping:
             jumping.sort()
-            places = np.array([place for _, place, _ in jumping])
+            indices = np.array([index for _, index, _ in jumping])
             earlier = np.array(ended(np.array([hazard for *_, hazard in jumping])))[..., None]
-            later = np.array(self.chances(sides[1:]))
-            turns = np.arange(len(places))
+            later = np.array(self.probabilities(sides[1:]))
+            turns = np.arange(len(indices))
             for batch in np.array_split(
                 turns, min(len(turns), 1 + len(turns) * len(self.units) // _MAX_CELLS)
             ):
                 inputs = np.repeat(later, len(batch), axis=2)
-                inputs[:, places] = np.where(turns[:, None] > batch, earlier, inputs[:, places])
+                inputs[:, indices] = np.where(turns[:, None] > batch, earlier, inputs[:, indices])
                 importance = self.importance(Probability(*inputs))
-                for column, place in enumerate(places[batch]):
-                    gains[place] *= importance[place, column]
+                for column, index in enumerate(indices[batch]):
+                    gains[index] *= importance[index, column]
         return np.concatenate(gains)
 
 

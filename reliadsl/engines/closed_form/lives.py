@@ -1,4 +1,4 @@
-"""Laws over arrays of times, in the forms that a race of lives needs."""
+"""The hazards and densities of competing risks, over arrays of times."""
 
 import math
 
@@ -11,7 +11,7 @@ from reliadsl_compiler.ir.model import Component, Law
 
 
 def has_modes_alone(component: Component) -> bool:
-    """Then it first fails at the least of its lives, whatever its repairs."""
+    """Such a unit first fails at the least of its modes' lives, whatever its repairs."""
     return not component.transitions and not component.states[0].down
 
 

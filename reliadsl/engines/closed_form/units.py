@@ -1,4 +1,4 @@
-"""Closed forms for a unit that has modes alone, and on which nothing acts."""
+"""Closed forms for an independent unit that has failure modes and no other states."""
 
 import math
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ SUPPORTS = Supports("the closed form of a unit", MODES, named("Mode.crew State.d
 
 
 class LeastLife(Curves):
-    """The least of independent times."""
+    """Competing risks: the minimum of independent lives."""
 
     def __init__(self, lives: list[Law], owner: Unit) -> None:
         self._lives = lives
@@ -41,7 +41,7 @@ class LeastLife(Curves):
         return np.asarray(self.densities(times).sum(axis=0))
 
     def densities(self, times: Array) -> Array:
-        """Of each life ending first."""
+        """For each life, the density of its ending first."""
         shape = len(self._lives), len(times)
         hazards = np.reshape([cumulative_hazard(law, times) for law in self._lives], shape)
         own = np.reshape([density(law, times) for law in self._lives], shape)
@@ -77,10 +77,10 @@ class UnitSolution(LeastLife):
             return self.first_failure(times)
         if self._is_never_down:
             return Probability(np.zeros(len(times)), np.ones(len(times)))
-        fail, mend = self._rates
-        both = fail + mend
+        fail, repair = self._rates
+        both = fail + repair
         return Probability(
-            fail / both * -np.expm1(-both * times), (mend + fail * np.exp(-both * times)) / both
+            fail / both * -np.expm1(-both * times), (repair + fail * np.exp(-both * times)) / both
         )
 
     def steady_state(self) -> Probability:
@@ -103,7 +103,7 @@ class UnitSolution(LeastLife):
         }
 
     def failure_rates(self) -> dict[str, Array]:
-        """In the long run, by mode. Each strikes once in a mean life of operating time."""
+        """The long-run failure frequency of each mode: once in a mean life of operating time."""
         rates = {self.unit.path(mode.name): 0.0 for mode in self.unit.component.modes}
         if self._is_never_down and strikes_regardless(self.unit.component):
             rates |= {self.unit.path(mode.name): mode.life.hazard_limit for mode in self._modes}
@@ -139,11 +139,11 @@ class UnitSolution(LeastLife):
 
     @property
     def _frequencies(self) -> FailureFrequencies:
-        def chances(times: Array) -> Probability:
+        def probabilities(times: Array) -> Probability:
             return Probability(*np.array(self.first_failure(times))[:, None])
 
         return FailureFrequencies(
-            self, [self.unit], [False], chances, lambda inputs: np.ones_like(inputs.true)
+            self, [self.unit], [False], probabilities, lambda inputs: np.ones_like(inputs.true)
         )
 
     @cached_property
@@ -154,7 +154,7 @@ class UnitSolution(LeastLife):
 
     @cached_property
     def _rates(self) -> tuple[float, float]:
-        """Of failure and of repair, where the unit has two states in effect."""
+        """The rates of failure and of repair, where the unit is in effect a two-state Markov chain."""
         repair, *others = {mode.effective_repair for mode in self._modes}
         laws = [mode.life for mode in self._modes]
         if others or repair is None or not all(law.family.memoryless for law in (repair, *laws)):
@@ -186,7 +186,7 @@ class ModeSolution(Curves):
     def __init__(self, whole: UnitSolution, mode: str) -> None:
         self._whole = whole
         self._path = whole.unit.path(mode)
-        self._place = [mode.name for mode in whole.unit.component.modes].index(mode)
+        self._index = [mode.name for mode in whole.unit.component.modes].index(mode)
         self.title, self.span = f"`{self._path}`", whole.span
 
     def laws(self) -> Iterable[Law]:
@@ -203,7 +203,7 @@ class ModeSolution(Curves):
         return self.first_failure(times)
 
     def density(self, times: Array) -> Array:
-        return np.asarray(self._whole.densities(times)[self._place])
+        return np.asarray(self._whole.densities(times)[self._index])
 
     def tail(self) -> tuple[float, float]:
         return (0.0, 0.0) if self.first_failure(FOREVER).false[0] else self._whole.tail()

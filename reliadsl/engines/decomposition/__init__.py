@@ -1,1 +1,1 @@
-"""Choosing an engine for each module of a model without maintenance, and combining their answers."""
+"""Modular decomposition: each independent module goes to an engine, and a BDD combines their answers."""

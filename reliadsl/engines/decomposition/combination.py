@@ -1,4 +1,4 @@
-"""Static gates over independent modules: a decision diagram whose variables are solutions."""
+"""Static gates over independent modules, combined by a BDD whose variables are the modules."""
 
 import itertools
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping
@@ -20,8 +20,8 @@ from reliadsl_compiler.ir.breakdown import START
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Law
 
-MAX_EVALUATIONS = 200_000_000  # unlike inputs times times, for one curve
-_MAX_CELLS = 2_000_000  # inputs times times, held at once
+MAX_EVALUATIONS = 200_000_000  # distinct inputs times time points, for one curve
+_MAX_CELLS = 2_000_000  # inputs times time points, held at once
 
 Integral = Callable[[Rule, int, Array, str, float], Array]
 
@@ -30,21 +30,23 @@ class Logic(NamedTuple):
     root: str
     gates: Mapping[str, Gate]  # each after its inputs
     modules: Container[str]
-    route: Callable[[str], ModuleSolver]  # of an input that is none of the gates
+    solver: Callable[[str], ModuleSolver]  # of an input that is none of the gates
 
 
 class _Combination(Curves):
     def __init__(self, owner: ModuleSolver, logic: Logic, integral: Integral | None = None) -> None:
-        """`integral` stands in for the plain one, where the inputs have corners that no law shows."""
+        """`integral` replaces the default one, where the inputs have breakpoints that are not their laws'."""
         self.title, self.span, self.absorbing = owner.title, owner.span, owner.absorbing
         self._gates = logic.gates
         self._integral = integral
         self._build = partial(circuit_for, logic.gates, logic.root, logic.modules)
         self._too_large: NotExact | None = None
-        self._inputs = [logic.route(name) for name in events_of(logic.gates, logic.root)]
+        self._inputs = [logic.solver(name) for name in events_of(logic.gates, logic.root)]
         kinds: dict[Hashable, int] = {}
-        self._kind = np.array([kinds.setdefault(each.shape(), len(kinds)) for each in self._inputs], np.intp)
-        self._distinct = [self._inputs[place] for place in np.unique(self._kind, return_index=True)[1]]
+        self._kind = np.array(
+            [kinds.setdefault(each.memo_key(), len(kinds)) for each in self._inputs], np.intp
+        )
+        self._distinct = [self._inputs[index] for index in np.unique(self._kind, return_index=True)[1]]
 
     def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
         return (self._integral or super().integral)(rule, curves, ends, what, floor)
@@ -67,19 +69,19 @@ class _Combination(Curves):
         self.breakpoints = tuple(sorted({time for source in self._distinct for time in source.breakpoints}))
         return found[self._kind]
 
-    def _chances(self, ask: Callable[[ModuleSolver], Probability], columns: int) -> Probability:
+    def _probabilities(self, ask: Callable[[ModuleSolver], Probability], columns: int) -> Probability:
         return Probability(*self._of_inputs(ask, 2, columns).swapaxes(0, 1))
 
     def _input_curves(self, times: Array) -> Probability:
         raise NotImplementedError
 
     def _combined(self, inputs: Probability) -> Probability:
-        true, false = self._circuit.chances(inputs)
+        true, false = self._circuit.probabilities(inputs)
         return Probability(true[0], false[0])
 
     def _batches(self, times: Array) -> list[Array]:
         if len(self._distinct) * len(times) > MAX_EVALUATIONS:
-            need = f"{len(self._distinct):,} unlike inputs at {len(times):,} times"
+            need = f"{len(self._distinct):,} different inputs at {len(times):,} times"
             reason = f"{self.title} needs {need}, past the limit of {MAX_EVALUATIONS:,} values"
             raise Hopeless(reason, self.span)
         return np.array_split(times, min(len(times), len(times) * len(self._inputs) // _MAX_CELLS) + 1)
@@ -100,30 +102,30 @@ class _Combination(Curves):
         )
 
     @property
-    def _true_at_rest(self) -> bool:
+    def _initially_true(self) -> bool:
         count = len(self._inputs)
         return bool(self._combined(Probability(np.zeros((count, 1)), np.ones((count, 1)))).true[0])
 
     def _by_cause(self, times: Array, recurring: list[bool]) -> dict[str, Array]:
         found = self._frequencies(recurring).until(times)
-        return {START: np.ones(len(times))} if self._true_at_rest else found
+        return {START: np.ones(len(times))} if self._initially_true else found
 
 
 class StateCombination(_Combination):
     """The state of any static gates follows from the states of their inputs."""
 
     def _input_curves(self, times: Array) -> Probability:
-        return self._chances(lambda source: source.state(times), len(times))
+        return self._probabilities(lambda source: source.state(times), len(times))
 
     def state(self, times: Array) -> Probability:
         return self._curve(times)
 
     def steady_state(self) -> Probability:
-        inputs = self._chances(lambda source: source.steady_state(), 1)
+        inputs = self._probabilities(lambda source: source.steady_state(), 1)
         # Only an input whose state settles is independent of the others in the long-run average too.
         periodic = [source for source in self._inputs if not source.absorbing and may_be_periodic(source)]
         if len(periodic) > 1:
-            reason = f"{periodic[0].title} and {periodic[1].title} have fixed times, and may keep in step"
+            reason = f"{periodic[0].title} and {periodic[1].title} have fixed cycles that may stay in phase"
             raise NotExact(reason, periodic[1].span)
         return self._combined(inputs)
 
@@ -144,7 +146,7 @@ class FirstFailureCombination(_Combination):
     """The first failure follows from those of the inputs, through `or` gates and gates that stay true."""
 
     def _input_curves(self, times: Array) -> Probability:
-        return self._chances(lambda source: source.first_failure(times), len(times))
+        return self._probabilities(lambda source: source.first_failure(times), len(times))
 
     def first_failure(self, times: Array) -> Probability:
         return self._curve(times)
@@ -154,10 +156,8 @@ class FirstFailureCombination(_Combination):
 
     def density(self, times: Array) -> Array:
         def batch(at: Array) -> Array:
-            densities, inputs = (
-                self._of_inputs(lambda source: source.density(at), len(at)),
-                self._input_curves(at),
-            )
+            densities = self._of_inputs(lambda source: source.density(at), len(at))
+            inputs = self._input_curves(at)
             return np.asarray(np.sum(densities * np.maximum(self._circuit.slopes(inputs), 0.0), axis=0))
 
         return np.concatenate([batch(at) for at in self._batches(times)])
@@ -184,4 +184,4 @@ class FirstFailureCombination(_Combination):
 
     def first_failure_by_cause(self) -> dict[str, float]:
         frequencies = self._frequencies([False] * len(self._inputs))
-        return {START: 1.0} if self._true_at_rest else frequencies.ever()
+        return {START: 1.0} if self._initially_true else frequencies.ever()

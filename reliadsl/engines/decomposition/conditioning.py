@@ -1,4 +1,4 @@
-"""A part as it would be if some nodes were known to be true or false, or some modes never failed."""
+"""A model conditioned on some nodes being true or false, or on some modes never failing."""
 
 from collections.abc import Container, Mapping
 from dataclasses import replace
@@ -18,7 +18,7 @@ def with_modes(unit: Unit, modes: list[Mode]) -> Unit:
 
 
 def without_own_failures(unit: Unit, modes: Container[str]) -> Unit:
-    """These modes fail only when a trigger fails them."""
+    """The unit, in which these modes fail only when a trigger fails them."""
     never = {"life": _NEVER, "standby": None}
     return with_modes(
         unit, [m.model_copy(update=never) if m.name in modes else m for m in unit.component.modes]
@@ -36,25 +36,25 @@ def inputs_and_causes(structure: Structure, root: str) -> set[str]:
     return reachable([root], sources)
 
 
-def truths_in(part: Model, states: Mapping[str, str | None]) -> dict[str, bool]:
-    """What gates read of these units, each in the given state. None is up, in no state that counts."""
-    truths = {name: state in part.unit(name).component.down_names for name, state in states.items()}
-    for node in part.nodes.values():
+def truths_in(cone: Model, states: Mapping[str, str | None]) -> dict[str, bool]:
+    """The truth of these units and of their states. A unit whose state is None is simply up."""
+    truths = {name: state in cone.unit(name).component.down_names for name, state in states.items()}
+    for node in cone.nodes.values():
         if isinstance(node, InState) and node.unit in states:
-            unit = part.unit(node.unit)
+            unit = cone.unit(node.unit)
             is_up = unit.is_event and node.state == unit.component.states[0].name
             truths[node.name] = not truths[unit.name] if is_up else node.state == states[unit.name]
     return truths
 
 
-def propagated(part: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str, bool]]:
-    """The part's static gates without their known inputs, and every node that is then known.
+def propagated(cone: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str, bool]]:
+    """Constant propagation: the gates without their known inputs, and every node that is then known.
 
     A trigger whose cause becomes known is left out.
     """
-    SUPPORTS.check(part)
-    known, nodes = {"true": True, "false": False, **truths}, dict(part.nodes)
-    for gate in part.bottom_up:
+    SUPPORTS.check(cone)
+    known, nodes = {"true": True, "false": False, **truths}, dict(cone.nodes)
+    for gate in cone.bottom_up:
         if not isinstance(gate, Gate) or not any(name in known for name in gate.inputs):
             continue
         inputs = tuple(name for name in gate.inputs if name not in known)
@@ -66,12 +66,8 @@ def propagated(part: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str
             known[gate.name] = True
         elif most >= len(inputs):
             kind = {len(inputs): GateKind.AND, 1: GateKind.OR}.get(least, GateKind.ATLEAST)
-            simpler = {
-                "kind": kind,
-                "inputs": inputs,
-                "threshold": least if kind == GateKind.ATLEAST else None,
-            }
-            nodes[gate.name] = gate.model_copy(update=simpler)
+            k = least if kind == GateKind.ATLEAST else None
+            nodes[gate.name] = gate.model_copy(update={"kind": kind, "inputs": inputs, "threshold": k})
         elif len(inputs) == 1:
             nodes[gate.name] = gate.model_copy(
                 update={"kind": GateKind.NOT, "inputs": inputs, "threshold": None}
@@ -80,11 +76,11 @@ def propagated(part: Model, truths: Mapping[str, bool]) -> tuple[Model, dict[str
             nodes |= {"true": Constant(name="true"), "false": Constant(name="false")}
             inputs = tuple(str(known[name]).lower() if name in known else name for name in gate.inputs)
             nodes[gate.name] = gate.model_copy(update={"inputs": inputs})
-    triggers = tuple(t for t in part.triggers if t.cause not in known or t.cause == "true")
-    return replace(part, nodes=nodes, triggers=triggers), known
+    triggers = tuple(t for t in cone.triggers if t.cause not in known or t.cause == "true")
+    return replace(cone, nodes=nodes, triggers=triggers), known
 
 
-def conditioned(part: Model, subject: str, truths: Mapping[str, bool]) -> Model | bool:
-    """All that still acts on the subject, or its truth if that is settled."""
-    model, known = propagated(part, truths)
+def conditioned(cone: Model, subject: str, truths: Mapping[str, bool]) -> Model | bool:
+    """The subject's remaining cone of influence, or its truth value if that is settled."""
+    model, known = propagated(cone, truths)
     return known[subject] if subject in known else model.structure.part([subject])

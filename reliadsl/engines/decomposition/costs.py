@@ -1,4 +1,4 @@
-"""Expected costs. They add up unit by unit, whatever the units have to do with one another."""
+"""Expected costs. Expectation is linear, so they add up unit by unit even where units are dependent."""
 
 from collections.abc import Hashable
 from contextlib import suppress
@@ -39,8 +39,8 @@ class Costs:
         by_unit = {unit.name: zero for unit in units}
         by_work = {kind: zero for kind in KINDS_OF_WORK if kind in kinds}
         for unit in units:
-            for place, work in prices(unit.component).items():
-                count = counts[unit.name].get(place, zero)
+            for index, work in prices(unit.component).items():
+                count = counts[unit.name].get(index, zero)
                 if times is None and np.isinf(count).any():
                     reason = f"there is no long-run rate: `{unit.name}` fails ever more often"
                     return Answer(work.cost * count, reason)
@@ -67,18 +67,18 @@ class Costs:
         wanted = {unit.name for unit in units}
         for unit in units:
             if unit.name not in found:
-                part = self._structure.part([unit.name])
-                # Its like are counted too, as to single it out would cost the symmetry.
+                cone = self._structure.part([unit.name])
+                # Identical units are counted with it, since singling it out would prevent lumping.
                 payers = [
                     node.name
-                    for node in part.nodes.values()
+                    for node in cone.nodes.values()
                     if isinstance(node, Unit)
                     and (node.name in wanted or node.component is unit.component)
                     and node.name not in found
                 ]
-                kind = model_key(part, unit.name), tuple(map(set(payers).__contains__, part.nodes))
+                kind = model_key(cone, unit.name), tuple(map(set(payers).__contains__, cone.nodes))
                 if kind not in tied:
-                    counts = self._from_chain(part, unit, payers, times)
+                    counts = self._from_chain(cone, unit, payers, times)
                     tied[kind] = [counts[name] for name in payers]
                 found.update(zip(payers, tied[kind], strict=True))
         return found
@@ -88,16 +88,15 @@ class Costs:
             with suppress(NotExact):
                 solution = UnitSolution(unit)
                 by_mode = solution.failure_rates() if times is None else solution.failures_by_cause(times)
-                return {place: by_mode[unit.path(m.name)] for place, m in enumerate(unit.component.modes)}
-        return self._from_chain(self._given.with_nodes({unit.name: unit}), unit, [unit.name], times)[
-            unit.name
-        ]
+                return {index: by_mode[unit.path(m.name)] for index, m in enumerate(unit.component.modes)}
+        alone = self._given.with_nodes({unit.name: unit})
+        return self._from_chain(alone, unit, [unit.name], times)[unit.name]
 
     def _from_chain(
-        self, part: Model, unit: Unit, payers: list[str], times: Array | None
+        self, cone: Model, unit: Unit, payers: list[str], times: Array | None
     ) -> dict[str, Counts]:
-        SUPPORTS.check(part)
+        SUPPORTS.check(cone)
         key = (unit.name, *payers)
         if key not in self._chains:
-            self._chains[key] = Charges(part, unit, payers)
+            self._chains[key] = Charges(cone, unit, payers)
         return self._chains[key].rates() if times is None else self._chains[key].counts(times)

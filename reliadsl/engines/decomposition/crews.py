@@ -1,4 +1,4 @@
-"""Taking out the crews that make no difference, so that their units are independent again."""
+"""Removing the repair crews for which nothing can queue, so that their units are independent."""
 
 from collections import Counter
 from collections.abc import Callable, Hashable
@@ -22,7 +22,7 @@ def without_crews(model: Model) -> Model:
 def without_idle_crews(model: Model, costs: bool = False) -> Model:
     """Without the crews for which no job can ever wait, and those of repairs that never start.
 
-    A crew makes a transition work, whose cost falls as it starts. With `costs`, it gets a crew of its own.
+    A transition with a crew is charged as it starts. So with `costs`, it keeps a crew, but one of its own.
     """
     units = [node for node in model.nodes.values() if isinstance(node, Unit) and node.crews]
     demand: Counter[Crew] = Counter()
@@ -34,44 +34,40 @@ def without_idle_crews(model: Model, costs: bool = False) -> Model:
             return None
         if demand[work.crew] > work.crew.size:
             return work.crew
-        if costs and work.cost and isinstance(work, Transition) and not _mends(unit, work):
+        if costs and work.cost and isinstance(work, Transition) and not _is_repair(unit, work):
             return Crew(name=f"#{unit.name}", size=len(unit.component.transitions))
         return None
 
     return _reassigned(model, crew_of) if units and IDLE_CREWS.accepts(model) else model
 
 
-def fatal_nodes(part: Model, subject: str) -> set[str]:
-    """Those that make the subject true whenever they are."""
+def fatal_nodes(cone: Model, subject: str) -> set[str]:
+    """The single points of failure: the nodes that make the subject true whenever they are true."""
 
     def sufficient(name: str) -> tuple[str, ...]:
-        node = part.nodes[name]
-        if (
-            isinstance(node, Gate)
-            and node.kind in (GateKind.OR, GateKind.ATLEAST)
-            and node.true_counts[0] == 1
-        ):
-            return node.inputs
-        return ()
+        node = cone.nodes[name]
+        if not isinstance(node, Gate) or node.kind not in (GateKind.OR, GateKind.ATLEAST):
+            return ()
+        return node.inputs if node.true_counts[0] == 1 else ()
 
     return reachable([subject], sufficient)
 
 
-def until_first_failure(part: Model, subject: str) -> Model:
-    """The part without the crews of work that can start only once the subject has failed."""
-    fatal = fatal_nodes(part, subject)
-    states = {(node.unit, node.state) for node in map(part.nodes.get, fatal) if isinstance(node, InState)}
+def until_first_failure(cone: Model, subject: str) -> Model:
+    """The model without the crews of work that can start only once the subject has failed."""
+    fatal = fatal_nodes(cone, subject)
+    states = {(node.unit, node.state) for node in map(cone.nodes.get, fatal) if isinstance(node, InState)}
 
     def crew_of(unit: Unit, work: Mode | Transition) -> Crew | None:
         if isinstance(work, Mode):
             return None if unit.name in fatal or (unit.name, work.name) in states else work.crew
-        # A transition that takes no time may mend the unit before the subject is judged at time zero.
+        # A transition that takes no time may repair the unit before the subject is judged at time zero.
         prompt = any(t.source == work.source and t.law.hazard(0.0) for t in unit.component.transitions)
         too_late = unit.name in fatal or (unit.name, work.source) in states
-        return None if too_late and _mends(unit, work) and not prompt else work.crew
+        return None if too_late and _is_repair(unit, work) and not prompt else work.crew
 
-    if not FIRST_FAILURE.accepts(part) or (eased := _reassigned(part, crew_of)) is part:
-        return part
+    if not FIRST_FAILURE.accepts(cone) or (eased := _reassigned(cone, crew_of)) is cone:
+        return cone
     return without_idle_crews(eased).structure.part([subject])
 
 
@@ -88,7 +84,7 @@ def _is_repaired(unit: Unit, mode: Mode) -> bool:
     return bool(mode.effective_repair or unit.work)
 
 
-def _mends(unit: Unit, transition: Transition) -> bool:
+def _is_repair(unit: Unit, transition: Transition) -> bool:
     return transition.source in unit.component.down_names
 
 

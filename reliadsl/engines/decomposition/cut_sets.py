@@ -1,4 +1,4 @@
-"""The minimal cut sets of a node. They follow from its structure alone, whatever the laws and repairs."""
+"""The `cut_sets` measure. Minimal cut sets follow from the structure alone, whatever the laws and repairs."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ from reliadsl.engines.decomposition.conditioning import inputs_and_causes
 from reliadsl.engines.decomposition.crews import without_crews
 from reliadsl.engines.decomposition.modules import Modules, is_static
 from reliadsl.engines.decomposition.ranking import RANKING_TIME, Ranking, SetProbability
-from reliadsl.engines.decomposition.triggers import chance_event, rewritten
+from reliadsl.engines.decomposition.triggers import probability_event, rewritten
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.breakdown import relative
@@ -27,7 +27,7 @@ from reliadsl_compiler.ir.queries import Measure
 LISTED = 20
 _CANDIDATES = 1000  # the most sets that are worked out to find those listed
 _PER_EVENT = 1e-9  # of two sets that are equally likely, the smaller comes first
-_IMPOSSIBLE = 1e6  # the cost of an event with no chance
+_IMPOSSIBLE = 1e6  # the cost of an event of probability zero
 _JUST_AFTER = 0.2  # of the time between two tests
 SUPPORTS = Supports(
     "`cut_sets`",
@@ -47,20 +47,20 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
     subject = measure.subject
     whole = model.structure.part([subject])
     idle = {unit.name: unit.model_copy(update={"work": ()}) for unit in whole.units if unit.work}
-    part = without_crews(replace(whole, nodes=whole.nodes | idle)).structure.part([subject])
-    SUPPORTS.check(*map(whole.nodes.get, part.nodes), part)
-    logic = _Logic(part, subject)
+    cone = without_crews(replace(whole, nodes=whole.nodes | idle)).structure.part([subject])
+    SUPPORTS.check(*map(whole.nodes.get, cone.nodes), cone)
+    logic = _Logic(cone, subject)
     static, root = rewritten(logic.model, logic.root, logic.model.triggers)
     modules = Modules(static, root)
-    diagram = BDD(modules.gates_over_modules(root, is_static), root, modules.names)
-    family = CutSets(diagram)
+    bdd = BDD(modules.gates_over_modules(root, is_static), root, modules.names)
+    family = CutSets(bdd)
     count = family.count()
-    part = replace(part, nodes={name: whole.nodes[name] for name in part.nodes})  # with its work and crews
+    cone = replace(cone, nodes={name: whole.nodes[name] for name in cone.nodes})  # with its work and crews
     events = {}
-    for name in diagram.events:
+    for name in bdd.events:
         unit, state = logic.states.get(name) or _own_mode(static.unit(name))
-        events[name] = (part.unit(unit.name) if unit.name in part.nodes else unit), state
-    ranking = Ranking(part, subject, solver, whole.structure.served_by)
+        events[name] = (cone.unit(unit.name) if unit.name in cone.nodes else unit), state
+    ranking = Ranking(cone, subject, solver, whole.structure.served_by)
     own = {name: ranking.of_event(*events[name]) for name in events}
     wanted = max(LISTED, len(measure.sets or ()) + 1)
     ranked, warnings = _most_probable(family, events, ranking, own, wanted)
@@ -105,8 +105,8 @@ def _most_probable(
     costs = [_cost(ranking.most_of_source(*events[n]) if n in sources else own[n].value) for n in names]
     found: list[tuple[float, list[str], SetProbability]] = []
     warnings = []
-    for number, places in enumerate(family.cheapest(costs, _CANDIDATES + 1 if sources else wanted)):
-        chosen, cost = [names[place] for place in places], math.fsum(costs[place] for place in places)
+    for number, indices in enumerate(family.cheapest(costs, _CANDIDATES + 1 if sources else wanted)):
+        chosen, cost = [names[index] for index in indices], math.fsum(costs[index] for index in indices)
         if len(found) == wanted and cost >= found[-1][0]:
             break
         if number == _CANDIDATES:
@@ -134,13 +134,13 @@ def _zero_warnings(sets: list[dict[str, Any]]) -> Iterator[str]:
         others = f", like {len(zeros) - 1} more," if len(zeros) > 1 else ""
         yield (
             f"the set {{{', '.join(zeros[0])}}}{others} ranks last because it cannot be down at "
-            f"{RANKING_TIME:g} h. If it occurs at other times or is mended at once, it still causes "
+            f"{RANKING_TIME:g} h. If it occurs at other times or is repaired at once, it still causes "
             "failures: `failure_shares` counts those"
         )
 
 
 def _timing_warnings(units: list[Unit]) -> Iterator[str]:
-    """Failures that wait for work are at their least likely just after it, and work may hold a unit down."""
+    """Warn where the ranking time falls during planned work or just after it, which is untypical."""
     recent: dict[tuple[str, float], dict[str, None]] = defaultdict(dict)
     for unit in units:
         calendar = [work for work in unit.work if not (isinstance(work, Policy) and work.by_age)]
@@ -168,27 +168,27 @@ def _own_mode(unit: Unit) -> tuple[Unit, str]:
 
 
 class _Logic:
-    """The part with an event, named by its path, for each mode and state that it reads."""
+    """The model as a plain fault tree: each mode and state that it reads is an event, named by its path."""
 
-    def __init__(self, part: Model, subject: str) -> None:
+    def __init__(self, cone: Model, subject: str) -> None:
         self.states: dict[str, tuple[Unit, str]] = {}
         nodes: dict[str, Node] = {"false": Constant(name="false")}
         read: dict[str, list[str]] = defaultdict(list)
-        for node in part.nodes.values():
-            if isinstance(node, InState) and node.state in part.unit(node.unit).component.state_names:
+        for node in cone.nodes.values():
+            if isinstance(node, InState) and node.state in cone.unit(node.unit).component.state_names:
                 read[node.unit].append(node.state)
-        dependents = {unit: trigger for trigger in part.triggers for unit, _ in trigger.dependents}
+        dependents = {unit: trigger for trigger in cone.triggers for unit, _ in trigger.dependents}
         allowed = [subject]
-        for node in part.nodes.values():
+        for node in cone.nodes.values():
             if isinstance(node, Gate | Constant) or (isinstance(node, Unit) and node.is_event):
                 nodes[node.name] = node
             elif (
                 isinstance(node, InState)
-                and node.state not in (unit := part.unit(node.unit)).component.state_names
+                and node.state not in (unit := cone.unit(node.unit)).component.state_names
             ):
                 self.states[node.name] = unit, node.state  # planned work
-                nodes[node.name] = chance_event(node.name, 0.0, unit.span)
-            elif isinstance(node, InState) and (unit := part.unit(node.unit)).is_event:
+                nodes[node.name] = probability_event(node.name, 0.0, unit.span)
+            elif isinstance(node, InState) and (unit := cone.unit(node.unit)).is_event:
                 kind = GateKind.OR if node.state in unit.component.down_names else GateKind.NOT
                 nodes[node.name] = Gate(name=node.name, kind=kind, inputs=(unit.name,), span=unit.span)
             elif isinstance(node, Unit):
@@ -200,10 +200,10 @@ class _Logic:
                     node.path(state): (node, state) for state in node.component.down_names + read[node.name]
                 }
                 self.states.update(states)
-                nodes.update({path: chance_event(path, 0.0, span) for path in states})
+                nodes.update({path: probability_event(path, 0.0, span) for path in states})
                 if read[node.name] and len(states) > 1:  # else no minimal set could hold two of them
                     if node.name in dependents:
-                        if not _may_need_two_states(part, node):
+                        if not _may_need_two_states(cone, node):
                             continue
                         reason = f"cut sets cannot follow a trigger into the separate states of `{node.name}`"
                         raise NotExact(reason, dependents[node.name].span)
@@ -213,31 +213,23 @@ class _Logic:
                     )
                     nodes[one] = Gate(name=one, kind=GateKind.NOT, inputs=(two,), span=span)
                     allowed.append(one)
-        _refuse_negated_causes(part)
+        _refuse_negated_causes(cone)
         self.root = subject
         if len(allowed) > 1:
             self.root = f"{subject}#allowed"
             nodes[self.root] = Gate(name=self.root, kind=GateKind.AND, inputs=tuple(allowed), span=span)
-        triggers = [
-            trigger.model_copy(
-                update={
-                    "dependents": tuple(
-                        (part.unit(unit).path(mode), mode) for unit, mode in trigger.dependents
-                    )
-                }
-            )
-            for trigger in part.triggers
-        ]
-        self.model = part.with_nodes(nodes, tuple(triggers)).structure.part([self.root])
+        triggers = []
+        for trigger in cone.triggers:
+            paths = tuple((cone.unit(name).path(mode), mode) for name, mode in trigger.dependents)
+            triggers.append(trigger.model_copy(update={"dependents": paths}))
+        self.model = cone.with_nodes(nodes, tuple(triggers)).structure.part([self.root])
 
 
-def _may_need_two_states(part: Model, unit: Unit) -> bool:
+def _may_need_two_states(cone: Model, unit: Unit) -> bool:
     """Whether some gate other than an `or` sees different states of the unit through different inputs."""
-    structure = part.structure
-    views = {
-        unit.name,
-        *(n.name for n in part.nodes.values() if isinstance(n, InState) and n.unit == unit.name),
-    }
+    structure = cone.structure
+    views = {n.name for n in cone.nodes.values() if isinstance(n, InState) and n.unit == unit.name}
+    views.add(unit.name)
     for gate in structure.gates(*set(STATIC_GATES) - {GateKind.OR}):
         seen = [found for name in gate.inputs if (found := inputs_and_causes(structure, name) & views)]
         if len(seen) > 1 and len(set().union(*seen)) > 1:
@@ -245,8 +237,8 @@ def _may_need_two_states(part: Model, unit: Unit) -> bool:
     return False
 
 
-def _refuse_negated_causes(part: Model) -> None:
-    for node in part.below(trigger.cause for trigger in part.triggers):
+def _refuse_negated_causes(cone: Model) -> None:
+    for node in cone.below(trigger.cause for trigger in cone.triggers):
         if isinstance(node, Gate) and node.negates:
             raise NotExact(
                 f"cut sets cannot follow a trigger whose cause is negated by {node.title}", node.span

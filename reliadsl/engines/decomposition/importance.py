@@ -1,4 +1,4 @@
-"""The answer to `importance`, from the routes of the events."""
+"""The `importance` measure, from the unavailability of each event."""
 
 from collections.abc import Callable, Hashable
 
@@ -15,17 +15,17 @@ from reliadsl_compiler.ir.model import Model
 
 
 def importance(
-    part: Model,
+    cone: Model,
     subject: str,
-    route: Callable[[str], ModuleSolver],
+    solver: Callable[[str], ModuleSolver],
     solve: Callable[[Model, str], ModuleSolver],
     times: Array,
 ) -> Answer:
     """The measures of every event, and of every down state of a unit that has several.
 
-    `route` solves a node of the part, and `solve` one of another model.
+    `solver` solves a node of this model, and `solve` one of another model.
     """
-    ranked = Importance(part, subject)
+    ranked = Importance(cone, subject)
     solved: dict[Hashable, Probability] = {}
 
     def state_in(model: Model, name: str) -> Probability:
@@ -34,7 +34,7 @@ def importance(
         return solved[key]
 
     states = [
-        state_in(ranked.dependent[name].part, name) if name in ranked.dependent else route(name).state(times)
+        state_in(ranked.dependent[name].part, name) if name in ranked.dependent else solver(name).state(times)
         for name in ranked.events
     ]
     by_case = {
@@ -46,13 +46,13 @@ def importance(
     for name, state in zip(ranked.events, states, strict=True):
         if name in ranked.split:
             try:
-                own = [state_of(part.unit(name), down).state(times).true for down in ranked.split[name]]
+                own = [state_of(cone.unit(name), down).state(times).true for down in ranked.split[name]]
             except NotExact as refusal:
                 warnings.append(f"the importance of `{name}` is not split by mode: {refusal.reason}")
             else:
                 by_state[name] = (state, np.array(own))
     table = ranked.table(by_event, by_state, by_case)
-    title, reason = describe(part, subject)[0], None
+    title, reason = describe(cone, subject)[0], None
     if not all(np.isfinite(row["raw"]).all() for row in table.values()):
         reason = f"ratios to the unavailability of {title} are not finite where that is zero"
     elif not all(np.isfinite(row["rrw"]).all() for row in table.values()):

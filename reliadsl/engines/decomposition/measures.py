@@ -1,4 +1,4 @@
-"""Reading a measure off the route of its subject."""
+"""Each measure, computed from the solution of its subject."""
 
 import math
 from contextlib import suppress
@@ -17,7 +17,7 @@ from reliadsl_compiler.ir.queries import Measure, MeasureKind
 
 
 def check_finite(answer: Answer, model: Model, measure: Measure) -> None:
-    """Infinities and NaNs are meant where they arise, and none leaves without a reason."""
+    """Refuse an infinity or a NaN for which the answer gives no reason."""
     if answer.reason is None and not _is_finite(answer.value):
         title, span = describe(model, measure.subject)
         raise NotExact(f"for {title}, `{measure.name}` passes the range of floating point", span)
@@ -26,8 +26,8 @@ def check_finite(answer: Answer, model: Model, measure: Measure) -> None:
 def read(node: ModuleSolver, model: Model, measure: Measure) -> Answer:
     times = np.array(measure.times, dtype=np.float64)
 
-    def side(chance: Probability) -> Answer:
-        return Answer(chance.false if measure.traits.complement_of else chance.true)
+    def side(probability: Probability) -> Answer:
+        return Answer(probability.false if measure.traits.complement_of else probability.true)
 
     match measure.name:
         case MeasureKind.RELIABILITY | MeasureKind.UNRELIABILITY:
@@ -81,11 +81,9 @@ def _occupancy(node: ModuleSolver, unit: Unit, times: Array) -> dict[str, Array]
 
 def _is_finite(value: Array | dict[str, Array] | dict[str, dict[str, Array]]) -> bool:
     if isinstance(value, dict):
-        return all(_is_finite(part) for part in value.values())
+        return all(_is_finite(cone) for cone in value.values())
     return bool(np.isfinite(value).all())
 
-
-# MERGED: The mean and the quantiles of the time to the first failure, with a reason where they are infinite.
 
 _ROUNDING = 1e-12
 _RESOLUTION = 1e-13
@@ -107,12 +105,12 @@ def mean_life(node: Curves) -> Answer:
 
 
 def b_life(node: Curves, share: float) -> Answer:
-    """The first time by which the chance of a failure has reached the share."""
+    """A quantile of the time to first failure: the first time by which this share has failed."""
 
     def excess(times: Array) -> Array:
-        """Relative to the smaller of the share and its complement, each on its own side."""
-        chance = node.first_failure(times)
-        return chance.true / share - 1 if share <= 0.5 else 1 - chance.false / (1 - share)
+        """How far the share is exceeded, relative to the smaller of the share and its complement."""
+        probability = node.first_failure(times)
+        return probability.true / share - 1 if share <= 0.5 else 1 - probability.false / (1 - share)
 
     if excess(np.zeros(1))[0] >= -_ROUNDING:
         return Answer(np.zeros(1))

@@ -1,6 +1,6 @@
-"""Memo keys, under which like things are solved once whatever their names.
+"""Memo keys, under which things that differ only in their names are solved once.
 
-A key holds every field that it does not name, so a new field tells things apart until someone says otherwise.
+A key holds every field that it does not exclude by name, so a new field tells things apart by default.
 """
 
 from collections.abc import Hashable
@@ -21,7 +21,7 @@ _NOT_ALONE = ("cost", "crew", "dormancy", "standby")  # what a mode does not nee
 
 
 def component_key(component: Component) -> Hashable:
-    """All that bears on how a unit behaves when nothing acts on it."""
+    """All that bears on the behaviour of an independent unit."""
     return (
         fields_of(component, "name", "states", "modes", "transitions"),
         tuple(map(fields_of, component.states)),
@@ -33,10 +33,10 @@ def component_key(component: Component) -> Hashable:
     )
 
 
-def model_key(part: Model, subject: str) -> Hashable:
-    """Equal for two parts that differ only in names, and in no order that names decide."""
-    places = {name: place for place, name in enumerate(sorted(part.nodes, key=name_order))}
-    units = part.units
+def model_key(cone: Model, subject: str) -> Hashable:
+    """Equal for two models that differ only in names, provided that the names sort in the same order."""
+    indices = {name: index for index, name in enumerate(sorted(cone.nodes, key=name_order))}
+    units = cone.units
     crews: dict[Crew | None, Hashable] = {None: None}
     for crew in sorted({crew for unit in units for crew in unit.crews}, key=lambda c: name_order(c.name)):
         crews[crew] = len(crews), fields_of(crew, "name")
@@ -45,9 +45,9 @@ def model_key(part: Model, subject: str) -> Hashable:
 
     def of_node(node: Node) -> Hashable:
         if isinstance(node, Gate):
-            return fields_of(node, "name", "inputs"), tuple(places[name] for name in node.inputs)
+            return fields_of(node, "name", "inputs"), tuple(indices[name] for name in node.inputs)
         if isinstance(node, InState):
-            return places[node.unit], fields_of(node, "name", "unit")
+            return indices[node.unit], fields_of(node, "name", "unit")
         if not isinstance(node, Unit):
             return fields_of(node)
         component = node.component
@@ -69,11 +69,11 @@ def model_key(part: Model, subject: str) -> Hashable:
 
     triggers = tuple(
         (
-            places[trigger.cause],
-            tuple((places[unit], part.unit(unit).is_event or mode) for unit, mode in trigger.dependents),
+            indices[trigger.cause],
+            tuple((indices[unit], cone.unit(unit).is_event or mode) for unit, mode in trigger.dependents),
             fields_of(trigger, "cause", "dependents"),
         )
-        for trigger in part.triggers
+        for trigger in cone.triggers
     )
-    mutexes = tuple((tuple(places[name] for name in m.inputs), fields_of(m, "inputs")) for m in part.mutexes)
-    return places[subject], tuple(of_node(part.nodes[name]) for name in places), triggers, mutexes
+    mutexes = tuple((tuple(indices[name] for name in m.inputs), fields_of(m, "inputs")) for m in cone.mutexes)
+    return indices[subject], tuple(of_node(cone.nodes[name]) for name in indices), triggers, mutexes

@@ -1,4 +1,4 @@
-"""One module, and the engines that are asked about it in turn, measure by measure."""
+"""The solver of one module, which tries its engines in turn for each measure."""
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -22,7 +22,7 @@ _OF_FIRST_FAILURE = (
 
 @dataclass(frozen=True)
 class Specialist:
-    """An engine that knows of the first failure alone, or of all but that. It starts only for those."""
+    """An engine that is started only for measures of the first failure, or only for the other measures."""
 
     start: Engine
     first_failure: bool
@@ -40,19 +40,19 @@ class _Settled(NotExact):
 
 
 class ModuleSolver(Curves):
-    """What no engine answers itself is derived from the curves that they do give."""
+    """A measure that no engine gives directly is derived from the curves that the engines do give."""
 
-    unit: Unit | None = None  # if it is a unit with modes alone, on which nothing acts
+    unit: Unit | None = None  # set for an independent unit that has only failure modes
 
     def __init__(
         self,
         naming: tuple[str, Span | None],
         absorbing: bool,
         laws: Callable[[], Iterable[Law]],
-        shape: Callable[[], Hashable],
+        memo_key: Callable[[], Hashable],
         engines: Sequence[Engine],
     ) -> None:
-        self.shape = shape  # routes of one shape have the same curves
+        self.memo_key = memo_key  # modules with equal memo keys have the same curves
         self.title, self.span = naming
         self.absorbing = absorbing
         self._laws = laws
@@ -99,7 +99,7 @@ class ModuleSolver(Curves):
     def tail(self) -> tuple[float, float]:
         with suppress(NotExact):
             return cast(tuple[float, float], self.ask("tail"))
-        # What is sure to fail does so within a sum of lives, whose tail is no heavier than the heaviest.
+        # A time to certain failure is at most a sum of lives, so its tail is no heavier than theirs.
         heaviest = self.scales.heaviest_tail
         try:
             finite = self.ask("mttf") < math.inf
@@ -116,11 +116,11 @@ class ModuleSolver(Curves):
     def _ask(self, method: str, *arguments: Array, derive: bool = True) -> Any:
         refusals = []
         first = self._answered.get(method, 0)
-        for place in (*range(first, len(self._engines)), *range(first)):
-            if not _may_know(self._engines[place], method):
+        for index in (*range(first, len(self._engines)), *range(first)):
+            if not _may_know(self._engines[index], method):
                 continue
             try:
-                engine = self._start(place)
+                engine = self._start(index)
                 if getattr(type(engine), method, None) is getattr(Solution, method, None):
                     continue
                 found = getattr(engine, method)(*arguments)
@@ -129,7 +129,7 @@ class ModuleSolver(Curves):
             except NotExact as refusal:
                 refusals.append(refusal)
                 continue
-            self._answered[method] = place
+            self._answered[method] = index
             if engine.breakpoints:
                 self.breakpoints = tuple(sorted({*self.breakpoints, *engine.breakpoints}))
             return found
@@ -140,15 +140,15 @@ class ModuleSolver(Curves):
             raise
         except NotExact as refusal:
             refusals.append(refusal)
-        raise _most_telling(refusals or [self.refusal("this measure")])
+        raise _most_informative(refusals or [self.refusal("this measure")])
 
-    def _start(self, place: int) -> Solution:
-        if place not in self._started:
+    def _start(self, index: int) -> Solution:
+        if index not in self._started:
             try:
-                self._started[place] = self._engines[place]()
+                self._started[index] = self._engines[index]()
             except NotExact as refusal:
-                self._started[place] = refusal
-        engine = self._started[place]
+                self._started[index] = refusal
+        engine = self._started[index]
         if isinstance(engine, NotExact):
             raise engine.with_traceback(None)
         return engine
@@ -158,12 +158,12 @@ def _may_know(engine: Engine, method: str) -> bool:
     return not isinstance(engine, Specialist) or engine.first_failure == (method in _OF_FIRST_FAILURE)
 
 
-def _most_telling(refusals: list[NotExact]) -> NotExact:
+def _most_informative(refusals: list[NotExact]) -> NotExact:
     """The refusal of the smallest module, with the reasons of its engines."""
-    telling = [refusal for refusal in refusals if not isinstance(refusal, Unanswered)]
-    if not telling:
+    informative = [refusal for refusal in refusals if not isinstance(refusal, Unanswered)]
+    if not informative:
         return refusals[-1]
-    if isinstance(telling[0], _Settled):
-        return telling[0]
-    reasons = dict.fromkeys(refusal.reason for refusal in telling if not isinstance(refusal, _Settled))
-    return _Settled("; ".join(list(reasons)[:2]), telling[0].span)
+    if isinstance(informative[0], _Settled):
+        return informative[0]
+    reasons = dict.fromkeys(refusal.reason for refusal in informative if not isinstance(refusal, _Settled))
+    return _Settled("; ".join(list(reasons)[:2]), informative[0].span)

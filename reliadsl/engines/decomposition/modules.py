@@ -1,4 +1,4 @@
-"""Splitting a part into modules: nodes that share nothing with the rest, which sees only their truth."""
+"""Finding the modules of a fault tree: the subtrees that share nothing with the rest of it."""
 
 import itertools
 from collections import Counter, defaultdict
@@ -21,7 +21,7 @@ def is_static(node: Node) -> bool:
 
 
 def stands_alone(structure: Structure, unit: str) -> bool:
-    """Nothing acts on it. It may have a crew to itself, but not a trigger, which can fail it once mended."""
+    """Whether the unit is independent. It may have a crew to itself, but no trigger may fail it."""
     alone = set(structure.acting_on(unit)) <= {unit} and unit not in structure.failed_by
     return alone and SUPPORTS.accepts(structure.model)
 
@@ -37,7 +37,7 @@ def describe(model: Model, name: str) -> tuple[str, Span | None]:
 
 
 def absorbing_nodes(model: Model) -> set[str]:
-    """Those that are sure to stay true once they are."""
+    """The nodes that are sure to stay true once they are true."""
     found: set[str] = set()
     for node in model.bottom_up:
         if isinstance(node, Unit):
@@ -54,23 +54,23 @@ def absorbing_nodes(model: Model) -> set[str]:
 
 
 class Modules:
-    """The subject's part, with its `and` and `or` gates regrouped so that modules are as small as can be.
+    """A cone of influence, with its `and` and `or` gates regrouped so that modules are as small as can be.
 
     With `widest`, independent inputs are also nested so that no gate has more of them than that.
     """
 
-    def __init__(self, part: Model, subject: str, widest: int | None = None) -> None:
+    def __init__(self, cone: Model, subject: str, widest: int | None = None) -> None:
         self.subject = subject
         self._serial = itertools.count()
-        if not SUPPORTS.accepts(part):
-            self.model, self.structure, self.names = part, part.structure, {subject}
+        if not SUPPORTS.accepts(cone):
+            self.model, self.structure, self.names = cone, cone.structure, {subject}
             return
-        self.model, links = part, _links(part, part)
-        if (flat := _flattened(part, links, subject)).nodes != part.nodes:
-            self.model, links = flat, _links(flat, part)
+        self.model, links = cone, _links(cone, cone)
+        if (flat := _flattened(cone, links, subject)).nodes != cone.nodes:
+            self.model, links = flat, _links(flat, cone)
         blocks = _hanging_blocks(links, subject)
         if (grouped := self._regrouped(self.model, blocks, widest)).nodes != self.model.nodes:
-            self.model, links = grouped, _links(grouped, part)
+            self.model, links = grouped, _links(grouped, cone)
             blocks = _hanging_blocks(links, subject)
         self.structure = self.model.structure
         self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
@@ -80,7 +80,7 @@ class Modules:
         return absorbing_nodes(self.model)
 
     def gates_over_modules(self, root: str, transparent: Callable[[Gate], bool]) -> dict[str, Gate]:
-        """The transparent gates from a module down to the smallest modules that hide all else."""
+        """The gates for one BDD: transparent ones, from the root down to modules that hold the rest."""
         below = self.model.below([root])
         opaque: set[str] = set()
         for node in below:
@@ -124,17 +124,17 @@ class Modules:
         return replace(model, nodes=nodes)
 
 
-def _links(model: Model, part: Model) -> dict[str, list[str]]:
-    """What acts on each node of the part, once its static gates are regrouped. Constants tie nothing."""
+def _links(model: Model, cone: Model) -> dict[str, list[str]]:
+    """The dependencies of each node of `model`, which is `cone` regrouped. Constants are left out."""
     links = {}
     for name, node in model.nodes.items():
-        ends = model.reads(name) if is_static(node) else part.structure.acting_on(name)
+        ends = model.reads(name) if is_static(node) else cone.structure.acting_on(name)
         links[name] = [end for end in ends if end != name and end not in ("true", "false")]
     return links
 
 
 def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
-    """The links into what only their own start joins to the subject, numbered by biconnected component.
+    """The edges from each cut vertex into what it separates from the subject, by biconnected component.
 
     This is Hopcroft and Tarjan's search. networkx gives the components without their cut vertices.
     """
@@ -147,7 +147,7 @@ def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str
     rank, lowest = {subject: 0}, {subject: 0}  # in the order of discovery, and the least that it reaches
     path, unplaced = [(subject, iter(neighbours[subject]), 0)], [subject]
     while path:
-        name, rest, place = path[-1]
+        name, rest, index = path[-1]
         for other in rest:
             if other not in rank:
                 rank[other] = lowest[other] = len(rank)
@@ -161,8 +161,8 @@ def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str
                 head = path[-1][0]
                 lowest[head] = min(lowest[head], lowest[name])
                 if lowest[name] >= rank[head]:
-                    found.update({(head, member): rank[name] for member in unplaced[place:]})
-                    del unplaced[place:]
+                    found.update({(head, member): rank[name] for member in unplaced[index:]})
+                    del unplaced[index:]
     return found
 
 

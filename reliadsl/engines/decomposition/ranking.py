@@ -1,4 +1,4 @@
-"""The probabilities by which cut sets are ranked."""
+"""The probabilities by which minimal cut sets are ranked."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
@@ -42,27 +42,27 @@ class Ranking:
     """
 
     def __init__(
-        self, part: Model, subject: str, solver: Callable[[Model], Solver], served_by: Mapping[str, list[str]]
+        self, cone: Model, subject: str, solver: Callable[[Model], Solver], served_by: Mapping[str, list[str]]
     ) -> None:
-        """`served_by` also holds the units outside the part that want its crews."""
-        self._part, self._subject, self._solver = part, subject, solver
+        """`served_by` also holds the units outside the cone that want its crews."""
+        self._cone, self._subject, self._solver = cone, subject, solver
         self._served_by = served_by
         self._known: dict[Hashable, SetProbability] = {}
-        self._coins = coins(part, part.triggers)
-        self._causes = [{node.name for node in part.below([t.cause])} for t in part.triggers]
-        absorbing = absorbing_nodes(part) if part.triggers else set()
-        failed_by = part.structure.failed_by
-        # The nodes under a cause that passes, or whose dependents are mended.
+        self._coins = coins(cone, cone.triggers)
+        self._causes = [{node.name for node in cone.below([t.cause])} for t in cone.triggers]
+        absorbing = absorbing_nodes(cone) if cone.triggers else set()
+        failed_by = cone.structure.failed_by
+        # The nodes under a cause that can become false again, or whose dependents are repaired.
         self.sources = reachable(
-            (t.cause for t in part.triggers if not absorbing.issuperset([t.cause, *dict(t.dependents)])),
-            lambda name: [*part.reads(name), *(trigger.cause for trigger in failed_by.get(name, ()))],
+            (t.cause for t in cone.triggers if not absorbing.issuperset([t.cause, *dict(t.dependents)])),
+            lambda name: [*cone.reads(name), *(trigger.cause for trigger in failed_by.get(name, ()))],
         )
 
     def of_event(self, unit: Unit, state: str) -> SetProbability:
-        """That the unit is in the state by its own failure."""
+        """The probability that the unit is in the state by its own failure."""
         if unit.is_event and not unit.recovers:
             return SetProbability(-math.expm1(-unit.component.modes[0].life.hazard(RANKING_TIME)), True)
-        alone, name = self._part.with_nodes({unit.name: unit}), unit.name
+        alone, name = self._cone.with_nodes({unit.name: unit}), unit.name
         if not (unit.is_event and state in unit.component.down_names):
             name = f"{unit.name}.{state}"
             alone.nodes[name] = InState(name=name, unit=unit.name, state=state)
@@ -72,7 +72,7 @@ class Ranking:
         return self._unless_queueing(self._known[key], alone)
 
     def most_of_source(self, unit: Unit, state: str) -> float:
-        """However long its effects last, they are no more likely than that it has occurred."""
+        """An upper bound for a cause: its effects are no more likely than that it has ever occurred."""
         lives = [mode.life for mode in unit.component.modes if mode.name == state]
         ever = -math.expm1(-lives[0].hazard(RANKING_TIME)) if lives else 1.0
         return max(ever, self.of_event(unit, state).value)
@@ -89,33 +89,33 @@ class Ranking:
         return SetProbability(math.prod((f.value for f in factors), start=1.0), all(f.exact for f in factors))
 
     def _with_only(self, states: dict[str, str]) -> tuple[Model | bool, set[str]]:
-        """The part in which only these events occur, and the units that triggers still link in it."""
-        part = self._part
-        tossed = states.keys() & set(self._coins)
+        """The model in which only these events occur, and the units that triggers still link in it."""
+        cone = self._cone
+        drawn = states.keys() & set(self._coins)
         usable = [
             (trigger, causes)
-            for trigger, causes, coin in zip(part.triggers, self._causes, self._coins, strict=True)
-            if not (tossed and coin and coin not in tossed)
+            for trigger, causes, coin in zip(cone.triggers, self._causes, self._coins, strict=True)
+            if not (drawn and coin and coin not in drawn)
         ]
         linked = reachable(
             (name for name in states if any(name in causes for _, causes in usable)),
             lambda name: [unit for t, causes in usable if name in causes for unit, _ in t.dependents],
         )
-        nodes = dict(part.nodes)
-        for unit in map(part.unit, linked):
+        nodes = dict(cone.nodes)
+        for unit in map(cone.unit, linked):
             component, state = unit.component, states.get(unit.name)
             modes = {mode.name for mode in component.modes}
             if state is None or state in modes:
                 unit = unit.model_copy(update={"component": component.model_copy(update={"transitions": ()})})
             nodes[unit.name] = without_own_failures(unit, modes - {state})
-        for unit in part.units:
+        for unit in cone.units:
             if unit.name not in linked and unit.crews:  # it must not join the queue
                 nodes[unit.name] = event(
                     unit.name, Mode(name="", life=_INSTANT, restore=Restore(), span=unit.span)
                 )
-        truths = truths_in(part, {u.name: states.get(u.name) for u in part.units if u.name not in linked})
-        model = replace(part, nodes=nodes, triggers=tuple(trigger for trigger, _ in usable))
-        return conditioned(model, self._subject, truths), linked | tossed
+        truths = truths_in(cone, {u.name: states.get(u.name) for u in cone.units if u.name not in linked})
+        model = replace(cone, nodes=nodes, triggers=tuple(trigger for trigger, _ in usable))
+        return conditioned(model, self._subject, truths), linked | drawn
 
     def _of_linked(self, model: Model | bool) -> SetProbability:
         if isinstance(model, bool):
@@ -138,13 +138,12 @@ class Ranking:
         return found._replace(exact=found.exact and all(name in model.nodes for name in rivals))
 
     def _first_exact(self, forms: Iterator[Model | float], name: str, exact: bool = True) -> SetProbability:
-        """Only the first form is the real one. What none of them answers is taken as certain."""
+        """Solve the first form that can be. Only the first is exact, and if none is solved the bound is 1."""
         for form in forms:
             with suppress(NotExact):
-                value = (
-                    form if isinstance(form, float) else self._solve(form, MeasureKind.UNAVAILABILITY, name)
-                )
-                return SetProbability(value, exact)
+                if isinstance(form, Model):
+                    form = self._solve(form, MeasureKind.UNAVAILABILITY, name)
+                return SetProbability(form, exact)
             exact = False
         return SetProbability(1.0, False)
 
@@ -174,26 +173,22 @@ class Ranking:
             elif isinstance(node, Unit) and node.name in struck:
                 if not (repair := node.component.mode(struck[node.name]).effective_repair) or repair.steps:
                     return None
-                mended = f"{node.name}#mended"
-                nodes[mended] = event(
-                    mended, Mode(name=mended, life=repair, restore=Restore(), span=node.span)
+                repaired = f"{node.name}#mended"
+                nodes[repaired] = event(
+                    repaired, Mode(name=repaired, life=repair, restore=Restore(), span=node.span)
                 )
-                nodes[node.name] = Gate(name=node.name, kind=GateKind.NOT, inputs=(mended,), span=node.span)
+                nodes[node.name] = Gate(name=node.name, kind=GateKind.NOT, inputs=(repaired,), span=node.span)
                 repairs[repair] = node
             elif not isinstance(node, Gate) or node.negates:
                 return None
         rate = life.rate * trigger.chance
         with suppress(NotExact):
-            down = (
-                rate
-                * RANKING_TIME
-                * self._solve(self._part.with_nodes(nodes), MeasureKind.MEAN_UNAVAILABILITY, self._subject)
-            )
+            mean = self._solve(self._cone.with_nodes(nodes), MeasureKind.MEAN_UNAVAILABILITY, self._subject)
+            down = rate * RANKING_TIME * mean
             longest = max(LeastLife([law], unit).mttf() for law, unit in repairs.items())
-            # Members that are mended together are one alternating renewal process, which soon settles.
-            as_one = (
-                [law.is_fixed for law in repairs] == [True] and longest < RANKING_TIME / 20 and down < 0.1
-            )
+            # Members that are repaired together are one alternating renewal process, which soon settles.
+            together = [law.is_fixed for law in repairs] == [True]
+            as_one = together and longest < RANKING_TIME / 20 and down < 0.1
             return SetProbability(down / (1 + down), as_one or rate * longest < _RARE_OVERLAP)
         return None
 

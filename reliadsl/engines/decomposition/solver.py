@@ -1,4 +1,4 @@
-"""The measures of a subject without maintenance, from the routes of its modules."""
+"""Solving a subject without maintenance by modules: which engines each module goes to, and in what order."""
 
 from collections.abc import Callable, Hashable, Iterator
 from functools import cached_property, partial
@@ -22,8 +22,6 @@ from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
 from reliadsl_compiler.ir.queries import Measure, Traits
 
-# MERGED: Which engines each module of a part goes to, and in what order.
-
 MAX_NESTING = 25  # of dynamic gates, for quadrature
 SUPPORTS = Supports(
     "solving by modules",
@@ -35,65 +33,73 @@ SUPPORTS = Supports(
 
 
 class Decomposition:
-    def __init__(self, part: Model, subject: str) -> None:
-        SUPPORTS.check(part)
-        self._modules = Modules(part, subject)
+    def __init__(self, cone: Model, subject: str) -> None:
+        SUPPORTS.check(cone)
+        self._modules = Modules(cone, subject)
         self._model = self._modules.model
-        self._routes: dict[str, ModuleSolver] = {}
-        self._parts: dict[str, Model] = {}
-        self._in_fleets: dict[str, Solution] = {}
-        self.root = self.route(subject)
+        self._solvers: dict[str, ModuleSolver] = {}
+        self._cones: dict[str, Model] = {}
+        self._batched: dict[str, Solution] = {}
+        self._component_keys: dict[int, Hashable] = {}
+        self.root = self.solver(subject)
 
-    def route(self, name: str) -> ModuleSolver:
+    def solver(self, name: str) -> ModuleSolver:
         """The solution of a node, together with all that acts on it."""
-        if name not in self._routes:
+        if name not in self._solvers:
             if name in self._modules.names:
-                self._routes[name] = self._new_route(name)
+                self._solvers[name] = self._new_solver(name)
             else:
-                self._routes[name] = Decomposition(self._modules.structure.part([name]), name).root
-        return self._routes[name]
+                self._solvers[name] = Decomposition(self._modules.structure.part([name]), name).root
+        return self._solvers[name]
 
-    def _new_route(self, name: str) -> ModuleSolver:
+    def _new_solver(self, name: str) -> ModuleSolver:
         node = self._model.nodes[name]
         unit = self._lone_unit(node.unit if isinstance(node, InState) else name)
         if isinstance(node, InState) and unit and unit.component.down_names == [node.state]:
-            return self.route(unit.name)
-        part = partial(self._part, name)
+            return self.solver(unit.name)
+        cone = partial(self._cone, name)
         engines: list[Engine] = []
-        route = ModuleSolver(
+        solver = ModuleSolver(
             describe(self._model, name),
             name in self._modules.absorbing,
-            lambda: laws_of([unit] if unit else part().nodes.values()),
-            lambda: _lone_shape(unit, node) if unit else model_key(part(), name),
+            lambda: laws_of([unit] if unit else cone().nodes.values()),
+            lambda: self._unit_key(unit, node) if unit else model_key(cone(), name),
             engines,
         )
         if is_static(node) or isinstance(node, Constant):
-            life, states = (partial(self._combination, route, name, first) for first in (True, False))
-            if route.absorbing:
+            life, states = (partial(self._combination, solver, name, first) for first in (True, False))
+            if solver.absorbing:
                 engines.append(life)
             else:
-                fleet = partial(self._from_fleet, route, name)
-                engines += [Specialist(life, True), Specialist(states, False), Specialist(fleet, True)]
+                batch = partial(self._from_batch, solver, name)
+                engines += [Specialist(life, True), Specialist(states, False), Specialist(batch, True)]
         elif isinstance(node, Unit) and unit:
             if has_modes_alone(unit.component):
-                route.unit = unit
+                solver.unit = unit
                 engines.append(lambda: UnitSolution(unit))
         elif isinstance(node, InState) and unit:
-            if has_modes_alone(unit.component) and route.absorbing and not unit.recovers:
+            if has_modes_alone(unit.component) and solver.absorbing and not unit.recovers:
                 engines.append(lambda: ModeSolution(UnitSolution(unit), node.state))
         elif isinstance(node, Unit) and len(alike := self._crew_mates_like(node)) > 1:
-            engines.append(lambda: _one_of_many(part(), node, alike))
-        engines += [lambda: _markov(part(), name), lambda: self._quadrature(part(), name)]
-        return route
+            engines.append(lambda: _one_of_many(cone(), node, alike))
+        engines += [lambda: _markov(cone(), name), lambda: self._quadrature(cone(), name)]
+        return solver
 
-    def _part(self, name: str) -> Model:
-        if name not in self._parts:
-            self._parts[name] = self._modules.structure.part([name])
-        return self._parts[name]
+    def _cone(self, name: str) -> Model:
+        if name not in self._cones:
+            self._cones[name] = self._modules.structure.part([name])
+        return self._cones[name]
 
     def _lone_unit(self, name: str) -> Unit | None:
         node = self._model.nodes[name]
         return node if isinstance(node, Unit) and stands_alone(self._modules.structure, name) else None
+
+    def _unit_key(self, unit: Unit, node: Node) -> Hashable:
+        component = unit.component
+        if id(component) not in self._component_keys:
+            self._component_keys[id(component)] = component_key(component)
+        state = component.state_names.index(node.state) if isinstance(node, InState) else None
+        return self._component_keys[id(component)], state
 
     def _crew_mates_like(self, unit: Unit) -> list[str]:
         served = self._modules.structure.served_by
@@ -101,7 +107,7 @@ class Decomposition:
         kind = component_key(unit.component)
         return [mate.name for mate in mates if component_key(mate.component) == kind]
 
-    def _combination(self, route: ModuleSolver, name: str, first_failure: bool) -> Solution:
+    def _combination(self, solver: ModuleSolver, name: str, first_failure: bool) -> Solution:
         modules = self._modules
 
         def transparent(gate: Gate) -> bool:
@@ -111,35 +117,35 @@ class Decomposition:
 
         gates = modules.gates_over_modules(name, transparent)
         if not gates and not isinstance(self._model.nodes[name], Constant):
-            raise Unanswered(f"the inputs of {route.title} cannot be solved one by one", route.span)
+            raise Unanswered(f"the inputs of {solver.title} cannot be solved independently", solver.span)
         if first_failure:
-            self._form_fleets(events_of(gates, name))
+            self._solve_in_batches(events_of(gates, name))
         kind = FirstFailureCombination if first_failure else StateCombination
-        return kind(route, Logic(name, gates, modules.names, self.route))
+        return kind(solver, Logic(name, gates, modules.names, self.solver))
 
-    def _form_fleets(self, inputs: list[str]) -> None:
+    def _solve_in_batches(self, inputs: list[str]) -> None:
         nodes, absorbing = self._model.nodes, self._modules.absorbing
         groups = [name for name in inputs if is_static(nodes[name]) and name not in absorbing]
         if len(groups) > 1:
             from reliadsl.engines.ctmc.batched import solve_batched
 
-            self._in_fleets |= solve_batched({name: self._part(name) for name in groups})
+            self._batched |= solve_batched({name: self._cone(name) for name in groups})
 
-    def _from_fleet(self, route: ModuleSolver, name: str) -> Solution:
-        if name not in self._in_fleets:
-            raise route.refusal("this measure")
-        return self._in_fleets[name]
+    def _from_batch(self, solver: ModuleSolver, name: str) -> Solution:
+        if name not in self._batched:
+            raise solver.refusal("this measure")
+        return self._batched[name]
 
-    def _quadrature(self, part: Model, name: str) -> Solution:
+    def _quadrature(self, cone: Model, name: str) -> Solution:
         if self._nesting[name] > MAX_NESTING:
-            title, span = describe(part, name)
+            title, span = describe(cone, name)
             raise NotExact(f"dynamic gates nest more than {MAX_NESTING} deep in {title}", span)
-        for unit in part.nodes.values():
+        for unit in cone.nodes.values():
             if isinstance(unit, Unit) and unit.crews:
                 raise Unanswered(f"`{unit.name}` may wait for a crew", unit.span)
         from reliadsl.engines.quadrature.solve import solve
 
-        return solve(part, name, self.route, lambda other, root: Decomposition(other, root).root)
+        return solve(cone, name, self.solver, lambda other, root: Decomposition(other, root).root)
 
     @cached_property
     def _nesting(self) -> dict[str, int]:
@@ -151,79 +157,74 @@ class Decomposition:
 
 
 def state_of(unit: Unit, state: str) -> ModuleSolver:
-    """Whether a unit on which nothing acts is in that state."""
-    probe = InState(name=f"{unit.name}.{state}", unit=unit.name, state=state)
-    return Decomposition(Model({unit.name: unit, probe.name: probe}, None), probe.name).root
+    """The solution for one state of an independent unit."""
+    node = InState(name=f"{unit.name}.{state}", unit=unit.name, state=state)
+    return Decomposition(Model({unit.name: unit, node.name: node}, None), node.name).root
 
 
-def _lone_shape(unit: Unit, node: Node) -> Hashable:
-    place = unit.component.state_names.index(node.state) if isinstance(node, InState) else None
-    return component_key(unit.component), place
-
-
-def _markov(part: Model, name: str) -> Solution:
+def _markov(cone: Model, name: str) -> Solution:
     from reliadsl.engines.ctmc.solve import solve
 
-    return solve(part, name)
+    return solve(cone, name)
 
 
-def _one_of_many(part: Model, unit: Unit, alike: list[str]) -> Solution:
+def _one_of_many(cone: Model, unit: Unit, alike: list[str]) -> Solution:
     from reliadsl.engines.ctmc.lumped import OneOfMany
 
-    return OneOfMany(part, unit, alike)
+    return OneOfMany(cone, unit, alike)
 
 
 class _Subject:
-    """One node's part, as it stands and with its triggers as static logic."""
+    """One node's cone of influence, as it stands and with its triggers as static logic."""
 
-    def __init__(self, part: Model, name: str) -> None:
+    def __init__(self, cone: Model, name: str) -> None:
         self._name = name
-        self._part = part
-        self._static = static_triggers(part)
+        self._cone = cone
+        self._static = static_triggers(cone)
 
     @cached_property
     def until_first_failure(self) -> "_Subject":
-        part = until_first_failure(self._part, self._name)
-        return self if part is self._part else _Subject(part, self._name)
+        cone = until_first_failure(self._cone, self._name)
+        return self if cone is self._cone else _Subject(cone, self._name)
 
     @cached_property
     def static_form(self) -> tuple[Model, str]:
-        return rewritten(self._part, self._name, self._static)
+        return rewritten(self._cone, self._name, self._static)
 
     @cached_property
-    def static_plan(self) -> Decomposition:
-        return Decomposition(*self.static_form) if self._static else self._plan
+    def static_decomposition(self) -> Decomposition:
+        return Decomposition(*self.static_form) if self._static else self._decomposition
 
     @cached_property
-    def _plan(self) -> Decomposition:
-        return Decomposition(self._part, self._name)
+    def _decomposition(self) -> Decomposition:
+        return Decomposition(self._cone, self._name)
 
-    def plans(self, measure: Traits) -> Iterator[Callable[[], Decomposition]]:
+    def decompositions(self, measure: Traits) -> Iterator[Callable[[], Decomposition]]:
         if self._static and self._keeps(measure):
-            yield lambda: self.static_plan
-        yield lambda: self._plan
+            yield lambda: self.static_decomposition
+        yield lambda: self._decomposition
 
     def _keeps(self, measure: Traits) -> bool:
-        """Static logic keeps every state, but not the steps within an instant, nor whose fault they are."""
+        """Triggers as gates keep every state, but not the order or the causes of simultaneous failures."""
         if measure.concern == "state":
             return True
         if measure.concern == "unit states":
-            return len(self._part.unit(self._name).component.state_names) == 2
-        if any(isinstance(node, Gate) and node.negates for node in self._part.nodes.values()):
+            return len(self._cone.unit(self._name).component.state_names) == 2
+        if any(isinstance(node, Gate) and node.negates for node in self._cone.nodes.values()):
             return False
         return measure.keyed_by != "cause" or all(
             trigger.beta is not None
-            and self._part.unit(trigger.cause).component.modes[0].life.family.memoryless
+            and self._cone.unit(trigger.cause).component.modes[0].life.family.memoryless
             for trigger in self._static
         )
 
 
-def _solve(part: Model, name: str) -> ModuleSolver:
-    return _Subject(part, name).static_plan.root
+def _solve(cone: Model, name: str) -> ModuleSolver:
+    return _Subject(cone, name).static_decomposition.root
 
 
 class ModularSolver:
-    """Keeps the plan of each subject, for its next measure."""
+    """Keeps the decomposition of each subject, for its next measure."""
 
     def __init__(self, model: Model) -> None:
         self.model = without_idle_crews(model)
@@ -235,9 +236,9 @@ class ModularSolver:
         subject, refusals = self._subject(measure.subject), []
         if measure.traits.concern == "first failure":
             subject = subject.until_first_failure
-        for plan in subject.plans(measure.traits):
+        for decompose in subject.decompositions(measure.traits):
             try:
-                return read(plan().root, self.model, measure)
+                return read(decompose().root, self.model, measure)
             except NotExact as refusal:
                 refusals.append(refusal)
         raise refusals[0]
@@ -246,7 +247,9 @@ class ModularSolver:
         from reliadsl.engines.decomposition.importance import importance
 
         subject = self._subject(measure.subject)
-        return importance(*subject.static_form, subject.static_plan.route, _solve, np.array(measure.times))
+        return importance(
+            *subject.static_form, subject.static_decomposition.solver, _solve, np.array(measure.times)
+        )
 
     def _subject(self, name: str) -> _Subject:
         if name not in self._subjects:

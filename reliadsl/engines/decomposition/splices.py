@@ -1,9 +1,13 @@
-"""Which measures stay exact beside a spliced law. The exact engines take every law to have a density."""
+"""Which measures stay exact with a spliced law: a fitted power-law tail over an empirical body.
+
+Such a law has no density, which the exact engines otherwise assume.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
+from reliadsl.engines.decomposition.conditioning import with_modes
 from reliadsl.engines.decomposition.crews import fatal_nodes
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.gates import GateKind
@@ -14,26 +18,22 @@ from reliadsl_compiler.lowering.forms import features_of
 _OF_SURVIVAL = (MeasureKind.RELIABILITY, MeasureKind.UNRELIABILITY)
 
 
-class Splices:
-    def __init__(self, model: Model) -> None:
-        self._structure = model.structure
+def stand_in(model: Model, measure: Measure) -> Model | None:
+    """A model with the same answer and no spliced law, or None if the model itself will do.
 
-    def stand_in(self, measure: Measure) -> Model | None:
-        """A model with the same answer and no spliced law, or None if the model itself will do.
-
-        Raises NotExact where there is neither.
-        """
-        if measure.traits.follows_from_model:
-            return None
-        part = self._structure.part([measure.subject])
-        units = part.units
-        spliced = [unit for unit in units if _spliced(*_repairs(unit), *_other_laws(unit))]
-        if not spliced or _reads_survival_alone(part, units, measure):
-            return None
-        if _means_decide(part, units, measure) or _fails_before_repair(part, units, spliced, measure):
-            return replace(part, nodes=part.nodes | {u.name: _smoothed(u) for u in spliced})
-        reason = f"`{spliced[0].name}` has a fitted `powerlaw`, which keeps the observed times below `xmin`"
-        raise NotExact(reason, spliced[0].span)
+    Raises NotExact where there is neither.
+    """
+    if measure.traits.follows_from_model:
+        return None
+    cone = model.structure.part([measure.subject])
+    units = cone.units
+    spliced = [unit for unit in units if _spliced(*_repairs(unit), *_other_laws(unit))]
+    if not spliced or _reads_survival_alone(cone, units, measure):
+        return None
+    if _means_decide(cone, units, measure) or _fails_before_repair(cone, units, spliced, measure):
+        return replace(cone, nodes=cone.nodes | {u.name: _smoothed(u) for u in spliced})
+    reason = f"`{spliced[0].name}` has a fitted `powerlaw`, which keeps the observed times below `xmin`"
+    raise NotExact(reason, spliced[0].span)
 
 
 def _spliced(*laws: Law | None) -> bool:
@@ -49,15 +49,15 @@ def _other_laws(unit: Unit) -> list[Law | None]:
     return laws + [step.law for step in unit.component.transitions] + [work.duration for work in unit.work]
 
 
-def _independent(part: Model, units: list[Unit]) -> bool:
+def _independent(cone: Model, units: list[Unit]) -> bool:
     """Nothing acts on any unit, and each has modes alone."""
-    return not features_of(part) and not any(u.component.transitions or u.component.decision for u in units)
+    return not features_of(cone) and not any(u.component.transitions or u.component.decision for u in units)
 
 
-def _reads_survival_alone(part: Model, units: list[Unit], measure: Measure) -> bool:
+def _reads_survival_alone(cone: Model, units: list[Unit], measure: Measure) -> bool:
     """The answer is Boolean arithmetic on each life's survival at one time."""
-    nodes = part.nodes.values()
-    if not _independent(part, units) or any(
+    nodes = cone.nodes.values()
+    if not _independent(cone, units) or any(
         isinstance(node, InState) or (isinstance(node, Gate) and node.negates) for node in nodes
     ):
         return False
@@ -68,12 +68,12 @@ def _reads_survival_alone(part: Model, units: list[Unit], measure: Measure) -> b
     return measure.name in _OF_SURVIVAL or measure.traits.reads_one_state
 
 
-def _means_decide(part: Model, units: list[Unit], measure: Measure) -> bool:
+def _means_decide(cone: Model, units: list[Unit], measure: Measure) -> bool:
     """In the long run, an alternating renewal process shows only its mean times."""
-    if not _independent(part, units):
+    if not _independent(cone, units):
         return False
     modes = [mode for unit in units for mode in unit.component.modes]
-    if measure.name == MeasureKind.MTTF and len(part.nodes) == len(modes) == 1:
+    if measure.name == MeasureKind.MTTF and len(cone.nodes) == len(modes) == 1:
         return True
     return (measure.traits.concern, measure.traits.when) == ("state", "long run") and all(
         (mode.life.family.memoryless or mode.restore == Restore())
@@ -84,26 +84,21 @@ def _means_decide(part: Model, units: list[Unit], measure: Measure) -> bool:
     )
 
 
-def _fails_before_repair(part: Model, units: list[Unit], spliced: list[Unit], measure: Measure) -> bool:
+def _fails_before_repair(cone: Model, units: list[Unit], spliced: list[Unit], measure: Measure) -> bool:
     """Only repairs are spliced, and none can start before the subject's first failure."""
     if measure.traits.concern != "first failure" or any(w.duration for unit in units for w in unit.work):
         return False
-    direct = fatal_nodes(part, measure.subject)
+    direct = fatal_nodes(cone, measure.subject)
     return all(unit.name in direct and not _spliced(*_other_laws(unit)) for unit in spliced)
 
 
 def _smoothed(unit: Unit) -> Unit:
-    modes = tuple(
-        mode.model_copy(
-            update={
-                role: _with_same_mean(law)
-                for role, law in (("life", mode.life), ("repair", mode.repair), ("standby", mode.standby))
-                if law and law.steps
-            }
-        )
-        for mode in unit.component.modes
-    )
-    return unit.model_copy(update={"component": unit.component.model_copy(update={"modes": modes})})
+    modes = []
+    for mode in unit.component.modes:
+        laws = {"life": mode.life, "repair": mode.repair, "standby": mode.standby}
+        smooth = {field: _with_same_mean(law) for field, law in laws.items() if law and law.steps}
+        modes.append(mode.model_copy(update=smooth))
+    return with_modes(unit, modes)
 
 
 def _with_same_mean(law: Law) -> Law:

@@ -1,4 +1,4 @@
-"""Triggers and common causes as static logic: a dependent is down by itself, or because a cause is true."""
+"""Rewriting triggers and common causes as gates: a dependent is down by itself, or as a cause is true."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -34,56 +34,57 @@ def event(name: str, mode: Mode) -> Unit:
     return Unit(name=name, component=component, is_event=True, span=mode.span)
 
 
-def chance_event(name: str, chance: float, span: Span) -> Unit:
-    law = Law(name="probability", arguments=(chance,))
+def probability_event(name: str, probability: float, span: Span) -> Unit:
+    law = Law(name="probability", arguments=(probability,))
     return event(name, Mode(name=name, life=law, restore=Restore(), span=span))
 
 
-def static_triggers(part: Model) -> list[Trigger]:
-    """Those whose rewriting leaves the state of every node as it was.
+def static_triggers(cone: Model) -> list[Trigger]:
+    """The triggers whose rewriting leaves the state of every node as it was.
 
     The cause must stay true, the dependents must stay down, and nothing may see the order within an instant.
     """
-    if not (part.triggers and SUPPORTS.accepts(part)):
+    if not (cone.triggers and SUPPORTS.accepts(cone)):
         return []
-    structure, absorbing = part.structure, absorbing_nodes(part)
-    by_state = {node.unit for node in part.nodes.values() if isinstance(node, InState)}
+    structure, absorbing = cone.structure, absorbing_nodes(cone)
+    by_state = {node.unit for node in cone.nodes.values() if isinstance(node, InState)}
 
     def plain(name: str) -> bool:
-        component = part.unit(name).component
+        component = cone.unit(name).component
         return name in absorbing and name not in by_state and not component.transitions
 
     waiting = [gate.name for gate in structure.gates(*DYNAMIC_GATES)]
-    waiting += [source for mutex in part.mutexes for source in mutex.inputs]
-    for trigger in part.triggers:
+    waiting += [source for mutex in cone.mutexes for source in mutex.inputs]
+    for trigger in cone.triggers:
         if trigger.cause not in absorbing or not all(plain(unit) for unit, _ in trigger.dependents):
             waiting += [unit for unit, _ in trigger.dependents]
     dynamic: set[str] = set()
     while waiting:
         if (name := waiting.pop()) not in dynamic:
             dynamic.add(name)
-            waiting += part.reads(name)
+            waiting += cone.reads(name)
             for trigger in structure.failed_by.get(name, ()):
                 waiting += [trigger.cause, *(unit for unit, _ in trigger.dependents)]
-    return [trigger for trigger in part.triggers if trigger.dependents[0][0] not in dynamic]
+    return [trigger for trigger in cone.triggers if trigger.dependents[0][0] not in dynamic]
 
 
-def rewritten(part: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[Model, str]:
-    """The part with gates in place of these triggers, and the subject's name in it.
+def rewritten(cone: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[Model, str]:
+    """The model with gates in place of these triggers, and the subject's name in it.
 
-    A dependent keeps its name for its own failure. A coin is an event named `(coin of CAUSE)`.
+    A dependent keeps its name for its own failure. Whether a trigger with a probability takes effect is an
+    event too, which results name `(coin of CAUSE)`.
     """
     if not triggers:
-        return part, subject
+        return cone, subject
     struck = {unit: f"{unit}#struck" for trigger in triggers for unit, _ in trigger.dependents}
-    nodes = {name: _reading(node, struck) for name, node in part.nodes.items()}
+    nodes = {name: _reading(node, struck) for name, node in cone.nodes.items()}
     causes = defaultdict(list)
-    for trigger, coin in zip(triggers, coins(part, triggers), strict=True):
+    for trigger, coin in zip(triggers, coins(cone, triggers), strict=True):
         cause = struck.get(trigger.cause, trigger.cause)
         if trigger.chance == 0:
             nodes[cause := "false"] = Constant(name="false")
         elif coin:
-            nodes[coin] = chance_event(coin, trigger.chance, trigger.span)
+            nodes[coin] = probability_event(coin, trigger.chance, trigger.span)
             both = Gate(
                 name=f"{trigger.cause}#{coin}", kind=GateKind.AND, inputs=(cause, coin), span=trigger.span
             )
@@ -92,17 +93,17 @@ def rewritten(part: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[M
             causes[unit].append(cause)
     for unit, name in struck.items():
         inputs = tuple(dict.fromkeys([unit, *causes[unit]]))
-        nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=inputs, span=part.unit(unit).span)
+        nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=inputs, span=cone.unit(unit).span)
     gone = set(map(id, triggers))
-    kept = tuple(trigger for trigger in part.triggers if id(trigger) not in gone)
-    model = replace(part, nodes=nodes, triggers=kept)
+    kept = tuple(trigger for trigger in cone.triggers if id(trigger) not in gone)
+    model = replace(cone, nodes=nodes, triggers=kept)
     subject = struck.get(subject, subject)
     return _without_cycles(model, set(struck.values())).structure.part([subject]), subject
 
 
-def coins(part: Model, triggers: Sequence[Trigger]) -> list[str]:
+def coins(cone: Model, triggers: Sequence[Trigger]) -> list[str]:
     """The name of each trigger's coin. It is empty where the outcome is sure."""
-    names, taken = [], set(part.nodes)
+    names, taken = [], set(cone.nodes)
     for trigger in triggers:
         coin = f"(coin of {trigger.cause})" if 0 < trigger.chance < 1 else ""
         while coin and coin in taken:

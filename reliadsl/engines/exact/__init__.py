@@ -1,1 +1,1 @@
-"""Exact answers: closed forms, and numerical solutions with a controlled error."""
+"""What the exact engines share: their interface, numerical integration, and the laws over arrays."""

@@ -1,4 +1,4 @@
-"""What follows from a node's curves by integration, whichever engine gives them."""
+"""The measures that follow from a node's curves by integration, and the time scales of its laws."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -11,8 +11,6 @@ from reliadsl.engines.exact.integration import ACCEPTED, RATIO, NoConvergence, R
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Law, Node, Unit
-
-# MERGED: Where on the time axis a set of laws makes things happen.
 
 EARLIEST, LATEST = 1e-280, 1e280
 _QUANTILES = (1e-12, 1e-6, 1e-3, 0.1, 0.7, 2.0, 7.0, 14.0, 28.0)  # as cumulative hazards
@@ -27,6 +25,8 @@ def laws_of(nodes: Iterable[Node]) -> Iterator[Law]:
 
 
 class Scales:
+    """Where on the time axis a set of laws has its mass, which tells an integration where to sample."""
+
     def __init__(self, laws: Iterable[Law]) -> None:
         self.laws = list(dict.fromkeys(laws))
 
@@ -41,7 +41,7 @@ class Scales:
 
     @cached_property
     def longest(self) -> float:
-        """A time that each law passes with a chance of 1e-20, unless it never ends."""
+        """A time that each law passes with a probability of 1e-20, unless it never ends."""
         return min(max(self._times_after(46.0), default=1.0), LATEST)
 
     @cached_property
@@ -56,22 +56,17 @@ class Scales:
 
     def marks(self, end: float) -> list[float]:
         """Times up to `end` so placed that no law has most of its mass in a small share of one gap."""
-        return (
-            [*ladder(self.shortest, end).tolist(), *(time for time in self._narrow if time < end)]
-            if end
-            else []
-        )
+        if not end:
+            return []
+        return [*ladder(self.shortest, end).tolist(), *(time for time in self._narrow if time < end)]
 
     @cached_property
     def _narrow(self) -> list[float]:
         found: list[float] = []
         for law in self.laws:
             start = law.hazard(0.0)
-            if (
-                start < math.inf
-                and law.tail_index
-                and law.inverse(start + 2) < 1.3 * law.inverse(start + 0.1)
-            ):
+            ends = start < math.inf and law.tail_index
+            if ends and law.inverse(start + 2) < 1.3 * law.inverse(start + 0.1):
                 found += [law.inverse(start + hazard) for hazard in _QUANTILES]
         return found
 
@@ -82,7 +77,7 @@ class Scales:
 
 
 FOREVER = np.array([math.inf])
-SMALLEST = 1e-280  # below this a chance may have lost digits to underflow
+SMALLEST = 1e-280  # below this a probability may have lost digits to underflow
 _NEGLIGIBLE = 1e-12
 
 
@@ -113,7 +108,7 @@ class Curves(Solution):
         raise self.refusal("its mean time to failure")
 
     def hazard(self, times: Array) -> Array:
-        """Of the first failure, leaving out jumps. NaN where survival is zero or too small to divide by."""
+        """The hazard of the first failure without its jumps. NaN where survival is too small to divide by."""
         survival = self.first_failure(times).false
         return self.density(times) / np.where(survival > SMALLEST, survival, math.nan)
 
@@ -159,7 +154,7 @@ class Curves(Solution):
             if rest > _NEGLIGIBLE * reached or not end:
                 end = time * RATIO
             last = survival < SMALLEST or time > LATEST
-            # A small chance of a very long life can carry the mean, so look as far as any law reaches.
+            # A small probability of a very long life can carry the mean, so look as far as any law reaches.
             if rest <= _NEGLIGIBLE * reached and (last or time > self.scales.longest):
                 return end, 0.0
             if last:

@@ -13,8 +13,8 @@ from reliadsl.engines.exact.solution import Answer, Mask, NotExact
 from reliadsl.results.estimates import Array
 
 _INSTANT = 1e-12  # times that differ by less than this share are one
-_FLAT = 1e-6  # a power of the distance that counts as none
-_SETTLING = 1e-4  # one below which the limit may be extrapolated
+_FLAT = 1e-6  # an exponent below this counts as zero
+_SETTLING = 1e-4  # with an exponent below this, the limit may be extrapolated
 _NOISE = 1e-9
 _GRID = 256
 _ZOOMS, _ZOOM_POINTS = 8, 17
@@ -25,11 +25,11 @@ def hazard(node: Curves, times: Array) -> Answer:
     """A point without a finite value leaves the others as they are."""
     times, certain = _on_corners(node, times)
     rates = np.where(times < certain, node.hazard(times), math.nan)
-    for place in np.flatnonzero(~np.isfinite(rates) & (times < certain)):
-        rates[place] = math.nan
-        if (time := float(times[place])) in (0.0, *node.rough_times):
+    for index in np.flatnonzero(~np.isfinite(rates) & (times < certain)):
+        rates[index] = math.nan
+        if (time := float(times[index])) in (0.0, *node.rough_times):
             with suppress(NotExact):
-                rates[place] = _limit(node, time, side=1)
+                rates[index] = _limit(node, time, side=1)
     unknown = np.isnan(rates) & (times < certain)
     return Answer(rates, gaps(node.title, times, rates, unknown), {}, _jumps(node, times), unknown)
 
@@ -55,7 +55,7 @@ def _some(times: Array) -> str:
 
 
 def _on_corners(node: Curves, times: Array) -> tuple[Array, float]:
-    """The times without the rounding that parts them from a corner, and when failure becomes certain."""
+    """The times, moved onto any breakpoint within rounding of them, and when failure becomes certain."""
     node.hazard(np.zeros(1))  # an engine's breakpoints are known once it has answered
     certain = _certain_failure(node, float(times.max()) * (1 + _INSTANT))
     for corner in node.rough_times:
@@ -95,8 +95,8 @@ def peak_hazard(node: Curves, times: Array) -> Answer:
     where, rates = np.array(limits).T
     singular = float(np.min(where[np.isinf(rates)], initial=math.inf))
     if (wanted := np.minimum(times, end)[times < singular]).size and wanted.max() > 0:
-        places, values = _search(node, wanted, corners)
-        where, rates = np.append(where, places), np.append(rates, values)
+        indices, values = _search(node, wanted, corners)
+        where, rates = np.append(where, indices), np.append(rates, values)
     order = np.argsort(where, kind="stable")
     peaks = np.maximum.accumulate(rates[order])[np.searchsorted(where[order], times, side="right") - 1]
     peaks[times >= singular] = math.inf
@@ -142,10 +142,8 @@ def _search(node: Curves, ends: Array, corners: list[float]) -> tuple[Array, Arr
         # A hazard that is still rising at the end, looked at this closely, peaks there.
         going = (times[rows, best] < end) | (zoom == 0)
         rows, best = rows[going], best[going]
-        lows, highs = (
-            times[rows, np.maximum(best - 1, 0)],
-            times[rows, np.minimum(best + 1, _ZOOM_POINTS - 1)],
-        )
+        lows = times[rows, np.maximum(best - 1, 0)]
+        highs = times[rows, np.minimum(best + 1, _ZOOM_POINTS - 1)]
     return np.concatenate([times for times, _ in found]), np.concatenate([values for _, values in found])
 
 
@@ -189,7 +187,7 @@ def _certain_failure(node: Curves, until: float) -> float:
 
 
 def _limit(node: Curves, time: float, side: int) -> float:
-    """From one side of a corner, near which the hazard goes as a power of the distance."""
+    """The one-sided limit at a corner, near which the hazard is a power of the distance."""
     if side > 0 and not math.isnan(direct := float(node.hazard(np.array([time]))[0])):
         return direct
     nearest = time * 2.0**-40 if time else node.scales.shortest * 2.0**-100

@@ -13,7 +13,7 @@ import numpy as np
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
 
-TOLERANCE = 1e-10  # aimed at
+TOLERANCE = 1e-10  # the relative error that is aimed at
 ACCEPTED = 1e-7  # where rounding in the curves stops the estimate from falling further
 RATIO = 4.0  # of the ends of a first panel
 MAX_VALUES = 50_000_000  # curves times panels
@@ -33,7 +33,7 @@ class Panels(NamedTuple):
     coarse: Array  # those of the rule on every other point
 
     def sums(self, values: Array) -> tuple[Array, Array]:
-        """By the two rules, of values indexed by curve, panel and point."""
+        """The sums by the two rules, of values indexed by curve, panel and point."""
         return values @ self.fine * self.widths, values[..., ::2] @ self.coarse * self.widths
 
 
@@ -51,7 +51,7 @@ def plain(curves: Callable[[Array], Array]) -> Rule:
 
 
 def ladder(low: float, high: float, ratio: float = RATIO) -> Array:
-    """Times in even ratios, from `high` down to about `low`."""
+    """A geometric sequence of times, from `high` down to about `low`."""
     count = max(math.ceil((math.log(high) - math.log(low)) / math.log(ratio)), 0)
     return np.exp(math.log(high) - math.log(ratio) * np.arange(count, 0, -1))
 
@@ -59,7 +59,7 @@ def ladder(low: float, high: float, ratio: float = RATIO) -> Array:
 def integrate(
     rule: Rule, curves: int, ends: Array, rough: Iterable[float], marks: Iterable[float], floor: float = 0.0
 ) -> Array:
-    """From 0 to each end, for curves that are not negative; indexed by curve and end.
+    """The integrals of curves that are not negative, from 0 to each end, indexed by curve and end.
 
     Panels start at the `marks`, and shrink fast towards the `rough` times, where a curve may be singular.
     An error below `floor` times the sum over the curves does not count.
@@ -93,10 +93,8 @@ def integrate(
         new_lows, new_highs = _split(lows[split], highs[split], corners)
         new_values, new_errors = _apply(rule, curves, new_lows, new_highs, intervals)
         lows, highs = np.append(lows[~split], new_lows), np.append(highs[~split], new_highs)
-        values, errors = (
-            np.hstack([values[:, ~split], new_values]),
-            np.hstack([errors[:, ~split], new_errors]),
-        )
+        values = np.hstack([values[:, ~split], new_values])
+        errors = np.hstack([errors[:, ~split], new_errors])
     if not worst <= ACCEPTED:
         raise NoConvergence
     return totals[:, order]

@@ -66,7 +66,7 @@ def _apply(law: Law, formula: Callable[..., float], values: Array) -> Array:
 def _kernel(formula: str, family: str) -> Callable[[Array, Array], Array]:
     from reliadsl_compiler.codegen.cache import load
 
-    arguments = ", ".join(f"arguments[{place}]" for place in range(len(LAWS[family].parameters)))
+    arguments = ", ".join(f"arguments[{index}]" for index in range(len(LAWS[family].parameters)))
     kernel: Callable[[Array, Array], Array] = load(
         _KERNEL.format(formula=formula, arguments=arguments)
     ).kernel

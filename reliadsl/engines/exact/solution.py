@@ -1,4 +1,4 @@
-"""What every exact engine returns: one node's behaviour over time."""
+"""The interface of the exact engines: one node's solution, the answer to a measure, and a refusal."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -39,15 +39,15 @@ class Solution:
     breakpoints: tuple[float, ...] = ()  # times at which a curve may jump, or lose its smoothness
 
     def state(self, times: Array) -> Probability:
-        """True at each time, after all that happens at that instant."""
+        """The probability of being true at each time, after all that happens at that instant."""
         raise self.refusal("its state")
 
     def first_failure(self, times: Array) -> Probability:
-        """Failed at least once by each time. A time may be infinite."""
+        """The probability of a failure by each time. A time may be infinite."""
         raise self.refusal("its first failure")
 
     def density(self, times: Array) -> Array:
-        """Of the first failure, leaving out jumps."""
+        """The density of the first failure, leaving out jumps."""
         raise self.refusal("its hazard")
 
     def mean_state(self, times: Array) -> Probability:
@@ -71,7 +71,7 @@ class Solution:
         raise self.refusal("the causes of its failures")
 
     def first_failure_by_cause(self) -> dict[str, float]:
-        """The chance that the first failure comes some day, from each cause."""
+        """The probability that the first failure comes some day, from each cause."""
         raise self.refusal("the causes of its first failure")
 
     def occupancy(self, times: Array) -> dict[str, Array]:
@@ -81,8 +81,6 @@ class Solution:
     def refusal(self, what: str) -> NotExact:
         return NotExact(f"for {self.title}, no exact engine gives {what}", self.span)
 
-
-# MERGED: An exact answer to one measure.
 
 Mask = NDArray[np.bool_]
 

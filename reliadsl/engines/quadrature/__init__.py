@@ -1,1 +1,1 @@
-"""Dynamic gates over independent, unrepaired inputs with any law, by quadrature."""
+"""Dynamic fault trees over independent, unrepaired inputs with any law, solved by numerical quadrature."""

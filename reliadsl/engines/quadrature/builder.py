@@ -1,4 +1,4 @@
-"""How a node's life is made from laws and from the lives of other nodes. A recipe tabulates nothing."""
+"""How a node's life is built from laws and from the lives of other nodes. Tabulation waits until `make`."""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from reliadsl.engines.quadrature.convolution import Clock
 from reliadsl.engines.quadrature.coordinates import CLAIM, ONE, TIME, ZERO, Age, exactly
-from reliadsl.engines.quadrature.dependencies import Roles, refusal, title
+from reliadsl.engines.quadrature.dependencies import Dependencies, refusal, title
 from reliadsl.engines.quadrature.gates import after, at_least, before, given_failure, slowed, triggered
 from reliadsl.engines.quadrature.life import Life, law_life
 from reliadsl.engines.quadrature.standby import Spare, Vote, in_series, own_failure, used_up
@@ -18,21 +18,21 @@ MOST_IN_TURN = 40  # inputs of one gate, where each adds a level of tables
 MOST_IN_SPARE = 24  # gates and units in a subtree that waits
 _FRESH = Age(ONE, -ONE)  # the time since the claim
 
-Making = Callable[[], Life]
-Clocks = list[tuple[Making, Age]]
+LazyLife = Callable[[], Life]
+Clocks = list[tuple[LazyLife, Age]]
 
 
-class Recipe:
+class LifeBuilder:
     """`make` is right if `needs`, with all that they need, and `draws` have nothing in common."""
 
-    def __init__(self, roles: Roles, node: Node, lives: Mapping[str, Life]) -> None:
-        self._roles, self._lives, self._nodes = roles, lives, roles.model.nodes
+    def __init__(self, dependencies: Dependencies, node: Node, lives: Mapping[str, Life]) -> None:
+        self._dependencies, self._lives, self._nodes = dependencies, lives, dependencies.model.nodes
         self.needs: list[str] = []  # nodes, whose lives must be in `lives` by then
-        self.draws: list[str] = []  # the units whose laws it draws from, and the coins that it tosses
+        self.draws: list[str] = []  # the units whose laws it draws from, and its constant causes
         self._lifted: list[Trigger] = []  # those that fail the whole of a spare gate
         if isinstance(node, Constant):
             law = Law(name="probability", arguments=(float(node.name == "true"),))
-            self.make: Making = lambda: law_life(law)
+            self.make: LazyLife = lambda: law_life(law)
         elif isinstance(node, Unit):
             self.make = self._unit(node)
         elif isinstance(node, InState):
@@ -40,28 +40,25 @@ class Recipe:
         else:
             self.make = self._gate(node)
 
-    def _need(self, name: str) -> Making:
+    def _need(self, name: str) -> LazyLife:
         self.needs.append(name)
         return lambda: self._lives[name]
 
-    def _gate(self, gate: Gate) -> Making:
+    def _gate(self, gate: Gate) -> LazyLife:
         if gate.negates:
             raise refusal(gate, "it can become false again")
         if not gate.traits.static and len(gate.inputs) > MOST_IN_TURN:
             raise refusal(gate, f"it has more than {MOST_IN_TURN} inputs")
         if gate.kind == GateKind.SPARE:
-            if self._roles.waits(gate.name):
-                raise refusal(gate, "it waits inside another spare")
-            return self._spare(self._roles.queue(gate))
+            if self._dependencies.waits(gate.name):
+                raise refusal(gate, "it is itself part of a spare")
+            return self._spare(self._dependencies.queue(gate))
         if gate.kind == GateKind.SEQ:
-            self._roles.stages(gate)
+            self._dependencies.stages(gate)
             return self._need(gate.inputs[-1])
-        units = self._roles.series(gate.name) or []
-        if (
-            units
-            and len(releases := {self._release(unit) for unit in units}) == 1
-            and (first := releases.pop())
-        ):
+        units = self._dependencies.series(gate.name) or []
+        releases = {self._release(unit) for unit in units}
+        if len(releases) == 1 and (first := releases.pop()):
             return self._held(first, units)
         inputs = [self._need(source) for source in gate.inputs]
         if gate.traits.is_vote:
@@ -75,23 +72,27 @@ class Recipe:
         raise refusal(gate, f"it is a `{gate.kind}` gate")
 
     def _release(self, unit: Unit) -> str | None:
-        restriction = self._roles.restriction(unit)
-        return self._roles.released_by(unit, restriction) if isinstance(restriction, Gate) else None
+        restriction = self._dependencies.restriction(unit)
+        return self._dependencies.released_by(unit, restriction) if isinstance(restriction, Gate) else None
 
-    def _unit(self, unit: Unit) -> Making:
+    def _unit(self, unit: Unit) -> LazyLife:
         if release := self._release(unit):
             return self._held(release, [unit])
-        if isinstance(mutex := self._roles.restriction(unit), Mutex):
-            rivals = self._roles.rivals(unit, mutex)
+        if isinstance(mutex := self._dependencies.restriction(unit), Mutex):
+            rivals = self._dependencies.rivals(unit, mutex)
             lives = [self._free(rival) for rival in rivals]
             return lambda: _first_of(lives, rivals.index(unit))
-        return self._waiting(unit) if self._roles.waits(unit.name) else self._free(unit)
+        return self._waiting(unit) if self._dependencies.waits(unit.name) else self._free(unit)
 
-    def _in_state(self, node: InState) -> Making:
-        unit = self._roles.model.unit(node.unit)
+    def _in_state(self, node: InState) -> LazyLife:
+        unit = self._dependencies.model.unit(node.unit)
         names = [mode.name for mode in self._modes(unit)]
-        if node.state not in names or self._roles.restriction(unit) or self._roles.waits(unit.name):
-            raise refusal(node, "it is not a failure mode of a unit that always runs")
+        if (
+            node.state not in names
+            or self._dependencies.restriction(unit)
+            or self._dependencies.waits(unit.name)
+        ):
+            raise refusal(node, "it is not a failure mode of a unit outside any `spare`, `seq` or `mutex`")
         modes = [
             _any([_law(unit, mode, mode.life), *self._strikes(unit, mode)]) for mode in unit.component.modes
         ]
@@ -102,29 +103,29 @@ class Recipe:
         if component.recovers:
             raise refusal(unit, "it is repaired")
         if component.transitions or component.states[0].down or not component.modes:
-            raise refusal(unit, "it has states of its own")
+            raise refusal(unit, "it has states other than failure modes")
         self.draws.append(unit.name)
         return component.modes
 
-    def _strikes(self, unit: Unit, mode: Mode) -> list[Making]:
+    def _strikes(self, unit: Unit, mode: Mode) -> list[LazyLife]:
         """When each cause of a trigger would fail the mode."""
         triggers = [
             trigger
-            for trigger in self._roles.failed_by.get(unit.name, ())
+            for trigger in self._dependencies.failed_by.get(unit.name, ())
             if (unit.name, mode.name) in trigger.dependents and trigger not in self._lifted
         ]
         return self._fired(triggers, unit.path(mode.name))
 
-    def _fired(self, triggers: Sequence[Trigger], path: str | None) -> list[Making]:
+    def _fired(self, triggers: Sequence[Trigger], path: str | None) -> list[LazyLife]:
         coins = defaultdict(list)
         for trigger in triggers:
             coins[trigger.cause, path if trigger.beta is None else trigger.cause].append(trigger.chance)
 
-        def strike(cause: str, blamed: str | None) -> Making:
+        def strike(cause: str, attributed: str | None) -> LazyLife:
             if isinstance(self._nodes[cause], Constant):
-                self.draws.append(cause)  # nothing else would show that a coin is shared
+                self.draws.append(cause)  # nothing else would show that the outcome is shared
             life = self._need(cause)
-            return lambda: triggered(life(), coins[cause, blamed], blamed)
+            return lambda: triggered(life(), coins[cause, attributed], attributed)
 
         return [strike(*key) for key in coins]
 
@@ -138,16 +139,16 @@ class Recipe:
             clocks += [(strike, TIME) for strike in self._strikes(unit, mode)]
         return clocks
 
-    def _free(self, unit: Unit) -> Making:
+    def _free(self, unit: Unit) -> LazyLife:
         return _any([life for life, age in self._clocks(unit, held=True)])
 
-    def _held(self, release: str, units: Sequence[Unit]) -> Making:
+    def _held(self, release: str, units: Sequence[Unit]) -> LazyLife:
         first = self._need(release)
         clocks = [clock for unit in units for clock in self._clocks(unit, held=True)]
         return lambda: used_up(first(), _series(clocks), held=True)
 
-    def _waiting(self, unit: Unit) -> Making:
-        claim, clocks = self._in_turn(self._roles.ahead_of(unit)), self._clocks(unit)
+    def _waiting(self, unit: Unit) -> LazyLife:
+        claim, clocks = self._in_turn(self._dependencies.ahead_of(unit)), self._clocks(unit)
         # A life after a standby law is drawn on the claim; every other clock is there from the start.
         drawn = [life for (life, _), (_, age) in pairwise(clocks) if age == CLAIM]
         running = [(life, age.per_t + age.per_m) for life, age in clocks if life not in drawn]
@@ -159,69 +160,70 @@ class Recipe:
 
         return make
 
-    def _spare(self, queue: Sequence[str]) -> Making:
+    def _spare(self, queue: Sequence[str]) -> LazyLife:
         """A trigger that fails every input makes the gate true, and until then it changes nothing."""
-        self._lifted = self._roles.failing_all(queue)
+        self._lifted = self._dependencies.failing_all(queue)
         return _any([self._in_turn(queue), *self._fired(self._lifted, None)])
 
-    def _running(self, name: str) -> Making:
+    def _running(self, name: str) -> LazyLife:
         """An input of a spare gate whose clocks always run."""
-        return self._free(self._roles.model.unit(name)) if self._lifted else self._need(name)
+        return self._free(self._dependencies.model.unit(name)) if self._lifted else self._need(name)
 
-    def _in_turn(self, queue: Sequence[str]) -> Making:
+    def _in_turn(self, queue: Sequence[str]) -> LazyLife:
         """When the last of a spare gate's first inputs is used up."""
         main = self._running(queue[0])
         steps = [self._turn(source) for source in queue[1:]]
         return lambda: reduce(lambda claim, step: step(claim), steps, main())
 
     def _turn(self, source: str) -> Callable[[Life], Life]:
-        if not self._roles.waits(source):
+        if not self._dependencies.waits(source):
             hot = self._running(source)
             return lambda claim: at_least(2, [claim, hot()])
-        if units := self._roles.series(source):
+        if units := self._dependencies.series(source):
             clocks = [clock for unit in units for clock in self._member(unit, source)]
             return lambda claim: used_up(claim, _series(clocks))
         clocks, votes = self._subtree(source)
         return lambda claim: used_up(claim, Spare(tuple(Clock(life(), age) for life, age in clocks), votes))
 
     def _member(self, unit: Unit, source: str) -> Clocks:
-        if not self._roles.waits(unit.name):
+        if not self._dependencies.waits(unit.name):
             return [(self._need(unit.name), TIME)]
-        self._roles.check_waits_with(unit, source)
+        self._dependencies.check_waits_with(unit, source)
         return self._clocks(unit)
 
     def _subtree(self, source: str) -> tuple[Clocks, tuple[Vote, ...]]:
         clocks: Clocks = []
         votes: list[Vote] = []
         pending = [source]
-        for name in pending:  # it grows: the vote at each place is that of the node at the same place
+        for name in pending:  # it grows: the vote at each index is that of the node at the same index
             node = self._nodes[name]
-            if isinstance(node, Unit) or not self._roles.waits(name):
+            if isinstance(node, Unit) or not self._dependencies.waits(name):
                 own = self._member(node, source) if isinstance(node, Unit) else [(self._need(name), TIME)]
                 votes.append(Vote(1, range(len(clocks), len(clocks) + len(own)), range(0)))
                 clocks += own
             elif isinstance(node, Gate) and node.traits.is_vote:
-                places = range(len(pending), len(pending) + len(node.inputs))
-                votes.append(Vote(node.true_counts[0], range(0), places))
+                indices = range(len(pending), len(pending) + len(node.inputs))
+                votes.append(Vote(node.true_counts[0], range(0), indices))
                 pending += node.inputs
             else:
                 raise refusal(
-                    self._nodes[source], f"it is a spare, and {title(node)} in it is not a plain vote"
+                    self._nodes[source],
+                    f"it is a spare, and {title(node)} in it is not an `and`, `or` or `atleast`",
                 )
             if len(pending) > MOST_IN_SPARE:
                 raise refusal(self._nodes[source], f"it is a spare of more than {MOST_IN_SPARE} nodes")
         return clocks, tuple(votes)
 
 
-def _law(unit: Unit, mode: Mode, law: Law) -> Making:
-    return lambda: law_life(law).blamed_on(unit.path(mode.name))
+def _law(unit: Unit, mode: Mode, law: Law) -> LazyLife:
+    return lambda: law_life(law).attributed_to(unit.path(mode.name))
 
 
-def _made(lives: Sequence[Making]) -> list[Life]:
+def _made(lives: Sequence[LazyLife]) -> list[Life]:
     return [life() for life in lives]
 
 
-def _any(lives: Sequence[Making]) -> Making:
+def _any(lives: Sequence[LazyLife]) -> LazyLife:
     return lambda: at_least(1, _made(lives))
 
 
@@ -229,11 +231,11 @@ def _series(clocks: Clocks) -> Spare:
     return in_series([Clock(life(), age) for life, age in clocks])
 
 
-def _first_of(lives: Sequence[Making], place: int) -> Life:
+def _first_of(lives: Sequence[LazyLife], index: int) -> Life:
     """One of the lives, if it ends first. A tie goes to the one on the left."""
-    life = lives[place]()
-    if left := lives[:place]:
+    life = lives[index]()
+    if left := lives[:index]:
         life = before(life, _any(left)(), ties=False)
-    if right := lives[place + 1 :]:
+    if right := lives[index + 1 :]:
         life = before(life, _any(right)())
     return life

@@ -1,4 +1,4 @@
-"""Integrals over the time m at which a spare is claimed, for each time t at which it may fail."""
+"""Convolution integrals over the time m at which a spare is claimed, for each time t at which it may fail."""
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction

@@ -26,24 +26,24 @@ def exactly(value: float) -> Fraction:
     return simple if float(simple) == value else Fraction(value)
 
 
-class Place(NamedTuple):
+class Coordinate(NamedTuple):
     piece: Indices
     u: Array
 
 
-def place_of(knots: Knots, times: Array) -> Place:
+def coordinate_of(knots: Knots, times: Array) -> Coordinate:
     starts = np.array(knots, dtype=float)
     piece = np.searchsorted(starts, times, side="right") - 1
     last = piece == len(knots) - 1
     right = np.where(last, 1.0, starts[np.where(last, 0, piece + 1)] - times)
-    return Place(piece, np.log(times - starts[piece]) - np.log(right))
+    return Coordinate(piece, np.log(times - starts[piece]) - np.log(right))
 
 
-def log_stretch(knots: Knots, place: Place) -> Array:
+def log_stretch(knots: Knots, coordinate: Coordinate) -> Array:
     """log(dt / du)."""
     widths = np.array([*(end - start for start, end in pairwise(knots)), 1], dtype=float)
-    bounded = np.log(widths[place.piece]) + log_logistic_slope(place.u)
-    return np.where(place.piece == len(knots) - 1, place.u, bounded)
+    bounded = np.log(widths[coordinate.piece]) + log_logistic_slope(coordinate.u)
+    return np.where(coordinate.piece == len(knots) - 1, coordinate.u, bounded)
 
 
 def log_logistic_slope(u: Array) -> Array:
@@ -116,9 +116,9 @@ class Points(NamedTuple):
         left, right = (self.blend(side) for side in gaps)
         return pieces[self.cell, None], left, right
 
-    def place(self, knots: Knots, age: Age = TIME) -> Place:
+    def coordinate(self, knots: Knots, age: Age = TIME) -> Coordinate:
         piece, left, right = self.distances(knots, age)
-        return Place(piece, np.log(left / right))
+        return Coordinate(piece, np.log(left / right))
 
     def blend(self, values: Array) -> Array:
         """At each point, a linear function given by corner and cell."""

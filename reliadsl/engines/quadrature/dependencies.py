@@ -1,4 +1,4 @@
-"""What waits as a spare, what is held by a `seq` or `mutex`, and until when."""
+"""Which nodes are dormant as spares or inhibited by a `seq` or `mutex`, and until when."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -23,7 +23,7 @@ def refusal(node: Node, fault: str) -> NotExact:
     return NotExact(f"quadrature cannot solve {title(node)}: {fault}", span_of(node))
 
 
-class Roles(Structure):
+class Dependencies(Structure):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         spares = [source for gate in self.gates(GateKind.SPARE) for source in gate.inputs[1:]]
@@ -47,8 +47,8 @@ class Roles(Structure):
         """Whether it may wait as a spare or in one, and that makes a difference."""
         return name in self._not_hot
 
-    def awake_part(self, name: str) -> Model:
-        """Like `part`, but without the spare gates in which it is the main input or a hot spare."""
+    def active_cone(self, name: str) -> Model:
+        """Its cone of influence, but without the spare gates in which it is the main input or a hot spare."""
         structure = self.model.structure
         if not any(isinstance(node, Unit) and node.component.recovers for node in self.model.nodes.values()):
             structure.waits_with = {name: held for name, held in self.waits_with.items() if self.waits(name)}
@@ -81,7 +81,7 @@ class Roles(Structure):
         return found
 
     def failing_all(self, queue: Sequence[str]) -> list[Trigger]:
-        """The triggers that fail every one of a spare gate's inputs, where nothing holds any of them."""
+        """The triggers that fail every one of a spare gate's inputs, where none of them is inhibited."""
         if len(queue) < 2 or any(name in self.held_by for name in queue) or self.waits(queue[0]):
             return []
         triggers = self.failed_by.get(queue[0], [])
@@ -89,28 +89,28 @@ class Roles(Structure):
 
     def check_waits_with(self, node: Node, source: str) -> None:
         if self.waits_with.get(node.name) != [source] or len(self.claimants[source]) > 1:
-            raise refusal(node, "it waits as a shared spare, or inside a spare that others wake")
+            raise refusal(node, "it is a shared spare, or is part of a spare that another gate can activate")
         if node.name in self.held_by:
-            raise refusal(node, "it both waits as a spare and is held by a `seq` or `mutex`")
+            raise refusal(node, "it is both a spare and under a `seq` or `mutex`")
 
     def ahead_of(self, unit: Unit) -> list[str]:
         """The inputs that are used up before a waiting unit is claimed."""
         self.check_waits_with(unit, unit.name)
         gate = self.claimants[unit.name][0]
         if gate.name in self._may_wait:
-            raise refusal(unit, f"it is a spare of {gate.title}, which waits too")
+            raise refusal(unit, f"it is a spare of {gate.title}, which is itself part of a spare")
         if unit.name == gate.inputs[0]:
             raise refusal(unit, "it is repaired")
         queue = self.queue(gate)
         return queue[: queue.index(unit.name)]
 
     def restriction(self, unit: Unit) -> Gate | Mutex | None:
-        places = self.held_by.get(unit.name, [])
-        if len(places) > 1:
-            raise refusal(unit, "more than one `seq` or `mutex` holds it")
-        if places and self.waits(unit.name):
-            raise refusal(unit, "it both waits as a spare and is held by a `seq` or `mutex`")
-        return self.restrictions[places[0]] if places else None
+        indices = self.held_by.get(unit.name, [])
+        if len(indices) > 1:
+            raise refusal(unit, "it is under more than one `seq` or `mutex`")
+        if indices and self.waits(unit.name):
+            raise refusal(unit, "it is both a spare and under a `seq` or `mutex`")
+        return self.restrictions[indices[0]] if indices else None
 
     def stages(self, seq: Gate) -> list[list[Unit]]:
         """The units of each input after the first. They stand still until the input before is true."""
@@ -119,7 +119,7 @@ class Roles(Structure):
             units = self.series(source)
             if units is None:
                 held = title(self.model.nodes[source])
-                raise refusal(seq, f"it holds {held}, which is neither a unit nor an `or` of units")
+                raise refusal(seq, f"its input {held} is neither a unit nor an `or` of units")
             found.append(units)
         return found
 

@@ -1,4 +1,4 @@
-"""Gates whose inputs run independently, so that their densities are sums of products."""
+"""The failure time of a gate whose inputs are independent, so that its density is a sum of products."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,7 +22,7 @@ class Reading(NamedTuple):
 
 
 def vote(needed: int, readings: Sequence[Reading], earlier: Sequence[Reading] | None = None) -> Reading:
-    """At least `needed` of independent inputs. Each density counts by the chance that its input decides.
+    """At least `needed` of independent inputs. Each density is weighted by its Birnbaum importance.
 
     For masses at one time in place of densities, `earlier` holds the readings from just before it.
     """
@@ -61,7 +61,7 @@ def at_least(needed: int, lives: Sequence[Life]) -> Life:
         return lives[0]
 
     def density(points: Points, u: Array, cause: str | None) -> Array:
-        readings = [Reading(*life.chances(points), life.log_density(points, cause)) for life in lives]
+        readings = [Reading(*life.probabilities(points), life.log_density(points, cause)) for life in lives]
         return vote(needed, readings).log_density
 
     atoms = {}
@@ -89,7 +89,7 @@ def before(life: Life, rival: Life, ties: bool = True) -> Life:
 
 def _check_ties(winner: Life, loser: Life) -> None:
     if times := winner.outline.late.intersection(loser.atoms):
-        raise Unresolved(f"the order of the steps at {float(min(times)):g} h decides it")
+        raise Unresolved(f"it depends on the order of simultaneous events at {float(min(times)):g} h")
 
 
 def _provided(life: Life, rival: Life, rival_failed: bool, ties: bool) -> Life:
@@ -97,11 +97,11 @@ def _provided(life: Life, rival: Life, rival_failed: bool, ties: bool) -> Life:
     kept, lost = (0, 1) if rival_failed else (1, 0)
 
     def density(points: Points, u: Array, cause: str | None) -> Array:
-        found: Array = life.log_density(points, cause) + np.log(rival.chances(points)[kept])
+        found: Array = life.log_density(points, cause) + np.log(rival.probabilities(points)[kept])
         return found
 
     atoms = {}
-    never = life.never + expectation(life, outline, lambda points: rival.chances(points)[lost])
+    never = life.never + expectation(life, outline, lambda points: rival.probabilities(points)[lost])
     for time, mass in life.atoms.items():
         split = rival.split(time)
         sides = split.before, split.after
@@ -118,7 +118,7 @@ def _provided(life: Life, rival: Life, rival_failed: bool, ties: bool) -> Life:
 def given_failure(life: Life, tail: float) -> Life:
     """Conditioned on failing some day."""
     if life.ever == 0.0:
-        raise Unresolved("its inputs have no measurable chance of failing in that order")
+        raise Unresolved("its inputs are too unlikely to fail in that order")
     outline = merged([life])
     outline = replace(outline, floor=outline.floor - log(life.ever), tail=tail)
     atoms = {time: mass / life.ever for time, mass in life.atoms.items()}
@@ -127,19 +127,19 @@ def given_failure(life: Life, tail: float) -> Life:
     )
 
 
-def triggered(cause: Life, coins: Sequence[float], blamed: str | None) -> Life:
-    """When a dependent is struck: just after the cause, if any of the coins comes up."""
+def triggered(cause: Life, coins: Sequence[float], attributed: str | None) -> Life:
+    """When triggers fail a dependent: just after the cause, if any of them takes effect."""
     log_missed = fsum(np.log1p(-np.array(coins)))
-    chance, missed = -np.expm1(log_missed), exp(log_missed)
+    probability, missed = -np.expm1(log_missed), exp(log_missed)
     outline = replace(
         merged([cause]),
         tail=0.0 if missed else cause.outline.tail,
-        causes=frozenset([blamed]) if blamed else None,
+        causes=frozenset([attributed]) if attributed else None,
         late=frozenset(cause.atoms),
     )
-    atoms = {time: mass * chance for time, mass in cause.atoms.items()}
+    atoms = {time: mass * probability for time, mass in cause.atoms.items()}
     never = cause.never + missed * cause.ever
-    return Life(outline, lambda points, u, _: cause.log_density(points) + np.log(chance), atoms, never)
+    return Life(outline, lambda points, u, _: cause.log_density(points) + np.log(probability), atoms, never)
 
 
 def slowed(life: Life, speed: Fraction) -> Life:

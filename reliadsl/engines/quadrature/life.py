@@ -1,4 +1,4 @@
-"""When a node becomes true: masses at single times, a density, and a chance of never."""
+"""The distribution of the time at which a node becomes true: atoms, a density, and a probability of never."""
 
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
@@ -17,14 +17,14 @@ from reliadsl.engines.quadrature.coordinates import (
     ZERO,
     Age,
     Cells,
+    Coordinate,
     Corner,
     Knots,
-    Place,
     Points,
     along,
+    coordinate_of,
     diagonal,
     exactly,
-    place_of,
 )
 from reliadsl.engines.quadrature.panels import Unresolved
 from reliadsl.engines.quadrature.table import Peak, Table
@@ -41,7 +41,7 @@ Density = Callable[[Points, Array, str | None], Array]
 
 
 class Split(NamedTuple):
-    """The chances of failing before a time, at it, and after it or never."""
+    """The probabilities of failing before a time, at it, and after it or never."""
 
     before: float
     at: float
@@ -90,7 +90,7 @@ def tabulate(outline: Outline, density: Density, cause: str | None = None, round
     if len(outline.peaks) > _MOST_PEAKS:
         raise Unresolved(f"its density has more than {_MOST_PEAKS} narrow peaks")
     if outline.floor > _HIGHEST_FLOOR:
-        raise Unresolved("it is nested too deeply, or rests on too small a chance")
+        raise Unresolved("it is nested too deeply, or depends on too small a probability")
     pieces = diagonal(outline.knots)
     return Table(
         outline.knots,
@@ -118,7 +118,9 @@ class Life:
         self.table = tabulate(outline, density, rounded=rounded)
         self.ever = fsum([self.table.total, *self.atoms.values()])
         if not abs(self.ever + never - 1.0) < _MASS_TOLERANCE:
-            raise Unresolved(f"its chances miss a total of 1 by {abs(self.ever + never - 1.0):.0e}")
+            raise Unresolved(
+                f"its computed probabilities miss a total of 1 by {abs(self.ever + never - 1.0):.0e}"
+            )
         peaks = tuple(filter(self._shows, outline.peaks))
         self.outline = replace(outline, peaks=peaks, late=outline.late.intersection(self.atoms))
         self._density = density
@@ -130,10 +132,10 @@ class Life:
     def _shows(self, peak: Peak) -> bool:
         """A peak on the steep flank of another is dropped, or their number would double with each sum."""
         step = 1e-3 * min(peak.width, peak.time)
-        low, high = self.table.log_density(place_of(self.knots, np.array([-step, step]) + peak.time))
+        low, high = self.table.log_density(coordinate_of(self.knots, np.array([-step, step]) + peak.time))
         return bool(abs(high - low) < 0.012 or np.isinf(low) != np.isinf(high))
 
-    def blamed_on(self, cause: str) -> "Life":
+    def attributed_to(self, cause: str) -> "Life":
         twin = copy(self)
         twin.outline = replace(self.outline, causes=frozenset([cause]))
         return twin
@@ -149,23 +151,23 @@ class Life:
     def log_density(self, points: Points, cause: str | None = None, age: Age = TIME) -> Array:
         if cause is not None and cause not in (self.outline.causes or ()):
             return np.full(points.weights[0].shape, -np.inf)
-        piece, u = points.place(self.knots, age)
+        piece, u = points.coordinate(self.knots, age)
         # A distance that has underflowed must not make a singular density infinite.
-        return self.table_of(cause).log_density(Place(piece, np.maximum(u, -700.0)))
+        return self.table_of(cause).log_density(Coordinate(piece, np.maximum(u, -700.0)))
 
-    def chances(self, points: Points, age: Age = TIME) -> tuple[Array, Array]:
-        return self.chances_at(points.place(self.knots, age))
+    def probabilities(self, points: Points, age: Age = TIME) -> tuple[Array, Array]:
+        return self.probabilities_at(points.coordinate(self.knots, age))
 
-    def chances_at(self, place: Place) -> tuple[Array, Array]:
-        """Of having failed, and of not."""
-        before, after = self.table.masses(place)
-        return before + self._atoms_before[place.piece], after + self._atoms_after[place.piece]
+    def probabilities_at(self, coordinate: Coordinate) -> tuple[Array, Array]:
+        """The probabilities of having failed and of having survived."""
+        before, after = self.table.masses(coordinate)
+        return before + self._atoms_before[coordinate.piece], after + self._atoms_after[coordinate.piece]
 
     def split(self, time: Fraction) -> Split:
-        place = instant(time, time).place(self.knots)
-        before, after = self.table.masses(place)
+        coordinate = instant(time, time).coordinate(self.knots)
+        before, after = self.table.masses(coordinate)
         earlier = fsum(mass for moment, mass in self.atoms.items() if moment < time)
-        later = self._atoms_after[place.piece]
+        later = self._atoms_after[coordinate.piece]
         return Split(before.item() + earlier, self.atoms.get(time, 0.0), (after + later).item())
 
 
@@ -173,15 +175,15 @@ def instant(t: Fraction, m: Fraction) -> Points:
     return Points(Cells([[Corner(Fraction(1), t, m)]]), np.zeros(1, dtype=np.intp), (np.ones((1, 1)),))
 
 
-def expectation(life: Life, outline: Outline, chance: Callable[[Points], Array]) -> float:
-    """The integral of a chance that depends on time, over the density of a life."""
-    return tabulate(outline, lambda points, u, cause: life.log_density(points) + np.log(chance(points))).total
+def expectation(life: Life, outline: Outline, probability: Callable[[Points], Array]) -> float:
+    """The integral of a probability that depends on time, over the density of a life."""
+    return tabulate(
+        outline, lambda points, u, cause: life.log_density(points) + np.log(probability(points))
+    ).total
 
-
-# MERGED: The lives that the gates start from: those of laws, and those that another engine has solved.
 
 _FLOOR = -700.0  # about the least that a float holds
-_BORROWED_FLOOR = -150.0
+_DELEGATED_FLOOR = -150.0
 
 
 @lru_cache(maxsize=256)
@@ -236,8 +238,8 @@ def _times(knots: Knots, points: Points) -> Array:
     return times
 
 
-def borrowed_life(solution: Solution, laws: Sequence[Law], steps: bool) -> Life:
-    """`laws` are those that it is made from. `steps` says that one failure in it can set off another."""
+def delegated_life(solution: Solution, laws: Sequence[Law], steps: bool) -> Life:
+    """Tabulate another engine's solution, made from `laws`. With `steps`, a failure can set off another."""
     never = solution.first_failure(np.array([inf])).false.item()  # it learns its breakpoints as it answers
     knots = _knots([*solution.breakpoints, *(time for law in laws for time in law_arrays.breakpoints(law))])
     times = np.array(knots, dtype=float)
@@ -253,5 +255,5 @@ def borrowed_life(solution: Solution, laws: Sequence[Law], steps: bool) -> Life:
         times = _times(knots, points)
         return np.log(np.maximum(solution.density(times.ravel()), 0.0)).reshape(times.shape)
 
-    outline = Outline(knots, distinct(peaks), _BORROWED_FLOOR, tail, None, frozenset(knots if steps else ()))
+    outline = Outline(knots, distinct(peaks), _DELEGATED_FLOOR, tail, None, frozenset(knots if steps else ()))
     return Life(outline, density, atoms, never, rounded=True)

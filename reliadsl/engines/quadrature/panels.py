@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from reliadsl.engines.quadrature.coordinates import Indices, Place
+from reliadsl.engines.quadrature.coordinates import Coordinate, Indices
 from reliadsl.results.estimates import Array
 
 DEGREE = 16
@@ -47,10 +47,10 @@ class Panels:
         self._keys = piece * (4 * FAR) + low
         self._middle, self._scale = 0.5 * (low + high), 2.0 / (high - low)
 
-    def find(self, place: Place) -> tuple[Indices, Array]:
-        """The panel of each place, and the position in it from -1 to 1."""
-        u = np.clip(place.u, -FAR, FAR)
-        panel = np.searchsorted(self._keys, place.piece * (4 * FAR) + u, side="right") - 1
+    def find(self, coordinate: Coordinate) -> tuple[Indices, Array]:
+        """The panel of each coordinate, and the position in it from -1 to 1."""
+        u = np.clip(coordinate.u, -FAR, FAR)
+        panel = np.searchsorted(self._keys, coordinate.piece * (4 * FAR) + u, side="right") - 1
         return panel, (u - self._middle[panel]) * self._scale[panel]
 
 

@@ -1,4 +1,4 @@
-"""The way in: one node's life, tabulated, as a `Solution`."""
+"""The entry point, which decides which nodes are tabulated and which are left to other engines."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,41 +8,46 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
-from reliadsl.engines.quadrature.builder import Making, Recipe
-from reliadsl.engines.quadrature.coordinates import Indices, Place, place_of
-from reliadsl.engines.quadrature.dependencies import Roles, refusal, span_of, title
-from reliadsl.engines.quadrature.life import Life, borrowed_life
+from reliadsl.engines.quadrature.builder import LazyLife, LifeBuilder
+from reliadsl.engines.quadrature.coordinates import Coordinate, Indices, coordinate_of
+from reliadsl.engines.quadrature.dependencies import Dependencies, refusal, span_of, title
+from reliadsl.engines.quadrature.life import Life, delegated_life
 from reliadsl.engines.quadrature.panels import FAR, REACH, Unresolved, log_integrals
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import ANY_LAW, CREWS, STATIC, UNMAINTAINED, Supports
 from reliadsl_compiler.ir.gates import DYNAMIC_GATES
 from reliadsl_compiler.ir.model import Constant, Gate, Model, Node
 
-# MERGED: Which nodes are tabulated here and which are borrowed from other engines, with all of them independent.
-
 MOST_DYNAMIC_GATES = 50
 MOST_TABLES = 400
-_SMALL_TREE = 120  # nodes; in a larger part, static gates are left to a decision diagram
+_SMALL_TREE = 120  # nodes; in a larger tree, static gates are left to a BDD
 _SHALLOW_TREE = 16  # likewise, levels
 
-Router = Callable[[Model, str], Solution]
+SolveApart = Callable[[Model, str], Solution]
 
 
 class Step(NamedTuple):
     needs: list[str]
     draws: frozenset[str]  # all that is random in it, through what it needs too
-    make: Making
+    make: LazyLife
 
 
-class Plan:
-    def __init__(self, part: Model, subject: str, inner: Callable[[str], Solution], apart: Router) -> None:
-        self._roles, self._subject, self._inner, self._apart = Roles(part), subject, inner, apart
-        self._nodes = part.nodes
+class Tabulation:
+    def __init__(
+        self, cone: Model, subject: str, inner: Callable[[str], Solution], apart: SolveApart
+    ) -> None:
+        self._dependencies, self._subject, self._inner, self._apart = (
+            Dependencies(cone),
+            subject,
+            inner,
+            apart,
+        )
+        self._nodes = cone.nodes
         self._lives: dict[str, Life] = {}
         self._steps: dict[str, Step | NotExact] = {}
-        if len(self._roles.gates(*DYNAMIC_GATES)) > MOST_DYNAMIC_GATES:
-            raise refusal(part.nodes[subject], f"it rests on more than {MOST_DYNAMIC_GATES} dynamic gates")
-        self._large = len(part.nodes) > _SMALL_TREE or _height(part) > _SHALLOW_TREE
+        if len(self._dependencies.gates(*DYNAMIC_GATES)) > MOST_DYNAMIC_GATES:
+            raise refusal(cone.nodes[subject], f"it rests on more than {MOST_DYNAMIC_GATES} dynamic gates")
+        self._large = len(cone.nodes) > _SMALL_TREE or _height(cone) > _SHALLOW_TREE
         self._explore()
 
     def life(self) -> Life:
@@ -62,94 +67,100 @@ class Plan:
         return step
 
     def _explore(self) -> None:
-        recipes: dict[str, Recipe] = {}
+        builders: dict[str, LifeBuilder] = {}
         pending = [(self._subject, False)]
         while pending:
             name, needs_done = pending.pop()
             node = self._nodes[name]
-            if len(recipes) > MOST_TABLES:
+            if len(builders) > MOST_TABLES:
                 raise refusal(self._nodes[self._subject], f"it needs more than {MOST_TABLES} tables")
             try:
                 if needs_done:
-                    self._steps[name] = self._joined(node, recipes[name])
-                elif name in recipes or name in self._steps:
+                    self._steps[name] = self._joined(node, builders[name])
+                elif name in builders or name in self._steps:
                     continue
-                elif (
-                    self._large
-                    and isinstance(node, Gate)
-                    and node.traits.is_vote
-                    and (step := self._loan(name))
-                ):
+                elif self._large and _is_vote(node) and (step := self._delegated(name)):
                     self._steps[name] = step
                 else:
-                    recipes[name] = Recipe(self._roles, node, self._lives)
-                    pending += [(name, True), *((source, False) for source in recipes[name].needs)]
+                    builders[name] = LifeBuilder(self._dependencies, node, self._lives)
+                    pending += [(name, True), *((source, False) for source in builders[name].needs)]
             except NotExact as fault:
-                self._steps[name] = self._loan(name) or fault
+                self._steps[name] = self._delegated(name) or fault
 
-    def _joined(self, node: Node, recipe: Recipe) -> Step:
-        if looped := [source for source in recipe.needs if source not in self._steps]:
-            raise refusal(node, f"it acts on {title(self._nodes[looped[0]])}, which acts on it")
+    def _joined(self, node: Node, builder: LifeBuilder) -> Step:
+        if looped := [source for source in builder.needs if source not in self._steps]:
+            raise refusal(node, f"it and {title(self._nodes[looped[0]])} depend on each other")
         draws: set[str] = set()
-        for fresh in [*({name} for name in recipe.draws), *(self._step(name).draws for name in recipe.needs)]:
+        for fresh in [
+            *({name} for name in builder.draws),
+            *(self._step(name).draws for name in builder.needs),
+        ]:
             if shared := draws & fresh:
                 raise refusal(
-                    node, f"its inputs are not independent, as `{min(shared)}` bears on two of them"
+                    node, f"its inputs are not independent, as two of them depend on `{min(shared)}`"
                 )
             draws |= fresh
-        return Step(recipe.needs, frozenset(draws), recipe.make)
+        return Step(builder.needs, frozenset(draws), builder.make)
 
-    def _loan(self, name: str) -> Step | None:
-        """The router's solution for a node, if that can be had without solving the subject."""
-        part = self._roles.part([name])
-        if in_spare := self._subject in part.nodes or not part.nodes.keys().isdisjoint(self._roles.claimants):
-            part = self._roles.awake_part(name)
-        if self._subject in part.nodes:
+    def _delegated(self, name: str) -> Step | None:
+        """Another engine's solution for a node, if that can be had without solving the subject."""
+        cone = self._dependencies.part([name])
+        if in_spare := self._subject in cone.nodes or not cone.nodes.keys().isdisjoint(
+            self._dependencies.claimants
+        ):
+            cone = self._dependencies.active_cone(name)
+        if self._subject in cone.nodes:
             return None
-        units = part.units
+        units = cone.units
         coins = [
-            trigger.cause for trigger in part.triggers if isinstance(self._nodes[trigger.cause], Constant)
+            trigger.cause for trigger in cone.triggers if isinstance(self._nodes[trigger.cause], Constant)
         ]
         components = [unit.component for unit in units]
         modes = [mode for component in components for mode in component.modes]
         laws = [law for mode in modes for law in (mode.life, mode.standby) if law]
         laws += [transition.law for component in components for transition in component.transitions]
-        roles = Roles(part)
-        stepped = bool(part.triggers or roles.restrictions or roles.claimants or len(modes) < len(laws))
+        dependencies = Dependencies(cone)
+        stepped = bool(
+            cone.triggers or dependencies.restrictions or dependencies.claimants or len(modes) < len(laws)
+        )
 
         def make() -> Life:
             # `inner` would take in the spare gate above the node, and so come back here.
-            solution = self._apart(part, name) if in_spare else self._inner(name)
+            solution = self._apart(cone, name) if in_spare else self._inner(name)
             if not solution.absorbing:
                 raise refusal(
                     self._nodes[self._subject], f"{title(self._nodes[name])} can become false again"
                 )
-            return borrowed_life(solution, laws, stepped)
+            return delegated_life(solution, laws, stepped)
 
         return Step([], frozenset([*(unit.name for unit in units), *coins]), make)
 
 
-def _height(part: Model) -> int:
+def _is_vote(node: Node) -> bool:
+    return isinstance(node, Gate) and node.traits.is_vote
+
+
+def _height(cone: Model) -> int:
     """The links in its longest chain of inputs."""
     heights: dict[str, int] = {}
-    for node in part.bottom_up:
-        heights[node.name] = max((heights[source] + 1 for source in part.reads(node.name)), default=0)
+    for node in cone.bottom_up:
+        heights[node.name] = max((heights[source] + 1 for source in cone.reads(node.name)), default=0)
     return max(heights.values())
 
 
-# What quadrature cannot tabulate, such as a repaired input, it borrows from another engine.
+# What quadrature cannot tabulate, such as a repaired input, it leaves to another engine.
 SUPPORTS = Supports("quadrature", STATIC | {ANY_LAW}, UNMAINTAINED - CREWS, NotExact)
 
 
-def solve(part: Model, subject: str, inner: Callable[[str], Solution], apart: Router) -> Solution:
-    """`part` holds all that acts on the subject. `inner` solves a node that the subject does not act on.
+def solve(cone: Model, subject: str, inner: Callable[[str], Solution], apart: SolveApart) -> Solution:
+    """`cone` holds all that acts on the subject. `inner` solves a node that the subject does not act on.
 
     `apart` solves a node of any other model.
     """
-    SUPPORTS.check(part)
-    node = part.nodes[subject]
+    SUPPORTS.check(cone)
+    node = cone.nodes[subject]
     with _working_on(node):
-        return Tabulated(node, Plan(part, subject, inner, apart).life())
+        return Tabulated(node, Tabulation(cone, subject, inner, apart).life())
 
 
 @contextmanager
@@ -174,16 +185,18 @@ class Tabulated(Solution):
 
     def first_failure(self, times: Array) -> Probability:
         with _working_on(self._node):
-            failed, survived = self._life.chances_at(place_of(self._life.knots, times))
+            failed, survived = self._life.probabilities_at(coordinate_of(self._life.knots, times))
             return Probability(failed / (failed + survived), survived / (failed + survived))
 
     def density(self, times: Array) -> Array:
         with _working_on(self._node):
-            place = place_of(self._life.knots, times)
-            found = self._life.table.log_density(place)
+            coordinate = coordinate_of(self._life.knots, times)
+            found = self._life.table.log_density(coordinate)
             # At a knot, the power law that leads to it is flat, or ends in zero or in infinity.
-            if (at_knot := place.u == -inf).any():
-                rise = found - self._life.table.log_density(Place(place.piece, np.full(times.shape, -REACH)))
+            if (at_knot := coordinate.u == -inf).any():
+                rise = found - self._life.table.log_density(
+                    Coordinate(coordinate.piece, np.full(times.shape, -REACH))
+                )
                 found = np.where(at_knot & (np.abs(rise) > 1e-6), rise * inf, found)
             return np.where(times < inf, np.exp(found), 0.0)
 
@@ -194,10 +207,12 @@ class Tabulated(Solution):
         with _working_on(self._node):
             if life.outline.tail > 1.0:
                 return _mean(life) + fsum(time * mass for time, mass in life.atoms.items())
-            near, far = life.table.log_mass(Place(np.array([len(life.knots) - 1]), np.array([REACH, FAR])))
+            near, far = life.table.log_mass(
+                Coordinate(np.array([len(life.knots) - 1]), np.array([REACH, FAR]))
+            )
             if (near - far) / (FAR - REACH) < 1.0 + 1e-9:
                 return inf
-        raise refusal(self._node, "its tail is too faint to tell whether its mean is finite")
+        raise refusal(self._node, "its tail is too small to tell whether its mean is finite")
 
     def first_failure_by_cause(self) -> dict[str, float]:
         life = self._life
@@ -218,7 +233,7 @@ def _mean(life: Life) -> float:
     def moment(row: Indices, u: Array) -> Array:
         piece = panels.piece[row, None]
         offset = np.log(widths[piece]) + np.where(piece == len(starts) - 1, u, -np.logaddexp(0.0, -u))
-        found: Array = table.log_mass(Place(piece, u)) + np.logaddexp(np.log(starts[piece]), offset)
+        found: Array = table.log_mass(Coordinate(piece, u)) + np.logaddexp(np.log(starts[piece]), offset)
         return found
 
     rows = np.arange(len(panels.low))

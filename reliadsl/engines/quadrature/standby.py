@@ -1,4 +1,4 @@
-"""An input that waits until a time M: a spare until it is claimed, or an input of a `seq` until it is let go.
+"""An input in standby until a time M: a spare until it is claimed, or an input of a `seq` until its turn.
 
 Given M = m, each of its clocks shows a known age at t >= m, and the clocks are independent.
 """
@@ -26,8 +26,8 @@ from reliadsl.engines.quadrature.coordinates import (
     CLAIM,
     ZERO,
     Cells,
+    Coordinate,
     Indices,
-    Place,
     Points,
     log_stretch,
 )
@@ -59,26 +59,26 @@ class Spare:
 
     def combine(self, read: Callable[[Clock], Reading]) -> Reading:
         readings: dict[int, Reading] = {}
-        for place, (needed, clocks, votes) in reversed(list(enumerate(self.votes))):
+        for index, (needed, clocks, votes) in reversed(list(enumerate(self.votes))):
             inputs = [read(self.clocks[clock]) for clock in clocks] + [readings[later] for later in votes]
-            readings[place] = vote(needed, inputs) if len(inputs) > 1 else inputs[0]
+            readings[index] = vote(needed, inputs) if len(inputs) > 1 else inputs[0]
         return readings[0]
 
     @property
     def tail(self) -> float:
         """A bound for its life in use: no running clock shows less than the time since the claim."""
         tails: dict[int, float] = {}
-        for place, (needed, clocks, votes) in reversed(list(enumerate(self.votes))):
+        for index, (needed, clocks, votes) in reversed(list(enumerate(self.votes))):
             own = [self.clocks[clock] for clock in clocks]
             inputs = [life.outline.tail if age.per_t else 0.0 for life, age in own]
-            tails[place] = vote_tail(needed, inputs + [tails[later] for later in votes])
+            tails[index] = vote_tail(needed, inputs + [tails[later] for later in votes])
         return tails[0]
 
     def read(self, points: Points, cause: str | None = None) -> Reading:
         def reading(clock: Clock) -> Reading:
             life, age = clock
             density = life.log_density(points, cause, age) if age.per_t else np.array([[-inf]])
-            return Reading(*life.chances(points, age), density)
+            return Reading(*life.probabilities(points, age), density)
 
         return self.combine(reading)
 
@@ -89,18 +89,18 @@ class Spare:
         return life.log_density(points, cause, age) + self.log_ready(points)
 
     def log_ready(self, points: Points) -> Array:
-        """Where one clock runs after the claim, the chance that those that ran before have not fired."""
-        waited = [np.log(life.chances(points, age)[1]) for life, age in self.clocks if not age.per_t]
+        """The log probability of surviving standby, where only one clock runs after the claim."""
+        waited = [np.log(life.probabilities(points, age)[1]) for life, age in self.clocks if not age.per_t]
         return sum(waited, np.zeros((1, 1)))
 
     def lasts(self, points: Points) -> Array:
-        """The chance that it never fails."""
+        """The probability that it never fails."""
 
         def reading(clock: Clock) -> Reading:
             life, age = clock
             if age.per_t:
                 return constant_reading(life.ever, life.never)
-            return Reading(*life.chances(points, age), np.array([[-inf]]))
+            return Reading(*life.probabilities(points, age), np.array([[-inf]]))
 
         return self.combine(reading).survived
 
@@ -144,8 +144,8 @@ def own_failure(claim: Life, spare: Spare, idle: Life, failed_start: float) -> L
         atoms[time] += mass * (split.at + split.after)
 
     def density(points: Points, u: Array, cause: str | None) -> Array:
-        unclaimed = idle.log_density(points, cause) + np.log(claim.chances(points)[1])
-        at_once = claim.log_density(points) + np.log(idle.chances(points)[1] * failed_start)
+        unclaimed = idle.log_density(points, cause) + np.log(claim.probabilities(points)[1])
+        at_once = claim.log_density(points) + np.log(idle.probabilities(points)[1] * failed_start)
         return reduce(np.logaddexp, [unclaimed, at_once, use.log_density(points, u, cause)])
 
     own = merged([life for life, _ in spare.clocks])
@@ -169,12 +169,10 @@ class _Use:
             (age, time, mass) for life, age in running for time, mass in life.atoms.items() if time
         ]
         if self._jumps and len(running) > 1:
-            raise Unresolved(
-                "a spare has a fixed life beside clocks that run at another speed or decide with it"
-            )
+            raise Unresolved("a spare has a `fixed` life together with other ways to fail")
         for life, age in spare.clocks:
             if age == CLAIM and (times := life.atoms.keys() & claim.atoms.keys()):
-                raise Unresolved(f"the order of the steps at {float(min(times)):g} h decides it")
+                raise Unresolved(f"it depends on the order of simultaneous events at {float(min(times)):g} h")
         self.outline = self._outline()
         self._convolution = Convolution(self._clocks, self.outline.knots, self._live)
 
@@ -231,7 +229,7 @@ class _Use:
             found: Array = claim.log_density(points, None, CLAIM) + spare.log_density(points, cause)
             return found
 
-        negligible = self.outline.floor - 25.0 - log_stretch(knots, Place(points.cell[:, None], u))
+        negligible = self.outline.floor - 25.0 - log_stretch(knots, Coordinate(points.cell[:, None], u))
         terms = [self._convolution.log_integral(joint, points, u, negligible)]
         for m, mass in claim.atoms.items():
             on, inside = on_line(Line(m, ZERO), knots, points)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from reliadsl.engines.quadrature.coordinates import Indices, Knots, Place, log_stretch, place_of
+from reliadsl.engines.quadrature.coordinates import Coordinate, Indices, Knots, coordinate_of, log_stretch
 from reliadsl.engines.quadrature.panels import (
     DEGREE,
     FAR,
@@ -66,16 +66,16 @@ class Table:
         if (doubt > 1e-10 * np.tile(self.piece_masses, 2) + np.exp(floor + 20)).any():
             raise Unresolved("its life spreads over more than 200 decades")
 
-    def log_density(self, place: Place) -> Array:
-        return self._log_density(*self.panels.find(place))
+    def log_density(self, coordinate: Coordinate) -> Array:
+        return self._log_density(*self.panels.find(coordinate))
 
-    def log_mass(self, place: Place) -> Array:
+    def log_mass(self, coordinate: Coordinate) -> Array:
         """Per unit of coordinate."""
-        return self.log_density(place) + log_stretch(self.knots, place)
+        return self.log_density(coordinate) + log_stretch(self.knots, coordinate)
 
-    def masses(self, place: Place) -> tuple[Array, Array]:
-        """Before each place, and after it."""
-        panel, x = self._fine.find(place)
+    def masses(self, coordinate: Coordinate) -> tuple[Array, Array]:
+        """Before each coordinate, and after it."""
+        panel, x = self._fine.find(coordinate)
         x = np.clip(x, -1.0, 1.0)
         before = self._before[panel] + (1.0 + x) * np.exp(self._rising(panel, x))
         return before, self._after[panel] + (1.0 - x) * np.exp(self._falling(panel, -x))
@@ -90,7 +90,7 @@ class Table:
             if spent > _MOST_PANELS * len(self.knots) or (high - low).min() < 1e-9:
                 raise Unresolved("its density cannot be resolved")
             u = nodes_in(low, high)
-            stretch = log_stretch(self.knots, Place(piece[:, None], u))
+            stretch = log_stretch(self.knots, Coordinate(piece[:, None], u))
             values = sampler(piece, u)
             if not (values < np.inf).all():
                 raise Unresolved("its density overflows")
@@ -117,10 +117,10 @@ class Table:
 
     def _first_panels(self, peaks: Sequence[Peak]) -> tuple[Indices, Array, Array]:
         times, widths = np.array(peaks).reshape(-1, 2).T
-        place = place_of(self.knots, times)
-        own = place.piece == np.arange(len(self.knots))[:, None]
-        widths = widths * np.exp(-log_stretch(self.knots, place))
-        return graded(np.full(len(self.knots), REACH), np.where(own, place.u, np.nan), widths)
+        coordinate = coordinate_of(self.knots, times)
+        own = coordinate.piece == np.arange(len(self.knots))[:, None]
+        widths = widths * np.exp(-log_stretch(self.knots, coordinate))
+        return graded(np.full(len(self.knots), REACH), np.where(own, coordinate.u, np.nan), widths)
 
     def _adopt(self, rows: list[Rows]) -> None:
         piece, low, high, coefficients = _joined(rows)
@@ -131,12 +131,12 @@ class Table:
         """Straight lines past both ends of each piece, and how far their slopes are from having settled."""
         piece = np.tile(np.arange(len(self.knots)), 2)
         side = np.repeat([-1.0, 1.0], len(self.knots))
-        place = Place(piece[:, None], side[:, None] * (REACH - _STRIDE * np.arange(3)))
-        values = self.log_density(place)
+        coordinate = Coordinate(piece[:, None], side[:, None] * (REACH - _STRIDE * np.arange(3)))
+        values = self.log_density(coordinate)
         live = np.isfinite(values).all(axis=1)
         values[~live] = 0.0
         slope, former = -np.diff(values).T / _STRIDE
-        decay = np.diff(values + log_stretch(self.knots, place))[:, 0] / _STRIDE
+        decay = np.diff(values + log_stretch(self.knots, coordinate))[:, 0] / _STRIDE
         drift = np.where(live, np.abs(slope - former) / np.abs(decay), 0.0)
         rise = np.where(np.abs(slope) < 1e-9, 0.0, slope) * 0.5 * (FAR - REACH)
         coefficients = np.zeros((len(piece), DEGREE + 1))
@@ -154,7 +154,7 @@ class Table:
             u = nodes_in(low, high)
             x = (2.0 * u - (start + end)[:, None]) / (end - start)[:, None]
             mass = self._log_density(np.broadcast_to(source[:, None], u.shape), x)
-            mass += log_stretch(self.knots, Place(piece[:, None], u))
+            mass += log_stretch(self.knots, Coordinate(piece[:, None], u))
             if mass.max() > 50.0:
                 raise Unresolved("its density cannot be resolved")
             empty = mass.max(axis=1) < self.floor - 10.0
@@ -190,8 +190,8 @@ def _cuts(u: Array, live: Array) -> Array:
 
 def _divided(low: Array, high: Array, count: Indices) -> tuple[Indices, Array, Array]:
     """Each interval in so many equal parts, with the interval that each came from."""
-    parent, place = np.nonzero(np.arange(count.max(initial=0)) < count[:, None])
-    shares = (place + np.arange(2)[:, None]) / count[parent]
+    parent, coordinate = np.nonzero(np.arange(count.max(initial=0)) < count[:, None])
+    shares = (coordinate + np.arange(2)[:, None]) / count[parent]
     starts, ends = low[parent] * (1.0 - shares) + high[parent] * shares
     return parent, starts, ends
 

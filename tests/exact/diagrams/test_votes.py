@@ -27,7 +27,7 @@ def count_law(chances):
 def test_half_of_ten_thousand_keeps_the_digits_of_both_tails(chance):
     vote = gate("v", "atleast", (f"e{n}" for n in range(10_000)), 5000)
     given = np.full((10_000, 1), chance)
-    true, false = votes.circuit_for({"v": vote}, "v", {"v"}).chances(Probability(given, 1 - given))
+    true, false = votes.circuit_for({"v": vote}, "v", {"v"}).probabilities(Probability(given, 1 - given))
     expected = bdtrc(4999, 10_000, chance), bdtr(4999, 10_000, chance)
     assert (true[0, 0], false[0, 0]) == pytest.approx(expected, rel=1e-9, abs=0)
 
@@ -68,5 +68,5 @@ def test_a_gate_over_one_common_cause_takes_few_steps_for_each_member(monkeypatc
     gates = {f"m{n}": gate(f"m{n}", "or", (f"e{n}", "c")) for n in range(600)}
     gates["v"] = gate("v", "atleast", list(gates), least)
     given = np.full((601, 1), 0.003)
-    true, _ = votes.circuit_for(gates, "v", {"v"}).chances(Probability(given, 1 - given))
+    true, _ = votes.circuit_for(gates, "v", {"v"}).probabilities(Probability(given, 1 - given))
     assert true[0, 0] == pytest.approx(0.003 + 0.997 * bdtrc(least - 1, 600, 0.003))
