@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -119,6 +119,12 @@ class Report:
         names = list(candidates)
         self._scanned += len(names)
         return did_you_mean(word, names, terms)
+
+    def choices(
+        self, word: str, names: Collection[str], terms: Mapping[str, str], verb: str = "write"
+    ) -> str:
+        """A "did you mean", or else a list of all the names."""
+        return self.suggest(word, names, terms) or f"{verb} {listed(names)}"
 
 
 def did_you_mean(word: str, candidates: Iterable[str], terms: Mapping[str, str] | None = None) -> str | None:

@@ -138,18 +138,17 @@ def data_source(expression: tree.Expression, values: Expressions) -> tuple[DataS
         report.error(expression.span, f"{quote(expression.span)} is not the name of a data block", help)
         return None
     name, *rest = (part.name for part in expression.parts)
-    data = (
-        values.scope.fitting.data.get(name.text)
-        if values.scope.find(name, (tree.Data,), "a data block")
-        else None
-    )
-    if data and rest and rest[0].text not in (modes := [mode for mode, _ in data.modes]):
+    if not values.scope.find(name, (tree.Data,), "a data block"):
+        return None
+    if not (data := values.scope.fitting.data.get(name.text)):
+        return None
+    if rest and rest[0].text not in (modes := [mode for mode, _ in data.modes]):
         help = (
             report.suggest(rest[0].text, modes) or f'add `mode {rest[0].text} when "column" is "text"` to it'
         )
         report.error(rest[0].span, f"`{name.text}` has no mode `{rest[0].text}`", help)
         return None
-    return (data, rest[0].text if rest else None) if data else None
+    return data, rest[0].text if rest else None
 
 
 def data_measure(call: tree.Call, values: Expressions) -> Measure | None:
@@ -164,7 +163,7 @@ def data_measure(call: tree.Call, values: Expressions) -> Measure | None:
     laws = [law.span.text for law in arguments[1:]]
     for position, (word, law) in enumerate(zip(laws, arguments[1:], strict=True)):
         if word not in CONTINUOUS_LAWS:
-            help = report.suggest(word, CONTINUOUS_LAWS, terms.LAWS) or f"write {listed(CONTINUOUS_LAWS)}"
+            help = report.choices(word, CONTINUOUS_LAWS, terms.LAWS)
             report.error(law.span, f"{quote(law.span)} is not the name of a law that can be fitted", help)
         elif word in laws[:position]:
             report.error(law.span, f"`{word}` is listed twice", "list it once")

@@ -57,19 +57,9 @@ class Dependencies:
         modes = [self._unit(unit).component.mode(mode) for unit, mode in members]
         law = modes[0].life
         for (unit, _), mode in zip(members, modes, strict=True):
-            path, life = self._unit(unit).path(mode.name), mode.life
-            if not (life.family.memoryless or life.on_demand):
-                message = (
-                    f"a common cause needs `exponential` or `probability`, but `{path}` is `{life.name}`"
-                )
-            elif life.name != law.name or not apply(math.isclose, life.arguments[0], law.arguments[0]):
-                message = (
-                    f"the members of a common cause must have the same law, but that of `{path}` differs"
-                )
-            else:
-                continue
-            self._report.error(call.span, message, None, ("it is declared", mode.span))
-            return
+            if fault := _member_fault(self._unit(unit).path(mode.name), mode.life, law):
+                self._report.error(call.span, fault, None, ("it is declared", mode.span))
+                return
         for (unit, _), mode in zip(members, modes, strict=True):
             self._replace(unit, mode, mode.model_copy(update={"life": _scaled(law, 1 - beta)}))
         # Members that are repaired can be struck again, so the cause must be able to come again.
@@ -143,6 +133,14 @@ class Dependencies:
             self._report.error(span, f"{quote(span)} is not an event or a mode", help)
             return None
         return found
+
+
+def _member_fault(path: str, life: Law, first: Law) -> str | None:
+    if not (life.family.memoryless or life.on_demand):
+        return f"a common cause needs `exponential` or `probability`, but `{path}` is `{life.name}`"
+    if life.name != first.name or not apply(math.isclose, life.arguments[0], first.arguments[0]):
+        return f"the members of a common cause must have the same law, but that of `{path}` differs"
+    return None
 
 
 def _owner(span: Span) -> str:

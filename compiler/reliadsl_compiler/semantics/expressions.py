@@ -128,10 +128,7 @@ class Expressions(ABC):
             call = tree.Call(expression.parts[0].name, [], expression.span)
         if not isinstance(call, tree.Call) or call.function.text not in RESTORE_RULES:
             span = call.function.span if isinstance(call, tree.Call) else call.span
-            help = (
-                self.report.suggest(span.text, RESTORE_RULES, terms.RESTORE_RULES)
-                or f"write {listed(RESTORE_RULES)}"
-            )
+            help = self.report.choices(span.text, RESTORE_RULES, terms.RESTORE_RULES)
             self.report.error(span, f"{quote(span)} is not a restore rule", help)
             return None
         parameter = RESTORE_RULES[call.function.text]
@@ -209,11 +206,10 @@ class Expressions(ABC):
         return (values, described) if len(values) == len(expressions) else None
 
     def _operation(self, operator: str, expressions: Sequence[tree.Expression], span: Span) -> Value | None:
-        found = self.operands(expressions)
-        dimension = None if found is None else arithmetic.dimension_of(operator, found[1], self.report)
-        return (
-            None if found is None or dimension is None else self.combine(operator, found[0], dimension, span)
-        )
+        if (found := self.operands(expressions)) is None:
+            return None
+        dimension = arithmetic.dimension_of(operator, found[1], self.report)
+        return None if dimension is None else self.combine(operator, found[0], dimension, span)
 
     def _number(self, number: tree.Number) -> Quantity | None:
         unit = number.unit

@@ -70,13 +70,11 @@ def _fit(expression: tree.Fitted, values: Expressions, key: str) -> Fit | None:
     source = data_source(expression.source, values)
     method: Any = expression.method.text if expression.method else "mle"
     if expression.method and method not in FIT_METHODS:
-        help = report.suggest(method, FIT_METHODS, terms.FIT_METHODS) or f"write {listed(FIT_METHODS)}"
+        help = report.choices(method, FIT_METHODS, terms.FIT_METHODS)
         report.error(expression.method.span, f"`{method}` is not a method of estimation", help)
     if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
         span = call.function.span if isinstance(call, tree.Call) else call.span
-        help = (
-            report.suggest(span.text, CONTINUOUS_LAWS, terms.LAWS) or f"write out {listed(CONTINUOUS_LAWS)}"
-        )
+        help = report.choices(span.text, CONTINUOUS_LAWS, terms.LAWS, "write out")
         report.error(span, f"{quote(span)} is not a law that can be fitted", help)
         return None
     arguments = _arguments(call, law_parameters(call), values)

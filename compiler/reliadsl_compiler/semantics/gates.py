@@ -163,12 +163,12 @@ class Gates:
     def _gate(self, call: tree.Call, name: str, owner: str, declared: tree.Name | None) -> bool:
         kind = call.function.text
         if kind not in GATES:
-            help = self._report.suggest(kind, GATES, terms.GATES)
+            help = self._report.choices(kind, GATES, terms.GATES, "use")
             if kind in LAWS:
                 help = f"a law needs an event: `event NAME = {kind}(...)`"
             elif kind == "mutex":
                 help = "`mutex(a, b)` is a statement, and stands on a line of its own"
-            self._report.error(call.function.span, f"`{kind}` is not a gate", help or f"use {listed(GATES)}")
+            self._report.error(call.function.span, f"`{kind}` is not a gate", help)
             if kind not in LAWS:
                 self.several([a.value for a in call.arguments if isinstance(a.value, tree.Path)], owner)
             return False

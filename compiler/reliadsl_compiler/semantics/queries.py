@@ -28,7 +28,7 @@ from reliadsl_compiler.semantics import arithmetic
 from reliadsl_compiler.semantics.arguments import bind, decimal_comma, no_names
 from reliadsl_compiler.semantics.data import data_measure
 from reliadsl_compiler.semantics.expressions import Term, Value
-from reliadsl_compiler.semantics.gates import Gates
+from reliadsl_compiler.semantics.gates import NODE_KINDS, Gates
 from reliadsl_compiler.semantics.scope import definition_order
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import Span
@@ -198,10 +198,10 @@ class Queries(Measures):
             return None
         if search:
             self._terms[name] = Term(Reference(name), term.dimension, None, search.goal == "sweep", True)
+        elif isinstance(value, Quantity):
+            self._terms[name] = value
         else:
-            self._terms[name] = (
-                value if isinstance(value, Quantity) else replace(term, formula=Reference(name))
-            )
+            self._terms[name] = replace(term, formula=Reference(name))
         label, span = line.name.label, line.name.span
         return Query(
             name, label, term.formula, term.dimension, term.times, span, search, credible is not None
@@ -248,7 +248,7 @@ class Queries(Measures):
     def path(self, path: tree.Path) -> Value | None:
         name = path.parts[0].name
         declared = self.scope.declared.get(name.text)
-        if name.text == "top" or isinstance(declared, tree.Gate | tree.Event | tree.Unit | tree.CommonCause):
+        if name.text == "top" or isinstance(declared, NODE_KINDS):
             self.scope.used.add(name.text)
             help = f"ask for a measure of it, such as `unavailability({path.span.text}, 1 y)`"
             self.report.error(path.span, f"{quote(path.span)} is not a number", help)
