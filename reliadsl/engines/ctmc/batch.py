@@ -1,4 +1,4 @@
-"""Many states of a model side by side. The last axis of every array runs over them."""
+"""A batch of CTMC states, which take each step together. The last axis of every array runs over them."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -15,25 +15,25 @@ NONE = -1
 
 @dataclass
 class Batch:
-    # The state proper.
+    # The state itself.
     value: Flags  # by node
-    frozen: Flags  # by node: it keeps its value, and is not worked out again
+    frozen: Flags  # by node: it keeps its value, and is not evaluated again
     code: Codes  # by unit
     use: Codes  # by spare gate: the position in use, or the number of inputs for none
-    awake: Flags  # by module
+    active: Flags  # by module
     inverted: Flags  # by pair of a priority gate: both are true, and the first became so later
-    ticket: Codes  # by job: its place in the queue for its crew, from 1; 0 if it is in none
-    # How far an instant has got.
+    queue_place: Codes  # by job: its place in the queue for its crew, from 1; 0 if it is in none
+    # The progress through the steps of the present instant.
     tied: Flags  # by node: it became true in a tie with the present step
     due: NDArray[np.int32]  # by trigger: how often it has still to run
     striking: Index  # the next dependent of the trigger under way
-    cause: Index  # of the subject's last becoming true
-    # Where the instant came from.
+    cause: Index  # of the subject's latest failure
+    # The timed transition that began the instant, and the probability of this branch of it.
     origin: Index
-    chance: Array
+    probability: Array
 
     def __len__(self) -> int:
-        return len(self.chance)
+        return len(self.probability)
 
     def arrays(self) -> list[NDArray[Any]]:
         return [getattr(self, field.name) for field in fields(self)]
@@ -42,7 +42,7 @@ class Batch:
         return type(self)(*(array.take(columns, axis=-1) for array in self.arrays()))
 
     def where(self, wanted: Flags) -> Self:
-        """Not a copy if all are wanted."""
+        """The wanted states. If all are wanted, the result is not a copy."""
         return self if wanted.all() else self.take(np.flatnonzero(wanted))
 
     @classmethod
@@ -54,47 +54,42 @@ class Batch:
         return cls(*(np.concatenate(arrays, axis=-1) for arrays in parts))
 
     def merged(self) -> Self:
-        """With the chances of equal states from one origin added up."""
+        """Merge the equal states of each origin, and add up their probabilities."""
         rows = [np.atleast_2d(array) for array in self.arrays()[:-1]]
         keys = np.hstack([np.ascontiguousarray(array.T).view(np.uint8) for array in rows if array.size])
         _, firsts, places = np.unique(as_keys(keys), return_index=True, return_inverse=True)
         merged = self.take(firsts)
-        merged.chance = np.bincount(places, self.chance).astype(float)
+        merged.probability = np.bincount(places, self.probability).astype(float)
         return merged
 
 
 class Packing:
-    """States between instants as the columns of one matrix of small numbers."""
+    """Stores the states between instants compactly, as the columns of one matrix of small integers."""
 
     def __init__(self, system: System) -> None:
         self._system = system
-        sizes = [
-            len(system.nodes),
-            len(system.spare_row),
-            len(system.modules),
-            system.pair_count,
-            system.job_count,
-        ]
-        self._use, self._awake, self._inverted, self._ticket, self.height = map(int, np.cumsum(sizes))
+        sizes = np.cumsum([len(system.nodes), len(system.spare_row), len(system.modules), system.pair_count])
+        self._use, self._active, self._inverted, self._queue_place = map(int, sizes)
+        self.height = self._queue_place + system.job_count
         self._module_rows = {module.name: row for row, module in enumerate(system.modules)}
 
     def rows(self, node: int) -> list[int]:
-        """Those that belong to a node."""
+        """The rows that hold the state of a node."""
         name = self._system.nodes[node].name
         rows = [node]
         if node < len(self._system.units):
-            first = self._ticket + self._system.jobs.starts[node]
+            first = self._queue_place + self._system.jobs.starts[node]
             rows += range(first, first + self._system.jobs.lengths[node])
         if name in self._system.spare_row:
             rows.append(self._use + self._system.spare_row[name])
         if name in self._module_rows:
-            rows.append(self._awake + self._module_rows[name])
+            rows.append(self._active + self._module_rows[name])
         return rows + [self._inverted + row for row in self._system.pair_rows.get(name, ())]
 
     def pack(self, batch: Batch) -> Codes:
         units = len(self._system.units)
         status = batch.value[units:].view(np.uint8) + 2 * batch.frozen[units:].view(np.uint8)
-        parts = (batch.code, status, batch.use, batch.awake, batch.inverted, batch.ticket)
+        parts = (batch.code, status, batch.use, batch.active, batch.inverted, batch.queue_place)
         return np.concatenate(parts, dtype=self._system.code_type)
 
     def unpack(self, packed: Codes) -> Batch:
@@ -104,16 +99,16 @@ class Packing:
             value=np.concatenate([system.tables.down[code], status & 1 > 0]),
             frozen=np.concatenate([np.zeros(code.shape, dtype=bool), status > 1]),
             code=code.copy(),
-            use=packed[self._use : self._awake].copy(),
-            awake=packed[self._awake : self._inverted] > 0,
-            inverted=packed[self._inverted : self._ticket] > 0,
-            ticket=packed[self._ticket :].copy(),
+            use=packed[self._use : self._active].copy(),
+            active=packed[self._active : self._inverted] > 0,
+            inverted=packed[self._inverted : self._queue_place] > 0,
+            queue_place=packed[self._queue_place :].copy(),
             tied=np.zeros((len(system.nodes) if system.pair_count else 0, count), dtype=bool),
             due=np.zeros((len(system.model.triggers), count), dtype=np.int32),
             striking=np.full(count, NONE),
             cause=np.full(count, NONE),
             origin=np.arange(count),
-            chance=np.ones(count),
+            probability=np.ones(count),
         )
 
 
@@ -122,27 +117,26 @@ def as_keys(rows: NDArray[Any]) -> NDArray[np.void]:
     return np.ascontiguousarray(rows).view(np.dtype((np.void, rows.shape[1] * rows.itemsize)))[:, 0]
 
 
-# MERGED: What is counted during some instants: failures of the subject, and work whose cost falls.
-
-
 class Tally:
     def __init__(self) -> None:
         nothing = np.zeros(0, dtype=np.intp)
         self._entries = [(nothing, nothing, np.zeros(0))]
 
-    def add(self, origins: Index, keys: Index, chances: Array) -> None:
-        self._entries.append((origins, keys, chances))
+    def add(self, origins: Index, keys: Index, probabilities: Array) -> None:
+        self._entries.append((origins, keys, probabilities))
 
     def weighted(self, sources: Index, rates: Array) -> tuple[Index, Index, Array]:
         """Each entry's state, key and rate, given the state and the rate of each origin."""
-        origins, keys, chances = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
-        return sources[origins], keys, rates[origins] * chances
+        origins, keys, probabilities = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
+        return sources[origins], keys, rates[origins] * probabilities
 
 
 class Records:
+    """The impulse rewards of some transitions: failures of the subject, and work that is charged for."""
+
     def __init__(self, system: System) -> None:
         self._tables, self._units = system.tables, len(system.units)
-        self.starting = False  # until time zero has settled, repairs wait and the subject is not judged
+        self.starting = False  # until time zero has settled, repairs wait and no failure is counted
         self.failures = Tally()  # by cause, which is NONE where no step made the subject true
         self.charges = Tally()  # by `work * units + unit`
 
@@ -150,7 +144,7 @@ class Records:
         if len(self._tables.charge):
             owners, items = self._tables.charges.expand(outcomes)
             keys = self._tables.charge[items] * self._units + units[owners]
-            self.charges.add(batch.origin[columns[owners]], keys, batch.chance[columns[owners]])
+            self.charges.add(batch.origin[columns[owners]], keys, batch.probability[columns[owners]])
 
     def charge_at_start(self, unit: int, works: tuple[int, ...]) -> None:
         for work in works:

@@ -1,6 +1,6 @@
-"""The first failures of many small groups that have the same gates but rates of their own.
+"""Batched chains: the first failures of many small subtrees that have the same gates but different rates.
 
-Thousands of unlike 2-out-of-4 groups share the states of one chain, which is solved for all rates at once.
+Thousands of unlike 2-out-of-4 groups share the states of one CTMC, which is solved for all rates at once.
 """
 
 import math
@@ -43,12 +43,12 @@ class _Form(NamedTuple):
         return values[-1]
 
     def moves(self) -> list[Move] | None:
-        """Between the states before the first failure. None if they are too many, or if it may never come."""
+        """The transitions up to the first failure. None if there are too many states, or no failure."""
         states = [(0,) * len(self.modes)]
         if self.is_true(states[0]) or not self.is_true(self.modes):
             return None
         moves = []
-        for source, state in enumerate(states):  # which grows
+        for source, state in enumerate(states):  # the list grows as states are found
             for unit, failed in enumerate(state):
                 for mode in [0] if failed else range(1, self.modes[unit] + 1):
                     after = (*state[:unit], mode, *state[unit + 1 :])
@@ -61,7 +61,7 @@ class _Form(NamedTuple):
         return moves
 
 
-class _Fleet:
+class _Chains:
     def __init__(self, moves: list[Move], rates: list[Rates]) -> None:
         self._moves, self._rates = moves, rates
         self._times, self._curves = np.zeros(0), np.zeros((len(rates), 3, 0))
@@ -79,7 +79,7 @@ class _Fleet:
         return Stack(self._matrices)
 
     def curves(self, times: Array) -> Array:
-        """By member: failed, not failed, and the density. The members ask in turn, about the same times."""
+        """By member: unreliability, reliability and density. All members ask about the same times in turn."""
         if not np.array_equal(times, self._times):
             members, size, _ = self._matrices.shape
             curves = np.zeros((members, 3, len(times)))
@@ -87,32 +87,35 @@ class _Fleet:
             finite, step = np.flatnonzero(np.isfinite(times)), max(_MAX_CELLS // (members * size), 1)
             for start in range(0, len(finite), step):
                 columns = finite[start : start + step]
-                chances = self._stack.at(times[columns])
-                curves[:, 0, columns] = chances[..., _FAILED]
-                curves[:, 1, columns] = chances[..., :_FAILED].sum(axis=2)
-                curves[:, 2, columns] = (chances @ self._matrices[..., _FAILED:])[..., 0]
+                probabilities = self._stack.at(times[columns])
+                curves[:, 0, columns] = probabilities[..., _FAILED]
+                curves[:, 1, columns] = probabilities[..., :_FAILED].sum(axis=2)
+                curves[:, 2, columns] = (probabilities @ self._matrices[..., _FAILED:])[..., 0]
             curves[:, :2] /= curves[:, :2].sum(axis=1, keepdims=True)
             self._times, self._curves = times.copy(), curves
         return self._curves
 
 
 class _Member(Solution):
-    def __init__(self, part: Model, name: str, fleet: _Fleet, row: int) -> None:
+    def __init__(self, part: Model, name: str, chains: _Chains, row: int) -> None:
         self.title, self.span = describe(part, name)
-        self._fleet, self._row = fleet, row
+        self._chains, self._row = chains, row
 
     def first_failure(self, times: Array) -> Probability:
-        return Probability(*self._fleet.curves(times)[self._row, :2].copy())
+        return Probability(*self._chains.curves(times)[self._row, :2].copy())
 
     def density(self, times: Array) -> Array:
-        return np.array(self._fleet.curves(times)[self._row, 2])
+        return np.array(self._chains.curves(times)[self._row, 2])
 
     def tail(self) -> tuple[float, float]:
         return math.inf, math.inf
 
 
 def solve_batched(parts: Mapping[str, Model]) -> dict[str, Solution]:
-    """Of some gates, each with all that acts on it, those that have enough fellows."""
+    """Solve those gates of which at least LEAST_MEMBERS have the same structure, and leave out the rest.
+
+    `parts` holds the cone of influence of each gate.
+    """
     forms: dict[_Form, dict[str, Rates]] = defaultdict(dict)
     for name, part in parts.items():
         if SUPPORTS.accepts(part) and (found := _form_and_rates(part, name)):
@@ -121,13 +124,15 @@ def solve_batched(parts: Mapping[str, Model]) -> dict[str, Solution]:
     for form, members in forms.items():
         rows = {rates: row for row, rates in enumerate(dict.fromkeys(members.values()))}
         if len(rows) >= LEAST_MEMBERS and (moves := form.moves()):
-            fleet = _Fleet(moves, list(rows))
-            solutions |= {name: _Member(parts[name], name, fleet, rows[own]) for name, own in members.items()}
+            chains = _Chains(moves, list(rows))
+            solutions |= {
+                name: _Member(parts[name], name, chains, rows[own]) for name, own in members.items()
+            }
     return solutions
 
 
 def _form_and_rates(part: Model, root: str) -> tuple[_Form, Rates] | None:
-    """Only for static, coherent gates over a few units with exponential modes, on which nothing acts."""
+    """None unless the part is made of voting gates over a few units with exponential modes."""
     below = part.below([root])
     units = [node for node in below if isinstance(node, Unit) and has_modes_alone(node.component)]
     gates = [node for node in below if isinstance(node, Gate) and node.traits.is_vote]

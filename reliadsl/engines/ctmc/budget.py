@@ -1,4 +1,4 @@
-"""The limits on building a chain. They count work, not seconds, so a model fares alike on every machine."""
+"""The limits on generating a CTMC. They count work, not seconds, so they act alike on every machine."""
 
 from collections import Counter, defaultdict
 
@@ -9,42 +9,41 @@ from reliadsl_compiler.source import Span
 MAX_STATES = 500_000
 MAX_STORED = 50_000_000  # states times nodes
 MAX_TRANSITIONS = 6_000_000
-MAX_WORK = 3_000_000_000  # nodes and inputs of gates worked out, over all steps
+MAX_WORK = 3_000_000_000  # nodes and inputs of gates evaluated, over all steps
 MAX_CELLS = 150_000_000  # the same, for the states that are held side by side
-_LOT_CELLS = 12_000_000
+_CHUNK_CELLS = 12_000_000
 _CALL_COST = 1500  # what one group of gates costs however few the states, in the same measure
 
 
 class Budget:
     def __init__(self, system: System, title: str, span: Span | None) -> None:
         self._title, self._span = title, span
-        self.width = (
-            100
-            + 4 * (len(system.nodes) + system.job_count)
-            + sum(group.inputs.size for group in system.groups)
-        )
+        inputs = sum(group.inputs.size for group in system.groups)
+        self.width = 100 + 4 * (len(system.nodes) + system.job_count) + inputs  # the work of one step
         self._overhead = _CALL_COST * (20 + len(system.groups) + len(system.modules)) + 8 * self.width
         self._most_states = min(MAX_STATES, MAX_STORED // len(system.nodes))
-        self.lot = max(_LOT_CELLS // self.width, 500)  # steps to take side by side
+        self.chunk = max(_CHUNK_CELLS // self.width, 500)  # steps to take side by side
         self._work = self._rounds = 0
 
     def spend(self, steps: int) -> None:
         self._work += self._overhead + steps * self.width
-        self.foresee(0)
+        self.check_ahead(0)
 
-    def foresee(self, steps: int) -> None:
-        """Refuse now, if so many steps that are still to come would pass the limit."""
+    def check_ahead(self, steps: int) -> None:
+        """Refuse at once if this many further steps would pass the limit."""
         if self._work + steps * self.width > MAX_WORK:
             raise self._refusal(f"takes more than {MAX_WORK:,} evaluations of gates to build")
 
     def end_round(self, least_rounds: int) -> None:
-        """Each round takes the search one step further out. Later ones cost at least half as much."""
+        """End a level of the breadth-first search. Later levels are taken to cost at least half as much."""
         self._rounds += 1
-        self.foresee(self._work * max(least_rounds - self._rounds, 0) // (2 * self._rounds * self.width))
+        self.check_ahead(self._work * max(least_rounds - self._rounds, 0) // (2 * self._rounds * self.width))
 
     def check_size(self, states: int) -> None:
         if states * self.width > MAX_CELLS:
-            raise self._refusal(f"has more than {MAX_CELLS // self.width:,} ways through one instant")
+            raise self._refusal(
+                f"has more than {MAX_CELLS // self.width:,} outcomes of the events at one instant"
+            )
 
     def check_chain(self, states: int, transitions: int) -> None:
         if states > self._most_states:
@@ -56,13 +55,10 @@ class Budget:
         return NotExact(f"the Markov chain of {self._title} {fault}", self._span)
 
 
-# MERGED: How far a chain must reach from its start, as can be told before it is built.
-
-
 def least_depth(system: System, absorbing: bool) -> int:
-    """If units fail one by one and none is forgotten, there is a state for each number that are down."""
+    """A lower bound on the depth of the chain: units that fail one by one give a state for each count."""
     tables = system.tables
-    if system.model.triggers or tables.prompt.any():
+    if system.model.triggers or tables.immediate.any():
         return 0
     free = [
         unit.name
@@ -76,7 +72,7 @@ def least_depth(system: System, absorbing: bool) -> int:
 
 
 def _survivable(system: System, units: list[str]) -> int:
-    """A number of the units that can be down together with no gate true."""
+    """A lower bound on how many of the units can be down together while no gate is true."""
     readers = defaultdict(list)
     room: Counter[str] = Counter()
     for gate in system.gates:

@@ -1,4 +1,4 @@
-"""A continuous-time Markov chain, as the solvers see it."""
+"""A continuous-time Markov chain (CTMC), as its initial distribution and its sparse rate matrix."""
 
 from dataclasses import dataclass
 from functools import cached_property

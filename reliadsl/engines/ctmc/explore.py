@@ -1,4 +1,4 @@
-"""Builds the chain of a model, breadth first, with its states reduced as they are found."""
+"""State-space generation: builds the CTMC of a model breadth first, and reduces each state as it is found."""
 
 from collections import defaultdict, deque
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import START
 
 FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
-_SPREADING_COST = 150  # of relevance however few the states, in steps
+_SPREADING_COST = 150  # the fixed cost of one search for relevant nodes, in steps
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,8 @@ class StateSpace:
     failures_at_start: Array  # by cause
     failure_rates: Array  # by state and cause
     codes: Codes  # by counted unit and state
-    charges: tuple[
-        Index, Index, Array
-    ]  # the state, or NONE at time zero; the charge; its rate, or its number
-    orbits: list[list[int]]  # units that stand for one another
+    charges: tuple[Index, Index, Array]  # each one's state (NONE at time zero), key, and rate or number
+    orbits: list[list[int]]  # the sets of units that symmetry makes interchangeable
 
 
 class Explorer:
@@ -61,12 +59,12 @@ class Explorer:
     def explore(self) -> StateSpace:
         system, records = self._system, Records(self._system)
         batch = self._stepper.start(self._packing, records)
-        starts, chances = self._number(batch), batch.chance
+        starts, probabilities = self._number(batch), batch.probability
         # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
         failed = [records.failures.weighted(np.array([NONE]), np.ones(1))]
         charged = [records.charges.weighted(np.array([NONE]), np.ones(1))]
         counted = [np.zeros((len(system.counted), 0), dtype=system.code_type)]
-        moves = [(starts[:0], starts[:0], chances[:0])]
+        moves = [(starts[:0], starts[:0], probabilities[:0])]
         explored = int(self._absorbing)
         true, codes = [np.ones(explored, dtype=bool)], [np.zeros(explored, dtype=np.intp)]
         transitions = 0
@@ -81,7 +79,9 @@ class Explorer:
             for clocks in self._stepper.clocks(states, copies):
                 sources, rates, records = clocks.sources + explored, clocks.rates, Records(system)
                 batch = self._stepper.fire(states, clocks, records)
-                moves.append((sources[batch.origin], self._number(batch), rates[batch.origin] * batch.chance))
+                moves.append(
+                    (sources[batch.origin], self._number(batch), rates[batch.origin] * batch.probability)
+                )
                 failed.append(records.failures.weighted(sources, rates))
                 charged.append(records.charges.weighted(sources, rates))
                 transitions += len(batch)
@@ -89,7 +89,7 @@ class Explorer:
             explored += len(states)
             self._budget.end_round(self._depth)
 
-        initial = add_up(starts, chances, explored)
+        initial = add_up(starts, probabilities, explored)
         sources, causes, rates = (np.concatenate(parts) for parts in zip(*failed, strict=True))
         if self._absorbing:
             later = sources != NONE
@@ -99,8 +99,8 @@ class Explorer:
         keys, table = self._by_cause(sources + 1, causes, rates, explored + 1)
         names = system.tables.name[np.concatenate(codes) if system.subject < len(system.units) else []]
         sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
-        census = np.hstack(counted), (sources, works, rates), self._orbits
-        return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *census)
+        lumped = np.hstack(counted), (sources, works, rates), self._orbits
+        return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *lumped)
 
     def _copies(self, packed: Codes) -> Index | None:
         return self._symmetry.copies(packed) if self._symmetry else None
@@ -110,7 +110,7 @@ class Explorer:
         return int((self._clocks[packed[: len(self._free)]] * running).sum())
 
     def _next_states(self) -> Codes:
-        wanted = self._budget.lot // 4
+        wanted = self._budget.chunk // 4
         taken = []
         while wanted > 0 and self._unexplored:
             packed = self._unexplored.popleft()
@@ -134,7 +134,7 @@ class Explorer:
         return packed
 
     def _number(self, batch: Batch) -> Index:
-        """The chain's state for each of a batch. New ones join the queue."""
+        """The number in the chain of each state of a batch. New states are queued to be explored."""
         if not len(batch):
             return np.zeros(0, dtype=np.intp)
         packed = self._reduce(batch)
@@ -147,7 +147,7 @@ class Explorer:
             packed = packed.take(columns, axis=1)
             self._unexplored.append(packed)
             self._promised += self._sure_steps(packed, self._copies(packed))
-            self._budget.foresee(self._promised)
+            self._budget.check_ahead(self._promised)
         return found
 
     def _by_cause(self, rows: Index, causes: Index, rates: Array, height: int) -> tuple[list[str], Array]:

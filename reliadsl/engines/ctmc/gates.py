@@ -1,4 +1,4 @@
-"""What follows from a change in the units, before any further step: gates, claims, and who waits."""
+"""Evaluates the gates after a unit has changed, with the claiming and activation of spares."""
 
 from typing import assert_never
 
@@ -35,11 +35,11 @@ def settle(system: System, batch: Batch, before: Flags) -> None:
         value[group.nodes] = (result & ~frozen) | (before[group.nodes] & frozen)
     if system.pair_count:
         batch.tied |= value & ~before
-    wake(system, batch)
+    activate(system, batch)
 
 
 def count_true(inputs: Flags) -> np.ndarray[tuple[int, ...], np.dtype[np.unsignedinteger]]:
-    """Over the second axis, in the least type that will do."""
+    """Count over the second axis, in the smallest integer type that holds the result."""
     return np.asarray(inputs.view(np.uint8).sum(axis=1, dtype=np.min_scalar_type(inputs.shape[1])))
 
 
@@ -61,7 +61,7 @@ def in_use(system: System, batch: Batch) -> Flags:
 def _claim(group: Group, batch: Batch, taken: Flags, frozen: Flags) -> Flags:
     """A gate keeps its input while that is up, and then takes the leftmost that is up and free.
 
-    What it lets go may stay marked as taken: it is down, so no rival wants it.
+    An input that it releases may stay marked as taken: that input is down, so no other gate wants it.
     """
     up = ~batch.value[group.inputs]
     held = holdings(group, batch) & up
@@ -88,14 +88,14 @@ def _prioritise(group: Group, batch: Batch, before: Flags) -> Flags:
     return np.asarray(value[wanted].all(axis=1) & ~inverted.any(axis=1))
 
 
-def wake(system: System, batch: Batch) -> None:
-    """A module is awake while an awake gate uses it, and after that for as long as it stays down."""
-    awake = batch.awake
+def activate(system: System, batch: Batch) -> None:
+    """A module is active while an active gate uses it, and after that for as long as it stays down."""
+    active = batch.active
     for row, module in enumerate(system.modules):
-        awake[row] &= batch.value[module.node] if module.stays_awake else False
+        active[row] &= batch.value[module.node] if module.stays_active else False
         for gate, position, holders in module.users:
             used = batch.use[gate] == position
-            awake[row] |= used & awake[holders].any(axis=0) if holders else used
-    for unit, holders in system.sleepers.items():
-        roused = awake[holders[0]] if len(holders) == 1 else awake[holders].any(axis=0)
-        batch.code[unit] = system.tables.turned.take(2 * batch.code[unit].astype(np.intp) + ~roused)
+            active[row] |= used & active[holders].any(axis=0) if holders else used
+    for unit, holders in system.waiting_units.items():
+        activated = active[holders[0]] if len(holders) == 1 else active[holders].any(axis=0)
+        batch.code[unit] = system.tables.turned.take(2 * batch.code[unit].astype(np.intp) + ~activated)

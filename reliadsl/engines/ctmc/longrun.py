@@ -1,8 +1,8 @@
-"""Where a chain ends up, and how long it spends in each state on the way. Nothing is ever subtracted.
+"""The steady state of a CTMC, and the expected time in each transient state. Nothing is ever subtracted.
 
-The strongly connected classes are solved in the order in which probability flows through them: a single
-state by one division, a class of moderate size by elimination (Grassmann, Taksar and Heyman), and a large one
-by summing the excursions from one of its states.
+The strongly connected classes are solved in topological order: a single state by one division, a class of
+moderate size by GTH elimination (Grassmann, Taksar and Heyman), and a large one by summing the excursions
+from one of its states.
 """
 
 from collections.abc import Iterator
@@ -58,12 +58,12 @@ def long_run(chain: Chain) -> LongRun:
             unsolved_inflows[reached] -= arrivals
             ready = reached[unsolved_inflows[reached] == 0]
         if not np.isfinite(found.sum()):
-            raise Intractable("stays longer in some states than a floating-point number can say")
+            raise Intractable("has a mean time in some state that is too large for a floating-point number")
     return LongRun(closed, found * closed, found * ~closed)
 
 
 def _classes(chain: Chain) -> Index:
-    """A number for each state, shared by those that lead to one another."""
+    """By state, the number of its strongly connected class."""
     if len(chain.rates) > 30_000:
         from scipy.sparse import csr_array
         from scipy.sparse.csgraph import connected_components
@@ -87,7 +87,7 @@ def _solve_class(part: Chain, leaving: Array | None) -> Array:
     found = _excursions(part, leaving) if len(part) > _ELIMINATE_FIRST else None
     if found is None:
         if len(part) > MAX_ELIMINATED:
-            raise Intractable(f"has {len(part):,} states that lead to one another, and mixes too slowly")
+            raise Intractable(f"has {len(part):,} communicating states, and converges too slowly")
         found = _eliminate(part, leaving)
     return found if leaving is not None else found / found.sum() * part.initial.sum()
 
@@ -126,10 +126,10 @@ def _excursions(part: Chain, leaving: Array | None) -> Array | None:
     size = len(part)
     totals = part.exit_rates + (0.0 if leaving is None else leaving)
     jump = matrix(part.targets, part.sources, part.rates / totals[part.sources], size)
-    crowd = np.ones(size)
+    weight = np.ones(size)
     for _ in range(100):
-        crowd += jump @ crowd
-    hub = int(crowd.argmax())
+        weight += jump @ weight
+    hub = int(weight.argmax())
     term = np.zeros((size, 2))  # visits before the hub is reached: by the inflow, and from the hub
     term[:, 0] = part.initial if leaving is not None else 0.0
     term[:, 1] = jump @ (np.arange(size) == hub).astype(float)
@@ -154,7 +154,7 @@ def _excursions(part: Chain, leaving: Array | None) -> Array | None:
 
 
 def _doublings(limit: int) -> Iterator[int]:
-    """Counts of steps, each as many as all before it."""
+    """Numbers of steps, each of which doubles the total so far."""
     taken = 8
     yield taken
     while 2 * taken <= limit:

@@ -1,4 +1,4 @@
-"""Chains that follow many units at once. None is singled out, so like units stay alike and share equally."""
+"""Lumped chains over many like units. No unit is singled out, so symmetry holds and all share equally."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.ctmc.batch import NONE
 from reliadsl.engines.ctmc.budget import Budget
 from reliadsl.engines.ctmc.explore import Explorer, StateSpace
@@ -15,6 +14,7 @@ from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.decomposition.crews import without_crews
 from reliadsl.engines.exact.curves import Unanswered
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
+from reliadsl.engines.renewal.work import is_memoryless
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
 from reliadsl_compiler.ir.model import Constant, Model, Unit
@@ -23,15 +23,14 @@ SUPPORTS = Supports("lumping like units", UNMAINTAINED, error=Unanswered)
 
 
 def _explore(part: Model, unit: Unit, counted: Collection[str], costs: bool) -> tuple[System, StateSpace]:
-    """A refusal names `unit`."""
-    system = System(
-        replace(part, nodes={**part.nodes, "false": Constant(name="false")}), "false", counted, costs
-    )
+    """The chain of the `counted` units, with a constant as its subject. A refusal names `unit`."""
+    nodes = part.nodes | {"false": Constant(name="false")}
+    system = System(replace(part, nodes=nodes), "false", counted, costs)
     budget = Budget(system, f"`{unit.name}`", unit.span)
     return system, Explorer(system, budget, absorbing=False, with_causes=True).explore()
 
 
-class OneOfMany(Solution):
+class LumpedUnit(Solution):
     """The state of a unit is the average over all the units that it can be swapped with."""
 
     def __init__(self, part: Model, unit: Unit, alike: Collection[str]) -> None:
@@ -42,10 +41,10 @@ class OneOfMany(Solution):
         self._down = np.isin(self._names, unit.component.down_names)
 
     def state(self, times: Array) -> Probability:
-        return self._chance(self._shares(times)[0])
+        return self._probability(self._shares(times)[0])
 
     def mean_state(self, times: Array) -> Probability:
-        return self._chance(self._shares(times)[1])
+        return self._probability(self._shares(times)[1])
 
     def steady_state(self) -> Probability:
         return self.state(np.array([np.inf]))
@@ -54,13 +53,12 @@ class OneOfMany(Solution):
         return sum(self.failures_by_cause(times).values(), np.zeros(len(times)))
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
-        """Where only crews act on it, an exponential mode strikes at its own rate while the unit is up."""
-        unit, modes = self._unit, self._unit.component.modes
-        constant = has_modes_alone(unit.component) and all(mode.life.family.memoryless for mode in modes)
-        if not constant or without_crews(self._part).structure.acting_on(unit.name):
+        """Where only crews act on it, an exponential mode fails at its own rate while the unit is up."""
+        unit = self._unit
+        if not is_memoryless(unit) or without_crews(self._part).structure.acting_on(unit.name):
             raise Unanswered(self.refusal("its number of failures").reason, self.span)
         up = self.mean_state(times).false * times
-        return {unit.path(mode.name): mode.life.rate * up for mode in modes}
+        return {unit.path(mode.name): mode.life.rate * up for mode in unit.component.modes}
 
     def occupancy(self, times: Array) -> dict[str, Array]:
         return dict(zip(self._names, self._shares(times)[1].T, strict=True))
@@ -83,13 +81,13 @@ class OneOfMany(Solution):
         with solving(self.title, self.span):
             return self._rewards.over(times)
 
-    def _chance(self, shares: Array) -> Probability:
+    def _probability(self, shares: Array) -> Probability:
         down, up = shares[:, self._down].sum(axis=1), shares[:, ~self._down].sum(axis=1)
         return Probability(down / (down + up), up / (down + up))
 
 
 class Charges:
-    """How often the cost of each piece of work falls, for some units of the part that `unit` needs."""
+    """How often each repair or transition of the `payers` is charged for. They lie in the cone of `unit`."""
 
     def __init__(self, part: Model, unit: Unit, payers: Collection[str]) -> None:
         self._naming = f"`{unit.name}`", unit.span

@@ -1,4 +1,4 @@
-"""Pools of like spares. A gate claims the leftmost, but if the free ones are all alike any other would do."""
+"""State-space reduction for pools of like spares: it does not matter which of them a gate has claimed."""
 
 from itertools import groupby
 from typing import NamedTuple
@@ -16,8 +16,8 @@ SUPPORTS = Supports("pooling like spares", UNMAINTAINED)
 
 class Pool(NamedTuple):
     units: Index
-    modules: Index  # their rows in `awake`; none if they do not care whether they wait
-    jobs: Index  # their rows in `ticket`, by job and unit
+    modules: Index  # their rows in `active`; none if waiting makes no difference to them
+    jobs: Index  # their rows in `queue_place`, by job and unit
     gates: list[tuple[int, int]]  # each claimant's row in `use`, and the position of the pool's first unit
 
     def arrange(self, batch: Batch) -> None:
@@ -30,9 +30,9 @@ class Pool(NamedTuple):
             inside = columns[(place >= 0) & (place < size)]
             keys[place[inside], inside] -= (row + 1) << 16
             users.append((inside, place[inside]))
-        order = np.lexsort([*batch.ticket[self.jobs], keys], axis=0)
-        moved = [(batch.code, self.units), (batch.value, self.units), (batch.awake, self.modules)]
-        for array, rows in moved + [(batch.ticket, rows) for rows in self.jobs]:
+        order = np.lexsort([*batch.queue_place[self.jobs], keys], axis=0)
+        moved = [(batch.code, self.units), (batch.value, self.units), (batch.active, self.modules)]
+        for array, rows in moved + [(batch.queue_place, rows) for rows in self.jobs]:
             if len(rows):
                 array[rows] = np.take_along_axis(array[rows], order, axis=0)
         new_place = order.argsort(axis=0)
@@ -77,12 +77,9 @@ def find_pools(system: System) -> list[Pool]:
 
 def _interchangeable(system: System, name: str) -> bool:
     number, tables = system.number[name], system.tables
-    if (
-        number >= len(system.units)
-        or number == system.subject
-        or system.roles[number].strikes
-        or system.roles[number].held
-    ):
+    if number >= len(system.units) or number == system.subject:
+        return False
+    if system.roles[number].strikes or system.roles[number].held:
         return False
     if len(system.model.readers(name)) > len(system.structure.claimants[name]):
         return False
@@ -91,4 +88,4 @@ def _interchangeable(system: System, name: str) -> bool:
     codes = tables.codes[number]
     # While it is up, its state must say no more than whether it waits.
     up = {code for code in codes if not tables.down[code]}
-    return up == set(tables.turned[codes[0]].tolist()) and not tables.prompt[codes].any()
+    return up == set(tables.turned[codes[0]].tolist()) and not tables.immediate[codes].any()

@@ -1,6 +1,6 @@
-"""Crews and their queues, first come first served.
+"""Repair crews and their queues, first come first served.
 
-A unit's code says which of its jobs have a crew. Each of the others holds a ticket: its place in the queue.
+A unit's code says which of its jobs have a crew. For each other job, the state holds its place in the queue.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ class Queues:
     def __init__(self, system: System) -> None:
         self._tables, self._jobs = system.tables, system.jobs
         self._sizes = np.array([0, *(min(crew.size, system.job_count) for crew in system.tables.crews)])
-        self._units, rows = system.jobs.expand(np.arange(len(system.units)))  # by row of `ticket`
+        self._units, rows = system.jobs.expand(np.arange(len(system.units)))  # by row of `queue_place`
         self._slots = rows - system.jobs.starts[self._units]
         self._most = int(system.jobs.lengths.max(initial=0))
 
@@ -23,7 +23,7 @@ class Queues:
         for slot in range(self._most):
             columns = np.flatnonzero(moving & (self._jobs.lengths[units] > slot))
             rows = self._jobs.starts[units[columns]] + slot
-            queued = batch.ticket[rows, columns] > 0
+            queued = batch.queue_place[rows, columns] > 0
             if queued.any():
                 self._leave(batch, rows[queued], columns[queued])
 
@@ -38,20 +38,20 @@ class Queues:
             askers, codes = units[columns], codes[columns]
             crews = tables.queues_for[codes, slot]
             queued = self._crews(tables.queues_for, batch, columns) == crews
-            ahead = (queued & (batch.ticket[:, columns] > 0)).sum(axis=0)
+            ahead = (queued & (batch.queue_place[:, columns] > 0)).sum(axis=0)
             waits = (ahead > 0) | ~self._free(batch, columns, crews)
-            batch.ticket[self._jobs.starts[askers] + slot, columns] = (ahead + 1) * waits
+            batch.queue_place[self._jobs.starts[askers] + slot, columns] = (ahead + 1) * waits
             columns, askers = columns[~waits], askers[~waits]
             outcomes = tables.outcomes.starts[tables.begin[codes[~waits], slot]]
             batch.code[askers, columns] = tables.target[outcomes]
             records.charge(batch, columns, askers, outcomes)
 
     def dispatch(self, batch: Batch, units: Index, steps: Index) -> None:
-        """Where a crew can take its next job, that goes before any step but a repair or a strike."""
+        """Where a crew can take its next job, that goes before all but repairs and triggered failures."""
         if not self._most:
             return
         ready = (batch.striking == NONE) & ~self._tables.is_repair[steps]
-        rows, columns = np.nonzero((batch.ticket == 1) & ready)
+        rows, columns = np.nonzero((batch.queue_place == 1) & ready)
         codes = batch.code[self._units[rows], columns]
         crews = self._tables.queues_for[codes, self._slots[rows]]
         free = np.flatnonzero(self._free(batch, columns, crews))
@@ -71,8 +71,8 @@ class Queues:
         return np.asarray(busy < self._sizes[crews])
 
     def _leave(self, batch: Batch, rows: Index, columns: Index) -> None:
-        crews, tickets = self._crews(self._tables.queues_for, batch, columns), batch.ticket[:, columns]
+        crews, places = self._crews(self._tables.queues_for, batch, columns), batch.queue_place[:, columns]
         own = rows, np.arange(len(columns))
-        tickets -= (crews == crews[own]) & (tickets > tickets[own])
-        tickets[own] = 0
-        batch.ticket[:, columns] = tickets
+        places -= (crews == crews[own]) & (places > places[own])
+        places[own] = 0
+        batch.queue_place[:, columns] = places

@@ -1,7 +1,7 @@
-"""Forgetting what can no longer bear on the subject, so that states that differ only there become one.
+"""State-space reduction by "don't care" propagation: states that differ only in irrelevant nodes become one.
 
 A node is *fixed* once its value cannot change. Relevance spreads from the subject to whatever acts on a
-relevant node, and stops at the fixed ones. What it does not reach is given one standard state.
+relevant node, and stops at the fixed ones. Every node that it does not reach is given one standard state.
 """
 
 from heapq import heappop, heappush
@@ -22,7 +22,7 @@ SUPPORTS = Supports("forgetting irrelevant states", UNMAINTAINED)
 
 
 class Relevance:
-    """Spreads over the nodes, then a *claim* for each input of a spare gate, then each module's *waking*."""
+    """The graph has a vertex for each node, for the claim on each spare, and for each module's activation."""
 
     def __init__(self, system: System) -> None:
         self._system = system
@@ -46,10 +46,10 @@ class Relevance:
         self.applies = bool(may_end or len(self._constants)) and SUPPORTS.accepts(system.model)
 
         claim = {name: len(system.nodes) + place for place, name in enumerate(structure.claimants)}
-        self._first_waking = len(system.nodes) + len(claim)
+        self._first_activation = len(system.nodes) + len(claim)
         # Each edge has the row of `_conditions` under which it holds.
         self._edges: list[list[tuple[int, int]]] = [
-            [] for _ in range(self._first_waking + len(system.modules))
+            [] for _ in range(self._first_activation + len(system.modules))
         ]
         self._add_node_edges()
         condition = len(self._causes)
@@ -61,16 +61,16 @@ class Relevance:
                         self._edges[claim[system.nodes[source].name]].append((gate, condition))
                         condition += 1
         for row, module in enumerate(system.modules):
-            self._edges[self._first_waking + row] += [(module.node, ALWAYS), (claim[module.name], ALWAYS)]
+            self._edges[self._first_activation + row] += [(module.node, ALWAYS), (claim[module.name], ALWAYS)]
             for gate, _, holders in module.users:
-                self._edges[self._spares[gate]] += [(self._first_waking + h, ALWAYS) for h in holders]
-        for unit, holders in system.sleepers.items():
-            self._edges[unit] += [(self._first_waking + holder, ALWAYS) for holder in holders]
+                self._edges[self._spares[gate]] += [(self._first_activation + h, ALWAYS) for h in holders]
+        for unit, holders in system.waiting_units.items():
+            self._edges[unit] += [(self._first_activation + holder, ALWAYS) for holder in holders]
 
     def _add_node_edges(self) -> None:
         system, structure = self._system, self._system.structure
         cause_rows = {cause: row for row, cause in enumerate(self._causes.tolist())}
-        # One point for each restriction, so that its edges do not number its units times its inputs.
+        # Each `seq` or `mutex` has a vertex, which saves an edge from each of its units to each input.
         first_rule = len(self._edges)
         for rule in structure.restrictions:
             self._edges.append([(system.number[source], ALWAYS) for source in rule.inputs])
@@ -102,10 +102,10 @@ class Relevance:
         batch.value &= nodes
         batch.frozen[units:] = inert[units:] | ~nodes[units:]
         batch.code[~nodes[:units]] = IDLE
-        batch.ticket[~nodes[:units].repeat(system.jobs.lengths, axis=0)] = 0
+        batch.queue_place[~nodes[:units].repeat(system.jobs.lengths, axis=0)] = 0
         if len(self._spares):
             batch.use[:] = np.where(batch.frozen[self._spares], self._no_input, batch.use)
-        batch.awake &= relevant[self._first_waking :][: len(system.modules)]
+        batch.active &= relevant[self._first_activation :][: len(system.modules)]
         batch.inverted &= ~batch.frozen[self._pair_gates]
 
     def _fixed(self, batch: Batch) -> Flags:
@@ -133,7 +133,7 @@ class Relevance:
         return np.concatenate(rows)
 
     def _spread(self, changing: list[int], conditions: list[int], count: int) -> Flags:
-        """Each number has a bit for each state."""
+        """Find the relevant vertices in all states at once. Each integer is a bit set over the states."""
         everywhere = (1 << count) - 1
         conditions.append(everywhere)
         changing += [everywhere] * (len(self._edges) - len(changing))
@@ -169,7 +169,7 @@ def _fixed_gates(group: Group, batch: Batch, fixed: Flags) -> Flags:
             wanted = slice(None) if group.logic == GateLogic.PAND else slice(1)
         case unknown:
             assert_never(unknown)
-    # A first that is false, or was late, can never get ahead of a second that stays true.
+    # If the second input of a pair stays true, a first input that is false or came late can never precede it.
     first, _ = group.pairs
     lost = (value & known)[:, 1:] & (~batch.value[first] | batch.inverted[group.memory])
     never = lost.any(axis=1) | (known & ~value)[:, wanted].any(axis=1)

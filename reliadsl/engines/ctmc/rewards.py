@@ -1,4 +1,7 @@
-"""What is earned in the states of a chain, over time and in the long run."""
+"""Markov reward measures of a CTMC, over time and in the long run.
+
+Each time is solved by uniformisation or by squaring. Where there are many times, they are interpolated.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,8 +18,6 @@ from reliadsl.engines.ctmc.uniformisation import Uniformisation
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.source import Span
-
-# MERGED: Expected rewards over time. Chooses a method for each time, and interpolates where times are many.
 
 _NODES = 32
 _POINTS = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
@@ -54,10 +55,9 @@ class Transient:
             columns = np.append(self._used, self._used + self._count)
             found[:, columns] = np.tile(self._chain.initial @ self._rewards, 2)
             octaves = np.frexp(times)[1]
-            for octave in np.unique(octaves[times > 0])[::-1].tolist():  # what is refused is refused first
-                piece = self._octaves.setdefault(
-                    octave, _Piece(2.0 ** (octave - 1), 2.0 ** min(octave, 1023))
-                )
+            for octave in np.unique(octaves[times > 0])[::-1].tolist():  # the longest may be refused
+                ends = 2.0 ** (octave - 1), 2.0 ** min(octave, 1023)
+                piece = self._octaves.setdefault(octave, _Piece(*ends))
                 rows = np.flatnonzero((octaves == octave) & (times > 0))
                 found[np.ix_(rows, columns)] = self._within(piece, times[rows])
         return found[:, : self._count], found[:, self._count :]
@@ -113,11 +113,12 @@ class Transient:
         return squaring.Squaring(self._chain, self._rewards, self._uniformisation.rate)
 
 
-class Rewards:
+class Rewards(Transient):
+    """Transient measures that also take an infinite time."""
+
     def __init__(self, chain: Chain, rewards: Array) -> None:
-        """`rewards` are by state and measure, and none is negative."""
-        self._chain, self._rewards = chain, rewards
-        self._transient = Transient(chain, rewards)
+        super().__init__(chain, rewards)
+        self._all = rewards
 
     @cached_property
     def long_run(self) -> LongRun:
@@ -126,10 +127,10 @@ class Rewards:
     def over(self, times: Array) -> tuple[Array, Array]:
         """By time and measure: the value, and its average up to that time."""
         finite = np.isfinite(times)
-        values, averages = np.empty((2, len(times), self._rewards.shape[1]))
-        values[finite], averages[finite] = self._transient.at(times[finite])
+        values, averages = np.empty((2, len(times), self._count))
+        values[finite], averages[finite] = self.at(times[finite])
         if not finite.all():
-            values[~finite] = averages[~finite] = self.long_run.limit @ self._rewards
+            values[~finite] = averages[~finite] = self.long_run.limit @ self._all
         return values, averages
 
     def totals(self, times: Array) -> Array:
@@ -138,8 +139,8 @@ class Rewards:
         totals = self.over(times)[1]
         totals[finite] *= times[finite, None]
         if not finite.all():
-            endless = self._rewards[self.long_run.closed].any(axis=0)
-            totals[~finite] = np.where(endless, np.inf, self.long_run.sojourn @ self._rewards)
+            endless = self._all[self.long_run.closed].any(axis=0)
+            totals[~finite] = np.where(endless, np.inf, self.long_run.sojourn @ self._all)
         return totals
 
 

@@ -1,4 +1,4 @@
-"""One node of a model, solved as a Markov chain."""
+"""The measures of one node of a model, from its CTMC."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,15 +9,16 @@ from reliadsl.engines.ctmc.budget import Budget
 from reliadsl.engines.ctmc.explore import FAILED, Explorer, StateSpace
 from reliadsl.engines.ctmc.rewards import Rewards, solving
 from reliadsl.engines.ctmc.system import System
+from reliadsl.engines.decomposition.modules import describe
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
+from reliadsl_compiler.ir.model import Model, Unit
 
 TRUE, FALSE, FAILING = range(3)  # the first measures of a chain; those by cause or by state follow
 
 
 def solve(part: Model, subject: str) -> Solution:
-    """`part` holds the subject and all that acts on it.
+    """`part` is the subject's cone of influence.
 
     Raises NotExact for a life that is not exponential. Each chain is built when a question first needs it,
     so a question may still be refused for a repair that is not exponential, or for its size.
@@ -35,10 +36,8 @@ class _Measures(Rewards):
 class MarkovSolution(Solution):
     def __init__(self, part: Model, subject: str, reduced: bool = True) -> None:
         """Without `reduced`, neither symmetry nor irrelevance is used."""
-        self._node = node = part.nodes[subject]
-        self.title = node.title if isinstance(node, Gate) else f"`{subject}`"
-        placed = part.unit(node.unit) if isinstance(node, InState) else node
-        self.span = placed.span if isinstance(placed, Gate | Unit) else None
+        self._node = part.nodes[subject]
+        self.title, self.span = describe(part, subject)
         self._system = System(part, subject)
         self._reduced = reduced
         self.absorbing = self._system.absorbing[self._system.subject]
@@ -46,11 +45,11 @@ class MarkovSolution(Solution):
 
     def state(self, times: Array) -> Probability:
         with self._chain(absorbing=self.absorbing) as chain:
-            return _chance(chain.over(times)[0])
+            return _probability(chain.over(times)[0])
 
     def first_failure(self, times: Array) -> Probability:
         with self._chain(absorbing=True) as chain:
-            return _chance(chain.over(times)[0])
+            return _probability(chain.over(times)[0])
 
     def density(self, times: Array) -> Array:
         with self._chain(absorbing=True) as chain:
@@ -58,7 +57,7 @@ class MarkovSolution(Solution):
 
     def mean_state(self, times: Array) -> Probability:
         with self._chain(absorbing=self.absorbing) as chain:
-            return _chance(chain.over(times)[1])
+            return _probability(chain.over(times)[1])
 
     def steady_state(self) -> Probability:
         return self.state(np.array([np.inf]))
@@ -77,7 +76,7 @@ class MarkovSolution(Solution):
 
     def first_failure_by_cause(self) -> dict[str, float]:
         found = self._by_cause(np.array([np.inf]), absorbing=True)
-        return {cause: float(chances[0]) for cause, chances in found.items()}
+        return {cause: float(probabilities[0]) for cause, probabilities in found.items()}
 
     def occupancy(self, times: Array) -> dict[str, Array]:
         if not isinstance(self._node, Unit):
@@ -116,7 +115,7 @@ class MarkovSolution(Solution):
         return _Measures(space, np.zeros((len(space.chain), 0)))
 
 
-def _chance(measures: Array) -> Probability:
+def _probability(measures: Array) -> Probability:
     """Scaled to a sum of 1, which takes out the rounding that both share."""
     total = measures[:, TRUE] + measures[:, FALSE]
     return Probability(measures[:, TRUE] / total, measures[:, FALSE] / total)

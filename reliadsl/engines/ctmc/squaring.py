@@ -1,4 +1,4 @@
-"""Transient measures of a small chain over any span, from the squares of its matrix for one short step.
+"""The transient solution of a small CTMC by scaling and squaring of its matrix exponential.
 
 All entries are sums of products of positive numbers. Each row is scaled back to a sum of 1, which stops
 the rounding of a diagonal near 1 from doubling with every square.
@@ -19,7 +19,7 @@ _TERMS = 26  # of the series for one step, in which at most one jump is expected
 
 
 class Squaring:
-    """Meant for times of many steps: more steps than the longest way through the chain."""
+    """It is accurate for times that span more steps than the longest path through the chain has."""
 
     def __init__(self, chain: Chain, rewards: Array, rate: float) -> None:
         """No state is left faster than at `rate`."""
@@ -71,7 +71,7 @@ class Stack:
     """Many chains of one size, squared side by side. Each starts in state 0, a few jumps from any other."""
 
     def __init__(self, rates: Array) -> None:
-        """By chain, source and target."""
+        """`rates` are by chain, source and target."""
         exits = rates.sum(axis=2, keepdims=True)
         self._unit = 2.0 ** -np.ceil(np.log2(exits.max()))
         identity = np.eye(rates.shape[1])
@@ -80,7 +80,7 @@ class Stack:
         self._kept = [_stochastic(_polynomial(jump, _weights(np.ones(1))[0][0]))]
 
     def at(self, times: Array) -> Array:
-        """The chances by chain, finite time and state."""
+        """The probabilities by chain, finite time and state."""
         steps, part = np.divmod(np.minimum(times / self._unit, 1e280), 1.0)
         vectors: Array = _weights(part)[0] @ self._starts
         squares = self._squares()
@@ -123,7 +123,7 @@ def _polynomial(jump: Array, coefficients: Array) -> Array:
 
 
 def _weights(means: Array) -> tuple[Array, Array]:
-    """By mean and k: the Poisson chances of k jumps, and of more than k."""
+    """By mean and k: the Poisson probabilities of k jumps, and of more than k."""
     ratios = np.hstack([np.exp(-means)[:, None], means[:, None] / np.arange(1, _TERMS + 1)])
     weights = np.cumprod(ratios, axis=1)
     return weights[:, :-1], np.cumsum(weights[:, :0:-1], axis=1)[:, ::-1]

@@ -1,4 +1,4 @@
-"""The meaning of a model: what can happen next in a state, and all that follows at the same instant."""
+"""The transitions of the CTMC: each timed step, and all the immediate steps that follow at its instant."""
 
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -8,7 +8,7 @@ import numpy as np
 
 from reliadsl.engines.ctmc.batch import NONE, Batch, Packing, Records
 from reliadsl.engines.ctmc.budget import Budget
-from reliadsl.engines.ctmc.gates import settle, wake
+from reliadsl.engines.ctmc.gates import activate, settle
 from reliadsl.engines.ctmc.queues import Queues
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import NO_STEP, Flags, Index
@@ -17,7 +17,7 @@ from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Constant, Gate
 
-# A loop that a coin ends is followed for this many steps, or until this chance is left in it.
+# A loop of immediate steps is followed for this many steps, or until this probability is left in it.
 LOOP_STEPS = 1500
 NEGLIGIBLE = 1e-30
 
@@ -44,11 +44,11 @@ class Stepper:
         self._absorbing, self._budget = absorbing, budget
         self.causes_per_unit = int(system.tables.cause.max(initial=0)) + 1
         self._queues = Queues(system)
-        self._prompt_units = np.flatnonzero(system.tables.units_with(system.tables.prompt))
+        self._immediate_units = np.flatnonzero(system.tables.units_with(system.tables.immediate))
 
         triggers = system.model.triggers
         self._trigger_causes = system.numbers([trigger.cause for trigger in triggers])
-        self._coins = np.array([trigger.chance for trigger in triggers])
+        self._probabilities = np.array([trigger.chance for trigger in triggers])
         dependents: list[tuple[int, int, int]] = []  # unit, place among its strikes, and the next dependent
         firsts = []
         for trigger in triggers:
@@ -62,15 +62,15 @@ class Stepper:
         self._dependents = np.array(dependents, dtype=np.intp).reshape(-1, 3)
         # More steps than an instant without a loop is likely to take.
         own_steps = sum(
-            min(system.tables.prompt[system.tables.codes[u]].sum(), 50) for u in self._prompt_units
+            min(system.tables.immediate[system.tables.codes[u]].sum(), 50) for u in self._immediate_units
         )
-        self._patience = 10 + 2 * (len(dependents) + len(triggers) + own_steps + system.job_count)
+        self._usual_rounds = 10 + 2 * (len(dependents) + len(triggers) + own_steps + system.job_count)
 
         restrictions = system.structure.restrictions
         self._restrictions = [(isinstance(rule, Gate), system.numbers(rule.inputs)) for rule in restrictions]
         self._holdable = np.array([role.held for role in system.roles], dtype=bool)
-        mends_at_once = np.asarray(system.tables.is_repair[system.tables.at_once].any(axis=1))
-        self._joint_units = np.flatnonzero(system.tables.units_with(mends_at_once) & ~self._holdable)
+        repaired_at_once = np.asarray(system.tables.is_repair[system.tables.at_once].any(axis=1))
+        self._joint_units = np.flatnonzero(system.tables.units_with(repaired_at_once) & ~self._holdable)
 
     def start(self, packing: Packing, records: Records) -> Batch:
         """The states in which time zero can end."""
@@ -85,26 +85,26 @@ class Stepper:
         for place, node in enumerate(system.nodes):
             if isinstance(node, Constant):
                 batch.value[place] = node.name == "true"
-        wake(system, batch)
+        activate(system, batch)
         settle(system, batch, before)
         batch.due += batch.value[self._trigger_causes]
         records.starting = True
         batch = self._finish(batch, records)
         records.starting = False
-        return self._finish(self._judge(batch, batch.value[system.subject], records), records)
+        return self._finish(self._count_failures(batch, batch.value[system.subject], records), records)
 
     def clocks(self, states: Batch, copies: Index | None) -> Iterator[Clocks]:
-        """Those that run, in lots of a convenient size. A unit's rates count `copies` times."""
+        """The timed steps that are enabled, in chunks. A unit's rates count `copies` times."""
         tables = self._tables
         self._refuse_blocked(states)
         timed = tables.timed[states.code.T]
         sources, units, slots = np.nonzero(timed if copies is None else timed * (copies.T > 0)[:, :, None])
         steps = timed[sources, units, slots]
         rates = tables.rate[steps] * (1 if copies is None else copies[units, sources])
-        for start in range(0, len(steps), self._budget.lot):
-            lot = np.arange(start, min(start + self._budget.lot, len(steps)))
-            lot = lot[~self._held(states, sources[lot], units[lot], steps[lot])]
-            yield Clocks(sources[lot], units[lot], steps[lot], rates[lot])
+        for start in range(0, len(steps), self._budget.chunk):
+            chunk = np.arange(start, min(start + self._budget.chunk, len(steps)))
+            chunk = chunk[~self._held(states, sources[chunk], units[chunk], steps[chunk])]
+            yield Clocks(sources[chunk], units[chunk], steps[chunk], rates[chunk])
 
     def fire(self, states: Batch, clocks: Clocks, records: Records) -> Batch:
         """The states in which each clock's instant can end. `origin` is the place of the clock."""
@@ -118,17 +118,17 @@ class Stepper:
                 raise self._tables.refusal(self._system.units[unit], states.code[unit, column])
 
     def _finish(self, batch: Batch, records: Records) -> Batch:
-        """Run all that is due."""
+        """Run immediate steps until none is due, which eliminates the vanishing states."""
         ended, crowded = [], 64 + 2 * len(batch)
         negligible = 0.0
-        looping: list[float] = []  # the chance that is left in a loop, step by step
+        looping: list[float] = []  # the probability that is left in a loop, step by step
         for rounds in count():
             if len(batch) > crowded:
                 batch = self._condense(batch)
-            if rounds > self._patience and len(batch):
-                negligible = negligible or NEGLIGIBLE * batch.chance.min()
+            if rounds > self._usual_rounds and len(batch):
+                negligible = negligible or NEGLIGIBLE * batch.probability.min()
                 batch = self._merged(batch)
-                batch = batch.where(batch.chance > negligible)
+                batch = batch.where(batch.probability > negligible)
             batch, units, steps = self._next_due(batch, records)
             self._queues.dispatch(batch, units, steps)
             busy = (steps != NO_STEP) | (batch.striking != NONE) | batch.due.any(axis=0)
@@ -138,11 +138,11 @@ class Stepper:
             batch, units, steps = batch.where(busy), units[busy], steps[busy]
             self._budget.check_size(len(batch) + sum(map(len, ended)))
             self._budget.spend(len(batch))
-            batch, units, steps = self._toss(batch, units, steps)
+            batch, units, steps = self._branch_on_trigger(batch, units, steps)
             self._strike(batch, units, steps)
             moves = steps != NO_STEP
-            if rounds > self._patience and moves.any():
-                looping.append(batch.chance.sum())
+            if rounds > self._usual_rounds and moves.any():
+                looping.append(batch.probability.sum())
                 if len(looping) > LOOP_STEPS:
                     raise self._loop_fault(units[moves][0], looping)
             still = batch.where(~moves)
@@ -154,15 +154,15 @@ class Stepper:
         self._budget.spend(4 * len(batch))  # sorting costs as much as several steps
         return batch.merged()
 
-    def _loop_fault(self, number: int, chances: list[float]) -> Exception:
+    def _loop_fault(self, number: int, probabilities: list[float]) -> Exception:
         unit = self._system.units[number]
-        if chances[-1] < chances[len(chances) // 2] * (1 - 1e-9):
+        if probabilities[-1] < probabilities[len(probabilities) // 2] * (1 - 1e-9):
             return NotExact(f"`{unit.name}` can go round a loop too often before any time passes", unit.span)
         help = "give one of the lives, repairs or transitions in it a time above zero"
         return refusal(unit.span, f"`{unit.name}` is caught in a loop in which no time passes", help)
 
     def _condense(self, batch: Batch) -> Batch:
-        """Coins multiply the states of an instant. Those with no tie or trigger under way can be reduced."""
+        """Random branches multiply the states of an instant. Reduce those with no trigger under way."""
         if self._system.pair_count:
             return batch
         plain = (batch.striking == NONE) & ~batch.due.any(axis=0)
@@ -170,22 +170,22 @@ class Stepper:
             return batch
         given = batch.where(plain)
         reduced = self._reduce(given)
-        reduced.cause, reduced.origin, reduced.chance = given.cause, given.origin, given.chance
+        reduced.cause, reduced.origin, reduced.probability = given.cause, given.origin, given.probability
         return Batch.joined([self._merged(reduced), batch.where(~plain)])
 
     def _next_due(self, batch: Batch, records: Records) -> tuple[Batch, Index, Index]:
-        """The unit and the step that come first of those due at once and not held: repairs, then by unit.
+        """In each state, the first immediate step that is not held: repairs come first, then units in order.
 
-        A coin that is found held is tossed first, and what it makes due is then pending.
+        A held failure on demand is decided first. If it is to happen, it stays pending.
         """
-        tables, prompt = self._tables, self._prompt_units
-        while len(prompt) and len(batch):
-            due = tables.at_once[batch.code[prompt].T]
+        tables, immediate = self._tables, self._immediate_units
+        while len(immediate) and len(batch):
+            due = tables.at_once[batch.code[immediate].T]
             columns, rows, slots = np.nonzero(due)
-            units, steps = prompt[rows], due[columns, rows, slots]
+            units, steps = immediate[rows], due[columns, rows, slots]
             held = self._held(batch, columns, units, steps)
-            tosses = np.flatnonzero(held & (tables.otherwise[steps] != NO_STEP))
-            if not len(tosses):
+            undecided = np.flatnonzero(held & (tables.otherwise[steps] != NO_STEP))
+            if not len(undecided):
                 free = ~held & ~(records.starting & tables.is_repair[steps])
                 repairs = free & tables.is_repair[steps]
                 ranks = repairs & ~self._holdable[units], repairs, free
@@ -193,28 +193,28 @@ class Stepper:
                 chosen = np.zeros((2, len(batch)), dtype=np.intp)
                 chosen[:, columns[first]] = units[first], steps[first]
                 return batch, chosen[0], chosen[1]
-            first = _first_of_each(columns, tosses)
+            first = _first_of_each(columns, undecided)
             others = batch.take(np.setdiff1d(np.arange(len(batch)), columns[first]))
-            tossed = self._run(
+            decided = self._run(
                 batch.take(columns[first]), units[first], tables.otherwise[steps[first]], records
             )
-            batch = Batch.joined([tossed, others])
+            batch = Batch.joined([decided, others])
             self._budget.check_size(len(batch))
         return batch, np.zeros(len(batch), dtype=np.intp), np.full(len(batch), NO_STEP)
 
-    def _toss(self, batch: Batch, units: Index, steps: Index) -> tuple[Batch, Index, Index]:
-        """Where nothing else is due, start the first trigger that is, if its coin says so."""
+    def _branch_on_trigger(self, batch: Batch, units: Index, steps: Index) -> tuple[Batch, Index, Index]:
+        """Where nothing else is due, branch on whether the first trigger that is due takes effect."""
         columns = np.flatnonzero((batch.striking == NONE) & (steps == NO_STEP))
         if not len(columns):
             return batch, units, steps
         first = (batch.due[:, columns] > 0).argmax(axis=0)
         batch.due[first, columns] -= 1
-        coins = self._coins[first]
-        either = (coins > 0) & (coins < 1)
+        probabilities = self._probabilities[first]
+        either = (probabilities > 0) & (probabilities < 1)
         spared = batch.take(columns[either])
-        spared.chance *= 1 - coins[either]
-        batch.chance[columns[either]] *= coins[either]
-        batch.striking[columns] = np.where(coins > 0, self._first_dependents[first], NONE)
+        spared.probability *= 1 - probabilities[either]
+        batch.probability[columns[either]] *= probabilities[either]
+        batch.striking[columns] = np.where(probabilities > 0, self._first_dependents[first], NONE)
         idle = np.full(len(spared), NO_STEP)
         return Batch.joined([batch, spared]), np.append(units, idle), np.append(steps, idle)
 
@@ -230,32 +230,32 @@ class Stepper:
     def _end_together(
         self, batch: Batch, units: Index, steps: Index, records: Records
     ) -> tuple[Batch, Index, Index]:
-        """Repairs that end together are one step, so all but the last are made without telling the gates."""
+        """Repairs that end together are one step, so all but the last leave the gates unevaluated."""
         tables = self._tables
         for unit in self._joint_units[1:]:
             due = tables.at_once[batch.code[unit], 0]
             follows = tables.is_repair[due] & tables.is_repair[steps] & (units < unit)
             if follows.any():
-                mended, movers, _, outcomes = self._begin(
+                repaired, movers, _, outcomes = self._begin(
                     batch.where(follows), units[follows], steps[follows], records
                 )
-                mended.code[movers, np.arange(len(mended))] = tables.target[outcomes]
-                self._queues.ask(mended, movers, tables.moves[outcomes], records)
-                batch = Batch.joined([batch.where(~follows), mended])
-                units = np.append(units[~follows], np.full(len(mended), unit))
-                steps = np.append(steps[~follows], tables.at_once[mended.code[unit], 0])
+                repaired.code[movers, np.arange(len(repaired))] = tables.target[outcomes]
+                self._queues.ask(repaired, movers, tables.moves[outcomes], records)
+                batch = Batch.joined([batch.where(~follows), repaired])
+                units = np.append(units[~follows], np.full(len(repaired), unit))
+                steps = np.append(steps[~follows], tables.at_once[repaired.code[unit], 0])
                 self._budget.check_size(len(batch))
         return batch, units, steps
 
     def _begin(
         self, batch: Batch, units: Index, steps: Index, records: Records
     ) -> tuple[Batch, Index, Index, Index]:
-        """A state for each outcome of the steps, paid for and out of its queues. The outcomes come last."""
+        """Branch on the outcomes of the steps, charge for them, and take the units out of their queues."""
         tables = self._tables
         owners, outcomes = tables.outcomes.expand(steps)
         if len(owners) > len(batch):
             batch, units, steps = batch.take(owners), units[owners], steps[owners]
-        batch.chance = batch.chance * tables.chance[outcomes]
+        batch.probability = batch.probability * tables.probability[outcomes]
         records.charge(batch, np.arange(len(batch)), units, outcomes)
         self._queues.withdraw(batch, units, tables.moves[outcomes])
         return batch, units, steps, outcomes
@@ -270,7 +270,7 @@ class Stepper:
         batch.due += rose[self._trigger_causes]
         failed = rose[self._system.subject]
         batch.cause[failed] = units[failed] * self.causes_per_unit + tables.cause[outcomes[failed]]
-        return batch if records.starting else self._judge(batch, failed, records)
+        return batch if records.starting else self._count_failures(batch, failed, records)
 
     def _move(self, batch: Batch, units: Index, steps: Index, targets: Index) -> Flags:
         """Put units in new states and let the gates settle. Returns the nodes that became true."""
@@ -281,8 +281,8 @@ class Stepper:
         settle(self._system, batch, before)
         return batch.value & ~before
 
-    def _judge(self, batch: Batch, failed: Flags, records: Records) -> Batch:
-        records.failures.add(batch.origin[failed], batch.cause[failed], batch.chance[failed])
+    def _count_failures(self, batch: Batch, failed: Flags, records: Records) -> Batch:
+        records.failures.add(batch.origin[failed], batch.cause[failed], batch.probability[failed])
         return batch.where(~failed) if self._absorbing else batch
 
     def _held(self, batch: Batch, columns: Index, units: Index, steps: Index) -> Flags:
@@ -291,11 +291,11 @@ class Stepper:
         tried = np.flatnonzero(self._holdable[units] & (steps != NO_STEP))
         if not len(tried):
             return held
-        owners, probes = self._tables.probes.expand(steps[tried])
+        owners, trials = self._tables.trials.expand(steps[tried])
         tried = tried[owners]
         self._budget.check_size(len(tried))
         trial = batch.take(columns[tried])
-        rose = self._move(trial, units[tried], steps[tried], self._tables.probe[probes])
+        rose = self._move(trial, units[tried], steps[tried], self._tables.trial[trials])
         for is_seq, inputs in self._restrictions:
             true = trial.value[inputs]
             if is_seq:
@@ -307,6 +307,6 @@ class Stepper:
 
 
 def _first_of_each(columns: Index, *candidates: Index) -> Index:
-    """Of the candidates, in the order given, the first for each state."""
+    """The first candidate for each state, in the order given."""
     listed = np.concatenate(candidates)
     return listed[np.unique(columns[listed], return_index=True)[1]]

@@ -1,4 +1,4 @@
-"""States that differ only by a swap of like units or subtrees are one state of the chain."""
+"""Symmetry reduction: states that differ only by a swap of like units or subtrees become one."""
 
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
@@ -9,13 +9,9 @@ import numpy as np
 from reliadsl.engines.ctmc.batch import Packing
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Codes, Index
-from reliadsl.engines.ctmc.tie_breaking import Ties
+from reliadsl.engines.ctmc.tie_breaking import TieBreaking
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
-from reliadsl_compiler.ir.model import Gate, InState
-
-# MERGED: Finds the blocks of a graph that can be swapped with one another while all else stays in place.
-# MERGED: Colour refinement proposes them: with the vertices of unique colour taken out, the rest falls into pieces.
-# MERGED: Two pieces count as alike only if their colours and edges match one for one.
+from reliadsl_compiler.ir.model import Gate, InState, fields_of
 
 _MAX_SPLITS = 8  # attempts to break up a piece that has no vertex of unique colour
 _MAX_NESTING = 30
@@ -29,6 +25,12 @@ class Swaps(NamedTuple):
 
 
 class BlockFinder:
+    """Finds the blocks of a graph that can be swapped with one another while all else stays in place.
+
+    Colour refinement proposes them: without the vertices of unique colour, the graph falls into pieces.
+    Two pieces count as alike only if their colours and edges match one for one.
+    """
+
     def __init__(self, colours: Sequence[Hashable], below: Edges) -> None:
         """Every edge leads to an earlier vertex."""
         numbers: dict[Hashable, int] = {}
@@ -52,8 +54,8 @@ class BlockFinder:
             parts = self._connected([vertex for vertex in piece if counts[colour[vertex]] > 1])
             if len(parts) != 1 or len(parts[0]) < len(piece):
                 break
-            # Like rows crossed with like columns: give up the symmetry that is worth least.
-            rarest = min(counts, key=lambda shade: (counts[shade], shade))
+            # Two symmetries cross, as in a grid of like rows and like columns. Give up the smaller one.
+            rarest = min(counts, key=lambda value: (counts[value], value))
             for place, vertex in enumerate(vertex for vertex in piece if colour[vertex] == rarest):
                 colour[vertex] = hash((rarest, place))
         else:
@@ -71,16 +73,16 @@ class BlockFinder:
     def _refine(self, piece: list[int]) -> Counter[int]:
         """Recolour by the neighbours' colours, upwards and then downwards, until no colour splits."""
         colour, inside = self._colour, set(piece)
-        shades = 0
+        colours = 0
         while True:
             for vertices, edges in ((piece, self._below), (piece[::-1], self._above)):
                 for vertex in vertices:
                     around = sorted((label, colour[v] if v in inside else v) for label, v in edges[vertex])
                     colour[vertex] = hash((colour[vertex], *around))
             counts = Counter(colour[vertex] for vertex in piece)
-            if len(counts) <= shades or len(counts) == len(piece):
+            if len(counts) <= colours or len(counts) == len(piece):
                 return counts
-            shades = len(counts)
+            colours = len(counts)
 
     def _connected(self, vertices: list[int]) -> list[list[int]]:
         left, parts = set(vertices), []
@@ -152,19 +154,19 @@ class Symmetry:
 
 
 def _swaps(system: System, with_causes: bool) -> list[Swaps]:
-    """In a graph of the nodes, then the triggers, then the mutexes."""
+    """Search a graph whose vertices are the nodes, then the triggers, then the mutexes."""
     kinds = [codes.start for codes in system.tables.codes]
     if len(set(kinds)) == len(kinds) or not SUPPORTS.accepts(system.model):
         return []
-    ties = Ties(system, with_causes)
+    ties = TieBreaking(system, with_causes)
     colours: list[Hashable] = []
     below: Edges = []
-    stays_awake = {module.name: module.stays_awake for module in system.modules}
+    stays_active = {module.name: module.stays_active for module in system.modules}
     for place, node in enumerate(system.nodes):
         kind: Hashable = kinds[place] if place < len(kinds) else node.name
         edges = []
         if isinstance(node, Gate):
-            kind = node.kind, node.threshold
+            kind = fields_of(node, "name", "inputs")
             in_order = node.traits.symmetric_from != 0
             # Only the first input of a `por` is special, but what it remembers goes by position.
             edges = [(position * in_order, system.number[name]) for position, name in enumerate(node.inputs)]
@@ -172,17 +174,17 @@ def _swaps(system: System, with_causes: bool) -> list[Swaps]:
             kind = "state", system.model.unit(node.unit).component.state_names.index(node.state)
             edges = [(0, system.number[node.unit])]
         colours.append(
-            (kind, place == system.subject, ties.node_rank.get(node.name), stays_awake.get(node.name))
+            (kind, place == system.subject, ties.node_rank.get(node.name), stays_active.get(node.name))
         )
         below.append(edges)
     labels: dict[Hashable, int] = {}
     for number, trigger in enumerate(system.model.triggers):
-        colours.append(("trigger", trigger.chance))
+        colours.append(("trigger", fields_of(trigger, "cause", "dependents", "beta")))
         below.append([(-1, system.number[trigger.cause])])
         for place, (name, mode) in enumerate(trigger.dependents):
             label = system.strike(name, mode, trigger.beta is not None), ties.strike_rank.get((number, place))
             below[-1].append((labels.setdefault(label, len(labels)), system.number[name]))
     for mutex in system.model.mutexes:
-        colours.append(("mutex",))
+        colours.append(("mutex", fields_of(mutex, "inputs")))
         below.append([(0, system.number[name]) for name in mutex.inputs])
     return BlockFinder(colours, below).found

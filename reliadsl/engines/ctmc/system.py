@@ -1,4 +1,4 @@
-"""A model with its nodes numbered, and its gates in groups that can be worked out together."""
+"""A model in arrays: its nodes are numbered, and its gates are in groups that can be evaluated together."""
 
 from collections import defaultdict
 from collections.abc import Collection
@@ -46,7 +46,7 @@ class Module(NamedTuple):
     name: str
     node: int
     users: list[tuple[int, int, list[int]]]  # row in `use`, position, and the modules that hold that gate
-    stays_awake: bool  # while it is down; false where that can make no difference
+    stays_active: bool  # while it is down; false where that can make no difference
 
 
 class System:
@@ -59,18 +59,14 @@ class System:
         SUPPORTS.check(model)
         self.model = model
         self.structure = structure = model.structure
-        self.units = sorted(
-            model.units,
-            key=lambda unit: name_order(unit.name),
-        )
+        self.units = sorted(model.units, key=lambda unit: name_order(unit.name))
         others = [model.nodes[name] for name in structure.order if not isinstance(model.nodes[name], Unit)]
         self.nodes = [*self.units, *others]
         self.number = {node.name: place for place, node in enumerate(self.nodes)}
         self.subject = self.number[subject]
         self.gates = [node for node in others if isinstance(node, Gate)]
-        self.spare_row = {
-            g.name: row for row, g in enumerate(g for g in self.gates if g.kind == GateKind.SPARE)
-        }
+        spares = [gate for gate in self.gates if gate.kind == GateKind.SPARE]
+        self.spare_row = {gate.name: row for row, gate in enumerate(spares)}
         self.pair_rows: dict[str, range] = {}
         self.pair_count = 0
         for gate in self.gates:
@@ -91,10 +87,10 @@ class System:
         # For each unit, as many places in queues as it can have jobs at one time.
         self.jobs = Ragged([self.tables.job_count[codes].max() for codes in self.tables.codes])
         self.job_count = int(self.jobs.lengths.sum())
-        widest = max((len(gate.inputs) for gate in self.gates if gate.kind == GateKind.SPARE), default=0)
+        widest = max((len(gate.inputs) for gate in spares), default=0)
         self.code_type = np.min_scalar_type(max(len(self.tables.name), widest, self.job_count))
         self.groups = self._groups()
-        self.modules, self.sleepers = self._modules()
+        self.modules, self.waiting_units = self._modules()
         self.absorbing = self._absorbing()
 
     def numbers(self, names: list[str] | tuple[str, ...]) -> Index:
@@ -126,7 +122,7 @@ class System:
         grouped = defaultdict(list)
         for gate in self.gates:
             level[gate.name] = 1 + max(level.get(source, 0) for source in gate.inputs)
-            if gate.kind == GateKind.SPARE:  # after the rivals that claim before it
+            if gate.kind == GateKind.SPARE:  # after the gates that claim its spares before it
                 level[gate.name] = max(level[gate.name], *(claimed_at.get(s, 0) + 1 for s in gate.inputs))
                 claimed_at.update(dict.fromkeys(gate.inputs, level[gate.name]))
             grouped[level[gate.name], gate.traits.logic, len(gate.inputs)].append(gate)
@@ -136,9 +132,8 @@ class System:
             counts = np.array([gate.true_counts for gate in gates])
             nodes = self.numbers([gate.name for gate in gates])
             inputs = np.array([self.numbers(gate.inputs) for gate in gates])
-            groups.append(
-                Group(logic, nodes, inputs, np.array(memory, np.intp), counts[:, :1], counts[:, 1:])
-            )
+            rows = np.array(memory, np.intp)
+            groups.append(Group(logic, nodes, inputs, rows, counts[:, :1], counts[:, 1:]))
         return groups
 
     def _modules(self) -> tuple[list[Module], dict[int, list[int]]]:
@@ -170,7 +165,7 @@ class System:
             plain = isinstance(node, Unit) and (
                 node.is_event or not any(mode.standby for mode in node.component.modes)
             )
-            modules.append(Module(name, self.number[name], users, stays_awake=not plain))
+            modules.append(Module(name, self.number[name], users, stays_active=not plain))
         return modules, {self.number[name]: holders(name) for name in waiting}
 
     def _absorbing(self) -> list[bool]:

@@ -1,4 +1,4 @@
-"""The states and steps of all kinds of unit, numbered so that arrays of them can be looked up at once."""
+"""The automata of all kinds of unit as lookup tables, so that a whole batch of states is stepped at once."""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl.engines.ctmc.units import Automaton, Local, Obstacle, Role, Step
+from reliadsl.engines.ctmc.units import Automaton, Obstacle, Role, Step, UnitState
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.model import Component, Crew, Unit, fields_of
 
@@ -27,7 +27,7 @@ class Tables:
     def __init__(self, units: Sequence[Unit], roles: Sequence[Role]) -> None:
         self._steps: list[Step] = [Step(())]
         self._outcomes: list[list[tuple[float, int, int]]] = [[]]
-        self._probes: list[list[int]] = [[]]
+        self._trials: list[list[int]] = [[]]
         self._otherwise = [NO_STEP]
         self._names, self._down, self._turned = [-1], [False], [(IDLE, IDLE)]
         self._own: list[list[int]] = [[]]
@@ -46,11 +46,11 @@ class Tables:
 
         self.name = np.array(self._names)
         self.down = np.array(self._down)
-        self.turned = np.array(self._turned)  # by code: the code once awake, and once waiting
+        self.turned = np.array(self._turned)  # by code: the code once active, and once waiting
         steps = self._steps
         self.timed = _padded([[s for s in own if steps[s].rate is not None] for own in self._own])
         self.at_once = _padded([[s for s in own if steps[s].rate is None] for own in self._own])
-        self.prompt = np.array(self.at_once.any(axis=1))  # by code: something is due at once
+        self.immediate = np.array(self.at_once.any(axis=1))  # by code: something is due at once
         self.strike = _padded(self._strikes)  # by code, and by place in the role's `strikes`
         self.blocked = np.array([any(steps[s].obstacle for s in own) for own in self._own])
 
@@ -67,15 +67,15 @@ class Tables:
         self.otherwise = np.array(self._otherwise)
         self.outcomes = Ragged([len(outcomes) for outcomes in self._outcomes])
         flat = [outcome for outcomes in self._outcomes for outcome in outcomes]
-        self.chance = np.array([outcome[0] for outcome in flat], dtype=float)
+        self.probability = np.array([outcome[0] for outcome in flat], dtype=float)
         self.target = np.array([outcome[1] for outcome in flat], dtype=np.intp)
         self.cause = np.array([outcome[2] for outcome in flat], dtype=np.intp)
         self.moves = np.array([outcome.moves for step in steps for outcome in step.outcomes], dtype=bool)
         charged = [outcome.charged for step in steps for outcome in step.outcomes]
         self.charges = Ragged([len(works) for works in charged])
         self.charge = np.array([work for works in charged for work in works], dtype=np.intp)
-        self.probes = Ragged([len(probes) for probes in self._probes])
-        self.probe = np.array([code for probes in self._probes for code in probes], dtype=np.intp)
+        self.trials = Ragged([len(trials) for trials in self._trials])
+        self.trial = np.array([code for trials in self._trials for code in trials], dtype=np.intp)
 
         # By code and name: whether the unit may some day be in it. A name may be one that is never reached.
         self.future = self._future_names(max((len(u.component.state_names) for u in units), default=0))
@@ -92,7 +92,7 @@ class Tables:
         return np.array([counts[codes.stop] > counts[codes.start] for codes in self.codes], dtype=bool)
 
     def refusal(self, unit: Unit, code: int) -> NotExact:
-        """For a `blocked` code."""
+        """Why a unit with a `blocked` code has no place in a CTMC."""
         return _refusal(unit, next(filter(None, (self._steps[step].obstacle for step in self._own[code]))))
 
     def _add_kind(self, unit: Unit, automaton: Automaton) -> range:
@@ -101,7 +101,7 @@ class Tables:
         codes = {found[0]: first}
         self.charged_at_start[first] = automaton.charged_on_entry(found[0])
 
-        def code(local: Local) -> int:
+        def code(local: UnitState) -> int:
             if local not in codes:
                 codes[local] = first + len(found)
                 found.append(local)
@@ -114,11 +114,11 @@ class Tables:
                 raise _refusal(unit, step.obstacle)
             self._otherwise.append(number(step.otherwise) if automaton.role.held else NO_STEP)
             self._steps.append(step)
-            self._outcomes.append([(end.chance, code(end.target), end.cause) for end in step.outcomes])
-            self._probes.append([code(probe.target) for probe in step.probes])
+            self._outcomes.append([(end.probability, code(end.target), end.cause) for end in step.outcomes])
+            self._trials.append([code(trial.target) for trial in step.trials])
             return len(self._steps) - 1
 
-        for local in found:  # which grows as steps are numbered
+        for local in found:  # the list grows as steps are numbered
             if first + len(found) > MAX_UNIT_STATES:
                 reason = f"with the phases of `{unit.name}`, units have more than {MAX_UNIT_STATES:,} states"
                 raise NotExact(reason, unit.span)
@@ -129,8 +129,8 @@ class Tables:
             self._jobs.append(
                 [(self._crew_numbers[job.crew], number(job.begin)) for job in automaton.jobs(local)]
             )
-            awake, waiting = (code(automaton.with_waiting(local, waits)) for waits in (False, True))
-            self._turned.append((awake, waiting))
+            active, waiting = (code(automaton.with_waiting(local, waits)) for waits in (False, True))
+            self._turned.append((active, waiting))
         return range(first, first + len(found))
 
     def _future_names(self, declared: int) -> Flags:
@@ -177,7 +177,7 @@ def _behaviour(component: Component) -> Hashable:
         tuple(
             (
                 places[t.source],
-                tuple((places[target], chance) for target, chance in t.branches),
+                tuple((places[target], probability) for target, probability in t.branches),
                 fields_of(t, "source", "branches", "cost"),
             )
             for t in component.transitions

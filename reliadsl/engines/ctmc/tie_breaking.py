@@ -1,7 +1,7 @@
-"""Where names settle a tie. Units that look alike are not interchangeable if one always goes first.
+"""Where tie-breaking limits symmetry: like units are not interchangeable if one of them always goes first.
 
-Each rank here is counted only among things whose order can matter to one another,
-so that like subtrees which do not meet keep like ranks.
+Simultaneous steps run in the order of names, or of a trigger's dependents. Those whose order can matter get
+a rank. Ranks are counted within each group that interacts, so independent like subtrees keep equal ranks.
 """
 
 from collections import Counter, defaultdict
@@ -18,15 +18,15 @@ from reliadsl_compiler.ir.model import Gate, InState
 from reliadsl_compiler.ir.structure import reachable
 
 
-class Ties:
+class TieBreaking:
     def __init__(self, system: System, with_causes: bool) -> None:
         """`with_causes` if it matters which of several steps made the subject true."""
         self._system = system
         self._with_causes = with_causes
-        # Those that have a job from the start queue by name.
-        starts = np.zeros_like(system.tables.prompt)
+        # Units that have a job from the start queue by name.
+        starts = np.zeros_like(system.tables.immediate)
         starts[[codes[0] for codes in system.tables.codes]] = True
-        self._prompt = self._units_with(system.tables.prompt | (starts & (system.tables.job_count > 0)))
+        self._immediate = self._units_with(system.tables.immediate | (starts & (system.tables.job_count > 0)))
         self._causes = {trigger.cause for trigger in system.model.triggers}
         self._pools = _disjoint_sets()  # spare gates that share inputs
         for gates in system.structure.claimants.values():
@@ -34,18 +34,18 @@ class Ties:
         self.node_rank = self._claim_ranks()
         self.strike_rank: dict[tuple[int, int], int] = {}  # by trigger, and place among its dependents
 
-        circle, watched = self._circles(with_causes)
+        group, ordered = self._groups(with_causes)
         counts: Counter[str] = Counter()
-        for _, run in groupby(self._prompt, self._likeness):
-            for turn, name in enumerate(name for name in run if name in watched):
-                counts[circle[name]] += turn == 0
-                self.node_rank[name] = counts[circle[name]]
+        for _, run in groupby(self._immediate, self._likeness):
+            for turn, name in enumerate(name for name in run if name in ordered):
+                counts[group[name]] += turn == 0
+                self.node_rank[name] = counts[group[name]]
         for number, trigger in enumerate(system.model.triggers):
             names = enumerate(name for name, _ in trigger.dependents)
             for likeness, struck in groupby(names, lambda pair: self._likeness(pair[1])):
-                for turn, (place, name) in enumerate(pair for pair in struck if pair[1] in watched):
-                    counts[circle[name]] += turn == 0 or likeness == name
-                    self.strike_rank[number, place] = counts[circle[name]]
+                for turn, (place, name) in enumerate(pair for pair in struck if pair[1] in ordered):
+                    counts[group[name]] += turn == 0 or likeness == name
+                    self.strike_rank[number, place] = counts[group[name]]
 
     def _likeness(self, name: str) -> Hashable:
         """Equal for units that join a queue one straight after the other, and that nothing tells apart.
@@ -55,7 +55,7 @@ class Ties:
         system, tables = self._system, self._system.tables
         number, triggers = system.number[name], system.structure.failed_by.get(name, [])
         codes, role = tables.codes[number], system.roles[number]
-        if self._with_causes or not system.jobs.lengths[number] or tables.prompt[codes].any():
+        if self._with_causes or not system.jobs.lengths[number] or tables.immediate[codes].any():
             return name
         if number == system.subject or name in self._causes or role.held or role.waits:
             return name
@@ -72,7 +72,7 @@ class Ties:
         return [unit.name for unit in compress(self._system.units, self._system.tables.units_with(codes))]
 
     def _claim_ranks(self) -> dict[str, int]:
-        """Rivals want a spare at the same step only if inputs come back up, or go down together."""
+        """Gates compete for a spare at one step only if their inputs are repaired, or fail together."""
         system = self._system
         pools = defaultdict(list)
         for gate in system.gates:
@@ -111,45 +111,42 @@ class Ties:
             number < len(system.units) and bool(system.tables.down[system.tables.codes[number][0]])
         )
 
-    def _circles(self, with_causes: bool) -> tuple[Any, set[str]]:
-        """Joins the units whose steps within an instant reach a node that can tell their order.
+    def _groups(self, with_causes: bool) -> tuple[Any, set[str]]:
+        """Group the units whose steps within an instant reach a node that depends on their order.
 
-        Also returns all that reaches such a node.
+        The second result holds all that reaches such a node.
         """
         system, structure = self._system, self._system.structure
-        stirred = reachable([*self._prompt, *structure.failed_by], structure.graph.predecessors)
-        acted_on_by = {name: [s for s in self._sources(name) if s in stirred] for name in stirred}
-        watchers = stirred if with_causes else self._watchers() & stirred
-        watched = reachable(watchers, lambda name: acted_on_by.get(name, ()))
-        circle = _disjoint_sets()
-        for name in watched:
-            circle.union(name, *acted_on_by[name])
+        affected = reachable([*self._immediate, *structure.failed_by], structure.graph.predecessors)
+        acted_on_by = {name: affected.intersection(structure.acting_on(name)) - {name} for name in affected}
+        order_dependent = affected if with_causes else self._order_dependent() & affected
+        ordered = reachable(order_dependent, lambda name: acted_on_by.get(name, ()))
+        group = _disjoint_sets()
+        for name in ordered:
+            group.union(name, *acted_on_by[name])
         # Any triggered failure ends a tie, even one elsewhere, and a step due at once may come after it.
-        later = reachable(self._prompt, structure.graph.predecessors)
+        later = reachable(self._immediate, structure.graph.predecessors)
         if system.model.triggers and not later.isdisjoint(system.pair_rows):
-            circle.union(*stirred)
-            return circle, stirred
-        return circle, watched
+            group.union(*affected)
+            return group, affected
+        return group, ordered
 
-    def _sources(self, name: str) -> list[str]:
-        return [source for source in self._system.structure.acting_on(name) if source != name]
-
-    def _watchers(self) -> set[str]:
-        """The nodes on which the order of steps can leave a mark."""
+    def _order_dependent(self) -> set[str]:
+        """The nodes whose state can depend on the order of simultaneous steps."""
         system, tables = self._system, self._system.tables
         found = set(system.structure.held_by).union(*system.structure.served_by.values())
         found.update(unit.name for unit in system.units if len(unit.component.state_names) > 2)
-        # What can go both ways within an instant may make a gate above it true for a moment.
-        wavering = set(self._units_with(tables.down & tables.prompt))
+        # A node that can become both true and false within an instant may make a gate true for a moment.
+        non_monotone = set(self._units_with(tables.down & tables.immediate))
         for node in system.nodes:
             if isinstance(node, InState):
-                wavering.add(node.name)
+                non_monotone.add(node.name)
             elif isinstance(node, Gate):
-                if node.negates or not wavering.isdisjoint(node.inputs):
-                    wavering.add(node.name)
+                if node.negates or not non_monotone.isdisjoint(node.inputs):
+                    non_monotone.add(node.name)
                 if node.traits.logic != GateLogic.COUNT:
                     found.add(node.name)
-        return found | wavering
+        return found | non_monotone
 
 
 def _disjoint_sets() -> Any:

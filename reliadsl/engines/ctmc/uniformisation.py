@@ -1,4 +1,4 @@
-"""Transient measures as Poisson mixtures of the steps of a discrete chain. Every term is positive."""
+"""The transient solution of a CTMC by uniformisation (Jensen's method). Every term is positive."""
 
 from math import ceil, exp, inf, sqrt
 
@@ -12,11 +12,7 @@ MAX_WORK = 5_000_000_000  # transitions followed
 MAX_KEPT = 30_000_000  # steps times measures
 TOLERANCE = 1e-9
 _STEP_COST = 6000  # of one step however small the chain, in transitions
-_TAILS = (
-    60.0,
-    160.0,
-    750.0,
-)  # -log of the Poisson mass left out: at first, and for results too small for that
+_TAILS = (60.0, 160.0, 750.0)  # -log of the Poisson mass left out; a smaller result needs a later one
 _FIRST_CHECK = 64
 _ROUNDING = 1e-15  # a drift that could go unseen
 
@@ -31,9 +27,7 @@ class Uniformisation:
         self._largest = rewards.max(axis=0)
         self._live = chain.exit_rates > 0
         self._vector = self._checked = chain.initial
-        self._span = self._check = (
-            _FIRST_CHECK  # the steps between the last check and the next, and that step
-        )
+        self._span = self._check = _FIRST_CHECK  # the steps between checks, and the step of the next
         self._work = 0
         self._keep(np.ones(len(chain), dtype=bool))
         self._terms = np.array([self._rewards @ chain.initial])
@@ -91,11 +85,11 @@ class Uniformisation:
             self._sums = np.cumsum(self._terms, axis=0)
             if goal == self._check:
                 self._look_for_tail(goal)
-                self._drop_deserted()
+                self._drop_unreachable()
                 self._span = max(_FIRST_CHECK, goal // 4)
                 self._check += self._span
 
-    def _drop_deserted(self) -> None:
+    def _drop_unreachable(self) -> None:
         visited = self._vector > 0
         for _ in range(8):
             if 2 * visited.sum() > self._kept:
@@ -124,24 +118,24 @@ class Uniformisation:
             )
 
     def _coupling(self, steps: int) -> float:
-        """The least chance, from any live state, of standing in the likeliest one after some steps.
+        """The least probability, from any live state, of standing in the likeliest one after some steps.
 
-        The chain forgets its past at least that fast, so drifts do not add up beyond 1 / chance spans.
+        The chain forgets its past at least that fast, so drifts do not add up beyond 1 / probability spans.
         """
         present = self._vector * self._live
         likeliest = int(present.argmax())
-        chances = np.column_stack([self._live, np.arange(len(present)) == likeliest]).astype(float)
+        probabilities = np.column_stack([self._live, np.arange(len(present)) == likeliest]).astype(float)
         backwards = self._step.T
         for _ in range(steps):
-            chances = backwards @ chances
-        alive, there = chances[present > 0].T
+            probabilities = backwards @ probabilities
+        alive, there = probabilities[present > 0].T
         if not alive.all():
             return 0.0
-        return float((there / alive).min() * chances[likeliest, 0] / alive.max())
+        return float((there / alive).min() * probabilities[likeliest, 0] / alive.max())
 
 
 class _Tail:
-    """From some step on, the live states keep their proportions while they drain into the dead ends."""
+    """The quasi-stationary regime: transient states keep their proportions and drain into absorbing ones."""
 
     def __init__(
         self,
@@ -166,7 +160,7 @@ class _Tail:
         self.last = inf if self._loss and self._loss * (last - start) > _TAILS[-1] else last
 
     def holds_alone(self, mean: float) -> bool:
-        """Whether the steps before the start have no weight, even with the losses that they have not had."""
+        """Whether the steps before the start have negligible weight, though less has drained by then."""
         mean *= 1 - self._loss
         return mean - sqrt(2 * mean * _TAILS[0]) > self.start
 

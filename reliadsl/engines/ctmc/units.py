@@ -1,6 +1,7 @@
-"""One unit on its own: the states that it can be in, and the steps that lead out of each.
+"""One unit as an automaton: the states that it can be in, and the steps that lead out of each.
 
 Its *work* is numbered: the repair of each mode, and then each transition. A *job* is work that needs a crew.
+A *strike* is the failure of a mode by a trigger.
 """
 
 from collections.abc import Callable, Iterator
@@ -11,11 +12,11 @@ from typing import Literal, NamedTuple
 from reliadsl_compiler.ir.model import Component, Crew, Law, Mode, Transition
 from reliadsl_compiler.source import Span
 
-# MERGED: The laws that a Markov chain can hold: a mass at time zero, then exponential phases.
-
 
 class Timing(NamedTuple):
-    at_once: float  # the chance of a time of zero
+    """A law as a phase-type distribution: a mass at time zero, then exponential phases."""
+
+    at_once: float  # the probability of a time of zero
     later: float  # its complement
     rate: float  # of each phase; 0 for never, and NaN for a law that has no phases
     phases: int = 1
@@ -42,7 +43,7 @@ def timing(law: Law) -> Timing:
 MAX_PHASES = 2000
 
 # A clock's stage is its phase, counted from 0, or one of these.
-UNTOSSED = -1  # its law has a mass at zero, and the coin is tossed only when the result matters
+UNDECIDED = -1  # its law has a mass at zero, and the branch is taken only when the result matters
 HELD = -2  # it is due at once, but a `seq` or a `mutex` holds it
 
 
@@ -57,7 +58,7 @@ class Role(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Local:
+class UnitState:
     state: int
     lives: tuple[int, ...]  # a stage for each mode
     transitions: tuple[int, ...]  # and for each transition
@@ -70,11 +71,11 @@ class Local:
 
 
 class Outcome(NamedTuple):
-    chance: float
-    target: Local
+    probability: float
+    target: UnitState
     cause: int = 0  # a place in `state_names`, past their end for a common cause
-    moves: bool = False  # it fails, is mended or enters a state: all its jobs end, and new ones may begin
-    charged: tuple[int, ...] = ()  # the priced work whose cost falls
+    moves: bool = False  # it fails, is repaired or enters a state: all its jobs end, and new ones may begin
+    charged: tuple[int, ...] = ()  # the priced work that is charged for
 
 
 class Job(NamedTuple):
@@ -93,9 +94,9 @@ class Obstacle(NamedTuple):
 @dataclass(frozen=True)
 class Step:
     outcomes: tuple[Outcome, ...]
-    probes: tuple[Outcome, ...] = ()  # the step is held if any of these would break a restriction
+    trials: tuple[Outcome, ...] = ()  # the step is held if any of these would break a restriction
     rate: float | None = None  # None for a step that is due at once
-    kind: Literal["repair", "clock", "late"] = "clock"  # a late step is no tie with what went before it
+    kind: Literal["repair", "clock", "late"] = "clock"  # a late step does not tie with earlier ones
     otherwise: "Step | None" = None  # what happens instead if it is held
     obstacle: Obstacle | None = None
 
@@ -109,35 +110,34 @@ class Automaton:
         self._work: tuple[Mode | Transition, ...] = (*component.modes, *component.transitions)
 
     @property
-    def start(self) -> Local:
+    def start(self) -> UnitState:
         lives = tuple(_fresh(mode.life) for mode in self._modes)
-        return self._entered(Local(0, lives, ()), 0)
+        return self._entered(UnitState(0, lives, ()), 0)
 
-    def name(self, local: Local) -> int:
+    def name(self, local: UnitState) -> int:
         """A place in the component's `state_names`."""
         return local.state if local.failed is None else len(self._states) + local.failed
 
-    def down(self, local: Local) -> bool:
+    def down(self, local: UnitState) -> bool:
         return local.failed is not None or self.component.states[local.state].down
 
-    def jobs(self, local: Local) -> Iterator[Job]:
-        """In the order in which they ask for their crews."""
+    def jobs(self, local: UnitState) -> Iterator[Job]:
+        """The jobs of a state, in the order in which they ask for their crews."""
         for work in self._open(local):
             if crew := self._work[work].crew:
                 charged = self._priced(work) if work not in local.paid else ()
                 paid = local.paid.union(charged if local.failed is None else ())
                 begun = replace(local, served=local.served | {work}, paid=paid)
-                yield Job(
-                    crew, None if work in local.served else Step((Outcome(1.0, begun, charged=charged),))
-                )
+                begin = Step((Outcome(1.0, begun, charged=charged),))
+                yield Job(crew, None if work in local.served else begin)
 
-    def charged_on_entry(self, local: Local) -> tuple[int, ...]:
+    def charged_on_entry(self, local: UnitState) -> tuple[int, ...]:
         """Work that leads out of a down state and needs no crew starts at once."""
         started = self._open(local) if self.down(local) else []
         return self._priced(*(work for work in started if not self._work[work].crew))
 
-    def steps(self, local: Local) -> Iterator[Step]:
-        """In the order in which they run if due together."""
+    def steps(self, local: UnitState) -> Iterator[Step]:
+        """The steps out of a state, in the order in which they run if they are due together."""
         if local.failed is not None:
             if self._runs(local, local.failed):
                 yield from self._repair(local, local.failed)
@@ -153,16 +153,16 @@ class Automaton:
             if self._runs(local, work):
                 yield from self._transition(local, work - len(self._modes))
 
-    def strike(self, local: Local, mode: int, common: bool) -> Step | None:
+    def strike(self, local: UnitState, mode: int, common: bool) -> Step | None:
         """What a trigger does to the mode."""
         if self.down(local):
             return None
-        common = dict(local.pending).get(mode, common)  # the blame stays with the first that struck
+        common = dict(local.pending).get(mode, common)  # the first trigger stays the cause
         failure = (self._failure(local, mode, common),)
         pending = replace(local, pending=local.pending | {(mode, common)})
         return Step(failure, failure, kind="late", otherwise=Step((Outcome(1.0, pending),)))
 
-    def with_waiting(self, local: Local, waiting: bool) -> Local:
+    def with_waiting(self, local: UnitState, waiting: bool) -> UnitState:
         if not self.role.waits or waiting == local.waiting or self._lost(local.failed):
             return local
         lives = tuple(
@@ -171,24 +171,26 @@ class Automaton:
         )
         return replace(local, waiting=waiting, lives=lives)
 
-    def _open(self, local: Local) -> list[int]:
+    def _open(self, local: UnitState) -> list[int]:
         """The work that leads out of a state."""
         if local.failed is not None:
             return [] if self._lost(local.failed) else [local.failed]
         transitions = enumerate(self.component.transitions, len(self._modes))
         return [work for work, transition in transitions if self._states[transition.source] == local.state]
 
-    def _runs(self, local: Local, work: int) -> bool:
+    def _runs(self, local: UnitState, work: int) -> bool:
         return not self._work[work].crew or work in local.served
 
     def _priced(self, *work: int) -> tuple[int, ...]:
         return tuple(place for place in work if place in self.role.priced)
 
-    def _move(self, chance: float, target: Local, cause: int, charged: tuple[int, ...] = ()) -> Outcome:
+    def _move(
+        self, probability: float, target: UnitState, cause: int, charged: tuple[int, ...] = ()
+    ) -> Outcome:
         target = replace(target, served=frozenset())
-        return Outcome(chance, target, cause, True, charged + self.charged_on_entry(target))
+        return Outcome(probability, target, cause, True, charged + self.charged_on_entry(target))
 
-    def _life(self, local: Local, place: int) -> Iterator[Step]:
+    def _life(self, local: UnitState, place: int) -> Iterator[Step]:
         mode = self._modes[place]
         law = _life_law(mode, local.waiting)
         role = "life" if law is mode.life else "standby life"
@@ -205,9 +207,9 @@ class Automaton:
             elif speed := mode.dormancy if local.waiting else 1.0:
                 yield replace(step, rate=step.rate * speed)
 
-    def _transition(self, local: Local, place: int) -> Iterator[Step]:
+    def _transition(self, local: UnitState, place: int) -> Iterator[Step]:
         transition = self.component.transitions[place]
-        targets = [(chance, self._states[target]) for target, chance in transition.branches]
+        targets = [(probability, self._states[target]) for target, probability in transition.branches]
         title = f"the time that `{{}}` stays in `{transition.source}`"
         damage = () if transition.crew or self.down(local) else self._priced(len(self._modes) + place)
         return _clock(
@@ -215,12 +217,13 @@ class Automaton:
             local.transitions[place],
             lambda stage: replace(local, transitions=_put(local.transitions, place, stage)),
             tuple(
-                self._move(chance, self._entered(local, state), state, damage) for chance, state in targets
+                self._move(probability, self._entered(local, state), state, damage)
+                for probability, state in targets
             ),
             _law_obstacle(transition.law, title, transition.span, unavoidable=not self.down(local)),
         )
 
-    def _repair(self, local: Local, failed: int) -> Iterator[Step]:
+    def _repair(self, local: UnitState, failed: int) -> Iterator[Step]:
         mode = self._modes[failed]
         law = mode.effective_repair
         if law is None:
@@ -240,8 +243,8 @@ class Automaton:
                     f"on which its `{life.name}` life depends"
                 )
                 obstacle = Obstacle(reason, other.span, unavoidable=timing(law).at_once > 0)
-        mended = replace(local, failed=None, repair=0, lives=tuple(lives))
-        outcomes = (self._move(1.0, mended, local.state),)
+        repaired = replace(local, failed=None, repair=0, lives=tuple(lives))
+        outcomes = (self._move(1.0, repaired, local.state),)
         for step in _clock(timing(law), local.repair, lambda s: replace(local, repair=s), outcomes, obstacle):
             yield replace(step, kind="repair", otherwise=None)
 
@@ -253,18 +256,18 @@ class Automaton:
         unaged = own_repair and life.rate == 0 and all(struck != place for struck, _ in self.role.strikes)
         return mode.restore.is_perfect or life.memoryless or (unaged and not mode.standby)
 
-    def _failure(self, local: Local, mode: int, common: bool) -> Outcome:
+    def _failure(self, local: UnitState, mode: int, common: bool) -> Outcome:
         cause = len(self._states) + mode + (len(self._modes) if common else 0)
         repair = self._modes[mode].effective_repair
         if repair is None:  # nothing more can happen, so all else is forgotten
             alike = mode if self.role.observed else next(filter(self._lost, range(len(self._modes))))
-            return self._move(1.0, Local(0, (), (), failed=alike), cause)
+            return self._move(1.0, UnitState(0, (), (), failed=alike), cause)
         pending = frozenset(strike for strike in local.pending if strike[0] != mode)
         lives = _put(local.lives, mode, 0)
         target = replace(local, failed=mode, repair=_fresh(repair), lives=lives, pending=pending)
         return self._move(1.0, target, cause)
 
-    def _entered(self, local: Local, state: int) -> Local:
+    def _entered(self, local: UnitState, state: int) -> UnitState:
         stages = tuple(
             _fresh(transition.law) if self._states[transition.source] == state else 0
             for transition in self.component.transitions
@@ -291,16 +294,16 @@ def prices(component: Component) -> dict[int, Mode | Transition]:
 def _clock(
     law: Timing,
     stage: int,
-    at_stage: Callable[[int], Local],
+    at_stage: Callable[[int], UnitState],
     fired: tuple[Outcome, ...],
     obstacle: Obstacle | None,
 ) -> Iterator[Step]:
     """The step that a clock offers at a stage, if any."""
     if stage == HELD:
         yield Step(fired, fired, kind="late", obstacle=obstacle)
-    elif stage == UNTOSSED:
+    elif stage == UNDECIDED:
         later = (Outcome(law.later, at_stage(0)),) if law.later else ()
-        now = tuple(outcome._replace(chance=outcome.chance * law.at_once) for outcome in fired)
+        now = tuple(outcome._replace(probability=outcome.probability * law.at_once) for outcome in fired)
         held = Step((Outcome(law.at_once, at_stage(HELD)), *later))
         yield Step(now + later, fired, otherwise=held, obstacle=obstacle)
     elif law.rate:
@@ -322,7 +325,7 @@ def _life_law(mode: Mode, waiting: bool) -> Law:
 
 
 def _fresh(law: Law) -> int:
-    return UNTOSSED if timing(law).at_once else 0
+    return UNDECIDED if timing(law).at_once else 0
 
 
 def _put(stages: tuple[int, ...], place: int, stage: int) -> tuple[int, ...]:

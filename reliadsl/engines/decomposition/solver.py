@@ -169,9 +169,9 @@ def _markov(cone: Model, name: str) -> Solution:
 
 
 def _one_of_many(cone: Model, unit: Unit, alike: list[str]) -> Solution:
-    from reliadsl.engines.ctmc.lumped import OneOfMany
+    from reliadsl.engines.ctmc.lumped import LumpedUnit
 
-    return OneOfMany(cone, unit, alike)
+    return LumpedUnit(cone, unit, alike)
 
 
 class _Subject:

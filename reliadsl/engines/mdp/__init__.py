@@ -1,1 +1,1 @@
-"""Decision models: the best action in each state."""
+"""The MDP engine: a decision unit as a Markov decision process, solved for the best action in each state."""

@@ -1,8 +1,7 @@
-"""Answers about a decision unit."""
+"""The entry points of the MDP engine: the optimal policy of a decision unit, and measures under it."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.engines.mdp.following import following
 from reliadsl.engines.mdp.measures import Reviewed
 from reliadsl.engines.mdp.policy_iteration import solved
-from reliadsl.engines.mdp.process import TooHard
+from reliadsl.engines.mdp.process import TooHard, details_of
 from reliadsl_compiler.ir.model import InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure
 
@@ -22,14 +21,7 @@ def optimal_policy(model: Model, measure: Measure) -> Answer:
         choices, best = solved(unit.component, measure.periods, measure.discount)
         if not np.isfinite(best.value) or np.isinf(best.excess).any():
             raise TooHard("has costs that pass the range of floating point")
-    policy = {choices[index].state: choices[index].action for index in best.policy}
-    details: dict[str, Any] = {"policy": policy}
-    if best.shares is not None:
-        details["shares"] = dict(zip(policy, best.shares.tolist(), strict=True))
-    details["alternatives"] = {state: {} for state in policy}
-    for choice, excess in zip(choices, best.excess.tolist(), strict=True):
-        details["alternatives"][choice.state][choice.action] = None if np.isnan(excess) else excess
-    return Answer(np.array([best.value]), details=details)
+    return Answer(np.array([best.value]), details=details_of(choices, best.policy, best.excess, best.shares))
 
 
 def measure_of(model: Model, measure: Measure) -> Answer:

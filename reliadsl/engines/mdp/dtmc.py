@@ -1,4 +1,4 @@
-"""The long run of the Markov chain that a policy makes, in decimals."""
+"""The long run of the discrete-time Markov chain (DTMC) that a policy induces, in decimals."""
 
 from decimal import Decimal
 from functools import cached_property
@@ -15,8 +15,8 @@ _SELDOM = Decimal("1e-6")
 
 def moves_of(process: Process, policy: Index) -> Moves:
     taken = (policy[process.sources] == process.owners) & (process.sources != process.targets)
-    moves = Moves(process.sources, process.targets, process.chances).where(taken)
-    return moves.where(moves.chances != 0)
+    moves = Moves(process.sources, process.targets, process.probabilities).where(taken)
+    return moves.where(moves.probabilities != 0)
 
 
 def recurrent_classes(moves: Moves, size: int) -> list[Index]:
@@ -38,7 +38,7 @@ class Chain:
         self._classes = recurrent_classes(moves, size)
         self.recurrent = np.isin(np.arange(size), np.concatenate(self._classes))
         self._settling = moves.where(~self.recurrent[moves.sources] & self.recurrent[moves.targets])
-        self._root_at(self._crowd())
+        self._root_at(self._rough_shares())
         if self._stationary[self._roots].min() < _SELDOM:
             self._root_at(self._stationary)
 
@@ -48,21 +48,21 @@ class Chain:
         self._roots = np.isin(np.arange(self._size), roots)
         self._equations = Equations(self._moves, self._roots)
         leaving = self._moves.where(self._roots[self._moves.sources])
-        visits = self._equations.visits(summed(leaving.targets, leaving.chances, self._size))
+        visits = self._equations.visits(summed(leaving.targets, leaving.probabilities, self._size))
         visits[self._roots] = Decimal(1)
         self._stationary = filled(self._size)  # each recurrent state's share of its class
         for states in self._classes:
             self._stationary[states] = visits[states] / visits[states].sum()
 
-    def _crowd(self) -> Numbers:
+    def _rough_shares(self) -> Numbers:
         """A rough guess at the logarithms of the long-run shares."""
         sources, targets, size = self._moves.sources, self._moves.targets, self._size
-        chances = self._moves.chances.astype(float) + 1e-300
-        leaving = np.bincount(sources, chances, size) + 1e-300
-        jumps, crowd = chances / leaving[sources], np.ones(size)
+        probabilities = self._moves.probabilities.astype(float) + 1e-300
+        leaving = np.bincount(sources, probabilities, size) + 1e-300
+        jumps, weight = probabilities / leaving[sources], np.ones(size)
         for _ in range(min(size, 200)):
-            crowd = (crowd + np.bincount(targets, crowd[sources] * jumps, size)) / 2
-        return np.asarray(np.log(crowd) - np.log(leaving))
+            weight = (weight + np.bincount(targets, weight[sources] * jumps, size)) / 2
+        return np.asarray(np.log(weight) - np.log(leaving))
 
     @cached_property
     def longest_wait(self) -> Decimal:
@@ -71,7 +71,7 @@ class Chain:
 
     @cached_property
     def rarest_ending(self) -> Decimal:
-        """About the least chance of missing the likeliest class, from a state that may end in several."""
+        """An estimate of the least probability that a state ends outside its likeliest recurrent class."""
         if not (undecided := self._undecided()):
             return Decimal(1)
         random, marks = Random(0), filled(self._size)
@@ -104,8 +104,8 @@ class Chain:
     @cached_property
     def shares(self) -> Numbers:
         """From state 0, the long-run share of periods in each state."""
-        sources, targets, chances = self._settling
-        arriving = self._start + summed(targets, self.visits[sources] * chances, self._size)
+        sources, targets, probabilities = self._settling
+        arriving = self._start + summed(targets, self.visits[sources] * probabilities, self._size)
         shares = self._stationary.copy()
         for states in self._classes:
             shares[states] *= arriving[states].sum()
@@ -123,8 +123,8 @@ class Chain:
         means = filled(self._size)
         for states in self._classes:
             means[states] = weighted[states].sum()
-        sources, targets, chances = self._settling
-        ahead = self._equations.until_root(summed(sources, chances * means[targets], self._size))
+        sources, targets, probabilities = self._settling
+        ahead = self._equations.until_root(summed(sources, probabilities * means[targets], self._size))
         return np.where(self.recurrent, means, ahead)
 
     def total(self, amounts: Numbers) -> Numbers:

@@ -1,4 +1,4 @@
-"""The linear equations of a chain that stops at its roots, to the precision of the decimal context."""
+"""The linear equations of a DTMC that is absorbed at chosen *root* states, solved in decimal arithmetic."""
 
 import heapq
 import math
@@ -17,14 +17,14 @@ LOST_DIGITS = 20  # of a solution, apart from those that long stays cost
 
 
 class Moves(NamedTuple):
-    """From one state to another. The chance of staying is whatever remains."""
+    """The transitions between different states. The probability of staying is whatever remains."""
 
     sources: Index
     targets: Index
-    chances: Numbers
+    probabilities: Numbers
 
     def where(self, kept: Flags) -> "Moves":
-        return Moves(self.sources[kept], self.targets[kept], self.chances[kept])
+        return Moves(self.sources[kept], self.targets[kept], self.probabilities[kept])
 
 
 class Equations:
@@ -68,9 +68,9 @@ class _Refinement:
         from scipy.sparse.linalg import splu
 
         size = len(roots)
-        self._leaving = summed(moves.sources, moves.chances, size)
+        self._leaving = summed(moves.sources, moves.probabilities, size)
         self._inner = inner = moves.where(~roots[moves.targets])
-        between = csc_array((inner.chances.astype(float), (inner.sources, inner.targets)), (size, size))
+        between = csc_array((inner.probabilities.astype(float), (inner.sources, inner.targets)), (size, size))
         matrix = csc_array(diags_array(self._leaving.astype(float) + roots) - between)
         try:
             # Pivots on the diagonal keep the signs of the factors, and so the digits of small shares.
@@ -79,7 +79,7 @@ class _Refinement:
             raise _Stalled from None
 
     def solve(self, known: Numbers, forward: bool) -> Numbers:
-        sources, targets, chances = self._inner
+        sources, targets, probabilities = self._inner
         rows, columns = (targets, sources) if forward else (sources, targets)
         found, residual = filled(len(known)), known
         error = np.abs(known).max()
@@ -91,7 +91,9 @@ class _Refinement:
             if not np.isfinite(step).all():
                 raise _Stalled
             found = found + decimals(step) * Decimal(1).scaleb(power)
-            residual = known - self._leaving * found + summed(rows, chances * found[columns], len(known))
+            residual = (
+                known - self._leaving * found + summed(rows, probabilities * found[columns], len(known))
+            )
             error, before = np.abs(residual).max(), error
             if error > before / 100:
                 raise _Stalled
@@ -104,10 +106,10 @@ class _Elimination:
     def __init__(self, moves: Moves, roots: Flags) -> None:
         rows: list[dict[int, Decimal]] = [{} for _ in roots]
         entering: list[set[int]] = [set() for _ in roots]
-        for source, target, chance in zip(*(part.tolist() for part in moves), strict=True):
-            rows[source][target] = rows[source].get(target, 0) + chance
+        for source, target, probability in zip(*(part.tolist() for part in moves), strict=True):
+            rows[source][target] = rows[source].get(target, 0) + probability
             entering[target].add(source)
-        # For each state as it goes: the chance of leaving it, and the chances out of it and into it.
+        # For each eliminated state: the probability of leaving it, and its row and its column.
         self._steps: list[tuple[int, Decimal, dict[int, Decimal], dict[int, Decimal]]] = []
         waiting = [(0, state) for state in np.flatnonzero(~roots).tolist()]
         allowed = MAX_ELIMINATION / multiplication_cost()
@@ -118,8 +120,8 @@ class _Elimination:
                 heapq.heappush(waiting, (links, state))
             elif (allowed := allowed - links) < 0:
                 raise TooHard(
-                    "has states that are almost never left, among too many that are linked "
-                    f"for the limit of {MAX_ELIMINATION:,} multiplications"
+                    "has states that are almost never left, and solving for them "
+                    f"takes more than the limit of {MAX_ELIMINATION:,} multiplications"
                 )
             else:
                 self._take_out(state, rows, entering)
@@ -128,8 +130,8 @@ class _Elimination:
         row = rows[state]
         leaving = sum(row.values(), Decimal(0))
         column = {source: rows[source].pop(state) for source in sorted(entering[state])}
-        for target, chance in row.items():
-            share = chance / leaving
+        for target, probability in row.items():
+            share = probability / leaving
             entering[target].remove(state)
             for source, inward in column.items():
                 if source != target:
@@ -141,14 +143,16 @@ class _Elimination:
         passed, found = known.tolist(), filled(len(known)).tolist()
         for state, leaving, row, column in self._steps:
             if share := passed[state] / leaving:
-                for other, chance in (row if forward else column).items():
-                    passed[other] += share * chance
+                for other, probability in (row if forward else column).items():
+                    passed[other] += share * probability
         for state, leaving, row, column in reversed(self._steps):
-            later = sum(chance * found[other] for other, chance in (column if forward else row).items())
+            later = sum(
+                probability * found[other] for other, probability in (column if forward else row).items()
+            )
             found[state] = (passed[state] + later) / leaving
         return np.array(found, dtype=object)
 
 
 def multiplication_cost() -> float:
-    """At the present precision, over that for short numbers."""
+    """The cost of a multiplication at the present precision, relative to that for short numbers."""
     return 1 + math.pow(getcontext().prec / 250, 1.5)

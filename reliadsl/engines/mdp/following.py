@@ -32,7 +32,7 @@ def following_best(model: Model) -> Model:
 
 
 def following(component: Component) -> Component:
-    """Raises TooHard."""
+    """The component with its decision replaced by the best policy's transitions. Raises TooHard."""
     if (decision := component.decision) is None:
         return component
     from reliadsl.engines.mdp.policy_iteration import solved
@@ -52,9 +52,8 @@ def _subjects(model: Model) -> set[str]:
     queries = model.queries.values()
     comparisons = [each for line in model.requirements for each in line.comparisons]
     comparisons += [each for query in queries if query.search for each in query.search.conditions]
-    formulas = [query.formula for query in queries] + [
-        side for c in comparisons for side in (c.left, c.right)
-    ]
+    formulas = [query.formula for query in queries]
+    formulas += [side for each in comparisons for side in (each.left, each.right)]
     found = (leaf for formula in formulas for leaf in leaves(formula))
     return {
         leaf.subject for leaf in found if isinstance(leaf, Measure) and leaf.traits.concern != "decisions"

@@ -1,4 +1,4 @@
-"""The least total cost over a number of periods, by backward induction."""
+"""Value iteration: the least total cost over a finite horizon, by backward induction."""
 
 from dataclasses import replace
 from itertools import count
@@ -6,18 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.mdp.process import SHAKE, Index, Numbers, Optimum, Process, TooHard
+from reliadsl.engines.mdp.process import PERTURBATION, Index, Numbers, Optimum, Process, TooHard
 
 MAX_WORK = 3_000_000_000  # periods, each counted as its branches and _OVERHEAD
 _OVERHEAD = 1000
 _ROUGH_WORK = 40_000_000
 _ROUNDING = 16 * np.finfo(float).eps
-_SETTLED = 1e-10  # of the dearest cost
+_SETTLED = 1e-10  # of the largest cost
 _CHECK_EVERY = 32
 
 
 def finite_horizon(process: Process, periods: int, discount: float) -> Optimum:
-    process = replace(process, chances=process.chances * discount)
+    process = replace(process, probabilities=process.probabilities * discount)
     most = MAX_WORK // (len(process.owners) + _OVERHEAD)
     signed = process.costs.min() < 0 < process.costs.max()
     values = sizes = np.zeros(process.size)
@@ -44,7 +44,7 @@ def finite_horizon(process: Process, periods: int, discount: float) -> Optimum:
             if done > most:
                 raise TooHard(f"is too large for a horizon of more than {most:,} periods")
         totals = process.costs + process.expected(values)
-        doubt = SHAKE * (np.abs(process.costs) + process.expected(np.maximum(sizes, np.abs(values))))
+        doubt = PERTURBATION * (np.abs(process.costs) + process.expected(np.maximum(sizes, np.abs(values))))
         if not np.isfinite(totals).all():
             raise TooHard("has costs that pass the range of floating point")
         best = process.best(totals)[process.states]
@@ -91,7 +91,7 @@ def _annuity(discount: float, periods: int) -> float:
 
 
 def rough_policy(process: Process, discount: float | None) -> Index:
-    """A start for policy iteration, which by itself may learn of a distant saving one state a round."""
+    """A start for policy iteration, in which a saving may travel only one state in each round."""
     costs = process.costs / (np.abs(process.costs).max() or 1.0)
     totals, weight = costs, 1.0 if discount is None else discount
     for _ in range(min(3 * process.size, _ROUGH_WORK // (len(process.owners) + _OVERHEAD))):

@@ -1,4 +1,4 @@
-"""Exact measures of a unit that moves only at its reviews."""
+"""Exact measures of a unit that changes state only at its reviews, from the DTMC of its policy."""
 
 from functools import cached_property
 
@@ -13,8 +13,6 @@ from reliadsl_compiler.ir.breakdown import START, cause_keys, relative
 from reliadsl_compiler.ir.model import Choice, Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
 
-# MERGED: A chain after whole numbers of periods. Probabilities are only added and multiplied.
-
 MAX_STEPPING = 1_000_000_000  # periods, each counted as its branches and _OVERHEAD
 MAX_SQUARED_STATES = 2500
 MAX_ENTRIES = 20_000_000  # times by states
@@ -24,14 +22,14 @@ _PRODUCTS_PER_STEP = 100  # of a matrix product, in the time that stepping takes
 
 
 def after_periods(chain: Process, counts: Array) -> tuple[Array, Array]:
-    """By count and state: the chance of being there, and the expected number of earlier periods there.
+    """By count and state: the probability of being there, and the expected number of earlier periods there.
 
     The chain has one choice in each state.
     """
     if counts.max() > MAX_COUNT:
         raise TooHard(f"is followed for more than {MAX_COUNT:.0e} periods")
     if len(counts) * chain.size > MAX_ENTRIES:
-        raise TooHard(f"has too many states for this curve: times by states are limited to {MAX_ENTRIES:,}")
+        raise TooHard(f"has too many states for this curve: the limit is {MAX_ENTRIES:,} values in all")
     whole, last = counts.astype(np.intp), int(counts.max())
     stepping = last * (len(chain.owners) + _OVERHEAD)
     squaring = last.bit_length() * chain.size**2 * (chain.size + len(counts)) / _PRODUCTS_PER_STEP
@@ -45,34 +43,38 @@ def after_periods(chain: Process, counts: Array) -> tuple[Array, Array]:
 
 
 def _by_stepping(chain: Process, counts: Index) -> tuple[Array, Array]:
-    chances, spent = np.zeros((2, len(counts), chain.size))
+    probabilities, spent = np.zeros((2, len(counts), chain.size))
     now, earlier, done = np.eye(1, chain.size)[0], np.zeros(chain.size), 0
     for index in np.argsort(counts):
         for _ in range(counts[index] - done):
             earlier += now
-            now = np.bincount(chain.targets, now[chain.sources] * chain.chances, chain.size).astype(float)
-        chances[index], spent[index], done = now, earlier, counts[index]
-    return chances, spent
+            now = np.bincount(chain.targets, now[chain.sources] * chain.probabilities, chain.size).astype(
+                float
+            )
+        probabilities[index], spent[index], done = now, earlier, counts[index]
+    return probabilities, spent
 
 
 def _by_squaring(chain: Process, counts: Index) -> tuple[Array, Array]:
-    chances, spent = np.zeros((2, len(counts), chain.size))
-    chances[:, 0] = 1.0
+    probabilities, spent = np.zeros((2, len(counts), chain.size))
+    probabilities[:, 0] = 1.0
     square, within = np.zeros((chain.size, chain.size)), np.eye(chain.size)
-    square[chain.sources, chain.targets] = chain.chances
+    square[chain.sources, chain.targets] = chain.probabilities
     while True:
         counts, odd = counts // 2, counts % 2 == 1
-        spent[odd] += chances[odd] @ within
-        chances[odd] = chances[odd] @ square
+        spent[odd] += probabilities[odd] @ within
+        probabilities[odd] = probabilities[odd] @ square
         if not counts.any():
-            return chances, spent
+            return probabilities, spent
         within += square @ within
         square = square @ square
         square[square < 1e-300] = 0.0  # subnormal numbers are slow
-        square /= square.sum(axis=1, keepdims=True)  # or the rounding of a chance near 1 doubles each time
+        square /= square.sum(
+            axis=1, keepdims=True
+        )  # or the rounding of a probability near 1 doubles each time
 
 
-_ROUNDING = 1e-12  # times, or chances, as near as this are the same
+_ROUNDING = 1e-12  # times, or probabilities, as near as this are the same
 _POINTS = 256  # in each round of the search for a quantile
 
 
@@ -92,7 +94,7 @@ class Reviewed:
 
     @cached_property
     def _stopped(self) -> Process:
-        """It stays where its first failure puts it."""
+        """The chain in which the failed states are absorbing."""
         return self._process(stopped=True)
 
     def _process(self, stopped: bool) -> Process:
@@ -121,13 +123,13 @@ class Reviewed:
         counted = ~self._true if measure.traits.complement_of else self._true
         match measure.name:
             case MeasureKind.RELIABILITY | MeasureKind.UNRELIABILITY:
-                return _chance(after_periods(self._stopped, reviews)[0] @ counted)
+                return _probability(after_periods(self._stopped, reviews)[0] @ counted)
             case MeasureKind.AVAILABILITY | MeasureKind.UNAVAILABILITY:
-                return _chance(after_periods(self._running, reviews)[0] @ counted)
+                return _probability(after_periods(self._running, reviews)[0] @ counted)
             case MeasureKind.MEAN_AVAILABILITY | MeasureKind.MEAN_UNAVAILABILITY:
-                return _chance(self._occupancy(periods) @ counted)
+                return _probability(self._occupancy(periods) @ counted)
             case MeasureKind.STEADY_AVAILABILITY | MeasureKind.STEADY_UNAVAILABILITY:
-                return _chance(np.array([float(_long_run(self._running).shares[counted].sum())]))
+                return _probability(np.array([float(_long_run(self._running).shares[counted].sum())]))
             case MeasureKind.OCCUPANCY:
                 return Answer(dict(zip(self._names, self._occupancy(periods).T, strict=True)))
             case MeasureKind.FAILURES:
@@ -150,9 +152,9 @@ class Reviewed:
 
     def _occupancy(self, periods: Array) -> Array:
         whole = np.floor(periods)
-        chances, spent = after_periods(self._running, whole)
-        shares = (spent + (periods - whole)[:, None] * chances) / periods[:, None]
-        return np.where(whole[:, None] > 0, shares, chances)
+        probabilities, spent = after_periods(self._running, whole)
+        shares = (spent + (periods - whole)[:, None] * probabilities) / periods[:, None]
+        return np.where(whole[:, None] > 0, shares, probabilities)
 
     def _failures(self, reviews: Array) -> Array:
         """By time, and by the state entered. The last column is for being true from the start."""
@@ -161,7 +163,9 @@ class Reviewed:
         failing = ~self._true[process.sources] & self._true[process.targets]
         found = np.zeros((len(reviews), process.size + 1))
         for branch in np.flatnonzero(failing):
-            found[:, process.targets[branch]] += spent[:, process.sources[branch]] * process.chances[branch]
+            found[:, process.targets[branch]] += (
+                spent[:, process.sources[branch]] * process.probabilities[branch]
+            )
         found[:, -1] = self._true[0]
         return found
 
@@ -189,11 +193,11 @@ class Reviewed:
         return Answer(np.array([float(self._ending.visits.sum()) * self._review]))
 
     def _b_life(self, share: float) -> Answer:
-        def excess(chances: Array) -> Array:
+        def excess(probabilities: Array) -> Array:
             """Relative to the smaller of the share and its complement, each on its own side."""
             if share <= 0.5:
-                return np.asarray(chances @ self._true / share - 1)
-            return np.asarray(1 - chances @ ~self._true / (1 - share))
+                return np.asarray(probabilities @ self._true / share - 1)
+            return np.asarray(1 - probabilities @ ~self._true / (1 - share))
 
         def reached(counts: Array) -> Array:
             return np.asarray(excess(after_periods(self._stopped, counts)[0]) >= -_ROUNDING)
@@ -229,5 +233,5 @@ def _long_run(process: Process) -> Chain:
     return Chain(moves_of(process.in_decimals(), np.arange(process.size)), process.size)
 
 
-def _chance(value: Array) -> Answer:
+def _probability(value: Array) -> Answer:
     return Answer(np.minimum(value, 1.0))

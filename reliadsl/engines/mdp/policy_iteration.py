@@ -21,7 +21,7 @@ from reliadsl.engines.mdp.dtmc import Chain, moves_of
 from reliadsl.engines.mdp.equations import LOST_DIGITS, multiplication_cost
 from reliadsl.engines.mdp.horizon import finite_horizon, rough_policy
 from reliadsl.engines.mdp.process import (
-    SHAKE,
+    PERTURBATION,
     Flags,
     Index,
     Numbers,
@@ -30,13 +30,11 @@ from reliadsl.engines.mdp.process import (
     TooHard,
     choices_by_state,
     filled,
-    shaken,
+    perturbed,
     summed,
 )
 from reliadsl.engines.mdp.tie_breaking import first_declared
 from reliadsl_compiler.ir.model import Choice, Component
-
-# MERGED: Improving a policy so that a saving reaches distant states in one round.
 
 
 def improved(process: Process, policy: Index, allowed: Flags, excess: Numbers, doubt: Numbers) -> Index:
@@ -46,7 +44,7 @@ def improved(process: Process, policy: Index, allowed: Flags, excess: Numbers, d
     that is better only because of a change further on, which would otherwise take a round for each step.
     """
     moving = process.sources != process.targets
-    leaving = summed(process.owners[moving], process.chances[moving], len(excess)).tolist()
+    leaving = summed(process.owners[moving], process.probabilities[moving], len(excess)).tolist()
     states, margins = process.states.tolist(), (-doubt).tolist()
     balance = np.where(np.abs(excess) > doubt, excess, filled(len(excess))).tolist()
     waiting: list[tuple[Decimal, int]] = []
@@ -63,9 +61,9 @@ def improved(process: Process, policy: Index, allowed: Flags, excess: Numbers, d
         if (state := states[choice]) not in settled:
             settled.add(state)
             policy[state] = choice
-            for earlier, chance in process.entering[state]:
+            for earlier, probability in process.entering[state]:
                 if allowed[earlier] and states[earlier] not in settled:
-                    balance[earlier] += chance * change
+                    balance[earlier] += probability * change
                     offer(earlier)
     return policy
 
@@ -75,7 +73,7 @@ MAX_DIGITS = 10_000
 MAX_WORK = 5_000_000  # branches, over all the policies tried
 _SPARE_DIGITS = 20
 _RARE = Decimal("1e-10")
-_SHAKES = 2
+_PERTURBED_COPIES = 2
 _GAIN, _BIAS, _THIRD = range(3)
 
 
@@ -104,7 +102,7 @@ class _Evaluation:
         return self.chain.total(self._process.costs[self.policy] - self.gain)
 
     def excess(self, level: int) -> Numbers:
-        """Of each choice over the policy's own."""
+        """By choice, how much more it costs at this level than the policy's own choice."""
         process = self._process
         if level == _GAIN:
             worth = process.change(self.gain) if (self.gain != self.gain[0]).any() else 0 * process.costs
@@ -117,12 +115,12 @@ class _Evaluation:
 
 @dataclass(frozen=True)
 class _Verdict:
-    """On a policy that nothing beats."""
+    """A policy that no choice improves, and the choices that tie with it."""
 
     evaluation: _Evaluation
     ties: list[Flags]  # by level, the choices that are as good up to it
     excess: Numbers  # in the bias
-    is_close: bool  # whether a choice loses by so little that shaking might make it a tie
+    is_close: bool  # whether a choice loses by so little that a perturbation might make it a tie
 
 
 class _Iteration:
@@ -131,7 +129,7 @@ class _Iteration:
         self._discount = None if discount is None else Decimal(repr(discount))
         self._levels = (_GAIN, _BIAS, _THIRD) if discount is None else (_GAIN, _BIAS)
         sizes = [abs(cost) for cost in self._plain.costs if cost] or [Decimal(1)]
-        self._dearest, self._finest = max(sizes), min(sizes) * self._plain.chances.min()
+        self._largest, self._finest = max(sizes), min(sizes) * self._plain.probabilities.min()
         if self._discount:
             self._finest *= self._discount
         self._work = 0.0
@@ -140,13 +138,13 @@ class _Iteration:
     def _allow_for(self, wait: Decimal, rarest: Decimal) -> None:
         """Each level magnifies rounding by the longest wait, as does repeating a choice that seemed a tie.
 
-        However rare an ending is, a policy that keeps trying may be sure of it.
+        However rarely a recurrent class is reached, a policy that keeps trying may be sure to reach it.
         """
         self._wait, self._rarest = wait, rarest
         self._negligible = self._finest.scaleb(-_SPARE_DIGITS) * rarest / wait
-        needed = (self._dearest * wait**3 / self._negligible).adjusted() + LOST_DIGITS
+        needed = (self._largest * wait**3 / self._negligible).adjusted() + LOST_DIGITS
         if needed > MAX_DIGITS:
-            raise TooHard(f"has moves so rare that it needs over {MAX_DIGITS:,} digits")
+            raise TooHard(f"has transitions so rare that it needs over {MAX_DIGITS:,} digits")
         getcontext().prec = needed
         self._process = self._plain if self._discount is None else self._plain.restarting(self._discount)
 
@@ -158,7 +156,8 @@ class _Iteration:
         if strict.is_close:  # the rounding of the model's own numbers may have decided a tie
             random = Random(0)
             verdict = (
-                self._iterate(strict.evaluation, [self._shaken(random) for _ in range(_SHAKES)]) or strict
+                self._iterate(strict.evaluation, [self._perturbed(random) for _ in range(_PERTURBED_COPIES)])
+                or strict
             )
         tied, evaluation = verdict.ties[_BIAS], verdict.evaluation
         policy = first_declared(self._process, tied, verdict.ties[-1])
@@ -171,11 +170,11 @@ class _Iteration:
         excess = np.where(verdict.ties[_GAIN], np.where(tied, 0.0, verdict.excess.astype(float)), np.nan)
         return Optimum(float(value), policy, excess, chain.shares.astype(float))
 
-    def _shaken(self, random: Random) -> Process:
-        process = self._plain.shaken(random)
+    def _perturbed(self, random: Random) -> Process:
+        process = self._plain.perturbed(random)
         if self._discount is None:
             return process
-        return process.restarting(1 - shaken(filled(1, 1 - self._discount), random)[0])
+        return process.restarting(1 - perturbed(filled(1, 1 - self._discount), random)[0])
 
     def _evaluate(self, policy: Index) -> _Evaluation:
         while True:
@@ -188,12 +187,12 @@ class _Iteration:
             wait, rarest = evaluation.chain.longest_wait, evaluation.chain.rarest_ending
             if wait <= self._wait and rarest >= self._rarest:
                 return evaluation
-            # A chance that is lost in the rounding shows only that more digits are needed.
+            # A probability that is lost in the rounding shows only that more digits are needed.
             rarest = max(rarest, Decimal(1).scaleb(-getcontext().prec))
             self._allow_for(max(100 * wait, self._wait), min(rarest * _RARE, self._rarest))
 
     def _iterate(self, evaluation: _Evaluation, copies: list[Process]) -> _Verdict | None:
-        """What the shaken copies leave in doubt is a tie. None if it comes back to a policy."""
+        """Improve until optimal, or return None on a cycle. What the perturbed copies reverse is a tie."""
         seen = set()
         while (key := (self._negligible, evaluation.policy.tobytes())) not in seen:
             seen.add(key)
@@ -214,7 +213,7 @@ class _Iteration:
                 doubt = np.maximum(doubt, np.abs(other.excess(level) - excess))
             if (tied & (excess < -doubt)).any():
                 return improved(process, evaluation.policy, tied, excess, doubt)
-            reach = 100 * Decimal(SHAKE) * self._dearest * evaluation.chain.longest_wait ** (level + 1)
+            reach = 100 * Decimal(PERTURBATION) * self._largest * evaluation.chain.longest_wait ** (level + 1)
             is_close |= bool((tied & (excess > doubt) & (excess < reach)).any())
             tied = tied & (excess <= doubt)
             ties.append(tied)
@@ -222,12 +221,9 @@ class _Iteration:
         return _Verdict(evaluation, ties, excesses[_BIAS], is_close)
 
 
-# MERGED: The best policy of a component, found once however many units and measures ask for it.
-
-
 @lru_cache(maxsize=16)
 def solved(component: Component, periods: int | None, discount: float | None) -> tuple[list[Choice], Optimum]:
-    """With the choices that the optimum's numbers stand for. Raises TooHard."""
+    """The choices of a component, and the optimum, which refers to them by index. Raises TooHard."""
     choices = choices_by_state(component)
     process = Process.of(component, choices)
     if periods is None:

@@ -1,4 +1,4 @@
-"""A decision model as arrays."""
+"""A Markov decision process (MDP) as sparse arrays, in floats or in decimals."""
 
 from dataclasses import dataclass, replace
 from decimal import Context, Decimal
@@ -16,13 +16,13 @@ Index = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 Numbers = NDArray[Any]  # floats, or Decimals
 
-SHAKE = 1e-13  # what so small a relative change in rounded numbers would undo is a tie
+PERTURBATION = 1e-13  # a difference is a tie if this relative change in rounded inputs would undo it
 _AS_WRITTEN = Context(prec=13)  # a number with no more digits has not been rounded
 SUPPORTS = Supports("a decision process", named("Decision State.down"))
 
 
 class TooHard(Exception):
-    """Past a limit. The text goes on from the name of the unit."""
+    """A limit is exceeded. The message is a sentence without its subject, which is the name of the unit."""
 
 
 @dataclass(frozen=True)
@@ -33,15 +33,29 @@ class Optimum:
     shares: Numbers | None = None  # of the periods in the long run, from state 0
 
 
+def details_of(
+    choices: list[Choice], policy: Index, excess: Numbers, shares: Numbers | None
+) -> dict[str, Any]:
+    """The details of an `optimal_policy` result. The arrays are as in Optimum."""
+    actions = {choices[index].state: choices[index].action for index in policy}
+    details: dict[str, Any] = {"policy": actions}
+    if shares is not None:
+        details["shares"] = dict(zip(actions, shares.tolist(), strict=True))
+    details["alternatives"] = {state: {} for state in actions}
+    for choice, extra in zip(choices, excess.tolist(), strict=True):
+        details["alternatives"][choice.state][choice.action] = None if np.isnan(extra) else extra
+    return details
+
+
 def decimals(values: Numbers) -> Numbers:
-    """By their shortest digits, which makes 0.1 + 0.2 equal to 0.3."""
+    """Convert floats by their shortest digits, which makes 0.1 + 0.2 equal to 0.3."""
     return np.array([Decimal(repr(value)) for value in values.tolist()], dtype=object)
 
 
-def shaken(values: Numbers, random: Random) -> Numbers:
-    """Each Decimal that may have been rounded is changed by a random share of at most SHAKE."""
+def perturbed(values: Numbers, random: Random) -> Numbers:
+    """Each Decimal that may have been rounded is changed by a random share of at most PERTURBATION."""
     changed = {
-        value: value * (1 + Decimal(random.uniform(-SHAKE, SHAKE)))
+        value: value * (1 + Decimal(random.uniform(-PERTURBATION, PERTURBATION)))
         for value in dict.fromkeys(values)
         if value != _AS_WRITTEN.plus(value)
     }
@@ -59,7 +73,7 @@ def summed(places: Index, amounts: Numbers, size: int) -> Numbers:
 
 
 def choices_by_state(component: Component) -> list[Choice]:
-    """Within a state, as declared."""
+    """The choices sorted by state, and within a state as declared."""
     SUPPORTS.check(component)
     assert component.decision
     position = {state.name: index for index, state in enumerate(component.states)}
@@ -77,7 +91,7 @@ class Process:
     costs: Numbers
     owners: Index  # by branch: its choice
     targets: Index
-    chances: Numbers
+    probabilities: Numbers
 
     @classmethod
     def of(cls, component: Component, choices: list[Choice]) -> "Process":
@@ -87,7 +101,7 @@ class Process:
             costs=np.array([choice.cost for choice in choices]),
             owners=np.repeat(np.arange(len(choices)), [len(choice.branches) for choice in choices]),
             targets=np.array([position[target] for choice in choices for target, _ in choice.branches]),
-            chances=np.array([chance for choice in choices for _, chance in choice.branches]),
+            probabilities=np.array([probability for choice in choices for _, probability in choice.branches]),
         )
 
     @property
@@ -108,22 +122,21 @@ class Process:
 
     @cached_property
     def entering(self) -> list[list[tuple[int, Any]]]:
-        """By state, the choices that may lead to it, each with its chance."""
+        """By state, the choices that may lead to it, each with its probability."""
         found: list[list[tuple[int, Any]]] = [[] for _ in range(self.size)]
-        for choice, target, chance in zip(
-            self.owners.tolist(), self.targets.tolist(), self.chances, strict=True
-        ):
-            found[target].append((choice, chance))
+        branches = zip(self.owners.tolist(), self.targets.tolist(), self.probabilities, strict=True)
+        for choice, target, probability in branches:
+            found[target].append((choice, probability))
         return found
 
     def expected(self, values: Numbers) -> Numbers:
         """By choice, the mean over the next state."""
-        return np.add.reduceat(self.chances * values[self.targets], self._first_branches)
+        return np.add.reduceat(self.probabilities * values[self.targets], self._first_branches)
 
     def change(self, values: Numbers) -> Numbers:
-        """By choice, the mean change. The chance of staying, which may have been rounded, has no part."""
+        """By choice, the mean change. The probability of staying, which may be rounded, is not used."""
         steps = values[self.targets] - values[self.sources]
-        return np.add.reduceat(self.chances * steps, self._first_branches)
+        return np.add.reduceat(self.probabilities * steps, self._first_branches)
 
     def least(self, values: Numbers) -> Numbers:
         """By state, the least over its choices."""
@@ -137,13 +150,15 @@ class Process:
         return self.first(values == self.least(values)[self.states])
 
     def in_decimals(self) -> "Process":
-        return replace(self, costs=decimals(self.costs), chances=decimals(self.chances))
+        return replace(self, costs=decimals(self.costs), probabilities=decimals(self.probabilities))
 
-    def shaken(self, random: Random) -> "Process":
-        return replace(self, costs=shaken(self.costs, random), chances=shaken(self.chances, random))
+    def perturbed(self, random: Random) -> "Process":
+        return replace(
+            self, costs=perturbed(self.costs, random), probabilities=perturbed(self.probabilities, random)
+        )
 
     def restarting(self, discount: Decimal) -> "Process":
-        """Each period starts afresh from state 0 with the chance 1 - discount.
+        """Each period starts afresh from state 0 with the probability 1 - discount.
 
         The long-run cost per period is then 1 - discount times the discounted total, and each choice
         costs as much more than another as it does with the discount.
@@ -153,5 +168,5 @@ class Process:
             self,
             owners=np.insert(self.owners, ends, np.arange(len(ends))),
             targets=np.insert(self.targets, ends, 0),
-            chances=np.insert(self.chances * discount, ends, filled(len(ends), 1 - discount)),
+            probabilities=np.insert(self.probabilities * discount, ends, filled(len(ends), 1 - discount)),
         )

@@ -1,4 +1,4 @@
-"""Among equally good policies, the one that takes the first action declared.
+"""Tie-breaking: among equally good policies, the one that takes the first action declared.
 
 An action may tie when it is taken once and still be worse when it is taken for ever: waiting at no cost
 puts off a reward without end. So `tied` choices will do in transient states, but a recurrent class must
@@ -21,7 +21,7 @@ def first_declared(process: Process, tied: Flags, lasting: Flags) -> Index:
 
 
 class _Options:
-    """A *haven* is a state with a lasting choice that leads only to havens. Every state must lead to one."""
+    """A state is *safe* if a lasting choice leads from it only to safe states. Every state must reach one."""
 
     def __init__(self, process: Process, tied: Flags, lasting: Flags) -> None:
         self._states, self._entering = process.states.tolist(), process.entering
@@ -31,15 +31,15 @@ class _Options:
         self._open: list[list[int]] = [[] for _ in range(process.size)]
         for choice in np.flatnonzero(tied).tolist():
             self._open[self._states[choice]].append(choice)
-        self._keeping = [set(choices) for choices in self._open]  # those that make the state a haven
+        self._keeping = [set(choices) for choices in self._open]  # those that make the state safe
         self._drop(np.flatnonzero(~lasting).tolist())
 
     def settle(self, state: int) -> int:
         *earlier, last = choices = self._open[state]
         for choice in earlier:
             dropped = self._restrict(state, choices, choice)
-            # Any other state that loses its way to a haven by this still leads here.
-            if self._leads_to_haven(state):
+            # Any other state that loses its way to a safe state by this still leads here.
+            if self._leads_to_safe_state(state):
                 return choice
             for other in dropped:
                 self._keeping[self._states[other]].add(other)
@@ -51,7 +51,7 @@ class _Options:
         return self._drop([other for other in choices if other != choice])
 
     def _drop(self, waiting: list[int]) -> list[int]:
-        """These keep no haven any more, and nor do those that relied on them. Returns all that changed."""
+        """Mark the choices as unsafe, with all that relied on them. Returns those that changed."""
         dropped = []
         while waiting:
             choice = waiting.pop()
@@ -63,7 +63,7 @@ class _Options:
                     waiting += [earlier for earlier, _ in self._entering[state]]
         return dropped
 
-    def _leads_to_haven(self, start: int) -> bool:
+    def _leads_to_safe_state(self, start: int) -> bool:
         seen, waiting = {start}, [start]
         while waiting:
             state = waiting.pop()

@@ -1,4 +1,4 @@
-"""The long run of a unit under `at age`, by the renewal-reward theorem."""
+"""Age replacement: the long run of a unit under `at age`, by the renewal-reward theorem."""
 
 import math
 
@@ -20,6 +20,10 @@ NEVER_DOWN = Supports(
 )
 
 
+def constant(probability: Probability, times: Array) -> Probability:
+    return Probability(*(np.repeat(side, len(times)) for side in probability))
+
+
 class AgeReplacement(Solution):
     """A cycle runs from one renewal to the next, be that by the policy or by a repair."""
 
@@ -28,16 +32,17 @@ class AgeReplacement(Solution):
         if len(unit.work) > 1 or not (isinstance(policy, Policy) and policy.by_age):
             raise Unanswered(f"`{unit.name}` is not under one `at age` policy alone", unit.span)
         if not (modes and has_modes_alone(unit.component) and renews(policy, unit)):
-            raise NotExact(f"`{policy.name}` is not a plain replacement of `{unit.name}`", policy.span)
+            reason = f"`{unit.name}` has states of its own, or `{policy.name}` does not leave it as new"
+            raise NotExact(reason, policy.span)
         SUPPORTS.check(unit)
         self._unit, self._policy = unit, policy
         self.title, self.span = f"`{unit.name}`", unit.span
         if len(modes) == 1 and (modes[0].restore.rule == "perfect" or not modes[0].effective_repair):
             self._up, self._services, failures = self._until_failure(modes[0].life)
         else:
-            self._up, self._services, failures = policy.interval, 1.0, list(map(self._strikes, modes))
+            self._up, self._services, failures = policy.interval, 1.0, list(map(self._failures, modes))
         if len(modes) > 1 and any(mode.restore.on_any_repair for mode in modes):
-            raise NotExact(f"a repair of {self.title} may or may not renew it", unit.span)
+            raise NotExact(f"a repair of one mode of {self.title} also restores others", unit.span)
         failures[0] += self._services * (1 - policy.success)
         self._repairs = [(mode, count) for mode, count in zip(modes, failures, strict=True) if count]
         self._down = sum(count * self._mean(mode.effective_repair) for mode, count in self._repairs)
@@ -63,7 +68,7 @@ class AgeReplacement(Solution):
         )
         if 0 < self._down < math.inf and not spread:
             raise NotExact(f"{self.title} has a fixed cycle, and may keep in step with others", self.span)
-        return Probability(*(np.repeat(side, len(times)) for side in self.steady_state()))
+        return constant(self.steady_state(), times)
 
     def spending_rate(self) -> dict[str, Array]:
         cycle = self._up + self._down
@@ -78,13 +83,13 @@ class AgeReplacement(Solution):
         up = bare.integral(plain(lambda ages: bare.first_failure(ages).false), 1, age, "the mean cycle")
         return float(up[0, 0]), float(survived[0]), [float(failed[0])]
 
-    def _strikes(self, mode: Mode) -> float:
-        """The failures in a cycle of repairs that leave every age, or whose ages make no difference."""
+    def _failures(self, mode: Mode) -> float:
+        """The expected failures of a mode in one cycle, if its repair is minimal or its life exponential."""
         life, age = mode.life, self._policy.interval
         minimal = mode.restore.rule == "minimal" and life.hazard(0.0) == 0 and life.hazard(age) < math.inf
         several = len(self._unit.component.modes) > 1
         if not (minimal or (life.family.memoryless and several)):
-            reason = f"the repairs of `{self._unit.path(mode.name)}` are neither renewals nor minimal"
+            reason = f"the repairs of `{self._unit.path(mode.name)}` are neither perfect nor minimal"
             raise NotExact(reason, mode.span)
         return life.hazard(age)
 
@@ -103,11 +108,7 @@ class NeverDown(Solution):
     def state(self, times: Array) -> Probability:
         return self._bare.state(times)
 
-    def settled_state(self, times: Array) -> Probability:
-        return self._bare.state(times)
-
-    def mean_state(self, times: Array) -> Probability:
-        return self._bare.state(times)
+    settled_state = mean_state = state
 
     def steady_state(self) -> Probability:
         return self._bare.state(np.zeros(1))

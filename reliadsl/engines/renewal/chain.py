@@ -1,6 +1,6 @@
-"""The states of units with exponential lives under calendar work, and the matrices that move them.
+"""The states of a phased CTMC: units with exponential lives under calendar work, and their matrices.
 
-A row holds the chance of each state, then totals: time by place, failures, and costs by kind.
+A row holds the probability of each state, then the accumulated rewards: times, failures, and costs by kind.
 """
 
 import itertools
@@ -29,22 +29,22 @@ SUPPORTS = Supports(
 )
 
 
-class Local(NamedTuple):
+class UnitState(NamedTuple):
     """The state of one unit."""
 
-    mode: int = -1  # that has failed
+    mode: int = -1  # the failed mode, or -1 for none
     repairing: bool = False
 
 
-UP = Local()
-State = tuple[Local, ...]
+UP = UnitState()
+State = tuple[UnitState, ...]
 Busy = tuple[str | None, ...]  # the work that holds each unit down
 
 
 class Outcome(NamedTuple):
-    weight: float  # a chance or a rate
+    weight: float  # a probability or a rate
     state: State
-    failed: bool = False  # whether the subject did
+    failed: bool = False  # whether the subject failed
     repaired: int = -1  # the subject's mode whose repair starts
 
 
@@ -60,7 +60,7 @@ class Chain:
         self._triggers = [(trigger, part.unit(trigger.cause)) for trigger in part.triggers]
         choices = [list(_locals(unit)) for unit in self.units]
         if math.prod(map(len, choices)) > MAX_STATES:
-            reason = f"`{self.units[0].name}` and the units tied to it have more than {MAX_STATES} states"
+            reason = f"`{self.units[0].name}` and the units it depends on have more than {MAX_STATES} states"
             raise NotExact(reason, self.units[0].span)
         self._numbers = {state: number for number, state in enumerate(itertools.product(*choices))}
         self._absorbing, self._own = absorbing, self._places.get(subject, -1)
@@ -74,7 +74,7 @@ class Chain:
         self.idle: Busy = (None,) * len(self.units)
 
     def rates(self, busy: Busy) -> Array:
-        """Between dates. Each diagonal element is left out."""
+        """The generator between dates, without its diagonal."""
         matrix = np.zeros((self.width, self.width))
         for state, row in self._numbers.items():
             for outcome in self._moves(state, busy):
@@ -120,9 +120,8 @@ class Chain:
             struck: dict[int, int] = {}
             for name, mode_name in trigger.dependents:
                 if state[place := self._places[name]] == UP and not busy[place]:
-                    struck.setdefault(
-                        place, [m.name for m in self.units[place].component.modes].index(mode_name)
-                    )
+                    names = [mode.name for mode in self.units[place].component.modes]
+                    struck.setdefault(place, names.index(mode_name))
             rate = sum(mode.life.rate for mode in cause.component.modes)
             yield self._failing(rate * trigger.chance, state, struck.items())
 
@@ -135,8 +134,8 @@ class Chain:
             yield Outcome(work.success if step.kind == Kind.END else 1.0, state)
             if step.kind == Kind.END and work.success < 1:
                 yield self._failing(1 - work.success, state, [(place, 0)])
-        elif step.kind == Kind.MENDED:
-            yield Outcome(1.0, _with(state, place, UP) if local == Local(step.mode, True) else state)
+        elif step.kind == Kind.REPAIR_END:
+            yield Outcome(1.0, _with(state, place, UP) if local == UnitState(step.mode, True) else state)
         elif step.finishes and local != UP and not local.repairing:
             yield Outcome(1 - work.coverage, state)
             yield self._repairing(Outcome(work.coverage, state), place)
@@ -159,7 +158,7 @@ class Chain:
     def _failing(self, weight: float, before: State, struck: Iterable[tuple[int, int]]) -> Outcome:
         state, struck = before, list(struck)
         for place, mode in struck:
-            state = _with(state, place, Local(mode))
+            state = _with(state, place, UnitState(mode))
         outcome = Outcome(weight, state, self._is_true(state, self.idle) > self._is_true(before, self.idle))
         for place, mode in struck:
             if not self.units[place].component.modes[mode].hidden:
@@ -171,7 +170,7 @@ class Chain:
         repair = self.units[place].component.modes[mode].repair
         if repair is None:
             return outcome
-        state = _with(outcome.state, place, UP if repair.always_zero else Local(mode, True))
+        state = _with(outcome.state, place, UP if repair.always_zero else UnitState(mode, True))
         return outcome._replace(state=state, repaired=mode if place == self._own else outcome.repaired)
 
     def _place(self, place: int, state: State, busy: Busy) -> str:
@@ -193,17 +192,17 @@ class Chain:
         return truth[self._below[-1].name]
 
 
-def _with(state: State, place: int, local: Local) -> State:
+def _with(state: State, place: int, local: UnitState) -> State:
     return (*state[:place], local, *state[place + 1 :])
 
 
-def _locals(unit: Unit) -> Iterator[Local]:
+def _locals(unit: Unit) -> Iterator[UnitState]:
     yield UP
     for number, mode in enumerate(unit.component.modes):
         if mode.hidden or not mode.repair:
-            yield Local(number)
+            yield UnitState(number)
         if mode.repair and not is_instant(mode.repair):
-            yield Local(number, True)
+            yield UnitState(number, True)
 
 
 def _check(part: Model, read: set[str]) -> None:
@@ -214,16 +213,20 @@ def _check(part: Model, read: set[str]) -> None:
         cause = part.nodes[trigger.cause]
         alone = causes.count(cause.name) == 1 and cause.name not in read | struck
         if not (isinstance(cause, Unit) and is_shock(cause) and alone):
-            raise NotExact("a trigger that is not a passing shock acts on maintained units", trigger.span)
+            reason = (
+                f"`{cause.name}` triggers failures under maintenance, which is exact only for a cause "
+                "with an exponential life, an instant repair, no maintenance and no other use"
+            )
+            raise NotExact(reason, trigger.span)
     for unit in part.units:
         if not is_memoryless(unit):
-            raise NotExact(f"`{unit.name}` ages, or has states of its own", unit.span)
+            raise NotExact(f"`{unit.name}` has a non-exponential life, or states of its own", unit.span)
         if unit.crews:
-            raise NotExact(f"`{unit.name}` may wait for a crew, and is tied to maintained units", unit.span)
+            raise NotExact(f"`{unit.name}` may wait for a crew, in a module under maintenance", unit.span)
         for mode in unit.component.modes:
             repair = mode.repair
             if repair and not (
                 repair.always_zero or repair.family.memoryless or (mode.hidden and repair.is_fixed)
             ):
-                reason = f"the repair of `{unit.path(mode.name)}` is neither exponential nor tied to a date"
-                raise NotExact(reason, mode.span)
+                fault = "is not exponential, instant, or a `fixed` time after an inspection"
+                raise NotExact(f"the repair of `{unit.path(mode.name)}` {fault}", mode.span)

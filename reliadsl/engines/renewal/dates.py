@@ -1,4 +1,4 @@
-"""When work is due, and the steps that it takes where no chance decides their times."""
+"""The calendar of maintenance: when work is due, and the deterministic steps that it takes."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,6 +11,7 @@ import numpy as np
 
 from reliadsl.engines.exact import law_arrays
 from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.renewal.work import is_by_age
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Inspection, Policy, Unit, Work
 
@@ -27,9 +28,14 @@ def pause_of(work: Work) -> float:
     return work.duration.time
 
 
+def interval_of(work: Work) -> float:
+    """From one start to the next. Under `at age`, the unit does not age during the work."""
+    return work.interval + (pause_of(work) if is_by_age(work) else 0.0)
+
+
 def due(work: Work, start: float, end: float, limit: int = MAX_DATES) -> Array:
     """Its dates from the last before `start` up to `end`. For `at age`, those of a unit that never fails."""
-    interval = work.interval + (pause_of(work) if isinstance(work, Policy) and work.by_age else 0.0)
+    interval = interval_of(work)
     first = max(math.floor((start - work.start) / interval) - 1, 0)
     last = (end * (1 + INSTANT) - work.start) / interval
     if last - first > limit:
@@ -48,10 +54,14 @@ def corners(units: Sequence[Unit], start: float, end: float, limit: int = MAX_DA
     found = [np.add.outer(due(work, start, end, limit), list(delays[work])).ravel() for work in delays]
     times = np.unique(_merged(np.concatenate(found)))
     times = times[(times > start * (1 + INSTANT)) & (times <= end)]
-    if len(times) > 4 * limit:
-        reason = f"the work on `{units[0].name}` and the rest takes more than {4 * limit:,} steps"
-        raise NotExact(reason, units[0].span)
+    _check_steps(units, len(times), limit)
     return times
+
+
+def _check_steps(units: Sequence[Unit], count: int, limit: int) -> None:
+    if count > 4 * limit:
+        reason = f"the maintenance of `{units[0].name}` and related units has more than {4 * limit:,} steps"
+        raise NotExact(reason, units[0].span)
 
 
 def _merged(times: Array) -> Array:
@@ -74,13 +84,13 @@ def cycle(units: Sequence[Unit]) -> tuple[float, float]:
 
 
 class Kind(IntEnum):
-    """In their order within an instant."""
+    """The kinds of step, in their order within an instant."""
 
-    MENDED = 0  # a fixed repair ends, if the inspection began one
+    REPAIR_END = 0  # a fixed repair ends, if the inspection began one
     END = 1
     LASTING_INSPECTION = 2
     INSPECTION = 3
-    POLICY = 4  # it mends, whether or not it will prove unsuccessful
+    POLICY = 4  # it repairs, whether or not it will prove unsuccessful
     UNSUCCESSFUL = 5  # one step for all the policies that take no time
     LASTING_POLICY = 6
 
@@ -91,7 +101,7 @@ class Step(NamedTuple):
     unit: int
     work: Policy | Inspection
     mode: int = 0  # whose repair ends
-    successes: tuple[tuple[int, float], ...] = ()  # for UNSUCCESSFUL, by unit: that all its work succeeds
+    successes: tuple[tuple[int, float], ...] = ()  # for UNSUCCESSFUL, by unit: P(all its work succeeds)
 
     @property
     def starts(self) -> bool:
@@ -114,9 +124,7 @@ class Step(NamedTuple):
 def timeline(units: Sequence[Unit], end: float) -> list[Step]:
     """Every step up to `end`, in order."""
     steps = [step for place, unit in enumerate(units) for step in _steps(place, unit, end)]
-    if len(steps) > 4 * MAX_DATES:
-        reason = f"the work on `{units[0].name}` and the rest takes more than {4 * MAX_DATES:,} steps"
-        raise NotExact(reason, units[0].span)
+    _check_steps(units, len(steps), MAX_DATES)
     return list(_with_unsuccessful(_in_order(steps)))
 
 
@@ -154,7 +162,7 @@ def _steps(place: int, unit: Unit, end: float) -> Iterator[Step]:
             raise NotExact(f"`{step.work.name}` may come during a repair of `{unit.name}`", step.work.span)
         if step.finishes:
             found = step.time
-            yield from (Step(found + fixed[mode], Kind.MENDED, place, step.work, mode) for mode in fixed)
+            yield from (Step(found + fixed[mode], Kind.REPAIR_END, place, step.work, mode) for mode in fixed)
 
 
 def _starts(place: int, unit: Unit, end: float) -> Iterator[Step]:
@@ -172,7 +180,7 @@ def _starts(place: int, unit: Unit, end: float) -> Iterator[Step]:
 
 
 def _uninterrupted(starts: list[Step]) -> Iterator[Step]:
-    """Without the work that is skipped, and with the end of all that is not taken over."""
+    """Drop the work that falls due during a policy, and add the end of all work that no policy cuts short."""
     ending: Step | None = None
     for step in starts:
         if ending and ending.time <= step.time * (1 + INSTANT):
@@ -194,12 +202,12 @@ def seen_after(steps: Sequence[Step]) -> Array:
 
 
 def repeating(steps: Sequence[Step], start: float, period: float) -> tuple[int, int]:
-    """The numbers of steps before a period of the calendars and before the next, which must be like it."""
+    """The range of the steps in one period of the calendars. The next period must have the same steps."""
     times = np.array([step.time for step in steps])
     first, last, end = np.searchsorted(times, (start + period * np.arange(3)) * (1 - 4 * INSTANT)).tolist()
     if [step[1:] for step in steps[first:last]] != [step[1:] for step in steps[last:end]]:
         work = steps[first].work
-        raise NotExact(f"`{work.name}` and the work that it displaces do not settle to one period", work.span)
+        raise NotExact(f"`{work.name}` overlaps other work, so that the schedule does not repeat", work.span)
     return first, last
 
 

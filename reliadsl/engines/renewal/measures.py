@@ -1,4 +1,4 @@
-"""The measures of a subject on which policies or inspections act."""
+"""The measures and costs of a subject on which policies or inspections act."""
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -21,13 +21,14 @@ from reliadsl_compiler.ir.model import Gate, InState, Model, Unit, name_order
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.ir.structure import Structure
 
+_ALL = "#unmaintained"
 _MAX_PEAK_DATES = 200
-# Of a share: unsuccessful work can bring a curve to exactly that, and rounding must not matter.
+# The relative slack in the share of `b_life`, which unsuccessful work can make a curve reach exactly.
 _LEVEL = 3e-13
 
 
 class MaintainedSolver:
-    """It reads measures off routes as the router does, but its routes know of work."""
+    """Answers a measure from the curves that `Routes` gives for its subject."""
 
     def __init__(self, structure: Structure, bare: Model, solver: Callable[[Model], Solver]) -> None:
         """`bare` is the model without its work, and `solver` answers for models like that."""
@@ -49,9 +50,59 @@ class MaintainedSolver:
         return max(measure.times) < first or (measure.traits.reads_one_state and max(measure.times) == first)
 
     def costs(self, measure: Measure) -> Answer:
+        """Costs add up over the units under the subject, however those units depend on one another."""
 
         self._part(measure)
-        return costs(self._whole, measure, self._bare, self._root, self._solver)
+        units = sorted(
+            units_under(self._whole.model, measure.subject), key=lambda unit: name_order(unit.name)
+        )
+        priced = [unit for unit in units if priced_work(unit)]
+        with_work = self._spending(priced, np.array(measure.times))
+        nothing = np.zeros(len(measure.times) or 1)
+        kinds = {kind_of_work(work) for unit in priced for work in priced_work(unit)}
+        by_unit = {unit.name: nothing for unit in units}
+        by_work = {kind: nothing for kind in KINDS_OF_WORK if kind in kinds}
+        for unit in (unit for unit in priced if unit.name in with_work):
+            found = with_work[unit.name]
+            for kind in dict.fromkeys(map(kind_of_work, priced_work(unit))):
+                by_unit[unit.name], by_work[kind] = (
+                    by_unit[unit.name] + found[kind],
+                    by_work[kind] + found[kind],
+                )
+        if rest := [unit for unit in priced if unit.name not in with_work]:
+            answer = self._unmaintained(rest, measure)
+            if answer.reason:
+                return answer
+            for table, title in ((by_unit, "by_unit"), (by_work, "by_work")):
+                table.update({key: table[key] + cost for key, cost in answer.details[title].items()})
+        details = {"by_unit": _figures(by_unit), "by_work": _figures(by_work)}
+        warnings = () if priced else ("nothing under it has a `cost`",)
+        return Answer(sum(by_unit.values(), nothing), None, details, warnings)
+
+    def _spending(self, units: list[Unit], times: Array) -> dict[str, dict[str, Array]]:
+        """By unit that work bears on, and kind of work: the costs, or without `times` their rates."""
+        found = {}
+        by_shape: dict[Hashable, dict[str, Array]] = {}
+        plain: set[str] = set()  # so that the units of one large crew are gathered only once
+        for unit in units:
+            if unit.name in plain:
+                continue
+            if not maintained(part := self._whole.part([unit.name])):
+                plain.update(part.nodes)
+                continue
+            if (shape := model_key(part, unit.name)) not in by_shape:
+                node = self._root(unit.name)
+                by_shape[shape] = node.ask("spending", times) if len(times) else node.ask("spending_rate")
+            found[unit.name] = by_shape[shape]
+        return found
+
+    def _unmaintained(self, units: list[Unit], measure: Measure) -> Answer:
+        """The costs of units that no work bears on, all at once, so that one crew needs one chain."""
+        gate = Gate(
+            name=_ALL, kind=GateKind.OR, inputs=tuple(unit.name for unit in units), span=units[0].span
+        )
+        model = replace(self._bare, nodes=self._bare.nodes | {_ALL: gate})
+        return self._solver(model).answer(replace(measure, subject=_ALL))
 
     def importance(self, measure: Measure) -> Answer:
         from reliadsl.engines.decomposition.importance import importance
@@ -64,7 +115,7 @@ class MaintainedSolver:
         part, times = self._part(measure), np.array(measure.times, dtype=np.float64)
         by_cause = measure.traits.keyed_by == "cause"
         for trigger in part.triggers if by_cause else ():
-            raise NotExact("no exact engine shares out triggered failures under maintenance", trigger.span)
+            raise NotExact(f"`{measure.name}` is not exact for triggers under maintenance", trigger.span)
         node = self._root(measure.subject)
         if measure.name in (MeasureKind.HAZARD, MeasureKind.PEAK_HAZARD):
             with suppress(NotExact):
@@ -75,7 +126,7 @@ class MaintainedSolver:
             corners = dates.corners(node.maintained, 0.0, float(times.max()), _MAX_PEAK_DATES)
             node.breakpoints = tuple(sorted({*node.breakpoints, *corners.tolist()}))
         share = measure.share - _LEVEL * min(measure.share, 1 - measure.share)
-        # No cause is put down to work, but work has states of its own.
+        # Work is never the cause of a failure, but it does add states to a unit.
         model = self._bare if by_cause else self._whole.model
         return read(node, model, replace(measure, share=share))
 
@@ -90,71 +141,9 @@ class MaintainedSolver:
     def _root(self, name: str) -> MaintainedRoute:
         if name not in self._routes:
             part = self._whole.part([name])
-            static = static_form(part, name)  # a trigger with no chance may take all the work with it
+            static = static_form(part, name)  # dropping a trigger of probability 0 may leave no work
             self._routes[name] = Routes(*static) if maintained(static[0]) else Routes(part, name)
         return cast(MaintainedRoute, self._routes[name].root)
-
-
-# MERGED: Costs add over the units under the subject, whatever ties those units together.
-
-_ALL = "#unmaintained"
-
-
-def costs(
-    structure: Structure,
-    measure: Measure,
-    bare: Model,
-    route: Callable[[str], MaintainedRoute],
-    solver: Callable[[Model], Solver],
-) -> Answer:
-    units = sorted(units_under(structure.model, measure.subject), key=lambda unit: name_order(unit.name))
-    priced = [unit for unit in units if priced_work(unit)]
-    tended = _spending(structure, priced, np.array(measure.times), route)
-    nothing = np.zeros(len(measure.times) or 1)
-    kinds = {kind_of_work(work) for unit in priced for work in priced_work(unit)}
-    by_unit = {unit.name: nothing for unit in units}
-    by_work = {kind: nothing for kind in KINDS_OF_WORK if kind in kinds}
-    for unit in (unit for unit in priced if unit.name in tended):
-        found = tended[unit.name]
-        for kind in dict.fromkeys(map(kind_of_work, priced_work(unit))):
-            by_unit[unit.name], by_work[kind] = by_unit[unit.name] + found[kind], by_work[kind] + found[kind]
-    if rest := [unit for unit in priced if unit.name not in tended]:
-        answer = _unmaintained(bare, rest, measure, solver)
-        if answer.reason:
-            return answer
-        for table, title in ((by_unit, "by_unit"), (by_work, "by_work")):
-            table.update({key: table[key] + cost for key, cost in answer.details[title].items()})
-    details = {"by_unit": _figures(by_unit), "by_work": _figures(by_work)}
-    warnings = () if priced else ("nothing under it has a `cost`",)
-    return Answer(sum(by_unit.values(), nothing), None, details, warnings)
-
-
-def _spending(
-    structure: Structure, units: list[Unit], times: Array, route: Callable[[str], MaintainedRoute]
-) -> dict[str, dict[str, Array]]:
-    """By kind of work, for the units that work bears on. Without `times`, the long-run rates."""
-    found = {}
-    by_shape: dict[Hashable, dict[str, Array]] = {}
-    plain: set[str] = set()  # so that the units of one large crew are gathered only once
-    for unit in units:
-        if unit.name in plain:
-            continue
-        if not maintained(part := structure.part([unit.name])):
-            plain.update(part.nodes)
-            continue
-        if (shape := model_key(part, unit.name)) not in by_shape:
-            node = route(unit.name)
-            by_shape[shape] = node.ask("spending", times) if len(times) else node.ask("spending_rate")
-        found[unit.name] = by_shape[shape]
-    return found
-
-
-def _unmaintained(
-    bare: Model, units: list[Unit], measure: Measure, solver: Callable[[Model], Solver]
-) -> Answer:
-    """All at once, so that those which share a crew share a chain."""
-    gate = Gate(name=_ALL, kind=GateKind.OR, inputs=tuple(unit.name for unit in units), span=units[0].span)
-    return solver(replace(bare, nodes=bare.nodes | {_ALL: gate})).answer(replace(measure, subject=_ALL))
 
 
 def _figures(table: dict[str, Array]) -> dict[str, float | list[float]]:

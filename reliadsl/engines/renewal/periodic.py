@@ -1,4 +1,4 @@
-"""A node whose part is made new at regular dates: each period repeats what the bare part does from new."""
+"""Periodic renewal: a part is made new at regular dates, so each period repeats the bare part's history."""
 
 import math
 from collections.abc import Callable
@@ -13,13 +13,13 @@ from reliadsl.engines.exact.curves import Curves
 from reliadsl.engines.exact.integration import plain
 from reliadsl.engines.exact.solution import Answer, Probability, Solution
 from reliadsl.engines.renewal.dates import INSTANT, within_cycle
-from reliadsl.engines.renewal.work import mends_at_once, repair_cost, success_of
+from reliadsl.engines.renewal.work import repair_cost, repaired_at_once, success_of
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Policy, Unit, Work
 
 
 class Position(NamedTuple):
-    """Of each of some times among the periods."""
+    """Where each of some times lies among the periods."""
 
     begun: Array  # how many renewals have started
     ended: Array
@@ -52,7 +52,7 @@ class Calendar(NamedTuple):
         return Position(begun, begun - working, age, np.where(working, since, 0.0))
 
     def totals(self, at: Position, gain: Callable[[Array], Array], kept: float = 1.0) -> Array:
-        """The sum over the periods of what each gains by an age; later periods count with the chance `kept`.
+        """Sum `gain(age)` over the periods. Those after the first count with the probability `kept`.
 
         Times run along the last axis. Nothing is asked about an age that no period reaches.
         """
@@ -64,7 +64,7 @@ class Calendar(NamedTuple):
 
 
 def _times(counts: Array, amounts: Array | float) -> Array:
-    """None of an infinite amount is nothing."""
+    """The product, in which zero times infinity is zero."""
     return np.where(counts > 0, counts * amounts, 0.0)
 
 
@@ -102,9 +102,9 @@ class Untouched(Solution):
 class RenewedLife(Solution):
     """The first failure: survival is R(S) (k R(T))^(n - 1) k R(age)."""
 
-    def __init__(self, bare: Curves, calendar: Calendar, botch: float, blamed: str | None) -> None:
-        """`botch` is -log k. `blamed` is the cause that unsuccessful work counts as, if causes are known."""
-        self._bare, self._calendar, self._botch, self._blamed = bare, calendar, botch, blamed
+    def __init__(self, bare: Curves, calendar: Calendar, work_hazard: float, blamed: str | None) -> None:
+        """`work_hazard` is -log k. `blamed` is the cause that unsuccessful work counts as, if known."""
+        self._bare, self._calendar, self._work_hazard, self._blamed = bare, calendar, work_hazard, blamed
         self.title, self.span = bare.title, bare.span
 
     def first_failure(self, times: Array) -> Probability:
@@ -138,7 +138,7 @@ class RenewedLife(Solution):
     def peak_answer(self, times: Array) -> Answer:
         start, span = self._calendar.start, self._calendar.span
         at = self._calendar.position(times, self._bare)
-        later = np.where(at.begun > 1, span, at.age) * (self._botch < math.inf)
+        later = np.where(at.begun > 1, span, at.age) * (self._work_hazard < math.inf)
         ages = np.where(at.begun > 0, np.maximum(later, start), at.age)
         if span > start and self._ends[0] == math.inf:
             ages = np.minimum(ages, start)
@@ -152,19 +152,20 @@ class RenewedLife(Solution):
             return math.inf
         start, _, pause = self._calendar
         rule = plain(lambda ages: self._bare.first_failure(ages).false)
-        first, later = self._bare.integral(rule, 1, np.array([start, self._calendar.span]), "the mean life")[
-            0
-        ]
-        return float(first + self._renewals * (pause + math.exp(-self._botch) * later))
+        ends = np.array([start, self._calendar.span])
+        first, later = self._bare.integral(rule, 1, ends, "the mean life")[0]
+        return float(first + self._renewals * (pause + math.exp(-self._work_hazard) * later))
 
     def first_failure_by_cause(self) -> dict[str, float]:
         if self._blamed is None or not self._bare.absorbing:
             raise self.refusal("the causes of its first failure")
         causes = self._bare.failures_by_cause(np.array([self._calendar.start, self._calendar.span]))
-        periods = self._renewals * math.exp(-self._botch) if self._loss else 0.0
+        periods = self._renewals * math.exp(-self._work_hazard) if self._loss else 0.0
         found = {cause: float(first + periods * later) for cause, (first, later) in causes.items()}
-        if self._botch:
-            found[self._blamed] = found.get(self._blamed, 0.0) - self._renewals * math.expm1(-self._botch)
+        if self._work_hazard:
+            found[self._blamed] = found.get(self._blamed, 0.0) - self._renewals * math.expm1(
+                -self._work_hazard
+            )
         return found
 
     def _bare_cumulative(self, ages: Array) -> Array:
@@ -173,14 +174,14 @@ class RenewedLife(Solution):
         return np.where(ages < 0, 0.0, np.where(failed < 0.5, -np.log1p(-failed), -np.log(survived)))
 
     def _cumulative(self, at: Position) -> Array:
-        return self._calendar.totals(at, self._bare_cumulative) + _times(at.ended, self._botch)
+        return self._calendar.totals(at, self._bare_cumulative) + _times(at.ended, self._work_hazard)
 
     def _is_over(self, at: Position) -> np.ndarray:
-        """Whether no history comes through the earlier periods."""
+        """Whether failure in an earlier period is certain."""
         return np.asarray(np.isinf(self._cumulative(at._replace(age=np.full(len(at.age), -1.0)))))
 
     def _just_before_renewal(self, at: Position) -> Array:
-        """A period never sees the far side of a corner at its very end, unless its life ends there."""
+        """The ages, moved to the left of a breakpoint at a period's end, unless failure is certain there."""
         ages = at.age
         for place, end in enumerate((self._calendar.start, self._calendar.span)):
             if end in self._bare.scales.breakpoints and self._ends[place] < math.inf:
@@ -195,7 +196,7 @@ class RenewedLife(Solution):
 
     @property
     def _loss(self) -> float:
-        return self._ends[1] + self._botch
+        return self._ends[1] + self._work_hazard
 
     @property
     def _renewals(self) -> float:
@@ -204,14 +205,12 @@ class RenewedLife(Solution):
         return reached / -math.expm1(-self._loss) if reached else 0.0
 
 
-# MERGED: States, failures and costs of a node whose part is made new at regular dates.
-
 _DOWN = np.array([[1.0], [0.0]])
 
 
 class RenewedStates(Solution):
     def __init__(self, bare: Curves, calendar: Calendar, counts_failures: bool, kept: float = 1.0) -> None:
-        """After the first, a period runs with the chance `kept`, and is otherwise spent down."""
+        """After the first, a period runs with the probability `kept`, and is otherwise spent down."""
         self._bare, self._calendar, self._counts_failures, self._kept = bare, calendar, counts_failures, kept
         self.title, self.span = bare.title, bare.span
 
@@ -273,18 +272,18 @@ class RenewedUnit(RenewedStates):
     """Unsuccessful work is followed by a repair that takes no time, or by none."""
 
     def __init__(self, bare: Curves, calendar: Calendar, unit: Unit, work: Work) -> None:
-        self._unit, self._work, self._botched = unit, work, 1 - success_of(work)
-        super().__init__(bare, calendar, True, 1.0 if mends_at_once(unit) else success_of(work))
+        self._unit, self._work, self._unsuccessful = unit, work, 1 - success_of(work)
+        super().__init__(bare, calendar, True, 1.0 if repaired_at_once(unit) else success_of(work))
 
     def failures(self, times: Array) -> Array:
         at = self._position(times)
-        return self._calendar.totals(at, self._bare.failures, self._kept) + self._botched * at.ended
+        return self._calendar.totals(at, self._bare.failures, self._kept) + self._unsuccessful * at.ended
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
         found = super().failures_by_cause(times)
-        if self._botched:
+        if self._unsuccessful:
             first = self._unit.path(self._unit.component.modes[0].name)
-            found[first] = found.get(first, 0.0) + self._botched * self._position(times).ended
+            found[first] = found.get(first, 0.0) + self._unsuccessful * self._position(times).ended
         return found
 
     def occupancy(self, times: Array) -> dict[str, Array]:
@@ -304,18 +303,20 @@ class RenewedUnit(RenewedStates):
 
     def spending(self, times: Array) -> dict[str, Array]:
         at = self._position(times)
-        repairs = self._calendar.totals(at, self._repairs, self._kept) + self._botch_cost * at.ended
+        repairs = self._calendar.totals(at, self._repairs, self._kept) + self._unsuccessful_cost * at.ended
         return {"planned": self._work.cost * at.begun, "repair": repairs}
 
     def spending_rate(self) -> dict[str, Array]:
-        repairs = self._kept * self._repairs(np.array([self._calendar.span])) + self._botch_cost
+        repairs = self._kept * self._repairs(np.array([self._calendar.span])) + self._unsuccessful_cost
         interval = self._calendar.interval
         return {"planned": np.array([self._work.cost / interval]), "repair": repairs / interval}
 
     @property
-    def _botch_cost(self) -> float:
+    def _unsuccessful_cost(self) -> float:
         modes = self._unit.component.modes
-        return self._botched * repair_cost(modes[0]) if self._botched and not modes[0].hidden else 0.0
+        return (
+            self._unsuccessful * repair_cost(modes[0]) if self._unsuccessful and not modes[0].hidden else 0.0
+        )
 
     def _repairs(self, ages: Array) -> Array:
         """Their cost up to each age. A repair starts as its mode fails, unless that is hidden."""

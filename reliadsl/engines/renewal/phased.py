@@ -1,4 +1,4 @@
-"""Exponential lives under any calendars: a Markov chain that runs between dates, and jumps at each."""
+"""A phased CTMC, for exponential lives under any calendars: it runs between dates, and jumps at each."""
 
 import math
 from collections.abc import Hashable
@@ -16,19 +16,19 @@ from reliadsl.engines.renewal.work import gates_of, maintained
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Constant, InState, Model
 
-# MERGED: The exponential of a small generator with totals. Sums of products keep the digits of small chances.
-
 _TERMS = 18  # of the series, over a stride in which half a jump is expected
 
 
 def normalised(rows: Array, size: int) -> Array:
-    """Rounding would otherwise add or lose chance at each squaring."""
+    """Rounding would otherwise add or lose probability at each squaring."""
     rows[:size, :size] /= rows[:size, :size].sum(axis=1, keepdims=True)
     rows[size:] = np.eye(len(rows))[size:]
     return rows
 
 
-class Flow:
+class MatrixExponential:
+    """exp(Qt) for a small generator with rewards. Nothing is subtracted, so small values stay accurate."""
+
     def __init__(self, rates: Array, size: int, depth: int) -> None:
         """The first `size` columns are states, and `depth` jumps reach any of them."""
         self._size, self._terms = size, _TERMS + depth
@@ -80,12 +80,12 @@ _DOUBLINGS = 200  # of a period, to reach the long run
 
 
 class _Walk:
-    """A chain taken through its dates."""
+    """The transient and periodic solutions of a chain, from date to date."""
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self._rates: dict[Busy, Array] = {}
-        self._flows: dict[Busy, Flow] = {}
+        self._exponentials: dict[Busy, MatrixExponential] = {}
         self._jumps: dict[Hashable, Array] = {}
         self._extend(0.0)
 
@@ -95,7 +95,7 @@ class _Walk:
         return rows[:, [self.chain.totals[name] for name in totals]].T
 
     def slopes(self, times: Array, *totals: str, settled: bool = False) -> Array:
-        """The rates at which they grow at each time."""
+        """The rates at which the totals grow at each time."""
         if settled:
             times = dates.within_cycle(times, *self._cycle)
         rows, stages = self._rows(times, self._settled if settled else None)
@@ -106,7 +106,7 @@ class _Walk:
         return found.T
 
     def long_run(self, *totals: str) -> Array:
-        """Their mean rates."""
+        """The long-run rates of the totals."""
         row = self._settled[self._window[0]] @ self._period
         return np.asarray(row[[self.chain.totals[name] for name in totals], None] / self._cycle[1])
 
@@ -134,7 +134,7 @@ class _Walk:
         self._after = self._through(np.eye(self.chain.width)[0], 0, len(self._steps))
 
     def _through(self, row: Array, first: int, last: int) -> Array:
-        """The row at the start of each stage; for those up to the first, as given."""
+        """The row at the start of each stage up to `last`, given the row at the start of `first`."""
         rows = np.tile(row, (last + 1, 1))
         for stage in range(first, last):
             rows[stage + 1] = self._cross(rows[stage], stage)
@@ -143,14 +143,16 @@ class _Walk:
     def _cross(self, rows: Array, stage: int) -> Array:
         step = self._steps[stage]
         if length := step.time - self._starts[stage]:
-            rows = rows @ self._flow(self._busy[stage]).matrix(length)
+            rows = rows @ self._exponential(self._busy[stage]).matrix(length)
         return rows @ self._jump(step)
 
-    def _flow(self, busy: Busy) -> Flow:
-        if busy not in self._flows:
+    def _exponential(self, busy: Busy) -> MatrixExponential:
+        if busy not in self._exponentials:
             self._rates[busy] = self.chain.rates(busy)
-            self._flows[busy] = Flow(self._rates[busy], self.chain.size, 2 * len(self.chain.units))
-        return self._flows[busy]
+            self._exponentials[busy] = MatrixExponential(
+                self._rates[busy], self.chain.size, 2 * len(self.chain.units)
+            )
+        return self._exponentials[busy]
 
     def _jump(self, step: Step) -> Array:
         key = step.kind, step.unit, step.work.name, step.mode, step.successes
@@ -169,7 +171,7 @@ class _Walk:
         rows = (self._after if after is None else after)[stages]
         lengths = np.maximum(times - self._starts[stages], 0.0)
         for busy, chosen in self._by_phase(stages):
-            rows[chosen] = self._flow(busy).move(rows[chosen], lengths[chosen])
+            rows[chosen] = self._exponential(busy).move(rows[chosen], lengths[chosen])
         return rows, stages
 
     @cached_property
@@ -204,16 +206,16 @@ class Phased(Solution):
         self._walk = _Walk(Chain(part, subject, absorbing=False))
 
     def state(self, times: Array) -> Probability:
-        return _chance(self._walk.slopes(times, "true", "false"))
+        return _probability(self._walk.slopes(times, "true", "false"))
 
     def settled_state(self, times: Array) -> Probability:
-        return _chance(self._walk.slopes(times, "true", "false", settled=True))
+        return _probability(self._walk.slopes(times, "true", "false", settled=True))
 
     def mean_state(self, times: Array) -> Probability:
-        return _chance(self._means(times, "true", "false"))
+        return _probability(self._means(times, "true", "false"))
 
     def steady_state(self) -> Probability:
-        return _chance(self._walk.long_run("true", "false"))
+        return _probability(self._walk.long_run("true", "false"))
 
     def occupancy(self, times: Array) -> dict[str, Array]:
         places = self._walk.chain.places
@@ -234,7 +236,7 @@ class Phased(Solution):
         found = self._life.slopes(np.where(finite, times, 0.0), "true", "false")
         if not finite.all():
             found[:, ~finite] = self._ever
-        return _chance(found)
+        return _probability(found)
 
     def density(self, times: Array) -> Array:
         return np.asarray(self._life.slopes(times, "failures")[0])
@@ -267,8 +269,8 @@ class Phased(Solution):
         if any(gate.negates for gate in gates_of(self._part)) or any(
             isinstance(node, InState | Constant) for node in self._part.nodes.values()
         ):
-            raise NotExact(f"work or a repair may itself make {self.title} true", self.span)
+            raise NotExact(f"maintenance or a repair may itself make {self.title} true", self.span)
 
 
-def _chance(sides: Array) -> Probability:
+def _probability(sides: Array) -> Probability:
     return Probability(*np.minimum(sides, 1.0))

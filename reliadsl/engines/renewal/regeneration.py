@@ -1,4 +1,4 @@
-"""Whether periodic work leaves a whole part exactly as it was at time zero, and with what calendar."""
+"""Whether the dates of periodic work are regeneration points, at which a whole part is as at time zero."""
 
 import math
 from collections.abc import Callable
@@ -11,15 +11,16 @@ from reliadsl.engines.decomposition.memo_keys import component_key
 from reliadsl.engines.decomposition.modules import is_static
 from reliadsl.engines.exact.curves import Curves, Unanswered
 from reliadsl.engines.exact.solution import NotExact, Solution
-from reliadsl.engines.renewal.dates import pause_of
+from reliadsl.engines.renewal.dates import interval_of, pause_of
 from reliadsl.engines.renewal.periodic import Calendar, RenewedLife, RenewedStates, RenewedUnit, Untouched
 from reliadsl.engines.renewal.work import (
     gates_of,
+    is_by_age,
     is_instant,
     is_memoryless,
     is_shock,
-    mends_at_once,
     renews,
+    repaired_at_once,
     success_of,
     with_modes,
     without_work,
@@ -42,39 +43,45 @@ class Regeneration:
         self._single = len(self._units) == 1 and not part.triggers
 
     def life(self) -> Solution:
-        vital = self._vital
+        in_series = self._in_series
         works = {
-            unit.name: [work for work in unit.work if not (unit.name in vital and _is_neutral(work, unit))]
+            unit.name: [
+                work for work in unit.work if not (unit.name in in_series and _is_neutral(work, unit))
+            ]
             for unit in self._units
         }
         for unit in self._units:
-            if any(isinstance(work, Policy) and work.by_age for work in works[unit.name]):
+            if any(map(is_by_age, works[unit.name])):
                 # A policy that changes no life may still renew the unit, which puts off its `at age` work.
                 kept = works[unit.name]
                 works[unit.name] = [work for work in unit.work if work in kept or isinstance(work, Policy)]
-        # What follows the failure of a vital unit is of no account.
-        unrepaired = {u.name: with_modes(u, repair=None) for u in self._units if u.name in vital}
+        # The subject fails with a unit in series, so that unit's repair does not matter.
+        unrepaired = {u.name: with_modes(u, repair=None) for u in self._units if u.name in in_series}
         bare = without_work(replace(self._part, nodes=self._part.nodes | unrepaired))
         if not any(works.values()):
             return Untouched(self._bare_life(bare))
-        calendar = self._calendar(works, vital)
+        calendar = self._calendar(works, in_series)
         successes = [success_of(work) for listed in works.values() for work in listed]
-        botch = -sum(math.log(success) if success else -math.inf for success in successes)
-        blamed = "" if self._single or not (botch or any(map(_moves_at_once, self._units))) else None
-        if botch and self._single:
+        work_hazard = -sum(math.log(success) if success else -math.inf for success in successes)
+        blamed = "" if self._single or not (work_hazard or any(map(_moves_at_once, self._units))) else None
+        if work_hazard and self._single:
             blamed = self._units[0].path(self._units[0].component.modes[0].name)
-        return RenewedLife(self._bare_life(bare), calendar, botch, blamed)
+        return RenewedLife(self._bare_life(bare), calendar, work_hazard, blamed)
 
     def states(self) -> Solution:
         unit = self._part.nodes[self._subject]
         if not (self._single and isinstance(unit, Unit)):
             calendar = self._calendar({unit.name: list(unit.work) for unit in self._units}, set())
-            counts = self._only_mends and not any(isinstance(n, Constant) for n in self._part.nodes.values())
+            counts = self._is_coherent and not any(isinstance(n, Constant) for n in self._part.nodes.values())
             return RenewedStates(self._solve_bare(without_work(self._part), self._subject), calendar, counts)
         for work in unit.work:
-            if isinstance(work, Policy) and work.by_age:
+            if is_by_age(work):
                 raise Unanswered(f"the times of `{work.name}` depend on `{unit.name}`", work.span)
-            if success_of(work) < 1 and unit.component.modes[0].effective_repair and not mends_at_once(unit):
+            if (
+                success_of(work) < 1
+                and unit.component.modes[0].effective_repair
+                and not repaired_at_once(unit)
+            ):
                 raise NotExact(f"`{work.name}` may leave `{unit.name}` under repair", work.span)
         calendar = self._calendar({unit.name: list(unit.work)}, {unit.name})
         return RenewedUnit(
@@ -88,8 +95,8 @@ class Regeneration:
         return self._solve_bare(bare, self._subject)
 
     @cached_property
-    def _vital(self) -> set[str]:
-        """The units that always run, and whose failure is the subject's: until that, they are up."""
+    def _in_series(self) -> set[str]:
+        """The units in series: they always run, and the failure of any one is a failure of the subject."""
         reached = {self._subject}
         for node in reversed(self._part.below([self._subject])):
             if node.name in reached and isinstance(node, Gate) and node.kind == GateKind.OR:
@@ -98,7 +105,7 @@ class Regeneration:
         return {unit.name for unit in self._units if unit.name in reached and unit.name not in hindered}
 
     @cached_property
-    def _only_mends(self) -> bool:
+    def _is_coherent(self) -> bool:
         """Whether a unit's return to its initial state can make nothing true."""
         states = [node for node in self._part.nodes.values() if isinstance(node, InState)]
         return not (
@@ -106,21 +113,21 @@ class Regeneration:
             or any(node.state == self._part.unit(node.unit).component.states[0].name for node in states)
         )
 
-    def _calendar(self, works: dict[str, list[Policy | Inspection]], vital: set[str]) -> Calendar:
+    def _calendar(self, works: dict[str, list[Policy | Inspection]], in_series: set[str]) -> Calendar:
         renewed = [unit for unit in self._units if works[unit.name]]
         first = works[renewed[0].name][0]
         calendar = _calendar_of(first)
         for unit in self._units:
             if works[unit.name]:
-                self._check_unit(unit, works[unit.name], unit.name in vital)
+                self._check_unit(unit, works[unit.name], unit.name in in_series)
                 if _calendar_of(work := works[unit.name][0]) != calendar:
                     raise NotExact(f"`{first.name}` and `{work.name}` do not keep the same dates", work.span)
-            elif first.duration or not (is_shock(unit) or (unit.name in vital and is_memoryless(unit))):
+            elif first.duration or not (is_shock(unit) or (unit.name in in_series and is_memoryless(unit))):
                 raise NotExact(f"`{first.name}` renews `{renewed[0].name}` but not `{unit.name}`", unit.span)
         self._check_logic(first)
         return calendar
 
-    def _check_unit(self, unit: Unit, works: list[Policy | Inspection], vital: bool) -> None:
+    def _check_unit(self, unit: Unit, works: list[Policy | Inspection], in_series: bool) -> None:
         work, name = works[0], f"`{unit.name}`"
         if len(works) > 1:
             reason = f"{name} is under both `{work.name}` and `{works[1].name}`"
@@ -128,11 +135,11 @@ class Regeneration:
             reason = f"`{work.name}` does not always leave {name} as new"
         elif unit.component.states[0].down:
             reason = f"{name} starts down"
-        elif vital:
+        elif in_series:
             return
-        elif isinstance(work, Policy) and work.by_age:
-            reason = f"a failure of {name} takes it off the calendar of `{work.name}`"
-        elif success_of(work) < 1 or (_moves_at_once(unit) and not (self._single and self._only_mends)):
+        elif is_by_age(work):
+            reason = f"a failure of {name} shifts the dates of `{work.name}`"
+        elif success_of(work) < 1 or (_moves_at_once(unit) and not (self._single and self._is_coherent)):
             reason = f"a period of `{work.name}` may start with {name} failed"
         else:
             return
@@ -144,14 +151,15 @@ class Regeneration:
             all(isinstance(node, Unit) or is_static(node) for node in nodes)
             and not any(gate.negates for gate in self._gates)
         ):
-            raise NotExact(f"the downtime of `{work.name}` is seen by more than plain gates", work.span)
+            reason = f"the `duration` of `{work.name}` is exact only under `and`, `or` and `atleast`"
+            raise NotExact(reason, work.span)
         for mutex in self._part.mutexes:
             raise NotExact(f"under a `mutex`, `{work.name}` may release a failure", mutex.span)
         static = all(map(is_static, self._gates))
-        if not (self._only_mends or (self._single and static)) or (
+        if not (self._is_coherent or (self._single and static)) or (
             self._part.triggers and "true" in self._part.nodes
         ):
-            raise NotExact(f"`{work.name}` may itself make a gate true, or leave it so", work.span)
+            raise NotExact(f"`{work.name}` may itself make a gate true, or leave one true", work.span)
         for gate in self._gates:
             if gate.kind == GateKind.SPARE and (self._returns(gate, work) or self._has_like_spares(gate)):
                 continue
@@ -164,7 +172,7 @@ class Regeneration:
         return own_main and (work.start, work.interval) in self._structure.overhauls(gate)
 
     def _has_like_spares(self, gate: Gate) -> bool:
-        """Otherwise the same input stays in use, which is as good as the first only if they are alike."""
+        """Whether the inputs are interchangeable, so that it does not matter which one stays in use."""
         units = [unit for unit in map(self._part.nodes.get, gate.inputs) if isinstance(unit, Unit)]
         private = all(
             len(self._part.readers(name)) == 1
@@ -184,8 +192,7 @@ class Regeneration:
 
 
 def _calendar_of(work: Work) -> Calendar:
-    pause = pause_of(work)
-    interval = work.interval + (pause if isinstance(work, Policy) and work.by_age else 0.0)
+    pause, interval = pause_of(work), interval_of(work)
     if pause >= interval:
         raise NotExact(f"`{work.name}` lasts as long as its interval", work.span)
     return Calendar(work.start, interval, pause)

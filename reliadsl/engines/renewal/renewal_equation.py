@@ -1,4 +1,7 @@
-"""An event with any life, which only work brings up again. It is new only at dates, so its ages are few."""
+"""The discrete renewal equation, for an event with any life that only planned work brings up again.
+
+It is renewed only at dates, so it has few possible ages, whose probabilities are carried from date to date.
+"""
 
 import math
 from collections.abc import Callable
@@ -17,37 +20,37 @@ from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import MODES, WORK, Supports, named
 from reliadsl_compiler.ir.model import Inspection, Policy, Unit
 
-MAX_COHORTS = 60_000  # summed over the dates
+MAX_TOTAL_AGES = 60_000  # summed over the dates
 MAX_AGES = 3_000  # the tests that a life may outlast, in the long run
 _NEGLIGIBLE = 1e-30
 SUPPORTS = Supports("the renewal equation", MODES | WORK - {"Policy.when"}, named("State.down"), NotExact)
 
 
 class Stage(NamedTuple):
-    """The unit just after a step. A cohort is the histories in which it was last new at one date."""
+    """The distribution of the unit's state just after a step."""
 
     time: float
     ages: Array
     hazards: Array  # cumulative, as far as they have been counted
-    chances: Array  # of being up and in each cohort
-    unfound: float = 0.0
+    probabilities: Array  # of being up with each age
+    undetected: float = 0.0
     repairing: float = 0.0
     busy: bool = False
     totals: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # failures, then the costs
 
 
-class Cohorts(Solution):
+class RenewalEquation(Solution):
     def __init__(
         self, unit: Unit, cycle_mean: Callable[[Callable[[Array], Probability]], Probability]
     ) -> None:
         modes = unit.component.modes
         if len(modes) != 1 or not has_modes_alone(unit.component) or modes[0].effective_repair:
-            raise Unanswered(f"`{unit.name}` is not an event that waits for work", unit.span)
+            raise Unanswered(f"`{unit.name}` is not an event that only maintenance repairs", unit.span)
         self._unit, self._mode, self._cycle_mean = unit, modes[0], cycle_mean
         self.title, self.span = f"`{unit.name}`", unit.span
         repair = self._mode.repair
         if repair and (not repair.is_fixed or self._mode.restore.rule != "perfect"):
-            raise NotExact(f"{self.title} ages, and its repair is not perfect or not fixed", self._mode.span)
+            raise NotExact(f"{self.title} wears, and its repair is imperfect or random", self._mode.span)
         self._policies = [work for work in unit.work if isinstance(work, Policy)]
         for policy in (policy for policy in self._policies if not renews(policy, unit)):
             raise NotExact(f"`{policy.name}` does not always leave {self.title} as new", policy.span)
@@ -70,7 +73,7 @@ class Cohorts(Solution):
         since = dates.within_cycle(times, test.start, test.interval) - test.start
         stage = Stage(0.0, ages, hazards, repairs * np.exp(-hazards), repairs * (1 / test.coverage - 1))
         up, lost = self._survive(stage, since)
-        return Probability(stage.unfound + lost.sum(axis=1), up.sum(axis=1))
+        return Probability(stage.undetected + lost.sum(axis=1), up.sum(axis=1))
 
     def steady_state(self) -> Probability:
         return self._cycle_mean(self.settled_state)
@@ -92,7 +95,7 @@ class Cohorts(Solution):
 
     @cached_property
     def _stationary(self) -> tuple[Inspection, Array, Array, float]:
-        """The inspection, the ages at which the unit may pass it, their hazards, and the repairs a test."""
+        """The inspection, the ages at which the unit may pass it, their hazards, and repairs per test."""
         test, life = self._unit.work[0], self._mode.life
         simple = len(self._unit.work) == 1 and not test.duration and is_instant(self._mode.repair)
         if not (simple and isinstance(test, Inspection) and test.coverage):
@@ -104,7 +107,7 @@ class Cohorts(Solution):
         hazards = np.append(0.0, cumulative_hazard(life, ages[1:] * (1 + INSTANT)))
         lengths = np.flatnonzero(np.diff(np.append(np.exp(-hazards), 0.0))) + 1
         if test.coverage == 1 and np.gcd.reduce(lengths) > 1:
-            raise NotExact(f"{self.title} fails in a fixed cycle of several tests", self.span)
+            raise NotExact(f"{self.title} always fails after a fixed number of tests", self.span)
         return test, ages, hazards, 1 / (float(np.exp(-hazards).sum()) + 1 / test.coverage - 1)
 
     def _read(self, times: Array) -> Array:
@@ -120,7 +123,7 @@ class Cohorts(Solution):
                 found[0, chosen] = 1.0
                 continue
             up, lost = (rows.sum(axis=1) for rows in self._survive(stage, times[chosen] - stage.time))
-            found[:2, chosen] = stage.unfound + stage.repairing + lost, up
+            found[:2, chosen] = stage.undetected + stage.repairing + lost, up
             found[2, chosen] += lost
         return found
 
@@ -131,9 +134,9 @@ class Cohorts(Solution):
         return np.maximum(cumulative_hazard(self._mode.life, ages), stage.hazards)
 
     def _survive(self, stage: Stage, lengths: Array) -> tuple[Array, Array]:
-        """By length and cohort: the chances of being up still, and of having failed meanwhile."""
+        """By length and age: the probabilities of being up still, and of having failed meanwhile."""
         gain = np.nan_to_num(self._hazards(stage, lengths) - stage.hazards, nan=math.inf, posinf=math.inf)
-        return stage.chances * np.exp(-gain), stage.chances * -np.expm1(-gain)
+        return stage.probabilities * np.exp(-gain), stage.probabilities * -np.expm1(-gain)
 
     def _extend(self, end: float) -> None:
         steps = dates.timeline([self._unit], end)
@@ -142,8 +145,10 @@ class Cohorts(Solution):
             # A failure that is due at once waits until all the work that takes no time is done.
             joint = last and last.time == step.time and last.takes_no_time and step.takes_no_time
             stages.append(self._take(stages[-1] if joint else self._run(stages[-1], step.time), step))
-            if (count := count + len(stages[-1].ages)) > MAX_COHORTS:
-                raise NotExact(f"{self.title} has too many possible ages by {step.time:.6g} h", self.span)
+            if (count := count + len(stages[-1].ages)) > MAX_TOTAL_AGES:
+                raise NotExact(
+                    f"{self.title} can have too many different ages by {step.time:.6g} h", self.span
+                )
         self._end, self._seen, self._stages = end, dates.seen_after(steps), stages
 
     def _run(self, stage: Stage, time: float) -> Stage:
@@ -155,33 +160,33 @@ class Cohorts(Solution):
         ages, hazards = stage.ages + length, self._hazards(stage, length)[0]
         totals = (stage.totals[0] + lost, *stage.totals[1:])
         return Stage(
-            time, ages[kept], hazards[kept], up[kept], stage.unfound + lost, stage.repairing, False, totals
+            time, ages[kept], hazards[kept], up[kept], stage.undetected + lost, stage.repairing, False, totals
         )
 
     def _take(self, stage: Stage, step: Step) -> Stage:
         work, new = step.work, 0.0
         failures, repairs, planned, inspections = stage.totals
-        if step.kind == Kind.MENDED:
+        if step.kind == Kind.REPAIR_END:
             stage, new = stage._replace(repairing=0.0), stage.repairing
         elif isinstance(work, Policy):
             success = work.success if step.kind == Kind.END else dict(step.successes).get(step.unit, 1.0)
-            new, botched = (success, 1 - success) if step.finishes else (0.0, 0.0)
+            new, unsuccessful = (success, 1 - success) if step.finishes else (0.0, 0.0)
             nobody = np.zeros(0)
-            stage = Stage(stage.time, nobody, nobody, nobody, unfound=botched, busy=not step.finishes)
-            failures += botched
+            stage = Stage(stage.time, nobody, nobody, nobody, undetected=unsuccessful, busy=not step.finishes)
+            failures += unsuccessful
             planned += work.cost * (step.starts and step.kind != Kind.UNSUCCESSFUL)
         else:
             coverage = work.coverage if step.finishes and self._mode.repair else 0.0
-            found, instant = coverage * stage.unfound, is_instant(self._mode.repair)
+            found, instant = coverage * stage.undetected, is_instant(self._mode.repair)
             new, repairing = (found, 0.0) if instant else (0.0, stage.repairing + found)
             stage = stage._replace(
-                unfound=(1 - coverage) * stage.unfound, repairing=repairing, busy=not step.finishes
+                undetected=(1 - coverage) * stage.undetected, repairing=repairing, busy=not step.finishes
             )
-            repairs, inspections = (
-                repairs + found * repair_cost(self._mode),
-                inspections + work.cost * step.starts,
-            )
+            repairs += found * repair_cost(self._mode)
+            inspections += work.cost * step.starts
         if new:
             ages, hazards = np.append(stage.ages, 0.0), np.append(stage.hazards, 0.0)
-            stage = stage._replace(ages=ages, hazards=hazards, chances=np.append(stage.chances, new))
+            stage = stage._replace(
+                ages=ages, hazards=hazards, probabilities=np.append(stage.probabilities, new)
+            )
         return stage._replace(totals=(failures, repairs, planned, inspections))

@@ -1,4 +1,4 @@
-"""Which engines each maintained module goes to, and what is derived from their curves."""
+"""Chooses the methods for each maintained module, and derives means and long-run values from their curves."""
 
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
@@ -21,24 +21,25 @@ from reliadsl.engines.exact.curves import Unanswered, laws_of
 from reliadsl.engines.exact.integration import NoConvergence, Panels, Rule, integrate, plain
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal import dates
-from reliadsl.engines.renewal.age_replacement import NEVER_DOWN, AgeReplacement, NeverDown
+from reliadsl.engines.renewal.age_replacement import NEVER_DOWN, AgeReplacement, NeverDown, constant
 from reliadsl.engines.renewal.regeneration import Regeneration
 from reliadsl.engines.renewal.work import (
     gates_of,
+    is_by_age,
     maintained,
-    mends_at_once,
+    repaired_at_once,
     stays_down,
     without_work,
 )
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Gate, Model, Policy, Unit
+from reliadsl_compiler.ir.model import Gate, Model, Unit
 
 _INSIDE = 4 * dates.INSTANT
 
 
 class MaintainedRoute(ModuleSolver):
-    """Its integrals are cut at every date. Engines may also give:
+    """A route whose integrals are cut at every date. Besides a Solution's methods, its engines may have:
 
     `settled_state(times)`: the periodic curve that `state` tends to
     `spending(times)` and `spending_rate()`: a unit's costs by kind of work
@@ -52,7 +53,7 @@ class MaintainedRoute(ModuleSolver):
 
     def settled_state(self, times: Array) -> Probability:
         if self.absorbing:
-            return _constant(self.steady_state(), times)
+            return constant(self.steady_state(), times)
         return cast(Probability, self.ask("settled_state", times))
 
     def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
@@ -60,7 +61,7 @@ class MaintainedRoute(ModuleSolver):
 
     def cycle_mean(self, curve: Callable[[Array], Probability]) -> Probability:
         """The mean of a settled curve over one common period of the calendars."""
-        units = [unit for unit in self.maintained if not _is_by_age(unit)]
+        units = [unit for unit in self.maintained if not any(map(is_by_age, unit.work))]
         if not units:
             return curve(np.zeros(1))
         start, period = dates.cycle(units)
@@ -93,14 +94,6 @@ class MaintainedRoute(ModuleSolver):
             raise self.inaccurate(what) from None
 
 
-def _constant(chance: Probability, times: Array) -> Probability:
-    return Probability(*(np.repeat(side, len(times)) for side in chance))
-
-
-def _is_by_age(unit: Unit) -> bool:
-    return any(isinstance(work, Policy) and work.by_age for work in unit.work)
-
-
 class _GateStates(StateCombination):
     def __init__(self, owner: MaintainedRoute, logic: Logic) -> None:
         super().__init__(owner, logic, owner.integral)
@@ -112,9 +105,9 @@ class _GateStates(StateCombination):
                 return source.settled_state(times)
             if not source.absorbing and may_be_periodic(source):
                 raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
-            return _constant(source.steady_state(), times)
+            return constant(source.steady_state(), times)
 
-        return self._combined(self._chances(settled, len(times)))
+        return self._combined(self._probabilities(settled, len(times)))
 
     def steady_state(self) -> Probability:
         return self._cycle_mean(self.settled_state)
@@ -170,23 +163,22 @@ class Routes:
         node, regeneration = part.nodes[name], cache(lambda: Regeneration(part, name, _solve_bare))
         engines: list[Engine] = []
         route = MaintainedRoute(part, name, absorbing, engines)
-        lone = isinstance(node, Unit) and len(part.nodes) == 1 and not part.triggers
+        lone = len(part.nodes) == 1 and not part.triggers
         if isinstance(node, Unit) and lone:
-            if mends_at_once(node) and NEVER_DOWN.accepts(node):
+            if repaired_at_once(node) and NEVER_DOWN.accepts(node):
                 engines.append(lambda: NeverDown(_solve_bare(without_work(part), name)))
             engines.append(lambda: AgeReplacement(node))
 
         def add_pair(life: Engine, states: Engine) -> None:
-            engines.extend(
-                (life, states) if absorbing else (Specialist(life, True), Specialist(states, False))
-            )
+            specialists = Specialist(life, True), Specialist(states, False)
+            engines.extend((life, states) if absorbing else specialists)
 
         add_pair(lambda: regeneration().life(), lambda: regeneration().states())
         if is_static(node):
             add_pair(lambda: self._gate_life(route, name), lambda: self._gate_states(route, name))
         engines.append(lambda: _phased(part, name))
         if isinstance(node, Unit) and lone:
-            engines.append(lambda: _cohorts(route, node))
+            engines.append(lambda: _renewal_equation(route, node))
         return route
 
     def _gate_life(self, route: MaintainedRoute, name: str) -> Solution:
@@ -203,7 +195,7 @@ class Routes:
     def _logic(self, route: ModuleSolver, name: str, chosen: Callable[[Gate], bool]) -> Logic:
         if gates := self._modules.gates_over_modules(name, lambda gate: is_static(gate) and chosen(gate)):
             return Logic(name, gates, self._modules.names, self.route)
-        raise Unanswered(f"the inputs of {route.title} cannot be solved one by one", route.span)
+        raise Unanswered(f"the inputs of {route.title} cannot be solved separately", route.span)
 
 
 def _phased(part: Model, name: str) -> Solution:
@@ -212,7 +204,7 @@ def _phased(part: Model, name: str) -> Solution:
     return Phased(part, name)
 
 
-def _cohorts(route: MaintainedRoute, unit: Unit) -> Solution:
-    from reliadsl.engines.renewal.renewal_equation import Cohorts
+def _renewal_equation(route: MaintainedRoute, unit: Unit) -> Solution:
+    from reliadsl.engines.renewal.renewal_equation import RenewalEquation
 
-    return Cohorts(unit, route.cycle_mean)
+    return RenewalEquation(unit, route.cycle_mean)

@@ -1,4 +1,4 @@
-"""What the work on a unit means, as far as can be told without solving it."""
+"""Properties of the planned work on a unit, and models with that work or its crews taken out."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -57,22 +57,26 @@ def is_instant(repair: Law | None) -> bool:
     return repair is not None and repair.always_zero
 
 
-def mends_at_once(unit: Unit) -> bool:
+def repaired_at_once(unit: Unit) -> bool:
     modes = unit.component.modes
     return has_modes_alone(unit.component) and all(is_instant(mode.effective_repair) for mode in modes)
 
 
 def is_shock(unit: Unit) -> bool:
-    """It strikes at a constant rate, and is never down for any time."""
-    return not unit.work and is_memoryless(unit) and mends_at_once(unit)
+    """Whether it is a Poisson process of shocks: it fails at a constant rate, and is repaired at once."""
+    return not unit.work and is_memoryless(unit) and repaired_at_once(unit)
 
 
 def stays_down(unit: Unit) -> bool:
     """Whether nothing brings it up again, and no work takes it down. `at age` passes over a failed unit."""
-    policies = [work for work in unit.work if isinstance(work, Policy)]
-    found = len(policies) < len(unit.work) and any(mode.repair for mode in unit.component.modes)
-    by_age = all(policy.by_age for policy in policies)
+    inspected = any(not isinstance(work, Policy) for work in unit.work)
+    found = inspected and any(mode.repair for mode in unit.component.modes)
+    by_age = all(work.by_age for work in unit.work if isinstance(work, Policy))
     return by_age and not (found or unit.component.recovers or any(work.duration for work in unit.work))
+
+
+def is_by_age(work: Work) -> bool:
+    return isinstance(work, Policy) and work.by_age
 
 
 def renews(work: Work, unit: Unit) -> bool:
