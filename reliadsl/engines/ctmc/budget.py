@@ -41,9 +41,7 @@ class Budget:
 
     def check_size(self, states: int) -> None:
         if states * self.width > MAX_CELLS:
-            raise self._refusal(
-                f"has more than {MAX_CELLS // self.width:,} outcomes of the events at one instant"
-            )
+            raise self._refusal(f"has more than {MAX_CELLS // self.width:,} outcomes of one instant")
 
     def check_chain(self, states: int, transitions: int) -> None:
         if states > self._most_states:

@@ -79,9 +79,8 @@ class Explorer:
             for clocks in self._stepper.clocks(states, copies):
                 sources, rates, records = clocks.sources + explored, clocks.rates, Records(system)
                 batch = self._stepper.fire(states, clocks, records)
-                moves.append(
-                    (sources[batch.origin], self._number(batch), rates[batch.origin] * batch.probability)
-                )
+                branch_rates = rates[batch.origin] * batch.probability
+                moves.append((sources[batch.origin], self._number(batch), branch_rates))
                 failed.append(records.failures.weighted(sources, rates))
                 charged.append(records.charges.weighted(sources, rates))
                 transitions += len(batch)

@@ -14,11 +14,9 @@ def settle(system: System, batch: Batch, before: Flags) -> None:
     """Bring the values into line with the units' codes. `before` is a copy of the values as they were."""
     value = batch.value
     value[: len(system.units)] = system.tables.down.take(batch.code)
-    if len(system.state_nodes):
+    if len(states := system.state_nodes):
         inside = system.tables.name[batch.code[system.state_units]] == system.state_names[:, None]
-        value[system.state_nodes] = np.where(
-            batch.frozen[system.state_nodes], before[system.state_nodes], inside
-        )
+        value[states] = np.where(batch.frozen[states], before[states], inside)
     taken = in_use(system, batch)
     for group in system.groups:
         frozen = batch.frozen[group.nodes]

@@ -9,7 +9,6 @@ from reliadsl.engines.ctmc.batch import Batch
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Index
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
-from reliadsl_compiler.ir.gates import GateKind
 
 SUPPORTS = Supports("pooling like spares", UNMAINTAINED)
 
@@ -47,8 +46,7 @@ def find_pools(system: System) -> list[Pool]:
     modules = {module.node: row for row, module in enumerate(system.modules)}
     positions = {
         gate.name: {source: position for position, source in enumerate(gate.inputs)}
-        for gate in system.gates
-        if gate.kind == GateKind.SPARE
+        for gate in system.spare_gates
     }
     pools = []
     for name, inputs in positions.items():
@@ -67,11 +65,8 @@ def find_pools(system: System) -> list[Pool]:
                 rows = np.array([modules[unit] for unit in units.tolist() if unit in modules], dtype=np.intp)
                 claimants = [gate.name for gate in system.structure.claimants[names[0]]]
                 jobs = system.jobs.starts[units] + np.arange(system.jobs.lengths[units[0]])[:, None]
-                pools.append(
-                    Pool(
-                        units, rows, jobs, [(system.spare_row[g], positions[g][names[0]]) for g in claimants]
-                    )
-                )
+                gates = [(system.spare_row[gate], positions[gate][names[0]]) for gate in claimants]
+                pools.append(Pool(units, rows, jobs, gates))
     return pools
 
 

@@ -14,9 +14,9 @@ from reliadsl.engines.ctmc.gates import count_true, holdings, in_use
 from reliadsl.engines.ctmc.system import Group, System
 from reliadsl.engines.ctmc.tables import IDLE, Flags
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
-from reliadsl_compiler.ir.gates import GateKind, GateLogic
-from reliadsl_compiler.ir.model import Gate, InState
+from reliadsl_compiler.ir.gates import GateLogic
 
+_Edges = list[list[tuple[int, int]]]  # by vertex: each target, and the row of `_conditions` that enables it
 ALWAYS = -1
 SUPPORTS = Supports("forgetting irrelevant states", UNMAINTAINED)
 
@@ -32,13 +32,10 @@ class Relevance:
         self._still = tables.future.sum(axis=1) == 1
         self._observed = np.array([role.observed for role in system.roles], dtype=bool)[:, None]
         # These matter to a queue or to a cost for as long as they do anything at all.
-        self._working = (
-            (system.jobs.lengths > 0) | np.array([bool(role.priced) for role in system.roles], dtype=bool)
-        )[:, None]
+        priced = np.array([bool(role.priced) for role in system.roles], dtype=bool)
+        self._working = ((system.jobs.lengths > 0) | priced)[:, None]
         self._spares = system.numbers(list(system.spare_row))
-        self._no_input = np.array(
-            [[len(gate.inputs)] for gate in system.gates if gate.kind == GateKind.SPARE]
-        )
+        self._no_input = np.array([[len(gate.inputs)] for gate in system.spare_gates])
         self._pair_gates = system.numbers([name for name, rows in system.pair_rows.items() for _ in rows])
         self._causes = system.numbers(list(dict.fromkeys(trigger.cause for trigger in system.model.triggers)))
         self._constants = system.numbers([name for name in ("true", "false") if name in system.number])
@@ -47,10 +44,7 @@ class Relevance:
 
         claim = {name: len(system.nodes) + place for place, name in enumerate(structure.claimants)}
         self._first_activation = len(system.nodes) + len(claim)
-        # Each edge has the row of `_conditions` under which it holds.
-        self._edges: list[list[tuple[int, int]]] = [
-            [] for _ in range(self._first_activation + len(system.modules))
-        ]
+        self._edges: _Edges = [[] for _ in range(self._first_activation + len(system.modules))]
         self._add_node_edges()
         condition = len(self._causes)
         for group in system.groups:
@@ -79,10 +73,7 @@ class Relevance:
                 self._edges[system.number[name]].append((len(self._edges), ALWAYS))
             self._edges.append([(system.number[name], ALWAYS) for name in names])
         for edges, node in zip(self._edges, system.nodes, strict=False):
-            if isinstance(node, Gate):
-                edges += [(system.number[source], ALWAYS) for source in node.inputs]
-            elif isinstance(node, InState):
-                edges.append((system.number[node.unit], ALWAYS))
+            edges += [(system.number[source], ALWAYS) for source in system.model.reads(node.name)]
             causes = (system.number[trigger.cause] for trigger in structure.failed_by.get(node.name, ()))
             edges += [(cause, cause_rows[cause]) for cause in causes]
             edges += [(first_rule + place, ALWAYS) for place in structure.held_by.get(node.name, ())]
@@ -115,9 +106,8 @@ class Relevance:
         fixed[self._constants] = True
         if len(system.state_nodes):
             codes = batch.code[system.state_units]
-            fixed[system.state_nodes] |= (
-                self._still[codes] | ~system.tables.future[codes, system.state_names[:, None]]
-            )
+            reachable = system.tables.future[codes, system.state_names[:, None]]
+            fixed[system.state_nodes] |= self._still[codes] | ~reachable
         for group in system.groups:
             fixed[group.nodes] |= _fixed_gates(group, batch, fixed)
         return fixed

@@ -61,9 +61,8 @@ class Stepper:
         self._first_dependents = np.array(firsts, dtype=np.intp)
         self._dependents = np.array(dependents, dtype=np.intp).reshape(-1, 3)
         # More steps than an instant without a loop is likely to take.
-        own_steps = sum(
-            min(system.tables.immediate[system.tables.codes[u]].sum(), 50) for u in self._immediate_units
-        )
+        immediate, codes = system.tables.immediate, system.tables.codes
+        own_steps = sum(min(immediate[codes[unit]].sum(), 50) for unit in self._immediate_units)
         self._usual_rounds = 10 + 2 * (len(dependents) + len(triggers) + own_steps + system.job_count)
 
         restrictions = system.structure.restrictions
@@ -195,9 +194,8 @@ class Stepper:
                 return batch, chosen[0], chosen[1]
             first = _first_of_each(columns, undecided)
             others = batch.take(np.setdiff1d(np.arange(len(batch)), columns[first]))
-            decided = self._run(
-                batch.take(columns[first]), units[first], tables.otherwise[steps[first]], records
-            )
+            instead = tables.otherwise[steps[first]]
+            decided = self._run(batch.take(columns[first]), units[first], instead, records)
             batch = Batch.joined([decided, others])
             self._budget.check_size(len(batch))
         return batch, np.zeros(len(batch), dtype=np.intp), np.full(len(batch), NO_STEP)
@@ -236,9 +234,8 @@ class Stepper:
             due = tables.at_once[batch.code[unit], 0]
             follows = tables.is_repair[due] & tables.is_repair[steps] & (units < unit)
             if follows.any():
-                repaired, movers, _, outcomes = self._begin(
-                    batch.where(follows), units[follows], steps[follows], records
-                )
+                earlier = batch.where(follows)
+                repaired, movers, _, outcomes = self._begin(earlier, units[follows], steps[follows], records)
                 repaired.code[movers, np.arange(len(repaired))] = tables.target[outcomes]
                 self._queues.ask(repaired, movers, tables.moves[outcomes], records)
                 batch = Batch.joined([batch.where(~follows), repaired])

@@ -171,11 +171,10 @@ def _swaps(system: System, with_causes: bool) -> list[Swaps]:
             # Only the first input of a `por` is special, but what it remembers goes by position.
             edges = [(position * in_order, system.number[name]) for position, name in enumerate(node.inputs)]
         elif isinstance(node, InState):
-            kind = "state", system.model.unit(node.unit).component.state_names.index(node.state)
+            kind = "state", system.state_index(node)
             edges = [(0, system.number[node.unit])]
-        colours.append(
-            (kind, place == system.subject, ties.node_rank.get(node.name), stays_active.get(node.name))
-        )
+        rank = ties.node_rank.get(node.name)
+        colours.append((kind, place == system.subject, rank, stays_active.get(node.name)))
         below.append(edges)
     labels: dict[Hashable, int] = {}
     for number, trigger in enumerate(system.model.triggers):

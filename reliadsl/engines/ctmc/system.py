@@ -65,7 +65,7 @@ class System:
         self.number = {node.name: place for place, node in enumerate(self.nodes)}
         self.subject = self.number[subject]
         self.gates = [node for node in others if isinstance(node, Gate)]
-        spares = [gate for gate in self.gates if gate.kind == GateKind.SPARE]
+        self.spare_gates = spares = [gate for gate in self.gates if gate.kind == GateKind.SPARE]
         self.spare_row = {gate.name: row for row, gate in enumerate(spares)}
         self.pair_rows: dict[str, range] = {}
         self.pair_count = 0
@@ -77,9 +77,7 @@ class System:
         states = [node for node in others if isinstance(node, InState)]
         self.state_nodes = self.numbers([node.name for node in states])
         self.state_units = self.numbers([node.unit for node in states])
-        self.state_names = np.array(
-            [model.unit(node.unit).component.state_names.index(node.state) for node in states], dtype=np.intp
-        )
+        self.state_names = np.array(list(map(self.state_index, states)), dtype=np.intp)
         self.counted = self.numbers(sorted(counted, key=name_order))
         observed = {subject, *(node.unit for node in states), *(() if costs else counted)}
         self.roles = self._roles(observed, set(counted if costs else ()))
@@ -95,6 +93,9 @@ class System:
 
     def numbers(self, names: list[str] | tuple[str, ...]) -> Index:
         return np.array([self.number[name] for name in names], dtype=np.intp)
+
+    def state_index(self, node: InState) -> int:
+        return self.model.unit(node.unit).component.state_names.index(node.state)
 
     def strike(self, unit: str, mode: str, common: bool) -> tuple[int, bool]:
         return [other.name for other in self.model.unit(unit).component.modes].index(mode), common
@@ -143,9 +144,8 @@ class System:
         matter = set(waiting)
         names = []
         for name in structure.order:
-            node = self.model.nodes[name]
-            if name in self.spare_row and isinstance(node, Gate):
-                inside = (member for source in node.inputs for member in structure.members[source])
+            if name in self.spare_row:
+                inside = (member for source in self.model.reads(name) for member in structure.members[source])
                 if not matter.isdisjoint(inside):
                     matter.add(name)
             if not matter.isdisjoint(structure.members.get(name, ())):
@@ -177,8 +177,7 @@ class System:
         for node in self.nodes[len(absorbing) :]:
             if isinstance(node, InState):
                 codes = tables.codes[self.number[node.unit]]
-                name = self.model.unit(node.unit).component.state_names.index(node.state)
-                absorbing.append(not (moves[codes] & (tables.name[codes] == name)).any())
+                absorbing.append(not (moves[codes] & (tables.name[codes] == self.state_index(node))).any())
             elif isinstance(node, Gate):
                 inputs = node.inputs[:1] if node.kind == GateKind.POR else node.inputs
                 absorbing.append(not node.negates and all(absorbing[self.number[name]] for name in inputs))

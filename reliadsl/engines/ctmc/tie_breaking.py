@@ -13,7 +13,7 @@ import numpy as np
 
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Flags
-from reliadsl_compiler.ir.gates import GateKind, GateLogic
+from reliadsl_compiler.ir.gates import GateLogic
 from reliadsl_compiler.ir.model import Gate, InState
 from reliadsl_compiler.ir.structure import reachable
 
@@ -75,9 +75,8 @@ class TieBreaking:
         """Gates compete for a spare at one step only if their inputs are repaired, or fail together."""
         system = self._system
         pools = defaultdict(list)
-        for gate in system.gates:
-            if gate.kind == GateKind.SPARE:
-                pools[self._pools[gate.name]].append(gate)
+        for gate in system.spare_gates:
+            pools[self._pools[gate.name]].append(gate)
         ranks = {}
         for gates in pools.values():
             if len(gates) > 1 and self._contested(gates):
@@ -107,9 +106,9 @@ class TieBreaking:
         if isinstance(node, Gate):
             return node.negates
         number = system.number[name]
-        return isinstance(node, InState) or (
-            number < len(system.units) and bool(system.tables.down[system.tables.codes[number][0]])
-        )
+        if number < len(system.units):
+            return bool(system.tables.down[system.tables.codes[number][0]])
+        return isinstance(node, InState)
 
     def _groups(self, with_causes: bool) -> tuple[Any, set[str]]:
         """Group the units whose steps within an instant reach a node that depends on their order.

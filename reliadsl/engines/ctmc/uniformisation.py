@@ -113,9 +113,7 @@ class Uniformisation:
         forgets = not seen.any() or (drift < 1e-12 and self._coupling(self._span) * TOLERANCE > drift)
         last = inf if forgets else steps + self._span * TOLERANCE / drift
         if self._tail is None or last > self._tail.last:
-            self._tail = _Tail(
-                self._chain, self._vector, self._rewards, self.rate, self._sums[-2], steps, last
-            )
+            self._tail = _Tail(self._chain, self._vector, self._rewards, self.rate, self._sums, last)
 
     def _coupling(self, steps: int) -> float:
         """The least probability, from any live state, of standing in the likeliest one after some steps.
@@ -138,17 +136,10 @@ class _Tail:
     """The quasi-stationary regime: transient states keep their proportions and drain into absorbing ones."""
 
     def __init__(
-        self,
-        chain: Chain,
-        vector: Array,
-        rewards: Array,
-        rate: float,
-        earlier: Array,
-        start: int,
-        last: float,
+        self, chain: Chain, vector: Array, rewards: Array, rate: float, sums: Array, last: float
     ) -> None:
-        """`earlier` sums the measures of the steps before `start`. The proportions hold up to step `last`."""
-        self.start, self._earlier = start, earlier
+        """`sums` holds the running sums of the measures so far. The proportions hold up to step `last`."""
+        self.start, self._earlier = len(sums) - 1, sums[-2]
         live = chain.exit_rates > 0
         draining = ~live[chain.targets]
         flows = vector[chain.sources[draining]] * chain.rates[draining] / rate
@@ -157,7 +148,7 @@ class _Tail:
         self._now = rewards[:, live] @ vector[live]
         self._dead = rewards[:, ~live] @ vector[~live]
         self._drained = rewards[:, chain.targets[draining]] @ flows / (self._loss or 1.0)
-        self.last = inf if self._loss and self._loss * (last - start) > _TAILS[-1] else last
+        self.last = inf if self._loss and self._loss * (last - self.start) > _TAILS[-1] else last
 
     def holds_alone(self, mean: float) -> bool:
         """Whether the steps before the start have negligible weight, though less has drained by then."""

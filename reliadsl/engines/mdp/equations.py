@@ -91,9 +91,8 @@ class _Refinement:
             if not np.isfinite(step).all():
                 raise _Stalled
             found = found + decimals(step) * Decimal(1).scaleb(power)
-            residual = (
-                known - self._leaving * found + summed(rows, probabilities * found[columns], len(known))
-            )
+            inflow = summed(rows, probabilities * found[columns], len(known))
+            residual = known - self._leaving * found + inflow
             error, before = np.abs(residual).max(), error
             if error > before / 100:
                 raise _Stalled
@@ -146,9 +145,8 @@ class _Elimination:
                 for other, probability in (row if forward else column).items():
                     passed[other] += share * probability
         for state, leaving, row, column in reversed(self._steps):
-            later = sum(
-                probability * found[other] for other, probability in (column if forward else row).items()
-            )
+            links = column if forward else row
+            later = sum(probability * found[other] for other, probability in links.items())
             found[state] = (passed[state] + later) / leaving
         return np.array(found, dtype=object)
 

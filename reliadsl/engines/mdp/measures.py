@@ -48,9 +48,8 @@ def _by_stepping(chain: Process, counts: Index) -> tuple[Array, Array]:
     for index in np.argsort(counts):
         for _ in range(counts[index] - done):
             earlier += now
-            now = np.bincount(chain.targets, now[chain.sources] * chain.probabilities, chain.size).astype(
-                float
-            )
+            moved = now[chain.sources] * chain.probabilities
+            now = np.bincount(chain.targets, moved, chain.size).astype(float)
         probabilities[index], spent[index], done = now, earlier, counts[index]
     return probabilities, spent
 
@@ -69,9 +68,7 @@ def _by_squaring(chain: Process, counts: Index) -> tuple[Array, Array]:
         within += square @ within
         square = square @ square
         square[square < 1e-300] = 0.0  # subnormal numbers are slow
-        square /= square.sum(
-            axis=1, keepdims=True
-        )  # or the rounding of a probability near 1 doubles each time
+        square /= square.sum(axis=1, keepdims=True)  # otherwise the rounding error doubles each time
 
 
 _ROUNDING = 1e-12  # times, or probabilities, as near as this are the same
@@ -163,9 +160,8 @@ class Reviewed:
         failing = ~self._true[process.sources] & self._true[process.targets]
         found = np.zeros((len(reviews), process.size + 1))
         for branch in np.flatnonzero(failing):
-            found[:, process.targets[branch]] += (
-                spent[:, process.sources[branch]] * process.probabilities[branch]
-            )
+            source, target = process.sources[branch], process.targets[branch]
+            found[:, target] += spent[:, source] * process.probabilities[branch]
         found[:, -1] = self._true[0]
         return found
 

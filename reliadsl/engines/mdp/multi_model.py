@@ -93,11 +93,9 @@ class _Draws:
         self.has_sure_probabilities = bool((self.probabilities == self.probabilities[0]).all())
 
     def mean(self) -> Process:
-        probabilities = (
-            self.probabilities[0] if self.has_sure_probabilities else self.probabilities.mean(axis=0)
-        )
-        owners, targets = np.nonzero(probabilities)
-        return Process(self.states, self.costs.mean(axis=0), owners, targets, probabilities[owners, targets])
+        mean = self.probabilities[0] if self.has_sure_probabilities else self.probabilities.mean(axis=0)
+        owners, targets = np.nonzero(mean)
+        return Process(self.states, self.costs.mean(axis=0), owners, targets, mean[owners, targets])
 
     def totals(self, later: Array, discount: float | None) -> Array:
         """By draw and choice: its cost, and what is expected after it."""
@@ -114,9 +112,7 @@ class _Draws:
             gain = _applied(limit, costs)
             return [gain, np.linalg.solve(one - moves + limit, (costs - gain)[..., None])[..., 0]]
         except np.linalg.LinAlgError:
-            raise TooHard(
-                "has transitions too rare for a policy to be chosen over uncertain numbers"
-            ) from None
+            raise TooHard("has transitions too rare to choose a policy over uncertain numbers") from None
 
     def excess(self, policy: Index, discount: float | None) -> Array:
         """By choice, the mean extra cost of taking it once. It is NaN where that raises the mean gain."""

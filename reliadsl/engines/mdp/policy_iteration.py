@@ -155,10 +155,8 @@ class _Iteration:
         verdict = strict
         if strict.is_close:  # the rounding of the model's own numbers may have decided a tie
             random = Random(0)
-            verdict = (
-                self._iterate(strict.evaluation, [self._perturbed(random) for _ in range(_PERTURBED_COPIES)])
-                or strict
-            )
+            copies = [self._perturbed(random) for _ in range(_PERTURBED_COPIES)]
+            verdict = self._iterate(strict.evaluation, copies) or strict
         tied, evaluation = verdict.ties[_BIAS], verdict.evaluation
         policy = first_declared(self._process, tied, verdict.ties[-1])
         if (policy != evaluation.policy).any():

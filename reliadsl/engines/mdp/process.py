@@ -153,9 +153,8 @@ class Process:
         return replace(self, costs=decimals(self.costs), probabilities=decimals(self.probabilities))
 
     def perturbed(self, random: Random) -> "Process":
-        return replace(
-            self, costs=perturbed(self.costs, random), probabilities=perturbed(self.probabilities, random)
-        )
+        costs = perturbed(self.costs, random)
+        return replace(self, costs=costs, probabilities=perturbed(self.probabilities, random))
 
     def restarting(self, discount: Decimal) -> "Process":
         """Each period starts afresh from state 0 with the probability 1 - discount.

@@ -53,9 +53,8 @@ class AgeReplacement(Solution):
 
     def steady_state(self) -> Probability:
         cycle = self._up + self._down
-        return Probability(
-            np.array([self._down / cycle if cycle < math.inf else 1.0]), np.array([self._up / cycle])
-        )
+        down = self._down / cycle if cycle < math.inf else 1.0
+        return Probability(np.array([down]), np.array([self._up / cycle]))
 
     def settled_state(self, times: Array) -> Probability:
         """The state has a limit if the length of a cycle has a density somewhere."""

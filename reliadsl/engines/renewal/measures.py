@@ -53,9 +53,8 @@ class MaintainedSolver:
         """Costs add up over the units under the subject, however those units depend on one another."""
 
         self._part(measure)
-        units = sorted(
-            units_under(self._whole.model, measure.subject), key=lambda unit: name_order(unit.name)
-        )
+        model = self._whole.model
+        units = sorted(units_under(model, measure.subject), key=lambda unit: name_order(unit.name))
         priced = [unit for unit in units if priced_work(unit)]
         with_work = self._spending(priced, np.array(measure.times))
         nothing = np.zeros(len(measure.times) or 1)
@@ -65,10 +64,8 @@ class MaintainedSolver:
         for unit in (unit for unit in priced if unit.name in with_work):
             found = with_work[unit.name]
             for kind in dict.fromkeys(map(kind_of_work, priced_work(unit))):
-                by_unit[unit.name], by_work[kind] = (
-                    by_unit[unit.name] + found[kind],
-                    by_work[kind] + found[kind],
-                )
+                by_unit[unit.name] = by_unit[unit.name] + found[kind]
+                by_work[kind] = by_work[kind] + found[kind]
         if rest := [unit for unit in priced if unit.name not in with_work]:
             answer = self._unmaintained(rest, measure)
             if answer.reason:
@@ -98,9 +95,8 @@ class MaintainedSolver:
 
     def _unmaintained(self, units: list[Unit], measure: Measure) -> Answer:
         """The costs of units that no work bears on, all at once, so that one crew needs one chain."""
-        gate = Gate(
-            name=_ALL, kind=GateKind.OR, inputs=tuple(unit.name for unit in units), span=units[0].span
-        )
+        names = tuple(unit.name for unit in units)
+        gate = Gate(name=_ALL, kind=GateKind.OR, inputs=names, span=units[0].span)
         model = replace(self._bare, nodes=self._bare.nodes | {_ALL: gate})
         return self._solver(model).answer(replace(measure, subject=_ALL))
 

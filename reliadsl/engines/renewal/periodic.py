@@ -163,9 +163,8 @@ class RenewedLife(Solution):
         periods = self._renewals * math.exp(-self._work_hazard) if self._loss else 0.0
         found = {cause: float(first + periods * later) for cause, (first, later) in causes.items()}
         if self._work_hazard:
-            found[self._blamed] = found.get(self._blamed, 0.0) - self._renewals * math.expm1(
-                -self._work_hazard
-            )
+            caused = -self._renewals * math.expm1(-self._work_hazard)
+            found[self._blamed] = found.get(self._blamed, 0.0) + caused
         return found
 
     def _bare_cumulative(self, ages: Array) -> Array:
@@ -314,9 +313,8 @@ class RenewedUnit(RenewedStates):
     @property
     def _unsuccessful_cost(self) -> float:
         modes = self._unit.component.modes
-        return (
-            self._unsuccessful * repair_cost(modes[0]) if self._unsuccessful and not modes[0].hidden else 0.0
-        )
+        starts_repair = self._unsuccessful and not modes[0].hidden
+        return self._unsuccessful * repair_cost(modes[0]) if starts_repair else 0.0
 
     def _repairs(self, ages: Array) -> Array:
         """Their cost up to each age. A repair starts as its mode fails, unless that is hidden."""

@@ -149,9 +149,8 @@ class _Walk:
     def _exponential(self, busy: Busy) -> MatrixExponential:
         if busy not in self._exponentials:
             self._rates[busy] = self.chain.rates(busy)
-            self._exponentials[busy] = MatrixExponential(
-                self._rates[busy], self.chain.size, 2 * len(self.chain.units)
-            )
+            depth = 2 * len(self.chain.units)
+            self._exponentials[busy] = MatrixExponential(self._rates[busy], self.chain.size, depth)
         return self._exponentials[busy]
 
     def _jump(self, step: Step) -> Array:
@@ -266,9 +265,8 @@ class Phased(Solution):
         for work in (work for unit in maintained(self._part) for work in unit.work if work.duration):
             if self._subject not in [unit.name for unit in self._walk.chain.units]:
                 raise NotExact(f"the downtime of `{work.name}` may hide a failure of {self.title}", work.span)
-        if any(gate.negates for gate in gates_of(self._part)) or any(
-            isinstance(node, InState | Constant) for node in self._part.nodes.values()
-        ):
+        others = any(isinstance(node, InState | Constant) for node in self._part.nodes.values())
+        if others or any(gate.negates for gate in gates_of(self._part)):
             raise NotExact(f"maintenance or a repair may itself make {self.title} true", self.span)
 
 

@@ -77,16 +77,12 @@ class Regeneration:
         for work in unit.work:
             if is_by_age(work):
                 raise Unanswered(f"the times of `{work.name}` depend on `{unit.name}`", work.span)
-            if (
-                success_of(work) < 1
-                and unit.component.modes[0].effective_repair
-                and not repaired_at_once(unit)
-            ):
+            may_fail = success_of(work) < 1
+            if may_fail and unit.component.modes[0].effective_repair and not repaired_at_once(unit):
                 raise NotExact(f"`{work.name}` may leave `{unit.name}` under repair", work.span)
         calendar = self._calendar({unit.name: list(unit.work)}, {unit.name})
-        return RenewedUnit(
-            self._solve_bare(without_work(self._part), unit.name), calendar, unit, unit.work[0]
-        )
+        bare = self._solve_bare(without_work(self._part), unit.name)
+        return RenewedUnit(bare, calendar, unit, unit.work[0])
 
     def _bare_life(self, bare: Model) -> Curves:
         unit = bare.nodes[self._subject]
@@ -156,9 +152,8 @@ class Regeneration:
         for mutex in self._part.mutexes:
             raise NotExact(f"under a `mutex`, `{work.name}` may release a failure", mutex.span)
         static = all(map(is_static, self._gates))
-        if not (self._is_coherent or (self._single and static)) or (
-            self._part.triggers and "true" in self._part.nodes
-        ):
+        may_trigger = self._part.triggers and "true" in self._part.nodes
+        if may_trigger or not (self._is_coherent or (self._single and static)):
             raise NotExact(f"`{work.name}` may itself make a gate true, or leave one true", work.span)
         for gate in self._gates:
             if gate.kind == GateKind.SPARE and (self._returns(gate, work) or self._has_like_spares(gate)):

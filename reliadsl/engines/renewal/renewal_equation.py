@@ -146,9 +146,7 @@ class RenewalEquation(Solution):
             joint = last and last.time == step.time and last.takes_no_time and step.takes_no_time
             stages.append(self._take(stages[-1] if joint else self._run(stages[-1], step.time), step))
             if (count := count + len(stages[-1].ages)) > MAX_TOTAL_AGES:
-                raise NotExact(
-                    f"{self.title} can have too many different ages by {step.time:.6g} h", self.span
-                )
+                raise NotExact(f"{self.title} has too many possible ages by {step.time:.6g} h", self.span)
         self._end, self._seen, self._stages = end, dates.seen_after(steps), stages
 
     def _run(self, stage: Stage, time: float) -> Stage:

@@ -66,18 +66,11 @@ class MaintainedRoute(ModuleSolver):
             return curve(np.zeros(1))
         start, period = dates.cycle(units)
         rule = plain(lambda times: np.array(curve(times)))
-        totals = self._integral(rule, 2, np.array([period]), "the long-run availability", units, start)
+        totals = self._integral(rule, 2, np.array([period]), "the long-run availability", units, start, 0.0)
         return Probability(*np.minimum(totals / period, 1.0))
 
     def _integral(
-        self,
-        rule: Rule,
-        curves: int,
-        ends: Array,
-        what: str,
-        units: list[Unit],
-        start: float,
-        floor: float = 0.0,
+        self, rule: Rule, curves: int, ends: Array, what: str, units: list[Unit], start: float, floor: float
     ) -> Array:
         def inside(panels: Panels) -> tuple[Array, Array]:
             """A sample at the very edge of a panel would count as at the date, on either side of it."""
@@ -107,7 +100,7 @@ class _GateStates(StateCombination):
                 raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
             return constant(source.steady_state(), times)
 
-        return self._combined(self._probabilities(settled, len(times)))
+        return self._combined(self._chances(settled, len(times)))
 
     def steady_state(self) -> Probability:
         return self._cycle_mean(self.settled_state)

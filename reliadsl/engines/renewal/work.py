@@ -81,9 +81,9 @@ def is_by_age(work: Work) -> bool:
 
 def renews(work: Work, unit: Unit) -> bool:
     """Whether it is a policy that leaves the unit as new, if it succeeds."""
-    return (
-        isinstance(work, Policy) and not work.when and (work.restore.rule == "perfect" or is_memoryless(unit))
-    )
+    if not isinstance(work, Policy) or work.when:
+        return False
+    return work.restore.rule == "perfect" or is_memoryless(unit)
 
 
 def success_of(work: Work) -> float:
