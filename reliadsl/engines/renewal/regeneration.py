@@ -147,7 +147,7 @@ class Regeneration:
             all(isinstance(node, Unit) or is_static(node) for node in nodes)
             and not any(gate.negates for gate in self._gates)
         ):
-            reason = f"the `duration` of `{work.name}` is exact only under `and`, `or` and `atleast`"
+            reason = f"the downtime of `{work.name}` is exact only under `and`, `or` and `atleast`"
             raise NotExact(reason, work.span)
         for mutex in self._part.mutexes:
             raise NotExact(f"under a `mutex`, `{work.name}` may release a failure", mutex.span)
