@@ -146,9 +146,10 @@ def _way_to_split(title: str, records: list[str]) -> tuple[list[str], _Splitter,
         width = len(split(title))
         if width > 1 and all(split(title)) and _is_sound([split(text) for text in records], width):
             return split(title), split, None
-    if widths == {len(names) + 1} and len({tokens(text)[0] for text in records}) == len(records):
-        numbered = all(tokens(text)[0].isdigit() and looks_like_value(tokens(text)[1]) for text in records)
-        if numbered and _are_row_numbers(records):  # as R writes a table
+    if widths == {len(names) + 1}:
+        rows = list(map(tokens, records))
+        numbered = all(row[0] == str(n) and looks_like_value(row[1]) for n, row in enumerate(rows, 1))
+        if numbered:  # as R writes a table
             return ["row", *names], tokens, None
     grouped = _grouped(title, max(widths)) if max(widths) < len(names) else names
     is_padded = any("  " in text for text in (title, *records))
@@ -169,10 +170,6 @@ def _way_to_split(title: str, records: list[str]) -> tuple[list[str], _Splitter,
     is_plain = len(names) == 2 and not any(len(last) > 1 and looks_like_value(last) for last in lasts)
     doubt = "some rows have too few cells, and the last are taken to be empty"
     return names, ragged, doubt if min(widths) < len(names) and not is_plain else None
-
-
-def _are_row_numbers(records: list[str]) -> bool:
-    return [tokens(text)[0] for text in records] == [str(number + 1) for number in range(len(records))]
 
 
 def _at_wide_gaps(text: str) -> list[str]:

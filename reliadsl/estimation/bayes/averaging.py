@@ -6,7 +6,7 @@ from graphlib import TopologicalSorter
 
 from reliadsl.engines.dispatch import Engines
 from reliadsl.engines.simulation.precision import relative_half_width
-from reliadsl.estimation.bayes.ensemble import Accuracy, Batch, Ensemble, Readings
+from reliadsl.estimation.bayes.ensemble import Accuracy, Batch, DrawReader, Ensemble, Readings
 from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.estimation.bayes.summaries import Curvature, Summary
 from reliadsl.options import Options
@@ -208,6 +208,6 @@ def average(
 
     companions = [*reader.companions(), *map(reader.under, formulas)]
     credible = any(query.credible for query in queries.values())
-    ensemble = Ensemble(draws, measures, companions, options, credible)
+    ensemble = Ensemble(DrawReader(draws, measures, companions, options), options, credible)
     found = ensemble.take(batch) if batch else ensemble.run(lambda each: figures(each).accuracy(formulas))
     return figures(found)

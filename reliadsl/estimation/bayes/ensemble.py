@@ -95,17 +95,13 @@ class Batch:
     most_steps: int | None = None  # of one draw, which gets fewer histories if they prove long
 
 
-class _Reader:
+class DrawReader:
     """Evaluates the measures at one draw. It may be sent to a worker."""
 
     def __init__(
-        self,
-        draws: Draws,
-        measures: Mapping[Measure, Span],
-        companions: list[set[Measure]],
-        options: Options,
+        self, draws: Draws, measures: Mapping[Measure, Span], companions: list[set[Measure]], options: Options
     ) -> None:
-        self._draws, self._measures, self._companions = draws, measures, companions
+        self.draws, self.measures, self._companions = draws, measures, companions
         self._options = replace(options, progress=None)
         # What has no exact answer in the nominal model is not tried again at every draw.
         exact, self._obstacles = Engines(draws.nominal).solve(measures, options.method)
@@ -117,14 +113,14 @@ class _Reader:
 
     def __call__(self, task: tuple[Draw, int, int, int | None]) -> Readings:
         draw, runs, seed, most_steps = task
-        with self._draws.error_context(draw):
-            model = self._draws.model(draw)
+        with self.draws.error_context(draw):
+            model = self.draws.model(draw)
             readings = self._read(self._policies.imposed(model), runs, seed, most_steps)
             return self._policies.completed(model, readings)
 
     def _read(self, model: Model, runs: int, seed: int, most_steps: int | None) -> Readings:
         engines = Engines(model)
-        wanted = {m: span for m, span in self._measures.items() if m not in self._policies.asked}
+        wanted = {m: span for m, span in self.measures.items() if m not in self._policies.asked}
         solvable = {self._ranked.get(m, m): span for m, span in wanted.items() if m in self.solvable}
         readings, obstacles = engines.solve(solvable, self._options.method)
         readings |= {measure: readings.pop(asked) for measure, asked in self._ranked.items()}
@@ -136,19 +132,14 @@ class _Reader:
 
 
 class Ensemble:
-    def __init__(
-        self,
-        draws: Draws,
-        measures: Mapping[Measure, Span],
-        companions: list[set[Measure]],
-        options: Options,
-        credible: bool,
-    ) -> None:
-        self._draws, self._measures, self._options = draws, measures, options
+    """Runs a reader on batches of draws. `credible` says whether any query needs their quantiles."""
+
+    def __init__(self, reader: DrawReader, options: Options, credible: bool) -> None:
+        self._reader, self._draws, self._measures = reader, reader.draws, reader.measures
+        self._options = options
         self._least = LEAST_CREDIBLE_DRAWS if credible else LEAST_DRAWS
         self._batches = self._done = 0
         self.warnings: tuple[str, ...] = ()
-        self._reader = _Reader(draws, measures, companions, options)
 
     def run(self, judge: Callable[[list[Readings]], Accuracy]) -> list[Readings]:
         options = self._options

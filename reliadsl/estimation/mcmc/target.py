@@ -122,9 +122,8 @@ class Target:
             walker.run(still, 0)
             if walker.log_posterior == inf:
                 message = "a failure falls where the law's density is infinite, so there is no posterior"
-                raise refusal(
-                    fit.span, message, "move `shift` below the first failure, or give it an interval"
-                )
+                help = "move `shift` below the first failure, or give it an interval"
+                raise refusal(fit.span, message, help)
             if walker.log_posterior > best[0]:
                 best = (walker.log_posterior, walker.x, times)
         if best[0] == -inf:
