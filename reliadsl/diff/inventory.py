@@ -195,7 +195,7 @@ class Inventory:
         if cause := self._causes.get(unit.name):
             # Its law is the members' own, times beta.
             members = {"members": self._dependents(cause, level)}
-            more = self._describer.group(cause, members, cause=SKIP, dependents=SKIP, probability=SKIP)
+            more = self._describer.group(cause, members, cause=SKIP, dependents=SKIP, chance=SKIP)
             return self._declared("common_cause", unit.name, unit, more.parts, **skipped)
         component = unit.component
         causes = [self._groups.get((unit.name, mode.name)) for mode in component.modes]
