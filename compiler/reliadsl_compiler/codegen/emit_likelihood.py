@@ -58,29 +58,29 @@ _SUM = """\
     return total
 """
 
-_SUM_OVER_COINS = """\
-    # The forward recursion: each age that the unseen coins may have left, and the log of its chance.
-    ages, chances = np.empty(len(rows) + 1), np.empty(len(rows) + 1)
+_SUM_OVER_AGES = """\
+    # The forward recursion: each age that the unobserved repairs may have left, and its log probability.
+    ages, log_weights = np.empty(len(rows) + 1), np.empty(len(rows) + 1)
     total, size = 0.0, 0
     for i in range(len(rows)):
         if i == 0 or rows[i, {fresh}]:
-            ages[0], chances[0], size = 0.0, 0.0, 1
+            ages[0], log_weights[0], size = 0.0, 0.0, 1
         most = -inf
         for j in range(size):
-            chance = chances[j] + log_run(ages[j], rows[i, {low}], rows[i, {high}], {names})
-            chances[j] = chance if chance > -inf else -inf
-            most = max(most, chances[j])
+            log_weight = log_weights[j] + log_run(ages[j], rows[i, {low}], rows[i, {high}], {names})
+            log_weights[j] = log_weight if log_weight > -inf else -inf
+            most = max(most, log_weights[j])
         if not abs(most) < inf:
             return most
         share = 0.0
         for j in range(size):
-            share += exp(chances[j] - most)
+            share += exp(log_weights[j] - most)
         term = most + log(share)
         total += rows[i, {count}] * term
         for j in range(size):
             ages[j] = ageing.{rule}(ages[j], rows[i, {low}], restore, 1.0)
-            chances[j] += log1p(-restore) - term
-        ages[size], chances[size] = 0.0, log(restore)
+            log_weights[j] += log1p(-restore) - term
+        ages[size], log_weights[size] = 0.0, log(restore)
         size += 1
     return total
 """
@@ -100,11 +100,11 @@ def likelihood_source(law: str, rule: str, by_mean: bool = False) -> str:
     """A module that defines `log_likelihood` for compiled code to call. `by_mean` is for a memoryless law."""
     family = LAWS[law]
     names = [f"law_{parameter.name}" for parameter in family.parameters]  # apart from the template's names
-    numbers = [f"numbers[{place}]" for place in range(len(names) + 1)]
+    numbers = [f"numbers[{index}]" for index in range(len(names) + 1)]
     if by_mean:
         numbers[0] = "1.0 / numbers[0]"
     restore = ", restore" if RESTORE_RULES[rule] else ""
-    return (_RUN + (_SUM_OVER_COINS if rule in RANDOM_RULES else _SUM)).format(
+    return (_RUN + (_SUM_OVER_AGES if rule in RANDOM_RULES else _SUM)).format(
         law=law,
         rule=rule,
         names=", ".join(names),

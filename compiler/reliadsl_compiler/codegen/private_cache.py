@@ -21,7 +21,7 @@ from reliadsl_compiler.cache_files import read_entry, write_entry
 
 class _KernelCache(caching.NullCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], lightly: bool) -> None:
-        self._place = (function.__module__, function.__qualname__, function.__code__.co_firstlineno)
+        self._location = (function.__module__, function.__qualname__, function.__code__.co_firstlineno)
         self._lightly = lightly
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -33,7 +33,7 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
 
     def save_overload(self, signature: Any, result: Any) -> None:
         if result.library.has_dynamic_globals:
-            raise TypeError(f"`{self._place[1]}` holds an address of this process, so it cannot be cached")
+            raise TypeError(f"`{self._location[1]}` holds an address of this process, so it cannot be cached")
         write_entry(self._key(signature, result.codegen), serialize.dumps(result._reduce()))
 
     def _key(self, signature: Any, codegen: Any) -> str:
@@ -41,7 +41,7 @@ class _KernelCache(caching.NullCache):  # type: ignore[misc]
         machine = codegen.magic_tuple(), config.USING_SVML, config.BOUNDSCHECK
         python = sys.implementation.cache_tag, getattr(sys, "abiflags", "")
         versions = numba.__version__, llvmlite.__version__, np.__version__
-        return repr((self._place, str(signature), machine, python, versions))
+        return repr((self._location, str(signature), machine, python, versions))
 
 
 @contextmanager

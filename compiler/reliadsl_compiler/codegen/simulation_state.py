@@ -1,4 +1,4 @@
-"""A plan joined to its compiled code: one thread's copy of the tables, and the call that runs histories."""
+"""The simulation state: one thread's copy of a plan's tables, joined to the compiled event loop."""
 
 from dataclasses import dataclass
 from itertools import accumulate
@@ -45,7 +45,7 @@ class Code(NamedTuple):
 
 
 def load_code(plan: Plan) -> Code:
-    """It is compiled if need be."""
+    """Load the plan's kernels from the cache, compiling those that are missing."""
     engine = cache.load_lightly(emit.engine_source(plan.features)).simulate
     forms = {form: cache.load_lightly(emit.form_source(form)).form.address for form in set(plan.forms)}
     if not plan.splits:
@@ -84,7 +84,7 @@ class SimulationState:
         code.engine.ctypes(self._record.ctypes.data, records.PREPARE, 0)
 
     def run(self, substreams: NDArray[np.uint64], abandoned: frozenset[str] = frozenset()) -> Batch:
-        """One history for each row of substreams. The first failures of `abandoned` nodes are not waited for."""
+        """Run one history for each row of substreams. None waits for an `abandoned` node's first failure."""
         plan, record = self._plan, self._record[0]
         substreams = np.ascontiguousarray(substreams, dtype=np.uint64)
         assert substreams.shape[1] == 1 + len(plan.conditioned)
@@ -102,7 +102,7 @@ class SimulationState:
         return self._tables[name]
 
     def _lay_out(self, copies: int) -> None:
-        """One block holds the world's record, the changing tables, and room for copies of their state."""
+        """One block holds the state's record, the changing tables, and room for copies of both."""
         given = self._plan.tables
         sizes = [records.SIM_STATE.itemsize, *(given[name].nbytes for name in records.CHANGING)]
         ends = list(accumulate(-(-size // records.LINE) * records.LINE for size in sizes))
@@ -122,7 +122,7 @@ class SimulationState:
         self._record[f"n_{name}"] = table.size
 
     def _point_at_steps(self) -> None:
-        """In each clock with a spliced law, the number of its steps gives way to their address."""
+        """In each clock with a spliced law, replace the number of its steps by their address."""
         addresses = np.array([np.frombuffer(steps).ctypes.data for steps in self._plan.steps], np.uint64)
         for field in ("life", "repair", "standby"):
             slots = self._tables["clocks"][field][:, len(FAMILIES[SPLICED].parameters)]

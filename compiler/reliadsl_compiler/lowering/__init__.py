@@ -1,1 +1,1 @@
-"""From the model graph to the tables that the simulator reads."""
+"""Lowering: from the model graph to the tables that the simulator reads. Start at `plan`."""

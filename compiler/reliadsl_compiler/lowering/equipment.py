@@ -1,4 +1,4 @@
-"""Units to rows of units, places, clocks and branches."""
+"""Lowering units to rows of units, states, clocks and branches."""
 
 from itertools import accumulate
 from math import inf
@@ -72,7 +72,7 @@ class Equipment:
         )
 
     def billing(self, unit: Unit, work: Mode | Transition | Policy | Inspection) -> Row:
-        """The fields of a clock that say who does its work and who pays."""
+        """The fields of a clock that name its crew, its cost and its account."""
         crew = self.crews[work.crew.name] if work.crew else -1
         account = self.accounts.setdefault((unit.name, kind_of_work(work)), len(self.accounts))
         return {

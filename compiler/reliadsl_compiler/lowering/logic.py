@@ -1,4 +1,4 @@
-"""Gates, triggers and restrictions to rows."""
+"""Lowering gates and the rules of `seq` and `mutex` to rows."""
 
 from collections import defaultdict
 
@@ -17,7 +17,7 @@ _KINDS = {
 
 
 def inhibition_groups(structure: Structure) -> list[list[str]]:
-    """Sets of nodes, each with all that decides which of its units' clocks stand still."""
+    """Sets of nodes, each with all the nodes that decide which of its units' clocks are inhibited."""
     if not structure.restrictions:
         return []
     import networkx as nx  # slow to load
@@ -65,7 +65,7 @@ def add_nodes(
             observer=observers.get(name, -1),
             can_wait=name in structure.waits_with,
             waiting=name in structure.waits_with,
-            dirty=row["kind"] != records.LEAF,  # every gate is judged at the start, so none need queue
+            dirty=row["kind"] != records.LEAF,  # every gate is evaluated at the start in any case
             guards=name in guards,
             **row,
             **tables.links("parents", parents[name]),
@@ -75,7 +75,7 @@ def add_nodes(
         )
     tables.reserve("dirty", len(numbers))
     tables.reserve("stale", len(numbers))
-    # In a trial a node flips once, is told of each input's flip, and as a spare gate swaps one input.
+    # In a trial a node flips once, counts each input's flip, and as a spare gate swaps one input.
     tables.reserve("journal", sum(3 + len(parents[name]) for name in guards))
 
 

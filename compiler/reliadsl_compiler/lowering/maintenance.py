@@ -1,4 +1,4 @@
-"""Crews, policies and inspections to rows."""
+"""Lowering crews, policies and inspections to rows."""
 
 from collections import defaultdict
 

@@ -65,17 +65,17 @@ def lower(
         statistic._replace(time=statistic.since, since=-inf) for statistic in wanted if statistic.since > -inf
     }
     observed = sorted({statistic.subject for statistic in wanted})
-    part = model.structure.part(observed)
-    SUPPORTS.check(part)
-    structure = part.structure
+    cone = model.structure.part(observed)
+    SUPPORTS.check(cone)
+    structure = cone.structure
     tables = Tables()
     nodes = {name: number for number, name in enumerate(structure.order)}
     conditioned, substreams = _substream_columns(structure) if condition else ([], {})
     groups = inhibition_groups(structure)
     group_of = {name: number for number, group in enumerate(groups) for name in group}
     equipment = Equipment(tables, nodes, max(statistic.time for statistic in wanted))
-    units = sorted(part.units, key=lambda u: name_order(u.name))
-    features = features_of(part, costs=any(statistic.kind == records.COST for statistic in wanted))
+    units = sorted(cone.units, key=lambda u: name_order(u.name))
+    features = features_of(cone, costs=any(statistic.kind == records.COST for statistic in wanted))
     add_crews(tables, units, equipment)
     for unit in units:
         name = unit.name
@@ -90,11 +90,11 @@ def lower(
     for members in groups:
         inhibited = (equipment.numbers[name] for name in members if name in structure.held_by)
         tables.add("groups", **tables.links("units", inhibited))
-    _add_triggers(tables, part, equipment, seed, substreams)
+    _add_triggers(tables, cone, equipment, seed, substreams)
     add_jobs(tables, structure, units, equipment, observed)
     observers = {name: number for number, name in enumerate(observed)}
     add_nodes(tables, structure, equipment.numbers, observers, set(group_of))
-    rows = _add_statistics(tables, part, wanted, observers, nodes, equipment)
+    rows = _add_statistics(tables, cone, wanted, observers, nodes, equipment)
     owners = sum(map(tables.size, ("units", "triggers", "crews", "jobs")))
     tables.reserve("queue", 2 << max(owners - 1, 0).bit_length())
     tables.reserve("batch", tables.size("clocks") if features else 0)

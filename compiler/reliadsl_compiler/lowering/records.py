@@ -23,10 +23,10 @@ def _record(
     return np.dtype(fields, align=True)
 
 
-# A unit is always in one place: a declared state, a failed mode, or the planned work of `job`. `underlying` is
-# where it would be without that work. `jobs` and `marked` are ranges of links. `end_kind` is the kind of
-# step that ends its repair. The last four fields are set only within a joint step, where the gates still
-# have the unit in the place `shown`.
+# A unit is always in one state, whose row of `states` is `state_index`: a declared state, a failed mode, or
+# the planned work of `job`. `underlying` is the state that it would be in without that work. `jobs` and
+# `marked` are ranges of links. `end_kind` is the kind of step that ends its repair. The last four flags are
+# set only within a joint step, where the gates still see the unit in the state `shown`.
 UNIT = _record(
     whole="""
         node state_index
@@ -44,10 +44,11 @@ UNIT = _record(
 )
 STATE = _record(whole="down node cause transitions transitions_end may_change", real="time")
 
-# A mode, a transition or a job's duration. `left` is its remaining life, `age` its virtual age, `run` the
-# operating time since that was set. `form` is the address of its generated function. Waiting for a crew,
-# it stands in a list between `before` and `after`. A first draw above `beyond` outlasts every statistic.
-# `stood_by` is `run` at its last draw from a standby law. The action `stretched` has dice for its draw.
+# A clock times a mode, a transition or a job. `left` is its remaining life, `age` its virtual age, and `run`
+# the operating time since that was set. `form` is the address of its generated function. While it waits for a
+# crew, it is in a list between `before` and `after`. A first draw above `beyond` outlasts every statistic.
+# `stood_by` is `run` at its last draw from a standby law. Splitting may force the draw for the action
+# `stretched` to be long.
 CLOCK = _record(
     whole="""
         state_index on_any_repair random_rule has_standby inhibited pending branches branches_end
@@ -64,9 +65,9 @@ BRANCH = _record(whole="state_index", real="up_to probability")
 # What a clock's function can be asked.
 # PREVIEW finds `next_age`, and the hazard `spent` by then, for a repair after a given run. RESUME uses them.
 LIFE, RESTORE, REPAIR, STANDBY, PREVIEW, RESUME = range(6)
-# And, for splitting, what the function of one of its laws can.
+# What splitting can ask the function of one of a clock's laws.
 HAZARD, INVERSE = range(2)
-# How far splitting has dealt with a clock's draw: with its chance of firing at once, or with all of it.
+# How much of a clock's draw splitting has dealt with: none, the probability of firing at once, or all.
 UNSEEN, EXAMINED, WEIGHED = range(3)
 
 # Nodes come after their inputs. `count` is the true inputs, and `stamp` orders their becoming true.
@@ -93,7 +94,7 @@ TRIGGER = _record(
 )
 DEPENDENT = _record(whole="unit clock")
 RULE = _record(whole="node truth")  # the owner may become true only while this node has this truth
-GROUP = _record(whole="units units_end")  # links to the units whose holds depend on each other
+GROUP = _record(whole="units units_end")  # links to the units whose inhibitions depend on each other
 UNDO = _record(whole="node truth count using users", long="stamp")
 
 # One policy or inspection on one unit. `probability` is its success or coverage, `left` the age still to go.
@@ -122,8 +123,9 @@ STATISTIC = _record(whole="kind observer unit key minus accounts accounts_end co
 FAILED, FAILED_IN_SERVICE, EXPOSURE, FIRST_CAUSE = range(4)
 TRUE, TRUE_TIME, FAILURES, CAUSED, COST, IN_STATE, STATE_TIME = range(4, 11)
 
-# The trails of a tree without repair. A stage is the state after some order of failures, which took `steps`.
-# With a `cause`, the subject has failed. `successors` has the next stage for each stage and unit, or 0.
+# The memoised transitions of a tree without repair. A stage is the state after some order of failures, which
+# took `steps`, and its shifts are the units that the last one changed. With a `cause`, the subject has
+# failed. `successors` has the next stage for each stage and unit, or 0.
 STAGE = _record(whole="steps cause shifts shifts_end")
 SHIFT = _record(whole="unit down", real="speed")
 MEMO_LIFE = _record(real="left since due speed", bits="stream key")
@@ -142,15 +144,15 @@ BOOST = _record(
 )
 LEAD = _record(
     whole="variable", real="probability stay"
-)  # that a clock's firing goes on to change a variable
-# An input of the decision diagram that guides splitting. It is a node's truth, or with a `gate` whether some
-# other gate uses that node, or without a node a coin. `base` is its chance whatever the clocks do.
+)  # a clock's firing may go on to change this variable
+# A variable of the importance function's BDD. It is a node's truth, or with a `gate` whether some other gate
+# uses that node, or without a node an independent event. `base` is its probability whatever the clocks do.
 VARIABLE = _record(whole="node unit gate at_rest", real="stay base probability rate slope growth")
 DECISION = _record(whole="condition low high")
 VERTEX = _record(real="true false slope")  # false, true, the variables, and then the decisions
-# For each place: how far it is from the initial one, and the failure paths whose first move leads there.
+# For each state: how far it is from the initial one, and the failure paths whose first move leads there.
 RANK = _record(whole="rank paths paths_end")
-# For each place: whether it is on the unit's route from its initial state, and how it was last entered.
+# For each state: whether it is on the unit's route from its initial state, and how it was last entered.
 ARRIVAL = _record(whole="on_route ever previous means")
 BY_TRIGGER, BY_WORK = -1, -2  # the means of a move, other than a clock
 # A failure path tallies the `amount` that it has added to the outputs, and the `squares` of each history's
@@ -166,15 +168,16 @@ MARK = _record(whole="state_index rank waiting floor floor_waiting lingers", lon
 # A failure that was boosted by `factor`, or 0 if the row is free. `scale` sets the boosts that follow it.
 EPISODE = _record(whole="is_birth", real="factor start stay window scale review_at")
 OUTCOME = _record(whole="unit", real="forced probability odds factor")
-# The particle being run. It has reached `time`, and is about to go on to `until`.
+# The history or clone being run. It has reached `time`, and is about to go on to `until`. Its next clone is
+# born once the expected number of clones has grown by `next_birth`.
 PARTICLE = _record(
     whole="statistic top phase boosted cursor outcomes settled level",
     long="history",
     real="time until weight next_birth floor failures",
     bits="stream key",
 )
-# `clones` is the clones that an episode aims at. A clone may be worth no less than `slack` of the answer.
-# A `pilot` run follows one failure path, by its weight windows alone.
+# `clones` is the number that an episode aims at. A clone may be worth no less than `slack` of the answer. A
+# `pilot` run follows one failure path, by its weight windows alone.
 TUNING = _record(
     whole="goal root first_only has_atoms has_rare_outcomes regenerates pilot",
     long="engine step_limit",
@@ -183,8 +186,8 @@ TUNING = _record(
 # What is being made likelier: failures, time spent true, or being true at a statistic.
 FLUX, DURATION, INSTANT = range(3)
 MAX_EPISODES = 48
-MAX_OUTCOMES = 6  # in one step; any more are left to nature
-RARE = 0.5  # an outcome no likelier than this may be replayed
+MAX_OUTCOMES = 6  # in one step; any more are never forced
+RARE = 0.5  # an outcome no likelier than this may be forced
 
 LINK = _record(whole="to")
 NUMBER = _record(real="value")
@@ -243,14 +246,14 @@ TABLES = CHANGING | {
     "stop": BITS,
 }
 
-# For each table, its address and its number of rows. A history's state is the `block_size` bytes from
-# `state`: the passing fields, and then the changing tables.
-_LASTING = _record(
+# The simulation state has the address and the number of rows of each table. What belongs to one history is
+# the `block_size` bytes from `block`: the fields of `_PER_HISTORY`, and then the changing tables.
+_PER_RUN = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
     + " block block_size step_limit instant_limit work status culprit used depth single_unit"
     + " stage next_unit stages_used shifts_used misses joint_steps"
 )
-_PASSING = _record(
+_PER_HISTORY = _record(
     real="now worked_at",
     long="""
         stamp stamps instant cause building starting trial planning joint
@@ -258,10 +261,10 @@ _PASSING = _record(
     """,
 )
 LINE = 64  # bytes; copies are quickest between whole cache lines
-STATE_OFFSET = -(-_LASTING.itemsize // LINE) * LINE
-_GAP = [(f"gap_{offset}", "i8") for offset in range(_LASTING.itemsize, STATE_OFFSET, 8)]
-SIM_STATE = np.dtype([*_LASTING.descr, *_GAP, *_PASSING.descr], align=True)
-# What the engine can be asked.
+STATE_OFFSET = -(-_PER_RUN.itemsize // LINE) * LINE
+_GAP = [(f"gap_{offset}", "i8") for offset in range(_PER_RUN.itemsize, STATE_OFFSET, 8)]
+SIM_STATE = np.dtype([*_PER_RUN.descr, *_GAP, *_PER_HISTORY.descr], align=True)
+# What the event loop can be asked.
 PREPARE, RUN, START, END_START, STEP, FORCE = range(6)
 FINISHED, STOPPED, LOOP, TOO_LONG = range(4)
 

@@ -8,8 +8,8 @@ from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering.forms import form_of, has_atoms
 from reliadsl_compiler.lowering.tables import Tables
 
-_MOST_UNITS = 200  # each failure on a trail looks at all of them
-_SUCCESSORS = 1 << 19  # a few megabytes of trails
+_MOST_UNITS = 200  # each memoised transition scans all of them
+_SUCCESSORS = 1 << 19  # rows, which take a few megabytes
 SINGLE_UNIT = Supports("the loop for one unit", MODES, named("State.down"))
 MEMOISED = Supports(
     "memoising transitions",
@@ -19,7 +19,7 @@ MEMOISED = Supports(
 
 
 def is_single_unit(structure: Structure, features: Collection[str]) -> bool:
-    """One unit with failure modes and no more, which tosses no coins."""
+    """Whether the model is one unit with failure modes and no more, and has no random restore rule."""
     if features or len(structure.model.nodes) != 1 or not structure.model.units:
         return False
     component = structure.model.units[0].component
@@ -28,7 +28,7 @@ def is_single_unit(structure: Structure, features: Collection[str]) -> bool:
 
 
 def reserve_memoised(tables: Tables, structure: Structure, features: Iterable[str]) -> None:
-    """If the order of the failures decides all else."""
+    """Make room for memoised transitions, if the order of the failures determines the rest of the state."""
     model = structure.model
     if tuple(features) != ("dynamics",) or not 0 < len(model.units) <= _MOST_UNITS:
         return
@@ -41,7 +41,7 @@ def reserve_memoised(tables: Tables, structure: Structure, features: Iterable[st
 
 
 def _fails_once(unit: Unit) -> bool:
-    """In one way, for good, and at a time that no other clock is likely to share."""
+    """Whether it has one mode, with a life that is unlikely to end at the same time as another."""
     component = unit.component
     if len(component.modes) != 1 or component.states[0].down:
         return False

@@ -1,4 +1,4 @@
-"""The simulator, as functions that numba compiles.
+"""The discrete-event Monte Carlo simulator, as functions that numba compiles. Start at `event_loop`.
 
-Nothing here knows a model. It reads the tables that `records` lays out, through one world record, `sim`.
+Nothing here knows a model. It reads the tables of `lowering.records` through the simulation state, `sim`.
 """

@@ -50,7 +50,7 @@ def schedule_jobs(sim: SimState, unit: Row) -> None:
 
 @jit
 def note_renewal(sim: SimState, unit: Row) -> None:
-    """If the unit is as new, every service age starts again."""
+    """If the unit is as good as new, restart the ages of its `at age` policies."""
     if unit.declared_state != unit.states:
         return
     for index in range(unit.modes, unit.modes_end):
@@ -149,7 +149,7 @@ def _wait(sim: SimState, clock: Row) -> float:
 
 @inline
 def soonest_mode(sim: SimState, unit: Row) -> tuple[float, int]:
-    """The wait for the first mode to fail, and its clock."""
+    """The time until the first mode fails, and that mode's clock."""
     soonest, chosen = inf, -1
     for index in rows(unit.modes, unit.modes_end):
         wait = _wait(sim, clock_at(sim, index))
@@ -183,5 +183,5 @@ def schedule(sim: SimState, number: int) -> None:
 
 @jit
 def reschedule(sim: SimState, number: int) -> None:
-    """`schedule`, compiled once for the callers that are not worth a copy."""
+    """`schedule` as a call, for the callers into which it is not worth inlining."""
     schedule(sim, number)

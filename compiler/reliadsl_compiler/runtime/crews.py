@@ -56,7 +56,7 @@ def ask_crew(sim: SimState, index: int) -> bool:
 
 @jit
 def dismiss_crew(sim: SimState, index: int) -> None:
-    """Leave the queue, or let the crew member go."""
+    """Take the clock out of its crew's queue, or release the member who serves it."""
     clock = clock_at(sim, index)
     if not clock.queued and not clock.serving:
         return
@@ -87,7 +87,7 @@ def serve_next(sim: SimState, number: int) -> None:
 
 @jit
 def stop_own_work(sim: SimState, unit: Row) -> None:
-    """Let go the crews of its repair and of its transitions."""
+    """Release the crews of the unit's repair and transitions."""
     if unit.failed >= 0:
         dismiss_crew(sim, unit.failed)
     state = state_at(sim, unit.declared_state)
@@ -97,7 +97,7 @@ def stop_own_work(sim: SimState, unit: Row) -> None:
 
 @jit
 def begin_own_work(sim: SimState, unit: Row, index: int) -> None:
-    """A repair or a transition has its crew, or needs none."""
+    """Start a repair or a transition that has its crew, or needs none."""
     clock = clock_at(sim, index)
     if index == unit.failed:
         unit.idle = 0
@@ -115,7 +115,7 @@ def call_repair(sim: SimState, unit: Row) -> None:
 
 @jit
 def call_own_work(sim: SimState, unit: Row) -> None:
-    """The unit has come to a place: ask for whatever work leads out of it."""
+    """The unit has entered a state, so ask for the crews of the repair or transitions that leave it."""
     if unit.failed >= 0:
         unit.idle = unit.undetected = 1
         if not clock_at(sim, unit.failed).hidden:

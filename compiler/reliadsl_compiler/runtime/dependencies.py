@@ -27,7 +27,7 @@ from reliadsl_compiler.runtime.state import (
 
 @jit
 def _review_input(sim: SimState, number: int) -> None:
-    """An input is awake while an awake gate uses it, and stays so while it is down."""
+    """An input is active (`awake`) while an active spare gate uses it, and stays so while it is down."""
     node = node_at(sim, number)
     awake = node.awake & node.truth
     for link in range(node.parents, node.parents_end):
@@ -49,7 +49,7 @@ def _toggle_member(sim: SimState, node: Row) -> None:
             mark_stale(sim, node.using)
         return
     unit = unit_at(sim, node.unit)
-    catch_up(sim, unit)  # at the speeds that have held until now
+    catch_up(sim, unit)  # at the speeds that have applied until now
     node.waiting ^= 1
     if not node.truth:
         node.stamp = sim.stamp
@@ -63,7 +63,7 @@ def _toggle_member(sim: SimState, node: Row) -> None:
 
 @only_with("dynamics")
 def wake(sim: SimState) -> None:
-    """From the top down, so that nothing wakes and waits again within one step."""
+    """Switch spares on and off, from the top down so that none is switched twice in one step."""
     while sim.stale_size:
         sim.stale_size -= 1
         number = -pop_stale(sim, sim.stale_size)
@@ -77,12 +77,13 @@ def wake(sim: SimState) -> None:
 
 @jit
 def _ties(sim: SimState, clock: Row) -> bool:
-    """Whether it would fire as one of the clocks of this instant."""
+    """Whether the clock is due at this instant, and so ties with the others that are."""
     return bool(sim.now + clock.left <= sim.now * SAME_INSTANT and not clock.pending and not clock.inhibited)
 
 
 @jit
 def _forbidden(sim: SimState, unit: Row, target: int, ties: bool) -> int:
+    """Whether moving the unit to the state `target` would break a rule. The move is tried and undone."""
     sim.trial = 1
     stamp, sim.stamp = sim.stamp, max(sim.instant, node_at(sim, unit.node).stamp) if ties else sim.stamps + 1
     propagate_move(sim, unit, state_at(sim, unit.state_index), state_at(sim, target))
@@ -110,7 +111,7 @@ def _forbidden(sim: SimState, unit: Row, target: int, ties: bool) -> int:
 
 @jit
 def _inhibit(sim: SimState, unit: Row, clock: Row, inhibited: int) -> bool:
-    """Whether it was tried as a tie and held. It is then pending, and as such it may be allowed."""
+    """Returns whether a clock due now was inhibited. It must be tried again as pending, which is no tie."""
     was_tie = bool(inhibited and _ties(sim, clock))
     if was_tie:
         clock.left = 0.0
@@ -123,7 +124,7 @@ def _inhibit(sim: SimState, unit: Row, clock: Row, inhibited: int) -> bool:
 
 @jit
 def _review_unit(sim: SimState, number: int) -> bool:
-    """Whether one of its clocks must be tried again."""
+    """Decide which of the unit's clocks are inhibited. Returns whether one must be tried again."""
     unit, again = unit_at(sim, number), False
     catch_up(sim, unit)
     state = state_at(sim, unit.state_index)

@@ -78,7 +78,7 @@ def _claim_mains(sim: SimState) -> None:
 
 @jit
 def prepare(sim: SimState) -> None:
-    """From the tables as lowering leaves them, make and keep the start of a history with no clock due."""
+    """Work out once what precedes the first draw, and keep a copy from which each history starts."""
     sim.building = sim.starting = 1
     _claim_mains(sim)
     start_maintenance(sim)
@@ -99,7 +99,7 @@ def prepare(sim: SimState) -> None:
 
 @inline
 def _draw_first_lives(sim: SimState, unit: Row, first: int, end: int) -> bool:
-    """The first draws of these clocks. Returns whether any may fire before the last statistic."""
+    """Draw this range of clocks. Returns whether any may fire before the last statistic."""
     soon = False
     for index in range(first, end):
         clock = clock_at(sim, index)
@@ -114,7 +114,7 @@ def _draw_first_lives(sim: SimState, unit: Row, first: int, end: int) -> bool:
 
 @jit
 def start(sim: SimState, substreams: int) -> None:
-    """`substreams` is where this history's row of them starts."""
+    """Start a history, whose row of substreams begins at the index `substreams`."""
     if sim.used or sim.steps:
         copy_bytes(sim.block, sim.block + sim.block_size, sim.block_size)
     sim.starting = 1
@@ -128,9 +128,8 @@ def start(sim: SimState, substreams: int) -> None:
             unit, mixed(substream_at(sim, substreams + unit.substream).value) if unit.substream else salt
         )
         state = state_at(sim, unit.state_index)
-        if _draw_first_lives(sim, unit, unit.modes, unit.modes_end) | _draw_first_lives(
-            sim, unit, state.transitions, state.transitions_end
-        ):
+        soon = _draw_first_lives(sim, unit, unit.modes, unit.modes_end)
+        if soon | _draw_first_lives(sim, unit, state.transitions, state.transitions_end):
             reschedule(sim, number)
             used += 1
     for number in range(sim.n_triggers):
@@ -145,7 +144,7 @@ def start(sim: SimState, substreams: int) -> None:
 
 @jit
 def end_start(sim: SimState) -> None:
-    """Time zero has settled: judge the observed nodes, and let repairs end."""
+    """After the events at time zero, count the observed nodes that are failed, and let repairs end."""
     sim.starting = 0
     for number in range(sim.n_observers):
         observer = observer_at(sim, number)
@@ -169,14 +168,14 @@ def _pull_trigger(sim: SimState, number: int) -> None:
         dependent = dependent_at(sim, index)
         unit, clock = unit_at(sim, dependent.unit), clock_at(sim, dependent.clock)
         if not state_at(sim, unit.state_index).down:
-            clock.pending = clock.pending or trigger.cause  # -1 leaves the blame with the dependent
+            clock.pending = clock.pending or trigger.cause  # with -1, the dependent is its own cause
             if not clock.inhibited:
                 unit.next = dependent.clock
                 fire(sim, dependent.unit)
                 sim.instant = sim.stamps  # what follows at this instant ties with it
 
 
-# A world with neither feature has no such step, and compiles none.
+# A model with neither feature has no such step, and compiles none.
 _end_maintained, _end_dynamic = only_with("maintenance")(end_together), only_with("dynamics")(end_together)
 
 
@@ -191,7 +190,7 @@ def step(sim: SimState) -> None:
         sim.stamps += 1
         sim.instant = sim.stamps
         sim.instant_steps = 0
-    sim.stamp = sim.instant  # what clocks bring about at one instant is a tie
+    sim.stamp = sim.instant  # clocks that fire at one instant are tied
     if owner >= first_crew(sim):
         start_together(sim, kind_of(head))
     elif owner >= sim.n_units:
@@ -222,7 +221,10 @@ def _out_of_order_for_good(sim: SimState, gate: Row) -> int:
 
 @jit
 def may_become_true(sim: SimState, target: int) -> bool:
-    """In three-valued logic, so a no is sure and a yes is not."""
+    """Reachability, without which a history that cannot fail would run for ever.
+
+    It uses three-valued logic, so a no is certain and a yes is not.
+    """
     for number in range(target + 1):
         node = node_at(sim, number)
         if node.kind == records.LEAF:
@@ -250,7 +252,7 @@ def may_become_true(sim: SimState, target: int) -> bool:
 
 @jit
 def _goes_on(sim: SimState, statistic: Row) -> bool:
-    """The checks that are too slow for every step."""
+    """Whether the history should go on. These checks are too slow to make at every step."""
     observer = observer_at(sim, statistic.observer)
     if stop_at(sim, 0).value:
         sim.status = records.STOPPED
@@ -297,7 +299,7 @@ def _advance(sim: SimState, statistic: Row) -> None:
 
 @inline
 def run_histories(sim: SimState, count: int) -> None:
-    """Fill `outputs`, a row for each statistic and a column for each history. `status` says if it finished."""
+    """Fill `outputs`, a row for each statistic and a column for each history, and set `status`."""
     width = sim.n_substreams // count
     for history in range(count):
         if replay_memoised(sim, history, count):

@@ -72,13 +72,13 @@ def is_due_by(sim: SimState, time: float) -> bool:
 
 @inline
 def _tied(due: float, other: float) -> bool:
-    """Ties are rare, so a processor predicts this. Which time is the sooner, it could not."""
+    """Whether two times are one instant. Ties are rare, so a branch on this is well predicted."""
     return abs(due - other) <= min(due, other) * _TIE
 
 
 @inline
 def enqueue(sim: SimState, owner: int, kind: int, due: float) -> None:
-    """Owners are numbered by name, so the rank orders one instant by kind and then by name."""
+    """Set the owner's next event. Events at one instant are ordered by kind, then by the owner's name."""
     row, rank = (sim.n_queue >> 1) + owner, kind << _OWNER_BITS | owner
     last = row if sim.building else 1
     while True:
@@ -114,7 +114,7 @@ def _heap(
         slot_at(sim, size).to = item
 
     def pop(sim: SimState, size: int) -> int:
-        """The least item. `size` is what remains."""
+        """Remove the least item. `size` is the number of items that remain."""
         least: int = slot_at(sim, 0).to
         last = slot_at(sim, size).to
         hole = 0

@@ -28,13 +28,13 @@ def linked(sim: SimState, link: int) -> Row:
 
 @inline
 def has_failed(sim: SimState, node: Row) -> bool:
-    """True, and not merely through planned downtime."""
+    """Whether the node is true, and not merely through planned downtime."""
     return bool(node.truth and not (is_maintained(sim) and node.exemption == records.PLANNED_ONLY))
 
 
 @only_with("dynamics")
 def remember(sim: SimState, number: int) -> None:
-    """Before a node changes in a trial step, so that the step can be taken back."""
+    """Record a node before a trial step changes it, so that the step can be undone."""
     if sim.trial:
         node, undo = node_at(sim, number), undo_at(sim, sim.journal_size)
         sim.journal_size += 1
@@ -48,7 +48,7 @@ def remember(sim: SimState, number: int) -> None:
 
 @jit
 def mark_stale(sim: SimState, number: int) -> None:
-    """Have `spares.wake` look at this node again."""
+    """Have `dependencies.wake` look at this node again."""
     node = node_at(sim, number)
     if not node.stale and not sim.trial:
         node.stale = 1
@@ -120,7 +120,7 @@ def truth_of(sim: SimState, gate: Row) -> int:
 
 @inline
 def mark_dirty(sim: SimState, number: int) -> None:
-    """Have the gate judged again."""
+    """Have the gate evaluated again."""
     if not node_at(sim, number).dirty:
         node_at(sim, number).dirty = 1
         push_dirty(sim, sim.dirty_size, number)
@@ -157,7 +157,7 @@ def flip(sim: SimState, number: int) -> None:
 
 @only_with("maintenance")
 def set_unplanned(sim: SimState, number: int, unplanned: int) -> None:
-    """A second tree beside the first, in which planned downtime counts as up."""
+    """Set the node's truth in a second evaluation of the tree, in which planned downtime counts as up."""
     if number < 0 or node_at(sim, number).unplanned == unplanned:
         return
     node = node_at(sim, number)
@@ -207,7 +207,7 @@ def evaluate(sim: SimState, number: int) -> None:
 
 @inline
 def settle(sim: SimState) -> None:
-    """Each gate is judged once, after all its inputs."""
+    """Evaluate each dirty gate once, after all its inputs."""
     while sim.dirty_size:
         sim.dirty_size -= 1
         evaluate(sim, pop_dirty(sim, sim.dirty_size))
@@ -231,6 +231,6 @@ def flip_leaves(sim: SimState, unit: Row, old: Row, new: Row) -> None:
 
 @inline
 def propagate_move(sim: SimState, unit: Row, old: Row, new: Row) -> None:
-    """Settle the gates after a unit moves between two places."""
+    """Update the gates after a unit moves between two states."""
     flip_leaves(sim, unit, old, new)
     settle(sim)

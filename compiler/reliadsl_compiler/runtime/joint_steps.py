@@ -1,6 +1,6 @@
 """Steps in which several units may move: repairs and work that end together, and work that starts together.
 
-The clocks that take part are listed in `batch`. First their units move, and only then are the gates told.
+The clocks that take part are listed in `batch`. First their units move, and only then are the gates updated.
 """
 
 from math import inf
@@ -71,7 +71,7 @@ def _clock(sim: SimState, position: int) -> Row:
 
 @jit
 def _join(sim: SimState, position: int, index: int) -> None:
-    """The clock takes part in this step."""
+    """Add the clock to this step."""
     batch_at(sim, position).to, sim.joint = index, 1
     unit = unit_at(sim, clock_at(sim, index).unit)
     if not unit.unscheduled:
@@ -99,7 +99,7 @@ def _find_cause(sim: SimState, gate: Row) -> None:
 
 @jit
 def _propagate(sim: SimState, count: int) -> None:
-    """Tell the gates of all the moves so far, and let them settle."""
+    """Pass all the moves so far on to the gates, and evaluate them."""
     sim.joint_steps += 1
     for position in range(count):
         unit = unit_at(sim, _clock(sim, position).unit)
@@ -123,7 +123,7 @@ def _propagate(sim: SimState, count: int) -> None:
 
 @jit
 def _settle(sim: SimState, count: int) -> None:
-    """As `gates.settle`, but it finds each gate's cause, and judges the nodes whose planned work is over."""
+    """As `gates.settle`, but also find each gate's cause, and review nodes whose planned work is over."""
     while sim.dirty_size:
         sim.dirty_size -= 1
         number = pop_dirty(sim, sim.dirty_size)
@@ -195,7 +195,7 @@ def _conclude_work(sim: SimState, count: int) -> None:
 
 @only_with("maintenance")
 def _end_downtime(sim: SimState, count: int) -> None:
-    """Have the nodes above the units whose planned work is over judged when the gates next settle."""
+    """Mark the nodes above the units whose planned work is over, for `_review_downtime`."""
     for position in range(count):
         unit = unit_at(sim, _clock(sim, position).unit)
         for link in range(unit.marked, unit.marked_end if unit.unsuccessful or unit.downtime_ended else 0):
@@ -245,7 +245,7 @@ def _finish(sim: SimState, unit: Row) -> None:
 
 @jit
 def _start_due_jobs(sim: SimState, kind: int) -> int:
-    """All are taken from the queue first, because one that frees a crew would put that at its head."""
+    """All the jobs leave the event queue before any starts, since a freed crew would go to its head."""
     count = 0
     while _is_due(sim, kind):
         number = owner_of(entry_at(sim, 1)) - first_job(sim)
@@ -297,7 +297,7 @@ def _serve_queues(sim: SimState, kind: int) -> int:
 
 @jit
 def _work_in_no_time(sim: SimState, count: int) -> None:
-    """The policies act only now, so that each has judged the unit as it was found."""
+    """The policies act only now, so that each one's condition has been tested on the unit as it was found."""
     for position in range(count):
         if job_at(sim, _clock(sim, position).job).done:
             renew(sim, job_at(sim, _clock(sim, position).job))

@@ -1,4 +1,4 @@
-"""Decorators for the simulator's functions."""
+"""Decorators that compile the simulator's functions."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -8,7 +8,7 @@ from numba.extending import overload
 from reliadsl_compiler.runtime import fallback
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_Wanted = Callable[[tuple[str, ...]], bool]  # of a world's features
+_Wanted = Callable[[tuple[str, ...]], bool]  # given the features of an event loop
 
 
 def _callable(function: _Function, inline: bool | None, wanted: _Wanted | None = None) -> _Function:
@@ -35,17 +35,17 @@ def inline(function: _Function) -> _Function:
 
 @inline
 def rows(first: int, end: int) -> range:
-    """Counted in eight bytes. In four, LLVM would work out each row's address afresh."""
+    """A range of 64-bit integers. With 32 bits, LLVM would work out each row's address afresh."""
     return range(first, end)
 
 
 def inline_if_plain(function: _Function) -> _Function:
-    """For what has one caller in a world without features, and several in the others."""
+    """Inline only in an event loop without optional features, where the function has one caller."""
     return _callable(function, inline=None)
 
 
 def only_with(feature: str) -> Callable[[_Function], _Function]:
-    """For a world without the feature, the function does nothing, returns 0 and is never compiled."""
+    """In an event loop without the feature, the function does nothing, returns 0 and is never compiled."""
     return lambda function: _callable(function, inline=False, wanted=lambda features: feature in features)
 
 

@@ -1,4 +1,4 @@
-"""What one job does to its unit: falling due, starting and ending. The gates are told in `joint_steps`."""
+"""A job is one policy or inspection on one unit. Here it falls due, starts and ends."""
 
 from math import inf
 
@@ -23,7 +23,7 @@ from reliadsl_compiler.runtime.transitions import end_repair
 
 @inline
 def own_state(sim: SimState, unit: Row) -> int:
-    """Where the unit is, apart from planned work."""
+    """The index of the state that the unit is in, apart from planned work."""
     return int(clock_at(sim, unit.failed).state_index if unit.failed >= 0 else unit.declared_state)
 
 
@@ -55,7 +55,7 @@ def fall_due(sim: SimState, number: int) -> None:
 
 @jit
 def is_wanted(sim: SimState, number: int) -> bool:
-    """Asked when the job falls due, and again when its crew comes."""
+    """Whether the job should be done. This is asked when it falls due, and again when its crew comes."""
     job = job_at(sim, number)
     unit = unit_at(sim, job.unit)
     if unit.job >= 0 and (unit.job == number or job_at(sim, unit.job).is_policy):
@@ -94,7 +94,7 @@ def _inspect(sim: SimState, job: Row) -> bool:
 
 @jit
 def begin(sim: SimState, number: int) -> None:
-    """The job has its crew, or needs none. A policy that takes no time is only marked, for `renew`."""
+    """Start a job that has any crew it needs. A policy that takes no time is only marked, for `renew`."""
     job = job_at(sim, number)
     unit, clock = unit_at(sim, job.unit), clock_at(sim, job.clock)
     charge(sim, clock)
@@ -114,7 +114,7 @@ def begin(sim: SimState, number: int) -> None:
 
 @jit
 def renew(sim: SimState, job: Row) -> None:
-    """What a policy does as it ends. Its own clock carries its rule, and borrows each mode's age in turn."""
+    """Apply a policy as it ends. Its own clock has its restore rule, and is given each mode's age in turn."""
     unit = unit_at(sim, job.unit)
     _take_over(sim, unit)
     unit.unsuccessful |= rare_outcome(sim, job.unit, uniform(unit) >= job.probability, 1.0 - job.probability)

@@ -1,4 +1,4 @@
-"""What a history records of the nodes that queries ask about, and the statistics that read it."""
+"""Observers record what happens to the nodes that queries ask about, and statistics read them."""
 
 from math import inf
 
@@ -64,7 +64,7 @@ def read_first_failure(statistic: Row, first: float, cause: int, at_work: bool) 
 
 @inline
 def read_statistic(sim: SimState, statistic: Row) -> float:
-    """Nothing that the statistic depends on may be due before its time."""
+    """The statistic's value. Every event that it depends on must have been simulated."""
     observer, kind = observer_at(sim, statistic.observer), statistic.kind
     truth = node_at(sim, observer.node).truth
     if kind <= records.FIRST_CAUSE:

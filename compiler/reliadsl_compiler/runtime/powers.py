@@ -34,7 +34,7 @@ _LOGS, _STEPS, _L = _CELLS, 2 * _CELLS, 3 * _CELLS
 _E, _ROUNDER, _RANGE = _L + 5, _L + 9, _L + 10
 
 
-def _number(typing: Any, place: Any) -> Any:
+def _number(typing: Any, index: Any) -> Any:
     """One table, which LLVM may not fold: each constant of its own would cost a further instruction."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -56,7 +56,7 @@ def next_bits(owner: Row) -> Any:
 
 @inline
 def _share(bits: Any) -> Any:
-    """From the top 52 bits, strictly between 0 and 1."""
+    """A uniform number from the top 52 bits, strictly between 0 and 1."""
     return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
@@ -67,7 +67,7 @@ def uniform(owner: Row) -> Any:
 
 @jit
 def _from_edge(owner: Row, bits: Any) -> Any:
-    """The whole method, for the one draw in forty that falls outside its layer's core."""
+    """The full ziggurat method, for the one draw in forty that falls outside its layer's core."""
     start = 0.0
     while True:
         layer = bits & np.uint64(_LAYERS - 1)
@@ -91,7 +91,7 @@ def exponential(owner: Row) -> Any:
     return x if x < _WIDTHS[layer + np.uint64(1)] else _from_edge(owner, bits)
 
 
-_LONG, _LONGEST = 2.0, 32.0  # the exponential draws that a replay spreads evenly over
+_LONG, _LONGEST = 2.0, 32.0  # a forced exponential draw is uniform between these
 
 
 @inline
@@ -109,7 +109,7 @@ def _report(sim: SimState, unit: int, probability: float, odds: float) -> None:
 
 @inline
 def rare_outcome(sim: SimState, unit: int, happens: bool, probability: float) -> bool:
-    """Whether a mishap of this chance happens, given nature's verdict."""
+    """Whether an event of this probability happens: as it was drawn (`happens`), unless it is forced."""
     if sim.outcome_room and 0.0 < probability <= RARE:
         happens |= _forced(sim) > 0.0
         _report(sim, unit, probability, 1.0 / probability if happens else 0.0)
@@ -118,7 +118,7 @@ def rare_outcome(sim: SimState, unit: int, happens: bool, probability: float) ->
 
 @jit
 def stretch(sim: SimState, unit: int, draw: float) -> float:
-    """The draw for a repair, whose rare outcome is to be long."""
+    """The exponential draw for a repair time, whose rare outcome is to be long."""
     if _forced(sim):
         draw = _LONG + (_LONGEST - _LONG) * _forced(sim)
     _report(sim, unit, exp(-_LONG), exp(draw) / (_LONGEST - _LONG) if _LONG <= draw <= _LONGEST else 0.0)
@@ -127,6 +127,7 @@ def stretch(sim: SimState, unit: int, draw: float) -> float:
 
 @jit
 def rare_branch(sim: SimState, clock: Row, branch: int) -> int:
+    """The branch of a transition: the one that was drawn, unless a rare one is forced."""
     count, total = 0, 0.0
     for other in range(clock.branches, clock.branches_end):
         if branch_at(sim, other).probability <= RARE:

@@ -57,7 +57,7 @@ def _next_failure(sim: SimState, unit: Row) -> tuple[float, int]:
 
 @inline
 def _restore(sim: SimState, unit: Row, failed: int, time: float) -> tuple[float, int]:
-    """Returns the next failure. A life takes two slow formulas in a row, so those of several are mingled."""
+    """Returns the next failure. The modes' slow formulas are interleaved, so that they overlap."""
     if unit.on_any_repair:
         for index in range(sim.n_clocks):
             if index == failed or clock_at(sim, index).on_any_repair:
@@ -75,7 +75,7 @@ def _restore(sim: SimState, unit: Row, failed: int, time: float) -> tuple[float,
 
 @only_without_features
 def run_cycles(sim: SimState, observer: Row, until: float, last_step: int) -> None:
-    """From an up state, for as long as the next repair ends before `until`."""
+    """Starting from an up state, run cycles for as long as the next repair ends before `until`."""
     unit = unit_at(sim, 0)
     catch_up(sim, unit)
     now, steps, worked = sim.now, sim.steps, 0.0
@@ -106,7 +106,7 @@ def run_cycles(sim: SimState, observer: Row, until: float, last_step: int) -> No
 
 
 _UNKNOWN, _FIRST = 0, 1  # stages
-_MOST_MISSES = 1000  # by so many may the histories that lose a full trail outnumber those that keep to it
+_MOST_MISSES = 1000  # a full table is given up once its misses outnumber its hits by so many
 
 
 @inline
@@ -116,7 +116,7 @@ def _is_full(sim: SimState) -> bool:
 
 @inline
 def _add_stage(sim: SimState, observer: Row) -> int:
-    """The present state, as what has shifted in this instant."""
+    """Memoise the present state, as the units that have changed at this instant."""
     if _is_full(sim):
         return _UNKNOWN
     sim.stages_used += 1
@@ -134,7 +134,7 @@ def _add_stage(sim: SimState, observer: Row) -> int:
 
 @only_with("dynamics")
 def memoise_transition(sim: SimState, observer: Row) -> None:
-    """Before each step. A stage is one failure with the triggers that it pulls."""
+    """Called before each step. A transition is one failure with the triggers that it sets off."""
     head = entry_at(sim, 1)
     settled = observer.first < inf or head.due > sim.now * records.SAME_INSTANT
     if sim.starting or observer.first == 0.0 or sim.steps >= records.FIRST_CHECK:
@@ -152,7 +152,7 @@ def memoise_transition(sim: SimState, observer: Row) -> None:
 
 @inline
 def _draw_first_lives(sim: SimState, salt: int) -> tuple[float, int]:
-    """As `starts.start` does. Returns the first failure."""
+    """As `event_loop.start` does. Returns the time and the unit of the first failure."""
     soonest, chosen = inf, 0
     for number in range(sim.n_units):
         life, clock = life_at(sim, number), clock_at(sim, number)
@@ -185,7 +185,7 @@ def _shift(sim: SimState, stage: Row, now: float) -> tuple[float, int]:
 
 @only_with("dynamics")
 def replay_memoised(sim: SimState, history: int, count: int) -> bool:
-    """Returns whether the trail went far enough to fill this history's outputs."""
+    """Returns whether the memoised transitions went far enough to fill this history's outputs."""
     if not sim.stages_used or sim.misses > _MOST_MISSES:
         return False
     horizon = min(statistic_at(sim, sim.n_statistics - 1).time * records.SAME_INSTANT, records.LATEST)

@@ -20,7 +20,7 @@ _POINTER = ir.IntType(8).as_pointer()
 
 
 class SimStateType(types.Record):  # type: ignore[misc]
-    """The world, with the features that its model needs. Each set of features is compiled apart."""
+    """The simulation state, with the features that its model needs. Each set is compiled separately."""
 
     def __init__(self, features: tuple[str, ...]) -> None:
         self.features = features
@@ -55,7 +55,7 @@ is_maintained = _has("maintenance")
 
 
 def sim_state_at(features: tuple[str, ...]) -> Any:
-    """A function from an address to the world there."""
+    """A function from an address to the simulation state there."""
     sim_state = SimStateType(features)
 
     def at(typing: Any, address: Any) -> Any:

@@ -1,4 +1,4 @@
-"""A unit's own moves: a failure, the end of a repair, a transition."""
+"""A unit's own changes of state: a failure, the end of a repair, or a declared transition."""
 
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.clocks import (
@@ -38,7 +38,7 @@ def _restore_modes(sim: SimState, unit: Row) -> None:
 
 @jit
 def end_repair(sim: SimState, unit: Row) -> None:
-    """As `fire` does, but the gates are not told."""
+    """End a repair as `fire` does, without updating the gates."""
     old = state_at(sim, unit.state_index)
     before_move(sim, unit)
     _restore_modes(sim, unit)
@@ -66,7 +66,7 @@ def fire(sim: SimState, number: int) -> None:
     catch_up(sim, unit)
     old = state_at(sim, unit.state_index)
     blamed = 0
-    if is_dynamic(sim):  # it cannot come before the step that last failed or woke the unit
+    if is_dynamic(sim):  # it cannot come before the step that last failed or activated the unit
         sim.stamp = max(sim.stamp, node_at(sim, unit.node).stamp)
         clock = clock_at(sim, unit.failed if unit.failed >= 0 else unit.next)
         if clock.pending:

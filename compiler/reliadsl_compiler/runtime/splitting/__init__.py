@@ -1,1 +1,1 @@
-"""The loop that runs histories with their clones. It steps the event loop of `runtime`."""
+"""Splitting for rare events: the loop that runs histories with their clones. Start at `particles`."""

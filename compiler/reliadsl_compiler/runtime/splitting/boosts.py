@@ -1,7 +1,7 @@
-"""By what factor each failure is made likelier.
+"""The boosts: the factor by which splitting raises the rate of each failure.
 
-Each episode aims at a brood of clones over its expected length. Most of them go where the importance says.
-The rest are spread evenly over all the clocks, in case it is wrong. A weight window may ask for more.
+Each episode aims at a set number of clones over its expected length. Most go where the importance function
+says. The rest are spread evenly over all the clocks, in case it is wrong. A weight window may ask for more.
 """
 
 from math import inf
@@ -70,7 +70,7 @@ def _horizon(sim: SimState) -> float:
 
 @jit
 def set_rates(sim: SimState) -> None:
-    """For the time of the next statistic, so that the early points of a curve get their share."""
+    """Set each mean rate up to the next statistic, so that the early points of a curve get their share."""
     for index in range(sim.n_clocks):
         boost = boost_at(sim, index)
         if not boost.steady:
@@ -93,7 +93,7 @@ def _window(sim: SimState, episode: Row) -> float:
 
 @jit
 def _review(sim: SimState, episode: Row) -> None:
-    """Find what the episode may expect to gain, which its boosts are then measured against."""
+    """Find what the episode is expected to add to the estimate, which scales its boosts."""
     particle, tuning = particle_at(sim, 0), tuning_at(sim, 0)
     window = episode.window = _window(sim, episode)
     evaluate_variables(sim, window, True)
@@ -117,7 +117,7 @@ def _review(sim: SimState, episode: Row) -> None:
 
 @jit
 def set_boosts(sim: SimState) -> float:
-    """Set each `factor`, and return until when they hold. They never depend on when a clock will fire."""
+    """Set each `factor`, and return the time until which they apply. None depends on when a clock fires."""
     particle, tuning = particle_at(sim, 0), tuning_at(sim, 0)
     for index in range(sim.n_clocks):
         boost_at(sim, index).factor, boost_at(sim, index).window = 1.0, -1
@@ -152,7 +152,7 @@ def _boost_into_windows(sim: SimState, gap: float) -> float:
 
 @inline
 def add_flux(sim: SimState, index: int, hazard: float) -> None:
-    """What a pilot run learns from: the clock meets this hazard, whether or not it fires."""
+    """Record for a pilot run that the clock meets this hazard, whether or not it fires."""
     boost = boost_at(sim, index)
     if boost.window >= 0:
         window_at(sim, boost.window).flux += boost.pull * hazard
@@ -160,7 +160,7 @@ def add_flux(sim: SimState, index: int, hazard: float) -> None:
 
 @jit
 def hazard_ahead(sim: SimState, index: int) -> float:
-    """That the clock meets before the particle comes to `until`."""
+    """The cumulative hazard that the clock meets before the particle reaches `until`."""
     particle = particle_at(sim, 0)
     age = age_of(sim, index, particle.time)
     later = age + (particle.until - particle.time) * clock_at(sim, index).speed

@@ -44,13 +44,13 @@ def begin_episode(
     episode.factor, episode.stay, episode.is_birth = factor, stay, is_birth
     episode.start = episode.review_at = particle.time
     if unit >= 0:
-        # Dice may upset a unit that is down already, so their episode lasts until it is sound.
+        # A rare outcome may affect a unit that is down already, so its episode lasts until the rank is 0.
         _mark(mark_at(sim, unit), 1 << particle.top, 0 if is_outcome else mark_at(sim, unit).rank)
 
 
 @inline
 def _rank(sim: SimState, unit: Row) -> int:
-    """0 if it is sound: in its initial state, with no planned work and no failure pending."""
+    """How degraded the unit is: 0 in its initial state, with no planned work and no failure pending."""
     rank: int = (
         max(rank_at(sim, unit.underlying).rank, 1) if unit.job >= 0 else rank_at(sim, unit.state_index).rank
     )
@@ -61,9 +61,9 @@ def _rank(sim: SimState, unit: Row) -> int:
 
 @jit
 def note_degradation(sim: SimState) -> None:
-    """After a step. Whatever gets worse at the instant of a boosted failure is part of its episode.
+    """After a step, add to each episode the units that degraded at the instant of its failure.
 
-    So is, at any time, a unit that `lingers`: the failure may have set its clocks going.
+    A unit that `lingers` is added whenever it degrades, since the failure may have started its clocks.
     """
     fresh = every = 0
     for number in range(1, particle_at(sim, 0).top + 1):
@@ -82,7 +82,7 @@ def note_degradation(sim: SimState) -> None:
 
 @jit
 def end_episodes(sim: SimState) -> bool:
-    """Between two instants. Returns whether the particle ends with them."""
+    """Between two instants, end the episodes that are over. Returns whether the particle ends with them."""
     particle, lasting = particle_at(sim, 0), 0
     if not particle.top:
         return False
@@ -124,14 +124,14 @@ def ends_before(sim: SimState, time: float) -> bool:
     return False
 
 
-_SHARE = 0.4  # of the brood
+_SHARE = 0.4  # of the clones that an episode aims at
 
 
 @jit
 def clones_of_outcome(sim: SimState, number: int) -> float:
-    """Expected, and at most one. It depends only on what came before the toss.
+    """The expected number of clones that force this outcome: at most one, and set by what came before it.
 
-    A toss that follows a rare outcome gets the most, so that a run of them is followed to its end.
+    A draw that follows a rare outcome gets the most, so that a run of them is followed to its end.
     """
     particle, outcome = particle_at(sim, 0), outcome_at(sim, number)
     ordinary, degraded = particle.outcomes, particle.top > 0
@@ -145,7 +145,7 @@ def clones_of_outcome(sim: SimState, number: int) -> float:
 
 @inline
 def _lengthen(sim: SimState, number: int) -> None:
-    """A repair that has been drawn long makes its episodes so."""
+    """A repair that was drawn long lengthens the episodes of its unit."""
     unit = unit_at(sim, number)
     for row in range(1, particle_at(sim, 0).top + 1 if unit.failed >= 0 else 0):
         if mark_at(sim, number).episodes >> row & 1:
@@ -154,7 +154,7 @@ def _lengthen(sim: SimState, number: int) -> None:
 
 @jit
 def weigh_outcomes(sim: SimState) -> None:
-    """After a step. Each rare outcome begins an episode."""
+    """After a step, begin an episode for each rare outcome."""
     particle = particle_at(sim, 0)
     for number in range(sim.outcomes_used):
         outcome_at(sim, number).factor = 1.0 + clones_of_outcome(sim, number) * outcome_at(sim, number).odds

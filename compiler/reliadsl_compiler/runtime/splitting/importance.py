@@ -1,4 +1,4 @@
-"""How much each variable matters to the subject, from a decision diagram of the tree.
+"""The importance function: how much each variable matters to the subject, from a BDD of the surrogate tree.
 
 These figures only steer the effort. However rough they are, the estimate has no bias.
 """
@@ -70,27 +70,27 @@ def _has_changed(sim: SimState, variable: Row) -> bool:
 
 @inline
 def may_run(sim: SimState, clock: Row, boost: Row) -> bool:
-    """Now, or once its unit is back at its start."""
+    """Whether the clock runs now, or will once its unit is back in its initial state."""
     unit = unit_at(sim, clock.unit)
     return bool(boost.source < 0 or boost.source == unit.declared_state or boost.source == unit.states)
 
 
 @inline
 def is_running(sim: SimState, index: int) -> bool:
-    """Whether the clock belongs to the place that its unit is in. It may still be held, or a cold spare's."""
+    """Whether the clock belongs to its unit's present state. It may still be inhibited, or a cold spare's."""
     unit, source = unit_at(sim, clock_at(sim, index).unit), boost_at(sim, index).source
     return bool(unit.state_index == source if source >= 0 else not state_at(sim, unit.state_index).down)
 
 
 @inline
 def atom_ahead(clock: Row, boost: Row) -> float:
-    """The hazard that the clock may yet meet all at once."""
+    """The hazard at age zero that the clock may still meet."""
     return float(boost.atom) if boost.atom_recurs or clock.seen == records.UNSEEN else 0.0
 
 
 @inline
 def _set_probabilities(sim: SimState, window: float, typical: bool) -> float:
-    """Of each variable's being changed at a moment of the window. Returns the shortest stay."""
+    """The probability that each variable is changed at a moment of the window. Returns the shortest stay."""
     for number in range(sim.n_variables):
         variable = variable_at(sim, number)
         variable.probability, variable.rate, variable.slope = variable.base, 0.0, 0.0
@@ -138,7 +138,10 @@ def evaluate_variables(sim: SimState, window: float, typical: bool) -> None:
 
 @inline
 def reach(sim: SimState, stay: float, window: float, gap: float) -> float:
-    """What is over before a statistic is of no use to it. A `gap` to it below 0 stands for any in the window."""
+    """The discount for a failure that may be repaired before the statistic, which is `gap` ahead.
+
+    A negative gap stands for any time in the window.
+    """
     if tuning_at(sim, 0).goal != records.INSTANT:
         return 1.0
     return min(1.6 * stay / window, 1.0) if gap < 0.0 else 1.0 / (1.0 + (0.75 * gap / (REACH * stay)) ** 2)
@@ -146,7 +149,7 @@ def reach(sim: SimState, stay: float, window: float, gap: float) -> float:
 
 @jit
 def importance_of(sim: SimState, boost: Row, window: float, horizon: float, gap: float) -> float:
-    """What the answer may expect to gain, should the clock fire now. For `gap`, see `reach`."""
+    """The expected gain in the estimate, should the clock fire now. For `gap`, see `reach`."""
     goal, total = tuning_at(sim, 0).goal, 0.0
     for link in range(boost.leads, boost.leads_end):
         lead = lead_at(sim, link)

@@ -1,8 +1,9 @@
-"""Rare events by splitting. A history runs as nature has it, and clones branch off where a clock might fire.
+"""Splitting's main loop. A history runs at its true rates, and clones branch off where a clock might fire.
 
-While a clock runs, clones in which it fires are born at `factor - 1` times its hazard. Nature supplies the
-last share, so that failure comes `factor` times as often, and counts for `1 / factor` as much. Clones have
-clones of their own. They run depth first, while their parents wait in copies of the state.
+A particle is a history or a clone. While a clock runs, clones in which it fires are born at `factor - 1`
+times its hazard. With the parent's own failure, that failure comes `factor` times as often, and counts for `1
+/ factor` as much. Clones have clones of their own. They run depth first, while their parents wait in copies
+of the simulation state.
 """
 
 from math import expm1, inf
@@ -65,7 +66,7 @@ def _ask(sim: SimState, action: int, number: int) -> None:
 
 @inline
 def _frame(sim: SimState, depth: int) -> int:
-    """The first copy is the prepared start."""
+    """The address of the copy of the state for this depth. The copy before those is the prepared start."""
     return int(sim.block + (2 + depth) * sim.block_size)
 
 
@@ -77,7 +78,7 @@ def _copy(sim: SimState, target: int, source: int) -> None:
 
 @inline
 def _is_born(sim: SimState, expected: float) -> bool:
-    """Clones come at even steps of their expected number, from a random start: less noisy than at random."""
+    """Systematic sampling: clones are born at even steps of their expected number, from a random start."""
     particle = particle_at(sim, 0)
     if particle.next_birth < expected:
         return True
@@ -107,7 +108,7 @@ def _reseed(sim: SimState, salt: int) -> None:
 
 @jit
 def _weigh(sim: SimState, index: int, is_birth: bool) -> None:
-    """The clock is about to fire."""
+    """The clock is about to fire, so begin an episode if it was boosted."""
     clock, boost = clock_at(sim, index), boost_at(sim, index)
     clock.seen = records.WEIGHED
     particle_at(sim, 0).boosted = 0
@@ -127,7 +128,7 @@ def _clone(sim: SimState, index: int, time: float) -> None:
 
 @jit
 def _examine(sim: SimState) -> None:
-    """A new life may end at once. That is settled for every such clock, before any of them fires."""
+    """Split on the lives that may end at age zero, for every such clock before any of them fires."""
     particle = particle_at(sim, 0)
     for index in range(sim.n_clocks if tuning_at(sim, 0).has_atoms else 0):
         clock = clock_at(sim, index)
@@ -189,7 +190,7 @@ def _plan(sim: SimState, column: int) -> None:
 
 @jit
 def _branch(sim: SimState, column: int) -> None:
-    """Send off the clones born before `until`, one for each call, and then go there."""
+    """Start the next clone that is born before `until`. If there is none, advance to that time."""
     particle, head = particle_at(sim, 0), entry_at(sim, 1)
     for index in range(particle.cursor, sim.n_clocks if particle.until > particle.time else 0):
         clock, factor = clock_at(sim, index), boost_at(sim, index).factor
@@ -213,7 +214,7 @@ def _branch(sim: SimState, column: int) -> None:
                 set_rates(sim)
     elif particle.time >= head.due:
         index = unit_at(sim, owner_of(head)).next if owner_of(head) < sim.n_units else -1
-        # A clock that was not running of itself has had no clones.
+        # A clock that a trigger set off, or that was due at once, has had no clones.
         if (
             index >= 0
             and can_boost(sim, index)
@@ -226,7 +227,7 @@ def _branch(sim: SimState, column: int) -> None:
 
 @jit
 def _replay(sim: SimState) -> bool:
-    """If one of the step's tosses has a clone, take the step back and go on as that clone."""
+    """If a clone is to force one of the step's rare outcomes, undo the step and go on as that clone."""
     particle = particle_at(sim, 0)
     for number in range(particle.settled, sim.outcomes_used):
         expected = clones_of_outcome(sim, number)

@@ -42,7 +42,7 @@ def next_means(sim: SimState) -> int:
 
 @jit
 def note_moves(sim: SimState, means: int) -> None:
-    """After a step. A unit that comes back to a state on its route has closed a loop, which is erased."""
+    """Extend each unit's route after a step. A loop back to a state on the route is erased."""
     for number in range(sim.n_units):
         unit, mark = unit_at(sim, number), mark_at(sim, number)
         if unit.state_index == mark.state_index:
@@ -85,7 +85,7 @@ def is_on_path(sim: SimState, number: int) -> bool:
 
 @jit
 def score_paths(sim: SimState, amount: float) -> None:
-    """To each path that the particle has taken to its end. Paths are listed under their first move."""
+    """Add to each path that the particle has completed. Paths are listed under their first move."""
     for index in range(sim.n_states if sim.n_paths else 0):
         first, end = rank_at(sim, index).paths, rank_at(sim, index).paths_end
         if first < end and (arrival_at(sim, index).ever or not index):
@@ -97,7 +97,7 @@ def score_paths(sim: SimState, amount: float) -> None:
 
 @jit
 def note_level(sim: SimState) -> None:
-    """In a pilot run, after a step: the weight that comes to have made so many moves of its one path."""
+    """After a step of a pilot run, tally the particle's weight at each new level of the path."""
     particle, path, level = particle_at(sim, 0), path_at(sim, 0), 0
     for index in range(path.moves, path.moves_end):
         level += move_at(sim, index).node < 0 and _is_made(sim, move_at(sim, index))

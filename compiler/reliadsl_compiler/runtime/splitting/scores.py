@@ -1,4 +1,4 @@
-"""What a particle adds to the outputs, as it happens and at its weight of the moment."""
+"""Scoring: what a particle adds to the outputs, as it happens and at its weight at that time."""
 
 from math import inf
 
@@ -18,7 +18,7 @@ from reliadsl_compiler.runtime.state import (
 
 @jit
 def _add(sim: SimState, column: int, first: int, end: int, kind: int, amount: float) -> None:
-    """To the statistics of this kind in a range. A pilot run counts only what comes by its path."""
+    """Add to the statistics of this kind in a range. A pilot run counts only what comes by its path."""
     if tuning_at(sim, 0).pilot and not is_on_path(sim, 0):
         return
     worth, total = particle_at(sim, 0).weight * amount, 0.0
@@ -34,13 +34,13 @@ def _add(sim: SimState, column: int, first: int, end: int, kind: int, amount: fl
 
 @inline
 def _score(sim: SimState, column: int, kind: int, amount: float) -> None:
-    """To every statistic of this kind that is still ahead."""
+    """Add to every statistic of this kind whose time is still ahead."""
     _add(sim, column, particle_at(sim, 0).statistic, sim.n_statistics, kind, amount)
 
 
 @jit
 def score_failures(sim: SimState, column: int) -> None:
-    """Those of the last step."""
+    """Score the failures of the last step."""
     particle, observer = particle_at(sim, 0), observer_at(sim, 0)
     if observer.failures > particle.failures:
         _score(sim, column, records.FAILURES, observer.failures - particle.failures)
@@ -53,7 +53,7 @@ def score_failures(sim: SimState, column: int) -> None:
 
 @jit
 def score_time(sim: SimState, column: int) -> None:
-    """Go on to `until`, with nothing happening on the way."""
+    """Score the time up to `until`, in which no event happens."""
     particle, observer = particle_at(sim, 0), observer_at(sim, 0)
     if node_at(sim, observer.node).truth:
         _score(sim, column, records.TRUE_TIME, particle.until - particle.time)
@@ -64,7 +64,7 @@ def score_time(sim: SimState, column: int) -> None:
 
 @jit
 def pass_statistics(sim: SimState, column: int) -> None:
-    """All those at the time of the next."""
+    """Score the state at the time of the next statistics, and move past them."""
     particle = particle_at(sim, 0)
     first = particle.statistic
     while (
