@@ -177,7 +177,7 @@ class FailureShares(Causes):
         reading = Reading(self.table(shares))
         if moments.total(whole).all():
             return reading
-        reason = "no history has a failure by that time, so there are no causes to give shares of"
+        reason = "no history has a failure by that time, so there is nothing to share out"
         return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
 
 

@@ -116,7 +116,7 @@ class FirstFailureShares(Causes):
             return unknown(_CUT_OFF)
         failing = np.array([float(histories.count - histories.never[subject])])
         if not failing[0]:
-            return unknown("no history ever fails, so there are no causes to give shares of")
+            return unknown("no history ever fails, so there is nothing to share out")
         totals = {
             series[0].key: histories.moments.total(histories.rows(series)) for series in self.series[1:]
         }
