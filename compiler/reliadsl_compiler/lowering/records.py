@@ -188,6 +188,7 @@ FLUX, DURATION, INSTANT = range(3)
 MAX_EPISODES = 48
 MAX_OUTCOMES = 6  # in one step; any more are never forced
 RARE = 0.5  # an outcome no likelier than this may be forced
+SHORTEST = 1e-9  # the least time that splitting reckons with, as a share of its span
 
 LINK = _record(whole="to")
 NUMBER = _record(real="value")

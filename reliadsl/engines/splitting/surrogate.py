@@ -31,9 +31,9 @@ from reliadsl_compiler.ir.model import (
     Unit,
 )
 from reliadsl_compiler.ir.structure import Dependency, Structure
+from reliadsl_compiler.lowering.records import SHORTEST
 from reliadsl_compiler.source import Span
 
-SHORTEST = 1e-9  # of the span
 _EARLY, _SELDOM = 0.05, 1e-4  # a share of a typical time, and the hazard by then
 _DOWN, _FAILED = 1 << 20, 1 << 21  # ranks
 _SLOWER = 3  # a job that takes so many times longer than another may delay it

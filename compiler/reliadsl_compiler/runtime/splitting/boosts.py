@@ -36,7 +36,6 @@ from reliadsl_compiler.runtime.state import (
 
 _EVEN_SHARE = 0.2
 _IDLE_SHARE = 0.25  # of its exposure, for a clock that does not run yet
-_SHORTEST = 1e-9  # of the span
 
 
 @jit
@@ -65,7 +64,9 @@ def can_boost(sim: SimState, index: int) -> bool:
 @inline
 def _horizon(sim: SimState) -> float:
     span = tuning_at(sim, 0).span
-    return float(min(max(statistic_at(sim, particle_at(sim, 0).statistic).time, _SHORTEST * span), span))
+    return float(
+        min(max(statistic_at(sim, particle_at(sim, 0).statistic).time, records.SHORTEST * span), span)
+    )
 
 
 @jit
