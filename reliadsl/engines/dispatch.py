@@ -263,12 +263,12 @@ class Engines:
             return answer
         from reliadsl.engines.plant_life import life_warnings
 
-        part = problem.structure.part([measure.subject])
+        cone = problem.structure.part([measure.subject])
 
         def solve(model: Model, asked: Measure) -> Answer:
-            return (problem if model is part else Problem(model)).answer(asked)
+            return (problem if model is cone else Problem(model)).answer(asked)
 
-        return replace(answer, warnings=answer.warnings + life_warnings(part, measure, solve))
+        return replace(answer, warnings=answer.warnings + life_warnings(cone, measure, solve))
 
     @cached_property
     def _problem(self) -> Problem:

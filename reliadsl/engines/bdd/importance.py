@@ -35,7 +35,7 @@ class DependentEvents:
     """
 
     def __init__(self, cone: Model, name: str) -> None:
-        self.part, self.name = cone, name
+        self.cone, self.name = cone, name
         self.coherent = not any(isinstance(node, Gate) and node.negates for node in cone.nodes.values())
         self.cases = [cone]  # the models in which the module's unavailability is needed
         self._failed_by = cone.structure.failed_by
@@ -69,7 +69,7 @@ class DependentEvents:
 
     def _events(self) -> Iterator[tuple[str, Unit, list[str]]]:
         """The path of each event, its unit, and the states of the unit that it stands for."""
-        cone, failed_by = self.part, self._failed_by
+        cone, failed_by = self.cone, self._failed_by
         need = "importance needs static gates, but"
         for gate in cone.nodes.values():
             if isinstance(gate, Gate) and not is_static(gate):
@@ -97,14 +97,14 @@ class DependentEvents:
         if isinstance(case, bool):
             return case
         if len(self.cases) == MAX_CASES:
-            trigger = self.part.triggers[0]
+            trigger = self.cone.triggers[0]
             reason = f"ranking the events that `{trigger.cause}` affects needs over {MAX_CASES:,} solutions"
             raise NotExact(reason, trigger.span)
         self.cases.append(case)
         return len(self.cases) - 1
 
     def _without(self, unit: Unit, states: list[str]) -> Model | bool:
-        cone = replace(self.part, nodes=self.part.nodes | {unit.name: without_own_failures(unit, states)})
+        cone = replace(self.cone, nodes=self.cone.nodes | {unit.name: without_own_failures(unit, states)})
         truths = {}
         if unit.name not in self._failed_by:  # then it is false, and the engines need not solve it
             readers = [n.name for n in cone.nodes.values() if isinstance(n, InState) and n.unit == unit.name]
@@ -116,11 +116,11 @@ class DependentEvents:
         self, states: dict[str, str], fired: tuple[Trigger, ...]
     ) -> Iterator[tuple[float, Model | bool]]:
         """The weighted cases in which these units, and the dependents that they fail, are held down."""
-        truths = truths_in(self.part, states)
-        known = propagated(self.part, truths)[1]
-        due = [t for t in self.part.triggers if known.get(t.cause) and t.cause != "true" and t not in fired]
+        truths = truths_in(self.cone, states)
+        known = propagated(self.cone, truths)[1]
+        due = [t for t in self.cone.triggers if known.get(t.cause) and t.cause != "true" and t not in fired]
         if not due:
-            yield 1.0, conditioned(self.part, self.name, truths)
+            yield 1.0, conditioned(self.cone, self.name, truths)
             return
         trigger = due[0]
         struck = dict(reversed(trigger.dependents)) | states
@@ -184,9 +184,11 @@ class Importance:
             if isinstance(modules.model.nodes[name], Gate):
                 below = modules.model.below([name])
                 dynamic = [node.name for node in below if isinstance(node, Gate) and not is_static(node)]
-                tied = [node.name for node in below if node.name not in modules.names and not is_static(node)]
-                title, span = describe(modules.model, (dynamic or tied)[0])
-                states = isinstance(modules.model.nodes[(dynamic or tied)[0]], InState)
+                dependent = [
+                    node.name for node in below if node.name not in modules.names and not is_static(node)
+                ]
+                title, span = describe(modules.model, (dynamic or dependent)[0])
+                states = isinstance(modules.model.nodes[(dynamic or dependent)[0]], InState)
                 fault = (
                     "is a dynamic gate" if dynamic else f"depends on other {'states' if states else 'events'}"
                 )
@@ -211,7 +213,7 @@ class Importance:
         """Why some events have no Fussell-Vesely importance, if that is so."""
         for module in self.dependent.values():
             if not module.coherent:
-                cause = module.part.triggers[0].cause
+                cause = module.cone.triggers[0].cause
                 return (
                     f"`fussell_vesely` has no value for the events that `{cause}` ties "
                     "together, because under negation their cut sets cannot be weighed; use `criticality`"

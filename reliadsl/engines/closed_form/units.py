@@ -7,13 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from reliadsl.engines.closed_form.frequencies import FailureFrequencies, strikes_regardless
-from reliadsl.engines.closed_form.lives import (
-    cumulative_hazard,
-    density,
-    ended,
-    hazard_rate,
-    sums_of_others,
-)
+from reliadsl.engines.closed_form.lives import cumulative_hazard, density, ended, hazard_rate, sums_of_others
 from reliadsl.engines.exact.curves import FOREVER, Curves, laws_of
 from reliadsl.engines.exact.integration import plain
 from reliadsl.engines.exact.solution import NotExact, Probability

@@ -63,7 +63,7 @@ class Costs:
                 if kind not in alone:
                     alone[kind] = self._alone(unit, times)
                 found[unit.name] = alone[kind]
-        tied: dict[Hashable, list[Counts]] = {}
+        dependent: dict[Hashable, list[Counts]] = {}
         wanted = {unit.name for unit in units}
         for unit in units:
             if unit.name not in found:
@@ -77,10 +77,10 @@ class Costs:
                     and node.name not in found
                 ]
                 kind = model_key(cone, unit.name), tuple(map(set(payers).__contains__, cone.nodes))
-                if kind not in tied:
+                if kind not in dependent:
                     counts = self._from_chain(cone, unit, payers, times)
-                    tied[kind] = [counts[name] for name in payers]
-                found.update(zip(payers, tied[kind], strict=True))
+                    dependent[kind] = [counts[name] for name in payers]
+                found.update(zip(payers, dependent[kind], strict=True))
         return found
 
     def _alone(self, unit: Unit, times: Array | None) -> Counts:

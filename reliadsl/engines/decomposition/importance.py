@@ -34,7 +34,7 @@ def importance(
         return solved[key]
 
     states = [
-        state_in(ranked.dependent[name].part, name) if name in ranked.dependent else solver(name).state(times)
+        state_in(ranked.dependent[name].cone, name) if name in ranked.dependent else solver(name).state(times)
         for name in ranked.events
     ]
     by_case = {

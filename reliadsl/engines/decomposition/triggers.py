@@ -102,7 +102,7 @@ def rewritten(cone: Model, subject: str, triggers: Sequence[Trigger]) -> tuple[M
 
 
 def coins(cone: Model, triggers: Sequence[Trigger]) -> list[str]:
-    """The name of each trigger's coin. It is empty where the outcome is sure."""
+    """For each trigger, the name of the event that it takes effect, or "" where the outcome is sure."""
     names, taken = [], set(cone.nodes)
     for trigger in triggers:
         coin = f"(coin of {trigger.cause})" if 0 < trigger.chance < 1 else ""

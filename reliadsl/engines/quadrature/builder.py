@@ -117,17 +117,19 @@ class LifeBuilder:
         return self._fired(triggers, unit.path(mode.name))
 
     def _fired(self, triggers: Sequence[Trigger], path: str | None) -> list[LazyLife]:
-        coins = defaultdict(list)
+        probabilities = defaultdict(list)
         for trigger in triggers:
-            coins[trigger.cause, path if trigger.beta is None else trigger.cause].append(trigger.chance)
+            probabilities[trigger.cause, path if trigger.beta is None else trigger.cause].append(
+                trigger.chance
+            )
 
         def strike(cause: str, attributed: str | None) -> LazyLife:
             if isinstance(self._nodes[cause], Constant):
                 self.draws.append(cause)  # nothing else would show that the outcome is shared
             life = self._need(cause)
-            return lambda: triggered(life(), coins[cause, attributed], attributed)
+            return lambda: triggered(life(), probabilities[cause, attributed], attributed)
 
-        return [strike(*key) for key in coins]
+        return [strike(*key) for key in probabilities]
 
     def _clocks(self, unit: Unit, held: bool = False) -> Clocks:
         clocks: Clocks = []

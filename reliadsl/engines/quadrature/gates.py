@@ -127,9 +127,9 @@ def given_failure(life: Life, tail: float) -> Life:
     )
 
 
-def triggered(cause: Life, coins: Sequence[float], attributed: str | None) -> Life:
+def triggered(cause: Life, probabilities: Sequence[float], attributed: str | None) -> Life:
     """When triggers fail a dependent: just after the cause, if any of them takes effect."""
-    log_missed = fsum(np.log1p(-np.array(coins)))
+    log_missed = fsum(np.log1p(-np.array(probabilities)))
     probability, missed = -np.expm1(log_missed), exp(log_missed)
     outline = replace(
         merged([cause]),

@@ -112,7 +112,7 @@ class Tabulation:
         if self._subject in cone.nodes:
             return None
         units = cone.units
-        coins = [
+        constants = [
             trigger.cause for trigger in cone.triggers if isinstance(self._nodes[trigger.cause], Constant)
         ]
         components = [unit.component for unit in units]
@@ -133,7 +133,7 @@ class Tabulation:
                 )
             return delegated_life(solution, laws, stepped)
 
-        return Step([], frozenset([*(unit.name for unit in units), *coins]), make)
+        return Step([], frozenset([*(unit.name for unit in units), *constants]), make)
 
 
 def _is_vote(node: Node) -> bool:
