@@ -348,3 +348,9 @@ def test_a_gate_that_many_systems_nest_or_double(version, passed):
     [change] = changes_between(old, new)
     assert (change.subject, change.aspect) == ("S0.t", "inputs")
     assert change.old != change.new
+
+
+def test_a_new_common_cause_is_described_as_it_was_written(version):
+    pair = "event e[2] = exponential(mean = 1 y)\ntop t = and(e)\n"
+    changes = told(version(pair), version(pair + "common_cause c = beta_factor(0.1, e)"))
+    assert changes == ["added common_cause c: beta 0.1; members e"]
