@@ -173,7 +173,7 @@ def test_want_of_memory_is_a_refusal(monkeypatch):
 @pytest.mark.parametrize(
     ("limit", "query"),
     [
-        ("decomposition.static.MAX_EVALUATIONS", "mttf(t)"),
+        ("decomposition.combination.MAX_EVALUATIONS", "mttf(t)"),
         ("exact.integration.MAX_VALUES", "failure_shares(t, 99 h)"),
     ],
 )

@@ -100,7 +100,7 @@ class _GateStates(StateCombination):
                 raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
             return constant(source.steady_state(), times)
 
-        return self._combined(self._chances(settled, len(times)))
+        return self._combined(self._probabilities(settled, len(times)))
 
     def steady_state(self) -> Probability:
         return self._cycle_mean(self.settled_state)
