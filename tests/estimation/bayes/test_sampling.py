@@ -161,7 +161,7 @@ def test_the_work_limit(monkeypatch):
     ("law", "times", "message"),
     [
         ("weibull(scale = ?, shape = ? ~ uniform(low = -3, high = -1))", TIMES, "must be above 0"),
-        ("uniform(low = 0 h, high = ? ~ uniform(low = 1 h, high = 5 h))", TIMES, "no chance to any `high`"),
+        ("uniform(low = 0 h, high = ? ~ uniform(low = 1 h, high = 5 h))", TIMES, "under every `high`"),
         ("weibull(scale = ?, shape = ?, shift = 20 h)", TIMES, "impossible"),
         ("weibull(scale = ?, shape = ?, shift = 12 h)", TIMES, "density is infinite"),
         ("weibull(scale = ?, shape = ?, shift = ?)", [1, 1, 1, 1, 1, 2, 9, 40], "share the shortest time"),
