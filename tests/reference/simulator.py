@@ -333,7 +333,7 @@ class History:
             if unit.waiting == self.tree.is_awake(unit.name, self.status):
                 unit.waiting, unit.moment = not unit.waiting, moment
                 for mode in unit.modes:
-                    if mode.spec.standby:
+                    if mode.spec.standby and not mode.timer.pending:  # A held failure stays pending.
                         self.set_age(unit, mode, 0)
         if self.trace:
             self.trace(self)
