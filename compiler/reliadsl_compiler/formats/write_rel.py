@@ -25,16 +25,16 @@ def write_rel(statements: list[tree.Statement]) -> str:
     return "\n\n".join(sections) + "\n"
 
 
-def _statement(line: tree.Statement, indent: str = "") -> str:
+def _statement(line: tree.Statement) -> str:
     match line:
         case tree.Param() if line.value:
-            return _line(f"param {_declared(line.name)} = ", line.value, indent)
+            return f"param {_declared(line.name)} = {_text(line.value)}"
         case tree.Gate():
-            return _line(f"{'top' if line.is_top else 'gate'} {_declared(line.name)} = ", line.value, indent)
+            return f"{'top' if line.is_top else 'gate'} {_declared(line.name)} = {_text(line.value)}"
         case tree.CommonCause():
-            return _line(f"common_cause {_declared(line.name)} = ", line.value, indent)
+            return f"common_cause {_declared(line.name)} = {_text(line.value)}"
         case tree.Mutex():
-            return _line("", tree.Call(tree.Name("mutex", line.span), line.inputs, line.span), indent)
+            return _text(tree.Call(tree.Name("mutex", line.span), line.inputs, line.span))
         case tree.Trigger():
             probability = f" with {_text(line.chance)}" if line.chance else ""
             return f"trigger {_text(line.cause)} fails {', '.join(map(_text, line.dependents))}{probability}"
@@ -42,27 +42,27 @@ def _statement(line: tree.Statement, indent: str = "") -> str:
             head = "event " + _declared(line.name, f"[{_text(line.size)}]" if line.size else "")
             match line.body:
                 case [tree.Setting(value=tree.Call() as life)]:
-                    return _line(f"{head} = ", life, indent)
+                    return f"{head} = {_text(life)}"
             return _block(head, line.body)
         case tree.Component():
             return _block(f"component {_declared(line.name)}", line.body)
         case tree.Unit():
             return f"unit {_declared(line.name)}: {line.component.text}"
         case tree.Setting() if line.value:
-            return _line(f"{line.keyword} ", line.value, indent)
+            return f"{line.keyword} {_text(line.value)}"
         case tree.State():
-            return f"{indent}state {line.name.text}{' down' * line.down}"
+            return f"state {line.name.text}{' down' * line.down}"
         case tree.Transition():
             targets = ", ".join(
                 branch.target.text + (f" {_text(branch.probability, _ATOM)}" if branch.probability else "")
                 for branch in line.branches
             )
-            return _line(f"{line.source.text} -> {targets} after ", line.law, indent)
+            return f"{line.source.text} -> {targets} after {_text(line.law)}"
     raise AssertionError(f"no reader makes a {type(line).__name__}")
 
 
 def _block(head: str, body: list[tree.Statement]) -> str:
-    return "\n".join([f"{head} {{", *(_statement(line, _INDENT) for line in body), "}"])
+    return "\n".join([f"{head} {{", *(_INDENT + _statement(line) for line in body), "}"])
 
 
 def _declared(name: tree.Name, size: str = "") -> str:
@@ -70,10 +70,6 @@ def _declared(name: tree.Name, size: str = "") -> str:
         return name.text + size
     label = label_text(name.label).replace("\\", "\\\\").replace('"', '\\"')
     return f'{name.text}{size} "{label}"'
-
-
-def _line(head: str, value: tree.Expression, indent: str) -> str:
-    return f"{indent}{head}{_text(value)}"
 
 
 def _key(argument: tree.Argument) -> str:

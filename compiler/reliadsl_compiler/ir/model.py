@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 from reliadsl_compiler.ir.fits import DataSet, Estimated, Fit
 from reliadsl_compiler.ir.gates import GATES, GateKind, GateTraits
@@ -17,6 +17,9 @@ from reliadsl_compiler.source import SourceFile, Span
 
 if TYPE_CHECKING:
     from reliadsl_compiler.ir.structure import Structure
+
+K = TypeVar("K")
+V = TypeVar("V")
 
 
 class Restore(Frozen):
@@ -270,6 +273,14 @@ def fields_of(item: Frozen, *left_out: str) -> tuple[Hashable, ...]:
     return tuple([value for name, value in vars(item).items() if name not in skipped])
 
 
+def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
+    """The values of each key, all in the order given."""
+    found: dict[K, list[V]] = {}
+    for key, value in pairs:
+        found.setdefault(key, []).append(value)
+    return found
+
+
 _ABOUT_THE_TEXT = ("top", "queries", "requirements", "data", "fits", "bind", "sources")
 
 
@@ -315,11 +326,7 @@ class Model:
 
     @cached_property
     def _readers(self) -> dict[str, list[str]]:
-        found: dict[str, list[str]] = {}
-        for name in self.nodes:
-            for source in self.reads(name):
-                found.setdefault(source, []).append(name)
-        return found
+        return grouped((source, name) for name in self.nodes for source in self.reads(name))
 
     @cached_property
     def bottom_up(self) -> list[Node]:

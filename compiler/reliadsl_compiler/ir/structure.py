@@ -6,13 +6,23 @@ from collections.abc import Callable, Iterable, Iterator
 from enum import Flag, auto
 from functools import cached_property
 from graphlib import TopologicalSorter
-from itertools import groupby
+from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from reliadsl_compiler.ir.features import PLANT, Supports
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Component, Gate, Model, Mutex, Policy, Trigger, Unit, name_order
+from reliadsl_compiler.ir.model import (
+    Component,
+    Gate,
+    Model,
+    Mutex,
+    Policy,
+    Trigger,
+    Unit,
+    grouped,
+    name_order,
+)
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -55,11 +65,7 @@ class Structure:
     @cached_property
     def claimants(self) -> dict[str, list[Gate]]:
         """For each input of a spare gate, the spare gates that list it."""
-        found = defaultdict(list)
-        for gate in self.gates(GateKind.SPARE):
-            for source in gate.inputs:
-                found[source].append(gate)
-        return dict(found)
+        return grouped((source, gate) for gate in self.gates(GateKind.SPARE) for source in gate.inputs)
 
     @cached_property
     def members(self) -> dict[str, list[str]]:
@@ -77,11 +83,7 @@ class Structure:
     @cached_property
     def waits_with(self) -> dict[str, list[str]]:
         """`members` the other way round. What is not a key here never waits."""
-        found = defaultdict(list)
-        for source, members in self.members.items():
-            for member in members:
-                found[member].append(source)
-        return dict(found)
+        return grouped((member, source) for source, members in self.members.items() for member in members)
 
     @cached_property
     def restrictions(self) -> list[Restriction]:
@@ -109,37 +111,26 @@ class Structure:
     @cached_property
     def _strikes(self) -> dict[str, list[tuple[int, int]]]:
         """For each unit, the place of each trigger that fails it, and its own place among the dependents."""
-        found = defaultdict(list)
-        for place, trigger in enumerate(self.model.triggers):
-            for rank, (unit, _) in enumerate(trigger.dependents):
-                found[unit].append((place, rank))
-        return dict(found)
+        return grouped(
+            (unit, (place, rank))
+            for place, trigger in enumerate(self.model.triggers)
+            for rank, (unit, _) in enumerate(trigger.dependents)
+        )
 
     @cached_property
     def _mutex_places(self) -> dict[str, list[int]]:
         """By first input, so that slicing need not look at every mutex."""
-        found = defaultdict(list)
-        for place, mutex in enumerate(self.model.mutexes):
-            found[mutex.inputs[0]].append(place)
-        return dict(found)
+        return grouped((mutex.inputs[0], place) for place, mutex in enumerate(self.model.mutexes))
 
     @cached_property
     def served_by(self) -> dict[str, list[str]]:
         """For each crew, the units that may queue for it."""
-        found = defaultdict(list)
-        for node in self.model.nodes.values():
-            for crew in node.crews if isinstance(node, Unit) else ():
-                found[crew.name].append(node.name)
-        return dict(found)
+        return grouped((crew.name, unit.name) for unit in self.model.units for crew in unit.crews)
 
     @cached_property
     def _next_served(self) -> dict[str, list[str]]:
         """The units of each crew in a ring, which joins them all with one link each."""
-        found = defaultdict(list)
-        for names in self.served_by.values():
-            for name, following in zip(names, names[1:] + names[:1], strict=True):
-                found[name].append(following)
-        return dict(found)
+        return grouped(link for names in self.served_by.values() for link in pairwise(names + names[:1]))
 
     def overhauls(self, gate: Gate) -> set[tuple[float, float]]:
         """The calendars, as start and interval, on which every unit under a gate has planned work."""

@@ -10,7 +10,6 @@ from reliadsl_compiler.diagnostics import ModelError, Report, quote
 from reliadsl_compiler.ir.fits import Estimated, Fitting
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Mutex, Node, name_order
-from reliadsl_compiler.ir.structure import Dependency
 from reliadsl_compiler.semantics.binding import Binder, Binding, Notes
 from reliadsl_compiler.semantics.data import add_data
 from reliadsl_compiler.semantics.dependencies import Dependencies
@@ -21,7 +20,7 @@ from reliadsl_compiler.semantics.maintenance import add_work, warn_of_idle_work
 from reliadsl_compiler.semantics.plant import Budget, Level, Plant
 from reliadsl_compiler.semantics.queries import Queries
 from reliadsl_compiler.semantics.restarts import warn_of_restarts
-from reliadsl_compiler.semantics.scope import Scope, report_cycles, topological_order
+from reliadsl_compiler.semantics.scope import Scope, dependency_order, topological_order
 from reliadsl_compiler.semantics.ties import warn_of_ties
 from reliadsl_compiler.semantics.unused import warn_of_unused
 from reliadsl_compiler.semantics.values import Values
@@ -162,8 +161,8 @@ def _without_cycles(model: Model, report: Report) -> Model:
     gates = {name: node for name, node in model.nodes.items() if isinstance(node, Gate)}
     if topological_order({name: gate.inputs for name, gate in gates.items()}) is not None:
         return model
-    graph = model.structure.graph_of(Dependency.INPUT)
-    _, caught = report_cycles(graph, lambda name: gates[name].span, "gates", report)
+    reads = {name: model.reads(name) for name in model.nodes}
+    _, caught = dependency_order(reads, lambda name: gates[name].span, "gates", report)
     cut = {name: gates[name].model_copy(update={"kind": GateKind.OR, "inputs": ()}) for name in caught}
     return replace(model, nodes=model.nodes | cut)
 

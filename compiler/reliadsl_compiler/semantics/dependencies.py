@@ -54,18 +54,17 @@ class Dependencies:
         members = self._dependents(listing)
         if beta is None or members is None or not self._may_join(members, name):
             return
-        modes = [self._unit(unit).component.mode(mode) for unit, mode in members]
-        law = modes[0].life
-        for (unit, _), mode in zip(members, modes, strict=True):
+        modes = [(unit, self._unit(unit).component.mode(mode)) for unit, mode in members]
+        law = modes[0][1].life
+        for unit, mode in modes:
             if fault := _member_fault(self._unit(unit).path(mode.name), mode.life, law):
                 self._report.error(call.span, fault, None, ("it is declared", mode.span))
                 return
-        for (unit, _), mode in zip(members, modes, strict=True):
-            self._replace(unit, mode, mode.model_copy(update={"life": _scaled(law, 1 - beta)}))
+        for unit, mode in modes:
+            self._replace(unit, mode.model_copy(update={"life": _scaled(law, 1 - beta)}))
         # Members that are repaired can be struck again, so the cause must be able to come again.
         recurs = law.family.memoryless and any(
-            mode.effective_repair or self._unit(unit).work
-            for (unit, _), mode in zip(members, modes, strict=True)
+            mode.effective_repair or self._unit(unit).work for unit, mode in modes
         )
         repair = Law(name="fixed", arguments=(0.0,)) if recurs else None
         shock = Mode(
@@ -90,9 +89,9 @@ class Dependencies:
             self._plant.grouped[member] = group
         return True
 
-    def _replace(self, name: str, old: Mode, new: Mode) -> None:
+    def _replace(self, name: str, new: Mode) -> None:
         unit = self._unit(name)
-        modes = tuple(new if mode.name == old.name else mode for mode in unit.component.modes)
+        modes = tuple(new if mode.name == new.name else mode for mode in unit.component.modes)
         component = unit.component.model_copy(update={"modes": modes})
         self._gates.nodes[name] = unit.model_copy(update={"component": component})
 

@@ -1,7 +1,7 @@
 """Instantiates crews, events, components and systems with their arguments."""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cache
 
 from reliadsl_compiler.diagnostics import quote
 from reliadsl_compiler.ir.gates import GATES, GateKind
@@ -30,14 +30,14 @@ Reader = Callable[[tree.Expression], Argument | None]
 class Types:
     """Fills in the parameters of components and systems. Each sees only those and the file's names."""
 
-    def __init__(self, values: Values, read_default: Callable[[tree.Expression], Argument | None]) -> None:
+    def __init__(self, values: Values, read_default: Reader) -> None:
         """`read_default` gives what a default names outside the type, if it is no value."""
         self._values = values
         self._report = values.report
         self._read_default = read_default
         self._made: dict[tuple[object, ...], Component | None] = {}
         self._layout = cache(lambda component: Layout(component, values.report))
-        self._defaults: dict[tree.Component | tree.System, Arguments] = {}
+        self._defaults = cache(lambda kind: self.values(kind, {}, values.scope).params)
 
     def check_components(self, statements: list[tree.Statement]) -> None:
         """Checks each component with its defaults, even if no unit is made of it."""
@@ -55,10 +55,9 @@ class Types:
         needed = {parameter.name.text: parameter.value is None for parameter in kind.parameters}
         bound, sound = bind(unit.component, unit.arguments, needed, self._report)
         given = {name: read(expression) for name, expression in bound.items()}
-        if kind not in self._defaults:
-            self._defaults[kind] = self.values(kind, {}, self._values.scope).params
+        defaults = self._defaults(kind)
         for name, value in given.items():
-            default, span = self._defaults[kind].get(name), bound[name].span
+            default, span = defaults.get(name), bound[name].span
             if value and default and describe(value) != describe(default):
                 self._report.error(
                     span, f"`{name}` must be {describe(default)}, but {quote(span)} is {describe(value)}"
@@ -108,10 +107,7 @@ class Equipment:
         self._making: list[tree.System] = []
         self.gates: list[Gates] = []  # of each level, the file's first
         self.passed: list[Callable[[], object]] = []  # to check what is passed to a system, even if unused
-
-    @cached_property
-    def _types(self) -> Types:
-        return Types(self._file.level.values, lambda default: self._outside(default, self._file))
+        self._types = Types(file.values, lambda default: self._outside(default, self._file))
 
     def make_all(self) -> None:
         file = self._file.level

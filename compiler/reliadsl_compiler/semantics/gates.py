@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from reliadsl_compiler.diagnostics import Report, listed, quote
 from reliadsl_compiler.ir.gates import GATES, GateKind
-from reliadsl_compiler.ir.model import Constant, Gate, InState, Unit, stem
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Unit, grouped, stem
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.semantics.arguments import no_names
@@ -182,13 +182,13 @@ class Gates:
             self.several([count, *arguments], owner)
             return False
         found = [self._resolve(argument, owner) or () for argument in arguments]
-        inputs = [source for sources in found for source in sources] if all(found) else None
+        known = [source for sources in found for source in sources]
+        inputs = known if all(found) else None
         threshold = self.level.values.whole(count, "k", len(inputs) if inputs else 10**6) if count else None
         span = declared.span if declared else call.span
         if inputs is None or (count and threshold is None) or not self._sound(call, kind, inputs):
             # Its valid inputs stay, so that a cycle through it is found in the same pass.
-            known = tuple(source for sources in found for source in sources)
-            self.nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=known, span=span)
+            self.nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=tuple(known), span=span)
             return False
         label = declared.label if declared else None
         self.nodes[name] = Gate(
@@ -255,10 +255,7 @@ def _ordered_fault(gate: Gate, structure: Structure) -> str | None:
 
 def _check_spares(structure: Structure, report: Report) -> None:
     model = structure.model
-    overlaps: dict[tuple[str, ...], list[str]] = {}
-    for member, sources in structure.waits_with.items():
-        if len(sources) > 1:
-            overlaps.setdefault(tuple(sources), []).append(member)
+    overlaps = grouped((tuple(each), name) for name, each in structure.waits_with.items() if len(each) > 1)
     for overlapping, members in overlaps.items():
         message = f"the spare subtrees {listed(overlapping, 'and')} overlap in {listed(members, 'and')}"
         help = "what they share runs while any of them is in use, and is not claimed by one alone"

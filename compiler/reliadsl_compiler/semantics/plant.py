@@ -5,6 +5,7 @@ The file and each copy of a system are the plant's levels. Its nodes are named b
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 from reliadsl_compiler.ir.model import Mutex, Node, Trigger, Unit
@@ -33,7 +34,7 @@ class Budget:
 
     def __init__(self, file: Scope) -> None:
         self._file = file
-        self._terms: dict[tree.System, int] = {}
+        self._terms_of = cache(lambda system: sum(isinstance(n, tree.Expression) for n in tree.walk(system)))
         self._least: dict[tree.System, Size] = {}
         self._listed = self._assigned = 0
         self._units = self._copied = 0
@@ -75,11 +76,6 @@ class Budget:
     def _system_of(self, line: tree.Statement) -> tree.System | None:
         kind = self._file.own.get(line.component.text) if isinstance(line, tree.Unit) else None
         return kind if isinstance(kind, tree.System) else None
-
-    def _terms_of(self, system: tree.System) -> int:
-        if system not in self._terms:
-            self._terms[system] = sum(isinstance(node, tree.Expression) for node in tree.walk(system))
-        return self._terms[system]
 
     def _least_size(self, system: tree.System | None, depth: int) -> Size:
         """A lower bound on the size of one copy, whatever its arguments."""

@@ -75,11 +75,15 @@ _DISCOUNT = Parameter("discount", units.PLAIN, CHANCE)
 _SHARE = Parameter("share", units.PLAIN, Domain("above 0% and below 100%", lambda value: 0 < value < 1))
 
 
-class Measures(Values):
+class Queries(Values):
+    """Evaluates expressions that may also hold measures and other queries."""
+
     def __init__(self, gates: Gates) -> None:
         super().__init__(gates.level.scope, gates.level.values.params)
         self.gates = gates
         self.query = ""  # the name of the query in hand, after which its nested gates are named
+        self._searching = False
+        self._terms: dict[str, Quantity | Term] = {}
 
     def measure(self, call: tree.Call) -> Term | None:
         name = MeasureKind(call.function.text)
@@ -145,15 +149,6 @@ class Measures(Values):
         return Term(
             Measure(MeasureKind.OPTIMAL_POLICY, subject, periods=periods, discount=discount), units.PLAIN
         )
-
-
-class Queries(Measures):
-    """Evaluates expressions that may also hold measures and other queries."""
-
-    def __init__(self, gates: Gates) -> None:
-        super().__init__(gates)
-        self._searching = False
-        self._terms: dict[str, Quantity | Term] = {}
 
     def check_all(self, statements: list[tree.Statement]) -> dict[str, Query]:
         lines = [statement for statement in statements if isinstance(statement, tree.Query)]

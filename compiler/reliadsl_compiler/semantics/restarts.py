@@ -4,14 +4,13 @@ A transition's clock starts whenever its source is entered. A mode keeps its age
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.ir.fits import Fit
-from reliadsl_compiler.ir.model import Component, Law, Model, Policy, Transition
+from reliadsl_compiler.ir.model import Component, Law, Model, Policy, Transition, grouped
 from reliadsl_compiler.semantics.fits import stand_in
 
 if TYPE_CHECKING:
@@ -53,9 +52,7 @@ class _StateChart:
         self._initial = component.states[0].name
         self._down = set(component.down_names)
         self._transitions = [each for each in component.transitions if not each.law.never_ends]
-        self._leaving: dict[str, list[Transition]] = defaultdict(list)
-        for each in self._transitions:
-            self._leaving[each.source].append(each)
+        self._leaving = grouped((each.source, each) for each in self._transitions)
         self.ageing = [each for each in self._transitions if self._ages(each.law)]
 
     def restarting_cycle(self, transition: Transition) -> list[str] | None:
@@ -149,7 +146,8 @@ class _StateChart:
             return None
         if _STOPS_IN_A_LIFE * self._median(rival.law) > self._median(transition.law):
             return None
-        resumes = any(source in _targets(e) and not _is_work(e, False) for e in self._leaving[stopped])
+        leaving = self._leaving.get(stopped, ())
+        resumes = any(source in _targets(e) and not _is_work(e, False) for e in leaving)
         return [stopped, source] if resumes and stopped not in _targets(transition) else None
 
     @cached_property

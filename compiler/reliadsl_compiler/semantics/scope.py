@@ -3,16 +3,13 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.ir.fits import Fitting
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree, words
-
-if TYPE_CHECKING:
-    import networkx as nx
 
 Held = TypeVar("Held")
 
@@ -160,20 +157,12 @@ def topological_order(reads: Mapping[str, Sequence[str]]) -> list[str] | None:
 def dependency_order(
     reads: Mapping[str, Sequence[str]], place: Callable[[str], Span], what: str, report: Report
 ) -> tuple[list[str], set[str]]:
-    """As `report_cycles`, for names that are not nodes of a model."""
-    if (order := topological_order(reads)) is not None:
-        return order, set()
-    import networkx as nx  # slow to load
-
-    return report_cycles(nx.from_dict_of_lists(reads, create_using=nx.DiGraph), place, what, report)
-
-
-def report_cycles(
-    graph: "nx.DiGraph", place: Callable[[str], Span], what: str, report: Report
-) -> tuple[list[str], set[str]]:
     """Returns every name, after all that it reads outside its own cycle; and the names in cycles."""
+    if (acyclic := topological_order(reads)) is not None:
+        return acyclic, set()
     import networkx as nx  # slow to load
 
+    graph = nx.from_dict_of_lists(reads, create_using=nx.DiGraph)
     order: list[str] = []
     caught: set[str] = set()
     for group in nx.strongly_connected_components(graph):

@@ -21,6 +21,7 @@ from reliadsl_compiler.ir.model import (
     Unit,
     Work,
     fields_of,
+    grouped,
     name_order,
     stem,
 )
@@ -206,10 +207,7 @@ class _Ties:
         for spare, gates in structure.claimants.items():
             sides = [list(gate.inputs[: gate.inputs.index(spare)]) for gate in gates]
             found += [OrderEffect(f"which gate gets `{spare}`", sides)] if len(gates) > 1 else []
-        repaired = defaultdict(list)
-        for unit in self._units:
-            for crew in unit.component.crews:
-                repaired[crew].append(unit.name)
+        repaired = grouped((crew, unit.name) for unit in self._units for crew in unit.component.crews)
         for crew, names in repaired.items():
             if len(names) > crew.size:
                 found.append(OrderEffect(f"which gets `{crew.name}` first", _each(names)))
@@ -243,10 +241,7 @@ class _Ties:
 
     @cached_property
     def _triggers_of(self) -> dict[str, list[int]]:
-        found = defaultdict(list)
-        for number, trigger in enumerate(self._model.triggers):
-            found[trigger.cause].append(number)
-        return dict(found)
+        return grouped((trigger.cause, number) for number, trigger in enumerate(self._model.triggers))
 
     def _triggered_by(self, units: Iterable[str]) -> list[int]:
         return sorted(number for name in self._above(units) for number in self._triggers_of.get(name, ()))

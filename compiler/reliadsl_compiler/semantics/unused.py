@@ -1,9 +1,7 @@
 """Warnings about what is declared and has no effect."""
 
-from collections import defaultdict
-
 from reliadsl_compiler.diagnostics import listed
-from reliadsl_compiler.ir.model import Unit
+from reliadsl_compiler.ir.model import Unit, grouped
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.semantics.plant import Level, Plant
 from reliadsl_compiler.semantics.scope import kind_of
@@ -11,10 +9,7 @@ from reliadsl_compiler.syntax import tree
 
 
 def warn_of_unused(plant: Plant, structure: Structure) -> None:
-    copies = defaultdict(list)
-    for level in plant.levels.values():
-        copies[level.system].append(level)
-    for levels in copies.values():
+    for levels in grouped((level.system, level) for level in plant.levels.values()).values():
         _warn_of_names(levels)
     report = plant.levels[""].scope.report
     units = structure.model.units

@@ -64,18 +64,14 @@ def read_event(
     life = _life(words, values, report, notices)
     if life is None or report.errors > errors:
         return None
-    repair, dormancy, copies = (
-        _unless(values.get("repair"), 0),
-        _unless(values.get("dorm"), 1),
-        _unless(values.get("repl"), 1),
-    )
+    repair, copies = _unless(values.get("repair"), 0), _unless(values.get("repl"), 1)
     if copies:
         help = "each gate that lists such an event takes all its copies as inputs"
         notices.add(copies.span, "`repl=` makes an array of independent copies of {}", help, name)
     return BasicEvent(
         life,
         nodes.call("exponential", repair.span, rate=repair) if repair else None,
-        dormancy,
+        _unless(values.get("dorm"), 1),
         copies if isinstance(copies, tree.Number) else None,
     )
 

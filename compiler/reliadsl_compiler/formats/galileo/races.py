@@ -12,7 +12,7 @@ from itertools import combinations
 
 from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Gate, Model, Trigger, Unit
+from reliadsl_compiler.ir.model import Gate, Model, Unit, grouped
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.source import Span
 
@@ -37,8 +37,7 @@ class _TooMany(Exception):
 
 def warn_of_races(model: Model, report: Report) -> None:
     try:
-        for race in _Races(model).find():
-            _warn(*race, report)
+        _Races(model).warn(report)
     except _TooMany as stop:
         message = "the order of dependents may decide the answer, and the search for such places stopped here"
         report.warning(stop.args[0], message, "to see whether it does, reverse their lists and run again")
@@ -67,19 +66,13 @@ class _Races:
         self._model = model
         self._structure = model.structure
         self._above = cache(lambda name: reachable([name], self._model.readers))
-        self._triggers: dict[str, list[Trigger]] = defaultdict(list)
-        for trigger in model.triggers:
-            if trigger.chance:
-                self._triggers[trigger.cause].append(trigger)
+        self._triggers = grouped((trigger.cause, trigger) for trigger in model.triggers if trigger.chance)
         self._listings = cache(lambda name: Counter(getattr(model.nodes[name], "inputs", ())))
         self._needs = cache(self._needed_by)
         self._is_repaired = any(unit.recovers for unit in model.units)
         self._subjects = {measure.subject for measure in model.node_measures}
         self._subjects.update([model.top] if model.top else [])
-        self._mutexes: dict[str, list[int]] = defaultdict(list)
-        for place, mutex in enumerate(model.mutexes):
-            for name in mutex.inputs:
-                self._mutexes[name].append(place)
+        self._mutexes = grouped((name, i) for i, mutex in enumerate(model.mutexes) for name in mutex.inputs)
         self._found: set[_Contest] = set()
         self._at_start = [
             (unit.name, unit.span, _START)
@@ -96,8 +89,8 @@ class _Races:
                 for name in side:
                     self._sides[name].append((contest, place))
 
-    def find(self) -> Iterator[tuple[str, str, str, _Contest, Span]]:
-        """The origin, two units that race, what they decide, and the place. Each contest comes once."""
+    def warn(self, report: Report) -> None:
+        """Gives one warning for each contest that a race may decide."""
         if not self._sides:
             return
         units = [node.name for node in self._model.below(self._triggers) if isinstance(node, Unit)]
@@ -106,11 +99,9 @@ class _Races:
             if len(steps) > 1:
                 if self._work > _MOST_WORK:
                     raise _TooMany(steps[0][1])
-                yield from self._races_after(origin, steps)
+                self._warn_of_races_after(origin, steps, report)
 
-    def _races_after(
-        self, origin: str, steps: list[tuple[str, Span, str]]
-    ) -> Iterator[tuple[str, str, str, _Contest, Span]]:
+    def _warn_of_races_after(self, origin: str, steps: list[tuple[str, Span, str]], report: Report) -> None:
         earlier, spans = self._cascade(origin, steps)
         # A repair may come before the next cascade, and then nothing can be counted on.
         down = set() if self._is_repaired else self._surely_failed(origin, by_triggers=False)
@@ -136,7 +127,7 @@ class _Races:
                 if len(self._found) == _MOST_WARNINGS:
                     raise _TooMany(spans[second])
                 self._found.add(contest)
-                yield origin, first, second, contest, spans[second]
+                _warn(origin, first, second, contest, spans[second], report)
 
     def _steps(self, failed: str) -> Iterator[tuple[str, Span, str]]:
         """Each dependent that this failure may set off, with the place and the cause of its trigger."""
@@ -206,7 +197,7 @@ class _Races:
             what = f"the `{gate.kind}` gate {gate.title}" if "#" not in gate.name else gate.title
             yield _Contest(what, (gate.name,), tuple(sides))
         for mutex in self._model.mutexes:
-            sides = [tuple(group) for group in self._interchangeable(mutex.inputs)]
+            sides = self._interchangeable(mutex.inputs)
             yield _Contest("which input of the `mutex` fails", mutex.inputs, tuple(sides))
         for rule in self._structure.restrictions:
             for source in rule.inputs[isinstance(rule, Gate) :]:
@@ -214,9 +205,8 @@ class _Races:
                 # Only the failure that would complete the input is held.
                 if any(isinstance(node, Gate) and node.true_counts[0] > 1 for node in below):
                     units = tuple(node.name for node in below if isinstance(node, Unit))
-                    sides = [tuple(group) for group in self._interchangeable(units)]
                     what = f"which of them the `{'seq' if isinstance(rule, Gate) else 'mutex'}` holds back"
-                    yield _Contest(what, units, tuple(sides))
+                    yield _Contest(what, units, tuple(self._interchangeable(units)))
         for spare, rivals in self._structure.claimants.items():
             names = tuple(gate.name for gate in rivals)
             sides = [
@@ -227,7 +217,7 @@ class _Races:
                 what = f"which gate claims {'a shared spare' if '#' in spare else f'the spare `{spare}`'}"
                 yield _Contest(what, names, tuple(sides), spare)
 
-    def _interchangeable(self, names: Iterable[str]) -> Iterable[list[str]]:
+    def _interchangeable(self, names: Iterable[str]) -> list[tuple[str, ...]]:
         """Groups of symmetric nodes, in which it makes no difference which one wins a race."""
         groups: dict[object, list[str]] = defaultdict(list)
         for name in names:
@@ -239,6 +229,6 @@ class _Races:
                 and not (self._is_repaired or name in self._subjects or name in self._triggers)
                 and all(isinstance(gate, Gate) and gate.traits.is_vote for gate in readers)
             )
-            key = spares, tuple(self._model.readers(name)), tuple(self._mutexes[name])
+            key = spares, tuple(self._model.readers(name)), tuple(self._mutexes.get(name, ()))
             groups[key if is_plain else name].append(name)
-        return groups.values()
+        return [tuple(group) for group in groups.values()]

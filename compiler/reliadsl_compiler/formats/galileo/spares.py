@@ -1,12 +1,12 @@
 """The spare modules of a Galileo tree: which events are dormant, and warnings where `dorm=` is ignored."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.galileo.events import BasicEvent
 from reliadsl_compiler.formats.galileo.syntax import Word
 from reliadsl_compiler.formats.notices import Notices
+from reliadsl_compiler.ir.model import grouped
 from reliadsl_compiler.ir.structure import reachable
 
 
@@ -15,14 +15,11 @@ class Modules:
         """`gates` gives the kind and the inputs of each gate that has an output."""
         self._static = {name: inputs for name, (kind, inputs) in gates.items() if kind != "spare"}
         self._spares = {name: inputs for name, (kind, inputs) in gates.items() if kind == "spare"}
-        self._readers = defaultdict(list)
-        for name, inputs in self._static.items():
-            for source in inputs:
-                self._readers[source].append(name)
+        self._readers = grouped((source, name) for name, inputs in self._static.items() for source in inputs)
 
     def joined(self, root: str) -> set[str]:
         """Storm's module: all that gates other than spare gates join to the root."""
-        return reachable([root], lambda name: [*self._static.get(name, ()), *self._readers[name]])
+        return reachable([root], lambda name: [*self._static.get(name, ()), *self._readers.get(name, ())])
 
     def members(self, roots: Iterable[str], met: set[str]) -> set[str]:
         """All below the roots, as far as the next spare gates, that is not yet `met`. It is then added."""
@@ -45,7 +42,8 @@ class Modules:
             return set()
         held = self.members((source for inputs in self._spares.values() for source in inputs), set())
         awake = reachable(self._spares.keys() - held, self._in_use)
-        return (reachable([top], lambda name: [*self._in_use(name), *self._readers[name]]) & held) - awake
+        active = reachable([top], lambda name: [*self._in_use(name), *self._readers.get(name, ())])
+        return (active & held) - awake
 
     def _in_use(self, name: str) -> Sequence[str]:
         return self._static.get(name) or self._spares.get(name, ())[:1]

@@ -41,14 +41,96 @@ _CONNECTIVES: dict[str, tuple[int, int | None]] = {
 _MAX_NESTING = 6
 
 
-class Formulas:
-    def __init__(self, definitions: Definitions, report: Report) -> None:
-        self._definitions = definitions
-        self._report = report
-        self.used: set[Definition] = set()
-        self.helpers: list[tree.Statement] = []  # gates for the parts that needed a name
+def _parity(inputs: list[tree.Expression], span: Span) -> tree.Expression:
+    """True when an odd number of the inputs are."""
+    if len(inputs) == 1:
+        return inputs[0]
+    half = len(inputs) // 2
+    return nodes.call("xor", span, _parity(inputs[:half], span), _parity(inputs[half:], span))
 
-    def read(self, element: Element, owner: Definition, depth: int = 0) -> tree.Expression:
+
+def read_openpsa(source: Source, overrides: list[tree.Param], report: Report) -> Reading:
+    root = parse_xml(source)
+    if root.tag not in ("opsa-mef", "open-psa"):
+        raise refusal(
+            root.span, f"this is not an Open-PSA model: it starts with `<{root.tag}>`, not `<opsa-mef>`"
+        )
+    notices = Notices(report)
+    check_extras(root, SKIPPED + REFUSED, report, notices)
+    definitions = Definitions(root, report, notices)
+    expressions = Expressions(definitions, overrides, report, notices)
+    statements = _Reader(definitions, expressions, report, notices).statements(root)
+    adopt_units(overrides, give_units(statements, expressions.dimensions))
+    notices.flush()
+    return Reading(statements, expressions.folded())
+
+
+class _Reader:
+    def __init__(
+        self, definitions: Definitions, expressions: Expressions, report: Report, notices: Notices
+    ) -> None:
+        self._definitions = definitions
+        self._expressions = expressions
+        self._report = report
+        self._notices = notices
+        self._used: set[Definition] = set()
+        self._helpers: list[tree.Statement] = []  # gates for the parts of formulas that needed a name
+
+    def statements(self, root: Element) -> list[tree.Statement]:
+        made: dict[Definition, list[tree.Statement]] = {}
+        # Gates first: they show which basic events are used.
+        for definition in sorted(self._definitions.all, key=lambda each: each.kind != "gate"):
+            with Reporting(self._report):
+                made[definition] = self._read(definition)
+            if definition not in made:
+                made[definition] = [nodes.unreadable(each.name) for each in (definition, *definition.members)]
+        gates = [each for each in self._definitions.all if each.kind == "gate"]
+        if not gates and not self._report.errors:
+            self._report.error(root.span, "this file defines no gate", "put the whole model in one file")
+        top = made[self._top(gates)][0] if gates else None
+        statements = [line for each in self._definitions.all for line in made[each]] + self._helpers
+        if isinstance(top, tree.Gate):
+            top.is_top = True
+        else:
+            statements.append(tree.Unreadable("top", None, root.span))
+        return statements
+
+    def _top(self, gates: list[Definition]) -> Definition:
+        """The first gate that is no other's input. With none, the checks report the cycle."""
+        top, *others = [gate for gate in gates if gate not in self._used] or gates[:1]
+        if others and not self._report.errors:
+            names = [gate.name.text for gate in others]
+            message = f"of several top events, `top` is the first, `{top.name.text}`, and not {listed(names)}"
+            help = f"ask for another by name: `--query 'q = unavailability({names[0]}, 1 y)'`"
+            self._report.warning(top.name.span, message, help)
+        return top
+
+    def _read(self, definition: Definition) -> list[tree.Statement]:
+        name, element = definition.name, definition.element
+        if definition.kind == "gate":
+            return [nodes.gate(name, self._formula(arguments(element, 1)[0], definition))]
+        if definition.kind == "parameter":
+            return self._expressions.statements_of(definition)
+        if definition.kind == "CCF-group":
+            return self._group(definition)
+        if definition.is_member:
+            return []
+        given = arguments(element, 0, 1)
+        if definition.kind == "house-event":
+            if given and given[0].tag != "constant":
+                raise Mistake(
+                    given[0].span, "a house event holds a `<constant>`", 'write `<constant value="true"/>`'
+                )
+            return [nodes.gate(name, nodes.constant(bool(given) and truth(given[0]), name.span))]
+        if given:
+            return declare(name, self._life(given[0], definition), self._definitions.names, given[0].span)
+        if definition in self._used:
+            help = 'give it an expression, such as `<float value="0.01"/>`'
+            raise Mistake(name.span, f"the basic event `{definition.original}` has no probability", help)
+        self._notices.add(name.span, "an unused event with no probability is ignored: {}", None, name.text)
+        return []
+
+    def _formula(self, element: Element, owner: Definition, depth: int = 0) -> tree.Expression:
         tag, span = element.tag, element.span
         if tag == "constant":
             return nodes.constant(truth(element), span)
@@ -57,13 +139,13 @@ class Formulas:
             if tag == "event" and "type" in element.attributes:
                 kinds = (attribute(element, "type", EVENT_KINDS),)
             found = self._definitions.find(element, kinds, owner)
-            self.used.add(found)
+            self._used.add(found)
             return nodes.path(found.name.text, element.span_of("name"))
         if tag not in _CONNECTIVES:
             raise unknown(element, "a formula", [*_CONNECTIVES, *EVENT_KINDS, "event"], self._report)
         if depth == _MAX_NESTING:
-            return self._named(self.read(element, owner), owner)
-        inputs = [self.read(child, owner, depth + 1) for child in arguments(element, *_CONNECTIVES[tag])]
+            return self._named(self._formula(element, owner), owner)
+        inputs = [self._formula(child, owner, depth + 1) for child in arguments(element, *_CONNECTIVES[tag])]
         match tag:
             case "null":
                 return inputs[0]
@@ -101,97 +183,8 @@ class Formulas:
         if isinstance(formula, tree.Path):
             return formula
         name = self._definitions.names.helper(owner.name, "part")
-        self.helpers.append(nodes.gate(name, formula))
+        self._helpers.append(nodes.gate(name, formula))
         return nodes.path(name.text, formula.span)
-
-
-def _parity(inputs: list[tree.Expression], span: Span) -> tree.Expression:
-    """True when an odd number of the inputs are."""
-    if len(inputs) == 1:
-        return inputs[0]
-    half = len(inputs) // 2
-    return nodes.call("xor", span, _parity(inputs[:half], span), _parity(inputs[half:], span))
-
-
-def read_openpsa(source: Source, overrides: list[tree.Param], report: Report) -> Reading:
-    root = parse_xml(source)
-    if root.tag not in ("opsa-mef", "open-psa"):
-        raise refusal(
-            root.span, f"this is not an Open-PSA model: it starts with `<{root.tag}>`, not `<opsa-mef>`"
-        )
-    notices = Notices(report)
-    check_extras(root, SKIPPED + REFUSED, report, notices)
-    definitions = Definitions(root, report, notices)
-    expressions = Expressions(definitions, overrides, report, notices)
-    statements = _Reader(definitions, expressions, report, notices).statements(root)
-    adopt_units(overrides, give_units(statements, expressions.dimensions))
-    notices.flush()
-    return Reading(statements, expressions.folded())
-
-
-class _Reader:
-    def __init__(
-        self, definitions: Definitions, expressions: Expressions, report: Report, notices: Notices
-    ) -> None:
-        self._definitions = definitions
-        self._expressions = expressions
-        self._formulas = Formulas(definitions, report)
-        self._report = report
-        self._notices = notices
-
-    def statements(self, root: Element) -> list[tree.Statement]:
-        made: dict[Definition, list[tree.Statement]] = {}
-        # Gates first: they show which basic events are used.
-        for definition in sorted(self._definitions.all, key=lambda each: each.kind != "gate"):
-            with Reporting(self._report):
-                made[definition] = self._read(definition)
-            if definition not in made:
-                made[definition] = [nodes.unreadable(each.name) for each in (definition, *definition.members)]
-        gates = [each for each in self._definitions.all if each.kind == "gate"]
-        if not gates and not self._report.errors:
-            self._report.error(root.span, "this file defines no gate", "put the whole model in one file")
-        top = made[self._top(gates)][0] if gates else None
-        statements = [line for each in self._definitions.all for line in made[each]] + self._formulas.helpers
-        if isinstance(top, tree.Gate):
-            top.is_top = True
-        else:
-            statements.append(tree.Unreadable("top", None, root.span))
-        return statements
-
-    def _top(self, gates: list[Definition]) -> Definition:
-        """The first gate that is no other's input. With none, the checks report the cycle."""
-        top, *others = [gate for gate in gates if gate not in self._formulas.used] or gates[:1]
-        if others and not self._report.errors:
-            names = [gate.name.text for gate in others]
-            message = f"of several top events, `top` is the first, `{top.name.text}`, and not {listed(names)}"
-            help = f"ask for another by name: `--query 'q = unavailability({names[0]}, 1 y)'`"
-            self._report.warning(top.name.span, message, help)
-        return top
-
-    def _read(self, definition: Definition) -> list[tree.Statement]:
-        name, element = definition.name, definition.element
-        if definition.kind == "gate":
-            return [nodes.gate(name, self._formulas.read(arguments(element, 1)[0], definition))]
-        if definition.kind == "parameter":
-            return self._expressions.statements_of(definition)
-        if definition.kind == "CCF-group":
-            return self._group(definition)
-        if definition.is_member:
-            return []
-        given = arguments(element, 0, 1)
-        if definition.kind == "house-event":
-            if given and given[0].tag != "constant":
-                raise Mistake(
-                    given[0].span, "a house event holds a `<constant>`", 'write `<constant value="true"/>`'
-                )
-            return [nodes.gate(name, nodes.constant(bool(given) and truth(given[0]), name.span))]
-        if given:
-            return declare(name, self._life(given[0], definition), self._definitions.names, given[0].span)
-        if definition in self._formulas.used:
-            help = 'give it an expression, such as `<float value="0.01"/>`'
-            raise Mistake(name.span, f"the basic event `{definition.original}` has no probability", help)
-        self._notices.add(name.span, "an unused event with no probability is ignored: {}", None, name.text)
-        return []
 
     def _life(self, element: Element, owner: Definition) -> Life:
         return self._expressions.laws.life(self._expressions.read(element, owner), element.span)

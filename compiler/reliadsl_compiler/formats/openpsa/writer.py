@@ -1,6 +1,5 @@
 """A model as an Open-PSA file, within the part of the format that SCRAM reads."""
 
-from collections import Counter
 from xml.etree.ElementTree import Element, ParseError, SubElement, fromstring, indent, tostring
 
 from reliadsl_compiler.formats.flat_tree import WORDING, FlatEvent, FlatGate, FlatTree
@@ -115,10 +114,9 @@ def _gate(flat: FlatTree, parent: Element, name: str, gate: FlatGate) -> None:
     formula = _define(parent, "gate", name, gate.label)
     if len(inputs) > 1 or kind == "not":
         formula = SubElement(formula, kind, {"min": str(gate.threshold)} if kind == "atleast" else {})
-    seen: Counter[str] = Counter()
+    seen = set()
     for source in inputs:
-        seen[source] += 1
-        if seen[source] > 1:
+        if source in seen:
             again = flat.space.fresh(f"{source}_again")
             _gate(flat, parent, again, FlatGate(None, "or", [source], gate.span))
             SubElement(formula, "gate", name=again)
@@ -128,6 +126,7 @@ def _gate(flat: FlatTree, parent: Element, name: str, gate: FlatGate) -> None:
             SubElement(
                 formula, "house-event" if flat.gates[source].kind in _CONSTANTS else "gate", name=source
             )
+        seen.add(source)
 
 
 def _common_cause(flat: FlatTree, root: Element, trigger: Trigger, beta: float) -> set[str]:
