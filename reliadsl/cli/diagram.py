@@ -3,9 +3,8 @@
 import os
 import re
 from collections.abc import Iterator, Sequence
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -18,18 +17,8 @@ from reliadsl_compiler.diagnostics import Diagnostic, printable, refusal
 if TYPE_CHECKING:
     from reliadsl.diagrams.picture import Picture
 
-
-class Kind(StrEnum):
-    tree = "tree"
-    states = "states"
-    blocks = "blocks"
-
-
-class Format(StrEnum):
-    svg = "svg"
-    png = "png"
-    pdf = "pdf"
-    dot = "dot"
+Kind = Literal["tree", "states", "blocks"]
+Format = Literal["svg", "png", "pdf", "dot"]
 
 
 def diagram(
@@ -68,13 +57,11 @@ def diagram(
         raise typer.BadParameter("--scheduler needs --at, without which nothing is run")
     target = Path(output)
     is_folder = os.path.isdir(target) or output.endswith(("/", os.sep)) or not target.suffix
-    suffix = (form.value if form else "svg") if is_folder else format_of(target)
+    suffix = (form or "svg") if is_folder else format_of(target)
     if form and form != suffix:
         raise refusal(output, f"the name does not agree with `--format {form}`", "leave `--format` out")
     model, _ = running.load(file, overrides)
-    request = Request(
-        model.sources[0].source, overrides or (), model, of, kind.value if kind else None, depth, at
-    )
+    request = Request(model.sources[0].source, overrides or (), model, of, kind, depth, at)
     files = Files(model, printing=is_folder)
     if not is_folder:
         files.reserve(output, "the diagram")

@@ -4,10 +4,9 @@ import difflib
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
-from enum import StrEnum
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -21,12 +20,7 @@ if TYPE_CHECKING:
     from reliadsl.diff.versions import Version
 
 _DRIVER_COUNTS = (7, 9)  # git adds two arguments for a file that is renamed
-
-
-class Format(StrEnum):
-    text = "text"
-    markdown = "markdown"
-    json = "json"
+Format = Literal["text", "markdown", "json"]
 
 
 @with_settings
@@ -48,7 +42,7 @@ def diff(
     """List the changes of meaning between two versions of a model."""
     from reliadsl.diff.versions import open_in_place, open_version
 
-    formats = {chosen, Format.json if as_json else None, Format.markdown if markdown else None} - {None}
+    formats = {chosen, "json" if as_json else None, "markdown" if markdown else None} - {None}
     if len(formats) > 1:
         raise typer.BadParameter("choose one of text, Markdown and JSON")
     options = settings.options()
@@ -56,7 +50,7 @@ def diff(
         raise typer.BadParameter(
             "--query, --method, --runs, --precision, --seed, --threads and --scheduler need --results"
         )
-    form = next(iter(formats), None) or Format.text
+    form = next(iter(formats), None) or "text"
     show = partial(_show, form=form, options=options if results else None, scheduler=settings.scheduler)
     given = settings.overrides or (), settings.queries or ()
     if len(files) == 2:
@@ -68,7 +62,7 @@ def diff(
             changed = show([partial(open_version, name, *given, new_folder) for name in files])
     elif len(files) in _DRIVER_COUNTS:
         sides = (files[1], files[0]), (files[4], files[7] if len(files) > 7 else files[0])
-        if form is Format.text:
+        if form == "text":
             print(printable(f"reliadsl diff a/{sides[0][1]} b/{sides[1][1]}"), flush=True)
         try:
             changed = show([partial(open_in_place, *side, *given) for side in sides], is_driver=True)
@@ -87,7 +81,7 @@ def diff(
 
 def _show(
     openers: "list[Callable[[], Version]]",
-    form: Format,
+    form: str,
     options: Options | None,
     scheduler: str | None,
     is_driver: bool = False,
@@ -114,7 +108,7 @@ def _show(
             outcome = compare_results(old, new, options)
         messages.show(outcome.warnings)
     changes, labels = ([each for each in found if each.is_label == wanted] for wanted in (False, True))
-    write = {Format.text: output.to_text, Format.markdown: output.to_markdown, Format.json: output.to_json}
+    write = {"text": output.to_text, "markdown": output.to_markdown, "json": output.to_json}
     print(write[form](output.Comparison(old.name, new.name, changes, labels, outcome)))
     return bool(changes)
 

@@ -2,8 +2,7 @@
 
 import json
 import re
-from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -16,10 +15,7 @@ from reliadsl_compiler.diagnostics import listed, printable
 if TYPE_CHECKING:
     from reliadsl.estimation.first_look import FirstLook
 
-
-class Decimal(StrEnum):
-    comma = "comma"
-    point = "point"
+Decimal = Literal["comma", "point"]
 
 
 def fit(
@@ -54,7 +50,7 @@ def fit(
 
     factor, symbol = _unit(unit)
     right, left = _test(censored, "--censored"), _test(left_censored, "--left-censored")
-    given = Layout(time, symbol, upper, count, right, sheet, decimal and decimal.value, left, factor)
+    given = Layout(time, symbol, upper, count, right, sheet, decimal, left, factor)
     with running.on_cluster(scheduler):
         look = first_look(file, given)
     messages.show(look.warnings)

@@ -3,21 +3,13 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import StrEnum
 from functools import wraps
 from typing import Annotated, Any
 
 import typer
 
 from reliadsl.cli import messages
-from reliadsl.options import Options
-
-
-class Method(StrEnum):
-    auto = "auto"
-    exact = "exact"
-    simulate = "simulate"
-
+from reliadsl.options import Method, Options
 
 ModelFile = Annotated[
     str, typer.Argument(metavar="MODEL", help="A .rel, Galileo .dft or Open-PSA .xml file.")
@@ -41,7 +33,7 @@ class Settings:
 
     overrides: Overrides = None
     queries: Queries = None
-    method: Annotated[Method, typer.Option(help="`auto` is exact wherever it can be.")] = Method.auto
+    method: Annotated[Method, typer.Option(help="`auto` is exact wherever it can be.")] = "auto"
     runs: Annotated[int | None, typer.Option(metavar="N", help="Histories; with --precision, the most.")] = (
         None
     )
@@ -55,11 +47,11 @@ class Settings:
 
     def options(self) -> Options:
         runs, precision = self.runs, self.precision
-        if self.method is Method.exact and (runs or precision):
+        if self.method == "exact" and (runs or precision):
             messages.tell("warning: --runs and --precision have no effect with --method exact")
             runs = precision = None
         try:
-            return Options(self.method.value, runs, _share(precision), self.seed, self.threads)
+            return Options(self.method, runs, _share(precision), self.seed, self.threads)
         except ValueError as error:
             raise typer.BadParameter(str(error)) from None
 

@@ -12,6 +12,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import wait
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from typing import Any
 from uuid import uuid4
@@ -76,7 +77,29 @@ class Cluster:
             warnings.filterwarnings("ignore", "Sending large graph")
             sent = self.submit("job", pickle.loads, serialised)
         self._jobs.add(sent)
-        return _Shipment(self, sent).map
+        return partial(self._map, sent)  # the job stays on the cluster until this is dropped
+
+    def _map(self, job: Future, tasks: Iterable[Any], threads: int | None) -> Generator[Any, None, None]:
+        """Tasks go in groups, sized by the clock. That changes no answer, and not their order."""
+        left, size = iter(tasks), 1
+        waiting: deque[_Group] = deque()
+        try:
+            while True:
+                for _ in range((threads or _AHEAD * self.threads()) - len(waiting)):
+                    if group := list(islice(left, size)):
+                        waiting.append(_Group(self, job, cloudpickle.dumps(group)))
+                if not waiting:
+                    return
+                reply = waiting[0].reply()
+                waiting.popleft().drop()
+                yield from reply.answers
+                if reply.error:
+                    raise reply.error
+                fitting = int(_GROUP_SECONDS * len(reply.answers) / max(reply.seconds, 1e-6))
+                size = max(min(fitting, _GROWTH * len(reply.answers)), 1)
+        finally:
+            for each in waiting:
+                each.drop()
 
     def close(self) -> None:
         """The traceback of an error would keep its job on the workers."""
@@ -106,35 +129,6 @@ class Cluster:
             raise ClusterError(f"the connection to {self._name} is closed") from None
         except Exception as error:
             raise ClusterError(f"{self._name} stopped answering, or lost the work ({error!r})") from error
-
-
-class _Shipment:
-    """A job that is on the cluster, until this is dropped."""
-
-    def __init__(self, cluster: Cluster, job: Future) -> None:
-        self._cluster, self._job = cluster, job
-
-    def map(self, tasks: Iterable[Any], threads: int | None) -> Generator[Any, None, None]:
-        """Tasks go in groups, sized by the clock. That changes no answer, and not their order."""
-        left, size = iter(tasks), 1
-        waiting: deque[_Group] = deque()
-        try:
-            while True:
-                for _ in range((threads or _AHEAD * self._cluster.threads()) - len(waiting)):
-                    if group := list(islice(left, size)):
-                        waiting.append(_Group(self._cluster, self._job, cloudpickle.dumps(group)))
-                if not waiting:
-                    return
-                reply = waiting[0].reply()
-                waiting.popleft().drop()
-                yield from reply.answers
-                if reply.error:
-                    raise reply.error
-                fitting = int(_GROUP_SECONDS * len(reply.answers) / max(reply.seconds, 1e-6))
-                size = max(min(fitting, _GROWTH * len(reply.answers)), 1)
-        finally:
-            for each in waiting:
-                each.drop()
 
 
 class _Group:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from reliadsl.diagrams import block_diagram
-from reliadsl.diagrams.fault_tree import draw_fault_tree
+from reliadsl.diagrams.fault_tree import TreeLayout
 from reliadsl.diagrams.notation import is_nested, masked, named, names_text
 from reliadsl.diagrams.picture import Picture, TooLarge
 from reliadsl.diagrams.probabilities import Overlay
@@ -101,7 +101,7 @@ class Builder:
 
     def tree(self, name: str, depth: int | None) -> Picture:
         view = self.view(name, depth)
-        return Picture("tree", name, draw_fault_tree(view, self._overlay_of(view)), self._outputs)
+        return Picture("tree", name, TreeLayout(view, self._overlay_of(view)).canvas, self._outputs)
 
     def blocks(self, name: str, depth: int | None) -> Picture:
         if reason := block_diagram.why_impossible(self.model, name):
@@ -115,7 +115,7 @@ class Builder:
 
     def states(self, units: list[Unit], name_them: bool = True) -> Picture:
         """The state diagram of one group from `kinds_of_unit`."""
-        from reliadsl.diagrams.state_diagram import draw_state_diagram
+        from reliadsl.diagrams.state_diagram import StateLayout
 
         first, graph = units[0], self._graph(units[0])
         if first.is_event:
@@ -125,7 +125,7 @@ class Builder:
         if name_them and not (first.is_event and first.name == subject):
             listing = f"Unit{'s' * (len(units) > 1)}: {names_text([unit.name for unit in units])}."
             graph = replace(graph, notes=[listing, *graph.notes])
-        return Picture("states", subject, draw_state_diagram(graph, f"State diagram: {title}"), self._outputs)
+        return Picture("states", subject, StateLayout(graph, f"State diagram: {title}").canvas, self._outputs)
 
     def _overlay_of(self, view: TreeView) -> Overlay | None:
         if self._time is None:

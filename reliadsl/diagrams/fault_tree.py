@@ -78,10 +78,6 @@ _TEXT_PLACES |= dict.fromkeys(("spare", "seq", "mutex"), (0, 10))
 POINT = (-22, 20)  # where a trigger's dashed link starts on its symbol
 
 
-def foot_of(kind: str) -> float:
-    return _SYMBOLS[kind][2]
-
-
 def draw_symbol(canvas: Canvas, kind: str, x: float, y: float, text: str = "", fill: str = PALE) -> None:
     border, marks, _ = _SYMBOLS[kind]
     canvas.shapes.append(Shape(_moved(border, x, y), fill, _PEN, f"symbol {kind}"))
@@ -123,10 +119,6 @@ _DASHED = Pen(RED, 1.1, dashed=True)
 Contour = list[tuple[float, float]]  # the middles of the outermost boxes, level by level from the top
 
 
-def draw_fault_tree(view: TreeView, overlay: Overlay | None) -> Canvas:
-    return _Tree(view, overlay).canvas
-
-
 def _symbol(item: Item) -> tuple[str, str]:
     """The kind of an item's symbol, and the text on it. An `or` gate with one input has no symbol."""
     node = item.node
@@ -161,7 +153,7 @@ def _narrowest(view: TreeView, overlay: Overlay | None) -> tuple[float, dict[Ite
     return _WIDTHS[-1], widest
 
 
-class _Tree:
+class TreeLayout:
     def __init__(self, view: TreeView, overlay: Overlay | None) -> None:
         self._view, self._overlay = view, overlay
         items = view.items
@@ -263,7 +255,7 @@ class _Tree:
             draw_transfer_out(canvas, x, y, item.transfer)
         if kind != "event" and item.members[1:]:
             canvas.write([Line(count_text(item), SMALL_STRONG)], x + 8, top + height + 8, flush_left=True)
-        foot = y + foot_of(kind) if kind else y
+        foot = y + _SYMBOLS[kind][2] if kind else y
         bar = y + HEIGHT + _STEM
         if item.inputs:
             canvas.shapes.append(Shape(polyline((x, foot), (x, bar)), role="stem"))

@@ -40,11 +40,14 @@ class Request:
     def _wants_gates(self) -> bool:
         return self.kind in ("tree", "blocks")
 
+    def _is_tree(self, name: str) -> bool:
+        node = self.model.nodes.get(name)
+        return node is not None and (self._wants_gates or not (self.kind or isinstance(node, Unit)))
+
     def one(self) -> Picture:
         builder = Builder(self.model, self._time())
         name = self._name(builder)
-        node = self.model.nodes.get(name)
-        if node and (self._wants_gates or not (self.kind or isinstance(node, Unit))):
+        if self._is_tree(name):
             return (builder.blocks if self.kind == "blocks" else builder.tree)(name, self.depth)
         found = self._state_diagrams(builder, name)
         first, second = next(found), next(found, None)
@@ -60,7 +63,7 @@ class Request:
             subjects = builder.tree_subjects()
         else:
             name = self._name(builder)
-            if self.kind == "states" or name not in self.model.nodes or self._is_plain_unit(name):
+            if not self._is_tree(name):
                 return list(self._state_diagrams(builder, name))
             subjects = [name]
         found = []
@@ -99,9 +102,6 @@ class Request:
     def _limit(self, count: int) -> None:
         if count > MOST_FILES:
             raise too_large(f"that makes more than {MOST_FILES} diagrams", "draw a part with `--of NAME`")
-
-    def _is_plain_unit(self, name: str) -> bool:
-        return self.kind is None and isinstance(self.model.nodes[name], Unit)
 
     def _name(self, builder: Builder) -> str:
         """The name of the node, array or component to draw."""

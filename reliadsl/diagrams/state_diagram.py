@@ -120,10 +120,6 @@ def _points(text: str) -> list[Point]:
     return [(float(x), -float(y)) for x, y in pairs]
 
 
-def draw_state_diagram(graph: StateGraph, title: str) -> Canvas:
-    return _Layout(graph, title).canvas
-
-
 def _vertex_lines(vertex: Vertex) -> list[Line]:
     if vertex.kind == "fork":
         return []
@@ -149,7 +145,7 @@ def _size(lines: list[Line]) -> Size:
     return max(math.ceil(width) + 4 * PADDING, 76), max(height + 2 * PADDING, 38)
 
 
-class _Layout:
+class StateLayout:
     def __init__(self, graph: StateGraph, title: str) -> None:
         self._graph, self.canvas = graph, Canvas(title)
         self._lines = {name: _vertex_lines(vertex) for name, vertex in graph.vertices.items()}

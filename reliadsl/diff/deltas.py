@@ -130,10 +130,8 @@ def _delta(place: Place, old: Figure, new: Figure, batches: Batches | None, tail
         below = above = -float(stdtrit(len(values) - 1, tail)) * error
     else:
         # From the two intervals as if they were independent, which overstates the noise of shared draws.
-        (old_fall, old_rise, old_error), (new_fall, new_rise, new_error) = (
-            _half_widths(old, a),
-            _half_widths(new, b),
-        )
+        old_fall, old_rise, old_error = _half_widths(old, a)
+        new_fall, new_rise, new_error = _half_widths(new, b)
         widening = -NormalDist().inv_cdf(tail) / _Z
         below, above = widening * math.hypot(new_fall, old_rise), widening * math.hypot(new_rise, old_fall)
         error = math.hypot(old_error, new_error)

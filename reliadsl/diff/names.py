@@ -5,8 +5,8 @@ A level is the path of an instance of a system. The file's own level is the empt
 
 import hashlib
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import groupby
 
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, name_order, stem
@@ -45,10 +45,9 @@ class Names:
         spares = [
             node for node in model.nodes.values() if isinstance(node, Gate) and node.kind == GateKind.SPARE
         ]
-        claims = sorted((name, gate.name) for gate in spares for name in gate.inputs)
-        rivals = ([gate for _, gate in group] for _, group in groupby(claims, key=lambda claim: claim[0]))
+        claims = Counter(name for gate in spares for name in gate.inputs)
         # Gates that want one spare get it by name, and one that is written in place is named by its place.
-        self._placed = {gate for gates in rivals if len(gates) > 1 for gate in gates}
+        self._placed = {gate.name for gate in spares if any(claims[name] > 1 for name in gate.inputs)}
 
     def _find_systems(self, statements: Sequence[tree.Statement], prefix: str) -> None:
         for line in statements:

@@ -78,12 +78,8 @@ def _shut_down(ls: Server, params: None) -> None:
 
 
 @_server.feature(types.TEXT_DOCUMENT_DID_OPEN)
-def _opened(ls: Server, params: types.DidOpenTextDocumentParams) -> None:
-    ls.take(params.text_document.uri)
-
-
 @_server.feature(types.TEXT_DOCUMENT_DID_CHANGE)
-def _changed(ls: Server, params: types.DidChangeTextDocumentParams) -> None:
+def _changed(ls: Server, params: types.DidOpenTextDocumentParams | types.DidChangeTextDocumentParams) -> None:
     ls.take(params.text_document.uri)
 
 
@@ -94,12 +90,8 @@ def _closed(ls: Server, params: types.DidCloseTextDocumentParams) -> None:
 
 
 @_server.feature(types.TEXT_DOCUMENT_DID_SAVE)
-def _saved(ls: Server, params: types.DidSaveTextDocumentParams) -> None:
-    ls.checker.disk_changed()
-
-
 @_server.feature(types.WORKSPACE_DID_CHANGE_WATCHED_FILES)
-def _files_changed(ls: Server, params: types.DidChangeWatchedFilesParams) -> None:
+def _files_changed(ls: Server, params: object) -> None:
     ls.checker.disk_changed()
 
 

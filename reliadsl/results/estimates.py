@@ -71,31 +71,19 @@ class Reading:
         return replace(self, warnings=(*self.warnings, warning), bounds=bounds)
 
 
-_FUNCTIONS: dict[str, Callable[..., Array]] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-    "min": np.minimum,
-    "max": np.maximum,
-    "negate": np.negative,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
-}
-_SLOPES: dict[str, Callable[..., tuple[Any, ...]]] = {
-    "+": lambda a, b: (1.0, 1.0),
-    "-": lambda a, b: (1.0, -1.0),
-    "*": lambda a, b: (b, a),
-    "/": lambda a, b: (1 / b, -a / b**2),
-    "^": lambda a, b: (b * a ** (b - 1), a**b * np.log(a)),
-    "min": lambda a, b: (1.0 * (a <= b), 1.0 * (a > b)),
-    "max": lambda a, b: (1.0 * (a >= b), 1.0 * (a < b)),
-    "negate": lambda a: (-1.0,),
-    "exp": lambda a: (np.exp(a),),
-    "log": lambda a: (1 / a,),
-    "sqrt": lambda a: (0.5 / np.sqrt(a),),
+# Each operator's function, and its slope in each operand.
+_OPERATORS: dict[str, tuple[Callable[..., Array], Callable[..., tuple[Any, ...]]]] = {
+    "+": (np.add, lambda a, b: (1.0, 1.0)),
+    "-": (np.subtract, lambda a, b: (1.0, -1.0)),
+    "*": (np.multiply, lambda a, b: (b, a)),
+    "/": (np.divide, lambda a, b: (1 / b, -a / b**2)),
+    "^": (np.power, lambda a, b: (b * a ** (b - 1), a**b * np.log(a))),
+    "min": (np.minimum, lambda a, b: (1.0 * (a <= b), 1.0 * (a > b))),
+    "max": (np.maximum, lambda a, b: (1.0 * (a >= b), 1.0 * (a < b))),
+    "negate": (np.negative, lambda a: (-1.0,)),
+    "exp": (np.exp, lambda a: (np.exp(a),)),
+    "log": (np.log, lambda a: (1 / a,)),
+    "sqrt": (np.sqrt, lambda a: (0.5 / np.sqrt(a),)),
 }
 
 
@@ -107,11 +95,11 @@ def combine(operator: str, operands: list[Estimate]) -> Estimate:
     while len(operands) > 2:  # min and max
         operands = [combine(operator, operands[:2]), *operands[2:]]
     with np.errstate(all="ignore"):
-        function, values = _FUNCTIONS[operator], [operand.value for operand in operands]
+        (function, slopes_at), values = _OPERATORS[operator], [operand.value for operand in operands]
         value = function(*values)
         if all(operand.slopes is not None and not operand.slopes for operand in operands):
             return Estimate.sure(value)
-        slopes = _SLOPES[operator](*values)
+        slopes = slopes_at(*values)
         errors = [
             np.where(o.std_error == 0, 0.0, s * o.std_error) for s, o in zip(slopes, operands, strict=True)
         ]
@@ -142,7 +130,7 @@ def _hull(operator: str, operands: list[Estimate]) -> tuple[Array, Array]:
     ends = [[operand.low, operand.value, operand.high] for operand in operands]
     if operator in ("^", "log", "sqrt"):  # these turn, or begin, at zero
         ends[0].append(np.clip(0.0, operands[0].low, operands[0].high))
-    corners = np.broadcast_arrays(*(_FUNCTIONS[operator](*corner) for corner in product(*ends)))
+    corners = np.broadcast_arrays(*(_OPERATORS[operator][0](*corner) for corner in product(*ends)))
     low, high = np.fmin.reduce(corners), np.fmax.reduce(corners)
     pole = operands[-1] if operator == "/" else operands[0]
     if operator in ("/", "^"):

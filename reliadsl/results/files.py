@@ -77,8 +77,7 @@ class Outputs:
 
     def claim(self, name: Name, purpose: str) -> None:
         """`purpose` tells this output from the others, as "the report". Raises ModelError."""
-        identities = self._check(name, purpose)
-        self._hold(identities, purpose)
+        self._hold(self._check(name, purpose), purpose)
 
     def write(self, name: Name, content: str | bytes, purpose: str | None = None) -> None:
         """Raises ModelError and OSError."""

@@ -39,7 +39,7 @@ def fit_rows(fits: Mapping[str, Fit]) -> Iterator[Row]:
 def candidate_rows(candidates: list[Mapping[str, Any]]) -> Iterator[Row]:
     yield "Law", "AICc", "Above the best", ""
     for row in candidates:
-        if "aicc" in row and row["aicc"] is not None:
+        if row.get("aicc") is not None:
             yield row["law"], f"{row['aicc']:.2f}", f"{row['delta']:.2f}", ""
         else:
             yield row["law"], "", "", row["reason"]
@@ -116,7 +116,7 @@ def tabulate(results: Results) -> str:
         targets += [("", f"  {warning}") for warning in target_warnings(results, line)]
     blocks.append(aligned(targets))
     if runs := max((result.runs or 0 for result in results.values()), default=0):
-        footer = [f"Simulated: {runs:,} {'history' if runs == 1 else 'histories'}, seed {results.seed}."]
+        footer = [f"Simulated: {counted(runs, 'history', 'histories')}, seed {results.seed}."]
         if rare := [name for name, result in results.items() if "sampling" in result.details]:
             footer.append(f"By splitting, for rare events: {', '.join(rare)}.")
         blocks.append(footer)
