@@ -1,13 +1,14 @@
 """Which nodes are dormant as spares or inhibited by a `seq` or `mutex`, and until when."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 from reliadsl.engines.decomposition.modules import absorbing_nodes
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Mutex, Node, Trigger, Unit, name_order
-from reliadsl_compiler.ir.structure import Structure
+from reliadsl_compiler.ir.structure import Structure, reachable
 from reliadsl_compiler.source import Span
 
 
@@ -34,14 +35,9 @@ class Dependencies(Structure):
     @cached_property
     def _not_hot(self) -> set[str]:
         """The nodes with a unit under them that ages in another way while it waits."""
-        found = set()
-        for node in self.model.below(self._may_wait):
-            modes = node.component.modes if isinstance(node, Unit) else ()
-            if any(mode.dormancy != 1 or mode.standby for mode in modes) or any(
-                source in found for source in self.model.reads(node.name)
-            ):
-                found.add(node.name)
-        return found
+        units = (unit for unit in self.model.units if unit.name in self._may_wait)
+        dormant = [u.name for u in units if any(m.dormancy != 1 or m.standby for m in u.component.modes)]
+        return reachable(dormant, self.model.readers) & self._may_wait
 
     def waits(self, name: str) -> bool:
         """Whether it may wait as a spare or in one, and that makes a difference."""
@@ -49,10 +45,10 @@ class Dependencies(Structure):
 
     def active_cone(self, name: str) -> Model:
         """Its cone of influence, but without the spare gates in which it is the main input or a hot spare."""
-        structure = self.model.structure
+        structure = Structure(self.model)  # a copy, as its graph is to have fewer edges than the model's
         if not any(isinstance(node, Unit) and node.component.recovers for node in self.model.nodes.values()):
             structure.waits_with = {name: held for name, held in self.waits_with.items() if self.waits(name)}
-        return structure.part([name])
+        return replace(structure.part([name]))  # a copy again, so that the cone builds a full graph
 
     def series(self, name: str) -> list[Unit] | None:
         """The units of a node that is a unit, or an `or` of units."""
