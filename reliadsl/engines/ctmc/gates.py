@@ -50,9 +50,8 @@ def holdings(group: Group, batch: Batch) -> Flags:
 def in_use(system: System, batch: Batch) -> Flags:
     """By node: whether a spare gate uses it."""
     taken = np.zeros_like(batch.value)
-    for group in system.groups:
-        if group.logic == GateLogic.SPARE:
-            taken[group.inputs] |= holdings(group, batch)
+    for group in system.spare_groups:
+        taken[group.inputs] |= holdings(group, batch)
     return taken
 
 

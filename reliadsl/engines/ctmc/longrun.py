@@ -8,6 +8,7 @@ from one of its states.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import networkx as nx
 import numpy as np
 
 from reliadsl.engines.ctmc.chain import Chain, Intractable, add_up, matrix
@@ -71,8 +72,6 @@ def _classes(chain: Chain) -> Index:
         edges = (np.ones(len(chain.rates)), (chain.sources, chain.targets))
         graph = csr_array(edges, shape=(len(chain), len(chain)))
         return np.asarray(connected_components(graph, connection="strong")[1], dtype=np.intp)
-    import networkx as nx  # slow to load, though quicker than SciPy
-
     graph = nx.empty_graph(len(chain), create_using=nx.DiGraph)
     graph.add_edges_from(zip(chain.sources.tolist(), chain.targets.tolist(), strict=True))
     label = np.zeros(len(chain), dtype=np.intp)

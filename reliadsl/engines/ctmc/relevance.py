@@ -47,13 +47,12 @@ class Relevance:
         self._edges: _Edges = [[] for _ in range(self._first_activation + len(system.modules))]
         self._add_node_edges()
         condition = len(self._causes)
-        for group in system.groups:
-            if group.logic == GateLogic.SPARE:
-                for gate, inputs in zip(group.nodes.tolist(), group.inputs.tolist(), strict=True):
-                    for source in inputs:
-                        self._edges[gate].append((claim[system.nodes[source].name], ALWAYS))
-                        self._edges[claim[system.nodes[source].name]].append((gate, condition))
-                        condition += 1
+        for group in system.spare_groups:
+            for gate, inputs in zip(group.nodes.tolist(), group.inputs.tolist(), strict=True):
+                for source in inputs:
+                    self._edges[gate].append((claim[system.nodes[source].name], ALWAYS))
+                    self._edges[claim[system.nodes[source].name]].append((gate, condition))
+                    condition += 1
         for row, module in enumerate(system.modules):
             self._edges[self._first_activation + row] += [(module.node, ALWAYS), (claim[module.name], ALWAYS)]
             for gate, _, holders in module.users:
@@ -117,9 +116,8 @@ class Relevance:
         rows = [~fixed[self._causes]]
         if len(self._spares):
             gone = (fixed & batch.value) | (self._absorbing & in_use(self._system, batch))
-            for group in self._system.groups:
-                if group.logic == GateLogic.SPARE:
-                    rows.append((holdings(group, batch) | ~gone[group.inputs]).reshape(-1, len(batch)))
+            for group in self._system.spare_groups:
+                rows.append((holdings(group, batch) | ~gone[group.inputs]).reshape(-1, len(batch)))
         return np.concatenate(rows)
 
     def _spread(self, changing: list[int], conditions: list[int], count: int) -> Flags:

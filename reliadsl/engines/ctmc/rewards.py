@@ -39,10 +39,10 @@ class _Piece:
     halves: list["_Piece"] = field(default_factory=list)
 
 
-class Transient:
+class Rewards:
     def __init__(self, chain: Chain, rewards: Array) -> None:
         """`rewards` are by state and measure, and none is negative."""
-        self._chain = chain
+        self._chain, self._all = chain, rewards
         self._used = np.flatnonzero(rewards.any(axis=0))
         self._count = rewards.shape[1]
         self._rewards = rewards[:, self._used]
@@ -112,20 +112,12 @@ class Transient:
     def _squaring(self) -> squaring.Squaring:
         return squaring.Squaring(self._chain, self._rewards, self._uniformisation.rate)
 
-
-class Rewards(Transient):
-    """Transient measures that also take an infinite time."""
-
-    def __init__(self, chain: Chain, rewards: Array) -> None:
-        super().__init__(chain, rewards)
-        self._all = rewards
-
     @cached_property
     def long_run(self) -> LongRun:
         return long_run(self._chain)
 
     def over(self, times: Array) -> tuple[Array, Array]:
-        """By time and measure: the value, and its average up to that time."""
+        """By time, which may be infinite, and measure: the value, and its average up to that time."""
         finite = np.isfinite(times)
         values, averages = np.empty((2, len(times), self._count))
         values[finite], averages[finite] = self.at(times[finite])

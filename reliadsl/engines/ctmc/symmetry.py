@@ -5,6 +5,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from networkx.utils import UnionFind
 
 from reliadsl.engines.ctmc.batch import Packing
 from reliadsl.engines.ctmc.system import System
@@ -111,8 +112,6 @@ SUPPORTS = Supports("the use of symmetry", UNMAINTAINED)
 
 class Symmetry:
     def __init__(self, system: System, packing: Packing, with_causes: bool) -> None:
-        from networkx.utils import UnionFind  # slow to load, and many models get no chain
-
         self._units = len(system.units)
         orbits = UnionFind(range(self._units))
         shaped = defaultdict(list)
@@ -126,7 +125,6 @@ class Symmetry:
         # Rows of the packed state by set of swaps, block and place in the block. Inner blocks come first.
         self._sets = [np.array(shaped[shape]) for shape in sorted(shaped)]
         self._weights = np.random.default_rng(0).integers(1 << 40, size=packing.height) if shaped else None
-        self._height = packing.height
         self.orbits: list[list[int]] = [sorted(orbit) for orbit in orbits.to_sets()]  # of units
 
     def arrange(self, packed: Codes) -> None:

@@ -90,6 +90,7 @@ class System:
         self.groups = self._groups()
         self.modules, self.waiting_units = self._modules()
         self.absorbing = self._absorbing()
+        self.spare_groups = [group for group in self.groups if group.logic == GateLogic.SPARE]
 
     def numbers(self, names: list[str] | tuple[str, ...]) -> Index:
         return np.array([self.number[name] for name in names], dtype=np.intp)

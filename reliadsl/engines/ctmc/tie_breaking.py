@@ -7,9 +7,9 @@ a rank. Ranks are counted within each group that interacts, so independent like 
 from collections import Counter, defaultdict
 from collections.abc import Hashable
 from itertools import compress, groupby
-from typing import Any
 
 import numpy as np
+from networkx.utils import UnionFind
 
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Flags
@@ -28,13 +28,13 @@ class TieBreaking:
         starts[[codes[0] for codes in system.tables.codes]] = True
         self._immediate = self._units_with(system.tables.immediate | (starts & (system.tables.job_count > 0)))
         self._causes = {trigger.cause for trigger in system.model.triggers}
-        self._pools = _disjoint_sets()  # spare gates that share inputs
+        self._pools = UnionFind()  # spare gates that share inputs
         for gates in system.structure.claimants.values():
             self._pools.union(*(gate.name for gate in gates))
         self.node_rank = self._claim_ranks()
         self.strike_rank: dict[tuple[int, int], int] = {}  # by trigger, and place among its dependents
 
-        group, ordered = self._groups(with_causes)
+        group, ordered = self._groups()
         counts: Counter[str] = Counter()
         for _, run in groupby(self._immediate, self._likeness):
             for turn, name in enumerate(name for name in run if name in ordered):
@@ -77,11 +77,8 @@ class TieBreaking:
         pools = defaultdict(list)
         for gate in system.spare_gates:
             pools[self._pools[gate.name]].append(gate)
-        ranks = {}
-        for gates in pools.values():
-            if len(gates) > 1 and self._contested(gates):
-                ranks.update({gate.name: rank for rank, gate in enumerate(gates)})
-        return ranks
+        contested = (gates for gates in pools.values() if len(gates) > 1 and self._contested(gates))
+        return {gate.name: rank for gates in contested for rank, gate in enumerate(gates)}
 
     def _contested(self, gates: list[Gate]) -> bool:
         system = self._system
@@ -110,7 +107,7 @@ class TieBreaking:
             return bool(system.tables.down[system.tables.codes[number][0]])
         return isinstance(node, InState)
 
-    def _groups(self, with_causes: bool) -> tuple[Any, set[str]]:
+    def _groups(self) -> tuple[UnionFind, set[str]]:
         """Group the units whose steps within an instant reach a node that depends on their order.
 
         The second result holds all that reaches such a node.
@@ -118,9 +115,9 @@ class TieBreaking:
         system, structure = self._system, self._system.structure
         affected = reachable([*self._immediate, *structure.failed_by], structure.graph.predecessors)
         acted_on_by = {name: affected.intersection(structure.acting_on(name)) - {name} for name in affected}
-        order_dependent = affected if with_causes else self._order_dependent() & affected
+        order_dependent = affected if self._with_causes else self._order_dependent() & affected
         ordered = reachable(order_dependent, lambda name: acted_on_by.get(name, ()))
-        group = _disjoint_sets()
+        group = UnionFind()
         for name in ordered:
             group.union(name, *acted_on_by[name])
         # Any triggered failure ends a tie, even one elsewhere, and a step due at once may come after it.
@@ -146,9 +143,3 @@ class TieBreaking:
                 if node.traits.logic != GateLogic.COUNT:
                     found.add(node.name)
         return found | non_monotone
-
-
-def _disjoint_sets() -> Any:
-    from networkx.utils import UnionFind  # slow to load, and many models get no chain
-
-    return UnionFind()

@@ -22,12 +22,9 @@ def moves_of(process: Process, policy: Index) -> Moves:
 def recurrent_classes(moves: Moves, size: int) -> list[Index]:
     graph = nx.empty_graph(size, create_using=nx.DiGraph)
     graph.add_edges_from(zip(moves.sources.tolist(), moves.targets.tolist(), strict=True))
-    classes = [np.array(sorted(states)) for states in nx.strongly_connected_components(graph)]
-    label = np.zeros(size, dtype=np.intp)
-    for number, states in enumerate(classes):
-        label[states] = number
-    left = set(label[moves.sources][label[moves.sources] != label[moves.targets]].tolist())
-    return [states for number, states in enumerate(classes) if number not in left]
+    classes = nx.strongly_connected_components(graph)
+    closed = (states for states in classes if all(states.issuperset(graph[state]) for state in states))
+    return [np.array(sorted(states)) for states in closed]
 
 
 class Chain:

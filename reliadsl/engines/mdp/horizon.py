@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from itertools import count
-from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +31,9 @@ def finite_horizon(process: Process, periods: int, discount: float) -> Optimum:
             if signed:  # a total near zero may carry the rounding of larger ones
                 sizes = np.maximum(sizes, np.abs(values))
             if discount == 1 and (cycle := cycles.ending_at(values)):
-                whole, left = divmod(left, cycle.length)
-                later += whole * cycle.rise
+                length, rise = cycle
+                whole, left = divmod(left, length)
+                later += whole * rise
             if done % _CHECK_EVERY:
                 continue
             # Every later increase lies between the least and the greatest of these, discounted.
@@ -54,11 +54,6 @@ def finite_horizon(process: Process, periods: int, discount: float) -> Optimum:
     return Optimum(value, process.first(tied), np.where(tied, 0.0, excess))
 
 
-class _Cycle(NamedTuple):
-    length: int  # in periods
-    rise: float
-
-
 class _Cycles:
     """Brent's search for a number of periods over which the total of every state rose alike.
 
@@ -69,8 +64,8 @@ class _Cycles:
         self._mark, self._length, self._longest = values, 0, _CHECK_EVERY
         self._apart = 0, 0  # the states that differed most when last seen, which are tried first
 
-    def ending_at(self, values: Numbers) -> _Cycle | None:
-        """To be called with the totals of each period in turn."""
+    def ending_at(self, values: Numbers) -> tuple[int, float] | None:
+        """To be called with the totals of each period in turn. Gives the length of a cycle, and its rise."""
         self._length += 1
         mark, length, (one, other) = self._mark, self._length, self._apart
         if length == self._longest:
@@ -80,7 +75,7 @@ class _Cycles:
             return None
         rise = values - mark
         self._apart = int(rise.argmin()), int(rise.argmax())
-        return _Cycle(length, float(rise[0])) if np.ptp(rise) <= rounding * np.abs(values).min() else None
+        return (length, float(rise[0])) if np.ptp(rise) <= rounding * np.abs(values).min() else None
 
 
 def _annuity(discount: float, periods: int) -> float:

@@ -36,12 +36,8 @@ class Tabulation:
     def __init__(
         self, cone: Model, subject: str, inner: Callable[[str], Solution], apart: SolveApart
     ) -> None:
-        self._dependencies, self._subject, self._inner, self._apart = (
-            Dependencies(cone),
-            subject,
-            inner,
-            apart,
-        )
+        self._dependencies, self._subject = Dependencies(cone), subject
+        self._inner, self._apart = inner, apart
         self._nodes = cone.nodes
         self._lives: dict[str, Life] = {}
         self._steps: dict[str, Step | NotExact] = {}
@@ -72,6 +68,7 @@ class Tabulation:
         while pending:
             name, needs_done = pending.pop()
             node = self._nodes[name]
+            is_vote = isinstance(node, Gate) and node.traits.is_vote
             if len(builders) > MOST_TABLES:
                 raise refusal(self._nodes[self._subject], f"it needs more than {MOST_TABLES} tables")
             try:
@@ -79,7 +76,7 @@ class Tabulation:
                     self._steps[name] = self._joined(node, builders[name])
                 elif name in builders or name in self._steps:
                     continue
-                elif self._large and _is_vote(node) and (step := self._delegated(name)):
+                elif self._large and is_vote and (step := self._delegated(name)):
                     self._steps[name] = step
                 else:
                     builders[name] = LifeBuilder(self._dependencies, node, self._lives)
@@ -105,9 +102,7 @@ class Tabulation:
     def _delegated(self, name: str) -> Step | None:
         """Another engine's solution for a node, if that can be had without solving the subject."""
         cone = self._dependencies.part([name])
-        if in_spare := self._subject in cone.nodes or not cone.nodes.keys().isdisjoint(
-            self._dependencies.claimants
-        ):
+        if in_spare := not cone.nodes.keys().isdisjoint([self._subject, *self._dependencies.claimants]):
             cone = self._dependencies.active_cone(name)
         if self._subject in cone.nodes:
             return None
@@ -115,14 +110,11 @@ class Tabulation:
         constants = [
             trigger.cause for trigger in cone.triggers if isinstance(self._nodes[trigger.cause], Constant)
         ]
-        components = [unit.component for unit in units]
-        modes = [mode for component in components for mode in component.modes]
+        modes = [mode for unit in units for mode in unit.component.modes]
         laws = [law for mode in modes for law in (mode.life, mode.standby) if law]
-        laws += [transition.law for component in components for transition in component.transitions]
-        dependencies = Dependencies(cone)
-        stepped = bool(
-            cone.triggers or dependencies.restrictions or dependencies.claimants or len(modes) < len(laws)
-        )
+        laws += [transition.law for unit in units for transition in unit.component.transitions]
+        linked = cone.triggers or cone.structure.restrictions or cone.structure.claimants
+        stepped = bool(linked) or len(modes) < len(laws)
 
         def make() -> Life:
             # `inner` would take in the spare gate above the node, and so come back here.
@@ -134,10 +126,6 @@ class Tabulation:
             return delegated_life(solution, laws, stepped)
 
         return Step([], frozenset([*(unit.name for unit in units), *constants]), make)
-
-
-def _is_vote(node: Node) -> bool:
-    return isinstance(node, Gate) and node.traits.is_vote
 
 
 def _height(cone: Model) -> int:

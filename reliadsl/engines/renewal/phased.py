@@ -11,7 +11,6 @@ from reliadsl.engines.exact.curves import SMALLEST
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.chain import KINDS, Busy, Chain
-from reliadsl.engines.renewal.dates import Step
 from reliadsl.engines.renewal.work import gates_of, maintained
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Constant, InState, Model
@@ -144,7 +143,10 @@ class _Walk:
         step = self._steps[stage]
         if length := step.time - self._starts[stage]:
             rows = rows @ self._exponential(self._busy[stage]).matrix(length)
-        return rows @ self._jump(step)
+        key = step.kind, step.unit, step.work.name, step.mode, step.successes
+        if key not in self._jumps:
+            self._jumps[key] = self.chain.jump(step)
+        return rows @ self._jumps[key]
 
     def _exponential(self, busy: Busy) -> MatrixExponential:
         if busy not in self._exponentials:
@@ -152,12 +154,6 @@ class _Walk:
             depth = 2 * len(self.chain.units)
             self._exponentials[busy] = MatrixExponential(self._rates[busy], self.chain.size, depth)
         return self._exponentials[busy]
-
-    def _jump(self, step: Step) -> Array:
-        key = step.kind, step.unit, step.work.name, step.mode, step.successes
-        if key not in self._jumps:
-            self._jumps[key] = self.chain.jump(step)
-        return self._jumps[key]
 
     def _by_phase(self, stages: np.ndarray) -> list[tuple[Busy, np.ndarray]]:
         chosen = ((busy, self._phase_of[stages] == number) for busy, number in self._phases.items())

@@ -22,7 +22,9 @@ from reliadsl.engines.exact.integration import NoConvergence, Panels, Rule, inte
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.age_replacement import NEVER_DOWN, AgeReplacement, NeverDown, constant
+from reliadsl.engines.renewal.phased import Phased
 from reliadsl.engines.renewal.regeneration import Regeneration
+from reliadsl.engines.renewal.renewal_equation import RenewalEquation
 from reliadsl.engines.renewal.work import (
     gates_of,
     is_by_age,
@@ -169,9 +171,9 @@ class Routes:
         add_pair(lambda: regeneration().life(), lambda: regeneration().states())
         if is_static(node):
             add_pair(lambda: self._gate_life(route, name), lambda: self._gate_states(route, name))
-        engines.append(lambda: _phased(part, name))
+        engines.append(lambda: Phased(part, name))
         if isinstance(node, Unit) and lone:
-            engines.append(lambda: _renewal_equation(route, node))
+            engines.append(lambda: RenewalEquation(node, route.cycle_mean))
         return route
 
     def _gate_life(self, route: MaintainedRoute, name: str) -> Solution:
@@ -189,15 +191,3 @@ class Routes:
         if gates := self._modules.gates_over_modules(name, lambda gate: is_static(gate) and chosen(gate)):
             return Logic(name, gates, self._modules.names, self.route)
         raise Unanswered(f"the inputs of {route.title} cannot be solved separately", route.span)
-
-
-def _phased(part: Model, name: str) -> Solution:
-    from reliadsl.engines.renewal.phased import Phased
-
-    return Phased(part, name)
-
-
-def _renewal_equation(route: MaintainedRoute, unit: Unit) -> Solution:
-    from reliadsl.engines.renewal.renewal_equation import RenewalEquation
-
-    return RenewalEquation(unit, route.cycle_mean)

@@ -8,7 +8,7 @@ import pytest
 from reliadsl.engines.ctmc import longrun, squaring, uniformisation
 from reliadsl.engines.ctmc.chain import Chain, Intractable
 from reliadsl.engines.ctmc.longrun import long_run
-from reliadsl.engines.ctmc.rewards import Transient
+from reliadsl.engines.ctmc.rewards import Rewards
 
 
 def close(found, expected, rtol=1e-9):
@@ -59,7 +59,7 @@ def line(forward, backward):
 def test_stiff_rates_keep_their_digits_at_every_scale(rates, count):
     chain = parts(*rates)
     times = np.random.default_rng(1).permutation(np.append(np.geomspace(1e-9, 1e15, count), [0, 1e300]))
-    close(Transient(chain, ends(chain)).at(times)[0], chances_of_ends(*rates, np.minimum(times, 1e200)))
+    close(Rewards(chain, ends(chain)).at(times)[0], chances_of_ends(*rates, np.minimum(times, 1e200)))
 
 
 @pytest.mark.parametrize("most_squared", [0, 10])
@@ -68,22 +68,22 @@ def test_averages(most_squared, monkeypatch):
     times = np.geomspace(1, 1e12, 40)
     chain = parts([1e-3], [2.0])
     expected = 1e-3 / 2.001 * (1 + np.expm1(-2.001 * times) / (2.001 * times))
-    close(Transient(chain, ends(chain)).at(times)[1][:, 0], expected)
+    close(Rewards(chain, ends(chain)).at(times)[1][:, 0], expected)
 
 
 def test_a_large_stiff_chain_is_followed_until_it_settles():
     rates = np.linspace(1e-9, 1e-3, 11), np.linspace(200, 1000, 11)
     chain, times = parts(*rates), np.geomspace(1e-4, 1e14, 60)
-    close(Transient(chain, ends(chain)).at(times)[0], chances_of_ends(*rates, times))
+    close(Rewards(chain, ends(chain)).at(times)[0], chances_of_ends(*rates, times))
 
 
 @pytest.mark.parametrize("failure", [1e-9, 1e-3, 0.3])
 def test_a_draining_tail_agrees_with_squaring(failure, monkeypatch):
     chain = line([3 * failure, 2 * failure, failure], [1.0, 2.0])
     times = np.geomspace(1, 1e30, 120)
-    squared = Transient(chain, ends(chain)).at(times)
+    squared = Rewards(chain, ends(chain)).at(times)
     monkeypatch.setattr(squaring, "MAX_STATES", 0)
-    close(Transient(chain, ends(chain)).at(times), squared)
+    close(Rewards(chain, ends(chain)).at(times), squared)
 
 
 def test_a_slow_drift_is_not_taken_for_the_long_run(monkeypatch):
@@ -91,13 +91,13 @@ def test_a_slow_drift_is_not_taken_for_the_long_run(monkeypatch):
     monkeypatch.setattr(uniformisation, "MAX_WORK", 20_000_000)
     chain = parts([1.0, 1e-12], [1e3, 1e-12])
     with pytest.raises(Intractable, match="rates too far apart"):
-        Transient(chain, ends(chain)).at(np.array([1e12]))
+        Rewards(chain, ends(chain)).at(np.array([1e12]))
 
 
 def test_both_tails_of_many_phases():
     chain = line(np.ones(60), np.zeros(59))
     rewards = np.column_stack([np.arange(61) == 60, np.arange(61) < 60]) * 1.0
-    early, late = Transient(chain, rewards).at(np.array([0.5, 500.0]))[0]
+    early, late = Rewards(chain, rewards).at(np.array([0.5, 500.0]))[0]
     close(early[0], exp(-0.5) * sum(0.5**k / factorial(k) for k in range(60, 90)))
     close(late[1], exp(-500) * sum(500**k / factorial(k) for k in range(60)))
 
