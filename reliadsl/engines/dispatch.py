@@ -78,9 +78,6 @@ class Problem:
             self._is_maintained[subject] = any(unit.work for unit in self.structure.part([subject]).units)
         return self._is_maintained.get(subject, False)
 
-    def is_unmaintained(self, subject: str) -> bool:
-        return not self.is_maintained(subject)
-
     @cached_property
     def bare(self) -> "Problem | None":
         """The model without its policies and inspections, if it has any."""
@@ -163,7 +160,7 @@ def _supports(title: str, measures: Features) -> Supports:
 _IMPORTANCE = named("measure:importance")
 _POLICY = named("measure:optimal_policy Measure.periods Measure.discount")
 _OF_PLANT = OF_HISTORY | COSTS | _IMPORTANCE
-_decides, _maintained, _unmaintained = Problem.decides, Problem.is_maintained, Problem.is_unmaintained
+_decides, _maintained = Problem.decides, Problem.is_maintained
 # In the order in which they are tried. These come first, and read the model as it is written.
 AS_WRITTEN = (
     Engine(_supports("the stand-in for a spliced law", _OF_PLANT), _by_stand_in, Problem.has_power_law),
@@ -184,13 +181,9 @@ RUNNING = (
         _supports("the maintenance engine", _IMPORTANCE), lambda p, m: p.maintained.importance(m), _maintained
     ),
     Engine(_supports("the maintenance engine", OF_HISTORY), lambda p, m: p.maintained.answer(m), _maintained),
-    Engine(_supports("the engine for costs", COSTS), lambda p, m: p.costs.answer(m), _unmaintained),
-    Engine(
-        _supports("the engine for importance", _IMPORTANCE),
-        lambda p, m: p.modular.importance(m),
-        _unmaintained,
-    ),
-    Engine(_supports("the solution by modules", OF_HISTORY), lambda p, m: p.modular.answer(m), _unmaintained),
+    Engine(_supports("the engine for costs", COSTS), lambda p, m: p.costs.answer(m)),
+    Engine(_supports("the engine for importance", _IMPORTANCE), lambda p, m: p.modular.importance(m)),
+    Engine(_supports("the solution by modules", OF_HISTORY), lambda p, m: p.modular.answer(m)),
 )
 
 

@@ -9,6 +9,7 @@ from math import exp, expm1, pi, prod
 import numpy as np
 
 from reliadsl.engines.closed_form.lives import has_modes_alone
+from reliadsl.engines.decomposition.conditioning import with_modes
 from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.engines.sojourns import sojourn, state_chain
 from reliadsl_compiler.ir.model import Gate, Law, Mode, Model, Policy, Unit
@@ -96,10 +97,7 @@ def _young(unit: Unit) -> Unit:
     work = tuple(work for work in unit.work if work.start <= LIFE)
     if work or not has_modes_alone(unit.component):
         return unit
-    modes = tuple(map(_young_mode, unit.component.modes))
-    return unit.model_copy(
-        update={"work": (), "component": unit.component.model_copy(update={"modes": modes})}
-    )
+    return with_modes(unit, list(map(_young_mode, unit.component.modes))).model_copy(update={"work": ()})
 
 
 def _young_mode(mode: Mode) -> Mode:

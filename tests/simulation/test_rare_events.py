@@ -210,8 +210,8 @@ def test_no_bias_where_nature_fails_often_too(brood):
     """Natural failures take their share of the weight only here, where they are seen."""
     text = item("c[3]", 4e-4, 0.01) + item("d", "probability(0.3)") + "top t = and(c, d)"
     reader, histories = clones(text, "t", 1000.0, 1, brood)
-    histories.extend(32, lambda _: None)
-    histories.extend(160_000 if brood < 2 else 20_000, lambda _: None)
+    histories.extend(32)
+    histories.extend(160_000 if brood < 2 else 20_000)
     found, expected = reader.read(histories).figure, exact(text, EVER)
     assert abs(found.value[0] - expected) < 4 * found.std_error[0] < 0.04 * expected
 
@@ -221,8 +221,8 @@ def test_intervals_cover(text, runs):
     expected, covered, widths = exact(text, EVER), 0, []
     for seed in range(150):
         reader, histories = clones(text, "t", 1000.0, seed)
-        histories.extend(8, lambda _: None)
-        histories.extend(runs, lambda _: None)
+        histories.extend(8)
+        histories.extend(runs)
         found = reader.read(histories).figure
         covered += found.low[0] <= expected <= found.high[0]
         widths.append(found.high[0] - found.low[0])

@@ -45,13 +45,10 @@ class FailureFrequencies:
     probabilities: Callable[[Array], Probability]  # a row for each unit
     importance: Callable[[Probability], Array]
 
-    @property
-    def causes(self) -> list[str]:
-        return [unit.path(mode.name) for unit in self.units for mode in unit.component.modes]
-
     def until(self, times: Array) -> dict[str, Array]:
         """The expected failures from each cause. Where none recurs, a time may be infinite."""
-        if not (causes := self.causes):
+        causes = [unit.path(mode.name) for unit in self.units for mode in unit.component.modes]
+        if not causes:
             return {}
         unending = np.isinf(times)
         ends = np.where(unending, self._end(), times) if unending.any() else times

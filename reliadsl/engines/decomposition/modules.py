@@ -9,7 +9,7 @@ from functools import cached_property
 from reliadsl_compiler.ir.features import PLANT, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
-from reliadsl_compiler.ir.structure import Structure
+from reliadsl_compiler.ir.structure import Structure, reachable
 from reliadsl_compiler.source import Span
 
 _GROUPED = (GateKind.AND, GateKind.OR)
@@ -60,7 +60,6 @@ class Modules:
     """
 
     def __init__(self, cone: Model, subject: str, widest: int | None = None) -> None:
-        self.subject = subject
         self._serial = itertools.count()
         if not SUPPORTS.accepts(cone):
             self.model, self.structure, self.names = cone, cone.structure, {subject}
@@ -89,12 +88,8 @@ class Modules:
                     opaque.add(node.name)
             elif not isinstance(node, Constant):
                 opaque.add(node.name)
-        reached, gates = {root}, []
-        for node in reversed(below):
-            if isinstance(node, Gate) and node.name in reached and node.name not in opaque:
-                gates.append(node)
-                reached.update(node.inputs)
-        return {gate.name: gate for gate in reversed(gates)}
+        kept = reachable([root], lambda name: () if name in opaque else self.model.reads(name)) - opaque
+        return {node.name: node for node in below if isinstance(node, Gate) and node.name in kept}
 
     def _regrouped(self, model: Model, blocks: dict[tuple[str, str], int], widest: int | None) -> Model:
         nodes = dict(model.nodes)

@@ -1,7 +1,7 @@
 """Solving a subject without maintenance by modules: which engines each module goes to, and in what order."""
 
 from collections.abc import Callable, Hashable, Iterator
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Decomposition:
         self._modules = Modules(cone, subject)
         self._model = self._modules.model
         self._solvers: dict[str, ModuleSolver] = {}
-        self._cones: dict[str, Model] = {}
+        self._cone = cache(lambda name: self._model.structure.part([name]))
         self._batched: dict[str, Solution] = {}
         self._component_keys: dict[int, Hashable] = {}
         self.root = self.solver(subject)
@@ -84,11 +84,6 @@ class Decomposition:
             engines.append(lambda: _one_of_many(cone(), node, alike))
         engines += [lambda: _markov(cone(), name), lambda: self._quadrature(cone(), name)]
         return solver
-
-    def _cone(self, name: str) -> Model:
-        if name not in self._cones:
-            self._cones[name] = self._modules.structure.part([name])
-        return self._cones[name]
 
     def _lone_unit(self, name: str) -> Unit | None:
         node = self._model.nodes[name]
@@ -227,9 +222,8 @@ class ModularSolver:
     """Keeps the decomposition of each subject, for its next measure."""
 
     def __init__(self, model: Model) -> None:
-        self.model = without_idle_crews(model)
-        self._structure = self.model.structure
-        self._subjects: dict[str, _Subject] = {}
+        self.model = eased = without_idle_crews(model)
+        self._subject = cache(lambda name: _Subject(eased.structure.part([name]), name))
 
     def answer(self, measure: Measure) -> Answer:
         """Raises NotExact."""
@@ -250,8 +244,3 @@ class ModularSolver:
         return importance(
             *subject.static_form, subject.static_decomposition.solver, _solve, np.array(measure.times)
         )
-
-    def _subject(self, name: str) -> _Subject:
-        if name not in self._subjects:
-            self._subjects[name] = _Subject(self._structure.part([name]), name)
-        return self._subjects[name]

@@ -4,6 +4,8 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
+import networkx as nx
+
 from reliadsl.engines.decomposition.modules import absorbing_nodes, describe
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.features import PLANT, Supports
@@ -22,7 +24,7 @@ from reliadsl_compiler.ir.model import (
     Trigger,
     Unit,
 )
-from reliadsl_compiler.ir.structure import Dependency
+from reliadsl_compiler.ir.structure import Dependency, reachable
 from reliadsl_compiler.source import Span
 
 MAX_UNROLLED_GATES = 50_000
@@ -53,18 +55,16 @@ def static_triggers(cone: Model) -> list[Trigger]:
         component = cone.unit(name).component
         return name in absorbing and name not in by_state and not component.transitions
 
+    def tied(name: str) -> list[str]:
+        triggers = structure.failed_by.get(name, ())
+        return cone.reads(name) + [end for t in triggers for end in (t.cause, *dict(t.dependents))]
+
     waiting = [gate.name for gate in structure.gates(*DYNAMIC_GATES)]
     waiting += [source for mutex in cone.mutexes for source in mutex.inputs]
     for trigger in cone.triggers:
         if trigger.cause not in absorbing or not all(plain(unit) for unit, _ in trigger.dependents):
             waiting += [unit for unit, _ in trigger.dependents]
-    dynamic: set[str] = set()
-    while waiting:
-        if (name := waiting.pop()) not in dynamic:
-            dynamic.add(name)
-            waiting += cone.reads(name)
-            for trigger in structure.failed_by.get(name, ()):
-                waiting += [trigger.cause, *(unit for unit, _ in trigger.dependents)]
+    dynamic = reachable(waiting, tied)
     return [trigger for trigger in cone.triggers if trigger.dependents[0][0] not in dynamic]
 
 
@@ -121,8 +121,6 @@ def _reading(node: Node, renamed: dict[str, str]) -> Node:
 
 def _without_cycles(model: Model, struck: set[str]) -> Model:
     """Unroll each cycle to its least fixed point. Every round but the last fails a further dependent."""
-    import networkx as nx  # slow to load
-
     nodes = {**model.nodes, "false": Constant(name="false")}
     graph = model.structure.graph_of(Dependency.INPUT)
     for cycle in nx.strongly_connected_components(graph):

@@ -49,19 +49,15 @@ class Scales:
         """The least power with which the survival of a law that is sure to end falls."""
         return min((law.tail_index for law in self.laws if law.tail_index), default=math.inf)
 
-    @property
-    def is_narrow(self) -> bool:
-        """Whether some law has most of its mass in a short span."""
-        return bool(self._narrow)
-
     def marks(self, end: float) -> list[float]:
         """Times up to `end` so placed that no law has most of its mass in a small share of one gap."""
         if not end:
             return []
-        return [*ladder(self.shortest, end).tolist(), *(time for time in self._narrow if time < end)]
+        return [*ladder(self.shortest, end).tolist(), *(time for time in self.narrow if time < end)]
 
     @cached_property
-    def _narrow(self) -> list[float]:
+    def narrow(self) -> list[float]:
+        """The quantiles of each law that has most of its mass in a short span."""
         found: list[float] = []
         for law in self.laws:
             start = law.hazard(0.0)

@@ -153,7 +153,7 @@ def _refined(node: Curves, grid: Array, corners: list[float]) -> tuple[Array, Ar
     That finds a narrow peak where no law has one of its own, as at the sum of two lives that vary little.
     """
     rates = _rates(node, grid)
-    for _ in range(_ZOOMS if node.scales.is_narrow and not isinstance(node, LeastLife) else 0):
+    for _ in range(_ZOOMS if node.scales.narrow and not isinstance(node, LeastLife) else 0):
         failed, survived = node.first_failure(grid)
         cumulative = np.where(failed < 0.5, -np.log1p(-failed), -np.log(survived))
         excess = np.diff(cumulative) - np.maximum(rates[:-1], rates[1:]) * np.diff(grid)

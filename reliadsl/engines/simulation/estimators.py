@@ -31,10 +31,6 @@ class Estimator:
         self.series = self.plan()
 
     @property
-    def is_complement(self) -> bool:
-        return self.measure.traits.complement_of is not None
-
-    @property
     def statistics(self) -> list[Statistic]:
         return [statistic for series in self.series for statistic in series]
 
@@ -57,15 +53,15 @@ class Estimator:
     def rare_side(self, histories: Histories) -> Reading:
         """The reading, or its complement where that is the one which failures raise."""
         reading = self.read(histories)
-        if isinstance(reading.figure, Estimate) and self.is_complement:
-            reading = replace(reading, figure=reading.figure.complement())
+        if isinstance(reading.figure, Estimate):
+            reading = replace(reading, figure=self.oriented(reading.figure))
         return replace(reading, runs=histories.count)
 
     def at_times(self, kind: int, key: str = "") -> Series:
         return [Statistic(time, kind, self.measure.subject, key) for time in self.measure.times]
 
     def oriented(self, true: Estimate) -> Estimate:
-        return true.complement() if self.is_complement else true
+        return true.complement() if self.measure.traits.complement_of else true
 
 
 class Proportion(Estimator):

@@ -13,7 +13,7 @@ from reliadsl.cluster.pool import Pool
 from reliadsl.cluster.scope import Stop
 from reliadsl.engines.simulation.accumulators import Moments, QuantileSketch, Summary
 from reliadsl.engines.simulation.conditioning import Conditioner
-from reliadsl.options import Options
+from reliadsl.options import Options, Progress
 from reliadsl.results.estimates import Array, Rows
 from reliadsl_compiler.codegen.simulation_state import SimulationState, load_code
 from reliadsl_compiler.lowering import records
@@ -88,7 +88,7 @@ class Histories:
     def rows(self, statistics: Sequence[Statistic]) -> Rows:
         return np.array([self._plan.statistics[statistic] for statistic in statistics], dtype=np.int64)
 
-    def extend(self, total: int, report: Callable[[int], None]) -> None:
+    def extend(self, total: int, progress: Progress | None = None) -> None:
         """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
         size, abandoned = self._chunk_size, frozenset(self.abandoned)
         if not self._pool.is_remote:
@@ -96,11 +96,13 @@ class Histories:
         tasks = ((start, min(size, total - start), abandoned) for start in range(self.count, total, size))
         with self._pool.map(tasks) as chunks:
             for chunk in chunks:
-                self._add(chunk, report)
+                self._add(chunk)
+                if progress:
+                    progress(self.count, total)
         by_work = _CHUNK_WORK * self.count // self.work
         self._chunk_size = max(1, min(by_work, _CHUNK_NUMBERS // self.moments.width, _CHUNK_MOST))
 
-    def _add(self, chunk: _Chunk, report: Callable[[int], None]) -> None:
+    def _add(self, chunk: _Chunk) -> None:
         self.moments.add(chunk.summary)
         self.work += chunk.work
         for name, times in chunk.first_failures.items():
@@ -109,7 +111,6 @@ class Histories:
                 self.abandoned.add(name)
             elif name in self.sketches:
                 self.sketches[name].add(times)
-        report(self.count)
 
 
 def run_as_task(plan: Plan, job: Callable[[Stop], Answer]) -> Answer:

@@ -1,5 +1,6 @@
 """95% confidence intervals that keep their coverage when few histories, or none, show the event."""
 
+from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
@@ -103,11 +104,7 @@ def quantile(sketch: QuantileSketch, count: int, level: float) -> Estimate:
 
 def _binomial_rank(count: int, probability: float, level: float) -> int:
     """The least k with P(at most k) >= level."""
-    low, high = 0, count
-    while low < high:
-        k = (low + high) // 2
-        low, high = (low, k) if special.betainc(count - k, k + 1, 1 - probability) >= level else (k + 1, high)
-    return low
+    return bisect_left(range(count), level, key=lambda k: special.betainc(count - k, k + 1, 1 - probability))
 
 
 def _student(count: Array | int) -> Array:

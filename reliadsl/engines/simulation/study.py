@@ -1,7 +1,6 @@
 """The sequential stopping rule: how many histories to run, and when to turn to splitting."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from math import inf
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from reliadsl.engines.simulation.groups import Group, Grouping
 from reliadsl.engines.simulation.histories import PILOT
 from reliadsl.engines.simulation.precision import relative_half_width
-from reliadsl.options import Options, Progress
+from reliadsl.options import Options
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl_compiler.codegen.simulation_state import TooManyClones
 from reliadsl_compiler.ir.model import Model
@@ -91,7 +90,7 @@ class _Study:
 
     def _extend(self, group: Group, wanted: int, budget: int = 0) -> int:
         total = min(wanted, self._options.runs or (_affordable(group, budget) if budget else wanted))
-        group.histories.extend(total, partial(_report, self._options.progress, total))
+        group.histories.extend(total, self._options.progress)
         return total
 
 
@@ -183,11 +182,6 @@ def _is_lost(reading: Reading) -> bool:
 
 def _width(reading: Reading) -> float:
     return inf if _is_lost(reading) else relative_half_width(reading)
-
-
-def _report(progress: Progress | None, total: int, done: int) -> None:
-    if progress:
-        progress(done, total)
 
 
 def round_count(count: float) -> int:

@@ -101,7 +101,7 @@ def _cost(estimator: Estimator, histories: Histories) -> float:
     """The steps that a half-width of 100% takes."""
     width = inf
     while not histories.count or histories.work < _TRIAL_STEPS / 4:
-        histories.extend(4 * histories.count or _FIRST_TRIAL, lambda _: None)
+        histories.extend(4 * histories.count or _FIRST_TRIAL)
         if histories.work > _MOST_STEPS * histories.count:
             raise TooManyClones
         width = relative_half_width(estimator.rare_side(histories))

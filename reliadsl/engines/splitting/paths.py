@@ -7,6 +7,7 @@ cannot happen, but every failure lies on one of them.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import combinations
 
 import numpy as np
@@ -112,7 +113,7 @@ class _Finder:
         self._loops = 0
         self._jobs = crew_times(model.units)
         self._busy: dict[tuple[Crew, tuple[str, ...]], set[Path]] = {}
-        self._overlaps: dict[tuple[Work, Work], bool] = {}
+        self._may_overlap = cache(self._may_overlap)  # type: ignore[method-assign]
 
     def paths(self, name: str, truth: bool) -> set[Path]:
         """The minimal paths that give the node this truth value."""
@@ -242,16 +243,11 @@ class _Finder:
 
     def _may_overlap(self, one: Work, other: Work) -> bool:
         """Whether two jobs can be under way at once. Staggered calendars keep them apart."""
-        if (one, other) not in self._overlaps:
-            dates = (self._horizon - one.start) / one.interval + 1
-            by_age = any(isinstance(work, Policy) and work.by_age for work in (one, other))
-            overlaps = by_age or dates > _MOST_DATES
-            if not overlaps:
-                lags = (one.start + one.interval * np.arange(dates) - other.start) % other.interval
-                late = (lags <= self._longest(other)) | (other.interval - lags <= self._longest(one))
-                overlaps = bool(late.any())
-            self._overlaps[one, other] = overlaps
-        return self._overlaps[one, other]
+        dates = (self._horizon - one.start) / one.interval + 1
+        if dates > _MOST_DATES or any(isinstance(work, Policy) and work.by_age for work in (one, other)):
+            return True
+        lags = (one.start + one.interval * np.arange(dates) - other.start) % other.interval
+        return bool(((lags <= self._longest(other)) | (other.interval - lags <= self._longest(one))).any())
 
     def _longest(self, work: Work) -> float:
         """The longest time from the job's due date to its end, with a wait for its crew's longest job."""
