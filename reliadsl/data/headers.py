@@ -127,23 +127,18 @@ def _without_names(sheets: list[Sheet], columns: Sequence[Column]) -> list[Heade
 
 def delimited_header(sheets: list[Sheet]) -> Header | None:
     """The header of a text file, if some delimiter gives it several columns."""
-    headers = [header for sheet in sheets if (header := _named_header(sheet))]
-    headers = headers or [header for sheet in sheets if (header := bare_header(sheet))]
+    headers = list(filter(None, map(_named_header, sheets))) or list(filter(None, map(bare_header, sheets)))
     return next((header for header in headers if len(header.names) > 1), None)
 
 
 def guess_headers(sheets: list[Sheet], place: Span | str) -> list[Header]:
     """A header for each sheet that seems to hold a table, when no column's name is known."""
-    lists = [header for sheet in sheets if (header := bare_header(sheet))]
-    found = [
-        header
-        for sheet in sheets
-        if (
-            header := next((one for one in lists if one.sheet is sheet and len(one.names) == 1), None)
-            or _named_header(sheet)
-        )
+    bare = list(map(bare_header, sheets))
+    own = [
+        one if one and len(one.names) == 1 else _named_header(sheet)
+        for sheet, one in zip(sheets, bare, strict=True)
     ]
-    found = found or lists
+    found = list(filter(None, own)) or list(filter(None, bare))
     if not found:
         if isinstance(sheets[0], TextSheet):
             _raise_common_fault(sheets)

@@ -95,9 +95,10 @@ def estimate(model: Model, options: Options) -> Estimation:
 def analyse_estimated(model: Model, estimation: Estimation, options: Options) -> answers.Results:
     outcomes, known = estimation.outcomes, estimation.known
     if any(outcome.draws is not None for outcome in outcomes.values()):
-        from reliadsl.estimation.bayes.predictive import analyse_over_posterior
+        from reliadsl.estimation.bayes.posterior import Posterior
+        from reliadsl.estimation.bayes.predictive import analyse_over_draws
 
-        found = analyse_over_posterior(model, outcomes, options, known)
+        found = analyse_over_draws(Posterior(model, outcomes, options.seed), options, known)
     else:
         found = analyse(estimation.fitted(model), options, known)
     dependence = Dependence(model)

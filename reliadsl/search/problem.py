@@ -84,10 +84,8 @@ class Problem:
     @cached_property
     def _work(self) -> dict[str, bool]:
         """The planned work that affects the search, by name, and whether it is a policy."""
-        value = self._top
-        part = self.trials.model(value).structure.part(m.subject for m in self.measures(value))
-        units = part.units
-        return {work.name: isinstance(work, Policy) for unit in units for work in unit.work}
+        part = self.trials.model(self._top).structure.part(m.subject for m in self.measures(self._top))
+        return {work.name: isinstance(work, Policy) for unit in part.units for work in unit.work}
 
 
 class View:

@@ -135,7 +135,8 @@ class Ensemble:
     """Runs a reader on batches of draws. `credible` says whether any query needs their quantiles."""
 
     def __init__(self, reader: DrawReader, options: Options, credible: bool) -> None:
-        self._reader, self._draws, self._measures = reader, reader.draws, reader.measures
+        self._reader, self._draws = reader, reader.draws
+        self._simulated = {m: span for m, span in reader.measures.items() if m not in reader.solvable}
         self._options = options
         self._least = LEAST_CREDIBLE_DRAWS if credible else LEAST_DRAWS
         self._batches = self._done = 0
@@ -143,7 +144,7 @@ class Ensemble:
 
     def run(self, judge: Callable[[list[Readings]], Accuracy]) -> list[Readings]:
         options = self._options
-        if not self._measures:  # the formulas hold nothing uncertain but searches
+        if not self._reader.measures:  # the formulas hold nothing uncertain but searches
             return [{}]
         draws, runs, most_runs = self._plan(judge)
         most_draws = self._affordable_draws(MAX_DRAWS if options.precision else draws)
@@ -161,7 +162,7 @@ class Ensemble:
             each = max(int(min(each * min(accuracy.runs_factor, 8), _MOST_HISTORIES)), each)
             wanted = int(len(found) * min(max(1.1 * ratio**2 - 1, 0.25), 2)) + 1
             more = min(
-                wanted, most_draws - len(found), (most_runs - runs) // each if self._simulates else wanted
+                wanted, most_draws - len(found), (most_runs - runs) // each if self._simulated else wanted
             )
             if ratio <= 1 or more < 1:
                 break
@@ -169,25 +170,18 @@ class Ensemble:
             runs += more * each
         return found
 
-    @property
-    def _simulates(self) -> bool:
-        return len(self._reader.solvable) < len(self._measures)
-
     def _plan(self, judge: Callable[[list[Readings]], Accuracy]) -> tuple[int, int, int]:
         """The draws and histories of the first batch, and the most histories in all."""
         options = self._options
-        if not self._simulates:  # a draw may yet need histories
+        if not self._simulated:  # a draw may yet need histories
             return SOLVED_DRAWS, options.runs or USUAL_HISTORIES * SOLVED_DRAWS, 0
         from reliadsl.engines.simulation import study
 
         if options.runs and not options.precision:
             draws = int(SIMULATED_DRAWS * sqrt(options.runs / study.DEFAULT_RUNS))
             return min(max(draws, LEAST_CREDIBLE_DRAWS), 10 * SIMULATED_DRAWS, options.runs), options.runs, 0
-        rest = {
-            measure: span for measure, span in self._measures.items() if measure not in self._reader.solvable
-        }
         quiet = replace(options, runs=None, precision=None, progress=None)
-        work = study.work_per_history(Engines(self._draws.nominal).running, rest, quiet)
+        work = study.work_per_history(Engines(self._draws.nominal).running, self._simulated, quiet)
         budget = study.PRECISION_WORK if options.precision else study.DEFAULT_WORK
         most = options.runs or max(int(budget / work), self._least * LEAST_HISTORIES)
         each = study.DEFAULT_RUNS // SIMULATED_DRAWS
@@ -212,7 +206,7 @@ class Ensemble:
         """Each draw has random numbers of its own, so that their noise averages out."""
         count, runs = batch.draws, batch.runs
         seeds = generator(self._options.seed, "histories", batch.number).integers(2**63, size=count).tolist()
-        planned = self._done + (runs if self._simulates else count)
+        planned = self._done + (runs if self._simulated else count)
         histories = [max(runs // count + (index < runs % count), 1) for index in range(count)]
         limits = [batch.most_steps] * count
         tasks = zip(self._draws.sample(count, batch.number), histories, seeds, limits, strict=True)
@@ -220,7 +214,7 @@ class Ensemble:
         with spread(self._reader, tasks, self._options.threads) as answers:
             for spent, readings in zip(histories, answers, strict=True):
                 found.append(readings)
-                self._done += spent if self._simulates else 1
+                self._done += spent if self._simulated else 1
                 if self._options.progress:
                     self._options.progress(self._done, planned)
         return found

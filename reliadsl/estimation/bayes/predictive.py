@@ -8,14 +8,12 @@ from typing import TYPE_CHECKING
 
 from reliadsl.analysis import analyse, placement, result_of, search_all
 from reliadsl.estimation.bayes.averaging import Figures, average
-from reliadsl.estimation.bayes.posterior import Draws, Posterior
+from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.estimation.dependence import sides
-from reliadsl.estimation.outcome import Outcome
 from reliadsl.options import Options
 from reliadsl.results.answers import Result, Results
 from reliadsl.results.estimates import Reading
 from reliadsl.results.formulas import Formulas
-from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Formula, Measure, Query, Reference, references
 
 if TYPE_CHECKING:
@@ -25,19 +23,10 @@ _CREDIBLE = "the median over the posterior, with its 5% and 95% points"
 _NO_POSTERIOR = "no posterior bears on this, so it has no credible interval"
 
 
-def analyse_over_posterior(
-    model: Model,
-    outcomes: Mapping[str, Outcome],
-    options: Options,
-    known: Mapping[Measure, Reading] | None = None,
-) -> Results:
-    """`model` holds placeholders for its fits. `known` holds the measures that ask about its data."""
-    return analyse_over_draws(Posterior(model, outcomes, options.seed), options, known)
-
-
 def analyse_over_draws(
     draws: Draws, options: Options, known: Mapping[Measure, Reading] | None = None
 ) -> Results:
+    """`known` holds the measures that ask about the model's data."""
     return _Prediction(draws, options).results(dict(known or {}))
 
 
@@ -72,10 +61,8 @@ class _Prediction:
         }
         statuses = dict(zip(lines, once.requirements, strict=True))
         if varying or open_lines:
-            formulas = [
-                *map(Reference, varying),
-                *(side for line in open_lines for side in sides(line.comparisons)),
-            ]
+            comparisons = [comparison for line in open_lines for comparison in line.comparisons]
+            formulas = [*map(Reference, varying), *sides(comparisons)]
             searches = {name: finding.reading for name, finding in self._findings.items()}
             spans = self._formulas.measures()
             figures = average(self._draws, formulas, spans, options, known=known, searches=searches)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 from statistics import fmean
 from typing import Any
 
@@ -117,10 +118,10 @@ class _AveragedView(View):
         self, problem: Problem, draws: Draws, options: Options, batch: Batch | None, progress: _Progress
     ) -> None:
         super().__init__(problem)
-        self._draws, self._batch, self._progress = draws, batch, progress
+        self._batch, self._progress = batch, progress
         self._options = replace(options, progress=progress)
         self._averages: dict[float, Figures] = {}
-        self._latest: tuple[float, Draws] | None = None
+        self._draws_at = lru_cache(1)(lambda value: draws.of(problem.trials.model(value)))
         self._readings: dict[tuple[float, Formula], Reading] = {}
 
     def read(self, value: float, formula: Formula) -> Reading:
@@ -169,11 +170,6 @@ class _AveragedView(View):
         if any(kind_of(measure) in self.problem.simulated for measure in measures):
             return True
         return bool(measures) and any(map(self._draws_at(value).bears_on, measures))
-
-    def _draws_at(self, value: float) -> Draws:
-        if self._latest is None or self._latest[0] != value:
-            self._latest = value, self._draws.of(self.problem.trials.model(value))
-        return self._latest[1]
 
     def _at(self, value: float) -> Figures:
         if value not in self._averages:

@@ -19,6 +19,7 @@ _EXCESSIVE_NOISE = 0.4
 _PARTS_OF_COST = ("by_unit", "by_work")
 _USUAL_DRAWS = 400
 _DOMINANT_DRAW = 0.4  # as a share of the sum of squares
+_Summarise = Callable[[Estimate], Estimate]
 
 
 class Curvature(IntEnum):
@@ -29,24 +30,12 @@ class Curvature(IntEnum):
     KINKED = 2  # a maximum or minimum is biased by about its standard error
 
 
-@dataclass(frozen=True)
-class _Stack:
-    """Estimates, with a row for each draw."""
-
-    value: Array
-    low: Array
-    high: Array
-    std_error: Array
-
-    @property
-    def no_variance(self) -> np.typing.NDArray[np.bool_]:
-        """Where the histories all agreed, so that only their interval tells of the noise."""
-        return np.asarray((self.std_error == 0) & (self.high > self.low))
-
-
 @dataclass
 class Summary:
-    """`runs_factor` is the factor by which the histories of a draw should grow."""
+    """`runs_factor` is the factor by which the histories of a draw should grow.
+
+    A `stack` is an estimate whose arrays have a row for each draw.
+    """
 
     ess: float
     runs_factor: float = 0.0
@@ -63,25 +52,17 @@ class Summary:
     def credible(self, readings: Sequence[Reading]) -> Reading:
         return self._over(readings, self._credible)
 
-    def _over(self, readings: Sequence[Reading], summarise: Callable[[_Stack], Estimate]) -> Reading:
-        finite = []
-
-        def noted(stack: _Stack) -> Estimate:
-            estimate = summarise(stack)
-            finite.append(np.isfinite([estimate.value]).all())
-            if summarise == self._credible:
-                finite.append(np.isfinite([estimate.low, estimate.high]).all())
-            return estimate
-
+    def _over(self, readings: Sequence[Reading], summarise: _Summarise) -> Reading:
+        credible = summarise == self._credible
         with np.errstate(all="ignore"):
-            figure = _merged([reading.figure for reading in readings], noted)
+            figure = _merged([reading.figure for reading in readings], summarise)
         faults = [reading.reason for reading in readings if reading.reason]
         reason = None
-        if not all(finite):
+        if not _is_finite(figure, credible):
             cause = faults[0] if faults else "it passes the range of floating point"
             reason = f"in {len(faults) or 1:,} of {len(readings):,} posterior draws, {cause}"
             reason += "; a larger `--runs` may give it a value" if self._lacks_runs else ""
-        details = {} if summarise == self._credible else self._details([each.details for each in readings])
+        details = {} if credible else self._details([each.details for each in readings])
         return Reading(
             figure,
             sum(reading.runs for reading in readings) or len(readings),
@@ -89,21 +70,19 @@ class Summary:
             next(filter(None, (reading.why_simulated for reading in readings)), None),
             (*_warnings(readings), *dict.fromkeys(self.warnings)),
             details,
-            _bounds(readings, figure, summarise == self._credible),
+            _bounds(readings, figure, credible),
         )
 
     def _details(self, details: Sequence[dict[str, Any]]) -> dict[str, Any]:
         found = _mean_details(details)
         if "sets" in details[0]:
             with np.errstate(all="ignore"):
-                sets, warnings = mean_sets(
-                    details, lambda x: self._mean(_Stack(x, x, x, 0 * x), Curvature.NONE)
-                )
+                sets, warnings = mean_sets(details, lambda x: self._mean(Estimate.sure(x), Curvature.NONE))
             self.warnings += warnings
             found = {key: found[key] for key in found if key not in ("candidates", "next")} | {"sets": sets}
         return found
 
-    def _mean(self, stack: _Stack, curvature: Curvature) -> Estimate:
+    def _mean(self, stack: Estimate, curvature: Curvature) -> Estimate:
         count, value = len(stack.value), stack.value.mean(axis=0)
         squares = (stack.value - value) ** 2
         variance = squares.sum(axis=0) / max(count - 1, 1)
@@ -120,12 +99,8 @@ class Summary:
         if np.isnan(value).any() and np.isfinite(stack.value).any(axis=0).all() and noise.any():
             self._lacks_runs = True
             self._ask_for_runs(np.inf)
-        if (
-            count >= 100
-            and (squares.max(axis=0) > _DOMINANT_DRAW * squares.sum(axis=0))[
-                variance > 1e-20 * value**2
-            ].any()
-        ):
+        dominated = squares.max(axis=0) > _DOMINANT_DRAW * squares.sum(axis=0)
+        if count >= 100 and dominated[variance > 1e-20 * value**2].any():
             self.warnings.append(
                 "a few posterior draws decide this mean, so it may be far off or infinite; use `credible`"
             )
@@ -140,7 +115,7 @@ class Summary:
         low, high = np.minimum(low, value), np.maximum(high, value)
         return Estimate(value, np.where(sound, low, value), np.where(sound, high, value), error, None)
 
-    def _mean_share(self, stack: _Stack) -> Estimate:
+    def _mean_share(self, stack: Estimate) -> Estimate:
         """Point by point, since the early times of a curve miss more draws than the late ones."""
         seen = ~np.isnan(stack.value)
         if seen.all():
@@ -150,7 +125,8 @@ class Summary:
         for point in np.flatnonzero(seen.any(axis=0)):
             rows, known = seen[:, point], seen[:, point].mean()
             parts = (stack.value, stack.low, stack.high, stack.std_error)
-            mean = self._mean(_Stack(*(part[rows, point, None] for part in parts)), Curvature.SMOOTH)
+            value, low, high, error = (part[rows, point, None] for part in parts)
+            mean = self._mean(Estimate(value, low, high, error), Curvature.SMOOTH)
             low, high = known * mean.low, known * mean.high + 1 - known
             found[:, point] = np.concatenate([mean.value, low, high, mean.std_error])
         if missed := (~seen).sum(axis=0)[seen.any(axis=0)].max(initial=0):
@@ -160,12 +136,12 @@ class Summary:
             )
         return Estimate(found[0], found[1], found[2], found[3], None)
 
-    def _credible(self, stack: _Stack) -> Estimate:
+    def _credible(self, stack: Estimate) -> Estimate:
         """Infinite draws are ranked. An undefined one is lowest for `low`, and highest for `high`."""
         undefined = np.isnan(stack.value)
         least, most = (np.where(undefined, end, stack.value) for end in (-np.inf, np.inf))
-        low = _quantile(np.where(stack.no_variance, stack.low, least), LEVELS[0])
-        high = _quantile(np.where(stack.no_variance, stack.high, most), LEVELS[2])
+        low = _quantile(np.where(_no_variance(stack), stack.low, least), LEVELS[0])
+        high = _quantile(np.where(_no_variance(stack), stack.high, most), LEVELS[2])
         step = min(0.5 * np.sqrt(1 / len(least) + 1 / self.ess), 0.25)
         error = (_quantile(most, 0.5 + 2 * step) - _quantile(least, 0.5 - 2 * step)) / 4
         value = (_quantile(least, 0.5) + _quantile(most, 0.5)) / 2
@@ -179,7 +155,7 @@ class Summary:
         return Estimate(value, low, high, error, None)
 
     def _denoised(
-        self, stack: _Stack, least: Array, most: Array, median: Array, ends: tuple[Array, Array]
+        self, stack: Estimate, least: Array, most: Array, median: Array, ends: tuple[Array, Array]
     ) -> tuple[Array, Array]:
         """Removes simulation noise from a credible interval, by measuring what the same noise again adds."""
         noise = np.nan_to_num(stack.std_error, posinf=0.0)
@@ -191,7 +167,7 @@ class Summary:
             found.append(np.where((seen == end) & np.isfinite(arm), median + arm * np.sqrt(1 - share), end))
         # That estimate is too noisy to plan sample sizes by, so the typical noise is used.
         spread = (_quantile(most, LEVELS[2]) - _quantile(least, LEVELS[0])) / 3.29
-        typical = np.median(np.where(stack.no_variance, (stack.high - stack.low) / 4, noise), axis=0)
+        typical = np.median(np.where(_no_variance(stack), (stack.high - stack.low) / 4, noise), axis=0)
         judged = (spread > 0) | (not spread.any())  # a curve may be sure at some times
         shares = np.nan_to_num((typical / spread)[judged] ** 2, posinf=np.inf)
         worst = float(shares.max(initial=0.0))
@@ -205,6 +181,17 @@ class Summary:
 
     def _ask_for_runs(self, factor: float) -> None:
         self.runs_factor = max(self.runs_factor, float(factor))
+
+
+def _no_variance(stack: Estimate) -> np.typing.NDArray[np.bool_]:
+    """Where the histories all agreed, so that only their interval tells of the noise."""
+    return np.asarray((stack.std_error == 0) & (stack.high > stack.low))
+
+
+def _is_finite(figure: Estimate | Table, with_ends: bool) -> bool:
+    if isinstance(figure, dict):
+        return all(_is_finite(part, with_ends) for part in figure.values())
+    return bool(np.isfinite([figure.value, figure.low, figure.high] if with_ends else figure.value).all())
 
 
 def _bounds(readings: Sequence[Reading], summary: Estimate | Table, credible: bool) -> Estimate | None:
@@ -227,7 +214,7 @@ def _bounds(readings: Sequence[Reading], summary: Estimate | Table, credible: bo
     return replace(summary, low=np.fmin(summary.low, low), high=np.fmax(summary.high, high), slopes=None)
 
 
-def _merged(figures: Sequence[Estimate | Table], summarise: Callable[[_Stack], Estimate]) -> Estimate | Table:
+def _merged(figures: Sequence[Estimate | Table], summarise: _Summarise) -> Estimate | Table:
     """Summarises tables key by key. A missing key counts as 0, and a draw with no table enters every key."""
     keys = dict.fromkeys(key for figure in figures if isinstance(figure, dict) for key in figure)
     if any(isinstance(figure, dict) for figure in figures):
@@ -237,12 +224,11 @@ def _merged(figures: Sequence[Estimate | Table], summarise: Callable[[_Stack], E
             for key in keys
         }
     points = max(len(figure.value) for figure in figures if isinstance(figure, Estimate))
-    columns = np.empty((4, len(figures), points))
+    value, low, high, error = np.empty((4, len(figures), points))
     for row, figure in enumerate(figures):
         assert isinstance(figure, Estimate)
-        for column, name in zip(columns, ("value", "low", "high", "std_error"), strict=True):
-            column[row] = getattr(figure, name)
-    return summarise(_Stack(*columns))
+        value[row], low[row], high[row], error[row] = figure.value, figure.low, figure.high, figure.std_error
+    return summarise(Estimate(value, low, high, error))
 
 
 def _quantile(values: Array, level: float) -> Array:

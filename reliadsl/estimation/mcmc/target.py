@@ -77,21 +77,10 @@ class Target:
         names, ridge = list(likelihood.fit.arguments), (0, 0)
         if all(isinstance(likelihood.fit.arguments.get(name), Unknown) for name in ("scale", "q")):
             ridge = (names.index("shape") if "shape" in names else 0, names.index("q"))
-        found = []
+        shared, found = (address, addresses, likelihood.places.astype(np.int64), settings), []
         for random in generators:
             numbers, rows = np.resize(likelihood.numbers, MAX_ARGUMENTS + 1), likelihood.rows.copy()
-            places = likelihood.places.astype(np.int64)
-            target = (
-                address,
-                addresses,
-                places,
-                settings,
-                numbers,
-                rows,
-                self._latent,
-                self._intervals,
-                ridge,
-            )
+            target = (*shared, numbers, rows, self._latent, self._intervals, ridge)
             found.append(self._started(Chain(target, random, np.zeros(len(settings))), settings, rows))
         return found
 
@@ -106,17 +95,10 @@ class Target:
             values = [
                 each[tried % len(each)].quantile(random.uniform(1e-3, 1 - 1e-3)) for each in self._sources
             ]
-            if not all(
-                row[metropolis.LEAST] < v < row[metropolis.MOST]
-                for v, row in zip(values, settings, strict=True)
-            ):
+            pairs = list(zip(values, settings, strict=True))
+            if not all(row[metropolis.LEAST] < v < row[metropolis.MOST] for v, row in pairs):
                 continue
-            walker.x = np.array(
-                [
-                    metropolis.free(v, *a[: metropolis.ARGUMENTS])
-                    for v, a in zip(values, settings, strict=True)
-                ]
-            )
+            walker.x = np.array([metropolis.free(v, *row[: metropolis.ARGUMENTS]) for v, row in pairs])
             times = low + (high - low) * random.uniform(0.01, 1, len(low)) * random.uniform(0.01, 1)
             rows[self.likelihood.latent, LOW] = rows[self.likelihood.latent, HIGH] = times
             walker.run(still, 0)

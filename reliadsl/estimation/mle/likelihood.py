@@ -42,11 +42,9 @@ def rule_of(fit: Fit) -> str:
     """The restore rule that acts in the likelihood: `perfect` or `minimal` if it amounts to one of them."""
     if fit.role != "life":
         return "perfect"
-    if _sets_age(fit) and fit.rule_argument == RULES[fit.rule].perfect_at:
-        return fit.rule
     rule = RULES[fit.rule]
     if fit.rule_argument == rule.perfect_at:
-        return "perfect"
+        return fit.rule if _sets_age(fit) else "perfect"
     return "minimal" if fit.rule_argument == rule.minimal_at else fit.rule
 
 

@@ -104,6 +104,7 @@ def has_pole(likelihood: Likelihood) -> bool:
 def _transform(unknown: Unknown, likelihood: Likelihood, times: Moments) -> Transform:
     arguments, mean, spread = likelihood.fit.arguments, times.mean, times.spread
     name, dimension, family = unknown.parameter.name, unknown.parameter.dimension, likelihood.fit.family
+    exact = bool((likelihood.rows[:, LOW] == likelihood.rows[:, HIGH]).any())
     match name:
         case "shape" if LAWS[family].density_at_zero == "power":
             return _above(1.0, 1.0, 1e-4, 1e6) if has_pole(likelihood) else _above(0.0, 1.0, 1e-3, 1e6)
@@ -116,17 +117,13 @@ def _transform(unknown: Unknown, likelihood: Likelihood, times: Moments) -> Tran
             transform = _below(first, spread, 1e-10, 1e3)
             return replace(transform, closed=(False, jumps), grid=(*_GAPS, transform.box[1]), jumps=jumps)
         case "low" | "xmin":
-            exact = bool((likelihood.rows[:, LOW] == likelihood.rows[:, HIGH]).any())
             return replace(_share(_first_failure(likelihood)), closed=(name == "low", True), jumps=exact)
         case "high":
-            rows = likelihood.rows
-            last = float((_ages(likelihood, oldest=False) + rows[:, LOW]).max())
+            last = float((_ages(likelihood, oldest=False) + likelihood.rows[:, LOW]).max())
             # The density is zero at `high` itself.
             transform = _above(max(last, likelihood.numbers[0]) * (1 + 1e-15), spread, 1e-13, 1e12)
-            jumps = bool((rows[:, LOW] == rows[:, HIGH]).any())
-            return replace(
-                transform, closed=(True, False), grid=(transform.box[0], *range(-12, 6, 2)), jumps=jumps
-            )
+            grid = (transform.box[0], *range(-12, 6, 2))
+            return replace(transform, closed=(True, False), grid=grid, jumps=exact)
     floor, top = unknown.parameter.domain.ends
     if floor > -inf and top == inf:
         unit = spread if name == "sd" else 1 / mean if dimension == RATE else mean**dimension

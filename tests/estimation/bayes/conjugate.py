@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from reliadsl.estimation.bayes.predictive import analyse_over_posterior
+from reliadsl.estimation.bayes.posterior import Posterior
+from reliadsl.estimation.bayes.predictive import analyse_over_draws
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.options import Options
 from tests.support import checked
@@ -21,4 +22,5 @@ def run_over(rates, text, overrides=(), **options):
         key: Outcome({}, fit.estimated({"rate": rates.mean()}), 1, statistics=statistics, draws=draws)
         for key, fit in model.fits.items()
     }
-    return analyse_over_posterior(model, outcomes, Options(**options))
+    given = Options(**options)
+    return analyse_over_draws(Posterior(model, outcomes, given.seed), given)
