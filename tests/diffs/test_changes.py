@@ -265,9 +265,9 @@ def mutants(value, field=None):
         for at, part in enumerate(value):
             yield from ((name, (*value[:at], new, *value[at + 1 :])) for name, new in mutants(part, field))
     elif is_record(value):
-        for key in [key for key in vars(value) if key != "graph"]:
+        is_node = isinstance(value, BaseModel)
+        for key in type(value).model_fields if is_node else [f.name for f in dataclasses.fields(value)]:
             for name, new in mutants(getattr(value, key), f"{type(value).__name__}.{key}"):
-                is_node = isinstance(value, BaseModel)
                 yield (
                     name,
                     value.model_copy(update={key: new})
