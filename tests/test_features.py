@@ -206,7 +206,7 @@ REFUSING = {
     "the renewal equation": (HIDDEN.format(AGEING, "fixed(0 h)"), "unavailability(e, 250 h)", exactly),
     "a decision process": (DECIDING, "optimal_policy(m)", exactly),
     "the simulator": (PAIR, "mttf(t)", simulated),
-    "the simulator's statistics": (PAIR, "mttf(t)", lambda model: simulated(with_measure_limit(model))),
+    "the Monte Carlo estimator": (PAIR, "mttf(t)", lambda model: simulated(with_measure_limit(model))),
     "conditioning on an order of failures": (PAIR.replace("and", "ordered"), "mttf(t)", simulated),
     "the warm-up of a long-run figure": (REPAIRED, "steady_availability(t)", simulated),
     "the list of failure paths": (REPAIRED, "unreliability(t, 9 h)", paths_are_listed),

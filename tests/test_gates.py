@@ -176,6 +176,10 @@ def test_other_exact_answers_are_refused_or_are_those_of_the_truth_table(kind, l
     table = reliadsl.loads(tree(kind, lines, written_out(kind), top) + more).with_queries(q=query)
     expected = table.run(runs=40_000, seed=1)["q"]
     if expected.method == "exact":
+        if query.startswith("importance") and not GATES[kind].negates:
+            # The table has negations, under which dependent events have no Fussell-Vesely importance.
+            for row in (*found.value.values(), *expected.value.values()):
+                del row["fussell_vesely"]
         assert flat(found.value) == pytest.approx(flat(expected.value), rel=1e-6, abs=1e-12, nan_ok=True)
     else:  # the table has negations, even if the gate has none
         assert_near(expected, found.value)

@@ -191,7 +191,7 @@ def test_the_laws_of_a_comparison(farm, times):
 def test_posterior_draws(farm, times):
     text = times + "event e { life exponential(mean = ?) from field using bayes; repair fixed(1 h) }\n"
     text += "query up = availability(e, 99 h)\nquery life = credible(mttf(e))"
-    seen = assert_same(farm, text, f"{ensemble.__name__}._Reader.__call__", runs=12)
+    seen = assert_same(farm, text, f"{ensemble.__name__}.DrawReader.__call__", runs=12)
     assert seen[-1] == (12, 12)
 
 

@@ -93,7 +93,7 @@ _ESTIMATORS: dict[MeasureKind, type[Estimator]] = {
     MeasureKind.IMPORTANCE: SimulatedImportance,
 }
 
-SUPPORTS = Supports("the simulator's statistics", named(" ".join(_ESTIMATORS), "measure"), error=NotExact)
+SUPPORTS = Supports("the Monte Carlo estimator", named(" ".join(_ESTIMATORS), "measure"), error=NotExact)
 
 
 @dataclass(frozen=True)
