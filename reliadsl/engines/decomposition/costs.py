@@ -13,10 +13,11 @@ from reliadsl.engines.decomposition.crews import without_idle_crews
 from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.modules import stands_alone
 from reliadsl.engines.decomposition.solver import SUPPORTS
+from reliadsl.engines.exact.costs import CostTable
 from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
-from reliadsl_compiler.ir.model import Model, Unit, name_order
+from reliadsl_compiler.ir.breakdown import kind_of_work
+from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.ir.queries import Measure
 
 Counts = dict[int, Array]  # by the number of a unit's work: how often its cost falls, or at what rate
@@ -30,28 +31,18 @@ class Costs:
         self._chains: dict[tuple[str, ...], Charges] = {}
 
     def answer(self, measure: Measure) -> Answer:
-        units = sorted(units_under(self._model, measure.subject), key=lambda unit: name_order(unit.name))
-        SUPPORTS.check(*units)
+        table = CostTable(self._model, measure)
+        SUPPORTS.check(*table.units)
         times = np.array(measure.times) if measure.times else None
-        counts = self._counts([unit for unit in units if prices(unit.component)], times)
-        zero = np.zeros(1 if times is None else len(times))
-        kinds = {kind_of_work(work) for unit in units for work in priced_work(unit)}
-        by_unit = {unit.name: zero for unit in units}
-        by_work = {kind: zero for kind in KINDS_OF_WORK if kind in kinds}
-        for unit in units:
+        counts = self._counts([unit for unit in table.units if prices(unit.component)], times)
+        for unit in table.units:
             for index, work in prices(unit.component).items():
-                count = counts[unit.name].get(index, zero)
+                count = counts[unit.name].get(index, table.zero)
                 if times is None and np.isinf(count).any():
                     reason = f"there is no long-run rate: `{unit.name}` fails ever more often"
                     return Answer(work.cost * count, reason)
-                by_unit[unit.name] = by_unit[unit.name] + work.cost * count
-                by_work[kind_of_work(work)] = by_work[kind_of_work(work)] + work.cost * count
-        details = {
-            title: {key: cost.tolist() if len(cost) > 1 else cost.item() for key, cost in table.items()}
-            for title, table in (("by_unit", by_unit), ("by_work", by_work))
-        }
-        warnings = () if kinds else ("nothing under it has a `cost`",)
-        return Answer(sum(by_unit.values(), zero), None, details, warnings)
+                table.add(unit.name, kind_of_work(work), work.cost * count)
+        return table.answer()
 
     def _counts(self, units: list[Unit], times: Array | None) -> dict[str, Counts]:
         """Without `times`, the long-run rates."""

@@ -10,14 +10,15 @@ import numpy as np
 from reliadsl.engines.decomposition.measures import read
 from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
+from reliadsl.engines.exact.costs import CostTable
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.routes import MaintainedRoute, Routes, static_form
 from reliadsl.engines.renewal.work import maintained
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
+from reliadsl_compiler.ir.breakdown import kind_of_work, priced_work
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Gate, InState, Model, Unit, name_order
+from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.ir.structure import Structure
 
@@ -51,30 +52,20 @@ class MaintainedSolver:
 
     def costs(self, measure: Measure) -> Answer:
         """Costs add up over the units under the subject, however those units depend on one another."""
-
         self._part(measure)
-        model = self._whole.model
-        units = sorted(units_under(model, measure.subject), key=lambda unit: name_order(unit.name))
-        priced = [unit for unit in units if priced_work(unit)]
+        table = CostTable(self._whole.model, measure)
+        priced = [unit for unit in table.units if priced_work(unit)]
         with_work = self._spending(priced, np.array(measure.times))
-        nothing = np.zeros(len(measure.times) or 1)
-        kinds = {kind_of_work(work) for unit in priced for work in priced_work(unit)}
-        by_unit = {unit.name: nothing for unit in units}
-        by_work = {kind: nothing for kind in KINDS_OF_WORK if kind in kinds}
         for unit in (unit for unit in priced if unit.name in with_work):
-            found = with_work[unit.name]
             for kind in dict.fromkeys(map(kind_of_work, priced_work(unit))):
-                by_unit[unit.name] = by_unit[unit.name] + found[kind]
-                by_work[kind] = by_work[kind] + found[kind]
+                table.add(unit.name, kind, with_work[unit.name][kind])
         if rest := [unit for unit in priced if unit.name not in with_work]:
             answer = self._unmaintained(rest, measure)
             if answer.reason:
                 return answer
-            for table, title in ((by_unit, "by_unit"), (by_work, "by_work")):
-                table.update({key: table[key] + cost for key, cost in answer.details[title].items()})
-        details = {"by_unit": _figures(by_unit), "by_work": _figures(by_work)}
-        warnings = () if priced else ("nothing under it has a `cost`",)
-        return Answer(sum(by_unit.values(), nothing), None, details, warnings)
+            for totals, title in ((table.by_unit, "by_unit"), (table.by_work, "by_work")):
+                totals.update({key: totals[key] + cost for key, cost in answer.details[title].items()})
+        return table.answer()
 
     def _spending(self, units: list[Unit], times: Array) -> dict[str, dict[str, Array]]:
         """By unit that work bears on, and kind of work: the costs, or without `times` their rates."""
@@ -140,7 +131,3 @@ class MaintainedSolver:
             static = static_form(part, name)  # dropping a trigger of probability 0 may leave no work
             self._routes[name] = Routes(*static) if maintained(static[0]) else Routes(part, name)
         return cast(MaintainedRoute, self._routes[name].root)
-
-
-def _figures(table: dict[str, Array]) -> dict[str, float | list[float]]:
-    return {key: cost.tolist() if len(cost) > 1 else float(cost[0]) for key, cost in table.items()}
