@@ -14,10 +14,11 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.ir import flows
 from reliadsl_compiler.ir import model as m
 from reliadsl_compiler.ir.fits import Fit
 from reliadsl_compiler.ir.gates import GATES, STATIC_GATES
-from reliadsl_compiler.ir.queries import Measure
+from reliadsl_compiler.ir.queries import Arithmetic, Measure
 from reliadsl_compiler.laws.catalogue import FAMILIES
 from reliadsl_compiler.source import Span
 
@@ -42,24 +43,42 @@ FIELDS: dict[type, Fields] = {
     ),
     m.Unit: Fields("name label span", "component is_event work", basic=True),
     m.Component: Fields("name label", "states modes transitions decision", basic=True),
-    m.State: Fields("name label span", "", "down", basic=True),
-    m.Mode: Fields("name label span", "life restore", "repair cost crew hidden dormancy standby", basic=True),
+    m.State: Fields("name label span", "capacity", "down", basic=True),  # only a flow reads the capacity
+    m.Mode: Fields(
+        "name label span",
+        "life restore",
+        "repair cost crew hidden dormancy standby speed age delay stock priority",
+        basic=True,
+    ),
     m.Law: Fields("", "arguments steps", kinds={"name": "law"}, basic=True),
     m.Restore: Fields("", "argument", "on_any_repair", {"rule": "restore"}, basic=True),
-    m.Crew: Fields("name", "size", basic=True),
-    m.Transition: Fields("span", "source branches law", "cost crew is_review"),
+    m.Crew: Fields("name", "size", "condition", basic=True),
+    m.Transition: Fields("span", "source branches law", "cost crew speed guard priority is_review"),
     m.Decision: Fields("span", "review choices"),
     m.Choice: Fields("", "state action branches cost", basic=True),
-    m.Work: Fields("name span", "interval start turn", "duration cost crew"),
-    m.Policy: Fields("", "restore", "by_age when success"),
+    m.Work: Fields("name span", "interval start turn", "duration cost crew mode condition priority"),
+    m.Policy: Fields("", "restore", "by_age when success upon older_than detection if_down stock"),
     m.Inspection: Fields("", "", "coverage"),
     m.InState: Fields("name", "unit state"),
     m.Constant: Fields("", "name", basic=True),
-    m.Gate: Fields("name label span", "inputs threshold", kinds={"kind": "gate"}, basic=True),
+    m.Gate: Fields("name label span", "inputs threshold", "reverts", {"kind": "gate"}, basic=True),
+    flows.Flow: Fields("name label dimension span", "operator inputs value"),
+    flows.Threshold: Fields("name label span", "relation inputs"),
+    flows.During: Fields("name label span", "start end period"),
+    flows.Stock: Fields("name label span", "initial lead reorder_at order cost"),
+    flows.Buffer: Fields("name label span", "size start inputs"),
+    flows.AtLimit: Fields("name span", "limit inputs"),
     m.Trigger: Fields("span", "cause dependents", "chance beta"),
     m.Mutex: Fields("span", "inputs"),
     Fit: Fields("key span data arguments rule_argument", "family mode method role rule on_any_repair hidden"),
-    Measure: Fields("", "subject times share", "periods discount laws sets", {"name": "measure"}, basic=True),
+    Measure: Fields(
+        "",
+        "subject times share",
+        "periods discount laws sets by_mode outcome",
+        {"name": "measure"},
+        basic=True,
+    ),
+    Arithmetic: Fields("", "operator operands", basic=True),
 }
 # For the features that the language does not call by their own names.
 _WORDS = {
@@ -70,6 +89,18 @@ _WORDS = {
     "Policy.by_age": "`at age`",
     "Restore.on_any_repair": "`on any repair`",
     "Fit": "a law that is estimated from data",
+    "Flow": "a flow",
+    "Threshold": "a comparison of flows",
+    "Stock": "a stock",
+    "Buffer": "a buffer",
+    "AtLimit": "a buffer",
+    "Gate.reverts": "`backup`",
+    "Transition.guard": "`when` on a transition",
+    "Work.mode": "work on one mode",
+    "Policy.detection": "`when ... with`",
+    "Measure.by_mode": "`by = mode`",
+    **dict.fromkeys(("Crew.condition", "Work.condition"), "`while`"),
+    **dict.fromkeys(("Mode.stock", "Policy.stock"), "`uses`"),
 }
 
 
@@ -95,6 +126,17 @@ DECISIONS = named("Decision Transition.is_review")
 UNMAINTAINED = MODES | STATES | CREWS | STATIC | DYNAMIC | TRIGGERS
 RUNNING = UNMAINTAINED | WORK | {"Work.crew", "Transition.is_review"}  # each decision unit follows a policy
 PLANT = RUNNING | DECISIONS
+FLOWS = named("Flow Threshold")
+REACTIONS = named("Mode.speed Transition.speed Transition.guard Crew.condition")
+STOCKS = named("Stock Mode.stock")
+BUFFERS = named("Buffer AtLimit")
+PRIORITIES = named("Mode.priority Transition.priority")
+CONDITIONAL_WORK = named(
+    "Work.mode Work.condition Work.priority Policy.upon Policy.older_than Policy.detection Policy.if_down "
+    "Policy.stock"
+)
+OPERATIONS = FLOWS | REACTIONS | STOCKS | BUFFERS | PRIORITIES | CONDITIONAL_WORK
+OPERATIONS |= named("During Mode.age Mode.delay Gate.reverts")
 
 OF_STATE = named(
     "availability unavailability mean_availability mean_unavailability steady_availability "

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from reliadsl_compiler.ir.fits import DataSet, Estimated, Fit
+from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Flow, Stock, Threshold
 from reliadsl_compiler.ir.gates import GATES, GateKind, GateTraits
 from reliadsl_compiler.ir.law import Frozen as Frozen
 from reliadsl_compiler.ir.law import Law as Law
@@ -39,6 +40,7 @@ class Restore(Frozen):
 class Crew(Frozen):
     name: str
     size: int
+    condition: str | None = None  # `while`: its work starts and goes on only while this node is true
 
 
 class Mode(Frozen):
@@ -52,6 +54,11 @@ class Mode(Frozen):
     hidden: bool = False
     dormancy: Number = 1.0
     standby: Law | None = None
+    speed: str | None = None  # the flow that multiplies the speed of its life
+    age: Number = 0.0  # its virtual age at time zero
+    delay: Law | None = None  # a wait before the repair, which holds no crew
+    stock: str | None = None  # the repair takes one part from it
+    priority: Number = 0.0  # a free crew takes the highest first
     span: Span
 
     @property
@@ -64,6 +71,7 @@ class State(Frozen):
     name: str
     label: str | None = None
     down: bool = False
+    capacity: Number = 1.0  # while it is up
     span: Span
 
 
@@ -73,6 +81,9 @@ class Transition(Frozen):
     law: Law
     cost: Number = 0.0
     crew: Crew | None = None
+    speed: str | None = None
+    guard: str | None = None  # `when`: its clock starts as this node becomes true, and is dropped after
+    priority: Number = 0.0
     is_review: bool = False  # one period of a decision model, whose cost falls as the period starts
     span: Span
 
@@ -130,7 +141,10 @@ class Component(Frozen):
 
 
 class Work(Frozen):
-    """What policies and inspections share. It is due every `interval`, the first time at `start`."""
+    """What policies and inspections share. It is due every `interval`, the first time at `start`.
+
+    Both are infinite for a policy that is due `upon` a condition.
+    """
 
     name: str  # with the path of its system
     interval: Number
@@ -138,6 +152,9 @@ class Work(Frozen):
     duration: Law | None = None
     cost: Number = 0.0
     crew: Crew | None = None
+    mode: str | None = None  # it acts on this mode alone
+    condition: str | None = None  # `while`: work that is due waits until this node is true
+    priority: Number = 0.0
     turn: int = 0  # the unit's place in the list after `on`, where a crew makes it differ from name order
     span: Span
 
@@ -156,6 +173,11 @@ class Policy(Work):
     when: str | None = None
     restore: Restore
     success: Number = 1.0
+    upon: str | None = None  # it is due each time that this node becomes true
+    older_than: Number = 0.0  # the least operating time since the last renewal or service
+    detection: Number = 1.0  # the probability that the state of `when` is noticed
+    if_down: Literal["mend", "skip", "wait"] = "mend"
+    stock: str | None = None
 
 
 class Inspection(Work):
@@ -180,6 +202,23 @@ class Unit(Frozen):
     @property
     def crews(self) -> set[Crew]:
         return self.component.crews | {work.crew for work in self.work if work.crew}
+
+    @property
+    def stocks(self) -> list[str]:
+        users = (*self.component.modes, *(work for work in self.work if isinstance(work, Policy)))
+        return sorted({user.stock for user in users if user.stock})
+
+    @property
+    def reacts_to(self) -> list[str]:
+        """The flows and conditions that its clocks, its work and its crews follow."""
+        found = [mode.speed for mode in self.component.modes]
+        found += [name for each in self.component.transitions for name in (each.speed, each.guard)]
+        found += [each.condition for each in (*self.work, *self.crews)]
+        found += [work.upon for work in self.work if isinstance(work, Policy)]
+        return sorted(set(filter(None, found)))
+
+    def capacity(self, state: str) -> float:
+        return next((s.capacity for s in self.component.states if s.name == state and not s.down), 0.0)
 
     @property
     def recovers(self) -> bool:
@@ -208,6 +247,7 @@ class Gate(Frozen):
     kind: GateKind
     inputs: tuple[str, ...]
     threshold: int | None = None  # for atleast
+    reverts: bool = False  # `backup`: a spare gate that always goes back to its leftmost free input
     span: Span
 
     @property
@@ -234,7 +274,9 @@ class Gate(Frozen):
         owner, nested, _ = self.name.partition("#")
         if not nested:
             return f"`{owner}`"
-        return f"the `{self.kind}` gate" + (f" in `{owner.rstrip('.')}`" if owner else "")
+        return f"the `{'backup' if self.reverts else self.kind}` gate" + (
+            f" in `{owner.rstrip('.')}`" if owner else ""
+        )
 
 
 class Trigger(Frozen):
@@ -253,7 +295,8 @@ class Mutex(Frozen):
     span: Span
 
 
-Node = Unit | InState | Constant | Gate
+WithInputs = Gate | Flow | Threshold | Buffer | AtLimit
+Node = Unit | InState | Constant | During | Stock | WithInputs
 
 
 def stem(name: str) -> str:
@@ -314,14 +357,14 @@ class Model:
         return replace(self, nodes=nodes, triggers=triggers, mutexes=mutexes, **dropped)
 
     def reads(self, name: str) -> list[str]:
-        """A gate's inputs, each once, or a state's unit."""
+        """The inputs of a gate or a flow, each once, or a state's unit."""
         node = self.nodes[name]
-        if isinstance(node, Gate):
+        if isinstance(node, WithInputs):
             return list(dict.fromkeys(node.inputs))
         return [node.unit] if isinstance(node, InState) else []
 
     def readers(self, name: str) -> list[str]:
-        """The gates that have it as an input, and the states of it that are nodes."""
+        """The gates and flows that have it as an input, and the states of it that are nodes."""
         return self._readers.get(name, [])
 
     @cached_property

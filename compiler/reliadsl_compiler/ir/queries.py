@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from typing import Literal
 
@@ -33,6 +33,18 @@ class MeasureKind(StrEnum):
     OCCUPANCY = auto()
     MTTF = auto()
     B_LIFE = auto()
+    EXPECTED = auto()
+    MEAN = auto()
+    STEADY_MEAN = auto()
+    TOTAL = auto()
+    LOSS_SHARES = auto()
+    DOWNTIME_SHARES = auto()
+    FREQUENCY = auto()
+    MTBF = auto()
+    MEAN_DOWNTIME = auto()
+    LONGEST_OUTAGE = auto()
+    PERCENTILE = auto()
+    CHANCE = auto()
     COMPARE = auto()
     HOMOGENEITY = auto()
 
@@ -40,15 +52,22 @@ class MeasureKind(StrEnum):
         return repr(self.value)  # measures are put in order by their `repr`
 
 
+# x is a condition, f a flow, and M is arithmetic on measures that are taken in one history.
 Arguments = Literal[
-    "x", "x, t", "x, share", "unit[, periods = n][, discount = d]", "data", "data, law, law, ..."
-]
+    "x", "x, t", "x, share", "x, t[, discount = d]", "x[, by = mode]", "x, t[, by = mode]",
+    "f", "f, t", "f, t[, discount = d]", "f, t[, by = mode]", "M, share", "M >= value",
+    "unit[, periods = n][, discount = d]", "data", "data, law, law, ...",
+]  # fmt: skip
 Concern = Literal[
     "first failure",  # when the subject first becomes true, and why
     "state",  # whether it is true
     "failures",  # each time that it becomes true
     "unit states",  # every state of a unit, and not only up or down
     "importance",  # how its state depends on each event
+    "flow",  # the value of a flow
+    "blame",  # which units make a flow fall short, or a condition true
+    "outages",  # the lengths of the stretches in which it is true
+    "outcome",  # the distribution of a figure over the histories
     "costs",  # the work on the units under it
     "logic",  # which events make it true, whenever they come
     "decisions",  # the choice of a policy
@@ -62,7 +81,7 @@ class Traits:
 
     meaning: str  # for the editor
     arguments: Arguments
-    dimension: float
+    dimension: float  # it adds to that of f or M, unless the measure is a table or a probability
     keyed_by: Literal["cause", "state", "event"] | None  # what the rows are, if it is a table
     concern: Concern
     when: Literal["at t", "up to t", "long run"] | None
@@ -74,7 +93,17 @@ class Traits:
     @property
     def second(self) -> str | None:
         """What the argument after the subject is."""
-        return {"x, t": "time", "x, share": "share", "data, law, law, ...": "law"}.get(self.arguments)
+        plain = self.arguments.partition("[")[0].split(", ")
+        return {"t": "time", "share": "share", "law": "law"}[plain[1]] if len(plain) > 1 else None
+
+    @property
+    def of_flow(self) -> bool:
+        return self.arguments.startswith("f")
+
+    @property
+    def options(self) -> list[str]:
+        """The names of its optional arguments."""
+        return [option.split()[0] for option in self.arguments.split("[, ")[1:]]
 
     @property
     def follows_from_model(self) -> bool:
@@ -114,7 +143,7 @@ TRAITS = {
     _K.PEAK_HAZARD: Traits("The largest hazard of the first failure in [0, t].",
         "x, t", RATE, None, "first failure", "up to t", "peak", False, None, None),
     _K.COST: Traits("The expected cost of the units under x in [0, t].",
-        "x, t", PLAIN, None, "costs", "up to t", "mean", False, None, None),
+        "x, t[, discount = d]", PLAIN, None, "costs", "up to t", "mean", False, None, None),
     _K.COST_RATE: Traits("The long-run cost per hour of the units under x.",
         "x", RATE, None, "costs", "long run", "mean", False, None, _K.COST),
     _K.OPTIMAL_POLICY: Traits("The least cost of a decision model, and the best action in each state.",
@@ -126,15 +155,39 @@ TRAITS = {
     _K.FAILURES: Traits("The expected number of failures in [0, t].",
         "x, t", PLAIN, None, "failures", "up to t", "mean", False, None, None),
     _K.FAILURE_SHARES: Traits("The share of failures in [0, t], by cause.",
-        "x, t", PLAIN, "cause", "failures", "up to t", "ratio", False, None, None),
+        "x, t[, by = mode]", PLAIN, "cause", "failures", "up to t", "ratio", False, None, None),
     _K.FIRST_FAILURE_SHARES: Traits("The chance of each cause of the first failure.",
-        "x", PLAIN, "cause", "first failure", None, "ratio", False, None, None),
+        "x[, by = mode]", PLAIN, "cause", "first failure", None, "ratio", False, None, None),
     _K.OCCUPANCY: Traits("The share of [0, t] that a unit spends in each state.",
         "x, t", PLAIN, "state", "unit states", "up to t", "mean", False, None, None),
     _K.MTTF: Traits("The mean time to the first failure.",
         "x", TIME, None, "first failure", None, "mean", True, None, None),
     _K.B_LIFE: Traits("The time by which this share has failed.",
         "x, share", TIME, None, "first failure", None, "quantile", True, None, None),
+    _K.EXPECTED: Traits("The expected value of a flow at t.",
+        "f, t", PLAIN, None, "flow", "at t", "mean", True, None, None),
+    _K.MEAN: Traits("The expected average of a flow over [0, t].",
+        "f, t", PLAIN, None, "flow", "up to t", "mean", True, None, None),
+    _K.STEADY_MEAN: Traits("The long-run average of a flow.",
+        "f", PLAIN, None, "flow", "long run", "mean", True, None, _K.MEAN),
+    _K.TOTAL: Traits("The expected integral of a flow over [0, t].",
+        "f, t[, discount = d]", TIME, None, "flow", "up to t", "mean", True, None, None),
+    _K.LOSS_SHARES: Traits("The share of what a flow loses in [0, t], by the state that is to blame.",
+        "f, t[, by = mode]", PLAIN, "cause", "blame", "up to t", "ratio", False, None, None),
+    _K.DOWNTIME_SHARES: Traits("The share of the time in which x is true, by the state that is to blame.",
+        "x, t[, by = mode]", PLAIN, "cause", "blame", "up to t", "ratio", False, None, None),
+    _K.FREQUENCY: Traits("The long-run number of failures per hour.",
+        "x", RATE, None, "failures", "long run", "mean", False, None, _K.FAILURES),
+    _K.MTBF: Traits("The long-run mean time between failures, which is 1 / frequency.",
+        "x", TIME, None, "failures", "long run", "ratio", True, None, None),
+    _K.MEAN_DOWNTIME: Traits("The long-run mean length of a stretch in which x is true.",
+        "x", TIME, None, "outages", "long run", "ratio", False, None, None),
+    _K.LONGEST_OUTAGE: Traits("The expected length of the longest stretch in [0, t] in which x is true.",
+        "x, t", TIME, None, "outages", "up to t", "mean", False, None, None),
+    _K.PERCENTILE: Traits("The value that M stays at or below in this share of the histories.",
+        "M, share", PLAIN, None, "outcome", "up to t", "quantile", False, None, None),
+    _K.CHANCE: Traits("The probability of a history in which the comparison holds.",
+        "M >= value", PLAIN, None, "outcome", "up to t", "mean", False, None, None),
     _K.COMPARE: Traits("The law with the least AICc on the data.",
         "data, law, law, ...", PLAIN, None, "data", None, "mean", False, None, None),
     _K.HOMOGENEITY: Traits("The Kruskal-Wallis p-value that the units' times can be pooled.",
@@ -142,6 +195,11 @@ TRAITS = {
 }  # fmt: skip
 MEASURES: dict[str, Traits] = {kind: traits for kind, traits in TRAITS.items() if traits.concern != "data"}
 DATA_MEASURES = tuple(kind for kind in TRAITS if kind not in MEASURES)
+# Those that have a value in a single history, and so may stand in `percentile` and `chance`.
+OF_ONE_HISTORY = (
+    *(_K.MEAN_AVAILABILITY, _K.MEAN_UNAVAILABILITY, _K.FAILURES, _K.COST),
+    *(_K.MEAN, _K.TOTAL, _K.LONGEST_OUTAGE),
+)
 
 
 @dataclass(frozen=True)
@@ -149,11 +207,15 @@ class Measure:
     name: MeasureKind
     subject: str  # a node of the model; for DATA_MEASURES, a data block or one of its modes
     times: tuple[float, ...] = ()  # rising; one, unless it is a curve
-    share: float = 0.0  # for b_life
-    periods: int | None = None  # for optimal_policy, as is `discount`
-    discount: float | None = None
+    share: float = 0.0  # for b_life and percentile
+    periods: int | None = None  # for optimal_policy
+    discount: float | None = None  # for it, a period's factor; for cost and total, a yearly rate
     laws: tuple[str, ...] = ()  # for compare
     sets: tuple[tuple[str, ...], ...] | None = None  # for cut_sets: those to work out whatever their rank
+    by_mode: bool = False  # for shares: the keys that end alike are added up
+    # For percentile and chance: arithmetic on measures, each at one time. For chance it ends in a comparison.
+    # Then `times` holds the last of those times, and `subject` is a node that reads all their subjects.
+    outcome: Formula | None = None
 
     @property
     def traits(self) -> Traits:
@@ -169,8 +231,16 @@ class Reference:
 
 @dataclass(frozen=True)
 class Arithmetic:
-    operator: str  # + - * / ^ negate exp log sqrt min max
+    operator: str  # + - * / ^ negate exp log sqrt min max; and in an outcome, < <= > >=
     operands: tuple[Formula, ...]
+
+
+@dataclass(frozen=True)
+class Entry(Arithmetic):
+    """`blame.separator`: one entry of the table that is its only operand."""
+
+    key: str
+    span: Span = field(compare=False, repr=False)
 
 
 Formula = float | Measure | Reference | Arithmetic

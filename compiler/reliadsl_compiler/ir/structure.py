@@ -1,4 +1,4 @@
-"""The dependency graph of a model: gates, spares, triggers, restrictions and crews."""
+"""The dependency graph of a model: gates, spares, triggers, restrictions, crews, flows and stocks."""
 
 import heapq
 from collections import defaultdict
@@ -10,7 +10,7 @@ from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
-from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import (
     Component,
@@ -29,17 +29,19 @@ if TYPE_CHECKING:
 
 Restriction = Gate | Mutex  # the gate is a `seq`
 
-SUPPORTS = Supports("slicing", PLANT)
+SUPPORTS = Supports("slicing", PLANT | OPERATIONS)
 
 
 class Dependency(Flag):
     """How one node depends on another."""
 
-    INPUT = auto()  # a gate reads it, or a state belongs to it
+    INPUT = auto()  # a gate or a flow reads it, or a state belongs to it
     SPARE = auto()  # it is a spare gate that may wake the node, or claim one of the node's inputs
     CREW = auto()  # it queues for the same crew
     TRIGGER = auto()  # it is the cause of a trigger that fails the node
     RESTRICTION = auto()  # a `seq` or a `mutex` over it may stop the node's clocks
+    REACTION = auto()  # the node's clocks, work or crew follow it: `speed`, `when`, `upon` or `while`
+    STOCK = auto()  # it is a stock that the node takes parts from, or the other way round
 
 
 def reachable(roots: Iterable[str], step: Callable[[str], Iterable[str]]) -> set[str]:
@@ -128,6 +130,11 @@ class Structure:
         return grouped((crew.name, unit.name) for unit in self.model.units for crew in unit.crews)
 
     @cached_property
+    def users_of(self) -> dict[str, list[str]]:
+        """For each stock, the units that take parts from it."""
+        return grouped((stock, unit.name) for unit in self.model.units for stock in unit.stocks)
+
+    @cached_property
     def _next_served(self) -> dict[str, list[str]]:
         """The units of each crew in a ring, which joins them all with one link each."""
         return grouped(link for names in self.served_by.values() for link in pairwise(names + names[:1]))
@@ -138,7 +145,7 @@ class Structure:
             {
                 (w.start, w.interval)
                 for w in node.work
-                if isinstance(w, Policy) and not w.by_age and not w.when
+                if isinstance(w, Policy) and not w.by_age and not w.when and not w.upon
             }
             for node in self.model.below([gate.name])
             if isinstance(node, Unit)
@@ -154,6 +161,10 @@ class Structure:
             yield from ((gate.name, Dependency.SPARE) for gate in self.claimants[source])
         yield from ((other, Dependency.CREW) for other in self._next_served.get(name, ()))
         yield from ((trigger.cause, Dependency.TRIGGER) for trigger in self.failed_by.get(name, ()))
+        yield from ((user, Dependency.STOCK) for user in self.users_of.get(name, ()))
+        if isinstance(node, Unit):
+            yield from ((source, Dependency.REACTION) for source in node.reacts_to)
+            yield from ((stock, Dependency.STOCK) for stock in node.stocks)
         for place in self.held_by.get(name, ()):
             rule = self.restrictions[place]
             for source in [rule.name] if isinstance(rule, Gate) else rule.inputs:
