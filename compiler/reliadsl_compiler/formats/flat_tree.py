@@ -60,7 +60,7 @@ class FlatTree:
         for unit in sorted(units, key=lambda unit: (unit.span.start, name_order(unit.name))):
             self._add_unit(unit)
         for node in nodes:
-            if not isinstance(node, Unit):
+            if isinstance(node, Gate | InState | Constant):
                 self.gates[self.names[node.name]] = self._gate(node)
         self._notices.flush()
 

@@ -56,7 +56,7 @@ FIELDS: dict[type, Fields] = {
     m.Transition: Fields("span", "source branches law", "cost crew speed guard priority is_review"),
     m.Decision: Fields("span", "review choices"),
     m.Choice: Fields("", "state action branches cost", basic=True),
-    m.Work: Fields("name span", "interval start turn", "duration cost crew mode condition priority"),
+    m.Work: Fields("name span", "interval start turn", "duration cost crew modes condition priority"),
     m.Policy: Fields("", "restore", "by_age when success upon older_than detection if_down stock"),
     m.Inspection: Fields("", "", "coverage"),
     m.InState: Fields("name", "unit state"),
@@ -96,7 +96,7 @@ _WORDS = {
     "AtLimit": "a buffer",
     "Gate.reverts": "`backup`",
     "Transition.guard": "`when` on a transition",
-    "Work.mode": "work on one mode",
+    "Work.modes": "work on one mode",
     "Policy.detection": "`when ... with`",
     "Measure.by_mode": "`by = mode`",
     **dict.fromkeys(("Crew.condition", "Work.condition"), "`while`"),
@@ -132,7 +132,7 @@ STOCKS = named("Stock Mode.stock")
 BUFFERS = named("Buffer AtLimit")
 PRIORITIES = named("Mode.priority Transition.priority")
 CONDITIONAL_WORK = named(
-    "Work.mode Work.condition Work.priority Policy.upon Policy.older_than Policy.detection Policy.if_down "
+    "Work.modes Work.condition Work.priority Policy.upon Policy.older_than Policy.detection Policy.if_down "
     "Policy.stock"
 )
 OPERATIONS = FLOWS | REACTIONS | STOCKS | BUFFERS | PRIORITIES | CONDITIONAL_WORK

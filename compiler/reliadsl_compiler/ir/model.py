@@ -152,7 +152,7 @@ class Work(Frozen):
     duration: Law | None = None
     cost: Number = 0.0
     crew: Crew | None = None
-    mode: str | None = None  # it acts on this mode alone
+    modes: tuple[str, ...] = ()  # it acts on these alone, as declared; or else on the whole unit
     condition: str | None = None  # `while`: work that is due waits until this node is true
     priority: Number = 0.0
     turn: int = 0  # the unit's place in the list after `on`, where a crew makes it differ from name order
@@ -205,15 +205,16 @@ class Unit(Frozen):
 
     @property
     def stocks(self) -> list[str]:
-        users = (*self.component.modes, *(work for work in self.work if isinstance(work, Policy)))
-        return sorted({user.stock for user in users if user.stock})
+        found = [mode.stock for mode in self.component.modes]
+        found += [work.stock for work in self.work if isinstance(work, Policy)]
+        return sorted(set(filter(None, found)))
 
     @property
     def reacts_to(self) -> list[str]:
         """The flows and conditions that its clocks, its work and its crews follow."""
         found = [mode.speed for mode in self.component.modes]
         found += [name for each in self.component.transitions for name in (each.speed, each.guard)]
-        found += [each.condition for each in (*self.work, *self.crews)]
+        found += [work.condition for work in self.work] + [crew.condition for crew in self.crews]
         found += [work.upon for work in self.work if isinstance(work, Policy)]
         return sorted(set(filter(None, found)))
 

@@ -56,6 +56,7 @@ def add_nodes(
         elif isinstance(node, Constant):
             row = {"kind": records.COUNTING, "least": name == "false"}  # of no inputs
         else:
+            assert isinstance(node, Gate)
             least, most = node.true_counts
             row = {"kind": _KINDS[node.traits.logic], "most": most}
             row["least"] = 1 if node.traits.logic == GateLogic.POR else least

@@ -46,8 +46,10 @@ def absorbing_nodes(model: Model) -> set[str]:
             unit = model.unit(node.unit)
             modes = {mode.name: mode for mode in unit.component.modes}
             stays = node.state in modes and not unit.work and not modes[node.state].effective_repair
+        elif isinstance(node, Gate):
+            stays = not node.negates and found.issuperset(node.inputs)
         else:
-            stays = isinstance(node, Constant) or (not node.negates and found.issuperset(node.inputs))
+            stays = isinstance(node, Constant)
         if stays:
             found.add(node.name)
     return found

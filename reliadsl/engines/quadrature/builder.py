@@ -38,6 +38,7 @@ class LifeBuilder:
         elif isinstance(node, InState):
             self.make = self._in_state(node)
         else:
+            assert isinstance(node, Gate)
             self.make = self._gate(node)
 
     def _need(self, name: str) -> LazyLife:

@@ -177,7 +177,7 @@ class _Finder:
 
     def _leaf(self, name: str, truth: bool) -> set[Path]:
         node = self._model.nodes[name]
-        assert not isinstance(node, Gate | Constant)
+        assert isinstance(node, Unit | InState)
         unit, true = true_states(self._model, node)
         if (unit.state_names[0] in true) == truth:
             return {Path([Condition(name, truth)])}
