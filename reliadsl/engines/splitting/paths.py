@@ -14,7 +14,7 @@ import numpy as np
 
 from reliadsl.engines.splitting.surrogate import clocks_of, crew_times, true_states
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Constant, Crew, Gate, Mode, Model, Policy, Unit, Work
+from reliadsl_compiler.ir.model import Constant, Crew, Gate, InState, Mode, Model, Policy, Unit, Work
 from reliadsl_compiler.lowering.records import BY_TRIGGER, BY_WORK
 
 MAX_FAILURE_PATHS = 20_000
