@@ -4,15 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from reliadsl.options import Method, Options, Progress
 from reliadsl.results import answers
 from reliadsl_compiler.capacity import deep_stack
 from reliadsl_compiler.diagnostics import Diagnostic
-from reliadsl_compiler.files import read_source
-from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.loading import load_model, read_model
 from reliadsl_compiler.source import Source
 
 if TYPE_CHECKING:
@@ -113,9 +111,16 @@ class Model:
         return f"<reliadsl.Model from {self._source.name}>"
 
 
-def load(path: str | PathLike[str], *, params: Mapping[str, float | str] | None = None) -> Model:
-    """Read and check a .rel, Galileo .dft or Open-PSA .xml file. Raises ModelError."""
-    return Model(read_source(Path(path)), _as_text(params or {}), ())
+def load(
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
+    *,
+    params: Mapping[str, float | str] | None = None,
+) -> Model:
+    """Read and check a .rel, .dft, .json or .xml file, or a list of Open-PSA files. Raises ModelError."""
+    paths = [path] if isinstance(path, str | PathLike) else list(path)
+    if not paths:
+        raise ValueError("path must name at least one file")
+    return Model(read_model(paths), _as_text(params or {}), ())
 
 
 def loads(text: str, *, params: Mapping[str, float | str] | None = None) -> Model:

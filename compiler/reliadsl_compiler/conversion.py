@@ -15,7 +15,7 @@ from reliadsl_compiler.formats.write_rel import write_rel
 from reliadsl_compiler.formatter import format_source
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.structure import reachable
-from reliadsl_compiler.loading import format_of, parse_overrides, read_statements
+from reliadsl_compiler.loading import OF_STORM, format_of, parse_overrides, read_statements
 from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import tree
@@ -35,8 +35,8 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
     report = Report(gives_up=True)
     params = parse_overrides(overrides, report)
     reading = read_statements(source, params, report)
-    model = build_model(reading.statements, params, report)
-    if ".dft" in (target, format_of(source)):
+    model = reading.completed(build_model(reading.statements, params, report), report)
+    if target == ".dft" or format_of(source) in OF_STORM:
         warn_of_other_answers(model, report)
     if target in _WRITERS:
         supports, write = _WRITERS[target]

@@ -1,12 +1,14 @@
 """The front end's entry point: it parses and checks a source, with any overrides and added queries."""
 
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Collection, Sequence
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
 from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.diagnostics import Diagnostic, Report, refusal
+from reliadsl_compiler.files import read_source
 from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.semantics.build import build_model
@@ -15,6 +17,8 @@ from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.parser import parse, parse_override, parse_query
 from reliadsl_compiler.uses import Fetch, Uses
 
+OF_STORM = (".dft", ".json")
+
 
 class Loaded(NamedTuple):
     model: Model
@@ -22,6 +26,17 @@ class Loaded(NamedTuple):
     # What it was built from: a model holds no params and no types.
     statements: list[tree.Statement]
     overrides: list[tree.Param]
+
+
+def read_model(paths: Sequence[str | os.PathLike[str]]) -> Source:
+    """The first file, with the others as its companions. Raises ModelError."""
+    first, *others = sources = [read_source(Path(path)) for path in paths]
+    for source in sources if others else ():
+        if format_of(source) != ".xml":
+            help = "give one model at a time; a .rel file brings in others with `use`"
+            raise refusal(source.name, "several files make one model only if all are Open-PSA files", help)
+    first.companions = tuple(others)
+    return first
 
 
 def load_model(
@@ -39,12 +54,12 @@ def load_with_syntax(
     """`fetch` may put each used file in its place, just before it is read."""
     report = Report(gives_up=True)
     params = parse_overrides(overrides, report)
-    uses = Uses(report, fetch=fetch)
-    reading = read_statements(source, params, report, uses)
+    added = [parse_query(text, Report()) for text in queries]  # their mistakes are reported after the file's
+    reading = read_statements(source, params, report, fetch, tree.words_in(added))
     statements = [*reading.statements, *filter(None, [parse_query(text, report) for text in queries])]
-    sources = (SourceFile("model", PurePath(source.name).name, source), *uses.files)
-    model = build_model(statements, params, report, sources=sources)
-    if format_of(source) == ".dft":
+    sources = (SourceFile("model", PurePath(source.name).name, source), *reading.files)
+    model = reading.completed(build_model(statements, params, report, sources=sources), report)
+    if format_of(source) in OF_STORM:
         from reliadsl_compiler.formats.galileo.storm import warn_of_other_answers
 
         warn_of_other_answers(model, report)
@@ -56,27 +71,38 @@ def parse_overrides(overrides: Sequence[str], report: Report) -> list[tree.Param
 
 
 def format_of(source: Source) -> str:
-    """`.dft`, `.xml`, or `.rel` for any other name."""
+    """`.dft`, `.xml`, `.json`, or `.rel` for any other file."""
     suffix = PurePath(source.name).suffix.lower()
+    if suffix == ".json" and re.match(r"\s*[{[]", source.text):
+        return suffix
     return suffix if suffix in (".dft", ".xml") else ".rel"
 
 
 def read_statements(
-    source: Source, overrides: list[tree.Param], report: Report, uses: Uses | None = None
+    source: Source,
+    overrides: list[tree.Param],
+    report: Report,
+    fetch: Fetch | None = None,
+    asked: Collection[str] = (),
 ) -> Reading:
     """The readers of other formats give units to the overrides, and are imported only when needed."""
     if format_of(source) == ".dft":
         from reliadsl_compiler.formats.galileo.reader import read_galileo
 
         return read_galileo(source, overrides, report)
+    if format_of(source) == ".json":
+        from reliadsl_compiler.formats.galileo.reader import read_words
+        from reliadsl_compiler.formats.galileo.storm_json import split_nodes
+
+        return read_words(split_nodes(source, report), overrides, report)
     if format_of(source) == ".xml":
         from reliadsl_compiler.formats.openpsa.reader import read_openpsa
 
-        return read_openpsa(source, overrides, report)
+        return read_openpsa(source, overrides, report, fetch, asked)
     errors = report.errors
     statements = parse(source, report)
     if not statements and report.errors == errors:
         raise refusal(source.name, "the model is empty")
-    uses = uses or Uses(report)
+    uses = Uses(report, fetch=fetch)
     uses.follow(statements, source, {Path(os.path.realpath(source.name)): source.name})
-    return Reading(uses.brought + statements)
+    return Reading(uses.brought + statements, files=uses.files, is_imported=False)

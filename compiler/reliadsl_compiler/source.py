@@ -22,6 +22,7 @@ class Source:
     def __init__(self, name: str, text: str) -> None:
         self.name = name
         self.used: set[Source] | None = None  # for a file that another uses: what it uses in turn
+        self.companions: tuple[Source, ...] = ()  # further Open-PSA files that make one model with it
         self.text = unicodedata.normalize("NFC", re.sub(r"\r\n?", "\n", text.removeprefix("\ufeff")))
 
     @cached_property

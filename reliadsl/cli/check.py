@@ -8,18 +8,20 @@ from typing import Annotated
 import typer
 
 from reliadsl.cli import messages
-from reliadsl.cli.files import for_each_file
+from reliadsl.cli.files import distinct, for_each_file
 from reliadsl.cli.options import Json, Overrides, Queries
 from reliadsl.results.answers import FORMAT
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError, printable
-from reliadsl_compiler.files import read_source
-from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, notes_of, printable, span_of
+from reliadsl_compiler.loading import load_model, read_model
 
 
 def check(
     paths: Annotated[
         list[str],
-        typer.Argument(metavar="PATH...", help=".rel, .dft or .xml files, or folders to search for .rel."),
+        typer.Argument(
+            metavar="PATH...",
+            help="Model files, or folders to search for .rel. Several .xml files are one model.",
+        ),
     ],
     as_json: Json = False,
     overrides: Overrides = None,
@@ -28,15 +30,33 @@ def check(
     """Report every mistake in models and their data, without running them."""
     all_warnings: list[Diagnostic] = []
 
+    together = distinct([path for path in paths if path.lower().endswith(".xml") and Path(path).is_file()])
+
+    def show(warnings: Sequence[Diagnostic]) -> None:
+        messages.show(warnings)
+        all_warnings.extend(warnings)
+
     def check_file(file: str) -> None:
-        model, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
+        if file not in together:
+            check_model([file])
+        elif file == together[0]:
+            try:
+                check_model(together)
+            except ModelError as error:
+                if not (clash := _clash_of_files(error)):
+                    raise
+                show([clash])
+                together.clear()
+                check_model([file])
+
+    def check_model(files: list[str]) -> None:
+        model, warnings = load_model(read_model(files), overrides or (), queries or ())
         if model.data:
             from reliadsl.estimation.stage import check_data
 
             warnings += check_data(model)
-        messages.show(warnings)
-        all_warnings.extend(warnings)
-        if not as_json:
+        show(warnings)
+        for file in () if as_json else files:
             print(printable(f"{file}: ok"))
 
     try:
@@ -47,6 +67,16 @@ def check(
         raise
     if as_json:
         _print_diagnostics(all_warnings)
+
+
+def _clash_of_files(error: ModelError) -> Diagnostic | None:
+    """A warning, if two Open-PSA files define one name, and so are not parts of one model."""
+    for found in error.diagnostics:
+        for _, other in notes_of(found) if found.message.endswith("is defined twice") else ():
+            if other.source.name != found.file:
+                message = f"{found.message}, here and at {other}, so each Open-PSA file is checked on its own"
+                return Diagnostic("warning", message, "if they are one model, remove one", span_of(found))
+    return None
 
 
 def _print_diagnostics(diagnostics: Sequence[Diagnostic]) -> None:

@@ -10,7 +10,7 @@ import typer
 
 from reliadsl.cli import messages, running
 from reliadsl.cli.files import Files
-from reliadsl.cli.options import ModelFile, Overrides, Scheduler
+from reliadsl.cli.options import ModelFiles, Overrides, Scheduler
 from reliadsl.results.text import shortened
 from reliadsl_compiler.diagnostics import Diagnostic, printable, refusal
 
@@ -22,7 +22,7 @@ Format = Literal["svg", "png", "pdf", "dot"]
 
 
 def diagram(
-    file: ModelFile,
+    paths: ModelFiles,
     output: Annotated[
         str,
         typer.Option(
@@ -60,7 +60,7 @@ def diagram(
     suffix = (form or "svg") if is_folder else format_of(target)
     if form and form != suffix:
         raise refusal(output, f"the name does not agree with `--format {form}`", "leave `--format` out")
-    model, _ = running.load(file, overrides)
+    model, _ = running.load(paths, overrides)
     request = Request(model.sources[0].source, overrides or (), model, of, kind, depth, at)
     files = Files(model, printing=is_folder)
     if not is_folder:
@@ -68,12 +68,12 @@ def diagram(
     with running.on_cluster(scheduler):
         found = request.every() if is_folder else [request.one()]
     contents = [picture.render(suffix) for picture in found]
-    paths = (
+    targets = (
         _reserve_in(target, [f"{name}.{suffix}" for name in _names(found)], files) if is_folder else [output]
     )
     if suffix in ("png", "pdf"):
         _warn_of_fonts(found, output)
-    for path, content in zip(paths, contents, strict=True):
+    for path, content in zip(targets, contents, strict=True):
         files.write(path, content)
         if is_folder:
             print(printable(path))

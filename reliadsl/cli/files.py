@@ -22,7 +22,7 @@ def for_each_file(paths: Sequence[str], job: Callable[[str], None]) -> None:
     files: list[str] = []
     for path in paths:
         files += _search(path, faults) if path != STANDARD_INPUT and os.path.isdir(path) else [path]
-    for file in _distinct(files):
+    for file in distinct(files):
         try:
             job(file)
         except ModelError as error:
@@ -55,7 +55,7 @@ def _search(folder: str, faults: list[Diagnostic]) -> list[str]:
     return files
 
 
-def _distinct(files: list[str]) -> list[str]:
+def distinct(files: list[str]) -> list[str]:
     """A symbolic link counts as a file of its own, as its `use` lines start from another folder."""
     first: dict[str, str] = {}
     for file in files:

@@ -12,7 +12,13 @@ from reliadsl.cli import messages
 from reliadsl.options import Method, Options
 
 ModelFile = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A .rel, Galileo .dft or Open-PSA .xml file.")
+    str, typer.Argument(metavar="MODEL", help="A .rel, Galileo .dft, Storm .json or Open-PSA .xml file.")
+]
+ModelFiles = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="MODEL...", help="A .rel, Galileo .dft or Storm .json file, or Open-PSA .xml files."
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Csv = Annotated[

@@ -7,17 +7,17 @@ import typer
 
 from reliadsl.cli import messages, running
 from reliadsl.cli.files import Files
-from reliadsl.cli.options import Csv, Json, ModelFile, Settings, with_settings
+from reliadsl.cli.options import Csv, Json, ModelFiles, Settings, with_settings
 from reliadsl.results.answers import Results
 from reliadsl_compiler.diagnostics import refusal
 
 
 @with_settings
-def run(file: ModelFile, as_json: Json = False, csv: Csv = None, *, settings: Settings) -> None:
+def run(paths: ModelFiles, as_json: Json = False, csv: Csv = None, *, settings: Settings) -> None:
     """Answer a model's queries."""
     options = settings.options()
-    model, _ = running.load(file, settings.overrides, settings.queries)
-    running.warn_if_idle(model, file)
+    model, _ = running.load(paths, settings.overrides, settings.queries)
+    running.warn_if_idle(model, paths[0])
     files = Files(model, printing=True)
     if csv is not None:
         files.reserve(csv, "the table")
@@ -35,7 +35,7 @@ def run(file: ModelFile, as_json: Json = False, csv: Csv = None, *, settings: Se
 
 @with_settings
 def report(
-    file: ModelFile,
+    paths: ModelFiles,
     output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="An .html file.")],
     as_json: Json = False,
     csv: Csv = None,
@@ -46,8 +46,8 @@ def report(
     options = settings.options()
     if Path(output).suffix.lower() not in (".html", ".htm"):
         raise refusal(output, "a report is an .html file", "for a PDF, print that page from a browser")
-    model, warnings = running.load(file, settings.overrides, settings.queries)
-    running.warn_if_idle(model, file)
+    model, warnings = running.load(paths, settings.overrides, settings.queries)
+    running.warn_if_idle(model, paths[0])
     files = Files(model, printing=as_json)
     files.reserve(output, "the report")
     if csv is not None:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 
 import typer
 
@@ -12,16 +11,15 @@ from reliadsl.cli.process import EXIT_FAULT, EXIT_NOT_MET
 from reliadsl.options import Options
 from reliadsl.results.answers import Results
 from reliadsl_compiler.diagnostics import Diagnostic
-from reliadsl_compiler.files import read_source
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.loading import load_model, read_model
 
 
 def load(
-    file: str, overrides: Sequence[str] | None, queries: Sequence[str] | None = None
+    files: Sequence[str], overrides: Sequence[str] | None, queries: Sequence[str] | None = None
 ) -> tuple[Model, tuple[Diagnostic, ...]]:
     """The model, and its warnings, which have been shown."""
-    model, warnings = load_model(read_source(Path(file)), overrides or (), queries or ())
+    model, warnings = load_model(read_model(files), overrides or (), queries or ())
     messages.show(warnings)
     return model, warnings
 

@@ -9,10 +9,9 @@ import typer
 
 from reliadsl.cli import messages, running
 from reliadsl.cli.files import Files
-from reliadsl.cli.options import ModelFile, Overrides
-from reliadsl_compiler.files import read_source
+from reliadsl.cli.options import ModelFile, ModelFiles, Overrides
 from reliadsl_compiler.ir.features import DECISIONS
-from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.loading import load_model, read_model
 
 
 def show_source(file: ModelFile, overrides: Overrides = None) -> None:
@@ -20,20 +19,20 @@ def show_source(file: ModelFile, overrides: Overrides = None) -> None:
     from reliadsl_compiler.codegen.emit import listing
     from reliadsl_compiler.lowering.forms import SUPPORTS, features_of, forms_of
 
-    model, _ = running.load(file, overrides)
+    model, _ = running.load([file], overrides)
     replace(SUPPORTS, partly=DECISIONS).check(model)  # a run gives each decision unit its policy first
     print(listing(forms_of(model), features_of(model)), end="")
 
 
 def convert(
-    file: ModelFile,
+    paths: ModelFiles,
     output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="A .rel, .dft or .xml file.")],
     overrides: Overrides = None,
 ) -> None:
     """Write a model in another format, chosen by the suffix of the output."""
     from reliadsl_compiler.conversion import convert as translate
 
-    source = read_source(Path(file))
+    source = read_model(paths)
     text, warnings = translate(source, Path(output).suffix, overrides or ())
     # A new file is none of the inputs, and then a large model need not be checked again to list them.
     files = Files(load_model(source, overrides or ())[0] if os.path.exists(output) else None)

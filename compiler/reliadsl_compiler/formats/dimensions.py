@@ -9,7 +9,7 @@ from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.semantics.scope import Scope
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.units import PLAIN, Quantity, symbol_of
+from reliadsl_compiler.units import PLAIN, TIME, Quantity, symbol_of
 
 _KEEP_DIMENSION = ("+", "-", "negate", "min", "max")
 
@@ -108,9 +108,11 @@ def slots(statements: Sequence[tree.Statement]) -> Iterator[Slot]:
         if isinstance(line, tree.Setting) and line.value:
             if line.keyword == "dormancy":
                 yield Slot(line, "value", line.value, PLAIN)
+            elif line.keyword == "every" and line.start:
+                yield from (Slot(line, "value", line.value, TIME), Slot(line, "start", line.start, TIME))
             else:
                 yield from _law_slots(line.value)
-        elif isinstance(line, (tree.Event, tree.Component)):
+        elif isinstance(line, (tree.Event, tree.Component, tree.Work)):
             yield from slots(line.body)
         elif isinstance(line, tree.Transition):
             for branch in line.branches:

@@ -24,13 +24,13 @@ class Names:
         """Valid names are served first, so that a made-up name never displaces one."""
         found = {}
         for key, wish in wishes.items():
-            if wish not in self._taken and _valid(wish) == wish:
+            if wish not in self._taken and valid(wish) == wish:
                 self._taken.add(wish)
                 found[key] = wish
         return {key: found.get(key) or self.fresh(wish) for key, wish in wishes.items()}
 
     def fresh(self, wish: str) -> str:
-        name = stem = _valid(wish)
+        name = stem = valid(wish)
         while name in self._taken:
             self._tries[stem] += 1
             name = f"{stem.rstrip('_')}_{self._tries[stem] + 1}"
@@ -54,7 +54,7 @@ def declared(name: str, original: str, span: Span, label: str | None = None) -> 
     return tree.Name(name, span, harmless(label or "") or None)
 
 
-def _valid(wish: str) -> str:
+def valid(wish: str) -> str:
     name = wish
     if not (wish.isascii() and wish.isidentifier()):
         name = "_".join("".join(run) for allowed, run in groupby(wish, continues_name) if allowed)

@@ -10,7 +10,7 @@ _SECTIONS = (
     (tree.Param,),
     (tree.Gate,),
     (tree.Trigger, tree.Mutex, tree.CommonCause),
-    (tree.Component, tree.Unit, tree.Event),
+    (tree.Component, tree.Unit, tree.Event, tree.Work),
 )
 
 
@@ -48,8 +48,11 @@ def _statement(line: tree.Statement) -> str:
             return _block(f"component {_declared(line.name)}", line.body)
         case tree.Unit():
             return f"unit {_declared(line.name)}: {line.component.text}"
-        case tree.Setting() if line.value:
-            return f"{line.keyword} {_text(line.value)}"
+        case tree.Work():
+            return _block(f"{line.keyword} {line.name.text} on {_text(line.targets[0])}", line.body)
+        case tree.Setting():
+            start = f" from {_text(line.start)}" if line.start else ""
+            return f"{line.keyword} {_text(line.value)}{start}" if line.value else line.keyword
         case tree.State():
             return f"state {line.name.text}{' down' * line.down}"
         case tree.Transition():

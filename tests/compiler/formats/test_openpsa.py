@@ -3,51 +3,11 @@ import math
 
 import pytest
 
-from fuzzing.conversion import chance, holds, meaning
-from reliadsl_compiler.conversion import convert
+from fuzzing.conversion import chance, holds
+from openpsa_support import TIME, define, document, event, load, parameter, single, tag
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
-from reliadsl_compiler.source import Source
-
-TIME = "<system-mission-time/>"
-
-
-def tag(kind, *children, **attributes):
-    """A number stands for a `<float>`."""
-    inside = "".join(each if isinstance(each, str) else f'<float value="{each}"/>' for each in children)
-    pairs = "".join(f' {key}="{value}"' for key, value in attributes.items())
-    return f"<{kind}{pairs}>{inside}</{kind}>"
-
-
-def define(kind, name, *children, **attributes):
-    return tag(f"define-{kind}", *children, name=name, **attributes)
-
-
-def event(name):
-    return f'<event name="{name}"/>'
-
-
-def parameter(name):
-    return f'<parameter name="{name}"/>'
-
-
-def document(*definitions):
-    return tag("opsa-mef", define("fault-tree", "FT", "\n", *definitions))
-
-
-def load(text, overrides=()):
-    """Every file must also mean the same once it is written as .rel."""
-    source = Source("m.xml", text)
-    model, warnings = load_model(source, overrides)
-    again, _ = load_model(Source("m.rel", convert(source, ".rel", overrides)[0]))
-    assert meaning(again) == meaning(model)
-    return model, [warning.message for warning in warnings]
-
-
-def single(expression, *definitions):
-    return document(define("gate", "T", event("e")), define("basic-event", "e", expression), *definitions)
-
 
 A, B, C = map(event, "abc")
 ABC = "".join(define("basic-event", name, 0.1) for name in "abc")
@@ -271,15 +231,15 @@ def test_nothing_is_dropped_in_silence(extra, warning):
         (define("basic-event", "v", tag("exponential", TIME, TIME)), "<exp", "no law can say"),
         (define("basic-event", "v", tag("ite", tag("lt", TIME, 5), 0, 1)), "<lt", "no law can say"),
         (define("basic-event", "v", tag("exponential", 1, tag("neg", TIME))), "<exp", "must grow"),
-        (define("basic-event", "v", tag("periodic-test", 1, 2, 3, TIME)), "<per", "is not supported"),
+        (define("basic-event", "v", tag("periodic-test", 1, 2, TIME)), "<per", "takes 4, 5 or 11"),
         (define("basic-event", "v", tag("acos", 2)), "<acos", "no finite value"),
         (define("parameter", "p", parameter("p")), 'p"', "a cycle of parameters: p -> p"),
         (define("parameter", "p", 1, unit="weeks"), "weeks", "`unit` must be"),
-        (group(0.1, model="MGL"), "MGL", "`MGL` is not supported"),
+        (group(0.1, model="binomial"), "binomial", "`model` must be"),
         (group(0.1, level=3), "3", "the number of members"),
-        (define("substitution", "S"), "<define", "is not supported"),
+        (define("substitution", "S", tag("source")), "<source", "is not supported"),
         (define("alignment", "S"), "<define", "is not supported"),
-        ('<xi:include href="more.xml"/>', "<xi", "is not supported"),
+        ('<xi:include href="more.xml"/>', "more", "there is no such file"),
         ("<or></and>", "and", "mismatched tag"),
         ("<or>" * 200, "<or>" * 102 + "\0", "nested deeper"),
     ],

@@ -156,4 +156,6 @@ def test_neither_a_dtd_nor_an_included_file_is_read(tmp_path):
     include = f'<xi:include xmlns:xi="http://www.w3.org/2001/XInclude" href="{tmp_path.as_uri()}/value.xml"/>'
     assert loaded(".xml", text).top == "Système"
     assert "needs a `value`" in first_error(".xml", text.replace(' value="0.25"', "")).message
-    assert "not supported" in first_error(".xml", text.replace('<float value="0.25"/>', include)).message
+    assert (
+        "not a relative path" in first_error(".xml", text.replace('<float value="0.25"/>', include)).message
+    )

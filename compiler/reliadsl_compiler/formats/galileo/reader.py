@@ -47,13 +47,18 @@ def read_galileo(source: Source, overrides: list[tree.Param], report: Report) ->
         report.raise_errors()
     if not lines:
         raise refusal(source.name, "the model is empty")
+    return read_words(lines, overrides, report)
+
+
+def read_words(lines: list[list[Word]], overrides: list[tree.Param], report: Report) -> Reading:
+    """From the words of each statement."""
     reader = _Reader(lines, report)
     statements = reader.statements()
     adopt_units(overrides, give_units(statements, {}))
     given = {override.name.text: override.value for override in overrides}
     for name in reader.params:
         if name.text not in given:
-            help = f"Galileo files give none; add `--set {name.text}=VALUE`"
+            help = f"this format gives none; add `--set {name.text}=VALUE`"
             report.error(name.span, f"the param `{name.text}` has no value", help)
     return Reading(
         [*(tree.Param(name, given.get(name.text), name.span) for name in reader.params), *statements]

@@ -21,13 +21,20 @@ from reliadsl_compiler.syntax import tree
 MAX_PATH_LENGTH = 2000  # of a scope; each definition in it holds a copy
 
 EVENT_KINDS = ("gate", "basic-event", "house-event")
-# These read the fault trees and leave them as they are.
-SKIPPED = (
-    *("define-event-tree", "define-initiating-event", "define-initiating-event-group", "define-rule"),
-    *("define-consequence", "define-consequence-group", "define-extern-library", "define-extern-function"),
+OF_EVENT_TREES = (
+    "define-event-tree",
+    "define-initiating-event",
+    "define-initiating-event-group",
+    "define-rule",
 )
-# These would change a fault tree's answers.
-REFUSED = ("define-substitution", "define-alignment")
+# These read the trees and leave them as they are.
+SKIPPED = (
+    "define-consequence",
+    "define-consequence-group",
+    "define-extern-library",
+    "define-extern-function",
+)
+REFUSED = ("define-alignment",)  # it would change a fault tree's answers
 _CONTAINERS = ("model-data", "define-fault-tree", "define-component")
 _DEFINITIONS = tuple(f"define-{kind}" for kind in (*EVENT_KINDS, "parameter", "CCF-group"))
 
@@ -60,14 +67,17 @@ class Definition:
 
 
 class Definitions:
-    def __init__(self, root: Element, report: Report, notices: Notices) -> None:
+    def __init__(self, roots: list[Element], report: Report, notices: Notices) -> None:
         self._report = report
         self._notices = notices
         self._public: dict[tuple[str, str], Definition] = {}
         self._by_path: dict[tuple[str, str], Definition] = {}
         self._missing: set[str] = set()
         self.all: list[Definition] = []
-        self._collect(root, (), private=False)
+        self.of_event_trees: list[Element] = []
+        self.substitutions: list[Element] = []
+        for root in roots:
+            self._collect(root, (), private=False)
         self.names = Names()
         self._name_all()
 
@@ -88,8 +98,15 @@ class Definitions:
             raise Mistake(span)
         self._missing.add(name)
         known = (each.path if each.private else each.original for each in self.all if each.kind in kinds)
-        help = self._report.suggest(name, known) or "define it in this file"
+        help = self._report.suggest(name, known) or "define it, or also give the file that does"
         raise Mistake(span, f"the {wanted} `{name}` is not defined", help)
+
+    def outside_trees(self, element: Element, wish: str) -> Definition:
+        """For what stands in no fault tree, and takes its name after all that does."""
+        definition = Definition(element.tag.removeprefix("define-"), wish, (), False, element)
+        name = self.names.fresh(wish)
+        definition.name = declared(name, wish, element.span_of("name"), label_of(element))
+        return definition
 
     def _collect(self, container: Element, scope: Scope, private: bool) -> None:
         for element in content(container):
@@ -98,15 +115,19 @@ class Definitions:
 
     def _take(self, element: Element, scope: Scope, private: bool) -> None:
         tag = element.tag
-        if tag in SKIPPED:
+        if tag == "define-substitution":
+            self.substitutions.append(element)
+            return
+        if tag in SKIPPED + OF_EVENT_TREES:
             message = f"`<{tag}>` is not supported, and is ignored: {{}}"
             self._notices.add(element.span, message, "only fault trees are read", attribute(element, "name"))
             return
         if tag in REFUSED:
-            help = "it would change the answers; remove it to analyse the fault trees without it"
+            help = "it would change the answers; remove it, and give each phase's house events in a file"
             raise Mistake(element.span, f"`<{tag}>` is not supported", help)
         if tag not in _CONTAINERS + _DEFINITIONS:
-            raise unknown(element, "an Open-PSA definition", _CONTAINERS + _DEFINITIONS, self._report)
+            known = _CONTAINERS + _DEFINITIONS + OF_EVENT_TREES
+            raise unknown(element, "an Open-PSA definition", known, self._report)
         if "role" in element.attributes:
             private = attribute(element, "role", ("public", "private")) == "private"
         if tag in _CONTAINERS:

@@ -112,8 +112,6 @@ class _Builder:
             message = f"this element is nested deeper than the limit of {MAX_DEPTH}"
             raise refusal(span, message, "give its parts definitions of their own")
         element = Element(tag.rpartition(":")[2] if ":" in tag else tag, attributes, span, [])
-        if element.tag == "include":
-            raise refusal(span, f"`<{tag}>` is not supported", "put the whole model in one file")
         self._open[-1].children.append(element)
         self._open.append(element)
 
@@ -158,6 +156,8 @@ def _hint(source: Source, span: Span) -> str:
 
 
 _NAMED = ("opsa-mef", "open-psa", "define-fault-tree", "gate", "basic-event", "house-event")
+_NAMED += ("define-event-tree", "define-functional-event", "define-sequence", "define-branch", "define-rule")
+_NAMED += ("sequence", "branch", "rule", "event-tree", "initiating-event", "initiating-event-group")
 _WITH_ROLE = ("component", "gate", "basic-event", "house-event")
 _ATTRIBUTES = {
     **dict.fromkeys(_NAMED, ("name",)),
@@ -171,6 +171,13 @@ _ATTRIBUTES = {
     "atleast": ("min",),
     "cardinality": ("min", "max"),
     "factor": ("level",),
+    **dict.fromkeys(("define-initiating-event", "define-initiating-event-group"), ("name", "event-tree")),
+    "fork": ("functional-event",),
+    "path": ("state",),
+    "set-house-event": ("name", "direction"),
+    "test-initiating-event": ("name",),
+    "test-functional-event": ("name", "state"),
+    "define-substitution": ("name", "type"),
 }
 
 

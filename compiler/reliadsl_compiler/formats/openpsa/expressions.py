@@ -1,9 +1,10 @@
 """Open-PSA expressions and parameters."""
 
+from collections.abc import Mapping
 from fractions import Fraction
 
 from reliadsl_compiler import units
-from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.dimensions import constant_of
 from reliadsl_compiler.formats.notices import Notices
@@ -14,6 +15,7 @@ from reliadsl_compiler.formats.openpsa.elements import (
     Reporting,
     arguments,
     attribute,
+    content,
     truth,
     unknown,
 )
@@ -26,7 +28,7 @@ from reliadsl_compiler.syntax import tree
 _HOURS = {"hours": units.TIME, "hours-1": units.RATE}
 _OTHER_TIMES = {"years": "y", "years-1": "/y", "fit": "FIT"}
 _UNITS = (*_HOURS, *_OTHER_TIMES, "bool", "int", "float", "demands")
-_UNSUPPORTED = ("periodic-test", "extern-function", "test-initiating-event", "test-functional-event")
+_TESTS = ("test-initiating-event", "test-functional-event")
 _LEAVES = ("float", "int", "bool", "parameter", "system-mission-time")
 
 
@@ -40,8 +42,10 @@ class Expressions:
         self._notices = notices
         self._values: dict[Definition, Value] = {}
         self._uses: dict[str, list[str]] = {}  # from a parameter to those it is defined by
-        self._numbers = Numbers(report)
-        self.laws = Laws(self._numbers)
+        self.numbers = Numbers(report)
+        self.laws = Laws(self.numbers)
+        # On a path of an event tree: its initiating event, and the state of each functional event so far.
+        self.path: tuple[str, Mapping[str, str]] | None = None
         self._params: dict[Definition, tree.Param] = {}
         self.dimensions: dict[str, float] = {}
         for definition in self._in_order():
@@ -60,12 +64,24 @@ class Expressions:
             parts = arguments(element, *DEVIATES[tag])
             if tag == "histogram":
                 parts[1:] = [part for each in parts[1:] for part in _pair(each, "bin")]
+                help = (
+                    "the specification takes it as the bin's value, and the bin's width as its weight;"
+                    " if the file means that, write the mean in a `<float>`"
+                )
+                message = (
+                    "the second number of each bin of a `<histogram>` is read as a weight, as SCRAM reads it"
+                )
+                self._notices.add(span, message, help)
             self._notices.add(
                 span, "a random deviate counts as its mean: {}", "no uncertainty is propagated", tag
             )
-            return self._numbers.mean(tag, [self.known(part, owner) for part in parts], span)
-        if tag in _UNSUPPORTED:
-            raise Mistake(span, f"`<{tag}>` is not supported")
+            return self.numbers.mean(tag, [self.known(part, owner) for part in parts], span)
+        if tag in _TESTS:
+            return literal(float(self._test(element)), span)
+        if tag == "extern-function":
+            raise Mistake(
+                span, f"`<{tag}>` is not supported", "no code is run from a model; write in its value"
+            )
         if tag not in OPERATIONS:
             raise unknown(
                 element, "an expression", [*_LEAVES, *BUILT_INS, *DEVIATES, *OPERATIONS], self._report
@@ -74,7 +90,7 @@ class Expressions:
         known = [operand for operand in operands if isinstance(operand, Known)]
         if len(known) < len(operands):
             return self.laws.operation(tag, operands, span)
-        return self._numbers.operation(tag, known, span)
+        return self.numbers.operation(tag, known, span)
 
     def known(self, element: Element, owner: Definition) -> Known:
         value = self.read(element, owner)
@@ -90,7 +106,7 @@ class Expressions:
 
     def folded(self) -> dict[str, Span]:
         """The params that went into a folded number, whose `--set` must therefore be a constant."""
-        found = dict(self._numbers.folded)
+        found = dict(self.numbers.folded)
         waiting = [definition.name.text for definition in self._params if definition.name.text in found]
         while waiting:
             name = waiting.pop()
@@ -104,6 +120,16 @@ class Expressions:
                     found[source] = found[name]
                     waiting.append(source)
         return found
+
+    def _test(self, element: Element) -> bool:
+        arguments(element, 0)
+        if self.path is None:
+            message = f"`<{element.tag}>` is supported only in the instructions of an event tree"
+            raise Mistake(element.span, message, "move the test into an `<if>` or a `<collect-expression>`")
+        initiating_event, states = self.path
+        if element.tag == "test-initiating-event":
+            return attribute(element, "name") == initiating_event
+        return states.get(attribute(element, "name")) == attribute(element, "state")
 
     def _in_order(self) -> list[Definition]:
         """Each parameter after those it is defined by. Those in a cycle are reported and left out."""
@@ -173,12 +199,18 @@ class Expressions:
         return value
 
     def _scaled(self, known: Known, factor: Fraction, span: Span) -> Known:
-        known = self._numbers.apply("*", span, known, literal(factor.numerator, span))
-        return self._numbers.apply("/", span, known, literal(factor.denominator, span))
+        known = self.numbers.apply("*", span, known, literal(factor.numerator, span))
+        return self.numbers.apply("/", span, known, literal(factor.denominator, span))
 
     def _built_in(self, element: Element, owner: Definition) -> Value:
         """A parameter's unit counts where it meets the bare mission time: no factor can have converted it."""
-        parts = arguments(element, BUILT_INS[element.tag])
+        counts = BUILT_INS[element.tag]
+        parts = arguments(element, counts[0]) if len(counts) == 1 else content(element)
+        if len(parts) not in counts:
+            wanted = listed(map(str, counts)).replace("`", "")
+            raise Mistake(
+                element.span, f"`<{element.tag}>` takes {wanted} elements inside it, but has {len(parts)}"
+            )
         in_hours = parts[-1].tag == "system-mission-time" and _unit(parts[-1]) != "years"
         operands = [
             self._leaf(part, owner, in_hours) if part.tag == "parameter" else self.read(part, owner)
@@ -197,8 +229,8 @@ class Expressions:
         for inner in element.walk():
             if inner.tag == "parameter":
                 name = self._definitions.find(inner, ("parameter",), owner).name.text
-                self._numbers.folded.setdefault(name, element.span)
-        taken = (then for condition, then in cases if self._numbers.value_of(self.known(condition, owner)))
+                self.numbers.folded.setdefault(name, element.span)
+        taken = (then for condition, then in cases if self.numbers.value_of(self.known(condition, owner)))
         return self.read(next(taken, chosen), owner)
 
 

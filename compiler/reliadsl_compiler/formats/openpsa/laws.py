@@ -4,14 +4,17 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.names import Names
+from reliadsl_compiler.formats.openpsa import periodic_test
 from reliadsl_compiler.formats.openpsa.elements import Mistake
 from reliadsl_compiler.formats.openpsa.numbers import CHAINS, Known, Numbers, literal
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
-BUILT_INS = {"exponential": 2, "Weibull": 4, "GLM": 4}  # the last argument is the time
+# How many arguments each may have. The last is the time.
+BUILT_INS = {"exponential": (2,), "Weibull": (4,), "GLM": (4,), "periodic-test": tuple(periodic_test.FORMS)}
 
 
 class Linear(NamedTuple):
@@ -30,7 +33,7 @@ class Decay(NamedTuple):
 class Life(NamedTuple):
     """The probability that an event is failed at the mission time."""
 
-    law: str
+    law: str  # one of the language's, or `periodic-test`
     arguments: dict[str, Known]
     repair_rate: Known | None = None
     starts_failed: Known | None = None  # a probability; only with a repair
@@ -40,7 +43,7 @@ Value = Known | Linear | Decay | Life
 
 
 def no_law(span: Span, what: str) -> Mistake:
-    help = "use `<exponential>`, `<Weibull>` or `<GLM>`, with the mission time in the last argument only"
+    help = f"use {listed(f'<{tag}>' for tag in BUILT_INS)}, with the mission time in the last argument only"
     return Mistake(span, f"{what} depends on the mission time in a way that no law can say", help)
 
 
@@ -93,6 +96,10 @@ class Laws:
         _check_domains(tag, known, time, span)
         if isinstance(time, Known):
             return self._numbers.fold(_AT_A_TIME[tag], [*known, time], span)
+        if tag == "periodic-test":
+            if not time.offset.is_literal(0):
+                raise no_law(span, f"this `<{tag}>`")
+            return Life(tag, periodic_test.on_mission_time(known, time.slope, self._numbers))
         if tag == "Weibull":
             scale, shape, start = known
             return self._weibull(scale, shape, start, time, span)
@@ -148,6 +155,8 @@ class Laws:
 
 def declare(name: tree.Name, life: Life, names: Names, span: Span) -> list[tree.Statement]:
     """An event, or a unit of its own component where it may start under repair."""
+    if life.law == "periodic-test":
+        return periodic_test.declare(name, life.arguments, names, span)
 
     def law() -> tree.Call:
         arguments = {key: known.expression for key, known in life.arguments.items()}
@@ -181,6 +190,8 @@ def _check_domains(tag: str, known: list[Known], time: Known | Linear, span: Spa
             raise Mistake(
                 each.expression.span, f"an argument of `<{tag}>` must be 0 or more, not {each.value:g}"
             )
+    if tag == "periodic-test":
+        periodic_test.check(known, span)
     if tag == "Weibull" and not (known[0].value and known[1].value):
         raise Mistake(span, "the scale and shape of `<Weibull>` must be above 0")
     if tag == "GLM" and known[0].value > 1:
@@ -202,4 +213,9 @@ def _glm(at_start: float, rate: float, repair_rate: float, time: float) -> float
     return at_start * math.exp(-total * time) + (rate / total * _exponential(total, time) if rate else 0)
 
 
-_AT_A_TIME: dict[str, Callable[..., float]] = {"exponential": _exponential, "Weibull": _weibull, "GLM": _glm}
+_AT_A_TIME: dict[str, Callable[..., float]] = {
+    "exponential": _exponential,
+    "Weibull": _weibull,
+    "GLM": _glm,
+    "periodic-test": periodic_test.probability,
+}
