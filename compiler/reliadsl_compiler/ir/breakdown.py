@@ -1,8 +1,13 @@
-"""The keys under which results break down failures by cause, and costs by kind of work."""
+"""The keys under which results break down failures and losses by cause, and costs by mode and by work."""
 
-from reliadsl_compiler.ir.model import Inspection, Mode, Model, Policy, Transition, Unit
+from typing import NamedTuple
+
+from reliadsl_compiler.ir.flows import Stock
+from reliadsl_compiler.ir.model import Inspection, Mode, Model, Policy, Transition, Unit, stem
+from reliadsl_compiler.ir.queries import Measure
 
 START = "(start)"  # true from the beginning, though nothing has happened
+NO_UNIT = "(no unit)"  # true while every unit is in its initial state
 
 
 def cause_keys(model: Model, subject: str) -> list[str]:
@@ -19,6 +24,41 @@ def cause_keys(model: Model, subject: str) -> list[str]:
     return list(dict.fromkeys(keys))
 
 
+def is_impaired(unit: Unit, state: str) -> bool:
+    """Whether the unit is down in that state, or below its initial capacity."""
+    states = unit.component.states
+    is_up = any(each.name == state and not each.down for each in states)
+    return not is_up or unit.capacity(state) < unit.capacity(states[0].name)
+
+
+def blame_keys(model: Model, subject: str) -> list[str]:
+    """The states that `loss_shares` and `downtime_shares` list even at zero, as full paths.
+
+    Any other state, and `NO_UNIT`, is listed only where it has a share.
+    """
+    return [
+        blame_path(unit, state)
+        for unit in units_under(model, subject)
+        for state in unit.state_names
+        if is_impaired(unit, state)
+    ]
+
+
+def blame_path(unit: Unit, state: str) -> str:
+    """As `Unit.path`, but planned work on an event has a key of its own."""
+    return unit.path(state) if state in unit.component.state_names else f"{unit.name}.{state}"
+
+
+def mode_of(path: str) -> str:
+    """For `by = mode`: `train[1].fouled` is `fouled`, and `pump[2]` is `pump`."""
+    return stem(path.rpartition(".")[2])
+
+
+def share_key(model: Model, measure: Measure, path: str) -> str:
+    """The key of a cause in a table of shares. The shares of causes with one key add up."""
+    return mode_of(path) if measure.by_mode else relative(model, measure.subject, path)
+
+
 def relative(model: Model, subject: str, path: str) -> str:
     """Where a unit is queried, its modes, states and parts go by their own names."""
     short = path.removeprefix(f"{subject}.")
@@ -29,16 +69,50 @@ def relative(model: Model, subject: str, path: str) -> str:
     return path if namesakes and namesakes & model.structure.part([subject]).nodes.keys() else short
 
 
-KINDS_OF_WORK = ("repair", "transition", "planned", "inspection", "action")
+KINDS_OF_WORK = ("repair", "transition", "planned", "inspection", "action", "parts")
+AnyWork = Mode | Transition | Policy | Inspection
 
 
-def kind_of_work(work: Mode | Transition | Policy | Inspection) -> str:
+class Charge(NamedTuple):
+    """A cost that may fall on a unit."""
+
+    kind: str
+    mode: str
+    amount: float
+
+
+def kind_of_work(work: AnyWork) -> str:
     if isinstance(work, Transition):
         return "action" if work.is_review else "transition"
     return "repair" if isinstance(work, Mode) else "planned" if isinstance(work, Policy) else "inspection"
 
 
-def priced_work(unit: Unit) -> list[Mode | Transition | Policy | Inspection]:
+def mode_of_work(unit: Unit, work: AnyWork) -> str:
+    """The key of its cost in `by_mode`: the mode, the planned work, or for a transition a state.
+
+    That is the state which it leaves, unless it is damage: a move down, or out of the first state.
+    """
+    if isinstance(work, Mode):
+        return mode_of(unit.path(work.name))
+    if not isinstance(work, Transition):
+        return mode_of(work.name)
+    down, targets = unit.component.down_names, [target for target, _ in work.branches]
+    damages = work.source == unit.component.states[0].name or targets[0] in down
+    is_damage = damages and len(targets) == 1 and work.source not in down and not work.is_review
+    return targets[0] if is_damage else work.source
+
+
+def charges(model: Model, unit: Unit) -> list[Charge]:
+    """Those that are not zero, for its work and for its parts."""
+    found = [Charge(kind_of_work(work), mode_of_work(unit, work), work.cost) for work in priced_work(unit)]
+    for work in (*unit.component.modes, *unit.work):
+        stock = model.nodes[work.stock] if isinstance(work, Mode | Policy) and work.stock else None
+        if isinstance(stock, Stock) and stock.cost:
+            found.append(Charge("parts", mode_of_work(unit, work), stock.cost))
+    return found
+
+
+def priced_work(unit: Unit) -> list[AnyWork]:
     repaired = [mode for mode in unit.component.modes if mode.repair]
     return [work for work in (*repaired, *unit.component.transitions, *unit.work) if work.cost]
 
