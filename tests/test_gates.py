@@ -20,7 +20,6 @@ from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir import gates
 from reliadsl_compiler.ir.gates import GATES, STATIC_GATES, GateLogic
 from reliadsl_compiler.source import Source
-from reliadsl_compiler.syntax import terms
 from support import assert_near, checked, simulated
 
 # A new static gate needs a line here. The last four are the trials of the last test.
@@ -223,13 +222,12 @@ def test_the_editor_shows_the_record(kind):
     assert vocabulary.GATES[kind].signature.startswith(f"{kind}(k, ") == GATES[kind].has_threshold
 
 
-def test_the_manual_has_every_gate_and_no_hint_says_that_one_is_missing():
+def test_the_manual_has_every_gate():
     page = (Path(__file__).parent.parent / "docs" / "language" / "fault-trees.md").read_text()
     table = page.partition("| Gate | True when |")[2].partition("\n\n")[0]
     assert {
         word for row in re.findall(r"^\| (`.*?) \|", table, re.M) for word in re.findall(r"`(\w+)", row)
     } == set(GATES)
-    assert not set(GATES) & set(terms.GATES)
 
 
 def test_new_gates_need_only_a_record(tmp_path):

@@ -134,7 +134,11 @@ def did_you_mean(word: str, candidates: Iterable[str], terms: Mapping[str, str] 
     stands for. Such a word, even misspelt, is never taken for a misspelling of something else.
     """
     names = set(candidates)
-    terms = {term: text for term, text in (terms or {}).items() if " " in text or text in names}
+    terms = {
+        term: text
+        for term, text in (terms or {}).items()
+        if (" " in text or text in names) and term not in names  # advice yields once the word exists
+    }
     near = [word] if word in terms else nearest(word, [*names, *terms])
     advice = {terms[term] for term in near if " " in terms.get(term, "")}
     if meant := sorted({terms.get(name, name) for name in near} - advice):

@@ -45,8 +45,12 @@ def time_text(hours: float) -> str:
 
 def law_text(law: Law) -> str:
     family = law.family
+    if mixed := law.mixed:
+        share, *laws = mixed
+        first, second = (f"({law_text(each)})" if each.mixed else law_text(each) for each in laws)
+        return f"{percent(share)} {first}, else {second}"
     if family.memoryless:
-        return f"{law.name} {_rate(law.rate)}"
+        return f"{law.name} {_rate(law.rate)}" if law.rate else "never"
     words = []
     for parameter, value in zip(family.parameters, law.arguments, strict=False):
         text = time_text(value) if parameter.dimension == units.TIME else _number_text(value)

@@ -274,6 +274,10 @@ class Describer:
             pairs = zip(law.arguments, placeholder.arguments, strict=True)
             if law.name == placeholder.name and all(math.isclose(a, b, rel_tol=1e-12) for a, b in pairs):
                 return (f"the fit {key}",)
+        if mixed := law.mixed:
+            share, first, second = mixed
+            halves = {"first": self.law(first, dimension), "second": self.law(second, dimension)}
+            return Group({"share": (Number(share, units.PLAIN),), **halves}, "mixture")
         parameters = list(zip(law.family.parameters, law.arguments, strict=True))
         parts: dict[str, Description] = {
             p.name: (Number(x, p.dimension * dimension + 0.0),) for p, x in parameters

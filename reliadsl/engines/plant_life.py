@@ -74,7 +74,7 @@ def life_warnings(part: Model, measure: Measure, solve: Solve) -> tuple[str, ...
 
 
 def _outlasts(law: Law | None) -> bool:
-    return law is not None and law.tail_index > 0 and law.hazard(LIFE) < _OUTLASTING
+    return law is not None and any(part.tail_index and part.hazard(LIFE) < _OUTLASTING for part in law.parts)
 
 
 def _is_slow(unit: Unit, coupled: bool) -> bool:

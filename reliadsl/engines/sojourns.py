@@ -20,7 +20,8 @@ class Sojourn:
     """The least of some times, to within a few percent. It serves to plan a run, or to warn."""
 
     def __init__(self, laws: tuple[Law, ...]) -> None:
-        grid = np.unique(np.clip([law.inverse(h) for law in laws for h in _COARSE], _SHORTEST, _LONGEST))
+        parts = [part for law in laws for part in law.parts]
+        grid = np.unique(np.clip([law.inverse(h) for law in parts for h in _COARSE], _SHORTEST, _LONGEST))
         each = np.array([[min(law.hazard(time), 1e3) for time in [0.0, *grid.tolist()]] for law in laws])
         total = each.sum(axis=0)
         rises = np.diff(each, prepend=0.0)
@@ -76,7 +77,7 @@ def state_chain(component: Component) -> StateChain:
 
     exits: dict[str, list[Transition]] = {state.name: [] for state in component.states}
     for step in component.transitions:
-        exits[step.source] += [step] if step.law.tail_index else []
+        exits[step.source] += [step] if step.law.is_timed else []
     sojourns = {name: sojourn(*(step.law for step in steps)) for name, steps in exits.items() if steps}
     chances: dict[str, dict[str, float]] = {name: {} for name in exits}
     for name, stay in sojourns.items():

@@ -120,6 +120,8 @@ def _params(names: dict[str, Symbol]) -> list[tree.Param]:
 
 
 def _shown(value: Argument | None) -> str:
+    if isinstance(value, Law) and (mixed := value.mixed):
+        return f"mixture({units.show(mixed[0], units.PLAIN)}, {_shown(mixed[1])}, {_shown(mixed[2])})"
     if isinstance(value, Law):
         pairs = zip(value.family.parameters, value.arguments, strict=True)
         shown = [

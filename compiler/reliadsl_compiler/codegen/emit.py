@@ -2,7 +2,8 @@
 
 from collections import Counter
 
-from reliadsl_compiler.laws.catalogue import FAMILIES, RESTORE_RULES, SPLICED
+from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS, RESTORE_RULES, SPLICED
+from reliadsl_compiler.laws.mixture import family_of, identifier, mixed_names
 from reliadsl_compiler.lowering.forms import Form
 
 _FORM_HEAD = '''\
@@ -14,7 +15,7 @@ from reliadsl_compiler.runtime.state import FORM_SIGNATURE, steps_at
 from reliadsl_compiler.runtime.powers import formulas
 from reliadsl_compiler.lowering.records import LIFE, PREVIEW, REPAIR, RESTORE, RESUME, STANDBY
 from reliadsl_compiler.laws import ageing, spliced
-
+{mixtures}
 
 @cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", forceinline=True, _nrt=False)
 def form(action, clock, draw, coin):
@@ -28,10 +29,10 @@ _LAW_HEAD = """\
 from numba import cfunc
 
 import reliadsl_compiler.runtime.laws
-from reliadsl_compiler.runtime.state import FORM_SIGNATURE
+from reliadsl_compiler.runtime.state import FORM_SIGNATURE, steps_at
 from reliadsl_compiler.lowering.records import HAZARD
 from reliadsl_compiler.laws import formulas
-
+{mixtures}
 
 @cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", _nrt=False)
 def form(action, clock, x, unused):
@@ -69,6 +70,15 @@ def simulate(address, action, number):
 '''
 
 
+def mixtures_source(*laws: str | None) -> str:
+    """The lines that define the formulas of the mixtures among these laws. They need the name `formulas`."""
+    lines = [
+        f"{stem(law)}_hazard, {stem(law)}_inverse, {stem(law)}_log_density = formulas_of(formulas, {law!r})\n"
+        for law in sorted({law for law in laws if law and mixed_names(law)})
+    ]
+    return "".join(["from reliadsl_compiler.runtime.laws import formulas_of\n\n", *lines]) if lines else ""
+
+
 def splitter_source() -> str:
     return _SPLITTER
 
@@ -79,10 +89,10 @@ def law_source(law: str, field: str) -> str:
     lines = [
         unpack,
         "if action == HAZARD:",
-        f"    return {_stem(law)}_hazard(x, {names})",
-        f"return {_stem(law)}_inverse(x, {names})",
+        f"    return {stem(law)}_hazard(x, {names})",
+        f"return {stem(law)}_inverse(x, {names})",
     ]
-    return _LAW_HEAD + "\n".join(_indented(lines)) + "\n"
+    return _LAW_HEAD.format(mixtures=mixtures_source(law)) + "\n".join(_indented(lines)) + "\n"
 
 
 def engine_source(features: tuple[str, ...]) -> str:
@@ -93,11 +103,16 @@ def form_source(form: Form) -> str:
     lines = ["if action == REPAIR:", *_indented(_fresh(form.repair, "repair"))]
     if form.standby:
         lines += ["if action == STANDBY:", *_indented(_fresh(form.standby, "standby"))]
-    if form.life and not FAMILIES[form.life].memoryless:
+    if form.life and not family_of(form.life).memoryless:
         lines += [_unpack(form.life, "life")[0], *_restored(form, form.life), *_aged(form.life)]
     else:
         lines += [*_restored(form), *_fresh(form.life, "life")]
-    return _FORM_HEAD.format(title=form.title.capitalize()) + "\n".join(_indented(lines)) + "\n"
+    mixtures = mixtures_source(form.life, form.repair, form.standby)
+    return (
+        _FORM_HEAD.format(title=form.title.capitalize(), mixtures=mixtures)
+        + "\n".join(_indented(lines))
+        + "\n"
+    )
 
 
 def listing(forms: Counter[Form], features: tuple[str, ...]) -> str:
@@ -115,16 +130,20 @@ def _indented(lines: list[str]) -> list[str]:
 
 def _unpack(law: str, field: str) -> tuple[str, str]:
     """The line that names a law's arguments, and those names."""
-    names = [parameter.name for parameter in FAMILIES[law].parameters]
-    values = ", ".join(f"clock.{field}[{position}]" for position in range(len(names)))
+    names = [parameter.name for parameter in family_of(law).parameters]
+    table = f"steps_at(clock.{field}[{MAX_ARGUMENTS - 1}])"
+    held = table if mixed_names(law) else f"clock.{field}"
+    values = ", ".join(f"{held}[{position}]" for position in range(len(names)))
     if law == SPLICED:
-        values += f", steps_at(clock.{field}[{len(names)}])"
+        values += f", {table}"
         names.append("steps")
     return f"{', '.join(names)} = {values}", ", ".join(names)
 
 
-def _stem(law: str) -> str:
+def stem(law: str) -> str:
     """How the names of a law's formulas start."""
+    if mixed_names(law):
+        return identifier(law)
     return f"{'spliced' if law == SPLICED else 'formulas'}.{law}"
 
 
@@ -132,7 +151,7 @@ def _fresh(law: str | None, field: str) -> list[str]:
     if law is None:
         return ["return inf"]
     unpack, names = _unpack(law, field)
-    return [unpack, f"return max({_stem(law)}_inverse(draw, {names}), 0.0)"]
+    return [unpack, f"return max({stem(law)}_inverse(draw, {names}), 0.0)"]
 
 
 def _restored(form: Form, life: str | None = None) -> list[str]:
@@ -142,7 +161,9 @@ def _restored(form: Form, life: str | None = None) -> list[str]:
     arguments += ["coin"] if form.random_rule else []
     lines = [f"clock.next_age = clock.age if action == LIFE else ageing.{form.rule}({', '.join(arguments)})"]
     if life:
-        hazard = f"{_stem(life)}_hazard(clock.next_age, {_unpack(life, 'life')[1]})"
+        # An age is a sum of times, and may fall just short of the fixed time at which the last life ended.
+        age = "clock.next_age * (1 + 1e-10)" if "fixed" in life and mixed_names(life) else "clock.next_age"
+        hazard = f"{stem(life)}_hazard({age}, {_unpack(life, 'life')[1]})"
         lines += [f"clock.spent = {hazard} if clock.next_age else 0.0"]
     return [
         "if action != RESUME:",
@@ -163,6 +184,6 @@ def _aged(law: str) -> list[str]:
         "    return 0.0",
         "# A draw that `spent` would swallow is taken larger, and the time scaled back.",
         "rise = max(draw, 1e-7 * clock.spent)",
-        f"left = {_stem(law)}_inverse(clock.spent + rise, {_unpack(law, 'life')[1]}) - clock.age",
+        f"left = {stem(law)}_inverse(clock.spent + rise, {_unpack(law, 'life')[1]}) - clock.age",
         "return max(left * (draw / rise), 0.0)",
     ]

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from reliadsl_compiler import units
 from reliadsl_compiler.codegen import cache, emit
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.laws.catalogue import FAMILIES, SPLICED
+from reliadsl_compiler.laws.catalogue import SPLICED
+from reliadsl_compiler.laws.mixture import mixed_names
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.forms import Form
 from reliadsl_compiler.lowering.plan import Plan
@@ -122,12 +123,13 @@ class SimulationState:
         self._record[f"n_{name}"] = table.size
 
     def _point_at_steps(self) -> None:
-        """In each clock with a spliced law, replace the number of its steps by their address."""
+        """In each clock with a spliced law or a mixture, replace the number of its table by the address."""
         addresses = np.array([np.frombuffer(steps).ctypes.data for steps in self._plan.steps], np.uint64)
         for field in ("life", "repair", "standby"):
-            slots = self._tables["clocks"][field][:, len(FAMILIES[SPLICED].parameters)]
-            spliced = np.array([getattr(form, field) == SPLICED for form in self._plan.forms])
-            slots.view(np.uint64)[spliced] = addresses[slots[spliced].astype(np.int64)]
+            slots = self._tables["clocks"][field][:, -1]
+            laws = (getattr(form, field) or "" for form in self._plan.forms)
+            apart = np.array([law == SPLICED or bool(mixed_names(law)) for law in laws])
+            slots.view(np.uint64)[apart] = addresses[slots[apart].astype(np.int64)]
 
     def _raise_fault(self, status: int, culprit: int, now: float) -> None:
         if status == records.STOPPED:

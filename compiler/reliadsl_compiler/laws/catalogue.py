@@ -3,9 +3,10 @@
 `tests/compiler/laws/test_traits.py` checks every trait against the formulas.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
+from itertools import pairwise
 from math import inf, nan
 from typing import Literal, TypeVar
 
@@ -41,7 +42,10 @@ CHANCE = Domain("between 0 and 1", lambda value: 0 <= value <= 1, (0.0, 1.0))
 
 @dataclass(frozen=True)
 class Parameter:
-    """Some names have a fixed meaning: see `STARTS`. `high` ends the support, and `q` is the q-Weibull's."""
+    """Some names have a fixed meaning: see `STARTS`. `high` ends the support, and `q` is the q-Weibull's.
+
+    At `mode` the density has a corner.
+    """
 
     name: str
     dimension: float
@@ -53,10 +57,11 @@ STARTS = ("shift", "low", "xmin")  # the support starts at a parameter with one 
 
 
 class Kind(Enum):
-    CONTINUOUS = auto()  # a density that is smooth inside the support; mass before time zero falls at zero
+    CONTINUOUS = auto()  # a density that is smooth but at its `mode`; mass before time zero falls at zero
     FIXED = auto()  # always the time that its only argument gives
     ON_DEMAND = auto()  # at once, with the probability that its only argument gives, and otherwise never
     EMPIRICAL = auto()  # observed times with a probability each, and then a continuous tail
+    MIXED = auto()  # one of two laws, by chance: see mixture.py
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +81,8 @@ class Family:
     hazard_limit: Callable[..., float]  # of H(t) / t as t grows: `inf` for a law that has an end
     hazard_shape: Callable[..., HazardShape] | None  # of the rate over the support; None unless continuous
     erlang: Callable[..., tuple[float, int] | None]  # the rate and number of phases from time zero, if any
-    # Without a shift. "power" means that the density starts as t ** (shape - 1).
-    density_at_zero: Literal["positive", "zero", "power"]
+    # Without a shift. "power" means that the density starts as t ** (shape - 1). None if it depends on more.
+    density_at_zero: Literal["positive", "zero", "power"] | None
     memoryless: bool  # always: then the only parameter is the rate, and a model may give the mean instead
     is_qweibull: bool  # a special case of the q-Weibull law, whose parameters have the same names
     models_wear: bool  # an engineer uses it for a life, and hardly ever for one step of a duty cycle
@@ -89,8 +94,20 @@ class Family:
 
     @property
     def is_range(self) -> bool:
-        """Whether its first argument must be below its second."""
-        return [parameter.name for parameter in self.parameters[:2]] == ["low", "high"]
+        """Whether its arguments must rise from `low` to `high`."""
+        return (self.parameters[0].name, self.parameters[-1].name) == ("low", "high")
+
+    @property
+    def can_be_fitted(self) -> bool:
+        return self.kind is Kind.CONTINUOUS and self.density_at_zero is not None
+
+    def misorder(self, arguments: Sequence[float]) -> str | None:
+        """What is wrong with the order of a range's arguments."""
+        if not self.is_range:
+            return None
+        if arguments[0] >= arguments[-1]:
+            return "`high` must be above `low`"
+        return "`mode` must lie from `low` to `high`" if any(a > b for a, b in pairwise(arguments)) else None
 
 
 def _slope(slope: float) -> HazardShape:
@@ -151,6 +168,8 @@ _Q = Parameter("q", PLAIN, Domain("below 2", lambda value: value < 2, (-inf, 2.0
 _ALPHA = Parameter("alpha", PLAIN, Domain("above 1", lambda value: value > 1, (1.0, inf)))
 # The gamma tail takes about sqrt(shape) steps, and loses digits as the shape grows.
 _GAMMA_SHAPES = Domain("above 0 and at most 1e6", lambda value: 0 < value <= 1e6, (0.0, 1e6))
+
+_LOW, _HIGH = Parameter("low", TIME, NOT_NEGATIVE), Parameter("high", TIME, POSITIVE)
 
 EXPONENTIAL_MEAN = Parameter("mean", TIME, POSITIVE)  # the other way to give a memoryless law's rate
 
@@ -217,7 +236,7 @@ LAWS = {
     ),
     "uniform": Family(
         meaning="Any time from `low` to `high`, all equally likely.",
-        parameters=(Parameter("low", TIME, NOT_NEGATIVE), Parameter("high", TIME, POSITIVE)),
+        parameters=(_LOW, _HIGH),
         kind=Kind.CONTINUOUS,
         hazard=f.uniform_hazard,
         inverse=f.uniform_inverse,

@@ -5,7 +5,7 @@ For t >= 0, `NAME_hazard(t)` is -log P(T > t), and so counts any mass at or befo
 `NAME_inverse(h)` is the first time at which the hazard reaches h > 0; it may be negative.
 """
 
-from math import inf, lgamma, log, log1p
+from math import inf, lgamma, log, log1p, sqrt
 
 from reliadsl_compiler.laws.special import (
     LOG_ROOT_TWO_PI,
@@ -126,6 +126,28 @@ def uniform_inverse(h: float, low: float, high: float) -> float:
 
 def uniform_log_density(t: float, low: float, high: float) -> float:
     return -log(high - low) if low <= t < high else -inf
+
+
+def triangular_hazard(t: float, low: float, mode: float, high: float) -> float:
+    if not low < t < high:
+        return inf if t >= high else 0.0
+    if t < mode:
+        return -log1p(-(t - low) / (high - low) * ((t - low) / (mode - low)))
+    return uniform_hazard(mode, low, high) + 2.0 * uniform_hazard(t, mode, high)
+
+
+def triangular_inverse(h: float, low: float, mode: float, high: float) -> float:
+    at_mode = uniform_hazard(mode, low, high)
+    if h <= at_mode:
+        return low + sqrt(-safe_expm1(-h) * (high - low)) * sqrt(mode - low)
+    return uniform_inverse(0.5 * (h - at_mode), mode, high)
+
+
+def triangular_log_density(t: float, low: float, mode: float, high: float) -> float:
+    if not low <= t < high:
+        return -inf
+    height = (t - low) / (mode - low) if t < mode else (high - t) / (high - mode)
+    return log(2.0 / (high - low)) + log_power(height, 1.0)
 
 
 def normal_hazard(t: float, mean: float, sd: float) -> float:

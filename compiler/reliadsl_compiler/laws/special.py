@@ -1,4 +1,4 @@
-"""Normal and gamma tails as cumulative hazards, -log(survival), and their inverses.
+"""Normal, gamma and mixed tails as cumulative hazards, -log(survival), and their inverses.
 
 SciPy's gamma tail underflows at a hazard of about 700, which minimal repair passes, and its functions
 cannot be called from a cached kernel. These are plain Python that numba can compile.
@@ -33,6 +33,37 @@ def complement_hazard(hazard: float) -> float:
     if hazard <= 0.0:
         return inf
     return -log(-expm1(-hazard)) if hazard < _LOG_TWO else -log1p(-exp(-hazard))
+
+
+def log_mixed(share: float, first: float, second: float) -> float:
+    """log(share exp(first) + (1 - share) exp(second))."""
+    if not 0.0 < share < 1.0:
+        return first if share > 0.0 else second
+    first, second = first + log(share), second + log1p(-share)
+    larger = max(first, second)
+    return larger + log1p(exp(-abs(first - second))) if abs(larger) < inf else larger
+
+
+def mixed_hazard(share: float, first: float, second: float) -> float:
+    """The cumulative hazard of a mixture, from those of its two laws."""
+    ended = -share * expm1(-first) - (1.0 - share) * expm1(-second)
+    return -log1p(-ended) if ended < 0.5 else -log_mixed(share, -first, -second)
+
+
+def log_ratio(value: float, target: float) -> float:
+    return log(value / target) if value / target > 0.0 else -inf
+
+
+def next_trial(low: float, high: float, below: float, above: float, secant: bool) -> float:
+    """Where to look for the root of a log hazard, which is close to a line in log time, given its ends.
+
+    It is one of the ends only if no number lies between them.
+    """
+    if high == inf:
+        return 8.0 * low if low > 0.0 else 1.0
+    share = below / (below - above) if secant and 0.0 < above - below < inf else 0.5
+    trial = low * exp(share * log(high / low)) if low > 1e-300 * high else 1e-3 * high
+    return trial if low < trial < high else low + 0.5 * (high - low)
 
 
 def normal_tail(z: float) -> float:

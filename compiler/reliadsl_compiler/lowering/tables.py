@@ -1,5 +1,6 @@
 """Collecting rows, and packing them into arrays."""
 
+from array import array
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS
+from reliadsl_compiler.laws.mixture import mixed_names
 from reliadsl_compiler.lowering.records import TABLES
 
 Row = dict[str, Any]
@@ -18,7 +20,7 @@ class Tables:
         self.rows: dict[str, list[Row]] = {name: [] for name in TABLES}
         self._links: list[int] = []
         self._blank: dict[str, int] = {}
-        self.steps: dict[bytes, int] = {}  # of the spliced laws, numbered
+        self.steps: dict[bytes, int] = {}  # the numbers for which a clock has no room, each set numbered
 
     def add(self, table: str, **fields: Any) -> int:
         self.rows[table].append(fields)
@@ -39,11 +41,14 @@ class Tables:
         return {field: start, f"{field}_end": len(self._links)}
 
     def law(self, law: Law | None) -> list[float]:
-        """A clock's field for it: the arguments and, for a spliced law, the number of its steps."""
-        numbers = list(law.arguments) if law else []
-        if law and law.steps:
-            numbers.append(self.steps.setdefault(law.steps, len(self.steps)))
-        return numbers + [0.0] * (MAX_ARGUMENTS - len(numbers))
+        """A clock's field for it. The last place numbers a spliced law's steps, or a mixture's arguments."""
+        numbers, apart = (list(law.arguments), law.steps) if law else ([], b"")
+        if law and mixed_names(law.name):
+            numbers, apart = [], array("d", numbers).tobytes()
+        numbers += [0.0] * (MAX_ARGUMENTS - len(numbers))
+        if apart:
+            numbers[-1] = self.steps.setdefault(apart, len(self.steps))
+        return numbers
 
     def reserve(self, table: str, size: int) -> None:
         """A table that only the simulator writes."""

@@ -1,12 +1,32 @@
 """Importing this lets compiled code call the laws and the restore rules."""
 
 import inspect
+from functools import cache, partial
+from types import FunctionType, ModuleType
+from typing import Any
 
 from numba.extending import register_jitable
 
 from reliadsl_compiler.laws import ageing, formulas, special, spliced
+from reliadsl_compiler.laws.mixture import Formulas, family_of, identifier, mixed_formulas, mixed_names
 
 for _module in (special, formulas, spliced, ageing):
     for _function in vars(_module).values():
         if inspect.isfunction(_function) and _function.__module__ == _module.__name__:
             register_jitable(error_model="numpy", forceinline=_module is not special)(_function)
+
+
+@cache
+def formulas_of(module: ModuleType, name: str) -> Formulas:
+    """A law's formulas for compiled code to call. `module` is `formulas`, or the simulator's copy of it."""
+    if not mixed_names(name):
+        family = family_of(name)
+        return Formulas(*(getattr(module, getattr(family, each).__name__) for each in Formulas._fields))
+
+    def register(function: FunctionType) -> Any:
+        # Cached kernels are linked by the names of their functions, so each mixture needs its own.
+        which = "plain" if module is formulas else "quick"
+        function.__qualname__ = f"{which}_{identifier(name)}_{function.__name__}"
+        return register_jitable(error_model="numpy")(function)
+
+    return mixed_formulas(name, partial(formulas_of, module), register)

@@ -205,7 +205,7 @@ call_engine: Any = intrinsic(_call_engine)
 
 
 def _steps_at(typing: Any, slot: Any) -> Any:
-    """The steps of a spliced law, from the slot after its arguments, whose bits are their address."""
+    """A spliced law's steps or a mixture's arguments, from the slot whose bits are their address."""
     floats = types.CPointer(types.float64)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -33,8 +33,8 @@ def strikes_regardless(component: Component) -> bool:
 
 
 def _is_smooth(law: Law) -> bool:
-    """Whether it has no atom at zero and no upper bound, where minimal repair would fail again at once."""
-    return law.hazard(0.0) == 0 and law.inverse(np.inf) == np.inf
+    """Whether it has no atom, and no upper bound, where minimal repair would fail again at once."""
+    return law.hazard(0.0) == 0 and not law.has_later_atoms and law.inverse(np.inf) == np.inf
 
 
 @dataclass(frozen=True)
@@ -137,4 +137,4 @@ def _around(law: Law, sides: Array) -> tuple[float, float]:
     after = law.hazard(float(sides[1]))
     if sides[1] == 0:
         return 0.0, after
-    return law.hazard(float(sides[0])) if law.is_fixed else after, after
+    return law.hazard(float(sides[0])) if sides[1] in law.fixed_times else after, after

@@ -4,12 +4,15 @@ Its *work* is numbered: the repair of each mode, and then each transition. A *jo
 A *strike* is the failure of a mode by a trigger.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from math import exp, expm1, nan
+from functools import lru_cache
+from math import exp, expm1, fsum, nan
 from typing import Literal, NamedTuple
 
 from reliadsl_compiler.ir.model import Component, Crew, Law, Mode, Transition
+from reliadsl_compiler.laws.catalogue import Kind
 from reliadsl_compiler.source import Span
 
 
@@ -20,6 +23,8 @@ class Timing(NamedTuple):
     later: float  # its complement
     rate: float  # of each phase; 0 for never, and NaN for a law that has no phases
     phases: int = 1
+    # For a mixture, in place of `rate`: each phase's rate, and the probabilities of ending and of going on.
+    coxian: tuple[tuple[float, float, float], ...] = ()
 
     @property
     def markovian(self) -> bool:
@@ -31,6 +36,8 @@ class Timing(NamedTuple):
 
 
 def timing(law: Law) -> Timing:
+    if law.family.kind is Kind.MIXED:
+        return _mixed_timing(law)
     if law.on_demand:
         return Timing(law.probability, 1 - law.probability, 0.0)
     if law.always_zero:
@@ -41,6 +48,42 @@ def timing(law: Law) -> Timing:
 
 
 MAX_PHASES = 2000
+_MOST_MIXED_PHASES = 200
+
+
+@lru_cache(maxsize=1024)
+def _mixed_timing(law: Law) -> Timing:
+    """A mixture of Erlang laws in Coxian form: one row of phases, after each of which it may end.
+
+    Each phase has the greatest rate of the laws that may still be running. A slower law takes it for one of
+    its own phases with the probability of its rate over that one.
+    """
+    parts = [(weight, timing(part)) for weight, part in law.weighted_parts]
+    at_once, later = (fsum(weight * part[side] for weight, part in parts) for side in (0, 1))
+    count = sum(part.phases for _, part in parts)
+    if count > _MOST_MIXED_PHASES or not all(part.markovian for _, part in parts):
+        return Timing(at_once, later, nan)
+    running: dict[tuple[float, int], float] = defaultdict(float)  # by rate and phases left
+    for weight, part in parts:
+        running[part.rate, part.phases if part.rate else 1] += weight * part.later
+    phases = []
+    while running := {key: mass for key, mass in running.items() if mass}:
+        fastest, before, running = max(running)[0], running, defaultdict(float)
+        if not fastest:
+            phases.append((0.0, 0.0, 1.0))
+            break
+        ended, total = 0.0, fsum(before.values())
+        for (rate, left), mass in before.items():
+            running[rate, left] += mass / total * (fastest - rate) / fastest
+            if left > 1:
+                running[rate, left - 1] += mass / total * rate / fastest
+            else:
+                ended += mass / total * rate / fastest
+        phases.append((fastest, ended, fsum(running.values())))
+    if len(phases) < 2:
+        return Timing(at_once, later, phases[0][0] if phases else 0.0)
+    return Timing(at_once, later, nan, len(phases), tuple(phases))
+
 
 # A clock's stage is its phase, counted from 0, or one of these.
 UNDECIDED = -1  # its law has a mass at zero, and the branch is taken only when the result matters
@@ -306,6 +349,12 @@ def _clock(
         now = tuple(outcome._replace(probability=outcome.probability * law.at_once) for outcome in fired)
         held = Step((Outcome(law.at_once, at_stage(HELD)), *later))
         yield Step(now + later, fired, otherwise=held, obstacle=obstacle)
+    elif law.coxian:
+        rate, ends, goes_on = law.coxian[stage]
+        ending = tuple(each._replace(probability=each.probability * ends) for each in fired if ends)
+        if rate:
+            later = (Outcome(goes_on, at_stage(stage + 1)),) if goes_on else ()
+            yield Step(ending + later, fired, rate=rate, obstacle=obstacle)
     elif law.rate:
         outcomes = fired if stage == law.phases - 1 else (Outcome(1.0, at_stage(stage + 1)),)
         yield Step(outcomes, fired, rate=law.rate, obstacle=obstacle)
@@ -315,7 +364,7 @@ def _law_obstacle(law: Law, title: str, span: Span, unavoidable: bool) -> Obstac
     found = timing(law)
     if found.phases > MAX_PHASES:
         return Obstacle(f"{title} has more than {MAX_PHASES:,} phases", span, unavoidable=True)
-    if found.markovian:
+    if found.markovian or found.coxian:
         return None
     return Obstacle(f"{title} is `{law.name}`, not exponential", span, unavoidable or found.at_once > 0)
 

@@ -136,10 +136,10 @@ class StateCombination(_Combination):
 def may_be_periodic(source: ModuleSolver) -> bool:
     if source.unit:
         return any(
-            mode.life.is_fixed and mode.repair and mode.repair.is_fixed
+            mode.life.is_discrete and mode.repair and mode.repair.is_discrete
             for mode in source.unit.component.modes
         )
-    return any(law.is_fixed and not law.always_zero for law in source.laws())
+    return any(law.is_discrete and not law.always_zero for law in source.laws())
 
 
 class FirstFailureCombination(_Combination):

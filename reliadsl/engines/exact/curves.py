@@ -28,7 +28,7 @@ class Scales:
     """Where on the time axis a set of laws has its mass, which tells an integration where to sample."""
 
     def __init__(self, laws: Iterable[Law]) -> None:
-        self.laws = list(dict.fromkeys(laws))
+        self.laws = list(dict.fromkeys(part for law in dict.fromkeys(laws) for part in law.parts))
 
     @cached_property
     def breakpoints(self) -> tuple[float, ...]:

@@ -1,11 +1,12 @@
 """The distribution of the time at which a node becomes true: atoms, a density, and a probability of never."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import lru_cache
-from math import exp, expm1, fsum, inf, log
+from functools import lru_cache, reduce
+from math import expm1, fsum, inf, log
 from typing import NamedTuple
 
 import numpy as np
@@ -189,11 +190,16 @@ _DELEGATED_FLOOR = -150.0
 @lru_cache(maxsize=256)
 def law_life(law: Law) -> Life:
     knots = _knots(law_arrays.breakpoints(law))
-    start = law.hazard(0.0)
-    atoms = {knots[-1]: 1.0} if law.is_fixed else {ZERO: -expm1(-start)}
-    never = exp(-start) if law.tail_index == 0 else 0.0
-    outline = Outline(knots, _peaks(law), _FLOOR, law.tail_index, None)
-    return Life(outline, lambda points, u, cause: _log_density(law, knots, points), atoms, never)
+    parts = [(weight, part, _knots(law_arrays.breakpoints(part))) for weight, part in law.weighted_parts]
+    atoms: dict[Fraction, float] = defaultdict(float)
+    for weight, part, own in parts:
+        atoms[own[-1] if part.is_fixed else ZERO] += weight * (part.is_fixed or -expm1(-part.hazard(0.0)))
+
+    def density(points: Points, u: Array, cause: str | None) -> Array:
+        return reduce(np.logaddexp, (log(w) + _log_density(part, own, points) for w, part, own in parts))
+
+    peaks = distinct(peak for part in law.parts for peak in _peaks(part))
+    return Life(Outline(knots, peaks, _FLOOR, law.tail_index, None), density, atoms, law.endless_probability)
 
 
 def _knots(times: Sequence[float]) -> Knots:
@@ -210,6 +216,8 @@ def _peaks(law: Law) -> tuple[Peak, ...]:
 
 def _log_density(law: Law, knots: Knots, points: Points) -> Array:
     named = law.named
+    if "mode" in named:
+        return _log_triangle(knots, points, *law.arguments)
     if "shift" not in named:
         return law_arrays.log_density(law, _times(knots, points))
     # The shift is taken off exactly, as the density may be infinite there.
@@ -229,6 +237,16 @@ def _log_density(law: Law, knots: Knots, points: Points) -> Array:
     return np.where(piece == running, found, -np.inf)
 
 
+def _log_triangle(knots: Knots, points: Points, low: float, mode: float, high: float) -> Array:
+    """It falls to zero at the ends, so it is formed from the exact distances to them."""
+    piece, left, right = points.distances(knots)
+    rising = int(low > 0.0)
+    falling = rising + (mode > low)
+    height = np.where((piece == rising) & (mode > low), left / (mode - low or 1.0), 0.0)
+    height = np.where((piece == falling) & (high > mode), right / (high - mode or 1.0), height)
+    return np.asarray(np.log(2.0 / (high - low) * height))
+
+
 def _times(knots: Knots, points: Points) -> Array:
     """As floats, each strictly inside its piece."""
     piece, left, _ = points.distances(knots)
@@ -241,6 +259,7 @@ def _times(knots: Knots, points: Points) -> Array:
 def delegated_life(solution: Solution, laws: Sequence[Law], steps: bool) -> Life:
     """Tabulate another engine's solution, made from `laws`. With `steps`, a failure can set off another."""
     never = solution.first_failure(np.array([inf])).false.item()  # it learns its breakpoints as it answers
+    laws = [part for law in laws for part in law.parts]
     knots = _knots([*solution.breakpoints, *(time for law in laws for time in law_arrays.breakpoints(law))])
     times = np.array(knots, dtype=float)
     now, just_before = solution.first_failure(times), solution.first_failure(np.nextafter(times, 0.0))

@@ -60,9 +60,11 @@ class AgeReplacement(Solution):
         """The state has a limit if the length of a cycle has a density somewhere."""
         age = self._policy.interval
         spread = any(
-            not mode.life.is_fixed
-            and mode.life.hazard(age) > mode.life.hazard(0.0)
-            and (self._services < 1 or not (mode.repair and (mode.repair.is_fixed or mode.repair.on_demand)))
+            any(not part.is_fixed and part.hazard(age) > part.hazard(0.0) for part in mode.life.parts)
+            and (
+                self._services < 1
+                or not (mode.repair and all(part.is_fixed or part.on_demand for part in mode.repair.parts))
+            )
             for mode, _ in self._repairs
         )
         if 0 < self._down < math.inf and not spread:
@@ -86,6 +88,7 @@ class AgeReplacement(Solution):
         """The expected failures of a mode in one cycle, if its repair is minimal or its life exponential."""
         life, age = mode.life, self._policy.interval
         minimal = mode.restore.rule == "minimal" and life.hazard(0.0) == 0 and life.hazard(age) < math.inf
+        minimal = minimal and not any(0 < time <= age for time in life.fixed_times)
         several = len(self._unit.component.modes) > 1
         if not (minimal or (life.family.memoryless and several)):
             reason = f"the repairs of `{self._unit.path(mode.name)}` are neither perfect nor minimal"

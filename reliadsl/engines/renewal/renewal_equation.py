@@ -129,7 +129,7 @@ class RenewalEquation(Solution):
 
     def _hazards(self, stage: Stage, lengths: Array) -> Array:
         ages = stage.ages + np.maximum(lengths, 0.0)[:, None]
-        if self._mode.life.is_fixed:  # rounding must not decide whether it has ended
+        if self._mode.life.fixed_times:  # rounding must not decide whether it has ended
             ages = ages + INSTANT * (stage.time + lengths[:, None])
         return np.maximum(cumulative_hazard(self._mode.life, ages), stage.hazards)
 

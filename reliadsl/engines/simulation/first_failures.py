@@ -210,7 +210,7 @@ class Hazard(_Windows):
         high = np.nan_to_num(np.max(highs, axis=0), nan=inf, posinf=inf)
         whole, strict = self.rates(histories, 0).value, self.rates(histories, 3, _STRICT_TAIL)
         rough = (whole < strict.low) | (whole > strict.high)
-        for law in self._laws:
+        for law in (part for whole in self._laws for part in whole.parts):
             for corner in (0.0, *law_arrays.breakpoints(law)):
                 inside = (start <= corner) & (corner <= end)
                 if law.steps or (not corner and law.family.memoryless):

@@ -167,7 +167,7 @@ class Settling:
         for mode in component.modes:
             title, own = f"`{unit.path(mode.name)}`", failures_of(unit.path(mode.name))
             if not is_restored(mode, unit):
-                laws = [law for law in (mode.life, mode.standby) if law and law.tail_index]
+                laws = [law for law in (mode.life, mode.standby) if law and law.is_timed]
                 if any(age == math.inf or law.hazard(age) for law in laws) or self._is_struck(unit):
                     yield Memory(f"{title}, which is never repaired,", name, {own: 1 / _TURNS})
             elif self.keeps_an_age(mode, unit) and not _wears_without_end(mode, unit):
@@ -178,6 +178,8 @@ class Settling:
                 progress = {failures_of(unit.path(other.name)): weight / _TURNS for other in others}
                 progress[own] = min(weight / _TURNS, 1 / turns)
                 yield Memory(f"the age of {title}", name, progress | renewals)
+            if mode.repair and mode.repair.is_timed and (lost := mode.repair.endless_probability):
+                yield Memory(f"{title}, whose repair may never end,", name, {own: lost / _TURNS} | renewals)
         if relaxation := self.chain_of(unit).relaxation:
             if name in self.structure.held_by and any(state.down for state in component.states):
                 yield Memory(f"the state of `{name}`", name, {failures_of(name): 1 / _TURNS} | renewals)
@@ -193,10 +195,8 @@ class Settling:
         policies, age = policies_of(unit), _oldest(unit)
         by_age = any(policy.by_age and _renews(policy) for policy in policies) and not self._is_cold(unit)
         rotation = _rotation(unit)
-        modes = [m.name for m in unit.component.modes if m.life.tail_index and m.life.hazard(min(age, 1e300))]
-        steps = (
-            step for step in unit.component.transitions if step.source in rotation and step.law.tail_index
-        )
+        modes = [m.name for m in unit.component.modes if m.life.is_timed and m.life.hazard(min(age, 1e300))]
+        steps = (step for step in unit.component.transitions if step.source in rotation and step.law.is_timed)
         others = {target for step in steps for target, _ in step.branches} - rotation
         counts = [failures_of(unit.path(state)) for state in [*modes, *sorted(others)]]
         overlaps = self.order > 1 or rotation or any(policy.duration for policy in policies)
@@ -310,7 +310,9 @@ def _common_period(periods: set[float]) -> float:
 
 def _late(law: Law | None) -> float:
     time = law.inverse(law.hazard(0.0) + _LATE) if law and not law.always_zero else 0.0
-    return time if time < math.inf else 0.0
+    if time < math.inf:
+        return time
+    return max(map(_late, law.parts)) if law and law.mixed else 0.0
 
 
 def crew_jobs(unit: Unit) -> list[tuple[Crew, Law | None]]:
@@ -347,11 +349,11 @@ def _renewal_time(unit: Unit) -> float:
 
 
 def ages(mode: Mode) -> bool:
-    return any(law.tail_index and not law.family.memoryless for law in (mode.life, mode.standby) if law)
+    return any(law.is_timed and not law.family.memoryless for law in (mode.life, mode.standby) if law)
 
 
 def is_restored(mode: Mode, unit: Unit) -> bool:
-    repaired = mode.repair and mode.repair.tail_index and (not mode.hidden or _detection_times(unit))
+    repaired = mode.repair and mode.repair.is_timed and (not mode.hidden or _detection_times(unit))
     return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in policies_of(unit))
 
 

@@ -89,7 +89,7 @@ class LongTails:
 
     def _of(self, unit: Unit) -> Iterator[tuple[_Duration, str, Statistic | None]]:
         settling, component = self._settling, unit.component
-        lives = {mode.name: sojourn(mode.life) for mode in component.modes if mode.life.tail_index}
+        lives = {mode.name: sojourn(mode.life) for mode in component.modes if mode.life.is_timed}
         shortest = min((life.mean for life in lives.values()), default=inf)
         # Planned work cuts short whatever it finds under way, but `at age` finds only a unit that is up.
         sure = [policy for policy in policies_of(unit) if not policy.when]

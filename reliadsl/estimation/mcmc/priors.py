@@ -60,6 +60,10 @@ def prior_of(name: str, unknown: Unknown, law: Law) -> Prior:
         raise refusal(
             unknown.span, f"`{law.name}` has no spread, so it cannot be a prior", "give a number instead"
         )
+    if law.mixed:
+        raise refusal(
+            unknown.span, "a `mixture` cannot be a prior", "write one law that covers both of its own"
+        )
     prior = Prior(law, *support(law)).within(*domain.ends)
     if law.never_ends or prior.is_empty:
         message = f"`{name}` must be {domain.text}, and its prior gives such values a probability of 0"
