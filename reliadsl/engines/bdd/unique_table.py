@@ -26,10 +26,11 @@ class TooLarge(Exception):
 
 
 class UniqueTable:
-    def __init__(self, levels: int) -> None:
-        self.joins = 0  # operands taken into an `and` or an `or`, as a measure of progress
+    def __init__(self, levels: int, may_be_small: bool = True) -> None:
+        self.progress = 0, 0  # the operands taken into an `and` or an `or`, and the steps until the last
+        self._interpreted = _INTERPRETED_STEPS if may_be_small else 0
         self._levels = levels
-        self._steps, self._allowed = 0, MAX_STEPS
+        self.steps, self._allowed = 0, MAX_STEPS
         self._counters = np.array([2 + levels, 2, 0, 0], np.int64)
         self._stack = np.zeros((levels + 2, apply.FRAME), np.int32)
         self._nodes = np.zeros((2 + levels, 4), np.int32)
@@ -91,21 +92,21 @@ class UniqueTable:
         """Their `and` or their `or`. One that is growing far past the steps allowed is given up early."""
 
         def joined(operand: int) -> tuple[int, int]:
-            start = self._steps
+            start = self.steps
             node = self.apply(ITE, operand, built, 0) if every else self.apply(ITE, operand, 1, built)
-            return node, self._steps - start
+            return node, self.steps - start
 
         built, sampled = operands[0], 0
         for done, operand in enumerate(operands[1:], 2):
             built, cost = joined(operand)
-            self.joins += 1
-            if cost * (len(operands) - done) > _HOPELESS * self._left and self._steps > 2 * sampled:
+            self.progress = self.progress[0] + 1, self.steps
+            if cost * (len(operands) - done) > _HOPELESS * self._left and self.steps > 2 * sampled:
                 rest = [node for node in operands[done:] if not self._is_variable(node)]
                 if len(rest) >= 4 * _SAMPLES:
                     costs = sorted(joined(node)[1] for node in rest[:: -(len(rest) // _SAMPLES)])
                     if costs[len(costs) // 2] * len(rest) > _HOPELESS * self._left:
                         raise TooLarge
-                sampled = self._steps
+                sampled = self.steps
         return built
 
     def _is_variable(self, node: int) -> bool:
@@ -113,7 +114,7 @@ class UniqueTable:
 
     @property
     def _left(self) -> int:
-        return self._allowed - self._steps
+        return self._allowed - self.steps
 
     def circuit(self, roots: Sequence[int], stands_for: Table, inputs: int) -> Circuit:
         """The nodes under the roots. A level stands for the node of a module, or for input i as ~i."""
@@ -134,7 +135,7 @@ class UniqueTable:
 
     def allow(self, steps: int) -> None:
         """Allow this many more steps."""
-        self._allowed = self._steps + steps
+        self._allowed = self.steps + steps
 
     def _run(self, jobs: Table) -> Table:
         counters = self._counters
@@ -142,23 +143,24 @@ class UniqueTable:
         while counters[JOB] < len(jobs):
             if counters[SIZE] == len(self._nodes):
                 self._resize(len(self._nodes) * (4 if len(self._nodes) < _LARGE else 2))
-            if self._steps >= self._allowed:
+            if self.steps >= self._allowed:
                 raise TooLarge
-            slow = self._steps < _INTERPRETED_STEPS and not is_loaded(apply.run_jobs)
-            until = min(_INTERPRETED_STEPS if slow else self._widen_cache(), self._allowed)
-            counters[STEPS] = steps = until - self._steps
+            # The run stops here even if it is compiled, so that the count of steps always repeats.
+            early = self.steps < self._interpreted
+            until = min(self._interpreted if early else self._widen_cache(), self._allowed)
+            counters[STEPS] = steps = until - self.steps
             arrays = self._nodes, self._slots, self._cache, self._stack, counters, jobs
-            if slow:
+            if early and not is_loaded(apply.run_jobs):
                 interpret(apply.run_jobs, *arrays)
             else:
                 kernel(apply.run_jobs)(*arrays)
-            self._steps += steps - int(counters[STEPS])
+            self.steps += steps - int(counters[STEPS])
         return jobs[:, 0]
 
     def _widen_cache(self) -> int:
         """Grow the computed table with the steps taken. Returns the step at which it must grow again."""
         while len(self._cache) < _MAX_CACHE:
-            if self._steps < (enough := _STEPS_PER_LINE * len(self._cache)):
+            if self.steps < (enough := _STEPS_PER_LINE * len(self._cache)):
                 return enough
             self._cache = np.tile(self._cache, (4, 1))  # a line goes to every slot that it may hash to
         return self._allowed

@@ -4,7 +4,7 @@ They are solved from the Poisson binomial law of the number of failed events.
 """
 
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 
 import numpy as np
 
@@ -20,14 +20,23 @@ _SHORT = 32  # up to this length, laws are multiplied side by side and not one b
 SUPPORTS = Supports("counting a wide vote", named("gate:atleast"))
 
 
-def circuit_for(gates: Mapping[str, Gate], root: str, modules: Container[str]) -> "Circuit | VotingCircuit":
-    """Its inputs are `events_of` the gates."""
+def circuit_for(
+    gates: Mapping[str, Gate],
+    root: str,
+    modules: Container[str],
+    truths: Mapping[str, bool] | None = None,
+    outputs: Sequence[str] = (),
+) -> "Circuit | VotingCircuit":
+    """Its inputs are `events_of` the gates. The arguments are those of `BDD`."""
     votes = [gate for gate in gates.values() if _is_wide(gate) and SUPPORTS.accepts(gate)]
     if votes:
         readings = Counter(source for gate in gates.values() for source in gate.inputs)
         own = {name for name in events_of(gates, root) if readings[name] == 1}
         votes = [gate for gate in votes if own.issuperset(gate.inputs)]
-    return VotingCircuit(gates, root, modules, votes) if votes else BDD(gates, root, modules).circuit
+    counted = {gate.name for gate in votes}
+    others = {name: gate for name, gate in gates.items() if name not in counted}
+    bdd = BDD(others, root, modules, truths, outputs)
+    return VotingCircuit(gates, root, bdd, votes) if votes else bdd.circuit
 
 
 def _is_wide(gate: Gate) -> bool:
@@ -38,15 +47,12 @@ def _is_wide(gate: Gate) -> bool:
 class VotingCircuit:
     """Acts as a `Circuit`. No other gate reads the events of a vote, so the vote is one event to the BDD."""
 
-    def __init__(
-        self, gates: Mapping[str, Gate], root: str, modules: Container[str], votes: list[Gate]
-    ) -> None:
-        counted = {gate.name for gate in votes}
-        bdd = BDD({name: gate for name, gate in gates.items() if name not in counted}, root, modules)
+    def __init__(self, gates: Mapping[str, Gate], root: str, bdd: BDD, votes: list[Gate]) -> None:
+        """`bdd` is that of the other gates."""
         indices = {name: index for index, name in enumerate(events_of(gates, root))}
         self._above = bdd.circuit
         # A vote has the row of its first event, which is overwritten both on the way up and on the way down.
-        self._rows = [indices[gates[name].inputs[0] if name in counted else name] for name in bdd.events]
+        self._rows = [indices[gates[name].inputs[0] if name in gates else name] for name in bdd.events]
         self._votes = [
             (bdd.events.index(gate.name), gate.true_counts[0], [indices[name] for name in gate.inputs])
             for gate in votes

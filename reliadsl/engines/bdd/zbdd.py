@@ -69,11 +69,10 @@ class CutSets:
         bdd = self._bdd
         rest = dict(zip(self._rests[0], self._rests[1].probabilities(inputs).true, strict=True))
         for name, owner in bdd.owners.items():  # outer modules come first
-            if bdd.root not in (name, owner):
+            if owner:
                 rest[name] = rest[name] * rest[owner]
-        return (
-            np.array([rest[name] for name in bdd.events], np.float64).reshape(inputs.true.shape) * inputs.true
-        )
+        nowhere = np.zeros(inputs.true.shape[1])  # for an event that simplifying has shown not to matter
+        return np.reshape([rest.get(name, nowhere) for name in bdd.events], inputs.true.shape) * inputs.true
 
     @cached_property
     def _rests(self) -> tuple[list[str], Circuit]:
@@ -81,7 +80,7 @@ class CutSets:
         bdd = self._bdd
         variables = defaultdict(list)
         for name, owner in bdd.owners.items():
-            variables[owner].append(name)
+            variables[owner or bdd.root].append(name)
         roots: list[int] = []
         with bdd.limits("the Fussell-Vesely importance"):
             closures = bdd.functions

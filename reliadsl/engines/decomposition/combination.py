@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Container, Hashable, Iterable, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.bdd.bdd import events_of
+from reliadsl.engines.bdd.bdd import NoDiagram, events_of
 from reliadsl.engines.bdd.circuit import Circuit
 from reliadsl.engines.bdd.votes import VotingCircuit, circuit_for
 from reliadsl.engines.closed_form.frequencies import FailureFrequencies, strikes_regardless
@@ -33,15 +33,19 @@ class Logic(NamedTuple):
     solver: Callable[[str], ModuleSolver]  # of an input that is none of the gates
 
 
-class _Combination(Curves):
+class TooLargeToCombine(Hopeless, NoDiagram):
+    """Static gates have no BDD within the limits, though they may have bounds."""
+
+
+class Combination(Curves):
     def __init__(self, owner: ModuleSolver, logic: Logic, integral: Integral | None = None) -> None:
         """`integral` replaces the default one, where the inputs have breakpoints that are not their laws'."""
         self.title, self.span, self.absorbing = owner.title, owner.span, owner.absorbing
-        self._gates = logic.gates
+        self.logic = logic
         self._integral = integral
-        self._build = partial(circuit_for, logic.gates, logic.root, logic.modules)
-        self._too_large: NotExact | None = None
-        self._inputs = [logic.solver(name) for name in events_of(logic.gates, logic.root)]
+        self._circuits: dict[Hashable, Circuit | VotingCircuit | NotExact] = {}
+        self.events = events_of(logic.gates, logic.root)
+        self._inputs = [logic.solver(name) for name in self.events]
         kinds: dict[Hashable, int] = {}
         self._kind = np.array(
             [kinds.setdefault(each.memo_key(), len(kinds)) for each in self._inputs], np.intp
@@ -55,13 +59,29 @@ class _Combination(Curves):
         return itertools.chain.from_iterable(source.laws() for source in self._distinct)
 
     @cached_property
-    def _circuit(self) -> Circuit | VotingCircuit:
-        if self._too_large is None:
+    def truths(self) -> dict[str, bool]:
+        """The events of probability 0 or 1, which large models use as switches."""
+        known = [_truth(source) for source in self._distinct]
+        found = zip(self.events, map(known.__getitem__, self._kind.tolist()), strict=True)
+        return {name: truth for name, truth in found if truth is not None}
+
+    def circuit(self, outputs: tuple[str, ...] = (), for_causes: bool = False) -> Circuit | VotingCircuit:
+        """Of the root, or else of `outputs`. An event that is sure to occur is still a cause of failure."""
+        truths = {name: truth for name, truth in self.truths.items() if not (for_causes and truth)}
+        if (key := (outputs, len(truths))) not in self._circuits:
+            root, gates, modules, _ = self.logic
             try:
-                return self._build()
-            except NotExact as refusal:
-                self._too_large = Hopeless(refusal.reason, refusal.span)  # its traceback holds the nodes
-        raise self._too_large.with_traceback(None)
+                self._circuits[key] = circuit_for(gates, root, modules, truths, outputs)
+            except NotExact as refusal:  # its traceback holds the nodes
+                kind = TooLargeToCombine if isinstance(refusal, NoDiagram) else Hopeless
+                self._circuits[key] = kind(refusal.reason, refusal.span)
+        if isinstance(found := self._circuits[key], NotExact):
+            raise found.with_traceback(None)
+        return found
+
+    @cached_property
+    def _circuit(self) -> Circuit | VotingCircuit:
+        return self.circuit()
 
     def _of_inputs(self, ask: Callable[[ModuleSolver], Array | Probability], *shape: int) -> Array:
         """One answer for each input, along the first axis."""
@@ -93,25 +113,37 @@ class _Combination(Curves):
 
     def _frequencies(self, recurring: list[bool]) -> FailureFrequencies:
         units = [source.unit for source in self._inputs if source.unit]
-        if len(units) < len(self._inputs) or any(gate.negates for gate in self._gates.values()):
+        if len(units) < len(self._inputs) or any(gate.negates for gate in self.logic.gates.values()):
             raise self.refusal("the causes of its failures")
         if not all(strikes_regardless(unit.component) for unit in itertools.compress(units, recurring)):
             raise self.refusal("its number of failures")
         return FailureFrequencies(
-            self, units, recurring, self._input_curves, lambda inputs: self._circuit.slopes(inputs)
+            self,
+            units,
+            recurring,
+            self._input_curves,
+            lambda inputs: self.circuit(for_causes=True).slopes(inputs),
         )
 
     @property
     def _initially_true(self) -> bool:
-        count = len(self._inputs)
-        return bool(self._combined(Probability(np.zeros((count, 1)), np.ones((count, 1)))).true[0])
+        shape = len(self._inputs), 1
+        found = self.circuit(for_causes=True).probabilities(Probability(np.zeros(shape), np.ones(shape)))
+        return bool(found.true[0, 0])
 
     def _by_cause(self, times: Array, recurring: list[bool]) -> dict[str, Array]:
         found = self._frequencies(recurring).until(times)
         return {START: np.ones(len(times))} if self._initially_true else found
 
 
-class StateCombination(_Combination):
+def _truth(source: ModuleSolver) -> bool | None:
+    if not (source.unit and source.absorbing and len(source.unit.component.modes) == 1):
+        return None
+    life = source.unit.component.modes[0].life
+    return bool(life.probability) if life.on_demand and life.probability in (0, 1) else None
+
+
+class StateCombination(Combination):
     """The state of any static gates follows from the states of their inputs."""
 
     def _input_curves(self, times: Array) -> Probability:
@@ -142,7 +174,7 @@ def may_be_periodic(source: ModuleSolver) -> bool:
     return any(law.is_discrete and not law.always_zero for law in source.laws())
 
 
-class FirstFailureCombination(_Combination):
+class FirstFailureCombination(Combination):
     """The first failure follows from those of the inputs, through `or` gates and gates that stay true."""
 
     def _input_curves(self, times: Array) -> Probability:
@@ -163,7 +195,7 @@ class FirstFailureCombination(_Combination):
         return np.concatenate([batch(at) for at in self._batches(times)])
 
     def hazard(self, times: Array) -> Array:
-        if all(gate.kind == GateKind.OR and "true" not in gate.inputs for gate in self._gates.values()):
+        if all(gate.kind == GateKind.OR and "true" not in gate.inputs for gate in self.logic.gates.values()):
             # The sum holds where survival itself would underflow.
             counts = np.bincount(self._kind, minlength=len(self._distinct))
             rates = (

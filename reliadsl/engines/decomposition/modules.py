@@ -69,10 +69,10 @@ class Modules:
         self.model, links = cone, _links(cone, cone)
         if (flat := _flattened(cone, links, subject)).nodes != cone.nodes:
             self.model, links = flat, _links(flat, cone)
-        blocks = _hanging_blocks(links, subject)
+        blocks = hanging_blocks(links, subject)
         if (grouped := self._regrouped(self.model, blocks, widest)).nodes != self.model.nodes:
             self.model, links = grouped, _links(grouped, cone)
-            blocks = _hanging_blocks(links, subject)
+            blocks = hanging_blocks(links, subject)
         self.structure = self.model.structure
         self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
 
@@ -130,7 +130,7 @@ def _links(model: Model, cone: Model) -> dict[str, list[str]]:
     return links
 
 
-def _hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
+def hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:
     """The edges from each cut vertex into what it separates from the subject, by biconnected component.
 
     This is Hopcroft and Tarjan's search. networkx's takes four times as long for 10,000 units.

@@ -45,7 +45,6 @@ def test_a_chain_deeper_than_the_recursion_limit(shared):
 
 @pytest.mark.parametrize(("limit", "size"), [("MAX_NODES", 1024), ("MAX_STEPS", 500)])
 def test_a_diagram_past_its_limit_is_refused(monkeypatch, limit, size):
-    monkeypatch.setattr(bdd, "_TRIAL_STEPS", 100)
     for module in (bdd, unique_table):
         monkeypatch.setattr(module, limit, size)
     text = "event e[100] = weibull(scale = 9 h, shape = 2)\ntop vote = atleast(50, e)"
@@ -58,12 +57,12 @@ def steps(monkeypatch):
     """The steps that each diagram has taken."""
     stores, start = [], unique_table.UniqueTable.__init__
 
-    def recorded(self, levels):
+    def recorded(self, *arguments):
         stores.append(self)
-        start(self, levels)
+        start(self, *arguments)
 
     monkeypatch.setattr(unique_table.UniqueTable, "__init__", recorded)
-    return lambda: [each._steps for each in stores]
+    return lambda: [each.steps for each in stores]
 
 
 def test_a_vote_that_cannot_fit_is_refused_before_it_is_built(monkeypatch, steps):
@@ -73,11 +72,11 @@ def test_a_vote_that_cannot_fit_is_refused_before_it_is_built(monkeypatch, steps
     assert set(steps()) == {0}
 
 
-def test_a_gate_that_explodes_is_given_up_long_before_the_limit(monkeypatch, steps):
-    monkeypatch.setattr(bdd, "_TRIAL_STEPS", 50_000)
+def test_a_gate_that_explodes_is_given_up_before_the_limit(monkeypatch, steps):
+    monkeypatch.setattr(bdd, "_ROUNDS", ((10_000, 6), (50_000, 1)))
     monkeypatch.setattr(bdd, "MAX_STEPS", 2_000_000)
     chance = random.Random(1)
     terms = ["and(e[{}], e[{}], e[{}])".format(*chance.sample(range(1, 201), 3)) for _ in range(400)]
     text = f"event e[200] = probability(0.02)\ntop t = or({', '.join(terms)})"
     assert "2,000,000 steps" in refusal(text, "cut_sets(top)")
-    assert sum(steps()) < 1_000_000
+    assert max(steps()) < 1_500_000

@@ -63,7 +63,6 @@ def test_measures_of_counted_votes(monkeypatch):
 
 @pytest.mark.parametrize("least", [2, 600])
 def test_a_gate_over_one_common_cause_takes_few_steps_for_each_member(monkeypatch, least):
-    monkeypatch.setattr(bdd, "_TRIAL_STEPS", 10_000)
     monkeypatch.setattr(bdd, "MAX_STEPS", 10_000)
     gates = {f"m{n}": gate(f"m{n}", "or", (f"e{n}", "c")) for n in range(600)}
     gates["v"] = gate("v", "atleast", list(gates), least)
