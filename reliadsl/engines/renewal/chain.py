@@ -1,24 +1,30 @@
-"""The states of a phased CTMC: units with exponential lives under calendar work, and their matrices.
+"""The states of a phased CTMC: units with exponential lives under calendar work, and their moves.
 
-A row holds the probability of each state, then the accumulated rewards: times, failures, and costs by kind.
+A state has a code for each unit. All the states are worked on at once, as the columns of an array.
 """
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.engines.ctmc.exponential import Moves
+from reliadsl.engines.ctmc.piecewise import Timeline
+from reliadsl.engines.ctmc.tables import Flags, Index
 from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.dates import Kind, Step
-from reliadsl.engines.renewal.work import gates_of, is_instant, is_memoryless, is_shock
+from reliadsl.engines.renewal.work import gates_of, is_instant, is_memoryless, is_shock, success_of
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import ANY_LAW, DYNAMIC, MODES, STATIC, TRIGGERS, WORK, Supports
 from reliadsl_compiler.ir.model import Gate, InState, Model, Policy, Unit, name_order
 
-MAX_STATES = 128
+MAX_STATES = 30_000
+MAX_OUTCOMES = 128  # of the work that is due at one instant
 KINDS = ("repair", "planned", "inspection")
+TRUE, FALSE, FAILURES = range(3)  # the first totals. The costs by kind follow, then causes and states.
 SUPPORTS = Supports(
     "the phased Markov chain",
     MODES - {ANY_LAW} | STATIC | WORK | {"InState"},
@@ -27,25 +33,24 @@ SUPPORTS = Supports(
     dict.fromkeys(DYNAMIC, "{item.title} is a `{item.kind}` gate over maintained inputs")
     | {"Mutex": "a `mutex` acts on maintained units"},
 )
-
-
-class UnitState(NamedTuple):
-    """The state of one unit."""
-
-    mode: int = -1  # the failed mode, or -1 for none
-    repairing: bool = False
-
-
-UP = UnitState()
-State = tuple[UnitState, ...]
+UP = 0
 Busy = tuple[str | None, ...]  # the work that holds each unit down
 
 
+def _failed(mode: int) -> int:
+    """The code of a unit that has failed in this mode. The next code is for its repair."""
+    return 1 + 2 * mode
+
+
 class Outcome(NamedTuple):
-    weight: float  # a probability or a rate
-    state: State
-    failed: bool = False  # whether the subject failed
-    repaired: int = -1  # the subject's mode whose repair starts
+    """What may happen to each of some states."""
+
+    sources: Index
+    codes: Index  # afterwards, by unit and source
+    weight: float | Array  # a probability or a rate
+    failed: Flags | bool = False  # whether the subject fails
+    cause: str = ""
+    repair_cost: float | Array = 0.0  # of the subject's repair, if that starts
 
 
 class Chain:
@@ -58,151 +63,196 @@ class Chain:
         _check(part, read)
         SUPPORTS.check(part)
         self._triggers = [(trigger, part.unit(trigger.cause)) for trigger in part.triggers]
-        choices = [list(_locals(unit)) for unit in self.units]
-        if math.prod(map(len, choices)) > MAX_STATES:
-            reason = f"`{self.units[0].name}` and the units it depends on have more than {MAX_STATES} states"
-            raise NotExact(reason, self.units[0].span)
-        self._numbers = {state: number for number, state in enumerate(itertools.product(*choices))}
         self._absorbing, self._own = absorbing, self._places.get(subject, -1)
-        self.size = len(self._numbers) + absorbing
-        own = self.units[self._own] if self._own >= 0 else None
-        self.places = own.state_names if own else []
-        self._prices = [mode.cost for mode in own.component.modes] if own else []
-        names = ["true", "false", "failures", *KINDS, *(f".{place}" for place in self.places)]
-        self.totals = {name: self.size + place for place, name in enumerate(names)}
-        self.width = self.size + len(names)
-        self.idle: Busy = (None,) * len(self.units)
+        self._idle: Busy = (None,) * len(self.units)
+        self._number_states(part)
+        self.depth = 2 * len(self.units)
+        self.places = self.units[self._own].state_names if self._own >= 0 else []
+        self.causes = [unit.path(mode.name) for unit in self.units for mode in unit.component.modes]
+        self.causes += sorted(causes)
+        keys = [("cost", kind) for kind in KINDS] + [("cause", cause) for cause in self.causes]
+        keys += [("place", place) for place in self.places]
+        self._columns = {key: column for column, key in enumerate(keys, FAILURES + 1)}
+        self.initial = np.eye(1, self.size + FAILURES + 1 + len(keys))[0]
 
-    def rates(self, busy: Busy) -> Array:
-        """The generator between dates, without its diagonal."""
-        matrix = np.zeros((self.width, self.width))
-        for state, row in self._numbers.items():
-            for outcome in self._moves(state, busy):
-                self._add(matrix[row], outcome)
-            matrix[row, row] = 0.0
-            true = self._is_true(state, busy) and not self._absorbing
-            matrix[row, self.totals["true" if true else "false"]] = 1.0
-            if self.places:
-                matrix[row, self.totals[f".{self._place(self._own, state, busy)}"]] = 1.0
-        if self._absorbing:
-            matrix[self.size - 1, self.totals["true"]] = 1.0
-        return matrix
+    def columns(self, kind: str, names: Sequence[str]) -> list[int]:
+        """Of the totals for each `cost`, `cause` or `place` of these."""
+        return [self._columns[kind, name] for name in names]
 
-    def jump(self, step: Step) -> Array:
-        matrix = np.eye(self.width)
-        for state, row in self._numbers.items():
-            matrix[row, row] = 0.0
-            for outcome in self._outcomes(state, step):
-                self._add(matrix[row], outcome)
-            if step.starts and step.kind != Kind.UNSUCCESSFUL and step.unit == self._own:
-                kind = "planned" if isinstance(step.work, Policy) else "inspection"
-                matrix[row, self.totals[kind]] = step.work.cost
-        return matrix
+    def timeline(self, end: float) -> Timeline:
+        steps, phases = dates.timeline(self.units, end), [self._idle]
+        for step in steps:
+            busy = list(phases[-1])
+            if step.starts or step.finishes:
+                busy[step.unit] = None if step.finishes else step.work.state
+            phases.append(tuple(busy))
+        jumps = [step._replace(time=0.0) for step in steps]
+        return Timeline(np.array([step.time for step in steps]), dates.seen_after(steps), jumps, phases)
 
-    def _add(self, row: Array, outcome: Outcome) -> None:
-        lost = outcome.failed and self._absorbing
-        row[self.size - 1 if lost else self._numbers[outcome.state]] += outcome.weight
-        row[self.totals["failures"]] += outcome.weight * outcome.failed
-        if outcome.repaired >= 0:
-            row[self.totals["repair"]] += outcome.weight * self._prices[outcome.repaired]
+    def cycle(self) -> tuple[float, float]:
+        return dates.repeating_cycle(self.units)
 
-    def _moves(self, state: State, busy: Busy) -> Iterator[Outcome]:
-        for place, (unit, local) in enumerate(zip(self.units, state, strict=True)):
-            modes = unit.component.modes
-            if busy[place]:
+    def generator(self, busy: Busy) -> Moves:
+        moves = self._gathered(self._moves(busy))
+        true = self._is_true(self._codes, busy) & (not self._absorbing)
+        moves.rewards[self._states, np.where(true, TRUE, FALSE)] = 1.0
+        moves.rewards[len(self._states) :, TRUE] = 1.0
+        for name, column in zip(self.places, self.columns("place", self.places), strict=True):
+            moves.rewards[self._states, column] = self._is_in(self._own, name, self._codes, busy)
+        return moves
+
+    def jump(self, step: Step) -> Moves:
+        sources, targets, weights, rewards = self._gathered(self._outcomes(step))
+        if step.starts and step.kind != Kind.UNSUCCESSFUL and step.unit == self._own:
+            kind = "planned" if isinstance(step.work, Policy) else "inspection"
+            rewards[self._states, self._columns["cost", kind]] = step.work.cost
+        last = np.arange(len(self._states), self.size)
+        weights = np.append(weights, np.ones(len(last)))
+        return Moves(np.append(sources, last), np.append(targets, last), weights, rewards)
+
+    def _number_states(self, part: Model) -> None:
+        struck = {dependent for trigger in part.triggers for dependent in trigger.dependents}
+        choices = [list(_codes_of(unit, struck)) for unit in self.units]
+        if math.prod(map(len, choices)) > MAX_STATES:
+            reason = (
+                f"`{self.units[0].name}` and the units it depends on have more than {MAX_STATES:,} states"
+            )
+            raise NotExact(reason, self.units[0].span)
+        self._choices = [np.array(codes) for codes in choices]
+        codes = np.array(list(itertools.product(*choices)), dtype=np.intp).T
+        kept = ~(self._is_true(codes, self._idle) & self._absorbing)
+        kept[0] = True
+        self._codes, self._states = codes[:, kept], np.arange(np.count_nonzero(kept))
+        self.size = len(self._states) + self._absorbing
+        self._numbers = np.where(kept, np.cumsum(kept) - 1, self.size - 1)
+
+    def _gathered(self, outcomes: Iterator[Outcome]) -> Moves:
+        rewards = np.zeros((self.size, len(self.initial) - self.size))
+        found = [(self._states[:0], self._states[:0], np.zeros(0))]
+        for sources, codes, weight, failed, cause, repair_cost in outcomes:
+            if not (len(sources) and np.any(weight)):
                 continue
-            if local == UP:
-                for number, mode in enumerate(modes):
-                    yield self._failing(mode.life.rate, state, [(place, number)])
-            elif local.repairing and (repair := modes[local.mode].repair) and repair.family.memoryless:
-                yield Outcome(repair.rate, _with(state, place, UP))
+            number = np.zeros(len(sources), dtype=np.intp)
+            for choices, row in zip(self._choices, codes, strict=True):
+                number = number * len(choices) + np.searchsorted(choices, row)
+            targets = np.where(failed & self._absorbing, self.size - 1, self._numbers[number])
+            found.append((sources, targets, np.broadcast_to(weight, len(sources))))
+            for column in (FAILURES, *self.columns("cause", [cause] if cause else [])):
+                rewards[sources, column] += weight * failed
+            rewards[sources, self._columns["cost", "repair"]] += weight * repair_cost
+        sources, targets, weights = map(np.concatenate, zip(*found, strict=True))
+        return Moves(sources, targets, weights, rewards)
+
+    def _where(self, chosen: Flags, weight: float = 1.0) -> Outcome:
+        """The chosen states as they are."""
+        return Outcome(self._states[chosen], self._codes[:, chosen], weight)
+
+    def _moves(self, busy: Busy) -> Iterator[Outcome]:
+        for place, (unit, codes) in enumerate(zip(self.units, self._codes, strict=True)):
+            for number, mode in enumerate(() if busy[place] else unit.component.modes):
+                yield self._failing(self._where(codes == UP, mode.life.rate), [(place, number)])
+                if mode.repair and mode.repair.family.memoryless:
+                    yield _set(self._where(codes == _failed(number) + 1, mode.repair.rate), place, UP)
         for trigger, cause in self._triggers:
-            struck: dict[int, int] = {}
-            for name, mode_name in trigger.dependents:
-                if state[place := self._places[name]] == UP and not busy[place]:
-                    names = [mode.name for mode in self.units[place].component.modes]
-                    struck.setdefault(place, names.index(mode_name))
-            rate = sum(mode.life.rate for mode in cause.component.modes)
-            yield self._failing(rate * trigger.chance, state, struck.items())
+            struck = [
+                (place, [mode.name for mode in self.units[place].component.modes].index(mode))
+                for place, mode in ((self._places[name], mode) for name, mode in trigger.dependents)
+                if not busy[place]
+            ]
+            rate = sum(mode.life.rate for mode in cause.component.modes) * trigger.chance
+            yield self._failing(self._where(self._states >= 0, rate), struck)._replace(cause=cause.name)
 
-    def _outcomes(self, state: State, step: Step) -> Iterator[Outcome]:
-        place, work, local = step.unit, step.work, state[step.unit]
+    def _outcomes(self, step: Step) -> Iterator[Outcome]:
+        place, work, codes = step.unit, step.work, self._codes[step.unit]
         if step.kind == Kind.UNSUCCESSFUL:
-            yield from self._unsuccessful(state, step)
+            yield from self._unsuccessful(step)
         elif isinstance(work, Policy):
-            state = _with(state, place, UP)
-            yield Outcome(work.success if step.kind == Kind.END else 1.0, state)
-            if step.kind == Kind.END and work.success < 1:
-                yield self._failing(1 - work.success, state, [(place, 0)])
+            success = work.success if step.kind == Kind.END else 1.0
+            yield _set(self._where(codes >= UP, success), place, UP)
+            if success < 1:
+                yield self._failing(_set(self._where(codes >= UP, 1 - success), place, UP), [(place, 0)])
         elif step.kind == Kind.REPAIR_END:
-            yield Outcome(1.0, _with(state, place, UP) if local == UnitState(step.mode, True) else state)
-        elif step.finishes and local != UP and not local.repairing:
-            yield Outcome(1 - work.coverage, state)
-            yield self._repairing(Outcome(work.coverage, state), place)
+            ending = codes == _failed(step.mode) + 1
+            yield from (_set(self._where(ending), place, UP), self._where(~ending))
         else:
-            yield Outcome(1.0, state)
+            hidden = np.zeros(len(codes), dtype=bool)
+            for number in range(len(self.units[place].component.modes) if step.finishes else 0):
+                hidden |= (failed := codes == _failed(number))
+                yield self._repairing(self._where(failed, work.coverage), place, number, failed[failed])
+            yield from (self._where(hidden, 1 - work.coverage), self._where(~hidden))
 
-    def _unsuccessful(self, state: State, step: Step) -> Iterator[Outcome]:
+    def _unsuccessful(self, step: Step) -> Iterator[Outcome]:
         """The units that the work leaves failed fail together."""
-        if 2 ** len(step.successes) > MAX_STATES:
-            reason = f"`{step.work.name}` and the work due with it have more than {MAX_STATES} outcomes"
+        if 2 ** len(step.successes) > MAX_OUTCOMES:
+            reason = f"`{step.work.name}` and the work due with it have more than {MAX_OUTCOMES} outcomes"
             raise NotExact(reason, step.work.span)
-        if any(state[place] != UP for place, _ in step.successes):  # no history is in such a state
-            yield Outcome(1.0, state)
-            return
+        up = (self._codes[[place for place, _ in step.successes]] == UP).all(axis=0)
+        yield self._where(~up)  # no history is in such a state
         for fails in itertools.product((False, True), repeat=len(step.successes)):
             pairs = list(zip(step.successes, fails, strict=True))
             weight = math.prod(1 - success if failed else success for (_, success), failed in pairs)
-            yield self._failing(weight, state, [(place, 0) for (place, _), failed in pairs if failed])
+            yield self._failing(
+                self._where(up, weight), [(place, 0) for (place, _), failed in pairs if failed]
+            )
 
-    def _failing(self, weight: float, before: State, struck: Iterable[tuple[int, int]]) -> Outcome:
-        state, struck = before, list(struck)
+    def _failing(self, outcome: Outcome, struck: list[tuple[int, int]]) -> Outcome:
+        """Fails each of these modes, by unit and number, whose unit is up."""
+        codes, before, hits = outcome.codes, self._is_true(outcome.codes, self._idle), []
         for place, mode in struck:
-            state = _with(state, place, UnitState(mode))
-        outcome = Outcome(weight, state, self._is_true(state, self.idle) > self._is_true(before, self.idle))
-        for place, mode in struck:
-            if not self.units[place].component.modes[mode].hidden:
-                outcome = self._repairing(outcome, place)
+            hits.append(codes[place] == UP)
+            codes[place, hits[-1]] = _failed(mode)
+        outcome = outcome._replace(failed=self._is_true(codes, self._idle) & ~before)
+        for (place, number), hit in zip(struck, hits, strict=True):
+            mode = self.units[place].component.modes[number]
+            outcome = outcome._replace(cause=self.units[place].path(mode.name))
+            if not mode.hidden:
+                outcome = self._repairing(outcome, place, number, hit)
         return outcome
 
-    def _repairing(self, outcome: Outcome, place: int) -> Outcome:
-        mode = outcome.state[place].mode
-        repair = self.units[place].component.modes[mode].repair
-        if repair is None:
+    def _repairing(self, outcome: Outcome, place: int, number: int, chosen: Flags) -> Outcome:
+        mode = self.units[place].component.modes[number]
+        if mode.repair is None:
             return outcome
-        state = _with(outcome.state, place, UP if repair.always_zero else UnitState(mode, True))
-        return outcome._replace(state=state, repaired=mode if place == self._own else outcome.repaired)
+        outcome.codes[place, chosen] = UP if mode.repair.always_zero else _failed(number) + 1
+        return outcome._replace(repair_cost=outcome.repair_cost + mode.cost * chosen * (place == self._own))
 
-    def _place(self, place: int, state: State, busy: Busy) -> str:
-        component, mode = self.units[place].component, state[place].mode
-        return busy[place] or (component.modes[mode] if mode >= 0 else component.states[0]).name
+    def _is_in(self, place: int, state: str, codes: Index, busy: Busy) -> Flags:
+        if busy[place]:
+            return np.full(codes.shape[1], busy[place] == state)
+        names = np.array(self.units[place].component.state_names)
+        return np.asarray((names == state)[(codes[place] + 1) // 2])
 
-    def _is_true(self, state: State, busy: Busy) -> bool:
-        truth: dict[str, bool] = {}
+    def _is_true(self, codes: Index, busy: Busy) -> Flags:
+        truth: dict[str, Flags] = {}
         for node in self._below:
             if isinstance(node, Gate):
-                least, most = node.true_counts
-                truth[node.name] = least <= sum(truth[name] for name in node.inputs) <= most
+                (least, most), count = node.true_counts, np.sum([truth[n] for n in node.inputs], axis=0)
+                truth[node.name] = (least <= count) & (count <= most)
             elif isinstance(node, Unit):
-                truth[node.name] = state[place := self._places[node.name]] != UP or bool(busy[place])
+                truth[node.name] = (codes[place := self._places[node.name]] != UP) | bool(busy[place])
             elif isinstance(node, InState):
-                truth[node.name] = self._place(self._places[node.unit], state, busy) == node.state
+                truth[node.name] = self._is_in(self._places[node.unit], node.state, codes, busy)
             else:
-                truth[node.name] = node.name == "true"
+                truth[node.name] = np.full(codes.shape[1], node.name == "true")
         return truth[self._below[-1].name]
 
 
-def _with(state: State, place: int, local: UnitState) -> State:
-    return (*state[:place], local, *state[place + 1 :])
+def _set(outcome: Outcome, place: int, code: int) -> Outcome:
+    outcome.codes[place] = code
+    return outcome
 
 
-def _locals(unit: Unit) -> Iterator[UnitState]:
+def _codes_of(unit: Unit, struck: set[tuple[str, str]]) -> Iterator[int]:
+    """Those that it can stay in, in order."""
     yield UP
+    spoilt = any(success_of(work) < 1 for work in unit.work)
     for number, mode in enumerate(unit.component.modes):
+        if mode.life.never_ends and (unit.name, mode.name) not in struck and not (spoilt and number == 0):
+            continue
         if mode.hidden or not mode.repair:
-            yield UnitState(number)
+            yield _failed(number)
         if mode.repair and not is_instant(mode.repair):
-            yield UnitState(number, True)
+            yield _failed(number) + 1
 
 
 def _check(part: Model, read: set[str]) -> None:

@@ -3,20 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from enum import IntEnum
-from fractions import Fraction
 from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from reliadsl.engines.exact import law_arrays
+from reliadsl.engines.exact.calendars import INSTANT as INSTANT
+from reliadsl.engines.exact.calendars import MAX_DATES, common_period, merged, periods
+from reliadsl.engines.exact.calendars import within_cycle as within_cycle
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.engines.renewal.work import is_by_age
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Inspection, Policy, Unit, Work
-
-INSTANT = 1e-12  # times that differ by less than this share are one instant
-MAX_DATES = 20_000
 
 
 def pause_of(work: Work) -> float:
@@ -52,7 +51,7 @@ def corners(units: Sequence[Unit], start: float, end: float, limit: int = MAX_DA
         for work in unit.work:
             delays.setdefault(work, {0.0}).update(pause_of(work) + time for time in ends)
     found = [np.add.outer(due(work, start, end, limit), list(delays[work])).ravel() for work in delays]
-    times = np.unique(_merged(np.concatenate(found)))
+    times = np.unique(merged(np.concatenate(found)))
     times = times[(times > start * (1 + INSTANT)) & (times <= end)]
     _check_steps(units, len(times), limit)
     return times
@@ -64,22 +63,14 @@ def _check_steps(units: Sequence[Unit], count: int, limit: int) -> None:
         raise NotExact(reason, units[0].span)
 
 
-def _merged(times: Array) -> Array:
-    """Each time moved back to the first of its instant."""
-    rising = np.sort(times)
-    firsts = rising[np.diff(rising, prepend=-1.0) > INSTANT * rising]
-    return firsts[np.searchsorted(firsts, times, side="right") - 1]
-
-
 def cycle(units: Sequence[Unit]) -> tuple[float, float]:
     """A time by which all calendars are well under way, and the period with which they then repeat."""
     works = list(dict.fromkeys(work for unit in units for work in unit.work))
     period = works[0].interval
     for work in works:
-        ratio = Fraction(period / work.interval).limit_denominator(MAX_DATES)
-        if not math.isclose(ratio, period / work.interval, rel_tol=1e-14):
+        if not (longer := common_period(period, work.interval)):
             raise NotExact(f"`{works[0].name}` and `{work.name}` have no common period", work.span)
-        period *= ratio.denominator
+        period = longer
     return max(work.start for work in works) + 2 * period, period
 
 
@@ -140,10 +131,10 @@ def _with_unsuccessful(steps: list[Step]) -> Iterator[Step]:
 
 
 def _in_order(steps: list[Step]) -> list[Step]:
-    times = _merged(np.array([step.time for step in steps])).tolist()
+    times = merged(np.array([step.time for step in steps])).tolist()
     ranks = {name: work.precedence[:-1] for name, work in {s.work.name: s.work for s in steps}.items()}
-    merged = [Step(time, *step[1:]) for time, step in zip(times, steps, strict=True)]
-    return sorted(merged, key=lambda step: (step.time, step.kind, ranks[step.work.name], step.unit))
+    moved = [Step(time, *step[1:]) for time, step in zip(times, steps, strict=True)]
+    return sorted(moved, key=lambda step: (step.time, step.kind, ranks[step.work.name], step.unit))
 
 
 def _steps(place: int, unit: Unit, end: float) -> Iterator[Step]:
@@ -201,15 +192,12 @@ def seen_after(steps: Sequence[Step]) -> Array:
     return np.maximum.accumulate(np.array([step.seen_after for step in steps]))
 
 
-def repeating(steps: Sequence[Step], start: float, period: float) -> tuple[int, int]:
-    """The range of the steps in one period of the calendars. The next period must have the same steps."""
-    times = np.array([step.time for step in steps])
-    first, last, end = np.searchsorted(times, (start + period * np.arange(3)) * (1 - 4 * INSTANT)).tolist()
+def repeating_cycle(units: Sequence[Unit]) -> tuple[float, float]:
+    """`cycle`, provided that each period has the same steps."""
+    start, period = cycle(units)
+    steps = timeline(units, start + 2 * period)
+    first, last, end = periods(np.array([step.time for step in steps]), start, period)
     if [step[1:] for step in steps[first:last]] != [step[1:] for step in steps[last:end]]:
         work = steps[first].work
         raise NotExact(f"`{work.name}` overlaps other work, so that the schedule does not repeat", work.span)
-    return first, last
-
-
-def within_cycle(times: Array, start: float, period: float) -> Array:
-    return start + np.mod(times - start, period)
+    return start, period

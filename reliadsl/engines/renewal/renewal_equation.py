@@ -89,9 +89,7 @@ class RenewalEquation(Solution):
 
     @cached_property
     def _cycle(self) -> tuple[float, float]:
-        start, period = dates.cycle([self._unit])
-        dates.repeating(dates.timeline([self._unit], start + 2 * period), start, period)
-        return start, period
+        return dates.repeating_cycle([self._unit])
 
     @cached_property
     def _stationary(self) -> tuple[Inspection, Array, Array, float]:

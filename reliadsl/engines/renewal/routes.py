@@ -28,9 +28,11 @@ from reliadsl.engines.renewal.renewal_equation import RenewalEquation
 from reliadsl.engines.renewal.work import (
     gates_of,
     is_by_age,
+    is_memoryless,
     maintained,
     repaired_at_once,
     stays_down,
+    success_of,
     without_work,
 )
 from reliadsl.results.estimates import Array
@@ -38,6 +40,7 @@ from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Unit
 
 _INSIDE = 4 * dates.INSTANT
+_FLOOR = 1e-15  # of the sum: the error allowed in a cause with a very small share
 
 
 class MaintainedRoute(ModuleSolver):
@@ -45,6 +48,7 @@ class MaintainedRoute(ModuleSolver):
 
     `settled_state(times)`: the periodic curve that `state` tends to
     `spending(times)` and `spending_rate()`: a unit's costs by kind of work
+    `intensity(times, settled)` and `intensity_by_cause(times)`: the rate of its failures, leaving out jumps
     `hazard_answer(times)` and `peak_answer(times)`: the hazard measures, limits and reasons included
     """
 
@@ -61,15 +65,18 @@ class MaintainedRoute(ModuleSolver):
     def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
         return self._integral(rule, curves, ends, what, self.maintained, 0.0, floor)
 
-    def cycle_mean(self, curve: Callable[[Array], Probability]) -> Probability:
-        """The mean of a settled curve over one common period of the calendars."""
+    def cycle_mean(self, curves: Callable[[Array], Array], what: str) -> Array:
+        """The means of settled curves, one to a row, over one common period of the calendars."""
         units = [unit for unit in self.maintained if not any(map(is_by_age, unit.work))]
+        count = len(at_start := curves(np.zeros(1)))
         if not units:
-            return curve(np.zeros(1))
+            return at_start
         start, period = dates.cycle(units)
-        rule = plain(lambda times: np.array(curve(times)))
-        totals = self._integral(rule, 2, np.array([period]), "the long-run availability", units, start, 0.0)
-        return Probability(*np.minimum(totals / period, 1.0))
+        return self._integral(plain(curves), count, np.array([period]), what, units, start, 0.0) / period
+
+    def mean_of_settled(self, state: Callable[[Array], Probability]) -> Probability:
+        means = self.cycle_mean(lambda times: np.array(state(times)), "the long-run availability")
+        return Probability(*np.minimum(means, 1.0))
 
     def _integral(
         self, rule: Rule, curves: int, ends: Array, what: str, units: list[Unit], start: float, floor: float
@@ -90,22 +97,92 @@ class MaintainedRoute(ModuleSolver):
 
 
 class _GateStates(StateCombination):
-    def __init__(self, owner: MaintainedRoute, logic: Logic) -> None:
+    """A coherent gate fails at the rate of each input's failures times that input's Birnbaum importance."""
+
+    def __init__(self, owner: MaintainedRoute, logic: Logic, chain_of: Callable[[str], Phased]) -> None:
+        """`chain_of` solves an input without work, where only a chain gives the rate of its failures."""
         super().__init__(owner, logic, owner.integral)
-        self._cycle_mean = owner.cycle_mean
+        self._owner, self._chain_of = owner, cache(chain_of)
 
     def settled_state(self, times: Array) -> Probability:
-        def settled(source: ModuleSolver) -> Probability:
-            if isinstance(source, MaintainedRoute):
-                return source.settled_state(times)
-            if not source.absorbing and may_be_periodic(source):
-                raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
-            return constant(source.steady_state(), times)
-
-        return self._combined(self._probabilities(settled, len(times)))
+        return self._combined(self._settled_inputs(times))
 
     def steady_state(self) -> Probability:
-        return self._cycle_mean(self.settled_state)
+        return self._owner.mean_of_settled(self.settled_state)
+
+    def intensity(self, times: Array, settled: bool) -> Array:
+        name_of = dict(zip(self._inputs, self.events, strict=True))
+        rates = self._of_inputs(lambda each: self._intensity(name_of[each], each, times, settled), len(times))
+        return np.asarray(np.sum(self._importance(times, settled) * rates, axis=0))
+
+    def intensity_by_cause(self, times: Array) -> dict[str, Array]:
+        found = {}
+        for name, source, weight in zip(self.events, self._inputs, self._importance(times), strict=True):
+            if isinstance(source, MaintainedRoute):
+                rates = source.ask("intensity_by_cause", times)
+            elif (unit := source.unit) and unit.is_event:
+                rates = {name: self._intensity(name, source, times, False)}
+            else:
+                rates = self._chain_of(name).intensity_by_cause(times)
+            found |= {cause: weight * rate for cause, rate in rates.items()}
+        return found
+
+    def failures(self, times: Array) -> Array:
+        self._check_smooth()
+        rule = plain(lambda at: self.intensity(at, False)[None])
+        return np.asarray(self._at_start + self.integral(rule, 1, times, "the number of failures")[0])
+
+    def frequency(self) -> Array:
+        self._check_smooth()
+        means = self._owner.cycle_mean(lambda times: self.intensity(times, True)[None], "the frequency")
+        return np.asarray(means[0])
+
+    def failures_by_cause(self, times: Array) -> dict[str, Array]:
+        self._check_smooth()
+        if self._at_start:
+            raise self.refusal("the causes of its failures")
+        causes = list(self.intensity_by_cause(np.zeros(1)))
+        rule = plain(lambda at: np.array(list(self.intensity_by_cause(at).values())))
+        counts = self.integral(rule, len(causes), times, "the causes of failure", _FLOOR)
+        return dict(zip(causes, counts, strict=True))
+
+    @property
+    def _at_start(self) -> float:
+        return float(self.state(np.zeros(1)).true[0])
+
+    def _check_smooth(self) -> None:
+        """That nothing fails at a date."""
+        for work in (work for unit in self._owner.maintained for work in unit.work):
+            if work.duration or success_of(work) < 1:
+                raise Unanswered(f"`{work.name}` may itself make {self.title} true", work.span)
+
+    def _importance(self, times: Array, settled: bool = False) -> Array:
+        if any(gate.negates for gate in self.logic.gates.values()):
+            raise self.refusal("its number of failures")
+        inputs = self._settled_inputs(times) if settled else self._input_curves(times)
+        return np.maximum(self._circuit.slopes(inputs), 0.0)
+
+    def _intensity(self, name: str, source: ModuleSolver, times: Array, settled: bool) -> Array:
+        if isinstance(source, MaintainedRoute):
+            return cast(Array, source.ask("intensity", times, settled))
+        if source.unit and is_memoryless(source.unit):
+            up = (_settled(source, times) if settled else source.state(times)).false
+            return sum(mode.life.rate for mode in source.unit.component.modes) * up
+        if source.absorbing and not any(law.is_fixed for law in source.laws()):
+            return np.zeros(len(times)) if settled else source.density(times)
+        chain = self._chain_of(name)
+        return np.repeat(chain.frequency(), len(times)) if settled else chain.intensity(times, False)
+
+    def _settled_inputs(self, times: Array) -> Probability:
+        return self._probabilities(lambda source: _settled(source, times), len(times))
+
+
+def _settled(source: ModuleSolver, times: Array) -> Probability:
+    if isinstance(source, MaintainedRoute):
+        return source.settled_state(times)
+    if not source.absorbing and may_be_periodic(source):
+        raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
+    return constant(source.steady_state(), times)
 
 
 def static_form(part: Model, subject: str) -> tuple[Model, str]:
@@ -173,7 +250,7 @@ class Routes:
             add_pair(lambda: self._gate_life(route, name), lambda: self._gate_states(route, name))
         engines.append(lambda: Phased(part, name))
         if isinstance(node, Unit) and lone:
-            engines.append(lambda: RenewalEquation(node, route.cycle_mean))
+            engines.append(lambda: RenewalEquation(node, route.mean_of_settled))
         return route
 
     def _gate_life(self, route: MaintainedRoute, name: str) -> Solution:
@@ -185,7 +262,8 @@ class Routes:
         return FirstFailureCombination(route, logic, route.integral)
 
     def _gate_states(self, route: MaintainedRoute, name: str) -> Solution:
-        return _GateStates(route, self._logic(route, name, lambda gate: True))
+        logic = self._logic(route, name, lambda gate: True)
+        return _GateStates(route, logic, lambda each: Phased(self._modules.structure.part([each]), each))
 
     def _logic(self, route: ModuleSolver, name: str, chosen: Callable[[Gate], bool]) -> Logic:
         if gates := self._modules.gates_over_modules(name, lambda gate: is_static(gate) and chosen(gate)):

@@ -1,0 +1,248 @@
+"""The matrix exponential of a CTMC with rewards, by uniformisation and squaring.
+
+Nothing is subtracted, so small probabilities keep their digits. A *row* holds the probability of each state,
+and then the totals of the rewards so far.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from reliadsl.engines.ctmc.chain import Intractable, add_up
+from reliadsl.engines.ctmc.tables import Index
+from reliadsl.results.estimates import Array
+
+MAX_WORK = 10_000_000_000  # transitions followed, in a chain that is too large to square
+SMALL = 128  # states, up to which matrices are dense from the start
+_DENSE_UP_TO = 1000  # states, of a matrix that fills in as it is squared
+_MAX_PRODUCTS = 60_000_000  # in one squaring of a sparse matrix
+_DENSE_SPEEDUP = 50  # of one product, over a sparse one
+_STEP_COST = 10_000  # of one step however small the chain, in transitions
+_TERMS = 18  # of the series, over a stride in which half a jump is expected
+_LONGEST_SERIES = 512.0  # expected jumps
+_NODES = 24  # of the interpolation over one octave of lengths
+_POINTS = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _NODES - 1))
+_TRUSTED = 1e-3  # of the largest value in its octave: a smaller one may have lost digits to interpolation
+_CELLS = 4_000_000  # of the rows that are held at once
+
+
+class Moves(NamedTuple):
+    """The rates of a generator with its reward rates, or the probabilities of a jump with its rewards."""
+
+    sources: Index
+    targets: Index
+    weights: Array
+    rewards: Array  # by state and total
+
+
+class Transfer(NamedTuple):
+    """What a stretch of time or a jump does to a row."""
+
+    matrix: Any  # dense or sparse
+    gains: Array  # by state and total
+
+    @classmethod
+    def of(cls, moves: Moves) -> "Transfer":
+        size = len(moves.rewards)
+        if size <= SMALL:
+            flat = add_up(moves.sources * size + moves.targets, moves.weights, size * size)
+            return cls(flat.reshape(size, size), moves.rewards)
+        from scipy.sparse import csr_array
+
+        places = moves.sources.astype(np.int32), moves.targets.astype(np.int32)
+        return cls(csr_array((moves.weights, places), shape=(size, size)), moves.rewards)
+
+    def apply(self, rows: Array) -> Array:
+        states, totals = rows[..., : len(self.gains)], rows[..., len(self.gains) :]
+        return np.concatenate([states @ self.matrix, totals + states @ self.gains], axis=-1)
+
+    def then(self, other: "Transfer") -> "Transfer":
+        return Transfer(_normalised(self.matrix @ other.matrix), self.gains + self.matrix @ other.gains)
+
+    def dense(self) -> "Transfer":
+        return self if isinstance(self.matrix, np.ndarray) else self._replace(matrix=self.matrix.toarray())
+
+
+def _normalised(matrix: Any) -> Any:
+    """Rounding would otherwise add or lose probability at each squaring. Subnormal numbers are slow."""
+    entries, sums = matrix if isinstance(matrix, np.ndarray) else matrix.data, matrix.sum(axis=1)
+    entries[entries < 1e-305] = 0.0
+    entries /= sums[:, None] if entries is matrix else np.repeat(sums, np.diff(matrix.indptr))
+    return matrix
+
+
+class MatrixExponential:
+    def __init__(self, generator: Moves, depth: int) -> None:
+        """`depth` jumps reach any state."""
+        sources, targets, rates, self.rewards = generator
+        self._size, self._depth = len(self.rewards), depth
+        moving = (sources != targets) & (rates > 0)
+        sources, targets, rates = sources[moving], targets[moving], rates[moving]
+        exits, states = add_up(sources, rates, self._size), np.arange(self._size)
+        self._speed = float(exits.max()) or 1.0
+        weights = np.append(rates, self._speed - exits) / self._speed
+        self._jump = Transfer.of(
+            Moves(np.append(sources, states), np.append(targets, states), weights, self.rewards)
+        ).matrix
+        self._forward = self._jump.T if self._size <= SMALL else self._jump.T.tocsr()
+        self._stride = 2.0 ** math.floor(math.log2(0.5 / self._speed))  # so that whole hours leave no rest
+        self._work = 0
+        self._transfers: dict[float, Transfer] = {}
+        self._tables: dict[tuple[int, ...], list[Array]] = {}
+
+    def transfer(self, length: float) -> Transfer:
+        """For a chain whose dense matrix can be held."""
+        if length not in self._transfers:
+            if len(self._transfers) * self._size**2 > _CELLS:
+                self._transfers.clear()
+            rows = np.eye(self._size, self._size + self.rewards.shape[1])
+            matrix, gains = np.hsplit(self.move(rows, np.full(self._size, length)), [self._size])
+            self._transfers[length] = Transfer(_normalised(matrix.copy()), gains)
+        return self._transfers[length]
+
+    def move(self, rows: Array, lengths: Array) -> Array:
+        """Each row after its own length of time."""
+        if lengths.max() * self._speed < 1 or not self._doublings:
+            pieces = math.ceil(lengths.max() * self._speed / _LONGEST_SERIES)
+            self._spend(len(rows), lengths.max())
+            for _ in range(pieces):
+                rows = self._series(rows, lengths / pieces)
+            return rows
+        strides, rest = np.divmod(lengths, self._stride)
+        rows = self._series(rows, rest) if rest.any() else rows.copy()
+        for power in range(math.frexp(strides.max())[1]):
+            strides, odd = np.divmod(strides, 2.0)
+            if odd.any():
+                rows[odd > 0] = self._doubled(power).apply(rows[odd > 0])
+        return rows
+
+    def rows_after(self, starts: Array, chosen: Index, lengths: Array) -> Iterator[Array]:
+        """`move` for the chosen rows, some at a time."""
+        step = max(_CELLS // self._size, 1)
+        for at in range(0, len(chosen), step):
+            yield self.move(starts[chosen[at : at + step]], lengths[at : at + step])
+
+    def rates_after(self, starts: Array, chosen: Index, lengths: Array, totals: list[int]) -> Array:
+        """By chosen row and total: the rate at which that total grows after the row's length of time."""
+        found = np.zeros((len(chosen), len(totals)))
+        direct = np.ones(len(chosen), dtype=bool)
+        if len(chosen) > 2 * _NODES and self._size > _NODES:  # as for an integral
+            for octave, among, basis in self._bases(lengths):
+                distinct, places = np.unique(chosen[among], return_inverse=True)
+                values = np.tensordot(starts[distinct, : self._size], self._table(totals, octave), 1)[places]
+                found[among] = np.einsum("tn,tnr->tr", basis, values)
+                direct[among] = bool(octave) & (found[among] < _TRUSTED * values.max(axis=1)).any(axis=1)
+        if direct.any():
+            rows = self.rows_after(starts, chosen[direct], lengths[direct])
+            found[direct] = np.vstack([each[:, : self._size] @ self.rewards[:, totals] for each in rows])
+        return found
+
+    def _weights(self, lengths: Array) -> Array:
+        """By length: the Poisson probabilities of 0, 1, 2 and more jumps, as far as they matter."""
+        expected = self._speed * lengths[:, None]
+        most = float(expected.max())
+        count = _TERMS + self._depth + (math.ceil(most + 10 * math.sqrt(most)) if most > 0.5 else 0)
+        return np.cumprod(np.hstack([np.exp(-expected), expected / np.arange(1, count)]), axis=1)
+
+    def _series(self, rows: Array, lengths: Array) -> Array:
+        weights = self._weights(lengths).T
+        stays = np.cumsum(weights[:0:-1], axis=0)[::-1] / self._speed  # the time between two jumps
+        term = np.ascontiguousarray(rows[:, : self._size].T)
+        states, spent = weights[0] * term, np.zeros_like(term)
+        for weight, stay in zip(weights[1:], stays, strict=True):
+            spent += stay * term
+            term = self._forward @ term
+            states += weight * term
+        return np.hstack([states.T, rows[:, self._size :] + spent.T @ self.rewards])
+
+    def _spend(self, rows: int, length: float) -> None:
+        if self._size > SMALL:
+            steps = 1.5 * length * self._speed + _TERMS + self._depth
+            self._work += math.ceil(steps * (_STEP_COST + rows * (self._jump.nnz + 4 * self._size)))
+            if self._work > MAX_WORK:
+                raise Intractable(
+                    f"has {self._size:,} states, and rates too far apart to be followed for so long"
+                )
+
+    @cached_property
+    def _doublings(self) -> list[Transfer]:
+        """Over 1, 2, 4 and more strides, as far as they were needed. Empty where squaring costs too much."""
+        states = np.arange(self._size)
+        if self._size > SMALL and self._stays_sparse():
+            identity = Transfer.of(Moves(states, states, np.ones(self._size), self.rewards)).matrix
+        elif self._size <= _DENSE_UP_TO:
+            identity = np.eye(self._size)
+        else:
+            return []
+        [weights] = self._weights(np.array([self._stride]))
+        matrix, gains, stay = weights[-1] * identity, np.zeros_like(self.rewards), 0.0
+        for count in range(len(weights) - 2, -1, -1):
+            stay += weights[count + 1] / self._speed
+            matrix = self._jump @ matrix + weights[count] * identity
+            gains = self._jump @ gains + stay * self.rewards
+        return [Transfer(_normalised(matrix), gains)]
+
+    def _stays_sparse(self) -> bool:
+        """Hidden failures keep the squares sparse, as nothing leads back from them before the next date."""
+        reach, before = self._jump.copy(), 0
+        while reach.nnz > before:
+            products = np.diff(reach.indptr)[reach.indices].sum()
+            if products > min(_MAX_PRODUCTS, self._size**3 / _DENSE_SPEEDUP):
+                return False
+            reach.data[:] = 1.0
+            before, reach = reach.nnz, reach @ reach
+        return True
+
+    def _doubled(self, power: int) -> Transfer:
+        while len(self._doublings) <= power:
+            self._doublings.append(self._doublings[-1].then(self._doublings[-1]))
+        return self._doublings[power]
+
+    def _bases(self, lengths: Array) -> Iterator[tuple[int, Index, Array]]:
+        """Each octave with the lengths in it, and by length the weights of the entries of its table."""
+        shares, octaves = np.frexp(lengths / self._stride)
+        for octave in np.unique(np.maximum(octaves, 0)).tolist():
+            among = np.flatnonzero(np.maximum(octaves, 0) == octave)
+            if octave:
+                yield octave, among, chebyshev.chebvander(4 * shares[among] - 3, _NODES - 1) @ _TO_SERIES
+            else:
+                yield octave, among, self._weights(lengths[among])
+
+    def _table(self, totals: list[int], octave: int) -> Array:
+        """By starting state, entry and total: the expected reward rates after the lengths in one octave.
+
+        Octave 0 is the first stride, and holds the terms of the series. Octave k runs from 2 ^ (k - 1) to
+        2 ^ k strides, and holds the values at Chebyshev points, which follow from the shorter octaves.
+        """
+        tables = self._tables.setdefault(tuple(totals), [])
+        if not tables:
+            terms = [self.rewards[:, totals]]
+            while len(terms) < _TERMS + self._depth:
+                terms.append(self._jump @ terms[-1])
+            tables.append(np.stack(terms, axis=1))
+        while (power := len(tables) - 1) < octave:
+            values = np.empty((self._size, _NODES, len(totals)))
+            for shorter, among, basis in self._bases(self._stride * 2.0**power * (_POINTS + 1) / 2):
+                values[:, among] = basis @ tables[shorter]
+            tables.append(self._backward(values.reshape(self._size, -1), power).reshape(values.shape))
+        return tables[octave]
+
+    def _backward(self, columns: Array, power: int) -> Array:
+        """The expected values of the columns after 2 ^ power strides, by starting state."""
+        if self._doublings:
+            return np.asarray(self._doubled(power).matrix @ columns)
+        length = self._stride * 2.0**power
+        self._spend(columns.shape[1], length)
+        pieces = math.ceil(length * self._speed / _LONGEST_SERIES)
+        [weights] = self._weights(np.array([length / pieces]))
+        for _ in range(pieces):
+            total = np.zeros_like(columns)
+            for weight in weights[::-1]:
+                total = self._jump @ total + weight * columns
+            columns = total
+        return columns

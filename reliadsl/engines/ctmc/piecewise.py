@@ -1,0 +1,183 @@
+"""The solution of a CTMC that is piecewise in time: it runs between dates, and jumps at each."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from reliadsl.engines.ctmc.chain import Intractable
+from reliadsl.engines.ctmc.exponential import SMALL, MatrixExponential, Moves, Transfer
+from reliadsl.engines.ctmc.tables import Index
+from reliadsl.engines.exact.calendars import periods, within_cycle
+from reliadsl.results.estimates import Array
+
+MAX_STORED = 60_000_000  # states times steps
+MAX_DENSE_STATES = 1_500  # for a long run that many periods do not reach
+_PERIODS = 150  # that a large chain is followed for, before its matrix of one period is squared
+_DOUBLINGS = 200  # of a period, to reach the long run
+_SETTLED = 1e-13
+
+
+class Timeline(NamedTuple):
+    """The steps up to some time. Stage n lasts from the nth step to the next."""
+
+    times: Array
+    seen: Array  # searching this for a time gives the number of steps that a measure then has seen
+    jumps: Sequence[Hashable]  # by step
+    phases: Sequence[Hashable]  # by stage
+
+
+class Process(Protocol):
+    initial: Array  # a row
+    size: int
+    depth: int  # the jumps that reach any state
+
+    def timeline(self, end: float) -> Timeline: ...
+
+    def cycle(self) -> tuple[float, float]:
+        """A time from which the steps repeat, and their period."""
+
+    def generator(self, phase: Any) -> Moves: ...
+
+    def jump(self, key: Any) -> Moves: ...
+
+
+class Walk:
+    """Totals go by their columns among the rewards. Answers have a row for each. Raises Intractable."""
+
+    def __init__(self, process: Process) -> None:
+        self._process, self.size = process, process.size
+        self._exponentials: dict[Hashable, MatrixExponential] = {}
+        self._jumps: dict[Hashable, Transfer] = {}
+        self._lay_out(0.0)
+        self._after = process.initial[None]
+
+    def totals(self, times: Array, totals: list[int]) -> Array:
+        found, after = np.empty((len(times), len(totals))), self._transient(times)
+        for exponential, among, stages, lengths in self._by_phase(times):
+            rows = exponential.rows_after(after, stages, lengths)
+            found[among] = np.vstack([each[:, self.size :][:, totals] for each in rows])
+        return found.T
+
+    def rates(self, times: Array, totals: list[int], settled: bool = False) -> Array:
+        """How fast the totals grow at each time. With `settled`, the periodic curve that this tends to."""
+        if settled:
+            times = within_cycle(times, *self._cycle)
+        found, after = (
+            np.empty((len(times), len(totals))),
+            self._settled if settled else self._transient(times),
+        )
+        for exponential, among, stages, lengths in self._by_phase(times):
+            found[among] = exponential.rates_after(after, stages, lengths, totals)
+        return found.T
+
+    def means(self, times: Array, totals: list[int]) -> Array:
+        """The averages of `rates` over [0, t]."""
+        return np.where(times > 0, self.totals(times, totals) / times, self.rates(np.zeros(1), totals))
+
+    def long_run(self, totals: list[int]) -> Array:
+        """The long-run rates of the totals, in one column."""
+        return np.asarray(self._settled[self._window[1], self.size :][totals, None] / self._cycle[1])
+
+    @cached_property
+    def forever(self) -> Array:
+        """The row after so many periods that nothing changes any more but the totals."""
+        if self.size > MAX_DENSE_STATES:
+            raise Intractable(f"has {self.size:,} states, and is too slow to reach its long run")
+        period = Transfer(np.eye(self.size), np.zeros((self.size, len(self._after[0]) - self.size)))
+        for stage in range(*self._window):
+            if length := self._length(stage):
+                period = period.then(self._exponential(stage).transfer(length))
+            period = period.then(self._jump(stage))
+        for _ in range(_DOUBLINGS):
+            before, period = period, period.then(period)
+            if np.allclose(period.matrix, before.matrix, rtol=_SETTLED, atol=0.0):
+                break
+        return period.apply(self._up_to(self._window[0])[self._window[0]])
+
+    def _lay_out(self, end: float) -> None:
+        self._end, self._timeline = end, self._process.timeline(end)
+        self._starts = np.append(0.0, self._timeline.times)
+        if len(self._starts) * self.size > MAX_STORED:
+            raise Intractable(f"has {self.size:,} states, too many for {len(self._starts):,} steps")
+        numbers: dict[Hashable, int] = {}
+        self._phase_of = np.array([numbers.setdefault(each, len(numbers)) for each in self._timeline.phases])
+
+    def _transient(self, times: Array) -> Array:
+        if (end := float(times.max(initial=0.0))) > self._end:
+            self._lay_out(end)
+            self._after = self._after[:1]  # the last steps were not yet all known
+        return self._up_to(int(np.searchsorted(self._timeline.seen, end)))
+
+    def _up_to(self, last: int) -> Array:
+        """The row at the start of each stage, as far as this one or further."""
+        if (known := len(self._after) - 1) < last:
+            self._after = np.vstack([self._after[:-1], self._through(self._after[-1], known, last)])
+        return self._after
+
+    def _through(self, row: Array, first: int, last: int) -> Array:
+        """The row at the start of each stage from `first` to `last`, given the first."""
+        rows = [row]
+        for stage in range(first, last):
+            if (length := self._length(stage)) and self.size <= SMALL:
+                row = self._exponential(stage).transfer(length).apply(row)
+            elif length:
+                [row] = self._exponential(stage).move(row[None], np.array([length]))
+            rows.append(row := self._jump(stage).apply(row))
+        return np.array(rows)
+
+    def _length(self, stage: int) -> float:
+        return float(self._starts[stage + 1] - self._starts[stage])
+
+    def _jump(self, stage: int) -> Transfer:
+        if (key := self._timeline.jumps[stage]) not in self._jumps:
+            self._jumps[key] = Transfer.of(self._process.jump(key))
+        return self._jumps[key]
+
+    def _exponential(self, stage: int) -> MatrixExponential:
+        if (phase := self._timeline.phases[stage]) not in self._exponentials:
+            self._exponentials[phase] = MatrixExponential(self._process.generator(phase), self._process.depth)
+        return self._exponentials[phase]
+
+    def _by_phase(self, times: Array) -> Iterator[tuple[MatrixExponential, Index, Index, Array]]:
+        """Each phase with the times in it, their stages, and how far into those they lie."""
+        stages = np.searchsorted(self._timeline.seen, times)
+        lengths, phases = np.maximum(times - self._starts[stages], 0.0), self._phase_of[stages]
+        for phase in np.unique(phases):
+            among = np.flatnonzero(phases == phase)
+            yield self._exponential(stages[among[0]]), among, stages[among], lengths[among]
+
+    @cached_property
+    def _cycle(self) -> tuple[float, float]:
+        return self._process.cycle()
+
+    @cached_property
+    def _window(self) -> tuple[int, int]:
+        """The stages in which a settled period starts and ends."""
+        start, period = self._cycle
+        if start + 2 * period > self._end:
+            self._lay_out(start + 2 * period)
+            self._after = self._after[:1]
+        first, last, _ = periods(self._timeline.times, start, period)
+        return first, last
+
+    @cached_property
+    def _settled(self) -> Array:
+        """The rows of two periods in the long run, by stage, with the totals since the first began."""
+        first, last = self._window
+
+        def from_start(row: Array, end: int) -> Array:
+            states = row[: self.size] / row[: self.size].sum()
+            return self._through(np.append(states, np.zeros(len(row) - self.size)), first, end)
+
+        row = self._process.initial
+        for count in range(_PERIODS if self.size > SMALL else 0):
+            before = row if count else self._up_to(first)[first]
+            row = from_start(before, last)[-1]
+            if np.allclose(row[: self.size], before[: self.size], rtol=_SETTLED, atol=1e-200):
+                break
+        else:
+            row = self.forever
+        rows = from_start(row, min(2 * last - first, len(self._timeline.times)))
+        return np.vstack([np.zeros((first, len(row))), rows])
