@@ -13,7 +13,7 @@ from reliadsl_compiler.syntax.parser import parse
 
 MAX_USE_DEPTH = 100
 _BROUGHT = (tree.Component, tree.System, tree.Param)
-_BROUGHT_IF_NEEDED = (tree.Crew, tree.Data)
+_BROUGHT_IF_NEEDED = (tree.Crew, tree.Stock, tree.Data)
 
 # Called with the path and the place of each `use`, before the file is looked for.
 Fetch = Callable[[Path, Span], None]
@@ -125,5 +125,10 @@ class Uses:
 def _offered(statements: list[tree.Statement]) -> list[tree.Statement]:
     """What a `use` brings in. The file's own units and queries, which try out its parts, are left out."""
     kept = [line for line in statements if isinstance(line, (*_BROUGHT, tree.Unreadable))]
-    mentioned = {node.text for node in tree.walk(kept) if isinstance(node, tree.Name)}
-    return [*kept, *(s for s in statements if isinstance(s, _BROUGHT_IF_NEEDED) and s.name.text in mentioned)]
+    optional = [line for line in statements if isinstance(line, _BROUGHT_IF_NEEDED)]
+    added = kept
+    while added:  # a stock's lead time may mention a data block in turn
+        mentioned = {node.text for node in tree.walk(added) if isinstance(node, tree.Name)}
+        added = [line for line in optional if line.name.text in mentioned and line not in kept]
+        kept = [*kept, *added]
+    return kept

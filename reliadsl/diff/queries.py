@@ -24,7 +24,7 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.files import MAX_FILE_BYTES
 from reliadsl_compiler.ir.fits import DataSet, Fit, Unknown
-from reliadsl_compiler.ir.queries import Arithmetic, Comparison, Formula, Measure, Query, Reference
+from reliadsl_compiler.ir.queries import Arithmetic, Comparison, Entry, Formula, Measure, Query, Reference
 from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
 
 _COMMUTING = ("+", "*", "min", "max")
@@ -74,6 +74,8 @@ class QueryDescriber:
             return self._measure(formula)
         if not isinstance(formula, Arithmetic):
             return (Number(formula, dimension),)
+        if isinstance(formula, Entry):
+            return (*self._formula(formula.operands[0]), f".{formula.key}")
         operator, operands = formula.operator, []
         for operand in formula.operands:
             words = self._formula(operand, dimension if operator in ("+", "-", "min", "max") else units.PLAIN)

@@ -9,10 +9,11 @@ from typing import Literal
 import numpy as np
 
 from reliadsl.results.answers import Requirement
-from reliadsl.results.estimates import Estimate, Reading, combine
+from reliadsl.results.estimates import Estimate, Reading, Table, combine
+from reliadsl_compiler.diagnostics import closest, listed, refusal
 from reliadsl_compiler.ir import queries
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.ir.queries import Arithmetic, Formula, Measure, Reference, leaves, references
+from reliadsl_compiler.ir.queries import Arithmetic, Entry, Formula, Measure, Reference, leaves, references
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.source import Span
 
@@ -79,6 +80,8 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
     if not isinstance(formula, Arithmetic):
         return Reading(Estimate.sure(formula))
     parts = [evaluate(operand, readings, named) for operand in formula.operands]
+    if isinstance(formula, Entry):
+        return _entry(parts[0], formula)
     operands = [part.figure for part in parts if isinstance(part.figure, Estimate)]
     figure = combine(formula.operator, operands)
     if isinstance(formula, _Margin) and figure.slopes == ():
@@ -104,6 +107,27 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
         {key: value for part in parts for key, value in part.details.items() if key == "sampling"},
         bounds,
     )
+
+
+def _entry(table: Reading, entry: Entry) -> Reading:
+    entries = _flattened(table.figure)
+    if entry.key in entries:
+        details = {key: value for key, value in table.details.items() if key == "sampling"}
+        reason = None if np.isfinite(entries[entry.key].value).all() else table.reason
+        bounds = _flattened(table.bounds).get(entry.key) if table.bounds else None
+        return replace(table, figure=entries[entry.key], details=details, reason=reason, bounds=bounds)
+    if table.reason and not any(np.isfinite(each.value).any() for each in entries.values()):
+        return replace(table, figure=Estimate.sure(np.nan), details={}, bounds=None)
+    help = closest(entry.key, entries)
+    help = f"did you mean `{help}`?" if help else f"it has {listed(entries, 'and')}"
+    raise refusal(entry.span, f"this table has no entry `{entry.key}`", help)
+
+
+def _flattened(figure: Estimate | Table, path: str = "") -> dict[str, Estimate]:
+    if isinstance(figure, Estimate):
+        return {path: figure}
+    parts = (_flattened(part, f"{path}.{key}" if path else key) for key, part in figure.items())
+    return {key: each for part in parts for key, each in part.items()}
 
 
 def judge(

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from reliadsl_compiler.ir.flows import Stock
+from reliadsl_compiler.ir.flows import AtLimit, Stock
 from reliadsl_compiler.ir.model import Inspection, Mode, Model, Policy, Transition, Unit, stem
 from reliadsl_compiler.ir.queries import Measure
 
@@ -57,6 +57,19 @@ def mode_of(path: str) -> str:
 def share_key(model: Model, measure: Measure, path: str) -> str:
     """The key of a cause in a table of shares. The shares of causes with one key add up."""
     return mode_of(path) if measure.by_mode else relative(model, measure.subject, path)
+
+
+def possible_keys(model: Model, table: Measure) -> list[str] | None:
+    """The keys that a query may name in a table, or None if they are known only once it is worked out."""
+    if table.traits.keyed_by == "state":
+        return model.unit(table.subject).state_names
+    if table.traits.keyed_by != "cause":
+        return None
+    cone = model.structure.part([table.subject])
+    paths = [blame_path(unit, state) for unit in cone.units for state in unit.state_names]
+    paths += [name for name, node in cone.nodes.items() if isinstance(node, Stock | AtLimit)]
+    listed = (blame_keys if table.traits.concern == "blame" else cause_keys)(model, table.subject)
+    return list(dict.fromkeys(share_key(model, table, path) for path in listed + paths))
 
 
 def relative(model: Model, subject: str, path: str) -> str:

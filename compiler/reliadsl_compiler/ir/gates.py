@@ -162,5 +162,6 @@ GATES = {
         acts_on_inputs=False,
     ),
 }
+SYNONYMS = {"backup": GateKind.SPARE}  # other words for a kind; `backup` also sets `Gate.reverts`
 STATIC_GATES = tuple(kind for kind in GateKind if GATES[kind].static)
 DYNAMIC_GATES = tuple(kind for kind in GateKind if not GATES[kind].static)

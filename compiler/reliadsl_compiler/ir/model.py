@@ -162,6 +162,9 @@ class Work(Frozen):
     def state(self) -> str:
         return self.name.rpartition(".")[2]
 
+    def acts_on(self, mode: Mode) -> bool:
+        return not self.modes or mode.name in self.modes
+
     @property
     def precedence(self) -> tuple[bool, float, tuple[tuple[str, int], ...], int]:
         """Sorts the jobs of one step. Those that it leaves equal go by unit name."""

@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 from reliadsl_compiler import units
@@ -11,8 +12,9 @@ from reliadsl_compiler.ir.tracing import apply
 from reliadsl_compiler.source import Span
 
 FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
+OF_STATE = ("capacity", "count", "if", "sum")  # the further functions of flows
 _COMPUTE: dict[str, Callable[..., float]] = {
-    "+": operator.add,
+    "+": lambda *terms: reduce(operator.add, terms),
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,

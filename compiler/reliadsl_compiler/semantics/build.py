@@ -9,12 +9,13 @@ from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.diagnostics import ModelError, Report, quote
 from reliadsl_compiler.ir.fits import Estimated, Fitting
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Gate, Model, Mutex, Node, name_order
+from reliadsl_compiler.ir.model import Gate, Model, Mutex, Node, Unit, WithInputs, name_order
 from reliadsl_compiler.semantics.binding import Binder, Binding, Notes
 from reliadsl_compiler.semantics.data import add_data
 from reliadsl_compiler.semantics.dependencies import Dependencies
 from reliadsl_compiler.semantics.equipment import Equipment
 from reliadsl_compiler.semantics.expressions import describe
+from reliadsl_compiler.semantics.flows import add_flows
 from reliadsl_compiler.semantics.gates import Gates, check_dynamics
 from reliadsl_compiler.semantics.maintenance import add_work, warn_of_idle_work
 from reliadsl_compiler.semantics.plant import Budget, Level, Plant
@@ -26,6 +27,8 @@ from reliadsl_compiler.semantics.unused import warn_of_unused
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import SourceFile
 from reliadsl_compiler.syntax import tree
+
+_READ_UNITS = (tree.System, tree.Component, tree.Crew, tree.Flow, tree.Buffer)
 
 
 def assemble(
@@ -54,6 +57,8 @@ def assemble(
         for line in gates.level.statements:
             if isinstance(line, tree.CommonCause):
                 Dependencies(gates).add_common_cause(line)
+    for gates in equipment.gates[1:] + equipment.gates[:1]:
+        add_flows(gates)
     for gates in each_level():
         gates.add_all()
     for look_up in equipment.passed:
@@ -64,6 +69,7 @@ def assemble(
                 Dependencies(gates).add_trigger(line)
             elif isinstance(line, tree.Mutex):
                 Dependencies(gates).add_mutex(line)
+    equipment.add_followed()
     return plant, equipment.gates[0]
 
 
@@ -73,8 +79,9 @@ def check_unmade_systems(statements: list[tree.Statement], values: Values, plant
     systems = [line for line in statements if isinstance(line, tree.System) and line.span.source.used is None]
     if unmade := tuple(system for system in systems if system not in made):
         scope = copy(values.scope)
-        scope.fitting = Fitting(scope.fitting.data)
-        mentioned = tree.words_in([line for line in statements if isinstance(line, tree.System)])
+        scope.fitting, scope.deferred = Fitting(scope.fitting.data), {}
+        always = [line for line in statements if _may_matter(line, set()) and isinstance(line, _READ_UNITS)]
+        mentioned = tree.words_in(always)
         needed = [line for line in statements if _may_matter(line, mentioned)]
         assemble(needed, Values(scope, values.params), unmade)
 
@@ -146,6 +153,8 @@ def _checked(
     )
     structure = _without_cycles(model, report).structure
     check_dynamics(structure, report)
+    if not report.errors:
+        queries.check_entries(model)
     if warns and not report.errors:  # or else what seems unused may be used by a faulty line
         warn_of_unused(plant, structure)
         warn_of_idle_work(model, report)
@@ -157,13 +166,14 @@ def _checked(
 
 
 def _without_cycles(model: Model, report: Report) -> Model:
-    """Reports each cycle of gates, and cuts it so that the later checks can still run."""
-    gates = {name: node for name, node in model.nodes.items() if isinstance(node, Gate)}
+    """Reports each cycle of gates and flows, and cuts it so that the later checks can still run."""
+    gates = {name: node for name, node in model.nodes.items() if isinstance(node, WithInputs)}
     if topological_order({name: gate.inputs for name, gate in gates.items()}) is not None:
         return model
     reads = {name: model.reads(name) for name in model.nodes}
-    _, caught = dependency_order(reads, lambda name: gates[name].span, "gates", report)
-    cut = {name: gates[name].model_copy(update={"kind": GateKind.OR, "inputs": ()}) for name in caught}
+    what = "gates" if all(isinstance(node, Gate) for node in gates.values()) else "gates and flows"
+    _, caught = dependency_order(reads, lambda name: gates[name].span, what, report)
+    cut = {name: Gate(name=name, kind=GateKind.OR, inputs=(), span=gates[name].span) for name in caught}
     return replace(model, nodes=model.nodes | cut)
 
 
@@ -173,8 +183,12 @@ def _completed(plant: Plant) -> dict[str, Node]:
     readers = [
         (node.inputs, node.span)
         for node in (*nodes.values(), *plant.mutexes)
-        if isinstance(node, Gate | Mutex)
+        if isinstance(node, WithInputs | Mutex)
     ]
+    if plant.levels[""].scope.report.errors:
+        readers += [
+            ((*node.reacts_to, *node.stocks), node.span) for node in nodes.values() if isinstance(node, Unit)
+        ]
     for names, span in readers + [((trigger.cause,), trigger.span) for trigger in plant.triggers]:
         for name in names:
             if name not in nodes:

@@ -2,18 +2,20 @@
 
 from collections.abc import Collection
 from functools import cache
+from operator import itemgetter
 
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.ir.model import Choice, Component, Decision, Mode, Restore, State, Transition
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.ir.tracing import fsum
-from reliadsl_compiler.laws.catalogue import CHANCE, Parameter
+from reliadsl_compiler.laws.catalogue import CHANCE, NOT_NEGATIVE, Parameter
 from reliadsl_compiler.semantics.scope import Scope, kind_of
 from reliadsl_compiler.semantics.values import COST, Values, distinct_settings, read_settings
 from reliadsl_compiler.syntax import tree, words
 from reliadsl_compiler.units import PLAIN, Quantity
 
 _PROBABILITY = Parameter("probability", PLAIN, CHANCE)
+_CAPACITY = Parameter("capacity", PLAIN, NOT_NEGATIVE)
 
 
 def _branches_of(
@@ -159,6 +161,7 @@ class Layout:
             if isinstance(clash := self.scope.declared.get("up"), tree.Mode):
                 report.error(clash.name.span, "`up` is this component's only state", "rename the mode")
         self.state_names = {state.name for state in self.states}
+        self.capacities = {s.name.text: s.capacity for s in body if isinstance(s, tree.State) and s.capacity}
         self.modes = [line for line in body if isinstance(line, tree.Mode)]
         self.transitions = [line for line in body if isinstance(line, tree.Transition)]
         self.decides = any(isinstance(line, tree.Action | tree.Setting) for line in body)
@@ -168,13 +171,19 @@ class Layout:
 def check_component(layout: Layout, values: Values) -> Component | None:
     report, component, states = values.report, layout.component, layout.states
     errors, owner = report.errors, component.name.text
+    capacities = {name: values.number(each, _CAPACITY) for name, each in layout.capacities.items()}
+    if capacities:
+        states = [s.model_copy(update={"capacity": capacities.get(s.name, 1.0)}) for s in states]
     modes = [check_mode(line.name, line.body, values, f"{owner}.{line.name.text}") for line in layout.modes]
     transitions = [_transition(line, layout, values, owner) for line in layout.transitions]
     decision = _decision(component, states, layout.scope, values) if layout.decides else None
     if report.errors > errors or not layout.is_sound or not all(modes) or not all(transitions):
         return None
-    if layout.decides and not decision:
+    if (layout.decides and not decision) or any(each is None for each in capacities.values()):
         return None
+    ranked = [
+        (_rank(each, line), each) for each, line in zip(transitions, layout.transitions, strict=True) if each
+    ]
     return Component(
         name=component.name.text,
         label=component.name.label,
@@ -182,13 +191,18 @@ def check_component(layout: Layout, values: Values) -> Component | None:
         decision=decision,
         modes=tuple(filter(None, modes)),
         # Sorted, because their order in the file must not change the draws.
-        transitions=tuple(
-            sorted(
-                filter(None, transitions),
-                key=lambda t: (t.source, t.branches, t.law.name, t.law.arguments, t.cost),
-            )
-        ),
+        transitions=tuple(each for _, each in sorted(ranked, key=itemgetter(0))),
     )
+
+
+def _rank(transition: Transition, line: tree.Transition) -> tuple[object, ...]:
+    reactions = [
+        line.guard,
+        *(s.value for s in line.body if isinstance(s, tree.Setting) and s.keyword == "speed"),
+    ]
+    texts = ["".join(each.span.text.split()) if each else "" for each in reactions]
+    law = transition.law
+    return transition.source, transition.branches, law.name, law.arguments, transition.cost, texts
 
 
 def check_mode(name: tree.Name, body: list[tree.Statement], values: Values, key: str) -> Mode | None:
@@ -212,11 +226,22 @@ def check_mode(name: tree.Name, body: list[tree.Statement], values: Values, key:
     if mode.repair and mode.repair.on_demand:
         help = "`probability` means at once or never; give a time, such as `fixed(8 h)`"
         report.warning(settings["repair"].span, "this repair may never end", help)
-    for keyword in ("restore", "cost", "crew"):
+    for keyword in ("restore", "cost", "crew", "delay", "uses"):
         if keyword in settings and not mode.repair and not settings[keyword].on_any_repair:
             message = f"`{keyword}` has no effect without a `repair`"
             report.warning(settings[keyword].span, message, "add `repair LAW`")
+    warn_of_idle_priority(settings, report)
+    if mode.age and mode.life.on_demand:
+        message = "`probability` is drawn only at age 0, so with an `age` this mode cannot fail at the start"
+        report.warning(settings["age"].span, message, "remove `age`")
     return mode
+
+
+def warn_of_idle_priority(settings: dict[str, tree.Setting], report: Report) -> None:
+    if "priority" in settings and "crew" not in settings:
+        report.warning(
+            settings["priority"].span, "`priority` has no effect without a `crew`", "add `crew NAME`"
+        )
 
 
 def _state(state: tree.State, report: Report) -> State:
@@ -227,6 +252,9 @@ def _state(state: tree.State, report: Report) -> State:
     elif name.text in ("down", "failed") and not state.down:
         message = f"the state `{name.text}` is not marked `down`, and so would count as working"
         report.error(name.span, message, f"write `state {name.text} down`")
+    if state.down and state.capacity:
+        message = f"the state `{name.text}` is down, so its capacity is always 0"
+        report.error(state.capacity.span, message, "remove `capacity`, or `down` if it still produces")
     return State(name=name.text, label=name.label, down=state.down, span=name.span)
 
 
@@ -234,10 +262,14 @@ def _transition(line: tree.Transition, layout: Layout, values: Values, owner: st
     branches = _branches_of(line, layout.state_names, layout.scope, values)
     values.owner = f"{owner}.{line.source.text}->{','.join(branch.target.text for branch in line.branches)}"
     law = values.law(line.law)
-    found = read_settings(line.body, values, values.owner)[1] if line.body else {}
+    guard = values.followed(line.guard) if line.guard else None
+    settings, found = read_settings(line.body, values, values.owner) if line.body else ({}, {})
+    warn_of_idle_priority(settings, values.report)
     if branches is None or law is None or found is None:
         return None
-    return Transition(source=line.source.text, branches=branches, law=law, span=line.span, **found)
+    return Transition(
+        source=line.source.text, branches=branches, law=law, guard=guard, span=line.span, **found
+    )
 
 
 def check_behaviour(component: Component, report: Report) -> Component | None:
@@ -251,7 +283,7 @@ def check_behaviour(component: Component, report: Report) -> Component | None:
         repair = mode.effective_repair
         if not runs:
             report.warning(mode.span, f"the mode `{mode.name}` is unreachable: the unit is never up")
-        elif mode.life.always_zero and repair and repair.always_zero:
+        elif mode.life.always_zero and repair and repair.always_zero and not (mode.delay or mode.stock):
             message = f"`{mode.name}` fails and is repaired in a loop in which no time passes"
             report.error(mode.span, message, "give its life or its repair a time above zero")
         if mode.restore.on_any_repair and not any(o.repair for o in component.modes if o is not mode):
@@ -278,7 +310,9 @@ def _check_transitions(component: Component, report: Report) -> set[str]:
         if state.name not in reached:
             help = f"add a transition to it; a unit starts in the first state, `{first}`"
             report.warning(state.span, f"the state `{state.name}` is unreachable", help)
-    if instant := [each for each in component.transitions if each.law.always_zero and not each.crew]:
+    if instant := [
+        each for each in component.transitions if each.law.always_zero and not each.crew and not each.guard
+    ]:
         _check_loops(instant, reached, report)
     return reached
 

@@ -1,13 +1,16 @@
 """Instantiates crews, events, components and systems with their arguments."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 
 from reliadsl_compiler.diagnostics import quote
-from reliadsl_compiler.ir.gates import GATES, GateKind
+from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Component, Crew, Gate, Unit
 from reliadsl_compiler.ir.tracing import memo_key
+from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.semantics.arguments import bind
+from reliadsl_compiler.semantics.arithmetic import OF_STATE
 from reliadsl_compiler.semantics.components import (
     Layout,
     check_behaviour,
@@ -16,15 +19,26 @@ from reliadsl_compiler.semantics.components import (
     event_component,
 )
 from reliadsl_compiler.semantics.expressions import Argument, Outside, describe
+from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows, declare_flows
 from reliadsl_compiler.semantics.gates import NODE_KINDS, Gates
 from reliadsl_compiler.semantics.plant import MAX_SYSTEM_DEPTH, MAX_UNITS, Level, Size
 from reliadsl_compiler.semantics.scope import Scope
-from reliadsl_compiler.semantics.values import Values
+from reliadsl_compiler.semantics.values import Deferred, Values, read_settings
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.syntax.words import RESERVED
+from reliadsl_compiler.units import PLAIN, Quantity
+from reliadsl_compiler.units import describe as describe_dimension
 
 Arguments = dict[str, Argument | None]
 Reader = Callable[[tree.Expression], Argument | None]
+
+
+def _are_alike(first: Argument, second: Argument) -> bool:
+    """A number may stand for a flow. Where a path may be a flow or a condition, its use tells."""
+    for one, other in ((first, second), (second, first)):
+        if isinstance(one, Outside) and one.may_be_flow and isinstance(other, Quantity | Outside):
+            return True
+    return describe(first) == describe(second)
 
 
 class Types:
@@ -58,7 +72,7 @@ class Types:
         defaults = self._defaults(kind)
         for name, value in given.items():
             default, span = defaults.get(name), bound[name].span
-            if value and default and describe(value) != describe(default):
+            if value and default and not _are_alike(value, default):
                 self._report.error(
                     span, f"`{name}` must be {describe(default)}, but {quote(span)} is {describe(value)}"
                 )
@@ -99,6 +113,17 @@ class Types:
         return made
 
 
+def _follows_state(expression: tree.Expression, gates: Gates) -> bool:
+    if isinstance(expression, tree.Path):
+        return gates.names_a_node(expression)
+    name = expression.function.text if isinstance(expression, tree.Call) else ""
+    if name in LAWS or isinstance(expression, tree.Fitted):
+        return False
+    if name in OF_STATE and name != "sum":
+        return True
+    return gates.is_condition(expression) or any(_follows_state(e, gates) for e in tree.children(expression))
+
+
 class Equipment:
     def __init__(self, file: Level) -> None:
         self._plant = file.plant
@@ -107,6 +132,7 @@ class Equipment:
         self._making: list[tree.System] = []
         self.gates: list[Gates] = []  # of each level, the file's first
         self.passed: list[Callable[[], object]] = []  # to check what is passed to a system, even if unused
+        self._tried: list[Deferred] = []  # those of components with their defaults, which no unit may have
         self._types = Types(file.values, lambda default: self._outside(default, self._file))
 
     def make_all(self) -> None:
@@ -117,17 +143,53 @@ class Equipment:
         self._types.check_components(file.statements)
         # Units may give a fit other known arguments than the defaults do, and then theirs count.
         of_defaults = dict(fits)
-        if of_defaults != of_params:
+        self._tried = [
+            each for jobs in file.scope.deferred.values() for each in jobs if each.values is not file.values
+        ]
+        if of_defaults != of_params or self._tried:
             self._types.clear_cache()
             fits.clear()
             fits |= of_params
         self._fill(self._file)
         fits |= of_defaults | fits
 
+    def add_followed(self) -> None:
+        """Builds the speeds and conditions that units follow, once every name can be looked up."""
+        levels = {id(gates.level.scope): gates.level for gates in self.gates}
+        nodes, context, tried = self._plant.nodes, self._report.context, set(map(id, self._tried))
+
+        def add(job: Deferred) -> None:
+            self._report.context = job.context
+            gates = Gates(replace(levels[id(job.values.scope)], values=job.values))
+            if not job.is_speed:
+                found = gates.one(job.expression, job.name)
+            elif (flow := Flows(gates, job.name).node(job.expression)) and flow[1] != PLAIN:
+                span, found = job.expression.span, None
+                message = (
+                    f"`speed` must be a plain number, but {quote(span)} is {describe_dimension(flow[1])}"
+                )
+                self._report.error(span, message, "divide it by the value at which the speed is normal")
+            else:
+                found = flow[0] if flow else None
+            if found and found != job.name:
+                gates.christen(found, job.name, name=job.name, span=job.expression.span)
+
+        for jobs in self._file.level.scope.deferred.values():
+            for job in (job for job in jobs if id(job) not in tried):
+                add(job)
+        count = len(nodes)
+        for job in self._tried:
+            add(job)
+        while len(nodes) > count:  # they were built only for the mistakes in them
+            nodes.popitem()
+        self._report.context = context
+
     def _open(self, gates: Gates) -> None:
         level = gates.level
         self.gates.append(gates)
         self._plant.levels[level.path] = level
+        level.scope.prefix = level.prefix
+        declare_flows(gates)
         tops = [line.name for line in level.statements if isinstance(line, tree.Gate) and line.is_top]
         for extra in tops[1:]:
             message = f"a {'system' if level.system else 'model'} has only one `top`"
@@ -135,9 +197,10 @@ class Equipment:
         level.top = level.prefix + tops[0].text if tops else None
         for line in (line for line in level.statements if isinstance(line, tree.Crew)):
             size = level.values.whole(line.size, "size", MAX_UNITS)
+            found = read_settings(line.body, level.values, level.key(line.name.text))[1]
             if level.scope.own[line.name.text] is line:
                 level.values.params[line.name.text] = (
-                    Crew(name=level.prefix + line.name.text, size=size) if size else None
+                    Crew(name=level.prefix + line.name.text, size=size, **found or {}) if size else None
                 )
 
     def _fill(self, gates: Gates) -> None:
@@ -209,29 +272,32 @@ class Equipment:
         self, expression: tree.Expression, kind: tree.Component | tree.System, owner: str, gates: Gates
     ) -> Argument | None:
         scope = gates.level.scope
-        if isinstance(kind, tree.Component):
-            return gates.level.values.argument(expression)
-        if isinstance(expression, tree.Path) and (name := expression.parts[0].name).text not in RESERVED:
-            kinds = (tree.Param, tree.Crew, *NODE_KINDS)
+        name = expression.parts[0].name if isinstance(expression, tree.Path) else None
+        if isinstance(kind, tree.System) and name and name.text not in RESERVED:
+            kinds = (tree.Param, tree.Crew, *NODE_KINDS, *FLOW_KINDS)
             if not scope.find(name, kinds, "a param, a crew, an event, a unit or a gate"):
                 return None
         return self._outside(expression, gates, owner) or gates.level.values.argument(expression)
 
     def _outside(self, expression: tree.Expression, gates: Gates, owner: str = "") -> Argument | None:
-        """The expression as an event, a unit, a gate or a crew, if it is one."""
+        """The expression as a condition, a flow, a stock or a crew, if it is one."""
         level = gates.level
         word = expression.parts[0].name.text if isinstance(expression, tree.Path) else ""
         declared = level.scope.declared.get(word)
         if isinstance(declared, tree.Crew):
             return level.values.crew(expression)
-        is_gate = isinstance(expression, tree.Call) and expression.function.text in GATES
-        is_passed_on = isinstance(declared, tree.Param) and isinstance(level.values.params.get(word), Outside)
-        if not (
-            is_gate or is_passed_on or word in ("true", "false", "top") or isinstance(declared, NODE_KINDS)
-        ):
+        if not _follows_state(expression, gates):
             return None
         self.passed.append(names := cache(lambda: self._looked_up(expression, owner, gates)))
-        return Outside(names)
+        if not isinstance(expression, tree.Path):
+            return Outside(names, not gates.is_condition(expression))
+        passed = level.values.params.get(word)
+        if len(expression.parts) > 1:
+            return Outside(names, may_be_flow=True)
+        if isinstance(passed, Outside):
+            return replace(passed, names=names)
+        stock = level.scope.path_of(word) if isinstance(declared, tree.Stock) else None
+        return Outside(names, isinstance(declared, FLOW_KINDS), stock)
 
     def _looked_up(self, expression: tree.Expression, owner: str, gates: Gates) -> list[str] | None:
         # What was passed on comes first, or the nesting of every system around this one would add up.
@@ -239,7 +305,12 @@ class Equipment:
             if isinstance(passed := gates.level.values.params.get(word), Outside):
                 passed.names()
         context, self._report.context = self._report.context, gates.level.context
-        names = gates.several([expression], owner)
+        if isinstance(expression, tree.Path):
+            names = gates.at(expression)
+        elif gates.is_condition(expression):
+            names = gates.several([expression], owner)
+        else:
+            names = [flow[0]] if (flow := Flows(gates, owner).node(expression)) else None
         self._report.context = context
         return names
 

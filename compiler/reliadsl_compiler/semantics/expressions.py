@@ -37,9 +37,11 @@ class Term:
 
 @dataclass(frozen=True)
 class Outside:
-    """An event, a unit or a gate that is passed to a system. Its names are found when they are needed."""
+    """A condition, a flow or a stock that is passed as an argument. Its nodes are found when needed."""
 
     names: Callable[[], list[str] | None]
+    may_be_flow: bool = False
+    stock: str | None = None
 
 
 Value = Quantity | Law | Term
@@ -50,7 +52,9 @@ def describe(value: Argument) -> str:
     if isinstance(value, (Quantity, Term)):
         return units.describe(value.dimension)
     if isinstance(value, Outside):
-        return "an event, a unit or a gate"
+        if value.stock:
+            return "a stock"
+        return "a part of the plant's state" if value.may_be_flow else "an event, a unit or a gate"
     return "a law" if isinstance(value, Law) else "a crew"
 
 
@@ -71,6 +75,10 @@ class Expressions(ABC):
             return self.path(expression)
         if isinstance(expression, tree.Call):
             return self.call(expression)
+        if isinstance(expression, tree.Operation) and expression.operator in tree.RELATIONS:
+            message = f"{quote(expression.span)} is a condition, but a value belongs here"
+            self.report.error(expression.span, message, "in a flow, `if(CONDITION, a, b)` gives a value")
+            return None
         if isinstance(expression, tree.Operation):
             _warn_of_inverse_unit(expression, self.report)
             return self._operation(expression.operator, expression.operands, expression.span)
@@ -96,11 +104,11 @@ class Expressions(ABC):
             self.report.error(expression.span, *_unfit(expression, value, parameter))
         return None
 
-    def whole(self, expression: tree.Expression, name: str, most: int) -> int | None:
+    def whole(self, expression: tree.Expression, name: str, most: int, least: int = 1) -> int | None:
         def holds(value: float) -> bool:
-            return abs(value - round(value)) < 1e-9 and 1 <= round(value) <= most
+            return abs(value - round(value)) < 1e-9 and least <= round(value) <= most
 
-        domain = catalogue.Domain(f"a whole number from 1 to {most:,}", holds)
+        domain = catalogue.Domain(f"a whole number from {least} to {most:,}", holds)
         value = self.number(expression, Parameter(name, units.PLAIN, domain))
         return None if value is None else round(value)
 
@@ -143,6 +151,10 @@ class Expressions(ABC):
             if name.text not in self.scope.declared and (mistake := _misplaced_word(name.text)):
                 self.report.error(name.span, *mistake)
                 return None
+            if isinstance(self.scope.declared.get(name.text), tree.Flow | tree.Stock | tree.Buffer):
+                self.scope.used.add(name.text)
+                self.report.error(path.span, *self.not_constant(quote(path.span)))
+                return None
             if not self.scope.find(name, (tree.Param,), "a param", self.local):
                 return None
         if not path.word:
@@ -151,6 +163,9 @@ class Expressions(ABC):
             )
             return None
         value = self.params.get(name.text)
+        if isinstance(value, Outside) and value.may_be_flow:
+            self.report.error(name.span, *self.not_constant(f"`{name.text}`"))
+            return None
         if not isinstance(value, Quantity) and isinstance(value, Crew | Outside):
             self.report.error(name.span, f"`{name.text}` is {describe(value)}, but a value belongs here")
             return None
@@ -173,7 +188,13 @@ class Expressions(ABC):
             self.report.warning(call.span, message, f"put a space after it; or {comma}")
         return self._operation(name, no_names(call.arguments, name, self.report), call.span)
 
+    def not_constant(self, what: str) -> tuple[str, str]:
+        help = "give it a name with `flow`; to make a life or a transition follow it, use `speed`"
+        return f"{what} follows the state of the plant, but a constant belongs here", help
+
     def unknown_function(self, name: str) -> tuple[str, str | None]:
+        if name in (*arithmetic.OF_STATE, "during"):
+            return self.not_constant(f"`{name}`")
         if name in MEASURES:
             return f"the measure `{name}` can only stand in a query or a `require`", None
         if name in GATES:

@@ -2,14 +2,18 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from reliadsl_compiler.diagnostics import Report, listed, quote
-from reliadsl_compiler.ir.gates import GATES, GateKind
+from reliadsl_compiler.ir.flows import Flow, Operator
+from reliadsl_compiler.ir.gates import GATES, SYNONYMS, GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Unit, grouped, stem
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.semantics.arguments import no_names
+from reliadsl_compiler.semantics.arithmetic import OF_STATE
 from reliadsl_compiler.semantics.expressions import Outside, describe
+from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows, buffer_part
 from reliadsl_compiler.semantics.plant import Level
 from reliadsl_compiler.syntax import terms, tree
 
@@ -35,8 +39,9 @@ def _first(part: tree.Part, level: Level) -> list[str] | None:
         return _indexed([name.text], False, part, level)
     if name.text == "top":
         return _top(level, part, level)
-    if level.system and scope.own.get(name.text) in level.system.parameters:
-        scope.used.add(name.text)
+    is_local = name.text in level.values.local
+    if is_local or (level.system and scope.own.get(name.text) in level.system.parameters):
+        scope.used |= set() if is_local else {name.text}
         argument = level.values.params[name.text]
         if argument and not isinstance(argument, Outside):
             scope.report.error(
@@ -44,7 +49,8 @@ def _first(part: tree.Part, level: Level) -> list[str] | None:
             )
         names = argument.names() if isinstance(argument, Outside) else None
         return names and _indexed(names, len(names) > 1, part, level)
-    if not scope.find(name, NODE_KINDS, _WANTED, ("top", "true", "false")):
+    is_flow = isinstance(scope.declared.get(name.text), FLOW_KINDS)
+    if not scope.find(name, FLOW_KINDS if is_flow else NODE_KINDS, _WANTED, ("top", "true", "false")):
         return None
     return _member(level if name.text in scope.own else level.plant.levels[""], part, level)
 
@@ -60,7 +66,7 @@ def _top(home: Level, part: tree.Part, level: Level) -> list[str] | None:
 def _member(home: Level, part: tree.Part, level: Level) -> list[str] | None:
     word = part.name.text
     path, statement = home.prefix + word, home.scope.own[word]
-    if isinstance(statement, (tree.Gate, tree.CommonCause)):
+    if isinstance(statement, (tree.Gate, tree.CommonCause, *FLOW_KINDS)):
         return _indexed([path], False, part, level)
     return _indexed(home.members[word], word in home.arrays, part, level) if word in home.members else None
 
@@ -82,9 +88,10 @@ def _inside(owner: str, part: tree.Part, level: Level) -> list[str] | None:
         if word == "top":
             return _top(home, part, level)
         home.scope.used.add(word)
-        if isinstance(home.scope.own.get(word), NODE_KINDS):
+        parts = (*NODE_KINDS, *FLOW_KINDS)
+        if isinstance(home.scope.own.get(word), parts):
             return _member(home, part, level)
-        known, what = [name for name, line in home.scope.own.items() if isinstance(line, NODE_KINDS)], "part"
+        known, what = [name for name, line in home.scope.own.items() if isinstance(line, parts)], "part"
         if home.scope.damaged:
             return None
     elif isinstance(unit := plant.nodes.get(owner), Unit):
@@ -95,6 +102,9 @@ def _inside(owner: str, part: tree.Part, level: Level) -> list[str] | None:
             return _indexed([name], False, part, level)
         if word in plant.unsure_states:
             return None
+    elif plant.kind_of(owner) == "a buffer":
+        found = buffer_part(owner, part, level)
+        return _indexed([found], False, part, level) if found else None
     else:
         report.error(part.span, f"`{stem(owner)}` has no parts", "only units and systems have")
         return None
@@ -110,7 +120,6 @@ class Gates:
         self.level = level
         self.nodes = level.plant.nodes
         self._report = level.scope.report
-        self._nested: Counter[str] = Counter()
 
     def add_all(self) -> None:
         level = self.level
@@ -136,22 +145,83 @@ class Gates:
         found = [self._resolve(expression, owner) for expression in expressions]
         return None if None in found else [name for names in found for name in names or ()]
 
+    def at(self, path: tree.Path) -> list[str] | None:
+        """The nodes at a path, of any kind."""
+        return _resolve_path(path, self.level)
+
+    def names_a_node(self, path: tree.Path) -> bool:
+        word, values = path.parts[0].name.text, self.level.values
+        if word in ("true", "false", "top") or isinstance(values.params.get(word), Outside):
+            return True
+        return word not in values.local and isinstance(
+            values.scope.declared.get(word), NODE_KINDS + FLOW_KINDS
+        )
+
+    @staticmethod
+    def is_condition(written: tree.Expression | str) -> bool:
+        """Whether it is a comparison, or the call or the name of a function that gives a condition."""
+        if isinstance(written, tree.Operation):
+            return written.operator in tree.RELATIONS
+        name = written.function.text if isinstance(written, tree.Call) else written
+        return name in GATES or name in SYNONYMS or name == "during"
+
+    def nested_name(self, owner: str) -> str:
+        owner, counts = self.level.prefix + owner, self.level.plant.nested
+        counts[owner] += 1
+        return f"{owner}#{counts[owner]}"
+
+    def christen(self, source: str, owner: str, **named: Any) -> None:
+        """Gives a name to a node that was written in place; for any other, adds a node that repeats it."""
+        node = self.nodes.get(source)
+        if node and source.startswith(f"{self.level.prefix}{owner}#"):
+            node = self.nodes.pop(source).model_copy(update=named)
+        elif self.level.plant.kind_of(source) == "a condition":
+            node = Gate(kind=GateKind.OR, inputs=(source,), **named)
+        else:
+            dimension = node.dimension if isinstance(node, Flow) else 0.0
+            node = Flow(operator=Operator.SUM, inputs=(source,), dimension=dimension, **named)
+        self.nodes[node.name] = node
+
     def _declared(self, gate: tree.Gate) -> None:
         name, path = gate.name, self.level.prefix + gate.name.text
-        if isinstance(gate.value, tree.Call):
-            self._gate(gate.value, path, name.text, name)
+        if isinstance(gate.value, tree.Call) or self.is_condition(gate.value):
+            self._condition(gate.value, path, name.text, name)
         elif source := self.one(gate.value, name.text):
             self.nodes[path] = Gate(
                 name=path, label=name.label, kind=GateKind.OR, inputs=(source,), span=name.span
             )
 
+    def _condition(self, written: tree.Expression, name: str, owner: str, declared: tree.Name | None) -> bool:
+        if isinstance(written, tree.Call) and written.function.text != "during":
+            return self._gate(written, name, owner, declared)
+        named = {"name": name, "label": declared and declared.label, "span": (declared or written).span}
+        flows = Flows(self, owner)
+        assert isinstance(written, tree.Call | tree.Operation)
+        node = (
+            flows.during(written, **named)
+            if isinstance(written, tree.Call)
+            else flows.comparison(written, **named)
+        )
+        if node:
+            self.nodes[name] = node
+        return node is not None
+
     def _resolve(self, expression: tree.Expression, owner: str) -> list[str] | None:
         if isinstance(expression, tree.Path):
-            return _resolve_path(expression, self.level)
-        if isinstance(expression, tree.Call):
-            self._nested[owner] += 1
-            name = f"{self.level.prefix}{owner}#{self._nested[owner]}"
-            return [name] if self._gate(expression, name, owner, None) else None
+            names = self.at(expression)
+            if names and (kind := self.level.plant.kind_of(names[0])) != "a condition":
+                span = expression.span
+                help = (
+                    f"write `{span.text}.empty`"
+                    if kind == "a buffer"
+                    else f"compare it, as in `{span.text} < ...`"
+                )
+                self._report.error(span, f"{quote(span)} is {kind}, but a condition belongs here", help)
+                return None
+            return names
+        if isinstance(expression, tree.Call) or self.is_condition(expression):
+            name = self.nested_name(owner)
+            return [name] if self._condition(expression, name, owner, None) else None
         help = (
             "gates are written `and(a, b)` and `or(a, b)`" if isinstance(expression, tree.Operation) else None
         )
@@ -161,9 +231,13 @@ class Gates:
         return None
 
     def _gate(self, call: tree.Call, name: str, owner: str, declared: tree.Name | None) -> bool:
-        kind = call.function.text
+        kind = SYNONYMS.get(call.function.text, call.function.text)
+        if kind in OF_STATE:
+            message = f"`{kind}` gives a flow, but a condition belongs here"
+            self._report.error(call.function.span, message, f"compare it, as in `{kind}(...) < ...`")
+            return False
         if kind not in GATES:
-            help = self._report.choices(kind, GATES, terms.GATES, "use")
+            help = self._report.choices(kind, [*GATES, *SYNONYMS, "during"], terms.GATES, "use")
             if kind in LAWS:
                 help = f"a law needs an event: `event NAME = {kind}(...)`"
             elif kind == "mutex":
@@ -190,9 +264,15 @@ class Gates:
             # Its valid inputs stay, so that a cycle through it is found in the same pass.
             self.nodes[name] = Gate(name=name, kind=GateKind.OR, inputs=tuple(known), span=span)
             return False
-        label = declared.label if declared else None
+        label, reverts = declared.label if declared else None, call.function.text == "backup"
         self.nodes[name] = Gate(
-            name=name, label=label, kind=kind, inputs=tuple(inputs), threshold=threshold, span=span
+            name=name,
+            label=label,
+            kind=kind,
+            inputs=tuple(inputs),
+            threshold=threshold,
+            reverts=reverts,
+            span=span,
         )
         return True
 
@@ -238,6 +318,8 @@ def _ordered_fault(gate: Gate, structure: Structure) -> str | None:
         if isinstance(node, Unit) and node.recovers:
             return f"{title} is repaired or maintained"
         for reader in map(model.nodes.__getitem__, model.readers(node.name)):
+            if reader.name not in inside and not isinstance(reader, Gate | InState):
+                return f"{title} is also read by a flow"
             if reader.name not in inside and isinstance(reader, Gate):
                 return f"{title} is also an input of {reader.title}"
             if reader.name not in inside and model.readers(reader.name):
@@ -245,6 +327,9 @@ def _ordered_fault(gate: Gate, structure: Structure) -> str | None:
         for other in map(model.nodes.__getitem__, structure.acting_on(node.name)):
             if other.name not in inside and not isinstance(other, Constant):
                 return f"{other.title if isinstance(other, Gate) else f'`{other.name}`'} also acts on {title}"
+    for unit in model.units:
+        if unit.name not in inside and inside.difference([gate.name]).intersection(unit.reacts_to):
+            return f"`{unit.name}` reacts to them"
     for trigger in model.triggers:
         if trigger.cause in inside - {gate.name} and any(
             unit not in inside for unit, _ in trigger.dependents

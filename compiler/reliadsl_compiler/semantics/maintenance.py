@@ -1,18 +1,33 @@
 """Crews, policies and inspections."""
 
+import math
 from collections import Counter
 from itertools import chain
 
 from reliadsl_compiler.diagnostics import Report, listed, quote
-from reliadsl_compiler.ir.model import Crew, Inspection, Model, Policy, Restore, Unit, name_order, stem
-from reliadsl_compiler.laws.catalogue import NOT_NEGATIVE, Parameter
+from reliadsl_compiler.ir.model import (
+    Crew,
+    Inspection,
+    InState,
+    Model,
+    Policy,
+    Restore,
+    Unit,
+    grouped,
+    name_order,
+    stem,
+)
+from reliadsl_compiler.laws.catalogue import CHANCE, NOT_NEGATIVE, Parameter
+from reliadsl_compiler.semantics.components import warn_of_idle_priority
 from reliadsl_compiler.semantics.gates import Gates
 from reliadsl_compiler.semantics.plant import Level
 from reliadsl_compiler.semantics.values import read_settings
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.units import TIME
+from reliadsl_compiler.units import PLAIN, TIME
 
 _FROM = Parameter("from", TIME, NOT_NEGATIVE)
+_WITH = Parameter("with", PLAIN, CHANCE)
+_DUE = {"every": "`every`", "at": "`at age`", "upon": "`upon`"}
 
 
 def add_work(gates: Gates) -> None:
@@ -23,7 +38,7 @@ def add_work(gates: Gates) -> None:
     if not lines:
         return
     used = set(scope.used)
-    for line, work, groups in [(line, _work(line, level), _targets(line, gates)) for line in lines]:
+    for line, work, (groups, modes) in [(line, _work(line, level), _targets(line, gates)) for line in lines]:
         targets = list(chain(*groups))
         units = list(map(level.plant.unit, targets))
         if work and work.duration and work.crew and len(units) > work.crew.size:
@@ -31,8 +46,10 @@ def add_work(gates: Gates) -> None:
         queues = work and (work.crew or any(unit.component.crews for unit in units))
         in_turn = queues and targets != sorted(targets, key=name_order)
         for turn, unit in enumerate(units):
-            if work and _suits(work, unit, line, scope.report):
-                job = work.model_copy(update={"turn": turn}) if in_turn else work
+            job = work and (work.model_copy(update={"turn": turn}) if in_turn else work)
+            if job and unit.name in modes:
+                job = job.model_copy(update={"modes": modes[unit.name]})
+            if job and _suits(job, unit, line, scope.report):
                 every = sorted((*unit.work, job), key=lambda each: each.name)
                 nodes[unit.name] = unit.model_copy(update={"work": tuple(every)})
             else:
@@ -54,43 +71,71 @@ def _work(line: tree.Work, level: Level) -> Policy | Inspection | None:
     settings, found = read_settings(line.body, values, level.key(name.text))
     every = settings.get("every")
     start = values.number(every.start, _FROM) if every and every.start else 0.0
+    when = settings.get("when")
+    detection = values.number(when.start, _WITH) if when and when.start else 1.0
+    warn_of_idle_priority(settings, report)
     if any(isinstance(setting, tree.Unreadable) for setting in line.body):
         return None
-    if every and "at" in settings:
-        report.error(settings["at"].span, "a policy has `every` or `at age`, not both", "make two policies")
-    elif not every and "at" not in settings:
-        help = "add `every 1 y`" + (", or `at age 500 h`" if line.keyword == "policy" else "")
+    due = [word for word in _DUE if word in settings]
+    if len(due) > 1:
+        message = f"a policy has {_DUE[due[0]]} or {_DUE[due[1]]}, not both"
+        report.error(settings[due[1]].span, message, "make two policies")
+    elif not due:
+        help = "add `every 1 y`" + (
+            ", `at age 500 h` or `upon CONDITION`" if line.keyword == "policy" else ""
+        )
         report.error(name.span, f"`{name.text}` does not say when it is due", help)
     elif "restore" in settings and settings["restore"].on_any_repair:
         report.error(settings["restore"].span, "`on any repair` is only for a mode", "remove it")
-    elif found is not None and start is not None:
-        interval = found.pop("every" if every else "at")
+    elif found is not None and start is not None and detection is not None:
+        interval = math.inf if "upon" in due else found.pop(due[0])
         if (duration := found.get("duration")) and duration.always_zero:
             del found["duration"]
         found |= {"name": level.prefix + name.text, "span": name.span, "interval": interval}
         found["start"] = start if every and every.start else interval
         if line.keyword == "inspection":
             return Inspection.model_validate(found)
-        return Policy.model_validate({"restore": Restore(), "by_age": not every, **found})
+        if "at" in due and found.get("if_down") == "mend":
+            message = "`if_down mend` has no effect, as `at age` acts only on a unit that is up"
+            report.warning(settings["if_down"].span, message, "remove it")
+        found |= {"by_age": "at" in due, "detection": detection}
+        return Policy.model_validate({"restore": Restore(), **found})
     return None
 
 
-def _targets(line: tree.Work, gates: Gates) -> list[list[str]]:
-    """The units of each target. A system stands for all its units, by name."""
-    values, groups = gates.level.values, []
+def _targets(line: tree.Work, gates: Gates) -> tuple[list[list[str]], dict[str, tuple[str, ...]]]:
+    """The units of each target, and the modes of those that are not listed whole.
+
+    A system stands for all its units, by name.
+    """
+    values, plant = gates.level.values, gates.level.plant
+    groups, listing, parts = [], [], []
     for target in line.targets:
         names = gates.several([target], "") or ()
-        found = list(gates.level.plant.units_of(names))
-        gates.level.plant.budget.assign(len(found), target.span)
-        sound = [name for name in found if isinstance(gates.nodes.get(name), Unit)]
-        if len(sound) < len(found):
-            help = "work is done on whole units and events; list them"
-            values.report.error(target.span, f"{quote(target.span)} is not a unit or an event", help)
-        groups.append(sorted(sound, key=name_order))
-    if repeated := [name for name, count in Counter(chain(*groups)).items() if count > 1]:
+        found = list(plant.units_of(names))
+        plant.budget.assign(len(found), target.span)
+        whole = [name for name in found if isinstance(gates.nodes.get(name), Unit)]
+        modes = [
+            (node.unit, node.state)
+            for node in map(gates.nodes.get, found)
+            if isinstance(node, InState)
+            and any(m.name == node.state for m in plant.unit(node.unit).component.modes)
+        ]
+        if len(whole) + len(modes) < len(found):
+            help = "work is done on units and events, or on their modes; list them"
+            values.report.error(target.span, f"{quote(target.span)} is not a unit, an event or a mode", help)
+        fresh = {unit for unit, _ in modes}.difference(unit for unit, _ in parts)
+        groups.append(sorted([*whole, *fresh], key=name_order))
+        listing += [f"{unit}.{mode}" for unit, mode in modes]
+        parts += modes
+    if repeated := [name for name, count in Counter(chain(listing, *groups)).items() if count > 1]:
         span = line.targets[0].span.to(line.targets[-1].span)
         values.report.error(span, f"this list holds {listed(repeated, 'and')} twice", "list each once")
-    return groups
+    chosen = {
+        unit: tuple(mode.name for mode in plant.unit(unit).component.modes if mode.name in names)
+        for unit, names in grouped(parts).items()
+    }
+    return groups, chosen
 
 
 def _suits(work: Policy | Inspection, unit: Unit, line: tree.Work, report: Report) -> bool:
@@ -109,6 +154,13 @@ def _suits(work: Policy | Inspection, unit: Unit, line: tree.Work, report: Repor
         elif work.by_age and work.when in component.down_names:
             message = f"`at age` acts only on a unit that is up, and `{work.when}` is down"
             report.error(spans["when"], message, "use `every`")
+        elif work.when in component.down_names and (
+            work.if_down != "mend" or (work.modes and work.when not in work.modes)
+        ):
+            why = (
+                "the work is on other modes" if work.if_down == "mend" else f"it has `if_down {work.if_down}`"
+            )
+            report.error(spans["when"], f"this work can never start: `{work.when}` is down, and {why}")
     if isinstance(work, Policy) and work.success < 1 and not component.modes:
         report.error(spans["success"], f"`{name}` has no mode for failed work to leave it in", "add a `mode`")
     return report.errors == errors
@@ -120,10 +172,13 @@ def warn_of_idle_work(model: Model, report: Report) -> None:
         hidden = [mode for mode in unit.component.modes if mode.hidden]
         for work in unit.work:
             if isinstance(work, Inspection):
-                useful = any(mode.repair for mode in hidden) or finds.get(work.name, (work, False))[1]
+                useful = (
+                    any(mode.repair and work.acts_on(mode) for mode in hidden)
+                    or finds.get(work.name, (work, False))[1]
+                )
                 finds[work.name] = (work, useful)
-        if not any(isinstance(work, Inspection) and work.coverage for work in unit.work):
-            for mode in (mode for mode in hidden if mode.repair):
+        for mode in (mode for mode in hidden if mode.repair):
+            if not any(isinstance(w, Inspection) and w.coverage and w.acts_on(mode) for w in unit.work):
                 message = f"no inspection finds `{mode.name}`, so it is never repaired"
                 report.warning(mode.span, message, "add an `inspection`, or remove `hidden`")
     for work, useful in finds.values():

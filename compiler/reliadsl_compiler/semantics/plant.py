@@ -3,13 +3,15 @@
 The file and each copy of a system are the plant's levels. Its nodes are named by their paths.
 """
 
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
+from reliadsl_compiler.ir.flows import Flow
 from reliadsl_compiler.ir.model import Mutex, Node, Trigger, Unit
-from reliadsl_compiler.semantics.scope import Scope
+from reliadsl_compiler.semantics.scope import Scope, kind_of
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
@@ -19,6 +21,7 @@ MAX_COPIED_TERMS = 10_000_000  # the names, numbers and operations in all copies
 MAX_LISTED = 10_000_000  # the inputs of gates, the members of other lists, and the points of curves
 MAX_ASSIGNMENTS = 2_000_000  # of a policy or an inspection to a unit
 MAX_SYSTEM_DEPTH = 50
+MAX_FLOW_DEPTH = 100  # flows of different systems that each read one which is declared after it
 
 
 class Size(NamedTuple):
@@ -101,6 +104,32 @@ class Plant:
     mutexes: list[Mutex] = field(default_factory=list)
     grouped: dict[tuple[str, str], tree.Name] = field(default_factory=dict)  # modes, to their common cause
     unsure_states: set[str] = field(default_factory=set)  # of policies whose mistakes are already reported
+    nested: Counter[str] = field(default_factory=Counter)  # how many nameless nodes each owner has
+    declared: dict[str, tree.Flow | tree.Stock | tree.Buffer] = field(default_factory=dict)  # by path
+    unbuilt: dict[str, Callable[[], None]] = field(default_factory=dict)
+    building: list[str] = field(default_factory=list)
+
+    def kind_of(self, name: str) -> str:
+        if name in self.declared:
+            return kind_of(self.declared[name])
+        return "a flow" if isinstance(self.nodes.get(name), Flow) else "a condition"
+
+    def built(self, name: str, asked_at: Span) -> Node | None:
+        """A flow, a stock or a buffer, unless it is faulty. Its reader needs to know its dimension."""
+        report = self.levels[""].scope.report
+        if name in self.building:
+            cycle = " -> ".join([*self.building[self.building.index(name) :], name])
+            help = "break it: nothing can be defined by itself"
+            report.error(self.declared[name].name.span, f"a cycle of flows: {cycle}", help)
+        elif name in self.unbuilt and len(self.building) >= MAX_FLOW_DEPTH:
+            message = f"over {MAX_FLOW_DEPTH} flows each read one that is declared later, the limit"
+            report.error(asked_at, message, "declare each system after those whose flows it reads")
+            report.raise_errors()
+        elif name in self.unbuilt:
+            self.building.append(name)
+            self.unbuilt.pop(name)()
+            self.building.pop()
+        return self.nodes.get(name)
 
     def unit(self, name: str) -> Unit:
         node = self.nodes[name]

@@ -7,14 +7,18 @@ from typing import Any
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, quote
-from reliadsl_compiler.ir.gates import GATES
-from reliadsl_compiler.ir.model import Law, Unit
+from reliadsl_compiler.ir.breakdown import possible_keys
+from reliadsl_compiler.ir.flows import Flow, Operator
+from reliadsl_compiler.ir.gates import GATES, SYNONYMS
+from reliadsl_compiler.ir.model import Law, Model, Unit
 from reliadsl_compiler.ir.queries import (
     DATA_MEASURES,
     MEASURES,
+    OF_ONE_HISTORY,
     TRAITS,
     Arithmetic,
     Comparison,
+    Entry,
     Formula,
     Measure,
     MeasureKind,
@@ -22,13 +26,16 @@ from reliadsl_compiler.ir.queries import (
     Reference,
     Requirement,
     Search,
+    leaves,
 )
 from reliadsl_compiler.laws.catalogue import ANY, CHANCE, NOT_NEGATIVE, POSITIVE, Domain, Parameter
 from reliadsl_compiler.semantics import arithmetic
 from reliadsl_compiler.semantics.arguments import bind, decimal_comma, no_names
 from reliadsl_compiler.semantics.data import data_measure
 from reliadsl_compiler.semantics.expressions import Term, Value
+from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows
 from reliadsl_compiler.semantics.gates import NODE_KINDS, Gates
+from reliadsl_compiler.semantics.plant import MAX_UNITS
 from reliadsl_compiler.semantics.scope import definition_order
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import Span
@@ -83,13 +90,23 @@ class Queries(Values):
         self.gates = gates
         self.query = ""  # the name of the query in hand, after which its nested gates are named
         self._searching = False
+        self.entries: list[tuple[Entry, Measure]] = []
         self._terms: dict[str, Quantity | Term] = {}
+        self._formulas: dict[str, Formula] = {}  # of the queries that have one value in each history
 
     def measure(self, call: tree.Call) -> Term | None:
         name = MeasureKind(call.function.text)
         traits = TRAITS[name]
-        arguments = no_names(call.arguments, name, self.report)
-        subject = self._subject(arguments[0]) if arguments else None
+        positional = [each for each in call.arguments if not (each.name and traits.options)]
+        arguments = no_names(positional, name, self.report)
+        options = self._options(call, [each for each in call.arguments if each not in positional])
+        subject, dimension = None, traits.dimension
+        if arguments and not traits.of_flow:
+            subject = self._subject(arguments[0])
+        elif arguments and self._only_reads(arguments[0]):
+            with_content = name in (MeasureKind.EXPECTED, MeasureKind.MEAN, MeasureKind.STEADY_MEAN)
+            subject, own = Flows(self.gates, self.query).node(arguments[0], with_content) or (None, 0.0)
+            dimension += 0.0 if traits.keyed_by else own
         if len(arguments) != (2 if traits.second else 1):
             second = {"time": ", 1 y", "share": ", 10%"}[traits.second] if traits.second else ""
             help = f"write `{name}({arguments[0].span.text if arguments else 'top'}{second})`"
@@ -98,7 +115,7 @@ class Queries(Values):
             return None
         share = self.number(arguments[1], _SHARE) if traits.second == "share" else 0.0
         times = self._points(arguments[1]) if traits.second == "time" else ()
-        if subject is None or share is None or times is None:
+        if subject is None or share is None or times is None or options is None:
             return None
         if traits.concern == "unit states" and not isinstance(self.gates.nodes.get(subject), Unit):
             message = f"`{name}` needs a unit or an event, but {quote(arguments[0].span)} has no states"
@@ -107,18 +124,100 @@ class Queries(Values):
             )
             return None
         curve = times if isinstance(arguments[-1], tree.Range) else None
-        return Term(Measure(name, subject, times, share), traits.dimension, curve, bool(traits.keyed_by))
+        return Term(Measure(name, subject, times, share, **options), dimension, curve, bool(traits.keyed_by))
+
+    def _options(self, call: tree.Call, given: list[tree.Argument]) -> dict[str, Any] | None:
+        """The fields of a measure that its named arguments set."""
+        errors = self.report.errors
+        names = dict.fromkeys(MEASURES[call.function.text].options, False)
+        bound = bind(call.function, given, names, self.report)[0]
+        found: dict[str, Any] = {}
+        if "discount" in bound:
+            found["discount"] = self.number(bound["discount"], _DISCOUNT) or None
+        if "by" in bound:
+            found["by_mode"] = True
+            if bound["by"].span.text != "mode":
+                self.report.error(
+                    bound["by"].span, "shares can only be added up by mode", "write `by = mode`"
+                )
+        return found if self.report.errors == errors else None
+
+    def outcome(self, call: tree.Call) -> Term | None:
+        """`percentile` and `chance`, whose measures are each taken in one history."""
+        name = MeasureKind(call.function.text)
+        arguments = no_names(call.arguments, name, self.report)
+        first = arguments[0] if arguments else None
+        test = first if isinstance(first, tree.Operation) and first.operator in tree.RELATIONS else None
+        is_chance = name == MeasureKind.CHANCE
+        if len(arguments) != 2 - is_chance or bool(test) != is_chance:
+            wanted = "one comparison" if is_chance else "a figure of one history and a share"
+            example = "failures(top, 1 y)" + (" >= 3" if is_chance else ", 90%")
+            self.report.error(
+                call.span, f"`{name}` takes {wanted}", f"write, for example, `{name}({example})`"
+            )
+            return None
+        share = 0.0 if is_chance else self.number(arguments[1], _SHARE)
+        if not (found := self.operands(test.operands if test else arguments[:1])) or share is None:
+            return None
+        if (dimension := arithmetic.common_dimension(found[1], "a comparison", self.report)) is None:
+            return None
+        sides = tuple(self._spelt_out(_formula(side)) for side in found[0])
+        formula = Arithmetic(test.operator, sides) if test else sides[0]
+        measures = [x for x in leaves(formula) if isinstance(x, Measure) and x.name in OF_ONE_HISTORY]
+        span = arguments[0].span
+        if not measures or len(measures) < len(list(leaves(formula))):
+            help = f"it may hold arithmetic on {listed(OF_ONE_HISTORY, 'and')}"
+            self.report.error(span, f"{quote(span)} is not a figure of a single history", help)
+            return None
+        if any(isinstance(side, Term) and side.times for side in found[0]):
+            self.report.error(
+                span, f"`{name}` needs one number in each history, but this is a curve", "give one time"
+            )
+            return None
+        subject, times = self._reader_of({m.subject for m in measures}, span), max(m.times for m in measures)
+        return Term(Measure(name, subject, times, share, outcome=formula), units.PLAIN if test else dimension)
+
+    def _spelt_out(self, formula: Formula) -> Formula:
+        if isinstance(formula, Reference):
+            return (
+                self._spelt_out(self._formulas[formula.query]) if formula.query in self._formulas else formula
+            )
+        if isinstance(formula, Arithmetic):
+            return replace(formula, operands=tuple(map(self._spelt_out, formula.operands)))
+        return formula
+
+    def _reader_of(self, subjects: set[str], span: Span) -> str:
+        """One node whose cone of influence holds them all. Its value is of no use."""
+        if len(subjects) == 1:
+            return subjects.pop()
+        inputs = []
+        for name in sorted(subjects):
+            node = self.gates.nodes.get(name)
+            if isinstance(node, Flow) and node.operator == Operator.CONTENT:
+                name = self._added(Operator.TAKEN, node.inputs, span)
+            elif self.gates.level.plant.kind_of(name) == "a condition":
+                name = self._added(Operator.COUNT, (name,), span)
+            inputs.append(name)
+        return self._added(Operator.MAX, tuple(inputs), span)
+
+    def _added(self, operator: Operator, inputs: tuple[str, ...], span: Span) -> str:
+        name = self.gates.nested_name(self.query)
+        self.gates.nodes[name] = Flow(name=name, operator=operator, inputs=inputs, dimension=0.0, span=span)
+        return name
 
     def _subject(self, expression: tree.Expression) -> str | None:
+        return self.gates.one(expression, self.query) if self._only_reads(expression) else None
+
+    def _only_reads(self, expression: tree.Expression) -> bool:
         waiting, acting = [expression], [kind for kind, traits in GATES.items() if traits.acts_on_inputs]
         while waiting:
             part = waiting.pop()
-            if isinstance(part, tree.Call) and (kind := part.function.text) in acting:
+            if isinstance(part, tree.Call) and SYNONYMS.get(kind := part.function.text, kind) in acting:
                 message = f"`{kind}` changes how its inputs behave, and so cannot stand in a query"
                 self.report.error(part.span, message, f"declare it: `gate NAME = {kind}(...)`")
-                return None
+                return False
             waiting += tree.children(part)
-        return self.gates.one(expression, self.query)
+        return True
 
     def _points(self, expression: tree.Expression) -> tuple[float, ...] | None:
         if not isinstance(expression, tree.Range):
@@ -197,6 +296,7 @@ class Queries(Values):
             self._terms[name] = value
         else:
             self._terms[name] = replace(term, formula=Reference(name))
+            self._formulas |= {} if credible else {name: term.formula}
         label, span = line.name.label, line.name.span
         return Query(
             name, label, term.formula, term.dimension, term.times, span, search, credible is not None
@@ -243,9 +343,10 @@ class Queries(Values):
     def path(self, path: tree.Path) -> Value | None:
         name = path.parts[0].name
         declared = self.scope.declared.get(name.text)
-        if name.text == "top" or isinstance(declared, NODE_KINDS):
+        if name.text == "top" or isinstance(declared, NODE_KINDS + FLOW_KINDS):
             self.scope.used.add(name.text)
-            help = f"ask for a measure of it, such as `unavailability({path.span.text}, 1 y)`"
+            measure = "mean" if isinstance(declared, FLOW_KINDS) else "unavailability"
+            help = f"ask for a measure of it, such as `{measure}({path.span.text}, 1 y)`"
             self.report.error(path.span, f"{quote(path.span)} is not a number", help)
             return None
         if declared is None and name.text not in units.HOURS:
@@ -253,12 +354,9 @@ class Queries(Values):
             return None
         if not isinstance(declared, tree.Query):
             return super().path(path)
-        if not path.word:
-            self.report.error(
-                path.span, f"the query `{name.text}` has no parts", f"write `{name.text}` alone"
-            )
-            return None
         term = self._terms.get(name.text)
+        if term and not path.word:
+            return self._entry(path, term)
         if self._searching and isinstance(term, Term) and term.searched:
             help = "searches do not nest; fix the other param with `--set`"
             self.report.error(
@@ -267,7 +365,38 @@ class Queries(Values):
             return None
         return term
 
+    def _entry(self, path: tree.Path, term: Quantity | Term) -> Term | None:
+        """Its key is checked by `check_entries`, once the model is whole."""
+        name = path.parts[0].name.text
+        table = self._spelt_out(Reference(name))
+        if not isinstance(term, Term) or not isinstance(table, Measure) or not table.traits.keyed_by:
+            self.report.error(path.span, f"the query `{name}` has no parts", f"write `{name}` alone")
+            return None
+        if path.parts[0].index:
+            self.report.error(path.span, "the entries of a table have names", f"write `{name}.NAME`")
+            return None
+        words = []
+        for part in path.parts[1:]:
+            index = self.whole(part.index, "index", MAX_UNITS) if part.index else 0
+            if index is None:
+                return None
+            words.append(f"{part.name.text}[{index}]" if index else part.name.text)
+        entry = Entry("entry", (term.formula,), ".".join(words), path.span)
+        self.entries.append((entry, table))
+        return replace(term, formula=entry, keyed=False)
+
+    def check_entries(self, model: Model) -> None:
+        for entry, table in self.entries:
+            if (keys := possible_keys(model, table)) is not None and entry.key not in keys:
+                help = self.report.suggest(entry.key, keys) or f"it may have {listed(keys, 'and')}"
+                self.report.error(entry.span, f"this table has no entry `{entry.key}`", help)
+
+    def not_constant(self, what: str) -> tuple[str, str]:
+        return f"{what} follows the state of the plant", "ask for a measure of it, such as `mean(..., 1 y)`"
+
     def call(self, call: tree.Call) -> Value | None:
+        if call.function.text in (MeasureKind.PERCENTILE, MeasureKind.CHANCE):
+            return self.outcome(call)
         if call.function.text in DATA_MEASURES:
             measure = data_measure(call, self)
             if self._searching:
@@ -282,6 +411,8 @@ class Queries(Values):
         return self.measure(call) if call.function.text in MEASURES else super().call(call)
 
     def unknown_function(self, name: str) -> tuple[str, str | None]:
+        if name in arithmetic.OF_STATE:
+            return self.not_constant(f"`{name}`")
         if name == "credible":
             return (
                 "`credible` must be the whole of a query",

@@ -53,7 +53,7 @@ class _StateChart:
         self._down = set(component.down_names)
         self._transitions = [each for each in component.transitions if not each.law.never_ends]
         self._leaving = grouped((each.source, each) for each in self._transitions)
-        self.ageing = [each for each in self._transitions if self._ages(each.law)]
+        self.ageing = [each for each in self._transitions if self._ages(each.law) and not each.guard]
 
     def restarting_cycle(self, transition: Transition) -> list[str] | None:
         """States that lead from its source back to it without a repair, before it has happened."""
@@ -114,6 +114,8 @@ class _StateChart:
         return _UNKNOWN_MEDIAN if law in self._fitted else law.inverse(math.log(2))
 
     def _interrupts(self, rival: Transition, transition: Transition) -> bool:
+        if rival.guard:
+            return True
         if rival.law.on_demand or rival.law.always_zero:
             return False
         if rival.law in self._fitted or transition.law in self._fitted:

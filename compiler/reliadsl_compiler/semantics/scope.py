@@ -3,13 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.ir.fits import Fitting
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree, words
+
+if TYPE_CHECKING:
+    from reliadsl_compiler.semantics.values import Deferred
 
 Held = TypeVar("Held")
 
@@ -45,6 +48,9 @@ _KINDS = {
     tree.CommonCause: "a common cause",
     tree.Query: "a query",
     tree.Crew: "a crew",
+    tree.Flow: "a flow",
+    tree.Stock: "a stock",
+    tree.Buffer: "a buffer",
     tree.Data: "a data block",
     tree.Action: "an action",
     tree.State: "a state",
@@ -70,6 +76,8 @@ class Scope:
         self.own: dict[str, Declared] = {}
         self.used: set[str] = set()
         self.fitting: Fitting = outer.fitting if outer else Fitting()
+        self.deferred: dict[str, list[Deferred]] = outer.deferred if outer else {}  # by owner
+        self.prefix = ""  # of the paths of what it declares
         self.damaged = False  # one of its lines has a syntax error
         self.incomplete: bool = bool(outer and outer.incomplete)  # a `use` failed, so any name may exist
         unreadable = []
@@ -93,6 +101,9 @@ class Scope:
         if earlier is not statement and earlier.name:
             note = (f"it is already {kind_of(earlier)}", earlier.name.span)
             self.report.error(name.span, f"`{name.text}` is declared twice", "rename or remove one", note)
+
+    def path_of(self, name: str) -> str:
+        return self.prefix + name if name in self.own else name
 
     def names(self, *kinds: type) -> Iterator[str]:
         for name in chain(self.own, self.outer.own if self.outer else ()):

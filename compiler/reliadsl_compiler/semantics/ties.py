@@ -86,10 +86,11 @@ class _Ties:
 
     def check_transitions(self) -> None:
         for component in {id(unit.component): unit.component for unit in self._units}.values():
-            firsts: dict[tuple[str, float], Transition] = {}
+            firsts: dict[tuple[str, float, str | None, str | None], Transition] = {}
             for move in component.transitions:
                 for time in _certain_times(move.law):
-                    if (first := firsts.setdefault((move.source, time), move)).branches != move.branches:
+                    first = firsts.setdefault((move.source, time, move.guard, move.speed), move)
+                    if first.branches != move.branches:
                         message = (
                             f"two transitions out of `{move.source}` can fall due together, and the names "
                             f"of their targets decide that the one to `{first.branches[0][0]}` is taken"
@@ -334,6 +335,8 @@ def _fall_due_together(first: Work, second: Work) -> bool:
     same_step = type(first) is type(second) and bool(first.duration) == bool(second.duration)
     if not same_step or first.interval != second.interval or stem(first.name) == stem(second.name):
         return False
+    if isinstance(first, Policy) and isinstance(second, Policy) and first.upon:
+        return first.upon == second.upon
     periods = (first.start - second.start) / first.interval
     return abs(periods - round(periods)) < 1e-9
 

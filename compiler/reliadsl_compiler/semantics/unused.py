@@ -33,11 +33,11 @@ def _warn_of_names(copies: list[Level]) -> None:
         if name in used or line.span.source.used is not None:  # a used file offers more than one model needs
             continue
         members = [nodes.get(path) for path in level.plant.units_of(level.members.get(name, ()))]
-        # An estimate is a result in itself, and a unit that shares a crew bears on the others.
+        # An estimate is a result in itself, and a unit that shares a crew or a stock bears on the others.
         fitted = any(f"{key}.".startswith(f"{level.key(name)}.") for key in scope.fitting.fits)
-        if fitted or any(isinstance(unit, Unit) and unit.crews for unit in members):
+        if fitted or any(isinstance(unit, Unit) and (unit.crews or unit.stocks) for unit in members):
             continue
-        if isinstance(line, tree.Event | tree.Unit | tree.Param | tree.Crew | tree.Data):
+        if isinstance(line, tree.Event | tree.Unit | tree.Param | tree.Crew | tree.Stock | tree.Data):
             help = "no gate or query mentions it" if members else "nothing mentions it"
             scope.report.warning(
                 line.name.span, f"the {kind_of(line).partition(' ')[2]} `{name}` is unused", help

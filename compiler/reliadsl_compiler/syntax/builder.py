@@ -135,6 +135,15 @@ class Builder:
     def crew(self, children: Children) -> tree.Crew:
         return tree.Crew(children[1], children[-1], _span(children))
 
+    def flow(self, children: Children) -> tree.Flow:
+        return tree.Flow(children[1], children[-1], _span(children))
+
+    def stock(self, children: Children) -> tree.Stock:
+        return tree.Stock(children[1], children[-1], _span(children))
+
+    def buffer(self, children: Children) -> tree.Buffer:
+        return tree.Buffer(children[1], _span(children))
+
     def work(self, children: Children) -> tree.Work:
         keyword, name, _, targets = children
         return tree.Work(keyword.text, name, targets.content, _span(children))
@@ -173,15 +182,15 @@ class Builder:
         return tree.Comparison(left, operator.text, right, _span(children))
 
     def state(self, children: Children) -> tree.State:
-        name, down = _labelled(children[1:])
-        return tree.State(name, down is not None, _span(children))
+        name, down = _labelled(children[1:-2])
+        return tree.State(name, down is not None, _span(children), children[-1])
 
     def mode(self, children: Children) -> tree.Mode:
         return tree.Mode(children[1], _span(children), _short_body(children[-1]))
 
     def transition(self, children: Children) -> tree.Transition:
-        *branches, law = _items(children)
-        return tree.Transition(_name(children[0]), branches, law, _span(children))
+        *branches, law = _items(children[:-2])
+        return tree.Transition(_name(children[0]), branches, law, _span(children), guard=children[-1])
 
     def branch(self, children: Children) -> tree.Branch:
         return tree.Branch(_name(children[0]), children[1])

@@ -62,7 +62,7 @@ class Call:
 
 @dataclass(slots=True, eq=False)
 class Operation:
-    operator: str  # + - * / ^, or `negate`
+    operator: str  # + - * / ^, `negate`, or one of RELATIONS
     operands: list[Expression]
     span: Span
 
@@ -93,6 +93,7 @@ class Fitted:
     span: Span
 
 
+RELATIONS = ("<", "<=", ">", ">=")
 Expression = Number | Path | Call | Operation | Range | Unknown | Fitted
 
 
@@ -143,7 +144,7 @@ class Setting:
     value: Expression | None
     span: Span
     on_any_repair: bool = False
-    start: Expression | None = None  # in `every ... from ...`
+    start: Expression | None = None  # the second value, in `every ... from ...` and `when ... with ...`
 
 
 @dataclass(slots=True, eq=False)
@@ -158,6 +159,7 @@ class State:
     name: Name
     down: bool
     span: Span
+    capacity: Expression | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -180,6 +182,7 @@ class Transition:
     law: Expression
     span: Span
     body: list[Statement] = field(default_factory=list)
+    guard: Expression | None = None
 
 
 @dataclass(slots=True, eq=False)
@@ -272,6 +275,29 @@ class Crew:
     name: Name
     size: Expression
     span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Flow:
+    name: Name
+    value: Expression
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Stock:
+    name: Name
+    size: Expression
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Buffer:
+    name: Name
+    span: Span
+    body: list[Statement] = field(default_factory=list)
 
 
 @dataclass(slots=True, eq=False)
@@ -331,8 +357,23 @@ class Require:
     span: Span
 
 
-Declaration = Param | Component | System | Unit | Event | Gate | CommonCause | Crew | Work | Data | Query
-WithBlock = Component | System | Event | Mode | Transition | Action | Work | Data
+Declaration = (
+    Param
+    | Component
+    | System
+    | Unit
+    | Event
+    | Gate
+    | CommonCause
+    | Crew
+    | Work
+    | Data
+    | Query
+    | Flow
+    | Stock
+    | Buffer
+)
+WithBlock = Component | System | Event | Mode | Transition | Action | Work | Data | Crew | Stock | Buffer
 Statement = (
     Declaration
     | Use

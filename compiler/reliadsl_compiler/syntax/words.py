@@ -2,21 +2,30 @@
 
 FILE, COMPONENT, MODE, TRANSITION = "file_line", "component_line", "mode_line", "transition_line"
 ACTION, POLICY, INSPECTION, DATA = "action_line", "policy_line", "inspection_line", "data_line"
-SYSTEM = "system_line"
+SYSTEM, CREW, STOCK, BUFFER = "system_line", "crew_line", "stock_line", "buffer_line"
 
 _OF_SYSTEMS = (
     *("param", "unit", "event", "gate", "top", "trigger", "mutex", "common_cause"),
-    *("crew", "policy", "inspection"),
+    *("crew", "policy", "inspection", "flow", "stock", "buffer"),
 )
 LINE_STARTS = {
     FILE: ("use", "component", "system", *_OF_SYSTEMS, "data", "query", "require"),
     SYSTEM: _OF_SYSTEMS,
     COMPONENT: ("state", "mode", "review", "action"),
-    MODE: ("life", "repair", "restore", "standby", "dormancy", "hidden", "cost", "crew"),
-    TRANSITION: ("cost", "crew"),
+    MODE: (
+        *("life", "repair", "restore", "standby", "dormancy", "hidden", "cost", "crew"),
+        *("speed", "age", "delay", "uses", "priority"),
+    ),
+    TRANSITION: ("cost", "crew", "speed", "priority"),
     ACTION: ("cost",),
-    POLICY: ("every", "at", "when", "duration", "restore", "success", "cost", "crew"),
-    INSPECTION: ("every", "duration", "coverage", "cost", "crew"),
+    POLICY: (
+        *("every", "at", "when", "duration", "restore", "success", "cost", "crew"),
+        *("upon", "older_than", "while", "if_down", "uses", "priority"),
+    ),
+    INSPECTION: ("every", "duration", "coverage", "cost", "crew", "while", "priority"),
+    CREW: ("while",),
+    STOCK: ("lead", "reorder_at", "order", "cost"),
+    BUFFER: ("size", "start", "supply", "demand"),
     DATA: (
         *("time", "upper", "count", "censored", "unit", "start", "end", "observed", "planned", "mode"),
         *("restore", "dates", "decimal", "sheet"),
@@ -31,6 +40,9 @@ BLOCK_NAMES = {
     ACTION: "in an action",
     POLICY: "in a policy",
     INSPECTION: "in an inspection",
+    CREW: "in a crew",
+    STOCK: "in a stock",
+    BUFFER: "in a buffer",
     DATA: "in a data block",
 }
 WITH_ARROWS = (COMPONENT, ACTION)  # blocks that also hold lines such as `a -> b`
@@ -49,6 +61,9 @@ _OPENS = {
     "action": ACTION,
     "policy": POLICY,
     "inspection": INSPECTION,
+    "crew": CREW,
+    "stock": STOCK,
+    "buffer": BUFFER,
     "data": DATA,
 }
 

@@ -15,6 +15,7 @@ from reliadsl.results.estimates import Estimate, Reading, Table, combine
 from reliadsl.results.formulas import Formulas, evaluate, judge, margin
 from reliadsl_compiler.ir.queries import (
     Arithmetic,
+    Entry,
     Formula,
     Measure,
     Query,
@@ -74,9 +75,9 @@ class Figures:
             return self._named[formula.query]
         if not any(leaves(formula)):
             return evaluate(formula, {}, {})
-        if isinstance(formula, Arithmetic) and self.is_aggregate(formula):
+        if isinstance(formula, Entry) or (isinstance(formula, Arithmetic) and self.is_aggregate(formula)):
             parts = {str(place): self.read(operand) for place, operand in enumerate(formula.operands)}
-            return evaluate(Arithmetic(formula.operator, tuple(map(Reference, parts))), {}, parts)
+            return evaluate(replace(formula, operands=tuple(map(Reference, parts))), {}, parts)
         return self._summarised(formula, self._column(formula))
 
     def less(self, formula: Formula, other: "Figures", its_formula: Formula) -> Estimate:
@@ -156,7 +157,7 @@ class Figures:
         if not isinstance(formula, Arithmetic):
             return Curvature.NONE
         operator, varying = formula.operator, [any(leaves(operand)) for operand in formula.operands]
-        linear = operator in ("+", "-", "negate") or (operator == "*" and not all(varying))
+        linear = operator in ("+", "-", "negate", "entry") or (operator == "*" and not all(varying))
         linear |= operator == "/" and not varying[1]
         own = (
             Curvature.NONE if linear else Curvature.KINKED if operator in ("min", "max") else Curvature.SMOOTH
