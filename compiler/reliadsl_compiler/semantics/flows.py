@@ -56,10 +56,10 @@ class Flows(Values):
 
     def _at(self, path: tree.Path, content: bool = False) -> list[Value] | None:
         if not self._gates.names_a_node(path):
-            name = path.parts[0].name
-            is_unknown = name.text not in self.local and name.text not in self.scope.declared
-            if is_unknown and name.text not in units.HOURS:
-                self.scope.find(name, (tree.Param, *FLOW_KINDS), "a param or a flow", self.local)
+            word = path.parts[0].name
+            is_unknown = word.text not in self.local and word.text not in self.scope.declared
+            if is_unknown and word.text not in units.HOURS:
+                self.scope.find(word, (tree.Param, *FLOW_KINDS), "a param or a flow", self.local)
                 return None
             value = super().path(path)
             return None if value is None else [value]

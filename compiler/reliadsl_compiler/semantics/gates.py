@@ -211,7 +211,7 @@ class Gates:
             names = self.at(expression)
             if names and (kind := self.level.plant.kind_of(names[0])) != "a condition":
                 span = expression.span
-                help = (
+                help: str | None = (
                     f"write `{span.text}.empty`"
                     if kind == "a buffer"
                     else f"compare it, as in `{span.text} < ...`"

@@ -109,7 +109,8 @@ def _targets(line: tree.Work, gates: Gates) -> tuple[list[list[str]], dict[str, 
     A system stands for all its units, by name.
     """
     values, plant = gates.level.values, gates.level.plant
-    groups, listing, parts = [], [], []
+    groups, listing = [], []
+    parts: list[tuple[str, str]] = []
     for target in line.targets:
         names = gates.several([target], "") or ()
         found = list(plant.units_of(names))
