@@ -3,9 +3,10 @@
 from itertools import accumulate
 from math import inf
 
-from reliadsl_compiler.ir.breakdown import START, kind_of_work
+from reliadsl_compiler.ir.breakdown import START
 from reliadsl_compiler.ir.model import Inspection, Law, Mode, Policy, Transition, Unit
 from reliadsl_compiler.ir.structure import states_that_change
+from reliadsl_compiler.lowering.accounts import Accounts
 from reliadsl_compiler.lowering.forms import Form, form_of
 from reliadsl_compiler.lowering.tables import Row, Tables
 
@@ -13,14 +14,16 @@ _SAFELY = 1 + 1e-6
 
 
 class Equipment:
-    def __init__(self, tables: Tables, node_numbers: dict[str, int], horizon: float) -> None:
+    def __init__(
+        self, tables: Tables, node_numbers: dict[str, int], horizon: float, accounts: Accounts
+    ) -> None:
         self._horizon = horizon
         self._tables = tables
         self._nodes = node_numbers
         self._changing: dict[int, set[str]] = {}
         self.forms: list[Form] = []  # of each clock
         self.crews: dict[str, int] = {}
-        self.accounts: dict[tuple[str, str], int] = {}  # by unit and kind of work
+        self.accounts = accounts
         self.causes = {START: 0}
         self.numbers: dict[str, int] = {}
         self.states: dict[tuple[str, str], int] = {}  # by unit and state
@@ -74,14 +77,13 @@ class Equipment:
     def billing(self, unit: Unit, work: Mode | Transition | Policy | Inspection) -> Row:
         """The fields of a clock that name its crew, its cost and its account."""
         crew = self.crews[work.crew.name] if work.crew else -1
-        account = self.accounts.setdefault((unit.name, kind_of_work(work)), len(self.accounts))
         return {
             "unit": self.numbers[unit.name],
             "job": -1,
             "stretched": -1,
             "crew": crew,
             "cost": work.cost,
-            "account": account,
+            "account": self.accounts.of(unit, work),
         }
 
     def _add_transitions(self, unit: Unit, states: dict[str, int]) -> dict[str, Row]:

@@ -57,7 +57,6 @@ def add_jobs(
     for name, numbers in jobs.items():
         row = tables.rows["units"][equipment.numbers[name]]
         row |= tables.links("jobs", numbers) | tables.links("marked", marked.get(name, ()))
-    tables.reserve("accounts", len(equipment.accounts))
 
 
 def _overhauled_gates(structure: Structure) -> dict[tuple[str, float, float], list[int]]:

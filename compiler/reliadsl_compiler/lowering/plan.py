@@ -5,31 +5,23 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 from numpy.typing import NDArray
 
-from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, units_under
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Model, Unit, name_order
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.accounts import Accounts
 from reliadsl_compiler.lowering.equipment import Equipment
 from reliadsl_compiler.lowering.forms import SUPPORTS, Form, features_of, has_timed_repair
 from reliadsl_compiler.lowering.logic import add_nodes, inhibition_groups
 from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
 from reliadsl_compiler.lowering.shortcuts import is_single_unit, reserve_memoised
-from reliadsl_compiler.lowering.tables import Row, Tables
-
-
-class Statistic(NamedTuple):
-    """One number that each history yields. At an infinite time, it waits for the first failure."""
-
-    time: float
-    kind: int  # one of the statistic kinds in `records`
-    subject: str
-    key: str = ""  # a cause's path or a state; for a cost, a kind of work
-    since: float = -inf  # with a time here, the rise since then
+from reliadsl_compiler.lowering.statistics import Observers, Statistic, needs_maintenance
+from reliadsl_compiler.lowering.tables import Tables
+from reliadsl_compiler.lowering.what_if import WhatIf
 
 
 @dataclass(frozen=True)
@@ -65,7 +57,8 @@ def lower(
         statistic._replace(time=statistic.since, since=-inf) for statistic in wanted if statistic.since > -inf
     }
     observed = sorted({statistic.subject for statistic in wanted})
-    cone = model.structure.part(observed)
+    what_if = WhatIf(model, {statistic.subject for statistic in wanted if statistic.kind == records.BLAMED})
+    cone = what_if.model.structure.part([*observed, *what_if.roots])
     SUPPORTS.check(cone)
     structure = cone.structure
     tables = Tables()
@@ -73,9 +66,12 @@ def lower(
     conditioned, substreams = _substream_columns(structure) if condition else ([], {})
     groups = inhibition_groups(structure)
     group_of = {name: number for number, group in enumerate(groups) for name in group}
-    equipment = Equipment(tables, nodes, max(statistic.time for statistic in wanted))
+    accounts = Accounts(
+        tables, (statistic.discount for statistic in wanted if statistic.kind == records.COST)
+    )
+    equipment = Equipment(tables, nodes, max(statistic.time for statistic in wanted), accounts)
     units = sorted(cone.units, key=lambda u: name_order(u.name))
-    features = features_of(cone, costs=any(statistic.kind == records.COST for statistic in wanted))
+    features = features_of(cone, costs=needs_maintenance(wanted)) + (("blame",) if what_if.forms else ())
     add_crews(tables, units, equipment)
     for unit in units:
         name = unit.name
@@ -94,7 +90,7 @@ def lower(
     add_jobs(tables, structure, units, equipment, observed)
     observers = {name: number for number, name in enumerate(observed)}
     add_nodes(tables, structure, equipment.numbers, observers, set(group_of))
-    rows = _add_statistics(tables, cone, wanted, observers, nodes, equipment)
+    rows = Observers(tables, cone, nodes, equipment, what_if).add(wanted, observers)
     owners = sum(map(tables.size, ("units", "triggers", "crews", "jobs")))
     tables.reserve("queue", 2 << max(owners - 1, 0).bit_length())
     tables.reserve("batch", tables.size("clocks") if features else 0)
@@ -106,7 +102,8 @@ def lower(
         reserve_memoised(tables, structure, features)
     packed = tables.pack()
     packed["queue"]["due"] = inf
-    setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + len(rows) + len(packed["tallies"]) // 8) // 4
+    budgeted = sum(statistic.is_budgeted for statistic in rows)
+    setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + budgeted + len(packed["tallies"]) // 8) // 4
     steps, single_unit = [*tables.steps], is_single_unit(structure, features)
     return Plan(
         packed,
@@ -159,50 +156,3 @@ def _add_triggers(
             substream=substream,
             **tables.span("dependents", "dependents", dependents),
         )
-
-
-def _add_statistics(
-    tables: Tables,
-    model: Model,
-    statistics: set[Statistic],
-    observers: dict[str, int],
-    nodes: dict[str, int],
-    equipment: Equipment,
-) -> dict[Statistic, int]:
-    tallied = {statistic.subject for statistic in statistics if statistic.kind == records.CAUSED}
-    tallies = 0
-    for name in observers:
-        index = tallies if name in tallied else -1
-        tables.add("observers", node=nodes[name], tallies=index, first=inf, first_cause=-1)
-        tallies += len(equipment.causes) if name in tallied else 0
-    tables.reserve("tallies", tallies)
-    tables.reserve("abandoned", len(observers))
-    rows: dict[Statistic, int] = {}
-    accounts: dict[tuple[str, str], Row] = {}
-    for statistic in sorted(statistics):
-        row = {
-            "kind": statistic.kind,
-            "time": statistic.time,
-            "observer": observers[statistic.subject],
-            "minus": -1,
-        }
-        if statistic.since > -inf:
-            row["minus"] = rows[statistic._replace(time=statistic.since, since=-inf)]
-        if statistic.kind >= records.IN_STATE:
-            row |= {
-                "unit": equipment.numbers[statistic.subject],
-                "key": equipment.states[statistic.subject, statistic.key],
-            }
-        elif statistic.kind == records.COST:
-            if (statistic.subject, statistic.key) not in accounts:
-                kinds = [statistic.key] if statistic.key else KINDS_OF_WORK
-                pairs = [
-                    (unit.name, kind) for unit in units_under(model, statistic.subject) for kind in kinds
-                ]
-                found = [equipment.accounts[pair] for pair in pairs if pair in equipment.accounts]
-                accounts[statistic.subject, statistic.key] = tables.links("accounts", found)
-            row |= accounts[statistic.subject, statistic.key]
-        elif statistic.key:
-            row["key"] = equipment.causes[statistic.key]
-        rows[statistic] = tables.add("statistics", **row)
-    return rows

@@ -42,7 +42,7 @@ UNIT = _record(
     real="since repair_left job_end waiting_speed",
     bits="stream key",
 )
-STATE = _record(whole="down node cause transitions transitions_end may_change", real="time")
+STATE = _record(whole="down node cause transitions transitions_end", small="may_change impaired", real="time")
 
 # A clock times a mode, a transition or a job. `left` is its remaining life, `age` its virtual age, and `run`
 # the operating time since that was set. `form` is the address of its generated function. While it waits for a
@@ -105,7 +105,8 @@ JOB = _record(
     real="interval start probability left",
 )
 CREW = _record(whole="free first last")
-ACCOUNT = _record(real="total period_cost period_start")  # of one unit and kind of work
+# What falls on an account is discounted at its hourly `rate`, and then falls on the `next` too.
+ACCOUNT = _record(whole="next", real="total period_cost period_start rate")
 
 ENTRY = _record(long="rank", real="due")
 # What is due at one instant runs in this order. ENDING is one step for all, and the ends of jobs count down
@@ -115,13 +116,26 @@ INSPECTION, INSTANT_WORK, PLANNED_WORK = range(7, 10)
 # The last joint step that changed a node, and whether work under it has just ended or been unsuccessful.
 CHANGE = _record(whole="cause downtime_ended unsuccessful", long="step")
 
-OBSERVER = _record(whole="node cause first_cause tallies at_work", real="first failures true_time since")
+# `stretches` counts each time that the node became true. `began` and `ended` are the latest of any outage.
+OBSERVER = _record(
+    whole="node cause first_cause tallies at_work meters meters_end",
+    real="first failures true_time since stretches began ended longest",
+)
+# An observed flow has had this `value` and `slope` since then, and `total` is its integral until then.
+METER = _record(real="value slope since total rate")
+# A subject of blame, with its value if all units were `new`. It has a tally for each state, and one for none.
+BLAME = _record(whole="node new tallies", real="since until total intervals credit", bits="stream key")
+# Row k holds the k-th suspect, and the place in that list, from 1, of unit k.
+SUSPECT = _record(whole="unit place", real="gain")
+TRIAL = _record(whole="node truth count", real="value")
 # A statistic writes one number of each history. With `minus` it subtracts an earlier statistic's.
-# Where it `counts`, what a failure adds to it is also tallied by failure path.
-STATISTIC = _record(whole="kind observer unit key minus accounts accounts_end counts", real="time")
+# Where it `counts`, what a failure adds to it is also tallied by failure path. `terms` are links to the
+# accounts or the tallies that it adds up.
+STATISTIC = _record(whole="kind observer unit key minus terms terms_end counts", real="time")
 # These four need a history only up to its first failure.
 FAILED, FAILED_IN_SERVICE, EXPOSURE, FIRST_CAUSE = range(4)
 TRUE, TRUE_TIME, FAILURES, CAUSED, COST, IN_STATE, STATE_TIME = range(4, 11)
+STRETCHES, LONGEST, VALUE, INTEGRAL, BLAMED = range(11, 16)
 
 # The memoised transitions of a tree without repair. A stage is the state after some order of failures, which
 # took `steps`, and its shifts are the units that the last one changed. With a `cause`, the subject has
@@ -207,6 +221,9 @@ CHANGING = {
     "queue": ENTRY,
     "observers": OBSERVER,
     "tallies": NUMBER,
+    "meters": METER,
+    "blames": BLAME,
+    "suspects": SUSPECT,
     "boosts": BOOST,
     "marks": MARK,
     "arrivals": ARRIVAL,
@@ -227,6 +244,8 @@ TABLES = CHANGING | {
     "stale": LINK,
     "abandoned": LINK,  # for each observer, whether its first failure is no longer waited for
     "statistics": STATISTIC,
+    "tried": LINK,  # for each blame and node, whether a trial passes through it
+    "trials": TRIAL,
     "lives": MEMO_LIFE,
     "stages": STAGE,
     "successors": LINK,
@@ -258,7 +277,7 @@ _PER_HISTORY = _record(
     real="now worked_at",
     long="""
         stamp stamps instant cause building starting trial planning joint
-        dirty_size stale_size journal_size steps instant_steps outcome_room outcomes_used
+        dirty_size stale_size journal_size steps instant_steps outcome_room outcomes_used suspected
     """,
 )
 LINE = 64  # bytes; copies are quickest between whole cache lines

@@ -3,6 +3,7 @@
 from math import inf
 
 from reliadsl_compiler.lowering import records
+from reliadsl_compiler.runtime.blame import note_suspect
 from reliadsl_compiler.runtime.event_queue import enqueue, first_job
 from reliadsl_compiler.runtime.linking import inline, jit, only_with, rows
 from reliadsl_compiler.runtime.sampling import exponential, stretch, uniform
@@ -179,6 +180,7 @@ def schedule(sim: SimState, number: int) -> None:
     unit.next = chosen
     enqueue(sim, number, kind, sim.now + max(soonest, 0.0))
     schedule_jobs(sim, unit)
+    note_suspect(sim, number)
 
 
 @jit

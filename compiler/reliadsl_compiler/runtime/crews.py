@@ -9,19 +9,14 @@ from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.clocks import note_renewal
 from reliadsl_compiler.runtime.event_queue import enqueue, first_crew
 from reliadsl_compiler.runtime.linking import jit, only_with
-from reliadsl_compiler.runtime.state import Row, SimState, account_at, clock_at, crew_at, job_at, state_at
+from reliadsl_compiler.runtime.observers import pay
+from reliadsl_compiler.runtime.state import Row, SimState, clock_at, crew_at, job_at, state_at
 
 
 @jit
 def charge(sim: SimState, clock: Row) -> None:
-    account = account_at(sim, clock.account)
     clock.paid = 1
-    if clock.is_review:  # kept apart, so that a statistic at this instant can leave it out
-        account.total += account.period_cost
-        account.period_cost = clock.cost
-        account.period_start = sim.now
-    else:
-        account.total += clock.cost
+    pay(sim, clock.account, clock.cost, clock.is_review != 0)
 
 
 @jit

@@ -7,6 +7,7 @@ statistics.
 from math import inf, nan
 
 from reliadsl_compiler.lowering import records
+from reliadsl_compiler.runtime.blame import blame_until, start_blame
 from reliadsl_compiler.runtime.clocks import catch_up, on_standby, reschedule, set_speed
 from reliadsl_compiler.runtime.crews import start_own_work
 from reliadsl_compiler.runtime.dependencies import review_inhibitions, wake
@@ -122,6 +123,7 @@ def start(sim: SimState, substreams: int) -> None:
     sim.building = sim.used * 8 > sim.n_queue
     used = 0
     salt = mixed(substream_at(sim, substreams).value)
+    start_blame(sim, salt)
     for number in range(sim.n_units):
         unit = unit_at(sim, number)
         seed_stream(
@@ -150,6 +152,7 @@ def end_start(sim: SimState) -> None:
         observer = observer_at(sim, number)
         if node_at(sim, observer.node).truth:
             count_failure(sim, observer)
+            observer.stretches = 1.0
             sim.used += 1
     for number in range(sim.n_units if sim.steps else 0):
         if unit_at(sim, number).failed >= 0:
@@ -294,6 +297,7 @@ def _advance(sim: SimState, statistic: Row) -> None:
             run_cycles(sim, observer, statistic.time, check_at)
             if not is_due_by(sim, statistic.time):
                 return
+        blame_until(sim, entry_at(sim, 1).due)
         step(sim)
 
 

@@ -16,7 +16,8 @@ from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Statistic, lower
+from reliadsl_compiler.lowering.plan import lower
+from reliadsl_compiler.lowering.statistics import Statistic
 
 _MOST_TRIES = 1 << 16  # for each history, on average
 _LARGEST_BATCH = 1 << 16

@@ -15,7 +15,7 @@ from reliadsl_compiler.ir.breakdown import START, cause_keys, relative
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Statistic
+from reliadsl_compiler.lowering.statistics import Statistic
 
 Series = list[Statistic]  # one statistic for each time of the measure
 

@@ -15,7 +15,7 @@ from reliadsl.engines.simulation.histories import Histories, first_failure
 from reliadsl.results.estimates import Array, Estimate, Reading, combine
 from reliadsl_compiler.codegen.simulation_state import MAX_STEPS
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Statistic
+from reliadsl_compiler.lowering.statistics import Statistic
 
 Window = tuple[float, float]
 

@@ -25,7 +25,8 @@ from reliadsl_compiler.ir.features import Supports, named
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import InState, Model
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
-from reliadsl_compiler.lowering.plan import Statistic, lower
+from reliadsl_compiler.lowering.plan import lower
+from reliadsl_compiler.lowering.statistics import Statistic
 from reliadsl_compiler.source import Span
 
 MAX_STATISTICS = 1_000_000

@@ -17,7 +17,8 @@ from reliadsl.options import Options, Progress
 from reliadsl.results.estimates import Array, Rows
 from reliadsl_compiler.codegen.simulation_state import SimulationState, load_code
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Plan, Statistic
+from reliadsl_compiler.lowering.plan import Plan
+from reliadsl_compiler.lowering.statistics import Statistic
 
 PILOT = 32  # the histories of the pilot run, which shows how many steps one takes
 _PILOT_CHUNK = 8
@@ -38,6 +39,7 @@ class _Runner:
     def __init__(self, plan: Plan, conditioners: list[Conditioner], moments: Moments, stop: Stop) -> None:
         self._sim_state = SimulationState(plan, stop)
         self._conditioners, self._moments, self._stop = conditioners, moments, stop
+        self._width = _budgeted_width(plan, moments)
         self._followed = {
             p.subject: row for p, row in plan.statistics.items() if p == first_failure(p.subject)
         }
@@ -52,7 +54,7 @@ class _Runner:
         batch = self._sim_state.run(np.stack(columns, axis=1), abandoned)
         outputs = batch.outputs
         first_failures = {name: outputs[row].copy() for name, row in self._followed.items()}
-        work += batch.work + count * self._moments.width // 16
+        work += batch.work + count * self._width // 16
         return _Chunk(self._moments.summarise(outputs), work, first_failures)
 
 
@@ -100,7 +102,8 @@ class Histories:
                 if progress:
                     progress(self.count, total)
         by_work = _CHUNK_WORK * self.count // self.work
-        self._chunk_size = max(1, min(by_work, _CHUNK_NUMBERS // self.moments.width, _CHUNK_MOST))
+        by_memory = _CHUNK_NUMBERS // _budgeted_width(self._plan, self.moments)
+        self._chunk_size = max(1, min(by_work, by_memory, _CHUNK_MOST))
 
     def _add(self, chunk: _Chunk) -> None:
         self.moments.add(chunk.summary)
@@ -111,6 +114,10 @@ class Histories:
                 self.abandoned.add(name)
             elif name in self.sketches:
                 self.sketches[name].add(times)
+
+
+def _budgeted_width(plan: Plan, moments: Moments) -> int:
+    return moments.width - sum(not statistic.is_budgeted for statistic in plan.statistics)
 
 
 def run_as_task(plan: Plan, job: Callable[[Stop], Answer]) -> Answer:

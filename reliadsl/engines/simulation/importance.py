@@ -15,7 +15,7 @@ from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Crew, Gate, InState, Mode, Model, Node, Transition, Unit, Work
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Statistic
+from reliadsl_compiler.lowering.statistics import Statistic
 
 _DRAWS = 1000
 _TAILS = (4.0, 14.0)  # cumulative hazards of a repair: one in 50 lasts longer, and one in a million

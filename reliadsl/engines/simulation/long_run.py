@@ -17,7 +17,7 @@ from reliadsl.results.estimates import Estimate, Reading, combine
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Statistic
+from reliadsl_compiler.lowering.statistics import Statistic
 
 _FALSE_ALARM = 3e-5  # on either side: four standard errors, where histories are many
 _NOTABLE = 0.01  # a relative bias that is warned of

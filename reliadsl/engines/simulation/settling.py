@@ -24,7 +24,7 @@ from reliadsl_compiler.ir.model import (
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Statistic
+from reliadsl_compiler.lowering.statistics import Statistic
 
 _LATE = 4.6  # the hazard at which 99% of times have come
 _WARM_UP = 4  # in the slowest of those times

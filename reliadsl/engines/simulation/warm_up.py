@@ -22,7 +22,8 @@ from reliadsl_compiler.codegen.simulation_state import SimulationState
 from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Statistic, lower
+from reliadsl_compiler.lowering.plan import lower
+from reliadsl_compiler.lowering.statistics import Statistic
 
 MAX_WARM_UP = 3_000_000  # steps; the window takes twice as many again
 _TRIALS, _LONG_TRIALS = 12, 4  # trial histories; the second if each takes over a tenth of those steps

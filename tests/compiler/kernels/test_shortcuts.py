@@ -9,7 +9,8 @@ from numba import njit
 
 from reliadsl_compiler.codegen.simulation_state import SimulationState
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.lowering.plan import Statistic, lower
+from reliadsl_compiler.lowering.plan import lower
+from reliadsl_compiler.lowering.statistics import Statistic
 from reliadsl_compiler.runtime.powers import quick_power
 from support import checked
 

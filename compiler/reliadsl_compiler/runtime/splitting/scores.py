@@ -6,7 +6,9 @@ from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.linking import inline, jit
 from reliadsl_compiler.runtime.splitting.paths import is_on_path, score_paths
 from reliadsl_compiler.runtime.state import (
+    Row,
     SimState,
+    link_at,
     node_at,
     observer_at,
     output_at,
@@ -14,6 +16,14 @@ from reliadsl_compiler.runtime.state import (
     statistic_at,
     tuning_at,
 )
+
+
+@inline
+def _has_cause(sim: SimState, statistic: Row) -> bool:
+    link = statistic.terms
+    while link < statistic.terms_end and link_at(sim, link).to != observer_at(sim, 0).cause:
+        link += 1
+    return bool(link < statistic.terms_end)
 
 
 @jit
@@ -24,7 +34,7 @@ def _add(sim: SimState, column: int, first: int, end: int, kind: int, amount: fl
     worth, total = particle_at(sim, 0).weight * amount, 0.0
     for number in range(first, end):
         statistic = statistic_at(sim, number)
-        if statistic.kind == kind and (kind != records.CAUSED or statistic.key == observer_at(sim, 0).cause):
+        if statistic.kind == kind and (kind != records.CAUSED or _has_cause(sim, statistic)):
             output_at(sim, number * sim.n_substreams + column).value += worth
             total += worth if statistic.counts and statistic.minus < first else 0.0
     sim.work += (end - first) // 32

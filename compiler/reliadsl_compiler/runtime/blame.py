@@ -1,0 +1,175 @@
+"""Blame: sharing out a flow's loss, or the time in which a condition is true, among the units' states.
+
+The suspects are the units that are down or out of their initial state. Each is tried: its leaves are set as
+if it were new, the change goes up to the subject, and all is then undone.
+
+A large plant has many suspects at once, and trying them all between any two events would cost too much. So
+there the intervals are sampled systematically, in proportion to their loss, and each that is taken is
+weighted by the inverse of its probability (Horvitz and Thompson, 1952). That leaves every tally unbiased.
+"""
+
+from reliadsl_compiler.lowering import records
+from reliadsl_compiler.runtime.event_queue import pop_dirty, push_dirty
+from reliadsl_compiler.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.runtime.sampling import seed_stream, uniform
+from reliadsl_compiler.runtime.state import (
+    Row,
+    SimState,
+    blame_at,
+    link_at,
+    node_at,
+    state_at,
+    suspect_at,
+    tally_at,
+    trial_at,
+    tried_at,
+    unit_at,
+)
+
+_TRIALS = 6  # for each interval, on average. With no more suspects than this, every interval is taken.
+
+
+@only_with("blame")
+def start_blame(sim: SimState, salt: int) -> None:
+    for number in range(sim.n_blames):
+        blame = blame_at(sim, number)
+        seed_stream(blame, salt)
+        blame.credit = uniform(blame)
+
+
+@only_with("blame")
+def note_suspect(sim: SimState, number: int) -> None:
+    """Keep the list of suspects, after the unit may have moved."""
+    unit, own = unit_at(sim, number), suspect_at(sim, number)
+    suspected = unit.state_index != unit.states or state_at(sim, unit.state_index).down != 0
+    if suspected and not own.place:
+        suspect_at(sim, sim.suspected).unit = number
+        sim.suspected += 1
+        own.place = sim.suspected
+    elif own.place and not suspected:
+        sim.suspected -= 1
+        last = suspect_at(sim, sim.suspected).unit
+        suspect_at(sim, own.place - 1).unit = last
+        suspect_at(sim, last).place = own.place
+        own.place = 0
+
+
+@inline
+def _is_tried(sim: SimState, blame: int, number: int) -> bool:
+    return bool(tried_at(sim, blame * sim.n_nodes + number).to)
+
+
+@jit
+def _touch(sim: SimState, number: int) -> None:
+    """Keep the node's present state for the end of the trial, and have it evaluated."""
+    node, kept = node_at(sim, number), trial_at(sim, sim.journal_size)
+    if node.dirty:
+        return
+    kept.node, kept.truth, kept.count = number, node.truth, node.count
+    sim.journal_size += 1
+    node.dirty = 1
+    push_dirty(sim, sim.dirty_size, number)
+    sim.dirty_size += 1
+
+
+@jit
+def _pass_on(sim: SimState, blame: int, number: int, truth: int) -> None:
+    node = node_at(sim, number)
+    change = truth - node.truth
+    node.truth = truth
+    for link in range(node.parents, node.parents_end if change else 0):
+        above = link_at(sim, link).to
+        if _is_tried(sim, blame, above):
+            _touch(sim, above)
+            parent = node_at(sim, above)
+            if parent.kind == records.COUNTING:
+                parent.count += change
+            elif change < 0 and (parent.kind != records.POR or link_at(sim, parent.inputs).to == number):
+                parent.count = -1  # a dynamic gate has lost an input that held it true
+
+
+@jit
+def _gain(sim: SimState, blame: int, unit: Row) -> float:
+    """What the subject would gain if this unit alone were in its initial state."""
+    first, subject = state_at(sim, unit.states), node_at(sim, blame_at(sim, blame).node)
+    sim.journal_size = 0
+    for number in (unit.node, first.node, state_at(sim, unit.state_index).node):
+        if number >= 0:
+            _touch(sim, number)
+    while sim.dirty_size:
+        sim.dirty_size -= 1
+        number = pop_dirty(sim, sim.dirty_size)
+        node = node_at(sim, number)
+        node.dirty = 0
+        if node.kind == records.LEAF:
+            truth = first.down != 0 if number == unit.node else number == first.node
+        elif node.kind == records.COUNTING:
+            truth = node.least <= node.count <= node.most
+        else:
+            truth = node.truth != 0 and node.count >= 0
+        _pass_on(sim, blame, number, 1 if truth else 0)
+    gain = 1.0 - subject.truth
+    for place in range(sim.journal_size):
+        kept = trial_at(sim, place)
+        node = node_at(sim, kept.node)
+        node.truth, node.count = kept.truth, kept.count
+    sim.journal_size = 0
+    return float(gain)
+
+
+@jit
+def _try_suspects(sim: SimState, number: int, impaired: int) -> tuple[int, float]:
+    """How many suspects under the subject are impaired, or are not, and their gain. The others get -1."""
+    count, gains = 0, 0.0
+    for place in range(sim.suspected):
+        suspect = suspect_at(sim, place)
+        unit = unit_at(sim, suspect.unit)
+        suspect.gain = -1.0
+        if _is_tried(sim, number, unit.node) and state_at(sim, unit.state_index).impaired == impaired:
+            suspect.gain = _gain(sim, number, unit)
+            count, gains = count + 1, gains + suspect.gain
+    return count, gains
+
+
+@jit
+def _share_out(sim: SimState, number: int, amount: float) -> None:
+    """Among the impaired units or, if there is none, the other suspects: by gain, or else equally."""
+    tallies = blame_at(sim, number).tallies
+    count, gains = _try_suspects(sim, number, 1)
+    if not count:
+        count, gains = _try_suspects(sim, number, 0)
+    if not count:
+        tally_at(sim, tallies + sim.n_states).value += amount
+    for place in range(sim.suspected):
+        suspect = suspect_at(sim, place)
+        if suspect.gain >= 0.0:
+            tally = tally_at(sim, tallies + unit_at(sim, suspect.unit).state_index)
+            tally.value += amount * (suspect.gain / gains if gains else 1 / count)
+
+
+@inline
+def _loss(sim: SimState, blame: Row) -> float:
+    return float(node_at(sim, blame.node).truth)
+
+
+@only_with("blame")
+def blame_until(sim: SimState, time: float) -> None:
+    """Blame the interval up to this time, in which no event happens."""
+    for number in range(sim.n_blames):
+        blame = blame_at(sim, number)
+        length = min(time, blame.until) - blame.since
+        if length <= 0.0:
+            continue
+        blame.since += length
+        blame.intervals += 1.0
+        amount = _loss(sim, blame) * length
+        if amount <= 0.0:
+            continue
+        blame.total += amount
+        probability = 1.0
+        if sim.suspected > _TRIALS:
+            probability = min(amount * blame.intervals / blame.total * _TRIALS / sim.suspected, 1.0)
+        blame.credit += probability
+        if blame.credit >= 1.0:
+            blame.credit -= 1.0
+            _share_out(sim, number, amount / probability)
