@@ -124,7 +124,9 @@ class Uses:
 
 def _offered(statements: list[tree.Statement]) -> list[tree.Statement]:
     """What a `use` brings in. The file's own units and queries, which try out its parts, are left out."""
-    kept: list[tree.Statement] = [line for line in statements if isinstance(line, (*_BROUGHT, tree.Unreadable))]
+    kept: list[tree.Statement] = [
+        line for line in statements if isinstance(line, (*_BROUGHT, tree.Unreadable))
+    ]
     optional = [line for line in statements if isinstance(line, _BROUGHT_IF_NEEDED)]
     added = kept
     while added:  # a stock's lead time may mention a data block in turn

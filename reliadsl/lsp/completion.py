@@ -14,7 +14,9 @@ from reliadsl_compiler import units
 from reliadsl_compiler.ir import gates
 from reliadsl_compiler.ir.queries import DATA_MEASURES, MeasureKind
 from reliadsl_compiler.laws import catalogue
-from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS
+from reliadsl_compiler.laws.mixture import MIXTURE
+from reliadsl_compiler.laws.spellings import spellings_of
+from reliadsl_compiler.semantics.data import FITTED_LAWS
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import words
 from reliadsl_compiler.syntax.tokens import NAME, NUMBER, UNIT_SYMBOL
@@ -117,18 +119,21 @@ def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
             return _arguments(cursor, {n: declaration(p) for n, p in kind.statement.parameters.items()})
         outside = _nodes(cursor, scopes.of_kinds(scope, *NODES)) if kind.kind == "system" else []
         return values + _symbols(scope, "crew") + outside + _builtins(LAWS)
+    if call.name == MIXTURE:
+        return values + (_builtins(LAWS) if call.position else [])
     family = catalogue.LAWS.get(call.name)
     if family and family.plain_argument and cursor.text(-1) != "~":
         return values
     if cursor.starts_argument and (call.name in LAWS or call.name in RULES):
         parameters = BUILTINS[call.name].parameters
-        if family and family.memoryless and cursor.named_arguments:
-            return []
+        ways = [{each.name for each in way.parameters} for way in spellings_of(call.name)]
+        possible = set().union(*(way for way in ways if way.issuperset(cursor.named_arguments)))
+        parameters = tuple(each for each in parameters if each.name in possible or len(ways) < 2)
         return _arguments(cursor, {each.name: vocabulary.describe_parameter(each) for each in parameters})
     if call.name == MeasureKind.OPTIMAL_POLICY and call.position and cursor.starts_argument:
         return _arguments(cursor, vocabulary.POLICY_OPTIONS)
     if call.name in DATA_MEASURES:
-        laws = {name: LAWS[name] for name in CONTINUOUS_LAWS}
+        laws = {name: LAWS[name] for name in FITTED_LAWS}
         return _builtins(laws) if call.position else _symbols(scope, "data")
     counting = [kind for kind, traits in gates.GATES.items() if traits.has_threshold]
     if call.name in (*counting, *vocabulary.COMMON_CAUSES) and not call.position:

@@ -5,7 +5,7 @@ from string import ascii_lowercase
 
 from reliadsl_compiler import units
 from reliadsl_compiler.ir import gates, queries
-from reliadsl_compiler.laws import catalogue
+from reliadsl_compiler.laws import catalogue, mixture, spellings
 from reliadsl_compiler.laws.catalogue import Parameter
 from reliadsl_compiler.semantics import arithmetic, data, fits
 from reliadsl_compiler.syntax import mistakes, words
@@ -141,9 +141,15 @@ def _signature(name: str, parameters: tuple[Parameter, ...]) -> str:
     return f"{name}({', '.join(shown)})" if shown else name
 
 
-def _law(name: str, family: catalogue.Family) -> Builtin:
-    ways = [family.parameters, *[(catalogue.EXPONENTIAL_MEAN,)] * family.memoryless]
-    return Builtin("\n".join(_signature(name, way) for way in ways), family.meaning, sum(ways, ()))
+def _law(word: str) -> Builtin:
+    ways = spellings.spellings_of(word)
+    own = [catalogue.LAWS[word].meaning] if word in catalogue.LAWS else []
+    signatures = [_signature(word, way.parameters) if way.parameters else f"{word}()" for way in ways]
+    parameters: dict[str, Parameter] = {}
+    for each in (each for way in ways for each in way.parameters):
+        parameters.setdefault(each.name, each)
+    meaning = " ".join([*own, *(way.meaning for way in ways if way.meaning)])
+    return Builtin("\n".join(signatures), meaning, (*parameters.values(),))
 
 
 def _rule(name: str, rule: catalogue.Rule) -> Builtin:
@@ -160,7 +166,8 @@ def _call(name: str, usual: str, meanings: dict[str, str]) -> Builtin:
     return Builtin(f"{name}({ARGUMENTS.get(name, usual)})", meanings.get(name, ""))
 
 
-LAWS = {name: _law(name, family) for name, family in catalogue.LAWS.items()}
+LAWS = {word: _law(word) for word in (*catalogue.LAWS, *spellings.ALIASES)}
+LAWS[mixture.MIXTURE] = Builtin("mixture(share, LAW, LAW)", mixture.MEANING)
 RULES = {name: _rule(name, rule) for name, rule in catalogue.RULES.items()}
 GATES = {kind.value: _gate(kind.value, traits) for kind, traits in gates.GATES.items()}
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}

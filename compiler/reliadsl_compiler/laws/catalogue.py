@@ -251,6 +251,23 @@ LAWS = {
         is_qweibull=False,
         models_wear=False,
     ),
+    "triangular": Family(
+        meaning="The density rises in a straight line from `low` to `mode`, and falls from there to `high`.",
+        parameters=(_LOW, Parameter("mode", TIME, NOT_NEGATIVE), _HIGH),
+        kind=Kind.CONTINUOUS,
+        hazard=f.triangular_hazard,
+        inverse=f.triangular_inverse,
+        log_density=f.triangular_log_density,
+        support=lambda low, mode, high: (low, high),
+        tail_index=lambda low, mode, high: inf,
+        hazard_limit=lambda low, mode, high: inf,
+        hazard_shape=lambda low, mode, high: "rising",
+        erlang=lambda low, mode, high: None,
+        density_at_zero=None,
+        memoryless=False,
+        is_qweibull=False,
+        models_wear=False,
+    ),
     "normal": Family(
         meaning="The normal law, given a time above zero.",
         parameters=(Parameter("mean", TIME, ANY), Parameter("sd", TIME, POSITIVE)),
@@ -397,8 +414,3 @@ RULES = {
 }
 RESTORE_RULES = {name: rule.parameter for name, rule in RULES.items()}
 RANDOM_RULES = frozenset(name for name, rule in RULES.items() if rule.is_random)
-
-
-def other_spellings(name: str) -> tuple[str, ...]:
-    """The arguments that a call of a law or a rule may have besides its parameters."""
-    return (EXPONENTIAL_MEAN.name,) if name in LAWS and LAWS[name].memoryless else ()

@@ -17,12 +17,11 @@ def bind(
     needed: Mapping[str, bool],
     report: Report,
     plain: bool = False,
-    spellings: Sequence[str] = (),
 ) -> tuple[dict[str, tree.Expression], bool]:
     """The expression for each name given, and whether the call is sound.
 
     `needed` holds every name that the callee takes, and whether it must be given. With `plain`, names
-    may be left out. `spellings` are further names to offer in a message.
+    may be left out.
     """
     bound: dict[str, tree.Expression] = {}
     errors = report.errors
@@ -37,10 +36,10 @@ def bind(
         elif name in needed:
             bound[name] = argument.value
         else:
-            _report_stray(callee, arguments, position, list(needed), spellings, report)
+            _report_stray(callee, arguments, position, list(needed), report)
     missing = [name for name in needed if name not in bound and needed[name]]
     if missing and report.errors == errors:
-        wanted = listed([*missing, *spellings], "or" if spellings else "and")
+        wanted = listed(missing, "and")
         report.error(callee.span, f"`{callee.text}` needs {wanted}", f"add `{missing[0]} = ...`")
     return bound, report.errors == errors
 
@@ -50,13 +49,12 @@ def _report_stray(
     arguments: Sequence[tree.Argument],
     position: int,
     names: list[str],
-    spellings: Sequence[str],
     report: Report,
 ) -> None:
-    argument, offered = arguments[position], list(dict.fromkeys([*names, *spellings]))
-    takes = f"`{callee.text}` takes {listed(offered, 'or' if spellings else 'and') or 'no arguments'}"
+    argument = arguments[position]
+    takes = f"`{callee.text}` takes {listed(names, 'and') or 'no arguments'}"
     if name := argument.name:
-        help = report.suggest(name.text, offered, terms.ARGUMENTS.get(callee.text))
+        help = report.suggest(name.text, names, terms.ARGUMENTS.get(callee.text))
         report.error(name.span, f"`{callee.text}` has no argument `{name.text}`", help or takes)
     elif comma := _comma_before(arguments, position):
         report.error(argument.span, "a number cannot hold a comma", comma)

@@ -290,8 +290,8 @@ def check_behaviour(component: Component, report: Report) -> Component | None:
             message = f"`on any repair` has no effect on `{mode.name}`: no other mode of its unit is repaired"
             report.warning(mode.span, message)
         for role, law in (("life", mode.life), ("repair", mode.repair)):
-            if law and 0 < law.tail_index <= 2:
-                moment = "mean" if law.tail_index <= 1 else "variance"
+            if law and (tail := min(part.tail_index or 3 for part in law.parts)) <= 2:
+                moment = "mean" if tail <= 1 else "variance"
                 report.warning(
                     mode.span, f"the {role} of `{mode.name}` has a heavy tail: its {moment} is infinite"
                 )

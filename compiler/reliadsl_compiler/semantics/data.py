@@ -17,6 +17,7 @@ from reliadsl_compiler.semantics.scope import Scope
 from reliadsl_compiler.syntax import terms, tree
 
 CONTINUOUS_LAWS = tuple(name for name, family in LAWS.items() if not family.plain_argument)
+FITTED_LAWS = tuple(name for name, family in LAWS.items() if family.can_be_fitted)
 _OF_TABLES = ("time", "upper", "count", "censored")
 _OF_LOGS = ("start", "end", "observed", "planned", "mode", "dates")
 DATA_CHOICES = {
@@ -162,8 +163,8 @@ def data_measure(call: tree.Call, values: Expressions) -> Measure | None:
     source, errors = data_source(arguments[0], values), report.errors
     laws = [law.span.text for law in arguments[1:]]
     for position, (word, law) in enumerate(zip(laws, arguments[1:], strict=True)):
-        if word not in CONTINUOUS_LAWS:
-            help = report.choices(word, CONTINUOUS_LAWS, terms.LAWS)
+        if word not in FITTED_LAWS:
+            help = report.choices(word, FITTED_LAWS, terms.LAWS)
             report.error(law.span, f"{quote(law.span)} is not the name of a law that can be fitted", help)
         elif word in laws[:position]:
             report.error(law.span, f"`{word}` is listed twice", "list it once")

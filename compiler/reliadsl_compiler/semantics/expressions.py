@@ -14,7 +14,8 @@ from reliadsl_compiler.ir.queries import MEASURES, Formula
 from reliadsl_compiler.ir.tracing import apply
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
-from reliadsl_compiler.semantics import arithmetic
+from reliadsl_compiler.laws.mixture import MIXTURE
+from reliadsl_compiler.semantics import arithmetic, laws
 from reliadsl_compiler.semantics.arguments import bind, decimal_comma, no_names
 from reliadsl_compiler.semantics.scope import Layer, Scope
 from reliadsl_compiler.source import Span
@@ -173,7 +174,7 @@ class Expressions(ABC):
 
     def call(self, call: tree.Call) -> Value | None:
         name = call.function.text
-        if name in LAWS:
+        if name in laws.law_words():
             return self._law(call)
         if name not in arithmetic.FUNCTIONS:
             self.report.error(call.function.span, *self.unknown_function(name))
@@ -199,8 +200,9 @@ class Expressions(ABC):
             return f"the measure `{name}` can only stand in a query or a `require`", None
         if name in GATES:
             return f"`{name}` is a gate, but a value belongs here", f"declare it: `gate NAME = {name}(...)`"
-        help = self.report.suggest(name, [*LAWS, *arithmetic.FUNCTIONS], terms.LAWS | terms.FUNCTIONS)
-        return f"`{name}` is not a law or a function", help or f"the laws are {listed(LAWS, 'and')}"
+        words = laws.law_words()
+        help = self.report.suggest(name, [*words, *arithmetic.FUNCTIONS], terms.LAWS | terms.FUNCTIONS)
+        return f"`{name}` is not a law or a function", help or f"the laws are {listed(words, 'and')}"
 
     def combine(
         self, operator: str, operands: list[Quantity | Term], dimension: float, span: Span
@@ -245,22 +247,12 @@ class Expressions(ABC):
         return quantity
 
     def _law(self, call: tree.Call) -> Law | None:
-        name = call.function.text
-        family, parameters = LAWS[name], law_parameters(call)
-        by_mean = parameters[0] is catalogue.EXPONENTIAL_MEAN
-        if by_mean and any(argument.name and argument.name.text == "rate" for argument in call.arguments):
-            self.report.error(call.span, f"`{name}` takes `rate` or `mean`, not both", "remove one")
+        if call.function.text == MIXTURE:
+            return laws.mixture_law(call, self.number, self.law, self.report)
+        if not (way := laws.spelling_of(call, self.report)):
             return None
-        if (given := self.arguments(call, parameters, self.number, family.plain_argument)) is None:
-            return None
-        found = list(given.values())
-        if by_mean and not (found := [1 / found[0]])[0] < math.inf:
-            self.report.error(call.span, "this mean is too small")
-            return None
-        if family.is_range and found[0] >= found[1]:
-            self.report.error(call.span, "`high` must be above `low`", "for one sure time, use `fixed`")
-            return None
-        return Law(name=name, arguments=tuple(found))
+        given = self.arguments(call, way.parameters, self.number, LAWS[way.family].plain_argument)
+        return None if given is None else laws.spelt_law(call, way, [*given.values()], self.report)
 
     def arguments(
         self,
@@ -271,8 +263,7 @@ class Expressions(ABC):
     ) -> dict[str, T | float] | None:
         """The value or the default of each parameter of a law or a rule. With `plain`, names are optional."""
         needed = {parameter.name: parameter.default is None for parameter in parameters}
-        spellings = catalogue.other_spellings(call.function.text)
-        bound, sound = bind(call.function, call.arguments, needed, self.report, plain, spellings)
+        bound, sound = bind(call.function, call.arguments, needed, self.report, plain)
         found: dict[str, T | float] = {}
         for parameter in parameters:
             given = bound.get(parameter.name)
@@ -281,17 +272,9 @@ class Expressions(ABC):
         return found if sound and len(found) == len(parameters) else None
 
 
-def law_parameters(call: tree.Call) -> Sequence[Parameter]:
-    """An exponential law may be given by its mean in place of its rate."""
-    family = LAWS[call.function.text]
-    by_mean = family.memoryless and any(each.name and each.name.text == "mean" for each in call.arguments)
-    return [catalogue.EXPONENTIAL_MEAN] if by_mean else family.parameters
-
-
 def _misplaced_word(word: str) -> tuple[str, str | None] | None:
-    if word in LAWS:
-        arguments = ", ".join(f"{p.name} = ..." for p in LAWS[word].parameters if p.default is None)
-        return f"the law `{word}` needs its arguments", f"write `{word}({arguments})`"
+    if word in laws.law_words():
+        return f"the law `{word}` needs its arguments", f"write `{laws.usual_call(word)}`"
     if word in ("top", "true", "false"):
         return f"`{word}` is a state of the system, but a value belongs here", None
     if word in units.HOURS:

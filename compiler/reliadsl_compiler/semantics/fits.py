@@ -9,8 +9,9 @@ from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.ir.fits import Estimated, Fit, Unknown
 from reliadsl_compiler.ir.model import Law, Restore
 from reliadsl_compiler.laws.catalogue import ANY, LAWS, RESTORE_RULES, Parameter
-from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, data_source
-from reliadsl_compiler.semantics.expressions import Expressions, law_parameters
+from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, FITTED_LAWS, data_source
+from reliadsl_compiler.semantics.expressions import Expressions
+from reliadsl_compiler.semantics.laws import spelling_of, spelt_law, usual_call
 from reliadsl_compiler.syntax import terms, tree
 
 FIT_METHODS = ("mle", "ranks", "bayes", "discrete")
@@ -72,12 +73,19 @@ def _fit(expression: tree.Fitted, values: Expressions, key: str) -> Fit | None:
     if expression.method and method not in FIT_METHODS:
         help = report.choices(method, FIT_METHODS, terms.FIT_METHODS)
         report.error(expression.method.span, f"`{method}` is not a method of estimation", help)
-    if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
+    if not isinstance(call, tree.Call) or call.function.text not in FITTED_LAWS:
         span = call.function.span if isinstance(call, tree.Call) else call.span
-        help = report.choices(span.text, CONTINUOUS_LAWS, terms.LAWS, "write out")
+        help = report.choices(span.text, FITTED_LAWS, terms.LAWS, "write out")
         report.error(span, f"{quote(span)} is not a law that can be fitted", help)
         return None
-    arguments = _arguments(call, law_parameters(call), values)
+    if not (way := spelling_of(call, report)):
+        return None
+    if way.convert and not LAWS[way.family].memoryless:
+        names = listed([each.name for each in way.parameters if each.default is None], "and")
+        help = f"fit the same law as `{usual_call(way.family).replace('...', '?')}`; `mttf` gives its mean"
+        report.error(call.span, f"`{way.family}` cannot be fitted by its {names}", help)
+        return None
+    arguments = _arguments(call, way.parameters, values)
     if not source or arguments is None or method not in FIT_METHODS:
         return None
     return Fit(key, call.function.text, arguments, *source, method, expression.span)
@@ -105,21 +113,19 @@ def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | N
         )
         values.report.error(call.span, f"{quote(call.span)} is not a prior", help)
         return None
-    name = call.function.text
-    family = LAWS[name]
+    if not (way := spelling_of(call, values.report)):
+        return None
+    family = LAWS[way.family]
     parameters = [
         replace(p, dimension=p.dimension * of.dimension + 0.0, domain=ANY if family.is_range else p.domain)
-        for p in law_parameters(call)
+        for p in way.parameters
     ]
     found = _arguments(call, parameters, values)
     numbers = [value for value in (found or {}).values() if not isinstance(value, Unknown)]
     if found and len(numbers) < len(found):
         values.report.error(call.span, "a prior cannot hold a `?`", "give it numbers")
-    elif found and family.is_range and numbers[0] >= numbers[1]:
-        values.report.error(call.span, "`high` must be above `low`")
     elif found:
-        by_mean = family.memoryless and "mean" in found
-        return Law(name=name, arguments=(1 / numbers[0],) if by_mean else tuple(numbers))
+        return spelt_law(call, way, numbers, values.report)
     return None
 
 

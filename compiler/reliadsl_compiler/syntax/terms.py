@@ -90,8 +90,9 @@ LAWS = _terms(
         "pareto": "a Pareto law is `powerlaw`, with its scale as `xmin` and its shape plus 1 as `alpha`",
         "poisson": "the times between the events of a Poisson process are `exponential(rate = ...)`",
         "nhpp crow_amsaa": "a power-law process is a `weibull` life with `restore minimal`",
-        "never": "a time that never comes is `exponential(rate = 0 /h)`",
-        "beta triangular gumbel gompertz logistic loglogistic loguniform frechet mixture": (
+        "pert": "a PERT law is not available; `triangular` takes the same three times, but has more spread",
+        "hyperexponential": "a hyperexponential law is a `mixture` of `exponential` laws",
+        "beta gumbel gompertz logistic loglogistic loguniform frechet": (
             "this law is not available, and no other law is the same"
         ),
     }
@@ -106,14 +107,17 @@ _WEIBULL = {
     "alpha": "sources differ on alpha: write `scale` if it is a time, and `shape` if it is the exponent",
     **_SHIFT,
 }
-_LOGNORMAL_SIGMA = "`sigma` is the standard deviation of the logarithm"
+_MEAN = {
+    "mttf mttr": "mean",
+    "mtbf": "write it as `mean`, after taking out any downtime that your MTBF includes",
+}
 # By law.
 ARGUMENTS = {
     "exponential": _terms(
         {
             "lambda failure_rate repair_rate": "rate",
-            "mttf mttr scale theta": "mean",
-            "mtbf": "write it as `mean`, after taking out any downtime that your MTBF includes",
+            "scale theta": "mean",
+            **_MEAN,
             "mu": "sources differ on mu: write `rate` if it is a rate, and `mean` if it is a time",
             "median": "for a median M, write `mean = M / log(2)`",
         }
@@ -121,8 +125,7 @@ ARGUMENTS = {
     "weibull": _terms(
         {
             **_WEIBULL,
-            "mean mttf mtbf mttr": "`scale` is not the mean: divide the mean by the gamma function of "
-            "1 + 1 / shape, which is 0.8862 for a shape of 2",
+            **_MEAN,
             "median": "for a median M, write `scale = M / log(2) ^ (1 / shape)`",
             "rate lambda": "for a survival of exp(-(lambda t) ^ shape), write `scale = 1 / lambda`; "
             "for exp(-lambda t ^ shape), with t in hours, `scale = lambda ^ (-1 / shape) * 1 h`",
@@ -132,15 +135,13 @@ ARGUMENTS = {
     "qexponential": _terms({"eta": "scale", **_SHIFT}),
     "lognormal": _terms(
         {
-            "mean mttf mtbf mttr": "the mean is larger than the median: for a mean M, "
-            "write `median = M * exp(-sigma ^ 2 / 2)`, with your value of sigma",
+            **_MEAN,
             "mu meanlog": "mu is the mean of the logarithm: write `median = exp(mu) * 1 h`, "
             "with the unit in which the logarithm was taken",
-            "sd std stdev": f"{_LOGNORMAL_SIGMA}. If the time itself has the mean M and the standard "
-            "deviation S, write `sigma = sqrt(log(1 + (S / M) ^ 2))`",
+            "std stdev": "write `sd` for the standard deviation of the time, "
+            "and `sigma` for that of its logarithm",
             "sdlog": "sigma",
-            "error_factor ef": f"{_LOGNORMAL_SIGMA}. For an error factor F, the 95% point over the median, "
-            "write `sigma = log(F) / 1.645`",
+            "ef": "error_factor",
         }
     ),
     "gamma": _terms(
@@ -162,6 +163,7 @@ ARGUMENTS = {
         }
     ),
     "uniform": _terms({"min lower a": "low", "max upper b": "high"}),
+    "triangular": _terms({"min lower": "low", "most_likely likely peak": "mode", "max upper": "high"}),
     "powerlaw": _terms(
         {
             "scale": "xmin",

@@ -70,6 +70,12 @@ def test_a_slip_is_corrected(written, meant):
     assert did_you_mean(written, names.split()) == f"did you mean `{meant}`?"
 
 
+def test_advice_yields_once_its_word_exists():
+    terms = {"gompertz": "this law is not available"}
+    assert did_you_mean("gompretz", ["gamma"], terms) == terms["gompertz"]
+    assert did_you_mean("gompretz", ["gamma", "gompertz"], terms) == "did you mean `gompertz`?"
+
+
 def test_a_tie_is_left_to_the_reader():
     assert did_you_mean("kijima", ["kijima1", "kijima2"]) == "did you mean `kijima1` or `kijima2`?"
 
@@ -83,8 +89,7 @@ def test_a_tie_is_left_to_the_reader():
         ("query q = PFDavg(a, 1 y)", "mean_unavailability"),
         ("query q = maintainability(a, 1 h)", "not available"),
         ("query q = log10(2)", "log(10)"),
-        ("event e = lognormal(mean = 5 h, sigma = 1)", "exp(-sigma ^ 2 / 2)"),
-        ("event e = lognormal(median = 5 h, sd = 1 h)", "of the logarithm"),
+        ("event e = lognormal(mean = 5 h, std = 1 h)", "of its logarithm"),
         ("event e = gamma(beta = 2 /h, shape = 2)", "1 / beta"),
         ("event e = weibull(rate = 2 /h, shape = 2)", "1 / lambda"),
         ("event e = loglogistic(scale = 2 h)", "not available"),
@@ -117,7 +122,6 @@ def test_the_formula_for_a_measure_gives_it(term, hours):
 @pytest.mark.parametrize(
     ("law", "term", "given", "reference"),
     [
-        ("lognormal", "mean", "sigma", stats.lognorm(0.5, scale=7 / stats.lognorm(0.5).mean())),
         ("gamma", "mean", "shape", stats.gamma(0.5, scale=7 / stats.gamma(0.5).mean())),
         ("weibull", "median", "shape", stats.weibull_min(0.5, scale=7 / stats.weibull_min(0.5).median())),
     ],

@@ -5,7 +5,7 @@ from decimal import Decimal, localcontext
 
 import numpy as np
 import pytest
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 from reliadsl.engines.exact import law_arrays
 from reliadsl_compiler.ir.model import Law
@@ -48,6 +48,11 @@ def lognormal(t, median, sigma):
     return -special.log_ndtr(-z), -0.5 * z * z - math.log(t * sigma * math.tau**0.5)
 
 
+def triangular(t, low, mode, high):
+    peer = stats.triang((mode - low) / (high - low), low, high - low)
+    return -math.log1p(-peer.cdf(t)) if t < mode else -math.log(peer.pdf(t) * (high - t) / 2), peer.logpdf(t)
+
+
 # The cumulative hazard and the log density.
 REFERENCES = {
     "exponential": lambda t, rate: (rate * t, math.log(rate) - rate * t),
@@ -57,6 +62,7 @@ REFERENCES = {
     "lognormal": lognormal,
     "gamma": gamma,
     "uniform": lambda t, low, high: (-math.log1p((low - t) / (high - low)), -math.log(high - low)),
+    "triangular": triangular,
     "normal": normal,
     "powerlaw": lambda t, low, a: ((a - 1) * math.log(t / low), math.log((a - 1) / low * (t / low) ** -a)),
 }
@@ -72,6 +78,7 @@ CASES = [
     *(("gamma", 2, shape) for shape in (1e-3, 0.3, 1, 7.5, 40)),
     ("uniform", 0, 3),
     ("uniform", 1, 7.3),
+    *(("triangular", 1, mode, 7.3) for mode in (1, 2, 7.3)),
     *(("normal", mean, 2) for mean in (-60, -6, 0, 2, 10, 2000)),
     ("powerlaw", 3, 2.5),
 ]
@@ -143,6 +150,7 @@ def test_laws_without_a_density(size, name, argument, hazards, times):
         ("qweibull", (3, 0.5, 0.5, 1), (1, 13)),
         ("qexponential", (3, 0.5, -7), ()),
         ("uniform", (0, 4), (4,)),
+        ("triangular", (0, 1, 4), (1, 4)),
         ("powerlaw", (3, 2), (3,)),
         ("fixed", (8,), (8,)),
         ("normal", (8, 1), ()),

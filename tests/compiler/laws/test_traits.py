@@ -12,6 +12,7 @@ from scipy import integrate, special
 
 from reliadsl_compiler.laws import ageing, formulas
 from reliadsl_compiler.laws.catalogue import LAWS, MAX_ARGUMENTS, RULES, STARTS, Family, Kind, Rule
+from reliadsl_compiler.semantics.laws import law_words
 from reliadsl_compiler.units import PLAIN
 
 DOCS = Path(__file__).parents[3] / "docs"
@@ -24,7 +25,7 @@ def cases(family):
         filter(p.domain.holds, (0.5, 1.0, 1.6, 3.0) if p.dimension == PLAIN else (-1.35, 0.0, 2.0, 5.0))
         for p in family.parameters
     ]
-    found = [each for each in product(*choices) if not family.is_range or each[0] < each[1]]
+    found = [each for each in product(*choices) if not family.misorder(each)]
     assert found, "none of the arguments that are tried here is allowed"
     return [dict(zip((p.name for p in family.parameters), each, strict=True)) for each in found]
 
@@ -101,7 +102,7 @@ def check_erlang(family, named, given):
 
 
 def check_density_at_zero(family, named, given):
-    if named.get("shift"):
+    if named.get("shift") or family.density_at_zero is None:
         return
     if family.density_at_zero == "power":
         slope = (family.log_density(1e-40, *given) - family.log_density(1e-50, *given)) / log(1e10)
@@ -205,7 +206,7 @@ def test_a_rule_agrees_with_its_formula(name):
 def test_the_manual_gives_each_law_and_rule():
     table = re.search(r"^\| Law \|.*?\n\n", (DOCS / "language.md").read_text(), re.MULTILINE | re.DOTALL)[0]
     rows = "".join(row.split("|")[1] for row in table.strip().splitlines())
-    assert set(re.findall(r"`(\w+)\(", rows)) == set(LAWS)
+    assert set(re.findall(r"`(\w+)\(", rows)) == set(law_words())
     pages = "".join(page.read_text() for page in DOCS.glob("language*/*.md"))
     pages += (DOCS / "language.md").read_text()
     assert [name for name in RULES if not re.search(rf"`(restore )?{name}\b", pages)] == []
