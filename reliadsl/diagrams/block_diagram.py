@@ -23,7 +23,7 @@ from reliadsl.diagrams.canvas import (
 from reliadsl.diagrams.notation import named
 from reliadsl.diagrams.probabilities import Overlay
 from reliadsl.diagrams.tree_view import Item, TreeView, count_text, heading, label_lines, tip_of
-from reliadsl_compiler.ir.features import COHERENT, DYNAMIC, PLANT, STATIC, TRIGGERS, Supports
+from reliadsl_compiler.ir.features import COHERENT, DYNAMIC, OPERATIONS, PLANT, STATIC, TRIGGERS, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Unit
 
@@ -32,7 +32,9 @@ _WIDTH = 138
 _WIRE, _GAP, _INSET = 18, 12, 10
 _FRAME = Pen("#8a97a6", 0.8)
 SUPPORTS = Supports(
-    "a block diagram", PLANT - STATIC - DYNAMIC - TRIGGERS | COHERENT, TRIGGERS - {"Trigger.chance"}
+    "a block diagram",
+    PLANT - STATIC - DYNAMIC - TRIGGERS | COHERENT | OPERATIONS - {"Gate.reverts"},
+    TRIGGERS - {"Trigger.chance"},
 )
 
 
@@ -40,6 +42,8 @@ def why_impossible(model: Model, subject: str) -> str | None:
     """The reason that the subject has no block diagram, if there is one."""
     part = model.structure.part([subject])
     below = {node.name for node in model.below([subject])}
+    if not all(isinstance(model.nodes[name], Gate | Unit | InState | Constant) for name in below):
+        return "it reads a flow or the calendar"
     for gate in part.structure.gates(*GateKind):
         if gate.traits.acts_on_inputs or (gate.name in below and not gate.traits.is_vote):
             kind = "negates" if gate.negates else "is a dynamic gate"

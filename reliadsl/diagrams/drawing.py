@@ -13,7 +13,9 @@ from reliadsl.diagrams.state_graph import StateGraph, state_graph
 from reliadsl.diagrams.tree_view import TreeView
 from reliadsl.results.files import Outputs, inputs_of
 from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.ir.flows import Buffer, Flow, Threshold
 from reliadsl_compiler.ir.model import Gate, Model, Unit, name_order, stem
+from reliadsl_compiler.ir.structure import reachable
 
 _OVERVIEW_SYMBOLS = 80  # the most symbols in a tree that is drawn by default
 _OVERVIEW_DIAGRAMS = 12  # diagrams of each kind
@@ -49,16 +51,30 @@ class Builder:
         return sorted(self.model.units, key=lambda unit: name_order(unit.name))
 
     def tree_subjects(self) -> list[str]:
-        """The top event, and the other gates that no gate reads, except those that only constrain it."""
+        """The top event, and the gates and flows that nothing reads, but not those that only constrain it."""
         model = self.model
         causes = {trigger.cause for trigger in model.triggers} | {n for m in model.mutexes for n in m.inputs}
         under_top = {node.name for node in model.below([model.top])} if model.top else set()
+
+        def is_buffer_part(name: str) -> bool:
+            return any(isinstance(model.nodes[source], Buffer) for source in model.reads(name))
+
+        def is_read(name: str) -> bool:
+            """A query or a speed may read a flow through an expression that is drawn nowhere."""
+            if isinstance(model.nodes[name], Gate):
+                return bool(model.readers(name))
+            above = reachable(model.readers(name), model.readers)
+            return any(not is_nested(each) and not is_buffer_part(each) for each in above)
+
         others = [
             name
             for name, node in model.nodes.items()
-            if isinstance(node, Gate)
-            and not (model.readers(name) or name == model.top or name in causes or is_nested(name))
-            and not (node.traits.acts_on_inputs and under_top.intersection(node.inputs))
+            if isinstance(node, Gate | Flow | Threshold | Buffer)
+            and not (is_read(name) or name == model.top or name in causes or is_nested(name))
+            and not is_buffer_part(name)
+            and not (
+                isinstance(node, Gate) and node.traits.acts_on_inputs and under_top.intersection(node.inputs)
+            )
         ]
         return [*filter(None, [model.top]), *sorted(others, key=name_order)]
 
@@ -71,6 +87,7 @@ class Builder:
             for unit in self.units
             if not unit.is_event
             or unit.work
+            or any(crew.condition for crew in unit.crews)
             or (alone and unit.name not in causes and not self.model.readers(unit.name))
         ]
 

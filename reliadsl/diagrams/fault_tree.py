@@ -27,6 +27,7 @@ from reliadsl.diagrams.canvas import (
 from reliadsl.diagrams.notation import named
 from reliadsl.diagrams.probabilities import Overlay
 from reliadsl.diagrams.tree_view import Item, TreeView, count_text, label_lines, tip_of
+from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Flow, Stock, Threshold
 from reliadsl_compiler.ir.gates import GATES, GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, Mutex, Trigger
 
@@ -47,6 +48,7 @@ _OR = ((0, 0), (13, 7), (19, 20), (19, 40), (9, 32), (-9, 32), (-19, 40), (-19, 
 _OR_FOOT = 34  # the middle of its hollow base
 _PRIORITY = polyline((-19, 40), (0, 0), (19, 40))
 _POINTED = _closed((-22, 20), (-14, 0), (22, 0), (22, 40), (-14, 40))
+_HEXAGON = _closed((0, 0), (19, 10), (19, 30), (0, 40), (-19, 30), (-19, 10))
 _BOX = rectangle(-22, 0, 44, 40)
 
 # By kind: the border, the marks on it, and how far down the line to its inputs starts.
@@ -66,15 +68,22 @@ _SYMBOLS: dict[str, tuple[Path, list[Path], float]] = {
     "common-cause": (_POINTED, [], 40),
     "event": (circle(0, RADIUS, RADIUS), [], 2 * RADIUS),
     "house": (_closed((0, 0), (17, 12), (17, 32), (-17, 32), (-17, 12)), [], 32),
+    "flow": (_HEXAGON, [], 40),
+    "comparison": (_HEXAGON, [], 40),
+    "buffer": (rectangle(-16, 0, 32, 40), [polyline((-16, 14), (16, 14))], 40),
+    "stock": (rectangle(-16, 0, 32, 32), [polyline((-16, 11), (16, 11)), polyline((-16, 21), (16, 21))], 32),
     "transfer": (_closed((0, 0), (19, 32), (-19, 32)), [], 32),
 }
+_SYMBOLS["backup"] = _SYMBOLS["spare"]
 # A gate that has no symbol of its own is a box with its name beside it.
 _BOXED = {kind.value: kind.upper() for kind in GateKind if kind not in _SYMBOLS}
 _SYMBOLS.update((kind, (_BOX, [], 40)) for kind in _BOXED)
 _WORDS_INSIDE = {"spare": "SPARE", "seq": "SEQ", "mutex": "MUTEX", "trigger": "FDEP", "common-cause": "CCF"}
+_WORDS_INSIDE["backup"] = "BACKUP"
 _WORDS_BESIDE = {"xor": "XOR", "not": "NOT", "pand": "PAND", "por": "POR", "ordered": "ORDERED"} | _BOXED
 _TEXT_PLACES = {"event": (0, RADIUS), "trigger": (3, 20), "common-cause": (3, 20)}
-_TEXT_PLACES |= dict.fromkeys(("spare", "seq", "mutex"), (0, 10))
+_TEXT_PLACES |= dict.fromkeys(("spare", "backup", "seq", "mutex"), (0, 10))
+_TEXT_PLACES |= dict.fromkeys(("flow", "comparison"), (0, 20))
 POINT = (-22, 20)  # where a trigger's dashed link starts on its symbol
 
 
@@ -113,7 +122,7 @@ _GUTTER = 30  # between trees
 _LANE = 12  # between the dashed links of triggers
 _MOST_ABREAST, _COLUMN = 24, 5  # events in a tree without columns, and in a column
 _RAIL = 10  # from a column to the line that serves it
-_ORDERED = [kind for kind, traits in GATES.items() if traits.symmetric_from != 0]
+_ORDERED = [kind for kind, traits in GATES.items() if traits.symmetric_from != 0] + ["backup"]
 _DASHED = Pen(RED, 1.1, dashed=True)
 
 Contour = list[tuple[float, float]]  # the middles of the outermost boxes, level by level from the top
@@ -122,9 +131,17 @@ Contour = list[tuple[float, float]]  # the middles of the outermost boxes, level
 def _symbol(item: Item) -> tuple[str, str]:
     """The kind of an item's symbol, and the text on it. An `or` gate with one input has no symbol."""
     node = item.node
+    if not item.inputs and (item.transfer or item.cut):
+        return "transfer", str(item.transfer or "\N{HORIZONTAL ELLIPSIS}")
+    if isinstance(node, Flow | Threshold):
+        return ("flow", "f") if isinstance(node, Flow) else ("comparison", node.relation)
+    if isinstance(node, Stock | Buffer):
+        return type(node).__name__.lower(), ""
+    if isinstance(node, During | AtLimit):
+        return ("house", "t") if isinstance(node, During) else ("", "")
     if isinstance(node, Gate):
-        if not item.inputs:
-            return "transfer", str(item.transfer or "\N{HORIZONTAL ELLIPSIS}")
+        if node.reverts:
+            return "backup", ""
         if node.kind == GateKind.OR and len(node.inputs) == 1:
             return "", ""
         return node.kind, f"{node.threshold}/{len(node.inputs)}" if node.traits.has_threshold else ""
@@ -178,7 +195,8 @@ class TreeLayout:
         self._left: dict[Item, float] = {}  # of each root's tree
         self._place()
         root = view.roots[0]
-        self.canvas = Canvas(f"Fault tree: {named(root.name, getattr(root.node, 'label', None))}")
+        kind = "Flow" if isinstance(root.node, Flow | Buffer | Stock) else "Fault tree"
+        self.canvas = Canvas(f"{kind}: {named(root.name, getattr(root.node, 'label', None))}")
         for item in items:
             self._draw(item)
         for lane, trigger in enumerate(root for root in view.roots if root.dependents):
@@ -309,6 +327,8 @@ class TreeLayout:
             notes.append("A numbered triangle stands for the gate that has the same number beside it.")
         if any(item.cut for item in items):
             notes.append("A triangle with dots stands for a gate whose inputs are not drawn here.")
+        if any(isinstance(item.node, Flow | Threshold) for item in items):
+            notes.append("A hexagon marks a flow or a comparison. What its expression names stands under it.")
         if self._triggers:
             notes.append("A dashed arrow leads from a trigger or a common cause to an event that it fails.")
         if any(isinstance(item.node, Trigger) and item.node.beta is not None for item in items):
@@ -317,8 +337,9 @@ class TreeLayout:
 
 
 def _order_text(kind: str, source: Item) -> str:
-    first = source.order - (kind == GateKind.SPARE)
+    has_main = kind in (GateKind.SPARE, "backup")
+    first = source.order - has_main
     if not first:
         return "main"
     places = f"{first}-{first + len(source.members) - 1}" if source.members[1:] else str(first)
-    return f"spare {places}" if kind == GateKind.SPARE else places
+    return f"spare {places}" if has_main else places

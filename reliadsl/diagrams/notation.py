@@ -8,10 +8,25 @@ from typing import Any
 from reliadsl.diagrams.canvas import NBSP
 from reliadsl.results.text import exact_text
 from reliadsl_compiler import units
-from reliadsl_compiler.ir.model import Crew, Frozen, Inspection, Law, Mode, Model, Policy, Restore, Unit
+from reliadsl_compiler.ir.flows import Buffer, During, Stock
+from reliadsl_compiler.ir.model import (
+    Crew,
+    Frozen,
+    Inspection,
+    Law,
+    Mode,
+    Model,
+    Policy,
+    Restore,
+    Transition,
+    Unit,
+    stem,
+)
+from reliadsl_compiler.ir.wording import Expression, nameless, worded
 from reliadsl_compiler.laws.catalogue import RESTORE_RULES
 
 _MOST_LISTED = 6
+_MOST_NESTED = 12  # levels of an expression that are written out
 # Valid placeholders for estimates, which differ from those that the checker uses.
 _OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape": 1375.0}
 
@@ -87,24 +102,77 @@ def waiting_text(mode: Mode) -> list[str]:
     return [f"dormancy {_number_text(mode.dormancy)}"] if mode.dormancy != 1 else []
 
 
-def schedule_text(work: Policy | Inspection) -> str:
+def _quantity_text(value: float, dimension: float) -> str:
+    if dimension == units.TIME:
+        return time_text(value)
+    return NBSP.join(filter(None, [_number_text(value), units.symbol_of(dimension)]))
+
+
+def expression_text(model: Model, node: Expression, level: int = 0) -> str:
+    """As it is written, with a whole array as one word."""
+    names = [] if isinstance(node, During) else list(node.inputs)
+    for whole in {stem(name) for name in names if "[" in name and "#" not in name}:
+        members = [name for name in names if stem(name) == whole]
+        if len(members) > 2 and len(members) == sum(stem(name) == whole for name in model.nodes):
+            names = [whole if name == members[0] else name for name in names if name not in members[1:]]
+    words = [reference_text(model, name, level + 1) for name in names[: 4 * _MOST_LISTED]]
+    return worded(node, words + ["..."] * (len(names) > len(words)), model.nodes, _quantity_text)
+
+
+def reference_text(model: Model, name: str, level: int = 0) -> str:
+    node = nameless(model.nodes, name)
+    return name if node is None else "..." if level > _MOST_NESTED else expression_text(model, node, level)
+
+
+def reaction_text(model: Model, item: Mode | Transition | Policy | Inspection, *fields: str) -> list[str]:
+    """Those of these lines that the item has."""
+    texts = []
+    for field in fields:
+        if value := getattr(item, field, None):
+            word = {"guard": "when", "condition": "while", "stock": "uses"}.get(field, field)
+            if isinstance(value, Law):
+                texts.append(f"{word} {law_text(value)}")
+            elif isinstance(value, str):
+                texts.append(f"{word} {reference_text(model, value)}")
+            else:
+                texts.append(f"{word} {_number_text(value) if field == 'priority' else time_text(value)}")
+    return texts
+
+
+def stock_text(stock: Stock) -> list[str]:
+    words = [f"stock of {stock.initial}"]
+    if not stock.lead:
+        return [*words, "never refilled"]
+    return [*words, f"order {stock.order} at {stock.reorder_at}", f"lead {law_text(stock.lead)}"]
+
+
+def buffer_text(model: Model, buffer: Buffer) -> list[str]:
+    start = f", starts at {_number_text(buffer.start)}" if buffer.start != buffer.size else ""
+    supply, demand = (reference_text(model, name) for name in buffer.inputs)
+    return [f"buffer of {_number_text(buffer.size)}{start}", f"supply {supply}", f"demand {demand}"]
+
+
+def schedule_text(model: Model, work: Policy | Inspection) -> str:
+    if isinstance(work, Policy) and work.upon:
+        return f"upon {reference_text(model, work.upon)}"
     if isinstance(work, Policy) and work.by_age:
         return f"at age {time_text(work.interval)}"
     start = f" from {time_text(work.start)}" if work.start != work.interval else ""
     return f"every {time_text(work.interval)}{start}"
 
 
-def unit_text(unit: Unit) -> list[str]:
+def unit_text(model: Model, unit: Unit) -> list[str]:
     """The lines that describe a unit in its box."""
     component = unit.component
     words = []
     if len(component.modes) == len(component.states) == 1:
         mode = component.modes[0]
-        words = [law_text(mode.life), *waiting_text(mode)]
+        words = [law_text(mode.life), *waiting_text(mode), *reaction_text(model, mode, "age", "speed")]
         words += ["hidden failure"] if mode.hidden else []
         words += [f"repair {law_text(mode.repair)}"] if mode.repair else []
+        words += reaction_text(model, mode, "delay", "stock")
     kind = [] if unit.is_event else [component.label or f"type {component.name}"]
-    return [*kind, *words, *(f"{work.state} {schedule_text(work)}" for work in unit.work)]
+    return [*kind, *words, *(f"{work.state} {schedule_text(model, work)}" for work in unit.work)]
 
 
 def is_nested(name: str) -> bool:
@@ -126,8 +194,8 @@ def masked(model: Model) -> Model:
     if not (model.fits and model.bind):
         return model
     other = model.bind({}, {key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})
-    units = {unit.name: _common(unit, other.nodes[unit.name]) for unit in model.units}
-    return replace(model, nodes=model.nodes | units)
+    fitted = (node for node in model.nodes.values() if isinstance(node, Unit | Stock))
+    return replace(model, nodes=model.nodes | {n.name: _common(n, other.nodes[n.name]) for n in fitted})
 
 
 def _common(one: Any, other: Any) -> Any:

@@ -11,7 +11,8 @@ from reliadsl.results.answers import Result, Results
 from reliadsl.results.text import exact_text, interval_text
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir.breakdown import cause_keys, relative
-from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
+from reliadsl_compiler.ir.flows import Buffer, Flow, Stock
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind, Query
 from reliadsl_compiler.units import PLAIN
 
@@ -25,12 +26,13 @@ class Overlay:
         self._model, self._time = model, time
         # A common cause that can come again lasts no time, and a Q of 0 would make it look harmless.
         shocks = {t.cause for t in model.triggers if t.beta is not None and model.unit(t.cause).recovers}
-        self._probabilities = self._run(
-            MeasureKind.UNAVAILABILITY, sorted({*names, subject} - {"true", "false"} - shocks)
-        )
+        shown = {name for name in (*names, subject) if not isinstance(model.nodes[name], Constant | Buffer)}
+        self._probabilities = self._run(MeasureKind.UNAVAILABILITY, sorted(shown - shocks))
         self._importance: dict[str, float] = {}
         self._measure, self._simulated = "FV", False
         self.notes = [f"Q: the probability of being true at {time_text(time)}."]
+        if any(map(self._is_flow, shown)):
+            self.notes[0] += " E: the expected value of a flow then."
         if runs := max((result.runs or 0 for result in self._probabilities.values()), default=0):
             self.notes[0] += f" In brackets: the 95% interval of a figure simulated from {runs:,} histories."
         if draws := max(
@@ -50,6 +52,9 @@ class Overlay:
                 else "No event is shaded, as no importance could be found for this time."
             )
 
+    def _is_flow(self, name: str) -> bool:
+        return isinstance(self._model.nodes[name], Flow | Stock)
+
     def _run(self, measure: MeasureKind, names: Sequence[str]) -> Results:
         from reliadsl.runner import run_model
 
@@ -57,8 +62,10 @@ class Overlay:
         for name in names:
             node = self._model.nodes[name]
             node = self._model.unit(node.unit) if isinstance(node, InState) else node
-            assert isinstance(node, Gate | Unit)
-            queries[name] = Query(name, None, Measure(measure, name, (self._time,)), PLAIN, None, node.span)
+            assert not isinstance(node, Constant)
+            asked = Measure(MeasureKind.EXPECTED if self._is_flow(name) else measure, name, (self._time,))
+            dimension = node.dimension if isinstance(node, Flow) else PLAIN
+            queries[name] = Query(name, None, asked, dimension, None, node.span)
 
         def asking(model: Model) -> Model:
             return replace(model, queries=queries, requirements=())
@@ -115,9 +122,10 @@ class Overlay:
     def texts(self, members: Sequence[str]) -> list[str]:
         """Like units may differ by their position in a queue or an order, so the text names the first."""
         name = members[0]
-        texts = (
-            [f"Q{NBSP}{_probability_text(self._probabilities[name])}"] if name in self._probabilities else []
-        )
+        texts = []
+        if result := self._probabilities.get(name):
+            letter = "E" if self._is_flow(name) else "Q"
+            texts.append(NBSP.join(filter(None, [letter, _probability_text(result), result.unit])))
         if name in self._importance:
             share = self._importance[name]
             if self._simulated:
@@ -136,7 +144,9 @@ def _probability_text(result: Result) -> str:
     if result.value is None:
         return "unknown"
     if result.method != "exact":
-        value, low, high = interval_text(result.value, result.low or 0, result.high or 1)
+        value, low, high = interval_text(
+            result.value, result.low or 0, 1 if result.high is None else result.high
+        )
         return f"\N{ALMOST EQUAL TO}{NBSP}{value} [{low},{NBSP}{high}]"
     # A probability near 1 keeps the digits of its complement.
     digits = 3 - math.floor(math.log10(1 - result.value)) if 0.99 < result.value < 1 else 4

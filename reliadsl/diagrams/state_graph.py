@@ -5,16 +5,27 @@ from typing import Literal
 
 from reliadsl.diagrams import notation
 from reliadsl.diagrams.canvas import NBSP
-from reliadsl.diagrams.notation import cost_text, law_text, percent, schedule_text, time_text
+from reliadsl.diagrams.notation import cost_text, law_text, percent, reaction_text, schedule_text, time_text
 from reliadsl.diagrams.picture import too_large
-from reliadsl_compiler.ir.features import CREWS, DECISIONS, MODES, STATES, TRIGGERS, WORK, Supports
+from reliadsl_compiler.ir.features import (
+    CREWS,
+    DECISIONS,
+    MODES,
+    OPERATIONS,
+    STATES,
+    TRIGGERS,
+    WORK,
+    Supports,
+)
 from reliadsl_compiler.ir.model import Choice, Component, Inspection, Mode, Model, Policy, Restore, Unit
 
 MOST_STATES, MOST_ARROWS = 60, 150
 _ANY, _ANY_UP = "any state", "any up state"  # no state can have these names
 _ELSEWHERE = "draw the rest of the model with `--kind tree` or `--of NAME`"
 _BEST = "\N{BLACK STAR}"
-SUPPORTS = Supports("a state diagram", MODES | STATES | CREWS | WORK | DECISIONS | TRIGGERS | {"Work.crew"})
+SUPPORTS = Supports(
+    "a state diagram", MODES | STATES | CREWS | WORK | DECISIONS | TRIGGERS | OPERATIONS | {"Work.crew"}
+)
 
 
 @dataclass
@@ -60,14 +71,21 @@ def state_graph(model: Model, unit: Unit) -> StateGraph:
         raise too_large(message, _ELSEWHERE)
     for state in component.states:
         graph.vertices[state.name] = Vertex("down" if state.down else "up", state.name, state.label)
+        if state.capacity != 1:
+            graph.vertices[state.name].rows.append((f"capacity {percent(state.capacity)}", False))
     for mode in component.modes:
         name = "failed" if unit.is_event else mode.name
         graph.vertices[mode.name] = Vertex("down", name, None if unit.is_event else mode.label)
-    _add_transitions(graph, component)
+    _add_transitions(graph, model, component)
     for mode in component.modes:
         _add_mode(graph, model, unit, mode)
     for work in unit.work:
-        _add_work(graph, unit, work)
+        _add_work(graph, model, unit, work)
+    for crew in sorted(unit.crews, key=lambda crew: crew.name):
+        if crew.condition:
+            graph.notes.append(
+                f"Crew {crew.name} works while {notation.reference_text(model, crew.condition)}."
+            )
     if component.decision:
         _add_actions(graph, component)
     if len(graph.arrows) > MOST_ARROWS:
@@ -76,9 +94,10 @@ def state_graph(model: Model, unit: Unit) -> StateGraph:
     return graph
 
 
-def _add_transitions(graph: StateGraph, component: Component) -> None:
+def _add_transitions(graph: StateGraph, model: Model, component: Component) -> None:
     for index, transition in enumerate(component.transitions):
-        rows = [f"after {law_text(transition.law)}", *cost_text(transition.cost, transition.crew)]
+        rows = [f"after {law_text(transition.law)}", *reaction_text(model, transition, "guard", "speed")]
+        rows += cost_text(transition.cost, transition.crew) + reaction_text(model, transition, "priority")
         if len(transition.branches) == 1:
             graph.arrows.append(Arrow(transition.source, transition.branches[0][0], "", rows))
             continue
@@ -97,7 +116,7 @@ def _up(graph: StateGraph, component: Component) -> str:
 def _add_mode(graph: StateGraph, model: Model, unit: Unit, mode: Mode) -> None:
     up = graph.hub = _up(graph, unit.component)
     graph.modes.append(mode.name)
-    rows = [law_text(mode.life), *notation.waiting_text(mode)]
+    rows = [law_text(mode.life), *notation.waiting_text(mode), *reaction_text(model, mode, "age", "speed")]
     graph.arrows.append(Arrow(up, mode.name, "hidden failure" if mode.hidden else "failure", rows))
     for trigger in model.triggers:
         if (unit.name, mode.name) in trigger.dependents:
@@ -106,18 +125,27 @@ def _add_mode(graph: StateGraph, model: Model, unit: Unit, mode: Mode) -> None:
             rows = [] if notation.is_nested(trigger.cause) else [trigger.cause]
             rows += [f"with chance {percent(trigger.chance)}"] if trigger.chance != 1 else []
             graph.arrows.append(Arrow(up, mode.name, heading, rows, "trigger"))
-    finders = [work for work in unit.work if isinstance(work, Inspection)] if mode.hidden else []
+    finders = (
+        [work for work in unit.work if isinstance(work, Inspection) and work.acts_on(mode)]
+        if mode.hidden
+        else []
+    )
     if mode.repair and (finders or not mode.hidden):
         rows = [f"once found by {' or '.join(work.state for work in finders)}"] if finders else []
-        rows += [law_text(mode.repair)]
+        rows += [law_text(mode.repair), *reaction_text(model, mode, "stock", "delay", "priority")]
         rows += [notation.restore_text(mode.restore)] if mode.restore != Restore() else []
         rows += cost_text(mode.cost, mode.crew) + (["to the state it left"] if up == _ANY_UP else [])
         graph.arrows.append(Arrow(mode.name, up, "repair", rows))
 
 
-def _add_work(graph: StateGraph, unit: Unit, work: Policy | Inspection) -> None:
+def _add_work(graph: StateGraph, model: Model, unit: Unit, work: Policy | Inspection) -> None:
     component = unit.component
-    rows = [schedule_text(work), *cost_text(work.cost, work.crew)]
+    rows = [schedule_text(model, work)] + [f"on {', '.join(work.modes)} alone"] * bool(work.modes)
+    rows += reaction_text(model, work, "older_than", "condition", "stock")
+    if isinstance(work, Policy):
+        rows += [f"noticed with {percent(work.detection)}"] if work.detection != 1 else []
+        rows += [f"if_down {work.if_down}"] if work.if_down != "mend" else []
+    rows += cost_text(work.cost, work.crew) + reaction_text(model, work, "priority")
     if isinstance(work, Inspection):
         rows += [f"coverage {percent(work.coverage)}"] if work.coverage != 1 else []
         if not work.duration:  # it moves nothing by itself
@@ -125,8 +153,10 @@ def _add_work(graph: StateGraph, unit: Unit, work: Policy | Inspection) -> None:
             return
     if isinstance(work, Policy) and work.when:
         source = work.when
-    elif isinstance(work, Policy) and work.by_age:
+    elif isinstance(work, Policy) and (work.by_age or work.if_down != "mend" or work.modes):
         source = _up(graph, component)
+        if work.modes and not work.by_age and work.if_down == "mend":
+            graph.notes.append(f"Policy {work.state} also takes over a repair of {' or '.join(work.modes)}.")
     else:
         source = graph.superstate(_ANY, component.state_names)
     heading = f"{'policy' if isinstance(work, Policy) else 'inspection'} {work.state}"
@@ -140,7 +170,8 @@ def _add_work(graph: StateGraph, unit: Unit, work: Policy | Inspection) -> None:
         source = work.state
     assert isinstance(work, Policy)
     restore = [notation.restore_text(work.restore)] if work.restore != Restore() else []
-    initial = component.states[0].name
+    initial = _up(graph, component) if work.modes else component.states[0].name
+    restore += ["to the state it left"] if initial == _ANY_UP else []
     if work.success == 1:
         graph.arrows.append(Arrow(source, initial, heading, rows + restore, "planned"))
         return
@@ -149,7 +180,7 @@ def _add_work(graph: StateGraph, unit: Unit, work: Policy | Inspection) -> None:
     graph.arrows += [
         Arrow(source, fork, heading, rows, "planned"),
         Arrow(fork, initial, percent(work.success), restore, "planned"),
-        Arrow(fork, component.modes[0].name, percent(1 - work.success), [], "planned"),
+        Arrow(fork, (*work.modes, component.modes[0].name)[0], percent(1 - work.success), [], "planned"),
     ]
 
 

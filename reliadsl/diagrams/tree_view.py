@@ -7,16 +7,38 @@ from dataclasses import dataclass, field
 from itertools import groupby
 
 from reliadsl.diagrams.canvas import PLAIN, SMALL, SMALL_STRONG, STRONG, Line, wrapped
-from reliadsl.diagrams.notation import is_nested, law_text, names_text, percent, unit_text
+from reliadsl.diagrams.notation import (
+    buffer_text,
+    expression_text,
+    is_nested,
+    law_text,
+    names_text,
+    percent,
+    stock_text,
+    unit_text,
+)
 from reliadsl.diagrams.picture import too_large
 from reliadsl.diagrams.probabilities import Overlay
-from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports
+from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Flow, Stock, Threshold
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Gate, InState, Model, Mutex, Node, Trigger, Unit, fields_of
+from reliadsl_compiler.ir.model import (
+    Frozen,
+    Gate,
+    InState,
+    Model,
+    Mutex,
+    Node,
+    Trigger,
+    Unit,
+    WithInputs,
+    fields_of,
+)
+from reliadsl_compiler.ir.wording import nameless
 
 _LAST_INDEX = re.compile(r"(.*)\[(\d+)\](.*)")
 MOST_ITEMS, MOST_LEVELS = 3000, 100
-SUPPORTS = Supports("a fault tree diagram", PLANT)
+SUPPORTS = Supports("a fault tree diagram", PLANT | OPERATIONS)
 
 
 def run_name(members: Sequence[str]) -> str:
@@ -84,16 +106,27 @@ class Folding:
             readers = sorted(r for r in self._model.readers(name) if r in self._readers)
             if readers or not isinstance(node, InState):  # a state that only a query names is no difference
                 signature += [local([name, *readers])]
-            if isinstance(node, Gate):
+            if isinstance(node, WithInputs):
                 signature += [fields_of(node, "name", "inputs"), local(node.inputs)]
             elif isinstance(node, Unit):
-                signature += [node.component, [w.model_copy(update={"name": w.state}) for w in node.work]]
+                signature += [_localised((node.component, node.work), owner)]
+            elif isinstance(node, Stock | During):
+                signature += [fields_of(node, "name")]
         for statement in self._statements[owner]:
             touched = self._touched[owner, id(statement)]
             signature += [statement.span, local(touched)]
             if isinstance(statement, Trigger):
                 signature += [statement.chance, local([statement.cause])]
         return signature
+
+
+def _localised(value: object, owner: str) -> object:
+    """The fields of some records, with the name of an array member taken out of the paths in them."""
+    if isinstance(value, Frozen):
+        value = tuple(vars(value).values())
+    if isinstance(value, tuple):
+        return [_localised(part, owner) for part in value]
+    return value.removeprefix(owner) if isinstance(value, str) else value
 
 
 @dataclass(eq=False)
@@ -125,7 +158,9 @@ class TreeView:
         self._least_run = least_run
         part = model.structure.part([subject])
         SUPPORTS.check(part)
-        self._folding = Folding(model, {name for name, node in part.nodes.items() if isinstance(node, Gate)})
+        self._folding = Folding(
+            model, {name for name, node in part.nodes.items() if isinstance(node, WithInputs)}
+        )
         self._opened: dict[tuple[str, ...], Item] = {}
         self._transfers = 0
         self._shown: dict[str, list[Item]] = defaultdict(list)  # by first member; a state also by its unit
@@ -144,7 +179,7 @@ class TreeView:
         while waiting:
             item = waiting.popleft()
             self._enter(item)
-            if isinstance(item.node, Gate):
+            if isinstance(item.node, WithInputs):
                 if original := self._opened.get(item.members):
                     if not original.transfer:
                         self._transfers += 1
@@ -155,7 +190,8 @@ class TreeView:
                     item.cut = True
                     continue
                 self._opened[item.members] = item
-                item.node = self._with_system_top(item.node)
+                if isinstance(item.node, Gate):
+                    item.node = self._with_system_top(item.node)
             order = 1
             for members in self._runs(item.node):
                 item.inputs.append(Item(self.model.nodes[members[0]], members, item.level + 1, order))
@@ -176,12 +212,28 @@ class TreeView:
     def _runs(self, node: Node | Trigger | Mutex) -> list[tuple[str, ...]]:
         if isinstance(node, Trigger):
             return [(node.cause,)]
+        if isinstance(node, Flow | Threshold | Buffer | AtLimit):
+            return self._folding.runs(self._named_inputs(node), self._least_run)
         if not isinstance(node, Gate | Mutex):
             return []
         # The main input of a spare gate and the first of a `por` have special roles, and are never folded.
         apart = isinstance(node, Gate) and node.kind in (GateKind.SPARE, GateKind.POR, GateKind.XOR)
         first = [node.inputs[:1]] if apart else []
         return [*first, *self._folding.runs(node.inputs[len(first) :], self._least_run)]
+
+    def _named_inputs(self, node: WithInputs) -> list[str]:
+        """A flow's box holds its whole expression, so only what that names stands under it."""
+        found: dict[str, None] = {}
+        waiting, seen = list(reversed(node.inputs)), set()
+        while waiting:
+            if (name := waiting.pop()) in seen:
+                continue
+            seen.add(name)
+            if nameless(self.model.nodes, name):
+                waiting += reversed(self.model.reads(name))
+            else:
+                found[name] = None
+        return list(found)
 
     def _with_system_top(self, gate: Gate) -> Gate:
         """Merge a system and its top event into one gate."""
@@ -235,7 +287,7 @@ class TreeView:
 
 def heading(item: Item) -> tuple[str | None, str]:
     """An item's label and name. The generated name of a nested gate is left out."""
-    label = item.node.label if isinstance(item.node, Gate | Unit) else None
+    label = getattr(item.node, "label", None)
     hidden = is_nested(item.name) and not item.cut
     return label, "" if hidden else item.name
 
@@ -253,7 +305,15 @@ def label_lines(item: Item, model: Model, overlay: Overlay | None, width: float)
     elif isinstance(node, Unit):
         # A common cause is given an instant repair only so that it can come again.
         is_cause = any(each.cause == node.name and each.beta is not None for each in model.triggers)
-        details = ["common cause", unit_text(node)[0]] if is_cause else unit_text(node)
+        details = ["common cause", unit_text(model, node)[0]] if is_cause else unit_text(model, node)
+    elif isinstance(node, Stock):
+        details = stock_text(node)
+    elif isinstance(node, Buffer):
+        details = buffer_text(model, node)
+    elif isinstance(node, Flow | Threshold | During) and not any(
+        isinstance(model.nodes[name], Buffer) for name in model.reads(node.name)
+    ):
+        details = [expression_text(model, node)]
     elif isinstance(node, InState):
         component = model.unit(node.unit).component
         labels = {state.name: state.label for state in component.states}

@@ -1,5 +1,6 @@
 """Everything that a checked model declares, as named items with descriptions."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,6 +19,7 @@ from reliadsl.diff.descriptions import (
 )
 from reliadsl.diff.names import Names, level_of, relative
 from reliadsl.diff.queries import QueryDescriber, describe_data, describe_fit
+from reliadsl_compiler.ir.flows import Buffer, During, Flow, Stock, Threshold
 from reliadsl_compiler.ir.model import (
     Component,
     Crew,
@@ -28,8 +30,10 @@ from reliadsl_compiler.ir.model import (
     Mode,
     Model,
     Policy,
+    Transition,
     Trigger,
     Unit,
+    Work,
     name_order,
     stem,
 )
@@ -39,28 +43,50 @@ from reliadsl_compiler.syntax import tree
 # A field in neither list is compared as it stands, so that a new one cannot go unnoticed.
 _MODEL_FIELDS = ("nodes", "top", "triggers", "mutexes", "queries", "requirements", "data", "fits")
 _WITHOUT_MEANING = ("bind", "sources")
+_NAMING = {"speed": "speed", "guard": "when", "upon": "upon", "condition": "while", "stock": "uses"}
+_TIMES = ("age", "older_than")
 
 
 def crew_name(crew: Crew | None, level: str) -> str | None:
     return relative(crew.name, level) if crew else None
 
 
-def describe_component(component: Component, is_event: bool, level: str, describer: Describer) -> Group:
+def _lines(
+    record: Mode | Transition | Work | Crew,
+    level: str,
+    names: Names,
+    describer: Describer,
+    more: Mapping[str, Any] = {},
+    **given: Any,
+) -> Group:
+    """Describes a block. The lines that name a crew, a node or a time are given as they are written."""
+    fields = vars(record)
+    found = {word: names.one(fields[name], level) for name, word in _NAMING.items() if fields.get(name)}
+    given |= {name: time(fields[name]) for name in _TIMES if name in fields}
+    given |= {"crew": crew_name(fields.get("crew"), level), **dict.fromkeys(_NAMING, SKIP)}
+    return describer.group(record, {**more, **found}, **given)
+
+
+def describe_component(
+    component: Component, is_event: bool, level: str, names: Names, describer: Describer
+) -> Group:
     if is_event:
-        return _mode(component.modes[0], level, describer, label=SKIP)
+        return _lines(component.modes[0], level, names, describer, name=SKIP, label=SKIP)
     parts: dict[str, Any] = {"first state": component.states[0].name}
     parts |= {f"state {state.name}": describer.group(state, name=SKIP) for state in component.states}
-    parts |= {f".{mode.name}": _mode(mode, level, describer) for mode in component.modes}
+    parts |= {f".{mode.name}": _lines(mode, level, names, describer, name=SKIP) for mode in component.modes}
     parts["order of modes"] = Listing(tuple(mode.name for mode in component.modes), only_order=True)
     parts |= numbered(
         (
             f"transition {each.source} to {', '.join(target for target, _ in each.branches)}",
-            describer.group(
+            _lines(
                 each,
+                level,
+                names,
+                describer,
                 _probabilities(each.branches) if len(each.branches) > 1 else {},
                 source=SKIP,
                 branches=SKIP,
-                crew=crew_name(each.crew, level),
             ),
         )
         for each in component.transitions
@@ -86,22 +112,18 @@ def _may_queue(work: Policy | Inspection, unit: Unit) -> bool:
 
 
 def describe_work(
-    jobs: list[tuple[Policy | Inspection, Unit]], on: Listing, level: str, describer: Describer
+    jobs: list[tuple[Policy | Inspection, Unit]], on: Listing, level: str, names: Names, describer: Describer
 ) -> Group:
     """`jobs` holds one policy or inspection as each of its units has it."""
     work = jobs[0][0]
     follows = Number(work.start).agrees(Number(work.interval))
     more = {"on": on, "from": "one interval" if follows else time(work.start)}
-    given = {"interval": time(work.interval), "crew": crew_name(work.crew, level)}
+    given = {"interval": SKIP if math.isinf(work.interval) else time(work.interval)}
     in_turn = sorted(jobs, key=lambda job: (job[0].turn, name_order(job[1].name)))
     queuing = tuple(relative(unit.name, level) for job, unit in in_turn if _may_queue(job, unit))
     more["order of units"] = Listing(queuing, only_order=True)
-    found = describer.group(work, more, name=SKIP, start=SKIP, turn=SKIP, **given)
+    found = _lines(work, level, names, describer, more, name=SKIP, modes=SKIP, start=SKIP, turn=SKIP, **given)
     return Group(found.parts, implied=found.implied | ({"from"} if follows else set()))
-
-
-def _mode(mode: Mode, level: str, describer: Describer, **given: Any) -> Group:
-    return describer.group(mode, name=SKIP, crew=crew_name(mode.crew, level), **given)
 
 
 def _probabilities(branches: tuple[tuple[str, float], ...]) -> dict[str, float]:
@@ -153,6 +175,10 @@ class Inventory:
         for node in model.nodes.values():
             if isinstance(node, Gate) and "#" not in node.name:
                 yield self._gate(node)
+            elif isinstance(node, Flow | Threshold | During | Stock | Buffer) and self._is_declared(
+                node.name
+            ):
+                yield self._of_flows(node)
         if model.top:
             yield Item("top", "", (model.top,))
         yield from self._dependencies()
@@ -199,10 +225,12 @@ class Inventory:
             return self._declared("common_cause", unit.name, unit, more.parts, **skipped)
         component = unit.component
         causes = [self._groups.get((unit.name, mode.name)) for mode in component.modes]
-        key = (id(component), level if component.crews else "", *causes)
+        key = (id(component), level if component.crews or unit.reacts_to or unit.stocks else "", *causes)
         if key not in self._behaviours:
             whole = self._with_total_rates(component, causes)
-            self._behaviours[key] = describe_component(whole, unit.is_event, level, self._describer)
+            self._behaviours[key] = describe_component(
+                whole, unit.is_event, level, self.names, self._describer
+            )
         if unit.is_event:
             return replace(
                 self._declared("event", unit.name, unit, {}, **skipped), behaviour=self._behaviours[key]
@@ -226,7 +254,27 @@ class Inventory:
             item = self._declared("unit", gate.name, gate, more, kind=SKIP, inputs=SKIP)
             return replace(item, component=system.name.text)
         inputs = Listing(self.names.inputs(gate, level_of(gate.name)))
-        return self._declared("gate", gate.name, gate, {}, inputs=inputs)
+        kind = "backup" if gate.reverts else gate.kind
+        return self._declared("gate", gate.name, gate, {}, inputs=inputs, kind=kind, reverts=SKIP)
+
+    def _is_declared(self, name: str) -> bool:
+        return "#" not in name and not isinstance(self._model.nodes.get(level_of(name)), Buffer)
+
+    def _of_flows(self, node: Flow | Threshold | During | Stock | Buffer) -> Item:
+        level, _, name = node.name.rpartition(".")
+        more, skipped = {}, ["name", "inputs"]
+        if isinstance(node, Buffer):
+            more = {
+                "supply": self.names.one(node.inputs[0], level),
+                "demand": self.names.one(node.inputs[1], level),
+            }
+        elif not isinstance(node, Stock):
+            more = {"is": self.names.written(node, level)}
+            skipped += ["operator", "value", "dimension", "relation", "start", "end", "period"]
+        kind = "gate" if isinstance(node, Threshold | During) else type(node).__name__.lower()
+        return self._item(
+            kind, name, level, self._describer.group(node, more, **dict.fromkeys(skipped, SKIP))
+        )
 
     def _dependents(self, trigger: Trigger, level: str) -> Listing:
         paths = (self._model.unit(unit).path(mode) for unit, mode in trigger.dependents)
@@ -262,16 +310,17 @@ class Inventory:
     def _maintenance(self) -> Iterator[Item]:
         for crew in {crew.name: crew for unit in self._units for crew in unit.crews}.values():
             level, _, name = crew.name.rpartition(".")
-            yield self._item("crew", name, level, self._describer.group(crew, name=SKIP))
+            yield self._item("crew", name, level, _lines(crew, level, self.names, self._describer, name=SKIP))
         works: dict[str, list[tuple[Policy | Inspection, Unit]]] = defaultdict(list)
         for unit in self._units:
             for work in unit.work:
                 works[work.name].append((work, unit))
         for jobs in works.values():
-            work, targets = jobs[0][0], [unit.name for _, unit in jobs]
+            work, targets = jobs[0][0], [unit.name for job, unit in jobs if not job.modes]
+            targets += [f"{unit.name}.{mode}" for job, unit in jobs for mode in job.modes]
             level = level_of(work.name)
             description = describe_work(
-                jobs, Listing(self.names.in_any_order(targets, level)), level, self._describer
+                jobs, Listing(self.names.in_any_order(targets, level)), level, self.names, self._describer
             )
             yield self._item(
                 "policy" if isinstance(work, Policy) else "inspection", work.state, level, description

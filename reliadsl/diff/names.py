@@ -8,8 +8,11 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
+from reliadsl.diff.descriptions import Number, key_text
+from reliadsl_compiler.ir.flows import During, Flow, Threshold
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, name_order, stem
+from reliadsl_compiler.ir.wording import Expression, nameless, ordered_inputs, worded
 from reliadsl_compiler.syntax import tree
 
 _INDEXED = re.compile(r"(.*)\[(\d+)\]")
@@ -28,6 +31,10 @@ def relative(path: str, level: str) -> str:
     while level and not path.startswith(f"{level}."):
         level, steps = level_of(level), steps + "../"
     return steps + path[len(level) + bool(level) :]
+
+
+def _inputs(node: Expression) -> tuple[str, ...]:
+    return () if isinstance(node, During) else node.inputs
 
 
 class Names:
@@ -60,7 +67,7 @@ class Names:
         return self._systems.get(stem(path)) if path else None
 
     def one(self, name: str, level: str = "") -> str:
-        """A node's name as seen from a level. A gate that has no name is written out."""
+        """A node's name as seen from a level. A gate or a flow that has no name is written out."""
         if not (gate := self._nameless(name)):
             return relative(name, level) if name not in ("true", "false") else name
         if level != self._level:
@@ -68,28 +75,29 @@ class Names:
         waiting = [gate]  # inputs first, as systems may nest gates deeper than Python recurses
         while name not in self._written:
             gate = waiting[-1]
-            if inner := [g for g in map(self._nameless, gate.inputs) if g and g.name not in self._written]:
+            if inner := [g for g in map(self._nameless, _inputs(gate)) if g and g.name not in self._written]:
                 waiting += inner
             elif waiting.pop().name not in self._written:
-                self._written[gate.name] = self._write(gate, level)
+                self._written[gate.name] = self.written(gate, level)
         return self._written[name]
 
-    def _nameless(self, name: str) -> Gate | None:
-        node = self._nodes.get(name)
-        return node if "#" in name and isinstance(node, Gate) else None
+    def _nameless(self, name: str) -> Expression | None:
+        return nameless(self._nodes, name)
 
-    def _write(self, gate: Gate, level: str) -> str:
+    def written(self, gate: Expression, level: str) -> str:
         words = self.inputs(gate, level)
-        if any("#" in source and source in self._placed for source in gate.inputs):
+        if any("#" in source and source in self._placed for source in _inputs(gate)):
             self._placed.add(gate.name)
-        text = f"{gate.kind}({', '.join([str(gate.threshold), *words] if gate.threshold else words)})"
+        text = worded(gate, words, self._nodes, lambda *number: key_text((Number(*number),)))
         if len(text) <= _MOST_WRITTEN:
             return text
         return f"{text[:_START_SHOWN]}... (SHA-256 {hashlib.sha256(text.encode()).hexdigest()[:12]})"
 
-    def inputs(self, gate: Gate, level: str) -> tuple[str, ...]:
-        fixed = len(gate.inputs[: gate.traits.symmetric_from])
-        return self.in_order(gate.inputs[:fixed], level) + self.in_any_order(gate.inputs[fixed:], level)
+    def inputs(self, gate: Expression, level: str) -> tuple[str, ...]:
+        fixed, names = ordered_inputs(gate), _inputs(gate)
+        if isinstance(gate, Flow | Threshold) and fixed:
+            return tuple(self.one(name, level) for name in names)
+        return self.in_order(names[:fixed], level) + self.in_any_order(names[fixed:], level)
 
     def in_order(self, names: Iterable[str], level: str = "") -> tuple[str, ...]:
         return tuple(self.one(name, level) for name in self.folded(list(names)))

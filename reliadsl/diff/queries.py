@@ -83,11 +83,14 @@ class QueryDescriber:
             operands.append(("(", *words, ")") if is_infix and len(operator) == 1 else words)
         if operator in _COMMUTING:
             operands.sort(key=lambda words: (isinstance(words[0], Number), key_text(words)))
-        if len(operator) == 1:
+        if len(operator) == 1 or operator in ("<=", ">="):
             return joined(operands, f" {operator} ")
         return ("-(" if operator == "negate" else f"{operator}(", *joined(operands), ")")
 
     def _measure(self, measure: Measure) -> Phrase:
+        if measure.outcome is not None:
+            share = (", ", Number(measure.share)) if measure.share else ()
+            return (f"{measure.name}(", *self._formula(measure.outcome), *share, ")")
         arguments: list[Phrase] = [(self._names.one(measure.subject),)]
         arguments += [_points(measure.times, units.TIME)] if measure.times else []
         arguments += [(law,) for law in sorted(measure.laws)]

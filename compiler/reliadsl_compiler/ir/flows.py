@@ -73,6 +73,10 @@ class During(Frozen):
     period: Number | None = None
     span: Span
 
+    def is_true_at(self, time: float) -> bool:
+        since = time - self.start
+        return since >= 0 and (since % self.period if self.period else since) < self.end - self.start
+
 
 class Stock(Frozen):
     """A shelf of spare parts. As a flow, it is the number on the shelf."""
