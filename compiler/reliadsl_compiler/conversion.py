@@ -1,19 +1,23 @@
 """Converts a model between the .rel, Galileo and Open-PSA formats."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from reliadsl_compiler.capacity import ample_room
-from reliadsl_compiler.diagnostics import Diagnostic, Report, listed, refusal
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, Report, listed, refusal, span_of
 from reliadsl_compiler.formats.dimensions import slots
 from reliadsl_compiler.formats.flat_tree import FlatTree
 from reliadsl_compiler.formats.galileo.storm import warn_of_other_answers
 from reliadsl_compiler.formats.galileo.writer import GALILEO, write_galileo
+from reliadsl_compiler.formats.if_paths import with_if
+from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa.writer import OPEN_PSA, write_openpsa
 from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.formats.write_rel import write_rel
 from reliadsl_compiler.formatter import format_source
-from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.event_trees import EventTree
+from reliadsl_compiler.ir.model import Model, Node
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.loading import OF_STORM, format_of, parse_overrides, read_statements
 from reliadsl_compiler.semantics.build import build_model
@@ -38,18 +42,62 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
     model = reading.completed(build_model(reading.statements, params, report), report)
     if target == ".dft" or format_of(source) in OF_STORM:
         warn_of_other_answers(model, report)
+    for name in reading.unquantified[:1]:
+        message = f"the basic event `{name}` has no probability, which a converted model needs"
+        raise refusal(model.unit(name).span, message, "give it one, or also give the file that does")
+    # Where an imported file has fault trees too, they are of use without its event trees.
+    may_drop = reading.is_imported and not reading.files and model.top is not None
+    if target == ".dft":
+        for each in model.event_trees.values():
+            _leave_out(
+                each,
+                refusal(each.span, f"Galileo cannot say an event tree, such as `{each.name}`"),
+                may_drop,
+                report,
+            )
+        model = replace(model, event_trees={}, nodes=_without_event_trees(model))
     if target in _WRITERS:
         supports, write = _WRITERS[target]
         text = write(FlatTree(model, supports, report, Span(source, 0, 0)))
         _warn_of_questions(model, supports.title, report)
         report.raise_errors()
     elif format_of(source) != ".rel":
-        text = format_source(Source(source.name, write_rel(_with_live_params(reading, params, report))))
+        statements = _with_paths(_with_live_params(reading, params, report), model, may_drop, report)
+        text = format_source(Source(source.name, write_rel(statements)))
     elif params:
         raise refusal(params[0].span, "a .rel file is copied as it is", "change the param in the file")
     else:
         text = source.text
     return text, reading.warnings(report)
+
+
+def _leave_out(event_tree: EventTree, error: ModelError, may_drop: bool, report: Report) -> None:
+    if not may_drop:
+        raise error
+    [fault] = error.diagnostics
+    report.warning(span_of(fault) or event_tree.span, f"{fault.message}, so it is left out", fault.help)
+
+
+def _without_event_trees(model: Model) -> dict[str, Node]:
+    trees = model.event_trees.values()
+    return {name: node for name, node in model.nodes.items() if not any(each.owns(name) for each in trees)}
+
+
+def _with_paths(
+    statements: list[tree.Statement], model: Model, may_drop: bool, report: Report
+) -> list[tree.Statement]:
+    """With each imported event tree as a .rel file writes it."""
+    names, found = Names(), list[tree.Statement]()
+    names.assign({line: line.name.text for line in statements if isinstance(line, tree.Declaration)})
+    for line in statements:
+        if not isinstance(line, tree.EventTree):
+            found.append(line)
+            continue
+        try:
+            found += with_if(line, model.event_trees[line.name.text], names, report)
+        except ModelError as error:
+            _leave_out(model.event_trees[line.name.text], error, may_drop, report)
+    return found
 
 
 def _warn_of_questions(model: Model, format: str, report: Report) -> None:
@@ -68,7 +116,7 @@ def _with_live_params(reading: Reading, overrides: list[tree.Param], report: Rep
         params[override.name.text].value = override.value
     others = [line for line in reading.statements if not isinstance(line, tree.Param)]
     roots = [name for name in params if name not in reading.folded]
-    roots += [name for slot in slots(others) for name in tree.names_in(slot.value)]
+    roots += [name for slot in slots(others) for name in tree.names_in(slot.value) if name in params]
     live = reachable(roots, lambda name: tree.names_in(value) if (value := params[name].value) else ())
     notices = Notices(report)
     for name, span in reading.folded.items():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from string import ascii_lowercase
 
 from reliadsl_compiler import units
-from reliadsl_compiler.ir import gates, queries
+from reliadsl_compiler.ir import common_causes, event_trees, gates, queries
 from reliadsl_compiler.laws import catalogue, mixture, spellings
 from reliadsl_compiler.laws.catalogue import Parameter
 from reliadsl_compiler.semantics import arithmetic, data, fits
@@ -50,7 +50,11 @@ KEYWORDS = {
     "fails": "Starts the dependents of a trigger.",
     "with": "The chance that a trigger fails its dependents; default 1.",
     "mutex": "While one input is true, no other can become so.",
-    "common_cause": "An event that fails all the members of a group.",
+    "common_cause": "Events that fail several members of a group at once.",
+    "event_tree": "What follows an initiating event. Each of its outcomes is a condition.",
+    "initiator": "The rate of the initiating event.",
+    "outcomes": "The ways in which the event tree can end.",
+    "paths": "Forks, written `if(condition, if true, if false)`, that end in outcomes.",
     "crew": "A number of workers, who take jobs in turn. In a block: the crew that does the work.",
     "policy": "Planned work on units.",
     "inspection": "A test that finds hidden failures.",
@@ -171,9 +175,13 @@ LAWS[mixture.MIXTURE] = Builtin("mixture(share, LAW, LAW)", mixture.MEANING)
 RULES = {name: _rule(name, rule) for name, rule in catalogue.RULES.items()}
 GATES = {kind.value: _gate(kind.value, traits) for kind, traits in gates.GATES.items()}
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
+MEASURES |= {name: Builtin(f"{name}(tree, t)", meaning) for name, meaning in event_trees.TABLES.items()}
 MEASURES["credible"] = _call("credible", "", _FUNCTION_MEANINGS)
 FUNCTIONS = {name: _call(name, "x", _FUNCTION_MEANINGS) for name in arithmetic.FUNCTIONS}
-COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", _FUNCTION_MEANINGS)}
+COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", _FUNCTION_MEANINGS)} | {
+    name: Builtin(f"{name}({model.example}, a, b, c)", model.meaning)
+    for name, model in common_causes.MODELS.items()
+}
 BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | COMMON_CAUSES
 
 

@@ -20,10 +20,24 @@ MOST_STATES = 200
 MOST_CHARTS = 60
 _MOST_POINTS = 11
 _ORDER = (
-    *("Curves", "Failure shares", "Time in each state", "Shares", "Costs", "Cut sets and importance"),
+    *(
+        "Curves",
+        "Event trees",
+        "Failure shares",
+        "Time in each state",
+        "Shares",
+        "Costs",
+        "Cut sets and importance",
+    ),
     *("Decisions", "Sweeps and optima", "Choice of law"),
 )
-_SHARES = {"cause": ("Failure shares", "Cause"), "state": ("Time in each state", "State")}
+# The section of a table, and the headings of its keys and of its values.
+_SHARES = {
+    "cause": ("Failure shares", "Cause", "Share"),
+    "state": ("Time in each state", "State", "Share"),
+    "sequences": ("Event trees", "Outcome", "Probability"),
+    "outcome_rates": ("Event trees", "Outcome", "Rate"),
+}
 _IMPORTANCE = {
     "fussell_vesely": "Fussell-Vesely",
     "criticality": "Criticality",
@@ -92,8 +106,10 @@ class Cards:
             card.tables.append(_importance(rows, result))
         else:
             keyed_by = self._model and queries.keyed_by(self._model, card.name)
-            (section, heading), title = _SHARES.get(keyed_by or "", ("Shares", "Key")), "Share"
-            card.tables.append(_shares(heading, rows, result))
+            section, heading, title = _SHARES.get(
+                keyed_by or "", ("Shares", "Key", "Value" if result.unit else "Share")
+            )
+            card.tables.append(_shares(heading, title, rows, result))
         if result.times is not None:
             self._chart(card, result, {key: figures.leading(row) for key, row in rows[: len(PENS)]}, title)
             card.notes += [f"The chart shows the first {len(PENS)} rows."] if len(rows) > len(PENS) else []
@@ -164,12 +180,12 @@ def _optimum(result: Result) -> Table:
     return Table((), [row[:width] for row in rows], (1, 2))
 
 
-def _shares(heading: str, rows: Sequence[tuple[str, Figure]], result: Result) -> Table:
+def _shares(heading: str, title: str, rows: Sequence[tuple[str, Figure]], result: Result) -> Table:
     shown = rows[:MOST_ROWS]
     caption = _left_out(len(rows), MOST_ROWS, "largest")
     if caption and (total := sum(row.size() for _, row in rows)) > 0:
         caption += f" The others make up {sum(row.size() for _, row in rows[MOST_ROWS:]) / total:.0%}."
-    title = f"Share {figures.at_the_end(result)}".strip()
+    title = f"{title} {figures.at_the_end(result)}".strip()
     return Table(*_valued(heading, title, shown, result), _bars([row.size() for _, row in shown]), caption)
 
 
@@ -197,6 +213,9 @@ def _costs(heading: str, parts: Mapping[str, Any], result: Result) -> Table:
 
 def _cut_sets(result: Result) -> Table:
     sets = result.details["sets"]
+    if "time" not in result.details:  # the events have no probabilities
+        caption = f"The {len(sets)} smallest." if result.value != len(sets) else ""
+        return Table(["Minimal cut set"], [cut_set_cells(cut_set)[:1] for cut_set in sets], caption=caption)
     time, width = with_unit(exact_text(result.details["time"]), "h"), 2 if result.method == "exact" else 3
     more = result.value is None or result.value > len(sets)
     return Table(

@@ -4,7 +4,15 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.ir.queries import TRAITS, Formula, Measure, MeasureKind, Reference, references
+from reliadsl_compiler.ir.queries import (
+    TRAITS,
+    ByOutcome,
+    Formula,
+    Measure,
+    MeasureKind,
+    Reference,
+    references,
+)
 from reliadsl_compiler.loading import format_of
 from reliadsl_compiler.syntax.layout import split_lines
 from reliadsl_compiler.syntax.tokens import tokenize
@@ -40,6 +48,8 @@ def measure_of(model: Model, name: str) -> MeasureKind | None:
 
 
 def keyed_by(model: Model, name: str) -> str | None:
+    if isinstance(formula := resolved(model, model.queries[name].formula), ByOutcome):
+        return formula.operator
     measure = measure_of(model, name)
     return TRAITS[measure].keyed_by if measure else None
 

@@ -13,7 +13,16 @@ from reliadsl.results.estimates import Estimate, Reading, Table, combine
 from reliadsl_compiler.diagnostics import closest, listed, refusal
 from reliadsl_compiler.ir import queries
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.ir.queries import Arithmetic, Entry, Formula, Measure, Reference, leaves, references
+from reliadsl_compiler.ir.queries import (
+    Arithmetic,
+    ByOutcome,
+    Entry,
+    Formula,
+    Measure,
+    Reference,
+    leaves,
+    references,
+)
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.source import Span
 
@@ -83,6 +92,11 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
     if isinstance(formula, Entry):
         return _entry(parts[0], formula)
     operands = [part.figure for part in parts if isinstance(part.figure, Estimate)]
+    if isinstance(formula, ByOutcome):
+        wider = [part.bounds or part.figure for part in parts]
+        table: Table = dict(zip(formula.keys, operands, strict=True))
+        doubt = dict(zip(formula.keys, wider, strict=True)) if any(part.bounds for part in parts) else None
+        return _joined(parts, table, next(filter(None, (part.reason for part in parts)), None), doubt)
     figure = combine(formula.operator, operands)
     if isinstance(formula, _Margin) and figure.slopes == ():
         tied = np.abs(figure.value) < _ROUNDING * np.abs(operands[0].value)
@@ -98,6 +112,13 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
             else f"`{formula.operator}` has no finite value here"
         )
         reason = next(filter(None, (part.reason for part in parts)), fault)
+    return _joined(parts, figure, reason, bounds)
+
+
+def _joined(
+    parts: list[Reading], figure: Estimate | Table, reason: str | None, bounds: Estimate | Table | None
+) -> Reading:
+    """A figure that is made of others, with how they were found."""
     return Reading(
         figure,
         max(part.runs for part in parts),

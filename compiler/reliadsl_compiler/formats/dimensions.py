@@ -9,7 +9,7 @@ from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.semantics.scope import Scope
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.syntax import tree
-from reliadsl_compiler.units import PLAIN, TIME, Quantity, symbol_of
+from reliadsl_compiler.units import PLAIN, RATE, TIME, Quantity, symbol_of
 
 _KEEP_DIMENSION = ("+", "-", "negate", "min", "max")
 
@@ -106,8 +106,8 @@ def slots(statements: Sequence[tree.Statement]) -> Iterator[Slot]:
     """Every number but a param's value."""
     for line in statements:
         if isinstance(line, tree.Setting) and line.value:
-            if line.keyword == "dormancy":
-                yield Slot(line, "value", line.value, PLAIN)
+            if line.keyword in ("dormancy", "initiator"):
+                yield Slot(line, "value", line.value, PLAIN if line.keyword == "dormancy" else RATE)
             elif line.keyword == "every" and line.start:
                 yield from (Slot(line, "value", line.value, TIME), Slot(line, "start", line.start, TIME))
             else:
@@ -122,8 +122,13 @@ def slots(statements: Sequence[tree.Statement]) -> Iterator[Slot]:
         elif isinstance(line, tree.Trigger) and line.chance:
             yield Slot(line, "chance", line.chance, PLAIN)
         elif isinstance(line, tree.CommonCause) and isinstance(line.value, tree.Call):
-            share = line.value.arguments[0]
-            yield Slot(share, "value", share.value, PLAIN)
+            yield from (Slot(each, "value", each.value, PLAIN) for each in line.value.arguments)
+        elif isinstance(line, tree.EventTree):
+            steps = (step for each in line.body if isinstance(each, tree.Sequence) for step in each.steps)
+            yield from (
+                Slot(step, "weight", step.weight, PLAIN) for step in dict.fromkeys(steps) if step.weight
+            )
+            yield from slots([each for each in line.body if getattr(each, "keyword", "") == "initiator"])
 
 
 def _law_slots(law: tree.Expression) -> Iterator[Slot]:

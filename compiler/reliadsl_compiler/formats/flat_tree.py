@@ -6,7 +6,19 @@ from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.ir.features import CREWS, Supports, named
-from reliadsl_compiler.ir.model import Constant, Gate, InState, Law, Mode, Model, Node, Unit, name_order, stem
+from reliadsl_compiler.ir.model import (
+    Constant,
+    Gate,
+    Inspection,
+    InState,
+    Law,
+    Mode,
+    Model,
+    Node,
+    Unit,
+    name_order,
+    stem,
+)
 from reliadsl_compiler.source import Span
 
 # Each says what a format cannot say, and after a semicolon why, or what to do.
@@ -30,6 +42,7 @@ class FlatEvent:
     mode: Mode
     title: str  # how messages name it
     repair_rate: float | None = None
+    test: Inspection | None = None  # that finds its hidden failure
 
 
 class FlatTree:
@@ -39,6 +52,7 @@ class FlatTree:
         self.model = model
         self.format = supports.title
         self.report = report
+        self._has_tests = supports.has("Inspection")
         self.start = start  # for what has no place of its own
         self.gates: dict[str, FlatGate] = {}  # each after its inputs
         self.events: dict[str, FlatEvent] = {}
@@ -46,6 +60,10 @@ class FlatTree:
         self.structure = self.model.structure
         self.space = Names()
         self._notices = Notices(self.report)
+        steps = (step for each in model.event_trees.values() for path in each.paths for step in path.steps)
+        self.collected = {
+            self.literal(node)[0] for step in steps for node in step.conditions
+        }  # by event trees
         nodes = self._nodes()
         for found in supports.lacking(replace(model, nodes={node.name: node for node in nodes})):
             if found.feature in supports.wording:
@@ -70,6 +88,15 @@ class FlatTree:
     def refuse_law(self, event: FlatEvent, role: str, law: Law, help: str) -> None:
         self.refuse(event.mode.span, f"the `{law.name}` {role} of `{event.title}`", help)
 
+    def literal(self, name: str) -> tuple[str, bool]:
+        """The node, or its input if it is a `not` that has no name; and whether it is negated."""
+        node = self.model.nodes[name]
+        return (
+            (node.inputs[0], True)
+            if isinstance(node, Gate) and node.kind == "not" and "#" in name
+            else (name, False)
+        )
+
     def _nodes(self) -> list[Node]:
         """Without the gates written inside queries, unless they act on their inputs."""
         model = self.model
@@ -79,6 +106,9 @@ class FlatTree:
             if isinstance(node, Unit)
             or (isinstance(node, Gate) and ("#" not in node.name or node.traits.acts_on_inputs))
         ]
+        trees = model.event_trees.values()
+        roots = [name for name in roots if name not in model.groups and not any(t.owns(name) for t in trees)]
+        roots += self.collected
         roots += [trigger.cause for trigger in model.triggers]
         roots += [source for mutex in model.mutexes for source in mutex.inputs]
         return model.below(roots)
@@ -105,17 +135,44 @@ class FlatTree:
             title = component.name if unit.is_event else f"{component.name}.{mode.name}"
             self.event_of[unit.name, mode.name] = own
             self.events[own] = event = FlatEvent(label, mode, title)
-            self._check_repair(event, unit)
+            if unit.work and self._has_tests:
+                self._add_test(event, unit)
+            else:
+                self._check_repair(event, unit)
         if len(modes) != 1:
             inputs = [self.event_of[unit.name, mode.name] for mode in modes]
             self.gates[name] = FlatGate(unit.label, "or" if modes else "false", inputs, unit.span)
 
+    def _add_test(self, event: FlatEvent, unit: Unit) -> None:
+        mode, (work, *others) = event.mode, unit.work
+        if not isinstance(work, Inspection):
+            return  # it is refused already
+        repair = mode.repair
+        if (
+            others
+            or unit.component.modes[1:]
+            or not (
+                mode.hidden
+                and mode.life.family.memoryless
+                and repair
+                and (repair.always_zero or repair.family.memoryless)
+            )
+        ):
+            help = "it has one test of a `hidden` event with constant rates, or with an instant repair"
+            self.refuse(work.span, f"the inspection `{work.name}` of `{stem(unit.name)}`", help)
+        elif not repair.always_zero:
+            event.repair_rate = repair.rate
+        event.test = work
+        self._warn_of_cost(event)
+
+    def _warn_of_cost(self, event: FlatEvent) -> None:
+        if event.mode.cost:
+            message = f"{self.format} has no `cost`, so that of {{}} is left out"
+            self._notices.add(event.mode.span, message, None, event.title)
+
     def _check_repair(self, event: FlatEvent, unit: Unit) -> None:
         mode, name = event.mode, event.title
-        if mode.cost:
-            self._notices.add(
-                mode.span, f"{self.format} has no `cost`, so that of {{}} is left out", None, name
-            )
+        self._warn_of_cost(event)
         if mode.hidden:
             message = f"{self.format} has no `hidden`, so {{}} is written as never repaired"
             self._notices.add(mode.span, message, None, name)

@@ -76,3 +76,7 @@ def is_literal(expression: tree.Expression, value: float) -> bool:
 
 def constant(value: bool, span: Span) -> tree.Path:
     return path("true" if value else "false", span)
+
+
+def is_true(expression: tree.Expression) -> bool:
+    return isinstance(expression, tree.Path) and expression.word == "true"

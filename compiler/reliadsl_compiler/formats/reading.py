@@ -7,7 +7,8 @@ from functools import partial
 
 from reliadsl_compiler.diagnostics import Diagnostic, Report, listed, refusal, span_of
 from reliadsl_compiler.formats.notices import other_lines
-from reliadsl_compiler.ir.model import Model, grouped
+from reliadsl_compiler.ir.model import Model, Unit, grouped
+from reliadsl_compiler.ir.queries import Measure, MeasureKind, leaves
 from reliadsl_compiler.source import SourceFile, Span
 from reliadsl_compiler.syntax import tree
 
@@ -21,9 +22,16 @@ class Reading:
     folded: dict[str, Span] = field(default_factory=dict)
     files: tuple[SourceFile, ...] = ()  # the others that it was read from
     is_imported: bool = True
+    unquantified: list[str] = field(default_factory=list)  # events that have only a stand-in for a law
 
     def completed(self, model: Model, report: Report) -> Model:
         """The checked model, with what the statements could not say. Raises ModelError."""
+        if self.unquantified:
+            marked = {
+                name: model.unit(name).model_copy(update={"unquantified": True}) for name in self.unquantified
+            }
+            model = replace(model, nodes=model.nodes | marked)
+            _check_probabilities(model, report)
         if self.folded and model.bind:
             model = replace(model, bind=partial(_bind_unless_folded, model.bind, self.folded))
         return model
@@ -35,6 +43,20 @@ class Reading:
         if not self.is_imported:
             return tuple(kept)
         return tuple(map(_as_one, grouped((_kind(found), found) for found in kept).values()))
+
+
+def _check_probabilities(model: Model, report: Report) -> None:
+    for query in model.queries.values():
+        conditions = query.search.conditions if query.search else ()
+        formulas = [query.formula, *(side for each in conditions for side in (each.left, each.right))]
+        measures = (leaf for formula in formulas for leaf in leaves(formula) if isinstance(leaf, Measure))
+        needy = [each.subject for each in measures if each.name != MeasureKind.CUT_SETS or each.times]
+        if lacking := [node for node in model.below(needy) if isinstance(node, Unit) and node.unquantified]:
+            names = listed((unit.name for unit in lacking), "and")
+            message = f"`{query.name}` needs {names}, which {'have' if lacking[1:] else 'has'} no probability"
+            help = "give each an expression, or also give the file that does; `cut_sets(x)` needs none"
+            report.error(query.span, message, help, ("the first is defined", lacking[0].span))
+    report.raise_errors()
 
 
 def _bind_unless_folded(

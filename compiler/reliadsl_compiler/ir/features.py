@@ -37,11 +37,11 @@ class Fields(NamedTuple):
 
 FIELDS: dict[type, Fields] = {
     m.Model: Fields(
-        "top queries requirements data bind sources",
+        "top queries requirements data bind sources event_trees groups",
         "nodes triggers mutexes fits",
         basic=True,
     ),
-    m.Unit: Fields("name label span", "component is_event work", basic=True),
+    m.Unit: Fields("name label span", "component is_event work", "unquantified", basic=True),
     m.Component: Fields("name label", "states modes transitions decision", basic=True),
     m.State: Fields("name label span", "capacity", "down", basic=True),  # only a flow reads the capacity
     m.Mode: Fields(
@@ -83,6 +83,7 @@ FIELDS: dict[type, Fields] = {
 # For the features that the language does not call by their own names.
 _WORDS = {
     "InState": "a state as an input",
+    "Unit.unquantified": "the lack of a probability",
     "Transition": "a transition",
     "Transition.is_review": "a decision model",
     "Decision": "a decision model",
@@ -149,7 +150,7 @@ OF_HISTORY = OF_STATE | named(
     "measure",
 )
 COSTS = named("cost cost_rate", "measure")
-CUT_SETS = named("measure:cut_sets Measure.sets")
+CUT_SETS = named("measure:cut_sets Measure.sets Unit.unquantified")
 
 
 class Unclassified(TypeError):

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeVar
 
+from reliadsl_compiler.ir.common_causes import Group
+from reliadsl_compiler.ir.event_trees import EventTree
 from reliadsl_compiler.ir.fits import DataSet, Estimated, Fit
 from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Flow, Stock, Threshold
 from reliadsl_compiler.ir.gates import GATES, GateKind, GateTraits
@@ -194,6 +196,7 @@ class Unit(Frozen):
     label: str | None = None
     component: Component
     is_event: bool = False
+    unquantified: bool = False  # an imported event with no probability; its law is a stand-in
     work: tuple[Policy | Inspection, ...] = ()  # by name
     span: Span
 
@@ -328,7 +331,17 @@ def grouped(pairs: Iterable[tuple[K, V]]) -> dict[K, list[V]]:
     return found
 
 
-_ABOUT_THE_TEXT = ("top", "queries", "requirements", "data", "fits", "bind", "sources")
+_ABOUT_THE_TEXT = (
+    "top",
+    "queries",
+    "requirements",
+    "data",
+    "fits",
+    "bind",
+    "sources",
+    "event_trees",
+    "groups",
+)
 
 
 @dataclass(frozen=True)
@@ -345,6 +358,9 @@ class Model:
     # Until it is given an estimate for one of `fits`, that law holds stand-in numbers.
     bind: "Callable[[Mapping[str, float], Mapping[str, Estimated]], Model] | None" = None
     sources: tuple[SourceFile, ...] = ()  # the model's own file, then each that it uses, however indirectly
+    # These two keep what was written, for queries and diagrams. Their nodes and triggers are among the rest.
+    event_trees: dict[str, EventTree] = field(default_factory=dict)
+    groups: dict[str, Group] = field(default_factory=dict)  # all common causes but beta factors
 
     @cached_property
     def structure(self) -> "Structure":

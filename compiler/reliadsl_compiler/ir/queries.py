@@ -54,7 +54,7 @@ class MeasureKind(StrEnum):
 
 # x is a condition, f a flow, and M is arithmetic on measures that are taken in one history.
 Arguments = Literal[
-    "x", "x, t", "x, share", "x, t[, discount = d]", "x[, by = mode]", "x, t[, by = mode]",
+    "x", "x, t", "x[, t]", "x, share", "x, t[, discount = d]", "x[, by = mode]", "x, t[, by = mode]",
     "f", "f, t", "f, t[, discount = d]", "f, t[, by = mode]", "M, share", "M >= value",
     "unit[, periods = n][, discount = d]", "data", "data, law, law, ...",
 ]  # fmt: skip
@@ -103,7 +103,7 @@ class Traits:
     @property
     def options(self) -> list[str]:
         """The names of its optional arguments."""
-        return [option.split()[0] for option in self.arguments.split("[, ")[1:]]
+        return [option.split()[0] for option in self.arguments.split("[, ")[1:] if "=" in option]
 
     @property
     def follows_from_model(self) -> bool:
@@ -148,8 +148,8 @@ TRAITS = {
         "x", RATE, None, "costs", "long run", "mean", False, None, _K.COST),
     _K.OPTIMAL_POLICY: Traits("The least cost of a decision model, and the best action in each state.",
         "unit[, periods = n][, discount = d]", PLAIN, None, "decisions", None, "mean", False, None, None),
-    _K.CUT_SETS: Traits("The number of minimal cut sets, and the most probable ones.",
-        "x", PLAIN, None, "logic", None, "mean", False, None, None),
+    _K.CUT_SETS: Traits("The number of minimal cut sets, and the most probable ones at t, or at 1 y.",
+        "x[, t]", PLAIN, None, "logic", None, "mean", False, None, None),
     _K.IMPORTANCE: Traits("Birnbaum, criticality, Fussell-Vesely, RAW and RRW at t, by event.",
         "x, t", PLAIN, "event", "importance", "at t", "ratio", False, None, None),
     _K.FAILURES: Traits("The expected number of failures in [0, t].",
@@ -241,6 +241,15 @@ class Entry(Arithmetic):
 
     key: str
     span: Span = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class ByOutcome(Arithmetic):
+    """`sequences` or `outcome_rates`, which is its operator: a table with an operand for each outcome."""
+
+    keys: tuple[str, ...]
+    event_tree: str
+    times: tuple[float, ...]
 
 
 Formula = float | Measure | Reference | Arithmetic

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 Restriction = Gate | Mutex  # the gate is a `seq`
 
-SUPPORTS = Supports("slicing", PLANT | OPERATIONS)
+SUPPORTS = Supports("slicing", PLANT | OPERATIONS | {"Unit.unquantified"})
 
 
 class Dependency(Flag):

@@ -14,6 +14,7 @@ from reliadsl_compiler.semantics.binding import Binder, Binding, Notes
 from reliadsl_compiler.semantics.data import add_data
 from reliadsl_compiler.semantics.dependencies import Dependencies
 from reliadsl_compiler.semantics.equipment import Equipment
+from reliadsl_compiler.semantics.event_trees import add_event_trees
 from reliadsl_compiler.semantics.expressions import describe
 from reliadsl_compiler.semantics.flows import add_flows
 from reliadsl_compiler.semantics.gates import Gates, check_dynamics
@@ -28,7 +29,7 @@ from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import SourceFile
 from reliadsl_compiler.syntax import tree
 
-_READ_UNITS = (tree.System, tree.Component, tree.Crew, tree.Flow, tree.Buffer)
+_READ_UNITS = (tree.System, tree.Component, tree.Crew, tree.Flow, tree.Buffer, tree.EventTree)
 
 
 def assemble(
@@ -61,6 +62,8 @@ def assemble(
         add_flows(gates)
     for gates in each_level():
         gates.add_all()
+    for gates in each_level():
+        add_event_trees(gates)
     for look_up in equipment.passed:
         look_up()
     for gates in each_level():
@@ -150,6 +153,8 @@ def _checked(
         data=fitting.data,
         fits=fitting.fits,
         sources=sources,
+        event_trees=plant.event_trees,
+        groups=plant.groups,
     )
     structure = _without_cycles(model, report).structure
     check_dynamics(structure, report)

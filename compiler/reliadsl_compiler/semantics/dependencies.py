@@ -3,9 +3,12 @@
 import math
 import re
 from collections import Counter
+from typing import Any
 
 from reliadsl_compiler.diagnostics import listed, quote
-from reliadsl_compiler.ir.model import InState, Law, Mode, Mutex, Restore, Trigger, Unit
+from reliadsl_compiler.ir.common_causes import MODELS, Group, subsets, too_many_subsets
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Gate, InState, Law, Mode, Mutex, Restore, Trigger, Unit
 from reliadsl_compiler.ir.tracing import apply
 from reliadsl_compiler.laws.catalogue import CHANCE, Parameter
 from reliadsl_compiler.semantics.arguments import decimal_comma, no_names
@@ -41,40 +44,102 @@ class Dependencies:
             self._plant.mutexes.append(Mutex(inputs=tuple(inputs), span=line.span))
 
     def add_common_cause(self, line: tree.CommonCause) -> None:
-        call, name = line.value, line.name
-        form = f"write `common_cause {name.text} = beta_factor(0.1, a, b)`"
-        if not isinstance(call, tree.Call) or call.function.text != "beta_factor" or len(call.arguments) < 2:
-            self._report.error(call.span, "a common cause is a `beta_factor` with a share and members", form)
+        call, name, level = line.value, line.name, self._gates.level
+        function = call.function.text if isinstance(call, tree.Call) else ""
+        model = MODELS.get(function)
+        if not isinstance(call, tree.Call) or not (
+            model or (function == "beta_factor" and call.arguments[1:])
+        ):
+            functions = ["beta_factor", *MODELS]
+            help = None if function in functions else self._report.suggest(function, functions)
+            help = help or f"write `common_cause {name.text} = beta_factor(0.1, a, b)`"
+            self._report.error(
+                call.span, f"a common cause is {listed(functions)}, with factors and members", help
+            )
             return
-        share, *listing = no_names(call.arguments, "beta_factor", self._report)
-        beta = self._values.number(share, Parameter("beta", PLAIN, CHANCE))
-        if comma := decimal_comma(call.arguments):
-            self._report.error(share.span, "a number cannot hold a comma", comma)
+        arguments = no_names(call.arguments, function, self._report)
+        count = (
+            next((n for n, each in enumerate(arguments) if self._is_member(each)), len(arguments))
+            if model
+            else 1
+        )
+        what = Parameter("factor" if model else "beta", PLAIN, CHANCE)
+        numbers = [self._values.number(each, what) for each in arguments[:count]]
+        if not model and (comma := decimal_comma(call.arguments)):
+            self._report.error(arguments[0].span, "a number cannot hold a comma", comma)
             return
-        members = self._dependents(listing)
-        if beta is None or members is None or not self._may_join(members, name):
+        members, factors = self._dependents(arguments[count:]), [each for each in numbers if each is not None]
+        if len(factors) < count or members is None or not self._may_join(members, name):
             return
         modes = [(unit, self._unit(unit).component.mode(mode)) for unit, mode in members]
-        law = modes[0][1].life
+        law, path = modes[0][1].life, level.prefix + name.text
         for unit, mode in modes:
             if fault := _member_fault(self._unit(unit).path(mode.name), mode.life, law):
                 self._report.error(call.span, fault, None, ("it is declared", mode.span))
                 return
+        if model and not self._factors_fit(call, factors, len(members)):
+            return
+        shares = model.shares(factors, len(members)) if model else [1 - factors[0]]
         for unit, mode in modes:
-            self._replace(unit, mode.model_copy(update={"life": _scaled(law, 1 - beta)}))
+            self._replace(unit, mode.model_copy(update={"life": _scaled(law, shares[0])}))
+        if not model:
+            self._add_cause(line, name, law, factors[0], members)
+            return
+        causes = []
+        for subset in subsets(len(members), len(shares)):
+            struck = tuple(members[place] for place in subset)
+            label = listed((self._unit(unit).path(mode) for unit, mode in struck), "and").replace("`", "")
+            own = tree.Name(f"{name.text}({','.join(str(place + 1) for place in subset)})", name.span, label)
+            causes.append(self._add_cause(line, own, law, shares[len(subset) - 1], struck))
+        self._plant.budget.add_items(len(causes) * len(shares), call.span)
+        both: dict[str, Any] = {"name": path, "label": name.label, "span": name.span}
+        self._gates.nodes[path] = Gate(kind=GateKind.OR, inputs=tuple(causes), **both)
+        self._plant.groups[path] = Group(
+            model=function, factors=tuple(factors), members=members, law=law, causes=tuple(causes), **both
+        )
+
+    def _is_member(self, argument: tree.Expression) -> bool:
+        """A misspelt name is taken for a member, and so is reported as one."""
+        if not isinstance(argument, tree.Path):
+            return False
+        return self._gates.names_a_node(argument) or argument.parts[0].name.text not in self._values.params
+
+    def _factors_fit(self, call: tree.Call, factors: list[float], count: int) -> bool:
+        function = call.function.text
+        model = MODELS[function]
+        largest, least = len(factors) + model.first_level - 1, 3 - model.first_level
+        fault: tuple[str, str | None] | None = None
+        if not 2 <= largest <= count:
+            most = count - model.first_level + 1
+            wanted = f"{least} to {most} factors" if most > least else f"{least} factor{'s' * (least > 1)}"
+            message = f"`{function}` takes {wanted} for {count} members, but has {len(factors)}"
+            fault = message, f"the factors come first, as in `{function}({model.example}, a, b, c)`"
+        elif message := model.fault(factors) or "":
+            fault = message, None
+        if fault := fault or too_many_subsets(count, largest):
+            self._report.error(call.span, *fault)
+        elif doubt := model.doubt(factors):
+            self._report.warning(call.span, *doubt)
+        return not fault
+
+    def _add_cause(
+        self, line: tree.CommonCause, name: tree.Name, law: Law, share: float, members: tuple[Dependent, ...]
+    ) -> str:
         # Members that are repaired can be struck again, so the cause must be able to come again.
         recurs = law.family.memoryless and any(
-            mode.effective_repair or self._unit(unit).work for unit, mode in modes
+            self._unit(unit).component.mode(mode).effective_repair or self._unit(unit).work
+            for unit, mode in members
         )
         repair = Law(name="fixed", arguments=(0.0,)) if recurs else None
         shock = Mode(
-            name=name.text, life=_scaled(law, beta), repair=repair, restore=Restore(), span=name.span
+            name=name.text, life=_scaled(law, share), repair=repair, restore=Restore(), span=name.span
         )
         path = self._gates.level.prefix + name.text
         self._gates.nodes[path] = Unit(
             name=path, label=name.label, component=event_component(name, shock), is_event=True, span=name.span
         )
-        self._plant.triggers.append(Trigger(cause=path, dependents=members, beta=beta, span=line.span))
+        self._plant.triggers.append(Trigger(cause=path, dependents=members, beta=share, span=line.span))
+        return path
 
     def _may_join(self, members: tuple[Dependent, ...], group: tree.Name) -> bool:
         if len(members) < 2:

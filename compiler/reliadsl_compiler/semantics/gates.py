@@ -17,11 +17,24 @@ from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows, buffer_part
 from reliadsl_compiler.semantics.plant import Level
 from reliadsl_compiler.syntax import terms, tree
 
-NODE_KINDS = (tree.Gate, tree.Event, tree.Unit, tree.CommonCause)
+NODE_KINDS = (tree.Gate, tree.Event, tree.Unit, tree.CommonCause, tree.EventTree)
 _WANTED = "a gate, an event or a unit"
 
 
 def _resolve_path(path: tree.Path, level: Level) -> list[str] | None:
+    names = names_at(path, level)
+    if names and (line := level.plant.written_trees.get(names[0])):
+        help = (
+            f"name one of its outcomes, such as `{path.span.text}.{line.outcomes[-1].text}`"
+            if line.outcomes
+            else None
+        )
+        level.scope.report.error(path.span, f"{quote(path.span)} is an event tree, not a condition", help)
+        return None
+    return names
+
+
+def names_at(path: tree.Path, level: Level) -> list[str] | None:
     """The names of the nodes at a path. A gate need not be built yet, so gates may come in any order."""
     first, *rest = path.parts
     names = _first(first, level)
@@ -66,7 +79,9 @@ def _top(home: Level, part: tree.Part, level: Level) -> list[str] | None:
 def _member(home: Level, part: tree.Part, level: Level) -> list[str] | None:
     word = part.name.text
     path, statement = home.prefix + word, home.scope.own[word]
-    if isinstance(statement, (tree.Gate, tree.CommonCause, *FLOW_KINDS)):
+    if isinstance(statement, tree.EventTree):
+        level.plant.written_trees[path] = statement
+    if isinstance(statement, (tree.Gate, tree.CommonCause, tree.EventTree, *FLOW_KINDS)):
         return _indexed([path], False, part, level)
     return _indexed(home.members[word], word in home.arrays, part, level) if word in home.members else None
 
@@ -101,6 +116,17 @@ def _inside(owner: str, part: tree.Part, level: Level) -> list[str] | None:
                 plant.nodes[name] = InState(name=name, unit=owner, state=word)
             return _indexed([name], False, part, level)
         if word in plant.unsure_states:
+            return None
+    elif event_tree := plant.written_trees.get(owner):
+        known, what = [name.text for name in event_tree.outcomes], "outcome"
+        paths = (line for line in event_tree.body if isinstance(line, tree.Sequence) and line.outcome == word)
+        if any(step.weight for path in paths for step in path.steps):
+            message = f"the sequence `{word}` collects expressions, so it has a value but is no condition"
+            report.error(part.span, message, f"ask for `sequences({owner}, 1 y)`, and use its entry")
+            return None
+        if word in known:
+            return _indexed([f"{owner}.{word}"], False, part, level)
+        if not known or any(isinstance(line, tree.Unreadable) for line in event_tree.body):
             return None
     elif plant.kind_of(owner) == "a buffer":
         found = buffer_part(owner, part, level)

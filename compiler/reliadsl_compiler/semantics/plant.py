@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
+from reliadsl_compiler.ir.common_causes import Group
+from reliadsl_compiler.ir.event_trees import EventTree
 from reliadsl_compiler.ir.flows import Flow
 from reliadsl_compiler.ir.model import Mutex, Node, Trigger, Unit
 from reliadsl_compiler.semantics.scope import Scope, kind_of
@@ -106,6 +108,9 @@ class Plant:
     unsure_states: set[str] = field(default_factory=set)  # of policies whose mistakes are already reported
     nested: Counter[str] = field(default_factory=Counter)  # how many nameless nodes each owner has
     declared: dict[str, tree.Flow | tree.Stock | tree.Buffer] = field(default_factory=dict)  # by path
+    written_trees: dict[str, tree.EventTree] = field(default_factory=dict)  # those that a path has named
+    event_trees: dict[str, EventTree] = field(default_factory=dict)
+    groups: dict[str, Group] = field(default_factory=dict)
     unbuilt: dict[str, Callable[[], None]] = field(default_factory=dict)
     building: list[str] = field(default_factory=list)
 

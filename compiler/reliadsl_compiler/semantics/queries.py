@@ -8,6 +8,7 @@ from typing import Any
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.ir.breakdown import possible_keys
+from reliadsl_compiler.ir.event_trees import TABLES
 from reliadsl_compiler.ir.flows import Flow, Operator
 from reliadsl_compiler.ir.gates import GATES, SYNONYMS
 from reliadsl_compiler.ir.model import Law, Model, Unit
@@ -17,6 +18,7 @@ from reliadsl_compiler.ir.queries import (
     OF_ONE_HISTORY,
     TRAITS,
     Arithmetic,
+    ByOutcome,
     Comparison,
     Entry,
     Formula,
@@ -32,9 +34,10 @@ from reliadsl_compiler.laws.catalogue import ANY, CHANCE, NOT_NEGATIVE, POSITIVE
 from reliadsl_compiler.semantics import arithmetic
 from reliadsl_compiler.semantics.arguments import bind, decimal_comma, no_names
 from reliadsl_compiler.semantics.data import data_measure
+from reliadsl_compiler.semantics.event_trees import by_outcome
 from reliadsl_compiler.semantics.expressions import Term, Value
 from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows
-from reliadsl_compiler.semantics.gates import NODE_KINDS, Gates
+from reliadsl_compiler.semantics.gates import NODE_KINDS, Gates, names_at
 from reliadsl_compiler.semantics.plant import MAX_UNITS
 from reliadsl_compiler.semantics.scope import definition_order
 from reliadsl_compiler.semantics.values import Values
@@ -107,14 +110,21 @@ class Queries(Values):
             with_content = name in (MeasureKind.EXPECTED, MeasureKind.MEAN, MeasureKind.STEADY_MEAN)
             subject, own = Flows(self.gates, self.query).node(arguments[0], with_content) or (None, 0.0)
             dimension += 0.0 if traits.keyed_by else own
-        if len(arguments) != (2 if traits.second else 1):
+        at_one_time = "[, t]" in traits.arguments and len(arguments) == 2
+        if len(arguments) != (2 if traits.second or at_one_time else 1):
             second = {"time": ", 1 y", "share": ", 10%"}[traits.second] if traits.second else ""
             help = f"write `{name}({arguments[0].span.text if arguments else 'top'}{second})`"
             wanted = f"a subject and a {traits.second}" if traits.second else "a subject alone"
+            wanted += ", or with a time" * ("[, t]" in traits.arguments)
             self.report.error(call.span, f"`{name}` takes {wanted}", decimal_comma(call.arguments) or help)
             return None
         share = self.number(arguments[1], _SHARE) if traits.second == "share" else 0.0
-        times = self._points(arguments[1]) if traits.second == "time" else ()
+        times = self._points(arguments[1]) if traits.second == "time" or at_one_time else ()
+        if at_one_time and isinstance(arguments[1], tree.Range):
+            self.report.error(
+                arguments[1].span, f"`{name}` takes one time", "ask for each in a query of its own"
+            )
+            return None
         if subject is None or share is None or times is None or options is None:
             return None
         if traits.concern == "unit states" and not isinstance(self.gates.nodes.get(subject), Unit):
@@ -125,6 +135,34 @@ class Queries(Values):
             return None
         curve = times if isinstance(arguments[-1], tree.Range) else None
         return Term(Measure(name, subject, times, share, **options), dimension, curve, bool(traits.keyed_by))
+
+    def _by_outcome(self, call: tree.Call) -> Term | None:
+        name, plant = call.function.text, self.gates.level.plant
+        arguments = no_names(call.arguments, name, self.report)
+        if len(arguments) != 2 or not isinstance(subject := arguments[0], tree.Path):
+            self.report.error(
+                call.span, f"`{name}` takes an event tree and a time", f"write `{name}(leak, 1 y)`"
+            )
+            return None
+        if not (
+            subject.parts[1:] or self.scope.find(subject.parts[0].name, (tree.EventTree,), "an event tree")
+        ):
+            return None
+        found, times = names_at(subject, self.gates.level), self._points(arguments[1])
+        if found and (found[1:] or found[0] not in plant.written_trees):
+            help = f"write `{found[0]}`" if found[0] in plant.written_trees else None
+            self.report.error(subject.span, f"{quote(subject.span)} is not one event tree", help)
+        elif found and times and (event_tree := plant.event_trees.get(found[0])):
+            is_rate, curve = name == "outcome_rates", times if isinstance(arguments[1], tree.Range) else None
+            if not is_rate or event_tree.initiator is not None:
+                return Term(
+                    by_outcome(name, event_tree, times), units.RATE if is_rate else units.PLAIN, curve, True
+                )
+            help = "give it one, as in `initiator 0.1 /y`, or multiply an entry of `sequences` by the rate"
+            self.report.error(
+                subject.span, f"the event tree {quote(subject.span)} has no initiator's rate", help
+            )
+        return None
 
     def _options(self, call: tree.Call, given: list[tree.Argument]) -> dict[str, Any] | None:
         """The fields of a measure that its named arguments set."""
@@ -369,6 +407,14 @@ class Queries(Values):
         """Its key is checked by `check_entries`, once the model is whole."""
         name = path.parts[0].name.text
         table = self._spelt_out(Reference(name))
+        if isinstance(term, Term) and isinstance(table, ByOutcome):
+            if (
+                key := path.span.text.partition(".")[2].strip()
+            ) in table.keys:  # the others need not be solved
+                return replace(term, formula=table.operands[table.keys.index(key)], keyed=False)
+            help = self.report.suggest(key, table.keys) or f"it has {listed(table.keys, 'and')}"
+            self.report.error(path.span, f"this table has no entry `{key}`", help)
+            return None
         if not isinstance(term, Term) or not isinstance(table, Measure) or not table.traits.keyed_by:
             self.report.error(path.span, f"the query `{name}` has no parts", f"write `{name}` alone")
             return None
@@ -397,6 +443,8 @@ class Queries(Values):
     def call(self, call: tree.Call) -> Value | None:
         if call.function.text in (MeasureKind.PERCENTILE, MeasureKind.CHANCE):
             return self.outcome(call)
+        if call.function.text in TABLES:
+            return self._by_outcome(call)
         if call.function.text in DATA_MEASURES:
             measure = data_measure(call, self)
             if self._searching:
@@ -420,7 +468,7 @@ class Queries(Values):
             )
         help = self.report.suggest(
             name,
-            [*MEASURES, *DATA_MEASURES, "credible", *arithmetic.FUNCTIONS],
+            [*MEASURES, *DATA_MEASURES, *TABLES, "credible", *arithmetic.FUNCTIONS],
             terms.MEASURES | terms.FUNCTIONS,
         )
         return f"`{name}` is not a measure", help or f"the measures are {listed(MEASURES, 'and')}"

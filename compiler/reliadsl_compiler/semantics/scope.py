@@ -51,12 +51,13 @@ _KINDS = {
     tree.Flow: "a flow",
     tree.Stock: "a stock",
     tree.Buffer: "a buffer",
+    tree.EventTree: "an event tree",
     tree.Data: "a data block",
     tree.Action: "an action",
     tree.State: "a state",
     tree.Mode: "a mode",
 }
-_NOT_DECLARING = ("trigger", "mutex", "require", "review", "use")
+_NOT_DECLARING = ("trigger", "mutex", "require", "review", "use", "initiator", "outcomes", "paths")
 
 
 def kind_of(statement: Declared) -> str:

@@ -117,6 +117,12 @@ class Builder:
     def mutex(self, children: Children) -> tree.Mutex:
         return tree.Mutex(children[1].content, _span(children))
 
+    def event_tree(self, children: Children) -> tree.EventTree:
+        return tree.EventTree(children[1], _span(children))
+
+    def outcomes(self, children: Children) -> tree.Outcomes:
+        return tree.Outcomes(_items(children), _span(children))
+
     def common_cause(self, children: Children) -> tree.CommonCause:
         return tree.CommonCause(children[1], children[-1], _span(children))
 

@@ -271,6 +271,42 @@ class CommonCause:
 
 
 @dataclass(slots=True, eq=False)
+class Outcomes:
+    names: list[Name]
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Step:
+    """A branch of an imported event tree. The paths that take it share this node."""
+
+    heading: Name | None  # the functional event
+    state: str
+    conditions: list[Expression]
+    weight: Expression | None
+
+
+@dataclass(slots=True, eq=False)
+class Sequence:
+    """One path of an imported event tree, which has these in place of `paths`."""
+
+    steps: list[Step]
+    outcome: str
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class EventTree:
+    name: Name
+    span: Span
+    body: list[Statement] = field(default_factory=list)
+
+    @property
+    def outcomes(self) -> list[Name]:
+        return [name for line in self.body if isinstance(line, Outcomes) for name in line.names]
+
+
+@dataclass(slots=True, eq=False)
 class Crew:
     name: Name
     size: Expression
@@ -372,8 +408,11 @@ Declaration = (
     | Flow
     | Stock
     | Buffer
+    | EventTree
 )
-WithBlock = Component | System | Event | Mode | Transition | Action | Work | Data | Crew | Stock | Buffer
+WithBlock = (
+    Component | System | Event | Mode | Transition | Action | Work | Data | Crew | Stock | Buffer | EventTree
+)
 Statement = (
     Declaration
     | Use
@@ -387,6 +426,8 @@ Statement = (
     | Move
     | Setting
     | DataLine
+    | Outcomes
+    | Sequence
     | Unreadable
 )
 

@@ -3,10 +3,11 @@
 FILE, COMPONENT, MODE, TRANSITION = "file_line", "component_line", "mode_line", "transition_line"
 ACTION, POLICY, INSPECTION, DATA = "action_line", "policy_line", "inspection_line", "data_line"
 SYSTEM, CREW, STOCK, BUFFER = "system_line", "crew_line", "stock_line", "buffer_line"
+EVENT_TREE = "event_tree_line"
 
 _OF_SYSTEMS = (
     *("param", "unit", "event", "gate", "top", "trigger", "mutex", "common_cause"),
-    *("crew", "policy", "inspection", "flow", "stock", "buffer"),
+    *("crew", "policy", "inspection", "flow", "stock", "buffer", "event_tree"),
 )
 LINE_STARTS = {
     FILE: ("use", "component", "system", *_OF_SYSTEMS, "data", "query", "require"),
@@ -26,6 +27,7 @@ LINE_STARTS = {
     CREW: ("while",),
     STOCK: ("lead", "reorder_at", "order", "cost"),
     BUFFER: ("size", "start", "supply", "demand"),
+    EVENT_TREE: ("initiator", "outcomes", "paths"),
     DATA: (
         *("time", "upper", "count", "censored", "unit", "start", "end", "observed", "planned", "mode"),
         *("restore", "dates", "decimal", "sheet"),
@@ -43,6 +45,7 @@ BLOCK_NAMES = {
     CREW: "in a crew",
     STOCK: "in a stock",
     BUFFER: "in a buffer",
+    EVENT_TREE: "in an event tree",
     DATA: "in a data block",
 }
 WITH_ARROWS = (COMPONENT, ACTION)  # blocks that also hold lines such as `a -> b`
@@ -64,6 +67,7 @@ _OPENS = {
     "crew": CREW,
     "stock": STOCK,
     "buffer": BUFFER,
+    "event_tree": EVENT_TREE,
     "data": DATA,
 }
 

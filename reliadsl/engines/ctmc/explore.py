@@ -14,6 +14,7 @@ from reliadsl.engines.ctmc.steps import Stepper
 from reliadsl.engines.ctmc.symmetry import Symmetry
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Codes, Flags, Index
+from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import START
 
@@ -171,4 +172,9 @@ class Explorer:
             return unit.path(names[outcome])
         struck = (unit.name, unit.component.modes[outcome - len(names)].name)
         triggers = self._system.structure.failed_by[unit.name]
-        return next(t.cause for t in triggers if t.beta is not None and struck in t.dependents)
+        cause, *others = (t.cause for t in triggers if t.beta is not None and struck in t.dependents)
+        if others:
+            raise NotExact(
+                f"the Markov chain does not tell apart the common causes of `{unit.name}`", unit.span
+            )
+        return cause

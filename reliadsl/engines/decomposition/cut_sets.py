@@ -31,7 +31,7 @@ _IMPOSSIBLE = 1e6  # the cost of an event of probability zero
 _JUST_AFTER = 0.2  # of the time between two tests
 SUPPORTS = Supports(
     "`cut_sets`",
-    RUNNING - DYNAMIC - DECISIONS,
+    RUNNING - DYNAMIC - DECISIONS | {"Unit.unquantified"},
     error=NotExact,
     wording=dict.fromkeys(DYNAMIC, "cut sets need static gates, but {item.title} is a `{item.kind}` gate")
     | dict.fromkeys(DECISIONS, "`{node.name}` is a decision model")
@@ -44,9 +44,13 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
 
     If the measure names `sets`, the details hold them as `candidates`, and the best of the others as `next`.
     """
-    subject = measure.subject
+    subject, time = measure.subject, measure.times[0] if measure.times else RANKING_TIME
     whole = model.structure.part([subject])
-    idle = {unit.name: unit.model_copy(update={"work": ()}) for unit in whole.units if unit.work}
+    idle = {
+        unit.name: unit.model_copy(update={"work": (), "unquantified": False})
+        for unit in whole.units
+        if unit.work or unit.unquantified
+    }
     cone = without_crews(replace(whole, nodes=whole.nodes | idle)).structure.part([subject])
     SUPPORTS.check(*map(whole.nodes.get, cone.nodes), cone)
     logic = _Logic(cone, subject)
@@ -60,11 +64,18 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
     for name in bdd.events:
         unit, state = logic.states.get(name) or _own_mode(static.unit(name))
         events[name] = (cone.unit(unit.name) if unit.name in cone.nodes else unit), state
-    ranking = Ranking(cone, subject, solver, whole.structure.served_by)
+    shown = {name: relative(model, subject, name) for name in events}
+    if any(unit.unquantified for unit in cone.units):
+        texts = list(shown.values())
+        smallest = (map(texts.__getitem__, each) for each in family.cheapest([1.0] * len(texts), LISTED))
+        sets = [{"events": sorted(each, key=name_order), "probability": None} for each in smallest]
+        return _counted(
+            count, {"sets": sets}, ["some events have no probability, so the smallest sets are listed"]
+        )
+    ranking = Ranking(cone, subject, solver, whole.structure.served_by, time)
     own = {name: ranking.of_event(*events[name]) for name in events}
     wanted = max(LISTED, len(measure.sets or ()) + 1)
     ranked, warnings = _most_probable(family, events, ranking, own, wanted)
-    shown = {name: relative(model, subject, name) for name in events}
 
     def row(names: list[str], probability: SetProbability) -> dict[str, Any]:
         found = {"events": sorted(map(shown.__getitem__, names), key=name_order)}
@@ -73,9 +84,9 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
 
     rows = [row(*entry) for entry in ranked]
     sets = rows[:LISTED]
-    warnings += _zero_warnings(sets)
-    warnings += _timing_warnings([unit for unit, _ in events.values()]) if count > 1 else ()
-    details: dict[str, Any] = {"sets": sets, "time": RANKING_TIME}
+    warnings += _zero_warnings(sets, time)
+    warnings += _timing_warnings([unit for unit, _ in events.values()], time) if count > 1 else ()
+    details: dict[str, Any] = {"sets": sets, "time": time}
     if measure.sets is not None:
         paths, others = {text: name for name, text in shown.items()}, {tuple(r["events"]): r for r in rows}
         details["candidates"] = [
@@ -84,6 +95,10 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
             for names in [[paths[text] for text in texts]]
         ]
         details["next"] = max((r.get("estimate", r["probability"]) for r in others.values()), default=0.0)
+    return _counted(count, details, warnings)
+
+
+def _counted(count: int, details: dict[str, Any], warnings: list[str]) -> Answer:
     if count > 2**53:
         details["count"] = f"{Decimal(count):f}"  # as text, since readers of JSON would round it
     if count.bit_length() > 1023:
@@ -128,38 +143,38 @@ def _cost(probability: float) -> float:
     return _PER_EVENT - math.log(probability) if probability else _IMPOSSIBLE
 
 
-def _zero_warnings(sets: list[dict[str, Any]]) -> Iterator[str]:
+def _zero_warnings(sets: list[dict[str, Any]], time: float) -> Iterator[str]:
     zeros = [row["events"] for row in sets if not row.get("estimate", row["probability"])]
     if zeros:
         others = f", like {len(zeros) - 1} more," if len(zeros) > 1 else ""
         yield (
             f"the set {{{', '.join(zeros[0])}}}{others} ranks last because it cannot be down at "
-            f"{RANKING_TIME:g} h. If it occurs at other times or is repaired at once, it still causes "
+            f"{time:g} h. If it occurs at other times or is repaired at once, it still causes "
             "failures: `failure_shares` counts those"
         )
 
 
-def _timing_warnings(units: list[Unit]) -> Iterator[str]:
+def _timing_warnings(units: list[Unit], time: float) -> Iterator[str]:
     """Warn where the ranking time falls during planned work or just after it, which is untypical."""
     recent: dict[tuple[str, float], dict[str, None]] = defaultdict(dict)
     for unit in units:
         calendar = [work for work in unit.work if not (isinstance(work, Policy) and work.by_age)]
         dates = []
         for work in calendar:
-            done = math.ceil((RANKING_TIME * (1 - 1e-12) - work.start) / work.interval)
+            done = math.ceil((time * (1 - 1e-12) - work.start) / work.interval)
             dates += [(work.start + (done - 1) * work.interval, work)] if done > 0 else []
         if not dates:
             continue
         date, work = max(dates, key=lambda pair: pair[0])
-        since, waits = RANKING_TIME - date, any(not mode.effective_repair for mode in unit.component.modes)
+        since, waits = time - date, any(not mode.effective_repair for mode in unit.component.modes)
         pause = work.duration.inverse(1.0) if work.duration else 0.0
         if since < pause or (waits and since < _JUST_AFTER * min(w.interval for w in calendar)):
             recent[stem(work.name), date][stem(unit.name)] = None
     for (name, date), names in recent.items():
         yield (
-            f"the sets are ranked at {RANKING_TIME:g} h, only {RANKING_TIME - date:.6g} h after `{name}` "
+            f"the sets are ranked at {time:g} h, only {time - date:.6g} h after `{name}` "
             f"falls due, so the probabilities of {listed(names, 'and')} are far from their averages; "
-            f"`importance` at {date:.10g} h ranks the events just before that work"
+            f"`cut_sets(x, {date:.10g} h)` ranks them just before that work"
         )
 
 

@@ -24,7 +24,7 @@ from reliadsl_compiler.ir.model import Gate, InState, Law, Mode, Model, Policy, 
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.ir.structure import reachable
 
-RANKING_TIME = 8760.0
+RANKING_TIME = 8760.0  # unless the query gives one
 _RARE_OVERLAP = 1e-3  # the shocks expected during a repair, which is the order of the relative error
 _INSTANT = Law(name="fixed", arguments=(0.0,))
 
@@ -42,11 +42,16 @@ class Ranking:
     """
 
     def __init__(
-        self, cone: Model, subject: str, solver: Callable[[Model], Solver], served_by: Mapping[str, list[str]]
+        self,
+        cone: Model,
+        subject: str,
+        solver: Callable[[Model], Solver],
+        served_by: Mapping[str, list[str]],
+        time: float,
     ) -> None:
         """`served_by` also holds the units outside the cone that want its crews."""
         self._cone, self._subject, self._solver = cone, subject, solver
-        self._served_by = served_by
+        self._served_by, self._time = served_by, time
         self._known: dict[Hashable, SetProbability] = {}
         self._coins = coins(cone, cone.triggers)
         self._causes = [{node.name for node in cone.below([t.cause])} for t in cone.triggers]
@@ -61,20 +66,20 @@ class Ranking:
     def of_event(self, unit: Unit, state: str) -> SetProbability:
         """The probability that the unit is in the state by its own failure."""
         if unit.is_event and not unit.recovers:
-            return SetProbability(-math.expm1(-unit.component.modes[0].life.hazard(RANKING_TIME)), True)
+            return SetProbability(-math.expm1(-unit.component.modes[0].life.hazard(self._time)), True)
         alone, name = self._cone.with_nodes({unit.name: unit}), unit.name
         if not (unit.is_event and state in unit.component.down_names):
             name = f"{unit.name}.{state}"
             alone.nodes[name] = InState(name=name, unit=unit.name, state=state)
         key = model_key(alone, name)
         if key not in self._known:
-            self._known[key] = self._first_exact(_lone_forms(alone, unit, state), name)
+            self._known[key] = self._first_exact(_lone_forms(alone, unit, state, self._time), name)
         return self._unless_queueing(self._known[key], alone)
 
     def most_of_source(self, unit: Unit, state: str) -> float:
         """An upper bound for a cause: its effects are no more likely than that it has ever occurred."""
         lives = [mode.life for mode in unit.component.modes if mode.name == state]
-        ever = -math.expm1(-lives[0].hazard(RANKING_TIME)) if lives else 1.0
+        ever = -math.expm1(-lives[0].hazard(self._time)) if lives else 1.0
         return max(ever, self.of_event(unit, state).value)
 
     def of_set(
@@ -124,10 +129,12 @@ class Ranking:
         if key not in self._known:
             found = self._first_exact(iter([model]), self._subject)
             if not found.exact:
-                found = self._after_shock(model) or self._first_exact(_simpler(model), self._subject, False)
+                found = self._after_shock(model) or self._first_exact(
+                    _simpler(model, self._time), self._subject, False
+                )
             if not found.exact:
                 lives = [mode.life for unit in model.units for mode in unit.component.modes]
-                ever = -math.expm1(-sum(life.hazard(RANKING_TIME) for life in lives))
+                ever = -math.expm1(-sum(life.hazard(self._time) for life in lives))
                 found = found._replace(value=min(found.value, ever or 1.0))
             self._known[key] = found
         return self._unless_queueing(self._known[key], model)
@@ -148,7 +155,7 @@ class Ranking:
         return SetProbability(1.0, False)
 
     def _solve(self, model: Model, measure: MeasureKind, name: str) -> float:
-        value = self._solver(model).answer(Measure(measure, name, (RANKING_TIME,))).value
+        value = self._solver(model).answer(Measure(measure, name, (self._time,))).value
         assert not isinstance(value, dict)
         return float(value[0])
 
@@ -184,39 +191,39 @@ class Ranking:
         rate = life.rate * trigger.chance
         with suppress(NotExact):
             mean = self._solve(self._cone.with_nodes(nodes), MeasureKind.MEAN_UNAVAILABILITY, self._subject)
-            down = rate * RANKING_TIME * mean
+            down = rate * self._time * mean
             longest = max(LeastLife([law], unit).mttf() for law, unit in repairs.items())
             # Members that are repaired together are one alternating renewal process, which soon settles.
             together = [law.is_fixed for law in repairs] == [True]
-            as_one = together and longest < RANKING_TIME / 20 and down < 0.1
+            as_one = together and longest < self._time / 20 and down < 0.1
             return SetProbability(down / (1 + down), as_one or rate * longest < _RARE_OVERLAP)
         return None
 
 
-def _lone_forms(alone: Model, unit: Unit, state: str) -> Iterator[Model | float]:
+def _lone_forms(alone: Model, unit: Unit, state: str, time: float) -> Iterator[Model | float]:
     """A unit's state as it is, and then in forms that are ever easier to solve."""
     yield alone
     if unit.work:
-        yield from _simpler(alone)
+        yield from _simpler(alone, time)
     for mode in unit.component.modes:
         if mode.name == state:
             bare = UnitSolution(event(state, mode.model_copy(update={"restore": Restore()})))
             with suppress(NotExact):
-                found = bare.state(np.array([RANKING_TIME])) if bare.absorbing else bare.steady_state()
+                found = bare.state(np.array([time])) if bare.absorbing else bare.steady_state()
                 yield float(found.true[0])
-    yield from _simpler(alone)
+    yield from _simpler(alone, time)
 
 
-def _simpler(model: Model) -> Iterator[Model]:
+def _simpler(model: Model, time: float) -> Iterator[Model]:
     """With constant rates and work on the calendar; then also without the repairs that follow a test."""
     for brief in (False, True):
         with suppress(NotExact):
-            units = {unit.name: _with_rates(unit, brief) for unit in model.units}
+            units = {unit.name: _with_rates(unit, brief, time) for unit in model.units}
             yield replace(model, nodes=model.nodes | units)
 
 
-def _with_rates(unit: Unit, brief: bool) -> Unit:
-    age = min([RANKING_TIME, *(work.interval for work in unit.work if isinstance(work, Policy))])
+def _with_rates(unit: Unit, brief: bool, time: float) -> Unit:
+    age = min([time or RANKING_TIME, *(work.interval for work in unit.work if isinstance(work, Policy))])
     modes = []
     for mode in unit.component.modes:
         life, repair = mode.life, mode.repair

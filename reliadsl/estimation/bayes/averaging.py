@@ -13,6 +13,7 @@ from reliadsl.options import Options
 from reliadsl.results import answers
 from reliadsl.results.estimates import Estimate, Reading, Table, combine
 from reliadsl.results.formulas import Formulas, evaluate, judge, margin
+from reliadsl_compiler.ir.event_trees import TABLES
 from reliadsl_compiler.ir.queries import (
     Arithmetic,
     Entry,
@@ -157,7 +158,7 @@ class Figures:
         if not isinstance(formula, Arithmetic):
             return Curvature.NONE
         operator, varying = formula.operator, [any(leaves(operand)) for operand in formula.operands]
-        linear = operator in ("+", "-", "negate", "entry") or (operator == "*" and not all(varying))
+        linear = operator in ("+", "-", "negate", "entry", *TABLES) or (operator == "*" and not all(varying))
         linear |= operator == "/" and not varying[1]
         own = (
             Curvature.NONE if linear else Curvature.KINKED if operator in ("min", "max") else Curvature.SMOOTH

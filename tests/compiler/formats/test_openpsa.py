@@ -201,7 +201,7 @@ def test_a_beta_factor_shares_out_the_probability(distribution, q):
     [
         (
             define("event-tree", "ET", tag("initial-state")),
-            "`<define-event-tree>` is not supported, and is ignored: `ET`",
+            "the event trees are left out, because this `<initial-state>` must end in",
         ),
         (tag("attributes", tag("attribute", name="zone", value="3")), "is ignored: `zone`"),
         (define("house-event", "H", colour="red"), "`colour` is ignored"),

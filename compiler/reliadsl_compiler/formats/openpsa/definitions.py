@@ -115,12 +115,14 @@ class Definitions:
 
     def _take(self, element: Element, scope: Scope, private: bool) -> None:
         tag = element.tag
-        if tag == "define-substitution":
-            self.substitutions.append(element)
+        if tag in OF_EVENT_TREES or tag == "define-substitution":
+            (self.of_event_trees if tag in OF_EVENT_TREES else self.substitutions).append(element)
             return
-        if tag in SKIPPED + OF_EVENT_TREES:
+        if tag in SKIPPED:
             message = f"`<{tag}>` is not supported, and is ignored: {{}}"
-            self._notices.add(element.span, message, "only fault trees are read", attribute(element, "name"))
+            self._notices.add(
+                element.span, message, "it changes no fault tree or event tree", attribute(element, "name")
+            )
             return
         if tag in REFUSED:
             help = "it would change the answers; remove it, and give each phase's house events in a file"

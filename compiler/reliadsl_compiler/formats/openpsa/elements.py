@@ -155,6 +155,7 @@ def _hint(source: Source, span: Span) -> str:
     return "put values in quotes, and write `&amp;` and `&lt;` in text"
 
 
+FREQUENCY = {"name": "frequency", "type": "hours-1"}
 _NAMED = ("opsa-mef", "open-psa", "define-fault-tree", "gate", "basic-event", "house-event")
 _NAMED += ("define-event-tree", "define-functional-event", "define-sequence", "define-branch", "define-rule")
 _NAMED += ("sequence", "branch", "rule", "event-tree", "initiating-event", "initiating-event-group")
@@ -234,6 +235,13 @@ def label_of(element: Element) -> str | None:
     return " ".join(" ".join(texts).split()) or None
 
 
+def frequency_of(element: Element) -> Element | None:
+    """The attribute that gives an initiating event's rate, for which the format has no place of its own."""
+    given = (each for child in element.children if child.tag == "attributes" for each in child.children)
+    found = (each for each in given if FREQUENCY.items() <= each.attributes.items())
+    return next(found, None) if element.tag == "define-initiating-event" else None
+
+
 def content(element: Element) -> list[Element]:
     """Its children but for those that only describe it."""
     children = element.children
@@ -256,11 +264,13 @@ def unknown(element: Element, wanted: str, tags: Collection[str], report: Report
 
 def check_extras(root: Element, skipped: Collection[str], report: Report, notices: Notices) -> None:
     """What no reader looks at: stray text, unknown attributes, and the attributes that tools add."""
-    waiting = [root]
+    waiting, frequencies = [root], set()
     while waiting:
         element = waiting.pop()
+        if element.tag == "define-initiating-event":
+            frequencies.add(frequency_of(element))
         if element.tag == "attributes":
-            for child in element.children:
+            for child in (child for child in element.children if child not in frequencies):
                 message = "`<attributes>` has no bearing on results, and is ignored: {}"
                 notices.add(child.span, message, None, child.attributes.get("name", child.tag))
         elif element.tag == "label" and element.children:

@@ -36,7 +36,7 @@ class Groups:
         distribution = arguments(parts["distribution"], 1)[0]
         span = distribution.span
         life = self._expressions.laws.life(self._expressions.read(distribution, group), span)
-        if life.law != "probability" or function != _BETA:
+        if life.law != "probability":
             return self._timed(group, life, function, factors, span)
         events = [line for member in group.members for line in declare(member.name, life, self._names, span)]
         members = [nodes.path(member.name.text, member.name.span) for member in group.members]

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection
 
-from reliadsl_compiler.diagnostics import Report, listed
+from reliadsl_compiler.diagnostics import Report, listed, span_of
 from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.dimensions import adopt_units, give_units
+from reliadsl_compiler.formats.names import valid
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa.definitions import (
     OF_EVENT_TREES,
@@ -23,9 +24,11 @@ from reliadsl_compiler.formats.openpsa.elements import (
     content,
     truth,
 )
+from reliadsl_compiler.formats.openpsa.event_trees import EventTrees
 from reliadsl_compiler.formats.openpsa.expressions import Expressions
 from reliadsl_compiler.formats.openpsa.formulas import Formulas
 from reliadsl_compiler.formats.openpsa.groups import Groups
+from reliadsl_compiler.formats.openpsa.house_events import HouseEvents
 from reliadsl_compiler.formats.openpsa.laws import declare
 from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.source import Source
@@ -38,7 +41,23 @@ def read_openpsa(
 ) -> Reading:
     """`asked` holds the names in the queries."""
     documents = Documents(source, fetch)
-    return _Reader(documents, overrides, report, asked, False).reading()
+    root = documents.roots[0]
+    subjects = {valid(each.attributes.get("name", "")) for each in root.walk() if each.tag in OF_EVENT_TREES}
+    if documents.files or not subjects or subjects & set(asked) or "define-gate" not in source.text:
+        return _Reader(documents, overrides, report, asked, True).reading()
+    # The fault trees of a file can be used even if its event trees, about which nothing is asked, cannot.
+    trial = Report()
+    reading = _Reader(documents, overrides, trial, asked, True).reading()
+    if not trial.errors:
+        for warning in trial.diagnostics:
+            report.warning(span_of(warning) or root.span, warning.message, warning.help)
+        return reading
+    errors, fault = report.errors, next(each for each in trial.diagnostics if each.severity == "error")
+    reading = _Reader(documents, overrides, report, asked, False).reading()
+    if report.errors == errors:
+        message = f"the event trees are left out, because {fault.message}"
+        report.warning(span_of(fault) or root.span, message, fault.help)
+    return reading
 
 
 class _Reader:
@@ -73,7 +92,7 @@ class _Reader:
         for element in definitions.substitutions:
             with Reporting(self._report):
                 rules.append(self._substitution(element))
-        others: list[tree.Statement] = []
+        others = self._event_trees(rules)
         if not (self._gates or others or self._report.errors):
             help = "give it together with the model's other files"
             self._report.error(start, "this file defines no gate and no event tree", help)
@@ -84,7 +103,7 @@ class _Reader:
             others.append(tree.Unreadable("top", None, start))
         if rules:
             self._impose(rules)
-        self._without_probabilities()
+        unquantified = self._without_probabilities()
         statements = [
             *(line for each in definitions.all for line in made[each]),
             *self._formulas.helpers,
@@ -93,7 +112,7 @@ class _Reader:
         ]
         adopt_units(self._overrides, give_units(statements, self._expressions.dimensions))
         self._notices.flush()
-        return Reading(statements, self._expressions.folded(), self._documents.files)
+        return Reading(statements, self._expressions.folded(), self._documents.files, True, unquantified)
 
     def _read(self, definition: Definition) -> list[tree.Statement]:
         name, element = definition.name, definition.element
@@ -117,21 +136,35 @@ class _Reader:
         life = self._expressions.laws.life(self._expressions.read(given[0], definition), given[0].span)
         return declare(name, life, self._definitions.names, given[0].span)
 
-    def _without_probabilities(self) -> None:
+    def _event_trees(self, rules: list[tree.Gate]) -> list[tree.Statement]:
+        definitions, formulas = self._definitions, self._formulas
+        if not (self._with_event_trees and definitions.of_event_trees):
+            return []
+        gates = [line for made in self._made.values() for line in made if isinstance(line, tree.Gate)]
+        values = {
+            house.name.text: nodes.is_true(made[0].value)
+            for house, made in self._made.items()
+            if house.kind == "house-event" and isinstance(made[0], tree.Gate)
+        }
+        houses = HouseEvents([*gates, *formulas.helpers], values, definitions.names)
+        trees = EventTrees(definitions, self._expressions, formulas, houses, self._report, self._notices)
+        return trees.statements([nodes.path(rule.name.text, rule.span) for rule in rules])
+
+    def _without_probabilities(self) -> list[str]:
+        """Declares each event that is used but has no expression, with a stand-in. Returns their names."""
+        found = []
         for definition, made in self._made.items():
             if made or definition.kind != "basic-event" or definition.is_member:
                 continue
-            name = definition.name
+            name, span = definition.name, definition.name.span
             if definition in self._formulas.uses:
-                help = 'give it an expression, such as `<float value="0.01"/>`'
-                self._report.error(
-                    name.span, f"the basic event `{definition.original}` has no probability", help
-                )
-                made.append(nodes.unreadable(name))
+                help = 'only `cut_sets(x)` needs none; give each one, such as `<float value="0.01"/>`'
+                self._notices.add(span, "there is no probability for {}", help, name.text)
+                made.append(nodes.event(name, life=nodes.call("probability", span, nodes.number(0.5, span))))
+                found.append(name.text)
             else:
-                self._notices.add(
-                    name.span, "an unused event with no probability is ignored: {}", None, name.text
-                )
+                self._notices.add(span, "an unused event with no probability is ignored: {}", None, name.text)
+        return found
 
     def _readers(self, gate: Definition) -> list[Definition]:
         return [owner for owner, _ in self._formulas.uses.get(gate, ()) if owner.kind == "gate"]
