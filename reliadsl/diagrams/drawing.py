@@ -96,7 +96,10 @@ class Builder:
         groups: dict[tuple[str, str], list[Unit]] = {}
         for unit in units:
             with suppress(*[TooLarge] * lenient):
-                groups.setdefault((unit.component.name, repr(self._graph(unit))), []).append(unit)
+                look, level = repr(self._graph(unit)), unit.name.rpartition(".")[0]
+                if unit.reacts_to and level:  # each copy of a system reacts to its own parts
+                    look = look.replace(level, stem(level))
+                groups.setdefault((unit.component.name, look), []).append(unit)
         return list(groups.values())
 
     def _graph(self, unit: Unit) -> StateGraph:

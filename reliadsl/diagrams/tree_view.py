@@ -14,6 +14,7 @@ from reliadsl.diagrams.notation import (
     law_text,
     names_text,
     percent,
+    reference_text,
     stock_text,
     unit_text,
 )
@@ -109,7 +110,7 @@ class Folding:
             if isinstance(node, WithInputs):
                 signature += [fields_of(node, "name", "inputs"), local(node.inputs)]
             elif isinstance(node, Unit):
-                signature += [_localised((node.component, node.work), owner)]
+                signature += [_localised(self._model, (node.component, node.work), owner)]
             elif isinstance(node, Stock | During):
                 signature += [fields_of(node, "name")]
         for statement in self._statements[owner]:
@@ -120,13 +121,13 @@ class Folding:
         return signature
 
 
-def _localised(value: object, owner: str) -> object:
+def _localised(model: Model, value: object, owner: str) -> object:
     """The fields of some records, with the name of an array member taken out of the paths in them."""
     if isinstance(value, Frozen):
         value = tuple(vars(value).values())
     if isinstance(value, tuple):
-        return [_localised(part, owner) for part in value]
-    return value.removeprefix(owner) if isinstance(value, str) else value
+        return [_localised(model, part, owner) for part in value]
+    return reference_text(model, value).replace(owner, "@") if isinstance(value, str) else value
 
 
 @dataclass(eq=False)
