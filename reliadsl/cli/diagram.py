@@ -17,7 +17,7 @@ from reliadsl_compiler.diagnostics import Diagnostic, printable, refusal
 if TYPE_CHECKING:
     from reliadsl.diagrams.picture import Picture
 
-Kind = Literal["tree", "states", "blocks"]
+Kind = Literal["tree", "states", "blocks", "events"]
 Format = Literal["svg", "png", "pdf", "dot"]
 
 
@@ -35,7 +35,8 @@ def diagram(
     of: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="A gate, unit or component. Default: the top, or the only component."
+            metavar="NAME",
+            help="A gate, event tree, unit or component. Default: the top, or the only component.",
         ),
     ] = None,
     kind: Annotated[Kind | None, typer.Option(help="Default: a gate's tree, or a unit's states.")] = None,
@@ -49,7 +50,7 @@ def diagram(
     overrides: Overrides = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Draw a fault tree, a state diagram or a block diagram."""
+    """Draw a fault tree, an event tree, a state diagram or a block diagram."""
     from reliadsl.diagrams.picture import format_of
     from reliadsl.diagrams.request import Request
 

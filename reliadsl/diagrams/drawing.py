@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from reliadsl.diagrams import block_diagram
+from reliadsl.diagrams.event_tree import EventTreeLayout, check_size
 from reliadsl.diagrams.fault_tree import TreeLayout
 from reliadsl.diagrams.notation import is_nested, masked, named, names_text
 from reliadsl.diagrams.picture import Picture, TooLarge
@@ -24,6 +25,9 @@ _OVERVIEW_DIAGRAMS = 12  # diagrams of each kind
 def pictures(model: Model) -> list[Picture]:
     """The diagrams worth showing beside a model's results. A large tree is cut to its upper levels."""
     builder, found = Builder(model), []
+    for name in list(model.event_trees)[:_OVERVIEW_DIAGRAMS]:
+        with suppress(TooLarge):
+            found.append(builder.event_tree(name))
     for name in builder.tree_subjects()[:_OVERVIEW_DIAGRAMS]:
         with suppress(TooLarge):
             depth = builder.overview_depth(name)
@@ -59,10 +63,13 @@ class Builder:
         def is_buffer_part(name: str) -> bool:
             return any(isinstance(model.nodes[source], Buffer) for source in model.reads(name))
 
+        def is_implied(name: str) -> bool:
+            return name in model.groups or any(each.owns(name) for each in model.event_trees.values())
+
         def is_read(name: str) -> bool:
             """A query or a speed may read a flow through an expression that is drawn nowhere."""
             if isinstance(model.nodes[name], Gate):
-                return bool(model.readers(name))
+                return not all(map(is_implied, model.readers(name)))
             above = reachable(model.readers(name), model.readers)
             return any(not is_nested(each) and not is_buffer_part(each) for each in above)
 
@@ -71,7 +78,7 @@ class Builder:
             for name, node in model.nodes.items()
             if isinstance(node, Gate | Flow | Threshold | Buffer)
             and not (is_read(name) or name == model.top or name in causes or is_nested(name))
-            and not is_buffer_part(name)
+            and not (is_buffer_part(name) or is_implied(name))
             and not (
                 isinstance(node, Gate) and node.traits.acts_on_inputs and under_top.intersection(node.inputs)
             )
@@ -81,7 +88,7 @@ class Builder:
     def units_worth_a_diagram(self) -> list[Unit]:
         """Leaves out an event without planned work, as its box in a tree already describes it in full."""
         causes = {trigger.cause for trigger in self.model.triggers}
-        alone = not self.tree_subjects()
+        alone = not (self.tree_subjects() or self.model.event_trees)
         return [
             unit
             for unit in self.units
@@ -122,6 +129,13 @@ class Builder:
     def tree(self, name: str, depth: int | None) -> Picture:
         view = self.view(name, depth)
         return Picture("tree", name, TreeLayout(view, self._overlay_of(view)).canvas, self._outputs)
+
+    def event_tree(self, name: str) -> Picture:
+        tree, overlay = self.model.event_trees[name], None
+        check_size(tree)
+        if self._time is not None:
+            overlay = Overlay(self.model, None, [path.node for path in tree.paths], self._time)
+        return Picture("events", name, EventTreeLayout(tree, overlay).canvas, self._outputs)
 
     def blocks(self, name: str, depth: int | None) -> Picture:
         if reason := block_diagram.why_impossible(self.model, name):

@@ -35,11 +35,14 @@ _GUIDE = Pen("#b8b8b8", 0.5, dashed=True)
 _LINE = Pen(width=1.25)
 
 
+def check_size(tree: EventTree) -> None:
+    if len(tree.paths) > MOST_PATHS:
+        message = f"the event tree `{tree.name}` has more than {MOST_PATHS:,} paths to draw"
+        raise too_large(message, "draw one of its fault trees with `--of NAME`")
+
+
 class EventTreeLayout:
     def __init__(self, tree: EventTree, overlay: Overlay | None) -> None:
-        if len(tree.paths) > MOST_PATHS:
-            message = f"the event tree `{tree.name}` has more than {MOST_PATHS:,} paths to draw"
-            raise too_large(message, "draw one of its fault trees with `--of NAME`")
         self._tree, self._overlay = tree, overlay
         self._columns = {fork: column + 1 for fork, column in tree.columns().items()}
         self._labels = {outcome.name: outcome.label for outcome in tree.outcomes}

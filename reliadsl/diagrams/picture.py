@@ -13,7 +13,7 @@ from reliadsl_compiler.diagnostics import ModelError, listed, refusal
 
 _FONTS = "'DejaVu Sans', Verdana, Arial, sans-serif"
 _BASELINE = 0.35  # below the middle of a line, as a share of the size
-Kind = Literal["tree", "states", "blocks"]
+Kind = Literal["tree", "states", "blocks", "events"]
 FORMATS = ("svg", "png", "pdf", "dot")
 SMALLER = "draw a part with `--of NAME`, or fewer levels with `--depth N`"
 

@@ -22,11 +22,16 @@ _WIDEST_SHARE_ERROR = 0.1  # simulated shares with a wider half-width are not sh
 
 
 class Overlay:
-    def __init__(self, model: Model, subject: str, names: Iterable[str], time: float) -> None:
+    def __init__(self, model: Model, subject: str | None, names: Iterable[str], time: float) -> None:
+        """The events are ranked by their importance for the `subject`, if there is one."""
         self._model, self._time = model, time
         # A common cause that can come again lasts no time, and a Q of 0 would make it look harmless.
         shocks = {t.cause for t in model.triggers if t.beta is not None and model.unit(t.cause).recovers}
-        shown = {name for name in (*names, subject) if not isinstance(model.nodes[name], Constant | Buffer)}
+        shown = {
+            name
+            for name in filter(None, (*names, subject))
+            if not isinstance(model.nodes[name], Constant | Buffer)
+        }
         self._probabilities = self._run(MeasureKind.UNAVAILABILITY, sorted(shown - shocks))
         self._importance: dict[str, float] = {}
         self._measure, self._simulated = "FV", False
@@ -44,7 +49,7 @@ class Overlay:
             self.notes.append("Each ? is estimated from the model's data for these figures.")
         warnings = {warning for result in self._probabilities.values() for warning in result.warnings}
         self.notes += [f"Warning: {text}".replace("`", "") for text in sorted(warnings)[:3]]
-        if isinstance(model.nodes[subject], Gate):
+        if subject and isinstance(model.nodes[subject], Gate):
             meaning = self._fussell_vesely(subject) or self._failure_shares(subject)
             self.notes.append(
                 f"{meaning}. Shading darkens at 1%, 10% and 50%."

@@ -46,6 +46,11 @@ class Request:
 
     def one(self) -> Picture:
         builder = Builder(self.model, self._time())
+        if event_trees := self._event_trees(alone=True):
+            if event_trees[1:]:
+                help = f"choose {listed(event_trees)} with `--of`, or give a folder to draw them all"
+                raise self._refusal("the model has several event trees to draw", help)
+            return builder.event_tree(event_trees[0])
         name = self._name(builder)
         if self._is_tree(name):
             return (builder.blocks if self.kind == "blocks" else builder.tree)(name, self.depth)
@@ -59,6 +64,9 @@ class Request:
     def every(self) -> list[Picture]:
         """With `depth`, each gate at which a tree is cut goes on in a diagram of its own."""
         builder = Builder(self.model, self._time())
+        found = list(map(builder.event_tree, self._event_trees(alone=False)))
+        if found and (self.of or self.kind):
+            return found
         if self.of is None:
             subjects = builder.tree_subjects()
         else:
@@ -66,7 +74,6 @@ class Request:
             if not self._is_tree(name):
                 return list(self._state_diagrams(builder, name))
             subjects = [name]
-        found = []
         if self.kind != "states":
             found += self._trees(builder, subjects)
         if self.kind in (None, "states"):
@@ -83,6 +90,21 @@ class Request:
         if not found:
             raise self._refusal(f"the model has no {self.kind or 'units or gates'} to draw")
         return found
+
+    def _event_trees(self, alone: bool) -> list[str]:
+        """Those that are asked for. A picture `alone` is by default that of the top, if there is one."""
+        model, of = self.model, self.of and Source("--of", self.of).text
+        names = [name for name in model.event_trees if of is None or of in (name, stem(name))]
+        if self.kind == "events" and not names:
+            help = f"it has {listed(model.event_trees, 'and')}" if model.event_trees else None
+            raise self._refusal(f"the model has no event tree{f' `{of}`' if of else ''}", help)
+        if of and names and self.kind not in (None, "events"):
+            raise self._refusal(f"`{of}` is an event tree", "leave out `--kind`, or name one of its outcomes")
+        if names and self.depth and (of or self.kind == "events"):
+            raise self._refusal("`--depth` has no meaning for an event tree", "leave it out")
+        self._limit(len(names))
+        is_default = not self.kind and not (alone and (model.top or self.depth))
+        return names if of or self.kind == "events" or is_default else []
 
     def _trees(self, builder: Builder, subjects: list[str]) -> list[Picture]:
         found, pages = [], list(subjects)
@@ -143,7 +165,7 @@ class Request:
                     f"`{name}` is a component, and has only a state diagram", "leave out `--kind`"
                 )
             return name
-        known = {*model.nodes, *(unit.component.name for unit in builder.units)}
+        known = {*model.nodes, *model.event_trees, *(unit.component.name for unit in builder.units)}
         message = f"the model has no gate, unit, event or component `{name}`"
         raise self._refusal(message, did_you_mean(name, sorted(known)))
 

@@ -299,7 +299,13 @@ def label_lines(item: Item, model: Model, overlay: Overlay | None, width: float)
     if isinstance(node, Trigger):
         targets = names_text([model.unit(unit).path(mode) for unit, mode in node.dependents])
         label, details = ("Trigger" if node.beta is None else "Common cause"), [f"fails {targets}"]
-        details += [f"beta factor {percent(node.beta)}"] if node.beta is not None else []
+        if node.beta is not None:
+            in_group = any(node.cause in group.causes for group in model.groups.values())
+            details.append(
+                f"share {percent(float(f'{node.beta:.4g}'))}"
+                if in_group
+                else f"beta factor {percent(node.beta)}"
+            )
         details += [f"with chance {percent(node.chance)}"] if node.chance != 1 else []
     elif isinstance(node, Mutex):
         label = "Mutually exclusive"

@@ -23,7 +23,7 @@ from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
-_KINDS = "param component system unit event gate top flow buffer "
+_KINDS = "param component system unit event gate top event_tree flow buffer "
 _KINDS += "trigger common_cause mutex crew stock policy inspection"
 _ORDER = [*_KINDS.split(), "data", "fit", "query", "require", "model"]
 _AS_WRITTEN = "no unit is made of it and it needs arguments, so only its text is compared"

@@ -13,12 +13,14 @@ from reliadsl.diff.descriptions import (
     Group,
     Listing,
     Number,
+    joined,
     key_text,
     numbered,
     time,
 )
 from reliadsl.diff.names import Names, level_of, relative
 from reliadsl.diff.queries import QueryDescriber, describe_data, describe_fit
+from reliadsl_compiler.ir.event_trees import EventTree
 from reliadsl_compiler.ir.flows import Buffer, During, Flow, Stock, Threshold
 from reliadsl_compiler.ir.model import (
     Component,
@@ -39,9 +41,11 @@ from reliadsl_compiler.ir.model import (
 )
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
+from reliadsl_compiler.units import RATE
 
 # A field in neither list is compared as it stands, so that a new one cannot go unnoticed.
 _MODEL_FIELDS = ("nodes", "top", "triggers", "mutexes", "queries", "requirements", "data", "fits")
+_MODEL_FIELDS += ("event_trees", "groups")
 _WITHOUT_MEANING = ("bind", "sources")
 _NAMING = {"speed": "speed", "guard": "when", "upon": "upon", "condition": "while", "stock": "uses"}
 _TIMES = ("age", "older_than")
@@ -167,12 +171,25 @@ class Inventory:
         self._units = model.units
         self._causes = {each.cause: each for each in model.triggers if each.beta is not None}
         self._groups = {member: cause for cause, each in self._causes.items() for member in each.dependents}
+        groups = model.groups.values()
+        self._groups |= {member: group.name for group in groups for member in group.members}
+        self._in_groups = {name for group in groups for name in (group.name, *group.causes)}
         self._behaviours: dict[tuple[object, ...], Group] = {}
 
     def items(self) -> Iterator[Item]:
         model, describer = self._model, self._describer
-        yield from map(self._unit, self._units)
+        yield from (self._unit(unit) for unit in self._units if unit.name not in self._in_groups)
+        yield from map(self._event_tree, model.event_trees.values())
+        for group in model.groups.values():
+            paths = (model.unit(unit).path(mode) for unit, mode in group.members)
+            members = Listing(self.names.in_order(paths, level_of(group.name)))
+            factors = joined((Number(factor),) for factor in group.factors)
+            yield self._declared(
+                "common_cause", group.name, group, {}, members=members, factors=factors, law=SKIP, causes=SKIP
+            )
         for node in model.nodes.values():
+            if node.name in self._in_groups or level_of(node.name) in model.event_trees:
+                continue
             if isinstance(node, Gate) and "#" not in node.name:
                 yield self._gate(node)
             elif isinstance(node, Flow | Threshold | During | Stock | Buffer) and self._is_declared(
@@ -242,7 +259,9 @@ class Inventory:
         """The component with its rates as written, before a common cause took its beta share."""
         modes = []
         for mode, cause in zip(component.modes, causes, strict=True):
-            if cause:
+            if cause in self._model.groups:
+                life = self._model.groups[cause].law
+            elif cause:
                 share = self._model.unit(cause).component.modes[0].life.arguments[0]
                 life = Law(name=mode.life.name, arguments=(mode.life.arguments[0] + share,))
             modes.append(mode.model_copy(update={"life": life}) if cause else mode)
@@ -256,6 +275,31 @@ class Inventory:
         inputs = Listing(self.names.inputs(gate, level_of(gate.name)))
         kind = "backup" if gate.reverts else gate.kind
         return self._declared("gate", gate.name, gate, {}, inputs=inputs, kind=kind, reverts=SKIP)
+
+    def _event_tree(self, event_tree: EventTree) -> Item:
+        """Each outcome is described by when it comes about, however the forks are arranged."""
+        level = level_of(event_tree.name)
+
+        def condition(name: str) -> str:
+            node = self._model.nodes[name]
+            if not (isinstance(node, Gate) and level_of(name) == event_tree.name):
+                return self.names.one(name, level)
+            return (
+                self.names.written(node, level) if node.inputs[1:] else self.names.one(node.inputs[0], level)
+            )
+
+        more: dict[str, Any] = {}
+        for outcome in event_tree.outcomes:
+            terms = [
+                (condition(node),) if weight == 1 else (Number(weight), f" * {condition(node)}")
+                for weight, node in outcome.terms
+            ]
+            described = self._describer.group(outcome, {"is": joined(terms, " + ")}, name=SKIP, terms=SKIP)
+            more[f"outcome {outcome.name}"] = described
+        rate = None if event_tree.initiator is None else (Number(event_tree.initiator, RATE),)
+        return self._declared(
+            "event_tree", event_tree.name, event_tree, more, initiator=rate, outcomes=SKIP, paths=SKIP
+        )
 
     def _is_declared(self, name: str) -> bool:
         return "#" not in name and not isinstance(self._model.nodes.get(level_of(name)), Buffer)

@@ -24,7 +24,16 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.files import MAX_FILE_BYTES
 from reliadsl_compiler.ir.fits import DataSet, Fit, Unknown
-from reliadsl_compiler.ir.queries import Arithmetic, Comparison, Entry, Formula, Measure, Query, Reference
+from reliadsl_compiler.ir.queries import (
+    Arithmetic,
+    ByOutcome,
+    Comparison,
+    Entry,
+    Formula,
+    Measure,
+    Query,
+    Reference,
+)
 from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
 
 _COMMUTING = ("+", "*", "min", "max")
@@ -76,6 +85,8 @@ class QueryDescriber:
             return (Number(formula, dimension),)
         if isinstance(formula, Entry):
             return (*self._formula(formula.operands[0]), f".{formula.key}")
+        if isinstance(formula, ByOutcome):
+            return (f"{formula.operator}({formula.event_tree}, ", *_points(formula.times, units.TIME), ")")
         operator, operands = formula.operator, []
         for operand in formula.operands:
             words = self._formula(operand, dimension if operator in ("+", "-", "min", "max") else units.PLAIN)

@@ -411,7 +411,8 @@ class Queries(Values):
             if (
                 key := path.span.text.partition(".")[2].strip()
             ) in table.keys:  # the others need not be solved
-                return replace(term, formula=table.operands[table.keys.index(key)], keyed=False)
+                alone = replace(table, operands=(table.operands[table.keys.index(key)],), keys=(key,))
+                return replace(term, formula=Entry("entry", (alone,), key, path.span), keyed=False)
             help = self.report.suggest(key, table.keys) or f"it has {listed(table.keys, 'and')}"
             self.report.error(path.span, f"this table has no entry `{key}`", help)
             return None
