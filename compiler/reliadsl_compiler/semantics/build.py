@@ -19,6 +19,7 @@ from reliadsl_compiler.semantics.expressions import describe
 from reliadsl_compiler.semantics.flows import add_flows
 from reliadsl_compiler.semantics.gates import Gates, check_dynamics
 from reliadsl_compiler.semantics.maintenance import add_work, warn_of_idle_work
+from reliadsl_compiler.semantics.operations import check_signs, warn_of_operations
 from reliadsl_compiler.semantics.plant import Budget, Level, Plant
 from reliadsl_compiler.semantics.queries import Queries
 from reliadsl_compiler.semantics.restarts import warn_of_restarts
@@ -160,9 +161,11 @@ def _checked(
     check_dynamics(structure, report)
     if not report.errors:
         queries.check_entries(model)
+        check_signs(model, report)
     if warns and not report.errors:  # or else what seems unused may be used by a faulty line
         warn_of_unused(plant, structure)
         warn_of_idle_work(model, report)
+        warn_of_operations(model, statements, report)
         warn_of_restarts(model, report)
         warn_of_ties(structure, report)
     check_unmade_systems(statements, values, plant)

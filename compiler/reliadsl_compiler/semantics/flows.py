@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Flow, Operator, Stock, Threshold
-from reliadsl_compiler.ir.model import Law
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Constant, Gate, Law
 from reliadsl_compiler.ir.queries import Reference
 from reliadsl_compiler.laws.catalogue import NOT_NEGATIVE, POSITIVE, Parameter
 from reliadsl_compiler.semantics import arithmetic
@@ -172,22 +173,31 @@ class Flows(Values):
         left, right = (self._name_of(side, operation.span) for side in found[0])
         return Threshold(relation=operation.operator, inputs=(left, right), **named)  # type: ignore[arg-type]
 
-    def during(self, call: tree.Call, **named: Any) -> During | None:
+    def during(self, call: tree.Call, **named: Any) -> During | Gate | None:
         values = self._gates.level.values
         needed = {"start": True, "end": True, "every": False}
         bound, is_sound = bind(call.function, call.arguments, needed, self.report, plain=True)
         times = {
-            name: values.number(each, Parameter(name, TIME, NOT_NEGATIVE)) for name, each in bound.items()
+            name: values.number(each, Parameter(name, TIME, POSITIVE if name == "every" else NOT_NEGATIVE))
+            for name, each in bound.items()
         }
         start, end, period = map(times.get, needed)
         if not is_sound or start is None or end is None or any(time is None for time in times.values()):
             return None
-        if end <= start:
+        if end < start:
             help = "for the night from 19 h to 7 h, write `not(during(7 h, 19 h, every = 1 d))`"
-            self.report.error(call.span, "this `during` does not end after it starts", help)
-        elif period is not None and period <= end - start:
-            message = "this `during` lasts for its whole period, so it would never end"
+            self.report.error(call.span, "this `during` ends before it starts", help)
+        elif period is not None and period < end - start:
+            message = "this `during` lasts longer than its period"
             self.report.error(bound["every"].span, message, "give it a longer `every`, or none")
+        elif end == start or (period == end - start and not start):  # as at the ends of a search
+            word: Any = "false" if end == start else "true"
+            self._plant.nodes[word] = Constant(name=word)
+            return Gate(kind=GateKind.OR, inputs=(word,), **named)
+        elif period == end - start:
+            before = During(name=self._gates.nested_name(self._owner), start=0.0, end=start, span=call.span)
+            self._plant.nodes[before.name] = before
+            return Gate(kind=GateKind.NOT, inputs=(before.name,), **named)
         else:
             return During(start=start, end=end, period=period, **named)
         return None

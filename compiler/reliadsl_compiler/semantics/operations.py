@@ -64,7 +64,7 @@ def _warn_of_short_repairs(model: Model, statements: list[tree.Statement], repor
             if is_met and _MUCH_LONGER * _median(work.duration) < length < math.inf:
                 message = (
                     f"`{work.state}` takes over the repair of `{stem(unit.path(state))}`, which lasts about "
-                    f"{length:.3g} h, and finishes it in {_median(work.duration):.3g} h"
+                    f"{length:.4g} h, and finishes it in {_median(work.duration):.3g} h"
                 )
                 help = "add `if_down skip` or `if_down wait`; or `if_down mend`, if that is what happens"
                 report.warning(work.span, message, help)
