@@ -61,7 +61,9 @@ class EventTreeLayout:
             Shape(polyline((x, height), (x, self._bottom)), None, _GUIDE) for x in self._lefts[1:-1]
         ]
         notes = ["At each fork, the label of a branch is the state of what heads that column."]
-        canvas.caption(notes + (overlay.notes if overlay else []))
+        if overlay:
+            notes += [*overlay.notes, "Each figure is that of one path, given the initiating event."]
+        canvas.caption(notes)
 
     def _headings(self) -> tuple[list[list[Line]], list[float]]:
         tree = self._tree

@@ -119,6 +119,12 @@ def slots(statements: Sequence[tree.Statement]) -> Iterator[Slot]:
                 if branch.probability:
                     yield Slot(branch, "probability", branch.probability, PLAIN)
             yield from _law_slots(line.law)
+        elif (
+            isinstance(line, tree.Gate)
+            and isinstance(line.value, tree.Call)
+            and line.value.function.text == "during"
+        ):
+            yield from (Slot(each, "value", each.value, TIME) for each in line.value.arguments)
         elif isinstance(line, tree.Trigger) and line.chance:
             yield Slot(line, "chance", line.chance, PLAIN)
         elif isinstance(line, tree.CommonCause) and isinstance(line.value, tree.Call):

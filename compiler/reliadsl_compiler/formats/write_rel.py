@@ -72,7 +72,8 @@ def _statement(line: tree.Statement) -> str:
                 branch.target.text + (f" {text_of(branch.probability, _ATOM)}" if branch.probability else "")
                 for branch in line.branches
             )
-            return f"{line.source.text} -> {targets} after {text_of(line.law)}"
+            guard = f" when {text_of(line.guard)}" if line.guard else ""
+            return f"{line.source.text} -> {targets} after {text_of(line.law)}{guard}"
     raise AssertionError(f"no reader makes a {type(line).__name__}")
 
 

@@ -1,5 +1,6 @@
 """The definitions of an Open-PSA model, their scopes, and what a reference means."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -124,8 +125,10 @@ class Definitions:
                 element.span, message, "it changes no fault tree or event tree", attribute(element, "name")
             )
             return
+        if tag in REFUSED and _is_one_plain_phase(element):
+            return
         if tag in REFUSED:
-            help = "it would change the answers; remove it, and give each phase's house events in a file"
+            help = "it would change the answers; remove it, and run each phase with its own house events"
             raise Mistake(element.span, f"`<{tag}>` is not supported", help)
         if tag not in _CONTAINERS + _DEFINITIONS:
             known = _CONTAINERS + _DEFINITIONS + OF_EVENT_TREES
@@ -170,6 +173,18 @@ class Definitions:
         }
         for each, name in self.names.assign(wishes).items():
             each.name = declared(name, originals[each], each.element.span_of("name"), label_of(each.element))
+
+
+def _is_one_plain_phase(alignment: Element) -> bool:
+    """Then the alignment changes nothing."""
+    phases = [
+        (each.tag, content(each), each.attributes.get("time-fraction", "")) for each in content(alignment)
+    ]
+    return (
+        len(phases) == 1
+        and phases[0][:2] == ("define-phase", [])
+        and bool(re.fullmatch(r"1(\.0*)?", phases[0][2]))
+    )
 
 
 def _inner(scope: Scope, container: Element) -> Scope:

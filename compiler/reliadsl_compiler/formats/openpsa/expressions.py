@@ -216,6 +216,9 @@ class Expressions:
             self._leaf(part, owner, in_hours) if part.tag == "parameter" else self.read(part, owner)
             for part in parts
         ]
+        if element.tag == "periodic-test" and len(parts) == 11:
+            message = "in this `<periodic-test>` a bad restart can follow only a repair, as SCRAM reads it"
+            self._notices.add(element.span, message, "by the specification it can also follow a test")
         return self.laws.built_in(element.tag, operands, element.span)
 
     def _choice(self, element: Element, owner: Definition) -> Value:

@@ -51,7 +51,7 @@ def on_mission_time(arguments: Sequence[Known], slope: Known, numbers: Numbers) 
 
 def declare(name: tree.Name, given: Mapping[str, Known], names: Names, span: Span) -> list[tree.Statement]:
     if "duration" in given:
-        raise Mistake(span, "`<periodic-test>` with 11 arguments is not supported")
+        return _with_test_phase(name, given, names, span)
     repair = nodes.call("fixed", span, nodes.number(0, span))
     if "repair_rate" in given:
         repair = nodes.call("exponential", span, rate=given["repair_rate"].expression)
@@ -65,8 +65,57 @@ def declare(name: tree.Name, given: Mapping[str, Known], names: Names, span: Spa
     ]
 
 
+def _with_test_phase(
+    name: tree.Name, given: Mapping[str, Known], names: Names, span: Span
+) -> list[tree.Statement]:
+    """A unit whose states follow the tests. One that is under repair as a test starts misses that test."""
+    value = {key: known.expression for key, known in given.items()}
+    testing, kind = names.helper(name, "testing"), names.helper(name, "type")
+    end = tree.Operation("+", [value["first"], value["duration"]], span)
+    phase = nodes.gate(testing, nodes.call("during", span, value["first"], end, every=value["interval"]))
+    states = {
+        "working": False,
+        "failed": True,
+        "tested": not given["available"].value,
+        "failed_in_test": True,
+    }
+    states |= {"in_repair": True, "restarted": False, "failed_on_restart": True}
+    body: list[tree.Statement] = [
+        tree.State(tree.Name(state, span), down, span) for state, down in states.items()
+    ]
+    # Each has a rate, or else comes as a test starts or ends. With a probability, it has a second target.
+    for source, when, target, *otherwise in (
+        ("working", "rate", "failed"),
+        ("working", "starts", "failed_in_test", "broken_by_test", "tested"),
+        ("failed", "starts", "failed_in_test"),
+        ("tested", "test_rate", "failed_in_test"),
+        ("tested", "ends", "working"),
+        ("failed_in_test", "ends", "in_repair", "coverage", "failed"),
+        ("in_repair", "repair_rate", "failed_on_restart", "bad_restart", "restarted"),
+        ("restarted", "rate", "failed_on_restart"),
+        ("restarted", "ends", "working"),
+        ("failed_on_restart", "ends", "failed"),
+    ):
+        share = value[otherwise[0]] if otherwise else None
+        branches = [tree.Branch(tree.Name(target, span), share)]
+        if share:
+            rest = tree.Operation("-", [nodes.number(1, span), share], span)
+            branches.append(tree.Branch(tree.Name(otherwise[1], span), rest))
+        guards = {
+            "starts": nodes.path(testing.text, span),
+            "ends": nodes.call("not", span, nodes.path(testing.text, span)),
+        }
+        law = (
+            nodes.call("fixed", span, nodes.number(0, span))
+            if when in guards
+            else nodes.call("exponential", span, rate=value[when])
+        )
+        body.append(tree.Transition(tree.Name(source, span), branches, law, span, guard=guards.get(when)))
+    return [tree.Component(kind, [], span, body), tree.Unit(name, None, kind, [], span), phase]
+
+
 def probability(*arguments: float) -> float:
-    """At a fixed time, the last argument. At the date of a test it is the value just before."""
+    """At a fixed time, the last argument. At the date of an instant test it is the value just before."""
     given = dict(zip(FORMS[len(arguments)], arguments, strict=False))
     rate, interval, since = given["rate"], given["interval"], arguments[-1] - given["first"]
     repair_rate, duration = given.get("repair_rate", math.inf), given.get("duration", 0.0)
@@ -101,7 +150,7 @@ def probability(*arguments: float) -> float:
 
     state = run((1, 0, 0), min(arguments[-1], given["first"]))
     if since > 0:
-        periods = math.ceil(since / interval) - 1
+        periods = math.floor(since / interval) if duration else math.ceil(since / interval) - 1
         rest = since - periods * interval
         step = [after_test_starts(start, interval) for start in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
         while periods:  # by squaring

@@ -172,8 +172,9 @@ class _Reader:
     def _top(self) -> Definition:
         """The first gate that is no other's input. With none, the checks report the cycle."""
         top, *others = [gate for gate in self._gates if not self._readers(gate)] or self._gates[:1]
-        if "top" not in self._asked:  # those that event trees collect are no rivals
-            others = [gate for gate in others if gate not in self._formulas.uses]
+        if self._definitions.of_event_trees and "top" not in self._asked:
+            # Beside event trees there are always several, which matters only to one who asks for `top`.
+            others = []
         if others and not self._report.errors:
             names = [gate.name.text for gate in others]
             message = f"of several top events, `top` is the first, `{top.name.text}`, and not {listed(names)}"
