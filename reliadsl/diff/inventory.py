@@ -352,7 +352,8 @@ class Inventory:
         return ""
 
     def _maintenance(self) -> Iterator[Item]:
-        for crew in {crew.name: crew for unit in self._units for crew in unit.crews}.values():
+        crews = sorted({crew for unit in self._units for crew in unit.crews}, key=lambda crew: crew.size)
+        for crew in {crew.name: crew for crew in crews}.values():
             level, _, name = crew.name.rpartition(".")
             yield self._item("crew", name, level, _lines(crew, level, self.names, self._describer, name=SKIP))
         works: dict[str, list[tuple[Policy | Inspection, Unit]]] = defaultdict(list)
