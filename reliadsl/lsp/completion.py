@@ -12,6 +12,7 @@ from reliadsl.lsp.symbols import NODES, PARAMETER, TYPES, VALUES, Cursor, Projec
 from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
 from reliadsl_compiler import units
 from reliadsl_compiler.ir import gates
+from reliadsl_compiler.ir.networks import ENDS
 from reliadsl_compiler.ir.queries import DATA_MEASURES, MeasureKind
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.mixture import MIXTURE
@@ -55,6 +56,10 @@ def complete(source: Source, offset: int, documents: Documents) -> tuple[Span, l
 
 def _candidates(cursor: Cursor, offset: int) -> list[Candidate]:
     statement, block = cursor.statement, cursor.statement.block
+    if block == words.NETWORK and statement.keyword == "->" and not (cursor.call or cursor.path):
+        scope, ends = scopes.in_scope(cursor), [Candidate(end, Kind.Constant) for end in ENDS]
+        starts = _keywords(words.LINE_STARTS[block] if cursor.index == 0 else (), block)
+        return starts + ends + _symbols(scope, "junction") + _nodes(cursor, scope)
     if cursor.index == 0:
         states = scopes.states_around(statement) if block in words.WITH_ARROWS else {}
         return _keywords(words.LINE_STARTS[block], block) + _symbols(states)

@@ -49,6 +49,8 @@ def only_names(cursor: Cursor) -> Names | None:
         return parts_of(owner) if owner else {}
     if statement.keyword == "unit" and before == ":":
         return of_kinds(statement.table.names, *TYPES)
+    if statement.block == words.NETWORK:
+        return None
     if statement.keyword == "->" and (cursor.index == 0 or (before in ("->", ",") and not cursor.call)):
         return states_around(statement)
     if statement.keyword == "when" and cursor.index == 1 and statement.parent:
@@ -60,6 +62,8 @@ def only_names(cursor: Cursor) -> Names | None:
 def in_scope(cursor: Cursor) -> Names:
     """A type's parameters, and a system's own names, hide the file's."""
     statement, owner = cursor.statement, cursor.statement.owner
+    if statement.block == words.NETWORK and (network := statement.parent):
+        return in_scope(Cursor(network, network.line.tokens, 0)) | network.members
     if owner is None:
         return _with_top(statement.table.names)
     if owner is statement:

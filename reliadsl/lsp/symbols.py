@@ -24,7 +24,7 @@ from reliadsl_compiler.syntax.tokens import MARK, NAME, UNIT_SYMBOL, Token, toke
 
 PARAMETER = "parameter"
 VALUES = ("param", PARAMETER)
-NODES = ("unit", "event", "gate", "top", "common_cause")
+NODES = ("unit", "event", "gate", "top", "network", "common_cause")
 TYPES = ("component", "system")
 STATES = ("state", "mode")
 WORK = ("policy", "inspection")
@@ -57,6 +57,9 @@ class Statement:
 
     @property
     def keyword(self) -> str:
+        if self.block == words.NETWORK:
+            first, *rest = (token.text for token in self.line.tokens)
+            return first if first == "junction" and not {"->", "<->"} & set(rest) else "->"
         return "->" if self.line.opens == words.TRANSITION else self.line.tokens[0].text
 
     @property
@@ -97,6 +100,10 @@ class SymbolTable:
         if statement.keyword in _DECLARING.get(statement.block, ()) and tokens[1:] and tokens[1].kind == NAME:
             statement.symbol = Symbol(statement.keyword, tokens[1], tokens, statement)
             (parent.members if parent else self.own).setdefault(tokens[1].text, statement.symbol)
+        if statement.keyword == "junction" and statement.block == words.NETWORK and parent:
+            for name in (token for token in tokens[1:] if token.kind == NAME):
+                statement.parameters[name.text] = Symbol("junction", name, [tokens[0], name], statement)
+            parent.members |= statement.parameters
         if statement.keyword in TYPES:
             for part in _parameters(tokens):
                 statement.parameters.setdefault(part[0].text, Symbol(PARAMETER, part[0], part, statement))

@@ -55,6 +55,8 @@ KEYWORDS = {
     "initiator": "The rate of the initiating event.",
     "outcomes": "The ways in which the event tree can end.",
     "paths": "Forks, written `if(condition, if true, if false)`, that end in outcomes.",
+    "network": "A gate that is true while no path of false inputs leads from `source` to `sink`.",
+    "junction": "Points of a network at which links meet. A junction never fails.",
     "crew": "A number of workers, who take jobs in turn. In a block: the crew that does the work.",
     "policy": "Planned work on units.",
     "inspection": "A test that finds hidden failures.",
@@ -66,7 +68,8 @@ KEYWORDS = {
     "state": "A state of the component. The first is the initial one.",
     "down": "The unit does not work in this state.",
     "mode": "A way to fail from any up state.",
-    "->": "A transition, whose clock starts when its source is entered. In an action: the next state.",
+    "->": "A transition, whose clock starts when its source is entered. In an action: the next state. "
+    "In a network: a one-way link.",
     "after": "The law of a transition's time.",
     "review": "How often a decision is taken.",
     "action": "A choice at each review: where it is allowed, where it leads, and what it costs.",
@@ -174,6 +177,8 @@ LAWS = {word: _law(word) for word in (*catalogue.LAWS, *spellings.ALIASES)}
 LAWS[mixture.MIXTURE] = Builtin("mixture(share, LAW, LAW)", mixture.MEANING)
 RULES = {name: _rule(name, rule) for name, rule in catalogue.RULES.items()}
 GATES = {kind.value: _gate(kind.value, traits) for kind, traits in gates.GATES.items()}
+GATES["series"] = Builtin("series(a, b, ...)", "Blocks in series: true while any is, like `or`.")
+GATES["parallel"] = Builtin("parallel(a, b, ...)", "Blocks in parallel: true while all are, like `and`.")
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
 MEASURES |= {name: Builtin(f"{name}(tree, t)", meaning) for name, meaning in event_trees.TABLES.items()}
 MEASURES["credible"] = _call("credible", "", _FUNCTION_MEANINGS)

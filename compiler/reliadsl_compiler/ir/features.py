@@ -61,7 +61,7 @@ FIELDS: dict[type, Fields] = {
     m.Inspection: Fields("", "", "coverage"),
     m.InState: Fields("name", "unit state"),
     m.Constant: Fields("", "name", basic=True),
-    m.Gate: Fields("name label span", "inputs threshold", "reverts", {"kind": "gate"}, basic=True),
+    m.Gate: Fields("name label network span", "inputs threshold", "reverts", {"kind": "gate"}, basic=True),
     flows.Flow: Fields("name label dimension span", "operator inputs value"),
     flows.Threshold: Fields("name label span", "relation inputs"),
     flows.During: Fields("name label span", "start end period"),

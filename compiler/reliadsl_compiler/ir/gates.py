@@ -162,6 +162,7 @@ GATES = {
         acts_on_inputs=False,
     ),
 }
-SYNONYMS = {"backup": GateKind.SPARE}  # other words for a kind; `backup` also sets `Gate.reverts`
+# Other words for a kind. `backup` also sets `Gate.reverts`.
+SYNONYMS = {"backup": GateKind.SPARE, "series": GateKind.OR, "parallel": GateKind.AND}
 STATIC_GATES = tuple(kind for kind in GateKind if GATES[kind].static)
 DYNAMIC_GATES = tuple(kind for kind in GateKind if not GATES[kind].static)

@@ -13,6 +13,7 @@ from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Flow, Stock, Thr
 from reliadsl_compiler.ir.gates import GATES, GateKind, GateTraits
 from reliadsl_compiler.ir.law import Frozen as Frozen
 from reliadsl_compiler.ir.law import Law as Law
+from reliadsl_compiler.ir.networks import Network
 from reliadsl_compiler.ir.queries import Measure, Query, Requirement, leaves
 from reliadsl_compiler.ir.tracing import Number
 from reliadsl_compiler.laws.catalogue import RULES
@@ -255,6 +256,7 @@ class Gate(Frozen):
     inputs: tuple[str, ...]
     threshold: int | None = None  # for atleast
     reverts: bool = False  # `backup`: a spare gate that always goes back to its leftmost free input
+    network: Network | None = None  # the links as written, if it is the top of a network's gates
     span: Span
 
     @property

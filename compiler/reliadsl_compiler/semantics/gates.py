@@ -14,6 +14,7 @@ from reliadsl_compiler.semantics.arguments import no_names
 from reliadsl_compiler.semantics.arithmetic import OF_STATE
 from reliadsl_compiler.semantics.expressions import Outside, describe
 from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows, buffer_part
+from reliadsl_compiler.semantics.networks import NetworkBuilder
 from reliadsl_compiler.semantics.plant import Level
 from reliadsl_compiler.syntax import terms, tree
 
@@ -152,7 +153,7 @@ class Gates:
         for gate in (line for line in level.statements if isinstance(line, tree.Gate)):
             if level.scope.own[gate.name.text] is gate:
                 self._declared(gate)
-            else:
+            elif not isinstance(gate, tree.Network):
                 self.several([gate.value], "")  # a duplicate, for the mistakes in it
 
     def one(self, expression: tree.Expression, owner: str) -> str | None:
@@ -210,7 +211,9 @@ class Gates:
 
     def _declared(self, gate: tree.Gate) -> None:
         name, path = gate.name, self.level.prefix + gate.name.text
-        if isinstance(gate.value, tree.Call) or self.is_condition(gate.value):
+        if isinstance(gate, tree.Network):
+            NetworkBuilder(gate, self).add()
+        elif isinstance(gate.value, tree.Call) or self.is_condition(gate.value):
             self._condition(gate.value, path, name.text, name)
         elif source := self.one(gate.value, name.text):
             self.nodes[path] = Gate(

@@ -45,6 +45,7 @@ _KINDS = {
     tree.Unit: "a unit",
     tree.Event: "an event",
     tree.Gate: "a gate",
+    tree.Network: "a network",
     tree.CommonCause: "a common cause",
     tree.Query: "a query",
     tree.Crew: "a crew",

@@ -111,6 +111,17 @@ class Builder:
         keyword, name, _, value = children
         return tree.Gate(name, value, keyword.text == "top", _span(children))
 
+    def network(self, children: Children) -> tree.Network:
+        keyword = _name(children[0])
+        return tree.Network(children[1], tree.Call(keyword, [], keyword.span), False, _span(children))
+
+    def junctions(self, children: Children) -> tree.Junctions:
+        return tree.Junctions([_name(name) for name in children[1::2]], _span(children))
+
+    def links(self, children: Children) -> tree.Links:
+        both_ways = [arrow.text == "<->" for arrow in children[1::2]]
+        return tree.Links(list(children[::2]), both_ways, _span(children))
+
     def trigger(self, children: Children) -> tree.Trigger:
         return tree.Trigger(children[1], children[3].content, children[-1], _span(children))
 

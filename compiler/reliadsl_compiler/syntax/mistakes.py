@@ -22,6 +22,7 @@ _LOOKALIKES = {
     "\N{DIVISION SLASH}": "/",
     "\N{FRACTION SLASH}": "/",
     "\N{RIGHTWARDS ARROW}": "->",
+    "\N{LEFT RIGHT ARROW}": "<->",
     "\N{LESS-THAN OR EQUAL TO}": "<=",
     "\N{GREATER-THAN OR EQUAL TO}": ">=",
     "\N{HORIZONTAL ELLIPSIS}": "..",
@@ -161,6 +162,9 @@ LINE_FORMS = {
     "life": "life weibull(scale = 1000 h, shape = 2)",
     "repair": "repair fixed(8 h)",
     "restore": "restore kijima1(q = 0.1) on any repair",
+    "network": "network bridge { ... }",
+    "junction": "junction left, right",
+    "<->": "source -> a -> left <-> b <-> right -> sink",
     "->": "good -> worn 80%, broken 20% after exponential(mean = 1 y)",
 }
 # These may stand in most places, so naming them is no help.
@@ -183,7 +187,7 @@ def explain(line: Line, position: int, expected: frozenset[str], block: str) -> 
             return Mistake(line.unclosed.span, f"this `{line.unclosed.text}` is never closed", help)
         end = Span(last.source, last.end, last.end)
         return _bad_start(line, block) or Mistake(
-            end, f"expected {_describe(expected)}, but the line ends", _form(line)
+            end, f"expected {_describe(expected)}, but the line ends", _form(line, block)
         )
     token = tokens[position]
     return (
@@ -193,7 +197,8 @@ def explain(line: Line, position: int, expected: frozenset[str], block: str) -> 
         or Mistake(
             token.span,
             f"expected {_describe(expected)}, found {quote(token.span)}",
-            (token.kind == NAME and did_you_mean(token.text, filter(str.islower, expected))) or _form(line),
+            (token.kind == NAME and did_you_mean(token.text, filter(str.islower, expected)))
+            or _form(line, block),
         )
     )
 
@@ -205,6 +210,8 @@ def _bad_start(line: Line, block: str) -> Mistake | None:
     allowed = words.LINE_STARTS[block]
     is_transition = line.opens == words.TRANSITION
     if first.text in allowed or (is_transition and block in words.WITH_ARROWS):
+        return None
+    if block == words.NETWORK and {"->", "<->"} & {token.text for token in line.tokens}:
         return None
     if [token.text for token in line.tokens[:2]] == ["/", "/"]:
         return Mistake(first.span, "`//` does not start a comment", "write `#`")
@@ -220,6 +227,8 @@ def _bad_start(line: Line, block: str) -> Mistake | None:
     choices = f"a line here starts with {listed(allowed)}"
     if block == words.COMPONENT:
         choices += f", or is a transition such as `{LINE_FORMS['->']}`"
+    elif block == words.NETWORK:
+        choices += f", or gives links such as `{LINE_FORMS['<->']}`"
     message = f"{quote(first.span)} does not start a line {words.BLOCK_NAMES[block]}"
     known = next((terms.LINE_STARTS[keyword] for keyword in allowed if keyword in terms.LINE_STARTS), None)
     return Mistake(first.span, message, did_you_mean(first.text, allowed, known) or choices)
@@ -262,7 +271,11 @@ def _describe(expected: frozenset[str]) -> str:
     return " or ".join(choices)
 
 
-def _form(line: Line) -> str | None:
+def _form(line: Line, block: str) -> str | None:
     word = next((token.text for token in line.tokens if token.text in words.SEARCHES), line.tokens[0].text)
-    form = LINE_FORMS.get("->" if line.opens == words.TRANSITION else word)
+    if block == words.NETWORK and word != "junction":
+        word = "<->"
+    elif line.opens == words.TRANSITION:
+        word = "->"
+    form = LINE_FORMS.get(word)
     return form and f"such a line looks like `{form}`"

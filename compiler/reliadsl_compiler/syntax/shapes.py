@@ -86,7 +86,7 @@ def _fed(shape: Shape, count: int, start: str) -> tuple[Any, int]:
     for position, word in enumerate(shape[:count]):
         kind = terminals.get(word, word)
         if word in terminals and word.isidentifier() and word != "after":
-            is_source = position == 0 and shape[1:2] == ("->",)
+            is_source = position == 0 and shape[1:2] in (("->",), ("<->",))
             kind = NAME if is_source or kind not in state.choices() else kind
         try:
             state.feed_token(lark.Token(kind, "", position))

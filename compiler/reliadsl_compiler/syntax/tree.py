@@ -250,6 +250,28 @@ class Gate:
 
 
 @dataclass(slots=True, eq=False)
+class Network(Gate):
+    """A gate that its block defines. Its `value` only holds the keyword."""
+
+    body: list[Statement] = field(default_factory=list)
+
+
+@dataclass(slots=True, eq=False)
+class Junctions:
+    names: list[Name]
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
+class Links:
+    """A line of a network, such as `a -> b <-> c`."""
+
+    stops: list[Expression]
+    both_ways: list[bool]  # for each arrow
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
 class Trigger:
     cause: Expression
     dependents: list[Expression]
@@ -411,7 +433,19 @@ Declaration = (
     | EventTree
 )
 WithBlock = (
-    Component | System | Event | Mode | Transition | Action | Work | Data | Crew | Stock | Buffer | EventTree
+    Component
+    | System
+    | Event
+    | Mode
+    | Transition
+    | Action
+    | Work
+    | Data
+    | Crew
+    | Stock
+    | Buffer
+    | EventTree
+    | Network
 )
 Statement = (
     Declaration
@@ -424,6 +458,8 @@ Statement = (
     | Transition
     | Action
     | Move
+    | Junctions
+    | Links
     | Setting
     | DataLine
     | Outcomes

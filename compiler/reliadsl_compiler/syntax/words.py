@@ -3,11 +3,11 @@
 FILE, COMPONENT, MODE, TRANSITION = "file_line", "component_line", "mode_line", "transition_line"
 ACTION, POLICY, INSPECTION, DATA = "action_line", "policy_line", "inspection_line", "data_line"
 SYSTEM, CREW, STOCK, BUFFER = "system_line", "crew_line", "stock_line", "buffer_line"
-EVENT_TREE = "event_tree_line"
+EVENT_TREE, NETWORK = "event_tree_line", "network_line"
 
 _OF_SYSTEMS = (
     *("param", "unit", "event", "gate", "top", "trigger", "mutex", "common_cause"),
-    *("crew", "policy", "inspection", "flow", "stock", "buffer", "event_tree"),
+    *("crew", "policy", "inspection", "flow", "stock", "buffer", "event_tree", "network"),
 )
 LINE_STARTS = {
     FILE: ("use", "component", "system", *_OF_SYSTEMS, "data", "query", "require"),
@@ -28,6 +28,7 @@ LINE_STARTS = {
     STOCK: ("lead", "reorder_at", "order", "cost"),
     BUFFER: ("size", "start", "supply", "demand"),
     EVENT_TREE: ("initiator", "outcomes", "paths"),
+    NETWORK: ("junction",),
     DATA: (
         *("time", "upper", "count", "censored", "unit", "start", "end", "observed", "planned", "mode"),
         *("restore", "dates", "decimal", "sheet"),
@@ -46,9 +47,10 @@ BLOCK_NAMES = {
     STOCK: "in a stock",
     BUFFER: "in a buffer",
     EVENT_TREE: "in an event tree",
+    NETWORK: "in a network",
     DATA: "in a data block",
 }
-WITH_ARROWS = (COMPONENT, ACTION)  # blocks that also hold lines such as `a -> b`
+WITH_ARROWS = (COMPONENT, ACTION, NETWORK)  # blocks that also hold lines such as `a -> b`
 
 SEARCHES = ("minimize", "maximize", "sweep")
 
@@ -68,6 +70,7 @@ _OPENS = {
     "stock": STOCK,
     "buffer": BUFFER,
     "event_tree": EVENT_TREE,
+    "network": NETWORK,
     "data": DATA,
 }
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from reliadsl.engines.bdd.apply import ITE
 from reliadsl.engines.bdd.circuit import Circuit
-from reliadsl.engines.bdd.ordering import Order, orders
+from reliadsl.engines.bdd.frontier import Mesh, meshes_in
+from reliadsl.engines.bdd.ordering import Order, as_listed, orders
 from reliadsl.engines.bdd.simplify import CONSTANTS, Count, Tree, simplified
 from reliadsl.engines.bdd.unique_table import MAX_NODES, MAX_STEPS, TooLarge, UniqueTable
 from reliadsl.engines.exact.solution import NotExact
@@ -51,7 +52,8 @@ class BDD:
         self.coherent = not any(gate.negates for gate in gates.values())
         self.events = events_of(gates, root)
         with self.limits("the binary decision diagram"):
-            built = _first_to_finish(Tree.of(gates, outputs or [root], modules), truths or {})
+            tree = Tree.of(gates, outputs or [root], modules)
+            built = _with_meshes(tree, meshes_in(gates)) or _first_to_finish(tree, truths or {})
         self.table, (self.levels, self.owners) = built.table, built.order
         self.table.allow(MAX_STEPS)
         self._outputs = [built.nodes[name] for name in built.tree.roots]
@@ -83,8 +85,8 @@ class BDD:
 class _Attempt:
     """The building of a tree in one order, which can be taken up again where its steps ran out."""
 
-    def __init__(self, tree: Tree, order: Order, may_be_small: bool) -> None:
-        self.tree, self.order = tree, order
+    def __init__(self, tree: Tree, order: Order, may_be_small: bool, meshes: Mapping[str, Mesh] = {}) -> None:
+        self.tree, self.order, self._meshes = tree, order, meshes
         self.table = UniqueTable(len(order.levels), may_be_small)
         self.nodes = CONSTANTS | {name: self.table.variable(level) for name, level in order.levels.items()}
         self.functions: dict[str, int] = {}
@@ -112,13 +114,16 @@ class _Attempt:
     def _build(self, name: str, gate: Count) -> None:
         table, nodes, (least, most, inputs) = self.table, self.nodes, gate
         operands = [nodes[source] for source in inputs]
-        if (least, most, len(operands)) == (1, 1, 2):  # an exclusive or takes fewer steps this way
+        if name in self._meshes:
+            node = self._meshes[name].node(table, operands)
+        elif (least, most, len(operands)) == (1, 1, 2):  # an exclusive or takes fewer steps this way
             node = table.apply(ITE, operands[0], table.negation(operands[1]), operands[1])
         else:
             node = table.at_least(least, operands) if least else CONSTANTS["true"]
             if gate.negates:
                 node = table.apply(ITE, table.at_least(most + 1, operands), CONSTANTS["false"], node)
-        if least <= sum(source in self._initially_true for source in inputs) <= most:
+        initially = [source in self._initially_true for source in inputs]
+        if self._meshes[name].is_cut(initially) if name in self._meshes else least <= sum(initially) <= most:
             self._initially_true.add(name)
         if name not in self.order.levels:
             nodes[name] = node
@@ -128,6 +133,17 @@ class _Attempt:
             self.functions[name], nodes[name] = table.negation(node), table.negation(nodes[name])
         else:
             self.functions[name] = node
+
+
+def _with_meshes(tree: Tree, meshes: Mapping[str, Mesh]) -> _Attempt | None:
+    """A meshed network is built from its elements, in the order of its own search. Raises TooLarge."""
+    if meshes.keys().isdisjoint(tree.gates):
+        return None
+    tree = tree.with_inputs({name: mesh.inputs for name, mesh in meshes.items()})
+    attempt = _Attempt(tree, as_listed(tree), may_be_small=True, meshes=meshes)
+    if not attempt.finishes_within(MAX_STEPS):
+        raise TooLarge
+    return attempt
 
 
 def _first_to_finish(tree: Tree, truths: Mapping[str, bool]) -> _Attempt:

@@ -33,6 +33,10 @@ def orders(tree: Tree) -> Iterator[Order]:
             yield order
 
 
+def as_listed(tree: Tree) -> Order:
+    return _depth_first(tree, lambda name: ())
+
+
 def _ranks(tree: Tree) -> list[Rank]:
     """Sort keys for the inputs of a gate."""
     readers = Counter(source for gate in tree.gates.values() for source in gate.inputs)

@@ -47,6 +47,11 @@ class Tree(NamedTuple):
             counts = {name: counts[name] for name in _bottom_up(counts, roots)}
         return cls(counts, tuple(roots), modules)
 
+    def with_inputs(self, inputs: Mapping[str, tuple[str, ...]]) -> "Tree":
+        """With other inputs for some gates, and without the gates that are then not read."""
+        gates = {**self.gates, **{name: _joined(False, each) for name, each in inputs.items()}}
+        return self._replace(gates={name: gates[name] for name in _bottom_up(gates, self.roots)})
+
 
 def _joined(every: bool, inputs: Iterable[str]) -> Count:
     inputs = tuple(inputs)
