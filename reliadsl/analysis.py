@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from reliadsl.engines.dispatch import Engines
-from reliadsl.options import Options
+from reliadsl.options import PRECISION_OF_BOUNDS, Options
 from reliadsl.results.answers import Result, Results
 from reliadsl.results.estimates import Estimate, Reading, Table
 from reliadsl.results.formulas import Formulas, evaluate, judge
@@ -37,6 +37,7 @@ def analyse(
     readings, obstacles = engines.solve(
         {measure: span for measure, span in measures.items() if measure.name not in DATA_MEASURES},
         options.method,
+        options.precision or PRECISION_OF_BOUNDS,
     )
     readings |= known or {}
     findings = search_all(model, options) if findings is None else findings
@@ -127,9 +128,11 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
 
         warnings += shortfall_warning(reading, options.precision)
     spread = {name: field(name) for name in ("low", "high", "std_error")} if reading.runs else {}
+    if reading.bounded and not reading.runs:
+        spread = {name: field(name) for name in ("low", "high")}
     return Result(
         value=field("value"),
-        method="simulation" if reading.runs else "exact",
+        method="simulation" if reading.runs else "bounds" if reading.bounded else "exact",
         unit=units.symbol_of(query.dimension),
         times=np.array(query.times) if query.times else None,
         runs=reading.runs or None,

@@ -9,6 +9,7 @@ from typing import Literal, get_args
 Method = Literal["auto", "exact", "simulate"]
 Progress = Callable[[int, int], None]  # histories done, and planned so far
 
+PRECISION_OF_BOUNDS = 0.01  # unless another is asked for
 MAX_THREADS = 1024
 MAX_RUNS = 10**15
 

@@ -45,7 +45,10 @@ class Settings:
     )
     precision: Annotated[
         str | None,
-        typer.Option(metavar="2%", help="Run until each 95% half-width is this share of its value."),
+        typer.Option(
+            metavar="2%",
+            help="Run until each 95% half-width is this share of its value. Bounds get as narrow.",
+        ),
     ] = None
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same figures.")] = 0
     threads: Annotated[int | None, typer.Option(metavar="N", help="Default: one for each core.")] = None

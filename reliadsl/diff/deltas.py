@@ -9,7 +9,7 @@ from typing import Any, Literal
 from reliadsl.results.answers import Result
 
 Verdict = Literal["same", "within noise", "moved", "added", "removed"]
-Basis = Literal["exact", "paired", "unpaired", "one exact"]
+Basis = Literal["exact", "paired", "unpaired", "one exact", "bounds"]
 Place = tuple[str | float, ...]  # keys of a table, then a time or a value of a swept param
 
 _ROUNDING, _SOLVER_ERROR = 1e-14, 1e-6
@@ -25,6 +25,7 @@ class Figure:
     high: float = math.nan
     std_error: float = math.nan
     is_exact: bool = True
+    is_bounded: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def figures(result: Result) -> dict[Place, Figure]:
             number, low, high, error = (math.nan if x is None else float(x) for x in (value, *spread))
             if result.credible:  # the ends are the posterior's, and not noise
                 low, high = number - _Z * error, number + _Z * error
-            found[place] = Figure(number, low, high, error, is_exact)
+            found[place] = Figure(number, low, high, error, is_exact, result.method == "bounds")
 
     add((), result.value, result.low, result.high, result.std_error)
     if result.over and not is_sweep:
@@ -118,6 +119,11 @@ def _delta(place: Place, old: Figure, new: Figure, batches: Batches | None, tail
             "same" if is_equal else "moved" if abs(change) > _SOLVER_ERROR * size else "within noise"
         )
         return Delta(place, old, new, verdict, "exact", 0.0 if is_equal else change)
+    if old.is_bounded or new.is_bounded:  # their errors are not independent noise, so they add up
+        (old_fall, old_rise, _), (new_fall, new_rise, _) = _half_widths(old, a), _half_widths(new, b)
+        low, high = change - new_fall - old_rise, change + new_rise + old_fall
+        verdict = "moved" if low > 0 or high < 0 else "same" if is_equal else "within noise"
+        return Delta(place, old, new, verdict, "bounds", change, None, low, high)
     is_mixed = old.is_exact or new.is_exact
     values = _batch_values(place, batches) if batches else None
     if is_equal and not is_mixed and all(_is_equal(*pair) for pair in values or ()):

@@ -4,7 +4,7 @@ The engines are registered in `AS_WRITTEN` and `RUNNING`. Each is imported at it
 """
 
 import gc
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property
@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.exact.solution import Answer, NotExact
+from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact
 from reliadsl.options import Method, Options
 from reliadsl.results.estimates import Estimate, Reading, Table
 from reliadsl_compiler.capacity import ample_room
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from reliadsl.engines.simulation.study import Figures
 
 _MANY_NODES = 1000
+_BOUNDED = ("unreliability", "unavailability", "mean_unavailability", "steady_unavailability")
 
 
 class Engine(NamedTuple):
@@ -41,8 +42,8 @@ class Engine(NamedTuple):
 class Problem:
     """A model, and what the engines have built for one measure of it and keep for the next."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, asked: Collection[Measure] = ()) -> None:
+        self.model, self._asked = model, asked
         self._is_maintained: dict[str, bool] = {}
 
     def first_answer(self, engines: Sequence[Engine], measure: Measure) -> Answer | None:
@@ -66,6 +67,12 @@ class Problem:
         check_finite(answer, self.model, measure)
         return answer
 
+    def bounds(self, measure: Measure, precision: float) -> Reading:
+        """For a measure that has no exact answer only for want of a decision diagram. Raises NotExact."""
+        solver = self.maintained if self.is_maintained(measure.subject) else (self.bare or self).modular
+        with np.errstate(all="ignore"):
+            return solver.outputs(measure).bounds(measure, precision)
+
     def decides(self, name: str) -> bool:
         """Whether it is a decision unit, or a state of one."""
         node = self.model.nodes[name]
@@ -83,7 +90,7 @@ class Problem:
         """The model without its policies and inspections, if it has any."""
         from reliadsl.engines.renewal.work import maintained, without_work
 
-        return Problem(without_work(self.model)) if maintained(self.model) else None
+        return Problem(without_work(self.model), self._asked) if maintained(self.model) else None
 
     @cached_property
     def structure(self) -> Structure:
@@ -104,7 +111,7 @@ class Problem:
     def modular(self) -> "ModularSolver":
         from reliadsl.engines.decomposition.solver import ModularSolver
 
-        return ModularSolver(self.model)
+        return ModularSolver(self.model, self._asked)
 
     @cached_property
     def costs(self) -> "Costs":
@@ -191,6 +198,7 @@ class Engines:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._written = Problem(model)
+        self._asked: set[Measure] = set()
 
     @cached_property
     def running(self) -> Model:
@@ -202,9 +210,13 @@ class Engines:
         return following_best(self._model)
 
     def solve(
-        self, measures: Mapping[Measure, Span], method: Method
+        self, measures: Mapping[Measure, Span], method: Method, precision: float | None = None
     ) -> tuple[dict[Measure, Reading], dict[Measure, str]]:
-        """The readings that are exact, and for the other measures what prevents it."""
+        """The readings that are exact, and for the other measures what prevents it.
+
+        With a `precision`, static gates that have no decision diagram get bounds that are tightened to it.
+        """
+        self._asked.update(measures)
         readings: dict[Measure, Reading] = {}
         obstacles: dict[Measure, str] = {}
         refusals = []
@@ -213,6 +225,10 @@ class Engines:
             try:
                 answer = self._answer_in_memory(measure)
             except NotExact as refusal:
+                if precision and method == "auto" and _may_have_bounds(measure, refusal):
+                    with suppress(NotExact, MemoryError):
+                        readings[measure] = self._problem.bounds(measure, precision)
+                        continue
                 obstacles[measure] = refusal.reason
                 if method == "exact" or measure.traits.follows_from_model:
                     refusals.append(_refusal(measure, measures[measure], refusal))
@@ -265,11 +281,17 @@ class Engines:
 
     @cached_property
     def _problem(self) -> Problem:
-        return Problem(self.running)
+        return Problem(self.running, self._asked)
+
+
+def _may_have_bounds(measure: Measure, refusal: NotExact) -> bool:
+    return isinstance(refusal, NoDiagram) and (measure.traits.complement_of or measure.name) in _BOUNDED
 
 
 def _refusal(measure: Measure, span: Span, refusal: NotExact) -> Diagnostic:
     help = None if measure.traits.follows_from_model else "`--method auto` simulates it"
+    if _may_have_bounds(measure, refusal):
+        help = "`--method auto` gives proved bounds, or else simulates it"
     notes = (("that is declared", refusal.span),) if refusal.span else ()
     return Diagnostic(
         "error", f"`{measure.name}` has no exact answer here: {refusal.reason}", help, span, notes

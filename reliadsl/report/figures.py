@@ -52,6 +52,8 @@ def leading(row: Figure) -> Figure:
 
 
 def interval_title(result: Result) -> str:
+    if result.method == "bounds":
+        return "Proved bounds"
     return "90% credible interval" if result.credible else "95% interval"
 
 

@@ -73,7 +73,7 @@ def fragment(results: Results) -> str:
         warnings=_warnings(results.warnings),
         sections=_sections(cards, list(fits.fit_cards(results).values()), data),
         seed=results.seed,
-        simulated=any(result.method != "exact" for result in results.values()),
+        simulated=any(result.method == "simulation" for result in results.values()),
     )
 
 

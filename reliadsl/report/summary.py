@@ -8,7 +8,7 @@ import numpy as np
 from reliadsl.report import queries
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
 from reliadsl.results.answers import Result, Results, simulated_by_reason
-from reliadsl.results.table import best_row, target_warnings
+from reliadsl.results.table import ABOUT_BOUNDS, best_row, target_warnings
 from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.model import Model
@@ -60,6 +60,7 @@ def targets_of(results: Results, model: Model | None, lines: Mapping[str, Line])
 def notes_of(results: Results) -> list[str]:
     simulated = simulated_by_reason(results)
     notes = [f"Why {listed(names, 'and')} had to be simulated: {why}." for why, names in simulated.items()]
+    notes += [ABOUT_BOUNDS] if any(result.method == "bounds" for result in results.values()) else []
     if any("sampling" in result.details for result in results.values()):
         notes.append(
             "Splitting copies a history as it nears a rare failure, and shares its weight among the copies. "

@@ -26,6 +26,7 @@ class Result:
     `value` is a float, or a NumPy array over `times` for a curve, or a dict of those for a table.
     `low`, `high` and `std_error` have its shape, and are None for an exact result. A single number that
     is not finite is None; in an array it stays infinity or NaN. `reason` then says why.
+    For `bounds`, `low` and `high` are proved, `value` is between them, and `std_error` is None.
 
     A search names its param in `over`, and gives its best value in `at`, or None if none is feasible.
     If it was simulated, the values from `at_low` to `at_high` cannot be told from the best.
@@ -33,7 +34,7 @@ class Result:
     """
 
     value: Any
-    method: Literal["exact", "simulation"]
+    method: Literal["exact", "bounds", "simulation"]
     unit: str | None = None
     times: NDArray[np.float64] | None = None
     low: Any = None
@@ -61,7 +62,8 @@ class Result:
         document |= {"over": self.over, "at": self.at, "at_unit": self.at_unit, "at_bound": self.at_bound}
         document |= {"at_low": self.at_low, "at_high": self.at_high, "notes": self.notes or None}
         document |= {"credible": self.credible or None, "warnings": self.warnings or None, **self.details}
-        always = ["value"] if self.method == "exact" else ["value", "std_error", "low", "high"]
+        always = ["value"] if self.method == "exact" else ["value", "low", "high"]
+        always += ["std_error"] if self.method == "simulation" else []
         always += ["at"] if self.over else []
         return {key: _plain(item) for key, item in document.items() if item is not None or key in always}
 

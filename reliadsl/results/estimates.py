@@ -54,6 +54,7 @@ class Reading:
     # Where the method may be biased by more than its interval, the range that still holds the true value.
     # Requirements are judged on it.
     bounds: Estimate | None = None
+    bounded: bool = False  # whether the figure rests on proved bounds, and is their midpoint
 
     def in_doubt(
         self, warning: str, low: float | Array | None = None, high: float | Array | None = None

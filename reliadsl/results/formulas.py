@@ -127,6 +127,7 @@ def _joined(
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         {key: value for part in parts for key, value in part.details.items() if key == "sampling"},
         bounds,
+        any(part.bounded for part in parts),
     )
 
 
@@ -160,6 +161,8 @@ def judge(
         least, most = leeway(comparison, replace(reading, figure=reading.bounds or reading.figure))
         met &= least >= 0
         missed |= most < 0
+        if least < 0 <= most and reading.bounded and not (reading.runs or reading.warnings):
+            warnings["the target lies between the proved bounds; a smaller `--precision` narrows them"] = None
         warnings |= dict.fromkeys(filter(None, (reading.reason, *reading.warnings)))
     status: Literal["met", "not met", "undecided"] = "met" if met else "not met" if missed else "undecided"
     return Requirement(requirement.span.text, status, tuple(warnings))

@@ -83,7 +83,9 @@ def statistic_text(item: Any) -> str:
     return f"{item:.{6 if abs(item) > 100 else 4}g}" if isinstance(item, float) else str(item)
 
 
-_HEADER = ("Query", "Value", "Unit", "95% interval", "Method", "")
+ABOUT_BOUNDS = (
+    "With the method `bounds` the true value is proved to lie in the range shown, which is no 95% interval."
+)
 _BREAKDOWNS = {"by_unit": "by unit", "by_work": "by kind of work"}
 _MOST_PARTS = 12
 
@@ -93,7 +95,9 @@ def tabulate(results: Results) -> str:
     blocks = [[tally_line(name, tally) for name, tally in results.data.items()]]
     blocks[0] += [tally["assumption"] for tally in results.data.values() if "assumption" in tally]
     blocks += [aligned(list(fit_rows(results.fits)))] if results.fits else []
-    blocks += [aligned([_HEADER, *rows])] if rows else []
+    blocks += [aligned([_header(results), *rows])] if rows else []
+    if any(result.method == "bounds" for result in results.values()):
+        blocks.append([ABOUT_BOUNDS])
     if rows and any(fit.method != "bayes" for fit in results.fits.values()):
         blocks.append(["Queries take an estimate as if it were sure, unless it is `using bayes`."])
     for name, result in results.items():
@@ -121,6 +125,12 @@ def tabulate(results: Results) -> str:
             footer.append(f"By splitting, for rare events: {', '.join(rare)}.")
         blocks.append(footer)
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def _header(results: Results) -> Row:
+    methods = {result.method for result in results.values()}
+    both = "95% interval or bounds" if "simulation" in methods else "Bounds"
+    return "Query", "Value", "Unit", both if "bounds" in methods else "95% interval", "Method", ""
 
 
 def target_warnings(results: Results, line: Requirement) -> list[str]:

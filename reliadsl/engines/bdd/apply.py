@@ -59,6 +59,13 @@ def unique(nodes: Table, slots: Table, level: int, low: int, high: int, fresh: i
     return int(slots[slot])
 
 
+def rehash(nodes: Table, slots: Table, counters: NDArray[np.int64]) -> None:
+    """Enter the nodes that the slots lack after the table has grown."""
+    for node in range(counters[HASHED], counters[SIZE]):
+        if nodes[max(nodes[node, 1], nodes[node, 2]), 3] != node:
+            slots[find_slot(nodes, slots, nodes[node, 0], nodes[node, 1], nodes[node, 2])] = node
+
+
 def cofactor(nodes: Table, node: int, level: int, side: int) -> int:
     return nodes[node, side] if nodes[node, 0] == level else node
 
@@ -102,10 +109,8 @@ def run_jobs(
 
     It stops early, with `counters[JOB]` at the unfinished row, when the table is full or the steps run out.
     """
+    rehash(nodes, slots, counters)
     size, steps, job = counters[SIZE], counters[STEPS], counters[JOB]
-    for node in range(counters[HASHED], size):
-        if nodes[max(nodes[node, 1], nodes[node, 2]), 3] != node:
-            slots[find_slot(nodes, slots, nodes[node, 0], nodes[node, 1], nodes[node, 2])] = node
     depth, result, calling = 0, 0, False
     operation = f = g = h = 0
     while job < len(jobs) and steps > 0 and size < len(nodes):

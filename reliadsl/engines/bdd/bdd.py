@@ -12,7 +12,7 @@ from reliadsl.engines.bdd.frontier import Mesh, meshes_in
 from reliadsl.engines.bdd.ordering import Order, as_listed, orders
 from reliadsl.engines.bdd.simplify import CONSTANTS, Count, Tree, simplified
 from reliadsl.engines.bdd.unique_table import MAX_NODES, MAX_STEPS, TooLarge, UniqueTable
-from reliadsl.engines.exact.solution import NotExact
+from reliadsl.engines.exact.solution import NoDiagram, NotExact
 from reliadsl_compiler.ir.features import STATIC, Supports
 from reliadsl_compiler.ir.model import Gate
 
@@ -26,10 +26,6 @@ def events_of(gates: Mapping[str, Gate], *roots: str) -> list[str]:
     """The basic events: every input or root that is neither one of the gates nor a constant."""
     names = dict.fromkeys([*(name for gate in gates.values() for name in gate.inputs), *roots])
     return [name for name in names if name not in gates and name not in CONSTANTS]
-
-
-class NoDiagram(NotExact):
-    """A decision diagram would pass its limits."""
 
 
 class BDD:

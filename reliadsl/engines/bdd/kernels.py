@@ -5,15 +5,20 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from reliadsl.engines.bdd import apply, passes
+from reliadsl.engines.bdd import apply, passes, truncation
 
 _TABLE, _LIST = "int32[:, ::1]", "int32[::1]"
 _CUBE, _MATRIX = "float64[:, :, ::1]", "float64[:, ::1]"
+_VECTOR, _JOB = "float64[::1]", "int64[::1], int64[::1]"
 _SIGNATURES: dict[Callable[..., None], str] = {
     apply.run_jobs: f"{_TABLE}, {_LIST}, {_TABLE}, {_TABLE}, int64[::1], {_TABLE}",
     apply.mark_reached: f"{_TABLE}, {_LIST}",
+    truncation.expand: (
+        f"{_TABLE}, {_MATRIX}, {_TABLE}, {_VECTOR}, {_LIST}, {_LIST}, {_LIST}, {_JOB}, float64"
+    ),
+    truncation.collect: f"{_TABLE}, {_LIST}, {_MATRIX}, {_TABLE}, {_LIST}, {_JOB}",
     passes.each_time: f"{_TABLE}, {_LIST}, {_CUBE}, {_CUBE}, {_MATRIX}, {_MATRIX}",
-    passes.least_exponents: f"{_TABLE}, float64[::1]",
+    passes.least_exponents: f"{_TABLE}, {_VECTOR}",
 }
 _LONGEST_INTERPRETED = 100_000  # rows
 _loaded: set[Callable[..., None]] = set()
@@ -49,7 +54,7 @@ def _register() -> None:
 
     from reliadsl_compiler.runtime.fallback import no_reference_counts
 
-    for module in (apply, passes):
+    for module in (apply, passes, truncation):
         for function in vars(module).values():
             if inspect.isfunction(function) and function.__module__ == module.__name__:
                 # Without reference counts on the tables, a call to a helper costs nothing.

@@ -43,7 +43,7 @@ class Tree(NamedTuple):
     @classmethod
     def of(cls, gates: Mapping[str, Gate], roots: Sequence[str], modules: Container[str]) -> "Tree":
         counts = {name: Count(*gate.true_counts, gate.inputs) for name, gate in gates.items()}
-        if len(roots) > 1:
+        if roots[0] != next(reversed(counts), None):  # else all the gates are under it
             counts = {name: counts[name] for name in _bottom_up(counts, roots)}
         return cls(counts, tuple(roots), modules)
 

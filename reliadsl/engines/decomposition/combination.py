@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.bdd.bdd import NoDiagram, events_of
+from reliadsl.engines.bdd.bdd import events_of
 from reliadsl.engines.bdd.circuit import Circuit
 from reliadsl.engines.bdd.votes import VotingCircuit, circuit_for
 from reliadsl.engines.closed_form.frequencies import FailureFrequencies, strikes_regardless
 from reliadsl.engines.decomposition.module_solver import Hopeless, ModuleSolver
 from reliadsl.engines.exact.curves import Curves
-from reliadsl.engines.exact.integration import Rule
-from reliadsl.engines.exact.solution import NotExact, Probability
+from reliadsl.engines.exact.integration import Rule, plain
+from reliadsl.engines.exact.solution import NoDiagram, NotExact, Probability
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import START
 from reliadsl_compiler.ir.gates import GateKind
@@ -24,6 +24,7 @@ MAX_EVALUATIONS = 200_000_000  # distinct inputs times time points, for one curv
 _MAX_CELLS = 2_000_000  # inputs times time points, held at once
 
 Integral = Callable[[Rule, int, Array, str, float], Array]
+OfInputs = Callable[[Probability], Array]  # gives rows that are not negative, with the columns of the inputs
 
 
 class Logic(NamedTuple):
@@ -107,9 +108,21 @@ class Combination(Curves):
         return np.array_split(times, min(len(times), len(times) * len(self._inputs) // _MAX_CELLS) + 1)
 
     def _curve(self, times: Array) -> Probability:
-        return Probability(
-            *np.hstack([self._combined(self._input_curves(at)) for at in self._batches(times)])
-        )
+        return Probability(*self.curves(lambda inputs: np.array(self._combined(inputs)), times))
+
+    def curves(self, function: OfInputs, times: Array) -> Array:
+        return np.hstack([function(self._input_curves(at)) for at in self._batches(times)])
+
+    def means(self, function: OfInputs, times: Array) -> Array:
+        """The average of each of the `curves` over [0, t]."""
+        start = self.curves(function, np.zeros(1))
+        rule = plain(lambda at: self.curves(function, at))
+        totals = self.integral(rule, len(start), times, "the mean availability")
+        return np.where(times > 0, totals / times, start)
+
+    def in_the_long_run(self, function: OfInputs) -> Array:
+        """The long-run average of each of the `curves`, as one column."""
+        raise self.refusal("its long-run availability")
 
     def _frequencies(self, recurring: list[bool]) -> FailureFrequencies:
         units = [source.unit for source in self._inputs if source.unit]
@@ -153,13 +166,16 @@ class StateCombination(Combination):
         return self._curve(times)
 
     def steady_state(self) -> Probability:
+        return Probability(*self.in_the_long_run(lambda inputs: np.array(self._combined(inputs))))
+
+    def in_the_long_run(self, function: OfInputs) -> Array:
         inputs = self._probabilities(lambda source: source.steady_state(), 1)
         # Only an input whose state settles is independent of the others in the long-run average too.
         periodic = [source for source in self._inputs if not source.absorbing and may_be_periodic(source)]
         if len(periodic) > 1:
             reason = f"{periodic[0].title} and {periodic[1].title} have fixed cycles, and may keep in step"
             raise NotExact(reason, periodic[1].span)
-        return self._combined(inputs)
+        return function(inputs)
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
         return self._by_cause(times, [not source.absorbing for source in self._inputs])
@@ -205,6 +221,8 @@ class FirstFailureCombination(Combination):
         return super().hazard(times)
 
     def tail(self) -> tuple[float, float]:
+        if any(gate.negates for gate in self.logic.gates.values()):
+            raise self.refusal("its mean time to failure")
         bounds = self._of_inputs(lambda source: np.array(source.tail()), 2).T
         least, most = (round(self._circuit.survival_exponent(powers), 12) for powers in bounds)
         return least, most

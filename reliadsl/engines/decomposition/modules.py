@@ -20,6 +20,10 @@ def is_static(node: Node) -> bool:
     return isinstance(node, Gate) and node.traits.static
 
 
+def _negates(node: Node) -> bool:
+    return isinstance(node, Gate) and node.negates
+
+
 def stands_alone(structure: Structure, unit: str) -> bool:
     """Whether the unit is independent. It may have a crew to itself, but no trigger may fail it."""
     alone = set(structure.acting_on(unit)) <= {unit} and unit not in structure.failed_by
@@ -79,6 +83,24 @@ class Modules:
     @cached_property
     def absorbing(self) -> set[str]:
         return absorbing_nodes(self.model)
+
+    @cached_property
+    def lasting(self) -> set[str]:
+        """`absorbing`, and any static logic that is settled at time zero, before which no node is judged."""
+        settled: set[str] = set()
+        found = set(self.absorbing)
+        for node in self.model.bottom_up if any(map(_negates, self.model.nodes.values())) else ():
+            if isinstance(node, Unit) and node.is_event and node.name in found:
+                if node.component.modes[0].life.on_demand and stands_alone(self.structure, node.name):
+                    settled.add(node.name)
+            elif isinstance(node, Constant):
+                settled.add(node.name)
+            elif isinstance(node, Gate) and is_static(node):
+                if settled.issuperset(node.inputs):
+                    settled.add(node.name)
+                if node.name in settled or (not node.negates and found.issuperset(node.inputs)):
+                    found.add(node.name)
+        return found
 
     def gates_over_modules(self, root: str, transparent: Callable[[Gate], bool]) -> dict[str, Gate]:
         """The gates for one BDD: transparent ones, from the root down to modules that hold the rest."""

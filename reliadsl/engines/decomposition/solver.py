@@ -1,6 +1,7 @@
 """Solving a subject without maintenance by modules: which engines each module goes to, and in what order."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
+from contextlib import suppress
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -8,15 +9,21 @@ import numpy as np
 from reliadsl.engines.bdd.bdd import events_of
 from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.closed_form.units import ModeSolution, UnitSolution
-from reliadsl.engines.decomposition.combination import FirstFailureCombination, Logic, StateCombination
+from reliadsl.engines.decomposition.combination import (
+    Combination,
+    FirstFailureCombination,
+    Logic,
+    StateCombination,
+)
 from reliadsl.engines.decomposition.crews import until_first_failure, without_idle_crews
 from reliadsl.engines.decomposition.measures import read
 from reliadsl.engines.decomposition.memo_keys import component_key, model_key
 from reliadsl.engines.decomposition.module_solver import Engine, ModuleSolver, Specialist
 from reliadsl.engines.decomposition.modules import Modules, describe, is_static, stands_alone
+from reliadsl.engines.decomposition.outputs import SHARED, Outputs, gathered
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.curves import Unanswered, laws_of
-from reliadsl.engines.exact.solution import Answer, NotExact, Solution
+from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact, Solution
 from reliadsl_compiler.ir.features import DECISIONS, UNMAINTAINED, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
@@ -41,7 +48,11 @@ class Decomposition:
         self._cone = cache(lambda name: self._model.structure.part([name]))
         self._batched: dict[str, Solution] = {}
         self._component_keys: dict[int, Hashable] = {}
-        self.root = self.solver(subject)
+        self.subject, self.root = subject, self.solver(subject)
+
+    def combination(self, first_failure: bool) -> Combination:
+        """The static gates at the top. Raises NotExact if there are none."""
+        return self._combination(self.root, self.subject, first_failure)
 
     def solver(self, name: str) -> ModuleSolver:
         """The solution of a node, together with all that acts on it."""
@@ -102,12 +113,12 @@ class Decomposition:
         kind = component_key(unit.component)
         return [mate.name for mate in mates if component_key(mate.component) == kind]
 
-    def _combination(self, solver: ModuleSolver, name: str, first_failure: bool) -> Solution:
+    def _combination(self, solver: ModuleSolver, name: str, first_failure: bool) -> Combination:
         modules = self._modules
 
         def transparent(gate: Gate) -> bool:
             return is_static(gate) and (
-                not first_failure or gate.kind == GateKind.OR or gate.name in modules.absorbing
+                not first_failure or gate.kind == GateKind.OR or gate.name in modules.lasting
             )
 
         gates = modules.gates_over_modules(name, transparent)
@@ -221,12 +232,21 @@ def _solve(cone: Model, name: str) -> ModuleSolver:
 class ModularSolver:
     """Keeps the decomposition of each subject, for its next measure."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, asked: Collection[Measure] = ()) -> None:
+        """The outcomes of an event tree that are `asked` for share their work."""
+        self._asked, self._outcomes = asked, cache(self._together)
         self.model = eased = without_idle_crews(model)
         self._subject = cache(lambda name: _Subject(eased.structure.part([name]), name))
 
     def answer(self, measure: Measure) -> Answer:
         """Raises NotExact."""
+        if outputs := self._shared(measure):
+            try:
+                return outputs.answer(measure)
+            except NoDiagram:
+                raise
+            except NotExact:  # for a module that this outcome may not read
+                pass
         subject, refusals = self._subject(measure.subject), []
         if measure.traits.concern == "first failure":
             subject = subject.until_first_failure
@@ -236,6 +256,31 @@ class ModularSolver:
             except NotExact as refusal:
                 refusals.append(refusal)
         raise refusals[0]
+
+    def outputs(self, measure: Measure) -> Outputs:
+        """The static gates at the top of the measure's subject. Raises NotExact."""
+        if outputs := self._shared(measure):
+            return outputs
+        subject, first_failure = self._subject(measure.subject), measure.traits.concern == "first failure"
+        subject = subject.until_first_failure if first_failure else subject
+        combination = next(subject.decompositions(measure.traits))().combination(first_failure)
+        return Outputs(combination, {measure.subject: combination.logic.root})
+
+    def _shared(self, measure: Measure) -> Outputs | None:
+        for tree in self.model.event_trees.values() if measure.name in SHARED else ():
+            asked = {each.subject for each in self._asked if each.name in SHARED}
+            nodes = asked.intersection(node for outcome in tree.outcomes for _, node in outcome.terms)
+            if measure.subject in nodes and len(nodes) > 1:
+                return self._outcomes(tree.name, tuple(sorted(nodes)))
+        return None
+
+    def _together(self, tree: str, names: tuple[str, ...]) -> Outputs | None:
+        cone, root = gathered(self.model, self.model.event_trees[tree], names)
+        with suppress(NotExact):
+            combination = _Subject(cone, root).static_decomposition.combination(first_failure=False)
+            logic = combination.logic
+            return Outputs(combination, dict(zip(names, logic.gates[logic.root].inputs, strict=True)))
+        return None
 
     def importance(self, measure: Measure) -> Answer:
         from reliadsl.engines.decomposition.importance import importance

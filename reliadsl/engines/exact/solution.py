@@ -20,6 +20,10 @@ class NotExact(Exception):
         self.span = span
 
 
+class NoDiagram(NotExact):
+    """A decision diagram would pass its limits."""
+
+
 class Probability(NamedTuple):
     """A probability and its complement. Each keeps its own digits: neither is 1 minus the other."""
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from reliadsl.engines.decomposition.measures import read
 from reliadsl.engines.decomposition.memo_keys import model_key
+from reliadsl.engines.decomposition.outputs import Outputs
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.costs import CostTable
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
@@ -116,6 +117,13 @@ class MaintainedSolver:
         # Work is never the cause of a failure, but it does add states to a unit.
         model = self._bare if by_cause else self._whole.model
         return read(node, model, replace(measure, share=share))
+
+    def outputs(self, measure: Measure) -> Outputs:
+        """The static gates at the top of the measure's subject. Raises NotExact."""
+        self._part(measure)
+        self._root(measure.subject)
+        combination = self._routes[measure.subject].combination(measure.traits.concern == "first failure")
+        return Outputs(combination, {measure.subject: combination.logic.root})
 
     def _part(self, measure: Measure) -> Model:
         """Raises NotExact if a maintained unit may have to wait."""

@@ -7,8 +7,10 @@ from typing import cast
 import numpy as np
 
 from reliadsl.engines.decomposition.combination import (
+    Combination,
     FirstFailureCombination,
     Logic,
+    OfInputs,
     StateCombination,
     may_be_periodic,
 )
@@ -19,7 +21,7 @@ from reliadsl.engines.decomposition.solver import Decomposition
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.curves import Unanswered, laws_of
 from reliadsl.engines.exact.integration import NoConvergence, Panels, Rule, integrate, plain
-from reliadsl.engines.exact.solution import NotExact, Probability, Solution
+from reliadsl.engines.exact.solution import NotExact, Probability
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.age_replacement import NEVER_DOWN, AgeReplacement, NeverDown, constant
 from reliadsl.engines.renewal.phased import Phased
@@ -109,6 +111,11 @@ class _GateStates(StateCombination):
 
     def steady_state(self) -> Probability:
         return self._owner.mean_of_settled(self.settled_state)
+
+    def in_the_long_run(self, function: OfInputs) -> Array:
+        return self._owner.cycle_mean(
+            lambda at: function(self._settled_inputs(at)), "the long-run availability"
+        )
 
     def intensity(self, times: Array, settled: bool) -> Array:
         name_of = dict(zip(self._inputs, self.events, strict=True))
@@ -212,6 +219,11 @@ class Routes:
         )
         self._routes = {subject: self.root}
 
+    def combination(self, first_failure: bool) -> Combination:
+        """The static gates at the top of a maintained part. Raises NotExact if there are none."""
+        combine = self._gate_life if first_failure else self._gate_states
+        return combine(cast(MaintainedRoute, self.root), self._subject)
+
     def route(self, name: str) -> ModuleSolver:
         if name not in self._routes:
             part = self._modules.structure.part([name])
@@ -253,7 +265,7 @@ class Routes:
             engines.append(lambda: RenewalEquation(node, route.mean_of_settled))
         return route
 
-    def _gate_life(self, route: MaintainedRoute, name: str) -> Solution:
+    def _gate_life(self, route: MaintainedRoute, name: str) -> Combination:
         for work in (work for unit in route.maintained for work in unit.work if work.duration):
             raise NotExact(f"the downtime of `{work.name}` may hide a failure of {route.title}", work.span)
         logic = self._logic(
@@ -261,7 +273,7 @@ class Routes:
         )
         return FirstFailureCombination(route, logic, route.integral)
 
-    def _gate_states(self, route: MaintainedRoute, name: str) -> Solution:
+    def _gate_states(self, route: MaintainedRoute, name: str) -> Combination:
         logic = self._logic(route, name, lambda gate: True)
         return _GateStates(route, logic, lambda each: Phased(self._modules.structure.part([each]), each))
 
