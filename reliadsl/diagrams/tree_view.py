@@ -159,9 +159,10 @@ class TreeView:
         self._least_run = least_run
         part = model.structure.part([subject])
         SUPPORTS.check(part)
-        self._folding = Folding(
-            model, {name for name, node in part.nodes.items() if isinstance(node, WithInputs)}
-        )
+        # What a unit follows is compared as a part of the unit.
+        followed = {name for unit in part.units for name in unit.reacts_to if is_nested(name)}
+        readers = [name for name, node in part.nodes.items() if isinstance(node, WithInputs)]
+        self._folding = Folding(model, {n for n in readers if followed.isdisjoint([n, n.rpartition("#")[0]])})
         self._opened: dict[tuple[str, ...], Item] = {}
         self._transfers = 0
         self._shown: dict[str, list[Item]] = defaultdict(list)  # by first member; a state also by its unit

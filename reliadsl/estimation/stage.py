@@ -19,14 +19,16 @@ from reliadsl.results.formulas import Formulas
 from reliadsl.results.text import counted
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, refusal
-from reliadsl_compiler.ir.features import PLANT, Supports, named
+from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports, named
 from reliadsl_compiler.ir.fits import DataSet, Fit
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure, MeasureKind, Requirement
 from reliadsl_compiler.source import Span
 
 # A new feature is refused until it is listed, since it may change what the records say about a law.
-SUPPORTS = Supports("estimation", PLANT | named("measure:compare measure:homogeneity Measure.laws"))
+SUPPORTS = Supports(
+    "estimation", PLANT | OPERATIONS | named("measure:compare measure:homogeneity Measure.laws")
+)
 
 
 @dataclass(frozen=True)

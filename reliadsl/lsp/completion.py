@@ -8,12 +8,12 @@ from lsprotocol.types import CompletionItemKind as Kind
 from reliadsl.lsp import scopes, vocabulary
 from reliadsl.lsp.documents import Documents
 from reliadsl.lsp.hover import declaration
-from reliadsl.lsp.symbols import NODES, PARAMETER, TYPES, VALUES, Cursor, Project, Symbol
+from reliadsl.lsp.symbols import FLOWS, NODES, PARAMETER, TYPES, VALUES, Cursor, Project, Symbol
 from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
 from reliadsl_compiler import units
 from reliadsl_compiler.ir import gates
 from reliadsl_compiler.ir.networks import ENDS
-from reliadsl_compiler.ir.queries import DATA_MEASURES, MeasureKind
+from reliadsl_compiler.ir.queries import DATA_MEASURES, TRAITS, MeasureKind
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.mixture import MIXTURE
 from reliadsl_compiler.laws.spellings import spellings_of
@@ -21,6 +21,7 @@ from reliadsl_compiler.semantics.data import FITTED_LAWS
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import words
 from reliadsl_compiler.syntax.tokens import NAME, NUMBER, UNIT_SYMBOL
+from reliadsl_compiler.syntax.tree import RELATIONS
 from reliadsl_compiler.uses import library_files
 
 _KINDS = {
@@ -29,8 +30,9 @@ _KINDS = {
     "state": Kind.EnumMember,
     "mode": Kind.EnumMember,
 }
-_TAKING_LAWS = ("param", "event", "mode", "life", "repair", "standby", "duration", *TYPES)
-_TAKING_NODES = ("gate", "top", "trigger", "mutex")
+_TAKING_LAWS = ("param", "event", "mode", "life", "repair", "standby", "duration", "delay", "lead", *TYPES)
+_TAKING_NODES = ("gate", "top", "trigger", "mutex", "upon", "while")
+_TAKING_FLOWS = ("flow", "speed", "supply", "demand")
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ def _candidates(cursor: Cursor, offset: int) -> list[Candidate]:
         start = "".join(token.text for token in cursor.tokens[1 : cursor.index])
         files = [name.removeprefix(start) for name in library_files() if name.startswith(start)]
         return [Candidate(name, Kind.Module) for name in files]
+    if scopes.is_part_of_buffer(cursor):
+        return _choices(vocabulary.BUFFER_PARTS)
     if (only := scopes.only_names(cursor)) is not None:
         return _symbols(only)
     before = cursor.tokens[cursor.index - 1]
@@ -102,6 +106,10 @@ def _words(cursor: Cursor) -> list[Candidate]:
         return _builtins(RULES)
     if keyword == "crew" and not statement.symbol:
         return _symbols(scope, "crew", PARAMETER)
+    if keyword == "uses":
+        return _symbols(scope, "stock", PARAMETER)
+    if keyword == "if_down":
+        return _choices(vocabulary.IF_DOWN)
     if keyword == "common_cause":
         return _builtins(vocabulary.COMMON_CAUSES)
     earlier = [token.text for token in cursor.tokens[: cursor.index]]
@@ -109,7 +117,7 @@ def _words(cursor: Cursor) -> list[Candidate]:
         keyword == "trigger" and before != "with" and "fails" in earlier
     ):
         return _symbols(scope, "unit", "event", PARAMETER)
-    if keyword in _TAKING_NODES and before != "with":
+    if (keyword in _TAKING_NODES and before != "with") or (keyword, before) == ("->", "when"):
         return _nodes(cursor, scope)
     takes_law = keyword in _TAKING_LAWS or before == "after"
     return _values(cursor, scope) + (_builtins(LAWS) if takes_law else [])
@@ -122,7 +130,7 @@ def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
     if kind:
         if cursor.starts_argument:
             return _arguments(cursor, {n: declaration(p) for n, p in kind.statement.parameters.items()})
-        outside = _nodes(cursor, scopes.of_kinds(scope, *NODES)) if kind.kind == "system" else []
+        outside = _nodes(cursor, scopes.of_kinds(scope, *NODES, *FLOWS))
         return values + _symbols(scope, "crew") + outside + _builtins(LAWS)
     if call.name == MIXTURE:
         return values + (_builtins(LAWS) if call.position else [])
@@ -137,6 +145,22 @@ def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
         return _arguments(cursor, {each.name: vocabulary.describe_parameter(each) for each in parameters})
     if call.name == MeasureKind.OPTIMAL_POLICY and call.position and cursor.starts_argument:
         return _arguments(cursor, vocabulary.POLICY_OPTIONS)
+    traits = next((traits for kind, traits in TRAITS.items() if kind == call.name), None)
+    if traits and traits.options and call.position > bool(traits.second):
+        options = {name: vocabulary.OPTIONS[name] for name in traits.options}
+        if cursor.starts_argument:
+            return _arguments(cursor, options)
+        return _keywords(["mode"], words.FILE) if cursor.text(-2) == "by" else _symbols(scope, *VALUES)
+    if traits and traits.concern == "outcome":
+        return values
+    if call.name == "during":
+        return _symbols(scope, *VALUES) + (
+            _arguments(cursor, {"every": "a time"}) if call.position > 1 else []
+        )
+    if call.name in ("capacity", "count") or (call.name == "if" and not call.position):
+        return _nodes(cursor, scope)
+    if call.name in vocabulary.OF_STATE or (traits and traits.of_flow and not call.position):
+        return _flows(cursor, scope) + _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
     if call.name in DATA_MEASURES:
         laws = {name: LAWS[name] for name in FITTED_LAWS}
         return _builtins(laws) if call.position else _symbols(scope, "data")
@@ -158,13 +182,34 @@ def _values(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
     positions = [
         Candidate(word, Kind.Variable, text) for word, text in vocabulary.POSITIONS.items() if is_priced
     ]
-    return positions + _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
+    flows = _flows(cursor, scope) if _takes_flows(cursor) else []
+    return positions + flows + _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
+
+
+def _takes_flows(cursor: Cursor) -> bool:
+    earlier = {token.text for token in cursor.tokens[: cursor.index]}
+    return cursor.statement.keyword in _TAKING_FLOWS or not earlier.isdisjoint(RELATIONS)
+
+
+def _flows(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
+    """With the systems, whose flows are their parts."""
+    systems = {
+        name for name, each in scope.items() if (kind := scopes.type_of(each)) and kind.kind == "system"
+    }
+    found = {name: each for name, each in scope.items() if each.kind in FLOWS or name in systems}
+    others = {name: each for name, each in found.items() if each is not cursor.statement.symbol}
+    return _symbols(others) + _builtins(vocabulary.OF_STATE)
+
+
+def _choices(meanings: Mapping[str, str]) -> list[Candidate]:
+    return [Candidate(word, Kind.EnumMember, "", meaning) for word, meaning in meanings.items()]
 
 
 def _nodes(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
     others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
     constants = _keywords(("true", "false"), words.FILE)
-    return _symbols(others, *NODES, PARAMETER) + _builtins(GATES) + constants
+    # A condition may start with the flow that it compares.
+    return _symbols(others, *NODES, *FLOWS, PARAMETER) + _builtins(GATES | vocabulary.OF_STATE) + constants
 
 
 def _arguments(cursor: Cursor, details: Mapping[str, str]) -> list[Candidate]:

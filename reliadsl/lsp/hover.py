@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from reliadsl.lsp import vocabulary
-from reliadsl.lsp.scopes import of_kinds, symbol_at, type_of
+from reliadsl.lsp.scopes import is_part_of_buffer, of_kinds, symbol_at, type_of
 from reliadsl.lsp.symbols import IMPORTED, PARAMETER, VALUES, Cursor, Symbol, comment_above
 from reliadsl.lsp.vocabulary import BUILTINS, code, paragraphs
 from reliadsl_compiler import units
@@ -36,10 +36,14 @@ def explain(cursor: Cursor) -> str:
     if cursor.call and cursor.starts_argument and cursor.text(1) == "=":
         if cursor.call.name == MeasureKind.OPTIMAL_POLICY:
             return vocabulary.POLICY_OPTIONS.get(word, "")
+        if cursor.call.name in vocabulary.MEASURES:
+            return vocabulary.OPTIONS.get(word, "")
         parameters = BUILTINS[cursor.call.name].parameters if cursor.call.name in BUILTINS else ()
         return "".join(f"`{word}`: {vocabulary.describe_parameter(p)}" for p in parameters if p.name == word)
     if cursor.text(-1) == ".":
-        return ""
+        return vocabulary.BUFFER_PARTS.get(word, "") if is_part_of_buffer(cursor) else ""
+    if cursor.statement.keyword == "if_down":
+        return vocabulary.IF_DOWN.get(word, "")
     if block == words.ACTION and word in vocabulary.POSITIONS:
         return vocabulary.POSITIONS[word]
     if word in BUILTINS:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from itertools import pairwise
 
-from reliadsl.lsp.symbols import NODES, STATES, TYPES, WORK, Cursor, Statement, Symbol, nesting
+from reliadsl.lsp.symbols import FLOWS, NODES, STATES, TYPES, WORK, Cursor, Statement, Symbol, nesting
 from reliadsl.lsp.vocabulary import POSITIONS
 from reliadsl_compiler.syntax import words
 from reliadsl_compiler.syntax.tokens import NAME, STRING
@@ -38,7 +38,9 @@ def _names_no_symbol(cursor: Cursor) -> bool:
     statement = cursor.statement
     if statement.block == words.ACTION:
         return statement.keyword == "cost" and cursor.token.text in POSITIONS
-    return statement.block == words.DATA or (statement.keyword == "restore" and cursor.index == 1)
+    return statement.block == words.DATA or (
+        statement.keyword in ("restore", "if_down") and cursor.index == 1
+    )
 
 
 def only_names(cursor: Cursor) -> Names | None:
@@ -77,6 +79,11 @@ def in_scope(cursor: Cursor) -> Names:
         return statement.table.names | others
     own = _with_top(owner.members) if owner.keyword == "system" else {}
     return statement.table.names | own | owner.parameters
+
+
+def is_part_of_buffer(cursor: Cursor) -> bool:
+    owner = _followed(cursor.path, in_scope(cursor))
+    return bool(owner and owner.kind == "buffer")
 
 
 def of_kinds(names: Mapping[str, Symbol], *kinds: str) -> Names:
@@ -140,20 +147,22 @@ def _targets(work: Statement) -> list[Symbol]:
         elif depth == 0 and token.kind == NAME and before.kind != STRING:
             paths.append([token.text])
     scope = in_scope(Cursor(work, tokens, 0))
-    return [symbol for path in paths if (symbol := _followed(path, scope))]
+    return [symbol for path in paths if (symbol := _followed(path, scope, to_unit=True))]
 
 
-def _followed(path: list[str], scope: Names) -> Symbol | None:
-    """The symbol at the end of a dotted path through systems."""
+def _followed(path: list[str], scope: Names, to_unit: bool = False) -> Symbol | None:
+    """The symbol at the end of a dotted path through systems. With `to_unit`, a mode gives its unit."""
     symbol = scope.get(path[0]) if path else None
     for part in path[1:]:
+        if symbol and part in _states(symbol) and path[-1] == part and to_unit:
+            return symbol
         symbol = _system_parts(symbol).get(part) if symbol else None
     return symbol
 
 
 def _system_parts(unit: Symbol) -> Names:
     kind = type_of(unit)
-    return _with_top(of_kinds(kind.statement.members, *NODES)) if kind else {}
+    return _with_top(of_kinds(kind.statement.members, *NODES, *FLOWS)) if kind else {}
 
 
 def _with_top(names: Names) -> Names:

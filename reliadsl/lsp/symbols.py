@@ -25,12 +25,13 @@ from reliadsl_compiler.syntax.tokens import MARK, NAME, UNIT_SYMBOL, Token, toke
 PARAMETER = "parameter"
 VALUES = ("param", PARAMETER)
 NODES = ("unit", "event", "gate", "top", "network", "common_cause")
+FLOWS = ("flow", "stock", "buffer")
 TYPES = ("component", "system")
 STATES = ("state", "mode")
 WORK = ("policy", "inspection")
 _DECLARING = {
-    words.FILE: ("param", *NODES, *TYPES, *WORK, "crew", "data", "query"),
-    words.SYSTEM: ("param", *NODES, *WORK, "crew"),
+    words.FILE: ("param", *NODES, *FLOWS, *TYPES, *WORK, "crew", "data", "query"),
+    words.SYSTEM: ("param", *NODES, *FLOWS, *WORK, "crew"),
     words.COMPONENT: (*STATES, "action"),
     words.DATA: ("mode",),
 }
@@ -130,7 +131,7 @@ class SymbolTable:
             name: symbol
             for table in self.used
             for name, symbol in table.own.items()
-            if symbol.kind in IMPORTED or (symbol.kind in ("crew", "data") and table._needs(name))
+            if symbol.kind in IMPORTED or (symbol.kind in ("crew", "stock", "data") and table._needs(name))
         }
         return brought | self.own
 

@@ -19,12 +19,20 @@ _FUNCTION_MEANINGS = {
     "sqrt": "The square root.",
     "min": "The least of its values.",
     "max": "The greatest of its values.",
+    "capacity": "The sum of its units' capacities. Any other condition adds 1 while it is false.",
+    "count": "How many of its inputs are true.",
+    "if": "The first value while the condition is true, and else the second.",
+    "sum": "The sum of its flows. `train.output` stands for that of every copy.",
     "beta_factor": "This share of the members' rate or probability becomes one event that fails them all.",
 }
 # The arguments of what has no signature in the compiler's tables, where they are not the usual ones.
 ARGUMENTS = {
     "spare": "main, s1, ...",
     "credible": "expression",
+    "capacity": "a, b, ...",
+    "count": "a, b, ...",
+    "if": "condition, x, y",
+    "sum": "x, y, ...",
     "min": "x, y, ...",
     "max": "x, y, ...",
     "beta_factor": "share, a, b, ...",
@@ -32,6 +40,22 @@ ARGUMENTS = {
 POLICY_OPTIONS = {
     "periods": "The number of reviews over which the cost is summed.",
     "discount": "What a cost counts for when it falls one period later.",
+}
+OPTIONS = {
+    "discount": "A yearly rate: what falls after s years counts for (1 + discount) ^ -s.",
+    "by": "`by = mode` adds up the keys that end alike.",
+}
+IF_DOWN = {
+    "mend": "Take over the repair. This is the default.",
+    "skip": "Do nothing this time.",
+    "wait": "Start once the unit is up.",
+}
+BUFFER_PARTS = {
+    "empty": "True while the content is 0 and the supply is no more than the demand.",
+    "full": "True while the content is `size` and the supply is no less than the demand.",
+    "delivered": "The demand, or while the buffer is empty the supply.",
+    "taken": "The supply, or while the buffer is full the demand.",
+    "content": "What it holds. Only for `expected`, `mean` and `steady_mean`.",
 }
 POSITIONS = {
     "from": "The position of the state that is left, counted from 1.",
@@ -48,7 +72,7 @@ KEYWORDS = {
     "top": "The gate that is the top event of the model or the system.",
     "trigger": "Each time the cause becomes true, its dependents may fail.",
     "fails": "Starts the dependents of a trigger.",
-    "with": "The chance that a trigger fails its dependents; default 1.",
+    "with": "The chance that a trigger fails its dependents, or that a state is noticed; default 1.",
     "mutex": "While one input is true, no other can become so.",
     "common_cause": "Events that fail several members of a group at once.",
     "event_tree": "What follows an initiating event. Each of its outcomes is a condition.",
@@ -83,8 +107,27 @@ KEYWORDS = {
     "every": "The interval, by the calendar.",
     "from": "After a law, the data to estimate from; after `every`, the first time; after `data`, the file.",
     "at": "`at age`: due after this operating time since the unit was renewed or serviced.",
-    "age": "The operating time since the unit was renewed or serviced.",
-    "when": "Acts only on a unit that is found in this state.",
+    "age": "In a mode, its age at time zero. After `at`, the operating time since renewal or service.",
+    "when": "A policy acts only on a unit found in this state. A transition runs only while this is true.",
+    "flow": "A quantity that follows the state of the plant.",
+    "capacity": "What the unit adds to `capacity(...)` in this state; default 1.",
+    "speed": "A flow that multiplies the speed of the life or the transition, which keeps its age.",
+    "delay": "A wait before the repair, which holds no crew.",
+    "uses": "The stock from which the work takes one part.",
+    "priority": "A free crew takes the highest first; default 0.",
+    "while": "A crew works, or work that is due starts, only while this condition is true.",
+    "upon": "Due each time that this condition becomes true.",
+    "older_than": "Acts only after this operating time since the unit was renewed or serviced.",
+    "if_down": "For a unit that is found down: `mend`, `skip` or `wait`.",
+    "stock": "A shelf of spare parts, with the number on it at time zero.",
+    "lead": "The time from an order to its delivery. Without it nothing is ordered.",
+    "reorder_at": "Orders at this number of parts, with those on order and less those waited for.",
+    "order": "The parts in one order; default 1.",
+    "buffer": "A store whose content changes at supply less demand.",
+    "size": "The most that the buffer holds.",
+    "start": "The buffer's content at time zero; default its `size`.",
+    "supply": "The flow that is offered to the buffer.",
+    "demand": "The flow that is asked of the buffer.",
     "duration": "How long the unit is held down: a time or a law; default none.",
     "success": "The chance that the work does not leave the unit failed; default 100%.",
     "coverage": "The chance of finding each hidden failure; default 100%.",
@@ -177,17 +220,22 @@ LAWS = {word: _law(word) for word in (*catalogue.LAWS, *spellings.ALIASES)}
 LAWS[mixture.MIXTURE] = Builtin("mixture(share, LAW, LAW)", mixture.MEANING)
 RULES = {name: _rule(name, rule) for name, rule in catalogue.RULES.items()}
 GATES = {kind.value: _gate(kind.value, traits) for kind, traits in gates.GATES.items()}
+GATES["backup"] = Builtin(
+    "backup(main, s1, ...)", "A `spare` gate that goes back to its leftmost free input."
+)
+GATES["during"] = Builtin("during(start, end[, every = period])", "True from one time until another.")
 GATES["series"] = Builtin("series(a, b, ...)", "Blocks in series: true while any is, like `or`.")
 GATES["parallel"] = Builtin("parallel(a, b, ...)", "Blocks in parallel: true while all are, like `and`.")
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
 MEASURES |= {name: Builtin(f"{name}(tree, t)", meaning) for name, meaning in event_trees.TABLES.items()}
 MEASURES["credible"] = _call("credible", "", _FUNCTION_MEANINGS)
 FUNCTIONS = {name: _call(name, "x", _FUNCTION_MEANINGS) for name in arithmetic.FUNCTIONS}
+OF_STATE = {name: _call(name, "", _FUNCTION_MEANINGS) for name in arithmetic.OF_STATE}
 COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", _FUNCTION_MEANINGS)} | {
     name: Builtin(f"{name}({model.example}, a, b, c)", model.meaning)
     for name, model in common_causes.MODELS.items()
 }
-BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | COMMON_CAUSES
+BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | OF_STATE | COMMON_CAUSES
 
 
 def describe_parameter(parameter: Parameter) -> str:

@@ -31,7 +31,7 @@ def listed_in(rule):
         ("rule-line", [*vocabulary.RULES, *vocabulary.DATA_CHOICES["restore"]]),
         ("gate", vocabulary.GATES),
         ("measure", vocabulary.MEASURES),
-        ("function", vocabulary.FUNCTIONS | vocabulary.COMMON_CAUSES),
+        ("function", vocabulary.FUNCTIONS | vocabulary.OF_STATE | vocabulary.COMMON_CAUSES),
         ("method", vocabulary.METHODS),
     ],
 )
@@ -40,7 +40,7 @@ def test_the_grammar_lists_what_the_compiler_does(rule, expected):
 
 
 def test_the_grammar_has_every_keyword():
-    in_phrases = {"age", "any"}
+    in_phrases = {"any"}
     plain = listed_in("line-start") | listed_in("inner-keyword") | listed_in("search")
     assert plain | in_phrases == KEYWORDS
     assert plain | listed_in("constant") >= words.RESERVED

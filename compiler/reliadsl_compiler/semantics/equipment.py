@@ -163,9 +163,10 @@ class Equipment:
         def add(job: Deferred) -> None:
             self._report.context = job.context
             gates = Gates(replace(levels[id(job.values.scope)], values=job.values))
+            owner = job.name.removeprefix(gates.level.prefix)
             if not job.is_speed:
-                found = gates.one(job.expression, job.name)
-            elif (flow := Flows(gates, job.name).node(job.expression)) and flow[1] != PLAIN:
+                found = gates.one(job.expression, owner)
+            elif (flow := Flows(gates, owner).node(job.expression)) and flow[1] != PLAIN:
                 span, found = job.expression.span, None
                 message = (
                     f"`speed` must be a plain number, but {quote(span)} is {describe_dimension(flow[1])}"
@@ -174,7 +175,7 @@ class Equipment:
             else:
                 found = flow[0] if flow else None
             if found and found != job.name:
-                gates.christen(found, job.name, name=job.name, span=job.expression.span)
+                gates.christen(found, owner, name=job.name, span=job.expression.span)
 
         for jobs in self._file.level.scope.deferred.values():
             for job in (job for job in jobs if id(job) not in tried):

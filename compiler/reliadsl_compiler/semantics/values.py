@@ -70,8 +70,9 @@ class Values(Expressions):
 
     def followed(self, expression: tree.Expression, is_speed: bool = False) -> str:
         """The name of the node that will hold this speed or condition."""
-        others = self.scope.deferred.setdefault(self.owner, [])
-        name = f"{self.owner}#{len(others) + 1}"
+        owner = self.scope.prefix + self.owner
+        others = self.scope.deferred.setdefault(owner, [])
+        name = f"{owner}#{len(others) + 1}"
         word = expression.word if isinstance(expression, tree.Path) else None
         if word and word not in self.local and (line := self.scope.declared.get(word)):
             is_single = isinstance(line, tree.Gate | tree.Event | tree.Unit) and not getattr(

@@ -11,9 +11,6 @@ def _terms(entries: Mapping[str, str]) -> dict[str, str]:
     return {term: advice for spellings, advice in entries.items() for term in spellings.split()}
 
 
-_LONG_SPAN = "with a time T that is long enough to hold many failures"
-_DOWNTIME = "`T * mean_unavailability(x, T) / failures(x, T)`"
-
 FUNCTIONS = _terms(
     {
         "ln": "log",
@@ -29,14 +26,17 @@ FUNCTIONS = _terms(
 
 MEASURES = _terms(
     {
-        "mtbf mean_time_between_failures": "the mean time between failures, downtime included, is "
-        f"`T / failures(x, T)`, {_LONG_SPAN}",
+        "mean_time_between_failures": "mtbf",
         "mttr mean_time_to_repair mrt": "the mean time to repair is an input, the mean of a `repair` law. "
-        f"The mean downtime for each failure, with any waits and planned work, is {_DOWNTIME}, {_LONG_SPAN}",
-        "mdt mean_downtime": "the mean downtime for each failure, with any waits and planned work, is "
-        f"{_DOWNTIME}, {_LONG_SPAN}",
-        "mut mean_uptime": "the mean up time between failures is "
-        f"`T * mean_availability(x, T) / failures(x, T)`, {_LONG_SPAN}",
+        "The mean length of a stop, with any waits and planned work, is `mean_downtime(x)`",
+        "mdt": "mean_downtime",
+        "mut mean_uptime": "the mean up time between failures is `mtbf(x) * steady_availability(x)`",
+        "p10 p50 p90 quantile": "for a figure of single histories, write, for example, "
+        "`percentile(mean(output, 1 y), 10%)`. What a production study calls P90 is this 10% point",
+        "npv lcc": "a present cost is `cost(x, T, discount = 8%)`, and the present value of a flow "
+        "`total(f, T, discount = 8%)`",
+        "average avg": "mean",
+        "integral": "total",
         "mttff mtff mean_time_to_failure mean_life": "mttf",
         "mttfd": "for the mean time to a dangerous failure, take `mttf` of a gate over those modes alone",
         "mtbm mtbr mtbur": "the mean time between maintenance actions or removals is not available",
@@ -47,10 +47,10 @@ MEASURES = _terms(
         "rrf": "the risk reduction factor is `1 / mean_unavailability(x, T)`, over whole test intervals",
         "sil": "a safety integrity level is not available. Its bands are limits on "
         "`mean_unavailability(x, T)` for low demand, and on `failures(x, T) / T` for high demand",
-        "pfh frequency failure_frequency rocof": "the average frequency of failures up to a time T is "
-        "`failures(x, T) / T`",
+        "pfh failure_frequency rocof": "the average frequency of failures up to a time T is "
+        "`failures(x, T) / T`, and in the long run `frequency(x)`",
         "failure_rate rate lambda": "for the rate of the first failure at a time t, write `hazard(x, t)`; "
-        "for the average frequency of all failures up to T, `failures(x, T) / T`",
+        "for the long-run frequency of all failures, `frequency(x)`",
         "hazard_rate": "hazard",
         "cumulative_hazard": "the cumulative hazard is `-log(reliability(x, t))`",
         "mean_hazard": "the average hazard up to a time T is `-log(reliability(x, T)) / T`",
@@ -221,6 +221,8 @@ LINE_STARTS = {
             "rate lambda failure_rate": "for a constant failure rate R, write `life exponential(rate = R)`",
             "mttr mdt repair_time": "for a mean time M, write `repair exponential(mean = M)`, "
             "or `repair fixed(M)` if it never varies",
+            "logistic_delay mldt wait": "a wait before the repair is `delay LAW`",
+            "spares spare parts": "declare a `stock`, and write `uses NAME`",
             "mu repair_rate": "for a constant repair rate R, write `repair exponential(rate = R)`",
         }
     ),

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import reliadsl
 from reliadsl.cli.commands import app
 from reliadsl_compiler.diagnostics import did_you_mean
-from support import assert_near, errors_of, simulated
+from support import errors_of
 
 EVENTS = "event a { life exponential(mean = 90 h); repair fixed(10 h) }\nevent b = fixed(1 h)\n"
 
@@ -83,8 +83,7 @@ def test_a_tie_is_left_to_the_reader():
 @pytest.mark.parametrize(
     ("line", "says"),
     [
-        ("query q = mtbf(a)", "`T / failures(x, T)`"),
-        ("query q = MTFB(a)", "`T / failures(x, T)`"),
+        ("query q = MTTR(a)", "`mean_downtime(x)`"),
         ("query q = mttr(a)", "`repair` law"),
         ("query q = PFDavg(a, 1 y)", "mean_unavailability"),
         ("query q = maintainability(a, 1 h)", "not available"),
@@ -113,10 +112,10 @@ def test_only_an_exponential_has_a_rate_for_its_mean():
     assert help_for("event e = normal(mean = 2 /h, sd = 1 h)") is None
 
 
-@pytest.mark.parametrize(("term", "hours"), [("mtbf", 100), ("mdt", 10), ("mttr", 10), ("mut", 90)])
+@pytest.mark.parametrize(("term", "hours"), [("mttr", 10), ("mut", 90)])
 def test_the_formula_for_a_measure_gives_it(term, hours):
-    formula = re.search(r"`(T [^`]*)`", help_for(f"query q = {term}(a)"))[1].replace("(x", "(a")
-    assert_near(simulated(f"{EVENTS}param T = 100 y\nquery q = {formula}", runs=20)["q"], hours)
+    formula = re.findall(r"`([^`]*)`", help_for(f"query q = {term}(a)"))[-1].replace("(x", "(a")
+    assert reliadsl.loads(f"{EVENTS}query q = {formula}").run()["q"].value == pytest.approx(hours)
 
 
 @pytest.mark.parametrize(
