@@ -8,11 +8,12 @@ from random import Random
 import reliadsl
 
 from .comparison import compare, is_certain
+from .gates import Tree
 from .generator import generate
 from .measures import observe
 from .model import Model, Query
+from .plants import generate_plant
 from .shrinking import shrink
-from .simulator import tree_of
 
 
 def shrunk(model, seed, outcome):
@@ -32,14 +33,18 @@ def shrunk(model, seed, outcome):
 
 def print_step(history):
     units = [f"{name}={unit.shown_state}{'*' * unit.waiting}" for name, unit in history.units.items()]
-    gates = [name for name in history.tree.gates if history.status.true[name]]
-    print(f"# {history.now:g} h:", *units, "| true:", *gates, "| fails:", *history.status.new_failures)
+    values = {name: history.status.value[name] for name in history.tree.gates} | history.status.scene.parts
+    nodes = [
+        name if value is True else f"{name}={value:g}" for name, value in values.items() if value is not False
+    ]
+    print(f"# {history.now:g} h:", *units, "|", *nodes, "| fails:", *history.status.new_failures)
 
 
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.reference", description=__doc__)
     parser.add_argument("--count", type=int, default=500, help="the number of seeds")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--plants", action="store_true", help="with flows, stocks, buffers and reactions")
     parser.add_argument("--only", choices=["certain", "random"], help="models with one history, or with many")
     parser.add_argument("--no-exact", action="store_true", help="leave out the exact engines")
     parser.add_argument(
@@ -49,7 +54,7 @@ def main():
     options = parser.parse_args()
     totals = Counter()
     for seed in range(options.first, options.first + options.count):
-        model = generate(seed)
+        model = (generate_plant if options.plants else generate)(seed)
         kind = "certain" if is_certain(model) else "random"
         if options.only not in (None, kind):
             continue
@@ -70,7 +75,7 @@ def main():
             print(f"# seed {seed}", *outcome.disagreements.values(), sep="\n# ")
             print(model, flush=True)
             if options.trace:
-                observe(model, tree_of(model), Random(seed), print_step)
+                observe(model, Tree(model), Random(seed), print_step)
     print("#", ", ".join(f"{count} {name}" for name, count in totals.items()))
     return 1 if totals["disagreements"] else 0
 

@@ -9,9 +9,10 @@ import numpy as np
 
 import reliadsl
 
-from .measures import observe
-from .model import CommonCause, Inspection, Policy, Query, Trigger, Unit
-from .simulator import EndlessInstant, tree_of
+from .clocks import EndlessInstant
+from .gates import Tree
+from .measures import SHARES, observe
+from .model import CommonCause, Inspection, Policy, Query, Stock, Trigger, Unit
 
 # A figure goes on to the next round, with new histories on both sides, only while it is off by more than so
 # many standard errors. Two-sided normal tails of 2.5, 3 and 4.5 multiply to 2e-10, so that a run of a million
@@ -33,6 +34,7 @@ class Outcome:
 class Figure:
     value: float = 0
     variance: float = 0  # of one history
+    sample: object = None  # for a percentile: each history's value
 
 
 def is_certain(model):
@@ -40,14 +42,16 @@ def is_certain(model):
     modes = [mode for unit in model.all(Unit) for mode in unit.modes]
     moves = [move for unit in model.all(Unit) for move in unit.transitions]
     works = model.all(Policy) + model.all(Inspection)
-    laws = [law for mode in modes for law in (mode.life, mode.repair, mode.standby)]
+    laws = [law for mode in modes for law in (mode.life, mode.repair, mode.standby, mode.delay)]
+    laws += [stock.lead for stock in model.all(Stock)]
     laws = [law for law in laws + [move.law for move in moves] + [work.duration for work in works] if law]
     coins = [law.arguments.get("p", 0.5) for law in laws if law.kind != "fixed"]
     coins += [share for move in moves for share in move.branches.values()]
     coins += [
         each.restore.number for each in modes + model.all(Policy) if each.restore.rule == "brown_proschan"
     ]
-    coins += [each.success for each in model.all(Policy)] + [each.coverage for each in model.all(Inspection)]
+    coins += [coin for each in model.all(Policy) for coin in (each.success, each.noticed)]
+    coins += [each.coverage for each in model.all(Inspection)]
     coins += [each.probability for each in model.all(Trigger)] + [
         each.beta for each in model.all(CommonCause)
     ]
@@ -56,7 +60,7 @@ def is_certain(model):
 
 def reference_figures(model, histories, seed):
     """The figures by (query, place), and for each query what one history can be seen to add to them."""
-    tree, random = tree_of(model), Random(seed)
+    tree, random = Tree(model), Random(seed)
     samples = defaultdict(lambda: np.zeros(histories))
     for number in range(histories):
         for query, places in observe(model, tree, random).items():
@@ -65,12 +69,14 @@ def reference_figures(model, histories, seed):
     figures, grains = {}, defaultdict(lambda: 1)
     for query in model.all(Query):
         own = {key: values for key, values in samples.items() if key[0] == query}
-        if query.measure == "failure_shares":
+        if query.measure in SHARES:
             total = sum(own.values(), np.zeros(histories))
-            grains[query] = total.max() / total.mean() if own else math.inf
+            grains[query] = total.max() / total.mean() if total.any() else math.inf
             for key, counts in own.items():
                 share = counts.sum() / total.sum()
                 figures[key] = Figure(share, np.var(counts - share * total) / total.mean() ** 2)
+        elif query.measure == "percentile":
+            figures |= {key: Figure(np.median(values), sample=values) for key, values in own.items()}
         else:
             figures |= {key: Figure(values.mean(), values.var()) for key, values in own.items()}
             grains[query] = max(1, *(values.max() for values in own.values()))
@@ -90,9 +96,9 @@ def reliadsl_figures(model, results, method):
                 variance = result.std_error[key] ** 2 * result.runs if result.runs else 0
                 figures[query, ("value", key)] = Figure(value or 0, variance)
         elif result.value is not None:
-            variance = result.std_error**2 * result.runs if result.runs else 0
+            variance = (result.std_error or 0) ** 2 * result.runs if result.runs else 0
             figures[query, ("value",)] = Figure(result.value, variance)
-        for table in ("by_unit", "by_work"):
+        for table in ("by_unit", "by_work", "by_mode"):
             for key, value in result.details.get(table, {}).items():
                 figures[query, (table, key)] = Figure(value)
     return figures, answered
@@ -101,6 +107,13 @@ def reliadsl_figures(model, results, method):
 def allowance(variance, grain, histories, limit):
     """How far apart two estimates may be. The grain is for a rare outcome that few histories have shown."""
     return limit * math.sqrt(variance / histories * (1 + 1 / RELIADSL_HISTORIES)) + grain / histories
+
+
+def shares_below(percentile, sample, level):
+    """The share of the sample below a percentile, with its ties counted as suits best, and the share due."""
+    margin = ROUNDING * max(1, abs(percentile))
+    share = np.clip(level, np.mean(sample < percentile - margin), np.mean(sample <= percentile + margin))
+    return Figure(share), Figure(level, level * (1 - level))
 
 
 def compare(model, seed=0, exact=True):
@@ -135,6 +148,9 @@ def compare(model, seed=0, exact=True):
                 figures.get((query, place), Figure())
                 for figures in (ours, theirs[method][0], theirs["simulation"][0])
             )
+            if own.sample is not None and not certain:
+                own, other = shares_below(other.value, own.sample, query.level)
+                simulated = other
             allowed = ROUNDING * max(1, abs(own.value))
             if not certain:
                 allowed += allowance(max(own.variance, simulated.variance), grains[query], histories, limit)

@@ -6,24 +6,20 @@
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from .model import Gate, Mutex, Policy, Unit
+from . import flows
+from .clocks import EndlessInstant
+from .model import Buffer, Flow, Gate, Mutex, Policy, Unit, owner
 
-STATIC = {
-    "and": lambda gate, values: all(values),
-    "or": lambda gate, values: any(values),
-    "atleast": lambda gate, values: sum(values) >= gate.k,
-    "not": lambda gate, values: not values[0],
-    "xor": lambda gate, values: values[0] != values[1],
-    "seq": lambda gate, values: all(values),
-}
+MOST_ROUNDS_OF_CLAIMS = 50
 
 
 @dataclass
 class Step:
     """What the gates need to know of the step after which they settle."""
 
-    causes: dict = field(default_factory=dict)  # each unit that it moved -> what a failure is put down to
+    causes: dict = field(default_factory=dict)  # each unit or store that it moved -> a failure's cause
     starts_work: bool = False
+    reaches_limits: bool = False  # of buffers
     ends_work: set = field(default_factory=set)  # units
     resets: set = field(default_factory=set)  # spare gates to put back on their first input
     unsuccessful: set = field(default_factory=set)  # the units that their work left failed
@@ -32,28 +28,47 @@ class Step:
 
 @dataclass
 class Status:
-    true: dict
-    failed: dict  # node -> when it failed. A node that is true and not here is so through planned downtime.
     in_use: dict  # spare gate -> its input, or None
     awake: set  # inputs of spare gates
-    # The nodes that would be true with all planned downtime counted as up -> what made them so
+    scene: flows.Scene | None = None
+    value: dict = field(default_factory=dict)  # of every node
+    value_without_work: dict = field(default_factory=dict)  # with all planned downtime counted as up
+    # node -> when it failed. A node that is true and not here is so through planned downtime.
+    failed: dict = field(default_factory=lambda: {"true": (0, 0)})
+    # The conditions that are true without work -> what made them so
     without_work: dict = field(default_factory=dict)
-    taken_over: set = field(
-        default_factory=set
-    )  # failed nodes that planned work has relieved of their failure
+    taken_over: set = field(default_factory=set)  # failed nodes that planned work has relieved of the failure
     changes: dict = field(default_factory=dict)  # the nodes that the last step changed -> cause
     new_failures: dict = field(default_factory=dict)  # node -> cause
 
+    @property
+    def true(self):
+        return self.value
+
+    def allows(self, condition):
+        return not condition or self.true[condition]
+
+    def speed(self, spec):
+        return 1 if spec.speed is None else self.value[spec.speed]
+
+
+def parts_of(buffer):
+    both = [buffer.supply, buffer.demand]
+    for limit, flow in (("empty", "delivered"), ("full", "taken")):
+        yield Flow(f"{buffer.name}.{limit}", limit, both)
+        yield Flow(f"{buffer.name}.{flow}", flow, [*both, f"{buffer.name}.{limit}"])
+
 
 class Tree:
-    def __init__(self, model, subjects):
-        self.gates = {gate.name: gate for gate in model.all(Gate)}
-        self.spares = [gate for gate in self.gates.values() if gate.kind == "spare"]
-        self.seqs = [gate.inputs for gate in self.gates.values() if gate.kind == "seq"]
+    def __init__(self, model):
+        nodes = model.all(Gate | Flow) + [part for each in model.all(Buffer) for part in parts_of(each)]
+        self.gates = {gate.name: gate for gate in nodes}  # flows too
+        self.spares = [gate for gate in nodes if gate.is_spare]
+        self.seqs = [gate.inputs for gate in nodes if gate.kind == "seq"]
         self.mutexes = [mutex.inputs for mutex in model.all(Mutex)]
-        named = {node for each in [*self.gates.values(), *model.all(Mutex)] for node in each.inputs}
-        named |= {*subjects, *(unit.name for unit in model.all(Unit))}
-        self.leaves = sorted(named - {*self.gates, "true", "false"})
+        self.units = {unit.name for unit in model.all(Unit)}
+        named = model.nodes_read() | self.units
+        self.leaves = sorted(named - {*self.gates}, key=str)
         self.units_under = {node: self._units_under(node) for node in [*named, *self.gates]}
         self.order = self._order()
         self.holders = {}  # unit or spare gate -> the inputs of spare gates of which it is a member
@@ -74,19 +89,19 @@ class Tree:
         return {node}.union(*map(self._below, inputs))
 
     def _units_under(self, node):
-        return {leaf.partition(".")[0] for leaf in self._below(node) - {*self.gates, "true", "false"}}
+        return {owner(each) for each in self._below(node)} & self.units
 
     def _members(self, node):
-        if node in self.gates and self.gates[node].kind != "spare":
+        if node in self.gates and not self.gates[node].is_spare:
             return set().union(*map(self._members, self.gates[node].inputs))
-        return {node.partition(".")[0]}
+        return {owner(node)}
 
     def _order(self):
         """Each gate after its inputs, and spare gates otherwise by name: the order of their claims."""
         order, left = [], dict(self.gates)
         while left:
             ready = [gate for gate in left.values() if not any(node in left for node in gate.inputs)]
-            order.append(left.pop(min(ready, key=lambda gate: (gate.kind == "spare", gate.name)).name))
+            order.append(left.pop(min(ready, key=lambda gate: (gate.is_spare, gate.name)).name))
         return order
 
     def _resetting(self, gate, policies):
@@ -95,55 +110,63 @@ class Tree:
         def covered(policy):
             dates = policy.every, policy.first_date
             return {
-                unit for each in calendar if (each.every, each.first_date) == dates for unit in each.units
+                owner(unit)
+                for each in calendar
+                if (each.every, each.first_date) == dates
+                for unit in each.units
             }
 
         calendar = [policy for policy in policies if policy.every and not policy.when]
         return {policy.name for policy in calendar if self.units_under[gate.name] <= covered(policy)}
 
     def start(self):
-        status = Status({}, {}, {gate.name: gate.inputs[0] for gate in self.spares}, set())
+        status = Status({gate.name: gate.inputs[0] for gate in self.spares}, set())
         for gate in reversed(self.order):
-            if gate.kind == "spare" and self.is_awake(gate.name, status):
+            if gate.is_spare and self.is_awake(gate.name, status):
                 status.awake.add(gate.inputs[0])
         return status
 
     def is_awake(self, member, status):
         return member not in self.holders or bool(self.holders[member] & status.awake)
 
-    def settle(self, old, units, step, moment):
+    def settle(self, old, scenes, step, moment):
         """The status once gates and claims have settled. `moment` orders failures, for `pand` and `por`."""
-        in_use = old.in_use
-        while True:
-            new = Status({"true": True, "false": False}, {"true": (0, 0)}, dict(in_use), set(old.awake))
-            new.without_work["true"] = "(start)"
+        (scene, without_work), in_use = scenes, old.in_use
+        for _ in range(MOST_ROUNDS_OF_CLAIMS):
+            new = Status(dict(in_use), set(old.awake), scene)
             for leaf in self.leaves:
-                unit, _, state = leaf.partition(".")
-                new.true[leaf] = units[unit].is_in(state) if state else units[unit].is_down
-                self._judge(leaf, units[unit].without_work(state), old, new, step, moment)
+                new.value[leaf] = flows.of_leaf(leaf, scene)
+                new.value_without_work[leaf] = flows.of_leaf(leaf, without_work)
+                self._judge(leaf, old, new, step, moment)
             for gate in self.order:
-                if gate.kind == "spare":
+                if gate.is_spare:
                     self._claim(gate, new, step)
-                new.true[gate.name] = self._is_true(gate, new)
-                self._judge(gate.name, self._is_true_without_work(gate, new), old, new, step, moment)
-            if new.in_use == in_use or not step.resets:
+                new.value[gate.name] = self._value(gate, new, scene)
+                new.value_without_work[gate.name] = self.value_if(
+                    gate, new.value_without_work, without_work, new
+                )
+                self._judge(gate.name, old, new, step, moment)
+            if new.in_use == in_use:
                 break
-            in_use = new.in_use  # A gate that went back to its first input may have freed a spare.
+            in_use = new.in_use  # A gate that went back to an earlier input may have freed a spare.
+        else:
+            raise EndlessInstant
         if step.wakes:
             self._wake(new)
         return new
 
     def _claim(self, gate, status, step):
         def free(node):
-            return not status.true[node] and node not in status.in_use.values()
+            return not status.true[node] and (node == used or node not in status.in_use.values())
 
         used = status.in_use[gate.name]
-        if used is None or status.true[used] or (gate.name in step.resets and free(gate.inputs[0])):
+        goes_back = gate.kind == "backup" or (gate.name in step.resets and free(gate.inputs[0]))
+        if used is None or status.true[used] or goes_back:
             status.in_use[gate.name] = next(filter(free, gate.inputs), None)
 
     def _wake(self, status):
         for gate in reversed(self.order):
-            if gate.kind != "spare":
+            if not gate.is_spare:
                 continue
             for node in gate.inputs:
                 users = [name for name, used in status.in_use.items() if used == node]
@@ -152,30 +175,33 @@ class Tree:
                 elif not status.true[node]:
                     status.awake.discard(node)
 
-    def _is_true(self, gate, status):
-        if gate.kind in STATIC:
-            return STATIC[gate.kind](gate, [status.true[node] for node in gate.inputs])
-        if gate.kind == "spare":
+    def _value(self, gate, status, scene):
+        if gate.is_spare:
             return status.in_use[gate.name] is None
+        if gate.kind not in ("pand", "por", "ordered"):
+            return flows.of_node(gate, status.value, scene)
         moments = [status.failed.get(node) for node in gate.inputs]
         if gate.kind == "por":
             return moments[0] is not None and moments[0] == min(filter(None, moments))
-        assert gate.kind in ("pand", "ordered")
         return None not in moments and moments == sorted(moments)
 
-    def _is_true_without_work(self, gate, status):
-        values = [node in status.without_work for node in gate.inputs]
-        if gate.kind in STATIC:
-            return STATIC[gate.kind](gate, values)
-        if gate.kind == "spare":
+    def value_if(self, gate, values, scene, status):
+        """What the gate would be, were its inputs to go from the status to these values."""
+        inputs = [values[node] for node in gate.inputs]
+        if gate.is_spare:
             taken = [used for name, used in status.in_use.items() if name != gate.name]
-            return all(value or node in taken for node, value in zip(gate.inputs, values, strict=True))
-        return status.true[gate.name] and (values[0] if gate.kind == "por" else all(values))
+            return all(value or node in taken for node, value in zip(gate.inputs, inputs, strict=True))
+        if gate.kind not in ("pand", "por", "ordered"):
+            return flows.of_node(gate, values, scene)
+        return status.true[gate.name] and (inputs[0] if gate.kind == "por" else all(inputs))
 
-    def _judge(self, node, true_without_work, old, new, step, moment):
+    def _judge(self, node, old, new, step, moment):
         """Decide whether the step is a failure of the node: planned downtime is none."""
-        if (new.true[node], true_without_work) != (old.true.get(node), node in old.without_work):
-            new.changes[node] = self._cause(node, new, step)
+        true_without_work = new.value_without_work[node]
+        if (new.value[node], true_without_work) != (old.value.get(node), old.value_without_work.get(node)):
+            new.changes[node] = self._cause(node, old, new, step)
+        if self._is_flow(node, new):
+            return
         if true_without_work:
             new.without_work[node] = old.without_work.get(node) or new.changes[node]
         if not new.true[node]:
@@ -187,7 +213,9 @@ class Tree:
                 new.taken_over.add(node)
         under, cause = self.units_under[node], None
         if not old.true.get(node):
-            cause = not step.starts_work and new.changes[node]
+            planned = step.starts_work or (step.reaches_limits and not true_without_work)
+            takes_part = true_without_work and new.changes[node] in new.scene.parts
+            cause = (takes_part or not planned) and new.changes[node]
         elif node not in old.failed:
             cause = not under.isdisjoint(step.ends_work | step.unsuccessful) and new.without_work.get(node)
         elif node in old.taken_over:
@@ -196,13 +224,23 @@ class Tree:
             new.failed[node] = moment
             new.changes[node] = new.new_failures[node] = cause
 
-    def _cause(self, node, new, step):
+    def _is_flow(self, node, status):
+        if node in self.gates:
+            return flows.is_flow(self.gates[node])
+        return not isinstance(node, str) or node in status.scene.parts
+
+    def _cause(self, node, old, new, step):
         """What the node's change in this step is put down to."""
-        if node not in self.gates:
-            return step.causes.get(node.partition(".")[0], "(start)")
-        changed = [each for each in self.gates[node].inputs if each in new.changes]
-        if changed := [each for each in changed if new.true[each]] or changed:
-            return new.changes[changed[0]]
+        if node not in self.gates or (step.reaches_limits and self.gates[node].kind in ("empty", "full")):
+            return step.causes.get(owner(node), "(start)")
+        gate, causes = self.gates[node], dict(new.changes)
+        if gate.kind == "capacity":  # It also changes as a unit moves between two states that are up.
+            for name in self.units & step.causes.keys():
+                if old.scene.units[name].capacity != new.scene.units[name].capacity:
+                    causes[name] = step.causes[name]
+        changed = [each for each in gate.inputs if each in causes]
+        if changed := [each for each in changed if new.value[each] is True] or changed:
+            return causes[changed[0]]
         return next(iter(step.causes.values()), "(start)")  # a spare gate that a rival has left a spare
 
     def resets(self, unit, policy):

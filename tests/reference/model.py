@@ -1,17 +1,31 @@
 """The reference's own description of a model. `str(model)` is the same model as `.rel` text.
 
-Times are hours. A node is named as in the language: a unit, `unit.state`, a gate, `true` or `false`.
+Times are hours. A node is named as in the language: a unit, `unit.state`, a gate, a flow, a stock,
+`tank.empty`, `true` or `false`. A number may stand for a flow. Flows have no dimension.
 """
 
+import re
 from dataclasses import dataclass, field
 
 from .laws import Law, fixed
+
+KEYWORDS = {"at_age": "at age", "condition": "while"}
+
+
+def owner(node):
+    """The unit of a state or a mode, the buffer of a part, or else the node itself."""
+    return str(node).partition(".")[0]
+
+
+def flow_text(node):
+    is_rate = str(node).endswith((".delivered", ".taken"))
+    return f"({node} * 1 h)" if is_rate else node
 
 
 def block(head, **lines):
     """`head { key value; ... }`, without the lines whose value is None or False."""
     kept = [
-        key.replace("_", " ") + ("" if value is True else f" {value}")
+        KEYWORDS.get(key, key) + ("" if value is True else f" {value}")
         for key, value in lines.items()
         if value is not None and value is not False
     ]
@@ -44,6 +58,11 @@ class Mode:
     hidden: bool = False
     cost: float = 0
     crew: str | None = None
+    speed: str | float | None = None
+    age: float = 0
+    delay: Law | None = None
+    uses: str | None = None
+    priority: int = 0
 
     def text(self, keyword):
         restore = f"{self.restore} on any repair" if self.on_any_repair else self.restore
@@ -57,6 +76,11 @@ class Mode:
             hidden=self.hidden,
             cost=self.cost or None,
             crew=self.crew,
+            speed=flow_text(self.speed),
+            age=f"{self.age} h" if self.age else None,
+            delay=self.delay,
+            uses=self.uses,
+            priority=self.priority or None,
         )
 
 
@@ -67,10 +91,19 @@ class Transition:
     law: Law
     cost: float = 0
     crew: str | None = None
+    speed: str | float | None = None
+    when: str | None = None
+    priority: int = 0
 
     def __str__(self):
         targets = ", ".join(to if share == 1 else f"{to} {share}" for to, share in self.branches.items())
-        return block(f"{self.source} -> {targets} after {self.law}", cost=self.cost or None, crew=self.crew)
+        return block(
+            f"{self.source} -> {targets} after {self.law}" + f" when {self.when}" * bool(self.when),
+            cost=self.cost or None,
+            crew=self.crew,
+            speed=flow_text(self.speed),
+            priority=self.priority or None,
+        )
 
 
 @dataclass
@@ -80,6 +113,7 @@ class Unit:
     states: tuple[str, ...] = ("up",)
     down: tuple[str, ...] = ()
     transitions: list[Transition] = field(default_factory=list)
+    capacities: dict[str, float] = field(default_factory=dict)
 
     @property
     def is_event(self):
@@ -88,7 +122,8 @@ class Unit:
     def __str__(self):
         if self.is_event:
             return self.modes[0].text("event")
-        lines = [f"state {state}{' down' * (state in self.down)}" for state in self.states]
+        marks = dict.fromkeys(self.down, " down") | {s: f" capacity {c}" for s, c in self.capacities.items()}
+        lines = [f"state {state}{marks.get(state, '')}" for state in self.states]
         lines += [mode.text("mode") for mode in self.modes] + [str(each) for each in self.transitions]
         kind = self.name.upper()
         return "\n  ".join([f"component {kind} {{", *lines]) + f"\n}}\nunit {self.name}: {kind}"
@@ -105,8 +140,82 @@ class Gate:
     inputs: list[str]
     k: int | None = None
 
+    @property
+    def is_spare(self):
+        return self.kind in ("spare", "backup")
+
     def __str__(self):
         return f"gate {self.name} = {self.kind}({f'{self.k}, ' if self.k else ''}{', '.join(self.inputs)})"
+
+
+@dataclass
+class Flow:
+    """One operation on flows. A comparison gives a condition."""
+
+    name: str
+    kind: str
+    inputs: list | tuple
+    in_place: bool = False  # it is written out wherever it is read, and has no name in the text
+
+    is_spare = False
+
+    @property
+    def expression(self):
+        inputs = [str(flow_text(node)) for node in self.inputs]
+        if self.kind.isalpha():
+            return f"{self.kind}({', '.join(inputs)})"
+        return f"({f' {self.kind} '.join(inputs)})"
+
+    def __str__(self):
+        return f"{'gate' if self.kind[0] in '<>' else 'flow'} {self.name} = {self.expression}"
+
+
+@dataclass
+class During:
+    name: str
+    start: float
+    end: float
+    every: float | None = None
+    in_place: bool = False
+
+    @property
+    def expression(self):
+        return f"during({self.start} h, {self.end} h{f', every = {self.every} h' if self.every else ''})"
+
+    def __str__(self):
+        return f"gate {self.name} = {self.expression}"
+
+
+@dataclass
+class Stock:
+    name: str
+    initial: int
+    lead: Law | None = None
+    reorder_at: int | None = None
+    order: int = 1
+    cost: float = 0
+
+    def __str__(self):
+        return block(
+            f"stock {self.name} = {self.initial}",
+            lead=self.lead,
+            reorder_at=self.reorder_at,
+            order=self.order != 1 and self.order,
+            cost=self.cost or None,
+        )
+
+
+@dataclass
+class Buffer:
+    name: str
+    size: float
+    supply: str | float
+    demand: str | float
+    start: float | None = None
+
+    def __str__(self):
+        supply, demand = (f"{flow_text(node)} * 1 /h" for node in (self.supply, self.demand))
+        return block(f"buffer {self.name}", size=self.size, start=self.start, supply=supply, demand=demand)
 
 
 @dataclass
@@ -142,9 +251,10 @@ class Mutex:
 class Crew:
     name: str
     size: int = 1
+    condition: str | None = None
 
     def __str__(self):
-        return f"crew {self.name} = {self.size}"
+        return block(f"crew {self.name} = {self.size}", condition=self.condition)
 
 
 @dataclass
@@ -152,12 +262,16 @@ class Work:
     """What policies and inspections have in common."""
 
     name: str
-    units: list[str]
+    units: list[str]  # or modes
     every: float | None = None
     start: float | None = None
     duration: Law | None = None
     cost: float = 0
     crew: str | None = None
+    condition: str | None = None
+    priority: int = 0
+
+    at_age = upon = None
 
     @property
     def first_date(self):
@@ -176,6 +290,8 @@ class Work:
             duration=self.duration,
             cost=self.cost or None,
             crew=self.crew,
+            condition=self.condition,
+            priority=self.priority or None,
         )
 
 
@@ -185,14 +301,23 @@ class Policy(Work):
     when: str | None = None
     restore: Restore = PERFECT
     success: float = 1
+    upon: str | None = None
+    older_than: float = 0
+    noticed: float = 1  # `when STATE with`
+    if_down: str | None = None
+    uses: str | None = None
 
     def __str__(self):
         return self.text(
             "policy",
             at_age=self.at_age and f"{self.at_age} h",
-            when=self.when,
+            when=self.when if self.noticed == 1 else f"{self.when} with {self.noticed}",
             restore=self.restore != PERFECT and self.restore,
             success=self.success != 1 and str(self.success),
+            upon=self.upon,
+            older_than=f"{self.older_than} h" if self.older_than else None,
+            if_down=self.if_down,
+            uses=self.uses,
         )
 
 
@@ -209,13 +334,38 @@ class Query:
     measure: str
     subject: str
     time: float
+    discount: float = 0
+    by_mode: bool = False
 
     @property
     def name(self):
-        return f"{self.measure}_{self.subject}_{self.time}".replace(".", "_")
+        options = "_discounted" * bool(self.discount) + "_by_mode" * self.by_mode
+        return f"{self.measure}_{self.subject}_{self.time}{options}".replace(".", "_")
+
+    @property
+    def expression(self):
+        options = f", discount = {self.discount}" * bool(self.discount) + ", by = mode" * self.by_mode
+        return f"{self.measure}({flow_text(self.subject)}, {self.time} h{options})"
 
     def __str__(self):
-        return f"query {self.name} = {self.measure}({self.subject}, {self.time} h)"
+        return f"query {self.name} = {self.expression}"
+
+
+@dataclass(frozen=True)
+class Spread(Query):
+    """`percentile(M, level)` or `chance(M > level)`, where M is the sum of the terms, in hours' units.
+
+    Its subject only names it, and its time is the last of the terms' times.
+    """
+
+    terms: tuple[Query, ...] = ()
+    level: float = 0
+
+    @property
+    def expression(self):
+        times = ("total", "longest_outage")
+        outcome = " + ".join(term.expression + " / 1 h" * (term.measure in times) for term in self.terms)
+        return f"{self.measure}({outcome}{',' if self.measure == 'percentile' else ' >'} {self.level})"
 
 
 @dataclass
@@ -227,5 +377,25 @@ class Model:
     def all(self, kind):
         return [each for each in self.statements if isinstance(each, kind)]
 
+    def parts(self):
+        """The statements, and the modes, transitions and terms within them."""
+        inner = [each for unit in self.all(Unit) for each in (*unit.modes, *unit.transitions)]
+        return self.statements + inner + [term for spread in self.all(Spread) for term in spread.terms]
+
+    def nodes_read(self):
+        fields = "cause", "speed", "condition", "upon", "supply", "demand"
+        parts = self.parts()
+        nodes = {getattr(part, name, None) for part in parts for name in fields}
+        nodes |= {part.when for part in parts if isinstance(part, Transition)}
+        nodes |= {part.subject for part in parts if type(part) is Query}
+        nodes |= {node for part in parts for node in getattr(part, "inputs", ())}
+        return {node for node in nodes - {None} if not str(node).endswith(".content")}
+
     def __str__(self):
-        return "".join(f"{each}\n" for each in self.statements)
+        in_place = {each.name: each.expression for each in self.all(Flow | During) if each.in_place}
+
+        def written_out(text):
+            return re.sub(r"\w+", lambda m: written_out(in_place[m[0]]) if m[0] in in_place else m[0], text)
+
+        kept = [each for each in self.statements if not getattr(each, "in_place", False)]
+        return written_out("".join(f"{each}\n" for each in kept))
