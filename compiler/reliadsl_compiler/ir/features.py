@@ -19,7 +19,7 @@ from reliadsl_compiler.ir import model as m
 from reliadsl_compiler.ir.fits import Fit
 from reliadsl_compiler.ir.gates import GATES, STATIC_GATES
 from reliadsl_compiler.ir.queries import Arithmetic, Measure
-from reliadsl_compiler.laws.catalogue import FAMILIES
+from reliadsl_compiler.laws.mixture import is_law
 from reliadsl_compiler.source import Span
 
 Features = frozenset[str]
@@ -197,7 +197,7 @@ class Supports:
     def has(self, feature: str) -> bool:
         if feature in self.features or feature in self.partly:
             return True
-        return feature.startswith("law:") and feature[4:] in FAMILIES and self.has(ANY_LAW)
+        return feature.startswith("law:") and is_law(feature[4:]) and self.has(ANY_LAW)
 
     def accepts(self, *things: object) -> bool:
         for found in map(features_in, things):

@@ -9,11 +9,11 @@ from reliadsl_compiler.ir.flows import Flow, Operator
 from reliadsl_compiler.ir.gates import GATES, SYNONYMS, GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Unit, grouped, stem
 from reliadsl_compiler.ir.structure import Structure
-from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.semantics.arguments import no_names
 from reliadsl_compiler.semantics.arithmetic import OF_STATE
 from reliadsl_compiler.semantics.expressions import Outside, describe
 from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows, buffer_part
+from reliadsl_compiler.semantics.laws import law_words
 from reliadsl_compiler.semantics.networks import NetworkBuilder
 from reliadsl_compiler.semantics.plant import Level
 from reliadsl_compiler.syntax import terms, tree
@@ -267,12 +267,12 @@ class Gates:
             return False
         if kind not in GATES:
             help = self._report.choices(kind, [*GATES, *SYNONYMS, "during"], terms.GATES, "use")
-            if kind in LAWS:
+            if kind in law_words():
                 help = f"a law needs an event: `event NAME = {kind}(...)`"
             elif kind == "mutex":
                 help = "`mutex(a, b)` is a statement, and stands on a line of its own"
             self._report.error(call.function.span, f"`{kind}` is not a gate", help)
-            if kind not in LAWS:
+            if kind not in law_words():
                 self.several([a.value for a in call.arguments if isinstance(a.value, tree.Path)], owner)
             return False
         kind = GateKind(kind)
