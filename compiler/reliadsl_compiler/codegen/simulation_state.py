@@ -2,16 +2,14 @@
 
 from dataclasses import dataclass
 from itertools import accumulate
-from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reliadsl_compiler import units
 from reliadsl_compiler.codegen import cache, emit
-from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.codegen.faults import Fault
 from reliadsl_compiler.laws.catalogue import SPLICED
 from reliadsl_compiler.laws.mixture import mixed_names
 from reliadsl_compiler.lowering import records
@@ -83,6 +81,7 @@ class SimulationState:
         for name, table in self._tables.items():
             self._point(name, table)
         code.engine.ctypes(self._record.ctypes.data, records.PREPARE, 0)
+        self._raise_fault()
 
     def run(self, substreams: NDArray[np.uint64], abandoned: frozenset[str] = frozenset()) -> Batch:
         """Run one history for each row of substreams. None waits for an `abandoned` node's first failure."""
@@ -95,7 +94,7 @@ class SimulationState:
         self._tables["abandoned"]["to"] = [name in abandoned for name in plan.observed]
         record["work"] = record["status"] = 0
         self._run(self._record.ctypes.data, records.RUN, len(substreams))
-        self._raise_fault(int(record["status"]), int(record["culprit"]), float(record["now"]))
+        self._raise_fault()
         return Batch(outputs, max(int(record["work"]), 0) + len(substreams) * plan.setup_work)
 
     def table(self, name: str) -> NDArray[Any]:
@@ -131,28 +130,14 @@ class SimulationState:
             apart = np.array([law == SPLICED or bool(mixed_names(law)) for law in laws])
             slots.view(np.uint64)[apart] = addresses[slots[apart].astype(np.int64)]
 
-    def _raise_fault(self, status: int, culprit: int, now: float) -> None:
+    def _raise_fault(self) -> None:
+        record = self._record[0]
+        status = int(record["status"])
         if status == records.STOPPED:
             raise Stopped
         if status == records.TOO_LONG and self._plan.splits:
             raise TooManyClones
-        time = units.show(float(f"{now:.6g}"), units.TIME)
-        if status == records.LOOP:
-            unit = self._plan.units[culprit]
-            message = f"`{unit.name}` is caught in a loop in which no time passes, at {time}"
-            help = (
-                "give a repair or a transition a time above zero; "
-                "an age past the end of a life, or one that grows without limit, fails at once"
+        if status:
+            raise Fault(self._plan, self._tables, float(record["now"])).error(
+                status, int(record["culprit"]), MAX_STEPS
             )
-            raise refusal(unit.span, message, help)
-        if status == records.TOO_LONG:
-            end = max(statistic.time for statistic in self._plan.statistics if statistic.time < inf)
-            message = (
-                f"a history passed the limit of {MAX_STEPS:,} steps at {time}, "
-                f"short of the {units.show(end, units.TIME)} asked for"
-            )
-            busiest = self._plan.units[int(self._tables["units"]["since"].argmax())]
-            help = (
-                f"ask about a shorter time, or check the units of the shortest times, as in `{busiest.name}`"
-            )
-            raise refusal(busiest.span, message, help)

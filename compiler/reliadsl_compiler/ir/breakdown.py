@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from reliadsl_compiler.ir.flows import AtLimit, Stock
+from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Stock
 from reliadsl_compiler.ir.model import Inspection, Mode, Model, Policy, Transition, Unit, stem
 from reliadsl_compiler.ir.queries import Measure
 
 START = "(start)"  # true from the beginning, though nothing has happened
+CALENDAR = "(calendar)"  # a change of `during`
 NO_UNIT = "(no unit)"  # true while every unit is in its initial state
 
 
@@ -22,6 +23,17 @@ def cause_keys(model: Model, subject: str) -> list[str]:
         if trigger.beta is not None and any(unit in units for unit, _ in trigger.dependents):
             keys.append(trigger.cause)
     return list(dict.fromkeys(keys))
+
+
+def outside_causes(model: Model) -> list[str]:
+    """The causes of failure that are no unit's: the calendar, each stock, and each buffer at each limit."""
+    found = set()
+    for name, node in model.nodes.items():
+        if isinstance(node, Buffer):
+            found |= {f"{name}.empty", f"{name}.full"}
+        elif isinstance(node, During | Stock):
+            found.add(name if isinstance(node, Stock) else CALENDAR)
+    return sorted(found)
 
 
 def is_impaired(unit: Unit, state: str) -> bool:

@@ -3,11 +3,13 @@
 from itertools import accumulate
 from math import inf
 
-from reliadsl_compiler.ir.breakdown import START
-from reliadsl_compiler.ir.model import Inspection, Law, Mode, Policy, Transition, Unit
+from reliadsl_compiler.ir.breakdown import START, AnyWork
+from reliadsl_compiler.ir.model import Law, Mode, Policy, Transition, Unit
 from reliadsl_compiler.ir.structure import states_that_change
+from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.accounts import Accounts
 from reliadsl_compiler.lowering.forms import Form, form_of
+from reliadsl_compiler.lowering.reactions import Reactions
 from reliadsl_compiler.lowering.tables import Row, Tables
 
 _SAFELY = 1 + 1e-6
@@ -15,7 +17,12 @@ _SAFELY = 1 + 1e-6
 
 class Equipment:
     def __init__(
-        self, tables: Tables, node_numbers: dict[str, int], horizon: float, accounts: Accounts
+        self,
+        tables: Tables,
+        node_numbers: dict[str, int],
+        horizon: float,
+        accounts: Accounts,
+        reactions: Reactions,
     ) -> None:
         self._horizon = horizon
         self._tables = tables
@@ -24,6 +31,9 @@ class Equipment:
         self.forms: list[Form] = []  # of each clock
         self.crews: dict[str, int] = {}
         self.accounts = accounts
+        self.reactions = reactions
+        self.stocks: dict[str, int] = {}
+        self.priorities: dict[float, int] = {}  # to their ranks
         self.causes = {START: 0}
         self.numbers: dict[str, int] = {}
         self.states: dict[tuple[str, str], int] = {}  # by unit and state
@@ -38,7 +48,7 @@ class Equipment:
         modes = [
             _mode_row(tables, mode, self._horizon)
             | self.billing(unit, mode)
-            | {"state_index": states[mode.name]}
+            | {"state_index": states[mode.name], "pace": self.pace(unit, mode.speed)}
             for mode in component.modes
         ]
         fields |= tables.span("modes", "clocks", modes)
@@ -53,7 +63,7 @@ class Equipment:
             {
                 "down": name not in up,
                 "node": self._nodes.get(f"{unit.name}.{name}", -1),
-                "cause": self.causes.setdefault(unit.path(name), len(self.causes)),
+                "cause": self.cause(unit.path(name)),
                 "may_change": name in changing
                 or bool(unit.work)
                 or (bool(fields["influenced"]) and name in up),
@@ -61,10 +71,8 @@ class Equipment:
             }
             for name in states
         ]
-        speeds = [0.0 if mode.standby else mode.dormancy for mode in component.modes]
         tables.add(
             "units",
-            waiting_speed=max(speeds, default=1.0),
             node=self._nodes[unit.name],
             **dict.fromkeys(["state_index", "declared_state", "underlying"], first),
             failed=-1,
@@ -74,17 +82,27 @@ class Equipment:
             **fields,
         )
 
-    def billing(self, unit: Unit, work: Mode | Transition | Policy | Inspection) -> Row:
-        """The fields of a clock that name its crew, its cost and its account."""
-        crew = self.crews[work.crew.name] if work.crew else -1
-        return {
-            "unit": self.numbers[unit.name],
-            "job": -1,
-            "stretched": -1,
-            "crew": crew,
-            "cost": work.cost,
-            "account": self.accounts.of(unit, work),
-        }
+    def pace(self, unit: Unit, speed: str | None, job: int = -1) -> int:
+        return self.reactions.pace(self.numbers[unit.name], speed, job) if speed else -1
+
+    def billing(self, unit: Unit, work: AnyWork) -> Row:
+        """The fields of a clock that name its unit, its crew, its stock, its cost and its accounts."""
+        row = {"unit": self.numbers[unit.name], "cost": work.cost, "account": self.accounts.of(unit, work)}
+        if work.crew:
+            row |= {"crew": self.crews[work.crew.name], "priority": self.priorities[work.priority]}
+            if work.crew.condition and not isinstance(work, Transition):
+                row["work_pace"] = self.pace(unit, self.reactions.flows.on_shift(work.crew))
+        if isinstance(work, Mode | Policy) and work.stock:
+            row |= {"stock": self.stocks[work.stock], "parts": self.accounts.of(unit, work, "parts")}
+        return row
+
+    def add_wait(self, law: Law, unit: int = -1) -> int:
+        """A clock that holds only the law of a `delay` or a `lead`."""
+        self.forms.append(form_of(law))
+        return self._tables.add("clocks", repair=self._tables.law(law), unit=unit)
+
+    def cause(self, key: str) -> int:
+        return self.causes.setdefault(key, len(self.causes))
 
     def _add_transitions(self, unit: Unit, states: dict[str, int]) -> dict[str, Row]:
         """The range of clocks out of each state. Transitions are sorted by their source."""
@@ -102,7 +120,10 @@ class Equipment:
             clock = self._tables.add(
                 "clocks",
                 life=self._tables.law(transition.law),
-                beyond=_beyond(transition.law, self._horizon),
+                beyond=inf if transition.speed else _beyond(transition.law, self._horizon),
+                pace=self.pace(unit, self.reactions.flows.speed_of(transition)),
+                guard=self.reactions.add(transition.guard, records.GUARD, self._tables.size("clocks")),
+                waits=records.DROPPED if transition.guard else records.NOT_WAITING,
                 speed=1.0,
                 dormancy=1.0,
                 is_review=transition.is_review,
@@ -122,8 +143,10 @@ def _beyond(law: Law, age: float) -> float:
 
 
 def _mode_row(tables: Tables, mode: Mode, horizon: float) -> Row:
+    is_bounded = not (mode.standby or mode.speed or mode.age)
     return {
-        "beyond": inf if mode.standby else _beyond(mode.life, horizon * max(mode.dormancy, 1.0)),
+        "beyond": _beyond(mode.life, horizon * max(mode.dormancy, 1.0)) if is_bounded else inf,
+        "age": mode.age,
         "life": tables.law(mode.life),
         "repair": tables.law(mode.repair),
         "standby": tables.law(mode.standby),

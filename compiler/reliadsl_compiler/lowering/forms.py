@@ -3,15 +3,17 @@
 from collections import Counter
 from typing import NamedTuple
 
-from reliadsl_compiler.ir.features import RUNNING, Supports
+from reliadsl_compiler.ir.features import OPERATIONS, RUNNING, Supports, features_in, named
+from reliadsl_compiler.ir.flows import Stock
 from reliadsl_compiler.ir.model import Gate, Inspection, Law, Mode, Model, Policy, Transition, Unit
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES
 
-SUPPORTS = Supports("the simulator", RUNNING)
+SUPPORTS = Supports("the simulator", RUNNING | OPERATIONS)
+_OPERATED = OPERATIONS - named("Mode.age Gate.reverts")  # these two need no code of their own
 
 
 class Form(NamedTuple):
-    life: str | None  # none for planned work, whose `repair` is its duration
+    life: str | None  # none for planned work or a wait, whose `repair` is its duration
     repair: str | None = None
     rule: str = "perfect"
     standby: str | None = None
@@ -24,13 +26,16 @@ class Form(NamedTuple):
     @property
     def title(self) -> str:
         parts = [f"{self.life} life", f"{self.repair or 'no'} repair"]
-        parts = parts if self.life else ["planned work", f"{self.repair or 'no'} duration"]
+        parts = parts if self.life else ["planned work or a wait", f"{self.repair or 'no'} duration"]
         parts += [f"restore {self.rule}"] if self.rule != "perfect" else []
         parts += [f"{self.standby} standby"] if self.standby else []
         return ", ".join(parts)
 
 
-def form_of(clock: Mode | Transition | Policy | Inspection) -> Form:
+def form_of(clock: Mode | Transition | Policy | Inspection | Law) -> Form:
+    """A law by itself is a `delay` or a `lead`."""
+    if isinstance(clock, Law):
+        return Form(None, clock.name)
     if isinstance(clock, Transition):
         return Form(clock.law.name)
     if not isinstance(clock, Mode):
@@ -50,6 +55,8 @@ def forms_of(model: Model) -> Counter[Form]:
     for unit in model.units:
         found.update(map(form_of, (*unit.component.modes, *unit.component.transitions, *unit.work)))
         found.update(Form("fixed") for _ in unit.component.states if unit.component.decision)
+        found.update(form_of(mode.delay) for mode in unit.component.modes if mode.delay)
+    found.update(form_of(node.lead) for node in model.nodes.values() if isinstance(node, Stock) and node.lead)
     return found
 
 
@@ -61,9 +68,11 @@ def features_of(model: Model, costs: bool = False) -> tuple[str, ...]:
     # Only through a negation can a static gate tell whether repairs that end together are one step.
     negates = any(isinstance(node, Gate) and node.negates for node in nodes)
     gates |= negates and sum(map(has_timed_repair, units)) > 1
+    operated = not _OPERATED.isdisjoint(features_in(model))
     needed = {
         "dynamics": gates or model.triggers or model.mutexes,
-        "maintenance": costs or any(unit.work or unit.crews or _hides(unit) for unit in units),
+        "maintenance": costs or operated or any(unit.work or unit.crews or _hides(unit) for unit in units),
+        "operations": operated,
     }
     return tuple(feature for feature, wanted in needed.items() if wanted)
 

@@ -2,8 +2,8 @@
 
 from collections import defaultdict
 
-from reliadsl_compiler.ir.gates import GateLogic
-from reliadsl_compiler.ir.model import Constant, Gate, InState, Unit, name_order
+from reliadsl_compiler.ir.gates import GateKind, GateLogic
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Unit, WithInputs, name_order
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.tables import Row, Tables
@@ -37,13 +37,19 @@ def inhibition_groups(structure: Structure) -> list[list[str]]:
 
 
 def add_nodes(
-    tables: Tables, structure: Structure, units: dict[str, int], observers: dict[str, int], guards: set[str]
+    tables: Tables,
+    structure: Structure,
+    units: dict[str, int],
+    observers: dict[str, int],
+    guards: set[str],
+    given: dict[str, Row],
 ) -> None:
+    """`given` has the fields of the nodes that are no gates or states, and the reactions of any node."""
     model = structure.model
     numbers = {name: number for number, name in enumerate(structure.order)}
     parents, triggers = defaultdict(list), defaultdict(list)
     for name in structure.order:
-        if isinstance(gate := model.nodes[name], Gate):
+        if isinstance(gate := model.nodes[name], WithInputs):
             for source in gate.inputs:  # with repeats, which the graph drops
                 parents[source].append(numbers[name])
     for number, trigger in enumerate(model.triggers):
@@ -55,12 +61,15 @@ def add_nodes(
             row: Row = {"kind": records.LEAF, "unit": units[node.unit if isinstance(node, InState) else name]}
         elif isinstance(node, Constant):
             row = {"kind": records.COUNTING, "least": name == "false"}  # of no inputs
-        else:
-            assert isinstance(node, Gate)
+        elif isinstance(node, Gate):
             least, most = node.true_counts
-            row = {"kind": _KINDS[node.traits.logic], "most": most}
+            row = {"kind": _KINDS[node.traits.logic], "most": most, "reverts": node.reverts}
             row["least"] = 1 if node.traits.logic == GateLogic.POR else least
+        else:
+            row = {}
+        if isinstance(node, WithInputs):
             row |= tables.links("inputs", (numbers[source] for source in node.inputs))
+        row |= given.get(name, {})
         tables.add(
             "nodes",
             observer=observers.get(name, -1),
@@ -77,7 +86,10 @@ def add_nodes(
     tables.reserve("dirty", len(numbers))
     tables.reserve("stale", len(numbers))
     # In a trial a node flips once, counts each input's flip, and as a spare gate swaps one input.
-    tables.reserve("journal", sum(3 + len(parents[name]) for name in guards))
+    # Each time that a `backup` moves to the left, all that may happen again.
+    backups = [gate for gate in structure.gates(GateKind.SPARE) if gate.reverts and gate.name in guards]
+    rounds = 1 + sum(len(gate.inputs) for gate in backups)
+    tables.reserve("journal", rounds * sum(3 + len(parents[name]) for name in guards))
 
 
 def _rules(structure: Structure, numbers: dict[str, int]) -> defaultdict[str, list[Row]]:

@@ -1,19 +1,38 @@
 """Lowering crews, policies and inspections to rows."""
 
 from collections import defaultdict
+from math import inf
 
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Inspection, Policy, Unit
+from reliadsl_compiler.ir.model import Crew, Inspection, Policy, Unit, grouped
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
+from reliadsl_compiler.lowering.flows import modes_under
 from reliadsl_compiler.lowering.forms import form_of
-from reliadsl_compiler.lowering.tables import Tables
+from reliadsl_compiler.lowering.tables import Row, Tables
+
+_IF_DOWN = {"mend": records.MEND, "skip": records.SKIP, "wait": records.WAIT}
 
 
 def add_crews(tables: Tables, units: list[Unit], equipment: Equipment) -> None:
-    for crew in sorted({crew for unit in units for crew in unit.crews}, key=lambda crew: crew.name):
-        equipment.crews[crew.name] = tables.add("crews", free=min(crew.size, 2**30), first=-1, last=-1)
+    priorities: dict[Crew, list[float]] = grouped(
+        (work.crew, work.priority)
+        for unit in units
+        for work in (*unit.component.modes, *unit.component.transitions, *unit.work)
+        if work.crew
+    )
+    ranked = sorted(set().union(*priorities.values()))
+    equipment.priorities = {priority: rank for rank, priority in enumerate(ranked)}
+    for number, crew in enumerate(sorted(priorities, key=lambda crew: crew.name)):
+        equipment.crews[crew.name] = tables.add(
+            "crews",
+            free=min(crew.size, 2**30),
+            first=-1,
+            last=-1,
+            condition=equipment.reactions.add(crew.condition, records.SHIFT_CHANGE, number),
+            chooses=bool(crew.condition) or len(set(priorities[crew])) > 1,
+        )
 
 
 def jobs_of(units: list[Unit]) -> list[tuple[Policy | Inspection, Unit]]:
@@ -30,8 +49,10 @@ def add_jobs(
     overhauled = _overhauled_gates(structure) if pairs else {}
     for work, unit in pairs:
         billing = equipment.billing(unit, work) | {"job": tables.size("jobs")}
+        billing["guard"] = equipment.reactions.add(work.condition, records.WHILE, tables.size("clocks"))
         policy = work if isinstance(work, Policy) else None
         calendar = policy and not policy.by_age and not policy.when
+        own = _policy_row(equipment, unit, policy, billing) if policy else {"waiting_pace": -1}
         restore = policy.restore.argument if policy else 0.0
         lasting = records.PLANNED_WORK if policy else records.INSPECTION
         equipment.forms.append(form_of(work))
@@ -44,8 +65,10 @@ def add_jobs(
             is_policy=policy is not None,
             by_age=bool(policy and policy.by_age),
             when=equipment.states[unit.name, policy.when] if policy and policy.when else -1,
-            interval=work.interval,
-            left=work.interval,
+            interval=work.interval if work.interval < inf else 0.0,
+            is_partial=bool(work.modes),
+            **tables.links("modes", (equipment.clocks[unit.name, mode] for mode in work.modes)),
+            **own,
             start=work.start,
             **tables.links(
                 "gates", overhauled.get((unit.name, work.start, work.interval), ()) if calendar else ()
@@ -57,6 +80,24 @@ def add_jobs(
     for name, numbers in jobs.items():
         row = tables.rows["units"][equipment.numbers[name]]
         row |= tables.links("jobs", numbers) | tables.links("marked", marked.get(name, ()))
+
+
+def _policy_row(equipment: Equipment, unit: Unit, policy: Policy, clock: Row) -> Row:
+    """The fields that only a policy has. The pace of its ages goes into the row of its `clock`."""
+    equipment.reactions.add(policy.upon, records.UPON, clock["job"])
+    age = min((mode.age for mode in modes_under(unit, policy)), default=0.0)
+    awake, _ = equipment.reactions.flows.ageing_of(unit, policy, waiting=False)
+    waiting, factor = equipment.reactions.flows.ageing_of(unit, policy, waiting=True)
+    clock["pace"] = equipment.pace(unit, awake, clock["job"])
+    return {
+        "left": max(policy.interval - age, 0.0),
+        "older_than": policy.older_than,
+        "young": policy.older_than - age,
+        "waiting_pace": equipment.pace(unit, waiting, clock["job"]),
+        "waiting_speed": factor,
+        "detection": policy.detection,
+        "if_down": _IF_DOWN[policy.if_down],
+    }
 
 
 def _overhauled_gates(structure: Structure) -> dict[tuple[str, float, float], list[int]]:

@@ -4,24 +4,32 @@ import hashlib
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from typing import Any
 
 from numpy.typing import NDArray
 
+from reliadsl_compiler.capacity import ample_room
+from reliadsl_compiler.ir.flows import Stock
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Constant, Model, Unit, name_order
+from reliadsl_compiler.ir.model import Constant, Model, Node, Unit, name_order
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.accounts import Accounts
 from reliadsl_compiler.lowering.equipment import Equipment
+from reliadsl_compiler.lowering.flows import Flows
 from reliadsl_compiler.lowering.forms import SUPPORTS, Form, features_of, has_timed_repair
 from reliadsl_compiler.lowering.logic import add_nodes, inhibition_groups
 from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
+from reliadsl_compiler.lowering.operations import add_operations
+from reliadsl_compiler.lowering.reactions import Reactions
 from reliadsl_compiler.lowering.shortcuts import is_single_unit, reserve_memoised
 from reliadsl_compiler.lowering.statistics import Observers, Statistic, needs_maintenance
 from reliadsl_compiler.lowering.tables import Tables
 from reliadsl_compiler.lowering.what_if import WhatIf
+
+_OWNERS = ("units", "triggers", "crews", "jobs", "periods", "buffers", "stocks", "timescales")  # of events
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,7 @@ class Plan:
     setup_work: int  # the cost of starting a history and reading its statistics, roughly in steps
     steps: list[bytes]  # of each spliced law
     is_single_unit: bool  # whether it is one unit with failure modes and no more
+    flows: dict[int, Node]  # by their rows, the flows, comparisons, stocks and buffers, for errors to name
 
     @property
     def splits(self) -> bool:
@@ -44,6 +53,7 @@ class Plan:
         return bool(len(self.tables["tuning"]))
 
 
+@ample_room()
 def lower(
     model: Model, statistics: Iterable[Statistic], seed: int, condition: bool = True, memoise: bool = True
 ) -> Plan:
@@ -60,7 +70,9 @@ def lower(
     what_if = WhatIf(model, {statistic.subject for statistic in wanted if statistic.kind == records.BLAMED})
     cone = what_if.model.structure.part([*observed, *what_if.roots])
     SUPPORTS.check(cone)
-    structure = cone.structure
+    features = features_of(cone, costs=needs_maintenance(wanted)) + (("blame",) if what_if.forms else ())
+    flows = Flows(cone)
+    cone, structure = flows.model, flows.model.structure
     tables = Tables()
     nodes = {name: number for number, name in enumerate(structure.order)}
     conditioned, substreams = _substream_columns(structure) if condition else ([], {})
@@ -69,14 +81,18 @@ def lower(
     accounts = Accounts(
         tables, (statistic.discount for statistic in wanted if statistic.kind == records.COST)
     )
-    equipment = Equipment(tables, nodes, max(statistic.time for statistic in wanted), accounts)
+    reactions = Reactions(tables, nodes, flows)
+    equipment = Equipment(tables, nodes, max(statistic.time for statistic in wanted), accounts, reactions)
     units = sorted(cone.units, key=lambda u: name_order(u.name))
-    features = features_of(cone, costs=needs_maintenance(wanted)) + (("blame",) if what_if.forms else ())
+    stocks = sorted((name for name, node in cone.nodes.items() if isinstance(node, Stock)), key=name_order)
+    equipment.stocks = {name: number for number, name in enumerate(stocks)}
     add_crews(tables, units, equipment)
     for unit in units:
         name = unit.name
         influenced = name in structure.waits_with or name in structure.held_by or name in structure.failed_by
-        influenced |= bool(unit.work or unit.crews)
+        influenced |= bool(
+            unit.work or unit.crews or ("operations" in features and (unit.reacts_to or unit.stocks))
+        )
         key, substream, group = _key(seed, name), substreams.get(name, 0), group_of.get(name, -1)
         joint = features and name not in structure.held_by and has_timed_repair(unit)
         end_kind = records.ENDING if joint else records.REPAIR_END
@@ -89,9 +105,11 @@ def lower(
     _add_triggers(tables, cone, equipment, seed, substreams)
     add_jobs(tables, structure, units, equipment, observed)
     observers = {name: number for number, name in enumerate(observed)}
-    add_nodes(tables, structure, equipment.numbers, observers, set(group_of))
+    operated = "operations" in features
+    given = add_operations(tables, cone, equipment, observed, partial(_key, seed)) if operated else {}
+    add_nodes(tables, structure, equipment.numbers, observers, set(group_of), given)
     rows = Observers(tables, cone, nodes, equipment, what_if).add(wanted, observers)
-    owners = sum(map(tables.size, ("units", "triggers", "crews", "jobs")))
+    owners = sum(map(tables.size, _OWNERS))
     tables.reserve("queue", 2 << max(owners - 1, 0).bit_length())
     tables.reserve("batch", tables.size("clocks") if features else 0)
     tables.reserve("changes", len(nodes) if features else 0)
@@ -101,7 +119,7 @@ def lower(
     if memoise and first_only and len(observed) == 1 and not conditioned:
         reserve_memoised(tables, structure, features)
     packed = tables.pack()
-    packed["queue"]["due"] = inf
+    packed["queue"]["due"] = packed["subqueues"]["due"] = inf
     budgeted = sum(statistic.is_budgeted for statistic in rows)
     setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + budgeted + len(packed["tallies"]) // 8) // 4
     steps, single_unit = [*tables.steps], is_single_unit(structure, features)
@@ -117,6 +135,7 @@ def lower(
         setup_work,
         steps,
         single_unit,
+        {nodes[name]: cone.nodes[name] for name, row in given.items() if "kind" in row},
     )
 
 

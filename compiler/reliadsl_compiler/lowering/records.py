@@ -33,13 +33,13 @@ UNIT = _record(
         declared_state states states_end
         modes modes_end  failed next
         group substream
-        job underlying shown  jobs jobs_end  marked marked_end
+        job underlying shown  jobs jobs_end  marked marked_end  paces paces_end
     """,
     small="""
         on_any_repair repair_inhibited influenced idle undetected end_kind
         unscheduled renewed unsuccessful downtime_ended
     """,
-    real="since repair_left job_end waiting_speed",
+    real="since repair_left job_end",
     bits="stream key",
 )
 STATE = _record(whole="down node cause transitions transitions_end", small="may_change impaired", real="time")
@@ -48,18 +48,25 @@ STATE = _record(whole="down node cause transitions transitions_end", small="may_
 # the operating time since that was set. `form` is the address of its generated function. While it waits for a
 # crew, it is in a list between `before` and `after`. A first draw above `beyond` outlasts every statistic.
 # `stood_by` is `run` at its last draw from a standby law. Splitting may force the draw for the action
-# `stretched` to be long.
+# `stretched` to be long. It runs at a `pace` and its work at a `work_pace`, and needs the node `guard` true.
+# `delay` is the clock that times a wait before its repair, and `parts` the account for its `stock`.
 CLOCK = _record(
     whole="""
-        state_index on_any_repair random_rule has_standby inhibited pending branches branches_end
-        unit job hidden repairable
-        crew queued serving before after  account paid charged_at_start is_review
-        seen stretched
+        state_index pending branches branches_end unit job
+        crew before after priority account stretched
+        pace work_pace guard delay stock parts
+    """,
+    small="""
+        on_any_repair random_rule has_standby inhibited hidden repairable
+        queued serving paid charged_at_start is_review seen waits listed
     """,
     long="form",
     real="left speed run age next_age spent beyond stood_by dormancy restore cost",
     laws="life repair standby",
 )
+# What a clock `waits` for, other than its crew. A transition is DROPPED while its guard is false. A job that
+# is due is HELD until it may start, and is then RELEASED until the next step of its kind.
+NOT_WAITING, FOR_PART, IN_DELAY, DROPPED, HELD, RELEASED = range(6)
 BRANCH = _record(whole="state_index", real="up_to probability")
 
 # What a clock's function can be asked.
@@ -72,20 +79,37 @@ UNSEEN, EXAMINED, WEIGHED = range(3)
 
 # Nodes come after their inputs. `count` is the true inputs, and `stamp` orders their becoming true.
 # `unplanned` is the truth with planned downtime counted as up.
-# `parents`, `inputs`, `members` and `triggers` are ranges of links.
+# `parents`, `inputs`, `members` and `triggers` are ranges of links. `unit` may also be a row of `periods`,
+# `stocks` or `buffers`. `seen` is the truth that its `reactions` last followed.
 NODE = _record(
     whole="""
-        kind truth count least most dirty observer
+        count least most observer
         parents parents_end  inputs inputs_end  unit
         using users
-        members members_end  can_wait waiting wakers awake stale
-        triggers triggers_end  rules rules_end  guards
+        members members_end  wakers
+        triggers triggers_end  rules rules_end  reactions reactions_end
+        unplanned_count cause
+    """,
+    small="""
+        kind truth dirty unplanned exemption
+        can_wait waiting awake stale reverts guards
         may_be_true may_be_false
-        unplanned unplanned_count exemption cause
+        checked listed seen
     """,
     long="stamp",
+    real="value unplanned_value weight",
 )
 LEAF, COUNTING, PAND, POR, SPARE = range(5)
+# A THRESHOLD is true while the sign of its left side less its right is from `least` to `most`, and AT_LIMIT
+# while its buffer has the bit `least`.
+THRESHOLD, AT_LIMIT, DURING = range(5, 8)
+# The rest have a value, and are never true. That of a COUNT is `weight` times (`least` + `most` * `count`),
+# and that of a BUFFER is the bits of the limits at which it stays.
+CONSTANT, CONTENT, COUNT, STOCK, IF, SUM, MIN, MAX, SUBTRACT, MULTIPLY, DIVIDE = range(8, 19)
+NEGATE, EXP, LOG, SQRT, POWER, BUFFER = range(19, 25)
+EMPTY, FULL = 1, 2
+# How a node's value is `checked` once a step has settled.
+UNCHECKED, DEFINED, NOT_NEGATIVE = range(3)
 # Why a true node is not now failed: planned work made it true, or took over from its failure.
 NOT_EXEMPT, PLANNED_ONLY, TAKEN_OVER = range(3)
 
@@ -95,26 +119,54 @@ TRIGGER = _record(
 DEPENDENT = _record(whole="unit clock")
 RULE = _record(whole="node truth")  # the owner may become true only while this node has this truth
 GROUP = _record(whole="units units_end")  # links to the units whose inhibitions depend on each other
-UNDO = _record(whole="node truth count using users", long="stamp")
+UNDO = _record(whole="node truth count using users", long="stamp", real="value")
+
+# `during`, which has changed so many times.
+PERIOD = _record(whole="node cause", long="changes", real="start end every")
+# It has `placed` orders, with room for them in `orders`, and the clock `lead` has their law. The clocks from
+# `first` to `last` wait for a part.
+SHELF = _record(
+    whole="node cause lead first last waiting placed orders orders_end",
+    long="shelf reorder_at order",
+    real="cost",
+    bits="stream key",
+)
+# It has had this `content` and `rate` since then, and had reached these `limits`.
+STORAGE = _record(whole="node limits empty_cause full_cause", real="size content rate since")
+# `elapsed` is the integral of its speed until `since`. Its tournament tree starts at the row `queue` of
+# `subqueues`, and each of its paces has a `leaf` there.
+TIMESCALE = _record(whole="queue", real="speed since elapsed")
+# `reading` is its timescale's at its unit's `since`, having gone on by `passed`.
+PACE = _record(whole="scale leaf owner kind", real="reading passed wait")
+# What follows a node: a timescale, a crew, a job that is due upon it, or the clock of a transition or a job.
+REACTION = _record(whole="kind target")
+SPEED, SHIFT_CHANGE, UPON, GUARD, WHILE = range(5)
 
 # One policy or inspection on one unit. `probability` is its success or coverage, `left` the age still to go.
 # `gates` links to the spare gates that it returns to their first input. It starts in a step of its `kind`,
-# and a policy is `done` within the step in which it ends.
+# and a policy is `done` within the step in which it ends. If it `is_partial`, it acts only on the clocks that
+# `modes` links to. Its ages run at its clock's pace, but while the unit waits as a spare at `waiting_speed`
+# times `waiting_pace`. `young` is the age still to go until `older_than`.
 JOB = _record(
-    whole="unit clock state_index is_policy by_age when count deferred kind done gates gates_end",
-    real="interval start probability left",
+    whole="unit clock state_index when count kind gates gates_end modes modes_end waiting_pace",
+    small="is_policy is_partial by_age deferred done if_down has_part",
+    real="interval start probability left waiting_speed older_than young detection",
 )
-CREW = _record(whole="free first last")
+MEND, SKIP, WAIT = range(3)
+# It works while the node `condition` is true. If it `chooses`, a repair or a transition always queues for it.
+CREW = _record(whole="free first last condition chooses")
 # What falls on an account is discounted at its hourly `rate`, and then falls on the `next` too.
 ACCOUNT = _record(whole="next", real="total period_cost period_start rate")
 
 ENTRY = _record(long="rank", real="due")
 # What is due at one instant runs in this order. ENDING is one step for all, and the ends of jobs count down
 # from it, so as to come in the order of the jobs. REPAIR_END is a step for one repair.
-ENDING, REPAIR_END, INSTANT_DISPATCH, DISPATCH, FAILURE, TRIGGERING, AFTER_START = range(7)
-INSPECTION, INSTANT_WORK, PLANNED_WORK = range(7, 10)
+ENDING, REPAIR_END, CALENDAR, LIMIT, DELIVERY, DELAY_END = range(6)
+INSTANT_DISPATCH, DISPATCH, FAILURE, TRIGGERING, AFTER_START = range(6, 11)
+INSPECTION, INSTANT_WORK, PLANNED_WORK = range(11, 14)
 # The last joint step that changed a node, and whether work under it has just ended or been unsuccessful.
-CHANGE = _record(whole="cause downtime_ended unsuccessful", long="step")
+# A node that changes by itself in this step, as a stock does, has its cause in `source`.
+CHANGE = _record(whole="cause downtime_ended unsuccessful source", long="step")
 
 # `stretches` counts each time that the node became true. `began` and `ended` are the latest of any outage.
 OBSERVER = _record(
@@ -219,6 +271,12 @@ CHANGING = {
     "crews": CREW,
     "accounts": ACCOUNT,
     "queue": ENTRY,
+    "subqueues": ENTRY,
+    "timescales": TIMESCALE,
+    "paces": PACE,
+    "periods": PERIOD,
+    "stocks": SHELF,
+    "buffers": STORAGE,
     "observers": OBSERVER,
     "tallies": NUMBER,
     "meters": METER,
@@ -242,6 +300,10 @@ TABLES = CHANGING | {
     "changes": CHANGE,
     "dirty": LINK,
     "stale": LINK,
+    "reactions": REACTION,
+    "changed": LINK,  # the nodes whose reactions have yet to follow them
+    "reviews": LINK,  # a heap of the clocks that may start or be dropped
+    "orders": NUMBER,
     "abandoned": LINK,  # for each observer, whether its first failure is no longer waited for
     "statistics": STATISTIC,
     "tried": LINK,  # for each blame and node, whether a trial passes through it
@@ -265,13 +327,14 @@ TABLES = CHANGING | {
     "outputs": NUMBER,
     "stop": BITS,
 }
+NONE_BY_DEFAULT = {"clocks": ("job", "crew", "stretched", "pace", "work_pace", "guard", "delay", "stock")}
 
 # The simulation state has the address and the number of rows of each table. What belongs to one history is
 # the `block_size` bytes from `block`: the fields of `_PER_HISTORY`, and then the changing tables.
 _PER_RUN = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
     + " block block_size step_limit instant_limit work status culprit used depth single_unit"
-    + " stage next_unit stages_used shifts_used misses joint_steps"
+    + " stage next_unit stages_used shifts_used misses joint_steps changed_size reviews_size"
 )
 _PER_HISTORY = _record(
     real="now worked_at",
@@ -286,7 +349,7 @@ _GAP = [(f"gap_{offset}", "i8") for offset in range(_PER_RUN.itemsize, STATE_OFF
 SIM_STATE = np.dtype([*_PER_RUN.descr, *_GAP, *_PER_HISTORY.descr], align=True)
 # What the event loop can be asked.
 PREPARE, RUN, START, END_START, STEP, FORCE = range(6)
-FINISHED, STOPPED, LOOP, TOO_LONG = range(4)
+FINISHED, STOPPED, LOOP, TOO_LONG, BAD_FLOW, TOO_MANY_ORDERS = range(6)
 
 # Times this close, relatively, are one instant: ten steps of 0.1 h must meet one of 1 h.
 SAME_INSTANT = 1 + 1e-12

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS
 from reliadsl_compiler.laws.mixture import mixed_names
-from reliadsl_compiler.lowering.records import TABLES
+from reliadsl_compiler.lowering.records import NONE_BY_DEFAULT, TABLES
 
 Row = dict[str, Any]
 
@@ -55,12 +55,14 @@ class Tables:
         self._blank[table] = size
 
     def pack(self) -> dict[str, NDArray[Any]]:
-        """A field that a row leaves out is zero."""
+        """A field that a row leaves out is zero, or -1 if it is one of `NONE_BY_DEFAULT`."""
         packed = {}
         for name, rows in self.rows.items():
             table = packed[name] = np.zeros(self._blank.get(name, len(rows)), TABLES[name])
-            for field in {field for row in rows for field in row}:
-                zero = np.zeros_like(table[field][0]).tolist()
-                table[field] = [row.get(field, zero) for row in rows]
+            for field in NONE_BY_DEFAULT.get(name, ()):
+                table[field] = -1
+            for field in set().union(*rows):
+                default = table[field][0].tolist()
+                table[field] = [row.get(field, default) for row in rows]
         packed["links"] = np.array(self._links, dtype=np.int32).view(TABLES["links"])
         return packed

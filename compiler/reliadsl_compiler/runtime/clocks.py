@@ -4,8 +4,8 @@ from math import inf
 
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.blame import note_suspect
-from reliadsl_compiler.runtime.event_queue import enqueue, first_job
-from reliadsl_compiler.runtime.linking import inline, jit, only_with, rows
+from reliadsl_compiler.runtime.event_queue import TIE, enqueue, first_job
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
 from reliadsl_compiler.runtime.sampling import exponential, stretch, uniform
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -15,26 +15,33 @@ from reliadsl_compiler.runtime.state import (
     clock_at,
     is_dynamic,
     is_maintained,
+    is_operated,
     job_at,
     link_at,
     node_at,
     state_at,
     unit_at,
 )
+from reliadsl_compiler.runtime.timescales import offer, paced, queue_paces, read_paces, real_wait
 
 
 @inline
-def _speed(sim: SimState, unit: Row) -> float:
-    return float(unit.waiting_speed) if node_at(sim, unit.node).waiting else 1.0
+def _ageing(sim: SimState, unit: Row, job: Row) -> tuple[int, float]:
+    """The pace at which the job's ages run, and the multiple of it."""
+    if node_at(sim, unit.node).waiting:
+        return int(job.waiting_pace), float(job.waiting_speed)
+    return int(clock_at(sim, job.clock).pace) if is_operated(sim) else -1, 1.0
 
 
 @only_with("maintenance")
 def age_jobs(sim: SimState, unit: Row, passed: float) -> None:
     for link in range(unit.jobs, unit.jobs_end):
         job = job_at(sim, link_at(sim, link).to)
-        job.left -= passed * _speed(sim, unit)
+        pace, speed = _ageing(sim, unit, job)
+        job.left -= paced(sim, pace, passed) * speed
+        job.young -= paced(sim, pace, passed) * speed
         # Rounding must not leave a moment to go, which a spare that starts to wait would never run.
-        if job.left <= _speed(sim, unit) * sim.now * (records.SAME_INSTANT - 1):
+        if job.left <= speed * sim.now * TIE:
             job.left = 0.0
 
 
@@ -43,25 +50,33 @@ def schedule_jobs(sim: SimState, unit: Row) -> None:
     for link in range(unit.jobs, unit.jobs_end):
         number = link_at(sim, link).to
         job = job_at(sim, number)
-        if job.by_age:
-            wait = job.left / _speed(sim, unit) if job.left > 0.0 else 0.0
+        if job.by_age and not (is_operated(sim) and clock_at(sim, job.clock).waits):
+            pace, speed = _ageing(sim, unit, job)
             paused = state_at(sim, unit.state_index).down or clock_at(sim, job.clock).queued
-            enqueue(sim, first_job(sim) + number, job.kind, inf if paused else sim.now + wait)
+            wait = inf if paused else offer(sim, pace, job.kind, job.left / speed) if job.left > 0.0 else 0.0
+            enqueue(sim, first_job(sim) + number, job.kind, sim.now + wait)
+
+
+@inline
+def _is_new(sim: SimState, unit: Row, index: int) -> bool:
+    clock = clock_at(sim, index)
+    wakes_as_new = clock.has_standby and node_at(sim, unit.node).waiting
+    return bool(clock.age + clock.run <= 0.0 or wakes_as_new)
 
 
 @jit
 def note_renewal(sim: SimState, unit: Row) -> None:
-    """If the unit is as good as new, restart the ages of its `at age` policies."""
-    if unit.declared_state != unit.states:
-        return
-    for index in range(unit.modes, unit.modes_end):
-        clock = clock_at(sim, index)
-        wakes_as_new = clock.has_standby and node_at(sim, unit.node).waiting
-        if clock.age + clock.run > 0.0 and not wakes_as_new:
-            return
+    """Restart the ages of each policy whose unit, or whose modes, are as good as new."""
+    whole = unit.declared_state == unit.states
+    for index in range(unit.modes, unit.modes_end if unit.jobs < unit.jobs_end else 0):
+        whole &= _is_new(sim, unit, index)
     for link in range(unit.jobs, unit.jobs_end):
         job = job_at(sim, link_at(sim, link).to)
-        job.left = job.interval
+        renewed = whole or job.is_partial != 0
+        for mode in range(job.modes, job.modes_end):
+            renewed &= _is_new(sim, unit, link_at(sim, mode).to)
+        if renewed:
+            job.left, job.young = job.interval, job.older_than
 
 
 @inline
@@ -102,11 +117,32 @@ def start_transitions(sim: SimState, unit: Row) -> None:
         clock.left = draw(sim, unit, clock, records.LIFE)
         clock.inhibited = clock.pending = clock.paid = 0
         clock.speed, clock.run = 1.0, 0.0
+        if is_operated(sim) and clock.guard >= 0:
+            clock.waits = records.DROPPED  # until the step has settled
 
 
 @inline
 def _repair_runs(sim: SimState, unit: Row) -> bool:
     return not (is_dynamic(sim) and unit.repair_inhibited) and not (is_maintained(sim) and unit.idle)
+
+
+@inline
+def _work_pace(sim: SimState, unit: Row) -> int:
+    """The pace of the unit's planned work, or else of its repair."""
+    if not is_operated(sim):
+        return -1
+    return int(clock_at(sim, job_at(sim, unit.job).clock if unit.job >= 0 else unit.failed).work_pace)
+
+
+@inline
+def _in_delay(sim: SimState, unit: Row) -> bool:
+    return bool(is_operated(sim) and clock_at(sim, unit.failed).waits == records.IN_DELAY)
+
+
+@inline
+def _is_idle(sim: SimState, clock: Row) -> bool:
+    """Whether a transition waits for its crew or its guard."""
+    return bool((is_maintained(sim) and clock.queued) or (is_operated(sim) and clock.waits))
 
 
 @inline
@@ -116,30 +152,37 @@ def catch_up(sim: SimState, unit: Row) -> None:
     unit.since = sim.now
     state = state_at(sim, unit.state_index)
     state.time += passed
+    read_paces(sim, unit)
     if is_maintained(sim) and unit.job >= 0:
+        if is_operated(sim):
+            unit.job_end += passed - paced(sim, _work_pace(sim, unit), passed)
         return
     if unit.failed >= 0:
         if _repair_runs(sim, unit):
-            unit.repair_left -= passed
+            unit.repair_left -= paced(sim, _work_pace(sim, unit), passed)
+        elif _in_delay(sim, unit):
+            clock_at(sim, clock_at(sim, unit.failed).delay).left -= passed
         return
     if not state.down:
         age_jobs(sim, unit, passed)
         for index in rows(unit.modes, unit.modes_end):
             clock = clock_at(sim, index)
-            aged = passed * clock.speed if is_dynamic(sim) else passed
+            aged = paced(sim, clock.pace, passed) * (clock.speed if is_dynamic(sim) else 1.0)
             clock.left -= aged
             clock.run += aged
     for index in rows(state.transitions, state.transitions_end):
         clock = clock_at(sim, index)
-        if not (is_maintained(sim) and clock.queued):
-            clock.left -= passed * clock.speed
-            clock.run += passed * clock.speed
+        if not _is_idle(sim, clock):
+            aged = paced(sim, clock.pace, passed) * clock.speed
+            clock.left -= aged
+            clock.run += aged
 
 
 @inline
 def _wait(sim: SimState, clock: Row) -> float:
+    """The time until it fires, on the scale of its pace if it has one."""
     left: float = clock.left
-    if is_maintained(sim) and clock.queued:
+    if _is_idle(sim, clock):
         return inf
     if not is_dynamic(sim):
         return left
@@ -149,11 +192,38 @@ def _wait(sim: SimState, clock: Row) -> float:
 
 
 @inline
+def _offer(sim: SimState, clock: Row) -> float:
+    return offer(sim, clock.pace, records.FAILURE, _wait(sim, clock))
+
+
+@inline
+def _choose_among(sim: SimState, unit: Row, first: int, end: int, soonest: float) -> float:
+    for index in rows(first, end):
+        wait = real_wait(sim, clock_at(sim, index).pace, _wait(sim, clock_at(sim, index)))
+        if wait < soonest - sim.now * TIE:
+            soonest, unit.next = wait, index
+    return soonest
+
+
+@inline_with("operations")
+def choose_next(sim: SimState, unit: Row) -> None:
+    """Where clocks run at several paces, which of them fires is known only once the unit is due."""
+    if (
+        unit.paces < unit.paces_end
+        and unit.failed < 0
+        and not (unit.next >= 0 and clock_at(sim, unit.next).pending)
+    ):
+        state = state_at(sim, unit.state_index)
+        soonest = inf if state.down else _choose_among(sim, unit, unit.modes, unit.modes_end, inf)
+        _choose_among(sim, unit, state.transitions, state.transitions_end, soonest)
+
+
+@inline
 def soonest_mode(sim: SimState, unit: Row) -> tuple[float, int]:
     """The time until the first mode fails, and that mode's clock."""
     soonest, chosen = inf, -1
     for index in rows(unit.modes, unit.modes_end):
-        wait = _wait(sim, clock_at(sim, index))
+        wait = _offer(sim, clock_at(sim, index))
         chosen = choose(wait < soonest, index, chosen)
         soonest = min(soonest, wait)
     return soonest, chosen
@@ -165,21 +235,26 @@ def schedule(sim: SimState, number: int) -> None:
     unit = unit_at(sim, number)
     soonest, chosen, kind = inf, -1, records.FAILURE
     if is_maintained(sim) and unit.job >= 0:
-        soonest, kind = unit.job_end - sim.now, records.ENDING + unit.job - sim.n_jobs
+        kind = records.ENDING + unit.job - sim.n_jobs
+        soonest = offer(sim, _work_pace(sim, unit), kind, unit.job_end - sim.now)
     elif unit.failed >= 0:
-        soonest = unit.repair_left if _repair_runs(sim, unit) else inf
         kind = records.AFTER_START if sim.starting else unit.end_kind
+        if _repair_runs(sim, unit):
+            soonest = offer(sim, _work_pace(sim, unit), kind, unit.repair_left)
+        elif _in_delay(sim, unit):
+            soonest, kind = clock_at(sim, clock_at(sim, unit.failed).delay).left, records.DELAY_END
     else:
         state = state_at(sim, unit.state_index)
         if not state.down:
             soonest, chosen = soonest_mode(sim, unit)
         for index in rows(state.transitions, state.transitions_end):
-            wait = _wait(sim, clock_at(sim, index))
+            wait = _offer(sim, clock_at(sim, index))
             if wait < soonest:
                 soonest, chosen = wait, index
     unit.next = chosen
     enqueue(sim, number, kind, sim.now + max(soonest, 0.0))
     schedule_jobs(sim, unit)
+    queue_paces(sim, unit)
     note_suspect(sim, number)
 
 

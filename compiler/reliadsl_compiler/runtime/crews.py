@@ -1,4 +1,4 @@
-"""Crews with their queues, first come first served, and the costs of the work that they start.
+"""Crews with their queues, by priority and then first come first served, and the work that they start.
 
 A unit's own work is its repairs and transitions, as opposed to its policies and inspections.
 """
@@ -6,11 +6,22 @@ A unit's own work is its repairs and transitions, as opposed to its policies and
 from math import inf
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.clocks import note_renewal
-from reliadsl_compiler.runtime.event_queue import enqueue, first_crew
-from reliadsl_compiler.runtime.linking import jit, only_with
+from reliadsl_compiler.runtime.clocks import draw, note_renewal
+from reliadsl_compiler.runtime.event_queue import enqueue, first_crew, insert_after, push_review, remove
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.observers import pay
-from reliadsl_compiler.runtime.state import Row, SimState, clock_at, crew_at, job_at, state_at
+from reliadsl_compiler.runtime.state import (
+    Row,
+    SimState,
+    clock_at,
+    crew_at,
+    is_operated,
+    job_at,
+    link_at,
+    node_at,
+    state_at,
+)
+from reliadsl_compiler.runtime.stocks import stop_waiting, take_part
 
 
 @jit
@@ -19,10 +30,31 @@ def charge(sim: SimState, clock: Row) -> None:
     pay(sim, clock.account, clock.cost, clock.is_review != 0)
 
 
+@inline
+def _is_ready(sim: SimState, crew: Row) -> bool:
+    """Whether it has a member who is free and on shift."""
+    return bool(
+        crew.free
+        and not (is_operated(sim) and crew.condition >= 0 and not node_at(sim, crew.condition).truth)
+    )
+
+
+@inline
+def _last_before(sim: SimState, crew: Row, clock: Row) -> int:
+    """The last clock in the queue whose priority is no lower than this one's."""
+    before: int = crew.last
+    if is_operated(sim) and before >= 0 and clock_at(sim, before).priority < clock.priority:
+        after = crew.first
+        while clock_at(sim, after).priority >= clock.priority:
+            after = clock_at(sim, after).after
+        before = clock_at(sim, after).before
+    return before
+
+
 @jit
-def _call_next(sim: SimState, number: int) -> None:
+def call_next(sim: SimState, number: int) -> None:
     crew = crew_at(sim, number)
-    ready = crew.free and crew.first >= 0
+    ready = _is_ready(sim, crew) and crew.first >= 0
     job = clock_at(sim, crew.first).job if ready else -1
     kind = records.INSTANT_DISPATCH if job >= 0 and job_at(sim, job).state_index < 0 else records.DISPATCH
     enqueue(sim, first_crew(sim) + number, kind, sim.now if ready else inf)
@@ -35,17 +67,14 @@ def ask_crew(sim: SimState, index: int) -> bool:
     if clock.crew < 0:
         return True
     crew = crew_at(sim, clock.crew)
-    if crew.free and crew.first < 0:
+    if _is_ready(sim, crew) and crew.first < 0 and not (is_operated(sim) and crew.chooses and clock.job < 0):
         crew.free -= 1
         clock.serving = 1
         return True
     clock.queued = 1
-    clock.before, clock.after = crew.last, -1
-    if crew.last >= 0:
-        clock_at(sim, crew.last).after = index
-    else:
-        crew.first = index
-    crew.last = index
+    insert_after(sim, crew, _last_before(sim, crew, clock), index)
+    if is_operated(sim) and crew.free and crew.first == index:
+        call_next(sim, clock.crew)
     return False
 
 
@@ -57,22 +86,15 @@ def dismiss_crew(sim: SimState, index: int) -> None:
         return
     crew = crew_at(sim, clock.crew)
     if clock.queued:
-        if clock.before >= 0:
-            clock_at(sim, clock.before).after = clock.after
-        else:
-            crew.first = clock.after
-        if clock.after >= 0:
-            clock_at(sim, clock.after).before = clock.before
-        else:
-            crew.last = clock.before
+        remove(sim, crew, clock)
     crew.free += clock.serving
     clock.queued = clock.serving = 0
-    _call_next(sim, clock.crew)
+    call_next(sim, clock.crew)
 
 
 @jit
 def serve_next(sim: SimState, number: int) -> None:
-    """Give a free member to the clock that has waited longest."""
+    """Give a free member to the clock at the head of the queue."""
     crew = crew_at(sim, number)
     index: int = crew.first
     crew.free -= 1
@@ -82,8 +104,9 @@ def serve_next(sim: SimState, number: int) -> None:
 
 @jit
 def stop_own_work(sim: SimState, unit: Row) -> None:
-    """Release the crews of the unit's repair and transitions."""
+    """Release the crews of the unit's repair and transitions, and end any wait before the repair."""
     if unit.failed >= 0:
+        stop_waiting(sim, clock_at(sim, unit.failed))
         dismiss_crew(sim, unit.failed)
     state = state_at(sim, unit.declared_state)
     for index in range(state.transitions, state.transitions_end):
@@ -101,16 +124,61 @@ def begin_own_work(sim: SimState, unit: Row, index: int) -> None:
         charge(sim, clock)
 
 
+@inline
+def request_repair(sim: SimState, unit: Row) -> None:
+    if ask_crew(sim, unit.failed):
+        begin_own_work(sim, unit, unit.failed)
+
+
+@jit
+def start_delay(sim: SimState, unit: Row) -> bool:
+    """Returns whether the failed mode has a `delay`."""
+    clock = clock_at(sim, unit.failed)
+    if clock.delay >= 0:
+        delay = clock_at(sim, clock.delay)
+        delay.left, clock.waits = draw(sim, unit, delay, records.REPAIR), records.IN_DELAY
+    return bool(clock.delay >= 0)
+
+
+@inline_with("operations")
+def _waits_for_logistics(sim: SimState, unit: Row) -> bool:
+    lacks_part = clock_at(sim, unit.failed).stock >= 0 and not take_part(sim, unit.failed)
+    return bool(lacks_part or start_delay(sim, unit))
+
+
 @jit
 def call_repair(sim: SimState, unit: Row) -> None:
     unit.undetected = 0
-    if clock_at(sim, unit.failed).repairable and ask_crew(sim, unit.failed):
-        begin_own_work(sim, unit, unit.failed)
+    if clock_at(sim, unit.failed).repairable and not _waits_for_logistics(sim, unit):
+        request_repair(sim, unit)
+
+
+@jit
+def review_later(sim: SimState, index: int) -> None:
+    """Have `reactions.react` decide whether the clock starts, once the step has settled."""
+    if not clock_at(sim, index).listed:
+        clock_at(sim, index).listed = 1
+        push_review(sim, sim.reviews_size, index)
+        sim.reviews_size += 1
+
+
+@inline_with("operations")
+def review_clocks(sim: SimState, unit: Row) -> None:
+    """The unit has moved, which may let a transition with `when` start, or a job that is held."""
+    state = state_at(sim, unit.declared_state)
+    for index in range(state.transitions, state.transitions_end):
+        if clock_at(sim, index).guard >= 0:
+            review_later(sim, index)
+    for link in range(unit.jobs, unit.jobs_end):
+        index = job_at(sim, link_at(sim, link).to).clock
+        if clock_at(sim, index).waits == records.HELD:
+            review_later(sim, index)
 
 
 @jit
 def call_own_work(sim: SimState, unit: Row) -> None:
     """The unit has entered a state, so ask for the crews of the repair or transitions that leave it."""
+    review_clocks(sim, unit)
     if unit.failed >= 0:
         unit.idle = unit.undetected = 1
         if not clock_at(sim, unit.failed).hidden:
@@ -119,7 +187,7 @@ def call_own_work(sim: SimState, unit: Row) -> None:
     unit.idle = unit.undetected = 0
     state = state_at(sim, unit.declared_state)
     for index in range(state.transitions, state.transitions_end):
-        if ask_crew(sim, index):
+        if not (is_operated(sim) and clock_at(sim, index).guard >= 0) and ask_crew(sim, index):
             begin_own_work(sim, unit, index)
 
 

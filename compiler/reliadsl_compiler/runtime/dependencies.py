@@ -56,7 +56,7 @@ def _toggle_member(sim: SimState, node: Row) -> None:
     for index in range(unit.modes, unit.modes_end):
         clock = clock_at(sim, index)
         set_speed(sim, unit, clock)
-        if clock.has_standby:
+        if clock.has_standby and not sim.building:  # what is in use from the start keeps its `age`
             start_afresh(sim, unit, clock)
     reschedule(sim, node.unit)
 
@@ -106,6 +106,7 @@ def _forbidden(sim: SimState, unit: Row, target: int, ties: bool) -> int:
         node.stamp = undo.stamp
         node.using = undo.using
         node.users = undo.users
+        node.value = undo.value
     return broken
 
 

@@ -15,7 +15,10 @@ from reliadsl_compiler.runtime.event_queue import (
     LARGE_QUEUE,
     build_queue,
     enqueue,
+    first_buffer,
     first_crew,
+    first_job,
+    first_period,
     is_due_by,
     kind_of,
     leaf_of,
@@ -28,6 +31,8 @@ from reliadsl_compiler.runtime.joint_steps import end_together, start_together
 from reliadsl_compiler.runtime.linking import inline, inline_if_plain, jit, only_with, rows
 from reliadsl_compiler.runtime.maintenance import start_maintenance
 from reliadsl_compiler.runtime.observers import count_failure, read_statistic
+from reliadsl_compiler.runtime.outside_steps import start_calendar, step_outside
+from reliadsl_compiler.runtime.reactions import react
 from reliadsl_compiler.runtime.sampling import exponential, mixed, rare_outcome, seed_stream, uniform
 from reliadsl_compiler.runtime.shortcuts import memoise_transition, replay_memoised, run_cycles
 from reliadsl_compiler.runtime.state import (
@@ -41,6 +46,8 @@ from reliadsl_compiler.runtime.state import (
     entry_at,
     is_dynamic,
     is_maintained,
+    is_operated,
+    job_at,
     link_at,
     node_at,
     observer_at,
@@ -53,6 +60,7 @@ from reliadsl_compiler.runtime.state import (
     trigger_at,
     unit_at,
 )
+from reliadsl_compiler.runtime.stocks import start_stocks
 from reliadsl_compiler.runtime.transitions import fire
 
 
@@ -83,6 +91,7 @@ def prepare(sim: SimState) -> None:
     sim.building = sim.starting = 1
     _claim_mains(sim)
     start_maintenance(sim)
+    start_calendar(sim)
     for number in range(sim.n_units):
         _start_unit(sim, unit_at(sim, number))
     wake(sim)
@@ -90,6 +99,7 @@ def prepare(sim: SimState) -> None:
         if node_at(sim, number).kind != records.LEAF:
             evaluate(sim, number)
     wake(sim)
+    react(sim)
     for index in range(sim.n_clocks):
         clock_at(sim, index).left = inf
     for number in range(sim.n_units):
@@ -139,7 +149,8 @@ def start(sim: SimState, substreams: int) -> None:
         seed_stream(trigger, mixed(substream_at(sim, substreams + trigger.substream).value))
     for number in range(sim.n_groups):
         review_inhibitions(sim, number)
-    sim.used = used + sim.n_groups
+    start_stocks(sim, salt)
+    sim.used = used + sim.n_groups + sim.n_stocks
     if sim.building:
         build_queue(sim)
 
@@ -194,7 +205,9 @@ def step(sim: SimState) -> None:
         sim.instant = sim.stamps
         sim.instant_steps = 0
     sim.stamp = sim.instant  # clocks that fire at one instant are tied
-    if owner >= first_crew(sim):
+    if is_operated(sim) and records.CALENDAR <= kind_of(head) <= records.DELAY_END:
+        step_outside(sim, kind_of(head), owner)
+    elif owner >= first_crew(sim):
         start_together(sim, kind_of(head))
     elif owner >= sim.n_units:
         _pull_trigger(sim, owner - sim.n_units)
@@ -202,11 +215,13 @@ def step(sim: SimState) -> None:
         _end_maintained(sim) if is_maintained(sim) else _end_dynamic(sim)
     else:
         fire(sim, owner)
-    if sim.n_queue >= LARGE_QUEUE:
+    if sim.n_queue >= LARGE_QUEUE and (sim.n_units or not is_operated(sim)):
         prefetch_rows(sim, owner)
-    if sim.instant_steps > sim.instant_limit and owner < sim.n_units:
-        sim.status = records.LOOP
-        sim.culprit = owner
+    if sim.instant_steps > sim.instant_limit:
+        if owner < sim.n_units:
+            sim.status, sim.culprit = records.LOOP, owner
+        elif is_operated(sim) and first_job(sim) <= owner < first_period(sim):
+            sim.status, sim.culprit = records.LOOP, job_at(sim, owner - first_job(sim)).unit
 
 
 @only_with("dynamics")
@@ -220,6 +235,19 @@ def _out_of_order_for_good(sim: SimState, gate: Row) -> int:
         if stuck and (not has_failed(sim, earlier) or earlier.stamp > later.stamp):
             return 1
     return 0
+
+
+@only_with("operations")
+def _may_change(sim: SimState, node: Row) -> bool:
+    """For a flow, or a condition on flows or on the calendar."""
+    if node.kind == records.DURING:
+        return bool(leaf_of(sim, first_period(sim) + node.unit).due < inf)
+    changes = node.kind == records.STOCK
+    if node.kind == records.BUFFER:
+        changes = leaf_of(sim, first_buffer(sim) + node.unit).due < inf
+    for link in range(node.inputs, node.inputs_end):
+        changes |= linked(sim, link).may_be_true != 0 and linked(sim, link).may_be_false != 0
+    return bool(changes)
 
 
 @jit
@@ -237,6 +265,10 @@ def may_become_true(sim: SimState, target: int) -> bool:
             changes = moves and (number != unit.node or state_at(sim, unit.state_index).may_change)
             node.may_be_true = node.truth or changes
             node.may_be_false = not node.truth or changes
+            continue
+        if is_operated(sim) and node.kind > records.SPARE:
+            changes = _may_change(sim, node) != 0
+            node.may_be_true, node.may_be_false = node.truth or changes, not node.truth or changes
             continue
         fewest = most = 0
         for link in range(node.inputs, node.inputs_end):

@@ -1,8 +1,9 @@
-"""The event queue, with its prefetch, and two binary heaps of node numbers.
+"""The event queue, with its prefetch, the binary heaps of row numbers, and the lists of clocks that wait.
 
 The queue is a tournament tree with the next event in row 1. Its leaves belong to the units, the triggers, the
-crews and the jobs, in that order. The heaps order the gates to evaluate from the bottom up, and the spares to
-activate from the top down.
+crews, the jobs, the periods of `during`, the buffers, the stocks and the timescales, in that order. The heaps
+order the gates to evaluate from the bottom up, the spares to activate from the top down, and the clocks to
+review.
 """
 
 from collections.abc import Callable
@@ -21,13 +22,14 @@ from reliadsl_compiler.runtime.state import (
     link_at,
     node_at,
     prefetch,
+    review_at,
     stale_at,
     state_at,
     unit_at,
 )
 
 _OWNER_BITS = 32
-_TIE = SAME_INSTANT - 1
+TIE = SAME_INSTANT - 1
 
 
 @inline
@@ -41,6 +43,11 @@ def kind_of(entry: Row) -> int:
 
 
 @inline
+def rank_of(kind: int, owner: int) -> int:
+    return kind << _OWNER_BITS | owner
+
+
+@inline
 def first_crew(sim: SimState) -> int:
     return int(sim.n_units + sim.n_triggers)
 
@@ -48,6 +55,26 @@ def first_crew(sim: SimState) -> int:
 @inline
 def first_job(sim: SimState) -> int:
     return int(first_crew(sim) + sim.n_crews)
+
+
+@inline
+def first_period(sim: SimState) -> int:
+    return int(first_job(sim) + sim.n_jobs)
+
+
+@inline
+def first_buffer(sim: SimState) -> int:
+    return int(first_period(sim) + sim.n_periods)
+
+
+@inline
+def first_stock(sim: SimState) -> int:
+    return int(first_buffer(sim) + sim.n_buffers)
+
+
+@inline
+def first_timescale(sim: SimState) -> int:
+    return int(first_stock(sim) + sim.n_stocks)
 
 
 @inline
@@ -73,13 +100,23 @@ def is_due_by(sim: SimState, time: float) -> bool:
 @inline
 def _tied(due: float, other: float) -> bool:
     """Whether two times are one instant. Ties are rare, so a branch on this is well predicted."""
-    return abs(due - other) <= min(due, other) * _TIE
+    return abs(due - other) <= min(due, other) * TIE
+
+
+@inline
+def precedes(entry: Row, other: Row) -> bool:
+    return bool(entry.rank < other.rank if _tied(entry.due, other.due) else entry.due < other.due)
 
 
 @inline
 def enqueue(sim: SimState, owner: int, kind: int, due: float) -> None:
     """Set the owner's next event. Events at one instant are ordered by kind, then by the owner's name."""
-    row, rank = (sim.n_queue >> 1) + owner, kind << _OWNER_BITS | owner
+    place(sim, owner, rank_of(kind, owner), due)
+
+
+@inline
+def place(sim: SimState, leaf: int, rank: int, due: float) -> None:
+    row = (sim.n_queue >> 1) + leaf
     last = row if sim.building else 1
     while True:
         entry = entry_at(sim, row)
@@ -98,8 +135,7 @@ def enqueue(sim: SimState, owner: int, kind: int, due: float) -> None:
 def build_queue(sim: SimState) -> None:
     for row in range((sim.n_queue >> 1) - 1, 0, -1):
         left, right = entry_at(sim, 2 * row), entry_at(sim, 2 * row + 1)
-        second = right.rank < left.rank if _tied(left.due, right.due) else right.due < left.due
-        winner, entry = entry_at(sim, 2 * row + second), entry_at(sim, row)
+        winner, entry = entry_at(sim, 2 * row + precedes(right, left)), entry_at(sim, row)
         entry.due, entry.rank = winner.due, winner.rank
     sim.building = 0
 
@@ -135,6 +171,34 @@ def _heap(
 
 push_dirty, pop_dirty = _heap("dirty", dirty_at)
 push_stale, pop_stale = _heap("stale", stale_at)
+push_review, pop_review = _heap("review", review_at)
+
+
+@inline
+def insert_after(sim: SimState, queue: Row, before: int, index: int) -> None:
+    """Put a clock in the queue of a crew or a stock, after the clock `before`, or with -1 at its head."""
+    clock = clock_at(sim, index)
+    clock.before = before
+    if before >= 0:
+        clock.after, clock_at(sim, before).after = clock_at(sim, before).after, index
+    else:
+        clock.after, queue.first = queue.first, index
+    if clock.after >= 0:
+        clock_at(sim, clock.after).before = index
+    else:
+        queue.last = index
+
+
+@inline
+def remove(sim: SimState, queue: Row, clock: Row) -> None:
+    if clock.before >= 0:
+        clock_at(sim, clock.before).after = clock.after
+    else:
+        queue.first = clock.after
+    if clock.after >= 0:
+        clock_at(sim, clock.after).before = clock.before
+    else:
+        queue.last = clock.before
 
 
 LARGE_QUEUE = 2048

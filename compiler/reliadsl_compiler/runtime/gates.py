@@ -1,17 +1,23 @@
-"""Evaluating the gates, incrementally: a change goes up only the paths that it affects.
+"""Evaluating the gates and the flows, incrementally: a change goes up only the paths that it affects.
 
 The dynamic gates are `pand`, `por` and `spare`. Here `ordered` is `pand`, and `seq` is `and`.
 """
 
 from reliadsl_compiler.lowering import records
+from reliadsl_compiler.runtime.buffers import follow_flows
 from reliadsl_compiler.runtime.event_queue import enqueue, pop_dirty, push_dirty, push_stale
-from reliadsl_compiler.runtime.linking import inline, jit, only_with, rows
-from reliadsl_compiler.runtime.observers import note_change
+from reliadsl_compiler.runtime.flows import holds, value_of
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
+from reliadsl_compiler.runtime.observers import note_change, note_flow
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
+    buffer_at,
+    change_at,
+    changed_at,
     is_dynamic,
     is_maintained,
+    is_operated,
     link_at,
     node_at,
     observer_at,
@@ -44,6 +50,7 @@ def remember(sim: SimState, number: int) -> None:
         undo.stamp = node.stamp
         undo.using = node.using
         undo.users = node.users
+        undo.value = node.value
 
 
 @jit
@@ -80,10 +87,30 @@ def use(sim: SimState, gate: Row, number: int) -> None:
 
 
 @jit
+def switch(sim: SimState, gate: Row, number: int) -> None:
+    """Use another input in place of one that is up, which other gates may then claim."""
+    spare = gate.using
+    use(sim, gate, number)
+    remember(sim, spare)
+    freed = node_at(sim, spare)
+    freed.users -= 1
+    mark_stale(sim, spare)
+    for link in range(freed.parents, freed.parents_end):
+        if linked(sim, link).guards or not sim.trial:
+            mark_dirty(sim, link_at(sim, link).to)
+
+
+@jit
 def _claim(sim: SimState, gate: Row) -> bool:
-    """Keep the input in use while it is up, else take the leftmost that is up and free."""
+    """Keep the input in use while it is up, unless the gate reverts; else take the leftmost free one."""
     if gate.using >= 0:
         if not node_at(sim, gate.using).truth:
+            link = gate.inputs
+            while gate.reverts and link_at(sim, link).to != gate.using:
+                if linked(sim, link).truth or linked(sim, link).users:
+                    link += 1
+                else:
+                    switch(sim, gate, link_at(sim, link).to)
             return True
         remember(sim, gate.using)
         node_at(sim, gate.using).users -= 1
@@ -113,6 +140,8 @@ def dynamic_truth(sim: SimState, gate: Row) -> int:
 
 @inline
 def truth_of(sim: SimState, gate: Row) -> int:
+    if is_operated(sim) and gate.kind > records.SPARE:
+        return holds(sim, gate, False)
     if is_dynamic(sim) and gate.kind > records.COUNTING:
         return dynamic_truth(sim, gate)
     return 1 if gate.least <= gate.count <= gate.most else 0
@@ -125,6 +154,24 @@ def mark_dirty(sim: SimState, number: int) -> None:
         node_at(sim, number).dirty = 1
         push_dirty(sim, sim.dirty_size, number)
         sim.dirty_size += 1
+
+
+@jit
+def mark_source(sim: SimState, number: int, cause: int) -> None:
+    """The node changes by itself. Within a unit's own step, that step is the cause."""
+    if sim.joint:
+        change_at(sim, number).source = cause
+    mark_dirty(sim, number)
+
+
+@inline_with("operations")
+def _list_change(sim: SimState, number: int) -> None:
+    """Have `reactions.react` look at this node, if anything follows it or its value may be wrong."""
+    node = node_at(sim, number)
+    if (node.reactions < node.reactions_end or not node.value >= 0.0) and not (node.listed or sim.trial):
+        node.listed = 1
+        changed_at(sim, sim.changed_size).to = number
+        sim.changed_size += 1
 
 
 @jit
@@ -149,6 +196,7 @@ def flip(sim: SimState, number: int) -> None:
     if is_maintained(sim) and node.truth:
         node.exemption = records.PLANNED_ONLY if sim.planning else records.NOT_EXEMPT
     follow_change(sim, number)
+    _list_change(sim, number)
     if node.observer >= 0 and not (is_dynamic(sim) and sim.trial):
         note_change(sim, observer_at(sim, node.observer), node)
     if node.parents < node.parents_end:
@@ -158,7 +206,7 @@ def flip(sim: SimState, number: int) -> None:
 @only_with("maintenance")
 def set_unplanned(sim: SimState, number: int, unplanned: int) -> None:
     """Set the node's truth in a second evaluation of the tree, in which planned downtime counts as up."""
-    if number < 0 or node_at(sim, number).unplanned == unplanned:
+    if number < 0 or not sim.n_jobs or node_at(sim, number).unplanned == unplanned:
         return
     node = node_at(sim, number)
     node.unplanned = unplanned
@@ -179,6 +227,8 @@ def _evaluate_unplanned(sim: SimState, number: int) -> None:
     gate = node_at(sim, number)
     if gate.kind == records.COUNTING:
         unplanned = gate.least <= gate.unplanned_count <= gate.most
+    elif is_operated(sim) and gate.kind > records.SPARE:
+        unplanned = holds(sim, gate, True) != 0
     elif gate.kind == records.POR:
         unplanned = gate.truth != 0 and linked(sim, gate.inputs).unplanned != 0
     else:
@@ -197,12 +247,55 @@ def move_underlying(sim: SimState, unit: Row, state_index: int) -> None:
 
 
 @jit
+def _follow_buffer(sim: SimState, node: Row) -> None:
+    follow_flows(sim, node)
+    buffer = buffer_at(sim, node.unit)
+    for link in range(node.parents, node.parents_end):
+        content = linked(sim, link)
+        if content.kind == records.CONTENT and content.observer >= 0:
+            note_flow(sim, observer_at(sim, content.observer), buffer.content, buffer.rate)
+
+
+@inline
+def _differs(value: float, other: float) -> bool:
+    return value != other and (value == value or other == other)
+
+
+@inline_with("operations")
+def _evaluate_flow(sim: SimState, number: int) -> None:
+    node, trial = node_at(sim, number), is_dynamic(sim) and sim.trial != 0
+    if node.kind == records.BUFFER and not trial:
+        _follow_buffer(sim, node)
+    value = value_of(sim, node, False)
+    unplanned = value_of(sim, node, True) if sim.n_jobs and not trial else node.unplanned_value
+    if _differs(value, node.value):
+        remember(sim, number)
+        node.value = value
+        _list_change(sim, number)
+        if node.observer >= 0 and not trial:
+            note_flow(sim, observer_at(sim, node.observer), value, 0.0)
+    elif not _differs(unplanned, node.unplanned_value):
+        return
+    node.unplanned_value = unplanned
+    if sim.joint:
+        change_at(sim, number).step, change_at(sim, number).cause = sim.joint_steps, sim.cause
+    for link in rows(node.parents, node.parents_end):
+        if not trial or linked(sim, link).guards:
+            mark_dirty(sim, link_at(sim, link).to)
+
+
+@jit
 def evaluate(sim: SimState, number: int) -> None:
     gate = node_at(sim, number)
     gate.dirty = 0
+    if is_operated(sim) and gate.kind > records.SPARE:
+        _evaluate_flow(sim, number)
+        if gate.kind > records.DURING:
+            return
     if truth_of(sim, gate) != gate.truth:
         flip(sim, number)
-    _evaluate_unplanned(sim, number)
+    if sim.n_jobs:
+        _evaluate_unplanned(sim, number)
 
 
 @inline

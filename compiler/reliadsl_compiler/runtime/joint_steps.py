@@ -24,21 +24,22 @@ from reliadsl_compiler.runtime.gates import (
     follow_change,
     linked,
     mark_dirty,
-    mark_stale,
     move_underlying,
-    use,
+    switch,
 )
 from reliadsl_compiler.runtime.linking import inline, jit, only_with
 from reliadsl_compiler.runtime.maintenance import (
     begin,
     fall_due,
     finish,
+    is_held,
+    is_ready,
     is_wanted,
     leave_failed,
-    own_state,
     renew,
 )
 from reliadsl_compiler.runtime.observers import count_failure
+from reliadsl_compiler.runtime.reactions import own_state, react
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -48,6 +49,7 @@ from reliadsl_compiler.runtime.state import (
     crew_at,
     entry_at,
     is_maintained,
+    is_operated,
     job_at,
     link_at,
     node_at,
@@ -55,11 +57,12 @@ from reliadsl_compiler.runtime.state import (
     state_at,
     unit_at,
 )
+from reliadsl_compiler.runtime.timescales import unqueue_paces
 from reliadsl_compiler.runtime.transitions import end_repair
 
 
 @inline
-def _is_due(sim: SimState, kind: int) -> bool:
+def is_due(sim: SimState, kind: int) -> bool:
     head = entry_at(sim, 1)
     return bool(head.due <= sim.now * records.SAME_INSTANT and max(kind_of(head), records.ENDING) == kind)
 
@@ -70,7 +73,7 @@ def _clock(sim: SimState, position: int) -> Row:
 
 
 @jit
-def _join(sim: SimState, position: int, index: int) -> None:
+def join(sim: SimState, position: int, index: int) -> None:
     """Add the clock to this step."""
     batch_at(sim, position).to, sim.joint = index, 1
     unit = unit_at(sim, clock_at(sim, index).unit)
@@ -98,7 +101,7 @@ def _find_cause(sim: SimState, gate: Row) -> None:
 
 
 @jit
-def _propagate(sim: SimState, count: int) -> None:
+def propagate(sim: SimState, count: int) -> None:
     """Pass all the moves so far on to the gates, and evaluate them."""
     sim.joint_steps += 1
     for position in range(count):
@@ -124,6 +127,7 @@ def _propagate(sim: SimState, count: int) -> None:
 @jit
 def _settle(sim: SimState, count: int) -> None:
     """As `gates.settle`, but also find each gate's cause, and review nodes whose planned work is over."""
+    has_source = False
     while sim.dirty_size:
         sim.dirty_size -= 1
         number = pop_dirty(sim, sim.dirty_size)
@@ -136,10 +140,17 @@ def _settle(sim: SimState, count: int) -> None:
                 node.least <= node.count <= node.most,
                 node.least <= node.unplanned_count <= node.most,
             )
-            if count > 1 and (node.kind != records.COUNTING or 2 * truth + unplanned != before):
+            changes = node.kind != records.COUNTING or 2 * truth + (unplanned and sim.n_jobs > 0) != before
+            if is_operated(sim) and change_at(sim, number).source:
+                sim.cause, has_source = change_at(sim, number).source, True
+                change_at(sim, number).source = 0
+            elif (count > 1 or has_source) and changes:
                 _find_cause(sim, node)
             evaluate(sim, number)
             _note_change(sim, number if 2 * node.truth + node.unplanned != before else -1)
+            # What a stock or a buffer makes true is a failure, unless that takes planned downtime too.
+            if has_source and sim.planning and 2 * node.truth > before:
+                change_at(sim, number).downtime_ended = 1
         if change_at(sim, number).downtime_ended:
             _review_downtime(sim, number)
 
@@ -170,14 +181,9 @@ def _review_downtime(sim: SimState, number: int) -> None:
 def _return_to_mains(sim: SimState, job: Row) -> None:
     for link in range(job.gates, job.gates_end):
         gate = linked(sim, link)
-        main, spare = linked(sim, gate.inputs), gate.using
-        if spare >= 0 and not main.truth and not main.users:
-            use(sim, gate, link_at(sim, gate.inputs).to)
-            freed = node_at(sim, spare)
-            freed.users -= 1
-            mark_stale(sim, spare)
-            for parent in range(freed.parents, freed.parents_end):
-                mark_dirty(sim, link_at(sim, parent).to)
+        main = linked(sim, gate.inputs)
+        if gate.using >= 0 and not main.truth and not main.users:
+            switch(sim, gate, link_at(sim, gate.inputs).to)
 
 
 @only_with("maintenance")
@@ -206,7 +212,7 @@ def _end_downtime(sim: SimState, count: int) -> None:
 
 
 @jit
-def _conclude(sim: SimState, count: int) -> None:
+def conclude(sim: SimState, count: int) -> None:
     _conclude_work(sim, count)
     sim.joint = 0
     for position in range(count):
@@ -214,28 +220,30 @@ def _conclude(sim: SimState, count: int) -> None:
             unit_at(sim, _clock(sim, position).unit).unscheduled = 0
             reschedule(sim, _clock(sim, position).unit)
     wake(sim)
+    react(sim)
     for position in range(count):
         review_inhibitions(sim, unit_at(sim, _clock(sim, position).unit).group)
-    sim.steps += count - 1
+    sim.steps += max(count - 1, 0)
 
 
 def end_together(sim: SimState) -> None:
     """All the repairs and all the work that end at this instant."""
     count = 0
-    while _is_due(sim, records.ENDING):
+    while is_due(sim, records.ENDING):
         number = owner_of(entry_at(sim, 1))
         unit = unit_at(sim, number)
         enqueue(sim, number, records.FAILURE, inf)
+        unqueue_paces(sim, unit, number)
         if is_maintained(sim) and unit.job >= 0:
-            _join(sim, count, job_at(sim, unit.job).clock)
+            join(sim, count, job_at(sim, unit.job).clock)
             _finish(sim, unit)
         else:
-            _join(sim, count, unit.failed)
+            join(sim, count, unit.failed)
             end_repair(sim, unit)
         count += 1
     _end_downtime(sim, count)
-    _propagate(sim, count)
-    _conclude(sim, count)
+    propagate(sim, count)
+    conclude(sim, count)
 
 
 @only_with("maintenance")
@@ -247,14 +255,14 @@ def _finish(sim: SimState, unit: Row) -> None:
 def _start_due_jobs(sim: SimState, kind: int) -> int:
     """All the jobs leave the event queue before any starts, since a freed crew would go to its head."""
     count = 0
-    while _is_due(sim, kind):
+    while is_due(sim, kind):
         number = owner_of(entry_at(sim, 1)) - first_job(sim)
-        _join(sim, count, job_at(sim, number).clock)
+        join(sim, count, job_at(sim, number).clock)
         fall_due(sim, number)
         count += 1
     for position in range(count):
         clock = _clock(sim, position)
-        if not clock.queued and is_wanted(sim, clock.job) and ask_crew(sim, batch_at(sim, position).to):
+        if is_ready(sim, clock.job) and ask_crew(sim, batch_at(sim, position).to):
             begin(sim, clock.job)
     return count
 
@@ -263,7 +271,7 @@ def _start_due_jobs(sim: SimState, kind: int) -> int:
 def _next_crew(sim: SimState, kind: int) -> int:
     """Of the crews that can take a job of this kind, the one whose job acts first in a step, or else -1."""
     if not sim.n_jobs:  # the order of repairs and transitions with different crews changes nothing
-        return owner_of(entry_at(sim, 1)) - first_crew(sim) if _is_due(sim, kind) else -1
+        return owner_of(entry_at(sim, 1)) - first_crew(sim) if is_due(sim, kind) else -1
     chosen, least = -1, sim.n_jobs + sim.n_units
     for crew in range(sim.n_crews):
         leaf = leaf_of(sim, first_crew(sim) + crew)
@@ -284,11 +292,11 @@ def _serve_queues(sim: SimState, kind: int) -> int:
             return count
         index = crew_at(sim, crew).first
         clock = clock_at(sim, index)
-        _join(sim, count, index)
+        join(sim, count, index)
         serve_next(sim, crew)
         if clock.job < 0:
             begin_own_work(sim, unit_at(sim, clock.unit), index)
-        elif is_wanted(sim, clock.job):
+        elif is_wanted(sim, clock.job) and not is_held(sim, clock.job):
             begin(sim, clock.job)
         else:
             dismiss_crew(sim, index)
@@ -301,7 +309,7 @@ def _work_in_no_time(sim: SimState, count: int) -> None:
     for position in range(count):
         if job_at(sim, _clock(sim, position).job).done:
             renew(sim, job_at(sim, _clock(sim, position).job))
-    _propagate(sim, count)
+    propagate(sim, count)
     unsuccessful = 0
     for position in range(count):
         unit = unit_at(sim, _clock(sim, position).unit)
@@ -312,7 +320,7 @@ def _work_in_no_time(sim: SimState, count: int) -> None:
                 unsuccessful = 1
             call_own_work(sim, unit)
     if unsuccessful:
-        _propagate(sim, count)
+        propagate(sim, count)
     _end_downtime(sim, count)
     _settle(sim, count)
 
@@ -325,6 +333,6 @@ def start_together(sim: SimState, kind: int) -> None:
         _work_in_no_time(sim, count)
     else:
         sim.planning = 1
-        _propagate(sim, count)
+        propagate(sim, count)
         sim.planning = 0
-    _conclude(sim, count)
+    conclude(sim, count)

@@ -49,5 +49,10 @@ def only_with(feature: str) -> Callable[[_Function], _Function]:
     return lambda function: _callable(function, inline=False, wanted=lambda features: feature in features)
 
 
+def inline_with(feature: str) -> Callable[[_Function], _Function]:
+    """`only_with`, for a function that is worth inlining."""
+    return lambda function: _callable(function, inline=True, wanted=lambda features: feature in features)
+
+
 def only_without_features(function: _Function) -> _Function:
     return _callable(function, inline=False, wanted=lambda features: not features)

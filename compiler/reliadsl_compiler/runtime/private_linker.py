@@ -51,7 +51,7 @@ def linked(function: Callable[..., Any], inline: bool | None, is_wanted: Callabl
     def call(typing: Any, *given: Any) -> Any:
         # One copy serves whole numbers of every width.
         arguments = tuple(
-            types.int64 if kind == types.int32 else kind for kind in map(types.unliteral, given)
+            types.int64 if kind in (types.int8, types.int32) else kind for kind in map(types.unliteral, given)
         )
         packed = types.StarArgTuple(arguments)
         if not is_wanted(arguments):

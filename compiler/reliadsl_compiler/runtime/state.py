@@ -52,6 +52,7 @@ def _has(feature: str) -> Any:
 
 is_dynamic = _has("dynamics")
 is_maintained = _has("maintenance")
+is_operated = _has("operations")
 
 
 def sim_state_at(features: tuple[str, ...]) -> Any:
@@ -99,6 +100,16 @@ job_at = _table("jobs")
 crew_at = _table("crews")
 account_at = _table("accounts")
 entry_at = _table("queue")
+subentry_at = _table("subqueues")
+timescale_at = _table("timescales")
+pace_at = _table("paces")
+period_at = _table("periods")
+stock_at = _table("stocks")
+order_at = _table("orders")
+buffer_at = _table("buffers")
+reaction_at = _table("reactions")
+changed_at = _table("changed")
+review_at = _table("reviews")
 batch_at = _table("batch")
 change_at = _table("changes")
 dirty_at = _table("dirty")

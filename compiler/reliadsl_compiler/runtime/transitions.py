@@ -3,6 +3,7 @@
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.clocks import (
     catch_up,
+    choose_next,
     draw,
     on_standby,
     schedule,
@@ -12,6 +13,7 @@ from reliadsl_compiler.runtime.crews import after_move, before_move
 from reliadsl_compiler.runtime.dependencies import review_inhibitions, wake
 from reliadsl_compiler.runtime.gates import move_underlying, propagate_move
 from reliadsl_compiler.runtime.linking import inline, inline_if_plain, jit
+from reliadsl_compiler.runtime.reactions import react
 from reliadsl_compiler.runtime.sampling import rare_branch, uniform
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -64,6 +66,7 @@ def fire(sim: SimState, number: int) -> None:
     """The unit's `next` clock fires, or its repair ends."""
     unit = unit_at(sim, number)
     catch_up(sim, unit)
+    choose_next(sim, unit)
     old = state_at(sim, unit.state_index)
     blamed = 0
     if is_dynamic(sim):  # it cannot come before the step that last failed or activated the unit
@@ -92,4 +95,5 @@ def fire(sim: SimState, number: int) -> None:
     move_underlying(sim, unit, unit.state_index)
     propagate_move(sim, unit, old, new)
     wake(sim)
+    react(sim)
     review_inhibitions(sim, unit.group)
