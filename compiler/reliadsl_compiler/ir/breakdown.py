@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Stock
+from reliadsl_compiler.ir.flows import Buffer, During, Stock
 from reliadsl_compiler.ir.model import Inspection, Mode, Model, Policy, Transition, Unit, stem
 from reliadsl_compiler.ir.queries import Measure
 
@@ -79,7 +79,7 @@ def possible_keys(model: Model, table: Measure) -> list[str] | None:
         return None
     cone = model.structure.part([table.subject])
     paths = [blame_path(unit, state) for unit in cone.units for state in unit.state_names]
-    paths += [name for name, node in cone.nodes.items() if isinstance(node, Stock | AtLimit)]
+    paths += outside_causes(cone)
     listed = (blame_keys if table.traits.concern == "blame" else cause_keys)(model, table.subject)
     return list(dict.fromkeys(share_key(model, table, path) for path in listed + paths))
 
