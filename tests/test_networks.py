@@ -1,13 +1,16 @@
 """Networks, against a search for a path in every state of their elements."""
 
+import json
 import random
 from itertools import pairwise, product
 from math import exp, prod
 
 import pytest
+from typer.testing import CliRunner
 
 import reliadsl
 from exact_support import close
+from reliadsl.cli.commands import app
 from reliadsl_compiler.semantics import networks
 from support import assert_near, checked, errors_of, simulated, warnings_of
 
@@ -133,16 +136,12 @@ def test_a_line_of_repaired_blocks_with_any_law():
 
 @pytest.mark.parametrize("suffix", [".dft", ".xml"])
 def test_it_is_exported_as_gates(suffix, tmp_path):
-    from typer.testing import CliRunner
-
-    from reliadsl.cli.commands import app
-
     (source := tmp_path / "m.rel").write_text(f"{EVENTS}{BRIDGE}top t = bridge\n")
     assert (
         CliRunner().invoke(app, ["convert", str(source), "-o", str(tmp_path / f"m{suffix}")]).exit_code == 0
     )
-    model = reliadsl.load(tmp_path / f"m{suffix}", queries=["q = unavailability(top, 1 h)"])
-    assert model.run()["q"].value == close(BROKEN)
+    run = ["run", str(tmp_path / f"m{suffix}"), "--json", "--query", "q = unavailability(top, 1 h)"]
+    assert json.loads(CliRunner().invoke(app, run).stdout)["results"]["q"]["value"] == close(BROKEN)
 
 
 @pytest.mark.parametrize(

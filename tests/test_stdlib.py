@@ -53,6 +53,12 @@ CASES = [
         exp(-2) * (1 + 0.9 * 2),
     ),
     (
+        "iec61508",
+        f"Voted(m = 1, n = 2, {TESTED}, repair_time = 0 h, beta = 10%)",
+        "mean_unavailability(u, 900 h)",
+        with_common_cause(lambda q: q**2),
+    ),
+    (
         "proof_tested",
         f"OneOutOfOne({TESTED})",
         "mean_unavailability(u, 900 h)",

@@ -12,12 +12,23 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact
 from reliadsl.options import Method, Options
 from reliadsl.results.estimates import Estimate, Reading, Table
 from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError
-from reliadsl_compiler.ir.features import COSTS, CUT_SETS, OF_HISTORY, PLANT, Features, Supports, named
+from reliadsl_compiler.ir.features import (
+    COSTS,
+    CUT_SETS,
+    OF_HISTORY,
+    OPERATIONS,
+    PLANT,
+    Features,
+    Supports,
+    features_in,
+    named,
+)
 from reliadsl_compiler.ir.model import InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.ir.structure import Structure
@@ -84,6 +95,12 @@ class Problem:
         if self.bare and subject not in self._is_maintained:
             self._is_maintained[subject] = any(unit.work for unit in self.structure.part([subject]).units)
         return self._is_maintained.get(subject, False)
+
+    def has_dates(self, subject: str) -> bool:
+        """Whether work or a `during` bears on it."""
+        if "During" in features_in(self.model) and "During" in features_in(self.structure.part([subject])):
+            return True
+        return self.is_maintained(subject)
 
     @cached_property
     def bare(self) -> "Problem | None":
@@ -159,15 +176,15 @@ def _without_work(problem: Problem, measure: Measure) -> Answer | None:
     return problem.bare.answer(measure) if problem.bare else None
 
 
-def _supports(title: str, measures: Features) -> Supports:
+def _supports(title: str, measures: Features, more: Features = frozenset()) -> Supports:
     """An engine may still refuse some models with these features, and then gives its own reason."""
-    return Supports(title, measures, PLANT, NotExact)
+    return Supports(title, measures, PLANT | more, NotExact)
 
 
 _IMPORTANCE = named("measure:importance")
 _POLICY = named("measure:optimal_policy Measure.periods Measure.discount")
 _OF_PLANT = OF_HISTORY | COSTS | _IMPORTANCE
-_decides, _maintained = Problem.decides, Problem.is_maintained
+_decides, _maintained, _dated = Problem.decides, Problem.is_maintained, Problem.has_dates
 # In the order in which they are tried. These come first, and read the model as it is written.
 AS_WRITTEN = (
     Engine(_supports("the stand-in for a spliced law", _OF_PLANT), _by_stand_in, Problem.has_power_law),
@@ -177,17 +194,31 @@ AS_WRITTEN = (
 # These read the running model.
 RUNNING = (
     Engine(
-        _supports("leaving out maintenance", _OF_PLANT | CUT_SETS),
+        _supports("leaving out maintenance", _OF_PLANT | CUT_SETS, OPERATIONS),
         _without_work,
         lambda p, subject: bool(p.bare) and not p.is_maintained(subject),
     ),
     Engine(_supports("the engine for cut sets", CUT_SETS), _cut_sets),
-    Engine(_supports("the time before maintenance", OF_HISTORY | _IMPORTANCE), _before_work, _maintained),
-    Engine(_supports("the maintenance engine", COSTS), lambda p, m: p.maintained.costs(m), _maintained),
     Engine(
-        _supports("the maintenance engine", _IMPORTANCE), lambda p, m: p.maintained.importance(m), _maintained
+        _supports("the time before maintenance", OF_HISTORY | _IMPORTANCE, OPERATIONS),
+        _before_work,
+        _maintained,
     ),
-    Engine(_supports("the maintenance engine", OF_HISTORY), lambda p, m: p.maintained.answer(m), _maintained),
+    Engine(
+        _supports("the maintenance engine", COSTS, BY_THE_CALENDAR),
+        lambda p, m: p.maintained.costs(m),
+        _maintained,
+    ),
+    Engine(
+        _supports("the maintenance engine", _IMPORTANCE, BY_THE_CALENDAR),
+        lambda p, m: p.maintained.importance(m),
+        _dated,
+    ),
+    Engine(
+        _supports("the maintenance engine", OF_HISTORY, OPERATIONS),
+        lambda p, m: p.maintained.answer(m),
+        _dated,
+    ),
     Engine(_supports("the engine for costs", COSTS), lambda p, m: p.costs.answer(m)),
     Engine(_supports("the engine for importance", _IMPORTANCE), lambda p, m: p.modular.importance(m)),
     Engine(_supports("the solution by modules", OF_HISTORY), lambda p, m: p.modular.answer(m)),

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from reliadsl.engines.ctmc.tables import Index
 from reliadsl.results.estimates import Array
+
+if TYPE_CHECKING:
+    from reliadsl.engines.ctmc.phases import Phases
 
 _DENSE_UP_TO = 250  # states; a small chain is not worth loading SciPy for
 
@@ -24,6 +27,7 @@ class Chain:
     sources: Index
     targets: Index
     rates: Array
+    phases: "Phases | None" = None  # with these, some of its states stand for changes at dates
 
     @classmethod
     def of(cls, initial: Array, sources: Index, targets: Index, rates: Array) -> "Chain":

@@ -1,16 +1,17 @@
 """State-space generation: builds the CTMC of a model breadth first, and reduces each state as it is found."""
 
 from collections import defaultdict, deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from reliadsl.engines.ctmc.batch import NONE, Batch, Packing, Records, as_keys
 from reliadsl.engines.ctmc.budget import Budget, least_depth
 from reliadsl.engines.ctmc.chain import Chain, add_up
+from reliadsl.engines.ctmc.phases import CLOCK, Phases
 from reliadsl.engines.ctmc.pools import find_pools
 from reliadsl.engines.ctmc.relevance import Relevance
-from reliadsl.engines.ctmc.steps import Stepper
+from reliadsl.engines.ctmc.steps import Clocks, Stepper
 from reliadsl.engines.ctmc.symmetry import Symmetry
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Codes, Flags, Index
@@ -78,6 +79,7 @@ class Explorer:
             copies = self._copies(packed)
             self._promised -= self._sure_steps(packed, copies)
             for clocks in self._stepper.clocks(states, copies):
+                clocks = self._outside_changes(clocks, states)
                 sources, rates, records = clocks.sources + explored, clocks.rates, Records(system)
                 batch = self._stepper.fire(states, clocks, records)
                 branch_rates = rates[batch.origin] * batch.probability
@@ -96,11 +98,22 @@ class Explorer:
             initial[FAILED] = rates[~later].sum()
             moves.append((sources[later], np.full(later.sum(), FAILED), rates[later]))
         chain = Chain.of(initial, *(np.concatenate(parts) for parts in zip(*moves, strict=True)))
+        if system.clock:
+            phases = system.tables.name[np.hstack(counted)[system.counted == system.number[CLOCK]][0]]
+            chain = replace(chain, phases=Phases(system.clock, np.append([-1][: self._absorbing], phases)))
         keys, table = self._by_cause(sources + 1, causes, rates, explored + 1)
         names = system.tables.name[np.concatenate(codes) if system.subject < len(system.units) else []]
         sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
         lumped = np.hstack(counted), (sources, works, rates), self._orbits
         return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *lumped)
+
+    def _outside_changes(self, clocks: Clocks, states: Batch) -> Clocks:
+        """No time passes in a change of the timetable, so nothing else happens in it."""
+        if not (clock := self._system.clock):
+            return clocks
+        unit = self._system.number[CLOCK]
+        running = self._system.tables.name[states.code[unit, clocks.sources]] < clock.first_change
+        return Clocks(*(column[running | (clocks.units == unit)] for column in clocks))
 
     def _copies(self, packed: Codes) -> Index | None:
         return self._symmetry.copies(packed) if self._symmetry else None
@@ -167,6 +180,8 @@ class Explorer:
 
     def _key(self, number: int, outcome: int) -> str:
         unit = self._system.units[number]
+        if unit.name == CLOCK:
+            raise NotExact("a change of `during` may be the cause of a failure", unit.span)
         names = unit.component.state_names
         if outcome < len(names):
             return unit.path(names[outcome])

@@ -9,7 +9,7 @@ import numpy as np
 from reliadsl.engines.ctmc.chain import Intractable
 from reliadsl.engines.ctmc.exponential import SMALL, MatrixExponential, Moves, Transfer
 from reliadsl.engines.ctmc.tables import Index
-from reliadsl.engines.exact.calendars import periods, within_cycle
+from reliadsl.engines.exact.calendars import MAX_DATES, periods, within_cycle
 from reliadsl.results.estimates import Array
 
 MAX_STORED = 60_000_000  # states times steps
@@ -172,7 +172,8 @@ class Walk:
             return self._through(np.append(states, np.zeros(len(row) - self.size)), first, end)
 
         row = self._process.initial
-        for count in range(_PERIODS if self.size > SMALL else 0):
+        most = _PERIODS if self.size <= MAX_DENSE_STATES else MAX_DATES // (last - first)
+        for count in range(most if self.size > SMALL else 0):
             before = row if count else self._up_to(first)[first]
             row = from_start(before, last)[-1]
             if np.allclose(row[: self.size], before[: self.size], rtol=_SETTLED, atol=1e-200):

@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev
 from reliadsl.engines.ctmc import squaring
 from reliadsl.engines.ctmc.chain import Chain, Intractable
 from reliadsl.engines.ctmc.longrun import LongRun, long_run
+from reliadsl.engines.ctmc.phases import PhasedRewards
 from reliadsl.engines.ctmc.uniformisation import Uniformisation
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
@@ -47,9 +48,12 @@ class Rewards:
         self._count = rewards.shape[1]
         self._rewards = rewards[:, self._used]
         self._octaves: dict[int, _Piece] = {}
+        self.phased = chain.phases and PhasedRewards(chain, chain.phases, rewards)
 
     def at(self, times: Array) -> tuple[Array, Array]:
         """By finite time and measure: the expected reward, and its average up to that time."""
+        if self.phased:
+            return self.phased.over(times)
         found = np.zeros((len(times), 2 * self._count))
         if len(self._used):
             columns = np.append(self._used, self._used + self._count)
@@ -114,10 +118,14 @@ class Rewards:
 
     @cached_property
     def long_run(self) -> LongRun:
+        if self.phased:
+            raise Intractable("changes with `during`, and has no limit")
         return long_run(self._chain)
 
     def over(self, times: Array) -> tuple[Array, Array]:
         """By time, which may be infinite, and measure: the value, and its average up to that time."""
+        if self.phased:
+            return self.phased.over(times)
         finite = np.isfinite(times)
         values, averages = np.empty((2, len(times), self._count))
         values[finite], averages[finite] = self.at(times[finite])
@@ -127,6 +135,8 @@ class Rewards:
 
     def totals(self, times: Array) -> Array:
         """By time and measure: the integral up to that time."""
+        if self.phased:
+            return self.phased.totals(times)
         finite = np.isfinite(times)
         totals = self.over(times)[1]
         totals[finite] *= times[finite, None]

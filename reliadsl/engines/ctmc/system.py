@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.engines.ctmc.phases import CLOCK, Clock
 from reliadsl.engines.ctmc.tables import Index, Ragged, Tables
 from reliadsl.engines.ctmc.units import Role, prices
+from reliadsl.engines.exact.calendars import Timetable, windows_of
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.features import ANY_LAW, UNMAINTAINED, Supports
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
@@ -16,7 +18,7 @@ from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Unit, nam
 
 SUPPORTS = Supports(
     "the Markov chain",
-    UNMAINTAINED - {ANY_LAW, "gate:ordered"},
+    UNMAINTAINED - {ANY_LAW, "gate:ordered"} | {"During"},
     frozenset({ANY_LAW}),
     NotExact,
     {"gate:ordered": "{item.title} is `ordered`, which no Markov chain describes"},
@@ -57,6 +59,9 @@ class System:
     ) -> None:
         """The states of the `counted` units are asked for as well; with `costs`, their priced work."""
         SUPPORTS.check(model)
+        self.clock = Clock(Timetable(windows)) if (windows := windows_of(model)) else None
+        if self.clock:
+            model, counted = self.clock.added_to(model), [*counted, CLOCK]
         self.model = model
         self.structure = structure = model.structure
         self.units = sorted(model.units, key=lambda unit: name_order(unit.name))

@@ -6,14 +6,16 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
+from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl_compiler.ir.flows import During, Flow, Threshold
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
 from reliadsl_compiler.ir.structure import Structure, reachable
 from reliadsl_compiler.source import Span
 
 _GROUPED = (GateKind.AND, GateKind.OR)
-SUPPORTS = Supports("splitting into modules", PLANT)
+SUPPORTS = Supports("splitting into modules", PLANT | BY_THE_CALENDAR)
 
 
 def is_static(node: Node) -> bool:
@@ -37,6 +39,8 @@ def describe(model: Model, name: str) -> tuple[str, Span | None]:
         return node.title, node.span
     if isinstance(node, Constant):
         return f"`{name}`", None
+    if isinstance(node, During):
+        return "a `during`" if "#" in name else f"`{name}`", node.span
     return f"`{name}`", model.unit(node.unit if isinstance(node, InState) else name).span
 
 
@@ -145,11 +149,22 @@ class Modules:
 
 def _links(model: Model, cone: Model) -> dict[str, list[str]]:
     """The dependencies of each node of `model`, which is `cone` regrouped. Constants are left out."""
-    links = {}
+    links, timed = {}, _timed(cone)
     for name, node in model.nodes.items():
         ends = model.reads(name) if is_static(node) else cone.structure.acting_on(name)
+        if timed and isinstance(node, Unit):  # units that follow one timetable are still independent
+            ends = [end for end in ends if end not in timed]
         links[name] = [end for end in ends if end != name and end not in ("true", "false")]
     return links
+
+
+def _timed(model: Model) -> set[str]:
+    """The nodes that depend on the time alone."""
+    found = {name for name, node in model.nodes.items() if isinstance(node, During)}
+    for node in model.bottom_up if found else ():
+        if isinstance(node, Constant | Flow | Threshold) or is_static(node):
+            found |= {node.name} if found.issuperset(model.reads(node.name)) else set()
+    return found
 
 
 def hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str, str], int]:

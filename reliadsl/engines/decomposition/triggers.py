@@ -7,6 +7,7 @@ from dataclasses import replace
 import networkx as nx
 
 from reliadsl.engines.decomposition.modules import absorbing_nodes, describe
+from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl_compiler.ir.features import PLANT, Supports
 from reliadsl_compiler.ir.gates import DYNAMIC_GATES, GateKind
@@ -28,7 +29,7 @@ from reliadsl_compiler.ir.structure import Dependency, reachable
 from reliadsl_compiler.source import Span
 
 MAX_UNROLLED_GATES = 50_000
-SUPPORTS = Supports("rewriting triggers as gates", PLANT)
+SUPPORTS = Supports("rewriting triggers as gates", PLANT | BY_THE_CALENDAR)
 
 
 def event(name: str, mode: Mode) -> Unit:

@@ -16,7 +16,14 @@ from reliadsl.engines.ctmc.tables import Flags, Index
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.dates import Kind, Step
-from reliadsl.engines.renewal.work import gates_of, is_instant, is_memoryless, is_shock, success_of
+from reliadsl.engines.renewal.work import (
+    gates_of,
+    is_instant,
+    is_memoryless,
+    is_selective,
+    is_shock,
+    success_of,
+)
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import ANY_LAW, DYNAMIC, MODES, STATIC, TRIGGERS, WORK, Supports
 from reliadsl_compiler.ir.model import Gate, InState, Model, Policy, Unit, name_order
@@ -28,7 +35,7 @@ TRUE, FALSE, FAILURES = range(3)  # the first totals. The costs by kind follow, 
 SUPPORTS = Supports(
     "the phased Markov chain",
     MODES - {ANY_LAW} | STATIC | WORK | {"InState"},
-    TRIGGERS | {ANY_LAW, "State.down"},
+    TRIGGERS | {ANY_LAW, "State.down", "Work.modes", "Policy.if_down"},
     NotExact,
     dict.fromkeys(DYNAMIC, "{item.title} is a `{item.kind}` gate over maintained inputs")
     | {"Mutex": "a `mutex` acts on maintained units"},
@@ -105,7 +112,7 @@ class Chain:
         sources, targets, weights, rewards = self._gathered(self._outcomes(step))
         if step.starts and step.kind != Kind.UNSUCCESSFUL and step.unit == self._own:
             kind = "planned" if isinstance(step.work, Policy) else "inspection"
-            rewards[self._states, self._columns["cost", kind]] = step.work.cost
+            rewards[self._states, self._columns["cost", kind]] = step.work.cost * self._acts(step)
         last = np.arange(len(self._states), self.size)
         weights = np.append(weights, np.ones(len(last)))
         return Moves(np.append(sources, last), np.append(targets, last), weights, rewards)
@@ -168,7 +175,10 @@ class Chain:
             yield from self._unsuccessful(step)
         elif isinstance(work, Policy):
             success = work.success if step.kind == Kind.END else 1.0
-            yield _set(self._where(codes >= UP, success), place, UP)
+            yield from (
+                _set(self._where(self._acts(step), success), place, UP),
+                self._where(~self._acts(step)),
+            )
             if success < 1:
                 yield self._failing(_set(self._where(codes >= UP, 1 - success), place, UP), [(place, 0)])
         elif step.kind == Kind.REPAIR_END:
@@ -176,10 +186,22 @@ class Chain:
             yield from (_set(self._where(ending), place, UP), self._where(~ending))
         else:
             hidden = np.zeros(len(codes), dtype=bool)
-            for number in range(len(self.units[place].component.modes) if step.finishes else 0):
+            for number in self._modes_of(step) if step.finishes else ():
                 hidden |= (failed := codes == _failed(number))
                 yield self._repairing(self._where(failed, work.coverage), place, number, failed[failed])
             yield from (self._where(hidden, 1 - work.coverage), self._where(~hidden))
+
+    def _modes_of(self, step: Step) -> list[int]:
+        names = [mode.name for mode in self.units[step.unit].component.modes]
+        return [names.index(name) for name in step.work.modes or names]
+
+    def _acts(self, step: Step) -> Flags:
+        """Whether the work is done now. A policy that waits for the unit to be up then changes nothing."""
+        codes = self._codes[step.unit]
+        if not isinstance(step.work, Policy):
+            return codes >= UP
+        mended = self._modes_of(step) if step.work.if_down == "mend" else []
+        return np.asarray((codes == UP) | np.isin((codes - 1) // 2, mended))
 
     def _unsuccessful(self, step: Step) -> Iterator[Outcome]:
         """The units that the work leaves failed fail together."""
@@ -271,6 +293,10 @@ def _check(part: Model, read: set[str]) -> None:
     for unit in part.units:
         if not is_memoryless(unit):
             raise NotExact(f"`{unit.name}` has a non-exponential life, or states of its own", unit.span)
+        for policy in filter(is_selective, unit.work):
+            if any(work.duration or success_of(work) < 1 for work in unit.work):
+                reason = f"the state of `{unit.name}` decides when `{policy.name}` is done, and its work "
+                raise NotExact(reason + "takes time or may be unsuccessful", policy.span)
         if unit.crews:
             raise NotExact(f"`{unit.name}` may wait for a crew, in a module under maintenance", unit.span)
         for mode in unit.component.modes:

@@ -10,7 +10,7 @@ import numpy as np
 
 from reliadsl.engines.exact import law_arrays
 from reliadsl.engines.exact.calendars import INSTANT as INSTANT
-from reliadsl.engines.exact.calendars import MAX_DATES, common_period, merged, periods
+from reliadsl.engines.exact.calendars import MAX_DATES, cycle, merged, periods
 from reliadsl.engines.exact.calendars import within_cycle as within_cycle
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.engines.renewal.work import is_by_age
@@ -51,7 +51,7 @@ def corners(units: Sequence[Unit], start: float, end: float, limit: int = MAX_DA
         for work in unit.work:
             delays.setdefault(work, {0.0}).update(pause_of(work) + time for time in ends)
     found = [np.add.outer(due(work, start, end, limit), list(delays[work])).ravel() for work in delays]
-    times = np.unique(merged(np.concatenate(found)))
+    times = np.unique(merged(np.concatenate([np.zeros(1), *found])))
     times = times[(times > start * (1 + INSTANT)) & (times <= end)]
     _check_steps(units, len(times), limit)
     return times
@@ -63,15 +63,8 @@ def _check_steps(units: Sequence[Unit], count: int, limit: int) -> None:
         raise NotExact(reason, units[0].span)
 
 
-def cycle(units: Sequence[Unit]) -> tuple[float, float]:
-    """A time by which all calendars are well under way, and the period with which they then repeat."""
-    works = list(dict.fromkeys(work for unit in units for work in unit.work))
-    period = works[0].interval
-    for work in works:
-        if not (longer := common_period(period, work.interval)):
-            raise NotExact(f"`{works[0].name}` and `{work.name}` have no common period", work.span)
-        period = longer
-    return max(work.start for work in works) + 2 * period, period
+def works_of(units: Sequence[Unit]) -> list[Work]:
+    return list(dict.fromkeys(work for unit in units for work in unit.work))
 
 
 class Kind(IntEnum):
@@ -194,7 +187,7 @@ def seen_after(steps: Sequence[Step]) -> Array:
 
 def repeating_cycle(units: Sequence[Unit]) -> tuple[float, float]:
     """`cycle`, provided that each period has the same steps."""
-    start, period = cycle(units)
+    start, period = cycle(works_of(units), ())
     steps = timeline(units, start + 2 * period)
     first, last, end = periods(np.array([step.time for step in steps]), start, period)
     if [step[1:] for step in steps[first:last]] != [step[1:] for step in steps[last:end]]:

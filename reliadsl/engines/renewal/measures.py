@@ -1,4 +1,4 @@
-"""The measures and costs of a subject on which policies or inspections act."""
+"""The measures and costs of a subject on which policies, inspections or `during` act."""
 
 from collections.abc import Callable, Hashable
 from contextlib import suppress
@@ -11,13 +11,14 @@ from reliadsl.engines.decomposition.measures import read
 from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.outputs import Outputs
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
+from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.costs import CostTable
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
-from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.routes import MaintainedRoute, Routes, static_form
-from reliadsl.engines.renewal.work import maintained
+from reliadsl.engines.renewal.work import has_dates, maintained
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import kind_of_work, priced_work
+from reliadsl_compiler.ir.features import OPERATIONS, features_in
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
@@ -45,7 +46,8 @@ class MaintainedSolver:
         states = [node for node in part.nodes.values() if isinstance(node, InState)]
         if any(node.state not in part.unit(node.unit).component.state_names for node in states):
             return False
-        if any(mode.dormancy > 1 for unit in maintained(part) for mode in unit.component.modes):
+        modes = [mode for unit in maintained(part) for mode in unit.component.modes]
+        if any(mode.dormancy > 1 for mode in modes) or features_in(part) & (OPERATIONS - BY_THE_CALENDAR):
             return False
         first = min(work.start for unit in maintained(part) for work in unit.work)
         # A state is read before the work that starts at the same instant.
@@ -111,7 +113,7 @@ class MaintainedSolver:
                 return cast(Answer, node.ask(method, times))
         if measure.name == MeasureKind.PEAK_HAZARD:
             node.hazard(np.zeros(1))
-            corners = dates.corners(node.maintained, 0.0, float(times.max()), _MAX_PEAK_DATES)
+            corners = node.corners(node.maintained, 0.0, float(times.max()), _MAX_PEAK_DATES)
             node.breakpoints = tuple(sorted({*node.breakpoints, *corners.tolist()}))
         share = measure.share - _LEVEL * min(measure.share, 1 - measure.share)
         # Work is never the cause of a failure, but it does add states to a unit.
@@ -137,5 +139,5 @@ class MaintainedSolver:
         if name not in self._routes:
             part = self._whole.part([name])
             static = static_form(part, name)  # dropping a trigger of probability 0 may leave no work
-            self._routes[name] = Routes(*static) if maintained(static[0]) else Routes(part, name)
+            self._routes[name] = Routes(*static) if has_dates(static[0]) else Routes(part, name)
         return cast(MaintainedRoute, self._routes[name].root)

@@ -15,7 +15,7 @@ from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal.chain import FAILURES, FALSE, KINDS, TRUE, Chain
 from reliadsl.engines.renewal.work import gates_of, maintained, success_of
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.model import Constant, InState, Model
+from reliadsl_compiler.ir.model import Constant, InState, Model, Policy
 
 Found = TypeVar("Found")
 _SIDES = [TRUE, FALSE]
@@ -46,11 +46,11 @@ class Phased(Solution):
         return dict(zip(places, shares, strict=True))
 
     def spending(self, times: Array) -> dict[str, Array]:
-        costs = self._solved(self._walk.totals, times, self._chain.columns("cost", KINDS))
+        costs = self._solved(self._walk.totals, times, self._cost_columns())
         return dict(zip(KINDS, costs, strict=True))
 
     def spending_rate(self) -> dict[str, Array]:
-        costs = self._solved(self._walk.long_run, self._chain.columns("cost", KINDS))
+        costs = self._solved(self._walk.long_run, self._cost_columns())
         return dict(zip(KINDS, costs, strict=True))
 
     def failures(self, times: Array) -> Array:
@@ -107,6 +107,14 @@ class Phased(Solution):
     @property
     def _forever(self) -> Array:
         return self._solved(lambda: self._life.forever)
+
+    def _cost_columns(self) -> list[int]:
+        unit = self._part.unit(self._subject)
+        for work in (work for work in unit.work if isinstance(work, Policy) and work.cost):
+            others = work.modes and len(work.modes) < len(unit.component.modes)
+            if work.if_down == "wait" or (others and work.if_down == "mend"):
+                raise NotExact(f"`{work.name}` may wait for `{unit.name}`, and its cost with it", work.span)
+        return self._chain.columns("cost", KINDS)
 
     def _cause_columns(self) -> list[int]:
         """The chain blames a common cause or a single mode, and does not tell which of several counts."""

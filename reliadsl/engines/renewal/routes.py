@@ -6,6 +6,8 @@ from typing import cast
 
 import numpy as np
 
+from reliadsl.engines.closed_form.lives import has_modes_alone
+from reliadsl.engines.ctmc.solve import FALSE, TRUE, MarkovSolution
 from reliadsl.engines.decomposition.combination import (
     Combination,
     FirstFailureCombination,
@@ -19,6 +21,7 @@ from reliadsl.engines.decomposition.module_solver import Engine, ModuleSolver, S
 from reliadsl.engines.decomposition.modules import Modules, absorbing_nodes, describe, is_static
 from reliadsl.engines.decomposition.solver import Decomposition
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
+from reliadsl.engines.exact.calendars import MAX_DATES, Timetable, cycle, windows_of
 from reliadsl.engines.exact.curves import Unanswered, laws_of
 from reliadsl.engines.exact.integration import NoConvergence, Panels, Rule, integrate, plain
 from reliadsl.engines.exact.solution import NotExact, Probability
@@ -29,9 +32,12 @@ from reliadsl.engines.renewal.regeneration import Regeneration
 from reliadsl.engines.renewal.renewal_equation import RenewalEquation
 from reliadsl.engines.renewal.work import (
     gates_of,
+    has_dates,
     is_by_age,
     is_memoryless,
+    is_selective,
     maintained,
+    mode_by_mode,
     repaired_at_once,
     stays_down,
     success_of,
@@ -57,7 +63,11 @@ class MaintainedRoute(ModuleSolver):
     def __init__(self, part: Model, name: str, absorbing: bool, engines: Sequence[Engine]) -> None:
         laws, shape = partial(laws_of, part.nodes.values()), partial(model_key, part, name)
         super().__init__(describe(part, name), absorbing, laws, shape, engines)
-        self.maintained = maintained(part)
+        self.maintained, self.timetable = maintained(part), Timetable(windows_of(part))
+
+    def corners(self, units: list[Unit], start: float, end: float, limit: int = MAX_DATES) -> Array:
+        """The times in (start, end] at which work on these units or a `during` makes a curve jump or bend."""
+        return np.append(dates.corners(units, start, end, limit), self.timetable.edges(start, end, limit))
 
     def settled_state(self, times: Array) -> Probability:
         if self.absorbing:
@@ -71,9 +81,9 @@ class MaintainedRoute(ModuleSolver):
         """The means of settled curves, one to a row, over one common period of the calendars."""
         units = [unit for unit in self.maintained if not any(map(is_by_age, unit.work))]
         count = len(at_start := curves(np.zeros(1)))
-        if not units:
+        if not (units or self.timetable.windows):
             return at_start
-        start, period = dates.cycle(units)
+        start, period = cycle(dates.works_of(units), self.timetable.windows)
         return self._integral(plain(curves), count, np.array([period]), what, units, start, 0.0) / period
 
     def mean_of_settled(self, state: Callable[[Array], Probability]) -> Probability:
@@ -90,7 +100,7 @@ class MaintainedRoute(ModuleSolver):
             return rule(panels._replace(times=np.clip(times, times[:, :1] + margin, times[:, -1:] - margin)))
 
         end = float(ends.max())
-        corners = dates.corners(units, start, start + end) - start
+        corners = self.corners(units, start, start + end) - start
         rough = [*corners.tolist(), *(() if start else self.scales.breakpoints)]
         try:
             return integrate(inside, curves, ends, rough, () if start else self.scales.marks(end), floor)
@@ -159,6 +169,8 @@ class _GateStates(StateCombination):
 
     def _check_smooth(self) -> None:
         """That nothing fails at a date."""
+        if self._owner.timetable.windows:
+            raise self.refusal("its number of failures")
         for work in (work for unit in self._owner.maintained for work in unit.work):
             if work.duration or success_of(work) < 1:
                 raise Unanswered(f"`{work.name}` may itself make {self.title} true", work.span)
@@ -192,6 +204,25 @@ def _settled(source: ModuleSolver, times: Array) -> Probability:
     return constant(source.steady_state(), times)
 
 
+class _Timed(MarkovSolution):
+    """The CTMC of a part under `during`, and without work."""
+
+    def state(self, times: Array) -> Probability:
+        return self._values(times, False) if np.isfinite(times).all() else super().state(times)
+
+    def settled_state(self, times: Array) -> Probability:
+        return self._values(times, True)
+
+    def mttf(self) -> float:
+        with self._chain(absorbing=True) as chain:
+            return float(chain.totals(np.array([np.inf]))[0, FALSE])
+
+    def _values(self, times: Array, settled: bool) -> Probability:
+        with self._chain(absorbing=self.absorbing) as chain:
+            assert chain.phased
+            return Probability(*np.minimum(chain.phased.values(times, [TRUE, FALSE], settled), 1.0))
+
+
 def static_form(part: Model, subject: str) -> tuple[Model, str]:
     """With triggers as static logic, where that changes neither states nor failures."""
     negated = any(gate.negates for gate in gates_of(part))
@@ -202,19 +233,23 @@ def _solve_bare(part: Model, subject: str) -> ModuleSolver:
     return Decomposition(*static_form(part, subject)).root
 
 
+def _top_of(model: Model) -> ModuleSolver:
+    return Routes(model, cast(str, model.top)).root
+
+
 def _absorbing_nodes(part: Model) -> set[str]:
     return absorbing_nodes(without_work(part, stays_down))
 
 
 class Routes:
-    """The modules of a part. Those without work go to the plain engines."""
+    """The modules of a part. Those without dates go to the plain engines."""
 
     def __init__(self, part: Model, subject: str) -> None:
         self._part, self._subject = part, subject
         absorbing = subject in _absorbing_nodes(part)
         self.root = (
             self._new_route(part, subject, absorbing)
-            if maintained(part)
+            if has_dates(part)
             else Decomposition(part, subject).root
         )
         self._routes = {subject: self.root}
@@ -227,7 +262,7 @@ class Routes:
     def route(self, name: str) -> ModuleSolver:
         if name not in self._routes:
             part = self._modules.structure.part([name])
-            if not maintained(part):
+            if not has_dates(part):
                 self._routes[name] = Decomposition(part, name).root
             elif name in self._modules.names:
                 self._routes[name] = self._new_route(part, name, name in self._absorbing)
@@ -252,15 +287,19 @@ class Routes:
             if repaired_at_once(node) and NEVER_DOWN.accepts(node):
                 engines.append(lambda: NeverDown(_solve_bare(without_work(part), name)))
             engines.append(lambda: AgeReplacement(node))
+            ages = has_modes_alone(node.component) and not is_memoryless(node)
+            if ages and any(work.modes or is_selective(work) for work in node.work):
+                engines.append(Specialist(lambda: _top_of(mode_by_mode(node)), True))
 
         def add_pair(life: Engine, states: Engine) -> None:
             specialists = Specialist(life, True), Specialist(states, False)
             engines.extend((life, states) if absorbing else specialists)
 
-        add_pair(lambda: regeneration().life(), lambda: regeneration().states())
+        if route.maintained:
+            add_pair(lambda: regeneration().life(), lambda: regeneration().states())
         if is_static(node):
             add_pair(lambda: self._gate_life(route, name), lambda: self._gate_states(route, name))
-        engines.append(lambda: Phased(part, name))
+        engines.append(lambda: Phased(part, name) if route.maintained else _Timed(part, name))
         if isinstance(node, Unit) and lone:
             engines.append(lambda: RenewalEquation(node, route.mean_of_settled))
         return route

@@ -6,10 +6,14 @@ from dataclasses import replace
 
 from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.decomposition.crews import without_idle_crews
+from reliadsl.engines.decomposition.triggers import event
+from reliadsl.engines.exact.calendars import BY_THE_CALENDAR, windows_of
+from reliadsl.engines.exact.curves import Unanswered
 from reliadsl_compiler.ir.features import PLANT, Supports
-from reliadsl_compiler.ir.model import Crew, Gate, Law, Mode, Model, Policy, Unit, Work
+from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.model import Crew, Gate, Law, Mode, Model, Node, Policy, Unit, Work
 
-SUPPORTS = Supports("leaving out the idle crews of planned work", PLANT)
+SUPPORTS = Supports("leaving out the idle crews of planned work", PLANT | BY_THE_CALENDAR)
 
 
 def gates_of(model: Model) -> list[Gate]:
@@ -18,6 +22,10 @@ def gates_of(model: Model) -> list[Gate]:
 
 def maintained(model: Model) -> list[Unit]:
     return [unit for unit in model.units if unit.work]
+
+
+def has_dates(model: Model) -> bool:
+    return bool(maintained(model) or windows_of(model))
 
 
 def without_work(model: Model, chosen: Callable[[Unit], bool] = lambda unit: True) -> Model:
@@ -77,6 +85,30 @@ def stays_down(unit: Unit) -> bool:
 
 def is_by_age(work: Work) -> bool:
     return isinstance(work, Policy) and work.by_age
+
+
+def is_selective(work: Work) -> bool:
+    """Whether it is a policy that leaves some failed units alone, or waits for them."""
+    return isinstance(work, Policy) and bool(work.modes or work.if_down != "mend")
+
+
+def mode_by_mode(unit: Unit) -> Model:
+    """Up to the unit's first failure, each of its modes is an event under the policies that act on it.
+
+    The model's top fails as the unit does.
+    """
+    policies = [work for work in unit.work if isinstance(work, Policy)]
+    shared = any(work.by_age and not work.modes for work in policies) and len(policies) > 1
+    if shared or any(work.duration or success_of(work) < 1 for work in unit.work):
+        raise Unanswered(f"the work on `{unit.name}` ties its modes together", unit.span)
+    nodes: dict[str, Node] = {}
+    for mode in unit.component.modes:
+        own = [work for work in policies if mode.name in (work.modes or [mode.name])]
+        work = tuple(each.model_copy(update={"modes": (), "if_down": "mend"}) for each in own)
+        name = unit.path(mode.name)
+        nodes[name] = event(name, mode.model_copy(update={"repair": None})).model_copy(update={"work": work})
+    name = f"{unit.name}#modes"
+    return Model(nodes | {name: Gate(name=name, kind=GateKind.OR, inputs=tuple(nodes), span=unit.span)}, name)
 
 
 def renews(work: Work, unit: Unit) -> bool:
