@@ -32,19 +32,19 @@ def meaning(model, dropped=("span",)):
     return model.top, {name: plain(node.model_dump()) for name, node in model.nodes.items()}, links
 
 
-def holds(model, failed):
+def holds(model, failed, subject=None):
     state = {}
-    for node in model.below([model.top]):
+    for node in model.below([subject or model.top]):
         if isinstance(node, Gate):
             least, most = node.true_counts
             state[node.name] = least <= sum(state[source] for source in node.inputs) <= most
         else:
             state[node.name] = node.name == "true" if isinstance(node, Constant) else node.name in failed
-    return state[model.top]
+    return state[subject or model.top]
 
 
-def chance(model, time):
-    """Of the top, by going through every state of unrepaired events."""
+def chance(model, time, subject=None):
+    """Of the top or another node, by going through every state of unrepaired events."""
     hazards = {
         n: u.component.modes[0].life.hazard(time) for n, u in model.nodes.items() if isinstance(u, Unit)
     }
@@ -54,8 +54,18 @@ def chance(model, time):
         weight = math.prod(-math.expm1(-h) if name in failed else math.exp(-h) for name, h in hazards.items())
         for trigger in model.triggers:
             failed |= {unit for unit, _ in trigger.dependents if trigger.cause in failed}
-        total += weight * holds(model, failed)
+        total += weight * holds(model, failed, subject)
     return total
+
+
+def sequences(model, time):
+    """The values of each event tree's outcomes, but for the one that a conversion may add."""
+    return {
+        (name, outcome.name): sum(weight * chance(model, time, node) for weight, node in outcome.terms)
+        for name, tree in model.event_trees.items()
+        for outcome in tree.outcomes
+        if outcome.label != "On no path of the original"
+    }
 
 
 def assert_converts(source, overrides=()):
@@ -66,7 +76,10 @@ def assert_converts(source, overrides=()):
         try:
             text = convert(source, suffix, overrides)[0]
         except ModelError as error:
-            if suffix == ".rel" or " cannot say " not in str(error):
+            reason = (
+                "has no probability" if any(unit.unquantified for unit in model.units) else " cannot say "
+            )
+            if reason not in str(error) or (suffix == ".rel" and "say" in reason and not model.event_trees):
                 raise AssertionError(str(error)) from None
             assert_sound(error)
             continue
@@ -75,7 +88,11 @@ def assert_converts(source, overrides=()):
             again = load_model(Source("again" + suffix, text))[0]
         except ModelError as error:
             raise AssertionError(f"{text}\n{error}") from None
-        if suffix == ".rel" or (source.name.endswith(".dft") and suffix == ".dft" and _is_flat(model)):
+        if model.event_trees:
+            if _is_small_and_static(model) and _is_small_and_static(again):
+                found, wanted = sequences(again, 2.0), sequences(model, 2.0)
+                assert found == pytest.approx({key: wanted[key] for key in found}, abs=1e-12), text
+        elif suffix == ".rel" or (source.name.endswith(".dft") and suffix == ".dft" and _is_flat(model)):
             assert meaning(again, ("span", "label")) == meaning(model, ("span", "label")), text
         elif _is_small_and_static(model) and _is_small_and_static(again):
             assert chance(again, 2.0) == pytest.approx(chance(model, 2.0), rel=1e-9, abs=1e-300), text
@@ -96,5 +113,6 @@ def _is_small_and_static(model):
         and all(len(unit.component.modes) == 1 for unit in model.units)
         and not any(getattr(node, "kind", "") in DYNAMIC_GATES for node in model.nodes.values())
         and not model.mutexes
+        and not any(unit.work for unit in model.units)
         and all(trigger.beta is not None for trigger in model.triggers)
     )

@@ -1,8 +1,10 @@
 """Ways to damage a sound file, whatever its format."""
 
+import copy
 import re
 from collections.abc import Sequence
 from random import Random
+from xml.etree import ElementTree
 
 ODD_NUMBERS = ["0", "-1", "1", "2", "0.5", "1e308", "1e-308", "5e-324", "1e999", "nan", "1,5", "9" * 400]
 ODD_TEXTS = [
@@ -70,3 +72,24 @@ def _edited(random: Random, pieces: list, others: Sequence) -> list:
         case 8:
             del pieces[start:]
     return pieces
+
+
+def rearranged(random, text, tags):
+    """XML that is still well-formed, with elements dropped, copied, renamed or given other values."""
+    root = ElementTree.fromstring(text)
+    for _ in range(random.choice([1, 1, 2, 4])):
+        element, other = (random.choice(list(root.iter())) for _ in range(2))
+        start = random.randint(0, len(element))
+        match random.randrange(6):
+            case 0:
+                del element[start : start + 1]
+            case 1:
+                element[start : start + random.randrange(2)] = [copy.deepcopy(other)]
+            case 2:
+                element.tag = random.choice(tags)
+            case 3:
+                element.attrib = dict(other.attrib)
+            case _:
+                for leaf in random.choices([*root.iter("float"), element]):
+                    leaf.set("value", random.choice(ODD_NUMBERS))
+    return ElementTree.tostring(root, encoding="unicode")

@@ -104,6 +104,18 @@ class _Writer:
         forms = [f"1 / {call}", f"sweep {call} over T in 5 h .. 10 h step 5 h", *[call] * 6]
         return f"query {name} = {self.pick(forms)}"
 
+    def event_tree(self, names: list[str]) -> str:
+        def paths(depth: int) -> str:
+            if self.random.random() > 0.8**depth:
+                return self.pick("xyz")
+            return f"if({self.pick([*names, self.gate(names, 2)])}, {paths(depth + 2)}, {paths(depth + 2)})"
+
+        tree = self.block(
+            "event_tree w", [f"initiator {self.value(RATE)}", "outcomes x, y, z", f"paths {paths(0)}"]
+        )
+        table = self.pick(["sequences", "outcome_rates"])
+        return f"{tree}\nquery o = {table}(w, {self.value(TIME)})\nquery oo = o.x + o.y"
+
     def model(self) -> str:
         names = ["a", "b", "e[1]", "e[2]", "u", "u.worn", "s", "s.v", self.pick(["true", "false"])]
         inner = [self.mode("event v"), f"top t = {self.gate(['x', 'v', 'b'], 2)}"]
@@ -118,6 +130,8 @@ class _Writer:
             *self.work(),
             *self.some(0.15, f"trigger {self.pick([*names, 'g'])} fails a, e[2] with k", "mutex(a, b)"),
             *self.some(0.05, "common_cause cc = beta_factor(0.1, e)", "require mttf(top) > T and k < 1"),
+            *self.some(0.05, f"common_cause cc = {self.pick(['mgl(k, e)', 'alpha_factor(k, 1 - k, e)'])}"),
+            *self.some(0.15, self.event_tree(names)),
             self.query("q", ["top", "top", "g", "u", "a"]),
         ]
         self.random.shuffle(lines)

@@ -168,19 +168,13 @@ class _Builder:
         )
 
     def _outcome(self, name: tree.Name, paths: list[Path]) -> Outcome:
-        """Paths that took their weights at the same branches are joined by `or`, and the rest are added."""
+        """Its paths are joined by `or`, or added up if any has a weight."""
         if not paths:
             help = "put it in `paths`, or remove it"
             self._report.warning(name.span, f"no path ends in the outcome `{name.text}`", help)
-        alike = grouped((tuple(id(s) for s in path.steps if s.weight is not None), path) for path in paths)
-        if any(alike):
-            terms = [
-                (
-                    reduce(mul, (step.weight for step in each[0].steps if step.weight is not None), 1.0),
-                    self._gate(GateKind.OR, [path.node for path in each], name.span),
-                )
-                for each in alike.values()
-            ]
+        weights = [[step.weight for step in path.steps if step.weight is not None] for path in paths]
+        if any(weights):
+            terms = ((reduce(mul, each, 1.0), path.node) for each, path in zip(weights, paths, strict=True))
             return Outcome(name=name.text, label=name.label, terms=tuple(terms))
         node = f"{self._path}.{name.text}"
         inputs = tuple(dict.fromkeys(path.node for path in paths)) or (self._constant("false"),)

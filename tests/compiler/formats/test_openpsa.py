@@ -1,13 +1,17 @@
 import itertools
 import math
+import re
 
 import pytest
 
+import reliadsl
 from fuzzing.conversion import chance, holds
 from openpsa_support import TIME, define, document, event, load, parameter, single, tag
+from reliadsl_compiler.conversion import convert
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.files import read_source
 from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.source import Source
 
 A, B, C = map(event, "abc")
 ABC = "".join(define("basic-event", name, 0.1) for name in "abc")
@@ -223,7 +227,6 @@ def test_nothing_is_dropped_in_silence(extra, warning):
         (define("gate", "U", tag("atleast", event("e"), min=2)), "2", "above the number of inputs"),
         (define("gate", "U", event("U")), "U", "a cycle"),
         (define("gate", "T", event("e")), "T", "defined twice"),
-        (define("gate", "U", event("v")) + define("basic-event", "v"), 'v"></define-basic', "no probability"),
         (define("basic-event", "ü", 1.5), "1.5", "between 0 and 1"),
         (define("basic-event", "v", tag("float", value="0,5")), "0,5", "is not a number"),
         (define("basic-event", "v", 0.5, "0.5"), "<define", "the text `0.5`"),
@@ -277,3 +280,98 @@ def test_the_declared_encoding(tmp_path, declared, saved, label):
     )
     (tmp_path / "m.xml").write_bytes(text.encode(saved))
     assert load_model(read_source(tmp_path / "m.xml"))[0].unit("e").label == label
+
+
+def answer(tmp_path, text, query):
+    (tmp_path / "m.xml").write_text(text)
+    return reliadsl.load(tmp_path / "m.xml").with_queries(q=query).run(method="exact")["q"]
+
+
+def factors(model, distribution, *given):
+    members = tag("members", *(tag("basic-event", name=name) for name in "xyz"))
+    listing = tag(
+        "factors", *(tag("factor", value, **{"level": level} if level else {}) for level, value in given)
+    )
+    return define("CCF-group", "G", members, tag("distribution", distribution), listing, model=model)
+
+
+@pytest.mark.parametrize(
+    ("distribution", "q"), [(0.3, 0.3), (tag("exponential", 0.01, TIME), -math.expm1(-1))]
+)
+@pytest.mark.parametrize(
+    ("model", "given", "shares"),
+    [
+        ("MGL", [(3, 0.1), (2, 0.2)], (0.8, 0.09, 0.02)),
+        ("alpha-factor", [(0, 0.7), (0, 0.2), (0, 0.1)], (0.5, 1 / 7, 0.3 / 1.4)),
+        ("phi-factor", [(1, 0.75), (0, 0.25)], (0.75, 0.25, 0)),
+    ],
+)
+def test_groups_share_out_the_probability(tmp_path, distribution, q, model, given, shares):
+    text = document(
+        define("gate", "T", tag("and", event("x"), event("y"))), factors(model, distribution, *given)
+    )
+    one, two, three = (1 - share * q for share in shares)
+    expected = 1 - two * three * (1 - (1 - one * two) ** 2)
+    assert answer(tmp_path, text, "unavailability(top, 100 h)").value == pytest.approx(expected, rel=1e-12)
+    load(text)
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ([(3, 0.1)], "the level 2 has no factor"),
+        ([(2, 0.1), (2, 0.1)], "two factors"),
+        ([(0, 0.1)] * 3, "from 2 to 3"),
+    ],
+)
+def test_the_levels_of_a_group(given, message):
+    with pytest.raises(ModelError, match=message):
+        load(single(0.1, factors("MGL", 0.1, *given)))
+
+
+# The values are SCRAM 0.16.2's.
+@pytest.mark.parametrize("time", [TIME, "fixed"])
+@pytest.mark.parametrize(
+    ("arguments", "hours", "expected"),
+    [
+        ((0.001, 300, 100), 950, 0.221199),
+        ((0.001, 300, 100), 1000, 0.259182),
+        ((0.001, 300, 100), 50, 0.0487706),
+        ((0.001, 0.02, 300, 100), 750, 0.133024),
+        ((0.001, 0.001, 300, 0), 750, 0.427241),
+        ((0.001, 0.01, 0.02, 300, 100, 0.05, 30, 1, 0.9, 0.1), 750, 0.379382),
+        ((0.001, 0.01, 0.02, 300, 100, 0.05, 30, 1, 0.9, 0.1), 720, 0.450169),
+        ((0.001, 0.01, 0.02, 300, 100, 0.05, 30, 0, 0.9, 0.1), 720, 0.999413),
+    ],
+)
+def test_periodic_tests(tmp_path, time, arguments, hours, expected):
+    text = single(tag("periodic-test", *arguments, hours if time == "fixed" else time))
+    assert answer(tmp_path, text, f"unavailability(top, {hours} h)").value == pytest.approx(
+        expected, rel=1e-5
+    )
+    load(text)
+
+
+def test_cut_sets_need_no_probabilities(tmp_path):
+    text = document(
+        define("gate", "T", tag("or", tag("and", A, B), C)), *(define("basic-event", n) for n in "abc")
+    )
+    result = answer(tmp_path, text, "cut_sets(top)")
+    assert result.value == 2
+    assert result.details == {
+        "sets": [{"events": events, "probability": None} for events in (["c"], ["a", "b"])]
+    }
+    for query in ("cut_sets(top, 1 h)", "unavailability(top, 1 h)", "2 * mttf(c)"):
+        with pytest.raises(ModelError, match=r"`q` needs .* no probability"):
+            answer(tmp_path, text, query)
+    with pytest.raises(ModelError, match="no probability"):
+        convert(Source("m.xml", text), ".rel")
+    model = reliadsl.load(tmp_path / "m.xml")
+    assert "0.5" not in re.sub("<[^>]*>", "", model.diagram().svg())
+    with pytest.raises(ModelError, match="probability"):
+        model.diagram(at="1 h")
+
+
+def test_the_reading_of_a_histogram_is_stated():
+    warnings = load(single(tag("histogram", 0, tag("bin", 0.2, 3))))[1]
+    assert any("is read as a weight, as SCRAM reads it" in message for message in warnings)

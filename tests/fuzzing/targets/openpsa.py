@@ -1,13 +1,11 @@
 """Random Open-PSA files, sound or damaged, through the reader and all three writers."""
 
-import copy
-from xml.etree import ElementTree
 from xml.sax.saxutils import escape, quoteattr
 
 from reliadsl_compiler.files import read_source
 
 from ..conversion import AWKWARD_NAMES, assert_converts
-from ..mutation import ODD_NUMBERS, mutated, saved
+from ..mutation import mutated, rearranged, saved
 
 SUFFIX = ".xml"
 QUICK_CASES = 80
@@ -26,6 +24,7 @@ _OPERATIONS = {
     "ite": 3,
     "exponential": 2,
 }
+_TESTS = [("periodic-test", count) for count in (3, 4, 10)]
 _UNITS = ["", "", *(f' unit="{unit}"' for unit in ("hours", "hours-1", "years", "years-1", "fit"))]
 _TAGS = [*(tag.split()[0] for tag in (*_CONNECTIVES, *_OPERATIONS)), "switch", "case", "histogram", "bin"]
 _TAGS += ["label", "attributes", "constant", "gate", "int", "bool", "define-gate", "define-component", "GLM"]
@@ -36,7 +35,7 @@ _PROLOGUES += [f'<?xml version="1.0" encoding="{name}"?>' for name in ("UTF-8", 
 def generate(random):
     text, way = _document(random), random.random()
     if way < 0.35:
-        text = _rearranged(random, text)
+        text = rearranged(random, text, _TAGS)
     text = random.choice(_PROLOGUES) + text
     if way > 0.7:
         text = mutated(random, [text], [*_TAGS, "&e;", "&#0;", "<![CDATA[", "]]>", "<!--", "-->"])
@@ -67,19 +66,27 @@ def _document(random):
 
     def life():
         time = random.choice([_TIME, _TIME, number(), _tag(random.choice(["add", "mul"]), _TIME, number())])
-        law, count = random.choice([("exponential", 1), ("Weibull", 3), ("GLM", 3), ("mul", 1), ("", 0)])
+        law, count = random.choice(
+            [("exponential", 1), ("Weibull", 3), ("GLM", 3), ("mul", 1), ("", 0)] * 2 + _TESTS
+        )
         return _tag(law, *(number() for _ in range(count)), time) if law else number()
 
     kinds = random.choice([_CONNECTIVES, {"and": 2, "or": 2, 'atleast min="2"': 3}])
     inputs = [f"<event name={name}/>" for name in [*events, *members, '"on"']] + ['<constant value="false"/>']
     listing = _tag("members", *(f"<basic-event name={name}/>" for name in members))
-    group = [listing, _tag("distribution", life()), _tag("factor", number())]
+    model, count = random.choice([("beta-factor", 1), ("MGL", 1), ("alpha-factor", 2), ("phi-factor", 2)])
+    group = [
+        listing,
+        _tag("distribution", life()),
+        _tag("factors", *(_tag("factor", number()) for _ in range(count))),
+    ]
+    substitution = [_tag("hypothesis", grown(kinds, inputs, 2)), _tag("target", random.choice(inputs))]
     inner = define("gate", gates[1], grown(kinds, inputs, 2))
     parts = [
         define("gate", gates[0], grown(kinds, [*inputs, f"<gate name={gates[1]}/>"], 3)),
         define("component", '"K"', inner),
         define("house-event", '"on"', '<constant value="true"/>'),
-        define("CCF-group", '"G"', *group, extra=' model="beta-factor"'),
+        define("CCF-group", '"G"', *group, extra=f' model="{model}"'),
         *(
             define("basic-event", name, life(), extra=random.choice(["", ' role="private"']))
             for name in events
@@ -89,28 +96,11 @@ def _document(random):
             for n, p in enumerate(params)
         ),
     ]
-    return _tag("opsa-mef", define("fault-tree", '"F"', *parts))
-
-
-def _rearranged(random, text):
-    """Still well-formed, with elements dropped, copied, renamed or given other values."""
-    root = ElementTree.fromstring(text)
-    for _ in range(random.choice([1, 1, 2, 4])):
-        element, other = (random.choice(list(root.iter())) for _ in range(2))
-        start = random.randint(0, len(element))
-        match random.randrange(6):
-            case 0:
-                del element[start : start + 1]
-            case 1:
-                element[start : start + random.randrange(2)] = [copy.deepcopy(other)]
-            case 2:
-                element.tag = random.choice(_TAGS)
-            case 3:
-                element.attrib = dict(other.attrib)
-            case _:
-                for leaf in random.choices([*root.iter("float"), element]):
-                    leaf.set("value", random.choice(ODD_NUMBERS))
-    return ElementTree.tostring(root, encoding="unicode")
+    return _tag(
+        "opsa-mef",
+        define("fault-tree", '"F"', *parts),
+        define("substitution", '"S"', *substitution) * (random.random() < 0.2),
+    )
 
 
 def check(path):

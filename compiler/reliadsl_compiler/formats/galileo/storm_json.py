@@ -2,6 +2,7 @@
 
 import json
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 from reliadsl_compiler.diagnostics import Report, listed, quote, refusal
@@ -163,6 +164,7 @@ def _parse(source: Source) -> _Value:
         else:
             quoted = word.startswith('"') and len(word) > 2
             content = json.loads(word, parse_int=str, parse_float=str, parse_constant=str)
+            content = unicodedata.normalize("NFC", content) if quoted else content
             value = _Value(content, Span(source, start + quoted, end - quoted))
         stack[-1][1].append(value)
     return stack[0][1][0]

@@ -176,6 +176,12 @@ class EventTrees:
         if element is not event_tree:
             walk = self._run(content(element), walk)
         ends = list(self._tree(event_tree, walk, element))
+        collects = [(end, any(step.conditions or step.weight for step in steps)) for steps, end in ends]
+        for end in {end for end, does in collects if does} & {end for end, does in collects if not does}:
+            message = "a path that collects nothing counts as certain in {}"
+            self._notices.add(
+                end.span, message, "SCRAM leaves it out where another path collects", attribute(end, "name")
+            )
         names, reached = self._sequence_names, {end for _, end in ends}
         outcomes = [
             declared(name, attribute(end, "name"), end.span_of("name"), label_of(end))
