@@ -108,7 +108,13 @@ def placement(model: Model, query: Query, findings: "Mapping[str, Finding]") -> 
         return {}
     finding = findings[query.name]
     fields = {name: getattr(finding, name) for name in ("at", "at_bound", "at_low", "at_high", "notes")}
-    return fields | {"over": query.search.param, "at_unit": units.symbol_of(query.search.dimension)}
+    if finding.times:
+        fields["times"] = np.array(finding.times)
+    symbols = {axis.param: units.symbol_of(axis.dimension) for axis in query.search.axes}
+    [(param, symbol), *others] = symbols.items()
+    return fields | (
+        {"over": (*symbols,), "at_unit": symbols} if others else {"over": param, "at_unit": symbol}
+    )
 
 
 def result_of(query: Query, reading: Reading, options: Options, placement: dict[str, Any]) -> Result:
@@ -118,6 +124,8 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
         if isinstance(figure, dict):
             return {key: field(name, part) for key, part in figure.items()}
         array = getattr(figure, name)
+        if "times" in placement:  # a sweep of a curve
+            return array.reshape(len(placement["at"]), -1).copy()
         if points is not None:
             return np.broadcast_to(array, len(points)).copy()
         return float(array[0]) if np.isfinite(array[0]) and np.isfinite(figure.value[0]) else None
@@ -134,7 +142,6 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
         value=field("value"),
         method="simulation" if reading.runs else "bounds" if reading.bounded else "exact",
         unit=units.symbol_of(query.dimension),
-        times=np.array(query.times) if query.times else None,
         runs=reading.runs or None,
         reason=reading.reason,
         why_simulated=reading.why_simulated,
@@ -142,5 +149,6 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
         details=reading.details,
         label=query.label,
         **spread,
-        **placement,
+        **{"times": np.array(query.times) if query.times else None} | placement,
+        _shown_in=query.shown,
     )

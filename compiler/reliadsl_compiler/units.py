@@ -6,12 +6,14 @@ from fractions import Fraction
 # A dimension is the power of time.
 PLAIN, TIME, RATE = 0.0, 1.0, -1.0
 
+MONTH = "month"
 HOURS = {
     "s": Fraction(1, 3600),
     "min": Fraction(1, 60),
     "h": Fraction(1),
     "d": Fraction(24),
     "week": Fraction(168),
+    "month": Fraction(730),
     "y": Fraction(8760),
 }
 SYMBOLS = {
@@ -28,6 +30,7 @@ _SPELLINGS = {
     "h": "h hr hrs hour hours",
     "d": "d day days",
     "week": "week w wk wks weeks",
+    "month": "month mo months",
     "y": "y yr yrs year years",
     "FIT": "fit fits",
     "%": "percent pct",

@@ -16,7 +16,7 @@ _OTHER_SPELLINGS = {
     "y": "anos annees jahre jahren anni",
 }
 _MONTHS = re.compile(r"\b(months?|mths?|meses|mois|monaten?|mesi)\b")
-_HOURS_IN_A_MONTH = float(units.HOURS["y"] / 12)
+_HOURS_IN_A_MONTH = float(units.HOURS[units.MONTH])
 _NOT_TIME = re.compile(
     r"\b(k|kilo|mega|m)?(cycles?|ciclos|zyklen|km|kilomet\w+|miles(?! de)|revs?|revolutions)\b"
 )
@@ -103,7 +103,7 @@ def _is_unit(word: str) -> bool:
 def _symbol_of(word: str) -> str | None:
     other = next((symbol for symbol, spelt in _OTHER_SPELLINGS.items() if word in spelt.split()), None)
     symbol = other or units.symbol_meant(word)
-    return symbol if symbol in units.HOURS else None
+    return symbol if symbol in units.HOURS and symbol != units.MONTH else None  # which is read as 730 h
 
 
 def _symbol_in(text: str) -> str | None:

@@ -16,7 +16,7 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, Report
 from reliadsl_compiler.ir.model import Model, name_order, stem
 from reliadsl_compiler.ir.structure import reachable
-from reliadsl_compiler.semantics.build import build_model
+from reliadsl_compiler.semantics.build import build_model, hours_in_units
 from reliadsl_compiler.semantics.data import add_data
 from reliadsl_compiler.semantics.scope import Scope
 from reliadsl_compiler.semantics.values import Values
@@ -74,7 +74,7 @@ class _Described:
         """The params and the unused types, which the checked model does not hold."""
         scope = Scope(self.statements, Report())
         scope.fitting.estimates = self.describer.placeholders
-        add_data(self.statements, scope)
+        add_data(self.statements, scope, hours_in_units(self.statements, ()))
         params = [line for line in self.statements if isinstance(line, tree.Param)]
         values = Values(scope)
         values.define({line.name.text: line for line in [*params, *self.version.overrides]}.values())
@@ -99,9 +99,12 @@ def _under_searches(
 ) -> list[Change]:
     """Two models may agree at a param's own value, and differ at the others that a search tries."""
     found = []
-    old, new = ({q.search.param: q.search for q in side.model.queries.values() if q.search} for side in sides)
+    old, new = (
+        {axis.param: axis for q in side.model.queries.values() if q.search for axis in q.search.axes}
+        for side in sides
+    )
     for param in sorted(old.keys() & new.keys()):
-        for value in (new[param].values[0], new[param].values[-1]):
+        for value in (min(new[param].values), max(new[param].values)):
             try:
                 (before, _), (after, names) = (
                     side.inventory(side.model.bind({param: value}, {})) for side in sides if side.model.bind

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from statistics import NormalDist, stdev
 from typing import Any, Literal
 
-from reliadsl.results.answers import Result
+from reliadsl.results.answers import Result, bests
+from reliadsl.results.table import swept_values
 
 Verdict = Literal["same", "within noise", "moved", "added", "removed"]
 Basis = Literal["exact", "paired", "unpaired", "one exact", "bounds"]
@@ -51,8 +52,7 @@ class Batches:
 
 def figures(result: Result) -> dict[Place, Figure]:
     found: dict[Place, Figure] = {}
-    is_sweep = hasattr(result.at, "__len__")
-    points: Any = result.at if is_sweep else result.times
+    points: Any = result.at if result.times is None else result.times
     is_exact = result.method == "exact"
 
     def add(place: Place, value: Any, *spread: Any) -> None:
@@ -62,8 +62,10 @@ def figures(result: Result) -> dict[Place, Figure]:
         elif isinstance(value, str):
             found[place] = Figure(value)
         elif hasattr(value, "__len__"):
-            for row, point in enumerate(points):
-                at = float(f"{point:.12g}")
+            are_curves = hasattr(value[0], "__len__")
+            for row, at in enumerate(
+                swept_values(result) if are_curves else [float(f"{x:.12g}") for x in points]
+            ):
                 add((*place, at), value[row], *(None if each is None else each[row] for each in spread))
         else:
             number, low, high, error = (math.nan if x is None else float(x) for x in (value, *spread))
@@ -72,8 +74,11 @@ def figures(result: Result) -> dict[Place, Figure]:
             found[place] = Figure(number, low, high, error, is_exact, result.method == "bounds")
 
     add((), result.value, result.low, result.high, result.std_error)
-    if result.over and not is_sweep:
-        add((f"best {result.over}",), result.at, result.at_low, result.at_high, None)
+    for best in bests(result):
+        add((f"best {best.param}",), best.at, best.low, best.high, None)
+    if result.over and result.at is None:
+        for param in result.over if isinstance(result.over, tuple) else [result.over]:
+            add((f"best {param}",), None, None, None, None)
     for state, action in (result.details.get("policy") or {}).items():
         found[f"action in {state}",] = Figure(str(action))
     return found

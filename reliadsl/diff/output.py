@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from reliadsl.diff.changes import Change
 from reliadsl.diff.deltas import Delta, Figure
-from reliadsl.results.answers import FORMAT, Requirement, Result
+from reliadsl.results.answers import FORMAT, Requirement, Result, bests
 from reliadsl.results.text import counted, exact_text, interval_text, legible, shortened
 
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ def _weight(delta: Delta) -> tuple[bool, float]:
 def _row(name: str, query: "QueryDeltas", delta: Delta) -> tuple[str, ...]:
     result = query.new or query.old
     assert result
-    point_unit = (result.at_unit or "") if result.over else "h"
+    point_unit = (result.at_unit or "") if result.times is None else "h"
     words = [
         key if isinstance(key, str) else f"at {exact_text(key)} {point_unit}".rstrip() for key in delta.place
     ]
@@ -169,7 +169,7 @@ def _figure(figure: Figure | None, result: Result | None, delta: Delta) -> str:
         # To the digit that the change shows, which may be sharper than either value.
         reach = min(figure.high - value, (delta.high or math.inf) - (delta.change or 0.0))
         digits = interval_text(value, value - reach, value + reach)[0]
-    unit = result.at_unit if delta.place == (f"best {result.over}",) else result.unit
+    unit = next((best.unit for best in bests(result) if delta.place == (f"best {best.param}",)), result.unit)
     return f"{digits} {unit}" if unit and math.isfinite(value) else digits
 
 

@@ -4,6 +4,7 @@ import codecs
 import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from reliadsl.diff.descriptions import (
@@ -26,6 +27,7 @@ from reliadsl_compiler.files import MAX_FILE_BYTES
 from reliadsl_compiler.ir.fits import DataSet, Fit, Unknown
 from reliadsl_compiler.ir.queries import (
     Arithmetic,
+    Axis,
     ByOutcome,
     Comparison,
     Entry,
@@ -48,13 +50,17 @@ class QueryDescriber:
         given: dict[str, Any] = dict.fromkeys(("name", "formula", "dimension", "times", "search"), SKIP)
         more: dict[str, Any] = {"is": self._formula(query.formula, query.dimension)}
         more |= {"unit": units.symbol_of(query.dimension), "curve": query.times is not None}
+        given["shown"] = query.shown and query.shown.unit
         if search := query.search:
             where = sorted((self._condition(each) for each in search.conditions), key=key_text)
             more |= self._describer.group(
                 search,
-                {"over": search.param, "in": _points(search.values, search.dimension)},
+                {
+                    "over": ", ".join(search.params),
+                    "in": joined([_values(axis) for axis in search.axes], "; "),
+                },
                 conditions=joined(where, " and "),
-                **dict.fromkeys(("param", "dimension", "values"), SKIP),
+                axes=SKIP,
             ).parts
         found = self._describer.group(query, more, **given)
         return replace(found, implied=found.implied | {"unit", "curve"})
@@ -110,6 +116,13 @@ class QueryDescriber:
             if name not in rest.implied:
                 arguments.append((f"{name} = ", *(entry if isinstance(entry, tuple) else (key_text(entry),))))
         return (f"{measure.name}(", *joined(arguments), ")")
+
+
+def _values(axis: Axis) -> Phrase:
+    steps = {float(f"{after - before:.9g}") for before, after in pairwise(axis.values)}
+    if not axis.is_listed or (len(steps) == 1 and len(axis.values) > 2):
+        return _points(axis.values, axis.dimension)
+    return ("(", *joined([(Number(value, axis.dimension),) for value in axis.values]), ")")
 
 
 def _points(values: Sequence[float], dimension: float) -> Phrase:

@@ -82,8 +82,13 @@ def _candidates(cursor: Cursor, offset: int) -> list[Candidate]:
     candidates = _units(units.SYMBOLS) if UNIT_SYMBOL in expected and block != words.DATA else []
     if cursor.index > 1 and cursor.tokens[cursor.index - 2].kind == NUMBER and before.text == "/":
         candidates += _units(units.HOURS) if before.span.end == cursor.token.span.start else []
-    if NAME in expected:
-        candidates += _words(cursor)
+    own_units = _symbols(scopes.in_scope(cursor), "time_unit")
+    if before.kind == NUMBER:
+        candidates += own_units if UNIT_SYMBOL in expected else []
+    elif before.text == "in" and UNIT_SYMBOL in expected:
+        candidates += own_units
+    elif NAME in expected:
+        candidates += _words(cursor) + (own_units if block == words.DATA and before.text == "in" else [])
     return candidates + _keywords(sorted(word for word in expected if word.islower()), block)
 
 

@@ -117,7 +117,7 @@ def _value(symbol: Symbol) -> Argument | None:
 def _params(names: dict[str, Symbol]) -> list[tree.Param]:
     """The params among the names. One that cannot be parsed keeps its name, and has no value."""
     found = []
-    for name, symbol in of_kinds(names, "param").items():
+    for name, symbol in of_kinds(names, "param", "time_unit").items():
         line, span = symbol.statement.parsed(), symbol.name.span
         found.append(line if isinstance(line, tree.Param) else tree.Param(tree.Name(name, span), None, span))
     return found

@@ -23,19 +23,19 @@ from reliadsl_compiler.syntax.shapes import expected_at
 from reliadsl_compiler.syntax.tokens import MARK, NAME, UNIT_SYMBOL, Token, tokenize, with_units
 
 PARAMETER = "parameter"
-VALUES = ("param", PARAMETER)
+VALUES = ("param", "time_unit", PARAMETER)
 NODES = ("unit", "event", "gate", "top", "network", "common_cause")
 FLOWS = ("flow", "stock", "buffer")
 TYPES = ("component", "system")
 STATES = ("state", "mode")
 WORK = ("policy", "inspection")
 _DECLARING = {
-    words.FILE: ("param", *NODES, *FLOWS, *TYPES, *WORK, "crew", "data", "query"),
+    words.FILE: ("param", "time_unit", *NODES, *FLOWS, *TYPES, *WORK, "crew", "data", "query"),
     words.SYSTEM: ("param", *NODES, *FLOWS, *WORK, "crew"),
     words.COMPONENT: (*STATES, "action"),
     words.DATA: ("mode",),
 }
-IMPORTED = ("param", *TYPES)  # what a `use` line brings in
+IMPORTED = ("param", "time_unit", *TYPES)  # what a `use` line brings in
 
 
 @dataclass(eq=False)

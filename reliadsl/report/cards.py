@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,15 @@ from reliadsl.report import figures, queries
 from reliadsl.report.charts import PENS, Mark, curve_chart
 from reliadsl.report.elements import Card, Section, Table
 from reliadsl.report.figures import Figure, titled, with_unit
-from reliadsl.results.answers import Result, Results
-from reliadsl.results.table import best_row, candidate_rows, cost_parts, cut_set_cells, policy_rows
+from reliadsl.results.answers import Result, Results, bests
+from reliadsl.results.table import (
+    best_row,
+    candidate_rows,
+    cost_parts,
+    cut_set_cells,
+    policy_rows,
+    swept_values,
+)
 from reliadsl.results.text import exact_text
 from reliadsl_compiler.ir.model import Model
 
@@ -73,16 +81,17 @@ class Cards:
         if isinstance(result.value, Mapping):
             if result.value:
                 yield self._table(new("table"), result)
+        elif np.ndim(result.value) == 2:
+            yield "Sweeps and optima", self._family(new("curve"), result)
         elif isinstance(result.value, np.ndarray):
             card = new("curve", _points(result))
             marks = self._marks(name, result) if result.over else []
-            measure = self._model and queries.measure_of(self._model, name)
-            title = measure.replace("_", " ").capitalize() if measure else name
-            self._chart(card, result, {name: figures.whole(result)}, title, marks)
+            self._chart(card, result, {name: figures.whole(result)}, self._title(name), marks)
             yield "Sweeps and optima" if result.over else "Curves", card
-        elif isinstance(result.at, float):
+        elif bests(result):
             card = new("best", _optimum(result))
             card.notes += ["The best value is an end of the range."] if result.at_bound else []
+            self._profiles(card, result)
             yield "Sweeps and optima", card
         if parts := [
             _costs(title, details[key], result) for key, title in _BREAKDOWNS.items() if details.get(key)
@@ -98,6 +107,41 @@ class Cards:
         if "candidates" in details:
             header, *rows = candidate_rows(details["candidates"])
             yield "Choice of law", new("laws", Table(header, rows, (1, 2)))
+
+    def _title(self, name: str) -> str:
+        measure = self._model and queries.measure_of(self._model, name)
+        return measure.replace("_", " ").capitalize() if measure else name
+
+    def _family(self, card: Card, result: Result) -> Card:
+        """A curve for each value of a sweep."""
+        rows = [(text, figures.whole(result).part(row)) for row, text in enumerate(swept_values(result))]
+        title, caption = f"Value {figures.at_the_end(result)}", _left_out(len(rows), MOST_ROWS, "first")
+        card.tables.append(Table(*_valued("Curve", title, rows[:MOST_ROWS], result), caption=caption))
+        drawn = np.unique(np.linspace(0, len(rows) - 1, len(PENS)).round().astype(int))
+        self._chart(card, result, dict(rows[row] for row in drawn), self._title(card.name))
+        if len(drawn) < len(rows):
+            card.notes.append(f"The chart shows {len(drawn)} of the {len(rows):,} curves.")
+        return card
+
+    def _profiles(self, card: Card, result: Result) -> None:
+        """For a search over several params: a chart for each, of the best objective at its values."""
+        if not (profiles := result.details.get("profiles")):
+            return
+        for best in bests(result):
+            at, values = map(np.array, profiles[best.param].values())
+            sweep = replace(
+                result, value=values, low=None, high=None, over=best.param, at=at, at_unit=best.unit
+            )
+            mark = Mark(
+                f"Best: {best.param} = {with_unit(exact_text(best.at), best.unit)}",
+                best.at,
+                values[at == best.at][0],
+            )
+            self._chart(card, sweep, {card.name: figures.whole(sweep)}, self._title(card.name), [mark])
+        card.notes.append(
+            "Each point is the best of the feasible combinations that were tried with that value."
+            + " They come from the search's own sample, and have no intervals." * (result.method != "exact")
+        )
 
     def _table(self, card: Card, result: Result) -> tuple[str, Card]:
         rows = figures.ranked(figures.whole(result))
@@ -122,7 +166,9 @@ class Cards:
         self._charts += 1
         if self._charts > MOST_CHARTS:
             card.notes.append(f"Only the first {MOST_CHARTS} curves are drawn.")
-        elif chart := curve_chart(card.anchor, result, series, title, marks):
+        elif chart := curve_chart(
+            card.anchor + f"-{len(card.charts)}" * bool(card.charts), result, series, title, marks
+        ):
             card.charts.append(chart)
         else:
             card.notes.append("No point can be drawn.")
@@ -132,7 +178,7 @@ class Cards:
         marks, model = [], self._model
         for other in queries.optima_of(model, name) if model else ():
             best = self._results[other]
-            if best.value is not None and best.at is not None and sweep.at[0] <= best.at <= sweep.at[-1]:
+            if best.value is not None and best.at is not None and min(sweep.at) <= best.at <= max(sweep.at):
                 marks.append(_mark(f"Optimum ({other})", best.at, figures.whole(best), best))
         values = np.where(np.isfinite(sweep.value), sweep.value, np.nan)
         if marks or np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
@@ -171,11 +217,9 @@ def _points(result: Result) -> Table:
 
 def _optimum(result: Result) -> Table:
     value, interval = figures.whole(result).texts(result)
-    _, at, unit, span = best_row(result)
-    rows = [
-        [f"Best {result.over}", with_unit(at, unit), span],
-        ["Value there", with_unit(value, result.unit), interval],
-    ]
+    found = [(best.param, *best_row(best)[1:]) for best in bests(result)]
+    rows = [[f"Best {param}", with_unit(at, unit), span] for param, at, unit, span in found]
+    rows.append(["Value there", with_unit(value, result.unit), interval])
     width = 2 if result.method == "exact" else 3
     return Table((), [row[:width] for row in rows], (1, 2))
 

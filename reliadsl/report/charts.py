@@ -176,6 +176,7 @@ def curve_chart(
         for key, figure in zip(keys, series.values(), strict=True):
             shown = drawable(figure.value, log)
             kept = _decimated(shown)
+            kept = kept[np.argsort(points[kept], kind="stable")]  # listed values may come in any order
             alone = np.isfinite(shown).sum() <= _MARKED
             line(axes, points[kept], shown[kept], key, marked=bool(alone))
             if figure.low is not None:
@@ -186,7 +187,7 @@ def curve_chart(
                 bands.append((x, low, high, key.colour))
         for mark in marks:
             axes.plot(mark.at, mark.value, "D", color=ORANGE, markersize=8, markeredgecolor="white")
-        axes.update_datalim([(points[0], 1), (points[-1], 1)], updatey=False)
+        axes.update_datalim([(points.min(), 1), (points.max(), 1)], updatey=False)
         axes.autoscale_view()
         if axes.dataLim.ymin == axes.dataLim.ymax == 0:
             axes.set_ylim(-0.05, 1)

@@ -12,7 +12,7 @@ from markupsafe import Markup, escape
 from reliadsl.report import fits, summary
 from reliadsl.report.cards import Cards
 from reliadsl.report.elements import Card, Section
-from reliadsl.results.answers import Results
+from reliadsl.results.answers import Results, as_shown
 from reliadsl.results.files import Input, without_paths
 from reliadsl.results.text import legible
 from reliadsl_compiler.diagnostics import Diagnostic
@@ -32,7 +32,7 @@ class _Diagram:
 
 
 def page(study: "Study") -> str:
-    model, results, request = study.model, study.results, study.request
+    model, results, request = study.model, as_shown(study.results), study.request
     inputs = list(study.digests)
     cards, fit_cards = Cards(results, model), fits.fit_cards(results)
     for index, (key, card) in enumerate(fit_cards.items()):
@@ -64,6 +64,7 @@ def page(study: "Study") -> str:
 
 def fragment(results: Results) -> str:
     """The HTML for a notebook. Results hold no model or data, so it has no diagrams or fit plots."""
+    results = as_shown(results)
     cards = Cards(results, None)
     data = [fits.data_card(name, tally, "") for name, tally in results.data.items()]
     return _render(

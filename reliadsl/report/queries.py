@@ -69,8 +69,9 @@ def optima_of(model: Model, sweep: str) -> Iterator[str]:
             swept.search
             and query.search
             and query.search.goal != "sweep"
-            and query.search.param == swept.search.param
+            and query.search.params == swept.search.params
             and resolved(model, query.formula) == resolved(model, swept.formula)
+            and query.shown == swept.shown
         ):
             yield name
 

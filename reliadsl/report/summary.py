@@ -7,7 +7,7 @@ import numpy as np
 
 from reliadsl.report import queries
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
-from reliadsl.results.answers import Result, Results, simulated_by_reason
+from reliadsl.results.answers import Result, Results, bests, simulated_by_reason
 from reliadsl.results.table import ABOUT_BOUNDS, best_row, target_warnings
 from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import listed
@@ -81,7 +81,11 @@ def _headline(result: Result) -> tuple[str, str, str]:
     if isinstance(result.value, str):
         return result.value, "", ""
     if isinstance(result.at, np.ndarray):
-        return counted(len(result.at), "point"), "", f"over {result.over}"
+        return (
+            counted(len(result.at), "point" if result.times is None else "curve"),
+            "",
+            f"over {result.over}",
+        )
     if isinstance(result.value, Mapping):
         if not result.value:
             return "none", "", ""
@@ -89,10 +93,13 @@ def _headline(result: Result) -> tuple[str, str, str]:
         figure, of = leading(row), f"of {len(result.value):,}"
         kind = "largest Fussell-Vesely" if isinstance(row.value, Mapping) else "largest"
         where.insert(0, f"for {key}, the {kind} {of}" if figure.size() else f"for {key}, the first {of}")
-    elif isinstance(result.at, float):
-        _, at, unit, span = best_row(result)
-        where = [f"at {result.over} = {with_unit(at, unit)}"]
-        where += [f"not told apart from {with_unit(span, unit)}"] if span else []
+    elif found := bests(result):
+        where = []
+        for best in found:
+            _, at, unit, span = best_row(best)
+            where += [f"at {best.param} = {with_unit(at, unit)}"]
+            is_sharp = len(found) > 1 and best.low == best.high
+            where += [f"not told apart from {with_unit(span, unit)}"] if span and not is_sharp else []
         where += ["an end of the range"] if result.at_bound else []
     value, interval = figure.last().texts(result)
     value = result.details.get("count", value) if len(result.details.get("count", "")) < 30 else value

@@ -5,8 +5,9 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Literal
+from copy import copy
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from reliadsl_compiler.diagnostics import Diagnostic
 
@@ -15,8 +16,11 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from reliadsl_compiler.ir.model import Model
+    from reliadsl_compiler.ir.queries import Shown
 
 FORMAT = 1
+_FIGURES = ("value", "low", "high", "std_error")
+_IN_ITS_UNIT = ("by_unit", "by_work", "by_mode", "percentiles")  # of a result's details
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -30,7 +34,8 @@ class Result:
 
     A search names its param in `over`, and gives its best value in `at`, or None if none is feasible.
     If it was simulated, the values from `at_low` to `at_high` cannot be told from the best.
-    For a sweep, `at` is an array and `value` runs over it.
+    With several params, `over` is a tuple, and `at`, `at_unit`, `at_low` and `at_high` are dicts by param.
+    For a sweep, `at` is an array and `value` runs over it; a sweep of a curve has a row for each value.
     """
 
     value: Any
@@ -46,14 +51,24 @@ class Result:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # such as the `sets` of `cut_sets`
     label: str | None = None
-    over: str | None = None
+    over: Any = None
     at: Any = None
-    at_unit: str | None = None
+    at_unit: Any = None
     at_bound: bool | None = None  # whether `at` is an end of the range
-    at_low: float | None = None
-    at_high: float | None = None
+    at_low: Any = None
+    at_high: Any = None
     credible: bool = False  # whether `low` and `high` are the posterior's 5% and 95% points instead
     notes: tuple[str, ...] = ()  # what else a search found, such as a tie
+    _shown_in: Shown | None = field(default=None, repr=False)
+
+    @property
+    def shown(self) -> dict[str, Any] | None:
+        """For a query with `in UNIT`: that `unit`, and in it the `value` and any interval."""
+        if not self._shown_in:
+            return None
+        converted = _in_shown_unit(self)
+        names = ("value", "unit") if self.method == "exact" else ("unit", *_FIGURES)
+        return {name: getattr(converted, name) for name in names}
 
     def _document(self) -> dict[str, Any]:
         document = {"label": self.label, "times": self.times, "value": self.value, "unit": self.unit}
@@ -62,6 +77,7 @@ class Result:
         document |= {"over": self.over, "at": self.at, "at_unit": self.at_unit, "at_bound": self.at_bound}
         document |= {"at_low": self.at_low, "at_high": self.at_high, "notes": self.notes or None}
         document |= {"credible": self.credible or None, "warnings": self.warnings or None, **self.details}
+        document |= {"shown": self.shown}
         always = ["value"] if self.method == "exact" else ["value", "low", "high"]
         always += ["std_error"] if self.method == "simulation" else []
         always += ["at"] if self.over else []
@@ -160,6 +176,55 @@ class Results(Mapping[str, Result]):
             ordered = sorted(self.requirements, key=lambda requirement: requirement.condition)
             document["requirements"] = [requirement._document() for requirement in ordered]
         return json.dumps(document, indent=2, allow_nan=False)
+
+
+def as_shown(results: Results) -> Results:
+    """For people to read: each result in the unit that its query asks for."""
+    shown = copy(results)
+    shown._results = {name: _in_shown_unit(result) for name, result in results.items()}
+    return shown
+
+
+def _in_shown_unit(result: Result) -> Result:
+    if not (shown := result._shown_in):
+        return result
+
+    def converted(item: Any) -> Any:
+        if isinstance(item, Mapping):
+            return {key: converted(part) for key, part in item.items()}
+        return (
+            list(map(converted, item))
+            if isinstance(item, list)
+            else None
+            if item is None
+            else item / shown.size
+        )
+
+    details = {key: converted(item) if key in _IN_ITS_UNIT else item for key, item in result.details.items()}
+    if profiles := details.get("profiles"):
+        details["profiles"] = {
+            param: each | {"value": converted(each["value"])} for param, each in profiles.items()
+        }
+    figures = {name: converted(getattr(result, name)) for name in _FIGURES}
+    return replace(result, **figures, unit=shown.unit, details=details, _shown_in=None)
+
+
+class Best(NamedTuple):
+    """The best value of one param, and the range of those that cannot be told from it."""
+
+    param: str
+    at: float
+    unit: str | None
+    low: float | None
+    high: float | None
+
+
+def bests(result: Result) -> list[Best]:
+    """One for each param of a `minimize` or `maximize` that has an answer."""
+    fields = result.at, result.at_unit, result.at_low, result.at_high
+    if isinstance(result.at, Mapping):
+        return [Best(param, *(each and each[param] for each in fields)) for param in result.over]
+    return [Best(result.over, *fields)] if isinstance(result.at, float) else []
 
 
 def warnings_of(model: Model, results: Results) -> list[list[Diagnostic]]:

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from reliadsl.results.answers import Fit, Result, Results
+from reliadsl.results.answers import Fit, Result, Results, as_shown, bests
 from reliadsl.results.text import legible
 
 COLUMNS = (
@@ -25,7 +25,9 @@ def to_csv(results: Results) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, COLUMNS)
     writer.writeheader()
-    writer.writerows({column: _cell(item) for column, item in row.items()} for row in _rows(results))
+    writer.writerows(
+        {column: _cell(item) for column, item in row.items()} for row in _rows(as_shown(results))
+    )
     return "\ufeff" + text.getvalue()
 
 
@@ -54,12 +56,18 @@ def _of_result(result: Result) -> Iterator[Row]:
     shared = {"kind": "result", "unit": result.unit, "method": result.method, "runs": result.runs}
     figures = {name: getattr(result, name) for name in ("value", "low", "high", "std_error")}
     yield from (shared | {"note": note} | row for row in _figures(figures, result, ()))
-    if result.at_low is not None:
-        ends = {"value": result.at, "low": result.at_low, "high": result.at_high, "unit": result.at_unit}
-        yield shared | ends | {"kind": "at", "param": result.over}
+    for best in bests(result) if result.at_low is not None or _has_several_params(result) else ():
+        ends = {"value": best.at, "low": best.low, "high": best.high, "unit": best.unit}
+        yield shared | ends | {"kind": "at", "param": best.param}
     for title, detail in result.details.items():
         if title in ("by_unit", "by_work"):
             yield from (shared | row | {"kind": title} for row in _figures({"value": detail}, result, ()))
+        elif title == "profiles":
+            for param, profile in detail.items():
+                row = shared | {"kind": "profile", "param": param, "at_unit": result.at_unit[param]}
+                yield from (
+                    row | {"at": at, "value": value} for at, value in zip(*profile.values(), strict=True)
+                )
         elif title == "sets":
             for cut_set in detail:
                 events, time = ", ".join(cut_set["events"]), result.details.get("time")
@@ -84,14 +92,22 @@ def _figures(figures: Row, result: Result, keys: tuple[str, ...]) -> Iterator[Ro
         for key in value:
             yield from _figures(part(key), result, (*keys, key))
         return
-    place = _place(keys) | {"param": result.over, "at_unit": result.at_unit}
+    search = {} if _has_several_params(result) else {"param": result.over, "at_unit": result.at_unit}
+    place = _place(keys) | search
     if isinstance(value, str):
         yield place | {"text": value}
     elif not hasattr(value, "__len__"):
-        yield place | figures | {"at": result.at}
+        yield place | figures | {"at": result.at if search else None}
+    elif len(getattr(value, "shape", ())) == 2:
+        for index, at in enumerate(result.at):
+            yield from (row | {"at": at} for row in _figures(part(index), result, keys))
     else:
         column, points = ("at", result.at) if result.times is None else ("time_h", result.times)
         yield from (place | part(index) | {column: point} for index, point in enumerate(points))
+
+
+def _has_several_params(result: Result) -> bool:
+    return isinstance(result.over, tuple)
 
 
 def _of_fit(fit: Fit) -> Iterator[Row]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from reliadsl.results.answers import Fit, Parameter, Requirement, Result, Results
+from reliadsl.results.answers import Best, Fit, Parameter, Requirement, Result, Results, as_shown, bests
 from reliadsl.results.text import counted, exact_text, interval_text
 from reliadsl_compiler.diagnostics import printable
 
@@ -91,6 +91,7 @@ _MOST_PARTS = 12
 
 
 def tabulate(results: Results) -> str:
+    results = as_shown(results)
     rows = [row for name, result in results.items() for row in _rows(name, result)]
     blocks = [[tally_line(name, tally) for name, tally in results.data.items()]]
     blocks[0] += [tally["assumption"] for tally in results.data.values() if "assumption" in tally]
@@ -143,26 +144,27 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     lines = _lines(name, 0, (result.value, result.low, result.high), result)
     yield (*next(lines), result.method, result.label or "")
     yield from ((*line, "", "") for line in lines)
-    if isinstance(result.at, float):
-        yield *best_row(result), "", ""
+    yield from ((*best_row(best), "", "") for best in bests(result))
     for events, probability, interval in map(cut_set_cells, result.details.get("sets", ())):
         yield f"  {events}", probability, "", interval, "", ""
     for key, title in _BREAKDOWNS.items():
         yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
 
 
-def best_row(result: Result) -> Row:
-    title, unit = f"  at {result.over}", result.at_unit or ""
-    if result.at_low is None or result.at_high is None:
-        return title, exact_text(result.at), unit, ""
+def best_row(best: Best) -> Row:
+    title, unit = f"  at {best.param}", best.unit or ""
+    if best.low is None or best.high is None:
+        return title, exact_text(best.at), unit, ""
     # The value keeps its digits: rounded to the width of the range, it might miss a condition.
-    ends = (result.at_low, result.at_high)
+    ends = (best.low, best.high)
     first, last = (
-        map(exact_text, ends)
-        if all(end.is_integer() for end in ends)
-        else interval_text(result.at, *ends)[1:]
+        map(exact_text, ends) if all(end.is_integer() for end in ends) else interval_text(best.at, *ends)[1:]
     )
-    return title, exact_text(result.at), unit, f"{first} to {last}"
+    return title, exact_text(best.at), unit, f"{first} to {last}"
+
+
+def swept_values(result: Result) -> list[str]:
+    return [f"{result.over} = {at:.10g} {result.at_unit or ''}".rstrip() for at in result.at]
 
 
 def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator[Row]:
@@ -212,11 +214,10 @@ def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result)
         return
     if isinstance(value, dict):
         parts: list[tuple[Any, str]] = [(key, key) for key in value]
-    elif result.times is not None and hasattr(value, "__len__"):
+    elif result.times is not None and np.ndim(value) == 1:
         parts = [(index, f"at {time:.10g} h") for index, time in enumerate(result.times)]
     elif result.over and hasattr(value, "__len__"):
-        unit = result.at_unit or ""
-        parts = [(index, f"{result.over} = {at:.10g} {unit}".rstrip()) for index, at in enumerate(result.at)]
+        parts = list(enumerate(swept_values(result)))
     else:
         shown, unit, interval = figure_cells(value, low, high, result)
         yield title, shown, unit, f"{interval} (90%)" if interval and result.credible else interval

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from reliadsl.search.findings import Finding, best_at, nearest_value, nothing_fe
 from reliadsl.search.jumps import STEP
 from reliadsl.search.optimiser import Optimiser, Scale, roundest
 from reliadsl.search.problem import Problem, View, objectives
+from reliadsl.search.trials import Value
 from reliadsl_compiler import units
 
 CELLS = 128
@@ -19,10 +21,11 @@ _MOST_FOR_NEAREST = 200
 _TIE = 1e-9  # relative; about the error of an exact engine
 _ROUNDING = 8 * sys.float_info.epsilon
 _PARABOLA = 2e-4  # relative; wide enough to rise above rounding, and narrow enough to be a parabola
-_APART = 1e-2  # relative; values that tie and are nearer than this are one optimum
+APART = 1e-2  # relative; values that tie and are nearer than this are one optimum
 
 
-def optimise(problem: Problem, low: float, high: float, whole: bool, options: Options) -> Finding:
+def optimise(problem: Problem, options: Options) -> Finding:
+    low, high, whole, _ = problem.ranges[0]
     view, scale = View(problem), Scale(low, high, whole, CELLS, 2 * STEP)
     objectives(view, scale.grid(), options.threads)  # in parallel, before the serial optimiser
     return _ExactSearch(view, scale).find()
@@ -41,17 +44,13 @@ class _ExactSearch:
         if optimiser.best() is None:
             nearest = nearest_value(self._view, self._scale, _MOST_FOR_NEAREST, every_cell=True)
             if not optimiser.feasible(optimiser.add(nearest)):
-                return _warned(nothing_feasible(self._view, self._scale, nearest), converged)
+                finding = nothing_feasible(self._view, nearest)
+                return finding if converged else at_limit(finding, MOST_VALUES)
             converged = optimiser.run(MOST_VALUES, self._tolerance)
-        return _warned(self._choose(), converged)
+        return self._choose() if converged else at_limit(self._choose(), MOST_VALUES)
 
     def _tolerance(self, value: float) -> float:
-        """The difference that counts as a tie. For a probability near 1, it is relative to the complement."""
-        size = abs(self._view.score(value))
-        if size == math.inf:
-            return 0.0
-        is_probability = self._problem.query.dimension == units.PLAIN and size <= 1 + _ROUNDING
-        return _TIE * (min(size, abs(1 - size)) if is_probability else size) + _ROUNDING * size
+        return tie_tolerance(self._view, value)
 
     def _choose(self) -> Finding:
         """Breaks a tie by the least whole number, or else by an end of the range, the top one first."""
@@ -69,9 +68,9 @@ class _ExactSearch:
             return finding
         first, last = min(value, tied[0]), tied[-1]
         apart = last - first > (
-            0 if scale.whole else _APART * max(abs(first), abs(last), (scale.high - scale.low) / CELLS**2)
+            0 if scale.whole else APART * max(abs(first), abs(last), (scale.high - scale.low) / CELLS**2)
         )
-        notes = [self._tie_note(first, last, value)] if apart else self._jump_notes(value, bar)
+        notes = [self._tie_note(first, last, value)] if apart else self._jump_notes(value)
         return replace(finding, notes=(*finding.notes, *notes))
 
     def _ties(self, value: float, bar: float) -> bool:
@@ -108,25 +107,36 @@ class _ExactSearch:
         rule = "the least" if self._scale.whole else "the largest" if value == last else "one of them"
         return f"`{setting(first)}` and `{setting(last)}` do equally well, to 9 digits; {rule} is given"
 
-    def _jump_notes(self, value: float, bar: float) -> list[str]:
-        """Notes a discontinuity beside the optimum, since rounding the value may cross it."""
-        optimiser, view = self._optimiser, self._view
-        notes = []
-        for other in [] if self._scale.whole else optimiser.jumps_beside(optimiser.add(value)):
-            worse = view.score(other) < bar - 1e3 * STEP * abs(bar)
-            if worse or not optimiser.feasible(optimiser.add(other)):
-                side = "larger" if other > value else "smaller"
-                shown = units.show(value, self._problem.search.dimension)
-                effect = "is much worse" if worse else "misses the condition"
-                notes.append(f"the number of jobs changes at {shown}, and a value only just {side} {effect}")
-        return notes
+    def _jump_notes(self, value: float) -> list[str]:
+        return [] if self._scale.whole else jump_notes(self._view, self._optimiser, value, float, 0)
 
 
-def _warned(finding: Finding, converged: bool) -> Finding:
-    if converged:
-        return finding
-    warning = (
-        f"the search stopped at its limit of {MOST_VALUES:,} refinements, and may have missed "
-        "a better value; narrow the range"
-    )
+def tie_tolerance(view: View, value: Value) -> float:
+    """The difference that counts as a tie. For a probability near 1, it is relative to the complement."""
+    size = abs(view.score(value))
+    if size == math.inf:
+        return 0.0
+    is_probability = view.problem.query.dimension == units.PLAIN and size <= 1 + _ROUNDING
+    return _TIE * (min(size, abs(1 - size)) if is_probability else size) + _ROUNDING * size
+
+
+def jump_notes(
+    view: View, line: Optimiser, value: float, at: Callable[[float], Value], place: int
+) -> list[str]:
+    """Notes a discontinuity beside the optimum in the param at this place, since rounding may cross it."""
+    axes, bar = view.problem.search.axes, view.score(at(value)) - tie_tolerance(view, at(value))
+    shown = f"{axes[place].param} = " * (len(axes) > 1) + units.show(value, axes[place].dimension)
+    notes = []
+    for other in line.jumps_beside(line.add(value)):
+        worse = view.score(at(other)) < bar - 1e3 * STEP * abs(bar)
+        if worse or min(view.margins(at(other)), default=0.0) < 0:
+            side = "larger" if other > value else "smaller"
+            effect = "is much worse" if worse else "misses the condition"
+            notes.append(f"the number of jobs changes at {shown}, and a value only just {side} {effect}")
+    return notes
+
+
+def at_limit(finding: Finding, most: int) -> Finding:
+    warning = f"the search stopped at its limit of {most:,} refinements, and may have missed "
+    warning += "a better value; narrow the range"
     return replace(finding, reading=replace(finding.reading, warnings=(*finding.reading.warnings, warning)))

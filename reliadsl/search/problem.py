@@ -1,4 +1,4 @@
-"""The objective and the conditions of one search, as functions of its param."""
+"""The objective and the conditions of one search, as functions of its params."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,14 +11,15 @@ from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.results.formulas import leeway, margin
 from reliadsl.search.jumps import Timing, jump_between
 from reliadsl.search.optimiser import Profile
-from reliadsl.search.trials import NeedsSimulation, Trials
+from reliadsl.search.trials import NeedsSimulation, Range, Trials, Value
 from reliadsl_compiler.ir.model import Policy
 from reliadsl_compiler.ir.queries import Comparison, Formula, Measure, Query, references
 from reliadsl_compiler.ir.structure import reachable
 
 Kind = tuple[str, str]
-Simulator = Callable[[float], Mapping[Measure, Reading]]
+Simulator = Callable[[Value], Mapping[Measure, Reading]]
 
+WORTH_A_SPLIT = 0.25  # of the half-width of the objective
 _MOST_TIMES = 8  # of a curve, whose jumps are looked for
 
 
@@ -31,43 +32,52 @@ class Problem:
     """The `simulated` kinds of measure, each with the reason, are simulated at every value."""
 
     def __init__(
-        self, query: Query, trials: Trials, top: float, simulated: Mapping[Kind, str | None]
+        self,
+        query: Query,
+        trials: Trials,
+        ranges: Sequence[Range],
+        top: Value,
+        simulated: Mapping[Kind, str | None],
     ) -> None:
-        """`top` is the largest value of the param, at which arrays are likely to be complete."""
+        """`top` is the largest value of the params, at which arrays are likely to be complete."""
         assert query.search
         self._top = top
         self.query = query
         self.search = query.search
         self.trials = trials
+        self.ranges = ranges
         self.simulated = simulated
 
-    def objective(self, value: float) -> Formula:
+    def objective(self, value: Value) -> Formula:
         return self.trials[value].queries[self.query.name].formula
 
-    def conditions(self, value: float) -> tuple[Comparison, ...]:
+    def conditions(self, value: Value) -> tuple[Comparison, ...]:
         search = self.trials[value].queries[self.query.name].search
         assert search
         return search.conditions
 
-    def formulas(self, value: float) -> list[Formula]:
+    def formulas(self, value: Value) -> list[Formula]:
         """The objective, then the margin of each condition."""
         return [self.objective(value), *map(margin, self.conditions(value))]
 
-    def measures(self, value: float, part: slice = slice(None)) -> set[Measure]:
+    def measures(self, value: Value, part: slice = slice(None)) -> set[Measure]:
         return self.trials[value].formulas.under(*self.formulas(value)[part])
 
-    def queries_under(self, value: float) -> list[Query]:
+    def queries_under(self, value: Value) -> list[Query]:
         """Those that the objective and the conditions name, however indirectly."""
         queries = self.trials[value].queries
         named = [name for formula in self.formulas(value) for name in references(formula)]
         return [queries[name] for name in reachable(named, lambda name: references(queries[name].formula))]
 
-    def jumps(self, part: slice) -> Callable[[float, float], tuple[float, ...]]:
-        """A function that locates the discontinuities of that part of the `formulas`."""
+    def jumps(
+        self, part: slice, at: Callable[[float], Value] = float
+    ) -> Callable[[float, float], tuple[float, ...]]:
+        """A function that locates the discontinuities of that part of the `formulas`, along the line `at`."""
         names = self._work.keys()
 
         @cache
-        def timing(value: float) -> Timing:
+        def timing(place: float) -> Timing:
+            value = at(place)
             schedules = {
                 key: schedule for key, schedule in self.trials[value].schedules.items() if key[0] in names
             }
@@ -76,7 +86,7 @@ class Problem:
 
         return partial(jump_between, timing)
 
-    def lengthens_a_policy(self, low: float, high: float) -> bool:
+    def lengthens_a_policy(self, low: Value, high: Value) -> bool:
         before, after = self.trials[low].schedules, self.trials[high].schedules
         keys = {(name, False) for name, is_policy in self._work.items() if is_policy} & before.keys()
         return any(after[key].period > before[key].period for key in keys & after.keys())
@@ -94,12 +104,12 @@ class View:
     def __init__(self, problem: Problem, simulator: Simulator = lambda _: {}) -> None:
         self.problem = problem
         self._simulator = simulator
-        self.simulated: dict[float, Mapping[Measure, Reading]] = {}  # at the values tried so far
+        self.simulated: dict[Value, Mapping[Measure, Reading]] = {}  # at the values tried so far
         self.heeds_bounds = True  # whether a condition must hold over the `bounds` of a reading in doubt
         self.has_doubt = False  # whether any condition so far had such bounds
         self._sign = -1.0 if problem.search.goal == "minimize" else 1.0
 
-    def read(self, value: float, formula: Formula) -> Reading:
+    def read(self, value: Value, formula: Formula) -> Reading:
         problem = self.problem
         formulas = problem.trials[value].formulas
         measures = formulas.under(formula)
@@ -112,13 +122,13 @@ class View:
             readings[measure] = replace(self.simulated[value][measure], why_simulated=why)
         return formulas.alone(formula, readings)
 
-    def objective(self, value: float) -> Reading:
+    def objective(self, value: Value) -> Reading:
         return self.read(value, self.problem.objective(value))
 
-    def sides(self, value: float) -> list[Reading]:
+    def sides(self, value: Value) -> list[Reading]:
         return [self.read(value, side) for c in self.problem.conditions(value) for side in (c.left, c.right)]
 
-    def outcome(self, value: float) -> Reading:
+    def outcome(self, value: Value) -> Reading:
         """The objective, with the warnings of the conditions too."""
         objective = self.objective(value)
         readings = [objective, *self.sides(value)]
@@ -129,26 +139,26 @@ class View:
             warnings=tuple(dict.fromkeys(text for reading in readings for text in reading.warnings)),
         )
 
-    def score(self, value: float) -> float:
+    def score(self, value: Value) -> float:
         """The objective, signed so that higher is better. An undefined one is worst."""
         score = self._sign * float(figure_of(self.objective(value)).value[0])
         return -math.inf if math.isnan(score) else score
 
-    def sample_sizes(self, value: float) -> dict[str, Any]:
+    def sample_sizes(self, value: Value) -> dict[str, Any]:
         """The fields that a finding at this value has if it is an average over draws."""
         return {}
 
-    def error(self, value: float) -> float:
+    def error(self, value: Value) -> float:
         """The half-width of the objective's interval."""
         figure = figure_of(self.objective(value))
         low, high = float(figure.low[0]), float(figure.high[0])
         return (high - low) / 2 if math.isfinite(figure.value[0]) and high > low else 0.0
 
-    def joint_error(self, first: float, second: float) -> float:
+    def joint_error(self, first: Value, second: Value) -> float:
         """The error of the difference between two scores. To be safe, they count as independent."""
         return math.hypot(self.error(first), self.error(second))
 
-    def bias(self, value: float) -> tuple[float, float]:
+    def bias(self, value: Value) -> tuple[float, float]:
         """How far the score of an objective in doubt may lie below its interval, and how far above."""
         reading = self.objective(value)
         figure = figure_of(reading)
@@ -159,7 +169,7 @@ class View:
         above = high - float(figure.high[0]) if high > figure.high[0] else 0.0
         return (below, above) if self._sign > 0 else (above, below)
 
-    def leeways(self, value: float) -> list[tuple[float, float]]:
+    def leeways(self, value: Value) -> list[tuple[float, float]]:
         found = []
         for condition in self.problem.conditions(value):
             reading = self.read(value, margin(condition))
@@ -168,7 +178,7 @@ class View:
             found.append((least if self.heeds_bounds else leeway(condition, reading)[0], most))
         return found
 
-    def rests_on_doubt(self, value: float) -> bool:
+    def rests_on_doubt(self, value: Value) -> bool:
         """Whether the conditions hold over their intervals, but not over the bounds of a reading in doubt."""
         pairs = [(c, self.read(value, margin(c))) for c in self.problem.conditions(value)]
         return all(leeway(c, reading)[0] >= 0 for c, reading in pairs) and any(
@@ -177,9 +187,22 @@ class View:
             if reading.bounds
         )
 
-    def margins(self, value: float) -> list[float]:
+    def margins(self, value: Value) -> list[float]:
         """A simulated condition holds only if its whole interval does."""
         return [least for least, _ in self.leeways(value)]
+
+    def ties(self, other: Value, value: Value) -> bool:
+        """Whether `other` may be feasible, and is not significantly worse than `value`."""
+        slack = self.joint_error(other, value) + self.bias(other)[1] + self.bias(value)[0]
+        return other == value or (
+            self.score(other) >= self.score(value) - slack
+            and all(most >= 0 for _, most in self.leeways(other))
+        )
+
+    def needs(self, value: Value, check: "View") -> list[float]:
+        """The margins with which another value is likely to meet the conditions that `check` finds missed."""
+        leeways = zip(self.margins(value), check.leeways(value), strict=True)
+        return [had - least + (most - least) / 4 if least < 0 else 0.0 for had, (least, most) in leeways]
 
     def profiles(self) -> tuple[Profile, Profile]:
         problem = self.problem
@@ -203,7 +226,7 @@ class _Point(NamedTuple):
 
 
 def objectives(
-    view: View, values: Sequence[float], threads: int | None, on_simulated: Callable[[], None] = lambda: None
+    view: View, values: Sequence[Value], threads: int | None, on_simulated: Callable[[], None] = lambda: None
 ) -> list[Reading]:
     """The objective at each value, on the cluster if any. `on_simulated` reports each remote run."""
     if not cluster_threads():
@@ -223,7 +246,7 @@ def objectives(
     return found
 
 
-def _point(view: View, task: tuple[float, dict[Measure, Reading]]) -> _Point:
+def _point(view: View, task: tuple[Value, dict[Measure, Reading]]) -> _Point:
     value, known = task
     solved = view.problem.trials.solved
     solved[value] = known

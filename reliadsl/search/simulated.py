@@ -4,9 +4,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple, Protocol
 
 from reliadsl.cluster.pool import cluster_threads, spread
 from reliadsl.engines.dispatch import Engines
@@ -20,10 +18,22 @@ from reliadsl.engines.simulation.study import (
     work_per_history,
 )
 from reliadsl.options import MAX_RUNS, Options
-from reliadsl.results.estimates import Estimate, Reading
-from reliadsl.search.findings import Finding, best_at, beyond, nearest_value, nothing_feasible
+from reliadsl.results.estimates import Reading
+from reliadsl.search.findings import (
+    Attempt,
+    Finding,
+    best_at,
+    beyond,
+    nearest_value,
+    nothing_feasible,
+    spread_over,
+)
+from reliadsl.search.grid import Grid
+from reliadsl.search.joint import JointSearch
+from reliadsl.search.joint_optimiser import most_refinements
 from reliadsl.search.optimiser import Optimiser, Scale
-from reliadsl.search.problem import Problem, View, figure_of, kind_of, objectives
+from reliadsl.search.problem import WORTH_A_SPLIT, Problem, View, kind_of, objectives
+from reliadsl.search.trials import Range, Value
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.source import Span
@@ -37,7 +47,7 @@ _SEED_STEP = 0x9E3779B97F4A7C15  # so that the fresh histories of one seed are n
 class Sampler:
     """Chooses the number of histories, and simulates the same ones at every value."""
 
-    def __init__(self, problem: Problem, options: Options, values: Sequence[float], batches: int) -> None:
+    def __init__(self, problem: Problem, options: Options, values: Sequence[Value], batches: int) -> None:
         """One pass of the search takes about `batches` sets of histories, at values like these."""
         self._problem = problem
         self._options = options
@@ -87,20 +97,20 @@ class Sampler:
             steps = sum(each) / len(pilots)
         return max(min(round_count(2 * budget / (steps * self._batches)), most), _LEAST_RUNS)
 
-    def _steps(self, value: float) -> float:
+    def _steps(self, value: Value) -> float:
         """The mean number of steps in one history."""
         with self._problem.trials.error_context(value):
             model, measures, _ = self._task(value)
             return work_per_history(model, measures, replace(self._options, progress=None), _PILOT_RUNS)
 
-    def _simulate(self, value: float, runs: int, seed: int) -> Mapping[Measure, Reading]:
+    def _simulate(self, value: Value, runs: int, seed: int) -> Mapping[Measure, Reading]:
         options = replace(self._options, runs=runs, precision=None, seed=seed, progress=self._report)
         with self._problem.trials.error_context(value):
             readings = simulate(*self._task(value), options, lambda _: [])
         self._done += runs
         return readings
 
-    def _task(self, value: float) -> tuple[Model, dict[Measure, Span], list[set[Measure]]]:
+    def _task(self, value: Value) -> tuple[Model, dict[Measure, Span], list[set[Measure]]]:
         problem = self._problem
         measures = sorted((m for m in problem.measures(value) if kind_of(m) in problem.simulated), key=repr)
         companions = list(map(problem.trials[value].formulas.under, problem.formulas(value)))
@@ -115,46 +125,58 @@ class Sampler:
 _CELLS = 24
 _RESOLUTION = 1e-3
 _MOST_VALUES, _MOST_FOR_NEAREST = 36, 12  # beyond the grid
-_WORTH_A_SPLIT = 0.25  # of the half-width of the objective
 _FINAL = 4  # the histories of the last estimate, over those at each value
 _CONFIRMATIONS = 4
 _BISECTIONS = 3
-_WIDTH = 3.92  # of a 95% interval, in standard errors
 
 
-Attempt = tuple[Finding, list[Reading]]  # with the figures that more histories would sharpen
+def coarse_scale(span: Range) -> Scale:
+    return Scale(span.low, span.high, span.whole, _CELLS, _RESOLUTION)
 
 
-def coarse_scale(low: float, high: float, whole: bool) -> Scale:
-    return Scale(low, high, whole, _CELLS, _RESOLUTION)
+class Searcher(Protocol):
+    def find(self, checks: list[View]) -> Attempt: ...
 
 
-def optimise(problem: Problem, low: float, high: float, whole: bool, options: Options) -> Finding:
-    scale = coarse_scale(low, high, whole)
-    grid = scale.grid()
+class Plan(NamedTuple):
+    values: Sequence[Value]  # those to try first
+    refinements: int  # how many more it may try
+    searcher: Callable[[View], Searcher]
+
+
+def plan_of(problem: Problem, of_one_range: "type[SimulatedSearch]") -> Plan:
+    if problem.search.is_joint:
+        grid = Grid(problem.trials, problem.ranges, exact=False)
+        return Plan(grid.points, most_refinements(grid), lambda view: JointSearch(view, grid))
+    scale = coarse_scale(problem.ranges[0])
     refinements = 0 if scale.is_complete() else _MOST_VALUES + 2 * _BISECTIONS
-    sampler = Sampler(problem, options, grid, len(grid) + refinements + _FINAL)
+    return Plan(scale.grid(), refinements, lambda view: of_one_range(view, scale))
+
+
+def optimise(problem: Problem, options: Options) -> Finding:
+    plan = plan_of(problem, SimulatedSearch)
+    sampler = Sampler(problem, options, plan.values, len(plan.values) + plan.refinements + _FINAL)
 
     def attempt(runs: int) -> Attempt:
         final = min(_FINAL * runs, options.runs or _FINAL * runs)
         fresh = [sampler.view(final, draw) for draw in range(1, _CONFIRMATIONS + 1)]
-        return find_best(SimulatedSearch, sampler.survey(runs)[0], scale, fresh)
+        return find_best(plan, sampler.survey(runs)[0], fresh)
 
     return sampler.until_precise(attempt)
 
 
-def find_best(search: "type[SimulatedSearch]", view: View, scale: Scale, checks: list[View]) -> Attempt:
+def find_best(plan: Plan, view: View, checks: list[View]) -> Attempt:
     """If no value is shown feasible, retries on the intervals alone, without the bounds of `in_doubt`."""
     views = [view, *checks]
     for each in views:
         each.heeds_bounds = True
-    finding, figures = search(view, scale).find(checks)
+    finding, figures = plan.searcher(view).find(checks)
     if finding.at is not None or not any(each.has_doubt for each in views):
         return finding, figures
     for each in views:
         each.heeds_bounds = False
-    finding, figures = search(view, scale).find(checks)
-    if not isinstance(finding.at, float):
+    finding, figures = plan.searcher(view).find(checks)
+    if finding.at is None:
         return finding, figures
     warning = (
         "no value is shown to meet the conditions, because a figure in them may lie outside its interval; "
@@ -187,9 +209,7 @@ class SimulatedSearch:
         for check in checks:
             if check is checks[-1] or min(check.margins(value), default=0.0) >= 0:
                 break
-            leeways = zip(self._view.margins(value), check.leeways(value), strict=True)
-            needs = [had - least + (most - least) / 4 if least < 0 else 0.0 for had, (least, most) in leeways]
-            if (safer := self.best_with_room(needs)) is None:
+            if (safer := self.best_with_room(self._view.needs(value, check))) is None:
                 break
             value = safer
         return check, value
@@ -202,12 +222,12 @@ class SimulatedSearch:
 
     def _refine(self) -> None:
         self._optimiser.run(
-            _MOST_VALUES, lambda value: _WORTH_A_SPLIT * self._view.error(value), every_cell=False
+            _MOST_VALUES, lambda value: WORTH_A_SPLIT * self._view.error(value), every_cell=False
         )
 
     def _nothing(self, view: View, nearest: float) -> Attempt:
         undecided = all(most >= 0 for _, most in view.leeways(nearest))
-        return nothing_feasible(view, self._scale, nearest), view.sides(nearest) if undecided else []
+        return nothing_feasible(view, nearest), view.sides(nearest) if undecided else []
 
     def best_with_room(self, needs: list[float]) -> float | None:
         """The best value at which each margin is at least what it needs."""
@@ -230,7 +250,7 @@ class SimulatedSearch:
     def _report(self, check: View, value: float) -> Finding:
         scale, optimiser = self._scale, self._optimiser
         optimiser.add(value)
-        tied = [other for other in map(float, optimiser.values) if self._ties(other, value)]
+        tied = [other for other in map(float, optimiser.values) if self._view.ties(other, value)]
         flat = scale.low == tied[0] < tied[-1] == scale.high
         finding = best_at(check, scale, value, flat=flat)
         if finding.at is None:
@@ -246,17 +266,8 @@ class SimulatedSearch:
             notes += ("values that may do better were left out, as a figure in their conditions is in doubt",)
         reading = finding.reading
         if not check.objective(value).runs:
-            reading = replace(reading, figure=self._spread(value, [first, *tied, last]))
+            reading = replace(reading, figure=spread_over(self._view, [value, first, *tied, last]))
         return replace(finding, reading=reading, at_low=first, at_high=last, notes=notes)
-
-    def _ties(self, other: float, value: float) -> bool:
-        """Whether `other` may be feasible, and is not significantly worse than `value`."""
-        view = self._view
-        slack = view.joint_error(other, value) + view.bias(other)[1] + view.bias(value)[0]
-        return other == value or (
-            view.score(other) >= view.score(value) - slack
-            and all(most >= 0 for _, most in view.leeways(other))
-        )
 
     def _edge(self, inner: float, direction: int, value: float) -> float:
         """An end of the range of values that are not significantly worse, rounded outward."""
@@ -268,14 +279,5 @@ class SimulatedSearch:
         for _ in range(_BISECTIONS):
             if not scale.adjacent(inner, outer):
                 middle = scale.middle(inner, outer)
-                inner, outer = (middle, outer) if self._ties(middle, value) else (inner, middle)
+                inner, outer = (middle, outer) if self._view.ties(middle, value) else (inner, middle)
         return inner if scale.whole and scale.adjacent(inner, outer) else outer
-
-    def _spread(self, value: float, tied: list[float]) -> Estimate:
-        """An exact objective is uncertain only through the conditions, so it gets its range over these
-        values.
-        """
-        figures = np.concatenate([figure_of(self._view.objective(other)).value for other in [value, *tied]])
-        low, high = np.fmin.reduce(figures, keepdims=True), np.fmax.reduce(figures, keepdims=True)
-        with np.errstate(invalid="ignore"):
-            return Estimate(figures[:1], low, high, (high - low) / _WIDTH, None)

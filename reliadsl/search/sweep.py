@@ -1,4 +1,4 @@
-"""`sweep`: the objective at every value of a range."""
+"""`sweep`: the objective at every value of a range or a list."""
 
 import numpy as np
 
@@ -6,12 +6,13 @@ from reliadsl.options import Options
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.search.findings import Finding
 from reliadsl.search.problem import Problem, View, figure_of, objectives
+from reliadsl_compiler.diagnostics import refusal
 
 _MOST_WARNINGS = 3
 
 
 def sweep(problem: Problem, options: Options) -> Finding:
-    values = problem.search.values
+    values = problem.ranges[0].listed
     if not problem.simulated:
         return tabulate(problem, objectives(View(problem), values, options.threads))
     from reliadsl.search.simulated import Sampler
@@ -26,7 +27,13 @@ def sweep(problem: Problem, options: Options) -> Finding:
 
 
 def tabulate(problem: Problem, readings: list[Reading]) -> Finding:
-    values, setting = problem.search.values, problem.trials.setting
+    values, setting = problem.ranges[0].listed, problem.trials.setting
+    times = problem.query.times and problem.trials[values[0]].queries[problem.query.name].times
+    if any(problem.trials[value].queries[problem.query.name].times != times for value in values):
+        message = (
+            "the times of this curve depend on the param that is swept, so its curves have no common axis"
+        )
+        raise refusal(problem.query.span, message, "give the curve a range that stays the same")
     figures = list(map(figure_of, readings))
     bounds = [reading.bounds or figure for reading, figure in zip(readings, figures, strict=True)]
     places: dict[str, list[float]] = {}
@@ -52,7 +59,7 @@ def tabulate(problem: Problem, readings: list[Reading]) -> Finding:
         tuple(warnings),
         bounds=_joined(bounds) if any(reading.bounds for reading in readings) else None,
     )
-    return Finding(reading, np.array(values))
+    return Finding(reading, np.array(values), times=times)
 
 
 def _joined(figures: list[Estimate]) -> Estimate:

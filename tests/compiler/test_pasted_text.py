@@ -47,7 +47,7 @@ def test_places_and_labels_allow_for_invisible_characters():
         ("0.1 h\u207b\u00b9", "`/h`"),
         ("2 /year", "`/y`"),
         ("2 per year", "`2 /y`"),
-        ("6 months", "`(6 y / 12)`"),
+        ("6 months", "`6 month`"),
         ("\uff15", "`5`"),
         ("$500", "plain number"),
         ("min(1; 2)", "put `,`"),

@@ -1,5 +1,6 @@
 """Splits a file into the formatter's pieces: tokens and comments, each with its syntactic role."""
 
+import re
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -46,7 +47,8 @@ def with_comments(source: Source) -> list[Token]:
 def pieces_of(source: Source) -> list[Piece]:
     """Without line breaks, `;` and a list's last comma, which are only layout. Raises ModelError."""
     report = Report(gives_up=True)
-    named = _roles_of_names(parse(source, report))
+    statements = parse(source, report)
+    named = _roles_of_names(statements) | _slashes_of_rates(statements)
     report.raise_errors()
     tokens = with_comments(source)
     pieces: list[Piece] = []
@@ -96,6 +98,27 @@ def _role(token: Token, last: Piece, following: Token, named: dict[int, Role]) -
     if token.text == "/" and following.kind == NAME and following.start not in named:
         return Role.PER
     return Role.OTHER
+
+
+def _slashes_of_rates(statements: list[tree.Statement]) -> dict[int, Role]:
+    """`2 /km` and `2 /month` are parsed as divisions. The unit may be that of a used file."""
+    declared = {line.name.text: line for line in statements if isinstance(line, tree.Declaration)}
+    has_uses = any(isinstance(line, tree.Use) and line.is_path for line in statements)
+    roles = {}
+    for item in tree.walk(statements):
+        if (
+            isinstance(item, tree.Operation)
+            and isinstance(unit := item.operands[-1], tree.Path)
+            and unit.word
+        ):
+            written = unit.span.source.text[item.operands[0].span.end - 1 : unit.span.start]
+            line = declared.get(unit.word)
+            is_unit = isinstance(line, tree.TimeUnit) if line else unit.word == units.MONTH
+            if re.fullmatch(r"[0-9.] ?/" if is_unit else r"[0-9.] /", written) and (
+                is_unit or (has_uses and not line)
+            ):
+                roles[unit.span.start - 1] = Role.PER
+    return roles
 
 
 def _roles_of_names(statements: list[tree.Statement]) -> dict[int, Role]:

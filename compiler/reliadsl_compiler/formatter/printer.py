@@ -36,7 +36,9 @@ def _spaced(left: Piece, right: Piece) -> bool:
         return right.role is Role.SIGN
     if left.role in (Role.PER, Role.JOINT) or right.role is Role.JOINT:
         return False
-    if left.text in (*OPENERS, ".") or right.text in (*CLOSERS, ".", ",", ":", "%", "}"):
+    if right.text == "%":
+        return left.role is not Role.NUMBER
+    if left.text in (*OPENERS, ".") or right.text in (*CLOSERS, ".", ",", ":", "}"):
         return False
     if right.text == "(":
         return left.role is not Role.CALLED

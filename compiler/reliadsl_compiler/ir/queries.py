@@ -278,15 +278,41 @@ class Query:
     span: Span
     search: Search | None = None  # then `formula` is the objective, at the param's declared value
     credible: bool = False  # the formula's median over the posterior, not its mean
+    shown: Shown | None = None
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The values that a search gives one param."""
+
+    param: str
+    dimension: float
+    values: tuple[float, ...]  # the two ends of a range, or every value if it has a step or is listed
+    is_listed: bool = False  # only these values are allowed, as always in a sweep
 
 
 @dataclass(frozen=True)
 class Search:
     goal: Literal["minimize", "maximize", "sweep"]
-    param: str
-    dimension: float  # of the param
-    values: tuple[float, ...]  # the two ends of the range, or every value of a sweep
+    axes: tuple[Axis, ...]  # a sweep has one
     conditions: tuple[Comparison, ...]
+
+    @property
+    def params(self) -> tuple[str, ...]:
+        return tuple(axis.param for axis in self.axes)
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether it looks for the best among combinations or listed values, and not along one range."""
+        return self.goal != "sweep" and (len(self.axes) > 1 or self.axes[0].is_listed)
+
+
+@dataclass(frozen=True)
+class Shown:
+    """The unit in which a query is shown."""
+
+    unit: str
+    size: float  # of one such unit, in hours to the power of the query's dimension
 
 
 @dataclass(frozen=True)

@@ -136,7 +136,7 @@ def _checked(
     scope = Scope(statements, report)
     fitting = scope.fitting
     fitting.estimates = estimates
-    add_data(statements, scope)
+    add_data(statements, scope, hours_in_units(statements, overrides))
     values = _params(scope, overrides)
     plant, gates = assemble(statements, values)
     queries = Queries(gates)
@@ -208,6 +208,18 @@ def _override(param: tree.Param, dimension: float, value: float) -> tree.Param:
     span = param.span
     power = tree.Operation("^", [tree.Number(1.0, "h", span), tree.Number(dimension, None, span)], span)
     return tree.Param(param.name, tree.Operation("*", [tree.Number(value, None, span), power], span), span)
+
+
+def hours_in_units(statements: list[tree.Statement], overrides: Sequence[tree.Param]) -> dict[str, float]:
+    """The hours in each. A data block needs them, and a param may need its data, so they are found ahead."""
+    names = [line.name.text for line in statements if isinstance(line, tree.TimeUnit)]
+    if not names or not any(isinstance(line, tree.Data) for line in statements):
+        return {}
+    values = _params(Scope(statements, Report()), overrides)  # any mistake is reported in its turn
+    return {
+        name: value.value if isinstance(value := values.params.get(name), units.Quantity) else 1.0
+        for name in names
+    }
 
 
 def _params(scope: Scope, overrides: Sequence[tree.Param]) -> Values:

@@ -1,6 +1,8 @@
 """Data blocks, and the measures that ask about them."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from reliadsl_compiler.files import as_stored
 from reliadsl_compiler.ir.fits import Column, DataSet, Test
 from reliadsl_compiler.ir.queries import TRAITS, Measure, MeasureKind
 from reliadsl_compiler.laws.catalogue import LAWS
+from reliadsl_compiler.semantics import time_units
 from reliadsl_compiler.semantics.arguments import no_names
 from reliadsl_compiler.semantics.expressions import Expressions
 from reliadsl_compiler.semantics.scope import Scope
@@ -29,10 +32,22 @@ _NEEDED = {"time": 'time "column" in h', "start": 'start "column"', "end": 'end 
 _NEEDED["observed"] = "observed 2015-04-06 .. 2017-04-06"
 
 
-def add_data(statements: list[tree.Statement], scope: Scope) -> None:
+def add_data(statements: list[tree.Statement], scope: Scope, hours: Mapping[str, float]) -> None:
+    """`hours` holds the length of each of the model's own time units."""
     for block in statements:
         if isinstance(block, tree.Data) and (data := _data(block, scope.report)):
+            data = _in_hours(data, block, scope, hours)
             scope.fitting.data[data.name] = data
+
+
+def _in_hours(data: DataSet, block: tree.Data, scope: Scope, hours: Mapping[str, float]) -> DataSet:
+    for line in block.body:
+        if isinstance(line, tree.DataLine) and line.keyword == "time" and line.words:
+            if (unit := line.words[0]).text in units.HOURS:
+                return replace(data, hours=float(units.HOURS[unit.text]))
+            if time_units.find(unit, scope, ()):
+                return replace(data, hours=float(hours[unit.text]))
+    return data
 
 
 def _data(block: tree.Data, report: Report) -> DataSet | None:
@@ -90,13 +105,6 @@ def _fields(line: tree.DataLine, report: Report) -> dict[str, Any]:
         if start and end and end <= start:
             report.error(line.span, "the observation ends before it starts", "put the earlier date first")
         return {keyword: (start, end)}
-    if keyword == "time" and line.words:
-        symbol = line.words[0]
-        if symbol.text not in units.HOURS:
-            meant = units.symbol_meant(symbol.text)
-            help = f"did you mean `{meant}`?" if meant else f"write {listed(units.HOURS)}"
-            report.error(symbol.span, f"`{symbol.text}` is not a unit of time", help)
-        return {keyword: columns[0], "hours": float(units.HOURS.get(symbol.text, 1))}
     if keyword in ("start", "end"):
         return {keyword: columns}
     return {keyword: columns[0].name if keyword == "sheet" else columns[0]}

@@ -15,7 +15,7 @@ from reliadsl_compiler.ir.tracing import apply
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
 from reliadsl_compiler.laws.mixture import MIXTURE
-from reliadsl_compiler.semantics import arithmetic, laws
+from reliadsl_compiler.semantics import arithmetic, laws, time_units
 from reliadsl_compiler.semantics.arguments import bind, decimal_comma, no_names
 from reliadsl_compiler.semantics.scope import Layer, Scope
 from reliadsl_compiler.source import Span
@@ -72,6 +72,8 @@ class Expressions(ABC):
     def value(self, expression: tree.Expression) -> Value | None:
         if isinstance(expression, tree.Number):
             return self._number(expression)
+        if isinstance(expression, tree.UnitName):
+            return self.time_unit(expression.parts[0].name)
         if isinstance(expression, tree.Path):
             return self.path(expression)
         if isinstance(expression, tree.Call):
@@ -82,6 +84,7 @@ class Expressions(ABC):
             return None
         if isinstance(expression, tree.Operation):
             _warn_of_inverse_unit(expression, self.report)
+            expression = time_units.regrouped(expression, self._is_time_unit)
             return self._operation(expression.operator, expression.operands, expression.span)
         if isinstance(expression, tree.Fitted):
             return self.fitted(expression)
@@ -91,6 +94,16 @@ class Expressions(ABC):
             return None
         self.report.error(expression.span, "a range can only be the time of a measure", "give one value")
         return None
+
+    def time_unit(self, name: tree.Name) -> Quantity | None:
+        """The length of the unit that a `time_unit` line declares."""
+        is_unit = time_units.find(name, self.scope, self.local)
+        value = self.params.get(name.text) if is_unit else None
+        return value if isinstance(value, Quantity) else None
+
+    def _is_time_unit(self, word: str) -> bool:
+        line = self.scope.declared.get(word)
+        return word not in self.local and (isinstance(line, tree.TimeUnit) if line else word == units.MONTH)
 
     def number(self, expression: tree.Expression, parameter: Parameter) -> float | None:
         """A constant of the parameter's dimension, within its domain."""
@@ -149,6 +162,8 @@ class Expressions(ABC):
     def path(self, path: tree.Path) -> Value | None:
         name = path.parts[0].name
         if name.text not in self.local:
+            if path.word == units.MONTH and name.text not in self.scope.declared:
+                return units.quantity(1.0, units.MONTH)
             if name.text not in self.scope.declared and (mistake := _misplaced_word(name.text)):
                 self.report.error(name.span, *mistake)
                 return None
@@ -288,11 +303,17 @@ def _misplaced_word(word: str) -> tuple[str, str | None] | None:
 def _warn_of_inverse_unit(operation: tree.Operation, report: Report) -> None:
     """`0.001 h^-1` is how a rate is often printed, but here it is 1000 an hour."""
     base, power = operation.operands[0], operation.operands[-1]
-    if operation.operator != "^" or not isinstance(base, tree.Number) or base.unit not in units.HOURS:
+    if operation.operator != "^":
+        return
+    if isinstance(base, tree.Operation) and isinstance(base.operands[-1], tree.UnitName):
+        rate = " /".join(each.span.text for each in base.operands)
+    elif isinstance(base, tree.Number) and base.unit in units.HOURS:
+        rate = f"{base.value:g} /{base.unit}"
+    else:
         return
     if not (text := base.span.text).startswith("(") and power.span.text.lstrip("( ").startswith("-"):
         message = f"the power acts on the whole of `{text}`, not on its unit alone"
-        help = f"for a rate, write `{base.value:g} /{base.unit}`; or else put `({text})` in brackets"
+        help = f"for a rate, write `{rate}`; or else put `({text})` in brackets"
         report.warning(operation.span, message, help)
 
 

@@ -1,7 +1,5 @@
 """Checks queries and requirements, with the measures, ranges and searches in them."""
 
-import math
-from bisect import bisect_right
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +28,7 @@ from reliadsl_compiler.ir.queries import (
     Search,
     leaves,
 )
-from reliadsl_compiler.laws.catalogue import ANY, CHANCE, NOT_NEGATIVE, POSITIVE, Domain, Parameter
+from reliadsl_compiler.laws.catalogue import CHANCE, NOT_NEGATIVE, Domain, Parameter
 from reliadsl_compiler.semantics import arithmetic
 from reliadsl_compiler.semantics.arguments import bind, decimal_comma, no_names
 from reliadsl_compiler.semantics.data import data_measure
@@ -40,44 +38,11 @@ from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows
 from reliadsl_compiler.semantics.gates import NODE_KINDS, Gates, names_at
 from reliadsl_compiler.semantics.plant import MAX_UNITS
 from reliadsl_compiler.semantics.scope import definition_order
+from reliadsl_compiler.semantics.searches import checked_search, range_points, shown_unit
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, tree
 from reliadsl_compiler.units import Quantity
-
-MAX_POINTS = 10_001
-
-
-def _range(
-    start: tree.Expression, end: tree.Expression, by: tree.Expression | None, what: Parameter, values: Values
-) -> tuple[float, ...] | None:
-    """The points of `first .. last step s`, or its two ends if there is no step."""
-    report, span = values.report, start.span.to((by or end).span)
-    first, last = values.number(start, what), values.number(end, what)
-    step = values.number(by, Parameter("step", what.dimension, POSITIVE)) if by else math.inf
-    if first is None or last is None or step is None:
-        return None
-    if last < first:
-        report.error(span, "this range ends before it starts", "put the smaller value first")
-        return None
-    if not by:
-        return first, last
-    steps = (last - first) / step + 1e-9
-    if steps >= MAX_POINTS:
-        report.error(span, f"this range has over {MAX_POINTS:,} points, the limit", "take a longer step")
-        return None
-    points = [first + k * step for k in range(math.floor(steps) + 1)]
-    if first % 1 or step % 1 or max(-first, last) >= 1e15:
-        points = [float(f"{point:.15g}") for point in points]  # so that three steps of 0.1 h are 0.3 h
-    for position in range(bisect_right(points, last), len(points)):
-        points[position] = last
-    if last - points[-1] > 1e-9 * step:
-        message = (
-            f"the last step of this range is at {units.show(points[-1], what.dimension)}, short of its end"
-        )
-        report.warning(span, message, "choose a step that divides the range")
-    return tuple(points)
-
 
 MAX_PERIODS = 1_000_000
 _TIME = Parameter("time", units.TIME, NOT_NEGATIVE)
@@ -261,7 +226,7 @@ class Queries(Values):
         if not isinstance(expression, tree.Range):
             time = self.number(expression, _TIME)
             return None if time is None else (time,)
-        points = _range(expression.first, expression.last, expression.step, _TIME, self)
+        points = range_points(expression.first, expression.last, expression.step, _TIME, self)
         self.gates.level.plant.budget.add_items(len(points or ()), expression.span)
         return points
 
@@ -324,10 +289,17 @@ class Queries(Values):
         if value is None or isinstance(value, Law) or (line.search and not search):
             return None
         term = value if isinstance(value, Term) else Term(value.value, value.dimension)
-        if search and (term.times or term.keyed):
+        if search and (term.keyed or (term.times and search.goal != "sweep")):
             message = f"`{search.goal}` needs one number, but this is a {'table' if term.keyed else 'curve'}"
             self.report.error(line.value.span, message)
             return None
+        shown = shown_unit(line.shown, term.dimension, self) if line.shown else None
+        if shown and line.shown and isinstance(term.formula, Measure) and term.formula.laws:
+            self.report.error(line.shown.span, "`compare` gives the name of a law, which has no unit")
+        if search and term.times:
+            self.gates.level.plant.budget.add_items(
+                len(term.times) * len(search.axes[0].values), line.name.span
+            )
         if search:
             self._terms[name] = Term(Reference(name), term.dimension, None, search.goal == "sweep", True)
         elif isinstance(value, Quantity):
@@ -337,7 +309,15 @@ class Queries(Values):
             self._formulas |= {} if credible else {name: term.formula}
         label, span = line.name.label, line.name.span
         return Query(
-            name, label, term.formula, term.dimension, term.times, span, search, credible is not None
+            name,
+            label,
+            term.formula,
+            term.dimension,
+            term.times,
+            span,
+            search,
+            credible is not None,
+            shown=shown,
         )
 
     def _credible(self, line: tree.Query) -> tree.Expression | None:
@@ -362,21 +342,12 @@ class Queries(Values):
         return inner
 
     def _search(self, line: tree.Search) -> Search | None:
-        conditions = self._comparisons(line.conditions)
-        name = line.param.text
-        param = self.params.get(name) if self.scope.find(line.param, (tree.Param,), "a param") else None
-        if isinstance(param, Law):
-            self.report.error(
-                line.param.span, f"`{name}` is a law, and has no range", "search over its argument"
+        search = checked_search(line, self._comparisons(line.conditions), self)
+        if search:
+            self.gates.level.plant.budget.add_items(
+                sum(len(axis.values) for axis in search.axes), line.axes[0].param.span
             )
-        if not isinstance(param, Quantity):
-            return None
-        values = _range(line.first, line.last, line.step, Parameter(name, param.dimension, ANY), self)
-        if values is None or conditions is None:
-            return None
-        self.gates.level.plant.budget.add_items(len(values), line.param.span)
-        goal: Any = line.goal
-        return Search(goal, name, param.dimension, values, conditions)
+        return search
 
     def path(self, path: tree.Path) -> Value | None:
         name = path.parts[0].name

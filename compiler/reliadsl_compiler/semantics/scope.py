@@ -40,6 +40,7 @@ Declared = tree.Declaration | tree.State | tree.Mode | tree.Action | tree.Unread
 
 _KINDS = {
     tree.Param: "a param",
+    tree.TimeUnit: "a time unit",
     tree.Component: "a component",
     tree.System: "a system",
     tree.Unit: "a unit",

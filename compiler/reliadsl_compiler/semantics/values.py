@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from reliadsl_compiler.diagnostics import quote
 from reliadsl_compiler.ir.model import Crew, Law
 from reliadsl_compiler.laws.catalogue import ANY, CHANCE, NOT_NEGATIVE, POSITIVE, Parameter
+from reliadsl_compiler.semantics import time_units
 from reliadsl_compiler.semantics.expressions import Argument, Expressions, Outside, describe
 from reliadsl_compiler.semantics.fits import fitted_law, fitted_mode
 from reliadsl_compiler.semantics.scope import definition_order
@@ -35,7 +36,12 @@ class Values(Expressions):
         for name in definition_order(definitions, "params", self.report):
             [expression] = definitions[name][1]
             self.owner = owner + name
-            self.params[name] = self.value(expression) if expression else None
+            if expression and isinstance(line := self.scope.own.get(name), tree.TimeUnit) and not owner:
+                time_units.check_name(line, self.scope)
+                hours = self.number(expression, time_units.LENGTH)
+                self.params[name] = None if hours is None else Quantity(hours, TIME)
+            else:
+                self.params[name] = self.value(expression) if expression else None
 
     def fitted(self, expression: tree.Fitted) -> Law | None:
         return fitted_law(expression, self)

@@ -138,16 +138,37 @@ class Builder:
         return tree.CommonCause(children[1], children[-1], _span(children))
 
     def query(self, children: Children) -> tree.Query:
-        name, value = _items(children)
+        name, value, shown = _items(children)
         value, search = value.content if isinstance(value, _Bracketed) else (value, None)
-        return tree.Query(name, value, _span(children), search)
+        return tree.Query(name, value, _span(children), search, shown)
+
+    def shown(self, children: Children) -> tree.Shown:
+        tokens = list(filter(None, children[1:]))
+        is_rate, power = tokens[0].text == "/", float(tokens[-1].text) if len(tokens) > 2 else 1.0
+        return tree.Shown(_name(tokens[is_rate]), -power if is_rate else power, _span(tokens))
 
     def search(self, children: Children) -> _Bracketed:
-        goal = children[0].text
-        objective, first, last, *_, rest = _items(children)
-        step, conditions = (rest, []) if goal == "sweep" else (None, rest.content if rest else [])
-        search = tree.Search(goal, _name(children[3]), first, last, step, conditions)
+        objective, *axes = (
+            item.content if isinstance(item, _Bracketed) else item for item in _items(children) if item
+        )
+        conditions = axes.pop() if isinstance(axes[-1], list) else []
+        search = tree.Search(children[0].text, axes, conditions)
         return _Bracketed((objective, search), _span(children))
+
+    def axis(self, children: Children) -> _Bracketed:
+        *ends, step = _items(children)[:3]
+        return _Bracketed(tree.Axis(_name(children[0]), ends, step, False), _span(children))
+
+    def listed_axis(self, children: Children) -> _Bracketed:
+        return _Bracketed(tree.Axis(_name(children[0]), _items(children), None, True), _span(children))
+
+    def time_unit(self, children: Children) -> tree.TimeUnit:
+        return tree.TimeUnit(children[1], children[-1], _span(children))
+
+    def in_time_unit(self, children: Children) -> tree.Operation:
+        number, name = self.number([children[0], None]), _name(children[1])
+        unit = tree.UnitName([tree.Part(name, None, name.span)], name.span)
+        return tree.Operation("*", [number, unit], _span(children))
 
     def crew(self, children: Children) -> tree.Crew:
         return tree.Crew(children[1], children[-1], _span(children))

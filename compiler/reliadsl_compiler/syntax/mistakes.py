@@ -33,7 +33,6 @@ _LOOKALIKES = {
 }
 QUOTES = "'`\u00ab\u00bb\u2018\u2019\u201a\u201c\u201d\u201e\u2033"
 _SUPERSCRIPTS = re.compile("[\u207a\u207b\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
-_MONTHS = ("mo", "month", "months")
 
 
 class Mistake(NamedTuple):
@@ -115,8 +114,6 @@ def _unit_slip(tokens: list[Token], position: int, expected: frozenset[str]) -> 
 
 
 def _unit_meant(number: str, words: list[str]) -> str | None:
-    if words[0].lower() in _MONTHS:
-        return f"months differ in length; write `({number} y / 12)`, or give days"
     if words[0].lower() == "per" and (symbol := units.symbol_meant(words[-1])) in units.HOURS:
         return f"did you mean `{number} /{symbol}`?"
     symbol = units.symbol_meant(words[0])
@@ -125,6 +122,7 @@ def _unit_meant(number: str, words: list[str]) -> str | None:
 
 LINE_FORMS = {
     "param": "param season = 5640 h",
+    "time_unit": "time_unit km = 1 y / 15000",
     "component": "component Pump(wear = 4000 h) { ... }",
     "unit": "unit p[3]: Pump(wear = 10 d)",
     "event": "event valve = exponential(mean = 5 y)",

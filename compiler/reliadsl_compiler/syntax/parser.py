@@ -1,14 +1,15 @@
 """The parser's entry points. Each line is parsed alone, so one syntax error hides no other."""
 
 import math
+import re
 
 from reliadsl_compiler.diagnostics import Report, closest, quote
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import mistakes, tree, words
 from reliadsl_compiler.syntax.layout import Line, lay_out, split_lines
 from reliadsl_compiler.syntax.mistakes import QUOTES
-from reliadsl_compiler.syntax.shapes import ADDED_QUERY, OVERRIDE, Misfit, recipe_for
-from reliadsl_compiler.syntax.tokens import BAD, NAME, Token, tokenize, warn_of_controls, with_units
+from reliadsl_compiler.syntax.shapes import ADDED_QUERY, OVERRIDE, Misfit, expected_at, recipe_for
+from reliadsl_compiler.syntax.tokens import BAD, NAME, NUMBER, Token, tokenize, warn_of_controls, with_units
 
 MAX_NESTING = 150  # later passes recurse over expressions
 
@@ -67,6 +68,7 @@ def _parse_line(line: Line, start: str, report: Report) -> tree.Statement:
     line.tokens = tokens = with_units(line.tokens)
     recipe = recipe_for(tokens, start)
     if isinstance(recipe, Misfit):
+        recipe = _at_stray_name(tokens, recipe, start)
         report.error(*mistakes.explain(line, recipe.position, recipe.expected, start))
     elif recipe.depth > MAX_NESTING:
         message = f"this line nests or chains operations deeper than the limit of {MAX_NESTING}"
@@ -77,6 +79,16 @@ def _parse_line(line: Line, start: str, report: Report) -> tree.Statement:
     else:
         return recipe.build(tokens)
     return _unreadable(line, start)
+
+
+def _at_stray_name(tokens: list[Token], misfit: Misfit, start: str) -> Misfit:
+    """A name after a number may be a time unit. If the line fails just after it, it is more likely a slip."""
+    last = misfit.position - 1
+    if last < 1 or (tokens[last - 1].kind, tokens[last].kind) != (NUMBER, NAME):
+        return misfit
+    expected = expected_at(tokens, last, start) or frozenset()
+    is_declared = re.search(rf"\btime_unit\s+{tokens[last].text}\b", tokens[last].source.text)
+    return misfit if is_declared or tokens[last].text in expected else Misfit(last, expected - {NAME})
 
 
 def _out_of_range(tokens: list[Token], numbers: list[int]) -> Token | None:

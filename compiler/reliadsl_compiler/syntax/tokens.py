@@ -88,10 +88,12 @@ def continues_name(character: str) -> bool:
 
 
 def with_units(tokens: list[Token]) -> list[Token]:
-    """Mark the unit symbols: they are such only straight after a number."""
+    """Mark the unit symbols: they are such only straight after a number, and `%` also after `in`."""
     marked = tokens.copy()
     for position in range(len(tokens) - 1, 0, -1):
-        if tokens[position - 1].kind == NUMBER:
+        if tokens[position - 1].kind == NUMBER or (
+            tokens[position].text == "%" and tokens[position - 1].text == "in"
+        ):
             _, text, source, start, end = slash = tokens[position]
             if text == "/" and _is_rate(slash, tokens[position + 1 : position + 3]):
                 symbol = marked.pop(position + 1)
@@ -102,7 +104,7 @@ def with_units(tokens: list[Token]) -> list[Token]:
 
 
 def _is_rate(slash: Token, following: list[Token]) -> bool:
-    if not following or following[0].text not in units.HOURS:
+    if not following or following[0].text not in units.HOURS or following[0].text == units.MONTH:
         return False
     gap = visible(slash.source.text[slash.end : following[0].start])
     return not gap and [token.text for token in following] != ["min", "("]

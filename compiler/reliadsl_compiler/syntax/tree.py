@@ -47,6 +47,11 @@ class Path:
 
 
 @dataclass(slots=True, eq=False)
+class UnitName(Path):
+    """The `km` of `5 km`, which is the product of the two."""
+
+
+@dataclass(slots=True, eq=False)
 class Argument:
     name: Name | None
     value: Expression
@@ -152,6 +157,11 @@ class Param:
     name: Name
     value: Expression | None  # a component's parameter needs no default
     span: Span
+
+
+@dataclass(slots=True, eq=False)
+class TimeUnit(Param):
+    """A param that may also follow a number."""
 
 
 @dataclass(slots=True, eq=False)
@@ -384,12 +394,28 @@ class DataLine:
 
 
 @dataclass(slots=True, eq=False)
+class Axis:
+    """The values that a search gives one param."""
+
+    param: Name
+    values: list[Expression]  # the two ends of a range, or all that are listed
+    step: Expression | None
+    is_listed: bool
+
+
+@dataclass(slots=True, eq=False)
+class Shown:
+    """The unit after `in`, such as `/y`."""
+
+    name: Name
+    power: float  # below zero after a `/`
+    span: Span
+
+
+@dataclass(slots=True, eq=False)
 class Search:
     goal: str  # minimize, maximize or sweep
-    param: Name
-    first: Expression
-    last: Expression
-    step: Expression | None
+    axes: list[Axis]
     conditions: list[Comparison]
 
 
@@ -399,6 +425,7 @@ class Query:
     value: Expression  # of a search, the objective
     span: Span
     search: Search | None = None
+    shown: Shown | None = None
 
 
 @dataclass(slots=True, eq=False)

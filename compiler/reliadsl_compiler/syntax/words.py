@@ -10,7 +10,7 @@ _OF_SYSTEMS = (
     *("crew", "policy", "inspection", "flow", "stock", "buffer", "event_tree", "network"),
 )
 LINE_STARTS = {
-    FILE: ("use", "component", "system", *_OF_SYSTEMS, "data", "query", "require"),
+    FILE: ("use", "component", "system", "time_unit", *_OF_SYSTEMS, "data", "query", "require"),
     SYSTEM: _OF_SYSTEMS,
     COMPONENT: ("state", "mode", "review", "action"),
     MODE: (
@@ -53,6 +53,10 @@ BLOCK_NAMES = {
 WITH_ARROWS = (COMPONENT, ACTION, NETWORK)  # blocks that also hold lines such as `a -> b`
 
 SEARCHES = ("minimize", "maximize", "sweep")
+# No time unit can have one of these names.
+AFTER_A_NUMBER = frozenset(
+    {"after", "and", "fails", "from", "in", "on", "over", "step", "using", "when", "where", "with"}
+)
 
 RESERVED = frozenset({"top", "true", "false", "after", *SEARCHES})
 NOT_STATE_NAMES = frozenset(LINE_STARTS[COMPONENT])

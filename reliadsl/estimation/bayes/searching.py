@@ -16,10 +16,11 @@ from reliadsl.estimation.dependence import sides
 from reliadsl.options import Options
 from reliadsl.results.estimates import Reading
 from reliadsl.results.formulas import margin
-from reliadsl.search.findings import Finding
+from reliadsl.search.findings import Attempt, Finding
 from reliadsl.search.problem import Problem, View, figure_of, kind_of
-from reliadsl.search.simulated import Attempt, Sampler, SimulatedSearch, coarse_scale, find_best
+from reliadsl.search.simulated import Sampler, SimulatedSearch, find_best, plan_of
 from reliadsl.search.sweep import tabulate
+from reliadsl.search.trials import Value
 from reliadsl_compiler.ir.queries import Formula
 
 _PLAIN_QUERIES = 10  # a whole search may solve as many draws as this many plain queries
@@ -33,26 +34,24 @@ _CORRECTIONS = 5
 _SPARE = 0.1  # of a margin's standard error: the room that each correction adds
 
 
-def search_over_draws(
-    draws: Draws, options: Options, problem: Problem, low: float, high: float, whole: bool
-) -> Finding | None:
+def search_over_draws(draws: Draws, options: Options, problem: Problem) -> Finding | None:
     """Returns None if the draws affect none of the search's measures."""
-    scale, is_sweep = coarse_scale(low, high, whole), problem.search.goal == "sweep"
-    values = problem.search.values if is_sweep else scale.grid()
+    plan = None if problem.search.goal == "sweep" else plan_of(problem, _AveragedSearch)
+    values = plan.values if plan else problem.ranges[0].listed
     if not any(any(map(draws.of(problem.trials.model(x)).bears_on, problem.measures(x))) for x in values):
         return None
-    tries = len(values) + (0 if is_sweep or scale.is_complete() else _USUAL_REFINEMENTS)
+    tries = len(values) + (min(plan.refinements, _USUAL_REFINEMENTS * len(problem.ranges)) if plan else 0)
     batch, most = _batches(problem, options, values, tries)
     progress = _Progress(options, tries)
     last = _AveragedView(problem, draws, options, None, progress)
     while True:
         view = _AveragedView(problem, draws, options, batch, progress)
-        if is_sweep:
+        if not plan:
             finding = tabulate(problem, [view.objective(value) for value in values])
             finding, judged = replace(finding, **view.sample_sizes(values[-1])), values
         else:
-            finding = find_best(_AveragedSearch, view, scale, [last])[0]
-            judged = [finding.at] if isinstance(finding.at, float) else []
+            finding = find_best(plan, view, [last])[0]
+            judged = [] if finding.best is None else [finding.best]
         ratio = max(map(view.half_width, judged), default=0.0) / (options.precision or math.inf)
         if ratio <= 1 or batch.draws >= most.draws:
             return finding
@@ -62,7 +61,7 @@ def search_over_draws(
         progress.plan_again()
 
 
-def _batches(problem: Problem, options: Options, values: Sequence[float], tries: int) -> tuple[Batch, Batch]:
+def _batches(problem: Problem, options: Options, values: Sequence[Value], tries: int) -> tuple[Batch, Batch]:
     """The batch to start with at each value, and the largest that `--precision` may take."""
     trials, span = problem.trials, problem.query.span
     for value in values:  # raises NeedsSimulation before any draw is spent
@@ -120,11 +119,11 @@ class _AveragedView(View):
         super().__init__(problem)
         self._batch, self._progress = batch, progress
         self._options = replace(options, progress=progress)
-        self._averages: dict[float, Figures] = {}
+        self._averages: dict[Value, Figures] = {}
         self._draws_at = lru_cache(1)(lambda value: draws.of(problem.trials.model(value)))
-        self._readings: dict[tuple[float, Formula], Reading] = {}
+        self._readings: dict[tuple[Value, Formula], Reading] = {}
 
-    def read(self, value: float, formula: Formula) -> Reading:
+    def read(self, value: Value, formula: Formula) -> Reading:
         if (value, formula) not in self._readings:
             self._readings[value, formula] = (
                 self._at(value).read(formula)
@@ -133,15 +132,15 @@ class _AveragedView(View):
             )
         return self._readings[value, formula]
 
-    def outcome(self, value: float) -> Reading:
+    def outcome(self, value: Value) -> Reading:
         reading = super().outcome(value)
         return replace(reading, warnings=reading.warnings + self._at(value).warnings)
 
-    def sample_sizes(self, value: float) -> dict[str, Any]:
+    def sample_sizes(self, value: Value) -> dict[str, Any]:
         figures = self._at(value)
         return {"draws": figures.count, "histories": figures.histories(self.problem.measures(value))}
 
-    def error(self, value: float) -> float:
+    def error(self, value: Value) -> float:
         """For a credible interval, the error is that of its median, and not its width."""
         formula = self.problem.objective(value)
         if self.objective(value).runs and self._at(value).is_aggregate(formula):
@@ -149,7 +148,7 @@ class _AveragedView(View):
             return error if math.isfinite(error) else 0.0
         return super().error(value)
 
-    def joint_error(self, first: float, second: float) -> float:
+    def joint_error(self, first: Value, second: Value) -> float:
         """The error of the paired difference, since a draw affects both values in much the same way."""
         pair = [(value, self.problem.objective(value)) for value in (first, second)]
         if not all(self.read(x, f).runs and not self._at(x).is_aggregate(f) for x, f in pair):
@@ -158,20 +157,20 @@ class _AveragedView(View):
         error = float(gap.high[0] - gap.low[0]) / 2
         return error if math.isfinite(gap.value[0]) and error > 0 else 0.0
 
-    def half_width(self, value: float) -> float:
+    def half_width(self, value: Value) -> float:
         """The largest relative half-width among the figures that `--precision` applies to."""
         return self._at(value).accuracy(self._sides(value)).half_width
 
-    def _sides(self, value: float) -> list[Formula]:
+    def _sides(self, value: Value) -> list[Formula]:
         return [self.problem.objective(value), *sides(self.problem.conditions(value))]
 
-    def _varies(self, value: float, formula: Formula) -> bool:
+    def _varies(self, value: Value, formula: Formula) -> bool:
         measures = self.problem.trials[value].formulas.under(formula)
         if any(kind_of(measure) in self.problem.simulated for measure in measures):
             return True
         return bool(measures) and any(map(self._draws_at(value).bears_on, measures))
 
-    def _at(self, value: float) -> Figures:
+    def _at(self, value: Value) -> Figures:
         if value not in self._averages:
             problem = self.problem
             spans = dict.fromkeys(problem.measures(value), problem.query.span)

@@ -217,3 +217,17 @@ def test_doubt_reaches_the_conditions_of_a_search(doubted):
     assert left_open.at == 30
     assert "no value is shown to meet" in left_open.warnings[-1]
     assert results.requirements[0].status == "undecided"
+
+
+def test_several_params_are_searched_on_the_average_over_the_draws():
+    objective = "t / 1 h * reliability(a, t / n) - 60 * n ^ 2"
+    found = run(f"query q = maximize {objective} over t in (100 h, 200 h, 400 h), n in (0.5, 1)")["q"]
+    profits = {(t, n): t * survival(t / n) - 60 * n**2 for t in (100, 200, 400) for n in (0.5, 1)}
+    best = max(profits, key=profits.get)
+    assert tuple(found.at.values()) == best
+    assert_near(found, profits[best])
+
+
+def test_a_sweep_of_a_curve_over_the_draws():
+    found = run("query q = sweep n * reliability(a, 0 h .. 200 h step 100 h) over n in (2, 1)")["q"]
+    assert_near(found, np.outer([2, 1], survival([0, 100, 200])))
