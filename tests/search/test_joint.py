@@ -140,11 +140,8 @@ def test_rivals_within_the_noise_are_named():
 
 
 def test_a_simulated_condition_errs_on_the_safe_side():
-    text = (
-        XY
-        + "event e = exponential(mean = z * 1 h)\n"
+    text = XY + "event e = exponential(mean = z * 1 h)\n"
     text += "query q = maximize x - z / 20 over x in 0 .. 3, z in (2, 10)"
-    )
     found = run(text + " where reliability(e, x * 1 h) >= 0.8", method="simulate", runs=5000, seed=1)["q"]
     assert found.at["z"] == 10
     assert 1.9 < found.at["x"] < -10 * math.log(0.8)
