@@ -11,7 +11,8 @@ from reliadsl.lsp.hover import declaration
 from reliadsl.lsp.symbols import FLOWS, NODES, PARAMETER, TYPES, VALUES, Cursor, Project, Symbol
 from reliadsl.lsp.vocabulary import BUILTINS, FUNCTIONS, GATES, LAWS, MEASURES, RULES, Builtin
 from reliadsl_compiler import units
-from reliadsl_compiler.ir import gates
+from reliadsl_compiler.ir import common_causes, gates
+from reliadsl_compiler.ir.event_trees import TABLES
 from reliadsl_compiler.ir.networks import ENDS
 from reliadsl_compiler.ir.queries import DATA_MEASURES, TRAITS, MeasureKind
 from reliadsl_compiler.laws import catalogue
@@ -72,7 +73,7 @@ def _candidates(cursor: Cursor, offset: int) -> list[Candidate]:
     if scopes.is_part_of_buffer(cursor):
         return _choices(vocabulary.BUFFER_PARTS)
     if (only := scopes.only_names(cursor)) is not None:
-        return _symbols(only)
+        return _symbols(only) + _builtins({"if": vocabulary.FORK} if scopes.ends_a_path(cursor) else {})
     before = cursor.tokens[cursor.index - 1]
     if before.kind == NUMBER and before.span.end == offset:
         return []  # the number is still being typed
@@ -166,6 +167,10 @@ def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
         return _nodes(cursor, scope)
     if call.name in vocabulary.OF_STATE or (traits and traits.of_flow and not call.position):
         return _flows(cursor, scope) + _symbols(scope, *VALUES) + _builtins(FUNCTIONS)
+    if call.name in TABLES and not call.position:
+        return _symbols(scope, "event_tree", "unit")
+    if call.name in common_causes.MODELS and call.position:
+        return values + _nodes(cursor, scope)
     if call.name in DATA_MEASURES:
         laws = {name: LAWS[name] for name in FITTED_LAWS}
         return _builtins(laws) if call.position else _symbols(scope, "data")

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from reliadsl.lsp import vocabulary
-from reliadsl.lsp.scopes import is_part_of_buffer, of_kinds, symbol_at, type_of
+from reliadsl.lsp.scopes import ends_a_path, is_part_of_buffer, of_kinds, symbol_at, type_of
 from reliadsl.lsp.symbols import IMPORTED, PARAMETER, VALUES, Cursor, Symbol, comment_above
 from reliadsl.lsp.vocabulary import BUILTINS, code, paragraphs
 from reliadsl_compiler import units
@@ -46,6 +46,8 @@ def explain(cursor: Cursor) -> str:
         return vocabulary.IF_DOWN.get(word, "")
     if block == words.ACTION and word in vocabulary.POSITIONS:
         return vocabulary.POSITIONS[word]
+    if word == "if" and ends_a_path(cursor):
+        return vocabulary.describe_builtin(vocabulary.FORK)
     if word in BUILTINS:
         return vocabulary.describe_builtin(BUILTINS[word])
     is_own_word = block == words.DATA or word in words.RESERVED or cursor.text(-1) == "using"

@@ -53,12 +53,25 @@ def only_names(cursor: Cursor) -> Names | None:
         return of_kinds(statement.table.names, *TYPES)
     if statement.block == words.NETWORK:
         return None
+    if ends_a_path(cursor) and statement.parent:
+        return statement.parent.members
     if statement.keyword == "->" and (cursor.index == 0 or (before in ("->", ",") and not cursor.call)):
         return states_around(statement)
     if statement.keyword == "when" and cursor.index == 1 and statement.parent:
         targets = reversed(_targets(statement.parent))
         return {name: state for target in targets for name, state in _states(target).items()}
     return None
+
+
+def ends_a_path(cursor: Cursor) -> bool:
+    """Whether an outcome or a further `if` belongs here, in an event tree's `paths`."""
+    if (cursor.statement.block, cursor.statement.keyword) != (words.EVENT_TREE, "paths"):
+        return False
+    while call := cursor.call:
+        if call.name != "if" or not call.position:
+            return False
+        cursor = cursor.moved(call.start - 1)
+    return cursor.index > 0
 
 
 def in_scope(cursor: Cursor) -> Names:
@@ -109,7 +122,7 @@ def type_of(unit: Symbol) -> Symbol | None:
 
 
 def parts_of(symbol: Symbol) -> Names:
-    if symbol.kind == "data":
+    if symbol.kind in ("data", "event_tree"):
         return symbol.statement.members
     if parts := _system_parts(symbol):
         return parts

@@ -24,7 +24,7 @@ from reliadsl_compiler.syntax.tokens import MARK, NAME, UNIT_SYMBOL, Token, toke
 
 PARAMETER = "parameter"
 VALUES = ("param", "time_unit", PARAMETER)
-NODES = ("unit", "event", "gate", "top", "network", "common_cause")
+NODES = ("unit", "event", "gate", "top", "network", "common_cause", "event_tree")
 FLOWS = ("flow", "stock", "buffer")
 TYPES = ("component", "system")
 STATES = ("state", "mode")
@@ -35,6 +35,8 @@ _DECLARING = {
     words.COMPONENT: (*STATES, "action"),
     words.DATA: ("mode",),
 }
+# The lines that list names for their block, with the kind of those names.
+_LISTING = {(words.NETWORK, "junction"): "junction", (words.EVENT_TREE, "outcomes"): "outcome"}
 IMPORTED = ("param", "time_unit", *TYPES)  # what a `use` line brings in
 
 
@@ -101,9 +103,9 @@ class SymbolTable:
         if statement.keyword in _DECLARING.get(statement.block, ()) and tokens[1:] and tokens[1].kind == NAME:
             statement.symbol = Symbol(statement.keyword, tokens[1], tokens, statement)
             (parent.members if parent else self.own).setdefault(tokens[1].text, statement.symbol)
-        if statement.keyword == "junction" and statement.block == words.NETWORK and parent:
+        if parent and (listed := _LISTING.get((statement.block, statement.keyword))):
             for name in (token for token in tokens[1:] if token.kind == NAME):
-                statement.parameters[name.text] = Symbol("junction", name, [tokens[0], name], statement)
+                statement.parameters[name.text] = Symbol(listed, name, [tokens[0], name], statement)
             parent.members |= statement.parameters
         if statement.keyword in TYPES:
             for part in _parameters(tokens):

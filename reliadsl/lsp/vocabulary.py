@@ -236,6 +236,7 @@ COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", _FUNCTION_MEANINGS)} | 
     name: Builtin(f"{name}({model.example}, a, b, c)", model.meaning)
     for name, model in common_causes.MODELS.items()
 }
+FORK = Builtin("if(condition, a, b)", "The path goes on to a while the condition is true, and else to b.")
 BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | OF_STATE | COMMON_CAUSES
 
 

@@ -1,5 +1,6 @@
 """What units do by themselves: fail, get repaired, move between states, and fail each other."""
 
+import itertools
 import math
 from functools import partial
 
@@ -15,7 +16,7 @@ class Equipment:
         self.units, self.tree = history.units, history.tree
         self.triggers = history.model.all(Trigger)
         self.due_triggers = []
-        self.shocks = [self.share_out(group) for group in history.model.all(CommonCause)]
+        self.shocks = [shock for group in history.model.all(CommonCause) for shock in self.share_out(group)]
 
     def start(self):
         for unit in self.units.values():
@@ -220,12 +221,22 @@ class Equipment:
                 self.history.last_trigger = self.history.late_steps
 
     def share_out(self, group):
-        """Take the common cause's share from the laws of its members, and give the clock of that cause."""
+        """Take the common cause's share from the laws of its members, and give the clock of each event."""
         for _, mode in map(self.mode_at, group.members):
             [(name, number)] = mode.spec.life.arguments.items()
             mode.life = law(mode.life.kind, **{name: number * (1 - group.beta)})
-        life = law(mode.life.kind, **{name: number * group.beta})
-        return group, life, Timer(life.draw(self.random))
+        shares = [(group, group.beta)] if group.greek is None else []
+        factors, count = [] if shares else [group.beta, *group.greek, 0], len(group.members)
+        for size in range(2, len(factors) + 1):
+            share = math.prod(factors[: size - 1]) * (1 - factors[size - 1]) / math.comb(count - 1, size - 1)
+            for places in itertools.combinations(range(1, count + 1), size):
+                title = f"{group.name}({','.join(map(str, places))})"
+                shares.append(
+                    (CommonCause(title, share, [group.members[place - 1] for place in places]), share)
+                )
+        for cause, share in shares:
+            life = law(mode.life.kind, **{name: number * share})
+            yield cause, life, Timer(life.draw(self.random))
 
     def strike(self, group, life, timer):
         timer.left = life.draw(self.random) if life.kind == "exponential" else math.inf

@@ -234,9 +234,15 @@ class CommonCause:
     name: str
     beta: float
     members: list[str]
+    greek: tuple | None = None  # for `mgl`, the factors after beta
 
     def __str__(self):
-        return f"common_cause {self.name} = beta_factor({self.beta}, {', '.join(self.members)})"
+        head = (
+            f"beta_factor({self.beta}"
+            if self.greek is None
+            else ", ".join([f"mgl({self.beta}", *map(str, self.greek)])
+        )
+        return f"common_cause {self.name} = {head}, {', '.join(self.members)})"
 
 
 @dataclass
