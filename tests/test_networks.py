@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 import reliadsl
 from exact_support import close
+from picture_support import drawn
 from reliadsl.cli.commands import app
 from reliadsl_compiler.semantics import networks
 from support import assert_near, checked, errors_of, simulated, warnings_of
@@ -175,6 +176,28 @@ def test_warnings():
     assert ["never true" in each.message for each in warnings_of(text)] == [True]
     text = "event source = probability(0.1)\ngate a = source\nnetwork n { source -> a -> sink }"
     assert ["never fails" in each.message for each in warnings_of(text)] == [True]
+
+
+def test_its_diagram_shows_the_links_as_written():
+    picture = drawn(EVENTS + BRIDGE)
+    assert (
+        picture.frame("source")[2] < picture.frame("a")[0] < picture.frame("left")[0] < picture.frame("c")[0]
+    )
+    assert len(picture.nodes) == 9
+    assert len(picture.paths("mark")) == 8  # the arrowheads of the one-way links
+    picture.assert_tidy()
+    tree = drawn(f"{EVENTS}{BRIDGE}top t = and(bridge, a)")
+    assert tree.symbols == ["and", *["event"] * 6, "network"]
+
+
+def test_diff_compares_the_links(tmp_path):
+    def changes(new):
+        for name, text in (("old.rel", BRIDGE), ("new.rel", new)):
+            (tmp_path / name).write_text(EVENTS + text)
+        return CliRunner().invoke(app, ["diff", str(tmp_path / "old.rel"), str(tmp_path / "new.rel")]).stdout
+
+    assert "bridge" not in changes(BRIDGE.replace("left <-> e <-> right", "right <-> e; e <-> left"))
+    assert "link of e and left both ways -> from left" in changes(BRIDGE.replace("left <-> e", "left -> e"))
 
 
 def test_its_words_are_still_names():

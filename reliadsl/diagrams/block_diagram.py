@@ -89,9 +89,10 @@ def draw_block_diagram(view: TreeView, overlay: Overlay | None) -> Canvas:
     parts = _parts(view, overlay)
     whole = parts[root]
     canvas = Canvas(f"Block diagram: {named(root.name, getattr(root.node, 'label', None))}")
-    waiting = [whole]
+    waiting, has_voter = [whole], False
     while waiting:
         part = waiting.pop()
+        has_voter |= bool(part.voter)
         if part.parts:
             _draw_group(canvas, part)
             waiting += reversed(part.parts)
@@ -104,7 +105,7 @@ def draw_block_diagram(view: TreeView, overlay: Overlay | None) -> Canvas:
         _wire(canvas, (edge, whole.axis), (end, whole.axis))
         canvas.dot(end, whole.axis, radius=3)
     notes = [f"{root.name} is false while a path of working blocks joins the two ends."]
-    if any(part.voter for part in parts.values()):
+    if has_voter:
         notes.append("k/n: at least k of the n branches must work.")
     if overlay:
         notes += [f"{root.name}: {' '.join(overlay.texts(root.members)[:1])}", *overlay.notes]
@@ -118,7 +119,7 @@ def _parts(view: TreeView, overlay: Overlay | None) -> dict[Item, _Part]:
     failed_by = model.structure.failed_by
     for item in reversed(view.items):
         node = item.node
-        if isinstance(node, Gate) and item.inputs:
+        if isinstance(node, Gate) and item.inputs and not node.network:
             count = len(node.inputs)
             needed = (count - node.true_counts[0] + 1) % count
             inner = [_counted(parts[s], "in parallel" if needed else "in series") for s in item.inputs]
@@ -145,6 +146,8 @@ def _block(item: Item, model: Model, overlay: Overlay | None) -> _Part:
     lines = label_lines(item, model, overlay, _WIDTH - 2 * PADDING)
     if isinstance(item.node, Constant):
         lines += wrapped("always failed" if item.name == "true" else "never fails", SMALL, _WIDTH)
+    elif isinstance(item.node, Gate) and item.node.network:
+        lines += wrapped("(network)", SMALL, _WIDTH)
     elif isinstance(item.node, Gate):
         lines += wrapped("(not opened)" if item.cut else "(repeated group)", SMALL, _WIDTH)
     height = max(size_of(lines)[1] + 2 * PADDING, 36)

@@ -1,10 +1,11 @@
 """Choosing the diagrams of a model, and drawing them."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
-from reliadsl.diagrams import block_diagram
+from reliadsl.diagrams import block_diagram, network
 from reliadsl.diagrams.event_tree import EventTreeLayout, check_size
 from reliadsl.diagrams.fault_tree import TreeLayout
 from reliadsl.diagrams.notation import is_nested, masked, named, names_text
@@ -15,7 +16,7 @@ from reliadsl.diagrams.tree_view import TreeView
 from reliadsl.results.files import Outputs, inputs_of
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.flows import Buffer, Flow, Threshold
-from reliadsl_compiler.ir.model import Gate, Model, Unit, name_order, stem
+from reliadsl_compiler.ir.model import Gate, Model, Unit, grouped, name_order, stem
 from reliadsl_compiler.ir.structure import reachable
 
 _OVERVIEW_SYMBOLS = 80  # the most symbols in a tree that is drawn by default
@@ -28,7 +29,11 @@ def pictures(model: Model) -> list[Picture]:
     for name in list(model.event_trees)[:_OVERVIEW_DIAGRAMS]:
         with suppress(TooLarge):
             found.append(builder.event_tree(name))
-    for name in builder.tree_subjects()[:_OVERVIEW_DIAGRAMS]:
+    for name in builder.networks()[:_OVERVIEW_DIAGRAMS]:
+        with suppress(TooLarge):
+            found.append(builder.blocks(name, None))
+    trees = [name for name in builder.tree_subjects() if not network.network_behind(model, name)]
+    for name in trees[:_OVERVIEW_DIAGRAMS]:
         with suppress(TooLarge):
             depth = builder.overview_depth(name)
             found.append(builder.tree(name, depth))
@@ -48,7 +53,7 @@ class Builder:
 
     @cached_property
     def _shown(self) -> Model:
-        return masked(self.model)
+        return network.as_written(masked(self.model))
 
     @cached_property
     def units(self) -> list[Unit]:
@@ -84,6 +89,15 @@ class Builder:
             )
         ]
         return [*filter(None, [model.top]), *sorted(others, key=name_order)]
+
+    def networks(self, below: Iterable[str] | None = None) -> list[str]:
+        """Of the copies of a network in an array of systems, the first stands for all."""
+        model = self.model
+        under = model.nodes if below is None else {node.name for node in model.below(below)}
+        names = sorted(
+            (gate.name for gate in network.networks_of(model) if gate.name in under), key=name_order
+        )
+        return [copies[0] for copies in grouped((stem(name), name) for name in names).values()]
 
     def units_worth_a_diagram(self) -> list[Unit]:
         """Leaves out an event without planned work, as its box in a tree already describes it in full."""
@@ -138,6 +152,10 @@ class Builder:
         return Picture("events", name, EventTreeLayout(tree, overlay).canvas, self._outputs)
 
     def blocks(self, name: str, depth: int | None) -> Picture:
+        if gate := network.network_behind(self._shown, name):
+            network.check_size(gate)
+            overlay = None if self._time is None else Overlay(self.model, gate.name, gate.inputs, self._time)
+            return Picture("blocks", name, network.draw_network(self._shown, gate, overlay), self._outputs)
         if reason := block_diagram.why_impossible(self.model, name):
             help = "only `and`, `or` and `atleast` make blocks; draw it with `--kind tree`"
             span = getattr(self.model.nodes[name], "span", None)

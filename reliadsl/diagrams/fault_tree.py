@@ -75,14 +75,15 @@ _SYMBOLS: dict[str, tuple[Path, list[Path], float]] = {
     "transfer": (_closed((0, 0), (19, 32), (-19, 32)), [], 32),
 }
 _SYMBOLS["backup"] = _SYMBOLS["spare"]
+_SYMBOLS["network"] = _BOX, [_closed((-15, 28), (0, 20), (15, 28), (0, 36)), polyline((0, 20), (0, 36))], 40
 # A gate that has no symbol of its own is a box with its name beside it.
 _BOXED = {kind.value: kind.upper() for kind in GateKind if kind not in _SYMBOLS}
 _SYMBOLS.update((kind, (_BOX, [], 40)) for kind in _BOXED)
 _WORDS_INSIDE = {"spare": "SPARE", "seq": "SEQ", "mutex": "MUTEX", "trigger": "FDEP", "common-cause": "CCF"}
-_WORDS_INSIDE["backup"] = "BACKUP"
+_WORDS_INSIDE |= {"backup": "BACKUP", "network": "NET"}
 _WORDS_BESIDE = {"xor": "XOR", "not": "NOT", "pand": "PAND", "por": "POR", "ordered": "ORDERED"} | _BOXED
 _TEXT_PLACES = {"event": (0, RADIUS), "trigger": (3, 20), "common-cause": (3, 20)}
-_TEXT_PLACES |= dict.fromkeys(("spare", "backup", "seq", "mutex"), (0, 10))
+_TEXT_PLACES |= dict.fromkeys(("spare", "backup", "network", "seq", "mutex"), (0, 10))
 _TEXT_PLACES |= dict.fromkeys(("flow", "comparison"), (0, 20))
 POINT = (-22, 20)  # where a trigger's dashed link starts on its symbol
 
@@ -140,8 +141,8 @@ def _symbol(item: Item) -> tuple[str, str]:
     if isinstance(node, During | AtLimit):
         return ("house", "t") if isinstance(node, During) else ("", "")
     if isinstance(node, Gate):
-        if node.reverts:
-            return "backup", ""
+        if node.reverts or node.network:
+            return "network" if node.network else "backup", ""
         if node.kind == GateKind.OR and len(node.inputs) == 1:
             return "", ""
         return node.kind, f"{node.threshold}/{len(node.inputs)}" if node.traits.has_threshold else ""

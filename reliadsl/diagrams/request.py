@@ -8,6 +8,7 @@ from typing import get_args
 
 from reliadsl.diagrams import block_diagram
 from reliadsl.diagrams.drawing import Builder
+from reliadsl.diagrams.network import network_behind
 from reliadsl.diagrams.picture import Kind, Picture, too_large
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, Report, did_you_mean, listed, refusal
@@ -53,7 +54,8 @@ class Request:
             return builder.event_tree(event_trees[0])
         name = self._name(builder)
         if self._is_tree(name):
-            return (builder.blocks if self.kind == "blocks" else builder.tree)(name, self.depth)
+            as_blocks = self.kind == "blocks" or (not self.kind and network_behind(self.model, name))
+            return (builder.blocks if as_blocks else builder.tree)(name, self.depth)
         found = self._state_diagrams(builder, name)
         first, second = next(found), next(found, None)
         if second:
@@ -110,6 +112,8 @@ class Request:
         found, pages = [], list(subjects)
         for name in pages:
             self._limit(len(pages))
+            if self.kind != "tree" and network_behind(self.model, name):
+                continue
             if self.kind != "blocks":
                 found.append(builder.tree(name, self.depth))
             if (self.kind == "blocks" and name == subjects[0]) or (
@@ -119,7 +123,9 @@ class Request:
             if self.depth:
                 cut = [item.members[0] for item in builder.view(name, self.depth).items if item.cut]
                 pages += [gate for gate in dict.fromkeys(cut) if gate not in pages]
-        return found
+        networks = [] if self.kind == "tree" else builder.networks(subjects if self.of else None)
+        self._limit(len(found) + len(networks))
+        return found + [builder.blocks(name, None) for name in networks]
 
     def _limit(self, count: int) -> None:
         if count > MOST_FILES:

@@ -218,6 +218,8 @@ class TreeView:
             return self._folding.runs(self._named_inputs(node), self._least_run)
         if not isinstance(node, Gate | Mutex):
             return []
+        if isinstance(node, Gate) and node.network:  # like elements have unlike places in it
+            return [(name,) for name in dict.fromkeys(node.inputs)]
         # The main input of a spare gate and the first of a `por` have special roles, and are never folded.
         apart = isinstance(node, Gate) and node.kind in (GateKind.SPARE, GateKind.POR, GateKind.XOR)
         first = [node.inputs[:1]] if apart else []

@@ -39,6 +39,7 @@ from reliadsl_compiler.ir.model import (
     name_order,
     stem,
 )
+from reliadsl_compiler.ir.networks import ENDS, Network
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import RATE
@@ -267,14 +268,34 @@ class Inventory:
             modes.append(mode.model_copy(update={"life": life}) if cause else mode)
         return component.model_copy(update={"modes": tuple(modes)})
 
+    def _network(self, gate: Gate, network: Network) -> Item:
+        level, given = level_of(gate.name), set(network.links)
+        words = [
+            *ENDS,
+            *network.junctions,
+            *(self.names.one(n, level) for n in self._model.elements_of(gate)),
+        ]
+        links = {
+            f"link of {' and '.join(sorted([words[tail], words[head]]))}": (
+                "both ways" if (head, tail) in given else f"from {words[tail]}"
+            )
+            for tail, head in network.links
+        }
+        skipped = dict.fromkeys(("inputs", "threshold", "network", "reverts"), SKIP) | {"kind": "network"}
+        return self._declared("gate", gate.name, gate, links, **skipped)
+
     def _gate(self, gate: Gate) -> Item:
+        if gate.network:
+            return self._network(gate, gate.network)
         if system := self.names.system(gate.name):
             more = {"type": system.name.text, "top": relative(gate.inputs[0], gate.name)}
             item = self._declared("unit", gate.name, gate, more, kind=SKIP, inputs=SKIP)
             return replace(item, component=system.name.text)
         inputs = Listing(self.names.inputs(gate, level_of(gate.name)))
         kind = "backup" if gate.reverts else gate.kind
-        return self._declared("gate", gate.name, gate, {}, inputs=inputs, kind=kind, reverts=SKIP)
+        return self._declared(
+            "gate", gate.name, gate, {}, inputs=inputs, kind=kind, reverts=SKIP, network=SKIP
+        )
 
     def _event_tree(self, event_tree: EventTree) -> Item:
         """Each outcome is described by when it comes about, however the forks are arranged."""

@@ -32,6 +32,10 @@ system Train(supply) {
 }
 event power = law
 unit train[2]: Train(supply = power)
+network feed {
+  junction busbar
+  source -> power <-> busbar -> sink
+}
 gate broken = or(
 top lost "😀 e\u0301" = and(train[2].pump[1].leak, train[1].top, broken, train.pump.overhaul)
 query uptime = availability(top, 1 y)
@@ -58,6 +62,8 @@ def marked(fragment):
         ("; crew ‸fitters", "‸fitters = 2"),
         ("‸good ->", "state ‸good"),
         ("-> ‸worn", "state ‸worn"),
+        ("<-> ‸busbar", "junction ‸busbar"),
+        ("source -> ‸power", "event ‸power"),
         ("when ‸worn", "state ‸worn"),
         ("‸stops.air", "data ‸stops"),
         ("stops.‸air", "mode ‸air"),

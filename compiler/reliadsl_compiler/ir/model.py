@@ -385,6 +385,10 @@ class Model:
             return list(dict.fromkeys(node.inputs))
         return [node.unit] if isinstance(node, InState) else []
 
+    def elements_of(self, gate: Gate) -> list[str]:
+        """Of a network, in the order of their vertices."""
+        return [self.reads(name)[0] for name in gate.network.element_gates(gate.name)] if gate.network else []
+
     def readers(self, name: str) -> list[str]:
         """The gates and flows that have it as an input, and the states of it that are nodes."""
         return self._readers.get(name, [])
