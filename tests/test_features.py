@@ -28,9 +28,10 @@ from reliadsl.engines.renewal.age_replacement import NeverDown
 from reliadsl.engines.renewal.routes import Routes
 from reliadsl.engines.renewal.work import without_waiting
 from reliadsl.engines.simulation import importance
-from reliadsl.engines.simulation.bounds import LongOutages, tail_of
+from reliadsl.engines.simulation.bounds import tail_of
 from reliadsl.engines.simulation.estimators import Proportion
 from reliadsl.engines.simulation.first_failures import Mttf
+from reliadsl.engines.simulation.long_outages import LongOutages
 from reliadsl.engines.splitting import choice
 from reliadsl.engines.splitting.coverage import cover
 from reliadsl.engines.splitting.importance_function import ImportanceFunction

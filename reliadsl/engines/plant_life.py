@@ -13,7 +13,7 @@ from reliadsl.engines.decomposition.conditioning import with_modes
 from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.engines.sojourns import sojourn, state_chain
 from reliadsl_compiler.ir.model import Gate, Law, Mode, Model, Policy, Unit
-from reliadsl_compiler.ir.queries import Measure
+from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.units import RATE
 
 _YEARS = 30
@@ -25,15 +25,29 @@ _FEW_STATES = 5000  # of units that act on each other, for a figure over time to
 _FEW_UNITS = 20  # of a larger group, a sample shows how many bring the subject down alone
 
 Solve = Callable[[Model, Measure], Answer]
+_OVER_LIFE = {
+    "costs": ("cost rate", " /h"),
+    "state": ("mean unavailability", ""),
+    "flow": ("mean", ""),
+    "failures": ("frequency of failures", " /h"),
+    "outages": ("mean downtime", " h"),
+}
+
+
+def over_a_period(measure: Measure) -> str:
+    """What to ask in place of a long-run measure."""
+    if measure.name == MeasureKind.MEAN_DOWNTIME:
+        return "`t * mean_unavailability(x, t) / failures(x, t)`"
+    return f"`{measure.traits.over_a_period or MeasureKind.FAILURES}({measure.traits.arguments[0]}, t)`"
 
 
 def far_warning(measure: Measure, over_life: float, how: str = "", why: str = "") -> str:
-    """`over_life` is an unavailability or a cost rate."""
-    name, unit = {"costs": ("cost rate", " /h"), "state": ("mean unavailability", "")}[measure.traits.concern]
+    """`over_life` is the figure that `_OVER_LIFE` names."""
+    name, unit = _OVER_LIFE[measure.traits.concern]
     figure = f"the {name} is {how}{over_life:.2g}{unit}"
     return (
         f"the long run is far from what a plant sees{why}: over the first {_YEARS} years {figure}; "
-        f"ask for `{measure.traits.over_a_period}(x, t)`, with t the plant's life"
+        f"ask for {over_a_period(measure)}, with t the plant's life"
     )
 
 
@@ -44,6 +58,7 @@ def life_warnings(part: Model, measure: Measure, solve: Solve) -> tuple[str, ...
         return ()
     structure = part.structure
     coupled = bool(structure.claimants or structure.held_by or part.triggers)
+    coupled |= any(unit.reacts_to or unit.stocks for unit in part.units)
     alike = {(id(unit.component), unit.work): unit for unit in part.units}
     verdicts = {key: _is_slow(unit, coupled) for key, unit in alike.items()}
     slow = [unit for unit in part.units if verdicts[id(unit.component), unit.work]]
@@ -86,8 +101,15 @@ def _is_slow(unit: Unit, coupled: bool) -> bool:
         ages = not (mode.life.family.memoryless or renewed)
         mended = mode.effective_repair or (unit.work and mode.hidden)
         lasts = (_outlasts(mode.life) or coupled) and not mended
-        if lasts or _outlasts(mode.repair) or (_outlasts(mode.life) and (ages or coupled)):
+        if (
+            lasts
+            or _outlasts(mode.repair)
+            or _outlasts(mode.delay)
+            or (_outlasts(mode.life) and (ages or coupled))
+        ):
             return True
+    if any(mode.speed for mode in unit.component.modes if not mode.life.family.memoryless):
+        return True
     laws = (step.law for step in unit.component.transitions if not step.law.family.memoryless)
     return any(map(_outlasts, laws)) or state_chain(unit.component).relaxation > _SLOW
 

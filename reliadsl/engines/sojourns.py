@@ -69,6 +69,15 @@ class StateChain:
     relaxation: float  # the time in which the memory of the first state falls by the factor e
 
 
+def _racing(steps: list[Transition]) -> list[Transition]:
+    """A transition with `when` may wait for any time, so it is taken to be no quicker than the others."""
+    plain = [step.law for step in steps if not step.guard]
+    if not plain or len(plain) == len(steps) or not (rate := 1 / sojourn(*plain).mean):
+        return [step for step in steps if not step.guard] or steps
+    law = Law(name="exponential", arguments=(rate,))
+    return [step.model_copy(update={"law": law}) if step.guard else step for step in steps]
+
+
 def state_chain(component: Component) -> StateChain:
     if not component.transitions:
         return StateChain({}, {}, 0.0)
@@ -78,6 +87,7 @@ def state_chain(component: Component) -> StateChain:
     exits: dict[str, list[Transition]] = {state.name: [] for state in component.states}
     for step in component.transitions:
         exits[step.source] += [step] if step.law.is_timed else []
+    exits = {name: _racing(steps) for name, steps in exits.items()}
     sojourns = {name: sojourn(*(step.law for step in steps)) for name, steps in exits.items() if steps}
     chances: dict[str, dict[str, float]] = {name: {} for name in exits}
     for name, stay in sojourns.items():

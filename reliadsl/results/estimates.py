@@ -8,6 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from reliadsl.results.distributions import Distribution
+
 Array = NDArray[np.float64]
 Rows = NDArray[np.int64]
 
@@ -54,6 +56,7 @@ class Reading:
     # Where the method may be biased by more than its interval, the range that still holds the true value.
     # Requirements are judged on it.
     bounds: Estimate | None = None
+    distribution: Distribution | None = None  # of the figure under `percentile` or `chance`
     bounded: bool = False  # whether the figure rests on proved bounds, and is their midpoint
 
     def in_doubt(
@@ -73,7 +76,7 @@ class Reading:
 
 
 # Each operator's function, and its slope in each operand.
-_OPERATORS: dict[str, tuple[Callable[..., Array], Callable[..., tuple[Any, ...]]]] = {
+OPERATORS: dict[str, tuple[Callable[..., Array], Callable[..., tuple[Any, ...]]]] = {
     "+": (np.add, lambda a, b: (1.0, 1.0)),
     "-": (np.subtract, lambda a, b: (1.0, -1.0)),
     "*": (np.multiply, lambda a, b: (b, a)),
@@ -96,7 +99,7 @@ def combine(operator: str, operands: list[Estimate]) -> Estimate:
     while len(operands) > 2:  # min and max
         operands = [combine(operator, operands[:2]), *operands[2:]]
     with np.errstate(all="ignore"):
-        (function, slopes_at), values = _OPERATORS[operator], [operand.value for operand in operands]
+        (function, slopes_at), values = OPERATORS[operator], [operand.value for operand in operands]
         value = function(*values)
         if all(operand.slopes is not None and not operand.slopes for operand in operands):
             return Estimate.sure(value)
@@ -131,7 +134,7 @@ def _hull(operator: str, operands: list[Estimate]) -> tuple[Array, Array]:
     ends = [[operand.low, operand.value, operand.high] for operand in operands]
     if operator in ("^", "log", "sqrt"):  # these turn, or begin, at zero
         ends[0].append(np.clip(0.0, operands[0].low, operands[0].high))
-    corners = np.broadcast_arrays(*(_OPERATORS[operator][0](*corner) for corner in product(*ends)))
+    corners = np.broadcast_arrays(*(OPERATORS[operator][0](*corner) for corner in product(*ends)))
     low, high = np.fmin.reduce(corners), np.fmax.reduce(corners)
     pole = operands[-1] if operator == "/" else operands[0]
     if operator in ("/", "^"):

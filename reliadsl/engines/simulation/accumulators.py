@@ -111,14 +111,21 @@ class QuantileSketch:
             found.append((low, low if low == high else high - share * (high - low), high))
         return found
 
+    def merged(self, bins: int) -> tuple[Array, Array, np.ndarray]:
+        """The least and the greatest value in each of so many bins at most, and its count."""
+        return copy(self)._merged(bins)
+
     def _merged(self, bins: int) -> tuple[Array, Array, np.ndarray]:
         fresh = np.sort(np.concatenate([np.empty(0), *self._fresh])) + 0.0
         order = np.argsort(least := np.concatenate([self._least, fresh]), kind="stable")
         least, most = least[order], np.concatenate([self._most, fresh])[order]
         counts = np.concatenate([self._counts, np.ones(len(fresh), dtype=np.int64)])[order]
-        # The bits of a float that is not negative rise with it, so dropping the last few gives a log scale.
+        # The bits of a float rise with its size, so dropping the last few gives a log scale.
+        bits = np.abs(least).view(np.int64)
+        bits = np.where(least < 0, ~bits, bits)
         while True:
-            starts = np.flatnonzero(np.diff(least.view(np.int64) >> self._shift, prepend=-1))
+            keys = bits >> self._shift
+            starts = np.flatnonzero(np.append(len(keys) > 0, keys[1:] != keys[:-1]))
             if len(starts) <= bins:
                 return least[starts], np.maximum.reduceat(most, starts), np.add.reduceat(counts, starts)
             self._shift += 1

@@ -1,26 +1,48 @@
 """Bounds that the laws and the gates give on what no sample can show.
 
 `tail_of` bounds the tail index of the first failure, which says whether its mean and variance are finite.
-`LongOutages` bounds the downtime in outages too rare for any history to show: many short outages make the
-interval of a mean unavailability narrow, and say nothing of a rare long one.
 """
 
 from collections import Counter
-from functools import cache
+from functools import cached_property
 from math import inf
 from typing import NamedTuple
 
-import numpy as np
-
-from reliadsl.engines.simulation.intervals import UNSEEN
-from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.features import RUNNING, Supports
+from reliadsl_compiler.ir.features import OPERATIONS, RUNNING, Supports
+from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Stock
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Component, Gate, Inspection, InState, Law, Model, Policy, Unit, Work
-from reliadsl_compiler.ir.structure import Structure, states_that_change
+from reliadsl_compiler.ir.model import (
+    Constant,
+    Gate,
+    InState,
+    Mode,
+    Model,
+    Node,
+    Policy,
+    Unit,
+    Work,
+)
+from reliadsl_compiler.ir.ranges import Range, ranges
+from reliadsl_compiler.ir.structure import reachable, states_that_change
 from reliadsl_compiler.lowering.forms import features_of
 
-TAIL_SUPPORTS = Supports("the bound on a tail", RUNNING)
+TAIL_SUPPORTS = Supports("the bound on a tail", RUNNING | OPERATIONS)
+_UPPER_SUPPORTS = Supports("the upper bound on a tail", RUNNING)
+
+
+def limits_of(model: Model, name: str) -> Range:
+    return ranges(model, model.below([name]))[name]
+
+
+def acts_on(work: Work, mode: Mode | None) -> bool:
+    """Without a mode, whether it acts on the whole unit."""
+    return not work.modes or (mode is not None and mode.name in work.modes)
+
+
+def is_unconditional(policy: Policy) -> bool:
+    """Whether it acts on the whole unit as it falls due, whatever the rest of the plant does."""
+    waits = policy.condition or policy.stock or policy.upon
+    return not (waits or policy.modes or policy.older_than) and policy.if_down == "mend"
 
 
 class Tail(NamedTuple):
@@ -38,14 +60,16 @@ def tail_of(model: Model, subject: str) -> Tail:
     gates = [node for node in nodes if isinstance(node, Gate)]
     uses = Counter(source for gate in gates for source in gate.inputs)
     # Indices add only for inputs that are independent.
-    plain = not features_of(part) and max(uses.values(), default=1) == 1
+    simple = _UPPER_SUPPORTS.accepts(part) and not features_of(part)
+    plain = simple and max(uses.values(), default=1) == 1
     plain &= not any(isinstance(node, InState) for node in nodes)
     excluded = {name for mutex in part.mutexes for name in mutex.inputs}
     tails: dict[str, Tail] = {}
+    in_the_end = _InTheEnd(part)
     recovers: dict[str, bool] = {}
     for node in nodes:
         if isinstance(node, Unit):
-            tail, again = _unit_tail(node), node.recovers
+            tail, again = _unit_tail(in_the_end.running(node)), node.recovers
         elif isinstance(node, InState):
             component = part.unit(node.unit).component
             again = recovers[node.unit]
@@ -54,17 +78,86 @@ def tail_of(model: Model, subject: str) -> Tail:
         elif isinstance(node, Gate):
             again = any(recovers[source] for source in node.inputs)
             tail = _gate_tail(node, [tails[source] for source in node.inputs], plain, again)
-        else:
+        elif isinstance(node, Constant):
             tail, again = Tail(inf if node.name == "true" else 0.0), False
+        else:
+            tail, again = in_the_end.tail(node), in_the_end.changes(node.name)
         tails[node.name] = Tail(0.0) if node.name in excluded and not again else tail
         recovers[node.name] = again
-    return tails[subject] if not features_of(part) else Tail(tails[subject].least)
+    return tails[subject] if simple else Tail(tails[subject].least)
+
+
+class _InTheEnd:
+    """What becomes of flows and conditions: either they go on changing, or every unit ends up down."""
+
+    def __init__(self, part: Model) -> None:
+        self._part = part
+
+    @cached_property
+    def _values(self) -> dict[str, Range]:
+        down = {unit.name: (1.0, 1.0) for unit in self._part.units if unit.component.down_names}
+        return ranges(self._part, self._part.bottom_up, down)
+
+    @cached_property
+    def _changing(self) -> set[str]:
+        part = self._part
+        sources = [
+            node.name
+            for node in part.nodes.values()
+            if (isinstance(node, Unit) and (node.recovers or _wanders(node)))
+            or (isinstance(node, During) and node.period)
+            or (isinstance(node, Stock) and node.lead)
+        ]
+        return reachable(sources, part.readers)
+
+    def changes(self, name: str) -> bool:
+        return name in self._changing
+
+    def _persists(self, name: str | None) -> bool:
+        """Whether this speed or condition lets a clock run again and again."""
+        return not name or self.changes(name) or self._values[name][0] > 0
+
+    def running(self, unit: Unit) -> Unit:
+        """The unit without the clocks that may stand still for good."""
+        if not unit.reacts_to:
+            return unit
+        modes = tuple(mode for mode in unit.component.modes if self._persists(mode.speed))
+        steps = tuple(
+            s for s in unit.component.transitions if self._persists(s.speed) and self._persists(s.guard)
+        )
+        component = unit.component.model_copy(update={"modes": modes, "transitions": steps})
+        return unit.model_copy(update={"component": component})
+
+    def tail(self, node: Node) -> Tail:
+        """A condition on flows is no slower to come than the slowest unit is to fail, if it comes at all."""
+        if isinstance(node, During):
+            return Tail(inf if node.period else 0.0)
+        return Tail(self._slowest if self._persists(node.name) or self._reaches_limit(node) else 0.0)
+
+    @cached_property
+    def _slowest(self) -> float:
+        indices = [_unit_tail(self.running(unit)).least for unit in self._part.units]
+        return min((index for index in indices if index or not self._changing), default=inf)
+
+    def _reaches_limit(self, node: Node) -> bool:
+        if not isinstance(node, AtLimit):
+            return False
+        buffer = self._part.nodes[node.inputs[0]]
+        assert isinstance(buffer, Buffer)
+        supply, demand = (self._values[name] for name in buffer.inputs)
+        return supply[1] < demand[0] if node.limit == "empty" else demand[1] < supply[0]
+
+
+def _wanders(unit: Unit) -> bool:
+    """Whether it comes back to its first state, as the weather does."""
+    first = unit.component.states[0].name
+    return any(target == first for step in unit.component.transitions for target, _ in step.branches)
 
 
 def _unit_tail(unit: Unit) -> Tail:
     component = unit.component
     modes = sum(mode.life.tail_index for mode in component.modes)
-    if component.states[0].down or any(isinstance(work, Policy) for work in unit.work):
+    if component.states[0].down or any(isinstance(w, Policy) and is_unconditional(w) for w in unit.work):
         return Tail(inf)
     if not component.transitions:
         return Tail(modes, modes)
@@ -88,109 +181,3 @@ def _gate_tail(gate: Gate, inputs: list[Tail], plain: bool, recovers: bool) -> T
         return Tail(least[survivors - 1], most[0] if survivors == 1 else inf)
     exact = not recovers or gate.kind == GateKind.OR
     return Tail(sum(least[:survivors]) if exact else least[survivors - 1], sum(most[:survivors]))
-
-
-_SHARES = 0.5 ** np.arange(30)  # the lengths of outage that are tried, as shares of the period
-OUTAGE_SUPPORTS = Supports("the bound on long outages", RUNNING)
-
-
-class LongOutages:
-    """For each length, a bound on the probability that the subject is true for so long within a period."""
-
-    def __init__(self, model: Model, subject: str, period: float) -> None:
-        self._period, self._lengths = period, (period * _SHARES / 2).tolist()
-        self._stays = cache(self._stays)  # type: ignore[method-assign]
-        structure = model.structure.part([subject]).structure
-        if not OUTAGE_SUPPORTS.accepts(structure.model):
-            self._bounds = np.ones(len(_SHARES))
-            return
-        nodes = structure.model.below([subject])
-        reads = Counter(source for node in nodes for source in structure.model.reads(node.name))
-        # Otherwise one failure may serve several inputs of a gate.
-        independent = max(reads.values(), default=1) == 1 and not structure.model.triggers
-        independent &= all(len(gates) == 1 for gates in structure.claimants.values())
-        busy = {
-            crew: sum(self._unit(structure, model.unit(name), None) for name in names)
-            for crew, names in structure.served_by.items()
-        }
-        found: dict[str, Array] = {}
-        for node in nodes:
-            if isinstance(node, Gate):
-                bound = _gate(node, [found[source] for source in node.inputs], independent)
-            elif isinstance(node, Unit | InState):
-                unit = node if isinstance(node, Unit) else model.unit(node.unit)
-                bound = self._unit(structure, unit, node.state if isinstance(node, InState) else None)
-                bound = bound + sum(min(bound[-1], 1.0) * busy[crew.name] for crew in unit.crews)
-            else:
-                bound = np.full(len(_SHARES), float(node.name == "true"))
-            found[node.name] = np.minimum(bound, 1.0)
-        self._bounds = found[subject]
-
-    def unseen(self, histories: int) -> float:
-        """The largest share of the period, on average, that so many histories could all have missed."""
-        return float((np.minimum(self._bounds, UNSEEN / histories) * _SHARES).max())
-
-    def _unit(self, structure: Structure, unit: Unit, state: str | None) -> Array:
-        struck = structure.failed_by.get(unit.name, ())
-        triggered = frozenset(mode for t in struck for name, mode in t.dependents if name == unit.name)
-        stays = self._stays(unit.component, unit.work, triggered)
-        if state:
-            return stays.get(state, np.ones(len(_SHARES)))
-        return sum((stays[name] for name in unit.component.down_names), np.zeros(len(_SHARES)))
-
-    def _stays(
-        self, component: Component, work: tuple[Work, ...], triggered: frozenset[str]
-    ) -> dict[str, Array]:
-        """For each down state, the expected number of stays there that outlast each length."""
-        policies = [job for job in work if isinstance(job, Policy)]
-        cycle = min([self._period, *(policy.interval for policy in policies)])
-        down, found = set(component.down_names), {}
-        for mode in component.modes:
-            count = sum(self._count(law, cycle) for law in (mode.life, mode.standby) if law)
-            count += (mode.name in triggered) + sum(
-                (1 - p.success) * self._period / p.interval for p in policies
-            )
-            lasts = self._survival(mode.repair)
-            if mode.hidden:
-                inspections = [
-                    (1 - job.coverage, job.interval) for job in work if isinstance(job, Inspection)
-                ]
-                missed = [miss ** (np.array(self._lengths) // interval) for miss, interval in inspections]
-                lasts = np.maximum(lasts, np.prod([np.ones(len(_SHARES)), *missed], axis=0))
-            found[mode.name] = count * lasts
-        for state in down - set(found):
-            count = float(state == component.states[0].name)
-            lasts = np.ones(len(_SHARES))
-            for step in component.transitions:
-                count += self._count(step.law, cycle) * dict(step.branches).get(state, 0.0)
-                if step.source == state:
-                    lasts = lasts * self._survival(step.law)
-            found[state] = count * lasts
-        renewed = min(
-            (p.interval for p in policies if not p.by_age and not p.when and p.success == 1), default=inf
-        )
-        return {
-            name: np.where(np.array(self._lengths) > renewed, 0.0, stays) for name, stays in found.items()
-        }
-
-    def _count(self, law: Law, cycle: float) -> float:
-        """Roughly how often a clock fires in the period, whether or not it starts afresh in each cycle."""
-        typical = max(law.inverse(law.hazard(0.0) + 1), self._lengths[-1])
-        hazard = max(law.hazard(self._period), law.hazard(cycle) * self._period / cycle)
-        return min(hazard, 1 + self._period / min(typical, cycle))
-
-    def _survival(self, law: Law | None) -> Array:
-        return np.exp([-law.hazard(length) if law else 0.0 for length in self._lengths])
-
-
-def _gate(gate: Gate, inputs: list[Array], independent: bool) -> Array:
-    if gate.negates:
-        return np.ones(len(_SHARES))
-    needed = 1 if gate.kind == GateKind.POR else gate.true_counts[0]
-    if not independent or needed == 1:
-        return np.asarray(np.sort(inputs, axis=0)[: len(inputs) - needed + 1].sum(axis=0))
-    sums = np.zeros((needed + 1, len(_SHARES)))  # of the products of each number of inputs
-    sums[0] = 1.0
-    for bound in inputs:
-        sums[1:] = np.minimum(sums[1:] + sums[:-1] * bound, 1.0)
-    return np.asarray(sums[needed])

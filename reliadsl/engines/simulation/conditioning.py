@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from reliadsl.cluster.scope import Stop
 from reliadsl_compiler.codegen.simulation_state import SimulationState
 from reliadsl_compiler.diagnostics import refusal
-from reliadsl_compiler.ir.features import RUNNING, Supports
+from reliadsl_compiler.ir.features import RUNNING, Supports, named
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model
 from reliadsl_compiler.lowering import records
@@ -21,7 +21,7 @@ from reliadsl_compiler.lowering.statistics import Statistic
 
 _MOST_TRIES = 1 << 16  # for each history, on average
 _LARGEST_BATCH = 1 << 16
-SUPPORTS = Supports("conditioning on an order of failures", RUNNING)
+SUPPORTS = Supports("conditioning on an order of failures", RUNNING | named("Mode.age Mode.delay"))
 
 
 class Conditioner:

@@ -1,4 +1,4 @@
-"""Expected costs, with their breakdown by unit and by kind of work."""
+"""Expected costs, with their breakdown by unit, by kind of work and by mode."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from reliadsl.engines.simulation.estimators import Estimator, Series
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.long_run import LongRun
 from reliadsl.results.estimates import Estimate, Reading, combine
-from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
+from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, charges, units_under
 from reliadsl_compiler.ir.model import Model, name_order
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
@@ -20,17 +20,23 @@ from reliadsl_compiler.lowering import records
 class _Prices:
     def __init__(self, model: Model, measure: Measure) -> None:
         units = sorted(units_under(model, measure.subject), key=lambda unit: name_order(unit.name))
-        priced = [work for unit in units for work in priced_work(unit)]
-        kinds = {kind_of_work(work) for work in priced}
+        priced = [charge for unit in units for charge in charges(model, unit)]
+        kinds = {charge.kind for charge in priced}
+        self._modes = sorted({charge.mode for charge in priced})
         self._units = [unit.name for unit in units]
         self._kinds = [kind for kind in KINDS_OF_WORK if kind in kinds]
-        self._largest = max((abs(work.cost) for work in priced), default=0.0)
-        self.signed = any(work.cost < 0 for work in priced)
+        # A repair or a service may pay for its work and for a part at once.
+        self._largest = sum(
+            max((abs(charge.amount) for charge in priced if (charge.kind == "parts") == parts), default=0.0)
+            for parts in (False, True)
+        )
+        self.signed = any(charge.amount < 0 for charge in priced)
         self.warnings = () if priced else ("nothing under it has a `cost`",)
 
     def subtotals(self, total: Series) -> Iterator[Series]:
         yield from ([statistic._replace(subject=unit) for statistic in total] for unit in self._units)
         yield from ([statistic._replace(key=kind) for statistic in total] for kind in self._kinds)
+        yield from ([each._replace(key=mode, by_mode=True) for each in total] for mode in self._modes)
 
     def estimate(self, histories: Histories, series: Series) -> Estimate:
         return intervals.amount(histories.moments, histories.rows(series), self._largest, self.signed)
@@ -40,17 +46,15 @@ class _Prices:
             (histories.moments.mean(histories.rows(series)) / per).tolist()
             for series in self.subtotals(total)
         ]
-        figures = [mean if len(mean) > 1 else mean[0] for mean in means]
-        return {
-            "by_unit": dict(zip(self._units, figures, strict=False)),
-            "by_work": dict(zip(self._kinds, figures[len(self._units) :], strict=True)),
-        }
+        figures = (mean if len(mean) > 1 else mean[0] for mean in means)
+        tables = {"by_unit": self._units, "by_work": self._kinds, "by_mode": self._modes}
+        return {title: {key: next(figures) for key in keys} for title, keys in tables.items()}
 
 
 class Cost(Estimator):
     def plan(self) -> list[Series]:
         self._prices = _Prices(self.model, self.measure)
-        total = self.at_times(records.COST)
+        total = [each._replace(discount=self.measure.discount or 0.0) for each in self.at_times(records.COST)]
         return [total, *self._prices.subtotals(total)]
 
     def read(self, histories: Histories) -> Reading:

@@ -8,10 +8,10 @@ from itertools import product
 import numpy as np
 
 from reliadsl.engines.simulation import intervals
-from reliadsl.engines.simulation.bounds import LongOutages
 from reliadsl.engines.simulation.histories import Histories
-from reliadsl.results.estimates import Estimate, Reading, Table
-from reliadsl_compiler.ir.breakdown import START, cause_keys, relative
+from reliadsl.engines.simulation.long_outages import LongOutages
+from reliadsl.engines.simulation.per_history import Outcome
+from reliadsl.results.estimates import Array, Estimate, Reading
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
@@ -22,6 +22,7 @@ Series = list[Statistic]  # one statistic for each time of the measure
 
 class Estimator:
     ranked = False  # whether it needs the order statistics of the first failure
+    outcome: Outcome | None = None  # what it needs worked out in each history
     splits = False  # whether it can be read from weighted clones
     linear = 1  # how many of the first series enter the delta method, when a formula combines estimates
 
@@ -59,6 +60,20 @@ class Estimator:
 
     def at_times(self, kind: int, key: str = "") -> Series:
         return [Statistic(time, kind, self.measure.subject, key) for time in self.measure.times]
+
+    def unseen(self, histories: Histories, hours: Array) -> Array:
+        """How far outages too rare for any history to show may move an average over so many hours.
+
+        For no hours, it is how far they may move the value at one instant.
+        """
+        outages = self._long_outages
+        most = outages.impact * intervals.UNSEEN / histories.count
+        with np.errstate(all="ignore"):
+            return np.fmin(outages.unseen(histories.count) * self.measure.times[-1] / hours, most)
+
+    @cached_property
+    def _long_outages(self) -> LongOutages:
+        return LongOutages(self.model, self.measure.subject, self.measure.times[-1] or 1.0)
 
     def oriented(self, true: Estimate) -> Estimate:
         return true.complement() if self.measure.traits.complement_of else true
@@ -103,14 +118,9 @@ class MeanState(Estimator):
         share = self.share(histories, self.series[0])
         slack, most = (share.high - share.value).min(), intervals.UNSEEN / histories.count
         if not histories.weighted and most > slack:
-            hours = self._long_outages.unseen(histories.count) * self.measure.times[-1]
-            unseen = np.minimum(hours / np.maximum(self.measure.times, 1e-300), most)
+            unseen = self.unseen(histories, np.array(self.measure.times))
             share = replace(share, high=np.maximum(share.high, np.minimum(share.value + unseen, 1)))
         return Reading(self.oriented(share))
-
-    @cached_property
-    def _long_outages(self) -> LongOutages:
-        return LongOutages(self.model, self.measure.subject, self.measure.times[-1] or 1.0)
 
     def share(self, histories: Histories, series: Series) -> Estimate:
         lengths = np.array([statistic.time or 1.0 for statistic in series])
@@ -127,54 +137,6 @@ class Occupancy(MeanState):
 
     def read(self, histories: Histories) -> Reading:
         return Reading({series[0].key: self.share(histories, series) for series in self.series})
-
-
-class Causes(Estimator):
-    """The base of the estimators that share out failures by their cause."""
-
-    def causes(self) -> list[str]:
-        """Every cause that a failure can have, the usual ones first."""
-        units = self.model.structure.part([self.measure.subject]).units
-        others = sorted(unit.path(state) for unit in units for state in unit.component.state_names)
-        return list(dict.fromkeys([*cause_keys(self.model, self.measure.subject), *others, START]))
-
-    def table(self, shares: dict[str, Estimate]) -> Table:
-        usual = set(cause_keys(self.model, self.measure.subject))
-        return {
-            relative(self.model, self.measure.subject, cause): share
-            for cause, share in shares.items()
-            if cause in usual or (share.value > 0).any()
-        }
-
-
-class FailureShares(Causes):
-    splits = True
-
-    def plan(self) -> list[Series]:
-        return [
-            self.at_times(records.FAILURES),
-            *(self.at_times(records.CAUSED, cause) for cause in self.causes()),
-        ]
-
-    def pairs(self) -> Iterator[tuple[Series, Series]]:
-        return ((self.series[0], series) for series in self.series[1:])
-
-    def read(self, histories: Histories) -> Reading:
-        moments, whole = histories.moments, histories.rows(self.series[0])
-        every = intervals.share(
-            moments, np.array([histories.rows(series) for series in self.series[1:]]), whole
-        )
-        shares = {
-            series[0].key: Estimate(
-                every.value[row], every.low[row], every.high[row], every.std_error[row], None
-            )
-            for row, series in enumerate(self.series[1:])
-        }
-        reading = Reading(self.table(shares))
-        if moments.total(whole).all():
-            return reading
-        reason = "no history has a failure by that time, so there is nothing to share out"
-        return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
 
 
 def paired(one: Series, other: Series) -> Iterator[tuple[Statistic, Statistic]]:

@@ -10,10 +10,13 @@ from numpy.typing import NDArray
 from reliadsl.engines.exact import law_arrays
 from reliadsl.engines.simulation import intervals
 from reliadsl.engines.simulation.bounds import Tail, tail_of
-from reliadsl.engines.simulation.estimators import Causes, Estimator, Series, unknown
+from reliadsl.engines.simulation.estimators import Estimator, Series, unknown
 from reliadsl.engines.simulation.histories import Histories, first_failure
+from reliadsl.engines.simulation.shares import Causes
 from reliadsl.results.estimates import Array, Estimate, Reading, combine
 from reliadsl_compiler.codegen.simulation_state import MAX_STEPS
+from reliadsl_compiler.ir.breakdown import mode_of
+from reliadsl_compiler.ir.flows import During
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.statistics import Statistic
 
@@ -104,10 +107,10 @@ class BLife(Estimator):
 
 class FirstFailureShares(Causes):
     def plan(self) -> list[Series]:
-        subject = self.measure.subject
+        subject, causes = self.measure.subject, dict.fromkeys(self.usual() + self.others())
         return [
             [first_failure(subject)],
-            *([Statistic(inf, records.FIRST_CAUSE, subject, c)] for c in self.causes()),
+            *([Statistic(inf, records.FIRST_CAUSE, subject, c)] for c in causes),
         ]
 
     def read(self, histories: Histories) -> Reading:
@@ -117,9 +120,10 @@ class FirstFailureShares(Causes):
         failing = np.array([float(histories.count - histories.never[subject])])
         if not failing[0]:
             return unknown("no history ever fails, so there is nothing to share out")
-        totals = {
-            series[0].key: histories.moments.total(histories.rows(series)) for series in self.series[1:]
-        }
+        totals: dict[str, Array] = {}
+        for series in self.series[1:]:
+            key = mode_of(series[0].key) if self.measure.by_mode else series[0].key
+            totals[key] = totals.get(key, 0.0) + histories.moments.total(histories.rows(series))
         return Reading(self.table({key: intervals.binomial(hits, failing) for key, hits in totals.items()}))
 
 
@@ -127,10 +131,17 @@ class _Windows(Estimator):
     """The series come in pairs: the failures in some windows of time, and the time at risk in them."""
 
     def plan(self) -> list[Series]:
-        units = self.model.structure.part([self.measure.subject]).units
-        self._work = {work.name: work for unit in units for work in unit.work}.values()
-        self._laws = {mode.life for unit in units for mode in unit.component.modes}
-        self._laws |= {move.law for unit in units for move in unit.component.transitions}
+        part = self.model.structure.part([self.measure.subject])
+        units = part.units
+        # The first time and the period of planned work, and of each change of the calendar.
+        self._dates = {(w.start, w.interval) for unit in units for w in unit.work if w.interval < inf}
+        for node in part.nodes.values():
+            if isinstance(node, During):
+                self._dates |= {(time, node.period or records.LATEST) for time in (node.start, node.end)}
+        # Each law with its age at time zero, or with None if nothing tells when its clock reaches an age.
+        self._clocks = {(m.life, None if m.speed else m.age) for u in units for m in u.component.modes}
+        steps = (step for unit in units for step in unit.component.transitions)
+        self._clocks |= {(s.law, None if s.speed else 0.0) for s in steps}
         return [
             [Statistic(end, kind, self.measure.subject, since=start) for start, end in windows]
             for windows in self.windows()
@@ -141,7 +152,7 @@ class _Windows(Estimator):
         raise NotImplementedError
 
     def first_window(self) -> Window:
-        medians = [median for law in self._laws if 0 < (median := law.inverse(log(2))) < inf]
+        medians = [median for law, _ in self._clocks if 0 < (median := law.inverse(log(2))) < inf]
         return 0.0, _HALF_WINDOW * min(medians, default=1.0)
 
     def pairs(self) -> Iterator[tuple[Series, Series]]:
@@ -173,10 +184,10 @@ class Hazard(_Windows):
     def _between_work(self, time: float) -> Window:
         """The hazard jumps at planned work, so a window stops short of it, and narrows as it nears it."""
         start, end = 0.0, inf
-        for work in self._work:
-            done = max(ceil((time / records.SAME_INSTANT - work.start) / work.interval), 0)
-            start = max(start, work.start + (done - 1) * work.interval if done else 0.0)
-            end = min(end, work.start + done * work.interval)
+        for first, period in self._dates:
+            done = max(ceil((time / records.SAME_INSTANT - first) / period), 0)
+            start = max(start, first + (done - 1) * period if done else 0.0)
+            end = min(end, first + done * period)
         half = _HALF_WINDOW * (time - start)
         return time - half, min(time + half, end)
 
@@ -210,9 +221,10 @@ class Hazard(_Windows):
         high = np.nan_to_num(np.max(highs, axis=0), nan=inf, posinf=inf)
         whole, strict = self.rates(histories, 0).value, self.rates(histories, 3, _STRICT_TAIL)
         rough = (whole < strict.low) | (whole > strict.high)
-        for law in (part for whole in self._laws for part in whole.parts):
+        for law, age in ((part, age) for whole, age in self._clocks for part in whole.parts):
             for corner in (0.0, *law_arrays.breakpoints(law)):
-                inside = (start <= corner) & (corner <= end)
+                inside = (start <= corner - (age or 0.0)) & (corner - (age or 0.0) <= end)
+                inside |= bool(corner and age is None)
                 if law.steps or (not corner and law.family.memoryless):
                     continue
                 density = float(law_arrays.log_density(law, np.array([corner]))[0])
@@ -233,7 +245,7 @@ class PeakHazard(_Windows):
             for count in _TILINGS:
                 found |= set(pairwise(np.linspace(0.0, end, count + 1).tolist()))
             # A wearing unit peaks just before its planned work, and a young one at the start.
-            dates = {work.start + k * work.interval for work in self._work for k in range(_DATES)}
+            dates = {first + k * period for first, period in self._dates for k in range(_DATES)}
             for width in (end / count for count in _NARROWINGS):
                 found |= {(0.0, width), *((max(t - width, 0.0), t) for t in dates | {end} if 0 < t <= end)}
             found |= {(t * (1 - _HALF_WINDOW), t) for t in times if t}

@@ -10,7 +10,7 @@ from math import inf, log
 import numpy as np
 
 from reliadsl.engines.exact.solution import NotExact
-from reliadsl.engines.simulation import estimators, first_failures
+from reliadsl.engines.simulation import estimators, first_failures, flows, outages, outcomes, shares
 from reliadsl.engines.simulation.conditioning import Conditioner
 from reliadsl.engines.simulation.costs import Cost, CostRate
 from reliadsl.engines.simulation.estimators import Estimator, Series, paired
@@ -82,7 +82,16 @@ _ESTIMATORS: dict[MeasureKind, type[Estimator]] = {
     **dict.fromkeys([MeasureKind.MEAN_AVAILABILITY, MeasureKind.MEAN_UNAVAILABILITY], estimators.MeanState),
     **dict.fromkeys([MeasureKind.STEADY_AVAILABILITY, MeasureKind.STEADY_UNAVAILABILITY], SteadyState),
     MeasureKind.FAILURES: estimators.Failures,
-    MeasureKind.FAILURE_SHARES: estimators.FailureShares,
+    MeasureKind.FAILURE_SHARES: shares.FailureShares,
+    **dict.fromkeys([MeasureKind.LOSS_SHARES, MeasureKind.DOWNTIME_SHARES], shares.Blame),
+    **dict.fromkeys([MeasureKind.EXPECTED, MeasureKind.MEAN, MeasureKind.TOTAL], flows.FlowMean),
+    MeasureKind.STEADY_MEAN: flows.SteadyMean,
+    MeasureKind.FREQUENCY: outages.Frequency,
+    MeasureKind.MTBF: outages.Mtbf,
+    MeasureKind.MEAN_DOWNTIME: outages.MeanDowntime,
+    MeasureKind.LONGEST_OUTAGE: outages.LongestOutage,
+    MeasureKind.PERCENTILE: outcomes.Percentile,
+    MeasureKind.CHANCE: outcomes.Chance,
     MeasureKind.OCCUPANCY: estimators.Occupancy,
     MeasureKind.MTTF: first_failures.Mttf,
     MeasureKind.B_LIFE: first_failures.BLife,
@@ -94,7 +103,11 @@ _ESTIMATORS: dict[MeasureKind, type[Estimator]] = {
     MeasureKind.IMPORTANCE: SimulatedImportance,
 }
 
-SUPPORTS = Supports("the Monte Carlo estimator", named(" ".join(_ESTIMATORS), "measure"), error=NotExact)
+SUPPORTS = Supports(
+    "the Monte Carlo estimator",
+    named(" ".join(_ESTIMATORS), "measure") | named("Measure.discount Measure.by_mode Measure.outcome"),
+    error=NotExact,
+)
 
 
 @dataclass(frozen=True)
@@ -136,7 +149,10 @@ class Grouping:
             estimator = _estimator(model, measure, span, self.options)
             own_model = "" if estimator.model is model else repr(measure)
             scale = log(estimator.warm_up.length, 16) // 1 if isinstance(estimator, LongRun) else -inf
-            groups[depths[measure.subject], scale, own_model][measure] = estimator
+            depth = max(
+                depths[each.subject] for each in (estimator.statistics if estimator.outcome else [measure])
+            )
+            groups[depth, scale, own_model][measure] = estimator
         return [self.plain(estimators) for _, estimators in sorted(groups.items())]
 
     def plain(self, estimators: dict[Measure, Estimator]) -> Group:
@@ -147,9 +163,10 @@ class Grouping:
             raise refusal(self.measures[widest.measure], message, "take fewer times")
         ranked = {measure.subject for measure, estimator in estimators.items() if estimator.ranked}
         options, pairs = self.options, _pairs(estimators, self.companions)
+        asked = [estimator.outcome for estimator in estimators.values() if estimator.outcome]
         plan = lower(widest.model, statistics, options.seed)
         conditioners = [Conditioner(widest.model, gate, options.seed) for gate in plan.conditioned]
-        return Group(Histories(plan, conditioners, pairs, ranked, options), estimators)
+        return Group(Histories(plan, conditioners, pairs, ranked, options, asked), estimators)
 
 
 def _estimator(model: Model, measure: Measure, span: Span, options: Options) -> Estimator:

@@ -10,11 +10,14 @@ from reliadsl.engines.simulation.bounds import tail_of
 from reliadsl.engines.simulation.precision import relative_half_width
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.results.formulas import Formulas, evaluate, leeway, margin
+from reliadsl_compiler.ir.features import RUNNING, Supports, named
 from reliadsl_compiler.ir.gates import DYNAMIC_GATES, GateKind
 from reliadsl_compiler.ir.model import Gate, InState, Law, Model, Policy, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind, Reference, Requirement
 
 _WIDE = 0.5  # a half-width of this share makes the interval as wide as the value
+_CERTAINTY = Supports("the proof that nothing can happen", RUNNING)
+_OF_FAILURES = named("failure_shares loss_shares downtime_shares mean_downtime")
 _RUN = "run with `--precision 10%`"
 
 
@@ -68,11 +71,11 @@ class Hints:
     def _is_too_rare(self, measure: Measure) -> bool:
         """Whether it has no value only because no history came to a failure, which splitting may reach."""
         figure = self._readings[measure].figure
-        if not (
-            self._readings[measure].runs and isinstance(figure, Estimate) and np.isnan(figure.value).all()
-        ):
+        if not (self._readings[measure].runs and isinstance(figure, Estimate)):
             return False
-        return measure.name == MeasureKind.FAILURE_SHARES or (
+        if not np.isnan(figure.value).all():
+            return measure.name == MeasureKind.MTBF and figure.value[0] == inf
+        return measure.name in _OF_FAILURES or (
             measure.name == MeasureKind.MTTF and tail_of(self._model, measure.subject).least > 2
         )
 
@@ -90,6 +93,8 @@ def _is_certain(model: Model, measure: Measure) -> bool:
     if not measure.traits.follows_from_failures:
         return False
     part = model.structure.part([measure.subject])
+    if not _CERTAINTY.accepts(part):
+        return False
     passing_counts = part.triggers or part.mutexes or part.structure.gates(*DYNAMIC_GATES)
     earliest = _earliest(part, measure.traits.concern == "state" and not passing_counts)[measure.subject]
     if earliest == inf or earliest > max(measure.times, default=inf):

@@ -13,6 +13,7 @@ from reliadsl.cluster.pool import Pool
 from reliadsl.cluster.scope import Stop
 from reliadsl.engines.simulation.accumulators import Moments, QuantileSketch, Summary
 from reliadsl.engines.simulation.conditioning import Conditioner
+from reliadsl.engines.simulation.per_history import Outcome
 from reliadsl.options import Options, Progress
 from reliadsl.results.estimates import Array, Rows
 from reliadsl_compiler.codegen.simulation_state import SimulationState, load_code
@@ -23,6 +24,7 @@ from reliadsl_compiler.lowering.statistics import Statistic
 PILOT = 32  # the histories of the pilot run, which shows how many steps one takes
 _PILOT_CHUNK = 8
 _CHUNK_WORK, _CHUNK_NUMBERS, _CHUNK_MOST = 500_000, 1 << 20, 16_384
+_SORTING = 4  # the steps that it costs to rank one outcome
 Answer = TypeVar("Answer")
 
 
@@ -31,12 +33,21 @@ class _Chunk:
     summary: Summary
     work: int
     first_failures: dict[str, Array]  # NaN where the history was given up
+    outcomes: list[Array]
 
 
 class _Runner:
     """Runs chunks on one thread. It may be sent to a worker, so it holds no reference to `Histories`."""
 
-    def __init__(self, plan: Plan, conditioners: list[Conditioner], moments: Moments, stop: Stop) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        conditioners: list[Conditioner],
+        outcomes: list[Outcome],
+        moments: Moments,
+        stop: Stop,
+    ) -> None:
+        self._rows, self._outcomes = plan.statistics, outcomes
         self._sim_state = SimulationState(plan, stop)
         self._conditioners, self._moments, self._stop = conditioners, moments, stop
         self._width = _budgeted_width(plan, moments)
@@ -55,7 +66,11 @@ class _Runner:
         outputs = batch.outputs
         first_failures = {name: outputs[row].copy() for name, row in self._followed.items()}
         work += batch.work + count * self._width // 16
-        return _Chunk(self._moments.summarise(outputs), work, first_failures)
+        found = [outcome.evaluate(lambda each: batch.outputs[self._rows[each]]) for outcome in self._outcomes]
+        if found:
+            outputs = np.vstack([outputs, *(holds for _, holds in found)])
+            work += count * _SORTING * len(found)
+        return _Chunk(self._moments.summarise(outputs), work, first_failures, [figure for figure, _ in found])
 
 
 class Histories:
@@ -66,14 +81,25 @@ class Histories:
         pairs: Iterable[tuple[Statistic, Statistic]],
         ranked: Iterable[str],
         options: Options,
+        outcomes: Iterable[Outcome] = (),
     ) -> None:
-        """`pairs` need a covariance, and the first failures of the `ranked` nodes need quantiles."""
+        """`pairs` need a covariance, and the first failures of the `ranked` nodes need quantiles.
+
+        Each of the `outcomes` gets quantiles too, and a row of its own for whether its comparison holds.
+        """
+        self._outcomes = sorted(set(outcomes), key=repr)
         self._plan = plan
         rows = self._plan.statistics
         self._chunk_size = _PILOT_CHUNK
-        self.moments = Moments(len(rows), {(rows[first], rows[second]) for first, second in pairs})
-        self._pool = Pool(partial(_Runner, self._plan, conditioners, self.moments), options.threads)
-        self.sketches = {name: QuantileSketch() for name in ranked}
+        self.moments = Moments(
+            len(rows) + len(self._outcomes), {(rows[first], rows[second]) for first, second in pairs}
+        )
+        self._pool = Pool(
+            partial(_Runner, self._plan, conditioners, self._outcomes, self.moments), options.threads
+        )
+        self.sketches: dict[str | Outcome, QuantileSketch] = {name: QuantileSketch() for name in ranked}
+        self.sketches |= {outcome: QuantileSketch() for outcome in self._outcomes}
+        self.undefined: Counter[Outcome] = Counter()  # histories in which it has no value
         self.never: Counter[str] = Counter()  # histories in which a node can never fail
         self.abandoned: set[str] = set()  # nodes whose first failure some history never reached
         self.work = 0
@@ -89,6 +115,9 @@ class Histories:
 
     def rows(self, statistics: Sequence[Statistic]) -> Rows:
         return np.array([self._plan.statistics[statistic] for statistic in statistics], dtype=np.int64)
+
+    def row_of(self, outcome: Outcome) -> Rows:
+        return np.array([len(self._plan.statistics) + self._outcomes.index(outcome)])
 
     def extend(self, total: int, progress: Progress | None = None) -> None:
         """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
@@ -108,6 +137,9 @@ class Histories:
     def _add(self, chunk: _Chunk) -> None:
         self.moments.add(chunk.summary)
         self.work += chunk.work
+        for outcome, figure in zip(self._outcomes, chunk.outcomes, strict=True):
+            self.undefined[outcome] += int(np.isnan(figure).sum())
+            self.sketches[outcome].add(figure[~np.isnan(figure)])
         for name, times in chunk.first_failures.items():
             self.never[name] += int(np.count_nonzero(times == inf))
             if np.isnan(times).any():

@@ -13,6 +13,7 @@ TAIL = 0.025
 UNSEEN = -float(np.log(TAIL))  # the upper end for a count of zero
 _Z = 1.959963984540054
 _ONE = np.ones(1)
+_ROUNDING = 1e-13
 
 
 def proportion(moments: Moments, rows: Rows) -> Estimate:
@@ -63,6 +64,30 @@ def time_share(moments: Moments, rows: Rows, lengths: Array) -> Estimate:
     return Estimate(value, np.maximum(low, 0), np.minimum(high, 1), np.sqrt(variance), slopes)
 
 
+def bounded(
+    moments: Moments, rows: Rows, lengths: Array, limits: tuple[float, float], unseen: Array
+) -> Estimate:
+    """The average of a flow over these lengths of time.
+
+    Outages that no history shows may move it by `unseen`. Each end allows for that, as `amount` does for a
+    cost, so a flow that never varied still has an interval.
+    """
+    value, variance = moments.mean(rows) / lengths, moments.covariance(rows, rows) / lengths**2
+    for limit in filter(np.isfinite, limits):
+        value = np.where(np.abs(value - limit) <= _ROUNDING * abs(limit), limit, value)
+    variance = np.where(variance > (_ROUNDING * value) ** 2 / moments.count, variance, 0.0)
+    spread = variance * _student(moments.count) if moments.count > 1 else np.inf
+    typical = np.maximum(np.abs(value), np.sqrt(variance * moments.count))  # for a flow without limits
+    unseen = np.where((unseen < np.inf) | (typical == 0), unseen, typical * UNSEEN / moments.count)
+    halves = []
+    for room in np.maximum([value - limits[0], limits[1] - value], 0):
+        more = np.minimum(unseen, room * UNSEEN / moments.count) / (1 + _Z)
+        halves.append(np.minimum(more + _Z * np.sqrt(spread + more**2), room))
+    return Estimate(
+        value, value - halves[0], value + halves[1], np.sqrt(variance), ((moments, rows, 1 / lengths),)
+    )
+
+
 def share(moments: Moments, part: Rows, whole: Rows) -> Estimate:
     """A ratio of counts. Counts within a history are not independent, so it has fewer effective trials."""
     value, variance, slopes = _ratio(moments, part, whole)
@@ -93,12 +118,12 @@ def weighted_rate(moments: Moments, events: Rows, exposure: Rows) -> Estimate:
     return Estimate(value, low, high, np.sqrt(variance), slopes)
 
 
-def quantile(sketch: QuantileSketch, count: int, level: float) -> Estimate:
+def quantile(sketch: QuantileSketch, count: int, level: float, least: float = 0.0) -> Estimate:
     """Between the order statistics that the binomial law gives."""
     lower, upper = _binomial_rank(count, level, TAIL), _binomial_rank(count, level, 1 - TAIL) + 1
     middle = max(int(np.ceil(count * level - 1e-9)), 1)
     first, value, last = sketch.ranked([max(lower, 1), middle, min(upper, count)])
-    low, high = first[0] if lower else 0.0, last[2] if upper <= count else np.inf
+    low, high = first[0] if lower else least, last[2] if upper <= count else np.inf
     return Estimate(value[1] * _ONE, low * _ONE, high * _ONE, (high - low) / (2 * _Z) * _ONE, None)
 
 

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 from scipy import special
 
-from reliadsl.engines.plant_life import FAR, LIFE, far_warning
+from reliadsl.engines.plant_life import FAR, LIFE, far_warning, over_a_period
 from reliadsl.engines.simulation import intervals
 from reliadsl.engines.simulation.estimators import Estimator, Series
 from reliadsl.engines.simulation.histories import Histories
@@ -37,6 +37,10 @@ class LongRun(Estimator):
     def average(self, histories: Histories, series: Series, length: float) -> Estimate:
         raise NotImplementedError
 
+    def size(self, value: float) -> float:
+        """The part of the figure that failures make, to which a bias is relative."""
+        return min(abs(value), self.limits[1] - value)
+
     def plan(self) -> list[Series]:
         start = self.warm_up.length
         spans = [(start, 3 * start), (start, 2 * start), (2 * start, 3 * start)]
@@ -56,7 +60,7 @@ class LongRun(Estimator):
     def read(self, histories: Histories) -> Reading:
         whole, start, (least, most) = self._over(histories, 0), self.warm_up.length, self.limits
         value, drift = float(whole.value[0]), self._drift(histories)
-        size = min(abs(value), most - value)
+        size = self.size(value) if np.isfinite(value) else 0.0
         bias, culprit = self.warm_up.bias(size)
         low, high = np.clip([whole.low - drift - bias, whole.high + drift + bias], least, most)
         figure = self.oriented(replace(whole, low=low, high=high))
@@ -67,7 +71,7 @@ class LongRun(Estimator):
         if drift:
             doubts.append("the model has reached no steady state, and the figure is still moving")
         for doubt in filter(None, doubts):
-            advice = f"for a given period, ask for `{self.measure.traits.over_a_period}(x, t)`"
+            advice = f"for a given period, ask for {over_a_period(self.measure)}"
             warning = f"{doubt}; this is the average from {start:.3g} h to {3 * start:.3g} h; {advice}"
             reading = reading.in_doubt(warning, least, most)
         return replace(reading, warnings=reading.warnings + self._far_from_life(histories, low[0], high[0]))

@@ -14,7 +14,9 @@ def relative_half_width(reading: Reading) -> float:
     if not reading.runs:
         return 0.0
     floor = _SMALL_ENTRY if isinstance(reading.figure, dict) else 0.0
-    worst = 0.0
+    worst, figure = 0.0, reading.figure
+    if isinstance(figure, Estimate) and not np.isfinite(figure.value).any() and np.isfinite(figure.low).all():
+        return np.inf  # a ratio whose divisor no history has shown
     for estimate in _estimates(reading.figure):
         sizes = np.maximum(np.abs(estimate.value), floor)
         judged = np.isfinite(sizes) & ((sizes > 0) | (not sizes.any()))

@@ -3,14 +3,30 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
+from reliadsl.engines.simulation.bounds import acts_on, is_unconditional
+from reliadsl.engines.simulation.memories import (
+    LATE,
+    TURNS,
+    WARM_UP,
+    Memory,
+    age_removed,
+    crew_jobs,
+    failures_of,
+    late,
+    of_reactions,
+    of_shifts,
+    of_stock,
+    policies_of,
+    services_of,
+)
 from reliadsl.engines.sojourns import StateChain, sojourn, state_chain
+from reliadsl_compiler.ir.flows import Buffer, During, Stock
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import (
-    Crew,
     Gate,
     Inspection,
     InState,
@@ -18,17 +34,13 @@ from reliadsl_compiler.ir.model import (
     Mode,
     Model,
     Policy,
-    Restore,
     Unit,
+    Work,
 )
 from reliadsl_compiler.ir.structure import reachable
-from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.statistics import Statistic
 
-_LATE = 4.6  # the hazard at which 99% of times have come
-_WARM_UP = 4  # in the slowest of those times
-_TURNS = 8  # renewals in a warm-up, of a clock that is not regular
 _UNALIGNED = 200  # periods in a warm-up, where no short cycle holds whole numbers of them all
 _SIGMA_BELOW, _MEDIAN, _SIGMA_ABOVE = 0.173, 0.693, 1.841  # the hazards at 16%, 50% and 84% of times
 # Histories that start in phase show an oscillation, which fades as
@@ -38,21 +50,18 @@ _MOST_CYCLES = 500  # the window then holds 1,000, so that one more or less hard
 _REGULAR = 3  # standard deviations in a cycle; with fewer, the oscillation fades within any warm-up
 
 
-@dataclass(frozen=True)
-class Memory:
-    """Something that keeps a trace of the start, such as an age. Trial histories show how soon it is lost."""
-
-    title: str
-    node: str  # while this stays true, there is nothing more to wait for
-    progress: dict[Statistic, float]  # it is lost once the sum of these counts, each times its weight, is 1
-
-
 class Settling:
     def __init__(self, part: Model, subject: str, additive: bool) -> None:
         """An `additive` figure, such as a cost, is a sum over the units."""
         self._part, self.structure = part, part.structure
         self._units = units = part.units
         self.additive = additive
+        self._stocks = {node.name: node for node in part.nodes.values() if isinstance(node, Stock)}
+        self.buffers = [node for node in part.nodes.values() if isinstance(node, Buffer)]
+        phases = [node for node in part.nodes.values() if isinstance(node, During)]
+        self._periods = {phase.period for phase in phases if phase.period}
+        # Until then the calendar has not taken up its lasting pattern, so the warm-up starts only there.
+        self.onset = max((_onset(phase) for phase in phases), default=0.0)
         self.order = 1 if additive else _order(part, subject)
         components = {id(unit.component): unit.component for unit in units}
         self._chains = {key: state_chain(component) for key, component in components.items()}
@@ -60,30 +69,34 @@ class Settling:
         self._regular_cycles = [cycle for unit in self.free for cycle in _regular_cycles(unit)]
         # Whether it matters how the cycles of different units are phased against each other.
         periodic = len(self._regular_cycles) + sum(bool(unit.work or _rotation(unit)) for unit in units)
+        periodic += len(self._periods)
         self._phases_matter = len(units) > 1 and periodic > 1 and not additive
 
     def chain_of(self, unit: Unit) -> StateChain:
         return self._chains[id(unit.component)]
 
+    def lead_of(self, work: Mode | Policy) -> Law | None:
+        return self._stocks[work.stock].lead if work.stock else None
+
     @cached_property
     def least(self) -> tuple[float, str]:
         """The warm-up that would do if no clock ever stood still, and the name of what needs it."""
         jobs = (job for unit in self._units for job in crew_jobs(unit))
-        queued = sum(min(sojourn(law).mean, _late(law)) / crew.size for crew, law in jobs if law)
+        queued = sum(min(sojourn(law).mean, late(law)) / crew.size for crew, law in jobs if law)
         slowest, name = max(((self._slowest_time(u), u.name) for u in self._units), default=(0.0, ""))
         # Long enough, too, for a history to see some failures.
-        lives = [_late(mode.life) for unit in self._units for mode in unit.component.modes]
+        lives = [late(mode.life) for unit in self._units for mode in unit.component.modes]
         for component in (unit.component for unit in self._units):
             down = set(component.down_names)
             lives += [
-                _late(step.law) / probability
+                late(step.law) / probability
                 for step in component.transitions
                 for target, probability in step.branches
                 if probability and target in down and step.source not in down
             ]
-        between_failures = 1 / (_LATE * sum(1 / life for life in lives if life) or math.inf)
+        between_failures = 1 / (LATE * sum(1 / life for life in lives if life) or math.inf)
         slowest = max(slowest, min(between_failures, _UNALIGNED * slowest))
-        needs = [(_WARM_UP * (slowest + 2 * queued), f"`{name}`")]
+        needs = [(WARM_UP * (slowest + 2 * queued), f"`{name}`")]
         for name, period, spread in self._regular_cycles:
             # A lone fixed cycle never fades, and need not: the window holds a whole number of them.
             if spread or len(self._regular_cycles) > 1:
@@ -94,6 +107,7 @@ class Settling:
                         f"the regular cycle of failure and repair of `{name}`",
                     )
                 )
+        needs += [(period, "the calendar") for period in self._periods]
         length, title = max(needs)
         return min(length, 1e290) or 1.0, title
 
@@ -101,26 +115,29 @@ class Settling:
     def pace(self) -> float:
         """A rough upper bound on the steps in an hour."""
         laws = [mode.life for unit in self._units for mode in unit.component.modes]
-        laws += [step.law for unit in self._units for step in unit.component.transitions]
-        times = [*(_late(law) / _LATE for law in laws), *(w.interval for u in self._units for w in u.work)]
-        return sum(2 / time for time in times if time)
+        laws += [step.law for unit in self._units for step in unit.component.transitions if not step.guard]
+        times = [*(late(law) / LATE for law in laws), *(w.interval for u in self._units for w in u.work)]
+        return sum(2 / time for time in (*times, *self._periods) if time)
 
     def aligned(self, length: float) -> float:
         """Rounded up to whole calendar cycles, so that a window of that length holds a fair share of work."""
         cycle, start = self._calendar
+        length += self.onset
         return cycle * math.ceil((length + start) / cycle) if cycle else length
 
     @cached_property
     def _calendar(self) -> tuple[float, float]:
-        every_work = {work.name: work for unit in self._units for work in unit.work}.values()
+        every_work = {
+            work.name: work for unit in self._units for work in unit.work if _is_dated(work)
+        }.values()
         calendar = [work for work in every_work if not (isinstance(work, Policy) and work.by_age)]
-        periods = {work.interval for work in calendar}
+        periods = {work.interval for work in calendar} | self._periods
         steps = [step for unit in self._units for step in unit.component.transitions]
         periods |= {step.law.time for step in steps if step.is_review}
         # A unit that seldom fails is serviced by age at a fixed period.
         for work in (work for work in every_work if work not in calendar):
             fixed = work.duration and work.duration.is_fixed
-            periods.add(work.interval + (_late(work.duration) if fixed else 0))
+            periods.add(work.interval + (late(work.duration) if fixed else 0))
         periods |= {period for _, period, spread in self._regular_cycles if not spread}
         return _common_period(periods) if periods else 0.0, max(
             (work.start for work in calendar), default=0.0
@@ -129,16 +146,25 @@ class Settling:
     def _slowest_time(self, unit: Unit) -> float:
         if renewal := _renewal_time(unit):
             return renewal
-        times = [_LATE * work.interval for work in policies_of(unit)] + [_late(w.duration) for w in unit.work]
-        wait = _LATE * min(_detection_times(unit), default=0.0)
+        policies = policies_of(unit)
+        times = [LATE * (p.interval / (p.detection or 1.0) + p.older_than) for p in policies if not p.upon]
+        times += [p.older_than + late(self.lead_of(p)) for p in policies] + [
+            late(w.duration) for w in unit.work
+        ]
         for mode in unit.component.modes:
+            wait = LATE * min(_detection_times(unit, mode), default=0.0)
             # A life without memory forgets its start as soon as a repair has had time to end.
             forgets = not ages(mode) and is_restored(mode, unit) and not _is_instant(mode, unit)
-            life = 0.0 if forgets and unit.name not in self.structure.waits_with else _late(mode.life)
-            times.append(min(life, _oldest(unit)) + _late(mode.repair) + (wait if mode.hidden else 0.0))
+            life = 0.0 if forgets and unit.name not in self.structure.waits_with else late(mode.life)
+            renewals = (
+                p for p in policies if acts_on(p, mode) and p.restore.rule == "perfect" and not p.when
+            )
+            life = min([life, *(policy.interval + policy.older_than for policy in renewals)])
+            outage = late(mode.repair) + late(mode.delay) + late(self.lead_of(mode))
+            times.append(life + outage + (wait if mode.hidden else 0.0))
         chain = self.chain_of(unit)
         stays = [stay.mean for stay in chain.sojourns.values() if stay.mean < math.inf]
-        return max(*times, _LATE * max([chain.relaxation, *stays]), 0.0)
+        return max(*times, LATE * max([chain.relaxation, *stays]), 0.0)
 
     @cached_property
     def endless(self) -> list[str]:
@@ -154,46 +180,57 @@ class Settling:
     def memories(self) -> list[Memory]:
         found = [memory for unit in self.free for memory in self._memories(unit)]
         for gate in self.structure.gates(GateKind.SPARE):
-            if not self.structure.overhauls(gate):
-                progress = {failures_of(gate.inputs[0]): 1 / _TURNS}
+            if not (gate.reverts or self.structure.overhauls(gate)):
+                progress = {failures_of(gate.inputs[0]): 1 / TURNS}
                 found.append(Memory(f"the input in use at {gate.title}", gate.inputs[0], progress))
-        return found
+        found += [memory for unit in self.free for memory in of_reactions(unit, self.least[0] / 10)]
+        found += [memory for stock in self._stocks.values() for memory in of_stock(self._part, stock)]
+        return [*found, *of_shifts(self._part)]
 
     def _memories(self, unit: Unit) -> Iterator[Memory]:
         name, component, policies = unit.name, unit.component, policies_of(unit)
         services = Statistic(0.0, records.COST, name, "planned")  # see `counting`
         age = _oldest(unit)
-        renewals = {services: 1 / _TURNS} if policies else {}
+
+        def renewals(mode: Mode | None = None) -> dict[Statistic, float]:
+            if not any(policy.modes for policy in policies):
+                return {services: 1 / TURNS} if policies else {}
+            return {services_of(unit, policy): 1 / TURNS for policy in policies if acts_on(policy, mode)}
+
         for mode in component.modes:
             title, own = f"`{unit.path(mode.name)}`", failures_of(unit.path(mode.name))
             if not is_restored(mode, unit):
                 laws = [law for law in (mode.life, mode.standby) if law and law.is_timed]
                 if any(age == math.inf or law.hazard(age) for law in laws) or self._is_struck(unit):
-                    yield Memory(f"{title}, which is never repaired,", name, {own: 1 / _TURNS})
+                    yield Memory(f"{title}, which is never repaired,", name, {own: 1 / TURNS})
             elif self.keeps_an_age(mode, unit) and not _wears_without_end(mode, unit):
-                period, spread = _median_and_spread([mode.life, *filter(None, [mode.repair])])
-                turns = max(_fading(period, spread, _MOST_CYCLES), _TURNS)
+                period, spread = _median_and_spread([mode.life, *filter(None, [mode.repair, mode.delay])])
+                turns = max(_fading(period, spread, _MOST_CYCLES), TURNS)
                 weight = age_removed(mode.restore) if mode.repair else 0.0
                 others = component.modes if mode.restore.on_any_repair else ()
-                progress = {failures_of(unit.path(other.name)): weight / _TURNS for other in others}
-                progress[own] = min(weight / _TURNS, 1 / turns)
-                yield Memory(f"the age of {title}", name, progress | renewals)
+                progress = {failures_of(unit.path(other.name)): weight / TURNS for other in others}
+                progress[own] = min(weight / TURNS, 1 / turns)
+                yield Memory(f"the age of {title}", name, progress | renewals(mode))
             if mode.repair and mode.repair.is_timed and (lost := mode.repair.endless_probability):
-                yield Memory(f"{title}, whose repair may never end,", name, {own: lost / _TURNS} | renewals)
+                yield Memory(
+                    f"{title}, whose repair may never end,", name, {own: lost / TURNS} | renewals(mode)
+                )
         if relaxation := self.chain_of(unit).relaxation:
             if name in self.structure.held_by and any(state.down for state in component.states):
-                yield Memory(f"the state of `{name}`", name, {failures_of(name): 1 / _TURNS} | renewals)
+                yield Memory(f"the state of `{name}`", name, {failures_of(name): 1 / TURNS} | renewals())
             elif component.modes:
                 places = (Statistic(0.0, records.STATE_TIME, name, state.name) for state in component.states)
-                progress = dict.fromkeys(places, 1 / (_TURNS * relaxation))
-                yield Memory(f"the state of `{name}`", name, progress | renewals)
+                progress = dict.fromkeys(places, 1 / (TURNS * relaxation))
+                yield Memory(f"the state of `{name}`", name, progress | renewals())
         if progress := self._shifts(unit, services):
             yield Memory(f"the timing of `{name}`", name, progress)
 
     def _shifts(self, unit: Unit, services: Statistic) -> dict[Statistic, float]:
         """Service by age and a fixed rotation keep their first phase, until failures shift it."""
         policies, age = policies_of(unit), _oldest(unit)
-        by_age = any(policy.by_age and _renews(policy) for policy in policies) and not self._is_cold(unit)
+        by_age = any(
+            p.by_age and p.restore.rule == "perfect" and not p.when for p in policies
+        ) and not self._is_cold(unit)
         rotation = _rotation(unit)
         modes = [m.name for m in unit.component.modes if m.life.is_timed and m.life.hazard(min(age, 1e300))]
         steps = (step for step in unit.component.transitions if step.source in rotation and step.law.is_timed)
@@ -201,9 +238,9 @@ class Settling:
         counts = [failures_of(unit.path(state)) for state in [*modes, *sorted(others)]]
         overlaps = self.order > 1 or rotation or any(policy.duration for policy in policies)
         if counts and self._phases_matter and overlaps and (by_age or rotation):
-            return dict.fromkeys(counts, 1 / _TURNS)
+            return dict.fromkeys(counts, 1 / TURNS)
         # For a lone unit, the phase only puts one service more or less in the window.
-        return dict.fromkeys(counts, 2 / _TURNS) | {services: 1 / _MOST_CYCLES} if by_age else {}
+        return dict.fromkeys(counts, 2 / TURNS) | {services: 1 / _MOST_CYCLES} if by_age else {}
 
     def keeps_an_age(self, mode: Mode, unit: Unit) -> bool:
         """A cold spare with one clock runs from its call to its renewal, and so is new whenever it waits."""
@@ -230,6 +267,7 @@ class Settling:
     def counting(self) -> Model:
         """For trial histories: each state is a node, and a service costs the share of age that it removes."""
         nodes = dict(self._part.nodes)
+        nodes |= {name: stock.model_copy(update={"cost": 0.0}) for name, stock in self._stocks.items()}
         for unit in self._units:
             work = [
                 job.model_copy(update={"cost": age_removed(job.restore)}) if isinstance(job, Policy) else job
@@ -241,10 +279,6 @@ class Settling:
         return replace(self._part, nodes=nodes)
 
 
-def failures_of(node: str) -> Statistic:
-    return Statistic(0.0, records.FAILURES, node)
-
-
 def _order(part: Model, subject: str) -> int:
     """Roughly the order of the subject's largest minimal cut set."""
     orders: dict[str, int] = {}
@@ -253,6 +287,9 @@ def _order(part: Model, subject: str) -> int:
         if isinstance(node, Gate):
             inputs = sorted((orders[source] for source in node.inputs), reverse=True)
             orders[node.name] = sum(inputs[: max(node.true_counts[0], 1)])
+        elif not isinstance(node, InState) and (sources := part.reads(node.name)):
+            # A flow may lose nothing until several units are down.
+            orders[node.name] = max(2, *(orders[source] for source in sources))
     return max(min(orders[subject], len(part.units)), 1)
 
 
@@ -260,7 +297,7 @@ def _rotation(unit: Unit) -> set[str]:
     """The states of the cycle, if any, that fixed transitions make from the initial state."""
     targets: dict[str, list[str]] = defaultdict(list)
     for step in unit.component.transitions:
-        if step.law.is_fixed and not step.is_review:
+        if step.law.is_fixed and not (step.is_review or step.guard):
             targets[step.source] += [target for target, _ in step.branches]
     states = reachable([unit.component.states[0].name], lambda name: targets.get(name, ()))
     return states if all(len(targets[name]) == 1 for name in states) else set()
@@ -271,11 +308,11 @@ def _regular_cycles(unit: Unit) -> Iterator[tuple[str, float, float]]:
     modes, transitions = unit.component.modes, unit.component.transitions
     age = _oldest(unit)
     cycles = [
-        [m.life, m.repair]
+        [m.life, m.repair, *filter(None, [m.delay])]
         for m in modes
-        if m.repair and age_removed(m.restore) and m.life.hazard(age) > _MEDIAN
+        if m.repair and age_removed(m.restore) and m.life.hazard(age) > _MEDIAN and not m.speed
     ]
-    if unit.recovers and not any(step.is_review for step in transitions):
+    if unit.recovers and not any(step.is_review or step.guard or step.speed for step in transitions):
         cycles.append([step.law for step in transitions])
     for period, spread in map(_median_and_spread, cycles):
         if _REGULAR * spread < period:
@@ -308,32 +345,22 @@ def _common_period(periods: set[float]) -> float:
     return longest * (turns if aligned and turns < _UNALIGNED else _UNALIGNED)
 
 
-def _late(law: Law | None) -> float:
-    time = law.inverse(law.hazard(0.0) + _LATE) if law and not law.always_zero else 0.0
-    if time < math.inf:
-        return time
-    return max(map(_late, law.parts)) if law and law.mixed else 0.0
+def _onset(phase: During) -> float:
+    return max(phase.end - phase.period, 0.0) if phase.period else phase.end
 
 
-def crew_jobs(unit: Unit) -> list[tuple[Crew, Law | None]]:
-    """The crew and the duration of each repair, transition and planned job that needs a crew."""
-    jobs = [(mode.crew, mode.repair) for mode in unit.component.modes]
-    jobs += [(step.crew, step.law) for step in unit.component.transitions]
-    jobs += [(work.crew, work.duration) for work in unit.work]
-    return [(crew, law) for crew, law in jobs if crew]
+def _is_dated(work: Work) -> bool:
+    return work.interval < math.inf
 
 
-def policies_of(unit: Unit) -> list[Policy]:
-    return [work for work in unit.work if isinstance(work, Policy)]
-
-
-def _detection_times(unit: Unit) -> list[float]:
-    """The mean time in which each inspection finds a hidden failure."""
-    return [w.interval / w.coverage for w in unit.work if isinstance(w, Inspection) and w.coverage]
+def _detection_times(unit: Unit, mode: Mode) -> list[float]:
+    """The mean time in which each inspection finds its hidden failure."""
+    inspections = (w for w in unit.work if isinstance(w, Inspection) and acts_on(w, mode))
+    return [w.interval / w.coverage for w in inspections if w.coverage]
 
 
 def _renews(policy: Policy) -> bool:
-    return policy.restore.rule == "perfect" and not policy.when
+    return policy.restore.rule == "perfect" and not policy.when and is_unconditional(policy)
 
 
 def _oldest(unit: Unit) -> float:
@@ -344,8 +371,8 @@ def _oldest(unit: Unit) -> float:
 def _renewal_time(unit: Unit) -> float:
     """The time within which the calendar makes it new, whatever happens; or else 0."""
     sure = [p for p in policies_of(unit) if _renews(p) and not p.by_age and not p.crew]
-    brief = [p for p in sure if not p.duration or p.duration.hazard(p.interval) > 3 * _LATE]
-    return min((p.interval + _late(p.duration) for p in brief), default=0.0)
+    brief = [p for p in sure if not p.duration or p.duration.hazard(p.interval) > 3 * LATE]
+    return min((p.interval + late(p.duration) for p in brief), default=0.0)
 
 
 def ages(mode: Mode) -> bool:
@@ -353,20 +380,17 @@ def ages(mode: Mode) -> bool:
 
 
 def is_restored(mode: Mode, unit: Unit) -> bool:
-    repaired = mode.repair and mode.repair.is_timed and (not mode.hidden or _detection_times(unit))
-    return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in policies_of(unit))
+    repaired = mode.repair and mode.repair.is_timed and (not mode.hidden or _detection_times(unit, mode))
+    mending = (p for p in policies_of(unit) if p.if_down == "mend" and acts_on(p, mode))
+    return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in mending)
 
 
 def _is_instant(mode: Mode, unit: Unit) -> bool:
-    return not (_late(mode.repair) or unit.work)
+    return not (late(mode.repair) or late(mode.delay) or unit.work)
 
 
 def _wears_without_end(mode: Mode, unit: Unit) -> bool:
     """Whether it is brought back to work, but never by a rule that takes away old age."""
-    rules = [policy.restore for policy in policies_of(unit)] + ([mode.restore] if mode.repair else [])
+    rules = [policy.restore for policy in policies_of(unit) if acts_on(policy, mode)]
+    rules += [mode.restore] if mode.repair else []
     return ages(mode) and is_restored(mode, unit) and not any(map(age_removed, rules))
-
-
-def age_removed(restore: Restore) -> float:
-    """The share of the age that a rule takes away."""
-    return RULES[restore.rule].removed(restore.argument)

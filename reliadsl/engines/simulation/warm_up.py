@@ -2,24 +2,21 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.engines.simulation.bounds import acts_on, is_unconditional
 from reliadsl.engines.simulation.histories import run_as_task
-from reliadsl.engines.simulation.settling import (
-    Settling,
-    age_removed,
-    ages,
-    failures_of,
-    is_restored,
-    policies_of,
-)
+from reliadsl.engines.simulation.memories import age_removed, failures_of, policies_of
+from reliadsl.engines.simulation.settling import Settling, ages, is_restored
 from reliadsl.engines.sojourns import Sojourn, sojourn
 from reliadsl.options import Options
 from reliadsl_compiler.codegen.simulation_state import SimulationState
-from reliadsl_compiler.ir.features import RUNNING, Supports
+from reliadsl_compiler.ir.features import OPERATIONS, RUNNING, Supports
+from reliadsl_compiler.ir.flows import Flow, Operator
 from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import lower
@@ -33,7 +30,8 @@ _TRIAL_SEED = 0x8CB92BA72F3D8DD7
 _LEAST_STEPS, _BUDGET, _FEWEST_RUNS = 3000, 60_000_000, 1000
 _TOLERANCE = 1e-4  # the relative bias aimed at, or a tenth of the precision
 _RESTARTS = 3
-SUPPORTS = Supports("the warm-up of a long-run figure", RUNNING)
+_RELAXATIONS = 12  # of a buffer's content, in a warm-up
+SUPPORTS = Supports("the warm-up of a long-run figure", RUNNING | OPERATIONS)
 _MISSED, _FEW = 3.7, 20  # expected counts that a run may miss altogether, and that it shows only roughly
 
 
@@ -93,23 +91,30 @@ class LongTails:
         lives = {mode.name: sojourn(mode.life) for mode in component.modes if mode.life.is_timed}
         shortest = min((life.mean for life in lives.values()), default=inf)
         # Planned work cuts short whatever it finds under way, but `at age` finds only a unit that is up.
-        sure = [policy for policy in policies_of(unit) if not policy.when]
+        sure = [policy for policy in policies_of(unit) if not policy.when and is_unconditional(policy)]
         cut = any(not policy.by_age for policy in sure)
         for mode in component.modes:
             path, life = unit.path(mode.name), lives.get(mode.name)
             shared = mode.restore.on_any_repair and len(lives) > 1 and age_removed(mode.restore)
-            renewed = shared or any(age_removed(policy.restore) for policy in sure)
+            dated = (p for p in policies_of(unit) if not (p.when or p.upon) and acts_on(p, mode))
+            renewed = shared or any(age_removed(policy.restore) for policy in dated)
             if life and ages(mode) and is_restored(mode, unit) and not renewed:
                 count = failures_of(path) if settling.keeps_an_age(mode, unit) else None
                 yield _Duration(life, 1.0, is_life=True), f"the life of `{path}`", count
             if mode.repair and mode.repair.tail_index and not cut:
                 repair, share = sojourn(mode.repair), 1.0
-                hurried = mode.standby or unit.name in settling.structure.failed_by
+                hurried = mode.standby or mode.speed or unit.name in settling.structure.failed_by
                 hurried = hurried or (ages(mode) and mode.restore.rule != "perfect")
                 if life and not hurried and repair.mean < inf:
                     share = repair.mean / (repair.mean + life.mean)
                 duration = _Duration(repair, share, crew_life=shortest if mode.crew else None)
                 yield duration, f"the repair of `{path}`", None
+            for law, title in ((mode.delay, "delay"), (settling.lead_of(mode), "wait for a part")):
+                if law and law.tail_index and not cut:
+                    wait = sojourn(law)
+                    known = life and not mode.speed and wait.mean < inf
+                    share = wait.mean / (wait.mean + life.mean) if life and known else 1.0
+                    yield _Duration(wait, share), f"the {title} of `{path}`", None
         chain, crewed = settling.chain_of(unit), {step.source for step in component.transitions if step.crew}
         for state, stay in () if cut else chain.sojourns.items():
             if not sure or state in component.down_names:
@@ -118,7 +123,7 @@ class LongTails:
         for work in unit.work:
             if work.duration and work.duration.tail_index:
                 time, crew_life = sojourn(work.duration), work.interval if work.crew else None
-                duration = _Duration(time, min(time.mean / work.interval, 1.0), crew_life=crew_life)
+                duration = _Duration(time, min(time.mean / work.interval, 1.0) or 1.0, crew_life=crew_life)
                 yield duration, f"the duration of `{work.name}`", None
 
 
@@ -175,7 +180,7 @@ class WarmUp:
         settling = self._settling
         least, title = settling.least
         length = min(least, _FIRST_TRIAL / self._pace) if self._pace else least
-        if length == least and (settling.endless or not settling.memories):
+        if length == least and (settling.endless or not (settling.memories or settling.buffers)):
             return least
         before = -1.0
         while True:
@@ -199,29 +204,58 @@ class WarmUp:
 
     def _try(self, length: float) -> tuple[float, float, str]:
         """The mean steps of the trials, the least progress in losing a memory, and whose that is."""
-        memories, early = self._settling.memories, length / _GROWTH
-        wanted = {statistic for memory in memories for statistic in memory.progress}
-        wanted |= {
-            Statistic(0.0, records.TRUE_TIME, name) for name in [self._subject, *(m.node for m in memories)]
-        }
-        statistics = [statistic._replace(time=time) for statistic in wanted for time in (early, length)]
-        seed = int(self._options.seed) ^ _TRIAL_SEED
-        plan = lower(self._settling.counting, statistics, seed, condition=False)
+        settling, early = self._settling, length / _GROWTH
+        wanted = {statistic for memory in settling.memories for statistic in memory.progress}
+        watched = filter(None, [self._subject, *(memory.node for memory in settling.memories)])
+        wanted |= {Statistic(0.0, records.TRUE_TIME, name) for name in watched}
         trials = _TRIALS if length * self._pace < MAX_WARM_UP / 10 else _LONG_TRIALS
-        substreams = np.arange(trials, dtype=np.uint64)[:, None]
-        batch = run_as_task(plan, lambda stop: SimulationState(plan, stop).run(substreams))
-        means = batch.outputs.mean(axis=1).tolist()
-        first, last = (
-            {p: means[plan.statistics[p._replace(time=t)]] for p in wanted} for t in (early, length)
-        )
+        steps, (first, last) = self._run(settling.counting, wanted, (early, length), trials)
         self._rates = {statistic: count / length for statistic, count in last.items()}
-        found = [(inf, "")]
-        for memory in memories:
-            down = Statistic(0.0, records.TRUE_TIME, memory.node)
+        found = [(inf, ""), *self._buffers(length, trials)]
+        for memory in settling.memories:
+            down = Statistic(0.0, records.TRUE_TIME, memory.node or "")
             count, late = (
                 sum(counts[statistic] for statistic in memory.progress) for counts in (first, last)
             )
-            stays_down = last[down] - first[down] >= (length - early) * (1 - 1e-12)
+            stays_down = memory.node and last[down] - first[down] >= (length - early) * (1 - 1e-12)
             if not (stays_down or (count == late and count * trials >= 4)):
                 found.append((sum(last[p] * weight for p, weight in memory.progress.items()), memory.title))
-        return batch.work / trials - plan.setup_work, *min(found)
+        return steps, *min(found)
+
+    def _buffers(self, length: float, trials: int) -> Iterator[tuple[float, str]]:
+        """The area between the contents from a full and an empty start gives the time in which they meet."""
+        buffers, model = [each for each in self._settling.buffers if each.size], self._settling.counting
+        contents = {
+            f"{each.name}#held": Flow(
+                name=f"{each.name}#held",
+                operator=Operator.CONTENT,
+                inputs=(each.name,),
+                dimension=0.0,
+                span=each.span,
+            )
+            for each in buffers
+        }
+        wanted, areas = [Statistic(0.0, records.INTEGRAL, name) for name in contents], []
+        for share in (0.0, 1.0) if buffers else ():
+            started = {each.name: each.model_copy(update={"start": share * each.size}) for each in buffers}
+            nodes = {**model.nodes, **contents, **started}
+            areas += self._run(replace(model, nodes=nodes), set(wanted), (length,), trials)[1]
+        for each, statistic in zip(buffers, wanted, strict=True):
+            relaxation = abs(areas[1][statistic] - areas[0][statistic]) / each.size
+            yield length / (_RELAXATIONS * relaxation) if relaxation else inf, f"the content of `{each.name}`"
+
+    def _run(
+        self, model: Model, wanted: set[Statistic], times: tuple[float, ...], trials: int
+    ) -> tuple[float, list[dict[Statistic, float]]]:
+        """The mean steps of some trials, and their mean counts at each time after the calendar's onset."""
+        onset = self._settling.onset
+        timed = [{p: p._replace(time=onset + time, since=onset or -inf) for p in wanted} for time in times]
+        seed = int(self._options.seed) ^ _TRIAL_SEED
+        plan = lower(
+            model, [statistic for each in timed for statistic in each.values()], seed, condition=False
+        )
+        substreams = np.arange(trials, dtype=np.uint64)[:, None]
+        batch = run_as_task(plan, lambda stop: SimulationState(plan, stop).run(substreams))
+        means = batch.outputs.mean(axis=1).tolist()
+        steps = (batch.work / trials - plan.setup_work) * (times[-1] / (onset + times[-1]))
+        return steps, [{p: means[plan.statistics[at]] for p, at in each.items()} for each in timed]

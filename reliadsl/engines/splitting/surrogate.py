@@ -14,7 +14,7 @@ import numpy as np
 
 from reliadsl.engines.bdd.bdd import BDD
 from reliadsl.engines.bdd.circuit import Circuit
-from reliadsl.engines.simulation.settling import crew_jobs
+from reliadsl.engines.simulation.memories import crew_jobs
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
 from reliadsl_compiler.ir.model import (
