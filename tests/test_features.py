@@ -27,7 +27,7 @@ from reliadsl.engines.exact.solution import NotExact
 from reliadsl.engines.renewal.age_replacement import NeverDown
 from reliadsl.engines.renewal.routes import Routes
 from reliadsl.engines.renewal.work import without_waiting
-from reliadsl.engines.simulation import importance
+from reliadsl.engines.simulation import hints, importance
 from reliadsl.engines.simulation.bounds import tail_of
 from reliadsl.engines.simulation.estimators import Proportion
 from reliadsl.engines.simulation.first_failures import Mttf
@@ -287,6 +287,16 @@ SKIPPED = {
     ),
     "memoising transitions": (SPARES, "reliability(t, 9 h)", lambda m: len(lowered(m).tables["successors"])),
     "the bound on a tail": (PAIR, "mttf(t)", lambda m: tail_of(m, "t").least),
+    "the upper bound on a tail": (
+        "event e = powerlaw(xmin = 1 h, alpha = 1.5)\ntop t = or(e)\n",
+        "mttf(t)",
+        lambda m: tail_of(m, "t").most < 1,
+    ),
+    "the proof that nothing can happen": (
+        "event e = fixed(5 h)\ntop t = or(e)\n",
+        "reliability(t, 1 h)",
+        lambda m: hints._is_certain(m, measure_of(m)),
+    ),
     "the bound on long outages": (REPAIRED, "mttf(t)", lambda m: LongOutages(m, "t", 1e4).unseen(1) < 0.1),
     "averaging a settled state": (
         REPAIRED,

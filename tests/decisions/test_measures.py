@@ -58,7 +58,9 @@ def test_a_review_at_a_rounded_time_has_happened_and_its_period_is_not_yet_paid(
     text = MENDED.replace("every 2 h", "every 0.1 h")
     assert exact(text, "reliability(m, 0.3 h)").value == pytest.approx(0.9**3)
     paid = exact(text, "cost(m, 3 * 0.1 h)")
-    assert paid.details == {"by_unit": {"m": pytest.approx(5.5)}, "by_work": {"action": pytest.approx(5.5)}}
+    assert paid.details["by_unit"] == {"m": pytest.approx(5.5)}
+    assert paid.details["by_work"] == {"action": pytest.approx(5.5)}
+    assert sum(paid.details["by_mode"].values()) == pytest.approx(5.5)
 
 
 def test_a_rare_failure_keeps_its_digits():

@@ -58,6 +58,7 @@ def test_the_breakdown_lists_every_unit_and_the_priced_work():
     assert answer(text, "cost(or(a, b, c), 3 h)").details == {
         "by_unit": {"a": 6.0, "b": 0.0, "c": 0.0},
         "by_work": {"repair": 6.0},
+        "by_mode": {"a": 6.0, "c": 0.0},
     }
     assert answer(text, "cost(a, 0 h .. 2 h step 1 h)").details["by_unit"] == {"a": [0.0, 2.0, 4.0]}
 

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from reliadsl_compiler.ir.flows import Buffer, During, Stock
-from reliadsl_compiler.ir.model import Inspection, Mode, Model, Policy, Transition, Unit, stem
+from reliadsl_compiler.ir.model import Inspection, Mode, Model, Policy, Transition, Unit, name_order, stem
 from reliadsl_compiler.ir.queries import Measure
 
 START = "(start)"  # true from the beginning, though nothing has happened
@@ -95,6 +95,7 @@ def relative(model: Model, subject: str, path: str) -> str:
 
 
 KINDS_OF_WORK = ("repair", "transition", "planned", "inspection", "action", "parts")
+COST_TABLES = {"by_unit": "unit", "by_work": "kind of work", "by_mode": "mode"}  # with what their keys are
 AnyWork = Mode | Transition | Policy | Inspection
 
 
@@ -135,6 +136,19 @@ def charges(model: Model, unit: Unit) -> list[Charge]:
         if isinstance(stock, Stock) and stock.cost:
             found.append(Charge("parts", mode_of_work(unit, work), stock.cost))
     return found
+
+
+def cost_keys(model: Model, subject: str) -> dict[str, list[str]]:
+    """The keys of each of the `COST_TABLES`: every unit, and the kinds of work and modes that have a cost."""
+    units = sorted(units_under(model, subject), key=lambda unit: name_order(unit.name))
+    priced = [charge for unit in units for charge in charges(model, unit)]
+    kinds = {charge.kind for charge in priced}
+    keys = (
+        [unit.name for unit in units],
+        [kind for kind in KINDS_OF_WORK if kind in kinds],
+        sorted({charge.mode for charge in priced}),
+    )
+    return dict(zip(COST_TABLES, keys, strict=True))
 
 
 def priced_work(unit: Unit) -> list[AnyWork]:

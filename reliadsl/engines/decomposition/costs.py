@@ -16,7 +16,6 @@ from reliadsl.engines.decomposition.solver import SUPPORTS
 from reliadsl.engines.exact.costs import CostTable
 from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.breakdown import kind_of_work
 from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.ir.queries import Measure
 
@@ -41,7 +40,7 @@ class Costs:
                 if times is None and np.isinf(count).any():
                     reason = f"there is no long-run rate: `{unit.name}` fails ever more often"
                     return Answer(work.cost * count, reason)
-                table.add(unit.name, kind_of_work(work), work.cost * count)
+                table.add(unit, work, work.cost * count)
         return table.answer()
 
     def _counts(self, units: list[Unit], times: Array | None) -> dict[str, Counts]:

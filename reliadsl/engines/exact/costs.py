@@ -1,30 +1,38 @@
-"""An exact cost, added up by unit and by kind of work."""
+"""An exact cost, added up by unit, by kind of work and by mode."""
+
+from typing import Any
 
 import numpy as np
 
 from reliadsl.engines.exact.solution import Answer
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, kind_of_work, priced_work, units_under
-from reliadsl_compiler.ir.model import Model, name_order
+from reliadsl_compiler.ir.breakdown import AnyWork, cost_keys, kind_of_work, mode_of_work
+from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.ir.queries import Measure
+
+
+def cost_details(tables: dict[str, dict[str, Array]]) -> dict[str, Any]:
+    return {
+        title: {key: cost.tolist() if len(cost) > 1 else cost.item() for key, cost in table.items()}
+        for title, table in tables.items()
+    }
 
 
 class CostTable:
     def __init__(self, model: Model, measure: Measure) -> None:
-        self.units = sorted(units_under(model, measure.subject), key=lambda unit: name_order(unit.name))
+        keys = cost_keys(model, measure.subject)
+        self.units = [model.unit(name) for name in keys["by_unit"]]
         self.zero = np.zeros(len(measure.times) or 1)
-        kinds = {kind_of_work(work) for unit in self.units for work in priced_work(unit)}
-        self.by_unit = {unit.name: self.zero for unit in self.units}
-        self.by_work = {kind: self.zero for kind in KINDS_OF_WORK if kind in kinds}
+        self.parts = {title: dict.fromkeys(names, self.zero) for title, names in keys.items()}
 
-    def add(self, unit: str, kind: str, cost: Array) -> None:
-        self.by_unit[unit] = self.by_unit[unit] + cost
-        self.by_work[kind] = self.by_work[kind] + cost
+    def add(self, unit: Unit, work: AnyWork, cost: Array, kind: str | None = None) -> None:
+        """The work's own cost, or one of another `kind`."""
+        keys = unit.name, kind or kind_of_work(work), mode_of_work(unit, work)
+        for table, key in zip(self.parts.values(), keys, strict=True):
+            table[key] = table[key] + cost
 
     def answer(self) -> Answer:
-        details = {
-            title: {key: cost.tolist() if len(cost) > 1 else cost.item() for key, cost in table.items()}
-            for title, table in (("by_unit", self.by_unit), ("by_work", self.by_work))
-        }
-        warnings = () if self.by_work else ("nothing under it has a `cost`",)
-        return Answer(sum(self.by_unit.values(), self.zero), None, details, warnings)
+        warnings = () if self.parts["by_work"] else ("nothing under it has a `cost`",)
+        return Answer(
+            sum(self.parts["by_unit"].values(), self.zero), None, cost_details(self.parts), warnings
+        )

@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from reliadsl.engines.exact.costs import cost_details
 from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.engines.mdp.dtmc import Chain, moves_of
 from reliadsl.engines.mdp.policy_iteration import digits
@@ -141,10 +142,14 @@ class Reviewed:
                 return self._b_life(measure.share)
             case MeasureKind.COST:
                 started = np.ceil(periods / (1 + _ROUNDING))
-                return self._cost(after_periods(self._running, started)[1] @ self._running.costs)
+                periods = after_periods(self._running, started)[1]
+                return self._cost(periods @ self._running.costs, periods)
             case MeasureKind.COST_RATE:
-                per_period = _long_run(self._running).shares @ self._running.in_decimals().costs
-                return self._cost(np.array([float(per_period) / self._review]))
+                shares = _long_run(self._running).shares
+                per_period = shares @ self._running.in_decimals().costs
+                return self._cost(
+                    np.array([float(per_period) / self._review]), shares[None].astype(float) / self._review
+                )
         raise NotExact(f"for {self._title}, no exact engine gives `{measure.name}`", self._unit.span)
 
     def _occupancy(self, periods: Array) -> Array:
@@ -220,9 +225,14 @@ class Reviewed:
             inside = np.bincount(process.targets[inside[process.sources]], minlength=process.size) > 0
         return bool((inside & may_fail).any())
 
-    def _cost(self, costs: Array) -> Answer:
-        figure = costs.tolist() if len(costs) > 1 else float(costs[0])
-        return Answer(costs, details={"by_unit": {self._unit.name: figure}, "by_work": {"action": figure}})
+    def _cost(self, costs: Array, periods: Array) -> Answer:
+        """`periods` are those in each state, by time."""
+        parts = zip(self._names, self._running.costs, periods.T, strict=True)
+        tables = {"by_unit": {self._unit.name: costs}, "by_work": {"action": costs}}
+        tables["by_mode"] = {
+            state: price * counts for state, price, counts in sorted(parts, key=lambda part: part[0]) if price
+        }
+        return Answer(costs, details=cost_details(tables))
 
 
 def _long_run(process: Process) -> Chain:

@@ -71,11 +71,10 @@ class AgeReplacement(Solution):
             raise NotExact(f"{self.title} has a fixed cycle, and may keep in step with others", self.span)
         return constant(self.steady_state(), times)
 
-    def spending_rate(self) -> dict[str, Array]:
-        cycle = self._up + self._down
-        repairs = sum(count * repair_cost(mode) for mode, count in self._repairs)
-        planned = self._services * self._policy.cost
-        return {"repair": np.array([repairs / cycle]), "planned": np.array([planned / cycle])}
+    def spending_rate(self) -> Array:
+        repairs = {mode.name: count * repair_cost(mode) for mode, count in self._repairs}
+        costs = [repairs.get(mode.name, 0.0) for mode in self._unit.component.modes]
+        return np.array([*costs, self._services * self._policy.cost])[:, None] / (self._up + self._down)
 
     def _until_failure(self, life: Law) -> tuple[float, float, list[float]]:
         """The time up, the services and the failures in a cycle that a failure ends."""

@@ -26,12 +26,11 @@ from reliadsl.engines.renewal.work import (
 )
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import ANY_LAW, DYNAMIC, MODES, STATIC, TRIGGERS, WORK, Supports
-from reliadsl_compiler.ir.model import Gate, InState, Model, Policy, Unit, name_order
+from reliadsl_compiler.ir.model import Gate, InState, Mode, Model, Policy, Unit, name_order
 
 MAX_STATES = 30_000
 MAX_OUTCOMES = 128  # of the work that is due at one instant
-KINDS = ("repair", "planned", "inspection")
-TRUE, FALSE, FAILURES = range(3)  # the first totals. The costs by kind follow, then causes and states.
+TRUE, FALSE, FAILURES = range(3)  # the first totals. The costs follow, then causes and states.
 SUPPORTS = Supports(
     "the phased Markov chain",
     MODES - {ANY_LAW} | STATIC | WORK | {"InState"},
@@ -57,7 +56,7 @@ class Outcome(NamedTuple):
     weight: float | Array  # a probability or a rate
     failed: Flags | bool = False  # whether the subject fails
     cause: str = ""
-    repair_cost: float | Array = 0.0  # of the subject's repair, if that starts
+    repairs: tuple[tuple[Mode, Flags], ...] = ()  # of the subject, with the states in which each starts
 
 
 class Chain:
@@ -77,7 +76,10 @@ class Chain:
         self.places = self.units[self._own].state_names if self._own >= 0 else []
         self.causes = [unit.path(mode.name) for unit in self.units for mode in unit.component.modes]
         self.causes += sorted(causes)
-        keys = [("cost", kind) for kind in KINDS] + [("cause", cause) for cause in self.causes]
+        own = [self.units[self._own]] if self._own >= 0 else []
+        self.payees = [f"mode {mode.name}" for unit in own for mode in unit.component.modes]
+        self.payees += [work.name for unit in own for work in unit.work]
+        keys = [("cost", payee) for payee in self.payees] + [("cause", cause) for cause in self.causes]
         keys += [("place", place) for place in self.places]
         self._columns = {key: column for column, key in enumerate(keys, FAILURES + 1)}
         self.initial = np.eye(1, self.size + FAILURES + 1 + len(keys))[0]
@@ -111,8 +113,7 @@ class Chain:
     def jump(self, step: Step) -> Moves:
         sources, targets, weights, rewards = self._gathered(self._outcomes(step))
         if step.starts and step.kind != Kind.UNSUCCESSFUL and step.unit == self._own:
-            kind = "planned" if isinstance(step.work, Policy) else "inspection"
-            rewards[self._states, self._columns["cost", kind]] = step.work.cost * self._acts(step)
+            rewards[self._states, self._columns["cost", step.work.name]] = step.work.cost * self._acts(step)
         last = np.arange(len(self._states), self.size)
         weights = np.append(weights, np.ones(len(last)))
         return Moves(np.append(sources, last), np.append(targets, last), weights, rewards)
@@ -136,7 +137,7 @@ class Chain:
     def _gathered(self, outcomes: Iterator[Outcome]) -> Moves:
         rewards = np.zeros((self.size, len(self.initial) - self.size))
         found = [(self._states[:0], self._states[:0], np.zeros(0))]
-        for sources, codes, weight, failed, cause, repair_cost in outcomes:
+        for sources, codes, weight, failed, cause, repairs in outcomes:
             if not (len(sources) and np.any(weight)):
                 continue
             number = np.zeros(len(sources), dtype=np.intp)
@@ -146,7 +147,8 @@ class Chain:
             found.append((sources, targets, np.broadcast_to(weight, len(sources))))
             for column in (FAILURES, *self.columns("cause", [cause] if cause else [])):
                 rewards[sources, column] += weight * failed
-            rewards[sources, self._columns["cost", "repair"]] += weight * repair_cost
+            for mode, starts in repairs:
+                rewards[sources, self._columns["cost", f"mode {mode.name}"]] += weight * mode.cost * starts
         sources, targets, weights = map(np.concatenate, zip(*found, strict=True))
         return Moves(sources, targets, weights, rewards)
 
@@ -236,7 +238,7 @@ class Chain:
         if mode.repair is None:
             return outcome
         outcome.codes[place, chosen] = UP if mode.repair.always_zero else _failed(number) + 1
-        return outcome._replace(repair_cost=outcome.repair_cost + mode.cost * chosen * (place == self._own))
+        return outcome._replace(repairs=(*outcome.repairs, (mode, chosen))) if place == self._own else outcome
 
     def _is_in(self, place: int, state: str, codes: Index, busy: Busy) -> Flags:
         if busy[place]:

@@ -17,7 +17,7 @@ from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl.engines.renewal.routes import MaintainedRoute, Routes, static_form
 from reliadsl.engines.renewal.work import has_dates, maintained
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.breakdown import kind_of_work, priced_work
+from reliadsl_compiler.ir.breakdown import priced_work
 from reliadsl_compiler.ir.features import OPERATIONS, features_in
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, InState, Model, Unit
@@ -60,20 +60,21 @@ class MaintainedSolver:
         priced = [unit for unit in table.units if priced_work(unit)]
         with_work = self._spending(priced, np.array(measure.times))
         for unit in (unit for unit in priced if unit.name in with_work):
-            for kind in dict.fromkeys(map(kind_of_work, priced_work(unit))):
-                table.add(unit.name, kind, with_work[unit.name][kind])
+            for work, cost in zip((*unit.component.modes, *unit.work), with_work[unit.name], strict=True):
+                if work in priced_work(unit):
+                    table.add(unit, work, cost)
         if rest := [unit for unit in priced if unit.name not in with_work]:
             answer = self._unmaintained(rest, measure)
             if answer.reason:
                 return answer
-            for totals, title in ((table.by_unit, "by_unit"), (table.by_work, "by_work")):
+            for title, totals in table.parts.items():
                 totals.update({key: totals[key] + cost for key, cost in answer.details[title].items()})
         return table.answer()
 
-    def _spending(self, units: list[Unit], times: Array) -> dict[str, dict[str, Array]]:
-        """By unit that work bears on, and kind of work: the costs, or without `times` their rates."""
+    def _spending(self, units: list[Unit], times: Array) -> dict[str, Array]:
+        """By unit that work bears on: its `spending`, or without `times` its rate."""
         found = {}
-        by_shape: dict[Hashable, dict[str, Array]] = {}
+        by_shape: dict[Hashable, Array] = {}
         plain: set[str] = set()  # so that the units of one large crew are gathered only once
         for unit in units:
             if unit.name in plain:

@@ -300,27 +300,28 @@ class RenewedUnit(RenewedStates):
         start = self._bare.occupancy(np.zeros(1))
         return {state: np.where(times > 0, found[state] / times, start.get(state, 0.0)) for state in found}
 
-    def spending(self, times: Array) -> dict[str, Array]:
+    def spending(self, times: Array) -> Array:
         at = self._position(times)
         repairs = self._calendar.totals(at, self._repairs, self._kept) + self._unsuccessful_cost * at.ended
-        return {"planned": self._work.cost * at.begun, "repair": repairs}
+        return np.vstack([repairs, self._work.cost * at.begun])
 
-    def spending_rate(self) -> dict[str, Array]:
+    def spending_rate(self) -> Array:
         repairs = self._kept * self._repairs(np.array([self._calendar.span])) + self._unsuccessful_cost
-        interval = self._calendar.interval
-        return {"planned": np.array([self._work.cost / interval]), "repair": repairs / interval}
+        return np.vstack([repairs, [self._work.cost]]) / self._calendar.interval
 
     @property
-    def _unsuccessful_cost(self) -> float:
+    def _unsuccessful_cost(self) -> Array:
+        """It falls on the first mode."""
         modes = self._unit.component.modes
         starts_repair = self._unsuccessful and not modes[0].hidden
-        return self._unsuccessful * repair_cost(modes[0]) if starts_repair else 0.0
+        return np.eye(len(modes), 1) * (self._unsuccessful * repair_cost(modes[0]) if starts_repair else 0.0)
 
     def _repairs(self, ages: Array) -> Array:
-        """Their cost up to each age. A repair starts as its mode fails, unless that is hidden."""
+        """Their cost by mode, up to each age. A repair starts as its mode fails, unless that is hidden."""
         unit = self._unit
         if not isinstance(self._work, Policy) or any(move.cost for move in unit.component.transitions):
             raise self.refusal("its cost")
         priced = [mode for mode in unit.component.modes if repair_cost(mode) and not mode.hidden]
         failures, none = self._bare.failures_by_cause(ages) if priced else {}, np.zeros(len(ages))
-        return sum((mode.cost * failures.get(unit.path(mode.name), none) for mode in priced), none)
+        costs = {mode.name: mode.cost * failures.get(unit.path(mode.name), none) for mode in priced}
+        return np.reshape([costs.get(mode.name, none) for mode in unit.component.modes], (-1, len(ages)))

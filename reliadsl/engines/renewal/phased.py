@@ -12,7 +12,7 @@ from reliadsl.engines.ctmc.rewards import solving
 from reliadsl.engines.decomposition.modules import describe
 from reliadsl.engines.exact.curves import SMALLEST
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
-from reliadsl.engines.renewal.chain import FAILURES, FALSE, KINDS, TRUE, Chain
+from reliadsl.engines.renewal.chain import FAILURES, FALSE, TRUE, Chain
 from reliadsl.engines.renewal.work import gates_of, maintained, success_of
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Constant, InState, Model, Policy
@@ -45,13 +45,11 @@ class Phased(Solution):
         shares = self._solved(self._walk.means, times, self._chain.columns("place", places))
         return dict(zip(places, shares, strict=True))
 
-    def spending(self, times: Array) -> dict[str, Array]:
-        costs = self._solved(self._walk.totals, times, self._cost_columns())
-        return dict(zip(KINDS, costs, strict=True))
+    def spending(self, times: Array) -> Array:
+        return np.asarray(self._solved(self._walk.totals, times, self._cost_columns()))
 
-    def spending_rate(self) -> dict[str, Array]:
-        costs = self._solved(self._walk.long_run, self._cost_columns())
-        return dict(zip(KINDS, costs, strict=True))
+    def spending_rate(self) -> Array:
+        return np.asarray(self._solved(self._walk.long_run, self._cost_columns()))
 
     def failures(self, times: Array) -> Array:
         self._check_failures()
@@ -114,7 +112,7 @@ class Phased(Solution):
             others = work.modes and len(work.modes) < len(unit.component.modes)
             if work.if_down == "wait" or (others and work.if_down == "mend"):
                 raise NotExact(f"`{work.name}` may wait for `{unit.name}`, and its cost with it", work.span)
-        return self._chain.columns("cost", KINDS)
+        return self._chain.columns("cost", self._chain.payees)
 
     def _cause_columns(self) -> list[int]:
         """The chain blames a common cause or a single mode, and does not tell which of several counts."""

@@ -36,7 +36,7 @@ class Stage(NamedTuple):
     undetected: float = 0.0
     repairing: float = 0.0
     busy: bool = False
-    totals: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # failures, then the costs
+    totals: tuple[float, ...] = ()  # failures, then the costs of the repairs and of each work
 
 
 class RenewalEquation(Solution):
@@ -63,8 +63,8 @@ class RenewalEquation(Solution):
     def failures(self, times: Array) -> Array:
         return np.asarray(self._read(times)[2])
 
-    def spending(self, times: Array) -> dict[str, Array]:
-        return dict(zip(("repair", "planned", "inspection"), self._read(times)[3:], strict=True))
+    def spending(self, times: Array) -> Array:
+        return np.asarray(self._read(times)[3:])
 
     def settled_state(self, times: Array) -> Probability:
         if self._policies:
@@ -78,14 +78,13 @@ class RenewalEquation(Solution):
     def steady_state(self) -> Probability:
         return self._cycle_mean(self.settled_state)
 
-    def spending_rate(self) -> dict[str, Array]:
+    def spending_rate(self) -> Array:
         if self._policies:
             start, period = self._cycle
             spent = self.spending(np.array([start, start + period]))
-            return {kind: np.diff(amounts) / period for kind, amounts in spent.items()}
+            return np.diff(spent) / period
         test, _, _, repairs = self._stationary
-        spent = {"inspection": np.array([test.cost]), "repair": np.array([repairs * self._mode.cost])}
-        return {kind: amount / test.interval for kind, amount in spent.items()}
+        return np.array([[repairs * self._mode.cost], [test.cost]]) / test.interval
 
     @cached_property
     def _cycle(self) -> tuple[float, float]:
@@ -112,7 +111,7 @@ class RenewalEquation(Solution):
         """Rows for down, up, and the totals."""
         if (end := float(times.max(initial=0.0))) > self._end:
             self._extend(end)
-        numbers, found = np.searchsorted(self._seen, times), np.zeros((6, len(times)))
+        numbers, found = np.searchsorted(self._seen, times), np.zeros((4 + len(self._unit.work), len(times)))
         order = np.argsort(numbers, kind="stable")
         for chosen in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(times) else ():
             stage = self._stages[numbers[chosen[0]]]
@@ -138,7 +137,8 @@ class RenewalEquation(Solution):
 
     def _extend(self, end: float) -> None:
         steps = dates.timeline([self._unit], end)
-        stages, count = [Stage(0.0, np.zeros(1), np.zeros(1), np.ones(1))], 0
+        totals = (0.0,) * (2 + len(self._unit.work))
+        stages, count = [Stage(0.0, np.zeros(1), np.zeros(1), np.ones(1), totals=totals)], 0
         for last, step in zip([None, *steps], steps, strict=False):
             # A failure that is due at once waits until all the work that takes no time is done.
             joint = last and last.time == step.time and last.takes_no_time and step.takes_no_time
@@ -161,7 +161,8 @@ class RenewalEquation(Solution):
 
     def _take(self, stage: Stage, step: Step) -> Stage:
         work, new = step.work, 0.0
-        failures, repairs, planned, inspections = stage.totals
+        failures, repairs, *spent = stage.totals
+        place = self._unit.work.index(work)
         if step.kind == Kind.REPAIR_END:
             stage, new = stage._replace(repairing=0.0), stage.repairing
         elif isinstance(work, Policy):
@@ -170,7 +171,7 @@ class RenewalEquation(Solution):
             nobody = np.zeros(0)
             stage = Stage(stage.time, nobody, nobody, nobody, undetected=unsuccessful, busy=not step.finishes)
             failures += unsuccessful
-            planned += work.cost * (step.starts and step.kind != Kind.UNSUCCESSFUL)
+            spent[place] += work.cost * (step.starts and step.kind != Kind.UNSUCCESSFUL)
         else:
             coverage = work.coverage if step.finishes and self._mode.repair else 0.0
             found, instant = coverage * stage.undetected, is_instant(self._mode.repair)
@@ -179,10 +180,10 @@ class RenewalEquation(Solution):
                 undetected=(1 - coverage) * stage.undetected, repairing=repairing, busy=not step.finishes
             )
             repairs += found * repair_cost(self._mode)
-            inspections += work.cost * step.starts
+            spent[place] += work.cost * step.starts
         if new:
             ages, hazards = np.append(stage.ages, 0.0), np.append(stage.hazards, 0.0)
             stage = stage._replace(
                 ages=ages, hazards=hazards, probabilities=np.append(stage.probabilities, new)
             )
-        return stage._replace(totals=(failures, repairs, planned, inspections))
+        return stage._replace(totals=(failures, repairs, *spent))

@@ -55,7 +55,7 @@ class MaintainedRoute(ModuleSolver):
     """A route whose integrals are cut at every date. Besides a Solution's methods, its engines may have:
 
     `settled_state(times)`: the periodic curve that `state` tends to
-    `spending(times)` and `spending_rate()`: a unit's costs by kind of work
+    `spending(times)` and `spending_rate()`: a unit's costs, with a row for each mode and then each work
     `intensity(times, settled)` and `intensity_by_cause(times)`: the rate of its failures, leaving out jumps
     `hazard_answer(times)` and `peak_answer(times)`: the hazard measures, limits and reasons included
     """

@@ -11,20 +11,16 @@ from reliadsl.engines.simulation.estimators import Estimator, Series
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.long_run import LongRun
 from reliadsl.results.estimates import Estimate, Reading, combine
-from reliadsl_compiler.ir.breakdown import KINDS_OF_WORK, charges, units_under
-from reliadsl_compiler.ir.model import Model, name_order
+from reliadsl_compiler.ir.breakdown import charges, cost_keys
+from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
 
 
 class _Prices:
     def __init__(self, model: Model, measure: Measure) -> None:
-        units = sorted(units_under(model, measure.subject), key=lambda unit: name_order(unit.name))
-        priced = [charge for unit in units for charge in charges(model, unit)]
-        kinds = {charge.kind for charge in priced}
-        self._modes = sorted({charge.mode for charge in priced})
-        self._units = [unit.name for unit in units]
-        self._kinds = [kind for kind in KINDS_OF_WORK if kind in kinds]
+        self._keys = cost_keys(model, measure.subject)
+        priced = [charge for name in self._keys["by_unit"] for charge in charges(model, model.unit(name))]
         # A repair or a service may pay for its work and for a part at once.
         self._largest = sum(
             max((abs(charge.amount) for charge in priced if (charge.kind == "parts") == parts), default=0.0)
@@ -34,9 +30,10 @@ class _Prices:
         self.warnings = () if priced else ("nothing under it has a `cost`",)
 
     def subtotals(self, total: Series) -> Iterator[Series]:
-        yield from ([statistic._replace(subject=unit) for statistic in total] for unit in self._units)
-        yield from ([statistic._replace(key=kind) for statistic in total] for kind in self._kinds)
-        yield from ([each._replace(key=mode, by_mode=True) for each in total] for mode in self._modes)
+        units, kinds, modes = self._keys.values()
+        yield from ([statistic._replace(subject=unit) for statistic in total] for unit in units)
+        yield from ([statistic._replace(key=kind) for statistic in total] for kind in kinds)
+        yield from ([each._replace(key=mode, by_mode=True) for each in total] for mode in modes)
 
     def estimate(self, histories: Histories, series: Series) -> Estimate:
         return intervals.amount(histories.moments, histories.rows(series), self._largest, self.signed)
@@ -47,8 +44,7 @@ class _Prices:
             for series in self.subtotals(total)
         ]
         figures = (mean if len(mean) > 1 else mean[0] for mean in means)
-        tables = {"by_unit": self._units, "by_work": self._kinds, "by_mode": self._modes}
-        return {title: {key: next(figures) for key in keys} for title, keys in tables.items()}
+        return {title: {key: next(figures) for key in keys} for title, keys in self._keys.items()}
 
 
 class Cost(Estimator):

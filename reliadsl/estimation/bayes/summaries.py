@@ -12,11 +12,11 @@ from scipy import special
 
 from reliadsl.estimation.bayes.cut_sets import mean_sets
 from reliadsl.results.estimates import Array, Estimate, Reading, Table
+from reliadsl_compiler.ir.breakdown import COST_TABLES
 
 LEVELS = (0.05, 0.5, 0.95)
 _TOLERATED_NOISE = 0.1  # as a share of the variance between draws
 _EXCESSIVE_NOISE = 0.4
-_PARTS_OF_COST = ("by_unit", "by_work")
 _USUAL_DRAWS = 400
 _DOMINANT_DRAW = 0.4  # as a share of the sum of squares
 _Summarise = Callable[[Estimate], Estimate]
@@ -269,7 +269,7 @@ def _mean_details(details: Sequence[dict[str, Any]]) -> dict[str, Any]:
     found = {}
     for key, first in details[0].items():
         others = [other.get(key) for other in details]
-        if key in _PARTS_OF_COST:
+        if key in COST_TABLES:
             totals: dict[str, Any] = defaultdict(float)
             for other in filter(None, others):
                 for name, amount in other.items():

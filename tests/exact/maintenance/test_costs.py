@@ -18,7 +18,11 @@ def test_age_replacement(ask):
     found = ask.answer(pump("at age 400 h"), "cost_rate(a)")
     parts = {"repair": 900 * (1 - SURVIVED) / UP, "planned": 100 * SURVIVED / UP}
     assert found.value[0] == close(sum(parts.values()))
-    assert found.details == {"by_unit": close({"a": sum(parts.values())}), "by_work": close(parts)}
+    assert found.details == {
+        "by_unit": close({"a": sum(parts.values())}),
+        "by_work": close(parts),
+        "by_mode": close({"a": parts["repair"], "p": parts["planned"]}),
+    }
 
 
 def test_durations_and_unsuccessful_work_lengthen_the_cycle(ask):
