@@ -2,7 +2,7 @@
 
 from random import Random
 
-from reliadsl_compiler.ir.queries import MEASURES
+from reliadsl_compiler.ir.queries import MEASURES, OF_ONE_HISTORY
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.units import PLAIN, RATE, TIME
 
@@ -17,12 +17,15 @@ _EXTREME = {
     PLAIN: ["0", "1e-300", "1e300", "1.999999", "50", "-3"],
 }
 _GATES = ["and", "or", "or", "atleast", "not", "xor", "pand", "por", "spare", "seq"]
+_OPTIONS = {"discount": "discount = 8%", "by": "by = mode"}
 _RULES = ["perfect", "minimal", "kijima1(q = {})", "kijima2({})", "brown_proschan(p = {})"]
 
 
-def random_model(random: Random, oddness: float) -> str:
-    """`oddness` is the chance that a number is an extreme one."""
-    return _Writer(random, oddness).model()
+def random_model(random: Random, oddness: float, plant: bool = False) -> str:
+    """`oddness` is the chance that a number is an extreme one. A plant has flows, a stock and a buffer."""
+    lines = (_PlantWriter if plant else _Writer)(random, oddness).lines()
+    random.shuffle(lines)
+    return "\n".join(lines) + "\n"
 
 
 class _Writer:
@@ -46,6 +49,9 @@ class _Writer:
     def law(self) -> str:
         name = self.pick([*LAWS, *["exponential"] * 8])
         given = {p.name: self.value(p.dimension) for p in LAWS[name].parameters}
+        if name == "triangular":
+            given["mode"] += f" + {given['low']}"
+            given["high"] += f" + {given['mode']}"
         if name == "uniform":
             given["high"] += f" + {given['low']}"
         if name == "powerlaw":
@@ -94,11 +100,27 @@ class _Writer:
             self.block("inspection i on a, e", [every, *lines("coverage k", "cost 1")]),
         )
 
+    def call(self, measure: str, subjects: list[str], time: str) -> str:
+        traits = MEASURES[measure]
+        if measure in ("percentile", "chance"):
+            outcome = self.call(self.pick(OF_ONE_HISTORY), subjects, time)
+            return (
+                f"percentile({outcome}, 10%)"
+                if measure == "percentile"
+                else f"chance({outcome} > 0 * {outcome})"
+            )
+        subject = self.flow() if traits.of_flow else "u" if measure == "occupancy" else self.pick(subjects)
+        second = {"time": [time], "share": ["10%"], None: []}[traits.second]
+        options = [_OPTIONS[name] for name in traits.options if name in _OPTIONS]
+        return f"{measure}({', '.join([subject, *second, *self.some(0.3, *options)])})"
+
+    def flow(self) -> str:
+        return "capacity(u, a)"
+
     def query(self, name: str, subjects: list[str]) -> str:
         measure = self.pick([name for name in MEASURES if name != "optimal_policy"])
         time = self.pick([self.value(TIME), self.value(TIME), "0 h .. 40 h step 20 h"])
-        second = {"time": f", {time}", "share": ", 10%", None: ""}[MEASURES[measure].second]
-        call = f"{measure}({'u' if measure == 'occupancy' else self.pick(subjects)}{second})"
+        call = self.call(measure, subjects, time)
         if MEASURES[measure].keyed_by or ".." in call:
             return f"query {name} = {call}"
         forms = [f"1 / {call}", f"sweep {call} over T in 5 h .. 10 h step 5 h", *[call] * 6]
@@ -116,10 +138,10 @@ class _Writer:
         table = self.pick(["sequences", "outcome_rates"])
         return f"{tree}\nquery o = {table}(w, {self.value(TIME)})\nquery oo = o.x + o.y"
 
-    def model(self) -> str:
+    def lines(self) -> list[str]:
         names = ["a", "b", "e[1]", "e[2]", "u", "u.worn", "s", "s.v", self.pick(["true", "false"])]
         inner = [self.mode("event v"), f"top t = {self.gate(['x', 'v', 'b'], 2)}"]
-        lines = [
+        return [
             *("param T = 20 h", "param k = 0.9", f"crew c = {self.pick('12')}", self.component()),
             *(self.mode("event a"), f"event b = {self.law()}", self.mode("event e[2]")),
             f"unit u: C(T = {self.value(TIME)})",
@@ -134,5 +156,99 @@ class _Writer:
             *self.some(0.15, self.event_tree(names)),
             self.query("q", ["top", "top", "g", "u", "a"]),
         ]
-        self.random.shuffle(lines)
-        return "\n".join(lines) + "\n"
+
+
+class _PlantWriter(_Writer):
+    """The same models with flows, stocks, buffers, units that react to them, and networks."""
+
+    def law(self) -> str:
+        if self.random.random() < 0.85:
+            return super().law()
+        time, plain = self.value(TIME), self.value(PLAIN)
+        return self.pick(
+            [
+                f"mixture({plain}, {self.law()}, {self.law()})",
+                f"lognormal(mean = {time}, sd = {self.value(TIME)})",
+                f"lognormal(median = {time}, error_factor = 1 + {plain})",
+                f"weibull(mean = {time}, shape = {plain})",
+                "never()",
+            ]
+        )
+
+    def condition(self, names: tuple[str, ...] = ("g", "t", "s", "u.worn", "tank.empty", "tank.full")) -> str:
+        start, length = self.pick(["0 h", self.value(TIME)]), self.value(TIME)
+        every = self.pick(["", f", every = {length} + {self.value(TIME)}"])
+        calendar = f"during({start}, {start} + {length}{every})"
+        side, relation = self.pick(["capacity(e, u)", "parts"]), self.pick(["<", "<=", ">", ">="])
+        comparison = f"{side} {relation} {self.value(PLAIN)}"
+        return self.pick([*names, "a", "not(b)", "or(e)", calendar, comparison, comparison])
+
+    def plain_flow(self, depth: int = 2) -> str:
+        """It reads no named gate or flow, and so makes no cycle."""
+        if not depth or self.random.random() < 0.3:
+            return self.pick(["capacity(e)", "capacity(u, a)", "count(e, b)", "parts", self.value(PLAIN)])
+        a, b = self.plain_flow(depth - 1), self.plain_flow(depth - 1)
+        choice = f"if({self.condition(())}, {a}, {b})"
+        usual = [choice, choice, f"min({a}, {b})", f"sum({a}, {b})", f"{a} * {b}", f"max({a} - {b}, 0)"]
+        return self.pick([*usual * 3, f"({a} - {b})", f"{a} / {b}", f"log({a})", f"sqrt({a}) ^ {b}"])
+
+    def flow(self) -> str:
+        return self.pick([self.plain_flow(), "f", "f", "f * capacity(t)", "tank.delivered * 1 h", "s.out"])
+
+    def gate(self, names: list[str], depth: int = 0) -> str:
+        gate = super().gate([*names, self.condition(())], depth)
+        return gate.replace(*self.pick([("spare(", "backup("), ("seq(", "parallel("), ("", "")]))
+
+    def block(self, head: str, lines: list[str]) -> str:
+        def speed() -> str:
+            return f"speed {self.pick([self.flow(), f'if({self.condition()}, 2, 0)'])}"
+
+        priority, keyword = ["priority 2"] * ("crew c" in lines), head.split()[0]
+        if keyword in ("mode", "event"):
+            repair = [f"delay {self.law()}", "uses parts", *priority] * any(
+                "repair " in line for line in lines
+            )
+            lines += self.some(0.15, speed(), f"age {self.value(TIME)}", *repair)
+        elif keyword == "component" and not any(line.startswith("review") for line in lines):
+            lines += [self.mode(f"mode {name}") for name in "mn" if f"mode {name}" not in "".join(lines)]
+            lines[1] += "".join(self.some(0.5, f" capacity {self.value(PLAIN)}"))
+            lines += self.some(0.3, f"out -> worn after {self.law()} when {self.condition()} {{ {speed()} }}")
+        elif keyword == "system":
+            lines += [f"flow out = capacity(v) * {self.plain_flow()}"]
+        elif keyword in ("policy", "inspection"):
+            head = self.pick(
+                [head, head, f"{head.partition(' on ')[0]} on {self.pick(['u.m', 'u.n, u.m', 'u'])}"]
+            )
+            lines += self.some(0.25, f"while {self.condition()}", *priority)
+        if keyword == "policy":
+            lines[0] = self.pick([lines[0], lines[0], f"upon {self.condition()}"])
+            if_down = f"if_down {self.pick(['mend', 'skip', 'wait'])}"
+            noticed = ["when worn with k"] * (" on u" in head)
+            lines += self.some(0.25, if_down, f"older_than {self.value(TIME)}", "uses parts", *noticed)
+        return super().block(head, lines)
+
+    def work(self) -> list[str]:
+        return super().work() or super().work()
+
+    def query(self, name: str, subjects: list[str]) -> str:
+        if self.random.random() < 0.1:
+            contents = [f"mean(tank.content, {self.value(TIME)})", "steady_mean(tank.content)"]
+            return f"query {name} = {self.pick(contents)}"
+        return super().query(name, [*subjects, *subjects, self.condition(), "net"])
+
+    def lines(self) -> list[str]:
+        stock = [f"lead {self.law()}", *self.some(0.3, f"reorder_at {self.pick('012')}", "order 3", "cost 9")]
+        flows = [f"supply {self.plain_flow()} * {self.value(RATE)}", f"demand {self.value(RATE)}"]
+        paths = [
+            "source -> a -> j -> u -> sink",
+            "source -> b -> sink",
+            f"j <-> {self.pick(['g', 'e[1]'])} <-> sink",
+        ]
+        crew = "".join(self.some(0.3, f" {{ while {self.condition()} }}"))
+        return [
+            *(line + crew * line.startswith("crew") for line in super().lines()),
+            f"flow f = {self.plain_flow()}",
+            self.block(f"stock parts = {self.pick('012')}", stock),
+            self.block("buffer tank", [f"size {self.value(PLAIN)}", *flows, *self.some(0.3, "start 0")]),
+            self.block("network net", ["junction j", *paths]),
+        ]

@@ -27,7 +27,7 @@ _WORDS = sorted(words.ALL_LINE_STARTS | words.RESERVED | {"h", "d", "min", "from
 
 
 def generate(random):
-    model = random_model(random, 0.03)
+    model = random_model(random, 0.03, plant=random.random() < 0.5)
     return saved(
         random, random.choice([model, mutated(random, [model], _WORDS), mutated(random, _SAMPLES, _WORDS)])
     )
