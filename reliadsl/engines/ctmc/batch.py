@@ -22,10 +22,12 @@ class Batch:
     use: Codes  # by spare gate: the position in use, or the number of inputs for none
     active: Flags  # by module
     inverted: Flags  # by pair of a priority gate: both are true, and the first became so later
-    queue_place: Codes  # by job: its place in the queue for its crew, from 1; 0 if it is in none
+    queue_place: Codes  # by job: its place in the queue for its crew or part, from 1; 0 if it is in none
+    stock: Codes  # for each stock, the parts on the shelf and then the orders in each phase
     # The progress through the steps of the present instant.
     tied: Flags  # by node: it became true in a tie with the present step
     due: NDArray[np.int32]  # by trigger: how often it has still to run
+    work_due: Flags  # by unit, if any has a policy
     striking: Index  # the next dependent of the trigger under way
     cause: Index  # of the subject's latest failure
     # The timed transition that began the instant, and the probability of this branch of it.
@@ -70,7 +72,9 @@ class Packing:
         self._system = system
         sizes = np.cumsum([len(system.nodes), len(system.spare_row), len(system.modules), system.pair_count])
         self._use, self._active, self._inverted, self._queue_place = map(int, sizes)
-        self.height = self._queue_place + system.job_count
+        self._stock = self._queue_place + system.job_count
+        self.height = self._stock + system.stock_rows
+        self._maintained = any(unit.work for unit in system.units)
         self._module_rows = {module.name: row for row, module in enumerate(system.modules)}
 
     def rows(self, node: int) -> list[int]:
@@ -89,7 +93,7 @@ class Packing:
     def pack(self, batch: Batch) -> Codes:
         units = len(self._system.units)
         status = batch.value[units:].view(np.uint8) + 2 * batch.frozen[units:].view(np.uint8)
-        parts = (batch.code, status, batch.use, batch.active, batch.inverted, batch.queue_place)
+        parts = (batch.code, status, batch.use, batch.active, batch.inverted, batch.queue_place, batch.stock)
         return np.concatenate(parts, dtype=self._system.code_type)
 
     def unpack(self, packed: Codes) -> Batch:
@@ -102,9 +106,11 @@ class Packing:
             use=packed[self._use : self._active].copy(),
             active=packed[self._active : self._inverted] > 0,
             inverted=packed[self._inverted : self._queue_place] > 0,
-            queue_place=packed[self._queue_place :].copy(),
+            queue_place=packed[self._queue_place : self._stock].copy(),
+            stock=packed[self._stock :].copy(),
             tied=np.zeros((len(system.nodes) if system.pair_count else 0, count), dtype=bool),
             due=np.zeros((len(system.model.triggers), count), dtype=np.int32),
+            work_due=np.zeros((len(system.units) * self._maintained, count), dtype=bool),
             striking=np.full(count, NONE),
             cause=np.full(count, NONE),
             origin=np.arange(count),

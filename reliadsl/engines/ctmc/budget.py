@@ -18,9 +18,10 @@ _CALL_COST = 1500  # what one group of gates costs however few the states, in th
 class Budget:
     def __init__(self, system: System, title: str, span: Span | None) -> None:
         self._title, self._span = title, span
-        inputs = sum(group.inputs.size for group in system.groups)
+        inputs = sum(group.inputs.size for group in system.schedule)
+        inputs += 8 * len(system.nodes) * system.has_flows + system.stock_rows  # a level takes 8 bytes
         self.width = 100 + 4 * (len(system.nodes) + system.job_count) + inputs  # the work of one step
-        self._overhead = _CALL_COST * (20 + len(system.groups) + len(system.modules)) + 8 * self.width
+        self._overhead = _CALL_COST * (20 + len(system.schedule) + len(system.modules)) + 8 * self.width
         self._most_states = min(MAX_STATES, MAX_STORED // len(system.nodes))
         self.chunk = max(_CHUNK_CELLS // self.width, 500)  # steps to take side by side
         self._work = self._rounds = 0
@@ -56,7 +57,7 @@ class Budget:
 def least_depth(system: System, absorbing: bool) -> int:
     """A lower bound on the depth of the chain: units that fail one by one give a state for each count."""
     tables = system.tables
-    if system.model.triggers or tables.immediate.any():
+    if system.model.triggers or tables.immediate.any() or any(unit.reacts_to for unit in system.units):
         return 0
     free = [
         unit.name

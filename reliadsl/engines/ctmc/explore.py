@@ -18,6 +18,7 @@ from reliadsl.engines.ctmc.tables import Codes, Flags, Index
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import START
+from reliadsl_compiler.ir.model import Unit
 
 FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
 _SPREADING_COST = 150  # the fixed cost of one search for relevant nodes, in steps
@@ -34,6 +35,7 @@ class StateSpace:
     codes: Codes  # by counted unit and state
     charges: tuple[Index, Index, Array]  # each one's state (NONE at time zero), key, and rate or number
     orbits: list[list[int]]  # the sets of units that symmetry makes interchangeable
+    states: Codes  # packed, if the system has watched nodes
 
 
 class Explorer:
@@ -54,7 +56,10 @@ class Explorer:
         self._pools = find_pools(system) if reduced and not with_causes else []
         self._numbers: dict[bytes, int] = {b"": FAILED} if absorbing else {}
         self._unexplored: deque[Codes] = deque()
-        self._free = np.array([not role.held for role in system.roles], dtype=bool)[:, None]
+        free = [
+            not (role.held or unit.reacts_to) for unit, role in zip(system.units, system.roles, strict=True)
+        ]
+        self._free = np.array(free, dtype=bool)[:, None]
         self._clocks = np.count_nonzero(system.tables.timed, axis=1).astype(np.int16)  # by code
         self._promised = 0  # steps that the unexplored states are sure to take
 
@@ -66,6 +71,7 @@ class Explorer:
         failed = [records.failures.weighted(np.array([NONE]), np.ones(1))]
         charged = [records.charges.weighted(np.array([NONE]), np.ones(1))]
         counted = [np.zeros((len(system.counted), 0), dtype=system.code_type)]
+        kept = [np.zeros((self._packing.height, 0), dtype=system.code_type)]
         moves = [(starts[:0], starts[:0], probabilities[:0])]
         explored = int(self._absorbing)
         true, codes = [np.ones(explored, dtype=bool)], [np.zeros(explored, dtype=np.intp)]
@@ -76,7 +82,8 @@ class Explorer:
             true.append(states.value[system.subject].copy())
             codes.append(packed[system.subject].astype(np.intp))
             counted.append(packed[system.counted])
-            copies = self._copies(packed)
+            kept += [packed] if len(system.watched) else []
+            copies = self.copies(packed)
             self._promised -= self._sure_steps(packed, copies)
             for clocks in self._stepper.clocks(states, copies):
                 clocks = self._outside_changes(clocks, states)
@@ -104,7 +111,7 @@ class Explorer:
         keys, table = self._by_cause(sources + 1, causes, rates, explored + 1)
         names = system.tables.name[np.concatenate(codes) if system.subject < len(system.units) else []]
         sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
-        lumped = np.hstack(counted), (sources, works, rates), self._orbits
+        lumped = np.hstack(counted), (sources, works, rates), self._orbits, np.hstack(kept)
         return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *lumped)
 
     def _outside_changes(self, clocks: Clocks, states: Batch) -> Clocks:
@@ -115,7 +122,7 @@ class Explorer:
         running = self._system.tables.name[states.code[unit, clocks.sources]] < clock.first_change
         return Clocks(*(column[running | (clocks.units == unit)] for column in clocks))
 
-    def _copies(self, packed: Codes) -> Index | None:
+    def copies(self, packed: Codes) -> Index | None:
         return self._symmetry.copies(packed) if self._symmetry else None
 
     def _sure_steps(self, packed: Codes, copies: Index | None) -> int:
@@ -159,7 +166,7 @@ class Explorer:
             columns[found[fresh] - known] = fresh
             packed = packed.take(columns, axis=1)
             self._unexplored.append(packed)
-            self._promised += self._sure_steps(packed, self._copies(packed))
+            self._promised += self._sure_steps(packed, self.copies(packed))
             self._budget.check_ahead(self._promised)
         return found
 
@@ -172,14 +179,16 @@ class Explorer:
         for cause in np.unique(causes).tolist():
             column = add_up(rows[causes == cause], rates[causes == cause], height)
             unit, outcome = divmod(cause, self._stepper.causes_per_unit)
-            keys = [START] if cause == NONE else [self._key(u, outcome) for u in orbit_of[unit]]
+            keys = [START] if cause == NONE else [self._key(u, outcome) for u in orbit_of.get(unit, [unit])]
             for key in keys:
                 columns[key] += column / len(keys)
             self._budget.check_chain(0, len(columns) * height // 4)
         return list(columns), np.array(list(columns.values())).reshape(-1, height).T
 
     def _key(self, number: int, outcome: int) -> str:
-        unit = self._system.units[number]
+        unit = self._system.nodes[number]
+        if not isinstance(unit, Unit):  # a stock, whose parts have come
+            return unit.name
         if unit.name == CLOCK:
             raise NotExact("a change of `during` may be the cause of a failure", unit.span)
         names = unit.component.state_names

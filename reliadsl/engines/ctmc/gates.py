@@ -4,26 +4,58 @@ from typing import assert_never
 
 import numpy as np
 
+from reliadsl.engines.ctmc import flows
 from reliadsl.engines.ctmc.batch import Batch
-from reliadsl.engines.ctmc.system import Group, System
+from reliadsl.engines.ctmc.system import Group, Operation, System
 from reliadsl.engines.ctmc.tables import Flags
+from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.gates import GateLogic
 
 
-def settle(system: System, batch: Batch, before: Flags) -> None:
-    """Bring the values into line with the units' codes. `before` is a copy of the values as they were."""
+def settle(system: System, batch: Batch, before: Flags, trial: bool = False) -> None:
+    """Bring the values into line with the units' codes. `before` is a copy of the values as they were.
+
+    Raises ModelError for a flow with no value, unless the step is only a `trial`.
+    """
+    use, inverted = batch.use.copy(), batch.inverted.copy()
+    levels = _evaluate(system, batch, before)
+    while system.hands_back and (use != batch.use).any():  # what a `backup` let go is offered by name
+        use, batch.inverted = batch.use.copy(), inverted.copy()
+        levels = _evaluate(system, batch, before)
+    if system.has_flows and not trial:
+        flows.check(system, batch, levels)
+    if system.pair_count:
+        batch.tied |= batch.value & ~before
+    activate(system, batch)
+
+
+def read_units(system: System, batch: Batch, before: Flags) -> Array:
+    """Set the values of the units and of their states. Returns the levels that no operation gives."""
     value = batch.value
     value[: len(system.units)] = system.tables.down.take(batch.code)
     if len(states := system.state_nodes):
         inside = system.tables.name[batch.code[system.state_units]] == system.state_names[:, None]
         value[states] = np.where(batch.frozen[states], before[states], inside)
+    return flows.given_levels(system, batch) if system.has_flows else np.zeros(0)
+
+
+def counted(group: Group, value: Flags) -> Flags:
+    """The values of gates that go by the number of their true inputs."""
+    true = count_true(value[group.inputs])
+    return np.asarray((true >= group.least.astype(true.dtype)) & (true <= group.most.astype(true.dtype)))
+
+
+def _evaluate(system: System, batch: Batch, before: Flags) -> Array:
+    value, levels = batch.value, read_units(system, batch, before)
     taken = in_use(system, batch)
-    for group in system.groups:
+    for group in system.schedule:
+        if isinstance(group, Operation):
+            flows.evaluate(system, group, batch, levels)
+            continue
         frozen = batch.frozen[group.nodes]
         match group.logic:
             case GateLogic.COUNT:
-                true = count_true(value[group.inputs])
-                result = (true >= group.least.astype(true.dtype)) & (true <= group.most.astype(true.dtype))
+                result = counted(group, value)
             case GateLogic.SPARE:
                 result = _claim(group, batch, taken, frozen)
             case GateLogic.PAND | GateLogic.POR:
@@ -31,9 +63,7 @@ def settle(system: System, batch: Batch, before: Flags) -> None:
             case unknown:
                 assert_never(unknown)
         value[group.nodes] = (result & ~frozen) | (before[group.nodes] & frozen)
-    if system.pair_count:
-        batch.tied |= value & ~before
-    activate(system, batch)
+    return levels
 
 
 def count_true(inputs: Flags) -> np.ndarray[tuple[int, ...], np.dtype[np.unsignedinteger]]:
@@ -58,11 +88,11 @@ def in_use(system: System, batch: Batch) -> Flags:
 def _claim(group: Group, batch: Batch, taken: Flags, frozen: Flags) -> Flags:
     """A gate keeps its input while that is up, and then takes the leftmost that is up and free.
 
-    An input that it releases may stay marked as taken: that input is down, so no other gate wants it.
+    A `backup` always takes the leftmost. An input that a gate releases stays marked as taken in this pass.
     """
     up = ~batch.value[group.inputs]
     held = holdings(group, batch) & up
-    seeks = ~held.any(axis=1) & ~frozen
+    seeks = (~held.any(axis=1) | group.reverts) & ~frozen
     options = held | (up & ~taken[group.inputs] & seeks[:, None])
     size = group.inputs.shape[1]
     from_right = np.arange(size, 0, -1, dtype=batch.use.dtype)[:, None]

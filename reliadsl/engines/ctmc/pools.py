@@ -8,9 +8,10 @@ import numpy as np
 from reliadsl.engines.ctmc.batch import Batch
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Index
+from reliadsl.engines.exact.supported import WAITS
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
 
-SUPPORTS = Supports("pooling like spares", UNMAINTAINED)
+SUPPORTS = Supports("pooling like spares", UNMAINTAINED | WAITS)
 
 
 class Pool(NamedTuple):
@@ -41,7 +42,7 @@ class Pool(NamedTuple):
 
 def find_pools(system: System) -> list[Pool]:
     """Runs of like units that stand side by side in the same spare gates, and that nothing else touches."""
-    if not SUPPORTS.accepts(system.model):
+    if len(system.watched) or not SUPPORTS.accepts(system.model):
         return []
     modules = {module.node: row for row, module in enumerate(system.modules)}
     positions = {

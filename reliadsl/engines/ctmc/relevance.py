@@ -13,12 +13,13 @@ from reliadsl.engines.ctmc.batch import Batch
 from reliadsl.engines.ctmc.gates import count_true, holdings, in_use
 from reliadsl.engines.ctmc.system import Group, System
 from reliadsl.engines.ctmc.tables import IDLE, Flags
+from reliadsl.engines.exact.supported import WAITS
 from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
 from reliadsl_compiler.ir.gates import GateLogic
 
 _Edges = list[list[tuple[int, int]]]  # by vertex: each target, and the row of `_conditions` that enables it
 ALWAYS = -1
-SUPPORTS = Supports("forgetting irrelevant states", UNMAINTAINED)
+SUPPORTS = Supports("forgetting irrelevant states", UNMAINTAINED | WAITS)
 
 
 class Relevance:
@@ -41,6 +42,7 @@ class Relevance:
         self._constants = system.numbers([name for name in ("true", "false") if name in system.number])
         may_end = self._steady[1:].any() or not tables.future[1:, system.state_names].all()
         self.applies = bool(may_end or len(self._constants)) and SUPPORTS.accepts(system.model)
+        self.applies &= not len(system.watched)
 
         claim = {name: len(system.nodes) + place for place, name in enumerate(structure.claimants)}
         self._first_activation = len(system.nodes) + len(claim)

@@ -8,9 +8,11 @@ import numpy as np
 
 from reliadsl.engines.ctmc.batch import NONE, Batch, Packing, Records
 from reliadsl.engines.ctmc.budget import Budget
+from reliadsl.engines.ctmc.flows import levels_of
 from reliadsl.engines.ctmc.gates import activate, settle
 from reliadsl.engines.ctmc.queues import Queues
-from reliadsl.engines.ctmc.system import System
+from reliadsl.engines.ctmc.reactions import Reactions
+from reliadsl.engines.ctmc.system import NO_NODE, System
 from reliadsl.engines.ctmc.tables import NO_STEP, Flags, Index
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
@@ -24,7 +26,7 @@ NEGLIGIBLE = 1e-30
 
 class Clocks(NamedTuple):
     sources: Index  # the state in which each runs
-    units: Index
+    units: Index  # or the node of a stock, in a chunk of its own; its steps are rows of the batch's `stock`
     steps: Index
     rates: Array
 
@@ -44,6 +46,8 @@ class Stepper:
         self._absorbing, self._budget = absorbing, budget
         self.causes_per_unit = int(system.tables.cause.max(initial=0)) + 1
         self._queues = Queues(system)
+        self._reactions = Reactions(system, self._queues)
+        self._stores = {store.node: store for store in system.stores}
         self._immediate_units = np.flatnonzero(system.tables.units_with(system.tables.immediate))
 
         triggers = system.model.triggers
@@ -64,6 +68,7 @@ class Stepper:
         immediate, codes = system.tables.immediate, system.tables.codes
         own_steps = sum(min(immediate[codes[unit]].sum(), 50) for unit in self._immediate_units)
         self._usual_rounds = 10 + 2 * (len(dependents) + len(triggers) + own_steps + system.job_count)
+        self._usual_rounds += 2 * sum(len(unit.work) for unit in system.units)
 
         restrictions = system.structure.restrictions
         self._restrictions = [(isinstance(rule, Gate), system.numbers(rule.inputs)) for rule in restrictions]
@@ -76,6 +81,7 @@ class Stepper:
         system = self._system
         batch = packing.unpack(np.zeros((packing.height, 1), dtype=system.code_type))
         batch.code[:, 0] = [codes[0] for codes in self._tables.codes]
+        self._queues.open_stores(batch)
         for unit, codes in enumerate(self._tables.codes):
             records.charge_at_start(unit, self._tables.charged_at_start[codes[0]])
             if self._tables.job_count[codes[0]]:
@@ -86,7 +92,7 @@ class Stepper:
                 batch.value[place] = node.name == "true"
         activate(system, batch)
         settle(system, batch, before)
-        batch.due += batch.value[self._trigger_causes]
+        self._react(batch, batch.value, records)
         records.starting = True
         batch = self._finish(batch, records)
         records.starting = False
@@ -100,16 +106,39 @@ class Stepper:
         sources, units, slots = np.nonzero(timed if copies is None else timed * (copies.T > 0)[:, :, None])
         steps = timed[sources, units, slots]
         rates = tables.rate[steps] * (1 if copies is None else copies[units, sources])
-        for start in range(0, len(steps), self._budget.chunk):
-            chunk = np.arange(start, min(start + self._budget.chunk, len(steps)))
+        rates *= self._speeds(states, sources, units, steps)
+        running = np.flatnonzero(rates)
+        for start in range(0, len(running), self._budget.chunk):
+            chunk = running[start : start + self._budget.chunk]
             chunk = chunk[~self._held(states, sources[chunk], units[chunk], steps[chunk])]
             yield Clocks(sources[chunk], units[chunk], steps[chunk], rates[chunk])
+        for store in self._system.stores:
+            for row in store.orders if store.rate else ():
+                if len(sources := np.flatnonzero(states.stock[row])):
+                    rates = store.rate * states.stock[row, sources].astype(float)
+                    yield Clocks(
+                        sources, np.full(len(sources), store.node), np.full(len(sources), row), rates
+                    )
 
     def fire(self, states: Batch, clocks: Clocks, records: Records) -> Batch:
         """The states in which each clock's instant can end. `origin` is the place of the clock."""
         batch = states.take(clocks.sources)
         batch.origin = np.arange(len(batch))
-        return self._finish(self._run(batch, clocks.units, clocks.steps, records), records)
+        if len(batch) and (store := self._stores.get(int(clocks.units[0]))):
+            self._queues.advance_order(batch, store, int(clocks.steps[0]), records)
+            batch = self._conclude(batch, self._settle(batch), clocks.units * self.causes_per_unit, records)
+        else:
+            batch = self._run(batch, clocks.units, clocks.steps, records)
+        return self._finish(batch, records)
+
+    def _speeds(self, states: Batch, sources: Index, units: Index, steps: Index) -> Array:
+        """The factor on each clock's rate: its speed, or 0 while its crew may not work."""
+        system, clocks = self._system, self._tables.clock[steps]
+        speeds, permits = system.speeds[units, clocks], system.permits[units, clocks]
+        factors = ((permits == NO_NODE) | states.value[permits, sources]).astype(float)
+        if len(system.speed_nodes):
+            factors *= np.where(speeds == NO_NODE, 1.0, levels_of(system, states)[speeds, sources])
+        return factors
 
     def _refuse_blocked(self, states: Batch) -> None:
         if self._tables.blocked.any():
@@ -129,11 +158,18 @@ class Stepper:
                 batch = self._merged(batch)
                 batch = batch.where(batch.probability > negligible)
             batch, units, steps = self._next_due(batch, records)
-            self._queues.dispatch(batch, units, steps)
+            if self._queues.dispatch(batch, steps, records):
+                self._budget.spend(len(batch))
+                batch, units, steps = self._next_due(batch, records)
             busy = (steps != NO_STEP) | (batch.striking != NONE) | batch.due.any(axis=0)
-            ended.append(batch.where(~busy))
+            planning = ~busy & batch.work_due.any(axis=0) & (not records.starting)
+            ended.append(batch.where(~busy & ~planning))
+            planned = [self._plan(batch.where(planning), records)] if planning.any() else []
             if not busy.any():
-                break
+                if not planned:
+                    break
+                [batch] = planned
+                continue
             batch, units, steps = batch.where(busy), units[busy], steps[busy]
             self._budget.check_size(len(batch) + sum(map(len, ended)))
             self._budget.spend(len(batch))
@@ -146,8 +182,30 @@ class Stepper:
                     raise self._loop_fault(units[moves][0], looping)
             still = batch.where(~moves)
             moving = self._end_together(batch.where(moves), units[moves], steps[moves], records)
-            batch = Batch.joined([self._run(*moving, records), still])
+            batch = Batch.joined([self._run(*moving, records), still, *planned])
         return Batch.joined(ended)
+
+    def _plan(self, batch: Batch, records: Records) -> Batch:
+        """The planned work that is due is one step: all that takes no time, or else all that does."""
+        tables, prompt = self._tables, self._reactions.prompt[:, None]
+        later = batch.work_due & ~prompt & (batch.work_due & prompt).any(axis=0)
+        origins, causes = np.arange(len(batch)), np.zeros(len(batch), dtype=np.intp)
+        for unit in np.flatnonzero((batch.work_due & ~later).any(axis=1)):
+            steps = tables.plan[batch.code[unit]] * (batch.work_due[unit] & ~later[unit, origins])
+            passed, acts = np.flatnonzero(steps == NO_STEP), np.flatnonzero(steps)
+            done, units, _, outcomes = self._begin(
+                batch.take(acts), np.full(len(acts), unit), steps[acts], records
+            )
+            done.code[unit] = tables.target[outcomes]
+            self._queues.ask(done, units, tables.moves[outcomes], records)
+            acts = acts[tables.outcomes.expand(steps[acts])[0]]
+            own = np.where(tables.moves[outcomes], unit * self.causes_per_unit, causes[acts])
+            batch = Batch.joined([batch.take(passed), done])
+            origins, causes = origins[np.append(passed, acts)], np.append(causes[passed], own)
+            self._budget.check_size(len(batch))
+            self._budget.spend(len(batch))
+        batch.work_due = later[:, origins]
+        return self._conclude(batch, self._settle(batch), causes, records)
 
     def _merged(self, batch: Batch) -> Batch:
         self._budget.spend(4 * len(batch))  # sorting costs as much as several steps
@@ -164,7 +222,7 @@ class Stepper:
         """Random branches multiply the states of an instant. Reduce those with no trigger under way."""
         if self._system.pair_count:
             return batch
-        plain = (batch.striking == NONE) & ~batch.due.any(axis=0)
+        plain = (batch.striking == NONE) & ~batch.due.any(axis=0) & ~batch.work_due.any(axis=0)
         if not plain.any():
             return batch
         given = batch.where(plain)
@@ -262,20 +320,36 @@ class Stepper:
             return batch
         tables = self._tables
         batch, units, steps, outcomes = self._begin(batch, units, steps, records)
-        rose = self._move(batch, units, steps, tables.target[outcomes])
+        rose = self._move(batch, units, steps, tables.target[outcomes], records)
         self._queues.ask(batch, units, tables.moves[outcomes], records)
-        batch.due += rose[self._trigger_causes]
+        return self._conclude(batch, rose, units * self.causes_per_unit + tables.cause[outcomes], records)
+
+    def _conclude(self, batch: Batch, rose: Flags, causes: Index, records: Records) -> Batch:
+        """End a step after which the gates have settled."""
+        self._react(batch, rose, records)
         failed = rose[self._system.subject]
-        batch.cause[failed] = units[failed] * self.causes_per_unit + tables.cause[outcomes[failed]]
+        batch.cause[failed] = causes[failed]
         return batch if records.starting else self._count_failures(batch, failed, records)
 
-    def _move(self, batch: Batch, units: Index, steps: Index, targets: Index) -> Flags:
-        """Put units in new states and let the gates settle. Returns the nodes that became true."""
-        self._budget.spend(len(batch))
+    def _react(self, batch: Batch, rose: Flags, records: Records) -> None:
+        batch.due += rose[self._trigger_causes]
+        self._reactions.follow(batch, rose, records)
+
+    def _move(
+        self, batch: Batch, units: Index, steps: Index, targets: Index, records: Records | None
+    ) -> Flags:
+        """Put units in new states and let the gates settle. Without `records` it is only a trial."""
         batch.tied &= ~self._tables.is_late[steps]
         batch.code[units, np.arange(len(batch))] = targets
+        if records:
+            self._queues.take_parts(batch, units, records)
+        return self._settle(batch, trial=not records)
+
+    def _settle(self, batch: Batch, trial: bool = False) -> Flags:
+        """Returns the nodes that became true."""
+        self._budget.spend(len(batch))
         before = batch.value.copy()
-        settle(self._system, batch, before)
+        settle(self._system, batch, before, trial)
         return batch.value & ~before
 
     def _count_failures(self, batch: Batch, failed: Flags, records: Records) -> Batch:
@@ -292,7 +366,7 @@ class Stepper:
         tried = tried[owners]
         self._budget.check_size(len(tried))
         trial = batch.take(columns[tried])
-        rose = self._move(trial, units[tried], steps[tried], self._tables.trial[trials])
+        rose = self._move(trial, units[tried], steps[tried], self._tables.trial[trials], None)
         for is_seq, inputs in self._restrictions:
             true = trial.value[inputs]
             if is_seq:

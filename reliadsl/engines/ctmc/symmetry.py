@@ -11,8 +11,11 @@ from reliadsl.engines.ctmc.batch import Packing
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Codes, Index
 from reliadsl.engines.ctmc.tie_breaking import TieBreaking
-from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
-from reliadsl_compiler.ir.model import Gate, InState, fields_of
+from reliadsl.engines.exact.operations import FOLDS
+from reliadsl.engines.exact.supported import REACTING
+from reliadsl_compiler.ir.features import Supports
+from reliadsl_compiler.ir.flows import Flow, Operator, Threshold
+from reliadsl_compiler.ir.model import Gate, InState, Policy, fields_of
 
 _MAX_SPLITS = 8  # attempts to break up a piece that has no vertex of unique colour
 _MAX_NESTING = 30
@@ -107,7 +110,8 @@ class BlockFinder:
         )
 
 
-SUPPORTS = Supports("the use of symmetry", UNMAINTAINED)
+SUPPORTS = Supports("the use of symmetry", REACTING)
+_COMMUTING = (*FOLDS, Operator.MULTIPLY, Operator.CAPACITY, Operator.COUNT)
 
 
 class Symmetry:
@@ -152,7 +156,7 @@ class Symmetry:
 
 
 def _swaps(system: System, with_causes: bool) -> list[Swaps]:
-    """Search a graph whose vertices are the nodes, then the triggers, then the mutexes."""
+    """Search a graph whose vertices are the nodes, the triggers, the mutexes and what each unit follows."""
     kinds = [codes.start for codes in system.tables.codes]
     if len(set(kinds)) == len(kinds) or not SUPPORTS.accepts(system.model):
         return []
@@ -160,6 +164,8 @@ def _swaps(system: System, with_causes: bool) -> list[Swaps]:
     colours: list[Hashable] = []
     below: Edges = []
     stays_active = {module.name: module.stays_active for module in system.modules}
+    # A unit's kind names its crews and stocks, so these stay in place, and so must the condition of a crew.
+    fixed = {system.subject, *system.watched.tolist(), *system.permits.ravel().tolist()}
     for place, node in enumerate(system.nodes):
         kind: Hashable = kinds[place] if place < len(kinds) else node.name
         edges = []
@@ -168,11 +174,15 @@ def _swaps(system: System, with_causes: bool) -> list[Swaps]:
             in_order = node.traits.symmetric_from != 0
             # Only the first input of a `por` is special, but what it remembers goes by position.
             edges = [(position * in_order, system.number[name]) for position, name in enumerate(node.inputs)]
+        elif isinstance(node, Flow | Threshold):
+            kind = type(node), fields_of(node, "name", "inputs")
+            in_order = not (isinstance(node, Flow) and node.operator in _COMMUTING)
+            edges = [(position * in_order, system.number[name]) for position, name in enumerate(node.inputs)]
         elif isinstance(node, InState):
             kind = "state", system.state_index(node)
             edges = [(0, system.number[node.unit])]
         rank = ties.node_rank.get(node.name)
-        colours.append((kind, place == system.subject, rank, stays_active.get(node.name)))
+        colours.append((kind, place if place in fixed else None, rank, stays_active.get(node.name)))
         below.append(edges)
     labels: dict[Hashable, int] = {}
     for number, trigger in enumerate(system.model.triggers):
@@ -184,4 +194,11 @@ def _swaps(system: System, with_causes: bool) -> list[Swaps]:
     for mutex in system.model.mutexes:
         colours.append(("mutex", fields_of(mutex, "inputs")))
         below.append([(0, system.number[name]) for name in mutex.inputs])
+    for place, unit in enumerate(system.units):
+        names = [mode.speed for mode in unit.component.modes]
+        names += [name for each in unit.component.transitions for name in (each.speed, each.guard)]
+        names += [work.upon for work in unit.work if isinstance(work, Policy)]
+        if any(names):
+            colours.append("reactions")
+            below.append([(-1, place), *((k, system.number[name]) for k, name in enumerate(names) if name)])
     return BlockFinder(colours, below).found

@@ -1,28 +1,34 @@
 """A model in arrays: its nodes are numbered, and its gates are in groups that can be evaluated together."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from reliadsl.engines.ctmc.phases import CLOCK, Clock
-from reliadsl.engines.ctmc.tables import Index, Ragged, Tables
-from reliadsl.engines.ctmc.units import Role, prices
 from reliadsl.engines.exact.calendars import Timetable, windows_of
+from reliadsl.engines.ctmc.timing import timing
+from reliadsl.engines.ctmc.tables import Flags, Index, Ragged, Tables
+from reliadsl.engines.ctmc.units import Role, prices, takes_time
+from reliadsl.engines.exact.operations import may_be_undefined
 from reliadsl.engines.exact.solution import NotExact
-from reliadsl_compiler.ir.features import ANY_LAW, UNMAINTAINED, Supports
+from reliadsl.engines.exact.supported import REACTING, UPON
+from reliadsl_compiler.ir.features import ANY_LAW, Supports
+from reliadsl_compiler.ir.flows import Flow, Operator, Relation, Stock, Threshold
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
-from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Unit, name_order
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Policy, Unit, name_order
 
 SUPPORTS = Supports(
     "the Markov chain",
-    UNMAINTAINED - {ANY_LAW, "gate:ordered"} | {"During"},
-    frozenset({ANY_LAW}),
+    REACTING - UPON - {ANY_LAW, "gate:ordered"} | {"During"},
+    UPON | {ANY_LAW},
     NotExact,
     {"gate:ordered": "{item.title} is `ordered`, which no Markov chain describes"},
 )
+MAX_SHELF = 2000  # parts of one stock
+NO_NODE = -1
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,31 @@ class Group:
     memory: Index  # a spare gate's row in `use`; a priority gate's rows in `inverted`
     least: Index  # the range of true inputs with which a counting gate is true, as columns
     most: Index
+    reverts: Flags  # by gate, as a column: it is a `backup`
 
     @property
     def pairs(self) -> tuple[Index, Index]:
         """The inputs whose order a priority gate remembers: the first of each pair must not be the later."""
         return self.inputs[:, :-1] if self.logic == GateLogic.PAND else self.inputs[:, :1], self.inputs[:, 1:]
+
+
+class Operation(NamedTuple):
+    """Flows or comparisons of one kind and size. None reads another."""
+
+    kind: Operator | Relation
+    nodes: Index
+    inputs: Index  # by position and node
+
+
+class Store(NamedTuple):
+    """A stock, with its rows in a batch's `stock`."""
+
+    stock: Stock
+    node: int
+    queue: int
+    shelf: int
+    orders: range  # how many are in each phase of the lead time
+    rate: float  # of each phase
 
 
 class Module(NamedTuple):
@@ -55,10 +81,19 @@ class System:
     """Units come first among the nodes, by name."""
 
     def __init__(
-        self, model: Model, subject: str, counted: Collection[str] = (), costs: bool = False
+        self,
+        model: Model,
+        subject: str,
+        counted: Collection[str] = (),
+        costs: bool = False,
+        watched: Sequence[str] = (),
     ) -> None:
-        """The states of the `counted` units are asked for as well; with `costs`, their priced work."""
+        """The states of the `counted` units are asked for as well; with `costs`, their priced work.
+
+        So are the values of the `watched` nodes, in every state.
+        """
         SUPPORTS.check(model)
+        _check_policies(model)
         self.clock = Clock(Timetable(windows)) if (windows := windows_of(model)) else None
         if self.clock:
             model, counted = self.clock.added_to(model), [*counted, CLOCK]
@@ -69,6 +104,7 @@ class System:
         self.nodes = [*self.units, *others]
         self.number = {node.name: place for place, node in enumerate(self.nodes)}
         self.subject = self.number[subject]
+        self.watched = self.numbers(list(watched))
         self.gates = [node for node in others if isinstance(node, Gate)]
         self.spare_gates = spares = [gate for gate in self.gates if gate.kind == GateKind.SPARE]
         self.spare_row = {gate.name: row for row, gate in enumerate(spares)}
@@ -84,15 +120,31 @@ class System:
         self.state_units = self.numbers([node.unit for node in states])
         self.state_names = np.array(list(map(self.state_index, states)), dtype=np.intp)
         self.counted = self.numbers(sorted(counted, key=name_order))
-        observed = {subject, *(node.unit for node in states), *(() if costs else counted)}
+        observed = {subject, *(node.unit for node in states), *(() if costs else counted), *watched}
+        observed.update(unit.name for unit in self.units if unit.work)
         self.roles = self._roles(observed, set(counted if costs else ()))
         self.tables = Tables(self.units, self.roles)
         # For each unit, as many places in queues as it can have jobs at one time.
         self.jobs = Ragged([self.tables.job_count[codes].max() for codes in self.tables.codes])
         self.job_count = int(self.jobs.lengths.sum())
         widest = max((len(gate.inputs) for gate in spares), default=0)
-        self.code_type = np.min_scalar_type(max(len(self.tables.name), widest, self.job_count))
-        self.groups = self._groups()
+        self.stores = self._stores()
+        self.stock_rows = self.stores[-1].orders.stop if self.stores else 0
+        parts = max((_most_parts(store.stock) for store in self.stores), default=0) + self.job_count
+        self.code_type = np.min_scalar_type(max(len(self.tables.name), widest, parts))
+        self.schedule = self._schedule()  # each after those that it reads
+        self.groups = [group for group in self.schedule if isinstance(group, Group)]
+        self.speeds, self.permits = self._clock_nodes()
+        self.speed_nodes = np.unique(self.speeds[self.speeds != NO_NODE])
+        flows = [node.name for node in others if isinstance(node, Flow | Threshold)]
+        self.has_flows = bool(flows or self.stores)
+        self.constants = np.array([node.value if isinstance(node, Flow) else 0.0 for node in self.nodes])
+        needed = {subject, *watched, *(name for unit in self.units for name in unit.reacts_to)}
+        needed.update(trigger.cause for trigger in model.triggers)
+        self.defined = self.numbers([n for n in flows if n in needed or not may_be_undefined(model, n)])
+        self.hands_back = any(  # a `backup` may let go of an input that another gate wants
+            len(gates) > 1 and any(gate.reverts for gate in gates) for gates in structure.claimants.values()
+        )
         self.modules, self.waiting_units = self._modules()
         self.absorbing = self._absorbing()
         self.spare_groups = [group for group in self.groups if group.logic == GateLogic.SPARE]
@@ -101,7 +153,7 @@ class System:
         return np.array([self.number[name] for name in names], dtype=np.intp)
 
     def state_index(self, node: InState) -> int:
-        return self.model.unit(node.unit).component.state_names.index(node.state)
+        return self.model.unit(node.unit).state_names.index(node.state)
 
     def strike(self, unit: str, mode: str, common: bool) -> tuple[int, bool]:
         return [other.name for other in self.model.unit(unit).component.modes].index(mode), common
@@ -116,32 +168,75 @@ class System:
                 waits=unit.name in self.structure.waits_with
                 and any(mode.standby or mode.dormancy != 1 for mode in unit.component.modes),
                 held=unit.name in self.structure.held_by,
-                observed=unit.name in observed and len(unit.component.state_names) > 2,
+                observed=unit.name in observed and len(unit.state_names) > 2,
                 strikes=tuple(sorted(strikes[unit.name])),
-                priced=frozenset(prices(unit.component) if unit.name in paying else ()),
+                priced=frozenset(prices(self.model, unit) if unit.name in paying else ()),
             )
             for unit in self.units
         ]
 
-    def _groups(self) -> list[Group]:
+    def _stores(self) -> list[Store]:
+        stores: list[Store] = []
+        for stock in (node for node in self.nodes if isinstance(node, Stock)):
+            lead = timing(stock.lead) if stock.lead else None
+            if stock.lead and lead and (lead.at_once or not lead.markovian or lead.phases > MAX_SHELF):
+                reason = f"the lead time of `{stock.name}` is `{stock.lead.name}`, not exponential"
+                raise NotExact(reason, stock.span)
+            if _most_parts(stock) > MAX_SHELF:
+                raise NotExact(f"`{stock.name}` may hold more than {MAX_SHELF:,} parts", stock.span)
+            shelf = stores[-1].orders.stop if stores else 0
+            orders = range(shelf + 1, shelf + 1 + (lead.phases if lead else 0))
+            queue = self.tables.queues.get(stock.name, NO_NODE)
+            stores.append(
+                Store(stock, self.number[stock.name], queue, shelf, orders, lead.rate if lead else 0)
+            )
+        return stores
+
+    def _clock_nodes(self) -> tuple[Index, Index]:
+        """By unit and clock: its speed, and the `while` of its crew. The last column is for no clock."""
+        width = max(
+            (2 * len(u.component.modes) + len(u.component.transitions) for u in self.units), default=0
+        )
+        speeds, permits = np.full((2, len(self.units), width + 1), NO_NODE)
+        for number, unit in enumerate(self.units):
+            modes, transitions = unit.component.modes, unit.component.transitions
+            names = [*(mode.speed for mode in modes), *(None for _ in modes), *(t.speed for t in transitions)]
+            speeds[number, : len(names)] = [self.number.get(name or "", NO_NODE) for name in names]
+            crews = [work.crew for work in modes] + [work.crew for work in transitions]
+            conditions = [self.number.get((crew and crew.condition) or "", NO_NODE) for crew in crews]
+            permits[number, len(modes) : len(names)] = conditions
+        return speeds, permits
+
+    def _schedule(self) -> list[Group | Operation]:
         level: dict[str, int] = {}
         claimed_at: dict[str, int] = {}
         grouped = defaultdict(list)
-        for gate in self.gates:
+        flows: dict[tuple[int, Operator | Relation, int], list[Flow | Threshold]] = defaultdict(list)
+        for gate in self.nodes:
+            if not isinstance(gate, Gate | Flow | Threshold) or not gate.inputs:
+                continue
             level[gate.name] = 1 + max(level.get(source, 0) for source in gate.inputs)
+            if not isinstance(gate, Gate):
+                kind = gate.operator if isinstance(gate, Flow) else gate.relation
+                flows[level[gate.name], kind, len(gate.inputs)].append(gate)
+                continue
             if gate.kind == GateKind.SPARE:  # after the gates that claim its spares before it
                 level[gate.name] = max(level[gate.name], *(claimed_at.get(s, 0) + 1 for s in gate.inputs))
                 claimed_at.update(dict.fromkeys(gate.inputs, level[gate.name]))
             grouped[level[gate.name], gate.traits.logic, len(gate.inputs)].append(gate)
-        groups = []
-        for (_, logic, _), gates in sorted(grouped.items()):
+        groups: list[tuple[int, Group | Operation]] = []
+        for (height, kind, _), alike in flows.items():
+            inputs = np.array([self.numbers(node.inputs) for node in alike]).T
+            groups.append((height, Operation(kind, self.numbers([node.name for node in alike]), inputs)))
+        for (height, logic, _), gates in sorted(grouped.items()):
             memory = [self.spare_row.get(gate.name, self.pair_rows.get(gate.name, ())) for gate in gates]
             counts = np.array([gate.true_counts for gate in gates])
             nodes = self.numbers([gate.name for gate in gates])
             inputs = np.array([self.numbers(gate.inputs) for gate in gates])
             rows = np.array(memory, np.intp)
-            groups.append(Group(logic, nodes, inputs, rows, counts[:, :1], counts[:, 1:]))
-        return groups
+            reverts = np.array([[gate.reverts] for gate in gates])
+            groups.append((height, Group(logic, nodes, inputs, rows, counts[:, :1], counts[:, 1:], reverts)))
+        return [group for _, group in sorted(groups, key=lambda pair: pair[0])]
 
     def _modules(self) -> tuple[list[Module], dict[int, list[int]]]:
         """The modules, each after those that hold its gates, and for each unit that waits its modules."""
@@ -190,3 +285,23 @@ class System:
             else:
                 absorbing.append(isinstance(node, Constant))
         return absorbing
+
+
+def _most_parts(stock: Stock) -> int:
+    return max(stock.initial, stock.reorder_at + 1 + stock.order if stock.lead else 0)
+
+
+def _check_policies(model: Model) -> None:
+    """A unit may have one policy, due `upon` a condition. Only failures may act on other units' states."""
+    structure = model.structure
+    for unit in model.units:
+        for work in unit.work:
+            title = f"`{unit.name}` is maintained under `{work.name}`"
+            if not (isinstance(work, Policy) and work.upon):
+                raise NotExact(title, work.span)
+            if len(unit.work) > 1 or work.if_down == "wait" or unit.name in structure.held_by:
+                raise NotExact(f"{title}, which may wait or meet other work", work.span)
+            ordered = structure.gates(GateKind.PAND, GateKind.POR, GateKind.SEQ)
+            if takes_time(work) and (model.triggers or model.mutexes or ordered):
+                reason = f"{title}, whose downtime a trigger or a dynamic gate must tell from a failure"
+                raise NotExact(reason, work.span)

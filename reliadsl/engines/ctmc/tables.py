@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from typing import Any
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl.engines.ctmc.units import Automaton, Obstacle, Role, Step, UnitState
 from reliadsl.engines.exact.solution import NotExact
-from reliadsl_compiler.ir.model import Component, Crew, Unit, fields_of
+from reliadsl_compiler.ir.model import Crew, Unit, fields_of
 
 Flags = NDArray[np.bool_]
 Index = NDArray[np.intp]
@@ -21,6 +22,12 @@ NO_CREW = 0
 MAX_UNIT_STATES = 20_000  # over all kinds of unit
 
 
+class _Job(NamedTuple):
+    queue: int
+    begin: int  # the step; none once it has begun
+    priority: float
+
+
 class Tables:
     """A *code* numbers a state of a kind of unit. Units that behave alike have the same codes."""
 
@@ -30,38 +37,48 @@ class Tables:
         self._trials: list[list[int]] = [[]]
         self._otherwise = [NO_STEP]
         self._names, self._down, self._turned = [-1], [False], [(IDLE, IDLE)]
+        self._capacities, self._plans = [1.0], [NO_STEP]
+        self._guards: list[list[int]] = [[]]
         self._own: list[list[int]] = [[]]
         self._strikes: list[list[int]] = [[]]
-        self._jobs: list[list[tuple[int, int]]] = [[]]  # a crew, and the step with which it begins
+        self._jobs: list[list[_Job]] = [[]]
         self.crews: list[Crew] = sorted({c for unit in units for c in unit.crews}, key=lambda c: c.name)
-        self._crew_numbers = {crew: number for number, crew in enumerate(self.crews, NO_CREW + 1)}
+        self.stocks = sorted({stock for unit in units for stock in unit.stocks})
+        # Each crew has a queue, and so has each stock.
+        self.queues = {server: number for number, server in enumerate([None, *self.crews, *self.stocks])}
         self.charged_at_start: dict[int, tuple[int, ...]] = {}  # by initial code
         kinds: dict[Hashable, range] = {}
         self.codes: list[range] = []  # for each unit, starting with its initial state
         for unit, role in zip(units, roles, strict=True):
-            key = (_behaviour(unit.component), role)
+            key = (_behaviour(unit), role)
             if key not in kinds:
-                kinds[key] = self._add_kind(unit, Automaton(unit.component, role))
+                kinds[key] = self._add_kind(unit, Automaton(unit, role))
             self.codes.append(kinds[key])
 
         self.name = np.array(self._names)
         self.down = np.array(self._down)
+        self.capacity = np.array(self._capacities)
         self.turned = np.array(self._turned)  # by code: the code once active, and once waiting
         steps = self._steps
         self.timed = _padded([[s for s in own if steps[s].rate is not None] for own in self._own])
         self.at_once = _padded([[s for s in own if steps[s].rate is None] for own in self._own])
         self.immediate = np.array(self.at_once.any(axis=1))  # by code: something is due at once
         self.strike = _padded(self._strikes)  # by code, and by place in the role's `strikes`
+        self.guarded = _padded(self._guards)  # by code, and by twice the transition plus its guard's value
+        self.plan = np.array(self._plans)
         self.blocked = np.array([any(steps[s].obstacle for s in own) for own in self._own])
 
         # By code and job. A job either queues for a crew or has one.
-        self.queues_for = _padded([[crew * (s != NO_STEP) for crew, s in jobs] for jobs in self._jobs])
-        self.served_by = _padded([[crew * (s == NO_STEP) for crew, s in jobs] for jobs in self._jobs])
-        self.begin = _padded([[step for _, step in jobs] for jobs in self._jobs])
+        self.queues_for = _padded([[j.queue * (j.begin != NO_STEP) for j in jobs] for jobs in self._jobs])
+        self.served_by = _padded([[j.queue * (j.begin == NO_STEP) for j in jobs] for jobs in self._jobs])
+        self.begin = _padded([[job.begin for job in jobs] for jobs in self._jobs])
+        levels = sorted({job.priority for jobs in self._jobs for job in jobs})
+        self.priority = _padded([[levels.index(job.priority) for job in jobs] for jobs in self._jobs])
         self.job_count = np.array([len(jobs) for jobs in self._jobs])
         self.finished = self.down & (self.job_count == 0) & np.array([not own for own in self._own])
 
         self.rate = np.array([step.rate or 0.0 for step in steps])
+        self.clock = np.array([step.clock for step in steps])
         self.is_repair = np.array([step.kind == "repair" for step in steps])
         self.is_late = np.array([step.kind == "late" for step in steps])
         self.otherwise = np.array(self._otherwise)
@@ -78,7 +95,7 @@ class Tables:
         self.trial = np.array([code for trials in self._trials for code in trials], dtype=np.intp)
 
         # By code and name: whether the unit may some day be in it. A name may be one that is never reached.
-        self.future = self._future_names(max((len(u.component.state_names) for u in units), default=0))
+        self.future = self._future_names(max((len(u.state_names) for u in units), default=0))
         self.may_be_up, self.may_be_down = np.ones_like(self.down), np.zeros_like(self.down)
         for codes in kinds.values():
             downs = np.zeros(self.future.shape[1], dtype=bool)
@@ -100,6 +117,10 @@ class Tables:
         found = [automaton.start]
         codes = {found[0]: first}
         self.charged_at_start[first] = automaton.charged_on_entry(found[0])
+
+        transitions = unit.component.transitions
+        has_guard = any(transition.guard for transition in transitions)
+        guards = list(product(range(len(transitions) * has_guard), (False, True)))
 
         def code(local: UnitState) -> int:
             if local not in codes:
@@ -127,8 +148,11 @@ class Tables:
             self._own.append([number(step) for step in automaton.steps(local)])
             self._strikes.append([number(automaton.strike(local, *s)) for s in automaton.role.strikes])
             self._jobs.append(
-                [(self._crew_numbers[job.crew], number(job.begin)) for job in automaton.jobs(local)]
+                [_Job(self.queues[j.server], number(j.begin), j.priority) for j in automaton.jobs(local)]
             )
+            self._guards.append([number(automaton.guarded(local, *case)) for case in guards])
+            self._plans.append(number(automaton.plan(local)))
+            self._capacities.append(automaton.capacity(local))
             active, waiting = (code(automaton.with_waiting(local, waits)) for waits in (False, True))
             self._turned.append((active, waiting))
         return range(first, first + len(found))
@@ -136,7 +160,7 @@ class Tables:
     def _future_names(self, declared: int) -> Flags:
         sources = defaultdict(list)
         for code, (own, strikes, jobs) in enumerate(zip(self._own, self._strikes, self._jobs, strict=True)):
-            steps = own + strikes + [step for _, step in jobs]
+            steps = own + strikes + [job.begin for job in jobs] + self._guards[code] + [self._plans[code]]
             targets = [target for step in steps for _, target, _ in self._outcomes[step]]
             for target in (*targets, *self._turned[code]):
                 sources[target].append(code)
@@ -165,23 +189,27 @@ class Ragged:
         return owners, shifts[owners] + np.arange(len(owners))
 
 
-def _behaviour(component: Component) -> Hashable:
-    """The same for components that differ only in what does not bear on their states."""
+def _behaviour(unit: Unit) -> Hashable:
+    """The same for units that differ only in what does not bear on their states, or in what they follow."""
+    component = unit.component
     places = {state.name: place for place, state in enumerate(component.states)}
     return (
         fields_of(component, "name", "states", "modes", "transitions"),
         tuple(fields_of(state, "name") for state in component.states),
         tuple(
-            (m.effective_repair, fields_of(m, "name", "repair", "hidden", "cost")) for m in component.modes
+            (m.effective_repair, fields_of(m, "name", "repair", "hidden", "cost", "speed"))
+            for m in component.modes
         ),
         tuple(
             (
                 places[t.source],
                 tuple((places[target], probability) for target, probability in t.branches),
-                fields_of(t, "source", "branches", "cost"),
+                fields_of(t, "source", "branches", "cost", "speed", "guard"),
+                t.guard is None,
             )
             for t in component.transitions
         ),
+        tuple((fields_of(work, "name", "upon", "cost"), tuple(component.state_names)) for work in unit.work),
     )
 
 

@@ -1,93 +1,32 @@
 """One unit as an automaton: the states that it can be in, and the steps that lead out of each.
 
-Its *work* is numbered: the repair of each mode, and then each transition. A *job* is work that needs a crew.
-A *strike* is the failure of a mode by a trigger.
+Its *work* is numbered: the repair of each mode, and then each transition. A *job* is work that needs a crew,
+or a repair that needs a part. A *strike* is the failure of a mode by a trigger.
+Its *clocks* are numbered too: the life of each mode, and then its work.
 """
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from math import exp, expm1, fsum, nan
+from enum import Enum, auto
 from typing import Literal, NamedTuple
 
-from reliadsl_compiler.ir.model import Component, Crew, Law, Mode, Transition
-from reliadsl_compiler.laws.catalogue import Kind
+from reliadsl.engines.ctmc.timing import MAX_PHASES, Timing, timing
+from reliadsl_compiler.ir.breakdown import AnyWork, Charge, kind_of_work, mode_of_work
+from reliadsl_compiler.ir.flows import Stock
+from reliadsl_compiler.ir.model import Crew, Law, Mode, Model, Policy, Transition, Unit
 from reliadsl_compiler.source import Span
-
-
-class Timing(NamedTuple):
-    """A law as a phase-type distribution: a mass at time zero, then exponential phases."""
-
-    at_once: float  # the probability of a time of zero
-    later: float  # its complement
-    rate: float  # of each phase; 0 for never, and NaN for a law that has no phases
-    phases: int = 1
-    # For a mixture, in place of `rate`: each phase's rate, and the probabilities of ending and of going on.
-    coxian: tuple[tuple[float, float, float], ...] = ()
-
-    @property
-    def markovian(self) -> bool:
-        return self.rate == self.rate
-
-    @property
-    def memoryless(self) -> bool:
-        return self.markovian and self.phases == 1 and self.at_once == 0
-
-
-def timing(law: Law) -> Timing:
-    if law.family.kind is Kind.MIXED:
-        return _mixed_timing(law)
-    if law.on_demand:
-        return Timing(law.probability, 1 - law.probability, 0.0)
-    if law.always_zero:
-        return Timing(1.0, 0.0, 0.0)
-    start = law.hazard(0.0)
-    rate, phases = law.erlang or (nan, 1)
-    return Timing(-expm1(-start), exp(-start), rate, phases)
-
-
-MAX_PHASES = 2000
-_MOST_MIXED_PHASES = 200
-
-
-@lru_cache(maxsize=1024)
-def _mixed_timing(law: Law) -> Timing:
-    """A mixture of Erlang laws in Coxian form: one row of phases, after each of which it may end.
-
-    Each phase has the greatest rate of the laws that may still be running. A slower law takes it for one of
-    its own phases with the probability of its rate over that one.
-    """
-    parts = [(weight, timing(part)) for weight, part in law.weighted_parts]
-    at_once, later = (fsum(weight * part[side] for weight, part in parts) for side in (0, 1))
-    count = sum(part.phases for _, part in parts)
-    if count > _MOST_MIXED_PHASES or not all(part.markovian for _, part in parts):
-        return Timing(at_once, later, nan)
-    running: dict[tuple[float, int], float] = defaultdict(float)  # by rate and phases left
-    for weight, part in parts:
-        running[part.rate, part.phases if part.rate else 1] += weight * part.later
-    phases = []
-    while running := {key: mass for key, mass in running.items() if mass}:
-        fastest, before, running = max(running)[0], running, defaultdict(float)
-        if not fastest:
-            phases.append((0.0, 0.0, 1.0))
-            break
-        ended, total = 0.0, fsum(before.values())
-        for (rate, left), mass in before.items():
-            running[rate, left] += mass / total * (fastest - rate) / fastest
-            if left > 1:
-                running[rate, left - 1] += mass / total * rate / fastest
-            else:
-                ended += mass / total * rate / fastest
-        phases.append((fastest, ended, fsum(running.values())))
-    if len(phases) < 2:
-        return Timing(at_once, later, phases[0][0] if phases else 0.0)
-    return Timing(at_once, later, nan, len(phases), tuple(phases))
-
 
 # A clock's stage is its phase, counted from 0, or one of these.
 UNDECIDED = -1  # its law has a mass at zero, and the branch is taken only when the result matters
 HELD = -2  # it is due at once, but a `seq` or a `mutex` holds it
+NO_CLOCK = -1
+
+
+class Wait(Enum):
+    """What a failure waits for before it asks for its crew."""
+
+    PART = auto()
+    DELAY = auto()
 
 
 class Role(NamedTuple):
@@ -97,7 +36,7 @@ class Role(NamedTuple):
     held: bool  # it lies under an input of a `seq` or a `mutex`
     observed: bool  # something tells its states apart, beyond up and down
     strikes: tuple[tuple[int, bool], ...]  # the modes that triggers fail, and whether as a common cause
-    priced: frozenset[int]  # the work whose cost is asked for
+    priced: frozenset[int]  # the costs that are asked for, as `prices` numbers them
 
 
 @dataclass(frozen=True)
@@ -106,11 +45,14 @@ class UnitState:
     lives: tuple[int, ...]  # a stage for each mode
     transitions: tuple[int, ...]  # and for each transition
     failed: int | None = None  # the mode
-    repair: int = 0
+    repair: int = 0  # the stage of the repair, or of the delay before it
     waiting: bool = False
     pending: frozenset[tuple[int, bool]] = frozenset()  # strikes that were held
     served: frozenset[int] = frozenset()  # the jobs that have their crew
     paid: frozenset[int] = frozenset()  # transitions, which cost nothing more if they go on after a failure
+    wait: Wait | None = None
+    allowed: frozenset[int] = frozenset()  # the transitions with a guard whose clocks have started
+    planned: int | None = None  # the stage of the planned work that holds it down
 
 
 class Outcome(NamedTuple):
@@ -122,8 +64,9 @@ class Outcome(NamedTuple):
 
 
 class Job(NamedTuple):
-    crew: Crew
-    begin: "Step | None"  # what happens when the crew comes; None if it has
+    server: Crew | str | None  # a crew, or the name of a stock; None while its guard is false
+    begin: "Step | None"  # what happens when the crew or the part comes; None if it has
+    priority: float = 0.0
 
 
 class Obstacle(NamedTuple):
@@ -142,11 +85,14 @@ class Step:
     kind: Literal["repair", "clock", "late"] = "clock"  # a late step does not tie with earlier ones
     otherwise: "Step | None" = None  # what happens instead if it is held
     obstacle: Obstacle | None = None
+    clock: int = NO_CLOCK  # a speed, or the `while` of a crew, may act on it
 
 
 class Automaton:
-    def __init__(self, component: Component, role: Role) -> None:
-        self.component = component
+    def __init__(self, unit: Unit, role: Role) -> None:
+        """The unit has at most one policy, which is due `upon` a condition."""
+        self.component = component = unit.component
+        self._policy = next((work for work in unit.work if isinstance(work, Policy)), None)
         self.role = role
         self._modes = component.modes
         self._states = {state.name: place for place, state in enumerate(component.states)}
@@ -158,21 +104,32 @@ class Automaton:
         return self._entered(UnitState(0, lives, ()), 0)
 
     def name(self, local: UnitState) -> int:
-        """A place in the component's `state_names`."""
+        """A place in the unit's `state_names`."""
+        if local.planned is not None:
+            return len(self._states) + len(self._modes)
         return local.state if local.failed is None else len(self._states) + local.failed
 
     def down(self, local: UnitState) -> bool:
-        return local.failed is not None or self.component.states[local.state].down
+        return self._stopped(local) or self.component.states[local.state].down
+
+    def capacity(self, local: UnitState) -> float:
+        return 0.0 if self.down(local) else self.component.states[local.state].capacity
 
     def jobs(self, local: UnitState) -> Iterator[Job]:
         """The jobs of a state, in the order in which they ask for their crews."""
-        for work in self._open(local):
-            if crew := self._work[work].crew:
+        if local.failed is not None and local.wait == Wait.PART:
+            supplied = self._after_part(local, local.failed)
+            charged = self._priced(len(self._work) + local.failed) + self.charged_on_entry(supplied)
+            yield Job(self._modes[local.failed].stock, Step((Outcome(1.0, supplied, charged=charged),)))
+        for work in self._exits(local):
+            if (crew := self._work[work].crew) and not self._allowed(local, work):
+                yield Job(None, None)  # it keeps its place among the jobs
+            elif crew:
                 charged = self._priced(work) if work not in local.paid else ()
                 paid = local.paid.union(charged if local.failed is None else ())
                 begun = replace(local, served=local.served | {work}, paid=paid)
                 begin = Step((Outcome(1.0, begun, charged=charged),))
-                yield Job(crew, None if work in local.served else begin)
+                yield Job(crew, None if work in local.served else begin, self._work[work].priority)
 
     def charged_on_entry(self, local: UnitState) -> tuple[int, ...]:
         """Work that leads out of a down state and needs no crew starts at once."""
@@ -181,8 +138,13 @@ class Automaton:
 
     def steps(self, local: UnitState) -> Iterator[Step]:
         """The steps out of a state, in the order in which they run if they are due together."""
+        if local.planned is not None:
+            yield from self._planned_work(local, local.planned)
+            return
         if local.failed is not None:
-            if self._runs(local, local.failed):
+            if local.wait == Wait.DELAY:
+                yield from self._delay(local, local.failed)
+            elif not local.wait and self._runs(local, local.failed):
                 yield from self._repair(local, local.failed)
             return
         if not self.down(local):
@@ -191,10 +153,11 @@ class Automaton:
                     if strike[0] == place:
                         failure = (self._failure(local, *strike),)
                         yield Step(failure, failure, kind="late")
-                yield from self._life(local, place)
+                yield from (replace(step, clock=place) for step in self._life(local, place))
         for work in self._open(local):
             if self._runs(local, work):
-                yield from self._transition(local, work - len(self._modes))
+                steps = self._transition(local, work - len(self._modes))
+                yield from (replace(step, clock=len(self._modes) + work) for step in steps)
 
     def strike(self, local: UnitState, mode: int, common: bool) -> Step | None:
         """What a trigger does to the mode."""
@@ -205,8 +168,41 @@ class Automaton:
         pending = replace(local, pending=local.pending | {(mode, common)})
         return Step(failure, failure, kind="late", otherwise=Step((Outcome(1.0, pending),)))
 
+    def guarded(self, local: UnitState, place: int, true: bool) -> Step | None:
+        """What the value of its guard does to a transition, if anything."""
+        transition, work = self.component.transitions[place], len(self._modes) + place
+        if not (transition.guard and local.transitions) or self._states[transition.source] != local.state:
+            return None
+        if true == (work in local.allowed) or (true and local.failed is not None):
+            return None
+        target = replace(
+            local,
+            transitions=_put(local.transitions, place, _fresh(transition.law)),
+            allowed=local.allowed ^ {work},
+            served=local.served - {work},
+            paid=local.paid - {work},
+        )
+        starts_work = true and self.down(local) and not transition.crew
+        return Step((Outcome(1.0, target, charged=self._priced(work) if starts_work else ()),))
+
+    def plan(self, local: UnitState) -> Step | None:
+        """What its policy does as it falls due."""
+        policy = self._policy
+        if not policy or local.planned is not None or (policy.if_down == "skip" and self.down(local)):
+            return None
+        if policy.when and policy.when != self.component.state_names[self.name(local)]:
+            return None
+        target = UnitState(0, (), (), planned=0) if takes_time(policy) else self.start
+        done = self._move(policy.detection, target, 0, self._priced(len(self._work) + len(self._modes)))
+        outcomes = tuple(each for each in (done, Outcome(1 - policy.detection, local)) if each.probability)
+        if policy.restore.is_perfect or all(timing(mode.life).memoryless for mode in self._modes):
+            return Step(outcomes)
+        reason = f"`restore {policy.restore.rule}` leaves `{{}}` with an age, on which its life depends"
+        return Step(outcomes, obstacle=Obstacle(reason, policy.span, unavoidable=True))
+
     def with_waiting(self, local: UnitState, waiting: bool) -> UnitState:
-        if not self.role.waits or waiting == local.waiting or self._lost(local.failed):
+        forgotten = self._lost(local.failed) or local.planned is not None
+        if not self.role.waits or waiting == local.waiting or forgotten:
             return local
         lives = tuple(
             _fresh(_life_law(mode, waiting)) if mode.standby and place != local.failed else stage
@@ -214,10 +210,20 @@ class Automaton:
         )
         return replace(local, waiting=waiting, lives=lives)
 
+    def _stopped(self, local: UnitState) -> bool:
+        return local.failed is not None or local.planned is not None
+
     def _open(self, local: UnitState) -> list[int]:
-        """The work that leads out of a state."""
-        if local.failed is not None:
-            return [] if self._lost(local.failed) else [local.failed]
+        """The work that leads out of a state, and waits for nothing but a crew."""
+        return [work for work in self._exits(local) if self._allowed(local, work)]
+
+    def _allowed(self, local: UnitState, work: int) -> bool:
+        item = self._work[work]
+        return isinstance(item, Mode) or not item.guard or work in local.allowed
+
+    def _exits(self, local: UnitState) -> list[int]:
+        if self._stopped(local):
+            return [] if local.failed is None or local.wait or self._lost(local.failed) else [local.failed]
         transitions = enumerate(self.component.transitions, len(self._modes))
         return [work for work, transition in transitions if self._states[transition.source] == local.state]
 
@@ -289,7 +295,27 @@ class Automaton:
         repaired = replace(local, failed=None, repair=0, lives=tuple(lives))
         outcomes = (self._move(1.0, repaired, local.state),)
         for step in _clock(timing(law), local.repair, lambda s: replace(local, repair=s), outcomes, obstacle):
-            yield replace(step, kind="repair", otherwise=None)
+            yield replace(step, kind="repair", otherwise=None, clock=len(self._modes) + failed)
+
+    def _delay(self, local: UnitState, failed: int) -> Iterator[Step]:
+        mode = self._modes[failed]
+        assert mode.delay and mode.repair
+        over = self._move(1.0, replace(local, wait=None, repair=_fresh(mode.repair)), self.name(local))
+        title = f"the delay of {self._title(mode)}"
+        return _timed(mode.delay, local.repair, lambda s: replace(local, repair=s), over, title, mode.span)
+
+    def _planned_work(self, local: UnitState, stage: int) -> Iterator[Step]:
+        policy = self._policy
+        assert policy and policy.duration
+        over, title = self._move(1.0, self.start, 0), f"the duration of `{policy.name}`"
+        return _timed(policy.duration, stage, lambda s: replace(local, planned=s), over, title, policy.span)
+
+    def _after_part(self, local: UnitState, failed: int) -> UnitState:
+        mode = self._modes[failed]
+        assert mode.repair
+        if mode.delay:
+            return replace(local, wait=Wait.DELAY, repair=0)
+        return replace(local, wait=None, repair=_fresh(mode.repair))
 
     def _as_new(self, place: int, own_repair: bool) -> bool:
         """Whether a repair is sure to leave the mode with a fresh life."""
@@ -307,15 +333,15 @@ class Automaton:
             return self._move(1.0, UnitState(0, (), (), failed=alike), cause)
         pending = frozenset(strike for strike in local.pending if strike[0] != mode)
         lives = _put(local.lives, mode, 0)
-        target = replace(local, failed=mode, repair=_fresh(repair), lives=lives, pending=pending)
-        return self._move(1.0, target, cause)
+        target = replace(local, failed=mode, wait=Wait.PART, lives=lives, pending=pending)
+        return self._move(1.0, target if self._modes[mode].stock else self._after_part(target, mode), cause)
 
     def _entered(self, local: UnitState, state: int) -> UnitState:
         stages = tuple(
             _fresh(transition.law) if self._states[transition.source] == state else 0
             for transition in self.component.transitions
         )
-        return replace(local, state=state, transitions=stages, paid=frozenset())
+        return replace(local, state=state, transitions=stages, paid=frozenset(), allowed=frozenset())
 
     def _lost(self, mode: int | None) -> bool:
         return mode is not None and self._modes[mode].effective_repair is None
@@ -324,14 +350,39 @@ class Automaton:
         return f"`{{}}.{mode.name}`" if len(self.component.state_names) > 2 else "`{}`"
 
 
-def prices(component: Component) -> dict[int, Mode | Transition]:
-    """The work that has a cost and can be done, by its number."""
-    work: tuple[Mode | Transition, ...] = (*component.modes, *component.transitions)
-    return {
-        place: item
-        for place, item in enumerate(work)
-        if item.cost and (isinstance(item, Transition) or item.effective_repair)
-    }
+def prices(model: Model, unit: Unit) -> dict[int, Charge]:
+    """The costs that can fall, by number: the unit's work, then the part of each mode, then its policy."""
+    modes, transitions = unit.component.modes, unit.component.transitions
+
+    def of(work: AnyWork) -> Charge:
+        return Charge(kind_of_work(work), mode_of_work(unit, work), work.cost)
+
+    def of_part(mode: Mode) -> Charge:
+        stock = model.nodes.get(mode.stock or "")
+        return of(mode)._replace(kind="parts", amount=stock.cost if isinstance(stock, Stock) else 0.0)
+
+    found = [
+        *(mode.effective_repair and of(mode) for mode in modes),
+        *map(of, transitions),
+        *(mode.effective_repair and of_part(mode) for mode in modes),
+        *map(of, unit.work),
+    ]
+    return {place: charge for place, charge in enumerate(found) if charge and charge.amount}
+
+
+def takes_time(policy: Policy) -> bool:
+    return policy.duration is not None and not policy.duration.always_zero
+
+
+def _timed(
+    law: Law, stage: int, at_stage: Callable[[int], UnitState], over: Outcome, title: str, span: Span
+) -> Iterator[Step]:
+    """The step of a clock that nothing holds, and that must take some time."""
+    obstacle = _law_obstacle(law, title, span, unavoidable=False)
+    if timing(law).at_once:
+        obstacle = Obstacle(f"{title} may be zero", span, unavoidable=True)
+    for step in _clock(timing(law), UNDECIDED if timing(law).at_once else stage, at_stage, (over,), obstacle):
+        yield replace(step, trials=())
 
 
 def _clock(
