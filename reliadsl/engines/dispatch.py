@@ -14,6 +14,7 @@ import numpy as np
 
 from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact
+from reliadsl.engines.exact.supported import WAITS, is_upon
 from reliadsl.options import Method, Options
 from reliadsl.results.estimates import Estimate, Reading, Table
 from reliadsl_compiler.capacity import ample_room
@@ -22,6 +23,7 @@ from reliadsl_compiler.ir.features import (
     COSTS,
     CUT_SETS,
     OF_HISTORY,
+    OF_STATE,
     OPERATIONS,
     PLANT,
     Features,
@@ -29,6 +31,7 @@ from reliadsl_compiler.ir.features import (
     features_in,
     named,
 )
+from reliadsl_compiler.ir.flows import Threshold
 from reliadsl_compiler.ir.model import InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.ir.structure import Structure
@@ -36,6 +39,7 @@ from reliadsl_compiler.source import Span
 
 if TYPE_CHECKING:
     from reliadsl.engines.decomposition.costs import Costs
+    from reliadsl.engines.decomposition.flows import FlowSolver
     from reliadsl.engines.decomposition.solver import ModularSolver
     from reliadsl.engines.renewal.measures import MaintainedSolver
     from reliadsl.engines.simulation.study import Figures
@@ -102,6 +106,15 @@ class Problem:
             return True
         return self.is_maintained(subject)
 
+    def works_upon(self, subject: str) -> bool:
+        """Whether work bears on it, and all of that is due `upon` a condition."""
+        units = self.structure.part([subject]).units if self.is_maintained(subject) else ()
+        return bool(units) and all(is_upon(work) for unit in units for work in unit.work)
+
+    def compares_maintained(self, subject: str) -> bool:
+        below = self.model.below([subject]) if self.is_maintained(subject) else ()
+        return any(isinstance(node, Threshold) and self.is_maintained(node.name) for node in below)
+
     @cached_property
     def bare(self) -> "Problem | None":
         """The model without its policies and inspections, if it has any."""
@@ -135,6 +148,12 @@ class Problem:
         from reliadsl.engines.decomposition.costs import Costs
 
         return Costs(self.model)
+
+    @cached_property
+    def flows(self) -> "FlowSolver":
+        from reliadsl.engines.decomposition.flows import FlowSolver
+
+        return FlowSolver(self.model, Problem)
 
 
 def _by_stand_in(problem: Problem, measure: Measure) -> Answer | None:
@@ -176,6 +195,14 @@ def _without_work(problem: Problem, measure: Measure) -> Answer | None:
     return problem.bare.answer(measure) if problem.bare else None
 
 
+def _discounted(problem: Problem, measure: Measure) -> Answer | None:
+    if measure.discount is None:
+        return None
+    from reliadsl.engines.decomposition.discounting import discounted_cost
+
+    return discounted_cost(problem, problem.model, measure)
+
+
 def _supports(title: str, measures: Features, more: Features = frozenset()) -> Supports:
     """An engine may still refuse some models with these features, and then gives its own reason."""
     return Supports(title, measures, PLANT | more, NotExact)
@@ -183,16 +210,26 @@ def _supports(title: str, measures: Features, more: Features = frozenset()) -> S
 
 _IMPORTANCE = named("measure:importance")
 _POLICY = named("measure:optimal_policy Measure.periods Measure.discount")
-_OF_PLANT = OF_HISTORY | COSTS | _IMPORTANCE
+_OF_FLOW = named("expected mean steady_mean total", "measure") | {"Measure.discount"}
+_BLAME = named("measure:loss_shares measure:downtime_shares Measure.by_mode")
+_OF_NODE = OF_HISTORY | named("frequency mtbf mean_downtime", "measure") | {"Measure.by_mode"}
+_OF_PLANT = _OF_NODE | COSTS | _IMPORTANCE
 _decides, _maintained, _dated = Problem.decides, Problem.is_maintained, Problem.has_dates
 # In the order in which they are tried. These come first, and read the model as it is written.
 AS_WRITTEN = (
-    Engine(_supports("the stand-in for a spliced law", _OF_PLANT), _by_stand_in, Problem.has_power_law),
+    Engine(
+        _supports("the stand-in for a spliced law", _OF_PLANT | _OF_FLOW | _BLAME, OPERATIONS),
+        _by_stand_in,
+        Problem.has_power_law,
+    ),
     Engine(_supports("policy iteration", _POLICY), _optimal_policy, _decides),
     Engine(_supports("the engine for decision models", OF_HISTORY | COSTS), _of_decision_unit, _decides),
 )
 # These read the running model.
 RUNNING = (
+    Engine(_supports("discounting", named("measure:cost Measure.discount"), OPERATIONS), _discounted),
+    Engine(_supports("the engine for flows", _OF_FLOW, OPERATIONS), lambda p, m: p.flows.answer(m)),
+    Engine(_supports("the engine for blame", _BLAME, OPERATIONS), lambda p, m: p.flows.blame(m)),
     Engine(
         _supports("leaving out maintenance", _OF_PLANT | CUT_SETS, OPERATIONS),
         _without_work,
@@ -200,7 +237,22 @@ RUNNING = (
     ),
     Engine(_supports("the engine for cut sets", CUT_SETS), _cut_sets),
     Engine(
-        _supports("the time before maintenance", OF_HISTORY | _IMPORTANCE, OPERATIONS),
+        _supports("the engine for costs", COSTS, OPERATIONS),
+        lambda p, m: p.costs.answer(m),
+        Problem.works_upon,
+    ),
+    Engine(
+        _supports("the solution by modules", _OF_NODE, OPERATIONS),
+        lambda p, m: p.modular.answer(m),
+        Problem.works_upon,
+    ),
+    Engine(
+        _supports("the engine for flows", OF_STATE, OPERATIONS),
+        lambda p, m: p.flows.answer(m),
+        Problem.compares_maintained,
+    ),
+    Engine(
+        _supports("the time before maintenance", OF_HISTORY | _IMPORTANCE | {"Measure.by_mode"}, OPERATIONS),
         _before_work,
         _maintained,
     ),
@@ -215,13 +267,16 @@ RUNNING = (
         _dated,
     ),
     Engine(
-        _supports("the maintenance engine", OF_HISTORY, OPERATIONS),
+        _supports("the maintenance engine", _OF_NODE, OPERATIONS),
         lambda p, m: p.maintained.answer(m),
         _dated,
     ),
-    Engine(_supports("the engine for costs", COSTS), lambda p, m: p.costs.answer(m)),
-    Engine(_supports("the engine for importance", _IMPORTANCE), lambda p, m: p.modular.importance(m)),
-    Engine(_supports("the solution by modules", OF_HISTORY), lambda p, m: p.modular.answer(m)),
+    Engine(_supports("the engine for costs", COSTS, OPERATIONS), lambda p, m: p.costs.answer(m)),
+    Engine(
+        _supports("the engine for importance", _IMPORTANCE, WAITS | {"Mode.age"}),
+        lambda p, m: p.modular.importance(m),
+    ),
+    Engine(_supports("the solution by modules", _OF_NODE, OPERATIONS), lambda p, m: p.modular.answer(m)),
 )
 
 
@@ -312,7 +367,9 @@ class Engines:
 
     @cached_property
     def _problem(self) -> Problem:
-        return Problem(self.running, self._asked)
+        from reliadsl.engines.decomposition.constants import folded
+
+        return Problem(folded(self.running), self._asked)
 
 
 def _may_have_bounds(measure: Measure, refusal: NotExact) -> bool:

@@ -13,6 +13,7 @@ from reliadsl.engines.closed_form.lives import cumulative_hazard, density, ended
 from reliadsl.engines.exact.curves import FOREVER, Curves
 from reliadsl.engines.exact.integration import ACCEPTED, Panels, ladder
 from reliadsl.engines.exact.solution import Probability
+from reliadsl.engines.exact.used_equipment import first_life
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Component, Law, Unit, name_order
 
@@ -27,6 +28,7 @@ def strikes_regardless(component: Component) -> bool:
     return all(
         (repair := mode.effective_repair)
         and repair.always_zero
+        and not mode.delay
         and (mode.life.family.memoryless or (mode.restore.rule == "minimal" and _is_smooth(mode.life)))
         for mode in component.modes
     )
@@ -83,7 +85,7 @@ class FailureFrequencies:
         importance = self.importance(probabilities).reshape(-1, *times.shape)
         weight_rows, rate_rows, mass_rows = [], [], []
         for index, (unit, recurs) in enumerate(zip(self.units, self.recurring, strict=True)):
-            laws = [mode.life for mode in unit.component.modes]
+            laws = list(map(first_life, unit.component.modes))
             hazards = np.array([hazard(law) for law in laws]).reshape(-1, *times.shape)
             start, gain = hazards[..., 0], hazards[..., -1] - hazards[..., 0]
             if recurs:
@@ -107,7 +109,7 @@ class FailureFrequencies:
         gains, jumping = [], []
         for index, (unit, recurs) in enumerate(zip(self.units, self.recurring, strict=True)):
             before, after = (
-                np.array([_around(mode.life, sides) for mode in unit.component.modes]).reshape(-1, 2).T
+                np.array([_around(first_life(mode), sides) for mode in unit.component.modes]).reshape(-1, 2).T
             )
             survived = np.exp(-sums_of_others(after)[0] - before - sums_of_others(before)[1])
             gains.append(

@@ -21,7 +21,9 @@ from reliadsl_compiler.ir.features import MODES, STATES, Supports, named
 from reliadsl_compiler.ir.model import Component, Law, Mode, Restore, State, Unit
 from reliadsl_compiler.source import Span
 
-SUPPORTS = Supports("the semi-Markov process", MODES | STATES | named("Mode.delay Mode.age"), error=Unanswered)
+SUPPORTS = Supports(
+    "the semi-Markov process", MODES | STATES | named("Mode.delay Mode.age"), error=Unanswered
+)
 
 
 class Cycle(NamedTuple):

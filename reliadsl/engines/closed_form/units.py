@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -11,19 +11,26 @@ from reliadsl.engines.closed_form.lives import cumulative_hazard, density, ended
 from reliadsl.engines.exact.curves import FOREVER, Curves, laws_of
 from reliadsl.engines.exact.integration import plain
 from reliadsl.engines.exact.solution import NotExact, Probability
+from reliadsl.engines.exact.used_equipment import first_life
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import MODES, Supports, named
 from reliadsl_compiler.ir.model import Law, Mode, Unit
 
-SUPPORTS = Supports("the closed form of a unit", MODES, named("Mode.crew State.down"), NotExact)
+SUPPORTS = Supports(
+    "the closed form of a unit",
+    MODES,
+    named("Mode.crew Mode.priority Mode.delay Mode.age State.down"),
+    NotExact,
+)
 
 
 class LeastLife(Curves):
     """Competing risks: the minimum of independent lives."""
 
-    def __init__(self, lives: list[Law], owner: Unit) -> None:
+    def __init__(self, lives: list[Law], owner: Unit | None = None) -> None:
         self._lives = lives
-        self.title, self.span = f"`{owner.name}`", owner.span
+        if owner:
+            self.title, self.span = f"`{owner.name}`", owner.span
 
     def laws(self) -> Iterable[Law]:
         return self._lives
@@ -55,10 +62,15 @@ class LeastLife(Curves):
         return super().mttf()
 
 
+@lru_cache(maxsize=1024)
+def mean_of(law: Law) -> float:
+    return law.time if law.is_fixed else LeastLife([law]).mttf()
+
+
 class UnitSolution(LeastLife):
     def __init__(self, unit: Unit) -> None:
         SUPPORTS.check(unit)
-        super().__init__([mode.life for mode in unit.component.modes], unit)
+        super().__init__(list(map(first_life, unit.component.modes)), unit)
         self.unit = unit
         self._modes = [mode for mode in unit.component.modes if not mode.life.never_ends]
         self.absorbing = not any(mode.effective_repair for mode in self._modes)
@@ -93,7 +105,8 @@ class UnitSolution(LeastLife):
             raise self.refusal("its number of failures")
         up = 1.0 if self._is_never_down else self.mean_state(times).false
         return {
-            self.unit.path(m.name): cumulative_hazard(m.life, times) * up for m in self.unit.component.modes
+            self.unit.path(m.name): cumulative_hazard(first_life(m), times) * up
+            for m in self.unit.component.modes
         }
 
     def failure_rates(self) -> dict[str, Array]:
@@ -104,10 +117,13 @@ class UnitSolution(LeastLife):
         elif not self.absorbing:
             up = float(self.steady_state().false[0])
             for mode in self._modes:
-                if not (life := LeastLife([mode.life], self.unit).mttf()):
+                if not (life := self._mean(mode.life)):
                     raise self.refusal("its long-run rate of failure")
                 rates[self.unit.path(mode.name)] = up / life
         return {path: np.array([rate]) for path, rate in rates.items()}
+
+    def frequency(self) -> Array:
+        return sum(self.failure_rates().values(), np.zeros(1))
 
     def first_failure_by_cause(self) -> dict[str, float]:
         return self._frequencies.ever()
@@ -143,31 +159,46 @@ class UnitSolution(LeastLife):
     @cached_property
     def _is_never_down(self) -> bool:
         """Every repair takes no time, and failures cannot pile up at one instant."""
-        instant = all((repair := mode.effective_repair) and repair.always_zero for mode in self._modes)
-        return instant and (strikes_regardless(self.unit.component) or all(map(_renews, self._modes)))
+        instant = all(
+            (repair := mode.effective_repair) and repair.always_zero and not mode.delay
+            for mode in self._modes
+        )
+        return instant and (strikes_regardless(self.unit.component) or all(map(renews, self._modes)))
 
     @cached_property
     def _rates(self) -> tuple[float, float]:
         """The rates of failure and of repair, where the unit is in effect a two-state Markov chain."""
         repair, *others = {mode.effective_repair for mode in self._modes}
         laws = [mode.life for mode in self._modes]
-        if others or repair is None or not all(law.family.memoryless for law in (repair, *laws)):
+        if (
+            others
+            or repair is None
+            or any(mode.delay for mode in self._modes)
+            or not all(law.family.memoryless for law in (repair, *laws))
+        ):
             raise self.refusal("its state")
         return math.fsum(law.rate for law in laws), repair.rate
 
+    def _mean(self, law: Law) -> float:
+        try:
+            return mean_of(law)
+        except NotExact:
+            raise self.inaccurate(f"the mean of its `{law.name}` law") from None
+
     def _downtime_ratio(self, mode: Mode) -> float:
-        """The mean repair over the mean life."""
+        """The mean delay and repair over the mean life."""
         repair = mode.effective_repair
-        if not _renews(mode) or (len(self._modes) > 1 and not (repair and mode.life.tail_index)):
+        if not renews(mode) or (len(self._modes) > 1 and not (repair and mode.life.tail_index)):
             raise self.refusal("its long-run availability")
-        up, down = (LeastLife([law], self.unit).mttf() if law else math.inf for law in (mode.life, repair))
+        up, down = (self._mean(law) if law else math.inf for law in (mode.life, repair))
+        down += self._mean(mode.delay) if mode.delay else 0.0
         if up == down == math.inf:
             reason = f"the life and the repair of `{self.unit.path(mode.name)}` both have an infinite mean"
             raise NotExact(reason, mode.span)
         return down / up if up else math.inf
 
 
-def _renews(mode: Mode) -> bool:
+def renews(mode: Mode) -> bool:
     restore = mode.restore
     return mode.life.family.memoryless or (restore.rule == "perfect" and not restore.on_any_repair)
 

@@ -23,7 +23,7 @@ class Blame:
         self._chain = chain = Observed(part, [subject], [unit.name for unit in units])
         self._system = system = chain.system
         self._of_flow = isinstance(part.nodes[subject], Flow | Stock)
-        self._units = system.counted
+        self._units = system.numbers([unit.name for unit in units])
         self._starts = np.array([codes[0] for codes in system.tables.codes])
         self._width = width = max((len(unit.state_names) for unit in units), default=1)
         self._impaired = np.zeros((len(self._units), width), dtype=bool)  # by unit and state
@@ -49,7 +49,9 @@ class Blame:
         """By state: the loss of each orbit in each of its states, and last the loss that is no unit's."""
         system, count = self._system, len(states)
         now = self._output(states, flows.levels_of(system, states))
-        loss = np.maximum(self._restored(states, np.arange(count), None) - now, 0.0) if self._of_flow else -now
+        loss = (
+            np.maximum(self._restored(states, np.arange(count), None) - now, 0.0) if self._of_flow else -now
+        )
         names = system.tables.name[states.code[self._units]]
         impaired = np.take_along_axis(self._impaired, names, axis=1)
         suspects = np.where(impaired.any(axis=0), impaired, names > 0) & (loss > 0)
@@ -77,7 +79,7 @@ class Blame:
         self._chain.budget.spend(len(batch))
         before = batch.value.copy()
         if units is None:
-            batch.code[:] = self._starts[:, None]
+            batch.code[self._units] = self._starts[self._units, None]
         else:
             batch.code[units, np.arange(len(batch))] = self._starts[units]
         levels = read_units(system, batch, before)

@@ -7,6 +7,7 @@ A comparison has 0 there, or NaN if a side is undefined.
 import numpy as np
 
 from reliadsl.engines.ctmc.batch import Batch
+from reliadsl.engines.ctmc.phases import CLOCK
 from reliadsl.engines.ctmc.system import Operation, System
 from reliadsl.engines.exact import operations
 from reliadsl.results.estimates import Array
@@ -56,20 +57,25 @@ def check(system: System, batch: Batch, levels: Array) -> None:
         row, column = np.argwhere(undefined)[0]
         node = system.nodes[system.defined[row]]
         assert isinstance(node, Flow | Threshold)
-        raise operations.undefined(node, _facts(system, batch, column))
+        raise operations.undefined(node, facts_of(system, batch, column))
     if negative.any():
         row, column = np.argwhere(negative)[0]
         node = system.nodes[number := system.speed_nodes[row]]
         assert isinstance(node, Flow)
         unit = system.units[np.argwhere(system.speeds == number)[0, 0]]
         raise operations.negative_speed(
-            node, levels[number, column], unit.name, _facts(system, batch, column)
+            node, levels[number, column], unit.name, facts_of(system, batch, column)
         )
 
 
-def _facts(system: System, batch: Batch, column: int) -> list[str]:
+def facts_of(system: System, batch: Batch, column: int) -> list[str]:
+    """How one state differs from the initial one, in words."""
     states = zip(system.units, system.tables.name[batch.code[:, column]].tolist(), strict=True)
-    facts = [operations.in_state(unit, unit.state_names[state]) for unit, state in states if state > 0]
+    facts = [
+        operations.in_state(unit, unit.state_names[state])
+        for unit, state in states
+        if state > 0 and unit.name != CLOCK
+    ]
     for store in system.stores:
         if (shelf := batch.stock[store.shelf, column]) != store.stock.initial:
             facts.append(f"`{store.stock.name}` has {shelf} on the shelf")

@@ -30,7 +30,7 @@ class LongRun:
 
 def long_run(chain: Chain) -> LongRun:
     size = len(chain)
-    label = _classes(chain)
+    label = classes(chain)
     count = int(label.max()) + 1
     members = np.argsort(label, kind="stable")
     sizes = Ragged(np.bincount(label))
@@ -63,7 +63,7 @@ def long_run(chain: Chain) -> LongRun:
     return LongRun(closed, found * closed, found * ~closed)
 
 
-def _classes(chain: Chain) -> Index:
+def classes(chain: Chain) -> Index:
     """By state, the number of its strongly connected class."""
     if len(chain.rates) > 30_000:
         from scipy.sparse import csr_array

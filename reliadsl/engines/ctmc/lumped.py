@@ -14,12 +14,13 @@ from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.decomposition.crews import without_crews
 from reliadsl.engines.exact.curves import Unanswered
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
+from reliadsl.engines.exact.supported import REACTING, UPON
 from reliadsl.engines.renewal.work import is_memoryless
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.features import UNMAINTAINED, Supports
+from reliadsl_compiler.ir.features import Supports
 from reliadsl_compiler.ir.model import Constant, Model, Unit
 
-SUPPORTS = Supports("lumping like units", UNMAINTAINED, error=Unanswered)
+SUPPORTS = Supports("lumping like units", REACTING - UPON, error=Unanswered)
 
 
 def _explore(part: Model, unit: Unit, counted: Collection[str], costs: bool) -> tuple[System, StateSpace]:
@@ -53,12 +54,20 @@ class LumpedUnit(Solution):
         return sum(self.failures_by_cause(times).values(), np.zeros(len(times)))
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
-        """Where only crews act on it, an exponential mode fails at its own rate while the unit is up."""
-        unit = self._unit
-        if not is_memoryless(unit) or without_crews(self._part).structure.acting_on(unit.name):
-            raise Unanswered(self.refusal("its number of failures").reason, self.span)
+        rates = self._rates()
         up = self.mean_state(times).false * times
-        return {unit.path(mode.name): mode.life.rate * up for mode in unit.component.modes}
+        return {path: rate * up for path, rate in rates.items()}
+
+    def frequency(self) -> Array:
+        return sum(self._rates().values()) * self.steady_state().false
+
+    def _rates(self) -> dict[str, float]:
+        """Where only crews and stocks act on it, an exponential mode fails at its own rate while the unit is up."""
+        unit = self._unit
+        acting = without_crews(self._part).structure.acting_on(unit.name)
+        if not is_memoryless(unit) or set(acting) - set(unit.stocks):
+            raise Unanswered(self.refusal("its number of failures").reason, self.span)
+        return {unit.path(mode.name): mode.life.rate for mode in unit.component.modes}
 
     def occupancy(self, times: Array) -> dict[str, Array]:
         return dict(zip(self._names, self._shares(times)[1].T, strict=True))

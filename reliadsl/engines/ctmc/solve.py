@@ -71,6 +71,16 @@ class MarkovSolution(Solution):
         with self._chain(absorbing=self.absorbing) as chain:
             return np.asarray(chain.space.failures_at_start.sum() + chain.totals(times)[:, FAILING])
 
+    def frequency(self) -> Array:
+        with self._chain(absorbing=self.absorbing) as chain:
+            return chain.over(np.array([np.inf]))[0][:, FAILING]
+
+    def outage_rate(self) -> Array:
+        """The chain counts each time that a gate becomes true, but of a unit only its failures."""
+        if isinstance(self._node, Unit) and any(work.duration for work in self._node.work):
+            raise self.refusal("how often it is down")
+        return self.frequency()
+
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
         return self._by_cause(times, absorbing=self.absorbing)
 
@@ -83,7 +93,7 @@ class MarkovSolution(Solution):
             raise self.refusal("its occupancy")
         with self._chain(absorbing=False) as chain:
             shares = chain.over(times)[1][:, FAILING + 1 :]
-            return dict(zip(self._node.component.state_names, shares.T, strict=True))
+            return dict(zip(self._node.state_names, shares.T, strict=True))
 
     def _by_cause(self, times: Array, absorbing: bool) -> dict[str, Array]:
         with self._chain(absorbing, with_causes=True) as chain:
@@ -110,7 +120,7 @@ class MarkovSolution(Solution):
         if with_causes:
             return _Measures(space, space.failure_rates)
         if isinstance(self._node, Unit) and not absorbing:
-            states = np.arange(len(self._node.component.state_names))
+            states = np.arange(len(self._node.state_names))
             return _Measures(space, (space.names[:, None] == states).astype(float))
         return _Measures(space, np.zeros((len(space.chain), 0)))
 

@@ -205,7 +205,11 @@ class Stepper:
             self._budget.check_size(len(batch))
             self._budget.spend(len(batch))
         batch.work_due = later[:, origins]
-        return self._conclude(batch, self._settle(batch), causes, records)
+        rose = self._settle(batch)
+        self._react(batch, rose, records)
+        if self._system.subject < len(self._system.units):  # planned work is no failure of its own unit
+            return batch
+        return self._blame(batch, rose, causes, records)
 
     def _merged(self, batch: Batch) -> Batch:
         self._budget.spend(4 * len(batch))  # sorting costs as much as several steps
@@ -327,6 +331,9 @@ class Stepper:
     def _conclude(self, batch: Batch, rose: Flags, causes: Index, records: Records) -> Batch:
         """End a step after which the gates have settled."""
         self._react(batch, rose, records)
+        return self._blame(batch, rose, causes, records)
+
+    def _blame(self, batch: Batch, rose: Flags, causes: Index, records: Records) -> Batch:
         failed = rose[self._system.subject]
         batch.cause[failed] = causes[failed]
         return batch if records.starting else self._count_failures(batch, failed, records)

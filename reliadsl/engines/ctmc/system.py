@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.engines.ctmc.phases import CLOCK, Clock
-from reliadsl.engines.exact.calendars import Timetable, windows_of
-from reliadsl.engines.ctmc.timing import timing
 from reliadsl.engines.ctmc.tables import Flags, Index, Ragged, Tables
+from reliadsl.engines.ctmc.timing import timing
 from reliadsl.engines.ctmc.units import Role, prices, takes_time
+from reliadsl.engines.exact.calendars import Timetable, windows_of
 from reliadsl.engines.exact.operations import may_be_undefined
 from reliadsl.engines.exact.solution import NotExact
-from reliadsl.engines.exact.supported import REACTING, UPON
+from reliadsl.engines.exact.supported import REACTING, UPON, check_work
 from reliadsl_compiler.ir.features import ANY_LAW, Supports
 from reliadsl_compiler.ir.flows import Flow, Operator, Relation, Stock, Threshold
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
@@ -293,12 +293,12 @@ def _most_parts(stock: Stock) -> int:
 
 def _check_policies(model: Model) -> None:
     """A unit may have one policy, due `upon` a condition. Only failures may act on other units' states."""
+    check_work(model)
     structure = model.structure
     for unit in model.units:
         for work in unit.work:
             title = f"`{unit.name}` is maintained under `{work.name}`"
-            if not (isinstance(work, Policy) and work.upon):
-                raise NotExact(title, work.span)
+            assert isinstance(work, Policy)
             if len(unit.work) > 1 or work.if_down == "wait" or unit.name in structure.held_by:
                 raise NotExact(f"{title}, which may wait or meet other work", work.span)
             ordered = structure.gates(GateKind.PAND, GateKind.POR, GateKind.SEQ)

@@ -11,7 +11,7 @@ from enum import Enum, auto
 from typing import Literal, NamedTuple
 
 from reliadsl.engines.ctmc.timing import MAX_PHASES, Timing, timing
-from reliadsl_compiler.ir.breakdown import AnyWork, Charge, kind_of_work, mode_of_work
+from reliadsl_compiler.ir.breakdown import AnyWork
 from reliadsl_compiler.ir.flows import Stock
 from reliadsl_compiler.ir.model import Crew, Law, Mode, Model, Policy, Transition, Unit
 from reliadsl_compiler.source import Span
@@ -299,14 +299,16 @@ class Automaton:
 
     def _delay(self, local: UnitState, failed: int) -> Iterator[Step]:
         mode = self._modes[failed]
-        assert mode.delay and mode.repair
+        assert mode.delay
+        assert mode.repair
         over = self._move(1.0, replace(local, wait=None, repair=_fresh(mode.repair)), self.name(local))
         title = f"the delay of {self._title(mode)}"
         return _timed(mode.delay, local.repair, lambda s: replace(local, repair=s), over, title, mode.span)
 
     def _planned_work(self, local: UnitState, stage: int) -> Iterator[Step]:
         policy = self._policy
-        assert policy and policy.duration
+        assert policy
+        assert policy.duration
         over, title = self._move(1.0, self.start, 0), f"the duration of `{policy.name}`"
         return _timed(policy.duration, stage, lambda s: replace(local, planned=s), over, title, policy.span)
 
@@ -350,24 +352,27 @@ class Automaton:
         return f"`{{}}.{mode.name}`" if len(self.component.state_names) > 2 else "`{}`"
 
 
-def prices(model: Model, unit: Unit) -> dict[int, Charge]:
+class Price(NamedTuple):
+    work: AnyWork
+    amount: float
+    kind: str | None = None  # unless it is the work's own cost
+
+
+def prices(model: Model, unit: Unit) -> dict[int, Price]:
     """The costs that can fall, by number: the unit's work, then the part of each mode, then its policy."""
     modes, transitions = unit.component.modes, unit.component.transitions
 
-    def of(work: AnyWork) -> Charge:
-        return Charge(kind_of_work(work), mode_of_work(unit, work), work.cost)
-
-    def of_part(mode: Mode) -> Charge:
+    def of_part(mode: Mode) -> Price:
         stock = model.nodes.get(mode.stock or "")
-        return of(mode)._replace(kind="parts", amount=stock.cost if isinstance(stock, Stock) else 0.0)
+        return Price(mode, stock.cost if isinstance(stock, Stock) else 0.0, "parts")
 
     found = [
-        *(mode.effective_repair and of(mode) for mode in modes),
-        *map(of, transitions),
+        *(mode.effective_repair and Price(mode, mode.cost) for mode in modes),
+        *(Price(transition, transition.cost) for transition in transitions),
         *(mode.effective_repair and of_part(mode) for mode in modes),
-        *map(of, unit.work),
+        *(Price(work, work.cost) for work in unit.work),
     ]
-    return {place: charge for place, charge in enumerate(found) if charge and charge.amount}
+    return {place: price for place, price in enumerate(found) if price and price.amount}
 
 
 def takes_time(policy: Policy) -> bool:

@@ -182,6 +182,8 @@ class StateCombination(Combination):
 
 
 def may_be_periodic(source: ModuleSolver) -> bool:
+    if source.is_periodic and not source.unit:
+        return source.is_periodic()
     if source.unit:
         return any(
             mode.life.is_discrete and mode.repair and mode.repair.is_discrete

@@ -55,13 +55,14 @@ def folded(model: Model) -> Model:
 
 
 def constant_flows(model: Model) -> dict[str, float]:
-    """The flows that read nothing of the state. NaN stands for an undefined one."""
+    """The flows that read nothing of the state. An undefined one is left out."""
     found: dict[str, float] = {}
     for node in model.bottom_up:
         if isinstance(node, Flow) and node.operator == Operator.CONSTANT:
             found[node.name] = node.value
         elif isinstance(node, Flow) and all(name in found for name in node.inputs):
-            found[node.name] = float(operate(node.operator, np.array([found[name] for name in node.inputs])))
+            value = float(operate(node.operator, np.array([found[name] for name in node.inputs])))
+            found |= {} if np.isnan(value) else {node.name: value}
     return found
 
 

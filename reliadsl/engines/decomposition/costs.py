@@ -33,14 +33,14 @@ class Costs:
         table = CostTable(self._model, measure)
         SUPPORTS.check(*table.units)
         times = np.array(measure.times) if measure.times else None
-        counts = self._counts([unit for unit in table.units if prices(unit.component)], times)
+        counts = self._counts([unit for unit in table.units if prices(self._model, unit)], times)
         for unit in table.units:
-            for index, work in prices(unit.component).items():
+            for index, price in prices(self._model, unit).items():
                 count = counts[unit.name].get(index, table.zero)
                 if times is None and np.isinf(count).any():
                     reason = f"there is no long-run rate: `{unit.name}` fails ever more often"
-                    return Answer(work.cost * count, reason)
-                table.add(unit, work, work.cost * count)
+                    return Answer(price.amount * count, reason)
+                table.add(unit, price.work, price.amount * count, price.kind)
         return table.answer()
 
     def _counts(self, units: list[Unit], times: Array | None) -> dict[str, Counts]:
@@ -85,7 +85,7 @@ class Costs:
     def _from_chain(
         self, cone: Model, unit: Unit, payers: list[str], times: Array | None
     ) -> dict[str, Counts]:
-        SUPPORTS.check(cone)
+        SUPPORTS.check(*cone.units)
         key = (unit.name, *payers)
         if key not in self._chains:
             self._chains[key] = Charges(cone, unit, payers)

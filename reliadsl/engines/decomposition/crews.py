@@ -4,15 +4,15 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 
-from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Component, Crew, Gate, InState, Mode, Model, Transition, Unit
 from reliadsl_compiler.ir.structure import reachable
 
 Assignment = Callable[[Unit, Mode | Transition], Crew | None]
 
-IDLE_CREWS = Supports("leaving out idle crews", PLANT)
-FIRST_FAILURE = Supports("stopping at the first failure", PLANT)
+IDLE_CREWS = Supports("leaving out idle crews", PLANT | OPERATIONS)
+FIRST_FAILURE = Supports("stopping at the first failure", PLANT | OPERATIONS)
 
 
 def without_crews(model: Model) -> Model:
@@ -32,7 +32,7 @@ def without_idle_crews(model: Model, costs: bool = False) -> Model:
     def crew_of(unit: Unit, work: Mode | Transition) -> Crew | None:
         if work.crew is None or (isinstance(work, Mode) and not _is_repaired(unit, work)):
             return None
-        if demand[work.crew] > work.crew.size:
+        if demand[work.crew] > work.crew.size or work.crew.condition:
             return work.crew
         if costs and work.cost and isinstance(work, Transition) and not _is_repair(unit, work):
             return Crew(name=f"#{unit.name}", size=len(unit.component.transitions))
@@ -54,7 +54,7 @@ def fatal_nodes(cone: Model, subject: str) -> set[str]:
 
 
 def until_first_failure(cone: Model, subject: str) -> Model:
-    """The model without the crews of work that can start only once the subject has failed."""
+    """The model without the crews, parts and delays of work that can start only once the subject has failed."""
     fatal = fatal_nodes(cone, subject)
     states = {(node.unit, node.state) for node in map(cone.nodes.get, fatal) if isinstance(node, InState)}
 
@@ -66,7 +66,10 @@ def until_first_failure(cone: Model, subject: str) -> Model:
         too_late = unit.name in fatal or (unit.name, work.source) in states
         return None if too_late and _is_repair(unit, work) and not prompt else work.crew
 
-    if not FIRST_FAILURE.accepts(cone) or (eased := _reassigned(cone, crew_of)) is cone:
+    def waits(unit: Unit, mode: Mode) -> bool:
+        return unit.name not in fatal and (unit.name, mode.name) not in states
+
+    if not FIRST_FAILURE.accepts(cone) or (eased := _reassigned(cone, crew_of, waits)) is cone:
         return cone
     return without_idle_crews(eased).structure.part([subject])
 
@@ -88,21 +91,34 @@ def _is_repair(unit: Unit, transition: Transition) -> bool:
     return transition.source in unit.component.down_names
 
 
-def _reassigned(model: Model, crew_of: Assignment) -> Model:
-    """The same model if nothing changes. Units that shared a component and fare alike still share one."""
+def _reassigned(
+    model: Model, crew_of: Assignment, waits: Callable[[Unit, Mode], bool] = lambda unit, mode: True
+) -> Model:
+    """The same model if nothing changes. Units that shared a component and fare alike still share one.
+
+    Only a mode that `waits` keeps its stock and its delay.
+    """
+
+    def changes_to(unit: Unit, work: Mode | Transition) -> tuple[tuple[str, object], ...]:
+        wanted: dict[str, object] = (
+            {"crew": crew} if (crew := crew_of(unit, work)) else {"crew": None, "priority": 0.0}
+        )
+        if isinstance(work, Mode) and not waits(unit, work):
+            wanted |= {"stock": None, "delay": None}
+        return tuple((field, value) for field, value in wanted.items() if getattr(work, field) != value)
+
     changed = {}
     components: dict[Hashable, Component] = {}
-    for unit in model.nodes.values():
-        if not isinstance(unit, Unit) or not unit.component.crews:
-            continue
+    for unit in model.units:
         old = unit.component
-        works: tuple[Mode | Transition, ...] = (*old.modes, *old.transitions)
-        crews = tuple(crew_of(unit, work) for work in works)
-        if crews == tuple(work.crew for work in works):
+        if not (old.crews or any(mode.stock or mode.delay for mode in old.modes)):
             continue
-        if (id(old), crews) not in components:
-            new = tuple(work.model_copy(update={"crew": c}) for work, c in zip(works, crews, strict=True))
+        works: tuple[Mode | Transition, ...] = (*old.modes, *old.transitions)
+        if not any(changes := tuple(changes_to(unit, work) for work in works)):
+            continue
+        if (id(old), changes) not in components:
+            new = tuple(work.model_copy(update=dict(own)) for work, own in zip(works, changes, strict=True))
             update = {"modes": new[: len(old.modes)], "transitions": new[len(old.modes) :]}
-            components[id(old), crews] = old.model_copy(update=update)
-        changed[unit.name] = unit.model_copy(update={"component": components[id(old), crews]})
+            components[id(old), changes] = old.model_copy(update=update)
+        changed[unit.name] = unit.model_copy(update={"component": components[id(old), changes]})
     return replace(model, nodes=model.nodes | changed) if changed else model

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from reliadsl.engines.decomposition.modules import describe
+from reliadsl.engines.exact.calendars import Timetable, windows_of
+from reliadsl.engines.exact.costs import cost_details
 from reliadsl.engines.exact.curves import Scales, laws_of
 from reliadsl.engines.exact.integration import NoConvergence, Panels, integrate, plain
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
@@ -32,10 +34,11 @@ def integrals(
     ends: Array,
     discount: float = 0.0,
 ) -> Array:
-    """By curve and end. The curves may have either sign, and may jump on the dates of the model's work."""
+    """By curve and end. The curves may have either sign, and may jump on the dates of the model's work and of `during`."""
     scales, end, force = Scales(laws_of(cone.nodes.values())), float(ends.max()), force_of(discount)
     units = [unit for unit in cone.units if any(work.interval < math.inf for work in unit.work)]
-    rough = [*scales.breakpoints, *(dates.corners(units, 0.0, end).tolist() if units else ())]
+    calendar = np.append(dates.corners(units, 0.0, end), Timetable(windows_of(cone)).edges(0.0, end))
+    rough = [*scales.breakpoints, *calendar.tolist()]
 
     def weighted(times: Array) -> Array:
         found = curves(times) * np.exp(-force * times)
@@ -44,8 +47,10 @@ def integrals(
     def inside(panels: Panels) -> tuple[Array, Array]:
         """A sample at the very edge of a panel would count as at the date, on either side of it."""
         times = panels.times
-        margin = np.minimum(4 * dates.INSTANT * times[:, -1:], panels.widths[:, None] / 2) * bool(units)
-        return plain(weighted)(panels._replace(times=np.clip(times, times[:, :1] + margin, times[:, -1:] - margin)))
+        margin = np.minimum(4 * dates.INSTANT * times[:, -1:], panels.widths[:, None] / 2) * calendar.any()
+        return plain(weighted)(
+            panels._replace(times=np.clip(times, times[:, :1] + margin, times[:, -1:] - margin))
+        )
 
     samples = curves(np.array([0.0, end / 3, end]))
     size = float(np.abs(samples).max()) if samples.min() < 0 else 0.0
@@ -53,7 +58,9 @@ def integrals(
         return integrate(inside, len(samples) + 1, ends, rough, scales.marks(end), _FLOOR)[:-1]
     except NoConvergence:
         title, span = naming
-        raise NotExact(f"for {title}, an integral cannot be computed to the required accuracy", span) from None
+        raise NotExact(
+            f"for {title}, an integral cannot be computed to the required accuracy", span
+        ) from None
 
 
 def discounted_cost(solver: Solver, model: Model, measure: Measure) -> Answer:
@@ -75,7 +82,7 @@ def discounted_cost(solver: Solver, model: Model, measure: Measure) -> Answer:
     cone = model.structure.part([measure.subject])
     earlier = integrals(cone, describe(cone, measure.subject), curves, ends, measure.discount or 0.0)
     total, *parts = np.exp(-force * ends) * rows(at_ends) + force * earlier
-    details: dict[str, dict[str, object]] = {title: {} for title in at_ends.details}
+    tables: dict[str, dict[str, Array]] = {title: {} for title in at_ends.details}
     for (title, key), part in zip(keys, parts, strict=True):
-        details[title][key] = part.tolist() if len(part) > 1 else part.item()
-    return replace(at_ends, value=total, details=details)
+        tables[title][key] = part
+    return replace(at_ends, value=total, details=cost_details(tables))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.engines.ctmc.tables import Flags, Index
-from reliadsl.engines.decomposition.flow_inputs import Input, Moves
+from reliadsl.engines.decomposition.flow_inputs import Input, Moves, NoInput
 from reliadsl.engines.decomposition.flow_modules import FlowModules
 from reliadsl.engines.decomposition.modules import describe
 from reliadsl.engines.exact import operations
@@ -53,7 +53,7 @@ class Distribution:
         self._sizes: list[int] = []
         self._tables: dict[int, dict[str, Array]] = {}  # those in use, by their columns
         self._table_of: dict[str, int] = {}
-        self._constants = dict(modules.constants)
+        self._constants = modules.constants
         instructions = list(self._instructions(name))
         self._uses = Counter([name, *(operand for each in instructions for operand in each.operands)])
         for instruction in instructions:
@@ -70,7 +70,9 @@ class Distribution:
         """How often a condition becomes true, per hour."""
         self._check_independence(times)
         passes = (self._pass(some, lambda each, at: each.moves(at))[1] for some in self._batches(times))
-        return np.hstack([rates[self.values[to] > self.values[start]].sum(axis=0) for start, to, rates in passes])
+        return np.hstack(
+            [rates[self.values[to] > self.values[start]].sum(axis=0) for start, to, rates in passes]
+        )
 
     def can_fall(self) -> bool:
         """Whether a condition can become false as its inputs, which are all conditions, become true."""
@@ -105,19 +107,25 @@ class Distribution:
         last = place + 1 == len(operands)
         if isinstance(node, Threshold):
             if last:
-                yield _Instruction(name, operands, lambda a, b: operations.compare(node.relation, a, b) + 0 * a + 0 * b)
+                yield _Instruction(
+                    name, operands, lambda a, b: operations.compare(node.relation, a, b) + 0 * a + 0 * b
+                )
             return
         assert isinstance(node, Flow | Gate)
         operator = node.operator if isinstance(node, Flow) else Operator.COUNT
         operator = Operator.SUM if operator in (Operator.COUNT, Operator.CAPACITY) else operator
         if operator not in operations.FOLDS:
             if last:
-                yield _Instruction(name, operands, lambda *values: operations.operate(operator, np.array(values)))
+                yield _Instruction(
+                    name, operands, lambda *values: operations.operate(operator, np.array(values))
+                )
             return
         complement = self._modules.complements(name, operands[place])
 
         def fold(*values: Array) -> Array:
-            found = operations.operate(operator, np.array([*values[:-1], 1 - values[-1] if complement else values[-1]]))
+            found = operations.operate(
+                operator, np.array([*values[:-1], 1 - values[-1] if complement else values[-1]])
+            )
             if isinstance(node, Flow):
                 return found
             least, most = node.true_counts
@@ -131,20 +139,21 @@ class Distribution:
     def _run(self, instruction: _Instruction) -> None:
         result, operands, function = instruction
         tables = list(dict.fromkeys(self._table(name) for name in operands if name not in self._constants))
-        if not tables:
-            self._constants[result] = float(function(*(np.array(self._constants[name]) for name in operands)))
-            return
-        table = tables[0]
+        table = tables[0] if tables else self._add(NoInput(), {"": np.zeros(1)})
         for other in tables[1:]:
             table = self._multiply(table, other)
         columns, size = self._tables.pop(table), self._sizes[table]
-        found = function(*(columns[n] if n in columns else np.full(size, self._constants[n]) for n in operands))
+        found = function(
+            *(columns[n] if n in columns else np.full(size, self._constants[n]) for n in operands)
+        )
         node, fault = self._modules.model.nodes.get(result), None
         if isinstance(node, Flow | Threshold) and (undefined := np.isnan(found)).any():
             fault = None if operations.may_be_undefined(self._modules.model, result) else (node, undefined)
         self._uses.subtract(operands)
         columns = {name: values for name, values in columns.items() if self._uses[name] > 0} | {result: found}
-        fractions, exponents = np.frexp(np.nan_to_num(np.array(list(columns.values())), nan=np.finfo(float).min))
+        fractions, exponents = np.frexp(
+            np.nan_to_num(np.array(list(columns.values())), nan=np.finfo(float).min)
+        )
         keys = np.ldexp(np.round(fractions * _DIGITS), exponents - 64)
         order = np.lexsort(keys)
         fresh = np.append(True, (np.diff(keys[:, order], axis=1) != 0).any(axis=0))
@@ -162,7 +171,9 @@ class Distribution:
     def _multiply(self, left: int, right: int) -> int:
         heights = self._sizes[left], self._sizes[right]
         if sum(self._sizes) + heights[0] * heights[1] > MAX_JOINT_VALUES:
-            raise NotExact(f"the inputs of {self.title} have more than {MAX_JOINT_VALUES:,} joint values", self.span)
+            raise NotExact(
+                f"the inputs of {self.title} have more than {MAX_JOINT_VALUES:,} joint values", self.span
+            )
         columns = {name: np.repeat(values, heights[1]) for name, values in self._tables.pop(left).items()}
         columns |= {name: np.tile(values, heights[0]) for name, values in self._tables.pop(right).items()}
         return self._add(_Product(left, right), columns)
@@ -175,16 +186,21 @@ class Distribution:
         self._table_of |= dict.fromkeys(columns, table)
         return table
 
-    def _pass(self, times: Array, moves_of: Callable[[Input, Array], Moves] | None = None) -> tuple[Array, Moves]:
+    def _pass(
+        self, times: Array, moves_of: Callable[[Input, Array], Moves] | None = None
+    ) -> tuple[Array, Moves]:
         """The probabilities of the last table, and with `moves_of` its moves. Raises ModelError."""
-        none = Moves(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros((0, len(times))))
+        none = NoInput().moves(times)
         found: dict[int, tuple[Array, Moves]] = {}
         for table, step in enumerate(self._steps):
             if isinstance(step, Input):
                 found[table] = step.probabilities(times), moves_of(step, times) if moves_of else none
             elif isinstance(step, _Product):
                 (left, own), (right, other) = found.pop(step.left), found.pop(step.right)
-                found[table] = _outer(left, right), _interleaved(left, own, right, other) if moves_of else none
+                found[table] = (
+                    _outer(left, right),
+                    _interleaved(left, own, right, other) if moves_of else none,
+                )
             else:
                 probabilities, moves = found.pop(step.source)
                 if step.fault and (met := probabilities * step.fault[1][:, None] > 0).any():
@@ -210,9 +226,14 @@ class Distribution:
             if isinstance(step := self._steps[table], Input):
                 facts += step.facts(row)
             elif isinstance(step, _Product):
-                waiting += [(step.right, row % self._sizes[step.right]), (step.left, row // self._sizes[step.right])]
+                waiting += [
+                    (step.right, row % self._sizes[step.right]),
+                    (step.left, row // self._sizes[step.right]),
+                ]
             else:
-                waiting.append((step.source, int(np.where(step.rows == row, found[step.source][:, 0], -1).argmax())))
+                waiting.append(
+                    (step.source, int(np.where(step.rows == row, found[step.source][:, 0], -1).argmax()))
+                )
         return facts
 
 

@@ -96,9 +96,7 @@ _OF_TRUE = _K.UNAVAILABILITY, _K.MEAN_UNAVAILABILITY, _K.STEADY_UNAVAILABILITY
 _OF_FALSE = _K.AVAILABILITY, _K.MEAN_AVAILABILITY, _K.STEADY_AVAILABILITY
 
 
-def _share(
-    ask: Ask, kinds: Sequence[MeasureKind], times: Array, averaged: bool
-) -> Array:
+def _share(ask: Ask, kinds: Sequence[MeasureKind], times: Array, averaged: bool) -> Array:
     found, finite = np.empty(len(times)), np.isfinite(times)
     if finite.any():
         rising, places = np.unique(times[finite], return_inverse=True)
@@ -108,10 +106,28 @@ def _share(
     return found
 
 
+class NoInput(Input):
+    """The one row from which an operation on constants starts."""
+
+    def __init__(self) -> None:
+        self.outputs, self.values, self.is_periodic = [""], np.zeros((1, 1)), False
+
+    def probabilities(self, times: Array, averaged: bool = False) -> Array:
+        return np.ones((1, len(times)))
+
+    def moves(self, times: Array) -> Moves:
+        return Moves(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros((0, len(times))))
+
+    def facts(self, row: int) -> list[str]:
+        return []
+
+
 class ConditionInput(Input):
     """One condition, solved by any engine. Its rows are false and true."""
 
-    def __init__(self, cone: Model, name: str, answers: Answers, outputs: Sequence[str], values: Array) -> None:
+    def __init__(
+        self, cone: Model, name: str, answers: Answers, outputs: Sequence[str], values: Array
+    ) -> None:
         super().__init__(cone, outputs)
         self._name, self._ask, self.values = name, answers.of(cone, name), values
 
@@ -121,7 +137,9 @@ class ConditionInput(Input):
 
     def probabilities(self, times: Array, averaged: bool = False) -> Array:
         true = _share(self._ask, _OF_TRUE, times, averaged)
-        return np.array([_share(self._ask, _OF_FALSE, times, averaged) if true.max() > 0.99 else 1 - true, true])
+        return np.array(
+            [_share(self._ask, _OF_FALSE, times, averaged) if true.max() > 0.99 else 1 - true, true]
+        )
 
     def moves(self, times: Array) -> Moves:
         if np.isfinite(times).any():
@@ -129,21 +147,29 @@ class ConditionInput(Input):
         return Moves(np.arange(2), np.arange(2)[::-1], np.tile(self._ask(_K.FREQUENCY, ()), (2, len(times))))
 
     def facts(self, row: int) -> list[str]:
-        return [f"{self.title} is {'down' if isinstance(self.cone.nodes[self._name], Unit) else 'true'}"] * row
+        return [
+            f"{self.title} is {'down' if isinstance(self.cone.nodes[self._name], Unit) else 'true'}"
+        ] * row
 
 
 class UnitInput(Input):
     """One unit, with a row for each of its states."""
 
-    def __init__(self, cone: Model, unit: Unit, answers: Answers, outputs: Sequence[str], values: Array) -> None:
+    def __init__(
+        self, cone: Model, unit: Unit, answers: Answers, outputs: Sequence[str], values: Array
+    ) -> None:
         super().__init__(cone, outputs)
         self._unit, self._answers, self.values = unit, answers, values
 
     @cached_property
     def _asks(self) -> list[Ask]:
         cone, unit = self.cone, self._unit
-        states = [InState(name=f"{unit.name}.{name}", unit=unit.name, state=name) for name in unit.state_names]
-        models = [cone.with_nodes(cone.nodes | {node.name: node}, cone.triggers, cone.mutexes) for node in states]
+        states = [
+            InState(name=f"{unit.name}.{name}", unit=unit.name, state=name) for name in unit.state_names
+        ]
+        models = [
+            cone.with_nodes(cone.nodes | {node.name: node}, cone.triggers, cone.mutexes) for node in states
+        ]
         return [self._answers.of(model, node.name) for model, node in zip(models, states, strict=True)]
 
     def probabilities(self, times: Array, averaged: bool = False) -> Array:
@@ -179,8 +205,10 @@ def unit_input(cone: Model, unit: Unit, outputs: Sequence[str], answers: Answers
 class ChainInput(Input):
     """Any nodes over units that act on each other, solved as one Markov chain."""
 
-    def __init__(self, cone: Model, outputs: Sequence[str]) -> None:
+    def __init__(self, cone: Model, outputs: Sequence[str], whole: bool = False) -> None:
+        """Unless it is the `whole` subject, an `if` outside it may leave its nameless outputs unchosen."""
         super().__init__(cone, outputs)
+        self._whole = whole
         self._means: dict[str, Averages] = {}
 
     @cached_property
@@ -188,7 +216,7 @@ class ChainInput(Input):
         try:
             return Observed(self.cone, self.outputs)
         except ModelError:
-            if not any("#" in name for name in self.outputs):
+            if self._whole or not any("#" in name for name in self.outputs):
                 raise
             raise Unanswered(f"{self.title} may be undefined, where an `if` may not choose it") from None
 
@@ -212,7 +240,11 @@ class ChainInput(Input):
     def _moves(self) -> tuple[Index, Index, Averages]:
         """A value that lasts no time is in no state, so the chain must have no step that is due at once."""
         observed, (_, states, rows) = self._chain, self._rows
-        if observed.system.tables.immediate.any() or self.cone.triggers or any(u.work for u in self.cone.units):
+        if (
+            observed.system.tables.immediate.any()
+            or self.cone.triggers
+            or any(u.work for u in self.cone.units)
+        ):
             raise Unanswered(f"{self.title} may change more than once at one instant", self.span)
         chain = observed.space.chain
         changes = rows[chain.sources] != rows[chain.targets]

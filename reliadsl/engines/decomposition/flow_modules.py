@@ -85,7 +85,9 @@ class FlowModules:
                     elif source not in self.constants and source not in self.operands:
                         leaves.add(source)
             groups = self._groups(sorted(leaves))
-            waiting = [n for group in groups for n in group if len(group) > 1 and n in nodes and is_static(nodes[n])]
+            waiting = [
+                n for group in groups for n in group if len(group) > 1 and n in nodes and is_static(nodes[n])
+            ]
             if not waiting:
                 return groups
             leaves.difference_update(waiting)
@@ -127,7 +129,9 @@ class FlowModules:
                     kept += names
                     continue
                 kept.append(name := f"{node.name}#input{len(added)}")
-                added[name] = Flow(name=name, operator=operator, inputs=_units(names), dimension=0.0, span=node.span)
+                added[name] = Flow(
+                    name=name, operator=operator, inputs=_units(names), dimension=0.0, span=node.span
+                )
                 self.support[name] = support
         if added:
             self.model = replace(self.model, nodes=self.model.nodes | added)

@@ -9,13 +9,13 @@ import numpy as np
 
 from reliadsl.engines.ctmc.blame import Blame
 from reliadsl.engines.decomposition.crews import without_idle_crews
+from reliadsl.engines.decomposition.discounting import integrals
 from reliadsl.engines.decomposition.distributions import Distribution, check_out_of_step
 from reliadsl.engines.decomposition.flow_inputs import Answers, ChainInput, Input
 from reliadsl.engines.decomposition.flow_modules import FlowModules
 from reliadsl.engines.decomposition.measures import shares
 from reliadsl.engines.decomposition.modules import describe
 from reliadsl.engines.exact.curves import FOREVER, Unanswered
-from reliadsl.engines.decomposition.discounting import integrals
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import blame_keys
@@ -46,7 +46,7 @@ class Expectation:
         """By independent inputs, as one chain, and term by term."""
         ways = [lambda: self._by_inputs, lambda: self._as_one_chain]
         crowded = any(len(each.outputs) > _MOST_OUTPUTS for each in self._modules.inputs.values())
-        if self._subject in self._modules.operands or not self._modules.inputs:
+        if self._subject in self._modules.operands or self._subject in self._modules.constants:
             yield from reversed(ways) if crowded else ways
         else:
             yield ways[1]
@@ -75,8 +75,12 @@ class Expectation:
             raise Unanswered("it is no sum")
         curves = []
         for weight, term in terms:
-            model = self._cone.with_nodes(self._cone.nodes | {term.name: term}, self._cone.triggers, self._cone.mutexes)
-            curves.append((weight, Expectation(model.structure.part([term.name]), term.name, self._answers)._by_inputs))
+            model = self._cone.with_nodes(
+                self._cone.nodes | {term.name: term}, self._cone.triggers, self._cone.mutexes
+            )
+            curves.append(
+                (weight, Expectation(model.structure.part([term.name]), term.name, self._answers)._by_inputs)
+            )
         return _sum(self._cone, self._subject, 0.0, curves)
 
 
@@ -88,7 +92,10 @@ def _terms(model: Model, subject: str) -> list[tuple[float, Flow]]:
         if not isinstance(node := model.nodes[name], Flow):
             return []
         if node.operator in (Operator.COUNT, Operator.CAPACITY):
-            found += [(weight, node.model_copy(update={"name": f"{name}#term", "inputs": (x,)})) for x in node.inputs]
+            found += [
+                (weight, node.model_copy(update={"name": f"{name}#term", "inputs": (x,)}))
+                for x in node.inputs
+            ]
         elif linear := _linear(node, list(node.inputs), _written_constants(model, node)):
             waiting += [(weight * factor, operand) for factor, operand in linear]
         else:
@@ -125,16 +132,20 @@ class _Factoring:
         order = [node.name for node in modules.model.below([root]) if node.name in modules.operands]
         for name in (name for name in reversed(order) if name in weights):
             node = modules.model.nodes[name]
-            if isinstance(node, Flow) and (linear := _linear(node, modules.operands[name], modules.constants)):
+            if isinstance(node, Flow) and (
+                linear := _linear(node, modules.operands[name], modules.constants)
+            ):
                 weight = weights.pop(name)
                 for factor, operand in linear:
                     complement = modules.complements(name, operand)
                     constant += weight * complement
                     weights[operand] += weight * (-1.0 if complement else factor)
-        constant += sum(weights.pop(name) * modules.constants[name] for name in weights.keys() & modules.constants)
-        if np.isnan([constant, *weights.values()]).any():
-            raise _Undefined
-        return _sum(self._cone, modules.subject, constant, [(w, self._factored(n)) for n, w in weights.items()])
+        constant += sum(
+            weights.pop(name) * modules.constants[name] for name in weights.keys() & modules.constants
+        )
+        return _sum(
+            self._cone, modules.subject, constant, [(w, self._factored(n)) for n, w in weights.items()]
+        )
 
     def _factored(self, name: str) -> Curve:
         modules = self._modules
@@ -160,7 +171,9 @@ class _Factoring:
 
 
 def _of_input(source: Input, output: str) -> Curve:
-    return Curve(partial(source.expected, output, averaged=False), partial(source.expected, output, averaged=True))
+    return Curve(
+        partial(source.expected, output, averaged=False), partial(source.expected, output, averaged=True)
+    )
 
 
 def _of_distribution(distribution: Distribution) -> Curve:
@@ -178,7 +191,9 @@ def _sum(cone: Model, subject: str, constant: float, terms: list[tuple[float, Cu
             found += _average(cone, subject, Curve(partial(total, rest)), times)
         return found
 
-    return Curve(lambda times: constant + total([(weight, each.at) for weight, each in terms], times), averaged)
+    return Curve(
+        lambda times: constant + total([(weight, each.at) for weight, each in terms], times), averaged
+    )
 
 
 def _average(cone: Model, subject: str, curve: Curve, times: Array) -> Array:
@@ -218,7 +233,9 @@ class FlowSolver:
             self._blames[subject] = Blame(model.structure.part([subject]), subject)
         amounts = self._blames[subject].amounts(np.array(measure.times))
         lack = "loses nothing" if measure.traits.of_flow else "cannot be true"
-        return shares(model, measure, blame_keys(model, subject), amounts, f"{describe(model, subject)[0]} {lack}")
+        return shares(
+            model, measure, blame_keys(model, subject), amounts, f"{describe(model, subject)[0]} {lack}"
+        )
 
 
 def _read(cone: Model, measure: Measure, curve: Curve, times: Array) -> Array:

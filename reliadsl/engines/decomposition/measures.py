@@ -11,7 +11,7 @@ from reliadsl.engines.exact import hazards
 from reliadsl.engines.exact.curves import FOREVER, LATEST, Curves
 from reliadsl.engines.exact.solution import Answer, NotExact, Probability
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.breakdown import cause_keys, relative
+from reliadsl_compiler.ir.breakdown import cause_keys, share_key
 from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
 
@@ -40,6 +40,10 @@ def read(node: ModuleSolver, model: Model, measure: Measure) -> Answer:
             return side(node.steady_state())
         case MeasureKind.FAILURES:
             return Answer(node.failures(times))
+        case MeasureKind.FREQUENCY | MeasureKind.MTBF:
+            return _frequency(node, inverse=measure.name == MeasureKind.MTBF)
+        case MeasureKind.MEAN_DOWNTIME:
+            return _mean_downtime(node, model.structure.part([measure.subject]))
         case MeasureKind.MTTF:
             return mean_life(node)
         case MeasureKind.B_LIFE:
@@ -58,16 +62,48 @@ def read(node: ModuleSolver, model: Model, measure: Measure) -> Answer:
     raise NotExact(f"no exact engine gives `{measure.name}`")
 
 
+def _frequency(node: ModuleSolver, inverse: bool) -> Answer:
+    rate = node.frequency()
+    if np.isinf(rate).any():
+        return Answer(
+            rate * math.nan if inverse else rate,
+            f"there is no long-run rate: {node.title} fails ever more often",
+        )
+    if inverse and not rate.any():
+        return Answer(FOREVER.copy(), f"the time is infinite: in the long run {node.title} does not fail")
+    return Answer(1 / rate if inverse else rate)
+
+
+def _mean_downtime(node: ModuleSolver, cone: Model) -> Answer:
+    planned = any(work.duration for unit in cone.units for work in unit.work)
+    rate, true = node.outage_rate() if planned else node.frequency(), node.steady_state().true
+    if rate.any():
+        return Answer(true / rate)
+    if true.any():
+        return Answer(FOREVER.copy(), f"the time is infinite: {node.title} may stay true for ever")
+    return Answer(
+        np.array([math.nan]), f"there is no such stretch: in the long run {node.title} is never true"
+    )
+
+
 def _shares(node: ModuleSolver, model: Model, measure: Measure, amounts: dict[str, Array]) -> Answer:
-    points = len(measure.times) or 1
-    table = {key: np.zeros(points) for key in cause_keys(model, measure.subject)}
-    table.update({key: amount for key, amount in amounts.items() if key in table or amount.any()})
-    total = sum(table.values(), np.zeros(points))
-    shares = {relative(model, measure.subject, key): amount / total for key, amount in table.items()}
+    return shares(model, measure, cause_keys(model, measure.subject), amounts, f"{node.title} cannot fail")
+
+
+def shares(model: Model, measure: Measure, listed: list[str], amounts: dict[str, Array], lack: str) -> Answer:
+    """The `listed` paths have a row even at zero. `lack` says what it means if there is nothing to share."""
+    zero = np.zeros(len(measure.times) or 1)
+    by_path = dict.fromkeys(listed, zero)
+    by_path.update({path: amount for path, amount in amounts.items() if path in by_path or amount.any()})
+    total = sum(by_path.values(), zero)
+    table: dict[str, Array] = {}
+    for path, amount in by_path.items():
+        key = share_key(model, measure, path)
+        table[key] = table.get(key, zero) + amount / total
     if total.all():
-        return Answer(shares)
+        return Answer(table)
     when = f" by {max(np.array(measure.times)[total == 0]):.6g} h" if measure.times else ""
-    return Answer(shares, f"there are no shares: {node.title} cannot fail{when}")
+    return Answer(table, f"there are no shares: {lack}{when}")
 
 
 def _occupancy(node: ModuleSolver, unit: Unit, times: Array) -> dict[str, Array]:

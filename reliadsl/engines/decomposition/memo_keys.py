@@ -3,21 +3,24 @@
 A key holds every field that it does not exclude by name, so a new field tells things apart by default.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 
+from reliadsl_compiler.ir.flows import Stock
 from reliadsl_compiler.ir.model import (
     Component,
     Crew,
-    Gate,
+    Frozen,
     InState,
     Model,
     Node,
     Unit,
+    WithInputs,
     fields_of,
     name_order,
 )
 
 _NOT_ALONE = ("cost", "crew", "dormancy", "standby")  # what a mode does not need while nothing acts on it
+_NODES = ("speed", "guard", "stock", "condition", "upon")  # the fields that name a node
 
 
 def component_key(component: Component) -> Hashable:
@@ -39,17 +42,17 @@ def model_key(cone: Model, subject: str) -> Hashable:
     units = cone.units
     crews: dict[Crew | None, Hashable] = {None: None}
     for crew in sorted({crew for unit in units for crew in unit.crews}, key=lambda c: name_order(c.name)):
-        crews[crew] = len(crews), fields_of(crew, "name")
+        crews[crew] = len(crews), _renamed(crew, indices, "name")
     works = sorted({work.name for unit in units for work in unit.work}, key=name_order)
     ranks = {name: rank for rank, name in enumerate(works)}
 
     def of_node(node: Node) -> Hashable:
-        if isinstance(node, Gate):
-            return fields_of(node, "name", "inputs"), tuple(indices[name] for name in node.inputs)
+        if isinstance(node, WithInputs):
+            return type(node), fields_of(node, "name", "inputs"), tuple(indices[name] for name in node.inputs)
         if isinstance(node, InState):
             return indices[node.unit], fields_of(node, "name", "unit")
         if not isinstance(node, Unit):
-            return fields_of(node)
+            return fields_of(node, "name") if isinstance(node, Stock) else fields_of(node)
         component = node.component
         return (
             fields_of(node, "name", "component", "work"),
@@ -57,12 +60,12 @@ def model_key(cone: Model, subject: str) -> Hashable:
             tuple(map(fields_of, component.states)),
             # An event's mode may bear the name of the event.
             tuple(
-                (node.is_event or m.name, crews[m.crew], fields_of(m, "name", "crew"))
+                (node.is_event or m.name, crews[m.crew], _renamed(m, indices, "name", "crew"))
                 for m in component.modes
             ),
-            tuple((crews[move.crew], fields_of(move, "crew")) for move in component.transitions),
+            tuple((crews[move.crew], _renamed(move, indices, "crew")) for move in component.transitions),
             tuple(
-                (type(w), ranks[w.name], w.state, crews[w.crew], fields_of(w, "name", "crew"))
+                (type(w), ranks[w.name], w.state, crews[w.crew], _renamed(w, indices, "name", "crew"))
                 for w in node.work
             ),
         )
@@ -77,3 +80,9 @@ def model_key(cone: Model, subject: str) -> Hashable:
     )
     mutexes = tuple((tuple(indices[name] for name in m.inputs), fields_of(m, "inputs")) for m in cone.mutexes)
     return indices[subject], tuple(of_node(cone.nodes[name]) for name in indices), triggers, mutexes
+
+
+def _renamed(item: Frozen, indices: Mapping[str, int], *left_out: str) -> Hashable:
+    names = [name for field in _NODES if (name := getattr(item, field, None))]
+    held = tuple(field for field in _NODES if getattr(item, field, None))
+    return fields_of(item, *left_out, *_NODES), held, tuple(indices.get(name, name) for name in names)

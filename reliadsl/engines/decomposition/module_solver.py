@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, cast
 
+import numpy as np
+
 from reliadsl.engines.exact.curves import FOREVER, Curves, Unanswered
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.results.estimates import Array
@@ -43,6 +45,7 @@ class ModuleSolver(Curves):
     """A measure that no engine gives directly is derived from the curves that the engines do give."""
 
     unit: Unit | None = None  # set for an independent unit that has only failure modes
+    is_periodic: Callable[[], bool] | None = None  # set where the model tells more than its laws do
 
     def __init__(
         self,
@@ -86,6 +89,12 @@ class ModuleSolver(Curves):
 
     def failures(self, times: Array) -> Array:
         return super().failures(times) if self.absorbing else cast(Array, self._ask("failures", times))
+
+    def frequency(self) -> Array:
+        return np.zeros(1) if self.absorbing else cast(Array, self._ask("frequency"))
+
+    def outage_rate(self) -> Array:
+        return np.zeros(1) if self.absorbing else cast(Array, self._ask("outage_rate"))
 
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
         return cast(dict[str, Array], self._ask("failures_by_cause", times))

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
-from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
-from reliadsl_compiler.ir.features import PLANT, Supports
+from reliadsl.engines.exact.operations import title
+from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports
 from reliadsl_compiler.ir.flows import During, Flow, Threshold
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
@@ -15,7 +15,7 @@ from reliadsl_compiler.ir.structure import Structure, reachable
 from reliadsl_compiler.source import Span
 
 _GROUPED = (GateKind.AND, GateKind.OR)
-SUPPORTS = Supports("splitting into modules", PLANT | BY_THE_CALENDAR)
+SUPPORTS = Supports("splitting into modules", PLANT | OPERATIONS)
 
 
 def is_static(node: Node) -> bool:
@@ -29,7 +29,7 @@ def _negates(node: Node) -> bool:
 def stands_alone(structure: Structure, unit: str) -> bool:
     """Whether the unit is independent. It may have a crew to itself, but no trigger may fail it."""
     alone = set(structure.acting_on(unit)) <= {unit} and unit not in structure.failed_by
-    return alone and SUPPORTS.accepts(structure.model)
+    return alone and not structure.model.unit(unit).reacts_to and SUPPORTS.accepts(structure.model)
 
 
 def describe(model: Model, name: str) -> tuple[str, Span | None]:
@@ -41,7 +41,9 @@ def describe(model: Model, name: str) -> tuple[str, Span | None]:
         return f"`{name}`", None
     if isinstance(node, During):
         return "a `during`" if "#" in name else f"`{name}`", node.span
-    return f"`{name}`", model.unit(node.unit if isinstance(node, InState) else name).span
+    if isinstance(node, Flow | Threshold):
+        return title(node), node.span
+    return f"`{name}`", (model.unit(node.unit) if isinstance(node, InState) else node).span
 
 
 def absorbing_nodes(model: Model) -> set[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import suppress
 from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,9 +14,9 @@ from reliadsl.engines.decomposition.combination import (
     Combination,
     FirstFailureCombination,
     Logic,
-    StateCombination,
 )
 from reliadsl.engines.decomposition.crews import until_first_failure, without_idle_crews
+from reliadsl.engines.decomposition.gate_frequency import FrequencyAlone, GateFrequency
 from reliadsl.engines.decomposition.measures import read
 from reliadsl.engines.decomposition.memo_keys import component_key, model_key
 from reliadsl.engines.decomposition.module_solver import Engine, ModuleSolver, Specialist
@@ -24,15 +25,22 @@ from reliadsl.engines.decomposition.outputs import SHARED, Outputs, gathered
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.curves import Unanswered, laws_of
 from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact, Solution
-from reliadsl_compiler.ir.features import DECISIONS, UNMAINTAINED, Supports
+from reliadsl.engines.exact.supported import SOLVED, UPON, check_work
+from reliadsl_compiler.ir.breakdown import units_under
+from reliadsl_compiler.ir.features import DECISIONS, Supports
+from reliadsl_compiler.ir.flows import Threshold
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
 from reliadsl_compiler.ir.queries import Measure, Traits
 
+if TYPE_CHECKING:
+    from reliadsl.engines.decomposition.comparisons import Comparison
+
 MAX_NESTING = 25  # of dynamic gates, for quadrature
 SUPPORTS = Supports(
     "solving by modules",
-    UNMAINTAINED,
+    SOLVED - UPON,
+    UPON,
     error=NotExact,
     wording=dict.fromkeys(["Policy", "Inspection"], "`{node.name}` is maintained under `{item.name}`")
     | dict.fromkeys(DECISIONS, "`{node.name}` is a decision model"),
@@ -41,6 +49,7 @@ SUPPORTS = Supports(
 
 class Decomposition:
     def __init__(self, cone: Model, subject: str) -> None:
+        check_work(cone)
         SUPPORTS.check(cone)
         self._modules = Modules(cone, subject)
         self._model = self._modules.model
@@ -77,13 +86,19 @@ class Decomposition:
             lambda: self._unit_key(unit, node) if unit else model_key(cone(), name),
             engines,
         )
-        if is_static(node) or isinstance(node, Constant):
+        solver.is_periodic = lambda: _is_periodic(cone())
+        if isinstance(node, Threshold):
+            comparison = cache(lambda: _comparison(cone(), name))
+            engines.append(Specialist(comparison, False))
+            engines.append(Specialist(lambda: comparison().lasting(), True))
+        elif is_static(node) or isinstance(node, Constant):
             life, states = (partial(self._combination, solver, name, first) for first in (True, False))
             if solver.absorbing:
                 engines.append(life)
             else:
                 batch = partial(self._from_batch, solver, name)
                 engines += [Specialist(life, True), Specialist(states, False), Specialist(batch, True)]
+                engines.append(Specialist(lambda: FrequencyAlone(lambda: _comparison(cone(), name)), False))
         elif isinstance(node, Unit) and unit:
             if has_modes_alone(unit.component):
                 solver.unit = unit
@@ -91,9 +106,12 @@ class Decomposition:
         elif isinstance(node, InState) and unit:
             if has_modes_alone(unit.component) and solver.absorbing and not unit.recovers:
                 engines.append(lambda: ModeSolution(UnitSolution(unit), node.state))
-        elif isinstance(node, Unit) and len(alike := self._crew_mates_like(node)) > 1:
+        elif isinstance(node, Unit) and len(alike := self._mates_like(node, cone)) > 1:
             engines.append(lambda: _one_of_many(cone(), node, alike))
-        engines += [lambda: _markov(cone(), name), lambda: self._quadrature(cone(), name)]
+        engines.append(lambda: _markov(cone(), name))
+        if unit:
+            engines.append(Specialist(lambda: _semi_markov(unit, node), False))
+        engines.append(lambda: self._quadrature(cone(), name))
         return solver
 
     def _lone_unit(self, name: str) -> Unit | None:
@@ -107,9 +125,14 @@ class Decomposition:
         state = component.state_names.index(node.state) if isinstance(node, InState) else None
         return self._component_keys[id(component)], state
 
-    def _crew_mates_like(self, unit: Unit) -> list[str]:
+    def _mates_like(self, unit: Unit, cone: Callable[[], Model]) -> list[str]:
+        """The like units that share its crew, its stock or what it follows."""
         served = self._modules.structure.served_by
-        mates = map(self._model.unit, served[min(crew.name for crew in unit.crews)] if unit.crews else ())
+        mates = list(
+            map(self._model.unit, served[min(crew.name for crew in unit.crews)] if unit.crews else ())
+        )
+        if unit.stocks or unit.reacts_to:
+            mates = cone().units
         kind = component_key(unit.component)
         return [mate.name for mate in mates if component_key(mate.component) == kind]
 
@@ -126,7 +149,7 @@ class Decomposition:
             raise Unanswered(f"the inputs of {solver.title} cannot be solved independently", solver.span)
         if first_failure:
             self._solve_in_batches(events_of(gates, name))
-        kind = FirstFailureCombination if first_failure else StateCombination
+        kind = FirstFailureCombination if first_failure else GateFrequency
         return kind(solver, Logic(name, gates, modules.names, self.solver))
 
     def _solve_in_batches(self, inputs: list[str]) -> None:
@@ -174,6 +197,24 @@ def _markov(cone: Model, name: str) -> Solution:
     return solve(cone, name)
 
 
+def _semi_markov(unit: Unit, node: Node) -> Solution:
+    from reliadsl.engines.closed_form.semi_markov import SemiMarkov
+
+    return SemiMarkov(unit, node.state if isinstance(node, InState) else None)
+
+
+def _is_periodic(cone: Model) -> bool:
+    from reliadsl.engines.decomposition.flow_inputs import is_periodic
+
+    return is_periodic(cone)
+
+
+def _comparison(cone: Model, name: str) -> "Comparison":
+    from reliadsl.engines.decomposition.comparisons import Comparison
+
+    return Comparison(cone, name, ModularSolver)
+
+
 def _one_of_many(cone: Model, unit: Unit, alike: list[str]) -> Solution:
     from reliadsl.engines.ctmc.lumped import LumpedUnit
 
@@ -209,6 +250,16 @@ class _Subject:
         if self._static and self._keeps(measure):
             yield lambda: self.static_decomposition
         yield lambda: self._decomposition
+
+    def check_planned_downtime(self, measure: Traits) -> None:
+        """Only a unit's own failures are told from planned downtime here."""
+        cone = self._cone
+        if measure.concern not in ("first failure", "failures") or isinstance(cone.nodes[self._name], Unit):
+            return
+        for unit in cone.units if cone.structure.claimants else units_under(cone, self._name):
+            for work in (work for work in unit.work if work.duration and not work.duration.always_zero):
+                title = describe(cone, self._name)[0]
+                raise NotExact(f"the downtime of `{work.name}` may hide a failure of {title}", work.span)
 
     def _keeps(self, measure: Traits) -> bool:
         """Triggers as gates keep every state, but not the order or the causes of simultaneous failures."""
@@ -248,6 +299,7 @@ class ModularSolver:
             except NotExact:  # for a module that this outcome may not read
                 pass
         subject, refusals = self._subject(measure.subject), []
+        subject.check_planned_downtime(measure.traits)
         if measure.traits.concern == "first failure":
             subject = subject.until_first_failure
         for decompose in subject.decompositions(measure.traits):

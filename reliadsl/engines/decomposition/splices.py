@@ -45,7 +45,7 @@ def _repairs(unit: Unit) -> list[Law | None]:
 
 
 def _other_laws(unit: Unit) -> list[Law | None]:
-    laws = [law for mode in unit.component.modes for law in (mode.life, mode.standby)]
+    laws = [law for mode in unit.component.modes for law in (mode.life, mode.standby, mode.delay)]
     return laws + [step.law for step in unit.component.transitions] + [work.duration for work in unit.work]
 
 

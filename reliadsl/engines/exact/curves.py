@@ -9,7 +9,9 @@ import numpy as np
 from reliadsl.engines.exact import law_arrays
 from reliadsl.engines.exact.integration import ACCEPTED, RATIO, NoConvergence, Rule, integrate, ladder, plain
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
+from reliadsl.engines.exact.used_equipment import first_life
 from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.flows import Stock
 from reliadsl_compiler.ir.model import Law, Node, Unit
 
 EARLIEST, LATEST = 1e-280, 1e280
@@ -21,7 +23,10 @@ def laws_of(nodes: Iterable[Node]) -> Iterator[Law]:
         if isinstance(node, Unit):
             yield from (transition.law for transition in node.component.transitions)
             for mode in node.component.modes:
-                yield from filter(None, (mode.life, mode.effective_repair, mode.standby))
+                yield from filter(None, (mode.life, mode.effective_repair, mode.standby, mode.delay))
+                yield from [first_life(mode)] if mode.age else ()
+        elif isinstance(node, Stock) and node.lead:
+            yield node.lead
 
 
 class Scales:

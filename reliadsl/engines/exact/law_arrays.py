@@ -57,7 +57,7 @@ def breakpoints(law: Law) -> tuple[float, ...]:
 
 def _apply(law: Law, formula: str, values: Array) -> Array:
     flat = np.array(values, dtype=np.float64).ravel()
-    if flat.size >= LONG and not law.steps:
+    if flat.size >= LONG and law.arguments and not law.steps:
         found = _kernel(formula, law.name)(flat, np.array(law.arguments, dtype=np.float64))
     else:
         function, arguments = getattr(law.family, formula), law.operands

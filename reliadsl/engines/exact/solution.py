@@ -70,6 +70,14 @@ class Solution:
         """The expected number in [0, t]."""
         raise self.refusal("its number of failures")
 
+    def frequency(self) -> Array:
+        """The long-run number of failures per hour, as an array of one element."""
+        raise self.refusal("its frequency")
+
+    def outage_rate(self) -> Array:
+        """As `frequency`, but it also counts each time that planned work makes the node true."""
+        raise self.refusal("how often it is true")
+
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
         """`failures`, by the full path of the event, mode or state that brought each about."""
         raise self.refusal("the causes of its failures")

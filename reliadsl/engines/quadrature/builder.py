@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
 from itertools import pairwise
 
+from reliadsl.engines.exact.used_equipment import first_life
 from reliadsl.engines.quadrature.convolution import Clock
 from reliadsl.engines.quadrature.coordinates import CLAIM, ONE, TIME, ZERO, Age, exactly
 from reliadsl.engines.quadrature.dependencies import Dependencies, refusal, title
@@ -95,7 +96,8 @@ class LifeBuilder:
         ):
             raise refusal(node, "it is not a failure mode of a unit outside any `spare`, `seq` or `mutex`")
         modes = [
-            _any([_law(unit, mode, mode.life), *self._strikes(unit, mode)]) for mode in unit.component.modes
+            _any([_law(unit, mode, first_life(mode)), *self._strikes(unit, mode)])
+            for mode in unit.component.modes
         ]
         return lambda: _first_of(modes, names.index(node.state))
 
@@ -136,7 +138,7 @@ class LifeBuilder:
         clocks: Clocks = []
         for mode in self._modes(unit):
             age = _FRESH if held or mode.standby else Age(ONE, exactly(mode.dormancy) - 1)
-            clocks.append((_law(unit, mode, mode.life), age))
+            clocks.append((_law(unit, mode, first_life(mode)), age))
             if mode.standby and not held:
                 clocks.append((_law(unit, mode, mode.standby), CLAIM))
             clocks += [(strike, TIME) for strike in self._strikes(unit, mode)]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.engines.exact.solution import NotExact, Probability, Solution
+from reliadsl.engines.exact.used_equipment import first_life
 from reliadsl.engines.quadrature.builder import LazyLife, LifeBuilder
 from reliadsl.engines.quadrature.coordinates import Coordinate, Indices, coordinate_of
 from reliadsl.engines.quadrature.dependencies import Dependencies, refusal, span_of, title
@@ -111,7 +112,7 @@ class Tabulation:
             trigger.cause for trigger in cone.triggers if isinstance(self._nodes[trigger.cause], Constant)
         ]
         modes = [mode for unit in units for mode in unit.component.modes]
-        laws = [law for mode in modes for law in (mode.life, mode.standby) if law]
+        laws = [law for mode in modes for law in (first_life(mode), mode.standby) if law]
         laws += [transition.law for unit in units for transition in unit.component.transitions]
         linked = cone.triggers or cone.structure.restrictions or cone.structure.claimants
         stepped = bool(linked) or len(modes) < len(laws)
@@ -137,7 +138,7 @@ def _height(cone: Model) -> int:
 
 
 # What quadrature cannot tabulate, such as a repaired input, it leaves to another engine.
-SUPPORTS = Supports("quadrature", STATIC | {ANY_LAW}, UNMAINTAINED - CREWS, NotExact)
+SUPPORTS = Supports("quadrature", STATIC | {ANY_LAW}, UNMAINTAINED - CREWS | {"Mode.age"}, NotExact)
 
 
 def solve(cone: Model, subject: str, inner: Callable[[str], Solution], apart: SolveApart) -> Solution:

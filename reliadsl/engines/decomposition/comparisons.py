@@ -1,14 +1,16 @@
-"""How often a condition over independent inputs becomes true, and the other measures of a comparison."""
+"""The measures of a comparison of flows, from the distributions of its independent inputs."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from math import comb, prod
 
 import numpy as np
 
-from reliadsl.engines.decomposition.combination import StateCombination
 from reliadsl.engines.decomposition.distributions import Distribution
 from reliadsl.engines.decomposition.flow_inputs import Answers, ConditionInput
 from reliadsl.engines.decomposition.flow_modules import FlowModules
+from reliadsl.engines.decomposition.memo_keys import component_key
 from reliadsl.engines.decomposition.modules import describe
 from reliadsl.engines.exact.curves import FOREVER, Curves, Unanswered, laws_of
 from reliadsl.engines.exact.integration import plain
@@ -16,33 +18,7 @@ from reliadsl.engines.exact.solution import Probability, Solution, Solver
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Law, Model
 
-
-class GateFrequency(StateCombination):
-    def frequency(self) -> Array:
-        """Each input adds its own frequency, times the probability that it decides the gate.
-
-        That is the size of its Birnbaum importance, if it acts on the gate in only one direction. In the long
-        run an input becomes false as often as it becomes true.
-        """
-        if not self._inputs:
-            return np.zeros(1)
-        self.steady_state()  # refuses inputs that may keep in step
-        frequencies = self._of_inputs(lambda source: source.frequency(), 1)
-        directions = self._directions()
-        if any(len(directions[name]) > 1 and rate for name, [rate] in zip(self.events, frequencies, strict=True)):
-            raise self.refusal("its frequency")
-        slopes = self._circuit.slopes(self._probabilities(lambda source: source.steady_state(), 1))
-        return np.asarray((frequencies * np.abs(slopes)).sum(axis=0))
-
-    def _directions(self) -> dict[str, set[int]]:
-        """For each node: 1 if the root may rise with it, and -1 if the root may fall as it rises."""
-        found = {self.logic.root: {1}}
-        for gate in reversed(list(self.logic.gates.values())):
-            least, most = gate.true_counts
-            own = [1] * (least > 0) + [-1] * (most < len(gate.inputs))
-            for name in gate.inputs:
-                found.setdefault(name, set()).update(a * b for a in own for b in found.get(gate.name, ()))
-        return found
+_SMALL_CHAIN = 1500  # states, up to which one chain is quicker than an integral over many
 
 
 class Comparison(Curves):
@@ -67,8 +43,19 @@ class Comparison(Curves):
         return self.distribution.rises(FOREVER)
 
     def failures(self, times: Array) -> Array:
+        if _lumped_states(self._cone) <= _SMALL_CHAIN:
+            raise self.refusal("its number of failures")
         later = self.integral(plain(self._of_chains.rises), 1, times, "the number of failures")[0]
         return np.asarray(self.state(np.zeros(1)).true + later)
+
+    def lasting(self) -> Solution:
+        """Its first failure is its state, if it stays true once it is."""
+        inputs = self.distribution.inputs
+        if not all(isinstance(each, ConditionInput) and each.stays_true for each in inputs):
+            raise self.refusal("its first failure")
+        if self.distribution.can_fall():
+            raise self.refusal("its first failure")
+        return _Lasting(self)
 
     @cached_property
     def _of_chains(self) -> Distribution:
@@ -84,24 +71,15 @@ class Comparison(Curves):
         return Distribution(modules, self._name)
 
 
-class FrequencyAlone(Solution):
-    """For a gate whose other measures are the BDD's."""
-
+class _Lasting(Solution):
     def __init__(self, comparison: Comparison) -> None:
         self._comparison = comparison
 
-    def frequency(self) -> Array:
-        return self._comparison.frequency()
-
-
-class Lasting(Solution):
-    """A comparison that stays true once it is, so that its first failure is its state."""
-
-    def __init__(self, comparison: Comparison) -> None:
-        self._comparison, distribution = comparison, comparison.distribution
-        lasting = all(isinstance(each, ConditionInput) and each.stays_true for each in distribution.inputs)
-        if not lasting or distribution.can_fall():
-            raise comparison.refusal("its first failure")
-
     def first_failure(self, times: Array) -> Probability:
         return self._comparison.state(times)
+
+
+def _lumped_states(cone: Model) -> int:
+    """About how many states the chain has, if its like units can be swapped."""
+    kinds = Counter((component_key(unit.component), len(unit.state_names)) for unit in cone.units)
+    return prod(comb(count + states - 1, count) for (_, states), count in kinds.items())
