@@ -121,7 +121,7 @@ def _embedded(component: Component) -> tuple[Array, Flags, Index, Index, Array]:
 
 
 def _race(laws: list[Law], span: Span) -> tuple[float, list[float]]:
-    """The mean of the least of some times, and the probability that each is that one. The first wins a tie."""
+    """The mean of the least of some times, and the probability that each is least. The first wins a tie."""
     modes = tuple(Mode(name=str(k), life=law, restore=Restore(), span=span) for k, law in enumerate(laws))
     component = Component(name="", states=(State(name="", span=span),), modes=modes)
     try:

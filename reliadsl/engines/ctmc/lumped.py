@@ -62,7 +62,7 @@ class LumpedUnit(Solution):
         return sum(self._rates().values()) * self.steady_state().false
 
     def _rates(self) -> dict[str, float]:
-        """Where only crews and stocks act on it, an exponential mode fails at its own rate while the unit is up."""
+        """Where only queues act on it, an exponential mode fails at its own rate while the unit is up."""
         unit = self._unit
         acting = without_crews(self._part).structure.acting_on(unit.name)
         if not is_memoryless(unit) or set(acting) - set(unit.stocks):

@@ -32,7 +32,7 @@ class Queues:
         self._most = int(system.jobs.lengths.max(initial=0))
 
     def withdraw(self, batch: Batch, units: Index, moving: Flags, targets: Index | None = None) -> None:
-        """Take units that are about to move out of their queues, but for the jobs that their `targets` keep."""
+        """Take units that are about to move out of their queues, but for jobs that their `targets` keep."""
         for slot in range(self._most):
             ends = moving if targets is None else moving & (self._tables.queues_for[targets, slot] == NO_CREW)
             columns = np.flatnonzero(ends & (self._jobs.lengths[units] > slot))
@@ -77,7 +77,7 @@ class Queues:
             self.ask(batch, units, supplied, records)
 
     def ask(self, batch: Batch, units: Index, moved: Flags, records: Records) -> None:
-        """Each new job of a unit that has moved begins, if a member is free and no job waits, or else queues."""
+        """Each new job of a unit begins, if a member is free and no job waits, or else queues."""
         tables = self._tables
         for slot in range(self._most):
             if not len(columns := self._asking(batch, units, moved, slot)):

@@ -54,7 +54,7 @@ def fatal_nodes(cone: Model, subject: str) -> set[str]:
 
 
 def until_first_failure(cone: Model, subject: str) -> Model:
-    """The model without the crews, parts and delays of work that can start only once the subject has failed."""
+    """The model without the waits of work that can start only once the subject has failed."""
     fatal = fatal_nodes(cone, subject)
     states = {(node.unit, node.state) for node in map(cone.nodes.get, fatal) if isinstance(node, InState)}
 

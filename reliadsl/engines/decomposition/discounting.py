@@ -34,7 +34,7 @@ def integrals(
     ends: Array,
     discount: float = 0.0,
 ) -> Array:
-    """By curve and end. The curves may have either sign, and may jump on the dates of the model's work and of `during`."""
+    """By curve and end. The curves may have either sign, and may jump on the model's dates."""
     scales, end, force = Scales(laws_of(cone.nodes.values())), float(ends.max()), force_of(discount)
     units = [unit for unit in cone.units if any(work.interval < math.inf for work in unit.work)]
     calendar = np.append(dates.corners(units, 0.0, end), Timetable(windows_of(cone)).edges(0.0, end))
@@ -64,7 +64,7 @@ def integrals(
 
 
 def discounted_cost(solver: Solver, model: Model, measure: Measure) -> Answer:
-    """By parts, from the plain cost C: the weight at t times C(t), plus the integral of force x weight x C."""
+    """By parts, from the plain cost C: weight * C at t, plus the integral of force * weight * C."""
     ends, force = np.array(measure.times), force_of(measure.discount or 0.0)
     plain_cost = replace(measure, discount=None)
     at_ends = solver.answer(plain_cost)

@@ -27,8 +27,8 @@ _COUNTS = (Operator.COUNT, Operator.CAPACITY)
 class FlowModules:
     """Flows, comparisons and static gates are *operations*, down to the inputs that they read.
 
-    A gate that is independent of the other inputs is itself an input, and so goes to the BDD. Units that act on
-    each other are one input, together with the operations that read nothing else, so that like units still lump.
+    A gate that is independent of the other inputs is itself an input, and so goes to the BDD. Units that act
+    on each other are one input, with the operations that read nothing else, so that like units still lump.
     """
 
     def __init__(self, cone: Model, subject: str, answers: Answers, chains: bool = False) -> None:

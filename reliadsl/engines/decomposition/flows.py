@@ -213,7 +213,7 @@ class FlowSolver:
         self._blames: dict[str, Blame] = {}
 
     def answer(self, measure: Measure) -> Answer:
-        """For `expected`, `mean`, `steady_mean` and `total`, or for the same measures of a condition's state."""
+        """For the expected values of a flow, or for the measures of a condition's state."""
         subject, times = measure.subject, np.array(measure.times) if measure.times else FOREVER
         cone, refusals = self._model.structure.part([subject]), []
         if subject not in self._expectations:
