@@ -169,9 +169,9 @@ class Work(Frozen):
         return not self.modes or mode.name in self.modes
 
     @property
-    def precedence(self) -> tuple[bool, float, tuple[tuple[str, int], ...], int]:
+    def precedence(self) -> tuple[bool, float, float, tuple[tuple[str, int], ...], int]:
         """Sorts the jobs of one step. Those that it leaves equal go by unit name."""
-        return isinstance(self, Policy), -self.interval, name_order(self.name), self.turn
+        return isinstance(self, Policy), -self.priority, -self.interval, name_order(self.name), self.turn
 
 
 class Policy(Work):
