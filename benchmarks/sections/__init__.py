@@ -4,6 +4,7 @@ TITLES = {
     "centrifuge": "Centrifuge histories",
     "dynamic-trees": "Dynamic-tree histories",
     "exact": "Exact answers",
+    "safety": "Safety loops and networks",
     "fits": "Fits",
     "plant": "A plant of 10,000 units",
     "scaling": "Ten times the work",
