@@ -11,11 +11,13 @@ from reliadsl.report import figures, queries
 from reliadsl.report.charts import PENS, Mark, curve_chart
 from reliadsl.report.elements import Card, Section, Table
 from reliadsl.report.figures import Figure, titled, with_unit
+from reliadsl.report.histograms import histogram_chart
 from reliadsl.results.answers import Result, Results, bests
 from reliadsl.results.table import (
     best_row,
     candidate_rows,
     cost_parts,
+    cost_tables,
     cut_set_cells,
     policy_rows,
     swept_values,
@@ -30,7 +32,9 @@ _MOST_POINTS = 11
 _ORDER = (
     *(
         "Curves",
+        "Distributions",
         "Event trees",
+        "Losses and downtime",
         "Failure shares",
         "Time in each state",
         "Shares",
@@ -42,6 +46,8 @@ _ORDER = (
 # The section of a table, and the headings of its keys and of its values.
 _SHARES = {
     "cause": ("Failure shares", "Cause", "Share"),
+    "loss_shares": ("Losses and downtime", "Cause", "Share of the loss"),
+    "downtime_shares": ("Losses and downtime", "Cause", "Share of the downtime"),
     "state": ("Time in each state", "State", "Share"),
     "sequences": ("Event trees", "Outcome", "Probability"),
     "outcome_rates": ("Event trees", "Outcome", "Rate"),
@@ -53,7 +59,6 @@ _IMPORTANCE = {
     "raw": "RAW",
     "rrw": "RRW",
 }
-_BREAKDOWNS = {"by_unit": "Unit", "by_work": "Kind of work"}
 
 
 class Cards:
@@ -93,10 +98,18 @@ class Cards:
             card.notes += ["The best value is an end of the range."] if result.at_bound else []
             self._profiles(card, result)
             yield "Sweeps and optima", card
-        if parts := [
-            _costs(title, details[key], result) for key, title in _BREAKDOWNS.items() if details.get(key)
-        ]:
+        if parts := [_costs(title.capitalize(), each, result) for title, each in cost_tables(result).items()]:
             yield "Costs", new("cost", *parts)
+        if "histogram" in details and np.ndim(result.value) == 0 and self._charts < MOST_CHARTS:
+            card = new(
+                "histogram",
+                Table(*_valued("Query", "Value", [(name, figures.whole(result))], result)),
+                wide=True,
+            )
+            if chart := histogram_chart(card.anchor, result):
+                self._charts += 1
+                card.charts.append(chart)
+                yield "Distributions", card
         if details.get("sets"):
             yield "Cut sets and importance", new("sets", _cut_sets(result))
         if "policy" in details:

@@ -51,12 +51,12 @@ def keyed_by(model: Model, name: str) -> str | None:
     if isinstance(formula := resolved(model, model.queries[name].formula), ByOutcome):
         return formula.operator
     measure = measure_of(model, name)
-    return TRAITS[measure].keyed_by if measure else None
+    return measure and (measure if TRAITS[measure].concern == "blame" else TRAITS[measure].keyed_by)
 
 
 def goals(model: Model, sweep: str) -> tuple[str, ...]:
-    """Whether less or more is better in a sweep. For a formula that is unknown, so both are returned."""
-    if (measure := measure_of(model, sweep)) is None:
+    """Whether less or more is better in a sweep. Where that is unknown, as for a formula, both are given."""
+    if (measure := measure_of(model, sweep)) is None or TRAITS[measure].concern in ("flow", "outcome"):
         return "minimize", "maximize"
     return ("maximize",) if TRAITS[measure].more_is_better else ("minimize",)
 

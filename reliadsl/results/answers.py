@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _FIGURES = ("value", "low", "high", "std_error")
-_IN_ITS_UNIT = ("by_unit", "by_work", "by_mode", "percentiles")  # of a result's details
+_IN_ITS_UNIT = ("by_unit", "by_work", "by_mode", "by_mode", "percentiles")  # of a result's details
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -201,6 +201,8 @@ def _in_shown_unit(result: Result) -> Result:
         )
 
     details = {key: converted(item) if key in _IN_ITS_UNIT else item for key, item in result.details.items()}
+    if (bins := details.get("histogram")) and "threshold" not in details:
+        details["histogram"] = bins | {end: converted(bins[end]) for end in ("low", "high")}
     if profiles := details.get("profiles"):
         details["profiles"] = {
             param: each | {"value": converted(each["value"])} for param, each in profiles.items()

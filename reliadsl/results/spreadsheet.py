@@ -9,6 +9,7 @@ from typing import Any
 
 from reliadsl.results.answers import Fit, Result, Results, as_shown, bests
 from reliadsl.results.text import legible
+from reliadsl_compiler.ir.breakdown import COST_TABLES
 
 COLUMNS = (
     *("kind", "name", "label", "key", "item", "time_h", "param", "at", "at_unit"),
@@ -60,7 +61,7 @@ def _of_result(result: Result) -> Iterator[Row]:
         ends = {"value": best.at, "low": best.low, "high": best.high, "unit": best.unit}
         yield shared | ends | {"kind": "at", "param": best.param}
     for title, detail in result.details.items():
-        if title in ("by_unit", "by_work"):
+        if title in COST_TABLES:
             yield from (shared | row | {"kind": title} for row in _figures({"value": detail}, result, ()))
         elif title == "profiles":
             for param, profile in detail.items():
@@ -68,6 +69,9 @@ def _of_result(result: Result) -> Iterator[Row]:
                 yield from (
                     row | {"at": at, "value": value} for at, value in zip(*profile.values(), strict=True)
                 )
+        elif title == "histogram":
+            for low, high, share in zip(detail["low"], detail["high"], detail["share"], strict=True):
+                yield {"kind": title, "value": share, "low": low, "high": high}
         elif title == "sets":
             for cut_set in detail:
                 events, time = ", ".join(cut_set["events"]), result.details.get("time")

@@ -11,6 +11,7 @@ from rich.cells import cell_len
 from reliadsl.results.answers import Best, Fit, Parameter, Requirement, Result, Results, as_shown, bests
 from reliadsl.results.text import counted, exact_text, interval_text
 from reliadsl_compiler.diagnostics import printable
+from reliadsl_compiler.ir.breakdown import COST_TABLES
 
 Row = tuple[str, ...]
 
@@ -86,7 +87,6 @@ def statistic_text(item: Any) -> str:
 ABOUT_BOUNDS = (
     "With the method `bounds` the true value is proved to lie in the range shown, which is no 95% interval."
 )
-_BREAKDOWNS = {"by_unit": "by unit", "by_work": "by kind of work"}
 _MOST_PARTS = 12
 
 
@@ -147,8 +147,8 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     yield from ((*best_row(best), "", "") for best in bests(result))
     for events, probability, interval in map(cut_set_cells, result.details.get("sets", ())):
         yield f"  {events}", probability, "", interval, "", ""
-    for key, title in _BREAKDOWNS.items():
-        yield from ((*line, "", "", "") for line in _breakdown(title, result.details.get(key, {}), result))
+    for title, parts in cost_tables(result).items():
+        yield from ((*line, "", "", "") for line in _breakdown(f"by {title}", parts, result))
 
 
 def best_row(best: Best) -> Row:
@@ -165,6 +165,14 @@ def best_row(best: Best) -> Row:
 
 def swept_values(result: Result) -> list[str]:
     return [f"{result.over} = {at:.10g} {result.at_unit or ''}".rstrip() for at in result.at]
+
+
+def cost_tables(result: Result) -> dict[str, Mapping[str, Any]]:
+    """By what their keys are. The modes are left out where they are just the units, as events are."""
+    tables = {title: result.details[key] for key, title in COST_TABLES.items() if result.details.get(key)}
+    if "mode" in tables and tables["mode"].keys() <= tables["unit"].keys():
+        del tables["mode"]
+    return tables
 
 
 def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator[Row]:

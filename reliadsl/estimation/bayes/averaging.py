@@ -19,6 +19,7 @@ from reliadsl_compiler.ir.queries import (
     Entry,
     Formula,
     Measure,
+    MeasureKind,
     Query,
     Reference,
     Requirement,
@@ -39,8 +40,8 @@ _CURVATURES = {
 class Figures:
     """The values of formulas over the draws. A formula is evaluated at each draw and then averaged.
 
-    A credible query or a search is an aggregate: it has one value, and not one for each draw. If a formula
-    holds an aggregate, its other parts are averaged first, so that the aggregate's interval carries through.
+    A credible query, a search or a percentile is an aggregate: it has one value, and not one for each draw.
+    If a formula holds one, its other parts are averaged first, so that its interval carries through.
     """
 
     def __init__(
@@ -111,7 +112,9 @@ class Figures:
         return Accuracy(self._runs_factor, max(widths))
 
     def is_aggregate(self, formula: Formula) -> bool:
-        return not self._aggregates.isdisjoint(references(formula))
+        return not self._aggregates.isdisjoint(references(formula)) or any(
+            map(_is_percentile, leaves(formula))
+        )
 
     def _add(self, query: Query) -> None:
         name, column = query.name, self._column(query.formula)
@@ -138,6 +141,8 @@ class Figures:
         summary = Summary(self._ess)
         if credible:
             reading = summary.credible(column)
+        elif isinstance(formula, Measure) and _is_percentile(formula):
+            reading = summary.percentile(column, formula.share)
         elif self._is_share(formula) and all(draw.runs for draw in column):
             reading = summary.mean_shares(column)
         else:
@@ -164,6 +169,10 @@ class Figures:
             Curvature.NONE if linear else Curvature.KINKED if operator in ("min", "max") else Curvature.SMOOTH
         )
         return max(own, *map(self._curvature, formula.operands))
+
+
+def _is_percentile(formula: Formula) -> bool:
+    return isinstance(formula, Measure) and formula.name == MeasureKind.PERCENTILE
 
 
 def _sure(reading: Reading) -> Reading:

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from reliadsl.estimation.bayes.cut_sets import mean_sets
+from reliadsl.results.distributions import Distribution
 from reliadsl.results.estimates import Array, Estimate, Reading, Table
 from reliadsl_compiler.ir.breakdown import COST_TABLES
 
@@ -49,6 +50,28 @@ class Summary:
         """Averages shares of causes. A draw with no simulated failure may have any share from 0 to 1."""
         return self._over(readings, self._mean_share)
 
+    def percentile(self, readings: Sequence[Reading], share: float) -> Reading:
+        """That of the predictive distribution, which pools the histories of all the draws."""
+        parts = [reading.distribution for reading in readings if reading.distribution]
+        if len(parts) < len(readings):
+            return self.mean(readings, Curvature.NONE)  # which says why there is no value
+        return self._over(readings, lambda _: self._pooled(parts, share))
+
+    def _pooled(self, parts: Sequence[Distribution], share: float) -> Estimate:
+        """Woodruff's interval: that of the share of the histories up to the value, carried over to values."""
+        pooled, count = Distribution.mixture(parts), len(parts)
+        value = pooled.bin_at(share)[1]
+        runs = np.array([part.weights.sum() for part in parts])
+        variances = [share * (1 - share) / runs.sum()]
+        for limit in (np.nextafter(value, -np.inf), value):  # which differ much at an atom
+            shares = np.array([part.share_up_to(limit) for part in parts])
+            variance, noise = shares.var(ddof=count > 1), (shares * (1 - shares) / runs).mean()
+            variances.append(variance / count + max(variance - noise, 0) / self.ess)
+        half = special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(max(variances)) + 1 / runs.sum()
+        low = pooled.bin_at(share - half)[0] if share > half else -np.inf
+        high = pooled.bin_at(share + half)[1] if share + half < 1 else np.inf
+        return Estimate(*np.array([[value], [low], [high], [(high - low) / 3.92]]), None)
+
     def credible(self, readings: Sequence[Reading]) -> Reading:
         return self._over(readings, self._credible)
 
@@ -63,6 +86,9 @@ class Summary:
             reason = f"in {len(faults) or 1:,} of {len(readings):,} posterior draws, {cause}"
             reason += "; a larger `--runs` may give it a value" if self._lacks_runs else ""
         details = {} if credible else self._details([each.details for each in readings])
+        parts = [reading.distribution for reading in readings if reading.distribution]
+        if len(parts) == len(readings) and not credible:
+            details["histogram"] = Distribution.mixture(parts).histogram()
         return Reading(
             figure,
             sum(reading.runs for reading in readings) or len(readings),
