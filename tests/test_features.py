@@ -20,6 +20,7 @@ from reliadsl.engines.ctmc.pools import find_pools
 from reliadsl.engines.ctmc.relevance import Relevance
 from reliadsl.engines.ctmc.symmetry import Symmetry
 from reliadsl.engines.ctmc.system import System
+from reliadsl.engines.decomposition.constants import folded
 from reliadsl.engines.decomposition.crews import until_first_failure, without_idle_crews
 from reliadsl.engines.decomposition.modules import Modules
 from reliadsl.engines.decomposition.triggers import static_triggers
@@ -151,6 +152,10 @@ HIDDEN = "event e {{ life {}; repair {}; hidden }}\ntop t = or(e)\ninspection i 
 BY_AGE = (
     f"event e {{ life {AGEING}; repair fixed({{}} h) }}\ntop t = or(e)\npolicy p on e {{ at age 100 h }}\n"
 )
+CYCLING = (
+    f"component C {{ state a; state b down; a -> b after {RATE}; b -> a after fixed(1 h)\n"
+    f"mode m {MENDED} }}\nunit e: C\ntop t = or(e)\n"
+)
 SPARES = f"event e[3] = {RATE}\ntop t = spare(e)\n"
 DECIDING = text_of({0: {0: (0, {0: 0.9, 1: 0.1})}, 1: {0: (5, {0: 1})}}, [1])
 GROUPS = "".join(
@@ -194,6 +199,7 @@ def paths_are_listed(model):
 REFUSING = {
     "solving by modules": (PAIR, "mttf(t)", exactly),
     "the closed form of a unit": (PAIR, "mttf(t)", exactly),
+    "the semi-Markov process": (CYCLING, "frequency(t)", exactly),
     "the BDD": (PAIR, "unavailability(t, 9 h)", exactly),
     "`cut_sets`": (PAIR, "cut_sets(t)", exactly),
     "`importance`": (PAIR, "importance(t, 9 h)", exactly),
@@ -248,6 +254,11 @@ SKIPPED = {
         f"{PAIR}event other = {RATE}\n",
         "mttf(t)",
         lambda m: "other" not in m.structure.part(["t"]).nodes,
+    ),
+    "folding constant speeds into the laws": (
+        f"event e {{ life {RATE}; speed 2 }}\ntop t = or(e)\n",
+        "mttf(t)",
+        lambda m: folded(m) is not m,
     ),
     "splitting into modules": (PAIR, "mttf(t)", lambda m: len(Modules(m, "t").names) > 1),
     "leaving out idle crews": (
@@ -477,6 +488,18 @@ COLUMNS = {
     "Policies": {"Policy", "Policy.by_age", "Policy.when", "Policy.success"},
     "Inspections": {"Inspection", "Inspection.coverage"},
 }
+PLANT_COLUMNS = {
+    "Flows": features.FLOWS,
+    "`speed`, `when`, `while`": features.REACTIONS,
+    "Stocks": features.STOCKS,
+    "Buffers": features.BUFFERS,
+    "`delay`": {"Mode.delay"},
+    "`priority`": features.PRIORITIES,
+    "`age`": {"Mode.age"},
+    "`backup`": {"Gate.reverts"},
+    "`during`": {"During"},
+    "Conditional work": features.CONDITIONAL_WORK,
+}
 ROWS = [
     *("the closed form of a unit", "the BDD", "`cut_sets`", "`importance`", "the Markov chain", "quadrature"),
     *("periodic renewal", "age replacement", "the renewal equation", "the phased Markov chain"),
@@ -485,14 +508,17 @@ ROWS = [
 ]
 
 
-def table():
+def table(columns):
     def cell(supports, group):
         return "yes" if group <= supports.features else "some" if any(map(supports.has, group)) else ""
 
-    rows = [[title, *(cell(declarations()[title], group) for group in COLUMNS.values())] for title in ROWS]
-    lines = [f"| {' | '.join(row)} |".replace("  ", " ") for row in [["", *COLUMNS], *rows]]
-    return "\n".join([lines[0], "|---" * (len(COLUMNS) + 1) + "|", *lines[1:]])
+    rows = [[title, *(cell(declarations()[title], group) for group in columns.values())] for title in ROWS]
+    rows = [row for row in rows if any(row[1:])]
+    lines = [f"| {' | '.join(row)} |".replace("  ", " ") for row in [["", *columns], *rows]]
+    return "\n".join([lines[0], "|---" * (len(columns) + 1) + "|", *lines[1:]])
 
 
-def test_the_manual_shows_what_is_declared():
-    assert table() in (ROOT / "docs" / "methods.md").read_text(encoding="utf-8"), f"it should be\n{table()}"
+@pytest.mark.parametrize("columns", [COLUMNS, PLANT_COLUMNS], ids=["trees", "plants"])
+def test_the_manual_shows_what_is_declared(columns):
+    manual = (ROOT / "docs" / "methods.md").read_text(encoding="utf-8")
+    assert table(columns) in manual, f"it should be\n{table(columns)}"

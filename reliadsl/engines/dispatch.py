@@ -14,7 +14,7 @@ import numpy as np
 
 from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact
-from reliadsl.engines.exact.supported import WAITS, is_upon
+from reliadsl.engines.exact.supported import UNLINKED, is_upon
 from reliadsl.options import Method, Options
 from reliadsl.results.estimates import Estimate, Reading, Table
 from reliadsl_compiler.capacity import ample_room
@@ -33,7 +33,7 @@ from reliadsl_compiler.ir.features import (
 )
 from reliadsl_compiler.ir.flows import Threshold
 from reliadsl_compiler.ir.model import InState, Model, Unit
-from reliadsl_compiler.ir.queries import Measure
+from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.source import Span
 
@@ -78,7 +78,9 @@ class Problem:
         with np.errstate(all="ignore"):
             answer = self.first_answer(RUNNING, measure)
         if not answer:
-            raise NotExact(f"no exact engine gives `{measure.name}`")
+            by_history = measure.traits.concern == "outcome" or measure.name == MeasureKind.LONGEST_OUTAGE
+            why = ", which is about single histories" * by_history
+            raise NotExact(f"no exact engine gives `{measure.name}`{why}")
         check_finite(answer, self.model, measure)
         return answer
 
@@ -235,7 +237,7 @@ RUNNING = (
         _without_work,
         lambda p, subject: bool(p.bare) and not p.is_maintained(subject),
     ),
-    Engine(_supports("the engine for cut sets", CUT_SETS), _cut_sets),
+    Engine(_supports("the engine for cut sets", CUT_SETS, UNLINKED), _cut_sets),
     Engine(
         _supports("the engine for costs", COSTS, OPERATIONS),
         lambda p, m: p.costs.answer(m),
@@ -273,7 +275,7 @@ RUNNING = (
     ),
     Engine(_supports("the engine for costs", COSTS, OPERATIONS), lambda p, m: p.costs.answer(m)),
     Engine(
-        _supports("the engine for importance", _IMPORTANCE, WAITS | {"Mode.age"}),
+        _supports("the engine for importance", _IMPORTANCE, UNLINKED),
         lambda p, m: p.modular.importance(m),
     ),
     Engine(_supports("the solution by modules", _OF_NODE, OPERATIONS), lambda p, m: p.modular.answer(m)),
@@ -317,7 +319,7 @@ class Engines:
                         continue
                 obstacles[measure] = refusal.reason
                 if method == "exact" or measure.traits.follows_from_model:
-                    refusals.append(_refusal(measure, measures[measure], refusal))
+                    refusals.append(_refusal(self.running, measure, measures[measure], refusal))
             else:
                 readings[measure] = _reading(answer)
         if refusals:
@@ -354,6 +356,8 @@ class Engines:
             return answer
         problem = self._problem
         answer = problem.answer(measure)
+        if measure.name == MeasureKind.MTBF:  # it is as far from a plant's life as its inverse is
+            measure = replace(measure, name=MeasureKind.FREQUENCY)
         if not measure.traits.over_a_period or answer.reason:
             return answer
         from reliadsl.engines.plant_life import life_warnings
@@ -376,8 +380,22 @@ def _may_have_bounds(measure: Measure, refusal: NotExact) -> bool:
     return isinstance(refusal, NoDiagram) and (measure.traits.complement_of or measure.name) in _BOUNDED
 
 
-def _refusal(measure: Measure, span: Span, refusal: NotExact) -> Diagnostic:
-    help = None if measure.traits.follows_from_model else "`--method auto` simulates it"
+def _is_simulated(model: Model, measure: Measure) -> bool:
+    from reliadsl.engines.bdd.importance import Importance, static_form
+    from reliadsl_compiler.lowering.forms import SUPPORTS
+
+    if measure.traits.follows_from_model or not SUPPORTS.accepts(model.structure.part([measure.subject])):
+        return False
+    try:
+        if measure.name == MeasureKind.IMPORTANCE:
+            Importance(*static_form(model, measure.subject))
+    except NotExact:
+        return False
+    return True
+
+
+def _refusal(model: Model, measure: Measure, span: Span, refusal: NotExact) -> Diagnostic:
+    help = "`--method auto` simulates it" if _is_simulated(model, measure) else None
     if _may_have_bounds(measure, refusal):
         help = "`--method auto` gives proved bounds, or else simulates it"
     notes = (("that is declared", refusal.span),) if refusal.span else ()

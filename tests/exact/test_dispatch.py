@@ -21,8 +21,8 @@ def test_each_kind_has_a_record_and_no_trait_has_a_default():
 @pytest.mark.parametrize("kind", MeasureKind)
 def test_the_traits_of_a_measure_agree(kind):
     traits = TRAITS[kind]
-    assert (traits.when in ("at t", "up to t")) == (traits.second == "time")
-    assert (traits.when == "long run") == (traits.over_a_period is not None)
+    assert (traits.when in ("at t", "up to t")) == (traits.second == "time" or traits.concern == "outcome")
+    assert (traits.when == "long run" and traits.statistic == "mean") == (traits.over_a_period is not None)
     if traits.over_a_period:
         assert (TRAITS[traits.over_a_period].concern, TRAITS[traits.over_a_period].when) == (
             traits.concern,
@@ -38,9 +38,9 @@ def test_a_measure_and_its_complement_add_up_to_one(kind):
     assert sum(pair) == pytest.approx(1)
 
 
-def test_some_engine_is_offered_each_measure():
+def test_some_engine_is_offered_each_measure_but_those_of_single_histories():
     offered = {name for name in MEASURES for e in AS_WRITTEN + RUNNING if e.supports.has(f"measure:{name}")}
-    assert offered == set(MEASURES)
+    assert set(MEASURES) - offered == {"longest_outage", "percentile", "chance"}
 
 
 @pytest.mark.parametrize("text", [REPAIRED, SERVICED])

@@ -23,15 +23,17 @@ component Forms {
   a -> b after exponential(rate = 1 /h); b -> c after fixed(0 h)
   c -> a after gamma(scale = 1 h, shape = 2)
   mode m1 { life exponential(rate = 1 /h); repair exponential(rate = 1 /h); uses forms_stock }
-  mode m2 { life exponential(rate = 1 /h); repair fixed(0 h); uses forms_phases }
-  mode m3 { life gamma(scale = 1 h, shape = 2); repair exponential(rate = 1 /h); delay exponential(rate = 1 /h) }
+  mode m2 { life exponential(rate = 1 /h); repair fixed(0 h); delay exponential(rate = 1 /h) }
+  mode m3 { life gamma(scale = 1 h, shape = 2); repair exponential(rate = 1 /h) }
   mode m4 { life probability(0.5); standby never(); repair exponential(rate = 1 /h) }
+  mode m6 { life gamma(scale = 1 h, shape = 2); repair fixed(0 h); uses forms_phases }
   mode m5 = exponential(rate = 1 /h)
 }
 unit forms: Forms
 event extra[2] = exponential(rate = 1 /h)
 policy forms_work on extra { upon forms; duration exponential(rate = 1 /h) }
-query all_forms = cost(pand(forms, spare(extra)), 0.01 h)
+gate forms_spare = spare(extra)
+query all_forms = cost(pand(forms, forms_spare), 0.01 h)
 """
 QUERIES = """
 query down = unavailability(top, 1.5 h)
@@ -98,7 +100,9 @@ class Plant:
 
     def speed(self):
         group = self.rng.choice(list(self.groups))
-        return self.rng.choice([f"1 + count({group})", f"if({self.condition()}, 2, 0)", "0.5", f"capacity({group})"])
+        return self.rng.choice(
+            [f"1 + count({group})", f"if({self.condition()}, 2, 0)", "0.5", f"capacity({group})"]
+        )
 
     def work(self):
         crew = self.linked(0.5, self.rng.choice(["crew x", "crew x", "crew y"]))
@@ -118,9 +122,17 @@ class Plant:
         rng = self.rng
         if has_states:
             lines = ["state good", "state worn capacity 60%", "state bad down"]
-            for exit in ["good -> worn 70%, bad 30%", "bad -> good", rng.choice(["worn -> good", "worn -> bad"])]:
+            for exit in [
+                "good -> worn 70%, bad 30%",
+                "bad -> good",
+                rng.choice(["worn -> good", "worn -> bad"]),
+            ]:
                 guard = "".join(self.linked(0.35, f" when {self.condition()}"))
-                laws = [rate(rng)] * 3 + ["gamma(scale = 0.5 h, shape = 2)"] + ["fixed(0 h)"] * 3 * exit.startswith("worn")
+                laws = (
+                    [rate(rng)] * 3
+                    + ["gamma(scale = 0.5 h, shape = 2)"]
+                    + ["fixed(0 h)"] * 3 * exit.startswith("worn")
+                )
                 block = "; ".join(self.work() + self.linked(0.2, f"speed {self.speed()}"))
                 lines.append(f"{exit} after {rng.choice(laws)}{guard} {{ {block} }}")
             lines += sometimes(rng, 0.3, f"mode m {self.mode()}")

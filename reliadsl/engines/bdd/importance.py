@@ -18,6 +18,7 @@ from reliadsl.engines.decomposition.conditioning import (
 from reliadsl.engines.decomposition.modules import Modules, describe, is_static
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.solution import NotExact, Probability
+from reliadsl.engines.exact.supported import UNLINKED
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import relative
 from reliadsl_compiler.ir.features import DYNAMIC, RUNNING, Supports
@@ -136,7 +137,7 @@ _MAX_CELLS = 2_000_000
 
 Rows = dict[str, dict[str, Array]]
 
-SUPPORTS = Supports("`importance`", RUNNING - DYNAMIC, DYNAMIC, NotExact)
+SUPPORTS = Supports("`importance`", RUNNING - DYNAMIC | UNLINKED, DYNAMIC, NotExact)
 
 
 def static_form(model: Model, subject: str) -> tuple[Model, str]:

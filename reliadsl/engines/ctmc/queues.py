@@ -43,7 +43,7 @@ class Queues:
 
     def take_parts(self, batch: Batch, units: Index, records: Records) -> None:
         """A unit that has just failed takes its part or queues for it, and the stocks are reordered."""
-        for store in self._stores:
+        for store in self._stores if self._most else ():
             columns = self._asking(batch, units, np.ones(len(batch), dtype=bool), 0)
             columns = columns[self._tables.queues_for[batch.code[units[columns], columns], 0] == store.queue]
             stocked = batch.stock[store.shelf, columns] > 0

@@ -17,6 +17,7 @@ from reliadsl.engines.decomposition.modules import Modules, is_static
 from reliadsl.engines.decomposition.ranking import RANKING_TIME, Ranking, SetProbability
 from reliadsl.engines.decomposition.triggers import probability_event, rewritten
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
+from reliadsl.engines.exact.supported import UNLINKED
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.breakdown import relative
 from reliadsl_compiler.ir.features import DECISIONS, DYNAMIC, RUNNING, Supports
@@ -31,7 +32,7 @@ _IMPOSSIBLE = 1e6  # the cost of an event of probability zero
 _JUST_AFTER = 0.2  # of the time between two tests
 SUPPORTS = Supports(
     "`cut_sets`",
-    RUNNING - DYNAMIC - DECISIONS | {"Unit.unquantified"},
+    RUNNING - DYNAMIC - DECISIONS | UNLINKED | {"Unit.unquantified"},
     error=NotExact,
     wording=dict.fromkeys(DYNAMIC, "cut sets need static gates, but {item.title} is a `{item.kind}` gate")
     | dict.fromkeys(DECISIONS, "`{node.name}` is a decision model")

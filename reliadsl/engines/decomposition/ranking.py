@@ -19,6 +19,7 @@ from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.modules import absorbing_nodes
 from reliadsl.engines.decomposition.triggers import coins, event
 from reliadsl.engines.exact.solution import NotExact, Solver
+from reliadsl.engines.exact.used_equipment import first_life
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, InState, Law, Mode, Model, Policy, Restore, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
@@ -66,7 +67,7 @@ class Ranking:
     def of_event(self, unit: Unit, state: str) -> SetProbability:
         """The probability that the unit is in the state by its own failure."""
         if unit.is_event and not unit.recovers:
-            return SetProbability(-math.expm1(-unit.component.modes[0].life.hazard(self._time)), True)
+            return SetProbability(-math.expm1(-first_life(unit.component.modes[0]).hazard(self._time)), True)
         alone, name = self._cone.with_nodes({unit.name: unit}), unit.name
         if not (unit.is_event and state in unit.component.down_names):
             name = f"{unit.name}.{state}"
@@ -78,7 +79,7 @@ class Ranking:
 
     def most_of_source(self, unit: Unit, state: str) -> float:
         """An upper bound for a cause: its effects are no more likely than that it has ever occurred."""
-        lives = [mode.life for mode in unit.component.modes if mode.name == state]
+        lives = [first_life(mode) for mode in unit.component.modes if mode.name == state]
         ever = -math.expm1(-lives[0].hazard(self._time)) if lives else 1.0
         return max(ever, self.of_event(unit, state).value)
 
@@ -133,7 +134,7 @@ class Ranking:
                     _simpler(model, self._time), self._subject, False
                 )
             if not found.exact:
-                lives = [mode.life for unit in model.units for mode in unit.component.modes]
+                lives = [first_life(mode) for unit in model.units for mode in unit.component.modes]
                 ever = -math.expm1(-sum(life.hazard(self._time) for life in lives))
                 found = found._replace(value=min(found.value, ever or 1.0))
             self._known[key] = found
@@ -163,6 +164,8 @@ class Ranking:
         """For any repair law: the shock's rate times the mean time for which it keeps the subject down."""
         below = model.below([self._subject])
         if len(model.triggers) != 1 or any(unit.work or unit.crews for unit in model.units):
+            return None
+        if any(mode.delay for unit in model.units for mode in unit.component.modes):
             return None
         (trigger,) = model.triggers
         shock, struck = model.nodes[trigger.cause], dict(reversed(trigger.dependents))
@@ -227,7 +230,7 @@ def _with_rates(unit: Unit, brief: bool, time: float) -> Unit:
     modes = []
     for mode in unit.component.modes:
         life, repair = mode.life, mode.repair
-        if not life.on_demand and (hazard := life.hazard(age)) < math.inf:
+        if not life.on_demand and (hazard := first_life(mode).hazard(age)) < math.inf:
             life = Law(name="exponential", arguments=(hazard / age,))
         if repair and brief and mode.hidden:
             repair = _INSTANT

@@ -9,7 +9,7 @@ import networkx as nx
 from reliadsl.engines.decomposition.modules import absorbing_nodes, describe
 from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.solution import NotExact
-from reliadsl.engines.exact.supported import WAITS
+from reliadsl.engines.exact.supported import UNLINKED
 from reliadsl_compiler.ir.features import PLANT, Supports
 from reliadsl_compiler.ir.gates import DYNAMIC_GATES, GateKind
 from reliadsl_compiler.ir.model import (
@@ -30,7 +30,7 @@ from reliadsl_compiler.ir.structure import Dependency, reachable
 from reliadsl_compiler.source import Span
 
 MAX_UNROLLED_GATES = 50_000
-SUPPORTS = Supports("rewriting triggers as gates", PLANT | BY_THE_CALENDAR | WAITS | {"Mode.age"})
+SUPPORTS = Supports("rewriting triggers as gates", PLANT | BY_THE_CALENDAR | UNLINKED)
 
 
 def event(name: str, mode: Mode) -> Unit:

@@ -7,7 +7,8 @@ from reliadsl_compiler.ir.model import Model, Policy, Work
 WAITS = PRIORITIES | named("Mode.delay")  # these change only what a unit does while it is down or queues
 UPON = named("Policy Policy.upon Policy.when Policy.detection Policy.if_down Work.duration Work.cost")
 REACTING = UNMAINTAINED | FLOWS | REACTIONS | STOCKS | WAITS | UPON | named("Gate.reverts")
-SOLVED = REACTING | named("Mode.age")
+UNLINKED = WAITS | named("Mode.age")  # these tie no unit to another
+SOLVED = REACTING | UNLINKED
 
 
 def is_upon(work: Work) -> bool:
