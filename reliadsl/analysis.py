@@ -119,12 +119,13 @@ def placement(model: Model, query: Query, findings: "Mapping[str, Finding]") -> 
 
 def result_of(query: Query, reading: Reading, options: Options, placement: dict[str, Any]) -> Result:
     points = placement["at"] if isinstance(placement.get("at"), np.ndarray) else query.times
+    is_family = "times" in placement  # a sweep of a curve
 
     def field(name: str, figure: Estimate | Table = reading.figure) -> Any:
         if isinstance(figure, dict):
             return {key: field(name, part) for key, part in figure.items()}
         array = getattr(figure, name)
-        if "times" in placement:  # a sweep of a curve
+        if is_family:
             return array.reshape(len(placement["at"]), -1).copy()
         if points is not None:
             return np.broadcast_to(array, len(points)).copy()
@@ -138,6 +139,7 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
     spread = {name: field(name) for name in ("low", "high", "std_error")} if reading.runs else {}
     if reading.bounded and not reading.runs:
         spread = {name: field(name) for name in ("low", "high")}
+    placement = {"times": np.array(query.times) if query.times else None} | placement
     return Result(
         value=field("value"),
         method="simulation" if reading.runs else "bounds" if reading.bounded else "exact",
@@ -149,6 +151,6 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
         details=reading.details,
         label=query.label,
         **spread,
-        **{"times": np.array(query.times) if query.times else None} | placement,
+        **placement,
         _shown_in=query.shown,
     )

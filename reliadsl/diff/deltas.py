@@ -62,10 +62,9 @@ def figures(result: Result) -> dict[Place, Figure]:
         elif isinstance(value, str):
             found[place] = Figure(value)
         elif hasattr(value, "__len__"):
-            are_curves = hasattr(value[0], "__len__")
-            for row, at in enumerate(
-                swept_values(result) if are_curves else [float(f"{x:.12g}") for x in points]
-            ):
+            keys: Sequence[str | float] = [float(f"{point:.12g}") for point in points]
+            keys = swept_values(result) if hasattr(value[0], "__len__") else keys
+            for row, at in enumerate(keys):
                 add((*place, at), value[row], *(None if each is None else each[row] for each in spread))
         else:
             number, low, high, error = (math.nan if x is None else float(x) for x in (value, *spread))

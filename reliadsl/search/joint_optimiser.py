@@ -173,7 +173,7 @@ class JointOptimiser:
             margins = (
                 relative_margins(view, point) if is_valid else [-1.0] * len(view.problem.search.conditions)
             )
-            return np.clip([*margins, *shares, *(1 - shares)], -_FAR, _FAR)
+            return np.array([*margins, *shares, *(1 - shares)], dtype=np.float64).clip(-_FAR, _FAR)
 
         first = np.array([axis.share(start[place]) for place, axis in zip(places, axes, strict=True)])
         steps, last = (150 * len(places), 1e-7) if grid.exact else (12 * len(places), 5e-3)

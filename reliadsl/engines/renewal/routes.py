@@ -187,7 +187,7 @@ class _GateStates(StateCombination):
         if source.unit and is_memoryless(source.unit):
             up = (_settled(source, times) if settled else source.state(times)).false
             return sum(mode.life.rate for mode in source.unit.component.modes) * up
-        if source.absorbing and not any(law.is_fixed for law in source.laws()):
+        if source.absorbing and not any(law.fixed_times for law in source.laws()):
             return np.zeros(len(times)) if settled else source.density(times)
         chain = self._chain_of(name)
         return np.repeat(chain.frequency(), len(times)) if settled else chain.intensity(times, False)
