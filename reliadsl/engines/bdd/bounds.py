@@ -1,14 +1,14 @@
 """Lowering the cut-offs of a truncated BDD, until its bounds are narrow or the budget ends."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Protocol
 
 import numpy as np
 
 from reliadsl.engines.bdd.ordering import Order, orders
-from reliadsl.engines.bdd.simplify import Tree
+from reliadsl.engines.bdd.simplify import Tree, simplified
 from reliadsl.engines.bdd.truncated import Truncated, interval
 from reliadsl.engines.bdd.truncating_table import TruncatingTable
 from reliadsl.engines.bdd.unique_table import TooLarge
@@ -39,32 +39,50 @@ def widths(low: Array, high: Array) -> Array:
         return np.asarray(np.where(high > low, (high - low) / low, 0.0).max(axis=0))
 
 
-def bounds(tree: Tree, events: Sequence[str], points: Points, precision: float) -> tuple[Array, Array]:
-    """Lower and upper bounds, by side (true, false), root and point. Raises TooLarge if there are none.
+def bounds(
+    tree: Tree, truths: Mapping[str, bool], events: Sequence[str], points: Points, precision: float
+) -> Array:
+    """By end (low, high), side (true, false), root and point. Raises TooLarge if there are none.
 
-    What a cut-off leaves out depends on the probabilities, so each round suits one point, the most probable
-    of those that are still wide. Its bounds hold at every point, and each keeps the best that it has had.
+    Several roots first share a diagram. One that stays wide then gets its own, in which more are modules.
     """
-    builder = _Builder(tree, events)
-    truncated = builder.first(typical := points.typical(0))
-    low, high = np.zeros(1), np.ones(1)
+    precision, several = max(precision, 4 * _ROUNDING), len(tree.roots) > 1
+    steps = MAX_TRUNCATED_STEPS // 6 if several else MAX_TRUNCATED_STEPS
+    builder = _Builder(simplified(tree, truths), events, steps)
+    found = _tightened(builder, points, precision)
+    left = MAX_TRUNCATED_STEPS - steps + builder.left
+    reached = widths(*found).max(axis=1)
+    # The narrowest come first, and leave the steps that they do not need to the others.
+    wide = [root for root in np.argsort(reached, kind="stable").tolist() if several and reached[root] > precision]
+    for done, root in enumerate(wide):
+        steps = left // (len(wide) - done)
+        builder = _Builder(simplified(tree._replace(roots=(tree.roots[root],)), truths), events, steps)
+        with suppress(TooLarge):
+            found[:, :, [root]] = _tightened(builder, points, precision, found[:, :, [root]])
+        left -= steps - builder.left
+    return found
+
+
+def _tightened(builder: "_Builder", points: Points, precision: float, known: Array | None = None) -> Array:
+    """What a cut-off leaves out depends on the probabilities, so each round suits one point.
+
+    That is the most probable of those that are still wide. Every point keeps the best bounds that it has had.
+    """
+    truncated = builder.first(points.typical(0))
+    low, high = (np.zeros(1), np.ones(1)) if known is None else known
     with suppress(TooLarge):
         while True:
-            terms = points.of(
-                lambda inputs, each=truncated: each.terms(inputs).reshape(-1, inputs.true.shape[1])
-            )
-            lower, upper = interval(terms.reshape(3, 2, len(tree.roots), -1))
+            lower, upper = interval(points.of(truncated.rows).reshape(3, 2, len(truncated.roots), -1))
             low = np.maximum(low, lower * (1 - _ROUNDING))
             high = np.minimum(high, upper * (1 + _ROUNDING))
-            excess = widths(low, high) / max(precision, 4 * _ROUNDING)
-            if (excess <= 1).all():
+            if ((excess := widths(low, high) / precision) <= 1).all():
                 break
             point = int(np.where(excess > 1, high.min(axis=0), -1.0).max(axis=0).argmax())
             typical = points.typical(point)
             falls = _falls(truncated, typical, excess[:, point])
-            del truncated
+            del truncated  # to make room for the next
             truncated = builder.finer(typical, falls, np.flatnonzero(excess[:, point] > 1))
-    return low, high
+    return np.array([low, high])
 
 
 def _gaps(truncated: Truncated, typical: Probability, counted: Array | None = None) -> Array:
@@ -91,15 +109,15 @@ def _falls(truncated: Truncated, typical: Probability, excess: Array) -> dict[st
 class _Builder:
     """Builds ever finer diagrams within one budget. Its methods raise TooLarge."""
 
-    def __init__(self, tree: Tree, events: Sequence[str]) -> None:
+    def __init__(self, tree: Tree, events: Sequence[str], steps: int) -> None:
         self._tree, self._events = tree, events
         self._order, *self._rivals = orders(tree)
         self._cut_offs = dict.fromkeys([*tree.gates, *tree.roots], _FIRST_CUT_OFF)
-        self._left, self._last = MAX_TRUNCATED_STEPS, 0  # steps
+        self.left, self._last = steps, 0
         self._at_limit = False
 
     def first(self, typical: Probability) -> Truncated:
-        return self._build(self._order, typical, self._left)
+        return self._build(self._order, typical, self.left)
 
     def finer(self, typical: Probability, falls: dict[str, float], wide: Array) -> Truncated:
         """`wide` holds the indices of the roots by which orders are compared."""
@@ -111,16 +129,16 @@ class _Builder:
         before = self._cut_offs
         with suppress(TooLarge):
             self._cut_offs = before | {name: before[name] / min(falls[name], most) for name in falls}
-            return self._build(self._order, typical, self._left)
+            return self._build(self._order, typical, self.left)
         self._at_limit = True  # one last round, halfway there
         self._cut_offs = {
             name: math.sqrt(cut) * math.sqrt(before[name]) for name, cut in self._cut_offs.items()
         }
-        return self._build(self._order, typical, self._left)
+        return self._build(self._order, typical, self.left)
 
     def _choose_order(self, typical: Probability, wide: Array) -> None:
         """At the same cut-offs, a good order both takes fewer steps and leaves out less."""
-        best, allowed = math.inf, min(2 * self._last, self._left // 20)
+        best, allowed = math.inf, min(2 * self._last, self.left // 20)
         for order in (self._order, *self._rivals):
             with suppress(TooLarge):
                 gaps = _gaps(self._build(order, typical, allowed), typical)[wide]
@@ -134,4 +152,4 @@ class _Builder:
         try:
             return Truncated(self._tree, order, self._events, typical, self._cut_offs, table)
         finally:
-            self._left, self._last = self._left - table.steps, table.steps
+            self.left, self._last = self.left - table.steps, table.steps

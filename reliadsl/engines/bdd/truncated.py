@@ -99,6 +99,9 @@ class Truncated:
         stands_for = np.array([meaning[name] for name in order.levels], np.int32)
         self._circuit = table.circuit(roots, stands_for, len(events) + len(self.modules))
 
+    def rows(self, inputs: Probability) -> Array:
+        return self.terms(inputs).reshape(-1, inputs.true.shape[1])
+
     def terms(self, inputs: Probability, counted: Array | None = None) -> Array:
         """By term, side (true, false), root and column. None is negative, and `interval` takes them.
 

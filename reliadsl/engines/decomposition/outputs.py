@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from reliadsl.engines.bdd.simplify import Tree, simplified
+from reliadsl.engines.bdd.simplify import Tree
 from reliadsl.engines.bdd.unique_table import TooLarge
 from reliadsl.engines.decomposition.combination import Combination
 from reliadsl.engines.exact.solution import Answer, NotExact, Probability
 from reliadsl.results.estimates import Array, Estimate, Reading
+from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.event_trees import EventTree
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model
@@ -75,27 +76,27 @@ class Outputs:
         combination, key = self._combination, (points := self._points(measure), precision)
         if key not in self._known:
             _, gates, modules, _ = combination.logic
-            tree = simplified(Tree.of(gates, self._gates, modules), combination.truths)
+            tree = Tree.of(gates, self._gates, modules)
             self._known[key] = None
             with suppress(TooLarge):
-                self._known[key] = np.array(bounds(tree, combination.events, points, precision))
+                self._known[key] = bounds(tree, combination.truths, combination.events, points, precision)
         if (found := self._known[key]) is None:
             raise NotExact(f"no truncated diagram of {combination.title} fits the limits", combination.span)
         low, high = found[:, :, self._rows[measure.subject]]
-        width = float(widths(low, high).max())
+        reached = dict(zip(self._rows, widths(*found).max(axis=1).tolist(), strict=True))
         # A side near 1 is better known from its complement.
         side = int(bool(measure.traits.complement_of))
         least = np.maximum(low[side], np.nextafter(1 - high[1 - side], 0.0))
         most = np.minimum(high[side], np.nextafter(1 - low[1 - side], 1.0) * (low[1 - side] < 1))
         figure = Estimate((least + most) / 2, least, most, np.zeros_like(least), None)
-        if width <= precision:
+        if reached[measure.subject] <= precision:
             return Reading(figure, bounded=True)
         if _is_better_sampled(low, high):
             reason = (
                 f"{combination.title} has no diagram within the limits, and truncation leaves wide bounds"
             )
             raise NotExact(reason, combination.span)
-        return Reading(figure, warnings=(_shortfall(measure, width, precision),), bounded=True)
+        return Reading(figure, warnings=(_shortfall(reached, precision),), bounded=True)
 
     def _points(self, measure: Measure) -> _Points:
         return _Points(self._combination, measure.traits.complement_of or measure.name, measure.times)
@@ -108,10 +109,11 @@ def _is_better_sampled(low: Array, high: Array) -> bool:
     return bool(common.all() and (gap > _FAR * 4 * np.sqrt(np.minimum(most, 0.25) / _HISTORIES)).any())
 
 
-def _shortfall(measure: Measure, width: float, precision: float) -> str:
-    apart = f"{100 * width:.2g}%" if width < 1 else f"a factor of {1 + width:,.2g}"
-    state = f"they are still {apart} apart" if np.isfinite(width) else "they do not show that it is above 0"
+def _shortfall(reached: Mapping[str, float], precision: float) -> str:
+    wide, width = [name for name in reached if reached[name] > precision], max(reached.values())
+    apart = f"{100 * width:.3g}%" if width < 1 else f"a factor of {1 + width:.3g}"
+    state = f"they are up to {apart} apart" if np.isfinite(width) else "a lower bound is still 0"
     return (
-        f"the budget for truncation ended before the bounds on `{measure.subject}` came within "
-        f"{100 * precision:g}%: {state}. The bounds hold, but the value is only their midpoint"
+        f"the budget for truncation ended before the bounds on {listed(wide, 'and')} reached a `--precision` "
+        f"of {100 * precision:g}%: {state}. The bounds hold, but the value is only their midpoint"
     )

@@ -168,7 +168,7 @@ def test_bounds_that_the_budget_leaves_wide_still_hold_and_say_so(solved, monkey
     assert result.method == "bounds"
     assert result.low <= exact["q"].value <= result.high
     assert result.high > 1.01 * result.low
-    assert "ended before the bounds on `both` came within 1%" in result.warnings[0]
+    assert "ended before the bounds on `both` reached a `--precision` of 1%" in result.warnings[0]
 
 
 def test_a_common_event_is_simulated_where_that_is_far_narrower(solved, monkeypatch):
