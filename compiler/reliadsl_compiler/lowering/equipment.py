@@ -48,7 +48,10 @@ class Equipment:
         modes = [
             _mode_row(tables, mode, self._horizon)
             | self.billing(unit, mode)
-            | {"state_index": states[mode.name], "pace": self.pace(unit, mode.speed)}
+            | {
+                "state_index": states[mode.name],
+                "pace": self.pace(unit, self.reactions.flows.shared[mode.speed]),
+            }
             for mode in component.modes
         ]
         fields |= tables.span("modes", "clocks", modes)

@@ -3,8 +3,9 @@
 from collections import defaultdict
 from math import inf
 
+from reliadsl_compiler.ir.flows import Stock
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Crew, Inspection, Policy, Unit, grouped
+from reliadsl_compiler.ir.model import Crew, Gate, Inspection, Model, Policy, Unit, grouped
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.equipment import Equipment
@@ -15,7 +16,7 @@ from reliadsl_compiler.lowering.tables import Row, Tables
 _IF_DOWN = {"mend": records.MEND, "skip": records.SKIP, "wait": records.WAIT}
 
 
-def add_crews(tables: Tables, units: list[Unit], equipment: Equipment) -> None:
+def add_crews(tables: Tables, model: Model, units: list[Unit], equipment: Equipment) -> None:
     priorities: dict[Crew, list[float]] = grouped(
         (work.crew, work.priority)
         for unit in units
@@ -31,8 +32,23 @@ def add_crews(tables: Tables, units: list[Unit], equipment: Equipment) -> None:
             first=-1,
             last=-1,
             condition=equipment.reactions.add(crew.condition, records.SHIFT_CHANGE, number),
-            chooses=bool(crew.condition) or len(set(priorities[crew])) > 1,
+            chooses=_choosiness(model, crew)
+            if crew.condition or len(set(priorities[crew])) > 1
+            else records.NEVER,
         )
+
+
+def _choosiness(model: Model, crew: Crew) -> int:
+    """Whether the step of one failure can bring the crew other work too, or change its `while`."""
+    served = set(model.structure.served_by[crew.name])
+    moves = (move for name in served for move in model.unit(name).component.transitions)
+    has_rivals = any(move.guard and move.crew == crew for move in moves)
+    may_change = any(
+        node.name in served or isinstance(node, Stock) or (isinstance(node, Gate) and not node.traits.static)
+        for node in model.below([crew.condition] if crew.condition else [])
+    )
+    is_triggered = not served.isdisjoint(model.structure.failed_by)
+    return records.ALWAYS if has_rivals or may_change or is_triggered else records.AFTER_JOINT_STEPS
 
 
 def jobs_of(units: list[Unit]) -> list[tuple[Policy | Inspection, Unit]]:

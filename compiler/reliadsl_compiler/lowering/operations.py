@@ -30,20 +30,13 @@ def add_operations(
         if isinstance(node, Flow | Threshold) and (name in watched or _must_be_defined(model, node)):
             rows[name]["checked"] = records.DEFINED
     sides = (name for node in model.nodes.values() if isinstance(node, Buffer) for name in node.inputs)
-    for name in (*equipment.reactions.speeds, *sides, *_speeds(model)):
+    for name in (*sides, *filter(None, equipment.reactions.flows.shared.values())):
         rows[name]["checked"] = records.NOT_NEGATIVE
     for name, reactions in equipment.reactions.finish().items():
-        rows[name] |= reactions
-        if isinstance(model.nodes[name], Threshold):
-            rows[name]["checked"] = records.DEFINED
+        rows[name] = {"checked": records.DEFINED} | rows[name] | reactions
     tables.reserve("changed", len(nodes))
     tables.reserve("reviews", tables.size("clocks"))
     return rows
-
-
-def _speeds(model: Model) -> set[str]:
-    """As written. A product with a crew's shift could hide one that is negative."""
-    return {move.speed for unit in model.units for move in unit.component.transitions if move.speed}
 
 
 def _must_be_defined(model: Model, node: Flow | Threshold) -> bool:

@@ -71,7 +71,8 @@ def lower(
     cone = what_if.model.structure.part([*observed, *what_if.roots])
     SUPPORTS.check(cone)
     features = features_of(cone, costs=needs_maintenance(wanted)) + (("blame",) if what_if.forms else ())
-    flows = Flows(cone)
+    operated = "operations" in features
+    flows = Flows(cone, [*observed, *what_if.roots])
     cone, structure = flows.model, flows.model.structure
     tables = Tables()
     nodes = {name: number for number, name in enumerate(structure.order)}
@@ -86,13 +87,11 @@ def lower(
     units = sorted(cone.units, key=lambda u: name_order(u.name))
     stocks = sorted((name for name, node in cone.nodes.items() if isinstance(node, Stock)), key=name_order)
     equipment.stocks = {name: number for number, name in enumerate(stocks)}
-    add_crews(tables, units, equipment)
+    add_crews(tables, cone, units, equipment)
     for unit in units:
         name = unit.name
         influenced = name in structure.waits_with or name in structure.held_by or name in structure.failed_by
-        influenced |= bool(
-            unit.work or unit.crews or ("operations" in features and (unit.reacts_to or unit.stocks))
-        )
+        influenced |= bool(unit.work or unit.crews or (operated and (unit.reacts_to or unit.stocks)))
         key, substream, group = _key(seed, name), substreams.get(name, 0), group_of.get(name, -1)
         joint = features and name not in structure.held_by and has_timed_repair(unit)
         end_kind = records.ENDING if joint else records.REPAIR_END
@@ -105,7 +104,6 @@ def lower(
     _add_triggers(tables, cone, equipment, seed, substreams)
     add_jobs(tables, structure, units, equipment, observed)
     observers = {name: number for number, name in enumerate(observed)}
-    operated = "operations" in features
     given = add_operations(tables, cone, equipment, observed, partial(_key, seed)) if operated else {}
     add_nodes(tables, structure, equipment.numbers, observers, set(group_of), given)
     rows = Observers(tables, cone, nodes, equipment, what_if).add(wanted, observers)

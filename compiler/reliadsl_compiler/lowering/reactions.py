@@ -28,14 +28,11 @@ class Reactions:
         """The pace of a unit's clocks, or of one of its jobs, at this speed."""
         return self._paces.setdefault((unit, job, speed), len(self._paces))
 
-    @property
-    def speeds(self) -> list[str]:
-        return sorted({speed for _, _, speed in self._paces}, key=self.nodes.__getitem__)
-
     def finish(self) -> dict[str, Row]:
         """Add the timescales and the paces. Returns the range of each node's reactions."""
         tables = self._tables
-        scales = {speed: number for number, speed in enumerate(self.speeds)}
+        speeds = sorted({speed for _, _, speed in self._paces}, key=self.nodes.__getitem__)
+        scales = {speed: number for number, speed in enumerate(speeds)}
         first_job = sum(map(tables.size, ("units", "triggers", "crews")))
         members: dict[str, list[Row]] = defaultdict(list)
         moved = {-1: -1}

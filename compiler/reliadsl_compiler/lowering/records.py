@@ -153,8 +153,10 @@ JOB = _record(
     real="interval start probability left waiting_speed older_than young detection",
 )
 MEND, SKIP, WAIT = range(3)
-# It works while the node `condition` is true. If it `chooses`, a repair or a transition always queues for it.
+# It works while the node `condition` is true. If it `chooses` among the repairs and transitions of one step,
+# they queue even if a member is free. With AFTER_JOINT_STEPS, a lone failure is known to have no rival.
 CREW = _record(whole="free first last condition chooses")
+NEVER, AFTER_JOINT_STEPS, ALWAYS = range(3)
 # What falls on an account is discounted at its hourly `rate`, and then falls on the `next` too.
 ACCOUNT = _record(whole="next", real="total period_cost period_start rate")
 

@@ -20,6 +20,7 @@ from reliadsl_compiler.runtime.state import (
     link_at,
     node_at,
     state_at,
+    unit_at,
 )
 from reliadsl_compiler.runtime.stocks import stop_waiting, take_part
 
@@ -37,6 +38,15 @@ def _is_ready(sim: SimState, crew: Row) -> bool:
         crew.free
         and not (is_operated(sim) and crew.condition >= 0 and not node_at(sim, crew.condition).truth)
     )
+
+
+@inline_with("operations")
+def _must_queue(sim: SimState, crew: Row, index: int) -> bool:
+    """Whether the crew must first see what else this step brings."""
+    clock = clock_at(sim, index)
+    if crew.chooses == records.NEVER or clock.job >= 0:
+        return False
+    return bool(crew.chooses == records.ALWAYS or sim.joint or index != unit_at(sim, clock.unit).failed)
 
 
 @inline
@@ -67,7 +77,7 @@ def ask_crew(sim: SimState, index: int) -> bool:
     if clock.crew < 0:
         return True
     crew = crew_at(sim, clock.crew)
-    if _is_ready(sim, crew) and crew.first < 0 and not (is_operated(sim) and crew.chooses and clock.job < 0):
+    if _is_ready(sim, crew) and crew.first < 0 and not _must_queue(sim, crew, index):
         crew.free -= 1
         clock.serving = 1
         return True

@@ -7,6 +7,7 @@ review.
 """
 
 from collections.abc import Callable
+from math import inf
 from typing import Any
 
 from reliadsl_compiler.lowering.records import AFTER_START, INSPECTION, LATEST, SAME_INSTANT
@@ -19,6 +20,7 @@ from reliadsl_compiler.runtime.state import (
     dirty_at,
     entry_at,
     is_maintained,
+    is_operated,
     link_at,
     node_at,
     prefetch,
@@ -117,6 +119,8 @@ def enqueue(sim: SimState, owner: int, kind: int, due: float) -> None:
 @inline
 def place(sim: SimState, leaf: int, rank: int, due: float) -> None:
     row = (sim.n_queue >> 1) + leaf
+    if is_operated(sim) and due == inf and entry_at(sim, row).due == inf:
+        return  # as is usual for a unit whose clocks are all on a timescale
     last = row if sim.building else 1
     while True:
         entry = entry_at(sim, row)

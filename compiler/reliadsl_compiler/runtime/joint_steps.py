@@ -14,7 +14,6 @@ from reliadsl_compiler.runtime.event_queue import (
     first_crew,
     first_job,
     kind_of,
-    leaf_of,
     owner_of,
     pop_dirty,
 )
@@ -273,14 +272,27 @@ def _next_crew(sim: SimState, kind: int) -> int:
     if not sim.n_jobs:  # the order of repairs and transitions with different crews changes nothing
         return owner_of(entry_at(sim, 1)) - first_crew(sim) if is_due(sim, kind) else -1
     chosen, least = -1, sim.n_jobs + sim.n_units
-    for crew in range(sim.n_crews):
-        leaf = leaf_of(sim, first_crew(sim) + crew)
-        if leaf.due <= sim.now * records.SAME_INSTANT and kind_of(leaf) == kind:
-            clock = clock_at(sim, crew_at(sim, crew).first)
-            rank = clock.job if clock.job >= 0 else sim.n_jobs + clock.unit
-            if rank < least:
-                chosen, least = crew, rank
-    return chosen
+    first = (sim.n_queue >> 1) + first_crew(sim)
+    root, last = first, first + sim.n_crews - 1
+    while root != last:
+        root, last = root >> 1, last >> 1
+    row = root
+    while True:  # a walk over the rows above the crews, into those that have something due
+        entry = entry_at(sim, row)
+        if entry.due <= sim.now * records.SAME_INSTANT and kind_of(entry) <= kind:
+            if row < sim.n_queue >> 1:
+                row *= 2
+                continue
+            if kind_of(entry) == kind:
+                clock = clock_at(sim, crew_at(sim, row - first).first)
+                rank = clock.job if clock.job >= 0 else sim.n_jobs + clock.unit
+                if rank < least:
+                    chosen, least = row - first, rank
+        while row & 1 and row != root:
+            row >>= 1
+        if row == root:
+            return chosen
+        row += 1
 
 
 @jit
