@@ -11,7 +11,8 @@ use std.iec61508
 param repair = 8 h
 unit sensors: Voted(m = 2, n = 4, rate = 3e-6 /h, interval = 1 y, repair_time = repair,
   diagnostic_coverage = 65%, beta = 10%, beta_d = 5%, proof_coverage = 90%)
-unit logic: Voted(m = 1, n = 1, rate = 1e-6 /h, interval = 1 y, repair_time = repair, diagnostic_coverage = 99%)
+unit logic: Voted(m = 1, n = 1, rate = 1e-6 /h, interval = 1 y, repair_time = repair,
+  diagnostic_coverage = 99%)
 unit valves: Voted(m = 1, n = 2, rate = 3e-6 /h, interval = 1 y, repair_time = repair, beta = 10%,
   proof_coverage = 85%)
 inspection stroke on valves.channel.undetected, valves.common.undetected { every 730 h; coverage 60% }
@@ -21,8 +22,8 @@ top no_trip = or(sensors, logic, valves)
 _BY_HAND = """
 component Channel(dd, du, missed) {
   mode detected { life exponential(rate = dd); repair exponential(mean = 8 h) }
-  mode undetected { life exponential(rate = du); repair exponential(mean = 8 h); hidden }
-  mode unrevealed { life exponential(rate = missed); repair exponential(mean = 8 h); hidden }
+  mode undetected { life exponential(rate = du); repair exponential(mean = after_test); hidden }
+  mode unrevealed { life exponential(rate = missed); repair exponential(mean = after_overhaul); hidden }
 }
 unit sensor[4]: Channel(dd = 2e-6 /h, du = 1e-6 /h, missed = 1e-7 /h)
 unit logic: Channel(dd = 1e-6 /h, du = 1e-8 /h, missed = 1e-9 /h)
@@ -58,10 +59,13 @@ def run(bench: Bench, findings: Findings) -> None:
         "PFDavg over 20 years of a loop with 2oo4 sensors, a logic solver and two valves, with common causes "
         "and partial and staggered tests. The time is that of a whole `reliadsl run --method exact`."
     )
-    rows = []
-    for index, (title, text) in enumerate(
-        {"with `Voted`": _VOTED, "by hand, 1,296 states": _BY_HAND}.items()
-    ):
+    rows, times = [], "param after_test = {} h\nparam after_overhaul = {} h"
+    loops = {
+        "with `Voted`": _VOTED,
+        "by hand, one repair time (256 states)": times.format(8, 8) + _BY_HAND,
+        "by hand, three repair times (1,296 states)": times.format(12, 24) + _BY_HAND,
+    }
+    for index, (title, text) in enumerate(loops.items()):
         path = bench.write(f"loop{index}.rel", f"{text}query asked = mean_unavailability(top, 20 y)\n")
         [timing] = bench.in_turns(Command(["run", path, "--method", "exact"]), turns=3)
         target = findings.at_most(f"a safety loop {title}", timing.cpu, _LOOP_SECONDS, "s")

@@ -21,7 +21,7 @@ from reliadsl_compiler.semantics.components import (
 from reliadsl_compiler.semantics.expressions import Argument, Outside, describe
 from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows, declare_flows
 from reliadsl_compiler.semantics.gates import NODE_KINDS, Gates
-from reliadsl_compiler.semantics.library import warn_of_arguments
+from reliadsl_compiler.semantics.library import check_arguments
 from reliadsl_compiler.semantics.plant import MAX_SYSTEM_DEPTH, MAX_UNITS, Level, Size
 from reliadsl_compiler.semantics.scope import Scope
 from reliadsl_compiler.semantics.values import Deferred, Values, read_settings
@@ -70,7 +70,7 @@ class Types:
         needed = {parameter.name.text: parameter.value is None for parameter in kind.parameters}
         bound, sound = bind(unit.component, unit.arguments, needed, self._report)
         given = {name: read(expression) for name, expression in bound.items()}
-        warn_of_arguments(kind, bound, given, self._report)
+        sound &= check_arguments(kind, bound, given, self._report)
         defaults = self._defaults(kind)
         for name, value in given.items():
             default, span = defaults.get(name), bound[name].span

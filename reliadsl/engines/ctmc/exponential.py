@@ -28,6 +28,7 @@ _NODES = 24  # of the interpolation over one octave of lengths
 _POINTS = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _NODES - 1))
 _TRUSTED = 1e-3  # of the largest value in its octave: a smaller one may have lost digits to interpolation
+_MANY = 10_000  # times by states, from which a table is quicker than moving each row
 _CELLS = 4_000_000  # of the rows that are held at once
 
 
@@ -131,12 +132,12 @@ class MatrixExponential:
         """By chosen row and total: the rate at which that total grows after the row's length of time."""
         found = np.zeros((len(chosen), len(totals)))
         direct = np.ones(len(chosen), dtype=bool)
-        if len(chosen) > 2 * _NODES and self._size > _NODES:  # as for an integral
+        if len(chosen) > _MANY // self._size + 2 * _NODES:  # as for an integral
             for octave, among, basis in self._bases(lengths):
                 distinct, places = np.unique(chosen[among], return_inverse=True)
-                values = np.tensordot(starts[distinct, : self._size], self._table(totals, octave), 1)[places]
-                found[among] = np.einsum("tn,tnr->tr", basis, values)
-                direct[among] = bool(octave) & (found[among] < _TRUSTED * values.max(axis=1)).any(axis=1)
+                values = np.tensordot(starts[distinct, : self._size], self._table(totals, octave), 1)
+                found[among] = read = (basis[:, None] @ values[places])[:, 0]
+                direct[among] = bool(octave) & (read < _TRUSTED * values.max(axis=1)[places]).any(axis=1)
         if direct.any():
             rows = self.rows_after(starts, chosen[direct], lengths[direct])
             found[direct] = np.vstack([each[:, : self._size] @ self.rewards[:, totals] for each in rows])

@@ -71,6 +71,9 @@ class AgeReplacement(Solution):
             raise NotExact(f"{self.title} has a fixed cycle, and may keep in step with others", self.span)
         return constant(self.steady_state(), times)
 
+    def frequency(self) -> Array:
+        return np.array([sum(count for _, count in self._repairs) / (self._up + self._down)])
+
     def spending_rate(self) -> Array:
         repairs = {mode.name: count * repair_cost(mode) for mode, count in self._repairs}
         costs = [repairs.get(mode.name, 0.0) for mode in self._unit.component.modes]

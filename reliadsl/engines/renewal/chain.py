@@ -5,7 +5,7 @@ A state has a code for each unit. All the states are worked on at once, as the c
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +22,24 @@ from reliadsl.engines.renewal.work import (
     is_memoryless,
     is_selective,
     is_shock,
+    maintained,
     success_of,
 )
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import ANY_LAW, DYNAMIC, MODES, STATIC, TRIGGERS, WORK, Supports
-from reliadsl_compiler.ir.model import Gate, InState, Mode, Model, Policy, Unit, name_order
+from reliadsl_compiler.ir.model import (
+    Constant,
+    Gate,
+    Inspection,
+    InState,
+    Law,
+    Mode,
+    Model,
+    Node,
+    Policy,
+    Unit,
+    name_order,
+)
 
 MAX_STATES = 30_000
 MAX_OUTCOMES = 128  # of the work that is due at one instant
@@ -40,6 +53,7 @@ SUPPORTS = Supports(
     | {"Mutex": "a `mutex` acts on maintained units"},
 )
 UP = 0
+_YEAR = 8760.0
 Busy = tuple[str | None, ...]  # the work that holds each unit down
 
 
@@ -60,14 +74,20 @@ class Outcome(NamedTuple):
 
 
 class Chain:
-    def __init__(self, part: Model, subject: str, absorbing: bool) -> None:
-        """If `absorbing`, a failure of the subject leads to a last state, which is never left."""
+    def __init__(self, part: Model, subject: str, absorbing: bool, observed: Sequence[str] = ()) -> None:
+        """If `absorbing`, a failure of the subject leads to a last state, which is never left.
+
+        Each pattern of the truths of the `observed` nodes, which lie under the subject, has a total.
+        """
         self._below = part.below([subject])
         read, causes = {node.name for node in self._below}, {trigger.cause for trigger in part.triggers}
         self.units = sorted((u for u in part.units if u.name not in causes), key=lambda u: name_order(u.name))
         self._places = {unit.name: place for place, unit in enumerate(self.units)}
         _check(part, read)
         SUPPORTS.check(part)
+        if self.units and not maintained(part):  # the long run is found period by period
+            idle = Inspection(name="", interval=_YEAR, start=_YEAR, coverage=0.0, span=self.units[0].span)
+            self.units[0] = self.units[0].model_copy(update={"work": (idle,)})
         self._triggers = [(trigger, part.unit(trigger.cause)) for trigger in part.triggers]
         self._absorbing, self._own = absorbing, self._places.get(subject, -1)
         self._idle: Busy = (None,) * len(self.units)
@@ -82,7 +102,10 @@ class Chain:
         keys = [("cost", payee) for payee in self.payees] + [("cause", cause) for cause in self.causes]
         keys += [("place", place) for place in self.places]
         self._columns = {key: column for column, key in enumerate(keys, FAILURES + 1)}
-        self.initial = np.eye(1, self.size + FAILURES + 1 + len(keys))[0]
+        self._observed, patterns = observed, np.arange(1 << len(observed) if observed else 0)
+        self.patterns = patterns >> np.arange(len(observed))[:, None] & 1 > 0  # by node and pattern
+        self.pattern_columns = (FAILURES + 1 + len(keys) + patterns).tolist()
+        self.initial = np.eye(1, self.size + FAILURES + 1 + len(keys) + len(patterns))[0]
 
     def columns(self, kind: str, names: Sequence[str]) -> list[int]:
         """Of the totals for each `cost`, `cause` or `place` of these."""
@@ -108,6 +131,8 @@ class Chain:
         moves.rewards[len(self._states) :, TRUE] = 1.0
         for name, column in zip(self.places, self.columns("place", self.places), strict=True):
             moves.rewards[self._states, column] = self._is_in(self._own, name, self._codes, busy)
+        if self._observed:
+            moves.rewards[self._states, self.pattern_columns[0] + self._pattern_of(busy)] = 1.0
         return moves
 
     def jump(self, step: Step) -> Moves:
@@ -120,7 +145,10 @@ class Chain:
 
     def _number_states(self, part: Model) -> None:
         struck = {dependent for trigger in part.triggers for dependent in trigger.dependents}
-        choices = [list(_codes_of(unit, struck)) for unit in self.units]
+        read = {node.unit for node in self._below if isinstance(node, InState)} | {self._below[-1].name}
+        read |= {unit.name for unit in self.units if any(map(is_selective, unit.work))}
+        found = [_codes_of(unit, struck, unit.name in read) for unit in self.units]
+        choices, self._repairs = [codes for codes, _ in found], [repairs for _, repairs in found]
         if math.prod(map(len, choices)) > MAX_STATES:
             reason = (
                 f"`{self.units[0].name}` and the units it depends on have more than {MAX_STATES:,} states"
@@ -237,7 +265,7 @@ class Chain:
         mode = self.units[place].component.modes[number]
         if mode.repair is None:
             return outcome
-        outcome.codes[place, chosen] = UP if mode.repair.always_zero else _failed(number) + 1
+        outcome.codes[place, chosen] = self._repairs[place][number]
         return outcome._replace(repairs=(*outcome.repairs, (mode, chosen))) if place == self._own else outcome
 
     def _is_in(self, place: int, state: str, codes: Index, busy: Busy) -> Flags:
@@ -247,18 +275,34 @@ class Chain:
         return np.asarray((names == state)[(codes[place] + 1) // 2])
 
     def _is_true(self, codes: Index, busy: Busy) -> Flags:
-        truth: dict[str, Flags] = {}
+        return self._truths(codes, busy)[self._below[-1].name]
+
+    def _truths(self, codes: Index, busy: Busy) -> dict[str, Flags]:
+        known: dict[str, Flags] = {}
         for node in self._below:
-            if isinstance(node, Gate):
-                (least, most), count = node.true_counts, np.sum([truth[n] for n in node.inputs], axis=0)
-                truth[node.name] = (least <= count) & (count <= most)
-            elif isinstance(node, Unit):
-                truth[node.name] = (codes[place := self._places[node.name]] != UP) | bool(busy[place])
+            if isinstance(node, Unit):
+                known[node.name] = (codes[place := self._places[node.name]] != UP) | bool(busy[place])
             elif isinstance(node, InState):
-                truth[node.name] = self._is_in(self._places[node.unit], node.state, codes, busy)
-            else:
-                truth[node.name] = np.full(codes.shape[1], node.name == "true")
-        return truth[self._below[-1].name]
+                known[node.name] = self._is_in(self._places[node.unit], node.state, codes, busy)
+        return truths(self._below, known, codes.shape[1])
+
+    def _pattern_of(self, busy: Busy) -> Index:
+        """By state: the observed nodes that are true, as the bits of a number."""
+        known = self._truths(self._codes, busy)
+        return sum(
+            (known[name] << bit for bit, name in enumerate(self._observed)), np.zeros_like(self._states)
+        )
+
+
+def truths(nodes: Iterable[Node], known: dict[str, Flags], count: int) -> dict[str, Flags]:
+    """Adds the gates and constants among the nodes, which come after their inputs, in `count` cases."""
+    for node in nodes:
+        if isinstance(node, Gate):
+            (least, most), true = node.true_counts, np.sum([known[name] for name in node.inputs], axis=0)
+            known[node.name] = (least <= true) & (true <= most)
+        elif isinstance(node, Constant):
+            known[node.name] = np.full(count, node.name == "true")
+    return known
 
 
 def _set(outcome: Outcome, place: int, code: int) -> Outcome:
@@ -266,17 +310,22 @@ def _set(outcome: Outcome, place: int, code: int) -> Outcome:
     return outcome
 
 
-def _codes_of(unit: Unit, struck: set[tuple[str, str]]) -> Iterator[int]:
-    """Those that it can stay in, in order."""
-    yield UP
+def _codes_of(unit: Unit, struck: set[tuple[str, str]], is_read: bool) -> tuple[list[int], list[int]]:
+    """Those that it can stay in, in order, and that of the repair of each mode.
+
+    Unless its mode `is_read`, repairs with one exponential law share a code.
+    """
+    codes, repairs, first = {UP}, [], dict[Law, int]()
     spoilt = any(success_of(work) < 1 for work in unit.work)
     for number, mode in enumerate(unit.component.modes):
+        repairs.append(UP if is_instant(mode.repair) else _failed(number) + 1)
         if mode.life.never_ends and (unit.name, mode.name) not in struck and not (spoilt and number == 0):
             continue
-        if mode.hidden or not mode.repair:
-            yield _failed(number)
-        if mode.repair and not is_instant(mode.repair):
-            yield _failed(number) + 1
+        if mode.repair and mode.repair.family.memoryless and not is_read:
+            repairs[-1] = first.setdefault(mode.repair, repairs[-1])
+        codes |= {repairs[-1]} if mode.repair else set()
+        codes |= {_failed(number)} if mode.hidden or not mode.repair else set()
+    return sorted(codes), repairs
 
 
 def _check(part: Model, read: set[str]) -> None:

@@ -239,6 +239,10 @@ class RenewedStates(Solution):
             raise self.refusal("its number of failures")
         return self._calendar.totals(self._position(times), self._bare.failures)
 
+    def frequency(self) -> Array:
+        start, interval, _ = self._calendar
+        return np.diff(self.failures(start + interval * np.array([1.0, 2.0]))) / interval
+
     def failures_by_cause(self, times: Array) -> dict[str, Array]:
         if not self._counts_failures:
             raise self.refusal("the causes of its failures")

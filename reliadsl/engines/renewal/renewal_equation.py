@@ -78,6 +78,13 @@ class RenewalEquation(Solution):
     def steady_state(self) -> Probability:
         return self._cycle_mean(self.settled_state)
 
+    def frequency(self) -> Array:
+        if self._policies:
+            start, period = self._cycle
+            return np.diff(self.failures(np.array([start, start + period]))) / period
+        test, _, _, repairs = self._stationary
+        return np.array([repairs / test.interval])
+
     def spending_rate(self) -> Array:
         if self._policies:
             start, period = self._cycle

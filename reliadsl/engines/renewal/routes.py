@@ -1,5 +1,6 @@
 """Chooses the methods for each maintained module, and derives means and long-run values from their curves."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import cache, cached_property, partial
 from typing import cast
@@ -22,11 +23,12 @@ from reliadsl.engines.decomposition.modules import Modules, absorbing_nodes, des
 from reliadsl.engines.decomposition.solver import Decomposition
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.calendars import MAX_DATES, Timetable, cycle, windows_of
-from reliadsl.engines.exact.curves import Unanswered, laws_of
+from reliadsl.engines.exact.curves import Curves, Unanswered, laws_of
 from reliadsl.engines.exact.integration import NoConvergence, Panels, Rule, integrate, plain
-from reliadsl.engines.exact.solution import NotExact, Probability
+from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal import dates
 from reliadsl.engines.renewal.age_replacement import NEVER_DOWN, AgeReplacement, NeverDown, constant
+from reliadsl.engines.renewal.layers import Layers
 from reliadsl.engines.renewal.phased import Phased
 from reliadsl.engines.renewal.regeneration import Regeneration
 from reliadsl.engines.renewal.renewal_equation import RenewalEquation
@@ -48,6 +50,7 @@ from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Unit
 
 _INSIDE = 4 * dates.INSTANT
+_FEW_STATES = 64  # up to which one chain is quicker than an integral over several
 _FLOOR = 1e-15  # of the sum: the error allowed in a cause with a very small share
 
 
@@ -223,6 +226,23 @@ class _Timed(MarkovSolution):
             return Probability(*np.minimum(chain.phased.values(times, [TRUE, FALSE], settled), 1.0))
 
 
+class _Layered(Solution):
+    def __init__(self, owner: MaintainedRoute, layers: Layers) -> None:
+        self._owner, self._layers = owner, layers
+
+    def state(self, times: Array) -> Probability:
+        return self._layers.state(times, False)
+
+    def settled_state(self, times: Array) -> Probability:
+        return self._layers.state(times, True)
+
+    def mean_state(self, times: Array) -> Probability:
+        return Curves.mean_state(self._owner, times)
+
+    def steady_state(self) -> Probability:
+        return self._owner.mean_of_settled(self.settled_state)
+
+
 def static_form(part: Model, subject: str) -> tuple[Model, str]:
     """With triggers as static logic, where that changes neither states nor failures."""
     negated = any(gate.negates for gate in gates_of(part))
@@ -299,10 +319,17 @@ class Routes:
             add_pair(lambda: regeneration().life(), lambda: regeneration().states())
         if is_static(node):
             add_pair(lambda: self._gate_life(route, name), lambda: self._gate_states(route, name))
+            if route.maintained and math.prod(len(unit.state_names) for unit in part.units) > _FEW_STATES:
+                engines.append(
+                    Specialist(lambda: _Layered(route, Layers(self._modules, name, self._state)), False)
+                )
         engines.append(lambda: Phased(part, name) if route.maintained else _Timed(part, name))
         if isinstance(node, Unit) and lone:
             engines.append(lambda: RenewalEquation(node, route.mean_of_settled))
         return route
+
+    def _state(self, name: str, times: Array, settled: bool) -> Probability:
+        return _settled(self.route(name), times) if settled else self.route(name).state(times)
 
     def _gate_life(self, route: MaintainedRoute, name: str) -> Combination:
         for work in (work for unit in route.maintained for work in unit.work if work.duration):

@@ -79,8 +79,8 @@ def test_the_failures_of_a_gate_over_tested_and_untested_inputs(ask):
 SENSORS = """
 component Sensor {
   mode detected { life exponential(rate = 4e-4 /h); repair exponential(rate = 0.1 /h) }
-  mode undetected { life exponential(rate = 2e-4 /h); repair exponential(rate = 0.1 /h); hidden }
-  mode missed { life exponential(rate = 1e-4 /h); repair exponential(rate = 0.1 /h); hidden }
+  mode undetected { life exponential(rate = 2e-4 /h); repair exponential(rate = 0.2 /h); hidden }
+  mode missed { life exponential(rate = 1e-4 /h); repair exponential(rate = %s /h); hidden }
 }
 unit s[4]: Sensor
 common_cause dirt = beta_factor(10%, s.undetected)
@@ -92,7 +92,7 @@ top blind = or(atleast(3, s), logic)
 """
 
 
-def sensors_by_hand(stages):
+def sensors_by_hand(stages, repair):
     """The time down, and the failures by common causes. A hidden mode has a second state for its repair."""
 
     def moving(*pairs):
@@ -105,7 +105,7 @@ def sensors_by_hand(stages):
         return reduce(sparse.kron, matrices).tocsr()
 
     own = np.zeros((6, 6))
-    own[0, [1, 2, 4]], own[[1, 3, 5], 0] = (3.8e-4, 1.8e-4, 1e-4), 0.1
+    own[0, [1, 2, 4]], own[[1, 3, 5], 0] = (3.8e-4, 1.8e-4, 1e-4), (0.1, 0.2, repair)
     own, same = sparse.csr_array(own - np.diag(own.sum(axis=1))), moving()
     shocks = 2e-5 * (together([moving((0, 1))] * 4) + together([moving((0, 2))] * 4))
     rates = reduce(sparse.kronsum, [own] * 4) + shocks - 4e-5 * sparse.eye_array(6**4)
@@ -120,8 +120,68 @@ def sensors_by_hand(stages):
     return row[-2:]
 
 
-def test_two_out_of_four_with_common_causes_and_partial_staggered_tests(ask):
-    down, struck = sensors_by_hand(5)
-    assert ask(SENSORS, "mean_unavailability(top, 500 h)") == close(0.001 + 0.999 * down / 500)
-    shares, count = (ask(SENSORS, f"{name}(atleast(3, s), 500 h)") for name in ("failure_shares", "failures"))
+@pytest.mark.parametrize("repair", [0.2, 0.05])
+def test_two_out_of_four_with_common_causes_and_partial_staggered_tests(ask, repair):
+    text, (down, struck) = SENSORS.replace("%s", str(repair)), sensors_by_hand(5, repair)
+    assert ask(text, "mean_unavailability(top, 500 h)") == close(0.001 + 0.999 * down / 500)
+    shares, count = (ask(text, f"{name}(atleast(3, s), 500 h)") for name in ("failure_shares", "failures"))
     assert (shares["dirt"] + shares["surge"]) * count == close(struck)
+
+
+def test_channels_of_parts_that_each_have_a_common_cause(ask):
+    """No one chain holds the lines, which age."""
+    text = """
+        event sensor[4] { life exponential(rate = 0.002 /h); repair fixed(0 h); hidden }
+        event barrier[4] { life exponential(rate = 0.001 /h); repair fixed(0 h); hidden }
+        event line[4] = weibull(scale = 300 h, shape = 2)
+        common_cause dirt = beta_factor(10%, sensor)
+        common_cause surge = beta_factor(20%, barrier)
+        inspection often on sensor { every 50 h }
+        inspection seldom on barrier { every 100 h }
+        policy flush on line { every 100 h }
+    """
+    text += (
+        f"top t = atleast(3, {', '.join(f'or(sensor[{k}], barrier[{k}], line[{k}])' for k in range(1, 5))})"
+    )
+
+    def down(t):
+        own = -expm1(-0.0018 * (t % 50) - 0.0008 * t - (t / 300) ** 2)
+        return 1 - exp(-0.0002 * (t % 50) - 0.0002 * t) * (1 - 4 * own**3 + 3 * own**4)
+
+    mean = quad(down, 0, 100, points=[50], epsabs=0)[0] / 100
+    assert ask(text, "unavailability(top, 170 h)") == close(down(70))
+    assert ask(text, "mean_unavailability(top, 300 h)") == close(mean)
+    assert ask(text, "steady_unavailability(top)") == close(mean)
+
+
+@pytest.mark.parametrize(
+    ("life", "work", "expected"),
+    [
+        ("uniform(low = 0 h, high = 10 h); repair fixed(0 h)", "policy p on e { at age 4 h }", 0.4 / 3.2),
+        ("uniform(low = 0 h, high = 10 h)", "policy p on e { every 5 h; duration 1 h }", 0.4 / 5),
+        (
+            "uniform(low = 0 h, high = 10 h); repair fixed(0 h); hidden",
+            "inspection i on e { every 5 h }",
+            1 / 7.5,
+        ),
+        (
+            "exponential(rate = 0.1 /h); repair fixed(0 h); hidden",
+            "inspection i on e { every 5 h }",
+            FAILED / 5,
+        ),
+    ],
+)
+def test_the_frequency_of_a_maintained_event(ask, life, work, expected):
+    assert ask(f"event e {{ life {life} }}\n{work}", "frequency(e)") == close(expected)
+
+
+def test_the_frequency_of_a_gate_with_an_unmaintained_group(ask):
+    text = """
+        event v { life exponential(rate = 0.005 /h); repair fixed(0 h); hidden }
+        inspection proof on v { every 100 h }
+        event p[2] { life exponential(rate = 0.1 /h); repair exponential(rate = 1 /h) }
+        common_cause both = beta_factor(100%, p)
+        top t = or(v, and(p))
+    """
+    up, both = FAILED / 0.5, 0.1 / 2.1  # every shock leaves both down, until the first of two repairs ends
+    assert ask(text, "frequency(top)") == close(up * (1 - both) * 0.005 + up * 2 * both)

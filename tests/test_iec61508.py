@@ -1,0 +1,95 @@
+"""std.iec61508 against the simplified equations of IEC 61508-6, Annex B, which hold to some percent."""
+
+from math import exp, factorial, prod
+
+import pytest
+
+import reliadsl
+from support import errors_of, warnings_of
+
+YEAR = 8760
+VOTES = [(1, 1), (1, 2), (2, 2), (2, 3), (1, 3), (2, 4)]
+# The rate, diagnostic coverage, beta, beta_d and proof coverage. With no beta, the channels' own term counts.
+SETTINGS = [
+    (5e-7, 0.9, 0.02, 0.01, 1),
+    (1e-6, 0, 0, 0, 1),
+    (2.5e-6, 0.6, 0, 0, 1),
+    (2.5e-6, 0.99, 0.2, 0.1, 1),
+    (5e-7, 0.6, 0.1, 0.05, 0.9),
+]
+
+
+def voted(m, n, rate, diagnosed, beta, beta_d, proved, interval=YEAR, repair=8):
+    return f"""
+        use std.iec61508
+        unit x: Voted(m = {m}, n = {n}, rate = {rate} /h, interval = {interval} h, repair_time = {repair} h,
+          diagnostic_coverage = {diagnosed}, beta = {beta}, beta_d = {beta_d}, proof_coverage = {proved},
+          overhaul = 10 y)
+    """
+
+
+def annex_b(m, n, rate, diagnosed, beta, beta_d, proved, interval=YEAR, repair=8):
+    """PFDavg and PFH."""
+    detected, undetected = diagnosed * rate, (1 - diagnosed) * rate
+
+    def hidden_for(order):
+        return (proved * interval + (1 - proved) * 10 * YEAR) / (order + 1) + repair
+
+    def down_for(order):  # t_CE, t_GE and t_G2E
+        return (undetected * hidden_for(order) + detected * repair) / rate
+
+    if m == n:
+        return n * rate * down_for(1), n * undetected
+    own, ways = (1 - beta_d) * detected + (1 - beta) * undetected, factorial(n) / factorial(m - 1)
+    all_but_one = ways * prod(own * down_for(order) for order in range(1, n - m + 1))
+    common = beta_d * detected * repair + beta * undetected * hidden_for(1)
+    pfd = all_but_one * own * down_for(n - m + 1) + common
+    return pfd, all_but_one * (1 - beta) * undetected + beta * undetected
+
+
+def answers(text):
+    model = reliadsl.loads(f"""{text}
+        query pfd = mean_unavailability(x, 10 y)
+        query causes = failure_shares(x, 10 y, by = mode)
+        query pfh = (1 - causes.detected) * failures(x, 10 y) / 10 y
+    """)
+    assert not model.warnings
+    found = model.run(method="exact")
+    return found["pfd"].value, found["pfh"].value
+
+
+@pytest.mark.parametrize("vote", VOTES, ids="{0[0]}oo{0[1]}".format)
+@pytest.mark.parametrize("setting", SETTINGS)
+def test_pfd_and_pfh(vote, setting):
+    assert answers(voted(*vote, *setting)) == pytest.approx(annex_b(*vote, *setting), rel=0.05)
+
+
+def test_frequent_tests_leave_the_detected_failures_to_count():
+    arguments = (1, 2, 2.5e-6, 0.99, 0.1, 0.05, 1, 730)
+    assert answers(voted(*arguments)) == pytest.approx(annex_b(*arguments), rel=0.01)
+
+
+def test_a_repair_may_take_no_time():
+    pfd, _ = answers(voted(1, 1, 1e-5, 0, 0, 0, 1, repair=0))
+    assert pfd == pytest.approx(1 - (1 - exp(-0.0876)) / 0.0876, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((3, 2, 1e-6, 0, 0, 0, 1), "`m` must be from 1 to `n`"),
+        ((1, 2, 1e-6, 90, 0, 0, 1), "`diagnostic_coverage` must be from 0 to 1"),
+        ((1, 1, 1e-6, 0, 5, 0, 1), "`beta` must be from 0 to 1"),
+    ],
+)
+def test_impossible_arguments_are_refused(arguments, message):
+    assert [error.message for error in errors_of(voted(*arguments))] == [message]
+
+
+def test_a_test_that_may_miss_is_told_from_proof_coverage():
+    text = (
+        "use std.proof_tested\nunit s: OneOutOfOne(rate = 1e-6 /h, interval = 1 y, coverage = {})\ntop t = s"
+    )
+    [warning] = warnings_of(text.format("90%"))
+    assert "proof_coverage" in warning.help
+    assert not warnings_of(text.format("100%"))
