@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _FIGURES = ("value", "low", "high", "std_error")
-_IN_ITS_UNIT = ("by_unit", "by_work", "by_mode", "by_mode", "percentiles")  # of a result's details
+_IN_ITS_UNIT = ("by_unit", "by_work", "by_mode", "percentiles")  # of a result's details
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -192,13 +192,9 @@ def _in_shown_unit(result: Result) -> Result:
     def converted(item: Any) -> Any:
         if isinstance(item, Mapping):
             return {key: converted(part) for key, part in item.items()}
-        return (
-            list(map(converted, item))
-            if isinstance(item, list)
-            else None
-            if item is None
-            else item / shown.size
-        )
+        if isinstance(item, list):
+            return list(map(converted, item))
+        return None if item is None else item / shown.size
 
     details = {key: converted(item) if key in _IN_ITS_UNIT else item for key, item in result.details.items()}
     if (bins := details.get("histogram")) and "threshold" not in details:

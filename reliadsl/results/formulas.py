@@ -127,7 +127,7 @@ def _joined(
         tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         {key: value for part in parts for key, value in part.details.items() if key == "sampling"},
         bounds,
-        any(part.bounded for part in parts),
+        bounded=any(part.bounded for part in parts),
     )
 
 

@@ -35,6 +35,8 @@ def schedules_of(model: Model) -> Schedules:
     """The timing of all planned work. For `at age`, it is that of a unit that has not failed."""
     found = {}
     for work in (work for node in model.nodes.values() if isinstance(node, Unit) for work in node.work):
+        if work.interval == math.inf:  # it is due `upon` a condition
+            continue
         length = work.duration.time if work.duration and work.duration.is_fixed else 0.0
         period = work.interval + (length if isinstance(work, Policy) and work.by_age else 0.0)
         found[work.name, False] = Schedule(work.start, period, False)

@@ -123,6 +123,13 @@ def test_an_invalid_combination_is_left_out_but_an_invalid_value_is_refused():
         run(text.format(4))
 
 
+def test_work_without_a_schedule_has_no_jumps():
+    text = XY + "event e = exponential(mean = 9 h)\nevent other = fixed(1 h)\n"
+    text += "policy p on e { upon other; cost x }\n"
+    found = run(text + "query q = minimize cost(e, 2 h) over x in 1 .. 2, z in (1, 2)", runs=10, seed=1)["q"]
+    assert (found.at["x"], found.value) == (1, pytest.approx(1))
+
+
 def test_a_simulated_search_covers_the_true_optimum():
     found = run(CYCLE, method="simulate", runs=3000, seed=1)["q"]
     n, time = found.at.values()

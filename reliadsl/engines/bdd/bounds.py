@@ -53,7 +53,9 @@ def bounds(
     left = MAX_TRUNCATED_STEPS - steps + builder.left
     reached = widths(*found).max(axis=1)
     # The narrowest come first, and leave the steps that they do not need to the others.
-    wide = [root for root in np.argsort(reached, kind="stable").tolist() if several and reached[root] > precision]
+    wide = [
+        root for root in np.argsort(reached, kind="stable").tolist() if several and reached[root] > precision
+    ]
     for done, root in enumerate(wide):
         steps = left // (len(wide) - done)
         builder = _Builder(simplified(tree._replace(roots=(tree.roots[root],)), truths), events, steps)
