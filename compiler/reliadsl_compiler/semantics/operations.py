@@ -6,7 +6,7 @@ from functools import cache
 from itertools import pairwise
 
 from reliadsl_compiler import units
-from reliadsl_compiler.diagnostics import Report
+from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.ir.flows import Buffer, During, Flow, Stock
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Law, Mode, Model, Policy, Transition, Unit, Work, stem
@@ -39,7 +39,30 @@ def warn_of_operations(model: Model, statements: list[tree.Statement], report: R
     _warn_of_short_repairs(model, statements, report)
     _warn_of_single_starts(model, report)
     _warn_of_stocks(model, report)
+    _warn_of_logged_waits(model, report)
     _Conditions(model, report).check()
+
+
+def _warn_of_logged_waits(model: Model, report: Report) -> None:
+    """The stops in a log last from failure to restart, so a repair fitted to them holds every wait."""
+    logged = [f".{key}" for key, fit in model.fits.items() if fit.role == "repair" and not fit.data.time]
+    for unit in model.units if logged else ():
+        for mode in unit.component.modes:
+            key = (
+                f".{unit.component.name}.repair"
+                if unit.is_event
+                else f".{unit.component.name}.{mode.name}.repair"
+            )
+            waits = ["delay"] * bool(mode.delay) + ["uses"] * bool(mode.stock)
+            waits += ["while"] * bool(mode.crew and mode.crew.condition)
+            if waits and any(each.endswith(key) for each in logged):
+                message = (
+                    f"the repair of `{mode.name}` is fitted to whole stops, which hold their waits already, "
+                    f"so the wait for {listed(waits, 'and')} may count twice"
+                )
+                report.warning(
+                    mode.span, message, "fit the repair to a table of working times, or give its law"
+                )
 
 
 def _median(*laws: Law | None) -> float:

@@ -29,6 +29,9 @@ event pump[2] { life exponential(mean = 1 y); repair fixed(8 h); crew fitters }
 policy service on pump { %s; crew fitters }
 top both = and(pump)
 """
+LOG = """data stops from "stops.csv" { start "a"; end "b"; observed 2020-01-01 .. 2021-01-01 }
+event e { life fixed(9 h); repair exponential(mean = ?) from stops; %s }
+"""
 DAY = "during(7 h, 19 h, every = 1 d)"
 
 
@@ -55,6 +58,7 @@ def said(text):
         (SHIFTS % ("not(or(pump))", "every 1 y"), 3, "false whenever `pump` is down"),
         (SHIFTS % ("capacity(pump) >= 2", "every 1 y"), 3, "false whenever `pump` is down"),
         ("event e { life fixed(1 h); repair fixed(1 h); priority 1 }\ntop t = or(e)", 1, "without a `crew`"),
+        (LOG % "delay 1 d", 2, "may count twice"),
         ("event e { life fixed(1 h); delay 1 h }\ntop t = or(e)", 1, "without a `repair`"),
         ("event e { life probability(0.1); age 1 h }\ntop t = or(e)", 1, "only at age 0"),
     ],
@@ -70,6 +74,7 @@ def test_a_warning_at_its_line(text, line, words):
     [
         *(GREASE % ("60 d", f"restore minimal; if_down {word}") for word in ("mend", "skip", "wait")),
         GREASE % ("60 d", "restore perfect"),
+        LOG % "",
         GREASE % ("3 h", "restore minimal"),
         DIESEL % ("repair fixed(8 h)", "standby exponential(rate = 0 /h)", "backup"),
         DIESEL % ("", "standby exponential(rate = 0 /h)", "spare"),
