@@ -73,7 +73,7 @@ def parse_overrides(overrides: Sequence[str], report: Report) -> list[tree.Param
 def format_of(source: Source) -> str:
     """`.dft`, `.xml`, `.json`, or `.rel` for any other file."""
     suffix = PurePath(source.name).suffix.lower()
-    if suffix == ".json" and re.match(r"\s*[{[]", source.text):
+    if suffix == ".json" and re.search(r'^\s*[{[]|"nodes"\s*:', source.text):
         return suffix
     return suffix if suffix in (".dft", ".xml") else ".rel"
 

@@ -33,7 +33,7 @@ _WIRE, _GAP, _INSET = 18, 12, 10
 _FRAME = Pen("#8a97a6", 0.8)
 SUPPORTS = Supports(
     "a block diagram",
-    PLANT - STATIC - DYNAMIC - TRIGGERS | COHERENT | OPERATIONS - {"Gate.reverts"},
+    PLANT - STATIC - DYNAMIC - TRIGGERS | COHERENT | OPERATIONS - {"Gate.reverts"} | {"Unit.unquantified"},
     TRIGGERS - {"Trigger.chance"},
 )
 

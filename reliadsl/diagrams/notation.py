@@ -163,6 +163,8 @@ def schedule_text(model: Model, work: Policy | Inspection) -> str:
 
 def unit_text(model: Model, unit: Unit) -> list[str]:
     """The lines that describe a unit in its box."""
+    if unit.unquantified:
+        return []
     component = unit.component
     words = []
     if len(component.modes) == len(component.states) == 1:

@@ -39,7 +39,7 @@ from reliadsl_compiler.ir.wording import nameless
 
 _LAST_INDEX = re.compile(r"(.*)\[(\d+)\](.*)")
 MOST_ITEMS, MOST_LEVELS = 3000, 100
-SUPPORTS = Supports("a fault tree diagram", PLANT | OPERATIONS)
+SUPPORTS = Supports("a fault tree diagram", PLANT | OPERATIONS | {"Unit.unquantified"})
 
 
 def run_name(members: Sequence[str]) -> str:

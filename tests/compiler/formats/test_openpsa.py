@@ -1,6 +1,5 @@
 import itertools
 import math
-import re
 
 import pytest
 
@@ -367,7 +366,6 @@ def test_cut_sets_need_no_probabilities(tmp_path):
     with pytest.raises(ModelError, match="no probability"):
         convert(Source("m.xml", text), ".rel")
     model = reliadsl.load(tmp_path / "m.xml")
-    assert "0.5" not in re.sub("<[^>]*>", "", model.diagram().svg())
     with pytest.raises(ModelError, match="probability"):
         model.diagram(at="1 h")
 

@@ -110,9 +110,9 @@ def _gate(kind: _Value, data: _Value, report: Report) -> Word:
     match kind.content:
         case "vot":
             count = data.take("voting", str)
-            if not re.fullmatch("[0-9]{1,9}", count.content):
+            if not (whole := re.fullmatch(r"([0-9]{1,9})(\.0*)?", count.content)):
                 raise refusal(count.span, f'`"voting"` must be a whole number, not {quote(count.span)}')
-            return count.keyword(f"vot{count.content}")
+            return count.keyword(f"vot{whole[1]}")
         case "pdep":
             return kind.keyword("pdep", data.take("probability", str).span)
         case "pand" | "por" if not data.take("inclusive", bool, True).content:
