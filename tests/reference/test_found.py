@@ -102,3 +102,14 @@ def test_a_repair_that_is_held_only_as_a_tie_follows_at_once():
         query q = mean_availability(b, 5.5 h)
     """)
     assert result.value == pytest.approx(1.5 / 5.5)
+
+
+def test_units_take_their_parts_in_the_order_of_the_list():
+    """The one part goes to `b`, which is listed first."""
+    result = answer("""
+        stock kits = 1 { cost 31 }
+        event a = fixed(100 h); event b = fixed(100 h)
+        policy service on b, a { every 12 h; uses kits }
+        query q = cost(b, 20 h)
+    """)
+    assert result.value == pytest.approx(31)
