@@ -1,6 +1,7 @@
 """Runs a model in reliadsl, through its public API, and in the reference, and says where they disagree."""
 
 import math
+import traceback
 from collections import defaultdict
 from dataclasses import dataclass, field
 from random import Random
@@ -53,7 +54,7 @@ def is_certain(model):
     coins += [coin for each in model.all(Policy) for coin in (each.success, each.noticed)]
     coins += [each.coverage for each in model.all(Inspection)]
     coins += [each.probability for each in model.all(Trigger)] + [
-        each.beta for each in model.all(CommonCause)
+        factor for each in model.all(CommonCause) for factor in each.factors
     ]
     return set(coins) <= {0, 1}
 
@@ -133,6 +134,9 @@ def compare(model, seed=0, exact=True):
                 theirs["exact"] = reliadsl_figures(model, loaded.run(runs=32, threads=1), "exact")
         except reliadsl.ModelError as error:
             return Outcome({("refusal", None, None): error.diagnostics[0].message})
+        except Exception as error:
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            return Outcome({("crash", None, None): f"{error!r} at {place.filename}:{place.lineno}"})
         keys = [
             (method, query, place)
             for method, (figures, answered) in theirs.items()

@@ -1,8 +1,8 @@
 """What units do by themselves: fail, get repaired, move between states, and fail each other."""
 
-import itertools
 import math
 from functools import partial
+from itertools import combinations
 
 from .clocks import INSTANT, Clock, Kind, Timer
 from .laws import law
@@ -34,7 +34,7 @@ class Equipment:
             if not (unit.work or unit.inspection):
                 yield from self.repair_clocks(unit) if unit.failed else self.own_clocks(unit)
         for shock in self.shocks:
-            yield Clock(shock[2], Kind.FAILURE, (shock[0].name, 0), partial(self.strike, *shock))
+            yield Clock(shock[2], Kind.FAILURE, (shock[0].cause, 0), partial(self.strike, *shock))
         for due in self.due_triggers:
             rank = due[0].cause, due[0].dependents
             yield Clock(Timer(0), Kind.TRIGGER, rank, partial(self.run_trigger, due))
@@ -221,23 +221,31 @@ class Equipment:
                 self.history.last_trigger = self.history.late_steps
 
     def share_out(self, group):
-        """Take the common cause's share from the laws of its members, and give the clock of each event."""
-        for _, mode in map(self.mode_at, group.members):
-            [(name, number)] = mode.spec.life.arguments.items()
-            mode.life = law(mode.life.kind, **{name: number * (1 - group.beta)})
-        shares = [(group, group.beta)] if group.greek is None else []
-        factors, count = [] if shares else [group.beta, *group.greek, 0], len(group.members)
-        for size in range(2, len(factors) + 1):
-            share = math.prod(factors[: size - 1]) * (1 - factors[size - 1]) / math.comb(count - 1, size - 1)
-            for places in itertools.combinations(range(1, count + 1), size):
-                title = f"{group.name}({','.join(map(str, places))})"
-                shares.append(
-                    (CommonCause(title, share, [group.members[place - 1] for place in places]), share)
-                )
-        for cause, share in shares:
-            life = law(mode.life.kind, **{name: number * share})
-            yield cause, life, Timer(life.draw(self.random))
+        """Take the common causes' shares from the laws of the members, and give the clock of each cause."""
+        modes = [mode for _, mode in map(self.mode_at, group.members)]
+        kind, [(name, number)] = modes[0].spec.life.kind, modes[0].spec.life.arguments.items()
+        for mode in modes:
+            mode.life = law(kind, **{name: number * share_of(group, 1)})
+        for size in range(2, len(modes) + 1):
+            life = law(kind, **{name: number * share_of(group, size)})
+            for places in combinations(range(len(modes)), size) if share_of(group, size) else ():
+                subset = f"({','.join(str(place + 1) for place in places)})" * (group.kind != "beta_factor")
+                trigger = Trigger(group.name + subset, [group.members[place] for place in places])
+                yield trigger, life, Timer(life.draw(self.random))
 
-    def strike(self, group, life, timer):
+    def strike(self, trigger, life, timer):
         timer.left = life.draw(self.random) if life.kind == "exponential" else math.inf
-        self.due_triggers.append((Trigger(group.name, group.members), group.name))
+        self.due_triggers.append((trigger, trigger.cause))
+
+
+def share_of(group, size):
+    """The share of a member's rate or probability that goes to one given subset of this size."""
+    n, factors = len(group.members), [*group.factors, *[0] * len(group.members)]
+    subsets = math.comb(n - 1, size - 1)
+    match group.kind:
+        case "beta_factor":
+            return {1: 1 - factors[0], n: factors[0]}.get(size, 0)
+        case "mgl":
+            return math.prod(factors[: size - 1]) * (1 - factors[size - 1]) / subsets
+        case "alpha_factor":
+            return size * factors[size - 1] / subsets / sum(k * alpha for k, alpha in enumerate(factors, 1))

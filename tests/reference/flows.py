@@ -13,6 +13,16 @@ class Scene(NamedTuple):
     limits: set  # `tank.empty` while the content is 0, and `tank.full` while it is `size`
 
 
+class Outcome(NamedTuple):
+    """An outcome of an event tree, as a condition."""
+
+    name: str
+    inputs: list
+    paths: tuple
+    kind: str = "outcome"
+    is_spare: bool = False
+
+
 def is_below(a, b):
     return a < b and not math.isclose(a, b, rel_tol=1e-9)
 
@@ -20,6 +30,8 @@ def is_below(a, b):
 CONDITIONS = {
     "and": lambda *inputs: all(inputs),
     "or": lambda *inputs: any(inputs),
+    "series": lambda *inputs: any(inputs),
+    "parallel": lambda *inputs: all(inputs),
     "not": lambda a: not a,
     "xor": lambda a, b: a != b,
     "seq": lambda *inputs: all(inputs),
@@ -57,6 +69,17 @@ def of_leaf(name, scene):
     return scene.units[unit].state == state if state else scene.units[unit].is_down
 
 
+def reached(network, values):
+    """The points to which a path leads from `source` through elements that are false."""
+    links = [(a, b) for a, _, b in network.links] + [
+        (b, a) for a, arrow, b in network.links if arrow == "<->"
+    ]
+    broken, points = {name for name in network.inputs if values[name]}, {"source"}
+    while more := {b for a, b in links if a in points} - points - broken:
+        points |= more
+    return points
+
+
 def of_node(node, values, scene):
     inputs = [values[name] for name in node.inputs]
     match node.kind:
@@ -65,6 +88,13 @@ def of_node(node, values, scene):
         case "capacity":
             units = scene.units
             return sum(units[name].capacity if name in units else not values[name] for name in node.inputs)
+        case "network":
+            return "sink" not in reached(node, values)
+        case "outcome":
+            paths = node.paths
+            while isinstance(paths, tuple):
+                paths = paths[1] if values[paths[0]] else paths[2]
+            return node.name.endswith(f".{paths}")
         case "empty":
             return node.name in scene.limits and CONDITIONS["<="](*inputs)
         case "full":

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from . import flows
 from .clocks import EndlessInstant
-from .model import Buffer, Flow, Gate, Mutex, Policy, Unit, owner
+from .model import Buffer, EventTree, Flow, Gate, Mutex, Network, Policy, Unit, owner
 
 MOST_ROUNDS_OF_CLAIMS = 50
 
@@ -61,7 +61,13 @@ def parts_of(buffer):
 
 class Tree:
     def __init__(self, model):
-        nodes = model.all(Gate | Flow) + [part for each in model.all(Buffer) for part in parts_of(each)]
+        nodes = model.all(Gate | Flow | Network)
+        nodes += [part for buffer in model.all(Buffer) for part in parts_of(buffer)]
+        nodes += [
+            flows.Outcome(f"{tree.name}.{outcome}", tree.inputs, tree.paths)
+            for tree in model.all(EventTree)
+            for outcome in tree.outcomes
+        ]
         self.gates = {gate.name: gate for gate in nodes}  # flows too
         self.spares = [gate for gate in nodes if gate.is_spare]
         self.seqs = [gate.inputs for gate in nodes if gate.kind == "seq"]

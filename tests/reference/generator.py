@@ -236,7 +236,7 @@ class Generator:
             members = self.some(alike, 2, 3)
             for path in members:
                 modes[path].life = modes[members[0]].life
-            yield CommonCause(self.name(), self.pick(0.2, 0.5), members, (0.4,) if members[2:] else None)
+            yield CommonCause(self.name(), (self.pick(0.2, 0.5),), members)
 
     def ordered(self, top):
         """An `ordered` gate over events of its own, beside the rest of the tree."""

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import groupby
 
 from .blame import blame
-from .model import Query, Spread, Transition, owner
+from .model import INITIATOR, Query, Spread, Transition, owner
 from .simulator import History
 
 SHARES = ("failure_shares", "loss_shares", "downtime_shares")
@@ -54,7 +55,9 @@ def _weight(query, time):
 def _mode_of(job):
     """The row of `by_mode` on which the job's costs fall."""
     if isinstance(job.spec, Transition):
-        return job.spec.source
+        unit, source, target = job.unit.spec, job.spec.source, next(iter(job.spec.branches))
+        is_damage = source == unit.states[0] or (target in unit.down and source not in unit.down)
+        return target if is_damage else source
     return job.spec.name
 
 
@@ -91,6 +94,17 @@ def _longest_outage(history, query):
     return max((sum(stretch.length for stretch in run) for true, run in runs if true), default=0)
 
 
+def _by_outcome(measure):
+    def table(history, query):
+        outcomes = [name for name in history.tree.gates if owner(name) == query.subject]
+        return {
+            ("value", name.partition(".")[2]): measure(history, replace(query, subject=name))
+            for name in outcomes
+        }
+
+    return table
+
+
 def _number(measure):
     return lambda history, query: {("value",): float(measure(history, query))}
 
@@ -104,6 +118,8 @@ MEASURES = {
     "longest_outage": _number(_longest_outage),
     "failure_shares": _shares(_failures),
     **dict.fromkeys(["loss_shares", "downtime_shares"], _shares(_losses)),
+    "sequences": _by_outcome(_now),
+    "outcome_rates": _by_outcome(lambda history, query: INITIATOR * _total(history, query) / query.time),
     "occupancy": _occupancy,
     "cost": _cost,
 }

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 
 from .laws import Law, fixed
 
+INITIATOR = 0.5  # per hour, of every event tree
 KEYWORDS = {"at_age": "at age", "condition": "while"}
 
 
@@ -171,6 +172,52 @@ class Flow:
 
 
 @dataclass
+class Network:
+    name: str
+    links: list[tuple[str, str, str]]  # each as written: ("source", "->", "a")
+    junctions: list[str] = field(default_factory=list)
+
+    kind, is_spare = "network", False
+
+    @property
+    def inputs(self):
+        points = dict.fromkeys(point for link in self.links for point in link[::2])
+        return [point for point in points if point not in ("source", "sink", *self.junctions)]
+
+    def __str__(self):
+        lines = [f"junction {name}" for name in self.junctions] + [" ".join(link) for link in self.links]
+        return f"network {self.name} {{ {'; '.join(lines)} }}"
+
+
+@dataclass
+class EventTree:
+    name: str
+    paths: str | tuple  # an outcome, or a condition with the paths that follow if it is true and if it is not
+
+    def _parts(self, paths):
+        return [paths] if isinstance(paths, str) else [paths, *self._parts(paths[1]), *self._parts(paths[2])]
+
+    @property
+    def inputs(self):
+        return list(dict.fromkeys(part[0] for part in self._parts(self.paths) if isinstance(part, tuple)))
+
+    @property
+    def outcomes(self):
+        return sorted({part for part in self._parts(self.paths) if isinstance(part, str)})
+
+    def __str__(self):
+        def text(paths):
+            return paths if isinstance(paths, str) else f"if({', '.join(map(text, paths))})"
+
+        lines = {
+            "initiator": f"{INITIATOR} /h",
+            "outcomes": ", ".join(self.outcomes),
+            "paths": text(self.paths),
+        }
+        return block(f"event_tree {self.name}", **lines)
+
+
+@dataclass
 class During:
     name: str
     start: float
@@ -232,17 +279,14 @@ class Trigger:
 @dataclass
 class CommonCause:
     name: str
-    beta: float
+    factors: tuple
     members: list[str]
-    greek: tuple | None = None  # for `mgl`, the factors after beta
+    kind: str = "beta_factor"
 
     def __str__(self):
-        head = (
-            f"beta_factor({self.beta}"
-            if self.greek is None
-            else ", ".join([f"mgl({self.beta}", *map(str, self.greek)])
+        return (
+            f"common_cause {self.name} = {self.kind}({', '.join(map(str, [*self.factors, *self.members]))})"
         )
-        return f"common_cause {self.name} = {head}, {', '.join(self.members)})"
 
 
 @dataclass
@@ -390,12 +434,12 @@ class Model:
 
     def nodes_read(self):
         fields = "cause", "speed", "condition", "upon", "supply", "demand"
-        parts = self.parts()
+        parts, trees = self.parts(), {tree.name for tree in self.all(EventTree)}
         nodes = {getattr(part, name, None) for part in parts for name in fields}
         nodes |= {part.when for part in parts if isinstance(part, Transition)}
         nodes |= {part.subject for part in parts if type(part) is Query}
         nodes |= {node for part in parts for node in getattr(part, "inputs", ())}
-        return {node for node in nodes - {None} if not str(node).endswith(".content")}
+        return {node for node in nodes - {None} if not str(node).endswith(".content")} - trees
 
     def __str__(self):
         in_place = {each.name: each.expression for each in self.all(Flow | During) if each.in_place}
@@ -405,3 +449,10 @@ class Model:
 
         kept = [each for each in self.statements if not getattr(each, "in_place", False)]
         return written_out("".join(f"{each}\n" for each in kept))
+
+
+def without_unread(model):
+    """Leave out the flows and calendars that nothing reads."""
+    read = model.nodes_read()
+    kept = [each for each in model.statements if not isinstance(each, Flow | During) or each.name in read]
+    return model if len(kept) == len(model.statements) else without_unread(Model(kept))

@@ -1,11 +1,24 @@
 """Random whole plants: the models of `generator.py`, with flows, stocks, buffers and units that react."""
 
-from dataclasses import replace
 from random import Random
 
 from .generator import Family, Generator, parts_of, path_of
 from .laws import fixed, law
-from .model import Buffer, Crew, During, Flow, Gate, Model, Policy, Query, Spread, Stock, Unit, Work
+from .model import (
+    Buffer,
+    Crew,
+    During,
+    Flow,
+    Gate,
+    Model,
+    Policy,
+    Query,
+    Spread,
+    Stock,
+    Unit,
+    Work,
+    without_unread,
+)
 
 # Those with exponential laws and no planned work are there to reach the exact engines.
 FAMILIES = [
@@ -246,10 +259,3 @@ class PlantGenerator(Generator):
         asked += self.measures([self.pick(top, *self.units)], flows, end)
         rest = [each for each in old.statements if not isinstance(each, Query)]
         return without_unread(Model([*rest, *self.added, *dict.fromkeys(asked)]))
-
-
-def without_unread(model):
-    """Leave out the flows and calendars that nothing reads."""
-    read = model.nodes_read()
-    kept = [each for each in model.statements if not isinstance(each, Flow | During) or each.name in read]
-    return model if len(kept) == len(model.statements) else without_unread(replace(model, statements=kept))

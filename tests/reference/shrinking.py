@@ -4,7 +4,7 @@ from copy import deepcopy
 from dataclasses import MISSING, fields, is_dataclass, replace
 
 from .laws import Law
-from .model import Gate, Model, Query, Restore
+from .model import Flow, Gate, Model, Query, Restore, without_unread
 
 
 def _simpler(value):
@@ -25,16 +25,22 @@ def _simpler(value):
 
 
 def _candidates(model):
-    yield from _simpler(model)
-    for gate in model.all(Gate):
+    yield from map(without_unread, _simpler(model))
+    for gate in model.all(Gate | Flow):
         for node in gate.inputs:
-            rest = deepcopy([each for each in model.statements if each is not gate])
-            for other in Model(rest).all(Gate):
-                other.inputs = [node if each == gate.name else each for each in other.inputs]
-            yield Model(rest)
+            rest = Model(deepcopy([each for each in model.statements if each is not gate]))
+            for part in rest.parts():
+                if isinstance(part, Query):
+                    continue
+                for name, value in vars(part).items():
+                    if value == gate.name:
+                        setattr(part, name, node)
+                    elif name == "inputs":
+                        part.inputs = type(value)(node if each == gate.name else each for each in value)
+            yield without_unread(rest)
     for query in model.all(Query):
         for time in (query.time // 2, query.time * 3 // 4):
-            if time:
+            if time and type(query) is Query:
                 yield Model(
                     [replace(each, time=time) if each is query else each for each in model.statements]
                 )

@@ -78,7 +78,7 @@ CLOSED_FORMS = {
         [
             event("a", rate(0.1)),
             event("b", rate(0.1)),
-            CommonCause("c", 0.5, ["a", "b"]),
+            CommonCause("c", (0.5,), ["a", "b"]),
             Gate("x", "or", ["a", "b"]),
         ],
         "unreliability",

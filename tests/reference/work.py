@@ -38,12 +38,14 @@ class PlannedWork:
             yield Clock(plan.in_service, kind, plan.rank, None, speed)
             if work.at_age and not (plan.timer.is_due and plan.job):
                 yield Clock(plan.timer, kind, plan.rank, fall_due, speed)
-        if plan.waits_for == "judgement" or (plan.waits_for == "condition" and not self.must_wait(plan.job)):
+        if plan.waits_for == "judgement":
             yield Clock(Timer(0), kind, plan.rank, partial(self.go_on, plan.job))
 
     def react(self):
         for unit in self.history.units.values():
             for plan in unit.plans:
+                if plan.waits_for == "condition" and not self.must_wait(plan.job):
+                    plan.waits_for = "judgement"
                 if plan.spec.upon:
                     was_true, plan.upon_is_true = plan.upon_is_true, self.history.status.true[plan.spec.upon]
                     plan.is_called |= plan.upon_is_true and not was_true
