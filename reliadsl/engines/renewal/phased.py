@@ -15,7 +15,7 @@ from reliadsl.engines.exact.solution import NotExact, Probability, Solution
 from reliadsl.engines.renewal.chain import FAILURES, FALSE, TRUE, Chain
 from reliadsl.engines.renewal.work import gates_of, maintained, success_of
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.model import Constant, InState, Model, Policy
+from reliadsl_compiler.ir.model import InState, Model, Policy
 
 Found = TypeVar("Found")
 _SIDES = [TRUE, FALSE]
@@ -127,7 +127,11 @@ class Phased(Solution):
         for work in (work for unit in maintained(self._part) for work in unit.work if work.duration):
             if self._subject not in [unit.name for unit in self._chain.units]:
                 raise NotExact(f"the downtime of `{work.name}` may hide a failure of {self.title}", work.span)
-        others = any(isinstance(node, InState | Constant) for node in self._part.nodes.values())
+        nodes = self._part.nodes
+        states = [node for node in nodes.values() if isinstance(node, InState)]
+        others = "true" in nodes or any(
+            node.state not in self._part.unit(node.unit).component.down_names for node in states
+        )
         if others or any(gate.negates for gate in gates_of(self._part)):
             raise NotExact(f"maintenance or a repair may itself make {self.title} true", self.span)
 
