@@ -7,7 +7,9 @@ from math import inf
 from typing import NamedTuple
 
 from reliadsl_compiler.ir.breakdown import NO_UNIT, blame_path, is_impaired, mode_of, units_under
+from reliadsl_compiler.ir.flows import AtLimit
 from reliadsl_compiler.ir.model import Model, grouped
+from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.accounts import hourly_rate
 from reliadsl_compiler.lowering.equipment import Equipment
@@ -98,12 +100,20 @@ class Observers:
         tables, equipment = self._tables, self._equipment
         for name, row in self._blames.items():
             tables.add("blames", **{field: value for field, value in row.items() if field != "number"})
-            under = self._what_if.tried(name)
+            under = self._tried(name)
             tables.rows["tried"] += ({"to": node in under} for node in self._nodes)
         for (unit, state), index in equipment.states.items():
             tables.rows["states"][index]["impaired"] = is_impaired(self._model.unit(unit), state)
         tables.reserve("suspects", tables.size("units"))
         tables.reserve("trials", len(self._nodes))
+
+    def _tried(self, subject: str) -> set[str]:
+        """The units under the subject, and the nodes through which their states reach it."""
+        model, live = self._model, self._what_if.forms[subject][0]
+        found = reachable(
+            [live], lambda name: () if isinstance(model.nodes[name], AtLimit) else model.reads(name)
+        )
+        return found | {unit.name for unit in units_under(model, subject)}
 
     def _source(self, statistic: Statistic) -> Row:
         """The fields that say where its value is kept."""

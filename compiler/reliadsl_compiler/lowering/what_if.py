@@ -7,11 +7,9 @@ plain flow of its supply and demand, and the value with every unit in its initia
 from collections.abc import Iterable
 from dataclasses import replace
 
-from reliadsl_compiler.ir.breakdown import units_under
 from reliadsl_compiler.ir.flows import AtLimit, Buffer, Flow, Operator, Stock, Threshold
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
-from reliadsl_compiler.ir.structure import reachable
 
 
 class WhatIf:
@@ -36,13 +34,6 @@ class WhatIf:
     @property
     def roots(self) -> list[str]:
         return [name for pair in self.forms.values() for name in pair if name]
-
-    def tried(self, subject: str) -> set[str]:
-        """The units under the subject, and the nodes through which their states reach it."""
-        nodes, reads = self.model.nodes, self.model.reads
-        live = self.forms[subject][0]
-        found = reachable([live], lambda name: () if isinstance(nodes[name], AtLimit) else reads(name))
-        return found | {unit.name for unit in units_under(self.model, subject)}
 
     def _add(self, node: Node) -> str:
         self._nodes[node.name] = node

@@ -10,6 +10,7 @@ weighted by the inverse of its probability (Horvitz and Thompson, 1952). That le
 
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.event_queue import pop_dirty, push_dirty
+from reliadsl_compiler.runtime.flows import holds, value_of
 from reliadsl_compiler.runtime.linking import inline, jit, only_with
 from reliadsl_compiler.runtime.sampling import seed_stream, uniform
 from reliadsl_compiler.runtime.state import (
@@ -26,6 +27,7 @@ from reliadsl_compiler.runtime.state import (
     unit_at,
 )
 
+_ROUNDING = 1e-12
 _TRIALS = 6  # for each interval, on average. With no more suspects than this, every interval is taken.
 
 
@@ -65,7 +67,7 @@ def _touch(sim: SimState, number: int) -> None:
     node, kept = node_at(sim, number), trial_at(sim, sim.journal_size)
     if node.dirty:
         return
-    kept.node, kept.truth, kept.count = number, node.truth, node.count
+    kept.node, kept.truth, kept.count, kept.value = number, node.truth, node.count, node.value
     sim.journal_size += 1
     node.dirty = 1
     push_dirty(sim, sim.dirty_size, number)
@@ -73,26 +75,32 @@ def _touch(sim: SimState, number: int) -> None:
 
 
 @jit
-def _pass_on(sim: SimState, blame: int, number: int, truth: int) -> None:
+def _pass_on(sim: SimState, blame: int, number: int, truth: int, value: float) -> None:
     node = node_at(sim, number)
-    change = truth - node.truth
-    node.truth = truth
-    for link in range(node.parents, node.parents_end if change else 0):
+    change, differs = truth - node.truth, value != node.value
+    node.truth, node.value = truth, value
+    for link in range(node.parents, node.parents_end if change or differs else 0):
         above = link_at(sim, link).to
         if _is_tried(sim, blame, above):
             _touch(sim, above)
             parent = node_at(sim, above)
-            if parent.kind == records.COUNTING:
+            if parent.kind == records.COUNTING or parent.kind > records.SPARE:
                 parent.count += change
             elif change < 0 and (parent.kind != records.POR or link_at(sim, parent.inputs).to == number):
                 parent.count = -1  # a dynamic gate has lost an input that held it true
+
+
+@inline
+def _excess(value: float, other: float) -> float:
+    """It is 0 for flows that are equal but for rounding."""
+    return 0.0 if value - other <= _ROUNDING * max(abs(value), abs(other)) else value - other
 
 
 @jit
 def _gain(sim: SimState, blame: int, unit: Row) -> float:
     """What the subject would gain if this unit alone were in its initial state."""
     first, subject = state_at(sim, unit.states), node_at(sim, blame_at(sim, blame).node)
-    sim.journal_size = 0
+    before, sim.journal_size = subject.value, 0
     for number in (unit.node, first.node, state_at(sim, unit.state_index).node):
         if number >= 0:
             _touch(sim, number)
@@ -100,21 +108,23 @@ def _gain(sim: SimState, blame: int, unit: Row) -> float:
         sim.dirty_size -= 1
         number = pop_dirty(sim, sim.dirty_size)
         node = node_at(sim, number)
-        node.dirty = 0
+        node.dirty, value = 0, node.value
         if node.kind == records.LEAF:
             truth = first.down != 0 if number == unit.node else number == first.node
         elif node.kind == records.COUNTING:
             truth = node.least <= node.count <= node.most
-        else:
+        elif node.kind <= records.SPARE:
             truth = node.truth != 0 and node.count >= 0
-        _pass_on(sim, blame, number, 1 if truth else 0)
-    gain = 1.0 - subject.truth
+        else:
+            truth, value = holds(sim, node, False) != 0, value_of(sim, node, False)
+        _pass_on(sim, blame, number, 1 if truth else 0, value)
+    gain = _excess(subject.value, before) if blame_at(sim, blame).new >= 0 else 1.0 - subject.truth
     for place in range(sim.journal_size):
         kept = trial_at(sim, place)
         node = node_at(sim, kept.node)
-        node.truth, node.count = kept.truth, kept.count
+        node.truth, node.count, node.value = kept.truth, kept.count, kept.value
     sim.journal_size = 0
-    return float(gain)
+    return float(gain) if gain > 0.0 else 0.0
 
 
 @jit
@@ -149,7 +159,8 @@ def _share_out(sim: SimState, number: int, amount: float) -> None:
 
 @inline
 def _loss(sim: SimState, blame: Row) -> float:
-    return float(node_at(sim, blame.node).truth)
+    subject = node_at(sim, blame.node)
+    return _excess(node_at(sim, blame.new).value, subject.value) if blame.new >= 0 else float(subject.truth)
 
 
 @only_with("blame")
@@ -163,7 +174,8 @@ def blame_until(sim: SimState, time: float) -> None:
         blame.since += length
         blame.intervals += 1.0
         amount = _loss(sim, blame) * length
-        if amount <= 0.0:
+        if not amount > 0.0:
+            tally_at(sim, blame.tallies + sim.n_states).value += amount  # so that an undefined loss shows
             continue
         blame.total += amount
         probability = 1.0

@@ -16,6 +16,7 @@ from reliadsl_compiler.ir.breakdown import (
     blame_path,
     cause_keys,
     mode_of,
+    outside_causes,
     share_key,
     units_under,
 )
@@ -29,8 +30,9 @@ class Causes(Estimator):
         return cause_keys(self.model, self.measure.subject)
 
     def others(self) -> list[str]:
-        units = self.model.structure.part([self.measure.subject]).units
-        return [*sorted(unit.path(state) for unit in units for state in unit.component.state_names), START]
+        cone = self.model.structure.part([self.measure.subject])
+        states = sorted(unit.path(state) for unit in cone.units for state in unit.component.state_names)
+        return [*states, *outside_causes(cone), START]
 
     def by_cause(self, whole: Series, kind: int) -> list[Series]:
         """A series for every cause that there can be, the usual ones first."""
@@ -91,6 +93,11 @@ class Blame(FailureShares):
     def others(self) -> list[str]:
         units = units_under(self.model, self.measure.subject)
         return [*sorted(blame_path(unit, state) for unit in units for state in unit.state_names), NO_UNIT]
+
+    def read(self, histories: Histories) -> Reading:
+        if np.isnan(histories.moments.total(histories.rows(self.series[0]))).any():
+            return unknown("the flow is undefined with every unit in its initial state, so it has no loss")
+        return super().read(histories)
 
     def shares(self, histories: Histories, parts: Rows, whole: Rows) -> Estimate:
         """A rare long outage that no history shows may belong to this cause, or to another."""
