@@ -21,7 +21,7 @@ require rates.fire < 1 /h
         ("safe, fire;", "fire, safe;", []),
         ("2 /h", "3 /h", ["event_tree leak initiator 2 /h -> 3 /h"]),
         ("0.3", "0.4", ["common_cause g factors 0.1, 0.3 -> 0.1, 0.4"]),
-        ("y(0.1)", "y(0.2)", ["event p life probability 0.1 -> 0.2"]),
+        ("y(0.1)", "y(0.2)", ["event p life chance 0.1 -> 0.2"]),
         (
             "if(p[2], fire, safe)",
             "fire",

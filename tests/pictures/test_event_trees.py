@@ -77,7 +77,8 @@ def test_the_report(tmp_path):
 
 
 def test_a_fault_tree_with_no_probabilities_shows_none(tmp_path):
-    text = '<opsa-mef><define-gate name="t"><event name="a"/></define-gate><define-basic-event name="a"/></opsa-mef>'
+    text = '<opsa-mef><define-gate name="t"><event name="a"/></define-gate>'
+    text += '<define-basic-event name="a"/></opsa-mef>'
     path = written(tmp_path, text, "m.xml")
     assert Drawn(reliadsl.load(path).diagram().svg()).words("a") == "a"
     assert invoke("report", path, "--query", "q = cut_sets(top)", "-o", tmp_path / "r.html").exit_code == 0
