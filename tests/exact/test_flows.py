@@ -19,7 +19,11 @@ ANY_LAWS = "".join(
     f"event {name} {{ life weibull(mean = {life} h, shape = 2); repair fixed({repair} h) }}\n"
     for name, (life, repair) in UNITS.items()
 )
-RATES = ANY_LAWS.replace("weibull", "exponential").replace(", shape = 2", "").replace("fixed(", "exponential(mean = ")
+RATES = (
+    ANY_LAWS.replace("weibull", "exponential")
+    .replace(", shape = 2", "")
+    .replace("fixed(", "exponential(mean = ")
+)
 
 
 def states(time=math.inf):
@@ -87,7 +91,9 @@ def test_the_failures_of_a_comparison_need_no_product_chain(monkeypatch):
 def test_two_hundred_units_under_one_flow():
     text = "event p[200] { life weibull(mean = 95 h, shape = 3); repair fixed(4 h); delay fixed(1 h) }"
     down = binom(200, 0.05).pmf(np.arange(201))
-    assert value(text, "steady_mean(min(190, capacity(p)))") == close(down @ np.minimum(190, 200 - np.arange(201)))
+    assert value(text, "steady_mean(min(190, capacity(p)))") == close(
+        down @ np.minimum(190, 200 - np.arange(201))
+    )
     assert value(text, "frequency(capacity(p) < 190)") == close(down[10] * 190 / 95)
     assert value(text, "frequency(atleast(11, p))") == close(down[10] * 190 / 95)
 
@@ -166,7 +172,9 @@ def test_a_comparison_that_stays_true_has_a_reliability():
     text = "event p[3] = weibull(scale = 100 h, shape = 2)"
     up = math.exp(-0.25)
     assert value(text, "reliability(capacity(p) < 2, 50 h)") == close(3 * up**2 - 2 * up**3)
-    assert value(text, "mttf(capacity(p) < 2)") == close(50 * math.sqrt(math.pi) * (3 / 2**0.5 - 2 / 3**0.5), 1e-8)
+    assert value(text, "mttf(capacity(p) < 2)") == close(
+        50 * math.sqrt(math.pi) * (3 / 2**0.5 - 2 / 3**0.5), 1e-8
+    )
     assert "`weibull`" in refusal(text, "reliability(capacity(p[1]) > capacity(p[2]), 50 h)")
 
 
@@ -177,7 +185,9 @@ def test_an_undefined_flow_is_an_error_that_names_the_state(flow):
 
 
 def test_a_state_that_cannot_be_reached_is_no_error():
-    assert value(RATES + "event n = never()", "steady_mean(1 / capacity(a, n))") == close(0.5 + 0.5 * 40 / 340)
+    assert value(RATES + "event n = never()", "steady_mean(1 / capacity(a, n))") == close(
+        0.5 + 0.5 * 40 / 340
+    )
 
 
 def test_blame_goes_by_what_each_unit_alone_would_gain():
@@ -194,7 +204,9 @@ def test_blame_goes_by_what_each_unit_alone_would_gain():
 
     amounts = np.array([quad(losses, 0, 500, args=(place,), epsrel=1e-11)[0] for place in range(4)])
     flow = "min(2, 2 * capacity(a) + capacity(b) + 0.5 * capacity(c)) * capacity(d)"
-    assert value(RATES, f"loss_shares({flow}, 500 h)") == close(dict(zip(UNITS, amounts / amounts.sum(), strict=True)))
+    assert value(RATES, f"loss_shares({flow}, 500 h)") == close(
+        dict(zip(UNITS, amounts / amounts.sum(), strict=True))
+    )
 
 
 def test_downtime_with_every_unit_up_is_no_units():
@@ -215,7 +227,10 @@ def run(text, query):
 
 
 def test_used_equipment_at_a_constant_speed():
-    text = USED + "event o = exponential(rate = 0.1 /h)\nevent s { life exponential(rate = 0.2 /h); dormancy 0 }\n"
+    text = (
+        USED
+        + "event o = exponential(rate = 0.1 /h)\nevent s { life exponential(rate = 0.2 /h); dormancy 0 }\n"
+    )
     text += "gate g = spare(t, s)"
     assert run(text, "mttf(g)").value == close(quad(residual, 0, 200, epsrel=1e-12)[0] + 5, 1e-8)
     first = quad(lambda time: 0.1 * math.exp(-0.1 * time) * residual(time), 0, 200, epsrel=1e-12)[0]

@@ -83,7 +83,9 @@ def test_a_shelf_that_is_never_refilled_runs_out():
 
 
 def test_twenty_pumps_share_a_load_and_two_fitters():
-    text = "crew c = 2\nflow load = 20 / max(capacity(pump), 1)\n" + event("pump[20]", 900, 40, "speed load; crew c")
+    text = "crew c = 2\nflow load = 20 / max(capacity(pump), 1)\n" + event(
+        "pump[20]", 900, 40, "speed load; crew c"
+    )
     chain = Generator(0, lambda n: [(n + 1, 20 / 900 * (n < 20)), (n - 1, min(n, 2) / 40)])
     output = "min(18, capacity(pump))"
     assert value(text, f"mean({output}, 1 y)") == close(chain.total(8760, lambda n: min(18, 20 - n)) / 8760)
@@ -116,7 +118,9 @@ def test_a_crew_takes_the_highest_priority_and_works_only_while_it_may():
 
 
 def test_thirty_turbines_that_stop_in_a_storm_still_lump():
-    text = event("storm", 300, 20) + f"""
+    text = (
+        event("storm", 300, 20)
+        + f"""
     component Turbine {{
       state running; state parked capacity 0%; state broken down
       running -> parked after fixed(0 h) when storm
@@ -126,6 +130,7 @@ def test_thirty_turbines_that_stop_in_a_storm_still_lump():
     }}
     unit t[30]: Turbine
     """
+    )
     chain = Generator(
         (False, 0),
         lambda s: [
@@ -139,8 +144,16 @@ def test_thirty_turbines_that_stop_in_a_storm_still_lump():
 
 
 def test_a_guard_drops_the_phases_of_its_clock():
-    text = event("x", 10, 4) + "component C { state a; state b down; a -> b after gamma(scale = 3 h, shape = 2) when x }"
-    moves = {"off": [(0, 1 / 10)], 0: [(1, 1 / 3), ("off", 1 / 4)], 1: [("b", 1 / 3), ("off", 1 / 4)], "b": []}
+    text = (
+        event("x", 10, 4)
+        + "component C { state a; state b down; a -> b after gamma(scale = 3 h, shape = 2) when x }"
+    )
+    moves = {
+        "off": [(0, 1 / 10)],
+        0: [(1, 1 / 3), ("off", 1 / 4)],
+        1: [("b", 1 / 3), ("off", 1 / 4)],
+        "b": [],
+    }
     expected = Generator("off", moves.get).at(30, lambda state: state == "b")
     assert value(text + "\nunit u: C", "unreliability(u, 30 h)") == close(expected)
 
@@ -148,7 +161,11 @@ def test_a_guard_drops_the_phases_of_its_clock():
 def test_a_backup_is_asked_to_start_at_every_loss_of_the_grid():
     text = event("grid", 1000, 8) + "top t = backup(grid, diesel)\n"
     text += f"event diesel {{ life probability(0.01); standby never(); repair {exponential(8)} }}"
-    moves = {"grid": [("diesel", 0.99 / 1000), ("dark", 0.01 / 1000)], "diesel": [("grid", 1 / 8)], "dark": []}
+    moves = {
+        "grid": [("diesel", 0.99 / 1000), ("dark", 0.01 / 1000)],
+        "diesel": [("grid", 1 / 8)],
+        "dark": [],
+    }
     expected = Generator("grid", moves.get).at(43800, lambda state: state == "dark")
     assert value(text, "unreliability(t, 5 y)") == close(expected)
 
@@ -179,8 +196,12 @@ def test_a_worn_gear_is_changed_when_the_mill_stops(duration):
 
     chain = Generator((False, "good"), moves)
     assert value(text, "failures(gear, 2 y)") == close(chain.total(17520, lambda s: (s[1] == "worn") / 600))
-    assert value(text, "cost_rate(gear)") == close(5 * 0.8 / 400 * chain.steady(lambda s: s == (False, "worn")))
-    assert value(text, "steady_unavailability(gear)") == close(chain.steady(lambda s: s[1] in ("broken", "swap")))
+    assert value(text, "cost_rate(gear)") == close(
+        5 * 0.8 / 400 * chain.steady(lambda s: s == (False, "worn"))
+    )
+    assert value(text, "steady_unavailability(gear)") == close(
+        chain.steady(lambda s: s[1] in ("broken", "swap"))
+    )
     if duration:
         assert "may hide a failure" in refusal(text, "failures(or(gear, mill), 2 y)")
 
@@ -191,7 +212,10 @@ def test_a_worn_gear_is_changed_when_the_mill_stops(duration):
         ("stock s = 1 { lead fixed(9 h) }\n" + event("e", 9, 1, "uses s"), "the lead time of `s` is `fixed`"),
         (event("e", 9, 1, "delay fixed(3 h)"), "the delay of `e` is `fixed`"),
         (event("e", 9, 1) + "policy p on e { upon e; older_than 5 h }", "does not support `older_than`"),
-        ("event e { life gamma(scale = 1 h, shape = 2); repair exponential(1 /h); age 3 h }", "support `age`"),
+        (
+            "event e { life gamma(scale = 1 h, shape = 2); repair exponential(1 /h); age 3 h }",
+            "support `age`",
+        ),
     ],
 )
 def test_what_the_chain_cannot_follow_is_refused_by_name(text, words):

@@ -48,6 +48,9 @@ class Comparison(Curves):
         later = self.integral(plain(self._of_chains.rises), 1, times, "the number of failures")[0]
         return np.asarray(self.state(np.zeros(1)).true + later)
 
+    def long_run(self) -> Solution:
+        return _LongRun(self)
+
     def lasting(self) -> Solution:
         """Its first failure is its state, if it stays true once it is."""
         inputs = self.distribution.inputs
@@ -69,6 +72,17 @@ class Comparison(Curves):
         if not modules.inputs or self._name not in modules.operands:
             raise Unanswered(f"the inputs of {self.title} cannot be solved independently", self.span)
         return Distribution(modules, self._name)
+
+
+class _LongRun(Solution):
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison = comparison
+
+    def steady_state(self) -> Probability:
+        return self._comparison.steady_state()
+
+    def frequency(self) -> Array:
+        return self._comparison.frequency()
 
 
 class _Lasting(Solution):

@@ -203,8 +203,8 @@ class Distribution:
                 )
             else:
                 probabilities, moves = found.pop(step.source)
-                if step.fault and (met := probabilities * step.fault[1][:, None] > 0).any():
-                    row, column = np.argwhere(met)[0]
+                if step.fault and (met := probabilities * step.fault[1][:, None]).any():
+                    row, column = divmod(int(met.argmax()), len(times))
                     raise operations.undefined(step.fault[0], self._facts(step.source, row, times[[column]]))
                 merged = np.add.reduceat(probabilities[step.order], step.starts)
                 found[table] = merged, _merged(moves, step.rows) if moves_of else none

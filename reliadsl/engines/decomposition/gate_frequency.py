@@ -1,11 +1,8 @@
 """The long-run frequency of static gates over independent modules."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from reliadsl.engines.decomposition.combination import StateCombination
-from reliadsl.engines.exact.solution import Solution
 from reliadsl.results.estimates import Array
 
 
@@ -37,13 +34,3 @@ class GateFrequency(StateCombination):
             for name in gate.inputs:
                 found.setdefault(name, set()).update(a * b for a in own for b in found.get(gate.name, ()))
         return found
-
-
-class FrequencyAlone(Solution):
-    """An engine that is started only for this measure, as the others of the gate are the BDD's."""
-
-    def __init__(self, start: Callable[[], Solution]) -> None:
-        self._start = start
-
-    def frequency(self) -> Array:
-        return self._start().frequency()

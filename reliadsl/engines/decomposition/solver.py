@@ -16,7 +16,7 @@ from reliadsl.engines.decomposition.combination import (
     Logic,
 )
 from reliadsl.engines.decomposition.crews import until_first_failure, without_idle_crews
-from reliadsl.engines.decomposition.gate_frequency import FrequencyAlone, GateFrequency
+from reliadsl.engines.decomposition.gate_frequency import GateFrequency
 from reliadsl.engines.decomposition.measures import read
 from reliadsl.engines.decomposition.memo_keys import component_key, model_key
 from reliadsl.engines.decomposition.module_solver import Engine, ModuleSolver, Specialist
@@ -27,7 +27,7 @@ from reliadsl.engines.exact.curves import Unanswered, laws_of
 from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact, Solution
 from reliadsl.engines.exact.supported import SOLVED, UPON, check_work
 from reliadsl_compiler.ir.breakdown import units_under
-from reliadsl_compiler.ir.features import DECISIONS, Supports
+from reliadsl_compiler.ir.features import DECISIONS, OPERATIONS, Supports, features_in
 from reliadsl_compiler.ir.flows import Threshold
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
@@ -86,11 +86,14 @@ class Decomposition:
             lambda: self._unit_key(unit, node) if unit else model_key(cone(), name),
             engines,
         )
+
+        def compares() -> bool:
+            return "Threshold" in features_in(cone())
+
         solver.is_periodic = lambda: _is_periodic(cone())
+        by_values = cache(lambda: _comparison(cone(), name))
         if isinstance(node, Threshold):
-            comparison = cache(lambda: _comparison(cone(), name))
-            engines.append(Specialist(comparison, False))
-            engines.append(Specialist(lambda: comparison().lasting(), True))
+            engines += [Specialist(by_values, False), Specialist(lambda: by_values().lasting(), True)]
         elif is_static(node) or isinstance(node, Constant):
             life, states = (partial(self._combination, solver, name, first) for first in (True, False))
             if solver.absorbing:
@@ -98,7 +101,9 @@ class Decomposition:
             else:
                 batch = partial(self._from_batch, solver, name)
                 engines += [Specialist(life, True), Specialist(states, False), Specialist(batch, True)]
-                engines.append(Specialist(lambda: FrequencyAlone(lambda: _comparison(cone(), name)), False))
+                engines.append(
+                    Specialist(lambda: by_values() if compares() else by_values().long_run(), False)
+                )
         elif isinstance(node, Unit) and unit:
             if has_modes_alone(unit.component):
                 solver.unit = unit
@@ -172,6 +177,8 @@ class Decomposition:
         for unit in cone.nodes.values():
             if isinstance(unit, Unit) and unit.crews:
                 raise Unanswered(f"`{unit.name}` may wait for a crew", unit.span)
+            if isinstance(unit, Unit) and unit.recovers and features_in(cone) & (OPERATIONS - {"Mode.age"}):
+                raise Unanswered(f"`{unit.name}` is repaired", unit.span)
         from reliadsl.engines.quadrature.solve import solve
 
         return solve(cone, name, self.solver, lambda other, root: Decomposition(other, root).root)
