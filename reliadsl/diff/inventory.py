@@ -45,8 +45,10 @@ from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import RATE
 
 # A field in neither list is compared as it stands, so that a new one cannot go unnoticed.
-_MODEL_FIELDS = ("nodes", "top", "triggers", "mutexes", "queries", "requirements", "data", "fits")
-_MODEL_FIELDS += ("event_trees", "groups")
+_MODEL_FIELDS = (
+    *("nodes", "top", "triggers", "mutexes", "event_trees", "groups"),
+    *("queries", "requirements", "data", "fits"),
+)
 _WITHOUT_MEANING = ("bind", "sources")
 _NAMING = {"speed": "speed", "guard": "when", "upon": "upon", "condition": "while", "stock": "uses"}
 _TIMES = ("age", "older_than")

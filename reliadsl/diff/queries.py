@@ -92,7 +92,8 @@ class QueryDescriber:
         if isinstance(formula, Entry):
             return (*self._formula(formula.operands[0]), f".{formula.key}")
         if isinstance(formula, ByOutcome):
-            return (f"{formula.operator}({formula.event_tree}, ", *_points(formula.times, units.TIME), ")")
+            end = f").{formula.keys[0]}" if formula.is_entry else ")"
+            return (f"{formula.operator}({formula.event_tree}, ", *_points(formula.times, units.TIME), end)
         operator, operands = formula.operator, []
         for operand in formula.operands:
             words = self._formula(operand, dimension if operator in ("+", "-", "min", "max") else units.PLAIN)

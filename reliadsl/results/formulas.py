@@ -93,10 +93,9 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
         return _entry(parts[0], formula)
     operands = [part.figure for part in parts if isinstance(part.figure, Estimate)]
     if isinstance(formula, ByOutcome):
-        wider = [part.bounds or part.figure for part in parts]
         table: Table = dict(zip(formula.keys, operands, strict=True))
-        doubt = dict(zip(formula.keys, wider, strict=True)) if any(part.bounds for part in parts) else None
-        return _joined(parts, table, next(filter(None, (part.reason for part in parts)), None), doubt)
+        reason = next(filter(None, (part.reason for part in parts)), None)
+        return parts[0] if formula.is_entry else _joined(parts, table, reason, None)
     figure = combine(formula.operator, operands)
     if isinstance(formula, _Margin) and figure.slopes == ():
         tied = np.abs(figure.value) < _ROUNDING * np.abs(operands[0].value)
@@ -116,7 +115,7 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
 
 
 def _joined(
-    parts: list[Reading], figure: Estimate | Table, reason: str | None, bounds: Estimate | Table | None
+    parts: list[Reading], figure: Estimate | Table, reason: str | None, bounds: Estimate | None
 ) -> Reading:
     """A figure that is made of others, with how they were found."""
     return Reading(

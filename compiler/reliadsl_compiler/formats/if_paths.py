@@ -87,7 +87,7 @@ class _Writer:
             raise self._refusal(branches[0], "paths that may not exclude each other")
         is_whole = sum(weights) > 1 - _ROUNDING
         remainder: tree.Expression = nodes.number(1, span)
-        left, choices = 1.0, []
+        left, choices = 1.0, list[tuple[tree.Name, _Branch]]()
         for branch, weight in zip(reversed(branches[is_whole:]), reversed(weights), strict=False):
             assert branch.step.weight
             probability = branch.step.weight

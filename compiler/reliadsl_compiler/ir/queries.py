@@ -250,6 +250,7 @@ class ByOutcome(Arithmetic):
     keys: tuple[str, ...]
     event_tree: str
     times: tuple[float, ...]
+    is_entry: bool = False  # it is cut down to one outcome, and is that outcome's figure and no table
 
 
 Formula = float | Measure | Reference | Arithmetic

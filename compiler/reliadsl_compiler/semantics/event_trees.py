@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from functools import reduce
 from operator import mul
+from typing import Any
 
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.ir.event_trees import EventTree, Outcome, Path, Step
@@ -114,7 +115,7 @@ class _Builder:
         else:
             condition, if_true, if_false = arguments
             node = self._condition(condition)
-            fork = {"heading": condition.span.text, "label": self._label(condition, node)}
+            fork: dict[str, Any] = {"heading": condition.span.text, "label": self._label(condition, node)}
             false = self._gate(GateKind.NOT, [node], condition.span)
             yield from self._routes(if_false, (*steps, Step(state="false", conditions=(false,), **fork)))
             yield from self._routes(if_true, (*steps, Step(state="true", conditions=(node,), **fork)))

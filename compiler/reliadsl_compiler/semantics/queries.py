@@ -378,12 +378,12 @@ class Queries(Values):
         """Its key is checked by `check_entries`, once the model is whole."""
         name = path.parts[0].name.text
         table = self._spelt_out(Reference(name))
-        if isinstance(term, Term) and isinstance(table, ByOutcome):
+        if isinstance(term, Term) and term.keyed and isinstance(table, ByOutcome):
             if (
                 key := path.span.text.partition(".")[2].strip()
             ) in table.keys:  # the others need not be solved
                 alone = replace(table, operands=(table.operands[table.keys.index(key)],), keys=(key,))
-                return replace(term, formula=Entry("entry", (alone,), key, path.span), keyed=False)
+                return replace(term, formula=replace(alone, is_entry=True), keyed=False)
             help = self.report.suggest(key, table.keys) or f"it has {listed(table.keys, 'and')}"
             self.report.error(path.span, f"this table has no entry `{key}`", help)
             return None

@@ -156,9 +156,11 @@ def _hint(source: Source, span: Span) -> str:
 
 
 FREQUENCY = {"name": "frequency", "type": "hours-1"}
-_NAMED = ("opsa-mef", "open-psa", "define-fault-tree", "gate", "basic-event", "house-event")
-_NAMED += ("define-event-tree", "define-functional-event", "define-sequence", "define-branch", "define-rule")
-_NAMED += ("sequence", "branch", "rule", "event-tree", "initiating-event", "initiating-event-group")
+_NAMED = (
+    *("opsa-mef", "open-psa", "define-fault-tree", "gate", "basic-event", "house-event"),
+    *("define-event-tree", "define-functional-event", "define-sequence", "define-branch", "define-rule"),
+    *("sequence", "branch", "rule", "event-tree", "initiating-event", "initiating-event-group"),
+)
 _WITH_ROLE = ("component", "gate", "basic-event", "house-event")
 _ATTRIBUTES = {
     **dict.fromkeys(_NAMED, ("name",)),

@@ -23,7 +23,7 @@ from reliadsl_compiler.formats.openpsa.elements import (
 from reliadsl_compiler.formats.openpsa.expressions import Expressions
 from reliadsl_compiler.formats.openpsa.formulas import Formulas
 from reliadsl_compiler.formats.openpsa.house_events import HouseEvents, Settings
-from reliadsl_compiler.formats.openpsa.laws import Decay, Life, declare
+from reliadsl_compiler.formats.openpsa.laws import Decay, Life, Value, declare
 from reliadsl_compiler.formats.openpsa.numbers import Known, literal
 from reliadsl_compiler.syntax import tree
 
@@ -343,6 +343,7 @@ class EventTrees:
         parts = (
             [expressions.read(part, self._owner) for part in content(element)] if element.tag == "sub" else []
         )
+        value: Value
         match parts:
             case [Known() as one, Life() as life] if one.is_literal(1):
                 value, negated = life, True
@@ -356,6 +357,8 @@ class EventTrees:
             event = nodes.path(name.text, span)
             condition = nodes.call("not", span, event) if negated else event
             walk, value = replace(walk, conditions=(*walk.conditions, condition)), literal(1, span)
+        if value.value < 0:
+            raise Mistake(span, f"a collected expression must be 0 or more, not {value.value:g}")
         return replace(
             walk, weight=expressions.numbers.apply("*", span, walk.weight, value) if walk.weight else value
         )

@@ -101,7 +101,7 @@ def _with_test_phase(
         if share:
             rest = tree.Operation("-", [nodes.number(1, span), share], span)
             branches.append(tree.Branch(tree.Name(otherwise[1], span), rest))
-        guards = {
+        guards: dict[str, tree.Expression] = {
             "starts": nodes.path(testing.text, span),
             "ends": nodes.call("not", span, nodes.path(testing.text, span)),
         }

@@ -8,6 +8,7 @@ from reliadsl_compiler.formats.dimensions import adopt_units, give_units
 from reliadsl_compiler.formats.names import valid
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa.definitions import (
+    EVENT_KINDS,
     OF_EVENT_TREES,
     REFUSED,
     SKIPPED,
@@ -193,9 +194,9 @@ class _Reader:
         owner = self._definitions.outside_trees(element, element.attributes.get("name") or "substitution")
         formulas = [arguments(parts[tag], 1)[0] for tag in ("hypothesis", "target")]
         hypothesis, target = (self._formulas.read(formula, owner) for formula in formulas)
-        for gate in self._gates:
-            for path in (path for user, path in self._formulas.uses.get(gate, ()) if user is owner):
-                raise Mistake(path.span, "a substitution is about basic events, but this is a gate")
+        for part in (part for formula in formulas for part in formula.walk() if "name" in part.attributes):
+            if (kind := self._definitions.find(part, EVENT_KINDS, owner).kind) != "basic-event":
+                raise Mistake(part.span, f"a substitution is about basic events, but this is a {kind}")
         message = "the top event of each fault tree, and each sequence, counts only the states that meet {}"
         help = "a gate inside a fault tree is not changed by a substitution"
         self._notices.add(element.span, message, help, owner.original)
