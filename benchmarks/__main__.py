@@ -39,7 +39,7 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
     options = parser.parse_intermixed_args(arguments)
     if unknown := [name for name in options.sections if name not in TITLES]:
         parser.error(f"there is no section {unknown[0]}; choose from {', '.join(TITLES)}")
-    if options.corpus and not any(options.corpus.rglob("expected.csv")):
+    if options.corpus and options.sections != ["reactor"] and not any(options.corpus.rglob("expected.csv")):
         parser.error(f"there is no expected.csv under {options.corpus}")
     if not (python := shutil.which(options.peers_python)):
         parser.error(f"{options.peers_python} cannot be run")

@@ -10,11 +10,12 @@ if not shutil.which("scram"):
     raise ModuleNotFoundError(name="scram")
 
 VERSION = subprocess.run(["scram", "--version"], capture_output=True, text=True).stdout.split()[1]
+_SCRAM = ["scram", "--bdd", "--ccf", "true"]
 
 
 def _summary(attribute: str, *arguments: str) -> float:
     """SCRAM is stopped at the head of its report, so that listing millions of cut sets is not timed."""
-    command = ["scram", "--bdd", "--ccf", "true", *arguments]
+    command = [*_SCRAM, *arguments]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         for line in process.stdout or ():
             if found := re.search(rf'<sum-of-products [^>]*\b{attribute}="([^"]+)"', line):
@@ -23,10 +24,23 @@ def _summary(attribute: str, *arguments: str) -> float:
     raise RuntimeError(f"SCRAM reported no {attribute}")
 
 
-def probability(path: str, hours: float) -> Work:
+def _quantifying(hours: float) -> list[str]:
     # It always finds cut sets too. The least order spares it that work, and leaves the probability exact.
-    options = ["--probability", "true", "--limit-order", "1", "--mission-time", str(hours)]
-    return lambda _: _summary("probability", *options, path)
+    return ["--probability", "true", "--limit-order", "1", "--mission-time", str(hours)]
+
+
+def probability(path: str, hours: float) -> Work:
+    return lambda _: _summary("probability", *_quantifying(hours), path)
+
+
+def sequences(path: str, hours: float) -> Work:
+    def work(_: int) -> dict[str, float]:
+        command = [*_SCRAM, *_quantifying(hours), path]
+        report = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+        found = re.findall(r'<sequence name="([^"]+)" value="([^"]+)"', report)
+        return {name: float(value) for name, value in found}
+
+    return work
 
 
 def cut_sets(path: str) -> Work:

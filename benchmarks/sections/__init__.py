@@ -5,6 +5,7 @@ TITLES = {
     "dynamic-trees": "Dynamic-tree histories",
     "exact": "Exact answers",
     "safety": "Safety loops and networks",
+    "reactor": "A reactor's event trees",
     "fits": "Fits",
     "plant": "A plant of 10,000 units",
     "scaling": "Ten times the work",

@@ -40,6 +40,8 @@ class Overlay:
             self.notes[0] += " E: the expected value of a flow then."
         if runs := max((result.runs or 0 for result in self._probabilities.values()), default=0):
             self.notes[0] += f" In brackets: the 95% interval of a figure simulated from {runs:,} histories."
+        if any(result.method == "bounds" for result in self._probabilities.values()):
+            self.notes[0] += " For a gate too large to solve exactly, the brackets hold proved bounds."
         if draws := max(
             (result.details.get("draws", 0) for result in self._probabilities.values()), default=0
         ):

@@ -47,7 +47,7 @@ def bounds(
     Several roots first share a diagram. One that stays wide then gets its own, in which more are modules.
     """
     precision, several = max(precision, 4 * _ROUNDING), len(tree.roots) > 1
-    steps = MAX_TRUNCATED_STEPS // 6 if several else MAX_TRUNCATED_STEPS
+    steps = MAX_TRUNCATED_STEPS // 3 if several else MAX_TRUNCATED_STEPS
     builder = _Builder(simplified(tree, truths), events, steps)
     found = _tightened(builder, points, precision)
     left = MAX_TRUNCATED_STEPS - steps + builder.left

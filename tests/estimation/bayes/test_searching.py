@@ -180,8 +180,8 @@ def doubted(monkeypatch):
     """After 15 h, in the draws with over the median rate, `unreliability` may be as high as 1."""
     solve = Engines.solve
 
-    def solve_in_doubt(engines, measures, method):
-        readings, obstacles = solve(engines, measures, method)
+    def solve_in_doubt(*arguments):
+        readings, obstacles = solve(*arguments)
         for measure, reading in readings.items():
             time = measure.times[0]
             if time > 15 and reading.figure.value[0] > -np.expm1(-np.median(RATES) * time):
