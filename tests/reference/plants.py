@@ -6,11 +6,14 @@ from .generator import Family, Generator, parts_of, path_of
 from .laws import fixed, law
 from .model import (
     Buffer,
+    CommonCause,
     Crew,
     During,
+    EventTree,
     Flow,
     Gate,
     Model,
+    Network,
     Policy,
     Query,
     Spread,
@@ -195,6 +198,34 @@ class PlantGenerator(Generator):
             stock.reorder_at = self.pick(None, None, 0, 1)
         return self.add(stock, self.flows)
 
+    # Safety and risk
+
+    def network(self):
+        """Two branches with a bridge between them, and at times a further link."""
+        elements = self.some(self.conditions, 4, 5)
+        routes = [("source", "j1"), ("j1", "sink"), ("j1", "j2"), ("source", "j2"), ("j2", "sink")]
+        links = [("j2", "->", "sink")] * (len(elements) < 5)
+        for (start, end), element in zip(routes, elements, strict=False):
+            arrow = self.pick("->", "<->", "<->") if (start, end) == ("j1", "j2") else "->"
+            links += [(start, arrow, element), (element, arrow, end)]
+        links += [(a, "->", b) for a, b in [self.some(elements, 2, 2)] if self.often(0.3)]
+        return self.add(Network(self.name(), links, ["j1", "j2"]), self.conditions)
+
+    def event_tree(self):
+        def paths(depth):
+            if self.often(0.3 * depth):
+                return self.pick("safe", "release", "fire")
+            return self.condition(0), paths(depth + 1), paths(depth + 1)
+
+        tree = EventTree(self.name(), (self.condition(0), paths(2), (self.condition(0), "fire", "safe")))
+        self.conditions += [f"{tree.name}.{outcome}" for outcome in tree.outcomes]
+        return self.add(tree, [])
+
+    def share_by_subsets(self, group):
+        group.kind = self.pick("mgl", "alpha_factor")
+        factors = {"mgl": [(0.4,), (0.5, 0.3)], "alpha_factor": [(0.7, 0.3), (0.5, 0.3, 0.2)]}[group.kind]
+        group.factors = self.pick(*factors[: len(group.members) - 1])
+
     # Queries
 
     def measures(self, conditions, flows, end):
@@ -222,13 +253,20 @@ class PlantGenerator(Generator):
         units = {unit.name: unit for unit in old.all(Unit)}
         # The inputs of `ordered` are used nowhere else, and the members of a common cause stay alike.
         apart = {node for gate in old.all(Gate) if gate.kind == "ordered" for node in gate.inputs}
-        plain = {path for each in old.statements for path in getattr(each, "members", ())}
+        plain = {path for group in old.all(CommonCause) for path in group.members}
         mixed = [unit for unit in units.values() if unit.name not in apart]
         self.units = [unit.name for unit in mixed]
         self.conditions = self.units + [gate.name for gate in old.all(Gate)]
         self.conditions += self.some([part for unit in mixed for part in parts_of(unit)], 0, 2)
         for gate in old.all(Gate):
             gate.kind = "backup" if gate.kind == "spare" and self.at_times(0.6) else gate.kind
+            if self.often(0.2):
+                gate.kind = {"and": "parallel", "or": "series"}.get(gate.kind, gate.kind)
+        for group in old.all(CommonCause):
+            if self.often(0.7):
+                self.share_by_subsets(group)
+        networks = [self.network()] if len(self.conditions) > 3 and self.often(0.25) else []
+        trees = [self.event_tree()] if self.often(0.15) else []
         for unit in mixed:
             if "worn" in unit.states and self.often(0.7):
                 unit.capacities = {"worn": self.pick(0.5, 0.25, 2)} | ({"good": 2} if self.often(0.2) else {})
@@ -255,7 +293,8 @@ class PlantGenerator(Generator):
         ]
         asked = old.all(Query) if self.often(0.7) else []
         end = max(query.time for query in old.all(Query))
-        asked += self.queries(mixed, [top, self.pick(*self.conditions)], top)
+        asked += self.queries(mixed, [top, self.pick(*self.conditions)], self.pick(top, *networks * 2))
         asked += self.measures([self.pick(top, *self.units)], flows, end)
+        asked += [Query(measure, tree, end) for tree in trees for measure in ("sequences", "outcome_rates")]
         rest = [each for each in old.statements if not isinstance(each, Query)]
         return without_unread(Model([*rest, *self.added, *dict.fromkeys(asked)]))
