@@ -107,3 +107,11 @@ def test_cut_sets_importance_and_a_search_over_a_factor():
 def test_alpha_factors_that_do_not_add_up_to_one_are_warned_of():
     [warning] = warnings_of("event p[3] = probability(0.1)\ncommon_cause g = alpha_factor(0.04, 0.01, p)")
     assert "add up to 0.05" in warning.message
+
+
+def test_a_group_on_demand_under_an_event_tree_is_no_tie():
+    assert not warnings_of("""
+        event v[3] = probability(0.05)
+        common_cause g = mgl(0.1, 0.3, v)
+        event_tree e { outcomes a, b, c; paths if(and(v[1], v[2]), if(v[3], c, b), a) }
+    """)

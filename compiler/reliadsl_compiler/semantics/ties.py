@@ -125,7 +125,12 @@ class _Ties:
             ]
             unlike = {self._class_of(trigger): trigger for trigger in acting}
             effects = [(t.cause, self._struck_by(t)) for t in unlike.values()] if len(unlike) > 1 else []
-            for first, second, decides in self._conflicts(effects, self._order_effects):
+            at_start = all(
+                t.beta is not None and self._model.unit(t.cause).component.modes[0].life.on_demand
+                for t in acting
+            )
+            seen = [each for each in self._order_effects if each.sees_start or not at_start]
+            for first, second, decides in self._conflicts(effects, seen):
                 both = (
                     f"the triggers of `{first}` and `{second}`"
                     if first != second
