@@ -105,7 +105,9 @@ component Train {
   fouled -> broken after exponential(mean = 300 h)
   fouled -> good after fixed(100 h)
   broken -> good after fixed(90 h)
-  mode seal { life weibull(mean = 2000 h, shape = 3); repair fixed(30 h); delay uniform(low = 0 h, high = 20 h) }
+  mode seal {
+    life weibull(mean = 2000 h, shape = 3); repair fixed(30 h); delay uniform(low = 0 h, high = 20 h)
+  }
 }
 unit train[2]: Train
 """
@@ -140,7 +142,8 @@ def test_each_closed_class_of_a_diagram_keeps_its_own_probability():
     "units",
     [
         "event u[2] { life fixed(9 h); repair fixed(1 h) }",
-        "component C { state a; state b down; a -> b after fixed(9 h); b -> a after fixed(1 h) }\nunit u[2]: C",
+        "component C { state a; state b down; a -> b after fixed(9 h); b -> a after fixed(1 h) }\n"
+        "unit u[2]: C",
     ],
 )
 def test_units_with_fixed_cycles_may_keep_in_step(units):
@@ -182,6 +185,13 @@ def test_a_comparison_that_stays_true_has_a_reliability():
 def test_an_undefined_flow_is_an_error_that_names_the_state(flow):
     with pytest.raises(ModelError, match="`f` is undefined or infinite when `a` is down and `b` is down"):
         answer(f"{ANY_LAWS}flow f = {flow}", "steady_mean(f)")
+
+
+@pytest.mark.parametrize("query", ["steady_mean(tank.content)", "mean(2 * tank.delivered, 9 h)"])
+def test_a_buffer_is_refused_by_name(query):
+    assert "a buffer" in refusal(
+        RATES + "buffer tank { size 9; supply capacity(a) * 2 /h; demand 1 /h }", query
+    )
 
 
 def test_a_state_that_cannot_be_reached_is_no_error():

@@ -131,10 +131,10 @@ class Tally:
     def add(self, origins: Index, keys: Index, probabilities: Array) -> None:
         self._entries.append((origins, keys, probabilities))
 
-    def weighted(self, sources: Index, rates: Array) -> tuple[Index, Index, Array]:
-        """Each entry's state, key and rate, given the state and the rate of each origin."""
+    def entries(self) -> tuple[Index, Index, Array]:
+        """The origin, the key and the probability of each."""
         origins, keys, probabilities = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
-        return sources[origins], keys, rates[origins] * probabilities
+        return origins, keys, probabilities
 
 
 class Records:

@@ -1,7 +1,10 @@
 """State-space generation: builds the CTMC of a model breadth first, and reduces each state as it is found."""
 
 from collections import defaultdict, deque
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +17,8 @@ from reliadsl.engines.ctmc.relevance import Relevance
 from reliadsl.engines.ctmc.steps import Clocks, Stepper
 from reliadsl.engines.ctmc.symmetry import Symmetry
 from reliadsl.engines.ctmc.system import System
-from reliadsl.engines.ctmc.tables import Codes, Flags, Index
+from reliadsl.engines.ctmc.tables import NO_STEP, Codes, Flags, Index
+from reliadsl.engines.decomposition.memo_keys import model_key, without_rates
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import START
@@ -22,6 +26,7 @@ from reliadsl_compiler.ir.model import Unit
 
 FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
 _SPREADING_COST = 150  # the fixed cost of one search for relevant nodes, in steps
+_KEPT_UP_TO = 200_000  # transitions and cells of states, in a graph that is kept for other rates
 
 
 @dataclass(frozen=True)
@@ -38,12 +43,48 @@ class StateSpace:
     states: Codes  # packed, if the system has watched nodes
 
 
+class _Edges(NamedTuple):
+    """What timed steps lead to: states, failures by cause, or charges. At time zero the source is NONE."""
+
+    sources: Index
+    keys: Index
+    steps: Index
+    factors: Array
+
+    @classmethod
+    def of(cls, clocks: Clocks, origins: Index, keys: Index, probabilities: Array) -> "_Edges":
+        steps = clocks.steps[origins].astype(np.int32)
+        return cls(clocks.sources[origins], keys, steps, clocks.factors[origins] * probabilities)
+
+    def at(self, rates: Array) -> tuple[Index, Index, Array]:
+        return self.sources, self.keys, rates[self.steps] * self.factors
+
+
+class _Graph(NamedTuple):
+    """A state space without the rates of its exponential laws."""
+
+    moves: _Edges
+    failures: _Edges
+    charges: _Edges
+    true: Flags
+    codes: Index  # of the subject
+    counted: Codes
+    states: Codes
+
+
+@lru_cache(maxsize=32)
+def _kept(shape: Hashable) -> list[_Graph]:
+    """A search or a posterior solves one small graph at many rates. The list is empty until it is found."""
+    return []
+
+
 class Explorer:
     def __init__(
         self, system: System, budget: Budget, absorbing: bool, with_causes: bool, reduced: bool = True
     ):
         self._system, self._budget = system, budget
         self._absorbing, self._with_causes = absorbing, with_causes
+        self._reduced = reduced
         self._packing = Packing(system)
         self._stepper = Stepper(
             system, absorbing, budget, lambda batch: self._packing.unpack(self._reduce(batch))
@@ -64,15 +105,56 @@ class Explorer:
         self._promised = 0  # steps that the unexplored states are sure to take
 
     def explore(self) -> StateSpace:
+        system, kept = self._system, _kept(self._shape())
+        graph = kept[0] if kept else self._search()
+        if not kept and len(graph.moves.keys) + graph.states.size + graph.counted.size <= _KEPT_UP_TO:
+            kept.append(graph)
+        size = len(graph.true)
+        self._budget.check_chain(size, 0)
+        failed, causes, failing = graph.failures.at(system.rates)
+        sources, targets, rates = graph.moves.at(system.rates)
+        if self._absorbing:
+            targets = np.append(targets, np.full(len(failed), FAILED))
+            sources, rates = np.append(sources, failed), np.append(rates, failing)
+        later = sources != NONE
+        initial = add_up(targets[~later], rates[~later], size)
+        chain = Chain.of(initial, sources[later], targets[later], rates[later])
+        if system.clock:
+            phases = system.tables.name[graph.counted[system.counted == system.number[CLOCK]][0]]
+            chain = replace(chain, phases=Phases(system.clock, np.append([-1][: self._absorbing], phases)))
+        keys, table = self._by_cause(failed + 1, causes, failing, size + 1)
+        names = system.tables.name[graph.codes if system.subject < len(system.units) else []]
+        lumped = graph.counted, graph.charges.at(system.rates), self._orbits, graph.states
+        return StateSpace(chain, graph.true, names, keys, table[0], table[1:], *lumped)
+
+    def _shape(self) -> Hashable:
+        """All that decides the graph."""
+        system = self._system
+        return (
+            without_rates(model_key(system.model, system.nodes[system.subject].name)),
+            (
+                tuple(system.number),
+                tuple(system.tables.queues),
+                tuple(system.tables.codes),
+                tuple(system.roles),
+            ),
+            (system.counted.tobytes(), system.watched.tobytes(), tuple(map(tuple, self._orbits))),
+            (self._absorbing, self._with_causes, self._reduced),
+        )
+
+    def _search(self) -> _Graph:
         system, records = self._system, Records(self._system)
-        batch = self._stepper.start(self._packing, records)
-        starts, probabilities = self._number(batch), batch.probability
-        # A failure has a state that it comes from, a cause and a rate. Those at time zero come from NONE.
-        failed = [records.failures.weighted(np.array([NONE]), np.ones(1))]
-        charged = [records.charges.weighted(np.array([NONE]), np.ones(1))]
+        moves, failed, charged = [], [], []
+
+        def note(clocks: Clocks, batch: Batch, records: Records) -> None:
+            moves.append(_Edges.of(clocks, batch.origin, self._number(batch), batch.probability))
+            failed.append(_Edges.of(clocks, *records.failures.entries()))
+            charged.append(_Edges.of(clocks, *records.charges.entries()))
+
+        at_start = Clocks(np.array([NONE]), np.array([NONE]), np.array([NO_STEP]), np.ones(1))
+        note(at_start, self._stepper.start(self._packing, records), records)
         counted = [np.zeros((len(system.counted), 0), dtype=system.code_type)]
         kept = [np.zeros((self._packing.height, 0), dtype=system.code_type)]
-        moves = [(starts[:0], starts[:0], probabilities[:0])]
         explored = int(self._absorbing)
         true, codes = [np.ones(explored, dtype=bool)], [np.zeros(explored, dtype=np.intp)]
         transitions = 0
@@ -86,33 +168,19 @@ class Explorer:
             copies = self.copies(packed)
             self._promised -= self._sure_steps(packed, copies)
             for clocks in self._stepper.clocks(states, copies):
-                clocks = self._outside_changes(clocks, states)
-                sources, rates, records = clocks.sources + explored, clocks.rates, Records(system)
+                clocks, records = self._outside_changes(clocks, states), Records(system)
                 batch = self._stepper.fire(states, clocks, records)
-                branch_rates = rates[batch.origin] * batch.probability
-                moves.append((sources[batch.origin], self._number(batch), branch_rates))
-                failed.append(records.failures.weighted(sources, rates))
-                charged.append(records.charges.weighted(sources, rates))
+                note(clocks._replace(sources=clocks.sources + explored), batch, records)
                 transitions += len(batch)
                 self._budget.check_chain(len(self._numbers), transitions)
             explored += len(states)
             self._budget.end_round(self._depth)
 
-        initial = add_up(starts, probabilities, explored)
-        sources, causes, rates = (np.concatenate(parts) for parts in zip(*failed, strict=True))
-        if self._absorbing:
-            later = sources != NONE
-            initial[FAILED] = rates[~later].sum()
-            moves.append((sources[later], np.full(later.sum(), FAILED), rates[later]))
-        chain = Chain.of(initial, *(np.concatenate(parts) for parts in zip(*moves, strict=True)))
-        if system.clock:
-            phases = system.tables.name[np.hstack(counted)[system.counted == system.number[CLOCK]][0]]
-            chain = replace(chain, phases=Phases(system.clock, np.append([-1][: self._absorbing], phases)))
-        keys, table = self._by_cause(sources + 1, causes, rates, explored + 1)
-        names = system.tables.name[np.concatenate(codes) if system.subject < len(system.units) else []]
-        sources, works, rates = (np.concatenate(parts) for parts in zip(*charged, strict=True))
-        lumped = np.hstack(counted), (sources, works, rates), self._orbits, np.hstack(kept)
-        return StateSpace(chain, np.concatenate(true), names, keys, table[0], table[1:], *lumped)
+        def joined(parts: list[_Edges]) -> _Edges:
+            return _Edges(*map(np.concatenate, zip(*parts, strict=True)))
+
+        rest = np.concatenate(true), np.concatenate(codes), np.hstack(counted), np.hstack(kept)
+        return _Graph(joined(moves), joined(failed), joined(charged), *rest)
 
     def _outside_changes(self, clocks: Clocks, states: Batch) -> Clocks:
         """No time passes in a change of the timetable, so nothing else happens in it."""

@@ -26,9 +26,9 @@ NEGLIGIBLE = 1e-30
 
 class Clocks(NamedTuple):
     sources: Index  # the state in which each runs
-    units: Index  # or the node of a stock, in a chunk of its own; its steps are rows of the batch's `stock`
-    steps: Index
-    rates: Array
+    units: Index  # or the node of a stock, in a chunk of its own
+    steps: Index  # places in the system's `rates`
+    factors: Array  # on those rates
 
 
 class Stepper:
@@ -105,27 +105,26 @@ class Stepper:
         timed = tables.timed[states.code.T]
         sources, units, slots = np.nonzero(timed if copies is None else timed * (copies.T > 0)[:, :, None])
         steps = timed[sources, units, slots]
-        rates = tables.rate[steps] * (1 if copies is None else copies[units, sources])
-        rates *= self._speeds(states, sources, units, steps)
-        running = np.flatnonzero(rates)
+        factors = self._speeds(states, sources, units, steps) * (
+            1 if copies is None else copies[units, sources]
+        )
+        running = np.flatnonzero(factors)
         for start in range(0, len(running), self._budget.chunk):
             chunk = running[start : start + self._budget.chunk]
             chunk = chunk[~self._held(states, sources[chunk], units[chunk], steps[chunk])]
-            yield Clocks(sources[chunk], units[chunk], steps[chunk], rates[chunk])
+            yield Clocks(sources[chunk], units[chunk], steps[chunk], factors[chunk])
         for store in self._system.stores:
             for row in store.orders if store.rate else ():
                 if len(sources := np.flatnonzero(states.stock[row])):
-                    rates = store.rate * states.stock[row, sources].astype(float)
-                    yield Clocks(
-                        sources, np.full(len(sources), store.node), np.full(len(sources), row), rates
-                    )
+                    places = np.full((2, len(sources)), [[store.node], [len(tables.rate) + row]])
+                    yield Clocks(sources, places[0], places[1], states.stock[row, sources].astype(float))
 
     def fire(self, states: Batch, clocks: Clocks, records: Records) -> Batch:
         """The states in which each clock's instant can end. `origin` is the place of the clock."""
         batch = states.take(clocks.sources)
         batch.origin = np.arange(len(batch))
         if len(batch) and (store := self._stores.get(int(clocks.units[0]))):
-            self._queues.advance_order(batch, store, int(clocks.steps[0]), records)
+            self._queues.advance_order(batch, store, int(clocks.steps[0]) - len(self._tables.rate), records)
             batch = self._conclude(batch, self._settle(batch), clocks.units * self.causes_per_unit, records)
         else:
             batch = self._run(batch, clocks.units, clocks.steps, records)

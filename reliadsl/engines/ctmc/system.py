@@ -130,6 +130,9 @@ class System:
         widest = max((len(gate.inputs) for gate in spares), default=0)
         self.stores = self._stores()
         self.stock_rows = self.stores[-1].orders.stop if self.stores else 0
+        # By step, and then by row of `stock`. What happens at time zero counts once, as NO_STEP.
+        leads = [store.rate for store in self.stores for _ in range(store.shelf, store.orders.stop)]
+        self.rates = np.concatenate([[1.0], self.tables.rate[1:], leads])
         parts = max((_most_parts(store.stock) for store in self.stores), default=0) + self.job_count
         self.code_type = np.min_scalar_type(max(len(self.tables.name), widest, parts))
         self.schedule = self._schedule()  # each after those that it reads

@@ -19,10 +19,12 @@ from reliadsl.engines.exact.curves import FOREVER, Unanswered
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import blame_keys
+from reliadsl_compiler.ir.features import BUFFERS, OPERATIONS, PLANT, Supports
 from reliadsl_compiler.ir.flows import Flow, Operator
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 
+SUPPORTS = Supports("the combination of flows", PLANT | OPERATIONS - BUFFERS, error=NotExact)
 _MOST_OUTPUTS = 4  # of one chain: more single out so many units that the whole chain is likely to be smaller
 _SUMS = (Operator.SUM, Operator.COUNT, Operator.CAPACITY)
 
@@ -40,6 +42,7 @@ class _Undefined(Exception):
 
 class Expectation:
     def __init__(self, cone: Model, subject: str, answers: Answers) -> None:
+        SUPPORTS.check(cone)
         self._cone, self._subject, self._answers = cone, subject, answers
 
     def ways(self) -> Iterator[Callable[[], Curve]]:

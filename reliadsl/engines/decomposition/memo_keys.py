@@ -11,6 +11,7 @@ from reliadsl_compiler.ir.model import (
     Crew,
     Frozen,
     InState,
+    Law,
     Model,
     Node,
     Unit,
@@ -80,6 +81,13 @@ def model_key(cone: Model, subject: str) -> Hashable:
     )
     mutexes = tuple((tuple(indices[name] for name in m.inputs), fields_of(m, "inputs")) for m in cone.mutexes)
     return indices[subject], tuple(of_node(cone.nodes[name]) for name in indices), triggers, mutexes
+
+
+def without_rates(key: Hashable) -> Hashable:
+    """The same key for any rates of the exponential laws in it, as long as they are above zero."""
+    if type(key) is tuple:
+        return tuple(map(without_rates, key))
+    return key.name if isinstance(key, Law) and key.family.memoryless and key.rate else key
 
 
 def _renamed(item: Frozen, indices: Mapping[str, int], *left_out: str) -> Hashable:
