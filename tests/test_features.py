@@ -200,6 +200,7 @@ REFUSING = {
     "solving by modules": (PAIR, "mttf(t)", exactly),
     "the closed form of a unit": (PAIR, "mttf(t)", exactly),
     "the semi-Markov process": (CYCLING, "frequency(t)", exactly),
+    "the combination of flows": (PAIR, "mean(count(t), 9 h)", exactly),
     "the BDD": (PAIR, "unavailability(t, 9 h)", exactly),
     "`cut_sets`": (PAIR, "cut_sets(t)", exactly),
     "`importance`": (PAIR, "importance(t, 9 h)", exactly),

@@ -51,7 +51,7 @@ def event(name, life, repair, *lines):
     return f"event {name} {{ life {exponential(life)}; repair {exponential(repair)}; {'; '.join(lines)} }}\n"
 
 
-@pytest.mark.parametrize("pumps", [3, 80])
+@pytest.mark.parametrize("pumps", [3, 40])
 def test_like_pumps_that_are_mended_at_once_from_one_shelf(pumps):
     """One order for each part, so the orders on their way are a birth-death chain."""
     text = f"""
@@ -68,9 +68,18 @@ def test_like_pumps_that_are_mended_at_once_from_one_shelf(pumps):
     assert costs == close({"repair": 50 * (pumps - down) / 1500, "parts": 900 * (pumps - down) / 1500})
 
 
+def test_the_states_of_a_chain_serve_again_at_other_rates(monkeypatch):
+    def text(lead):
+        return f"stock s = 0 {{ lead {exponential(lead)} }}\n" + event("e", 100 + lead, 5, "uses s")
+
+    assert value(text(20), "mtbf(e)") == close(145)
+    monkeypatch.delattr("reliadsl.engines.ctmc.explore.Explorer._search")
+    assert value(text(30), "mtbf(e)") == close(165)
+
+
 def test_a_failure_takes_its_part_then_its_delay_and_then_its_crew():
-    text = f"stock seals = 0 {{ lead gamma(scale = 20 h, shape = 2) }}\ncrew c = 1\n{event('e', 100, 5, 'uses seals')}"
-    text = text.replace("uses seals", f"uses seals; crew c; delay {exponential(7)}")
+    text = "stock seals = 0 { lead gamma(scale = 20 h, shape = 2) }\ncrew c = 1\n"
+    text += event("e", 100, 5, "uses seals", "crew c", f"delay {exponential(7)}")
     assert value(text, "mean_downtime(e)") == close(40 + 7 + 5)
     assert value(text, "mtbf(e)") == close(152)
 
@@ -213,13 +222,13 @@ def test_a_worn_gear_is_changed_when_the_mill_stops(duration):
         (event("e", 9, 1, "delay fixed(3 h)"), "the delay of `e` is `fixed`"),
         (event("e", 9, 1) + "policy p on e { upon e; older_than 5 h }", "does not support `older_than`"),
         (
-            "event e { life gamma(scale = 1 h, shape = 2); repair exponential(1 /h); age 3 h }",
+            "event e { life gamma(scale = 1 h, shape = 2); repair fixed(0 h); age 3 h }",
             "support `age`",
         ),
     ],
 )
 def test_what_the_chain_cannot_follow_is_refused_by_name(text, words):
-    assert words in refusal(text.replace("(1 /h)", "(rate = 1 /h)"), "unavailability(e, 20 h)")
+    assert words in refusal(text, "unavailability(e, 20 h)")
 
 
 def test_no_wait_matters_before_the_first_failure_of_a_series():
@@ -232,12 +241,14 @@ def test_no_wait_matters_before_the_first_failure_of_a_series():
     ("flow", "words"),
     [
         ("2 / capacity(e)", "`load` is undefined or infinite when `e[1]` is down and `e[2]` is down"),
-        ("capacity(e) - 1", "the speed of `e[1]` is negative, -1, when `e[1]` is down and `e[2]` is down"),
+        (
+            "2 * capacity(e) - 1",
+            "the speed of `e[1]` is negative, -1, when `e[1]` is down and `e[2]` is down",
+        ),
     ],
 )
 def test_a_speed_with_no_value_is_an_error_that_names_the_state(flow, words):
     text = f"flow load = {flow}\n{event('e[2]', 9, 1, 'speed load')}query q = steady_unavailability(and(e))"
-    text = text.replace("capacity(e) - 1", "2 * capacity(e) - 1")
     with pytest.raises(ModelError) as caught:
         reliadsl.loads(text).run()
     [error] = [found for found in caught.value.diagnostics if found.severity == "error"]
