@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
+from reliadsl.engines.exact.calendars import BY_THE_CALENDAR, SELECTIVE_WORK
 from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact
 from reliadsl.engines.exact.supported import UNLINKED, is_upon
 from reliadsl.options import Method, Options
@@ -237,7 +237,7 @@ RUNNING = (
         _without_work,
         lambda p, subject: bool(p.bare) and not p.is_maintained(subject),
     ),
-    Engine(_supports("the engine for cut sets", CUT_SETS, UNLINKED), _cut_sets),
+    Engine(_supports("the engine for cut sets", CUT_SETS, UNLINKED | SELECTIVE_WORK), _cut_sets),
     Engine(
         _supports("the engine for costs", COSTS, OPERATIONS),
         lambda p, m: p.costs.answer(m),

@@ -96,3 +96,16 @@ def test_a_life_that_ages_is_refused():
     text = "event w[2] = weibull(scale = 9 h, shape = 2)\ntop t = or(and(w), and(during(1 h, 2 h), w[1]))"
     with pytest.raises(reliadsl.ModelError, match="weibull"):
         exact(text, "unreliability(top, 3 h)")
+
+
+def test_a_change_of_phase_is_a_cause():
+    text = "event e = exponential(rate = 0.1 /h)\ntop t = and(e, during(2 h, 5 h))"
+    assert exact(text, "first_failure_shares(top)")["(calendar)"] == close(expm1(-0.2) / expm1(-0.5))
+
+
+def test_a_crew_that_works_by_day():
+    text = "crew fitter = 1 { while during(0 h, 12 h, every = 1 d) }\n" + PUMP.replace(
+        "cost 5", "crew fitter"
+    )
+    day, night = (expm(12 * np.array([[-0.02, 0.02], [rate, -rate]])) for rate in (0.1, 0.0))
+    assert exact(text, "unavailability(pump, 60 h)") == close((day @ night @ day @ night @ day)[0, 1])

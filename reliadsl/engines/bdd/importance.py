@@ -17,6 +17,7 @@ from reliadsl.engines.decomposition.conditioning import (
 )
 from reliadsl.engines.decomposition.modules import Modules, describe, is_static
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
+from reliadsl.engines.exact.calendars import SELECTIVE_WORK
 from reliadsl.engines.exact.solution import NotExact, Probability
 from reliadsl.engines.exact.supported import UNLINKED
 from reliadsl.results.estimates import Array
@@ -137,7 +138,7 @@ _MAX_CELLS = 2_000_000
 
 Rows = dict[str, dict[str, Array]]
 
-SUPPORTS = Supports("`importance`", RUNNING - DYNAMIC | UNLINKED, DYNAMIC, NotExact)
+SUPPORTS = Supports("`importance`", RUNNING - DYNAMIC | UNLINKED | SELECTIVE_WORK, DYNAMIC, NotExact)
 
 
 def static_form(model: Model, subject: str) -> tuple[Model, str]:

@@ -21,7 +21,7 @@ from reliadsl.engines.ctmc.tables import NO_STEP, Codes, Flags, Index
 from reliadsl.engines.decomposition.memo_keys import model_key, without_rates
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.breakdown import START
+from reliadsl_compiler.ir.breakdown import CALENDAR, START
 from reliadsl_compiler.ir.model import Unit
 
 FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
@@ -258,7 +258,7 @@ class Explorer:
         if not isinstance(unit, Unit):  # a stock, whose parts have come
             return unit.name
         if unit.name == CLOCK:
-            raise NotExact("a change of `during` may be the cause of a failure", unit.span)
+            return CALENDAR
         names = unit.component.state_names
         if outcome < len(names):
             return unit.path(names[outcome])

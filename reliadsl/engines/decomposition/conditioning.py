@@ -3,6 +3,7 @@
 from collections.abc import Container, Mapping
 from dataclasses import replace
 
+from reliadsl.engines.exact.calendars import SELECTIVE_WORK
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.engines.exact.supported import UNLINKED
 from reliadsl_compiler.ir.features import DYNAMIC, PLANT, Supports
@@ -11,7 +12,7 @@ from reliadsl_compiler.ir.model import Constant, Gate, InState, Law, Mode, Model
 from reliadsl_compiler.ir.structure import Structure, reachable
 
 _NEVER = Law(name="exponential", arguments=(0.0,))
-SUPPORTS = Supports("conditioning on events", PLANT - DYNAMIC | UNLINKED, error=NotExact)
+SUPPORTS = Supports("conditioning on events", PLANT - DYNAMIC | UNLINKED | SELECTIVE_WORK, error=NotExact)
 
 
 def with_modes(unit: Unit, modes: list[Mode]) -> Unit:

@@ -16,6 +16,7 @@ from reliadsl.engines.decomposition.crews import without_crews
 from reliadsl.engines.decomposition.modules import Modules, is_static
 from reliadsl.engines.decomposition.ranking import RANKING_TIME, Ranking, SetProbability
 from reliadsl.engines.decomposition.triggers import probability_event, rewritten
+from reliadsl.engines.exact.calendars import SELECTIVE_WORK
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl.engines.exact.supported import UNLINKED
 from reliadsl_compiler.diagnostics import listed
@@ -32,7 +33,7 @@ _IMPOSSIBLE = 1e6  # the cost of an event of probability zero
 _JUST_AFTER = 0.2  # of the time between two tests
 SUPPORTS = Supports(
     "`cut_sets`",
-    RUNNING - DYNAMIC - DECISIONS | UNLINKED | {"Unit.unquantified"},
+    RUNNING - DYNAMIC - DECISIONS | UNLINKED | SELECTIVE_WORK | {"Unit.unquantified"},
     error=NotExact,
     wording=dict.fromkeys(DYNAMIC, "cut sets need static gates, but {item.title} is a `{item.kind}` gate")
     | dict.fromkeys(DECISIONS, "`{node.name}` is a decision model")

@@ -8,10 +8,15 @@ from reliadsl.engines.bdd.importance import Importance
 from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.module_solver import ModuleSolver
 from reliadsl.engines.decomposition.modules import describe
-from reliadsl.engines.decomposition.solver import state_of
 from reliadsl.engines.exact.solution import Answer, NotExact, Probability
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.model import InState, Model, Unit
+
+
+def _alone(unit: Unit, state: str) -> tuple[Model, str]:
+    """The model of one state of an independent unit."""
+    node = InState(name=f"{unit.name}.{state}", unit=unit.name, state=state)
+    return Model({unit.name: unit, node.name: node}, None), node.name
 
 
 def importance(
@@ -46,7 +51,7 @@ def importance(
     for name, state in zip(ranked.events, states, strict=True):
         if name in ranked.split:
             try:
-                own = [state_of(cone.unit(name), down).state(times).true for down in ranked.split[name]]
+                own = [state_in(*_alone(cone.unit(name), down)).true for down in ranked.split[name]]
             except NotExact as refusal:
                 warnings.append(f"the importance of `{name}` is not split by mode: {refusal.reason}")
             else:

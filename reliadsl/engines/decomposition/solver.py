@@ -192,12 +192,6 @@ class Decomposition:
         return found
 
 
-def state_of(unit: Unit, state: str) -> ModuleSolver:
-    """The solution for one state of an independent unit."""
-    node = InState(name=f"{unit.name}.{state}", unit=unit.name, state=state)
-    return Decomposition(Model({unit.name: unit, node.name: node}, None), node.name).root
-
-
 def _markov(cone: Model, name: str) -> Solution:
     from reliadsl.engines.ctmc.solve import solve
 

@@ -15,7 +15,8 @@ from reliadsl_compiler.ir.model import Model, Work, name_order
 
 INSTANT = 1e-12  # times that differ by less than this share are one instant
 MAX_DATES = 20_000
-BY_THE_CALENDAR = named("During Work.modes Policy.if_down")  # features that tie no nodes together
+SELECTIVE_WORK = named("Work.modes Policy.if_down")
+BY_THE_CALENDAR = SELECTIVE_WORK | {"During"}  # features that tie no nodes together
 Phase = tuple[bool, ...]  # the truth of each `during`
 
 

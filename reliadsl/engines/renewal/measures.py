@@ -105,7 +105,10 @@ class MaintainedSolver:
     def answer(self, measure: Measure) -> Answer:
         part, times = self._part(measure), np.array(measure.times, dtype=np.float64)
         by_cause = measure.traits.keyed_by == "cause"
-        for trigger in [*static_triggers(part), *(t for t in part.triggers if t.beta is None)] * by_cause:
+        for trigger in [
+            *static_triggers(part),
+            *(t for t in part.triggers if t.beta is None and maintained(part)),
+        ] * by_cause:
             raise NotExact(f"`{measure.name}` is not exact for triggers under maintenance", trigger.span)
         node = self._root(measure.subject)
         if measure.name in (MeasureKind.HAZARD, MeasureKind.PEAK_HAZARD):

@@ -185,3 +185,16 @@ def test_the_frequency_of_a_gate_with_an_unmaintained_group(ask):
     """
     up, both = FAILED / 0.5, 0.1 / 2.1  # every shock leaves both down, until the first of two repairs ends
     assert ask(text, "frequency(top)") == close(up * (1 - both) * 0.005 + up * 2 * both)
+
+
+def test_cut_sets_and_importance_by_mode(ask):
+    text = VALVE + "inspection stroke on v.stuck { every 200 h from 100 h }\nevent x = probability(0.5)\n"
+    text += "top t = and(v, x)"
+    later = (1 - 0.4 * FAILED) * -expm1(-0.25)
+    stuck, leak = 0.6 * later, 0.4 * (FAILED + later)
+    sets = ask.answer(text, "cut_sets(top, 150 h)").details["sets"]
+    assert [(row["events"][0], row["probability"]) for row in sets] == [
+        ("v.leak", close(leak / 2)),
+        ("v.stuck", close(stuck / 2)),
+    ]
+    assert ask(text, "importance(top, 150 h)")["v.leak"]["fussell_vesely"] == close(leak / (leak + stuck))
