@@ -398,6 +398,8 @@ def _refusal(model: Model, measure: Measure, span: Span, refusal: NotExact) -> D
     help = "`--method auto` simulates it" if _is_simulated(model, measure) else None
     if _may_have_bounds(measure, refusal):
         help = "`--method auto` gives proved bounds, or else simulates it"
+    elif isinstance(refusal, NoDiagram) and not help:
+        help = f"`{measure.name}` needs the whole diagram, so ask it of the gates below this one"
     notes = (("that is declared", refusal.span),) if refusal.span else ()
     return Diagnostic(
         "error", f"`{measure.name}` has no exact answer here: {refusal.reason}", help, span, notes

@@ -83,7 +83,7 @@ def _tightened(builder: "_Builder", points: Points, precision: float, known: Arr
             typical = points.typical(point)
             falls = _falls(truncated, typical, excess[:, point])
             del truncated  # to make room for the next
-            truncated = builder.finer(typical, falls, np.flatnonzero(excess[:, point] > 1))
+            truncated = builder.finer(typical, falls, np.flatnonzero(excess[:, point] > 1).tolist())
     return np.array([low, high])
 
 
@@ -121,7 +121,7 @@ class _Builder:
     def first(self, typical: Probability) -> Truncated:
         return self._build(self._order, typical, self.left)
 
-    def finer(self, typical: Probability, falls: dict[str, float], wide: Array) -> Truncated:
+    def finer(self, typical: Probability, falls: dict[str, float], wide: list[int]) -> Truncated:
         """`wide` holds the indices of the roots by which orders are compared."""
         if self._at_limit or min(map(self._cut_offs.__getitem__, falls)) < _LEAST_CUT_OFF:
             raise TooLarge
@@ -138,7 +138,7 @@ class _Builder:
         }
         return self._build(self._order, typical, self.left)
 
-    def _choose_order(self, typical: Probability, wide: Array) -> None:
+    def _choose_order(self, typical: Probability, wide: list[int]) -> None:
         """At the same cut-offs, a good order both takes fewer steps and leaves out less."""
         best, allowed = math.inf, min(2 * self._last, self.left // 20)
         for order in (self._order, *self._rivals):

@@ -97,7 +97,7 @@ def _by_force(tree: Tree, start: Order) -> Order:
     sizes, degrees = np.bincount(gates), np.maximum(np.bincount(nodes, minlength=len(place)), 1)
     for _ in range(_FORCE_ROUNDS):
         centres = np.bincount(gates, place[nodes]) / sizes
-        ranked = np.lexsort((np.bincount(nodes, centres[gates], len(place)) / degrees, groups))
+        ranked = np.lexsort((np.bincount(nodes, centres[gates], len(place)) / degrees, np.array(groups)))
         place[ranked] = np.arange(len(place))
     names = sorted(start.levels, key=lambda name: place[start.levels[name]])
     return Order({name: level for level, name in enumerate(names)}, start.owners)

@@ -36,7 +36,7 @@ class Count(NamedTuple):
 
 
 class Tree(NamedTuple):
-    gates: Mapping[str, Count]  # each after its inputs
+    gates: dict[str, Count]  # each after its inputs
     roots: tuple[str, ...]
     modules: Container[str]
 
@@ -132,7 +132,7 @@ class _Rewriter:
             if gate.negates:
                 continue
             for every in (True, False) if gate.join is None else (not gate.join,):
-                terms = {source: (source,) for source in gate.inputs}
+                terms: dict[str, tuple[str, ...]] = {source: (source,) for source in gate.inputs}
                 for source in gate.inputs:
                     if (inner := self.gates.get(source)) and inner.join is every and readers[source] == 1:
                         terms[source] = inner.inputs

@@ -71,7 +71,7 @@ class TruncatingTable(UniqueTable):
             self._resize(2 * len(self._nodes))
         result, missed, sound = self._requests[1, :3].tolist()
         self.errors += [(node, side) for node, side in ((missed, True), (sound, False)) if node > 1]
-        return result
+        return int(result)
 
     def _expand(self, f: int, g: int) -> None:
         """Most operations are small, so each starts with few slots to clear, and starts again with more."""
