@@ -47,7 +47,9 @@ MEASURES = _terms(
         "rrf": "the risk reduction factor is `1 / mean_unavailability(x, T)`, over whole test intervals",
         "sil": "a safety integrity level is not available. Its bands are limits on "
         "`mean_unavailability(x, T)` for low demand, and on `failures(x, T) / T` for high demand",
-        "pfh failure_frequency rocof": "the average frequency of failures up to a time T is "
+        "pfh": "`failures(x, T) / T` counts every dangerous failure. For the PFH of IEC 61508, which leaves "
+        "out those that are detected, multiply it by 1 less their share in `failure_shares(x, T, by = mode)`",
+        "failure_frequency rocof": "the average frequency of failures up to a time T is "
         "`failures(x, T) / T`, and in the long run `frequency(x)`",
         "failure_rate rate lambda": "for the rate of the first failure at a time t, write `hazard(x, t)`; "
         "for the long-run frequency of all failures, `frequency(x)`",
