@@ -95,7 +95,9 @@ def evaluate(formula: Formula, readings: Mapping[Measure, Reading], named: Mappi
     if isinstance(formula, ByOutcome):
         table: Table = dict(zip(formula.keys, operands, strict=True))
         reason = next(filter(None, (part.reason for part in parts)), None)
-        return parts[0] if formula.is_entry else _joined(parts, table, reason, None)
+        if formula.is_entry:
+            return parts[0]
+        return replace(_joined(parts, table, reason, None), small_entries_count=True)
     figure = combine(formula.operator, operands)
     if isinstance(formula, _Margin) and figure.slopes == ():
         tied = np.abs(figure.value) < _ROUNDING * np.abs(operands[0].value)

@@ -70,6 +70,12 @@ def test_simulated_tables_have_intervals():
             assert result.low[key] < result.value[key] < result.high[key]
 
 
+def test_a_precision_holds_for_small_entries():
+    result = run("query rates = outcome_rates(leak, 3000 h)", "simulate", precision=0.01)["rates"]
+    for key, value in result.value.items():
+        assert result.high[key] - result.low[key] <= 0.02 * value
+
+
 def test_searches_vary_the_initiator_and_the_barriers():
     results = run("""
         query rates = outcome_rates(leak, 4000 h)

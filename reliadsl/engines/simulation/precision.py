@@ -13,7 +13,7 @@ def relative_half_width(reading: Reading) -> float:
     """The worst over a curve or a table. Points of a curve at zero count only if all are."""
     if not reading.runs:
         return 0.0
-    floor = _SMALL_ENTRY if isinstance(reading.figure, dict) else 0.0
+    floor = _SMALL_ENTRY if isinstance(reading.figure, dict) and not reading.small_entries_count else 0.0
     worst, figure = 0.0, reading.figure
     if isinstance(figure, Estimate) and not np.isfinite(figure.value).any() and np.isfinite(figure.low).all():
         return np.inf  # a ratio whose divisor no history has shown

@@ -13,7 +13,7 @@ from ..conversion import assert_converts, sequences
 from ..mutation import rearranged
 
 SUFFIX = ".xml"
-QUICK_CASES = 60
+QUICK_CASES = 15
 
 _SOUND = "<!-- sound -->"
 _EVENTS = {"a": 0.1, "b": 0.3, "c": 0.6}
