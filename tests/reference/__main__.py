@@ -18,17 +18,18 @@ from .shrinking import shrink
 
 def shrunk(model, seed, outcome):
     """The smallest model found in which one of the queries that disagreed still does."""
-    method, query, _ = next(iter(outcome.disagreements))
+    method, query, place = next(iter(outcome.disagreements))
 
     def disagrees(model):
         try:
             found = model.all(Query) and compare(model, seed, exact=method == "exact").disagreements
         except reliadsl.ModelError:
             return False
-        return any(key[0] == method for key in found)
+        return any(key[0] == method and (key[1] if query else key[2] == place) for key in found)
 
-    alone = Model([each for each in model.statements if not isinstance(each, Query) or each == query])
-    return shrink(alone if disagrees(alone) else model, disagrees)
+    rest = [each for each in model.statements if not isinstance(each, Query)]
+    alone = (Model([*rest, each]) for each in ([query] if query else model.all(Query)))
+    return shrink(next(filter(disagrees, alone), model), disagrees)
 
 
 def print_step(history):

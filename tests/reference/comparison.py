@@ -127,16 +127,18 @@ def compare(model, seed=0, exact=True):
             ours, grains = reference_figures(model, histories, f"{seed} {number}")
         except EndlessInstant:
             return Outcome()  # The language gives such a model no meaning.
+        method = "simulation"
         try:
             results = loaded.run(method="simulate", runs=runs, seed=seed * len(ROUNDS) + number, threads=1)
             theirs["simulation"] = reliadsl_figures(model, results, "simulation")
             if exact and number == 0:
+                method = "exact"
                 theirs["exact"] = reliadsl_figures(model, loaded.run(runs=32, threads=1), "exact")
         except reliadsl.ModelError as error:
-            return Outcome({("refusal", None, None): error.diagnostics[0].message})
+            return Outcome({(method, None, "refusal"): error.diagnostics[0].message})
         except Exception as error:
             place = traceback.extract_tb(error.__traceback__)[-1]
-            return Outcome({("crash", None, None): f"{error!r} at {place.filename}:{place.lineno}"})
+            return Outcome({(method, None, "crash"): f"{error!r} at {place.filename}:{place.lineno}"})
         keys = [
             (method, query, place)
             for method, (figures, answered) in theirs.items()

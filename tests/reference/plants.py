@@ -167,7 +167,9 @@ class PlantGenerator(Generator):
         if self.at_times(0.35):
             work.condition = self.condition()
         is_policy = isinstance(work, Policy)
-        if self.at_times(0.5):
+        # Work for a unit that is down could never start if it waited for that unit to be up.
+        is_for_down = is_policy and work.when not in (None, "up", "good", "worn")
+        if self.at_times(0.5) and not is_for_down:
             work.units = [
                 target
                 for unit in map(units.get, work.units)
@@ -180,8 +182,8 @@ class PlantGenerator(Generator):
         if not work.at_age:
             work.older_than = self.time(3, 25) if self.at_times(0.3) else 0
             work.if_down = self.pick("mend", "skip", "skip", "wait", "wait") if self.at_times(0.6) else None
-        if work.if_down and work.when not in (None, "up", "good", "worn"):
-            work.if_down = "mend"  # Any other could never start.
+        if is_for_down:
+            work.if_down = None
         if work.when and not self.certain and self.often(0.6):
             work.noticed = self.coin()
         work.uses = self.pick(*stocks) if stocks and self.often(0.5) else None

@@ -27,7 +27,7 @@ def _simpler(value):
 def _candidates(model):
     yield from map(without_unread, _simpler(model))
     for gate in model.all(Gate | Flow):
-        for node in gate.inputs:
+        for node in [node for node in gate.inputs if isinstance(node, str)]:
             rest = Model(deepcopy([each for each in model.statements if each is not gate]))
             for part in rest.parts():
                 if isinstance(part, Query):
