@@ -8,6 +8,7 @@ TITLES = {
     "reactor": "A reactor's event trees",
     "fits": "Fits",
     "plant": "A plant of 10,000 units",
+    "blame": "Blame in a large plant",
     "scaling": "Ten times the work",
     "rare-events": "Rare events",
     "start-up": "Start-up",

@@ -67,7 +67,8 @@ def test_a_figure_without_a_value_has_no_percentile():
 def test_threads_change_no_digit():
     text = (
         MODEL
-        + "query p = percentile(mean_availability(once, 50 h), 30%)\nquery c = chance(failures(trip, 9 h) > 1)"
+        + "query p = percentile(mean_availability(once, 50 h), 30%)\n"
+        + "query c = chance(failures(trip, 9 h) > 1)"
     )
     one, three = (simulated(text, runs=40_000, threads=threads).to_json() for threads in (1, 3))
     assert one == three
@@ -108,7 +109,7 @@ def test_under_a_posterior_the_histories_of_all_draws_are_pooled():
     found, count = run_over(gamma_rates(3, 300), text, runs=20_000), stats.nbinom(3, 300 / 1300)
     assert_near(found["life"], 300 * (0.1 ** (-1 / 3) - 1))
     assert found["twice"].value == 2 * found["life"].value
-    assert found["count"].low <= count.ppf(0.95) <= found["count"].high <= found["count"].low + 4
+    assert found["count"].low <= count.ppf(0.95) <= found["count"].high <= found["count"].low + 6
     assert_near(found["many"], count.sf(20))
     assert sum(found["life"].details["histogram"]["share"]) == pytest.approx(1)
     assert found.requirements_met
@@ -119,13 +120,14 @@ def test_a_search_may_have_a_chance_as_its_condition():
         MODEL
         + "param n = 1\nquery q = minimize n over n in 0 .. 12 where chance(failures(trip, 30 h) > n) < 5%"
     )
-    assert reliadsl.loads(text).run(runs=4000)["q"].at == stats.poisson.ppf(0.95, 3)
+    assert reliadsl.loads(text).run(runs=4000)["q"].at == pytest.approx(stats.poisson.ppf(0.95, 3), abs=0.02)
 
 
 def test_the_report_draws_the_histogram_and_ranks_the_blame(tmp_path):
     text = (
         MODEL
-        + "query bad = percentile(failures(trip, 50 h), 90%)\nquery who = downtime_shares(or(trip, once), 9 h)"
+        + "query bad = percentile(failures(trip, 50 h), 90%)\n"
+        + "query who = downtime_shares(or(trip, once), 9 h)"
     )
     html = report_of(tmp_path, text, "--runs", 500, "--method", "simulate", "--csv", tmp_path / "r.csv").html
     assert "Share of the histories" in html

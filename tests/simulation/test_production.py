@@ -72,7 +72,11 @@ def test_costs_come_by_mode(method, work):
     policy service on pump {{ {work}; cost 7 }}
     query q = cost_rate(or(pump))
     """
-    modes = reliadsl.loads(text).run(method=method, runs=2000)["q"].details["by_mode"]
+    modes = (
+        reliadsl.loads(text)
+        .run(method=method, runs=2000 if method == "simulate" else None)["q"]
+        .details["by_mode"]
+    )
     assert list(modes) == ["seal", "service", "shaft"]
     assert [modes["seal"], modes["shaft"]] == pytest.approx([0.2, 0.6], rel=0.03)
     if work.startswith("every"):
@@ -131,6 +135,13 @@ def test_without_an_outage_there_is_no_mean_and_a_hint_says_what_to_do():
         assert found.value is None
         assert "no history" in found.reason
         assert "--precision" in found.warnings[-1]
+
+
+def test_a_rare_frequency_is_reached_by_splitting():
+    text = "event e[3] { life exponential(mean = 1e4 h); repair fixed(10 h) }\nquery q = mtbf(and(e))"
+    found, down = reliadsl.loads(text).run(method="simulate", precision=0.2, seed=1)["q"], 10 / 10_010
+    assert found.details["sampling"] == "splitting"
+    assert_near(found, 10 / (3 * down**3))
 
 
 @pytest.mark.parametrize(
@@ -221,7 +232,7 @@ MISLEADING_STARTS = {
         0.1,
     ),
     "a slow life that ages": (
-        "event e { life uniform(5 h, 13 h); repair fixed(1 h); speed 0.001 }",
+        "event e { life uniform(low = 5 h, high = 13 h); repair fixed(1 h); speed 0.001 }",
         "frequency(e)",
         1 / 9001,
     ),
@@ -260,25 +271,22 @@ def test_the_long_run_outlasts_a_misleading_start(name):
     assert not [warning for warning in found.warnings if "this is the average" in warning]
 
 
+TANK = "buffer b { size 1; supply 1 /h * capacity(e); demand 1 /h }"
+
+
 @pytest.mark.parametrize(
     ("text", "warned"),
     [
-        (
-            "event a { life weibull(9 h, 2); speed if(b, 2, 1) }\nevent b = weibull(9 h, 2)\ngate x = and(a, b)",
-            False,
-        ),
-        ("event e[3] = weibull(9 h, 2)\ngate x = capacity(e) < 2", False),
-        ("event e[3] { life weibull(9 h, 2); repair fixed(1 h) }\ngate x = capacity(e) < 2", False),
-        (
-            "event e = weibull(9 h, 2)\nbuffer b { size 1; supply 1 /h * capacity(e); demand 1 /h }\ngate x = or(b.empty)",
-            False,
-        ),
-        ("event x { life weibull(9 h, 2); speed capacity(b) }\nevent b = weibull(1e9 h, 2)", True),
-        ("event x { life weibull(9 h, 2); speed count(during(0 h, 1e3 h)) }", True),
+        ("event a { life LIFE; speed if(b, 2, 1) }\nevent b = LIFE\ngate x = and(a, b)", False),
+        ("event e[3] = LIFE\ngate x = capacity(e) < 2", False),
+        ("event e[3] { life LIFE; repair fixed(1 h) }\ngate x = capacity(e) < 2", False),
+        (f"event e = LIFE\n{TANK}\ngate x = or(b.empty)", False),
+        ("event x { life LIFE; speed capacity(b) }\nevent b = exponential(mean = 1e9 h)", True),
+        ("event x { life LIFE; speed count(during(0 h, 1e3 h)) }", True),
     ],
 )
 def test_a_mean_life_is_in_doubt_only_where_a_clock_may_stop_for_good(text, warned):
-    found = result(text, "mttf(x)", runs=200)
+    found = result(text.replace("LIFE", "weibull(scale = 9 h, shape = 2)"), "mttf(x)", runs=200)
     assert np.isfinite(found.value)
     assert any("the mean is infinite" in warning for warning in found.warnings) == warned
 

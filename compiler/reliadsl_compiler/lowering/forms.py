@@ -60,7 +60,7 @@ def forms_of(model: Model) -> Counter[Form]:
     return found
 
 
-def features_of(model: Model, costs: bool = False) -> tuple[str, ...]:
+def features_of(model: Model, costs: bool = False, blame: bool = False) -> tuple[str, ...]:
     """The optional parts of the simulator that the model needs."""
     nodes = model.nodes.values()
     gates = any(isinstance(node, Gate) and not node.traits.static for node in nodes)
@@ -68,7 +68,7 @@ def features_of(model: Model, costs: bool = False) -> tuple[str, ...]:
     # Only through a negation can a static gate tell whether repairs that end together are one step.
     negates = any(isinstance(node, Gate) and node.negates for node in nodes)
     gates |= negates and sum(map(has_timed_repair, units)) > 1
-    operated = not _OPERATED.isdisjoint(features_in(model))
+    operated = blame or not _OPERATED.isdisjoint(features_in(model))
     needed = {
         "dynamics": gates or model.triggers or model.mutexes,
         "maintenance": costs or operated or any(unit.work or unit.crews or _hides(unit) for unit in units),

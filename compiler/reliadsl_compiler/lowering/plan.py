@@ -70,7 +70,7 @@ def lower(
     what_if = WhatIf(model, {statistic.subject for statistic in wanted if statistic.kind == records.BLAMED})
     cone = what_if.model.structure.part([*observed, *what_if.roots])
     SUPPORTS.check(cone)
-    features = features_of(cone, costs=needs_maintenance(wanted)) + (("blame",) if what_if.forms else ())
+    features = features_of(cone, costs=needs_maintenance(wanted), blame=bool(what_if.forms))
     operated = "operations" in features
     flows = Flows(cone, [*observed, *what_if.roots])
     cone, structure = flows.model, flows.model.structure

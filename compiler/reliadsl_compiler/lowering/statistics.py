@@ -36,7 +36,7 @@ class Statistic(NamedTuple):
 
 def needs_maintenance(statistics: Collection[Statistic]) -> bool:
     """Whether any is kept only by the event loop that is compiled for maintenance."""
-    kinds = (records.COST, records.STRETCHES, records.LONGEST, records.BLAMED)
+    kinds = (records.COST, records.STRETCHES, records.LONGEST)
     return any(statistic.kind in kinds for statistic in statistics)
 
 

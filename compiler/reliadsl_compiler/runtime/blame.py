@@ -11,7 +11,7 @@ weighted by the inverse of its probability (Horvitz and Thompson, 1952). That le
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.event_queue import pop_dirty, push_dirty
 from reliadsl_compiler.runtime.flows import holds, value_of
-from reliadsl_compiler.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.sampling import seed_stream, uniform
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -31,7 +31,7 @@ _ROUNDING = 1e-12
 _TRIALS = 6  # for each interval, on average. With no more suspects than this, every interval is taken.
 
 
-@only_with("blame")
+@only_with("operations")
 def start_blame(sim: SimState, salt: int) -> None:
     for number in range(sim.n_blames):
         blame = blame_at(sim, number)
@@ -39,9 +39,15 @@ def start_blame(sim: SimState, salt: int) -> None:
         blame.credit = uniform(blame)
 
 
-@only_with("blame")
+@inline_with("operations")
 def note_suspect(sim: SimState, number: int) -> None:
     """Keep the list of suspects, after the unit may have moved."""
+    if sim.n_blames:
+        _list_suspect(sim, number)
+
+
+@jit
+def _list_suspect(sim: SimState, number: int) -> None:
     unit, own = unit_at(sim, number), suspect_at(sim, number)
     suspected = unit.state_index != unit.states or state_at(sim, unit.state_index).down != 0
     if suspected and not own.place:
@@ -163,9 +169,15 @@ def _loss(sim: SimState, blame: Row) -> float:
     return _excess(node_at(sim, blame.new).value, subject.value) if blame.new >= 0 else float(subject.truth)
 
 
-@only_with("blame")
+@inline_with("operations")
 def blame_until(sim: SimState, time: float) -> None:
     """Blame the interval up to this time, in which no event happens."""
+    if sim.n_blames:
+        _blame_interval(sim, time)
+
+
+@jit
+def _blame_interval(sim: SimState, time: float) -> None:
     for number in range(sim.n_blames):
         blame = blame_at(sim, number)
         length = min(time, blame.until) - blame.since

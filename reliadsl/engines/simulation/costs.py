@@ -16,6 +16,8 @@ from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.lowering import records
 
+NO_COST = "nothing under it has a `cost`"
+
 
 class _Prices:
     def __init__(self, model: Model, measure: Measure) -> None:
@@ -27,7 +29,7 @@ class _Prices:
             for parts in (False, True)
         )
         self.signed = any(charge.amount < 0 for charge in priced)
-        self.warnings = () if priced else ("nothing under it has a `cost`",)
+        self.warnings = () if priced else (NO_COST,)
 
     def subtotals(self, total: Series) -> Iterator[Series]:
         units, kinds, modes = self._keys.values()

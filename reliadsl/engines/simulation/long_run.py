@@ -61,7 +61,7 @@ class LongRun(Estimator):
         whole, start, (least, most) = self._over(histories, 0), self.warm_up.length, self.limits
         value, drift = float(whole.value[0]), self._drift(histories)
         size = self.size(value) if np.isfinite(value) else 0.0
-        bias, culprit = self.warm_up.bias(size)
+        bias, culprit = self.warm_up.bias(size, most - least)
         low, high = np.clip([whole.low - drift - bias, whole.high + drift + bias], least, most)
         figure = self.oriented(replace(whole, low=low, high=high))
         reading = Reading(figure, details={"windows": [(start, 3 * start)]})

@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation.costs import NO_COST
 from reliadsl.engines.simulation.estimators import Estimator, Series, unknown
 from reliadsl.engines.simulation.flows import flow_statistic
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.per_history import Outcome, Term
 from reliadsl.results.distributions import Distribution
 from reliadsl.results.estimates import Reading
+from reliadsl_compiler.ir.breakdown import cost_keys
 from reliadsl_compiler.ir.queries import Measure, MeasureKind, leaves
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.statistics import Statistic
@@ -43,6 +45,8 @@ class _OfOutcome(Estimator):
         formula = self.measure.outcome
         terms = {leaf: _term(leaf) for leaf in leaves(formula) if isinstance(leaf, Measure)}
         self.outcome = Outcome(formula, tuple(sorted(terms.items(), key=repr)))
+        costs = (cost_keys(self.model, each.subject) for each in terms if each.name == MeasureKind.COST)
+        self._warnings = () if all(keys["by_work"] for keys in costs) else (NO_COST,)
         return [[term.statistic] for term in terms.values()]
 
     def figure(self, histories: Histories) -> Reading:
@@ -57,7 +61,7 @@ class _OfOutcome(Estimator):
         distribution = Distribution(*histories.sketches[self.outcome].merged(_KEPT_BINS))
         reading = self.figure(histories)
         details = {"histogram": distribution.histogram()} | reading.details
-        return replace(reading, details=details, distribution=distribution)
+        return replace(reading, details=details, distribution=distribution, warnings=self._warnings)
 
 
 class Percentile(_OfOutcome):

@@ -97,7 +97,11 @@ class Blame(FailureShares):
     def read(self, histories: Histories) -> Reading:
         if np.isnan(histories.moments.total(histories.rows(self.series[0]))).any():
             return unknown("the flow is undefined with every unit in its initial state, so it has no loss")
-        return super().read(histories)
+        reading = super().read(histories)
+        if isinstance(reading.figure, Estimate) and self.unseen(histories, np.ones(1)).any():
+            # More histories may yet show something to share out.
+            return replace(reading, figure=replace(reading.figure, low=np.zeros(1), high=np.ones(1)))
+        return reading
 
     def shares(self, histories: Histories, parts: Rows, whole: Rows) -> Estimate:
         """A rare long outage that no history shows may belong to this cause, or to another."""

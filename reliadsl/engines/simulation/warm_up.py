@@ -160,9 +160,12 @@ class WarmUp:
         self.length *= 4
         return True
 
-    def bias(self, size: float) -> tuple[float, str]:
-        """How far durations that outlast the warm-up may move a figure of this size, and the worst one."""
-        relative, title = self.tails.bias(self.length, self._rates, size)
+    def bias(self, size: float, most: float) -> tuple[float, str]:
+        """How far durations that outlast the warm-up may move a figure of this size, and the worst one.
+
+        The figure would be at its `most` if the plant were down all the time.
+        """
+        relative, title = self.tails.bias(self.length, self._rates, size / most if most else 0.0)
         return relative * size, title
 
     @property

@@ -46,7 +46,8 @@ SUPPORTS = Supports(
     "splitting",
     RUNNING - {"gate:ordered"}
     | OF_STATE
-    | named("reliability unreliability hazard failures failure_shares", "measure"),
+    | named("reliability unreliability hazard failures failure_shares frequency mtbf", "measure")
+    | {"Measure.by_mode"},
     named("measure:mttf"),
 )
 REGENERATION = Supports("splitting by regeneration cycles", RUNNING - WORK - {"Work.crew"})
