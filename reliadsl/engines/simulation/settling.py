@@ -58,6 +58,8 @@ class Settling:
         self.additive = additive
         self._stocks = {node.name: node for node in part.nodes.values() if isinstance(node, Stock)}
         self.buffers = [node for node in part.nodes.values() if isinstance(node, Buffer)]
+        # Whether the next step may come far later than any law says.
+        self.may_be_slow = bool(self.buffers) or any(unit.reacts_to for unit in units)
         phases = [node for node in part.nodes.values() if isinstance(node, During)]
         self._periods = {phase.period for phase in phases if phase.period}
         # Until then the calendar has not taken up its lasting pattern, so the warm-up starts only there.

@@ -30,6 +30,7 @@ _TRIAL_SEED = 0x8CB92BA72F3D8DD7
 _LEAST_STEPS, _BUDGET, _FEWEST_RUNS = 3000, 60_000_000, 1000
 _TOLERANCE = 1e-4  # the relative bias aimed at, or a tenth of the precision
 _RESTARTS = 3
+_PATIENCE = 1e9  # a speed or a buffer may put off the next step by this factor
 _RELAXATIONS = 12  # of a buffer's content, in a warm-up
 SUPPORTS = Supports("the warm-up of a long-run figure", RUNNING | OPERATIONS)
 _MISSED, _FEW = 3.7, 20  # expected counts that a run may miss altogether, and that it shows only roughly
@@ -185,12 +186,17 @@ class WarmUp:
         length = min(least, _FIRST_TRIAL / self._pace) if self._pace else least
         if length == least and (settling.endless or not (settling.memories or settling.buffers)):
             return least
-        before = -1.0
+        before, quiet = (
+            -1.0,
+            inf,
+        )  # the steps of the last trials, and the length since which they are the same
         while True:
             steps, progress, slowest = self._try(length)
-            self._pace = max(steps, 0.1) / length
-            if settling.endless or (length > least and steps == before):  # no more will happen
-                progress = inf
+            self._pace = max(steps, 0.1) / (settling.onset + length)
+            quiet = min(quiet, length) if length > least and steps == before else inf
+            if length >= quiet * (_PATIENCE if settling.may_be_slow else 1):  # no more will happen
+                return quiet
+            progress = inf if settling.endless else progress
             wanted = max(least, length if progress >= 1 else length * min(1.2 / max(progress, 1e-9), 1e9))
             if wanted <= length:
                 return length
@@ -260,5 +266,5 @@ class WarmUp:
         substreams = np.arange(trials, dtype=np.uint64)[:, None]
         batch = run_as_task(plan, lambda stop: SimulationState(plan, stop).run(substreams))
         means = batch.outputs.mean(axis=1).tolist()
-        steps = (batch.work / trials - plan.setup_work) * (times[-1] / (onset + times[-1]))
+        steps = batch.work / trials - plan.setup_work
         return steps, [{p: means[plan.statistics[at]] for p, at in each.items()} for each in timed]
