@@ -23,10 +23,13 @@ from reliadsl_compiler.runtime.state import (
     is_operated,
     link_at,
     node_at,
+    pace_at,
     prefetch,
     review_at,
     stale_at,
     state_at,
+    subentry_at,
+    timescale_at,
     unit_at,
 )
 
@@ -209,8 +212,26 @@ LARGE_QUEUE = 2048
 
 
 @inline
-def _unit_in(sim: SimState, row: int) -> int:
-    return int(min(owner_of(entry_at(sim, row)), sim.n_units - 1))
+def _unit_in(sim: SimState, tree: int, row: int) -> int:
+    """The owner of a row of the event queue, or of the timescale's queue that starts at `tree`."""
+    entry = subentry_at(sim, tree + row) if is_operated(sim) and tree >= 0 else entry_at(sim, row)
+    return int(min(owner_of(entry), sim.n_units - 1))
+
+
+@inline
+def _path_of(sim: SimState, owner: int) -> tuple[int, int]:
+    """The tree in which the owner's next failure is queued, and the row above it over a 16th of them."""
+    leaves = sim.n_queue >> 1
+    tree, row, limit = -1, leaves + owner, 32
+    if is_operated(sim) and owner < sim.n_units and unit_at(sim, owner).paces < unit_at(sim, owner).paces_end:
+        pace = pace_at(sim, unit_at(sim, owner).paces)
+        if pace.leaf >= 64:
+            tree, row = timescale_at(sim, pace.scale).queue, pace.leaf
+        else:
+            row, limit = leaves + first_timescale(sim) + pace.scale, 32 * leaves // sim.n_timescales
+    while row >= limit:
+        row >>= 1
+    return tree, row
 
 
 @jit
@@ -221,19 +242,19 @@ def prefetch_rows(sim: SimState, owner: int) -> None:
     fetches what the rows fetched for the level below point to.
     """
     leaves = sim.n_queue >> 1
-    row = leaves + owner
-    while row >= 32:
-        row >>= 1
-    prefetch(unit_at(sim, _unit_in(sim, row)))
-    number = _unit_in(sim, row >> 1)
+    tree, row = _path_of(sim, owner)
+    prefetch(unit_at(sim, _unit_in(sim, tree, row)))
+    number = _unit_in(sim, tree, row >> 1)
     unit = unit_at(sim, number)
     prefetch(clock_at(sim, max(unit.failed, unit.next)))
     prefetch(node_at(sim, unit.node))
     prefetch(state_at(sim, unit.states))
     prefetch(state_at(sim, unit.states + 1))
+    if is_operated(sim):
+        prefetch(pace_at(sim, unit.paces))
     for level in range(4):
         prefetch(entry_at(sim, (leaves + number) >> level))
-    prefetch(link_at(sim, node_at(sim, unit_at(sim, _unit_in(sim, row >> 2)).node).parents))
-    node = node_at(sim, unit_at(sim, _unit_in(sim, row >> 3)).node)
+    prefetch(link_at(sim, node_at(sim, unit_at(sim, _unit_in(sim, tree, row >> 2)).node).parents))
+    node = node_at(sim, unit_at(sim, _unit_in(sim, tree, row >> 3)).node)
     if node.parents < node.parents_end:
         prefetch(node_at(sim, link_at(sim, node.parents).to))

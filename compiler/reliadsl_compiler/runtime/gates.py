@@ -206,7 +206,7 @@ def flip(sim: SimState, number: int) -> None:
 @only_with("maintenance")
 def set_unplanned(sim: SimState, number: int, unplanned: int) -> None:
     """Set the node's truth in a second evaluation of the tree, in which planned downtime counts as up."""
-    if number < 0 or not sim.n_jobs or node_at(sim, number).unplanned == unplanned:
+    if number < 0 or node_at(sim, number).unplanned == unplanned:
         return
     node = node_at(sim, number)
     node.unplanned = unplanned
@@ -239,6 +239,8 @@ def _evaluate_unplanned(sim: SimState, number: int) -> None:
 
 @only_with("maintenance")
 def move_underlying(sim: SimState, unit: Row, state_index: int) -> None:
+    if not sim.n_jobs:
+        return
     if state_index != unit.underlying:
         set_unplanned(sim, state_at(sim, unit.underlying).node, 0)
     unit.underlying = state_index
