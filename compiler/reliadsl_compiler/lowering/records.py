@@ -336,7 +336,7 @@ NONE_BY_DEFAULT = {"clocks": ("job", "crew", "stretched", "pace", "work_pace", "
 _PER_RUN = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
     + " block block_size step_limit instant_limit work status culprit used depth single_unit"
-    + " stage next_unit stages_used shifts_used misses joint_steps changed_size reviews_size"
+    + " stage next_unit stages_used shifts_used misses joint_steps changed_size reviews_size withheld"
 )
 _PER_HISTORY = _record(
     real="now worked_at",

@@ -8,7 +8,7 @@ from math import exp, inf, log, nan, sqrt
 
 from reliadsl_compiler.ir.flows import TOLERANCE
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.linking import inline, jit, only_with, rows
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
 from reliadsl_compiler.runtime.state import Row, SimState, buffer_at, link_at, node_at, period_at, stock_at
 
 
@@ -60,14 +60,9 @@ def _seldom_used(sim: SimState, node: Row, unplanned: bool) -> float:
     return float(first**second) + 0.0 * (first + second)  # a power of NaN may be a number
 
 
-@inline
+@jit
 def _operation(sim: SimState, node: Row, unplanned: bool) -> float:
     kind = node.kind
-    if kind == records.SUM:
-        total = 0.0
-        for link in rows(node.inputs, node.inputs_end):
-            total += operand(sim, link, unplanned)
-        return total
     if kind == records.MULTIPLY:
         return operand(sim, node.inputs, unplanned) * operand(sim, node.inputs + 1, unplanned)
     if kind == records.MIN or kind == records.MAX:
@@ -87,14 +82,19 @@ def _operation(sim: SimState, node: Row, unplanned: bool) -> float:
     return _seldom_used(sim, node, unplanned) if kind >= records.NEGATE else float(node.weight)
 
 
-@only_with("operations")
+@inline_with("operations")
 def value_of(sim: SimState, node: Row, unplanned: bool) -> float:
     """The value of a condition is 0, or NaN for a comparison with an undefined side."""
     if node.kind == records.COUNT:
         return float(
             node.weight * (node.least + node.most * (node.unplanned_count if unplanned else node.count))
         )
-    value = _operation(sim, node, unplanned)
+    if node.kind == records.SUM:
+        value = 0.0
+        for link in rows(node.inputs, node.inputs_end):
+            value += operand(sim, link, unplanned)
+    else:
+        value = _operation(sim, node, unplanned)
     return value if abs(value) < inf else nan
 
 

@@ -20,8 +20,8 @@ def _reading(sim: SimState, scale: Row) -> float:
     return float(scale.elapsed + (sim.now - scale.since) * scale.speed)
 
 
-@inline
-def _publish(sim: SimState, number: int) -> None:
+@jit
+def _enter(sim: SimState, number: int) -> None:
     """Put the timescale's first entry in the event queue. With no time left, it is due even at speed 0."""
     scale = timescale_at(sim, number)
     head, reading = subentry_at(sim, scale.queue + 1), _reading(sim, scale)
@@ -30,7 +30,27 @@ def _publish(sim: SimState, number: int) -> None:
     place(sim, first_timescale(sim) + number, head.rank, due)
 
 
-@jit
+@inline
+def _publish(sim: SimState, number: int) -> None:
+    if number + 1 != sim.withheld:
+        _enter(sim, number)
+
+
+@inline_with("operations")
+def withhold_timescale(sim: SimState, unit: Row) -> None:
+    """A unit's step often changes both the queue of its timescale and its speed, so enter it only once."""
+    if unit.paces < unit.paces_end:
+        sim.withheld = pace_at(sim, unit.paces).scale + 1
+
+
+@inline_with("operations")
+def enter_withheld(sim: SimState) -> None:
+    if sim.withheld:
+        _enter(sim, sim.withheld - 1)
+        sim.withheld = 0
+
+
+@inline
 def change_speed(sim: SimState, number: int, speed: float) -> None:
     scale = timescale_at(sim, number)
     scale.elapsed, scale.since = _reading(sim, scale), sim.now
@@ -105,5 +125,5 @@ def real_wait(sim: SimState, index: int, wait: float) -> float:
     if index < 0:
         return wait
     pace = pace_at(sim, index)
-    # Twice the margin of `_publish`, so that whatever that finds due is due here too.
+    # Twice the margin of `_enter`, so that whatever that finds due is due here too.
     return 0.0 if wait <= 2 * pace.reading * TIE else float(wait / timescale_at(sim, pace.scale).speed)

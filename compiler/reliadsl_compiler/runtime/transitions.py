@@ -25,6 +25,7 @@ from reliadsl_compiler.runtime.state import (
     state_at,
     unit_at,
 )
+from reliadsl_compiler.runtime.timescales import enter_withheld, withhold_timescale
 
 
 @inline
@@ -67,6 +68,7 @@ def fire(sim: SimState, number: int) -> None:
     unit = unit_at(sim, number)
     catch_up(sim, unit)
     choose_next(sim, unit)
+    withhold_timescale(sim, unit)
     old = state_at(sim, unit.state_index)
     blamed = 0
     if is_dynamic(sim):  # it cannot come before the step that last failed or activated the unit
@@ -96,4 +98,5 @@ def fire(sim: SimState, number: int) -> None:
     propagate_move(sim, unit, old, new)
     wake(sim)
     react(sim)
+    enter_withheld(sim)
     review_inhibitions(sim, unit.group)
