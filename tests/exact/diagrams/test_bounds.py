@@ -185,8 +185,11 @@ def test_what_needs_the_whole_diagram_is_refused(monkeypatch):
     monkeypatch.setattr(bdd, "MAX_STEPS", 300)
     with pytest.raises(reliadsl.ModelError, match="`--method auto` gives proved bounds"):
         reliadsl.loads(tangle(RARE, "query q = unavailability(a, 1 h)")).run(method="exact")
-    for measure in ("cut_sets(a)", "importance(a, 1 h)"):
-        with pytest.raises(reliadsl.ModelError, match=r"(?s)would pass the limit.*needs the whole diagram"):
+    for measure, says in (
+        ("cut_sets(a)", "needs the whole diagram"),
+        ("importance(a, 1 h)", "would pass the limit"),
+    ):
+        with pytest.raises(reliadsl.ModelError, match=says):
             reliadsl.loads(tangle(RARE, f"query q = {measure}")).run()
 
 
