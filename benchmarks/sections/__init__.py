@@ -9,6 +9,7 @@ TITLES = {
     "fits": "Fits",
     "plant": "A plant of 10,000 units",
     "blame": "Blame in a large plant",
+    "operations": "Flows, speeds, stocks and crews",
     "scaling": "Ten times the work",
     "rare-events": "Rare events",
     "start-up": "Start-up",
