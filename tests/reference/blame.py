@@ -8,7 +8,8 @@ NO_UNIT = "(no unit)"
 def value_with(history, subject, status, renewed):
     """What the subject would be with these units in their initial states."""
     views = {name: history.units[name].view(history.units[name].spec.states[0]) for name in renewed}
-    scene = status.scene._replace(units=status.scene.units | views)
+    limits = {limit for limit in status.scene.limits if status.true[limit]}  # The others are being left.
+    scene = status.scene._replace(units=status.scene.units | views, limits=limits)
     values = {leaf: flows.of_leaf(leaf, scene) for leaf in history.tree.leaves}
     for gate in history.tree.order:
         stays_false = gate.is_spare and not status.true[gate.name]

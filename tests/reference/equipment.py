@@ -73,7 +73,7 @@ class Equipment:
                 unit.waiting, unit.moment = not unit.waiting, moment
                 for mode in unit.modes:
                     if mode.spec.standby and not mode.timer.pending:  # A held failure stays pending.
-                        self.set_age(unit, mode, 0)
+                        self.set_age(unit, mode, mode.spec.age if step.is_start else 0)
             for job in unit.transitions if step.wakes else []:
                 if not status.allows(job.spec.when):
                     self.crews.dismiss(job)

@@ -17,10 +17,13 @@ class Outcome(NamedTuple):
     """An outcome of an event tree, as a condition."""
 
     name: str
-    inputs: list
-    paths: tuple
+    routes: list  # to it: each a list of conditions, with the truth that each must have
     kind: str = "outcome"
     is_spare: bool = False
+
+    @property
+    def inputs(self):
+        return [condition for route in self.routes for condition, _ in route]
 
 
 def is_below(a, b):
@@ -91,10 +94,7 @@ def of_node(node, values, scene):
         case "network":
             return "sink" not in reached(node, values)
         case "outcome":
-            paths = node.paths
-            while isinstance(paths, tuple):
-                paths = paths[1] if values[paths[0]] else paths[2]
-            return node.name.endswith(f".{paths}")
+            return any(all(values[name] == truth for name, truth in route) for route in node.routes)
         case "empty":
             return node.name in scene.limits and CONDITIONS["<="](*inputs)
         case "full":

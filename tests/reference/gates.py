@@ -18,6 +18,7 @@ class Step:
     """What the gates need to know of the step after which they settle."""
 
     causes: dict = field(default_factory=dict)  # each unit or store that it moved -> a failure's cause
+    is_start: bool = False  # nothing has happened yet
     starts_work: bool = False
     reaches_limits: bool = False  # of buffers
     ends_work: set = field(default_factory=set)  # units
@@ -64,7 +65,7 @@ class Tree:
         nodes = model.all(Gate | Flow | Network)
         nodes += [part for buffer in model.all(Buffer) for part in parts_of(buffer)]
         nodes += [
-            flows.Outcome(f"{tree.name}.{outcome}", tree.inputs, tree.paths)
+            flows.Outcome(f"{tree.name}.{outcome}", [route for end, route in tree.routes() if end == outcome])
             for tree in model.all(EventTree)
             for outcome in tree.outcomes
         ]

@@ -194,16 +194,21 @@ class EventTree:
     name: str
     paths: str | tuple  # an outcome, or a condition with the paths that follow if it is true and if it is not
 
-    def _parts(self, paths):
-        return [paths] if isinstance(paths, str) else [paths, *self._parts(paths[1]), *self._parts(paths[2])]
+    def routes(self, paths=None, route=()):
+        """Each path's outcome, with the conditions on the way and their truth."""
+        paths = paths or self.paths
+        if isinstance(paths, str):
+            return [(paths, route)]
+        condition, yes, no = paths
+        return self.routes(yes, (*route, (condition, True))) + self.routes(no, (*route, (condition, False)))
 
     @property
     def inputs(self):
-        return list(dict.fromkeys(part[0] for part in self._parts(self.paths) if isinstance(part, tuple)))
+        return [condition for _, route in self.routes() for condition, _ in route]
 
     @property
     def outcomes(self):
-        return sorted({part for part in self._parts(self.paths) if isinstance(part, str)})
+        return sorted({outcome for outcome, _ in self.routes()})
 
     def __str__(self):
         def text(paths):

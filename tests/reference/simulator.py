@@ -54,7 +54,7 @@ class History:
         self.late_steps = 0  # triggered and pending steps so far
         self.last_trigger = 0  # the number of the last that was triggered
         self.record = Record()
-        self.step = Step()  # the step under way
+        self.step = Step(is_start=True)  # the step under way
         self.status = tree.start()
         works = sorted(model.all(Work), key=lambda work: work.name)
         self.units = {
