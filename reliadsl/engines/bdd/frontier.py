@@ -159,7 +159,7 @@ def _with_vertex(relations: Relations, own: int, tails: list[int], heads: list[i
     reaching = (relations & _bits(tails)) > 0
     reaching[SOURCE] |= SOURCE in tails
     reaching[own] = True
-    return relations | reaching * reached
+    return np.asarray(relations | reaching * reached)
 
 
 def _reduced(

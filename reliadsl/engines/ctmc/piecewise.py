@@ -93,8 +93,8 @@ class Walk:
         for _ in range(_DOUBLINGS):
             before, period = period, period.then(period)
             if np.allclose(period.matrix, before.matrix, rtol=_SETTLED, atol=0.0):
-                break
-        return period.apply(self._up_to(self._window[0])[self._window[0]])
+                return period.apply(self._up_to(self._window[0])[self._window[0]])
+        raise Intractable("is too slow to reach its long run")
 
     def _lay_out(self, end: float) -> None:
         self._end, self._timeline = end, self._process.timeline(end)

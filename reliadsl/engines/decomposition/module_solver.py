@@ -118,11 +118,11 @@ class ModuleSolver(Curves):
             return heaviest, math.inf
         return 0.0, (0.0 if heaviest > 1 else 1.0)
 
-    def ask(self, method: str, *arguments: Array) -> Any:
+    def ask(self, method: str, *arguments: Array | bool) -> Any:
         """The answer of an engine itself, with nothing derived."""
         return self._ask(method, *arguments, derive=False)
 
-    def _ask(self, method: str, *arguments: Array, derive: bool = True) -> Any:
+    def _ask(self, method: str, *arguments: Array | bool, derive: bool = True) -> Any:
         refusals = []
         first = self._answered.get(method, 0)
         for index in (*range(first, len(self._engines)), *range(first)):

@@ -36,7 +36,8 @@ def cycle(works: Sequence[Work], windows: Sequence[During]) -> tuple[float, floa
     for title, interval, span in repeating:
         ratio = Fraction(period / interval).limit_denominator(MAX_DATES)
         if not math.isclose(ratio, period / interval, rel_tol=1e-14):
-            raise NotExact(f"{repeating[0][0]} and {title} have no common period", span)
+            both = "two `during` conditions" if title == repeating[0][0] else f"{repeating[0][0]} and {title}"
+            raise NotExact(f"{both} have no common period", span)
         period *= ratio.denominator
     return start + 2 * period, period
 
@@ -94,4 +95,4 @@ def _edges(window: During, end: float, limit: int) -> Array:
     count = math.floor((end * (1 + INSTANT) - window.start) / window.period) + 1 if window.period else 1
     if count > limit:
         raise NotExact(f"a `during` comes round more than {limit:,} times by {end:.6g} h", window.span)
-    return np.add.outer((window.period or 0.0) * np.arange(count), [window.start, window.end]).ravel()
+    return np.ravel(np.add.outer((window.period or 0.0) * np.arange(count), [window.start, window.end]))

@@ -77,7 +77,9 @@ class AgeReplacement(Solution):
     def spending_rate(self) -> Array:
         repairs = {mode.name: count * repair_cost(mode) for mode, count in self._repairs}
         costs = [repairs.get(mode.name, 0.0) for mode in self._unit.component.modes]
-        return np.array([*costs, self._services * self._policy.cost])[:, None] / (self._up + self._down)
+        return np.asarray(
+            np.array([*costs, self._services * self._policy.cost])[:, None] / (self._up + self._down)
+        )
 
     def _until_failure(self, life: Law) -> tuple[float, float, list[float]]:
         """The time up, the services and the failures in a cycle that a failure ends."""

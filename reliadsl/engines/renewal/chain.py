@@ -229,7 +229,7 @@ class Chain:
         """Whether the work is done now. A policy that waits for the unit to be up then changes nothing."""
         codes = self._codes[step.unit]
         if not isinstance(step.work, Policy):
-            return codes >= UP
+            return np.ones(len(codes), dtype=bool)
         mended = self._modes_of(step) if step.work.if_down == "mend" else []
         return np.asarray((codes == UP) | np.isin((codes - 1) // 2, mended))
 
@@ -250,9 +250,9 @@ class Chain:
     def _failing(self, outcome: Outcome, struck: list[tuple[int, int]]) -> Outcome:
         """Fails each of these modes, by unit and number, whose unit is up."""
         codes, before, hits = outcome.codes, self._is_true(outcome.codes, self._idle), []
-        for place, mode in struck:
+        for place, number in struck:
             hits.append(codes[place] == UP)
-            codes[place, hits[-1]] = _failed(mode)
+            codes[place, hits[-1]] = _failed(number)
         outcome = outcome._replace(failed=self._is_true(codes, self._idle) & ~before)
         for (place, number), hit in zip(struck, hits, strict=True):
             mode = self.units[place].component.modes[number]

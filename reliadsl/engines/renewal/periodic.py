@@ -311,7 +311,7 @@ class RenewedUnit(RenewedStates):
 
     def spending_rate(self) -> Array:
         repairs = self._kept * self._repairs(np.array([self._calendar.span])) + self._unsuccessful_cost
-        return np.vstack([repairs, [self._work.cost]]) / self._calendar.interval
+        return np.asarray(np.vstack([repairs, [self._work.cost]]) / self._calendar.interval)
 
     @property
     def _unsuccessful_cost(self) -> Array:

@@ -91,7 +91,7 @@ class RenewalEquation(Solution):
             spent = self.spending(np.array([start, start + period]))
             return np.diff(spent) / period
         test, _, _, repairs = self._stationary
-        return np.array([[repairs * self._mode.cost], [test.cost]]) / test.interval
+        return np.asarray(np.array([[repairs * self._mode.cost], [test.cost]]) / test.interval)
 
     @cached_property
     def _cycle(self) -> tuple[float, float]:

@@ -136,7 +136,7 @@ class _GateStates(StateCombination):
         return np.asarray(np.sum(self._importance(times, settled) * rates, axis=0))
 
     def intensity_by_cause(self, times: Array) -> dict[str, Array]:
-        found = {}
+        found: dict[str, Array] = {}
         for name, source, weight in zip(self.events, self._inputs, self._importance(times), strict=True):
             if isinstance(source, MaintainedRoute):
                 rates = source.ask("intensity_by_cause", times)
