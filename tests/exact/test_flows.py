@@ -243,6 +243,7 @@ def test_used_equipment_at_a_constant_speed():
     )
     text += "gate g = spare(t, s)"
     assert run(text, "mttf(g)").value == close(quad(residual, 0, 200, epsrel=1e-12)[0] + 5, 1e-8)
+    assert run(text.replace("spare", "backup"), "mttf(g)").value == run(text, "mttf(g)").value
     first = quad(lambda time: 0.1 * math.exp(-0.1 * time) * residual(time), 0, 200, epsrel=1e-12)[0]
     assert run(text, "first_failure_shares(or(t, o))").value == close({"t": 1 - first, "o": first})
     alone = USED + "event o = exponential(rate = 0.1 /h)"

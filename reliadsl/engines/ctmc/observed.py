@@ -51,14 +51,17 @@ class Observed:
 
     def rewards(self, columns: Array) -> "Averages":
         """`columns` are by state and measure, and none is negative."""
-        return Averages(self, Rewards(self.space.chain, columns))
+        return Averages(self, columns)
 
 
 class Averages:
-    def __init__(self, observed: Observed, rewards: Rewards) -> None:
-        self._naming, self._rewards = observed.naming, rewards
+    def __init__(self, observed: Observed, columns: Array) -> None:
+        self._naming, self._count = observed.naming, columns.shape[1]
+        self._rewards = Rewards(observed.space.chain, columns)
 
     def __call__(self, times: Array, averaged: bool = False) -> Array:
         """By measure and time, which may be infinite: the expected value, or its average up to that time."""
         with solving(*self._naming):
+            if (phased := self._rewards.phased) and not averaged and np.isfinite(times).all():
+                return phased.values(times, list(range(self._count)), settled=False)  # averages cost far more
             return self._rewards.over(times)[averaged].T

@@ -1,17 +1,20 @@
-"""Taking out what cannot vary or matter: a constant `speed`, and an `age` or a `delay` with no effect."""
+"""Taking out what cannot matter: a constant `speed`, and an `age`, `delay` or `backup` to no effect."""
 
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+from reliadsl.engines.decomposition.modules import absorbing_nodes
 from reliadsl.engines.exact.operations import operate
 from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports, features_in, named
 from reliadsl_compiler.ir.flows import Flow, Operator
-from reliadsl_compiler.ir.model import Component, Law, Mode, Model, Policy, Transition, Unit
+from reliadsl_compiler.ir.model import Component, Gate, Law, Mode, Model, Policy, Transition, Unit
 
 SUPPORTS = Supports("folding constant speeds into the laws", PLANT | OPERATIONS)
-_FOLDED = named("Mode.speed Transition.speed Mode.age Mode.delay Mode.priority Transition.priority")
+_FOLDED = named(
+    "Mode.speed Transition.speed Mode.age Mode.delay Mode.priority Transition.priority Gate.reverts"
+)
 
 
 def folded(model: Model) -> Model:
@@ -51,7 +54,15 @@ def folded(model: Model) -> Model:
         for unit in model.units
         if not (_FOLDED.isdisjoint(features_in(unit)) or _counts_operating_time(unit))
     }
-    return replace(model, nodes=model.nodes | changed)
+    return replace(model, nodes=model.nodes | changed | _as_spares(model))
+
+
+def _as_spares(model: Model) -> dict[str, Gate]:
+    """No `backup` ever goes back, if none has an input that can come up again."""
+    backups = [node for node in model.nodes.values() if isinstance(node, Gate) and node.reverts]
+    if not backups or not absorbing_nodes(model).issuperset(name for gate in backups for name in gate.inputs):
+        return {}
+    return {gate.name: gate.model_copy(update={"reverts": False}) for gate in backups}
 
 
 def constant_flows(model: Model) -> dict[str, float]:

@@ -18,6 +18,7 @@ from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure
 from reliadsl_compiler.source import Span
 
+MAX_COST_DATES = 5000  # of work and of `during`, as the plain cost is needed at nine times after each
 _YEAR = 8760.0
 _FLOOR = 1e-14  # of the largest values: the error allowed where a curve's two signs cancel
 
@@ -33,11 +34,14 @@ def integrals(
     curves: Callable[[Array], Array],
     ends: Array,
     discount: float = 0.0,
+    most_dates: float = math.inf,
 ) -> Array:
     """By curve and end. The curves may have either sign, and may jump on the model's dates."""
     scales, end, force = Scales(laws_of(cone.nodes.values())), float(ends.max()), force_of(discount)
     units = [unit for unit in cone.units if any(work.interval < math.inf for work in unit.work)]
     calendar = np.append(dates.corners(units, 0.0, end), Timetable(windows_of(cone)).edges(0.0, end))
+    if len(np.unique(calendar)) > most_dates:
+        raise NotExact(f"discounting {naming[0]} passes the limit of {most_dates:,} dates", naming[1])
     rough = [*scales.breakpoints, *calendar.tolist()]
 
     def weighted(times: Array) -> Array:
@@ -80,7 +84,9 @@ def discounted_cost(solver: Solver, model: Model, measure: Measure) -> Answer:
         return rows(solver.answer(replace(plain_cost, times=tuple(rising.tolist()))))[:, places]
 
     cone = model.structure.part([measure.subject])
-    earlier = integrals(cone, describe(cone, measure.subject), curves, ends, measure.discount or 0.0)
+    earlier = integrals(
+        cone, describe(cone, measure.subject), curves, ends, measure.discount or 0.0, MAX_COST_DATES
+    )
     total, *parts = np.exp(-force * ends) * rows(at_ends) + force * earlier
     tables: dict[str, dict[str, Array]] = {title: {} for title in at_ends.details}
     for (title, key), part in zip(keys, parts, strict=True):
