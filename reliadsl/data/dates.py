@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from reliadsl.data.cells import Cell, Floats, Integers, distinct, folded, is_blank
+from reliadsl.data.cells import Cell, Floats, Integers, distinct, folded, is_blank, text_of
 from reliadsl.data.table import Table
 
 DAY = 86_400
@@ -54,10 +54,16 @@ class _Stamps:
 
 
 def read_moments(
-    table: Table, groups: Sequence[Sequence[str]], given: str | None, observed: tuple[datetime, datetime]
+    table: Table,
+    groups: Sequence[Sequence[str]],
+    given: str | None,
+    observed: tuple[datetime, datetime] | None,
 ) -> list[Floats]:
     """The seconds given by each group of a date column and perhaps a clock column; NaN where it is blank."""
     stamps = [_stamps(table, group[0]) for group in groups]
+    if not observed:
+        _refuse_short_years(table, stamps)
+        observed = datetime.min, datetime.max
     order = given or _order(table, stamps, observed)
     moments: list[Floats] = []
     offsets: list[Floats] = []
@@ -72,6 +78,15 @@ def read_moments(
     table.raise_faults()
     _warn_of_turned_dates(table, stamps)
     return _in_one_zone(table, groups, moments, offsets)
+
+
+def _refuse_short_years(table: Table, stamps: list[_Stamps]) -> None:
+    for stamp in stamps:
+        found = [_YEAR_LAST.fullmatch(_FILLING.sub("", folded(cell)[:100])) for cell in stamp.dates]
+        is_short = np.array([bool(each and len(each[3]) == 2) for each in found])[stamp.places]
+        help = "add `observed FIRST .. LAST`, which settles the century, or write the year in full"
+        table.fault(is_short, stamp.name, "{} has a year of two digits", help)
+    table.raise_faults()
 
 
 def _warn_of_turned_dates(table: Table, stamps: list[_Stamps]) -> None:
@@ -110,9 +125,10 @@ def _clocks(table: Table, name: str, cells: list[Cell]) -> tuple[Floats, Floats]
     different, places = distinct(cells)
     read = np.array([_clock(cell) for cell in different])[places]
     faulty = np.isinf(read[:, 0])
-    table.fault(
-        faulty, name, "{} does not give a time of day", "write it as `14:30`, `14:30:15` or `2:30 PM`"
-    )
+    help = "write it as `14:30`, `14:30:15` or `2:30 PM`"
+    if faulty.any() and (mark := _mark(table[name][int(faulty.argmax())])):
+        help += f". {skip_hint(name, mark)}"
+    table.fault(faulty, name, "{} does not give a time of day", help)
     return np.where(faulty, 0, read[:, 0]), read[:, 1]
 
 
@@ -178,6 +194,18 @@ def _day(cell: Cell, order: str, near: int) -> float:
         return math.inf
 
 
+def _mark(cell: Cell) -> str:
+    """The test that picks a cell which holds a mark such as `*` or `n/a`, in place of a date or beside it."""
+    text = text_of(cell)
+    if not any(map(str.isdigit, text)) and len(text) <= 20 and '"' not in text:
+        return f'is "{text}"'
+    return f'contains "{found[0]}"' if (found := re.search(r"[*?#~]", text)) else ""
+
+
+def skip_hint(column: str, test: str) -> str:
+    return f'To leave such rows out, add `skip when "{column}" {test}`'
+
+
 def _days(table: Table, stamp: _Stamps, order: str, near: int) -> Floats:
     days = np.array([_day(cell, order, near) for cell in stamp.dates], dtype=float)
     faulty = np.isinf(days)
@@ -186,8 +214,12 @@ def _days(table: Table, stamp: _Stamps, order: str, near: int) -> Floats:
         turned[place] = any(math.isfinite(_day(stamp.dates[place], other, near)) for other in _ORDERS)
     help = "write all dates in one way, and say which with `dates day_first` or `dates month_first`"
     table.fault(turned[stamp.places], stamp.name, f"{{}} is not a date with {_ORDERS[order]}", help)
-    help = "write it as `2015-04-26` or `26/04/2015`; leave the end empty if the stop has none yet"
-    table.fault((faulty & ~turned)[stamp.places], stamp.name, "{} is not a date", help)
+    marks = {place: _mark(stamp.dates[place]) for place in np.flatnonzero(faulty & ~turned).tolist()}
+    for mark in dict.fromkeys(marks.values()):
+        help = "write it as `2015-04-26` or `26/04/2015`; leave the end empty if the stop has none yet"
+        help += f". {skip_hint(stamp.name, mark)}" if mark else ""
+        places = [place for place, own in marks.items() if own == mark]
+        table.fault(np.isin(stamp.places, places), stamp.name, "{} is not a date", help)
     return days[stamp.places]
 
 

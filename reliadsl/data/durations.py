@@ -1,6 +1,6 @@
 """Records as the estimators see them: durations of operation or of repair, and how each ended."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,15 @@ class Durations:
     row: NDArray[np.int64]  # in the file, from 1, of the row that ended it; 0 for the end of observation
     file: str
     empty_edges: tuple[float, ...] = ()  # the upper ends of the intervals that have a count of 0
+    # Left truncation: this much of `hours` had passed before the duration came under observation, so the row
+    # is there only because it lasted that long. None if that is 0 for all.
+    entry: NDArray[np.float64] | None = None
+    # A column for each of the block's `stresses`: time runs exp(b z) times as fast as at its reference value.
+    stress: NDArray[np.float64] | None = None
+
+    def chosen(self, rows: NDArray[np.bool_]) -> "Durations":
+        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        return replace(self, **arrays)
 
     @property
     def failures(self) -> int:

@@ -10,7 +10,7 @@ from itertools import chain
 
 import numpy as np
 
-from reliadsl.data.cells import Cell, Floats, distinct, is_blank, shown, text_of, with_plain_marks
+from reliadsl.data.cells import Cell, Floats, Mask, distinct, is_blank, shown, text_of, with_plain_marks
 from reliadsl.data.table import Table
 from reliadsl_compiler import units
 
@@ -84,6 +84,21 @@ def read_numbers(table: Table, column: str, mark: str, hours: float | None, *, t
     for (cause, help), found in faulty.items():
         table.fault(np.isin(places, found), column, cause, help)
     return values[places]
+
+
+def blanks(table: Table, column: str, values: Floats) -> Mask:
+    """Which of the values that `read_numbers` gave are NaN for want of a number, and not for a fault."""
+    blank, cells = np.isnan(values), table[column]
+    blank[blank] = [is_blank(cells[record]) for record in np.flatnonzero(blank)]
+    return blank
+
+
+def read_filled(table: Table, column: str, mark: str, what: str, help: str = "fill it in") -> Floats:
+    """Plain numbers, of which none may be missing."""
+    values = read_numbers(table, column, mark, 1.0, times=False)
+    table.fault(blanks(table, column, values), column, f"{{}} gives no {what}", help)
+    table.fault(np.isinf(values), column, "{} is too large", "correct the cell")
+    return values
 
 
 def is_quantity(cell: Cell) -> bool:

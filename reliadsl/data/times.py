@@ -1,17 +1,20 @@
 """A table of times, as durations."""
 
 import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from reliadsl.data.cells import Floats, Mask, is_blank, shown, text_of
+from reliadsl.data.cells import Floats, Integers, Mask, is_blank, shown, text_of
 from reliadsl.data.censoring import left_values
 from reliadsl.data.column_names import time_unit
-from reliadsl.data.durations import FAILURE, PLANNED, STILL_RUNNING, Durations
+from reliadsl.data.dates import read_moments, seconds_of, skip_hint
+from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING, Durations
 from reliadsl.data.fixed_width import tokens
-from reliadsl.data.labels import is_among, matches, read_units
-from reliadsl.data.numbers import decimal_mark, read_numbers
+from reliadsl.data.labels import UNMATCHED, is_among, matches, modes_of, read_units, tally_of_modes
+from reliadsl.data.numbers import blanks, decimal_mark, read_filled, read_numbers
+from reliadsl.data.stresses import read_stresses
 from reliadsl.data.table import Table
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, refusal
@@ -21,21 +24,106 @@ MAX_HOURS = 1e30
 MAX_COUNT = 1e12
 
 
-def read_times(
-    table: Table, data: DataSet, time: Column, left: Test | None = None
-) -> tuple[Durations, tuple[str, ...], dict[str, Any]]:
-    """The durations, the units' names and the tally. The rows that pass `left` failed before their time."""
+_CENSORED = -1  # other kinds of row are the places of their modes
+
+
+@dataclass(frozen=True)
+class Times:
+    """The rows of a table. `whole` takes each that is not censored for a failure, whatever its mode."""
+
+    whole: Durations
+    modes: tuple[str, ...]
+    kind: Integers
+
+    def lives(self, mode: str | None) -> Durations:
+        """For a mode, another's failure censors the life, at the last time when it is known to have run."""
+        whole = self.whole
+        if mode is None:
+            return whole
+        other = (whole.ending == FAILURE) & (self.kind != self.modes.index(mode))
+        followed = np.append(whole.unit[1:] == whole.unit[:-1], False)
+        ending = np.select([other & followed, other], [OTHER_REPAIR, STILL_RUNNING], whole.ending)
+        return replace(whole, ending=ending.astype(np.int8), upper=np.where(other, whole.hours, whole.upper))
+
+    def repairs(self, mode: str | None) -> Durations:
+        """Each row as a unit of its own. For a mode, only its own rows."""
+        found = self.whole if mode is None else self.whole.chosen(self.kind == self.modes.index(mode))
+        ending = np.where(found.ending == PLANNED, STILL_RUNNING, found.ending).astype(np.int8)
+        return replace(found, unit=np.arange(len(ending)), ending=ending)
+
+
+def read_times(table: Table, data: DataSet, time: Column) -> tuple[Times, tuple[str, ...], dict[str, Any]]:
+    """The rows, the units' names and the tally."""
     size = len(table.rows)
-    numeric = [column.name for column in (time, data.upper, data.count) if column]
+    numeric = [
+        column.name for column in (None if data.until else time, data.upper, data.count, data.entry) if column
+    ]
     mark = decimal_mark(table, numeric, data.decimal)
-    hours = read_numbers(table, time.name, mark, data.hours, times=True)
-    upper = read_numbers(table, data.upper.name, mark, data.hours, times=True) if data.upper else hours
     count = _counts(table, data.count.name, mark) if data.count else np.ones(size)
     censored = _censored(table, data)
-    unit, names = read_units(table, data.unit.name) if data.unit else (np.arange(size), ())
+    unit, names = (
+        read_units(table, data.unit.name) if data.unit else (np.arange(size) * (not data.cumulative), ())
+    )
+    before = np.zeros(size, bool)
+    if data.left_censored:
+        before = matches(table, data.left_censored, "left_censored", data) & ~censored
+    inside, order = np.ones(size, bool), np.arange(size)
+    if data.until:
+        hours, entry, unfinished, inside, start = _between_dates(table, data, time.name, data.until.name)
+        upper, censored, order = hours, censored | unfinished, np.argsort(start, kind="stable")
+        before &= ~unfinished
+    else:
+        hours, upper, censored = _lengths(table, data, time, mark, censored, before)
+        entry = _entries(table, data, mark, hours, upper)
+    hours = np.maximum(
+        np.where(before & (upper == hours), 0.0, np.abs(hours)), entry
+    )  # without the sign of -0
+    ends = np.where(censored, hours, upper)
+    kind = modes_of(table, data, np.where(censored, _CENSORED, UNMATCHED))
+    stress = read_stresses(table, data)
+    table.raise_faults()
+    if data.modes and len(np.unique(kind[~censored])) > 1:
+        message = "for the other modes this row is censored at its lower end, which may bias their fits"
+        table.warn(table.rows[(ends > hours) & (count > 0)], message)
 
-    missing = _blank(table, time.name, hours)
-    before = matches(table, left, "left-censored") & ~censored if left else np.zeros(size, bool)
+    empty_edges = tuple(upper[(count == 0) & ~censored & (upper > hours)].tolist())
+    order = np.lexsort((censored, hours)) if data.cumulative else order
+    kept = order[((count > 0) & inside)[order]]
+    if not len(kept):
+        message = "no row of `{}` lies in the observed period" if count.any() else "every count in `{}` is 0"
+        raise refusal(table.place, message.format(table.file))
+    kept = kept[np.argsort(unit[kept], kind="stable")]
+    unit = unit[kept] if data.unit or data.cumulative else np.arange(len(kept))
+    followed = np.append(unit[1:] == unit[:-1], False)
+    ending = np.select([~censored[kept], followed], [FAILURE, PLANNED], STILL_RUNNING).astype(np.int8)
+    durations = Durations(
+        *(unit, hours[kept], ends[kept], count[kept], ending, table.rows[kept], table.file, empty_edges),
+        entry=entry[kept] if entry[kept].any() else None,
+        stress=None if stress is None else stress[kept],
+    )
+    if data.cumulative:
+        durations = _gaps(table, data, time, durations, kept)
+    tally = tally_of_modes(kind[kept], data)
+    if data.censored or data.upper or data.until:
+        tally["censored"] = int(censored[kept].sum())
+    sometimes = {
+        "planned": (ending == PLANNED).sum(),
+        "zero_count": (inside & (count == 0)).sum(),
+        "outside": (~inside).sum(),
+        "left_censored": before[kept].sum(),
+        "truncated": 0 if durations.entry is None else (durations.entry > 0).sum(),
+    }
+    times = Times(durations, tuple(name for name, _ in data.modes), kind[kept])
+    return times, names, tally | {key: int(number) for key, number in sometimes.items() if number}
+
+
+def _lengths(
+    table: Table, data: DataSet, time: Column, mark: str, censored: Mask, before: Mask
+) -> tuple[Floats, Floats, Mask]:
+    """The times, their upper ends, and which are censored. The rows `before` failed before their time."""
+    hours = read_numbers(table, time.name, mark, data.hours, times=True)
+    upper = read_numbers(table, data.upper.name, mark, data.hours, times=True) if data.upper else hours
+    missing = blanks(table, time.name, hours)
     if data.upper:
         upper = np.where(before & ~np.isfinite(upper), hours, upper)
         hours = np.where(missing & np.isfinite(upper), 0.0, hours)
@@ -47,39 +135,80 @@ def read_times(
     table.fault(hours > MAX_HOURS, time.name, f"{{}} is over the limit of {MAX_HOURS:g} h", help)
     table.raise_faults()
     _warn_of_slips(table, data, time, hours)
-    if data.censored and not (left or data.upper):
+    if data.censored and not (data.left_censored or data.upper):
         _warn_of_left_censoring(table, data.censored, censored)
-    hours = np.where(before & (upper == hours), 0.0, hours)
-
-    kept = np.flatnonzero(count > 0)
-    empty_edges = tuple(upper[(count == 0) & ~censored & (upper > hours)].tolist())
-    if not len(kept):
-        raise refusal(table.place, f"every count in `{table.file}` is 0")
-    kept = kept[np.argsort(unit[kept], kind="stable")]
-    unit, censored = unit[kept] if data.unit else np.arange(len(kept)), censored[kept]
-    followed = np.append(unit[1:] == unit[:-1], False)
-    ending = np.select([~censored, followed], [FAILURE, PLANNED], STILL_RUNNING).astype(np.int8)
-    hours = np.abs(hours[kept])  # without the sign of -0
-    ends = np.where(censored, hours, upper[kept])
-    durations = Durations(unit, hours, ends, count[kept], ending, table.rows[kept], table.file, empty_edges)
-    tally = {"used": len(kept), "unmatched": 0}
-    if data.censored or data.upper:
-        tally["censored"] = int(censored.sum())
-    sometimes = {"planned": int((ending == PLANNED).sum()), "zero_count": size - len(kept)}
-    sometimes["left_censored"] = int(before[kept].sum())
-    return durations, names, tally | {key: number for key, number in sometimes.items() if number}
+    return hours, upper, censored
 
 
-def _blank(table: Table, column: str, values: Floats) -> Mask:
-    blank, cells = np.isnan(values), table[column]
-    blank[blank] = [is_blank(cells[record]) for record in np.flatnonzero(blank)]
-    return blank
+def _entries(table: Table, data: DataSet, mark: str, hours: Floats, upper: Floats) -> Floats:
+    if not data.entry:
+        return np.zeros(len(hours))
+    name = data.entry.name
+    entry = read_numbers(table, name, mark, data.hours, times=True)
+    if not data.unit and not data.cumulative:  # a unit's later rows need none
+        message = f"`{name}` is empty, and the row is taken to be observed from new"
+        table.warn(table.rows[blanks(table, name, entry)], message, "fill it in, with 0 if it was")
+    table.fault(entry < 0, name, "{} is a negative age", "correct the cell")
+    is_open = (hours == 0) & (upper > entry)  # a failure at some time before `upper`
+    help = "the time must be the unit's age, and not the time since its entry"
+    table.fault((entry > hours) & ~is_open, name, "{} is later than the row's own time", help)
+    table.raise_faults()
+    _warn_of_unit(table, data, data.entry)
+    return np.nan_to_num(entry)
+
+
+def _between_dates(
+    table: Table, data: DataSet, first: str, second: str
+) -> tuple[Floats, Floats, Mask, Mask, Floats]:
+    """The lives, their ages of entry, which are unfinished, which are observed, and their starts."""
+    start, end = read_moments(table, [[first], [second]], data.dates, data.observed)
+    table.fault(np.isnan(start), first, "{} gives the life no start", skip_hint(first, 'is ""'))
+    table.fault(end < start, second, f"{{}} is before the date in `{first}`", "correct one of the two")
+    if not data.observed:
+        help = "add `observed FIRST .. LAST`, and the life is censored at its end"
+        table.fault(np.isnan(end), second, "{} gives the life no end", help)
+    table.raise_faults()
+    begins, ends = map(seconds_of, data.observed) if data.observed else (-np.inf, np.inf)
+    end = np.where(np.isnan(end), np.inf, end)
+    inside = (start <= ends) & (end >= begins)
+    table.warn(
+        table.rows[~inside], "left out, since the life lies outside the observed period", "widen `observed`"
+    )
+    hours, entry = (np.minimum(end, ends) - start) / 3600, np.maximum(begins - start, 0) / 3600
+    return hours, entry, end > ends, inside, start
+
+
+def _gaps(table: Table, data: DataSet, time: Column, ages: Durations, records: Integers) -> Durations:
+    """From each unit's rising ages to the times between them. `records` are their places in the table."""
+
+    def fault(where: Mask, column: str, cause: str, help: str) -> None:
+        table.fault(np.isin(np.arange(len(table.rows)), records[where]), column, cause, help)
+
+    is_first = np.append(True, ages.unit[1:] != ages.unit[:-1])
+    previous = np.where(is_first, 0.0, np.roll(ages.hours, 1))
+    help = "a censored row is the end of its unit's observation; leave out other rows with `skip when`"
+    fault(
+        ages.ending == PLANNED, time.name, "{} is censored, but its unit has a row at that age or later", help
+    )
+    entry = ages.entry
+    if entry is not None and data.entry:
+        own = entry[is_first][np.cumsum(is_first) - 1]
+        is_sound = is_first | (entry == 0) | (entry == own) | (entry == previous)
+        help = "give a unit one age of entry; breaks in its observation are not supported"
+        fault(~is_sound, data.entry.name, "{} differs from the entry of its unit's first row", help)
+        entry = np.where(is_first, entry, 0.0)
+    table.raise_faults()
+    is_last = np.append(is_first[1:], True)
+    message = "no censored row ends this unit's observation, so it is taken to end at this failure"
+    help = "add a censored row with the unit's latest age; without it the unit seems to fail more often"
+    table.warn(ages.row[is_last & (ages.ending == FAILURE)], message, help)
+    gaps = ages.hours - previous
+    return replace(ages, hours=gaps, upper=gaps, entry=entry)
 
 
 def _counts(table: Table, column: str, mark: str) -> Floats:
-    count = read_numbers(table, column, mark, 1.0, times=False)
-    table.fault(_blank(table, column, count), column, "{} gives no count", "fill it in, with 0 for none")
-    faulty = (count < 0) | (count > MAX_COUNT) | (np.floor(count) < count)
+    count = read_filled(table, column, mark, "count", "fill it in, with 0 for none")
+    faulty = (count < 0) | ((count > MAX_COUNT) & np.isfinite(count)) | (np.floor(count) < count)
     table.fault(faulty, column, "{} is not a count", f"write a whole number from 0 to {MAX_COUNT:g}")
     return count
 
@@ -87,10 +216,10 @@ def _counts(table: Table, column: str, mark: str) -> Floats:
 def _censored(table: Table, data: DataSet) -> Mask:
     if not data.censored:
         return np.zeros(len(table.rows), bool)
-    censored, cells = matches(table, data.censored, "censored"), table[data.censored.column.name]
-    blanks = {cell for cell in set(cells) if is_blank(cell)}
-    if blanks:
-        unmarked = np.array([cell in blanks for cell in cells]) & ~censored
+    censored, cells = matches(table, data.censored, "censored", data), table[data.censored.column.name]
+    empty = {cell for cell in set(cells) if is_blank(cell)}
+    if empty and data.censored.limit is None:
+        unmarked = np.array([cell in empty for cell in cells]) & ~censored
         if (~unmarked & ~censored).any():
             message = f"`{data.censored.column.name}` is empty, and the row is taken for a failure"
             table.warn(table.rows[unmarked], message, "fill it in")
@@ -117,7 +246,7 @@ def _check_upper(
 def _warn_of_left_censoring(table: Table, test: Test, censored: Mask) -> None:
     name = test.column.name
     rows = is_among(table, name, left_values(table, name))
-    help = "for a failure before a known time, write 0 as the time, and that time in a column for `upper`"
+    help = f'for a failure before its time, add `left_censored when "{name}" is "..."`'
     for where, taken in (
         (rows & ~censored, "a failure at exactly its time"),
         (rows & censored, "no failure"),

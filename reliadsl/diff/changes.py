@@ -16,8 +16,7 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, Report
 from reliadsl_compiler.ir.model import Model, name_order, stem
 from reliadsl_compiler.ir.structure import reachable
-from reliadsl_compiler.semantics.build import build_model, hours_in_units
-from reliadsl_compiler.semantics.data import add_data
+from reliadsl_compiler.semantics.build import add_data_blocks, build_model
 from reliadsl_compiler.semantics.scope import Scope
 from reliadsl_compiler.semantics.values import Values
 from reliadsl_compiler.source import Span
@@ -74,7 +73,7 @@ class _Described:
         """The params and the unused types, which the checked model does not hold."""
         scope = Scope(self.statements, Report())
         scope.fitting.estimates = self.describer.placeholders
-        add_data(self.statements, scope, hours_in_units(self.statements, ()))
+        add_data_blocks(self.statements, (), scope)
         params = [line for line in self.statements if isinstance(line, tree.Param)]
         values = Values(scope)
         values.define({line.name.text: line for line in [*params, *self.version.overrides]}.values())

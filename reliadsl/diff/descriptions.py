@@ -307,6 +307,8 @@ def _defaults(kind: Any) -> dict[str, Any]:
 def _column_text(value: Column | Test) -> str:
     if isinstance(value, Column):
         return f'"{value.name}"'
+    if value.limit is not None:
+        return f"{_column_text(value.column)} {value.operator} {value.limit}"
     from reliadsl.data.cells import folded  # which loads NumPy
 
     texts = " or ".join(f'"{text}"' for text in sorted(set(map(folded, value.texts))))

@@ -163,6 +163,9 @@ def describe_fit(fit: Fit, describer: Describer) -> Group:
 def describe_data(data: DataSet, describer: Describer) -> Group:
     more: dict[str, Any] = {f"mode {name}": test for name, test in data.modes}
     more["order of modes"] = Listing(tuple(name for name, _ in data.modes), only_order=True)
+    more |= {f'stress "{each.column.name}"': (f"{each.model} at ", Number(each.at)) for each in data.stresses}
+    for word, tests in (("keep", data.keep), ("skip", data.skip)):
+        more[word] = "; ".join(sorted(key_text(describer.describe(test)) for test in tests)) or None
     more["time in"] = time(data.hours) if data.hours else None
     more |= {"file label": data.span.text, "content": _content(data)}
     return describer.group(
@@ -171,7 +174,7 @@ def describe_data(data: DataSet, describer: Describer) -> Group:
         start=" ".join(f'"{column.name}"' for column in data.start) or None,
         end=" ".join(f'"{column.name}"' for column in data.end) or None,
         observed=" .. ".join(map(str, data.observed or ())) or None,
-        **dict.fromkeys(("name", "path", "modes", "hours"), SKIP),
+        **dict.fromkeys(("name", "path", "modes", "hours", "stresses", "keep", "skip"), SKIP),
     )
 
 

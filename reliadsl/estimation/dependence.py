@@ -136,4 +136,8 @@ def _source(fit: Fit) -> tuple[object, ...]:
 
 def _selection(fit: Fit) -> object:
     test = dict(fit.data.modes)[fit.mode] if fit.mode else fit.data.censored
-    return test and (folded(test.column.name), test.operator, set(map(folded, test.texts)))
+    return (
+        fit.data.keep,
+        fit.data.skip,
+        test and (folded(test.column.name), test.operator, set(map(folded, test.texts))),
+    )

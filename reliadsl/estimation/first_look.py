@@ -104,11 +104,10 @@ def read_layout(layout: Layout) -> tuple[Durations, dict[str, Any], list[Diagnos
         upper=column(layout.upper),
         count=column(COUNT if COUNT in table else layout.count),
         censored=test(layout.censored, State.CENSORED),
+        left_censored=test(layout.left_censored, State.LEFT),
     )
-    durations, _, counts = read_times(
-        table, data, Column(layout.time, place), test(layout.left_censored, State.LEFT)
-    )
-    return durations, table.tally(counts), table.warnings
+    times, _, counts = read_times(table, data, Column(layout.time, place))
+    return times.whole, table.tally(counts), table.warnings
 
 
 def _reads_the_same(block: str, durations: Durations) -> bool:

@@ -19,7 +19,9 @@ def homogeneity(records: Records, mode: str | None) -> Answer:
     present = sizes > 0
     _, places, ties = np.unique(hours, return_inverse=True, return_counts=True)
     reason = None
-    if (durations.upper > durations.hours).any():
+    if durations.entry is not None or durations.stress is not None:
+        reason = "times with `entry`, `in_service` or `stress` differ for other reasons, and cannot be ranked"
+    elif (durations.upper > durations.hours).any():
         reason = "some times are known only to an interval, and cannot be ranked"
     elif present.sum() < 2:
         reason = "fewer than two units have a time that ended in a stop"

@@ -27,7 +27,10 @@ from reliadsl_compiler.source import Span
 
 # A new feature is refused until it is listed, since it may change what the records say about a law.
 SUPPORTS = Supports(
-    "estimation", PLANT | OPERATIONS | named("measure:compare measure:homogeneity Measure.laws")
+    "estimation",
+    PLANT
+    | OPERATIONS
+    | named("measure:compare measure:homogeneity measure:trend Measure.laws Measure.of_repairs"),
 )
 
 
@@ -119,7 +122,9 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
         Diagnostic("warning", text, None, line.span) for line in model.requirements for text in doubts(line)
     ]
     aged = {fit.data.name for fit in model.fits.values() if fit.role == "life"}
-    aged |= {measure.subject.partition(".")[0] for measure in known if measure.name == MeasureKind.COMPARE}
+    aged |= {
+        measure.subject.partition(".")[0] for measure in known if measure.laws and not measure.of_repairs
+    }
     logs = {name: _about_log(model.data[name], estimation.records[name]) for name in aged}
     return answers.Results(
         named,
@@ -136,7 +141,13 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
 
 def _durations(fit: Fit, records: Mapping[str, Records]) -> Durations:
     source = records[fit.data.name]
-    return source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
+    return _supported(source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode), fit.span)
+
+
+def _supported(durations: Durations, span: Span) -> Durations:
+    if durations.entry is not None or durations.stress is not None:
+        raise refusal(span, "no method of estimation supports an age of entry or a `stress`")
+    return durations
 
 
 def _tested(fit: Fit, durations: Durations, outcome: Outcome) -> Outcome:
@@ -156,13 +167,19 @@ def _tested(fit: Fit, durations: Durations, outcome: Outcome) -> Outcome:
 
 def _about_log(data: DataSet, records: Records) -> dict[str, Any]:
     """The assumptions behind a life fitted to a stop log. A table of times has none."""
-    if not data.observed:
+    if data.time or not data.observed:
         return {}
     count = len(records.units) or 1
     why = "a unit with no row in the log is not counted" if data.unit else "the block names no `unit` column"
+    why = "`units` counts those without a row" if data.units else why
+    start = f"new at the start of observation, {data.observed[0].date()}"
+    if data.in_service:
+        start = (
+            f"new on its date in `{data.in_service.name}`. Its stops before {data.observed[0].date()} "
+            "are unknown, so they are taken to have lasted no time and to have removed none of its age"
+        )
     assumption = (
-        f"Lives fitted to `{data.name}` take every unit as new at the start of observation, "
-        f"{data.observed[0].date()}. They saw {counted(count, 'unit')}; {why}."
+        f"Lives fitted to `{data.name}` take every unit as {start}. They saw {counted(count, 'unit')}; {why}."
     )
     return {"units": count, "assumption": assumption}
 
@@ -196,11 +213,16 @@ def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, op
     if measure.name == MeasureKind.COMPARE:
         from reliadsl.estimation.mle.compare import compare
 
-        answer = compare(records[name].lives(mode or None), measure.laws, span, options.threads)
+        durations = (records[name].repairs if measure.of_repairs else records[name].lives)(mode or None)
+        answer = compare(_supported(durations, span), measure.laws, span, options.threads)
     elif measure.name == MeasureKind.HOMOGENEITY:
         from reliadsl.estimation.homogeneity import homogeneity
 
         answer = homogeneity(records[name], mode or None)
+    elif measure.name == MeasureKind.TREND:
+        from reliadsl.estimation.trend import trend
+
+        answer = trend(records[name].lives(mode or None))
     else:
         raise refusal(span, f"no method gives `{measure.name}` from data")
     return Reading(Estimate.sure(answer.value), 0, answer.reason, None, answer.warnings, answer.details)

@@ -96,7 +96,7 @@ def _candidates(cursor: Cursor, offset: int) -> list[Candidate]:
 def _words(cursor: Cursor) -> list[Candidate]:
     statement, before = cursor.statement, cursor.text(-1)
     keyword, block = statement.keyword, statement.block
-    if block == words.DATA:
+    if block == words.DATA and keyword != "units" and before != "at":
         choices = vocabulary.DATA_CHOICES.get(keyword, ())
         return _units(units.HOURS) if before == "in" else _keywords(choices, block)
     scope = scopes.in_scope(cursor)

@@ -38,7 +38,8 @@ def _names_no_symbol(cursor: Cursor) -> bool:
     statement = cursor.statement
     if statement.block == words.ACTION:
         return statement.keyword == "cost" and cursor.token.text in POSITIONS
-    return statement.block == words.DATA or (
+    takes_param = statement.keyword == "units" or (statement.keyword == "stress" and cursor.index > 3)
+    return (statement.block == words.DATA and not takes_param) or (
         statement.keyword in ("restore", "if_down") and cursor.index == 1
     )
 

@@ -14,6 +14,7 @@ METHODS = fits.FIT_METHODS
 DATA_CHOICES = data.DATA_CHOICES
 _FUNCTION_MEANINGS = {
     "credible": "The median over the posterior, with limits at 5% and 95%.",
+    "repairs": "The lengths of the stops, for `compare`.",
     "exp": "e to this power.",
     "log": "The natural logarithm.",
     "sqrt": "The square root.",
@@ -174,6 +175,21 @@ DATA_KEYWORDS = {
     "comma": "1,5 is one and a half.",
     "point": "1.5 is one and a half.",
     "sheet": "The sheet of a workbook.",
+    "to": "`time from ... to ...`: a life between two columns of dates.",
+    "entry": "The column of the ages at which the rows came under observation.",
+    "cumulative": "A unit's times are its ages at each failure. A censored row ends its observation.",
+    "left_censored": "The rows that failed at some time before theirs.",
+    "keep": "Reads only the rows that pass this test.",
+    "skip": "Leaves out the rows that pass this test.",
+    "overlaps": "What to do with stops of one unit that overlap.",
+    "join": "They are one stop, of the mode of the first.",
+    "units": "How many units were observed, those without a row included.",
+    "in_service": "The column of the date on which the row's unit was new.",
+    "stress": "A column with which time runs faster.",
+    "at": "The value of the stress at which the fitted law holds.",
+    "arrhenius": "Reads degrees Celsius, and estimates the activation energy in eV.",
+    "power": "Estimates n in x ^ n.",
+    "exponential": "Estimates b in exp(b x).",
 }
 
 
@@ -229,6 +245,7 @@ GATES["series"] = Builtin("series(a, b, ...)", "Blocks in series: true while any
 GATES["parallel"] = Builtin("parallel(a, b, ...)", "Blocks in parallel: true while all are, like `and`.")
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
 MEASURES |= {name: Builtin(f"{name}(tree, t)", meaning) for name, meaning in event_trees.TABLES.items()}
+MEASURES["repairs"] = _call("repairs", "data", _FUNCTION_MEANINGS)
 MEASURES["credible"] = _call("credible", "", _FUNCTION_MEANINGS)
 FUNCTIONS = {name: _call(name, "x", _FUNCTION_MEANINGS) for name in arithmetic.FUNCTIONS}
 OF_STATE = {name: _call(name, "", _FUNCTION_MEANINGS) for name in arithmetic.OF_STATE}

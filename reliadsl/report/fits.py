@@ -43,6 +43,11 @@ _STATISTICS = {
 _ROWS = {
     "censored": "of those used, censored",
     "planned": "of those used, planned work",
+    "left_censored": "of those used, left-censored",
+    "truncated": "of those used, observed from a later age",
+    "skipped": "left out by keep or skip",
+    "joined": "joined to an overlapping stop",
+    "without_stop": "that give a unit and no stop",
     "unmatched": "matched by no mode",
     "outside": "outside the observed period",
     "zero_count": "with a count of zero",

@@ -19,7 +19,9 @@ Row = tuple[str, ...]
 def tally_line(name: str, tally: Mapping[str, Any]) -> str:
     counts = {key: f"{n:,} {key.replace('_', ' ')}" for key, n in tally.items() if isinstance(n, int)}
     counts.pop("units", None)
-    among = [counts.pop(key) for key in ("censored", "left_censored", "planned") if key in counts]
+    among = [
+        counts.pop(key) for key in ("censored", "left_censored", "truncated", "planned") if key in counts
+    ]
     modes = ", ".join(f"{mode} {count:,}" for mode, count in tally.get("by_mode", {}).items())
     used = ", ".join(filter(None, [modes, *among]))
     return f"Rows of {name}: {', '.join(counts.values())}" + (f". Of those used: {used}" if used else "")

@@ -72,6 +72,11 @@ def pieces_of(source: Source) -> list[Piece]:
         piece.starts, ended = ended and text not in ("{", "}"), text in ("{", "}")
         if piece.starts:
             dated = text == "observed" and tokens[position + 1].kind == NUMBER
+        dated |= (
+            last.role is Role.LABEL
+            and text in tree.RELATIONS
+            and _starts_date(tokens[position + 1 : position + 3])
+        )
         if dated and text in ("-", ":"):
             piece.role = Role.JOINT
         else:
@@ -83,6 +88,10 @@ def pieces_of(source: Source) -> list[Piece]:
         pieces.insert(place, piece)
         last, after_last = piece, place + 1
     return pieces
+
+
+def _starts_date(pair: list[Token]) -> bool:
+    return pair[0].kind == NUMBER and pair[-1].text == "-"
 
 
 def _role(token: Token, last: Piece, following: Token, named: dict[int, Role]) -> Role:

@@ -74,7 +74,7 @@ FIELDS: dict[type, Fields] = {
     Measure: Fields(
         "",
         "subject times share",
-        "periods discount laws sets by_mode outcome",
+        "periods discount laws of_repairs sets by_mode outcome",
         {"name": "measure"},
         basic=True,
     ),

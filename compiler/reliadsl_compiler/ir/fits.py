@@ -22,8 +22,18 @@ class Test:
     """A condition on a column. It ignores letter case, accents and outer spaces."""
 
     column: Column
-    operator: Literal["is", "contains"]
-    texts: tuple[str, ...]
+    operator: Literal["is", "contains", "<", "<=", ">", ">="]
+    texts: tuple[str, ...]  # for a comparison, its limit as it is written
+    limit: float | datetime | None = None
+
+
+@dataclass(frozen=True)
+class Stress:
+    """A column with which time runs faster. A fitted law is that at the value `at`."""
+
+    column: Column
+    model: Literal["arrhenius", "power", "exponential"]
+    at: float
 
 
 @dataclass(frozen=True)
@@ -35,19 +45,29 @@ class DataSet:
     sheet: str | None = None
     decimal: Literal["comma", "point"] | None = None
     restore: Literal["perfect", "minimal", "like_repair"] | None = None  # what planned work did, if it says
+    dates: Literal["day_first", "month_first"] | None = None
+    observed: tuple[datetime, datetime] | None = None
+    keep: tuple[Test, ...] = ()  # a row is read if it passes all of these, and none of `skip`
+    skip: tuple[Test, ...] = ()
+    modes: tuple[tuple[str, Test], ...] = ()  # the first match takes the row
+    stresses: tuple[Stress, ...] = ()
     # A table of times:
     time: Column | None = None
+    until: Column | None = None  # then this and `time` hold dates, and the life lies between them
     hours: float | None = None  # in the unit of `time` and `upper`; none is needed for cells like 24:45:00
     upper: Column | None = None
     count: Column | None = None
     censored: Test | None = None
+    left_censored: Test | None = None
+    entry: Column | None = None  # the age at which the row came under observation
+    cumulative: bool = False  # a unit's times are its ages, and not the gaps between them
     # A stop log:
     start: tuple[Column, ...] = ()  # the date, and the clock time if it stands apart
-    end: tuple[Column, ...] = ()
-    observed: tuple[datetime, datetime] | None = None
-    dates: Literal["day_first", "month_first"] | None = None
+    end: tuple[Column, ...] = ()  # without it, stops take no time
     planned: Test | None = None
-    modes: tuple[tuple[str, Test], ...] = ()  # the first match takes the row
+    overlaps: Literal["join"] | None = None
+    units: int | None = None  # how many were observed, those without a row included
+    in_service: Column | None = None  # the date on which the row's unit was new
 
 
 @dataclass(frozen=True)

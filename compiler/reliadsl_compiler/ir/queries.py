@@ -47,6 +47,7 @@ class MeasureKind(StrEnum):
     CHANCE = auto()
     COMPARE = auto()
     HOMOGENEITY = auto()
+    TREND = auto()
 
     def __repr__(self) -> str:
         return repr(self.value)  # measures are put in order by their `repr`
@@ -192,6 +193,8 @@ TRAITS = {
         "data, law, law, ...", PLAIN, None, "data", None, "mean", False, None, None),
     _K.HOMOGENEITY: Traits("The Kruskal-Wallis p-value that the units' times can be pooled.",
         "data", PLAIN, None, "data", None, "mean", False, None, None),
+    _K.TREND: Traits("The two-sided p-value of the Laplace test that failures come at a constant rate.",
+        "data", PLAIN, None, "data", None, "mean", False, None, None),
 }  # fmt: skip
 MEASURES: dict[str, Traits] = {kind: traits for kind, traits in TRAITS.items() if traits.concern != "data"}
 DATA_MEASURES = tuple(kind for kind in TRAITS if kind not in MEASURES)
@@ -211,6 +214,7 @@ class Measure:
     periods: int | None = None  # for optimal_policy
     discount: float | None = None  # for it, a period's factor; for cost and total, a yearly rate
     laws: tuple[str, ...] = ()  # for compare
+    of_repairs: bool = False  # for compare: the lengths of the stops, and not the times between them
     sets: tuple[tuple[str, ...], ...] | None = None  # for cut_sets: those to work out whatever their rank
     by_mode: bool = False  # for shares: the keys that end alike are added up
     # For percentile and chance: arithmetic on measures, each at one time. For chance it ends in a comparison.

@@ -11,7 +11,7 @@ from reliadsl_compiler.ir.fits import Estimated, Fitting
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Mutex, Node, Unit, WithInputs, name_order
 from reliadsl_compiler.semantics.binding import Binder, Binding, Notes
-from reliadsl_compiler.semantics.data import add_data
+from reliadsl_compiler.semantics.data import add_data, needs_params
 from reliadsl_compiler.semantics.dependencies import Dependencies
 from reliadsl_compiler.semantics.equipment import Equipment
 from reliadsl_compiler.semantics.event_trees import add_event_trees
@@ -136,7 +136,7 @@ def _checked(
     scope = Scope(statements, report)
     fitting = scope.fitting
     fitting.estimates = estimates
-    add_data(statements, scope, hours_in_units(statements, overrides))
+    add_data_blocks(statements, overrides, scope)
     values = _params(scope, overrides)
     plant, gates = assemble(statements, values)
     queries = Queries(gates)
@@ -210,16 +210,12 @@ def _override(param: tree.Param, dimension: float, value: float) -> tree.Param:
     return tree.Param(param.name, tree.Operation("*", [tree.Number(value, None, span), power], span), span)
 
 
-def hours_in_units(statements: list[tree.Statement], overrides: Sequence[tree.Param]) -> dict[str, float]:
-    """The hours in each. A data block needs them, and a param may need its data, so they are found ahead."""
-    names = [line.name.text for line in statements if isinstance(line, tree.TimeUnit)]
-    if not names or not any(isinstance(line, tree.Data) for line in statements):
-        return {}
-    values = _params(Scope(statements, Report()), overrides)  # any mistake is reported in its turn
-    return {
-        name: value.value if isinstance(value := values.params.get(name), units.Quantity) else 1.0
-        for name in names
-    }
+def add_data_blocks(statements: list[tree.Statement], overrides: Sequence[tree.Param], scope: Scope) -> None:
+    """A data block may need a param, and a param may need data, so params are first worked out without it."""
+    params = {}
+    if any(map(needs_params, statements)):
+        params = _params(Scope(statements, Report()), overrides).params  # any mistake is reported in its turn
+    add_data(statements, Values(scope, params))
 
 
 def _params(scope: Scope, overrides: Sequence[tree.Param]) -> Values:

@@ -9,7 +9,7 @@ from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.ir.fits import Estimated, Fit, Unknown
 from reliadsl_compiler.ir.model import Law, Restore
 from reliadsl_compiler.laws.catalogue import ANY, LAWS, RESTORE_RULES, Parameter
-from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, FITTED_LAWS, data_source
+from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, FITTED_LAWS, data_source, repair_fault
 from reliadsl_compiler.semantics.expressions import Expressions
 from reliadsl_compiler.semantics.laws import spelling_of, spelt_law, usual_call
 from reliadsl_compiler.syntax import terms, tree
@@ -36,6 +36,9 @@ def fitted_mode(lines: dict[str, tree.Setting], values: Expressions, owner: str)
     found: dict[str, Any] = {}
     if (line := lines.get("repair")) and isinstance(line.value, tree.Fitted):
         fit = _fit(line.value, values, f"{owner}.repair")
+        if fit and (fault := repair_fault(fit.data)):
+            values.report.error(line.value.source.span, *fault)
+            fit = None
         estimate = _record(replace(fit, role="repair"), values) if fit else None
         found["repair"] = estimate.law if estimate else None
     if (line := lines.get("life")) and isinstance(line.value, tree.Fitted):

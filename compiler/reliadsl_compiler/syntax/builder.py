@@ -190,12 +190,15 @@ class Builder:
         return tree.Data(children[1], _text(children[-1]), _span(children))
 
     def data_line(self, children: Children) -> tree.DataLine:
-        words = list(filter(None, _items(children)))
+        items = list(filter(None, _items(children)))
+        words = [item for item in items if isinstance(item, tree.Name)]
+        value = next((item for item in items if not isinstance(item, tree.Name)), None)
         texts = [_text(child) for child in children if type(child) is Token and child.kind == STRING]
-        return tree.DataLine(children[0].text, words, texts, _span(children))
+        return tree.DataLine(children[0].text, words, texts, _span(children), value)
 
     def moment(self, children: Children) -> tree.Name:
-        return tree.Name(_span(children).text, _span(children))
+        span = _span([child for child in children if child])
+        return tree.Name(span.text, span)
 
     def fitted(self, children: Children) -> tree.Fitted:
         method = None if children[-1] is None else _name(children[-1])

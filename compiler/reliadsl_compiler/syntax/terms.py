@@ -233,7 +233,8 @@ LINE_STARTS = {
             "uncensored failed": "a row is a failure unless `censored when ...` picks it: name the others",
             "unplanned": "a stop is a failure unless `planned when ...` picks it: name the other stops",
             "suspended right_censored": "censored",
-            "left_censored": "give such a row as an interval, with 0 under `time` and its time under `upper`",
+            "truncated left_truncated": 'for an age at the start of observation, write `entry "column"`',
+            "filter where exclude": "choose rows with `keep when ...` or `skip when ...`",
         }
     ),
 }

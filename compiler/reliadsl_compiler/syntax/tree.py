@@ -388,9 +388,10 @@ class Data:
 @dataclass(slots=True, eq=False)
 class DataLine:
     keyword: str
-    words: list[Name]  # after the keyword: names, dates, and `is` or `contains`
+    words: list[Name]  # after the keyword: names, dates, limits, and `is`, `contains` or a relation
     texts: list[Name]  # what stands in quotes
     span: Span
+    value: Expression | None = None
 
 
 @dataclass(slots=True, eq=False)

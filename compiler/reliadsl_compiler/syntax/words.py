@@ -31,7 +31,8 @@ LINE_STARTS = {
     NETWORK: ("junction",),
     DATA: (
         *("time", "upper", "count", "censored", "unit", "start", "end", "observed", "planned", "mode"),
-        *("restore", "dates", "decimal", "sheet"),
+        *("restore", "dates", "decimal", "sheet", "entry", "cumulative", "left_censored", "keep", "skip"),
+        *("overlaps", "units", "in_service", "stress"),
     ),
 }
 BLOCK_NAMES = {
