@@ -96,6 +96,15 @@ def test_a_loss_that_no_history_shows_is_within_the_interval():
     assert 100 * 100 / 1e7 < lost.high < 0.5  # one outage in 50 years loses 0.023 /h
 
 
+def test_the_interval_of_a_rare_loss_covers():
+    text = RARE.replace("1e7 h", "2e5 h").replace("fixed(100 h)", "exponential(mean = 50 h)")
+    model, rate = reliadsl.loads(text + "query q = 100 /h - mean(output, 1000 h)"), 1 / 50 + 5e-6
+    expected = 100 * 5e-6 / rate * (1 - (1 - exp(-1000 * rate)) / (1000 * rate))
+    for runs in (100, 1000):  # with half an outage in all, and with five
+        found = [model.run(method="simulate", runs=runs, seed=seed)["q"] for seed in range(40)]
+        assert sum(each.low <= expected <= each.high for each in found) >= 36
+
+
 def test_a_flow_that_cannot_vary_is_precise_at_once():
     text = "flow f = min(1, 1 + capacity(e)) / 3\n" + RARE + "query q = 1 / 3 - mean(f, 1 y)"
     found = reliadsl.loads(text).run(method="simulate", precision=0.01)["q"]

@@ -47,7 +47,7 @@ class LongOutages:
         self._period, self._lengths = period, (period * _SHARES / 2).tolist()
         self._stays = cache(self._stays)  # type: ignore[method-assign]
         self._part = part = model.structure.part([subject])
-        is_flow = isinstance(part.nodes[subject], Flow | Stock)
+        self._is_flow = is_flow = isinstance(part.nodes[subject], Flow | Stock)
         causes = [(inf if is_flow else 1.0, np.ones(len(_SHARES)))]
         if OUTAGE_SUPPORTS.accepts(part):
             causes = self._causes(subject) if is_flow else [(1.0, self._conditions(subject)[subject])]
@@ -58,7 +58,9 @@ class LongOutages:
 
     def unseen(self, histories: int) -> float:
         """The largest change in the average over the period that so many histories could all have missed."""
-        shares = (np.minimum(self._bounds, UNSEEN / histories) * _SHARES).max(axis=1)
+        parts = np.minimum(self._bounds, UNSEEN / histories) * _SHARES
+        # The interval of a condition allows for short outages by itself, and that of a flow does not.
+        shares = np.minimum(parts.sum(axis=1), UNSEEN / histories) if self._is_flow else parts.max(axis=1)
         return float((self._impacts[shares > 0] * shares[shares > 0]).max(initial=0.0))
 
     @property

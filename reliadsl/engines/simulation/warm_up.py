@@ -186,10 +186,8 @@ class WarmUp:
         length = min(least, _FIRST_TRIAL / self._pace) if self._pace else least
         if length == least and (settling.endless or not (settling.memories or settling.buffers)):
             return least
-        before, quiet = (
-            -1.0,
-            inf,
-        )  # the steps of the last trials, and the length since which they are the same
+        before = -1.0  # the steps of the last trials
+        quiet = inf  # the length since which they have been the same
         while True:
             steps, progress, slowest = self._try(length)
             self._pace = max(steps, 0.1) / (settling.onset + length)
