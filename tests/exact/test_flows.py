@@ -163,6 +163,15 @@ def test_maintained_units_under_a_flow():
     assert value(text, "cost(or(v), 1020 h, discount = 50%)") == close(expected)
 
 
+def test_failures_put_units_under_age_replacement_out_of_step():
+    text = "event p[3] { life weibull(scale = 1000 h, shape = 2); repair fixed(10 h) }\n"
+    text += "policy service on p { at age 500 h; duration 2 h }"
+    serviced, up = math.exp(-0.25), 500 * math.sqrt(math.pi) * math.erf(0.5)
+    down = 10 * (1 - serviced) + 2 * serviced
+    assert value(text, "mean_downtime(p[1])") == close(down)
+    assert value(text, "steady_mean(min(1, count(p)))") == close(1 - (up / (up + down)) ** 3)
+
+
 def test_a_discounted_cost_keeps_its_parts():
     text = "event e[2] { life weibull(scale = 1 y, shape = 2); repair fixed(0 h); restore minimal; cost 10 }"
     each = quad(lambda years: 20 * years * 1.08**-years, 0, 5)[0]

@@ -49,6 +49,7 @@ query present = total(output, 4 h, discount = 50%)
 query blame = loss_shares(output, 4 h)
 query bill = cost(short, 4 h)
 query one = mean_unavailability({0}, 4 h)
+query one_first = unreliability({0}, 1.5 h)
 query one_count = failures({0}, 4 h)
 """
 LONG_RUN = """

@@ -211,6 +211,10 @@ def test_a_worn_gear_is_changed_when_the_mill_stops(duration):
     assert value(text, "steady_unavailability(gear)") == close(
         chain.steady(lambda s: s[1] in ("broken", "swap"))
     )
+    until_broken = Generator((False, "good"), lambda state: () if state[1] == "broken" else moves(state))
+    assert value(text, "unreliability(gear, 900 h)") == close(
+        until_broken.at(900, lambda s: s[1] == "broken")
+    )
     if duration:
         assert "may hide a failure" in refusal(text, "failures(or(gear, mill), 2 y)")
 

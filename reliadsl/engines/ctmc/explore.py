@@ -161,7 +161,8 @@ class Explorer:
         while self._unexplored:
             packed = self._next_states()
             states = self._packing.unpack(packed)
-            true.append(states.value[system.subject].copy())
+            # Before its first failure the subject is true only through planned work.
+            true.append(states.value[system.subject] & (not self._absorbing))
             codes.append(packed[system.subject].astype(np.intp))
             counted.append(packed[system.counted])
             kept += [packed] if len(system.watched) else []

@@ -16,7 +16,8 @@ from reliadsl.engines.decomposition.memo_keys import model_key
 from reliadsl.engines.decomposition.modules import absorbing_nodes, describe, stands_alone
 from reliadsl.engines.exact.curves import Unanswered
 from reliadsl.engines.exact.operations import in_state
-from reliadsl.engines.exact.solution import Solver
+from reliadsl.engines.exact.solution import NotExact, Solver
+from reliadsl.engines.renewal.age_replacement import AgeReplacement
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir.flows import During
@@ -67,7 +68,18 @@ def is_periodic(cone: Model) -> bool:
     """Whether it may keep to a calendar of its own, so that its state need not tend to a limit."""
     if any(isinstance(node, During) for node in cone.nodes.values()):
         return True
-    return any(is_lattice(unit) or any(work.interval < np.inf for work in unit.work) for unit in cone.units)
+    return any(is_lattice(unit) or _keeps_dates(unit) for unit in cone.units)
+
+
+def _keeps_dates(unit: Unit) -> bool:
+    """Under `at age` alone, failures may spread the dates of the work until the state has a limit."""
+    if all(work.interval == np.inf for work in unit.work):
+        return False
+    try:
+        AgeReplacement(unit).settled_state(np.zeros(1))
+    except NotExact:
+        return True
+    return False
 
 
 class Answers:

@@ -74,6 +74,12 @@ class AgeReplacement(Solution):
     def frequency(self) -> Array:
         return np.array([sum(count for _, count in self._repairs) / (self._up + self._down)])
 
+    def outage_rate(self) -> Array:
+        """A service that fails is one outage with its repair, which `frequency` has counted."""
+        policy = self._policy
+        services = self._services * policy.success * bool(policy.duration and not policy.duration.always_zero)
+        return self.frequency() + services / (self._up + self._down)
+
     def spending_rate(self) -> Array:
         repairs = {mode.name: count * repair_cost(mode) for mode, count in self._repairs}
         costs = [repairs.get(mode.name, 0.0) for mode in self._unit.component.modes]
