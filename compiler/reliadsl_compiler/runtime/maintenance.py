@@ -50,7 +50,9 @@ def fall_due(sim: SimState, number: int) -> None:
     """Take the job off the head of the queue."""
     job = job_at(sim, number)
     if job.by_age:
-        job.left = 0.0
+        # The unit of a job that had to wait may have been renewed meanwhile.
+        if not (is_operated(sim) and clock_at(sim, job.clock).waits):
+            job.left = 0.0
         enqueue(sim, first_job(sim) + number, job.kind, inf)
         unqueue_paces(sim, unit_at(sim, job.unit), first_job(sim) + number)
     else:
