@@ -78,7 +78,7 @@ class Equipment:
                 if not status.allows(job.spec.when):
                     self.crews.dismiss(job)
                     job.timer = None
-                elif job.spec.when and not (job.called or unit.failed or unit.work):
+                elif job.spec.when and not (job.called or unit.failed or unit.work or unit.inspection):
                     self.crews.request(job)
 
     def begin(self, job):

@@ -113,3 +113,26 @@ def test_units_take_their_parts_in_the_order_of_the_list():
         query q = cost(b, 20 h)
     """)
     assert result.value == pytest.approx(31)
+
+
+@pytest.mark.parametrize("wait", ["while during(25 h, 40 h)", "uses kits"])
+@pytest.mark.parametrize(("end", "jobs"), [(35, 0), (37, 1)])
+def test_work_at_age_that_had_to_wait_passes_over_a_unit_that_was_renewed(wait, end, jobs):
+    """It falls due at 15 h and waits until 25 h. The pump is new at 21 h, so its turn comes at 36 h."""
+    result = answer(f"""
+        stock kits = 0 {{ lead fixed(10 h) }}
+        event pump {{ life fixed(20 h); repair fixed(1 h) }}
+        policy overhaul on pump {{ at age 15 h; cost 1; {wait} }}
+        query q = cost(pump, {end} h)
+    """)
+    assert result.value == jobs
+
+
+def test_the_mean_of_a_flow_under_work_that_has_no_dates():
+    """The pump is up, since each repair takes no time."""
+    result = answer("""
+        event pump { life exponential(mean = 50 h); repair fixed(0 h) }
+        policy look on pump { upon during(0 h, 13 h) }
+        query q = mean(if(pump, 1, 2), 20 h)
+    """)
+    assert result.value == pytest.approx(2)

@@ -34,6 +34,8 @@ def interval_of(work: Work) -> float:
 
 def due(work: Work, start: float, end: float, limit: int = MAX_DATES) -> Array:
     """Its dates from the last before `start` up to `end`. For `at age`, those of a unit that never fails."""
+    if math.isinf(work.interval):  # it is due `upon` a condition
+        return np.zeros(0)
     interval = interval_of(work)
     first = max(math.floor((start - work.start) / interval) - 1, 0)
     last = (end * (1 + INSTANT) - work.start) / interval
