@@ -42,7 +42,7 @@ def histogram_chart(name: str, result: Result) -> Chart | None:
         if marked:
             axes.axvline(at, color=ORANGE, linestyle=(0, _MARK))
 
-    notes = ["Times are in hours."] if "threshold" in result.details else []
+    notes = ["Where the figure is a time or a rate, it is in hours."] if "threshold" in result.details else []
     notes += [
         f"Not drawn: {100 * part:.2g}% of the histories, from {exact_text(first)} to {exact_text(last)}."
         for first, last, part in zip(low[~shown], high[~shown], share[~shown], strict=True)

@@ -212,7 +212,8 @@ class LongOutages:
         )
         if mode.crew and mode.crew.condition:
             stages = [None]
-        return np.minimum(np.sum([self._survival(law, 1 / len(stages)) for law in stages], axis=0), 1.0)
+        lasts = [self._survival(law, 1 / len(stages)) for law in stages]
+        return np.asarray(np.minimum(np.sum(lasts, axis=0), 1.0))
 
     def _survival(self, law: Law | None, share: float = 1.0) -> Array:
         return np.exp([-law.hazard(share * length) if law else 0.0 for length in self._lengths])

@@ -50,7 +50,7 @@ class Outcome:
                 return figure, np.zeros_like(figure)
             assert isinstance(self.formula, Arithmetic)
             relation, values = self.formula.operator, [self._value(side, outputs) for side in self.sides]
-            gap = np.where(values[0] == values[1], 0.0, _difference(*values, TOLERANCE))
+            gap = np.where(values[0] == values[1], 0.0, _difference(values[0], values[1], TOLERANCE))
             holds = np.where(gap == 0, relation.endswith("="), (gap < 0) == relation.startswith("<"))
             varying = [value for value, side in zip(values, self.sides, strict=True) if any(leaves(side))]
             return _rounded(varying[0] if len(varying) == 1 else gap), holds.astype(float)

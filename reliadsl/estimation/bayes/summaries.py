@@ -70,7 +70,8 @@ class Summary:
         half = special.stdtrit(max(count - 1, 1), 0.975) * np.sqrt(max(variances)) + 1 / runs.sum()
         low = pooled.bin_at(share - half)[0] if share > half else -np.inf
         high = pooled.bin_at(share + half)[1] if share + half < 1 else np.inf
-        return Estimate(*np.array([[value], [low], [high], [(high - low) / 3.92]]), None)
+        ends = np.array([low]), np.array([high])
+        return Estimate(np.array([value]), ends[0], ends[1], (ends[1] - ends[0]) / 3.92, None)
 
     def credible(self, readings: Sequence[Reading]) -> Reading:
         return self._over(readings, self._credible)
