@@ -16,8 +16,15 @@ from reliadsl.engines.exact.solution import NoDiagram, NotExact
 from reliadsl_compiler.ir.features import STATIC, Supports
 from reliadsl_compiler.ir.model import Gate
 
-# The steps that each order may have taken by the end of a round, and how many orders go on to the next.
-_ROUNDS = ((10_000, 6), (60_000, 6), (300_000, 3), (1_000_000, 2), (5_000_000, 1))
+# By the end of each round: the steps that the tree as it is written may have taken, those of each order of
+# the simplified tree, and how many of these orders go on.
+_ROUNDS = (
+    (20_000, 10_000, 6),
+    (60_000, 60_000, 6),
+    (300_000, 300_000, 3),
+    (5_000_000, 1_000_000, 2),
+    (5_000_000, 5_000_000, 1),
+)
 _STEPS_PER_INPUT = 20  # allowed on top of those, since a large tree takes many in any order
 SUPPORTS = Supports("the BDD", STATIC, error=NotExact)
 
@@ -149,15 +156,15 @@ def _first_to_finish(tree: Tree, truths: Mapping[str, bool]) -> _Attempt:
     was chosen with care, like that of a network.
     """
     written = _Attempt(tree, next(orders(tree)), may_be_small=True)
-    if not truths and written.finishes_within(2 * _ROUNDS[0][0]):
+    if not truths and written.finishes_within(_ROUNDS[0][0]):
         return written
     simple = simplified(tree, truths)
     entering = (_Attempt(simple, order, number == 0) for number, order in enumerate(orders(simple)))
     field: list[_Attempt] = []
-    for steps, kept in _ROUNDS:
+    for as_written, steps, kept in _ROUNDS:
         runners = sorted([written, *field], key=lambda each: round(each.share_left, 1)) if field else entering
         for attempt in runners:
-            if attempt.finishes_within(steps):
+            if attempt.finishes_within(as_written if attempt is written else steps):
                 return attempt
             field += [] if attempt is written or attempt in field else [attempt]
         field = sorted(field, key=_Attempt.lag)[:kept]

@@ -2,6 +2,7 @@ import random
 
 import numpy as np
 import pytest
+from scipy.special import bdtrc
 
 from exact.diagrams.random_trees import enumerated, random_gates, truth_table
 from exact_support import close, value
@@ -83,3 +84,16 @@ def test_an_event_of_probability_zero_switches_off_a_part_that_has_no_diagram(mo
 def test_an_event_of_probability_one_is_still_a_cause():
     text = "event a = probability(0.3)\nevent z = probability(1)\ntop t = and(a, z)"
     assert value(text, "failure_shares(t, 1 h)") == {"a": 0.0, "z": 1.0}
+
+
+def test_a_negated_switch_does_not_keep_the_first_failure_from_the_diagram():
+    text = "event s = probability(0.3)\nevent e[60] = weibull(scale = 9 h, shape = 2)\n"
+    text += "top t = or(and(not(s), atleast(30, e)), and(s, e[1]))"
+    failed = -np.expm1(-((8 / 9) ** 2))
+    assert value(text, "unreliability(t, 8 h)") == close(0.7 * bdtrc(29, 60, failed) + 0.3 * failed)
+
+
+@pytest.mark.parametrize(("chance", "mean"), [(0, 50.0), (0.3, np.inf), (1, np.inf)])
+def test_the_mean_life_behind_a_negated_switch(chance, mean):
+    text = f"event s = probability({chance})\nevent e = exponential(mean = 50 h)\ntop t = and(not(s), e)"
+    assert value(text, "mttf(t)") == close(mean)

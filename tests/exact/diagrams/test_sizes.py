@@ -73,7 +73,7 @@ def test_a_vote_that_cannot_fit_is_refused_before_it_is_built(monkeypatch, steps
 
 
 def test_a_gate_that_explodes_is_given_up_before_the_limit(monkeypatch, steps):
-    monkeypatch.setattr(bdd, "_ROUNDS", ((10_000, 6), (50_000, 1)))
+    monkeypatch.setattr(bdd, "_ROUNDS", ((20_000, 10_000, 6), (50_000, 50_000, 1)))
     monkeypatch.setattr(bdd, "MAX_STEPS", 2_000_000)
     chance = random.Random(1)
     terms = ["and(e[{}], e[{}], e[{}])".format(*chance.sample(range(1, 201), 3)) for _ in range(400)]
