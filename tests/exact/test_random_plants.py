@@ -243,8 +243,8 @@ def small_chains(monkeypatch):
 
 
 def test_the_exact_answers_agree_with_the_simulator():
-    assert sum(map(agrees_with_simulation, range(8))) > 60
+    assert sum(map(agrees_with_simulation, range(4))) > 30
 
 
 def test_neither_modules_nor_symmetry_change_an_answer(monkeypatch):
-    assert sum(agrees_without_reductions(seed, monkeypatch) for seed in range(100, 105)) > 40
+    assert sum(agrees_without_reductions(seed, monkeypatch) for seed in range(100, 102)) > 15

@@ -226,7 +226,7 @@ def test_a_worn_gear_is_changed_when_the_mill_stops(duration):
         (event("e", 9, 1, "delay fixed(3 h)"), "the delay of `e` is `fixed`"),
         (event("e", 9, 1) + "policy p on e { upon e; older_than 5 h }", "does not support `older_than`"),
         (
-            "event e { life gamma(scale = 1 h, shape = 2); repair fixed(0 h); age 3 h }",
+            event("e", 9, 1, "age 3 h").replace(exponential(9), "gamma(scale = 1 h, shape = 2)"),
             "support `age`",
         ),
     ],

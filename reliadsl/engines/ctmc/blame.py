@@ -38,7 +38,8 @@ class Blame:
 
     def amounts(self, times: Array) -> dict[str, Array]:
         """By full path: its average loss over [0, t]."""
-        averages, found = self._averages(times, averaged=True), defaultdict(lambda: np.zeros(len(times)))
+        averages = self._averages(times, averaged=True)
+        found: dict[str, Array] = defaultdict(lambda: np.zeros(len(times)))
         for place, orbit in enumerate(self._orbits):
             for unit in (self._system.units[number] for number in orbit):
                 for column, state in enumerate(unit.state_names, place * self._width):
@@ -96,4 +97,6 @@ class Blame:
     def _output(self, batch: Batch, levels: Array) -> Array:
         """More is better, so a condition gives -1 while it is true. An undefined value gains nothing."""
         [row] = self._system.watched
-        return np.nan_to_num(levels[row], nan=-np.inf) if self._of_flow else -1.0 * batch.value[row]
+        return np.asarray(
+            np.nan_to_num(levels[row], nan=-np.inf) if self._of_flow else -1.0 * batch.value[row]
+        )

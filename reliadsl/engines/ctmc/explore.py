@@ -53,8 +53,9 @@ class _Edges(NamedTuple):
 
     @classmethod
     def of(cls, clocks: Clocks, origins: Index, keys: Index, probabilities: Array) -> "_Edges":
-        steps = clocks.steps[origins].astype(np.int32)
-        return cls(clocks.sources[origins], keys, steps, clocks.factors[origins] * probabilities)
+        return cls(
+            clocks.sources[origins], keys, clocks.steps[origins], clocks.factors[origins] * probabilities
+        )
 
     def at(self, rates: Array) -> tuple[Index, Index, Array]:
         return self.sources, self.keys, rates[self.steps] * self.factors

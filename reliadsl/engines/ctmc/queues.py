@@ -110,7 +110,8 @@ class Queues:
             return np.zeros(0, dtype=np.intp)
         codes = batch.code[units, np.arange(len(batch))]
         columns = np.flatnonzero(moved & (self._tables.begin[codes, slot] != NO_STEP))
-        return columns[batch.queue_place[self._jobs.starts[units[columns]] + slot, columns] == 0]
+        places = batch.queue_place[self._jobs.starts[units[columns]] + slot, columns]
+        return np.asarray(columns[places == 0])
 
     def _begin(
         self, batch: Batch, units: Index, columns: Index, slots: Index | int, records: Records

@@ -134,7 +134,7 @@ class Stepper:
         """The factor on each clock's rate: its speed, or 0 while its crew may not work."""
         system, clocks = self._system, self._tables.clock[steps]
         speeds, permits = system.speeds[units, clocks], system.permits[units, clocks]
-        factors = ((permits == NO_NODE) | states.value[permits, sources]).astype(float)
+        factors: Array = ((permits == NO_NODE) | states.value[permits, sources]).astype(float)
         if len(system.speed_nodes):
             factors *= np.where(speeds == NO_NODE, 1.0, levels_of(system, states)[speeds, sources])
         return factors

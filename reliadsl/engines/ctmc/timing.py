@@ -52,7 +52,8 @@ def _mixed_timing(law: Law) -> Timing:
     its own phases with the probability of its rate over that one.
     """
     parts = [(weight, timing(part)) for weight, part in law.weighted_parts]
-    at_once, later = (fsum(weight * part[side] for weight, part in parts) for side in (0, 1))
+    at_once = fsum(weight * part.at_once for weight, part in parts)
+    later = fsum(weight * part.later for weight, part in parts)
     count = sum(part.phases for _, part in parts)
     if count > _MOST_MIXED_PHASES or not all(part.markovian for _, part in parts):
         return Timing(at_once, later, nan)

@@ -367,9 +367,9 @@ def prices(model: Model, unit: Unit) -> dict[int, Price]:
         return Price(mode, stock.cost if isinstance(stock, Stock) else 0.0, "parts")
 
     found = [
-        *(mode.effective_repair and Price(mode, mode.cost) for mode in modes),
+        *(Price(mode, mode.cost) if mode.effective_repair else None for mode in modes),
         *(Price(transition, transition.cost) for transition in transitions),
-        *(mode.effective_repair and of_part(mode) for mode in modes),
+        *(of_part(mode) if mode.effective_repair else None for mode in modes),
         *(Price(work, work.cost) for work in unit.work),
     ]
     return {place: price for place, price in enumerate(found) if price and price.amount}

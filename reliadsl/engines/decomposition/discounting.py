@@ -77,7 +77,7 @@ def discounted_cost(solver: Solver, model: Model, measure: Measure) -> Answer:
     keys = [(title, key) for title, table in at_ends.details.items() for key in table]
 
     def rows(answer: Answer) -> Array:
-        return np.vstack([answer.value, *(answer.details[title][key] for title, key in keys)])
+        return np.vstack([np.asarray(answer.value), *(answer.details[title][key] for title, key in keys)])
 
     def curves(times: Array) -> Array:
         rising, places = np.unique(times, return_inverse=True)

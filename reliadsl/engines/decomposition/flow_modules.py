@@ -94,7 +94,8 @@ class FlowModules:
 
     def _groups(self, leaves: list[str]) -> list[list[str]]:
         """Two leaves are in one group if anything acts on both."""
-        joined, found_from = UnionFind(leaves), {}
+        joined = UnionFind(leaves)
+        found_from: dict[str, str] = {}
         for leaf in leaves:
             waiting = [leaf.removesuffix(CAPACITY)]
             while waiting:

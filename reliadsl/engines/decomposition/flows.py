@@ -113,13 +113,12 @@ def _written_constants(model: Model, node: Flow) -> dict[str, float]:
 
 def _linear(node: Flow, operands: list[str], constants: dict[str, float]) -> list[tuple[float, str]]:
     """Its operands with their factors, if it is a sum of multiples of them."""
-    first, last = operands[:1], operands[-1:]
     if node.operator in _SUMS:
         return [(1.0, operand) for operand in operands]
     if node.operator in (Operator.SUBTRACT, Operator.NEGATE):
-        return [*((1.0, operand) for operand in operands[:-1]), (-1.0, *last)]
-    if node.operator == Operator.DIVIDE and constants.get(*last):
-        return [(1 / constants[last[0]], *first)]
+        return [*((1.0, operand) for operand in operands[:-1]), (-1.0, operands[-1])]
+    if node.operator == Operator.DIVIDE and constants.get(operands[1]):
+        return [(1 / constants[operands[1]], operands[0])]
     if node.operator == Operator.MULTIPLY:
         return [(constants[a], b) for a, b in (operands, operands[::-1]) if a in constants][:1]
     return []
@@ -246,5 +245,5 @@ def _read(cone: Model, measure: Measure, curve: Curve, times: Array) -> Array:
         return curve.at(times)
     if measure.discount:
         naming = describe(cone, measure.subject)
-        return integrals(cone, naming, lambda at: curve.at(at)[None], times, measure.discount)[0]
+        return np.asarray(integrals(cone, naming, lambda at: curve.at(at)[None], times, measure.discount)[0])
     return _average(cone, measure.subject, curve, times) * (times if measure.traits.dimension else 1.0)
