@@ -1,6 +1,7 @@
 """Records as the estimators see them: durations of operation or of repair, and how each ended."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,9 @@ class Durations:
     stress: NDArray[np.float64] | None = None
 
     def chosen(self, rows: NDArray[np.bool_]) -> "Durations":
-        arrays = {name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
         return replace(self, **arrays)
 
     @property

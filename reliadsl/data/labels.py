@@ -47,7 +47,7 @@ def matches(table: Table, test: Test, title: str, data: DataSet) -> Mask:
 
 def _compared(table: Table, test: Test, title: str, data: DataSet) -> Mask:
     """A date without a time of day stands for that whole day. An empty cell passes no comparison."""
-    name, limit = test.column.name, test.limit
+    name, limit = test.column.name, test.limit or 0.0
     if isinstance(limit, datetime):
         [values], limit = read_moments(table, [[name]], data.dates, data.observed), seconds_of(limit)
         values = values if ":" in test.texts[0] else values // DAY * DAY

@@ -95,6 +95,8 @@ _WORDS = {
     "Stock": "a stock",
     "Buffer": "a buffer",
     "AtLimit": "a buffer",
+    "Work.crew": "a crew for planned work",
+    "Work.cost": "a cost of planned work",
     "Gate.reverts": "`backup`",
     "Transition.guard": "`when` on a transition",
     "Work.modes": "work on one mode",

@@ -43,7 +43,7 @@ def add_work(gates: Gates) -> None:
         units = list(map(level.plant.unit, targets))
         if work and work.duration and work.crew and len(units) > work.crew.size:
             _warn_of_unlisted_units(work.crew, line, groups, level)
-        queues = work and (work.crew or (isinstance(work, Policy) and work.stock))
+        queues = bool(work and (work.crew or (isinstance(work, Policy) and work.stock)))
         queues = queues or any(unit.component.crews or unit.stocks for unit in units)
         in_turn = queues and targets != sorted(targets, key=name_order)
         for turn, unit in enumerate(units):

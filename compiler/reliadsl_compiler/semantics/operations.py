@@ -20,7 +20,7 @@ _MOST_CHANGES = 2000  # of `during` conditions, that are looked through for a ti
 
 def check_signs(model: Model, report: Report) -> None:
     """A speed, a supply or a demand that is negative in every state. A run finds those that become so."""
-    roles = {}
+    roles: dict[str, str] = {}
     for node in model.nodes.values():
         if isinstance(node, Buffer):
             roles |= dict(zip(node.inputs, ("supply", "demand"), strict=True))
@@ -172,7 +172,7 @@ class _Conditions:
                 if mode.repair and mode.crew:
                     self._check(unit, mode, "the repair", [mode.crew.condition], is_down=True)
             for move in component.transitions:
-                needed = [move.guard, move.crew and move.crew.condition]
+                needed = [move.guard, move.crew.condition if move.crew else None]
                 self._check(unit, move, "this transition", needed, move.source in component.down_names)
             for work in unit.work:
                 of_crew = work.crew.condition if work.crew else None
