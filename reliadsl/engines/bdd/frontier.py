@@ -101,9 +101,7 @@ def sweep(network: Network) -> list[int]:
         return sorted(inner, key=place)
 
     def cost(order: list[int]) -> float:
-        changes = np.zeros(len(order) + 1)
-        np.add.at(changes, _last_needed(order, around), -1)
-        return float(np.sum(_GROWTH ** np.minimum(np.cumsum(changes[:-1] + 1), 100)))
+        return float(np.sum(_GROWTH ** np.minimum(_widths(order, around), 100)))
 
     orders = [search(min(around[end] - {SOURCE, SINK}, default=inner[0])) for end in (SOURCE, SINK)]
     orders += [search(order[-1]) for order in orders]
@@ -116,11 +114,17 @@ def _last_needed(order: list[int], around: list[set[int]]) -> list[int]:
     return [max(steps.get(other, 0) for other in (vertex, *around[vertex])) for vertex in order]
 
 
+def _widths(order: list[int], around: list[set[int]]) -> NDArray[np.intp]:
+    """Of the frontier, after each step."""
+    return np.cumsum(1 - np.bincount(_last_needed(order, around), minlength=len(order)))
+
+
 def _search(network: Network, order: list[int]) -> tuple[int, list[Level]]:
     """The root, and a level for each element in that order. Raises TooLarge."""
     around, links = network.neighbours(), set(network.links)
     last = dict(zip(order, _last_needed(order, around), strict=True))
     to_come = [around[end] - {SOURCE, SINK} for end in (SOURCE, SINK)]
+    widths, are_elements = _widths(order, around), np.array(order) >= network.first_element
     slots = {SOURCE: SOURCE, SINK: SINK}
     relations: Relations = np.zeros((2, 1), np.uint32)
     root, found, count = np.array([2], np.int32), list[Level](), 0
@@ -144,7 +148,10 @@ def _search(network: Network, order: list[int]) -> tuple[int, list[Level]]:
             onward = np.append([_JOINED, _CUT], nodes)
             for targets in found[-1] if found else [root]:
                 targets[:] = onward[targets]
-        if relations.shape[1] > MAX_RELATIONS or (count := count + len(nodes)) > 2 * MAX_NODES:
+        # The levels to come whose frontier is wider are taken to be no smaller, which gives up early.
+        count += relations.shape[1] * is_element
+        wider = np.count_nonzero(are_elements[step:] & (widths[step:] > widths[step]))
+        if relations.shape[1] > MAX_RELATIONS or count + wider * relations.shape[1] > MAX_NODES:
             raise TooLarge
     return int(root[0]), found
 
