@@ -11,7 +11,7 @@ from math import inf
 from typing import Any
 
 from reliadsl_compiler.lowering.records import AFTER_START, INSPECTION, LATEST, SAME_INSTANT
-from reliadsl_compiler.runtime.linking import inline, jit
+from reliadsl_compiler.runtime.linking import inline, jit, only_with
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -208,7 +208,7 @@ def remove(sim: SimState, queue: Row, clock: Row) -> None:
         queue.last = clock.before
 
 
-LARGE_QUEUE = 2048
+LARGE_QUEUE, _HUGE_QUEUE = 2048, 16384
 
 
 @inline
@@ -229,9 +229,28 @@ def _path_of(sim: SimState, owner: int) -> tuple[int, int]:
             tree, row = timescale_at(sim, pace.scale).queue, pace.leaf
         else:
             row, limit = leaves + first_timescale(sim) + pace.scale, 32 * leaves // sim.n_timescales
-    while row >= limit:
+    while row >= (4 * limit if is_operated(sim) and sim.n_queue >= _HUGE_QUEUE else limit):
         row >>= 1
     return tree, row
+
+
+@only_with("operations")
+def _prefetch_flows(sim: SimState, tree: int, row: int) -> None:
+    """Two more levels: a unit's place on its timescale, and the flows above its gate."""
+    unit = unit_at(sim, _unit_in(sim, tree, max(row >> 4, 1)))
+    if unit.paces < unit.paces_end:
+        pace = pace_at(sim, unit.paces)
+        for level in range(4):
+            prefetch(subentry_at(sim, timescale_at(sim, pace.scale).queue + (pace.leaf >> level)))
+    node = node_at(sim, unit.node)
+    if node.parents < node.parents_end:
+        gate = node_at(sim, link_at(sim, node.parents).to)
+        prefetch(link_at(sim, gate.parents))
+    node = node_at(sim, unit_at(sim, _unit_in(sim, tree, max(row >> 5, 1))).node)
+    if node.parents < node.parents_end:
+        gate = node_at(sim, link_at(sim, node.parents).to)
+        for link in range(gate.parents, min(gate.parents_end, gate.parents + 3)):
+            prefetch(node_at(sim, link_at(sim, link).to))
 
 
 @jit
@@ -243,6 +262,8 @@ def prefetch_rows(sim: SimState, owner: int) -> None:
     """
     leaves = sim.n_queue >> 1
     tree, row = _path_of(sim, owner)
+    if sim.n_queue >= _HUGE_QUEUE:
+        _prefetch_flows(sim, tree, row)
     prefetch(unit_at(sim, _unit_in(sim, tree, row)))
     number = _unit_in(sim, tree, row >> 1)
     unit = unit_at(sim, number)
