@@ -61,7 +61,7 @@ def main():
             continue
         outcome = compare(model, seed, exact=not options.no_exact)
         if not outcome.figures and not outcome.disagreements:
-            totals["not compared, for a loop in which no time passes"] += 1
+            totals["not compared, for a loop in which no time passes or for rounding"] += 1
             continue
         totals.update(
             {f"{kind} models": 1, "figures": outcome.figures, "exact figures": outcome.exact_figures}

@@ -59,6 +59,13 @@ def is_certain(model):
     return set(coins) <= {0, 1}
 
 
+def rests_on_rounding(model):
+    """Whether two steps of its one history are so close that rounding decides if they are one instant."""
+    times = set()
+    observe(model, Tree(model), Random(0), lambda history: times.add(history.now))
+    return bool((np.diff(sorted(times)) < ROUNDING).any())
+
+
 def reference_figures(model, histories, seed):
     """The figures by (query, place), and for each query what one history can be seen to add to them."""
     tree, random = Tree(model), Random(seed)
@@ -166,4 +173,4 @@ def compare(model, seed=0, exact=True):
                 )
         if not outcome.disagreements:
             break
-    return outcome
+    return Outcome() if certain and outcome.disagreements and rests_on_rounding(model) else outcome

@@ -95,17 +95,23 @@ class PlannedWork:
         if isinstance(work, Inspection):
             plan.is_called = bool(unit.inspection and unit.inspection.plan is not plan)
             return not (unit.work or unit.inspection)
-        may_wait = plan.is_on_modes or work.if_down == "wait" or (unit.work and unit.work.plan.is_on_modes)
-        if unit.work and (unit.work.plan is plan or not may_wait):
+        if unit.work and not self.waits_out_work(job):
             return False
         if work.at_age and (unit.is_down or not plan.timer.is_due):
             return False
-        if work.if_down == "skip" and (unit.is_broken or unit.work):
+        if work.if_down == "skip" and unit.is_broken:
             return False
         if (work.when and unit.own_state != work.when) or plan.in_service.run < work.older_than - INSTANT:
             self.look_again_later(plan)
             return False
         return True
+
+    def waits_out_work(self, job):
+        """Whether the unit is in planned work for which this policy waits, in place of being skipped."""
+        other, if_down = job.unit.work, job.spec.if_down
+        if not other or other.plan is job.plan or if_down == "skip":
+            return False
+        return if_down == "wait" or job.plan.is_on_modes or other.plan.is_on_modes
 
     def must_wait(self, job):
         unit, work, plan = job.unit, job.spec, job.plan
@@ -113,8 +119,9 @@ class PlannedWork:
             return True
         if isinstance(work, Inspection) or not unit.is_down:
             return False
-        for_another_reason = plan.is_on_modes and (unit.failed not in plan.modes or unit.inspection)
-        return bool(work.if_down == "wait" or unit.work or for_another_reason)
+        is_broken_elsewhere = unit.is_broken and unit.failed not in plan.modes and work.if_down != "skip"
+        for_another_reason = plan.is_on_modes and (is_broken_elsewhere or unit.inspection)
+        return bool(work.if_down == "wait" or self.waits_out_work(job) or for_another_reason)
 
     def look_again_later(self, plan):
         if plan.spec.at_age:
