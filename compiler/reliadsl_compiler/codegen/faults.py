@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, refusal
 from reliadsl_compiler.ir.flows import Buffer, During, Flow, Operator, Stock, Threshold
-from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.lowering import records
+from reliadsl_compiler.lowering.flows import speeds_of
 from reliadsl_compiler.lowering.operations import MAX_ORDERS
 from reliadsl_compiler.lowering.plan import Plan
 from reliadsl_compiler.source import Span
@@ -71,7 +71,10 @@ class Fault:
         return [int(source) for source in self.tables["links"]["to"][node["inputs"] : node["inputs_end"]]]
 
     def _below(self, number: int) -> set[int]:
-        return reachable([number], self._inputs)
+        found = {number}
+        for row in range(number, -1, -1):  # each node comes after its inputs
+            found.update(self._inputs(row) if row in found else ())
+        return found
 
     def _undefined(self, culprit: int) -> ModelError:
         """It is put at the innermost operation that has no value."""
@@ -101,9 +104,9 @@ class Fault:
 
     def _use_of(self, flow: str) -> tuple[str, Span]:
         for unit in self.plan.units:
-            for clock in (*unit.component.modes, *unit.component.transitions):
-                if clock.speed == flow:
-                    return f"a speed of `{unit.name}`", clock.span
+            for speed, span in speeds_of(unit):
+                if speed == flow:
+                    return f"a speed of `{unit.name}`", span
         buffer = next(b for b in self.plan.flows.values() if isinstance(b, Buffer) and flow in b.inputs)
         return f"the {'supply' if buffer.inputs[0] == flow else 'demand'} of `{buffer.name}`", buffer.span
 
@@ -135,4 +138,4 @@ class Fault:
         busiest = self.plan.units[int(self.tables["units"]["since"].argmax())] if self.plan.units else None
         help = "ask about a shorter time"
         help += f", or check the units of the shortest times, as in `{busiest.name}`" if busiest else ""
-        return refusal(busiest and busiest.span, message, help)
+        return refusal(busiest.span if busiest else None, message, help)

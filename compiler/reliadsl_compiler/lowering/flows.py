@@ -36,6 +36,12 @@ def modes_under(unit: Unit, policy: Policy) -> list[Mode]:
     return [mode for mode in unit.component.modes if mode.name in policy.modes or not policy.modes]
 
 
+def speeds_of(unit: Unit) -> list[tuple[str, Span]]:
+    """Each flow that is the speed of one of its clocks, and the place of that clock."""
+    clocks: tuple[Mode | Transition, ...] = (*unit.component.modes, *unit.component.transitions)
+    return [(clock.speed, clock.span) for clock in clocks if clock.speed]
+
+
 def _is_formula(node: Node) -> bool:
     """Whether it follows from its inputs or the time alone, and acts on nothing."""
     return isinstance(node, Flow | Threshold | During) or (isinstance(node, Gate) and node.traits.static)
@@ -43,8 +49,7 @@ def _is_formula(node: Node) -> bool:
 
 def _shared_speeds(model: Model) -> dict[str | None, str | None]:
     """For each speed, the first that has the same formula. Each copy of a system has its own."""
-    clocks = (each for unit in model.units for each in (*unit.component.modes, *unit.component.transitions))
-    speeds = dict.fromkeys(clock.speed for clock in clocks if clock.speed)
+    speeds = dict.fromkeys(speed for unit in model.units for speed, _ in speeds_of(unit))
     first: dict[Hashable, str] = {}
     alike: dict[str, str] = {}
     for node in model.below(speeds):
@@ -158,8 +163,10 @@ class Flows:
     def _passed_on(self, flow: Flow) -> tuple[str, ...]:
         buffer, delivers = self._given.nodes[flow.inputs[0]], flow.operator == Operator.DELIVERED
         assert isinstance(buffer, Buffer)
-        name, limit = f"#limit{next(self._serial)}", "empty" if delivers else "full"
-        self._nodes[name] = AtLimit(name=name, limit=limit, inputs=(buffer.name,), span=flow.span)
+        name = f"#limit{next(self._serial)}"
+        self._nodes[name] = AtLimit(
+            name=name, limit="empty" if delivers else "full", inputs=(buffer.name,), span=flow.span
+        )
         return name, *(buffer.inputs if delivers else reversed(buffer.inputs))
 
     def _levels(self, flow: Flow) -> tuple[str, ...]:
