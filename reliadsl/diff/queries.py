@@ -36,7 +36,6 @@ from reliadsl_compiler.ir.queries import (
     Query,
     Reference,
 )
-from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
 
 _COMMUTING = ("+", "*", "min", "max")
 _MIRRORED = str.maketrans("<>", "><")
@@ -143,15 +142,16 @@ def describe_fit(fit: Fit, describer: Describer) -> Group:
         return Group({"prior": ("default",)}, "?", frozenset({"prior"}))
 
     given = fit.arguments
-    if fit.by_mean and (mean := given["mean"]):
+    if fit.memoryless and (mean := given.get("mean")):
         # Only a prior, and the mean of a posterior, depend on which of the two is estimated.
         if not isinstance(mean, Unknown):
             given = {"rate": 1 / mean}
         elif fit.method != "bayes":
             given = {"rate": mean}
-    dimensions = {p.name: p.dimension for p in (EXPONENTIAL_MEAN, *LAWS[fit.family].parameters)}
-    arguments = {name: argument(value, dimensions[name]) for name, value in given.items()}
-    more: dict[str, Any] = {"law": Group(arguments, fit.family)}
+    dimensions = {part.prefix + p.name: p.dimension for part, way in fit.laws for p in way.parameters}
+    dimensions |= {"rate": units.RATE}
+    arguments = {name: argument(value, dimensions.get(name, units.PLAIN)) for name, value in given.items()}
+    more: dict[str, Any] = {"law": Group(arguments, fit.law_name)}
     more["from"] = ".".join(filter(None, [fit.data.name, fit.mode]))
     if isinstance(fit.rule_argument, Unknown):
         more["restore"] = argument(fit.rule_argument, units.PLAIN)

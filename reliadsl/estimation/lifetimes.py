@@ -9,7 +9,7 @@ from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, Durations
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.fits import Fit, Unknown
-from reliadsl_compiler.laws.catalogue import LAWS, RULES
+from reliadsl_compiler.laws.catalogue import RULES
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,18 @@ def sums_by(group: NDArray[np.intp], amounts: Array) -> Array:
 
 def times_from_new(fit: Fit, durations: Durations, method: str, help: str) -> Times:
     """Joins each duration that leaves the age unchanged to the next. Refusals quote `method` and `help`."""
+    if durations.stress is not None:
+        raise refusal(fit.span, f"{method} does not support a `stress`", help)
+    if durations.entry is not None:
+        line = (
+            "`entry`"
+            if fit.data.entry
+            else "`in_service`"
+            if fit.data.in_service
+            else "a date before `observed`"
+        )
+        message = f"{method} does not support units that came under observation at an age, as {line} gives"
+        raise refusal(fit.span, message, help)
     if fit.hidden:
         message = f"{method} needs the times of failures, and a `hidden` mode gives only inspection intervals"
         raise refusal(fit.span, message, help)
@@ -77,7 +89,7 @@ def _rule_after(fit: Fit, ending: int) -> tuple[str, float]:
 
 
 def _renews(fit: Fit, rule: tuple[str, float]) -> bool:
-    if LAWS[fit.family].memoryless:  # a constant hazard does not depend on age
+    if fit.memoryless:  # a constant hazard does not depend on age
         return True
     traits = RULES[rule[0]]
     return rule[1] == traits.perfect_at and not (traits.keeps_set_age and fit.planned_work == "minimal")

@@ -86,7 +86,7 @@ def estimate(model: Model, options: Options) -> Estimation:
     for measure, span in Formulas(model).measures().items():
         if measure.name in DATA_MEASURES:
             with _noting(faults):
-                known[measure] = _about_data(measure, records, span, options)
+                known[measure] = _about_data(measure, model, records, span, options)
     warnings = tuple(warning for source in records.values() for warning in source.warnings)
     if faults:
         raise ModelError([*warnings, *faults])
@@ -141,13 +141,7 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
 
 def _durations(fit: Fit, records: Mapping[str, Records]) -> Durations:
     source = records[fit.data.name]
-    return _supported(source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode), fit.span)
-
-
-def _supported(durations: Durations, span: Span) -> Durations:
-    if durations.entry is not None or durations.stress is not None:
-        raise refusal(span, "no method of estimation supports an age of entry or a `stress`")
-    return durations
+    return source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
 
 
 def _tested(fit: Fit, durations: Durations, outcome: Outcome) -> Outcome:
@@ -206,7 +200,9 @@ def _method(fit: Fit) -> Callable[[Fit, Durations, Options], Outcome]:
     return estimate
 
 
-def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, options: Options) -> Reading:
+def _about_data(
+    measure: Measure, model: Model, records: Mapping[str, Records], span: Span, options: Options
+) -> Reading:
     if reason := SUPPORTS.why_not(measure):
         raise refusal(span, reason[0])
     name, _, mode = measure.subject.partition(".")
@@ -214,7 +210,7 @@ def _about_data(measure: Measure, records: Mapping[str, Records], span: Span, op
         from reliadsl.estimation.mle.compare import compare
 
         durations = (records[name].repairs if measure.of_repairs else records[name].lives)(mode or None)
-        answer = compare(_supported(durations, span), measure.laws, span, options.threads)
+        answer = compare(durations, measure.laws, span, options.threads, model.data[name])
     elif measure.name == MeasureKind.HOMOGENEITY:
         from reliadsl.estimation.homogeneity import homogeneity
 
@@ -240,6 +236,10 @@ def _published(fit: Fit, outcome: Outcome, about_log: Mapping[str, Any]) -> answ
     for name, unknown in fit.unknowns.items():
         found, unit = outcome.values[name], units.symbol_of(unknown.parameter.dimension)
         parameters[name] = answers.Parameter(found.value, unit, found.low, found.high, found.std_error)
+    stresses = {
+        stress.column.name: replace(parameters.pop(name), unit="eV" if stress.model == "arrhenius" else None)
+        for name, stress in fit.stresses.items()
+    }
     warnings, tail = outcome.warnings, outcome.estimated.law.tail_index
     if 0 < tail <= 2 and not any("infinite" in warning for warning in warnings):
         warnings += (
@@ -247,8 +247,9 @@ def _published(fit: Fit, outcome: Outcome, about_log: Mapping[str, Any]) -> answ
         )
     return answers.Fit(
         method=fit.method,
-        law=fit.family,
+        law=fit.law_name,
         parameters=parameters,
+        stresses=stresses,
         failures=outcome.failures,
         interval=outcome.interval,
         log_likelihood=outcome.log_likelihood,

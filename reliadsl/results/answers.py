@@ -110,11 +110,13 @@ class Fit:
     # For a life from a stop log: how many units it saw, and what it takes for granted about them.
     units: int | None = None
     assumption: str | None = None
+    stresses: Mapping[str, Parameter] = field(default_factory=dict)  # each one's coefficient, by column
 
     def _document(self) -> dict[str, Any]:
         parameters = {name: _given(vars(parameter)) for name, parameter in self.parameters.items()}
         document = vars(self) | {
             "parameters": parameters,
+            "stresses": {name: _given(vars(each)) for name, each in self.stresses.items()} or None,
             "warnings": self.warnings or None,
             "statistics": None,
         }

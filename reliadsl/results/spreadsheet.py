@@ -115,8 +115,9 @@ def _has_several_params(result: Result) -> bool:
 
 
 def _of_fit(fit: Fit) -> Iterator[Row]:
-    for name, parameter in fit.parameters.items():
-        yield {"kind": "parameter", "key": name, "note": ". ".join(fit.warnings)} | vars(parameter)
+    estimates = [("parameter", *pair) for pair in fit.parameters.items()]
+    for kind, name, parameter in [*estimates, *(("stress", *pair) for pair in fit.stresses.items())]:
+        yield {"kind": kind, "key": name, "note": ". ".join(fit.warnings)} | vars(parameter)
     figures = {"failures": fit.failures, "log_likelihood": fit.log_likelihood, **fit.statistics}
     yield from ({"kind": "statistic"} | row for row in _flattened(figures))
 

@@ -27,12 +27,16 @@ def tally_line(name: str, tally: Mapping[str, Any]) -> str:
     return f"Rows of {name}: {', '.join(counts.values())}" + (f". Of those used: {used}" if used else "")
 
 
+def estimates_of(fit: Fit) -> dict[str, Parameter]:
+    return {**fit.parameters, **{f"stress {column}": each for column, each in fit.stresses.items()}}
+
+
 def fit_rows(fits: Mapping[str, Fit]) -> Iterator[Row]:
     yield "Estimate", "Value", "Unit", "95% interval", ""
     for key, fit in fits.items():
         kind = f", {fit.interval} intervals" if fit.interval else ""
         yield key, "", "", "", f"{fit.law} by {fit.method} from {fit.failures:,} times{kind}"
-        for name, parameter in fit.parameters.items():
+        for name, parameter in estimates_of(fit).items():
             value, interval = parameter_cells(parameter)
             yield f"  {name}", value, parameter.unit or "", interval, ""
         figures = {"log_likelihood": fit.log_likelihood, **fit.statistics}

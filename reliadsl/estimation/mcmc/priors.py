@@ -1,13 +1,14 @@
 """Prior distributions: the defaults, and any law truncated to the domain of its argument."""
 
 from dataclasses import dataclass
-from math import expm1, inf, log1p
+from math import expm1, hypot, inf, log1p
 
 import numpy as np
 
+from reliadsl.estimation.mle.likelihood import at_reference, middles, rough_coefficients
 from reliadsl.results.estimates import Array
 from reliadsl_compiler import units
-from reliadsl_compiler.codegen.emit_likelihood import COUNT, FRESH, HIGH, LOW
+from reliadsl_compiler.codegen.emit_likelihood import COUNT, ENTRY, FRESH, HIGH, LOW, STRESSES
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.fits import Fit, Unknown
 from reliadsl_compiler.ir.model import Law
@@ -73,37 +74,53 @@ def prior_of(name: str, unknown: Unknown, law: Law) -> Prior:
 
 def allowed_by_data(name: str, rows: Array) -> tuple[float, float]:
     """The range outside which the likelihood is zero. A chain mixes far better if it is bounded so."""
+    if rows.shape[1] > STRESSES:  # the range depends on the coefficients
+        return -inf, inf
     if name in STARTS:
         return -inf, float(rows[rows[:, FRESH] == 1, HIGH].min(initial=inf))
     return (float(rows[:, LOW].max(initial=0.0)) if name == "high" else -inf), inf
 
 
-def time_scale(rows: Array) -> float:
-    """The operating time per failure, or the total operating time if nothing failed."""
-    failed = rows[:, HIGH] < inf
-    hours = np.where(failed, (rows[:, LOW] + rows[:, HIGH]) / 2, rows[:, LOW])
-    return float(hours @ rows[:, COUNT] / max(rows[failed, COUNT].sum(), 1))
+def time_scale(fit: Fit, rows: Array) -> float:
+    """The operating time per failure, or the total operating time if nothing failed.
+
+    It is at least the mean age of a late entry's run. For a mixture it is the mean time of the failures.
+    """
+    rows = at_reference(rows, rough_coefficients(rows))
+    failed, hours, counts = rows[:, HIGH] < inf, middles(rows), rows[:, COUNT]
+    if fit.is_mixture and hours[failed].any():
+        return float(np.average(hours[failed], weights=counts[failed]))
+    scale = float((hours - rows[:, ENTRY]) @ counts / max(counts[failed].sum(), 1))
+    return max(scale, float(np.average(hours, weights=counts))) if rows[:, ENTRY].any() else scale
 
 
-def default_law(fit: Fit, unknown: Unknown, rows: Array) -> Law | None:
-    """The default prior, or None if it needs a time scale and the data give none."""
-    name, dimension, scale = unknown.parameter.name, unknown.parameter.dimension, time_scale(rows)
-    if unknown is fit.rule_argument:
+def default_law(fit: Fit, key: str, rows: Array) -> Law | None:
+    """The default prior of one of `fit.unknowns`, or None if it needs a time scale and the data give none."""
+    unknown, stress = fit.unknowns[key], rows[:, STRESSES:]
+    name, dimension, scale = unknown.parameter.name, unknown.parameter.dimension, time_scale(fit, rows)
+    family = next((way.family for part, way in fit.laws if key in part.names), None)
+    # The wider the gap from the data's levels to the reference, the less the data's times say of a scale.
+    spreads = [3 / float(column.std()) for column in stress.T]
+    sigma = hypot(2.0, *(spread * column.mean() for spread, column in zip(spreads, stress.T, strict=True)))
+    if key in fit.stresses:
+        return Law(name="normal", arguments=(0.0, spreads[list(fit.stresses).index(key)]))
+    if not family:  # the argument of a rule, or a share
         return Law(name="uniform", arguments=(0.0, 1.0))
     if name == "q":
         return Law(name="normal", arguments=(1.0, 1.0))
     if unknown.parameter.domain.ends[0] == -inf and name != "shift":  # a location
         unit = scale**dimension if scale or not dimension else None
-        return Law(name="normal", arguments=(unit, 3 * unit)) if unit else None
+        return Law(name="normal", arguments=(unit, 1.5 * sigma * unit)) if unit else None
     if dimension == units.PLAIN:  # a gamma's shape is like the square of a Weibull's
-        return Law(name="lognormal", arguments=(1.0 + (name == "alpha"), 1.0 + (fit.family == "gamma")))
+        median = {"alpha": 2.0, "error_factor": 5.0}.get(name, 1.0)
+        return Law(name="lognormal", arguments=(median, 1.0 + (family == "gamma")))
     if not scale:
         return None
     if name == "shift" and allowed_by_data(name, rows)[1] == 0:  # a failure at time zero
         return Law(name="normal", arguments=(0.0, scale))
     if name in ("shift", "low"):
         return Law(name="exponential", arguments=(1 / scale,))
-    return Law(name="lognormal", arguments=(scale**dimension, 2.0))
+    return Law(name="lognormal", arguments=(scale**dimension, sigma))
 
 
 def text_of(law: Law, dimension: float) -> str:

@@ -11,7 +11,7 @@ from reliadsl.estimation.mcmc.proposal import Mixture, single
 from reliadsl.estimation.mle.likelihood import Likelihood
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.codegen import cache
-from reliadsl_compiler.codegen.emit_likelihood import COLUMNS, FRESH, HIGH, LOW
+from reliadsl_compiler.codegen.emit_likelihood import FRESH, HIGH, LOW
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.fits import Unknown
 from reliadsl_compiler.ir.model import Law
@@ -26,7 +26,7 @@ from numba import carray, cfunc
 def density(first, second, count):
     return {{}}
 """
-_LIKELIHOOD = f"log_likelihood(carray(first, {MAX_ARGUMENTS + 1}), carray(second, (count, {COLUMNS})))"
+_LIKELIHOOD = "log_likelihood(carray(first, {}), carray(second, (count, {})))"
 _PRIOR_HEAD = "import reliadsl_compiler.runtime.laws\nfrom reliadsl_compiler.laws import formulas\n"
 _CANDIDATES, _MOST_CANDIDATES = 24, 1000  # for the start of a chain
 _STEP_OVERHEAD = 20
@@ -49,7 +49,7 @@ class Target:
 
     def _add(self, name: str, unknown: Unknown) -> None:
         fit, rows = self.likelihood.fit, self.likelihood.rows
-        default = priors.default_law(fit, unknown, rows)
+        default = priors.default_law(fit, name, rows)
         if not (law := unknown.prior or default):
             message = (
                 f"the data hold no time above zero, so there is no scale for a default prior on `{name}`"
@@ -72,14 +72,15 @@ class Target:
             spread = prior.quantile(0.75) - prior.quantile(0.25)
             fields = (prior.least, prior.most, spread if 0 < spread < inf else 1.0, *prior.law.arguments)
             row[: len(fields)] = fields
-        address = cache.load(likelihood.source + _ENTRY.format(_LIKELIHOOD)).density.address
+        call = _LIKELIHOOD.format(len(likelihood.numbers), likelihood.rows.shape[1])
+        address = cache.load(likelihood.source + _ENTRY.format(call)).density.address
         addresses = np.array([_prior_address(prior.law) for prior in leading], dtype=np.int64)
         names, ridge = list(likelihood.fit.arguments), (0, 0)
         if all(isinstance(likelihood.fit.arguments.get(name), Unknown) for name in ("scale", "q")):
             ridge = (names.index("shape") if "shape" in names else 0, names.index("q"))
         shared, found = (address, addresses, likelihood.places.astype(np.int64), settings), []
         for random in generators:
-            numbers, rows = np.resize(likelihood.numbers, MAX_ARGUMENTS + 1), likelihood.rows.copy()
+            numbers, rows = likelihood.numbers.copy(), likelihood.rows.copy()
             target = (*shared, numbers, rows, self._latent, self._intervals, ridge)
             found.append(self._started(Chain(target, random, np.zeros(len(settings))), settings, rows))
         return found

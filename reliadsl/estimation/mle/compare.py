@@ -21,10 +21,18 @@ _CLOSE = 2.0
 
 
 def compare(
-    durations: Durations, laws: Sequence[str], span: Span | None, threads: int | None = None
+    durations: Durations,
+    laws: Sequence[str],
+    span: Span | None,
+    threads: int | None = None,
+    data: DataSet | None = None,
 ) -> Answer:
-    """No law has a shift, and each failure or planned work renews. A power law covers all the times."""
-    with spread(lambda law: _candidate(durations, law, span), laws, threads) as fitted:
+    """No law has a shift, and each failure or planned work renews. A power law covers all the times.
+
+    `data` names the stresses, if the durations have any.
+    """
+    fits = {law: _fit(durations, law, span, data) for law in laws}
+    with spread(lambda law: _candidate(durations, fits[law]), laws, threads) as fitted:
         candidates = list(fitted)
     ranked = sorted((found for found in candidates if "aicc" in found), key=lambda found: found["aicc"])
     failed = [found for found in candidates if "aicc" not in found]
@@ -45,7 +53,9 @@ def compare(
             f"the data hardly tell `{ranked[0]['law']}` from `{ranked[1]['law']}`: "
             f"their AICc differ by less than {_CLOSE:g}"
         )
-    test = goodness_at(_fit(durations, ranked[0]["law"], span), durations, ranked[0]["parameters"])
+    best = fits[ranked[0]["law"]]
+    coefficients = dict(zip(best.stresses, ranked[0].get("stresses", {}).values(), strict=True))
+    test = goodness_at(best, durations, ranked[0]["parameters"] | coefficients)
     if not isinstance(test, str) and test["p_value"] < REJECTED_BELOW:
         warnings.append(
             f"the data reject even the best of these laws, `{ranked[0]['law']}`: its test of fit has a "
@@ -64,21 +74,24 @@ def _zero_warning(durations: Durations, laws: list[str], best: str) -> str:
         f"{listed(laws, 'and')} {'is' if len(laws) == 1 else 'are'} not ranked, and `{best}` is only the "
         "best of the rest. If the zero is a short time rounded down, write the true time, or an interval "
         "from 0 with a column of upper ends. If the unit never worked, delete the row and model that as a "
-        "`probability`. In a stop log, join the stop to the one before it"
+        "`probability`. In a stop log, join the stop to the one before it; "
+        "`overlaps join` does so for stops that share a moment"
     )
 
 
-def _fit(durations: Durations, law: str, span: Span | None) -> Fit:
+def _fit(durations: Durations, law: str, span: Span | None, data: DataSet | None = None) -> Fit:
     place = cast(Span, span)  # it goes only into refusals, and those become reasons
     arguments: dict[str, float | Unknown] = {
         parameter.name: Unknown(parameter, None, place) if parameter.default is None else parameter.default
         for parameter in LAWS[law].parameters
     }
-    return Fit(law, law, arguments, DataSet("", Path(durations.file), place), None, "mle", place, role="life")
+    stresses = data.stresses if data and durations.stress is not None else ()
+    source = DataSet("", Path(durations.file), place, stresses=stresses)
+    return Fit(law, law, arguments, source, None, "mle", place, role="life")
 
 
-def _candidate(durations: Durations, law: str, span: Span | None) -> dict[str, Any]:
-    fit = _fit(durations, law, span)
+def _candidate(durations: Durations, fit: Fit) -> dict[str, Any]:
+    law = fit.family
     try:
         found = maximum(Likelihood(fit, durations))
     except ModelError as error:
@@ -86,10 +99,11 @@ def _candidate(durations: Durations, law: str, span: Span | None) -> dict[str, A
     if found.aicc is None:
         needed = len(fit.unknowns) + 2
         return {"law": law, "reason": f"AICc needs at least {needed} failures or running times"}
+    stresses = {stress.column.name: found.values[name] for name, stress in fit.stresses.items()}
     return {
         "law": law,
         "aicc": found.aicc,
         "delta": 0.0,
         "log_likelihood": found.log_likelihood,
-        "parameters": found.values,
-    }
+        "parameters": {name: value for name, value in found.values.items() if name in fit.arguments},
+    } | ({"stresses": stresses} if stresses else {})

@@ -14,7 +14,6 @@ from reliadsl.estimation.mle.surface import Transform, has_pole
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.options import Options
 from reliadsl_compiler.ir.fits import Fit, Unknown
-from reliadsl_compiler.laws.catalogue import LAWS
 
 _FEW = 10
 
@@ -22,7 +21,7 @@ _FEW = 10
 def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
     """Nothing here is random, so `options` changes nothing."""
     # A constant hazard is the same at every age, so even hidden failures need no latent times.
-    ageless = LAWS[fit.family].memoryless and not isinstance(fit.rule_argument, Unknown)
+    ageless = fit.memoryless and not isinstance(fit.rule_argument, Unknown)
     likelihood = Likelihood(replace(fit, rule="perfect") if ageless else fit, durations)
     found = maximum(likelihood)
     values = {}
@@ -30,7 +29,7 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
     for index, (name, value) in enumerate(found.values.items()):
         values[name] = Value(value, *interval(found, index))
         warnings += _about_interval(
-            name, values[name], found.surface.transforms[index], name not in fit.arguments
+            name, values[name], found.surface.transforms[index], fit.unknowns[name] is fit.rule_argument
         )
     if has_pole(likelihood) and {"shape", "q"} & set(values) & set(fit.arguments):
         warnings.append(

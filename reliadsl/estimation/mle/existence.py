@@ -14,7 +14,8 @@ _FIX_SHIFT = "give `shift` a value, or leave it out"
 _LOCATION_AND_SPREAD = (
     {"scale", "shape"},
     {"median", "sigma"},
-    {"mean", "sd"},
+    {"median", "error_factor"},
+    *({"mean", spread} for spread in ("sd", "shape", "sigma", "error_factor")),
     {"low", "high"},
     {"xmin", "alpha"},
 )
@@ -77,11 +78,14 @@ def no_effect(likelihood: Likelihood) -> ModelError:
 def no_maximum(likelihood: Likelihood, name: str, limit: float) -> ModelError:
     count = _failures(likelihood)
     towards = {inf: "grows without bound", -inf: "falls without bound"}.get(limit, f"tends to {limit:g}")
+    help = _MORE
+    if likelihood.fit.stresses:
+        help = f"the effect of a stress needs failures at two levels or more. Otherwise {help}"
     return refusal(
         likelihood.fit.span,
         f"the likelihood of {count:,} {_event(likelihood)}{'s' * (count != 1)} has no maximum under "
-        f"`{likelihood.fit.family}`: it does not fall as `{name}` {towards}",
-        _MORE,
+        f"`{likelihood.fit.law_name}`: it does not fall as `{name}` {towards}",
+        help,
     )
 
 
@@ -97,7 +101,7 @@ def pole(likelihood: Likelihood) -> ModelError:
 def impossible(likelihood: Likelihood) -> ModelError:
     return refusal(
         likelihood.fit.span,
-        f"no values of the unknowns were found under which `{likelihood.fit.family}` can give every "
+        f"no values of the unknowns were found under which `{likelihood.fit.law_name}` can give every "
         f"{_event(likelihood)} and running time in the data",
         "check the given arguments, such as `shift`, against the shortest and longest times",
     )

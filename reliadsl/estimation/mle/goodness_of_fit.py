@@ -14,14 +14,22 @@ import numpy as np
 
 from reliadsl.data.durations import Durations
 from reliadsl.engines.exact import law_arrays
-from reliadsl.estimation.mle.likelihood import ages_of, between, followed, rule_of, runs_of
+from reliadsl.estimation.mle.likelihood import (
+    ages_of,
+    at_reference,
+    between,
+    coefficients_in,
+    followed,
+    rule_of,
+    runs_of,
+)
 from reliadsl.estimation.mle.maximum import Maximum
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.codegen.emit_likelihood import COUNT, HIGH, LOW
+from reliadsl_compiler.codegen.emit_likelihood import COUNT, ENTRY, HIGH, LOW
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.fits import Fit
-from reliadsl_compiler.laws.catalogue import LAWS, POSITIVE, RANDOM_RULES
+from reliadsl_compiler.laws.catalogue import POSITIVE, RANDOM_RULES
 from reliadsl_compiler.laws.special import gamma_tail
 
 Test = dict[str, Any] | str  # the statistics of the test, or the reason why there is none
@@ -46,7 +54,7 @@ def goodness_of_fit(found: Maximum) -> Test:
 
 def goodness_at(fit: Fit, durations: Durations, values: Mapping[str, float]) -> Test:
     """The test at any other estimate, which need only be near the maximum of the likelihood."""
-    if LAWS[fit.family].memoryless:
+    if fit.memoryless:
         fit = replace(fit, rule="perfect")
     rows = runs_of(fit, durations)
     if not durations.failures:
@@ -74,15 +82,18 @@ def with_test(outcome: Outcome, fit: Fit, test: Test) -> Outcome:
     fix = f"try another law, such as {listed(others)}"
     if fit.data.time or fit.role == "life":
         source = ".".join(filter(None, [fit.data.name, fit.mode]))
-        fix = f"rank other laws with `compare({source}, {', '.join([fit.family, *others])})`"
-    arguments = [(fit.arguments.get(p.name), p.default) for p in LAWS[fit.family].parameters]
+        laws = others if fit.is_mixture else [fit.family, *others]
+        fix = f"rank other laws with `compare({source}, {', '.join(laws)})`"
+    arguments = [
+        (fit.arguments[part.prefix + p.name], p.default) for part, way in fit.laws for p in way.parameters
+    ]
     if any(isinstance(value, float) and value != default for value, default in arguments):
         fix = f"write `?` for the arguments that are given, or {fix}"
     if any(unknown.prior for unknown in fit.unknowns.values()):
         fix = f"check the priors, or {fix}"
     p_value = f"{test['p_value']:.2g}" if test["p_value"] else "about 0"
     warning = (
-        f"the data reject this `{fit.family}` law: the p-value of the test of fit is {p_value}, below "
+        f"the data reject this `{fit.law_name}` law: the p-value of the test of fit is {p_value}, below "
         f"{REJECTED_BELOW}, so results that rest on it may be far off. {fix[0].upper()}{fix[1:]}"
     )
     if fit.data.time and not fit.data.upper:
@@ -96,6 +107,7 @@ def _chi_square(
     """Each of `moves` is `values` with a small change in one argument that was tuned to the data."""
     if rule in RANDOM_RULES:
         return "the virtual ages depend on which repairs were perfect, and the data do not show that"
+    rows = at_reference(rows, coefficients_in(fit, values))
     table = _LifeTable(rows, ages_of(rows, rule, fit.estimated(values).rule_argument))
     if table.grouped and not table.on_grid:
         return "other times fall inside the intervals that hold the failures"
@@ -139,8 +151,9 @@ class _LifeTable:
     def __init__(self, rows: Array, ages: Array) -> None:
         failed, counts, wide = rows[:, HIGH] < inf, rows[:, COUNT], between(rows)
         ends = ages + np.where(failed, rows[:, HIGH], rows[:, LOW])
-        aged, opens = ages > 0, (ages + rows[:, LOW])[wide]
-        self.edges, places = np.unique(np.concatenate([ends, ages[aged], opens]), return_inverse=True)
+        entries, opens = ages + rows[:, ENTRY], (ages + rows[:, LOW])[wide]
+        aged = entries > 0
+        self.edges, places = np.unique(np.concatenate([ends, entries[aged], opens]), return_inverse=True)
         leave, enter, before = np.split(places, np.cumsum([len(ends), aged.sum()]))
         size = len(self.edges)
         change = np.bincount(enter + 1, counts[aged], size + 1) - np.bincount(leave + 1, counts, size + 1)

@@ -6,12 +6,12 @@ from math import ceil, inf, isfinite
 import numpy as np
 
 from reliadsl.estimation.mle.existence import check, impossible, no_effect, no_maximum, pole
-from reliadsl.estimation.mle.likelihood import Likelihood, alone
+from reliadsl.estimation.mle.likelihood import Likelihood, alone, between
 from reliadsl.estimation.mle.optimiser import Point, highest
 from reliadsl.estimation.mle.surface import COARSE, ROUGH, Moments, Surface, has_pole, transforms_of
 from reliadsl.estimation.outcome import HALF_CHI_SQUARE
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.codegen.emit_likelihood import COUNT, FRESH, HIGH, LOW
+from reliadsl_compiler.codegen.emit_likelihood import COUNT, ENTRY, FRESH, HIGH, LOW, STRESSES
 from reliadsl_compiler.ir.fits import Unknown
 
 _LONG = 1500
@@ -19,17 +19,35 @@ _BINS = 150
 
 
 def compressed(rows: Array) -> Array:
-    """Replaces many exact or censored times by a Gauss quadrature, good to about 1e-9 for each row."""
-    single = alone(rows)
+    """Replaces many exact or censored times by a Gauss quadrature, good to about 1e-9 for each row.
+
+    An entry divides by the probability of surviving to it, so it is a censored time with a negative count.
+    """
     kept, parts = np.ones(len(rows), dtype=bool), []
-    for censored in (False, True):
-        chosen = single & (rows[:, LOW] > 0) & (rows[:, HIGH] == (inf if censored else rows[:, LOW]))
-        if chosen.sum() > _LONG:
-            times, counts = _quadrature(rows[chosen, LOW], rows[chosen, COUNT])
-            high = np.full(len(times), inf) if censored else times
-            parts.append(np.column_stack([times, high, counts, np.ones(len(times)), np.zeros(len(times))]))
-            kept &= ~chosen
+    simple = alone(rows) & (rows[:, LOW] > 0) & ~between(rows)
+    level = np.zeros(len(rows), dtype=np.int64)
+    for column in rows[:, STRESSES:].T:
+        level = np.unique(level + 1j * column, return_inverse=True)[1]
+    for each in np.flatnonzero(np.bincount(level[simple]) > _LONG):
+        for censored in (False, True):
+            chosen = simple & (level == each) & ((rows[:, HIGH] == inf) == censored)
+            if chosen.sum() > _LONG:
+                own = rows[chosen]
+                late = own[own[:, ENTRY] > 0]
+                parts.append(_nodes(own, LOW, censored, 1))
+                parts += [_nodes(late[np.argsort(late[:, ENTRY])], ENTRY, True, -1)] if len(late) else []
+                kept &= ~chosen
     return np.concatenate([*parts, rows[kept]]) if parts else rows
+
+
+def _nodes(rows: Array, column: int, censored: bool, sign: int) -> Array:
+    """Rows that stand for the sorted times in a column."""
+    times, counts = rows[:, column], rows[:, COUNT]
+    times, counts = _quadrature(times, counts) if len(rows) > _BINS else (times, counts)
+    found = np.tile(rows[0], (len(times), 1))
+    found[:, LOW], found[:, HIGH], found[:, ENTRY] = times, inf if censored else times, 0.0
+    found[:, COUNT] = sign * counts
+    return found
 
 
 def thinned(rows: Array, size: int) -> Array:
@@ -104,7 +122,8 @@ def maximum(likelihood: Likelihood) -> Maximum:
     is_large = len(rows) + likelihood.age_terms > _LARGE
     profiles: list[Point] = []
     if is_large:
-        sample = Surface(likelihood, thinned(rows, 120 if likelihood.age_terms else 2000), transforms)
+        whole = likelihood.rows if (rows[:, COUNT] < 0).any() else rows
+        sample = Surface(likelihood, thinned(whole, 120 if likelihood.age_terms else 2000), transforms)
         optima = _carried_over(_explore(sample)[0], surface)
     else:
         optima, profiles = _explore(surface)

@@ -6,10 +6,10 @@ from math import asinh, exp, inf, isfinite, log, sinh, sqrt
 
 import numpy as np
 
-from reliadsl.estimation.mle.likelihood import Likelihood, ages_of
+from reliadsl.estimation.mle.likelihood import Likelihood, ages_of, at_reference, middles, rough_coefficients
 from reliadsl.estimation.mle.optimiser import Objective, Point
 from reliadsl.results.estimates import Array
-from reliadsl_compiler.codegen.emit_likelihood import COUNT, HIGH, LOW
+from reliadsl_compiler.codegen.emit_likelihood import COUNT, HIGH, LOW, STRESSES
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.fits import Unknown
 from reliadsl_compiler.laws.catalogue import LAWS, RANDOM_RULES
@@ -50,8 +50,9 @@ class Moments:
 
     def __init__(self, rows: Array, worn: bool = False) -> None:
         """`worn` assumes that ageing cut most times short, so that a new life is longer and varies less."""
-        self.times = np.where(rows[:, HIGH] < inf, 0.5 * (rows[:, LOW] + rows[:, HIGH]), rows[:, LOW])
-        self.counts = rows[:, COUNT]
+        self.coefficients = rough_coefficients(rows)
+        rows = at_reference(rows[rows[:, COUNT] > 0], self.coefficients)
+        self.times, self.counts = middles(rows), rows[:, COUNT]
         if worn:
             self.times = 2.5 * np.cbrt(self.times * self._moments(self.times)[0] ** 2)
         self.mean, sd = self._moments(self.times)
@@ -77,6 +78,7 @@ class Moments:
             "rate": 1 / self.mean,
             "sd": self.spread,
             "alpha": 2.0,
+            "error_factor": exp(1.645 * sigma),
         }
 
     def _moments(self, values: Array) -> tuple[float, float]:
@@ -88,7 +90,13 @@ class Moments:
 def transforms_of(likelihood: Likelihood, times: Moments) -> list[Transform]:
     """One for each of `fit.unknowns`, in their order."""
     fit = likelihood.fit
-    transforms = [_transform(v, likelihood, times) for v in fit.arguments.values() if isinstance(v, Unknown)]
+    transforms = [
+        _transform(unknown, part.spelling.family, likelihood, times) if part.spelling else _share(1.0)
+        for part in fit.parts
+        for unknown in map(fit.arguments.get, part.names)
+        if isinstance(unknown, Unknown)
+    ]
+    transforms += [_coefficient(float(abs(column).max())) for column in likelihood.rows[:, STRESSES:].T]
     return [*transforms, _share(1.0)] if isinstance(fit.rule_argument, Unknown) else transforms
 
 
@@ -98,12 +106,14 @@ def has_pole(likelihood: Likelihood) -> bool:
         return False
     rows, first = likelihood.rows, _first_failure(likelihood)
     exact = rows[:, LOW] == rows[:, HIGH]
+    if likelihood.fit.stresses:  # which failure is first depends on their coefficients
+        return bool(exact.any())
     return first > 0 and bool((_ages(likelihood, oldest=False) + rows[:, HIGH] <= first)[exact].any())
 
 
-def _transform(unknown: Unknown, likelihood: Likelihood, times: Moments) -> Transform:
+def _transform(unknown: Unknown, family: str, likelihood: Likelihood, times: Moments) -> Transform:
     arguments, mean, spread = likelihood.fit.arguments, times.mean, times.spread
-    name, dimension, family = unknown.parameter.name, unknown.parameter.dimension, likelihood.fit.family
+    name, dimension = unknown.parameter.name, unknown.parameter.dimension
     exact = bool((likelihood.rows[:, LOW] == likelihood.rows[:, HIGH]).any())
     match name:
         case "shape" if LAWS[family].density_at_zero == "power":
@@ -111,6 +121,8 @@ def _transform(unknown: Unknown, likelihood: Likelihood, times: Moments) -> Tran
         case "q":
             transform = _below(2.0, 1.0, 1e-4, 1e3)
             return replace(transform, grid=(transform.box[0], *(-log(2 - q) for q in _QS)))
+        case "shift" if likelihood.fit.stresses:
+            return Transform(lambda x: spread * sinh(x), lambda v: asinh(v / spread), (-12, 12), (-inf, inf))
         case "shift":
             first = _first_failure(likelihood)
             jumps = arguments.get("shape", 1.0) == 1 and has_pole(likelihood)
@@ -152,6 +164,11 @@ def _below(top: float, unit: float, least: float, most: float) -> Transform:
         (-log(most), -log(least)),
         (-inf, top),
     )
+
+
+def _coefficient(largest: float) -> Transform:
+    """The coordinate is the logarithm of the speed at the level that is farthest from the reference."""
+    return Transform(lambda x: x / largest, lambda v: v * largest, (-100.0, 100.0), (-inf, inf))
 
 
 def _share(whole: float) -> Transform:
@@ -214,9 +231,9 @@ class Surface:
         values = self.values(x)
         kept = [i for i, name in enumerate(self.names) if i == fixed or name == "shift"]
         given |= {self.names[i]: values[self.names[i]] for i in kept if self.names[i] in fit.arguments}
-        rough = times.guess(fit.family, given)
+        rough = times.guess(fit.family, given) | dict(zip(fit.stresses, times.coefficients, strict=True))
         for i, (name, transform) in enumerate(zip(self.names, self.transforms, strict=True)):
-            if i not in kept and name in rough and name in fit.arguments:
+            if i not in kept and name in rough and (name in fit.arguments or name in fit.stresses):
                 x[i] = transform.coordinate(rough[name])
         return self.loosened(x, kept)
 
