@@ -136,3 +136,14 @@ def test_the_mean_of_a_flow_under_work_that_has_no_dates():
         query q = mean(if(pump, 1, 2), 20 h)
     """)
     assert result.value == pytest.approx(2)
+
+
+def test_unsuccessful_work_does_not_fail_a_gate_that_the_calendar_keeps_true():
+    """The gate fails at 24 h. When the work ends at 33 h, the storm has kept it true since 32 h."""
+    result = answer("""
+        event pump = fixed(24 h)
+        policy overhaul on pump { every 31 h; duration 2 h; success 0 }
+        gate storm = during(32 h, 36 h)
+        query q = failures(or(storm, pump), 39 h)
+    """)
+    assert result.value == 1

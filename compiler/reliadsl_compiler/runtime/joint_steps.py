@@ -150,6 +150,9 @@ def _settle(sim: SimState, count: int) -> None:
             # What a stock or a buffer makes true is a failure, unless that takes planned downtime too.
             if has_source and sim.planning and 2 * node.truth > before:
                 change_at(sim, number).downtime_ended = 1
+            # From here on the calendar or a buffer keeps it true, and not only planned work.
+            if has_source and not count and node.unplanned and node.exemption == records.TAKEN_OVER:
+                node.exemption = records.NOT_EXEMPT
         if change_at(sim, number).downtime_ended:
             _review_downtime(sim, number)
 
