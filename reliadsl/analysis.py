@@ -44,7 +44,7 @@ def analyse(
     searches = {name: finding.reading for name, finding in findings.items()}
     if rest := {measure: span for measure, span in measures.items() if measure not in readings}:
         # These histories cannot sharpen the result of a search.
-        settled = {name: Reading(Estimate.sure(finding.value)) for name, finding in findings.items()}
+        settled = {name: Reading(_settled(reading.figure)) for name, reading in searches.items()}
 
         def figures(simulated: Mapping[Measure, Reading]) -> list[Reading]:
             """All that `--precision` applies to."""
@@ -73,6 +73,12 @@ def analyse(
             for line, verdict in zip(model.requirements, requirements, strict=True)
         )
     return Results(results, requirements, int(options.seed))
+
+
+def _settled(figure: Estimate | Table) -> Estimate | Table:
+    if isinstance(figure, dict):
+        return {key: _settled(part) for key, part in figure.items()}
+    return Estimate.sure(figure.value)
 
 
 def _sides(
@@ -107,6 +113,8 @@ def placement(model: Model, query: Query, findings: "Mapping[str, Finding]") -> 
     if not query.search:
         return {}
     finding = findings[query.name]
+    if not query.search.axes:
+        return {"notes": finding.notes}
     fields = {name: getattr(finding, name) for name in ("at", "at_bound", "at_low", "at_high", "notes")}
     if finding.times:
         fields["times"] = np.array(finding.times)
@@ -132,7 +140,7 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
         return float(array[0]) if np.isfinite(array[0]) and np.isfinite(figure.value[0]) else None
 
     warnings = reading.warnings
-    if options.precision and reading.runs:
+    if options.precision and reading.runs and not (query.search and query.search.is_sensitivity):
         from reliadsl.engines.simulation.precision import shortfall_warning
 
         warnings += shortfall_warning(reading, options.precision)

@@ -47,6 +47,10 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
         raise refusal(model.unit(name).span, message, "give it one, or also give the file that does")
     # Where an imported file has fault trees too, they are of use without its event trees.
     may_drop = reading.is_imported and not reading.files and model.top is not None
+    for name, param in model.uncertain.items() if target in _WRITERS else ():
+        message = f"{_WRITERS[target][0].title} cannot say the uncertain param `{name}`"
+        message += ": its results would be those at the mean of a deviate" * (target == ".xml")
+        raise refusal(param.span, message, f"give it a value with `--set {name}=VALUE`")
     if target == ".dft":
         for each in model.event_trees.values():
             _leave_out(

@@ -45,7 +45,7 @@ class Overlay:
         if draws := max(
             (result.details.get("draws", 0) for result in self._probabilities.values()), default=0
         ):
-            self.notes.append(f"A figure that a posterior bears on is its mean over {draws:,} draws.")
+            self.notes.append(f"A figure that anything uncertain bears on is its mean over {draws:,} draws.")
             self.notes[-1] += "" if runs else " In brackets: the 95% interval of that mean."
         if model.fits:
             self.notes.append("Each ? is estimated from the model's data for these figures.")
@@ -78,8 +78,9 @@ class Overlay:
             return replace(model, queries=queries, requirements=())
 
         model, bind = asking(self._model), self._model.bind
-        if bind and model.fits:
-            return run_model(replace(model, bind=lambda *given: asking(bind(*given))), Options())
+        if bind and (model.fits or model.uncertain):
+            model = replace(model, bind=lambda *given: asking(bind(*given)))
+            return run_model(model if model.fits else replace(model, data={}), Options())
         return run_model(replace(model, data={}), Options())
 
     def _table(self, measure: MeasureKind, subject: str) -> Result | None:

@@ -11,6 +11,7 @@ from reliadsl.diff.deltas import Batches, Delta, deltas, figures, is_as_precise
 from reliadsl.diff.descriptions import Describer
 from reliadsl.diff.inventory import Inventory
 from reliadsl.diff.versions import Version
+from reliadsl.estimation.answering import answer
 from reliadsl.options import Method, Options
 from reliadsl.results.answers import Requirement, Result, Results, warnings_of
 from reliadsl.results.estimates import Reading
@@ -60,7 +61,7 @@ class _Run:
                 self.results = stage.analyse_estimated(model, estimation, options)
                 self._model, self._known = estimation.fitted(model), estimation.known
             else:
-                self.results = analyse(model, options)
+                self.results = answer(model, options)
 
     def under(self, names: Iterable[str]) -> dict[str, Query]:
         """These queries, and those that they refer to."""
@@ -77,7 +78,7 @@ class _Run:
     def can_pair(self, name: str) -> bool:
         """Whether plain Monte Carlo batches can estimate the query's error.
 
-        They cannot for a posterior or an optimum, which have other sources of error, nor for splitting.
+        They cannot for draws or an optimum, which have other sources of error, nor for splitting.
         """
         optimises = any(
             query.search and query.search.goal != "sweep" for query in self.under([name]).values()

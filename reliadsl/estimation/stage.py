@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.analysis import analyse
 from reliadsl.data.durations import Durations
 from reliadsl.data.records import Records, read_records
+from reliadsl.estimation.answering import answer
 from reliadsl.estimation.dependence import Dependence, shared_records
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.options import Options
@@ -101,11 +101,11 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
     outcomes, known = estimation.outcomes, estimation.known
     if any(outcome.draws is not None for outcome in outcomes.values()):
         from reliadsl.estimation.bayes.posterior import Posterior
-        from reliadsl.estimation.bayes.predictive import analyse_over_draws
 
-        found = analyse_over_draws(Posterior(model, outcomes, options.seed), options, known)
+        posterior = Posterior(model, outcomes, options.seed)
+        found = answer(posterior.nominal, options, known, posterior)
     else:
-        found = analyse(estimation.fitted(model), options, known)
+        found = answer(estimation.fitted(model), options, known)
     dependence = Dependence(model)
 
     def doubts(asked: str | Requirement) -> Iterator[str]:
@@ -236,6 +236,10 @@ def _published(fit: Fit, outcome: Outcome, about_log: Mapping[str, Any]) -> answ
     for name, unknown in fit.unknowns.items():
         found, unit = outcome.values[name], units.symbol_of(unknown.parameter.dimension)
         parameters[name] = answers.Parameter(found.value, unit, found.low, found.high, found.std_error)
+        if outcome.draws is not None:
+            points = np.percentile(outcome.draws[..., list(fit.unknowns).index(name)], answers.PERCENTILES)
+            percentiles = dict(zip(map(str, answers.PERCENTILES), points.tolist(), strict=True))
+            parameters[name] = replace(parameters[name], percentiles=percentiles)
     stresses = {
         stress.column.name: replace(parameters.pop(name), unit="eV" if stress.model == "arrhenius" else None)
         for name, stress in fit.stresses.items()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from string import ascii_lowercase
 
 from reliadsl_compiler import units
-from reliadsl_compiler.ir import common_causes, event_trees, gates, queries
+from reliadsl_compiler.ir import common_causes, event_trees, gates, queries, uncertain
 from reliadsl_compiler.laws import catalogue, mixture, spellings
 from reliadsl_compiler.laws.catalogue import Parameter
 from reliadsl_compiler.semantics import arithmetic, data, fits
@@ -13,7 +13,8 @@ from reliadsl_compiler.syntax import mistakes, words
 METHODS = fits.FIT_METHODS
 DATA_CHOICES = data.DATA_CHOICES
 _FUNCTION_MEANINGS = {
-    "credible": "The median over the posterior, with limits at 5% and 95%.",
+    "credible": "The median over the posterior and the uncertain params, with limits at 5% and 95%.",
+    "sensitivity": "A table by param of d ln(value) / d ln(param).",
     "repairs": "The lengths of the stops, for `compare`.",
     "exp": "e to this power.",
     "log": "The natural logarithm.",
@@ -30,6 +31,7 @@ _FUNCTION_MEANINGS = {
 ARGUMENTS = {
     "spare": "main, s1, ...",
     "credible": "expression",
+    "sensitivity": "expression",
     "capacity": "a, b, ...",
     "count": "a, b, ...",
     "if": "condition, x, y",
@@ -246,7 +248,7 @@ GATES["parallel"] = Builtin("parallel(a, b, ...)", "Blocks in parallel: true whi
 MEASURES = {str(kind): Builtin(f"{kind}({t.arguments})", t.meaning) for kind, t in queries.TRAITS.items()}
 MEASURES |= {name: Builtin(f"{name}(tree, t)", meaning) for name, meaning in event_trees.TABLES.items()}
 MEASURES["repairs"] = _call("repairs", "data", _FUNCTION_MEANINGS)
-MEASURES["credible"] = _call("credible", "", _FUNCTION_MEANINGS)
+MEASURES |= {name: _call(name, "", _FUNCTION_MEANINGS) for name in ("credible", "sensitivity")}
 FUNCTIONS = {name: _call(name, "x", _FUNCTION_MEANINGS) for name in arithmetic.FUNCTIONS}
 OF_STATE = {name: _call(name, "", _FUNCTION_MEANINGS) for name in arithmetic.OF_STATE}
 COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", _FUNCTION_MEANINGS)} | {
@@ -255,6 +257,9 @@ COMMON_CAUSES = {"beta_factor": _call("beta_factor", "", _FUNCTION_MEANINGS)} | 
 }
 FORK = Builtin("if(condition, a, b)", "The path goes on to a while the condition is true, and else to b.")
 BUILTINS = LAWS | RULES | GATES | MEASURES | FUNCTIONS | OF_STATE | COMMON_CAUSES
+BUILTINS[uncertain.BETA] = Builtin(
+    "beta(a, b)", uncertain.BETA_FAMILY.meaning, uncertain.BETA_FAMILY.parameters
+)
 
 
 def describe_parameter(parameter: Parameter) -> str:

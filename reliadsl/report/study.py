@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from reliadsl.analysis import analyse
+from reliadsl.estimation.answering import answer
 from reliadsl.estimation.stage import Estimation, analyse_estimated, estimate
 from reliadsl.options import Options
 from reliadsl.results.answers import Results
@@ -33,6 +33,6 @@ def study(model: Model, request: Request) -> Study:
     # First, since a file may be edited during a long run.
     digests = {each: each.digest() for each in inputs_of(model)}
     if not model.data:
-        return Study(model, request, digests, analyse(model, request.options), None)
+        return Study(model, request, digests, answer(model, request.options), None)
     estimation = estimate(model, request.options)
     return Study(model, request, digests, analyse_estimated(model, estimation, request.options), estimation)

@@ -28,7 +28,7 @@ class Line:
     def method(self) -> str:
         runs, draws = self.result.runs, self.result.details.get("draws")
         parts = [counted(runs, "history", "histories")] if runs else []
-        parts += [counted(draws, "posterior draw")] if draws else []
+        parts += [counted(draws, "draw")] if draws else []
         sampling = self.result.details.get("sampling")
         return ", ".join([self.result.method + (f" by {sampling}" if sampling else ""), *parts])
 
@@ -70,8 +70,8 @@ def notes_of(results: Results) -> list[str]:
         notes.append("These results take an estimate as if it were sure, unless it is `using bayes`.")
     if any("draws" in result.details and not result.credible for result in results.values()):
         notes.append(
-            "The interval of a mean over posterior draws is only the error of that mean. "
-            "`credible(...)` shows how well the data pin a figure down."
+            "The interval of a mean over draws is only the error of that mean. "
+            "`credible(...)` shows how uncertain a figure is."
         )
     return notes
 

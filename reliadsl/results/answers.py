@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from reliadsl_compiler.ir.queries import Shown
 
 FORMAT = 1
+PERCENTILES = (5, 25, 50, 75, 95)
 _FIGURES = ("value", "low", "high", "std_error")
 _IN_ITS_UNIT = ("by_unit", "by_work", "by_mode", "percentiles")  # of a result's details
 
@@ -57,7 +58,7 @@ class Result:
     at_bound: bool | None = None  # whether `at` is an end of the range
     at_low: Any = None
     at_high: Any = None
-    credible: bool = False  # whether `low` and `high` are the posterior's 5% and 95% points instead
+    credible: bool = False  # whether `low` and `high` are the 5% and 95% points over the draws instead
     notes: tuple[str, ...] = ()  # what else a search found, such as a tie
     _shown_in: Shown | None = field(default=None, repr=False)
 
@@ -93,6 +94,7 @@ class Parameter:
     low: float | None
     high: float | None
     std_error: float | None
+    percentiles: Mapping[str, float] | None = None  # of a posterior, keyed "5" to "95"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -20,10 +20,12 @@ class Distribution:
     weights: NDArray[np.float64] | NDArray[np.int64]
 
     @classmethod
-    def mixture(cls, parts: Sequence["Distribution"]) -> "Distribution":
-        """Each part is as likely as any other. The bins may overlap."""
+    def mixture(cls, parts: Sequence["Distribution"], shares: NDArray[np.float64]) -> "Distribution":
+        """`shares` are the probabilities of the parts. The bins may overlap."""
         least, most = np.concatenate([p.least for p in parts]), np.concatenate([p.most for p in parts])
-        weights = np.concatenate([part.weights / part.weights.sum() for part in parts])
+        weights = np.concatenate(
+            [share * p.weights / p.weights.sum() for share, p in zip(shares, parts, strict=True)]
+        )
         order = np.argsort(most, kind="stable")
         return cls(least[order], most[order], weights[order])
 

@@ -37,7 +37,7 @@ class Fields(NamedTuple):
 
 FIELDS: dict[type, Fields] = {
     m.Model: Fields(
-        "top queries requirements data bind sources event_trees groups",
+        "top queries requirements data bind sources event_trees groups params uncertain",
         "nodes triggers mutexes fits",
         basic=True,
     ),
@@ -72,7 +72,7 @@ FIELDS: dict[type, Fields] = {
     m.Mutex: Fields("span", "inputs"),
     Fit: Fields("key span data arguments rule_argument", "family mode method role rule on_any_repair hidden"),
     Measure: Fields(
-        "",
+        "variant",
         "subject times share",
         "periods discount laws of_repairs sets by_mode outcome",
         {"name": "measure"},

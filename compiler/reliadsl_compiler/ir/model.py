@@ -16,6 +16,7 @@ from reliadsl_compiler.ir.law import Law as Law
 from reliadsl_compiler.ir.networks import Network
 from reliadsl_compiler.ir.queries import Measure, Query, Requirement, leaves
 from reliadsl_compiler.ir.tracing import Number
+from reliadsl_compiler.ir.uncertain import Uncertain
 from reliadsl_compiler.laws.catalogue import RULES
 from reliadsl_compiler.source import SourceFile, Span
 
@@ -343,6 +344,8 @@ _ABOUT_THE_TEXT = (
     "sources",
     "event_trees",
     "groups",
+    "params",
+    "uncertain",
 )
 
 
@@ -363,6 +366,9 @@ class Model:
     # These two keep what was written, for queries and diagrams. Their nodes and triggers are among the rest.
     event_trees: dict[str, EventTree] = field(default_factory=dict)
     groups: dict[str, Group] = field(default_factory=dict)  # all common causes but beta factors
+    params: dict[str, Number] = field(default_factory=dict)  # those of the file that hold a number, in hours
+    # Until `bind` gives one of these a value, the model holds a typical one.
+    uncertain: dict[str, Uncertain] = field(default_factory=dict)
 
     @cached_property
     def structure(self) -> "Structure":

@@ -220,6 +220,7 @@ class Measure:
     # For percentile and chance: arithmetic on measures, each at one time. For chance it ends in a comparison.
     # Then `times` holds the last of those times, and `subject` is a node that reads all their subjects.
     outcome: Formula | None = None
+    variant: int = 0  # tells apart measures whose own numbers differ between draws, and may look alike
 
     @property
     def traits(self) -> Traits:
@@ -282,7 +283,7 @@ class Query:
     times: tuple[float, ...] | None  # of a curve
     span: Span
     search: Search | None = None  # then `formula` is the objective, at the param's declared value
-    credible: bool = False  # the formula's median over the posterior, not its mean
+    credible: bool = False  # the formula's median over the draws, not its mean
     shown: Shown | None = None
 
 
@@ -298,13 +299,17 @@ class Axis:
 
 @dataclass(frozen=True)
 class Search:
-    goal: Literal["minimize", "maximize", "sweep"]
-    axes: tuple[Axis, ...]  # a sweep has one
+    goal: Literal["minimize", "maximize", "sweep", "sensitivity"]
+    axes: tuple[Axis, ...]  # a sweep has one; `sensitivity` has none, and varies each param by a little
     conditions: tuple[Comparison, ...]
 
     @property
     def params(self) -> tuple[str, ...]:
         return tuple(axis.param for axis in self.axes)
+
+    @property
+    def is_sensitivity(self) -> bool:
+        return self.goal == "sensitivity"
 
     @property
     def is_joint(self) -> bool:

@@ -183,6 +183,33 @@ class Trace(Generic[T]):
         return done[id(value)]
 
 
+class Dataflow(Trace[None]):
+    """A trace whose `result` keeps its traced numbers, and so shows where the inputs go.
+
+    Its `operations` can be run on other things than floats. Memo keys are equal only if they always are.
+    """
+
+    def __init__(self, compute: Callable[[Sequence[Any]], Any], inputs: Sequence[float]) -> None:
+        def keep(traced: Sequence[Any]) -> None:
+            self.result = compute(traced)
+
+        super().__init__(keep, inputs)
+        self.values, self.operations = self._values, self._operations[:-1]  # less the guard on memo keys
+
+    def memo_key(self, key: Any) -> Any:
+        if type(key) is Traced:
+            return Traced, key.slot
+        if not self.reaches(key):
+            return key
+        return type(key), *map(self.memo_key, _parts(key)[0].values())
+
+    def reaches(self, value: Any) -> bool:
+        """Whether it holds a traced number."""
+        if type(value) is Traced or isinstance(value, _ATOMS):
+            return type(value) is Traced
+        return any(map(self.reaches, _parts(value)[0].values()))
+
+
 def _parts(value: Any) -> tuple[Mapping[Any, Any], Callable[[Any], Any]]:
     """What it holds, by key, and the function that makes another like it from a dictionary of such parts."""
     if isinstance(value, tuple):

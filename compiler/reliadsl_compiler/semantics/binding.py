@@ -1,7 +1,7 @@
 """Binding: a checked model with other values for its params and estimates, without checking it again."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -10,7 +10,7 @@ from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.diagnostics import ModelError, refusal
 from reliadsl_compiler.ir.fits import Estimated, Fit
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.ir.tracing import Trace
+from reliadsl_compiler.ir.tracing import Trace, Traced
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 
@@ -42,6 +42,8 @@ class Binder:
     def model(self, params: Mapping[str, float], estimates: Mapping[str, Estimated], notes: Notes) -> Model:
         given = (*params, *((key, each.law.name, each.law.steps) for key, each in estimates.items()))
         numbers = [x for each in estimates.values() for x in (*each.law.arguments, each.rule_argument)]
+        if any(type(value) is Traced for value in params.values()):  # the caller follows where they go
+            return self._check(params, estimates, notes)
         inputs = list(map(float, [*params.values(), *numbers]))
         traces = self._traces.get(given, [])
         for trace in traces:
@@ -72,6 +74,7 @@ class Binding:
 
     binder: Binder
     fits: dict[str, Fit]
+    uncertain: Collection[str]
     params: Mapping[str, float] = field(default_factory=dict)
     estimates: Mapping[str, Estimated] = field(default_factory=dict)
 
@@ -80,13 +83,19 @@ class Binding:
         notes = []
         for name, value in params.items():
             line, dimension = self.binder.params[name]
-            notes.append((f"the search tried `{name} = {units.show(value, dimension)}`", line.span))
+            if name not in self.uncertain:  # the caller names the whole draw
+                notes.append((f"the search tried `{name} = {units.show(value, dimension)}`", line.span))
         new = replace(self, params={**self.params, **params}, estimates={**self.estimates, **estimates})
         model = self.binder.model(new.params, new.estimates, tuple(notes))
         for name in params if model.fits != self.fits else ():
             # Not `self.fits`: once pickled, they hold other functions than those that the checks give here.
             before = self.binder.model(self.params, self.estimates, ()).fits
             if self.binder.model({**self.params, name: params[name]}, self.estimates, ()).fits != before:
-                message = f"a search cannot vary `{name}`, because an estimate depends on it"
+                what = (
+                    f"`{name}` cannot be uncertain"
+                    if name in self.uncertain
+                    else f"a search cannot vary `{name}`"
+                )
+                message = f"{what}, because an estimate depends on it"
                 raise refusal(self.binder.params[name][0].name.span, message)
         return replace(model, bind=replace(new, fits=model.fits).bind)

@@ -122,7 +122,9 @@ def build_model(
         except ModelError as error:  # its warnings were given the first time
             raise ModelError(found for found in error.diagnostics if found.severity == "error") from None
 
-    return replace(model, bind=Binding(Binder(check_again, numbers), model.fits).bind)
+    return replace(
+        model, bind=Binding(Binder(check_again, numbers), model.fits, frozenset(model.uncertain)).bind
+    )
 
 
 def _checked(
@@ -156,6 +158,8 @@ def _checked(
         sources=sources,
         event_trees=plant.event_trees,
         groups=plant.groups,
+        params={name: value.value for name, value in values.numbers().items()},
+        uncertain=dict(sorted(scope.uncertain.items())),
     )
     structure = _without_cycles(model, report).structure
     check_dynamics(structure, report)
@@ -236,6 +240,8 @@ def _params(scope: Scope, overrides: Sequence[tree.Param]) -> Values:
         elif name.text in params or scope.find(name, (tree.Param,), "a param"):
             chosen[name.text] = override
     scope.fitting.fits.clear()  # those of params are made again, with the overrides
+    scope.uncertain.clear()
+    scope.rests_on.clear()
     values = Values(scope)
     values.define((params | chosen).values())
     for word, override in chosen.items():

@@ -122,9 +122,27 @@ class Expressions(ABC):
         def holds(value: float) -> bool:
             return abs(value - round(value)) < 1e-9 and least <= round(value) <= most
 
+        if not self.is_certain(expression, f"`{name}`, which is a whole number,"):
+            return None
         domain = catalogue.Domain(f"a whole number from {least} to {most:,}", holds)
         value = self.number(expression, Parameter(name, units.PLAIN, domain))
         return None if value is None else round(value)
+
+    def uncertainty_in(self, expression: tree.Expression) -> str | None:
+        """An uncertain param that it rests on. One that is passed as an argument shows only in a draw."""
+        scope, file = self.scope, self.scope.outer or self.scope
+        for word in tree.names_in(expression) if file.rests_on else ():
+            home = scope if word in scope.own else file
+            if word not in self.local and word in home.rests_on:
+                return home.rests_on[word]
+        return None
+
+    def is_certain(self, expression: tree.Expression, what: str) -> bool:
+        if param := self.uncertainty_in(expression):
+            self.scope.used.update(tree.names_in(expression))
+            message = f"{what} must be the same in every draw, but it rests on the uncertain param `{param}`"
+            self.report.error(expression.span, message, f"give it a known number, or `--set {param}=VALUE`")
+        return not param
 
     def law(self, expression: tree.Expression) -> Law | None:
         value = self.value(expression)

@@ -8,10 +8,12 @@ from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, quote
 from reliadsl_compiler.ir.fits import Estimated, Fit, Unknown
 from reliadsl_compiler.ir.model import Law, Restore
-from reliadsl_compiler.laws.catalogue import ANY, LAWS, RESTORE_RULES, Parameter
+from reliadsl_compiler.ir.uncertain import BETA
+from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
 from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, FITTED_LAWS, data_source, repair_fault
 from reliadsl_compiler.semantics.expressions import Expressions
 from reliadsl_compiler.semantics.laws import spelling_of, spelt_law, usual_call
+from reliadsl_compiler.semantics.uncertain import beta_law, parameters_for
 from reliadsl_compiler.syntax import terms, tree
 
 FIT_METHODS = ("mle", "ranks", "bayes", "discrete")
@@ -99,7 +101,8 @@ def _arguments(
 ) -> dict[str, float | Unknown] | None:
     def read(given: tree.Expression, parameter: Parameter) -> float | Unknown | None:
         if not isinstance(given, tree.Unknown):
-            return values.number(given, parameter)
+            is_certain = values.is_certain(given, "a known argument of a fit")
+            return values.number(given, parameter) if is_certain else None
         prior = _prior(given.prior, parameter, values) if given.prior else None
         return None if given.prior and not prior else Unknown(parameter, prior, given.span)
 
@@ -108,6 +111,8 @@ def _arguments(
 
 def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | None:
     """A prior is a law whose time parameters take the dimension of the unknown."""
+    if isinstance(call, tree.Call) and call.function.text == BETA:
+        return beta_law(call, of.dimension, values) if values.is_certain(call, "a prior") else None
     if not isinstance(call, tree.Call) or call.function.text not in CONTINUOUS_LAWS:
         if of.dimension == units.TIME and isinstance(call, tree.Path):
             return values.law(call)
@@ -118,12 +123,7 @@ def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | N
         return None
     if not (way := spelling_of(call, values.report)):
         return None
-    family = LAWS[way.family]
-    parameters = [
-        replace(p, dimension=p.dimension * of.dimension + 0.0, domain=ANY if family.is_range else p.domain)
-        for p in way.parameters
-    ]
-    found = _arguments(call, parameters, values)
+    found = _arguments(call, parameters_for(way, of.dimension), values)
     numbers = [value for value in (found or {}).values() if not isinstance(value, Unknown)]
     if found and len(numbers) < len(found):
         values.report.error(call.span, "a prior cannot hold a `?`", "give it numbers")

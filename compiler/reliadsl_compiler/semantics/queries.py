@@ -58,6 +58,7 @@ class Queries(Values):
         self.gates = gates
         self.query = ""  # the name of the query in hand, after which its nested gates are named
         self._searching = False
+        self._sensitivities: set[str] = set()
         self.entries: list[tuple[Entry, Measure]] = []
         self._terms: dict[str, Quantity | Term] = {}
         self._formulas: dict[str, Formula] = {}  # of the queries that have one value in each history
@@ -236,7 +237,8 @@ class Queries(Values):
             call.function, call.arguments[1:], {"periods": False, "discount": False}, self.report
         )
         periods = self.whole(bound["periods"], "periods", MAX_PERIODS) if "periods" in bound else None
-        discount = self.number(bound["discount"], _DISCOUNT) if "discount" in bound else None
+        is_given = "discount" in bound and self.is_certain(bound["discount"], "the `discount` of a policy")
+        discount = self.number(bound["discount"], _DISCOUNT) if is_given else None
         node = self.gates.nodes.get(subject or "")
         if (node or not call.arguments) and not (isinstance(node, Unit) and node.component.decision):
             help = "give it a unit whose component has `review every ...` and `action` blocks"
@@ -278,6 +280,12 @@ class Queries(Values):
 
     def _query(self, line: tree.Query) -> Query | None:
         name = self.query = line.name.text
+        if (
+            not line.search
+            and isinstance(line.value, tree.Call)
+            and line.value.function.text == "sensitivity"
+        ):
+            return self._sensitivity(line, line.value)
         self._searching = line.search is not None
         credible = self._credible(line)
         value = self.value(credible or line.value)
@@ -302,7 +310,7 @@ class Queries(Values):
             )
         if search:
             self._terms[name] = Term(Reference(name), term.dimension, None, search.goal == "sweep", True)
-        elif isinstance(value, Quantity):
+        elif isinstance(value, Quantity) and not credible:
             self._terms[name] = value
         else:
             self._terms[name] = replace(term, formula=Reference(name))
@@ -320,6 +328,32 @@ class Queries(Values):
             shown=shown,
         )
 
+    def _sensitivity(self, line: tree.Query, call: tree.Call) -> Query | None:
+        name, arguments = line.name.text, no_names(call.arguments, "sensitivity", self.report)
+        if len(arguments) != 1:
+            self.report.error(
+                call.span, "`sensitivity` takes one expression", "write `sensitivity(mttf(top))`"
+            )
+            return None
+        self._searching = True
+        found = self.operands(arguments)
+        self._searching = False
+        if not found:
+            return None
+        [value] = found[0]
+        if isinstance(value, Term) and value.times:
+            message = "`sensitivity` needs one number, but this is a curve"
+            self.report.error(arguments[0].span, message, "give one time")
+            return None
+        if not self.numbers():
+            help = "declare the numbers in question, as in `param life = 1000 h`"
+            self.report.error(call.span, "`sensitivity` is by param, and no param holds a number", help)
+        self._sensitivities.add(name)
+        self._terms[name] = Term(Reference(name), units.PLAIN, None, True, True)
+        shown = shown_unit(line.shown, units.PLAIN, self) if line.shown else None
+        search, span = Search("sensitivity", (), ()), line.name.span
+        return Query(name, line.name.label, _formula(value), units.PLAIN, None, span, search, shown=shown)
+
     def _credible(self, line: tree.Query) -> tree.Expression | None:
         call = line.value
         if (
@@ -332,13 +366,14 @@ class Queries(Values):
         inner, *extra = no_names(call.arguments, "credible", self.report)
         if extra:
             self.report.error(extra[0].span, "`credible` takes one expression")
-        elif not self.report.errors and all(
-            fit.method != "bayes" for fit in self.scope.fitting.fits.values()
+        elif not (
+            self.report.errors
+            or any(fit.method == "bayes" for fit in self.scope.fitting.fits.values())
+            or any(self.scope.names(tree.UncertainParam, tree.Deviate))
         ):
-            help = "add `using bayes` to a law that is estimated from data"
-            self.report.error(
-                call.function.span, "`credible` needs a posterior, and this model has none", help
-            )
+            message = "`credible` needs a posterior or an uncertain param, and this model has none"
+            help = "write `param NAME ~ LAW`, or add `using bayes` to a law that is estimated from data"
+            self.report.error(call.function.span, message, help)
         return inner
 
     def _search(self, line: tree.Search) -> Search | None:
@@ -364,10 +399,10 @@ class Queries(Values):
         if not isinstance(declared, tree.Query):
             return super().path(path)
         term = self._terms.get(name.text)
-        if term and not path.word:
+        if term and not path.word and not (self._searching and isinstance(term, Term) and term.searched):
             return self._entry(path, term)
         if self._searching and isinstance(term, Term) and term.searched:
-            help = "searches do not nest; fix the other param with `--set`"
+            help = "searches do not nest, and `sensitivity` counts as one; fix the other param with `--set`"
             self.report.error(
                 path.span, f"`{name.text}` is itself the result of a search, or a fact about data", help
             )
@@ -378,6 +413,12 @@ class Queries(Values):
         """Its key is checked by `check_entries`, once the model is whole."""
         name = path.parts[0].name.text
         table = self._spelt_out(Reference(name))
+        if isinstance(term, Term) and isinstance(table, Reference) and table.query in self._sensitivities:
+            if (key := path.span.text.partition(".")[2].strip()) in (params := self.numbers()):
+                return replace(term, formula=Entry("entry", (term.formula,), key, path.span), keyed=False)
+            help = self.report.suggest(key, params) or f"it has {listed(params, 'and')}"
+            self.report.error(path.span, f"this table has no entry `{key}`", help)
+            return None
         if isinstance(term, Term) and term.keyed and isinstance(table, ByOutcome):
             if (
                 key := path.span.text.partition(".")[2].strip()
@@ -433,14 +474,14 @@ class Queries(Values):
     def unknown_function(self, name: str) -> tuple[str, str | None]:
         if name in arithmetic.OF_STATE:
             return self.not_constant(f"`{name}`")
-        if name == "credible":
+        if name in ("credible", "sensitivity"):
             return (
-                "`credible` must be the whole of a query",
-                "write `query NAME = credible(...)`, and use its name",
+                f"`{name}` must be the whole of a query",
+                f"write `query NAME = {name}(...)`, and use its name",
             )
         help = self.report.suggest(
             name,
-            [*MEASURES, *DATA_MEASURES, *TABLES, "credible", *arithmetic.FUNCTIONS],
+            [*MEASURES, *DATA_MEASURES, *TABLES, "credible", "sensitivity", *arithmetic.FUNCTIONS],
             terms.MEASURES | terms.FUNCTIONS,
         )
         return f"`{name}` is not a measure", help or f"the measures are {listed(MEASURES, 'and')}"

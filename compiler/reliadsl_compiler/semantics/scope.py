@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, listed
 from reliadsl_compiler.ir.fits import Fitting
+from reliadsl_compiler.ir.uncertain import Uncertain
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree, words
 
@@ -40,6 +41,8 @@ Declared = tree.Declaration | tree.State | tree.Mode | tree.Action | tree.Unread
 
 _KINDS = {
     tree.Param: "a param",
+    tree.UncertainParam: "a param",
+    tree.Deviate: "a param",
     tree.TimeUnit: "a time unit",
     tree.Component: "a component",
     tree.System: "a system",
@@ -80,6 +83,8 @@ class Scope:
         self.used: set[str] = set()
         self.fitting: Fitting = outer.fitting if outer else Fitting()
         self.deferred: dict[str, list[Deferred]] = outer.deferred if outer else {}  # by owner
+        self.uncertain: dict[str, Uncertain] = {}
+        self.rests_on: dict[str, str] = {}  # from each param that differs between draws to an uncertain one
         self.prefix = ""  # of the paths of what it declares
         self.damaged = False  # one of its lines has a syntax error
         self.incomplete: bool = bool(outer and outer.incomplete)  # a `use` failed, so any name may exist

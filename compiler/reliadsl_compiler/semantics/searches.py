@@ -22,6 +22,8 @@ def range_points(
 ) -> tuple[float, ...] | None:
     """The points of `first .. last step s`, or its two ends if there is no step."""
     report, span = values.report, start.span.to((by or end).span)
+    if not all(values.is_certain(each, "a range") for each in (start, end, by) if each):
+        return None
     first, last = values.number(start, what), values.number(end, what)
     step = values.number(by, Parameter("step", what.dimension, POSITIVE)) if by else math.inf
     if first is None or last is None or step is None:
@@ -75,6 +77,12 @@ def _axis(line: tree.Axis, goal: str, values: Values) -> Axis | None:
     if isinstance(param, Law):
         report.error(line.param.span, f"`{name}` is a law, and has no range", "search over its argument")
     if not isinstance(param, Quantity):
+        return None
+    if name in values.scope.uncertain:
+        message = f"`{name}` is uncertain, so a search cannot choose its value"
+        report.error(line.param.span, message, f"vary an argument of its law, or `--set {name}=VALUE` first")
+        return None
+    if not all(values.is_certain(each, "what a search tries") for each in line.values):
         return None
     what = Parameter(name, param.dimension, ANY)
     if not line.is_listed:

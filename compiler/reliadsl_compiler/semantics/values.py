@@ -10,6 +10,7 @@ from reliadsl_compiler.semantics import time_units
 from reliadsl_compiler.semantics.expressions import Argument, Expressions, Outside, describe
 from reliadsl_compiler.semantics.fits import fitted_law, fitted_mode
 from reliadsl_compiler.semantics.scope import definition_order
+from reliadsl_compiler.semantics.uncertain import deviate, uncertain_param
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import tree
 from reliadsl_compiler.units import PLAIN, TIME, Quantity
@@ -29,19 +30,41 @@ class Deferred(NamedTuple):
 
 class Values(Expressions):
     def define(self, params: Iterable[tree.Param], owner: str = "") -> None:
-        definitions = {param.name.text: (param.name, [param.value]) for param in params}
+        lines = {param.name.text: param for param in params}
+        definitions = {name: (param.name, [param.value]) for name, param in lines.items()}
         if not definitions:
             return
         self.params |= dict.fromkeys(definitions)
         for name in definition_order(definitions, "params", self.report):
             [expression] = definitions[name][1]
             self.owner = owner + name
-            if expression and isinstance(line := self.scope.own.get(name), tree.TimeUnit) and not owner:
-                time_units.check_name(line, self.scope)
-                hours = self.number(expression, time_units.LENGTH)
+            line, declared = lines[name], self.scope.own.get(name)
+            if isinstance(line, tree.UncertainParam):
+                self.params[name] = uncertain_param(line, self, in_file=not owner)
+            elif expression and isinstance(declared, tree.TimeUnit) and not owner:
+                time_units.check_name(declared, self.scope)
+                is_certain = self.is_certain(expression, "a `time_unit`")
+                hours = self.number(expression, time_units.LENGTH) if is_certain else None
                 self.params[name] = None if hours is None else Quantity(hours, TIME)
             else:
-                self.params[name] = self.value(expression) if expression else None
+                self.params[name] = value = self.value(expression) if expression else None
+                if isinstance(line, tree.Deviate) and isinstance(value, Quantity):
+                    self.scope.uncertain[name] = deviate(line, value.dimension)
+            if declared is line or not owner:  # and so no parameter of a component
+                source = (
+                    name if name in self.scope.uncertain else expression and self.uncertainty_in(expression)
+                )
+                self.scope.rests_on |= {name: source} if source else {}
+
+    def numbers(self) -> dict[str, Quantity]:
+        """The file's params that hold a number, by name. A time unit is not among them."""
+        names = (name for name, line in self.scope.own.items() if isinstance(line, tree.Param))
+        return {
+            name: value
+            for name in sorted(names)
+            if isinstance(value := self.params.get(name), Quantity)
+            and not isinstance(self.scope.own[name], tree.TimeUnit)
+        }
 
     def fitted(self, expression: tree.Fitted) -> Law | None:
         return fitted_law(expression, self)

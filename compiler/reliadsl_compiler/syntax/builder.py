@@ -65,6 +65,9 @@ class Builder:
     def param(self, children: Children) -> tree.Param:
         return tree.Param(children[1], children[-1], _span(children))
 
+    def uncertain_param(self, children: Children) -> tree.UncertainParam:
+        return tree.UncertainParam(children[1], children[-1], _span(children))
+
     def parameter(self, children: Children) -> tree.Param:
         return tree.Param(children[0], children[-1], _span(children))
 

@@ -94,7 +94,8 @@ LAWS = _terms(
         "nhpp crow_amsaa": "a power-law process is a `weibull` life with `restore minimal`",
         "pert": "a PERT law is not available; `triangular` takes the same three times, but has more spread",
         "hyperexponential": "a hyperexponential law is a `mixture` of `exponential` laws",
-        "beta gumbel gompertz logistic loglogistic loguniform frechet": (
+        "beta": "`beta` is the law of a probability, and can only follow `~`: `param p ~ beta(2, 98)`",
+        "gumbel gompertz logistic loglogistic loguniform frechet": (
             "this law is not available, and no other law is the same"
         ),
     }

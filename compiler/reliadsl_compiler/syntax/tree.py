@@ -165,6 +165,19 @@ class TimeUnit(Param):
 
 
 @dataclass(slots=True, eq=False)
+class UncertainParam(Param):
+    """`param NAME ~ LAW`. Its `value` is the law."""
+
+
+@dataclass(slots=True, eq=False)
+class Deviate(Param):
+    """A random deviate of an Open-PSA file. Its `value` is its mean."""
+
+    law: str
+    arguments: tuple[float, ...]
+
+
+@dataclass(slots=True, eq=False)
 class State:
     name: Name
     down: bool

@@ -55,35 +55,35 @@ class Outputs:
     """Some gates of a combination, by the names under which they are asked for."""
 
     def __init__(self, combination: Combination, gates: Mapping[str, str]) -> None:
-        self._combination = combination
-        self._gates, self._rows = tuple(gates.values()), {name: row for row, name in enumerate(gates)}
+        self.combination = combination
+        self.gates, self.rows = tuple(gates.values()), {name: row for row, name in enumerate(gates)}
         self._known: dict[Hashable, Array | None] = {}
 
     def answer(self, measure: Measure) -> Answer:
         """Raises NotExact."""
-        points, circuit = self._points(measure), self._combination.circuit(self._gates)
+        points, circuit = self._points(measure), self.combination.circuit(self.gates)
         if (found := self._known.get(points)) is None:
             found = self._known[points] = points.of(
                 lambda inputs: np.concatenate(circuit.probabilities(inputs))
             )
-        side = found.reshape(2, len(self._gates), -1)[int(bool(measure.traits.complement_of))]
-        return Answer(np.minimum(side[self._rows[measure.subject]], 1.0))
+        side = found.reshape(2, len(self.gates), -1)[int(bool(measure.traits.complement_of))]
+        return Answer(np.minimum(side[self.rows[measure.subject]], 1.0))
 
     def bounds(self, measure: Measure, precision: float) -> Reading:
         """Raises NotExact if not even the coarsest diagram fits, or an input has no exact curve."""
         from reliadsl.engines.bdd.bounds import bounds, widths
 
-        combination, key = self._combination, (points := self._points(measure), precision)
+        combination, key = self.combination, (points := self._points(measure), precision)
         if key not in self._known:
             _, gates, modules, _ = combination.logic
-            tree = Tree.of(gates, self._gates, modules)
+            tree = Tree.of(gates, self.gates, modules)
             self._known[key] = None
             with suppress(TooLarge):
                 self._known[key] = bounds(tree, combination.truths, combination.events, points, precision)
         if (found := self._known[key]) is None:
             raise NotExact(f"no truncated diagram of {combination.title} fits the limits", combination.span)
-        low, high = found[:, :, self._rows[measure.subject]]
-        reached = dict(zip(self._rows, widths(*found).max(axis=1).tolist(), strict=True))
+        low, high = found[:, :, self.rows[measure.subject]]
+        reached = dict(zip(self.rows, widths(*found).max(axis=1).tolist(), strict=True))
         # A side near 1 is better known from its complement.
         side = int(bool(measure.traits.complement_of))
         least = np.maximum(low[side], np.nextafter(1 - high[1 - side], 0.0))
@@ -99,7 +99,7 @@ class Outputs:
         return Reading(figure, warnings=(_shortfall(reached, precision),), bounded=True)
 
     def _points(self, measure: Measure) -> _Points:
-        return _Points(self._combination, measure.traits.complement_of or measure.name, measure.times)
+        return _Points(self.combination, measure.traits.complement_of or measure.name, measure.times)
 
 
 def _is_better_sampled(low: Array, high: Array) -> bool:

@@ -1,4 +1,4 @@
-"""Formulas averaged over posterior draws, for queries, requirements, searches and sweeps alike."""
+"""Formulas averaged over the draws, for queries, requirements, searches and sweeps alike."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -6,9 +6,11 @@ from graphlib import TopologicalSorter
 
 from reliadsl.engines.dispatch import Engines
 from reliadsl.engines.simulation.precision import relative_half_width
-from reliadsl.estimation.bayes.ensemble import Accuracy, Batch, DrawReader, Ensemble, Readings
+from reliadsl.estimation.bayes.ensemble import Accuracy, Batch, Drawn, DrawReader, Ensemble
+from reliadsl.estimation.bayes.influence import DRAWN
 from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.estimation.bayes.summaries import Curvature, Summary
+from reliadsl.estimation.bayes.weights import Weights
 from reliadsl.options import Options
 from reliadsl.results import answers
 from reliadsl.results.estimates import Estimate, Reading, Table, combine
@@ -47,13 +49,14 @@ class Figures:
     def __init__(
         self,
         queries: Mapping[str, Query],
-        draws: Sequence[Readings],
+        draws: Sequence[Drawn],
         searches: Mapping[str, Reading],
         ess: float,
         warnings: tuple[str, ...],
     ) -> None:
         self.warnings = warnings  # about the number of draws
-        self._queries, self._draws, self._ess = queries, draws, ess
+        self._queries, self._draws = queries, [draw.readings for draw in draws]
+        self._weights = Weights([draw.weight for draw in draws], [draw.replicate for draw in draws], ess)
         self._named = dict(searches)
         self._columns: dict[Formula, list[Reading]] = {}
         self._aggregates = set(searches)
@@ -73,7 +76,7 @@ class Figures:
         return max((sum(draw[measure].runs for draw in self._draws) for measure in measures), default=0)
 
     def read(self, formula: Formula) -> Reading:
-        if isinstance(formula, Reference):
+        if isinstance(formula, Reference) and formula.query in self._named:
             return self._named[formula.query]
         if not any(leaves(formula)):
             return evaluate(formula, {}, {})
@@ -87,7 +90,9 @@ class Figures:
         pairs = zip(self._column(formula), other._column(its_formula), strict=True)
         gaps = [[side.figure for side in pair if isinstance(side.figure, Estimate)] for pair in pairs]
         mean = (
-            Summary(self._ess).mean([Reading(combine("-", sides)) for sides in gaps], Curvature.NONE).figure
+            Summary(self._weights)
+            .mean([Reading(combine("-", sides)) for sides in gaps], Curvature.NONE)
+            .figure
         )
         assert isinstance(mean, Estimate)
         return mean
@@ -117,7 +122,12 @@ class Figures:
         )
 
     def _add(self, query: Query) -> None:
-        name, column = query.name, self._column(query.formula)
+        if (name := query.name).startswith(DRAWN):
+            self._curvatures[name], number = Curvature.NONE, Reference(name)
+            for named, draw in zip(self._at_draws, self._draws, strict=True):
+                named[name] = draw[number]
+            return
+        column = self._column(query.formula)
         self._curvatures[name] = self._curvature(query.formula)
         if query.credible:
             self._named[name] = self._summarised(query.formula, column, credible=True)
@@ -138,7 +148,7 @@ class Figures:
         return self._columns[formula]
 
     def _summarised(self, formula: Formula, column: list[Reading], credible: bool = False) -> Reading:
-        summary = Summary(self._ess)
+        summary = Summary(self._weights)
         if credible:
             reading = summary.credible(column)
         elif isinstance(formula, Measure) and _is_percentile(formula):
@@ -195,7 +205,7 @@ def average(
     spans: Mapping[Measure, Span],
     options: Options,
     *,
-    known: Readings | None = None,
+    known: Mapping[Measure, Reading] | None = None,
     searches: Mapping[str, Reading] | None = None,
     batch: Batch | None = None,
 ) -> Figures:
@@ -209,16 +219,18 @@ def average(
     queries = {name: query for name, query in model.queries.items() if name in named}
     reader, known = Formulas(model), known or {}
     needed = reader.under(*formulas) - known.keys()
-    # A simulated measure that no posterior affects is still run at every draw, so its noise is pooled.
+    # A simulated measure that no draw affects is still run at every draw, so its noise is pooled.
     certain = {measure: spans[measure] for measure in needed if not draws.bears_on(measure)}
-    known = known | Engines(model).solve(certain, options.method)[0]
+    known = {**known, **Engines(model).solve(certain, options.method)[0]}
     measures = {measure: spans[measure] for measure in sorted(needed - known.keys(), key=repr)}
 
-    def figures(readings: list[Readings]) -> Figures:
-        return Figures(queries, [known | each for each in readings], searches, draws.ess, ensemble.warnings)
+    def figures(found: list[Drawn]) -> Figures:
+        found = [each._replace(readings={**known, **each.readings}) for each in found] if known else found
+        return Figures(queries, found, searches, draws.ess, ensemble.warnings)
 
     companions = [*reader.companions(), *map(reader.under, formulas)]
     credible = any(query.credible for query in queries.values())
-    ensemble = Ensemble(DrawReader(draws, measures, companions, options), options, credible)
+    numbers = draws.numbers_under(*formulas)
+    ensemble = Ensemble(DrawReader(draws, measures, numbers, companions, options), options, credible)
     found = ensemble.take(batch) if batch else ensemble.run(lambda each: figures(each).accuracy(formulas))
     return figures(found)

@@ -50,7 +50,7 @@ def mean_sets(
             rows.append({"events": column[0]["events"], "probability": value, "low": low, "high": high})
     rows.sort(key=lambda row: (-float(f"{_probability(row):.9g}"), len(row["events"])))
     del rows[len(details[0]["sets"]) :]
-    bound = float(np.mean([each["next"] for each in details]))
+    bound = float(mean(np.array([[each["next"]] for each in details])).value[0])
     if bound <= _probability(rows[-1]) * (1 + _TIE):
         return rows, []
     return rows, [

@@ -1,23 +1,29 @@
-"""Evaluates measures at many posterior draws, and chooses the numbers of draws and of histories."""
+"""Evaluates measures at many draws, and chooses the numbers of draws and of histories."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import comb, prod, sqrt
+from typing import TYPE_CHECKING, NamedTuple
 
 from reliadsl.cluster.pool import spread
 from reliadsl.engines.decomposition.modules import is_static
 from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes.cut_sets import with_candidates
+from reliadsl.estimation.bayes.influence import leaves_of
 from reliadsl.estimation.bayes.policies import Policies
-from reliadsl.estimation.bayes.posterior import Draw, Draws, generator
+from reliadsl.estimation.bayes.posterior import Draw, Draws, Readings, generator
 from reliadsl.options import Options
-from reliadsl.results.estimates import Reading
+from reliadsl.results.estimates import Estimate, Reading
+from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate, Model, Unit
-from reliadsl_compiler.ir.queries import Measure, MeasureKind
+from reliadsl_compiler.ir.queries import Measure, MeasureKind, Reference
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.source import Span
+
+if TYPE_CHECKING:
+    from reliadsl.estimation.bayes.columns import Columns
 
 _MOST_COHORTS = 100
 
@@ -70,13 +76,20 @@ def _joint_states(units: list[Unit]) -> int:
     return prod(comb(count + states - 1, count) for (states, _), count in kinds.items())
 
 
-Readings = dict[Measure, Reading]
-
 SOLVED_DRAWS, SIMULATED_DRAWS, MAX_DRAWS = 1000, 400, 10_000
 LEAST_DRAWS, LEAST_CREDIBLE_DRAWS = 50, 200
 LEAST_HISTORIES, USUAL_HISTORIES, _MOST_HISTORIES = 20, 250, 25_000  # of a draw, where the choice is ours
 _PILOT_DRAWS = 24
 SOLVING_WORK = 100_000  # over all draws, as `work_per_draw` counts it
+COLUMN_DRAWS, MAX_COLUMN_DRAWS = 10_000, 100_000  # where one circuit solves them all
+_COLUMN_WORK = 1_000_000_000  # its rows, over all draws
+_UNMENTIONED = 1e-6  # the probability of refused draws that earns no warning
+
+
+class Drawn(NamedTuple):
+    readings: Readings
+    weight: float = 1.0
+    replicate: tuple[int, int] | None = None  # its batch, and its number there
 
 
 @dataclass(frozen=True)
@@ -99,8 +112,14 @@ class DrawReader:
     """Evaluates the measures at one draw. It may be sent to a worker."""
 
     def __init__(
-        self, draws: Draws, measures: Mapping[Measure, Span], companions: list[set[Measure]], options: Options
+        self,
+        draws: Draws,
+        measures: Mapping[Measure, Span],
+        numbers: Sequence[Reference],
+        companions: list[set[Measure]],
+        options: Options,
     ) -> None:
+        self.numbers = numbers
         self.draws, self.measures, self._companions = draws, measures, companions
         self._options = replace(options, progress=None)
         # What has no exact answer in the nominal model is not tried again at every draw.
@@ -111,24 +130,38 @@ class DrawReader:
             m: with_candidates(draws, m, s) for m, s in measures.items() if m.name == MeasureKind.CUT_SETS
         }
 
-    def __call__(self, task: tuple[Draw, int, int, int | None]) -> Readings:
-        draw, runs, seed, most_steps = task
+    def __call__(self, task: tuple[Draw, Readings, int, int, int | None]) -> Readings | ModelError:
+        """Completes the readings that the task holds. If the checks refuse the draw, it returns why."""
+        draw, known, *sampling = task
+        try:
+            model = self.draws.checked(draw)
+        except ModelError as error:
+            return error
         with self.draws.error_context(draw):
-            model = self.draws.model(draw)
-            readings = self._read(self._policies.imposed(model), runs, seed, most_steps)
-            return self._policies.completed(model, readings)
+            readings = self._read(self._policies.imposed(model), known, *sampling)
+            numbers = {
+                each: Reading(Estimate.sure(model.queries[each.query].formula)) for each in self.numbers
+            }
+            return {**known, **numbers, **self._policies.completed(model, readings)}
 
-    def _read(self, model: Model, runs: int, seed: int, most_steps: int | None) -> Readings:
+    def _read(
+        self, model: Model, known: Readings, runs: int, seed: int, most_steps: int | None
+    ) -> dict[Measure, Reading]:
         engines = Engines(model)
-        wanted = {m: span for m, span in self.measures.items() if m not in self._policies.asked}
-        solvable = {self._ranked.get(m, m): span for m, span in wanted.items() if m in self.solvable}
+        # Each measure as it is asked in this draw.
+        asked = {m: m for m in self.measures if m not in self._policies.asked and m not in known}
+        if any(measure.variant for measure in asked):
+            own = {leaf.variant: leaf for leaf in leaves_of(model) if isinstance(leaf, Measure)}
+            asked |= {m: replace(own[m.variant], variant=0) for m in asked if m.variant}
+        asked |= {m: replace(asked[m], sets=ranked.sets) for m, ranked in self._ranked.items()}
+        solvable = {asked[m]: self.measures[m] for m in asked if m in self.solvable}
         readings, obstacles = engines.solve(solvable, self._options.method)
-        readings |= {measure: readings.pop(asked) for measure, asked in self._ranked.items()}
-        if rest := {measure: span for measure, span in wanted.items() if measure not in readings}:
+        if rest := {asked[m]: self.measures[m] for m in asked if asked[m] not in readings}:
             options = replace(self._options, method="simulate", runs=runs, precision=None, seed=seed)
-            obstacles = self._obstacles | obstacles
-            readings |= engines.simulate(rest, obstacles, self._companions, options, lambda _: [], most_steps)
-        return readings
+            obstacles = {asked[m]: why for m, why in self._obstacles.items() if m in asked} | obstacles
+            companions = [{asked.get(m, m) for m in group} for group in self._companions]
+            readings |= engines.simulate(rest, obstacles, companions, options, lambda _: [], most_steps)
+        return {measure: readings[own] for measure, own in asked.items()}
 
 
 class Ensemble:
@@ -140,16 +173,32 @@ class Ensemble:
         self._options = options
         self._least = LEAST_CREDIBLE_DRAWS if credible else LEAST_DRAWS
         self._batches = self._done = 0
-        self.warnings: tuple[str, ...] = ()
+        self._columns = _columns_for(reader)
+        self._warnings: tuple[str, ...] = ()
+        self._weight, self._refused = 0.0, list[tuple[float, ModelError]]()
 
-    def run(self, judge: Callable[[list[Readings]], Accuracy]) -> list[Readings]:
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if (share := sum(weight for weight, _ in self._refused) / max(self._weight, 1)) < _UNMENTIONED:
+            return self._warnings
+        why = max(self._refused, key=lambda each: each[0])[1].diagnostics[0].message
+        return (*self._warnings, f"draws with a probability of about {share:.0e} were left out, since {why}")
+
+    def run(self, judge: Callable[[list[Drawn]], Accuracy]) -> list[Drawn]:
         options = self._options
-        if not self._reader.measures:  # the formulas hold nothing uncertain but searches
-            return [{}]
+        if not (self._reader.measures or self._reader.numbers):  # nothing is uncertain but searches
+            return [Drawn({})]
         draws, runs, most_runs = self._plan(judge)
         most_draws = self._affordable_draws(MAX_DRAWS if options.precision else draws)
+        if self._columns and self._columns.measures.keys() == self._reader.measures.keys():
+            affordable = max(
+                _COLUMN_WORK * (5 if options.precision else 1) // (self._columns.work + 1), self._least
+            )
+            most_draws = min(affordable, MAX_COLUMN_DRAWS)
+            draws = max(min(most_draws, COLUMN_DRAWS), draws)
+            runs = max(runs, draws)
         if most_draws < draws:
-            self.warnings = (
+            self._warnings = (
                 f"a model of this size may be slow to solve, so only {most_draws:,} draws were taken",
             )
             draws = most_draws
@@ -170,7 +219,7 @@ class Ensemble:
             runs += more * each
         return found
 
-    def _plan(self, judge: Callable[[list[Readings]], Accuracy]) -> tuple[int, int, int]:
+    def _plan(self, judge: Callable[[list[Drawn]], Accuracy]) -> tuple[int, int, int]:
         """The draws and histories of the first batch, and the most histories in all."""
         options = self._options
         if not self._simulated:  # a draw may yet need histories
@@ -195,26 +244,58 @@ class Ensemble:
 
     def _affordable_draws(self, wanted: int) -> int:
         budget = SOLVING_WORK * (5 if self._options.precision else 1)
-        work = work_per_draw(self._draws.nominal, self._reader.solvable)
+        taken = self._columns.measures if self._columns else {}
+        work = work_per_draw(self._draws.nominal, self._reader.solvable.keys() - taken.keys())
         return min(wanted, max(budget // max(work, 1), self._least))
 
-    def _batch(self, count: int, runs: int) -> list[Readings]:
+    def _batch(self, count: int, runs: int) -> list[Drawn]:
         self._batches += 1
         return self.take(Batch(self._batches, count, runs))
 
-    def take(self, batch: Batch) -> list[Readings]:
+    def take(self, batch: Batch) -> list[Drawn]:
         """Each draw has random numbers of its own, so that their noise averages out."""
         count, runs = batch.draws, batch.runs
         seeds = generator(self._options.seed, "histories", batch.number).integers(2**63, size=count).tolist()
         planned = self._done + (runs if self._simulated else count)
         histories = [max(runs // count + (index < runs % count), 1) for index in range(count)]
-        limits = [batch.most_steps] * count
-        tasks = zip(self._draws.sample(count, batch.number), histories, seeds, limits, strict=True)
-        found = []
-        with spread(self._reader, tasks, self._options.threads) as answers:
-            for spent, readings in zip(histories, answers, strict=True):
-                found.append(readings)
-                self._done += spent if self._simulated else 1
+        sample, reader = self._draws.design(count, batch.number), self._reader
+        found: list[Readings] = self._columns.read(sample.draws) if self._columns else [{} for _ in seeds]
+        weights, needed = list(sample.weights), len(reader.measures) + len(reader.numbers)
+        self._weight += sum(weights)
+        open_places = [place for place in range(count) if len(found[place]) < needed]
+        self._done += count - len(open_places)
+        tasks = ((sample.draws[k], found[k], histories[k], seeds[k], batch.most_steps) for k in open_places)
+        with spread(reader, tasks, self._options.threads) as answers:
+            for place, answer in zip(open_places, answers, strict=True):
+                if isinstance(answer, ModelError):
+                    self._leave_out(weights[place], answer)
+                    weights[place] = 0.0
+                else:
+                    found[place] = answer
+                self._done += histories[place] if self._simulated else 1
                 if self._options.progress:
                     self._options.progress(self._done, planned)
-        return found
+        # A draw that is left out keeps its place, so that two batches stay paired.
+        usual = found[weights.index(max(weights))]
+        replicates = [(batch.number, each) for each in sample.replicates or ()] or [None] * count
+        return [
+            Drawn(readings if weight else usual, weight, replicate)
+            for readings, weight, replicate in zip(found, weights, replicates, strict=True)
+        ]
+
+    def _leave_out(self, weight: float, error: ModelError) -> None:
+        self._refused.append((weight, error))
+        if sum(weight for weight, _ in self._refused) >= self._draws.tolerance * self._weight:
+            likeliest = max(self._refused, key=lambda each: each[0])[1].diagnostics
+            raise ModelError(replace(each, help=self._draws.hint or each.help) for each in likeliest)
+
+
+def _columns_for(reader: DrawReader) -> "Columns | None":
+    if not reader.draws.nominal.uncertain or not (reader.solvable or reader.numbers):
+        return None
+    from reliadsl.estimation.bayes.columns import Columns
+    from reliadsl.estimation.bayes.params import UncertainParams
+
+    if isinstance(reader.draws, UncertainParams) and not reader.draws.posterior:
+        return Columns(reader.draws, reader.solvable, reader.numbers)
+    return None

@@ -1,23 +1,36 @@
-"""Draws from the joint posterior of a model's fits, each as a model to run."""
+"""Draws of a model's uncertain numbers, each as a model to run; and those of the posterior of its fits."""
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from reliadsl.estimation.bayes.influence import DRAWN
 from reliadsl.estimation.outcome import Outcome
-from reliadsl.results.estimates import Array, Rows
+from reliadsl.results.estimates import Array, Reading, Rows
+from reliadsl.results.formulas import Formulas
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError
+from reliadsl_compiler.ir.fits import Estimated
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure
+from reliadsl_compiler.ir.queries import DATA_MEASURES, Formula, Measure, Reference, references
+from reliadsl_compiler.ir.structure import reachable
 
 Draw = dict[str, dict[str, float]]  # by the source of uncertainty, such as a fit, and then by unknown
+Readings = dict[Measure | Reference, Reading]  # of one draw. A reference is to a number that is drawn.
+
+
+class Sample(NamedTuple):
+    draws: list[Draw]
+    weights: list[float]  # they average about 1
+    # The draws of one replicate depend on each other. With None, the draws count as independent.
+    replicates: list[int] | None
 
 
 class Draws(ABC):
@@ -27,13 +40,27 @@ class Draws(ABC):
     to plan sample sizes, but no result that depends on the draws comes from it.
     """
 
+    tolerance = 0.0  # the probability of draws that the checks may refuse, and that are then left out
+    hint: str | None = None  # for when they refuse more
+
     def __init__(self, nominal: Model, ess: float) -> None:
         self.nominal, self.ess = nominal, ess
         self._affected: dict[str, bool] = {}  # by node
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy starts without what was worked out from `nominal`."""
+        kind = type(self)
+        return {
+            k: v for k, v in vars(self).items() if not isinstance(getattr(kind, k, None), cached_property)
+        }
+
     @abstractmethod
     def sample(self, count: int, batch: int) -> list[Draw]:
-        """Equally likely draws, which depend on the seed and these arguments, and never on `nominal`."""
+        """Equally likely draws, whose random numbers depend on the seed and these arguments alone."""
+
+    def design(self, count: int, batch: int) -> Sample:
+        """The draws to average over."""
+        return Sample(self.sample(count, batch), [1.0] * count, None)
 
     @abstractmethod
     def model(self, draw: Draw) -> Model:
@@ -47,21 +74,47 @@ class Draws(ABC):
         """The same draws, of the model at another value of a param."""
         other = copy(self)
         other.nominal, other._affected = nominal, {}
-        vars(other).pop("_uncertain", None)
         return other
 
+    def varies(self, *formulas: Formula) -> bool:
+        """A search that they name counts as one number."""
+        return bool(self.numbers_under(*formulas)) or any(map(self.bears_on, self._formulas.under(*formulas)))
+
+    def numbers_under(self, *formulas: Formula) -> list[Reference]:
+        """The numbers in their arithmetic that differ between draws."""
+        queries = self.nominal.queries
+        named = [name for formula in formulas for name in references(formula)]
+        names = reachable(
+            named, lambda name: [] if queries[name].search else references(queries[name].formula)
+        )
+        return [Reference(name) for name in sorted(names) if name.startswith(DRAWN)]
+
     def bears_on(self, measure: Measure) -> bool:
-        """Whether any node in the measure's cone of influence differs between draws."""
-        if measure.name in DATA_MEASURES:
-            return False
+        """Whether its own numbers differ between draws, or any node in its cone of influence does."""
+        if measure.name in DATA_MEASURES or measure.variant:
+            return bool(measure.variant)
         if (node := measure.subject) not in self._affected:
-            self._affected[node] = not self._uncertain.isdisjoint(self.nominal.structure.part([node]).nodes)
+            self._affected[node] = not self.uncertain_nodes.isdisjoint(
+                self.nominal.structure.part([node]).nodes
+            )
         return self._affected[node]
 
     @cached_property
-    def _uncertain(self) -> set[str]:
-        drawn = [self.checked(draw).nodes for draw in self.sample(2, -1)]
-        return {name for name, node in self.nominal.nodes.items() if any(o[name] != node for o in drawn)}
+    def _formulas(self) -> Formulas:
+        return Formulas(self.nominal)
+
+    @cached_property
+    def uncertain_nodes(self) -> set[str]:
+        return self.changed_in(map(self.checked, self.sample(2, -1)))
+
+    def changed_in(self, models: Iterable[Model]) -> set[str]:
+        """The nodes of `nominal` that any of these lacks, or has otherwise."""
+        nodes, found = self.nominal.nodes, set[str]()
+        for model in models:
+            found.update(name for name, node in nodes.items() if model.nodes.get(name) != node)
+            for trigger in set(model.triggers) ^ set(self.nominal.triggers):
+                found.update(unit for unit, _ in trigger.dependents)
+        return found
 
     def checked(self, draw: Draw) -> Model:
         with self.error_context(draw):
@@ -111,11 +164,13 @@ class Posterior(Draws):
 
     def model(self, draw: Draw) -> Model:
         assert self.nominal.bind
-        drawn = {key: self._fits[key].estimated(draw[key]) for key in draw}
-        return self.nominal.bind({}, drawn)
+        return self.nominal.bind({}, self.estimates(draw))
+
+    def estimates(self, draw: Draw) -> dict[str, Estimated]:
+        return {key: self._fits[key].estimated(draw[key]) for key in self._pools if key in draw}
 
     def describe(self, draw: Draw) -> str:
-        return "the posterior gave " + "; ".join(self._describe(key, draw[key]) for key in draw)
+        return "the posterior gave " + "; ".join(self._describe(key, draw[key]) for key in self._pools)
 
     def _describe(self, key: str, values: Mapping[str, float]) -> str:
         shown = (

@@ -1,5 +1,6 @@
-"""Queries, requirements and searches over the draws of a posterior."""
+"""Queries, requirements and searches over the draws of a posterior or of uncertain params."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -8,19 +9,24 @@ from typing import TYPE_CHECKING
 
 from reliadsl.analysis import analyse, placement, result_of, search_all
 from reliadsl.estimation.bayes.averaging import Figures, average
+from reliadsl.estimation.bayes.influence import DRAWN
+from reliadsl.estimation.bayes.params import UncertainParams
 from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.estimation.dependence import sides
 from reliadsl.options import Options
-from reliadsl.results.answers import Result, Results
+from reliadsl.results.answers import PERCENTILES, Result, Results
 from reliadsl.results.estimates import Reading
 from reliadsl.results.formulas import Formulas
-from reliadsl_compiler.ir.queries import Formula, Measure, Query, Reference, references
+from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Formula, Measure, Query, Reference, Search, references
+from reliadsl_compiler.ir.structure import reachable
 
 if TYPE_CHECKING:
     from reliadsl.engines.simulation.hints import Hints
+    from reliadsl.search.findings import Finding
 
-_CREDIBLE = "the median over the posterior, with its 5% and 95% points"
-_NO_POSTERIOR = "no posterior bears on this, so it has no credible interval"
+_CERTAIN = "nothing uncertain bears on this, so it has no credible interval"
 
 
 def analyse_over_draws(
@@ -30,16 +36,65 @@ def analyse_over_draws(
     return _Prediction(draws, options).results(dict(known or {}))
 
 
+def analyse_deviates(model: Model, options: Options) -> Results:
+    """Of an Open-PSA model: `credible` draws its deviates, and every other query takes their means."""
+    from reliadsl.search.findings import Finding
+
+    def sources(name: str) -> list[str]:
+        search = (query := model.queries[name]).search
+        return [
+            n for f in (query.formula, *sides(search.conditions if search else ())) for n in references(f)
+        ]
+
+    credible = [name for name, query in model.queries.items() if query.credible]
+    for name, query in model.queries.items():
+        under = [model.queries[each] for each in reachable(sources(name), sources)]
+        if any((query.search and each.credible) or (query.credible and each.search) for each in under):
+            message = "in an Open-PSA model only `credible` draws the deviates, so it cannot meet a search"
+            raise refusal(query.span, message, "give the param a value with `--set`")
+    drawn = _Prediction(UncertainParams(model, options.seed), options, findings={})
+    results, readings = drawn.of(credible)
+    # Like the result of a search, each is then one figure to the other queries.
+    leaves = {name: replace(model.queries[name], search=Search("sweep", (), ())) for name in readings}
+    findings = _findings(UncertainParams(_at_means(model), options.seed), options)
+    findings |= {name: Finding(reading) for name, reading in readings.items()}
+    found = analyse(replace(model, queries=model.queries | leaves), options, None, findings)
+    certain = {name: _without_spread(found[name]) for name in credible}
+    return Results({**found, **certain, **results}, found.requirements, found.seed)
+
+
+def _at_means(model: Model) -> Model:
+    bind = model.bind
+    return replace(model, uncertain={}, bind=bind and (lambda *given: _at_means(bind(*given))))
+
+
+def _findings(draws: Draws, options: Options) -> "dict[str, Finding]":
+    """Those of the searches and of `sensitivity`."""
+    searches = {name: query.search for name, query in draws.nominal.queries.items() if query.search}
+    if not searches:
+        return {}
+    from reliadsl.estimation.bayes.searching import search_over_draws
+    from reliadsl.estimation.bayes.sensitivity import sensitivity
+
+    slopes = {name: draws.nominal.queries[name] for name in searches if searches[name].is_sensitivity}
+    rest = {name: query for name, query in draws.nominal.queries.items() if name not in slopes}
+    found = search_all(
+        replace(draws.nominal, queries=rest), options, partial(search_over_draws, draws, options)
+    )
+    return found | {name: sensitivity(draws, query, options) for name, query in slopes.items()}
+
+
+def _without_spread(result: Result) -> Result:
+    details = {**result.details, "percentiles": dict.fromkeys(map(str, PERCENTILES), result.value)}
+    return replace(result, warnings=(*result.warnings, _CERTAIN), details=details)
+
+
 class _Prediction:
-    def __init__(self, draws: Draws, options: Options) -> None:
+    def __init__(self, draws: Draws, options: Options, findings: "dict[str, Finding] | None" = None) -> None:
         self._draws, self._options = draws, options
         model = self._model = draws.nominal
         self._formulas = Formulas(model)
-        self._findings = {}
-        if any(query.search for query in model.queries.values()):
-            from reliadsl.estimation.bayes.searching import search_over_draws
-
-            self._findings = search_all(model, options, partial(search_over_draws, draws, options))
+        self._findings = _findings(draws, options) if findings is None else findings
         self._searches: dict[str, set[str]] = {}  # by query, the searches over draws that it rests on
         sources = {name: [] if q.search else references(q.formula) for name, q in model.queries.items()}
         for name in TopologicalSorter(sources).static_order():
@@ -49,15 +104,12 @@ class _Prediction:
     def results(self, known: dict[Measure, Reading]) -> Results:
         model, options = self._model, self._options
         others = {name: query for name, query in model.queries.items() if not self._varies(Reference(name))}
-        varying = [name for name in model.queries if name not in others]
+        varying = [name for name in model.queries if name not in others and not name.startswith(DRAWN)]
         open_lines = [line for line in model.requirements if self._varies(*sides(line.comparisons))]
         lines = tuple(line for line in model.requirements if line not in open_lines)
         once = analyse(replace(model, queries=others, requirements=lines), options, known, self._findings)
         results = {
-            name: replace(result, warnings=(*result.warnings, _NO_POSTERIOR))
-            if others[name].credible
-            else result
-            for name, result in once.items()
+            name: _without_spread(each) if others[name].credible else each for name, each in once.items()
         }
         statuses = dict(zip(lines, once.requirements, strict=True))
         if varying or open_lines:
@@ -75,15 +127,21 @@ class _Prediction:
                     warnings = statuses[line].warnings + hints.of_requirement(line)
                     statuses[line] = replace(statuses[line], warnings=warnings)
         return Results(
-            {name: results[name] for name in model.queries},
+            {name: results[name] for name in model.queries if not name.startswith(DRAWN)},
             tuple(statuses[line] for line in model.requirements),
             once.seed,
         )
 
+    def of(self, names: list[str]) -> tuple[dict[str, Result], dict[str, Reading]]:
+        """Those of these queries that differ between draws. None may rest on a search."""
+        asked = [formula for formula in map(Reference, names) if self._varies(formula)]
+        figures = average(self._draws, asked, self._formulas.measures(), self._options)
+        results = {each.query: self._result(self._model.queries[each.query], figures) for each in asked}
+        return results, {each.query: figures.read(each) for each in asked}
+
     def _varies(self, *formulas: Formula) -> bool:
-        return any(self._searches[name] for formula in formulas for name in references(formula)) or any(
-            map(self._draws.bears_on, self._formulas.under(*formulas))
-        )
+        searched = any(self._searches[name] for formula in formulas for name in references(formula))
+        return searched or self._draws.varies(*formulas)
 
     def _hints(self, figures: Figures, *formulas: Formula) -> "Hints | None":
         """Advice on simulated means. A credible interval gets none, as `--precision` does not narrow it."""
@@ -106,30 +164,35 @@ class _Prediction:
         reading, measures = figures.read(formula), self._formulas.under(formula)
         searches = sorted(self._searches[query.name])
         sizes = [(self._findings[name].draws, self._findings[name].histories) for name in searches]
-        sizes += [(figures.count, figures.histories(measures))] if measures else []
+        is_drawn = bool(measures or self._draws.numbers_under(formula))
+        sizes += [(figures.count, figures.histories(measures))] if is_drawn else []
         draws, histories = map(max, zip(*sizes, strict=True))
-        warnings = figures.warnings if measures else ()
-        if precision and (reached := figures.accuracy([formula]).half_width) > precision:
+        warnings = figures.warnings if is_drawn else ()
+        has_own_rule = query.search and query.search.is_sensitivity
+        if precision and not has_own_rule and (reached := figures.accuracy([formula]).half_width) > precision:
+            worth = f", which are worth {self._draws.ess:,.0f} at most" * (self._draws.ess < math.inf)
             warnings += (
-                f"a precision of {100 * precision:g}% was not reached in {draws:,} posterior draws, "
-                f"which are worth {self._draws.ess:,.0f} at most: the half-width is {100 * reached:.2g}%",
+                f"a precision of {100 * precision:g}% was not reached in {draws:,} draws{worth}: "
+                f"the half-width is {100 * reached:.2g}%",
             )
         if hints := self._hints(figures, formula):
             warnings += hints.of_query(query.name)
         if query.credible and searches:
             warnings += (
                 f"`{searches[0]}` counts here as one number, so this interval leaves out its spread over the "
-                "posterior; `--set` its param to the best value, and ask for `credible` of its objective",
+                "draws; `--set` its param to the best value, and ask for `credible` of its objective",
             )
         reading = replace(reading, warnings=tuple(dict.fromkeys(reading.warnings + warnings)))
         place = placement(self._model, query, self._findings)
         result = result_of(query, reading, replace(self._options, precision=None), place)
         credible = query.credible or (bool(place) and self._is_credible(query))
+        source = "draws" if self._model.uncertain else "posterior"
+        note = f"the median over the {source}, with its 5% and 95% points"
         return replace(
             result,
             runs=histories or None,
             details={**result.details, "draws": draws},
-            notes=(*result.notes, _CREDIBLE) if credible else result.notes,
+            notes=(*result.notes, note) if credible else result.notes,
             credible=credible,
         )
 

@@ -1,4 +1,4 @@
-"""Searches and sweeps of a posterior mean, with the same draws at every value (common random numbers)."""
+"""Searches and sweeps of a mean over draws, with the same draws at every value (common random numbers)."""
 
 import math
 from collections.abc import Sequence
@@ -35,10 +35,10 @@ _SPARE = 0.1  # of a margin's standard error: the room that each correction adds
 
 
 def search_over_draws(draws: Draws, options: Options, problem: Problem) -> Finding | None:
-    """Returns None if the draws affect none of the search's measures."""
+    """Returns None if the draws affect none of the search's figures."""
     plan = None if problem.search.goal == "sweep" else plan_of(problem, _AveragedSearch)
     values = plan.values if plan else problem.ranges[0].listed
-    if not any(any(map(draws.of(problem.trials.model(x)).bears_on, problem.measures(x))) for x in values):
+    if not any(draws.of(problem.trials.model(x)).varies(*problem.formulas(x)) for x in values):
         return None
     tries = len(values) + (min(plan.refinements, _USUAL_REFINEMENTS * len(problem.ranges)) if plan else 0)
     batch, most = _batches(problem, options, values, tries)
@@ -168,7 +168,7 @@ class _AveragedView(View):
         measures = self.problem.trials[value].formulas.under(formula)
         if any(kind_of(measure) in self.problem.simulated for measure in measures):
             return True
-        return bool(measures) and any(map(self._draws_at(value).bears_on, measures))
+        return self._draws_at(value).varies(formula)
 
     def _at(self, value: Value) -> Figures:
         if value not in self._averages:

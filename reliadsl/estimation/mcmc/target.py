@@ -15,6 +15,7 @@ from reliadsl_compiler.codegen.emit_likelihood import FRESH, HIGH, LOW
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.fits import Unknown
 from reliadsl_compiler.ir.model import Law
+from reliadsl_compiler.ir.uncertain import BETA
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS, RANDOM_RULES
 
 _ENTRY = f"""
@@ -28,6 +29,10 @@ def density(first, second, count):
 """
 _LIKELIHOOD = "log_likelihood(carray(first, {}), carray(second, (count, {})))"
 _PRIOR_HEAD = "import reliadsl_compiler.runtime.laws\nfrom reliadsl_compiler.laws import formulas\n"
+# Up to a constant. The chain stays between 0 and 1.
+_BETA_DENSITY = (
+    "formulas.log_power(second[count], first[0] - 1) + formulas.log_power(1 - second[count], first[1] - 1)"
+)
 _CANDIDATES, _MOST_CANDIDATES = 24, 1000  # for the start of a chain
 _STEP_OVERHEAD = 20
 
@@ -140,5 +145,7 @@ class Chain:
 
 def _prior_address(law: Law) -> int:
     arguments = ", ".join(f"first[{place}]" for place in range(len(law.arguments)))
-    source = _PRIOR_HEAD + _ENTRY.format(f"formulas.{law.name}_log_density(second[count], {arguments})")
-    return int(cache.load(source).density.address)
+    density = (
+        _BETA_DENSITY if law.name == BETA else f"formulas.{law.name}_log_density(second[count], {arguments})"
+    )
+    return int(cache.load(_PRIOR_HEAD + _ENTRY.format(density)).density.address)
