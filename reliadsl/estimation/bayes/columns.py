@@ -13,17 +13,15 @@ from reliadsl.engines.exact.solution import NotExact, Probability
 from reliadsl.estimation.bayes.params import PARAMS, UncertainParams
 from reliadsl.estimation.bayes.posterior import Draw, Readings
 from reliadsl.results.estimates import Array, Estimate, Reading
-from reliadsl_compiler.ir.features import UNMAINTAINED, Supports, named
+from reliadsl_compiler.ir.features import UNMAINTAINED, features_in, named
 from reliadsl_compiler.ir.model import Law, Unit
 from reliadsl_compiler.ir.queries import Measure, Reference
 
 Values = Callable[[Any], Any]  # of a traced number, in each draw
 
-_TITLE = "solving the draws as columns"
 _MEASURES = named("reliability unreliability availability unavailability", "measure")
-_TREES = Supports(_TITLE, _MEASURES | UNMAINTAINED, error=NotExact)
 _LAWS = named("exponential probability weibull", "law")
-_EVENTS = Supports(_TITLE, _LAWS | named("Mode.repair Mode.cost restore:perfect"), error=NotExact)
+_EVENTS = _LAWS | named("Mode.repair Mode.cost restore:perfect")  # all that an event which varies may have
 _CELLS = 2_000_000  # nodes times draws, held at once
 
 
@@ -45,7 +43,10 @@ class Columns:
             return
         solver = ModularSolver(model, measures)
         for measure in measures:
-            if measure.variant or not _TREES.accepts(measure, model.structure.part([measure.subject])):
+            if measure.variant or not features_in(measure) <= _MEASURES:
+                continue
+            others = features_in(model.structure.part([measure.subject])) - UNMAINTAINED
+            if not all(feature.startswith("law:") for feature in others):
                 continue
             with suppress(NotExact):
                 outputs, of_first = solver.outputs(measure), measure.traits.concern == "first failure"
@@ -96,14 +97,14 @@ class _Tree:
         for row, name in enumerate(combination.events):
             unit = combination.logic.solver(name).unit
             if unit and name in draws.uncertain_nodes and name not in combination.truths:
-                _EVENTS.check(unit)
                 self._units[row] = draws.influence.traced.unit(name)
                 [mode, *others] = unit.component.modes
                 is_markov = not others and all(
                     law and law.family.memoryless for law in (mode.life, mode.repair)
                 )
-                if not (of_first or is_markov) and any(each.repair for each in unit.component.modes):
-                    raise NotExact("its repair has no closed form")
+                is_repaired = not of_first and any(each.repair for each in unit.component.modes)
+                if not features_in(unit) <= _EVENTS or (is_repaired and not is_markov):
+                    raise NotExact("it has no closed form here")
             elif not unit and name not in model.nodes:
                 raise NotExact("it is derived from others")
             elif draws.uncertain_nodes.intersection([name] if unit else model.structure.part([name]).nodes):

@@ -34,7 +34,7 @@ def with_candidates(draws: Draws, measure: Measure, span: Span) -> Measure:
 
 
 def mean_sets(
-    details: Sequence[Mapping[str, Any]], mean: Callable[[Array], Estimate]
+    details: Sequence[Mapping[str, Any]], shares: Array, mean: Callable[[Array], Estimate]
 ) -> tuple[list[Row], list[str]]:
     """The `sets` and the warnings, from each draw's `candidates`. `mean` takes a row for each draw."""
     columns = list(zip(*(each["candidates"] for each in details), strict=True))
@@ -50,7 +50,7 @@ def mean_sets(
             rows.append({"events": column[0]["events"], "probability": value, "low": low, "high": high})
     rows.sort(key=lambda row: (-float(f"{_probability(row):.9g}"), len(row["events"])))
     del rows[len(details[0]["sets"]) :]
-    bound = float(mean(np.array([[each["next"]] for each in details])).value[0])
+    bound = float(np.average([each["next"] for each in details], weights=shares))
     if bound <= _probability(rows[-1]) * (1 + _TIE):
         return rows, []
     return rows, [

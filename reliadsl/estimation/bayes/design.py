@@ -14,7 +14,7 @@ from scipy import special
 from reliadsl.results.estimates import Array, Rows
 from reliadsl_compiler.ir.uncertain import BETA, Histogram, Uncertain
 
-MOST_STRETCHED = 8  # params
+FEW_PARAMS = 8
 REPLICATES = 10
 _REACH = 6.0  # the farthest normal score, beyond which lies a probability of 1e-9
 _MOST_STRETCH = 1.8

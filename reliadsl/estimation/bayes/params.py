@@ -59,7 +59,7 @@ class UncertainParams(Draws):
         return self._at(self._hypercube(count, batch), batch)
 
     def design(self, count: int, batch: int) -> Sample:
-        if not 0 < (params := len(self.nominal.uncertain)) <= design.MOST_STRETCHED:
+        if not 0 < (params := len(self.nominal.uncertain)) <= design.FEW_PARAMS:
             return super().design(count, batch)
         scores, weights, replicates = design.stretched(count, params, generator(self._seed, PARAMS, batch))
         return Sample(self._at(scores, batch), weights.tolist(), replicates.tolist())

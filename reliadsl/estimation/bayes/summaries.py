@@ -111,7 +111,9 @@ class Summary:
         found = _mean_details(details, self.weights)
         if "sets" in details[0]:
             with np.errstate(all="ignore"):
-                sets, warnings = mean_sets(details, lambda x: self._mean(Estimate.sure(x), Curvature.NONE))
+                sets, warnings = mean_sets(
+                    details, self.weights.shares, lambda x: self._mean(Estimate.sure(x), Curvature.NONE)
+                )
             self.warnings += warnings
             found = {key: found[key] for key in found if key not in ("candidates", "next")} | {"sets": sets}
         return found

@@ -110,7 +110,7 @@ def test_draws_without_a_finite_value():
     """)
     for name in ("undefined", "infinite"):
         assert found[name].value is None
-        assert "of 200 posterior draws" in found[name].reason
+        assert "of 200 draws" in found[name].reason
     assert ends(found["ranked"]) == pytest.approx(1 / (1 / rate_at(0.05, 0.5, 0.95) - 50), rel=0.06)
 
 
