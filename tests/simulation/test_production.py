@@ -170,6 +170,11 @@ def test_a_loss_is_shared_by_what_each_unit_would_gain(subject, expected):
     assert found == pytest.approx({key: part / whole for key, part in expected.items()})
 
 
+def test_a_flow_that_cannot_lose_has_no_shares_and_no_hint():
+    found = result(TWO, "loss_shares(3, 9 h)")
+    assert (found.value, found.warnings) == (None, (found.reason,))
+
+
 def test_an_empty_buffer_passes_the_blame_to_its_supply():
     text = event("well", 1, "repair fixed(5 h)") + event("pump", 4, "repair fixed(1 h)")
     text += "buffer tank { size 200; supply 150 /h * capacity(well); demand 100 /h }"

@@ -7,17 +7,16 @@ import numpy as np
 
 from reliadsl.engines.decomposition.crews import fatal_nodes
 from reliadsl.engines.simulation.bounds import tail_of
-from reliadsl.engines.simulation.precision import relative_half_width
+from reliadsl.engines.simulation.precision import lacks_a_divisor, relative_half_width
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.results.formulas import Formulas, evaluate, leeway, margin
-from reliadsl_compiler.ir.features import RUNNING, Supports, named
+from reliadsl_compiler.ir.features import RUNNING, Supports
 from reliadsl_compiler.ir.gates import DYNAMIC_GATES, GateKind
 from reliadsl_compiler.ir.model import Gate, InState, Law, Model, Policy, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind, Reference, Requirement
 
 _WIDE = 0.5  # a half-width of this share makes the interval as wide as the value
 _CERTAINTY = Supports("the proof that nothing can happen", RUNNING)
-_OF_FAILURES = named("failure_shares loss_shares downtime_shares mean_downtime")
 _RUN = "run with `--precision 10%`"
 
 
@@ -73,9 +72,11 @@ class Hints:
         figure = self._readings[measure].figure
         if not (self._readings[measure].runs and isinstance(figure, Estimate)):
             return False
+        if measure.name == MeasureKind.MTBF or measure.traits.concern in ("blame", "outages"):
+            return lacks_a_divisor(figure)
         if not np.isnan(figure.value).all():
-            return measure.name == MeasureKind.MTBF and figure.value[0] == inf
-        return measure.name in _OF_FAILURES or (
+            return False
+        return measure.name == MeasureKind.FAILURE_SHARES or (
             measure.name == MeasureKind.MTTF and tail_of(self._model, measure.subject).least > 2
         )
 

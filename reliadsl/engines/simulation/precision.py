@@ -9,14 +9,19 @@ from reliadsl.results.estimates import Estimate, Reading, Table
 _SMALL_ENTRY = 0.01  # in a table, a smaller entry need only be as sharp as one of this size
 
 
+def lacks_a_divisor(figure: Estimate) -> bool:
+    """Whether it is a ratio that has no value only because no history has shown its divisor."""
+    return bool(not np.isfinite(figure.value).any() and np.isfinite(figure.low).all())
+
+
 def relative_half_width(reading: Reading) -> float:
     """The worst over a curve or a table. Points of a curve at zero count only if all are."""
     if not reading.runs:
         return 0.0
     floor = _SMALL_ENTRY if isinstance(reading.figure, dict) and not reading.small_entries_count else 0.0
-    worst, figure = 0.0, reading.figure
-    if isinstance(figure, Estimate) and not np.isfinite(figure.value).any() and np.isfinite(figure.low).all():
-        return np.inf  # a ratio whose divisor no history has shown
+    if isinstance(reading.figure, Estimate) and lacks_a_divisor(reading.figure):
+        return np.inf
+    worst = 0.0
     for estimate in _estimates(reading.figure):
         sizes = np.maximum(np.abs(estimate.value), floor)
         judged = np.isfinite(sizes) & ((sizes > 0) | (not sizes.any()))
