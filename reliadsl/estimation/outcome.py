@@ -1,14 +1,19 @@
 """What every method of estimation returns."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl_compiler.ir.fits import Estimated
 
+if TYPE_CHECKING:
+    from reliadsl.estimation.mle.maximum import Maximum
+
 HALF_CHI_SQUARE = 1.920729410347062  # the fall in log-likelihood at the ends of a 95% interval
+# Where the density jumps at an end of the support, or nothing failed, the fall is exponential instead.
+ONE_SIDED_DROP = 2.995732273553991
 
 
 @dataclass(frozen=True)
@@ -32,3 +37,4 @@ class Outcome:
     warnings: tuple[str, ...] = ()
     rejected: bool = False  # by its goodness-of-fit test
     draws: NDArray[np.float64] | None = None  # of a posterior, by chain, draw and unknown
+    maximum: "Maximum | None" = None  # of the likelihood, if that is the estimate

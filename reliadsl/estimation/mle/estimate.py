@@ -51,6 +51,7 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
         log_likelihood=found.log_likelihood,
         statistics={key: value for key, value in statistics.items() if value is not None},
         warnings=tuple(warnings),
+        maximum=found,
     )
     return with_test(outcome, fit, goodness_of_fit(found))
 

@@ -1,20 +1,28 @@
 """95% confidence intervals by profile likelihood."""
 
-from math import copysign, inf, log, sqrt
+from math import copysign, inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from reliadsl.estimation.mle.maximum import Maximum
 from reliadsl.estimation.mle.optimiser import Point, highest
 from reliadsl.estimation.mle.surface import COARSE, ROUGH
-from reliadsl.estimation.outcome import HALF_CHI_SQUARE
+from reliadsl.estimation.outcome import HALF_CHI_SQUARE, ONE_SIDED_DROP
 from reliadsl.results.estimates import Array
 
-# Where the density jumps at an end of the support, the drop is exponential rather than half a chi-square.
-_DROP_AT_JUMP = -log(0.05)
+
+class Limit(NamedTuple):
+    value: float
+    point: Point  # of the profile, close by
 
 
 def interval(found: Maximum, index: int) -> tuple[float, float]:
+    low, high = limits(found, index)
+    return low.value, high.value
+
+
+def limits(found: Maximum, index: int) -> tuple[Limit, Limit]:
     """An open end is given as the end of the domain. Gaps between separate local maxima are included."""
     return _Profile(found, index, 0).end(), _Profile(found, index, 1).end()
 
@@ -25,13 +33,13 @@ class _Profile:
     def __init__(self, found: Maximum, index: int, side: int) -> None:
         self.found, self.index, self.side = found, index, side
         self.surface, self.transform, self.sign = found.surface, found.surface.transforms[index], 2 * side - 1
-        drop = _DROP_AT_JUMP if self.transform.jumps else HALF_CHI_SQUARE
+        drop = ONE_SIDED_DROP if self.transform.jumps else HALF_CHI_SQUARE
         self.floor, self.target = found.optimum.value - drop, sqrt(2 * drop)
         self.likely = [point for point in found.others if point.value > self.floor]
         # The last step is an interpolation, which leaves far less error than this.
         self.slack = 0.02 if found.is_large else 1e-3
 
-    def end(self) -> float:
+    def end(self) -> Limit:
         optimum, i = self.found.optimum, self.index
         inner = max([optimum, *self.likely], key=lambda point: self.sign * (point.x[i] - optimum.x[i]) - 1e-3)
         if abs(inner.x[i] - optimum.x[i]) < 1e-3:
@@ -45,12 +53,12 @@ class _Profile:
         for _ in range(6):
             at, last = self._cross(inner)
             if at == self.transform.box[self.side] or self._boxed_in(last):
-                return self.transform.ends[self.side]
+                return Limit(self.transform.ends[self.side], last)
             # Go on if another local maximum is higher here, or if the optimiser had missed this one.
             inner = self._restarted(last)
             if self._root(inner) > -2 * self.slack:
                 break
-        return float(self.transform.value(at))
+        return Limit(float(self.transform.value(at)), last)
 
     def _boxed_in(self, point: Point) -> bool:
         """Whether the profile fell only because the search stops short of the end of some domain."""
