@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from reference import plants
 from reference.__main__ import shrunk
 from reference.comparison import compare, is_certain
 from reference.generator import FAMILIES, generate
@@ -12,15 +13,26 @@ from reference.laws import fixed, law
 from reference.model import Gate, Mode, Model, Query, Unit, event
 
 
-@pytest.mark.parametrize("family", range(len(FAMILIES)))
-def test_reliadsl_agrees_with_the_reference(family):
-    count, figures = 40 if FAMILIES[family].laws == "fixed" else 3, 0
-    for seed in range(family, count * len(FAMILIES), len(FAMILIES)):
-        model = generate(seed)
-        outcome = compare(model, seed)
+def assert_agreement(draw, seeds):
+    figures = 0
+    for seed in seeds:
+        model = draw(seed)
+        outcome = compare(model, seed, exact=draw is generate or not is_certain(model))
         assert not outcome.disagreements, f"seed {seed}\n{model}"
         figures += outcome.figures
-    assert figures > 5 * count
+    assert figures > 5 * len(seeds)
+
+
+@pytest.mark.parametrize("family", range(len(FAMILIES)))
+def test_reliadsl_agrees_with_the_reference(family):
+    count = 40 if FAMILIES[family].laws == "fixed" else 3
+    assert_agreement(generate, range(family, count * len(FAMILIES), len(FAMILIES)))
+
+
+@pytest.mark.parametrize("family", range(len(plants.FAMILIES)))
+def test_reliadsl_agrees_on_whole_plants(family):
+    count = 8 if plants.FAMILIES[family].laws == "fixed" else 1
+    assert_agreement(plants.generate_plant, range(family, count * len(plants.FAMILIES), len(plants.FAMILIES)))
 
 
 @pytest.mark.parametrize("life", [fixed(10), law("exponential", rate=0.1)], ids=["certain", "random"])
