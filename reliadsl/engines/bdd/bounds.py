@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from reliadsl.engines.bdd.ordering import Order, orders
+from reliadsl.engines.bdd.frontier import Mesh
+from reliadsl.engines.bdd.ordering import Order, as_listed, orders
 from reliadsl.engines.bdd.simplify import Tree, simplified
 from reliadsl.engines.bdd.truncated import Truncated, interval
 from reliadsl.engines.bdd.truncating_table import TruncatingTable
@@ -40,7 +41,12 @@ def widths(low: Array, high: Array) -> Array:
 
 
 def bounds(
-    tree: Tree, truths: Mapping[str, bool], events: Sequence[str], points: Points, precision: float
+    tree: Tree,
+    truths: Mapping[str, bool],
+    events: Sequence[str],
+    points: Points,
+    precision: float,
+    meshes: Mapping[str, Mesh],
 ) -> Array:
     """By end (low, high), side (true, false), root and point. Raises TooLarge if there are none.
 
@@ -48,7 +54,7 @@ def bounds(
     """
     precision, several = max(precision, 4 * _ROUNDING), len(tree.roots) > 1
     steps = MAX_TRUNCATED_STEPS // 3 if several else MAX_TRUNCATED_STEPS
-    builder = _Builder(simplified(tree, truths), events, steps)
+    builder = _Builder(tree, truths, meshes, events, steps)
     found = _tightened(builder, points, precision)
     left = MAX_TRUNCATED_STEPS - steps + builder.left
     reached = widths(*found).max(axis=1)
@@ -58,7 +64,7 @@ def bounds(
     ]
     for done, root in enumerate(wide):
         steps = left // (len(wide) - done)
-        builder = _Builder(simplified(tree._replace(roots=(tree.roots[root],)), truths), events, steps)
+        builder = _Builder(tree._replace(roots=(tree.roots[root],)), truths, meshes, events, steps)
         with suppress(TooLarge):
             found[:, :, [root]] = _tightened(builder, points, precision, found[:, :, [root]])
         left -= steps - builder.left
@@ -111,9 +117,19 @@ def _falls(truncated: Truncated, typical: Probability, excess: Array) -> dict[st
 class _Builder:
     """Builds ever finer diagrams within one budget. Its methods raise TooLarge."""
 
-    def __init__(self, tree: Tree, events: Sequence[str], steps: int) -> None:
-        self._tree, self._events = tree, events
-        self._order, *self._rivals = orders(tree)
+    def __init__(
+        self,
+        tree: Tree,
+        truths: Mapping[str, bool],
+        meshes: Mapping[str, Mesh],
+        events: Sequence[str],
+        steps: int,
+    ) -> None:
+        meshed = tree.with_inputs({name: mesh.inputs for name, mesh in meshes.items()})
+        is_meshed = not meshes.keys().isdisjoint(meshed.gates)  # then the order is that of their search
+        self._tree = tree = meshed if is_meshed else simplified(tree, truths)
+        self._events, self._meshes = events, meshes
+        self._order, *self._rivals = [as_listed(tree)] if is_meshed else orders(tree)
         self._cut_offs = dict.fromkeys([*tree.gates, *tree.roots], _FIRST_CUT_OFF)
         self.left, self._last = steps, 0
         self._at_limit = False
@@ -152,6 +168,6 @@ class _Builder:
         table = TruncatingTable(len(order.levels))
         table.allow(steps)
         try:
-            return Truncated(self._tree, order, self._events, typical, self._cut_offs, table)
+            return Truncated(self._tree, order, self._events, typical, self._cut_offs, table, self._meshes)
         finally:
             self.left, self._last = self.left - table.steps, table.steps

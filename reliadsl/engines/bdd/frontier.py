@@ -2,6 +2,7 @@
 
 The vertices are added one by one. The *frontier* is those added that have a neighbour still to come, and all
 that matters of the elements so far is which of them reach which. Each such relation is a node of the diagram.
+For bounds, the search leaves out the relations that are improbable.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reliadsl.engines.bdd.apply import ITE, Table
+from reliadsl.engines.bdd.truncating_table import TruncatingTable
 from reliadsl.engines.bdd.unique_table import MAX_NODES, TooLarge, UniqueTable
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate
@@ -19,7 +21,8 @@ from reliadsl_compiler.ir.networks import SINK, SOURCE, Network
 
 MAX_RELATIONS = 2_000_000  # at one time
 _SLOTS = 32  # for the source, the sink and the frontier
-_JOINED, _CUT = 0, 1  # the terminals, before the nodes of a level
+_JOINED, _CUT, _LEFT_OUT, _FIRST = range(4)  # the terminals, and the first of the nodes of a level
+_STEPS_PER_RELATION = 6  # of a table, that take as long
 _GROWTH = 3.0  # of the relations, with each vertex of the frontier
 
 Relations = NDArray[np.uint32]  # by slot and relation: a bit for each slot that it reaches
@@ -42,24 +45,52 @@ class Mesh:
 
     def node(self, table: UniqueTable, operands: Sequence[int]) -> int:
         """Given the nodes of its `inputs`."""
-        root, levels = self._diagram
-        below = terminals = np.array([0, 1], np.int32)
-        for level, operand in zip(reversed(levels), reversed(operands), strict=True):
-            below = np.append(
-                terminals, table.apply_each(ITE, operand, below[level.failed], below[level.working])
-            )
-        return int(below[root])
+        return _node(table, operands, *self._diagram, _CUT)
+
+    def truncated(self, table: TruncatingTable, operands: Sequence[int]) -> int:
+        """The same, but false wherever the search was cut off, which is added to the table's errors."""
+        diagram = _search(self._network, self._order, _Truncation(table, operands))
+        if missed := _node(table, operands, *diagram, _LEFT_OUT):
+            table.errors.append((missed, True))
+        return _node(table, operands, *diagram, _CUT)
 
     def is_cut(self, failed: Sequence[bool]) -> bool:
         node, levels = self._diagram
         for level, has_failed in zip(levels, failed, strict=True):
-            if node > _CUT:
-                node = (level.failed if has_failed else level.working)[node - _CUT - 1]
+            if node >= _FIRST:
+                node = (level.failed if has_failed else level.working)[node - _FIRST]
         return bool(node == _CUT)
 
     @cached_property
     def _diagram(self) -> tuple[int, list[Level]]:
         return _search(self._network, self._order)
+
+
+def _node(table: UniqueTable, operands: Sequence[int], root: int, levels: list[Level], end: int) -> int:
+    """True where the elements lead to this terminal."""
+    below = terminals = (np.arange(_FIRST) == end).astype(np.int32)
+    for level, operand in zip(reversed(levels), reversed(operands), strict=True):
+        below = np.append(
+            terminals, table.apply_each(ITE, operand, below[level.failed], below[level.working])
+        )
+    return int(below[root])
+
+
+class _Truncation:
+    """Follows the probability of each relation, as if the elements were independent, to drop the least."""
+
+    def __init__(self, table: TruncatingTable, operands: Sequence[int]) -> None:
+        self._table, self._weights, self._masses = table, map(table.weigh, operands), np.ones(1)
+
+    def kept(self, relations: Relations, nodes: Table, is_element: bool) -> tuple[Relations, Table]:
+        """Of what `_reduced` gives after each vertex. Raises TooLarge."""
+        self._table.charge(_STEPS_PER_RELATION * len(nodes) // 2)
+        shares = np.outer(next(self._weights) if is_element else 1.0, self._masses).ravel()
+        masses = np.bincount(nodes, shares, _FIRST + relations.shape[1])[_FIRST:]
+        kept = masses >= self._table.cut_off
+        self._masses = masses[kept]
+        renamed = np.append(np.arange(_FIRST), np.where(kept, _FIRST - 1 + np.cumsum(kept), _LEFT_OUT))
+        return relations[:, kept], renamed[nodes].astype(np.int32)
 
 
 def meshes_in(gates: Mapping[str, Gate]) -> dict[str, Mesh]:
@@ -119,7 +150,9 @@ def _widths(order: list[int], around: list[set[int]]) -> NDArray[np.intp]:
     return np.cumsum(1 - np.bincount(_last_needed(order, around), minlength=len(order)))
 
 
-def _search(network: Network, order: list[int]) -> tuple[int, list[Level]]:
+def _search(
+    network: Network, order: list[int], truncation: _Truncation | None = None
+) -> tuple[int, list[Level]]:
     """The root, and a level for each element in that order. Raises TooLarge."""
     around, links = network.neighbours(), set(network.links)
     last = dict(zip(order, _last_needed(order, around), strict=True))
@@ -127,7 +160,7 @@ def _search(network: Network, order: list[int]) -> tuple[int, list[Level]]:
     widths, are_elements = _widths(order, around), np.array(order) >= network.first_element
     slots = {SOURCE: SOURCE, SINK: SINK}
     relations: Relations = np.zeros((2, 1), np.uint32)
-    root, found, count = np.array([2], np.int32), list[Level](), 0
+    root, found, count = np.array([_FIRST], np.int32), list[Level](), 0
     for step, vertex in enumerate(order):
         tails = [slot for other, slot in slots.items() if (other, vertex) in links and other != SINK]
         heads = [slot for other, slot in slots.items() if (vertex, other) in links and other != SOURCE]
@@ -142,10 +175,12 @@ def _search(network: Network, order: list[int]) -> tuple[int, list[Level]]:
         leaving = [slots.pop(other) for other in list(slots) if last.get(other) == step]
         to_come = [ends - {vertex} for ends in to_come]
         relations, nodes = _reduced(np.hstack(outcomes), leaving, not to_come[SOURCE], not to_come[SINK])
+        if truncation:
+            relations, nodes = truncation.kept(relations, nodes, is_element)
         if is_element:
             found.append(Level(*np.split(nodes, 2)))
         else:  # the level before leads straight on
-            onward = np.append([_JOINED, _CUT], nodes)
+            onward = np.append(np.arange(_FIRST), nodes)
             for targets in found[-1] if found else [root]:
                 targets[:] = onward[targets]
         # The levels to come whose frontier is wider are taken to be no smaller, which gives up early.
@@ -196,5 +231,5 @@ def _reduced(
     fresh = np.ones(len(undecided), dtype=bool)
     fresh[1:] = (relations[:, 1:] != relations[:, :-1]).any(axis=0)
     nodes = np.where(joined, _JOINED, _CUT).astype(np.int32)
-    nodes[undecided] = _CUT + np.cumsum(fresh)
+    nodes[undecided] = _FIRST - 1 + np.cumsum(fresh)
     return relations[:, fresh], nodes

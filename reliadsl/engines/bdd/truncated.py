@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.engines.bdd.frontier import Mesh
 from reliadsl.engines.bdd.ordering import Order
 from reliadsl.engines.bdd.simplify import CONSTANTS, Tree
 from reliadsl.engines.bdd.truncating_table import TruncatingTable
@@ -53,6 +54,7 @@ class Truncated:
         typical: Probability,
         cut_offs: Mapping[Target, float],
         table: TruncatingTable,
+        meshes: Mapping[str, Mesh] = {},
     ) -> None:
         """`typical` has a column of the events' probabilities. It only decides what is left out."""
         nodes = CONSTANTS | {name: table.variable(level) for name, level in order.levels.items()}
@@ -64,7 +66,8 @@ class Truncated:
         for name, gate in tree.gates.items():
             table.cut_off, table.errors = min(cut_offs[target] for target, _ in readers[name]), []
             operands = [nodes[source] for source in gate.inputs]
-            node = table.at_least(gate.least, operands)
+            mesh = meshes.get(name)
+            node = mesh.truncated(table, operands) if mesh else table.at_least(gate.least, operands)
             if gate.negates:
                 node = table.both(node, table.negation(table.at_least(gate.most + 1, operands)))
             for target, plain in readers[name]:

@@ -53,6 +53,12 @@ class TruncatingTable(UniqueTable):
         false, true = self.weights[node].tolist()
         return false, true
 
+    def charge(self, steps: int) -> None:
+        """Count the work of one call against the steps allowed. Raises TooLarge."""
+        self.steps += steps + _STEPS_PER_CALL
+        if self._left < 0:
+            raise TooLarge
+
     def _joined(self, f: int, g: int, every: bool) -> int:
         f, g = sorted((f, g))
         if f <= 1 or f == g:
@@ -60,9 +66,7 @@ class TruncatingTable(UniqueTable):
         job = self._job
         job[NEUTRAL] = every
         self._expand(f, g)
-        self.steps += int(job[COUNT]) + _STEPS_PER_CALL
-        if self._left < 0:
-            raise TooLarge
+        self.charge(int(job[COUNT]))
         while True:
             arrays = self._nodes, self._slots, self.weights, self._requests, self._turns
             kernel(truncation.collect)(*arrays, self._counters, job)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from reliadsl.engines.bdd.frontier import meshes_in
 from reliadsl.engines.bdd.simplify import Tree
 from reliadsl.engines.bdd.unique_table import TooLarge
 from reliadsl.engines.decomposition.combination import Combination
@@ -79,7 +80,9 @@ class Outputs:
             tree = Tree.of(gates, self.gates, modules)
             self._known[key] = None
             with suppress(TooLarge):
-                self._known[key] = bounds(tree, combination.truths, combination.events, points, precision)
+                self._known[key] = bounds(
+                    tree, combination.truths, combination.events, points, precision, meshes_in(gates)
+                )
         if (found := self._known[key]) is None:
             raise NotExact(f"no truncated diagram of {combination.title} fits the limits", combination.span)
         low, high = found[:, :, self.rows[measure.subject]]

@@ -12,6 +12,7 @@ from exact_support import close
 from reliadsl.diff.deltas import deltas
 from reliadsl.engines.bdd import bdd, bounds, truncating_table
 from reliadsl.engines.bdd.bdd import events_of
+from reliadsl.engines.bdd.frontier import Mesh
 from reliadsl.engines.bdd.ordering import orders
 from reliadsl.engines.bdd.simplify import Tree, simplified
 from reliadsl.engines.bdd.truncated import Truncated, interval
@@ -215,3 +216,26 @@ def test_a_change_within_the_bounds_has_not_moved():
         close(1.95),
     )
     assert (apart.verdict, apart.basis) == ("moved", "bounds")
+
+
+def grid(size):
+    """Corner to corner. Each of the first 24 lines also needs one of three supplies."""
+    ends = [((r, c), end) for r in range(size) for c in range(size) for end in ((r, c + 1), (r + 1, c))]
+    ends = [(a, b) for a, b in ends if max(b) < size]
+    lines = [f"or(e[{n}], supply[{n % 3 + 1}])" if n < 25 else f"e[{n}]" for n in range(1, len(ends) + 1)]
+    links = [f"n{a[0]}{a[1]} <-> {line} <-> n{b[0]}{b[1]}" for (a, b), line in zip(ends, lines, strict=True)]
+    names = [f"n{r}{c}" for r in range(size) for c in range(size)]
+    body = "\n".join([f"junction {', '.join(names)}", f"source -> n00; {names[-1]} -> sink", *links])
+    events = f"event e[{len(ends)}] = exponential(rate = 1e-3 /h)\nevent supply[3] = probability(1e-4)"
+    return f"{events}\nnetwork net {{\n{body}\n}}\n"
+
+
+@pytest.mark.parametrize(
+    "query", ["unavailability(net, 1 h .. 201 h step 100 h)", "availability(and(not(net), e[1]), 50 h)"]
+)
+def test_a_mesh_is_bounded_by_its_own_search(solved, monkeypatch, query):
+    searches, search = [], Mesh.truncated
+    monkeypatch.setattr(Mesh, "truncated", lambda *given: searches.append(1) or search(*given))
+    exact, bounded = solved(f"{grid(5)}query q = {query}")
+    assert_within(exact["q"], bounded["q"], 0.01)
+    assert len(searches) > 1
