@@ -310,3 +310,13 @@ def test_a_hazard_window_stops_at_a_change_of_the_calendar():
     found = result(text + "event x = fixed(1 y)\npolicy p on e { upon x }", "hazard(e, 50 h)", runs=20_000)
     assert found.details["windows"] == [(47.5, 50)]
     assert_near(found, 0.01)
+
+
+def test_a_buffer_of_size_zero_passes_the_lesser_flow_at_once():
+    text = TWO + "buffer tank { size 0; supply 3 /h * capacity(a); demand 2 /h * capacity(b) }"
+    times = "0.5 h .. 3.5 h step 1 h"
+    for flow in ("delivered", "taken"):
+        assert list(result(text, f"expected(tank.{flow}, {times})").value) == [2, 0, 0, 0]
+    assert list(result(text, f"unavailability(tank.empty, {times})").value) == [0, 1, 1, 0]
+    assert list(result(text, f"unavailability(tank.full, {times})").value) == [1, 0, 1, 1]
+    assert result(text, "steady_mean(tank.content)").value == 0

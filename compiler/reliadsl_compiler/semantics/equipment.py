@@ -344,7 +344,7 @@ class Equipment:
             self._plant.nodes[path] = Gate(
                 name=path, label=label, kind=GateKind.OR, inputs=(level.top,), span=name.span
             )
-        elif not scope.damaged:
+        elif not (scope.damaged or level.has_only_flows):
             report.error(
                 system.name.span, f"the system `{title}` has no `top`", "add `top NAME = or(a, b)` to it"
             )

@@ -289,7 +289,7 @@ def _buffer(line: tree.Buffer, gates: "Gates", named: dict[str, Any]) -> Buffer 
     sides.append(arithmetic.Operand(demand[1], None, given["demand"].span))
     if arithmetic.common_dimension(sides, "a buffer", report) is None:
         return None
-    size = values.number(given["size"], Parameter("size", supply[1] + TIME, POSITIVE))
+    size = values.number(given["size"], Parameter("size", supply[1] + TIME, NOT_NEGATIVE))
     start = size
     if "start" in given:
         start = values.number(given["start"], Parameter("start", supply[1] + TIME, NOT_NEGATIVE))

@@ -16,6 +16,7 @@ from reliadsl_compiler.semantics.flows import FLOW_KINDS, Flows, buffer_part
 from reliadsl_compiler.semantics.laws import law_words
 from reliadsl_compiler.semantics.networks import NetworkBuilder
 from reliadsl_compiler.semantics.plant import Level
+from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, tree
 
 NODE_KINDS = (tree.Gate, tree.Event, tree.Unit, tree.CommonCause, tree.EventTree)
@@ -74,7 +75,17 @@ def _top(home: Level, part: tree.Part, level: Level) -> list[str] | None:
         level.scope.report.error(
             part.span, "this model has no top event", "declare one: `top NAME = or(a, b)`"
         )
+    if home.has_only_flows:
+        _report_no_top(home, part.span)
     return _indexed([home.top], False, part, level) if home.top else None
+
+
+def _report_no_top(home: Level, span: Span) -> None:
+    assert home.system
+    message = f"the system `{home.system.name.text}` has no `top`, so it is neither up nor down"
+    home.scope.report.error(
+        span, message, "name one of its parts or flows, or add `top NAME = or(a, b)` to it"
+    )
 
 
 def _member(home: Level, part: tree.Part, level: Level) -> list[str] | None:
@@ -238,6 +249,9 @@ class Gates:
     def _resolve(self, expression: tree.Expression, owner: str) -> list[str] | None:
         if isinstance(expression, tree.Path):
             names = self.at(expression)
+            if names and (home := self.level.plant.levels.get(names[0])) and home.has_only_flows:
+                _report_no_top(home, expression.span)
+                return None
             if names and (kind := self.level.plant.kind_of(names[0])) != "a condition":
                 span = expression.span
                 help: str | None = (

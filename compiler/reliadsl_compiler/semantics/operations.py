@@ -105,15 +105,19 @@ def _repairs(model: Model, unit: Unit, work: Policy) -> Iterator[tuple[float, st
             yield _median(move.law), move.source
 
 
+def _may_not_start(life: Law) -> bool:
+    """A mixture may hold a failure to start beside a life in operation."""
+    is_chance = life.on_demand or len(life.parts) > 1
+    return is_chance and life.hazard(0.0) > 0
+
+
 def _warn_of_single_starts(model: Model, report: Report) -> None:
     """A `spare` gate keeps a spare in use once its first input is repaired, so it never starts again."""
 
     def failures_to_start(source: str) -> list[tuple[Unit, Mode]]:
         members = map(model.nodes.__getitem__, model.structure.members[source])
         units = [node for node in members if isinstance(node, Unit)]
-        return [
-            (u, m) for u in units for m in u.component.modes if m.life.on_demand and m.life.probability > 0
-        ]
+        return [(unit, mode) for unit in units for mode in unit.component.modes if _may_not_start(mode.life)]
 
     for gate in model.structure.gates(GateKind.SPARE):
         main, *spares = gate.inputs
@@ -147,9 +151,10 @@ def _warn_of_stocks(model: Model, report: Report) -> None:
     lasting = (
         {m.subject: m.name for m in model.node_measures if m.traits.when == "long run"} if unfilled else {}
     )
-    for subject, measure in lasting.items():
+    for subject, measure in sorted(lasting.items()):
         cone = model.structure.part([subject])
-        for stock in (each for each in unfilled if each.initial and each.name in cone.structure.users_of):
+        for stock in [each for each in unfilled if each.initial and each.name in cone.structure.users_of]:
+            unfilled.remove(stock)
             message = (
                 f"the stock `{stem(stock.name)}` is never refilled, so `{measure}` describes a long run "
                 "in which it is empty and the work that uses it waits for ever"
@@ -166,7 +171,7 @@ class _Conditions:
         self._below = cache(model.below)
 
     def check(self) -> None:
-        for unit in (unit for unit in self._model.units if unit.reacts_to):
+        for unit in (unit for unit in self._model.units if unit.reacts_to or unit.work):
             component = unit.component
             for mode in component.modes:
                 if mode.repair and mode.crew:
@@ -179,8 +184,42 @@ class _Conditions:
                 self._check(unit, work, f"`{work.state}`", [work.condition, of_crew])
                 if isinstance(work, Policy):
                     self._check(unit, work, f"`{work.state}`", [work.upon])
+                    self._check_if_down(unit, work)
+                self._check_window(work, [work.condition, of_crew])
                 if work.duration and of_crew and not self._never((of_crew,), None):
                     self._check(unit, work, f"`{work.state}`", [of_crew], is_down=True, verb="end")
+
+    def _check_if_down(self, unit: Unit, work: Policy) -> None:
+        """Work that leaves a failed unit alone, and has no other occasion."""
+        if work.if_down == "mend":
+            return
+        needed = [work.condition, work.upon if work.if_down == "skip" else None]
+        only_down = False
+        for name in filter(None, needed):
+            nodes = self._below((name,))
+            up: dict[str, Range] = {unit.name: (0.0, 0.0)} | {
+                f"{unit.name}.{state}": (0.0, 0.0) for state in unit.component.down_names
+            }
+            if any(node.name in up for node in nodes) and not self._never((name,), None):
+                only_down |= ranges(self._model, nodes, up)[name][1] == 0
+        if only_down:
+            message = (
+                f"`{work.state}` can never start: it applies only while `{stem(unit.name)}` is down, "
+                f"and `if_down {work.if_down}` then leaves the unit alone"
+            )
+            self._report.warning(work.span, message, "remove `if_down`, or change its condition")
+
+    def _check_window(self, work: Work, conditions: Sequence[str | None]) -> None:
+        """Work that first falls due after its last chance."""
+        needed = tuple(filter(None, conditions))
+        nodes = self._below(needed)
+        past = [n.name for n in nodes if isinstance(n, During) and not n.period and n.end <= work.start]
+        is_dated = work.start < math.inf and not (isinstance(work, Policy) and work.by_age)
+        if past and is_dated and not self._never(needed, None):
+            found = ranges(self._model, nodes, dict.fromkeys(past, (0.0, 0.0)))
+            if any(found[name][1] == 0 for name in needed):
+                message = f"`{work.state}` can never start: its `during` is over before it first falls due"
+                self._report.warning(work.span, message, "give that `during` a period, as in `every = 1 d`")
 
     def _check(
         self,

@@ -164,6 +164,12 @@ class Level:
     top: str | None = None
 
     @property
+    def has_only_flows(self) -> bool:
+        """Whether it is a system that gives flows and has no `top`, so that a copy is no condition."""
+        gives_flows = (isinstance(line, tree.Flow | tree.Buffer) for line in self.statements)
+        return bool(self.system) and not self.top and any(gives_flows)
+
+    @property
     def scope(self) -> Scope:
         return self.values.scope
 

@@ -195,9 +195,10 @@ class _Ties:
         for unit in self._units:
             component = unit.component
             laws = [law for mode in component.modes for law in (mode.life, mode.standby) if law]
-            times = {
-                time for law in laws + [t.law for t in component.transitions] for time in _certain_times(law)
-            }
+            # A guarded step follows the plant, in a stated order. It ties only on its way to a crew.
+            crewed = {move.source for move in component.transitions if move.crew}
+            laws += [m.law for m in component.transitions if not m.guard or crewed & dict(m.branches).keys()]
+            times = {time for law in laws for time in _certain_times(law)}
             if any(move.crew and move.source == component.states[0].name for move in component.transitions):
                 times.add(0.0)  # it asks for the crew then
             for time in times:

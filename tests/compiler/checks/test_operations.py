@@ -32,6 +32,7 @@ top both = and(pump)
 LOG = """data stops from "stops.csv" { start "a"; end "b"; observed 2020-01-01 .. 2021-01-01 }
 event e { life fixed(9 h); repair exponential(mean = ?) from stops; %s }
 """
+STARTS_OR_RUNS = "mixture(0.01, fixed(0 h), exponential(mean = 500 h))"
 DAY = "during(7 h, 19 h, every = 1 d)"
 
 
@@ -47,6 +48,15 @@ def said(text):
         (GREASE % ("1 h); delay fixed(60 d", "restore minimal"), 3, "`if_down skip`"),
         (DIESEL % ("repair fixed(8 h)", "standby exponential(rate = 0 /h)", "spare"), 4, "`backup`"),
         (DIESEL % ("repair fixed(8 h)", "", "spare"), 4, "`standby never()`"),
+        (
+            DIESEL.replace("probability(0.01)", STARTS_OR_RUNS) % ("repair fixed(8 h)", "", "spare"),
+            4,
+            "`backup`",
+        ),
+        (GREASE % ("1 h", "while box; if_down wait"), 3, "only while `box` is down"),
+        (GEARBOX % "1 h" + "policy p on box { upon capacity(box) < 1; if_down skip }", 3, "only while `box`"),
+        (GREASE % ("1 h", "while during(7 h, 19 h)"), 3, "over before it first falls due"),
+        (SHELF % ("2", "steady_mean(seals) + steady_availability(pump)"), 2, "never refilled"),
         (SHELF % ("2", "steady_availability(pump)"), 2, "never refilled"),
         (SHELF % ("2", "steady_mean(seals)"), 2, "never refilled"),
         (SHELF % ("0", "availability(pump, 1 y)"), 2, "can never start"),
@@ -180,3 +190,49 @@ def test_the_range_of_a_flow_that_reads_each_event_once(written, function):
     model = checked("".join(f"event {name} = fixed(1 h)\n" for name in "abc") + f"flow f = {written}")
     values = [function(*state) for state in itertools.product((0, 1), repeat=3)]
     assert ranges(model, model.below(["f"]))["f"] == pytest.approx((min(values), max(values)))
+
+
+TRAINS = """
+system Train { event e { life fixed(9 h); repair fixed(1 h) }; flow output = 5 * capacity(e) }
+unit train[2]: Train
+query q = mean(%s, 1 y)
+"""
+
+
+def test_a_system_that_gives_a_flow_needs_no_top():
+    assert not said(TRAINS % "sum(train.output) + count(train.e)")
+
+
+@pytest.mark.parametrize("flow", ["capacity(train)", "count(train[1].top)", "if(or(train), 1, 2)"])
+def test_a_system_with_no_top_is_no_condition(flow):
+    [error] = errors_of(TRAINS % flow)
+    assert error.line == 4
+    assert "has no `top`" in error.message
+
+
+def test_units_that_stop_with_the_line_do_not_tie_for_their_crew():
+    assert not said("""
+        crew team = 1
+        event line { life exponential(mean = 90 h); repair exponential(mean = 9 h) }
+        component Machine {
+          state running
+          state idle capacity 0
+          running -> idle after fixed(0 h) when line
+          idle -> running after fixed(0 h) when not(line)
+          mode jam { life exponential(mean = 90 h); repair exponential(mean = 9 h); crew team }
+        }
+        unit machine[2]: Machine
+        query q = mean(capacity(machine), 1 y)
+    """)
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "upon box; if_down wait",
+        "every 1 d; while not(box); if_down skip",
+        "every 1 d; while during(0 h, 1 y)",
+    ],
+)
+def test_work_that_has_its_occasion_gets_no_warning(lines):
+    assert not said(GEARBOX % "1 h" + f"policy p on box {{ {lines} }}")
