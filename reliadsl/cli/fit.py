@@ -1,21 +1,23 @@
 """`reliadsl fit`: a first look at a table of times, without a model."""
 
-import json
 import re
-from typing import TYPE_CHECKING, Annotated, Literal
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 
 from reliadsl.cli import messages, running
+from reliadsl.cli.files import Files
 from reliadsl.cli.options import Json, Scheduler
-from reliadsl.results.answers import FORMAT
+from reliadsl.results.files import Input
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, printable
 
-if TYPE_CHECKING:
-    from reliadsl.estimation.first_look import FirstLook
-
 Decimal = Literal["comma", "point"]
+Dates = Literal["day_first", "month_first"]
+Restore = Literal["minimal", "perfect"]
+_PICTURES = ("svg", "png", "pdf")
 
 
 def fit(
@@ -23,7 +25,7 @@ def fit(
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The times.")] = None,
     unit: Annotated[
         str | None,
-        typer.Option("--in", metavar="UNIT", help="Their unit: s, min, h, d, week or y, or as in '1000 h'."),
+        typer.Option("--in", metavar="UNIT", help="Their unit, such as h, d, month, y, km, cycles or '1000 h'."),
     ] = None,
     upper: Annotated[
         str | None,
@@ -36,6 +38,33 @@ def fit(
     left_censored: Annotated[
         str | None, typer.Option(metavar="COLUMN=A,B", help="The values that mark a failure before the time.")
     ] = None,
+    entry: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The age at which each row came under observation.")
+    ] = None,
+    since: Annotated[
+        str | None, typer.Option("--from", metavar="COLUMN", help="The date on which each life began.")
+    ] = None,
+    until: Annotated[
+        str | None, typer.Option("--to", metavar="COLUMN", help="The date on which it ended, if it has.")
+    ] = None,
+    observed: Annotated[
+        str | None, typer.Option(metavar="FIRST..LAST", help="The dates on which the records begin and end.")
+    ] = None,
+    dates: Annotated[Dates | None, typer.Option(help="Settles dates such as 03/04/2020.")] = None,
+    cumulative: Annotated[
+        bool | None, typer.Option(help="Whether the times are a repaired unit's ages at each failure.")
+    ] = None,
+    owner: Annotated[
+        str | None, typer.Option("--unit", metavar="COLUMN", help="The unit that each such age is of.")
+    ] = None,
+    restore: Annotated[Restore | None, typer.Option(help="What its repairs do; minimal by default.")] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Fit each group too, and test whether they differ.")
+    ] = None,
+    output: Annotated[
+        str | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write a probability plot: .svg, .png or .pdf."),
+    ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
     decimal: Annotated[Decimal | None, typer.Option(help="Settles numbers such as 1,250.")] = None,
     as_json: Json = False,
@@ -45,27 +74,71 @@ def fit(
 
     Columns that are not named are taken where they are evident. `none` in place of a column stops that.
     """
+    from reliadsl.cli import fit_output
     from reliadsl.data.layout import Layout
     from reliadsl.estimation.first_look import first_look
 
+    if since or until:
+        if not (since and until):
+            raise typer.BadParameter("a life needs both of its dates", param_hint="--from and --to")
+        others = {"--time": time, "--upper": upper, "--entry": entry, "--cumulative": cumulative, "--unit": owner}
+        if clash := next((option for option, value in others.items() if value and value != "none"), None):
+            raise typer.BadParameter("it cannot be given with --from and --to", param_hint=clash)
+    if owner and owner != "none" and cumulative is False:
+        raise typer.BadParameter("it names the units of cumulative ages", param_hint="--unit")
     factor, symbol = _unit(unit)
     right, left = _test(censored, "--censored"), _test(left_censored, "--left-censored")
-    given = Layout(time, symbol, upper, count, right, sheet, decimal, left, factor)
+    given = Layout(
+        *(since or time, symbol, upper, count, right, sheet, decimal, left, factor),
+        entry=entry,
+        until=until,
+        dates=dates,
+        observed=_period(observed),
+        cumulative=True if owner and owner != "none" else cumulative,
+        unit=owner,
+        by=None if by == "none" else by,
+    )
+    files = Files(None, printing=True, others=[Input("data", file, Path(file))])
+    if output is not None:
+        if (kind := Path(output).suffix.lower()[1:]) not in _PICTURES:
+            endings = listed(f".{ending}" for ending in _PICTURES)
+            raise typer.BadParameter(f"the name must end in {endings}", param_hint="--output")
+        files.reserve(output, "the plot")
     with running.on_cluster(scheduler):
-        look = first_look(file, given)
+        look = first_look(file, given, restore)
+    if output is not None:
+        from reliadsl.report.probability_plot import picture_of
+
+        files.write(output, picture_of(look, kind))
     messages.show(look.warnings)
-    print(_document(look) if as_json else "\n".join(map(printable, _lines(file, look))))
+    print(fit_output.document(look) if as_json else "\n".join(map(printable, fit_output.lines(file, look))))
 
 
 def _unit(unit: str | None) -> tuple[float | None, str | None]:
+    from reliadsl.data.column_names import USAGE, usage_of
+
     if unit is None:
         return None, None
     found = re.fullmatch(r"(\d{1,9}(?:\.\d{1,9})?)? ?(\w+)", unit)
-    symbol = found and units.symbol_meant(found[2])
-    if not found or symbol not in units.HOURS or float(found[1] or 1) == 0:
-        message = f"write {listed(units.HOURS)}, or a multiple such as '1000 h', not {unit!r}"
-        raise typer.BadParameter(message, param_hint="--in")
+    symbol = found and (usage_of(found[2].lower()) or units.symbol_meant(found[2]))
+    if not found or symbol not in (*units.HOURS, *USAGE) or float(found[1] or 1) == 0:
+        known = ", ".join([*units.HOURS, *USAGE])
+        raise typer.BadParameter(f"write {known}, or a multiple such as '1000 h', not {unit!r}", param_hint="--in")
     return float(found[1]) if found[1] else None, symbol
+
+
+def _period(text: str | None) -> tuple[datetime | None, datetime | None]:
+    if text is None:
+        return None, None
+    first, _, last = map(str.strip, text.rpartition(".."))
+    try:
+        begins, ends = datetime.fromisoformat(first) if first else None, datetime.fromisoformat(last)
+        if not (ends.tzinfo or (begins and (begins.tzinfo or begins >= ends)) or ends.year < 100):
+            return begins, ends
+    except ValueError:
+        pass
+    message = "write two dates in order, as in 2015-01-01..2025-12-31, or the last alone, as in ..2025-12-31"
+    raise typer.BadParameter(message, param_hint="--observed")
 
 
 def _test(text: str | None, option: str) -> tuple[str, ...] | None:
@@ -75,62 +148,3 @@ def _test(text: str | None, option: str) -> tuple[str, ...] | None:
     if text != "none" and not (equals and column.strip()):
         raise typer.BadParameter("write a column and its values, as in status=S", param_hint=option)
     return (column, *values.split(",")) if equals else (text,)
-
-
-def _lines(file: str, look: "FirstLook") -> list[str]:
-    from reliadsl.data.censoring import shown_values
-    from reliadsl.estimation.first_look import law_text
-    from reliadsl.results.table import aligned, candidate_rows, tally_line
-
-    layout = look.layout
-    unit = f"units of {layout.factor:,.10g} " * (layout.factor != 1) + f"{layout.symbol}"
-    uses = [f"Times: `{layout.time}`" + f" to `{layout.upper}`" * bool(layout.upper) + f", in {unit}."]
-    uses += layout.arrangement
-    if layout.count:
-        uses.append(f"Counts: `{layout.count}`.")
-    for kind, test in (("Censored", layout.censored), ("Left-censored", layout.left_censored)):
-        if test:
-            uses.append(f"{kind} where `{test[0]}` is {shown_values(test[1:])}.")
-    if layout.unused:
-        uses.append(f"Not used: {listed(layout.unused, 'and')}.")
-    header, *rows = candidate_rows(list(look.candidates))
-    rows = [
-        (*row[:-1], row[-1] or law_text(found["law"], found["parameters"], layout.symbol))
-        for row, found in zip(rows, look.candidates, strict=True)
-    ]
-    return [
-        tally_line(file, look.tally),
-        " ".join([*uses, f"Failures: {look.failures:,}."]),
-        "",
-        *aligned([header, *rows]),
-        "",
-        "# With the numbers:",
-        look.with_numbers,
-        "",
-        "# Or fitted on every run, with intervals:",
-        *look.with_data.splitlines(),
-    ]
-
-
-def _document(look: "FirstLook") -> str:
-    layout = look.layout
-    tests = {"censored": layout.censored, "left_censored": layout.left_censored}
-    marks = {key: test and {"column": test[0], "values": test[1:]} for key, test in tests.items()}
-    columns = {"time": layout.time, "in": layout.symbol, "upper": layout.upper, "count": layout.count}
-    document = {
-        "format": FORMAT,
-        "rows": look.tally,
-        "columns": {
-            **columns,
-            "factor": layout.factor,
-            **marks,
-            "arrangement": layout.arrangement,
-            "unused": layout.unused,
-        },
-        "failures": look.failures,
-        "best": look.best,
-        "candidates": look.candidates,
-        "rel": {"with_numbers": look.with_numbers, "with_data": look.with_data},
-        "warnings": [found.message for found in look.warnings],
-    }
-    return json.dumps(document, indent=2)

@@ -71,7 +71,7 @@ STATUS = re.compile(
 _MARKED = re.compile(
     r"([<>\u2265\u2264]=?)? ?(\d(?:[\d.,' ]*\d)?(?: ?(?:h|d|min)\b)?)[ ,]*\(?([+*]|[^\W\d][^\d()]*)?\)?"
 )
-_MODE = re.compile(r".*\b(mode|modo|causes?|causa|reason|motivo|ursache|mechanism)\b.*")
+MODE = re.compile(r".*\b(mode|modo|causes?|causa|reason|motivo|ursache|mechanism)\b.*")
 _GROUP = re.compile(
     r".*\b(site|plant|line|batch|lot|group|supplier|vendor|make|model|design|material|sex|shift|side|position"
     r"|location|unit|id|serial|grade|treatment|temp\w*|volt\w*|load|stress|operator|machine|part)\b.*"
@@ -277,7 +277,7 @@ def _by_the_end_of_the_test(flag: Flag, table: Table, times: Floats) -> State | 
 
 def _by_words(name: str, codes: dict[str, str], tally: Counter[str]) -> Flag | None:
     title = words(name)
-    is_mode, is_titled = bool(_MODE.fullmatch(title)), _is_titled(name)
+    is_mode, is_titled = bool(MODE.fullmatch(title)), _is_titled(name)
     blanks = [text for text, code in codes.items() if not code]
     known = {text: state for text, code in codes.items() if code and (state := state_of(code))}
     if re.search(rf"\b({SUSPENDED})\b", title):  # there is no censoring

@@ -16,10 +16,16 @@ _OTHER_SPELLINGS = {
     "y": "anos annees jahre jahren anni",
 }
 _MONTHS = re.compile(r"\b(months?|mths?|meses|mois|monaten?|mesi)\b")
-_HOURS_IN_A_MONTH = float(units.HOURS[units.MONTH])
-_NOT_TIME = re.compile(
-    r"\b(k|kilo|mega|m)?(cycles?|ciclos|zyklen|km|kilomet\w+|miles(?! de)|revs?|revolutions)\b"
-)
+# Measures of use, which a model declares with `time_unit`.
+USAGE = {
+    "km": "kms?|kilomet\\w+",
+    "miles": "miles(?! de)",
+    "cycles": "cycles?|ciclos|zyklen",
+    "revolutions": "revs?|revolutions",
+    "demands": "demands",
+    "landings": "landings",
+}
+_USED = re.compile(rf"\b(k|kilo|mega|m)?({'|'.join(USAGE.values())})\b")
 _FACTOR_WORDS = {
     10.0: r"tens(?= of)",
     1e2: r"hundreds?",
@@ -47,7 +53,10 @@ class TimeUnit:
     symbol: str | None
     factor: float = 1.0
     is_sure: bool = True  # that the name gives this factor and no other
-    counts: str | None = None  # what the column counts if that is not time, such as `cycles`
+
+    @property
+    def is_usage(self) -> bool:
+        return self.symbol in USAGE
 
     @property
     def is_named(self) -> bool:
@@ -63,25 +72,26 @@ def time_unit(title: str) -> TimeUnit:
     """The unit in a name such as `days`, `life_h`, `Tempo (h)`, `Life (1000 h)` or `thousands of hours`."""
     text, kilos = _KILOHOURS.subn("", _parted(_SUPERSCRIPTS.sub(r"^\g<0>", title)).replace("_", " in "))
     symbol, factor = _symbol_in(text), 1000.0**kilos
-    if not symbol and (other := _NOT_TIME.search(text)):
-        return TimeUnit(None, counts=other[0])
-    month = _HOURS_IN_A_MONTH if not symbol and _MONTHS.search(text) else 1.0
     is_sure = True
+    if not symbol and (used := _USED.search(text)):
+        symbol, is_sure = usage_of(used[2]), used[1] != "m"
+        factor *= {"k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6}.get(used[1], 1.0)
+    symbol = symbol or (units.MONTH if _MONTHS.search(text) else None)
     found = _FACTOR.search(text)
     # `(100)` alone is as likely the size of the sample.
-    if found and (_is_unit(found["unit"]) or (not found["unit"] and found[0] not in ("(10", "(100"))):
+    if found and (_is_measure(found["unit"]) or (not found["unit"] and found[0] not in ("(10", "(100"))):
         factor *= 10.0 ** int(found["power"] or found["exponent"] or found["zeros"].count("0"))
         symbol = symbol or _symbol_of(found["unit"])
-        is_sure = bool(found["unit"])  # `hours x 1000` may be what was done to the hours
+        is_sure &= bool(found["unit"])  # `hours x 1000` may be what was done to the hours
         text = text[: found.start()] + text[found.end() :]
     factor *= math.prod(
         size for size, word in _FACTOR_WORDS.items() if re.search(rf"(?<!\d[,.])\b(?:{word})\b", text)
     )
     if symbol and re.search(r"(\(|, ?)k\)", text):
         factor, is_sure = 1000 * factor, False
-    is_sure &= not any(map(_is_unit, _WORD_AFTER_NUMBER.findall(text))) and not _POWER_LEFT.search(text)
+    is_sure &= not any(map(_is_measure, _WORD_AFTER_NUMBER.findall(text))) and not _POWER_LEFT.search(text)
     is_sure &= factor == 1 or not re.search(r"\b[1-9]", text)
-    return TimeUnit("h" if month > 1 else symbol, factor * month, is_sure)
+    return TimeUnit(symbol, factor, is_sure)
 
 
 def is_only_a_unit(text: str) -> bool:
@@ -100,10 +110,18 @@ def _is_unit(word: str) -> bool:
     return bool(_symbol_of(word) or _MONTHS.fullmatch(word))
 
 
+def _is_measure(word: str) -> bool:
+    return _is_unit(word) or bool(usage_of(word))
+
+
+def usage_of(word: str) -> str | None:
+    return next((symbol for symbol, spelt in USAGE.items() if re.fullmatch(spelt, word)), None)
+
+
 def _symbol_of(word: str) -> str | None:
     other = next((symbol for symbol, spelt in _OTHER_SPELLINGS.items() if word in spelt.split()), None)
     symbol = other or units.symbol_meant(word)
-    return symbol if symbol in units.HOURS and symbol != units.MONTH else None  # which is read as 730 h
+    return symbol if symbol in units.HOURS and symbol != units.MONTH else None  # `hours a month` are hours
 
 
 def _symbol_in(text: str) -> str | None:

@@ -194,6 +194,16 @@ def _day(cell: Cell, order: str, near: int) -> float:
         return math.inf
 
 
+def is_date(cell: Cell, *, bare: bool) -> bool:
+    """With `bare`, a number such as 20150426 or a spreadsheet's day number is one too."""
+    if isinstance(cell, float) or (isinstance(cell, str) and re.fullmatch(r"[\d ]*[.,]?[\d ]*", cell)):
+        if not bare:
+            return False
+    elif isinstance(cell, str) and (cut := cell.find(":") - 2) > 0:
+        cell = cell[:cut]
+    return any(math.isfinite(_day(_parted(cell)[0], order, 2000)) for order in _ORDERS)
+
+
 def _mark(cell: Cell) -> str:
     """The test that picks a cell which holds a mark such as `*` or `n/a`, in place of a date or beside it."""
     text = text_of(cell)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import numpy as np
 
@@ -71,6 +72,12 @@ class Draft:
     censored: tuple[str, ...] | None  # the column, then its values
     left_censored: tuple[str, ...] | None
     decimal: str | None
+    entry: str | None
+    until: str | None  # then this and `time` hold dates
+    dates: str | None
+    observed: tuple[datetime | None, datetime | None]
+    cumulative: bool | None
+    owner: str | None  # the column that names each row's unit
     arrangement: list[str] = field(default_factory=list)
     warnings: list[Diagnostic] = field(default_factory=list)
 
@@ -127,7 +134,7 @@ class Draft:
 
     def is_timed(self, name: str) -> bool:
         unit = self.unit(name)
-        return bool(unit.symbol or unit.counts or _TIME.search(words(name)))
+        return bool(unit.symbol or _TIME.search(words(name)))
 
 
 def is_missing(cell: Cell) -> bool:
@@ -180,11 +187,12 @@ def _doubt(draft: Draft, name: str, time: str) -> tuple[str, str] | None:
             "if failures are found only at inspections, give the two ends with --time and --upper",
         )
     is_entry = ENTRY.search(title) or title in ("from", "since") or partner(name, [time], STARTS)
-    if is_numeric and is_entry and np.nan_to_num(draft.numbers(name)).any():
+    if is_numeric and is_entry and not draft.entry and np.nan_to_num(draft.numbers(name)).any():
         return (
             "looks like an entry age, but is not used: each unit is taken as observed from new, "
             "so the fitted life is too long if units that failed before entry are missing",
-            "fit only the units that were observed from new; if it is a meter's first reading, subtract it",
+            f"if it is an age in the unit of `{time}`, give --entry {as_argument(name)}; "
+            "if it is a meter's first reading, subtract it",
         )
     may_count = any(kind.fullmatch(title) for kind in (MAY_COUNT, SAMPLE_SIZE, FAILURE_COUNT))
     if is_numeric and may_count and draft.count != NONE and not (state and draft.is_code(name)):

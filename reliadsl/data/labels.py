@@ -68,12 +68,11 @@ def chosen_rows(table: Table, data: DataSet) -> Table:
     for word, test in sorted(tests, key=lambda each: each[1].limit is not None):
         passes = matches(table, test, word, data)
         table.raise_faults()
-        records = np.flatnonzero(passes == (word == "keep")).tolist()
-        if not records:
+        passes = passes == (word == "keep")
+        if not passes.any():
             message = f"`{word}` leaves no row of `{table.file}`"
             raise ModelError([*table.warnings, Diagnostic("error", message, None, test.column.span)])
-        columns = {name: [cells[record] for record in records] for name, cells in table.columns.items()}
-        table = table.rearranged(records, columns)
+        table = table.chosen(passes)
     return table
 
 

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from reliadsl.data import reshaping
-from reliadsl.data.cells import as_argument, folded, is_blank
+from reliadsl.data import ages, reshaping
+from reliadsl.data.cells import Floats, as_argument, folded, is_blank
 from reliadsl.data.censoring import (
     STATUS,
     Flag,
@@ -19,7 +20,7 @@ from reliadsl.data.censoring import (
     shown_values,
     state_named,
 )
-from reliadsl.data.column_names import time_unit, words
+from reliadsl.data.column_names import USAGE, time_unit, words
 from reliadsl.data.draft import (
     COUNT,
     COUNTS,
@@ -67,6 +68,13 @@ class Layout:
     decimal: str | None = None
     left_censored: tuple[str, ...] | None = None
     factor: float | None = None  # a time is its number times this, in `symbol`
+    entry: str | None = None
+    until: str | None = None  # then this and `time` hold dates
+    dates: str | None = None
+    observed: tuple[datetime | None, datetime | None] = (None, None)
+    cumulative: bool | None = None
+    unit: str | None = None  # the column that names the unit of each cumulative age
+    by: str | None = None  # the column whose groups are fitted apart
     unused: tuple[str, ...] = ()
     arrangement: tuple[str, ...] = ()  # sentences on what was done to give each record a row
     warnings: list[Diagnostic] = field(default_factory=list)
@@ -81,20 +89,20 @@ def guess_layout(file: str, given: Layout) -> Layout:
     if STATE in draft.table:
         draft.arrangement.append("The lists of failures and of suspensions are read as one table.")
     reshaping.join_panels(draft)
-    if not (draft.censored or draft.has_upper or STATE in draft.table):
+    ages.find_dates(draft)
+    if not (draft.until or draft.censored or draft.has_upper or STATE in draft.table):
         reshaping.join_lists(draft)
     time = draft.time or _time_column(draft)
     draft.take([time])
-    if STATE not in draft.table:
-        reshaping.split_marks(draft, time)
-    if not (draft.censored or draft.count or STATE in draft.table):
-        reshaping.join_counts(draft, time)
-    draft.count = draft.count or draft.take(name for name in draft.numeric() if _is_count(draft, name))
-    named = _find_flags(draft, time)
-    time = _find_ends(draft, time)
-    draft.count = draft.count or _likely_count(draft, time)
-    symbol, factor = _unit(draft, time, given)
+    if draft.until:
+        symbol, factor, named = _of_dates(draft, time, draft.until, given)
+    else:
+        time, named = _of_numbers(draft, time)
+        symbol, factor = _unit(draft, time, given)
     warn_of_unused(draft, time, named)
+    if given.by and (by := header.names[header.places(given.by)[0]]) not in draft.table:
+        message = f"`{by}` cannot be kept with the rows once the table is rearranged"
+        raise refusal(file, message, "give each unit a row of its own, or leave out --by")
     return replace(
         given,
         time=time,
@@ -104,12 +112,62 @@ def guess_layout(file: str, given: Layout) -> Layout:
         count=None if draft.count in (NONE, COUNT) else draft.count,
         censored=draft.censored if len(draft.censored or ()) > 1 else None,
         left_censored=draft.left_censored if len(draft.left_censored or ()) > 1 else None,
+        entry=None if draft.entry == NONE else draft.entry,
+        until=draft.until,
+        observed=draft.observed,
+        cumulative=bool(draft.cumulative),
+        unit=draft.owner if draft.cumulative and draft.owner != NONE else None,
+        by=given.by and by,
         sheet=header.sheet.name if isinstance(header.sheet, Worksheet) and len(sheets) > 1 else None,
         unused=tuple(draft.free),
         arrangement=tuple(draft.arrangement),
         warnings=draft.warnings,
         table=draft.table,
     )
+
+
+def _of_numbers(draft: Draft, time: str) -> tuple[str, list[str]]:
+    """Returns the column of the times, or of their lower ends, and the unused flags that were warned of."""
+    if draft.dates or any(draft.observed):
+        message = f"--observed and --dates are for lives between two dates, and the times are in `{time}`"
+        raise refusal(draft.table.file, message, "name the two columns of dates with --from and --to")
+    if STATE not in draft.table:
+        reshaping.split_marks(draft, time)
+    if not (draft.censored or draft.count or STATE in draft.table):
+        reshaping.join_counts(draft, time)
+    _find_count(draft)
+    ages.find_end_mark(draft, time)
+    named = _find_flags(draft, time, draft.numbers(time))
+    if not draft.cumulative:
+        time = _find_ends(draft, time)
+    ages.find_entry(draft, time)
+    ages.find_cumulative(draft, time)
+    if not draft.cumulative:
+        draft.count = draft.count or _likely_count(draft, time)
+    elif draft.has_upper or draft.count not in (None, NONE) or len(draft.left_censored or ()) > 1:
+        message = "cumulative ages need one row for each failure, at a known age"
+        raise refusal(draft.table.file, message, "leave out --upper, --count and --left-censored")
+    return time, named
+
+
+def _of_dates(draft: Draft, first: str, second: str, given: Layout) -> tuple[str, float, list[str]]:
+    """Returns the unit in which to show the lives, its factor, and the unused flags that were warned of."""
+    lives = ages.read_dates(draft, first, second)
+    _find_count(draft)
+    named = _find_flags(draft, first, lives)
+    ages.warn_of_dates(draft, second)
+    if draft.cumulative or {draft.entry, draft.owner} - {None, NONE}:
+        message = f"--entry, --cumulative and --unit are for ages, and `{first}` and `{second}` hold dates"
+        raise refusal(draft.table.file, message, "give --observed, or name the ages with --time")
+    if given.factor or given.symbol in USAGE:
+        raise refusal(draft.table.file, "a life between two dates is a time", "give --in with h, d, month or y")
+    days = np.median(np.nan_to_num(lives)) / 24
+    return given.symbol or ("y" if days > 1000 else "d" if days > 3 else "h"), 1.0, named
+
+
+def _find_count(draft: Draft) -> None:
+    if not draft.cumulative:
+        draft.count = draft.count or draft.take(name for name in draft.numeric() if _is_count(draft, name))
 
 
 def _header(sheets: list[Sheet], given: Layout, file: str) -> Header:
@@ -130,7 +188,8 @@ def _header(sheets: list[Sheet], given: Layout, file: str) -> Header:
 
 def _named(layout: Layout) -> list[str]:
     tests = [test[0] for test in (layout.censored, layout.left_censored) if test and len(test) > 1]
-    return [*(name for name in (layout.time, layout.upper, layout.count) if name and name != NONE), *tests]
+    names = layout.time, layout.upper, layout.count, layout.entry, layout.until, layout.unit, layout.by
+    return [*(name for name in names if name and name != NONE), *tests]
 
 
 def _draft(header: Header, given: Layout, file: str) -> Draft:
@@ -145,11 +204,15 @@ def _draft(header: Header, given: Layout, file: str) -> Draft:
         if not (re.fullmatch(r"column \d+", name) and all(map(is_blank, set(table[name]))))
     ]
     free = [name for name in names if name not in (STATE, *spelt.values())]
-    time, upper, count = (name and spelt.get(name, name) for name in (given.time, given.upper, given.count))
+    time, upper, count, entry, until, owner = (
+        name and spelt.get(name, name)
+        for name in (given.time, given.upper, given.count, given.entry, given.until, given.unit)
+    )
     right, left = (
         test and (spelt.get(test[0], NONE), *test[1:]) for test in (given.censored, given.left_censored)
     )
-    return Draft(table, names, free, time, upper, count, right, left, given.decimal)
+    of_ages = entry, until, given.dates, given.observed, given.cumulative, owner
+    return Draft(table, names, free, time, upper, count, right, left, given.decimal, *of_ages)
 
 
 def _is_count(draft: Draft, name: str) -> bool:
@@ -184,8 +247,8 @@ def _time_column(draft: Draft) -> str:
     prefer(lambda name: draft.is_timed(name) or not is_entry_or_inspection(name))
     # An entry age is not the time merely because no other column is named like one.
     prefer(lambda name: draft.is_timed(name) and not ENTRY.search(words(name)))
-    if any(draft.is_timed(name) and not draft.unit(name).counts for name in choice):
-        prefer(lambda name: not draft.unit(name).counts)
+    if any(draft.is_timed(name) and not draft.unit(name).is_usage for name in choice):
+        prefer(lambda name: not draft.unit(name).is_usage)
     if not any(map(draft.is_timed, choice)):
         prefer(lambda name: partner(name, numeric, ENDS))
         prefer(lambda name: not any(kind.fullmatch(words(name)) for kind in (STATUS, MAY_COUNT, SAMPLE_SIZE)))
@@ -201,11 +264,14 @@ def _time_column(draft: Draft) -> str:
         dated = any(_DATE.match(text) for name in draft.names for text in draft.sample(name)[:3])
         raise refusal(file, message, f"{_STOP_LOG}. For one column alone, {help}" if dated else help)
     message = f"no column evidently holds times; the header has {listed(draft.names, 'and')}"
-    help = "name it with --time; a log of dates is read by a data block with `start`, `end` and `observed`"
+    help = (
+        "name it with --time, or a life's two dates with --from and --to; "
+        "a log of dates is read by a data block with `start`, `end` and `observed`"
+    )
     raise refusal(file, message, help)
 
 
-def _find_flags(draft: Draft, time: str) -> list[str]:
+def _find_flags(draft: Draft, time: str, times: Floats) -> list[str]:
     """Chooses the censoring indicators. Returns the other candidates, of which it has warned."""
     table = draft.table
     if draft.censored or STATE in table:
@@ -215,7 +281,7 @@ def _find_flags(draft: Draft, time: str) -> list[str]:
             draft.left_censored = (name, *left)
         return []
     ends = [name for name in draft.free if _is_an_end(draft, name, time)]
-    flags = find_flags(table, [name for name in draft.free if name not in ends], draft.numbers(time))
+    flags = find_flags(table, [name for name in draft.free if name not in ends], times)
     used = next((flag for flag in flags if flag.values(State.CENSORED)), None)
     # A guess yields to a column of states that plainly says "failed" throughout.
     if used and used.doubt and flags[0] is not used and STATUS.fullmatch(words(flags[0].name)):
@@ -321,7 +387,7 @@ def _unit(draft: Draft, time: str, given: Layout) -> tuple[str, float]:
     unit = draft.unit(title)
     if given.symbol and (given.factor or unit.symbol not in (None, given.symbol)):
         return given.symbol, given.factor or 1.0
-    for text in draft.table.remarks if unit.factor == 1 and not unit.counts else ():
+    for text in draft.table.remarks if unit.factor == 1 and not unit.is_usage else ():
         other = time_unit(text)
         is_stated = other.factor != 1 and other.is_sure and re.search(r"\bin\b|\(", text)
         if is_stated and unit.symbol in (None, other.symbol or unit.symbol):
@@ -329,8 +395,10 @@ def _unit(draft: Draft, time: str, given: Layout) -> tuple[str, float]:
     symbol = given.symbol or unit.symbol or "h"
     if not (given.symbol or unit.symbol):
         message = f"`{time}` names no unit of time, so hours are assumed"
-        message += ": each h of the result stands for 1 in that column" * bool(unit.counts)
-        draft.warn(message, "give --in with s, min, h, d, week or y")
+        draft.warn(message, "give --in with a unit such as h, d, month, y, km or cycles")
+    if symbol == "y" and ages.are_years(draft.numbers(time)):
+        message = f"`{time}` looks like a year of the calendar, but is taken for an age"
+        draft.warn(message, "add a column with each unit's age, and name it with --time")
     if unit.factor != 1 and any(text[-1:].isalpha() for text in draft.sample(time)):
         message = f"the factor of `{title}` is not applied to cells that have a unit of their own"
         draft.warn(message, "write plain numbers")

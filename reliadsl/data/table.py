@@ -76,6 +76,11 @@ class Table:
         table.columns, table._faults = columns, []
         return table
 
+    def chosen(self, where: Mask) -> "Table":
+        records = np.flatnonzero(where).tolist()
+        columns = {name: [cells[record] for record in records] for name, cells in self.columns.items()}
+        return self.rearranged(records, columns)
+
     @property
     def remarks(self) -> list[str]:
         """The text of the rows above and below the records."""

@@ -34,6 +34,7 @@ class Times:
     whole: Durations
     modes: tuple[str, ...]
     kind: Integers
+    records: Integers  # their places in the table
 
     def lives(self, mode: str | None) -> Durations:
         """For a mode, another's failure censors the life, at the last time when it is known to have run."""
@@ -113,7 +114,7 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Times, tuple[
         "left_censored": before[kept].sum(),
         "truncated": 0 if durations.entry is None else (durations.entry > 0).sum(),
     }
-    times = Times(durations, tuple(name for name, _ in data.modes), kind[kept])
+    times = Times(durations, tuple(name for name, _ in data.modes), kind[kept], kept)
     return times, names, tally | {key: int(number) for key, number in sometimes.items() if number}
 
 
@@ -129,7 +130,8 @@ def _lengths(
         hours = np.where(missing & np.isfinite(upper), 0.0, hours)
         missing &= ~np.isfinite(upper)
         censored = _check_upper(table, data, data.upper.name, hours, upper, censored)
-    table.fault(missing, time.name, "{} gives no time", "fill it in, or delete the row")
+    help = "fill it in, or delete the row. " + skip_hint(time.name, 'is ""')
+    table.fault(missing, time.name, "{} gives no time", help)
     table.fault(hours < 0, time.name, "{} is a negative time", "correct the cell, or delete the row")
     help = "for a unit that has not failed, give its age and mark it with `censored when`"
     table.fault(hours > MAX_HOURS, time.name, f"{{}} is over the limit of {MAX_HOURS:g} h", help)
@@ -256,17 +258,21 @@ def _warn_of_left_censoring(table: Table, test: Test, censored: Mask) -> None:
 
 def _warn_of_unit(table: Table, data: DataSet, column: Column) -> None:
     unit = time_unit(table.header.with_unit(column.name))
-    meant = [
-        unit.factor * float(hours) for symbol, hours in units.HOURS.items() if unit.symbol in (None, symbol)
-    ]
-    if not data.hours or data.hours in meant or (not unit.symbol and unit.factor == 1):
+    sizes = [float(hours) for symbol, hours in units.HOURS.items() if unit.symbol in (None, symbol)]
+    is_own = data.symbol not in units.HOURS  # a `time_unit`, which only a unit of time can contradict
+    if not data.hours or not unit.is_named or data.hours in [unit.factor * size for size in sizes]:
+        return
+    if is_own and unit.symbol not in units.HOURS:
         return
     message = f"the header of `{column.name}` suggests another unit than the one given"
     help = f"did you mean `in {unit.symbol}`?"
     if unit.factor != 1:
         message += f": its numbers seem to be in units of {unit.factor:,.10g} {unit.symbol or 'of that'}"
         message += ", and no such factor is applied"
-        help = f"multiply the column by {unit.factor:.10g}, and name it for the unit that it then has"
+        length = f"{unit.factor:.10g} {unit.symbol or data.symbol}"
+        help = f"declare `time_unit file_unit = {length}`, and write `in file_unit`"
+    elif unit.is_usage:
+        help = f"declare its length, as in `time_unit {unit.symbol} = 1 y / 15000`, and write `in {unit.symbol}`"
     table.warnings.append(Diagnostic("warning", message, help, column.span))
 
 

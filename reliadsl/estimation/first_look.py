@@ -1,89 +1,114 @@
 """`reliadsl fit`: ranks laws on a table of times without a model, and writes the lines to paste into one."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from reliadsl.data.cells import as_string
-from reliadsl.data.censoring import State
+from reliadsl.data.cells import distinct, text_of
+from reliadsl.data.censoring import MODE, State
+from reliadsl.data.column_names import words
 from reliadsl.data.draft import COUNT
-from reliadsl.data.durations import FAILURE, Durations
+from reliadsl.data.durations import Durations
+from reliadsl.data.labels import is_among
 from reliadsl.data.layout import Layout, guess_layout
 from reliadsl.data.lists import STATE
-from reliadsl.data.records import read_records
-from reliadsl.data.times import read_times
-from reliadsl.results.text import exact_text
+from reliadsl.data.times import Times, read_times
+from reliadsl.estimation import model_lines
+from reliadsl.estimation.model_lines import BLOCK, event_line, law_text, unit_lines
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
 from reliadsl_compiler.ir.fits import Column, DataSet, Test
-from reliadsl_compiler.laws.catalogue import EXPONENTIAL_MEAN, LAWS
-from reliadsl_compiler.loading import load_model
+from reliadsl_compiler.ir.queries import Shown
 from reliadsl_compiler.source import Source, Span
 
+if TYPE_CHECKING:
+    from reliadsl.estimation.ranking import Ranking
+
 COMPARED = ("exponential", "weibull", "lognormal", "gamma", "normal", "qexponential", "qweibull")
-_BLOCK = "the data block"  # stands for a file's name in messages about it
+MAX_GROUPS = 20
+_CLEARLY_BETTER = 4.0  # in AICc
 _AS_OPTIONS = {
-    r"add `decimal comma` or `decimal point` to the data block": "give --decimal comma or --decimal point",
+    r"add `(decimal|dates) (\w+)` or `\1 (\w+)` to the data block": r"give --\1 \2 or --\1 \3",
     r"say `decimal comma`": "give --decimal comma",
-    r"`decimal (\w+)`": r"--decimal \1",
-    r"`in (\w+)`": r"--in \1",
-    r"`sheet`": "--sheet",
+    r"`(decimal|dates|in) (\w+)`": r"--\1 \2",
+    r"add `observed FIRST \.\. LAST`": "give --observed FIRST..LAST",
+    r"`(sheet|observed)`": r"--\1",
     r"`censored when`": "--censored",
+    r'add `left_censored when "(.*)" is "\.\.\."`': r"give --left-censored '\1=VALUE'",
+    r"\. To leave such rows out, add .*|; leave out other rows with `skip when`": "",
+    r"declare (its length, as in )?`time_unit .*": "check --in",
 }
 
 
 @dataclass(frozen=True)
 class FirstLook:
     layout: Layout
+    unit: Shown
+    restore: str | None  # what a repair does, if the times are cumulative
     tally: dict[str, Any]
-    failures: int
-    best: str
-    candidates: list[dict[str, Any]]
+    whole: "Ranking"
+    groups: dict[str, "Ranking"]
+    comparison: dict[str, Any] | None  # of the groups
     with_numbers: str
     with_data: str
     warnings: list[Diagnostic]
 
 
-def first_look(file: str, given: Layout) -> FirstLook:
+def first_look(file: str, given: Layout, restore: str | None = None) -> FirstLook:
     try:
-        return _look(file, guess_layout(file, given))
+        return _look(file, guess_layout(file, given), restore)
     except ModelError as error:
         raise ModelError(_for_command(found, file) for found in error.diagnostics) from None
 
 
-def _look(file: str, layout: Layout) -> FirstLook:
-    durations, tally, warnings = read_layout(layout)
-    block = data_block(file, layout)
-    from reliadsl.estimation.mle.compare import compare
+def _look(file: str, layout: Layout, given_restore: str | None) -> FirstLook:
+    if given_restore and not layout.cumulative:
+        raise refusal(file, "--restore is for the successive ages of repaired units", "give --cumulative too")
+    times, tally, read_warnings = _read(layout)
+    warnings = [*layout.warnings, *(_for_command(found, file) for found in read_warnings)]
+    parts = _groups(file, layout, times)
+    unit = Shown(str(layout.symbol), float(units.HOURS.get(str(layout.symbol), 1)))
+    restore = (given_restore or "minimal") if layout.cumulative else None
+    from reliadsl.estimation.ranking import likelihood_ratio, rank
 
-    answer = compare(durations, COMPARED, None)
-    best, candidates = answer.details["best"], answer.details["candidates"]
-    values = next(row["parameters"] for row in candidates if row["law"] == best)
-    reasons = tuple(row["reason"] for row in candidates if "reason" in row)  # the table gives these
-    doubts = [
-        Diagnostic("warning", text, None, file) for text in answer.warnings if not text.endswith(reasons)
-    ]
+    whole = rank(_lives(times.whole, restore), COMPARED)
+    if not whole.best:
+        raise ModelError([*warnings, *_no_fit(file, whole, unit).diagnostics])
+    groups = {value: rank(_lives(part, restore), COMPARED) for value, part in parts.items()}
+    comparison = likelihood_ratio(whole, groups) if groups else None
+    doubts = [*whole.warnings, *(comparison or {}).get("warnings", ()), *_about_groups(layout, groups)]
+    if restore and not given_restore:
+        doubts += _about_renewal(times.whole, whole)
+    warnings += [Diagnostic("warning", text, None, file) for text in doubts]
+
+    numbers, fitted = unit_lines(layout, of_file=False), unit_lines(layout, of_file=True)
+    is_same = True
+    for value, suffix in _suffixes(list(groups)).items():
+        ranking, durations = (whole, times.whole) if value is None else (groups[value], parts[value])
+        if law := ranking.best:
+            name, values = f"part{suffix}", ranking.fitted[law]["parameters"]
+            block = model_lines.data_block(file, layout, f"field{suffix}", value)
+            is_same &= model_lines.reads_the_same(block, layout, durations)
+            numbers.append(event_line(name, law_text(law, values, unit), restore))
+            fitted += [block, event_line(name, f"{law_text(law, values, None)} from field{suffix}", restore)]
+    with_data = "\n".join(fitted) if is_same else model_lines.how_to_rewrite(layout, times.whole)
     return FirstLook(
-        layout,
-        tally,
-        durations.failures,
-        best,
-        candidates,
-        f"event part = {law_text(best, values, layout.symbol or 'h')}",
-        f"{block}\nevent part = {law_text(best, values, None)} from field"
-        if _reads_the_same(block, durations)
-        else _how_to_rewrite(layout, durations),
-        [*layout.warnings, *(_for_command(found, file) for found in warnings), *doubts],
+        layout, unit, restore, tally, whole, groups, comparison, "\n".join(numbers), with_data, warnings
     )
 
 
 def read_layout(layout: Layout) -> tuple[Durations, dict[str, Any], list[Diagnostic]]:
     """Returns the durations, the counts of rows and the warnings."""
-    table, place = layout.table, Span(Source(_BLOCK, ""), 0, 0)
+    times, tally, warnings = _read(layout)
+    return times.whole, tally, warnings
+
+
+def _read(layout: Layout) -> tuple[Times, dict[str, Any], list[Diagnostic]]:
+    table, place = layout.table, Span(Source(BLOCK, ""), 0, 0)
     if not (table and layout.time and layout.symbol):
         raise ValueError("the layout has not been guessed")
 
@@ -95,77 +120,103 @@ def read_layout(layout: Layout) -> tuple[Durations, dict[str, Any], list[Diagnos
             given = (STATE, state.value)
         return Test(Column(given[0], place), "is", given[1:]) if given else None
 
+    begins, ends = layout.observed
     data = DataSet(
         "field",
         Path(table.file),
         place,
+        unit=column(layout.unit),
         decimal=cast(Any, layout.decimal),
-        hours=(layout.factor or 1.0) * float(units.HOURS[layout.symbol]),
+        dates=cast(Any, layout.dates),
+        observed=(begins, ends) if begins and ends else None,
+        until=column(layout.until),
+        hours=(layout.factor or 1.0) * float(units.HOURS.get(layout.symbol, 1)),
+        symbol=layout.symbol,
         upper=column(layout.upper),
         count=column(COUNT if COUNT in table else layout.count),
         censored=test(layout.censored, State.CENSORED),
         left_censored=test(layout.left_censored, State.LEFT),
+        entry=column(layout.entry),
+        cumulative=bool(layout.cumulative),
     )
     times, _, counts = read_times(table, data, Column(layout.time, place))
-    return times.whole, table.tally(counts), table.warnings
+    return times, table.tally(counts), table.warnings
 
 
-def _reads_the_same(block: str, durations: Durations) -> bool:
-    """Whether the block gives the same durations. A data block cannot express every guessed layout."""
-    try:
-        own = read_records(load_model(Source(_BLOCK, block))[0].data["field"]).lives(None)
-    except ModelError:
-        return False
-    parts = ("hours", "upper", "count", "ending")
-    return all(np.array_equal(getattr(own, part), getattr(durations, part)) for part in parts)
+def _lives(gaps: Durations, restore: str | None) -> Durations:
+    """After a minimal repair, a unit is like one that comes under observation at that age."""
+    if restore != "minimal":
+        return gaps
+    starts = np.flatnonzero(np.diff(gaps.unit)) + 1
+    ages = np.concatenate([np.cumsum(own) for own in np.split(gaps.hours, starts)])
+    entry = np.roll(ages, 1)
+    entry[[0, *starts]] = 0.0 if gaps.entry is None else gaps.entry[[0, *starts]]
+    return replace(gaps, unit=np.arange(len(ages)), hours=ages, upper=ages, entry=entry)
 
 
-def _how_to_rewrite(layout: Layout, durations: Durations) -> str:
-    """The comment that is printed in place of a data block that would misread the table."""
-    needs = [f"a header, and one row for each time, as a plain number in {layout.symbol}"]
-    if (durations.upper > durations.hours).any():
-        needs.append("two columns for the ends of an interval; a left-censored row runs from 0 to its time")
-    if (durations.ending != FAILURE).any():
-        needs.append("a column that marks the censored rows")
-    lines = ["A data block would not read this table as it was fitted. Save a copy with:"]
-    lines += [f"- {need}" for need in needs]
-    return "\n".join(f"# {line}" for line in [*lines, "Then `reliadsl fit` prints the block for the copy."])
+def _about_renewal(gaps: Durations, minimal: "Ranking") -> Iterator[str]:
+    from reliadsl.estimation.mle.compare import candidates_of
+
+    def least(candidates: list[dict[str, Any]]) -> float:
+        return float(min(row.get("aicc", np.inf) for row in candidates))
+
+    if (gain := least(minimal.candidates) - least(candidates_of(gaps, COMPARED, None))) > _CLEARLY_BETTER:
+        yield (
+            f"each repair is taken to leave its unit as old as it was, but the data fit better, by {gain:.1f} "
+            "in AICc, if it makes the unit new. For that fit, give --restore perfect"
+        )
 
 
-def law_text(law: str, values: Mapping[str, float], symbol: str | None) -> str:
-    """The law as a model writes it: with times in the unit `symbol`, or with `?` if there is none."""
-    parameters = [parameter for parameter in LAWS[law].parameters if parameter.default is None]
-    if LAWS[law].memoryless:
-        parameters, values = [EXPONENTIAL_MEAN], {"mean": 1 / values["rate"]}
-    arguments = []
-    for parameter in parameters:
-        value = values[parameter.name]
-        if symbol and parameter.dimension == units.TIME:
-            text = f"{exact_text(value / units.HOURS[symbol])} {symbol}"
-        else:
-            # Rounding must not carry a value onto the edge of its domain.
-            text = exact_text(value) if parameter.domain.holds(float(exact_text(value))) else repr(value)
-        arguments.append(f"{parameter.name} = {text if symbol else '?'}")
-    return f"{law}({', '.join(arguments)})"
+def _no_fit(file: str, whole: "Ranking", unit: Shown) -> ModelError:
+    from reliadsl.estimation.ranking import least_mean
+
+    first, help = whole.candidates[0], None
+    if not whole.lives.failures:
+        help = (
+            f"at a constant rate, the mean life is over {least_mean(whole.lives) / unit.size:.4g} {unit.unit} "
+            "with 95% confidence. For a known shape, fit the scale in a model and ask for `confidence`"
+        )
+    return refusal(file, f"none of the laws can be fitted; for `{first['law']}`, {first['reason']}", help)
 
 
-def data_block(file: str, layout: Layout) -> str:
-    if re.search(r"[\n\r]", file):
-        raise refusal(file, "a model cannot name a file with a line break in its name", "rename the file")
-    lines = [f"time {_quoted(layout.time or '')} in {layout.symbol}"]
-    named = {"upper": layout.upper, "count": layout.count, "sheet": layout.sheet}
-    lines += [f"{keyword} {_quoted(name)}" for keyword, name in named.items() if name]
-    if layout.censored:
-        column, *values = map(_quoted, layout.censored)
-        lines.append(f"censored when {column} is {' or '.join(values)}")
-    if layout.decimal:
-        lines.append(f"decimal {layout.decimal}")
-    return "\n  ".join([f"data field from {as_string(Path(file).as_posix())} {{", *lines]) + "\n}"
+def _groups(file: str, layout: Layout, times: Times) -> dict[str, Durations]:
+    """The records of each value of `by`, which are told apart as a `keep when` does."""
+    if not (layout.by and layout.table):
+        return {}
+    cells, places = distinct(layout.table[layout.by])
+    groups, left = {}, np.ones(len(times.records), bool)
+    while left.any():
+        value = text_of(cells[places[times.records[left.argmax()]]])
+        own = is_among(layout.table, layout.by, [value])[times.records]
+        groups[value], left = times.whole.chosen(own), left & ~own
+        if len(groups) > MAX_GROUPS:
+            message = f"`{layout.by}` has more than the limit of {MAX_GROUPS} groups"
+            raise refusal(file, message, "give --by a column with fewer values")
+        if np.isin(times.whole.unit[own], times.whole.unit[left]).any():
+            message = f"a unit has rows in `{value}` and in another group of `{layout.by}`"
+            raise refusal(file, message, "for modes of failure, write a data block with `mode` lines")
+    if len(groups) < 2:
+        raise refusal(file, f"`{layout.by}` has one value only, so there are no groups to compare", "leave out --by")
+    return dict(sorted(groups.items()))
 
 
-def _quoted(name: str) -> str:
-    """A string literal on one line. Names and values match whatever kind of space they hold."""
-    return as_string(re.sub(r"\s", " ", name))
+def _about_groups(layout: Layout, groups: dict[str, "Ranking"]) -> Iterator[str]:
+    if layout.by and MODE.fullmatch(words(layout.by)):
+        yield (
+            f"`{layout.by}` looks like a mode of failure, which is no group: a mode's fit is too short unless "
+            f'the other rows count as censored. For that, write a data block with `mode NAME when "{layout.by}" '
+            'is "..."`'
+        )
+    for value, group in groups.items():
+        yield from (f"in the group `{value or '(empty)'}`, {text}" for text in group.warnings)
+
+
+def _suffixes(values: list[str]) -> dict[str | None, str]:
+    """What tells the names of each group's data block and event apart. Without groups, the key is None."""
+    names = [re.sub(r"[^a-z0-9]+", "_", words(value))[:30].strip("_") for value in values]
+    if not all(names) or len(set(names)) < len(names):
+        names = [str(number) for number in range(1, len(values) + 1)]
+    return {value: f"_{name}" for value, name in zip(values, names, strict=True)} or {None: ""}
 
 
 def _for_command(found: Diagnostic, file: str) -> Diagnostic:
@@ -173,4 +224,4 @@ def _for_command(found: Diagnostic, file: str) -> Diagnostic:
     help = found.help
     for written, option in _AS_OPTIONS.items():
         help = help and re.sub(written, option, help)
-    return replace(found, help=help, _place=file) if found.file == _BLOCK else replace(found, help=help)
+    return replace(found, help=help, _place=file) if found.file == BLOCK else replace(found, help=help)

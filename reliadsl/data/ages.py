@@ -1,0 +1,245 @@
+"""Guesses where a table's ages come from: a pair of dates, an age of entry, or a repaired unit's meter."""
+
+import math
+import re
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from reliadsl.data.cells import Floats, Integers, Mask, as_argument, distinct, folded, is_blank, text_of
+from reliadsl.data.censoring import State, state_named, state_of
+from reliadsl.data.column_names import time_unit, words
+from reliadsl.data.dates import DAY, is_date, moment_text, read_moments, seconds_of
+from reliadsl.data.draft import COUNT, ENTRY, IDENTIFIER, NONE, STARTS, Draft, is_missing, partner
+from reliadsl.data.lists import STATE
+from reliadsl_compiler.diagnostics import listed
+
+# These match the `words` of a column's name.
+_INSTALLED = re.compile(
+    r"\b(instal\w*|commission\w*|in ?service|fitted|built|made|manufact\w*|purchased?|sold|sale|shipped"
+    r"|deliver\w*|deploy\w*|energi[sz]ed|birth|born|einbau\w*|inbetrieb\w*|mise en service|montage\w*)\b"
+)
+_STARTED = re.compile(r"\b(start\w*|begin\w*|from|on|in|inicio|debut)\b")
+_REMOVED = re.compile(
+    r"\b(remov\w*|replac\w*|retir\w*|decommission\w*|scrap\w*|pulled|return\w*|end(ed)?|stop(ped)?|until|to|off"
+    r"|out|exit|last|ausbau\w*|depose|remocao|fim|fin)\b"
+)
+_OF_AN_AGE = re.compile(r"\b(age|time|at|of|on|in|when|left|delayed|study|obs\w*|records?|idade|edad|de)\b")
+_SURE_ENTRY = re.compile(r"\b(entry|enter(ed)?|\w*trunc\w*|entrada|entree|eintritt\w*)\b")
+_ELAPSED = re.compile(r"\b(since|after|follow ?up|duration|observed|study|exposure|elapsed|additional)\b")
+_UNIT = re.compile(
+    r".*\b(units?|id|serial|sn|tag|asset|equipment|system|machine|engine|vehicle|truck|bus|car|aircraft|tail"
+    r"|locomotive|pump|compressor|turbine|generator|equipamento|maquina)\b.*"
+)
+_RUNNING_TOTAL = re.compile(r"\b(cum|cumul\w*|ac+umul\w*|kumul\w*)\b")
+_METER = re.compile(r"\b([oh]+dom\w*|odo|meter|reading|mileage|age|total|horimetro|\w*stand)\b")
+_BETWEEN = re.compile(r"\b(between|since (the )?(last|prev\w*)|gaps?|inter\w*|m?tbf|m?ttr|down\w*)\b")
+_BY_CHANCE = 0.01  # how seldom the times between failures may rise throughout, for them to be taken as ages
+
+
+def date_columns(draft: Draft) -> list[str]:
+    def holds_dates(name: str) -> bool:
+        cells = [cell for cell in draft.table[name][:1000] if not is_missing(cell)]
+        is_named = bool(re.search(r"\bdat[ae]\b|datum|fecha", words(name))) and not draft.unit(name).symbol
+        return 2 * sum(is_date(cell, bare=is_named) for cell in cells) > len(cells)
+
+    return list(filter(holds_dates, draft.free))
+
+
+def find_dates(draft: Draft) -> None:
+    """Takes the dates on which each life began and ended, unless a column gives the lives themselves."""
+    if draft.time or draft.has_upper or STATE in draft.table:
+        return
+    dates = date_columns(draft)
+    others = [name for name in draft.numeric() if name not in dates and not IDENTIFIER.fullmatch(words(name))]
+    if any(draft.is_timed(name) and not draft.is_code(name) for name in others):
+        return
+    first = [name for name in dates if _INSTALLED.search(words(name)) and not state_named(name)]
+    is_sure = bool(first)
+    first = first or [name for name in dates if _STARTED.search(words(name)) and not state_named(name)]
+    later = [name for name in dates if name not in first]
+    failed = [name for name in later if state_named(name) is State.FAILED]
+    second = failed or [name for name in later if _REMOVED.search(words(name))]
+    # A start and an end with nothing to show that they are those of a life are rather those of a stop.
+    if len(first) == len(second) == 1 and (is_sure or failed):
+        draft.time, draft.until = draft.take(first), draft.take(second)
+
+
+def read_dates(draft: Draft, first: str, second: str) -> Floats:
+    """Settles the observed period. Returns the lives in hours, which are good enough to compare rows."""
+    draft.change({name: draft.without_missing(name) for name in (first, second)})
+    begins, ends = draft.observed
+    period = (begins or ends - timedelta(days=1), ends) if ends else None
+    table = draft.table.rearranged(None, draft.table.columns)
+    table.warnings = []  # the reader gives them
+    start, end = read_moments(table, [[first], [second]], draft.dates, period)
+    moments = np.concatenate([start, end])
+    if np.isnan(moments).all():
+        return start
+    if not ends and np.isnan(end).any():
+        ends = _moment(np.nanmax(moments))
+        draft.warn(
+            f"the lives with no date in `{second}` are censored at the table's latest date, "
+            f"{moment_text(seconds_of(ends))}; if the records run on beyond it, the fitted life is too short",
+            "give the date on which they end, as in --observed ..2025-12-31",
+        )
+    earliest = np.nanmin(moments) // DAY * DAY
+    if not begins and np.isfinite(end).sum() >= 5:
+        # Some lives outlast others, but hardly by this much unless the early ends are missing.
+        silence = np.nanmin(end) - earliest
+        if np.mean((end - start)[np.isfinite(end - start)] < silence) > 0.25:
+            draft.warn(
+                f"`{first}` goes back to {moment_text(earliest)}, but `{second}` only to "
+                f"{moment_text(np.nanmin(end))}; if earlier failures were not recorded, the fit is wrong",
+                "give the dates on which the records begin and end, as in --observed 2015-01-01..2025-12-31",
+            )
+    draft.observed = (begins or min(_moment(earliest), ends - timedelta(days=1)), ends) if ends else (None, None)
+    return (np.where(np.isnan(end), seconds_of(ends or datetime.max), end) - start) / 3600
+
+
+def warn_of_dates(draft: Draft, second: str) -> None:
+    if not (draft.censored or state_named(second) is State.FAILED):
+        draft.warn(
+            f"each date in `{second}` is taken for a failure",
+            "if some units were taken out while they worked, mark them with --censored COLUMN=VALUE",
+        )
+    if others := date_columns(draft):
+        draft.warn(
+            f"the dates in {listed(others, 'and')} are not used",
+            "if a life begins or ends on one of them, name the two columns with --from and --to",
+        )
+
+
+def _moment(seconds: float) -> datetime:
+    return datetime.min + timedelta(seconds=math.ceil(seconds) - DAY)
+
+
+def find_entry(draft: Draft, time: str) -> None:
+    """Takes a column that is named as the age at which a row came under observation, and can be that."""
+    if draft.entry or STATE in draft.table and COUNT in draft.table:
+        return
+    found = [name for name in draft.numeric() if _is_entry(draft, name, time)]
+    if len(found) != 1:
+        return
+    draft.entry = name = found[0]
+    draft.take(found)
+    if not _SURE_ENTRY.search(words(name)) or _ELAPSED.search(words(time)):
+        draft.warn(
+            f"`{name}` is taken for the age at which a row came under observation, and `{time}` for its age "
+            "at the end",
+            f"if it is a meter's first reading, subtract it from `{time}`; to ignore it, give --entry none",
+        )
+
+
+def _is_entry(draft: Draft, name: str, time: str) -> bool:
+    rest = _OF_AN_AGE.sub("", ENTRY.sub("", words(name))).split()
+    is_named = ENTRY.search(words(name)) and all(time_unit(f"t ({word})").symbol for word in rest)
+    if not (is_named or partner(name, [time], STARTS)) or draft.is_code(name):
+        return False
+    if draft.unit(name).is_named and draft.unit(name) != draft.unit(time):
+        return False
+    entry = np.nan_to_num(draft.numbers(name))
+    ages = np.fmax(*(draft.numbers(end if end and end != NONE else time) for end in (time, draft.upper)))
+    numbers_the_rows = len(entry) > 2 and (np.diff(entry) == 1).all()
+    return bool(entry.any() and not ((entry > ages).any() or numbers_the_rows or are_years(entry)))
+
+
+def are_years(numbers: Floats) -> bool:
+    """Whether they look like years of the calendar."""
+    return bool(((numbers >= 1900) & (numbers <= 2100) & (numbers % 1 == 0))[~np.isnan(numbers)].all())
+
+
+def find_end_mark(draft: Draft, time: str) -> None:
+    """Takes for censored a word that stands once for each unit, at its greatest age, such as `end`."""
+    if draft.censored or draft.cumulative is False or STATE in draft.table:
+        return
+    ages = draft.numbers(time)
+    for owner, unit in _units(draft).items():
+        for name in (name for name in draft.free if name != owner and not draft.is_numeric(name)):
+            cells, places = distinct(list(map(text_of, draft.table[name])))
+            last = [cell for at, cell in enumerate(cells[:20]) if _closes(places == at, unit, ages)]
+            if len(last) == 1 and last[0] and not state_of(last[0]) and unit.max() > 1:
+                draft.censored = (name, last[0])
+                draft.take([name])
+                if not re.search(r"\b(end|last|final|current|now|today|fim|fin|ende)\b", words(last[0])):
+                    draft.warn(
+                        f"`{name}` is `{last[0]}` at each unit's greatest age, and such a row is taken as censored",
+                        "if it is a failure, give --censored none",
+                    )
+                return
+
+
+def find_cumulative(draft: Draft, time: str) -> None:
+    """Decides whether the times are the ages of repaired units at each failure."""
+    is_possible = not (draft.has_upper or draft.count not in (None, NONE) or len(draft.left_censored or ()) > 1)
+    if draft.cumulative is False or not (is_possible or draft.cumulative):
+        return
+    ages, censored, title = draft.numbers(time), draft.censored_rows(), words(time)
+    units = _units(draft)
+    if draft.cumulative:
+        if not draft.owner:
+            named = [name for name in units if _UNIT.fullmatch(words(name))]
+            closed = [name for name, unit in units.items() if _closes(censored, unit, ages)]
+            draft.owner = draft.take(closed or named)
+            if not closed and (units or len(ages) > 1):
+                taken = f"`{draft.owner}` is taken to name" if draft.owner else "all rows are taken to be of"
+                draft.warn(f"{taken} the one unit that fails at these ages", "if not, give --unit COLUMN")
+        return
+    if _BETWEEN.search(title) or draft.entry and partner(draft.entry, [time], STARTS):
+        return
+    is_total = bool(_RUNNING_TOTAL.search(title))
+    is_meter = is_total or bool(_METER.search(title))
+    is_sorted = bool((np.diff(ages) >= 0).all())
+    for name, unit in units.items():
+        is_unit = bool(_UNIT.fullmatch(words(name)))
+        order = np.argsort(unit, kind="stable")
+        rises = bool(((np.diff(ages[order]) >= 0) | (np.diff(unit[order]) > 0)).all())
+        is_unlikely = sum(math.lgamma(size + 1) for size in np.bincount(unit).tolist()) > -math.log(_BY_CHANCE)
+        is_closed = _closes(censored, unit, ages)
+        can_be = _are_last(censored, unit, ages)
+        if is_unit and can_be and (is_total or ((is_closed or rises) and (is_meter or (is_unlikely and not is_sorted)))):
+            draft.cumulative, draft.owner = True, draft.take([name])
+            if not (is_total or (is_meter and is_closed)):
+                draft.warn(
+                    f"`{time}` rises for each `{name}`, and is taken for that unit's age at each failure",
+                    "if each row is a life of its own, give --no-cumulative",
+                )
+            return
+        if can_be and (is_meter and is_unit or (rises and (is_unit or is_closed)) or is_closed and is_unlikely):
+            _warn_of_lives(draft, time, f"of each `{name}`", f" --unit {as_argument(name)}")
+            return
+    if is_total and not units and _are_last(censored, np.zeros(len(ages), int), ages):
+        _warn_of_lives(draft, time, "of one unit", "")
+
+
+def _warn_of_lives(draft: Draft, time: str, whose: str, option: str) -> None:
+    draft.warn(
+        f"`{time}` may give the successive ages {whose}, but each row is taken for a life from new",
+        f"if it does, give --cumulative{option}; if not, give --no-cumulative",
+    )
+
+
+def _units(draft: Draft) -> dict[str, Integers]:
+    """Each row's unit, under each column that could name units with several rows. The likeliest are first."""
+    found = {}
+    named = [draft.owner] if draft.owner else sorted(draft.free, key=lambda name: not _UNIT.fullmatch(words(name)))
+    for name in named:
+        if name != NONE:
+            cells, places = distinct(draft.table[name])
+            keys, merged = distinct([folded(cell).replace(" ", "") for cell in cells])
+            if len(keys) < len(places) and not any(map(is_blank, cells)):
+                if len(keys) > 1 or _UNIT.fullmatch(words(name)):
+                    found[name] = merged[places]
+    return found
+
+
+def _are_last(rows: Mask, unit: Integers, ages: Floats) -> bool:
+    """Whether no unit has two of the `rows`, or one before its greatest age."""
+    oldest = np.zeros(unit.max() + 1)
+    np.fmax.at(oldest, unit, ages)
+    return bool((ages == oldest[unit])[rows].all() and np.bincount(unit[rows]).max(initial=0) <= 1)
+
+
+def _closes(rows: Mask, unit: Integers, ages: Floats) -> bool:
+    """Whether each unit has just one of the `rows`, at its greatest age."""
+    return bool(rows.sum() == unit.max() + 1) and _are_last(rows, unit, ages)
