@@ -7,6 +7,7 @@ from typing import Any
 
 from reliadsl.data.durations import Durations
 from reliadsl.estimation.mle.compare import candidates_of, ranked
+from reliadsl.estimation.mle.figures import figure_interval
 from reliadsl.estimation.mle.goodness_of_fit import goodness_of_fit
 from reliadsl.estimation.mle.maximum import Maximum
 from reliadsl.results.text import counted
@@ -56,7 +57,7 @@ def _described(found: Maximum) -> dict[str, Any]:
     def b10(values: Mapping[str, float]) -> float:
         return fit.estimated(values).law.inverse(-log(0.9))
 
-    low, high = interval_of(found, b10)
+    low, high = figure_interval(found, b10)
     return {
         "log_likelihood": found.log_likelihood,
         "parameters": found.values,
