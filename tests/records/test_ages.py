@@ -1,0 +1,146 @@
+"""Ages of entry, pairs of dates and cumulative ages, as `reliadsl fit` finds them without being told."""
+
+from datetime import datetime
+
+import pytest
+
+from reliadsl.data.column_names import time_unit
+from reliadsl.data.layout import Layout, guess_layout
+from reliadsl.estimation.first_look import read_layout
+from reliadsl_compiler.diagnostics import ModelError
+
+
+def guess(folder, text, **given):
+    """The layout, the durations, and the messages of the warnings."""
+    (folder / "d.csv").write_text(text, encoding="utf-8")
+    layout = guess_layout(str(folder / "d.csv"), Layout(**given))
+    durations, _, warnings = read_layout(layout)
+    return layout, durations, "\n".join(found.message for found in [*layout.warnings, *warnings])
+
+
+@pytest.mark.parametrize(
+    ("entry", "time", "is_doubtful"),
+    [
+        ("entry", "years", False),
+        ("Age at entry (y)", "Age (y)", False),
+        ("left_truncation", "life_y", False),
+        ("entry", "follow-up (y)", True),
+        ("initial age", "years", True),
+        ("start (y)", "end (y)", True),
+    ],
+)
+def test_an_age_of_entry(tmp_path, entry, time, is_doubtful):
+    _, lives, warnings = guess(tmp_path, f"{entry},{time},failed\n30,45,0\n0,16,1\n27,33,1\n")
+    assert (lives.entry / 8760).tolist() == [30, 0, 27]
+    assert (lives.hours / 8760).tolist() == [45, 16, 33]
+    assert (f"`{entry}`" in warnings) == is_doubtful == bool(warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("entry", (1, 2, 3)),
+        ("entry", (1995, 2004, 1999)),
+        ("entry (d)", (30, 0, 27)),
+        ("entry", (30, 9000, 27)),
+        ("initial load", (30, 0, 27)),
+        ("previous failures", (3, 0, 7)),
+    ],
+)
+def test_what_only_looks_like_one_is_left_with_a_warning(tmp_path, name, cells):
+    _, lives, warnings = guess(tmp_path, "{},hours\n{},4500\n{},3600\n{},3300\n".format(name, *cells))
+    assert lives.entry is None
+    assert f"`{name}`" in warnings
+
+
+REGISTER = "tag,kV,{},{}\nA,110,2020-01-01,2020-01-31\nB,220,2020-01-11,\nC,110,2020-02-01,2020-02-15\n"
+
+
+@pytest.mark.parametrize(
+    "names", [("installed", "failed"), ("Date in service", "Date of failure"), ("start", "failure_date")]
+)
+def test_lives_between_dates_end_with_the_records(tmp_path, names):
+    _, lives, warnings = guess(tmp_path, REGISTER.format(*names))
+    assert (lives.hours / 24).tolist() == [30, 35, 14]
+    assert lives.failures == 2
+    assert "censored at the table's latest date, 2020-02-15" in warnings
+    period = datetime(2020, 1, 21), datetime(2020, 3, 1)
+    _, lives, warnings = guess(tmp_path, REGISTER.format(*names), observed=period)
+    assert ((lives.entry / 24).tolist(), (lives.hours / 24).tolist()) == ([20, 10, 0], [30, 50, 14])
+    assert not warnings
+
+
+def test_a_removal_need_not_be_a_failure(tmp_path):
+    assert "`removed` is taken for a failure" in guess(tmp_path, REGISTER.format("installed", "removed"))[2]
+    text = "installed,removed,state\n2020-01-01,2020-01-31,F\n2020-01-11,2020-01-13,S\n"
+    _, lives, warnings = guess(tmp_path, text)
+    assert (lives.failures, warnings) == (1, "")
+
+
+def test_records_that_begin_long_after_the_fleet_did(tmp_path):
+    rows = "".join(f"{1980 + 5 * k}-01-01,{2020 + k % 3}-06-01\n" for k in range(8))
+    assert "if earlier failures were not recorded" in guess(tmp_path, "installed,failed\n" + rows)[2]
+
+
+@pytest.mark.parametrize("names", [("start", "end"), ("failed", "repaired"), ("on", "off")])
+def test_the_dates_of_a_stop_are_no_life(tmp_path, names):
+    with pytest.raises(ModelError, match="--from and --to"):
+        guess(tmp_path, "{},{}\n2020-01-01,2020-01-02\n".format(*names))
+
+
+def fleet(time, failed="F", ended="S", unit="truck"):
+    rows = [
+        f"T{truck},{age + truck},{failed if age < 900 else ended}\n"
+        for truck in range(3)
+        for age in (100, 400, 500, 900)
+    ]
+    return f"{unit},{time},event\n" + "".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("text", "is_doubtful"),
+    [
+        (fleet("odometer (km)", "repair", "end"), False),
+        (fleet("cumulative hours", "1", "0"), False),
+        (fleet("age (h)"), False),
+        (fleet("hours"), True),
+    ],
+)
+def test_cumulative_ages(tmp_path, text, is_doubtful):
+    layout, gaps, warnings = guess(tmp_path, text)
+    assert (layout.unit, gaps.failures, gaps.hours[:4].tolist()) == ("truck", 9, [100, 300, 100, 400])
+    assert bool(warnings) == is_doubtful
+    assert guess(tmp_path, text, cumulative=False)[1].hours[:4].tolist() == [100, 400, 500, 900]
+
+
+@pytest.mark.parametrize(
+    ("text", "is_doubtful"),
+    [
+        (fleet("hours between failures"), False),
+        (fleet("hours", unit="batch"), True),
+        ("pump,hours\nA,500\nA,100\nA,300\nB,200\nB,900\nB,50\n", False),
+        ("pump,hours\nA,50\nB,100\nA,200\nB,300\nA,500\nB,900\nA,950\nB,990\n", True),
+        ("vehicle,odometer (km)\nA,500\nB,100\nC,300\n", False),
+        ("cumulative hours\n100\n400\n500\n", True),
+    ],
+)
+def test_lives_are_not_taken_for_ages(tmp_path, text, is_doubtful):
+    layout, _, warnings = guess(tmp_path, text)
+    assert not layout.cumulative
+    assert ("may give the successive ages" in warnings) == is_doubtful
+
+
+@pytest.mark.parametrize(
+    ("title", "symbol", "factor"),
+    [
+        ("Distance (km)", "km", 1),
+        ("kilocycles", "cycles", 1e3),
+        ("Life (1000 km)", "km", 1e3),
+        ("millions of revolutions", "revolutions", 1e6),
+        ("cycles (10^6)", "cycles", 1e6),
+        ("age_months", "month", 1),
+        ("hours a month", "h", 1),
+    ],
+)
+def test_measures_of_use(title, symbol, factor):
+    assert (time_unit(title).symbol, time_unit(title).factor) == (symbol, factor)
