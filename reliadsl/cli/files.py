@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 import typer
 
 from reliadsl.cli.process import EXIT_BROKEN_PIPE, WRITING
-from reliadsl.results.files import Outputs, inputs_of
+from reliadsl.results.files import Input, Outputs, inputs_of
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, refusal
 from reliadsl_compiler.ir.model import Model
 
@@ -65,9 +65,9 @@ def distinct(files: list[str]) -> list[str]:
 
 
 class Files:
-    def __init__(self, model: Model | None, printing: bool = False) -> None:
-        """`printing` is whether the command also writes to standard output."""
-        self._outputs = Outputs(inputs_of(model) if model else ())
+    def __init__(self, model: Model | None, printing: bool = False, others: Sequence[Input] = ()) -> None:
+        """`printing` is whether the command also writes to standard output. `others` are further inputs."""
+        self._outputs = Outputs([*(inputs_of(model) if model else ()), *others])
         self._purposes: dict[str, str] = {}
         if printing:
             self._outputs.spare_standard_output()

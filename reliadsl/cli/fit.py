@@ -25,7 +25,9 @@ def fit(
     time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The times.")] = None,
     unit: Annotated[
         str | None,
-        typer.Option("--in", metavar="UNIT", help="Their unit, such as h, d, month, y, km, cycles or '1000 h'."),
+        typer.Option(
+            "--in", metavar="UNIT", help="Their unit, such as h, d, month, y, km, cycles or '1000 h'."
+        ),
     ] = None,
     upper: Annotated[
         str | None,
@@ -81,7 +83,13 @@ def fit(
     if since or until:
         if not (since and until):
             raise typer.BadParameter("a life needs both of its dates", param_hint="--from and --to")
-        others = {"--time": time, "--upper": upper, "--entry": entry, "--cumulative": cumulative, "--unit": owner}
+        others = {
+            "--time": time,
+            "--upper": upper,
+            "--entry": entry,
+            "--cumulative": cumulative,
+            "--unit": owner,
+        }
         if clash := next((option for option, value in others.items() if value and value != "none"), None):
             raise typer.BadParameter("it cannot be given with --from and --to", param_hint=clash)
     if owner and owner != "none" and cumulative is False:
@@ -123,7 +131,9 @@ def _unit(unit: str | None) -> tuple[float | None, str | None]:
     symbol = found and (usage_of(found[2].lower()) or units.symbol_meant(found[2]))
     if not found or symbol not in (*units.HOURS, *USAGE) or float(found[1] or 1) == 0:
         known = ", ".join([*units.HOURS, *USAGE])
-        raise typer.BadParameter(f"write {known}, or a multiple such as '1000 h', not {unit!r}", param_hint="--in")
+        raise typer.BadParameter(
+            f"write {known}, or a multiple such as '1000 h', not {unit!r}", param_hint="--in"
+        )
     return float(found[1]) if found[1] else None, symbol
 
 

@@ -25,7 +25,9 @@ def lines(file: str, look: FirstLook) -> list[str]:
     found += [*_table(look.whole, look.unit), ""]
     for value, group in look.groups.items():
         size = f"{group.lives.count.sum():,.0f}"
-        found.append(f"`{look.layout.by}` is {shown_values((value,))}: {group.lives.failures:,} of {size} failed.")
+        found.append(
+            f"`{look.layout.by}` is {shown_values((value,))}: {group.lives.failures:,} of {size} failed."
+        )
         found += [*_table(group, look.unit), ""]
     found += [_verdict(look.comparison), ""] if look.comparison else []
     return [
@@ -63,7 +65,9 @@ def _table(ranking: Ranking, unit: Shown) -> list[str]:
     if not ranking.lives.failures:
         bound = f"{least_mean(ranking.lives) / unit.size:.4g} {unit.unit}"
         return [f"At a constant rate, the mean life is over {bound} with 95% confidence."]
-    rows: list[Row] = [("Law", "AICc", "Above the best", f"B10 ({unit.unit})", "95% interval", "Test of fit", "")]
+    rows: list[Row] = [
+        ("Law", "AICc", "Above the best", f"B10 ({unit.unit})", "95% interval", "Test of fit", "")
+    ]
     for row in ranking.candidates:
         scores = (f"{row['aicc']:.2f}", f"{row['delta']:.2f}") if "aicc" in row else ("", "")
         if "parameters" not in row:
@@ -84,7 +88,11 @@ def _p_text(p_value: float) -> str:
 def _verdict(test: Mapping[str, Any]) -> str:
     if "reason" in test:
         return f"The groups are not compared: {test['reason']}."
-    verdict = "The groups differ" if test["p_value"] < _SIGNIFICANT else "The data do not show that the groups differ"
+    verdict = (
+        "The groups differ"
+        if test["p_value"] < _SIGNIFICANT
+        else "The data do not show that the groups differ"
+    )
     return (
         f"{verdict}: {_p_text(test['p_value'])} in a likelihood-ratio test under `{test['law']}` "
         f"(statistic {test['statistic']:.4g}, degrees of freedom {test['degrees_of_freedom']})."
@@ -103,7 +111,9 @@ def _shown(row: Mapping[str, Any], unit: Shown) -> dict[str, Any]:
 
 def document(look: FirstLook) -> str:
     def sample(ranking: Ranking) -> dict[str, Any]:
-        rows = [row | ({"shown": _shown(row, look.unit)} if "b10" in row else {}) for row in ranking.candidates]
+        rows = [
+            row | ({"shown": _shown(row, look.unit)} if "b10" in row else {}) for row in ranking.candidates
+        ]
         return {"failures": ranking.lives.failures, "best": ranking.best, "candidates": rows}
 
     layout = look.layout

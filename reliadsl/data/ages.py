@@ -54,14 +54,13 @@ def find_dates(draft: Draft) -> None:
     others = [name for name in draft.numeric() if name not in dates and not IDENTIFIER.fullmatch(words(name))]
     if any(draft.is_timed(name) and not draft.is_code(name) for name in others):
         return
-    first = [name for name in dates if _INSTALLED.search(words(name)) and not state_named(name)]
-    is_sure = bool(first)
-    first = first or [name for name in dates if _STARTED.search(words(name)) and not state_named(name)]
+    failed = [name for name in dates if state_named(name) is State.FAILED]
+    installed = [name for name in dates if _INSTALLED.search(words(name)) and name not in failed]
+    first = installed or [name for name in dates if _STARTED.search(words(name)) and name not in failed]
     later = [name for name in dates if name not in first]
-    failed = [name for name in later if state_named(name) is State.FAILED]
     second = failed or [name for name in later if _REMOVED.search(words(name))]
     # A start and an end with nothing to show that they are those of a life are rather those of a stop.
-    if len(first) == len(second) == 1 and (is_sure or failed):
+    if len(first) == len(second) == 1 and (installed or failed):
         draft.time, draft.until = draft.take(first), draft.take(second)
 
 
@@ -93,7 +92,9 @@ def read_dates(draft: Draft, first: str, second: str) -> Floats:
                 f"{moment_text(np.nanmin(end))}; if earlier failures were not recorded, the fit is wrong",
                 "give the dates on which the records begin and end, as in --observed 2015-01-01..2025-12-31",
             )
-    draft.observed = (begins or min(_moment(earliest), ends - timedelta(days=1)), ends) if ends else (None, None)
+    draft.observed = (
+        (begins or min(_moment(earliest), ends - timedelta(days=1)), ends) if ends else (None, None)
+    )
     return (np.where(np.isnan(end), seconds_of(ends or datetime.max), end) - start) / 3600
 
 
@@ -103,7 +104,11 @@ def warn_of_dates(draft: Draft, second: str) -> None:
             f"each date in `{second}` is taken for a failure",
             "if some units were taken out while they worked, mark them with --censored COLUMN=VALUE",
         )
-    if others := date_columns(draft):
+    warn_of_unused_dates(draft, 1)
+
+
+def warn_of_unused_dates(draft: Draft, least: int) -> None:
+    if len(others := date_columns(draft)) >= least:
         draft.warn(
             f"the dates in {listed(others, 'and')} are not used",
             "if a life begins or ends on one of them, name the two columns with --from and --to",
@@ -116,7 +121,7 @@ def _moment(seconds: float) -> datetime:
 
 def find_entry(draft: Draft, time: str) -> None:
     """Takes a column that is named as the age at which a row came under observation, and can be that."""
-    if draft.entry or STATE in draft.table and COUNT in draft.table:
+    if draft.entry or (STATE in draft.table and COUNT in draft.table):
         return
     found = [name for name in draft.numeric() if _is_entry(draft, name, time)]
     if len(found) != 1:
@@ -163,7 +168,8 @@ def find_end_mark(draft: Draft, time: str) -> None:
                 draft.take([name])
                 if not re.search(r"\b(end|last|final|current|now|today|fim|fin|ende)\b", words(last[0])):
                     draft.warn(
-                        f"`{name}` is `{last[0]}` at each unit's greatest age, and such a row is taken as censored",
+                        f"`{name}` is `{last[0]}` at each unit's greatest age, and such a row is taken "
+                        "as censored",
                         "if it is a failure, give --censored none",
                     )
                 return
@@ -171,33 +177,26 @@ def find_end_mark(draft: Draft, time: str) -> None:
 
 def find_cumulative(draft: Draft, time: str) -> None:
     """Decides whether the times are the ages of repaired units at each failure."""
-    is_possible = not (draft.has_upper or draft.count not in (None, NONE) or len(draft.left_censored or ()) > 1)
-    if draft.cumulative is False or not (is_possible or draft.cumulative):
-        return
-    ages, censored, title = draft.numbers(time), draft.censored_rows(), words(time)
-    units = _units(draft)
     if draft.cumulative:
-        if not draft.owner:
-            named = [name for name in units if _UNIT.fullmatch(words(name))]
-            closed = [name for name, unit in units.items() if _closes(censored, unit, ages)]
-            draft.owner = draft.take(closed or named)
-            if not closed and (units or len(ages) > 1):
-                taken = f"`{draft.owner}` is taken to name" if draft.owner else "all rows are taken to be of"
-                draft.warn(f"{taken} the one unit that fails at these ages", "if not, give --unit COLUMN")
+        _find_owner(draft, time)
+    if draft.cumulative is not None or not draft.has_exact_rows or _BETWEEN.search(words(time)):
         return
-    if _BETWEEN.search(title) or draft.entry and partner(draft.entry, [time], STARTS):
+    if draft.entry and partner(draft.entry, [time], STARTS):  # each row says where it starts
         return
-    is_total = bool(_RUNNING_TOTAL.search(title))
-    is_meter = is_total or bool(_METER.search(title))
+    ages, censored, units = draft.numbers(time), draft.censored_rows(), _units(draft)
+    is_total = bool(_RUNNING_TOTAL.search(words(time)))
+    is_meter = is_total or bool(_METER.search(words(time)))
     is_sorted = bool((np.diff(ages) >= 0).all())
     for name, unit in units.items():
-        is_unit = bool(_UNIT.fullmatch(words(name)))
+        if not _are_last(censored, unit, ages):
+            continue
+        is_unit, is_closed = bool(_UNIT.fullmatch(words(name))), _closes(censored, unit, ages)
         order = np.argsort(unit, kind="stable")
         rises = bool(((np.diff(ages[order]) >= 0) | (np.diff(unit[order]) > 0)).all())
-        is_unlikely = sum(math.lgamma(size + 1) for size in np.bincount(unit).tolist()) > -math.log(_BY_CHANCE)
-        is_closed = _closes(censored, unit, ages)
-        can_be = _are_last(censored, unit, ages)
-        if is_unit and can_be and (is_total or ((is_closed or rises) and (is_meter or (is_unlikely and not is_sorted)))):
+        orders = sum(math.lgamma(size + 1) for size in np.bincount(unit).tolist())
+        is_unlikely = orders > -math.log(_BY_CHANCE)
+        is_evident = (is_closed or rises) and (is_meter or (is_unlikely and not is_sorted))
+        if is_unit and (is_total or is_evident):
             draft.cumulative, draft.owner = True, draft.take([name])
             if not (is_total or (is_meter and is_closed)):
                 draft.warn(
@@ -205,11 +204,24 @@ def find_cumulative(draft: Draft, time: str) -> None:
                     "if each row is a life of its own, give --no-cumulative",
                 )
             return
-        if can_be and (is_meter and is_unit or (rises and (is_unit or is_closed)) or is_closed and is_unlikely):
+        if (is_unit and (is_meter or rises)) or (is_closed and (rises or is_unlikely)):
             _warn_of_lives(draft, time, f"of each `{name}`", f" --unit {as_argument(name)}")
             return
-    if is_total and not units and _are_last(censored, np.zeros(len(ages), int), ages):
+    if is_total:
         _warn_of_lives(draft, time, "of one unit", "")
+
+
+def _find_owner(draft: Draft, time: str) -> None:
+    if draft.owner:
+        return
+    ages, censored, units = draft.numbers(time), draft.censored_rows(), _units(draft)
+    closed = [name for name, unit in units.items() if _closes(censored, unit, ages)]
+    draft.owner = draft.take(closed or [name for name in units if _UNIT.fullmatch(words(name))])
+    if units and not closed:
+        taken = f"`{draft.owner}` is taken to name the units"
+        draft.warn(
+            taken if draft.owner else "all rows are taken to be of one unit", "if not, give --unit COLUMN"
+        )
 
 
 def _warn_of_lives(draft: Draft, time: str, whose: str, option: str) -> None:
@@ -220,16 +232,15 @@ def _warn_of_lives(draft: Draft, time: str, whose: str, option: str) -> None:
 
 
 def _units(draft: Draft) -> dict[str, Integers]:
-    """Each row's unit, under each column that could name units with several rows. The likeliest are first."""
+    """Each row's unit, under each column that could name units with several rows, the likeliest first."""
     found = {}
-    named = [draft.owner] if draft.owner else sorted(draft.free, key=lambda name: not _UNIT.fullmatch(words(name)))
-    for name in named:
-        if name != NONE:
-            cells, places = distinct(draft.table[name])
+    named = sorted(draft.free, key=lambda name: not _UNIT.fullmatch(words(name)))
+    for name in [] if draft.owner == NONE else [draft.owner] if draft.owner else named:
+        cells, places = distinct(draft.table[name])
+        if len(cells) < len(places) and not any(map(is_blank, cells)):
             keys, merged = distinct([folded(cell).replace(" ", "") for cell in cells])
-            if len(keys) < len(places) and not any(map(is_blank, cells)):
-                if len(keys) > 1 or _UNIT.fullmatch(words(name)):
-                    found[name] = merged[places]
+            if len(keys) > 1 or _UNIT.fullmatch(words(name)):
+                found[name] = merged[places]
     return found
 
 

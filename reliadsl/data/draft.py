@@ -97,6 +97,11 @@ class Draft:
     def has_upper(self) -> bool:
         return self.upper not in (None, NONE)
 
+    @property
+    def has_exact_rows(self) -> bool:
+        """Whether each row is one time, which is not known only to an interval."""
+        return not (self.has_upper or self.count not in (None, NONE) or len(self.left_censored or ()) > 1)
+
     def censored_rows(self) -> Mask:
         name, *values = (STATE, State.CENSORED.value) if STATE in self.table else self.censored or (NONE,)
         return is_among(self.table, name, values) if values else np.zeros(len(self.table.rows), bool)

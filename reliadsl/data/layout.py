@@ -144,9 +144,11 @@ def _of_numbers(draft: Draft, time: str) -> tuple[str, list[str]]:
     ages.find_cumulative(draft, time)
     if not draft.cumulative:
         draft.count = draft.count or _likely_count(draft, time)
-    elif draft.has_upper or draft.count not in (None, NONE) or len(draft.left_censored or ()) > 1:
+    elif not draft.has_exact_rows:
         message = "cumulative ages need one row for each failure, at a known age"
         raise refusal(draft.table.file, message, "leave out --upper, --count and --left-censored")
+    if not (draft.time or draft.is_timed(time)):
+        ages.warn_of_unused_dates(draft, 2)
     return time, named
 
 
@@ -160,7 +162,9 @@ def _of_dates(draft: Draft, first: str, second: str, given: Layout) -> tuple[str
         message = f"--entry, --cumulative and --unit are for ages, and `{first}` and `{second}` hold dates"
         raise refusal(draft.table.file, message, "give --observed, or name the ages with --time")
     if given.factor or given.symbol in USAGE:
-        raise refusal(draft.table.file, "a life between two dates is a time", "give --in with h, d, month or y")
+        raise refusal(
+            draft.table.file, "a life between two dates is a time", "give --in with h, d, month or y"
+        )
     days = np.median(np.nan_to_num(lives)) / 24
     return given.symbol or ("y" if days > 1000 else "d" if days > 3 else "h"), 1.0, named
 

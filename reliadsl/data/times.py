@@ -272,7 +272,9 @@ def _warn_of_unit(table: Table, data: DataSet, column: Column) -> None:
         length = f"{unit.factor:.10g} {unit.symbol or data.symbol}"
         help = f"declare `time_unit file_unit = {length}`, and write `in file_unit`"
     elif unit.is_usage:
-        help = f"declare its length, as in `time_unit {unit.symbol} = 1 y / 15000`, and write `in {unit.symbol}`"
+        help = (
+            f"declare its length, as in `time_unit {unit.symbol} = 1 y / 15000`, and write `in {unit.symbol}`"
+        )
     table.warnings.append(Diagnostic("warning", message, help, column.span))
 
 

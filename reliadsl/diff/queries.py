@@ -174,7 +174,7 @@ def describe_data(data: DataSet, describer: Describer) -> Group:
         start=" ".join(f'"{column.name}"' for column in data.start) or None,
         end=" ".join(f'"{column.name}"' for column in data.end) or None,
         observed=" .. ".join(map(str, data.observed or ())) or None,
-        **dict.fromkeys(("name", "path", "modes", "hours", "stresses", "keep", "skip"), SKIP),
+        **dict.fromkeys(("name", "path", "modes", "hours", "symbol", "stresses", "keep", "skip"), SKIP),
     )
 
 

@@ -162,8 +162,8 @@ def _about_renewal(gaps: Durations, minimal: "Ranking") -> Iterator[str]:
 
     if (gain := least(minimal.candidates) - least(candidates_of(gaps, COMPARED, None))) > _CLEARLY_BETTER:
         yield (
-            f"each repair is taken to leave its unit as old as it was, but the data fit better, by {gain:.1f} "
-            "in AICc, if it makes the unit new. For that fit, give --restore perfect"
+            f"each repair is taken to leave its unit as old as it was, but the data fit better, by "
+            f"{gain:.1f} in AICc, if it makes the unit new. For that fit, give --restore perfect"
         )
 
 
@@ -173,8 +173,8 @@ def _no_fit(file: str, whole: "Ranking", unit: Shown) -> ModelError:
     first, help = whole.candidates[0], None
     if not whole.lives.failures:
         help = (
-            f"at a constant rate, the mean life is over {least_mean(whole.lives) / unit.size:.4g} {unit.unit} "
-            "with 95% confidence. For a known shape, fit the scale in a model and ask for `confidence`"
+            f"at a constant rate, the mean life is over {least_mean(whole.lives) / unit.size:.4g} "
+            f"{unit.unit} with 95% confidence. For a known shape, ask a model for `confidence`"
         )
     return refusal(file, f"none of the laws can be fitted; for `{first['law']}`, {first['reason']}", help)
 
@@ -196,16 +196,18 @@ def _groups(file: str, layout: Layout, times: Times) -> dict[str, Durations]:
             message = f"a unit has rows in `{value}` and in another group of `{layout.by}`"
             raise refusal(file, message, "for modes of failure, write a data block with `mode` lines")
     if len(groups) < 2:
-        raise refusal(file, f"`{layout.by}` has one value only, so there are no groups to compare", "leave out --by")
+        raise refusal(
+            file, f"`{layout.by}` has one value only, so there are no groups to compare", "leave out --by"
+        )
     return dict(sorted(groups.items()))
 
 
 def _about_groups(layout: Layout, groups: dict[str, "Ranking"]) -> Iterator[str]:
     if layout.by and MODE.fullmatch(words(layout.by)):
         yield (
-            f"`{layout.by}` looks like a mode of failure, which is no group: a mode's fit is too short unless "
-            f'the other rows count as censored. For that, write a data block with `mode NAME when "{layout.by}" '
-            'is "..."`'
+            f"`{layout.by}` looks like a mode of failure, which is no group: a mode's fit is too short "
+            "unless the other rows count as censored. For that, write a data block with "
+            f'`mode NAME when "{layout.by}" is "..."`'
         )
     for value, group in groups.items():
         yield from (f"in the group `{value or '(empty)'}`, {text}" for text in group.warnings)

@@ -46,7 +46,7 @@ def event_line(name: str, law: str, restore: str | None) -> str:
 
 
 def unit_lines(layout: Layout, *, of_file: bool) -> list[str]:
-    """Declares the units that the language lacks. `of_file` adds the multiple in which the file is written."""
+    """Declares the units that the language lacks. `of_file` adds the multiple that the file uses."""
     lines = []
     if layout.symbol not in units.HOURS:
         lines.append(f"time_unit {layout.symbol} = 1 h  # put the real rate of use here, as in 1 y / 15000")
@@ -65,9 +65,15 @@ def data_block(file: str, layout: Layout, name: str = "field", group: str | None
     if re.search(r"[\n\r]", file):
         raise refusal(file, "a model cannot name a file with a line break in its name", "rename the file")
     time = _quoted(layout.time or "")
-    lines = [f"time from {time} to {_quoted(layout.until)}" if layout.until else f"time {time} in {_file_unit(layout)}"]
+    lines = [
+        f"time from {time} to {_quoted(layout.until)}"
+        if layout.until
+        else f"time {time} in {_file_unit(layout)}"
+    ]
     named = {"upper": layout.upper, "entry": layout.entry, "count": layout.count, "unit": layout.unit}
-    lines += [f"{word} {_quoted(column)}" for word, column in (named | {"sheet": layout.sheet}).items() if column]
+    lines += [
+        f"{word} {_quoted(column)}" for word, column in (named | {"sheet": layout.sheet}).items() if column
+    ]
     lines += ["cumulative"] if layout.cumulative else []
     if all(layout.observed):
         lines.append("observed " + " .. ".join(str(end).removesuffix(" 00:00:00") for end in layout.observed))
@@ -88,7 +94,9 @@ def _quoted(name: str) -> str:
 def reads_the_same(block: str, layout: Layout, durations: Durations) -> bool:
     """Whether the block gives the same durations. A data block cannot express every guessed layout."""
     try:
-        [data] = load_model(Source(BLOCK, "\n".join([*unit_lines(layout, of_file=True), block])))[0].data.values()
+        [data] = load_model(Source(BLOCK, "\n".join([*unit_lines(layout, of_file=True), block])))[
+            0
+        ].data.values()
         own = read_records(data).lives(None)
     except ModelError:
         return False

@@ -6,7 +6,7 @@ from math import exp, log
 from typing import Any
 
 from reliadsl.data.durations import Durations
-from reliadsl.estimation.mle.compare import candidates_of, ranked
+from reliadsl.estimation.mle.compare import candidates_of, in_order
 from reliadsl.estimation.mle.figures import figure_interval
 from reliadsl.estimation.mle.goodness_of_fit import goodness_of_fit
 from reliadsl.estimation.mle.maximum import Maximum
@@ -34,7 +34,7 @@ def rank(lives: Durations, laws: Sequence[str]) -> Ranking:
     """Where the times are too few for AICc, the law with the fewest parameters is the best."""
     candidates = candidates_of(lives, laws, None, describe=_described)
     if any("aicc" in row for row in candidates):
-        answer = ranked(candidates, lives, None)
+        answer = in_order(candidates, lives, None)
         best, candidates = answer.details["best"], answer.details["candidates"]
         reasons = tuple(row["reason"] for row in candidates if "reason" in row)  # the table gives these
         warnings = [text for text in answer.warnings if not text.endswith(reasons)]
@@ -91,10 +91,16 @@ def likelihood_ratio(whole: Ranking, groups: Mapping[str, Ranking]) -> dict[str,
     statistic = max(2 * (apart[law] - whole.fitted[law]["log_likelihood"]), 0.0)
     freedom = sizes[law] * (len(groups) - 1)
     doubts = []
-    if lacking := [name for name, group in groups.items() if group in failing and whole.best not in group.fitted]:
-        doubts.append(f"`{whole.best}` cannot be fitted to {listed(lacking, 'and')}, so the test uses `{law}`")
+    if lacking := [
+        name for name, group in groups.items() if group in failing and whole.best not in group.fitted
+    ]:
+        doubts.append(
+            f"`{whole.best}` cannot be fitted to {listed(lacking, 'and')}, so the test uses `{law}`"
+        )
     if min(group.lives.failures for group in groups.values()) < _FEW / 2:
-        doubts.append(f"a group has fewer than {_FEW // 2} failures, so the p-value of the groups' test is rough")
+        doubts.append(
+            f"a group has fewer than {_FEW // 2} failures, so the p-value of the groups' test is rough"
+        )
     return {
         "test": "likelihood ratio",
         "law": law,

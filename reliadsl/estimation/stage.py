@@ -240,6 +240,7 @@ def _published(fit: Fit, outcome: Outcome, about_log: Mapping[str, Any]) -> answ
             points = np.percentile(outcome.draws[..., list(fit.unknowns).index(name)], answers.PERCENTILES)
             percentiles = dict(zip(map(str, answers.PERCENTILES), points.tolist(), strict=True))
             parameters[name] = replace(parameters[name], percentiles=percentiles)
+        parameters[name] = parameters[name]._in(*fit.data.unit_for(unknown.parameter.dimension))
     stresses = {
         stress.column.name: replace(parameters.pop(name), unit="eV" if stress.model == "arrhenius" else None)
         for name, stress in fit.stresses.items()

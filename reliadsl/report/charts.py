@@ -49,7 +49,8 @@ _STYLE = {
     "lines.linewidth": 1.8,
 }
 _FONTS = 'font-family="Helvetica, Arial, sans-serif"'
-_NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+# What is left out of a file, so that the same chart has the same bytes.
+_METADATA = {"svg": ("Creator", "Date", "Format", "Type"), "png": ("Software",), "pdf": ("CreationDate",)}
 _MOST_LABEL = 36
 _ROOM_ACROSS = 34  # characters in the labels of a horizontal axis
 _LARGEST = 1e150  # the margins of an axis would overflow
@@ -58,9 +59,9 @@ _MARKED = 30  # up to so many points each get a dot
 _BUCKETS = 400
 
 
-def svg(name: str, title: str, draw: Callable[[Axes], None], size: tuple[float, float] = SIZE) -> str:
-    """`name` is unique within the page. `title` is what a screen reader says."""
-    text = io.StringIO()
+def picture(name: str, draw: Callable[[Axes], None], size: tuple[float, float], kind: str) -> bytes:
+    """A chart as the content of a file, whose `kind` is svg, png or pdf."""
+    content = io.BytesIO()
     with (
         style.context(["default", _STYLE | {"svg.hashsalt": name}]),
         warnings.catch_warnings(),
@@ -72,8 +73,13 @@ def svg(name: str, title: str, draw: Callable[[Axes], None], size: tuple[float, 
         draw(axes)
         _set_ticks(axes.xaxis, _ROOM_ACROSS)
         _set_ticks(axes.yaxis, math.inf)
-        figure.savefig(text, format="svg", metadata=_NO_METADATA)
-    drawn = text.getvalue()
+        figure.savefig(content, format=kind, metadata=dict.fromkeys(_METADATA[kind]), dpi=150)
+    return content.getvalue()
+
+
+def svg(name: str, title: str, draw: Callable[[Axes], None], size: tuple[float, float] = SIZE) -> str:
+    """`name` is unique within the page. `title` is what a screen reader says."""
+    drawn = picture(name, draw, size, "svg").decode()
     drawn = drawn[drawn.index("<svg") + len("<svg") :]
     # Its style sheet would act on the whole page, and its groups' ids repeat in every chart.
     drawn = re.sub(r"<style.*?</style>", "", drawn, count=1, flags=re.DOTALL)

@@ -1,6 +1,6 @@
 """The plots of a fit: over its records, on probability paper, its hazard, its tail and its posterior."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +12,20 @@ from reliadsl.engines.exact import law_arrays
 from reliadsl.estimation.lifetimes import times_from_new
 from reliadsl.estimation.outcome import Outcome, Value
 from reliadsl.report import charts
-from reliadsl.report.elements import Card, Chart, Key, Table
-from reliadsl.report.figures import titled, with_unit
-from reliadsl.report.nonparametric import FEW_UNITS, MOST_POINTS, Steps, expected_cumulative, kaplan_meier, mean_cumulative, spaced
+from reliadsl.report.elements import Card, Chart, Key
+from reliadsl.report.figures import with_unit
+from reliadsl.report.nonparametric import (
+    FEW_UNITS,
+    MOST_POINTS,
+    Steps,
+    expected_cumulative,
+    kaplan_meier,
+    mean_cumulative,
+    spaced,
+)
 from reliadsl.report.plotting_positions import MOST_FILTERED, Positions, positions
 from reliadsl.report.probability_plot import GRID, dots, placed, share_ticks
-from reliadsl.results.answers import Fit, Results
 from reliadsl.results.estimates import Array
-from reliadsl.results.table import estimates_of, parameter_cells, statistic_text
 from reliadsl.results.text import counted, exact_text
 from reliadsl_compiler.ir import fits
 from reliadsl_compiler.ir.model import Law
@@ -52,12 +58,12 @@ def add_plots(card: Card, fit: fits.Fit, durations: Durations, outcome: Outcome)
         )
     if levels := [f"`{each.column.name}` = {each.at:g}" for each in fit.stresses.values()]:
         card.notes.append(
-            f"The plots show each time as it would be at {' and '.join(levels)}, by the fitted effect of stress. "
-            "The bands round the data take that effect as known."
+            f"The plots show each time as it would be at {' and '.join(levels)}, by the fitted effect of "
+            "stress. The bands round the data take that effect as known."
         )
     overlaid = survival_plot(fit, outcome, found, unit) or cumulative_plot(fit, outcome, found, unit)
     card.charts += filter(None, [overlaid, paper, hazard_plot(fit, outcome, found, unit)])
-    card.charts += posterior_plots(fit, outcome, unit)
+    card.charts += posterior_plots(fit, outcome)
 
 
 def survival_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Shown) -> Chart | None:
@@ -112,7 +118,9 @@ def cumulative_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Sho
     return Chart(picture, " ".join(notes), [data, _CONFIDENCE, fitted])
 
 
-def _steps(axes: Axes, steps: Steps, unit: Shown, shown: Callable[[Array], Array], as_dots: bool = False) -> None:
+def _steps(
+    axes: Axes, steps: Steps, unit: Shown, shown: Callable[[Array], Array], as_dots: bool = False
+) -> None:
     """Draws an estimate with its band."""
     kept = spaced(len(steps.ages))
     first = steps.borrowed[0] if steps.ages[0] == steps.start else 0.0
@@ -203,7 +211,9 @@ def tail_plot(fit: fits.Fit, durations: Durations, outcome: Outcome, unit: Shown
     xmin = outcome.values["xmin"].value if isinstance(given, fits.Unknown) else given
     grid = np.geomspace(xmin, 1.3 * hours[-1], GRID)
     fitted = Key("Fitted power law", "line", charts.BLUE)
-    start = Key(f"xmin = {with_unit(exact_text(xmin / unit.size), unit.unit)}", "line", charts.ORANGE, (4, 1.5))
+    start = Key(
+        f"xmin = {with_unit(exact_text(xmin / unit.size), unit.unit)}", "line", charts.ORANGE, (4, 1.5)
+    )
 
     def draw(axes: Axes) -> None:
         across = charts.axis_label("Time", unit.unit)
@@ -221,15 +231,15 @@ def tail_plot(fit: fits.Fit, durations: Durations, outcome: Outcome, unit: Shown
     )
 
 
-def posterior_plots(fit: fits.Fit, outcome: Outcome, unit: Shown) -> Iterator[Chart]:
+def posterior_plots(fit: fits.Fit, outcome: Outcome) -> Iterator[Chart]:
     if outcome.draws is None:
         return
     for index, (name, unknown) in enumerate(fit.unknowns.items()):
-        own = unit.to_the(unknown.parameter.dimension)
-        chains, label = outcome.draws[:, :, index] / own.size, charts.axis_label(name, own.unit)
+        symbol, size = fit.data.unit_for(unknown.parameter.dimension)
+        chains, label = outcome.draws[:, :, index] / size, charts.axis_label(name, symbol)
         low, high = np.quantile(chains, [0.025, 0.975])
         log = bool(chains.min() > 0 and high > 30 * low and unknown is not fit.rule_argument)
-        yield _histogram(f"{fit.key} {name}", label, chains.ravel(), outcome.values[name], own.size, log)
+        yield _histogram(f"{fit.key} {name}", label, chains.ravel(), outcome.values[name], size, log)
         yield _traces(f"{fit.key} {name}", label, chains, log)
 
 

@@ -1,29 +1,13 @@
 """The cards of fits and data blocks."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-from matplotlib.axes import Axes
-
-from reliadsl.data.durations import Durations
-from reliadsl.engines.exact import law_arrays
-from reliadsl.estimation.lifetimes import times_from_new
-from reliadsl.estimation.outcome import Outcome, Value
-from reliadsl.report import charts
-from reliadsl.report.elements import Card, Chart, Key, Table
-from reliadsl.report.figures import titled, with_unit
-from reliadsl.report.nonparametric import FEW_UNITS, MOST_POINTS, Steps, expected_cumulative, kaplan_meier, mean_cumulative, spaced
-from reliadsl.report.plotting_positions import MOST_FILTERED, Positions, positions
-from reliadsl.report.probability_plot import GRID, dots, placed, share_ticks
+from reliadsl.report.elements import Card, Table
+from reliadsl.report.figures import titled
 from reliadsl.results.answers import Fit, Results
-from reliadsl.results.estimates import Array
 from reliadsl.results.table import estimates_of, parameter_cells, statistic_text
-from reliadsl.results.text import counted, exact_text
-from reliadsl_compiler.ir import fits
-from reliadsl_compiler.ir.model import Law
-from reliadsl_compiler.ir.queries import Shown
+from reliadsl.results.text import counted
 
 MOST_FITS = 30
 _METHODS = {
@@ -112,5 +96,3 @@ def _card(anchor: str, key: str, fit: Fit) -> Card:
         tables=[_estimates_table(rows, caption), _statistics_table(fit)],
         wide=True,
     )
-
-

@@ -131,7 +131,9 @@ def turnbull(times: Times, entry: Array, law: Law) -> Steps:
     values, level = borrowed + np.cumsum(rises), np.append(0, np.cumsum(is_step))
     before_cell = np.append(0.0, values)
     with np.errstate(all="ignore"):
-        variance = _variances(level[first], level[last + 1], before_cell[last + 1] - before_cell[first], weight)
+        variance = _variances(
+            level[first], level[last + 1], before_cell[last + 1] - before_cell[first], weight
+        )
     begins = int((~is_thin).argmax())
     kept = np.flatnonzero((is_step | is_thin)[:-1])
     kept = kept[kept >= begins - 1]
@@ -198,7 +200,9 @@ def expected_cumulative(runs: Histories, law: Law) -> tuple[Array, Array]:
     """Ages, and the mean by then of the failures that the fit expects, given each unit's own repairs."""
     ends = np.concatenate([runs.entry, runs.end])
     # Cells are narrow where the number of units changes fast.
-    grid = np.union1d(np.linspace(ends.min(), ends.max(), _CELLS), np.quantile(ends, np.linspace(0, 1, _CELLS)))
+    grid = np.union1d(
+        np.linspace(ends.min(), ends.max(), _CELLS), np.quantile(ends, np.linspace(0, 1, _CELLS))
+    )
     rises = np.zeros(len(grid))
     with np.errstate(all="ignore"):
         whole = hazard_at(law, runs.end - runs.lag) - hazard_at(law, runs.entry - runs.lag)

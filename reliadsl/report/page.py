@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from reliadsl.report import fits, summary
+from reliadsl.report import fit_plots, fits, summary
 from reliadsl.report.cards import Cards
 from reliadsl.report.elements import Card, Section
 from reliadsl.results.answers import Results, as_shown
@@ -38,7 +38,7 @@ def page(study: "Study") -> str:
     for index, (key, card) in enumerate(fit_cards.items()):
         assert study.estimation
         if index < fits.MOST_FITS:
-            fits.add_plots(
+            fit_plots.add_plots(
                 card, model.fits[key], study.estimation.durations[key], study.estimation.outcomes[key]
             )
         else:

@@ -44,7 +44,9 @@ def residuals(rows: Array, rule: str, estimated: Estimated) -> tuple[Array, Arra
     entry, random = rows[:, ENTRY], np.random.default_rng(0)
     with np.errstate(all="ignore"):
         for side, end in enumerate((LOW, HIGH)):
-            found[known, side] = _residual(estimated.law, (ages + entry)[known], (rows[:, end] - entry)[known])
+            found[known, side] = _residual(
+                estimated.law, (ages + entry)[known], (rows[:, end] - entry)[known]
+            )
         # A particle filter follows the ages that the earlier runs leave possible.
         for index in np.flatnonzero(~known)[:MOST_FILTERED].tolist():
             if known[index - 1]:
@@ -141,7 +143,9 @@ def positions(fit: Fit, durations: Durations, values: Mapping[str, float]) -> Po
     oldest = float((ages + np.where(failed, rows[:, HIGH], rows[:, LOW])).max(initial=0.0))
     if not failed.any():
         return Positions(np.empty(0), np.empty(0), grouped, late, oldest, None, histories, left_out)
-    times = Times(ends[:, 0], np.where(failed, ends[:, 1], ends[:, 0]), rows[:, COUNT], failed, np.arange(len(rows)))
+    times = Times(
+        ends[:, 0], np.where(failed, ends[:, 1], ends[:, 0]), rows[:, COUNT], failed, np.arange(len(rows))
+    )
     with np.errstate(all="ignore"):
         steps = (turnbull if grouped else kaplan_meier)(times, entry, law)
         x, hazard = _points(steps, grouped) if grouped or entry.any() else median_ranks(times)[:2]
@@ -169,4 +173,6 @@ def _histories(rows: Array, ages: Array, spent: Array) -> Histories:
         # The mean of a unit exponential law that is cut off at `width`.
         within = np.where(between(rows) & (width > 0), 1 - width / np.expm1(width), 0.0)
     failed = np.isfinite(rows[:, HIGH])
-    return Histories(unit, start + rows[:, ENTRY], end, failed, rows[:, COUNT], start - ages, spent[:, 0] + within)
+    return Histories(
+        unit, start + rows[:, ENTRY], end, failed, rows[:, COUNT], start - ages, spent[:, 0] + within
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from reliadsl.report import queries
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
 from reliadsl.results.answers import Result, Results, bests, simulated_by_reason
-from reliadsl.results.table import ABOUT_BOUNDS, best_row, target_warnings
+from reliadsl.results.table import ABOUT_BOUNDS, best_row, target_warnings, trend_text
 from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.model import Model
@@ -101,6 +101,7 @@ def _headline(result: Result) -> tuple[str, str, str]:
             is_sharp = len(found) > 1 and best.low == best.high
             where += [f"not told apart from {with_unit(span, unit)}"] if span and not is_sharp else []
         where += ["an end of the range"] if result.at_bound else []
+    where.append(trend_text(result))
     value, interval = figure.last().texts(result)
     value = result.details.get("count", value) if len(result.details.get("count", "")) < 30 else value
     interval = interval and f"{interval_title(result)} {interval}"

@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from reliadsl_compiler.diagnostics import Diagnostic
@@ -95,6 +96,16 @@ class Parameter:
     high: float | None
     std_error: float | None
     percentiles: Mapping[str, float] | None = None  # of a posterior, keyed "5" to "95"
+    shown: Mapping[str, Any] | None = None  # the same fields in the data's own unit, if that is not hours
+
+    def _in(self, unit: str | None, size: float) -> Parameter:
+        """With `shown`, for a unit of this size."""
+        if unit == self.unit:
+            return self
+        shown = {name: _divided(getattr(self, name), size) for name in (*_FIGURES, "percentiles")}
+        return replace(
+            self, shown={name: item for name, item in shown.items() if item is not None} | {"unit": unit}
+        )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -179,27 +190,39 @@ class Results(Mapping[str, Result]):
         if self.requirements:
             ordered = sorted(self.requirements, key=lambda requirement: requirement.condition)
             document["requirements"] = [requirement._document() for requirement in ordered]
-        return json.dumps(document, indent=2, allow_nan=False)
+        return json_text(document)
+
+
+def json_text(document: Mapping[str, Any]) -> str:
+    return json.dumps(_plain(document), indent=2, allow_nan=False)
 
 
 def as_shown(results: Results) -> Results:
-    """For people to read: each result in the unit that its query asks for."""
+    """For people to read: each result in the unit that its query asks for, and each fit in its data's."""
     shown = copy(results)
+    shown.fits = {
+        key: replace(
+            fit, parameters={name: replace(p, **(p.shown or {})) for name, p in fit.parameters.items()}
+        )
+        for key, fit in results.fits.items()
+    }
     shown._results = {name: _in_shown_unit(result) for name, result in results.items()}
     return shown
+
+
+def _divided(item: Any, size: float) -> Any:
+    if isinstance(item, Mapping):
+        return {key: _divided(part, size) for key, part in item.items()}
+    if isinstance(item, list):
+        return [_divided(part, size) for part in item]
+    return None if item is None else item / size
 
 
 def _in_shown_unit(result: Result) -> Result:
     if not (shown := result._shown_in):
         return result
 
-    def converted(item: Any) -> Any:
-        if isinstance(item, Mapping):
-            return {key: converted(part) for key, part in item.items()}
-        if isinstance(item, list):
-            return list(map(converted, item))
-        return None if item is None else item / shown.size
-
+    converted = partial(_divided, size=shown.size)
     details = {key: converted(item) if key in _IN_ITS_UNIT else item for key, item in result.details.items()}
     if (bins := details.get("histogram")) and "threshold" not in details:
         details["histogram"] = bins | {end: converted(bins[end]) for end in ("low", "high")}

@@ -151,10 +151,21 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     yield (*next(lines), result.method, result.label or "")
     yield from ((*line, "", "") for line in lines)
     yield from ((*best_row(best), "", "") for best in bests(result))
+    if trend := trend_text(result):
+        yield "", "", "", "", "", trend
     for events, probability, interval in map(cut_set_cells, result.details.get("sets", ())):
         yield f"  {events}", probability, "", interval, "", ""
     for title, parts in cost_tables(result).items():
         yield from ((*line, "", "", "") for line in _breakdown(f"by {title}", parts, result))
+
+
+def trend_text(result: Result) -> str:
+    """Which way the failures lean, for a `trend`."""
+    if "direction" not in result.details:
+        return ""
+    direction, statistic = result.details["direction"], result.details["statistic"]
+    doubt = "" if result.value < 0.05 else ", but within chance"
+    return f"{direction}{doubt}: Laplace statistic {statistic:.3g}"
 
 
 def best_row(best: Best) -> Row:

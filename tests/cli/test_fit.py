@@ -12,6 +12,7 @@ from reliadsl.data.cells import as_string
 from reliadsl.data.column_names import time_unit
 from reliadsl.data.layout import Layout, guess_layout
 from reliadsl.estimation import first_look
+from reliadsl.results.table import tabulate
 from reliadsl_compiler.diagnostics import ModelError
 
 
@@ -60,9 +61,12 @@ def test_counts_and_censoring_are_noticed(file):
     [
         ("hours status\n10 F\n25\n40 F\n70 F\n90\n", 3 / 235, True),
         ("10,1\n25,0\n40,1\n70,1\n90,0\n", 3 / 235, True),
-        ("kh,status\n10,F\n25,S\n40,F\n70,F\n90,S\n", 3 / 235_000, False),
+        ("kh,status\n10,F\n25,S\n40,F\n70,F\n90,S\n", 3 / 235_000, True),
         ("failure hours,suspension hours\n10,25\n40,90\n70,\n", 3 / 235, False),
-        ("hours,event,count\n10,Left,3\n10,Right,5\n", math.log(8 / 5) / 10, False),
+        ("hours,event,count\n10,Left,3\n10,Right,5\n", math.log(8 / 5) / 10, True),
+        ("hours,entry,status\n10,4,F\n25,0,S\n40,31,F\n", 2 / 40, True),
+        ("Life (1000 km)\n1\n2\n6\n", 3 / 9000, True),
+        ("installed,failed\n2020-01-01,2020-01-03\n2020-01-02,\n2020-01-01,2020-01-05\n", 2 / 216, True),
     ],
 )
 def test_a_block_is_printed_only_if_it_reads_what_was_fitted(file, monkeypatch, text, rate, has_block):
@@ -85,6 +89,74 @@ def test_laws_that_a_zero_time_drops_are_named_with_the_fix(file):
     for warnings in (json.loads(invoke(path, "--json").stdout)["warnings"], in_model):
         (warning,) = (text for text in warnings if "zero" in text)
         assert all(part in warning for part in ("row 3", "`weibull`", "`gamma`", "interval from 0"))
+
+
+def row_of(document, law):
+    return next(row for row in document["candidates"] if row["law"] == law)
+
+
+def test_b10_and_its_interval_are_in_hours_and_shown_in_the_unit_of_the_data(file):
+    path = file("months\n3\n5\n8\n13\n21\n")
+    row = row_of(json.loads(invoke(path, "--json").stdout), "exponential")
+    assert row["shown"]["unit"] == "month"
+    assert row["shown"]["parameters"]["rate"] == pytest.approx(0.1)
+    assert row["b10"]["value"] == pytest.approx(-7300 * math.log(0.9))
+    for end in ("low", "high"):
+        ratio = row["b10"]["value"] / row["b10"][end]
+        assert 5 * (ratio - 1 - math.log(ratio)) == pytest.approx(1.92073, rel=1e-3)
+    assert "B10 (month)" in invoke(path).stdout
+
+
+def test_one_failure_still_gives_a_rate(file):
+    document = json.loads(invoke(file("hours,status\n100,F\n300,S\n"), "--json").stdout)
+    assert document["best"] == "exponential"
+    assert row_of(document, "exponential")["parameters"]["rate"] == pytest.approx(1 / 400)
+    assert "too few to rank" in document["warnings"][0]
+
+
+def test_cumulative_ages_give_the_power_law_process(file, monkeypatch):
+    monkeypatch.setattr(first_look, "COMPARED", ("weibull",))
+    ages = np.array([[300, 700, 800], [550, 900, 990], [450, 620, 860]])
+    rows = [f"T{k},{age},repair\n" for k, own in enumerate(ages) for age in own]
+    path = file("truck,odometer (km),event\n" + "".join(rows) + "T0,1000,end\nT1,1000,end\nT2,1000,end\n")
+    document = json.loads(invoke(path, "--json").stdout)
+    shape = 9 / np.log(1000 / ages).sum()  # Crow's estimate
+    expected = {"shape": shape, "scale": 1000 / 3 ** (1 / shape)}
+    assert {name: row_of(document, "weibull")["parameters"][name] for name in expected} == pytest.approx(
+        expected
+    )
+    fit = reliadsl.loads(document["rel"]["with_data"]).run().fits["part.life"]
+    assert {name: each.value for name, each in fit.parameters.items()} == pytest.approx(expected)
+
+
+def test_groups_are_compared_by_their_likelihoods(file, monkeypatch, tmp_path):
+    monkeypatch.setattr(first_look, "COMPARED", ("exponential",))
+    path = file("hours,site,state\n10,North,F\n30,north ,F\n20,North,F\n90,South,F\n70,South,S\n80,West,S\n")
+    document = json.loads(invoke(path, "--by", "site", "--json", "-o", str(tmp_path / "plot.svg")).stdout)
+    assert {name: group["failures"] for name, group in document["groups"].items()} == {
+        "North": 3,
+        "South": 1,
+        "West": 0,
+    }
+    statistic = 2 * (3 * math.log(3 / 60) + math.log(1 / 160) - 4 * math.log(4 / 300))
+    assert document["comparison"]["p_value"] == pytest.approx(math.exp(-statistic / 2))
+    model = reliadsl.loads(document["rel"]["with_data"] + "\nquery south = mttf(part_south)")
+    assert model.run()["south"].value == pytest.approx(160)
+    assert "North: exponential" in (tmp_path / "plot.svg").read_text()
+
+
+def test_a_run_shows_a_fit_in_the_unit_of_its_data(file):
+    path = as_string(file("pump,days\nA,10\nA,15\nA,18\nA,19\nA,20\n"))
+    results = reliadsl.loads(
+        f'data d from {path} {{ time "days" in d; unit "pump"; cumulative }}\n'
+        "event e = exponential(rate = ?) from d\nquery lean = trend(d)"
+    ).run()
+    rate = json.loads(results.to_json())["fits"]["e.life"]["parameters"]["rate"]
+    assert (rate["value"], rate["shown"]["value"]) == pytest.approx((0.25 / 24, 0.25))
+    assert rate["shown"]["low"] == pytest.approx(24 * rate["low"])
+    assert ["rate", "0.25", "/d"] in [line.split()[:3] for line in tabulate(results).splitlines()]
+    for text in (tabulate(results), results._repr_html_()):
+        assert f"worsening, but within chance: Laplace statistic {22 / math.sqrt(1600 / 12):.3g}" in text
 
 
 def test_options_overrule_the_guess(file):
@@ -164,7 +236,14 @@ def test_units_in_headers():
         ("hours\n1\n-2\n", [], "data.csv:3:1"),
         ("hours\n1,250\n", [], "--decimal comma"),
         ("hours,status\n1,S\n2,S\n", [], "none of the laws"),
-        ("hours\n1\n", ["--in", "km"], "--in"),
+        ("hours\n1\n", ["--in", "furlongs"], "--in"),
+        ("hours,status\n1000,S\n2000,S\n", [], "mean life is over 1001 h"),
+        ("hours\n1\n", ["--from", "hours"], "both of its dates"),
+        ("hours\n1\n", ["--observed", "..2020-01-01"], "lives between two dates"),
+        ("hours\n1\n", ["--observed", "2021-01-01..2020-01-01"], "two dates in order"),
+        ("hours\n1\n", ["--restore", "perfect"], "give --cumulative"),
+        ("hours,site\n1,a\n2,A\n", ["--by", "site"], "one value only"),
+        ("hours\n1\n", ["-o", "plot.gif"], ".png"),
         ("hours\n1\n", ["--censored", "S"], "status=S"),
     ],
 )

@@ -170,10 +170,8 @@ DOUBTFUL = {
     "panels": ("hours,state,hours,state\n444,F,950,S\n1200,S,1310,F\n563,F,,\n", "one sample"),
     "a factor above": (table("Times in thousands of hours\nlife,state", "{k},F", "{k},S"), "1,000 h"),
     "a factor after": (table("Hours x1000,state", "{k},F", "{k},S"), "`Hours x1000`"),
-    "entry": (table("hours,event,entry", "{h},1,{n}0", "{h},0,0"), "`entry` looks like an entry age"),
-    "age at entry": (table("age at entry (h),age (h),state", "{n},{h},F", "{n},{h},S"), "entry age"),
-    "start and stop": (table("start,stop,event", "{n}0,{h},1", "{n}0,{h},0"), "`start` looks like an entry"),
-    "start and end": (table("start (h),end (h),state", "{n}0,{h},F", "{n}0,{h},S"), "looks like an entry"),
+    "age at entry": (table("age at entry (d),age (h),state", "{n},{h},F", "{n},{h},S"), "entry age"),
+    "start and stop": (table("start,stop,event", "{n}0,{h},1", "{n}0,{h},0"), "`start` is taken for the age"),
     "inspection": (table("hours,state,inspection hours", "{h},F,2000", "{h},S,2000"), "`inspection hours`"),
     "inspected": (table("inspection time (h),state", "{h},F", "{h},S"), "exactly then"),
     "inspected, beside a load": (
@@ -399,7 +397,7 @@ def test_a_data_block_reads_spaces_and_a_table_without_a_header(tmp_path):
     ("text", "block", "warning"),
     [
         ("Life (1000 h)\n1.5\n", 'time "Life (1000 h)" in h', "units of 1,000 h"),
-        ("life (months)\n1.5\n", 'time "life (months)" in h', "units of 730 h"),
+        ("life (months)\n1.5\n", 'time "life (months)" in h', "another unit"),
         ("hours count\n12 100\n26 150\n", 'time "hours count" in h', "the space could part two columns"),
         ("444,1\n1200,0\n", 'time "column 1" in h', "the comma could part two columns"),
         ("hours\n444\n1200 S\n", 'time "hours" in h', "could mark a suspension"),

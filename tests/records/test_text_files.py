@@ -5,7 +5,7 @@ import pytest
 from records_support import HOURS, fault_of, faults_of, hours_of, records_of, warned
 from reliadsl.data import opening, table
 from reliadsl.data.layout import Layout, guess_layout
-from reliadsl.estimation.first_look import data_block
+from reliadsl.estimation.model_lines import data_block
 from reliadsl_compiler.diagnostics import ModelError
 from support import checked
 

@@ -3,9 +3,13 @@ import pytest
 
 from reliadsl.data.durations import FAILURE, STILL_RUNNING, Durations
 from reliadsl.estimation.lifetimes import Times
-from reliadsl.report.plotting_positions import positions, survivors, turnbull
+from reliadsl.report.nonparametric import expected_cumulative, kaplan_meier, mean_cumulative, turnbull
+from reliadsl.report.plotting_positions import positions
+from reliadsl_compiler.ir.law import Law
 from report_support import report_of, written
 from support import checked
+
+LAW = Law(name="exponential", arguments=(0.1,))
 
 
 def times_of(*rows):
@@ -25,7 +29,7 @@ def positions_of(lines, units, hours, upper=None, ending=FAILURE, count=1.0, met
     hours, upper = np.array(hours, dtype=float), np.array(hours if upper is None else upper, dtype=float)
     counts, endings = np.broadcast_to(count, size), np.broadcast_to(ending, size)
     durations = Durations(np.array(units), hours, upper, counts, endings, np.arange(size), "d.csv")
-    return positions(fit, durations, fit.estimated({"scale": 100}))
+    return positions(fit, durations, {"scale": 100})
 
 
 def histories(restored, units, failures):
@@ -76,24 +80,71 @@ def test_residuals_allow_for_failures_somewhere_in_an_interval():
     assert distance(positions_of("restore kijima1(q = 0.1)", units, low, low + 10)) > 0.2
 
 
-def test_kaplan_meier():
-    hours, lasting = survivors(times_of((1, 1, 2), (2, None, 1), (3, 3, 1), (4, 4, 1)))
-    assert hours.tolist() == [1, 3, 4]
-    assert lasting == pytest.approx([1, 0.6, 0.3])
+def test_kaplan_meier_with_greenwoods_variance():
+    steps = kaplan_meier(times_of((1, 1, 2), (2, None, 1), (3, 3, 1), (4, 4, 1)), np.zeros(4), LAW)
+    assert steps.ages.tolist() == [1, 3, 4]
+    assert np.exp(-steps.values) == pytest.approx([0.6, 0.3, 0])
+    assert steps.variance[:2] == pytest.approx([2 / 15, 2 / 15 + 1 / 2])
+
+
+@pytest.mark.parametrize(("estimator", "width"), [(kaplan_meier, 0), (turnbull, 1)])
+def test_a_unit_counts_only_after_its_entry(estimator, width):
+    # One of 4 fails at 6 and two of 8 at 9. Nobody is seen before 5, where the law's hazard is 0.5.
+    times = times_of((6 - width, 6, 1), (9 - width, 9, 2), (10, None, 1), (10, None, 5))
+    steps = estimator(times, np.array([5.0, 5, 5, 7]), LAW)
+    at = np.searchsorted(steps.ages, [6, 9])
+    assert steps.start == 5
+    assert np.exp(-steps.values[at]) == pytest.approx(np.exp(-0.5) * np.array([3 / 4, 9 / 16]))
+    assert steps.variance[at] == pytest.approx([1 / 12, 1 / 12 + 2 / 48])
+
+
+def test_an_early_failure_among_few_does_not_end_the_curve():
+    steps = kaplan_meier(times_of((1, 1, 1), (6, 6, 1), (7, None, 3)), np.array([0.0, 5, 5]), LAW)
+    assert np.exp(-steps.values[-1]) == pytest.approx(np.exp(-0.5) * 3 / 4)
 
 
 def test_turnbull_shares_out_an_interval_that_overlaps_others():
     # The likelihood is a^3 b (a + b)^4 c^2, so a + b = 0.8 and a = 3 b.
-    edges, hazard = turnbull(times_of((0, 1, 3), (1, 2, 1), (0, 2, 4), (2, None, 2)))
-    assert edges.tolist() == [1, 2]
-    assert -np.expm1(-hazard) == pytest.approx([0.6, 0.8])
+    steps = turnbull(times_of((0, 1, 3), (1, 2, 1), (0, 2, 4), (2, None, 2)), np.zeros(4), LAW)
+    assert steps.ages.tolist() == [1, 2]
+    assert -np.expm1(-steps.values) == pytest.approx([0.6, 0.8])
+    assert steps.variance[1] == pytest.approx(0.8 / (10 * 0.2))
+
+
+def test_the_mean_cumulative_function_of_units_that_are_seen_equally_long():
+    failures = np.arange(12) % 4
+    units = np.repeat(np.arange(12), failures + 1)
+    runs = np.concatenate([[*[10.0] * own, 200 - 10.0 * own] for own in failures])
+    ending = np.where(runs == 10, FAILURE, STILL_RUNNING)
+    histories = positions_of("restore minimal", units, runs, ending=ending).histories
+    steps = mean_cumulative(histories)
+    assert steps.values == pytest.approx([0.75, 1.25, 1.5])
+    assert steps.variance[-1] == pytest.approx(failures.var() / 12)
+    ages, expected = expected_cumulative(histories, Law(name="weibull", arguments=(100, 3, 0)))
+    assert expected == pytest.approx((ages / 100) ** 3)
+
+
+def test_times_are_brought_to_the_reference_stress():
+    model = checked("""
+        data d from "d.csv" { time "t" in h; stress "volts" power at 10 }
+        event e = weibull(scale = ?, shape = 3) from d
+    """)
+    hours, stress = np.array([100.0, 30.0]), np.log([[1.0], [2.0]])
+    lives = Durations(
+        np.arange(2), hours, hours, np.ones(2), np.zeros(2), np.arange(2), "d.csv", stress=stress
+    )
+    found = positions(model.fits["e.life"], lives, {"scale": 100, "stress volts": 2})
+    assert found.x == pytest.approx([100, 120])
 
 
 @pytest.mark.parametrize(
     ("law", "plots"),
     [
-        ("weibull(scale = ?, shape = ?) from d using ranks", ["Probability plot", "Hazard"]),
-        ("exponential(mean = ?) from d using bayes", ["Probability plot", "Hazard", "Posterior", "Traces"]),
+        ("weibull(scale = ?, shape = ?) from d using ranks", ["Survival", "Probability plot", "Hazard"]),
+        (
+            "exponential(mean = ?) from d using bayes",
+            ["Survival", "Probability plot", "Hazard", "Posterior", "Traces"],
+        ),
         ("powerlaw(xmin = 1 h, alpha = ?) from d", ["Tail plot"]),
     ],
 )

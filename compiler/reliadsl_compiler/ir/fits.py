@@ -13,7 +13,7 @@ from reliadsl_compiler.laws.catalogue import ANY, Parameter
 from reliadsl_compiler.laws.mixture import SHARE, family_of, mixed_names, mixture_name
 from reliadsl_compiler.laws.spellings import ALIASES, Spelling, spellings_of
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.units import PLAIN
+from reliadsl_compiler.units import PLAIN, symbol_of
 
 COEFFICIENT = Parameter("coefficient", PLAIN, ANY)  # of a stress
 HALVES = ("first_", "second_")  # how the names of the arguments of a mixture's two laws start
@@ -63,6 +63,7 @@ class DataSet:
     time: Column | None = None
     until: Column | None = None  # then this and `time` hold dates, and the life lies between them
     hours: float | None = None  # in the unit of `time` and `upper`; none is needed for cells like 24:45:00
+    symbol: str | None = None  # the name of that unit
     upper: Column | None = None
     count: Column | None = None
     censored: Test | None = None
@@ -76,6 +77,11 @@ class DataSet:
     overlaps: Literal["join"] | None = None
     units: int | None = None  # how many were observed, those without a row included
     in_service: Column | None = None  # the date on which the row's unit was new
+
+    def unit_for(self, dimension: float) -> tuple[str | None, float]:
+        """The name and the size of the unit in which the data would give a quantity of this dimension."""
+        name = symbol_of(dimension)
+        return name and name.replace("h", self.symbol or "h"), (self.hours or 1.0) ** dimension
 
 
 @dataclass(frozen=True)

@@ -139,6 +139,7 @@ def _fields(line: tree.DataLine, values: Expressions) -> dict[str, Any]:
                 "time": columns[0],
                 "until": columns[1] if columns[1:] else None,
                 "hours": _hours(line, values),
+                "symbol": line.words[0].text if line.words else None,
             }
         case "censored" | "left_censored" | "planned":
             return {keyword: _test(line, report)}

@@ -1,6 +1,6 @@
 """Ranking laws by AICc on the same times."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,7 +11,7 @@ from reliadsl.data.durations import FAILURE, Durations
 from reliadsl.engines.exact.solution import Answer
 from reliadsl.estimation.mle.goodness_of_fit import REJECTED_BELOW, goodness_at
 from reliadsl.estimation.mle.likelihood import Likelihood
-from reliadsl.estimation.mle.maximum import maximum
+from reliadsl.estimation.mle.maximum import Maximum, maximum
 from reliadsl_compiler.diagnostics import ModelError, listed, refusal
 from reliadsl_compiler.ir.fits import DataSet, Fit, Unknown
 from reliadsl_compiler.laws.catalogue import LAWS
@@ -31,9 +31,26 @@ def compare(
 
     `data` names the stresses, if the durations have any.
     """
-    fits = {law: _fit(durations, law, span, data) for law in laws}
-    with spread(lambda law: _candidate(durations, fits[law]), laws, threads) as fitted:
-        candidates = list(fitted)
+    return in_order(candidates_of(durations, laws, span, threads, data), durations, span, data)
+
+
+def candidates_of(
+    durations: Durations,
+    laws: Sequence[str],
+    span: Span | None,
+    threads: int | None = None,
+    data: DataSet | None = None,
+    describe: Callable[[Maximum], dict[str, Any]] | None = None,
+) -> list[dict[str, Any]]:
+    """Each law's AICc, or the reason why it has none. `describe` adds to the row of each one fitted."""
+    fits = [plain_fit(durations, law, span, data) for law in laws]
+    with spread(lambda fit: _candidate(durations, fit, describe), fits, threads) as fitted:
+        return list(fitted)
+
+
+def in_order(
+    candidates: list[dict[str, Any]], durations: Durations, span: Span | None, data: DataSet | None = None
+) -> Answer:
     ranked = sorted((found for found in candidates if "aicc" in found), key=lambda found: found["aicc"])
     failed = [found for found in candidates if "aicc" not in found]
     if not ranked:
@@ -53,7 +70,7 @@ def compare(
             f"the data hardly tell `{ranked[0]['law']}` from `{ranked[1]['law']}`: "
             f"their AICc differ by less than {_CLOSE:g}"
         )
-    best = fits[ranked[0]["law"]]
+    best = plain_fit(durations, ranked[0]["law"], span, data)
     coefficients = dict(zip(best.stresses, ranked[0].get("stresses", {}).values(), strict=True))
     test = goodness_at(best, durations, ranked[0]["parameters"] | coefficients)
     if not isinstance(test, str) and test["p_value"] < REJECTED_BELOW:
@@ -79,7 +96,7 @@ def _zero_warning(durations: Durations, laws: list[str], best: str) -> str:
     )
 
 
-def _fit(durations: Durations, law: str, span: Span | None, data: DataSet | None = None) -> Fit:
+def plain_fit(durations: Durations, law: str, span: Span | None, data: DataSet | None = None) -> Fit:
     place = cast(Span, span)  # it goes only into refusals, and those become reasons
     arguments: dict[str, float | Unknown] = {
         parameter.name: Unknown(parameter, None, place) if parameter.default is None else parameter.default
@@ -90,20 +107,27 @@ def _fit(durations: Durations, law: str, span: Span | None, data: DataSet | None
     return Fit(law, law, arguments, source, None, "mle", place, role="life")
 
 
-def _candidate(durations: Durations, fit: Fit) -> dict[str, Any]:
+def _candidate(
+    durations: Durations, fit: Fit, describe: Callable[[Maximum], dict[str, Any]] | None
+) -> dict[str, Any]:
     law = fit.family
     try:
         found = maximum(Likelihood(fit, durations))
     except ModelError as error:
         return {"law": law, "reason": error.diagnostics[0].message}
+    more = describe(found) if describe else {}
     if found.aicc is None:
         needed = len(fit.unknowns) + 2
-        return {"law": law, "reason": f"AICc needs at least {needed} failures or running times"}
+        return {"law": law, "reason": f"AICc needs at least {needed} failures or running times"} | more
     stresses = {stress.column.name: found.values[name] for name, stress in fit.stresses.items()}
-    return {
-        "law": law,
-        "aicc": found.aicc,
-        "delta": 0.0,
-        "log_likelihood": found.log_likelihood,
-        "parameters": {name: value for name, value in found.values.items() if name in fit.arguments},
-    } | ({"stresses": stresses} if stresses else {})
+    return (
+        {
+            "law": law,
+            "aicc": found.aicc,
+            "delta": 0.0,
+            "log_likelihood": found.log_likelihood,
+            "parameters": {name: value for name, value in found.values.items() if name in fit.arguments},
+        }
+        | ({"stresses": stresses} if stresses else {})
+        | more
+    )
