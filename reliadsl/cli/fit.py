@@ -60,6 +60,12 @@ def fit(
         str | None, typer.Option("--unit", metavar="COLUMN", help="The unit that each such age is of.")
     ] = None,
     restore: Annotated[Restore | None, typer.Option(help="What its repairs do; minimal by default.")] = None,
+    keep: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=A,B", help="Read only the rows with these values.")
+    ] = None,
+    skip: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=A,B", help="Leave out the rows with these values.")
+    ] = None,
     by: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Fit each group too, and test whether they differ.")
     ] = None,
@@ -104,6 +110,8 @@ def fit(
         observed=_period(observed),
         cumulative=True if owner and owner != "none" else cumulative,
         unit=owner,
+        keep=tuple(_values(text, "--keep") for text in keep or ()),
+        skip=tuple(_values(text, "--skip") for text in skip or ()),
         by=None if by == "none" else by,
     )
     files = Files(None, printing=True, others=[Input("data", file, Path(file))])
@@ -152,9 +160,11 @@ def _period(text: str | None) -> tuple[datetime | None, datetime | None]:
 
 
 def _test(text: str | None, option: str) -> tuple[str, ...] | None:
-    if text is None:
-        return None
+    return None if text is None else (text,) if text == "none" else _values(text, option)
+
+
+def _values(text: str, option: str) -> tuple[str, ...]:
     column, equals, values = text.rpartition("=")
-    if text != "none" and not (equals and column.strip()):
+    if not (equals and column.strip()):
         raise typer.BadParameter("write a column and its values, as in status=S", param_hint=option)
-    return (column, *values.split(",")) if equals else (text,)
+    return column, *values.split(",")

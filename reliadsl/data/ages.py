@@ -34,7 +34,7 @@ _UNIT = re.compile(
 _RUNNING_TOTAL = re.compile(r"\b(cum|cumul\w*|ac+umul\w*|kumul\w*)\b")
 _METER = re.compile(r"\b([oh]+dom\w*|odo|meter|reading|mileage|age|total|horimetro|\w*stand)\b")
 _BETWEEN = re.compile(r"\b(between|since (the )?(last|prev\w*)|gaps?|inter\w*|m?tbf|m?ttr|down\w*)\b")
-_BY_CHANCE = 0.01  # how seldom the times between failures may rise throughout, for them to be taken as ages
+_BY_CHANCE = 0.01  # a pattern that is rarer than this is not put down to chance
 
 
 def date_columns(draft: Draft) -> list[str]:
@@ -83,10 +83,11 @@ def read_dates(draft: Draft, first: str, second: str) -> Floats:
             "give the date on which they end, as in --observed ..2025-12-31",
         )
     earliest = np.nanmin(moments) // DAY * DAY
-    if not begins and np.isfinite(end).sum() >= 5:
-        # Some lives outlast others, but hardly by this much unless the early ends are missing.
-        silence = np.nanmin(end) - earliest
-        if np.mean((end - start)[np.isfinite(end - start)] < silence) > 0.25:
+    if not begins and np.isfinite(end).any():
+        # How many lives should have ended before the first that did, going by the others.
+        lives = np.sort((end - start)[np.isfinite(end - start)])
+        missing = np.searchsorted(lives, np.nan_to_num(np.nanmin(end) - start)).sum() / len(start)
+        if missing > -math.log(_BY_CHANCE):
             draft.warn(
                 f"`{first}` goes back to {moment_text(earliest)}, but `{second}` only to "
                 f"{moment_text(np.nanmin(end))}; if earlier failures were not recorded, the fit is wrong",

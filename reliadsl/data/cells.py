@@ -79,3 +79,15 @@ def as_argument(text: str) -> str:
 def as_string(text: str) -> str:
     """Quotes text as a string literal of a model."""
     return '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
+
+
+def mark_test(cell: Cell) -> str:
+    """The test that picks a cell which holds a mark such as `*` or `n/a`, for a value or beside it."""
+    text = text_of(cell)
+    if not any(map(str.isdigit, text)) and len(text) <= 20 and '"' not in text:
+        return f'is "{text}"'
+    return f'contains "{found[0]}"' if (found := re.search(r"[*?#~]", text)) else ""
+
+
+def skip_hint(column: str, test: str) -> str:
+    return f'To leave such rows out, add `skip when "{column}" {test}`'

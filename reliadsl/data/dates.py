@@ -8,7 +8,7 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from reliadsl.data.cells import Cell, Floats, Integers, distinct, folded, is_blank, text_of
+from reliadsl.data.cells import Cell, Floats, Integers, distinct, folded, is_blank, mark_test, skip_hint
 from reliadsl.data.table import Table
 
 DAY = 86_400
@@ -126,7 +126,7 @@ def _clocks(table: Table, name: str, cells: list[Cell]) -> tuple[Floats, Floats]
     read = np.array([_clock(cell) for cell in different])[places]
     faulty = np.isinf(read[:, 0])
     help = "write it as `14:30`, `14:30:15` or `2:30 PM`"
-    if faulty.any() and (mark := _mark(table[name][int(faulty.argmax())])):
+    if faulty.any() and (mark := mark_test(table[name][int(faulty.argmax())])):
         help += f". {skip_hint(name, mark)}"
     table.fault(faulty, name, "{} does not give a time of day", help)
     return np.where(faulty, 0, read[:, 0]), read[:, 1]
@@ -204,18 +204,6 @@ def is_date(cell: Cell, *, bare: bool) -> bool:
     return any(math.isfinite(_day(_parted(cell)[0], order, 2000)) for order in _ORDERS)
 
 
-def _mark(cell: Cell) -> str:
-    """The test that picks a cell which holds a mark such as `*` or `n/a`, in place of a date or beside it."""
-    text = text_of(cell)
-    if not any(map(str.isdigit, text)) and len(text) <= 20 and '"' not in text:
-        return f'is "{text}"'
-    return f'contains "{found[0]}"' if (found := re.search(r"[*?#~]", text)) else ""
-
-
-def skip_hint(column: str, test: str) -> str:
-    return f'To leave such rows out, add `skip when "{column}" {test}`'
-
-
 def _days(table: Table, stamp: _Stamps, order: str, near: int) -> Floats:
     days = np.array([_day(cell, order, near) for cell in stamp.dates], dtype=float)
     faulty = np.isinf(days)
@@ -224,7 +212,7 @@ def _days(table: Table, stamp: _Stamps, order: str, near: int) -> Floats:
         turned[place] = any(math.isfinite(_day(stamp.dates[place], other, near)) for other in _ORDERS)
     help = "write all dates in one way, and say which with `dates day_first` or `dates month_first`"
     table.fault(turned[stamp.places], stamp.name, f"{{}} is not a date with {_ORDERS[order]}", help)
-    marks = {place: _mark(stamp.dates[place]) for place in np.flatnonzero(faulty & ~turned).tolist()}
+    marks = {place: mark_test(stamp.dates[place]) for place in np.flatnonzero(faulty & ~turned).tolist()}
     for mark in dict.fromkeys(marks.values()):
         help = "write it as `2015-04-26` or `26/04/2015`; leave the end empty if the stop has none yet"
         help += f". {skip_hint(stamp.name, mark)}" if mark else ""

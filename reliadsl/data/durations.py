@@ -39,5 +39,9 @@ class Durations:
         return replace(self, **arrays)
 
     @property
+    def entries(self) -> NDArray[np.float64]:
+        return np.zeros(len(self.hours)) if self.entry is None else self.entry
+
+    @property
     def failures(self) -> int:
         return int(self.count[self.ending == FAILURE].sum())

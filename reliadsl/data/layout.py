@@ -41,6 +41,7 @@ from reliadsl.data.draft import (
 )
 from reliadsl.data.fixed_width import spaced_header
 from reliadsl.data.headers import Header, bare_header, column_fault, guess_headers, named_sheet, only_sheet
+from reliadsl.data.labels import is_among
 from reliadsl.data.lists import STATE, listed_header
 from reliadsl.data.opening import open_sheets
 from reliadsl.data.sheets import Sheet, TextSheet, Worksheet
@@ -75,6 +76,9 @@ class Layout:
     cumulative: bool | None = None
     unit: str | None = None  # the column that names the unit of each cumulative age
     by: str | None = None  # the column whose groups are fitted apart
+    keep: tuple[tuple[str, ...], ...] = ()  # each is a column, then its values
+    skip: tuple[tuple[str, ...], ...] = ()
+    skipped: int = 0  # rows
     unused: tuple[str, ...] = ()
     arrangement: tuple[str, ...] = ()  # sentences on what was done to give each record a row
     warnings: list[Diagnostic] = field(default_factory=list)
@@ -86,6 +90,7 @@ def guess_layout(file: str, given: Layout) -> Layout:
     sheets = open_sheets(Path(file), file)
     header = reshaping.with_distinct_names(_header(named_sheet(sheets, given.sheet, file), given, file))
     draft = _draft(header, given, file)
+    skipped = _choose_rows(draft, given)
     if STATE in draft.table:
         draft.arrangement.append("The lists of failures and of suspensions are read as one table.")
     reshaping.join_panels(draft)
@@ -118,6 +123,7 @@ def guess_layout(file: str, given: Layout) -> Layout:
         cumulative=bool(draft.cumulative),
         unit=draft.owner if draft.cumulative and draft.owner != NONE else None,
         by=given.by and by,
+        skipped=skipped,
         sheet=header.sheet.name if isinstance(header.sheet, Worksheet) and len(sheets) > 1 else None,
         unused=tuple(draft.free),
         arrangement=tuple(draft.arrangement),
@@ -217,6 +223,29 @@ def _draft(header: Header, given: Layout, file: str) -> Draft:
     )
     of_ages = entry, until, given.dates, given.observed, given.cumulative, owner
     return Draft(table, names, free, time, upper, count, right, left, given.decimal, *of_ages)
+
+
+def _choose_rows(draft: Draft, given: Layout) -> int:
+    """Returns how many are left out. A column that `keep` tests is used up."""
+    whole, tests = draft.table, [*given.keep, *given.skip]
+    if not tests:
+        return 0
+    if faults := [fault for name, *_ in tests if (fault := column_fault(whole.header, name, whole.file))]:
+        raise ModelError(faults)
+    kept = np.ones(len(whole.rows), bool)
+    for place, (name, *values) in enumerate(tests):
+        name, is_keep = whole.header.names[whole.header.places(name)[0]], place < len(given.keep)
+        passes = is_among(whole, name, values)
+        if not passes.any():
+            seen = tuple(dict.fromkeys(text[:60] for text in draft.sample(name)))
+            message = f"no row has {shown_values(tuple(values))} in `{name}`"
+            raise refusal(whole.file, message, f"it holds {shown_values(seen)}")
+        kept &= passes == is_keep
+        draft.take([name] if is_keep and len(values) == 1 else [])
+    if not kept.any():
+        raise refusal(whole.file, "--keep and --skip leave no row")
+    draft.table = whole.chosen(kept)
+    return int((~kept).sum())
 
 
 def _is_count(draft: Draft, name: str) -> bool:

@@ -10,7 +10,18 @@ from itertools import chain
 
 import numpy as np
 
-from reliadsl.data.cells import Cell, Floats, Mask, distinct, is_blank, shown, text_of, with_plain_marks
+from reliadsl.data.cells import (
+    Cell,
+    Floats,
+    Mask,
+    distinct,
+    is_blank,
+    mark_test,
+    shown,
+    skip_hint,
+    text_of,
+    with_plain_marks,
+)
 from reliadsl.data.table import Table
 from reliadsl_compiler import units
 
@@ -20,6 +31,7 @@ _GROUPING = " '\N{RIGHT SINGLE QUOTATION MARK}"
 _INFINITE = re.compile(r"(?i)\+?(inf|infinity|infinite|\N{INFINITY})")
 _DURATION = re.compile(r"(-?)(?:(\d{1,9}) ?d(?:ays?)?,? )?(\d{1,12}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _WITH_UNIT = re.compile(r"(.*\d) ?([a-zA-Z]+)")
+_MARKED = re.compile(r"([<>]) ?\d[\d., ]*|\d[\d., ]*([+*])")
 _FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(0xFF0B, 0xFF1B)}
 _EXCEL_EPOCH = datetime(1899, 12, 31)
 
@@ -80,7 +92,13 @@ def read_numbers(table: Table, column: str, mark: str, hours: float | None, *, t
         try:
             values[place] = _time(cell, mark, hours) if times else _count(cell, mark)
         except _UnreadableError as error:
-            faulty.setdefault(error.args, []).append(place)
+            cause, help = error.args
+            if times and (marked := _MARKED.fullmatch(text_of(cell))):
+                word, sign = "left_censored" if marked[1] == "<" else "censored", marked[1] or marked[2]
+                help = f'if it marks censoring, add `{word} when "{column}" contains "{sign}"`'
+            if test := mark_test(cell):
+                help += f". {skip_hint(column, test)}"
+            faulty.setdefault((cause, help), []).append(place)
     for (cause, help), found in faulty.items():
         table.fault(np.isin(places, found), column, cause, help)
     return values[places]

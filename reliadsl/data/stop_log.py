@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.data.cells import Floats, Integers, Mask
-from reliadsl.data.dates import moment_text, read_moments, seconds_of, skip_hint
+from reliadsl.data.cells import Floats, Integers, Mask, skip_hint
+from reliadsl.data.dates import moment_text, read_moments, seconds_of
 from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING, Durations
 from reliadsl.data.labels import UNMATCHED, matches, modes_of, read_units, tally_of_modes
 from reliadsl.data.stresses import read_stresses

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.data.cells import Floats, Integers, Mask, is_blank, shown, text_of
-from reliadsl.data.censoring import left_values
+from reliadsl.data.cells import Floats, Integers, Mask, is_blank, shown, skip_hint, text_of
+from reliadsl.data.censoring import left_values, split_mark
 from reliadsl.data.column_names import time_unit
-from reliadsl.data.dates import read_moments, seconds_of, skip_hint
+from reliadsl.data.dates import read_moments, seconds_of
 from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING, Durations
 from reliadsl.data.fixed_width import tokens
 from reliadsl.data.labels import UNMATCHED, is_among, matches, modes_of, read_units, tally_of_modes
@@ -59,8 +59,6 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Times, tuple[
     numeric = [
         column.name for column in (None if data.until else time, data.upper, data.count, data.entry) if column
     ]
-    mark = decimal_mark(table, numeric, data.decimal)
-    count = _counts(table, data.count.name, mark) if data.count else np.ones(size)
     censored = _censored(table, data)
     unit, names = (
         read_units(table, data.unit.name) if data.unit else (np.arange(size) * (not data.cumulative), ())
@@ -68,6 +66,12 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Times, tuple[
     before = np.zeros(size, bool)
     if data.left_censored:
         before = matches(table, data.left_censored, "left_censored", data) & ~censored
+    if any(test and test.column.name == time.name for test in (data.censored, data.left_censored)):
+        # The mark that a test has picked out, as in `1200+`, is no part of the time.
+        cells = zip(table[time.name], (censored | before).tolist(), strict=True)
+        table.columns[time.name] = [split_mark(cell)[0] if is_marked else cell for cell, is_marked in cells]
+    mark = decimal_mark(table, numeric, data.decimal)
+    count = _counts(table, data.count.name, mark) if data.count else np.ones(size)
     inside, order = np.ones(size, bool), np.arange(size)
     if data.until:
         hours, entry, unfinished, inside, start = _between_dates(table, data, time.name, data.until.name)

@@ -39,7 +39,9 @@ _AS_OPTIONS = {
     r"`(sheet|observed)`": r"--\1",
     r"`censored when`": "--censored",
     r'add `left_censored when "(.*)" is "\.\.\."`': r"give --left-censored '\1=VALUE'",
-    r"\. To leave such rows out, add .*|; leave out other rows with `skip when`": "",
+    r'add `skip when "(.*)" is "(.*)"`': r"give --skip '\1=\2'",
+    r"\. To leave such rows out, add .*": "",
+    r"`skip when`": "--skip",
     r"declare (its length, as in )?`time_unit .*": "check --in",
 }
 
@@ -140,7 +142,8 @@ def _read(layout: Layout) -> tuple[Times, dict[str, Any], list[Diagnostic]]:
         cumulative=bool(layout.cumulative),
     )
     times, _, counts = read_times(table, data, Column(layout.time, place))
-    return times, table.tally(counts), table.warnings
+    tally = table.tally(counts | ({"skipped": layout.skipped} if layout.keep or layout.skip else {}))
+    return times, tally | {"read": tally["read"] + layout.skipped}, table.warnings
 
 
 def _lives(gaps: Durations, restore: str | None) -> Durations:
@@ -150,7 +153,7 @@ def _lives(gaps: Durations, restore: str | None) -> Durations:
     starts = np.flatnonzero(np.diff(gaps.unit)) + 1
     ages = np.concatenate([np.cumsum(own) for own in np.split(gaps.hours, starts)])
     entry = np.roll(ages, 1)
-    entry[[0, *starts]] = 0.0 if gaps.entry is None else gaps.entry[[0, *starts]]
+    entry[[0, *starts]] = gaps.entries[[0, *starts]]
     return replace(gaps, unit=np.arange(len(ages)), hours=ages, upper=ages, entry=entry)
 
 

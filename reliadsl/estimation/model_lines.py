@@ -77,8 +77,9 @@ def data_block(file: str, layout: Layout, name: str = "field", group: str | None
     lines += ["cumulative"] if layout.cumulative else []
     if all(layout.observed):
         lines.append("observed " + " .. ".join(str(end).removesuffix(" 00:00:00") for end in layout.observed))
-    tests = {"censored": layout.censored, "left_censored": layout.left_censored}
-    for word, test in (tests | {"keep": None if group is None else (layout.by or "", group)}).items():
+    tests = [("censored", layout.censored), ("left_censored", layout.left_censored)]
+    tests += [*(("keep", test) for test in layout.keep), *(("skip", test) for test in layout.skip)]
+    for word, test in tests + ([] if group is None else [("keep", (layout.by or "", group))]):
         if test:
             column, *values = map(_quoted, test)
             lines.append(f"{word} when {column} is {' or '.join(values)}")
@@ -101,7 +102,7 @@ def reads_the_same(block: str, layout: Layout, durations: Durations) -> bool:
     except ModelError:
         return False
     parts = [(getattr(own, part), getattr(durations, part)) for part in ("hours", "upper", "count", "ending")]
-    parts += [tuple(0 * each.hours if each.entry is None else each.entry for each in (own, durations))]
+    parts += [(own.entries, durations.entries)]
     return all(len(one) == len(two) and np.allclose(one, two, rtol=1e-12, atol=0) for one, two in parts)
 
 

@@ -68,8 +68,7 @@ def _described(found: Maximum) -> dict[str, Any]:
 
 def least_mean(lives: Durations) -> float:
     """The one-sided 95% bound on the mean of an exponential life, where nothing has failed."""
-    observed = lives.hours if lives.entry is None else lives.hours - lives.entry
-    return float(observed @ lives.count) / -log(0.05)
+    return float((lives.hours - lives.entries) @ lives.count) / -log(0.05)
 
 
 def likelihood_ratio(whole: Ranking, groups: Mapping[str, Ranking]) -> dict[str, Any]:

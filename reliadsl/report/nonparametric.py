@@ -170,7 +170,7 @@ class Histories:
     @property
     def units(self) -> Array:
         """How many units each history stands for."""
-        return self.count[np.append(True, np.diff(self.unit) > 0)]
+        return np.asarray(self.count[np.append(True, np.diff(self.unit) > 0)])
 
     def at_risk(self, ages: Array) -> Array:
         return _at_risk(self.entry, self.end, self.count, ages)

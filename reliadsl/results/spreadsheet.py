@@ -117,7 +117,8 @@ def _has_several_params(result: Result) -> bool:
 def _of_fit(fit: Fit) -> Iterator[Row]:
     estimates = [("parameter", *pair) for pair in fit.parameters.items()]
     for kind, name, parameter in [*estimates, *(("stress", *pair) for pair in fit.stresses.items())]:
-        yield {"kind": kind, "key": name, "note": ". ".join(fit.warnings)} | vars(parameter)
+        cells = {column: item for column, item in vars(parameter).items() if column in COLUMNS}
+        yield {"kind": kind, "key": name, "note": ". ".join(fit.warnings)} | cells
     figures = {"failures": fit.failures, "log_likelihood": fit.log_likelihood, **fit.statistics}
     yield from ({"kind": "statistic"} | row for row in _flattened(figures))
 

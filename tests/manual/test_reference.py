@@ -27,13 +27,23 @@ def quoted_words(*pages):
 @pytest.mark.parametrize("name", COMMANDS)
 def test_every_command_and_option_is_described(name):
     pages = [DOCS / "usage.md", *([DOCS / "usage" / f"{OWN_PAGES[name]}.md"] if name in OWN_PAGES else [])]
-    options = {flag for each in COMMANDS[name].params for flag in each.opts if flag.startswith("-")}
+    options = {
+        flag
+        for each in COMMANDS[name].params
+        for flag in each.opts + each.secondary_opts
+        if flag.startswith("-")
+    }
     assert {name, *options} - quoted_words(*pages) == set()
 
 
 def test_every_option_that_is_described_exists():
     described = quoted_words(*(page for page in PAGES if page.stem != "performance"))
-    offered = {flag for command in COMMANDS.values() for each in command.params for flag in each.opts}
+    offered = {
+        flag
+        for command in COMMANDS.values()
+        for each in command.params
+        for flag in each.opts + each.secondary_opts
+    }
     others = {
         "--",
         "--help",

@@ -6,8 +6,10 @@ import pytest
 
 from reliadsl.data.column_names import time_unit
 from reliadsl.data.layout import Layout, guess_layout
+from reliadsl.data.records import read_records
 from reliadsl.estimation.first_look import read_layout
 from reliadsl_compiler.diagnostics import ModelError
+from support import checked
 
 
 def guess(folder, text, **given):
@@ -78,7 +80,7 @@ def test_a_removal_need_not_be_a_failure(tmp_path):
 
 
 def test_records_that_begin_long_after_the_fleet_did(tmp_path):
-    rows = "".join(f"{1980 + 5 * k}-01-01,{2020 + k % 3}-06-01\n" for k in range(8))
+    rows = "".join(f"{1980 + 2 * k}-01-01,{2020 + k % 3}-06-01\n" for k in range(20))
     assert "if earlier failures were not recorded" in guess(tmp_path, "installed,failed\n" + rows)[2]
 
 
@@ -144,3 +146,25 @@ def test_lives_are_not_taken_for_ages(tmp_path, text, is_doubtful):
 )
 def test_measures_of_use(title, symbol, factor):
     assert (time_unit(title).symbol, time_unit(title).factor) == (symbol, factor)
+
+
+def test_rows_are_chosen_before_anything_is_guessed(tmp_path):
+    (tmp_path / "d.csv").write_text("site,hours\nA,5\nB,7\nA,*\nA,9\n")
+    layout = guess_layout(str(tmp_path / "d.csv"), Layout(keep=(("Site", "a"),), skip=(("hours", "*"),)))
+    lives, tally, _ = read_layout(layout)
+    assert (lives.hours.tolist(), tally["read"], tally["skipped"]) == ([5, 9], 4, 2)
+
+
+@pytest.mark.parametrize(
+    ("cell", "hours"), [("1200+", [1200, 5]), ("<1200", [0, 5]), ("*", [5]), ("n/a", [5])]
+)
+def test_a_refused_mark_names_the_line_that_reads_it(tmp_path, cell, hours):
+    (tmp_path / "d.csv").write_text(f"hours\n{cell}\n5\n")
+
+    def read(line):
+        model = checked(f'data d from "{(tmp_path / "d.csv").as_posix()}" {{\ntime "hours" in h\n{line}\n}}')
+        return read_records(model.data["d"]).lives(None)
+
+    with pytest.raises(ModelError) as caught:
+        read("")
+    assert read(caught.value.diagnostics[0].help.split("`")[1]).hours.tolist() == hours
