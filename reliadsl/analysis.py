@@ -137,7 +137,8 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
             return array.reshape(len(placement["at"]), -1).copy()
         if points is not None:
             return np.broadcast_to(array, len(points)).copy()
-        return float(array[0]) if np.isfinite(array[0]) and np.isfinite(figure.value[0]) else None
+        has_ends = np.isfinite(figure.value[0]) or reading.profiled
+        return float(array[0]) if np.isfinite(array[0]) and has_ends else None
 
     warnings = reading.warnings
     if options.precision and reading.runs and not (query.search and query.search.is_sensitivity):
@@ -145,12 +146,18 @@ def result_of(query: Query, reading: Reading, options: Options, placement: dict[
 
         warnings += shortfall_warning(reading, options.precision)
     spread = {name: field(name) for name in ("low", "high", "std_error")} if reading.runs else {}
-    if reading.bounded and not reading.runs:
+    if (reading.bounded or reading.profiled) and not reading.runs:
         spread = {name: field(name) for name in ("low", "high")}
     placement = {"times": np.array(query.times) if query.times else None} | placement
     return Result(
         value=field("value"),
-        method="simulation" if reading.runs else "bounds" if reading.bounded else "exact",
+        method="simulation"
+        if reading.runs
+        else "likelihood"
+        if reading.profiled
+        else "bounds"
+        if reading.bounded
+        else "exact",
         unit=units.symbol_of(query.dimension),
         runs=reading.runs or None,
         reason=reading.reason,

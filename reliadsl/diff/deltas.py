@@ -68,6 +68,10 @@ def figures(result: Result) -> dict[Place, Figure]:
                 add((*place, at), value[row], *(None if each is None else each[row] for each in spread))
         else:
             number, low, high, error = (math.nan if x is None else float(x) for x in (value, *spread))
+            if result.method == "likelihood":  # the ends are figures of their own, and not noise
+                found[place] = Figure(number)
+                found[*place, "low"], found[*place, "high"] = Figure(low), Figure(high)
+                return
             if result.credible:  # the ends are the posterior's, and not noise
                 low, high = number - _Z * error, number + _Z * error
             found[place] = Figure(number, low, high, error, is_exact, result.method == "bounds")

@@ -18,6 +18,7 @@ from reliadsl_compiler.ir.queries import (
     Comparison,
     Formula,
     Measure,
+    MeasureKind,
     Reference,
     Requirement,
     leaves,
@@ -38,10 +39,25 @@ class Dependence:
     def rests_on(self, asked: str | Requirement, keys: Iterable[str]) -> bool:
         """Whether a query or a requirement depends on every one of these fits."""
         formulas: list[Formula] = [Reference(asked)] if isinstance(asked, str) else sides(asked.comparisons)
-        for name in reachable(_named(formulas), lambda name: _named(self._formulas(name))):
-            formulas += self._formulas(name)
-        found = {leaf for formula in formulas for leaf in leaves(formula) if isinstance(leaf, Measure)}
+        found = self._measures_under(formulas, True)
         return all(any(self._bears_on(key, measure) for measure in found) for key in keys)
+
+    def fits_under(self, formulas: list[Formula], within_confidence: bool = True) -> list[str]:
+        """The keys of the fits that these depend on."""
+        found = self._measures_under(formulas, within_confidence)
+        return [key for key in self._model.fits if any(self._bears_on(key, measure) for measure in found)]
+
+    def queries_under(self, formulas: list[Formula]) -> set[str]:
+        return set(reachable(_named(formulas), lambda name: _named(self._formulas(name))))
+
+    def _measures_under(self, formulas: list[Formula], within_confidence: bool) -> set[Measure]:
+        formulas = [
+            *formulas,
+            *(each for name in self.queries_under(formulas) for each in self._formulas(name)),
+        ]
+        found = {leaf for formula in formulas for leaf in leaves(formula) if isinstance(leaf, Measure)}
+        inner = [each.outcome for each in found if each.name == MeasureKind.CONFIDENCE and each.outcome]
+        return found | self._measures_under(inner, True) if inner and within_confidence else found
 
     def joins(self, keys: Iterable[str]) -> bool:
         """Whether the top event, a query or a requirement depends on every one of these fits."""
@@ -98,11 +114,9 @@ def shared_records(
     """Each pair of posteriors that use the same records and enter one result, with its warning."""
     dependence, warned = Dependence(model), set()
     keys = sorted(key for key, fit in model.fits.items() if fit.method == "bayes")
-    for first, second in combinations(keys, 2):
-        one, other = model.fits[first], model.fits[second]
-        if second in warned or not _overlap(one, durations[first], other, durations[second]):
-            continue
-        if dependence.joins((first, second)):
+    for first, second in overlapping(model, durations, keys):
+        other = model.fits[second]
+        if second not in warned and dependence.joins((first, second)):
             warned.add(second)
             message = (
                 f"`{first}` and `{second}` are fitted to the same records, but are drawn as if they were "
@@ -114,6 +128,14 @@ def shared_records(
                 else "put it in one `component` and make both units of that, or write `event NAME[2]`"
             )
             yield (first, second), Diagnostic("warning", message, help, other.span)
+
+
+def overlapping(
+    model: Model, durations: Mapping[str, Durations], keys: list[str]
+) -> Iterator[tuple[str, str]]:
+    for first, second in combinations(keys, 2):
+        if _overlap(model.fits[first], durations[first], model.fits[second], durations[second]):
+            yield first, second
 
 
 def _overlap(one: Fit, first: Durations, other: Fit, second: Durations) -> bool:

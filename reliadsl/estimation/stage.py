@@ -10,7 +10,7 @@ import numpy as np
 from reliadsl.data.durations import Durations
 from reliadsl.data.records import Records, read_records
 from reliadsl.estimation.answering import answer
-from reliadsl.estimation.dependence import Dependence, shared_records
+from reliadsl.estimation.dependence import Dependence, shared_records, sides
 from reliadsl.estimation.outcome import Outcome
 from reliadsl.options import Options
 from reliadsl.results import answers
@@ -22,7 +22,7 @@ from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, refusa
 from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports, named
 from reliadsl_compiler.ir.fits import DataSet, Fit
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure, MeasureKind, Requirement
+from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure, MeasureKind, Reference, Requirement
 from reliadsl_compiler.source import Span
 
 # A new feature is refused until it is listed, since it may change what the records say about a law.
@@ -79,17 +79,24 @@ def estimate(model: Model, options: Options) -> Estimation:
     outcomes: dict[str, Outcome] = {}
     known: dict[Measure, Reading] = {}
     faults: list[Diagnostic] = []
+    measures = Formulas(model).measures()
+    profiled = [measure for measure in measures if measure.name == MeasureKind.CONFIDENCE]
+    bounded = Dependence(model).fits_under([*profiled]) if profiled else []
     for key, fit in model.fits.items():
         with _noting(faults):
             durations[key] = _durations(fit, records)
-            outcomes[key] = _tested(fit, durations[key], _method(fit)(fit, durations[key], options))
-    for measure, span in Formulas(model).measures().items():
-        if measure.name in DATA_MEASURES:
+            outcomes[key] = _outcome(fit, durations[key], options, key in bounded)
+    for measure, span in measures.items():
+        if measure.name in DATA_MEASURES and measure not in profiled:
             with _noting(faults):
                 known[measure] = _about_data(measure, model, records, span, options)
     warnings = tuple(warning for source in records.values() for warning in source.warnings)
     if faults:
         raise ModelError([*warnings, *faults])
+    if profiled:
+        from reliadsl.estimation.confidence import confidences
+
+        known |= confidences(model, durations, outcomes, known)
     shared = list(shared_records(model, durations))
     for (_, key), warning in shared:
         text = f"{warning.message}; {warning.help}"
@@ -115,12 +122,29 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
         pairs = [pair for pair in estimation.shared if dependence.rests_on(asked, pair)]
         if shared := sorted({key for pair in pairs for key in pair}):
             yield f"this takes {listed(shared, 'and')} as independent, though they share records"
+        if limits := {key for key, outcome in outcomes.items() if _is_limit(outcome)}:
+            formulas = [Reference(asked)] if isinstance(asked, str) else sides(asked.comparisons)
+            if keys := sorted(limits & {*dependence.fits_under([*formulas], False)}):
+                yield (
+                    f"this takes {listed(keys, 'and')} never to end, as its data hold no failure; "
+                    "`confidence(...)` gives the bound that they support"
+                )
+
+    def taken_as_sure(line: Requirement) -> tuple[str, ...]:
+        keys = [key for key, outcome in outcomes.items() if outcome.maximum or _is_limit(outcome)]
+        keys = keys and sorted({*keys} & {*dependence.fits_under(sides(line.comparisons), False)})
+        text = (
+            f"this verdict takes the estimate of {listed(keys, 'and')} as sure. To judge it on all that the "
+            "data allow, put the figure in `confidence(...)`, or if it is simulated fit `using bayes`"
+        )
+        return (text,) if keys else ()
 
     # `compare` is worked out as a number, and answers with the name of a law.
     named = {name: replace(_with_best(r), warnings=(*r.warnings, *doubts(name))) for name, r in found.items()}
-    of_targets = [
-        Diagnostic("warning", text, None, line.span) for line in model.requirements for text in doubts(line)
-    ]
+    verdicts, of_targets = [], list[Diagnostic]()
+    for line, verdict in zip(model.requirements, found.requirements, strict=True):
+        verdicts.append(replace(verdict, warnings=(*verdict.warnings, *(sure := taken_as_sure(line)))))
+        of_targets += [Diagnostic("warning", text, None, line.span) for text in (*doubts(line), *sure)]
     aged = {fit.data.name for fit in model.fits.values() if fit.role == "life"}
     aged |= {
         measure.subject.partition(".")[0] for measure in known if measure.laws and not measure.of_repairs
@@ -128,7 +152,7 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
     logs = {name: _about_log(model.data[name], estimation.records[name]) for name in aged}
     return answers.Results(
         named,
-        found.requirements,
+        tuple(verdicts),
         found.seed,
         fits={
             key: _published(fit, outcomes[key], logs[fit.data.name] if fit.role == "life" else {})
@@ -142,6 +166,20 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
 def _durations(fit: Fit, records: Mapping[str, Records]) -> Durations:
     source = records[fit.data.name]
     return source.repairs(fit.mode) if fit.role == "repair" else source.lives(fit.mode)
+
+
+def _outcome(fit: Fit, durations: Durations, options: Options, may_be_bound: bool) -> Outcome:
+    """Data without a failure give no estimate, but they may give the bound that `confidence` needs."""
+    if may_be_bound:
+        from reliadsl.estimation.mle.estimate import bound_without_failures
+
+        if bound := bound_without_failures(fit, durations):
+            return bound
+    return _tested(fit, durations, _method(fit)(fit, durations, options))
+
+
+def _is_limit(outcome: Outcome) -> bool:
+    return not outcome.failures and outcome.draws is None
 
 
 def _tested(fit: Fit, durations: Durations, outcome: Outcome) -> Outcome:

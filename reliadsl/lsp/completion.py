@@ -171,13 +171,14 @@ def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
         return _symbols(scope, "event_tree", "unit")
     if call.name in common_causes.MODELS and call.position:
         return values + _nodes(cursor, scope)
-    if call.name in DATA_MEASURES:
+    is_of_expression = call.name in ("credible", "confidence", "sensitivity")
+    if call.name in DATA_MEASURES and not is_of_expression:
         laws = {name: LAWS[name] for name in FITTED_LAWS}
         return _builtins(laws) if call.position else _symbols(scope, "data")
     counting = [kind for kind, traits in gates.GATES.items() if traits.has_threshold]
     if call.name in (*counting, *vocabulary.COMMON_CAUSES) and not call.position:
         return values
-    is_subject = call.name in MEASURES and call.name != "credible" and not call.position
+    is_subject = call.name in MEASURES and not is_of_expression and not call.position
     if is_subject or call.name in (*GATES, *vocabulary.COMMON_CAUSES, "mutex"):
         return _nodes(cursor, scope)
     takes_law = cursor.text(-1) == "~" or (cursor.statement.keyword in TYPES and call.name not in BUILTINS)

@@ -44,6 +44,8 @@ def resolved(model: Model, formula: Formula) -> Formula:
 def measure_of(model: Model, name: str) -> MeasureKind | None:
     """The kind of measure that a query is, if it is one measure with no arithmetic."""
     formula = resolved(model, model.queries[name].formula)
+    if isinstance(formula, Measure) and formula.name == MeasureKind.CONFIDENCE and formula.outcome:
+        formula = resolved(model, formula.outcome)
     return formula.name if isinstance(formula, Measure) else None
 
 

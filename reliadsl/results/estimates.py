@@ -58,6 +58,7 @@ class Reading:
     bounds: Estimate | None = None
     distribution: Distribution | None = None  # of the figure under `percentile` or `chance`
     bounded: bool = False  # whether the figure rests on proved bounds, and is their midpoint
+    profiled: bool = False  # whether its interval is, or holds, one by profile likelihood
     small_entries_count: bool = False  # whether a precision is of each entry of the table, however small
 
     def in_doubt(

@@ -129,6 +129,7 @@ def _joined(
         {key: value for part in parts for key, value in part.details.items() if key == "sampling"},
         bounds,
         bounded=any(part.bounded for part in parts),
+        profiled=any(part.profiled for part in parts),
     )
 
 

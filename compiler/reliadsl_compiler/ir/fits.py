@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cache
-from math import log
+from math import inf, log
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -212,13 +212,15 @@ class Fit:
 
     def estimated(self, values: Mapping[str, float]) -> "Estimated":
         """With a value for each of `unknowns`."""
+        known = self.rule_argument
+        rule_argument = float(values[list(self.unknowns)[-1]]) if isinstance(known, Unknown) else known
+        if inf in values.values():  # the limit to which data without a failure lead
+            return Estimated(Law(name="exponential", arguments=(0.0,)), rule_argument)
         given = {k: float(values[k] if isinstance(v, Unknown) else v) for k, v in self.arguments.items()}
         numbers: list[float] = []
         for part in self.parts:
             own = [given[name] for name in part.names]
             numbers += part.spelling.convert(*own) if part.spelling and part.spelling.convert else own
-        known = self.rule_argument
-        rule_argument = float(values[list(self.unknowns)[-1]]) if isinstance(known, Unknown) else known
         return Estimated(Law(name=self.family, arguments=tuple(numbers)), rule_argument)
 
 

@@ -48,6 +48,7 @@ class MeasureKind(StrEnum):
     COMPARE = auto()
     HOMOGENEITY = auto()
     TREND = auto()
+    CONFIDENCE = auto()
 
     def __repr__(self) -> str:
         return repr(self.value)  # measures are put in order by their `repr`
@@ -57,7 +58,7 @@ class MeasureKind(StrEnum):
 Arguments = Literal[
     "x", "x, t", "x[, t]", "x, share", "x, t[, discount = d]", "x[, by = mode]", "x, t[, by = mode]",
     "f", "f, t", "f, t[, discount = d]", "f, t[, by = mode]", "M, share", "M >= value",
-    "unit[, periods = n][, discount = d]", "data", "data, law, law, ...",
+    "unit[, periods = n][, discount = d]", "data", "data, law, law, ...", "expression",
 ]  # fmt: skip
 Concern = Literal[
     "first failure",  # when the subject first becomes true, and why
@@ -195,6 +196,8 @@ TRAITS = {
         "data", PLAIN, None, "data", None, "mean", False, None, None),
     _K.TREND: Traits("The two-sided p-value of the Laplace test that failures come at a constant rate.",
         "data", PLAIN, None, "data", None, "mean", False, None, None),
+    _K.CONFIDENCE: Traits("The value at the estimates, with its 95% profile-likelihood interval.",
+        "expression", PLAIN, None, "data", None, "mean", False, None, None),
 }  # fmt: skip
 MEASURES: dict[str, Traits] = {kind: traits for kind, traits in TRAITS.items() if traits.concern != "data"}
 DATA_MEASURES = tuple(kind for kind in TRAITS if kind not in MEASURES)
@@ -219,6 +222,7 @@ class Measure:
     by_mode: bool = False  # for shares: the keys that end alike are added up
     # For percentile and chance: arithmetic on measures, each at one time. For chance it ends in a comparison.
     # Then `times` holds the last of those times, and `subject` is a node that reads all their subjects.
+    # For confidence: its expression. Then there is no subject.
     outcome: Formula | None = None
     variant: int = 0  # tells apart measures whose own numbers differ between draws, and may look alike
 

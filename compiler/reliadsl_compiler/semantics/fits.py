@@ -2,24 +2,33 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, quote
-from reliadsl_compiler.ir.fits import Estimated, Fit, Unknown
+from reliadsl_compiler.ir.fits import HALVES, Estimated, Fit, Unknown
 from reliadsl_compiler.ir.model import Law, Restore
 from reliadsl_compiler.ir.uncertain import BETA
-from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, Parameter
+from reliadsl_compiler.laws.catalogue import LAWS, RESTORE_RULES, STARTS, Parameter
+from reliadsl_compiler.laws.mixture import MIXTURE, SHARE
 from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, FITTED_LAWS, data_source, repair_fault
 from reliadsl_compiler.semantics.expressions import Expressions
-from reliadsl_compiler.semantics.laws import spelling_of, spelt_law, usual_call
+from reliadsl_compiler.semantics.laws import (
+    checked_name,
+    mixture_arguments,
+    spelling_of,
+    spelt_law,
+    usual_call,
+)
 from reliadsl_compiler.semantics.uncertain import beta_law, parameters_for
 from reliadsl_compiler.syntax import terms, tree
 
 FIT_METHODS = ("mle", "ranks", "bayes", "discrete")
 _RANKED_LAWS = ("weibull", "qweibull", "exponential", "qexponential")
+_ONLY_MIXED = ("never", "fixed")
 # Placeholders for unknowns that cause no warning, whatever the known arguments. Any other is 1.
-_STAND_INS = {"shift": 0.0, "low": 0.0, "high": 1e300, "alpha": 4.0, "shape": 1e3}
+_STAND_INS = {"shift": 0.0, "low": 0.0, "high": 1e300, "alpha": 4.0, "shape": 1e3, "share": 0.5}
 
 
 def fitted_law(expression: tree.Fitted, values: Expressions) -> Law | None:
@@ -78,35 +87,77 @@ def _fit(expression: tree.Fitted, values: Expressions, key: str) -> Fit | None:
     if expression.method and method not in FIT_METHODS:
         help = report.choices(method, FIT_METHODS, terms.FIT_METHODS)
         report.error(expression.method.span, f"`{method}` is not a method of estimation", help)
-    if not isinstance(call, tree.Call) or call.function.text not in FITTED_LAWS:
+    law = _law(call, values, "")
+    if not source or law is None or method not in FIT_METHODS:
+        return None
+    return Fit(key, *law, *source, method, expression.span)
+
+
+def _law(
+    call: tree.Expression, values: Expressions, prefix: str
+) -> tuple[str, dict[str, float | Unknown]] | None:
+    """The family and the arguments. `prefix` starts their names, and is empty outside a mixture."""
+    report, words = values.report, (*FITTED_LAWS, MIXTURE, *(_ONLY_MIXED if prefix else ()))
+    if not isinstance(call, tree.Call) or call.function.text not in words:
         span = call.function.span if isinstance(call, tree.Call) else call.span
-        help = report.choices(span.text, FITTED_LAWS, terms.LAWS, "write out")
+        help = report.choices(span.text, words, terms.LAWS, "write out")
         report.error(span, f"{quote(span)} is not a law that can be fitted", help)
         return None
+    if call.function.text == MIXTURE:
+        return _mixture(call, values, prefix)
     if not (way := spelling_of(call, report)):
         return None
-    if way.convert and not LAWS[way.family].memoryless:
-        names = listed([each.name for each in way.parameters if each.default is None], "and")
+    family = LAWS[way.family]
+    if (arguments := _arguments(call, way.parameters, values, family.plain_argument)) is None:
+        return None
+    edges = [name for name in (*STARTS, "high") if isinstance(arguments.get(name), Unknown)]
+    if prefix and edges:
+        report.error(call.span, f"a `{edges[0]}` cannot be estimated within a `mixture`", "give it a number")
+    elif family.plain_argument and arguments["time"] != 0:
+        help = "only `fixed(0 h)` can, for the units that are dead on arrival"
+        report.error(call.span, f"{quote(call.span)} has no density, so it cannot stand in a fit", help)
+    elif way.convert and arguments.get("shift", 0.0) != 0:
         help = f"fit the same law as `{usual_call(way.family).replace('...', '?')}`; `mttf` gives its mean"
-        report.error(call.span, f"`{way.family}` cannot be fitted by its {names}", help)
+        report.error(call.span, f"`{way.family}` with a `shift` cannot be fitted by its `mean`", help)
+    else:
+        return way.family, {prefix + name: value for name, value in arguments.items()}
+    return None
+
+
+def _mixture(
+    call: tree.Call, values: Expressions, prefix: str
+) -> tuple[str, dict[str, float | Unknown]] | None:
+    if not (bound := mixture_arguments(call, values.report)):
         return None
-    arguments = _arguments(call, way.parameters, values)
-    if not source or arguments is None or method not in FIT_METHODS:
+    share = _argument(bound[SHARE.name], SHARE, values)
+    first, second = (_law(bound[half.rstrip("_")], values, prefix + half) for half in HALVES)
+    if (
+        share is None
+        or not first
+        or not second
+        or not (name := checked_name(call, first[0], second[0], values.report))
+    ):
         return None
-    return Fit(key, call.function.text, arguments, *source, method, expression.span)
+    if share in (0, 1):
+        help = "write `?` for the share, or fit the other law alone"
+        values.report.error(
+            call.span, "with this share one of the laws is never drawn, so it cannot be fitted", help
+        )
+        return None
+    return name, {prefix + SHARE.name: share, **first[1], **second[1]}
+
+
+def _argument(given: tree.Expression, parameter: Parameter, values: Expressions) -> float | Unknown | None:
+    if not isinstance(given, tree.Unknown):
+        return values.number(given, parameter)
+    prior = _prior(given.prior, parameter, values) if given.prior else None
+    return None if given.prior and not prior else Unknown(parameter, prior, given.span)
 
 
 def _arguments(
     call: tree.Call, parameters: Sequence[Parameter], values: Expressions, plain: bool = False
 ) -> dict[str, float | Unknown] | None:
-    def read(given: tree.Expression, parameter: Parameter) -> float | Unknown | None:
-        if not isinstance(given, tree.Unknown):
-            is_certain = values.is_certain(given, "a known argument of a fit")
-            return values.number(given, parameter) if is_certain else None
-        prior = _prior(given.prior, parameter, values) if given.prior else None
-        return None if given.prior and not prior else Unknown(parameter, prior, given.span)
-
-    return values.arguments(call, parameters, read, plain)
+    return values.arguments(call, parameters, partial(_argument, values=values), plain)
 
 
 def _prior(call: tree.Expression, of: Parameter, values: Expressions) -> Law | None:

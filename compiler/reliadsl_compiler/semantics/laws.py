@@ -79,13 +79,7 @@ def mixture_law(
     law: Callable[[tree.Expression], Law | None],
     report: Report,
 ) -> Law | None:
-    if len(call.arguments) != 3:
-        help = "write `mixture(10%, A, B)`; for three laws, nest it: `mixture(10%, A, mixture(50%, B, C))`"
-        report.error(call.span, "`mixture` takes a share and two laws", help)
-        return None
-    needed = dict.fromkeys((SHARE.name, "first", "second"), True)
-    bound, sound = bind(call.function, call.arguments, needed, report, plain=True)
-    if not sound:
+    if not (bound := mixture_arguments(call, report)):
         return None
     share, first, second = number(bound[SHARE.name], SHARE), law(bound["first"]), law(bound["second"])
     if share is None or first is None or second is None:
@@ -95,8 +89,23 @@ def mixture_law(
         message = f"{quote(span)} is a fitted `powerlaw`, which keeps observed times and cannot be mixed"
         report.error(span, message, "write the `powerlaw` with its estimated numbers")
         return None
-    name = mixture_name(first.name, second.name)
-    if name.count(",") >= MAX_MIXED:
-        report.error(call.span, f"this mixture has over {MAX_MIXED} laws, the limit")
+    name = checked_name(call, first.name, second.name, report)
+    return Law(name=name, arguments=(share, *first.arguments, *second.arguments)) if name else None
+
+
+def mixture_arguments(call: tree.Call, report: Report) -> dict[str, tree.Expression] | None:
+    if len(call.arguments) != 3:
+        help = "write `mixture(10%, A, B)`; for three laws, nest it: `mixture(10%, A, mixture(50%, B, C))`"
+        report.error(call.span, "`mixture` takes a share and two laws", help)
         return None
-    return Law(name=name, arguments=(share, *first.arguments, *second.arguments))
+    needed = dict.fromkeys((SHARE.name, "first", "second"), True)
+    bound, sound = bind(call.function, call.arguments, needed, report, plain=True)
+    return bound if sound else None
+
+
+def checked_name(call: tree.Call, first: str, second: str, report: Report) -> str | None:
+    """The name of the mixture of two laws."""
+    if (name := mixture_name(first, second)).count(",") < MAX_MIXED:
+        return name
+    report.error(call.span, f"this mixture has over {MAX_MIXED} laws, the limit")
+    return None

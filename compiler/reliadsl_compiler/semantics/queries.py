@@ -31,6 +31,7 @@ from reliadsl_compiler.ir.queries import (
 from reliadsl_compiler.laws.catalogue import CHANCE, NOT_NEGATIVE, Domain, Parameter
 from reliadsl_compiler.semantics import arithmetic
 from reliadsl_compiler.semantics.arguments import bind, decimal_comma, no_names
+from reliadsl_compiler.semantics.confidence import confidence_measure
 from reliadsl_compiler.semantics.data import data_measure
 from reliadsl_compiler.semantics.event_trees import by_outcome
 from reliadsl_compiler.semantics.expressions import Term, Value
@@ -404,7 +405,9 @@ class Queries(Values):
         if self._searching and isinstance(term, Term) and term.searched:
             help = "searches do not nest, and `sensitivity` counts as one; fix the other param with `--set`"
             self.report.error(
-                path.span, f"`{name.text}` is itself the result of a search, or a fact about data", help
+                path.span,
+                f"`{name.text}` is itself the result of a search, a `confidence` or a fact about data",
+                help,
             )
             return None
         return term
@@ -458,6 +461,8 @@ class Queries(Values):
             return self.outcome(call)
         if call.function.text in TABLES:
             return self._by_outcome(call)
+        if call.function.text == MeasureKind.CONFIDENCE:
+            return self._confidence(call)
         if call.function.text in DATA_MEASURES:
             measure = data_measure(call, self)
             if self._searching:
@@ -470,6 +475,25 @@ class Queries(Values):
         if call.function.text == MeasureKind.OPTIMAL_POLICY:
             return self.policy(call)
         return self.measure(call) if call.function.text in MEASURES else super().call(call)
+
+    def _confidence(self, call: tree.Call) -> Term | None:
+        arguments = no_names(call.arguments, "confidence", self.report)
+        if len(arguments) != 1:
+            self.report.error(call.span, "`confidence` takes one expression", "write `confidence(mttf(top))`")
+        elif self._searching:
+            help = "name the search in a query of its own, and ask for `confidence` of that name"
+            self.report.error(call.span, "a search or a `sensitivity` does not support `confidence`", help)
+        elif self.is_certain(arguments[0], "the expression of `confidence`"):
+            if isinstance(value := self.value(arguments[0]), Term):
+                fits = self.scope.fitting.fits.values()
+                found = confidence_measure(
+                    call, value.formula, value.keyed, self._spelt_out, fits, self.report
+                )
+                return replace(value, formula=found, searched=True) if found else None
+            if value is not None:
+                message = f"{quote(arguments[0].span)} holds no measure, so it has no interval"
+                self.report.error(arguments[0].span, message, "give `confidence` a measure such as `mttf`")
+        return None
 
     def unknown_function(self, name: str) -> tuple[str, str | None]:
         if name in arithmetic.OF_STATE:

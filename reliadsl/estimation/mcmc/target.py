@@ -1,5 +1,6 @@
 """The target density of MCMC, in the form that the compiled loop reads, and the start of each chain."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
 
@@ -9,10 +10,11 @@ from reliadsl.estimation.mcmc import metropolis, priors
 from reliadsl.estimation.mcmc.priors import Prior
 from reliadsl.estimation.mcmc.proposal import Mixture, single
 from reliadsl.estimation.mle.likelihood import Likelihood
+from reliadsl.estimation.mle.maximum import maximum
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.codegen import cache
 from reliadsl_compiler.codegen.emit_likelihood import FRESH, HIGH, LOW
-from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.diagnostics import ModelError, refusal
 from reliadsl_compiler.ir.fits import Unknown
 from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.ir.uncertain import BETA
@@ -84,13 +86,22 @@ class Target:
         if all(isinstance(likelihood.fit.arguments.get(name), Unknown) for name in ("scale", "q")):
             ridge = (names.index("shape") if "shape" in names else 0, names.index("q"))
         shared, found = (address, addresses, likelihood.places.astype(np.int64), settings), []
+        likeliest = self._likeliest()
         for random in generators:
             numbers, rows = likelihood.numbers.copy(), likelihood.rows.copy()
             target = (*shared, numbers, rows, self._latent, self._intervals, ridge)
-            found.append(self._started(Chain(target, random, np.zeros(len(settings))), settings, rows))
+            chain = Chain(target, random, np.zeros(len(settings)))
+            found.append(self._started(chain, settings, rows, None if found else likeliest))
         return found
 
-    def _started(self, walker: "Chain", settings: Array, rows: Array) -> "Chain":
+    def _likeliest(self) -> list[float] | None:
+        """One more start for the first chain, as draws from the priors may all miss a mixture's best mode."""
+        if self.likelihood.fit.is_mixture:
+            with suppress(ModelError):
+                return list(maximum(self.likelihood).values.values())
+        return None
+
+    def _started(self, walker: "Chain", settings: Array, rows: Array, given: list[float] | None) -> "Chain":
         fit, random = self.likelihood.fit, walker.random
         still = single(walker.x, np.eye(len(settings)))
         low, high = self._intervals.T
@@ -101,7 +112,7 @@ class Target:
             values = [
                 each[tried % len(each)].quantile(random.uniform(1e-3, 1 - 1e-3)) for each in self._sources
             ]
-            pairs = list(zip(values, settings, strict=True))
+            pairs = list(zip(given if given and not tried else values, settings, strict=True))
             if not all(row[metropolis.LEAST] < v < row[metropolis.MOST] for v, row in pairs):
                 continue
             walker.x = np.array([metropolis.free(v, *row[: metropolis.ARGUMENTS]) for v, row in pairs])

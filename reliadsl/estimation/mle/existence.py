@@ -29,7 +29,8 @@ def check(likelihood: Likelihood) -> None:
         raise refusal(
             fit.span,
             f"the data hold no {_event(likelihood)}, so the likelihood has no maximum",
-            "check the tests that pick the rows, or add `using bayes` with a prior",
+            "check the tests that pick the rows, or add `using bayes` with a prior. With a `?` for its scale "
+            "alone, `confidence(...)` gives a one-sided bound",
         )
     if isinstance(fit.rule_argument, Unknown) and not likelihood.ages:
         raise no_effect(likelihood)
@@ -79,13 +80,24 @@ def no_maximum(likelihood: Likelihood, name: str, limit: float) -> ModelError:
     count = _failures(likelihood)
     towards = {inf: "grows without bound", -inf: "falls without bound"}.get(limit, f"tends to {limit:g}")
     help = _MORE
-    if likelihood.fit.stresses:
+    if likelihood.fit.is_mixture:
+        help = f"if one population does not fail, write `never()` for its law. Otherwise {help}"
+    elif likelihood.fit.stresses:
         help = f"the effect of a stress needs failures at two levels or more. Otherwise {help}"
     return refusal(
         likelihood.fit.span,
         f"the likelihood of {count:,} {_event(likelihood)}{'s' * (count != 1)} has no maximum under "
         f"`{likelihood.fit.law_name}`: it does not fall as `{name}` {towards}",
         help,
+    )
+
+
+def degenerate(likelihood: Likelihood) -> ModelError:
+    return refusal(
+        likelihood.fit.span,
+        "the data do not show these populations: at every maximum of the likelihood, one of the laws "
+        f"narrows to a single time or has too few {_event(likelihood)}s for its unknowns",
+        f"fit one law, write `never()` for a population that does not fail, or {_MORE}",
     )
 
 

@@ -5,11 +5,12 @@ from math import ceil, inf, isfinite
 
 import numpy as np
 
-from reliadsl.estimation.mle.existence import check, impossible, no_effect, no_maximum, pole
+from reliadsl.estimation.mle.existence import check, degenerate, impossible, no_effect, no_maximum, pole
 from reliadsl.estimation.mle.likelihood import Likelihood, alone, between
+from reliadsl.estimation.mle.mixtures import MixtureSurface
 from reliadsl.estimation.mle.optimiser import Point, highest
 from reliadsl.estimation.mle.surface import COARSE, ROUGH, Moments, Surface, has_pole, transforms_of
-from reliadsl.estimation.outcome import HALF_CHI_SQUARE
+from reliadsl.estimation.outcome import HALF_CHI_SQUARE, ONE_SIDED_DROP
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.codegen.emit_likelihood import COUNT, ENTRY, FRESH, HIGH, LOW, STRESSES
 from reliadsl_compiler.ir.fits import Unknown
@@ -118,25 +119,28 @@ def maximum(likelihood: Likelihood) -> Maximum:
     check(likelihood)
     rows = compressed(likelihood.rows)
     transforms = transforms_of(likelihood, Moments(rows))
-    surface = Surface(likelihood, rows, transforms)
+    kind = MixtureSurface if likelihood.fit.is_mixture else Surface
+    surface = kind(likelihood, rows, transforms)
     is_large = len(rows) + likelihood.age_terms > _LARGE
     profiles: list[Point] = []
     if is_large:
         whole = likelihood.rows if (rows[:, COUNT] < 0).any() else rows
-        sample = Surface(likelihood, thinned(whole, 120 if likelihood.age_terms else 2000), transforms)
+        sample = kind(likelihood, thinned(whole, 120 if likelihood.age_terms else 2000), transforms)
         optima = _carried_over(_explore(sample)[0], surface)
     else:
         optima, profiles = _explore(surface)
     optima = sorted((_snapped(surface, optimum) for optimum in optima), key=lambda optimum: -optimum.value)
-    if not optima or optima[0].value == -inf:
-        raise impossible(likelihood)
+    if not (optima := [each for each in optima if isfinite(each.value) and not surface.is_degenerate(each)]):
+        is_possible = likelihood.fit.is_mixture and isfinite(highest(surface.guesses()).value)
+        raise degenerate(likelihood) if is_possible else impossible(likelihood)
     optimum, warnings = _choose(surface, optima)
     of_rule = (
         profiles[-len(transforms[-1].grid) :] if isinstance(likelihood.fit.rule_argument, Unknown) else []
     )
     if of_rule and all(abs(point.value - optimum.value) < _TIE for point in of_rule):
         raise no_effect(likelihood)
-    others = [*profiles, *optima]
+    likely = [point for point in profiles if point.value > optimum.value - ONE_SIDED_DROP]
+    others = [*(point for point in likely if not surface.is_degenerate(point)), *optima]
     if has_pole(likelihood):  # the unbounded likelihood near the first failure must not widen the intervals
         others = [point for point in of_rule if point.value <= optimum.value]
     log_likelihood = likelihood(list(surface.values(optimum.x).values()))
@@ -153,7 +157,7 @@ def _explore(surface: Surface) -> tuple[list[Point], list[Point]]:
         values = [-inf, *(point.value for point in profile), -inf]
         tops = [p for i, p in enumerate(profile) if values[i] < p.value >= values[i + 2]]
         optima += [surface.maximise(top) for top in sorted(tops, key=lambda top: -top.value)[:4]]
-    return [optimum for optimum in optima if isfinite(optimum.value)], profiles
+    return [each for each in optima if isfinite(each.value) and not surface.is_degenerate(each)], profiles
 
 
 def _scan(surface: Surface, fixed: int) -> list[Point]:

@@ -237,6 +237,10 @@ class Surface:
                 x[i] = transform.coordinate(rough[name])
         return self.loosened(x, kept)
 
+    def is_degenerate(self, point: Point) -> bool:
+        """Whether a point must be passed over, however likely it is."""
+        return False
+
     def loosened(self, x: Array, fixed: Sequence[int]) -> Array:
         """Moves a point off the bounds and the flat regions beside them, where the optimiser would stall."""
         x = x.copy()
