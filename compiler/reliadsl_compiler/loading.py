@@ -55,7 +55,8 @@ def load_with_syntax(
     report = Report(gives_up=True)
     params = parse_overrides(overrides, report)
     added = [parse_query(text, Report()) for text in queries]  # their mistakes are reported after the file's
-    reading = read_statements(source, params, report, fetch, tree.words_in(added))
+    functions = {line.value.function.text for line in added if line and isinstance(line.value, tree.Call)}
+    reading = read_statements(source, params, report, fetch, tree.words_in(added) | functions)
     statements = [*reading.statements, *filter(None, [parse_query(text, report) for text in queries])]
     sources = (SourceFile("model", PurePath(source.name).name, source), *reading.files)
     model = reading.completed(build_model(statements, params, report, sources=sources), report)

@@ -1,8 +1,8 @@
-"""Numbers, laws and maintenance as text for diagrams. An estimated number is NaN, and is shown as `?`."""
+"""Numbers, laws and maintenance as text for diagrams. A number that is not known is NaN, shown as `?`."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from reliadsl.diagrams.canvas import NBSP
@@ -192,19 +192,30 @@ def names_text(names: Sequence[str]) -> str:
 
 
 def masked(model: Model) -> Model:
-    """The model with NaN for each number that depends on an estimate, so that no placeholder is drawn."""
-    if not (model.fits and model.bind):
+    """The model with NaN for each number that is estimated or uncertain, so that no stand-in is drawn."""
+    if not ((model.fits or model.uncertain) and model.bind):
         return model
-    other = model.bind({}, {key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})
-    fitted = (node for node in model.nodes.values() if isinstance(node, Unit | Stock))
-    return replace(model, nodes=model.nodes | {n.name: _common(n, other.nodes[n.name]) for n in fitted})
+    # Each moves by another share, so that their ratios move too.
+    moved = {
+        name: model.params[name] * (1 + 1e-9 * math.sqrt(place + 2)) or 1e-9
+        for place, name in enumerate(model.uncertain)
+    }
+    other = model.bind(moved, {key: fit.stand_in(_OTHERS, 0.875) for key, fit in model.fits.items()})
+    parts = ("nodes", "triggers", "event_trees", "groups")
+    return replace(model, **{name: _common(getattr(model, name), getattr(other, name)) for name in parts})
 
 
 def _common(one: Any, other: Any) -> Any:
-    if one == other:
+    if one == other or type(one) is not type(other):
         return one
     if isinstance(one, Frozen):
         return one.model_copy(update={name: _common(value, getattr(other, name)) for name, value in one})
-    if isinstance(one, tuple):
-        return tuple(_common(*pair) for pair in zip(one, other, strict=True))
+    if isinstance(one, dict):
+        return {key: _common(value, other.get(key, value)) for key, value in one.items()}
+    if isinstance(one, tuple) and len(one) == len(other):
+        return tuple.__new__(type(one), [_common(*pair) for pair in zip(one, other, strict=True)])
+    if is_dataclass(type(one)):
+        return replace(
+            one, **{f.name: _common(getattr(one, f.name), getattr(other, f.name)) for f in fields(one)}
+        )
     return math.nan if isinstance(one, float) else one

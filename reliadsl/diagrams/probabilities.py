@@ -47,6 +47,8 @@ class Overlay:
         ):
             self.notes.append(f"A figure that anything uncertain bears on is its mean over {draws:,} draws.")
             self.notes[-1] += "" if runs else " In brackets: the 95% interval of that mean."
+        if model.uncertain and not any(param.at_mean for param in model.uncertain.values()):
+            self.notes.append("A ? may rest on an uncertain param.")
         if model.fits:
             self.notes.append("Each ? is estimated from the model's data for these figures.")
         warnings = {warning for result in self._probabilities.values() for warning in result.warnings}

@@ -78,7 +78,11 @@ class _Described:
         values = Values(scope)
         values.define({line.name.text: line for line in [*params, *self.version.overrides]}.values())
         for line in params:
-            yield Item("param", line.name.text, self.describer.describe(values.params[line.name.text]))
+            name = line.name.text
+            if (param := scope.uncertain.get(name)) and not param.at_mean:
+                yield Item("param", name, self.describer.law(param.law, param.dimension))
+            else:
+                yield Item("param", name, self.describer.describe(values.params[name]))
         for name, kind in self.as_written.items():
             yield Item(type(kind).__name__.lower(), name, Group({"text": (fingerprint(kind),)}))
 

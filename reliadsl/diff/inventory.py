@@ -48,6 +48,7 @@ from reliadsl_compiler.units import RATE
 _MODEL_FIELDS = (
     *("nodes", "top", "triggers", "mutexes", "event_trees", "groups"),
     *("queries", "requirements", "data", "fits"),
+    *("params", "uncertain"),  # which are described from their declarations
 )
 _WITHOUT_MEANING = ("bind", "sources")
 _NAMING = {"speed": "speed", "guard": "when", "upon": "upon", "condition": "while", "stock": "uses"}

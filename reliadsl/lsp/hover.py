@@ -98,7 +98,7 @@ def _literal(text: str) -> str:
 
 
 def _value(symbol: Symbol) -> Argument | None:
-    """A param's value, evaluated from the params alone. A law that is estimated has none."""
+    """A param's value, evaluated from the params alone. An estimated law or an uncertain number has none."""
     statement = symbol.statement
     params = _params(statement.table.names)
     values = Values(Scope(params, Report()))
@@ -113,7 +113,8 @@ def _value(symbol: Symbol) -> Argument | None:
         # Whatever else the system declares hides a param of the file too.
         values.params |= dict.fromkeys(owner.members if owner.keyword == "system" else ())
         values.define(inner)
-    return values.params.get(symbol.name.text)
+    is_uncertain = symbol.kind != PARAMETER and symbol.name.text in values.scope.rests_on
+    return None if is_uncertain else values.params.get(symbol.name.text)
 
 
 def _params(names: dict[str, Symbol]) -> list[tree.Param]:

@@ -12,6 +12,7 @@ from reliadsl.report.charts import PENS, Mark, curve_chart
 from reliadsl.report.elements import Card, Section, Table
 from reliadsl.report.figures import Figure, titled, with_unit
 from reliadsl.report.histograms import histogram_chart
+from reliadsl.report.tornado import is_sensitivity, tornado_chart
 from reliadsl.results.answers import Result, Results, bests
 from reliadsl.results.table import (
     best_row,
@@ -31,6 +32,7 @@ MOST_CHARTS = 60
 _MOST_POINTS = 11
 _ORDER = (
     *(
+        "Sensitivity",
         "Curves",
         "Distributions",
         "Event trees",
@@ -84,7 +86,9 @@ class Cards:
 
         details = result.details
         if isinstance(result.value, Mapping):
-            if result.value:
+            if result.value and self._model and is_sensitivity(self._model, name):
+                yield "Sensitivity", self._sensitivity(new("table", wide=True), result)
+            elif result.value:
                 yield self._table(new("table"), result)
         elif np.ndim(result.value) == 2:
             yield "Sweeps and optima", self._family(new("curve"), result)
@@ -171,6 +175,17 @@ class Cards:
             self._chart(card, result, {key: figures.leading(row) for key, row in rows[: len(PENS)]}, title)
             card.notes += [f"The chart shows the first {len(PENS)} rows."] if len(rows) > len(PENS) else []
         return section, card
+
+    def _sensitivity(self, card: Card, result: Result) -> Card:
+        rows = sorted(figures.ranked(figures.whole(result)), key=lambda row: -round(abs(row[1].size()), 6))
+        caption = _left_out(len(rows), MOST_ROWS, "largest")
+        card.tables.append(
+            Table(*_valued("Param", "d ln(value) / d ln(param)", rows[:MOST_ROWS], result), caption=caption)
+        )
+        self._charts += 1
+        if self._charts <= MOST_CHARTS and not result.unit and (chart := tornado_chart(card.anchor, rows)):
+            card.charts.append(chart)
+        return card
 
     def _chart(
         self, card: Card, result: Result, series: Mapping[str, Figure], title: str, marks: Sequence[Mark] = ()

@@ -10,17 +10,18 @@ from reliadsl.engines.closed_form.lives import ended
 from reliadsl.engines.decomposition.outputs import Outputs
 from reliadsl.engines.decomposition.solver import ModularSolver
 from reliadsl.engines.exact.solution import NotExact, Probability
+from reliadsl.estimation.bayes.influence import HAZARDS
 from reliadsl.estimation.bayes.params import PARAMS, UncertainParams
 from reliadsl.estimation.bayes.posterior import Draw, Readings
 from reliadsl.results.estimates import Array, Estimate, Reading
 from reliadsl_compiler.ir.features import UNMAINTAINED, features_in, named
-from reliadsl_compiler.ir.model import Law, Unit
+from reliadsl_compiler.ir.model import Unit
 from reliadsl_compiler.ir.queries import Measure, Reference
 
 Values = Callable[[Any], Any]  # of a traced number, in each draw
 
 _MEASURES = named("reliability unreliability availability unavailability", "measure")
-_LAWS = named("exponential probability weibull", "law")
+_LAWS = named(" ".join(HAZARDS), "law")
 _EVENTS = _LAWS | named("Mode.repair Mode.cost restore:perfect")  # all that an event which varies may have
 _CELLS = 2_000_000  # nodes times draws, held at once
 
@@ -126,17 +127,9 @@ class _Tree:
     def _state(self, unit: Unit, values: Values, time: float) -> Probability:
         modes = unit.component.modes
         if self._of_first or not modes[0].repair:
-            return ended(sum(_hazard(mode.life, values, time) for mode in modes))
+            return ended(sum(HAZARDS[m.life.name](time, *map(values, m.life.arguments)) for m in modes))
         fail, repair = values(modes[0].life.rate), values(modes[0].repair.rate)
         both = np.add(fail, repair)
         return Probability(
             fail / both * -np.expm1(-both * time), (repair + fail * np.exp(-both * time)) / both
         )
-
-
-def _hazard(law: Law, values: Values, time: float) -> Any:
-    first, *others = map(values, law.arguments)
-    if law.name == "weibull":
-        shape, shift = others
-        return (np.maximum(time - shift, 0) / first) ** shape
-    return -np.log1p(-first) if law.on_demand else first * time

@@ -19,6 +19,8 @@ from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Arithmetic, Comparison, Formula, Measure, Query, Reference
 from reliadsl_compiler.ir.tracing import Dataflow, Traced
+from reliadsl_compiler.laws.catalogue import LAWS
+from reliadsl_compiler.laws.spellings import spellings_of
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.units import PLAIN
 
@@ -26,7 +28,15 @@ Leaf = float | Measure
 Mask = np.typing.NDArray[np.bool_]
 DRAWN = "#drawn"  # starts the name of a query that stands for a number which differs between draws
 
+# The laws whose cumulative hazard is known on arrays.
+HAZARDS: dict[str, Callable[..., Any]] = {
+    "exponential": lambda time, rate: np.where(rate > 0, rate * time, 0.0),
+    "probability": lambda time, chance: -np.log1p(-chance),
+    "weibull": lambda time, scale, shape, shift: (np.maximum(time - shift, 0) / scale) ** shape,
+}
 _ON_ARRAYS: dict[object, Callable[..., Any]] = {
+    **{LAWS[name].hazard: function for name, function in HAZARDS.items()},
+    spellings_of("exponential")[1].argument: lambda place, mean: 1 / mean,
     math.isfinite: np.isfinite,
     math.exp: np.exp,
     math.log: np.log,

@@ -59,8 +59,14 @@ def analyse_deviates(model: Model, options: Options) -> Results:
     findings = _findings(UncertainParams(_at_means(model), options.seed), options)
     findings |= {name: Finding(reading) for name, reading in readings.items()}
     found = analyse(replace(model, queries=model.queries | leaves), options, None, findings)
-    certain = {name: _without_spread(found[name]) for name in credible}
-    return Results({**found, **certain, **results}, found.requirements, found.seed)
+    results = {name: _without_spread(found[name]) for name in credible} | results
+    for name in found.keys() - results.keys():
+        if drawn_under := [each for each in reachable(sources(name), sources) if each in readings]:
+            # Its interval is that of the draws, which no more histories would narrow.
+            details = {**found[name].details, "draws": results[drawn_under[0]].details["draws"]}
+            warnings = tuple(text for text in found[name].warnings if "`--precision" not in text)
+            results[name] = replace(found[name], runs=None, details=details, warnings=warnings)
+    return Results({**found, **results}, found.requirements, found.seed)
 
 
 def _at_means(model: Model) -> Model:

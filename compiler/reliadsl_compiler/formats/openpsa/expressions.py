@@ -1,6 +1,7 @@
 """Open-PSA expressions and parameters."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 
 from reliadsl_compiler import units
@@ -9,6 +10,7 @@ from reliadsl_compiler.formats import nodes
 from reliadsl_compiler.formats.dimensions import constant_of
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa.definitions import Definition, Definitions
+from reliadsl_compiler.formats.openpsa.deviates import law_of
 from reliadsl_compiler.formats.openpsa.elements import (
     Element,
     Mistake,
@@ -34,8 +36,16 @@ _LEAVES = ("float", "int", "bool", "parameter", "system-mission-time")
 
 class Expressions:
     def __init__(
-        self, definitions: Definitions, overrides: list[tree.Param], report: Report, notices: Notices
+        self,
+        definitions: Definitions,
+        overrides: list[tree.Param],
+        report: Report,
+        notices: Notices,
+        draws: bool,
     ) -> None:
+        """If it `draws`, each deviate is a param of its own. Otherwise it is its mean."""
+        self._draws = draws
+        self.deviates: dict[Span, tree.Deviate] = {}  # those that are not a whole parameter
         self._definitions = definitions
         self._overrides = {override.name.text: override for override in overrides}
         self._report = report
@@ -72,10 +82,7 @@ class Expressions:
                     "the second number of each bin of a `<histogram>` is read as a weight, as SCRAM reads it"
                 )
                 self._notices.add(span, message, help)
-            self._notices.add(
-                span, "a random deviate counts as its mean: {}", "no uncertainty is propagated", tag
-            )
-            return self.numbers.mean(tag, [self.known(part, owner) for part in parts], span)
+            return self._deviate(element, [self.known(part, owner) for part in parts], owner)
         if tag in _TESTS:
             return literal(float(self._test(element)), span)
         if tag == "extern-function":
@@ -121,6 +128,25 @@ class Expressions:
                     waiting.append(source)
         return found
 
+    def _deviate(self, element: Element, operands: list[Known], owner: Definition) -> Known:
+        tag, span, numbers = element.tag, element.span, self.numbers
+        mean = numbers.mean(tag, operands, span)
+        if not self._draws:
+            help = "only `credible(...)` draws the deviates"
+            self._notices.add(span, "a random deviate counts as its mean: {}", help, tag)
+            return mean
+        help = "as in SCRAM, a probability that is drawn outside 0 to 1 is moved to that end"
+        self._notices.add(span, "outside `credible`, a random deviate counts as its mean: {}", help, tag)
+        if owner.kind == "parameter" and owner.name.text in self._overrides:
+            return mean
+        if not (law := law_of(tag, list(map(numbers.value_of, operands)), span)):
+            return mean
+        if span not in self.deviates:
+            name = self._definitions.names.helper(owner.name, "deviate")
+            self.deviates[span] = tree.Deviate(name, mean.expression, span, *law)
+            numbers.drawn.add(name.text)
+        return Known(nodes.path(self.deviates[span].name.text, span), mean.value)
+
     def _test(self, element: Element) -> bool:
         arguments(element, 0)
         if self.path is None:
@@ -147,10 +173,14 @@ class Expressions:
 
     def _define(self, definition: Definition) -> None:
         name, unit = definition.name, _unit(definition.element)
-        value = self.read(arguments(definition.element, 1)[0], definition)
+        value = self.read(body := arguments(definition.element, 1)[0], definition)
         override = self._overrides.get(name.text)
         if isinstance(value, Known):
             self._params[definition] = tree.Param(name, value.expression, name.span)
+            if deviate := self.deviates.pop(body.span, None):
+                self._params[definition] = replace(deviate, name=name)
+            if self.numbers.is_drawn(value) and not override:
+                self.numbers.drawn.add(name.text)
             if unit in _HOURS or unit in _OTHER_TIMES:
                 self.dimensions[name.text] = _HOURS.get(unit, units.PLAIN)
             if override and (quantity := constant_of(override)):
@@ -232,7 +262,8 @@ class Expressions:
         for inner in element.walk():
             if inner.tag == "parameter":
                 name = self._definitions.find(inner, ("parameter",), owner).name.text
-                self.numbers.folded.setdefault(name, element.span)
+                if name not in self.numbers.drawn:  # which no condition may read
+                    self.numbers.folded.setdefault(name, element.span)
         taken = (then for condition, then in cases if self.numbers.value_of(self.known(condition, owner)))
         return self.read(next(taken, chosen), owner)
 

@@ -95,6 +95,8 @@ class Laws:
             raise no_law(span, f"this `<{tag}>`")
         _check_domains(tag, known, time, span)
         if isinstance(time, Known):
+            if tag != "periodic-test" and any(map(self._numbers.is_drawn, [*known, time])):
+                return self._at_a_time(tag, known, time, span)
             return self._numbers.fold(_AT_A_TIME[tag], [*known, time], span)
         if tag == "periodic-test":
             if not time.offset.is_literal(0):
@@ -111,6 +113,25 @@ class Laws:
             raise no_law(span, "this `<GLM>`")
         one = literal(1, span)
         return self._weibull(self._apply("/", span, one, known[0]), one, literal(0, span), time, span)
+
+    def _at_a_time(self, tag: str, given: list[Known], time: Known, span: Span) -> Known:
+        """As an expression, which each draw works out anew."""
+
+        def of(symbol: str, *operands: Known) -> Known:
+            return self._apply(symbol, span, *operands)
+
+        def ended(hazard: Known) -> Known:
+            return of("-", literal(1, span), of("exp", of("negate", hazard)))
+
+        if tag == "exponential":
+            return ended(of("*", given[0], time))
+        if tag == "Weibull":
+            scale, shape, start = given
+            return ended(of("^", of("/", of("max", of("-", time, start), literal(0, span)), scale), shape))
+        at_start, rate, total = given[0], given[1], of("+", *given[1:])
+        return of(
+            "+", at_start, of("*", of("-", of("/", rate, total), at_start), ended(of("*", total, time)))
+        )
 
     def _weibull(self, scale: Known, shape: Known, start: Known, time: Linear, span: Span) -> Life:
         arguments = {"scale": self._apply("/", span, scale, time.slope), "shape": shape}
@@ -144,6 +165,9 @@ class Laws:
         match value:
             case Life():
                 return value
+            case Known() if self._numbers.is_drawn(value) and 0 <= value.value <= 1:
+                above_zero = self._apply("max", span, value, literal(0, span))
+                return Life("probability", {"": self._apply("min", span, above_zero, literal(1, span))})
             case Known():
                 return Life("probability", {"": value})
             case Linear(slope, offset) if offset.is_literal(0) and slope.value > 0:  # rate * time

@@ -63,9 +63,17 @@ class Numbers:
     def __init__(self, report: Report) -> None:
         self._report = report
         self.folded: dict[str, Span] = {}
+        self.drawn: set[str] = set()  # the params that rest on a deviate which is drawn
+
+    def is_drawn(self, known: Known) -> bool:
+        return bool(self.drawn) and not self.drawn.isdisjoint(tree.names_in(known.expression))
 
     def value_of(self, known: Known) -> float:
         """For a use that leaves no trace of its params in the model."""
+        if self.is_drawn(known):
+            message = "`credible` cannot draw a deviate here, where one number is needed as the file is read"
+            help = "use only the arithmetic that a .rel file has, or give the parameter a value with `--set`"
+            raise Mistake(known.expression.span, message, help)
         for name in tree.names_in(known.expression):
             self.folded.setdefault(name, known.expression.span)
         return known.value
@@ -90,7 +98,8 @@ class Numbers:
         if value is None:
             raise Mistake(span)
         size, parts = 1 + sum(each.size for each in operands), [each.expression for each in operands]
-        if size > _MAX_SIZE or (symbol == "negate" and isinstance(first.expression, tree.Number)):
+        most = _MAX_SIZE * (5 if any(map(self.is_drawn, operands)) else 1)  # which cannot be folded
+        if size > most or (symbol == "negate" and isinstance(first.expression, tree.Number)):
             return self.fold(lambda *_: value, operands, span)
         if symbol in arithmetic.FUNCTIONS:
             return Known(nodes.call(symbol, span, *parts), value, size)

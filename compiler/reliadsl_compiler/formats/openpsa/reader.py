@@ -40,7 +40,7 @@ from reliadsl_compiler.uses import Fetch
 def read_openpsa(
     source: Source, overrides: list[tree.Param], report: Report, fetch: Fetch | None, asked: Collection[str]
 ) -> Reading:
-    """`asked` holds the names in the queries."""
+    """`asked` holds the names in the queries, and the function that each query is."""
     documents = Documents(source, fetch)
     root = documents.roots[0]
     subjects = {valid(each.attributes.get("name", "")) for each in root.walk() if each.tag in OF_EVENT_TREES}
@@ -76,7 +76,7 @@ class _Reader:
         for root in documents.roots:
             check_extras(root, SKIPPED + REFUSED + OF_EVENT_TREES * (not with_event_trees), report, notices)
         self._definitions = definitions = Definitions(documents.roots, report, notices)
-        self._expressions = Expressions(definitions, overrides, report, notices)
+        self._expressions = Expressions(definitions, overrides, report, notices, "credible" in asked)
         self._formulas = Formulas(definitions, report)
         self._groups = Groups(self._expressions, definitions.names, notices)
         self._made: dict[Definition, list[tree.Statement]] = {}
@@ -107,6 +107,7 @@ class _Reader:
         unquantified = self._without_probabilities()
         statements = [
             *(line for each in definitions.all for line in made[each]),
+            *self._expressions.deviates.values(),
             *self._formulas.helpers,
             *rules,
             *others,
