@@ -215,7 +215,7 @@ class Tree:
             return
         if node in old.failed:
             new.failed[node] = old.failed[node]
-            relieved = step.starts_work and node in old.without_work
+            relieved = (step.starts_work or step.reaches_limits) and node in old.without_work
             if not true_without_work and (relieved or node in old.taken_over):
                 new.taken_over.add(node)
         under, cause = self.units_under[node], None
