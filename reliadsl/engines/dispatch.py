@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from reliadsl.engines.exact.calendars import BY_THE_CALENDAR, SELECTIVE_WORK
-from reliadsl.engines.exact.solution import Answer, NoDiagram, NotExact
+from reliadsl.engines.exact.solution import NOT_BOUNDED, Answer, NoDiagram, NotExact
 from reliadsl.engines.exact.supported import UNLINKED, is_upon
 from reliadsl.options import Method, Options
 from reliadsl.results.estimates import Estimate, Reading, Table
@@ -313,11 +313,12 @@ class Engines:
             try:
                 answer = self._answer_in_memory(measure)
             except NotExact as refusal:
-                if precision and method == "auto" and _may_have_bounds(measure, refusal):
+                may_have_bounds = method == "auto" and _may_have_bounds(measure, refusal)
+                if precision and may_have_bounds:
                     with suppress(NotExact, MemoryError):
                         readings[measure] = self._problem.bounds(measure, precision)
                         continue
-                obstacles[measure] = refusal.reason
+                obstacles[measure] = refusal.reason + NOT_BOUNDED * (may_have_bounds and not precision)
                 if method == "exact" or measure.traits.follows_from_model:
                     refusals.append(_refusal(self.running, measure, measures[measure], refusal))
             else:

@@ -1,13 +1,18 @@
 """`sweep`: the objective at every value of a range or a list."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from reliadsl.options import Options
+from reliadsl.engines.exact.solution import NOT_BOUNDED
+from reliadsl.options import PRECISION_OF_BOUNDS, Options
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl.search.findings import Finding
 from reliadsl.search.problem import Problem, View, figure_of, objectives
+from reliadsl.search.trials import NeedsSimulation
 from reliadsl_compiler.diagnostics import refusal
 
+MAX_BOUNDED_VALUES = 25  # as the bounds at one value may take a minute
 _MOST_WARNINGS = 3
 
 
@@ -15,6 +20,12 @@ def sweep(problem: Problem, options: Options) -> Finding:
     values = problem.ranges[0].listed
     if not problem.simulated:
         return tabulate(problem, objectives(View(problem), values, options.threads))
+    if len(values) <= MAX_BOUNDED_VALUES and all(
+        NOT_BOUNDED in (why or "") for why in problem.simulated.values()
+    ):
+        trials = problem.trials.bounded(options.precision or PRECISION_OF_BOUNDS)
+        with suppress(NeedsSimulation):
+            return sweep(Problem(problem.query, trials, problem.ranges, max(values), {}), options)
     from reliadsl.search.simulated import Sampler
 
     sampler = Sampler(problem, options, values, len(values))
@@ -58,6 +69,7 @@ def tabulate(problem: Problem, readings: list[Reading]) -> Finding:
         next(filter(None, (reading.why_simulated for reading in readings)), None),
         tuple(warnings),
         bounds=_joined(bounds) if any(reading.bounds for reading in readings) else None,
+        bounded=any(reading.bounded for reading in readings),
     )
     return Finding(reading, np.array(values), times=times)
 

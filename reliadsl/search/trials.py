@@ -52,12 +52,13 @@ class NeedsSimulation(Exception):
 
 
 class Trials:
-    def __init__(self, model: Model, search: Search, method: Method) -> None:
+    def __init__(self, model: Model, search: Search, method: Method, precision: float | None = None) -> None:
+        """With a `precision`, proved bounds count as exact readings."""
         assert model.bind
         self._bind = bind = model.bind
         self._base = model
         self._search = search
-        self._method = method
+        self._method, self._precision = method, precision
         self._trials: dict[Value, Trial] = {}
         self.solved: dict[Value, dict[Measure, Reading]] = {}  # the exact readings so far
         kept = max(_NODES_KEPT // (len(model.nodes) + len(model.queries)), 2)
@@ -65,9 +66,12 @@ class Trials:
             lambda value: bind(dict(zip(search.params, _point(value), strict=True)), {})
         )
 
-    def __reduce__(self) -> tuple[type["Trials"], tuple[Model, Search, Method]]:
+    def __reduce__(self) -> tuple[type["Trials"], tuple[Model, Search, Method, float | None]]:
         """A worker gets no cache."""
-        return Trials, (self._base, self._search, self._method)
+        return Trials, (self._base, self._search, self._method, self._precision)
+
+    def bounded(self, precision: float) -> "Trials":
+        return Trials(self._base, self._search, self._method, precision)
 
     def __getitem__(self, value: Value) -> Trial:
         if value not in self._trials:
@@ -95,7 +99,7 @@ class Trials:
         known = self.solved.setdefault(value, {})
         if missing := {measure: span for measure, span in measures.items() if measure not in known}:
             with self.error_context(value):
-                readings, obstacles = Engines(self.model(value)).solve(missing, self._method)
+                readings, obstacles = Engines(self.model(value)).solve(missing, self._method, self._precision)
             known.update(readings)
             if refused := [measure for measure in sorted(missing, key=repr) if measure not in known]:
                 where = f"with `{self.setting(value)}`"

@@ -18,7 +18,7 @@ from reliadsl.engines.decomposition.conditioning import (
 from reliadsl.engines.decomposition.modules import Modules, describe, is_static
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.calendars import SELECTIVE_WORK
-from reliadsl.engines.exact.solution import NotExact, Probability
+from reliadsl.engines.exact.solution import NoDiagram, NotExact, Probability
 from reliadsl.engines.exact.supported import UNLINKED
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import relative
@@ -196,7 +196,8 @@ class Importance:
                 )
                 raise NotExact(f"{need} {title} {fault}", span)
         self._bdd = BDD(gates, subject, modules.names)
-        self._cut_sets = CutSets(self._bdd)
+        self._cut_sets: CutSets | None = None
+        self._too_large: str | None = None  # why the cut sets cannot be weighed
         self.events = sorted(self._bdd.events, key=name_order)
         indices = {name: index for index, name in enumerate(self.events)}
         self._rows = np.array([indices[name] for name in self._bdd.events], np.intp)
@@ -213,6 +214,8 @@ class Importance:
     @property
     def omission(self) -> str | None:
         """Why some events have no Fussell-Vesely importance, if that is so."""
+        if self._too_large:
+            return f"`fussell_vesely` has no value, because {self._too_large}; use `criticality`"
         for module in self.dependent.values():
             if not module.coherent:
                 cause = module.cone.triggers[0].cause
@@ -255,7 +258,7 @@ class Importance:
             measures = {
                 "birnbaum": birnbaum,
                 "criticality": birnbaum * inputs.true / top,
-                "fussell_vesely": self._cut_sets.probability_containing(inputs) / top,
+                "fussell_vesely": self._in_cut_sets(inputs) / top,
                 "raw": failed / top,
                 "rrw": top / working,
             }
@@ -263,6 +266,16 @@ class Importance:
             event: {name: values[row] for name, values in measures.items()}
             for event, row in zip(self.events, np.argsort(self._rows), strict=True)
         }
+
+    def _in_cut_sets(self, inputs: Probability) -> Array:
+        """This may need far larger diagrams than the other measures, which do not fail with it."""
+        if not self._too_large:
+            try:
+                self._cut_sets = self._cut_sets or CutSets(self._bdd)
+                return self._cut_sets.probability_containing(inputs)
+            except NoDiagram as refusal:
+                self._too_large = refusal.reason
+        return np.full_like(inputs.true, np.nan)
 
     def _given(self, inputs: Probability, value: float, estimate: Array, top: Array) -> Array:
         """The subject's probability with each event fixed, recomputed where `estimate` lost its digits."""

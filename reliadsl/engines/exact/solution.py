@@ -24,6 +24,10 @@ class NoDiagram(NotExact):
     """A decision diagram would pass its limits."""
 
 
+# Ends the reason for simulating a measure that has no diagram, where bounds were not asked for.
+NOT_BOUNDED = ", and bounds would take too long for each value of a search or each draw"
+
+
 class Probability(NamedTuple):
     """A probability and its complement. Each keeps its own digits: neither is 1 minus the other."""
 

@@ -6,6 +6,7 @@ from math import inf
 import numpy as np
 
 from reliadsl.engines.decomposition.crews import fatal_nodes
+from reliadsl.engines.exact.solution import NOT_BOUNDED
 from reliadsl.engines.simulation.bounds import tail_of
 from reliadsl.engines.simulation.precision import lacks_a_divisor, relative_half_width
 from reliadsl.results.estimates import Estimate, Reading
@@ -49,7 +50,12 @@ class Hints:
             return (f"{few} how far this is from 1; ask for `{complement}`, and {_RUN}",)
         else:
             wide = _is_wide(figure) or any(map(self._is_too_rare, measures))
-        return (f"{few} this figure; {_RUN}",) if wide and self._can_improve(measures) else ()
+        if not (wide and self._can_improve(measures)):
+            return ()
+        if NOT_BOUNDED in (reading.why_simulated or ""):
+            plainly = "for proved bounds, ask a plain query and give the params values with `--set`"
+            return (f"{few} this figure. It is simulated because {reading.why_simulated}; {plainly}",)
+        return (f"{few} this figure; {_RUN}",)
 
     def of_requirement(self, line: Requirement) -> tuple[str, ...]:
         """For an undecided `require`. More histories narrow an interval, but not the bounds on a bias."""

@@ -11,7 +11,7 @@ from reliadsl.estimation.bayes.influence import DRAWN
 from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.estimation.bayes.summaries import Curvature, Summary
 from reliadsl.estimation.bayes.weights import Weights
-from reliadsl.options import Options
+from reliadsl.options import PRECISION_OF_BOUNDS, Options
 from reliadsl.results import answers
 from reliadsl.results.estimates import Estimate, Reading, Table, combine
 from reliadsl.results.formulas import Formulas, evaluate, judge, margin
@@ -199,6 +199,18 @@ def _error_alone(figure: Estimate | Table) -> Estimate | Table:
     )
 
 
+def _at_midpoint(reading: Reading) -> Reading:
+    """The width of proved bounds is no noise that draws would average out, so it is kept as a doubt."""
+    if not (reading.bounded and isinstance(figure := reading.figure, Estimate)):
+        return reading
+    warning = (
+        "a tree with no decision diagram counts at the midpoint of its proved bounds, whose width the "
+        "interval leaves out; a query of that tree alone shows them"
+    )
+    midpoint = replace(reading, figure=Estimate.sure(figure.value), bounded=False)
+    return midpoint.in_doubt(warning, figure.low, figure.high)
+
+
 def average(
     draws: Draws,
     formulas: Sequence[Formula],
@@ -221,7 +233,9 @@ def average(
     needed = reader.under(*formulas) - known.keys()
     # A simulated measure that no draw affects is still run at every draw, so its noise is pooled.
     certain = {measure: spans[measure] for measure in needed if not draws.bears_on(measure)}
-    known = {**known, **Engines(model).solve(certain, options.method)[0]}
+    precision = None if batch else options.precision or PRECISION_OF_BOUNDS  # a search brings many batches
+    solved = Engines(model).solve(certain, options.method, precision)[0]
+    known = {**known, **{measure: _at_midpoint(reading) for measure, reading in solved.items()}}
     measures = {measure: spans[measure] for measure in sorted(needed - known.keys(), key=repr)}
 
     def figures(found: list[Drawn]) -> Figures:

@@ -17,7 +17,8 @@ from reliadsl.engines.bdd.ordering import orders
 from reliadsl.engines.bdd.simplify import Tree, simplified
 from reliadsl.engines.bdd.truncated import Truncated, interval
 from reliadsl.engines.bdd.truncating_table import TruncatingTable
-from reliadsl.engines.exact.solution import Probability
+from reliadsl.engines.bdd.zbdd import CutSets
+from reliadsl.engines.exact.solution import NoDiagram, Probability
 from reliadsl.results.answers import Result
 from support import assert_near
 
@@ -239,3 +240,47 @@ def test_a_mesh_is_bounded_by_its_own_search(solved, monkeypatch, query):
     exact, bounded = solved(f"{grid(5)}query q = {query}")
     assert_within(exact["q"], bounded["q"], 0.01)
     assert len(searches) > 1
+
+
+BY_PARAM = "event e[24] = probability(p)"
+
+
+def test_a_sweep_is_bounded_at_each_value(solved):
+    sweep = "query q = sweep unavailability(both, 1 h) over p in (0.001, 0.004)"
+    exact, bounded = solved(tangle(f"param p = 0.5\n{BY_PARAM}", sweep))
+    assert_within(exact["q"], bounded["q"], 0.01)
+
+
+def test_an_uncertain_initiator_keeps_the_bounds_of_its_tree(solved):
+    exact, plain = (each["q"] for each in solved(tangle(RARE, "query q = unavailability(a, 1 h)")))
+    text = "param f ~ uniform(low = 2, high = 2 + 1e-12)\nquery q = f * unavailability(a, 1 h)\n"
+    text += f"require q < {2.001 * plain.high}\nrequire q < {plain.value + plain.high}"
+    _, found = solved(tangle(RARE, text))
+    assert found["q"].value == pytest.approx(2 * exact.value, rel=0.005)
+    assert "midpoint of its proved bounds" in found["q"].warnings[0]
+    assert [verdict.status for verdict in found.requirements] == ["met", "undecided"]
+
+
+@pytest.mark.parametrize(
+    ("param", "query"),
+    [
+        ("p ~ lognormal(mean = 0.001, error_factor = 2)", "unavailability(both, 1 h)"),
+        ("p = 0.001", "minimize unavailability(both, 1 h) over p in 0.001 .. 0.002"),
+    ],
+)
+def test_a_sample_that_stands_in_for_bounds_says_why_it_shows_nothing(monkeypatch, param, query):
+    monkeypatch.setattr(bdd, "MAX_STEPS", 300)
+    found = reliadsl.loads(tangle(f"param {param}\n{BY_PARAM}", f"query q = {query}")).run(runs=2000)
+    said = " ".join(found["q"].warnings)
+    assert all(words in said for words in ("too few to resolve", "decision diagram of `both`", "`--set`"))
+
+
+def test_importance_outlives_cut_sets_that_do_not_fit(monkeypatch):
+    def too_large(*_):
+        raise NoDiagram("they are too many")
+
+    model = reliadsl.loads("event e[2] = probability(0.1)\nquery q = importance(or(e), 1 h)")
+    monkeypatch.setattr(CutSets, "probability_containing", too_large)
+    found = model.run(method="exact")["q"]
+    assert (found.value["e[1]"]["birnbaum"], found.value["e[1]"]["fussell_vesely"]) == (close(0.9), None)
+    assert "they are too many" in found.reason
