@@ -298,5 +298,7 @@ class PlantGenerator(Generator):
         asked += self.queries(mixed, [top, self.pick(*self.conditions)], self.pick(top, *networks * 2))
         asked += self.measures([self.pick(top, *self.units)], flows, end)
         asked += [Query(measure, tree, end) for tree in trees for measure in ("sequences", "outcome_rates")]
+        if networks or trees:  # Of units that move in one step, the manual does not say which is their cause.
+            asked = [query for query in asked if query.measure != "failure_shares" or not self.certain]
         rest = [each for each in old.statements if not isinstance(each, Query)]
         return without_unread(Model([*rest, *self.added, *dict.fromkeys(asked)]))

@@ -77,6 +77,8 @@ class History:
         self.equipment.start()
         self.first_causes = {}  # Failures at the start are counted only once they have all happened.
         self.settle()
+        if due := list(self.crews.clocks()):
+            self.fire(due)
         while due := [
             clock for clock in self.clocks() if not clock.delay and clock.kind in (Kind.FAILURE, Kind.TRIGGER)
         ]:
