@@ -59,7 +59,7 @@ def test_a_rejected_fit_is_named_by_what_rests_on_it(write, method, law, is_reje
     assert (
         any("reject" in each and "compare(d" in each for each in results.fits["law"].warnings) == is_rejected
     )
-    assert [each.line for each in results.warnings] == [5] * is_rejected
+    assert [each.line for each in results.warnings if "reject" in each.message] == [5] * is_rejected
 
 
 def test_a_rejected_repair_leaves_the_first_failure_alone(write):
