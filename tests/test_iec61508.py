@@ -53,7 +53,7 @@ def answers(text):
         query causes = failure_shares(x, 10 y, by = mode)
         query pfh = (1 - causes.detected) * failures(x, 10 y) / 10 y
     """)
-    assert not model.warnings
+    assert all("has no effect where" in warning.message for warning in model.warnings)
     found = model.run(method="exact")
     return found["pfd"].value, found["pfh"].value
 
@@ -93,3 +93,29 @@ def test_a_test_that_may_miss_is_told_from_proof_coverage():
     [warning] = warnings_of(text.format("90%"))
     assert "proof_coverage" in warning.help
     assert not warnings_of(text.format("100%"))
+
+
+@pytest.mark.parametrize("years", [3, 15])
+def test_an_overhaul_between_two_proof_tests_is_not_a_third(years):
+    text = voted(1, 1, 1e-6, 0, 0, 0, 1, interval=years * YEAR, repair=0)
+    found = reliadsl.loads(f"{text}query q = mean_unavailability(x, 30 y)").run(method="exact")
+    expected = 1e-6 * years * YEAR
+    assert found["q"].value == pytest.approx(1 - (1 - exp(-expected)) / expected, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "line", "says"),
+    [
+        ((2, 2, 1e-6, 0, 0.1, 0, 1), "top t = x", "`beta` has no effect"),
+        ((1, 2, 1e-6, 0, 0.1, 0.1, 1), "top t = x", None),
+        ((1, 1, 1e-6, 0, 0, 0, 0.9), "require mean_unavailability(x, 1 y) < 1e-2", "understates the PFDavg"),
+        ((1, 1, 1e-6, 0, 0, 0, 0.9), "query q = mean_unavailability(x, 10 y)", None),
+        ((1, 1, 1e-6, 0, 0, 0, 1), "query q = mean_unavailability(x, 1 y)", None),
+        ((1, 2, 1e-6, 0.9, 0, 0, 1), "query q = failures(x, 10 y) / 10 y", "PFH of IEC 61508 leaves out"),
+        ((1, 2, 1e-6, 0.9, 0, 0, 1), "query q = frequency(x)", "PFH of IEC 61508 leaves out"),
+        ((1, 2, 1e-6, 0, 0, 0, 1), "query q = frequency(x)", None),
+    ],
+)
+def test_what_only_looks_like_the_standard_draws_a_warning(arguments, line, says):
+    found = [warning.message for warning in warnings_of(voted(*arguments) + line)]
+    assert [says in message for message in found] == [True] if says else not found

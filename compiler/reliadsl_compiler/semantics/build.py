@@ -18,6 +18,7 @@ from reliadsl_compiler.semantics.event_trees import add_event_trees
 from reliadsl_compiler.semantics.expressions import describe
 from reliadsl_compiler.semantics.flows import add_flows
 from reliadsl_compiler.semantics.gates import Gates, check_dynamics
+from reliadsl_compiler.semantics.library import warn_of_voted_groups
 from reliadsl_compiler.semantics.maintenance import add_work, warn_of_idle_work
 from reliadsl_compiler.semantics.operations import check_signs, warn_of_operations
 from reliadsl_compiler.semantics.plant import Budget, Level, Plant
@@ -171,6 +172,7 @@ def _checked(
         warn_of_idle_work(model, report)
         warn_of_operations(model, statements, report)
         warn_of_restarts(model, report)
+        warn_of_voted_groups(model, report)
         warn_of_ties(structure, report)
     check_unmade_systems(statements, values, plant)
     report.raise_errors()
