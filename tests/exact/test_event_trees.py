@@ -161,3 +161,19 @@ def test_open_psa_keeps_the_tree_its_rate_and_the_proof_test(tmp_path):
 def test_galileo_refuses_it():
     with pytest.raises(ModelError, match="Galileo cannot say an event tree, such as `leak`"):
         convert(Source("m.rel", LEAK + "top t = or(power)"), ".dft")
+
+
+def test_a_common_cause_on_demand_beside_a_proof_tested_barrier_is_exact():
+    text = """
+        event valve { life exponential(rate = 1e-4 /h); repair fixed(0 h); hidden }
+        inspection proof on valve { every 1000 h }
+        event pump[2] = probability(0.1)
+        common_cause silt = beta_factor(20%, pump)
+        event_tree leak { outcomes safe, held, lost
+          paths if(or(valve, pump[1]), if(pump[2], lost, held), safe) }
+        query q = sequences(leak, 1500 h)
+    """
+    found = reliadsl.loads(text).run(method="exact")["q"].value
+    first = 1 - 0.92 * math.exp(-0.05)  # without the common cause
+    expected = {"safe": 0.98 * (1 - first), "held": 0.98 * first * 0.92, "lost": 0.02 + 0.98 * first * 0.08}
+    assert found == pytest.approx(expected, rel=1e-9)

@@ -15,7 +15,7 @@ from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.costs import CostTable
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl.engines.renewal.routes import MaintainedRoute, Routes, static_form
-from reliadsl.engines.renewal.work import has_dates, maintained
+from reliadsl.engines.renewal.work import gates_of, has_dates, maintained
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import priced_work
 from reliadsl_compiler.ir.features import OPERATIONS, features_in
@@ -36,7 +36,7 @@ class MaintainedSolver:
     def __init__(self, structure: Structure, bare: Model, solver: Callable[[Model], Solver]) -> None:
         """`bare` is the model without its work, and `solver` answers for models like that."""
         self._whole, self._bare, self._solver = structure, bare, solver
-        self._routes: dict[str, Routes] = {}
+        self._routes: dict[tuple[str, bool], Routes] = {}
 
     def precedes_work(self, measure: Measure) -> bool:
         """Whether no work can have started by the measure's last time, and none is named."""
@@ -110,7 +110,7 @@ class MaintainedSolver:
             *(t for t in part.triggers if t.beta is None and maintained(part)),
         ] * by_cause:
             raise NotExact(f"`{measure.name}` is not exact for triggers under maintenance", trigger.span)
-        node = self._root(measure.subject)
+        node = self._root(measure.subject, measure.traits.concern == "state")
         if measure.name in (MeasureKind.HAZARD, MeasureKind.PEAK_HAZARD):
             with suppress(NotExact):
                 method = "hazard_answer" if measure.name == MeasureKind.HAZARD else "peak_answer"
@@ -127,8 +127,8 @@ class MaintainedSolver:
     def outputs(self, measure: Measure) -> Outputs:
         """The static gates at the top of the measure's subject. Raises NotExact."""
         self._part(measure)
-        self._root(measure.subject)
-        combination = self._routes[measure.subject].combination(measure.traits.concern == "first failure")
+        routes = self._routes_of(measure.subject, measure.traits.concern == "state")
+        combination = routes.combination(measure.traits.concern == "first failure")
         return Outputs(combination, {measure.subject: combination.logic.root})
 
     def _part(self, measure: Measure) -> Model:
@@ -139,9 +139,14 @@ class MaintainedSolver:
                 raise NotExact(f"`{unit.name}` is maintained, and may wait for `{crew}`", unit.span)
         return part
 
-    def _root(self, name: str) -> MaintainedRoute:
-        if name not in self._routes:
-            part = self._whole.part([name])
-            static = static_form(part, name)  # dropping a trigger of probability 0 may leave no work
-            self._routes[name] = Routes(*static) if has_dates(static[0]) else Routes(part, name)
-        return cast(MaintainedRoute, self._routes[name].root)
+    def _root(self, name: str, of_state: bool = False) -> MaintainedRoute:
+        return cast(MaintainedRoute, self._routes_of(name, of_state).root)
+
+    def _routes_of(self, name: str, of_state: bool) -> Routes:
+        """Only under a negation can a failure depend on the order in which a trigger acts."""
+        part = self._whole.part([name])
+        of_state = of_state and bool(part.triggers) and any(gate.negates for gate in gates_of(part))
+        if (key := (name, of_state)) not in self._routes:
+            static = static_form(part, *key)  # dropping a trigger of probability 0 may leave no work
+            self._routes[key] = Routes(*static) if has_dates(static[0]) else Routes(part, name)
+        return self._routes[key]

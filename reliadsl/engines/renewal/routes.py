@@ -243,9 +243,9 @@ class _Layered(Solution):
         return self._owner.mean_of_settled(self.settled_state)
 
 
-def static_form(part: Model, subject: str) -> tuple[Model, str]:
-    """With triggers as static logic, where that changes neither states nor failures."""
-    negated = any(gate.negates for gate in gates_of(part))
+def static_form(part: Model, subject: str, of_state: bool = False) -> tuple[Model, str]:
+    """With triggers as static logic, where that changes no state and, unless `of_state`, no failure."""
+    negated = not of_state and any(gate.negates for gate in gates_of(part))
     return rewritten(part, subject, [] if negated else static_triggers(part))
 
 
