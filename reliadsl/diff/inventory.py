@@ -318,7 +318,9 @@ class Inventory:
                 (condition(node),) if weight == 1 else (Number(weight), f" * {condition(node)}")
                 for weight, node in outcome.terms
             ]
-            described = self._describer.group(outcome, {"is": joined(terms, " + ")}, name=SKIP, terms=SKIP)
+            described = self._describer.group(
+                outcome, {"is": joined(terms, " + ")}, name=SKIP, key=SKIP, terms=SKIP
+            )
             more[f"outcome {outcome.name}"] = described
         rate = None if event_tree.initiator is None else (Number(event_tree.initiator, RATE),)
         return self._declared(

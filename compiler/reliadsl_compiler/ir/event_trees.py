@@ -33,6 +33,7 @@ class Path(Frozen):
 
 class Outcome(Frozen):
     name: str
+    key: str  # in tables: the name, or how an imported file spells it
     label: str | None = None
     # Its value is the sum of each weight times the probability of a node.
     terms: tuple[tuple[Number, str], ...]

@@ -48,7 +48,7 @@ def by_outcome(function: str, event_tree: EventTree, times: tuple[float, ...]) -
             entries.append(Measure(kind, node, times))
         else:
             entries.append(total([term(w if rate is None else rate * w, node) for w, node in outcome.terms]))
-    keys = tuple(outcome.name for outcome in event_tree.outcomes)
+    keys = tuple(outcome.key for outcome in event_tree.outcomes)
     return ByOutcome(function, tuple(entries), keys, event_tree.name, times)
 
 
@@ -62,6 +62,8 @@ class _Builder:
         )
         self._path = gates.level.prefix + line.name.text
         self._outcomes: dict[str, tree.Name] = {}
+        lists = (each.spellings or {} for each in line.body if isinstance(each, tree.Outcomes))
+        self._spellings = {name: key for each in lists for name, key in each.items()}
         self._steps: dict[tree.Step, Step] = {}
         self._made: dict[tuple[GateKind, tuple[str, ...]], str] = {}
         self._conditions: dict[tree.Expression, str] = {}
@@ -173,16 +175,17 @@ class _Builder:
         if not paths:
             help = "put it in `paths`, or remove it"
             self._report.warning(name.span, f"no path ends in the outcome `{name.text}`", help)
+        key = self._spellings.get(name.text, name.text)
         weights = [[step.weight for step in path.steps if step.weight is not None] for path in paths]
         if any(weights):
             terms = ((reduce(mul, each, 1.0), path.node) for each, path in zip(weights, paths, strict=True))
-            return Outcome(name=name.text, label=name.label, terms=tuple(terms))
+            return Outcome(name=name.text, key=key, label=name.label, terms=tuple(terms))
         node = f"{self._path}.{name.text}"
         inputs = tuple(dict.fromkeys(path.node for path in paths)) or (self._constant("false"),)
         self._plant.nodes[node] = Gate(
             name=node, label=name.label, kind=GateKind.OR, inputs=inputs, span=name.span
         )
-        return Outcome(name=name.text, label=name.label, terms=((1.0, node),))
+        return Outcome(name=name.text, key=key, label=name.label, terms=((1.0, node),))
 
     def _gate(self, kind: GateKind, inputs: list[str], span: Span) -> str:
         distinct = tuple(dict.fromkeys(inputs))

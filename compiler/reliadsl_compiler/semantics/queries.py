@@ -107,9 +107,10 @@ class Queries(Values):
         name, plant = call.function.text, self.gates.level.plant
         arguments = no_names(call.arguments, name, self.report)
         if len(arguments) != 2 or not isinstance(subject := arguments[0], tree.Path):
-            self.report.error(
-                call.span, f"`{name}` takes an event tree and a time", f"write `{name}(leak, 1 y)`"
-            )
+            meant = call.span.text.partition("(")[2].partition(",")[0].replace("-", "_")  # as it is imported
+            is_tree = isinstance(self.scope.declared.get(meant), tree.EventTree)
+            help = f"write `{name}({meant if is_tree else 'leak'}, 1 y)`"
+            self.report.error(call.span, f"`{name}` takes an event tree and a time", help)
             return None
         if not (
             subject.parts[1:] or self.scope.find(subject.parts[0].name, (tree.EventTree,), "an event tree")
@@ -423,12 +424,11 @@ class Queries(Values):
             self.report.error(path.span, f"this table has no entry `{key}`", help)
             return None
         if isinstance(term, Term) and term.keyed and isinstance(table, ByOutcome):
-            if (
-                key := path.span.text.partition(".")[2].strip()
-            ) in table.keys:  # the others need not be solved
-                alone = replace(table, operands=(table.operands[table.keys.index(key)],), keys=(key,))
+            names = [each.name for each in self.gates.level.plant.event_trees[table.event_tree].outcomes]
+            if (key := path.span.text.partition(".")[2].strip()) in names:  # the others need not be solved
+                alone = replace(table, operands=(table.operands[names.index(key)],), keys=(key,))
                 return replace(term, formula=replace(alone, is_entry=True), keyed=False)
-            help = self.report.suggest(key, table.keys) or f"it has {listed(table.keys, 'and')}"
+            help = self.report.suggest(key, names) or f"it has {listed(names, 'and')}"
             self.report.error(path.span, f"this table has no entry `{key}`", help)
             return None
         if not isinstance(term, Term) or not isinstance(table, Measure) or not table.traits.keyed_by:

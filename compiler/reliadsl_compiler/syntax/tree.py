@@ -319,6 +319,7 @@ class CommonCause:
 class Outcomes:
     names: list[Name]
     span: Span
+    spellings: dict[str, str] | None = None  # by name, in the file that it was imported from
 
 
 @dataclass(slots=True, eq=False)

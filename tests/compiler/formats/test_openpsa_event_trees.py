@@ -57,7 +57,7 @@ SET = tag("set-house-event", tag("constant", value="true"), name="H")
 def test_a_house_event_is_set_only_for_what_is_collected_later_on_its_path(tmp_path):
     g = event("g")
     text = model(fork("F", late=collect(g) + SET + END, early=SET + collect(g) + OTHER))
-    assert answer(tmp_path, text) == pytest.approx({"S": 0.1, "end_2": 1})
+    assert answer(tmp_path, text) == pytest.approx({"S": 0.1, "end-2": 1})
     assert answer(tmp_path, text, "unavailability(I.S, 1 h) + unavailability(g, 1 h)") == pytest.approx(0.2)
 
 
@@ -67,7 +67,7 @@ def test_expressions_multiply_and_follow_their_params(tmp_path):
         times(30) + fork("F", yes=times(p) + END, no=times(tag("sub", 1, p)) + OTHER),
         define("parameter", "p", 0.2),
     )
-    assert answer(tmp_path, text, p=0.5) == pytest.approx({"S": 15, "end_2": 15})
+    assert answer(tmp_path, text, p=0.5) == pytest.approx({"S": 15, "end-2": 15})
     swept = reliadsl.load(tmp_path / "m.xml").with_queries(
         t="sequences(I, 1 h)", s="sweep t.S over p in 0 .. 1 step 0.2"
     )
@@ -79,7 +79,7 @@ def test_expressions_multiply_and_follow_their_params(tmp_path):
 def test_expressions_of_the_mission_time_and_beside_formulas(tmp_path):
     life = tag("exponential", 0.01, TIME)
     text = model(collect(A) + fork("F", yes=times(life) + END, no=times(tag("sub", 1, life)) + OTHER))
-    assert answer(tmp_path, text) == pytest.approx({"S": 0.1 - 0.1 / math.e, "end_2": 0.1 / math.e})
+    assert answer(tmp_path, text) == pytest.approx({"S": 0.1 - 0.1 / math.e, "end-2": 0.1 / math.e})
 
 
 def test_a_param_that_chooses_an_instruction_can_be_set_but_not_swept(tmp_path):
@@ -111,7 +111,7 @@ def test_a_substitution_constrains_tops_and_sequences(tmp_path):
         exclusive,
         trees=trees,
     )
-    assert answer(tmp_path, text) == pytest.approx({"S": 0.45, "end_2": 0.5})
+    assert answer(tmp_path, text) == pytest.approx({"S": 0.45, "end-2": 0.5})
     assert answer(tmp_path, text, "unavailability(top, 1 h)") == pytest.approx(0.5)
 
 
@@ -170,3 +170,14 @@ def test_paths_that_overlap_cannot_become_ifs():
     written, warnings = convert(Source("m.xml", model(paths)), ".rel")
     assert "event_tree" not in written
     assert any("`I`, so it is left out" in each.message for each in warnings)
+
+
+def test_keys_are_spelt_as_in_the_file_and_queries_use_valid_names(tmp_path):
+    text = model(fork("F", yes=collect(A) + END, no=collect(tag("not", A)) + OTHER))
+    (tmp_path / "m.xml").write_text(text.replace('name="I"', 'name="no-power"'))
+    loaded = reliadsl.load(tmp_path / "m.xml")
+    found = loaded.with_queries(q="sequences(no_power, 1 h)", entry="q.end_2").run()
+    assert found["q"].value == pytest.approx({"S": 0.1, "end-2": 0.9})
+    assert found["entry"].value == pytest.approx(0.9)
+    with pytest.raises(ModelError, match=r"write `sequences\(no_power, 1 y\)`"):
+        loaded.with_queries(q="sequences(no-power, 1 h)").run()

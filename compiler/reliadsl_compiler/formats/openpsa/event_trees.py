@@ -188,7 +188,8 @@ class EventTrees:
             for end, name in names.items()
             if end in reached
         ]
-        body: list[tree.Statement] = [tree.Outcomes(outcomes, element.span)]
+        spellings = {names[end]: attribute(end, "name") for end in reached}
+        body: list[tree.Statement] = [tree.Outcomes(outcomes, element.span, spellings)]
         if frequency := frequency_of(element):
             if not (
                 rate := nodes.decimal(attribute(frequency, "value"), frequency.span_of("value"), self._report)
