@@ -109,3 +109,36 @@ def test_a_crew_that_works_by_day():
     )
     day, night = (expm(12 * np.array([[-0.02, 0.02], [rate, -rate]])) for rate in (0.1, 0.0))
     assert exact(text, "unavailability(pump, 60 h)") == close((day @ night @ day @ night @ day)[0, 1])
+
+
+def test_years_of_shifts_repeat_a_settled_day():
+    """By day the pump is repaired, and by night it waits. The last row gathers the time down."""
+    text = PUMP.replace("cost 5", "crew fitter") + "crew fitter = 1 { while during(7 h, 19 h, every = 1 d) }"
+
+    def step(repair, hours):
+        return expm(np.array([[-0.02, 0.02, 0], [repair, -repair, 1], [0, 0, 0]]) * hours)
+
+    day = step(0, 7) @ step(0.1, 12) @ step(0, 5)
+    for days, rest, hours in [(7300, np.eye(3), 0), (7000, step(0, 7) @ step(0.1, 3), 10)]:
+        row, time = (np.linalg.matrix_power(day, days) @ rest)[0], 24 * days + hours
+        assert exact(text, f"total(count(pump), {time} h)") == close(row[2])
+        assert exact(text, f"unavailability(pump, {time} h)") == close(row[1])
+
+
+def test_a_chain_of_thousands_of_states_under_shifts_is_exact_for_twenty_years():
+    """The other units have no effect on `x`, but its speed ties them into its chain."""
+    rates = [0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.07, 0.08, 0.09, 0.1]
+    text = "gate day = during(7 h, 19 h, every = 1 d)\n"
+    for n, rate in enumerate(rates):
+        text += f"event e{n} {{ life exponential(rate = {rate} /h); repair exponential(rate = 0.5 /h) }}\n"
+    names = ", ".join(f"e{n}" for n in range(len(rates)))
+    text += (
+        f"event x {{ life exponential(rate = 0.1 /h); repair exponential(rate = 0.5 /h); "
+        f"speed if(day, 1, 2) * (1 + 0 * count({names})) }}"
+    )
+
+    def step(speed, hours):
+        return expm(np.array([[-0.1 * speed, 0.1 * speed, 0], [0.5, -0.5, 1], [0, 0, 0]]) * hours)
+
+    down_time = np.linalg.matrix_power(step(2, 7) @ step(1, 12) @ step(2, 5), 7300)[0, 2]
+    assert exact(text, "total(count(x), 20 y)") == pytest.approx(down_time, rel=1e-7)

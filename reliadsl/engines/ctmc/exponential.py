@@ -92,7 +92,7 @@ class MatrixExponential:
         ).matrix
         self._forward = self._jump.T if self._size <= SMALL else self._jump.T.tocsr()
         self._stride = 2.0 ** math.floor(math.log2(0.5 / self._speed))  # so that whole hours leave no rest
-        self._work = 0
+        self.work = 0  # transitions followed
         self._transfers: dict[float, Transfer] = {}
         self._tables: dict[tuple[int, ...], list[Array]] = {}
 
@@ -164,8 +164,8 @@ class MatrixExponential:
     def _spend(self, rows: int, length: float) -> None:
         if self._size > SMALL:
             steps = 1.5 * length * self._speed + _TERMS + self._depth
-            self._work += math.ceil(steps * (_STEP_COST + rows * (self._jump.nnz + 4 * self._size)))
-            if self._work > MAX_WORK:
+            self.work += math.ceil(steps * (_STEP_COST + rows * (self._jump.nnz + 4 * self._size)))
+            if self.work > MAX_WORK:
                 raise Intractable(
                     f"has {self._size:,} states, and rates too far apart to be followed for so long"
                 )

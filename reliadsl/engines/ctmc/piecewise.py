@@ -1,15 +1,17 @@
 """The solution of a CTMC that is piecewise in time: it runs between dates, and jumps at each."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from reliadsl.engines.ctmc.chain import Intractable
-from reliadsl.engines.ctmc.exponential import SMALL, MatrixExponential, Moves, Transfer
+from reliadsl.engines.ctmc.exponential import MAX_WORK, SMALL, MatrixExponential, Moves, Transfer
 from reliadsl.engines.ctmc.tables import Index
 from reliadsl.engines.exact.calendars import MAX_DATES, periods, within_cycle
+from reliadsl.engines.exact.solution import NotExact
 from reliadsl.results.estimates import Array
 
 MAX_STORED = 60_000_000  # states times steps
@@ -17,6 +19,8 @@ MAX_DENSE_STATES = 1_500  # for a long run that many periods do not reach
 _PERIODS = 150  # that a large chain is followed for, before its matrix of one period is squared
 _DOUBLINGS = 200  # of a period, to reach the long run
 _SETTLED = 1e-13
+_MANY_STAGES = 500  # from which a walk looks for a period that repeats the one before it
+_PATIENCE = MAX_WORK // 5  # spent in looking for one, where the whole walk would cost too much
 
 
 class Timeline(NamedTuple):
@@ -26,6 +30,14 @@ class Timeline(NamedTuple):
     seen: Array  # searching this for a time gives the number of steps that a measure then has seen
     jumps: Sequence[Hashable]  # by step
     phases: Sequence[Hashable]  # by stage
+
+
+class _Repeat(NamedTuple):
+    """Every period from `start` on is like the first."""
+
+    start: float
+    period: float
+    gains: Array  # of the totals, in one period
 
 
 class Process(Protocol):
@@ -52,22 +64,23 @@ class Walk:
         self._jumps: dict[Hashable, Transfer] = {}
         self._lay_out(0.0)
         self._after = process.initial[None]
+        self._repeat: _Repeat | None = None
 
     def totals(self, times: Array, totals: list[int]) -> Array:
-        found, after = np.empty((len(times), len(totals))), self._transient(times)
+        after, times, skipped = self._transient(times)
+        found = np.outer(skipped, self._repeat.gains[totals] if self._repeat else np.zeros(len(totals)))
         for exponential, among, stages, lengths in self._by_phase(times):
             rows = exponential.rows_after(after, stages, lengths)
-            found[among] = np.vstack([each[:, self.size :][:, totals] for each in rows])
+            found[among] += np.vstack([each[:, self.size :][:, totals] for each in rows])
         return found.T
 
     def rates(self, times: Array, totals: list[int], settled: bool = False) -> Array:
         """How fast the totals grow at each time. With `settled`, the periodic curve that this tends to."""
         if settled:
-            times = within_cycle(times, *self._cycle)
-        found, after = (
-            np.empty((len(times), len(totals))),
-            self._settled if settled else self._transient(times),
-        )
+            after, times = self._settled, within_cycle(times, *self._cycle)
+        else:
+            after, times, _ = self._transient(times)
+        found = np.empty((len(times), len(totals)))
         for exponential, among, stages, lengths in self._by_phase(times):
             found[among] = exponential.rates_after(after, stages, lengths, totals)
         return found.T
@@ -99,19 +112,50 @@ class Walk:
     def _lay_out(self, end: float) -> None:
         self._end, self._timeline = end, self._process.timeline(end)
         self._starts = np.append(0.0, self._timeline.times)
-        if len(self._starts) * self.size > MAX_STORED:
-            raise Intractable(f"has {self.size:,} states, too many for {len(self._starts):,} steps")
         numbers: dict[Hashable, int] = {}
         self._phase_of = np.array([numbers.setdefault(each, len(numbers)) for each in self._timeline.phases])
 
-    def _transient(self, times: Array) -> Array:
-        if (end := float(times.max(initial=0.0))) > self._end:
+    def _transient(self, times: Array) -> tuple[Array, Array, Array]:
+        """The rows by stage, and each time as an earlier one that is like it, with the periods between."""
+        if (end := float(times.max(initial=0.0))) > self._end and not self._repeat:
             self._lay_out(end)
             self._after = self._after[:1]  # the last steps were not yet all known
-        return self._up_to(int(np.searchsorted(self._timeline.seen, end)))
+        last, skipped = int(np.searchsorted(self._timeline.seen, end)), np.zeros(len(times))
+        if not self._repeat and last >= max(_MANY_STAGES, len(self._after)):
+            self._repeat = self._find_repeat(last)
+        if self._repeat:
+            start, period, _ = self._repeat
+            skipped = np.maximum((times - start) // period, 0.0)
+            times = times - skipped * period
+        return self._up_to(int(np.searchsorted(self._timeline.seen, times.max(initial=0.0)))), times, skipped
+
+    def _find_repeat(self, last: int) -> _Repeat | None:
+        """A repaired plant soon forgets its start, so twenty years of shifts need no walk to the end."""
+        first, stages = last, 1
+        with suppress(NotExact):
+            start, period = self._cycle
+            if start + 4 * period < self._end:
+                first, second, _ = periods(self._timeline.times, start, period)
+                stages = second - first
+        count, spent = 0, self._work
+        while stages and (stage := first + count * stages) + 2 * stages < last:
+            before, after = self._up_to(stage + stages)[[stage, stage + stages]]
+            if np.allclose(after[: self.size], before[: self.size], rtol=10 * _SETTLED, atol=1e-200):
+                return _Repeat(start + count * period, period, (after - before)[self.size :])
+            work = self._work - spent
+            if work > _PATIENCE and work * last / (stage + stages) > MAX_WORK:
+                raise Intractable(f"has {self.size:,} states, too many for {last:,} steps")
+            count += count // 4 + 1
+        return None
+
+    @property
+    def _work(self) -> int:
+        return sum(each.work for each in self._exponentials.values())
 
     def _up_to(self, last: int) -> Array:
         """The row at the start of each stage, as far as this one or further."""
+        if last * self.size > MAX_STORED:
+            raise Intractable(f"has {self.size:,} states, too many for {last:,} steps")
         if (known := len(self._after) - 1) < last:
             self._after = np.vstack([self._after[:-1], self._through(self._after[-1], known, last)])
         return self._after
