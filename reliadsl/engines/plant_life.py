@@ -12,7 +12,8 @@ from reliadsl.engines.closed_form.lives import has_modes_alone
 from reliadsl.engines.decomposition.conditioning import with_modes
 from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.engines.sojourns import sojourn, state_chain
-from reliadsl_compiler.ir.model import Gate, Law, Mode, Model, Policy, Unit
+from reliadsl_compiler.ir.flows import During, Stock
+from reliadsl_compiler.ir.model import Gate, Law, Mode, Model, Node, Policy, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind
 from reliadsl_compiler.units import RATE
 
@@ -63,7 +64,7 @@ def life_warnings(part: Model, measure: Measure, solve: Solve) -> tuple[str, ...
     verdicts = {key: _is_slow(unit, coupled) for key, unit in alike.items()}
     slow = [unit for unit in part.units if verdicts[id(unit.component), unit.work]]
     shift, names = _in_step(part, measure.subject) if measure.traits.concern == "state" else (0.0, "")
-    if not (slow or shift):
+    if not (slow or shift or any(map(_starts_apart, part.nodes.values()))):
         return ()
 
     def figure(model: Model, asked: Measure) -> float:
@@ -90,6 +91,13 @@ def life_warnings(part: Model, measure: Measure, solve: Solve) -> tuple[str, ...
 
 def _outlasts(law: Law | None) -> bool:
     return law is not None and any(part.tail_index and part.hazard(LIFE) < _OUTLASTING for part in law.parts)
+
+
+def _starts_apart(node: Node) -> bool:
+    """A first stock that is never reached again, or a long phase that does not come back."""
+    if isinstance(node, Stock):
+        return node.initial > (node.reorder_at + node.order if node.lead else 0)
+    return isinstance(node, During) and (node.start if node.period else node.end) > _SLOW
 
 
 def _is_slow(unit: Unit, coupled: bool) -> bool:

@@ -63,3 +63,18 @@ def test_the_warning_gives_the_figure_over_a_life(text, measure, instead, over_l
 )
 def test_an_ordinary_model_has_none(text, measure):
     assert not warnings_of(text, measure)
+
+
+def test_a_long_first_phase_is_far_from_the_long_run():
+    text = "event x { life exponential(mean = 100 h); repair exponential(mean = 10 h); speed if(%s, 5, 1) }"
+    [warning] = warnings_of(text % "during(0 h, 15 y)", "steady_unavailability")
+    assert f"is {(1 / 3 + 1 / 11) / 2:.2g}" in warning
+    assert not warnings_of(text % "during(0 h, 15 d)", "steady_unavailability")
+
+
+def test_a_first_stock_that_lasts_a_lifetime_is_far_from_the_long_run():
+    text = "event x { life exponential(mean = 1 y); repair exponential(mean = 10 h); uses parts }\n"
+    text += "stock parts = %d { lead exponential(mean = 1 y); reorder_at 0 }"
+    [warning] = warnings_of(text % 100, "steady_unavailability")
+    assert f"is {10 / 8770:.2g}" in warning
+    assert not warnings_of(text % 1, "steady_unavailability")

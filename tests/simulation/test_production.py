@@ -320,3 +320,39 @@ def test_a_buffer_of_size_zero_passes_the_lesser_flow_at_once():
     assert list(result(text, f"unavailability(tank.empty, {times})").value) == [0, 1, 1, 0]
     assert list(result(text, f"unavailability(tank.full, {times})").value) == [1, 0, 1, 1]
     assert result(text, "steady_mean(tank.content)").value == 0
+
+
+PRESS = """
+event storm { life exponential(mean = 100 h); repair exponential(mean = 10 h) }
+event flood { life exponential(mean = 1e9 h); repair fixed(5 y) }
+crew fitter = 1 { while %s }
+event press { life exponential(mean = 1000 h); repair fixed(2 h); crew fitter }
+"""
+
+
+@pytest.mark.parametrize("condition", ["during(7 h, 19 h, every = 1 d)", "not(storm)"])
+def test_a_crew_that_pauses_for_hours_leaves_no_room_for_an_outage_of_years(condition):
+    found = result(PRESS % condition, "mean(count(press), 10 y)", runs=200)
+    assert found.high - found.value < 0.15 * found.value
+
+
+def test_a_crew_that_may_be_kept_away_for_years_leaves_room_for_that():
+    """One history in about 1,000 has a flood, which then takes over a third of the ten years."""
+    found = result(PRESS.replace("1e9 h", "1e4 y") % "not(flood)", "mean(count(press), 10 y)", runs=50)
+    assert found.value < 0.0021
+    assert found.high > 2 / 1002 + 1e-3 * 0.36
+
+
+def test_a_state_that_routine_work_ends_leaves_no_room_for_a_stay_of_years():
+    text = """
+        component Filter {
+          state clean
+          state fouled capacity 0
+          clean -> fouled after exponential(mean = 1000 h)
+        }
+        unit filter: Filter
+        policy wash on filter { every 1 d; when fouled }
+    """
+    found = result(text, "mean(1 - capacity(filter), 10 y)", runs=200)
+    assert_near(found, 1 + np.expm1(-0.024) / 0.024)
+    assert found.high - found.value < 0.05 * found.value

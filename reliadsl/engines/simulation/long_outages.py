@@ -5,10 +5,12 @@ Many short outages make the interval of a mean narrow, and say nothing of a rare
 
 from collections import Counter, defaultdict
 from functools import cache, cached_property
-from math import inf
+from math import ceil, inf, log2, prod
+from typing import NamedTuple
 
 import numpy as np
 
+from reliadsl.engines.decomposition.conditioning import with_modes
 from reliadsl.engines.simulation.bounds import acts_on, is_unconditional
 from reliadsl.engines.simulation.intervals import UNSEEN
 from reliadsl.results.estimates import Array
@@ -35,6 +37,17 @@ from reliadsl_compiler.ir.ranges import Range, ranges
 _SHARES = 0.5 ** np.arange(30)  # the lengths of outage that are tried, as shares of the period
 OUTAGE_SUPPORTS = Supports("the bound on long outages", RUNNING | OPERATIONS)
 _FASTEST = 1e6  # of a speed that has no upper limit
+_MILD = 10.0  # a speed
+_FAR_TAIL = 12.0  # the cumulative hazard of a stay that a run is likely to miss
+_MOMENTS = np.arange(1, 501) * 0.6180339887498949 % 1  # shares of a time, spread evenly and with no period
+
+
+class _Hindrance(NamedTuple):
+    """What a speed, a guard or a crew's `while` does to a clock."""
+
+    pace: float  # on average over the calendar, with the units that it reads as new
+    pause: float  # the longest that the calendar holds it still
+    blocked: Array  # by length, the expected number of times that other units hold it still for so long
 
 
 class LongOutages:
@@ -46,6 +59,7 @@ class LongOutages:
     def __init__(self, model: Model, subject: str, period: float) -> None:
         self._period, self._lengths = period, (period * _SHARES / 2).tolist()
         self._stays = cache(self._stays)  # type: ignore[method-assign]
+        self._hindrances: dict[str, _Hindrance] = {}
         self._part = part = model.structure.part([subject])
         self._is_flow = is_flow = isinstance(part.nodes[subject], Flow | Stock)
         causes = [(inf if is_flow else 1.0, np.ones(len(_SHARES)))]
@@ -58,9 +72,13 @@ class LongOutages:
 
     def unseen(self, histories: int) -> float:
         """The largest change in the average over the period that so many histories could all have missed."""
-        parts = np.minimum(self._bounds, UNSEEN / histories) * _SHARES
+        missed = np.minimum(self._bounds, UNSEEN / histories)
         # The interval of a condition allows for short outages by itself, and that of a flow does not.
-        shares = np.minimum(parts.sum(axis=1), UNSEEN / histories) if self._is_flow else parts.max(axis=1)
+        # An outage counts at the first of the falling lengths that it outlasts.
+        if self._is_flow:
+            shares = np.diff(np.maximum.accumulate(missed, axis=1), prepend=0.0) @ _SHARES
+        else:
+            shares = (missed * _SHARES).max(axis=1)
         return float((self._impacts[shares > 0] * shares[shares > 0]).max(initial=0.0))
 
     @property
@@ -91,10 +109,24 @@ class LongOutages:
             found.append(
                 (sum(on_unit[u] for u in struck), np.max([self._unusual(u) for u in struck], axis=0))
             )
-        for source, names in grouped((s, unit.name) for unit in part.units for s in unit.reacts_to).items():
+        for source, names in grouped((s, u.name) for u in part.units for s in self._stoppers(u)).items():
             found.append((sum(on_unit[name] for name in names), self._unusual(source)))
         least, most = self._limits[flow]
         return [(min(impact, most - least), lasts) for impact, lasts in found]
+
+    def _stoppers(self, unit: Unit) -> list[str]:
+        """What it follows, but for speeds that only hurry its lives a little."""
+        mild = [
+            mode.model_copy(update={"speed": None})
+            if mode.speed and self._limits[mode.speed][1] <= _MILD
+            else mode
+            for mode in unit.component.modes
+        ]
+        return (
+            with_modes(unit, mild).reacts_to
+            if any(mode.speed for mode in unit.component.modes)
+            else unit.reacts_to
+        )
 
     def _unusual(self, name: str) -> Array:
         """The bound for any unit under the node being out of its initial state."""
@@ -110,7 +142,7 @@ class LongOutages:
     def _busy(self) -> dict[str, Array | int]:
         served_by = self._part.structure.served_by
         return {
-            crew: sum(self._unit(self._part.unit(n), None) for n in names)
+            crew: sum(self._unit(self._part.unit(n), None, waits=False) for n in names)
             for crew, names in served_by.items()
         }
 
@@ -138,21 +170,29 @@ class LongOutages:
             found[node.name] = np.minimum(bound, 1.0)
         return found
 
-    def _stays_of(self, unit: Unit, every_state: bool = False) -> dict[str, Array]:
+    def _stays_of(self, unit: Unit, every_state: bool = False, waits: bool = True) -> dict[str, Array]:
         struck = self._part.structure.failed_by.get(unit.name, ())
         triggered = frozenset(mode for t in struck for name, mode in t.dependents if name == unit.name)
-        return self._stays(unit.component, unit.work, triggered, every_state)
+        return self._stays(unit.component, unit.work, triggered, every_state, waits)
 
-    def _unit(self, unit: Unit, state: str | None) -> Array:
-        stays = self._stays_of(unit)
+    def _unit(self, unit: Unit, state: str | None, waits: bool = True) -> Array:
+        stays = self._stays_of(unit, waits=waits)
         if state:
             return stays.get(state, np.ones(len(_SHARES)))
         return sum((stays[name] for name in unit.component.down_names), np.zeros(len(_SHARES)))
 
     def _stays(
-        self, component: Component, work: tuple[Work, ...], triggered: frozenset[str], every_state: bool
+        self,
+        component: Component,
+        work: tuple[Work, ...],
+        triggered: frozenset[str],
+        every_state: bool,
+        waits: bool,
     ) -> dict[str, Array]:
-        """For each down state, or every state, the expected number of stays that outlast each length."""
+        """For each down state, or every state, the expected number of stays that outlast each length.
+
+        Without `waits`, the time for a part and the `delay` are left out, as they hold no crew.
+        """
         policies = [job for job in work if isinstance(job, Policy)]
         cycle = min([self._period, *(policy.interval for policy in policies)])
         down, found = set(component.state_names if every_state else component.down_names), {}
@@ -164,7 +204,7 @@ class LongOutages:
                 (1 - p.success) * self._period / (self._lengths[-1] if p.upon else p.interval)
                 for p in policies
             )
-            lasts = self._outage(mode)
+            lasts = self._outage(mode, count, waits)
             if mode.hidden:
                 inspections = [
                     (1 - job.coverage, job.interval)
@@ -179,10 +219,14 @@ class LongOutages:
             lasts = np.ones(len(_SHARES))
             for step in component.transitions:
                 count += self._count(step.law, cycle, step.speed) * dict(step.branches).get(state, 0.0)
-                if step.source == state and not (
-                    step.guard or step.speed or (step.crew and step.crew.condition)
-                ):
-                    lasts = lasts * self._survival(step.law)
+            for step in (step for step in component.transitions if step.source == state):
+                followed = [step.guard, step.speed, step.crew.condition if step.crew else None]
+                lasts = lasts * self._lasting([step.law], followed, count)
+            for policy in policies:
+                is_paused = policy.crew and policy.crew.condition
+                if policy.when == state and is_unconditional(policy) and not (policy.by_age or is_paused):
+                    missed_once = 1 - policy.detection * policy.success
+                    lasts = lasts * missed_once ** (np.array(self._lengths) // policy.interval)
             found[state] = count * lasts
         renewed = min(
             (
@@ -204,19 +248,63 @@ class LongOutages:
         hazard = max(law.hazard(age + period), law.hazard(cycle) * period / cycle)
         return min(hazard, 1 + period / min(typical, cycle))
 
-    def _outage(self, mode: Mode) -> Array:
-        """An outage outlasts a length only if one of its stages outlasts its share of that."""
+    def _outage(self, mode: Mode, count: float, waits: bool) -> Array:
         stock = self._part.nodes[mode.stock] if mode.stock else None
         stages = [mode.repair, *filter(None, [mode.delay])] + (
             [stock.lead] if isinstance(stock, Stock) else []
         )
-        if mode.crew and mode.crew.condition:
-            stages = [None]
-        lasts = [self._survival(law, 1 / len(stages)) for law in stages]
-        return np.asarray(np.minimum(np.sum(lasts, axis=0), 1.0))
+        return self._lasting(
+            stages if waits else stages[:1], [mode.crew.condition if mode.crew else None], count
+        )
 
-    def _survival(self, law: Law | None, share: float = 1.0) -> Array:
+    def _lasting(self, stages: list[Law | None], followed: list[str | None], count: float) -> Array:
+        """One of `count` stays outlasts a length only if one of its stages outlasts its share of that.
+
+        The first stage follows these speeds and conditions. The time that they hold it still is one more.
+        """
+        hindrances = [self._hindrance(name) for name in followed if name]
+        share, pace = 1 / (1 + len(hindrances)), prod(each.pace for each in hindrances)
+        # Any parts that add up to 1 give a bound. The closest comes from parts that suit the stages.
+        sizes = np.clip([law.inverse(_FAR_TAIL) if law else inf for law in stages], 1e-9, self._period)
+        parts = share * sizes / sizes.sum() * [pace, *[1.0] * len(stages[1:])]
+        lasts = sum(map(self._survival, stages, parts.tolist()), np.zeros(len(_SHARES)))
+        shorter = np.minimum(np.arange(len(_SHARES)) + ceil(-log2(share)), len(_SHARES) - 1)
+        for _, pause, blocked in hindrances:
+            lasts = lasts + (share * np.array(self._lengths) < pause) + blocked[shorter] / max(count, 1e-300)
+        return np.asarray(np.minimum(lasts, 1.0))
+
+    def _hindrance(self, name: str) -> _Hindrance:
+        if name in self._hindrances:
+            return self._hindrances[name]
+        if self._limits[name][0] > 0:
+            return _Hindrance(self._limits[name][0], 0.0, np.zeros(len(_SHARES)))
+        # Units that hold each other still may do so for ever.
+        self._hindrances[name] = _Hindrance(0.0, inf, np.ones(len(_SHARES)))
+        pace, pause = _as_new(self._part, name)
+        if pace > 0:
+            self._hindrances[name] = _Hindrance(pace, pause, self._unusual(name))
+        return self._hindrances[name]
+
+    def _survival(self, law: Law | None, share: float) -> Array:
         return np.exp([-law.hazard(share * length) if law else 0.0 for length in self._lengths])
+
+
+def _as_new(model: Model, name: str) -> tuple[float, float]:
+    """With every unit in its initial state, its least mean over the calendar, and the longest period."""
+    nodes = model.below([name])
+    windows = [node for node in nodes if isinstance(node, During) and node.period]
+    known: dict[str, Range] = {}
+    for node in (node for node in nodes if isinstance(node, Unit | InState)):
+        first = (node if isinstance(node, Unit) else model.unit(node.unit)).component.states[0]
+        known[node.name] = (float(first.down if isinstance(node, Unit) else first.name == node.state),) * 2
+    period = max((window.period or 0.0 for window in windows), default=0.0)
+    start = max((window.start for window in windows), default=0.0)
+    phases = Counter(tuple(float(w.is_true_at(start + period * at)) for w in windows) for at in _MOMENTS)
+    total = 0.0
+    for phase, count in phases.items():
+        calendar = {window.name: (truth, truth) for window, truth in zip(windows, phase, strict=True)}
+        total += count * max(ranges(model, nodes, known | calendar)[name][0], 0.0)
+    return total / len(_MOMENTS), max(period, start)
 
 
 def _gate(gate: Gate, inputs: list[Array], independent: bool) -> Array:
