@@ -8,7 +8,7 @@ import numpy as np
 from reliadsl.report import queries
 from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
 from reliadsl.results.answers import Result, Results, bests, simulated_by_reason
-from reliadsl.results.table import ABOUT_BOUNDS, best_row, target_warnings, trend_text
+from reliadsl.results.table import ABOUT_BOUNDS, about_estimates, best_row, target_warnings, trend_text
 from reliadsl.results.text import counted
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.model import Model
@@ -67,7 +67,7 @@ def notes_of(results: Results) -> list[str]:
             "So it needs far fewer histories for the same interval."
         )
     if results and any(fit.method != "bayes" for fit in results.fits.values()):
-        notes.append("These results take an estimate as if it were sure, unless it is `using bayes`.")
+        notes.append(about_estimates(results, "These results"))
     if any("draws" in result.details and not result.credible for result in results.values()):
         notes.append(
             "The interval of a mean over draws is only the error of that mean. "

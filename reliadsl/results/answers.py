@@ -33,6 +33,7 @@ class Result:
     `low`, `high` and `std_error` have its shape, and are None for an exact result. A single number that
     is not finite is None; in an array it stays infinity or NaN. `reason` then says why.
     For `bounds`, `low` and `high` are proved, `value` is between them, and `std_error` is None.
+    For `likelihood`, they are the interval of `confidence`. With no failures, one of them may stand alone.
 
     A search names its param in `over`, and gives its best value in `at`, or None if none is feasible.
     If it was simulated, the values from `at_low` to `at_high` cannot be told from the best.
@@ -41,7 +42,7 @@ class Result:
     """
 
     value: Any
-    method: Literal["exact", "bounds", "simulation"]
+    method: Literal["exact", "bounds", "likelihood", "simulation"]
     unit: str | None = None
     times: NDArray[np.float64] | None = None
     low: Any = None

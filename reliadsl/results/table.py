@@ -106,7 +106,7 @@ def tabulate(results: Results) -> str:
     if any(result.method == "bounds" for result in results.values()):
         blocks.append([ABOUT_BOUNDS])
     if rows and any(fit.method != "bayes" for fit in results.fits.values()):
-        blocks.append(["Queries take an estimate as if it were sure, unless it is `using bayes`."])
+        blocks.append([about_estimates(results, "Queries")])
     for name, result in results.items():
         if "candidates" in result.details:
             blocks.append([f"{name}:", *aligned(list(candidate_rows(result.details["candidates"])))])
@@ -132,6 +132,12 @@ def tabulate(results: Results) -> str:
             footer.append(f"By splitting, for rare events: {', '.join(rare)}.")
         blocks.append(footer)
     return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+
+
+def about_estimates(results: Results, subject: str) -> str:
+    if any(result.method == "likelihood" for result in results.values()):
+        return "Only `confidence` and `using bayes` allow for the error of an estimate."
+    return f"{subject} take an estimate as if it were sure, unless it is `using bayes`."
 
 
 def _header(results: Results) -> Row:
@@ -255,6 +261,8 @@ def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result)
 
 def figure_cells(value: float | None, low: float | None, high: float | None, result: Result) -> Row:
     unit = result.unit or ""
+    if result.method == "likelihood":
+        return _confidence_cells(*(math.nan if x is None else float(x) for x in (value, low, high)), unit)
     if value is None or not math.isfinite(value):
         return "none", "", ""
     if result.method == "exact":
@@ -262,6 +270,19 @@ def figure_cells(value: float | None, low: float | None, high: float | None, res
     ends = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
     shown, first, last = interval_text(float(value), *ends)
     return shown, unit, f"{first} to {last}"
+
+
+def _confidence_cells(value: float, low: float, high: float, unit: str) -> Row:
+    first, last = (_four_digits(end) if math.isfinite(end) else "" for end in (low, high))
+    shown = _four_digits(value) if math.isfinite(value) else "none"
+    if first and last:
+        return shown, unit, f"{first} to {last}"
+    return shown, unit, f"at least {first}" if first else f"at most {last}" if last else "unbounded"
+
+
+def _four_digits(value: float) -> str:
+    """A probability near 1 keeps those of its complement."""
+    return exact_text(1 - float(f"{1 - value:.3g}") if 0.99 < value < 1 else float(f"{value:.4g}"))
 
 
 def aligned(rows: list[Row]) -> list[str]:

@@ -188,7 +188,11 @@ class Fit:
         pairs = []
         for part, way in self.laws:
             given = [self.arguments[name] for name in part.names]
-            kind = (way, *((each.prior,) if isinstance(each, Unknown) else each for each in given))
+            kind = (
+                way.family,
+                way.parameters,
+                *((each.prior,) if isinstance(each, Unknown) else each for each in given),
+            )
             if kind in last and any(isinstance(each, Unknown) for each in given):
                 pairs.append((last[kind], part))
             last[kind] = part

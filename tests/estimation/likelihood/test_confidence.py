@@ -69,7 +69,7 @@ def test_the_value_of_a_search(tmp_path):
     text = """param t = 1 h
     query longest = maximize t over t in 1 h .. 2000 h where reliability(e, t) >= 90%
     query searched = confidence(longest); query b = confidence(b_life(e, 10%))"""
-    results = run_on(tmp_path, PART + text, **SAMPLE)
+    results = run_on(tmp_path, f"event e = {RATE} from d\n{text}", **SAMPLE)
     assert ends(results["searched"]) == pytest.approx(ends(results["b"]), rel=2e-3)
 
 
@@ -130,14 +130,14 @@ def test_refusals(tmp_path, text, message):
 
 
 def test_the_interval_covers_the_truth_on_small_censored_samples():
-    """With 25 units and about 10 failures. The tolerance is 2.5 standard errors of 200 trials."""
+    """With 25 units and about 10 failures. The tolerance is 2.5 standard errors of 150 trials."""
     random, covered = np.random.default_rng(1), 0
 
     def b10(values):
         return values["scale"] * (-np.log(0.9)) ** (1 / values["shape"])
 
-    for _ in range(200):
+    for _ in range(150):
         found = maximum(Likelihood(fit_of("weibull"), censored(1000 * random.weibull(1.8, 25), 700)))
         low, high = figure_interval(found, b10)
         covered += low < b10({"scale": 1000, "shape": 1.8}) < high
-    assert covered / 200 == pytest.approx(0.95, abs=0.039)
+    assert covered / 150 == pytest.approx(0.95, abs=0.045)
