@@ -43,5 +43,15 @@ def sequences(path: str, hours: float) -> Work:
     return work
 
 
+def median(path: str, hours: float, draws: int) -> Work:
+    def work(seed: int) -> float:
+        sampling = ["--uncertainty", "true", "--num-trials", str(draws), "--seed", str(seed)]
+        command = [*_SCRAM, *_quantifying(hours), *sampling, path]
+        report = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True).stdout
+        return float(re.findall(r'<quantile [^>]*value="0.5" [^>]*upper-bound="([^"]+)"', report)[0])
+
+    return work
+
+
 def cut_sets(path: str) -> Work:
     return lambda _: _summary("products", "--limit-order", "1000", path)

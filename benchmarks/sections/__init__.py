@@ -15,6 +15,7 @@ TITLES = {
     "start-up": "Start-up",
     "records": "A million rows",
     "posterior": "Posteriors",
+    "uncertainty": "Uncertain params",
     "search": "Searches",
     "binding": "Binding",
     "decisions": "Decision models",

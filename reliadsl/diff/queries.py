@@ -50,7 +50,9 @@ class QueryDescriber:
         more: dict[str, Any] = {"is": self._formula(query.formula, query.dimension)}
         more |= {"unit": units.symbol_of(query.dimension), "curve": query.times is not None}
         given["shown"] = query.shown and query.shown.unit
-        if search := query.search:
+        if query.search and query.search.is_sensitivity:
+            more["is"] = ("sensitivity(", *more["is"], ")")
+        elif search := query.search:
             where = sorted((self._condition(each) for each in search.conditions), key=key_text)
             more |= self._describer.group(
                 search,

@@ -18,7 +18,7 @@ from reliadsl_compiler.ir.queries import DATA_MEASURES, TRAITS, MeasureKind
 from reliadsl_compiler.laws import catalogue
 from reliadsl_compiler.laws.mixture import MIXTURE
 from reliadsl_compiler.laws.spellings import spellings_of
-from reliadsl_compiler.semantics.data import FITTED_LAWS
+from reliadsl_compiler.semantics.data import CONTINUOUS_LAWS, FITTED_LAWS
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import words
 from reliadsl_compiler.syntax.tokens import NAME, NUMBER, UNIT_SYMBOL
@@ -31,6 +31,7 @@ _KINDS = {
     "state": Kind.EnumMember,
     "mode": Kind.EnumMember,
 }
+_AFTER_TILDE = {name: BUILTINS[name] for name in (*CONTINUOUS_LAWS, "beta", "mixture")}
 _TAKING_LAWS = ("param", "event", "mode", "life", "repair", "standby", "duration", "delay", "lead", *TYPES)
 _TAKING_NODES = ("gate", "top", "trigger", "mutex", "upon", "while")
 _TAKING_FLOWS = ("flow", "speed", "supply", "demand")
@@ -125,6 +126,8 @@ def _words(cursor: Cursor) -> list[Candidate]:
         return _symbols(scope, "unit", "event", PARAMETER)
     if (keyword in _TAKING_NODES and before != "with") or (keyword, before) == ("->", "when"):
         return _nodes(cursor, scope)
+    if before == "~":
+        return _builtins(_AFTER_TILDE)
     takes_law = keyword in _TAKING_LAWS or before == "after"
     return _values(cursor, scope) + (_builtins(LAWS) if takes_law else [])
 

@@ -227,7 +227,7 @@ def cost_parts(
 
 
 def cut_set_cells(cut_set: Mapping[str, Any]) -> Row:
-    """A cut set's events, its probability, and an interval if that is a mean over posterior draws."""
+    """A cut set's events, its probability, and an interval if that is a mean over draws."""
     events, probability = ", ".join(cut_set["events"]) or "(always)", cut_set["probability"]
     if "low" in cut_set:
         shown, *ends = interval_text(probability, cut_set["low"], cut_set["high"])
@@ -269,6 +269,8 @@ def figure_cells(value: float | None, low: float | None, high: float | None, res
         return exact_text(float(value)), unit, ""
     ends = (-math.inf if low is None else float(low), math.inf if high is None else float(high))
     shown, first, last = interval_text(float(value), *ends)
+    if result.credible and 0 < 5 * ends[0] < ends[1] < math.inf:  # the low end would lose its digits
+        shown, first, last = (exact_text(float(f"{each:.2g}")) for each in (value, *ends))
     return shown, unit, f"{first} to {last}"
 
 

@@ -149,7 +149,8 @@ def _mixture(
 
 def _argument(given: tree.Expression, parameter: Parameter, values: Expressions) -> float | Unknown | None:
     if not isinstance(given, tree.Unknown):
-        return values.number(given, parameter)
+        is_certain = values.is_certain(given, "a known argument of a fit")
+        return values.number(given, parameter) if is_certain else None
     prior = _prior(given.prior, parameter, values) if given.prior else None
     return None if given.prior and not prior else Unknown(parameter, prior, given.span)
 

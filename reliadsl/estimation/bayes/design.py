@@ -1,7 +1,8 @@
 """Where the draws of uncertain params lie, and what each weighs.
 
-A few params are drawn from shifted lattices, with their tails stretched and weighted down in return
-(importance sampling). A heavy tail is then seen in every replicate, so their spread is an honest error.
+A few params are drawn from a shifted lattice, with their tails stretched and weighted down in return
+(importance sampling). Every tenth point makes a replicate. Each of those sees a heavy tail, so their
+spread gives an honest error. It errs on the wide side, since together they are more even than by chance.
 Among many params the weights would be too uneven, so they get a Latin hypercube.
 """
 
@@ -30,14 +31,13 @@ def hypercube(count: int, params: int, random: np.random.Generator) -> Array:
 
 def stretched(count: int, params: int, random: np.random.Generator) -> tuple[Array, Array, Rows]:
     """Normal scores with a row for each param; weights that average about 1; and each draw's replicate."""
-    sizes = [len(part) for part in np.array_split(np.arange(count), min(REPLICATES, count))]
-    levels = np.hstack([(_lattice(size, params) + random.random((params, 1))) % 1 for size in sizes])
+    levels = (_lattice(count, params) + random.random((params, 1))) % 1
     each = _EFFICIENCY ** (2 / params)  # one param leaves sqrt(2 s^2 - 1) / s^2 of the draws
     stretch = min(sqrt((1 + sqrt(1 - each)) / each), _MOST_STRETCH)
     cut = special.ndtr(-_REACH / stretch)
     plain = special.ndtri(cut + (1 - 2 * cut) * levels)
     weights = (stretch * (1 - 2 * cut) * np.exp((1 - stretch**2) * plain**2 / 2)).prod(axis=0)
-    return stretch * plain, weights, np.repeat(np.arange(len(sizes)), sizes)
+    return stretch * plain, weights, np.arange(count) % REPLICATES
 
 
 @lru_cache(32)
@@ -46,7 +46,9 @@ def _lattice(count: int, params: int) -> Array:
 
     Unlike SciPy's Sobol points, it is balanced at any count.
     """
-    steps, merit, rows = np.arange(count), np.ones(count), []
+    steps, rows = np.arange(count), []
+    # The distances within a replicate count again, as often as they occur, so that it is even too.
+    merit = 1 + (steps % REPLICATES == 0) * 2 * (1 - steps / count)
     kernel = 1 + np.pi**2 * ((steps / count - 0.5) ** 2 - 1 / 12)
     strides = [stride for stride in range(1, count // 2 + 1) if gcd(stride, count) == 1] or [1]
     for _ in range(params):

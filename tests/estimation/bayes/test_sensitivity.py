@@ -1,10 +1,12 @@
 """`sensitivity`, against derivatives worked out by hand."""
 
 import math
+import re
 
 import pytest
 
 from reliadsl.options import Options
+from reliadsl.report.cards import Cards
 from reliadsl.runner import run_model
 from reliadsl_compiler.diagnostics import ModelError
 from tests.support import checked
@@ -91,3 +93,10 @@ def test_under_uncertainty_it_is_that_of_the_average():
 def test_refusals(query, message):
     with pytest.raises(ModelError, match=message):
         checked(f"param x = 1\nevent e = never()\nquery levers = sensitivity(x)\nquery q = {query}")
+
+
+def test_the_report_draws_a_tornado():
+    model = checked("param a = 2\nparam b = 3\nparam idle = 1\nquery levers = sensitivity(a / b ^ 2)")
+    [section] = Cards(run_model(model, Options()), model).sections
+    assert [row[0] for row in section.cards[0].tables[0].rows] == ["b", "a", "idle"]
+    assert re.findall(r">([a-z]+)</text>", section.cards[0].charts[0].svg) == ["b", "a"]

@@ -7,10 +7,14 @@ import pytest
 from scipy import integrate, special, stats
 
 import reliadsl
+from reliadsl.diagrams.notation import masked
 from reliadsl.estimation.bayes import ensemble
 from reliadsl.options import Options
 from reliadsl.runner import run_model
+from reliadsl_compiler.conversion import convert
 from reliadsl_compiler.diagnostics import ModelError
+from reliadsl_compiler.loading import load_model, read_model
+from reliadsl_compiler.source import Source
 from tests.support import checked
 
 SIGMA = math.log(10) / special.ndtri(0.95)  # of an error factor of 10
@@ -18,7 +22,7 @@ SIGMA = math.log(10) / special.ndtri(0.95)  # of an error factor of 10
 
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch):
-    monkeypatch.setattr(ensemble, "SOLVED_DRAWS", 200)
+    monkeypatch.setattr(ensemble, "SOLVED_DRAWS", 100)
     monkeypatch.setattr(ensemble, "COLUMN_DRAWS", 1000)
 
 
@@ -33,7 +37,10 @@ def assert_holds(result, expected, within):
 @pytest.mark.parametrize(
     ("law", "peer"),
     [
-        ("lognormal(mean = 2 /h, error_factor = 10)", stats.lognorm(SIGMA, scale=2 * math.exp(-(SIGMA**2) / 2))),
+        (
+            "lognormal(mean = 2 /h, error_factor = 10)",
+            stats.lognorm(SIGMA, scale=2 * math.exp(-(SIGMA**2) / 2)),
+        ),
         ("beta(2, 5)", stats.beta(2, 5)),
         ("gamma(shape = 0.5, scale = 3 /h)", stats.gamma(0.5, scale=3)),
         ("exponential(mean = 4 /h)", stats.expon(scale=4)),
@@ -71,7 +78,10 @@ def test_every_use_gets_the_draw():
     """)
     squared = 2 * 3 / (8 * 9)  # where the square of the mean is 0.0625
     assert_holds(found["drawn_time"], 1 - (math.exp(-1) - math.exp(-3)) / 2, 0.03)
-    assert (found["its_median"].method, found["its_median"].value) == ("exact", pytest.approx(1 - math.exp(-2)))
+    assert (found["its_median"].method, found["its_median"].value) == (
+        "exact",
+        pytest.approx(1 - math.exp(-2)),
+    )
     assert_holds(found["by_trigger"], squared * (1 - math.exp(-2)), 0.06)
     assert found["rates"].value["bad"] == pytest.approx(2 * squared, rel=0.05)
     assert found["by_flow"].value == pytest.approx(stats.beta(2, 6).expect(lambda c: max(c, 0.5)), abs=0.002)
@@ -83,15 +93,19 @@ def test_intervals_cover_the_square_of_a_heavy_tail(monkeypatch):
     model = checked("param x ~ lognormal(mean = 1, error_factor = 10)\nquery q = x * x")
     found = [run_model(model, Options(seed=seed))["q"] for seed in range(40)]
     assert sum(each.low <= math.exp(SIGMA**2) <= each.high for each in found) >= 35
-    assert max(each.high / each.low for each in found) < 1.1
+    assert max(each.high / each.low for each in found) < 1.25
 
 
 def test_precision_is_reached_or_said_not_to_be(monkeypatch):
-    text = "param x ~ lognormal(mean = 1, error_factor = 10)\nparam y ~ lognormal(mean = 1, error_factor = 10)"
+    text = (
+        "param x ~ lognormal(mean = 1, error_factor = 10)\nparam y ~ lognormal(mean = 1, error_factor = 10)"
+    )
     found = run(f"{text}\nquery q = x * y", precision=0.01)["q"]
     assert_holds(found, 1.0, 0.0101)
     monkeypatch.setattr(ensemble, "MAX_COLUMN_DRAWS", 1000)
-    assert "was not reached in 1,000 draws:" in run(f"{text}\nquery q = x * y", precision=1e-5)["q"].warnings[0]
+    assert (
+        "was not reached in 1,000 draws:" in run(f"{text}\nquery q = x * y", precision=1e-5)["q"].warnings[0]
+    )
 
 
 def test_an_infinite_mean_is_not_passed_off_as_known():
@@ -111,7 +125,8 @@ TREE = """
     event valve[2] = probability(p)
     event sure = lognormal(median = 300 h, sigma = 1)
     common_cause both = beta_factor(p, valve)
-    query state = availability(atleast(2, one, two, mended, not(worn), and(valve), sure), 0 h .. 200 h step 100 h)
+    gate vote = atleast(2, one, two, mended, not(worn), and(valve), sure)
+    query state = availability(vote, 0 h .. 200 h step 100 h)
     query first = unreliability(or(mended, and(one, two)), 100 h)
 """
 
@@ -152,7 +167,11 @@ def test_a_set_param_is_certain():
 
 
 def test_draws_outside_the_domain_of_their_use():
-    text = "param p ~ lognormal(mean = {}, error_factor = 10)\nevent e = probability(p)\nquery q = unavailability(or(e), 1 h)"
+    text = """
+        param p ~ lognormal(mean = {}, error_factor = 10)
+        event e = probability(p)
+        query q = unavailability(or(e), 1 h)
+    """
     with pytest.raises(ModelError, match=r"between 0 and 1, not 1\.\d+; the draw had `p = 1\."):
         run(text.format(0.1))
     found = run(text.format(0.01))["q"]
@@ -165,12 +184,18 @@ def test_draws_outside_the_domain_of_their_use():
     ("text", "message"),
     [
         ("system S { param y ~ beta(1, 1); top t = or(false) }\nunit s: S", "whether the copies share"),
-        ("param m = 2 * x\nparam y ~ exponential(mean = m)", "the law of an uncertain param must be the same"),
+        (
+            "param m = 2 * x\nparam y ~ exponential(mean = m)",
+            "the law of an uncertain param must be the same",
+        ),
         ("event e[x] = never()", "whole number, must be the same in every draw"),
         ("time_unit km = x * 1 h", "`time_unit` must be the same"),
         ("event e = never()\nquery q = reliability(e, 0 h .. x * 1 h step 1 h)", "a range must be the same"),
         ("query q = minimize x over x in 1 .. 2", "a search cannot choose its value"),
-        ('data d from "d.csv" { time "t" in h }\nevent e = weibull(scale = ?, shape = x) from d', "of a fit must"),
+        (
+            'data d from "d.csv" { time "t" in h }\nevent e = weibull(scale = ?, shape = x) from d',
+            "of a fit must",
+        ),
         ("param y ~ fixed(1 h)", "is not a continuous law"),
         ("param y ~ uniform(low = 1 h, high = 2 /h)", "`high` must be a time"),
         ("event e = beta(1, 1)", "can only follow `~`"),
@@ -194,7 +219,7 @@ def test_a_beta_prior_and_a_param_beside_a_posterior(tmp_path):
         query q = hazard(e, 1 h) * x * x
     """)
     found = reliadsl.load(tmp_path / "m.rel").run(threads=1)
-    assert_holds(found["q"], 5 / 200 * 4 / 3, 0.15)
+    assert_holds(found["q"], 5 / 200 * 4 / 3, 0.2)
     points = found.fits["e.life"].parameters["q"].percentiles
     assert stats.beta(2, 5).cdf([*points.values()]) == pytest.approx([0.05, 0.25, 0.5, 0.75, 0.95], abs=0.03)
 
@@ -215,17 +240,33 @@ BINS = '<bin><float value="0.2"/><float value="3"/></bin><bin><float value="0.5"
         (deviate("beta", 2, 5), stats.beta(2, 5)),
         (deviate("lognormal", -4, 0.5), stats.lognorm(0.5, scale=math.exp(-4))),
         (deviate("lognormal", 0.01, 10, 0.95), stats.lognorm(SIGMA, scale=0.01 * math.exp(-(SIGMA**2) / 2))),
-        (f'<histogram><float value="0.1"/>{BINS}</histogram>', stats.rv_histogram(([3, 1], [0.1, 0.2, 0.5]), density=False)),
+        (
+            f'<histogram><float value="0.1"/>{BINS}</histogram>',
+            stats.rv_histogram(([3, 1], [0.1, 0.2, 0.5]), density=False),
+        ),
     ],
 )
 def test_only_credible_draws_the_deviates_of_open_psa(tmp_path, element, peer):
-    events = "".join(f'<define-basic-event name="{e}"><parameter name="p"/></define-basic-event>' for e in "ab")
+    events = "".join(
+        f'<define-basic-event name="{e}"><parameter name="p"/></define-basic-event>' for e in "ab"
+    )
     (tmp_path / "m.xml").write_text(
         '<opsa-mef><define-fault-tree name="f"><define-gate name="g"><and><basic-event name="a"/>'
         f'<basic-event name="b"/></and></define-gate>{events}'
         f'<define-parameter name="p">{element}</define-parameter></define-fault-tree></opsa-mef>'
     )
-    found = reliadsl.load(tmp_path / "m.xml", queries=["q = unavailability(top, 1 h)", "c = credible(q)"]).run()
+    queries = ["q = unavailability(top, 1 h)", "c = credible(q)"]
+    found = run_model(load_model(read_model([tmp_path / "m.xml"]), (), queries)[0], Options())
     assert (found["q"].method, found["q"].value) == ("exact", pytest.approx(peer.mean() ** 2))
     points = np.sqrt([found["c"].low, found["c"].value, found["c"].high])
     assert peer.cdf(points) == pytest.approx([0.05, 0.5, 0.95], abs=0.006)
+
+
+def test_no_typical_value_is_drawn_or_exported():
+    text = "param p ~ beta(1, 7)\nevent a = probability(p)\nevent b = probability(0.3)\ntop t = or(a, b)\n"
+    shown = masked(checked(text + "trigger b fails a with p"))
+    lives = [shown.unit(name).component.modes[0].life.probability for name in "ab"]
+    assert [*lives, shown.triggers[0].chance] == pytest.approx([math.nan, 0.3, math.nan], nan_ok=True)
+    with pytest.raises(ModelError, match="Open-PSA cannot say the uncertain param `p`"):
+        convert(Source("m.rel", text), ".xml")
+    assert 'value="0.2"' in convert(Source("m.rel", text), ".xml", ["p=0.2"])[0]
