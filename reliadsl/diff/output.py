@@ -4,17 +4,18 @@ import json
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from reliadsl.diff.changes import Change
 from reliadsl.diff.deltas import Delta, Figure
-from reliadsl.results.answers import FORMAT, Requirement, Result, bests
+from reliadsl.results.answers import FORMAT, Requirement, Result, bests, shown_in
 from reliadsl.results.text import counted, exact_text, interval_text, legible, shortened
 
 if TYPE_CHECKING:
     from reliadsl.diff.paired_runs import Outcome, QueryDeltas
 
+_Numbers = TypeVar("_Numbers", Delta, Figure)
 _HEADINGS = ("Query", "Old", "New", "Change", "95% interval", "Verdict")
 _NO_CHANGES = "No changes of meaning."
 _MOST_ROWS = 12  # of one curve or table
@@ -148,6 +149,16 @@ def _row(name: str, query: "QueryDeltas", delta: Delta) -> tuple[str, ...]:
     words = [
         key if isinstance(key, str) else f"at {exact_text(key)} {point_unit}".rstrip() for key in delta.place
     ]
+    old, new = query.old, query.new
+    is_best = any(delta.place == (f"best {best.param}",) for best in bests(result))
+    if (shown := shown_in(result)) and not is_best and (not old or old.unit == result.unit):
+        delta = _divided(
+            delta,
+            shown.size,
+            old=delta.old and _divided(delta.old, shown.size),
+            new=delta.new and _divided(delta.new, shown.size),
+        )
+        old, new = (side and replace(side, unit=shown.unit) for side in (old, new))
     change, interval = "" if delta.change is None else exact_text(delta.change), ""
     if delta.change is not None and delta.low is not None and delta.high is not None:
         change, low, high = interval_text(delta.change, delta.low, delta.high)
@@ -155,8 +166,12 @@ def _row(name: str, query: "QueryDeltas", delta: Delta) -> tuple[str, ...]:
     if (delta.change and not change.startswith(("-", "0"))) or change.startswith("0."):
         change = f"+{change}"
     verdict = f"{delta.verdict} ({delta.basis})" if delta.basis else delta.verdict
-    sides = (_figure(delta.old, query.old, delta), _figure(delta.new, query.new, delta))
+    sides = (_figure(delta.old, old, delta), _figure(delta.new, new, delta))
     return (" ".join([name, *words]), *sides, change, interval, verdict)
+
+
+def _divided(item: _Numbers, size: float, **others: Any) -> _Numbers:
+    return replace(item, **others, **{key: x / size for key, x in vars(item).items() if isinstance(x, float)})
 
 
 def _figure(figure: Figure | None, result: Result | None, delta: Delta) -> str:

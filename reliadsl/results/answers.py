@@ -219,6 +219,10 @@ def _divided(item: Any, size: float) -> Any:
     return None if item is None else item / size
 
 
+def shown_in(result: Result) -> Shown | None:
+    return result._shown_in
+
+
 def _in_shown_unit(result: Result) -> Result:
     if not (shown := result._shown_in):
         return result

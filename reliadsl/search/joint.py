@@ -179,6 +179,13 @@ class JointSearch:
                 f"there are too many combinations to try every whole value of {params}, so a better one "
                 "may lie between those tried; narrow the ranges to try them all"
             )
+        if len(grid.continuous) > 1 or self._optimiser.unrefined:
+            params = listed([self._axes[place].param for place in grid.continuous], "and")
+            size = " by ".join(str(len(values)) for values in grid.values)
+            notes.append(
+                f"the search in {params} is local, from the best points of a grid of {size}, so a "
+                "better combination may lie elsewhere; narrow the ranges to look more closely"
+            )
         if invalid := [point for point in grid.faults if all(map(list.__contains__, grid.values, point))]:
             cause = grid.faults[invalid[0]].diagnostics[0].message
             notes.append(

@@ -32,6 +32,7 @@ class JointOptimiser:
         self._view, self._grid, self._tolerance = view, grid, tolerance
         self.ranks: dict[Point, Rank] = {}  # of every point tried
         self.lines: dict[int, Optimiser] = {}  # the last search along each continuous param
+        self.unrefined = 0  # combinations of the other params, at which the continuous ones kept to the grid
         self._most = len(grid.points) + most_refinements(grid)
         self._starts, self._on_a_line = (40, 150) if grid.exact else (5, 8)
 
@@ -43,6 +44,7 @@ class JointOptimiser:
         for point in ordered if grid.continuous else ():
             leaders.setdefault(grid.discrete_part(point), point)
         starts = [*leaders.values()][: self._starts]
+        self.unrefined = len(leaders) - len(starts)
         if len(grid.continuous) > 1:
             starts += [point for point in ordered if self._is_peak(point)][: _PEAKS if grid.exact else 1]
         for start in dict.fromkeys(starts):

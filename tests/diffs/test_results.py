@@ -130,3 +130,11 @@ def test_rare_figures_from_splitting_are_not_run_again_as_plain_histories(files)
         [move] = found[name].deltas
         assert move.verdict == "moved"
         assert abs(move.change - factor * 3 * 1.99e-8) < 4 * move.std_error < move.change / 3
+
+
+def test_a_move_is_shown_in_the_unit_that_the_query_asks_for(files):
+    text = "event e = exponential(mean = {} d)\nquery life = mttf(e) in d"
+    arguments = ["diff", *files(text.format(10), text.format(12)), "--results"]
+    [row] = [line for line in CliRunner().invoke(app, arguments).stdout.splitlines() if "moved" in line]
+    assert row.split()[:6] == ["life", "10", "d", "12", "d", "+2"]
+    assert "288" in CliRunner().invoke(app, [*arguments, "--json"]).stdout

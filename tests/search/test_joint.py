@@ -97,6 +97,15 @@ def test_continuous_params(search, value, at):
     assert found.value == pytest.approx(value, abs=1e-5)
     assert tuple(found.at.values()) == pytest.approx(at, abs=5e-3)
     assert not found.warnings
+    assert "a better combination may lie elsewhere" in found.notes[-1]
+
+
+@pytest.mark.parametrize(("most", "is_local"), [(3, False), (50, True)])
+def test_a_continuous_param_that_is_not_refined_at_every_whole_value_is_noted(most, is_local):
+    search = f"minimize (x - 2) ^ 2 + (y2 - 1.5) ^ 2 over x in 1 .. {most}, y2 in 0 .. 9"
+    found = run(f"{XY}crew a = x\nquery q = {search}")["q"]
+    assert found.at == pytest.approx({"x": 2, "y2": 1.5}, abs=1e-4)
+    assert any("is local" in note for note in found.notes) == is_local
 
 
 def test_wide_whole_ranges_are_searched_locally_and_say_so():

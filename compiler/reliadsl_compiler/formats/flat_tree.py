@@ -6,6 +6,7 @@ from reliadsl_compiler.diagnostics import Report
 from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.ir.features import CREWS, Supports, named
+from reliadsl_compiler.ir.flows import Buffer, During, Flow, Threshold
 from reliadsl_compiler.ir.model import (
     Constant,
     Gate,
@@ -80,6 +81,11 @@ class FlatTree:
         for node in nodes:
             if isinstance(node, Gate | InState | Constant):
                 self.gates[self.names[node.name]] = self._gate(node)
+        for node in model.nodes.values():
+            is_named = "#" not in node.name and node.name not in self.names
+            if is_named and isinstance(node, Flow | Threshold | During | Buffer):
+                message = f"{self.format} has no flows, buffers or `during`, so it is written without {{}}"
+                self._notices.add(node.span, message, None, stem(node.name))
         self._notices.flush()
 
     def refuse(self, span: Span, what: str, help: str | None = None) -> None:
@@ -105,6 +111,7 @@ class FlatTree:
             for node in model.nodes.values()
             if isinstance(node, Unit)
             or (isinstance(node, Gate) and ("#" not in node.name or node.traits.acts_on_inputs))
+            or node.name == model.top
         ]
         trees = model.event_trees.values()
         roots = [name for name in roots if name not in model.groups and not any(t.owns(name) for t in trees)]

@@ -37,7 +37,7 @@ def _warn_of_names(copies: list[Level]) -> None:
         fitted = any(f"{key}.".startswith(f"{level.key(name)}.") for key in scope.fitting.fits)
         if fitted or any(isinstance(unit, Unit) and (unit.crews or unit.stocks) for unit in members):
             continue
-        if isinstance(line, tree.Event | tree.Unit | tree.Param | tree.Crew | tree.Stock | tree.Data):
+        if isinstance(line, tree.Event | tree.Unit | tree.Param | tree.Crew | tree.Data):
             help = "no gate or query mentions it" if members else "nothing mentions it"
             scope.report.warning(
                 line.name.span, f"the {kind_of(line).partition(' ')[2]} `{name}` is unused", help

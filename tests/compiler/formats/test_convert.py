@@ -280,3 +280,14 @@ def test_what_has_no_bearing_on_failures_is_warned_of():
 def test_targets_that_cannot_be_written(suffix, message):
     with pytest.raises(ModelError, match=message):
         written(EVENTS, suffix)
+
+
+@pytest.mark.parametrize("suffix", [".dft", ".xml"])
+def test_a_flow_is_refused_under_the_top_and_left_out_with_a_warning_elsewhere(suffix):
+    events = "event e[2] = exponential(mean = 9 h)\n"
+    for top in ("count(e) >= 2", "during(1 h, 2 h)"):
+        with pytest.raises(ModelError, match="does not support"):
+            written(f"{events}top t = {top}", suffix)
+    text = events + "top t = or(e)\nflow output = capacity(e)\ngate short = output < 2"
+    _, [warning] = convert(Source("m.rel", text), suffix)
+    assert "without `output` and `short`" in warning.message
