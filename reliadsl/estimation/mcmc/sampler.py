@@ -6,6 +6,7 @@ Convergence is judged by rank-normalised split R-hat and effective sample size, 
 
 import operator
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 
@@ -75,6 +76,7 @@ _LEAST_STEPS = 1500
 _ENOUGH_TO_FIT = 200  # effective draws, for a mixture
 _MOST_KEPT = 32_000  # of a chain; beyond this it is thinned
 _CALL_WORK = 5_000_000  # Ctrl-C waits for one call
+_SHORT_CALLS = 100  # with so small a share of that work, starting a thread costs more than it saves
 _ALONE, _TOGETHER = (50, 50, 50, 100, 100, 150), (200, 400, 1000)  # steps between adaptations
 
 
@@ -176,7 +178,9 @@ class _Run:
         most = max(self._call_steps // thin, 1)
         parts = []
         for done in range(0, kept, most):
-            with self._pool.map(partial(run, min(most, kept - done)) for run in runs) as stretches:
+            calls = [partial(run, min(most, kept - done)) for run in runs]
+            is_short = kept * thin * _SHORT_CALLS < self._call_steps
+            with nullcontext(map(operator.call, calls)) if is_short else self._pool.map(calls) as stretches:
                 parts.append(np.array(list(stretches)))
         joined = np.concatenate(parts, axis=2)
         return joined[:, 0], joined[:, 1]
