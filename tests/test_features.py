@@ -26,6 +26,7 @@ from reliadsl.engines.decomposition.modules import Modules
 from reliadsl.engines.decomposition.triggers import static_triggers
 from reliadsl.engines.exact.solution import NotExact
 from reliadsl.engines.renewal.age_replacement import NeverDown
+from reliadsl.engines.renewal.missions import by_phases
 from reliadsl.engines.renewal.routes import Routes
 from reliadsl.engines.renewal.work import without_waiting
 from reliadsl.engines.simulation import hints, importance
@@ -281,6 +282,11 @@ SKIPPED = {
         f"{PAIR}event s = {RATE}\ntrigger s fails e\n",
         "mttf(t)",
         static_triggers,
+    ),
+    "the static tree of a phased mission": (
+        f"event e = {RATE}\ntop t = and(e, during(1 h, 2 h))\n",
+        "unreliability(t, 9 h)",
+        lambda m: by_phases(m, measure_of(m), dispatch.Problem),
     ),
     "the formula for instant repairs": (BY_AGE.replace("{}", "0"), "mttf(t)", is_never_down),
     "counting a wide vote": (f"event e[4] = {RATE}\ntop t = atleast(2, e)\n", "mttf(t)", is_counted),

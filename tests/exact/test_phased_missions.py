@@ -92,8 +92,9 @@ def test_a_chain_too_large_to_square():
     assert exact(text, "reliability(top, 5 h)") == close(up * exp(-rates.sum()))
 
 
-def test_a_life_that_ages_is_refused():
-    text = "event w[2] = weibull(scale = 9 h, shape = 2)\ntop t = or(and(w), and(during(1 h, 2 h), w[1]))"
+def test_a_repaired_life_that_ages_is_refused():
+    text = "event w[2] { life weibull(scale = 9 h, shape = 2); repair exponential(mean = 1 h) }\n"
+    text += "top t = or(and(w), and(during(1 h, 2 h), w[1]))"
     with pytest.raises(reliadsl.ModelError, match="weibull"):
         exact(text, "unreliability(top, 3 h)")
 
@@ -142,3 +143,30 @@ def test_a_chain_of_thousands_of_states_under_shifts_is_exact_for_twenty_years()
 
     down_time = np.linalg.matrix_power(step(2, 7) @ step(1, 12) @ step(2, 5), 7300)[0, 2]
     assert exact(text, "total(count(x), 20 y)") == pytest.approx(down_time, rel=1e-7)
+
+
+def test_a_mission_without_repair_is_exact_for_laws_that_age():
+    text = """
+        event e[2] = weibull(scale = 100 h, shape = 2)
+        gate climb = during(0 h, 10 h, every = 60 h)
+        top lost = or(and(climb, or(e)), and(not(climb), and(e)))
+        query q = unreliability(top, 0 h .. 80 h step 10 h)
+    """
+    up = np.exp(-((np.arange(9) / 10) ** 2))
+
+    def cruise(now, climbed):
+        return 1 - up[climbed] ** 2 + (up[climbed] - up[now]) ** 2
+
+    expected = [0, *(cruise(now, 1) for now in range(1, 6)), 1 - up[6] ** 2, cruise(7, 7), cruise(8, 7)]
+    assert reliadsl.loads(text).run(method="exact")["q"].value == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_mission_of_forty_unlike_units_is_exact():
+    """Each pair needs both members at first, and then one."""
+    rates = 1e-4 * np.arange(1, 41)
+    text = "".join(f"event e{n} = exponential(rate = {rate} /h)\n" for n, rate in enumerate(rates))
+    first, then = (", ".join(f"{gate}(e{n}, e{n + 1})" for n in range(0, 40, 2)) for gate in ("or", "and"))
+    text += f"top lost = or(and(during(0 h, 1 h), or({first})), and(during(1 h, 11 h), or({then})))\n"
+    found = reliadsl.loads(f"{text}query q = reliability(top, 20 h)").run(method="exact")["q"].value
+    down = -np.expm1(-10 * rates)
+    assert found == pytest.approx(np.exp(-rates.sum()) * np.prod(1 - down[::2] * down[1::2]), rel=1e-9)

@@ -14,6 +14,7 @@ from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.costs import CostTable
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
+from reliadsl.engines.renewal.missions import by_phases
 from reliadsl.engines.renewal.routes import MaintainedRoute, Routes, static_form
 from reliadsl.engines.renewal.work import gates_of, has_dates, maintained
 from reliadsl.results.estimates import Array
@@ -104,6 +105,9 @@ class MaintainedSolver:
 
     def answer(self, measure: Measure) -> Answer:
         part, times = self._part(measure), np.array(measure.times, dtype=np.float64)
+        with suppress(NotExact):
+            if answer := by_phases(part, measure, self._solver):
+                return answer
         by_cause = measure.traits.keyed_by == "cause"
         for trigger in [
             *static_triggers(part),
