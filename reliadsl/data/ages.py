@@ -46,6 +46,10 @@ def date_columns(draft: Draft) -> list[str]:
     return list(filter(holds_dates, draft.free))
 
 
+def may_be_day_numbers(draft: Draft, names: list[str]) -> bool:
+    return all(is_date(draft.table[name][0], bare=True) for name in names[:2])
+
+
 def find_dates(draft: Draft) -> None:
     """Takes the dates on which each life began and ended, unless a column gives the lives themselves."""
     if draft.time or draft.has_upper or STATE in draft.table:

@@ -25,6 +25,7 @@ _PLAIN_MARKS = str.maketrans(
 _CURLY_QUOTED = re.compile("[\u201c\u201e]([^\u201c-\u201e]*)[\u201c\u201d]")
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _VALUE = re.compile(r"[-+<>]?[.,]?\d[-+\d\s.,:/'eETZ]*(?:[a-zA-Z]{1,5}|\*)?")
+_WORDY_DATE = re.compile(r"(\d\d?[-. ]+[^\W\d]{3,9}|[^\W\d]{3,9}\.? \d\d?)[-., ]+(\d\d){1,2}( \d\d?:.*)?")
 _DASHES = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}")
 
 
@@ -62,7 +63,8 @@ def is_blank(cell: Cell) -> bool:
 
 def looks_like_value(cell: Cell) -> bool:
     """Like a number, a date or a duration, rather than a word."""
-    return not isinstance(cell, str) or bool(_VALUE.fullmatch(text_of(cell).replace("\u2212", "-")))
+    text = text_of(cell).replace("\u2212", "-")
+    return not isinstance(cell, str) or bool(_VALUE.fullmatch(text) or _WORDY_DATE.fullmatch(text))
 
 
 def distinct(cells: Sequence[_Key]) -> tuple[list[_Key], Integers]:

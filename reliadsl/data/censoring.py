@@ -10,7 +10,7 @@ import numpy as np
 
 from reliadsl.data.cells import Cell, Floats, Mask, as_argument, distinct, folded, is_blank, text_of
 from reliadsl.data.column_names import words
-from reliadsl.data.labels import SHEET_ERROR
+from reliadsl.data.labels import SHEET_ERROR, as_flag
 from reliadsl.data.numbers import is_quantity
 from reliadsl.data.table import Table
 from reliadsl_compiler.diagnostics import listed
@@ -182,7 +182,7 @@ def _flag(table: Table, name: str, times: Floats) -> Flag | None:
     # An error cell is left unmarked, and is then refused with its row.
     tally = Counter(map(text_of, table[name]))
     codes = {
-        text: "" if is_blank(text) else re.sub(r"^(-?\d)[.,]0+$", r"\1", folded(text))
+        text: "" if is_blank(text) else as_flag(folded(text))
         for text in tally
         if not SHEET_ERROR.fullmatch(folded(text))
     }

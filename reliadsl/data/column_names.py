@@ -99,7 +99,7 @@ def is_only_a_unit(text: str) -> bool:
     rest = re.sub(r"\b(in|of|de|x|k|e)\b", "", re.sub(r"\d+|\bk(?=h)", " ", words(text))).split()
     rest = [word for word in rest if not re.fullmatch("|".join(_FACTOR_WORDS.values()) + "|tens", word)]
     # `12 h` is a record, and so is `1000 h` unless it is in brackets.
-    return len(rest) == 1 and _is_unit(rest[0]) and not re.match(r"[-+.,]?\d(?!0\^|0\u00b3)", text)
+    return len(rest) == 1 and _is_measure(rest[0]) and not re.match(r"[-+.,]?\d(?!0\^|0\u00b3)", text)
 
 
 def _parted(text: str) -> str:

@@ -15,6 +15,20 @@ DAY = 86_400
 _ORDERS = {"day_first": "the day first", "month_first": "the month first"}
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _SERIALS = (10_000, 80_000)  # spreadsheets' day numbers from 1927 to 2119
+# What databases and spreadsheets write for a date that is unknown, or has not come.
+_PLACEHOLDERS = [
+    date.fromisoformat(text).toordinal()
+    for text in (
+        "0001-01-01",
+        "1753-01-01",
+        "1899-12-30",
+        "1899-12-31",
+        "1900-01-01",
+        "2099-12-31",
+        "2999-12-31",
+        "9999-12-31",
+    )
+]
 _SERIAL = re.compile(r" *[1-7]\d{4}([.,]\d+)? *")
 # English, Portuguese, Spanish, French, German and Italian, by their first letters.
 _MONTH_NAMES = (
@@ -77,6 +91,10 @@ def read_moments(
         offsets.append(offset)
     table.raise_faults()
     _warn_of_turned_dates(table, stamps)
+    for group, moment in zip(groups, moments, strict=True):
+        message = f"`{group[0]}` has a date that often stands for none, but it is taken as written"
+        rows = table.rows[np.isin(moment // DAY, _PLACEHOLDERS)]
+        table.warn(rows, message, "if it is no real date, write the real one, or empty the cell")
     return _in_one_zone(table, groups, moments, offsets)
 
 

@@ -4,17 +4,18 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 
 import numpy as np
 
 from reliadsl.data.cells import Cell, Floats, Mask, as_argument, is_blank, shown, text_of
 from reliadsl.data.censoring import SURVIVING, State, split_mark, state_named
 from reliadsl.data.column_names import TimeUnit, is_only_a_unit, time_unit, words
-from reliadsl.data.labels import is_among
+from reliadsl.data.labels import as_flag, is_among
 from reliadsl.data.lists import STATE
-from reliadsl.data.numbers import is_quantity, read_numbers
+from reliadsl.data.numbers import decimal_mark, is_quantity, read_numbers
 from reliadsl.data.table import Table
-from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError
 
 NONE = "none"  # in place of a column, to stop the guess
 COUNT = "(count)"  # a column that a rearranged table may gain
@@ -111,9 +112,18 @@ class Draft:
 
     def numbers(self, name: str) -> Floats:
         """The column's numbers, good enough to compare rows. A faulty cell is NaN, and is reported later."""
-        sample = "".join(self.sample(name))
-        mark = self.decimal or ("comma" if "," in sample and "." not in sample else "point")
-        return read_numbers(self.table.rearranged(None, self.table.columns), name, mark, 1.0, times=True)
+        return read_numbers(
+            self.table.rearranged(None, self.table.columns), name, self._mark, 1.0, times=True
+        )
+
+    @cached_property
+    def _mark(self) -> str:
+        sample = self.table.chosen(np.arange(len(self.table.rows)) < _SAMPLE)
+        try:
+            return decimal_mark(sample, list(sample.columns), self.decimal)
+        except ModelError:  # each such cell has three digits after its mark, as a count of thousands would
+            is_point = any("." in text for name in sample.columns for text in self.sample(name))
+            return "comma" if is_point else "point"
 
     def without_missing(self, name: str) -> list[Cell]:
         missing = set(filter(is_missing, set(self.table[name])))
@@ -135,7 +145,9 @@ class Draft:
 
     def is_code(self, name: str) -> bool:
         texts = self.sample(name)
-        return len(set(texts)) < len(texts) and all(re.fullmatch(r"(-?[012]([.,]0)?)?", t) for t in texts)
+        return len(set(texts)) < len(texts) and all(
+            re.fullmatch(r"(-?[012])?", as_flag(t.lower())) for t in texts
+        )
 
     def is_timed(self, name: str) -> bool:
         unit = self.unit(name)

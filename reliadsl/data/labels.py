@@ -30,8 +30,8 @@ def matches(table: Table, test: Test, title: str, data: DataSet) -> Mask:
     different, places = distinct(table[test.column.name])
     cells, texts = list(map(folded, different)), list(map(folded, test.texts))
     if test.operator == "is":
-        wanted = set(map(_whole, texts))
-        passes = [_whole(cell) in wanted for cell in cells]
+        wanted = set(map(as_flag, texts))
+        passes = [as_flag(cell) in wanted for cell in cells]
     else:
         passes = [any(text in cell for text in texts) for cell in cells]
     unmatched = ["" if passed else cell for cell, passed in zip(cells, passes, strict=True)]
@@ -103,8 +103,8 @@ def tally_of_modes(kind: Integers, data: DataSet) -> dict[str, Any]:
 def is_among(table: Table, column: str, texts: Sequence[str]) -> Mask:
     """The records that pass the test `is`, without its errors and warnings."""
     different, places = distinct(table[column])
-    wanted = {_whole(folded(text)) for text in texts}
-    return np.array([_whole(folded(cell)) in wanted for cell in different], dtype=bool)[places]
+    wanted = {as_flag(folded(text)) for text in texts}
+    return np.array([as_flag(folded(cell)) in wanted for cell in different], dtype=bool)[places]
 
 
 def read_units(table: Table, column: str) -> tuple[Integers, tuple[str, ...]]:
@@ -132,6 +132,7 @@ def _refuse_errors(table: Table, column: str, cells: list[str], places: Integers
     table.fault(unknown[places], column, "{} is a spreadsheet's error", "correct the cell")
 
 
-def _whole(text: str) -> str:
-    """A flag that was saved as `1.0` is still `1`."""
-    return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdigit() else text
+def as_flag(text: str) -> str:
+    """A flag that was saved as `1.0`, `1.00` or `1.0e+00` is still `1`."""
+    found = re.fullmatch(r"(-?\d+)[.,]00?|(-?\d)(?:[.,]0+)?(?:e[-+]0+)?", text)
+    return found[1] or found[2] if found else text

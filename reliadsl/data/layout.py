@@ -294,6 +294,7 @@ def _time_column(draft: Draft) -> str:
     if choice:
         message = f"the times could be in {listed(choice)}"
         help = f"say which, as in --time {as_argument(choice[0])}"
+        help += ", or name two columns of dates with --from and --to" * ages.may_be_day_numbers(draft, choice)
         dated = any(_DATE.match(text) for name in draft.names for text in draft.sample(name)[:3])
         raise refusal(file, message, f"{_STOP_LOG}. For one column alone, {help}" if dated else help)
     message = f"no column evidently holds times; the header has {listed(draft.names, 'and')}"

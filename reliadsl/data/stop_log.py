@@ -1,13 +1,13 @@
 """A stop log, as durations of operation and of repair."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
-from reliadsl.data.cells import Floats, Integers, Mask, skip_hint
-from reliadsl.data.dates import moment_text, read_moments, seconds_of
+from reliadsl.data.cells import Floats, Integers, Mask, folded, skip_hint
+from reliadsl.data.dates import DAY, moment_text, read_moments, seconds_of
 from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING, Durations
 from reliadsl.data.labels import UNMATCHED, matches, modes_of, read_units, tally_of_modes
 from reliadsl.data.stresses import read_stresses
@@ -16,6 +16,7 @@ from reliadsl_compiler.diagnostics import Diagnostic, refusal
 from reliadsl_compiler.ir.fits import DataSet
 
 _PLANNED = -1  # other kinds of stop are the places of their modes
+_LONG = 50  # times the median length of a stop
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,7 @@ def read_stops(
         table.rows[earlier], message + ("runs again from its end" if data.in_service else "is new at its end")
     )
     _warn_of_edges(table, data, stops)
+    _warn_of_chosen_dates(table, data, observed)
     names += tuple(f"(without a row, {k})" for k in range(1, count - len(names) + 1)) if names else ()
     tally = tally_of_modes(stops.kind, data)
     tally |= {"planned": int((stops.kind == _PLANNED).sum())} if data.planned else {}
@@ -213,6 +215,12 @@ def _joined(
         cause = "{} gives the stop no end, so all the later stops of its unit would be joined to it"
         table.fault(swallows, name, cause, "fill it in. " + skip_hint(name, 'is ""'))
         table.raise_faults()
+    lengths = (end - start)[np.isfinite(end - start)]
+    if len(lengths):
+        is_long = end - start > max(_LONG * np.median(lengths), 7 * DAY)
+        takes_in = np.isin(np.arange(len(start)), order[:-1][joined[order[1:]]])
+        message = "the stop lasts far longer than most, and later stops of its unit are joined to it"
+        table.warn(table.rows[is_long & takes_in], message, "check its end: it may have been closed late")
     return np.array(ends), joined
 
 
@@ -239,6 +247,20 @@ def _check_overlaps(
         unended, data.start[0].name, cause, "give that one its end. " + skip_hint(data.end[-1].name, 'is ""')
     )
     table.raise_faults()
+
+
+def _warn_of_chosen_dates(table: Table, data: DataSet, observed: tuple[datetime, datetime]) -> None:
+    """Leaving out the stops of some dates does not leave out the time."""
+    columns = {folded(column.name) for column in (*data.start, *data.end)}
+    for test in (*data.keep, *data.skip):
+        is_dated = isinstance(test.limit, datetime) and observed[0] < test.limit < observed[1] - timedelta(
+            days=1
+        )
+        if is_dated and folded(test.column.name) in columns:
+            message = "this empties a part of the observed period, which then counts as free of failures"
+            table.warnings.append(
+                Diagnostic("warning", message, "narrow `observed` to the same dates", test.column.span)
+            )
 
 
 def _warn_of_edges(table: Table, data: DataSet, stops: Stops) -> None:

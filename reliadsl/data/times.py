@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from reliadsl.data.cells import Floats, Integers, Mask, is_blank, shown, skip_hint, text_of
-from reliadsl.data.censoring import left_values, split_mark
+from reliadsl.data.cells import Floats, Integers, Mask, distinct, folded, is_blank, shown, skip_hint, text_of
+from reliadsl.data.censoring import State, left_values, split_mark, state_of
 from reliadsl.data.column_names import time_unit
 from reliadsl.data.dates import read_moments, seconds_of
 from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING, Durations
 from reliadsl.data.fixed_width import tokens
-from reliadsl.data.labels import UNMATCHED, is_among, matches, modes_of, read_units, tally_of_modes
+from reliadsl.data.labels import UNMATCHED, as_flag, is_among, matches, modes_of, read_units, tally_of_modes
 from reliadsl.data.numbers import blanks, decimal_mark, read_filled, read_numbers
 from reliadsl.data.stresses import read_stresses
 from reliadsl.data.table import Table
@@ -24,6 +24,7 @@ MAX_HOURS = 1e30
 MAX_COUNT = 1e12
 
 
+_UNKNOWN = ("?", "na", "n/a", "nan", "null", "unknown")
 _CENSORED = -1  # other kinds of row are the places of their modes
 
 
@@ -59,7 +60,8 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Times, tuple[
     numeric = [
         column.name for column in (None if data.until else time, data.upper, data.count, data.entry) if column
     ]
-    censored = _censored(table, data)
+    censored = matches(table, data.censored, "censored", data) if data.censored else np.zeros(size, bool)
+    is_undated = np.zeros(size, bool)
     unit, names = (
         read_units(table, data.unit.name) if data.unit else (np.arange(size) * (not data.cumulative), ())
     )
@@ -77,12 +79,15 @@ def read_times(table: Table, data: DataSet, time: Column) -> tuple[Times, tuple[
         hours, entry, unfinished, inside, start = _between_dates(table, data, time.name, data.until.name)
         upper, censored, order = hours, censored | unfinished, np.argsort(start, kind="stable")
         before &= ~unfinished
+        is_undated = np.array(list(map(is_blank, table[data.until.name])))
     else:
         hours, upper, censored = _lengths(table, data, time, mark, censored, before)
         entry = _entries(table, data, mark, hours, upper)
     hours = np.maximum(
         np.where(before & (upper == hours), 0.0, np.abs(hours)), entry
     )  # without the sign of -0
+    if data.censored and data.censored.column.name != time.name:
+        _warn_of_unclear_flags(table, data.censored, ~censored & ~before, is_undated)
     ends = np.where(censored, hours, upper)
     kind = modes_of(table, data, np.where(censored, _CENSORED, UNMATCHED))
     stress = read_stresses(table, data)
@@ -219,17 +224,33 @@ def _counts(table: Table, column: str, mark: str) -> Floats:
     return count
 
 
-def _censored(table: Table, data: DataSet) -> Mask:
-    if not data.censored:
-        return np.zeros(len(table.rows), bool)
-    censored, cells = matches(table, data.censored, "censored", data), table[data.censored.column.name]
-    empty = {cell for cell in set(cells) if is_blank(cell)}
-    if empty and data.censored.limit is None:
-        unmarked = np.array([cell in empty for cell in cells]) & ~censored
-        if (~unmarked & ~censored).any():
-            message = f"`{data.censored.column.name}` is empty, and the row is taken for a failure"
-            table.warn(table.rows[unmarked], message, "fill it in")
-    return censored
+def _warn_of_unclear_flags(table: Table, test: Test, failed: Mask, unfinished: Mask) -> None:
+    """Warns of rows that are `failed` only for want of a flag, and of `unfinished` ones flagged failed."""
+    name = test.column.name
+    cells, places = distinct(table[name])
+    is_numbered = all(as_flag(text).isdigit() for text in test.texts)
+    is_empty = np.array(list(map(is_blank, cells)))[places]
+    is_unclear = np.array(
+        [
+            folded(cell) in _UNKNOWN or (is_numbered and not as_flag(folded(cell)).lstrip("-").isdigit())
+            for cell in cells
+        ]
+    )[places]
+    if test.limit is None and (failed & ~is_empty).any():
+        table.warn(
+            table.rows[failed & is_empty],
+            f"`{name}` is empty, and the row is taken for a failure",
+            "fill it in",
+        )
+        message = f"`{name}` does not say how the row ended, and it is taken for a failure"
+        table.warn(table.rows[failed & is_unclear & ~is_empty], message, "correct the cell")
+    says_failed = np.array([state_of(text_of(cell)) is State.FAILED for cell in cells[:100]] + [False])
+    message = f"`{name}` says that the row failed, but it has no second date, and is taken as censored"
+    table.warn(
+        table.rows[unfinished & says_failed[np.minimum(places, len(says_failed) - 1)]],
+        message,
+        "fill in the date",
+    )
 
 
 def _check_upper(

@@ -37,7 +37,12 @@ class Steps:
         own = self.values - self.borrowed
         with np.errstate(all="ignore"):
             factor = np.where(own > 0, np.exp(_Z * np.sqrt(self.variance) / own), 1.0)
-            return self.borrowed + own / factor, self.borrowed + own * factor
+            low = self.borrowed + own / factor
+            # Where the last unit fails, the curve falls to zero, but what is known of it does not.
+            before = low[np.isfinite(own)].max(initial=0.0) if np.isinf(own).any() else 0.0
+            return np.where(np.isinf(own), before, low), np.where(
+                np.isinf(own), np.inf, self.borrowed + own * factor
+            )
 
 
 def spaced(count: int) -> NDArray[np.intp]:

@@ -168,3 +168,49 @@ def test_a_refused_mark_names_the_line_that_reads_it(tmp_path, cell, hours):
     with pytest.raises(ModelError) as caught:
         read("")
     assert read(caught.value.diagnostics[0].help.split("`")[1]).hours.tolist() == hours
+
+
+YEAR = "observed 2023-01-01 .. 2024-01-01"
+LIVES = f'time from "a" to "b"; {YEAR}; censored when "s" is "PM"'
+ALARMS = "a,b\n" + "".join(f"2023-0{k}-10 08:00,2023-0{k}-10 09:00\n" for k in range(1, 8))
+
+
+@pytest.mark.parametrize(
+    ("text", "block", "warning"),
+    [
+        ("a,b,s\n2023-02-01,,\n2023-02-01,2023-03-01,PM\n2023-02-01,2023-04-01,CM\n", LIVES, None),
+        ("a,b,s\n2023-02-01,,failed\n2023-02-01,2023-03-01,PM\n", LIVES, "says that the row failed"),
+        ("a,b,s\n1900-01-01,2023-03-01,PM\n", LIVES, "often stands for none"),
+        ("t,e\n5,1.0E+00\n6,0.00E+00\n7,0.00\n", 'time "t" in h; censored when "e" is "0"', None),
+        ("t,e\n5,1\n6,0\n7,n/a\n8,1\n", 'time "t" in h; censored when "e" is "0"', "does not say how"),
+        (ALARMS + "2023-01-10 08:30,2023-01-11 08:00\n", f'start "a"; end "b"; overlaps join; {YEAR}', None),
+        (
+            ALARMS + "2023-02-01 08:00,2023-06-01 08:00\n",
+            f'start "a"; end "b"; overlaps join; {YEAR}',
+            "far longer",
+        ),
+        (ALARMS, f'start "a"; {YEAR}; keep when "a" >= 2023-04-01', "counts as free of failures"),
+        (ALARMS, f'start "a"; {YEAR}; keep when "a" >= 2023-01-01', None),
+    ],
+)
+def test_what_real_records_hide_draws_a_warning(tmp_path, text, block, warning):
+    (tmp_path / "d.csv").write_text(text)
+    model = checked(f'data d from "{(tmp_path / "d.csv").as_posix()}" {{ {block} }}')
+    messages = [found.message for found in read_records(model.data["d"]).warnings]
+    assert [warning in message for message in messages] == [True] if warning else not messages
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "truck;odometer (km);event\nA;1.200,5;F\nA;1.900;S\nB;900;F\nB;2.000;S\n",
+        "truck,odometer,event\n,km,\nA,1200.5,F\nA,1900,S\nB,900,F\nB,2000,S\n",
+    ],
+)
+def test_readings_as_a_spreadsheet_saves_them(tmp_path, text):
+    layout, gaps, _ = guess(tmp_path, text)
+    assert (layout.symbol, gaps.hours.tolist()) == ("km", [1200.5, 699.5, 900, 1100])
+
+
+def test_a_register_of_dates_with_the_names_of_months(tmp_path):
+    assert guess(tmp_path, "tag,installed,failed\nA,9 May 2023,11 May 2023\n")[1].hours.tolist() == [48]
