@@ -69,3 +69,15 @@ def test_the_availability_of_the_centrifuge(figure, left_out, independent):
     uptime = reliadsl.loads(text).run(runs=RUNS)["uptime"]
     assert uptime.value == pytest.approx(independent, abs=4.5 * uptime.std_error + 5e-5)
     assert_stated("Lima", figure, 100 * independent)
+
+
+# From SciPy, by tracing the contour of the likelihood, with each figure in closed form.
+@pytest.mark.parametrize(
+    ("query", "size", "independent"),
+    [("next_year", 1, (3.94158, 2.70637, 5.50467)), ("best_age", 8760, (27.4853, 24.4394, 30.4746))],
+)
+def test_the_ageing_fleet(query, size, independent):
+    found = results_of("ageing_fleet")[1][query]
+    assert [end / size for end in (found.value, found.low, found.high)] == pytest.approx(
+        independent, rel=1e-3
+    )
