@@ -26,6 +26,17 @@ def censored_times(bench: Bench, rows: int, method: str = "mle") -> Path:
     return _model(bench, f"{method}{rows}", table, _TIMES, f"life {WEIBULL} using {method}")
 
 
+def truncated_times(bench: Bench, rows: int) -> Path:
+    """Each unit comes under observation at an age of its own, and is watched for 1,500 h at most."""
+    random = np.random.default_rng(1)
+    entries = random.uniform(1, 3000, rows)
+    lives = SCALE * ((entries / SCALE) ** SHAPE + random.exponential(size=rows)) ** (1 / SHAPE)
+    columns = np.minimum(lives, entries + 1500), lives >= entries + 1500, entries
+    lines = zip(*(column.tolist() for column in columns), strict=True)
+    table = "hours,censored,entry\n" + "".join(f"{t:.6f},{censored:d},{e:.6f}\n" for t, censored, e in lines)
+    return _model(bench, f"truncated{rows}", table, f'{_TIMES}; entry "entry"', f"life {WEIBULL}")
+
+
 def intervals(bench: Bench, rows: int) -> Path:
     """Each failure lies between two inspections, at a spacing of its own."""
     random = np.random.default_rng(1)

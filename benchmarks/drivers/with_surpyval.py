@@ -11,7 +11,8 @@ VERSION = surpyval.__version__
 
 def _weibull(path: str, **method: str) -> dict[str, float]:
     table = pd.read_csv(path)
-    fit = surpyval.Weibull.fit(x=table["hours"].to_numpy(), c=table["censored"].to_numpy(), **method)
+    entry = {"tl": table["entry"].to_numpy()} if "entry" in table else {}
+    fit = surpyval.Weibull.fit(x=table["hours"].to_numpy(), c=table["censored"].to_numpy(), **entry, **method)
     return dict(zip(("scale", "shape"), map(float, fit.params), strict=True))
 
 

@@ -28,6 +28,7 @@ class Case(NamedTuple):
 _RANKED = partial(samples.censored_times, method="ranks")
 _CASES = (
     Case("censored Weibull, likelihood", samples.censored_times, (100, 100_000), "SurPyval", "likelihood"),
+    Case("truncated Weibull, likelihood", samples.truncated_times, (100_000,), "SurPyval", "likelihood"),
     Case("censored Weibull, ranks", _RANKED, (100, 100_000), "SurPyval", "ranks"),
     Case("Weibull with Kijima's first rule", samples.kijima_runs, (200, 10_000), "SurPyval", "kijima"),
     Case("power law, xmin and alpha", samples.heavy_tail, (4046,), "powerlaw", "tail"),

@@ -277,6 +277,8 @@ def figure_cells(value: float | None, low: float | None, high: float | None, res
 def _confidence_cells(value: float, low: float, high: float, unit: str) -> Row:
     first, last = (_four_digits(end) if math.isfinite(end) else "" for end in (low, high))
     shown = _four_digits(value) if math.isfinite(value) else "none"
+    if shown == "none" and not (first or last):
+        return shown, "", ""
     if first and last:
         return shown, unit, f"{first} to {last}"
     return shown, unit, f"at least {first}" if first else f"at most {last}" if last else "unbounded"
