@@ -42,7 +42,7 @@ class Binder:
     def model(self, params: Mapping[str, float], estimates: Mapping[str, Estimated], notes: Notes) -> Model:
         given = (*params, *((key, each.law.name, each.law.steps) for key, each in estimates.items()))
         numbers = [x for each in estimates.values() for x in (*each.law.arguments, each.rule_argument)]
-        if any(type(value) is Traced for value in params.values()):  # the caller follows where they go
+        if Traced in map(type, params.values()):  # the caller follows where they go
             return self._check(params, estimates, notes)
         inputs = list(map(float, [*params.values(), *numbers]))
         traces = self._traces.get(given, [])

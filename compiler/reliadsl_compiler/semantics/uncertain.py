@@ -34,6 +34,14 @@ def beta_law(call: tree.Call, dimension: float, values: Expressions) -> Law | No
         message = f"`beta` is the law of a plain number, but this is {units.describe(dimension)}"
         values.report.error(call.function.span, message, "use a law such as `gamma` or `lognormal`")
         return None
+    if [argument.name for argument in call.arguments] == [
+        None,
+        None,
+    ]:  # so `beta(2,98)` holds no decimal comma
+        pairs = zip(call.arguments, BETA_FAMILY.parameters, strict=True)
+        call = replace(
+            call, arguments=[replace(each, name=tree.Name(p.name, each.span)) for each, p in pairs]
+        )
     given = values.arguments(call, BETA_FAMILY.parameters, values.number, plain=True)
     return Beta(arguments=tuple(given.values())) if given else None
 
@@ -72,6 +80,7 @@ def _law(expression: tree.Expression, values: Expressions) -> tuple[Law, float] 
     report, law = values.report, None
     word = expression.function.text if isinstance(expression, tree.Call) else ""
     dimension: float | None = units.TIME
+    help: str | None
     if isinstance(expression, tree.Fitted):
         help = "write `=` for `~`; `using bayes` carries the uncertainty of a fit into the results"
         report.error(expression.span, "the law of an uncertain param cannot be estimated", help)

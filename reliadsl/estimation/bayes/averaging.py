@@ -57,6 +57,7 @@ class Figures:
         self.warnings = warnings  # about the number of draws
         self._queries, self._draws = queries, [draw.readings for draw in draws]
         self._weights = Weights([draw.weight for draw in draws], [draw.replicate for draw in draws], ess)
+        self.left_out = sum(not draw.weight for draw in draws)  # as the checks refused them
         self._named = dict(searches)
         self._columns: dict[Formula, list[Reading]] = {}
         self._aggregates = set(searches)

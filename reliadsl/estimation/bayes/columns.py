@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -127,7 +128,8 @@ class _Tree:
     def _state(self, unit: Unit, values: Values, time: float) -> Probability:
         modes = unit.component.modes
         if self._of_first or not modes[0].repair:
-            return ended(sum(HAZARDS[m.life.name](time, *map(values, m.life.arguments)) for m in modes))
+            hazards = [HAZARDS[mode.life.name](time, *map(values, mode.life.arguments)) for mode in modes]
+            return ended(reduce(np.add, hazards))
         fail, repair = values(modes[0].life.rate), values(modes[0].repair.rate)
         both = np.add(fail, repair)
         return Probability(

@@ -26,7 +26,7 @@ _CANDIDATES = 64
 def hypercube(count: int, params: int, random: np.random.Generator) -> Array:
     """Normal scores, with a row for each param."""
     strata = random.permuted(np.tile(np.arange(count), (params, 1)), axis=1)
-    return np.clip(special.ndtri((strata + random.random(strata.shape)) / count), -_REACH, _REACH)
+    return np.asarray(special.ndtri((strata + random.random(strata.shape)) / count)).clip(-_REACH, _REACH)
 
 
 def stretched(count: int, params: int, random: np.random.Generator) -> tuple[Array, Array, Rows]:

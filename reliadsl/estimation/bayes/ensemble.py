@@ -132,13 +132,13 @@ class DrawReader:
 
     def __call__(self, task: tuple[Draw, Readings, int, int, int | None]) -> Readings | ModelError:
         """Completes the readings that the task holds. If the checks refuse the draw, it returns why."""
-        draw, known, *sampling = task
+        draw, known, runs, seed, most_steps = task
         try:
             model = self.draws.checked(draw)
         except ModelError as error:
             return error
         with self.draws.error_context(draw):
-            readings = self._read(self._policies.imposed(model), known, *sampling)
+            readings = self._read(self._policies.imposed(model), known, runs, seed, most_steps)
             numbers = {
                 each: Reading(Estimate.sure(model.queries[each.query].formula)) for each in self.numbers
             }
@@ -277,7 +277,9 @@ class Ensemble:
                     self._options.progress(self._done, planned)
         # A draw that is left out keeps its place, so that two batches stay paired.
         usual = found[weights.index(max(weights))]
-        replicates = [(batch.number, each) for each in sample.replicates or ()] or [None] * count
+        replicates = [
+            (batch.number, sample.replicates[k]) if sample.replicates else None for k in range(count)
+        ]
         return [
             Drawn(readings if weight else usual, weight, replicate)
             for readings, weight, replicate in zip(found, weights, replicates, strict=True)

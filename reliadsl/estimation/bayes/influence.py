@@ -72,7 +72,7 @@ class Influence:
     def reaches(self, part: object) -> bool:
         return self._flow.reaches(part)
 
-    def run(self, draws: Array) -> tuple[Callable[[float], Any], Mask]:
+    def run(self, draws: Array) -> tuple[Callable[[Any], Any], Mask]:
         """For draws with a row for each param: what gives a traced number's values, and where they hold.
 
         They hold for the draws at which every check goes as it did in the trace.
@@ -159,7 +159,7 @@ def marked(model: Model, places: frozenset[int], total: int) -> Model:
 
     found = _rewritten(model, mark)
     if next(counter) != total:
-        span = next(iter([*model.queries.values(), *model.requirements])).span
+        span = next(iter(model.uncertain.values())).span if model.uncertain else None
         raise refusal(span, "the queries rest on an uncertain param, and change their form with a param")
     assert model.bind
     return replace(found, queries=found.queries | numbers, bind=partial(_bind, model.bind, places, total))

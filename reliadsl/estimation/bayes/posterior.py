@@ -23,7 +23,7 @@ from reliadsl_compiler.ir.queries import DATA_MEASURES, Formula, Measure, Refere
 from reliadsl_compiler.ir.structure import reachable
 
 Draw = dict[str, dict[str, float]]  # by the source of uncertainty, such as a fit, and then by unknown
-Readings = dict[Measure | Reference, Reading]  # of one draw. A reference is to a number that is drawn.
+Readings = dict[Any, Reading]  # of one draw: by measure, and by the reference to each number that is drawn
 
 
 class Sample(NamedTuple):

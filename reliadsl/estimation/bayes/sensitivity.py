@@ -241,10 +241,13 @@ class _Study:
         )
 
     def _tried(self, param: str, step: float) -> _Point | None:
+        """None if the step takes the param out of its domain, in any draw."""
         try:
-            return self._read(self._moved(param, step))
+            point = self._read(self._moved(param, step))
         except ModelError:
             return None
+        before = self._base.figures
+        return None if point.figures and before and point.figures.left_out > before.left_out else point
 
     def _read(self, draws: Draws) -> _Point:
         formula, formulas = draws.nominal.queries[self._query.name].formula, Formulas(draws.nominal)

@@ -119,7 +119,7 @@ class Summary:
         return found
 
     def _mean(self, stack: Estimate, curvature: Curvature, weights: Weights | None = None) -> Estimate:
-        weights, undefined = weights or self.weights, np.isnan(stack.value).any(axis=1)
+        weights, undefined = weights or self.weights, np.asarray(np.isnan(stack.value).any(axis=1))
         if undefined.any() and weights.shares[undefined].sum() < _NEGLIGIBLE:  # far out in a stretched tail
             stack, weights = _rows(stack, ~undefined), weights.of(~undefined)
         count, value = len(stack.value), weights.mean(stack.value)

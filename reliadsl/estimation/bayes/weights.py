@@ -29,11 +29,13 @@ class Weights:
         self.freedom = min(self._count, REPLICATES if self._is_replicated else self._count) - 1
 
     def of(self, rows: Mask) -> "Weights":
-        return Weights(self.shares[rows], [self._replicates[row] for row in np.flatnonzero(rows)], self._ess)
+        return Weights(
+            self.shares[rows], [self._replicates[row] for row in np.flatnonzero(rows).tolist()], self._ess
+        )
 
     def mean(self, values: Array) -> Array:
         found = (self.shares[:, None] * values).sum(axis=0)
-        return np.where((values == values[0]).all(axis=0), values[0], found)
+        return np.asarray(np.where((values == values[0]).all(axis=0), values[0], found))
 
     def error(self, values: Array, noise: Array) -> Array:
         """The standard error of the mean. `noise` is that of each value, from its own histories."""
@@ -47,7 +49,7 @@ class Weights:
         count = len(self.shares)
         if not self._is_replicated:
             return float(0.5 * np.sqrt(1 / count + 1 / self._ess))
-        return max(float(self.error(below * 1.0, np.zeros(1)).max()), 0.5 / count)
+        return max(float(self.error(below.astype(np.float64), np.zeros(1)).max()), 0.5 / count)
 
     def least_likely(self, probability: float) -> Mask:
         """The draws of least weight that together have no more than this probability."""

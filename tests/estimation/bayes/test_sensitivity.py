@@ -81,6 +81,12 @@ def test_under_uncertainty_it_is_that_of_the_average():
     assert levers.value == pytest.approx({"sigma": 1, "x": 2}, abs=0.01)  # the mean is exp(2 sigma ^ 2)
 
 
+def test_a_law_that_reaches_the_end_of_its_domain_is_scaled_down():
+    text = "param p ~ beta(2,2)\nevent e = probability(p)"
+    text += "\nquery levers = sensitivity(unavailability(or(e), 1 h))"
+    assert run(text)["levers"].value["p"] == pytest.approx(1, abs=1e-6)
+
+
 @pytest.mark.parametrize(
     ("query", "message"),
     [
