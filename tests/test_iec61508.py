@@ -119,3 +119,16 @@ def test_an_overhaul_between_two_proof_tests_is_not_a_third(years):
 def test_what_only_looks_like_the_standard_draws_a_warning(arguments, line, says):
     found = [warning.message for warning in warnings_of(voted(*arguments) + line)]
     assert [says in message for message in found] == [True] if says else not found
+
+
+def test_a_loop_that_is_not_exact_names_the_part_at_fault():
+    text = f"""{voted(1, 2, 1e-6, 0.9, 0.1, 0.1, 1)}
+        event valve {{ life weibull(scale = 9 y, shape = 2); repair lognormal(mean = 8 h, sd = 4 h); hidden }}
+        inspection stroke on valve {{ every 1 month }}
+        inspection proof on valve {{ every 1 y; duration 4 h }}
+        query q = mean_unavailability(or(x, valve), 10 y)
+    """
+    with pytest.raises(reliadsl.ModelError) as refusal:
+        reliadsl.loads(text).run(method="exact")
+    assert "valve" in refusal.value.diagnostics[0].message
+    assert "channel" not in refusal.value.diagnostics[0].message

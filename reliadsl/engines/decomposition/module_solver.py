@@ -172,7 +172,7 @@ def _most_informative(refusals: list[NotExact]) -> NotExact:
     informative = [refusal for refusal in refusals if not isinstance(refusal, Unanswered)]
     if not informative:
         return refusals[-1]
-    if isinstance(informative[0], _Settled):
-        return informative[0]
-    reasons = dict.fromkeys(refusal.reason for refusal in informative if not isinstance(refusal, _Settled))
+    if of_smaller := next((refusal for refusal in informative if isinstance(refusal, _Settled)), None):
+        return of_smaller
+    reasons = dict.fromkeys(refusal.reason for refusal in informative)
     return _Settled("; ".join(list(reasons)[:2]), informative[0].span)
