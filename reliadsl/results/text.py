@@ -33,7 +33,7 @@ def exact_text(value: float) -> str:
     digits = _EXACT_DIGITS
     if 0.99 < value < 1:  # a probability near 1 keeps the digits of its complement
         digits = min(max(digits, 2 - math.floor(math.log10(1 - value))), _MOST_DIGITS)
-    return _text(Context(prec=digits).create_decimal(repr(value)).normalize())
+    return _text(Context(prec=digits).create_decimal(repr(float(value))).normalize())
 
 
 def interval_text(value: float, low: float, high: float) -> tuple[str, str, str]:
@@ -56,7 +56,7 @@ def interval_text(value: float, low: float, high: float) -> tuple[str, str, str]
 def _rounded(value: float, place: int, rounding: str) -> str:
     if value == 0 or not math.isfinite(value):
         return _special(value)
-    rounded = Decimal(repr(value)).quantize(Decimal(1).scaleb(place), rounding, Context(prec=700))
+    rounded = Decimal(repr(float(value))).quantize(Decimal(1).scaleb(place), rounding, Context(prec=700))
     return _text(rounded) if rounded else "0"
 
 

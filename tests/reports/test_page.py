@@ -216,3 +216,12 @@ def test_a_figure_from_splitting_says_so(tmp_path):
     text = "event p[2] { life exponential(rate = 1e-6 /h); repair fixed(10 h) }\ntop t = and(p)\n"
     options = ["--query", "ever = unreliability(top, 1000 h)", "--method", "simulate", "--precision", "20%"]
     assert "simulation by splitting" in report_of(tmp_path, text, *options).text()
+
+
+def test_a_histogram_names_the_far_tail_that_it_leaves_out(tmp_path):
+    text = """
+        event kiln { life exponential(mean = 100 h); repair lognormal(median = 1 h, sigma = 1.5) }
+        query bad_year = percentile(mean_unavailability(kiln, 1000 h), 90%)
+    """
+    report_of(tmp_path, text, "--runs", 5000)
+    assert "Not drawn:" in (tmp_path / "r.html").read_text(encoding="utf-8")
