@@ -9,7 +9,7 @@ import numpy as np
 from reliadsl.data.cells import Floats, Integers, Mask, as_argument, distinct, folded, is_blank, text_of
 from reliadsl.data.censoring import State, state_named, state_of
 from reliadsl.data.column_names import time_unit, words
-from reliadsl.data.dates import DAY, is_date, moment_text, read_moments, seconds_of
+from reliadsl.data.dates import DAY, NEVER, is_date, moment_text, read_moments, seconds_of
 from reliadsl.data.draft import COUNT, ENTRY, IDENTIFIER, NONE, STARTS, Draft, is_missing, partner
 from reliadsl.data.lists import STATE
 from reliadsl_compiler.diagnostics import listed
@@ -76,6 +76,8 @@ def read_dates(draft: Draft, first: str, second: str) -> Floats:
     table = draft.table.rearranged(None, draft.table.columns)
     table.warnings = []  # the reader gives them
     start, end = read_moments(table, [[first], [second]], draft.dates, period)
+    end[end >= NEVER] = np.nan
+    _warn_of_shared_starts(draft, first, start)
     moments = np.concatenate([start, end])
     if np.isnan(moments).all():
         return start
@@ -101,6 +103,19 @@ def read_dates(draft: Draft, first: str, second: str) -> Floats:
         (begins or min(_moment(earliest), ends - timedelta(days=1)), ends) if ends else (None, None)
     )
     return (np.where(np.isnan(end), seconds_of(ends or datetime.max), end) - start) / 3600
+
+
+def _warn_of_shared_starts(draft: Draft, first: str, start: Floats) -> None:
+    for name, unit in _units(draft).items():
+        if _UNIT.fullmatch(words(name)) and len(np.unique(np.column_stack([unit, start]), axis=0)) < len(
+            unit
+        ):
+            draft.warn(
+                f"rows of one `{name}` share their date in `{first}`, but each is taken for another part",
+                "if they are a repaired unit's failures, read them as a stop log, in a data block with "
+                "`unit`, `start` and `in_service`",
+            )
+            return
 
 
 def warn_of_dates(draft: Draft, second: str) -> None:
@@ -201,6 +216,7 @@ def find_cumulative(draft: Draft, time: str) -> None:
         orders = sum(math.lgamma(size + 1) for size in np.bincount(unit).tolist())
         is_unlikely = orders > -math.log(_BY_CHANCE)
         is_evident = (is_closed or rises) and (is_meter or (is_unlikely and not is_sorted))
+        is_evident |= is_closed and rises and unit.max() > 1
         if is_unit and (is_total or is_evident):
             draft.cumulative, draft.owner = True, draft.take([name])
             if not (is_total or (is_meter and is_closed)):

@@ -12,6 +12,7 @@ from reliadsl.data.cells import Cell, Floats, Integers, distinct, folded, is_bla
 from reliadsl.data.table import Table
 
 DAY = 86_400
+NEVER = date(2999, 1, 1).toordinal() * DAY  # a later date stands for one that has not come
 _ORDERS = {"day_first": "the day first", "month_first": "the month first"}
 _SERIAL_ZERO = date(1899, 12, 30).toordinal()
 _SERIALS = (10_000, 80_000)  # spreadsheets' day numbers from 1927 to 2119

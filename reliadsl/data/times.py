@@ -9,7 +9,7 @@ import numpy as np
 from reliadsl.data.cells import Floats, Integers, Mask, distinct, folded, is_blank, shown, skip_hint, text_of
 from reliadsl.data.censoring import State, left_values, split_mark, state_of
 from reliadsl.data.column_names import time_unit
-from reliadsl.data.dates import read_moments, seconds_of
+from reliadsl.data.dates import NEVER, read_moments, seconds_of
 from reliadsl.data.durations import FAILURE, OTHER_REPAIR, PLANNED, STILL_RUNNING, Durations
 from reliadsl.data.fixed_width import tokens
 from reliadsl.data.labels import UNMATCHED, as_flag, is_among, matches, modes_of, read_units, tally_of_modes
@@ -177,7 +177,7 @@ def _between_dates(
     table.fault(end < start, second, f"{{}} is before the date in `{first}`", "correct one of the two")
     if not data.observed:
         help = "add `observed FIRST .. LAST`, and the life is censored at its end"
-        table.fault(np.isnan(end), second, "{} gives the life no end", help)
+        table.fault(~(end < NEVER), second, "{} gives the life no end", help)
     table.raise_faults()
     begins, ends = map(seconds_of, data.observed) if data.observed else (-np.inf, np.inf)
     end = np.where(np.isnan(end), np.inf, end)

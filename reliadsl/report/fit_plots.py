@@ -91,7 +91,7 @@ def survival_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Shown
         ages = "At ages at which"
         if steps.start and steps.borrowed[0] == steps.borrowed[-1]:
             ages = f"Up to {with_unit(exact_text(steps.start / unit.size), unit.unit)}, where"
-        notes.append(f"{ages} too few were observed, the estimate takes the fitted law's word.")
+        notes.append(f"{ages} too few were observed, the estimate follows the fitted law.")
     picture = charts.svg(f"survival {fit.key}", f"Survival of {fit.key}", draw)
     mark = replace(data, mark="dot") if found.grouped else data
     return Chart(picture, " ".join(notes), [mark, _CONFIDENCE, fitted])
@@ -180,7 +180,11 @@ def hazard_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Shown) 
     rate = charts.drawable(_rate(outcome.estimated.law, grid) * unit.size)
     if np.isnan(rate).all():
         return None
-    fitted, log = _fitted_key(outcome), bool(np.nanmax(rate) > 30 * np.nanmedian(rate) > 0)
+    # A hazard that dies away, as where most units never fail, would stretch a logarithmic axis without end.
+    fitted, log = (
+        _fitted_key(outcome),
+        bool(30 * np.nanmedian(rate) < np.nanmax(rate) < 1e8 * np.nanmedian(rate)),
+    )
     ends = _posterior_band(fit, outcome, grid, rate=True)
     grid, ends = grid / unit.size, None if ends is None else ends * unit.size
 

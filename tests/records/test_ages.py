@@ -214,3 +214,13 @@ def test_readings_as_a_spreadsheet_saves_them(tmp_path, text):
 
 def test_a_register_of_dates_with_the_names_of_months(tmp_path):
     assert guess(tmp_path, "tag,installed,failed\nA,9 May 2023,11 May 2023\n")[1].hours.tolist() == [48]
+
+
+def test_a_date_that_has_not_come_ends_no_life(tmp_path):
+    _, lives, _ = guess(tmp_path, "installed,failed\n2020-01-01,2020-01-05\n2020-01-02,9999-12-31\n")
+    assert (lives.hours.tolist(), lives.failures) == ([96, 72], 1)
+
+
+def test_the_failures_of_one_unit_are_not_silently_lives(tmp_path):
+    text = "pump,installed,failed\nA,2020-01-01,2020-06-01\nA,2020-01-01,2020-09-01\n"
+    assert "share their date" in guess(tmp_path, text)[2]
