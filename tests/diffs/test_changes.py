@@ -281,6 +281,7 @@ def mutants(value, field=None):
 # What follows from other fields, which are compared.
 FOLLOWING = {
     "Model.sources",
+    "Model.params",
     *(
         "Fit.key",
         "Fit.role",

@@ -15,6 +15,7 @@ from reliadsl.estimation.bayes.influence import HAZARDS
 from reliadsl.estimation.bayes.params import PARAMS, UncertainParams
 from reliadsl.estimation.bayes.posterior import Draw, Readings
 from reliadsl.results.estimates import Array, Estimate, Reading
+from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.ir.features import UNMAINTAINED, features_in, named
 from reliadsl_compiler.ir.model import Unit
 from reliadsl_compiler.ir.queries import Measure, Reference
@@ -30,6 +31,7 @@ _CELLS = 2_000_000  # nodes times draws, held at once
 class Columns:
     """Takes those of the measures that it can. `work` is the rows that one draw passes through."""
 
+    @ample_room()
     def __init__(
         self, draws: UncertainParams, measures: Collection[Measure], numbers: Collection[Reference]
     ) -> None:
@@ -60,6 +62,7 @@ class Columns:
     def work(self) -> int:
         return sum(tree.work for tree in self._trees.values())
 
+    @ample_room()
     def read(self, draws: Sequence[Draw]) -> list[Readings]:
         """A draw at which the checks go another way than in the trace gets no reading."""
         found: list[Readings] = []

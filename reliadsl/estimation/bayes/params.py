@@ -14,6 +14,7 @@ from reliadsl.estimation.bayes.influence import Influence, leaves_of, marked
 from reliadsl.estimation.bayes.posterior import Draw, Draws, Posterior, Sample, generator
 from reliadsl.results.estimates import Array
 from reliadsl_compiler import units
+from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.diagnostics import ModelError, span_of
 from reliadsl_compiler.ir.model import Model
 
@@ -29,6 +30,7 @@ class UncertainParams(Draws):
     tolerance = 1e-3
     hint = "give the param a law whose values all suit this use, or limit it with `min` and `max`"
 
+    @ample_room()
     def __init__(self, model: Model, seed: int, posterior: Posterior | None = None) -> None:
         super().__init__(model, posterior.ess if posterior else np.inf)
         self.posterior, self._seed = posterior, seed
