@@ -125,6 +125,11 @@ def _confidence(
     reading = Reading(
         _refilled(reading.figure, found), reason=reason, warnings=tuple(warnings), profiled=True
     )
+    for key, region in zip(keys, regions, strict=True):
+        if region.is_open and model.fits[key].is_mixture:
+            # Where a law has no weight, the region has branches that a local search does not reach.
+            warning = f"the data leave part of the mixture `{key}` open, so this interval may be too narrow"
+            reading = reading.in_doubt(f"{warning}; give an argument a number, or fit one law", -inf, inf)
     if not found.unsure.any():
         return reading
     warning = "this could not be solved for every law that the data allow, so the interval may be too narrow"

@@ -95,7 +95,12 @@ class Cards:
         elif isinstance(result.value, np.ndarray):
             card = new("curve", _points(result))
             marks = self._marks(name, result) if result.over else []
-            self._chart(card, result, {name: figures.whole(result)}, self._title(name), marks)
+            drawn = result
+            if result.method == "likelihood" and (np.isnan(result.value) & ~np.isnan(result.low)).any():
+                bound = np.where(np.isfinite(result.low), result.low, result.high)
+                drawn = replace(result, value=bound, low=None, high=None, method="exact")
+                card.notes.append("The line is the one-sided 95% bound.")
+            self._chart(card, drawn, {name: figures.whole(drawn)}, self._title(name), marks)
             yield "Sweeps and optima" if result.over else "Curves", card
         elif bests(result):
             card = new("best", _optimum(result))

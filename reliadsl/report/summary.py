@@ -104,5 +104,6 @@ def _headline(result: Result) -> tuple[str, str, str]:
     where.append(trend_text(result))
     value, interval = figure.last().texts(result)
     value = result.details.get("count", value) if len(result.details.get("count", "")) < 30 else value
+    interval = interval and with_unit(interval, result.unit if value == "none" else None)
     interval = interval and f"{interval_title(result)} {interval}"
     return with_unit(value, result.unit), interval, ", ".join(filter(None, where))

@@ -80,6 +80,13 @@ def test_one_population_is_not_passed_off_as_two(tmp_path):
     assert any("one population only" in warning for warning in fit.warnings)
 
 
+def test_no_target_is_met_on_a_mixture_that_the_data_leave_open(tmp_path):
+    lives = 100 * np.random.default_rng(4).weibull(2, 60)
+    text = f"event e = {TWO} from d\nrequire confidence(reliability(e, 10 h)) > 1%"
+    [line] = run_on(tmp_path, text, t=lives).requirements
+    assert (line.status, "open" in str(line.warnings)) == ("undecided", True)
+
+
 @pytest.mark.parametrize(
     ("law", "message"),
     [
