@@ -109,7 +109,7 @@ class Queries(Values):
         if len(arguments) != 2 or not isinstance(subject := arguments[0], tree.Path):
             meant = call.span.text.partition("(")[2].partition(",")[0].replace("-", "_")  # as it is imported
             is_tree = isinstance(self.scope.declared.get(meant), tree.EventTree)
-            help = f"write `{name}({meant if is_tree else 'leak'}, 1 y)`"
+            help: str | None = f"write `{name}({meant if is_tree else 'leak'}, 1 y)`"
             self.report.error(call.span, f"`{name}` takes an event tree and a time", help)
             return None
         if not (

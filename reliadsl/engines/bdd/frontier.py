@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from reliadsl.engines.bdd.apply import ITE, Table
 from reliadsl.engines.bdd.truncating_table import TruncatingTable
 from reliadsl.engines.bdd.unique_table import MAX_NODES, TooLarge, UniqueTable
+from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Gate
 from reliadsl_compiler.ir.networks import SINK, SOURCE, Network
@@ -80,13 +81,14 @@ class _Truncation:
     """Follows the probability of each relation, as if the elements were independent, to drop the least."""
 
     def __init__(self, table: TruncatingTable, operands: Sequence[int]) -> None:
-        self._table, self._weights, self._masses = table, map(table.weigh, operands), np.ones(1)
+        self._table, self._weights = table, map(table.weigh, operands)
+        self._masses: Array = np.ones(1)
 
     def kept(self, relations: Relations, nodes: Table, is_element: bool) -> tuple[Relations, Table]:
         """Of what `_reduced` gives after each vertex. Raises TooLarge."""
         self._table.charge(_STEPS_PER_RELATION * len(nodes) // 2)
         shares = np.outer(next(self._weights) if is_element else 1.0, self._masses).ravel()
-        masses = np.bincount(nodes, shares, _FIRST + relations.shape[1])[_FIRST:]
+        masses = np.bincount(nodes, shares, _FIRST + relations.shape[1])[_FIRST:].astype(np.float64)
         kept = masses >= self._table.cut_off
         self._masses = masses[kept]
         renamed = np.append(np.arange(_FIRST), np.where(kept, _FIRST - 1 + np.cumsum(kept), _LEFT_OUT))

@@ -7,12 +7,14 @@ A unit is down by then if it failed in this phase or an earlier one, each of whi
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from reliadsl.engines.decomposition.triggers import probability_event, rewritten, static_triggers
 from reliadsl.engines.exact.calendars import Phase, Timetable, windows_of
 from reliadsl.engines.exact.solution import Answer, Solver
+from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.features import MODES, STATIC, Supports
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, Model, Node, Unit
@@ -35,7 +37,7 @@ def by_phases(part: Model, measure: Measure, solver: Callable[[Model], Solver]) 
         return None
     asked = replace(measure, name=_AT_THE_END[measure.name], subject=_ROOT, times=(1.0,))
     values = [solver(_static(part, subject, time)).answer(asked).value for time in measure.times]
-    return Answer(np.concatenate(values))
+    return Answer(np.concatenate(cast(list[Array], values)))
 
 
 def _only_worsens(part: Model) -> bool:
