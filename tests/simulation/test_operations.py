@@ -159,6 +159,34 @@ def test_the_copies_of_a_system_share_the_timescale_of_one_storm():
     assert states(text, "all", 5) == "...##"
 
 
+def test_equal_trains_are_one_count_unless_causes_are_asked_for():
+    text = f"system S {{\n{event('e', 2, MENDED)}top t = or(e)\nflow out = 2.5 * capacity(t) }}\n"
+    text += "unit s[30]: S\n" + event("odd", 1, MENDED)
+    text += "flow all = sum(s.out)\nflow more = all + 2 * capacity(odd)\ngate short = all < 75"
+    assert len(lowered(text, "all").nodes) == 61
+    assert "s[1].out" in lower(checked(text), [Statistic(1.0, records.CAUSED, "short")], seed=0).nodes
+    assert values(text, "more", 5) == [77, 75, 0, 2, 75]
+
+
+def test_a_long_sum_that_is_written_out_is_a_tree_of_small_ones():
+    text = "".join(event(f"e{k}", k) for k in range(1, 31))
+    text += "flow all = " + " + ".join(f"{k} * capacity(e{k})" for k in range(1, 31))
+    assert len(lowered(text, "all").nodes) == 30 + 30 + 3 + 1
+    assert values(text, "all", 4) == [465, 464, 462, 459]
+
+
+@pytest.mark.parametrize("speed", ["capacity(t)", "if(during(0 h, 9 h), 1, 0)"])
+def test_a_plant_that_is_large_enough_for_prefetching_has_the_same_history(speed):
+    text = f"system S {{\n{event('a', 2, f'{MENDED}; speed {speed}')}{event('b', 3, f'speed {speed}')}"
+    text += "top t = or(a, b) }\nunit s[300]: S"
+    failed = 5 if "capacity" in speed else 3
+    assert figure(text, "total(count(s.b), 8 h)") == pytest.approx(300 * (8 - failed))
+
+
+def test_the_rows_of_units_and_nodes_are_whole_cache_lines():
+    assert records.UNIT.itemsize == records.NODE.itemsize == 2 * records.LINE
+
+
 KILN = """
 component Kiln {
   state running

@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from reliadsl_compiler.cache_files import entry_name
+from reliadsl_compiler.capacity import ample_room
 from reliadsl_compiler.runtime import fallback
 
 _COMPILER = Path(__file__).parent.parent
@@ -76,7 +77,7 @@ def _run(source: str, key: str, lightly: bool) -> ModuleType:
         caching = cached_by_us(name, lightly)
     module = sys.modules[name] = ModuleType(name)  # a cached kernel looks for its globals here
     try:
-        with caching:
+        with caching, ample_room():
             exec(compile(source, f"<{name}>", "exec"), module.__dict__)
     except BaseException:
         del sys.modules[name]

@@ -22,15 +22,14 @@ class Accounts:
     def __init__(self, tables: Tables, discounts: Iterable[float]) -> None:
         """`discounts` are those of the statistics on costs, with 0 for none."""
         self._tables, self._discounts = tables, sorted(set(discounts))
-        self._unread = tables.add("accounts", next=-1)
         self._heads: dict[tuple[str, str, str], int] = {}
         self._of_kind: dict[tuple[str, str], int] = {}
         self._of_mode: dict[tuple[str, float], list[tuple[str, str, int]]] = defaultdict(list)
 
     def of(self, unit: Unit, work: AnyWork, kind: str | None = None) -> int:
-        """The first account of the chain for the work's own cost, or for one of another `kind`."""
+        """The first account of the chain for the work's own cost, or for one of another `kind`, or -1."""
         if not self._discounts or not (kind or work.cost):
-            return self._unread
+            return -1
         name, kind, mode = key = unit.name, kind or kind_of_work(work), mode_of_work(unit, work)
         if key not in self._heads:
             if (name, kind) not in self._of_kind:

@@ -81,7 +81,7 @@ class Equipment:
             failed=-1,
             job=-1,
             on_any_repair=any(row["on_any_repair"] for row in modes),
-            **tables.span("states", "states", rows),
+            states=tables.span("states", "states", rows)["states"],
             **fields,
         )
 

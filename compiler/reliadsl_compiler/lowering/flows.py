@@ -3,6 +3,8 @@
 - No operation has more than a few inputs, so a change under a wide sum takes O(log n). Each partial sum is
   worked out afresh from its inputs, and never adjusted, so rounding cannot build up.
 - `capacity` counts the units that are at each level. The `value` of a count is its weight.
+- `a + b + c` is one sum, and a sum of counts with one weight, as over an array of trains, is one count.
+  Neither holds where causes are asked for, since a step that moves inputs both ways would get another cause.
 - What a buffer delivers or takes is an `if` on its limit.
 - Every speed is one flow, be it that of a crew's shift or of the operating time of several modes.
   Speeds with the same formula are the same flow, and so share a timescale.
@@ -11,6 +13,7 @@
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
 from itertools import count, permutations
+from math import isfinite
 
 from reliadsl_compiler.ir.features import FLOWS, REACTIONS, features_in
 from reliadsl_compiler.ir.flows import AtLimit, Buffer, During, Flow, Operator, Threshold
@@ -61,12 +64,17 @@ def _shared_speeds(model: Model) -> dict[str | None, str | None]:
 
 
 class Flows:
-    def __init__(self, model: Model, wanted: Iterable[str]) -> None:
-        """The `wanted` nodes are kept, with all that acts on a unit."""
+    def __init__(self, model: Model, wanted: Iterable[str], causes: bool) -> None:
+        """The `wanted` nodes are kept, with all that acts on a unit. `causes` says if any is asked for."""
         self.model = self._given = model
         self.shared = _shared_speeds(model)
         self._nodes: dict[str, Node] = {}  # those that are new or rewritten
         self._made: dict[tuple[Operator, tuple[str, ...], float], str] = {}
+        self._causes = causes
+        self._terms: dict[str, tuple[str, ...]] = {}  # of each sum without a name
+        self._joined: set[str] = (
+            set()
+        )  # each is joined only once, or a chain of sums would grow as its square
         self._serial = count()
         self._spans: dict[Crew, Span] = {}
         if features_in(model).isdisjoint(FLOWS | REACTIONS):
@@ -132,7 +140,14 @@ class Flows:
         return self._made[key]
 
     def _rewrite(self, flow: Flow) -> None:
-        operator, inputs, value = self._scaled_count(flow) or (flow.operator, flow.inputs, flow.value)
+        if flow.operator == Operator.SUM and flow.inputs and not self._causes:
+            first, *rest = flow.inputs
+            flow = flow.model_copy(update={"inputs": (*self._terms.get(first, [first]), *rest)})
+            if "#" in flow.name:
+                self._terms[flow.name] = flow.inputs
+        operator, inputs, value = (
+            self._scaled_count(flow) or self._joint_count(flow) or (flow.operator, flow.inputs, flow.value)
+        )
         if operator in (Operator.DELIVERED, Operator.TAKEN):
             operator, inputs = Operator.IF, self._passed_on(flow)
         elif flow.operator == Operator.CAPACITY and (terms := self._levels(flow)):
@@ -159,6 +174,19 @@ class Flows:
                 if is_count and counted.value == 1 and "#" in counted.name:
                     return counted.operator, counted.inputs, factor.value
         return None
+
+    def _joint_count(self, flow: Flow) -> tuple[Operator, tuple[str, ...], float] | None:
+        if flow.operator != Operator.SUM or self._causes or not self._joined.isdisjoint(flow.inputs):
+            return None
+        terms = [term for name in flow.inputs if isinstance(term := self._nodes.get(name), Flow)]
+        if len(terms) < len(flow.inputs) or len({(term.operator, term.value) for term in terms}) != 1:
+            return None
+        operator, weight = terms[0].operator, terms[0].value
+        if operator not in (Operator.COUNT, Operator.CAPACITY):
+            return None
+        inputs = tuple(name for term in terms for name in term.inputs)
+        self._joined.add(flow.name)
+        return (operator, inputs, weight) if isfinite(weight * len(inputs)) else None
 
     def _passed_on(self, flow: Flow) -> tuple[str, ...]:
         buffer, delivers = self._given.nodes[flow.inputs[0]], flow.operator == Operator.DELIVERED

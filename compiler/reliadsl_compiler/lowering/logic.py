@@ -79,8 +79,8 @@ def add_nodes(
             guards=name in guards,
             **row,
             **tables.links("parents", parents[name]),
-            **tables.links("triggers", triggers[name]),
-            **tables.links("members", (numbers[member] for member in structure.members.get(name, ()))),
+            **tables.more_links("triggers", triggers[name]),
+            **tables.more_links("members", (numbers[member] for member in structure.members.get(name, ()))),
             **tables.span("rules", "rules", rules[name]),
         )
     tables.reserve("dirty", len(numbers))

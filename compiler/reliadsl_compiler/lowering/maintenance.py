@@ -95,7 +95,7 @@ def add_jobs(
     marked = _marked_above(structure, observed) if any(work.duration for work, _ in pairs) else {}
     for name, numbers in jobs.items():
         row = tables.rows["units"][equipment.numbers[name]]
-        row |= tables.links("jobs", numbers) | tables.links("marked", marked.get(name, ()))
+        row |= tables.links("jobs", numbers) | tables.more_links("marked", marked.get(name, ()))
 
 
 def _policy_row(equipment: Equipment, unit: Unit, policy: Policy, clock: Row) -> Row:

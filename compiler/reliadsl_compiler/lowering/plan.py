@@ -72,7 +72,8 @@ def lower(
     SUPPORTS.check(cone)
     features = features_of(cone, costs=needs_maintenance(wanted), blame=bool(what_if.forms))
     operated = "operations" in features
-    flows = Flows(cone, [*observed, *what_if.roots])
+    causes = any(statistic.kind in (records.FIRST_CAUSE, records.CAUSED) for statistic in wanted)
+    flows = Flows(cone, [*observed, *what_if.roots], causes)
     cone, structure = flows.model, flows.model.structure
     tables = Tables()
     nodes = {name: number for number, name in enumerate(structure.order)}

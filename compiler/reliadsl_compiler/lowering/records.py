@@ -23,17 +23,23 @@ def _record(
     return np.dtype(fields, align=True)
 
 
+def _joined(often: np.dtype[Any], seldom: np.dtype[Any]) -> np.dtype[Any]:
+    """The fields that most steps use come first, so that a step loads few of the row's cache lines."""
+    return np.dtype([field for field in (*often.descr, *seldom.descr) if field[0]], align=True)
+
+
 # A unit is always in one state, whose row of `states` is `state_index`: a declared state, a failed mode, or
-# the planned work of `job`. `underlying` is the state that it would be in without that work. `jobs` and
-# `marked` are ranges of links. `end_kind` is the kind of step that ends its repair. The last four flags are
-# set only within a joint step, where the gates still see the unit in the state `shown`.
+# the planned work of `job`. `underlying` is the state that it would be in without that work. `jobs` is a
+# range of links, and those of its marked nodes follow it. `end_kind` is the kind of step that ends its
+# repair. The last four flags are set only within a joint step, where the gates still see the unit in the
+# state `shown`. A row is exactly two cache lines.
 UNIT = _record(
     whole="""
         node state_index
-        declared_state states states_end
+        declared_state states
         modes modes_end  failed next
         group substream
-        job underlying shown  jobs jobs_end  marked marked_end  paces paces_end
+        job underlying shown  jobs jobs_end marked_end  paces paces_end
     """,
     small="""
         on_any_repair repair_inhibited influenced idle undetected end_kind
@@ -50,19 +56,23 @@ STATE = _record(whole="down node cause transitions transitions_end", small="may_
 # `stood_by` is `run` at its last draw from a standby law. Splitting may force the draw for the action
 # `stretched` to be long. It runs at a `pace` and its work at a `work_pace`, and needs the node `guard` true.
 # `delay` is the clock that times a wait before its repair, and `parts` the account for its `stock`.
-CLOCK = _record(
-    whole="""
-        state_index pending branches branches_end unit job
-        crew before after priority account stretched
-        pace work_pace guard delay stock parts
-    """,
+CLOCK_HEAD = _record(
+    whole="state_index pending unit job crew account pace work_pace delay stock parts guard",
     small="""
         on_any_repair random_rule has_standby inhibited hidden repairable
         queued serving paid charged_at_start is_review seen waits listed
     """,
     long="form",
-    real="left speed run age next_age spent beyond stood_by dormancy restore cost",
-    laws="life repair standby",
+    real="left speed run age next_age spent restore cost",
+    laws="life repair",
+)
+CLOCK = _joined(
+    CLOCK_HEAD,
+    _record(
+        whole="branches branches_end before after priority stretched",
+        real="beyond stood_by dormancy",
+        laws="standby",
+    ),
 )
 # What a clock `waits` for, other than its crew. A transition is DROPPED while its guard is false. A job that
 # is due is HELD until it may start, and is then RELEASED until the next step of its kind.
@@ -79,25 +89,21 @@ UNSEEN, EXAMINED, WEIGHED = range(3)
 
 # Nodes come after their inputs. `count` is the true inputs, and `stamp` orders their becoming true.
 # `unplanned` is the truth with planned downtime counted as up.
-# `parents`, `inputs`, `members` and `triggers` are ranges of links. `unit` may also be a row of `periods`,
-# `stocks` or `buffers`. `seen` is the truth that its `reactions` last followed.
-NODE = _record(
-    whole="""
-        count least most observer
-        parents parents_end  inputs inputs_end  unit
-        using users
-        members members_end  wakers
-        triggers triggers_end  rules rules_end  reactions reactions_end
-        unplanned_count cause
-    """,
-    small="""
-        kind truth dirty unplanned exemption
-        can_wait waiting awake stale reverts guards
-        may_be_true may_be_false
-        checked listed seen
-    """,
-    long="stamp",
-    real="value unplanned_value weight",
+# `inputs` and `parents` are ranges of links, and those of its triggers and then its members follow them.
+# `unit` may also be a row of `periods`, `stocks` or `buffers`. `seen` is the truth that its `reactions` last
+# followed. Each part is exactly one cache line.
+NODE = _joined(
+    _record(
+        whole="count least most observer  parents parents_end  inputs inputs_end  reactions reactions_end",
+        small="kind truth dirty unplanned exemption checked listed seen",
+        real="value weight",
+    ),
+    _record(
+        whole="unit using users wakers  triggers_end members_end  rules rules_end  unplanned_count cause",
+        small="can_wait waiting awake stale reverts guards may_be_true may_be_false",
+        long="stamp",
+        real="unplanned_value",
+    ),
 )
 LEAF, COUNTING, PAND, POR, SPARE = range(5)
 # A THRESHOLD is true while the sign of its left side less its right is from `least` to `most`, and AT_LIMIT
@@ -337,6 +343,7 @@ _PER_RUN = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
     + " block block_size step_limit instant_limit work status culprit used depth single_unit"
     + " stage next_unit stages_used shifts_used misses joint_steps changed_size reviews_size withheld"
+    + " coming_unit coming_leaf linked_leaf coming_gate linked_gate coming_pace scaled_pace"  # for prefetch
 )
 _PER_HISTORY = _record(
     real="now worked_at",

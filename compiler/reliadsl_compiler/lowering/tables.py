@@ -40,6 +40,11 @@ class Tables:
         self._links += targets
         return {field: start, f"{field}_end": len(self._links)}
 
+    def more_links(self, field: str, targets: Iterable[int]) -> Row:
+        """A range that starts where the last one ended, so that only its end takes a field."""
+        self._links += targets
+        return {f"{field}_end": len(self._links)}
+
     def law(self, law: Law | None) -> list[float]:
         """A clock's field for it. The last place numbers a spliced law's steps, or a mixture's arguments."""
         numbers, apart = (list(law.arguments), law.steps) if law else ([], b"")

@@ -80,7 +80,7 @@ def _touch(sim: SimState, number: int) -> None:
     sim.dirty_size += 1
 
 
-@jit
+@inline
 def _pass_on(sim: SimState, blame: int, number: int, truth: int, value: float) -> None:
     node = node_at(sim, number)
     change, differs = truth - node.truth, value != node.value
@@ -133,17 +133,36 @@ def _gain(sim: SimState, blame: int, unit: Row) -> float:
     return float(gain) if gain > 0.0 else 0.0
 
 
+@inline
+def _gain_alike(sim: SimState, unit: Row, other: Row) -> bool:
+    """Whether both trials would only take one from the same counts, as for most units of an array."""
+    for each in (unit, other):
+        first, state = state_at(sim, each.states), state_at(sim, each.state_index)
+        is_read = first.node >= 0 or state.node >= 0 or node_at(sim, each.node).observer >= 0
+        if first.down or not state.down or is_read:
+            return False
+    leaf, other_leaf = node_at(sim, unit.node), node_at(sim, other.node)
+    alike = leaf.parents_end - leaf.parents == other_leaf.parents_end - other_leaf.parents
+    for link in range(leaf.parents, leaf.parents_end if alike else 0):
+        above = link_at(sim, link).to
+        alike &= above == link_at(sim, link - leaf.parents + other_leaf.parents).to
+        alike &= node_at(sim, above).kind == records.COUNTING or node_at(sim, above).kind == records.COUNT
+    return bool(alike)
+
+
 @jit
 def _try_suspects(sim: SimState, number: int, impaired: int) -> tuple[int, float]:
     """How many suspects under the subject are impaired, or are not, and their gain. The others get -1."""
-    count, gains = 0, 0.0
+    count, gains, last, gain = 0, 0.0, -1, 0.0
     for place in range(sim.suspected):
         suspect = suspect_at(sim, place)
         unit = unit_at(sim, suspect.unit)
         suspect.gain = -1.0
         if _is_tried(sim, number, unit.node) and state_at(sim, unit.state_index).impaired == impaired:
-            suspect.gain = _gain(sim, number, unit)
-            count, gains = count + 1, gains + suspect.gain
+            if last < 0 or not _gain_alike(sim, unit, unit_at(sim, last)):
+                gain = _gain(sim, number, unit)
+            suspect.gain, last = gain, suspect.unit
+            count, gains = count + 1, gains + gain
     return count, gains
 
 

@@ -25,7 +25,7 @@ from reliadsl_compiler.runtime.state import (
 from reliadsl_compiler.runtime.stocks import stop_waiting, take_part
 
 
-@jit
+@inline
 def charge(sim: SimState, clock: Row) -> None:
     clock.paid = 1
     pay(sim, clock.account, clock.cost, clock.is_review != 0)
@@ -95,11 +95,13 @@ def dismiss_crew(sim: SimState, index: int) -> None:
     if not clock.queued and not clock.serving:
         return
     crew = crew_at(sim, clock.crew)
+    has_queue = crew.first >= 0  # without one, the crew has no step in the event queue
     if clock.queued:
         remove(sim, crew, clock)
     crew.free += clock.serving
     clock.queued = clock.serving = 0
-    call_next(sim, clock.crew)
+    if has_queue:
+        call_next(sim, clock.crew)
 
 
 @jit
@@ -112,7 +114,7 @@ def serve_next(sim: SimState, number: int) -> None:
     clock_at(sim, index).serving = 1
 
 
-@jit
+@inline
 def stop_own_work(sim: SimState, unit: Row) -> None:
     """Release the crews of the unit's repair and transitions, and end any wait before the repair."""
     if unit.failed >= 0:
@@ -123,7 +125,7 @@ def stop_own_work(sim: SimState, unit: Row) -> None:
         dismiss_crew(sim, index)
 
 
-@jit
+@inline
 def begin_own_work(sim: SimState, unit: Row, index: int) -> None:
     """Start a repair or a transition that has its crew, or needs none."""
     clock = clock_at(sim, index)
@@ -152,11 +154,12 @@ def start_delay(sim: SimState, unit: Row) -> bool:
 
 @inline_with("operations")
 def _waits_for_logistics(sim: SimState, unit: Row) -> bool:
-    lacks_part = clock_at(sim, unit.failed).stock >= 0 and not take_part(sim, unit.failed)
-    return bool(lacks_part or start_delay(sim, unit))
+    clock = clock_at(sim, unit.failed)
+    lacks_part = clock.stock >= 0 and not take_part(sim, unit.failed)
+    return bool(lacks_part or (clock.delay >= 0 and start_delay(sim, unit)))
 
 
-@jit
+@inline
 def call_repair(sim: SimState, unit: Row) -> None:
     unit.undetected = 0
     if clock_at(sim, unit.failed).repairable and not _waits_for_logistics(sim, unit):
@@ -206,14 +209,14 @@ def start_own_work(sim: SimState, unit: Row) -> None:
     call_own_work(sim, unit)
 
 
-@only_with("maintenance")
+@inline_with("maintenance")
 def before_move(sim: SimState, unit: Row) -> None:
     stop_own_work(sim, unit)
     if unit.failed < 0 and unit.next >= unit.modes_end and not clock_at(sim, unit.next).charged_at_start:
         charge(sim, clock_at(sim, unit.next))
 
 
-@only_with("maintenance")
+@inline_with("maintenance")
 def after_move(sim: SimState, unit: Row, old: Row) -> None:
     if old.down and unit.failed < 0:
         note_renewal(sim, unit)

@@ -36,7 +36,7 @@ def _review_input(sim: SimState, number: int) -> None:
             awake = 1
     if awake != node.awake:
         node.awake = awake
-        for link in range(node.members, node.members_end):
+        for link in range(node.triggers_end, node.members_end):
             linked(sim, link).wakers += 2 * awake - 1
             mark_stale(sim, link_at(sim, link).to)
 
@@ -68,7 +68,7 @@ def wake(sim: SimState) -> None:
         sim.stale_size -= 1
         number = -pop_stale(sim, sim.stale_size)
         node = node_at(sim, number)
-        if node.members < node.members_end:
+        if node.triggers_end < node.members_end:
             _review_input(sim, number)
         node.stale = 0
         if node.can_wait and node.waiting != (node.wakers == 0):

@@ -12,7 +12,6 @@ from reliadsl_compiler.runtime.clocks import catch_up, on_standby, reschedule, s
 from reliadsl_compiler.runtime.crews import start_own_work
 from reliadsl_compiler.runtime.dependencies import review_inhibitions, wake
 from reliadsl_compiler.runtime.event_queue import (
-    LARGE_QUEUE,
     build_queue,
     enqueue,
     first_buffer,
@@ -23,7 +22,6 @@ from reliadsl_compiler.runtime.event_queue import (
     kind_of,
     leaf_of,
     owner_of,
-    prefetch_rows,
     start_is_over,
 )
 from reliadsl_compiler.runtime.gates import evaluate, flip_leaf, has_failed, linked, move_underlying, use
@@ -32,6 +30,7 @@ from reliadsl_compiler.runtime.linking import inline, inline_if_plain, jit, only
 from reliadsl_compiler.runtime.maintenance import start_maintenance
 from reliadsl_compiler.runtime.observers import count_failure, read_statistic
 from reliadsl_compiler.runtime.outside_steps import start_calendar, step_outside
+from reliadsl_compiler.runtime.prefetch import LARGE_PLANT, prefetch_rows
 from reliadsl_compiler.runtime.reactions import react
 from reliadsl_compiler.runtime.sampling import exponential, mixed, rare_outcome, seed_stream, uniform
 from reliadsl_compiler.runtime.shortcuts import memoise_transition, replay_memoised, run_cycles
@@ -215,7 +214,7 @@ def step(sim: SimState) -> None:
         _end_maintained(sim) if is_maintained(sim) else _end_dynamic(sim)
     else:
         fire(sim, owner)
-    if sim.n_queue >= LARGE_QUEUE and (sim.n_units or not is_operated(sim)):
+    if sim.n_units > LARGE_PLANT:
         prefetch_rows(sim, owner)
     if sim.instant_steps > sim.instant_limit:
         if owner < sim.n_units:

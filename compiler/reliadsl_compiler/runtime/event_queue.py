@@ -1,4 +1,4 @@
-"""The event queue, with its prefetch, the binary heaps of row numbers, and the lists of clocks that wait.
+"""The event queue, the binary heaps of row numbers, and the lists of clocks that wait.
 
 The queue is a tournament tree with the next event in row 1. Its leaves belong to the units, the triggers, the
 crews, the jobs, the periods of `during`, the buffers, the stocks and the timescales, in that order. The heaps
@@ -11,7 +11,7 @@ from math import inf
 from typing import Any
 
 from reliadsl_compiler.lowering.records import AFTER_START, INSPECTION, LATEST, SAME_INSTANT
-from reliadsl_compiler.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.runtime.linking import inline, jit
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -21,16 +21,8 @@ from reliadsl_compiler.runtime.state import (
     entry_at,
     is_maintained,
     is_operated,
-    link_at,
-    node_at,
-    pace_at,
-    prefetch,
     review_at,
     stale_at,
-    state_at,
-    subentry_at,
-    timescale_at,
-    unit_at,
 )
 
 _OWNER_BITS = 32
@@ -114,6 +106,14 @@ def precedes(entry: Row, other: Row) -> bool:
 
 
 @inline
+def first_of(due: float, rank: int, rival: Row) -> tuple[float, int]:
+    """The winner of one match of a tournament."""
+    if not _tied(due, rival.due):
+        return min(due, rival.due), choose(due < rival.due, rank, rival.rank)
+    return (rival.due, rival.rank) if rival.rank < rank else (due, rank)
+
+
+@inline
 def enqueue(sim: SimState, owner: int, kind: int, due: float) -> None:
     """Set the owner's next event. Events at one instant are ordered by kind, then by the owner's name."""
     place(sim, owner, rank_of(kind, owner), due)
@@ -130,11 +130,7 @@ def place(sim: SimState, leaf: int, rank: int, due: float) -> None:
         entry.due, entry.rank = due, rank
         if row == last:
             return
-        rival = entry_at(sim, row ^ 1)
-        if not _tied(due, rival.due):
-            due, rank = min(due, rival.due), choose(due < rival.due, rank, rival.rank)
-        elif rival.rank < rank:
-            due, rank = rival.due, rival.rank
+        due, rank = first_of(due, rank, entry_at(sim, row ^ 1))
         row >>= 1
 
 
@@ -148,7 +144,7 @@ def build_queue(sim: SimState) -> None:
 
 
 def _heap(
-    name: str, slot_at: Any
+    name: str, slot_at: Any, link: Callable[[Any], Any] = jit
 ) -> tuple[Callable[[SimState, int, int], None], Callable[[SimState, int], int]]:
     def push(sim: SimState, size: int, item: int) -> None:
         while size and slot_at(sim, (size - 1) >> 1).to > item:
@@ -173,10 +169,10 @@ def _heap(
 
     # Compiled symbols are named after these, and must differ.
     push.__qualname__, pop.__qualname__ = f"push_{name}", f"pop_{name}"
-    return jit(push), jit(pop)
+    return link(push), link(pop)
 
 
-push_dirty, pop_dirty = _heap("dirty", dirty_at)
+push_dirty, pop_dirty = _heap("dirty", dirty_at, inline)
 push_stale, pop_stale = _heap("stale", stale_at)
 push_review, pop_review = _heap("review", review_at)
 
@@ -206,76 +202,3 @@ def remove(sim: SimState, queue: Row, clock: Row) -> None:
         clock_at(sim, clock.after).before = clock.before
     else:
         queue.last = clock.before
-
-
-LARGE_QUEUE, _HUGE_QUEUE = 2048, 16384
-
-
-@inline
-def _unit_in(sim: SimState, tree: int, row: int) -> int:
-    """The owner of a row of the event queue, or of the timescale's queue that starts at `tree`."""
-    entry = subentry_at(sim, tree + row) if is_operated(sim) and tree >= 0 else entry_at(sim, row)
-    return int(min(owner_of(entry), sim.n_units - 1))
-
-
-@inline
-def _path_of(sim: SimState, owner: int) -> tuple[int, int]:
-    """The tree in which the owner's next failure is queued, and the row above it over a 16th of them."""
-    leaves = sim.n_queue >> 1
-    tree, row, limit = -1, leaves + owner, 32
-    if is_operated(sim) and owner < sim.n_units and unit_at(sim, owner).paces < unit_at(sim, owner).paces_end:
-        pace = pace_at(sim, unit_at(sim, owner).paces)
-        if pace.leaf >= 64:
-            tree, row = timescale_at(sim, pace.scale).queue, pace.leaf
-        else:
-            row, limit = leaves + first_timescale(sim) + pace.scale, 32 * leaves // sim.n_timescales
-    while row >= (4 * limit if is_operated(sim) and sim.n_queue >= _HUGE_QUEUE else limit):
-        row >>= 1
-    return tree, row
-
-
-@only_with("operations")
-def _prefetch_flows(sim: SimState, tree: int, row: int) -> None:
-    """Two more levels: a unit's place on its timescale, and the flows above its gate."""
-    unit = unit_at(sim, _unit_in(sim, tree, max(row >> 4, 1)))
-    if unit.paces < unit.paces_end:
-        pace = pace_at(sim, unit.paces)
-        for level in range(4):
-            prefetch(subentry_at(sim, timescale_at(sim, pace.scale).queue + (pace.leaf >> level)))
-    node = node_at(sim, unit.node)
-    if node.parents < node.parents_end:
-        gate = node_at(sim, link_at(sim, node.parents).to)
-        prefetch(link_at(sim, gate.parents))
-    node = node_at(sim, unit_at(sim, _unit_in(sim, tree, max(row >> 5, 1))).node)
-    if node.parents < node.parents_end:
-        gate = node_at(sim, link_at(sim, node.parents).to)
-        for link in range(gate.parents, min(gate.parents_end, gate.parents + 3)):
-            prefetch(node_at(sim, link_at(sim, link).to))
-
-
-@jit
-def prefetch_rows(sim: SimState, owner: int) -> None:
-    """Load into the processor's cache the rows that the next few steps will need, after a step of this owner.
-
-    A large plant does not fit that cache. The owners near the top of the queue are due soon, and each level
-    fetches what the rows fetched for the level below point to.
-    """
-    leaves = sim.n_queue >> 1
-    tree, row = _path_of(sim, owner)
-    if sim.n_queue >= _HUGE_QUEUE:
-        _prefetch_flows(sim, tree, row)
-    prefetch(unit_at(sim, _unit_in(sim, tree, row)))
-    number = _unit_in(sim, tree, row >> 1)
-    unit = unit_at(sim, number)
-    prefetch(clock_at(sim, max(unit.failed, unit.next)))
-    prefetch(node_at(sim, unit.node))
-    prefetch(state_at(sim, unit.states))
-    prefetch(state_at(sim, unit.states + 1))
-    if is_operated(sim):
-        prefetch(pace_at(sim, unit.paces))
-    for level in range(4):
-        prefetch(entry_at(sim, (leaves + number) >> level))
-    prefetch(link_at(sim, node_at(sim, unit_at(sim, _unit_in(sim, tree, row >> 2)).node).parents))
-    node = node_at(sim, unit_at(sim, _unit_in(sim, tree, row >> 3)).node)
-    if node.parents < node.parents_end:
-        prefetch(node_at(sim, link_at(sim, node.parents).to))

@@ -8,7 +8,7 @@ from math import exp, inf, log, nan, sqrt
 
 from reliadsl_compiler.ir.flows import TOLERANCE
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, rows
 from reliadsl_compiler.runtime.state import Row, SimState, buffer_at, link_at, node_at, period_at, stock_at
 
 
@@ -71,8 +71,6 @@ def _operation(sim: SimState, node: Row, unplanned: bool) -> float:
         condition = node_at(sim, link_at(sim, node.inputs).to)
         chosen = 1 if (condition.unplanned if unplanned else condition.truth) else 2
         return operand(sim, node.inputs, unplanned) + operand(sim, node.inputs + chosen, unplanned)
-    if kind == records.THRESHOLD:
-        return 0.0 * operand(sim, node.inputs, unplanned) * operand(sim, node.inputs + 1, unplanned)
     if kind == records.SUBTRACT:
         return operand(sim, node.inputs, unplanned) - operand(sim, node.inputs + 1, unplanned)
     if kind == records.DIVIDE:
@@ -89,6 +87,8 @@ def value_of(sim: SimState, node: Row, unplanned: bool) -> float:
         return float(
             node.weight * (node.least + node.most * (node.unplanned_count if unplanned else node.count))
         )
+    if node.kind == records.THRESHOLD:
+        return 0.0 * operand(sim, node.inputs, unplanned) * operand(sim, node.inputs + 1, unplanned)
     if node.kind == records.SUM:
         value = 0.0
         for link in rows(node.inputs, node.inputs_end):
@@ -98,7 +98,7 @@ def value_of(sim: SimState, node: Row, unplanned: bool) -> float:
     return value if abs(value) < inf else nan
 
 
-@only_with("operations")
+@inline_with("operations")
 def holds(sim: SimState, node: Row, unplanned: bool) -> int:
     """The truth of a comparison, of `during` or of a buffer's limit. A flow is never true."""
     if node.kind == records.THRESHOLD:

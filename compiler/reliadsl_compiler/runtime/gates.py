@@ -66,13 +66,13 @@ def mark_stale(sim: SimState, number: int) -> None:
 @only_with("dynamics")
 def follow_change(sim: SimState, number: int) -> None:
     node = node_at(sim, number)
-    if node.members < node.members_end:
+    if node.triggers_end < node.members_end:
         mark_stale(sim, number)
     if not has_failed(sim, node):
         return
     node.stamp = sim.stamp
     if not sim.trial:
-        for link in range(node.triggers, node.triggers_end):
+        for link in range(node.parents_end, node.triggers_end):
             index = link_at(sim, link).to
             trigger_at(sim, index).due += 1
             enqueue(sim, sim.n_units + index, records.TRIGGERING, sim.now)
@@ -269,16 +269,18 @@ def _evaluate_flow(sim: SimState, number: int) -> None:
     if node.kind == records.BUFFER and not trial:
         _follow_buffer(sim, node)
     value = value_of(sim, node, False)
-    unplanned = value_of(sim, node, True) if sim.n_jobs and not trial else node.unplanned_value
+    moved = False
+    if sim.n_jobs and not trial:
+        unplanned = value_of(sim, node, True)
+        moved, node.unplanned_value = _differs(unplanned, node.unplanned_value), unplanned
     if _differs(value, node.value):
         remember(sim, number)
         node.value = value
         _list_change(sim, number)
         if node.observer >= 0 and not trial:
             note_flow(sim, observer_at(sim, node.observer), value, 0.0)
-    elif not _differs(unplanned, node.unplanned_value):
+    elif not moved:
         return
-    node.unplanned_value = unplanned
     if sim.joint:
         change_at(sim, number).step, change_at(sim, number).cause = sim.joint_steps, sim.cause
     for link in rows(node.parents, node.parents_end):

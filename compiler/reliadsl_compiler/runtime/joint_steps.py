@@ -206,7 +206,7 @@ def _end_downtime(sim: SimState, count: int) -> None:
     """Mark the nodes above the units whose planned work is over, for `_review_downtime`."""
     for position in range(count):
         unit = unit_at(sim, _clock(sim, position).unit)
-        for link in range(unit.marked, unit.marked_end if unit.unsuccessful or unit.downtime_ended else 0):
+        for link in range(unit.jobs_end, unit.marked_end if unit.unsuccessful or unit.downtime_ended else 0):
             change = change_at(sim, link_at(sim, link).to)
             change.downtime_ended, change.unsuccessful = 1, change.unsuccessful | unit.unsuccessful
             mark_dirty(sim, link_at(sim, link).to)

@@ -77,7 +77,7 @@ def note_flow(sim: SimState, observer: Row, value: float, slope: float) -> None:
         meter.value, meter.slope, meter.since = value, slope, sim.now
 
 
-@jit
+@inline
 def pay(sim: SimState, index: int, cost: float, is_review: bool) -> None:
     while index >= 0:
         account = account_at(sim, index)

@@ -15,6 +15,15 @@ from numba.extending import intrinsic
 
 
 class _Unoptimised(codegen.JITCodeLibrary):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.callees: dict[Any, None] = {}  # at any depth, each after all its callers
+
+    def add_linking_library(self, library: Any) -> None:
+        """Only the kernel links them. Or else each function would be copied into all those above it."""
+        self.callees.pop(library, None)
+        self.callees[library] = None
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
@@ -59,7 +68,7 @@ def linked(function: Callable[..., Any], inline: bool | None, is_wanted: Callabl
         compiled = _compile(function, arguments, not arguments[0].features if inline is None else inline)
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            context.add_linking_libs([compiled.library])
+            context.add_linking_libs([compiled.library, *compiled.library.callees])
             unpacked = [builder.extract_value(values[0], index) for index in range(len(arguments))]
             called = compiled.fndesc, compiled.signature
             _, value = context.call_internal_no_propagate(builder, *called, unpacked)  # nothing here raises

@@ -30,6 +30,10 @@ class SimStateType(types.Record):  # type: ignore[misc]
         ]
         super().__init__(fields, plain.size, plain.aligned)
 
+    def __repr__(self) -> str:
+        # numba formats it thousands of times as it compiles, and would list every field.
+        return f"SimStateType({self.features})"
+
     @property
     def key(self) -> tuple[str, ...]:
         return self.features
@@ -164,21 +168,27 @@ def _choose(typing: Any, condition: Any, one: Any, other: Any) -> Any:
 choose: Any = intrinsic(_choose)
 
 
-def _prefetch(typing: Any, row: Row) -> Any:
-    """Start loading a row into the cache."""
+def _prefetcher(size: int, aligned: bool = True) -> Any:
+    """A function that starts loading so many bytes of a row into the cache."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         flag = ir.IntType(32)
         kind = ir.FunctionType(ir.VoidType(), [_POINTER, flag, flag, flag])
         function = builder.module.declare_intrinsic("llvm.prefetch.p0", fnty=kind)
         first = builder.bitcast(arguments[0], _POINTER)
-        for offset in [*range(0, row.size, records.LINE), row.size - 1]:
+        for offset in [*range(0, size, records.LINE), *([] if aligned else [size - 1])]:
             builder.call(function, [builder.gep(first, [_WORD(offset)]), flag(0), flag(3), flag(1)])
 
-    return types.none(row), generate
+    def prefetch(typing: Any, row: Row) -> Any:
+        return types.none(row), generate
+
+    return intrinsic(prefetch)
 
 
-prefetch: Any = intrinsic(_prefetch)
+prefetch_line = _prefetcher(records.LINE)
+prefetch_two_lines = _prefetcher(2 * records.LINE)
+prefetch_pace = _prefetcher(records.PACE.itemsize, aligned=False)
+prefetch_clock = _prefetcher(records.CLOCK_HEAD.itemsize, aligned=False)
 
 
 def _copy_bytes(typing: Any, target: Any, source: Any, size: Any) -> Any:

@@ -11,7 +11,7 @@ from reliadsl_compiler.runtime.gates import mark_source
 from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.observers import pay
 from reliadsl_compiler.runtime.sampling import exponential, seed_stream
-from reliadsl_compiler.runtime.state import Row, SimState, call_form, clock_at, order_at, stock_at
+from reliadsl_compiler.runtime.state import Row, SimState, call_form, clock_at, node_at, order_at, stock_at
 
 
 @inline
@@ -45,11 +45,18 @@ def start_stocks(sim: SimState, salt: int) -> None:
         _reorder(sim, number)
 
 
-@jit
+@inline
 def _hand_out(sim: SimState, stock: Row, clock: Row) -> None:
     stock.shelf -= 1
     pay(sim, clock.parts, stock.cost, False)
-    mark_source(sim, stock.node, stock.cause)
+    node = node_at(sim, stock.node)  # as a rule, nothing reads it
+    if (
+        sim.joint
+        or node.parents < node.parents_end
+        or node.observer >= 0
+        or node.reactions < node.reactions_end
+    ):
+        mark_source(sim, stock.node, stock.cause)
 
 
 @jit

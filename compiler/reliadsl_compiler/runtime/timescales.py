@@ -10,7 +10,7 @@ A pace is the entry of one unit, or of one of its jobs, in the queue of one time
 from math import inf
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.event_queue import TIE, first_timescale, place, precedes, rank_of
+from reliadsl_compiler.runtime.event_queue import TIE, first_of, first_timescale, place, rank_of
 from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
 from reliadsl_compiler.runtime.state import Row, SimState, is_operated, pace_at, subentry_at, timescale_at
 
@@ -70,9 +70,7 @@ def _requeue(sim: SimState, pace: Row, rank: int, due: float) -> None:
         if row == 1:
             _publish(sim, pace.scale)
             return
-        rival = subentry_at(sim, first + (row ^ 1))
-        if precedes(rival, entry):
-            due, rank = rival.due, rival.rank
+        due, rank = first_of(due, rank, subentry_at(sim, first + (row ^ 1)))
         row >>= 1
 
 
