@@ -227,7 +227,7 @@ def test_the_manual_has_every_gate():
     table = page.partition("| Gate | True when |")[2].partition("\n\n")[0]
     assert {
         word for row in re.findall(r"^\| (`.*?) \|", table, re.M) for word in re.findall(r"`(\w+)", row)
-    } == set(GATES)
+    } == {*GATES, "series", "parallel"}
 
 
 def test_new_gates_need_only_a_record(tmp_path):
