@@ -293,7 +293,7 @@ FOLLOWING = {
         "Query.times",
     ),
     *("Parameter.name", "Parameter.dimension", "Parameter.default", "Domain.text", "Domain.ends"),
-    *("InState.name", "InState.unit", "InState.state", "DataSet.path"),
+    *("InState.name", "InState.unit", "InState.state", "DataSet.path", "DataSet.symbol"),
 }
 
 
