@@ -262,7 +262,9 @@ def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result)
 def figure_cells(value: float | None, low: float | None, high: float | None, result: Result) -> Row:
     unit = result.unit or ""
     if result.method == "likelihood":
-        return _confidence_cells(*(math.nan if x is None else float(x) for x in (value, low, high)), unit)
+        return _confidence_cells(
+            *(math.nan if x is None else float(x) for x in (value, low, high)), unit=unit
+        )
     if value is None or not math.isfinite(value):
         return "none", "", ""
     if result.method == "exact":
@@ -274,7 +276,7 @@ def figure_cells(value: float | None, low: float | None, high: float | None, res
     return shown, unit, f"{first} to {last}"
 
 
-def _confidence_cells(value: float, low: float, high: float, unit: str) -> Row:
+def _confidence_cells(value: float, low: float, high: float, *, unit: str) -> Row:
     first, last = (_four_digits(end) if math.isfinite(end) else "" for end in (low, high))
     shown = _four_digits(value) if math.isfinite(value) else "none"
     if shown == "none" and not (first or last):

@@ -85,7 +85,7 @@ class Target:
         names, ridge = list(likelihood.fit.arguments), (0, 0)
         if all(isinstance(likelihood.fit.arguments.get(name), Unknown) for name in ("scale", "q")):
             ridge = (names.index("shape") if "shape" in names else 0, names.index("q"))
-        shared, found = (address, addresses, likelihood.places.astype(np.int64), settings), []
+        shared, found = (address, addresses, likelihood.places.astype(np.int64), settings), list[Chain]()
         likeliest = self._likeliest()
         for random in generators:
             numbers, rows = likelihood.numbers.copy(), likelihood.rows.copy()

@@ -69,7 +69,7 @@ class _Search:
                 u[part] = landmark
                 self._visit(u)
         if (self._low > 0).sum() > 1:  # fits without failures may matter only together
-            self._visit(1.0 * (self._low > 0))
+            self._visit((self._low > 0).astype(np.float64))
         for index in range(len(self._value)):
             for side in (0, 1):
                 for _ in range(4):
