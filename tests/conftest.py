@@ -8,6 +8,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 EVENT_LOOPS = [(), ("dynamics",), ("dynamics", "maintenance"), ("maintenance",)]
+EVENT_LOOPS += [("maintenance", "operations"), ("dynamics", "maintenance", "operations")]
 MOST_OF_THE_SUITE = 1500  # tests
 
 # Tests never touch the user's own cache, but keep theirs between runs.
