@@ -220,7 +220,9 @@ def _doubt(draft: Draft, name: str, time: str) -> tuple[str, str] | None:
             "may give the times or the numbers of censored units, but is not used",
             "give such units rows of their own, and a column that marks them",
         )
-    has_units = all((len(text) > 1 or text in ("h", "d")) and is_only_a_unit(text) for text in texts)
+    has_units = all(
+        (text[1:].strip("0123456789") or text in ("h", "d")) and is_only_a_unit(text) for text in texts
+    )
     if has_units and {time_unit(f"t ({text})") for text in texts} != {draft.unit(time)}:
         return (
             "looks like the unit of each time, but is not used",

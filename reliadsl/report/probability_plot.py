@@ -1,16 +1,19 @@
 """Weibull probability paper: the log of the cumulative hazard against the log of time."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from reliadsl.data.durations import FAILURE, Durations
 from reliadsl.engines.exact import law_arrays
 from reliadsl.estimation.mle.compare import plain_fit
 from reliadsl.report import charts
-from reliadsl.report.nonparametric import spaced
+from reliadsl.report.nonparametric import Histories, Steps, hazard_at, mean_cumulative, spaced
 from reliadsl.report.plotting_positions import Positions, positions
 from reliadsl.results.estimates import Array
+from reliadsl_compiler.ir.model import Law
 
 if TYPE_CHECKING:
     from reliadsl.estimation.first_look import FirstLook
@@ -45,20 +48,40 @@ def share_ticks(axes: Axes) -> None:
     axes.set_yticks(np.exp(list(ticks)), [f"{100 * share:g}%" for share in ticks.values()])
 
 
+def _failures_of_a_unit(runs: Durations, law: Law) -> Steps:
+    """The mean cumulative function, on top of what the law expects before the records begin."""
+    zeros, failed = np.zeros(len(runs.hours)), runs.ending == FAILURE
+    steps = mean_cumulative(
+        Histories(np.arange(len(zeros)), runs.entries, runs.hours, failed, runs.count, zeros, zeros)
+    )
+    before = np.full(len(steps.ages), hazard_at(law, np.array([steps.start]))[0])
+    return replace(steps, values=steps.values + before, borrowed=before)
+
+
 def picture_of(look: "FirstLook", kind: str) -> bytes:
     """The plot of `reliadsl fit -o`: each group's points, its best law, and the interval of its B10."""
-    size, series = look.unit.size, []
+    size, series, borrows = look.unit.size, [], False
+    is_repaired = look.restore == "minimal"
     for name, ranking in (look.groups or {"": look.whole}).items():
         if ranking.best:
             row, fit = ranking.fitted[ranking.best], plain_fit(ranking.lives, ranking.best, None)
             label = f"{charts.axis_label(name or '(empty)')}: " * bool(look.groups) + ranking.best
-            points = placed(positions(fit, ranking.lives, row["parameters"]))
-            series.append((label, fit.estimated(row["parameters"]).law, *points, row["b10"]))
-    ages = np.concatenate([[*x, b10["value"]] for _, _, x, _, b10 in series] or [[size]])
+            law = fit.estimated(row["parameters"]).law
+            steps: Steps | None
+            if is_repaired:
+                steps = _failures_of_a_unit(ranking.lives, law)
+                points = steps.ages[steps.ages > 0], steps.values[steps.ages > 0]
+            else:
+                found = positions(fit, ranking.lives, row["parameters"])
+                steps, points = found.survival, placed(found)
+            borrows |= bool(steps and steps.borrowed.any())
+            series.append((label, law, *points, row["b10"]))
+    ages = np.concatenate(
+        [[*x, b10["value"], max(b10["low"], b10["value"] / 100)] for _, _, x, _, b10 in series] or [[size]]
+    )
     ages = ages[(ages > 0) & (ages < 1e150)]
     grid = np.geomspace(ages.min(initial=ages.max(initial=1e-9)) / 2, ages.max(initial=1e-9) * 2, GRID)
     hazards = np.concatenate([[_B10], *(hazard for _, _, _, hazard, _ in series)])
-    is_repaired = look.restore == "minimal"
 
     def draw(axes: Axes) -> None:
         across = charts.axis_label("Age", look.unit.unit)
@@ -78,6 +101,8 @@ def picture_of(look: "FirstLook", kind: str) -> bytes:
         lines += axes.plot([], [], "|-", color=charts.INK, linewidth=1, markersize=12)
         labels = [*(each[0] for each in series), "95% interval of B10"]
         axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+        if borrows:
+            axes.set_title("The fit stands in for the ages at which too few were observed.", fontsize=9)
         if not is_repaired:
             share_ticks(axes)
 

@@ -1,5 +1,6 @@
 import json
 import math
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -119,7 +120,8 @@ def test_cumulative_ages_give_the_power_law_process(file, monkeypatch):
     ages = np.array([[300, 700, 800], [550, 900, 990], [450, 620, 860]])
     rows = [f"T{k},{age},repair\n" for k, own in enumerate(ages) for age in own]
     path = file("truck,odometer (km),event\n" + "".join(rows) + "T0,1000,end\nT1,1000,end\nT2,1000,end\n")
-    document = json.loads(invoke(path, "--json").stdout)
+    document = json.loads(invoke(path, "--json", "-o", f"{path}.svg").stdout)
+    assert "Failures of a unit" in Path(f"{path}.svg").read_text()
     shape = 9 / np.log(1000 / ages).sum()  # Crow's estimate
     expected = {"shape": shape, "scale": 1000 / 3 ** (1 / shape)}
     assert {name: row_of(document, "weibull")["parameters"][name] for name in expected} == pytest.approx(
