@@ -171,7 +171,8 @@ def _row(name: str, query: "QueryDeltas", delta: Delta) -> tuple[str, ...]:
 
 
 def _divided(item: _Numbers, size: float, **others: Any) -> _Numbers:
-    return replace(item, **others, **{key: x / size for key, x in vars(item).items() if isinstance(x, float)})
+    others |= {key: x / size for key, x in vars(item).items() if isinstance(x, float)}
+    return replace(item, **others)
 
 
 def _figure(figure: Figure | None, result: Result | None, delta: Delta) -> str:
