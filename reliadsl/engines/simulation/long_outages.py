@@ -286,7 +286,10 @@ class LongOutages:
         return self._hindrances[name]
 
     def _survival(self, law: Law | None, share: float) -> Array:
-        return np.exp([-law.hazard(share * length) if law else 0.0 for length in self._lengths])
+        if not law:
+            return np.ones(len(_SHARES))
+        hazard, operands = law.family.hazard, law.operands
+        return np.exp([-hazard(share * length, *operands) for length in self._lengths])
 
 
 def _as_new(model: Model, name: str) -> tuple[float, float]:
