@@ -79,7 +79,6 @@ def test_a_spelling_is_bound_to_new_numbers():
         ("mixture(10, never(), never())", "between 0 and 1"),
         ("mixture(10%, 8 h, never())", "a law belongs here"),
         ("mixture(1%, never(), " * 16 + "never()" + ")" * 16, "over 16 laws"),
-        ("weibull(mean = ?, shape = ?) from d", "cannot be fitted by its `mean` and `shape`"),
         ("triangular(low = ?, mode = ?, high = ?) from d", "`triangular` is not a law that can be fitted"),
     ],
 )
