@@ -171,7 +171,7 @@ class _Conditions:
         self._below = cache(model.below)
 
     def check(self) -> None:
-        for unit in (unit for unit in self._model.units if unit.reacts_to or unit.work):
+        for unit in self._model.units:
             component = unit.component
             for mode in component.modes:
                 if mode.repair and mode.crew:

@@ -315,7 +315,8 @@ def _each(names: Iterable[str]) -> list[list[str]]:
 
 def _certain_times(law: Law) -> list[float]:
     """The times at which it ends with a probability above zero."""
-    return law.fixed_times + [0.0] * (0.0 not in law.fixed_times and law.hazard(0.0) > 0)
+    times = law.fixed_times
+    return times + [0.0] * (0.0 not in times and law.hazard(0.0) > 0)
 
 
 def _may_turn_false(node: Node) -> bool:
