@@ -378,8 +378,10 @@ class Inventory:
         return ""
 
     def _maintenance(self) -> Iterator[Item]:
-        crews = sorted({crew for unit in self._units for crew in unit.crews}, key=lambda crew: crew.size)
-        for crew in {crew.name: crew for crew in crews}.values():
+        crews = [mode.crew for unit in self._units for mode in unit.component.modes]
+        crews += [move.crew for unit in self._units for move in unit.component.transitions]
+        crews += [work.crew for unit in self._units for work in unit.work]
+        for crew in {crew.name: crew for crew in crews if crew}.values():
             level, _, name = crew.name.rpartition(".")
             yield self._item("crew", name, level, _lines(crew, level, self.names, self._describer, name=SKIP))
         works: dict[str, list[tuple[Policy | Inspection, Unit]]] = defaultdict(list)
