@@ -166,8 +166,9 @@ class Work(Frozen):
     def state(self) -> str:
         return self.name.rpartition(".")[2]
 
-    def acts_on(self, mode: Mode) -> bool:
-        return not self.modes or mode.name in self.modes
+    def acts_on(self, mode: Mode | None) -> bool:
+        """Without a mode, whether it acts on the whole unit."""
+        return not self.modes or (mode is not None and mode.name in self.modes)
 
     @property
     def precedence(self) -> tuple[bool, float, float, tuple[tuple[str, int], ...], int]:

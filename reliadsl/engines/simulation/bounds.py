@@ -15,12 +15,10 @@ from reliadsl_compiler.ir.model import (
     Constant,
     Gate,
     InState,
-    Mode,
     Model,
     Node,
     Policy,
     Unit,
-    Work,
 )
 from reliadsl_compiler.ir.ranges import Range, ranges
 from reliadsl_compiler.ir.structure import reachable, states_that_change
@@ -32,11 +30,6 @@ _UPPER_SUPPORTS = Supports("the upper bound on a tail", RUNNING)
 
 def limits_of(model: Model, name: str) -> Range:
     return ranges(model, model.below([name]))[name]
-
-
-def acts_on(work: Work, mode: Mode | None) -> bool:
-    """Without a mode, whether it acts on the whole unit."""
-    return not work.modes or (mode is not None and mode.name in work.modes)
 
 
 def is_unconditional(policy: Policy) -> bool:

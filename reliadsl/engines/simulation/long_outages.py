@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from reliadsl.engines.decomposition.conditioning import with_modes
-from reliadsl.engines.simulation.bounds import acts_on, is_unconditional
+from reliadsl.engines.simulation.bounds import is_unconditional
 from reliadsl.engines.simulation.intervals import UNSEEN
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import units_under
@@ -209,7 +209,7 @@ class LongOutages:
                 inspections = [
                     (1 - job.coverage, job.interval)
                     for job in work
-                    if isinstance(job, Inspection) and not job.condition and acts_on(job, mode)
+                    if isinstance(job, Inspection) and not job.condition and job.acts_on(mode)
                 ]
                 missed = [miss ** (np.array(self._lengths) // interval) for miss, interval in inspections]
                 lasts = np.maximum(lasts, np.prod([np.ones(len(_SHARES)), *missed], axis=0))

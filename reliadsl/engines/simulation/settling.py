@@ -7,7 +7,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
-from reliadsl.engines.simulation.bounds import acts_on, is_unconditional
+from reliadsl.engines.simulation.bounds import is_unconditional
 from reliadsl.engines.simulation.memories import (
     LATE,
     TURNS,
@@ -158,9 +158,7 @@ class Settling:
             # A life without memory forgets its start as soon as a repair has had time to end.
             forgets = not ages(mode) and is_restored(mode, unit) and not _is_instant(mode, unit)
             life = 0.0 if forgets and unit.name not in self.structure.waits_with else late(mode.life)
-            renewals = (
-                p for p in policies if acts_on(p, mode) and p.restore.rule == "perfect" and not p.when
-            )
+            renewals = (p for p in policies if p.acts_on(mode) and p.restore.rule == "perfect" and not p.when)
             life = min([life, *(policy.interval + policy.older_than for policy in renewals)])
             outage = late(mode.repair) + late(mode.delay) + late(self.lead_of(mode))
             times.append(life + outage + (wait if mode.hidden else 0.0))
@@ -197,7 +195,7 @@ class Settling:
         def renewals(mode: Mode | None = None) -> dict[Statistic, float]:
             if not any(policy.modes for policy in policies):
                 return {services: 1 / TURNS} if policies else {}
-            return {services_of(unit, policy): 1 / TURNS for policy in policies if acts_on(policy, mode)}
+            return {services_of(unit, policy): 1 / TURNS for policy in policies if policy.acts_on(mode)}
 
         for mode in component.modes:
             title, own = f"`{unit.path(mode.name)}`", failures_of(unit.path(mode.name))
@@ -357,7 +355,7 @@ def _is_dated(work: Work) -> bool:
 
 def _detection_times(unit: Unit, mode: Mode) -> list[float]:
     """The mean time in which each inspection finds its hidden failure."""
-    inspections = (w for w in unit.work if isinstance(w, Inspection) and acts_on(w, mode))
+    inspections = (w for w in unit.work if isinstance(w, Inspection) and w.acts_on(mode))
     return [w.interval / w.coverage for w in inspections if w.coverage]
 
 
@@ -383,7 +381,7 @@ def ages(mode: Mode) -> bool:
 
 def is_restored(mode: Mode, unit: Unit) -> bool:
     repaired = mode.repair and mode.repair.is_timed and (not mode.hidden or _detection_times(unit, mode))
-    mending = (p for p in policies_of(unit) if p.if_down == "mend" and acts_on(p, mode))
+    mending = (p for p in policies_of(unit) if p.if_down == "mend" and p.acts_on(mode))
     return bool(repaired) or any(not p.by_age and p.when in (None, mode.name) for p in mending)
 
 
@@ -393,6 +391,6 @@ def _is_instant(mode: Mode, unit: Unit) -> bool:
 
 def _wears_without_end(mode: Mode, unit: Unit) -> bool:
     """Whether it is brought back to work, but never by a rule that takes away old age."""
-    rules = [policy.restore for policy in policies_of(unit) if acts_on(policy, mode)]
+    rules = [policy.restore for policy in policies_of(unit) if policy.acts_on(mode)]
     rules += [mode.restore] if mode.repair else []
     return ages(mode) and is_restored(mode, unit) and not any(map(age_removed, rules))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reliadsl.engines.simulation.bounds import acts_on, is_unconditional
+from reliadsl.engines.simulation.bounds import is_unconditional
 from reliadsl.engines.simulation.histories import run_as_task
 from reliadsl.engines.simulation.memories import age_removed, failures_of, policies_of
 from reliadsl.engines.simulation.settling import Settling, ages, is_restored
@@ -97,7 +97,7 @@ class LongTails:
         for mode in component.modes:
             path, life = unit.path(mode.name), lives.get(mode.name)
             shared = mode.restore.on_any_repair and len(lives) > 1 and age_removed(mode.restore)
-            dated = (p for p in policies_of(unit) if not (p.when or p.upon) and acts_on(p, mode))
+            dated = (p for p in policies_of(unit) if not (p.when or p.upon) and p.acts_on(mode))
             renewed = shared or any(age_removed(policy.restore) for policy in dated)
             if life and ages(mode) and is_restored(mode, unit) and not renewed:
                 count = failures_of(path) if settling.keeps_an_age(mode, unit) else None
