@@ -23,6 +23,7 @@ from benchmarks.sections import TITLES
 from benchmarks.workers import Failed
 
 PEERS_PYTHON = ROOT / ".venv-peers" / "bin" / "python"
+RELEASE_PYTHON = ROOT / ".venv-release" / "bin" / "python"
 
 
 def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
@@ -36,14 +37,22 @@ def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
         metavar="PATH",
         help="a Python with benchmarks/requirements.txt (default: that of .venv-peers, or this one)",
     )
+    parser.add_argument(
+        "--release",
+        default=str(RELEASE_PYTHON) if RELEASE_PYTHON.exists() else None,
+        metavar="PYTHON",
+        help="a Python with the release, commit 570076b (default: that of .venv-release, if any)",
+    )
     options = parser.parse_intermixed_args(arguments)
     if unknown := [name for name in options.sections if name not in TITLES]:
         parser.error(f"there is no section {unknown[0]}; choose from {', '.join(TITLES)}")
     if options.corpus and options.sections != ["reactor"] and not any(options.corpus.rglob("expected.csv")):
         parser.error(f"there is no expected.csv under {options.corpus}")
-    if not (python := shutil.which(options.peers_python)):
-        parser.error(f"{options.peers_python} cannot be run")
-    options.peers_python = os.path.abspath(python)  # resolving a link would leave its environment
+    for name in ("peers_python", "release"):
+        if given := getattr(options, name):
+            if not (python := shutil.which(given)):
+                parser.error(f"{given} cannot be run")
+            setattr(options, name, os.path.abspath(python))  # resolving a link would leave its environment
     options.corpus = options.corpus and options.corpus.resolve()
     return options
 
@@ -89,7 +98,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         f"Measured on {machine()}, with a load average of {os.getloadavg()[0]:.1f} at the start.{rough}"
     )
     with tempfile.TemporaryDirectory() as scratch:
-        bench = Bench(Path(scratch), options.peers_python, options.corpus, options.quick)
+        bench = Bench(Path(scratch), options.peers_python, options.release, options.corpus, options.quick)
         for name in options.sections or TITLES:
             run_section(name, bench, findings)
     sum_up(bench, findings)

@@ -14,6 +14,7 @@ from benchmarks import ROOT
 from benchmarks.workers import Failed, NotInstalled, Worker, last_words
 
 US = "reliadsl"
+RELEASE = "the release"  # as a tool, it has our driver
 _IN_OUR_PYTHON = (US, "numba")
 TURNS, QUICK_TURNS = 5, 2
 TURNS_SECONDS = 8.0  # no turn of a comparison starts later than this
@@ -36,6 +37,7 @@ class Command(NamedTuple):
 
     arguments: list[object]
     cold: bool = False
+    tool: str = US
 
 
 class Turn(NamedTuple):
@@ -83,11 +85,13 @@ class Timing:
 
 
 class Bench:
-    def __init__(self, scratch: Path, peers_python: str, corpus: Path | None, quick: bool) -> None:
+    def __init__(
+        self, scratch: Path, peers_python: str, release_python: str | None, corpus: Path | None, quick: bool
+    ) -> None:
         self.scratch, self.corpus, self.quick = scratch, corpus, quick
         self.versions: dict[str, str] = {}
         self.skipped: dict[str, str] = {}  # by tool, why
-        self._peers_python = peers_python
+        self._peers_python, self._release_python = peers_python, release_python
         self._workers: dict[str, Worker] = {}
 
     def sized(self, count: int) -> int:
@@ -142,15 +146,33 @@ class Bench:
         if tool in self.skipped:
             raise NotInstalled(self.skipped[tool])
         if tool not in self._workers or self._workers[tool].closed:
-            worker = Worker(sys.executable if tool in _IN_OUR_PYTHON else self._peers_python, tool)
+            if tool == RELEASE:
+                worker = Worker(self._python(tool), US, self._folder_without_us())
+            else:
+                worker = Worker(self._python(tool), tool)
             self._workers[tool], self.versions[tool] = worker, worker.version
         return self._workers[tool]
 
+    def _python(self, tool: str) -> str:
+        if tool != RELEASE:
+            return sys.executable if tool in _IN_OUR_PYTHON else self._peers_python
+        if not self._release_python:
+            raise NotInstalled("there is no .venv-release, and no --release")
+        return self._release_python
+
+    def _folder_without_us(self) -> Path:
+        """In the repository's root, the release's Python would import today's `reliadsl`."""
+        folder = self.scratch / "release"
+        if not folder.exists():
+            folder.mkdir()
+            (folder / "benchmarks").symlink_to(ROOT / "benchmarks")
+        return folder
+
     def _take(self, task: Job | Command, seed: int, timing: Timing) -> None:
-        if isinstance(task, Command):
-            timing.turns.append(self._process(task))
-            return
         try:
+            if isinstance(task, Command):
+                timing.turns.append(self._process(task))
+                return
             reply = self._worker(task.tool).call(task.function, task.arguments, seed, task.limit)
             timing.turns.append(Turn(reply["cpu"], reply["wall"], reply["answer"]))
         except NotInstalled as error:
@@ -165,13 +187,13 @@ class Bench:
         cache = {"RELIADSL_CACHE": str(self.scratch / f"cache{time.monotonic_ns()}")} if command.cold else {}
         launcher = [sys.executable, "-S", ROOT / "benchmarks" / "launcher.py", usage]
         done = subprocess.run(
-            [*launcher, sys.executable, "-m", "reliadsl", *arguments],
+            [*launcher, self._python(command.tool), "-P", "-m", "reliadsl", *arguments],
             env=os.environ | cache,
             capture_output=True,
             text=True,
         )
         if done.returncode:
-            raise Failed(f"reliadsl {arguments[0]} stopped: {last_words(done.stderr)}")
+            raise Failed(f"{command.tool} {arguments[0]} stopped: {last_words(done.stderr)}")
         cpu, wall, megabytes = map(float, usage.read_text(encoding="utf-8").split())
         return Turn(cpu, wall, json.loads(done.stdout) if "--json" in arguments else None, megabytes)
 
@@ -183,6 +205,11 @@ def _small(job: Job) -> Job:
 def simulation(path: Path, query: str, runs: int, function: str = "run", **options: Any) -> Job:
     arguments = {"path": path, "query": query, "method": "simulate", "runs": runs, **options}
     return Job(US, function, arguments, warm_up={"runs": min(runs, 10)})
+
+
+def by_release(task: Job | Command) -> Job | Command:
+    """One of our tasks, for the release to do. Its timing is false if the release is not at hand."""
+    return task._replace(tool=RELEASE)
 
 
 def asked(document: dict[str, Any]) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import tempfile
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from benchmarks import ROOT
@@ -25,12 +26,13 @@ class Failed(Exception):
 
 
 class Worker:
-    def __init__(self, python: str, tool: str) -> None:
+    def __init__(self, python: str, tool: str, folder: Path = ROOT) -> None:
+        """`folder` holds the package `benchmarks`, and comes first on the worker's path."""
         self._tool = tool
         self._messages = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115 - see close
         self._process = subprocess.Popen(
             [python, "-m", "benchmarks.drivers", tool.lower()],
-            cwd=ROOT,
+            cwd=folder,
             env=os.environ | _ONE_THREAD,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,

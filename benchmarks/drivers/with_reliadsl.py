@@ -7,10 +7,6 @@ from typing import Any
 
 import reliadsl
 from benchmarks.drivers import Work
-from reliadsl_compiler.diagnostics import Report
-from reliadsl_compiler.loading import load_with_syntax, parse_overrides
-from reliadsl_compiler.semantics.build import build_model
-from reliadsl_compiler.source import Source
 
 VERSION = version("reliadsl")
 
@@ -43,6 +39,12 @@ def intervals(path: str, seeds: int, **options: Any) -> Work:
 
 def vary(path: str, param: str, values: int, binds: bool) -> Work:
     """The model at many values of a param. The answer is the sum of the last one's rates."""
+    # The release, which shares this driver, lacks these.
+    from reliadsl_compiler.diagnostics import Report
+    from reliadsl_compiler.loading import load_with_syntax, parse_overrides
+    from reliadsl_compiler.semantics.build import build_model
+    from reliadsl_compiler.source import Source
+
     loaded = load_with_syntax(Source(path, Path(path).read_text(encoding="utf-8")), (), ())
 
     def work(seed: int) -> float:

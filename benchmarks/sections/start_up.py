@@ -1,17 +1,47 @@
-"""Whole processes on the main example."""
+"""Whole processes on the examples, beside the release."""
 
 from benchmarks import EXAMPLES
-from benchmarks.bench import Bench, Command
+from benchmarks.bench import Bench, Command, by_release
 from benchmarks.findings import Findings, figure, seconds
 
 ABOUT = """
 Commands on [the centrifuge](../examples/centrifuge.rel), on every core. These targets are for the time by the
 clock.
 """
+AGAINST_RELEASE = """
+Whole processes beside the release, in turns. A cold one starts with an empty cache. The targets are for our
+share of the release's time by the clock.
+"""
 _EXAMPLE = EXAMPLES / "centrifuge.rel"
+_RACED = ("centrifuge", "cooling", "off_season")
+_COLD_GOAL, _WARM_GOAL = 0.4, 0.65
 
 
 def run(bench: Bench, findings: Findings) -> None:
+    _commands(bench, findings)
+    findings.say(AGAINST_RELEASE)
+    rows = [
+        _race(bench, findings, f"{name}, {state}", Command(["run", EXAMPLES / f"{name}.rel"], cold), goal)
+        for name in _RACED
+        for state, cold, goal in (("cold", True, _COLD_GOAL), ("warm", False, _WARM_GOAL))
+    ]
+    rows.append(_race(bench, findings, "`check` of the centrifuge", Command(["check", _EXAMPLE]), 1))
+    findings.table(["Run", "Ours", "The release", "Share by the clock", "Share of CPU", "Target"], rows)
+
+
+def _race(bench: Bench, findings: Findings, title: str, command: Command, goal: float) -> list[str]:
+    sides = command, by_release(command)
+    if not command.cold:
+        bench.in_turns(*sides, turns=1)  # fills the cache
+    ours, release = bench.in_turns(*sides, turns=3 if command.cold else 7, seconds=30)
+    if not release:
+        return [title, seconds(ours.wall), release.absence, "", "", ""]
+    share = ours.wall / release.wall
+    shares = figure(share), figure(ours.cpu / release.cpu)
+    return [title, seconds(ours.wall), seconds(release.wall), *shares, findings.at_most(title, share, goal)]
+
+
+def _commands(bench: Bench, findings: Findings) -> None:
     findings.say(ABOUT)
     bench.once(Command(["run", _EXAMPLE]))  # fills the cache
     edited = bench.write("edited.rel", _EXAMPLE.read_text(encoding="utf-8").replace("1315.68", "1400"))

@@ -48,6 +48,8 @@ def check_command(words):
             pass  # Python's own, and any name will do
         case [*_, "install", "-r", file]:
             assert (ROOT / file).is_file()
+        case [".venv-release/bin/pip", "install", target]:
+            assert target.rpartition("@")[2] in text_of(ROOT / "benchmarks" / "__main__.py")
         case ["pip", "install", target]:
             extras = tomllib.loads(text_of(ROOT / "pyproject.toml"))["project"]["optional-dependencies"]
             assert target.startswith("."), "the project is on no package index"
