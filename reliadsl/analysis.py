@@ -10,16 +10,14 @@ from reliadsl.engines.dispatch import Engines
 from reliadsl.options import PRECISION_OF_BOUNDS, Options
 from reliadsl.results.answers import Result, Results
 from reliadsl.results.estimates import Estimate, Reading, Table
-from reliadsl.results.formulas import Formulas, evaluate, judge
+from reliadsl.results.formulas import Formulas, judge
 from reliadsl_compiler import units
 from reliadsl_compiler.ir.model import Model
-from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure, Query, Reference, Requirement
+from reliadsl_compiler.ir.queries import DATA_MEASURES, Measure, Query, Reference
 
 if TYPE_CHECKING:
     from reliadsl.search.findings import Finding
     from reliadsl.search.run import Averaging
-
-_NEARLY_ONE = 0.999
 
 
 def analyse(
@@ -43,17 +41,19 @@ def analyse(
     findings = search_all(model, options) if findings is None else findings
     searches = {name: finding.reading for name, finding in findings.items()}
     if rest := {measure: span for measure, span in measures.items() if measure not in readings}:
+        from reliadsl.engines.simulation import precision
+
         # These histories cannot sharpen the result of a search.
         settled = {name: Reading(_settled(reading.figure)) for name, reading in searches.items()}
 
-        def figures(simulated: Mapping[Measure, Reading]) -> list[Reading]:
-            """All that `--precision` applies to."""
+        def shortfall(simulated: Mapping[Measure, Reading]) -> float:
             so_far = {**readings, **simulated}
             named = formulas.queries(so_far, settled)
-            sides = [side for line in model.requirements for side in _sides(line, so_far, named)]
-            return [*named.values(), *sides]
+            if options.precision:
+                return precision.worst_half_width(model.requirements, so_far, named) / options.precision
+            return precision.default_shortfall(model.requirements, so_far, named)
 
-        readings |= engines.simulate(rest, obstacles, formulas.companions(), options, figures)
+        readings |= engines.simulate(rest, obstacles, formulas.companions(), options, shortfall)
     named = formulas.queries(readings, searches)
     results = {
         name: result_of(query, named[name], options, placement(model, query, findings))
@@ -79,23 +79,6 @@ def _settled(figure: Estimate | Table) -> Estimate | Table:
     if isinstance(figure, dict):
         return {key: _settled(part) for key, part in figure.items()}
     return Estimate.sure(figure.value)
-
-
-def _sides(
-    line: Requirement, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]
-) -> list[Reading]:
-    """The sides of a requirement, to which `--precision` applies.
-
-    A reliability near 1 is precise at once, so an undecided requirement also needs a precise complement.
-    """
-    sides = [evaluate(side, readings, named) for c in line.comparisons for side in (c.left, c.right)]
-    if judge(line, readings, named).status != "undecided":
-        return sides
-    for side in list(sides):
-        figure = side.figure
-        if isinstance(figure, Estimate) and (figure.value > _NEARLY_ONE).all() and (figure.high <= 1).all():
-            sides.append(replace(side, figure=figure.complement()))
-    return sides
 
 
 def search_all(model: Model, options: Options, averaging: "Averaging | None" = None) -> "dict[str, Finding]":

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from reliadsl.engines.decomposition.flows import FlowSolver
     from reliadsl.engines.decomposition.solver import ModularSolver
     from reliadsl.engines.renewal.measures import MaintainedSolver
-    from reliadsl.engines.simulation.study import Figures
+    from reliadsl.engines.simulation.study import Shortfall
 
 _MANY_NODES = 1000
 _BOUNDED = ("unreliability", "unavailability", "mean_unavailability", "steady_unavailability")
@@ -333,13 +333,13 @@ class Engines:
         obstacles: Mapping[Measure, str],
         companions: list[set[Measure]],
         options: Options,
-        figures: "Figures",
+        shortfall: "Shortfall | None" = None,
         most_steps: int | None = None,
     ) -> dict[Measure, Reading]:
         """The last resort, for all that `solve` has left at once, so that the measures share histories."""
         from reliadsl.engines.simulation.study import simulate
 
-        found = simulate(self.running, measures, companions, options, figures, most_steps)
+        found = simulate(self.running, measures, companions, options, shortfall, most_steps)
         return {m: replace(reading, why_simulated=obstacles.get(m)) for m, reading in found.items()}
 
     def _answer_in_memory(self, measure: Measure) -> Answer:

@@ -106,7 +106,7 @@ class Sampler:
     def _simulate(self, value: Value, runs: int, seed: int) -> Mapping[Measure, Reading]:
         options = replace(self._options, runs=runs, precision=None, seed=seed, progress=self._report)
         with self._problem.trials.error_context(value):
-            readings = simulate(*self._task(value), options, lambda _: [])
+            readings = simulate(*self._task(value), options)
         self._done += runs
         return readings
 

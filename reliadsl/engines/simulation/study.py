@@ -25,8 +25,11 @@ _FIRST_LOOK = 1000  # fewer histories may all miss the outcomes that make the va
 _LOOK_WORK, _WORTH_SPLITTING = 2_000_000, 50_000_000
 # One easy path may give the precision at once. Clones are still sent down the others for this long.
 _EXPLORING_WORK = 10_000_000
+# A default run may stop early once it has taken so many steps and so many histories.
+_LARGE_WORK, _FEWEST_TO_STOP = 10_000_000, 100
 
-Figures = Callable[[Mapping[Measure, Reading]], list[Reading]]
+# The factor by which the intervals must still narrow. At 1 or less the run may stop.
+Shortfall = Callable[[Mapping[Measure, Reading]], float]
 
 
 def simulate(
@@ -34,10 +37,10 @@ def simulate(
     measures: Mapping[Measure, Span],
     companions: list[set[Measure]],
     options: Options,
-    figures: Figures,
+    shortfall: Shortfall | None = None,
     most_steps: int | None = None,
 ) -> dict[Measure, Reading]:
-    """`companions` are the measures of each formula, and `figures` gives all that must reach the precision.
+    """`companions` are the measures of each formula. Without a `shortfall` the run has a fixed length.
 
     `most_steps` is a budget, which may allow fewer histories than `options` asks for.
     """
@@ -47,14 +50,16 @@ def simulate(
         affordable = min(_affordable(group, most_steps) for group in study.groups)
         study.extend(max(affordable, _FEWEST_RUNS), most_steps)
         return study.read()
-    if options.precision is None:
+    if options.precision is None or shortfall is None:
         study = _Study(grouping)
+        if shortfall and not options.runs and (readings := study.stop_early(shortfall)):
+            return readings
         study.extend(options.runs or DEFAULT_RUNS, DEFAULT_WORK)
         return study.read()
     try:
-        return _PreciseStudy(grouping, options.precision, figures).run()
+        return _PreciseStudy(grouping, options.precision, shortfall).run()
     except TooManyClones:  # the clones multiplied far more than in the trial of splitting
-        return _PreciseStudy(grouping, options.precision, figures).run_plainly(_FIRST_LOOK)
+        return _PreciseStudy(grouping, options.precision, shortfall).run_plainly(_FIRST_LOOK)
 
 
 def work_per_history(
@@ -79,6 +84,16 @@ class _Study:
         """Run as many as `--runs` allows, or else the budget. Returns whether any group reached `wanted`."""
         return max(self._settle(place, wanted, budget) for place in range(len(self.groups))) == wanted
 
+    def stop_early(self, shortfall: Shortfall) -> dict[Measure, Reading] | None:
+        """The readings of the first round that is precise enough, if one comes before the default length."""
+        wanted = max(min(_affordable(group, _LARGE_WORK) for group in self.groups), _FEWEST_TO_STOP)
+        while wanted < min(DEFAULT_RUNS, max(_affordable(group, DEFAULT_WORK) for group in self.groups)):
+            self.extend(wanted, DEFAULT_WORK)
+            if (factor := shortfall(readings := self.read())) <= 1:
+                return readings
+            wanted = _next_count(wanted, factor)
+        return None
+
     def _settle(self, place: int, wanted: int, budget: int) -> int:
         """Extend a group. While a long-run figure is still moving, start again with longer histories."""
         total = self._extend(self.groups[place], wanted, budget)
@@ -95,9 +110,9 @@ class _Study:
 
 
 class _PreciseStudy(_Study):
-    def __init__(self, grouping: Grouping, precision: float, figures: Figures) -> None:
+    def __init__(self, grouping: Grouping, precision: float, shortfall: Shortfall) -> None:
         super().__init__(grouping)
-        self._precision, self._figures = precision, figures
+        self._precision, self._shortfall = precision, shortfall
 
     def run(self) -> dict[Measure, Reading]:
         """A short look with plain histories shows which measures, if any, are rare."""
@@ -136,9 +151,6 @@ class _PreciseStudy(_Study):
                     wanted = _next_count(group.histories.count, ratio if ratio > 1 else shortfall)
                     self._extend(group, wanted, PRECISION_WORK)
         return self.read(final=True)
-
-    def _shortfall(self, readings: Mapping[Measure, Reading]) -> float:
-        return max(map(relative_half_width, self._figures(readings))) / self._precision
 
     def _split(self) -> bool:
         """Give each measure that gains by splitting histories of its own. Returns whether any did."""

@@ -160,7 +160,7 @@ class DrawReader:
             options = replace(self._options, method="simulate", runs=runs, precision=None, seed=seed)
             obstacles = {asked[m]: why for m, why in self._obstacles.items() if m in asked} | obstacles
             companions = [{asked.get(m, m) for m in group} for group in self._companions]
-            readings |= engines.simulate(rest, obstacles, companions, options, lambda _: [], most_steps)
+            readings |= engines.simulate(rest, obstacles, companions, options, most_steps=most_steps)
         return {measure: readings[own] for measure, own in asked.items()}
 
 
