@@ -5,7 +5,9 @@ import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +60,9 @@ _SMALLEST = 1e-250
 _MARKED = 30  # up to so many points each get a dot
 _BUCKETS = 400
 
+Artist = Callable[[str, str, Callable[[Axes], None], tuple[float, float]], str]  # such as `inline_svg`
+_ARTIST: ContextVar[Artist | None] = ContextVar("artist", default=None)
+
 
 def picture(name: str, draw: Callable[[Axes], None], size: tuple[float, float], kind: str) -> bytes:
     """A chart as the content of a file, whose `kind` is svg, png or pdf."""
@@ -79,6 +84,20 @@ def picture(name: str, draw: Callable[[Axes], None], size: tuple[float, float], 
 
 def svg(name: str, title: str, draw: Callable[[Axes], None], size: tuple[float, float] = SIZE) -> str:
     """`name` is unique within the page. `title` is what a screen reader says."""
+    return (_ARTIST.get() or inline_svg)(name, title, draw, size)
+
+
+@contextmanager
+def drawn_by(artist: Artist) -> Iterator[None]:
+    """Within this, `artist` gives the SVG of each chart, so that it may keep some and put others off."""
+    token = _ARTIST.set(artist)
+    try:
+        yield
+    finally:
+        _ARTIST.reset(token)
+
+
+def inline_svg(name: str, title: str, draw: Callable[[Axes], None], size: tuple[float, float]) -> str:
     drawn = picture(name, draw, size, "svg").decode()
     drawn = drawn[drawn.index("<svg") + len("<svg") :]
     # Its style sheet would act on the whole page, and its groups' ids repeat in every chart.
