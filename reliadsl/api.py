@@ -17,10 +17,13 @@ if TYPE_CHECKING:
     from distributed import Client
 
     from reliadsl.diagrams.picture import Kind, Picture
+    from reliadsl_compiler.ir.queries import Plot
 
 
 class Results(answers.Results):
     """Each query's result by name, in the order of declaration."""
+
+    _plots: "tuple[Plot, ...]" = ()
 
     def __str__(self) -> str:
         from reliadsl.results.table import tabulate
@@ -32,7 +35,7 @@ class Results(answers.Results):
     def _repr_html_(self) -> str:
         from reliadsl.report.page import fragment
 
-        return fragment(self)
+        return fragment(self, self._plots)
 
 
 class Model:
@@ -85,7 +88,9 @@ class Model:
         options = Options(method, runs, precision, seed, threads, progress)
         with deep_stack(), on_client(client):
             found = run_model(self._model, options)
-        return Results(dict(found), found.requirements, found.seed, found.fits, found.data, found.warnings)
+        results = Results(dict(found), found.requirements, found.seed, found.fits, found.data, found.warnings)
+        results._plots = tuple(self._model.plots.values())
+        return results
 
     def diagram(
         self,

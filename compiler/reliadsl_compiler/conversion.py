@@ -111,6 +111,8 @@ def _warn_of_questions(model: Model, format: str, report: Report) -> None:
         )
     for requirement in model.requirements:
         report.warning(requirement.span, f"{format} holds no requirements, so this one is left out")
+    for plot in model.plots.values():
+        report.warning(plot.span, f"{format} holds no plots, so `{plot.name}` is left out")
 
 
 def _with_live_params(reading: Reading, overrides: list[tree.Param], report: Report) -> list[tree.Statement]:

@@ -24,7 +24,7 @@ from reliadsl_compiler.syntax import tree
 
 _KINDS = "param component system unit event gate top event_tree flow buffer "
 _KINDS += "trigger common_cause mutex crew stock policy inspection"
-_ORDER = [*_KINDS.split(), "data", "fit", "query", "require", "model"]
+_ORDER = [*_KINDS.split(), "data", "fit", "query", "require", "plot", "model"]
 _AS_WRITTEN = "no unit is made of it and it needs arguments, so only its text is compared"
 
 _Key = tuple[str, str, str, str]

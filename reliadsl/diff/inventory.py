@@ -47,7 +47,7 @@ from reliadsl_compiler.units import RATE
 # A field in neither list is compared as it stands, so that a new one cannot go unnoticed.
 _MODEL_FIELDS = (
     *("nodes", "top", "triggers", "mutexes", "event_trees", "groups"),
-    *("queries", "requirements", "data", "fits"),
+    *("queries", "requirements", "plots", "data", "fits"),
     *("params", "uncertain"),  # which are described from their declarations
 )
 _WITHOUT_MEANING = ("bind", "sources")
@@ -211,6 +211,8 @@ class Inventory:
         distinct = {(name, key_text(limit)): (name, limit) for name, limit in targets}
         for name, limit in numbered(distinct[key] for key in sorted(distinct)).items():
             yield Item("require", name, limit)
+        for name, plot in model.plots.items():
+            yield Item("plot", name, Listing(plot.queries))
         skipped = dict.fromkeys(_MODEL_FIELDS + _WITHOUT_MEANING, SKIP)
         yield from (
             Item("model", name, entry) for name, entry in describer.group(model, **skipped).parts.items()

@@ -189,7 +189,7 @@ def _in_call(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
 
 
 def _values(cursor: Cursor, scope: scopes.Names) -> list[Candidate]:
-    if cursor.statement.keyword in ("query", "require"):
+    if cursor.statement.keyword in ("query", "require", "plot"):
         others = {name: each for name, each in scope.items() if each is not cursor.statement.symbol}
         return _symbols(others, "query", *VALUES) + _builtins(MEASURES | FUNCTIONS)
     is_priced = (cursor.statement.block, cursor.statement.keyword) == (words.ACTION, "cost")

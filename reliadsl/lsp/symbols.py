@@ -30,7 +30,7 @@ TYPES = ("component", "system")
 STATES = ("state", "mode")
 WORK = ("policy", "inspection")
 _DECLARING = {
-    words.FILE: ("param", "time_unit", *NODES, *FLOWS, *TYPES, *WORK, "crew", "data", "query"),
+    words.FILE: ("param", "time_unit", *NODES, *FLOWS, *TYPES, *WORK, "crew", "data", "query", "plot"),
     words.SYSTEM: ("param", *NODES, *FLOWS, *WORK, "crew"),
     words.COMPONENT: (*STATES, "action"),
     words.DATA: ("mode",),

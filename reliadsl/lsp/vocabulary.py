@@ -91,6 +91,7 @@ KEYWORDS = {
     "any": "`on any repair`: the rule also acts when another mode of the unit is repaired.",
     "data": "A table of times, or a stop log, to estimate from.",
     "query": "Names a result.",
+    "plot": "Draws curves, sweeps or distributions of outcomes on one chart of the report.",
     "require": "A target. A run that does not meet it exits with status 1.",
     "state": "A state of the component. The first is the initial one.",
     "down": "The unit does not work in this state.",

@@ -1,19 +1,20 @@
 """A card for each result that is more than one number."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from reliadsl.report import figures, queries
-from reliadsl.report.charts import PENS, Mark, curve_chart
+from reliadsl.report.charts import PENS
+from reliadsl.report.curves import Mark, curve_chart, lines_of, thinned
 from reliadsl.report.elements import Card, Section, Table
 from reliadsl.report.figures import Figure, titled, with_unit
 from reliadsl.report.histograms import histogram_chart
 from reliadsl.report.tornado import is_sensitivity, tornado_chart
-from reliadsl.results.answers import Result, Results, bests
+from reliadsl.results.answers import Result, Results, as_shown, bests, in_unit, shown_in
 from reliadsl.results.table import (
     best_row,
     candidate_rows,
@@ -24,7 +25,9 @@ from reliadsl.results.table import (
     swept_values,
 )
 from reliadsl.results.text import exact_text
+from reliadsl_compiler import units
 from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Plot, Shown
 
 MOST_ROWS = 20
 MOST_STATES = 200
@@ -32,6 +35,7 @@ MOST_CHARTS = 60
 _MOST_POINTS = 11
 _ORDER = (
     *(
+        "Plots",
         "Sensitivity",
         "Curves",
         "Distributions",
@@ -66,13 +70,15 @@ _IMPORTANCE = {
 class Cards:
     """In a notebook there is no model, so a card has less to say about its query."""
 
-    def __init__(self, results: Results, model: Model | None) -> None:
-        self._results, self._model = results, model
+    def __init__(self, results: Results, model: Model | None, plots: Iterable[Plot]) -> None:
+        self._in_hours, self._model = results, model
         self._charts = 0
         self.expressions = queries.expressions(model) if model else {}
         self.anchors: dict[str, str] = {}
         found = defaultdict(list)
-        for name, result in results.items():
+        for plot in plots:
+            found["Plots"].append(self._plot(plot))
+        for name, result in as_shown(results).items():
             for title, card in self._cards(name, result):
                 self.anchors.setdefault(name, card.anchor)
                 found[title].append(card)
@@ -95,12 +101,7 @@ class Cards:
         elif isinstance(result.value, np.ndarray):
             card = new("curve", _points(result))
             marks = self._marks(name, result) if result.over else []
-            drawn = result
-            if result.method == "likelihood" and (np.isnan(result.value) & ~np.isnan(result.low)).any():
-                bound = np.where(np.isfinite(result.low), result.low, result.high)
-                drawn = replace(result, value=bound, low=None, high=None, method="exact")
-                card.notes.append("The line is the one-sided 95% bound.")
-            self._chart(card, drawn, {name: figures.whole(drawn)}, self._title(name), marks)
+            self._chart(card, [{name: result}], self._title(name), marks)
             yield "Sweeps and optima" if result.over else "Curves", card
         elif bests(result):
             card = new("best", _optimum(result))
@@ -115,7 +116,11 @@ class Cards:
                 Table(*_valued("Query", "Value", [(name, figures.whole(result))], result)),
                 wide=True,
             )
-            if chart := histogram_chart(card.anchor, result):
+            title, unit = "The figure in one history", result.unit
+            if "threshold" in details:
+                title, unit = "The figure that is compared", None
+                card.notes.append("Where the figure is a time or a rate, it is in hours.")
+            if chart := histogram_chart(card.anchor, {name: result}, title, unit):
                 self._charts += 1
                 card.charts.append(chart)
                 yield "Distributions", card
@@ -130,19 +135,19 @@ class Cards:
             header, *rows = candidate_rows(details["candidates"])
             yield "Choice of law", new("laws", Table(header, rows, (1, 2)))
 
-    def _title(self, name: str) -> str:
+    def _measure(self, name: str) -> str:
         measure = self._model and queries.measure_of(self._model, name)
-        return measure.replace("_", " ").capitalize() if measure else name
+        return measure.replace("_", " ").capitalize() if measure else ""
+
+    def _title(self, name: str) -> str:
+        return self._measure(name) or name
 
     def _family(self, card: Card, result: Result) -> Card:
         """A curve for each value of a sweep."""
         rows = [(text, figures.whole(result).part(row)) for row, text in enumerate(swept_values(result))]
         title, caption = f"Value {figures.at_the_end(result)}", _left_out(len(rows), MOST_ROWS, "first")
         card.tables.append(Table(*_valued("Curve", title, rows[:MOST_ROWS], result), caption=caption))
-        drawn = np.unique(np.linspace(0, len(rows) - 1, len(PENS)).round().astype(int))
-        self._chart(card, result, dict(rows[row] for row in drawn), self._title(card.name))
-        if len(drawn) < len(rows):
-            card.notes.append(f"The chart shows {len(drawn)} of the {len(rows):,} curves.")
+        self._chart(card, [lines_of(result)], self._title(card.name))
         return card
 
     def _profiles(self, card: Card, result: Result) -> None:
@@ -159,7 +164,7 @@ class Cards:
                 best.at,
                 values[at == best.at][0],
             )
-            self._chart(card, sweep, {card.name: figures.whole(sweep)}, self._title(card.name), [mark])
+            self._chart(card, [{card.name: sweep}], self._title(card.name), [mark])
         card.notes.append(
             "Each point is the best of the feasible combinations that were tried with that value."
             + " They come from the search's own sample, and have no intervals." * (result.method != "exact")
@@ -177,7 +182,7 @@ class Cards:
             )
             card.tables.append(_shares(heading, title, rows, result))
         if result.times is not None:
-            self._chart(card, result, {key: figures.leading(row) for key, row in rows[: len(PENS)]}, title)
+            self._chart(card, [dict(list(lines_of(result).items())[: len(PENS)])], title)
             card.notes += [f"The chart shows the first {len(PENS)} rows."] if len(rows) > len(PENS) else []
         return section, card
 
@@ -192,27 +197,80 @@ class Cards:
             card.charts.append(chart)
         return card
 
+    def _plot(self, plot: Plot) -> Card:
+        """Its items are all in the unit of the first that asks for one."""
+        card = Card(
+            f"plot-{plot.name}", plot.name, plot.label, self.expressions.get(plot.name, ""), wide=True
+        )
+        own = {name: self._in_hours[name] for name in plot.queries}
+        shown = next(
+            (shown_in(r) for r in own.values() if shown_in(r) and "threshold" not in r.details), None
+        )
+        labels = [result.label for result in own.values()]
+        texts = {name: r.label if r.label and labels.count(r.label) == 1 else name for name, r in own.items()}
+        items = {name: in_unit(result, shown) for name, result in own.items()}
+        if plot.of_distributions:
+            drawn = {texts[name]: result for name, result in items.items() if "histogram" in result.details}
+            unit = shown.unit if shown else units.symbol_of(plot.dimension)
+            card.charts += filter(None, [histogram_chart(card.anchor, drawn, "In one history", unit)])
+            card.notes += [
+                f"`{name}` is not drawn, as {result.reason or 'it has no histogram'}."
+                for name, result in items.items()
+                if texts[name] not in drawn or not card.charts
+            ]
+            rows = {texts[name]: result for name, result in items.items()}
+        else:
+            groups = [
+                {
+                    ", ".join(filter(None, [texts[name], text])): line
+                    for text, line in lines_of(result).items()
+                }
+                for name, result in items.items()
+            ]
+            marks = [mark for name, result in items.items() for mark in self._optima(name, result, shown)]
+            titles = set(map(self._measure, items))
+            self._chart(card, groups, (len(titles) == 1 and titles.pop()) or "Value", marks)
+            card.notes += [
+                f"`{name}` has no line." for name, group in zip(items, groups, strict=True) if not group
+            ]
+            rows = thinned(groups)
+        card.tables.append(_ends(rows, plot.of_distributions))
+        card.warnings = [f"`{name}`: {text}" for name, result in items.items() for text in result.warnings]
+        return card
+
     def _chart(
-        self, card: Card, result: Result, series: Mapping[str, Figure], title: str, marks: Sequence[Mark] = ()
+        self, card: Card, groups: Sequence[dict[str, Result]], title: str, marks: Sequence[Mark] = ()
     ) -> None:
-        card.wide = True
-        self._charts += 1
-        if self._charts > MOST_CHARTS:
+        """A plot is always drawn, as it was asked for by name."""
+        card.wide, is_plot = True, card.anchor.startswith("plot-")
+        self._charts += not is_plot
+        lines, count = thinned(groups), sum(map(len, groups))
+        name = card.anchor + f"-{len(card.charts)}" * bool(card.charts)
+        if self._charts > MOST_CHARTS and not is_plot:
             card.notes.append(f"Only the first {MOST_CHARTS} curves are drawn.")
-        elif chart := curve_chart(
-            card.anchor + f"-{len(card.charts)}" * bool(card.charts), result, series, title, marks
-        ):
+        elif lines and (chart := curve_chart(name, lines, title, marks, named=is_plot)):
             card.charts.append(chart)
+            if len(lines) < count:
+                card.notes.append(
+                    f"The chart shows {len(lines)} of the {count:,} curves, evenly spaced; "
+                    "`--csv` writes them all."
+                )
         else:
             card.notes.append("No point can be drawn.")
 
+    def _optima(self, name: str, sweep: Result, shown: Shown | None) -> list[Mark]:
+        """Those that searches found for the objective of a sweep, in the unit in which that is drawn."""
+        found = queries.optima_of(self._model, name) if self._model and sweep.over else ()
+        optima = {other: in_unit(self._in_hours[other], shown) for other in found}
+        return [
+            _mark(f"Optimum ({other})", best.at, figures.whole(best), best)
+            for other, best in optima.items()
+            if best.value is not None and best.at is not None and min(sweep.at) <= best.at <= max(sweep.at)
+        ]
+
     def _marks(self, name: str, sweep: Result) -> list[Mark]:
         """The optimum that a search found, or else the best of the sweep's own points."""
-        marks, model = [], self._model
-        for other in queries.optima_of(model, name) if model else ():
-            best = self._results[other]
-            if best.value is not None and best.at is not None and min(sweep.at) <= best.at <= max(sweep.at):
-                marks.append(_mark(f"Optimum ({other})", best.at, figures.whole(best), best))
+        marks, model = self._optima(name, sweep, shown_in(self._in_hours[name])), self._model
         values = np.where(np.isfinite(sweep.value), sweep.value, np.nan)
         if marks or np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
             return marks
@@ -236,6 +294,22 @@ def _valued(
     header = [heading, titled(title, result.unit), figures.interval_title(result)]
     width = 2 if result.method == "exact" else 3
     return header[:width], [[key, *row.last().texts(result)][:width] for key, row in rows], (1, 2)
+
+
+def _ends(lines: Mapping[str, Result], of_distributions: bool) -> Table:
+    """The last point of each line of a plot, or the value of each of its percentiles and chances."""
+    rows = []
+    for text, line in lines.items():
+        figure, where = figures.whole(line), []
+        if not of_distributions:
+            _, points, unit = figures.abscissa(line)
+            figure, where = figure.part(int(points.argmax())), [with_unit(f"{points.max():.10g}", unit)]
+        value, interval = figure.texts(line)
+        rows.append([text, *where, with_unit(value, line.unit), interval])
+    kinds = {figures.interval_title(line) for line in lines.values() if line.low is not None}
+    header = ["Query", "Value"] if of_distributions else ["Curve", "Ends at", "Value there"]
+    header += [kinds.pop() if len(kinds) == 1 else "Interval"] if kinds else []
+    return Table(header, [row[: len(header)] for row in rows], (1, 2, 3))
 
 
 def _points(result: Result) -> Table:

@@ -1,25 +1,21 @@
-"""Matplotlib charts as inline SVG: the report's axes, and curves over time or over a param."""
+"""Matplotlib charts as inline SVG: the report's axes, pens and ticks."""
 
 import html
 import io
 import math
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import NamedTuple
 
 import numpy as np
-from matplotlib import style, ticker
+from matplotlib import colormaps, colors, style, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Plot
-from numpy.typing import NDArray
 
-from reliadsl.report.elements import Chart, Key
-from reliadsl.report.figures import Figure, abscissa, interval_title
-from reliadsl.results.answers import Result
+from reliadsl.report.elements import Key
 from reliadsl.results.estimates import Array
 from reliadsl.results.text import legible, shortened
 
@@ -32,6 +28,9 @@ PENS: tuple[tuple[str, tuple[float, ...]], ...] = (
     ("#1b7f5c", (1, 1.2)),
     ("#8a4fa0", (5, 1.5, 1, 1.5)),
     ("#5b6470", (2, 2)),
+    ("#b3225c", (7, 1.5)),
+    ("#8a7400", (3, 1, 1, 1, 1, 1)),
+    ("#0e93ad", (1, 2.5)),
 )
 SIZE = 4.6, 3.0  # in inches: on a phone the labels are then about as large as small print
 
@@ -57,8 +56,6 @@ _MOST_LABEL = 36
 _ROOM_ACROSS = 34  # characters in the labels of a horizontal axis
 _LARGEST = 1e150  # the margins of an axis would overflow
 _SMALLEST = 1e-250
-_MARKED = 30  # up to so many points each get a dot
-_BUCKETS = 400
 
 Artist = Callable[[str, str, Callable[[Axes], None], tuple[float, float]], str]  # such as `inline_svg`
 _ARTIST: ContextVar[Artist | None] = ContextVar("artist", default=None)
@@ -106,6 +103,14 @@ def inline_svg(name: str, title: str, draw: Callable[[Axes], None], size: tuple[
     drawn = re.sub(r'(<text style="[^"]*?)font(?:-family)?: [^;"]*', r"\1font-size: 11px", drawn)
     label = html.escape(legible(title))
     return f'<svg role="img" aria-label="{label}" {_FONTS} stroke-linejoin="round"' + drawn
+
+
+def pens(count: int) -> Sequence[tuple[str, tuple[float, ...]]]:
+    """A colour and dashes for each line. Many lines take their colours in order from a scale."""
+    if count <= len(PENS):
+        return PENS[:count]
+    scale = colormaps["turbo"](np.linspace(0.03, 0.97, count)) * (0.85, 0.85, 0.85, 1)
+    return [(colors.to_hex(colour), PENS[place % 4][1]) for place, colour in enumerate(scale)]
 
 
 def axis_label(text: str, unit: str | None = None) -> str:
@@ -175,71 +180,3 @@ def _ticks(low: float, high: float, log: bool, most: int) -> list[float]:
     powers = range(math.floor(math.log10(low) / step) * step, math.ceil(math.log10(high)) + 1, step)
     between = (1, 2, 5) if 3 * decades < most else (1, 3) if 2 * decades < most else (1,)
     return [float(f"{digit}e{power}") for power in powers for digit in between]
-
-
-class Mark(NamedTuple):
-    text: str
-    at: float
-    value: float
-
-
-def curve_chart(
-    name: str, result: Result, series: Mapping[str, Figure], title: str, marks: Sequence[Mark] = ()
-) -> Chart | None:
-    """`title` names the vertical axis. There is no chart where no point has a value."""
-    over, points, unit = abscissa(result)
-    values = np.concatenate([figure.value for figure in series.values()])
-    if np.isnan(drawable(values)).all() or np.isnan(drawable(points)).any():
-        return None
-    log = suits_log(values)
-    keys = [Key(text, "line", *pen) for text, pen in zip(series, PENS, strict=False)]
-
-    def draw(axes: Axes) -> None:
-        axes.set(xlabel=axis_label(over, unit), ylabel=axis_label(title, result.unit))
-        axes.set_yscale("log" if log else "linear")
-        bands = []
-        for key, figure in zip(keys, series.values(), strict=True):
-            shown = drawable(figure.value, log)
-            kept = _decimated(shown)
-            kept = kept[np.argsort(points[kept], kind="stable")]  # listed values may come in any order
-            alone = np.isfinite(shown).sum() <= _MARKED
-            line(axes, points[kept], shown[kept], key, marked=bool(alone))
-            if figure.low is not None:
-                x, valued = points[kept], np.isfinite(figure.value)
-                low, high = (np.where(valued, end, np.nan)[kept] for end in (figure.low, figure.high))
-                for end in (low, high):
-                    axes.update_datalim(np.column_stack([x, drawable(end, log)]))
-                bands.append((x, low, high, key.colour))
-        for mark in marks:
-            axes.plot(mark.at, mark.value, "D", color=ORANGE, markersize=8, markeredgecolor="white")
-        axes.update_datalim([(points.min(), 1), (points.max(), 1)], updatey=False)
-        axes.autoscale_view()
-        if axes.dataLim.ymin == axes.dataLim.ymax == 0:
-            axes.set_ylim(-0.05, 1)
-        elif not log and 0 <= axes.dataLim.ymin < axes.dataLim.ymax / 2:
-            axes.set_ylim(bottom=min(0.0, axes.get_ylim()[0]))
-        for ends in bands:
-            band(axes, *ends)
-
-    legend = keys if len(keys) > 1 else []
-    if result.low is not None:
-        legend = [*legend, Key(f"{interval_title(result)} at each point", "band", BAND)]
-    legend = [*legend, *(Key(mark.text, "diamond", ORANGE) for mark in marks)]
-    notes = ["The vertical axis is logarithmic."] if log else []
-    if missing := int(np.isnan(drawable(values, log)).sum()):
-        cause = "have no finite value" + (" or are too near zero for it" if log else "")
-        notes.append(f"Points that {cause} are left out: {missing:,} of {len(values):,}.")
-    return Chart(svg(name, f"{title} against {over}", draw), " ".join(notes), legend)
-
-
-def _decimated(values: Array) -> NDArray[np.intp]:
-    """The indices to draw: the ends, extremes and one gap of each bucket, so that no peak is lost."""
-    if len(values) <= 4 * _BUCKETS:
-        return np.arange(len(values))
-    kept = []
-    for places in np.array_split(np.arange(len(values)), _BUCKETS):
-        part = values[places]
-        gaps = np.isnan(part)
-        least, most = np.where(gaps, np.inf, part).argmin(), np.where(gaps, -np.inf, part).argmax()
-        kept += places[np.array([0, least, most, gaps.argmax(), -1])].tolist()
-    return np.unique(kept)

@@ -1,6 +1,6 @@
 """Picking single numbers, with their intervals, out of a result."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,14 +57,25 @@ def interval_title(result: Result) -> str:
     return "90% credible interval" if result.credible else "95% interval"
 
 
+def points_of(result: Result) -> Array:
+    """The times of a curve, or the values of a sweep."""
+    return np.asarray(result.at if result.times is None else result.times, float)
+
+
+def shared_axis(results: Sequence[Result]) -> tuple[str, str | None, float]:
+    """What curves or sweeps run over, its unit, and the size of that. Whole and half years are years."""
+    title = ", ".join(dict.fromkeys(each.over if each.times is None else "Time" for each in results))
+    unit = results[0].at_unit if results[0].times is None else "h"
+    end = max(points_of(each).max() for each in results)
+    return (
+        (title, "y", _YEAR) if unit == "h" and end >= _YEAR and end % (_YEAR / 2) == 0 else (title, unit, 1)
+    )
+
+
 def abscissa(result: Result) -> tuple[str, Array, str | None]:
     """What a curve or a sweep runs over, its points and their unit."""
-    if result.times is None:
-        return result.over or "", result.at, result.at_unit
-    end = result.times[-1]
-    if end >= _YEAR and end % (_YEAR / 2) == 0:
-        return "Time", result.times / _YEAR, "y"
-    return "Time", result.times, "h"
+    title, unit, size = shared_axis([result])
+    return title, points_of(result) / size, unit
 
 
 def with_unit(text: str, unit: str | None) -> str:

@@ -17,6 +17,7 @@ from reliadsl.results.files import Input, without_paths
 from reliadsl.results.text import legible
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.queries import Plot
 
 if TYPE_CHECKING:
     from reliadsl.report.study import Study
@@ -34,7 +35,7 @@ class _Diagram:
 def page(study: "Study") -> str:
     model, results, request = study.model, as_shown(study.results), study.request
     inputs = list(study.digests)
-    cards, fit_cards = Cards(results, model), fits.fit_cards(results)
+    cards, fit_cards = Cards(study.results, model, model.plots.values()), fits.fit_cards(results)
     for index, (key, card) in enumerate(fit_cards.items()):
         assert study.estimation
         if index < fits.MOST_FITS:
@@ -62,10 +63,9 @@ def page(study: "Study") -> str:
     )
 
 
-def fragment(results: Results) -> str:
+def fragment(results: Results, plots: Sequence[Plot] = ()) -> str:
     """The HTML for a notebook. Results hold no model or data, so it has no diagrams or fit plots."""
-    results = as_shown(results)
-    cards = Cards(results, None)
+    cards, results = Cards(results, None, plots), as_shown(results)
     data = [fits.data_card(name, tally, "") for name, tally in results.data.items()]
     return _render(
         "notebook.html",

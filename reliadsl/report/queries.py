@@ -19,8 +19,10 @@ from reliadsl_compiler.syntax.tokens import tokenize
 
 
 def expressions(model: Model) -> dict[str, str]:
-    """What follows the `=` of each query, on one line and without comments."""
-    names = {(query.span.source, query.span.start): name for name, query in model.queries.items()}
+    """What follows the `=` of each query and plot, on one line and without comments."""
+    names = {
+        (each.span.source, each.span.start): name for name, each in (model.queries | model.plots).items()
+    }
     found = {}
     for source in {source for source, _ in names if format_of(source) == ".rel"}:
         for line in split_lines(list(tokenize(source))):
@@ -73,7 +75,6 @@ def optima_of(model: Model, sweep: str) -> Iterator[str]:
             and query.search.goal != "sweep"
             and query.search.params == swept.search.params
             and resolved(model, query.formula) == resolved(model, swept.formula)
-            and query.shown == swept.shown
         ):
             yield name
 

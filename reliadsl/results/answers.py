@@ -223,6 +223,16 @@ def shown_in(result: Result) -> Shown | None:
     return result._shown_in
 
 
+def in_unit(result: Result, shown: Shown | None) -> Result:
+    """In the unit of a plot. For `chance` that is the unit of its histogram, and not of its value."""
+    if not shown or (limit := result.details.get("threshold")) is None:
+        return _in_shown_unit(result if "threshold" in result.details else replace(result, _shown_in=shown))
+    bins = result.details["histogram"]
+    bins = bins | {end: _divided(bins[end], shown.size) for end in ("low", "high")}
+    details = {**result.details, "histogram": bins, "threshold": limit / shown.size}
+    return _in_shown_unit(replace(result, details=details))
+
+
 def _in_shown_unit(result: Result) -> Result:
     if not (shown := result._shown_in):
         return result

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import reliadsl
-from reliadsl.report.charts import _decimated
+from reliadsl.report.curves import _decimated
 from report_support import Page, invoke, report_of, written
 
 LABEL = r"</title><script>alert(1)</script> $\frac{$ & {{ 7 * 7 }} 泵 پمپ"

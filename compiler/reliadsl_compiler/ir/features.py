@@ -37,7 +37,7 @@ class Fields(NamedTuple):
 
 FIELDS: dict[type, Fields] = {
     m.Model: Fields(
-        "top queries requirements data bind sources event_trees groups params uncertain",
+        "top queries requirements plots data bind sources event_trees groups params uncertain",
         "nodes triggers mutexes fits",
         basic=True,
     ),

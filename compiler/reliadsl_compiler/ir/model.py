@@ -14,7 +14,7 @@ from reliadsl_compiler.ir.gates import GATES, GateKind, GateTraits
 from reliadsl_compiler.ir.law import Frozen as Frozen
 from reliadsl_compiler.ir.law import Law as Law
 from reliadsl_compiler.ir.networks import Network
-from reliadsl_compiler.ir.queries import Measure, Query, Requirement, leaves
+from reliadsl_compiler.ir.queries import Measure, Plot, Query, Requirement, leaves
 from reliadsl_compiler.ir.tracing import Number
 from reliadsl_compiler.ir.uncertain import Uncertain
 from reliadsl_compiler.laws.catalogue import RULES
@@ -339,6 +339,7 @@ _ABOUT_THE_TEXT = (
     "top",
     "queries",
     "requirements",
+    "plots",
     "data",
     "fits",
     "bind",
@@ -370,6 +371,7 @@ class Model:
     params: dict[str, Number] = field(default_factory=dict)  # those of the file that hold a number, in hours
     # Until `bind` gives one of these a value, the model holds a typical one.
     uncertain: dict[str, Uncertain] = field(default_factory=dict)
+    plots: dict[str, Plot] = field(default_factory=dict)
 
     @cached_property
     def structure(self) -> "Structure":

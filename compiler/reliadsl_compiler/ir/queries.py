@@ -341,3 +341,15 @@ class Comparison:
 class Requirement:
     comparisons: tuple[Comparison, ...]
     span: Span
+
+
+@dataclass(frozen=True)
+class Plot:
+    """Queries that the report draws on one chart."""
+
+    name: str
+    label: str | None
+    queries: tuple[str, ...]
+    of_distributions: bool  # or else of curves and sweeps
+    dimension: float  # of the values
+    span: Span

@@ -22,6 +22,7 @@ from reliadsl_compiler.semantics.library import warn_of_voted_groups
 from reliadsl_compiler.semantics.maintenance import add_work, warn_of_idle_work
 from reliadsl_compiler.semantics.operations import check_signs, warn_of_operations
 from reliadsl_compiler.semantics.plant import Budget, Level, Plant
+from reliadsl_compiler.semantics.plots import check_plots
 from reliadsl_compiler.semantics.queries import Queries
 from reliadsl_compiler.semantics.restarts import warn_of_restarts
 from reliadsl_compiler.semantics.scope import Scope, dependency_order, topological_order
@@ -144,6 +145,7 @@ def _checked(
     plant, gates = assemble(statements, values)
     queries = Queries(gates)
     checked = queries.check_all(statements)
+    plots = check_plots(statements, queries, checked)
     requirements = tuple(queries.requirement(line) for line in statements if isinstance(line, tree.Require))
     model = Model(
         _completed(plant),
@@ -156,6 +158,7 @@ def _checked(
         requirements,
         data=fitting.data,
         fits=fitting.fits,
+        plots=plots,
         sources=sources,
         event_trees=plant.event_trees,
         groups=plant.groups,

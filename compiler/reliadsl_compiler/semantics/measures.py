@@ -46,6 +46,7 @@ class Measures(Values):
         self.gates = gates
         self.query = ""  # the name of the query in hand, after which its nested gates are named
         self._formulas: dict[str, Formula] = {}  # of the queries that have one value in each history
+        self.outcome_dimensions: dict[str, float] = {}  # by query, of what `percentile` or `chance` reads
 
     def measure(self, call: tree.Call) -> Term | None:
         name = MeasureKind(call.function.text)
@@ -163,6 +164,7 @@ class Measures(Values):
                 span, f"`{name}` needs one number in each history, but this is a curve", "give one time"
             )
             return None
+        self.outcome_dimensions[self.query] = dimension
         subject, times = self._reader_of({m.subject for m in measures}, span), max(m.times for m in measures)
         return Term(Measure(name, subject, times, share, outcome=formula), units.PLAIN if test else dimension)
 

@@ -52,7 +52,7 @@ class Queries(Measures):
         own = {line.name.text: line for line in lines if self.scope.declared[line.name.text] is line}
         definitions = {name: (line.name, _expressions(line)) for name, line in own.items()}
         found = {
-            name: self._query(own[name]) for name in definition_order(definitions, "queries", self.report)
+            name: self.check(own[name]) for name in definition_order(definitions, "queries", self.report)
         }
         return {name: query for name in own if (query := found[name])}
 
@@ -71,7 +71,10 @@ class Queries(Measures):
                 comparisons.append(Comparison(formula_of(left), line.operator, formula_of(right), dimension))
         return tuple(comparisons) if len(comparisons) == len(lines) else None
 
-    def _query(self, line: tree.Query) -> Query | None:
+    def is_table(self, query: str) -> bool:
+        return isinstance(term := self._terms[query], Term) and term.keyed
+
+    def check(self, line: tree.Query) -> Query | None:
         name = self.query = line.name.text
         if (
             not line.search

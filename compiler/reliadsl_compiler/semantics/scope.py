@@ -52,6 +52,7 @@ _KINDS = {
     tree.Network: "a network",
     tree.CommonCause: "a common cause",
     tree.Query: "a query",
+    tree.Plot: "a plot",
     tree.Crew: "a crew",
     tree.Flow: "a flow",
     tree.Stock: "a stock",

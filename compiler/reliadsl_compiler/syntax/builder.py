@@ -221,6 +221,10 @@ class Builder:
     def require(self, children: Children) -> tree.Require:
         return tree.Require(children[1].content, children[1].span)
 
+    def plot(self, children: Children) -> tree.Plot:
+        name, *items = _items(children)
+        return tree.Plot(name, items, _span(children))
+
     def comparison(self, children: Children) -> tree.Comparison:
         left, operator, right = children
         return tree.Comparison(left, operator.text, right, _span(children))

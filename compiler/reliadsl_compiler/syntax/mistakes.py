@@ -137,6 +137,7 @@ LINE_FORMS = {
     "paths": "paths if(no_isolation, if(ignition, fire, release), safe)",
     "query": "query uptime = availability(top, 1 y)",
     "require": "require uptime >= 85%",
+    "plot": "plot both = first_query, second_query",
     "crew": "crew fitters = 2` in a file, or `crew fitters",
     "flow": "flow output = 50 /h * capacity(train)",
     "stock": "stock seals = 2 { lead fixed(60 d) }",

@@ -457,6 +457,13 @@ class Require:
     span: Span
 
 
+@dataclass(slots=True, eq=False)
+class Plot:
+    name: Name
+    items: list[Expression]
+    span: Span
+
+
 Declaration = (
     Param
     | Component
@@ -469,6 +476,7 @@ Declaration = (
     | Work
     | Data
     | Query
+    | Plot
     | Flow
     | Stock
     | Buffer

@@ -10,7 +10,7 @@ _OF_SYSTEMS = (
     *("crew", "policy", "inspection", "flow", "stock", "buffer", "event_tree", "network"),
 )
 LINE_STARTS = {
-    FILE: ("use", "component", "system", "time_unit", *_OF_SYSTEMS, "data", "query", "require"),
+    FILE: ("use", "component", "system", "time_unit", *_OF_SYSTEMS, "data", "query", "require", "plot"),
     SYSTEM: _OF_SYSTEMS,
     COMPONENT: ("state", "mode", "review", "action"),
     MODE: (
