@@ -9,7 +9,7 @@ from reliadsl.cli import messages, running
 from reliadsl.cli.files import Files
 from reliadsl.cli.options import Csv, Json, ModelFiles, Settings, with_settings
 from reliadsl.results.answers import Results
-from reliadsl_compiler.diagnostics import refusal
+from reliadsl_compiler.diagnostics import listed, refusal
 
 
 @with_settings
@@ -27,6 +27,8 @@ def run(paths: ModelFiles, as_json: Json = False, csv: Csv = None, *, settings: 
     with running.working(options, settings.scheduler) as options:
         results = run_model(model, options)
     messages.show_caveats(model, results)
+    if model.plots:
+        messages.tell(f"note: `reliadsl report` draws {listed(model.plots, 'and')}")
     if text := results.to_json() if as_json else tabulate(results):
         print(text)
     _write_table(files, csv, results)

@@ -76,7 +76,7 @@ class Cards:
         self.expressions = queries.expressions(model) if model else {}
         self.anchors: dict[str, str] = {}
         found = defaultdict(list)
-        for plot in plots:
+        for plot in (plot for plot in plots if results.keys() >= set(plot.queries)):
             found["Plots"].append(self._plot(plot))
         for name, result in as_shown(results).items():
             for title, card in self._cards(name, result):
@@ -261,7 +261,7 @@ class Cards:
     def _optima(self, name: str, sweep: Result, shown: Shown | None) -> list[Mark]:
         """Those that searches found for the objective of a sweep, in the unit in which that is drawn."""
         found = queries.optima_of(self._model, name) if self._model and sweep.over else ()
-        optima = {other: in_unit(self._in_hours[other], shown) for other in found}
+        optima = {other: in_unit(self._in_hours[other], shown) for other in found if other in self._in_hours}
         return [
             _mark(f"Optimum ({other})", best.at, figures.whole(best), best)
             for other, best in optima.items()

@@ -1,7 +1,7 @@
 """Assembling the HTML page from its Jinja templates."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -32,7 +32,8 @@ class _Diagram:
     width: str = ""  # in points
 
 
-def page(study: "Study") -> str:
+def page(study: "Study", with_diagrams: bool = True, beside: Mapping[str, Markup] | None = None) -> str:
+    """`beside` holds what stands next to the value of a query."""
     model, results, request = study.model, as_shown(study.results), study.request
     inputs = list(study.digests)
     cards, fit_cards = Cards(study.results, model, model.plots.values()), fits.fit_cards(results)
@@ -56,11 +57,17 @@ def page(study: "Study") -> str:
         overrides=request.overrides,
         estimates=fits.estimates(results),
         warnings=warnings,
-        pictures=list(_diagrams(model)),
+        pictures=list(_diagrams(model)) if with_diagrams else [],
+        beside=beside or {},
         sections=_sections(cards, list(fit_cards.values()), data),
         settings=list(_settings(study)),
         digests=study.digests,
     )
+
+
+def diagram_section(model: Model) -> str:
+    """The section of the diagrams alone, which needs no run. It is empty if there are none."""
+    return _render("diagrams.html", (), pictures=list(_diagrams(model)))
 
 
 def fragment(results: Results, plots: Sequence[Plot] = ()) -> str:

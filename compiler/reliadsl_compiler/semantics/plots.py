@@ -1,5 +1,6 @@
 """Checks plots: that each item is a curve, a sweep or a distribution, and that all can share two axes."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -55,15 +56,16 @@ def _query(name: str, item: tree.Expression, queries: Queries, checked: dict[str
 
 
 def _item(query: Query, span: Span, queries: Queries, checked: dict[str, Query]) -> _Item | None:
-    origin = query
+    origin, is_credible = query, query.credible
     while not origin.search and isinstance(origin.formula, Reference) and origin.formula.query in checked:
         origin = checked[origin.formula.query]
+        is_credible |= origin.credible
     search, measure = origin.search, origin.formula if isinstance(origin.formula, Measure) else None
     if search and search.goal == "sweep":
         return _Item(
             query.name, span, units.TIME if origin.times else search.axes[0].dimension, query.dimension
         )
-    if not search and measure and measure.traits.concern == "outcome":
+    if not (search or is_credible) and measure and measure.traits.concern == "outcome":
         return _Item(query.name, span, None, queries.outcome_dimensions[origin.name])
     is_table = queries.is_table(query.name)
     if query.times and not (is_table and measure and measure.traits.keyed_by == "event"):
@@ -89,9 +91,9 @@ def _shares_axes(item: _Item, earlier: list[_Item], queries: Queries) -> bool:
         return False
     if item.kind != first.kind:
         clash = f"{own} is {item.kind} and {other} is {first.kind}"
-    elif item.dimension != first.dimension:
+    elif not math.isclose(item.dimension, first.dimension):
         clash = f"{own} gives {units.describe(item.dimension)} and {other} {units.describe(first.dimension)}"
-    elif item.across is not None and first.across is not None and item.across != first.across:
+    elif item.across is not None and first.across is not None and not math.isclose(item.across, first.across):
         clash = (
             f"{own} runs over {units.describe(item.across)} and {other} over {units.describe(first.across)}"
         )
