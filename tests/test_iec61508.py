@@ -132,3 +132,15 @@ def test_a_loop_that_is_not_exact_names_the_part_at_fault():
         reliadsl.loads(text).run(method="exact")
     assert "valve" in refusal.value.diagnostics[0].message
     assert "channel" not in refusal.value.diagnostics[0].message
+
+
+def test_the_modes_that_a_group_does_not_use_draw_no_warning_in_its_cut_sets():
+    text = """use std.iec61508
+unit group: Voted(m = 1, n = 1, rate = 1e-6 /h, interval = 1 y, repair_time = 8 h)
+query ways = cut_sets(group, 1 y)
+"""
+    ways = reliadsl.loads(text).run()["ways"]
+    assert [each["events"] for each in ways.details["sets"] if each["probability"]] == [
+        ["channel[1].undetected"]
+    ]
+    assert ways.warnings == ()

@@ -86,7 +86,8 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
 
     rows = [row(*entry) for entry in ranked]
     sets = rows[:LISTED]
-    warnings += _zero_warnings(sets, time)
+    never = {shown[name] for name, event in events.items() if _never_occurs(cone, *event)}
+    warnings += _zero_warnings([each for each in sets if never.isdisjoint(each["events"])], time)
     warnings += _timing_warnings([unit for unit, _ in events.values()], time) if count > 1 else ()
     details: dict[str, Any] = {"sets": sets, "time": time}
     if measure.sets is not None:
@@ -143,6 +144,15 @@ def _most_probable(
 
 def _cost(probability: float) -> float:
     return _PER_EVENT - math.log(probability) if probability else _IMPOSSIBLE
+
+
+def _never_occurs(cone: Model, unit: Unit, state: str) -> bool:
+    """Whether it is a mode whose life does not end, as at a rate of 0, and which nothing else brings about."""
+    forced = unit.name in cone.structure.failed_by or any(isinstance(work, Policy) for work in unit.work)
+    return not forced and any(
+        mode.name == state and not mode.standby and mode.life.inverse(1e-300) == math.inf
+        for mode in unit.component.modes
+    )
 
 
 def _zero_warnings(sets: list[dict[str, Any]], time: float) -> Iterator[str]:
