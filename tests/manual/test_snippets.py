@@ -225,6 +225,6 @@ def test_how_output_is_compared(shown, real, same):
     assert shows(shown, real) == same
 
 
-def test_the_readme_shows_the_model_of_its_pictures():
+def test_the_readme_shows_the_model_of_its_picture():
     (model,) = [body for kind, body in blocks_of(text_of(ROOT / "README.md")) if kind == "rel"]
-    assert model == text_of(ROOT / "docs" / "images" / "example.rel")
+    assert model == text_of(ROOT / "docs" / "images" / "feed.rel")

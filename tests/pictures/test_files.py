@@ -159,9 +159,12 @@ def test_without_a_top_the_choices_are_listed():
         drawn(model)
 
 
-@pytest.mark.parametrize(("file", "of"), [("tree.svg", None), ("states.svg", "Pump")])
-def test_the_pictures_in_the_readme_are_up_to_date(file, of):
-    kept, fresh = Drawn((IMAGES / file).read_bytes()), Drawn(reliadsl.load(EXAMPLE).diagram(of).svg())
+@pytest.mark.parametrize(
+    ("file", "model", "of"),
+    [("tree.svg", EXAMPLE, None), ("states.svg", EXAMPLE, "Pump"), ("feed.svg", IMAGES / "feed.rel", None)],
+)
+def test_the_pictures_in_the_manual_are_up_to_date(file, model, of):
+    kept, fresh = Drawn((IMAGES / file).read_bytes()), Drawn(reliadsl.load(model).diagram(of).svg())
     for drawing in (kept, fresh):
         drawing.roles = [element.get("class") for element in drawing.root.iter()]
     assert (kept.texts, kept.roles) == (fresh.texts, fresh.roles)
