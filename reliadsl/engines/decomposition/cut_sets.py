@@ -147,7 +147,7 @@ def _cost(probability: float) -> float:
 
 
 def _never_occurs(cone: Model, unit: Unit, state: str) -> bool:
-    """Whether it is a mode whose life does not end, as at a rate of 0, and which nothing else brings about."""
+    """Whether it is a mode whose life never ends, as at a rate of 0, and which nothing else can fail."""
     forced = unit.name in cone.structure.failed_by or any(isinstance(work, Policy) for work in unit.work)
     return not forced and any(
         mode.name == state and not mode.standby and mode.life.inverse(1e-300) == math.inf
