@@ -39,6 +39,7 @@ from reliadsl.engines.splitting.coverage import cover
 from reliadsl.engines.splitting.importance_function import ImportanceFunction
 from reliadsl.estimation.stage import estimate
 from reliadsl.options import Options
+from reliadsl.trace.history import Request, trace_of
 from reliadsl_compiler import conversion
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir import features
@@ -220,6 +221,7 @@ REFUSING = {
     "the warm-up of a long-run figure": (REPAIRED, "steady_availability(t)", simulated),
     "the list of failure paths": (REPAIRED, "unreliability(t, 9 h)", paths_are_listed),
     "estimation": (PAIR, "mttf(t)", lambda model: estimate(model, Options())),
+    "a trace": (PAIR, "mttf(t)", lambda model: trace_of(model, Request(9), Options())),
     "Galileo": (PAIR, "mttf(t)", converted(".dft")),
     "Open-PSA": (PAIR, "mttf(t)", converted(".xml")),
     "a fault tree diagram": (PAIR, "mttf(t)", lambda model: Builder(model).tree("t", None)),

@@ -14,8 +14,8 @@ FOLDERS = {"reliadsl_compiler": ROOT / "compiler" / "reliadsl_compiler", "reliad
 LAYERS = {
     "reliadsl_compiler": "laws syntax ir semantics formatter formats loading conversion lowering "
     "runtime codegen",
-    "reliadsl": "options results cluster data engines search analysis estimation runner diagrams report diff "
-    "lsp api cli",
+    "reliadsl": "options results cluster data engines search analysis estimation runner diagrams trace "
+    "report diff lsp api cli",
 }
 ORDER = [f"{top}.{name}" for top, names in LAYERS.items() for name in names.split()]
 

@@ -73,7 +73,7 @@ def diagram(
         _reserve_in(target, [f"{name}.{suffix}" for name in _names(found)], files) if is_folder else [output]
     )
     if suffix in ("png", "pdf"):
-        _warn_of_fonts(found, output)
+        warn_of_fonts(found, output)
     for path, content in zip(targets, contents, strict=True):
         files.write(path, content)
         if is_folder:
@@ -90,7 +90,7 @@ def _reserve_in(folder: Path, names: Sequence[str], files: Files) -> list[str]:
     return [str(folder / name) for name in names]
 
 
-def _warn_of_fonts(pictures: "Sequence[Picture]", output: str) -> None:
+def warn_of_fonts(pictures: "Sequence[Picture]", output: str) -> None:
     from reliadsl.diagrams.rendering import undrawable
 
     if letters := undrawable("".join(picture.svg() for picture in pictures)):

@@ -99,7 +99,9 @@ def format_of(path: Path) -> str:
 class Picture:
     """A diagram that can be saved, and that displays itself in Jupyter."""
 
-    def __init__(self, kind: Kind, subject: str, canvas: Canvas, outputs: Outputs) -> None:
+    def __init__(
+        self, kind: Kind | Literal["timeline"], subject: str, canvas: Canvas, outputs: Outputs
+    ) -> None:
         self.kind = kind
         self.subject = subject
         self.title = canvas.title

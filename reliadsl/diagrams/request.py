@@ -21,6 +21,19 @@ MOST_FILES = 500
 _PRIVATE_NAME = "_for_the_diagram"
 
 
+def time_of(option: str, text: str, source: Source, overrides: Sequence[str]) -> float:
+    """The time of an option in hours. As in the model, it may be an expression over params."""
+    with suppress(ModelError):
+        model, _ = load_model(source, overrides, [f"{_PRIVATE_NAME} = {text}"])
+        query = model.queries[_PRIVATE_NAME]
+        in_hours = format_of(source) != ".rel" and query.dimension == units.PLAIN
+        time = query.formula
+        if isinstance(time, float) and 0 <= time < math.inf and (query.dimension == units.TIME or in_hours):
+            return time
+    help = f"give one time with its unit, such as `{option} '1000 h'`, or a param that is a time"
+    raise refusal(option, f"`{text}` is not a time from 0 up", help)
+
+
 @dataclass(frozen=True)
 class Request:
     source: Source
@@ -221,22 +234,7 @@ class Request:
         return Builder(model).states([model.unit(_PRIVATE_NAME)], name_them=False)
 
     def _time(self) -> float | None:
-        """The time of `--at` in hours. As in the model, it may be an expression over params."""
-        if self.at is None:
-            return None
-        with suppress(ModelError):
-            model, _ = load_model(self.source, self.overrides, [f"{_PRIVATE_NAME} = {self.at}"])
-            query = model.queries[_PRIVATE_NAME]
-            in_hours = format_of(self.source) != ".rel" and query.dimension == units.PLAIN
-            time = query.formula
-            if (
-                isinstance(time, float)
-                and 0 <= time < math.inf
-                and (query.dimension == units.TIME or in_hours)
-            ):
-                return time
-        help = "give one time with its unit, such as `--at '1000 h'`, or a param that is a time"
-        raise refusal("--at", f"`{self.at}` is not a time from 0 up", help)
+        return None if self.at is None else time_of("--at", self.at, self.source, self.overrides)
 
     def _refusal(self, message: str, help: str | None = None) -> ModelError:
         return refusal(self.source.name, message, help)

@@ -20,6 +20,7 @@ MAX_STEPS = 20_000_000  # in one history
 _MAX_INSTANT_STEPS = 100_000  # steps at one instant, beyond ten for each clock
 _SPLITTING = Path(__file__).parent.parent / "runtime" / "splitting"
 _BOOSTED = ("life", "standby")
+_OWNERS = 1 << 32  # the rank of an entry in the event queue is its kind times this, plus its owner
 
 
 class TooManyClones(Exception):
@@ -96,6 +97,36 @@ class SimulationState:
         self._run(self._record.ctypes.data, records.RUN, len(substreams))
         self._raise_fault()
         return Batch(outputs, max(int(record["work"]), 0) + len(substreams) * plan.setup_work)
+
+    def start(self, substreams: NDArray[np.uint64]) -> None:
+        """Start one history, to be followed with `step`."""
+        self._substreams = np.ascontiguousarray(substreams, dtype=np.uint64)
+        self._point("substreams", self._substreams)
+        self._serve(records.START)
+
+    def step(self, until: float) -> tuple[int, int] | None:
+        """Take the step that `run` would take next on its way to this time. Gives its kind and its owner."""
+        kind, owner, due = self._head()
+        if self._record["starting"][0] and (due > 0.0 or kind >= records.AFTER_START):
+            self._serve(records.END_START)
+            kind, owner, due = self._head()
+        is_planned = kind >= records.INSPECTION
+        if due * records.SAME_INSTANT >= until if is_planned else due > until * records.SAME_INSTANT:
+            return None
+        self._serve(records.STEP)
+        return kind, owner
+
+    @property
+    def now(self) -> float:
+        return float(self._record["now"][0])
+
+    def _head(self) -> tuple[int, int, float]:
+        head = self._tables["queue"][1]
+        return *divmod(int(head["rank"]), _OWNERS), float(head["due"])
+
+    def _serve(self, action: int) -> None:
+        self._run(self._record.ctypes.data, action, 0)
+        self._raise_fault()
 
     def table(self, name: str) -> NDArray[Any]:
         """The very rows that the compiled code reads and writes."""

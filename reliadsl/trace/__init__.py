@@ -1,0 +1,1 @@
+"""One simulated history, step by step: as text, as JSON and as a timeline."""
