@@ -19,7 +19,7 @@ LEAST = 5  # the same for any function, which takes longer
 CLOSURE = 6  # the function that is true where the failed events include a set of family f
 HOLDING = 7  # the closure of the sets of family f that hold level g, with that level taken out
 
-SIZE, HASHED, STEPS, JOB = range(4)  # indices in `counters`
+SIZE, HASHED, STEPS, JOB, STEPS_AT_JOB = range(5)  # indices in `counters`
 FRAME = 7  # operation, f, g, h, phase, level, low result
 
 
@@ -107,6 +107,7 @@ def run_jobs(
 ) -> None:
     """Replace the first item of each row (operation, f, g, h) of `jobs` by its result.
 
+    A negative operand ~i is the result of row i.
     It stops early, with `counters[JOB]` at the unfinished row, when the table is full or the steps run out.
     """
     rehash(nodes, slots, counters)
@@ -116,6 +117,9 @@ def run_jobs(
     while job < len(jobs) and steps > 0 and size < len(nodes):
         if depth == 0:
             operation, f, g, h = jobs[job, 0], jobs[job, 1], jobs[job, 2], jobs[job, 3]
+            f = f if f >= 0 else jobs[~f, 0]
+            g = g if g >= 0 else jobs[~g, 0]
+            h = h if h >= 0 else jobs[~h, 0]
             calling = True
         if calling:
             calling = False
@@ -170,6 +174,7 @@ def run_jobs(
         if depth == 0:
             jobs[job, 0] = result
             job += 1
+            counters[STEPS_AT_JOB] = steps
     counters[SIZE], counters[HASHED], counters[STEPS], counters[JOB] = size, size, steps, job
 
 

@@ -20,11 +20,14 @@ from reliadsl_compiler.ir.model import Gate
 # the simplified tree, and how many of these orders go on.
 _ROUNDS = (
     (20_000, 10_000, 6),
-    (60_000, 60_000, 6),
+    (60_000, 60_000, 3),
     (300_000, 300_000, 3),
     (5_000_000, 1_000_000, 2),
     (5_000_000, 5_000_000, 1),
 )
+_HEAD_START = 300  # steps for each input, which take as long as finding and starting the further orders
+_LONGEST_HEAD_START = 500_000
+_CLEAR_LEAD = 0.1  # of the gates; those of the two trees differ, so a smaller lead says little
 _STEPS_PER_INPUT = 20  # allowed on top of those, since a large tree takes many in any order
 SUPPORTS = Supports("the BDD", STATIC, error=NotExact)
 
@@ -95,7 +98,7 @@ class _Attempt:
         self.functions: dict[str, int] = {}
         self._initially_true = {"true"}  # what is true when no event is
         self._left = list(reversed(tree.gates.items()))  # the gates still to build, the next one last
-        self._spare = _STEPS_PER_INPUT * sum(len(gate.inputs) for gate in tree.gates.values())
+        self.inputs = sum(len(gate.inputs) for gate in tree.gates.values())
 
     @property
     def share_left(self) -> float:
@@ -106,7 +109,10 @@ class _Attempt:
         return len(self._left), -self.table.progress[0], self.table.progress[1]
 
     def finishes_within(self, steps: int) -> bool:
-        self.table.allow(min(steps + self._spare, MAX_STEPS) - self.table.steps)
+        steps = min(steps + _STEPS_PER_INPUT * self.inputs, MAX_STEPS) - self.table.steps
+        if steps <= 0:
+            return not self._left
+        self.table.allow(steps)
         with suppress(TooLarge):
             while self._left:
                 self.table.progress = 0, self.table.steps
@@ -150,7 +156,7 @@ def _with_meshes(tree: Tree, meshes: Mapping[str, Mesh]) -> _Attempt | None:
 
 
 def _first_to_finish(tree: Tree, truths: Mapping[str, bool]) -> _Attempt:
-    """The orders race in rounds, and those that lag drop out. Raises TooLarge.
+    """The orders race in rounds, and the further that one lags, the fewer steps it gets. Raises TooLarge.
 
     The tree as it is written runs too. That spares a small tree the simplifying, and keeps an order that
     was chosen with care, like that of a network.
@@ -160,16 +166,25 @@ def _first_to_finish(tree: Tree, truths: Mapping[str, bool]) -> _Attempt:
         return written
     simple = simplified(tree, truths)
     entering = (_Attempt(simple, order, number == 0) for number, order in enumerate(orders(simple)))
-    field: list[_Attempt] = []
-    for as_written, steps, kept in _ROUNDS:
-        runners = sorted([written, *field], key=lambda each: round(each.share_left, 1)) if field else entering
-        for attempt in runners:
+    field = [next(entering)]
+    if field[0].finishes_within(_ROUNDS[0][1]):
+        return field[0]
+    attempt = min(field[0], written, key=lambda each: each.share_left)
+    if attempt.finishes_within(min(_HEAD_START * written.inputs, _LONGEST_HEAD_START)):
+        return attempt
+    for attempt in entering:
+        if attempt.finishes_within(_ROUNDS[0][1]):
+            return attempt
+        field.append(attempt)
+    for as_written, steps, kept in _ROUNDS[1:]:
+        field.sort(key=_Attempt.lag)
+        lags = written.share_left > field[0].share_left + _CLEAR_LEAD
+        for attempt in [*field, written] if lags else [written, *field]:
             if attempt.finishes_within(as_written if attempt is written else steps):
                 return attempt
-            field += [] if attempt is written or attempt in field else [attempt]
         field = sorted(field, key=_Attempt.lag)[:kept]
     best = min(field[0], written, key=lambda each: each.share_left)
-    del attempt, runners, field, written  # with their tables
+    del attempt, field, written  # with their tables
     if not best.finishes_within(MAX_STEPS):
         raise TooLarge
     return best

@@ -1,20 +1,27 @@
 """A finished BDD with its modules, as an arithmetic circuit that is evaluated at many times at once."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from reliadsl.engines.bdd import passes
 from reliadsl.engines.bdd.apply import Table
-from reliadsl.engines.bdd.kernels import is_loaded, kernel, run_pass
+from reliadsl.engines.bdd.kernels import interpret, is_loaded, kernel, run_pass
 from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 
-_NUMPY_WORK = 40_000  # rows that NumPy passes in about the time it takes to load the compiled code
+# The work of a pass is counted in rows that NumPy takes one by one.
+_NUMPY_WORK = 40_000  # this takes about as long as loading the compiled code
 _TIMES_PER_ROW = 500  # NumPy takes as long for this many time points as for one more row
+_NUMBERS_PER_ROW = 10  # and Python as long for this many rows of its own numbers
+_ROWS_PER_LEVEL = 2  # and NumPy as long for a whole level
 
 
 class Circuit:
-    def __init__(self, rows: Table, roots: Table, inputs: int) -> None:
+    def __init__(self, rows: Table, roots: Table, inputs: int, widths: Sequence[int]) -> None:
+        """`widths` has the number of rows of each level in turn. These share their condition."""
         self.rows = rows
+        self._widths = widths
         self.roots = roots
         self.inputs = inputs
         self.size = 2 + inputs + len(rows)
@@ -37,7 +44,9 @@ class Circuit:
 
     def _evaluate(self, inputs: Probability, with_slopes: bool) -> tuple[Probability, Array]:
         times = inputs.true.shape[1]
-        self._work += self.size * (1 + times / _TIMES_PER_ROW) * (2 if with_slopes else 1)
+        steps = len(self.rows) if with_slopes else _ROWS_PER_LEVEL * len(self._widths)
+        in_numpy, in_python = steps + self.size * times / _TIMES_PER_ROW, self.size * times / _NUMBERS_PER_ROW
+        self._work += min(in_numpy, in_python) * (2 if with_slopes else 1)
         if self._work > _NUMPY_WORK or is_loaded(passes.each_time):
             outputs = np.empty((2, len(self.roots), times))
             slopes = np.empty((self.inputs if with_slopes else 0, times))
@@ -47,9 +56,27 @@ class Circuit:
             true, false, slopes = np.zeros((3, self.size, times))
             true[1] = false[0] = 1.0
             true[2 : 2 + self.inputs], false[2 : 2 + self.inputs] = inputs
-            passes.forward(self.rows, true, false)
-            if with_slopes:
-                slopes[self.roots[0]] = 1.0
-                passes.backward(self.rows, true, false, slopes)
+            slopes[self.roots[:1]] = 1.0
+            if in_python < in_numpy:
+                for time in range(times):
+                    interpret(passes.forward, self.rows, true[:, time], false[:, time])
+                    if with_slopes:
+                        interpret(passes.backward, self.rows, true[:, time], false[:, time], slopes[:, time])
+            else:
+                self._forward_by_levels(true, false)
+                if with_slopes:
+                    passes.backward(self.rows, true, false, slopes)
             outputs, slopes = np.array([true[self.roots], false[self.roots]]), slopes[2 : 2 + self.inputs]
         return Probability(*np.minimum(outputs, 1.0)), slopes
+
+    def _forward_by_levels(self, true: Array, false: Array) -> None:
+        """`passes.forward` for all the rows of a level at once, as none of them reads another."""
+        first, start = self.size - len(self.rows), 0
+        conditions, lows, highs = self.rows.T.astype(np.intp)
+        for width in self._widths:
+            end = start + width
+            condition, low, high = conditions[start], lows[start:end], highs[start:end]
+            yes, no = true[condition], false[condition]
+            for side in (true, false):
+                side[first + start : first + end] = yes * side.take(high, 0) + no * side.take(low, 0)
+            start = end

@@ -28,6 +28,7 @@ def is_loaded(function: Callable[..., None]) -> bool:
     return function in _loaded
 
 
+@cache
 def kernel(function: Callable[..., None]) -> Callable[..., Any]:
     from reliadsl_compiler.codegen.cache import compiled
 
@@ -38,7 +39,7 @@ def kernel(function: Callable[..., None]) -> Callable[..., Any]:
 
 def interpret(function: Callable[..., None], *arrays: Any) -> None:
     """Memory views give Python's own numbers, which are faster than NumPy's and cannot overflow."""
-    function(*(array.data for array in arrays))
+    function(*[array.data for array in arrays])
 
 
 def run_pass(function: Callable[..., None], rows: int, *arrays: Any) -> None:

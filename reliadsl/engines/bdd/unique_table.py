@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from reliadsl.engines.bdd import apply
-from reliadsl.engines.bdd.apply import HASHED, ITE, JOB, SIZE, STEPS, Table
+from reliadsl.engines.bdd.apply import HASHED, ITE, JOB, SIZE, STEPS, STEPS_AT_JOB, Table
 from reliadsl.engines.bdd.circuit import Circuit
 from reliadsl.engines.bdd.kernels import interpret, is_loaded, kernel, run_pass
 
@@ -27,11 +27,11 @@ class TooLarge(Exception):
 
 class UniqueTable:
     def __init__(self, levels: int, may_be_small: bool = True) -> None:
-        self.progress = 0, 0  # the operands taken into an `and` or an `or`, and the steps until the last
+        self.progress = 0, 0  # the operations finished, and the steps until the last
         self._interpreted = _INTERPRETED_STEPS if may_be_small else 0
         self._levels = levels
         self.steps, self._allowed = 0, MAX_STEPS
-        self._counters = np.array([2 + levels, 2, 0, 0], np.int64)
+        self._counters = np.array([2 + levels, 2, 0, 0, 0], np.int64)
         self._stack = np.zeros((levels + 2, apply.FRAME), np.int32)
         self._nodes = np.zeros((2 + levels, 4), np.int32)
         self._nodes[:2, 0] = levels
@@ -45,10 +45,10 @@ class UniqueTable:
         return 2 + level
 
     def level(self, node: int) -> int:
-        return int(self._nodes[node, 0])
+        return self._nodes.item(node, 0)
 
     def apply(self, operation: int, f: int, g: int = 0, h: int = 0) -> int:
-        return int(self._run(np.array([[operation, f, g, h]], np.int32))[0])
+        return self._last_of([(operation, f, g, h)])
 
     def apply_each(self, operation: int, f: int, g: Table, h: Table | int = 0) -> Table:
         jobs = np.empty((len(g), 4), np.int32)
@@ -79,6 +79,9 @@ class UniqueTable:
             )
         return int(reached[count])
 
+    def _last_of(self, jobs: Sequence[tuple[int, int, int, int]]) -> int:
+        return self._run(np.array(jobs, np.int32)).item(-1)
+
     def _first_levels(self, node: int) -> list[int]:
         """The levels along one path. They tell apart the members of a common cause, which start alike."""
         levels: list[int] = []
@@ -91,15 +94,20 @@ class UniqueTable:
     def _join(self, operands: Sequence[int], every: bool) -> int:
         """Their `and` or their `or`. One that is growing far past the steps allowed is given up early."""
 
+        def job(operand: int, before: int) -> tuple[int, int, int, int]:
+            return (ITE, operand, before, 0) if every else (ITE, operand, 1, before)
+
         def joined(operand: int) -> tuple[int, int]:
             start = self.steps
-            node = self.apply(ITE, operand, built, 0) if every else self.apply(ITE, operand, 1, built)
-            return node, self.steps - start
+            return self.apply(*job(operand, built)), self.steps - start
 
         built, sampled = operands[0], 0
+        if len(operands) == 1:
+            return built
+        if len(operands) < 4 * _SAMPLES or sum(node >= 2 + self._levels for node in operands) < 4 * _SAMPLES:
+            return self._last_of(list(map(job, operands[1:], (built, *range(-1, -len(operands), -1)))))
         for done, operand in enumerate(operands[1:], 2):
             built, cost = joined(operand)
-            self.progress = self.progress[0] + 1, self.steps
             if cost * (len(operands) - done) > _HOPELESS * self._left and self.steps > 2 * sampled:
                 rest = [node for node in operands[done:] if not self._is_variable(node)]
                 if len(rest) >= 4 * _SAMPLES:
@@ -130,17 +138,18 @@ class UniqueTable:
         index[kept] = np.arange(2 + inputs, 2 + inputs + len(kept), dtype=np.int32)
         conditions = np.where(stands_for < 0, 2 + ~stands_for, index[np.maximum(stands_for, 0)])
         rows = self._nodes[kept, :3]
+        widths = np.bincount(rows[:, 0])[::-1]
         rows[:, 0], rows[:, 1:] = conditions[rows[:, 0]], index[rows[:, 1:]]
-        return Circuit(rows, index[list(roots)], inputs)
+        return Circuit(rows, index[list(roots)], inputs, widths[widths > 0].tolist())
 
     def allow(self, steps: int) -> None:
         """Allow this many more steps."""
         self._allowed = self.steps + steps
 
     def _run(self, jobs: Table) -> Table:
-        counters = self._counters
+        counters = self._counters.data  # whose items are Python's own numbers
         counters[JOB] = 0
-        while counters[JOB] < len(jobs):
+        while (done := counters[JOB]) < len(jobs):
             if counters[SIZE] == len(self._nodes):
                 self._resize(len(self._nodes) * (4 if len(self._nodes) < _LARGE else 2))
             if self.steps >= self._allowed:
@@ -148,13 +157,15 @@ class UniqueTable:
             # The run stops here even if it is compiled, so that the count of steps always repeats.
             early = self.steps < self._interpreted
             until = min(self._interpreted if early else self._widen_cache(), self._allowed)
-            counters[STEPS] = steps = until - self.steps
-            arrays = self._nodes, self._slots, self._cache, self._stack, counters, jobs
+            counters[STEPS] = until - self.steps
+            arrays = self._nodes, self._slots, self._cache, self._stack, self._counters, jobs
             if early and not is_loaded(apply.run_jobs):
                 interpret(apply.run_jobs, *arrays)
             else:
                 kernel(apply.run_jobs)(*arrays)
-            self.steps += steps - int(counters[STEPS])
+            self.steps = until - counters[STEPS]
+            if counters[JOB] > done:
+                self.progress = self.progress[0] + counters[JOB] - done, until - counters[STEPS_AT_JOB]
         return jobs[:, 0]
 
     def _widen_cache(self) -> int:
