@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, TypeVar
 
@@ -119,7 +119,7 @@ class Component(Frozen):
 
     @property
     def crews(self) -> set[Crew]:
-        return {m.crew for m in self.modes if m.crew} | {t.crew for t in self.transitions if t.crew}
+        return {work.crew for work in self.modes + self.transitions if work.crew}
 
     @property
     def state_names(self) -> list[str]:
@@ -132,8 +132,13 @@ class Component(Frozen):
     @property
     def recovers(self) -> bool:
         """Whether anything leads from down to up."""
+        for mode in self.modes:
+            if mode.effective_repair:
+                return True
+        if not self.transitions:
+            return False
         down = set(self.down_names)
-        return any(mode.effective_repair for mode in self.modes) or any(
+        return any(
             transition.source in down and target not in down and not transition.law.never_ends
             for transition in self.transitions
             for target, _ in transition.branches
@@ -210,22 +215,30 @@ class Unit(Frozen):
 
     @property
     def crews(self) -> set[Crew]:
-        return self.component.crews | {work.crew for work in self.work if work.crew}
+        own = self.component.crews
+        return own | {work.crew for work in self.work if work.crew} if self.work else own
 
     @property
     def stocks(self) -> list[str]:
-        found = [mode.stock for mode in self.component.modes]
-        found += [work.stock for work in self.work if isinstance(work, Policy)]
-        return sorted(set(filter(None, found)))
+        found = []
+        for mode in self.component.modes:
+            found.append(mode.stock)
+        for work in self.work:
+            found.append(work.stock if isinstance(work, Policy) else None)
+        return _distinct(found)
 
     @property
     def reacts_to(self) -> list[str]:
         """The flows and conditions that its clocks, its work and its crews follow."""
-        found = [mode.speed for mode in self.component.modes]
-        found += [name for each in self.component.transitions for name in (each.speed, each.guard)]
-        found += [work.condition for work in self.work] + [crew.condition for crew in self.crews]
-        found += [work.upon for work in self.work if isinstance(work, Policy)]
-        return sorted(set(filter(None, found)))
+        found: list[str | None] = []
+        for mode in self.component.modes:
+            found += mode.speed, mode.crew.condition if mode.crew else None
+        for move in self.component.transitions:
+            found += move.speed, move.guard, move.crew.condition if move.crew else None
+        for work in self.work:
+            found += work.condition, work.crew.condition if work.crew else None
+            found.append(work.upon if isinstance(work, Policy) else None)
+        return _distinct(found)
 
     def capacity(self, state: str) -> float:
         return next((s.capacity for s in self.component.states if s.name == state and not s.down), 0.0)
@@ -237,6 +250,10 @@ class Unit(Frozen):
     def path(self, state: str) -> str:
         """How results name one of its modes or states."""
         return self.name if self.is_event else f"{self.name}.{state}"
+
+
+def _distinct(names: list[str | None]) -> list[str]:
+    return sorted(set(filter(None, names))) if any(names) else []
 
 
 class InState(Frozen):
@@ -317,6 +334,8 @@ def stem(name: str) -> str:
 
 def name_order(name: str) -> tuple[tuple[str, int], ...]:
     """Sorts by name, with `p[2]` before `p[10]`."""
+    if "." not in name and "[" not in name:
+        return ((name, 0),)
     parts = (part.partition("[") for part in name.split("."))
     return tuple((word, int(index.partition("]")[0] or 0)) for word, _, index in parts)
 
@@ -383,13 +402,14 @@ class Model:
         self, nodes: dict[str, Node], triggers: tuple[Trigger, ...] = (), mutexes: tuple[Mutex, ...] = ()
     ) -> "Model":
         """A model of other nodes, such as a cone of influence, with no queries. Other fields are kept."""
-        empty = Model({}, None)
-        dropped = {name: getattr(empty, name) for name in _ABOUT_THE_TEXT}
-        return replace(self, nodes=nodes, triggers=triggers, mutexes=mutexes, **dropped)
+        kept = {name: getattr(self, name) for name in self.__match_args__ if name not in _ABOUT_THE_TEXT}
+        return type(self)(**kept | {"nodes": nodes, "top": None, "triggers": triggers, "mutexes": mutexes})
 
     def reads(self, name: str) -> list[str]:
         """The inputs of a gate or a flow, each once, or a state's unit."""
         node = self.nodes[name]
+        if type(node) is Unit:  # most nodes are, and each `isinstance` that fails is slow
+            return []
         if isinstance(node, WithInputs):
             return list(dict.fromkeys(node.inputs))
         return [node.unit] if isinstance(node, InState) else []
@@ -412,18 +432,31 @@ class Model:
 
     def below(self, roots: Iterable[str]) -> list[Node]:
         """The roots and all that they read, each after its inputs, whatever the order of declaration."""
-        found: dict[str, Node] = {}
+        found, nodes = [], self.nodes
         entered = set()  # so that the walk also ends on a cycle, which the checks have yet to report
-        waiting = [(name, False) for name in sorted(roots, reverse=True)]
-        while waiting:
-            name, inputs_done = waiting.pop()
-            if inputs_done:
-                found[name] = self.nodes[name]
-            elif name not in entered:
-                entered.add(name)
-                waiting.append((name, True))
-                waiting += [(source, False) for source in reversed(self.reads(name))]
-        return list(found.values())
+        path = [("", iter(sorted(roots)))]
+        while True:
+            for name in path[-1][1]:
+                if name not in entered:
+                    entered.add(name)
+                    if sources := self.reads(name):
+                        path.append((name, iter(sources)))
+                        break
+                    found.append(nodes[name])
+            else:
+                if len(path) == 1:
+                    return found
+                found.append(nodes[path.pop()[0]])
+
+    @property
+    def has_cycle(self) -> bool:
+        """Whether a node reads itself, however indirectly. No checked model does."""
+        before: set[str] = set()
+        for node in self.bottom_up:
+            if not before.issuperset(self.reads(node.name)):
+                return True
+            before.add(node.name)
+        return False
 
     @property
     def units(self) -> list[Unit]:

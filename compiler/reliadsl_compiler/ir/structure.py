@@ -2,15 +2,15 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Flag, auto
 from functools import cached_property
-from graphlib import TopologicalSorter
 from itertools import groupby, pairwise
 from operator import itemgetter
 from typing import TYPE_CHECKING
 
 from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports
+from reliadsl_compiler.ir.flows import Stock
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import (
     Component,
@@ -49,20 +49,26 @@ def reachable(roots: Iterable[str], step: Callable[[str], Iterable[str]]) -> set
     found = set(roots)
     waiting = list(found)
     while waiting:
-        fresh = set(step(waiting.pop())) - found
-        found |= fresh
-        waiting += fresh
+        for name in step(waiting.pop()):
+            if name not in found:
+                found.add(name)
+                waiting.append(name)
     return found
 
 
 class Structure:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self._whole = self  # a cone of influence keeps its edges, and so uses the whole model's graph
+        self._whole = self  # a cone of influence keeps its edges, and so uses those of the whole model
+        self._acting: dict[str, list[str]] = {}
 
     def gates(self, *kinds: GateKind) -> list[Gate]:
-        found = [node for node in self.model.nodes.values() if isinstance(node, Gate) and node.kind in kinds]
+        found = [gate for kind in set(kinds) for gate in self._gates.get(kind, ())]
         return sorted(found, key=lambda gate: name_order(gate.name))
+
+    @cached_property
+    def _gates(self) -> dict[GateKind, list[Gate]]:
+        return grouped([(node.kind, node) for node in self.model.nodes.values() if isinstance(node, Gate)])
 
     @cached_property
     def claimants(self) -> dict[str, list[Gate]]:
@@ -152,23 +158,29 @@ class Structure:
         ]
         return set.intersection(*calendars) if calendars else set()
 
-    def _dependencies(self, name: str) -> Iterator[tuple[str, Dependency]]:
+    def _dependencies(self, name: str) -> Iterator[tuple[Dependency, Sequence[str]]]:
         """Every kind of edge is declared here, and nowhere else."""
         node = self.model.nodes[name]
-        yield from ((source, Dependency.INPUT) for source in self.model.reads(name))
-        wanted = node.inputs if isinstance(node, Gate) and node.kind == GateKind.SPARE else ()
-        for source in (*wanted, *self.waits_with.get(name, ())):
-            yield from ((gate.name, Dependency.SPARE) for gate in self.claimants[source])
-        yield from ((other, Dependency.CREW) for other in self._next_served.get(name, ()))
-        yield from ((trigger.cause, Dependency.TRIGGER) for trigger in self.failed_by.get(name, ()))
-        yield from ((user, Dependency.STOCK) for user in self.users_of.get(name, ()))
+        if sources := self.model.reads(name):
+            yield Dependency.INPUT, sources
+        if self.claimants:
+            wanted = node.inputs if isinstance(node, Gate) and node.kind == GateKind.SPARE else ()
+            for source in (*wanted, *self.waits_with.get(name, ())):
+                yield Dependency.SPARE, [gate.name for gate in self.claimants[source]]
+        if name in self._next_served:
+            yield Dependency.CREW, self._next_served[name]
+        if name in self.failed_by:
+            yield Dependency.TRIGGER, [trigger.cause for trigger in self.failed_by[name]]
         if isinstance(node, Unit):
-            yield from ((source, Dependency.REACTION) for source in node.reacts_to)
-            yield from ((stock, Dependency.STOCK) for stock in node.stocks)
+            if sources := node.reacts_to:
+                yield Dependency.REACTION, sources
+            if sources := node.stocks:
+                yield Dependency.STOCK, sources
+        elif isinstance(node, Stock):
+            yield Dependency.STOCK, self.users_of.get(name, ())
         for place in self.held_by.get(name, ()):
             rule = self.restrictions[place]
-            for source in [rule.name] if isinstance(rule, Gate) else rule.inputs:
-                yield source, Dependency.RESTRICTION
+            yield Dependency.RESTRICTION, [rule.name] if isinstance(rule, Gate) else rule.inputs
 
     @cached_property
     def graph(self) -> "nx.DiGraph":
@@ -177,8 +189,9 @@ class Structure:
 
         edges: dict[tuple[str, str], Dependency] = {}
         for name in self.model.nodes:
-            for source, kind in self._dependencies(name):
-                edges[name, source] = edges[name, source] | kind if (name, source) in edges else kind
+            for kind, sources in self._dependencies(name):
+                for source in sources:
+                    edges[name, source] = edges[name, source] | kind if (name, source) in edges else kind
         graph = nx.DiGraph()
         graph.add_nodes_from(self.model.nodes)
         graph.add_edges_from([(*ends, {"kinds": kinds}) for ends, kinds in edges.items()])
@@ -192,20 +205,28 @@ class Structure:
 
     def acting_on(self, name: str) -> list[str]:
         """The nodes that bear directly on this one; of those that share a crew with it, only one."""
-        return list(self._whole.graph.successors(name))
+        whole = self._whole
+        if name not in whole._acting:
+            found: dict[str, None] = {}
+            for _, sources in whole._dependencies(name):
+                found |= dict.fromkeys(sources)
+            whole._acting[name] = list(found)
+        return whole._acting[name].copy()
 
     def part(self, roots: Iterable[str]) -> Model:
         """The roots' cone of influence: the smallest model in which they behave as in the whole."""
         # An unknown feature may tie nodes together in a way that the graph does not show.
         kept = reachable(roots if SUPPORTS.accepts(self.model) else self.model.nodes, self.acting_on)
         names = sorted(kept, key=name_order)
-        strikes = sorted(strike for name in kept for strike in self._strikes.get(name, ()))
+        strikes = sorted(strike for name in self._strikes.keys() & kept for strike in self._strikes[name])
         triggers = []
         for place, group in groupby(strikes, key=itemgetter(0)):
             trigger = self.model.triggers[place]
             dependents = tuple(trigger.dependents[rank] for _, rank in group)
             triggers.append(trigger.model_copy(update={"dependents": dependents}))
-        touched = sorted({place for name in kept for place in self._mutex_places.get(name, ())})
+        touched = sorted(
+            {place for name in self._mutex_places.keys() & kept for place in self._mutex_places[name]}
+        )
         mutexes = tuple(m for m in map(self.model.mutexes.__getitem__, touched) if kept.issuperset(m.inputs))
         part = self.model.with_nodes(
             {name: self.model.nodes[name] for name in names}, tuple(triggers), mutexes
@@ -221,14 +242,14 @@ class Structure:
             node = self.model.nodes[name]
             return isinstance(node, Gate) and node.kind == GateKind.SPARE, name_order(name), name
 
-        sorter = TopologicalSorter({name: self.model.reads(name) for name in self.model.nodes})
-        sorter.prepare()
-        order, ready = [], sorted(map(rank, sorter.get_ready()))
+        unplaced = {name: len(self.model.reads(name)) for name in self.model.nodes}  # of its inputs
+        order, ready = [], sorted(rank(name) for name, count in unplaced.items() if not count)
         while ready:
             order.append(heapq.heappop(ready)[-1])
-            sorter.done(order[-1])
-            for name in sorter.get_ready():
-                heapq.heappush(ready, rank(name))
+            for name in self.model.readers(order[-1]):
+                unplaced[name] -= 1
+                if not unplaced[name]:
+                    heapq.heappush(ready, rank(name))
         return order
 
 

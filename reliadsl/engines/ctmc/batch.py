@@ -1,6 +1,6 @@
 """A batch of CTMC states, which take each step together. The last axis of every array runs over them."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -38,14 +38,15 @@ class Batch:
         return len(self.probability)
 
     def arrays(self) -> list[NDArray[Any]]:
-        return [getattr(self, field.name) for field in fields(self)]
+        return list(vars(self).values())
 
     def take(self, columns: Index) -> Self:
-        return type(self)(*(array.take(columns, axis=-1) for array in self.arrays()))
+        return type(self)(*[array.take(columns, -1) for array in vars(self).values()])
 
     def where(self, wanted: Flags) -> Self:
         """The wanted states. If all are wanted, the result is not a copy."""
-        return self if wanted.all() else self.take(np.flatnonzero(wanted))
+        [columns] = wanted.nonzero()
+        return self if len(columns) == len(wanted) else self.take(columns)
 
     @classmethod
     def joined(cls, batches: list[Self]) -> Self:
@@ -53,7 +54,7 @@ class Batch:
         if len(filled) == 1:
             return filled[0]
         parts = zip(*(batch.arrays() for batch in filled), strict=True)
-        return cls(*(np.concatenate(arrays, axis=-1) for arrays in parts))
+        return cls(*[np.concatenate(arrays, -1) for arrays in parts])
 
     def merged(self) -> Self:
         """Merge the equal states of each origin, and add up their probabilities."""
@@ -99,8 +100,9 @@ class Packing:
     def unpack(self, packed: Codes) -> Batch:
         system, count = self._system, packed.shape[1]
         code, status = packed[: len(system.units)], packed[len(system.units) : self._use]
+        nowhere = np.full(count, NONE)
         return Batch(
-            value=np.concatenate([system.tables.down[code], status & 1 > 0]),
+            value=np.concatenate([system.tables.down.take(code), status & 1 > 0]),
             frozen=np.concatenate([np.zeros(code.shape, dtype=bool), status > 1]),
             code=code.copy(),
             use=packed[self._use : self._active].copy(),
@@ -111,8 +113,8 @@ class Packing:
             tied=np.zeros((len(system.nodes) if system.pair_count else 0, count), dtype=bool),
             due=np.zeros((len(system.model.triggers), count), dtype=np.int32),
             work_due=np.zeros((len(system.units) * self._maintained, count), dtype=bool),
-            striking=np.full(count, NONE),
-            cause=np.full(count, NONE),
+            striking=nowhere,
+            cause=nowhere.copy(),
             origin=np.arange(count),
             probability=np.ones(count),
         )
@@ -123,16 +125,20 @@ def as_keys(rows: NDArray[Any]) -> NDArray[np.void]:
     return np.ascontiguousarray(rows).view(np.dtype((np.void, rows.shape[1] * rows.itemsize)))[:, 0]
 
 
+_NO_ENTRIES = np.zeros(0, dtype=np.intp), np.zeros(0, dtype=np.intp), np.zeros(0)
+
+
 class Tally:
     def __init__(self) -> None:
-        nothing = np.zeros(0, dtype=np.intp)
-        self._entries = [(nothing, nothing, np.zeros(0))]
+        self._entries: list[tuple[Index, Index, Array]] = []
 
     def add(self, origins: Index, keys: Index, probabilities: Array) -> None:
         self._entries.append((origins, keys, probabilities))
 
     def entries(self) -> tuple[Index, Index, Array]:
         """The origin, the key and the probability of each."""
+        if len(self._entries) < 2:
+            return self._entries[0] if self._entries else _NO_ENTRIES
         origins, keys, probabilities = (np.concatenate(parts) for parts in zip(*self._entries, strict=True))
         return origins, keys, probabilities
 

@@ -53,6 +53,8 @@ class _Edges(NamedTuple):
 
     @classmethod
     def of(cls, clocks: Clocks, origins: Index, keys: Index, probabilities: Array) -> "_Edges":
+        if not len(origins):
+            return cls(origins, origins, origins, probabilities)
         return cls(
             clocks.sources[origins], keys, clocks.steps[origins], clocks.factors[origins] * probabilities
         )
@@ -197,7 +199,7 @@ class Explorer:
 
     def _sure_steps(self, packed: Codes, copies: Index | None) -> int:
         running = self._free if copies is None else self._free & (copies > 0)
-        return int((self._clocks[packed[: len(self._free)]] * running).sum())
+        return int((self._clocks.take(packed[: len(self._free)]) * running).sum())
 
     def _next_states(self) -> Codes:
         wanted = self._budget.chunk // 4
@@ -232,7 +234,7 @@ class Explorer:
         found = np.array([numbers.setdefault(key, len(numbers)) for key in as_keys(packed.T).tolist()])
         if len(numbers) > known:
             columns = np.zeros(len(numbers) - known, dtype=np.intp)
-            fresh = np.flatnonzero(found >= known)
+            [fresh] = (found >= known).nonzero()
             columns[found[fresh] - known] = fresh
             packed = packed.take(columns, axis=1)
             self._unexplored.append(packed)

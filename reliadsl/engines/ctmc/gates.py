@@ -7,7 +7,7 @@ import numpy as np
 from reliadsl.engines.ctmc import flows
 from reliadsl.engines.ctmc.batch import Batch
 from reliadsl.engines.ctmc.system import Group, Operation, System
-from reliadsl.engines.ctmc.tables import Flags
+from reliadsl.engines.ctmc.tables import Codes, Flags
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.gates import GateLogic
 
@@ -41,8 +41,8 @@ def read_units(system: System, batch: Batch, before: Flags) -> Array:
 
 def counted(group: Group, value: Flags) -> Flags:
     """The values of gates that go by the number of their true inputs."""
-    true = count_true(value[group.inputs])
-    return np.asarray((true >= group.least.astype(true.dtype)) & (true <= group.most.astype(true.dtype)))
+    true = count_true(group, value.take(group.inputs, 0))
+    return (true >= group.least) & (true <= group.most)
 
 
 def _evaluate(system: System, batch: Batch, before: Flags) -> Array:
@@ -52,7 +52,7 @@ def _evaluate(system: System, batch: Batch, before: Flags) -> Array:
         if isinstance(group, Operation):
             flows.evaluate(system, group, batch, levels)
             continue
-        frozen = batch.frozen[group.nodes]
+        frozen = batch.frozen.take(group.nodes, 0)
         match group.logic:
             case GateLogic.COUNT:
                 result = counted(group, value)
@@ -62,26 +62,25 @@ def _evaluate(system: System, batch: Batch, before: Flags) -> Array:
                 result = _prioritise(group, batch, before)
             case unknown:
                 assert_never(unknown)
-        value[group.nodes] = (result & ~frozen) | (before[group.nodes] & frozen)
+        value[group.nodes] = (result & ~frozen) | (before.take(group.nodes, 0) & frozen)
     return levels
 
 
-def count_true(inputs: Flags) -> np.ndarray[tuple[int, ...], np.dtype[np.unsignedinteger]]:
+def count_true(group: Group, inputs: Flags) -> Codes:
     """Count over the second axis, in the smallest integer type that holds the result."""
-    return np.asarray(inputs.view(np.uint8).sum(axis=1, dtype=np.min_scalar_type(inputs.shape[1])))
+    return np.asarray(np.add.reduce(inputs.view(np.uint8), 1, group.most.dtype))
 
 
 def holdings(group: Group, batch: Batch) -> Flags:
     """By spare gate and position: whether that input is the one in use."""
-    positions = np.arange(group.inputs.shape[1], dtype=batch.use.dtype)
-    return np.asarray(batch.use[group.memory][:, None] == positions[:, None])
+    return np.asarray(batch.use.take(group.memory, 0)[:, None] == group.positions)
 
 
 def in_use(system: System, batch: Batch) -> Flags:
     """By node: whether a spare gate uses it."""
-    taken = np.zeros_like(batch.value)
+    taken = np.zeros(batch.value.shape, dtype=bool)
     for group in system.spare_groups:
-        taken[group.inputs] |= holdings(group, batch)
+        taken[group.inputs] = taken.take(group.inputs, 0) | holdings(group, batch)
     return taken
 
 
@@ -90,15 +89,13 @@ def _claim(group: Group, batch: Batch, taken: Flags, frozen: Flags) -> Flags:
 
     A `backup` always takes the leftmost. An input that a gate releases stays marked as taken in this pass.
     """
-    up = ~batch.value[group.inputs]
+    up, marked = ~batch.value.take(group.inputs, 0), taken.take(group.inputs, 0)
     held = holdings(group, batch) & up
     seeks = (~held.any(axis=1) | group.reverts) & ~frozen
-    options = held | (up & ~taken[group.inputs] & seeks[:, None])
+    options = held | (up & ~marked & seeks[:, None])
     size = group.inputs.shape[1]
-    from_right = np.arange(size, 0, -1, dtype=batch.use.dtype)[:, None]
-    use = size - (options * from_right).max(axis=1)
-    batch.use[group.memory] = use
-    taken[group.inputs] |= holdings(group, batch)
+    batch.use[group.memory] = use = size - np.maximum.reduce(options * (size - group.positions), 1)
+    taken[group.inputs] = marked | (use[:, None] == group.positions)
     return np.asarray(use == size)
 
 
@@ -108,21 +105,25 @@ def _prioritise(group: Group, batch: Batch, before: Flags) -> Flags:
     first, second = group.pairs
     if not second.size:
         return value[group.inputs[:, 0]]
-    overtaken = ~before[first] & before[second] & ~batch.tied[second]
-    inverted = value[first] & value[second] & (batch.inverted[group.memory] | overtaken)
+    overtaken = before.take(second, 0) & ~(before.take(first, 0) | batch.tied.take(second, 0))
+    inverted = (
+        value.take(first, 0) & value.take(second, 0) & (batch.inverted.take(group.memory, 0) | overtaken)
+    )
     batch.inverted[group.memory] = inverted
     wanted = group.inputs if group.logic == GateLogic.PAND else group.inputs[:, :1]
-    return np.asarray(value[wanted].all(axis=1) & ~inverted.any(axis=1))
+    return np.asarray(value.take(wanted, 0).all(axis=1) & ~inverted.any(axis=1))
 
 
 def activate(system: System, batch: Batch) -> None:
     """A module is active while an active gate uses it, and after that for as long as it stays down."""
-    active = batch.active
-    for row, module in enumerate(system.modules):
-        active[row] &= batch.value[module.node] if module.stays_active else False
-        for gate, position, holders in module.users:
-            used = batch.use[gate] == position
-            active[row] |= used & active[holders].any(axis=0) if holders else used
-    for unit, holders in system.waiting_units.items():
-        activated = active[holders[0]] if len(holders) == 1 else active[holders].any(axis=0)
-        batch.code[unit] = system.tables.turned.take(2 * batch.code[unit].astype(np.intp) + ~activated)
+    if not system.modules:
+        return
+    active, activation = batch.active, system.activation
+    active &= batch.value.take(activation.nodes, 0) & activation.stay_active
+    for rows, gates, positions in activation.turns:
+        active[rows] = active.take(rows, 0) | (batch.use.take(gates, 0) == positions)
+    for row, gate, position, holders in activation.nested:
+        active[row] |= (batch.use[gate] == position) & active.take(holders, 0).any(axis=0)
+    for units, modules in activation.waiting:
+        waits = ~active.take(modules, 0).any(axis=1)
+        batch.code[units] = system.tables.turned.take(2 * batch.code.take(units, 0).astype(np.intp) + waits)

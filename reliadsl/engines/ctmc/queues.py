@@ -92,8 +92,10 @@ class Queues:
 
     def dispatch(self, batch: Batch, steps: Index, records: Records) -> bool:
         """Crews take their next jobs, unless a repair or a triggered failure is due. Whether any did."""
+        if not self._most:
+            return False
         ready, began = (batch.striking == NONE) & ~self._tables.is_repair[steps], False
-        while self._most:
+        while True:
             rows, columns = np.nonzero((batch.queue_place == 1) & ready)
             crews = self._tables.queues_for[batch.code[self._units[rows], columns], self._slots[rows]]
             if not len(free := np.flatnonzero(self._free(batch, columns, crews))):

@@ -19,6 +19,7 @@ from reliadsl_compiler.ir.gates import GateLogic
 
 _Edges = list[list[tuple[int, int]]]  # by vertex: each target, and the row of `_conditions` that enables it
 ALWAYS = -1
+_BITS = 1 << np.arange(63)  # a set of so few states is one machine word
 SUPPORTS = Supports("forgetting irrelevant states", UNMAINTAINED | WAITS)
 
 
@@ -35,6 +36,7 @@ class Relevance:
         # These matter to a queue or to a cost for as long as they do anything at all.
         priced = np.array([bool(role.priced) for role in system.roles], dtype=bool)
         self._working = ((system.jobs.lengths > 0) | priced)[:, None]
+        self._any_observed, self._any_working = bool(self._observed.any()), bool(self._working.any())
         self._spares = system.numbers(list(system.spare_row))
         self._no_input = np.array([[len(gate.inputs)] for gate in system.spare_gates])
         self._pair_gates = system.numbers([name for name, rows in system.pair_rows.items() for _ in rows])
@@ -84,21 +86,24 @@ class Relevance:
         fixed = self._fixed(batch)
         # A fixed spare gate that is false still holds its input, and a fixed unit may still change state.
         inert = fixed.copy()
-        inert[self._spares] &= batch.value[self._spares]
-        if self._observed.any():
+        if len(self._spares):
+            inert[self._spares] &= batch.value.take(self._spares, 0)
+        if self._any_observed:
             inert[:units] &= ~self._observed | self._still[batch.code]
-        if self._working.any():
+        if self._any_working:
             inert[:units] &= ~self._working | system.tables.finished[batch.code]
         relevant = self._spread(_to_bits(~inert), _to_bits(self._conditions(batch, fixed)), len(batch))
         nodes = relevant[: len(system.nodes)]
         batch.value &= nodes
         batch.frozen[units:] = inert[units:] | ~nodes[units:]
         batch.code[~nodes[:units]] = IDLE
-        batch.queue_place[~nodes[:units].repeat(system.jobs.lengths, axis=0)] = 0
+        if system.job_count:
+            batch.queue_place[~nodes[:units].repeat(system.jobs.lengths, axis=0)] = 0
         if len(self._spares):
-            batch.use[:] = np.where(batch.frozen[self._spares], self._no_input, batch.use)
-        batch.active &= relevant[self._first_activation :][: len(system.modules)]
-        batch.inverted &= ~batch.frozen[self._pair_gates]
+            batch.use[:] = np.where(batch.frozen.take(self._spares, 0), self._no_input, batch.use)
+            batch.active &= relevant[self._first_activation :][: len(system.modules)]
+        if system.pair_count:
+            batch.inverted &= ~batch.frozen.take(self._pair_gates, 0)
 
     def _fixed(self, batch: Batch) -> Flags:
         system, value = self._system, batch.value
@@ -110,16 +115,16 @@ class Relevance:
             reachable = system.tables.future[codes, system.state_names[:, None]]
             fixed[system.state_nodes] |= self._still[codes] | ~reachable
         for group in system.groups:
-            fixed[group.nodes] |= _fixed_gates(group, batch, fixed)
+            fixed[group.nodes] = fixed.take(group.nodes, 0) | _fixed_gates(group, batch, fixed)
         return fixed
 
     def _conditions(self, batch: Batch, fixed: Flags) -> Flags:
         """Whether each trigger's cause can still fire, and whether each gate bears on each of its spares."""
-        rows = [~fixed[self._causes]]
+        rows = [~fixed.take(self._causes, 0)]
         if len(self._spares):
             gone = (fixed & batch.value) | (self._absorbing & in_use(self._system, batch))
             for group in self._system.spare_groups:
-                rows.append((holdings(group, batch) | ~gone[group.inputs]).reshape(-1, len(batch)))
+                rows.append((holdings(group, batch) | ~gone.take(group.inputs, 0)).reshape(-1, len(batch)))
         return np.concatenate(rows)
 
     def _spread(self, changing: list[int], conditions: list[int], count: int) -> Flags:
@@ -147,32 +152,36 @@ class Relevance:
 
 
 def _fixed_gates(group: Group, batch: Batch, fixed: Flags) -> Flags:
-    value, known = batch.value[group.inputs], fixed[group.inputs]
+    value, known = batch.value.take(group.inputs, 0), fixed.take(group.inputs, 0)
     match group.logic:
         case GateLogic.SPARE:
             return np.asarray((holdings(group, batch) & known).any(axis=1))
         case GateLogic.COUNT:
-            low, high = count_true(value & known), count_true(value | ~known)
-            least, most = group.least.astype(low.dtype), group.most.astype(low.dtype)
+            low, high = count_true(group, value & known), count_true(group, value | ~known)
+            least, most = group.least, group.most
             return np.asarray((high < least) | (low > most) | ((low >= least) & (high <= most)))
         case GateLogic.PAND | GateLogic.POR:
             wanted = slice(None) if group.logic == GateLogic.PAND else slice(1)
         case unknown:
             assert_never(unknown)
     # If the second input of a pair stays true, a first input that is false or came late can never precede it.
-    first, _ = group.pairs
-    lost = (value & known)[:, 1:] & (~batch.value[first] | batch.inverted[group.memory])
+    first = batch.value.take(group.pairs[0], 0)
+    lost = (value & known)[:, 1:] & (~first | batch.inverted.take(group.memory, 0))
     never = lost.any(axis=1) | (known & ~value)[:, wanted].any(axis=1)
-    return np.asarray(never | (known[:, wanted].all(axis=1) & batch.value[group.nodes]))
+    return np.asarray(never | (known[:, wanted].all(axis=1) & batch.value.take(group.nodes, 0)))
 
 
 def _to_bits(flags: Flags) -> list[int]:
+    if flags.shape[1] <= len(_BITS):
+        return list(flags.dot(_BITS[: flags.shape[1]]).tolist())
     packed = np.packbits(flags, axis=1, bitorder="little")
     data, size = packed.tobytes(), packed.shape[1]
     return [int.from_bytes(data[start : start + size], "little") for start in range(0, len(data), size)]
 
 
 def _from_bits(numbers: list[int], count: int) -> Flags:
+    if count <= len(_BITS):
+        return np.asarray(np.array(numbers)[:, None] & _BITS[:count] > 0)
     size = (count + 7) // 8
     data = np.frombuffer(b"".join([number.to_bytes(size, "little") for number in numbers]), dtype=np.uint8)
     return np.unpackbits(data.reshape(-1, size), axis=1, count=count, bitorder="little").view(bool)

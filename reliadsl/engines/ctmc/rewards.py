@@ -3,6 +3,7 @@
 Each time is solved by uniformisation or by squaring. Where there are many times, they are interpolated.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -56,15 +57,24 @@ class Rewards:
             return self.phased.over(times)
         found = np.zeros((len(times), 2 * self._count))
         if len(self._used):
-            columns = np.append(self._used, self._used + self._count)
-            found[:, columns] = np.tile(self._chain.initial @ self._rewards, 2)
-            octaves = np.frexp(times)[1]
-            for octave in np.unique(octaves[times > 0])[::-1].tolist():  # the longest may be refused
-                ends = 2.0 ** (octave - 1), 2.0 ** min(octave, 1023)
-                piece = self._octaves.setdefault(octave, _Piece(*ends))
-                rows = np.flatnonzero((octaves == octave) & (times > 0))
-                found[np.ix_(rows, columns)] = self._within(piece, times[rows])
+            found[:, np.concatenate([self._used, self._used + self._count])] = self._of_used(times)
         return found[:, : self._count], found[:, self._count :]
+
+    def _of_used(self, times: Array) -> Array:
+        """The times of all the octaves that are not yet worth a series are solved together."""
+        start, direct = self._chain.initial @ self._rewards, times > 0
+        found = np.concatenate([start, start])[None].repeat(len(times), axis=0)
+        octaves = np.frexp(times)[1]
+        for octave, count in sorted(Counter(octaves[direct].tolist()).items(), reverse=True):
+            piece = self._octaves.setdefault(octave, _Piece(2.0 ** (octave - 1), 2.0 ** min(octave, 1023)))
+            if piece.asked + count <= _NODES:
+                piece.asked += count
+            else:  # the longest goes first, as it may be refused
+                rows = (octaves == octave) & direct
+                found[rows], direct[rows] = self._within(piece, times[rows]), False
+        if direct.any():
+            found[direct] = self._solve(times[direct])
+        return found
 
     def _within(self, piece: _Piece, times: Array) -> Array:
         middle, radius = (piece.low + piece.high) / 2, (piece.high - piece.low) / 2
@@ -104,8 +114,8 @@ class Rewards:
         found = np.empty((len(times), 2 * len(self._used)))
         if long.any():
             found[long] = self._squaring.at(times[long])
-        for row in np.flatnonzero(~long):
-            found[row] = method.at(float(times[row]))
+        if not long.all():
+            found[~long] = method.at_each(times[~long])
         return found
 
     @cached_property

@@ -67,6 +67,12 @@ class MarkovSolution(Solution):
             never = np.delete(chain.long_run.closed, FAILED).any()
             return float("inf") if never else float(chain.long_run.sojourn.sum())
 
+    def tail(self) -> tuple[float, float]:
+        """The survival of a finite chain falls faster than any power of the time, or else not to zero."""
+        with self._chain(absorbing=True) as chain:
+            power = 0.0 if np.delete(chain.long_run.closed, FAILED).any() else np.inf
+            return power, power
+
     def failures(self, times: Array) -> Array:
         with self._chain(absorbing=self.absorbing) as chain:
             return np.asarray(chain.space.failures_at_start.sum() + chain.totals(times)[:, FAILING])

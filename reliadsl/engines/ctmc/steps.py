@@ -70,6 +70,11 @@ class Stepper:
         self._usual_rounds = 10 + 2 * (len(dependents) + len(triggers) + own_steps + system.job_count)
         self._usual_rounds += 2 * sum(len(unit.work) for unit in system.units)
 
+        self._has_instants = bool(len(self._immediate_units) or triggers or system.job_count)
+        self._has_instants |= any(unit.work for unit in system.units)
+        self._is_blocked = bool(system.tables.blocked.any())
+        self._has_permits = bool((system.permits != NO_NODE).any())
+
         restrictions = system.structure.restrictions
         self._restrictions = [(isinstance(rule, Gate), system.numbers(rule.inputs)) for rule in restrictions]
         self._holdable = np.array([role.held for role in system.roles], dtype=bool)
@@ -102,16 +107,17 @@ class Stepper:
         """The timed steps that are enabled, in chunks. A unit's rates count `copies` times."""
         tables = self._tables
         self._refuse_blocked(states)
-        timed = tables.timed[states.code.T]
+        timed = tables.timed.take(states.code.T, 0)
         sources, units, slots = np.nonzero(timed if copies is None else timed * (copies.T > 0)[:, :, None])
         steps = timed[sources, units, slots]
         factors = self._speeds(states, sources, units, steps) * (
             1 if copies is None else copies[units, sources]
         )
-        running = np.flatnonzero(factors)
+        [running] = factors.nonzero()
         for start in range(0, len(running), self._budget.chunk):
             chunk = running[start : start + self._budget.chunk]
-            chunk = chunk[~self._held(states, sources[chunk], units[chunk], steps[chunk])]
+            if self._restrictions:
+                chunk = chunk[~self._held(states, sources[chunk], units[chunk], steps[chunk])]
             yield Clocks(sources[chunk], units[chunk], steps[chunk], factors[chunk])
         for store in self._system.stores:
             for row in store.orders if store.rate else ():
@@ -132,6 +138,8 @@ class Stepper:
 
     def _speeds(self, states: Batch, sources: Index, units: Index, steps: Index) -> Array:
         """The factor on each clock's rate: its speed, or 0 while its crew may not work."""
+        if not (self._has_permits or len(self._system.speed_nodes)):
+            return np.ones(len(steps))
         system, clocks = self._system, self._tables.clock[steps]
         speeds, permits = system.speeds[units, clocks], system.permits[units, clocks]
         factors: Array = ((permits == NO_NODE) | states.value[permits, sources]).astype(float)
@@ -140,12 +148,14 @@ class Stepper:
         return factors
 
     def _refuse_blocked(self, states: Batch) -> None:
-        if self._tables.blocked.any():
+        if self._is_blocked:
             for unit, column in np.argwhere(self._tables.blocked[states.code])[:1]:
                 raise self._tables.refusal(self._system.units[unit], states.code[unit, column])
 
     def _finish(self, batch: Batch, records: Records) -> Batch:
         """Run immediate steps until none is due, which eliminates the vanishing states."""
+        if not self._has_instants:
+            return batch
         ended, crowded = [], 64 + 2 * len(batch)
         negligible = 0.0
         looping: list[float] = []  # the probability that is left in a loop, step by step
@@ -161,6 +171,9 @@ class Stepper:
                 self._budget.spend(len(batch))
                 batch, units, steps = self._next_due(batch, records)
             busy = (steps != NO_STEP) | (batch.striking != NONE) | batch.due.any(axis=0)
+            if not (len(batch.work_due) or np.count_nonzero(busy)):
+                ended.append(batch)
+                break
             planning = ~busy & batch.work_due.any(axis=0) & (not records.starting)
             ended.append(batch.where(~busy & ~planning))
             planned = [self._plan(batch.where(planning), records)] if planning.any() else []
@@ -310,8 +323,9 @@ class Stepper:
     ) -> tuple[Batch, Index, Index, Index]:
         """Branch on the outcomes of the steps, charge for them, and take the units out of their queues."""
         tables = self._tables
-        owners, outcomes = tables.outcomes.expand(steps)
-        if len(owners) > len(batch):
+        outcomes = tables.outcomes.starts[steps]
+        if np.count_nonzero(tables.outcomes.lengths[steps] != 1):
+            owners, outcomes = tables.outcomes.expand(steps)
             batch, units, steps = batch.take(owners), units[owners], steps[owners]
         batch.probability = batch.probability * tables.probability[outcomes]
         records.charge(batch, np.arange(len(batch)), units, outcomes)
@@ -334,18 +348,22 @@ class Stepper:
 
     def _blame(self, batch: Batch, rose: Flags, causes: Index, records: Records) -> Batch:
         failed = rose[self._system.subject]
+        if not np.count_nonzero(failed):
+            return batch
         batch.cause[failed] = causes[failed]
         return batch if records.starting else self._count_failures(batch, failed, records)
 
     def _react(self, batch: Batch, rose: Flags, records: Records) -> None:
-        batch.due += rose[self._trigger_causes]
+        if len(self._trigger_causes):
+            batch.due += rose.take(self._trigger_causes, 0)
         self._reactions.follow(batch, rose, records)
 
     def _move(
         self, batch: Batch, units: Index, steps: Index, targets: Index, records: Records | None
     ) -> Flags:
         """Put units in new states and let the gates settle. Without `records` it is only a trial."""
-        batch.tied &= ~self._tables.is_late[steps]
+        if len(batch.tied):
+            batch.tied &= ~self._tables.is_late[steps]
         batch.code[units, np.arange(len(batch))] = targets
         if records:
             self._queues.take_parts(batch, units, records)
@@ -365,7 +383,7 @@ class Stepper:
     def _held(self, batch: Batch, columns: Index, units: Index, steps: Index) -> Flags:
         """Whether each step would break a `seq` or a `mutex`, found by trying it."""
         held = np.zeros(len(columns), dtype=bool)
-        tried = np.flatnonzero(self._holdable[units] & (steps != NO_STEP))
+        [tried] = (self._holdable[units] & (steps != NO_STEP)).nonzero()
         if not len(tried):
             return held
         owners, trials = self._tables.trials.expand(steps[tried])
@@ -374,7 +392,7 @@ class Stepper:
         trial = batch.take(columns[tried])
         rose = self._move(trial, units[tried], steps[tried], self._tables.trial[trials], None)
         for is_seq, inputs in self._restrictions:
-            true = trial.value[inputs]
+            true = trial.value.take(inputs, 0)
             if is_seq:
                 broken = (rose[inputs[1:]] & ~true[:-1]).any(axis=0)
             else:

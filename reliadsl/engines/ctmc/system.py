@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from reliadsl.engines.ctmc.phases import CLOCK, Clock
-from reliadsl.engines.ctmc.tables import Flags, Index, Ragged, Tables
+from reliadsl.engines.ctmc.tables import Codes, Flags, Index, Ragged, Tables
 from reliadsl.engines.ctmc.timing import timing
 from reliadsl.engines.ctmc.units import Role, prices, takes_time
 from reliadsl.engines.exact.calendars import Timetable, windows_of
@@ -18,7 +19,7 @@ from reliadsl.engines.exact.supported import REACTING, UPON, check_work
 from reliadsl_compiler.ir.features import ANY_LAW, Supports
 from reliadsl_compiler.ir.flows import Flow, Operator, Relation, Stock, Threshold
 from reliadsl_compiler.ir.gates import GateKind, GateLogic
-from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Policy, Unit, name_order
+from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Policy, Unit, grouped, name_order
 
 SUPPORTS = Supports(
     "the Markov chain",
@@ -39,11 +40,12 @@ class Group:
     nodes: Index
     inputs: Index  # by gate and position
     memory: Index  # a spare gate's row in `use`; a priority gate's rows in `inverted`
-    least: Index  # the range of true inputs with which a counting gate is true, as columns
-    most: Index
+    least: Codes  # the range of true inputs with which a counting gate is true, as columns
+    most: Codes
+    positions: Codes  # those of a spare gate's inputs, as a column
     reverts: Flags  # by gate, as a column: it is a `backup`
 
-    @property
+    @cached_property
     def pairs(self) -> tuple[Index, Index]:
         """The inputs whose order a priority gate remembers: the first of each pair must not be the later."""
         return self.inputs[:, :-1] if self.logic == GateLogic.PAND else self.inputs[:, :1], self.inputs[:, 1:]
@@ -75,6 +77,30 @@ class Module(NamedTuple):
     node: int
     users: list[tuple[int, int, list[int]]]  # row in `use`, position, and the modules that hold that gate
     stays_active: bool  # while it is down; false where that can make no difference
+
+
+class Activation:
+    """The modules and the units that wait in them, in arrays that are updated many rows at a time."""
+
+    def __init__(self, modules: list[Module], waiting_units: dict[int, list[int]], code_type: Any) -> None:
+        self.nodes = np.array([module.node for module in modules], dtype=np.intp)
+        self.stay_active = np.array([module.stays_active for module in modules], dtype=bool)[:, None]
+        self.nested: list[tuple[int, int, int, list[int]]] = []  # a module, and a user that has holders
+        turns = defaultdict(list)
+        for row, module in enumerate(modules):
+            for turn, (gate, position, holders) in enumerate(module.users):
+                if holders:
+                    self.nested.append((row, gate, position, holders))
+                else:
+                    turns[turn].append((row, gate, position))
+        # The other users, as modules, gates and positions. No module comes twice in one turn.
+        self.turns = [
+            (rows, gates, positions.astype(code_type)[:, None])
+            for rows, gates, positions in (np.array(users).T for users in turns.values())
+        ]
+        alike = grouped((len(holders), unit) for unit, holders in waiting_units.items()).values()
+        # Units that are in as many modules, and those modules by unit.
+        self.waiting = [(np.array(units), np.array([waiting_units[u] for u in units])) for units in alike]
 
 
 class System:
@@ -138,7 +164,7 @@ class System:
         self.schedule = self._schedule()  # each after those that it reads
         self.groups = [group for group in self.schedule if isinstance(group, Group)]
         self.speeds, self.permits = self._clock_nodes()
-        self.speed_nodes = np.unique(self.speeds[self.speeds != NO_NODE])
+        self.speed_nodes = np.array(sorted(set(self.speeds.ravel().tolist()) - {NO_NODE}), dtype=np.intp)
         flows = [node.name for node in others if isinstance(node, Flow | Threshold)]
         self.has_flows = bool(flows or self.stores)
         self.constants = np.array([node.value if isinstance(node, Flow) else 0.0 for node in self.nodes])
@@ -149,6 +175,7 @@ class System:
             len(gates) > 1 and any(gate.reverts for gate in gates) for gates in structure.claimants.values()
         )
         self.modules, self.waiting_units = self._modules()
+        self.activation = Activation(self.modules, self.waiting_units, self.code_type)
         self.absorbing = self._absorbing()
         self.spare_groups = [group for group in self.groups if group.logic == GateLogic.SPARE]
 
@@ -202,6 +229,8 @@ class System:
         )
         speeds, permits = np.full((2, len(self.units), width + 1), NO_NODE)
         for number, unit in enumerate(self.units):
+            if not unit.reacts_to:
+                continue
             modes, transitions = unit.component.modes, unit.component.transitions
             names = [*(mode.speed for mode in modes), *(None for _ in modes), *(t.speed for t in transitions)]
             speeds[number, : len(names)] = [self.number.get(name or "", NO_NODE) for name in names]
@@ -213,7 +242,7 @@ class System:
     def _schedule(self) -> list[Group | Operation]:
         level: dict[str, int] = {}
         claimed_at: dict[str, int] = {}
-        grouped = defaultdict(list)
+        alike_gates = defaultdict(list)
         flows: dict[tuple[int, Operator | Relation, int], list[Flow | Threshold]] = defaultdict(list)
         for gate in self.nodes:
             if not isinstance(gate, Gate | Flow | Threshold) or not gate.inputs:
@@ -226,19 +255,21 @@ class System:
             if gate.kind == GateKind.SPARE:  # after the gates that claim its spares before it
                 level[gate.name] = max(level[gate.name], *(claimed_at.get(s, 0) + 1 for s in gate.inputs))
                 claimed_at.update(dict.fromkeys(gate.inputs, level[gate.name]))
-            grouped[level[gate.name], gate.traits.logic, len(gate.inputs)].append(gate)
+            alike_gates[level[gate.name], gate.traits.logic, len(gate.inputs)].append(gate)
         groups: list[tuple[int, Group | Operation]] = []
         for (height, kind, _), alike in flows.items():
             inputs = np.array([self.numbers(node.inputs) for node in alike]).T
             groups.append((height, Operation(kind, self.numbers([node.name for node in alike]), inputs)))
-        for (height, logic, _), gates in sorted(grouped.items()):
+        for (height, logic, size), gates in sorted(alike_gates.items()):
             memory = [self.spare_row.get(gate.name, self.pair_rows.get(gate.name, ())) for gate in gates]
-            counts = np.array([gate.true_counts for gate in gates])
+            counts = np.array([gate.true_counts for gate in gates]).astype(np.min_scalar_type(size))
             nodes = self.numbers([gate.name for gate in gates])
-            inputs = np.array([self.numbers(gate.inputs) for gate in gates])
+            inputs = np.array([[self.number[name] for name in gate.inputs] for gate in gates], np.intp)
             rows = np.array(memory, np.intp)
             reverts = np.array([[gate.reverts] for gate in gates])
-            groups.append((height, Group(logic, nodes, inputs, rows, counts[:, :1], counts[:, 1:], reverts)))
+            positions = np.arange(size * (logic == GateLogic.SPARE), dtype=self.code_type)[:, None]
+            group = Group(logic, nodes, inputs, rows, counts[:, :1], counts[:, 1:], positions, reverts)
+            groups.append((height, group))
         return [group for _, group in sorted(groups, key=lambda pair: pair[0])]
 
     def _modules(self) -> tuple[list[Module], dict[int, list[int]]]:
@@ -276,12 +307,12 @@ class System:
         """For each node, whether it is sure to stay true once it is."""
         tables = self.tables
         recovers = tables.down & tables.may_be_up
-        moves = tables.future.sum(axis=1) > 1
         absorbing = [not found for found in tables.units_with(recovers)]
         for node in self.nodes[len(absorbing) :]:
             if isinstance(node, InState):
                 codes = tables.codes[self.number[node.unit]]
-                absorbing.append(not (moves[codes] & (tables.name[codes] == self.state_index(node))).any())
+                moves = tables.future[codes].sum(axis=1) > 1
+                absorbing.append(not (moves & (tables.name[codes] == self.state_index(node))).any())
             elif isinstance(node, Gate):
                 inputs = node.inputs[:1] if node.kind == GateKind.POR else node.inputs
                 absorbing.append(not node.negates and all(absorbing[self.number[name]] for name in inputs))

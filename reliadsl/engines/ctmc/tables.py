@@ -51,9 +51,9 @@ class Tables:
         self.codes: list[range] = []  # for each unit, starting with its initial state
         for unit, role in zip(units, roles, strict=True):
             key = (_behaviour(unit), role)
-            if key not in kinds:
-                kinds[key] = self._add_kind(unit, Automaton(unit, role))
-            self.codes.append(kinds[key])
+            if (codes := kinds.get(key)) is None:
+                codes = kinds[key] = self._add_kind(unit, Automaton(unit, role))
+            self.codes.append(codes)
 
         self.name = np.array(self._names)
         self.down = np.array(self._down)
@@ -96,16 +96,15 @@ class Tables:
 
         # By code and name: whether the unit may some day be in it. A name may be one that is never reached.
         self.future = self._future_names(max((len(u.state_names) for u in units), default=0))
-        self.may_be_up, self.may_be_down = np.ones_like(self.down), np.zeros_like(self.down)
-        for codes in kinds.values():
-            downs = np.zeros(self.future.shape[1], dtype=bool)
-            downs[self.name[codes]] = self.down[codes]
-            self.may_be_up[codes] = (self.future[codes] & ~downs).any(axis=1)
-            self.may_be_down[codes] = (self.future[codes] & downs).any(axis=1)
+        kind = np.arange(1 + len(kinds)).repeat([1, *map(len, kinds.values())])  # by code; IDLE has its own
+        downs = np.zeros((1 + len(kinds), self.future.shape[1]), dtype=bool)  # by kind and name
+        downs[kind, self.name] = self.down
+        self.may_be_up = np.asarray((self.future & ~downs[kind]).any(axis=1))
+        self.may_be_down = np.asarray((self.future & downs[kind]).any(axis=1))
 
     def units_with(self, wanted: Flags) -> Flags:
         """By unit: whether any of its codes is among those wanted."""
-        counts = np.append(0, np.cumsum(wanted))
+        counts = [0, *wanted.cumsum().tolist()]
         return np.array([counts[codes.stop] > counts[codes.start] for codes in self.codes], dtype=bool)
 
     def refusal(self, unit: Unit, code: int) -> NotExact:
@@ -123,10 +122,9 @@ class Tables:
         guards = list(product(range(len(transitions) * has_guard), (False, True)))
 
         def code(local: UnitState) -> int:
-            if local not in codes:
-                codes[local] = first + len(found)
+            if (known := codes.setdefault(local, first + len(found))) == first + len(found):
                 found.append(local)
-            return codes[local]
+            return known
 
         def number(step: Step | None) -> int:
             if step is None:
@@ -179,13 +177,13 @@ class Ragged:
 
     def __init__(self, lengths: Sequence[int] | Index) -> None:
         self.lengths = np.array(lengths, dtype=np.intp)
-        self.starts = np.cumsum(self.lengths) - self.lengths
+        self.starts = self.lengths.cumsum() - self.lengths
 
     def expand(self, lists: Index) -> tuple[Index, Index]:
         """For each item of the given lists: the place of its list among them, and its own place."""
         lengths = self.lengths[lists]
-        owners = np.repeat(np.arange(len(lists)), lengths)
-        shifts = self.starts[lists] - (np.cumsum(lengths) - lengths)
+        owners = np.arange(len(lists)).repeat(lengths)
+        shifts = self.starts[lists] - (lengths.cumsum() - lengths)
         return owners, shifts[owners] + np.arange(len(owners))
 
 
@@ -214,10 +212,9 @@ def _behaviour(unit: Unit) -> Hashable:
 
 
 def _padded(lists: list[list[int]]) -> Index:
-    table = np.full((len(lists), max(map(len, lists))), NO_STEP, dtype=np.intp)
-    for row, items in zip(table, lists, strict=True):
-        row[: len(items)] = items
-    return table
+    if not (width := max(map(len, lists))):
+        return np.zeros((len(lists), 0), dtype=np.intp)
+    return np.array([items + [NO_STEP] * (width - len(items)) for items in lists], dtype=np.intp)
 
 
 def _refusal(unit: Unit, obstacle: Obstacle) -> NotExact:

@@ -13,6 +13,7 @@ MAX_KEPT = 30_000_000  # steps times measures
 TOLERANCE = 1e-9
 _STEP_COST = 6000  # of one step however small the chain, in transitions
 _TAILS = (60.0, 160.0, 750.0)  # -log of the Poisson mass left out; a smaller result needs a later one
+_FEW_STEPS = 250.0  # expected; the probability of none is then far from underflow
 _FIRST_CHECK = 64
 _ROUNDING = 1e-15  # a drift that could go unseen
 
@@ -24,7 +25,7 @@ class Uniformisation:
         self.rate = 1.05 * float(chain.exit_rates.max()) or 1.0  # the margin keeps the diagonal accurate
         self._chain = chain
         self._rewards = np.ascontiguousarray(rewards.T)
-        self._largest = rewards.max(axis=0)
+        self._largest = np.concatenate([rewards.max(axis=0)] * 2)  # for the rewards, and for their averages
         self._live = chain.exit_rates > 0
         self._vector = self._checked = chain.initial
         self._span = self._check = _FIRST_CHECK  # the steps between checks, and the step of the next
@@ -44,6 +45,29 @@ class Uniformisation:
         self._kept = len(kept)
         self.step_cost = _STEP_COST + len(rows) + 2 * len(chain) + self._rewards.size // 2
 
+    def at_each(self, times: Array) -> Array:
+        """`at`, by time. Those that span few steps are summed side by side."""
+        found = np.empty((len(times), 2 * len(self._rewards)))
+        few = (self.rate * times <= _FEW_STEPS) & (len(times) > 1)
+        for row in sorted(np.flatnonzero(~few).tolist(), key=times.item, reverse=True):  # it may be refused
+            found[row] = self.at(times.item(row))
+        rows = np.flatnonzero(few)
+        for tail in _TAILS:
+            if not len(rows):
+                break
+            means = self.rate * times[rows, None]
+            most = float(means.max())
+            high = ceil(most + sqrt(2 * most * tail) + tail)
+            self._extend(high, to_the_end=True)
+            counts = np.arange(1, high + 2)
+            weights = np.cumprod(np.hstack([np.exp(-means), means / counts[:-1]]), axis=1)
+            weights[weights < 1e-305] = 0.0  # subnormal numbers are slow
+            weights /= weights.sum(axis=1, keepdims=True)
+            averages = self._sums[: high + 1] / counts[:, None]
+            found[rows] = sums = weights @ np.hstack([self._terms[: high + 1], averages])
+            rows = rows[(sums < 1e13 * exp(-tail) * self._largest).any(axis=1)]
+        return found
+
     def at(self, time: float) -> Array:
         """The expected rewards at a time, and then their averages up to it."""
         mean = self.rate * time
@@ -60,7 +84,7 @@ class Uniformisation:
             # The average over [0, t] given k steps in it is that of the first k + 1 terms.
             averages = (weights / np.arange(low + 1, high + 2)) @ self._sums[low : high + 1]
             found = np.append(weights @ self._terms[low : high + 1], averages)
-            if (found >= 1e13 * exp(-tail) * np.tile(self._largest, 2)).all():
+            if (found >= 1e13 * exp(-tail) * self._largest).all():
                 break
         return found
 
@@ -75,10 +99,9 @@ class Uniformisation:
                     f"has {len(self._chain):,} states, and rates too far apart to be followed for so long"
                 )
             terms = np.empty((goal - taken, len(self._rewards)))
-            vector = self._vector
+            vector, step, measure = self._vector, self._step.dot, self._rewards.dot
             for row in terms:
-                vector = self._step @ vector
-                np.dot(self._rewards, vector, out=row)
+                measure(vector := step(vector), row)
             vector[vector < 1e-305] = 0.0  # subnormal numbers are slow
             self._vector, self._work = vector, work
             self._terms = np.concatenate([self._terms, terms])

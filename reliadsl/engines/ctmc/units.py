@@ -6,7 +6,6 @@ Its *clocks* are numbered too: the life of each mode, and then its work.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Literal, NamedTuple
 
@@ -39,8 +38,7 @@ class Role(NamedTuple):
     priced: frozenset[int]  # the costs that are asked for, as `prices` numbers them
 
 
-@dataclass(frozen=True)
-class UnitState:
+class UnitState(NamedTuple):
     state: int
     lives: tuple[int, ...]  # a stage for each mode
     transitions: tuple[int, ...]  # and for each transition
@@ -77,8 +75,7 @@ class Obstacle(NamedTuple):
     unavoidable: bool  # otherwise the question may be settled before the clock starts
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     outcomes: tuple[Outcome, ...]
     trials: tuple[Outcome, ...] = ()  # the step is held if any of these would break a restriction
     rate: float | None = None  # None for a step that is due at once
@@ -127,7 +124,7 @@ class Automaton:
             elif crew:
                 charged = self._priced(work) if work not in local.paid else ()
                 paid = local.paid.union(charged if local.failed is None else ())
-                begun = replace(local, served=local.served | {work}, paid=paid)
+                begun = local._replace(served=local.served | {work}, paid=paid)
                 begin = Step((Outcome(1.0, begun, charged=charged),))
                 yield Job(crew, None if work in local.served else begin, self._work[work].priority)
 
@@ -153,11 +150,11 @@ class Automaton:
                     if strike[0] == place:
                         failure = (self._failure(local, *strike),)
                         yield Step(failure, failure, kind="late")
-                yield from (replace(step, clock=place) for step in self._life(local, place))
+                yield from (step._replace(clock=place) for step in self._life(local, place))
         for work in self._open(local):
             if self._runs(local, work):
                 steps = self._transition(local, work - len(self._modes))
-                yield from (replace(step, clock=len(self._modes) + work) for step in steps)
+                yield from (step._replace(clock=len(self._modes) + work) for step in steps)
 
     def strike(self, local: UnitState, mode: int, common: bool) -> Step | None:
         """What a trigger does to the mode."""
@@ -165,7 +162,7 @@ class Automaton:
             return None
         common = dict(local.pending).get(mode, common)  # the first trigger stays the cause
         failure = (self._failure(local, mode, common),)
-        pending = replace(local, pending=local.pending | {(mode, common)})
+        pending = local._replace(pending=local.pending | {(mode, common)})
         return Step(failure, failure, kind="late", otherwise=Step((Outcome(1.0, pending),)))
 
     def guarded(self, local: UnitState, place: int, true: bool) -> Step | None:
@@ -175,8 +172,7 @@ class Automaton:
             return None
         if true == (work in local.allowed) or (true and local.failed is not None):
             return None
-        target = replace(
-            local,
+        target = local._replace(
             transitions=_put(local.transitions, place, _fresh(transition.law)),
             allowed=local.allowed ^ {work},
             served=local.served - {work},
@@ -208,7 +204,7 @@ class Automaton:
             _fresh(_life_law(mode, waiting)) if mode.standby and place != local.failed else stage
             for place, (mode, stage) in enumerate(zip(self._modes, local.lives, strict=True))
         )
-        return replace(local, waiting=waiting, lives=lives)
+        return local._replace(waiting=waiting, lives=lives)
 
     def _stopped(self, local: UnitState) -> bool:
         return local.failed is not None or local.planned is not None
@@ -236,7 +232,7 @@ class Automaton:
     def _move(
         self, probability: float, target: UnitState, cause: int, charged: tuple[int, ...] = ()
     ) -> Outcome:
-        target = replace(target, served=frozenset())
+        target = target._replace(served=frozenset()) if target.served else target
         return Outcome(probability, target, cause, True, charged + self.charged_on_entry(target))
 
     def _life(self, local: UnitState, place: int) -> Iterator[Step]:
@@ -246,7 +242,7 @@ class Automaton:
         steps = _clock(
             timing(law),
             local.lives[place],
-            lambda stage: replace(local, lives=_put(local.lives, place, stage)),
+            lambda stage: local._replace(lives=_put(local.lives, place, stage)),
             (self._failure(local, place, common=False),),
             _law_obstacle(law, f"the {role} of {self._title(mode)}", mode.span, unavoidable=True),
         )
@@ -254,7 +250,7 @@ class Automaton:
             if step.rate is None:
                 yield step
             elif speed := mode.dormancy if local.waiting else 1.0:
-                yield replace(step, rate=step.rate * speed)
+                yield step._replace(rate=step.rate * speed)
 
     def _transition(self, local: UnitState, place: int) -> Iterator[Step]:
         transition = self.component.transitions[place]
@@ -264,7 +260,7 @@ class Automaton:
         return _clock(
             timing(transition.law),
             local.transitions[place],
-            lambda stage: replace(local, transitions=_put(local.transitions, place, stage)),
+            lambda stage: local._replace(transitions=_put(local.transitions, place, stage)),
             tuple(
                 self._move(probability, self._entered(local, state), state, damage)
                 for probability, state in targets
@@ -292,32 +288,32 @@ class Automaton:
                     f"on which its `{life.name}` life depends"
                 )
                 obstacle = Obstacle(reason, other.span, unavoidable=timing(law).at_once > 0)
-        repaired = replace(local, failed=None, repair=0, lives=tuple(lives))
+        repaired = local._replace(failed=None, repair=0, lives=tuple(lives))
         outcomes = (self._move(1.0, repaired, local.state),)
-        for step in _clock(timing(law), local.repair, lambda s: replace(local, repair=s), outcomes, obstacle):
-            yield replace(step, kind="repair", otherwise=None, clock=len(self._modes) + failed)
+        for step in _clock(timing(law), local.repair, lambda s: local._replace(repair=s), outcomes, obstacle):
+            yield step._replace(kind="repair", otherwise=None, clock=len(self._modes) + failed)
 
     def _delay(self, local: UnitState, failed: int) -> Iterator[Step]:
         mode = self._modes[failed]
         assert mode.delay
         assert mode.repair
-        over = self._move(1.0, replace(local, wait=None, repair=_fresh(mode.repair)), self.name(local))
+        over = self._move(1.0, local._replace(wait=None, repair=_fresh(mode.repair)), self.name(local))
         title = f"the delay of {self._title(mode)}"
-        return _timed(mode.delay, local.repair, lambda s: replace(local, repair=s), over, title, mode.span)
+        return _timed(mode.delay, local.repair, lambda s: local._replace(repair=s), over, title, mode.span)
 
     def _planned_work(self, local: UnitState, stage: int) -> Iterator[Step]:
         policy = self._policy
         assert policy
         assert policy.duration
         over, title = self._move(1.0, self.start, 0), f"the duration of `{policy.name}`"
-        return _timed(policy.duration, stage, lambda s: replace(local, planned=s), over, title, policy.span)
+        return _timed(policy.duration, stage, lambda s: local._replace(planned=s), over, title, policy.span)
 
     def _after_part(self, local: UnitState, failed: int) -> UnitState:
         mode = self._modes[failed]
         assert mode.repair
         if mode.delay:
-            return replace(local, wait=Wait.DELAY, repair=0)
-        return replace(local, wait=None, repair=_fresh(mode.repair))
+            return local._replace(wait=Wait.DELAY, repair=0)
+        return local._replace(wait=None, repair=_fresh(mode.repair))
 
     def _as_new(self, place: int, own_repair: bool) -> bool:
         """Whether a repair is sure to leave the mode with a fresh life."""
@@ -335,7 +331,7 @@ class Automaton:
             return self._move(1.0, UnitState(0, (), (), failed=alike), cause)
         pending = frozenset(strike for strike in local.pending if strike[0] != mode)
         lives = _put(local.lives, mode, 0)
-        target = replace(local, failed=mode, wait=Wait.PART, lives=lives, pending=pending)
+        target = local._replace(failed=mode, wait=Wait.PART, lives=lives, pending=pending)
         return self._move(1.0, target if self._modes[mode].stock else self._after_part(target, mode), cause)
 
     def _entered(self, local: UnitState, state: int) -> UnitState:
@@ -343,7 +339,7 @@ class Automaton:
             _fresh(transition.law) if self._states[transition.source] == state else 0
             for transition in self.component.transitions
         )
-        return replace(local, state=state, transitions=stages, paid=frozenset(), allowed=frozenset())
+        return local._replace(state=state, transitions=stages, paid=frozenset(), allowed=frozenset())
 
     def _lost(self, mode: int | None) -> bool:
         return mode is not None and self._modes[mode].effective_repair is None
@@ -387,7 +383,7 @@ def _timed(
     if timing(law).at_once:
         obstacle = Obstacle(f"{title} may be zero", span, unavoidable=True)
     for step in _clock(timing(law), UNDECIDED if timing(law).at_once else stage, at_stage, (over,), obstacle):
-        yield replace(step, trials=())
+        yield step._replace(trials=())
 
 
 def _clock(

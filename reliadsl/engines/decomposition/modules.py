@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from reliadsl.engines.exact.operations import title
-from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports
+from reliadsl_compiler.ir.features import OPERATIONS, PLANT, Supports, features_in
 from reliadsl_compiler.ir.flows import During, Flow, Threshold
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Node, Unit
@@ -28,8 +28,10 @@ def _negates(node: Node) -> bool:
 
 def stands_alone(structure: Structure, unit: str) -> bool:
     """Whether the unit is independent. It may have a crew to itself, but no trigger may fail it."""
-    alone = set(structure.acting_on(unit)) <= {unit} and unit not in structure.failed_by
-    return alone and not structure.model.unit(unit).reacts_to and SUPPORTS.accepts(structure.model)
+    acting = structure.acting_on(unit)
+    if acting and (acting != [unit] or unit in structure.failed_by or structure.model.unit(unit).reacts_to):
+        return False
+    return SUPPORTS.accepts(structure.model)
 
 
 def describe(model: Model, name: str) -> tuple[str, Span | None]:
@@ -151,19 +153,21 @@ class Modules:
 
 def _links(model: Model, cone: Model) -> dict[str, list[str]]:
     """The dependencies of each node of `model`, which is `cone` regrouped. Constants are left out."""
-    links, timed = {}, _timed(cone)
+    links, timed, acting_on = {}, _timed(cone), cone.structure.acting_on
     for name, node in model.nodes.items():
-        ends = model.reads(name) if is_static(node) else cone.structure.acting_on(name)
+        ends = model.reads(name) if is_static(node) else acting_on(name)
         if timed and isinstance(node, Unit):  # units that follow one timetable are still independent
             ends = [end for end in ends if end not in timed]
-        links[name] = [end for end in ends if end != name and end not in ("true", "false")]
+        links[name] = ends and [end for end in ends if end not in (name, "true", "false")]
     return links
 
 
 def _timed(model: Model) -> set[str]:
     """The nodes that depend on the time alone."""
+    if "During" not in features_in(model):
+        return set()
     found = {name for name, node in model.nodes.items() if isinstance(node, During)}
-    for node in model.bottom_up if found else ():
+    for node in model.bottom_up:
         if isinstance(node, Constant | Flow | Threshold) or is_static(node):
             found |= {node.name} if found.issuperset(model.reads(node.name)) else set()
     return found
@@ -187,17 +191,22 @@ def hanging_blocks(links: dict[str, list[str]], subject: str) -> dict[tuple[str,
         for other in rest:
             if other not in rank:
                 rank[other] = lowest[other] = len(rank)
+                if len(neighbours[other]) == 1:  # a leaf, as most events are
+                    found[name, other] = rank[other]
+                    continue
                 path.append((other, iter(neighbours[other]), len(unplaced)))
                 unplaced.append(other)
                 break
-            lowest[name] = min(lowest[name], rank[other])
+            if rank[other] < lowest[name]:
+                lowest[name] = rank[other]
         else:
             path.pop()
             if path:
                 head = path[-1][0]
                 lowest[head] = min(lowest[head], lowest[name])
                 if lowest[name] >= rank[head]:
-                    found.update({(head, member): rank[name] for member in unplaced[index:]})
+                    for member in unplaced[index:]:
+                        found[head, member] = rank[name]
                     del unplaced[index:]
     return found
 

@@ -4,8 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 
-import networkx as nx
-
 from reliadsl.engines.decomposition.modules import absorbing_nodes, describe
 from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.solution import NotExact
@@ -124,6 +122,10 @@ def _reading(node: Node, renamed: dict[str, str]) -> Node:
 def _without_cycles(model: Model, struck: set[str]) -> Model:
     """Unroll each cycle to its least fixed point. Every round but the last fails a further dependent."""
     nodes = {**model.nodes, "false": Constant(name="false")}
+    if not model.has_cycle:
+        return replace(model, nodes=nodes)
+    import networkx as nx  # slow to load
+
     graph = model.structure.graph_of(Dependency.INPUT)
     for cycle in nx.strongly_connected_components(graph):
         if len(cycle) == 1 and not any(graph.has_edge(name, name) for name in cycle):

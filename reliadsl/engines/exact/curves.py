@@ -80,6 +80,7 @@ class Scales:
 FOREVER = np.array([math.inf])
 SMALLEST = 1e-280  # below this a probability may have lost digits to underflow
 _NEGLIGIBLE = 1e-12
+_MOST_AHEAD = 16
 
 
 class Unanswered(NotExact):
@@ -148,8 +149,11 @@ class Curves(Solution):
     def _end_of_survival(self, power: float, exact: bool) -> tuple[float, float]:
         """Where to stop integrating, and the integral from there on."""
         time, end, reached, before = self.scales.shortest, 0.0, 0.0, 1.0
+        ahead = self._survivals_from(time)
         while True:
-            survival = float(self.first_failure(np.array([time])).false[0])
+            survival = next(ahead, None)
+            if survival is None:
+                survival = float(self.first_failure(np.array([time])).false[0])
             reached += survival * time * (1 - 1 / RATIO)  # a lower bound on the mean
             rest = survival * time / min(power - 1, 1.0)
             if rest > _NEGLIGIBLE * reached or not end:
@@ -164,3 +168,13 @@ class Curves(Solution):
                     return time, survival * time / (power - 1)
                 raise self.inaccurate("the tail of the time to failure")
             time, before = time * RATIO, survival
+
+    def _survivals_from(self, time: float) -> Iterator[float]:
+        """At each `RATIO` times the last, as far as any law reaches. One call is far quicker than many."""
+        times = [time]
+        while times[-1] <= self.scales.longest and len(times) < _MOST_AHEAD:
+            times.append(times[-1] * RATIO)
+        try:
+            return iter(self.first_failure(np.array(times)).false.tolist())
+        except NotExact:  # perhaps only for a time that will not be needed
+            return iter(())
