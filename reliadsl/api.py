@@ -10,7 +10,7 @@ from reliadsl.options import Method, Options, Progress
 from reliadsl.results import answers
 from reliadsl_compiler.capacity import deep_stack
 from reliadsl_compiler.diagnostics import Diagnostic
-from reliadsl_compiler.loading import load_model, read_model
+from reliadsl_compiler.loading import Read, load_with_syntax, read_model
 from reliadsl_compiler.source import Source
 
 if TYPE_CHECKING:
@@ -41,12 +41,15 @@ class Results(answers.Results):
 class Model:
     """A checked model, from `load` or `loads`. It never changes: the `with_` methods return a new one."""
 
-    def __init__(self, source: Source, params: Mapping[str, str], queries: Sequence[str]) -> None:
+    def __init__(
+        self, source: Source, params: Mapping[str, str], queries: Sequence[str], _read: Read | None = None
+    ) -> None:
         self._source = source
         self._params = dict(params)
         self._queries = tuple(queries)
         self._overrides = [f"{name} = {value}" for name, value in params.items()]
-        self._model, self._warnings = load_model(source, self._overrides, queries)
+        loaded = load_with_syntax(source, self._overrides, queries, read=_read)
+        self._model, self._warnings, self._read = loaded.model, loaded.warnings, loaded.read
 
     @property
     def warnings(self) -> tuple[Diagnostic, ...]:
@@ -64,7 +67,7 @@ class Model:
     def with_queries(self, /, **queries: str) -> "Model":
         """Add queries: `with_queries(risk="unreliability(top, 1 y)")`."""
         added = [f"{name} = {expression}" for name, expression in queries.items()]
-        return Model(self._source, self._params, [*self._queries, *added])
+        return Model(self._source, self._params, [*self._queries, *added], self._read)
 
     def run(
         self,

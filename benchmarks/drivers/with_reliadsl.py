@@ -26,6 +26,22 @@ def load_and_run(path: str, query: str | None = None, **options: Any) -> Work:
     return lambda seed: run(path, query, **options)(seed)
 
 
+def solve(path: str, query: str) -> Work:
+    """From the file to one exact figure, as `reliadsl run FILE --query` goes: the file is read once.
+
+    A process keeps the state graphs that it has explored, which would spare every turn but the first.
+    """
+    from reliadsl.engines.ctmc.explore import forget_graphs
+    from reliadsl_compiler.loading import read_model
+
+    def work(seed: int) -> Any:
+        forget_graphs()
+        model = reliadsl.Model(read_model([path]), {}, [f"asked = {query}"])
+        return json.loads(model.run(method="exact", seed=seed, threads=1).to_json())
+
+    return work
+
+
 def intervals(path: str, seeds: int, **options: Any) -> Work:
     """The ends of the interval of the query `asked`, for each of many seeds."""
     model = reliadsl.load(path)

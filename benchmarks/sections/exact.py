@@ -10,8 +10,8 @@ ABOUT = """
 From the file to one figure, checked against the peer and against `expected.csv`. Storm uses symmetry
 reduction, and for an unreliability the faster of its ways, with modules and without. SCRAM uses its BDD, and
 is stopped before it lists the cut sets; the time of its run on three events is taken off. Our `cut_sets` also
-finds the most probable sets. A ratio above 1 means that reliadsl is faster. The target holds where the peer
-needs over 0.5 s.
+finds the most probable sets. A ratio above 1 means that reliadsl is faster. The target holds for each figure
+for which the peer needs over 0.5 s, and for the total of the rest.
 """
 _SLOW_SECONDS = 0.5
 _PATIENCE_SECONDS, _QUICK_PATIENCE_SECONDS = 15.0, 2.0
@@ -53,8 +53,18 @@ def run(bench: Bench, findings: Findings) -> None:
         header = ["File", "Figure", "Ours", "Peer", "Peer's", "Ratio", "Target", "Answers"]
         findings.table(header, [_slow_row(findings, each) for each in slow])
     rest = [[each for each in solved if each.measure == measure and each not in slow] for measure in _QUERIES]
-    header = ["The rest", "Files", "Ours in all", "Our slowest", "Peer", "Peer's in all", "Ratio", "Answers"]
-    findings.table(header, [_rest_row(group) for group in rest if group])
+    header = [
+        "The rest",
+        "Files",
+        "Ours in all",
+        "Our slowest",
+        "Peer",
+        "Peer's in all",
+        "Ratio",
+        "Target",
+        "Answers",
+    ]
+    findings.table(header, [_rest_row(findings, group) for group in rest if group])
     first = next((tree for tree in trees if "mttf" in tree.expected), None)
     if first:
         jobs = {US: _our_job(first, "mttf"), "Storm": _peer_jobs(first, "mttf", _PATIENCE_SECONDS)[0]}
@@ -63,7 +73,7 @@ def run(bench: Bench, findings: Findings) -> None:
 
 def _our_job(tree: Tree, measure: str) -> Job:
     query = _QUERIES[measure].format(tree.hours)
-    return Job(US, "load_and_run", {"path": tree.path, "query": query, "method": "exact"}, warm_up={})
+    return Job(US, "solve", {"path": tree.path, "query": query}, warm_up={})
 
 
 def _peer_jobs(tree: Tree, measure: str, limit: float) -> list[Job]:
@@ -119,10 +129,13 @@ def _slow_row(findings: Findings, solved: Solved) -> list[str]:
     return [f"`{file}`", measure.replace("_", " "), seconds(ours), peer, *shown, target, answers]
 
 
-def _rest_row(group: list[Solved]) -> list[str]:
+def _rest_row(findings: Findings, group: list[Solved]) -> list[str]:
     first, slowest = group[0], max(group, key=lambda each: each.ours)
     ours, theirs = sum(each.ours for each in group), sum(each.theirs or 0 for each in group)
-    shown = [first.absence, ""] if first.absence else [seconds(theirs), figure(theirs / ours)]
+    shown = [first.absence, "", ""]
+    if not first.absence:
+        what = f"{first.measure.replace('_', ' ')} of {len(group)} small trees, against {first.peer}"
+        shown = [seconds(theirs), figure(theirs / ours), findings.at_least(what, theirs / ours, 1)]
     others = [f"`{each.file}` {each.answers}" for each in group if each.answers != "agree"]
     return [
         first.measure.replace("_", " "),

@@ -86,6 +86,11 @@ class Report:
         self.errors = 0
         self.context: tuple[tuple[str, Span], ...] = ()  # notes for whatever is reported next
 
+    def copy(self) -> "Report":
+        other = Report()
+        vars(other).update(vars(self), _found=dict(self._found))
+        return other
+
     def error(self, span: Span, message: str, help: str | None = None, *notes: tuple[str, Span]) -> None:
         self.errors += 1
         self._room -= (span.source, span.start, message) not in self._found

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Sequence, Set
 from pathlib import Path, PurePath
 from typing import NamedTuple
 
@@ -20,12 +20,22 @@ from reliadsl_compiler.uses import Fetch, Uses
 OF_STORM = (".dft", ".json")
 
 
+class Read(NamedTuple):
+    """A source as statements, with its overrides. Other queries can be checked against it."""
+
+    reading: Reading
+    overrides: list[tree.Param]
+    report: Report  # of the reading alone
+    asked: Set[str]
+
+
 class Loaded(NamedTuple):
     model: Model
     warnings: tuple[Diagnostic, ...]
     # What it was built from: a model holds no params and no types.
     statements: list[tree.Statement]
     overrides: list[tree.Param]
+    read: Read
 
 
 def read_model(paths: Sequence[str | os.PathLike[str]]) -> Source:
@@ -49,22 +59,35 @@ def load_model(
 
 @ample_room()
 def load_with_syntax(
-    source: Source, overrides: Sequence[str], queries: Sequence[str], fetch: Fetch | None = None
+    source: Source,
+    overrides: Sequence[str],
+    queries: Sequence[str],
+    fetch: Fetch | None = None,
+    read: Read | None = None,
 ) -> Loaded:
-    """`fetch` may put each used file in its place, just before it is read."""
-    report = Report(gives_up=True)
-    params = parse_overrides(overrides, report)
-    added = [parse_query(text, Report()) for text in queries]  # their mistakes are reported after the file's
+    """`fetch` may put each used file in its place, just before it is read.
+
+    `read` is from an earlier load of this source with these overrides, and spares reading it again.
+    """
+    apart = Report()
+    added = [parse_query(text, apart) for text in queries]
     functions = {line.value.function.text for line in added if line and isinstance(line.value, tree.Call)}
-    reading = read_statements(source, params, report, fetch, tree.words_in(added) | functions)
-    statements = [*reading.statements, *filter(None, [parse_query(text, report) for text in queries])]
+    asked = tree.words_in(added) | functions
+    if not read or (asked ^ read.asked) & read.reading.heeded:
+        report = Report(gives_up=True)
+        params = parse_overrides(overrides, report)
+        read = Read(read_statements(source, params, report, fetch, asked), params, report, asked)
+    reading, params, report = read.reading, read.overrides, read.report.copy()
+    if apart.diagnostics:  # their mistakes are reported after the file's
+        added = [parse_query(text, report) for text in queries]
+    statements = [*reading.statements, *filter(None, added)]
     sources = (SourceFile("model", PurePath(source.name).name, source), *reading.files)
     model = reading.completed(build_model(statements, params, report, sources=sources), report)
     if format_of(source) in OF_STORM:
         from reliadsl_compiler.formats.galileo.storm import warn_of_other_answers
 
         warn_of_other_answers(model, report)
-    return Loaded(model, reading.warnings(report), statements, params)
+    return Loaded(model, reading.warnings(report), statements, params, read)
 
 
 def parse_overrides(overrides: Sequence[str], report: Report) -> list[tree.Param]:

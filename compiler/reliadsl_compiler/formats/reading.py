@@ -23,6 +23,7 @@ class Reading:
     files: tuple[SourceFile, ...] = ()  # the others that it was read from
     is_imported: bool = True
     unquantified: list[str] = field(default_factory=list)  # events that have only a stand-in for a law
+    heeded: frozenset[str] = frozenset()  # the words that change the reading if a query holds them
 
     def completed(self, model: Model, report: Report) -> Model:
         """The checked model, with what the statements could not say. Raises ModelError."""

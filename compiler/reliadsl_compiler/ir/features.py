@@ -246,22 +246,23 @@ class Supports:
 
 
 _PLAIN = frozenset({str, float, int, bool, bytes, type(None)})
-_KEEPERS = frozenset({m.Model, m.Unit, m.Component, m.Gate})
+_NODE_KEEPERS = frozenset({m.Unit, m.Component, m.Gate})
+_KEEPERS = _NODE_KEEPERS | {m.Model}
 _KIND = object()  # in place of a default
 _MEMO = vars(m.Frozen)["_features"]  # a slot, so that a changed copy of a node starts without it
 
 
 def features_in(item: Any) -> Features:
     """Raises Unclassified. Models and nodes keep the answer, so units that share a component share it."""
-    if isinstance(item, m.Model):
-        if "_features" not in vars(item):
-            vars(item)["_features"] = _gathered(item)
-        found: Features = vars(item)["_features"]
-    elif type(item) in _KEEPERS:
+    if type(item) in _NODE_KEEPERS:
         try:
-            found = _MEMO.__get__(item)
+            found: Features = _MEMO.__get__(item)
         except AttributeError:
             _MEMO.__set__(item, found := _gathered(item))
+    elif isinstance(item, m.Model):
+        if "_features" not in vars(item):
+            vars(item)["_features"] = _gathered(item)
+        found = vars(item)["_features"]
     else:
         found = _gathered(item)
     return found
@@ -296,8 +297,9 @@ def _open(item: Any, own: list[str], held: list[Any]) -> None:
         return
     classes, fields = _roles(kind)
     own += classes
+    values = vars(item) if fields else {}  # twice as quick as pydantic's attributes
     for name, feature, default in fields:
-        if (value := getattr(item, name)) is default:
+        if (value := values[name]) is default:
             continue
         if default is _KIND:
             own.append(f"{feature}:{value}")

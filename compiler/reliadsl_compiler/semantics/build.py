@@ -25,7 +25,7 @@ from reliadsl_compiler.semantics.plant import Budget, Level, Plant
 from reliadsl_compiler.semantics.plots import check_plots
 from reliadsl_compiler.semantics.queries import Queries
 from reliadsl_compiler.semantics.restarts import warn_of_restarts
-from reliadsl_compiler.semantics.scope import Scope, dependency_order, topological_order
+from reliadsl_compiler.semantics.scope import Scope, dependency_order
 from reliadsl_compiler.semantics.ties import warn_of_ties
 from reliadsl_compiler.semantics.unused import warn_of_unused
 from reliadsl_compiler.semantics.values import Values
@@ -184,9 +184,9 @@ def _checked(
 
 def _without_cycles(model: Model, report: Report) -> Model:
     """Reports each cycle of gates and flows, and cuts it so that the later checks can still run."""
-    gates = {name: node for name, node in model.nodes.items() if isinstance(node, WithInputs)}
-    if topological_order({name: gate.inputs for name, gate in gates.items()}) is not None:
+    if not model.has_cycle:
         return model
+    gates = {name: node for name, node in model.nodes.items() if isinstance(node, WithInputs)}
     reads = {name: model.reads(name) for name in model.nodes}
     what = "gates" if all(isinstance(node, Gate) for node in gates.values()) else "gates and flows"
     _, caught = dependency_order(reads, lambda name: gates[name].span, what, report)
@@ -200,7 +200,7 @@ def _completed(plant: Plant) -> dict[str, Node]:
     readers = [
         (node.inputs, node.span)
         for node in (*nodes.values(), *plant.mutexes)
-        if isinstance(node, WithInputs | Mutex)
+        if type(node) is not Unit and isinstance(node, WithInputs | Mutex)
     ]
     if plant.levels[""].scope.report.errors:
         readers += [

@@ -1,14 +1,15 @@
 """Checks the body of a component or an event: states, modes, transitions and the actions of an MDP."""
 
+import math
 from collections.abc import Collection
 from functools import cache
 from operator import itemgetter
 
 from reliadsl_compiler.diagnostics import Report, listed
-from reliadsl_compiler.ir.model import Choice, Component, Decision, Mode, Restore, State, Transition
+from reliadsl_compiler.ir.model import Choice, Component, Decision, Law, Mode, Restore, State, Transition
 from reliadsl_compiler.ir.structure import reachable
 from reliadsl_compiler.ir.tracing import fsum
-from reliadsl_compiler.laws.catalogue import CHANCE, NOT_NEGATIVE, Parameter
+from reliadsl_compiler.laws.catalogue import CHANCE, LAWS, NOT_NEGATIVE, Parameter
 from reliadsl_compiler.semantics.scope import Scope, kind_of
 from reliadsl_compiler.semantics.values import COST, Values, distinct_settings, read_settings
 from reliadsl_compiler.syntax import tree, words
@@ -275,27 +276,34 @@ def _transition(line: tree.Transition, layout: Layout, values: Values, owner: st
 def check_behaviour(component: Component, report: Report) -> Component | None:
     """Looks for unreachable states, loops in which no time passes, and heavy tails."""
     errors = report.errors
-    reached = {component.states[0].name}
+    runs = not component.states[0].down
     if (len(component.states) > 1 or component.transitions) and not component.decision:
         reached = _check_transitions(component, report)
-    runs = any(state.name in reached and not state.down for state in component.states)
+        runs = any(state.name in reached and not state.down for state in component.states)
     for mode in component.modes:
         repair = mode.effective_repair
         if not runs:
             report.warning(mode.span, f"the mode `{mode.name}` is unreachable: the unit is never up")
-        elif mode.life.always_zero and repair and repair.always_zero and not (mode.delay or mode.stock):
+        elif repair and repair.always_zero and mode.life.always_zero and not (mode.delay or mode.stock):
             message = f"`{mode.name}` fails and is repaired in a loop in which no time passes"
             report.error(mode.span, message, "give its life or its repair a time above zero")
         if mode.restore.on_any_repair and not any(o.repair for o in component.modes if o is not mode):
             message = f"`on any repair` has no effect on `{mode.name}`: no other mode of its unit is repaired"
             report.warning(mode.span, message)
         for role, law in (("life", mode.life), ("repair", mode.repair)):
-            if law and (tail := min(part.tail_index or 3 for part in law.parts)) <= 2:
+            if law and (tail := _least_tail_index(law)) <= 2:
                 moment = "mean" if tail <= 1 else "variance"
                 report.warning(
                     mode.span, f"the {role} of `{mode.name}` has a heavy tail: its {moment} is infinite"
                 )
     return component if report.errors == errors else None
+
+
+def _least_tail_index(law: Law) -> float:
+    """Of the parts that are sure to end."""
+    if law.name in LAWS:
+        return law.tail_index or math.inf
+    return min(part.tail_index or math.inf for part in law.parts)
 
 
 def _check_transitions(component: Component, report: Report) -> set[str]:

@@ -72,12 +72,12 @@ class Expressions(ABC):
     def value(self, expression: tree.Expression) -> Value | None:
         if isinstance(expression, tree.Number):
             return self._number(expression)
+        if isinstance(expression, tree.Call):
+            return self.call(expression)
         if isinstance(expression, tree.UnitName):
             return self.time_unit(expression.parts[0].name)
         if isinstance(expression, tree.Path):
             return self.path(expression)
-        if isinstance(expression, tree.Call):
-            return self.call(expression)
         if isinstance(expression, tree.Operation) and expression.operator in tree.RELATIONS:
             message = f"{quote(expression.span)} is a condition, but a value belongs here"
             self.report.error(expression.span, message, "in a flow, `if(CONDITION, a, b)` gives a value")
@@ -207,7 +207,7 @@ class Expressions(ABC):
 
     def call(self, call: tree.Call) -> Value | None:
         name = call.function.text
-        if name in laws.law_words():
+        if name in LAWS or name in laws.law_words():
             return self._law(call)
         if name not in arithmetic.FUNCTIONS:
             self.report.error(call.function.span, *self.unknown_function(name))

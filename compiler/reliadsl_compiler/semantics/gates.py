@@ -20,6 +20,7 @@ from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, tree
 
 NODE_KINDS = (tree.Gate, tree.Event, tree.Unit, tree.CommonCause, tree.EventTree)
+_SINGLE = (tree.Gate, tree.CommonCause, tree.EventTree, *FLOW_KINDS)  # these cannot be arrays
 _WANTED = "a gate, an event or a unit"
 
 
@@ -38,9 +39,8 @@ def _resolve_path(path: tree.Path, level: Level) -> list[str] | None:
 
 def names_at(path: tree.Path, level: Level) -> list[str] | None:
     """The names of the nodes at a path. A gate need not be built yet, so gates may come in any order."""
-    first, *rest = path.parts
-    names = _first(first, level)
-    for part in rest:
+    names = _first(path.parts[0], level)
+    for part in path.parts[1:]:
         found = [_inside(name, part, level) for name in names or ()]
         names = [name for each in found for name in each or ()] if all(found) else None
     level.plant.budget.add_items(len(names or ()), path.span)
@@ -93,7 +93,7 @@ def _member(home: Level, part: tree.Part, level: Level) -> list[str] | None:
     path, statement = home.prefix + word, home.scope.own[word]
     if isinstance(statement, tree.EventTree):
         level.plant.written_trees[path] = statement
-    if isinstance(statement, (tree.Gate, tree.CommonCause, tree.EventTree, *FLOW_KINDS)):
+    if isinstance(statement, _SINGLE):
         return _indexed([path], False, part, level)
     return _indexed(home.members[word], word in home.arrays, part, level) if word in home.members else None
 

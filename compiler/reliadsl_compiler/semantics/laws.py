@@ -29,6 +29,10 @@ def spelling_of(call: tree.Call, report: Report) -> Spelling | None:
     word, ways = call.function.text, spellings_of(call.function.text)
     if len(ways) == 1 or not all(argument.name for argument in call.arguments):
         return ways[0]
+    written = {argument.name.text for argument in call.arguments if argument.name}
+    for way in ways:
+        if {*_needed(way)} <= written <= {parameter.name for parameter in way.parameters}:
+            return way
     names = {way: [parameter.name for parameter in way.parameters] for way in ways}
     known = list(dict.fromkeys(name for own in names.values() for name in own))
     given = {argument.name.text: argument.name.span for argument in call.arguments if argument.name}

@@ -58,7 +58,7 @@ class _Ties:
         by_crew: dict[tuple[Crew, type, float], dict[str, tuple[Policy | Inspection, list[Unit]]]] = (
             defaultdict(dict)
         )
-        for unit in self._units:
+        for unit in [unit for unit in self._units if unit.work]:
             for first, second in combinations(unit.work, 2):
                 if _fall_due_together(first, second) and (decides := _clash(first, second, unit)):
                     self._warn_of_work(first, second, decides, "make them one, or stagger them with `from`")
@@ -99,6 +99,8 @@ class _Ties:
                         self._report.warning(move.span, message, help)
 
     def check_failures(self) -> None:
+        if not any(effect.sees_clocks for effect in self._order_effects):
+            return
         for time, units in self._due_together.items():
             order_effects = [o for o in self._order_effects if o.sees_clocks and (time != 0 or o.sees_start)]
             steps = {self._classes[unit]: (unit, [unit]) for unit in units} if order_effects else {}

@@ -81,6 +81,10 @@ def _kept(shape: Hashable) -> list[_Graph]:
     return []
 
 
+def forget_graphs() -> None:
+    _kept.cache_clear()
+
+
 class Explorer:
     def __init__(
         self, system: System, budget: Budget, absorbing: bool, with_causes: bool, reduced: bool = True

@@ -21,6 +21,7 @@ from reliadsl_compiler.ir.model import (
 )
 
 _NOT_ALONE = ("cost", "crew", "dormancy", "standby")  # what a mode does not need while nothing acts on it
+_PLAIN = frozenset({str, float, int, bool, type(None)})
 _NODES = ("speed", "guard", "stock", "condition", "upon")  # the fields that name a node
 
 
@@ -86,11 +87,11 @@ def model_key(cone: Model, subject: str) -> Hashable:
 def without_rates(key: Hashable) -> Hashable:
     """The same key for any rates of the exponential laws in it, as long as they are above zero."""
     if type(key) is tuple:
-        return tuple(map(without_rates, key))
+        return tuple([each if type(each) in _PLAIN else without_rates(each) for each in key])
     return key.name if isinstance(key, Law) and key.family.memoryless and key.rate else key
 
 
 def _renamed(item: Frozen, indices: Mapping[str, int], *left_out: str) -> Hashable:
-    names = [name for field in _NODES if (name := getattr(item, field, None))]
-    held = tuple(field for field in _NODES if getattr(item, field, None))
-    return fields_of(item, *left_out, *_NODES), held, tuple(indices.get(name, name) for name in names)
+    fields = vars(item)
+    held = [(field, indices.get(name, name)) for field in _NODES if (name := fields.get(field))]
+    return fields_of(item, *left_out, *_NODES), tuple(held)

@@ -91,7 +91,15 @@ class Decomposition:
             return "Threshold" in features_in(cone())
 
         solver.is_periodic = lambda: _is_periodic(cone())
-        by_values = cache(lambda: _comparison(cone(), name))
+        comparisons: list[Comparison] = []
+
+        def by_values() -> (
+            "Comparison"
+        ):  # `cache` would take longer to set up than the rest of a unit's solver
+            if not comparisons:
+                comparisons.append(_comparison(cone(), name))
+            return comparisons[0]
+
         if isinstance(node, Threshold):
             engines += [Specialist(by_values, False), Specialist(lambda: by_values().lasting(), True)]
         elif is_static(node) or isinstance(node, Constant):

@@ -36,6 +36,10 @@ class _TooMany(Exception):
 
 
 def warn_of_races(model: Model, report: Report) -> None:
+    if not (
+        model.triggers or any(mode.life.hazard(0.0) for unit in model.units for mode in unit.component.modes)
+    ):
+        return
     try:
         _Races(model).warn(report)
     except _TooMany as stop:

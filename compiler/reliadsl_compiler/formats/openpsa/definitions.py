@@ -85,7 +85,8 @@ class Definitions:
     def find(self, reference: Element, kinds: tuple[str, ...], user: Definition) -> Definition:
         """In the user's own scope, then among public names or full paths, then in the scopes outside."""
         name, space = attribute(reference, "name"), "event" if kinds[0] in EVENT_KINDS else kinds[0]
-        arguments(reference, 0)
+        if reference.children:
+            arguments(reference, 0)
         found = [self._by_path.get((space, path + name)) for path in user.scope]
         found.insert(1, self._public.get((space, name)) or self._by_path.get((space, name)))
         for definition in found:

@@ -234,7 +234,7 @@ def truth(element: Element) -> bool:
 
 def label_of(element: Element) -> str | None:
     texts = ["".join(child.text or ()) for child in element.children if child.tag == "label"]
-    return " ".join(" ".join(texts).split()) or None
+    return (" ".join(" ".join(texts).split()) or None) if texts else None
 
 
 def frequency_of(element: Element) -> Element | None:

@@ -1,6 +1,7 @@
 """Reads the files of an Open-PSA Model Exchange Format model as a syntax tree."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 from reliadsl_compiler.diagnostics import Report, listed, span_of
 from reliadsl_compiler.formats import nodes
@@ -43,7 +44,22 @@ def read_openpsa(
     """`asked` holds the names in the queries, and the function that each query is."""
     documents = Documents(source, fetch)
     root = documents.roots[0]
-    subjects = {valid(each.attributes.get("name", "")) for each in root.walk() if each.tag in OF_EVENT_TREES}
+    elements = root.walk() if documents.files or any(tag in source.text for tag in OF_EVENT_TREES) else ()
+    subjects = {valid(each.attributes.get("name", "")) for each in elements if each.tag in OF_EVENT_TREES}
+    reading = _reading(documents, overrides, report, asked, subjects, source)
+    return replace(reading, heeded=reading.heeded | subjects)
+
+
+def _reading(
+    documents: Documents,
+    overrides: list[tree.Param],
+    report: Report,
+    asked: Collection[str],
+    subjects: set[str],
+    source: Source,
+) -> Reading:
+    """`subjects` are the names of the event trees, and of what belongs to them."""
+    root = documents.roots[0]
     if documents.files or not subjects or subjects & set(asked) or "define-gate" not in source.text:
         return _Reader(documents, overrides, report, asked, True).reading()
     # The fault trees of a file can be used even if its event trees, about which nothing is asked, cannot.
@@ -114,7 +130,9 @@ class _Reader:
         ]
         adopt_units(self._overrides, give_units(statements, self._expressions.dimensions))
         self._notices.flush()
-        return Reading(statements, self._expressions.folded(), self._documents.files, True, unquantified)
+        heeded = frozenset(["credible", "top"] if definitions.of_event_trees else ["credible"])
+        folded, files = self._expressions.folded(), self._documents.files
+        return Reading(statements, folded, files, True, unquantified, heeded)
 
     def _read(self, definition: Definition) -> list[tree.Statement]:
         name, element = definition.name, definition.element
