@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from reliadsl_compiler.ir.common_causes import Group
 from reliadsl_compiler.ir.event_trees import EventTree
@@ -402,8 +402,9 @@ class Model:
         self, nodes: dict[str, Node], triggers: tuple[Trigger, ...] = (), mutexes: tuple[Mutex, ...] = ()
     ) -> "Model":
         """A model of other nodes, such as a cone of influence, with no queries. Other fields are kept."""
+        fields: dict[str, Any] = {"nodes": nodes, "top": None, "triggers": triggers, "mutexes": mutexes}
         kept = {name: getattr(self, name) for name in self.__match_args__ if name not in _ABOUT_THE_TEXT}
-        return type(self)(**kept | {"nodes": nodes, "top": None, "triggers": triggers, "mutexes": mutexes})
+        return type(self)(**{**kept, **fields})
 
     def reads(self, name: str) -> list[str]:
         """The inputs of a gate or a flow, each once, or a state's unit."""

@@ -175,6 +175,6 @@ class Curves(Solution):
         while times[-1] <= self.scales.longest and len(times) < _MOST_AHEAD:
             times.append(times[-1] * RATIO)
         try:
-            return iter(self.first_failure(np.array(times)).false.tolist())
+            return map(float, self.first_failure(np.array(times)).false)
         except NotExact:  # perhaps only for a time that will not be needed
             return iter(())
