@@ -53,7 +53,8 @@ def analyse(
                 return precision.worst_half_width(model.requirements, so_far, named) / options.precision
             return precision.default_shortfall(model.requirements, so_far, named)
 
-        readings |= engines.simulate(rest, obstacles, formulas.companions(), options, shortfall)
+        companions = formulas.companions()
+        readings |= engines.simulate(rest, obstacles, companions, options, shortfall, options.most_steps)
     named = formulas.queries(readings, searches)
     results = {
         name: result_of(query, named[name], options, placement(model, query, findings))

@@ -22,6 +22,7 @@ class Options:
     seed: int = 0
     threads: int | None = None
     progress: Progress | None = None
+    most_steps: int | None = None  # a small budget for a first look, outside searches and draws
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):

@@ -129,20 +129,22 @@ def _target(old: Requirement | None, new: Requirement | None) -> tuple[str, str]
 
 def _rows(outcome: "Outcome") -> Iterator[tuple[str, ...]]:
     for name, query in outcome.queries.items():
-        shown = query.deltas
-        if len(shown) > _MOST_ROWS:
-            kept = sorted(range(len(shown)), key=lambda row: _weight(query.deltas[row]))[-_MOST_ROWS:]
-            shown = [query.deltas[row] for row in sorted(kept)]
-        yield from (_row(name, query, delta) for delta in shown)
-        if rest := len(query.deltas) - len(shown):
+        yield from (row_of(name, query, delta) for delta in weightiest(query))
+        if (rest := len(query.deltas) - _MOST_ROWS) > 0:
             yield (f"{name}: {counted(rest, 'more row')} in the JSON", *[""] * (len(_HEADINGS) - 1))
+
+
+def weightiest(query: "QueryDeltas") -> list[Delta]:
+    """As many of a curve's or a table's differences as are shown, in their own order."""
+    kept = sorted(range(len(query.deltas)), key=lambda row: _weight(query.deltas[row]))[-_MOST_ROWS:]
+    return [query.deltas[row] for row in sorted(kept)]
 
 
 def _weight(delta: Delta) -> tuple[bool, float]:
     return delta.verdict not in ("same", "within noise"), abs(delta.change or 0.0)
 
 
-def _row(name: str, query: "QueryDeltas", delta: Delta) -> tuple[str, ...]:
+def row_of(name: str, query: "QueryDeltas", delta: Delta) -> tuple[str, ...]:
     result = query.new or query.old
     assert result
     point_unit = (result.at_unit or "") if result.times is None else "h"

@@ -2,7 +2,8 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -16,6 +17,7 @@ from reliadsl.options import Method, Options
 from reliadsl.results.answers import Requirement, Result, Results, warnings_of
 from reliadsl.results.estimates import Reading
 from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure, Query, leaves, references
 
 _BATCHES, _LEAST_BATCH = 20, 50
@@ -46,22 +48,14 @@ class Outcome:
     seed: int
 
 
-class _Run:
-    """A version's results. Its laws are estimated once, however many batches follow."""
+@dataclass(frozen=True)
+class Run:
+    """A model's results. It holds its estimates, so its laws are fitted once, however many batches follow."""
 
-    def __init__(self, version: Version, options: Options) -> None:
-        self._version = version
-        self._model = model = version.model
-        self._known: dict[Measure, Reading] = {}
-        with version.renaming_errors():
-            if model.data:
-                from reliadsl.estimation import stage
-
-                estimation = stage.estimate(model, options)
-                self.results = stage.analyse_estimated(model, estimation, options)
-                self._model, self._known = estimation.fitted(model), estimation.known
-            else:
-                self.results = answer(model, options)
+    model: Model
+    results: Results
+    known: Mapping[Measure, Reading]  # the measures that ask about its data
+    error_context: Callable[[], AbstractContextManager[None]] = nullcontext
 
     def under(self, names: Iterable[str]) -> dict[str, Query]:
         """These queries, and those that they refer to."""
@@ -69,7 +63,7 @@ class _Run:
         waiting = list(names)
         while waiting:
             if (name := waiting.pop()) not in found:
-                query = found[name] = self._model.queries[name]
+                query = found[name] = self.model.queries[name]
                 conditions = query.search.conditions if query.search else ()
                 for formula in [query.formula, *(side for c in conditions for side in (c.left, c.right))]:
                     waiting += references(formula)
@@ -94,27 +88,48 @@ class _Run:
         return len(self.measures(name)) == 1 and not any(each.search for each in self.under([name]).values())
 
     def again(self, names: list[str], options: Options) -> Results:
-        with self._version.renaming_errors():
-            return analyse(
-                replace(self._model, queries=self.under(names), requirements=()), options, self._known
-            )
+        with self.error_context():
+            part = replace(self.model, queries=self.under(names), requirements=())
+            return analyse(part, options, self.known)
 
-    def targets(self) -> dict[str, list[Requirement]]:
-        found = defaultdict(list)
-        names = Inventory(self._model, self._version.statements, Describer({})).target_names()
-        for name, requirement in zip(names, self.results.requirements, strict=True):
-            found[name].append(requirement)
-        return found
 
-    def warnings(self) -> list[Diagnostic]:
-        return self._version.renamed(chain(*warnings_of(self._version.model, self.results)))
+def _run(version: Version, options: Options) -> Run:
+    model = version.model
+    with version.renaming_errors():
+        if not model.data:
+            return Run(model, answer(model, options), {}, version.renaming_errors)
+        from reliadsl.estimation import stage
+
+        estimation = stage.estimate(model, options)
+        results = stage.analyse_estimated(model, estimation, options)
+        return Run(estimation.fitted(model), results, estimation.known, version.renaming_errors)
+
+
+def _targets(version: Version, run: Run) -> dict[str, list[Requirement]]:
+    found = defaultdict(list)
+    names = Inventory(run.model, version.statements, Describer({})).target_names()
+    for name, requirement in zip(names, run.results.requirements, strict=True):
+        found[name].append(requirement)
+    return found
+
+
+def _warnings(version: Version, run: Run) -> list[Diagnostic]:
+    return version.renamed(chain(*warnings_of(version.model, run.results)))
 
 
 def compare_results(old_version: Version, new_version: Version, options: Options) -> Outcome:
-    old, new = runs = _Run(old_version, options), _Run(new_version, options)
+    old, new = _run(old_version, options), _run(new_version, options)
+    queries = compare_queries(old, new, {**new.results, **old.results}, options)
+    targets = _changed_targets(_targets(old_version, old), _targets(new_version, new))
+    warnings = [*_warnings(old_version, old), *_warnings(new_version, new)]
+    return Outcome(queries, targets, warnings, options.seed)
+
+
+def compare_queries(old: Run, new: Run, wanted: Iterable[str], options: Options) -> dict[str, QueryDeltas]:
+    runs = old, new
     found = {}
     groups: dict[tuple[int, Method, bool, bool], list[str]] = defaultdict(list)
-    for name in {**new.results, **old.results}:
+    for name in wanted:
         first, second = old.results.get(name), new.results.get(name)
         found[name] = QueryDeltas(first, second, deltas(first, second))
         if first and second and old.can_pair(name) and new.can_pair(name):
@@ -144,8 +159,7 @@ def compare_results(old_version: Version, new_version: Version, options: Options
         for name in names:
             batches = Batches([(figures(a[name]), figures(b[name])) for a, b in pairs], size / count)
             found[name] = QueryDeltas(before[name], after[name], deltas(before[name], after[name], batches))
-    targets = _changed_targets(old.targets(), new.targets())
-    return Outcome(found, targets, [*old.warnings(), *new.warnings()], options.seed)
+    return found
 
 
 def _batch_seed(seed: int, batch: int) -> int:
