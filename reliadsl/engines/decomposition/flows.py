@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,15 +76,20 @@ class Expectation:
         terms = _terms(self._cone, self._subject)
         if len(terms) < 2:
             raise Unanswered("it is no sum")
-        curves = []
-        for weight, term in terms:
-            model = self._cone.with_nodes(
-                self._cone.nodes | {term.name: term}, self._cone.triggers, self._cone.mutexes
-            )
-            curves.append(
-                (weight, Expectation(model.structure.part([term.name]), term.name, self._answers)._by_inputs)
-            )
-        return _sum(self._cone, self._subject, 0.0, curves)
+        return _sum(self._cone, self._subject, 0.0, [(weight, self._of_term(term)) for weight, term in terms])
+
+    def _of_term(self, term: Flow) -> Curve:
+        """It is built when it is first read, so that one term's refusal spares building the rest."""
+        cone = self._cone
+
+        @cache
+        def curve() -> Curve:
+            model = cone.with_nodes(cone.nodes | {term.name: term}, cone.triggers, cone.mutexes)
+            return Expectation(model.structure.part([term.name]), term.name, self._answers)._by_inputs
+
+        return Curve(
+            lambda times: curve().at(times), lambda times: _average(cone, self._subject, curve(), times)
+        )
 
 
 def _terms(model: Model, subject: str) -> list[tuple[float, Flow]]:
