@@ -15,6 +15,9 @@ from pathlib import Path
 from random import Random
 from types import ModuleType
 
+from typer.testing import CliRunner
+
+from reliadsl.cli.commands import app
 from reliadsl_compiler.diagnostics import ModelError, span_of
 
 from . import targets
@@ -86,6 +89,13 @@ def assert_sound(error: ModelError) -> None:
         if span := span_of(found):
             assert 0 <= span.start <= span.end <= len(span.source.text), found.message
     assert str(error).replace("\n", "").isprintable()
+
+
+def command(*words: object) -> str | None:
+    """What a command line prints, or None if it refuses its input with an error."""
+    done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
+    assert done.exit_code in (0, 1) or (done.exit_code == 2 and "error: " in done.stderr), done.output
+    return None if done.exit_code == 2 else done.stdout
 
 
 def shrunk(target: ModuleType, fault: Fault) -> Fault:

@@ -21,14 +21,14 @@ _OPTIONS = {"discount": "discount = 8%", "by": "by = mode"}
 _RULES = ["perfect", "minimal", "kijima1(q = {})", "kijima2({})", "brown_proschan(p = {})"]
 
 
-def random_model(random: Random, oddness: float, plant: bool = False) -> str:
-    """`oddness` is the chance that a number is an extreme one. A plant has flows, a stock and a buffer."""
-    lines = (_PlantWriter if plant else _Writer)(random, oddness).lines()
+def random_model(random: Random, oddness: float) -> str:
+    """`oddness` is the chance that a number is an extreme one. Half the models are whole plants."""
+    lines = random.choice([Writer, _PlantWriter])(random, oddness).lines()
     random.shuffle(lines)
     return "\n".join(lines) + "\n"
 
 
-class _Writer:
+class Writer:
     def __init__(self, random: Random, oddness: float) -> None:
         self.pick, self.random, self.oddness = random.choice, random, oddness
 
@@ -158,7 +158,7 @@ class _Writer:
         ]
 
 
-class _PlantWriter(_Writer):
+class _PlantWriter(Writer):
     """The same models with flows, stocks, buffers, units that react to them, and networks."""
 
     def law(self) -> str:

@@ -13,6 +13,7 @@ from ..harness import assert_sound
 from ..meaning import plain
 from ..mutation import mutated, saved
 from ..rel_models import random_model
+from ..study_models import random_study
 
 SUFFIX = ".rel"
 QUICK_CASES = 80
@@ -27,7 +28,7 @@ _WORDS = sorted(words.ALL_LINE_STARTS | words.RESERVED | {"h", "d", "min", "from
 
 
 def generate(random):
-    model = random_model(random, 0.03, plant=random.random() < 0.5)
+    model = random.choice([random_model, random_model, random_study])(random, 0.03)
     return saved(
         random, random.choice([model, mutated(random, [model], _WORDS), mutated(random, _SAMPLES, _WORDS)])
     )

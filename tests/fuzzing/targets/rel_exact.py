@@ -11,7 +11,7 @@ QUICK_CASES = 10
 
 
 def generate(random):
-    return random_model(random, random.choice([0, 0.03]), plant=random.random() < 0.5).encode()
+    return random_model(random, random.choice([0, 0.03])).encode()
 
 
 def check(path):
