@@ -66,6 +66,15 @@ COMMAND_LINES = [
     "init",
     "init old.rel",
     "--version",
+    "run studies/plant.rel --json --runs 200 --csv out.csv",
+    "run studies/safety.rel --json --csv out.csv",
+    "run studies/uncertain.rel --json",
+    "run studies/fleet.rel --json",
+    "fit studies/register.csv --json --time age --in d --entry entry --censored state=running --by heat",
+    "trace studies/plant.rel --until '1 month' --find top --json -o out.svg",
+    "diagram studies/safety.rel -o out --format dot",
+    "diagram examples/weekly_decision.rel -o out --format dot",
+    "fmt --check studies",
 ]
 
 
