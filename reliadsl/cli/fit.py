@@ -1,6 +1,7 @@
 """`reliadsl fit`: a first look at a table of times, without a model."""
 
 import re
+import sys
 from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
@@ -11,6 +12,7 @@ from reliadsl.cli import messages, running
 from reliadsl.cli.files import Files
 from reliadsl.cli.options import Json, Scheduler
 from reliadsl.results.files import Input
+from reliadsl.results.text import columns_of
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import listed, printable
 
@@ -127,7 +129,10 @@ def fit(
 
         files.write(output, picture_of(look, kind))
     messages.show(look.warnings)
-    print(fit_output.document(look) if as_json else "\n".join(map(printable, fit_output.lines(file, look))))
+    if as_json:
+        print(fit_output.document(look))
+    else:
+        print(*map(printable, fit_output.lines(file, look, columns_of(sys.stdout))), sep="\n")
 
 
 def _unit(unit: str | None) -> tuple[float | None, str | None]:

@@ -10,6 +10,7 @@ from reliadsl.estimation.model_lines import law_text
 from reliadsl.estimation.ranking import Ranking, least_mean
 from reliadsl.results.answers import FORMAT, Parameter, json_text
 from reliadsl.results.table import Row, aligned, parameter_cells, tally_line
+from reliadsl.results.text import wrapped
 from reliadsl_compiler.diagnostics import listed
 from reliadsl_compiler.ir.queries import Shown
 from reliadsl_compiler.laws.catalogue import LAWS
@@ -18,20 +19,21 @@ _REPAIRS = {"minimal": "leaves it as old as it was", "perfect": "makes it new"}
 _SIGNIFICANT = 0.05
 
 
-def lines(file: str, look: FirstLook) -> list[str]:
+def lines(file: str, look: FirstLook, columns: int | None = None) -> list[str]:
+    """The lines to paste are never wrapped."""
     uses = [*_uses(look.layout, look.restore), f"Failures: {look.whole.lives.failures:,}."]
     found = [tally_line(file, look.tally), " ".join(uses), ""]
     found += ["All groups together:"] if look.groups else []
-    found += [*_table(look.whole, look.unit), ""]
+    found += [*_table(look.whole, look.unit, columns), ""]
     for value, group in look.groups.items():
         size = f"{group.lives.count.sum():,.0f}"
         found.append(
             f"`{look.layout.by}` is {shown_values((value,))}: {group.lives.failures:,} of {size} failed."
         )
-        found += [*_table(group, look.unit), ""]
+        found += [*_table(group, look.unit, columns), ""]
     found += [_verdict(look.comparison), ""] if look.comparison else []
     return [
-        *found,
+        *(part for line in found for part in wrapped(line, columns)),
         "# With the numbers:",
         *look.with_numbers.splitlines(),
         "",
@@ -61,7 +63,7 @@ def _uses(layout: Layout, restore: str | None) -> Iterator[str]:
         yield f"Not used: {listed(layout.unused, 'and')}."
 
 
-def _table(ranking: Ranking, unit: Shown) -> list[str]:
+def _table(ranking: Ranking, unit: Shown, columns: int | None) -> list[str]:
     if not ranking.lives.failures:
         bound = f"{least_mean(ranking.lives) / unit.size:.4g} {unit.unit}"
         return [f"At a constant rate, the mean life is over {bound} with 95% confidence."]
@@ -78,7 +80,7 @@ def _table(ranking: Ranking, unit: Shown) -> list[str]:
         test = _p_text(row["goodness_of_fit"]["p_value"]) if "goodness_of_fit" in row else "none"
         rows.append((row["law"], *scores, *cells, test, law_text(row["law"], row["parameters"], unit)))
     why = next((row["no_goodness_of_fit"] for row in ranking.candidates if "no_goodness_of_fit" in row), None)
-    return aligned(rows) + ([f"Where there is no test of fit, {why}."] if why else [])
+    return aligned(rows, columns) + ([f"Where there is no test of fit, {why}."] if why else [])
 
 
 def _p_text(p_value: float) -> str:

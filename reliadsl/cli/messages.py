@@ -1,5 +1,6 @@
 """Errors, warnings, notes and the progress bar, all of which go to standard error."""
 
+import re
 import sys
 import time
 import warnings
@@ -9,7 +10,8 @@ from typing import Any
 
 from reliadsl.options import Progress
 from reliadsl.results.answers import Results, simulated_by_reason, warnings_of
-from reliadsl.results.text import counted
+from reliadsl.results.like_warnings import merged
+from reliadsl.results.text import columns_of, counted, wrapped
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, printable, render
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.runtime.fallback import SlowStartWarning
@@ -18,12 +20,16 @@ _QUIET_SECONDS = 0.5  # a run that ends sooner shows no bar
 
 
 def tell(line: str) -> None:
-    print(printable(line), file=sys.stderr)
+    print(*wrapped(printable(line), columns_of(sys.stderr)), sep="\n", file=sys.stderr)
 
 
 def show(diagnostics: Sequence[Diagnostic]) -> None:
+    """Like warnings are shown as one. A quoted line is never wrapped, to keep its marks in place."""
     if diagnostics:
-        print(render(diagnostics), end="\n\n", file=sys.stderr)
+        columns, lines = columns_of(sys.stderr), []
+        for line in render(merged(diagnostics)).split("\n"):
+            lines += [line] if re.match(r" *\d* \| ", line) else wrapped(line, columns, 8)
+        print(*lines, sep="\n", end="\n\n", file=sys.stderr)
 
 
 def show_slow_starts_plainly() -> None:

@@ -1,5 +1,6 @@
 """`reliadsl run`, and `reliadsl report`, which makes one HTML page of a run."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from reliadsl.cli import messages, running
 from reliadsl.cli.files import Files
 from reliadsl.cli.options import Csv, Json, ModelFiles, Settings, with_settings
 from reliadsl.results.answers import Results
+from reliadsl.results.text import columns_of
 from reliadsl_compiler.diagnostics import listed, refusal
 
 
@@ -29,7 +31,7 @@ def run(paths: ModelFiles, as_json: Json = False, csv: Csv = None, *, settings: 
     messages.show_caveats(model, results)
     if model.plots:
         messages.tell(f"note: `reliadsl report` draws {listed(model.plots, 'and')}")
-    if text := results.to_json() if as_json else tabulate(results):
+    if text := results.to_json() if as_json else tabulate(results, columns_of(sys.stdout)):
         print(text)
     _write_table(files, csv, results)
     running.exit_on_missed_target(results, shown=not as_json)

@@ -38,17 +38,19 @@ class Card:
     label: str | None = None
     expression: str = ""  # as written in the model
     lead: str = ""
-    warnings: Sequence[str] = ()
+    about: Sequence[str] = ()  # the queries or fits whose warnings bear on it
     tables: list[Table] = field(default_factory=list)
     charts: list[Chart] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     wide: bool = False  # takes a whole row of the page
+    leaders: str = ""  # of a ranking: its first rows, for the head of the page
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     cards: Sequence[Card]
+    is_ranking: bool = False
 
     @property
     def anchor(self) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from reliadsl.results.answers import Result
 from reliadsl.results.estimates import Array
 from reliadsl.results.table import figure_cells
+from reliadsl.results.text import with_commas
 
 _YEAR = 8760.0
 
@@ -31,9 +32,9 @@ class Figure(NamedTuple):
         return float(value) if value is not None and np.isfinite(value) else 0.0
 
     def texts(self, result: Result) -> tuple[str, str]:
-        """The value and its interval, as `run` prints them."""
+        """The value and its interval, with the digits that `run` prints."""
         value, _, interval = figure_cells(*self, result)
-        return value, interval
+        return with_commas(value), with_commas(interval)
 
 
 def whole(result: Result) -> Figure:
@@ -55,6 +56,15 @@ def interval_title(result: Result) -> str:
     if result.method == "bounds":
         return "Proved bounds"
     return "90% credible interval" if result.credible else "95% interval"
+
+
+def interval_line(figure: Figure, result: Result) -> str:
+    """Such as "95% interval 3 to 4". It has the unit only if there is no value to carry that."""
+    value, interval = figure.texts(result)
+    return (
+        interval
+        and f"{interval_title(result)} {with_unit(interval, result.unit if value == 'none' else None)}"
+    )
 
 
 def points_of(result: Result) -> Array:

@@ -1,6 +1,6 @@
 """The plots of a fit: over its records, on probability paper, its hazard, its tail and its posterior."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -48,7 +48,8 @@ def add_plots(card: Card, fit: fits.Fit, durations: Durations, outcome: Outcome)
         card.notes.append("There are no plots, as the data hold no failure.")
         return
     found = positions(fit, durations, {name: each.value for name, each in outcome.values.items()})
-    paper = probability_plot(fit, outcome, found, unit)
+    laws = {_fitted_key(outcome): outcome.estimated.law}
+    paper = probability_plot(fit, laws, found, unit, outcome)
     if not paper:
         card.notes.append("There is no probability plot, as the data give no point to place on one.")
     if found.left_out:
@@ -61,28 +62,28 @@ def add_plots(card: Card, fit: fits.Fit, durations: Durations, outcome: Outcome)
             f"The plots show each time as it would be at {' and '.join(levels)}, by the fitted effect of "
             "stress. The bands round the data take that effect as known."
         )
-    overlaid = survival_plot(fit, outcome, found, unit) or cumulative_plot(fit, outcome, found, unit)
+    overlaid = survival_plot(fit, laws, found, unit) or cumulative_plot(fit, outcome, found, unit)
     card.charts += filter(None, [overlaid, paper, hazard_plot(fit, outcome, found, unit)])
     card.charts += posterior_plots(fit, outcome)
 
 
-def survival_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Shown) -> Chart | None:
+def survival_plot(fit: fits.Fit, laws: Mapping[Key, Law], found: Positions, unit: Shown) -> Chart | None:
     if not (steps := found.survival) or not len(steps.ages) or not 0 < steps.end < 1e150:
         return None
-    grid, fitted = np.linspace(0, 1.02 * steps.end, 2 * GRID), _fitted_key(outcome)
+    grid = np.linspace(0, 1.02 * steps.end, 2 * GRID)
     data = Key("Turnbull's estimate" if found.grouped else "Kaplan-Meier estimate", "line", charts.INK)
 
     def draw(axes: Axes) -> None:
         lasting = {"repair": "Still under repair", "life": "Surviving"}.get(fit.role, "Lasting so long")
         axes.set(xlabel=charts.axis_label("Time", unit.unit), ylabel=lasting)
-        curve = np.exp(-law_arrays.hazard(outcome.estimated.law, grid))
-        charts.line(axes, grid / unit.size, curve, fitted)
+        for key, law in laws.items():
+            charts.line(axes, grid / unit.size, np.exp(-law_arrays.hazard(law, grid)), key)
         _steps(axes, steps, unit, lambda hazard: np.exp(-hazard), as_dots=found.grouped)
         axes.set_xlim(0, grid[-1] / unit.size)
         least = max(axes.dataLim.ymin, 0.0)
         axes.set_ylim(0 if least < 0.3 else least - 0.05 * (1 - least), 1 + 0.03 * (1 - least) + 1e-12)
 
-    notes = ["The share that lasts to each time, by the fitted law and by the records alone."]
+    notes = ["The share that lasts to each time, as fitted and by the records alone."]
     if found.grouped:
         notes.append("The estimate is known only at the upper edges of the intervals.")
     if found.late:
@@ -94,7 +95,7 @@ def survival_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Shown
         notes.append(f"{ages} too few were observed, the estimate follows the fitted law.")
     picture = charts.svg(f"survival {fit.key}", f"Survival of {fit.key}", draw)
     mark = replace(data, mark="dot") if found.grouped else data
-    return Chart(picture, " ".join(notes), [mark, _CONFIDENCE, fitted])
+    return Chart(picture, " ".join(notes), [mark, _CONFIDENCE, *laws])
 
 
 def cumulative_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Shown) -> Chart | None:
@@ -136,20 +137,23 @@ def _steps(
     axes.fill_between(x, *ends, step=step, color=_CONFIDENCE.colour, linewidth=0, zorder=1)
 
 
-def probability_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Shown) -> Chart | None:
+def probability_plot(
+    fit: fits.Fit, laws: Mapping[Key, Law], found: Positions, unit: Shown, outcome: Outcome | None = None
+) -> Chart | None:
+    """The `outcome` of a posterior gives a band."""
     x, hazard = placed(found)
     if not len(x):
         return None
     grid, size = np.geomspace(x[0] / 1.5, x[-1] * 1.5, GRID), 1.0 if found.aged else unit.size
-    fitted = _fitted_key(outcome)
-    ends = None if found.aged else _posterior_band(fit, outcome, grid, rate=False)
+    ends = None if found.aged or not outcome else _posterior_band(fit, outcome, grid, rate=False)
 
     def draw(axes: Axes) -> None:
         ended = "Repaired" if fit.role == "repair" else "Failed" if fit.role == "life" else "Ended"
         across = "Fitted cumulative hazard of the run" if found.aged else charts.axis_label("Time", unit.unit)
         axes.set(xscale="log", yscale="log", xlabel=across, ylabel=f"{ended} by then")
-        curve = charts.drawable(grid if found.aged else law_arrays.hazard(outcome.estimated.law, grid), True)
-        charts.line(axes, grid / size, curve, fitted)
+        for key, law in laws.items():
+            curve = charts.drawable(grid if found.aged else law_arrays.hazard(law, grid), True)
+            charts.line(axes, grid / size, curve, key)
         dots(axes, x / size, hazard)
         axes.set(xlim=(grid[0] / size, grid[-1] / size), ylim=(hazard[0] / 3, hazard[-1] * 2))
         share_ticks(axes)
@@ -170,7 +174,7 @@ def probability_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Sh
     notes += ["They are thinned in the middle."] if len(x) > MOST_POINTS else []
     notes += ["Failures at zero count, but have no place on this axis."] if (found.x <= 0).any() else []
     picture = charts.svg(f"paper {fit.key}", f"Probability plot of {fit.key}", draw)
-    return Chart(picture, " ".join(notes), [_DATA, fitted, *([] if ends is None else [_BAND])])
+    return Chart(picture, " ".join(notes), [_DATA, *laws, *([] if ends is None else [_BAND])])
 
 
 def hazard_plot(fit: fits.Fit, outcome: Outcome, found: Positions, unit: Shown) -> Chart | None:

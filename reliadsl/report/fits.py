@@ -91,7 +91,7 @@ def _card(anchor: str, key: str, fit: Fit) -> Card:
         anchor,
         key,
         lead=f"`{fit.law}` by {_METHODS[fit.method]}, from {counted(fit.failures, 'time')} not censored.",
-        warnings=fit.warnings,
+        about=[key],
         notes=[fit.assumption] if fit.assumption else [],
         tables=[_estimates_table(rows, caption), _statistics_table(fit)],
         wide=True,

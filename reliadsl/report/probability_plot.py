@@ -59,13 +59,25 @@ def _failures_of_a_unit(runs: Durations, law: Law) -> Steps:
 
 
 def picture_of(look: "FirstLook", kind: str) -> bytes:
-    """The plot of `reliadsl fit -o`: each group's points, its best law, and the interval of its B10."""
+    """The plot of `reliadsl fit -o`: each group's points, its best law, and the interval of its B10.
+
+    Without groups, the rival laws are drawn too.
+    """
     size, series, borrows = look.unit.size, [], False
+    whole = look.whole
+    rivals = {
+        law + (f" (AICc +{row['delta']:.1f})" if "delta" in row else ""): plain_fit(whole.lives, law, None)
+        .estimated(row["parameters"])
+        .law
+        for law, row in ({} if look.groups else whole.fitted).items()
+        if law != whole.best
+    }
     is_repaired = look.restore == "minimal"
     for name, ranking in (look.groups or {"": look.whole}).items():
         if ranking.best:
             row, fit = ranking.fitted[ranking.best], plain_fit(ranking.lives, ranking.best, None)
             label = f"{charts.axis_label(name or '(empty)')}: " * bool(look.groups) + ranking.best
+            label += " (best)" * bool(rivals)
             law = fit.estimated(row["parameters"]).law
             steps: Steps | None
             if is_repaired:
@@ -98,8 +110,13 @@ def picture_of(look: "FirstLook", kind: str) -> bytes:
             dots(axes, x / size, hazard, colour, marker)
             ends = np.clip([b10["low"], b10["high"]], grid[0] / 2, grid[-1] * 2) / size
             axes.plot(ends, [_B10] * 2, "|-", color=colour, linewidth=1, markersize=12)
+        for law, (colour, dashes) in zip(rivals.values(), charts.pens(len(rivals) + 1)[1:], strict=True):
+            curve = charts.drawable(law_arrays.hazard(law, grid), True)
+            lines += axes.plot(
+                grid / size, curve, color=colour, linestyle=(0, dashes), linewidth=1.1, zorder=1
+            )
         lines += axes.plot([], [], "|-", color=charts.INK, linewidth=1, markersize=12)
-        labels = [*(each[0] for each in series), "95% interval of B10"]
+        labels = [*(each[0] for each in series), *rivals, "95% interval of B10"]
         axes.legend(lines, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
         if borrows:
             axes.set_title("The fit stands in for the ages at which too few were observed.", fontsize=9)

@@ -11,7 +11,6 @@ from reliadsl_compiler.ir.queries import (
     Measure,
     MeasureKind,
     Reference,
-    references,
 )
 from reliadsl_compiler.loading import format_of
 from reliadsl_compiler.syntax.layout import split_lines
@@ -77,10 +76,3 @@ def optima_of(model: Model, sweep: str) -> Iterator[str]:
             and resolved(model, query.formula) == resolved(model, swept.formula)
         ):
             yield name
-
-
-def mentioned(model: Model, condition: str) -> list[str]:
-    """The queries that a target names."""
-    line = next(line for line in model.requirements if line.span.text == condition)
-    sides = [side for comparison in line.comparisons for side in (comparison.left, comparison.right)]
-    return list(dict.fromkeys(name for side in sides for name in references(side)))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from reliadsl.estimation.answering import answer
 from reliadsl.estimation.stage import Estimation, analyse_estimated, estimate
 from reliadsl.options import Options
+from reliadsl.report.rankings import Ranking, added_rankings
 from reliadsl.results.answers import Results
 from reliadsl.results.files import Input, inputs_of
 from reliadsl_compiler.diagnostics import Diagnostic
@@ -27,12 +28,17 @@ class Study:
     digests: Mapping[Input, str | None]  # the model first
     results: Results
     estimation: Estimation | None
+    rankings: Sequence[Ranking] = ()  # those that the model does not ask for
 
 
 def study(model: Model, request: Request) -> Study:
     # First, since a file may be edited during a long run.
     digests = {each: each.digest() for each in inputs_of(model)}
-    if not model.data:
-        return Study(model, request, digests, answer(model, request.options), None)
-    estimation = estimate(model, request.options)
-    return Study(model, request, digests, analyse_estimated(model, estimation, request.options), estimation)
+    options = request.options
+    estimation = estimate(model, options) if model.data else None
+    results = analyse_estimated(model, estimation, options) if estimation else answer(model, options)
+    # Under uncertainty a ranking needs all the draws, and so only a query gets one.
+    if model.uncertain or any(fit.method == "bayes" for fit in model.fits.values()):
+        return Study(model, request, digests, results, estimation)
+    rankings = added_rankings(estimation.fitted(model) if estimation else model, results, options)
+    return Study(model, request, digests, results, estimation, rankings)

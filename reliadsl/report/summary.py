@@ -1,17 +1,19 @@
-"""The head of the page: each target's verdict, and a line for each query."""
+"""A line for each query, and those of them that open the page."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from reliadsl.report import queries
-from reliadsl.report.figures import at_the_end, interval_title, leading, ranked, whole, with_unit
+from reliadsl.report.figures import at_the_end, interval_line, leading, ranked, whole, with_unit
 from reliadsl.results.answers import Result, Results, bests, simulated_by_reason
-from reliadsl.results.table import ABOUT_BOUNDS, about_estimates, best_row, target_warnings, trend_text
-from reliadsl.results.text import counted
+from reliadsl.results.table import ABOUT_BOUNDS, about_estimates, best_row, trend_text
+from reliadsl.results.text import counted, exact_text, with_commas
 from reliadsl_compiler.diagnostics import listed
-from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.model import grouped
+
+MOST_HEADLINES = 9
+_MOST_STATES_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -25,20 +27,45 @@ class Line:
     anchor: str | None  # of the card that shows the rest
 
     @property
+    def is_one_figure(self) -> bool:
+        """A curve counts, by its end. A table, a sweep and a list of cut sets do not."""
+        result = self.result
+        return not (
+            isinstance(result.value, Mapping) or isinstance(result.at, np.ndarray) or "sets" in result.details
+        )
+
+    @property
+    def choice(self) -> str:
+        """What a search or a decision model advises."""
+        if found := bests(self.result):
+            return ", ".join(f"{best.param} = {_in_years_too(best.at, best.unit)}" for best in found)
+        policy = self.result.details.get("policy", {})
+        actions = grouped((action, state) for state, action in policy.items())
+        if len(policy) > _MOST_STATES_NAMED:
+            return "; ".join(
+                f"{action} in {counted(len(states), 'state')}" for action, states in actions.items()
+            )
+        return "; ".join(f"{action} in {', '.join(states)}" for action, states in actions.items())
+
+    @property
+    def doubt(self) -> str:
+        """How firm the `choice` of a search is."""
+        found, doubts = bests(self.result), []
+        for best in found:
+            _, _, unit, span = best_row(best)
+            if span and best.low != best.high:
+                doubts.append(
+                    f"{f'{best.param} ' * (len(found) > 1)}not told apart from {with_unit(span, unit)}"
+                )
+        return ", ".join(doubts + ["an end of the range"] * bool(self.result.at_bound))
+
+    @property
     def method(self) -> str:
         runs, draws = self.result.runs, self.result.details.get("draws")
         parts = [counted(runs, "history", "histories")] if runs else []
         parts += [counted(draws, "draw")] if draws else []
         sampling = self.result.details.get("sampling")
         return ", ".join([self.result.method + (f" by {sampling}" if sampling else ""), *parts])
-
-
-@dataclass(frozen=True)
-class Target:
-    condition: str
-    status: str
-    lines: list[Line]  # of the queries that it names
-    warnings: list[str]
 
 
 def lines_of(results: Results, expressions: Mapping[str, str], anchors: Mapping[str, str]) -> dict[str, Line]:
@@ -48,13 +75,11 @@ def lines_of(results: Results, expressions: Mapping[str, str], anchors: Mapping[
     }
 
 
-def targets_of(results: Results, model: Model | None, lines: Mapping[str, Line]) -> list[Target]:
-    targets = []
-    for target in results.requirements:
-        named = [lines[name] for name in queries.mentioned(model, target.condition)] if model else []
-        single = [line for line in named if isinstance(line.result.value, float | None)]
-        targets.append(Target(target.condition, target.status, single, target_warnings(results, target)))
-    return targets
+def headlines(lines: Sequence[Line]) -> list[Line]:
+    """The figures that open the page, as declared. Of too many, optima and labelled queries are kept."""
+    single = [line for line in lines if line.is_one_figure and not line.name.endswith("]")]
+    kept = sorted(single, key=lambda line: (not line.choice, not line.result.label))[:MOST_HEADLINES]
+    return [line for line in single if any(line is each for each in kept)]
 
 
 def notes_of(results: Results) -> list[str]:
@@ -74,6 +99,11 @@ def notes_of(results: Results) -> list[str]:
             "`credible(...)` shows how uncertain a figure is."
         )
     return notes
+
+
+def _in_years_too(at: float, unit: str | None) -> str:
+    years = f" ({with_unit(f'{at / 8760:.3g}', 'y')})" if unit == "h" and at >= 8760 else ""
+    return with_unit(with_commas(exact_text(at)), unit) + years
 
 
 def _headline(result: Result) -> tuple[str, str, str]:
@@ -102,8 +132,6 @@ def _headline(result: Result) -> tuple[str, str, str]:
             where += [f"not told apart from {with_unit(span, unit)}"] if span and not is_sharp else []
         where += ["an end of the range"] if result.at_bound else []
     where.append(trend_text(result))
-    value, interval = figure.last().texts(result)
+    value, interval = figure.last().texts(result)[0], interval_line(figure.last(), result)
     value = result.details.get("count", value) if len(result.details.get("count", "")) < 30 else value
-    interval = interval and with_unit(interval, result.unit if value == "none" else None)
-    interval = interval and f"{interval_title(result)} {interval}"
     return with_unit(value, result.unit), interval, ", ".join(filter(None, where))

@@ -144,6 +144,8 @@ class Requirement:
     condition: str
     status: Literal["met", "not met", "undecided"]
     warnings: tuple[str, ...] = field(default=(), compare=False)  # of its figures, and why it is undecided
+    # The two sides of each comparison, as they were judged. Those of a curve are at its worst point.
+    _sides: tuple[tuple[Result, Result], ...] = field(default=(), compare=False, repr=False)
 
     def _document(self) -> dict[str, Any]:
         return _given({"condition": self.condition, "status": self.status, "warnings": self.warnings or None})
@@ -217,6 +219,10 @@ def _divided(item: Any, size: float) -> Any:
     if isinstance(item, list):
         return [_divided(part, size) for part in item]
     return None if item is None else item / size
+
+
+def sides_of(requirement: Requirement) -> tuple[tuple[Result, Result], ...]:
+    return requirement._sides
 
 
 def shown_in(result: Result) -> Shown | None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -60,6 +60,12 @@ class Reading:
     bounded: bool = False  # whether the figure rests on proved bounds, and is their midpoint
     profiled: bool = False  # whether its interval is, or holds, one by profile likelihood
     small_entries_count: bool = False  # whether a precision is of each entry of the table, however small
+
+    @property
+    def method(self) -> Literal["exact", "bounds", "likelihood", "simulation"]:
+        if self.runs:
+            return "simulation"
+        return "likelihood" if self.profiled else "bounds" if self.bounded else "exact"
 
     def in_doubt(
         self, warning: str, low: float | Array | None = None, high: float | Array | None = None

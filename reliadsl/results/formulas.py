@@ -1,15 +1,16 @@
 """Evaluating the formulas of queries and requirements from the results of their measures."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from graphlib import TopologicalSorter
 from typing import Literal
 
 import numpy as np
 
-from reliadsl.results.answers import Requirement
+from reliadsl.results.answers import Requirement, Result
 from reliadsl.results.estimates import Estimate, Reading, Table, combine
+from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import closest, listed, refusal
 from reliadsl_compiler.ir import queries
 from reliadsl_compiler.ir.model import Model
@@ -167,7 +168,33 @@ def judge(
             warnings["the target lies between the proved bounds; a smaller `--precision` narrows them"] = None
         warnings |= dict.fromkeys(filter(None, (reading.reason, *reading.warnings)))
     status: Literal["met", "not met", "undecided"] = "met" if met else "not met" if missed else "undecided"
-    return Requirement(requirement.span.text, status, tuple(warnings))
+    sides = compared(requirement, lambda formula: evaluate(formula, readings, named))
+    return Requirement(requirement.span.text, status, tuple(warnings), sides)
+
+
+def compared(
+    requirement: queries.Requirement, read: Callable[[Formula], Reading]
+) -> tuple[tuple[Result, Result], ...]:
+    """The sides of each comparison. A curve is taken at the point with the least margin."""
+    found = []
+    for comparison in requirement.comparisons:
+        left, right = read(comparison.left), read(comparison.right)
+        assert isinstance(left.figure, Estimate)
+        assert isinstance(right.figure, Estimate)
+        with np.errstate(all="ignore"):
+            gap = (left.figure.value - right.figure.value) * (1 if comparison.operator[0] == ">" else -1)
+        unit, place = units.symbol_of(comparison.dimension), int(gap.argmin())
+        found.append((_side(left, place, unit), _side(right, place, unit)))
+    return tuple(found)
+
+
+def _side(reading: Reading, place: int, unit: str | None) -> Result:
+    figure = reading.figure
+    assert isinstance(figure, Estimate)
+    ends = figure.value, figure.low, figure.high
+    value, low, high = (float(each[min(place, len(each) - 1)]) for each in ends)
+    notes = ("at its worst point",) if len(figure.value) > 1 else ()
+    return Result(value=value, low=low, high=high, method=reading.method, unit=unit, notes=notes)
 
 
 def leeway(comparison: queries.Comparison, reading: Reading) -> tuple[float, float]:

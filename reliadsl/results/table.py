@@ -9,9 +9,10 @@ import numpy as np
 from rich.cells import cell_len
 
 from reliadsl.results.answers import Best, Fit, Parameter, Requirement, Result, Results, as_shown, bests
-from reliadsl.results.text import counted, exact_text, interval_text
+from reliadsl.results.text import counted, exact_text, interval_text, wrapped
 from reliadsl_compiler.diagnostics import printable
 from reliadsl_compiler.ir.breakdown import COST_TABLES
+from reliadsl_compiler.ir.model import grouped
 
 Row = tuple[str, ...]
 
@@ -94,44 +95,48 @@ ABOUT_BOUNDS = (
     "With the method `bounds` the true value is proved to lie in the range shown, which is no 95% interval."
 )
 _MOST_PARTS = 12
+_NARROWEST, _NARROWEST_TEXT = 8, 30  # of the first column, and of a last one that is wrapped in place
 
 
-def tabulate(results: Results) -> str:
+def tabulate(results: Results, columns: int | None = None) -> str:
     results = as_shown(results)
     rows = [row for name, result in results.items() for row in _rows(name, result)]
     blocks = [[tally_line(name, tally) for name, tally in results.data.items()]]
     blocks[0] += [tally["assumption"] for tally in results.data.values() if "assumption" in tally]
-    blocks += [aligned(list(fit_rows(results.fits)))] if results.fits else []
-    blocks += [aligned([_header(results), *rows])] if rows else []
+    blocks += [aligned(list(fit_rows(results.fits)), columns)] if results.fits else []
+    blocks += [aligned([_header(results), *rows], columns)] if rows else []
     if any(result.method == "bounds" for result in results.values()):
         blocks.append([ABOUT_BOUNDS])
     if rows and any(fit.method != "bayes" for fit in results.fits.values()):
         blocks.append([about_estimates(results, "Queries")])
     for name, result in results.items():
         if "candidates" in result.details:
-            blocks.append([f"{name}:", *aligned(list(candidate_rows(result.details["candidates"])))])
+            blocks.append([f"{name}:", *aligned(list(candidate_rows(result.details["candidates"])), columns)])
     for name, result in results.items():
         if "policy" in result.details:
-            blocks.append([f"{name}:", *aligned(policy_rows(result.details))])
-    blocks.append(
-        [
-            f"{name}: {text}"
-            for name, result in results.items()
-            for text in (result.reason, *result.notes, *(w for w in result.warnings if "`--precision" in w))
-            if text
-        ]
+            blocks.append([f"{name}:", *aligned(policy_rows(result.details), columns)])
+    remarks = grouped(
+        (text, name)
+        for name, result in results.items()
+        for text in (result.reason, *result.notes, *(w for w in result.warnings if "`--precision" in w))
+        if text
     )
+    blocks.append([f"{', '.join(names)}: {text}" for text, names in remarks.items()])
     targets: list[Row] = []
     for line in results.requirements:
         targets += [(line.status, f"require {line.condition}")]
         targets += [("", f"  {warning}") for warning in target_warnings(results, line)]
-    blocks.append(aligned(targets))
+    blocks.append(aligned(targets, columns))
     if runs := max((result.runs or 0 for result in results.values()), default=0):
         footer = [f"Simulated: {counted(runs, 'history', 'histories')}, seed {results.seed}."]
         if rare := [name for name, result in results.items() if "sampling" in result.details]:
             footer.append(f"By splitting, for rare events: {', '.join(rare)}.")
         blocks.append(footer)
-    return "\n\n".join("\n".join(map(printable, block)) for block in blocks if block)
+    return "\n\n".join(
+        "\n".join(part for line in block for part in wrapped(printable(line), columns))
+        for block in blocks
+        if block
+    )
 
 
 def about_estimates(results: Results, subject: str) -> str:
@@ -291,14 +296,23 @@ def _four_digits(value: float) -> str:
     return exact_text(1 - float(f"{1 - value:.3g}") if 0.99 < value < 1 else float(f"{value:.4g}"))
 
 
-def aligned(rows: list[Row]) -> list[str]:
+def aligned(rows: list[Row], columns: int | None = None) -> list[str]:
+    """Within `columns`, a first or last cell that has no room goes on lines of its own."""
     widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "  ".join(
-            cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)
-        ).rstrip()
-        for row in rows
-    ]
+    if columns and len(widths) > 2:
+        widths[0] = min(widths[0], max(columns - sum(width + 2 for width in widths[1:-1]), _NARROWEST))
+    start, lines = sum(width + 2 for width in widths[:-1]), []
+    for first, *others in rows:
+        if cell_len(first) > widths[0]:
+            lines += wrapped(first, columns, 4)
+        cells = zip(("" if cell_len(first) > widths[0] else first, *others), widths, strict=True)
+        padded = [cell + " " * (width - cell_len(cell)) for cell, width in cells]
+        line, last = "  ".join(padded).rstrip(), padded[-1].rstrip()
+        if columns and cell_len(line) > columns and columns - start < _NARROWEST_TEXT:
+            lines += filter(str.strip, ["  ".join(padded[:-1]).rstrip(), *wrapped(f"    {last}", columns, 6)])
+        elif line or not any((first, *others)):
+            lines += wrapped(line, columns, start)
+    return lines
 
 
 def policy_rows(details: Mapping[str, Any]) -> list[Row]:

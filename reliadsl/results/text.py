@@ -1,8 +1,10 @@
 """Formatting text and numbers for display. A number gets no more digits than are known."""
 
 import math
+import os
 import re
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import TextIO
 
 # Controls, surrogates, what XML forbids, and the marks that reorder the text around them.
 # The joiners stay, since Persian and the Indic scripts are spelled with them.
@@ -15,6 +17,41 @@ def legible(text: str) -> str:
 
 def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}"
+
+
+def columns_of(stream: TextIO) -> int | None:
+    """The width of a terminal, or that which COLUMNS gives. A file or a pipe has none."""
+    if (given := os.environ.get("COLUMNS", "")).isdecimal() and int(given):
+        return int(given)
+    try:
+        return os.get_terminal_size(stream.fileno()).columns or None
+    except (OSError, ValueError, AttributeError):
+        return None
+
+
+def wrapped(text: str, columns: int | None, indent: int = 2) -> list[str]:
+    """Break a line between its words, where a terminal would break it within a name."""
+    if columns is None:
+        return [text]
+    from rich.cells import cell_len
+
+    lines = [""]
+    for space, word in re.findall("( *)([^ ]+)", text):
+        if lines[-1] and cell_len(lines[-1] + space + word) > columns:
+            lines.append(" " * max(min(indent, columns - cell_len(word)), 0) + word)
+        else:
+            lines[-1] += space + word
+    return lines
+
+
+def with_commas(text: str) -> str:
+    """Group the thousands of each number from 10,000 up, and write one up to 1e12 in full."""
+
+    def grouped(found: re.Match[str]) -> str:
+        number = Decimal(found[0])
+        return f"{number:,f}" if 4 <= number.adjusted() < 12 else found[0]
+
+    return re.sub(r"\d+(?:\.\d+)?(?:e-?\d+)?", grouped, text)
 
 
 def counted(count: int, one: str, many: str | None = None) -> str:

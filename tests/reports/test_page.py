@@ -38,12 +38,13 @@ def plant(tmp_path_factory):
     return report_of(tmp_path_factory.mktemp("plant"), PLANT, status=1)
 
 
-def test_results_come_first_and_provenance_last(plant):
+def test_the_answer_comes_first_and_provenance_last(plant):
     assert plant.values("id", "section") == [
-        *("targets", "results", "diagrams", "curves", "failure-shares", "time-in-each-state", "costs"),
-        *("cut-sets-and-importance", "sweeps-and-optima", "provenance"),
+        *("answer", "what-costs-the-most", "what-causes-failures", "sweeps-and-optima"),
+        *("cut-sets-and-importance", "curves", "time-in-each-state", "results", "diagrams", "provenance"),
     ]
-    assert "not met risk < 0.5" in plant.text("targets")
+    assert f"not met {LABEL} : {1 - math.exp(-1):.6f} ; the target is below 0.5" in plant.text("targets")
+    assert "寿命 = 100 h Value there: 200" in plant.text("answer")
     assert f"unreliability(top, 100 h) {1 - math.exp(-1):.6f} exact" in plant.text("results")
 
 
@@ -130,7 +131,7 @@ def test_a_long_table_shows_its_largest_rows(tmp_path):
     text = report_of(tmp_path, f"{events}top t = or({inputs})\nquery s = first_failure_shares(t)").text(
         "table-s"
     )
-    assert f"e40 {40 / 820:.6g} e39" in text
+    assert f"e40 {4000 / 820:.6g} e39" in text
     assert "The 20 largest of 40" in text
     assert f"The others make up {210 / 820:.0%}" in text
 

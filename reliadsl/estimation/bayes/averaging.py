@@ -14,7 +14,7 @@ from reliadsl.estimation.bayes.weights import Weights
 from reliadsl.options import PRECISION_OF_BOUNDS, Options
 from reliadsl.results import answers
 from reliadsl.results.estimates import Estimate, Reading, Table, combine
-from reliadsl.results.formulas import Formulas, evaluate, judge, margin
+from reliadsl.results.formulas import Formulas, compared, evaluate, judge, margin
 from reliadsl_compiler.ir.event_trees import TABLES
 from reliadsl_compiler.ir.queries import (
     Arithmetic,
@@ -105,7 +105,8 @@ class Figures:
             replace(c, left=Reference(name), operator=c.operator.replace("<", ">"), right=0.0)
             for name, c in zip(margins, line.comparisons, strict=True)
         )
-        return judge(replace(line, comparisons=comparisons), {}, margins)
+        verdict = judge(replace(line, comparisons=comparisons), {}, margins)
+        return replace(verdict, _sides=compared(line, self.read))
 
     def accuracy(self, formulas: Iterable[Formula]) -> Accuracy:
         """For a credible interval, the precision is that of its median, since its width is no error."""
