@@ -36,7 +36,7 @@ def diagram(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="A gate, event tree, unit or component. Default: the top, or the only component.",
+            help="A gate, event tree, unit, component or UNIT.ACTION. Default: the top or only component.",
         ),
     ] = None,
     kind: Annotated[Kind | None, typer.Option(help="Default: a gate's tree, or a unit's states.")] = None,

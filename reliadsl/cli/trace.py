@@ -74,7 +74,8 @@ def trace(
     files = Files(model, printing=as_json or output is None)
     if output is not None:
         files.reserve(output, "the timeline")
-    names = [name.strip() for each in only or () for name in each.split(",")]
+    # The event of a common cause has a name such as `group(1,2)`.
+    names = [name.strip() for each in only or () for name in re.split(r",(?![^(]*\))", each)]
     with running.working(options, None) as options:
         found, warnings = trace_of(model, Request(end, first, history, find, names), options)
     messages.show(warnings)

@@ -11,7 +11,7 @@ from reliadsl.diagrams.fault_tree import TreeLayout
 from reliadsl.diagrams.notation import is_nested, masked, named, names_text
 from reliadsl.diagrams.picture import Picture, TooLarge
 from reliadsl.diagrams.probabilities import Overlay
-from reliadsl.diagrams.state_graph import StateGraph, state_graph
+from reliadsl.diagrams.state_graph import StateGraph, action_graph, actions_of, state_graph
 from reliadsl.diagrams.tree_view import TreeView
 from reliadsl.results.files import Outputs, inputs_of
 from reliadsl_compiler.diagnostics import refusal
@@ -41,7 +41,14 @@ def pictures(model: Model) -> list[Picture]:
                 found.append(builder.blocks(name, None))
     for units in builder.kinds_of_unit(builder.units_worth_a_diagram(), lenient=True)[:_OVERVIEW_DIAGRAMS]:
         found.append(builder.states(units))
+        for action in actions_of(units[0])[:_OVERVIEW_DIAGRAMS]:
+            with suppress(TooLarge):
+                found.append(builder.action(units, action))
     return found
+
+
+def _listing(units: list[Unit]) -> str:
+    return f"Unit{'s' * (len(units) > 1)}: {names_text([unit.name for unit in units])}."
 
 
 class Builder:
@@ -175,9 +182,22 @@ class Builder:
         else:
             subject, title = first.component.name, named(first.component.name, first.component.label)
         if name_them and not (first.is_event and first.name == subject):
-            listing = f"Unit{'s' * (len(units) > 1)}: {names_text([unit.name for unit in units])}."
-            graph = replace(graph, notes=[listing, *graph.notes])
+            graph = replace(graph, notes=[_listing(units), *graph.notes])
         return Picture("states", subject, StateLayout(graph, f"State diagram: {title}").canvas, self._outputs)
+
+    def action(self, units: list[Unit], action: str, name_them: bool = True) -> Picture:
+        """The diagram of one action of such a group, which is a decision model."""
+        from reliadsl.diagrams.state_diagram import StateLayout
+
+        component, graph = units[0].component, action_graph(self._shown.unit(units[0].name), action)
+        graph.notes[:0] = [_listing(units)] * name_them
+        canvas = StateLayout(graph, f"Action {action}: {named(component.name, component.label)}").canvas
+        return Picture("action", f"{component.name}.{action}", canvas, self._outputs)
+
+    def with_actions(self, units: list[Unit], name_them: bool = True) -> list[Picture]:
+        """The state diagram, and then one for each action."""
+        actions = (self.action(units, action, name_them) for action in actions_of(units[0]))
+        return [self.states(units, name_them), *actions]
 
     def _overlay_of(self, view: TreeView) -> Overlay | None:
         if self._time is None:

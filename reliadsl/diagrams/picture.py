@@ -100,7 +100,7 @@ class Picture:
     """A diagram that can be saved, and that displays itself in Jupyter."""
 
     def __init__(
-        self, kind: Kind | Literal["timeline"], subject: str, canvas: Canvas, outputs: Outputs
+        self, kind: Kind | Literal["action", "timeline"], subject: str, canvas: Canvas, outputs: Outputs
     ) -> None:
         self.kind = kind
         self.subject = subject

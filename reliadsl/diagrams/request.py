@@ -10,9 +10,10 @@ from reliadsl.diagrams import block_diagram
 from reliadsl.diagrams.drawing import Builder
 from reliadsl.diagrams.network import network_behind
 from reliadsl.diagrams.picture import Kind, Picture, too_large
+from reliadsl.diagrams.state_graph import actions_of
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError, Report, did_you_mean, listed, refusal
-from reliadsl_compiler.ir.model import Gate, Model, Unit, stem
+from reliadsl_compiler.ir.model import Gate, Model, Unit, grouped, stem
 from reliadsl_compiler.loading import format_of, load_model, read_statements
 from reliadsl_compiler.source import Source
 from reliadsl_compiler.syntax import tree
@@ -65,6 +66,10 @@ class Request:
                 help = f"choose {listed(event_trees)} with `--of`, or give a folder to draw them all"
                 raise self._refusal("the model has several event trees to draw", help)
             return builder.event_tree(event_trees[0])
+        if actions := self._action_diagrams(builder):
+            if actions[1:]:
+                raise self._refusal(f"the units of `{self.of}` differ", "name one unit, or give a folder")
+            return actions[0]
         name = self._name(builder)
         if self._is_tree(name):
             as_blocks = self.kind == "blocks" or (not self.kind and network_behind(self.model, name))
@@ -82,12 +87,14 @@ class Request:
         found = list(map(builder.event_tree, self._event_trees(alone=False)))
         if found and (self.of or self.kind):
             return found
+        if actions := self._action_diagrams(builder):
+            return actions
         if self.of is None:
             subjects = builder.tree_subjects()
         else:
             name = self._name(builder)
             if not self._is_tree(name):
-                return list(self._state_diagrams(builder, name))
+                return list(self._state_diagrams(builder, name, with_actions=True))
             subjects = [name]
         if self.kind != "states":
             found += self._trees(builder, subjects)
@@ -97,11 +104,12 @@ class Request:
             below = {node.name for node in self.model.below(subjects)}
             worthy = [unit for unit in builder.units_worth_a_diagram() if not self.of or unit.name in below]
             groups = builder.kinds_of_unit(worthy)
-            self._limit(len(found) + len(groups))
-            found += [builder.states(group) for group in groups]
+            self._limit(len(found) + sum(1 + len(actions_of(group[0])) for group in groups))
+            found += [picture for group in groups for picture in builder.with_actions(group)]
             for name in [] if self.of else self._unused_components(builder):
                 with suppress(ModelError):  # it needs arguments
-                    found.append(self._unused_picture(name))
+                    own, units = self._unused(name)
+                    found += own.with_actions(units, name_them=False)
         if not found:
             raise self._refusal(f"the model has no {self.kind or 'units or gates'} to draw")
         return found
@@ -195,15 +203,39 @@ class Request:
             if name in (unit.name, stem(unit.name)) or (name == unit.component.name and not unit.is_event)
         ]
 
-    def _state_diagrams(self, builder: Builder, name: str) -> Iterator[Picture]:
+    def _state_diagrams(self, builder: Builder, name: str, with_actions: bool = False) -> Iterator[Picture]:
         self._refuse_tree_options()
-        if groups := builder.kinds_of_unit(self._units(builder, name)):
-            self._limit(len(groups))
-            yield from map(builder.states, groups)
-        elif name in self.model.nodes:
+        if not (groups := builder.kinds_of_unit(self._units(builder, name))) and name in self.model.nodes:
             raise self._refusal(f"`{name}` is not a unit, and has no state diagram", "leave out `--kind`")
-        else:
-            yield self._unused_picture(name)
+        if not (is_made := bool(groups)):
+            builder, units = self._unused(name)
+            groups = [units]
+        self._limit(sum(1 + len(actions_of(group[0])) * with_actions for group in groups))
+        for group in groups:
+            yield from (
+                builder.with_actions(group, is_made) if with_actions else [builder.states(group, is_made)]
+            )
+
+    def _action_diagrams(self, builder: Builder) -> list[Picture]:
+        """One for each kind of unit, if `of` names an action of a decision model, as in `Machine.run`."""
+        name, _, action = Source("--of", self.of or "").text.rpartition(".")
+        units = self._units(builder, name)
+        if not (is_made := bool(units)) and name and name in self._unused_components(builder):
+            builder, units = self._unused(name)
+        if self.of in self.model.nodes or not (units and (actions := actions_of(units[0]))):
+            return []
+        if action not in actions:
+            if action in units[0].state_names:
+                return []
+            raise self._refusal(f"`{name}` has no action `{action}`", f"it has {listed(actions, 'and')}")
+        if self._wants_gates:
+            raise self._refusal(
+                f"`{self.of}` is an action, and has only a state diagram", "leave out `--kind`"
+            )
+        self._refuse_tree_options()
+        groups = grouped((unit.component, unit) for unit in units)
+        self._limit(len(groups))
+        return [builder.action(group, action, is_made) for group in groups.values()]
 
     def _refuse_tree_options(self) -> None:
         for option, value in (("--depth", self.depth), ("--at", self.at)):
@@ -224,14 +256,15 @@ class Request:
             and line.name.text not in made
         )
 
-    def _unused_picture(self, name: str) -> Picture:
+    def _unused(self, name: str) -> tuple[Builder, list[Unit]]:
+        """A unit of a component of which the model makes none, and what can draw it."""
         source = Source(self.source.name, f"{self.source.text}\nunit {_PRIVATE_NAME}: {name}\n")
         try:
             model, _ = load_model(source, self.overrides)
         except ModelError:
             help = f"make one, as in `unit x: {name}(...)`"
             raise self._refusal(f"`{name}` needs arguments, and no unit gives them", help) from None
-        return Builder(model).states([model.unit(_PRIVATE_NAME)], name_them=False)
+        return Builder(model), [model.unit(_PRIVATE_NAME)]
 
     def _time(self) -> float | None:
         return None if self.at is None else time_of("--at", self.at, self.source, self.overrides)

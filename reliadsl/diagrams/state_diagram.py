@@ -154,12 +154,13 @@ class StateLayout:
         self._rungs: list[tuple[Arrow, float]] = []  # each with its height below the ladder's top
         self._tops: dict[str, float] = {}  # of the modes, likewise
         self._span = 0.0  # the length of a rung
-        start = Arrow(_START, next(iter(graph.vertices)), "")
-        curves = [start, *(arrow for arrow in graph.arrows if not self._is_rung(arrow))]
+        starts = [Arrow(_START, next(iter(graph.vertices)), "")] * graph.has_start
+        curves = [*starts, *(arrow for arrow in graph.arrows if not self._is_rung(arrow))]
         # An arrow between a mode and a state outside the ladder has a lane over its top and down its right.
         self._lanes = [id(a) for a in curves if a.source in graph.modes or a.target in graph.modes]
         self._margin = _CLEARANCE * len(self._lanes) + (_CLEARANCE if self._lanes else 0)
-        nodes = {_START: (8.0, 8.0)} | {name: s for name, s in self._sizes.items() if name not in graph.modes}
+        nodes = {start.source: (8.0, 8.0) for start in starts}
+        nodes |= {name: size for name, size in self._sizes.items() if name not in graph.modes}
         if graph.hub:
             nodes[graph.hub] = self._measure_ladder(graph.hub, curves)
         middles, routes = route(nodes, self._edge_specs(curves))
@@ -169,9 +170,11 @@ class StateLayout:
                 self._draw_vertex(name, x - width / 2, y - height / 2 + self._margin * (name == graph.hub))
         if graph.hub:
             self._draw_ladder(self._boxes[graph.hub])
-        self._draw_start(routes[0].path[-1], self._touching(start.target, routes[0].tip))
-        for arrow, found in zip(curves[1:], routes[1:], strict=True):
-            self._draw_curve(arrow, found)
+        for arrow, found in zip(curves, routes, strict=True):
+            if arrow.source == _START:
+                self._draw_start(found.path[-1], self._touching(arrow.target, found.tip))
+            else:
+                self._draw_curve(arrow, found)
         self.canvas.caption(graph.notes)
 
     def _is_rung(self, arrow: Arrow) -> bool:

@@ -1,5 +1,6 @@
 """The graph that a state diagram shows: a unit's states, and its failures, repairs and planned work."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -52,6 +53,7 @@ class StateGraph:
     notes: list[str] = field(default_factory=list)
     hub: str | None = None  # the vertex from which the modes fail
     modes: list[str] = field(default_factory=list)
+    has_start: bool = True  # whether an arrow points to the initial state
 
     def superstate(self, name: str, states: list[str]) -> str:
         """One vertex that stands for several states, which saves an arrow from each."""
@@ -190,7 +192,7 @@ def _add_actions(graph: StateGraph, component: Component) -> None:
     best, why_not = _best_choices(component)
     for choice in component.decision.choices:
         chosen, rows = choice in best, graph.vertices[choice.state].rows
-        cost = f"cost{NBSP}{choice.cost:.4g}"
+        cost = f"cost{NBSP}{_cost_text(choice)}"
         rows.append((f"{_BEST + NBSP if chosen else ''}{choice.action}, {cost}", chosen))
         if not chosen:
             outcomes = (f"{target}{NBSP}{percent(probability)}" for target, probability in choice.branches)
@@ -207,10 +209,65 @@ def _add_actions(graph: StateGraph, component: Component) -> None:
     )
 
 
+def actions_of(unit: Unit) -> list[str]:
+    """In the order in which they are declared. A unit that is no decision model has none."""
+    decision = unit.component.decision
+    return list(dict.fromkeys(choice.action for choice in decision.choices)) if decision else []
+
+
+def action_graph(unit: Unit, action: str) -> StateGraph:
+    """The states in which one action of a decision model may be taken, and where it leads."""
+    SUPPORTS.check(unit)
+    component = unit.component
+    assert component.decision
+    choices = {choice.state: choice for choice in component.decision.choices if choice.action == action}
+    arrows = [
+        Arrow(choice.state, target, percent(probability))
+        for choice in choices.values()
+        for target, probability in choice.branches
+        if probability
+    ]
+    reached = {*choices, *(arrow.target for arrow in arrows)}
+    if len(reached) > MOST_STATES or len(arrows) > MOST_ARROWS:
+        message = (
+            f"the action `{action}` of `{component.name}` has {len(reached):,} states and {len(arrows):,} "
+            f"arrows, and a diagram holds {MOST_STATES} and {MOST_ARROWS}"
+        )
+        raise too_large(message, _ELSEWHERE)
+    graph = StateGraph(arrows=arrows, has_start=False)
+    best, why_not = _best_choices(component)
+    for state in component.states:
+        if choice := choices.get(state.name):
+            row = f"{_BEST + NBSP if choice in best else ''}cost{NBSP}{_cost_text(choice)}", choice in best
+        else:
+            row = "not allowed here", False
+        if state.name in reached:
+            graph.vertices[state.name] = Vertex(
+                "down" if state.down else "up", state.name, state.label, [row]
+            )
+    period = time_text(component.decision.review)
+    graph.notes.append(f"Each arrow is the probability of the next state, after one period of {period}.")
+    if why_not or any(choice in best for choice in choices.values()):
+        graph.notes.append(
+            why_not or f"{_BEST} marks the states in which it is the best action in the long run."
+        )
+    else:
+        graph.notes.append("In no state is it the best action in the long run.")
+    return graph
+
+
+def _cost_text(choice: Choice) -> str:
+    return "?" if math.isnan(choice.cost) else f"{choice.cost:.4g}"
+
+
 def _best_choices(component: Component) -> tuple[list[Choice], str | None]:
     from reliadsl.engines.mdp.policy_iteration import solved
     from reliadsl.engines.mdp.process import TooHard
 
+    assert component.decision
+    numbers = (each for c in component.decision.choices for each in (c.cost, *dict(c.branches).values()))
+    if any(map(math.isnan, numbers)):
+        return [], "The best actions depend on the numbers shown as ?, and `reliadsl run` gives them."
     try:
         choices, optimum = solved(component, None, None)
     except TooHard as limit:

@@ -36,6 +36,7 @@ class Track:
     dimension: float = 0.0  # of its value
     unit: Unit | None = None
     size: float = 0.0  # of a buffer
+    is_common_cause: bool = False
 
 
 class Change(NamedTuple):

@@ -83,11 +83,11 @@ def _check_traceable(model: Model) -> None:
 
 def tracks_of(model: Model) -> list[Track]:
     """Everything that has a name, the top event first."""
-    tracks = []
+    tracks, causes = [], {trigger.cause for trigger in model.triggers if trigger.beta is not None}
     for name in sorted(model.nodes, key=lambda name: (name != model.top, name_order(name))):
         node = model.nodes[name]
         if isinstance(node, Unit):
-            tracks.append(Track(name, "unit", unit=node))
+            tracks.append(Track(name, "unit", unit=node, is_common_cause=name in causes))
         elif isinstance(node, Constant | InState) or ("#" in name and name != model.top):
             continue
         elif isinstance(node, Stock):

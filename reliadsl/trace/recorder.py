@@ -166,12 +166,13 @@ class Recorder:
     ) -> tuple[str, ...]:
         track = self._tracks[node]
         if track.kind == "gate":
+            # In one step a trigger's dependents fail in turn, and unsuccessful work renews and fails.
             observer = self._nodes["observer"][node]
             has_failed = self._sim.table("observers")["failures"][observer] > self._failures[observer]
             if has_failed and before.state and not before.planned and self._failures[observer]:
-                return ("fails again, as work that took no time was unsuccessful",)
+                return ("is false for no time, and fails again",)
             if has_failed and not (before.state or status.state):
-                return ("fails for no time, between work and the failure that it leaves",)
+                return ("fails, and is false again at once",)
         if not track.unit:
             return ()
         was_hidden, is_hidden = (any(w.reason == "hidden" for w in each.waits) for each in (before, status))

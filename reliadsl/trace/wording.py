@@ -93,7 +93,7 @@ def ending(trace: Trace, unit: Shown) -> str | None:
 def to_text(trace: Trace, unit: Shown) -> str:
     lines = [*explanations(trace, unit)]
     if trace.history is not None:
-        lines = [heading(trace, unit), *lines, "", *_table(trace, unit), "", *_summary(trace, unit)]
+        lines = [heading(trace, unit), *lines, "", *_table(trace, unit), *_summary(trace, unit)]
     return "\n".join(map(legible, lines))
 
 
@@ -112,7 +112,7 @@ def _table(trace: Trace, unit: Shown) -> list[str]:
         time = "" if change.time == last else f"{change.time / unit.size:{width}.{places}f}"
         rows.append((time, name_of(change.track), words))
         last = change.time
-    return aligned(rows) if rows[1:] else []
+    return [*aligned(rows), ""] if rows[1:] else []
 
 
 def _summary(trace: Trace, unit: Shown) -> list[str]:
@@ -158,8 +158,11 @@ def described(trace: Trace, unit: Shown) -> Iterator[tuple[Change, str]]:
         if is_down(track, after) and not was_down:
             since[track.name] = change.time
         elif was_down and not is_down(track, after) and track.name in since:
-            lasted = f" after {_duration_text(change.time - since.pop(track.name), unit)}"
-        if track.unit:
+            length = change.time - since.pop(track.name)
+            lasted = f" after {_duration_text(length, unit)}" if length else " at once"
+        if track.is_common_cause and before.state != after.state and not (change.remarks or after.waits):
+            words = ["occurs" if is_down(track, after) else f"is over{lasted}"]
+        elif track.unit:
             words = [*change.remarks, *_unit_words(track.unit, change, lasted)]
         elif track.kind == "gate":
             words = [*change.remarks, *_gate_words(before, after, lasted)]

@@ -61,6 +61,12 @@ def step(table, state, action, values, discount=1):
     return cost + discount * sum(chance * values[target] for target, chance in chances.items())
 
 
+def assert_by_state(result, key, expected, **tolerances):
+    assert result.details[key] == pytest.approx(
+        {f"s{k}": float(v) for k, v in enumerate(expected)}, **tolerances
+    )
+
+
 def assert_excesses(result, table, values, discount):
     for state, actions in table.items():
         totals = [step(table, state, action, values, discount) for action in actions]
@@ -78,6 +84,8 @@ def test_long_run(kind):
         result, policy = best_of(table)
         assert policy == expected, seed
         assert result.value == pytest.approx(float(gain[0]), rel=1e-12, abs=1e-40), seed
+        assert_by_state(result, "gains", gain, rel=1e-12, abs=1e-40)
+        assert_by_state(result, "relative_values", [h - bias[0] for h in bias], rel=1e-9, abs=1e-20)
         for state, actions in table.items():
             visits = discounted(table, policy, 1 - NEAR, [other == state for other in table])[0]
             assert result.details["shares"][f"s{state}"] == pytest.approx(visits * NEAR, rel=1e-12, abs=1e-40)
@@ -102,6 +110,7 @@ def test_discounted(kind, discount):
         result, policy = best_of(table, f", discount = {discount}")
         assert policy == expected, seed
         assert result.value == pytest.approx(float(ranked[expected][0]), rel=1e-8, abs=1e-15), seed
+        assert_by_state(result, "state_values", ranked[expected], rel=1e-8, abs=1e-15)
         assert_excesses(result, table, ranked[expected], Fraction(discount))
 
 
@@ -118,5 +127,6 @@ def test_finite_horizon(kind, periods, discount):
         result, policy = best_of(table, f", periods = {periods}, discount = {discount}")
         assert policy == tuple(row.index(min(row)) for row in totals), seed
         assert result.value == pytest.approx(float(values[0]), rel=1e-11, abs=1e-12), seed
+        assert_by_state(result, "state_values", values, rel=1e-11, abs=1e-12)
         assert "shares" not in result.details
         assert_excesses(result, table, later, Fraction(discount))

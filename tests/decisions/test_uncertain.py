@@ -79,6 +79,18 @@ def test_the_long_run_policy_is_neither_that_of_the_mean_nor_one_for_each_draw()
     assert best.value == pytest.approx(expected) == found["rate"].value
     assert best.details["shares"]["broken"] == pytest.approx(expected / 27)
     assert (best.method, best.warnings) == ("simulation", ())
+    # From `broken` it costs 27 and one period to become `good`, and `good` lasts two periods for nothing.
+    relative = {"good": 0, "worn": 2 * expected, "broken": 27 - expected}
+    assert best.details["relative_values"] == pytest.approx(relative)
+
+
+def test_the_value_of_a_state_is_its_mean_over_the_draws():
+    best = run("query best = optimal_policy(press, discount = 0.9)")["best"]
+    renew = best.details["policy"]["worn"] == "renew"
+    totals = [
+        np.linalg.solve(np.eye(3) - 0.9 * moves, costs) for moves, costs in (chain(p, renew) for p in CHANCES)
+    ]
+    assert [*best.details["state_values"].values()] == pytest.approx(np.mean(totals, axis=0))
 
 
 def test_simulated_measures_follow_the_same_policy():

@@ -75,6 +75,36 @@ def test_the_best_action_is_marked(price, best, other):
     assert words.count("\N{BLACK STAR}") == 1
 
 
+def test_each_action_has_a_diagram():
+    text = """
+        param price = 1
+        component M {
+          review every 1 d
+          state ok
+          state bad down
+          action run { ok -> ok 0.75, bad 0.25 }
+          action wait { bad -> bad 1; cost 5 }
+          action mend { bad -> ok 1; cost price }
+        }
+        unit m: M
+    """
+    model = reliadsl.loads(text)
+    found = {picture.subject: picture for picture in pictures(model._model) if picture.kind == "action"}
+    assert {name: arrows(picture) for name, picture in found.items()} == {
+        "M.run": {("ok", "ok"), ("ok", "bad")},
+        "M.wait": {("bad", "bad")},
+        "M.mend": {("bad", "ok")},
+    }
+    assert {"75%", "25%"} <= set(Drawn(found["M.run"].svg()).texts)
+    assert model.diagram("m.mend").svg() == found["M.mend"].svg()
+    assert "\N{BLACK STAR} cost 1" in Drawn(found["M.mend"].svg()).words("bad")
+    assert "\N{BLACK STAR}" not in found["M.wait"].svg()
+    unsure = reliadsl.loads(text.replace("price = 1", "price ~ uniform(low = 1, high = 99)"))
+    assert Drawn(unsure.diagram("M.mend").svg()).words("bad").endswith("down cost ?")
+    with pytest.raises(reliadsl.ModelError, match="has no action `fix`"):
+        model.diagram("M.fix")
+
+
 def test_an_unknown_is_shown_as_one_wherever_it_reaches():
     model = reliadsl.loads("""
         data d from "absent.csv" { time "t" in h }

@@ -96,6 +96,12 @@ def test_spares_triggers_planned_work_and_the_start(trace):
     assert trace(text, "15 h", "--find", "top", "--runs", "3", "--json", status=1)["search"]["tried"] == 3
 
 
+def test_a_failure_between_the_dependents_of_a_trigger_is_shown(trace):
+    text = "event s = fixed(1 h)\nevent e[2] = fixed(9 h)\ntrigger s fails e\ntop t = xor(e)\n"
+    found = trace(text, "5 h", "--find", "t", "--json")
+    assert told(found, "t") == [(1, "fails, and is false again at once")]
+
+
 def test_a_buffer_from_a_later_time_in_the_models_own_unit(trace):
     text = """
     time_unit shift = 8 h

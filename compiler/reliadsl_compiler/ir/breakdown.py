@@ -96,6 +96,7 @@ def relative(model: Model, subject: str, path: str) -> str:
 
 KINDS_OF_WORK = ("repair", "transition", "planned", "inspection", "action", "parts")
 COST_TABLES = {"by_unit": "unit", "by_work": "kind of work", "by_mode": "mode"}  # with what their keys are
+STATE_TABLES = ("state_values", "relative_values", "gains")  # the details of `optimal_policy`, by state
 AnyWork = Mode | Transition | Policy | Inspection
 
 

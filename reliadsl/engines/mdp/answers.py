@@ -9,7 +9,7 @@ from reliadsl.engines.exact.solution import Answer, NotExact
 from reliadsl.engines.mdp.following import following
 from reliadsl.engines.mdp.measures import Reviewed
 from reliadsl.engines.mdp.policy_iteration import solved
-from reliadsl.engines.mdp.process import TooHard, details_of
+from reliadsl.engines.mdp.process import TooHard, details_of, value_tables
 from reliadsl_compiler.ir.model import InState, Model, Unit
 from reliadsl_compiler.ir.queries import Measure
 
@@ -21,7 +21,10 @@ def optimal_policy(model: Model, measure: Measure) -> Answer:
         choices, best = solved(unit.component, measure.periods, measure.discount)
         if not np.isfinite(best.value) or np.isinf(best.excess).any():
             raise TooHard("has costs that pass the range of floating point")
-    return Answer(np.array([best.value]), details=details_of(choices, best.policy, best.excess, best.shares))
+    details = details_of(choices, best.policy, best.excess, best.shares)
+    return Answer(
+        np.array([best.value]), details=details | value_tables(unit.component, best.values, best.gains)
+    )
 
 
 def measure_of(model: Model, measure: Measure) -> Answer:

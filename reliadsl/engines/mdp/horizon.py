@@ -50,8 +50,8 @@ def finite_horizon(process: Process, periods: int, discount: float) -> Optimum:
         best = process.best(totals)[process.states]
         excess = totals - totals[best]
         tied = excess <= (doubt + doubt[best]) / 2
-        value = float(totals[best[0]] + discount * later)
-    return Optimum(value, process.first(tied), np.where(tied, 0.0, excess))
+        values = process.least(totals) + discount * later
+    return Optimum(float(values[0]), process.first(tied), np.where(tied, 0.0, excess), values)
 
 
 class _Cycles:

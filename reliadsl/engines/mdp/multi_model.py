@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from reliadsl.engines.mdp.policy_iteration import optimum
-from reliadsl.engines.mdp.process import Index, Process, TooHard, choices_by_state, details_of
+from reliadsl.engines.mdp.process import Index, Process, TooHard, choices_by_state, details_of, value_tables
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Component
 
@@ -31,15 +31,18 @@ class CommonPolicy:
     is_proven: bool  # to be the best, and not only better than its neighbours
     details: dict[str, Any]  # of the result, averaged over the draws
 
-    def cost(self, component: Component) -> float:
-        """The cost of the policy from the initial state, in one draw."""
+    def cost(self, component: Component) -> tuple[float, dict[str, dict[str, float]]]:
+        """In one draw: the cost of the policy from the initial state, and the value of every state."""
         draw = _Draws([component])
-        if self.periods is None:
-            return float(draw.worth(self.choices[0], self.discount)[0][0, 0])
-        values = np.zeros((1, draw.size))
-        for policy in self.choices[::-1]:
-            values = draw.totals(values, self.discount)[:, policy]
-        return float(values[0, 0])
+        if self.periods is not None:
+            values = np.zeros((1, draw.size))
+            for policy in self.choices[::-1]:
+                values = draw.totals(values, self.discount)[:, policy]
+        else:
+            *gains, values = draw.worth(self.choices[0], self.discount)
+            if gains:
+                return float(gains[0][0, 0]), value_tables(component, values[0] - values[0, 0], gains[0][0])
+        return float(values[0, 0]), value_tables(component, values[0], None)
 
     def imposed(self, component: Component) -> Component:
         """The component with only this policy's actions left to choose."""

@@ -98,7 +98,7 @@ class _Evaluation:
         return self.chain.average(self._process.costs[self.policy])
 
     @cached_property
-    def _bias(self) -> Numbers:
+    def bias(self) -> Numbers:
         return self.chain.total(self._process.costs[self.policy] - self.gain)
 
     def excess(self, level: int) -> Numbers:
@@ -107,9 +107,9 @@ class _Evaluation:
         if level == _GAIN:
             worth = process.change(self.gain) if (self.gain != self.gain[0]).any() else 0 * process.costs
         elif level == _BIAS:
-            worth = process.costs + process.change(self._bias)
+            worth = process.costs + process.change(self.bias)
         else:
-            worth = process.change(self.chain.total(-self._bias))
+            worth = process.change(self.chain.total(-self.bias))
         return np.asarray(worth - worth[self.policy][process.states])
 
 
@@ -161,12 +161,23 @@ class _Iteration:
         policy = first_declared(self._process, tied, verdict.ties[-1])
         if (policy != evaluation.policy).any():
             evaluation = self._evaluate(policy)
-        value = evaluation.gain[0] if abs(evaluation.gain[0]) > self._negligible else Decimal(0)
-        chain = evaluation.chain
-        if self._discount is not None:
-            value, chain = value / (1 - self._discount), Chain(moves_of(self._plain, policy), len(policy))
+        gains, relative = map(self._significant, (evaluation.gain, evaluation.bias - evaluation.bias[0]))
         excess = np.where(verdict.ties[_GAIN], np.where(tied, 0.0, verdict.excess.astype(float)), np.nan)
-        return Optimum(float(value), policy, excess, chain.shares.astype(float))
+        if self._discount is None:
+            costs = np.abs(self._plain.costs[policy])  # expected costs, which may have been rounded
+            relative[np.abs(relative) < Decimal(PERTURBATION) * np.maximum(costs, costs[0])] = Decimal(0)
+            shares = evaluation.chain.shares.astype(float)
+            return Optimum(
+                float(gains[0]), policy, excess, relative.astype(float), gains.astype(float), shares
+            )
+        # The bias of the restarting process differs between states as the discounted total does.
+        values = self._significant(gains[0] / (1 - self._discount) + relative).astype(float)
+        shares = Chain(moves_of(self._plain, policy), len(policy)).shares.astype(float)
+        return Optimum(float(values[0]), policy, excess, values, None, shares)
+
+    def _significant(self, values: Numbers) -> Numbers:
+        """With zero for what is only rounding."""
+        return np.where(np.abs(values) > self._negligible, values, filled(len(values)))
 
     def _perturbed(self, random: Random) -> Process:
         process = self._plain.perturbed(random)

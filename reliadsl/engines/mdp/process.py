@@ -30,6 +30,8 @@ class Optimum:
     value: float  # from state 0
     policy: Index  # for a finite horizon, that of the first period
     excess: Numbers  # by choice, over the best; NaN where it raises the long-run cost per period
+    values: Numbers  # by state: the least total, or in the long run the bias less that of state 0
+    gains: Numbers | None = None  # by state, the long-run cost per period, if that is the criterion
     shares: Numbers | None = None  # of the periods in the long run, from state 0
 
 
@@ -45,6 +47,13 @@ def details_of(
     for choice, extra in zip(choices, excess.tolist(), strict=True):
         details["alternatives"][choice.state][choice.action] = None if np.isnan(extra) else extra
     return details
+
+
+def value_tables(component: Component, values: Numbers, gains: Numbers | None) -> dict[str, dict[str, float]]:
+    """The details that give the value of every state. The arrays are as in Optimum."""
+    tables = {"state_values": values} if gains is None else {"relative_values": values, "gains": gains}
+    names = [state.name for state in component.states]
+    return {key: dict(zip(names, table.tolist(), strict=True)) for key, table in tables.items()}
 
 
 def decimals(values: Numbers) -> Numbers:

@@ -62,8 +62,8 @@ class Policies:
         """The readings of one draw, with those that are `asked` and the warnings."""
         found = dict(readings)
         for measure, policy in self.asked.items():
-            cost = policy.cost(model.unit(measure.subject).component)
-            found[measure] = Reading(Estimate.sure(cost), details=policy.details)
+            cost, values = policy.cost(model.unit(measure.subject).component)
+            found[measure] = Reading(Estimate.sure(cost), details=policy.details | values)
         for measure, warnings in self._warnings.items():
             found[measure] = replace(found[measure], warnings=(*found[measure].warnings, *warnings))
         return found

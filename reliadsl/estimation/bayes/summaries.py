@@ -15,7 +15,7 @@ from reliadsl.estimation.bayes.weights import Weights
 from reliadsl.results.answers import PERCENTILES
 from reliadsl.results.distributions import Distribution
 from reliadsl.results.estimates import Array, Estimate, Reading, Table
-from reliadsl_compiler.ir.breakdown import COST_TABLES
+from reliadsl_compiler.ir.breakdown import COST_TABLES, STATE_TABLES
 
 LEVELS = (0.05, 0.5, 0.95)
 _RARE = 1e-3  # the probability of the draws with a warning, below which it is not passed on
@@ -321,11 +321,11 @@ def _warnings(readings: Sequence[Reading], weights: Weights) -> list[str]:
 
 
 def _mean_details(details: Sequence[dict[str, Any]], weights: Weights) -> dict[str, Any]:
-    """The parts of a cost are averaged. Anything else stays only if every draw agrees on it."""
+    """The parts of a cost and the values of states are averaged. The rest stays only if all draws agree."""
     found = {}
     for key, first in details[0].items():
         others = [other.get(key) for other in details]
-        if key in COST_TABLES:
+        if key in (*COST_TABLES, *STATE_TABLES):
             totals: dict[str, Any] = defaultdict(float)
             for other, share in zip(others, weights.shares, strict=True):
                 for name, amount in (other or {}).items():
