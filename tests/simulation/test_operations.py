@@ -471,4 +471,9 @@ def test_a_history_that_cannot_go_on_names_the_time_and_the_state(text, query, w
 def test_only_a_model_that_needs_the_code_for_operations_has_it():
     old = event("a", 1, "age 0.5 h") + event("b", 1) + "gate g = backup(a, b)"
     assert lowered(old, "g").features == ("dynamics",)
-    assert lowered(old + "\ngate h = count(a) > 0", "h").features == ("dynamics", "maintenance", "operations")
+    assert lowered(old + "\ngate h = count(a) > 0", "h").features == (
+        "dynamics",
+        "maintenance",
+        "planning",
+        "operations",
+    )

@@ -60,7 +60,7 @@ from numba import cfunc
 from reliadsl_compiler.runtime.state import sim_state_at
 from reliadsl_compiler.runtime.splitting.particles import split_histories
 
-sim_state = sim_state_at(features=("dynamics", "maintenance"))
+sim_state = sim_state_at(features=("dynamics", "maintenance", "planning"))
 
 
 @cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)

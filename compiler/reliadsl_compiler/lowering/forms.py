@@ -72,6 +72,7 @@ def features_of(model: Model, costs: bool = False, blame: bool = False) -> tuple
     needed = {
         "dynamics": gates or model.triggers or model.mutexes,
         "maintenance": costs or operated or any(unit.work or unit.crews or _hides(unit) for unit in units),
+        "planning": operated or any(unit.work for unit in units),
         "operations": operated,
     }
     return tuple(feature for feature, wanted in needed.items() if wanted)

@@ -4,8 +4,8 @@ from math import inf
 
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.blame import note_suspect
-from reliadsl_compiler.runtime.event_queue import TIE, enqueue, first_job
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
+from reliadsl_compiler.runtime.event_queue import TIE, enqueue, first_job, place, rank_of
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.sampling import exponential, stretch, uniform
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -16,6 +16,7 @@ from reliadsl_compiler.runtime.state import (
     is_dynamic,
     is_maintained,
     is_operated,
+    is_planned,
     job_at,
     link_at,
     node_at,
@@ -33,7 +34,7 @@ def _ageing(sim: SimState, unit: Row, job: Row) -> tuple[int, float]:
     return int(clock_at(sim, job.clock).pace) if is_operated(sim) else -1, 1.0
 
 
-@only_with("maintenance")
+@inline_with("planning")
 def age_jobs(sim: SimState, unit: Row, passed: float) -> None:
     for link in range(unit.jobs, unit.jobs_end):
         job = job_at(sim, link_at(sim, link).to)
@@ -45,7 +46,7 @@ def age_jobs(sim: SimState, unit: Row, passed: float) -> None:
             job.left = 0.0
 
 
-@only_with("maintenance")
+@inline_with("planning")
 def schedule_jobs(sim: SimState, unit: Row) -> None:
     for link in range(unit.jobs, unit.jobs_end):
         number = link_at(sim, link).to
@@ -64,11 +65,11 @@ def _is_new(sim: SimState, unit: Row, index: int) -> bool:
     return bool(clock.age + clock.run <= 0.0 or wakes_as_new)
 
 
-@jit
+@only_with("planning")
 def note_renewal(sim: SimState, unit: Row) -> None:
     """Restart the ages of each policy whose unit, or whose modes, are as good as new."""
     whole = unit.declared_state == unit.states
-    for index in range(unit.modes, unit.modes_end if unit.jobs < unit.jobs_end else 0):
+    for index in range(unit.modes, unit.modes_end):
         whole &= _is_new(sim, unit, index)
     for link in range(unit.jobs, unit.jobs_end):
         job = job_at(sim, link_at(sim, link).to)
@@ -112,7 +113,7 @@ def set_speed(sim: SimState, unit: Row, clock: Row) -> None:
 @jit
 def start_transitions(sim: SimState, unit: Row) -> None:
     state = state_at(sim, unit.declared_state)
-    for index in rows(state.transitions, state.transitions_end):
+    for index in range(state.transitions, state.transitions_end):
         clock = clock_at(sim, index)
         clock.left = draw(sim, unit, clock, records.LIFE)
         clock.inhibited = clock.pending = clock.paid = 0
@@ -153,7 +154,7 @@ def catch_up(sim: SimState, unit: Row) -> None:
     state = state_at(sim, unit.state_index)
     state.time += passed
     read_paces(sim, unit)
-    if is_maintained(sim) and unit.job >= 0:
+    if is_planned(sim) and unit.job >= 0:
         if is_operated(sim):
             unit.job_end += passed - paced(sim, _work_pace(sim, unit), passed)
         return
@@ -165,12 +166,12 @@ def catch_up(sim: SimState, unit: Row) -> None:
         return
     if not state.down:
         age_jobs(sim, unit, passed)
-        for index in rows(unit.modes, unit.modes_end):
+        for index in range(unit.modes, unit.modes_end):
             clock = clock_at(sim, index)
             aged = paced(sim, clock.pace, passed) * (clock.speed if is_dynamic(sim) else 1.0)
             clock.left -= aged
             clock.run += aged
-    for index in rows(state.transitions, state.transitions_end):
+    for index in range(state.transitions, state.transitions_end):
         clock = clock_at(sim, index)
         if not _is_idle(sim, clock):
             aged = paced(sim, clock.pace, passed) * clock.speed
@@ -182,8 +183,6 @@ def catch_up(sim: SimState, unit: Row) -> None:
 def _wait(sim: SimState, clock: Row) -> float:
     """The time until it fires, on the scale of its pace if it has one."""
     left: float = clock.left
-    if _is_idle(sim, clock):
-        return inf
     if not is_dynamic(sim):
         return left
     if clock.inhibited:
@@ -192,14 +191,10 @@ def _wait(sim: SimState, clock: Row) -> float:
 
 
 @inline
-def _offer(sim: SimState, clock: Row) -> float:
-    return offer(sim, clock.pace, records.FAILURE, _wait(sim, clock))
-
-
-@inline
 def _choose_among(sim: SimState, unit: Row, first: int, end: int, soonest: float) -> float:
-    for index in rows(first, end):
-        wait = real_wait(sim, clock_at(sim, index).pace, _wait(sim, clock_at(sim, index)))
+    for index in range(first, end):
+        clock = clock_at(sim, index)
+        wait = inf if _is_idle(sim, clock) else real_wait(sim, clock.pace, _wait(sim, clock))
         if wait < soonest - sim.now * TIE:
             soonest, unit.next = wait, index
     return soonest
@@ -222,8 +217,9 @@ def choose_next(sim: SimState, unit: Row) -> None:
 def soonest_mode(sim: SimState, unit: Row) -> tuple[float, int]:
     """The time until the first mode fails, and that mode's clock."""
     soonest, chosen = inf, -1
-    for index in rows(unit.modes, unit.modes_end):
-        wait = _offer(sim, clock_at(sim, index))
+    for index in range(unit.modes, unit.modes_end):
+        clock = clock_at(sim, index)
+        wait = offer(sim, clock.pace, records.FAILURE, _wait(sim, clock))
         chosen = choose(wait < soonest, index, chosen)
         soonest = min(soonest, wait)
     return soonest, chosen
@@ -234,7 +230,7 @@ def schedule(sim: SimState, number: int) -> None:
     """Queue the unit's next step. Its clocks must be caught up."""
     unit = unit_at(sim, number)
     soonest, chosen, kind = inf, -1, records.FAILURE
-    if is_maintained(sim) and unit.job >= 0:
+    if is_planned(sim) and unit.job >= 0:
         kind = records.ENDING + unit.job - sim.n_jobs
         soonest = offer(sim, _work_pace(sim, unit), kind, unit.job_end - sim.now)
     elif unit.failed >= 0:
@@ -247,12 +243,13 @@ def schedule(sim: SimState, number: int) -> None:
         state = state_at(sim, unit.state_index)
         if not state.down:
             soonest, chosen = soonest_mode(sim, unit)
-        for index in rows(state.transitions, state.transitions_end):
-            wait = _offer(sim, clock_at(sim, index))
+        for index in range(state.transitions, state.transitions_end):
+            clock = clock_at(sim, index)
+            wait = inf if _is_idle(sim, clock) else offer(sim, clock.pace, records.FAILURE, _wait(sim, clock))
             if wait < soonest:
                 soonest, chosen = wait, index
     unit.next = chosen
-    enqueue(sim, number, kind, sim.now + max(soonest, 0.0))
+    place(sim, number, rank_of(kind, number), sim.now + max(soonest, 0.0))
     schedule_jobs(sim, unit)
     queue_paces(sim, unit)
     note_suspect(sim, number)

@@ -16,6 +16,7 @@ from reliadsl_compiler.runtime.state import (
     clock_at,
     crew_at,
     is_operated,
+    is_planned,
     job_at,
     link_at,
     node_at,
@@ -65,12 +66,21 @@ def _last_before(sim: SimState, crew: Row, clock: Row) -> int:
 def call_next(sim: SimState, number: int) -> None:
     crew = crew_at(sim, number)
     ready = _is_ready(sim, crew) and crew.first >= 0
-    job = clock_at(sim, crew.first).job if ready else -1
+    job = clock_at(sim, crew.first).job if is_planned(sim) and ready else -1
     kind = records.INSTANT_DISPATCH if job >= 0 and job_at(sim, job).state_index < 0 else records.DISPATCH
     enqueue(sim, first_crew(sim) + number, kind, sim.now if ready else inf)
 
 
 @jit
+def _join_queue(sim: SimState, crew: Row, index: int) -> None:
+    clock = clock_at(sim, index)
+    clock.queued = 1
+    insert_after(sim, crew, _last_before(sim, crew, clock), index)
+    if is_operated(sim) and crew.free and crew.first == index:
+        call_next(sim, clock.crew)
+
+
+@inline
 def ask_crew(sim: SimState, index: int) -> bool:
     """Whether the clock's work can start now. If not, it queues."""
     clock = clock_at(sim, index)
@@ -81,10 +91,7 @@ def ask_crew(sim: SimState, index: int) -> bool:
         crew.free -= 1
         clock.serving = 1
         return True
-    clock.queued = 1
-    insert_after(sim, crew, _last_before(sim, crew, clock), index)
-    if is_operated(sim) and crew.free and crew.first == index:
-        call_next(sim, clock.crew)
+    _join_queue(sim, crew, index)
     return False
 
 
@@ -188,8 +195,8 @@ def review_clocks(sim: SimState, unit: Row) -> None:
             review_later(sim, index)
 
 
-@jit
-def call_own_work(sim: SimState, unit: Row) -> None:
+@inline
+def _call_own_work(sim: SimState, unit: Row) -> None:
     """The unit has entered a state, so ask for the crews of the repair or transitions that leave it."""
     review_clocks(sim, unit)
     if unit.failed >= 0:
@@ -205,8 +212,8 @@ def call_own_work(sim: SimState, unit: Row) -> None:
 
 
 @only_with("maintenance")
-def start_own_work(sim: SimState, unit: Row) -> None:
-    call_own_work(sim, unit)
+def call_own_work(sim: SimState, unit: Row) -> None:
+    _call_own_work(sim, unit)
 
 
 @inline_with("maintenance")
@@ -218,6 +225,6 @@ def before_move(sim: SimState, unit: Row) -> None:
 
 @inline_with("maintenance")
 def after_move(sim: SimState, unit: Row, old: Row) -> None:
-    if old.down and unit.failed < 0:
+    if old.down and unit.failed < 0 and unit.jobs < unit.jobs_end:
         note_renewal(sim, unit)
-    call_own_work(sim, unit)
+    _call_own_work(sim, unit)

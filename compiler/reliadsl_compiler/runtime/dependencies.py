@@ -8,7 +8,7 @@ from reliadsl_compiler.lowering.records import SAME_INSTANT
 from reliadsl_compiler.runtime.clocks import catch_up, reschedule, set_speed, start_afresh
 from reliadsl_compiler.runtime.event_queue import pop_stale
 from reliadsl_compiler.runtime.gates import has_failed, linked, mark_stale, propagate_move
-from reliadsl_compiler.runtime.linking import jit, only_with
+from reliadsl_compiler.runtime.linking import inline_with, jit, only_with
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -58,7 +58,8 @@ def _toggle_member(sim: SimState, node: Row) -> None:
         set_speed(sim, unit, clock)
         if clock.has_standby and not sim.building:  # what is in use from the start keeps its `age`
             start_afresh(sim, unit, clock)
-    reschedule(sim, node.unit)
+    if not unit.unscheduled:
+        reschedule(sim, node.unit)
 
 
 @only_with("dynamics")
@@ -149,11 +150,15 @@ def _review_unit(sim: SimState, number: int) -> bool:
     return again
 
 
-@only_with("dynamics")
+@jit
+def _review_group(sim: SimState, group: Row) -> None:
+    for link in range(group.units, group.units_end):
+        while _review_unit(sim, link_at(sim, link).to):
+            pass
+    sim.work += group.units_end - group.units
+
+
+@inline_with("dynamics")
 def review_inhibitions(sim: SimState, number: int) -> None:
     if number >= 0:
-        group = group_at(sim, number)
-        for link in range(group.units, group.units_end):
-            while _review_unit(sim, link_at(sim, link).to):
-                pass
-        sim.work += group.units_end - group.units
+        _review_group(sim, group_at(sim, number))

@@ -9,7 +9,7 @@ from math import inf, nan
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.blame import blame_until, start_blame
 from reliadsl_compiler.runtime.clocks import catch_up, on_standby, reschedule, set_speed
-from reliadsl_compiler.runtime.crews import start_own_work
+from reliadsl_compiler.runtime.crews import call_own_work
 from reliadsl_compiler.runtime.dependencies import review_inhibitions, wake
 from reliadsl_compiler.runtime.event_queue import (
     build_queue,
@@ -26,7 +26,7 @@ from reliadsl_compiler.runtime.event_queue import (
 )
 from reliadsl_compiler.runtime.gates import evaluate, flip_leaf, has_failed, linked, move_underlying, use
 from reliadsl_compiler.runtime.joint_steps import end_together, start_together
-from reliadsl_compiler.runtime.linking import inline, inline_if_plain, jit, only_with, rows
+from reliadsl_compiler.runtime.linking import inline, jit, only_with
 from reliadsl_compiler.runtime.maintenance import start_maintenance
 from reliadsl_compiler.runtime.observers import count_failure, read_statistic
 from reliadsl_compiler.runtime.outside_steps import start_calendar, step_outside
@@ -65,9 +65,9 @@ from reliadsl_compiler.runtime.transitions import fire
 
 @inline
 def _start_unit(sim: SimState, unit: Row) -> None:
-    for index in rows(unit.modes, unit.modes_end):
+    for index in range(unit.modes, unit.modes_end):
         set_speed(sim, unit, clock_at(sim, index))
-    start_own_work(sim, unit)
+    call_own_work(sim, unit)
     move_underlying(sim, unit, unit.state_index)
     state = state_at(sim, unit.state_index)
     if state.node >= 0:
@@ -192,8 +192,8 @@ def _pull_trigger(sim: SimState, number: int) -> None:
 _end_maintained, _end_dynamic = only_with("maintenance")(end_together), only_with("dynamics")(end_together)
 
 
-@inline_if_plain
-def step(sim: SimState) -> None:
+@inline
+def _step(sim: SimState) -> None:
     head = entry_at(sim, 1)
     owner = owner_of(head)
     sim.steps += 1
@@ -221,6 +221,18 @@ def step(sim: SimState) -> None:
             sim.status, sim.culprit = records.LOOP, owner
         elif is_operated(sim) and first_job(sim) <= owner < first_period(sim):
             sim.status, sim.culprit = records.LOOP, job_at(sim, owner - first_job(sim)).unit
+
+
+@jit
+def _take_steps(sim: SimState, last_step: int, statistic: Row) -> None:
+    """Take one step, and more up to `last_step` for as long as the statistic needs them."""
+    observer, time = observer_at(sim, statistic.observer), statistic.time
+    enough = inf if statistic.kind <= records.FIRST_CAUSE else 0.0
+    while True:
+        _step(sim)
+        if sim.steps >= last_step or sim.status or observer.first < enough or not is_due_by(sim, time):
+            return
+        blame_until(sim, entry_at(sim, 1).due)
 
 
 @only_with("dynamics")
@@ -329,7 +341,7 @@ def _advance(sim: SimState, statistic: Row) -> None:
             if not is_due_by(sim, statistic.time):
                 return
         blame_until(sim, entry_at(sim, 1).due)
-        step(sim)
+        _take_steps(sim, 0 if sim.starting or sim.stage or sim.single_unit else check_at, statistic)
 
 
 @inline
@@ -370,7 +382,7 @@ def serve(sim: SimState, action: int, number: int) -> None:
     if action == records.RUN:
         run_histories(sim, number)
     elif action == records.STEP:
-        step(sim)
+        _take_steps(sim, 0, statistic_at(sim, 0))
     elif action == records.FORCE:
         _force(sim, number)
     elif action == records.START:

@@ -7,26 +7,33 @@ review.
 """
 
 from collections.abc import Callable
-from math import inf
+from math import ceil, inf
 from typing import Any
 
-from reliadsl_compiler.lowering.records import AFTER_START, INSPECTION, LATEST, SAME_INSTANT
+import numpy as np
+
+from reliadsl_compiler.lowering.records import AFTER_START, ENTRY, INSPECTION, LATEST, SAME_INSTANT
 from reliadsl_compiler.runtime.linking import inline, jit
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
+    beyond,
+    bits_of,
     choose,
     clock_at,
     dirty_at,
     entry_at,
-    is_maintained,
-    is_operated,
+    from_bits,
+    is_planned,
     review_at,
     stale_at,
 )
 
 _OWNER_BITS = 32
 TIE = SAME_INSTANT - 1
+_CLOSE = 2 * ceil(TIE * 2**53)  # the bits of two times of one instant differ by less
+_NEVER = int(np.float64(inf).view(np.int64))
+_ENTRY_SIZE = ENTRY.itemsize
 
 
 @inline
@@ -89,57 +96,68 @@ def start_is_over(sim: SimState) -> bool:
 def is_due_by(sim: SimState, time: float) -> bool:
     """Whether the next step comes before a statistic at this time. Planned work at that time comes after."""
     head = entry_at(sim, 1)
-    if is_maintained(sim) and kind_of(head) >= INSPECTION:
+    if is_planned(sim) and kind_of(head) >= INSPECTION:
         return bool(head.due * SAME_INSTANT < time)
     return bool(head.due <= min(time * SAME_INSTANT, LATEST))
 
 
 @inline
 def _tied(due: float, other: float) -> bool:
-    """Whether two times are one instant. Ties are rare, so a branch on this is well predicted."""
+    """Whether two times are one instant."""
     return abs(due - other) <= min(due, other) * TIE
 
 
 @inline
-def precedes(entry: Row, other: Row) -> bool:
-    return bool(entry.rank < other.rank if _tied(entry.due, other.due) else entry.due < other.due)
+def _precedes(due: float, rank: int, rival: Row) -> bool:
+    return bool(rank < rival.rank if _tied(due, rival.due) else due < rival.due)
 
 
 @inline
-def first_of(due: float, rank: int, rival: Row) -> tuple[float, int]:
-    """The winner of one match of a tournament."""
-    if not _tied(due, rival.due):
-        return min(due, rival.due), choose(due < rival.due, rank, rival.rank)
-    return (rival.due, rival.rank) if rival.rank < rank else (due, rank)
+def climb(tree: Row, row: int, rank: int, due: float) -> bool:
+    """Set a leaf of the tournament tree that starts at `tree`. Returns whether that changed the winner.
 
-
-@inline
-def enqueue(sim: SimState, owner: int, kind: int, due: float) -> None:
-    """Set the owner's next event. Events at one instant are ordered by kind, then by the owner's name."""
-    place(sim, owner, rank_of(kind, owner), due)
+    It stops at the first row that stays as it is. Times are never negative, so their bits are in their order.
+    """
+    offset, time = row * _ENTRY_SIZE, bits_of(due)
+    while True:
+        entry = beyond(tree, offset)
+        if bits_of(entry.due) == time and (entry.rank == rank or time == _NEVER):
+            return False
+        entry.due, entry.rank = from_bits(time), rank
+        if offset == _ENTRY_SIZE:
+            return True
+        rival = beyond(tree, offset ^ _ENTRY_SIZE)
+        other = bits_of(rival.due)
+        if np.uint64(time - other + _CLOSE) > np.uint64(2 * _CLOSE):
+            time, rank = choose(time < other, time, other), choose(time < other, rank, rival.rank)
+        elif not _precedes(from_bits(time), rank, rival):
+            time, rank = other, rival.rank
+        offset = (offset >> 1) & -_ENTRY_SIZE
 
 
 @inline
 def place(sim: SimState, leaf: int, rank: int, due: float) -> None:
     row = (sim.n_queue >> 1) + leaf
-    if is_operated(sim) and due == inf and entry_at(sim, row).due == inf:
-        return  # as is usual for a unit whose clocks are all on a timescale
-    last = row if sim.building else 1
-    while True:
-        entry = entry_at(sim, row)
-        entry.due, entry.rank = due, rank
-        if row == last:
-            return
-        due, rank = first_of(due, rank, entry_at(sim, row ^ 1))
-        row >>= 1
+    if sim.building:
+        entry_at(sim, row).due, entry_at(sim, row).rank = due, rank
+    else:
+        climb(entry_at(sim, 0), row, rank, due)
+
+
+@jit
+def enqueue(sim: SimState, owner: int, kind: int, due: float) -> None:
+    """Set the owner's next event. Events at one instant are ordered by kind, then by the owner's name."""
+    place(sim, owner, rank_of(kind, owner), due)
 
 
 @jit
 def build_queue(sim: SimState) -> None:
-    for row in range((sim.n_queue >> 1) - 1, 0, -1):
-        left, right = entry_at(sim, 2 * row), entry_at(sim, 2 * row + 1)
-        winner, entry = entry_at(sim, 2 * row + precedes(right, left)), entry_at(sim, row)
-        entry.due, entry.rank = winner.due, winner.rank
+    row = sim.n_queue >> 1
+    while row > 1:
+        row -= 1
+        right = entry_at(sim, 2 * row + 1)
+        winner = entry_at(sim, 2 * row + _precedes(right.due, right.rank, entry_at(sim, 2 * row)))
+        entry_at(sim, row).due, entry_at(sim, row).rank = winner.due, winner.rank
     sim.building = 0
 
 

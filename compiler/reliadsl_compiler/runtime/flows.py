@@ -8,8 +8,16 @@ from math import exp, inf, log, nan, sqrt
 
 from reliadsl_compiler.ir.flows import TOLERANCE
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, rows
-from reliadsl_compiler.runtime.state import Row, SimState, buffer_at, link_at, node_at, period_at, stock_at
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit
+from reliadsl_compiler.runtime.state import (
+    Row,
+    SimState,
+    buffer_at,
+    link_at,
+    node_at,
+    period_at,
+    stock_at,
+)
 
 
 @inline
@@ -33,7 +41,7 @@ def limits_reached(sim: SimState, buffer: Row) -> int:
 @inline
 def _extreme(sim: SimState, node: Row, unplanned: bool) -> float:
     found = operand(sim, node.inputs, unplanned)
-    for link in rows(node.inputs + 1, node.inputs_end):
+    for link in range(node.inputs + 1, node.inputs_end):
         other = operand(sim, link, unplanned)
         if other != other or (other < found if node.kind == records.MIN else other > found):
             found = other
@@ -91,7 +99,7 @@ def value_of(sim: SimState, node: Row, unplanned: bool) -> float:
         return 0.0 * operand(sim, node.inputs, unplanned) * operand(sim, node.inputs + 1, unplanned)
     if node.kind == records.SUM:
         value = 0.0
-        for link in rows(node.inputs, node.inputs_end):
+        for link in range(node.inputs, node.inputs_end):
             value += operand(sim, link, unplanned)
     else:
         value = _operation(sim, node, unplanned)

@@ -7,7 +7,7 @@ from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.buffers import follow_flows
 from reliadsl_compiler.runtime.event_queue import enqueue, pop_dirty, push_dirty, push_stale
 from reliadsl_compiler.runtime.flows import holds, value_of
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.observers import note_change, note_flow
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -16,8 +16,8 @@ from reliadsl_compiler.runtime.state import (
     change_at,
     changed_at,
     is_dynamic,
-    is_maintained,
     is_operated,
+    is_planned,
     link_at,
     node_at,
     observer_at,
@@ -35,22 +35,27 @@ def linked(sim: SimState, link: int) -> Row:
 @inline
 def has_failed(sim: SimState, node: Row) -> bool:
     """Whether the node is true, and not merely through planned downtime."""
-    return bool(node.truth and not (is_maintained(sim) and node.exemption == records.PLANNED_ONLY))
+    return bool(node.truth and not (is_planned(sim) and node.exemption == records.PLANNED_ONLY))
 
 
-@only_with("dynamics")
+@jit
+def _record(sim: SimState, number: int) -> None:
+    node, undo = node_at(sim, number), undo_at(sim, sim.journal_size)
+    sim.journal_size += 1
+    undo.node = number
+    undo.truth = node.truth
+    undo.count = node.count
+    undo.stamp = node.stamp
+    undo.using = node.using
+    undo.users = node.users
+    undo.value = node.value
+
+
+@inline_with("dynamics")
 def remember(sim: SimState, number: int) -> None:
     """Record a node before a trial step changes it, so that the step can be undone."""
     if sim.trial:
-        node, undo = node_at(sim, number), undo_at(sim, sim.journal_size)
-        sim.journal_size += 1
-        undo.node = number
-        undo.truth = node.truth
-        undo.count = node.count
-        undo.stamp = node.stamp
-        undo.using = node.using
-        undo.users = node.users
-        undo.value = node.value
+        _record(sim, number)
 
 
 @jit
@@ -63,7 +68,7 @@ def mark_stale(sim: SimState, number: int) -> None:
         sim.stale_size += 1
 
 
-@only_with("dynamics")
+@inline_with("dynamics")
 def follow_change(sim: SimState, number: int) -> None:
     node = node_at(sim, number)
     if node.triggers_end < node.members_end:
@@ -174,9 +179,9 @@ def _list_change(sim: SimState, number: int) -> None:
         sim.changed_size += 1
 
 
-@jit
+@inline
 def _update_parents(sim: SimState, node: Row) -> None:
-    for link in rows(node.parents, node.parents_end):
+    for link in range(node.parents, node.parents_end):
         number = link_at(sim, link).to
         gate = node_at(sim, number)
         if is_dynamic(sim) and sim.trial and not gate.guards:
@@ -193,23 +198,18 @@ def flip(sim: SimState, number: int) -> None:
     node = node_at(sim, number)
     remember(sim, number)
     node.truth ^= 1
-    if is_maintained(sim) and node.truth:
+    if is_planned(sim) and node.truth:
         node.exemption = records.PLANNED_ONLY if sim.planning else records.NOT_EXEMPT
     follow_change(sim, number)
     _list_change(sim, number)
     if node.observer >= 0 and not (is_dynamic(sim) and sim.trial):
         note_change(sim, observer_at(sim, node.observer), node)
-    if node.parents < node.parents_end:
-        _update_parents(sim, node)
+    _update_parents(sim, node)
 
 
-@only_with("maintenance")
-def set_unplanned(sim: SimState, number: int, unplanned: int) -> None:
-    """Set the node's truth in a second evaluation of the tree, in which planned downtime counts as up."""
-    if number < 0 or node_at(sim, number).unplanned == unplanned:
-        return
-    node = node_at(sim, number)
-    node.unplanned = unplanned
+@jit
+def _flip_unplanned(sim: SimState, node: Row) -> None:
+    node.unplanned = unplanned = node.unplanned ^ 1
     node.cause = sim.cause
     if sim.planning and not unplanned and node.exemption == records.NOT_EXEMPT:
         node.exemption = records.TAKEN_OVER
@@ -217,12 +217,23 @@ def set_unplanned(sim: SimState, number: int, unplanned: int) -> None:
         unplanned and node.exemption == records.TAKEN_OVER and not sim.joint
     ):  # a failure keeps it true again
         node.exemption = records.NOT_EXEMPT
-    for link in rows(node.parents, node.parents_end):
-        node_at(sim, link_at(sim, link).to).unplanned_count += 2 * unplanned - 1
-        mark_dirty(sim, link_at(sim, link).to)
+    for link in range(node.parents, node.parents_end):
+        gate = linked(sim, link)
+        gate.unplanned_count += 2 * unplanned - 1
+        changes = (gate.least <= gate.unplanned_count <= gate.most) != gate.unplanned
+        # With operations, a joint step may also change the exemption of a gate that stays as it is.
+        if changes or gate.kind > records.COUNTING or is_operated(sim):
+            mark_dirty(sim, link_at(sim, link).to)
 
 
-@only_with("maintenance")
+@inline
+def set_unplanned(sim: SimState, number: int, unplanned: int) -> None:
+    """Set the node's truth in a second evaluation of the tree, in which planned downtime counts as up."""
+    if number >= 0 and node_at(sim, number).unplanned != unplanned:
+        _flip_unplanned(sim, node_at(sim, number))
+
+
+@inline_with("planning")
 def _evaluate_unplanned(sim: SimState, number: int) -> None:
     gate = node_at(sim, number)
     if gate.kind == records.COUNTING:
@@ -237,9 +248,9 @@ def _evaluate_unplanned(sim: SimState, number: int) -> None:
         set_unplanned(sim, number, 1 if unplanned else 0)
 
 
-@only_with("maintenance")
+@inline_with("planning")
 def move_underlying(sim: SimState, unit: Row, state_index: int) -> None:
-    if not sim.n_jobs:
+    if is_operated(sim) and not sim.n_jobs:
         return
     if state_index != unit.underlying:
         set_unplanned(sim, state_at(sim, unit.underlying).node, 0)
@@ -283,7 +294,7 @@ def _evaluate_flow(sim: SimState, number: int) -> None:
         return
     if sim.joint:
         change_at(sim, number).step, change_at(sim, number).cause = sim.joint_steps, sim.cause
-    for link in rows(node.parents, node.parents_end):
+    for link in range(node.parents, node.parents_end):
         if not trial or linked(sim, link).guards:
             mark_dirty(sim, link_at(sim, link).to)
 
@@ -298,7 +309,7 @@ def evaluate(sim: SimState, number: int) -> None:
             return
     if truth_of(sim, gate) != gate.truth:
         flip(sim, number)
-    if sim.n_jobs:
+    if not is_operated(sim) or sim.n_jobs:
         _evaluate_unplanned(sim, number)
 
 

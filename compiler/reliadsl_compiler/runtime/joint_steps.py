@@ -47,8 +47,8 @@ from reliadsl_compiler.runtime.state import (
     clock_at,
     crew_at,
     entry_at,
-    is_maintained,
     is_operated,
+    is_planned,
     job_at,
     link_at,
     node_at,
@@ -90,13 +90,15 @@ def _note_change(sim: SimState, number: int) -> None:
 @jit
 def _find_cause(sim: SimState, gate: Row) -> None:
     """The cause is that of the leftmost input that this step made true, or else changed."""
-    for link in range(gate.inputs_end - 1, gate.inputs - 1, -1):
-        if change_at(sim, link_at(sim, link).to).step == sim.joint_steps:
-            sim.cause = change_at(sim, link_at(sim, link).to).cause
+    is_first = True
     for link in range(gate.inputs, gate.inputs_end):
-        if change_at(sim, link_at(sim, link).to).step == sim.joint_steps and linked(sim, link).truth:
-            sim.cause = change_at(sim, link_at(sim, link).to).cause
-            return
+        change = change_at(sim, link_at(sim, link).to)
+        if change.step == sim.joint_steps:
+            if linked(sim, link).truth:
+                sim.cause = change.cause
+                return
+            if is_first:
+                sim.cause, is_first = change.cause, False
 
 
 @jit
@@ -120,7 +122,16 @@ def propagate(sim: SimState, count: int) -> None:
         _note_change(sim, old.node)
         _note_change(sim, new.node)
         _note_change(sim, unit.node if 2 * node.truth + node.unplanned != before else -1)
-    _settle(sim, count)
+    if sim.dirty_size:
+        _settle(sim, count)
+
+
+@inline
+def _may_change(sim: SimState, gate: Row) -> bool:
+    """A wide gate is searched for its cause only if it is about to change."""
+    truth = gate.least <= gate.count <= gate.most
+    unplanned = sim.n_jobs > 0 and gate.least <= gate.unplanned_count <= gate.most
+    return bool(gate.kind != records.COUNTING or truth != gate.truth or unplanned != gate.unplanned)
 
 
 @jit
@@ -134,16 +145,10 @@ def _settle(sim: SimState, count: int) -> None:
         node.dirty = 0
         if node.kind != records.LEAF:
             before = 2 * node.truth + node.unplanned
-            # A wide gate is searched for its cause only if it is about to change.
-            truth, unplanned = (
-                node.least <= node.count <= node.most,
-                node.least <= node.unplanned_count <= node.most,
-            )
-            changes = node.kind != records.COUNTING or 2 * truth + (unplanned and sim.n_jobs > 0) != before
             if is_operated(sim) and change_at(sim, number).source:
                 sim.cause, has_source = change_at(sim, number).source, True
                 change_at(sim, number).source = 0
-            elif (count > 1 or has_source) and changes:
+            elif (count > 1 or has_source) and _may_change(sim, node):
                 _find_cause(sim, node)
             evaluate(sim, number)
             _note_change(sim, number if 2 * node.truth + node.unplanned != before else -1)
@@ -153,11 +158,11 @@ def _settle(sim: SimState, count: int) -> None:
             # From here on the calendar or a buffer keeps it true, and not only planned work.
             if has_source and not count and node.unplanned and node.exemption == records.TAKEN_OVER:
                 node.exemption = records.NOT_EXEMPT
-        if change_at(sim, number).downtime_ended:
+        if is_planned(sim) and change_at(sim, number).downtime_ended:
             _review_downtime(sim, number)
 
 
-@only_with("maintenance")
+@only_with("planning")
 def _review_downtime(sim: SimState, number: int) -> None:
     """Some planned work under the node is over. If it is true even without the rest, it has now failed."""
     node, change = node_at(sim, number), change_at(sim, number)
@@ -188,7 +193,7 @@ def _return_to_mains(sim: SimState, job: Row) -> None:
             switch(sim, gate, link_at(sim, gate.inputs).to)
 
 
-@only_with("maintenance")
+@only_with("planning")
 def _conclude_work(sim: SimState, count: int) -> None:
     for position in range(count):
         clock = _clock(sim, position)
@@ -196,12 +201,13 @@ def _conclude_work(sim: SimState, count: int) -> None:
             job_at(sim, clock.job).done = 0
             if not unit_at(sim, clock.unit).unsuccessful:
                 _return_to_mains(sim, job_at(sim, clock.job))
-    _settle(sim, count)
+    if sim.dirty_size:
+        _settle(sim, count)
     for position in range(count):
         unit_at(sim, _clock(sim, position).unit).unsuccessful = 0
 
 
-@only_with("maintenance")
+@only_with("planning")
 def _end_downtime(sim: SimState, count: int) -> None:
     """Mark the nodes above the units whose planned work is over, for `_review_downtime`."""
     for position in range(count):
@@ -217,13 +223,13 @@ def _end_downtime(sim: SimState, count: int) -> None:
 def conclude(sim: SimState, count: int) -> None:
     _conclude_work(sim, count)
     sim.joint = 0
+    wake(sim)
     for position in range(count):
         if unit_at(sim, _clock(sim, position).unit).unscheduled:
             unit_at(sim, _clock(sim, position).unit).unscheduled = 0
             reschedule(sim, _clock(sim, position).unit)
-    wake(sim)
     react(sim)
-    for position in range(count):
+    for position in range(count if sim.n_groups else 0):
         review_inhibitions(sim, unit_at(sim, _clock(sim, position).unit).group)
     sim.steps += max(count - 1, 0)
 
@@ -236,7 +242,7 @@ def end_together(sim: SimState) -> None:
         unit = unit_at(sim, number)
         enqueue(sim, number, records.FAILURE, inf)
         unqueue_paces(sim, unit, number)
-        if is_maintained(sim) and unit.job >= 0:
+        if is_planned(sim) and unit.job >= 0:
             join(sim, count, job_at(sim, unit.job).clock)
             _finish(sim, unit)
         else:
@@ -248,12 +254,12 @@ def end_together(sim: SimState) -> None:
     conclude(sim, count)
 
 
-@only_with("maintenance")
+@only_with("planning")
 def _finish(sim: SimState, unit: Row) -> None:
     finish(sim, job_at(sim, unit.job))
 
 
-@jit
+@only_with("planning")
 def _start_due_jobs(sim: SimState, kind: int) -> int:
     """All the jobs leave the event queue before any starts, since a freed crew would go to its head."""
     count = 0
@@ -272,7 +278,8 @@ def _start_due_jobs(sim: SimState, kind: int) -> int:
 @jit
 def _next_crew(sim: SimState, kind: int) -> int:
     """Of the crews that can take a job of this kind, the one whose job acts first in a step, or else -1."""
-    if not sim.n_jobs:  # the order of repairs and transitions with different crews changes nothing
+    if not (is_planned(sim) and sim.n_jobs):
+        # The order of repairs and transitions with different crews changes nothing.
         return owner_of(entry_at(sim, 1)) - first_crew(sim) if is_due(sim, kind) else -1
     chosen, least = -1, sim.n_jobs + sim.n_units
     first = (sim.n_queue >> 1) + first_crew(sim)
@@ -298,6 +305,14 @@ def _next_crew(sim: SimState, kind: int) -> int:
         row += 1
 
 
+@only_with("planning")
+def _begin_if_wanted(sim: SimState, number: int) -> None:
+    if is_wanted(sim, number) and not is_held(sim, number):
+        begin(sim, number)
+    else:
+        dismiss_crew(sim, job_at(sim, number).clock)
+
+
 @jit
 def _serve_queues(sim: SimState, kind: int) -> int:
     count = 0
@@ -309,16 +324,14 @@ def _serve_queues(sim: SimState, kind: int) -> int:
         clock = clock_at(sim, index)
         join(sim, count, index)
         serve_next(sim, crew)
-        if clock.job < 0:
-            begin_own_work(sim, unit_at(sim, clock.unit), index)
-        elif is_wanted(sim, clock.job) and not is_held(sim, clock.job):
-            begin(sim, clock.job)
+        if is_planned(sim) and clock.job >= 0:
+            _begin_if_wanted(sim, clock.job)
         else:
-            dismiss_crew(sim, index)
+            begin_own_work(sim, unit_at(sim, clock.unit), index)
         count += 1
 
 
-@jit
+@only_with("planning")
 def _work_in_no_time(sim: SimState, count: int) -> None:
     """The policies act only now, so that each one's condition has been tested on the unit as it was found."""
     for position in range(count):
@@ -337,7 +350,8 @@ def _work_in_no_time(sim: SimState, count: int) -> None:
     if unsuccessful:
         propagate(sim, count)
     _end_downtime(sim, count)
-    _settle(sim, count)
+    if sim.dirty_size:
+        _settle(sim, count)
 
 
 @only_with("maintenance")
@@ -346,7 +360,7 @@ def start_together(sim: SimState, kind: int) -> None:
     count = _serve_queues(sim, kind) if kind <= records.DISPATCH else _start_due_jobs(sim, kind)
     if kind in (records.INSTANT_DISPATCH, records.INSTANT_WORK):
         _work_in_no_time(sim, count)
-    else:
+    elif is_planned(sim):  # a repair or a transition that starts moves no unit
         sim.planning = 1
         propagate(sim, count)
         sim.planning = 0

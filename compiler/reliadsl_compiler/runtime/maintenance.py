@@ -38,7 +38,7 @@ def _schedule_calendar(sim: SimState, number: int) -> None:
     enqueue(sim, first_job(sim) + number, job.kind, job.start + job.count * job.interval)
 
 
-@only_with("maintenance")
+@only_with("planning")
 def start_maintenance(sim: SimState) -> None:
     sim.worked_at = -1.0
     for number in range(sim.n_jobs):

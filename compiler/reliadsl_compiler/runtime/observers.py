@@ -10,7 +10,7 @@ from reliadsl_compiler.runtime.state import (
     SimState,
     account_at,
     blame_at,
-    is_maintained,
+    is_planned,
     link_at,
     meter_at,
     node_at,
@@ -27,7 +27,7 @@ def count_failure(sim: SimState, observer: Row) -> None:
     if observer.first == inf:
         observer.first = sim.now
         observer.first_cause = observer.cause
-        observer.at_work = is_maintained(sim) and sim.worked_at == sim.now
+        observer.at_work = is_planned(sim) and sim.worked_at == sim.now
     if observer.tallies >= 0:
         tally_at(sim, observer.tallies + observer.cause).value += 1.0
 
@@ -53,7 +53,7 @@ def note_change(sim: SimState, observer: Row, node: Row) -> None:
         observer.true_time += sim.now - observer.since
         return
     observer.since = sim.now
-    if not (is_maintained(sim) and node.exemption):
+    if not (is_planned(sim) and node.exemption):
         count_failure(sim, observer)
 
 

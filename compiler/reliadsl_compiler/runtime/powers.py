@@ -1,14 +1,15 @@
-"""The laws as the simulator draws from them: the same formulas, over a quicker power.
+"""The laws as the simulator draws from them: the same formulas, over quicker special functions.
 
 Powers are most of the cost of a Weibull life. The C library's spends its time on the last bit and on special
-cases. This one is good to a few times 1e-16 (1 + |exponent| + |log(result)|), far below any
-sampling error, and is inlined, so that the powers of several modes overlap.
+cases. This one is good to a few times 1e-16 (1 + |exponent| + |log(result)|), far below any sampling error,
+and so is the exponential. A normal variate comes from a table of polynomials, and is good to 1e-13.
 """
 
 import inspect
+from collections.abc import Callable, Iterable, Iterator
 from math import factorial, log
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -17,6 +18,8 @@ from numba.extending import intrinsic, register_jitable
 
 import reliadsl_compiler.runtime.laws  # noqa: F401
 from reliadsl_compiler.laws import formulas as plain_formulas
+from reliadsl_compiler.laws import special
+from reliadsl_compiler.runtime.state import bits_of, from_bits
 
 _CELLS = 256
 _LN2 = log(2)
@@ -32,60 +35,99 @@ _NUMBERS = [
 ]
 _LOGS, _STEPS, _L = _CELLS, 2 * _CELLS, 3 * _CELLS
 _E, _ROUNDER, _RANGE = _L + 5, _L + 9, _L + 10
+# The high bits of a hazard cut the range from 2 ** -11 to 2 ** 5 into pieces, 16 to each power of two.
+_PIECE_SHIFT, _TERMS = 48, 8
+_FIRST_PIECE, _PIECES = (1023 - 11) * 16, 16 * 16
 
 
-def _number(typing: Any, index: Any) -> Any:
-    """One table, which LLVM may not fold: each constant of its own would cost a further instruction."""
+def _table(symbol: str, numbers: Callable[[], Iterable[float]]) -> Any:
+    """A function from an index to one of the numbers, which are worked out only if it is compiled."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.ArrayType(ir.DoubleType(), len(_NUMBERS))
-        table = builder.module.globals.get(_SYMBOL) or ir.GlobalVariable(builder.module, kind, _SYMBOL)
-        table.linkage, table.initializer = "weak", kind([*map(float, _NUMBERS)])
-        return builder.load(builder.gep(table, [arguments[0].type(0), arguments[0]]))
+        table = builder.module.globals.get(symbol)
+        if table is None:
+            content = bytearray(np.fromiter(numbers(), np.float64).tobytes())
+            kind = ir.ArrayType(ir.IntType(8), len(content))
+            table = ir.GlobalVariable(builder.module, kind, symbol)
+            # LLVM may not fold what is weak. Each constant of its own would cost a further instruction.
+            table.linkage, table.align, table.initializer = "weak", 64, kind(content)
+        return builder.load(builder.gep(builder.bitcast(table, ir.DoubleType().as_pointer()), arguments))
 
-    return types.float64(types.int64), generate
-
-
-_SYMBOL = "reliadsl_power_numbers"
-_at: Any = intrinsic(_number)
-
-
-def _cast(source: Any, target: Any) -> Any:
-    def cast(typing: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return intrinsic(cast)
+    return intrinsic(lambda typing, index: (types.float64(types.int64), generate))
 
 
-_bits_of, _from_bits = _cast(types.float64, types.int64), _cast(types.int64, types.float64)
+_at = _table("reliadsl_power_numbers", lambda: _NUMBERS)
+_Function = TypeVar("_Function")
+_quick: Callable[[_Function], _Function] = register_jitable(
+    error_model="numpy", forceinline=True, fastmath={"contract"}
+)
 
 
-@register_jitable(error_model="numpy", forceinline=True, fastmath={"contract"})  # type: ignore[untyped-decorator]
-def quick_power(base: float, exponent: float) -> float:
-    """2 ** (exponent log2(base)), each from a table and a short series."""
-    bits = _bits_of(base)
-    cell = (bits >> 44) & (_CELLS - 1)
-    r = _from_bits(bits & (2**52 - 1) | 1023 << 52) * _at(cell) - 1.0
-    square = r * r
-    z = exponent * ((bits >> 52) - 1023 + _at(_LOGS + cell) + r * _at(_L))
-    z += exponent * square * (_at(_L + 1) + r * _at(_L + 2) + square * (_at(_L + 3) + r * _at(_L + 4)))
-    if np.uint64((bits >> 52) - 1) >= np.uint64(2046) or not abs(z) < _at(_RANGE):
-        return float(base**exponent)  # the base or the result is not a normal number
+@_quick
+def _two_to_the(z: float) -> float:
     rounded = z + _at(_ROUNDER)
-    count, f = _bits_of(rounded), z - (rounded - _at(_ROUNDER))
-    step: float = _from_bits(_bits_of(_at(_STEPS + (count & (_CELLS - 1)))) + (count >> 8 << 52))
+    count, f = bits_of(rounded), z - (rounded - _at(_ROUNDER))
+    step: float = from_bits(bits_of(_at(_STEPS + (count & (_CELLS - 1)))) + (count >> 8 << 52))
     square = f * f
     return float(
         step + step * (f * _at(_E) + square * (_at(_E + 1) + f * _at(_E + 2) + square * _at(_E + 3)))
     )
 
 
-def _over_quick_power(module: ModuleType) -> ModuleType:
+@_quick
+def quick_power(base: float, exponent: float) -> float:
+    """2 ** (exponent log2(base)), each from a table and a short series."""
+    bits = bits_of(base)
+    cell = (bits >> 44) & (_CELLS - 1)
+    r = from_bits(bits & (2**52 - 1) | 1023 << 52) * _at(cell) - 1.0
+    square = r * r
+    z = exponent * ((bits >> 52) - 1023 + _at(_LOGS + cell) + r * _at(_L))
+    z += exponent * square * (_at(_L + 1) + r * _at(_L + 2) + square * (_at(_L + 3) + r * _at(_L + 4)))
+    if np.uint64((bits >> 52) - 1) >= np.uint64(2046) or not abs(z) < _at(_RANGE):
+        return float(base**exponent)  # the base or the result is not a normal number
+    return float(_two_to_the(z))
+
+
+@_quick
+def quick_exp(x: float) -> float:
+    z = x * _at(_L)
+    return float(_two_to_the(z)) if abs(z) < _at(_RANGE) else special.safe_exp(x)
+
+
+def _normal_pieces() -> Iterator[float]:
+    """The polynomial that meets `normal_tail_inverse` at the Chebyshev points of each piece."""
+    shares = (1 + np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)) / 2
+    powers = np.vander(shares, increasing=True)
+    for piece in range(_FIRST_PIECE, _FIRST_PIECE + _PIECES):
+        low, high = (np.array([piece, piece + 1]) << _PIECE_SHIFT).view(np.float64)
+        exact = [special.normal_tail_inverse(float(hazard)) for hazard in low + (high - low) * shares]
+        yield from np.linalg.solve(powers, exact) / 2.0 ** (_PIECE_SHIFT * np.arange(_TERMS))
+
+
+_term = _table("reliadsl_normal_numbers", _normal_pieces)
+
+
+@_quick
+def quick_normal_tail_inverse(hazard: float) -> float:
+    bits = bits_of(hazard)
+    piece = (bits >> _PIECE_SHIFT) - _FIRST_PIECE
+    if np.uint64(piece) >= np.uint64(_PIECES):
+        return special.normal_tail_inverse(hazard)
+    x, at = float(bits & (2**_PIECE_SHIFT - 1)), piece * _TERMS
+    square = x * x
+    low = _term(at) + x * _term(at + 1) + square * (_term(at + 2) + x * _term(at + 3))
+    high = _term(at + 4) + x * _term(at + 5) + square * (_term(at + 6) + x * _term(at + 7))
+    return float(low + square * square * high)
+
+
+def _over_quick_functions(module: ModuleType) -> ModuleType:
     copy = ModuleType(module.__name__)
-    vars(copy).update(vars(module), safe_power=quick_power)
+    vars(copy).update(
+        vars(module),
+        safe_power=quick_power,
+        safe_exp=quick_exp,
+        normal_tail_inverse=quick_normal_tail_inverse,
+    )
     for name, function in vars(module).items():
         if inspect.isfunction(function) and function.__module__ == module.__name__:
             twin = FunctionType(function.__code__, vars(copy))
@@ -93,4 +135,4 @@ def _over_quick_power(module: ModuleType) -> ModuleType:
     return copy
 
 
-formulas = _over_quick_power(plain_formulas)
+formulas = _over_quick_functions(plain_formulas)

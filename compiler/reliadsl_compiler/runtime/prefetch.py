@@ -12,8 +12,8 @@ from reliadsl_compiler.runtime.state import (
     clock_at,
     entry_at,
     is_dynamic,
-    is_maintained,
     is_operated,
+    is_planned,
     link_at,
     node_at,
     pace_at,
@@ -57,7 +57,7 @@ def _due_soon(sim: SimState, owner: int) -> int:
 
 @inline
 def _fetch_node(sim: SimState, node: Row) -> None:
-    if is_dynamic(sim) or (is_maintained(sim) and sim.n_jobs):
+    if is_dynamic(sim) or (is_planned(sim) and sim.n_jobs):
         prefetch_two_lines(node)
     else:
         prefetch_line(node)

@@ -9,7 +9,7 @@ from reliadsl_compiler.runtime.clocks import catch_up, draw, reschedule
 from reliadsl_compiler.runtime.crews import ask_crew, begin_own_work, call_next, dismiss_crew, review_later
 from reliadsl_compiler.runtime.dependencies import review_inhibitions
 from reliadsl_compiler.runtime.event_queue import enqueue, first_job, pop_review
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -34,7 +34,7 @@ def own_state(sim: SimState, unit: Row) -> int:
 @jit
 def acts_on(sim: SimState, job: Row, mode: int) -> bool:
     found = False
-    for link in rows(job.modes, job.modes_end):
+    for link in range(job.modes, job.modes_end):
         found |= link_at(sim, link).to == mode
     return found
 
@@ -114,7 +114,7 @@ def _review(sim: SimState, index: int) -> None:
 @jit
 def _follow_condition(sim: SimState, node: Row) -> None:
     node.seen = node.truth
-    for index in rows(node.reactions, node.reactions_end):
+    for index in range(node.reactions, node.reactions_end):
         kind, target = reaction_at(sim, index).kind, reaction_at(sim, index).target
         if kind == records.SHIFT_CHANGE:
             call_next(sim, target)

@@ -15,7 +15,12 @@ import numpy as np
 
 from reliadsl_compiler.lowering.records import RARE
 from reliadsl_compiler.runtime.linking import inline, jit
-from reliadsl_compiler.runtime.state import Row, SimState, branch_at, outcome_at
+from reliadsl_compiler.runtime.state import (
+    Row,
+    SimState,
+    branch_at,
+    outcome_at,
+)
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)

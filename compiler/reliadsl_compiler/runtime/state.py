@@ -56,6 +56,7 @@ def _has(feature: str) -> Any:
 
 is_dynamic = _has("dynamics")
 is_maintained = _has("maintenance")
+is_planned = _has("planning")
 is_operated = _has("operations")
 
 
@@ -166,6 +167,32 @@ def _choose(typing: Any, condition: Any, one: Any, other: Any) -> Any:
 
 
 choose: Any = intrinsic(_choose)
+
+
+def _beyond(typing: Any, row: Row, offset: Any) -> Any:
+    """The row of the same table that lies so many bytes further on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = builder.gep(builder.bitcast(arguments[0], _POINTER), [arguments[1]])
+        return builder.bitcast(address, arguments[0].type)
+
+    return row(row, types.int64), generate
+
+
+beyond: Any = intrinsic(_beyond)
+
+
+def _cast(source: Any, target: Any) -> Any:
+    def cast(typing: Any, value: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return builder.bitcast(arguments[0], context.get_value_type(target))
+
+        return target(source), generate
+
+    return intrinsic(cast)
+
+
+bits_of, from_bits = _cast(types.float64, types.int64), _cast(types.int64, types.float64)
 
 
 def _prefetcher(size: int, aligned: bool = True) -> Any:

@@ -11,7 +11,15 @@ from reliadsl_compiler.runtime.gates import mark_source
 from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.observers import pay
 from reliadsl_compiler.runtime.sampling import exponential, seed_stream
-from reliadsl_compiler.runtime.state import Row, SimState, call_form, clock_at, node_at, order_at, stock_at
+from reliadsl_compiler.runtime.state import (
+    Row,
+    SimState,
+    call_form,
+    clock_at,
+    node_at,
+    order_at,
+    stock_at,
+)
 
 
 @inline

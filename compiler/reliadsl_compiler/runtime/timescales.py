@@ -10,9 +10,16 @@ A pace is the entry of one unit, or of one of its jobs, in the queue of one time
 from math import inf
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.event_queue import TIE, first_of, first_timescale, place, rank_of
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, rows
-from reliadsl_compiler.runtime.state import Row, SimState, is_operated, pace_at, subentry_at, timescale_at
+from reliadsl_compiler.runtime.event_queue import TIE, climb, first_timescale, place, rank_of
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
+from reliadsl_compiler.runtime.state import (
+    Row,
+    SimState,
+    is_operated,
+    pace_at,
+    subentry_at,
+    timescale_at,
+)
 
 
 @inline
@@ -60,23 +67,13 @@ def change_speed(sim: SimState, number: int, speed: float) -> None:
 
 @jit
 def _requeue(sim: SimState, pace: Row, rank: int, due: float) -> None:
-    """As `event_queue.place`, but it stops at the first row that stays as it is."""
-    first, row = timescale_at(sim, pace.scale).queue, pace.leaf
-    while True:
-        entry = subentry_at(sim, first + row)
-        if entry.due == due and (entry.rank == rank or due == inf):
-            return
-        entry.due, entry.rank = due, rank
-        if row == 1:
-            _publish(sim, pace.scale)
-            return
-        due, rank = first_of(due, rank, subentry_at(sim, first + (row ^ 1)))
-        row >>= 1
+    if climb(subentry_at(sim, timescale_at(sim, pace.scale).queue), pace.leaf, rank, due):
+        _publish(sim, pace.scale)
 
 
 @inline_with("operations")
 def read_paces(sim: SimState, unit: Row) -> None:
-    for index in rows(unit.paces, unit.paces_end):
+    for index in range(unit.paces, unit.paces_end):
         pace = pace_at(sim, index)
         reading = _reading(sim, timescale_at(sim, pace.scale))
         pace.passed, pace.reading = reading - pace.reading, reading
@@ -103,7 +100,7 @@ def offer(sim: SimState, index: int, kind: int, wait: float) -> float:
 @inline_with("operations")
 def queue_paces(sim: SimState, unit: Row) -> None:
     """Queue what has been offered to each of the unit's paces."""
-    for index in rows(unit.paces, unit.paces_end):
+    for index in range(unit.paces, unit.paces_end):
         pace = pace_at(sim, index)
         _requeue(sim, pace, rank_of(pace.kind, pace.owner), pace.reading + pace.wait)
         pace.wait = inf
@@ -112,7 +109,7 @@ def queue_paces(sim: SimState, unit: Row) -> None:
 @only_with("operations")
 def unqueue_paces(sim: SimState, unit: Row, owner: int) -> None:
     """Take the unit, or one of its jobs, out of the queues of its timescales."""
-    for index in rows(unit.paces, unit.paces_end):
+    for index in range(unit.paces, unit.paces_end):
         if pace_at(sim, index).owner == owner:
             _requeue(sim, pace_at(sim, index), rank_of(records.FAILURE, owner), inf)
 

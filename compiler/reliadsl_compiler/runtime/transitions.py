@@ -12,7 +12,7 @@ from reliadsl_compiler.runtime.clocks import (
 from reliadsl_compiler.runtime.crews import after_move, before_move
 from reliadsl_compiler.runtime.dependencies import review_inhibitions, wake
 from reliadsl_compiler.runtime.gates import move_underlying, propagate_move
-from reliadsl_compiler.runtime.linking import inline, inline_if_plain, jit
+from reliadsl_compiler.runtime.linking import inline, jit
 from reliadsl_compiler.runtime.reactions import react
 from reliadsl_compiler.runtime.sampling import rare_branch, uniform
 from reliadsl_compiler.runtime.state import (
@@ -62,7 +62,7 @@ def _take_branch(sim: SimState, unit: Row, clock: Row) -> None:
     start_transitions(sim, unit)
 
 
-@inline_if_plain
+@jit
 def fire(sim: SimState, number: int) -> None:
     """The unit's `next` clock fires, or its repair ends."""
     unit = unit_at(sim, number)
@@ -93,10 +93,13 @@ def fire(sim: SimState, number: int) -> None:
     new = state_at(sim, unit.state_index)
     sim.cause = blamed if blamed > 0 else new.cause
     after_move(sim, unit, old)
-    schedule(sim, number)
     move_underlying(sim, unit, unit.state_index)
     propagate_move(sim, unit, old, new)
-    wake(sim)
+    if is_dynamic(sim) and sim.stale_size:
+        unit.unscheduled = 1
+        wake(sim)
+        unit.unscheduled = 0
+    schedule(sim, number)
     react(sim)
     enter_withheld(sim)
     review_inhibitions(sim, unit.group)

@@ -6,12 +6,13 @@ from math import inf
 import numpy as np
 import pytest
 from numba import njit
+from scipy.special import ndtri_exp
 
 from reliadsl_compiler.codegen.simulation_state import SimulationState
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import lower
 from reliadsl_compiler.lowering.statistics import Statistic
-from reliadsl_compiler.runtime.powers import quick_power
+from reliadsl_compiler.runtime.powers import quick_exp, quick_normal_tail_inverse, quick_power
 from support import checked
 
 MODE = "mode {} {{ life {}; repair {}; restore {} }}\n"
@@ -45,6 +46,17 @@ def test_the_quick_power_against_numpy():
         (2.0**-1060, 0.5, 2.0**-530),
     ]
     assert [power(base, exponent) for base, exponent, _ in edges] == [result for *_, result in edges]
+
+
+def test_the_quick_normal_variate_and_exponential_against_scipy():
+    both = njit(lambda x: (quick_normal_tail_inverse(abs(x)), quick_exp(x)))
+    random = np.random.default_rng(2)
+    edges = 2.0 ** np.arange(-13, 8)
+    points = np.concatenate([2 ** random.uniform(-13, 7, 20_000), edges, -np.nextafter(edges, 0)])
+    variates, powers = np.array([both(x) for x in points]).T
+    assert np.abs(variates + ndtri_exp(-abs(points))).max() < 1e-13
+    assert (np.abs(powers / np.exp(points) - 1) < 1e-15 * (1 + abs(points))).all()
+    assert [both(x)[1] for x in (0.0, 800.0, -800.0)] == [1.0, inf, 0.0]
 
 
 @pytest.mark.parametrize(
