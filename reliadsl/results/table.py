@@ -318,13 +318,23 @@ def aligned(rows: list[Row], columns: int | None = None) -> list[str]:
 def policy_rows(details: Mapping[str, Any]) -> list[Row]:
     """A header, and a row for each state."""
     shares = details.get("shares")
-    header = ("Action", "Long-run share") if shares else ("First action",)
-    rows = [("State", *header, "Extra cost of another action, taken once")]
+    columns = {
+        "Total cost from here" if not shares else "Discounted cost from here": details.get("state_values")
+    }
+    if len({exact_text(gain) for gain in details.get("gains", {}).values()}) > 1:
+        columns["Cost per period"] = details["gains"]
+    columns |= {"Relative value": details.get("relative_values"), "Long-run share": shares}
+    tables = {title: table for title, table in columns.items() if table}
+    rows = [
+        ("State", "Action" if shares else "First action", *tables, "Extra cost of another action, taken once")
+    ]
     for state, best in details["policy"].items():
         others = [
             _other(action, cost) for action, cost in details["alternatives"][state].items() if action != best
         ]
-        rows.append((state, best, *([exact_text(shares[state])] if shares else []), ", ".join(others)))
+        rows.append(
+            (state, best, *(exact_text(table[state]) for table in tables.values()), ", ".join(others))
+        )
     return rows
 
 

@@ -146,12 +146,14 @@ def test_following_replaces_the_actions_by_the_best_transitions():
 
 def test_the_table_gives_what_each_other_action_would_cost():
     table = {0: {0: (1, {0: 1}), 1: (1.25, {0: 1}), 2: (0, {1: 1}), 3: (1, {0: 1})}, 1: {0: (2, {1: 1})}}
-    assert policy_rows(best_of(table)[0].details)[1:] == [
-        ("s0", "a0_0", "1", "a0_1 +0.25, a0_2 without limit, a0_3 0"),
-        ("s1", "a1_0", "0", ""),
+    header, *rows = policy_rows(best_of(table)[0].details)
+    assert header[2:5] == ("Cost per period", "Relative value", "Long-run share")
+    assert rows == [
+        ("s0", "a0_0", "1", "0", "1", "a0_1 +0.25, a0_2 without limit, a0_3 0"),
+        ("s1", "a1_0", "2", "0", "0", ""),
     ]
     header, first, _ = policy_rows(best_of(table, ", periods = 1")[0].details)
-    assert (header[1], first) == ("First action", ("s0", "a0_2", "a0_0 +1, a0_1 +1.25, a0_3 +1"))
+    assert (header[1], first) == ("First action", ("s0", "a0_2", "0", "a0_0 +1, a0_1 +1.25, a0_3 +1"))
 
 
 @pytest.mark.parametrize(
