@@ -44,7 +44,7 @@ if TYPE_CHECKING:
     from reliadsl.engines.renewal.measures import MaintainedSolver
     from reliadsl.engines.simulation.study import Shortfall
 
-_MANY_NODES = 1000
+_MANY_NODES = 200
 _BOUNDED = ("unreliability", "unavailability", "mean_unavailability", "steady_unavailability")
 
 

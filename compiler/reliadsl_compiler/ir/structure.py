@@ -213,6 +213,14 @@ class Structure:
             whole._acting[name] = list(found)
         return whole._acting[name].copy()
 
+    def acted_on(self, name: str) -> list[str]:
+        """`acting_on` the other way round: the nodes of this model on which this one bears directly."""
+        return self._acted_on.get(name, [])
+
+    @cached_property
+    def _acted_on(self) -> dict[str, list[str]]:
+        return grouped((source, name) for name in self.model.nodes for source in self.acting_on(name))
+
     def part(self, roots: Iterable[str]) -> Model:
         """The roots' cone of influence: the smallest model in which they behave as in the whole."""
         # An unknown feature may tie nodes together in a way that the graph does not show.

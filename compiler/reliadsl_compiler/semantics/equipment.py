@@ -67,6 +67,8 @@ class Types:
     def arguments(
         self, unit: tree.Unit, kind: tree.Component | tree.System, read: Reader
     ) -> Arguments | None:
+        if not (unit.arguments or kind.parameters):
+            return {}
         needed = {parameter.name.text: parameter.value is None for parameter in kind.parameters}
         bound, sound = bind(unit.component, unit.arguments, needed, self._report)
         given = {name: read(expression) for name, expression in bound.items()}

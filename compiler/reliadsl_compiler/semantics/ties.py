@@ -7,14 +7,14 @@ from itertools import combinations, permutations
 from typing import NamedTuple
 
 from reliadsl_compiler.diagnostics import Report
-from reliadsl_compiler.ir.gates import GateKind
+from reliadsl_compiler.ir.gates import GATES, GateKind
 from reliadsl_compiler.ir.model import (
+    Component,
     Crew,
     Gate,
     Inspection,
     InState,
     Law,
-    Node,
     Policy,
     Transition,
     Trigger,
@@ -222,7 +222,12 @@ class _Ties:
                 found.append(OrderEffect(f"which gets `{crew.name}` first", _each(names)))
         for gate in structure.gates(GateKind.PAND, GateKind.POR, GateKind.ORDERED):
             found.append(OrderEffect(f"whether {gate.title} is true", _each(gate.inputs), sees_clocks=False))
-        reversible = self._above(name for name, node in model.nodes.items() if _may_turn_false(node))
+        components = {id(unit.component): unit.component for unit in self._units}
+        recovering = {key for key, component in components.items() if _may_recover_at_once(component)}
+        reversible = self._above(  # they can become false between two failures of one instant
+            [unit.name for unit in self._units if id(unit.component) in recovering]
+            + [gate.name for gate in structure.gates(*(kind for kind in GATES if GATES[kind].negates))]
+        )
         for gate in (node for node in map(model.nodes.get, sorted(reversible)) if isinstance(node, Gate)):
             both_ways = gate.negates and gate.true_counts[0] > 0  # failures make it true, and then false
             apart = [name for name in gate.inputs if both_ways or name in reversible]
@@ -321,11 +326,7 @@ def _certain_times(law: Law) -> list[float]:
     return times + [0.0] * (0.0 not in times and law.hazard(0.0) > 0)
 
 
-def _may_turn_false(node: Node) -> bool:
-    """Whether the node can become false between two failures of one instant."""
-    if not isinstance(node, Unit):
-        return isinstance(node, Gate) and node.negates
-    component = node.component
+def _may_recover_at_once(component: Component) -> bool:
     repaired = any(
         mode.effective_repair and 0 in _certain_times(mode.effective_repair) for mode in component.modes
     )

@@ -8,11 +8,11 @@ from one of its states.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import networkx as nx
 import numpy as np
 
 from reliadsl.engines.ctmc.chain import Chain, Intractable, add_up, matrix
 from reliadsl.engines.ctmc.tables import Flags, Index, Ragged
+from reliadsl.engines.exact.graphs import strong_components
 from reliadsl.results.estimates import Array
 
 MAX_ELIMINATED = 4000  # states in one class
@@ -55,9 +55,9 @@ def long_run(chain: Chain) -> LongRun:
             edges = outgoing.expand(states)[1]
             edges = edges[crosses[edges]]
             np.add.at(inflow, chain.targets[edges], found[chain.sources[edges]] * chain.rates[edges])
-            reached, arrivals = np.unique(label[chain.targets[edges]], return_counts=True)
-            unsolved_inflows[reached] -= arrivals
-            ready = reached[unsolved_inflows[reached] == 0]
+            reached = label[chain.targets[edges]]
+            np.subtract.at(unsolved_inflows, reached, 1)
+            ready = np.array(sorted(set(reached[unsolved_inflows[reached] == 0].tolist())), dtype=np.intp)
         if not np.isfinite(found.sum()):
             raise Intractable("has a mean time in some state that is too large for a floating-point number")
     return LongRun(closed, found * closed, found * ~closed)
@@ -72,13 +72,10 @@ def classes(chain: Chain) -> Index:
         edges = (np.ones(len(chain.rates)), (chain.sources, chain.targets))
         graph = csr_array(edges, shape=(len(chain), len(chain)))
         return np.asarray(connected_components(graph, connection="strong")[1], dtype=np.intp)
-    graph = nx.empty_graph(len(chain), create_using=nx.DiGraph)
-    graph.add_edges_from(zip(chain.sources.tolist(), chain.targets.tolist(), strict=True))
-    label = np.zeros(len(chain), dtype=np.intp)
-    for number, states in enumerate(nx.strongly_connected_components(graph)):
-        for state in states:
-            label[state] = number
-    return label
+    successors: list[list[int]] = [[] for _ in range(len(chain))]
+    for source, target in zip(chain.sources.tolist(), chain.targets.tolist(), strict=True):
+        successors[source].append(target)
+    return np.array(strong_components(successors), dtype=np.intp)
 
 
 def _solve_class(part: Chain, leaving: Array | None) -> Array:

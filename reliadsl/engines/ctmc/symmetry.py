@@ -5,12 +5,12 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from reliadsl.engines.ctmc.batch import Packing
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import Codes, Index
 from reliadsl.engines.ctmc.tie_breaking import TieBreaking
+from reliadsl.engines.exact.graphs import UnionFind
 from reliadsl.engines.exact.operations import FOLDS
 from reliadsl.engines.exact.supported import REACTING
 from reliadsl_compiler.ir.features import Supports

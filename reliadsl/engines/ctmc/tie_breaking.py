@@ -9,10 +9,10 @@ from collections.abc import Hashable, Iterator
 from itertools import compress, groupby
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from reliadsl.engines.ctmc.system import System
 from reliadsl.engines.ctmc.tables import NO_STEP, Flags
+from reliadsl.engines.exact.graphs import UnionFind
 from reliadsl_compiler.ir.flows import Flow, Operator, Threshold
 from reliadsl_compiler.ir.gates import GateLogic
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Policy, Unit
@@ -28,7 +28,7 @@ class TieBreaking:
         self._counts_failures = not isinstance(system.nodes[system.subject], Constant)
         self._followed = {name for unit in system.units for name in unit.reacts_to}
         self._immediate = self._moving_in_turn()
-        self._pools = UnionFind()  # spare gates that share inputs
+        self._pools = UnionFind[str]()  # spare gates that share inputs
         for gates in system.structure.claimants.values():
             self._pools.union(*(gate.name for gate in gates))
         self.node_rank = self._claim_ranks()
@@ -163,21 +163,21 @@ class TieBreaking:
             return bool(system.tables.down[system.tables.codes[number][0]])
         return isinstance(node, InState)
 
-    def _groups(self) -> tuple[UnionFind, set[str]]:
+    def _groups(self) -> tuple[UnionFind[str], set[str]]:
         """Group the units whose steps within an instant reach a node that depends on their order.
 
         The second result holds all that reaches such a node.
         """
         system, structure = self._system, self._system.structure
-        affected = reachable([*self._immediate, *structure.failed_by], structure.graph.predecessors)
+        affected = reachable([*self._immediate, *structure.failed_by], structure.acted_on)
         acted_on_by = {name: affected.intersection(structure.acting_on(name)) - {name} for name in affected}
         order_dependent = affected if self._with_causes else self._order_dependent() & affected
         ordered = reachable(order_dependent, lambda name: acted_on_by.get(name, ()))
-        group = UnionFind()
+        group = UnionFind[str]()
         for name in ordered:
             group.union(name, *acted_on_by[name])
         # Any triggered failure ends a tie, even one elsewhere, and a step due at once may come after it.
-        later = reachable(self._immediate, structure.graph.predecessors)
+        later = reachable(self._immediate, structure.acted_on)
         if system.model.triggers and not later.isdisjoint(system.pair_rows):
             group.union(*affected)
             return group, affected

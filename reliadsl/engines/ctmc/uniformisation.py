@@ -15,6 +15,8 @@ _STEP_COST = 6000  # of one step however small the chain, in transitions
 _TAILS = (60.0, 160.0, 750.0)  # -log of the Poisson mass left out; a smaller result needs a later one
 _FEW_STEPS = 250.0  # expected; the probability of none is then far from underflow
 _FIRST_CHECK = 64
+_TINY = 64  # states, up to which many steps are taken by one product of matrices
+_FIRST_TINY_CHECK = 2048
 _ROUNDING = 1e-15  # a drift that could go unseen
 
 
@@ -28,7 +30,8 @@ class Uniformisation:
         self._largest = np.concatenate([rewards.max(axis=0)] * 2)  # for the rewards, and for their averages
         self._live = chain.exit_rates > 0
         self._vector = self._checked = chain.initial
-        self._span = self._check = _FIRST_CHECK  # the steps between checks, and the step of the next
+        # The steps between checks, and the step of the next.
+        self._span = self._check = _FIRST_CHECK if len(chain) > _TINY else _FIRST_TINY_CHECK
         self._work = 0
         self._keep(np.ones(len(chain), dtype=bool))
         self._terms = np.array([self._rewards @ chain.initial])
@@ -98,10 +101,7 @@ class Uniformisation:
                 raise Intractable(
                     f"has {len(self._chain):,} states, and rates too far apart to be followed for so long"
                 )
-            terms = np.empty((goal - taken, len(self._rewards)))
-            vector, step, measure = self._vector, self._step.dot, self._rewards.dot
-            for row in terms:
-                measure(vector := step(vector), row)
+            terms, vector = self._steps(goal - taken)
             vector[vector < 1e-305] = 0.0  # subnormal numbers are slow
             self._vector, self._work = vector, work
             self._terms = np.concatenate([self._terms, terms])
@@ -111,6 +111,21 @@ class Uniformisation:
                 self._drop_unreachable()
                 self._span = max(_FIRST_CHECK, goal // 4)
                 self._check += self._span
+
+    def _steps(self, count: int) -> tuple[Array, Array]:
+        """The measures after each of the next steps, and the distribution after the last."""
+        if len(self._chain) <= _TINY:
+            vectors, power, known = np.empty((count + 1, len(self._chain))), self._step.T, 1
+            vectors[0] = self._vector
+            while known <= count:  # `power` takes `known` steps
+                vectors[known : 2 * known] = vectors[: min(known, count + 1 - known)] @ power
+                power, known = power @ power, 2 * known
+            return vectors[1:] @ self._rewards.T, vectors[-1].copy()
+        terms = np.empty((count, len(self._rewards)))
+        vector, step, measure = self._vector, self._step.dot, self._rewards.dot
+        for row in terms:
+            measure(vector := step(vector), row)
+        return terms, vector
 
     def _drop_unreachable(self) -> None:
         visited = self._vector > 0

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from reliadsl.engines.decomposition.constants import constant_flows
 from reliadsl.engines.decomposition.flow_inputs import (
@@ -16,6 +15,7 @@ from reliadsl.engines.decomposition.flow_inputs import (
     unit_input,
 )
 from reliadsl.engines.decomposition.modules import is_static
+from reliadsl.engines.exact.graphs import UnionFind
 from reliadsl.engines.exact.operations import FOLDS
 from reliadsl_compiler.ir.flows import Flow, Operator, Stock, Threshold
 from reliadsl_compiler.ir.model import Gate, InState, Model, Unit, grouped

@@ -11,13 +11,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from networkx.utils import UnionFind
 
 from reliadsl.engines.ctmc.piecewise import Walk
 from reliadsl.engines.ctmc.rewards import solving
 from reliadsl.engines.ctmc.tables import Flags
 from reliadsl.engines.decomposition.modules import Modules, describe, is_static
 from reliadsl.engines.exact.curves import Unanswered
+from reliadsl.engines.exact.graphs import UnionFind
 from reliadsl.engines.exact.solution import Probability
 from reliadsl.engines.renewal.chain import Chain, truths
 from reliadsl.results.estimates import Array
@@ -82,7 +82,7 @@ class Layers:
 
 def _groups(model: Model, names: Iterable[str]) -> list[list[str]]:
     """The names whose cones of influence overlap go together."""
-    sets, groups = UnionFind(), dict[str, list[str]]()
+    sets, groups = UnionFind[str](), dict[str, list[str]]()
     for name in names:
         sets.union(*model.structure.part([name]).nodes)
     for name in names:
