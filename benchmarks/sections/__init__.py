@@ -7,6 +7,7 @@ TITLES = {
     "safety": "Safety loops and networks",
     "reactor": "A reactor's event trees",
     "fits": "Fits",
+    "pumps": "A maintained plant of 200 pumps",
     "plant": "A plant of 10,000 units",
     "blame": "Blame in a large plant",
     "operations": "Flows, speeds, stocks and crews",
