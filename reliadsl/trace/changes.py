@@ -88,4 +88,4 @@ class Value(NamedTuple):
     name: str
     value: float
     dimension: float
-    source: Literal["estimate", "draw", "mean"]
+    source: Literal["estimate", "draw"]

@@ -26,6 +26,7 @@ from reliadsl_compiler.ir.features import OPERATIONS, RUNNING, Supports
 from reliadsl_compiler.ir.flows import Buffer, Flow, Operator, Stock
 from reliadsl_compiler.ir.gates import GateKind
 from reliadsl_compiler.ir.model import Constant, Gate, InState, Model, Unit, name_order, stem
+from reliadsl_compiler.loading import format_of
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Plan, lower
 from reliadsl_compiler.lowering.statistics import Statistic
@@ -152,6 +153,10 @@ def _subject(model: Model, name: str) -> str:
 
 def _assumptions(model: Model) -> tuple[str, ...]:
     found = []
+    # Open-PSA's reader has put these means in place of the deviates, so the model itself shows none.
+    texts = [file.source.text for file in model.sources if format_of(file.source) == ".xml"]
+    if any(re.search(r"<([\w-]+-deviate|histogram)\b", text) for text in texts):
+        found.append("Each deviate is at its mean.")
     if model.event_trees:
         found.append(
             "An event tree's initiator is not simulated. An outcome is true while it is what would follow."

@@ -12,9 +12,6 @@ def with_numbers(model: Model, options: Options) -> tuple[Model, tuple[Value, ..
     """The model at its estimates and at one draw of the rest, which the seed chooses for all histories."""
     if not (model.fits or model.uncertain):
         return model, (), ()
-    if any(param.at_mean for param in model.uncertain.values()):
-        means = (Value(name, model.params[name], p.dimension, "mean") for name, p in model.uncertain.items())
-        return model, tuple(means), ()
     from reliadsl.estimation.bayes.params import PARAMS, UncertainParams
     from reliadsl.estimation.bayes.posterior import Posterior
     from reliadsl.estimation.stage import estimate

@@ -16,7 +16,6 @@ _DIGITS = 6  # of the last time in the table
 _SOURCES = {
     "estimate": "Fitted numbers are at their estimates",
     "draw": "Uncertain numbers are at one draw, which --seed chooses for all histories",
-    "mean": "Deviates are at their means",
 }
 _WAITS = {
     "crew": "{work} waits for the crew {awaited}",
