@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 Table = NDArray[np.int32]
 
 # In this order: the first two walk down all their operands, the second to fifth give families,
-# and the last two end in a disjunction.
+# and the sixth and seventh end in a disjunction.
 ITE = 1  # the function `g if f else h`
 MISSING = 2  # the sets of family f at which the monotone function g is false
 WITHOUT = 3  # the sets of family f that include no set of the minimal family g
 MINIMAL = 4  # the family of minimal true points of the monotone function f (Rauzy, 1993)
 LEAST = 5  # the same for any function, which takes longer
-CLOSURE = 6  # the function that is true where the failed events include a set of family f
+CLOSURE = 6  # true where the failed events include a set of family f, or a true point of function f
 HOLDING = 7  # the closure of the sets of family f that hold level g, with that level taken out
+CRITICAL = 8  # where the variable at level g decides the monotone function f
 
 SIZE, HASHED, STEPS, JOB, STEPS_AT_JOB = range(5)  # indices in `counters`
 FRAME = 7  # operation, f, g, h, phase, level, low result
@@ -72,6 +73,11 @@ def cofactor(nodes: Table, node: int, level: int, side: int) -> int:
 
 def simplify(nodes: Table, operation: int, f: int, g: int, h: int) -> tuple[int, int, int, int]:
     """A call in its standard form. Operation 0 means that f is the result."""
+    if operation == CRITICAL:
+        if nodes[f, 0] != g:
+            above = nodes[f, 0] < g
+            return (CRITICAL if above else 0), (f if above else 0), g, 0
+        operation, f, g, h = ITE, nodes[f, 1], 0, nodes[f, 2]
     if operation == ITE:
         g, h = (1 if g == f else g), (0 if h == f else h)
         if f == 1 or g == h:
@@ -155,7 +161,7 @@ def run_jobs(
                 operation, f, g = WITHOUT, result, stack[top, 6]
             elif phase == 3 and operation == MINIMAL:
                 operation, f, g = MISSING, result, nodes[f, 1]
-            elif phase == 3 and operation >= CLOSURE:
+            elif phase == 3 and CLOSURE <= operation <= HOLDING:
                 operation, f, g, h = ITE, result, 1, stack[top, 6]
             else:
                 calling = False

@@ -59,7 +59,9 @@ class BDD:
         self.events = events_of(gates, root)
         with self.limits("the binary decision diagram"):
             tree = Tree.of(gates, outputs or [root], modules)
-            built = _with_meshes(tree, meshes_in(gates)) or _first_to_finish(tree, truths or {})
+            meshed = _with_meshes(tree, meshes_in(gates))
+            built = meshed or _first_to_finish(tree, truths or {})
+        self.is_meshed = meshed is not None
         self.table, (self.levels, self.owners) = built.table, built.order
         self.table.allow(MAX_STEPS)
         self._outputs = [built.nodes[name] for name in built.tree.roots]

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reliadsl.engines.bdd.apply import CLOSURE, HOLDING, LEAST, MINIMAL
+from reliadsl.engines.bdd.apply import CLOSURE, CRITICAL, HOLDING, LEAST, MINIMAL
 from reliadsl.engines.bdd.bdd import BDD
 from reliadsl.engines.bdd.circuit import Circuit
 from reliadsl.engines.exact.solution import Probability
@@ -88,5 +88,11 @@ class CutSets:
                 closures = {name: bdd.table.apply(CLOSURE, sets) for name, sets in self._zbdds.items()}
             for owner, names in variables.items():
                 levels = np.array([bdd.levels[name] for name in names], np.int32)
-                roots += bdd.table.apply_each(HOLDING, self._zbdds[owner], levels).tolist()
+                if bdd.coherent and bdd.is_meshed:
+                    # These rests are the least states in which the variable is critical. A network's cut sets
+                    # have a far larger diagram than its function has, so this way takes fewer steps.
+                    critical = bdd.table.apply_each(CRITICAL, bdd.functions[owner], levels).tolist()
+                    roots += [bdd.table.apply(CLOSURE, states) for states in critical]
+                else:
+                    roots += bdd.table.apply_each(HOLDING, self._zbdds[owner], levels).tolist()
         return list(itertools.chain(*variables.values())), bdd.circuit_of(roots, closures)
