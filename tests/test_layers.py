@@ -15,7 +15,7 @@ LAYERS = {
     "reliadsl_compiler": "laws syntax ir semantics formatter formats loading conversion lowering "
     "runtime codegen",
     "reliadsl": "options results cluster data engines search analysis estimation runner diagrams trace "
-    "report diff lsp api cli",
+    "report diff watch lsp api cli",
 }
 ORDER = [f"{top}.{name}" for top, names in LAYERS.items() for name in names.split()]
 

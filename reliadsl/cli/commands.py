@@ -17,6 +17,7 @@ from reliadsl.cli.process import EXIT_FAULT
 from reliadsl.cli.run import report, run
 from reliadsl.cli.trace import trace
 from reliadsl.cli.translate import convert, show_source
+from reliadsl.cli.watch import watch
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.misspelling import nearest
 
@@ -67,7 +68,7 @@ def _main(
     """
 
 
-for _command in (check, run, report, fit, fmt, init, diagram, trace, lsp, diff):
+for _command in (check, run, report, watch, fit, fmt, init, diagram, trace, lsp, diff):
     app.command()(_command)
 app.command("compile")(show_source)
 app.command()(convert)

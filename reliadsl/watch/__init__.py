@@ -1,0 +1,1 @@
+"""The report as a live page, redrawn when an input is saved."""
