@@ -21,4 +21,5 @@ TITLES = {
     "binding": "Binding",
     "decisions": "Decision models",
     "diagrams": "Diagrams",
+    "watch": "From a save to the live page",
 }

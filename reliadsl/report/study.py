@@ -37,8 +37,15 @@ def study(model: Model, request: Request) -> Study:
     options = request.options
     estimation = estimate(model, options) if model.data else None
     results = analyse_estimated(model, estimation, options) if estimation else answer(model, options)
-    # Under uncertainty a ranking needs all the draws, and so only a query gets one.
+    return Study(
+        model, request, digests, results, estimation, rankings_of(model, estimation, results, options)
+    )
+
+
+def rankings_of(
+    model: Model, estimation: Estimation | None, results: Results, options: Options
+) -> Sequence[Ranking]:
+    """Under uncertainty a ranking needs all the draws, and so only a query gets one."""
     if model.uncertain or any(fit.method == "bayes" for fit in model.fits.values()):
-        return Study(model, request, digests, results, estimation)
-    rankings = added_rankings(estimation.fitted(model) if estimation else model, results, options)
-    return Study(model, request, digests, results, estimation, rankings)
+        return ()
+    return added_rankings(estimation.fitted(model) if estimation else model, results, options)

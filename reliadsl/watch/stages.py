@@ -1,7 +1,7 @@
 """One save's run, in stages: a first look, the searches, the full run, and a sharper comparison."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,8 @@ from reliadsl.estimation.answering import answer
 from reliadsl.estimation.stage import Estimation, analyse_estimated, estimate
 from reliadsl.options import Options
 from reliadsl.report.page import diagram_section, page
-from reliadsl.report.study import Request, Study
+from reliadsl.report.rankings import Ranking
+from reliadsl.report.study import Request, Study, rankings_of
 from reliadsl.results.answers import Results
 from reliadsl.results.files import inputs_of
 from reliadsl.watch import moves
@@ -73,6 +74,7 @@ class _SaveRun:
         self._digests = {each: each.digest() for each in inputs_of(model)}
         self._save = Save(saved_at, list(model.queries))
         self._has_simulated = False
+        self._rankings: Sequence[Ranking] = ()
         estimation = estimate(model, self._doing("Fitting the data")) if model.data else None
         self._version = _Version(model, estimation)
 
@@ -95,8 +97,13 @@ class _SaveRun:
             self._stages.full_run_is_slow = time.monotonic() - began > _WORTH_CHARTS_SECONDS
         self._show("full", model, results)
         if self._version.estimation:
-            self._stages.send(Diagrams(diagram_section(model)))
+            self._stages.send(Diagrams(diagram_section(model, results)))
         self._show_charts("full", model, results)
+        with self._cluster():
+            options = self._doing("Ranking the losses")
+            self._rankings = rankings_of(model, self._version.estimation, results, options)
+        if self._rankings:
+            self._show("full", model, results, with_charts=True)
         with suppress(ModelError), self._cluster():  # the comparison that is shown stands, if this fails
             self._compare_in_pairs(results)
 
@@ -149,7 +156,7 @@ class _SaveRun:
     ) -> None:
         self._save.results[stage] = results
         compared = moves.compare(self._old_save, stage, results) | (paired or {})
-        study = Study(model, self._request, self._digests, results, self._version.estimation)
+        study = Study(model, self._request, self._digests, results, self._version.estimation, self._rankings)
         with self._stages.charts.drawing(with_charts):
             report = page(study, with_diagrams=False, beside=moves.notes(compared, stage != "full"))
         self._stages.stop_if_superseded()

@@ -21,7 +21,7 @@ function update(old, fresh, isPartial) {
   const pairs = [...fresh.childNodes].map((node) => [alike.get(kindOf(node))?.pop(), node]);
   for (const [match] of pairs) unused.delete(match);
   for (const node of unused) {
-    // While some queries are still to come, their old cards hold their places.
+    // While the run is under way, old sections and cards hold the places of those still to come.
     if (isPartial && node.id && node.matches("section, article")) node.classList.add("outdated");
     else node.remove();
   }
@@ -42,7 +42,7 @@ function update(old, fresh, isPartial) {
 function show(html) {
   const page = new DOMParser().parseFromString(html, "text/html");
   const fresh = page.getElementById("live");
-  update(document.getElementById("live"), fresh, fresh.hasAttribute("data-partial"));
+  update(document.getElementById("live"), fresh, fresh.hasAttribute("data-working"));
   document.title = page.title;
 }
 
