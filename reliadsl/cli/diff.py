@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import sys
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
@@ -14,6 +15,7 @@ from reliadsl.cli import messages, running
 from reliadsl.cli.options import Json, Settings, with_settings
 from reliadsl.cli.process import EXIT_NOT_MET, scratch_folder
 from reliadsl.options import Options
+from reliadsl.results.text import columns_of
 from reliadsl_compiler.diagnostics import Diagnostic, ModelError, printable
 
 if TYPE_CHECKING:
@@ -108,7 +110,9 @@ def _show(
             outcome = compare_results(old, new, options)
         messages.show(outcome.warnings)
     changes, labels = ([each for each in found if each.is_label == wanted] for wanted in (False, True))
-    write = {"text": output.to_text, "markdown": output.to_markdown, "json": output.to_json}
+    as_text = partial(output.to_text, columns=columns_of(sys.stdout))
+    write: dict[str, Callable[[output.Comparison], str]]
+    write = {"text": as_text, "markdown": output.to_markdown, "json": output.to_json}
     print(write[form](output.Comparison(old.name, new.name, changes, labels, outcome)))
     return bool(changes)
 

@@ -39,6 +39,7 @@ class Style:
 
 
 # The sizes are whole pixels at 96 dpi: Graphviz rounds each letter's width, which spreads other sizes out.
+_PIXEL, _SMALLEST = 0.75, 6.75
 HEADING, PLAIN, STRONG = Style(13.5, bold=True), Style(9.75), Style(9.75, bold=True)
 SMALL, SMALL_STRONG = Style(8.25, colour=GREY), Style(8.25, bold=True)
 
@@ -81,15 +82,25 @@ def wrapped(texts: str | Iterable[str], style: Style, width: float) -> list[Line
     """Wrap each text to the width, from a new line. A very long one is cut short."""
     lines = []
     for text in [texts] if isinstance(texts, str) else texts:
-        rows = [""]
-        for piece in _pieces(cleaned(text)[:2000], style, width):
-            if rows[-1] and width_of((rows[-1] + piece).rstrip(" "), style) > width:
+        rows, words = [""], cleaned(text)[:2000]
+        own = _keeping_names_whole(words, style, width)
+        for piece in _pieces(words, own, width):
+            if rows[-1] and width_of((rows[-1] + piece).rstrip(" "), own) > width:
                 rows.append("")
             rows[-1] += piece
         if len(rows) > _MOST_LINES:
             rows[_MOST_LINES - 1 :] = ["\N{HORIZONTAL ELLIPSIS}"]
-        lines += [Line(row.replace(NBSP, " ").strip(), style) for row in rows if row.strip()]
+        lines += [Line(row.replace(NBSP, " ").strip(), own) for row in rows if row.strip()]
     return lines
+
+
+def _keeping_names_whole(text: str, style: Style, width: float) -> Style:
+    """Smaller type, if that lets the longest word fit on a line and can still be read."""
+    widest = max((width_of(word, style) for word in text.split()), default=0.0)
+    if widest <= width:
+        return style
+    size = style.size * width / widest // _PIXEL * _PIXEL
+    return Style(size, style.bold, style.colour) if size >= _SMALLEST else style
 
 
 def _pieces(text: str, style: Style, width: float) -> list[str]:

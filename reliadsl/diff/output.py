@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from reliadsl.diff.changes import Change
 from reliadsl.diff.deltas import Delta, Figure
 from reliadsl.results.answers import FORMAT, Requirement, Result, bests, shown_in
-from reliadsl.results.text import counted, exact_text, interval_text, legible, shortened
+from reliadsl.results.text import counted, exact_text, interval_text, legible, shortened, wrapped
 
 if TYPE_CHECKING:
     from reliadsl.diff.paired_runs import Outcome, QueryDeltas
@@ -31,18 +31,20 @@ class Comparison:
     outcome: "Outcome | None" = None
 
 
-def to_text(comparison: Comparison) -> str:
+def to_text(comparison: Comparison, columns: int | None = None) -> str:
     blocks = [[_sentence(change) for change in comparison.changes] or [_NO_CHANGES]]
     if comparison.labels:
         blocks.append(["Labels:", *(f"  {_sentence(change)}" for change in comparison.labels)])
     if outcome := comparison.outcome:
-        rows = [_HEADINGS, *_rows(outcome)]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        from reliadsl.results.table import aligned  # it loads NumPy, which only a run needs
+
+        table = aligned([_HEADINGS, *_rows(outcome)], columns)
         blocks.append(table if outcome.queries else ["Neither version has a query."])
         if outcome.targets:
             blocks.append(["Targets:", *(f"  {': '.join(_target(*pair))}" for pair in outcome.targets)])
-    return "\n\n".join("\n".join(map(legible, block)) for block in blocks)
+    return "\n\n".join(
+        "\n".join(part for line in block for part in wrapped(legible(line), columns)) for block in blocks
+    )
 
 
 def to_markdown(comparison: Comparison) -> str:

@@ -296,13 +296,15 @@ def _with_costs(card: Card, result: Result) -> Card:
     """A table with one row ranks nothing, and is left out where another has more."""
     parts = cost_tables(result)
     parts = {title: each for title, each in parts.items() if len(each) > 1} or parts
-    card.tables += [tables.costs(title.capitalize(), each, result) for title, each in parts.items()]
+    by_length = sorted(parts.items(), key=lambda pair: -len(pair[1]))  # the most detailed first
+    card.tables += [tables.costs(title.capitalize(), each, result) for title, each in by_length]
     card.wide = len(parts) > 1
     title = next(title for title in ("mode", "unit", "kind of work") if title in parts)
     rows = cost_parts(parts[title], result, MOST_ROWS, MOST_ROWS)
     card.leaders = tables.leaders([(key, cost) for key, cost, _ in rows]) if len(rows) > 1 else ""
     total = with_unit(figures.whole(result).last().texts(result)[0], result.unit)
-    card.lead = f"In all: {total} {figures.at_the_end(result)}".strip() + "."
+    remarks = figures.at_the_end(result), figures.interval_line(figures.whole(result).last(), result)
+    card.lead = ", ".join(filter(None, [f"In all: {total}", *remarks])) + "."
     return card
 
 

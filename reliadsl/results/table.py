@@ -122,10 +122,14 @@ def tabulate(results: Results, columns: int | None = None) -> str:
         if text
     )
     blocks.append([f"{', '.join(names)}: {text}" for text, names in remarks.items()])
-    targets: list[Row] = []
+    targets, first_with = list[Row](), dict[str, Requirement]()
     for line in results.requirements:
         targets += [(line.status, f"require {line.condition}")]
-        targets += [("", f"  {warning}") for warning in target_warnings(results, line)]
+        for warning in target_warnings(results, line):
+            first = first_with.setdefault(warning, line)
+            targets += [
+                ("", f"  {warning}" if first is line else f"  the same warning as for `{first.condition}`")
+            ]
     blocks.append(aligned(targets, columns))
     if runs := max((result.runs or 0 for result in results.values()), default=0):
         footer = [f"Simulated: {counted(runs, 'history', 'histories')}, seed {results.seed}."]
