@@ -72,7 +72,9 @@ def to_json(comparison: Comparison) -> str:
         document["results"] = {
             name: _query_document(outcome.queries[name]) for name in sorted(outcome.queries)
         }
-        document["requirements"] = [{"old": a and vars(a), "new": b and vars(b)} for a, b in outcome.targets]
+        document["requirements"] = [
+            {"old": _verdict_document(a), "new": _verdict_document(b)} for a, b in outcome.targets
+        ]
     return json.dumps(document, indent=2, allow_nan=False)
 
 
@@ -191,6 +193,10 @@ def _figure(figure: Figure | None, result: Result | None, delta: Delta) -> str:
         digits = interval_text(value, value - reach, value + reach)[0]
     unit = next((best.unit for best in bests(result) if delta.place == (f"best {best.param}",)), result.unit)
     return f"{digits} {unit}" if unit and math.isfinite(value) else digits
+
+
+def _verdict_document(line: Requirement | None) -> dict[str, Any] | None:
+    return line and {"condition": line.condition, "status": line.status, "warnings": line.warnings}
 
 
 def _query_document(query: "QueryDeltas") -> dict[str, Any]:

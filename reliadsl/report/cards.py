@@ -295,9 +295,9 @@ class Cards:
 def _with_costs(card: Card, result: Result) -> Card:
     """A table with one row ranks nothing, and is left out where another has more."""
     parts = cost_tables(result)
-    parts = {title: each for title, each in parts.items() if len(each) > 1} or parts
-    by_length = sorted(parts.items(), key=lambda pair: -len(pair[1]))  # the most detailed first
-    card.tables += [tables.costs(title.capitalize(), each, result) for title, each in by_length]
+    made = {title: tables.costs(title.capitalize(), each, result) for title, each in parts.items()}
+    parts = {title: each for title, each in parts.items() if len(made[title].rows) > 1} or parts
+    card.tables += sorted((made[title] for title in parts), key=lambda table: -len(table.rows))
     card.wide = len(parts) > 1
     title = next(title for title in ("mode", "unit", "kind of work") if title in parts)
     rows = cost_parts(parts[title], result, MOST_ROWS, MOST_ROWS)
