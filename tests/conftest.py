@@ -4,12 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).parent.parent
-EVENT_LOOPS = [(), ("dynamics",), ("dynamics", "maintenance"), ("maintenance",)]
-EVENT_LOOPS += [("maintenance", "operations"), ("dynamics", "maintenance", "operations")]
-MOST_OF_THE_SUITE = 1500  # tests
 
 # Tests never touch the user's own cache, but keep theirs between runs.
 os.environ.setdefault("RELIADSL_CACHE", str(ROOT / ".pytest_cache" / "kernels"))
@@ -25,14 +20,3 @@ def pytest_configure(config):
     if sys.dont_write_bytecode and not hasattr(config, "workerinput"):
         for folder in ("reliadsl", "compiler"):
             compileall.compile_dir(ROOT / folder, quiet=2)
-
-
-@pytest.fixture(scope="session", autouse=True)
-def event_loops(request):
-    """Each takes some ten seconds to compile. The workers share them out, or two may compile one at once."""
-    worker = getattr(request.config, "workerinput", None)
-    if worker and len(request.session.items) > MOST_OF_THE_SUITE:
-        from reliadsl_compiler.codegen import cache, emit
-
-        for features in EVENT_LOOPS[int(worker["workerid"].removeprefix("gw")) :: worker["workercount"]]:
-            cache.load_lightly(emit.engine_source(features))

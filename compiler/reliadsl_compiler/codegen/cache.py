@@ -1,51 +1,53 @@
-"""Generated source to compiled code, which is kept on disk between runs."""
+"""Generated source to machine code, which is kept on disk between runs. Reading it needs no numba."""
 
 import hashlib
 import inspect
-import sys
+import json
 import threading
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import SimpleNamespace
 from typing import Any
 
-from reliadsl_compiler.cache_files import entry_name
+from reliadsl_compiler.cache_files import entry_name, read_entry, write_entry
 from reliadsl_compiler.capacity import ample_room
-from reliadsl_compiler.runtime import fallback
+from reliadsl_compiler.codegen import fallback, machine_code
 
 _COMPILER = Path(__file__).parent.parent
-# What any kernel may import.
-_SHARED_HELPERS = ("runtime/*.py", "laws/*.py", "lowering/records.py")
+# What any kernel may import, and what compiles it.
+_SHARED = ("runtime/*.py", "laws/*.py", "lowering/records.py", "translation/*.py", "codegen/machine_code.py")
 _LOCK = threading.RLock()
+_loaded: dict[str, SimpleNamespace] = {}
 
 
-def load(source: str, helpers: Sequence[Path] = ()) -> ModuleType:
-    """Run a source whose kernels have `cache=True` and signatures. `helpers` are folders that it imports."""
-    return _load(source, helpers, lightly=False)
+def load(source: str, helpers: Sequence[Path] = ()) -> SimpleNamespace:
+    """The functions that a source gives to `cfunc` or `njit` with a signature, as `machine_code.Kernel`s.
 
-
-def load_lightly(source: str, helpers: Sequence[Path] = ()) -> ModuleType:
-    """`load`, for code that calls nothing outside libm.
-
-    To read a cached kernel, numba first imports all that it could compile: a quarter of a short run.
-    Should the kernel be missing, its compiler does that itself.
+    `helpers` are the folders that it imports from, besides `laws` and `runtime`.
     """
-    return _load(source, helpers, lightly=True)
+    key = "\0".join([source, machine_code.identity(), _shared_digest(), *map(_folder_digest, helpers)])
+    with _LOCK:
+        if key not in _loaded:
+            with ample_room():
+                entry = read_entry(key)
+                _loaded[key] = _kernels_in(entry) if entry else _compile(source, key)
+        return _loaded[key]
+
+
+load_lightly = load
 
 
 @cache
 def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
-    """A `register_jitable` function as a cached kernel that releases the GIL.
-
-    Its own helpers must stand in its folder, in `laws` or in `runtime`.
-    """
+    """A function as a cached kernel. Its own helpers must stand in its folder, in `laws` or in `runtime`."""
     arguments = ", ".join(inspect.signature(function).parameters)
     source = (
         "from numba import njit\n\n"
-        f"from {function.__module__} import {function.__name__}\n\n\n"
-        f'@njit({signature!r}, cache=True, nogil=True, error_model="numpy")\n'
+        f"from {function.__module__} import {function.__name__}\n"
+        "from reliadsl_compiler.runtime.linking import with_helpers\n\n"
+        f"with_helpers({function.__name__})\n\n\n"
+        f'@njit({signature!r}, nogil=True, error_model="numpy")\n'
         f"def kernel({arguments}):\n"
         f"    return {function.__name__}({arguments})\n"
     )
@@ -53,41 +55,31 @@ def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]
     return kernel
 
 
-def _load(source: str, helpers: Sequence[Path], lightly: bool) -> ModuleType:
-    if not fallback.no_reference_counts():
-        source = source.replace(", _nrt=False", "")
-    key = "\0".join([source, _shared_digest(), *map(_folder_digest, helpers)])
-    with _LOCK:
-        return sys.modules.get(_name(key)) or fallback.with_fallback(lambda: _run(source, key, lightly))
-
-
-def _name(key: str) -> str:
-    """Each linker makes its own code."""
-    return entry_name(f"{key}\0{fallback.LINKER in fallback.avoided}")
-
-
-def _run(source: str, key: str, lightly: bool) -> ModuleType:
-    name = _name(key)
-    caching: AbstractContextManager[None]
-    if fallback.CACHE in fallback.avoided:
-        source, caching = source.replace("cache=True", "cache=False"), nullcontext()
-    else:
-        from reliadsl_compiler.codegen.private_cache import cached_by_us
-
-        caching = cached_by_us(name, lightly)
-    module = sys.modules[name] = ModuleType(name)  # a cached kernel looks for its globals here
+def _compile(source: str, key: str) -> SimpleNamespace:
     try:
-        with caching, ample_room():
-            exec(compile(source, f"<{name}>", "exec"), module.__dict__)
-    except BaseException:
-        del sys.modules[name]
+        from reliadsl_compiler.translation.module import translate
+
+        text, signatures = translate(source, entry_name(key))
+        code, needed = machine_code.compile_object(text)
+    except MemoryError:
         raise
-    return module
+    except Exception as fault:
+        kernels = fallback.compile_with_numba(source)  # a fault of the source itself is raised here
+        fallback.warn(fault)
+        return kernels
+    entry = json.dumps([needed, signatures]).encode() + b"\n" + code
+    write_entry(key, entry)
+    return _kernels_in(entry)
+
+
+def _kernels_in(entry: bytes) -> SimpleNamespace:
+    description, _, code = entry.partition(b"\n")
+    return SimpleNamespace(**machine_code.load_object(code, *json.loads(description)))
 
 
 @cache
 def _shared_digest() -> str:
-    return _digest(path for pattern in _SHARED_HELPERS for path in _COMPILER.glob(pattern))
+    return _digest(path for pattern in _SHARED for path in _COMPILER.glob(pattern))
 
 
 @cache

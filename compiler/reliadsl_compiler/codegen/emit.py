@@ -17,7 +17,7 @@ from reliadsl_compiler.lowering.records import LIFE, PREVIEW, REPAIR, RESTORE, R
 from reliadsl_compiler.laws import ageing, spliced
 {mixtures}
 
-@cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", forceinline=True, _nrt=False)
+@cfunc(FORM_SIGNATURE, error_model="numpy")
 def form(action, clock, draw, coin):
     """{title}.
 
@@ -34,7 +34,7 @@ from reliadsl_compiler.lowering.records import HAZARD
 from reliadsl_compiler.laws import formulas
 {mixtures}
 
-@cfunc(FORM_SIGNATURE, cache=True, error_model="numpy", _nrt=False)
+@cfunc(FORM_SIGNATURE, error_model="numpy")
 def form(action, clock, x, unused):
 """
 
@@ -47,7 +47,7 @@ from reliadsl_compiler.runtime.state import sim_state_at
 sim_state = sim_state_at(features={features!r})
 
 
-@cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)
+@cfunc("void(int64, int64, int64)", error_model="numpy")
 def simulate(address, action, number):
     """The event loop. Units, gates and numbers are rows of tables, and each clock points to its `form`."""
     serve(sim_state(address), action, number)
@@ -63,7 +63,7 @@ from reliadsl_compiler.runtime.splitting.particles import split_histories
 sim_state = sim_state_at(features=("dynamics", "maintenance", "planning"))
 
 
-@cfunc("void(int64, int64, int64)", cache=True, error_model="numpy", _nrt=False)
+@cfunc("void(int64, int64, int64)", error_model="numpy")
 def simulate(address, action, number):
     """It steps whichever event loop the model needs, so one copy serves them all."""
     split_histories(sim_state(address), number)

@@ -30,20 +30,20 @@ _RUN = '''\
 from math import exp, inf, lgamma, log, log1p, sqrt
 
 import numpy as np
-from numba.extending import register_jitable
 
 import reliadsl_compiler.runtime.laws
 from reliadsl_compiler.laws import ageing, formulas, special
+from reliadsl_compiler.runtime.linking import jitable
 {mixtures}
 UPPER_5_PERCENT = 1.6448536269514722
 
 
-@register_jitable(error_model="numpy", forceinline=True)
+@jitable(forceinline=True)
 def with_mean(mean, sigma):
     return mean * exp(-0.5 * sigma * sigma), sigma
 
 
-@register_jitable(error_model="numpy", forceinline=True)
+@jitable(forceinline=True)
 def log_run(age, entry, low, high, log_speed, {names}):
     """Given survival to `age + entry`. At age 0 nothing is given, so any mass at zero counts."""
     spent = {law}_hazard(age + entry, {names}) if age + entry > 0.0 else 0.0
@@ -58,7 +58,7 @@ def log_run(age, entry, low, high, log_speed, {names}):
     return spent - reached - special.complement_hazard(within)
 
 
-@register_jitable(error_model="numpy")
+@jitable()
 def log_likelihood(numbers, rows):
     {unpack}
     if {invalid}:
@@ -119,7 +119,7 @@ _ENTRY = """
 from numba import njit
 
 
-@njit("f8(f8[::1], f8[:, ::1])", cache=True, nogil=True, error_model="numpy")
+@njit("f8(f8[::1], f8[:, ::1])", nogil=True, error_model="numpy")
 def kernel(numbers, rows):
     return log_likelihood(numbers, rows)
 """

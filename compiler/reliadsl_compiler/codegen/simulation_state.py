@@ -46,16 +46,16 @@ class Code(NamedTuple):
 
 def load_code(plan: Plan) -> Code:
     """Load the plan's kernels from the cache, compiling those that are missing."""
-    engine = cache.load_lightly(emit.engine_source(plan.features)).simulate
-    forms = {form: cache.load_lightly(emit.form_source(form)).form.address for form in set(plan.forms)}
+    engine = cache.load(emit.engine_source(plan.features)).simulate
+    forms = {form: cache.load(emit.form_source(form)).form.address for form in set(plan.forms)}
     if not plan.splits:
         return Code(engine, engine, forms, {})
     laws = {
-        (law, field): cache.load_lightly(emit.law_source(law, field)).form.address
+        (law, field): cache.load(emit.law_source(law, field)).form.address
         for field in _BOOSTED
         for law in set(_boosted_laws(plan, field).values())
     }
-    return Code(engine, cache.load_lightly(emit.splitter_source(), [_SPLITTING]).simulate, forms, laws)
+    return Code(engine, cache.load(emit.splitter_source(), [_SPLITTING]).simulate, forms, laws)
 
 
 def _boosted_laws(plan: Plan, field: str) -> dict[int, str]:

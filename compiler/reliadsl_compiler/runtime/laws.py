@@ -2,18 +2,16 @@
 
 import inspect
 from functools import cache, partial
-from types import FunctionType, ModuleType
-from typing import Any
-
-from numba.extending import register_jitable
+from types import ModuleType
 
 from reliadsl_compiler.laws import ageing, formulas, special, spliced
-from reliadsl_compiler.laws.mixture import Formulas, family_of, identifier, mixed_formulas, mixed_names
+from reliadsl_compiler.laws.mixture import Formulas, family_of, mixed_formulas, mixed_names
+from reliadsl_compiler.runtime.linking import jitable
 
 for _module in (special, formulas, spliced, ageing):
     for _function in vars(_module).values():
         if inspect.isfunction(_function) and _function.__module__ == _module.__name__:
-            register_jitable(error_model="numpy", forceinline=_module is not special)(_function)
+            jitable(forceinline=_module is not special)(_function)
 
 
 @cache
@@ -23,10 +21,4 @@ def formulas_of(module: ModuleType, name: str) -> Formulas:
         family = family_of(name)
         return Formulas(*(getattr(module, getattr(family, each).__name__) for each in Formulas._fields))
 
-    def register(function: FunctionType) -> Any:
-        # Cached kernels are linked by the names of their functions, so each mixture needs its own.
-        which = "plain" if module is formulas else "quick"
-        function.__qualname__ = f"{which}_{identifier(name)}_{function.__name__}"
-        return register_jitable(error_model="numpy")(function)
-
-    return mixed_formulas(name, partial(formulas_of, module), register)
+    return mixed_formulas(name, partial(formulas_of, module), jitable())

@@ -1,58 +1,73 @@
-"""Decorators that compile the simulator's functions."""
+"""Decorators for the functions that kernels call.
+
+Each leaves a plain function, with `jit_options` for the translator, and lets numba call it too.
+"""
 
 from collections.abc import Callable
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba.extending import overload
 
-from reliadsl_compiler.runtime import fallback
-
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_Wanted = Callable[[tuple[str, ...]], bool]  # given the features of an event loop
+_OfFeatures = Callable[[tuple[str, ...]], bool]  # given the features of an event loop
 
 
-def _callable(function: _Function, inline: bool | None, wanted: _Wanted | None = None) -> _Function:
-    def is_wanted(arguments: Any) -> bool:
-        return wanted is None or wanted(arguments[0].features)
+def jitable(
+    forceinline: bool | _OfFeatures = False,
+    fastmath: frozenset[str] | set[str] = frozenset(),
+    small: bool = False,
+    wanted: _OfFeatures | None = None,
+) -> Callable[[_Function], _Function]:
+    """`fastmath` holds LLVM's flags. A `small` function is optimised for size: its loops take a few turns,
+    and unrolled or vectorised they would run and compile slower. One that is not `wanted` returns 0.
+    """
 
-    fallback.linked_modules.update([__name__, function.__module__])
-    if fallback.LINKER in fallback.avoided:
-        register = overload(function, jit_options={"error_model": "numpy"}, strict=False)
-        register(lambda *arguments: function if is_wanted(arguments) else lambda *_: 0)
+    def register(function: Any) -> Any:
+        if wanted:  # another feature may want the same function
+            function = FunctionType(function.__code__, function.__globals__, None, None, function.__closure__)
+        function.jit_options = {"inline": forceinline, "fastmath": fastmath, "small": small, "wanted": wanted}
+        options = {"error_model": "numpy", "fastmath": set(fastmath)}
+        overload(function, jit_options=options, strict=False)(
+            lambda *given: function if not wanted or wanted(given[0].features) else lambda *_: 0
+        )
         return function
-    from reliadsl_compiler.runtime.private_linker import linked
 
-    return cast(_Function, linked(function, inline, is_wanted))
+    return register
+
+
+def with_helpers(function: _Function) -> _Function:
+    """Make a function `jitable`, and the plain functions that it calls, at any depth."""
+    if not hasattr(function, "jit_options"):
+        jitable()(function)
+        for name in function.__code__.co_names:
+            if isinstance(helper := cast(FunctionType, function).__globals__.get(name), FunctionType):
+                with_helpers(helper)
+    return function
 
 
 def jit(function: _Function) -> _Function:
-    return _callable(function, inline=False)
+    return jitable(small=True)(function)
 
 
 def inline(function: _Function) -> _Function:
-    return _callable(function, inline=True)
-
-
-@inline
-def rows(first: int, end: int) -> range:
-    """A range of 64-bit integers. With 32 bits, LLVM would work out each row's address afresh."""
-    return range(first, end)
+    return jitable(forceinline=True, small=True)(function)
 
 
 def inline_if_plain(function: _Function) -> _Function:
     """Inline only in an event loop without optional features, where the function has one caller."""
-    return _callable(function, inline=None)
+    return jitable(forceinline=lambda features: not features, small=True)(function)
 
 
 def only_with(feature: str) -> Callable[[_Function], _Function]:
     """In an event loop without the feature, the function does nothing, returns 0 and is never compiled."""
-    return lambda function: _callable(function, inline=False, wanted=lambda features: feature in features)
+    return jitable(small=True, wanted=lambda features: feature in features)
 
 
 def inline_with(feature: str) -> Callable[[_Function], _Function]:
     """`only_with`, for a function that is worth inlining."""
-    return lambda function: _callable(function, inline=True, wanted=lambda features: feature in features)
+    return jitable(forceinline=True, small=True, wanted=lambda features: feature in features)
 
 
 def only_without_features(function: _Function) -> _Function:
-    return _callable(function, inline=False, wanted=lambda features: not features)
+    return jitable(small=True, wanted=lambda features: not features)(function)

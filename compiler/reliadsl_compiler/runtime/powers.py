@@ -9,16 +9,17 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator
 from math import factorial, log
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
 import reliadsl_compiler.runtime.laws  # noqa: F401
 from reliadsl_compiler.laws import formulas as plain_formulas
 from reliadsl_compiler.laws import special
+from reliadsl_compiler.runtime.linking import jitable
 from reliadsl_compiler.runtime.state import bits_of, from_bits
 
 _CELLS = 256
@@ -57,10 +58,7 @@ def _table(symbol: str, numbers: Callable[[], Iterable[float]]) -> Any:
 
 
 _at = _table("reliadsl_power_numbers", lambda: _NUMBERS)
-_Function = TypeVar("_Function")
-_quick: Callable[[_Function], _Function] = register_jitable(
-    error_model="numpy", forceinline=True, fastmath={"contract"}
-)
+_quick = jitable(forceinline=True, fastmath={"contract"})
 
 
 @_quick
@@ -131,7 +129,7 @@ def _over_quick_functions(module: ModuleType) -> ModuleType:
     for name, function in vars(module).items():
         if inspect.isfunction(function) and function.__module__ == module.__name__:
             twin = FunctionType(function.__code__, vars(copy))
-            setattr(copy, name, register_jitable(error_model="numpy", forceinline=True)(twin))
+            setattr(copy, name, jitable(forceinline=True)(twin))
     return copy
 
 

@@ -1,6 +1,5 @@
 """The numba kernels of the BDD engine. Loading them takes most of a second, so small jobs do without."""
 
-import inspect
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -32,7 +31,6 @@ def is_loaded(function: Callable[..., None]) -> bool:
 def kernel(function: Callable[..., None]) -> Callable[..., Any]:
     from reliadsl_compiler.codegen.cache import compiled
 
-    _register()
     _loaded.add(function)
     return compiled(function, f"void({_SIGNATURES[function]})")
 
@@ -47,16 +45,3 @@ def run_pass(function: Callable[..., None], rows: int, *arrays: Any) -> None:
         kernel(function)(*arrays)
     else:
         interpret(function, *arrays)
-
-
-@cache
-def _register() -> None:
-    from numba.extending import register_jitable
-
-    from reliadsl_compiler.runtime.fallback import no_reference_counts
-
-    for module in (apply, passes, truncation):
-        for function in vars(module).values():
-            if inspect.isfunction(function) and function.__module__ == module.__name__:
-                # Without reference counts on the tables, a call to a helper costs nothing.
-                register_jitable(forceinline=True, **no_reference_counts())(function)

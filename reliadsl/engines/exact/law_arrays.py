@@ -10,10 +10,9 @@ from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.laws.mixture import family_of
 
-LONG = 50_000  # below this, plain Python is done before numba has loaded
+LONG = 50_000  # below this, plain Python is done before a kernel has loaded
 
 _KERNEL = """\
-import numpy as np
 from numba import njit
 
 from reliadsl_compiler.laws import formulas
@@ -22,12 +21,10 @@ from reliadsl_compiler.runtime.laws import formulas_of
 formula = formulas_of(formulas, {family!r}).{formula}
 
 
-@njit("f8[::1](f8[::1], f8[::1])", cache=True, nogil=True, error_model="numpy")
+@njit("void(f8[::1], f8[::1])", nogil=True, error_model="numpy")
 def kernel(values, arguments):
-    found = np.empty_like(values)
     for i in range(len(values)):
-        found[i] = formula(values[i], {arguments})
-    return found
+        values[i] = formula(values[i], {arguments})
 """
 
 
@@ -58,7 +55,8 @@ def breakpoints(law: Law) -> tuple[float, ...]:
 def _apply(law: Law, formula: str, values: Array) -> Array:
     flat = np.array(values, dtype=np.float64).ravel()
     if flat.size >= LONG and law.arguments and not law.steps:
-        found = _kernel(formula, law.name)(flat, np.array(law.arguments, dtype=np.float64))
+        found = flat
+        _kernel(formula, law.name)(found, np.array(law.arguments, dtype=np.float64))
     else:
         function, arguments = getattr(law.family, formula), law.operands
         found = np.array([function(value, *arguments) for value in flat.tolist()], dtype=np.float64)
@@ -66,11 +64,11 @@ def _apply(law: Law, formula: str, values: Array) -> Array:
 
 
 @cache
-def _kernel(formula: str, family: str) -> Callable[[Array, Array], Array]:
+def _kernel(formula: str, family: str) -> Callable[[Array, Array], None]:
     from reliadsl_compiler.codegen.cache import load
 
     arguments = ", ".join(f"arguments[{index}]" for index in range(len(family_of(family).parameters)))
-    kernel: Callable[[Array, Array], Array] = load(
+    kernel: Callable[[Array, Array], None] = load(
         _KERNEL.format(family=family, formula=formula, arguments=arguments)
     ).kernel
     return kernel

@@ -6,15 +6,12 @@ For each time, `first` is the weight of the data from it on, `last` the weight a
 
 from math import exp, inf, log1p
 
-from numba.extending import register_jitable
-
 from reliadsl.results.estimates import Array
 
 SIGNATURE = "Tuple((i8, f8, f8))(f8[::1], f8[::1], f8[::1], f8[::1], f8[::1], i8, i8, f8, b1)"
 _BERNOULLI = (1 / 12, -1 / 720, 1 / 30240, -1 / 1209600, 1 / 47900160, -691 / 1307674368000)  # B(2k) / (2k)!
 
 
-@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
 def zeta_rest(alpha: float, x: float) -> float:
     """The sum of (k / x) ** -alpha over k = x + 1, x + 2, ...: a Hurwitz zeta that cannot underflow."""
     total, k = 0.0, x + 1.0
@@ -34,7 +31,6 @@ def zeta_rest(alpha: float, x: float) -> float:
     return total + term * left
 
 
-@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
 def _discrete_alpha(x: float, mean_log: float) -> float:
     """Newton's method on the log-likelihood, which is concave, from the value for rounded times."""
     alpha = 1.0 + 1.0 / (mean_log - log1p(-0.5 / x))
@@ -49,7 +45,6 @@ def _discrete_alpha(x: float, mean_log: float) -> float:
     return alpha
 
 
-@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
 def _law_at(log_time: float, log_xmin: float, alpha: float, zeta: float) -> tuple[float, float]:
     """P(T >= t) and P(T > t). `zeta` is 0 for the continuous law."""
     if zeta == 0.0:
@@ -60,7 +55,6 @@ def _law_at(log_time: float, log_xmin: float, alpha: float, zeta: float) -> tupl
     return beyond + mass, beyond
 
 
-@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
 def _distance(
     logs: Array, first: Array, last: Array, start: int, alpha: float, zeta: float, limit: float, witness: int
 ) -> tuple[float, int]:
@@ -90,7 +84,6 @@ def _distance(
     return worst, witness
 
 
-@register_jitable(error_model="numpy")  # type: ignore[untyped-decorator]
 def least_distance(
     logs: Array,
     first: Array,

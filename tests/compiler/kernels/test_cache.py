@@ -8,16 +8,16 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
-from numba.core.codegen import JITCPUCodegen
 
 from reliadsl_compiler import cache_files
-from reliadsl_compiler.codegen import cache
+from reliadsl_compiler.codegen import cache, machine_code
 
 SOURCE = """
 from numba import cfunc
-@cfunc("f8(f8)", cache=True)
+@cfunc("f8(f8)")
 def kernel(x):
     return x + 1234.5
 """
@@ -40,24 +40,26 @@ def folder(tmp_path, monkeypatch):
 
 def was_cached(source=SOURCE, helpers=()):
     """Loads the kernel as a new process would, and tries it."""
-    module = cache.load(source, helpers)
-    del sys.modules[module.__name__]
-    assert module.kernel.ctypes(1.0) == 1235.5
-    return bool(module.kernel.cache_hits)
+    with (
+        patch.object(cache, "_loaded", {}),
+        patch.object(cache, "_compile", wraps=cache._compile) as compiler,
+    ):
+        assert cache.load(source, helpers).kernel(1.0) == 1235.5
+    return not compiler.called
 
 
 def with_another_constant(data):
-    """Still a sound pickle, and sound machine code."""
+    """Still sound machine code."""
     constant = struct.pack("d", 1234.5)
     assert constant in data
     return data.replace(constant, struct.pack("d", 1234.25))
 
 
-def test_a_second_process_compiles_nothing():
-    program = f"from reliadsl_compiler.codegen import cache; k = cache.load_lightly({SOURCE!r}).kernel"
+def test_a_second_process_needs_no_numba():
+    program = f"import sys; from reliadsl_compiler.codegen import cache; k = cache.load({SOURCE!r}).kernel"
     assert not was_cached()
-    command = [sys.executable, "-c", f"{program}; print(k.cache_hits, k.ctypes(2.0))"]
-    assert subprocess.check_output(command, text=True).split() == ["1", "1236.5"]
+    command = [sys.executable, "-c", f"{program}; print('numba' in sys.modules, k(2.0))"]
+    assert subprocess.check_output(command, text=True).split() == ["False", "1236.5"]
 
 
 @pytest.mark.parametrize(
@@ -94,8 +96,9 @@ def test_an_entry_under_the_name_of_another_is_not_taken(folder):
 
 def test_each_processor_and_each_version_of_a_helper_has_its_own_code(tmp_path, monkeypatch):
     was_cached()
-    with monkeypatch.context() as patch:
-        patch.setattr(JITCPUCodegen, "magic_tuple", lambda _: ("x86_64", "older", "-avx2"))
+    with monkeypatch.context() as older:
+        system = machine_code.processor()[0]
+        older.setattr(machine_code, "processor", lambda: (system, "generic", ""))
         assert not was_cached()
     assert was_cached()
     for version in "12":
