@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager
+from functools import partial
 from http.client import HTTPConnection
 
 import pytest
@@ -56,7 +57,9 @@ class Watch:
 def watching(*arguments):
     command = [sys.executable, "-m", "reliadsl", "watch", *map(str, arguments), "--no-browser"]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen(command, text=True, start_new_session=True, **pipes) as process:
+    # A job in the background of a shell ignores Ctrl-C, and so would its children.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, text=True, start_new_session=True, preexec_fn=heed, **pipes) as process:
         try:
             yield Watch(process)
         finally:

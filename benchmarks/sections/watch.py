@@ -18,10 +18,14 @@ from benchmarks.workers import Failed
 
 ABOUT = """
 `reliadsl watch` on each example without data. A save raises the first number of a failure law, or else of a
-cost, by a tenth. The times are medians by the clock, until the page is served with the diagrams and with the
+param or a cost, by a tenth. The times are medians by the clock, until the page has the diagrams and the
 first figures of that save. Those are provisional where they are simulated, and searches follow them.
 """
-_NUMBERS = (r"(?:weibull|exponential)\(\w+ = (\d[\d.]*)", r"cost (\d[\d.]*)")
+_NUMBERS = (
+    r"(?:weibull|exponential)\(\w+ = (\d[\d.]*)",
+    r"param \w+ = (\d[\d.]*)",
+    r"cost .*\* (\d[\d.]*)",
+)
 
 
 class _Page:
