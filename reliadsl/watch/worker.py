@@ -24,8 +24,17 @@ _SIGNAL = getattr(signal, "SIGUSR1", signal.SIGTERM)
 _CANCELLING_SECONDS, _RETRY_SECONDS, _LOOK_SECONDS = 1.5, 0.005, 0.25
 _COMPILER = "numba.core.compiler"
 # An exception at any point of these could leave the process in a state that is unfit for the next job.
-_DELICATE = ("importlib", "_frozen_importlib", "numba", "llvmlite", "matplotlib", "reliadsl_compiler.codegen")
-_DELICATE += ("reliadsl.cluster.blas", "reliadsl.cluster.connection", "weakref")
+_DELICATE = (
+    "importlib",
+    "_frozen_importlib",
+    "numba",
+    "llvmlite",
+    "matplotlib",
+    "reliadsl_compiler.codegen",
+    "reliadsl.cluster.blas",
+    "reliadsl.cluster.connection",
+    "weakref",
+)
 
 
 class _Cancelled(BaseException):
