@@ -77,7 +77,7 @@ class _Rewriter:
         self._serial = itertools.count()
         self._kept = tree.modules
         self.gates, self.roots = dict(tree.gates), tree.roots
-        self._tidy({}, {name: "true" if truth else "false" for name, truth in truths.items()})
+        self._tidy(self.gates, {name: "true" if truth else "false" for name, truth in truths.items()})
 
     def _new(self, changes: dict[str, Count], gate: Count) -> str:
         name = f"#simplified {next(self._serial)}"
@@ -94,13 +94,17 @@ class _Rewriter:
         same, old = same or {}, self.gates | dict(changes)
         gates: dict[str, Count] = {}
         names: dict[Hashable, str] = {}
+        touched = {*changes, *same}  # any other gate is tidy already, unless it reads one of these
         for name in _bottom_up(old, self.roots):
-            gate = old[name]
-            found = _reduced(gate.least, gate.most, [same.get(each, each) for each in gate.inputs], gates)
+            found: Count | str = (gate := old[name])
+            if name in touched or not touched.isdisjoint(gate.inputs):
+                found = _reduced(gate.least, gate.most, [same.get(each, each) for each in gate.inputs], gates)
+                touched.update([name] * (found != gate))
             if isinstance(found, str):
                 same[name] = found
             elif (twin := names.setdefault((*found[:2], *sorted(found.inputs)), name)) != name:
                 same[name] = twin
+                touched.add(name)
             else:
                 gates[name] = found
         self.roots = tuple(same.get(root, root) for root in self.roots)
@@ -145,6 +149,9 @@ class _Rewriter:
         self, gate: Count, every: bool, terms: dict[str, tuple[str, ...]], changes: dict[str, Count]
     ) -> Count | None:
         """`terms` has the factors of each input, which are joined by `and` if `every`, or else by `or`."""
+        factors_in_all = [factor for factors in terms.values() for factor in factors]
+        if len(terms) > 1 and len(set(factors_in_all)) == len(factors_in_all):
+            return None
         holders = defaultdict(list)
         for source, factors in terms.items():
             for factor in factors:
@@ -206,8 +213,9 @@ class _Rewriter:
             if len(groups) + bool(shared) > 1:
                 own = [self._new(changes, _joined(every, inputs)) for inputs in groups.values()]
                 changes[name] = _joined(every, [self._new(changes, _joined(every, own)), *shared])
-        self._tidy(changes)
-        blocks = hanging_blocks(self._links(), _TOP)
+        if changes:
+            self._tidy(changes)
+            blocks = hanging_blocks(self._links(), _TOP)
         modules = {name for name, gate in self.gates.items() if all((name, x) in blocks for x in gate.inputs)}
         return Tree(self.gates, self.roots, modules)
 
@@ -227,7 +235,7 @@ def _reduced(least: int, most: int, inputs: list[str], gates: Mapping[str, Count
         return "true"
     if (every := gate.join) is not None:
         distinct = dict.fromkeys(inputs)
-        if any(_negated(gates.get(name)) in distinct for name in distinct):
+        if any(_negated(gates[name]) in distinct for name in gates.keys() & distinct):
             return "false" if every else "true"
         return inputs[0] if len(distinct) == 1 else _joined(every, distinct)
     return _negated(gates.get(_negated(gate) or "")) or gate

@@ -48,10 +48,9 @@ class Combination(Curves):
         self.events = events_of(logic.gates, logic.root)
         self._inputs = [logic.solver(name) for name in self.events]
         kinds: dict[Hashable, int] = {}
-        self._kind = np.array(
-            [kinds.setdefault(each.memo_key(), len(kinds)) for each in self._inputs], np.intp
-        )
-        self._distinct = [self._inputs[index] for index in np.unique(self._kind, return_index=True)[1]]
+        numbers = [kinds.setdefault(each.memo_key(), len(kinds)) for each in self._inputs]
+        firsts = dict(zip(reversed(numbers), reversed(self._inputs), strict=True))
+        self._kind, self._distinct = np.array(numbers, np.intp), [firsts[kind] for kind in range(len(kinds))]
 
     def integral(self, rule: Rule, curves: int, ends: Array, what: str, floor: float = 0.0) -> Array:
         return (self._integral or super().integral)(rule, curves, ends, what, floor)
@@ -105,7 +104,8 @@ class Combination(Curves):
             need = f"{len(self._distinct):,} different inputs at {len(times):,} times"
             reason = f"{self.title} needs {need}, past the limit of {MAX_EVALUATIONS:,} values"
             raise Hopeless(reason, self.span)
-        return np.array_split(times, min(len(times), len(times) * len(self._inputs) // _MAX_CELLS) + 1)
+        cuts = min(len(times), len(times) * len(self._inputs) // _MAX_CELLS)
+        return np.array_split(times, cuts + 1) if cuts else [times]
 
     def _curve(self, times: Array) -> Probability:
         return Probability(*self.curves(lambda inputs: np.array(self._combined(inputs)), times))

@@ -53,7 +53,8 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
         for unit in whole.units
         if unit.work or unit.unquantified
     }
-    cone = without_crews(replace(whole, nodes=whole.nodes | idle)).structure.part([subject])
+    bare = without_crews(replace(whole, nodes=whole.nodes | idle) if idle else whole)
+    cone = whole if bare is whole else bare.structure.part([subject])
     SUPPORTS.check(*map(whole.nodes.get, cone.nodes), cone)
     logic = _Logic(cone, subject)
     static, root = rewritten(logic.model, logic.root, logic.model.triggers)

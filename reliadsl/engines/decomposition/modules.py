@@ -74,19 +74,22 @@ class Modules:
     """
 
     def __init__(self, cone: Model, subject: str, widest: int | None = None) -> None:
-        self._serial = itertools.count()
+        self._serial, self._cone = itertools.count(), cone
         if not SUPPORTS.accepts(cone):
             self.model, self.structure, self.names = cone, cone.structure, {subject}
             return
-        self.model, links = cone, _links(cone, cone)
+        self.model, links = cone, _links(cone)
         if (flat := _flattened(cone, links, subject)).nodes != cone.nodes:
-            self.model, links = flat, _links(flat, cone)
+            self.model, links = flat, _relinked(links, cone, flat)
         blocks = hanging_blocks(links, subject)
         if (grouped := self._regrouped(self.model, blocks, widest)).nodes != self.model.nodes:
-            self.model, links = grouped, _links(grouped, cone)
+            self.model, links = grouped, _relinked(links, self.model, grouped)
             blocks = hanging_blocks(links, subject)
         self.structure = self.model.structure
         self.names = {name for name, ends in links.items() if all((name, end) in blocks for end in ends)}
+
+    def stands_alone(self, unit: str) -> bool:
+        return stands_alone(self._cone.structure, unit)  # regrouping changes nothing that acts on a unit
 
     @cached_property
     def absorbing(self) -> set[str]:
@@ -99,7 +102,7 @@ class Modules:
         found = set(self.absorbing)
         for node in self.model.bottom_up if any(map(_negates, self.model.nodes.values())) else ():
             if isinstance(node, Unit) and node.is_event and node.name in found:
-                if node.component.modes[0].life.on_demand and stands_alone(self.structure, node.name):
+                if node.component.modes[0].life.on_demand and self.stands_alone(node.name):
                     settled.add(node.name)
             elif isinstance(node, Constant):
                 settled.add(node.name)
@@ -151,15 +154,25 @@ class Modules:
         return replace(model, nodes=nodes)
 
 
-def _links(model: Model, cone: Model) -> dict[str, list[str]]:
-    """The dependencies of each node of `model`, which is `cone` regrouped. Constants are left out."""
+def _links(cone: Model) -> dict[str, list[str]]:
+    """The dependencies of each node. Constants are left out."""
     links, timed, acting_on = {}, _timed(cone), cone.structure.acting_on
-    for name, node in model.nodes.items():
-        ends = model.reads(name) if is_static(node) else acting_on(name)
+    for name, node in cone.nodes.items():
+        ends = acting_on(name)  # for a static gate, its inputs
         if timed and isinstance(node, Unit):  # units that follow one timetable are still independent
             ends = [end for end in ends if end not in timed]
         links[name] = ends and [end for end in ends if end not in (name, "true", "false")]
     return links
+
+
+def _relinked(links: dict[str, list[str]], before: Model, after: Model) -> dict[str, list[str]]:
+    """The links once some static gates have been regrouped."""
+    return {
+        name: links[name]
+        if node is before.nodes.get(name)
+        else [end for end in after.reads(name) if end not in ("true", "false")]
+        for name, node in after.nodes.items()
+    }
 
 
 def _timed(model: Model) -> set[str]:

@@ -20,7 +20,7 @@ from reliadsl.engines.decomposition.gate_frequency import GateFrequency
 from reliadsl.engines.decomposition.measures import read
 from reliadsl.engines.decomposition.memo_keys import component_key, model_key
 from reliadsl.engines.decomposition.module_solver import Engine, ModuleSolver, Specialist
-from reliadsl.engines.decomposition.modules import Modules, describe, is_static, stands_alone
+from reliadsl.engines.decomposition.modules import Modules, describe, is_static
 from reliadsl.engines.decomposition.outputs import SHARED, Outputs, gathered
 from reliadsl.engines.decomposition.triggers import rewritten, static_triggers
 from reliadsl.engines.exact.curves import Unanswered, laws_of
@@ -129,7 +129,7 @@ class Decomposition:
 
     def _lone_unit(self, name: str) -> Unit | None:
         node = self._model.nodes[name]
-        return node if isinstance(node, Unit) and stands_alone(self._modules.structure, name) else None
+        return node if isinstance(node, Unit) and self._modules.stands_alone(name) else None
 
     def _unit_key(self, unit: Unit, node: Node) -> Hashable:
         component = unit.component
