@@ -27,6 +27,25 @@ def test_curves_are_arrays_and_params_make_a_new_model():
     assert (model.queries, longer.queries) == (("curve", "mean"), ("curve", "mean", "u"))
 
 
+def test_added_queries_share_the_reading_of_a_file_only_where_it_does_not_depend_on_them(tmp_path):
+    (tmp_path / "m.xml").write_text(
+        '<opsa-mef><define-gate name="g" colour="red"><basic-event name="e"/></define-gate>'
+        '<define-basic-event name="e"><uniform-deviate><float value="0.1"/><float value="0.3"/>'
+        "</uniform-deviate></define-basic-event></opsa-mef>"
+    )
+    model = reliadsl.load(tmp_path / "m.xml")
+    with pytest.raises(reliadsl.ModelError, match="`h1` is not declared"):
+        model.with_queries(wrong="unavailability(h1, 1 h)")
+    plain = model.with_queries(mean="unavailability(g, 1 h)")
+    assert [warning.message for warning in plain.warnings] == [
+        "`colour` is ignored on `<define-gate>`",
+        "a random deviate counts as its mean: `uniform-deviate`",
+    ]
+    assert plain.run()["mean"].value == pytest.approx(0.2)
+    drawn = plain.with_queries(drawn="credible(unavailability(g, 1 h))").run()["drawn"]
+    assert (drawn.low, drawn.high) == pytest.approx((0.105, 0.295), abs=0.005)
+
+
 def test_load_takes_a_path_and_params(tmp_path):
     (tmp_path / "m.rel").write_text(TEXT)
     result = reliadsl.load(tmp_path / "m.rel", params={"k": 3}).run()["mean"]

@@ -6,6 +6,7 @@ from benchmarks.bench import US, Bench, Command, Job, asked
 from benchmarks.findings import Findings, seconds
 
 _LOOP_SECONDS = 2.0
+_IMPORTANCE_SECONDS = 4.0
 _VOTED = """
 use std.iec61508
 param repair = 8 h
@@ -78,3 +79,10 @@ def run(bench: Bench, findings: Findings) -> None:
         [timing] = bench.in_turns(Job(US, "run", arguments, warm_up={}), turns=2)
         rows.append([f"{size} by {size}", seconds(timing.cpu), f"{asked(timing.answer)['value']:.10g}"])
     findings.table(["Junctions", "Time", "Probability of a cut"], rows)
+    size = 5 if bench.quick else 6
+    ranked = bench.write("ranked.rel", _grid(size).replace("unavailability(", "importance("))
+    [timing] = bench.in_turns(Job(US, "run", {"path": ranked, "method": "exact"}, warm_up={}), turns=2)
+    target = findings.at_most("importance in a grid", timing.cpu, _IMPORTANCE_SECONDS, "s")
+    findings.say(
+        f"The `importance` of every line of the {size} by {size} grid takes {seconds(timing.cpu)} ({target})."
+    )

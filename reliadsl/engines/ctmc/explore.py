@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from reliadsl.engines.ctmc.batch import NONE, Batch, Packing, Records, as_keys
 from reliadsl.engines.ctmc.budget import Budget, least_depth
 from reliadsl.engines.ctmc.chain import Chain, add_up
 from reliadsl.engines.ctmc.phases import CLOCK, Phases
-from reliadsl.engines.ctmc.pools import find_pools
+from reliadsl.engines.ctmc.pools import Pool, find_pools
 from reliadsl.engines.ctmc.relevance import Relevance
 from reliadsl.engines.ctmc.steps import Clocks, Stepper
 from reliadsl.engines.ctmc.symmetry import Symmetry
@@ -26,6 +26,7 @@ from reliadsl_compiler.ir.model import Unit
 
 FAILED = 0  # in an absorbing chain, the state that stands for all that follows the first failure
 _SPREADING_COST = 150  # the fixed cost of one search for relevant nodes, in steps
+_MANY_NODES = 1000
 _KEPT_UP_TO = 200_000  # transitions and cells of states, in a graph that is kept for other rates
 
 
@@ -93,15 +94,10 @@ class Explorer:
         self._absorbing, self._with_causes = absorbing, with_causes
         self._reduced = reduced
         self._packing = Packing(system)
-        self._stepper = Stepper(
-            system, absorbing, budget, lambda batch: self._packing.unpack(self._reduce(batch))
-        )
-        self._relevance = Relevance(system) if reduced else None
-        self._depth = 0 if self._relevance and self._relevance.applies else least_depth(system, absorbing)
-        budget.check_chain(self._depth + 1, 0)
+        if len(system.nodes) > _MANY_NODES:  # it may be refused before the long search for symmetry
+            budget.check_chain(self._depth + 1, 0)
         self._symmetry = Symmetry(system, self._packing, with_causes) if reduced else None
         self._orbits = self._symmetry.orbits if self._symmetry else [[u] for u in range(len(system.units))]
-        self._pools = find_pools(system) if reduced and not with_causes else []
         self._numbers: dict[bytes, int] = {b"": FAILED} if absorbing else {}
         self._unexplored: deque[Codes] = deque()
         free = [
@@ -110,6 +106,29 @@ class Explorer:
         self._free = np.array(free, dtype=bool)[:, None]
         self._clocks = np.count_nonzero(system.tables.timed, axis=1).astype(np.int16)  # by code
         self._promised = 0  # steps that the unexplored states are sure to take
+
+    # Only a search needs these four, so a graph that was kept spares them.
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return Stepper(
+            self._system,
+            self._absorbing,
+            self._budget,
+            lambda batch: self._packing.unpack(self._reduce(batch)),
+        )
+
+    @cached_property
+    def _relevance(self) -> Relevance | None:
+        return found if self._reduced and (found := Relevance(self._system)).applies else None
+
+    @cached_property
+    def _pools(self) -> list[Pool]:
+        return find_pools(self._system) if self._reduced and not self._with_causes else []
+
+    @cached_property
+    def _depth(self) -> int:
+        return 0 if self._relevance else least_depth(self._system, self._absorbing)
 
     def explore(self) -> StateSpace:
         system, kept = self._system, _kept(self._shape())
@@ -150,6 +169,7 @@ class Explorer:
         )
 
     def _search(self) -> _Graph:
+        self._budget.check_chain(self._depth + 1, 0)
         system, records = self._system, Records(self._system)
         moves, failed, charged = [], [], []
 
@@ -221,7 +241,7 @@ class Explorer:
             batch.cause[:] = NONE
         for pool in self._pools:
             pool.arrange(batch)
-        if self._relevance and self._relevance.applies:
+        if self._relevance:
             self._budget.spend(len(batch) + _SPREADING_COST)
             self._relevance.forget(batch)
         packed = self._packing.pack(batch)

@@ -4,6 +4,7 @@ from math import exp, factorial, inf
 
 import numpy as np
 import pytest
+from scipy.special import gammainc, gammaincc
 
 from reliadsl.engines.ctmc import longrun, squaring, uniformisation
 from reliadsl.engines.ctmc.chain import Chain, Intractable
@@ -100,6 +101,14 @@ def test_both_tails_of_many_phases():
     early, late = Rewards(chain, rewards).at(np.array([0.5, 500.0]))[0]
     close(early[0], exp(-0.5) * sum(0.5**k / factorial(k) for k in range(60, 90)))
     close(late[1], exp(-500) * sum(500**k / factorial(k) for k in range(60)))
+
+
+@pytest.mark.parametrize("phases", [3, 60, 90])
+def test_times_that_are_summed_together_keep_the_digits_of_both_tails(phases):
+    chain, times = line(np.ones(phases), np.zeros(phases - 1)), np.geomspace(0.05, 180, 40)
+    ended = np.arange(phases + 1) == phases
+    found = Rewards(chain, np.column_stack([ended, ~ended]) * 1.0).at(times)[0]
+    close(found, np.column_stack([gammainc(phases, times), gammaincc(phases, times)]))
 
 
 @pytest.mark.parametrize("most_eliminated", [0, 1000])
