@@ -403,8 +403,10 @@ class Model:
     ) -> "Model":
         """A model of other nodes, such as a cone of influence, with no queries. Other fields are kept."""
         fields: dict[str, Any] = {"nodes": nodes, "top": None, "triggers": triggers, "mutexes": mutexes}
-        kept = {name: getattr(self, name) for name in self.__match_args__ if name not in _ABOUT_THE_TEXT}
-        return type(self)(**{**kept, **fields})
+        for name in self.__match_args__:
+            if name not in _ABOUT_THE_TEXT:
+                fields.setdefault(name, getattr(self, name))
+        return type(self)(**fields)
 
     def reads(self, name: str) -> list[str]:
         """The inputs of a gate or a flow, each once, or a state's unit."""

@@ -151,7 +151,7 @@ class Queues:
 
     def _crews(self, table: Index, batch: Batch, columns: Index) -> Index:
         """A table's entry for every job in some states."""
-        return table[batch.code[:, columns][self._units], self._slots[:, None]]
+        return np.asarray(table[batch.code[:, columns][self._units], self._slots[:, None]])
 
     def _free(self, batch: Batch, columns: Index, crews: Index) -> Flags:
         busy = (self._crews(self._tables.served_by, batch, columns) == crews).sum(axis=0)
