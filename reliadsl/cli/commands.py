@@ -69,6 +69,6 @@ def _main(
 
 
 for _command in (check, run, report, watch, fit, fmt, init, diagram, trace, lsp, diff):
-    app.command()(_command)
+    app.command(_command.__name__)(_command)
 app.command("compile")(show_source)
-app.command()(convert)
+app.command("convert")(convert)

@@ -103,7 +103,7 @@ def run_interruptibly(job: Callable[[], object]) -> NoReturn:
         worker.run()
     while worker.is_alive():
         worker.join(0.1)
-    gc.freeze()  # or Python would look over every object of numba's once more as it exits
+    gc.freeze()  # or Python would look over every object once more as it exits
     sys.exit(_status_after_flush(statuses[0] if statuses else EXIT_INTERNAL_FAULT, *streams))
 
 

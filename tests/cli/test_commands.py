@@ -87,8 +87,8 @@ def test_quick_commands_load_neither_numba_nor_scipy():
         print(*sys.modules)
     """
     loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).splitlines()[-1].split())
-    assert "lark" in loaded
-    assert not loaded & {"numba", "scipy", "numpy", "networkx"}
+    assert "typer" in loaded
+    assert not loaded & {"numba", "scipy", "numpy", "networkx", "llvmlite"}
 
 
 @posix

@@ -151,7 +151,7 @@ def test_fmt_loads_neither_numpy_nor_numba():
     command = [sys.executable, "-X", "importtime", "-m", "reliadsl", "fmt", "m.rel"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "lark" in loaded
+    assert "typer" in loaded
     assert not loaded & {"numba", "scipy", "numpy"}
 
 

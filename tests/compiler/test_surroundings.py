@@ -9,21 +9,21 @@ import reliadsl
 from reliadsl_compiler.diagnostics import Diagnostic
 from reliadsl_compiler.files import source_of
 from reliadsl_compiler.source import Source, Span
-from reliadsl_compiler.syntax import shapes, words
+from reliadsl_compiler.syntax import table as syntax_table
 
 
 def test_a_damaged_parse_table_is_built_again(tmp_path, monkeypatch):
+    built = syntax_table.table()
     monkeypatch.setenv("RELIADSL_CACHE", str(tmp_path))
-    starts = [*words.LINE_STARTS, shapes.OVERRIDE, shapes.ADDED_QUERY]
-    grammar = "".join(f'{start}: "sound"\n' for start in starts)
-    shapes._parser(grammar)
+    read = syntax_table.table.__wrapped__
+    monkeypatch.setattr(syntax_table, "_built", lambda *_: built)
+    read()
     [table] = tmp_path.iterdir()
     written = table.stat().st_ino
-    assert shapes._parser(grammar).parse("sound", starts[0]).children == ["sound"]
-    assert table.stat().st_ino == written
-    table.write_bytes(table.read_bytes().replace(b"sound", b"round"))
-    assert shapes._parser(grammar).parse("sound", starts[0]).children == ["sound"]
-    assert b"round" not in table.read_bytes()
+    assert (read(), table.stat().st_ino) == (built, written)
+    table.write_bytes(table.read_bytes().replace(b"query", b"qyery"))
+    assert read() == built
+    assert b"qyery" not in table.read_bytes()
 
 
 @pytest.mark.parametrize(

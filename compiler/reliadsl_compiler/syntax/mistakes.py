@@ -9,7 +9,7 @@ from reliadsl_compiler.diagnostics import did_you_mean, listed, quote
 from reliadsl_compiler.source import Span
 from reliadsl_compiler.syntax import terms, words
 from reliadsl_compiler.syntax.layout import Line
-from reliadsl_compiler.syntax.shapes import END
+from reliadsl_compiler.syntax.table import END
 from reliadsl_compiler.syntax.tokens import BAD, NAME, NUMBER, STRING, UNIT_SYMBOL, Token, code_point
 
 _LOOKALIKES = {

@@ -8,7 +8,8 @@ from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import mistakes, tree, words
 from reliadsl_compiler.syntax.layout import Line, lay_out, split_lines
 from reliadsl_compiler.syntax.mistakes import QUOTES
-from reliadsl_compiler.syntax.shapes import ADDED_QUERY, OVERRIDE, Misfit, expected_at, recipe_for
+from reliadsl_compiler.syntax.shapes import Misfit, expected_at, recipe_for
+from reliadsl_compiler.syntax.table import ADDED_QUERY, OVERRIDE
 from reliadsl_compiler.syntax.tokens import BAD, NAME, NUMBER, Token, tokenize, warn_of_controls, with_units
 
 MAX_NESTING = 150  # later passes recurse over expressions

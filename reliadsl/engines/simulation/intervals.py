@@ -4,8 +4,8 @@ from bisect import bisect_left
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
+from reliadsl.engines.simulation import special
 from reliadsl.engines.simulation.accumulators import Moments, QuantileSketch
 from reliadsl.results.estimates import Array, Estimate, Rows
 

@@ -5,10 +5,9 @@ from dataclasses import replace
 from math import inf
 
 import numpy as np
-from scipy import special
 
 from reliadsl.engines.plant_life import FAR, LIFE, far_warning, over_a_period
-from reliadsl.engines.simulation import intervals
+from reliadsl.engines.simulation import intervals, special
 from reliadsl.engines.simulation.estimators import Estimator, Series
 from reliadsl.engines.simulation.histories import Histories
 from reliadsl.engines.simulation.warm_up import WarmUp

@@ -29,6 +29,7 @@ for turn in range(40):
     assert found is None or found == found[:1] * 100_000
 """
 NOBODY = 65534
+USUAL_FOLDER = os.environ["RELIADSL_CACHE"]
 posix = pytest.mark.skipif(os.name != "posix", reason="needs users, limits and pipes")
 
 
@@ -182,3 +183,21 @@ def test_only_our_own_long_unused_entries_are_pruned(folder):
     cache_files.write_entry("new", b"code")
     assert [cache_files.read_entry(key) for key in ("used", "unused", "new")] == [b"code", None, b"code"]
     assert (earlier.exists(), (folder / "reliadsl_kernel_notes.bin").exists()) == (False, True)
+
+
+def test_a_warm_run_imports_no_compiler_and_little_of_scipy():
+    program = """if True:
+        import sys, reliadsl
+        reliadsl.loads("event e = weibull(scale = 1 h, shape = 2); query q = unreliability(e, 1 h)").run(
+            method="simulate", runs=100
+        )
+        print(*sys.modules)
+        from scipy import special, stats
+        assert special.logsumexp([0.0]) == stats.t.ppf(0.5, 3) == 0
+    """
+    usual = os.environ | {"RELIADSL_CACHE": USUAL_FOLDER}
+    for _ in range(2):
+        loaded = subprocess.check_output([sys.executable, "-c", program], env=usual, text=True).split()
+        if "numba" not in loaded:
+            break
+    assert not {"numba", "lark", "scipy.special"} & set(loaded)
