@@ -13,7 +13,8 @@ from reliadsl_compiler.ir.queries import MEASURES
 from reliadsl_compiler.laws.catalogue import LAWS
 
 COMMANDS = typer.main.get_command(app).commands
-OWN_PAGES = {"watch": "watch", "diagram": "diagrams", "diff": "diff", "lsp": "editors", "trace": "trace"}
+OWN_PAGES = {"diagram": "diagrams", "lsp": "editors"}
+OWN_PAGES |= {name: name for name in ("diff", "fit", "trace", "watch")}
 # Named like limits, but no input is refused or cut short at them.
 NOT_LIMITS = {"catalogue.MAX_ARGUMENTS"}
 NOT_LIMITS |= {"sampler.MAX_R_HAT"}
