@@ -23,6 +23,7 @@ class Options:
     threads: int | None = None
     progress: Progress | None = None
     most_steps: int | None = None  # a small budget for a first look, outside searches and draws
+    pooled: int = 1  # the number of draws whose runs are averaged, if this is the run of one
 
     def __post_init__(self) -> None:
         if self.method not in get_args(Method):

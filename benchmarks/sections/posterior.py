@@ -1,14 +1,15 @@
 """From the centrifuge's stop log to its availability."""
 
 from benchmarks import EXAMPLES
-from benchmarks.bench import Bench, Command
+from benchmarks.bench import Bench, Command, by_release
 from benchmarks.findings import Findings, figure, seconds
 
 
 def run(bench: Bench, findings: Findings) -> None:
-    arguments = ["run", EXAMPLES / "centrifuge_from_log.rel", "--json"]
-    # The first run fills the cache, if need be.
-    timing = [bench.once(Command(arguments)) for _ in range(1 if bench.quick else 2)][-1]
+    command = Command(["run", EXAMPLES / "centrifuge_from_log.rel", "--json"])
+    sides = command, by_release(command)
+    bench.in_turns(*sides, turns=1)  # fills the cache
+    timing, release = bench.in_turns(*sides, turns=3, seconds=60)
     fits = timing.answer["fits"].values()
     findings.say(
         "A whole process on [centrifuge_from_log.rel](../examples/centrifuge_from_log.rel), on every core: "
@@ -20,4 +21,13 @@ def run(bench: Bench, findings: Findings) -> None:
         ["least effective sample size", figure(ess), findings.at_least("posterior ESS", ess, 1000)],
         ["largest R-hat", f"{r_hat:.3f}", findings.at_most("posterior R-hat", r_hat, 1.01)],
     ]
+    if release:
+        share = timing.wall / release.wall
+        rows += [
+            ["the release, by the clock", seconds(release.wall), ""],
+            ["our share of that", figure(share), findings.at_most("posterior share", share, 0.5)],
+            ["our share of its CPU time", figure(timing.cpu / release.cpu), ""],
+        ]
+    else:
+        rows.append(["the release", release.absence, ""])
     findings.table(["Figure", "Measured", "Target"], rows)

@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, contextmanager
+from itertools import chain, islice
 from typing import Generic, TypeVar
 
 import numpy as np
@@ -33,6 +34,7 @@ class Pool(Generic[Task, Answer]):
         self._outer = place if isinstance(place, InTask) else None
         self._cluster = None if local or isinstance(place, InTask) else place
         self._shipped: Mapper | None = None
+        self._answer: Callable[[Task], Answer] | None = None  # on the outer task's thread
 
     @property
     def is_remote(self) -> bool:
@@ -48,7 +50,7 @@ class Pool(Generic[Task, Answer]):
         return closing(self._on_threads(tasks))
 
     def _in_turn(self, tasks: Iterable[Task], outer: InTask) -> Generator[Answer, None, None]:
-        answer = self._start(outer.stop)
+        answer = self._answer = self._answer or self._start(outer.stop)
         for task in tasks:
             if outer.is_cancelled():
                 raise CancelledError
@@ -88,12 +90,19 @@ def cluster_threads() -> int:
 
 @contextmanager
 def spread(
-    answer: Callable[[Task], Answer], tasks: Iterable[Task], threads: int | None
+    answer: Callable[[Task], Answer], tasks: Iterable[Task], threads: int | None, compiled: bool = False
 ) -> Iterator[Iterator[Answer]]:
-    """For plain Python, which gains nothing from threads: on the cluster if there is one, or else in turn."""
+    """On the cluster if there is one. Otherwise in turn, since plain Python gains nothing from threads.
+
+    Tasks that run `compiled` code do gain. The first is then done here, where Ctrl-C reaches the compiler.
+    """
     if cluster_threads():
         with Pool(lambda _: answer, threads).map(tasks) as answers:
             yield answers
+    elif compiled:
+        tasks = iter(tasks)
+        with one_blas_thread(), Pool(lambda _: answer, threads).map(tasks) as answers:
+            yield chain(map(answer, islice(tasks, 1)), answers)
     else:
         with one_blas_thread():
             yield map(answer, tasks)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -32,6 +32,8 @@ SUPPORTS = Supports(
     | OPERATIONS
     | named("measure:compare measure:homogeneity measure:trend Measure.laws Measure.of_repairs"),
 )
+_MANY_POSTERIORS = 4  # with fewer, the threads are better spent on the chains of each
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -82,10 +84,20 @@ def estimate(model: Model, options: Options) -> Estimation:
     measures = Formulas(model).measures()
     profiled = [measure for measure in measures if measure.name == MeasureKind.CONFIDENCE]
     bounded = Dependence(model).fits_under([*profiled]) if profiled else []
+
+    def attempt(fit: Fit) -> tuple[Durations, Outcome] | ModelError:
+        try:
+            found = _durations(fit, records)
+            return found, _outcome(fit, found, options, fit.key in bounded)
+        except ModelError as error:
+            return error
+
+    attempts = _side_by_side(attempt, [fit for fit in model.fits.values() if fit.method == "bayes"], options)
     for key, fit in model.fits.items():
         with _noting(faults):
-            durations[key] = _durations(fit, records)
-            outcomes[key] = _outcome(fit, durations[key], options, key in bounded)
+            if isinstance(found := attempts.get(key) or attempt(fit), ModelError):
+                raise found
+            durations[key], outcomes[key] = found
     for measure, span in measures.items():
         if measure.name in DATA_MEASURES and measure not in profiled:
             with _noting(faults):
@@ -102,6 +114,18 @@ def estimate(model: Model, options: Options) -> Estimation:
         text = f"{warning.message}; {warning.help}"
         outcomes[key] = replace(outcomes[key], warnings=(text, *outcomes[key].warnings))
     return Estimation(records, durations, outcomes, known, warnings, tuple(pair for pair, _ in shared))
+
+
+def _side_by_side(attempt: Callable[[Fit], T], fits: list[Fit], options: Options) -> dict[str, T]:
+    """Many posteriors get a thread each, so that the chains of one run while another is being tuned."""
+    if len(fits) < _MANY_POSTERIORS:
+        return {}
+    from reliadsl.cluster.blas import one_blas_thread
+    from reliadsl.cluster.pool import Pool
+
+    found = {fits[0].key: attempt(fits[0])}  # here, where Ctrl-C reaches the compiler
+    with one_blas_thread(), Pool(lambda _: attempt, options.threads, local=True).map(fits[1:]) as rest:
+        return found | {fit.key: each for fit, each in zip(fits[1:], rest, strict=True)}
 
 
 def analyse_estimated(model: Model, estimation: Estimation, options: Options) -> answers.Results:

@@ -64,10 +64,13 @@ class Tables:
         packed = {}
         for name, rows in self.rows.items():
             table = packed[name] = np.zeros(self._blank.get(name, len(rows)), TABLES[name])
+            if not len(table):
+                continue
             for field in NONE_BY_DEFAULT.get(name, ()):
                 table[field] = -1
             for field in set().union(*rows):
-                default = table[field][0].tolist()
-                table[field] = [row.get(field, default) for row in rows]
+                column = table[field]
+                default = column[0].tolist()
+                column[:] = [row.get(field, default) for row in rows]
         packed["links"] = np.array(self._links, dtype=np.int32).view(TABLES["links"])
         return packed

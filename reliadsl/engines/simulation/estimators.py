@@ -24,6 +24,7 @@ class Estimator:
     ranked = False  # whether it needs the order statistics of the first failure
     outcome: Outcome | None = None  # what it needs worked out in each history
     splits = False  # whether it can be read from weighted clones
+    pooled = 1  # the number of draws over which its reading is averaged
     linear = 1  # how many of the first series enter the delta method, when a formula combines estimates
 
     def __init__(self, model: Model, measure: Measure) -> None:
@@ -117,7 +118,8 @@ class MeanState(Estimator):
     def read(self, histories: Histories) -> Reading:
         share = self.share(histories, self.series[0])
         slack, most = (share.high - share.value).min(), intervals.UNSEEN / histories.count
-        if not histories.weighted and most > slack:
+        # Over n draws, what all their histories may miss falls with n, and the slack only with its root.
+        if not histories.weighted and most > slack * self.pooled**0.5:
             unseen = self.unseen(histories, np.array(self.measure.times))
             share = replace(share, high=np.maximum(share.high, np.minimum(share.value + unseen, 1)))
         return Reading(self.oriented(share))

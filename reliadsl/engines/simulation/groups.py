@@ -173,7 +173,9 @@ def _estimator(model: Model, measure: Measure, span: Span, options: Options) -> 
     try:
         SUPPORTS.check(measure)
         kind = _ESTIMATORS[measure.name]
-        return kind(model, measure, options) if issubclass(kind, LongRun) else kind(model, measure)
+        found = kind(model, measure, options) if issubclass(kind, LongRun) else kind(model, measure)
+        found.pooled = options.pooled
+        return found
     except NotExact as obstacle:
         raise refusal(span, f"`{measure.name}` has no answer here: {obstacle.reason}") from None
 

@@ -130,22 +130,22 @@ class DrawReader:
             m: with_candidates(draws, m, s) for m, s in measures.items() if m.name == MeasureKind.CUT_SETS
         }
 
-    def __call__(self, task: tuple[Draw, Readings, int, int, int | None]) -> Readings | ModelError:
+    def __call__(self, task: tuple[Draw, Readings, int, int, Batch]) -> Readings | ModelError:
         """Completes the readings that the task holds. If the checks refuse the draw, it returns why."""
-        draw, known, runs, seed, most_steps = task
+        draw, known, runs, seed, batch = task
         try:
             model = self.draws.checked(draw)
         except ModelError as error:
             return error
         with self.draws.error_context(draw):
-            readings = self._read(self._policies.imposed(model), known, runs, seed, most_steps)
+            readings = self._read(self._policies.imposed(model), known, runs, seed, batch)
             numbers = {
                 each: Reading(Estimate.sure(model.queries[each.query].formula)) for each in self.numbers
             }
             return {**known, **numbers, **self._policies.completed(model, readings)}
 
     def _read(
-        self, model: Model, known: Readings, runs: int, seed: int, most_steps: int | None
+        self, model: Model, known: Readings, runs: int, seed: int, batch: Batch
     ) -> dict[Measure, Reading]:
         engines = Engines(model)
         # Each measure as it is asked in this draw.
@@ -157,10 +157,12 @@ class DrawReader:
         solvable = {asked[m]: self.measures[m] for m in asked if m in self.solvable}
         readings, obstacles = engines.solve(solvable, self._options.method)
         if rest := {asked[m]: self.measures[m] for m in asked if asked[m] not in readings}:
-            options = replace(self._options, method="simulate", runs=runs, precision=None, seed=seed)
+            options = replace(
+                self._options, method="simulate", runs=runs, precision=None, seed=seed, pooled=batch.draws
+            )
             obstacles = {asked[m]: why for m, why in self._obstacles.items() if m in asked} | obstacles
             companions = [{asked.get(m, m) for m in group} for group in self._companions]
-            readings |= engines.simulate(rest, obstacles, companions, options, most_steps=most_steps)
+            readings |= engines.simulate(rest, obstacles, companions, options, most_steps=batch.most_steps)
         return {measure: readings[own] for measure, own in asked.items()}
 
 
@@ -264,8 +266,8 @@ class Ensemble:
         self._weight += sum(weights)
         open_places = [place for place in range(count) if len(found[place]) < needed]
         self._done += count - len(open_places)
-        tasks = ((sample.draws[k], found[k], histories[k], seeds[k], batch.most_steps) for k in open_places)
-        with spread(reader, tasks, self._options.threads) as answers:
+        tasks = ((sample.draws[k], found[k], histories[k], seeds[k], batch) for k in open_places)
+        with spread(reader, tasks, self._options.threads, compiled=bool(self._simulated)) as answers:
             for place, answer in zip(open_places, answers, strict=True):
                 if isinstance(answer, ModelError):
                     self._leave_out(weights[place], answer)

@@ -13,7 +13,7 @@ import numpy as np
 
 from reliadsl.estimation.bayes.influence import DRAWN
 from reliadsl.estimation.outcome import Outcome
-from reliadsl.results.estimates import Array, Reading, Rows
+from reliadsl.results.estimates import Array, Reading
 from reliadsl.results.formulas import Formulas
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError
@@ -182,13 +182,12 @@ class Posterior(Draws):
 
 def _by_nearness(pool: Array) -> Array:
     """Sorts draws in the order of a k-d tree's leaves, so that adjacent rows form a compact stratum."""
-    order: list[Rows] = []
-    waiting = [(np.arange(len(pool)), 0)]
-    while waiting:
-        rows, axis = waiting.pop()
-        rows = rows[np.argsort(pool[rows, axis], kind="stable")]
-        if len(rows) <= _CELL or pool.shape[1] == 1:
-            order.append(rows)
-        else:
-            waiting += [(half, (axis + 1) % pool.shape[1]) for half in np.array_split(rows, 2)[::-1]]
-    return pool[np.concatenate(order)]
+    count, axes = pool.shape
+    places = np.arange(count)
+    ranks = np.empty((axes, count), np.int64)
+    np.put_along_axis(ranks, np.argsort(pool.T, kind="stable"), places, axis=1)
+    order = places
+    for depth in range(1 if axes == 1 else ((count - 1) // _CELL).bit_length() + 1):
+        cells = (places << depth) // count
+        order = order[np.argsort(cells * count + ranks[depth % axes, order])]
+    return pool[order]
