@@ -1,6 +1,6 @@
 """`confidence(EXPRESSION)`: its value at the estimates, with its 95% profile-likelihood interval."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from math import inf
 
@@ -10,7 +10,7 @@ from reliadsl.analysis import search_all
 from reliadsl.data.durations import Durations
 from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.dependence import Dependence, overlapping, sides
-from reliadsl.estimation.mle.figures import Ranges, ranges
+from reliadsl.estimation.mle.figures import Ranges, extreme_points, ranges
 from reliadsl.estimation.mle.likelihood import Likelihood
 from reliadsl.estimation.mle.region import AroundMaximum, Region, WithoutFailures
 from reliadsl.estimation.outcome import Outcome
@@ -26,6 +26,9 @@ from reliadsl_compiler.source import Span
 _NAME = "#confidence"
 _USE_CREDIBLE = "fit the law `using bayes`, and ask for `credible(...)`"
 _EXACT = Options(method="exact", threads=1)
+_VALUE_STEPS, _SEARCH_STEPS = 40_000_000, 2_000_000  # of one simulation
+_NOISY = 0.5  # the width of the search's own interval, as a share of the range that it finds
+Values = list[dict[str, float]]  # of the unknowns of each fit
 
 
 def confidences(
@@ -33,6 +36,7 @@ def confidences(
     durations: Mapping[str, Durations],
     outcomes: Mapping[str, Outcome],
     known: Mapping[Measure, Reading],
+    options: Options,
 ) -> dict[Measure, Reading]:
     """`model` holds placeholders for its fitted laws, and `known` the other measures about its data."""
     assert model.bind
@@ -47,7 +51,7 @@ def confidences(
         ]:
             _refuse_draws(fitted, dependence, [*own, *inner], span)
     return {
-        measure: _confidence(measure.outcome, span, fitted, dependence, durations, outcomes, known)
+        measure: _confidence(measure.outcome, span, fitted, dependence, durations, outcomes, known, options)
         for measure, span in asked.items()
         if measure.outcome
     }
@@ -78,36 +82,48 @@ def _confidence(
     durations: Mapping[str, Durations],
     outcomes: Mapping[str, Outcome],
     known: Mapping[Measure, Reading],
+    options: Options,
 ) -> Reading:
     keys = sorted(dependence.fits_under([formula]))
     regions = [_region(model.fits[key], durations[key], outcomes[key], span) for key in keys]
     queries = {name: model.queries[name] for name in dependence.queries_under([formula])}
     queries[_NAME] = Query(_NAME, None, formula, 0.0, None, span)
 
-    def read(values: list[dict[str, float]]) -> Reading:
+    def read(values: Values, simulation: Options | None = None) -> Reading:
         estimates = {key: model.fits[key].estimated(own) for key, own in zip(keys, values, strict=True)}
         assert model.bind
-        return _exactly(replace(model.bind({}, estimates), queries=queries, requirements=()), known)
+        return _answer(
+            replace(model.bind({}, estimates), queries=queries, requirements=()), known, simulation
+        )
 
-    def figures(values: list[dict[str, float]]) -> Array:
+    def figures(values: Values, simulation: Options | None = None) -> Array:
+        """The values, and the low and the high ends of their simulation's intervals."""
         try:
-            found = dict(_entries(read(values).figure))
+            found = dict(_entries(read(values, simulation).figure))
         except ModelError:
             found = {}
-        return np.concatenate([found.get(path, entry * np.nan) for path, entry in entries.items()])
+        return np.hstack([found.get(path, entry * np.nan) for path, entry in entries.items()])
 
+    estimates = [{name: each.value for name, each in outcomes[key].values.items()} for key in keys]
     try:
-        reading = read([{name: each.value for name, each in outcomes[key].values.items()} for key in keys])
+        reading = read(estimates)
     except ModelError as error:
-        why = error.diagnostics[0].message
-        raise refusal(
-            span, f"`confidence` does not support a figure that needs simulation: {why}", _USE_CREDIBLE
-        ) from None
+        if options.method == "exact":
+            raise
+        is_closed = all(isinstance(each, AroundMaximum) and not each.is_open for each in regions)
+        if not is_closed or any(query.search for query in queries.values()):
+            what = "a search" if is_closed else "a fit that the data leave open, for a figure"
+            message = f"`confidence` does not support {what} that needs simulation"
+            raise refusal(span, f"{message}: {error.diagnostics[0].message}", _USE_CREDIBLE) from None
+        reading = read(estimates, _simulation(options, _VALUE_STEPS))
     if not keys:
         warning = "no fit by likelihood bears on this, so it has no interval"
         return replace(reading, warnings=(*reading.warnings, warning))
     entries = dict(_entries(reading.figure))
-    found = ranges(regions, figures)
+    if reading.runs:
+        found = _simulated_ranges(regions, figures, estimates, np.hstack([*entries.values()]), options)
+    else:
+        found = ranges(regions, lambda values: figures(values)[0])
     unfailed = [key for key in keys if not outcomes[key].failures]
     reason, warnings = reading.reason, list(reading.warnings)
     if unfailed == keys:
@@ -122,20 +138,70 @@ def _confidence(
             f"`{first}` and `{second}` are fitted to the same records but taken as independent, so this "
             "interval may be too narrow; fit the law once, as a `param` or in one `component`"
         )
+    warning = "this could not be solved for every law that the data allow, so the interval may be too narrow"
+    if reading.runs:
+        warning = (
+            "the histories are too few to find the laws at which this is least and greatest, so the "
+            "interval may be too narrow; a larger `--runs` may find them"
+        )
     reading = Reading(
-        _refilled(reading.figure, found), reason=reason, warnings=tuple(warnings), profiled=True
+        _refilled(reading.figure, found),
+        reason=reason,
+        why_simulated=reading.why_simulated,
+        warnings=tuple(warnings),
+        details={"histories": reading.runs} if reading.runs else {},
+        profiled=True,
     )
     for key, region in zip(keys, regions, strict=True):
         if region.is_open and model.fits[key].is_mixture:
             # Where a law has no weight, the region has branches that a local search does not reach.
-            warning = f"the data leave part of the mixture `{key}` open, so this interval may be too narrow"
-            reading = reading.in_doubt(f"{warning}; give an argument a number, or fit one law", -inf, inf)
+            doubt = f"the data leave part of the mixture `{key}` open, so this interval may be too narrow"
+            reading = reading.in_doubt(f"{doubt}; give an argument a number, or fit one law", -inf, inf)
     if not found.unsure.any():
         return reading
-    warning = "this could not be solved for every law that the data allow, so the interval may be too narrow"
     return reading.in_doubt(
         warning, np.where(found.unsure[0], -inf, inf), np.where(found.unsure[1], inf, -inf)
     )
+
+
+def _simulation(options: Options, steps: int, seed: int = 0) -> Options:
+    """With `--runs` histories, or else as many as these steps allow."""
+    most_steps = None if options.runs else steps
+    return replace(options, seed=options.seed ^ seed, precision=None, progress=None, most_steps=most_steps)
+
+
+def _simulated_ranges(
+    regions: list[Region],
+    figures: Callable[[Values, Options], Array],
+    estimates: Values,
+    at_estimates: Array,
+    options: Options,
+) -> Ranges:
+    """Paired histories find the laws at which a figure is least and greatest.
+
+    Other histories then measure it there, and each end is the outer one of their own interval.
+    """
+    from reliadsl.engines.simulation.study import DEFAULT_RUNS
+
+    paired = replace(
+        _simulation(options, _SEARCH_STEPS, seed=1), runs=max((options.runs or DEFAULT_RUNS) // 5, 1)
+    )
+    rough, points = extreme_points(regions, lambda values: figures(values, paired)[0])
+    distinct = {repr(values): values for side in points for values in side}
+    final = _simulation(options, max(2 * _VALUE_STEPS // len(distinct), _SEARCH_STEPS))
+    measured = {key: figures(values, final) for key, values in distinct.items()}
+    low, high = (
+        np.array([measured[repr(values)][1 + side, index] for index, values in enumerate(points[side])])
+        for side in (0, 1)
+    )
+    value, least, most = at_estimates
+    ends = np.array([np.fmin(low, least), np.fmax(high, most)])
+    _, lower, upper = figures(estimates, paired)
+    with np.errstate(invalid="ignore"):
+        # A point of a curve that no history moves, such as its start, counts only if none does.
+        spread = rough.ends[1] - rough.ends[0]
+        is_noisy = (upper - lower > _NOISY * spread) & ((spread > 0) | (not spread.any()))
+    return Ranges(value, ends, rough.unsure | is_noisy | (np.isnan([low, high]) & ~np.isnan(value)))
 
 
 def _region(fit: Fit, durations: Durations, outcome: Outcome, span: Span) -> Region:
@@ -157,17 +223,22 @@ def _region(fit: Fit, durations: Durations, outcome: Outcome, span: Span) -> Reg
     raise refusal(span, f"`confidence` is for fits by likelihood, and `{fit.key}` is {how}", help)
 
 
-def _exactly(model: Model, known: Mapping[Measure, Reading]) -> Reading:
-    formulas = Formulas(model)
+def _answer(model: Model, known: Mapping[Measure, Reading], simulation: Options | None) -> Reading:
+    """Without options for a `simulation`, it raises ModelError unless all is exact."""
+    formulas, engines = Formulas(model), Engines(model)
     measures = {measure: span for measure, span in formulas.measures().items() if measure not in known}
-    readings = Engines(model).solve(measures, "exact")[0] | dict(known)
+    readings, obstacles = engines.solve(measures, "auto" if simulation else "exact")
+    if simulation and (rest := {m: span for m, span in measures.items() if m not in readings}):
+        steps = simulation.most_steps
+        readings |= engines.simulate(rest, obstacles, formulas.companions(), simulation, most_steps=steps)
+    readings |= known
     searches = {name: finding.reading for name, finding in search_all(model, _EXACT).items()}
     return formulas.queries(readings, searches)[_NAME]
 
 
 def _entries(figure: Estimate | Table, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Array]]:
     if isinstance(figure, Estimate):
-        yield path, figure.value
+        yield path, np.array(np.broadcast_arrays(figure.value, figure.low, figure.high))
     else:
         for key, part in figure.items():
             yield from _entries(part, (*path, key))

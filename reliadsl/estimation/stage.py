@@ -108,7 +108,7 @@ def estimate(model: Model, options: Options) -> Estimation:
     if profiled:
         from reliadsl.estimation.confidence import confidences
 
-        known |= confidences(model, durations, outcomes, known)
+        known |= confidences(model, durations, outcomes, known, options)
     shared = list(shared_records(model, durations))
     for (_, key), warning in shared:
         text = f"{warning.message}; {warning.help}"
@@ -159,7 +159,7 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
         keys = keys and sorted({*keys} & {*dependence.fits_under(sides(line.comparisons), False)})
         text = (
             f"this verdict takes the estimate of {listed(keys, 'and')} as sure. To judge it on all that the "
-            "data allow, put the figure in `confidence(...)`, or if it is simulated fit `using bayes`"
+            "data allow, put the figure in `confidence(...)`, or fit `using bayes`"
         )
         return (text,) if keys else ()
 

@@ -19,6 +19,7 @@ from reliadsl.results.estimates import Array
 Figures = Callable[[list[dict[str, float]]], Array]
 
 _STEP = 1e-3  # of a difference, which must rise above the error of an exact engine
+_NOISY_STEP = 0.15  # and above the noise of paired histories
 _TOLERANCE = 2e-5  # of an end, as a share of its distance from the estimate
 _FAR = 1e6  # in an open region, a figure that moves by this factor has no limit
 
@@ -42,8 +43,19 @@ def ranges(regions: Sequence[Region], figures: Figures) -> Ranges:
         return _Search(regions, figures).ranges()
 
 
+def extreme_points(
+    regions: Sequence[Region], figures: Figures
+) -> tuple[Ranges, list[list[list[dict[str, float]]]]]:
+    """For figures from paired histories: also the values at which each end is found, by side and figure."""
+    with np.errstate(all="ignore"):
+        search = _NoisySearch(regions, figures)
+        return search.ranges(), search.points()
+
+
 class _Search:
     """Every point that is visited gives all the figures, so the points of a curve share their work."""
+
+    _step = _STEP
 
     def __init__(self, regions: Sequence[Region], figures: Figures) -> None:
         self._regions, self._figures = regions, figures
@@ -83,11 +95,15 @@ class _Search:
             self._ends[abs(self._ends) < size / _FAR] = 0.0
         return Ranges(self._value, self._ends, self._unsure)
 
+    def points(self) -> list[list[list[dict[str, float]]]]:
+        return [[self._values(u) for u in side] for side in self._best]
+
+    def _values(self, u: Array) -> list[dict[str, float]]:
+        return [region.values(u[part]) for region, part in zip(self._regions, self._slices, strict=True)]
+
     def _at(self, u: Array) -> Array:
         if (key := u.tobytes()) not in self._seen:
-            values = [
-                region.values(u[part]) for region, part in zip(self._regions, self._slices, strict=True)
-            ]
+            values = self._values(u)
             try:
                 self._seen[key] = self._figures(values)
             except (ArithmeticError, ValueError):  # at the far end of an open region
@@ -133,8 +149,6 @@ class _Search:
 
     def _improve(self, side: int, index: int) -> bool:
         """Searches on from the best point so far. Returns whether another search may do better still."""
-        from scipy.optimize import minimize
-
         low, high = self._ends[:, index]
         if not (low < high and np.isfinite(self._ends[side, index])):
             return False
@@ -146,10 +160,18 @@ class _Search:
             return float((1 - 2 * side) * figure)
 
         start = self._best[side, index].copy()
-        before, size = level(start), float(np.linalg.norm(self._slopes(level, start, _STEP)))
+        before, size = level(start), float(np.linalg.norm(self._slopes(level, start, self._step)))
         if not size > 0:
             return False
-        path = [start]
+        if np.isfinite(end := self._descend(level, start, size)).all():
+            self._visit(end)
+        return bool(before - level(self._best[side, index]) > 0.05 * size)
+
+    def _descend(self, level: Callable[[Array], float], start: Array, size: float) -> Array:
+        """Where in the region it is least. `size` is that of its slopes at the start."""
+        from scipy.optimize import minimize
+
+        path, before = [start], level(start)
 
         def stop_if_settled(u: Array) -> None:
             """The error of the slopes can keep the search from ever meeting its own test."""
@@ -172,9 +194,23 @@ class _Search:
                 options={"ftol": _TOLERANCE, "maxiter": 30},
             )
             path.append(found.x)
-        if np.isfinite(path[-1]).all():
-            self._visit(np.array(path[-1]))
-        return bool(before - level(self._best[side, index]) > 0.05 * size)
+        return np.array(path[-1])
 
     def _room(self, u: Array) -> float:
         return 1 - self._drop(u)
+
+
+class _NoisySearch(_Search):
+    """Takes slopes over long steps, and goes to the point that would be best if the figure were linear."""
+
+    _step = _NOISY_STEP
+
+    def __init__(self, regions: Sequence[Region], figures: Figures) -> None:
+        super().__init__(regions, figures)
+        self._targets: list[Array] = []  # figures that lead to nearly the same point share its histories
+
+    def _descend(self, level: Callable[[Array], float], start: Array, size: float) -> Array:
+        slopes = (self._slopes(level, start, self._step) + self._slopes(level, start, -self._step)) / 2
+        end = super()._descend(lambda u: float(slopes @ u), start, size)
+        self._targets.append(end)
+        return next((u for u in self._targets if np.linalg.norm(u - end) < self._step / 3), end)

@@ -111,7 +111,11 @@ def test_no_failures_give_a_one_sided_bound(tmp_path):
             PART + "param t = 1 h\nquery q = maximize confidence(reliability(e, t)) over t in 1 h .. 2 h",
             "a search",
         ),
-        (PART + "query q = confidence(longest_outage(e, 1 y))", "needs simulation"),
+        (
+            PART + "param t = 1 h\nquery s = maximize longest_outage(e, t) over t in 1 h .. 2 h\n"
+            "query q = confidence(s)",
+            "a search that needs simulation",
+        ),
         (PART + f"event r = {WEIBULL} from d using ranks\nquery q = confidence(mttf(r))", "`using ranks`"),
         (
             PART + f"event r = {WEIBULL} from d using bayes\nquery q = confidence(mttf(e)) / mttf(r)",
@@ -127,6 +131,23 @@ def test_no_failures_give_a_one_sided_bound(tmp_path):
 def test_refusals(tmp_path, text, message):
     with pytest.raises(ModelError, match=message):
         run_on(tmp_path, text, **SAMPLE)
+
+
+def test_a_simulated_figure_has_the_interval_of_its_exact_twin(tmp_path):
+    """A part that is never repaired has one outage, so the longest is all its downtime."""
+    text = (
+        "query simulated = confidence(longest_outage(e, 700 h))\n"
+        "query twin = confidence(700 h * mean_unavailability(e, 700 h))\n"
+        "query rare = confidence(longest_outage(e, 0.1 h))"
+    )
+    results = run_on(tmp_path, PART + text, **SAMPLE)
+    simulated, twin = results["simulated"], results["twin"]
+    assert simulated.why_simulated
+    assert not simulated.warnings
+    assert (simulated.value, *ends(simulated)) == pytest.approx((twin.value, *ends(twin)), rel=0.04)
+    assert simulated.low < twin.low * 1.005
+    assert twin.high * 0.995 < simulated.high
+    assert any("may be too narrow" in warning for warning in results["rare"].warnings)
 
 
 def test_the_interval_covers_the_truth_on_small_censored_samples():
