@@ -103,6 +103,7 @@ def placement(model: Model, query: Query, findings: "Mapping[str, Finding]") -> 
     if finding.times:
         fields["times"] = np.array(finding.times)
     symbols = {axis.param: units.symbol_of(axis.dimension) for axis in query.search.axes}
+    fields["_at_shown_in"] = {axis.param: axis.shown for axis in query.search.axes if axis.shown}
     [(param, symbol), *others] = symbols.items()
     return fields | (
         {"over": (*symbols,), "at_unit": symbols} if others else {"over": param, "at_unit": symbol}

@@ -8,7 +8,7 @@ import numpy as np
 from reliadsl.report import figures
 from reliadsl.report.elements import Table
 from reliadsl.report.figures import Figure, titled, with_unit
-from reliadsl.results.answers import Result, bests
+from reliadsl.results.answers import Result, shown_bests
 from reliadsl.results.table import best_row, cost_parts, cut_set_cells
 from reliadsl.results.text import counted, exact_text, with_commas
 
@@ -61,7 +61,7 @@ def points(result: Result) -> Table:
 
 def optimum(result: Result) -> Table:
     value, interval = figures.whole(result).texts(result)
-    found = [(best.param, *best_row(best)[1:]) for best in bests(result)]
+    found = [(best.param, *best_row(best)[1:]) for best in shown_bests(result)]
     rows = [[f"Best {param}", with_unit(at, unit), span] for param, at, unit, span in found]
     rows.append(["Value there", with_unit(value, result.unit), interval])
     width = 2 if result.method == "exact" else 3

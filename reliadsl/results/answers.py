@@ -63,6 +63,7 @@ class Result:
     credible: bool = False  # whether `low` and `high` are the 5% and 95% points over the draws instead
     notes: tuple[str, ...] = ()  # what else a search found, such as a tie
     _shown_in: Shown | None = field(default=None, repr=False)
+    _at_shown_in: Mapping[str, Shown] = field(default_factory=dict, repr=False)  # by param
 
     @property
     def shown(self) -> dict[str, Any] | None:
@@ -263,6 +264,21 @@ class Best(NamedTuple):
     unit: str | None
     low: float | None
     high: float | None
+
+
+def unit_of_param(result: Result, param: str, unit: str | None) -> tuple[str | None, float]:
+    """The unit in which the search's range is written, and its size. By default it is `unit`, of hours."""
+    shown = result._at_shown_in.get(param)
+    return (shown.unit, shown.size) if shown else (unit, 1.0)
+
+
+def shown_bests(result: Result) -> list[Best]:
+    """`bests` for a reader, each in the unit of its range."""
+    found = []
+    for param, at, own, low, high in bests(result):
+        unit, size = unit_of_param(result, param, own)
+        found.append(Best(param, at / size, unit, _divided(low, size), _divided(high, size)))
+    return found
 
 
 def bests(result: Result) -> list[Best]:

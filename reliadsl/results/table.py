@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 from rich.cells import cell_len
 
-from reliadsl.results.answers import Best, Fit, Parameter, Requirement, Result, Results, as_shown, bests
+from reliadsl.results.answers import (
+    Best,
+    Fit,
+    Parameter,
+    Requirement,
+    Result,
+    Results,
+    as_shown,
+    shown_bests,
+    unit_of_param,
+)
 from reliadsl.results.text import counted, exact_text, interval_text, wrapped
 from reliadsl_compiler.diagnostics import printable
 from reliadsl_compiler.ir.breakdown import COST_TABLES
@@ -165,7 +175,7 @@ def _rows(name: str, result: Result) -> Iterator[Row]:
     lines = _lines(name, 0, (result.value, result.low, result.high), result)
     yield (*next(lines), result.method, result.label or "")
     yield from ((*line, "", "") for line in lines)
-    yield from ((*best_row(best), "", "") for best in bests(result))
+    yield from ((*best_row(best), "", "") for best in shown_bests(result))
     if trend := trend_text(result):
         yield "", "", "", "", "", trend
     for events, probability, interval in map(cut_set_cells, result.details.get("sets", ())):
@@ -196,7 +206,8 @@ def best_row(best: Best) -> Row:
 
 
 def swept_values(result: Result) -> list[str]:
-    return [f"{result.over} = {at:.10g} {result.at_unit or ''}".rstrip() for at in result.at]
+    unit, size = unit_of_param(result, result.over, result.at_unit)
+    return [f"{result.over} = {at / size:.10g} {unit or ''}".rstrip() for at in result.at]
 
 
 def cost_tables(result: Result) -> dict[str, Mapping[str, Any]]:

@@ -299,6 +299,7 @@ class Axis:
     dimension: float
     values: tuple[float, ...]  # the two ends of a range, or every value if it has a step or is listed
     is_listed: bool = False  # only these values are allowed, as always in a sweep
+    shown: Shown | None = field(default=None, compare=False)  # the unit in which its last value is written
 
 
 @dataclass(frozen=True)

@@ -91,14 +91,29 @@ def _axis(line: tree.Axis, goal: str, values: Values) -> Axis | None:
             report.error(line.values[0].span.to(line.values[1].span), "a `sweep` needs a `step`", help)
             return None
         points = range_points(line.values[0], line.values[1], line.step, what, values)
-        return Axis(name, param.dimension, points, line.step is not None) if points else None
+        if not points:
+            return None
+        return Axis(name, param.dimension, points, line.step is not None, _written_unit(line, values))
     found: dict[float, None] = {}
     for expression in line.values:
         if (value := values.number(expression, what)) in found:
             report.error(expression.span, f"the value {quote(expression.span)} is listed twice", "remove one")
         elif value is not None:
             found[float(value)] = None
-    return Axis(name, param.dimension, tuple(found), True) if len(found) == len(line.values) else None
+    if len(found) < len(line.values):
+        return None
+    return Axis(name, param.dimension, tuple(found), True, _written_unit(line, values))
+
+
+def _written_unit(line: tree.Axis, values: Values) -> Shown | None:
+    """That of the last value, as in `15 y .. 40 y` or `0 km .. 9000 km`."""
+    match line.values[-1]:
+        case tree.Number(unit=str(symbol)) if (one := units.quantity(1.0, symbol)).dimension:
+            return Shown(symbol, one.value)
+        case tree.Operation(operator="*", operands=[tree.Number(unit=None), tree.UnitName(parts=[part])]):
+            own = values.time_unit(part.name)
+            return Shown(part.name.text, own.value) if own else None
+    return None
 
 
 def shown_unit(line: tree.Shown, dimension: float, values: Values) -> Shown | None:
