@@ -116,13 +116,15 @@ class _Tree:
                 raise NotExact("it is no event")
         self._circuit = combination.circuit(outputs.gates)
         self._certain = combination.curves(np.concatenate, np.array(times)).reshape(2, -1, len(times))
+        self._known = [row for row in range(self._certain.shape[1]) if row not in self._units]
         self.work = len(times) * getattr(self._circuit, "size", len(combination.events) ** 2)
 
     def solve(self, values: Values, count: int) -> Array:
         """By time, side, output and draw."""
         found = []
         for place, time in enumerate(self._times):
-            inputs = np.repeat(self._certain[:, :, place, None], count, axis=2)
+            inputs, known = np.empty((*self._certain.shape[:2], count)), self._known
+            inputs[:, known] = self._certain[:, known, place, None]
             for row, unit in self._units.items():
                 inputs[0, row], inputs[1, row] = self._state(unit, values, time)
             found.append(self._circuit.probabilities(Probability(*inputs)))
@@ -132,7 +134,10 @@ class _Tree:
         modes = unit.component.modes
         if self._of_first or not modes[0].repair:
             hazards = [HAZARDS[mode.life.name](time, *map(values, mode.life.arguments)) for mode in modes]
-            return ended(reduce(np.add, hazards))
+            hazard = reduce(np.add, hazards)
+            if np.max(hazard) < 1:  # so a subtraction keeps the digits, and spares an exponential
+                return Probability(true := -np.expm1(-hazard), 1 - true)
+            return ended(hazard)
         fail, repair = values(modes[0].life.rate), values(modes[0].repair.rate)
         both = np.add(fail, repair)
         return Probability(
