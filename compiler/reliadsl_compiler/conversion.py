@@ -12,6 +12,7 @@ from reliadsl_compiler.formats.galileo.writer import GALILEO, write_galileo
 from reliadsl_compiler.formats.if_paths import with_if
 from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
+from reliadsl_compiler.formats.openpsa.uncertain import Deviates
 from reliadsl_compiler.formats.openpsa.writer import OPEN_PSA, write_openpsa
 from reliadsl_compiler.formats.reading import Reading
 from reliadsl_compiler.formats.write_rel import write_rel
@@ -24,7 +25,7 @@ from reliadsl_compiler.semantics.build import build_model
 from reliadsl_compiler.source import Source, Span
 from reliadsl_compiler.syntax import tree
 
-_WRITERS = {".dft": (GALILEO, write_galileo), ".xml": (OPEN_PSA, write_openpsa)}
+_WRITERS = {".dft": GALILEO, ".xml": OPEN_PSA}
 
 
 @ample_room()
@@ -47,9 +48,8 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
         raise refusal(model.unit(name).span, message, "give it one, or also give the file that does")
     # Where an imported file has fault trees too, they are of use without its event trees.
     may_drop = reading.is_imported and not reading.files and model.top is not None
-    for name, param in model.uncertain.items() if target in _WRITERS else ():
-        message = f"{_WRITERS[target][0].title} cannot say the uncertain param `{name}`"
-        message += ": its results would be those at the mean of a deviate" * (target == ".xml")
+    for name, param in model.uncertain.items() if target == ".dft" else ():
+        message = f"Galileo cannot say the uncertain param `{name}`"
         raise refusal(param.span, message, f"give it a value with `--set {name}=VALUE`")
     if target == ".dft":
         for each in model.event_trees.values():
@@ -61,8 +61,13 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
             )
         model = replace(model, event_trees={}, nodes=_without_event_trees(model))
     if target in _WRITERS:
-        supports, write = _WRITERS[target]
-        text = write(FlatTree(model, supports, report, Span(source, 0, 0)))
+        supports, start = _WRITERS[target], Span(source, 0, 0)
+        if model.uncertain:
+            text = _with_deviates(model, report, start)
+        else:
+            text = (write_galileo if target == ".dft" else write_openpsa)(
+                FlatTree(model, supports, report, start)
+            )
         _warn_of_questions(model, supports.title, report)
         report.raise_errors()
     elif format_of(source) != ".rel":
@@ -73,6 +78,23 @@ def convert(source: Source, suffix: str, overrides: Sequence[str] = ()) -> tuple
     else:
         text = source.text
     return text, reading.warnings(report)
+
+
+def _with_deviates(model: Model, report: Report, start: Span) -> str:
+    def write(traced: Model, deviates: Deviates) -> str:
+        text = write_openpsa(FlatTree(traced, OPEN_PSA, report, start), deviates.definitions())
+        report.raise_errors()
+        return text
+
+    text: str = Deviates(model, write).result
+    notices = Notices(report)
+    for name, param in model.uncertain.items():
+        message = (
+            "a deviate is written for {}, and the new file's results take it at its mean, not over its law"
+        )
+        notices.add(param.span, message, "`credible`, or SCRAM's `--uncertainty true`, draws it", name)
+    notices.flush()
+    return text
 
 
 def _leave_out(event_tree: EventTree, error: ModelError, may_drop: bool, report: Report) -> None:

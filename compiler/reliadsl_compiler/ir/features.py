@@ -19,6 +19,7 @@ from reliadsl_compiler.ir import model as m
 from reliadsl_compiler.ir.fits import Fit
 from reliadsl_compiler.ir.gates import GATES, STATIC_GATES
 from reliadsl_compiler.ir.queries import Arithmetic, Measure
+from reliadsl_compiler.ir.tracing import Traced
 from reliadsl_compiler.laws.mixture import is_law
 from reliadsl_compiler.source import Span
 
@@ -245,7 +246,7 @@ class Supports:
             yield from self._lacking(part, node, span)
 
 
-_PLAIN = frozenset({str, float, int, bool, bytes, type(None)})
+_PLAIN = frozenset({str, float, Traced, int, bool, bytes, type(None)})
 _NODE_KEEPERS = frozenset({m.Unit, m.Component, m.Gate})
 _KEEPERS = _NODE_KEEPERS | {m.Model}
 _KIND = object()  # in place of a default

@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import fields, is_dataclass, replace
 from datetime import datetime
 from enum import Enum
-from functools import partial
+from functools import partial, reduce
 from pathlib import PurePath
 from types import FunctionType, NoneType
 from typing import Annotated, Any, Generic, TypeVar
@@ -58,8 +58,15 @@ def _overload(name: str, function: Callable[..., object]) -> None:
     setattr(Traced, f"__{name}__", lambda self, *others: self.trace.apply(function, self, *others))
 
 
+REFLECTED: dict[object, Callable[[Any, Any], object]] = {}  # for `2 - x`, which is traced with x first
+
+
 def _reflected(function: Callable[[Any, Any], object]) -> Callable[[Any, Any], object]:
-    return lambda right, left: function(left, right)
+    def swapped(right: Any, left: Any) -> object:
+        return function(left, right)
+
+    REFLECTED[swapped] = function
+    return swapped
 
 
 for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
@@ -82,6 +89,11 @@ def apply(function: Callable[..., T], *operands: Any) -> T:
         if type(operand) is Traced:
             return operand.trace.apply(function, *operands)  # type: ignore[no-any-return]
     return function(*operands)
+
+
+def added(*terms: Any) -> Any:
+    """The sum from left to right, as `+` gives it."""
+    return reduce(operator.add, terms)
 
 
 def fsum(*terms: float) -> float:

@@ -3,18 +3,17 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
-from functools import reduce
 from typing import NamedTuple
 
 from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import Report, quote
-from reliadsl_compiler.ir.tracing import apply
+from reliadsl_compiler.ir.tracing import added, apply
 from reliadsl_compiler.source import Span
 
 FUNCTIONS = ("exp", "log", "sqrt", "min", "max")
 OF_STATE = ("capacity", "count", "if", "sum")  # the further functions of flows
 _COMPUTE: dict[str, Callable[..., float]] = {
-    "+": lambda *terms: reduce(operator.add, terms),
+    "+": added,
     "-": operator.sub,
     "*": operator.mul,
     "/": operator.truediv,

@@ -18,7 +18,7 @@ from reliadsl.results.estimates import Array
 from reliadsl_compiler.diagnostics import refusal
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Arithmetic, Comparison, Formula, Measure, Query, Reference
-from reliadsl_compiler.ir.tracing import Dataflow, Traced
+from reliadsl_compiler.ir.tracing import Dataflow, Traced, added
 from reliadsl_compiler.laws.catalogue import LAWS
 from reliadsl_compiler.laws.spellings import spellings_of
 from reliadsl_compiler.source import Span
@@ -37,6 +37,7 @@ HAZARDS: dict[str, Callable[..., Any]] = {
 _ON_ARRAYS: dict[object, Callable[..., Any]] = {
     **{LAWS[name].hazard: function for name, function in HAZARDS.items()},
     spellings_of("exponential")[1].argument: lambda place, mean: 1 / mean,
+    added: added,
     math.isfinite: np.isfinite,
     math.exp: np.exp,
     math.log: np.log,

@@ -267,6 +267,57 @@ def test_no_typical_value_is_drawn_or_exported():
     shown = masked(checked(text + "trigger b fails a with p"))
     lives = [shown.unit(name).component.modes[0].life.probability for name in "ab"]
     assert [*lives, shown.triggers[0].chance] == pytest.approx([math.nan, 0.3, math.nan], nan_ok=True)
-    with pytest.raises(ModelError, match="Open-PSA cannot say the uncertain param `p`"):
-        convert(Source("m.rel", text), ".xml")
+    with pytest.raises(ModelError, match="Galileo cannot say the uncertain param `p`"):
+        convert(Source("m.rel", text), ".dft")
     assert 'value="0.2"' in convert(Source("m.rel", text), ".xml", ["p=0.2"])[0]
+
+
+@pytest.mark.parametrize(
+    ("law", "event", "peer", "inverse"),
+    [
+        ("beta(2, 5)", "probability(1 - x / 2)", stats.beta(2, 5), lambda p: 2 * (1 - p)),
+        (
+            "lognormal(median = 1 /h, sigma = 0.5)",
+            "exponential(rate = x / 4)",
+            stats.lognorm(0.5),
+            lambda p: -4 * np.log1p(-p),
+        ),
+        (
+            "gamma(scale = 2 h, shape = 3)",
+            "exponential(mean = x)",
+            stats.gamma(3, scale=2),
+            lambda p: -1 / np.log1p(-p),
+        ),
+        (
+            "exponential(mean = 2 h)",
+            "weibull(scale = x + 1 h, shape = 2)",
+            stats.expon(1, 2),
+            lambda p: (-np.log1p(-p)) ** -0.5,
+        ),
+    ],
+)
+def test_an_uncertain_param_is_written_as_a_deviate(tmp_path, law, event, peer, inverse):
+    text, [warning] = convert(Source("m.rel", f"param x ~ {law}\nevent a = {event}\ntop t = or(a)"), ".xml")
+    assert "at its mean" in warning.message
+    (path := tmp_path / "m.xml").write_text(text)
+    found = reliadsl.load(path).with_queries(q="credible(unavailability(top, 1 h))").run()["q"]
+    levels = peer.cdf(inverse(np.array([found.low, found.value, found.high])))
+    assert sorted(levels) == pytest.approx([0.05, 0.5, 0.95], abs=0.006)
+
+
+@pytest.mark.parametrize(
+    ("law", "rest", "why"),
+    [
+        ("weibull(scale = 1 h, shape = 2)", "event a = exponential(mean = x)", "no deviate for a `weibull`"),
+        ("normal(mean = 2 h, sd = 1 h)", "event a = exponential(mean = x)", "cut off at zero"),
+        ("uniform(low = 1 h, high = 2 h)", "event a = weibull(mean = x, shape = 2)", "no formula"),
+        (
+            "uniform(low = 1 /y, high = 2 /y)",
+            "event a = probability(0.1)\nevent_tree e {\ninitiator x\noutcomes y, n\npaths if(a, y, n)\n}",
+            "only a known number",
+        ),
+    ],
+)
+def test_what_no_deviate_can_say_is_refused(law, rest, why):
+    with pytest.raises(ModelError, match=f"the uncertain param `x`: .*{why}"):
+        convert(Source("m.rel", f"param x ~ {law}\n{rest}\ntop t = or(a, a)"), ".xml")

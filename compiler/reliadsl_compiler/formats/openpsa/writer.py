@@ -7,6 +7,7 @@ from reliadsl_compiler.formats.flat_tree import WORDING, FlatEvent, FlatGate, Fl
 from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.notices import Notices
 from reliadsl_compiler.formats.openpsa.elements import FREQUENCY, MAX_DEPTH
+from reliadsl_compiler.formats.openpsa.uncertain import add_number
 from reliadsl_compiler.formats.spelling import label_text, shortest, spell
 from reliadsl_compiler.ir.common_causes import MODELS, Group
 from reliadsl_compiler.ir.event_trees import EventTree, Path, branches
@@ -28,7 +29,7 @@ OPEN_PSA = Supports(
 )
 
 
-def write_openpsa(flat: FlatTree) -> str:
+def write_openpsa(flat: FlatTree, parameters: Sequence[Element] = ()) -> str:
     root = Element("opsa-mef")
     fault_tree = SubElement(root, "define-fault-tree", name="fault_tree")
     for trigger in flat.model.triggers:
@@ -39,6 +40,7 @@ def write_openpsa(flat: FlatTree) -> str:
         _event_tree(flat, root, tree, sequences)
     order = _gates_in_order(flat)
     data = Element("model-data")
+    data.extend(parameters)
     for name in order:
         gate = flat.gates[name]
         if gate.kind in _CONSTANTS:
@@ -190,7 +192,9 @@ def _group(flat: FlatTree, root: Element, trigger: Trigger, group: Group | None,
     else:
         shared, own = (flat.events[each].mode.life.arguments[0] for each in (name, members[0]))
         beta = trigger.beta or 0.0
-        total = min(shortest(own + shared, lambda q: q * (1 - beta), own), 1)
+        total = own + shared
+        if type(total) is float:  # it rests on no uncertain param
+            total = min(shortest(total, lambda q: q * (1 - beta), own), 1)
         kind, label, factors = "beta-factor", flat.events[name].label, {len(members): beta}
     element = _define(root, "CCF-group", name, label)
     element.set("model", kind)
@@ -280,5 +284,5 @@ def _life(flat: FlatTree, parent: Element, event: FlatEvent) -> None:
 
 def _floats(parent: Element, *values: float) -> Element:
     for value in values:
-        SubElement(parent, "float", value=spell(value))
+        add_number(parent, value)
     return parent
