@@ -165,9 +165,11 @@ def _confidence(
 
 
 def _simulation(options: Options, steps: int, seed: int = 0) -> Options:
-    """With `--runs` histories, or else as many as these steps allow."""
-    most_steps = None if options.runs else steps
-    return replace(options, seed=options.seed ^ seed, precision=None, progress=None, most_steps=most_steps)
+    """With `--runs` histories, or else the usual number if these steps allow it."""
+    from reliadsl.engines.simulation.study import DEFAULT_RUNS
+
+    sizes = replace(options, runs=options.runs or DEFAULT_RUNS, most_steps=None if options.runs else steps)
+    return replace(sizes, seed=options.seed ^ seed, precision=None, progress=None)
 
 
 def _simulated_ranges(
@@ -181,11 +183,8 @@ def _simulated_ranges(
 
     Other histories then measure it there, and each end is the outer one of their own interval.
     """
-    from reliadsl.engines.simulation.study import DEFAULT_RUNS
-
-    paired = replace(
-        _simulation(options, _SEARCH_STEPS, seed=1), runs=max((options.runs or DEFAULT_RUNS) // 5, 1)
-    )
+    paired = _simulation(options, _SEARCH_STEPS, seed=1)
+    paired = replace(paired, runs=(paired.runs or 0) // 5 + 1)
     rough, points = extreme_points(regions, lambda values: figures(values, paired)[0])
     distinct = {repr(values): values for side in points for values in side}
     final = _simulation(options, max(2 * _VALUE_STEPS // len(distinct), _SEARCH_STEPS))
