@@ -74,7 +74,7 @@ class RandomTree:
 @pytest.fixture(params=["interpreted", "compiled"])
 def backend(request, monkeypatch):
     for module in (circuit, kernels, unique_table):
-        monkeypatch.setattr(module, "is_loaded", lambda function: request.param == "compiled")
+        monkeypatch.setattr(module, "is_worth_loading", lambda function: request.param == "compiled")
 
 
 @pytest.mark.usefixtures("backend")

@@ -26,7 +26,7 @@ def load(source: str, helpers: Sequence[Path] = ()) -> SimpleNamespace:
 
     `helpers` are the folders that it imports from, besides `laws` and `runtime`.
     """
-    key = "\0".join([source, machine_code.identity(), _shared_digest(), *map(_folder_digest, helpers)])
+    key = _key(source, helpers)
     with _LOCK:
         if key not in _loaded:
             with ample_room():
@@ -41,6 +41,20 @@ load_lightly = load
 @cache
 def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
     """A function as a cached kernel. Its own helpers must stand in its folder, in `laws` or in `runtime`."""
+    kernel: Callable[..., Any] = load(*_source_of(function, signature)).kernel
+    return kernel
+
+
+def is_cached(function: Callable[..., Any], signature: str) -> bool:
+    """Whether `compiled` would only have to read it."""
+    return bool(read_entry(_key(*_source_of(function, signature))))
+
+
+def _key(source: str, helpers: Sequence[Path]) -> str:
+    return "\0".join([source, machine_code.identity(), _shared_digest(), *map(_folder_digest, helpers)])
+
+
+def _source_of(function: Callable[..., Any], signature: str) -> tuple[str, list[Path]]:
     arguments = ", ".join(inspect.signature(function).parameters)
     source = (
         "from numba import njit\n\n"
@@ -51,8 +65,7 @@ def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]
         f"def kernel({arguments}):\n"
         f"    return {function.__name__}({arguments})\n"
     )
-    kernel: Callable[..., Any] = load(source, [Path(inspect.getfile(function)).parent]).kernel
-    return kernel
+    return source, [Path(inspect.getfile(function)).parent]
 
 
 def _compile(source: str, key: str) -> SimpleNamespace:

@@ -6,12 +6,12 @@ import numpy as np
 
 from reliadsl.engines.bdd import passes
 from reliadsl.engines.bdd.apply import Table
-from reliadsl.engines.bdd.kernels import interpret, is_loaded, kernel, run_pass
+from reliadsl.engines.bdd.kernels import interpret, is_worth_loading, kernel, run_pass, spend
 from reliadsl.engines.exact.solution import Probability
 from reliadsl.results.estimates import Array
 
 # The work of a pass is counted in rows that NumPy takes one by one.
-_NUMPY_WORK = 40_000  # this takes about as long as loading the compiled code
+_ROWS_PER_STEP = 2  # take as long as one of the steps that `spend` counts
 _TIMES_PER_ROW = 500  # NumPy takes as long for this many time points as for one more row
 _NUMBERS_PER_ROW = 10  # and Python as long for this many rows of its own numbers
 _ROWS_PER_LEVEL = 2  # and NumPy as long for a whole level
@@ -25,7 +25,6 @@ class Circuit:
         self.roots = roots
         self.inputs = inputs
         self.size = 2 + inputs + len(rows)
-        self._work = 0.0
 
     def probabilities(self, inputs: Probability) -> Probability:
         """Takes a row for each input, and gives a row for each root. Columns are times."""
@@ -46,8 +45,8 @@ class Circuit:
         times = inputs.true.shape[1]
         steps = len(self.rows) if with_slopes else _ROWS_PER_LEVEL * len(self._widths)
         in_numpy, in_python = steps + self.size * times / _TIMES_PER_ROW, self.size * times / _NUMBERS_PER_ROW
-        self._work += min(in_numpy, in_python) * (2 if with_slopes else 1)
-        if self._work > _NUMPY_WORK or is_loaded(passes.each_time):
+        spend(passes.each_time, int(min(in_numpy, in_python) * (2 if with_slopes else 1) / _ROWS_PER_STEP))
+        if is_worth_loading(passes.each_time):
             outputs = np.empty((2, len(self.roots), times))
             slopes = np.empty((self.inputs if with_slopes else 0, times))
             given, scratch = np.array(inputs, order="C"), np.zeros((3, self.size))

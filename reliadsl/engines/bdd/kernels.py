@@ -1,5 +1,6 @@
-"""The numba kernels of the BDD engine. Loading them takes most of a second, so small jobs do without."""
+"""The kernels of the BDD engine. A process does without each until that has cost as much as loading it."""
 
+from collections import Counter
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -19,12 +20,31 @@ _SIGNATURES: dict[Callable[..., None], str] = {
     passes.each_time: f"{_TABLE}, {_LIST}, {_CUBE}, {_CUBE}, {_MATRIX}, {_MATRIX}",
     passes.least_exponents: f"{_TABLE}, {_VECTOR}",
 }
-_LONGEST_INTERPRETED = 100_000  # rows
+# In steps of `run_jobs` as plain Python, which take about as long as:
+WORTH_READING = 2500  # reading a kernel from the cache
+_WORTH_COMPILING = 40_000  # compiling one
+_ROWS_PER_STEP = 10
+_spent: Counter[Callable[..., None]] = Counter()
 _loaded: set[Callable[..., None]] = set()
 
 
-def is_loaded(function: Callable[..., None]) -> bool:
-    return function in _loaded
+def spend(function: Callable[..., None], steps: int) -> None:
+    """Count work that the kernel would have spared."""
+    _spent[function] += steps
+
+
+def is_worth_loading(function: Callable[..., None]) -> bool:
+    if function in _loaded:
+        return True
+    spent = _spent[function]
+    return spent >= _WORTH_COMPILING or (spent >= WORTH_READING and _is_cached(function))
+
+
+@cache
+def _is_cached(function: Callable[..., None]) -> bool:
+    from reliadsl_compiler.codegen.cache import is_cached
+
+    return is_cached(function, f"void({_SIGNATURES[function]})")
 
 
 @cache
@@ -41,7 +61,8 @@ def interpret(function: Callable[..., None], *arrays: Any) -> None:
 
 
 def run_pass(function: Callable[..., None], rows: int, *arrays: Any) -> None:
-    if rows > _LONGEST_INTERPRETED or is_loaded(function):
+    spend(function, rows // _ROWS_PER_STEP)
+    if is_worth_loading(function):
         kernel(function)(*arrays)
     else:
         interpret(function, *arrays)

@@ -7,11 +7,11 @@ import numpy as np
 from reliadsl.engines.bdd import apply
 from reliadsl.engines.bdd.apply import HASHED, ITE, JOB, SIZE, STEPS, STEPS_AT_JOB, Table
 from reliadsl.engines.bdd.circuit import Circuit
-from reliadsl.engines.bdd.kernels import interpret, is_loaded, kernel, run_pass
+from reliadsl.engines.bdd.kernels import WORTH_READING, interpret, is_worth_loading, kernel, run_pass, spend
 
 MAX_NODES = 1 << 25
 MAX_STEPS = 80_000_000
-_INTERPRETED_STEPS = 20_000  # these take less time than loading the compiled code
+_INTERPRETED_STEPS = 20_000  # these take less time than compiling the kernel
 _MAX_CACHE = 1 << 22  # lines
 _STEPS_PER_LINE = 4  # with many more, results are forgotten too soon and the work explodes
 _SAMPLES = 7  # operands still to come that are tried, to estimate the cost of the rest
@@ -156,11 +156,13 @@ class UniqueTable:
                 raise TooLarge
             # The run stops here even if it is compiled, so that the count of steps always repeats.
             early = self.steps < self._interpreted
-            until = min(self._interpreted if early else self._widen_cache(), self._allowed)
+            pause = WORTH_READING if self.steps < WORTH_READING else self._interpreted
+            until = min(pause if early else self._widen_cache(), self._allowed)
             counters[STEPS] = until - self.steps
             arrays = self._nodes, self._slots, self._cache, self._stack, self._counters, jobs
-            if early and not is_loaded(apply.run_jobs):
+            if early and not is_worth_loading(apply.run_jobs):
                 interpret(apply.run_jobs, *arrays)
+                spend(apply.run_jobs, until - counters[STEPS] - self.steps)
             else:
                 kernel(apply.run_jobs)(*arrays)
             self.steps = until - counters[STEPS]

@@ -71,9 +71,9 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
     if any(unit.unquantified for unit in cone.units):
         texts = list(shown.values())
         smallest = (map(texts.__getitem__, each) for each in family.cheapest([1.0] * len(texts), LISTED))
-        sets = [{"events": sorted(each, key=name_order), "probability": None} for each in smallest]
+        unranked = [{"events": sorted(each, key=name_order), "probability": None} for each in smallest]
         return _counted(
-            count, {"sets": sets}, ["some events have no probability, so the smallest sets are listed"]
+            count, {"sets": unranked}, ["some events have no probability, so the smallest sets are listed"]
         )
     ranking = Ranking(cone, subject, solver, whole.structure.served_by, time)
     own = {name: ranking.of_event(*events[name]) for name in events}
