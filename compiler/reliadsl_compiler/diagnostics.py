@@ -60,6 +60,10 @@ def notes_of(diagnostic: Diagnostic) -> tuple[tuple[str, Span], ...]:
     return diagnostic._notes
 
 
+class SlowStartWarning(RuntimeWarning):
+    """A kernel had to be compiled the slow way. The command line shows it as one of its own warnings."""
+
+
 class ModelError(Exception):
     """A fault in the input. `diagnostics` holds every error and warning found."""
 

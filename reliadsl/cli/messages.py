@@ -12,8 +12,7 @@ from reliadsl.options import Progress
 from reliadsl.results.answers import Results, simulated_by_reason, warnings_of
 from reliadsl.results.like_warnings import merged
 from reliadsl.results.text import columns_of, counted, wrapped
-from reliadsl_compiler.codegen.fallback import SlowStartWarning
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed, printable, render
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, SlowStartWarning, listed, printable, render
 from reliadsl_compiler.ir.model import Model
 
 _QUIET_SECONDS = 0.5  # a run that ends sooner shows no bar

@@ -22,7 +22,7 @@ from reliadsl_compiler.capacity import deep_stack
 
 _SIGNAL = getattr(signal, "SIGUSR1", signal.SIGTERM)
 _CANCELLING_SECONDS, _RETRY_SECONDS, _LOOK_SECONDS = 1.5, 0.005, 0.25
-_COMPILER = "numba.core.compiler"
+_COMPILER = "reliadsl_compiler.codegen.compiling"
 # An exception at any point of these could leave the process in a state that is unfit for the next job.
 _DELICATE = (
     "importlib",

@@ -2,7 +2,7 @@
 
 import hashlib
 import inspect
-import json
+import marshal
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
@@ -12,11 +12,19 @@ from typing import Any
 
 from reliadsl_compiler.cache_files import entry_name, read_entry, write_entry
 from reliadsl_compiler.capacity import ample_room
-from reliadsl_compiler.codegen import fallback, machine_code
+from reliadsl_compiler.codegen.compiling import compile_source
+from reliadsl_compiler.codegen.machine_code import ObjectFile, identity
 
 _COMPILER = Path(__file__).parent.parent
 # What any kernel may import, and what compiles it.
-_SHARED = ("runtime/*.py", "laws/*.py", "lowering/records.py", "translation/*.py", "codegen/machine_code.py")
+_SHARED = (
+    "runtime/*.py",
+    "laws/*.py",
+    "lowering/records.py",
+    "translation/*.py",
+    "codegen/compiling.py",
+    "codegen/machine_code.py",
+)
 _LOCK = threading.RLock()
 _loaded: dict[str, SimpleNamespace] = {}
 
@@ -51,7 +59,7 @@ def is_cached(function: Callable[..., Any], signature: str) -> bool:
 
 
 def _key(source: str, helpers: Sequence[Path]) -> str:
-    return "\0".join([source, machine_code.identity(), _shared_digest(), *map(_folder_digest, helpers)])
+    return "\0".join([source, identity(), _shared_digest(), *map(_folder_digest, helpers)])
 
 
 def _source_of(function: Callable[..., Any], signature: str) -> tuple[str, list[Path]]:
@@ -69,25 +77,15 @@ def _source_of(function: Callable[..., Any], signature: str) -> tuple[str, list[
 
 
 def _compile(source: str, key: str) -> SimpleNamespace:
-    try:
-        from reliadsl_compiler.translation.module import translate
-
-        text, signatures = translate(source, entry_name(key))
-        code, needed = machine_code.compile_object(text)
-    except MemoryError:
-        raise
-    except Exception as fault:
-        kernels = fallback.compile_with_numba(source)  # a fault of the source itself is raised here
-        fallback.warn(fault)
-        return kernels
-    entry = json.dumps([needed, signatures]).encode() + b"\n" + code
-    write_entry(key, entry)
+    made = compile_source(source, entry_name(key))
+    if not isinstance(made, ObjectFile):
+        return made
+    write_entry(key, entry := marshal.dumps(tuple(made)))
     return _kernels_in(entry)
 
 
 def _kernels_in(entry: bytes) -> SimpleNamespace:
-    description, _, code = entry.partition(b"\n")
-    return SimpleNamespace(**machine_code.load_object(code, *json.loads(description)))
+    return SimpleNamespace(**ObjectFile(*marshal.loads(entry)).load())
 
 
 @cache

@@ -1,10 +1,11 @@
-"""LLVM's text to machine code for this processor, and that code as functions that Python can call."""
+"""Machine code for this processor, as functions that Python can call."""
 
 import ctypes
 import os
+import sys
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import llvmlite
 import llvmlite.binding as llvm
@@ -29,10 +30,10 @@ def processor() -> tuple[str, str, str]:
 
 def identity() -> str:
     """What machine code depends on besides its source. Machines may share a home folder."""
-    return repr((processor(), llvmlite.__version__, np.__version__))
+    return repr((processor(), llvmlite.__version__, np.__version__, sys.implementation.cache_tag))
 
 
-def _machine() -> Any:
+def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, name, features = processor()
@@ -41,29 +42,23 @@ def _machine() -> Any:
     return target.create_target_machine(cpu=name, features=features, opt=2, jit=True, reloc=relocation)
 
 
-def compile_object(text: str) -> tuple[bytes, list[str]]:
-    """An object file, and the names of the functions that it needs from the process."""
-    machine, module = _machine(), llvm.parse_assembly(text)
-    module.triple, module.data_layout = machine.triple, str(machine.target_data)
-    module.verify()
-    options = llvm.create_pipeline_tuning_options(speed_level=2)
-    options.loop_vectorization, options.slp_vectorization = True, False
-    passes = llvm.create_pass_builder(machine, options)
-    passes.getModulePassManager().run(module, passes)
-    needed = [each.name for each in module.functions if each.is_declaration]
-    return machine.emit_object(module), [name for name in needed if not name.startswith("llvm.")]
+class ObjectFile(NamedTuple):
+    code: bytes
+    needed: list[str]  # the functions that it calls, which the process must have
+    signatures: dict[str, Any]  # the result and the parameters of each kernel
 
-
-def load_object(code: bytes, needed: list[str], signatures: dict[str, Any]) -> dict[str, "Kernel"]:
-    for name in needed:
-        if name.startswith("random_"):  # NumPy's C interface to its generators
-            function = getattr(ctypes.CDLL(np.random._generator.__file__), name)
-            llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    _engines.append(engine)
-    return {name: Kernel(engine.get_function_address(name), *each) for name, each in signatures.items()}
+    def load(self) -> dict[str, "Kernel"]:
+        for name in self.needed:
+            if name.startswith("random_"):  # NumPy's C interface to its generators
+                function = getattr(ctypes.CDLL(np.random._generator.__file__), name)
+                llvm.add_symbol(name, ctypes.cast(function, ctypes.c_void_p).value)
+        engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+        engine.add_object_file(llvm.ObjectFileRef.from_data(self.code))
+        engine.finalize_object()
+        _engines.append(engine)
+        return {
+            name: Kernel(engine.get_function_address(name), *each) for name, each in self.signatures.items()
+        }
 
 
 class Kernel:

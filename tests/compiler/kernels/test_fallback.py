@@ -11,7 +11,8 @@ from pathlib import Path
 
 import pytest
 
-from reliadsl_compiler.codegen import cache, fallback
+from reliadsl_compiler.codegen import cache, compiling
+from reliadsl_compiler.diagnostics import SlowStartWarning
 
 ROOT = Path(__file__).parents[3]
 KERNEL = """
@@ -39,8 +40,8 @@ def kernel(count):
 
 
 def test_numba_compiles_what_is_not_translated(monkeypatch):
-    monkeypatch.setattr(fallback, "_warned", False)
-    with pytest.warns(fallback.SlowStartWarning, match=r"a call of `\w+`, at <.*>:15"):
+    monkeypatch.setattr(compiling, "_warned", False)
+    with pytest.warns(SlowStartWarning, match=r"a call of `\w+`, at <.*>:15"):
         assert cache.load(KERNEL).kernel.ctypes(10) == 570
 
 
