@@ -64,7 +64,7 @@ def _main(
 ) -> None:
     """A language and compiler for reliability engineering.
 
-    Exit status: 0 success, 1 a `require` is not met, 2 a fault in the input or in writing.
+    Exit status: 0 success, 1 a `require` is not met, 2 an error in the input or in writing a file.
     """
 
 

@@ -36,16 +36,24 @@ def diagram(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="A gate, event tree, unit, component or UNIT.ACTION. Default: the top or only component.",
+            help="The gate, event tree, unit, component or UNIT.ACTION to draw. "
+            "Default: the top event, or else the only event tree or component.",
         ),
     ] = None,
-    kind: Annotated[Kind | None, typer.Option(help="Default: a gate's tree, or a unit's states.")] = None,
-    depth: Annotated[int | None, typer.Option(metavar="N", min=1, help="Levels of gates to open.")] = None,
+    kind: Annotated[
+        Kind | None, typer.Option(help="The kind of diagram. Default: a gate's tree, or a unit's states.")
+    ] = None,
+    depth: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Show only this many levels of gates.")
+    ] = None,
     at: Annotated[
-        str | None, typer.Option(metavar="TIME", help="Add probabilities, and shade events by importance.")
+        str | None,
+        typer.Option(
+            metavar="TIME", help="Add the probabilities at this time, and shade events by importance."
+        ),
     ] = None,
     form: Annotated[
-        Format | None, typer.Option("--format", help="Of a folder's files. Default: svg.")
+        Format | None, typer.Option("--format", help="The format of the files in a folder. Default: svg.")
     ] = None,
     overrides: Overrides = None,
     scheduler: Scheduler = None,

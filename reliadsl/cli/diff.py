@@ -29,10 +29,18 @@ Format = Literal["text", "markdown", "json"]
 def diff(
     files: Annotated[
         list[str],
-        typer.Argument(metavar="OLD NEW", help="Each a path, or REV:path in git.", show_default=False),
+        typer.Argument(
+            metavar="OLD NEW",
+            help="The two versions. Each is a file, or REV:path in git.",
+            show_default=False,
+        ),
     ],
-    results: Annotated[bool, typer.Option("--results", help="Also show how each query moves.")] = False,
-    chosen: Annotated[Format | None, typer.Option("--format", help="Default: text.")] = None,
+    results: Annotated[
+        bool, typer.Option("--results", help="Also run both versions, and compare their results.")
+    ] = False,
+    chosen: Annotated[
+        Format | None, typer.Option("--format", help="The format of the output. Default: text.")
+    ] = None,
     as_json: Json = False,
     markdown: Annotated[bool, typer.Option("--markdown", help="Print Markdown, for a pull request.")] = False,
     exit_code: Annotated[

@@ -24,23 +24,29 @@ _PICTURES = ("svg", "png", "pdf")
 
 def fit(
     file: Annotated[str, typer.Argument(metavar="DATA", help="A table of times: text or a workbook.")],
-    time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The times.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of times.")] = None,
     unit: Annotated[
         str | None,
         typer.Option(
-            "--in", metavar="UNIT", help="Their unit, such as h, d, month, y, km, cycles or '1000 h'."
+            "--in",
+            metavar="UNIT",
+            help="The unit of the times, such as h, d, month, y, km, cycles or '1000 h'.",
         ),
     ] = None,
     upper: Annotated[
         str | None,
-        typer.Option(metavar="COLUMN", help="The upper ends, where a failure lies in an interval."),
+        typer.Option(metavar="COLUMN", help="The column of upper ends, for interval-censored times."),
     ] = None,
-    count: Annotated[str | None, typer.Option(metavar="COLUMN", help="How many times a row counts.")] = None,
+    count: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="The column that says how many items each row stands for."),
+    ] = None,
     censored: Annotated[
-        str | None, typer.Option(metavar="COLUMN=A,B", help="The values that mark a row as no failure.")
+        str | None, typer.Option(metavar="COLUMN=A,B", help="The values that mark a suspension (no failure).")
     ] = None,
     left_censored: Annotated[
-        str | None, typer.Option(metavar="COLUMN=A,B", help="The values that mark a failure before the time.")
+        str | None,
+        typer.Option(metavar="COLUMN=A,B", help="The values that mark a failure before the row's time."),
     ] = None,
     entry: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="The age at which each row came under observation.")
@@ -49,19 +55,25 @@ def fit(
         str | None, typer.Option("--from", metavar="COLUMN", help="The date on which each life began.")
     ] = None,
     until: Annotated[
-        str | None, typer.Option("--to", metavar="COLUMN", help="The date on which it ended, if it has.")
+        str | None,
+        typer.Option("--to", metavar="COLUMN", help="The date on which each life ended, if it has."),
     ] = None,
     observed: Annotated[
         str | None, typer.Option(metavar="FIRST..LAST", help="The dates on which the records begin and end.")
     ] = None,
-    dates: Annotated[Dates | None, typer.Option(help="Settles dates such as 03/04/2020.")] = None,
+    dates: Annotated[Dates | None, typer.Option(help="How to read a date such as 03/04/2020.")] = None,
     cumulative: Annotated[
         bool | None, typer.Option(help="Whether the times are a repaired unit's ages at each failure.")
     ] = None,
     owner: Annotated[
-        str | None, typer.Option("--unit", metavar="COLUMN", help="The unit that each such age is of.")
+        str | None,
+        typer.Option(
+            "--unit", metavar="COLUMN", help="The column that names the repaired unit. Implies --cumulative."
+        ),
     ] = None,
-    restore: Annotated[Restore | None, typer.Option(help="What its repairs do; minimal by default.")] = None,
+    restore: Annotated[
+        Restore | None, typer.Option(help="What the repairs between cumulative ages do. Default: minimal.")
+    ] = None,
     keep: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=A,B", help="Read only the rows with these values.")
     ] = None,
@@ -76,13 +88,15 @@ def fit(
         typer.Option("--output", "-o", metavar="FILE", help="Write a probability plot: .svg, .png or .pdf."),
     ] = None,
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook.")] = None,
-    decimal: Annotated[Decimal | None, typer.Option(help="Settles numbers such as 1,250.")] = None,
+    decimal: Annotated[
+        Decimal | None, typer.Option(help="The decimal mark, for a number such as 1,250.")
+    ] = None,
     as_json: Json = False,
     scheduler: Scheduler = None,
 ) -> None:
     """Rank the laws that fit a table of times, and print the lines to paste into a model.
 
-    Columns that are not named are taken where they are evident. `none` in place of a column stops that.
+    Columns that you do not name are guessed. Give `none` in place of a column to switch that guess off.
     """
     from reliadsl.cli import fit_output
     from reliadsl.data.layout import Layout

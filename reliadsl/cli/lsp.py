@@ -10,7 +10,7 @@ from reliadsl.cli.process import EXIT_BROKEN_PIPE
 
 def lsp(
     stdio: Annotated[
-        bool, typer.Option("--stdio", help="Use standard input and output, as it does anyway.")
+        bool, typer.Option("--stdio", help="Use standard input and output, which is the default.")
     ] = True,
 ) -> None:
     """Serve an editor by the Language Server Protocol."""

@@ -20,13 +20,16 @@ ModelFiles = Annotated[
         metavar="MODEL...", help="A .rel, Galileo .dft or Storm .json file, or Open-PSA .xml files."
     ),
 ]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
+Json = Annotated[bool, typer.Option("--json", help="Print the output as JSON.")]
 Csv = Annotated[
-    str | None, typer.Option("--csv", metavar="FILE", help="Also write every figure as one table.")
+    str | None, typer.Option("--csv", metavar="FILE", help="Also write every figure to a CSV file.")
 ]
-Overrides = Annotated[list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a param.")]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="Override a param. May be repeated.")
+]
 Queries = Annotated[
-    list[str] | None, typer.Option("--query", metavar="'NAME = EXPRESSION'", help="Add a query.")
+    list[str] | None,
+    typer.Option("--query", metavar="'NAME = EXPRESSION'", help="Add a query. May be repeated."),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Spread the work over a Dask cluster: tcp://HOST:PORT.")
@@ -39,19 +42,27 @@ class Settings:
 
     overrides: Overrides = None
     queries: Queries = None
-    method: Annotated[Method, typer.Option(help="`auto` is exact wherever it can be.")] = "auto"
-    runs: Annotated[int | None, typer.Option(metavar="N", help="Histories; with --precision, the most.")] = (
-        None
-    )
+    method: Annotated[
+        Method, typer.Option(help="`auto` solves exactly where it can, and simulates the rest.")
+    ] = "auto"
+    runs: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="How many histories to simulate; with --precision, an upper limit."),
+    ] = None
     precision: Annotated[
         str | None,
         typer.Option(
             metavar="2%",
-            help="Run until each 95% half-width is this share of its value. Bounds get as narrow.",
+            help="Go on until each 95% interval is within this share of its value, such as 2%. "
+            "Rare events need this. It also sets the width of a large fault tree's bounds.",
         ),
     ] = None
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same figures.")] = 0
-    threads: Annotated[int | None, typer.Option(metavar="N", help="Default: one for each core.")] = None
+    seed: Annotated[
+        int, typer.Option(metavar="N", help="The random seed. The same seed gives the same figures.")
+    ] = 0
+    threads: Annotated[
+        int | None, typer.Option(metavar="N", help="How many threads to use. Default: one for each core.")
+    ] = None
     scheduler: Scheduler = None
 
     def options(self) -> Options:

@@ -16,7 +16,7 @@ from reliadsl_compiler.diagnostics import listed, refusal
 
 @with_settings
 def run(paths: ModelFiles, as_json: Json = False, csv: Csv = None, *, settings: Settings) -> None:
-    """Answer a model's queries."""
+    """Answer a model's queries, and check its `require` lines."""
     options = settings.options()
     model, _ = running.load(paths, settings.overrides, settings.queries)
     running.warn_if_idle(model, paths[0])
@@ -40,7 +40,7 @@ def run(paths: ModelFiles, as_json: Json = False, csv: Csv = None, *, settings: 
 @with_settings
 def report(
     paths: ModelFiles,
-    output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="An .html file.")],
+    output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="The .html file to write.")],
     as_json: Json = False,
     csv: Csv = None,
     *,

@@ -22,15 +22,22 @@ _IN_HOURS = 1000  # a longer trace is shown in days
 
 def trace(
     paths: ModelFiles,
-    until: Annotated[str, typer.Option(metavar="TIME", help="The end, such as '1 y' or a param.")],
-    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Show it from here.")] = None,
+    until: Annotated[
+        str, typer.Option(metavar="TIME", help="The time at which to stop, such as '1 y' or a param.")
+    ],
+    start: Annotated[
+        str | None, typer.Option("--from", metavar="TIME", help="Show the history from this time on.")
+    ] = None,
     history: Annotated[
-        int, typer.Option(metavar="N", min=1, max=MAX_RUNS, help="Its number; with --find, the first to try.")
+        int,
+        typer.Option(
+            metavar="N", min=1, max=MAX_RUNS, help="The number of the history; with --find, the first to try."
+        ),
     ] = 1,
     find: Annotated[
         str | None,
         typer.Option(
-            metavar="NAME", help="Take the first history in which this fails: top, a gate or a unit."
+            metavar="NAME", help="Show the first history in which NAME fails: top, a gate or a unit."
         ),
     ] = None,
     runs: Annotated[
@@ -41,7 +48,10 @@ def trace(
         typer.Option(metavar="NAME,...", help="Show only these units, systems, gates or flows."),
     ] = None,
     shown: Annotated[
-        str | None, typer.Option("--in", metavar="UNIT", help="The unit of the times; JSON has hours.")
+        str | None,
+        typer.Option(
+            "--in", metavar="UNIT", help="The unit in which times are shown. JSON is always in hours."
+        ),
     ] = None,
     output: Annotated[
         str | None,

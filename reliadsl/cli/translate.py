@@ -26,7 +26,12 @@ def show_source(file: ModelFile, overrides: Overrides = None) -> None:
 
 def convert(
     paths: ModelFiles,
-    output: Annotated[str, typer.Option("-o", "--output", metavar="FILE", help="A .rel, .dft or .xml file.")],
+    output: Annotated[
+        str,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="The .rel, Galileo .dft or Open-PSA .xml file to write."
+        ),
+    ],
     overrides: Overrides = None,
 ) -> None:
     """Write a model in another format, chosen by the suffix of the output."""

@@ -22,9 +22,18 @@ from reliadsl_compiler.ir.model import Model
 def watch(
     paths: ModelFiles,
     port: Annotated[
-        int, typer.Option(min=0, max=65535, metavar="N", show_default=False, help="Default: any free port.")
+        int,
+        typer.Option(
+            min=0,
+            max=65535,
+            metavar="N",
+            show_default=False,
+            help="The port to serve the page on. Default: any free port.",
+        ),
     ] = 0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Print the address, but open no browser.")
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON document for each full run.")] = False,
     csv: Csv = None,
     *,

@@ -49,7 +49,8 @@ def spaced_header(sheets: list[Sheet]) -> Header | None:
     names, split, doubt = way
     if are_numbers and any(re.search(r"\d \d", text) for text in records):
         doubt = (
-            doubt or "a space between digits is taken to part two columns, though it could mark the thousands"
+            doubt
+            or "a space between digits is taken to separate two columns, though it could mark the thousands"
         )
     rows: list[Row] = [(own, [text.strip()]) for own, text in above]
     rows += [(number, list[Cell](names))] if number else []

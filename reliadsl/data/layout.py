@@ -191,7 +191,7 @@ def _header(sheets: list[Sheet], given: Layout, file: str) -> Header:
         # Decimals that are all 0 or 1 are rather a flag.
         endings = {line.strip()[-2:] for line in by_commas.lines if line.strip()}
         if (endings == {",0", ",1"} or "column 2" in _named(given)) and (two := bare_header(by_commas)):
-            doubt = "the comma is taken to part two columns, though it could be a decimal comma"
+            doubt = "the comma is taken to separate two columns, though it could be a decimal comma"
             return replace(two, doubts=((doubt, "if it is one, give --decimal comma"),))
     return header
 

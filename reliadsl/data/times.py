@@ -311,10 +311,12 @@ def _warn_of_two_columns(table: Table, data: DataSet, time: Column) -> None:
     is_bare, message = not table.header.row, None
     if not data.decimal and all(re.fullmatch(r"\d+,\d+", cell) for cell in cells):
         if is_bare or {cell.partition(",")[2] for cell in cells} == {"0", "1"}:
-            message = "is read as one number with a decimal comma, though the comma could part two columns"
+            message = (
+                "is read as one number with a decimal comma, though the comma could separate two columns"
+            )
             help = "if it does, put the names of both in a header; if not, say `decimal comma`"
     elif all(re.fullmatch(r"\d+ [\d ]+", cell) for cell in cells) and (is_bare or len(tokens(time.name)) > 1):
-        message = "is read as one number, though the space could part two columns"
+        message = "is read as one number, though the space could separate two columns"
         help = "if it does, part them with commas; if not, remove the spaces"
     if message:
         table.warnings.append(

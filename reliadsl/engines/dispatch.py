@@ -79,7 +79,7 @@ class Problem:
             answer = self.first_answer(RUNNING, measure)
         if not answer:
             by_history = measure.traits.concern == "outcome" or measure.name == MeasureKind.LONGEST_OUTAGE
-            why = ", which is about single histories" * by_history
+            why = ", which needs simulated histories" * by_history
             raise NotExact(f"no exact engine gives `{measure.name}`{why}")
         check_finite(answer, self.model, measure)
         return answer
@@ -400,7 +400,7 @@ def _refusal(model: Model, measure: Measure, span: Span, refusal: NotExact) -> D
     if _may_have_bounds(measure, refusal):
         help = "`--method auto` gives proved bounds, or else simulates it"
     elif isinstance(refusal, NoDiagram) and not help:
-        help = f"`{measure.name}` needs the whole diagram, so ask it of the gates below this one"
+        help = f"`{measure.name}` needs the complete decision diagram; ask for it on lower gates instead"
     notes = (("that is declared", refusal.span),) if refusal.span else ()
     return Diagnostic(
         "error", f"`{measure.name}` has no exact answer here: {refusal.reason}", help, span, notes

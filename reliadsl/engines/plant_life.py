@@ -47,7 +47,8 @@ def far_warning(measure: Measure, over_life: float, how: str = "", why: str = ""
     name, unit = _OVER_LIFE[measure.traits.concern]
     figure = f"the {name} is {how}{over_life:.2g}{unit}"
     return (
-        f"the long run is far from what a plant sees{why}: over the first {_YEARS} years {figure}; "
+        f"the long-run value differs greatly from that over a plant's life{why}: "
+        f"over the first {_YEARS} years {figure}; "
         f"ask for {over_a_period(measure)}, with t the plant's life"
     )
 

@@ -117,7 +117,7 @@ def _confidence(
             raise refusal(span, f"{message}: {error.diagnostics[0].message}", _USE_CREDIBLE) from None
         reading = read(estimates, _simulation(options, _VALUE_STEPS))
     if not keys:
-        warning = "no fit by likelihood bears on this, so it has no interval"
+        warning = "this figure depends on no fit by likelihood, so it has no interval"
         return replace(reading, warnings=(*reading.warnings, warning))
     entries = dict(_entries(reading.figure))
     if reading.runs:
@@ -131,7 +131,8 @@ def _confidence(
         reason = f"the data of {listed(keys, 'and')} hold no failure, so there is only a one-sided 95% bound"
     elif unfailed:
         warnings.append(
-            f"the value takes {listed(unfailed, 'and')} never to end, as nothing failed; its ends do not"
+            f"the data of {listed(unfailed, 'and')} hold no failure, so the value assumes that none "
+            "can occur; the interval allows for failures"
         )
     for first, second in overlapping(model, durations, keys):
         warnings.append(

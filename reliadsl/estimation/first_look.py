@@ -208,9 +208,9 @@ def _groups(file: str, layout: Layout, times: Times) -> dict[str, Durations]:
 def _about_groups(layout: Layout, groups: dict[str, "Ranking"]) -> Iterator[str]:
     if layout.by and MODE.fullmatch(words(layout.by)):
         yield (
-            f"`{layout.by}` looks like a mode of failure, which is no group: a mode's fit is too short "
-            "unless the other rows count as censored. For that, write a data block with "
-            f'`mode NAME when "{layout.by}" is "..."`'
+            f"`{layout.by}` looks like a column of failure modes, not of groups. A mode's fitted life is "
+            "too short unless the other rows count as censored. For that, write a data block "
+            f'with `mode NAME when "{layout.by}" is "..."`'
         )
     for value, group in groups.items():
         yield from (f"in the group `{value or '(empty)'}`, {text}" for text in group.warnings)

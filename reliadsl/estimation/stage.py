@@ -150,16 +150,16 @@ def analyse_estimated(model: Model, estimation: Estimation, options: Options) ->
             formulas = [Reference(asked)] if isinstance(asked, str) else sides(asked.comparisons)
             if keys := sorted(limits & {*dependence.fits_under([*formulas], False)}):
                 yield (
-                    f"this takes {listed(keys, 'and')} never to end, as its data hold no failure; "
-                    "`confidence(...)` gives the bound that they support"
+                    f"the data of {listed(keys, 'and')} hold no failure, so this assumes that none "
+                    "can occur; `confidence(...)` gives the bound that they support"
                 )
 
     def taken_as_sure(line: Requirement) -> tuple[str, ...]:
         keys = [key for key, outcome in outcomes.items() if outcome.maximum or _is_limit(outcome)]
         keys = keys and sorted({*keys} & {*dependence.fits_under(sides(line.comparisons), False)})
         text = (
-            f"this verdict takes the estimate of {listed(keys, 'and')} as sure. To judge it on all that the "
-            "data allow, put the figure in `confidence(...)`, or fit `using bayes`"
+            f"this verdict ignores the uncertainty in the fit of {listed(keys, 'and')}. To allow for it, "
+            "put the figure in `confidence(...)`, or fit `using bayes`"
         )
         return (text,) if keys else ()
 

@@ -149,7 +149,7 @@ def test_each_closed_class_of_a_diagram_keeps_its_own_probability():
 def test_units_with_fixed_cycles_may_keep_in_step(units):
     assert value(units, "steady_mean(capacity(u))") == close(1.8)
     for query in ("frequency(or(u))", "steady_mean(capacity(u[1]) * capacity(u[2]))", "mtbf(count(u) > 1)"):
-        assert "may keep in step" in refusal(units, query)
+        assert "may be synchronised" in refusal(units, query)
 
 
 def test_maintained_units_under_a_flow():

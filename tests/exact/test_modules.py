@@ -127,4 +127,4 @@ def test_a_glitch_between_a_cause_and_its_dependent_is_a_failure():
 def test_fixed_cycles_are_not_multiplied():
     text = "event e[2] {\nlife fixed(3 h)\nrepair fixed(1 h)\n}\nevent p = probability(0.5)"
     assert value(text, "steady_unavailability(and(e[1], p))") == close(0.125)
-    assert "in step" in refusal(text, "steady_unavailability(and(e))")
+    assert "may be synchronised" in refusal(text, "steady_unavailability(and(e))")

@@ -398,8 +398,8 @@ def test_a_data_block_reads_spaces_and_a_table_without_a_header(tmp_path):
     [
         ("Life (1000 h)\n1.5\n", 'time "Life (1000 h)" in h', "units of 1,000 h"),
         ("life (months)\n1.5\n", 'time "life (months)" in h', "another unit"),
-        ("hours count\n12 100\n26 150\n", 'time "hours count" in h', "the space could part two columns"),
-        ("444,1\n1200,0\n", 'time "column 1" in h', "the comma could part two columns"),
+        ("hours count\n12 100\n26 150\n", 'time "hours count" in h', "the space could separate two columns"),
+        ("444,1\n1200,0\n", 'time "column 1" in h', "the comma could separate two columns"),
         ("hours\n444\n1200 S\n", 'time "hours" in h', "could mark a suspension"),
         ("hours,e\n5,Left\n7,Right\n", 'time "hours" in h; censored when "e" is "Right"', "left-censored"),
     ],

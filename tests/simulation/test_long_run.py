@@ -163,7 +163,7 @@ def test_units_that_start_in_step_are_followed_until_they_part():
     result, up = simulated(text, runs=1000)["q"], 50_000 * (1 - exp(-0.02))
     assert_near(result, (10 / (up + 10)) ** 2)
     assert result.std_error < 0.1 * result.value
-    assert "far from what a plant sees" in result.warnings[0]
+    assert "differs greatly from that over a plant's life" in result.warnings[0]
 
 
 def test_fixed_rotations_are_followed_until_they_part():

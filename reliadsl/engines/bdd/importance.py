@@ -221,7 +221,7 @@ class Importance:
                 cause = module.cone.triggers[0].cause
                 return (
                     f"`fussell_vesely` has no value for the events that `{cause}` ties "
-                    "together, because under negation their cut sets cannot be weighed; use `criticality`"
+                    "together, because their part of the tree has a `not` or `xor`; use `criticality`"
                 )
         return None
 

@@ -128,7 +128,7 @@ def _race(laws: list[Law], span: Span) -> tuple[float, list[float]]:
         race = UnitSolution(Unit(name="", component=component, span=span))
         mean = race.mttf()
         if mean == math.inf:
-            raise Unanswered("a state may be kept for ever")
+            raise Unanswered("the unit may never leave one of its states")
         if all(law.family.memoryless for law in laws):
             return mean, [law.rate * mean for law in laws]
         return mean, [1.0] if len(laws) == 1 else list(race.first_failure_by_cause().values())
@@ -142,7 +142,7 @@ def _mean_times(mode: Mode, component: Component) -> tuple[float, float]:
         return math.inf, 0.0
     repair = mode.effective_repair
     if not (repair and renews(mode)) or (mode.life.has_later_atoms and component.transitions):
-        raise Unanswered("a mode is no renewal process, or may keep in step with the states")
+        raise Unanswered("a mode is not renewed by a repair, or has a `fixed` life beside transitions")
     life, outage = mean_of(mode.life), mean_of(repair) + (mean_of(mode.delay) if mode.delay else 0.0)
     if not (0 < life < math.inf and outage < math.inf):
         raise Unanswered("a mean time is zero or infinite")

@@ -129,7 +129,7 @@ class Rewards:
     @cached_property
     def long_run(self) -> LongRun:
         if self.phased:
-            raise Intractable("changes with `during`, and has no limit")
+            raise Intractable("changes with `during`, and so has no steady state")
         return long_run(self._chain)
 
     def over(self, times: Array) -> tuple[Array, Array]:

@@ -334,8 +334,8 @@ def _check_policies(model: Model) -> None:
             title = f"`{unit.name}` is maintained under `{work.name}`"
             assert isinstance(work, Policy)
             if len(unit.work) > 1 or work.if_down == "wait" or unit.name in structure.held_by:
-                raise NotExact(f"{title}, which may wait or meet other work", work.span)
+                raise NotExact(f"{title}, which may wait or overlap other work", work.span)
             ordered = structure.gates(GateKind.PAND, GateKind.POR, GateKind.SEQ)
             if takes_time(work) and (model.triggers or model.mutexes or ordered):
-                reason = f"{title}, whose downtime a trigger or a dynamic gate must tell from a failure"
+                reason = f"{title}, which takes time, in a model with a trigger, a `mutex` or a dynamic gate"
                 raise NotExact(reason, work.span)

@@ -173,7 +173,7 @@ class StateCombination(Combination):
         # Only an input whose state settles is independent of the others in the long-run average too.
         periodic = [source for source in self._inputs if not source.absorbing and may_be_periodic(source)]
         if len(periodic) > 1:
-            reason = f"{periodic[0].title} and {periodic[1].title} have fixed cycles, and may keep in step"
+            reason = f"{periodic[0].title} and {periodic[1].title} have fixed cycles, and may be synchronised"
             raise NotExact(reason, periodic[1].span)
         return function(inputs)
 

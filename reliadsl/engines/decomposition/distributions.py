@@ -241,7 +241,7 @@ def check_out_of_step(inputs: list[Input]) -> None:
     """Only an input whose state settles is independent of the others in the long-run average too."""
     periodic = [each for each in inputs if len(inputs) > 1 and each.is_periodic]
     if len(periodic) > 1:
-        reason = f"{periodic[0].title} and {periodic[1].title} have fixed cycles, and may keep in step"
+        reason = f"{periodic[0].title} and {periodic[1].title} have fixed cycles, and may be synchronised"
         raise NotExact(reason, periodic[1].span)
 
 

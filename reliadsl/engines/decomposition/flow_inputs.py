@@ -230,7 +230,9 @@ class ChainInput(Input):
         except ModelError:
             if self._whole or not any("#" in name for name in self.outputs):
                 raise
-            raise Unanswered(f"{self.title} may be undefined, where an `if` may not choose it") from None
+            raise Unanswered(
+                f"{self.title} may be undefined in a branch that its `if` does not take"
+            ) from None
 
     @cached_property
     def _rows(self) -> tuple[Array, Index, Index]:

@@ -82,7 +82,7 @@ def _mean_downtime(node: ModuleSolver, cone: Model) -> Answer:
     if true.any():
         return Answer(FOREVER.copy(), f"the time is infinite: {node.title} may stay true for ever")
     return Answer(
-        np.array([math.nan]), f"there is no such stretch: in the long run {node.title} is never true"
+        np.array([math.nan]), f"there is no outage to measure: in the long run {node.title} is never true"
     )
 
 
@@ -159,7 +159,8 @@ def b_life(node: Curves, share: float) -> Answer:
         if excess(FOREVER)[0] <= _ROUNDING:
             ever = float(node.first_failure(FOREVER).true[0])
             reason = (
-                f"the chance that {node.title} has failed tends to {ever:.6g}, and never reaches {share:.6g}"
+                f"the probability that {node.title} has failed tends to {ever:.6g}, "
+                f"and never reaches {share:.6g}"
             )
             return Answer(FOREVER.copy(), f"the time is infinite: {reason}")
     low, high = 0.0, node.scales.shortest

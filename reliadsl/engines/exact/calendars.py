@@ -94,5 +94,5 @@ class Timetable:
 def _edges(window: During, end: float, limit: int) -> Array:
     count = math.floor((end * (1 + INSTANT) - window.start) / window.period) + 1 if window.period else 1
     if count > limit:
-        raise NotExact(f"a `during` comes round more than {limit:,} times by {end:.6g} h", window.span)
+        raise NotExact(f"a `during` repeats more than {limit:,} times by {end:.6g} h", window.span)
     return np.ravel(np.add.outer((window.period or 0.0) * np.arange(count), [window.start, window.end]))

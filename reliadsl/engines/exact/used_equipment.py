@@ -44,5 +44,5 @@ def first_life(mode: Mode) -> Law:
     # Past a cumulative hazard of 700 the law's own formulas may underflow.
     smooth = life.family.kind is Kind.CONTINUOUS and "mode" not in life.named
     if not smooth or mode.standby or not life.hazard(age) < 700 or math.isinf(age):
-        raise NotExact(f"no exact engine gives what `age` leaves of this `{life.name}` life", mode.span)
+        raise NotExact(f"no exact engine gives the rest of a `{life.name}` life after an `age`", mode.span)
     return ResidualLife(name="residual", arguments=(), law=life, age=age)

@@ -205,7 +205,7 @@ class Reviewed:
 
         limit = self._ending.shares.astype(float)
         if excess(limit) < -_ROUNDING or (excess(limit) <= _ROUNDING and self._never_done()):
-            ever = f"the chance that {self._title} has failed tends to {limit @ self._true:.6g}"
+            ever = f"the probability that {self._title} has failed tends to {limit @ self._true:.6g}"
             return Answer(np.array([np.inf]), f"the time is infinite: {ever}, and never reaches {share:.6g}")
         low, high = -1.0, 16.0
         while not reached(np.array([high]))[0]:

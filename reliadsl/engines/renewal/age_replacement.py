@@ -68,7 +68,9 @@ class AgeReplacement(Solution):
             for mode, _ in self._repairs
         )
         if 0 < self._down < math.inf and not spread:
-            raise NotExact(f"{self.title} has a fixed cycle, and may keep in step with others", self.span)
+            raise NotExact(
+                f"{self.title} has a fixed cycle, and may be synchronised with other units", self.span
+            )
         return constant(self.steady_state(), times)
 
     def frequency(self) -> Array:

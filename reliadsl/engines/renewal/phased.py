@@ -111,7 +111,7 @@ class Phased(Solution):
         for work in (work for work in unit.work if isinstance(work, Policy) and work.cost):
             others = work.modes and len(work.modes) < len(unit.component.modes)
             if work.if_down == "wait" or (others and work.if_down == "mend"):
-                raise NotExact(f"`{work.name}` may wait for `{unit.name}`, and its cost with it", work.span)
+                raise NotExact(f"`{work.name}` may wait for `{unit.name}`, which delays its cost", work.span)
         return self._chain.columns("cost", self._chain.payees)
 
     def _cause_columns(self) -> list[int]:

@@ -150,7 +150,7 @@ class Regeneration:
             reason = f"the downtime of `{work.name}` is exact only under `and`, `or` and `atleast`"
             raise NotExact(reason, work.span)
         for mutex in self._part.mutexes:
-            raise NotExact(f"under a `mutex`, `{work.name}` may release a failure", mutex.span)
+            raise NotExact(f"under a `mutex`, `{work.name}` may allow a blocked failure", mutex.span)
         static = all(map(is_static, self._gates))
         may_trigger = self._part.triggers and "true" in self._part.nodes
         if may_trigger or not (self._is_coherent or (self._single and static)):
@@ -159,7 +159,7 @@ class Regeneration:
             if gate.kind == GateKind.SPARE and (self._returns(gate, work) or self._has_like_spares(gate)):
                 continue
             if gate.kind in (GateKind.ORDERED, GateKind.SPARE):
-                raise NotExact(f"`{work.name}` does not return {gate.title} to its first state", gate.span)
+                raise NotExact(f"`{work.name}` does not return {gate.title} to its initial state", gate.span)
 
     def _returns(self, gate: Gate, work: Work) -> bool:
         """Whether an overhaul of all its units puts the first input back in use."""

@@ -203,7 +203,9 @@ def _settled(source: ModuleSolver, times: Array) -> Probability:
     if isinstance(source, MaintainedRoute):
         return source.settled_state(times)
     if not source.absorbing and may_be_periodic(source):
-        raise NotExact(f"{source.title} has fixed times, and may keep in step with work", source.span)
+        raise NotExact(
+            f"{source.title} has fixed times, and may be synchronised with planned work", source.span
+        )
     return constant(source.steady_state(), times)
 
 

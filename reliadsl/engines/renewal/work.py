@@ -100,7 +100,7 @@ def mode_by_mode(unit: Unit) -> Model:
     policies = [work for work in unit.work if isinstance(work, Policy)]
     shared = any(work.by_age and not work.modes for work in policies) and len(policies) > 1
     if shared or any(work.duration or success_of(work) < 1 for work in unit.work):
-        raise Unanswered(f"the work on `{unit.name}` ties its modes together", unit.span)
+        raise Unanswered(f"planned work makes the modes of `{unit.name}` depend on each other", unit.span)
     nodes: dict[str, Node] = {}
     for mode in unit.component.modes:
         own = [work for work in policies if mode.name in (work.modes or [mode.name])]

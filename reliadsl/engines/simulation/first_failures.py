@@ -63,7 +63,7 @@ class Mttf(Estimator):
         if not tail.least:
             warning = "every history failed, but if one can go on without failing, the mean is infinite"
         elif tail.least <= 1:
-            warning = "a life has a heavy tail, so the mean may be infinite; `b_life` is safe"
+            warning = "a life has a heavy tail, so the mean may be infinite; ask for `b_life` instead"
         else:
             verb = "is" if tail.most <= 2 else "may be"
             warning = f"a life has a heavy tail, so the variance {verb} infinite and the interval too narrow"
@@ -119,7 +119,7 @@ class FirstFailureShares(Causes):
             return unknown(_CUT_OFF)
         failing = np.array([float(histories.count - histories.never[subject])])
         if not failing[0]:
-            return unknown("no history ever fails, so there is nothing to share out")
+            return unknown("no history ever fails, so there are no shares")
         totals: dict[str, Array] = {}
         for series in self.series[1:]:
             key = mode_of(series[0].key) if self.measure.by_mode else series[0].key

@@ -56,7 +56,7 @@ class _OfOutcome(Estimator):
         if undefined := histories.undefined[self.outcome]:
             return unknown(
                 f"the figure has no value in {undefined:,} of {histories.count:,} histories, as when 0 is "
-                "divided by 0; keep a divisor from 0 with `max`"
+                "divided by 0; keep the divisor above 0 with `max`"
             )
         distribution = Distribution(*histories.sketches[self.outcome].merged(_KEPT_BINS))
         reading = self.figure(histories)

@@ -73,7 +73,7 @@ class FailureShares(Causes):
         reading = Reading(self.table(shares))
         if moments.total(whole).all():
             return reading
-        reason = f"{self.lack}, so there is nothing to share out"
+        reason = f"{self.lack}, so there are no shares"
         return replace(reading, reason=reason) if moments.total(whole).any() else unknown(reason)
 
 

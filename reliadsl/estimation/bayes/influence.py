@@ -161,7 +161,9 @@ def marked(model: Model, places: frozenset[int], total: int) -> Model:
     found = _rewritten(model, mark)
     if next(counter) != total:
         span = next(iter(model.uncertain.values())).span if model.uncertain else None
-        raise refusal(span, "the queries rest on an uncertain param, and change their form with a param")
+        raise refusal(
+            span, "the queries depend on an uncertain param, but their structure changes with a param"
+        )
     assert model.bind
     return replace(found, queries=found.queries | numbers, bind=partial(_bind, model.bind, places, total))
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from reliadsl.engines.simulation.hints import Hints
     from reliadsl.search.findings import Finding
 
-_CERTAIN = "nothing uncertain bears on this, so it has no credible interval"
+_CERTAIN = "this figure depends on nothing uncertain, so it has no credible interval"
 
 
 def analyse_over_draws(
@@ -50,7 +50,7 @@ def analyse_deviates(model: Model, options: Options) -> Results:
     for name, query in model.queries.items():
         under = [model.queries[each] for each in reachable(sources(name), sources)]
         if any((query.search and each.credible) or (query.credible and each.search) for each in under):
-            message = "in an Open-PSA model only `credible` draws the deviates, so it cannot meet a search"
+            message = "in an Open-PSA model, `credible` cannot be combined with a search"
             raise refusal(query.span, message, "give the param a value with `--set`")
     drawn = _Prediction(UncertainParams(model, options.seed), options, findings={})
     results, readings = drawn.of(credible)

@@ -120,7 +120,9 @@ class _Study:
         notes = [f"no entry for {listed(names, 'and')}: {why}" for why, names in left_out.items()]
         uncertain = [name for name in table if name in self._draws.nominal.uncertain]
         if zero := [name for name in table if name not in uncertain and not self._draws.nominal.params[name]]:
-            notes.append(f"no factor moves a param that is 0, so that is the entry of {listed(zero, 'and')}")
+            notes.append(
+                f"scaling does not change a param that is 0, so the entry is 0 for {listed(zero, 'and')}"
+            )
         if uncertain and self._is_drawn:
             notes.append(
                 f"the entry of an uncertain param is for scaling its whole law: {listed(uncertain, 'and')}"

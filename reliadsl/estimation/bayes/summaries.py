@@ -145,7 +145,7 @@ class Summary:
         )
         if count >= 100 and dominated[count * squares.sum(axis=0) > 1e-20 * value**2].any():
             self.warnings.append(
-                "a few draws decide this mean, so it may be far off or infinite; use `credible`"
+                "a few draws dominate this mean, so it may be far off or infinite; use `credible`"
             )
         # An event that no history showed appears only in the intervals of the draws.
         below, above = (

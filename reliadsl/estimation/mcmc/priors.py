@@ -63,7 +63,7 @@ def prior_of(name: str, unknown: Unknown, law: Law) -> Prior:
         )
     if law.mixed:
         raise refusal(
-            unknown.span, "a `mixture` cannot be a prior", "write one law that covers both of its own"
+            unknown.span, "a `mixture` cannot be a prior", "write one law that is wide enough for both"
         )
     prior = Prior(law, *support(law)).within(*domain.ends)
     if law.never_ends or prior.is_empty:

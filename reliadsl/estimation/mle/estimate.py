@@ -42,7 +42,9 @@ def estimate(fit: Fit, durations: Durations, options: Options) -> Outcome:
             "so this is its local maximum, sought among shapes of 1 or more"
         )
     if rule_of(fit) != "perfect" and not likelihood.ages:
-        cause = "the hazard is constant" if ageless else "no unit runs on after work that it acts on"
+        cause = (
+            "the hazard is constant" if ageless else "no unit keeps running after work that the rule acts on"
+        )
         warnings.append(f"`restore {fit.rule}` has no effect on this fit: {cause}")
     if durations.failures < _FEW:
         warnings.append(f"with so few failures, {durations.failures}, the intervals may cover less than 95%")
@@ -82,7 +84,7 @@ def _about_mixture(fit: Fit, surface: MixtureSurface, values: dict[str, Value]) 
     for part, count in counts.items() if len(counts) > 1 else ():
         if count < _FEW - 0.5:
             names = listed([name for name in part.names if name in values], "and")
-            yield f"only about {count:.0f} failures stand behind {names}, and they may be a chance cluster"
+            yield f"only about {count:.0f} failures support {names}, and they may be a chance cluster"
 
 
 def _about_interval(name: str, found: Value, transform: Transform) -> Iterator[str]:

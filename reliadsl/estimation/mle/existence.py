@@ -69,9 +69,9 @@ def no_effect(likelihood: Likelihood) -> ModelError:
     name = list(fit.unknowns)[-1]
     if likelihood.ages:
         cause = "the failures are equally likely whatever it is"
-        help = "a constant hazard has no use for a rule"
+        help = "a restore rule has no effect on a constant hazard"
     else:
-        cause = "no unit runs on after a failure or other work that the rule acts on"
+        cause = "no unit in the data keeps running after a repair or other work that the rule acts on"
         help = "name the `unit` column in the data block, or give the rule a value"
     return refusal(fit.span, f"the `{name}` of `{fit.rule}` cannot be estimated: {cause}", help)
 

@@ -209,7 +209,7 @@ WIDE = spells_of(stats.lognorm(1.5).ppf(np.linspace(0.02, 0.98, 30)))
         (EARLY, ["weibull"], {"shift": "?"}, "all the way to the first failure"),
         (EARLY, ["weibull"], {"shift": "?", "shape": 0.6}, "all the way to the first failure"),
         (EARLY, ["weibull"], {"shift": 6}, "can give every failure"),
-        (EARLY, ["weibull", "kijima1", "?"], {}, "no unit runs on after a failure"),
+        (EARLY, ["weibull", "kijima1", "?"], {}, "no unit in the data keeps running after a repair"),
         (CHAIN, ["weibull", "kijima1", "?"], {"shape": 1}, "equally likely whatever it is"),
         (CHAIN, ["weibull", "minimal"], {"flags": ["hidden"]}, "use bayes"),
     ],

@@ -188,7 +188,7 @@ def test_what_needs_the_whole_diagram_is_refused(monkeypatch):
     with pytest.raises(reliadsl.ModelError, match="`--method auto` gives proved bounds"):
         reliadsl.loads(tangle(RARE, "query q = unavailability(a, 1 h)")).run(method="exact")
     for measure, says in (
-        ("cut_sets(a)", "needs the whole diagram"),
+        ("cut_sets(a)", "needs the complete decision diagram"),
         ("importance(a, 1 h)", "would pass the limit"),
     ):
         with pytest.raises(reliadsl.ModelError, match=says):
