@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import zlib
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
@@ -26,6 +27,8 @@ _KINDS = "param component system unit event gate top event_tree flow buffer "
 _KINDS += "trigger common_cause mutex crew stock policy inspection"
 _ORDER = [*_KINDS.split(), "data", "fit", "query", "require", "plot", "model"]
 _AS_WRITTEN = "no unit is made of it and it needs arguments, so only its text is compared"
+_AT_MEDIANS = "with the uncertain params at their medians"
+_IN_A_DRAW = "in one draw of the uncertain params; at their medians the two agree"
 
 _Key = tuple[str, str, str, str]
 Type = tree.Component | tree.System
@@ -92,9 +95,44 @@ def changes_between(old: Version, new: Version) -> list[Change]:
     sides = _Described(old, instantiated), _Described(new, instantiated)
     (before, _), (after, names) = (side.inventory(side.model) for side in sides)
     found = compare([*sides[0].declarations(), *before], [*sides[1].declarations(), *after], names)
+    found = _under_draws(sides, found)
     found += _under_searches(sides, {(each.kind, each.subject, each.aspect) for each in found})
     found = [replace(each, note=_AS_WRITTEN) if each.aspect == "text" else each for each in found]
     return sorted(found, key=lambda each: (_ORDER.index(each.kind), each.subject, each.aspect))
+
+
+def _under_draws(sides: tuple[_Described, _Described], found: list[Change]) -> list[Change]:
+    """Two models may agree at the medians of their uncertain params, and differ in a draw.
+
+    That is so if an event changes to another param of the same law. Each param gets points of its own.
+    """
+    params = {name: p for side in sides for name, p in side.model.uncertain.items() if not p.at_mean}
+    if not params:
+        return found
+    noted, more = list(found), dict[tuple[str, str, str], Change]()
+    reported = {(each.kind, each.subject, each.aspect) for each in found}
+    for tail in (0.0, 1.0):
+        draw = {
+            name: param.quantile(abs(tail - 0.02 - 0.3 * zlib.crc32(name.encode()) / 2**32))
+            for name, param in params.items()
+        }
+        try:
+            (before, _), (after, names) = (
+                side.inventory(side.model.bind({name: draw[name] for name in own}, {}))
+                for side in sides
+                for own in [sorted(side.model.uncertain.keys() & draw.keys())]
+                if side.model.bind
+            )
+        except ModelError:  # `run` leaves out such a draw, or refuses it
+            continue
+        drawn = compare(before, after, names)
+        for place, each in enumerate(found):
+            if each.kind != "param" and each.aspect != "text" and each not in drawn:
+                noted[place] = replace(each, note=_AT_MEDIANS)
+        for each in drawn:
+            if (key := (each.kind, each.subject, each.aspect)) not in reported:
+                more.setdefault(key, replace(each, note=_IN_A_DRAW))
+    return [*noted, *more.values()]
 
 
 def _under_searches(

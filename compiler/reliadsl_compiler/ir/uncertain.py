@@ -77,3 +77,10 @@ class Uncertain:
     def is_signed(self) -> bool:
         """Whether it has a `normal` law that is not cut off at zero, as that of a time or a rate is."""
         return self.law.name == "normal" and (self.dimension == PLAIN or self.at_mean)
+
+    def quantile(self, level: float) -> float:
+        if self.is_signed:
+            from statistics import NormalDist  # slow to load
+
+            return NormalDist(*self.law.arguments).inv_cdf(level)
+        return self.law.inverse(-log(1 - level))

@@ -4,7 +4,6 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from statistics import NormalDist
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
@@ -13,7 +12,7 @@ from reliadsl_compiler.formats.names import Names
 from reliadsl_compiler.formats.spelling import spell
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.tracing import REFLECTED, Dataflow, Operation, Traced, added
-from reliadsl_compiler.ir.uncertain import BETA, Uncertain
+from reliadsl_compiler.ir.uncertain import BETA
 from reliadsl_compiler.laws.spellings import spellings_of
 
 _TAGS: dict[object, str] = {
@@ -40,12 +39,12 @@ class Deviates(Dataflow):
         self._indexed = 0
         # The medians themselves may well be equal, or at the edge of a check.
         point = {
-            name: _quantile(param, 0.5 + 0.01 / (place + 2))
+            name: param.quantile(0.5 + 0.01 / (place + 2))
             for place, (name, param) in enumerate(self._params.items())
         }
         super().__init__(lambda x: write(bind(dict(zip(point, x, strict=True)), {}), self), [*point.values()])
         for name, param in self._params.items():
-            for moved in (point | {name: _quantile(param, level)} for level in _PROBES):
+            for moved in (point | {name: param.quantile(level)} for level in _PROBES):
                 if not self._holds([*moved.values()]) and _is_sound(model, moved):
                     raise self._refusal(name, "it goes where the format takes only a known number")
 
@@ -131,12 +130,6 @@ def add_number(parent: Element, value: Any) -> None:
 
 def _float(value: float) -> Element:
     return Element("float", value=spell(value))
-
-
-def _quantile(param: Uncertain, level: float) -> float:
-    if param.is_signed:
-        return NormalDist(*param.law.arguments).inv_cdf(level)
-    return param.law.inverse(-math.log1p(-level))
 
 
 def _is_sound(model: Model, params: dict[str, float]) -> bool:
