@@ -71,7 +71,7 @@ def check_command(words):
 def run_command(line):
     """The lines that it prints, or None if it can only be checked."""
     words = shlex.split(line, comments=True)
-    if words[0] == "reliadsl" and "--scheduler" not in words:
+    if words[0] == "reliadsl" and not {"--scheduler", "watch"} & set(words):
         done = CliRunner().invoke(app, words[1:], catch_exceptions=False)
         assert done.exit_code == 0, f"{line}\n{done.output}"
         return done.output.splitlines()
