@@ -15,6 +15,7 @@ from benchmarks.workers import Failed, NotInstalled, Worker, last_words
 
 US = "reliadsl"
 RELEASE = "the release"  # as a tool, it has our driver
+_NO_RELEASE = "there is no .venv-release, and no --release"
 _IN_OUR_PYTHON = (US, "numba")
 TURNS, QUICK_TURNS = 5, 2
 TURNS_SECONDS = 8.0  # no turn of a comparison starts later than this
@@ -97,6 +98,12 @@ class Bench:
     def sized(self, count: int) -> int:
         return count // 10 if self.quick else count
 
+    def has_release(self) -> bool:
+        """If not, the summary says that it was skipped."""
+        if not self._release_python:
+            self.skipped[RELEASE] = _NO_RELEASE
+        return bool(self._release_python)
+
     def write(self, name: str, text: str) -> Path:
         path = self.scratch / name
         path.write_text(text, encoding="utf-8")
@@ -157,7 +164,7 @@ class Bench:
         if tool != RELEASE:
             return sys.executable if tool in _IN_OUR_PYTHON else self._peers_python
         if not self._release_python:
-            raise NotInstalled("there is no .venv-release, and no --release")
+            raise NotInstalled(_NO_RELEASE)
         return self._release_python
 
     def _folder_without_us(self) -> Path:

@@ -11,7 +11,7 @@ os.environ.setdefault("RELIADSL_CACHE", str(ROOT / ".pytest_cache" / "kernels"))
 os.environ.pop("COLUMNS", None)  # or what a command prints would be wrapped
 # Idle BLAS threads spin by default, on the core that another worker needs.
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
-# Imports and numba leave a million live objects, and a full collection looks over them all.
+# Imports leave a million live objects, and a full collection looks over them all.
 gc.set_threshold(50_000, 10, 50)
 
 

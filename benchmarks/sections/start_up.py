@@ -1,16 +1,20 @@
 """Whole processes on the examples, beside the release."""
 
-from benchmarks import EXAMPLES
+import subprocess
+from pathlib import Path
+
+from benchmarks import EXAMPLES, ROOT
 from benchmarks.bench import Bench, Command, by_release
 from benchmarks.findings import Findings, figure, seconds
+from benchmarks.workers import Failed
 
 ABOUT = """
 Commands on [the centrifuge](../examples/centrifuge.rel), on every core. These targets are for the time by the
 clock.
 """
 AGAINST_RELEASE = """
-Whole processes beside the release, in turns. A cold one starts with an empty cache. The targets are for our
-share of the release's time by the clock.
+Whole processes on the release's examples, in turns with it. A cold one starts with an empty cache.
+The targets are for our share of the release's time by the clock.
 """
 _EXAMPLE = EXAMPLES / "centrifuge.rel"
 _RACED = ("centrifuge", "cooling", "off_season")
@@ -19,14 +23,36 @@ _COLD_GOAL, _WARM_GOAL = 0.4, 0.65
 
 def run(bench: Bench, findings: Findings) -> None:
     _commands(bench, findings)
+    if bench.has_release():
+        _races(bench, findings)
+
+
+def _races(bench: Bench, findings: Findings) -> None:
     findings.say(AGAINST_RELEASE)
     rows = [
-        _race(bench, findings, f"{name}, {state}", Command(["run", EXAMPLES / f"{name}.rel"], cold), goal)
+        _race(bench, findings, f"{name}, {state}", Command(["run", _as_released(bench, name)], cold), goal)
         for name in _RACED
         for state, cold, goal in (("cold", True, _COLD_GOAL), ("warm", False, _WARM_GOAL))
     ]
-    rows.append(_race(bench, findings, "`check` of the centrifuge", Command(["check", _EXAMPLE]), 1))
+    rows.append(
+        _race(
+            bench,
+            findings,
+            "`check` of the centrifuge",
+            Command(["check", _as_released(bench, "centrifuge")]),
+            1,
+        )
+    )
     findings.table(["Run", "Ours", "The release", "Share by the clock", "Share of CPU", "Target"], rows)
+
+
+def _as_released(bench: Bench, name: str) -> Path:
+    """Today's example may use what the release lacks."""
+    command = ["git", "show", f"570076b:examples/{name}.rel"]
+    try:
+        return bench.write(f"{name}.rel", subprocess.check_output(command, cwd=ROOT, encoding="utf-8"))
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise Failed(f"the release's examples are not in this copy's history: {error}") from None
 
 
 def _race(bench: Bench, findings: Findings, title: str, command: Command, goal: float) -> list[str]:
@@ -34,8 +60,6 @@ def _race(bench: Bench, findings: Findings, title: str, command: Command, goal: 
     if not command.cold:
         bench.in_turns(*sides, turns=1)  # fills the cache
     ours, release = bench.in_turns(*sides, turns=3 if command.cold else 7, seconds=30)
-    if not release:
-        return [title, seconds(ours.wall), release.absence, "", "", ""]
     share = ours.wall / release.wall
     shares = figure(share), figure(ours.cpu / release.cpu)
     return [title, seconds(ours.wall), seconds(release.wall), *shares, findings.at_most(title, share, goal)]

@@ -2,6 +2,7 @@
 
 A chain moves in unconstrained coordinates x. Each step is an independence proposal from a mixture of
 Student's t laws, then a random-walk proposal, then an update of each latent failure time.
+Only the source of its kernel imports this module, as it needs numba.
 """
 
 from math import exp, inf, log, log1p, sqrt
@@ -10,27 +11,17 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
+from reliadsl.estimation.mcmc.coordinates import ARGUMENTS, LEAST, MOST, SPREAD, bounded
 from reliadsl_compiler.codegen.emit_likelihood import HIGH, LOW
 
 FREEDOM = 4  # of the t laws
-DENSITY_SIGNATURE = "f8(CPointer(f8), CPointer(f8), i8)"
-# The columns of `settings`, which has a row for each unknown. Its prior's arguments follow.
-LEAST, MOST, SPREAD, ARGUMENTS = range(4)
-
-# See `Target.chains` and `Mixture`.
-_TARGET = "Tuple((i8, i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1], "
-_TARGET += "i8[:, ::1], f8[:, ::1], UniTuple(i8, 2)))"
-_PROPOSAL = "Tuple((f8[::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[::1]))"
-SIGNATURE = f"f8({_TARGET}, {_PROPOSAL}, b1, f8, npy_rng, f8[::1], i8, f8[:, ::1], f8[:, ::1])"
-
-_jit = register_jitable(error_model="numpy")
 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _call(typing: Any, address: Any, first: Any, second: Any, count: Any) -> Any:
-    """Calls the function at an address, which has DENSITY_SIGNATURE, on two contiguous arrays."""
+    """Calls the function at an address on two contiguous arrays and a count."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = [context.make_array(signature.args[i])(context, builder, values[i]).data for i in (1, 2)]
@@ -40,30 +31,6 @@ def _call(typing: Any, address: Any, first: Any, second: Any, count: Any) -> Any
     return types.float64(types.int64, first, second, types.int64), generate
 
 
-def bounded(x: float, least: float, most: float, spread: float) -> tuple[float, float]:
-    """The value at an unconstrained coordinate, and the log Jacobian up to a constant."""
-    if least == -inf and most == inf:
-        return spread * x, 0.0
-    if least == -inf or most == inf:
-        return (least + spread * exp(x) if most == inf else most - spread * exp(x)), x
-    small = exp(-abs(x))
-    gap = (most - least) * small / (1.0 + small)
-    return (least + gap if x < 0.0 else most - gap), -abs(x) - 2.0 * log1p(small)
-
-
-def free(value: float, least: float, most: float, spread: float) -> float:
-    """The inverse of `bounded`."""
-    if least == -inf and most == inf:
-        return value / spread
-    if least == -inf or most == inf:
-        return log((value - least if most == inf else most - value) / spread)
-    return log((value - least) / (most - value))
-
-
-_jit(bounded)
-
-
-@_jit  # type: ignore[untyped-decorator]
 def _place(target: Any, x: Any) -> Any:
     """Write the values to `numbers`, and return their log prior in free coordinates.
 
@@ -84,14 +51,12 @@ def _place(target: Any, x: Any) -> Any:
     return total
 
 
-@_jit  # type: ignore[untyped-decorator]
 def _log_posterior(target: Any, x: Any) -> Any:
     likelihood, _, _, _, numbers, rows, _, _, _ = target
     prior = _place(target, x)
     return prior + _call(likelihood, numbers, rows, len(rows)) if prior > -inf else -inf
 
 
-@_jit  # type: ignore[untyped-decorator]
 def _log_proposal(proposal: Any, x: Any) -> Any:
     _, centres, _, inverses, constants = proposal
     total = 0.0
@@ -106,7 +71,6 @@ def _log_proposal(proposal: Any, x: Any) -> Any:
     return log(total)
 
 
-@_jit  # type: ignore[untyped-decorator]
 def _propose(proposal: Any, independent: bool, decades: float, random: Any, x: Any, new: Any) -> None:
     """The random walk draws its covariance from the mixture and its size at random, so it is symmetric."""
     shares, centres, factors, _, _ = proposal
@@ -126,7 +90,6 @@ def _propose(proposal: Any, independent: bool, decades: float, random: Any, x: A
             new[i] += factors[k, i, j] * z
 
 
-@_jit  # type: ignore[untyped-decorator]
 def _move_times(target: Any, random: Any) -> Any:
     """Updates each latent failure time within its interval. Returns the change in log-likelihood."""
     likelihood, _, _, _, numbers, rows, latent, intervals, _ = target
@@ -152,7 +115,6 @@ def _move_times(target: Any, random: Any) -> Any:
     return gain
 
 
-@_jit  # type: ignore[untyped-decorator]
 def advance(
     target: Any,
     proposal: Any,

@@ -3,10 +3,11 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from math import inf
+from pathlib import Path
 
 import numpy as np
 
-from reliadsl.estimation.mcmc import metropolis, priors
+from reliadsl.estimation.mcmc import coordinates, priors
 from reliadsl.estimation.mcmc.priors import Prior
 from reliadsl.estimation.mcmc.proposal import Mixture, single
 from reliadsl.estimation.mle.likelihood import Likelihood
@@ -20,14 +21,32 @@ from reliadsl_compiler.ir.model import Law
 from reliadsl_compiler.ir.uncertain import BETA
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS, RANDOM_RULES
 
-_ENTRY = f"""
+# See `Target.chains` and `Mixture`.
+_TARGET = "Tuple((i8, i8[::1], i8[::1], f8[:, ::1], f8[::1], f8[:, ::1], "
+_TARGET += "i8[:, ::1], f8[:, ::1], UniTuple(i8, 2)))"
+_PROPOSAL = "Tuple((f8[::1], f8[:, ::1], f8[:, :, ::1], f8[:, :, ::1], f8[::1]))"
+_SIGNATURE = f"f8({_TARGET}, {_PROPOSAL}, b1, f8, npy_rng, f8[::1], i8, f8[:, ::1], f8[:, ::1])"
+_ADVANCE = f"""\
+from numba import njit
+
+from reliadsl.estimation.mcmc.metropolis import advance
+from reliadsl_compiler.runtime.linking import with_helpers
+
+with_helpers(advance)
+
+
+@njit({_SIGNATURE!r}, nogil=True, error_model="numpy")
+def kernel(target, proposal, independent, decades, random, x, thin, path, values):
+    return advance(target, proposal, independent, decades, random, x, thin, path, values)
+"""
+_ENTRY = """
 
 from numba import carray, cfunc
 
 
-@cfunc({metropolis.DENSITY_SIGNATURE!r}, cache=True, error_model="numpy")
+@cfunc("f8(CPointer(f8), CPointer(f8), i8)", error_model="numpy")
 def density(first, second, count):
-    return {{}}
+    return {}
 """
 _LIKELIHOOD = "log_likelihood(carray(first, {}), carray(second, (count, {})))"
 _PRIOR_HEAD = "import reliadsl_compiler.runtime.laws\nfrom reliadsl_compiler.laws import formulas\n"
@@ -37,6 +56,7 @@ _BETA_DENSITY = (
 )
 _CANDIDATES, _MOST_CANDIDATES = 24, 1000  # for the start of a chain
 _STEP_OVERHEAD = 20
+_FOLDER = Path(__file__).parent
 
 
 class Target:
@@ -74,7 +94,7 @@ class Target:
     def chains(self, generators: list[np.random.Generator]) -> "list[Chain]":
         """Each starts at the likeliest of a few draws of its own from the prior."""
         likelihood, leading = self.likelihood, [sources[0] for sources in self._sources]
-        settings = np.zeros((len(leading), metropolis.ARGUMENTS + MAX_ARGUMENTS))
+        settings = np.zeros((len(leading), coordinates.ARGUMENTS + MAX_ARGUMENTS))
         for row, prior in zip(settings, leading, strict=True):
             spread = prior.quantile(0.75) - prior.quantile(0.25)
             fields = (prior.least, prior.most, spread if 0 < spread < inf else 1.0, *prior.law.arguments)
@@ -113,9 +133,9 @@ class Target:
                 each[tried % len(each)].quantile(random.uniform(1e-3, 1 - 1e-3)) for each in self._sources
             ]
             pairs = list(zip(given if given and not tried else values, settings, strict=True))
-            if not all(row[metropolis.LEAST] < v < row[metropolis.MOST] for v, row in pairs):
+            if not all(row[coordinates.LEAST] < v < row[coordinates.MOST] for v, row in pairs):
                 continue
-            walker.x = np.array([metropolis.free(v, *row[: metropolis.ARGUMENTS]) for v, row in pairs])
+            walker.x = np.array([coordinates.free(v, *row[: coordinates.ARGUMENTS]) for v, row in pairs])
             times = low + (high - low) * random.uniform(0.01, 1, len(low)) * random.uniform(0.01, 1)
             rows[self.likelihood.latent, LOW] = rows[self.likelihood.latent, HIGH] = times
             walker.run(still, 0)
@@ -147,7 +167,7 @@ class Chain:
     ) -> tuple[Array, Array]:
         """Returns the steps as coordinates and as values. Random-walk step sizes span so many `decades`."""
         path, values = np.empty((2, kept, len(self.x)))
-        advance = cache.compiled(metropolis.advance, metropolis.SIGNATURE)
+        advance = cache.load(_ADVANCE, [_FOLDER]).kernel
         self.log_posterior = advance(
             self.target, tuple(proposal), independent, decades, self.random, self.x, thin, path, values
         )
