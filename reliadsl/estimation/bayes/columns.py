@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _MEASURES = named("reliability unreliability availability unavailability", "meas
 _LAWS = named(" ".join(HAZARDS), "law")
 _EVENTS = _LAWS | named("Mode.repair Mode.cost restore:perfect")  # all that an event which varies may have
 _CELLS = 2_000_000  # nodes times draws, held at once
+_CACHED_CELLS, _LEAST_BLOCK = 100_000, 24  # events times draws, and draws, that go to the circuit at once
 
 
 class Columns:
@@ -68,9 +70,8 @@ class Columns:
         found: list[Readings] = []
         for start in range(0, len(draws), self._chunk):
             part = draws[start : start + self._chunk]
-            values, holds = self._influence.run(
-                np.array([[*draw[PARAMS].values()] for draw in part]).T.copy()
-            )
+            numbers = np.fromiter(chain.from_iterable(draw[PARAMS].values() for draw in part), np.float64)
+            values, holds = self._influence.run(numbers.reshape(len(part), -1).T.copy())
             with np.errstate(all="ignore"):
                 solved = {tree: tree.solve(values, len(part)) for tree in self._trees.values()}
             rows: dict[Measure | Reference, Array] = {
@@ -117,17 +118,21 @@ class _Tree:
         self._circuit = combination.circuit(outputs.gates)
         self._certain = combination.curves(np.concatenate, np.array(times)).reshape(2, -1, len(times))
         self._known = [row for row in range(self._certain.shape[1]) if row not in self._units]
+        self._inputs = np.empty((0, 0, 0))
+        self._block = max(_CACHED_CELLS // (len(combination.events) + 1), _LEAST_BLOCK)
         self.work = len(times) * getattr(self._circuit, "size", len(combination.events) ** 2)
 
     def solve(self, values: Values, count: int) -> Array:
         """By time, side, output and draw."""
-        found = []
+        if self._inputs.shape[2] < count:  # kept, since fresh memory takes longer to fill
+            self._inputs = np.empty((*self._certain.shape[:2], count))
+        found, inputs, known = [], self._inputs[:, :, :count], self._known
         for place, time in enumerate(self._times):
-            inputs, known = np.empty((*self._certain.shape[:2], count)), self._known
             inputs[:, known] = self._certain[:, known, place, None]
             for row, unit in self._units.items():
                 inputs[0, row], inputs[1, row] = self._state(unit, values, time)
-            found.append(self._circuit.probabilities(Probability(*inputs)))
+            blocks = (Probability(*inputs[:, :, k : k + self._block]) for k in range(0, count, self._block))
+            found.append(np.concatenate([*map(self._circuit.probabilities, blocks)], axis=2))
         return np.array(found)
 
     def _state(self, unit: Unit, values: Values, time: float) -> Probability:

@@ -28,9 +28,16 @@ Leaf = float | Measure
 Mask = np.typing.NDArray[np.bool_]
 DRAWN = "#drawn"  # starts the name of a query that stands for a number which differs between draws
 
+
+def _constant_hazard(time: Any, rate: Any) -> Any:
+    if isinstance(time, float) and time < math.inf:  # the usual case, which cannot give 0 times infinity
+        return rate * time
+    return np.where(rate > 0, rate * time, 0.0)
+
+
 # The laws whose cumulative hazard is known on arrays.
 HAZARDS: dict[str, Callable[..., Any]] = {
-    "exponential": lambda time, rate: np.where(rate > 0, rate * time, 0.0),
+    "exponential": _constant_hazard,
     "probability": lambda time, chance: -np.log1p(-chance),
     "weibull": lambda time, scale, shape, shift: (np.maximum(time - shift, 0) / scale) ** shape,
 }
