@@ -164,3 +164,15 @@ def test_arguments_and_results_cross_from_python():
 def test_the_rest_is_refused_with_its_line(body, cause):
     with pytest.raises(Untranslatable, match=rf"{cause}.*<source>:\d+"):
         translate(source_of(body), "source")
+
+
+def test_what_python_leaves_open_is_as_in_numba():
+    """Overflow, mixed signs, and division by zero."""
+    body = "u = np.uint64(a) * np.uint64(0x9E3779B97F4A7C15)\n"
+    body += "return (u >> np.uint64(60)) + (u + b) % 7 + a // b + a % b + np.int8(a * 50), x / y, u < b"
+    source = source_of(body, signature="Tuple((i8, f8, b1))(i8, i8, f8, f8)")
+    theirs = {}
+    exec(source.replace("')\ndef", "', error_model='numpy')\ndef"), theirs)
+    cases = list(itertools.product(WHOLES, WHOLES, REALS, REALS))
+    ours = cache.load(source).kernel0
+    np.testing.assert_equal([ours(*case) for case in cases], [theirs["kernel0"](*case) for case in cases])
