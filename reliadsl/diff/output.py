@@ -196,7 +196,7 @@ def _figure(figure: Figure | None, result: Result | None, delta: Delta) -> str:
 
 
 def _verdict_document(line: Requirement | None) -> dict[str, Any] | None:
-    return line and {"condition": line.condition, "status": line.status, "warnings": line.warnings}
+    return {"condition": line.condition, "status": line.status, "warnings": line.warnings} if line else None
 
 
 def _query_document(query: "QueryDeltas") -> dict[str, Any]:

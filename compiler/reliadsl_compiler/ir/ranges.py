@@ -6,6 +6,7 @@ from itertools import product
 
 from reliadsl_compiler.ir.flows import Buffer, Flow, Operator, Stock, Threshold, holds
 from reliadsl_compiler.ir.model import Constant, Gate, Model, Node, Unit
+from reliadsl_compiler.ir.tracing import apply
 
 Range = tuple[float, float]
 _EITHER, _ANY = (0.0, 1.0), (-math.inf, math.inf)
@@ -16,7 +17,8 @@ def ranges(model: Model, nodes: Iterable[Node], known: Mapping[str, Range] = {})
     found: dict[str, Range] = {}
     for node in nodes:
         low, high = known.get(node.name) or _range(model, node, found)
-        found[node.name] = (-math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high)
+        # Comparisons, which NaN fails, keep the bounds traceable where `math.isnan` would fix their values.
+        found[node.name] = (low if low > -math.inf else -math.inf, high if high < math.inf else math.inf)
     return found
 
 
@@ -29,7 +31,7 @@ def _range(model: Model, node: Node, found: Mapping[str, Range]) -> Range:
         return _of_flow(model, node, [found[name] for name in node.inputs], found)
     if isinstance(node, Threshold):
         left, right = (found[name] for name in node.inputs)
-        if not all(map(math.isfinite, left + right)):
+        if not all(abs(end) < math.inf for end in left + right):
             return _EITHER
         ends = [float(holds(node.relation, a, b)) for a, b in product(left, right)]
         return min(ends), max(ends)
@@ -97,7 +99,7 @@ def _at_corners(operator: Operator, inputs: list[Range]) -> Range:
     if operator == Operator.POWER and inputs[0][0] < 0:
         return _ANY
     try:
-        corners = [_MONOTONE[operator](*corner) for corner in product(*inputs)]
+        corners = [apply(_MONOTONE[operator], *corner) for corner in product(*inputs)]
     except (ArithmeticError, ValueError):
         return _ANY
-    return _ANY if any(map(math.isnan, corners)) else (min(corners), max(corners))
+    return _ANY if any(apply(math.isnan, each) for each in corners) else (min(corners), max(corners))
