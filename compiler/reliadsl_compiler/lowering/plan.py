@@ -24,7 +24,7 @@ from reliadsl_compiler.lowering.logic import add_nodes, inhibition_groups
 from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
 from reliadsl_compiler.lowering.operations import add_operations
 from reliadsl_compiler.lowering.reactions import Reactions
-from reliadsl_compiler.lowering.shortcuts import is_single_unit, reserve_memoised
+from reliadsl_compiler.lowering.shortcuts import is_single_unit, is_vectorised, reserve_memoised
 from reliadsl_compiler.lowering.statistics import Observers, Statistic, needs_maintenance
 from reliadsl_compiler.lowering.tables import Tables
 from reliadsl_compiler.lowering.what_if import WhatIf
@@ -46,11 +46,16 @@ class Plan:
     steps: list[bytes]  # of each spliced law
     is_single_unit: bool  # whether it is one unit with failure modes and no more
     flows: dict[int, Node]  # by their rows, the flows, comparisons, stocks and buffers, for errors to name
+    fits_lanes: bool  # whether the vectorised simulator takes the model and the statistics
 
     @property
     def splits(self) -> bool:
         """Whether it has been given the tables for splitting."""
         return bool(len(self.tables["tuning"]))
+
+    @property
+    def is_vectorised(self) -> bool:
+        return self.fits_lanes and not self.splits
 
 
 @ample_room()
@@ -135,6 +140,7 @@ def lower(
         steps,
         single_unit,
         {nodes[name]: cone.nodes[name] for name, row in given.items() if "kind" in row},
+        is_vectorised(cone, wanted),
     )
 
 

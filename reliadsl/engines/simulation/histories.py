@@ -16,10 +16,12 @@ from reliadsl.engines.simulation.conditioning import Conditioner
 from reliadsl.engines.simulation.per_history import Outcome
 from reliadsl.options import Options, Progress
 from reliadsl.results.estimates import Array, Rows
-from reliadsl_compiler.codegen.simulation_state import SimulationState, load_code
+from reliadsl_compiler.codegen.simulation_state import load_code
+from reliadsl_compiler.codegen.vector_state import load_simulator, simulator
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.plan import Plan
 from reliadsl_compiler.lowering.statistics import Statistic
+from reliadsl_compiler.vector.records import WIDTH
 
 PILOT = 32  # the histories of the pilot run, which shows how many steps one takes
 _PILOT_CHUNK = 8
@@ -48,7 +50,7 @@ class _Runner:
         stop: Stop,
     ) -> None:
         self._rows, self._outcomes = plan.statistics, outcomes
-        self._sim_state = SimulationState(plan, stop)
+        self._sim_state = simulator(plan, stop)
         self._conditioners, self._moments, self._stop = conditioners, moments, stop
         self._width = _budgeted_width(plan, moments)
         self._followed = {
@@ -90,7 +92,8 @@ class Histories:
         self._outcomes = sorted(set(outcomes), key=repr)
         self._plan = plan
         rows = self._plan.statistics
-        self._chunk_size = _PILOT_CHUNK
+        self._batch = WIDTH if plan.is_vectorised else 1  # histories that run side by side
+        self._chunk_size = max(_PILOT_CHUNK, self._batch)
         self.moments = Moments(
             len(rows) + len(self._outcomes), {(rows[first], rows[second]) for first, second in pairs}
         )
@@ -123,7 +126,7 @@ class Histories:
         """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
         size, abandoned = self._chunk_size, frozenset(self.abandoned)
         if not self._pool.is_remote:
-            load_code(self._plan)  # compile here, where Ctrl-C reaches it
+            load_simulator(self._plan)  # compile here, where Ctrl-C reaches it
         tasks = ((start, min(size, total - start), abandoned) for start in range(self.count, total, size))
         with self._pool.map(tasks) as chunks:
             for chunk in chunks:
@@ -132,7 +135,7 @@ class Histories:
                     progress(self.count, total)
         by_work = _CHUNK_WORK * self.count // self.work
         by_memory = _CHUNK_NUMBERS // _budgeted_width(self._plan, self.moments)
-        self._chunk_size = max(1, min(by_work, by_memory, _CHUNK_MOST))
+        self._chunk_size = max(1, min(by_work, by_memory, _CHUNK_MOST) // self._batch) * self._batch
 
     def _add(self, chunk: _Chunk) -> None:
         self.moments.add(chunk.summary)
@@ -152,11 +155,11 @@ def _budgeted_width(plan: Plan, moments: Moments) -> int:
     return moments.width - sum(not statistic.is_budgeted for statistic in plan.statistics)
 
 
-def run_as_task(plan: Plan, job: Callable[[Stop], Answer]) -> Answer:
+def run_as_task(plan: Plan, job: Callable[[Stop], Answer], load: Callable[[Plan], object] = load_code) -> Answer:
     """Run a job that simulates the plan as one task: on a cluster's worker, or where Ctrl-C can stop it."""
     pool: Pool[None, Answer] = Pool(lambda stop: lambda _: job(stop), 1)
     if not pool.is_remote:
-        load_code(plan)
+        load(plan)
     with pool.map([None]) as answers:
         return next(answers)
 

@@ -14,7 +14,7 @@ from reliadsl.engines.simulation.memories import age_removed, failures_of, polic
 from reliadsl.engines.simulation.settling import Settling, ages, is_restored
 from reliadsl.engines.sojourns import Sojourn, sojourn
 from reliadsl.options import Options
-from reliadsl_compiler.codegen.simulation_state import SimulationState
+from reliadsl_compiler.codegen.vector_state import load_simulator, simulator
 from reliadsl_compiler.ir.features import OPERATIONS, RUNNING, Supports
 from reliadsl_compiler.ir.flows import Flow, Operator
 from reliadsl_compiler.ir.model import Model, Unit
@@ -262,7 +262,7 @@ class WarmUp:
             model, [statistic for each in timed for statistic in each.values()], seed, condition=False
         )
         substreams = np.arange(trials, dtype=np.uint64)[:, None]
-        batch = run_as_task(plan, lambda stop: SimulationState(plan, stop).run(substreams))
+        batch = run_as_task(plan, lambda stop: simulator(plan, stop).run(substreams), load_simulator)
         means = batch.outputs.mean(axis=1).tolist()
         steps = batch.work / trials - plan.setup_work
         return steps, [{p: means[plan.statistics[at]] for p, at in each.items()} for each in timed]
