@@ -13,11 +13,14 @@ from reliadsl_compiler.vector.values import (
     Row,
     Value,
     Variables,
+    as_bits,
+    as_mask,
     call_address,
     constants,
     each_lane,
     either,
     first_lane,
+    gather,
     intrinsic,
     lanes_of,
     load,
@@ -54,7 +57,8 @@ def uniform(unit: Row, wanted: Value) -> Value:
 def _layer(table: str, bits: Value) -> tuple[Value, Value]:
     """From one of the ziggurat's tables, the entries for the layer of these bits and the one above."""
     entry = constants(table, getattr(sampling, f"_{table}").tolist()) + (bits & sampling._LAYERS - 1) * 8
-    return load(entry, REAL), load(entry + 8, REAL)
+    own, above = gather(entry, [(0, 0), (8, 0)]) if bits.varies else (load(entry + k, REAL) for k in (0, 8))
+    return own, above
 
 
 def _from_edge(stream: Value, bits: Value) -> Value:
@@ -80,8 +84,9 @@ def _from_edge(stream: Value, bits: Value) -> Value:
 
 
 @subroutine
-def exponential(unit: Row, wanted: Value, question: Row) -> None:
-    """Fill in the question's `draw`."""
+def exponential(unit: Row, question: Row) -> None:
+    """Fill in the question's `draw`, where it is `wanted`."""
+    wanted = as_mask(question.wanted)
     bits = _next_bits(unit, wanted)
     width, core = _layer("WIDTHS", bits)
     question.draw = x = _share(bits) * width
@@ -106,9 +111,9 @@ def _ask_each_law(question: Row, law: Row) -> None:
     question.left = todo.left
 
 
-def ask(question: Row, wanted: Value, law: Row, function: Value, age: Any = 0.0) -> Value:
+def ask(question: Row, law: Row, function: Value, age: Any = 0.0) -> Value:
     """The time for the question's draw. `function` is that of all the lanes' laws, or -1 if they differ."""
-    question.law, question.wanted, question.age = law, where(wanted, -1, 0), age
+    question.law, question.age = law, age
     with either(function > 0) as (alike, unlike):
         with alike:
             call_address(function, ir.VoidType(), question)
@@ -120,5 +125,6 @@ def ask(question: Row, wanted: Value, law: Row, function: Value, age: Any = 0.0)
 
 def draw_time(unit: Row, wanted: Value, law: Row, function: Value, age: Any = 0.0) -> Value:
     question = scratch(QUESTION)
-    exponential(unit, wanted, question)
-    return ask(question, wanted, law, function, age)
+    question.wanted = as_bits(wanted)
+    exponential(unit, question)
+    return ask(question, law, function, age)

@@ -1,6 +1,6 @@
 """The functions that the laws' formulas call, as polynomials without branches or tables.
 
-The logarithm and the exponential are good to about 1e-14, and the normal tails to about 1e-12. The polynomials
+The logarithm, the exponential and the normal tails are good to about 1e-12. The polynomials
 are interpolated at compile time, those of the tails from `laws/special.py`.
 """
 
@@ -50,30 +50,29 @@ def _series() -> dict[str, list[float]]:
         return gap - min(w, 25.0)
 
     return {
-        "log2": _interpolated(log2_ratio, 0.0, (3 - 2 * math.sqrt(2)) ** 2, 5),
-        "exp2": _interpolated(lambda f: math.expm1(f * _LN2) / f if f else _LN2, -0.5, 0.5, 8),
+        "log2": _interpolated(log2_ratio, 0.0, (3 - 2 * math.sqrt(2)) ** 2, 4),
+        "exp2": _interpolated(lambda f: math.expm1(f * _LN2) / f if f else _LN2, -0.5, 0.5, 7),
         "tail": _interpolated(tail_rest, -1.0, 1.0, 22),
         "quantile": _interpolated(quantile_rest, -1.0, 1.0, 33),
     }
 
 
 def _polynomial(name: str, x: Value) -> Value:
-    """Its even and odd terms are summed apart, which halves the wait for the result."""
-    coefficients, square = _series()[name], x * x
-    sums: list[Any] = [None, None]
-    for power, coefficient in reversed([*enumerate(coefficients)]):
-        sums[power % 2] = coefficient if sums[power % 2] is None else sums[power % 2] * square + coefficient
-    return lift(sums[1] * x + sums[0])
+    *rest, highest = _series()[name]
+    total = lift(highest)
+    for coefficient in reversed(rest):
+        total = total * x + coefficient
+    return total
 
 
 def _log2(x: Any) -> Value:
-    """For x >= 0."""
+    """For x >= 0. Infinity counts as 2 ** 1024."""
     x = lift(x, REAL)
     shifted = x.bits_as(WHOLE) + (_ONE - _ROOT_HALF)
     power = (shifted >> 52 | 0x4330000000000000).bits_as(REAL) - (2.0**52 + 1023)
     mantissa = ((shifted & 2**52 - 1) + _ROOT_HALF).bits_as(REAL)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    power = where(x > 0.0, where(x < inf, power, inf), -inf)
+    power = where(x > 0.0, power, -inf)
     return power + ratio * _polynomial("log2", ratio * ratio)
 
 

@@ -63,7 +63,7 @@ def answer(name: str, address: Value) -> None:
     """The kernel of a law with vector formulas. It follows the event loop's, in `codegen/emit.py`."""
     family, question = LAWS[name], Row(QUESTION, address)
     law, draw, age = Row(LAW, question.law), question.draw, question.age
-    arguments = [getattr(law, field) for field in ARGUMENTS[: len(family.parameters)]]
+    arguments = law.fields(*ARGUMENTS[: len(family.parameters)])
     if family.memoryless:
         question.left = traced(family.inverse, draw, *arguments)
         return

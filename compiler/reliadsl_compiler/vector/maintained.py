@@ -24,6 +24,8 @@ from reliadsl_compiler.vector.values import (
     Row,
     Value,
     Variables,
+    as_bits,
+    as_mask,
     each_lane,
     either,
     greatest,
@@ -146,16 +148,16 @@ def _fall_due(unit: Row, job: Row, due: Value) -> Value:
     """Returns the lanes in which the job is to be done."""
     has_come = job.start + job.count * job.interval <= unit.now * SAME_INSTANT
     job.update(due, again=0, count=job.count + where(has_come, 1.0, 0.0))
-    is_busy, known = unit.job != 0, Variables(wanted=due)
+    is_busy, known = unit.job != 0, Variables(wanted=as_bits(due))
     with when(due & is_busy):
         is_free = due & ~(is_busy & ((unit.job == job) | (_job_under_way(unit).is_policy != 0)))
         job.update(is_free & (job.is_policy == 0), deferred=where(is_busy, 1, 0))
-        known.wanted = is_free & ~(is_busy & ((job.is_policy == 0) | (job.by_age != 0)))
+        known.wanted = as_bits(is_free & ~(is_busy & ((job.is_policy == 0) | (job.by_age != 0))))
     with when(job.when.exists()):
-        elsewhere = known.wanted & (_own_state(unit).address != job.when)
+        elsewhere = as_mask(known.wanted) & (_own_state(unit).address != job.when)
         job.update(elsewhere, due=unit.worked + job.interval)
-        known.wanted &= ~elsewhere
-    return known.wanted
+        known.wanted &= ~as_bits(elsewhere)
+    return as_mask(known.wanted)
 
 
 def _begin(unit: Row, job: Row, begins: Value) -> None:

@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from math import inf, nan
+from typing import Any
 
 from reliadsl_compiler.ir.flows import TOLERANCE
 from reliadsl_compiler.lowering.records import SAME_INSTANT
 from reliadsl_compiler.vector import records
 from reliadsl_compiler.vector.values import (
     REAL,
+    WHOLE,
     Row,
     Value,
     Variables,
     each_lane,
     either,
+    gather,
     greatest,
     intrinsic,
     lanes,
@@ -85,7 +88,7 @@ def _of_state(node: Row, tag: Value) -> Value:
     own = tag & records.STATE_BITS
     state = own + where(node.operation == records.IN_STATE, tag >> records.SHOWN_SHIFT & records.SHOWN_BITS, 0)
     is_down = tag & records.UNPLANNED_DOWN != 0
-    return where(where(node.operation == records.UNPLANNED, is_down, state == node.state), 1.0, 0.0)
+    return where(node.operation == records.UNPLANNED, where(is_down, 1.0, 0.0), where(state == node.state, 1.0, 0.0))
 
 
 def _operate(run: Row, node: Row, left: Value, right: Value, tag: Value | None, live: Value) -> Value:
@@ -125,12 +128,13 @@ def _advance(change: records.Record, *moving: tuple[_Operand, Value]) -> None:
     """Each lane moves on in at most one of these operands, so one look serves them all."""
     (first, in_first), (last, _) = moving[0], moving[-1]
     row = Row(change, where(in_first, first.at.cursor, last.at.cursor))
-    after = row + 1
-    found = {"value": row.value, "time": after.time, "cursor": after}
-    if change is records.TAGGED_CHANGE:
-        found["tag"] = after.tag
+    ahead = {"value": 0, "time": 1} | ({"tag": 1} if change is records.TAGGED_CHANGE else {})
+    numbers = gather(row.address, [(row.offset(f)[0] + k * change.itemsize, 8) for f, k in ahead.items()])
+    found: dict[str, Any] = dict(zip(ahead, numbers, strict=True))
+    found |= {"tag": found["tag"].bits_as(WHOLE)} if "tag" in found else {}
     for operand, mask in moving:
         operand.at.update(mask, **found)
+        operand.at.cursor += where(mask, change.itemsize, 0)
 
 
 def merge(run: Row, node: Row, change: records.Record) -> None:
@@ -144,16 +148,16 @@ def merge(run: Row, node: Row, change: records.Record) -> None:
     with loop() as only_while:
         live = step.time < inf
         value = _operate(run, node, left.at.value, right.at.value, step.tag if is_tagged else None, live)
+        fields = {"time": step.time, "value": value} | ({"tag": step.tag} if is_tagged else {})
         with either(node.filters) as (filtered, whole):
-            for block, row in ((filtered, lambda: at.cursor), (whole, lambda: at.out)):
-                with block:
-                    out = Row(change, row())
-                    out.time, out.value = step.time, value
-                    if is_tagged:
-                        out.tag = step.tag
-        matters = (value != at.last) | (step.tag & node.keeps != 0) if is_tagged else value != at.last
-        at.cursor += where(live & matters, change.itemsize, 0)
-        at.out, at.last = at.out + change.itemsize, value
+            with filtered:
+                Row(change, at.cursor).assign(**fields)
+                matters = (value != at.last) | (step.tag & node.keeps != 0) if is_tagged else value != at.last
+                at.cursor, at.last = at.cursor + where(live & matters, change.itemsize, 0), value
+            with whole:
+                for name, field in fields.items():
+                    setattr(Row(change, at.out), name, field)
+                at.out += change.itemsize
         only_while(live)
         with either(is_binary) as (binary, unary):
             with binary:

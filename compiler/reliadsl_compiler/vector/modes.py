@@ -1,21 +1,25 @@
 """Failure modes in lanes, and the trajectory of a unit that has nothing but modes."""
 
+from functools import partial
 from math import inf
 from typing import Any
 
 from reliadsl_compiler.laws import ageing
 from reliadsl_compiler.laws.catalogue import RANDOM_RULES, RESTORE_RULES
-from reliadsl_compiler.lowering.records import LATEST, SAME_INSTANT
+from reliadsl_compiler.lowering.records import SAME_INSTANT
 from reliadsl_compiler.vector import records
 from reliadsl_compiler.vector.draws import ask, draw_time, exponential, mixed, uniform
 from reliadsl_compiler.vector.functions import exp
 from reliadsl_compiler.vector.laws import traced
 from reliadsl_compiler.vector.values import (
+    WHOLE,
     Row,
     Value,
     Variables,
+    as_bits,
     each_lane,
     either,
+    gather,
     greatest,
     lanes,
     least,
@@ -29,17 +33,22 @@ from reliadsl_compiler.vector.values import (
 )
 
 
+@subroutine
+def _rule_of(owner: Row) -> Value:
+    return each_lane(owner.rule)
+
+
 def aged(rules: Value, owner: Row, age: Value, run: Value, coin: Value) -> Value:
     """The virtual age under the owner's restore rule, which is among the bits of `rules`."""
-    known = Variables(age=each_lane(0.0), restore=each_lane(0.0), rule=each_lane(rules))
-    with when(rules & rules - 1):
-        known.rule = owner.rule
+    known = Variables(age=each_lane(0.0), restore=each_lane(0.0))
     with when(rules & sum(1 << k for k, argument in enumerate(RESTORE_RULES.values()) if argument)):
         known.restore = owner.restore
     for number, (name, argument) in enumerate(RESTORE_RULES.items()):
         arguments = [age, run, *[known.restore] * bool(argument), *[coin] * (name in RANDOM_RULES)]
         with when(rules & 1 << number):
-            known.update(known.rule == 1 << number, age=traced(getattr(ageing, name), *arguments))
+            other, known.age = known.age, traced(getattr(ageing, name), *arguments)
+            with when(rules & (1 << number) - 1):
+                known.update(_rule_of(owner) != 1 << number, age=other)
     return known.age
 
 
@@ -56,10 +65,12 @@ def start_modes(run: Row, unit: Row) -> None:
     unit.stream, unit.now, unit.worked, unit.failed = mixed(run.salt + unit.key), 0.0, 0.0, 0
     for mode in rows(unit.modes, unit.modes_end):
         toss(unit, every, mode)
-        exponential(unit, every, question)
+        question.wanted = -1
+        exponential(unit, question)
         mode.due, mode.age, mode.set_at = inf, mode.first_age, 0.0
         with when(soon := question.draw <= mode.beyond):
-            mode.due = where(soon, ask(question, soon, mode.life, mode.life.function, mode.first_age), inf)
+            question.wanted = as_bits(soon)
+            mode.due = where(soon, ask(question, mode.life, mode.life.function, mode.first_age), inf)
 
 
 def soonest_mode(unit: Row) -> tuple[Value, Value]:
@@ -84,12 +95,12 @@ def draw_repair(unit: Row, wanted: Value, mode: Row) -> Value:
 
 def _restore(unit: Row, wanted: Value, mode: Row, function: Value, place: Row) -> None:
     """`place` is the mode to write to, which for the other lanes may be a spare row."""
-    age = aged(unit.rules, mode, mode.age, unit.worked - mode.set_at, toss(unit, wanted, mode))
-    due = unit.worked + draw_time(unit, wanted, mode.life, function, age)
-    if place.address.varies:
-        place.age, place.set_at, place.due = age, unit.worked, due
-    else:
-        place.update(wanted, age=age, set_at=unit.worked, due=due)
+    coin = toss(unit, wanted, mode)
+    age, set_at = mode.fields("age", "set_at") if mode.address.varies else (mode.age, mode.set_at)
+    age = aged(unit.rules, mode, age, unit.worked - set_at, coin)
+    write = place.assign if place.address.varies else partial(place.update, wanted)
+    write(age=age, set_at=unit.worked)
+    write(due=unit.worked + draw_time(unit, wanted, mode.life, function, age))
 
 
 def restore_modes(unit: Row, ends: Value) -> None:
@@ -103,34 +114,35 @@ def restore_modes(unit: Row, ends: Value) -> None:
             mode = failed_mode(unit)
             place = Row(records.MODE, where(ends, mode, scratch(records.MODE)))
             _restore(unit, ends, mode, unit.life, place)
-    unit.update(ends, failed=0)
+    unit.failed &= ~as_bits(ends)
 
 
 @subroutine
-def _pay(first: Value, cost: Value, time: Value) -> None:
-    spare, chain = scratch(records.ACCOUNT), Variables(account=first)
+def _pay(wanted: Value, accounts: Value, costs: Value, time: Value) -> None:
+    """It is given the addresses of the first account and of the cost."""
+    first, cost = gather(accounts, [(0, 0)])[0].bits_as(WHOLE), gather(costs, [(0, 0)])[0]
+    spare, chain = scratch(records.ACCOUNT), Variables(account=where(wanted, first, 0))
     spare.rate, spare.next, spare.total = 0.0, 0, 0.0
     with loop() as only_while:
         only_while(chain.account)
         account = Row(records.ACCOUNT, where(chain.account != 0, chain.account, spare))
-        rate, known = account.rate, Variables(worth=cost)
+        (following, rate, total), known = account.fields("next", "rate", "total"), Variables(worth=cost)
         with when(rate != 0.0):
             known.worth = cost * exp(-rate * time)
-        account.total += known.worth
-        chain.account = account.next
+        account.total, chain.account = total + known.worth, following
 
 
 def charge(unit: Row, wanted: Value, work: Row, time: Value) -> None:
     with when(unit.has_costs):
-        _pay(where(wanted, work.account, 0), each_lane(work.cost), time)
+        _pay(wanted, each_lane(work.place("account")), each_lane(work.place("cost")), time)
 
 
 def is_due(run: Row, time: Value, kind: Value | None = None) -> Value:
     """Whether a step lies in the window. Planned work at its very end does not."""
-    due = time <= least(run.until * SAME_INSTANT, LATEST)
+    due = time <= run.until * SAME_INSTANT
     if kind is None:
         return due
-    return where(kind >= records.INSPECTION, time * SAME_INSTANT < run.until, due)
+    return due & ((kind < records.INSPECTION) | (time * SAME_INSTANT < run.until))
 
 
 def order_of(unit: Row, steps: Value, time: Value, kind: Any) -> Value:
@@ -194,11 +206,11 @@ def run_modes(run: Row, unit: Row, writer: Writer) -> None:
         )
         known.otherwise = inf
         ends = (unit.failed != 0) & is_due(run, unit.now)
-        run.steps += where(fails, 1, 0) + where(ends, 1, 0)
+        run.steps -= as_bits(fails) + as_bits(ends)
         only_while(ends)
+        restore_modes(unit, ends)
         writer.add(
             where(ends, unit.now, inf),
             0.0,
             lambda: order_of(unit, ends, unit.now, records.ENDING) | unit.initial.label,
         )
-        restore_modes(unit, ends)

@@ -119,7 +119,8 @@ def advance(observer: Row, limit: Value, change: records.Record) -> None:
                     if is_tagged:
                         found.tag = row.tag
         observer.row += where(observer.row != 0, size, 0)
-        observer.update(due, cursor=observer.cursor + size, next=found.next)
+        observer.cursor += where(due, size, 0)
+        observer.update(due, next=found.next)
         time, value = found.time, _truth(observer, found.value) if is_tagged else found.value
         if is_tagged:
             time = where(time > observer.since * SAME_INSTANT, time, observer.since)

@@ -5,7 +5,7 @@ A value is a real, a whole number or a truth, and is either one for all lanes or
 explicit, so LLVM only has to split them into the registers of whatever processor it compiles for.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import wraps
 from typing import Any
@@ -35,6 +35,8 @@ def writing_to(target: Any) -> Iterator[None]:
 def _operator(whole: str, real: str = "", swapped: bool = False) -> Callable[["Value", Any], "Value"]:
     def operate(one: "Value", other: Any) -> "Value":
         left, right = _alike(other, one) if swapped else _alike(one, other)
+        if left.kind == TRUTH and left.varies:
+            return _mask(getattr(builder(), whole)(_widened(left), _widened(right)))
         if left.kind == REAL:
             return Value(getattr(builder(), real)(left.code, right.code, flags=["contract"]))
         return Value(getattr(builder(), whole)(left.code, right.code))
@@ -55,7 +57,7 @@ class Value:
     decide: Callable[["Value"], bool] | None = None  # while a formula is traced, which way its `if` goes
 
     def __init__(self, code: Any) -> None:
-        self.code = code
+        self.code, self.wide = code, None
         self.varies = isinstance(code.type, ir.VectorType)
         self.kind = code.type.element if self.varies else code.type
 
@@ -72,7 +74,7 @@ class Value:
         return Value(builder().fneg(self.code)) if self.kind == REAL else 0 - self
 
     def __invert__(self) -> "Value":
-        return self ^ -1
+        return _mask((as_bits(self) ^ -1).code) if self.varies and self.kind == TRUTH else self ^ -1
 
     def __abs__(self) -> "Value":
         return intrinsic("fabs", self)
@@ -93,6 +95,37 @@ class Value:
 
 def _type(kind: Any, varies: bool) -> Any:
     return ir.VectorType(kind, WIDTH) if varies else kind
+
+
+def _widened(mask: Value) -> Any:
+    """A mask with 64 bits for each lane, behind a fence.
+
+    Or else LLVM packs the lanes together wherever masks meet, and without mask registers that costs more
+    than the work that they select.
+    """
+    if mask.wide is not None:
+        return mask.wide
+    return _fenced(Value(builder().sext(mask.code, _type(WHOLE, True)))).code
+
+
+def _fenced(value: Value) -> Value:
+    """The same value, at no cost, but LLVM no longer sees where it came from."""
+    return intrinsic("arithmetic.fence", value.bits_as(REAL)).bits_as(value.kind)
+
+
+def _mask(wide: Any) -> Value:
+    mask = Value(wide) < 0
+    mask.wide = wide
+    return mask
+
+
+def as_mask(bits: Value) -> Value:
+    """From whole numbers that are each 0 or -1."""
+    return _mask(bits.code)
+
+
+def as_bits(mask: Value) -> Value:
+    return Value(_widened(mask))
 
 
 def lift(given: Any, kind: Any = None, varies: bool = False) -> Value:
@@ -121,7 +154,10 @@ def lanes() -> Value:
 
 
 def where(condition: Value, one: Any, other: Any) -> Value:
+    is_masking = condition.varies and isinstance(other, int | float) and other == 0
     one, other = _alike(one, other, varies=condition.varies)
+    if is_masking:
+        return (one.bits_as(WHOLE) & as_bits(condition)).bits_as(one.kind)
     return Value(builder().select(condition.code, one.code, other.code))
 
 
@@ -152,7 +188,18 @@ def reduced(name: str, value: Value) -> Value:
 
 
 def any_of(mask: Value) -> Value:
-    return reduced("or", mask) if mask.varies else mask
+    if not mask.varies:
+        return mask
+    wide, count = _widened(mask), WIDTH
+    while (count := count // 2) >= 4:
+        wide = builder().or_(*(_shuffled(wide, wide, range(half, half + count)) for half in (0, count)))
+    signs = builder().icmp_signed("<", wide, wide.type(None))
+    return Value(builder().bitcast(signs, ir.IntType(4))) != 0
+
+
+def _shuffled(one: Any, other: Any, places: Iterable[int]) -> Any:
+    numbers = [*places]
+    return builder().shuffle_vector(one, other, ir.VectorType(_INDEX, len(numbers))(numbers))
 
 
 def _lane_bits(mask: Value) -> Value:
@@ -168,24 +215,60 @@ def first_lane(mask: Value) -> Value:
 
 
 def _pointer(address: Value, kind: Any) -> Any:
-    return builder().inttoptr(address.code, _type(kind.as_pointer(), address.varies))
+    return builder().inttoptr(address.code, kind.as_pointer())
 
 
 def load(address: Value, kind: Any, varies: bool = False) -> Value:
-    """With an address for each lane, each gets the number there."""
-    if not address.varies:
-        return Value(builder().load(_pointer(address, _type(kind, varies)), align=8))
-    empty, every = lift(0, kind, True), lift(1, TRUTH, True)
-    arguments = _pointer(address, kind), _INDEX(8), every.code, empty.code
-    return Value(_call(f"llvm.masked.gather.{_suffix(empty)}.v{WIDTH}p0", empty.code.type, *arguments))
+    return Value(builder().load(_pointer(address, _type(kind, varies)), align=8))
 
 
 def store(address: Value, value: Value) -> None:
-    if not address.varies:
-        builder().store(value.code, _pointer(address, value.code.type), align=8)
-        return
-    arguments = value.code, _pointer(address, value.kind), _INDEX(8), lift(1, TRUTH, True).code
-    _call(f"llvm.masked.scatter.{_suffix(value)}.v{WIDTH}p0", ir.VoidType(), *arguments)
+    builder().store(value.code, _pointer(address, value.code.type), align=8)
+
+
+def _each_address(addresses: Value) -> Iterator[Value]:
+    """They go through memory, which is quicker than taking a register apart. Atomic loads see to that."""
+    room = _allocate(addresses.code.type)
+    builder().store(addresses.code, room)
+    for lane in range(WIDTH):
+        place = builder().gep(builder().bitcast(room, WHOLE.as_pointer()), [_INDEX(lane)])
+        yield Value(builder().load_atomic(place, "monotonic", 8))
+
+
+def gather(addresses: Value, places: Sequence[tuple[int, int]]) -> list[Value]:
+    """For each offset and stride, the real at each lane's address plus the offset plus its strides.
+
+    Neighbours are loaded as a pair. Plain loads are as quick as gather instructions, or on many processors
+    far quicker.
+    """
+    firsts: list[tuple[int, int, int]] = []
+    for offset, stride in places:
+        if firsts and not stride and firsts[-1] == (offset - 8, 0, 1):
+            firsts[-1] = offset - 8, 0, 2
+        else:
+            firsts.append((offset, stride, 1))
+    columns: list[list[Any]] = [[] for _ in firsts]
+    for lane, address in enumerate(_each_address(addresses)):
+        for column, (offset, stride, count) in zip(columns, firsts, strict=True):
+            kind = ir.VectorType(REAL, 2) if count == 2 else REAL
+            column.append(load(address + (offset + lane * stride), kind).code)
+    found = []
+    for column, (_, _, count) in zip(columns, firsts, strict=True):
+        if count == 2:
+            even, odd = _joined(column[::2]), _joined(column[1::2])
+            found += [_shuffled(even, odd, (n // 2 * 2 + n % 2 * WIDTH + k for n in range(WIDTH))) for k in (0, 1)]
+            continue
+        found.append(_type(REAL, True)(ir.Undefined))
+        for lane, number in enumerate(column):
+            found[-1] = builder().insert_element(found[-1], number, _INDEX(lane))
+    return [*map(Value, found)]
+
+
+def _joined(parts: list[Any]) -> Any:
+    if len(parts) == 1:
+        return parts[0]
+    first, second = _joined(parts[: len(parts) // 2]), _joined(parts[len(parts) // 2 :])
+    return _shuffled(first, second, range(2 * first.type.count))
 
 
 def copy_bytes(target: Value, source: Value, size: Value) -> None:
@@ -217,26 +300,47 @@ class Row:
         vars(self).update(record=record, address=lift(address))
 
     def place(self, name: str) -> Value:
+        return self.address + self.offset(name)[0]
+
+    def offset(self, name: str) -> tuple[int, int]:
+        """Where the field starts, and how far apart its lanes are."""
         field, offset = (self.record.fields or {})[name][:2]
-        return self.address + (lanes() * 8 + offset if field.shape and self.address.varies else offset)
+        return offset, 8 * bool(field.shape)
+
+    def _kind(self, name: str) -> Any:
+        return REAL if self.record[name].base.kind == "f" else WHOLE
+
+    def fields(self, *names: str) -> list[Value]:
+        """Several at once, from a row for each lane."""
+        found = gather(self.address, [*map(self.offset, names)])
+        return [value.bits_as(self._kind(name)) for name, value in zip(names, found, strict=True)]
+
+    def assign(self, **fields: Any) -> None:
+        """Likewise."""
+        values = {name: lift(value, self._kind(name), True).bits_as(REAL) for name, value in fields.items()}
+        for lane, address in enumerate(_each_address(self.address)):
+            for name, value in values.items():
+                store(address + (self.offset(name)[0] + 8 * lane), value[lane])
 
     def __getattr__(self, name: str) -> Any:
         field = self.record[name]
         if field.names:
             return Row(field, self.place(name))
-        value = load(self.place(name), REAL if field.base.kind == "f" else WHOLE, bool(field.shape))
+        is_one = not self.address.varies
+        value = load(self.place(name), self._kind(name), bool(field.shape)) if is_one else self.fields(name)[0]
         table = TARGETS.get(self.record, {}).get(name)
         return Row(TABLES[table], value) if table else value
 
     def __setattr__(self, name: str, value: Any) -> None:
-        field = self.record[name]
-        kind = REAL if field.base.kind == "f" else WHOLE
-        store(self.place(name), lift(value, kind, bool(field.shape) or self.address.varies))
+        if self.address.varies:
+            self.assign(**{name: value})
+        else:
+            store(self.place(name), lift(value, self._kind(name), bool(self.record[name].shape)))
 
     def update(self, mask: Value, **fields: Any) -> None:
-        """Assign the fields in these lanes only."""
+        """Assign the fields in these lanes only. The fence prevents a masked store, which AMD's are slow at."""
         for name, value in fields.items():
-            setattr(self, name, where(mask, value, getattr(self, name)))
+            setattr(self, name, where(mask, value, _fenced(getattr(self, name))))
 
     def __add__(self, rows: Any) -> "Row":
         return Row(self.record, self.address + rows * self.record.itemsize)
@@ -346,20 +450,23 @@ def subroutine(function: Callable[..., Value | None]) -> Callable[..., Any]:
     def call(*given: Any) -> Value:
         values, module = [lift(each) for each in given], builder().module
         name = "_".join([function.__name__, *map(_suffix, values)])
+        is_mask = [value.varies and value.kind == TRUTH for value in values]
+        codes = [_widened(value) if mask else value.code for value, mask in zip(values, is_mask, strict=True)]
         if name not in module.globals:
-            kind = ir.FunctionType(ir.VoidType(), [value.code.type for value in values])
+            kind = ir.FunctionType(ir.VoidType(), [code.type for code in codes])
             made = ir.Function(module, kind, name)
             made.linkage, made.calling_convention = "internal", "fastcc"
             made.attributes.add("noinline")
             with writing_to(ir.IRBuilder(made.append_basic_block())):
-                own = zip(given, map(Value, made.args), strict=True)
+                passed = (_mask(a) if mask else Value(a) for a, mask in zip(made.args, is_mask, strict=True))
+                own = zip(given, passed, strict=True)
                 result = function(*(Row(g.record, v) if isinstance(g, Row) else v for g, v in own))
                 if result is None:
                     builder().ret_void()
                 else:  # only now is its type known
                     kind.return_type = made.return_value.type = result.code.type
                     builder().ret(result.code)
-        return Value(builder().call(module.globals[name], [value.code for value in values], cconv="fastcc"))
+        return Value(builder().call(module.globals[name], codes, cconv="fastcc"))
 
     return call
 
