@@ -305,6 +305,7 @@ SKIPPED = {
         "reliability(e, 9 h)",
         lambda m: lowered(m).is_single_unit,
     ),
+    "the vectorised simulator": (REPAIRED, "reliability(t, 9 h)", lambda m: lowered(m).is_vectorised),
     "memoising transitions": (SPARES, "reliability(t, 9 h)", lambda m: len(lowered(m).tables["successors"])),
     "the bound on a tail": (PAIR, "mttf(t)", lambda m: tail_of(m, "t").least),
     "the upper bound on a tail": (

@@ -13,7 +13,7 @@ FOLDERS = {"reliadsl_compiler": ROOT / "compiler" / "reliadsl_compiler", "reliad
 # Lowest first. Every package is listed; a single module need only stay out of cycles.
 LAYERS = {
     "reliadsl_compiler": "laws syntax ir semantics formatter formats loading conversion lowering "
-    "runtime translation codegen",
+    "runtime vector translation codegen",
     "reliadsl": "options results cluster data engines search analysis estimation runner diagrams trace "
     "report diff watch lsp api cli",
 }

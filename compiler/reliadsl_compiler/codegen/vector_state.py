@@ -31,7 +31,7 @@ from reliadsl_compiler.vector.values import as_intrinsic
 write = as_intrinsic({write})
 
 
-@cfunc("void(int64)", cache=True, _nrt=False)
+@cfunc("void(int64)")
 def kernel(address):
     write(address)
 """
@@ -55,20 +55,26 @@ def load_simulator(plan: Plan) -> None:
 
 def _load(plan: VectorPlan) -> _Code:
     def kernel(source: str) -> Any:
-        return cache.load_lightly(source, [_FOLDER]).kernel
+        return cache.load(source, [_FOLDER]).kernel
 
     laws = [kernel(_law_source(law)) for law in plan.laws]
     forms = {
-        number: cache.load_lightly(emit.form_source(Form(law))).form.address
+        number: cache.load(emit.form_source(Form(law))).form.address
         for number, law in enumerate(plan.laws)
         if not has_vector_formulas(law)
     }
-    return _Code(kernel(_SOURCE.format(module="engine", name="Engine", write=f"Engine({plan.features!r})")), [law.address for law in laws], forms)
+    return _Code(
+        kernel(_SOURCE.format(module="engine", name="Engine", write=f"Engine({plan.features!r})")),
+        [law.address for law in laws],
+        forms,
+    )
 
 
 def _law_source(law: str) -> str:
     if has_vector_formulas(law):
-        return _SOURCE.format(module="laws", name="answer", write=f"lambda question: answer({law!r}, question)")
+        return _SOURCE.format(
+            module="laws", name="answer", write=f"lambda question: answer({law!r}, question)"
+        )
     return _SOURCE.format(module="laws", name="answer_lane_by_lane", write="answer_lane_by_lane")
 
 
@@ -79,11 +85,17 @@ def has_vector_formulas(law: str) -> bool:
     def is_traceable(formula: Any) -> bool:
         for name in set(formula.__code__.co_names) - {"inf", *records.FUNCTIONS}:
             called = formula.__globals__.get(name)
-            if not (inspect.isfunction(called) and called.__module__ == formula.__module__ and is_traceable(called)):
+            if not (
+                inspect.isfunction(called)
+                and called.__module__ == formula.__module__
+                and is_traceable(called)
+            ):
                 return False
         return True
 
-    return law != SPLICED and law in LAWS and is_traceable(LAWS[law].hazard) and is_traceable(LAWS[law].inverse)
+    return (
+        law != SPLICED and law in LAWS and is_traceable(LAWS[law].hazard) and is_traceable(LAWS[law].inverse)
+    )
 
 
 def _aligned(size: int) -> NDArray[np.uint8]:
@@ -131,7 +143,10 @@ class VectorState:
         starts = [0, *accumulate(-(-size // scalar.LINE) * scalar.LINE for size in sizes)]
         saved = starts[len(records.SAVED)]
         block = _aligned(starts[-1] + saved)
-        self._tables, first = {}, dict(zip(records.TABLES, (block.ctypes.data + s for s in starts), strict=False))
+        self._tables, first = (
+            {},
+            dict(zip(records.TABLES, (block.ctypes.data + s for s in starts), strict=False)),
+        )
         for (name, kind), start in zip(records.TABLES.items(), starts, strict=False):
             table = self._tables[name] = block[start : start + given[name].nbytes].view(kind)
             block[start : start + table.nbytes] = given[name].view(np.uint8)
@@ -147,7 +162,12 @@ class VectorState:
         for field in ("life", "repair"):
             tables["units"][field] = np.array([*code.laws, -1])[tables["units"][field]]
         modes = tables["modes"]
-        for laws in (modes["life"], modes["repair"], tables["transitions"]["life"], tables["jobs"]["duration"]):
+        for laws in (
+            modes["life"],
+            modes["repair"],
+            tables["transitions"]["life"],
+            tables["jobs"]["duration"],
+        ):
             for number, form in code.forms.items():
                 own = laws["function"] == number
                 laws["clock"][own] = self._clocks(self._own.laws[number], form, laws[own])

@@ -3,7 +3,17 @@
 from collections.abc import Collection, Iterable
 from math import inf
 
-from reliadsl_compiler.ir.features import COHERENT, FLOWS, MODES, STATES, STATIC, WORK, Supports, features_in, named
+from reliadsl_compiler.ir.features import (
+    COHERENT,
+    FLOWS,
+    MODES,
+    STATES,
+    STATIC,
+    WORK,
+    Supports,
+    features_in,
+    named,
+)
 from reliadsl_compiler.ir.model import Model, Unit
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.lowering import records
@@ -29,7 +39,9 @@ MEMOISED = Supports(
 
 def is_vectorised(model: Model, statistics: Collection[Statistic]) -> bool:
     """Whether nothing acts on any unit from outside, and the statistics can be read from trajectories."""
-    if not (VECTORISED.accepts(model) and 0 < len(model.units) < _TAGGED_UNITS and len(statistics) <= _WIDEST):
+    if not (
+        VECTORISED.accepts(model) and 0 < len(model.units) < _TAGGED_UNITS and len(statistics) <= _WIDEST
+    ):
         return False
     kinds, has_work = {statistic.kind for statistic in statistics}, any(unit.work for unit in model.units)
     if records.BLAMED in kinds or (has_work and records.FAILED_IN_SERVICE in kinds):

@@ -67,7 +67,9 @@ class Engine:
             at.history += records.WIDTH
 
     def _run_batch(self, run: Row, outputs: Value, is_wanted: Value) -> None:
-        at = Variables(length=run.opening, statistic=run.statistics, is_first=1, steps=each_lane(0), windows=0)
+        at = Variables(
+            length=run.opening, statistic=run.statistics, is_first=1, steps=each_lane(0), windows=0
+        )
         run.start, run.until = 0.0, where(is_wanted, 0.0, -1.0)
         with loop() as only_while:
             end = self._end_of_window(run, at.length, Row(records.STATISTIC, at.statistic))
@@ -85,7 +87,9 @@ class Engine:
                             copy_bytes(run.saved, run.backup, run.saved_size)
                 with made:
                     only_while(run.status == 0)
-                    at.statistic = self._observe(run, Row(records.STATISTIC, at.statistic), outputs, end, at.is_first)
+                    at.statistic = self._observe(
+                        run, Row(records.STATISTIC, at.statistic), outputs, end, at.is_first
+                    )
                     at.steps, at.is_first, at.windows, run.start = run.steps, 0, at.windows + 1, end
                     only_while(at.statistic < run.statistics_end.address)
                     at.length = where(_is_roomy(run), at.length * 2.0, at.length)

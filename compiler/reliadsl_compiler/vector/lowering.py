@@ -17,7 +17,9 @@ from reliadsl_compiler.vector.nodes import Nodes, Row
 
 Table = NDArray[Any]
 _RULE_BITS = {rule: 1 << number for number, rule in enumerate(RESTORE_RULES)}
-_KINDS_OF_JOB = {getattr(scalar, k): getattr(records, k) for k in ("INSPECTION", "INSTANT_WORK", "PLANNED_WORK")}
+_KINDS_OF_JOB = {
+    getattr(scalar, k): getattr(records, k) for k in ("INSPECTION", "INSTANT_WORK", "PLANNED_WORK")
+}
 _READ_AS = {
     **dict.fromkeys((scalar.TRUE, scalar.IN_STATE), scalar.VALUE),
     **dict.fromkeys((scalar.TRUE_TIME, scalar.STATE_TIME), scalar.INTEGRAL),
@@ -85,7 +87,9 @@ class _Lowering:
         self._add_jobs()
         self._add_statistics()
         plan, tables, statistics = self._plan, self._tables, self._tables["statistics"]
-        tables["accounts"] = _table("accounts", len(self._given["accounts"]), **_copied(self._given["accounts"], "rate next"))
+        tables["accounts"] = _table(
+            "accounts", len(self._given["accounts"]), **_copied(self._given["accounts"], "rate next")
+        )
         tables["stacks"] = _table("stacks", 3, is_kept=[0, 0, 1])
         is_maintained = not tables["units"]["only_modes"].all()
         # Without ties between units, only what tells states or causes apart needs tags.
@@ -97,7 +101,12 @@ class _Lowering:
         horizon, pace = float(statistics["time"].max()), _steps_an_hour(plan.units)
         needed = float(statistics["time"][statistics["kind"] > scalar.FIRST_CAUSE].max(initial=0.0))
         opening = min(room / 4 / pace, max(needed, _FIRST_STEPS / pace), horizon) if pace else horizon
-        run = {"horizon": horizon, "needed": needed, "opening": opening or horizon, "no_cause": len(tables["states"])}
+        run = {
+            "horizon": horizon,
+            "needed": needed,
+            "opening": opening or horizon,
+            "no_cause": len(tables["states"]),
+        }
         features = ("maintenance",) * is_maintained + ("tags",) * has_tags
         return VectorPlan(tables, features, [*self._laws], room, run)
 
@@ -118,7 +127,9 @@ class _Lowering:
         units, clocks = self._given["units"], self._given["clocks"]
         numbers, firsts, ends = _ranges(units["modes"], units["modes_end"])
         given, owners = clocks[numbers], np.repeat(np.arange(len(units)), ends - firsts)
-        is_alone = np.array([not (unit.work or unit.component.transitions) for unit in self._plan.units], bool)
+        is_alone = np.array(
+            [not (unit.work or unit.component.transitions) for unit in self._plan.units], bool
+        )
         is_alone &= self._given["states"]["down"][units["states"]] == 0
         is_repaired = (given["repairable"] != 0) & ~((given["hidden"] != 0) & is_alone[owners])
         modes = self._tables["modes"] = _table(
@@ -162,7 +173,9 @@ class _Lowering:
             life=self._law(numbers, "life"),
             **_copied(self._given["clocks"][numbers], "charged_at_start cost account branches branches_end"),
         )
-        self._tables["branches"] = _table("branches", len(branches), up_to=branches["up_to"], state=branches["state_index"])
+        self._tables["branches"] = _table(
+            "branches", len(branches), up_to=branches["up_to"], state=branches["state_index"]
+        )
 
     def _add_jobs(self) -> None:
         units, given = self._tables["units"], self._given["units"]
@@ -201,14 +214,21 @@ class _Lowering:
             elif kind <= scalar.FIRST_CAUSE or kind in (scalar.FAILURES, scalar.CAUSED):
                 if "is_paired" not in observer:
                     paired = self._nodes.paired(node)
-                    observer |= {"counts": 1, "is_paired": paired is not None, "node": paired or observer["node"]}
+                    observer |= {
+                        "counts": 1,
+                        "is_paired": paired is not None,
+                        "node": paired or observer["node"],
+                    }
                 observer |= {"waits_until": time} if kind <= scalar.FIRST_CAUSE else {}
             if kind == scalar.CAUSED and "tallies" not in observer:
                 observer["tallies"], tallies = tallies, tallies + len(given["states"]) + 1
             own = [key] if kind == scalar.FIRST_CAUSE else links[first:end]
             own = own if kind == scalar.COST else [each for cause in own for each in by_cause.get(cause, ())]
             row = {"kind": _READ_AS.get(kind, kind), "time": time, "minus": minus, "row": len(rows)}
-            rows.append(row | {"observer": observer["number"], "terms": len(terms), "terms_end": len(terms) + len(own)})
+            rows.append(
+                row
+                | {"observer": observer["number"], "terms": len(terms), "terms_end": len(terms) + len(own)}
+            )
             terms += own
         nodes, places = self._nodes.in_order([observer["node"] for observer in observers.values()])
         for observer in observers.values():
@@ -234,6 +254,8 @@ def _steps_an_hour(units: list[Unit]) -> float:
         if id(component := unit.component) not in paces:
             lives = [mode.life.inverse(log(2)) for mode in component.modes if mode.repair]
             stays = [transition.law.inverse(log(2)) for transition in component.transitions]
-            paces[id(component)] = sum(2 / life for life in lives if life > 0) + 2 / (max(stays, default=0) or inf)
+            paces[id(component)] = sum(2 / life for life in lives if life > 0) + 2 / (
+                max(stays, default=0) or inf
+            )
         total += abs(paces[id(component)]) + sum(2 / work.interval for work in unit.work)
     return total

@@ -86,7 +86,9 @@ def _move(unit: Row, moves: Value) -> None:
     with when(chooses := moves & (at.branch < last)):
         coin = uniform(unit, chooses)
         with loop() as only_while:
-            only_while(goes_on := chooses & (at.branch < last) & (coin >= Row(records.BRANCH, at.branch).up_to))
+            only_while(
+                goes_on := chooses & (at.branch < last) & (coin >= Row(records.BRANCH, at.branch).up_to)
+            )
             at.update(goes_on, branch=at.branch + records.BRANCH.itemsize)
     unit.update(moves, declared=Row(records.BRANCH, at.branch).state)
     _start_transitions(unit, moves)
@@ -252,7 +254,11 @@ def run_maintained(run: Row, unit: Row, writer: Writer) -> None:
         only_while(steps & writer.has_room())
         run.steps += where(steps, 1, 0)
         _catch_up(unit, steps, time)
-        was_busy, ends, fires = unit.job != 0, steps & (kind == records.ENDING), steps & (kind == records.FAILURE)
+        was_busy, ends, fires = (
+            unit.job != 0,
+            steps & (kind == records.ENDING),
+            steps & (kind == records.FAILURE),
+        )
         with when(repaired := ends & ~was_busy):
             _end_repair(unit, repaired)
         with when(finished := ends & was_busy):

@@ -86,9 +86,13 @@ def _arithmetic(node: Row, left: Value, right: Value) -> Value:
 
 def _of_state(node: Row, tag: Value) -> Value:
     own = tag & records.STATE_BITS
-    state = own + where(node.operation == records.IN_STATE, tag >> records.SHOWN_SHIFT & records.SHOWN_BITS, 0)
+    state = own + where(
+        node.operation == records.IN_STATE, tag >> records.SHOWN_SHIFT & records.SHOWN_BITS, 0
+    )
     is_down = tag & records.UNPLANNED_DOWN != 0
-    return where(node.operation == records.UNPLANNED, where(is_down, 1.0, 0.0), where(state == node.state, 1.0, 0.0))
+    return where(
+        node.operation == records.UNPLANNED, where(is_down, 1.0, 0.0), where(state == node.state, 1.0, 0.0)
+    )
 
 
 def _operate(run: Row, node: Row, left: Value, right: Value, tag: Value | None, live: Value) -> Value:

@@ -66,7 +66,9 @@ class Nodes:
                 row["keeps"] = records.WORK_ENDED
         return made
 
-    def _operation(self, kind: int, inputs: list[int], least: int, most: int, weight: float, checked: int) -> int:
+    def _operation(
+        self, kind: int, inputs: list[int], least: int, most: int, weight: float, checked: int
+    ) -> int:
         binary, zero = self._binary, partial(self._add, constant=0.0)
         if kind == scalar.CONSTANT:
             return self._add(constant=weight)
@@ -77,7 +79,9 @@ class Nodes:
         elif kind == scalar.THRESHOLD:
             made = binary(records.COMPARE, *inputs, least=least, most=most, filters=1)
         elif kind == scalar.IF:
-            sides = (binary(records.IF, inputs[0], inputs[2 - truth], least=truth, filters=1) for truth in (1, 0))
+            sides = (
+                binary(records.IF, inputs[0], inputs[2 - truth], least=truth, filters=1) for truth in (1, 0)
+            )
             made = binary(records.SUM, *sides)
         elif kind == scalar.NEGATE:
             made = binary(records.SUBTRACT, zero(), inputs[0])
@@ -85,7 +89,9 @@ class Nodes:
             is_function = kind in (scalar.EXP, scalar.LOG, scalar.SQRT)
             made = binary(_OPERATIONS[kind] if is_function else records.SUM, *inputs or [zero()], zero())
         else:
-            made = _joined(inputs, partial(binary, _OPERATIONS[kind], filters=kind in (scalar.MIN, scalar.MAX)))
+            made = _joined(
+                inputs, partial(binary, _OPERATIONS[kind], filters=kind in (scalar.MIN, scalar.MAX))
+            )
         self._rows[made]["checked"] = checked
         return made
 

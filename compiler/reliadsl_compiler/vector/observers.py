@@ -96,7 +96,9 @@ def _note_planned(observer: Row, due: Value, rises: Value, paired: Value, tag: V
     """Returns the lanes that fail. What planned work made true fails only if it outlasts some such work."""
     is_planned = tag & records.PLANNING != 0
     observer.update(rises, exempt=where(is_planned, 1, 0))
-    observer.update(due & ((paired >= 2.0) != (observer.paired >= 2.0)), unplanned_cause=tag & records.STATE_BITS)
+    observer.update(
+        due & ((paired >= 2.0) != (observer.paired >= 2.0)), unplanned_cause=tag & records.STATE_BITS
+    )
     outlasts = due & (tag & records.WORK_ENDED != 0) & (paired == 3.0) & (observer.exempt != 0)
     observer.update(outlasts, exempt=0, cause=observer.unplanned_cause)
     observer.update(due, paired=paired)

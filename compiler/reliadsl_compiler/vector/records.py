@@ -120,7 +120,9 @@ OBSERVER = _record(
 TALLY = _record(reals="total")  # the failures that one state has caused
 # Its `terms` are the numbers of the accounts, the tallies or the causes that it adds up. No window that it is
 # the next to be read in may pass its `barrier`.
-STATISTIC = _record(whole="kind row minus", real="time barrier", observers="observer", terms="terms terms_end")
+STATISTIC = _record(
+    whole="kind row minus", real="time barrier", observers="observer", terms="terms terms_end"
+)
 TERM = _record(whole="number")
 
 # These lie side by side, so that one copy saves them at the start of a window.

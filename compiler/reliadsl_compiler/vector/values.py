@@ -256,7 +256,9 @@ def gather(addresses: Value, places: Sequence[tuple[int, int]]) -> list[Value]:
     for column, (_, _, count) in zip(columns, firsts, strict=True):
         if count == 2:
             even, odd = _joined(column[::2]), _joined(column[1::2])
-            found += [_shuffled(even, odd, (n // 2 * 2 + n % 2 * WIDTH + k for n in range(WIDTH))) for k in (0, 1)]
+            found += [
+                _shuffled(even, odd, (n // 2 * 2 + n % 2 * WIDTH + k for n in range(WIDTH))) for k in (0, 1)
+            ]
             continue
         found.append(_type(REAL, True)(ir.Undefined))
         for lane, number in enumerate(column):
@@ -327,7 +329,9 @@ class Row:
         if field.names:
             return Row(field, self.place(name))
         is_one = not self.address.varies
-        value = load(self.place(name), self._kind(name), bool(field.shape)) if is_one else self.fields(name)[0]
+        value = (
+            load(self.place(name), self._kind(name), bool(field.shape)) if is_one else self.fields(name)[0]
+        )
         table = TARGETS.get(self.record, {}).get(name)
         return Row(TABLES[table], value) if table else value
 

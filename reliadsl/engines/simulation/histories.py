@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from math import inf
 from typing import TypeVar
@@ -26,6 +26,7 @@ from reliadsl_compiler.vector.records import WIDTH
 PILOT = 32  # the histories of the pilot run, which shows how many steps one takes
 _PILOT_CHUNK = 8
 _CHUNK_WORK, _CHUNK_NUMBERS, _CHUNK_MOST = 500_000, 1 << 20, 16_384
+_WORTH_LANES = 2000  # the histories of one draw that repay making the tables of the vectorised simulator
 _SORTING = 4  # the steps that it costs to rank one outcome
 Answer = TypeVar("Answer")
 
@@ -90,10 +91,14 @@ class Histories:
         Each of the `outcomes` gets quantiles too, and a row of its own for whether its comparison holds.
         """
         self._outcomes = sorted(set(outcomes), key=repr)
+        is_draw = options.pooled > 1
+        if is_draw and (options.runs or 0) < _WORTH_LANES:
+            plan = replace(plan, fits_lanes=False)
         self._plan = plan
         rows = self._plan.statistics
         self._batch = WIDTH if plan.is_vectorised else 1  # histories that run side by side
-        self._chunk_size = max(_PILOT_CHUNK, self._batch)
+        is_narrow = len(rows) * PILOT <= _CHUNK_NUMBERS
+        self._chunk_size = max(PILOT if is_draw and is_narrow else _PILOT_CHUNK, self._batch)
         self.moments = Moments(
             len(rows) + len(self._outcomes), {(rows[first], rows[second]) for first, second in pairs}
         )
@@ -125,7 +130,7 @@ class Histories:
     def extend(self, total: int, progress: Progress | None = None) -> None:
         """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
         size, abandoned = self._chunk_size, frozenset(self.abandoned)
-        if not self._pool.is_remote:
+        if not (self._pool.is_remote or self.count):
             load_simulator(self._plan)  # compile here, where Ctrl-C reaches it
         tasks = ((start, min(size, total - start), abandoned) for start in range(self.count, total, size))
         with self._pool.map(tasks) as chunks:
@@ -155,7 +160,9 @@ def _budgeted_width(plan: Plan, moments: Moments) -> int:
     return moments.width - sum(not statistic.is_budgeted for statistic in plan.statistics)
 
 
-def run_as_task(plan: Plan, job: Callable[[Stop], Answer], load: Callable[[Plan], object] = load_code) -> Answer:
+def run_as_task(
+    plan: Plan, job: Callable[[Stop], Answer], load: Callable[[Plan], object] = load_code
+) -> Answer:
     """Run a job that simulates the plan as one task: on a cluster's worker, or where Ctrl-C can stop it."""
     pool: Pool[None, Answer] = Pool(lambda stop: lambda _: job(stop), 1)
     if not pool.is_remote:

@@ -51,7 +51,9 @@ class RandomPlant:
             gate = self.pick(GATES[:3] if self.is_coherent else GATES)
             self.lines.append(f"gate g{number} = " + gate.format(*self.random.permutation(names)))
             names += [f"g{number}"]
-        self.lines.append("flow f = min(2.5, 1.1 * capacity(u0, u1, u2)) * if(g0, 0.5, 2 / (3 - count(u1, u3)))")
+        self.lines.append(
+            "flow f = min(2.5, 1.1 * capacity(u0, u1, u2)) * if(g0, 0.5, 2 / (3 - count(u1, u3)))"
+        )
         self.lines.append("gate low = or(f < 1.5, g1)")
 
     def pick(self, options):
@@ -86,7 +88,9 @@ class RandomPlant:
                 kind, lines = "inspection", [every, *lines, self.maybe(0.5, "coverage 0.7")]
             else:
                 kind, due = "policy", self.pick([every, f"at age {self.pick([20, 35])} h"])
-                when = self.maybe(0.3 * (due == every or "good" in self.states[name]), f"when {self.states[name][1]}")
+                when = self.maybe(
+                    0.3 * (due == every or "good" in self.states[name]), f"when {self.states[name][1]}"
+                )
                 lines = [due, *lines, when, self.maybe(0.3 * (not self.ties), "restore kijima2(q = 0.6)")]
             yield f"{kind} w{name}{number} on {name} {{ {'; '.join(filter(None, lines))} }}"
 
@@ -132,7 +136,10 @@ def test_no_digit_depends_on_the_lane_or_the_windows(seed):
     whole = run(VectorState, plan, range(100)).outputs
     assert (run(VectorState, plan, range(99, 6, -1)).outputs == whole[:, :6:-1]).all()
     own = vectorised(plan)
-    for changed in (replace(own, run=own.run | {"opening": 0.37}), replace(own, room=len(own.tables["nodes"]) * 12)):
+    for changed in (
+        replace(own, run=own.run | {"opening": 0.37}),
+        replace(own, room=len(own.tables["nodes"]) * 12),
+    ):
         vars(plan)["_vectorised"] = changed
         state = VectorState(plan, np.zeros(1, np.int64))
         assert (state.run(np.arange(100, dtype=np.uint64)[:, None]).outputs == whole).all()
@@ -177,7 +184,10 @@ def test_lanes_that_have_their_first_failure_stop():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("event e { life fixed(1 h); repair fixed(0 h); restore minimal }\nflow f = count(e)", "no time passes"),
+        (
+            "event e { life fixed(1 h); repair fixed(0 h); restore minimal }\nflow f = count(e)",
+            "no time passes",
+        ),
         ("event e = fixed(5 h)\nflow f = 1 / capacity(e)", "divides by zero"),
         ("event e { life fixed(0.1 s); repair fixed(0.1 s) }\nflow f = count(e)", "limit of 200,000 steps"),
     ],
