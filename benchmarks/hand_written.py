@@ -1,4 +1,6 @@
-"""The centrifuge as a plain numba loop for this one model: the yardstick for our kernels."""
+"""The centrifuge as the leanest scalar numba loop that we can write for this one model."""
+
+from math import log
 
 import numpy as np
 from numba import njit
@@ -17,38 +19,42 @@ MODES = np.array(
 )
 
 
-@njit
+@njit(inline="always")
+def _draw(state):
+    """The next state of a 64-bit linear congruential generator, and an exponential variate from its top."""
+    state = state * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return state, -log((np.int64(state >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+@njit(error_model="numpy")
 def mean_availability(modes, horizon, runs, seed, on_any_repair):
-    np.random.seed(seed)
-    scale, shape, rate, q = modes[:, 0], modes[:, 1], modes[:, 2], modes[:, 3]
+    """Under Kijima's first rule a mode's age is q times the operating time, so only its failure is kept."""
+    scale, shape, q = modes[:, 0].copy(), modes[:, 1].copy(), modes[:, 3].copy()
+    root, mean_repair = 1 / shape, 1 / modes[:, 2]
     count = len(modes)
-    age, run, left = np.empty(count), np.empty(count), np.empty(count)
-    down = 0.0
+    fails_at = np.empty(count)  # in operating time
+    state, uptime = np.uint64(seed) * np.uint64(0x2545F4914F6CDD1D), 0.0
     for _ in range(runs):
-        now = 0.0
         for m in range(count):
-            age[m] = run[m] = 0.0
-            left[m] = scale[m] * np.random.exponential(1.0) ** (1 / shape[m])
+            state, hazard = _draw(state)
+            fails_at[m] = scale[m] * hazard ** root[m]
+        down = 0.0
         while True:
-            failed = 0
+            failed, worked = 0, fails_at[0]
             for m in range(1, count):
-                if left[m] < left[failed]:
-                    failed = m
-            up = left[failed]
-            now += up
-            if now >= horizon:
+                if fails_at[m] < worked:
+                    failed, worked = m, fails_at[m]
+            if worked + down >= horizon:
+                uptime += horizon - down
                 break
-            repair = np.random.exponential(1.0) / rate[failed]
-            down += min(repair, horizon - now)
-            now += repair
-            if now >= horizon:
+            state, hazard = _draw(state)
+            down += hazard * mean_repair[failed]
+            if worked + down >= horizon:
+                uptime += worked
                 break
-            for m in range(count):
-                left[m] -= up
-                run[m] += up
-                if on_any_repair or m == failed:
-                    age[m] += q[m] * run[m]
-                    run[m] = 0.0
-                    spent = (age[m] / scale[m]) ** shape[m]
-                    left[m] = scale[m] * (spent + np.random.exponential(1.0)) ** (1 / shape[m]) - age[m]
-    return 1 - down / (runs * horizon)
+            for m in range(count) if on_any_repair else range(failed, failed + 1):
+                state, hazard = _draw(state)
+                age = q[m] * worked
+                life = scale[m] * ((age / scale[m]) ** shape[m] + hazard) ** root[m]
+                fails_at[m] = worked + life - age
+    return uptime / (runs * horizon)

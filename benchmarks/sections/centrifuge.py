@@ -1,5 +1,8 @@
 """The centrifuge's histories, beside a loop written by hand, SimPy and RePyability."""
 
+import re
+from statistics import median
+
 from benchmarks import EXAMPLES, races
 from benchmarks.bench import US, Bench, Job, simulation
 from benchmarks.findings import Findings, figure
@@ -14,6 +17,11 @@ which it simulates in Python, and with perfect repairs, which it compiles.
 HORIZON = 5640.0
 QUERY = f"mean_unavailability(cf, {HORIZON} h)"
 _HAND_LOOP = "hand-written numba loop"
+_PLANTS = """
+The same loop is the measure for plants of centrifuges, whose histories count once for each unit. The first
+two have nothing that couples their units, and so run in vector registers.
+"""
+_VOTE = "unit cf[4]: Centrifuge\ntop t = atleast(2, cf)\n"
 
 
 def model_text(on_any_repair: bool) -> str:
@@ -51,7 +59,7 @@ def run(bench: Bench, findings: Findings) -> None:
 
     for title, on_any_repair, runs in (("one mode", False, 150_000), ("all modes", True, 60_000)):
         peers = {
-            _HAND_LOOP: (_peer("numba", bench.sized(runs), on_any_repair=on_any_repair), 1.5),
+            _HAND_LOOP: (_peer("numba", bench.sized(runs), on_any_repair=on_any_repair), 2),
             "SimPy": (_peer("SimPy", bench.sized(3000), on_any_repair=on_any_repair), 70),
         }
         race(f"repairs act on {title}", model_text(on_any_repair), runs, peers)
@@ -66,7 +74,29 @@ def run(bench: Bench, findings: Findings) -> None:
     )
     findings.table(races.HEADER, rows)
     findings.say(bench.start_ups(started))
+    _plants(bench, findings)
     _two_cores(bench, findings)
+
+
+def _plants(bench: Bench, findings: Findings) -> None:
+    component = model_text(False).partition("\nunit ")[0] + "\n"
+    with_crew = "crew team = 1\n" + re.sub(r"(repair exponential\(.*?\))", r"\1; crew team", component)
+    plants = {
+        "one unit under a top event": (component + "unit cf: Centrifuge\ntop t = cf\n", 1, 3.0),
+        "four under a vote": (component + _VOTE, 4, 2.0),
+        "four that share a crew": (with_crew + _VOTE, 4, 0.7),
+    }
+    runs, rows = bench.sized(160_000), []
+    loop = _peer("numba", runs, on_any_repair=False)
+    for title, (text, units, goal) in plants.items():
+        path = bench.write(f"plant{len(rows)}.rel", text)
+        job = simulation(path, f"mean_unavailability(top, {HORIZON} h)", runs // units)
+        ours, theirs = bench.in_turns(job, loop, turns=races.TURNS, seconds=races.SECONDS)
+        ratio = median(other.cpu / own.cpu for own, other in zip(ours.turns, theirs.turns, strict=True))
+        rates = figure(runs / ours.cpu), figure(runs / theirs.cpu)
+        rows.append([title, *rates, figure(ratio), findings.at_least(title, ratio, goal)])
+    findings.say(_PLANTS)
+    findings.table(["Model", "Ours, units a second", "The loop's", "Ratio", "Target"], rows)
 
 
 def _two_cores(bench: Bench, findings: Findings) -> None:

@@ -28,7 +28,7 @@ _UNITS_ALONE = MODES | STATES | WORK - {"Policy.success"} | {"Mode.age"}
 VECTORISED = Supports("the vectorised simulator", _UNITS_ALONE | STATIC | FLOWS)
 # Where nothing can fail by a repair or by the end of planned work, a failure has only one possible cause.
 _ONE_CAUSE = _UNITS_ALONE - {"InState"} | COHERENT
-_TAGGED_UNITS, _TAGGED_STATES = 1 << 20, 128  # that the tag of a change has room for
+_TAGGED_UNITS, _TAGGED_STATES = 1 << 18, 128  # that the tag of a change has room for
 _WIDEST, _COST_TIMES = 1 << 16, 12  # statistics of a batch; times at which costs are read, which end windows
 MEMOISED = Supports(
     "memoising transitions",

@@ -23,6 +23,7 @@ from reliadsl_compiler.vector.values import (
     gather,
     intrinsic,
     lanes_of,
+    lift,
     load,
     loop,
     scratch,
@@ -80,7 +81,7 @@ def _from_edge(stream: Value, bits: Value) -> Value:
             with tail:
                 draw.start += sampling._EDGE
         draw.bits = next_bits()
-    return draw.start + draw.x
+    return lift(draw.start + draw.x)
 
 
 @subroutine

@@ -1,8 +1,8 @@
 """The kernel that runs a batch of histories side by side, one window of time after another.
 
 In a window, each node in turn makes its whole trajectory from those of its operands. If the trajectories
-outgrow their room, the units go back to the start of the window and try a shorter one. No number that a history
-yields depends on the windows, nor on the other lanes.
+outgrow their room, the units go back to the start of the window and try a shorter one. No number that a
+history yields depends on the windows, nor on the other lanes.
 """
 
 from math import inf
@@ -197,7 +197,7 @@ class Engine:
         with when(at.statistic < run.statistics_end.address):
             for observer in rows(run.observers, run.observers_end):
                 go_on(observer, LATEST)
-        return at.statistic
+        return lift(at.statistic)
 
 
 def _is_roomy(run: Row) -> Value:

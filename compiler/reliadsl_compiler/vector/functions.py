@@ -73,7 +73,7 @@ def _log2(x: Any) -> Value:
     mantissa = ((shifted & 2**52 - 1) + _ROOT_HALF).bits_as(REAL)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
     power = where(x > 0.0, power, -inf)
-    return power + ratio * _polynomial("log2", ratio * ratio)
+    return lift(power + ratio * _polynomial("log2", ratio * ratio))
 
 
 def _exp2_parts(x: Value) -> tuple[Value, Value]:

@@ -1,6 +1,6 @@
 """The trajectory of a unit with states, policies or inspections. In each turn, every lane takes one step.
 
-The steps are those of `runtime/transitions.py` and `runtime/maintenance.py`, for a unit that waits for nothing.
+The steps are those of `runtime/transitions.py` and `runtime/maintenance.py`, without their waits.
 """
 
 from math import inf
@@ -182,9 +182,9 @@ def _start_jobs(unit: Row, steps: Value, kind: Value) -> None:
     """All the jobs of one kind that are due. Policies that take no time act last, on the unit as found."""
     for job in rows(unit.jobs, unit.jobs_end):
         job.done = 0
-        with when(due := steps & (kind == job.kind) & (job.at <= unit.now * SAME_INSTANT)):
-            with when(begins := _fall_due(unit, job, due)):
-                _begin(unit, job, begins)
+        due = steps & (kind == job.kind) & (job.at <= unit.now * SAME_INSTANT)
+        with when(due), when(begins := _fall_due(unit, job, due)):
+            _begin(unit, job, begins)
     for job in rows(unit.jobs, unit.jobs_end):
         with when(done := job.done != 0):
             _renew(unit, job, done)

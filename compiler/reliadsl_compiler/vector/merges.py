@@ -1,4 +1,4 @@
-"""The trajectory of a gate or a flow, merged from those of its two operands. Each lane keeps its own place."""
+"""The trajectory of a gate or a flow, merged from those of its two operands. Each lane has its own place."""
 
 from collections.abc import Callable
 from math import inf, nan
@@ -107,7 +107,7 @@ def _operate(run: Row, node: Row, left: Value, right: Value, tag: Value | None, 
     if tag is not None:
         with when(node.operation >= records.IN_STATE):
             known.value = _of_state(node, tag)
-    return known.value
+    return lift(known.value)
 
 
 class _Operand:

@@ -57,7 +57,7 @@ def toss(unit: Row, wanted: Value, mode: Row) -> Value:
     known = Variables(coin=each_lane(0.0))
     with when(unit.random_rule, likely=False):
         known.coin = uniform(unit, wanted & (mode.random_rule != 0))
-    return known.coin
+    return lift(known.coin)
 
 
 def start_modes(run: Row, unit: Row) -> None:
@@ -139,19 +139,25 @@ def charge(unit: Row, wanted: Value, work: Row, time: Value) -> None:
 
 def is_due(run: Row, time: Value, kind: Value | None = None) -> Value:
     """Whether a step lies in the window. Planned work at its very end does not."""
-    due = time <= run.until * SAME_INSTANT
+    due: Value = time <= run.until * SAME_INSTANT
     if kind is None:
         return due
-    return due & ((kind < records.INSPECTION) | (time * SAME_INSTANT < run.until))
+    return lift(due & ((kind < records.INSPECTION) | (time * SAME_INSTANT < run.until)))
 
 
+@subroutine
 def order_of(unit: Row, steps: Value, time: Value, kind: Any) -> Value:
     """The high bits of the tag of a step. What follows a step at once stays behind it, whatever its kind."""
-    kind = where((time == 0.0) & (lift(kind) == records.ENDING), records.AFTER_START, kind)
-    own = kind << records.KIND_SHIFT | where(kind == records.FAILURE, unit.number << records.UNIT_SHIFT, 0)
-    last, count = unit.order, (1 << records.UNIT_SHIFT) - (1 << records.ORDER_SHIFT)
-    following = where(last & count == count, last, last + (1 << records.ORDER_SHIFT))
-    order = where(time > unit.changed_at * SAME_INSTANT, own, greatest(own, following))
+    kind, is_later = each_lane(kind), time > unit.changed_at * SAME_INSTANT
+    last, fails = where(~is_later, unit.order, 0), kind == records.FAILURE
+    is_starting = fails & (time == 0.0) & (last >> records.KIND_SHIFT == records.FAILURE_AT_START)
+    own = where(~is_starting, kind << records.KIND_SHIFT, 0) | where(
+        fails, unit.number << records.UNIT_SHIFT, 0
+    )
+    work = where(kind > records.FAILURE, kind - records.FAILURE << records.WORK_SHIFT, 0)
+    count = (1 << records.UNIT_SHIFT) - (1 << records.ORDER_SHIFT)
+    following = last + where(~is_later & (last & count != count), 1 << records.ORDER_SHIFT, 0)
+    order = where(work > last, work, greatest(last & 3 << records.WORK_SHIFT | own, following))
     unit.update(steps, order=order, changed_at=time)
     return where(steps, order, 0)
 

@@ -69,7 +69,8 @@ class Nodes:
     def _operation(
         self, kind: int, inputs: list[int], least: int, most: int, weight: float, checked: int
     ) -> int:
-        binary, zero = self._binary, partial(self._add, constant=0.0)
+        binary: Callable[..., int] = self._binary
+        zero = partial(self._add, constant=0.0)
         if kind == scalar.CONSTANT:
             return self._add(constant=weight)
         if kind == scalar.COUNTING:

@@ -3,6 +3,7 @@
 The rules are those of `runtime/observers.py`.
 """
 
+from collections.abc import Callable
 from math import inf
 
 from reliadsl_compiler.lowering import records as kinds
@@ -17,6 +18,7 @@ from reliadsl_compiler.vector.values import (
     either,
     greatest,
     least,
+    lift,
     loop,
     rows,
     subroutine,
@@ -32,13 +34,13 @@ def _truth(observer: Row, value: Value) -> Value:
 
 
 def _comes_at(change: Row) -> Value:
-    """The change comes before the statistics from this time on. Planned work comes after those at its time."""
+    """The change comes before the statistics from this time on. Planned work follows those at its time."""
     time: Value = change.time
     if change.record is not records.TAGGED_CHANGE:
         return time
-    kind = change.tag >> records.KIND_SHIFT
-    early = where((time == 0.0) & (kind < records.AFTER_START), AT_START, time)
-    return where(kind >= records.INSPECTION, time * SAME_INSTANT**2 + 1e-300, early)
+    tag = change.tag
+    early = where((time == 0.0) & (tag >> records.KIND_SHIFT == records.FAILURE_AT_START), AT_START, time)
+    return where(tag >> records.WORK_SHIFT != 0, time * SAME_INSTANT**2 + 1e-300, early)
 
 
 def open_window(observer: Row, change: records.Record) -> None:
@@ -74,7 +76,7 @@ def _count_failure(observer: Row, fails: Value, time: Value) -> None:
 
 @subroutine
 def _discounted(observer: Row, length: Value) -> Value:
-    return exp(-observer.rate * observer.since) * -expm1(-observer.rate * length) / observer.rate
+    return lift(exp(-observer.rate * observer.since) * -expm1(-observer.rate * length) / observer.rate)
 
 
 def _integral(observer: Row, time: Value) -> Value:
@@ -102,7 +104,7 @@ def _note_planned(observer: Row, due: Value, rises: Value, paired: Value, tag: V
     outlasts = due & (tag & records.WORK_ENDED != 0) & (paired == 3.0) & (observer.exempt != 0)
     observer.update(outlasts, exempt=0, cause=observer.unplanned_cause)
     observer.update(due, paired=paired)
-    return (rises & ~is_planned) | outlasts
+    return lift((rises & ~is_planned) | outlasts)
 
 
 def advance(observer: Row, limit: Value, change: records.Record) -> None:
@@ -160,7 +162,7 @@ def _is_first_cause(statistic: Row) -> Value:
 
 def read_statistic(run: Row, statistic: Row) -> Value:
     observer, time = statistic.observer, statistic.time
-    readings = {
+    readings: dict[int, Callable[[], Value]] = {
         kinds.INTEGRAL: lambda: _integral(observer, time),
         kinds.VALUE: lambda: observer.value,
         kinds.FAILED: lambda: where(observer.first <= time * SAME_INSTANT, 1.0, 0.0),

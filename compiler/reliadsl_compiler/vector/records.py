@@ -67,7 +67,8 @@ JOB = _record(
 ACCOUNT = _record(real="rate", accounts="next", reals="total")
 # Bit k of `rules` says whether a mode has the k-th restore rule. `life` and `repair` are the kernels of its
 # modes' laws, or -1 if they differ. By `now` it has `worked` so long. The other lanes hold addresses: of the
-# mode that has `failed`, the `job` under way, the `declared` state, and the transition that is its next `move`.
+# mode that has `failed`, the `job` under way, the `declared` state, and the transition that is its next
+# `move`.
 UNIT = _record(
     whole="number key rules life repair random_rule on_any_repair has_costs has_transitions only_modes",
     modes="modes modes_end",
@@ -81,18 +82,19 @@ UNIT = _record(
 # at the start of the window, and an infinite time ends each lane. A change may repeat the value before it.
 CHANGE = _record(reals="time value")
 TAGGED_CHANGE = _record(wholes="tag", reals="time value")
-# A tag orders the changes of one instant by its highest bits: the kind of step, the unit if that is a FAILURE,
-# and a count of the unit's steps. Then come three flags, how far the unit's state lies beyond the one that it
-# would be in without planned work, and the number of that one.
-KIND_SHIFT, UNIT_SHIFT, ORDER_SHIFT, SHOWN_SHIFT = 60, 40, 34, 24
+# A tag orders the changes of one instant by its highest bits: the kind of planned work that the step is or
+# follows, the kind of a step that follows it, the unit if that fails, and a count of the unit's further steps.
+# Then come three flags, how far the unit's state lies beyond the one that it would be in without planned work,
+# and the number of that one.
+WORK_SHIFT, KIND_SHIFT, UNIT_SHIFT, ORDER_SHIFT, SHOWN_SHIFT = 61, 58, 40, 34, 24
 PLANNING, WORK_ENDED, UNPLANNED_DOWN = 1 << 33, 1 << 32, 1 << 31
 STATE_BITS, SHOWN_BITS = (1 << SHOWN_SHIFT) - 1, 127
-ENDING, FAILURE, AFTER_START, INSPECTION, INSTANT_WORK, PLANNED_WORK = range(6)
+FAILURE_AT_START, ENDING, FAILURE, INSPECTION, INSTANT_WORK, PLANNED_WORK = range(6)
 
 # A node makes one trajectory: that of a `unit`, or an operation on those of `left` and `right`. Without a
 # `right` the other operand is its `constant`, which comes first if it is `swapped`. The trajectory lies from
-# `first` to `end` in one of the stacks. One that `filters` leaves out the changes that change nothing, but for
-# those whose tags have a bit of `keeps`. A value that is `checked` must be a number.
+# `first` to `end` in one of the stacks. One that `filters` leaves out the changes that change nothing, but
+# for those whose tags have a bit of `keeps`. A value that is `checked` must be a number.
 NODE = _record(
     whole="operation swapped filters keeps checked state first end",
     real="constant least most weight",
@@ -106,9 +108,10 @@ PAIR, IN_STATE, UNPLANNED_IN_STATE, UNPLANNED = range(15, 19)
 # What `is_kept` stays until the window ends. The rest is freed by the one node that reads it.
 STACK = _record(whole="bottom top peak limit is_kept")
 
-# It follows a node, whose next change is at the `cursor`, and comes before the statistics from the time `next`
-# on. While all lanes are at one change, that is its `row`. Its flow is discounted at the hourly `rate`. If it
-# `counts` failures, then with `is_paired` the node's value is its truth plus twice that without planned work.
+# It follows a node, whose next change is at the `cursor`, and comes before the statistics from the time
+# `next` on. While all lanes are at one change, that is its `row`. Its flow is discounted at the hourly
+# `rate`. If it `counts` failures, then with `is_paired` the node's value is its truth plus twice that without
+# planned work.
 OBSERVER = _record(
     whole="counts has_outages is_paired row",
     real="rate waits_until",
@@ -150,4 +153,15 @@ RUN = _record(
 # With DECLINED, a history needs the event loop, if only to say what is wrong with it.
 FINISHED, STOPPED, DECLINED, OVERFLOWED = range(4)
 # What a law's formulas may call and still be traced. `functions.py` has each under the same name.
-FUNCTIONS = "log log1p sqrt safe_exp safe_expm1 safe_power normal_tail normal_tail_inverse min max".split()
+FUNCTIONS = [
+    "log",
+    "log1p",
+    "sqrt",
+    "safe_exp",
+    "safe_expm1",
+    "safe_power",
+    "normal_tail",
+    "normal_tail_inverse",
+    "min",
+    "max",
+]

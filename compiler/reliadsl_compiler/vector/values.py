@@ -7,7 +7,7 @@ explicit, so LLVM only has to split them into the registers of whatever processo
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import wraps
+from functools import cache, wraps
 from typing import Any
 
 from llvmlite import ir
@@ -44,7 +44,7 @@ def _operator(whole: str, real: str = "", swapped: bool = False) -> Callable[["V
     return operate
 
 
-def _comparison(relation: str) -> Any:
+def _comparison(relation: str) -> Callable[["Value", Any], "Value"]:
     def compare(one: "Value", other: Any) -> "Value":
         left, right = _alike(one, other)
         real = builder().fcmp_unordered if relation == "!=" else builder().fcmp_ordered
@@ -57,7 +57,8 @@ class Value:
     decide: Callable[["Value"], bool] | None = None  # while a formula is traced, which way its `if` goes
 
     def __init__(self, code: Any) -> None:
-        self.code, self.wide = code, None
+        self.code = code
+        self.wide: Any = None  # for a mask, its lanes as whole numbers
         self.varies = isinstance(code.type, ir.VectorType)
         self.kind = code.type.element if self.varies else code.type
 
@@ -67,8 +68,8 @@ class Value:
     __truediv__, __rtruediv__ = _operator("", "fdiv"), _operator("", "fdiv", swapped=True)
     __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
     __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
-    __lt__, __le__, __gt__, __ge__ = map(_comparison, ("<", "<=", ">", ">="))
-    __eq__, __ne__ = map(_comparison, ("==", "!="))
+    __lt__, __le__, __gt__, __ge__ = _comparison("<"), _comparison("<="), _comparison(">"), _comparison(">=")
+    __eq__, __ne__ = _comparison("=="), _comparison("!=")  # type: ignore[assignment]
 
     def __neg__(self) -> "Value":
         return Value(builder().fneg(self.code)) if self.kind == REAL else 0 - self
@@ -95,6 +96,14 @@ class Value:
 
 def _type(kind: Any, varies: bool) -> Any:
     return ir.VectorType(kind, WIDTH) if varies else kind
+
+
+@cache
+def _in_each_lane(kind: Any, text: str) -> Any:
+    """A constant, whose text llvmlite would be slow to write lane by lane."""
+    constant = ir.FormattedConstant(_type(kind, True), "")
+    constant.constant = f"<{', '.join([text] * WIDTH)}>"
+    return constant
 
 
 def _widened(mask: Value) -> Any:
@@ -134,7 +143,7 @@ def lift(given: Any, kind: Any = None, varies: bool = False) -> Value:
     if not isinstance(given, Value):
         kind = kind or (REAL if isinstance(given, float) else WHOLE)
         number = float(given) if kind == REAL else int(given) % 2**kind.width
-        return Value(ir.VectorType(kind, WIDTH)([number] * WIDTH) if varies else kind(number))
+        return Value(_in_each_lane(kind, str(kind(number))) if varies else kind(number))
     if given.varies or not varies:
         return given
     empty = ir.VectorType(given.kind, WIDTH)(ir.Undefined)
@@ -157,7 +166,7 @@ def where(condition: Value, one: Any, other: Any) -> Value:
     is_masking = condition.varies and isinstance(other, int | float) and other == 0
     one, other = _alike(one, other, varies=condition.varies)
     if is_masking:
-        return (one.bits_as(WHOLE) & as_bits(condition)).bits_as(one.kind)
+        return lift((one.bits_as(WHOLE) & as_bits(condition)).bits_as(one.kind))
     return Value(builder().select(condition.code, one.code, other.code))
 
 
@@ -198,8 +207,12 @@ def any_of(mask: Value) -> Value:
 
 
 def _shuffled(one: Any, other: Any, places: Iterable[int]) -> Any:
-    numbers = [*places]
-    return builder().shuffle_vector(one, other, ir.VectorType(_INDEX, len(numbers))(numbers))
+    return builder().shuffle_vector(one, other, _places(tuple(places)))
+
+
+@cache
+def _places(numbers: tuple[int, ...]) -> Any:
+    return ir.VectorType(_INDEX, len(numbers))([*numbers])
 
 
 def _lane_bits(mask: Value) -> Value:
@@ -306,7 +319,7 @@ class Row:
 
     def offset(self, name: str) -> tuple[int, int]:
         """Where the field starts, and how far apart its lanes are."""
-        field, offset = (self.record.fields or {})[name][:2]
+        field, offset = self.record.fields[name][:2]  # type: ignore[index]
         return offset, 8 * bool(field.shape)
 
     def _kind(self, name: str) -> Any:
@@ -342,7 +355,7 @@ class Row:
             store(self.place(name), lift(value, self._kind(name), bool(self.record[name].shape)))
 
     def update(self, mask: Value, **fields: Any) -> None:
-        """Assign the fields in these lanes only. The fence prevents a masked store, which AMD's are slow at."""
+        """Assign the fields in these lanes only. The fence prevents a masked store, which may be slow."""
         for name, value in fields.items():
             setattr(self, name, where(mask, value, _fenced(getattr(self, name))))
 
@@ -376,7 +389,7 @@ class Variables:
             setattr(self, name, value)
 
     def __getattr__(self, name: str) -> Value:
-        return Value(builder().load(self._slots[name][0]))  # type: ignore[index]
+        return Value(builder().load(vars(self)["_slots"][name][0]))
 
     def __setattr__(self, name: str, value: Any) -> None:
         slot, first = vars(self)["_slots"][name]

@@ -30,7 +30,7 @@ SMOOTH_MODES = [
 ]
 TIED_MODES = 5 * ["life fixed({0} h); repair fixed({1} h)"] + ["life probability(0.5); repair fixed({1} h)"]
 GATES = ["and({}, {})", "or({}, {}, {})", "atleast(2, {}, {}, {})", "xor({}, {})", "and({}, not({}))"]
-OF_NODES = "FAILED EXPOSURE TRUE TRUE_TIME FAILURES STRETCHES LONGEST".split()
+OF_NODES = ["FAILED", "EXPOSURE", "TRUE", "TRUE_TIME", "FAILURES", "STRETCHES", "LONGEST"]
 
 
 def run(state, plan, substreams):
@@ -38,7 +38,7 @@ def run(state, plan, substreams):
 
 
 class RandomPlant:
-    """Its times are round numbers as often as `ties` says, so that much falls due together."""
+    """A share `ties` of its units have round times, so that much falls due together."""
 
     def __init__(self, seed):
         self.random = np.random.default_rng(seed)
@@ -63,16 +63,16 @@ class RandomPlant:
         return text if self.random.random() < chance else ""
 
     def law(self, *times):
-        is_fixed = self.random.random() < self.ties
-        return f"fixed({self.pick(times)} h)" if is_fixed else f"exponential(mean = {times[0]} h)"
+        return f"fixed({self.pick(times)} h)" if self.is_fixed else f"exponential(mean = {times[0]} h)"
 
     def mode(self, name):
-        form = self.pick(TIED_MODES if self.random.random() < self.ties else SMOOTH_MODES)
+        form = self.pick(TIED_MODES if self.is_fixed else SMOOTH_MODES)
         lines = form.format(self.pick([20, 30, 40]), self.pick([5, 10, 0]), self.maybe(0.3, "on any repair"))
         hidden = self.maybe(0.3 * self.is_maintained, "; hidden")
         return f"mode {name} {{ {lines} {f'; cost 7 {hidden}' if 'repair' in form else ''} }}"
 
     def unit(self, name):
+        self.is_fixed = self.random.random() < self.ties  # all its times, or rounding would settle its ties
         body, self.states[name] = [self.mode(f"m{k}") for k in range(self.pick([1, 2, 3]))], ["up", "m0"]
         if self.maybe(0.4 * self.is_maintained, "states"):
             self.states[name] = ["good", "worn", "off", "m0"]
@@ -175,7 +175,7 @@ def test_every_kind_of_law_as_a_life_that_ages_and_as_a_repair():
 
 
 def test_lanes_that_have_their_first_failure_stop():
-    text = "event e[3] { life exponential(mean = 100 h); repair exponential(mean = 10 h) }\ntop t = atleast(2, e)"
+    text = f"event e[3] {{ life exponential(mean = 100 h); {MEND} }}\ntop t = atleast(2, e)"
     statistics = [Statistic(1e7, records.EXPOSURE, "t"), Statistic(30.0, records.TRUE_TIME, "t")]
     found, expected = assert_same_histories(lower(checked(text), statistics, 1), 1000)
     assert found.work < 4 * expected.work
