@@ -83,9 +83,9 @@ UNIT = _record(
 CHANGE = _record(reals="time value")
 TAGGED_CHANGE = _record(wholes="tag", reals="time value")
 # A tag orders the changes of one instant by its highest bits: the kind of planned work that the step is or
-# follows, the kind of a step that follows it, the unit if that fails, and a count of the unit's further steps.
-# Then come three flags, how far the unit's state lies beyond the one that it would be in without planned work,
-# and the number of that one.
+# follows, the kind of a step that follows it, the unit if that fails, and a count of the unit's further
+# steps. Then come three flags, how far the unit's state lies beyond the one that it would be in without
+# planned work, and the number of that one.
 WORK_SHIFT, KIND_SHIFT, UNIT_SHIFT, ORDER_SHIFT, SHOWN_SHIFT = 61, 58, 40, 34, 24
 PLANNING, WORK_ENDED, UNPLANNED_DOWN = 1 << 33, 1 << 32, 1 << 31
 STATE_BITS, SHOWN_BITS = (1 << SHOWN_SHIFT) - 1, 127

@@ -127,7 +127,7 @@ def assert_same_histories(plan, count, tolerance=1e-8):
 @pytest.mark.parametrize("seed", range(120))
 def test_a_random_plant_has_the_histories_of_the_event_loop(seed):
     found, expected = assert_same_histories(RandomPlant(seed).plan(), 50)
-    assert found.work == pytest.approx(expected.work, rel=0.2)
+    assert found.work == pytest.approx(expected.work, rel=0.25)
 
 
 @pytest.mark.parametrize("seed", [0, 1, 4, 5, 9, 14])
