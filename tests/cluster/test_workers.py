@@ -108,7 +108,8 @@ def times(tmp_path, monkeypatch):
 def not_here(target):
     """The workers have their own copy of the function."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(target, lambda *_, **__: pytest.fail(f"{target} ran on the client"))
+        for each in target.split():
+            patch.setattr(each, lambda *_, **__: pytest.fail(f"{target} ran on the client"))
         yield
 
 
@@ -126,6 +127,7 @@ def invoke(*arguments):
 
 
 HISTORIES = "reliadsl_compiler.codegen.simulation_state.SimulationState.run"
+HISTORIES += " reliadsl_compiler.codegen.vector_state.VectorState.run"
 SWEEP_POINTS = "reliadsl.search.problem.View.read"
 
 

@@ -27,6 +27,7 @@ PILOT = 32  # the histories of the pilot run, which shows how many steps one tak
 _PILOT_CHUNK = 8
 _CHUNK_WORK, _CHUNK_NUMBERS, _CHUNK_MOST = 500_000, 1 << 20, 16_384
 _WORTH_LANES = 2000  # the histories of one draw that repay making the tables of the vectorised simulator
+_WORTH_LOADING = 5_000_000  # the steps that repay loading the event loop too
 _SORTING = 4  # the steps that it costs to rank one outcome
 Answer = TypeVar("Answer")
 
@@ -92,7 +93,7 @@ class Histories:
         """
         self._outcomes = sorted(set(outcomes), key=repr)
         is_draw = options.pooled > 1
-        if is_draw and (options.runs or 0) < _WORTH_LANES:
+        if (options.runs or inf) < (_WORTH_LANES if is_draw else WIDTH // 2):
             plan = replace(plan, fits_lanes=False)
         self._plan = plan
         rows = self._plan.statistics
@@ -102,15 +103,19 @@ class Histories:
         self.moments = Moments(
             len(rows) + len(self._outcomes), {(rows[first], rows[second]) for first, second in pairs}
         )
-        self._pool = Pool(
-            partial(_Runner, self._plan, conditioners, self._outcomes, self.moments), options.threads
-        )
+        self._conditioners, self._threads = conditioners, options.threads
+        self._pool = self._new_pool()
         self.sketches: dict[str | Outcome, QuantileSketch] = {name: QuantileSketch() for name in ranked}
         self.sketches |= {outcome: QuantileSketch() for outcome in self._outcomes}
         self.undefined: Counter[Outcome] = Counter()  # histories in which it has no value
         self.never: Counter[str] = Counter()  # histories in which a node can never fail
         self.abandoned: set[str] = set()  # nodes whose first failure some history never reached
         self.work = 0
+
+    def _new_pool(self) -> "Pool[tuple[int, int, frozenset[str]], _Chunk]":
+        return Pool(
+            partial(_Runner, self._plan, self._conditioners, self._outcomes, self.moments), self._threads
+        )
 
     @property
     def count(self) -> int:
@@ -130,7 +135,11 @@ class Histories:
     def extend(self, total: int, progress: Progress | None = None) -> None:
         """Run on to this many histories. Chunks are cut and summed alike whatever the threads."""
         size, abandoned = self._chunk_size, frozenset(self.abandoned)
-        if not (self._pool.is_remote or self.count):
+        leaves_lanes = self._is_uneven() and self.work * total > _WORTH_LOADING * self.count
+        if leaves_lanes:
+            self._plan = replace(self._plan, fits_lanes=False)
+            self._pool = self._new_pool()
+        if not self._pool.is_remote and (leaves_lanes or not self.count):
             load_simulator(self._plan)  # compile here, where Ctrl-C reaches it
         tasks = ((start, min(size, total - start), abandoned) for start in range(self.count, total, size))
         with self._pool.map(tasks) as chunks:
@@ -141,6 +150,17 @@ class Histories:
         by_work = _CHUNK_WORK * self.count // self.work
         by_memory = _CHUNK_NUMBERS // _budgeted_width(self._plan, self.moments)
         self._chunk_size = max(1, min(by_work, by_memory, _CHUNK_MOST) // self._batch) * self._batch
+
+    def _is_uneven(self) -> bool:
+        """Whether first failures have ended most histories early, so that lanes wait for the longest."""
+        if not (self._plan.is_vectorised and self.count):
+            return False
+        last, row = max(self._plan.statistics.items())
+        others = (each.time for each in self._plan.statistics if each.kind > records.FIRST_CAUSE)
+        if last.kind > records.EXPOSURE or 2 * max(others, default=0.0) >= last.time:
+            return False
+        mean = float(self.moments.mean(np.array([row]))[0])
+        return mean < last.time / 2 if last.kind == records.EXPOSURE else mean > 0.8
 
     def _add(self, chunk: _Chunk) -> None:
         self.moments.add(chunk.summary)

@@ -209,3 +209,18 @@ def test_a_vote_against_its_closed_form_on_any_number_of_threads(monkeypatch):
     one, three = (model.run(method="simulate", runs=200_001, threads=threads)["u"] for threads in (1, 3))
     down = -np.expm1(-2.0) / 4
     assert one.value == three.value == pytest.approx(3 * down**2 - 2 * down**3, abs=0.003)
+
+
+def test_histories_that_end_early_go_on_in_the_event_loop(monkeypatch):
+    counts, run_lanes = [], VectorState.run
+
+    def counted(state, substreams, abandoned):
+        counts.append(len(substreams))
+        return run_lanes(state, substreams, abandoned)
+
+    monkeypatch.setattr(VectorState, "run", counted)
+    model = reliadsl.loads(
+        f"event e {{ life exponential(mean = 1 h); {MEND} }}\nquery r = reliability(e, 4 h)"
+    )
+    assert model.run(method="simulate", runs=2_000_000)["r"].value == pytest.approx(np.exp(-4), abs=4e-4)
+    assert 0 < sum(counts) < 100
