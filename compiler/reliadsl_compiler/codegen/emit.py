@@ -12,6 +12,7 @@ from math import inf
 from numba import cfunc
 
 from reliadsl_compiler.runtime.state import FORM_SIGNATURE, steps_at
+from reliadsl_compiler.runtime.linking import seldom
 from reliadsl_compiler.runtime.powers import formulas
 from reliadsl_compiler.lowering.records import LIFE, PREVIEW, REPAIR, RESTORE, RESUME, STANDBY
 from reliadsl_compiler.laws import ageing, spliced
@@ -180,10 +181,10 @@ def _aged(law: str) -> list[str]:
         "if clock.age == 0.0:",
         f"    {_fresh(law, 'life')[1]}",
         "# What remains of the life, given survival to the virtual age.",
-        "if clock.spent == inf:",
+        "if seldom(clock.spent == inf):",
         "    return 0.0",
         "# A draw that `spent` would swallow is taken larger, and the time scaled back.",
         "rise = max(draw, 1e-7 * clock.spent)",
         f"left = {stem(law)}_inverse(clock.spent + rise, {_unpack(law, 'life')[1]}) - clock.age",
-        "return max(left * (draw / rise), 0.0)",
+        "return max(left * (draw / rise) if seldom(rise > draw) else left, 0.0)",
     ]

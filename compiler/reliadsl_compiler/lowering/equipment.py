@@ -81,6 +81,8 @@ class Equipment:
             failed=-1,
             job=-1,
             on_any_repair=any(row["on_any_repair"] for row in modes),
+            ignores_waiting=all(mode.dormancy == 1 and not mode.standby for mode in component.modes),
+            previews=_previews([form_of(mode) for mode in component.modes]),
             states=tables.span("states", "states", rows)["states"],
             **fields,
         )
@@ -138,6 +140,12 @@ class Equipment:
             self.forms.append(form_of(transition))
             exits.setdefault(transition.source, {"transitions": clock})["transitions_end"] = clock + 1
         return exits
+
+
+def _previews(forms: list[Form]) -> bool:
+    """Whether a repair may leave an age, and the age that each leaves is known as soon as its mode fails."""
+    is_known = not any(form.random_rule or form.standby for form in forms)
+    return is_known and any(form.rule != "perfect" for form in forms)
 
 
 def _beyond(law: Law, age: float) -> float:

@@ -75,7 +75,6 @@ def add_nodes(
             observer=observers.get(name, -1),
             can_wait=name in structure.waits_with,
             waiting=name in structure.waits_with,
-            dirty=row["kind"] != records.LEAF,  # every gate is evaluated at the start in any case
             guards=name in guards,
             **row,
             **tables.links("parents", parents[name]),

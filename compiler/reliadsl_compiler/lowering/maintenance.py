@@ -79,6 +79,7 @@ def add_jobs(
             state_index=equipment.states[unit.name, work.state] if work.duration else -1,
             kind=lasting if work.duration else records.INSTANT_WORK,
             is_policy=policy is not None,
+            is_perfect=form_of(work).rule == "perfect",
             by_age=bool(policy and policy.by_age),
             when=equipment.states[unit.name, policy.when] if policy and policy.when else -1,
             interval=work.interval if work.interval < inf else 0.0,

@@ -23,16 +23,17 @@ def _record(
     return np.dtype(fields, align=True)
 
 
-def _joined(often: np.dtype[Any], seldom: np.dtype[Any]) -> np.dtype[Any]:
-    """The fields that most steps use come first, so that a step loads few of the row's cache lines."""
-    return np.dtype([field for field in (*often.descr, *seldom.descr) if field[0]], align=True)
+def _joined(*parts: np.dtype[Any]) -> np.dtype[Any]:
+    """Fields that a step uses together lie together, so that it loads few of the row's cache lines."""
+    return np.dtype([field for part in parts for field in part.descr if field[0]], align=True)
 
 
 # A unit is always in one state, whose row of `states` is `state_index`: a declared state, a failed mode, or
 # the planned work of `job`. `underlying` is the state that it would be in without that work. `jobs` is a
 # range of links, and those of its marked nodes follow it. `end_kind` is the kind of step that ends its
 # repair. The last four flags are set only within a joint step, where the gates still see the unit in the
-# state `shown`. A row is exactly two cache lines.
+# state `shown`. If it `ignores_waiting`, it ages alike as a spare and in use. If it `previews`, a failed
+# mode's clock is asked for PREVIEW at once, and for RESUME after the repair. A row is two cache lines.
 UNIT = _record(
     whole="""
         node state_index
@@ -42,7 +43,7 @@ UNIT = _record(
         job underlying shown  jobs jobs_end marked_end  paces paces_end
     """,
     small="""
-        on_any_repair repair_inhibited influenced idle undetected end_kind
+        on_any_repair repair_inhibited influenced idle undetected end_kind ignores_waiting previews
         unscheduled renewed unsuccessful downtime_ended
     """,
     real="since repair_left job_end",
@@ -56,23 +57,26 @@ STATE = _record(whole="down node cause transitions transitions_end", small="may_
 # `stood_by` is `run` at its last draw from a standby law. Splitting may force the draw for the action
 # `stretched` to be long. It runs at a `pace` and its work at a `work_pace`, and needs the node `guard` true.
 # `delay` is the clock that times a wait before its repair, and `parts` the account for its `stock`.
-CLOCK_HEAD = _record(
-    whole="state_index pending unit job crew account pace work_pace delay stock parts guard",
-    small="""
-        on_any_repair random_rule has_standby inhibited hidden repairable
-        queued serving paid charged_at_start is_review seen waits listed
-    """,
-    long="form",
-    real="left speed run age next_age spent restore cost",
-    laws="life repair",
-)
+# A row is five cache lines: one for any step, one for a repair, one for a life, and two for the rest.
 CLOCK = _joined(
-    CLOCK_HEAD,
     _record(
-        whole="branches branches_end before after priority stretched",
-        real="beyond stood_by dormancy",
+        whole="pending",
+        small="""
+            on_any_repair random_rule has_standby inhibited hidden repairable
+            queued serving paid is_review seen waits
+        """,
+        long="form",
+        real="left run speed age dormancy",
+    ),
+    _record(whole="state_index unit job crew account work_pace", real="cost", laws="repair"),
+    _record(whole="pace guard", real="next_age spent restore", laws="life"),
+    _record(
+        whole="delay stock parts branches branches_end before after priority stretched",
+        small="charged_at_start listed",
+        real="beyond stood_by",
         laws="standby",
     ),
+    np.dtype([("padding", "i8", 5)]),
 )
 # What a clock `waits` for, other than its crew. A transition is DROPPED while its guard is false. A job that
 # is due is HELD until it may start, and is then RELEASED until the next step of its kind.
@@ -155,7 +159,7 @@ SPEED, SHIFT_CHANGE, UPON, GUARD, WHILE = range(5)
 # times `waiting_pace`. `young` is the age still to go until `older_than`.
 JOB = _record(
     whole="unit clock state_index when count kind gates gates_end modes modes_end waiting_pace",
-    small="is_policy is_partial by_age deferred done if_down has_part",
+    small="is_policy is_perfect is_partial by_age deferred done if_down has_part",
     real="interval start probability left waiting_speed older_than young detection",
 )
 MEND, SKIP, WAIT = range(3)
@@ -172,6 +176,7 @@ ENTRY = _record(long="rank", real="due")
 ENDING, REPAIR_END, CALENDAR, LIMIT, DELIVERY, DELAY_END = range(6)
 INSTANT_DISPATCH, DISPATCH, FAILURE, TRIGGERING, AFTER_START = range(6, 11)
 INSPECTION, INSTANT_WORK, PLANNED_WORK = range(11, 14)
+BATCH = _record(whole="clock unit")  # a clock that takes part in a joint step
 # The last joint step that changed a node, and whether work under it has just ended or been unsuccessful.
 # A node that changes by itself in this step, as a stock does, has its cause in `source`.
 CHANGE = _record(whole="cause downtime_ended unsuccessful source", long="step")
@@ -304,7 +309,7 @@ TABLES = CHANGING | {
     "rules": RULE,
     "groups": GROUP,
     "journal": UNDO,
-    "batch": LINK,  # the clocks that take part in a joint step
+    "batch": BATCH,
     "changes": CHANGE,
     "dirty": LINK,
     "stale": LINK,
@@ -343,12 +348,13 @@ _PER_RUN = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
     + " block block_size step_limit instant_limit work status culprit used depth single_unit"
     + " stage next_unit stages_used shifts_used misses joint_steps changed_size reviews_size withheld"
+    + " first_leaf first_crew first_job first_timescale"  # of the queue: a row, and then numbers of leaves
     + " coming_unit coming_leaf linked_leaf coming_gate linked_gate coming_pace scaled_pace"  # for prefetch
 )
 _PER_HISTORY = _record(
     real="now worked_at",
     long="""
-        stamp stamps instant cause building starting trial planning joint
+        stamp stamps instant cause building starting trial planning joint jobs_under_way
         dirty_size stale_size journal_size steps instant_steps outcome_room outcomes_used suspected
     """,
 )

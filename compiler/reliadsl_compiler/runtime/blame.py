@@ -134,11 +134,11 @@ def _gain(sim: SimState, blame: int, unit: Row) -> float:
 
 
 @inline
-def _gain_alike(sim: SimState, unit: Row, other: Row) -> bool:
+def _gain_alike(sim: SimState, subject: int, unit: Row, other: Row) -> bool:
     """Whether both trials would only take one from the same counts, as for most units of an array."""
     for each in (unit, other):
         first, state = state_at(sim, each.states), state_at(sim, each.state_index)
-        is_read = first.node >= 0 or state.node >= 0 or node_at(sim, each.node).observer >= 0
+        is_read = first.node >= 0 or state.node >= 0 or each.node == subject
         if first.down or not state.down or is_read:
             return False
     leaf, other_leaf = node_at(sim, unit.node), node_at(sim, other.node)
@@ -159,7 +159,7 @@ def _try_suspects(sim: SimState, number: int, impaired: int) -> tuple[int, float
         unit = unit_at(sim, suspect.unit)
         suspect.gain = -1.0
         if _is_tried(sim, number, unit.node) and state_at(sim, unit.state_index).impaired == impaired:
-            if last < 0 or not _gain_alike(sim, unit, unit_at(sim, last)):
+            if last < 0 or not _gain_alike(sim, blame_at(sim, number).node, unit, unit_at(sim, last)):
                 gain = _gain(sim, number, unit)
             suspect.gain, last = gain, suspect.unit
             count, gains = count + 1, gains + gain

@@ -4,8 +4,8 @@ from math import inf
 
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.blame import note_suspect
-from reliadsl_compiler.runtime.event_queue import TIE, enqueue, first_job, place, rank_of
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
+from reliadsl_compiler.runtime.event_queue import TIE, enqueue, place, rank_of
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, seldom
 from reliadsl_compiler.runtime.sampling import exponential, stretch, uniform
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -42,7 +42,7 @@ def age_jobs(sim: SimState, unit: Row, passed: float) -> None:
         job.left -= paced(sim, pace, passed) * speed
         job.young -= paced(sim, pace, passed) * speed
         # Rounding must not leave a moment to go, which a spare that starts to wait would never run.
-        if job.left <= speed * sim.now * TIE:
+        if seldom(job.left <= speed * sim.now * TIE):
             job.left = 0.0
 
 
@@ -55,7 +55,7 @@ def schedule_jobs(sim: SimState, unit: Row) -> None:
             pace, speed = _ageing(sim, unit, job)
             paused = state_at(sim, unit.state_index).down or clock_at(sim, job.clock).queued
             wait = inf if paused else offer(sim, pace, job.kind, job.left / speed) if job.left > 0.0 else 0.0
-            enqueue(sim, first_job(sim) + number, job.kind, sim.now + wait)
+            enqueue(sim, sim.first_job + number, job.kind, sim.now + wait)
 
 
 @inline
@@ -83,9 +83,9 @@ def note_renewal(sim: SimState, unit: Row) -> None:
 @inline
 def draw(sim: SimState, unit: Row, clock: Row, action: int) -> float:
     """Ask the clock's generated function for a time."""
-    coin = uniform(unit) if clock.random_rule else 0.0
+    coin = uniform(unit) if seldom(clock.random_rule) else 0.0
     amount = exponential(unit)
-    if sim.outcome_room and clock.stretched == action:
+    if seldom(sim.outcome_room) and clock.stretched == action:
         amount = stretch(sim, clock.unit, amount)
     if action == records.STANDBY:
         clock.stood_by = clock.run
@@ -93,21 +93,27 @@ def draw(sim: SimState, unit: Row, clock: Row, action: int) -> float:
     return float(call_form(clock.form, action, clock, amount, coin))
 
 
+@jit
+def redraw(sim: SimState, unit: Row, clock: Row, action: int) -> float:
+    """`draw` as a call, for the callers into which it is not worth inlining."""
+    return draw(sim, unit, clock, action)
+
+
 @inline
 def on_standby(sim: SimState, unit: Row, clock: Row) -> bool:
-    return bool(is_dynamic(sim) and clock.has_standby and node_at(sim, unit.node).waiting)
+    return bool(is_dynamic(sim) and seldom(clock.has_standby) and node_at(sim, unit.node).waiting)
 
 
 @inline
 def start_afresh(sim: SimState, unit: Row, clock: Row) -> None:
     clock.age = clock.run = 0.0
-    clock.left = draw(sim, unit, clock, records.STANDBY if on_standby(sim, unit, clock) else records.LIFE)
+    clock.left = redraw(sim, unit, clock, records.STANDBY if on_standby(sim, unit, clock) else records.LIFE)
 
 
 @inline
 def set_speed(sim: SimState, unit: Row, clock: Row) -> None:
     waiting = node_at(sim, unit.node).waiting
-    clock.speed = 0.0 if clock.inhibited else clock.dormancy if waiting else 1.0
+    clock.speed = 0.0 if seldom(clock.inhibited) else clock.dormancy if waiting else 1.0
 
 
 @jit
@@ -115,7 +121,7 @@ def start_transitions(sim: SimState, unit: Row) -> None:
     state = state_at(sim, unit.declared_state)
     for index in range(state.transitions, state.transitions_end):
         clock = clock_at(sim, index)
-        clock.left = draw(sim, unit, clock, records.LIFE)
+        clock.left = redraw(sim, unit, clock, records.LIFE)
         clock.inhibited = clock.pending = clock.paid = 0
         clock.speed, clock.run = 1.0, 0.0
         if is_operated(sim) and clock.guard >= 0:
@@ -124,7 +130,7 @@ def start_transitions(sim: SimState, unit: Row) -> None:
 
 @inline
 def _repair_runs(sim: SimState, unit: Row) -> bool:
-    return not (is_dynamic(sim) and unit.repair_inhibited) and not (is_maintained(sim) and unit.idle)
+    return not (is_dynamic(sim) and seldom(unit.repair_inhibited)) and not (is_maintained(sim) and unit.idle)
 
 
 @inline
@@ -144,6 +150,21 @@ def _in_delay(sim: SimState, unit: Row) -> bool:
 def _is_idle(sim: SimState, clock: Row) -> bool:
     """Whether a transition waits for its crew or its guard."""
     return bool((is_maintained(sim) and clock.queued) or (is_operated(sim) and clock.waits))
+
+
+@inline
+def has_transitions(state: Row) -> bool:
+    return bool(state.transitions < state.transitions_end)
+
+
+@jit
+def _age_transitions(sim: SimState, state: Row, passed: float) -> None:
+    for index in range(state.transitions, state.transitions_end):
+        clock = clock_at(sim, index)
+        if not _is_idle(sim, clock):
+            aged = paced(sim, clock.pace, passed) * clock.speed
+            clock.left -= aged
+            clock.run += aged
 
 
 @inline
@@ -171,12 +192,8 @@ def catch_up(sim: SimState, unit: Row) -> None:
             aged = paced(sim, clock.pace, passed) * (clock.speed if is_dynamic(sim) else 1.0)
             clock.left -= aged
             clock.run += aged
-    for index in range(state.transitions, state.transitions_end):
-        clock = clock_at(sim, index)
-        if not _is_idle(sim, clock):
-            aged = paced(sim, clock.pace, passed) * clock.speed
-            clock.left -= aged
-            clock.run += aged
+    if seldom(has_transitions(state)):
+        _age_transitions(sim, state, passed)
 
 
 @inline
@@ -185,9 +202,9 @@ def _wait(sim: SimState, clock: Row) -> float:
     left: float = clock.left
     if not is_dynamic(sim):
         return left
-    if clock.inhibited:
+    if seldom(clock.inhibited):
         return inf
-    return 0.0 if clock.pending or left <= 0.0 else left / clock.speed
+    return 0.0 if seldom(clock.pending) or seldom(left <= 0.0) else left / clock.speed
 
 
 @inline
@@ -225,6 +242,17 @@ def soonest_mode(sim: SimState, unit: Row) -> tuple[float, int]:
     return soonest, chosen
 
 
+@jit
+def _soonest_transition(sim: SimState, state: Row, soonest: float, chosen: int) -> tuple[float, int]:
+    """The wait and the clock of the first transition, if that is sooner than those given."""
+    for index in range(state.transitions, state.transitions_end):
+        clock = clock_at(sim, index)
+        wait = inf if _is_idle(sim, clock) else offer(sim, clock.pace, records.FAILURE, _wait(sim, clock))
+        if wait < soonest:
+            soonest, chosen = wait, index
+    return soonest, chosen
+
+
 @inline
 def schedule(sim: SimState, number: int) -> None:
     """Queue the unit's next step. Its clocks must be caught up."""
@@ -234,7 +262,7 @@ def schedule(sim: SimState, number: int) -> None:
         kind = records.ENDING + unit.job - sim.n_jobs
         soonest = offer(sim, _work_pace(sim, unit), kind, unit.job_end - sim.now)
     elif unit.failed >= 0:
-        kind = records.AFTER_START if sim.starting else unit.end_kind
+        kind = records.AFTER_START if seldom(sim.starting) else unit.end_kind
         if _repair_runs(sim, unit):
             soonest = offer(sim, _work_pace(sim, unit), kind, unit.repair_left)
         elif _in_delay(sim, unit):
@@ -243,11 +271,8 @@ def schedule(sim: SimState, number: int) -> None:
         state = state_at(sim, unit.state_index)
         if not state.down:
             soonest, chosen = soonest_mode(sim, unit)
-        for index in range(state.transitions, state.transitions_end):
-            clock = clock_at(sim, index)
-            wait = inf if _is_idle(sim, clock) else offer(sim, clock.pace, records.FAILURE, _wait(sim, clock))
-            if wait < soonest:
-                soonest, chosen = wait, index
+        if seldom(has_transitions(state)):
+            soonest, chosen = _soonest_transition(sim, state, soonest, chosen)
     unit.next = chosen
     place(sim, number, rank_of(kind, number), sim.now + max(soonest, 0.0))
     schedule_jobs(sim, unit)

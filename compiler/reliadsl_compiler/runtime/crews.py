@@ -6,9 +6,9 @@ A unit's own work is its repairs and transitions, as opposed to its policies and
 from math import inf
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.clocks import draw, note_renewal
-from reliadsl_compiler.runtime.event_queue import enqueue, first_crew, insert_after, push_review, remove
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
+from reliadsl_compiler.runtime.clocks import has_transitions, note_renewal, redraw
+from reliadsl_compiler.runtime.event_queue import enqueue, insert_after, push_review, remove
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with, seldom
 from reliadsl_compiler.runtime.observers import pay
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -68,7 +68,7 @@ def call_next(sim: SimState, number: int) -> None:
     ready = _is_ready(sim, crew) and crew.first >= 0
     job = clock_at(sim, crew.first).job if is_planned(sim) and ready else -1
     kind = records.INSTANT_DISPATCH if job >= 0 and job_at(sim, job).state_index < 0 else records.DISPATCH
-    enqueue(sim, first_crew(sim) + number, kind, sim.now if ready else inf)
+    enqueue(sim, sim.first_crew + number, kind, sim.now if ready else inf)
 
 
 @jit
@@ -96,29 +96,34 @@ def ask_crew(sim: SimState, index: int) -> bool:
 
 
 @jit
+def _leave_queue(sim: SimState, clock: Row) -> None:
+    remove(sim, crew_at(sim, clock.crew), clock)
+    clock.queued = 0
+    call_next(sim, clock.crew)
+
+
+@inline
 def dismiss_crew(sim: SimState, index: int) -> None:
     """Take the clock out of its crew's queue, or release the member who serves it."""
     clock = clock_at(sim, index)
-    if not clock.queued and not clock.serving:
-        return
-    crew = crew_at(sim, clock.crew)
-    has_queue = crew.first >= 0  # without one, the crew has no step in the event queue
-    if clock.queued:
-        remove(sim, crew, clock)
-    crew.free += clock.serving
-    clock.queued = clock.serving = 0
-    if has_queue:
-        call_next(sim, clock.crew)
+    if seldom(clock.queued):
+        _leave_queue(sim, clock)
+    elif clock.serving:
+        crew = crew_at(sim, clock.crew)
+        crew.free += 1
+        clock.serving = 0
+        if crew.first >= 0:  # without a queue, the crew has no step in the event queue
+            call_next(sim, clock.crew)
 
 
 @jit
 def serve_next(sim: SimState, number: int) -> None:
     """Give a free member to the clock at the head of the queue."""
     crew = crew_at(sim, number)
-    index: int = crew.first
+    clock = clock_at(sim, crew.first)
     crew.free -= 1
-    dismiss_crew(sim, index)
-    clock_at(sim, index).serving = 1
+    clock.serving = 1
+    _leave_queue(sim, clock)
 
 
 @inline
@@ -128,8 +133,9 @@ def stop_own_work(sim: SimState, unit: Row) -> None:
         stop_waiting(sim, clock_at(sim, unit.failed))
         dismiss_crew(sim, unit.failed)
     state = state_at(sim, unit.declared_state)
-    for index in range(state.transitions, state.transitions_end):
-        dismiss_crew(sim, index)
+    if seldom(has_transitions(state)):
+        for index in range(state.transitions, state.transitions_end):
+            dismiss_crew(sim, index)
 
 
 @inline
@@ -155,7 +161,7 @@ def start_delay(sim: SimState, unit: Row) -> bool:
     clock = clock_at(sim, unit.failed)
     if clock.delay >= 0:
         delay = clock_at(sim, clock.delay)
-        delay.left, clock.waits = draw(sim, unit, delay, records.REPAIR), records.IN_DELAY
+        delay.left, clock.waits = redraw(sim, unit, delay, records.REPAIR), records.IN_DELAY
     return bool(clock.delay >= 0)
 
 
@@ -195,20 +201,26 @@ def review_clocks(sim: SimState, unit: Row) -> None:
             review_later(sim, index)
 
 
+@jit
+def _call_transitions(sim: SimState, unit: Row, state: Row) -> None:
+    for index in range(state.transitions, state.transitions_end):
+        if not (is_operated(sim) and clock_at(sim, index).guard >= 0) and ask_crew(sim, index):
+            begin_own_work(sim, unit, index)
+
+
 @inline
 def _call_own_work(sim: SimState, unit: Row) -> None:
     """The unit has entered a state, so ask for the crews of the repair or transitions that leave it."""
     review_clocks(sim, unit)
     if unit.failed >= 0:
         unit.idle = unit.undetected = 1
-        if not clock_at(sim, unit.failed).hidden:
+        if not seldom(clock_at(sim, unit.failed).hidden):
             call_repair(sim, unit)
         return
     unit.idle = unit.undetected = 0
     state = state_at(sim, unit.declared_state)
-    for index in range(state.transitions, state.transitions_end):
-        if not (is_operated(sim) and clock_at(sim, index).guard >= 0) and ask_crew(sim, index):
-            begin_own_work(sim, unit, index)
+    if seldom(has_transitions(state)):
+        _call_transitions(sim, unit, state)
 
 
 @only_with("maintenance")
@@ -219,7 +231,11 @@ def call_own_work(sim: SimState, unit: Row) -> None:
 @inline_with("maintenance")
 def before_move(sim: SimState, unit: Row) -> None:
     stop_own_work(sim, unit)
-    if unit.failed < 0 and unit.next >= unit.modes_end and not clock_at(sim, unit.next).charged_at_start:
+    if (
+        seldom(unit.next >= unit.modes_end)
+        and unit.failed < 0
+        and not clock_at(sim, unit.next).charged_at_start
+    ):
         charge(sim, clock_at(sim, unit.next))
 
 

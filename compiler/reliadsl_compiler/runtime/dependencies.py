@@ -7,8 +7,9 @@ from reliadsl_compiler.lowering import records
 from reliadsl_compiler.lowering.records import SAME_INSTANT
 from reliadsl_compiler.runtime.clocks import catch_up, reschedule, set_speed, start_afresh
 from reliadsl_compiler.runtime.event_queue import pop_stale
-from reliadsl_compiler.runtime.gates import has_failed, linked, mark_stale, propagate_move
-from reliadsl_compiler.runtime.linking import inline_with, jit, only_with
+from reliadsl_compiler.runtime.gates import has_failed, linked, mark_stale
+from reliadsl_compiler.runtime.linking import inline_with, jit, only_with, seldom
+from reliadsl_compiler.runtime.settling import propagate_move
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -49,10 +50,13 @@ def _toggle_member(sim: SimState, node: Row) -> None:
             mark_stale(sim, node.using)
         return
     unit = unit_at(sim, node.unit)
-    catch_up(sim, unit)  # at the speeds that have applied until now
-    node.waiting ^= 1
     if not node.truth:
         node.stamp = sim.stamp
+    if unit.ignores_waiting:
+        node.waiting ^= 1
+        return
+    catch_up(sim, unit)  # at the speeds that have applied until now
+    node.waiting ^= 1
     for index in range(unit.modes, unit.modes_end):
         clock = clock_at(sim, index)
         set_speed(sim, unit, clock)
@@ -160,5 +164,5 @@ def _review_group(sim: SimState, group: Row) -> None:
 
 @inline_with("dynamics")
 def review_inhibitions(sim: SimState, number: int) -> None:
-    if number >= 0:
+    if seldom(number >= 0):
         _review_group(sim, group_at(sim, number))

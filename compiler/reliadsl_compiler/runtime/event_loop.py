@@ -15,24 +15,24 @@ from reliadsl_compiler.runtime.event_queue import (
     build_queue,
     enqueue,
     first_buffer,
-    first_crew,
-    first_job,
     first_period,
     is_due_by,
     kind_of,
     leaf_of,
+    number_leaves,
     owner_of,
     start_is_over,
 )
-from reliadsl_compiler.runtime.gates import evaluate, flip_leaf, has_failed, linked, move_underlying, use
+from reliadsl_compiler.runtime.gates import flip_leaf, has_failed, linked, mark_dirty, move_underlying, use
 from reliadsl_compiler.runtime.joint_steps import end_together, start_together
-from reliadsl_compiler.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.runtime.linking import inline, jit, only_with, seldom
 from reliadsl_compiler.runtime.maintenance import start_maintenance
 from reliadsl_compiler.runtime.observers import count_failure, read_statistic
 from reliadsl_compiler.runtime.outside_steps import start_calendar, step_outside
 from reliadsl_compiler.runtime.prefetch import LARGE_PLANT, prefetch_rows
 from reliadsl_compiler.runtime.reactions import react
 from reliadsl_compiler.runtime.sampling import exponential, mixed, rare_outcome, seed_stream, uniform
+from reliadsl_compiler.runtime.settling import settle
 from reliadsl_compiler.runtime.shortcuts import memoise_transition, replay_memoised, run_cycles
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -88,6 +88,7 @@ def _claim_mains(sim: SimState) -> None:
 def prepare(sim: SimState) -> None:
     """Work out once what precedes the first draw, and keep a copy from which each history starts."""
     sim.building = sim.starting = 1
+    number_leaves(sim)
     _claim_mains(sim)
     start_maintenance(sim)
     start_calendar(sim)
@@ -96,7 +97,8 @@ def prepare(sim: SimState) -> None:
     wake(sim)
     for number in range(sim.n_nodes):
         if node_at(sim, number).kind != records.LEAF:
-            evaluate(sim, number)
+            mark_dirty(sim, number)
+    settle(sim, 0)
     wake(sim)
     react(sim)
     for index in range(sim.n_clocks):
@@ -192,35 +194,42 @@ def _pull_trigger(sim: SimState, number: int) -> None:
 _end_maintained, _end_dynamic = only_with("maintenance")(end_together), only_with("dynamics")(end_together)
 
 
+@jit
+def _report_loop(sim: SimState, owner: int) -> None:
+    if owner < sim.n_units:
+        sim.status, sim.culprit = records.LOOP, owner
+    elif is_operated(sim) and sim.first_job <= owner < first_period(sim):
+        sim.status, sim.culprit = records.LOOP, job_at(sim, owner - sim.first_job).unit
+
+
 @inline
 def _step(sim: SimState) -> None:
     head = entry_at(sim, 1)
-    owner = owner_of(head)
+    owner, kind = owner_of(head), kind_of(head)
     sim.steps += 1
-    sim.instant_steps += 1
     if head.due > sim.now * records.SAME_INSTANT:
-        sim.now = head.due
-        sim.stamps += 1
-        sim.instant = sim.stamps
-        sim.instant_steps = 0
-    sim.stamp = sim.instant  # clocks that fire at one instant are tied
-    if is_operated(sim) and records.CALENDAR <= kind_of(head) <= records.DELAY_END:
-        step_outside(sim, kind_of(head), owner)
-    elif owner >= first_crew(sim):
-        start_together(sim, kind_of(head))
-    elif owner >= sim.n_units:
+        sim.now, sim.instant_steps = head.due, 0
+        if is_dynamic(sim):
+            sim.stamps += 1
+            sim.instant = sim.stamps
+    else:
+        sim.instant_steps += 1
+        if seldom(sim.instant_steps > sim.instant_limit):
+            _report_loop(sim, owner)
+    if is_dynamic(sim):
+        sim.stamp = sim.instant  # clocks that fire at one instant are tied
+    if is_operated(sim) and records.CALENDAR <= kind <= records.DELAY_END:
+        step_outside(sim, kind, owner)
+    elif is_maintained(sim) and owner >= sim.first_crew:
+        start_together(sim, kind)
+    elif is_dynamic(sim) and seldom(owner >= sim.n_units):
         _pull_trigger(sim, owner - sim.n_units)
-    elif kind_of(head) <= records.ENDING and (is_dynamic(sim) or is_maintained(sim)):
+    elif kind <= records.ENDING and (is_dynamic(sim) or is_maintained(sim)):
         _end_maintained(sim) if is_maintained(sim) else _end_dynamic(sim)
     else:
         fire(sim, owner)
     if sim.n_units > LARGE_PLANT:
         prefetch_rows(sim, owner)
-    if sim.instant_steps > sim.instant_limit:
-        if owner < sim.n_units:
-            sim.status, sim.culprit = records.LOOP, owner
-        elif is_operated(sim) and first_job(sim) <= owner < first_period(sim):
-            sim.status, sim.culprit = records.LOOP, job_at(sim, owner - first_job(sim)).unit
 
 
 @jit
@@ -230,7 +239,9 @@ def _take_steps(sim: SimState, last_step: int, statistic: Row) -> None:
     enough = inf if statistic.kind <= records.FIRST_CAUSE else 0.0
     while True:
         _step(sim)
-        if sim.steps >= last_step or sim.status or observer.first < enough or not is_due_by(sim, time):
+        if seldom(sim.steps >= last_step) or seldom(sim.status) or seldom(observer.first < enough):
+            return
+        if seldom(not is_due_by(sim, time)):
             return
         blame_until(sim, entry_at(sim, 1).due)
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from reliadsl_compiler.lowering.records import AFTER_START, ENTRY, INSPECTION, LATEST, SAME_INSTANT
-from reliadsl_compiler.runtime.linking import inline, jit
+from reliadsl_compiler.runtime.linking import inline, jit, seldom
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -52,18 +52,16 @@ def rank_of(kind: int, owner: int) -> int:
 
 
 @inline
-def first_crew(sim: SimState) -> int:
-    return int(sim.n_units + sim.n_triggers)
-
-
-@inline
-def first_job(sim: SimState) -> int:
-    return int(first_crew(sim) + sim.n_crews)
+def number_leaves(sim: SimState) -> None:
+    sim.first_leaf = sim.n_queue >> 1
+    sim.first_crew = sim.n_units + sim.n_triggers
+    sim.first_job = sim.first_crew + sim.n_crews
+    sim.first_timescale = first_stock(sim) + sim.n_stocks
 
 
 @inline
 def first_period(sim: SimState) -> int:
-    return int(first_job(sim) + sim.n_jobs)
+    return int(sim.first_job + sim.n_jobs)
 
 
 @inline
@@ -77,13 +75,8 @@ def first_stock(sim: SimState) -> int:
 
 
 @inline
-def first_timescale(sim: SimState) -> int:
-    return int(first_stock(sim) + sim.n_stocks)
-
-
-@inline
 def leaf_of(sim: SimState, owner: int) -> Row:
-    return entry_at(sim, (sim.n_queue >> 1) + owner)
+    return entry_at(sim, sim.first_leaf + owner)
 
 
 @inline
@@ -102,14 +95,10 @@ def is_due_by(sim: SimState, time: float) -> bool:
 
 
 @inline
-def _tied(due: float, other: float) -> bool:
-    """Whether two times are one instant."""
-    return abs(due - other) <= min(due, other) * TIE
-
-
-@inline
-def _precedes(due: float, rank: int, rival: Row) -> bool:
-    return bool(rank < rival.rank if _tied(due, rival.due) else due < rival.due)
+def _precedes(time: int, rank: int, other: int, rival: Row) -> bool:
+    """`time` and `other` are the bits of two times. Those of one instant go by rank."""
+    earlier, later = from_bits(min(time, other)), from_bits(max(time, other))
+    return bool(rank < rival.rank if later - earlier <= earlier * TIE else time < other)
 
 
 @inline
@@ -121,24 +110,24 @@ def climb(tree: Row, row: int, rank: int, due: float) -> bool:
     offset, time = row * _ENTRY_SIZE, bits_of(due)
     while True:
         entry = beyond(tree, offset)
-        if bits_of(entry.due) == time and (entry.rank == rank or time == _NEVER):
+        if seldom(bits_of(entry.due) == time) and (entry.rank == rank or time == _NEVER):
             return False
         entry.due, entry.rank = from_bits(time), rank
         if offset == _ENTRY_SIZE:
             return True
         rival = beyond(tree, offset ^ _ENTRY_SIZE)
         other = bits_of(rival.due)
-        if np.uint64(time - other + _CLOSE) > np.uint64(2 * _CLOSE):
+        if not seldom(np.uint64(time - other + _CLOSE) <= np.uint64(2 * _CLOSE)):
             time, rank = choose(time < other, time, other), choose(time < other, rank, rival.rank)
-        elif not _precedes(from_bits(time), rank, rival):
+        elif not _precedes(time, rank, other, rival):
             time, rank = other, rival.rank
         offset = (offset >> 1) & -_ENTRY_SIZE
 
 
 @inline
 def place(sim: SimState, leaf: int, rank: int, due: float) -> None:
-    row = (sim.n_queue >> 1) + leaf
-    if sim.building:
+    row = sim.first_leaf + leaf
+    if seldom(sim.building):
         entry_at(sim, row).due, entry_at(sim, row).rank = due, rank
     else:
         climb(entry_at(sim, 0), row, rank, due)
@@ -152,11 +141,11 @@ def enqueue(sim: SimState, owner: int, kind: int, due: float) -> None:
 
 @jit
 def build_queue(sim: SimState) -> None:
-    row = sim.n_queue >> 1
+    row = sim.first_leaf
     while row > 1:
         row -= 1
-        right = entry_at(sim, 2 * row + 1)
-        winner = entry_at(sim, 2 * row + _precedes(right.due, right.rank, entry_at(sim, 2 * row)))
+        left, right = entry_at(sim, 2 * row), entry_at(sim, 2 * row + 1)
+        winner = entry_at(sim, 2 * row + _precedes(bits_of(right.due), right.rank, bits_of(left.due), left))
         entry_at(sim, row).due, entry_at(sim, row).rank = winner.due, winner.rank
     sim.building = 0
 
@@ -173,6 +162,8 @@ def _heap(
     def pop(sim: SimState, size: int) -> int:
         """Remove the least item. `size` is the number of items that remain."""
         least: int = slot_at(sim, 0).to
+        if not size:
+            return least
         last = slot_at(sim, size).to
         hole = 0
         while 2 * hole + 1 < size:

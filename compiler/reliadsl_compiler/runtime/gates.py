@@ -5,9 +5,9 @@ The dynamic gates are `pand`, `por` and `spare`. Here `ordered` is `pand`, and `
 
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.buffers import follow_flows
-from reliadsl_compiler.runtime.event_queue import enqueue, pop_dirty, push_dirty, push_stale
+from reliadsl_compiler.runtime.event_queue import enqueue, push_dirty, push_stale
 from reliadsl_compiler.runtime.flows import holds, value_of
-from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
+from reliadsl_compiler.runtime.linking import inline, inline_with, jit, seldom
 from reliadsl_compiler.runtime.observers import note_change, note_flow
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -54,7 +54,7 @@ def _record(sim: SimState, number: int) -> None:
 @inline_with("dynamics")
 def remember(sim: SimState, number: int) -> None:
     """Record a node before a trial step changes it, so that the step can be undone."""
-    if sim.trial:
+    if seldom(sim.trial):
         _record(sim, number)
 
 
@@ -76,7 +76,7 @@ def follow_change(sim: SimState, number: int) -> None:
     if not has_failed(sim, node):
         return
     node.stamp = sim.stamp
-    if not sim.trial:
+    if seldom(node.parents_end < node.triggers_end) and not sim.trial:
         for link in range(node.parents_end, node.triggers_end):
             index = link_at(sim, link).to
             trigger_at(sim, index).due += 1
@@ -111,7 +111,7 @@ def _claim(sim: SimState, gate: Row) -> bool:
     if gate.using >= 0:
         if not node_at(sim, gate.using).truth:
             link = gate.inputs
-            while gate.reverts and link_at(sim, link).to != gate.using:
+            while seldom(gate.reverts) and link_at(sim, link).to != gate.using:
                 if linked(sim, link).truth or linked(sim, link).users:
                     link += 1
                 else:
@@ -128,7 +128,7 @@ def _claim(sim: SimState, gate: Row) -> bool:
     return False
 
 
-@only_with("dynamics")
+@inline_with("dynamics")
 def dynamic_truth(sim: SimState, gate: Row) -> int:
     if gate.kind == records.SPARE:
         return 0 if _claim(sim, gate) else 1
@@ -184,7 +184,7 @@ def _update_parents(sim: SimState, node: Row) -> None:
     for link in range(node.parents, node.parents_end):
         number = link_at(sim, link).to
         gate = node_at(sim, number)
-        if is_dynamic(sim) and sim.trial and not gate.guards:
+        if is_dynamic(sim) and seldom(sim.trial) and not gate.guards:
             continue
         remember(sim, number)
         gate.count += 2 * node.truth - 1
@@ -202,7 +202,7 @@ def flip(sim: SimState, number: int) -> None:
         node.exemption = records.PLANNED_ONLY if sim.planning else records.NOT_EXEMPT
     follow_change(sim, number)
     _list_change(sim, number)
-    if node.observer >= 0 and not (is_dynamic(sim) and sim.trial):
+    if node.observer >= 0 and not (is_dynamic(sim) and seldom(sim.trial)):
         note_change(sim, observer_at(sim, node.observer), node)
     _update_parents(sim, node)
 
@@ -244,7 +244,7 @@ def _evaluate_unplanned(sim: SimState, number: int) -> None:
         unplanned = gate.truth != 0 and linked(sim, gate.inputs).unplanned != 0
     else:
         unplanned = gate.truth != 0 and gate.unplanned_count == gate.count
-    if not sim.trial:
+    if not (is_dynamic(sim) and seldom(sim.trial)):
         set_unplanned(sim, number, 1 if unplanned else 0)
 
 
@@ -271,18 +271,18 @@ def _follow_buffer(sim: SimState, node: Row) -> None:
 
 @inline
 def _differs(value: float, other: float) -> bool:
-    return value != other and (value == value or other == other)
+    return value != other and not (seldom(value != value) and other != other)
 
 
 @inline_with("operations")
 def _evaluate_flow(sim: SimState, number: int) -> None:
     node, trial = node_at(sim, number), is_dynamic(sim) and sim.trial != 0
-    if node.kind == records.BUFFER and not trial:
+    if seldom(node.kind == records.BUFFER) and not trial:
         _follow_buffer(sim, node)
     value = value_of(sim, node, False)
     moved = False
     if sim.n_jobs and not trial:
-        unplanned = value_of(sim, node, True)
+        unplanned = value_of(sim, node, True) if sim.jobs_under_way else value
         moved, node.unplanned_value = _differs(unplanned, node.unplanned_value), unplanned
     if _differs(value, node.value):
         remember(sim, number)
@@ -299,10 +299,9 @@ def _evaluate_flow(sim: SimState, number: int) -> None:
             mark_dirty(sim, link_at(sim, link).to)
 
 
-@jit
+@inline
 def evaluate(sim: SimState, number: int) -> None:
     gate = node_at(sim, number)
-    gate.dirty = 0
     if is_operated(sim) and gate.kind > records.SPARE:
         _evaluate_flow(sim, number)
         if gate.kind > records.DURING:
@@ -313,14 +312,6 @@ def evaluate(sim: SimState, number: int) -> None:
         _evaluate_unplanned(sim, number)
 
 
-@inline
-def settle(sim: SimState) -> None:
-    """Evaluate each dirty gate once, after all its inputs."""
-    while sim.dirty_size:
-        sim.dirty_size -= 1
-        evaluate(sim, pop_dirty(sim, sim.dirty_size))
-
-
 @jit
 def flip_leaf(sim: SimState, number: int) -> None:
     flip(sim, number)
@@ -328,17 +319,10 @@ def flip_leaf(sim: SimState, number: int) -> None:
 
 @inline
 def flip_leaves(sim: SimState, unit: Row, old: Row, new: Row) -> None:
-    if old.node != new.node:
+    if seldom(old.node != new.node):
         if old.node >= 0:
             flip_leaf(sim, old.node)
         if new.node >= 0:
             flip_leaf(sim, new.node)
     if old.down != new.down:
         flip(sim, unit.node)
-
-
-@inline
-def propagate_move(sim: SimState, unit: Row, old: Row, new: Row) -> None:
-    """Update the gates after a unit moves between two states."""
-    flip_leaves(sim, unit, old, new)
-    settle(sim)

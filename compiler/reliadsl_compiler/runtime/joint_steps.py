@@ -11,16 +11,11 @@ from reliadsl_compiler.runtime.crews import ask_crew, begin_own_work, call_own_w
 from reliadsl_compiler.runtime.dependencies import review_inhibitions, wake
 from reliadsl_compiler.runtime.event_queue import (
     enqueue,
-    first_crew,
-    first_job,
     kind_of,
     owner_of,
-    pop_dirty,
 )
 from reliadsl_compiler.runtime.gates import (
-    evaluate,
     flip_leaves,
-    follow_change,
     linked,
     mark_dirty,
     move_underlying,
@@ -37,8 +32,8 @@ from reliadsl_compiler.runtime.maintenance import (
     leave_failed,
     renew,
 )
-from reliadsl_compiler.runtime.observers import count_failure
 from reliadsl_compiler.runtime.reactions import own_state, react
+from reliadsl_compiler.runtime.settling import has_rival_causes, note_cause, settle
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -47,12 +42,11 @@ from reliadsl_compiler.runtime.state import (
     clock_at,
     crew_at,
     entry_at,
-    is_operated,
+    is_dynamic,
     is_planned,
     job_at,
     link_at,
     node_at,
-    observer_at,
     state_at,
     unit_at,
 )
@@ -68,37 +62,22 @@ def is_due(sim: SimState, kind: int) -> bool:
 
 @inline
 def _clock(sim: SimState, position: int) -> Row:
-    return clock_at(sim, batch_at(sim, position).to)
-
-
-@jit
-def join(sim: SimState, position: int, index: int) -> None:
-    """Add the clock to this step."""
-    batch_at(sim, position).to, sim.joint = index, 1
-    unit = unit_at(sim, clock_at(sim, index).unit)
-    if not unit.unscheduled:
-        catch_up(sim, unit)
-        unit.shown, unit.unscheduled = unit.state_index, 1
+    return clock_at(sim, batch_at(sim, position).clock)
 
 
 @inline
-def _note_change(sim: SimState, number: int) -> None:
-    if number >= 0:
-        change_at(sim, number).step, change_at(sim, number).cause = sim.joint_steps, sim.cause
+def _unit(sim: SimState, position: int) -> Row:
+    return unit_at(sim, batch_at(sim, position).unit)
 
 
 @jit
-def _find_cause(sim: SimState, gate: Row) -> None:
-    """The cause is that of the leftmost input that this step made true, or else changed."""
-    is_first = True
-    for link in range(gate.inputs, gate.inputs_end):
-        change = change_at(sim, link_at(sim, link).to)
-        if change.step == sim.joint_steps:
-            if linked(sim, link).truth:
-                sim.cause = change.cause
-                return
-            if is_first:
-                sim.cause, is_first = change.cause, False
+def join(sim: SimState, position: int, index: int, number: int) -> None:
+    """Add the clock to this step. `number` is its unit."""
+    batch_at(sim, position).clock, batch_at(sim, position).unit, sim.joint = index, number, 1
+    unit = unit_at(sim, number)
+    if not unit.unscheduled:
+        catch_up(sim, unit)
+        unit.shown, unit.unscheduled = unit.state_index, 1
 
 
 @jit
@@ -106,7 +85,7 @@ def propagate(sim: SimState, count: int) -> None:
     """Pass all the moves so far on to the gates, and evaluate them."""
     sim.joint_steps += 1
     for position in range(count):
-        unit = unit_at(sim, _clock(sim, position).unit)
+        unit = _unit(sim, position)
         if unit.shown == unit.state_index:
             continue
         old, new, underlying = (
@@ -119,69 +98,11 @@ def propagate(sim: SimState, count: int) -> None:
         unit.shown, sim.cause = unit.state_index, state_at(sim, underlying).cause
         move_underlying(sim, unit, underlying)
         flip_leaves(sim, unit, old, new)
-        _note_change(sim, old.node)
-        _note_change(sim, new.node)
-        _note_change(sim, unit.node if 2 * node.truth + node.unplanned != before else -1)
-    if sim.dirty_size:
-        _settle(sim, count)
-
-
-@inline
-def _may_change(sim: SimState, gate: Row) -> bool:
-    """A wide gate is searched for its cause only if it is about to change."""
-    truth = gate.least <= gate.count <= gate.most
-    unplanned = sim.n_jobs > 0 and gate.least <= gate.unplanned_count <= gate.most
-    return bool(gate.kind != records.COUNTING or truth != gate.truth or unplanned != gate.unplanned)
-
-
-@jit
-def _settle(sim: SimState, count: int) -> None:
-    """As `gates.settle`, but also find each gate's cause, and review nodes whose planned work is over."""
-    has_source = False
-    while sim.dirty_size:
-        sim.dirty_size -= 1
-        number = pop_dirty(sim, sim.dirty_size)
-        node = node_at(sim, number)
-        node.dirty = 0
-        if node.kind != records.LEAF:
-            before = 2 * node.truth + node.unplanned
-            if is_operated(sim) and change_at(sim, number).source:
-                sim.cause, has_source = change_at(sim, number).source, True
-                change_at(sim, number).source = 0
-            elif (count > 1 or has_source) and _may_change(sim, node):
-                _find_cause(sim, node)
-            evaluate(sim, number)
-            _note_change(sim, number if 2 * node.truth + node.unplanned != before else -1)
-            # What a stock or a buffer makes true is a failure, unless that takes planned downtime too.
-            if has_source and sim.planning and 2 * node.truth > before:
-                change_at(sim, number).downtime_ended = 1
-            # From here on the calendar or a buffer keeps it true, and not only planned work.
-            if has_source and not count and node.unplanned and node.exemption == records.TAKEN_OVER:
-                node.exemption = records.NOT_EXEMPT
-        if is_planned(sim) and change_at(sim, number).downtime_ended:
-            _review_downtime(sim, number)
-
-
-@only_with("planning")
-def _review_downtime(sim: SimState, number: int) -> None:
-    """Some planned work under the node is over. If it is true even without the rest, it has now failed."""
-    node, change = node_at(sim, number), change_at(sim, number)
-    fails = node.exemption == records.PLANNED_ONLY or (
-        node.exemption == records.TAKEN_OVER and change.unsuccessful
-    )
-    change.downtime_ended = change.unsuccessful = 0
-    if not (node.truth and node.unplanned):
-        return
-    node.exemption = records.NOT_EXEMPT
-    if fails:
-        sim.cause = node.cause
-        _note_change(sim, number)
-        follow_change(sim, number)
-        if node.observer >= 0:
-            observer_at(sim, node.observer).cause = node.cause
-            count_failure(sim, observer_at(sim, node.observer))
-        for parent in range(node.parents, node.parents_end):
-            mark_dirty(sim, link_at(sim, parent).to)
+        if has_rival_causes(sim, count):
+            note_cause(sim, old.node)
+            note_cause(sim, new.node)
+            note_cause(sim, unit.node if 2 * node.truth + node.unplanned != before else -1)
+    settle(sim, count)
 
 
 @only_with("dynamics")
@@ -201,21 +122,19 @@ def _conclude_work(sim: SimState, count: int) -> None:
             job_at(sim, clock.job).done = 0
             if not unit_at(sim, clock.unit).unsuccessful:
                 _return_to_mains(sim, job_at(sim, clock.job))
-    if sim.dirty_size:
-        _settle(sim, count)
-    for position in range(count):
-        unit_at(sim, _clock(sim, position).unit).unsuccessful = 0
+    settle(sim, count)
 
 
 @only_with("planning")
 def _end_downtime(sim: SimState, count: int) -> None:
-    """Mark the nodes above the units whose planned work is over, for `_review_downtime`."""
+    """Have `settle` review the nodes that planned work kept from failing, where some of it is over."""
     for position in range(count):
-        unit = unit_at(sim, _clock(sim, position).unit)
+        unit = _unit(sim, position)
         for link in range(unit.jobs_end, unit.marked_end if unit.unsuccessful or unit.downtime_ended else 0):
-            change = change_at(sim, link_at(sim, link).to)
-            change.downtime_ended, change.unsuccessful = 1, change.unsuccessful | unit.unsuccessful
-            mark_dirty(sim, link_at(sim, link).to)
+            if linked(sim, link).truth and linked(sim, link).exemption != records.NOT_EXEMPT:
+                change = change_at(sim, link_at(sim, link).to)
+                change.downtime_ended, change.unsuccessful = 1, change.unsuccessful | unit.unsuccessful
+                mark_dirty(sim, link_at(sim, link).to)
         unit.downtime_ended = 0
 
 
@@ -223,14 +142,16 @@ def _end_downtime(sim: SimState, count: int) -> None:
 def conclude(sim: SimState, count: int) -> None:
     _conclude_work(sim, count)
     sim.joint = 0
-    wake(sim)
+    if is_dynamic(sim) and sim.stale_size:
+        wake(sim)
     for position in range(count):
-        if unit_at(sim, _clock(sim, position).unit).unscheduled:
-            unit_at(sim, _clock(sim, position).unit).unscheduled = 0
-            reschedule(sim, _clock(sim, position).unit)
+        unit = _unit(sim, position)
+        if unit.unscheduled:
+            unit.unscheduled = unit.unsuccessful = 0
+            reschedule(sim, batch_at(sim, position).unit)
     react(sim)
     for position in range(count if sim.n_groups else 0):
-        review_inhibitions(sim, unit_at(sim, _clock(sim, position).unit).group)
+        review_inhibitions(sim, _unit(sim, position).group)
     sim.steps += max(count - 1, 0)
 
 
@@ -243,10 +164,10 @@ def end_together(sim: SimState) -> None:
         enqueue(sim, number, records.FAILURE, inf)
         unqueue_paces(sim, unit, number)
         if is_planned(sim) and unit.job >= 0:
-            join(sim, count, job_at(sim, unit.job).clock)
+            join(sim, count, job_at(sim, unit.job).clock, number)
             _finish(sim, unit)
         else:
-            join(sim, count, unit.failed)
+            join(sim, count, unit.failed, number)
             end_repair(sim, unit)
         count += 1
     _end_downtime(sim, count)
@@ -264,13 +185,13 @@ def _start_due_jobs(sim: SimState, kind: int) -> int:
     """All the jobs leave the event queue before any starts, since a freed crew would go to its head."""
     count = 0
     while is_due(sim, kind):
-        number = owner_of(entry_at(sim, 1)) - first_job(sim)
-        join(sim, count, job_at(sim, number).clock)
+        number = owner_of(entry_at(sim, 1)) - sim.first_job
+        join(sim, count, job_at(sim, number).clock, job_at(sim, number).unit)
         fall_due(sim, number)
         count += 1
     for position in range(count):
         clock = _clock(sim, position)
-        if is_ready(sim, clock.job) and ask_crew(sim, batch_at(sim, position).to):
+        if is_ready(sim, clock.job) and ask_crew(sim, batch_at(sim, position).clock):
             begin(sim, clock.job)
     return count
 
@@ -280,9 +201,9 @@ def _next_crew(sim: SimState, kind: int) -> int:
     """Of the crews that can take a job of this kind, the one whose job acts first in a step, or else -1."""
     if not (is_planned(sim) and sim.n_jobs):
         # The order of repairs and transitions with different crews changes nothing.
-        return owner_of(entry_at(sim, 1)) - first_crew(sim) if is_due(sim, kind) else -1
+        return owner_of(entry_at(sim, 1)) - sim.first_crew if is_due(sim, kind) else -1
     chosen, least = -1, sim.n_jobs + sim.n_units
-    first = (sim.n_queue >> 1) + first_crew(sim)
+    first = sim.first_leaf + sim.first_crew
     root, last = first, first + sim.n_crews - 1
     while root != last:
         root, last = root >> 1, last >> 1
@@ -290,7 +211,7 @@ def _next_crew(sim: SimState, kind: int) -> int:
     while True:  # a walk over the rows above the crews, into those that have something due
         entry = entry_at(sim, row)
         if entry.due <= sim.now * records.SAME_INSTANT and kind_of(entry) <= kind:
-            if row < sim.n_queue >> 1:
+            if row < sim.first_leaf:
                 row *= 2
                 continue
             if kind_of(entry) == kind:
@@ -322,7 +243,7 @@ def _serve_queues(sim: SimState, kind: int) -> int:
             return count
         index = crew_at(sim, crew).first
         clock = clock_at(sim, index)
-        join(sim, count, index)
+        join(sim, count, index, clock.unit)
         serve_next(sim, crew)
         if is_planned(sim) and clock.job >= 0:
             _begin_if_wanted(sim, clock.job)
@@ -340,7 +261,7 @@ def _work_in_no_time(sim: SimState, count: int) -> None:
     propagate(sim, count)
     unsuccessful = 0
     for position in range(count):
-        unit = unit_at(sim, _clock(sim, position).unit)
+        unit = _unit(sim, position)
         if unit.renewed and job_at(sim, _clock(sim, position).job).done:
             unit.renewed = 0
             if unit.unsuccessful:
@@ -350,8 +271,7 @@ def _work_in_no_time(sim: SimState, count: int) -> None:
     if unsuccessful:
         propagate(sim, count)
     _end_downtime(sim, count)
-    if sim.dirty_size:
-        _settle(sim, count)
+    settle(sim, count)
 
 
 @only_with("maintenance")

@@ -54,9 +54,10 @@ def inline(function: _Function) -> _Function:
     return jitable(forceinline=True, small=True)(function)
 
 
-def inline_if_plain(function: _Function) -> _Function:
-    """Inline only in an event loop without optional features, where the function has one caller."""
-    return jitable(forceinline=lambda features: not features, small=True)(function)
+@inline
+def seldom(condition: Any) -> bool:
+    """Marks the test of an `if` that is false in most steps, so that its body is laid out of the way."""
+    return bool(condition)
 
 
 def only_with(feature: str) -> Callable[[_Function], _Function]:

@@ -3,7 +3,13 @@
 from math import inf
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.clocks import draw, note_renewal, on_standby, start_transitions
+from reliadsl_compiler.runtime.clocks import (
+    draw,
+    has_transitions,
+    note_renewal,
+    on_standby,
+    start_transitions,
+)
 from reliadsl_compiler.runtime.crews import (
     call_own_work,
     call_repair,
@@ -12,8 +18,8 @@ from reliadsl_compiler.runtime.crews import (
     review_clocks,
     stop_own_work,
 )
-from reliadsl_compiler.runtime.event_queue import TIE, enqueue, first_job
-from reliadsl_compiler.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.runtime.event_queue import TIE, enqueue
+from reliadsl_compiler.runtime.linking import inline, jit, only_with, seldom
 from reliadsl_compiler.runtime.reactions import acts_on, make_due, must_wait, own_state, waits_out_work
 from reliadsl_compiler.runtime.sampling import rare_outcome, uniform
 from reliadsl_compiler.runtime.state import (
@@ -29,13 +35,13 @@ from reliadsl_compiler.runtime.state import (
 )
 from reliadsl_compiler.runtime.stocks import take_part
 from reliadsl_compiler.runtime.timescales import unqueue_paces
-from reliadsl_compiler.runtime.transitions import end_repair
+from reliadsl_compiler.runtime.transitions import end_repair, fail
 
 
 @jit
 def _schedule_calendar(sim: SimState, number: int) -> None:
     job = job_at(sim, number)
-    enqueue(sim, first_job(sim) + number, job.kind, job.start + job.count * job.interval)
+    enqueue(sim, sim.first_job + number, job.kind, job.start + job.count * job.interval)
 
 
 @only_with("planning")
@@ -53,8 +59,8 @@ def fall_due(sim: SimState, number: int) -> None:
         # The unit of a job that had to wait may have been renewed meanwhile.
         if not (is_operated(sim) and clock_at(sim, job.clock).waits):
             job.left = 0.0
-        enqueue(sim, first_job(sim) + number, job.kind, inf)
-        unqueue_paces(sim, unit_at(sim, job.unit), first_job(sim) + number)
+        enqueue(sim, sim.first_job + number, job.kind, inf)
+        unqueue_paces(sim, unit_at(sim, job.unit), sim.first_job + number)
     else:
         # A job that had to wait comes by here between its dates.
         job.count += job.start + job.count * job.interval <= sim.now * records.SAME_INSTANT
@@ -124,11 +130,17 @@ def is_ready(sim: SimState, number: int) -> bool:
 
 
 @jit
+def _leave_work(sim: SimState, unit: Row) -> None:
+    dismiss_crew(sim, job_at(sim, unit.job).clock)
+    unit.job, unit.downtime_ended = -1, 1
+    sim.jobs_under_way -= 1
+
+
+@inline
 def _take_over(sim: SimState, unit: Row, job: Row) -> None:
     """Planned work ends any repair or inspection under way."""
     if unit.job >= 0:
-        dismiss_crew(sim, job_at(sim, unit.job).clock)
-        unit.job, unit.downtime_ended = -1, 1
+        _leave_work(sim, unit)
     stop_own_work(sim, unit)
     unit.failed = -1
     if not job.is_partial:
@@ -165,6 +177,7 @@ def begin(sim: SimState, number: int) -> None:
             _take_over(sim, unit, job)
             unit.downtime_ended = 0
         unit.job, unit.state_index = number, job.state_index
+        sim.jobs_under_way += 1
         unit.job_end = sim.now + draw(sim, unit, clock, records.REPAIR)
         return
     dismiss_crew(sim, job.clock)
@@ -180,21 +193,23 @@ def renew(sim: SimState, job: Row) -> None:
     unit = unit_at(sim, job.unit)
     _take_over(sim, unit, job)
     fails = rare_outcome(sim, job.unit, uniform(unit) >= job.probability, 1.0 - job.probability)
-    if fails and not unit.unsuccessful:
+    if seldom(fails) and not unit.unsuccessful:
         unit.unsuccessful, unit.next = 1, link_at(sim, job.modes).to if job.is_partial else unit.modes
     rule, coin = clock_at(sim, job.clock), uniform(unit)
     for index in range(unit.modes, unit.modes_end):
         if not _concerns(sim, job, index):
             continue
         clock = clock_at(sim, index)
-        rule.age, rule.run = clock.age, clock.run
-        call_form(rule.form, records.RESTORE, rule, 1.0, coin)
+        if seldom(not job.is_perfect):
+            rule.age, rule.run = clock.age, clock.run
+            call_form(rule.form, records.RESTORE, rule, 1.0, coin)
         clock.age, clock.run, clock.pending = rule.age, 0.0, 0
         clock.left = draw(sim, unit, clock, records.STANDBY if on_standby(sim, unit, clock) else records.LIFE)
-    if not job.is_partial:
+    if seldom(has_transitions(state_at(sim, unit.declared_state))) and not job.is_partial:
         start_transitions(sim, unit)
     job.left, job.young = job.interval, job.older_than
-    note_renewal(sim, unit)
+    if unit.jobs + 1 < unit.jobs_end:
+        note_renewal(sim, unit)
     unit.state_index, unit.renewed = unit.declared_state, 1
     sim.worked_at = sim.now
     for link in range(unit.jobs, unit.jobs_end):
@@ -204,17 +219,14 @@ def renew(sim: SimState, job: Row) -> None:
 @jit
 def leave_failed(sim: SimState, unit: Row) -> None:
     """Unsuccessful work fails the first mode that it acts on, which `renew` has left in `next`."""
-    clock = clock_at(sim, unit.next)
-    unit.failed, unit.state_index = unit.next, clock.state_index
-    unit.repair_left = draw(sim, unit, clock, records.REPAIR)
+    fail(sim, unit)
 
 
 @jit
 def finish(sim: SimState, job: Row) -> None:
     """Work with a duration ends."""
     unit = unit_at(sim, job.unit)
-    dismiss_crew(sim, job.clock)
-    unit.job, unit.downtime_ended = -1, 1
+    _leave_work(sim, unit)
     sim.worked_at = sim.now
     if job.is_policy:
         job.done = 1

@@ -4,7 +4,7 @@ from math import exp, expm1, inf
 
 from reliadsl_compiler.lowering import records
 from reliadsl_compiler.runtime.blame import blame_until
-from reliadsl_compiler.runtime.linking import inline, jit, only_with
+from reliadsl_compiler.runtime.linking import inline, jit, only_with, seldom
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -46,7 +46,7 @@ def _note_stretch(sim: SimState, observer: Row, node: Row) -> None:
 @inline
 def note_change(sim: SimState, observer: Row, node: Row) -> None:
     observer.cause = sim.cause
-    if sim.starting:
+    if seldom(sim.starting):
         return
     _note_stretch(sim, observer, node)
     if not node.truth:
@@ -81,8 +81,8 @@ def note_flow(sim: SimState, observer: Row, value: float, slope: float) -> None:
 def pay(sim: SimState, index: int, cost: float, is_review: bool) -> None:
     while index >= 0:
         account = account_at(sim, index)
-        worth = cost * exp(-account.rate * sim.now) if account.rate else cost
-        if is_review:  # kept apart, so that a statistic at this instant can leave it out
+        worth = cost * exp(-account.rate * sim.now) if seldom(account.rate) else cost
+        if seldom(is_review):  # kept apart, so that a statistic at this instant can leave it out
             account.total += account.period_cost
             account.period_cost = worth
             account.period_start = sim.now

@@ -70,7 +70,7 @@ def _deliver(sim: SimState, number: int) -> int:
     receive(sim, number)
     while stock.shelf and stock.waiting:
         clock = clock_at(sim, stock.first)
-        join(sim, count, stock.first)
+        join(sim, count, stock.first, clock.unit)
         serve_first(sim, stock)
         if clock.job >= 0:
             job_at(sim, clock.job).has_part, clock.waits = 1, records.RELEASED
@@ -92,7 +92,7 @@ def step_outside(sim: SimState, kind: int, owner: int) -> None:
         count = _deliver(sim, owner - first_stock(sim))
     else:
         unit, count = unit_at(sim, owner), 1
-        join(sim, 0, unit.failed)
+        join(sim, 0, unit.failed, owner)
         clock_at(sim, unit.failed).waits = records.NOT_WAITING
         request_repair(sim, unit)
     propagate(sim, count)

@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 import reliadsl_compiler.runtime.laws  # noqa: F401
 from reliadsl_compiler.laws import formulas as plain_formulas
 from reliadsl_compiler.laws import special
-from reliadsl_compiler.runtime.linking import jitable
+from reliadsl_compiler.runtime.linking import jitable, seldom
 from reliadsl_compiler.runtime.state import bits_of, from_bits
 
 _CELLS = 256
@@ -81,7 +81,7 @@ def quick_power(base: float, exponent: float) -> float:
     square = r * r
     z = exponent * ((bits >> 52) - 1023 + _at(_LOGS + cell) + r * _at(_L))
     z += exponent * square * (_at(_L + 1) + r * _at(_L + 2) + square * (_at(_L + 3) + r * _at(_L + 4)))
-    if np.uint64((bits >> 52) - 1) >= np.uint64(2046) or not abs(z) < _at(_RANGE):
+    if seldom(np.uint64((bits >> 52) - 1) >= np.uint64(2046)) or seldom(not abs(z) < _at(_RANGE)):
         return float(base**exponent)  # the base or the result is not a normal number
     return float(_two_to_the(z))
 
@@ -89,7 +89,7 @@ def quick_power(base: float, exponent: float) -> float:
 @_quick
 def quick_exp(x: float) -> float:
     z = x * _at(_L)
-    return float(_two_to_the(z)) if abs(z) < _at(_RANGE) else special.safe_exp(x)
+    return special.safe_exp(x) if seldom(not abs(z) < _at(_RANGE)) else float(_two_to_the(z))
 
 
 def _normal_pieces() -> Iterator[float]:
@@ -109,7 +109,7 @@ _term = _table("reliadsl_normal_numbers", _normal_pieces)
 def quick_normal_tail_inverse(hazard: float) -> float:
     bits = bits_of(hazard)
     piece = (bits >> _PIECE_SHIFT) - _FIRST_PIECE
-    if np.uint64(piece) >= np.uint64(_PIECES):
+    if seldom(np.uint64(piece) >= np.uint64(_PIECES)):
         return special.normal_tail_inverse(hazard)
     x, at = float(bits & (2**_PIECE_SHIFT - 1)), piece * _TERMS
     square = x * x

@@ -4,7 +4,7 @@ Each step picks one unit that is due soon. Its rows point to each other, so they
 stage reads only what the one before it fetched a step earlier, and so seldom waits.
 """
 
-from reliadsl_compiler.runtime.event_queue import first_timescale, leaf_of, owner_of
+from reliadsl_compiler.runtime.event_queue import leaf_of, owner_of
 from reliadsl_compiler.runtime.linking import inline, inline_with, jit
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -34,7 +34,7 @@ _SHARES = 64
 @inline
 def _due_soon(sim: SimState, owner: int) -> int:
     """The first unit in the share of the queue that holds this owner's next failure."""
-    leaves = sim.n_queue >> 1
+    leaves = sim.first_leaf
     row, limit = leaves + owner, 2 * _SHARES
     if is_operated(sim) and owner < sim.n_units and unit_at(sim, owner).paces < unit_at(sim, owner).paces_end:
         pace = pace_at(sim, unit_at(sim, owner).paces)
@@ -45,7 +45,7 @@ def _due_soon(sim: SimState, owner: int) -> int:
             return int(
                 min(owner_of(subentry_at(sim, timescale_at(sim, pace.scale).queue + row)), sim.n_units - 1)
             )
-        row = leaves + first_timescale(sim) + pace.scale
+        row = leaves + sim.first_timescale + pace.scale
         shares = sim.n_timescales
         while shares > _SHARES:
             row, shares = row >> 1, shares >> 1
@@ -78,7 +78,7 @@ def _fetch_flows(sim: SimState) -> None:
         sim.scaled_pace = sim.coming_pace
         scale = pace_at(sim, sim.coming_pace).scale
         prefetch_line(timescale_at(sim, scale))
-        prefetch_line(leaf_of(sim, first_timescale(sim) + scale))
+        prefetch_line(leaf_of(sim, sim.first_timescale + scale))
         sim.coming_pace = unit_at(sim, sim.coming_unit).paces
         prefetch_pace(pace_at(sim, sim.coming_pace))
 
@@ -101,6 +101,6 @@ def prefetch_rows(sim: SimState, owner: int) -> None:
     prefetch_line(state_at(sim, unit.states))
     prefetch_line(state_at(sim, unit.states + 1))
     for level in range(4):
-        prefetch_line(entry_at(sim, ((sim.n_queue >> 1) + sim.coming_unit) >> level))
+        prefetch_line(entry_at(sim, (sim.first_leaf + sim.coming_unit) >> level))
     sim.coming_unit = _due_soon(sim, owner)
     prefetch_two_lines(unit_at(sim, sim.coming_unit))

@@ -5,10 +5,10 @@ visited. Transitions with `when` and held jobs are then reviewed, in the order o
 """
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.clocks import catch_up, draw, reschedule
+from reliadsl_compiler.runtime.clocks import catch_up, redraw, reschedule
 from reliadsl_compiler.runtime.crews import ask_crew, begin_own_work, call_next, dismiss_crew, review_later
 from reliadsl_compiler.runtime.dependencies import review_inhibitions
-from reliadsl_compiler.runtime.event_queue import enqueue, first_job, pop_review
+from reliadsl_compiler.runtime.event_queue import enqueue, pop_review
 from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -67,7 +67,7 @@ def must_wait(sim: SimState, job: Row) -> bool:
 @jit
 def make_due(sim: SimState, number: int) -> None:
     """The job comes up in the next step of its kind."""
-    enqueue(sim, first_job(sim) + number, job_at(sim, number).kind, sim.now)
+    enqueue(sim, sim.first_job + number, job_at(sim, number).kind, sim.now)
 
 
 @inline
@@ -89,7 +89,7 @@ def _review_transition(sim: SimState, index: int) -> None:
         dismiss_crew(sim, index)
     else:
         if clock.waits == records.DROPPED:
-            clock.left = draw(sim, unit, clock, records.LIFE)
+            clock.left = redraw(sim, unit, clock, records.LIFE)
             clock.waits = clock.inhibited = clock.pending = clock.paid = 0
             clock.speed, clock.run = 1.0, 0.0
         if not (clock.queued or clock.serving) and ask_crew(sim, index):

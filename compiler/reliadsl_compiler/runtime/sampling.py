@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from reliadsl_compiler.lowering.records import RARE
-from reliadsl_compiler.runtime.linking import inline, jit
+from reliadsl_compiler.runtime.linking import inline, jit, seldom
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -93,7 +93,7 @@ def exponential(owner: Row) -> Any:
     bits = next_bits(owner)
     layer = bits & np.uint64(_LAYERS - 1)
     x = _share(bits) * _WIDTHS[layer]
-    return x if x < _WIDTHS[layer + np.uint64(1)] else _from_edge(owner, bits)
+    return _from_edge(owner, bits) if seldom(x >= _WIDTHS[layer + np.uint64(1)]) else x
 
 
 _LONG, _LONGEST = 2.0, 32.0  # a forced exponential draw is uniform between these
@@ -115,7 +115,7 @@ def _report(sim: SimState, unit: int, probability: float, odds: float) -> None:
 @inline
 def rare_outcome(sim: SimState, unit: int, happens: bool, probability: float) -> bool:
     """Whether an event of this probability happens: as it was drawn (`happens`), unless it is forced."""
-    if sim.outcome_room and 0.0 < probability <= RARE:
+    if seldom(sim.outcome_room) and 0.0 < probability <= RARE:
         happens |= _forced(sim) > 0.0
         _report(sim, unit, probability, 1.0 / probability if happens else 0.0)
     return happens

@@ -215,7 +215,7 @@ def _prefetcher(size: int, aligned: bool = True) -> Any:
 prefetch_line = _prefetcher(records.LINE)
 prefetch_two_lines = _prefetcher(2 * records.LINE)
 prefetch_pace = _prefetcher(records.PACE.itemsize, aligned=False)
-prefetch_clock = _prefetcher(records.CLOCK_HEAD.itemsize, aligned=False)
+prefetch_clock = _prefetcher(3 * records.LINE)
 
 
 def _copy_bytes(typing: Any, target: Any, source: Any, size: Any) -> Any:

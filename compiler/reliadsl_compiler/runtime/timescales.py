@@ -10,7 +10,7 @@ A pace is the entry of one unit, or of one of its jobs, in the queue of one time
 from math import inf
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.event_queue import TIE, climb, first_timescale, place, rank_of
+from reliadsl_compiler.runtime.event_queue import TIE, climb, place, rank_of
 from reliadsl_compiler.runtime.linking import inline, inline_with, jit, only_with
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -34,7 +34,7 @@ def _enter(sim: SimState, number: int) -> None:
     head, reading = subentry_at(sim, scale.queue + 1), _reading(sim, scale)
     left = head.due - reading
     due = sim.now if left <= reading * TIE else sim.now + left / scale.speed
-    place(sim, first_timescale(sim) + number, head.rank, due)
+    place(sim, sim.first_timescale + number, head.rank, due)
 
 
 @inline

@@ -11,14 +11,16 @@ from reliadsl_compiler.runtime.clocks import (
 )
 from reliadsl_compiler.runtime.crews import after_move, before_move
 from reliadsl_compiler.runtime.dependencies import review_inhibitions, wake
-from reliadsl_compiler.runtime.gates import move_underlying, propagate_move
-from reliadsl_compiler.runtime.linking import inline, jit
+from reliadsl_compiler.runtime.gates import move_underlying
+from reliadsl_compiler.runtime.linking import inline, jit, seldom
 from reliadsl_compiler.runtime.reactions import react
 from reliadsl_compiler.runtime.sampling import rare_branch, uniform
+from reliadsl_compiler.runtime.settling import propagate_move
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
     branch_at,
+    call_form,
     clock_at,
     is_dynamic,
     node_at,
@@ -29,14 +31,32 @@ from reliadsl_compiler.runtime.timescales import enter_withheld, withhold_timesc
 
 
 @inline
-def _restore_modes(sim: SimState, unit: Row) -> None:
-    """At the end of a repair, draw the lives of the modes that it acts on."""
-    first, end = (unit.modes, unit.modes_end) if unit.on_any_repair else (unit.failed, unit.failed + 1)
+def fail(sim: SimState, unit: Row) -> None:
+    """The unit's `next` mode fails, and its repair time is drawn."""
+    clock = clock_at(sim, unit.next)
+    unit.failed, unit.state_index = unit.next, clock.state_index
+    unit.repair_left = draw(sim, unit, clock, records.REPAIR)
+    if unit.previews:  # nothing waits for this half of the next life's formula, so it overlaps other work
+        call_form(clock.form, records.PREVIEW, clock, clock.run, 0.0)
+
+
+@jit
+def _restore_others(sim: SimState, unit: Row, first: int, end: int) -> None:
     for index in range(first, end):
         clock = clock_at(sim, index)
-        standing_by = on_standby(sim, unit, clock)
-        if index == unit.failed or (clock.on_any_repair and not standing_by):
-            clock.left = draw(sim, unit, clock, records.STANDBY if standing_by else records.RESTORE)
+        if clock.on_any_repair and not on_standby(sim, unit, clock):
+            clock.left = draw(sim, unit, clock, records.RESTORE)
+
+
+@inline
+def _restore_modes(sim: SimState, unit: Row) -> None:
+    """At the end of a repair, draw the lives of the modes that it acts on."""
+    if seldom(unit.on_any_repair):
+        _restore_others(sim, unit, unit.modes, unit.failed)
+    clock, action = clock_at(sim, unit.failed), records.RESUME if unit.previews else records.RESTORE
+    clock.left = draw(sim, unit, clock, records.STANDBY if on_standby(sim, unit, clock) else action)
+    if seldom(unit.on_any_repair):
+        _restore_others(sim, unit, unit.failed + 1, unit.modes_end)
 
 
 @jit
@@ -74,7 +94,7 @@ def fire(sim: SimState, number: int) -> None:
     if is_dynamic(sim):  # it cannot come before the step that last failed or activated the unit
         sim.stamp = max(sim.stamp, node_at(sim, unit.node).stamp)
         clock = clock_at(sim, unit.failed if unit.failed >= 0 else unit.next)
-        if clock.pending:
+        if seldom(clock.pending):
             sim.stamps += 1
             sim.stamp = sim.stamps  # it follows what allowed it, and is no tie with that
             blamed, clock.pending = clock.pending, 0
@@ -82,14 +102,10 @@ def fire(sim: SimState, number: int) -> None:
     if unit.failed >= 0:
         _restore_modes(sim, unit)
         unit.failed, unit.state_index = -1, unit.declared_state
+    elif seldom(unit.next >= unit.modes_end):
+        _take_branch(sim, unit, clock_at(sim, unit.next))
     else:
-        clock = clock_at(sim, unit.next)
-        if unit.next < unit.modes_end:
-            unit.failed = unit.next
-            unit.state_index = clock.state_index
-            unit.repair_left = draw(sim, unit, clock, records.REPAIR)
-        else:
-            _take_branch(sim, unit, clock)
+        fail(sim, unit)
     new = state_at(sim, unit.state_index)
     sim.cause = blamed if blamed > 0 else new.cause
     after_move(sim, unit, old)

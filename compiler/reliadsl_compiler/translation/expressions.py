@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numba import types
 
+from reliadsl_compiler.runtime.linking import seldom
 from reliadsl_compiler.translation import library
 from reliadsl_compiler.translation.arithmetic import binary, cast, compare, select, unary
 from reliadsl_compiler.translation.memory import Place, Slice, field_of, item_of, load
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 
 Variables = dict[str, Value]
 _RESULT = "the value of a choice"  # no variable can have this name
+_SELDOM = ', !prof !{!"branch_weights", i32 1, i32 50}'
 
 
 class Path(NamedTuple):
@@ -88,13 +90,13 @@ class Expressions(Code):
         for operand, kind, *pairs in zip(merged.operands, layout(merged.type), *incoming, strict=True):
             meeting.lines.insert(0, f"{operand} = phi {kind} {', '.join(pairs)}")
 
-    def fork(self, condition: Value) -> tuple[list[Path], list[Path]]:
+    def fork(self, condition: Value, hint: str = "") -> tuple[list[Path], list[Path]]:
         """The paths on which it is true, and false. What a constant rules out is never translated."""
         truth = cast(self, condition, BOOL)
         if truth.known is not None:
             return ([self.here()], []) if truth.known else ([], [self.here()])
         yes, no = self.new_block(), self.new_block()
-        self.do(f"br i1 {truth.operand}, label {yes.label}, label {no.label}")
+        self.do(f"br i1 {truth.operand}, label {yes.label}, label {no.label}{hint}")
         return [Path(yes, dict(self.variables))], [Path(no, dict(self.variables))]
 
     def test(self, node: ast.expr) -> tuple[list[Path], list[Path]]:
@@ -102,6 +104,9 @@ class Expressions(Code):
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
             yes, no = self.test(node.operand)
             return no, yes
+        match node:
+            case ast.Call(ast.Name() as name, [condition], []) if self.evaluate(name).type == Static(seldom):
+                return self.fork(self.evaluate(condition), _SELDOM)
         if not isinstance(node, ast.BoolOp):
             return self.fork(self.evaluate(node))
         is_and, decided, undecided = isinstance(node.op, ast.And), list[Path](), [self.here()]

@@ -15,6 +15,7 @@ HEAD = """
 from math import *
 import numpy as np
 from numba import cfunc, from_dtype, njit, types
+from reliadsl_compiler.runtime.linking import seldom
 TERMS, TABLE = (0.5, -1.5, 4.0), np.arange(12.0).reshape(3, 4) ** 2
 ROW = np.dtype([("small", "i1"), ("whole", "i4"), ("real", "f8"), ("few", "f8", (3,))], align=True)
 def helper(x, *rest):
@@ -35,6 +36,7 @@ BODIES = {
     "extremes keep a first NaN": "return max(x, a, y) if b else min((y, x))",
     "comparisons": "return (x != y) + 2 * (x >= y) + 4 * (a < x <= b) + 8 * (not x) + 16 * (a in (1, 3))",
     "values of and and or": "return (a and x) or b or -1",
+    "hints": "return (1 if seldom(x) else 2) + (4 if not seldom(a > b) and y else 8) + 16 * seldom(b)",
     "truths as numbers": "return ((a > 0) & (b > 0)) + (a > 0) * 2 - (b < 0) + abs(a) + bool(x)",
     "rounding": "return int(x) + 10 * floor(x) + 99 * round(x) - ceil(x) / 8 if isfinite(x) else isnan(x)",
     "library": "return erfc(x) + log1p(abs(y)) + copysign(sqrt(abs(a)), x)",
