@@ -14,6 +14,7 @@ from matplotlib import colormaps, colors, style, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure as Plot
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from reliadsl.report.elements import Key
 from reliadsl.results.estimates import Array
@@ -65,17 +66,18 @@ def picture(name: str, draw: Callable[[Axes], None], size: tuple[float, float], 
     """A chart as the content of a file, whose `kind` is svg, png or pdf."""
     content = io.BytesIO()
     with (
-        style.context(["default", _STYLE | {"svg.hashsalt": name}]),
+        style.context(["default", _STYLE | {"svg.hashsalt": name, "savefig.format": kind}]),
         warnings.catch_warnings(),
         np.errstate(all="ignore"),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
-        figure = Plot(figsize=size, layout="constrained")
+        figure = Plot(figsize=size, dpi=150 if kind == "png" else 72)
         axes = figure.subplots()
         draw(axes)
         _set_ticks(axes.xaxis, _ROOM_ACROSS)
         _set_ticks(axes.yaxis, math.inf)
-        figure.savefig(content, format=kind, metadata=dict.fromkeys(_METADATA[kind]), dpi=150)
+        ConstrainedLayoutEngine().execute(figure)  # a figure that owns the engine is drawn twice
+        figure.savefig(content, metadata=dict.fromkeys(_METADATA[kind]))
     return content.getvalue()
 
 
