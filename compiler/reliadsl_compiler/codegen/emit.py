@@ -1,6 +1,7 @@
 """Writing numba source. It is made from the names of laws and rules alone, never from the user's text."""
 
 from collections import Counter
+from functools import cache
 
 from reliadsl_compiler.laws.catalogue import MAX_ARGUMENTS, RESTORE_RULES, SPLICED
 from reliadsl_compiler.laws.mixture import family_of, identifier, mixed_names
@@ -100,6 +101,7 @@ def engine_source(features: tuple[str, ...]) -> str:
     return _ENGINE.format(features=features)
 
 
+@cache
 def form_source(form: Form) -> str:
     lines = ["if action == REPAIR:", *_indented(_fresh(form.repair, "repair"))]
     if form.standby:

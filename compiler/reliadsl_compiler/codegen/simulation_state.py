@@ -68,7 +68,8 @@ class SimulationState:
         code = load_code(plan)
         self._run = code.runner.ctypes  # which lets go of the GIL
         self._lay_out(copies=3 + records.MAX_EPISODES if plan.splits else 1)
-        self._tables["stop"] = stop
+        self._stop = stop  # which must live as long as its address does
+        self._point("stop", stop)
         self._tables["clocks"]["form"] = [code.forms[form] for form in plan.forms]
         self._tables["tuning"]["engine"] = code.engine.address
         for field in _BOOSTED:
@@ -79,8 +80,6 @@ class SimulationState:
         self._record["step_limit"] = plan.tables["tuning"]["step_limit"][0] if plan.splits else MAX_STEPS
         self._record["single_unit"] = plan.is_single_unit
         self._record["instant_limit"] = _MAX_INSTANT_STEPS + 10 * len(plan.forms)
-        for name, table in self._tables.items():
-            self._point(name, table)
         code.engine.ctypes(self._record.ctypes.data, records.PREPARE, 0)
         self._raise_fault()
 
@@ -133,20 +132,26 @@ class SimulationState:
         return self._tables[name]
 
     def _lay_out(self, copies: int) -> None:
-        """One block holds the state's record, the changing tables, and room for copies of both."""
+        """One block holds the state's record, the changing tables, room for copies of both, and the rest."""
         given = self._plan.tables
-        sizes = [records.SIM_STATE.itemsize, *(given[name].nbytes for name in records.CHANGING)]
-        ends = list(accumulate(-(-size // records.LINE) * records.LINE for size in sizes))
-        first = records.STATE_OFFSET
-        block = np.zeros(ends[-1] + copies * (ends[-1] - first) + records.LINE, np.uint8)
+        names = [*records.CHANGING, *(name for name in given if name not in records.CHANGING)]
+        sizes = [records.SIM_STATE.itemsize, *(given[name].nbytes for name in names)]
+        starts = list(accumulate(-(-size // records.LINE) * records.LINE for size in sizes))
+        changing, first = len(records.CHANGING), records.STATE_OFFSET
+        copied = starts[changing] - first
+        starts[changing:] = [start + copies * copied for start in starts[changing:]]
+        block = np.zeros(starts[-1] + 2 * records.LINE, np.uint8)
         block = block[-block.ctypes.data % records.LINE :]
         self._record = block[: records.SIM_STATE.itemsize].view(records.SIM_STATE)
-        self._tables = {name: table.copy() for name, table in given.items() if name not in records.CHANGING}
-        for name, start in zip(records.CHANGING, ends, strict=False):
-            self._tables[name] = block[start : start + given[name].nbytes].view(given[name].dtype)
-            self._tables[name][:] = given[name]
-        self._record["block"] = block.ctypes.data + first
-        self._record["block_size"] = ends[-1] - first
+        self._tables: dict[str, NDArray[Any]] = {}
+        address, record = block.ctypes.data, self._record[0]
+        for name, start in zip(names, starts, strict=False):
+            table = given[name]
+            if len(table):  # as bytes, since NumPy copies records one field at a time
+                block[start : start + table.nbytes] = table.ravel().view(np.uint8)
+            self._tables[name] = np.ndarray(table.shape, table.dtype, block, start)
+            record[name], record[f"n_{name}"] = address + start, table.size
+        record["block"], record["block_size"] = address + first, copied
 
     def _point(self, name: str, table: NDArray[np.generic]) -> None:
         self._record[name] = table.ctypes.data

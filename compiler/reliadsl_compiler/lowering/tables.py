@@ -13,6 +13,7 @@ from reliadsl_compiler.laws.mixture import mixed_names
 from reliadsl_compiler.lowering.records import NONE_BY_DEFAULT, TABLES
 
 Row = dict[str, Any]
+_EMPTY = {name: np.zeros(0, kind) for name, kind in TABLES.items()}
 
 
 class Tables:
@@ -61,11 +62,11 @@ class Tables:
 
     def pack(self) -> dict[str, NDArray[Any]]:
         """A field that a row leaves out is zero, or -1 if it is one of `NONE_BY_DEFAULT`."""
-        packed = {}
+        packed = dict(_EMPTY)
         for name, rows in self.rows.items():
-            table = packed[name] = np.zeros(self._blank.get(name, len(rows)), TABLES[name])
-            if not len(table):
+            if not (size := self._blank.get(name, len(rows))):
                 continue
+            table = packed[name] = np.zeros(size, TABLES[name])
             for field in NONE_BY_DEFAULT.get(name, ()):
                 table[field] = -1
             for field in set().union(*rows):
