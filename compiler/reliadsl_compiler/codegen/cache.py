@@ -43,9 +43,6 @@ def load(source: str, helpers: Sequence[Path] = ()) -> SimpleNamespace:
         return _loaded[key]
 
 
-load_lightly = load
-
-
 @cache
 def compiled(function: Callable[..., Any], signature: str) -> Callable[..., Any]:
     """A function as a cached kernel. Its own helpers must stand in its folder, in `laws` or in `runtime`."""

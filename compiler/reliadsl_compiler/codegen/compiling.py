@@ -22,7 +22,7 @@ def compile_source(source: str, name: str) -> ObjectFile | SimpleNamespace:
         raise
     except Exception as fault:
         namespace: dict[str, Any] = {"__name__": "kernels"}
-        exec(source.replace(", cache=True", ""), namespace)
+        exec(source, namespace)
         _warn_once(fault)
         return SimpleNamespace(**namespace)
 
