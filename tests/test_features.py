@@ -300,11 +300,6 @@ SKIPPED = {
     "the use of symmetry": (REPAIRED, "mttf(t)", symmetry_is_used),
     "forgetting irrelevant states": (SPARES, "mttf(t)", lambda m: Relevance(System(m, "t")).applies),
     "pooling like spares": (SPARES, "mttf(t)", lambda m: find_pools(System(m, "t"))),
-    "the loop for one unit": (
-        f"event e {MENDED}\n",
-        "reliability(e, 9 h)",
-        lambda m: lowered(m).is_single_unit,
-    ),
     "the vectorised simulator": (REPAIRED, "reliability(t, 9 h)", lambda m: lowered(m).is_vectorised),
     "memoising transitions": (SPARES, "reliability(t, 9 h)", lambda m: len(lowered(m).tables["successors"])),
     "the bound on a tail": (PAIR, "mttf(t)", lambda m: tail_of(m, "t").least),

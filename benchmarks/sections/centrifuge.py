@@ -86,7 +86,7 @@ def _plants(bench: Bench, findings: Findings) -> None:
         "four under a vote": (component + _VOTE, 4, 2.0),
         "four that share a crew": (with_crew + _VOTE, 4, 0.7),
     }
-    runs, rows = bench.sized(160_000), []
+    runs, rows = bench.sized(640_000), []
     loop = _peer("numba", runs, on_any_repair=False)
     for title, (text, units, goal) in plants.items():
         path = bench.write(f"plant{len(rows)}.rel", text)

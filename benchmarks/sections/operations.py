@@ -91,7 +91,7 @@ def _least(timing: Timing) -> float:
 
 
 def _events(bench: Bench, findings: Findings) -> list[list[str]]:
-    runs = 6 if bench.quick else 32
+    runs = 7  # too few for the vectorised simulator, so the event loop runs the plain plant too
     timings = bench.in_turns(
         *(_job(bench, kind, _UNITS, n) for kind in _SPEEDS for n in (runs, 2)), seconds=60
     )

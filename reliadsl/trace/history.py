@@ -172,7 +172,7 @@ class _Simulator:
         wanted = [Statistic(request.until, records.TRUE, track.name) for track in tracks_of(model)]
         self._skipping = wanted[0]._replace(time=request.start)
         wanted += [self._skipping, *self._sought(subject)]
-        self.plan = replace(lower(model, wanted, seed, memoise=False), is_single_unit=False)
+        self.plan = lower(model, wanted, seed, memoise=False)
         self._conditioners = [Conditioner(model, gate, seed) for gate in self.plan.conditioned]
 
     def _sought(self, subject: str | None) -> list[Statistic]:

@@ -78,7 +78,6 @@ class SimulationState:
         if plan.steps:
             self._point_at_steps()
         self._record["step_limit"] = plan.tables["tuning"]["step_limit"][0] if plan.splits else MAX_STEPS
-        self._record["single_unit"] = plan.is_single_unit
         self._record["instant_limit"] = _MAX_INSTANT_STEPS + 10 * len(plan.forms)
         code.engine.ctypes(self._record.ctypes.data, records.PREPARE, 0)
         self._raise_fault()

@@ -24,7 +24,7 @@ from reliadsl_compiler.lowering.logic import add_nodes, inhibition_groups
 from reliadsl_compiler.lowering.maintenance import add_crews, add_jobs
 from reliadsl_compiler.lowering.operations import add_operations
 from reliadsl_compiler.lowering.reactions import Reactions
-from reliadsl_compiler.lowering.shortcuts import is_single_unit, is_vectorised, reserve_memoised
+from reliadsl_compiler.lowering.shortcuts import is_vectorised, reserve_memoised
 from reliadsl_compiler.lowering.statistics import Observers, Statistic, needs_maintenance
 from reliadsl_compiler.lowering.tables import Tables
 from reliadsl_compiler.lowering.what_if import WhatIf
@@ -44,7 +44,6 @@ class Plan:
     conditioned: list[str]  # the outermost `ordered` gates; each takes a column of substreams after the first
     setup_work: int  # the cost of starting a history and reading its statistics, roughly in steps
     steps: list[bytes]  # of each spliced law
-    is_single_unit: bool  # whether it is one unit with failure modes and no more
     flows: dict[int, Node]  # by their rows, the flows, comparisons, stocks and buffers, for errors to name
     fits_lanes: bool  # whether the vectorised simulator takes the model and the statistics
 
@@ -126,7 +125,6 @@ def lower(
     packed["queue"]["due"] = packed["subqueues"]["due"] = inf
     budgeted = sum(statistic.is_budgeted for statistic in rows)
     setup_work = 1 + (2 * len(equipment.forms) + len(nodes) + budgeted + len(packed["tallies"]) // 8) // 4
-    steps, single_unit = [*tables.steps], is_single_unit(structure, features)
     return Plan(
         packed,
         features,
@@ -137,8 +135,7 @@ def lower(
         rows,
         conditioned,
         setup_work,
-        steps,
-        single_unit,
+        [*tables.steps],
         {nodes[name]: cone.nodes[name] for name, row in given.items() if "kind" in row},
         is_vectorised(cone, wanted),
     )

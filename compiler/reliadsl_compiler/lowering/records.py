@@ -346,7 +346,7 @@ NONE_BY_DEFAULT = {"clocks": ("job", "crew", "stretched", "pace", "work_pace", "
 # the `block_size` bytes from `block`: the fields of `_PER_HISTORY`, and then the changing tables.
 _PER_RUN = _record(
     long=" ".join(f"{name} n_{name}" for name in TABLES)
-    + " block block_size step_limit instant_limit work status culprit used depth single_unit"
+    + " block block_size step_limit instant_limit work status culprit used depth"
     + " stage next_unit stages_used shifts_used misses joint_steps changed_size reviews_size withheld"
     + " first_leaf first_crew first_job first_timescale"  # of the queue: a row, and then numbers of leaves
     + " coming_unit coming_leaf linked_leaf coming_gate linked_gate coming_pace scaled_pace"  # for prefetch

@@ -23,7 +23,6 @@ from reliadsl_compiler.lowering.tables import Tables
 
 _MOST_UNITS = 200  # each memoised transition scans all of them
 _SUCCESSORS = 1 << 19  # rows, which take a few megabytes
-SINGLE_UNIT = Supports("the loop for one unit", MODES, named("State.down"))
 _UNITS_ALONE = MODES | STATES | WORK - {"Policy.success"} | {"Mode.age"}
 VECTORISED = Supports("the vectorised simulator", _UNITS_ALONE | STATIC | FLOWS)
 # Where nothing can fail by a repair or by the end of planned work, a failure has only one possible cause.
@@ -58,15 +57,6 @@ def is_vectorised(model: Model, statistics: Collection[Statistic]) -> bool:
 def _fits_lanes(unit: Unit) -> bool:
     is_usual = not unit.component.states[0].down and all(work.interval < inf for work in unit.work)
     return not unit.work or (is_usual and len(unit.state_names) <= _TAGGED_STATES)
-
-
-def is_single_unit(structure: Structure, features: Collection[str]) -> bool:
-    """Whether the model is one unit with failure modes and no more, and has no random restore rule."""
-    if features or len(structure.model.nodes) != 1 or not structure.model.units:
-        return False
-    component = structure.model.units[0].component
-    random_rule = any(form_of(mode).random_rule for mode in component.modes)
-    return SINGLE_UNIT.accepts(structure.model) and not (component.states[0].down or random_rule)
 
 
 def reserve_memoised(tables: Tables, structure: Structure, features: Iterable[str]) -> None:

@@ -33,7 +33,7 @@ from reliadsl_compiler.runtime.prefetch import LARGE_PLANT, prefetch_rows
 from reliadsl_compiler.runtime.reactions import react
 from reliadsl_compiler.runtime.sampling import exponential, mixed, rare_outcome, seed_stream, uniform
 from reliadsl_compiler.runtime.settling import settle
-from reliadsl_compiler.runtime.shortcuts import memoise_transition, replay_memoised, run_cycles
+from reliadsl_compiler.runtime.shortcuts import memoise_transition, replay_memoised
 from reliadsl_compiler.runtime.state import (
     Row,
     SimState,
@@ -347,12 +347,8 @@ def _advance(sim: SimState, statistic: Row) -> None:
             check_at = sim.steps + min(sim.steps, 1 << 16, 1 + (1 << 28) // sim.n_nodes)
             if not _goes_on(sim, statistic):
                 return
-        if sim.single_unit and not (first_only or sim.starting or unit_at(sim, 0).failed >= 0):
-            run_cycles(sim, observer, statistic.time, check_at)
-            if not is_due_by(sim, statistic.time):
-                return
         blame_until(sim, entry_at(sim, 1).due)
-        _take_steps(sim, 0 if sim.starting or sim.stage or sim.single_unit else check_at, statistic)
+        _take_steps(sim, 0 if sim.starting or sim.stage else check_at, statistic)
 
 
 @inline

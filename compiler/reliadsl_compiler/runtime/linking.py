@@ -68,7 +68,3 @@ def only_with(feature: str) -> Callable[[_Function], _Function]:
 def inline_with(feature: str) -> Callable[[_Function], _Function]:
     """`only_with`, for a function that is worth inlining."""
     return jitable(forceinline=True, small=True, wanted=lambda features: feature in features)
-
-
-def only_without_features(function: _Function) -> _Function:
-    return jitable(small=True, wanted=lambda features: not features)(function)

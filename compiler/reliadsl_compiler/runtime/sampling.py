@@ -22,28 +22,28 @@ from reliadsl_compiler.runtime.state import (
     outcome_at,
 )
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_LAYERS = 256
-_EDGE = 7.69711747013104972  # where the tail starts, for 256 layers of equal area
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+FIRST, SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
+LAYERS = 256
+EDGE = 7.69711747013104972  # where the tail starts, for 256 layers of equal area
 
 
 def _layer_widths() -> list[float]:
-    area = (_EDGE + 1) * exp(-_EDGE)
-    widths = [_EDGE + 1, _EDGE]
-    while len(widths) < _LAYERS:
+    area = (EDGE + 1) * exp(-EDGE)
+    widths = [EDGE + 1, EDGE]
+    while len(widths) < LAYERS:
         widths.append(-log(exp(-widths[-1]) + area / widths[-1]))
     return [*widths, 0.0]
 
 
-_WIDTHS = np.array(_layer_widths())
-_HEIGHTS = np.exp(-_WIDTHS)
+WIDTHS = np.array(_layer_widths())
+HEIGHTS = np.exp(-WIDTHS)
 
 
 @inline
 def mixed(z: Any) -> Any:
-    z = (z ^ (z >> np.uint64(30))) * _FIRST
-    z = (z ^ (z >> np.uint64(27))) * _SECOND
+    z = (z ^ (z >> np.uint64(30))) * FIRST
+    z = (z ^ (z >> np.uint64(27))) * SECOND
     return z ^ (z >> np.uint64(31))
 
 
@@ -55,7 +55,7 @@ def seed_stream(owner: Row, salt: Any) -> None:
 
 @inline
 def next_bits(owner: Row) -> Any:
-    owner.stream += _GOLDEN
+    owner.stream += GOLDEN
     return mixed(owner.stream)
 
 
@@ -75,14 +75,14 @@ def _from_edge(owner: Row, bits: Any) -> Any:
     """The full ziggurat method, for the one draw in forty that falls outside its layer's core."""
     start = 0.0
     while True:
-        layer = bits & np.uint64(_LAYERS - 1)
+        layer = bits & np.uint64(LAYERS - 1)
         above = layer + np.uint64(1)
-        x = _share(bits) * _WIDTHS[layer]
-        if x < _WIDTHS[above]:
+        x = _share(bits) * WIDTHS[layer]
+        if x < WIDTHS[above]:
             return start + x
         if layer == 0:
-            start += _EDGE  # the tail is the same law again
-        elif _HEIGHTS[layer] + uniform(owner) * (_HEIGHTS[above] - _HEIGHTS[layer]) < exp(-x):
+            start += EDGE  # the tail is the same law again
+        elif HEIGHTS[layer] + uniform(owner) * (HEIGHTS[above] - HEIGHTS[layer]) < exp(-x):
             return start + x
         bits = next_bits(owner)
 
@@ -91,9 +91,9 @@ def _from_edge(owner: Row, bits: Any) -> Any:
 def exponential(owner: Row) -> Any:
     """With mean 1, by the ziggurat method (Marsaglia and Tsang, 2000)."""
     bits = next_bits(owner)
-    layer = bits & np.uint64(_LAYERS - 1)
-    x = _share(bits) * _WIDTHS[layer]
-    return _from_edge(owner, bits) if seldom(x >= _WIDTHS[layer + np.uint64(1)]) else x
+    layer = bits & np.uint64(LAYERS - 1)
+    x = _share(bits) * WIDTHS[layer]
+    return _from_edge(owner, bits) if seldom(x >= WIDTHS[layer + np.uint64(1)]) else x
 
 
 _LONG, _LONGEST = 2.0, 32.0  # a forced exponential draw is uniform between these

@@ -1,8 +1,4 @@
-"""Two shortcuts through the event loop, which make the same draws as its general steps.
-
-A single unit with failure modes alternates between failure and repair, which needs no event queue and no
-gates. `run_cycles` runs whole cycles and leaves the rest to the general steps. Meanwhile `left` and `run`
-keep their values from its start, and times are operating time since then.
+"""A shortcut through the event loop, which makes the same draws as its general steps.
 
 In a dynamic fault tree without repair, the gates, the spares in use and the speeds of the clocks follow from
 the order of the failures alone. So the general steps memoise each transition, and a later history with a
@@ -12,10 +8,9 @@ known order needs only its clocks. The arithmetic is the same, so no digit depen
 from math import inf
 
 from reliadsl_compiler.lowering import records
-from reliadsl_compiler.runtime.clocks import catch_up, reschedule, soonest_mode
 from reliadsl_compiler.runtime.event_queue import owner_of
-from reliadsl_compiler.runtime.linking import inline, only_with, only_without_features
-from reliadsl_compiler.runtime.observers import count_failure, read_first_failure
+from reliadsl_compiler.runtime.linking import inline, only_with
+from reliadsl_compiler.runtime.observers import read_first_failure
 from reliadsl_compiler.runtime.sampling import exponential, mixed, seed_stream
 from reliadsl_compiler.runtime.state import (
     Row,
@@ -28,82 +23,11 @@ from reliadsl_compiler.runtime.state import (
     output_at,
     shift_at,
     stage_at,
-    state_at,
     statistic_at,
     substream_at,
     successor_at,
     unit_at,
 )
-
-
-@inline
-def _preview(clock: Row, time: float) -> None:
-    call_form(clock.form, records.PREVIEW, clock, clock.run + time, 0.0)
-
-
-@inline
-def _resume(unit: Row, clock: Row, time: float) -> None:
-    clock.left = time + call_form(clock.form, records.RESUME, clock, exponential(unit), 0.0)
-    clock.run = -time
-
-
-@inline
-def _next_failure(sim: SimState, unit: Row) -> tuple[float, int]:
-    due, index = soonest_mode(sim, unit)
-    if index >= 0 and not unit.on_any_repair:
-        _preview(clock_at(sim, index), due)
-    return due, index
-
-
-@inline
-def _restore(sim: SimState, unit: Row, failed: int, time: float) -> tuple[float, int]:
-    """Returns the next failure. The modes' slow formulas are interleaved, so that they overlap."""
-    if unit.on_any_repair:
-        for index in range(sim.n_clocks):
-            if index == failed or clock_at(sim, index).on_any_repair:
-                _preview(clock_at(sim, index), time)
-        for index in range(sim.n_clocks):
-            if index == failed or clock_at(sim, index).on_any_repair:
-                _resume(unit, clock_at(sim, index), time)
-        return soonest_mode(sim, unit)
-    clock = clock_at(sim, failed)
-    clock.left = inf
-    due, index = _next_failure(sim, unit)  # mostly, another mode is the next
-    _resume(unit, clock, time)
-    return (due, index) if due < clock.left else _next_failure(sim, unit)
-
-
-@only_without_features
-def run_cycles(sim: SimState, observer: Row, until: float, last_step: int) -> None:
-    """Starting from an up state, run cycles for as long as the next repair ends before `until`."""
-    unit = unit_at(sim, 0)
-    catch_up(sim, unit)
-    now, steps, worked = sim.now, sim.steps, 0.0
-    due, index = _next_failure(sim, unit)
-    while steps < last_step:
-        failed_at = now + (due - worked)
-        if not now * records.SAME_INSTANT < failed_at < until:
-            break
-        clock, stream = clock_at(sim, index), unit.stream
-        repair = call_form(clock.form, records.REPAIR, clock, exponential(unit), 0.0)
-        if not failed_at + repair < until:
-            unit.stream = stream
-            break
-        now, steps, worked = failed_at + repair, steps + 2, due
-        state = state_at(sim, clock.state_index)
-        state.time += repair
-        observer.true_time += repair
-        sim.now, observer.cause = failed_at, state.cause
-        count_failure(sim, observer)
-        due, index = _restore(sim, unit, index, worked)
-    for index in range(sim.n_clocks):
-        clock_at(sim, index).left -= worked
-        clock_at(sim, index).run += worked
-    state_at(sim, unit.state_index).time += worked
-    sim.now = unit.since = now
-    sim.steps = steps
-    reschedule(sim, 0)
-
 
 _UNKNOWN, _FIRST = 0, 1  # stages
 _MOST_MISSES = 1000  # a full table is given up once its misses outnumber its hits by so many

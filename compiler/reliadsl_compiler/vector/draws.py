@@ -35,8 +35,8 @@ from reliadsl_compiler.vector.values import (
 
 
 def mixed(z: Value) -> Value:
-    z = (z ^ z >> 30) * sampling._FIRST
-    z = (z ^ z >> 27) * sampling._SECOND
+    z = (z ^ z >> 30) * sampling.FIRST
+    z = (z ^ z >> 27) * sampling.SECOND
     return z ^ z >> 31
 
 
@@ -45,7 +45,7 @@ def _share(bits: Value) -> Value:
 
 
 def _next_bits(unit: Row, wanted: Value) -> Value:
-    stream = unit.stream + where(wanted, int(sampling._GOLDEN), 0)
+    stream = unit.stream + where(wanted, int(sampling.GOLDEN), 0)
     unit.stream = stream
     return mixed(stream)
 
@@ -57,7 +57,7 @@ def uniform(unit: Row, wanted: Value) -> Value:
 
 def _layer(table: str, bits: Value) -> tuple[Value, Value]:
     """From one of the ziggurat's tables, the entries for the layer of these bits and the one above."""
-    entry = constants(table, getattr(sampling, f"_{table}").tolist()) + (bits & sampling._LAYERS - 1) * 8
+    entry = constants(table, getattr(sampling, table).tolist()) + (bits & sampling.LAYERS - 1) * 8
     own, above = gather(entry, [(0, 0), (8, 0)]) if bits.varies else (load(entry + k, REAL) for k in (0, 8))
     return own, above
 
@@ -66,7 +66,7 @@ def _from_edge(stream: Value, bits: Value) -> Value:
     """As in `sampling`, for the one lane whose stream is at this address."""
 
     def next_bits() -> Value:
-        store(stream, load(stream, WHOLE) + sampling._GOLDEN)
+        store(stream, load(stream, WHOLE) + sampling.GOLDEN)
         return mixed(load(stream, WHOLE))
 
     draw = Variables(bits=bits, start=0.0, x=0.0)
@@ -74,12 +74,12 @@ def _from_edge(stream: Value, bits: Value) -> Value:
         width, core = _layer("WIDTHS", draw.bits)
         draw.x = _share(draw.bits) * width
         only_while(draw.x >= core)
-        with either(draw.bits & sampling._LAYERS - 1) as (wedge, tail):
+        with either(draw.bits & sampling.LAYERS - 1) as (wedge, tail):
             with wedge:
                 low, high = _layer("HEIGHTS", draw.bits)
                 only_while(low + _share(next_bits()) * (high - low) >= intrinsic("exp", -draw.x))
             with tail:
-                draw.start += sampling._EDGE
+                draw.start += sampling.EDGE
         draw.bits = next_bits()
     return lift(draw.start + draw.x)
 

@@ -15,7 +15,6 @@ from reliadsl_compiler.lowering.statistics import Statistic
 from reliadsl_compiler.runtime.powers import quick_exp, quick_normal_tail_inverse, quick_power
 from support import checked
 
-MODE = "mode {} {{ life {}; repair {}; restore {} }}\n"
 WEAR, MEND = "weibull(scale = 300 h, shape = 1.6)", "exponential(mean = 20 h)"
 STANDBY = f"""
     event a[3] {{ life exponential(mean = 4000 h); repair {MEND}; dormancy 3 }}
@@ -57,30 +56,6 @@ def test_the_quick_normal_variate_and_exponential_against_scipy():
     assert np.abs(variates + ndtri_exp(-abs(points))).max() < 1e-13
     assert (np.abs(powers / np.exp(points) - 1) < 1e-15 * (1 + abs(points))).all()
     assert [both(x)[1] for x in (0.0, 800.0, -800.0)] == [1.0, inf, 0.0]
-
-
-@pytest.mark.parametrize(
-    "modes",
-    [
-        [(WEAR, MEND, "kijima1(q = 0.3)"), (WEAR, MEND, "perfect"), (MEND, MEND, "perfect")],
-        [(WEAR, MEND, "kijima1(q = 0.3) on any repair"), (WEAR, MEND, "kijima1(q = 1)")],
-        [("fixed(50 h)", "fixed(0 h)", "perfect"), ("fixed(100 h)", "fixed(25 h)", "perfect")],
-    ],
-)
-def test_a_lone_unit_has_the_histories_that_it_has_under_a_gate(modes):
-    body = "".join(MODE.format(f"m{number}", *mode) for number, mode in enumerate(modes))
-    model = checked(f"component C {{\n{body}}}\nunit u: C\ntop t = or(u)")
-    kinds = [(records.TRUE, ""), (records.TRUE_TIME, ""), (records.FAILURES, ""), (records.EXPOSURE, "")]
-    kinds += [(records.CAUSED, "u.m1"), (records.STATE_TIME, "m0"), (records.STATE_TIME, "up")]
-    statistics = [Statistic(time, kind, "u", key) for time in (100.0, 110.0, 5000.0) for kind, key in kinds]
-    alone, under = (
-        lower(model, statistics, 1),
-        lower(model, [*statistics, Statistic(5000.0, records.TRUE, "t")], 1),
-    )
-    assert alone.is_single_unit
-    assert not under.is_single_unit
-    rows = [under.statistics[statistic] for statistic in alone.statistics]
-    assert outputs(alone, range(300)) == pytest.approx(outputs(under, range(300))[rows], rel=1e-8)
 
 
 def test_a_history_owes_nothing_to_the_one_before():
