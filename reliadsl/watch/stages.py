@@ -202,4 +202,6 @@ def _without_searches(model: Model) -> Model:
         if all(set(references(side)) <= set(queries) for c in line.comparisons for side in (c.left, c.right))
     )
     plots = {name: plot for name, plot in model.plots.items() if set(plot.queries) <= set(queries)}
-    return replace(model, queries=queries, requirements=requirements, plots=plots)
+    bind = model.bind  # estimates and draws are put in through it, and must not bring the searches back
+    rebind = bind and (lambda *given: _without_searches(bind(*given)))
+    return replace(model, queries=queries, requirements=requirements, plots=plots, bind=rebind)

@@ -7,7 +7,10 @@ import sys
 import pytest
 
 import reliadsl
+from reliadsl.options import Options
 from reliadsl.results.spreadsheet import to_csv
+from reliadsl.watch.messages import Figures, Job, Task
+from reliadsl.watch.stages import Stages
 from watch_support import until, watching
 
 SIMULATED = """
@@ -94,3 +97,27 @@ def test_the_full_run_is_that_of_run_and_noise_is_no_change(tmp_path):
         # A new name gives other random numbers to the same unit.
         model.write_text(re.sub(r"\ba\b", "renamed", SIMULATED.format(repair=10.05)))
         assert not re.search("[▲▼]", watch.page("final", "no change beyond the noise"))
+
+
+@pytest.mark.parametrize(
+    "life",
+    [
+        'data d from "t.csv" { time "hours" in h }\nevent a = exponential(mean = ?) from d',
+        "param m ~ uniform(low = 199.9 h, high = 200.1 h)\nevent a = exponential(mean = m)",
+    ],
+    ids=["fitted", "uncertain"],
+)
+def test_a_search_follows_the_first_look_in_a_model_with_unknown_numbers(tmp_path, life):
+    """exp(-1 / 2) is 0.6065."""
+    (tmp_path / "t.csv").write_text("hours\n100\n200\n300\n")
+    (tmp_path / "m.rel").write_text(
+        f"{life}\nparam t = 1 h\nquery plain = reliability(a, t)\n"
+        "query swept = sweep plain over t in (100 h, 200 h)\n"
+    )
+    seen = []
+    Stages(seen.append, lambda: None).run(
+        Job(1, Task([str(tmp_path / "m.rel")], (), (), Options(), None), "now")
+    )
+    first, *_, last = (each for each in seen if isinstance(each, Figures))
+    assert first.awaited == ["swept"]
+    assert last.save.results["full"]["swept"].value[0] == pytest.approx(0.6065, abs=1e-4)
