@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from reliadsl.options import Method, Options, Progress
 from reliadsl.results import answers
 from reliadsl_compiler.capacity import deep_stack
-from reliadsl_compiler.diagnostics import Diagnostic
+from reliadsl_compiler.diagnostics import Diagnostic, printable
 from reliadsl_compiler.loading import Read, load_with_syntax, read_model
 from reliadsl_compiler.source import Source
 
@@ -26,9 +26,20 @@ class Results(answers.Results):
     _plots: "tuple[Plot, ...]" = ()
 
     def __str__(self) -> str:
+        """The table, and then the warnings, which a command would write to standard error."""
+        from reliadsl.results.like_warnings import merged
         from reliadsl.results.table import tabulate
 
-        return tabulate(self)
+        table = tabulate(self)
+        subjects = [(name, each.warnings) for name, each in (*self.fits.items(), *self.items())]
+        own = [
+            Diagnostic("warning", f"`{name}`: {text}")
+            for name, texts in subjects
+            for text in texts
+            if text not in table
+        ]
+        lines = [printable(f"warning: {each.message}") for each in merged([*self.warnings, *own])]
+        return "\n\n".join(filter(None, [table, "\n".join(lines)]))
 
     __repr__ = __str__
 

@@ -121,3 +121,8 @@ def test_no_more_digits_than_are_known(figures, texts):
 
 def test_an_exact_figure_near_one_shows_what_is_missing():
     assert [exact_text(x) for x in (1 - 2.5e-9, 9166.666667, 1e-24)] == ["0.9999999975", "9166.67", "1e-24"]
+
+
+def test_printed_results_include_their_warnings():
+    results = reliadsl.loads("param x = 1\nquery levers = sensitivity(max(x, 1))").run()
+    assert "warning: `levers`: the figure has a kink" in str(results)

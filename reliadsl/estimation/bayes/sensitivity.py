@@ -24,6 +24,7 @@ from reliadsl_compiler.ir.structure import reachable
 EXACT_STEP, SIMULATED_STEP = 1e-3, 0.1
 _KINK = 1e-3  # of the larger slope, or of 0.01
 _FINER = 16
+_LOCAL = 0.3  # the gap between a slope and that over a long step, as a share of the larger or of 0.3
 _STEEP = 0.4  # a change in ln(value) over one step
 _BATCHES, _DRAWS, _MOST_GROWTH = 40, 400, 32
 _CENTRAL = {-2: 1 / 12, -1: -8 / 12, 1: 8 / 12, 2: -1 / 12}
@@ -177,7 +178,9 @@ class _Study:
             logs |= {sign * place: self._log(self._tried(param, sign * place * step)) for place in (3, 4)}
             return Estimate.sure(sign * sum(w * logs[sign * place] for place, w in _FORWARD.items()) / step)
         if not abs(left - right) > _KINK * max(abs(left), abs(right), 0.01):
-            return Estimate.sure(sum(weight * logs[place] for place, weight in _CENTRAL.items()) / step)
+            slope = sum(weight * logs[place] for place, weight in _CENTRAL.items()) / step
+            self._warn_if_local(param, slope)
+            return Estimate.sure(slope)
         if not is_finer:  # the kink may be only near
             self._coarse = max(abs(left), abs(right))
             return self._exact(param, step / _FINER, True)
@@ -188,7 +191,19 @@ class _Study:
             f"the figure has a kink at this value of `{param}`: its entry is the average of "
             f"{left:.4g} below and {right:.4g} above"
         )
+        self._warn_if_local(param, (left + right) / 2)
         return Estimate.sure((left + right) / 2)
+
+    def _warn_if_local(self, param: str, slope: float) -> None:
+        """A mean over whole test intervals is flat in the interval there, and rises everywhere around."""
+        up, down = (self._log(self._tried(param, sign * SIMULATED_STEP)) for sign in (1, -1))
+        wide = (up - down) / (2 * SIMULATED_STEP)
+        if abs(wide - slope) > _LOCAL * max(abs(wide), abs(slope), _LOCAL):
+            self._warnings.append(
+                f"the entry of `{param}` holds only for very small changes: from {SIMULATED_STEP:.0%} below "
+                f"to {SIMULATED_STEP:.0%} above, the slope is {wide:.2g} and not {slope:.2g}; "
+                "a `sweep` shows how the figure moves"
+            )
 
     def _sampled(self, param: str, step: float) -> Estimate:
         """A central difference. Its error is that of the paired draws, each over the mean of its side."""

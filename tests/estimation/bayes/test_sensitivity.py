@@ -51,7 +51,8 @@ def test_kinks_jumps_and_zero():
     """)
     assert found["kink"].value["x"] == pytest.approx(0.5)
     assert "0 below and 1 above" in found["kink"].warnings[0]
-    assert (found["near"].value["x"], found["near"].warnings) == (pytest.approx(1), ())
+    assert found["near"].value["x"] == pytest.approx(1)
+    assert ["kink" in text for text in found["near"].warnings] == [False]
     assert found["jump"].value == {"t": None, "x": 0}
     assert "jumps" in found["jump"].warnings[0]
     assert (found["zero"].value["x"], "is 0" in found["zero"].reason) == (None, True)
@@ -103,6 +104,20 @@ def test_refusals(query, message):
 
 def test_the_report_draws_a_tornado():
     model = checked("param a = 2\nparam b = 3\nparam idle = 1\nquery levers = sensitivity(a / b ^ 2)")
-    [section] = Cards(run_model(model, Options()), model).sections
+    [section] = Cards(run_model(model, Options()), model, ()).sections
     assert [row[0] for row in section.cards[0].tables[0].rows] == ["b", "a", "idle"]
     assert re.findall(r">([a-z]+)</text>", section.cards[0].charts[0].svg) == ["b", "a"]
+
+
+def test_a_slope_that_holds_only_very_near_is_pointed_out():
+    """PFDavg is about rate * interval / 2, but over exactly ten intervals it is flat in the interval."""
+    levers = run("""
+        param interval = 1 y
+        param rate = 1e-6 /h
+        event valve { life exponential(rate = rate); repair exponential(mean = 3 d); hidden }
+        inspection proof on valve { every interval }
+        query levers = sensitivity(mean_unavailability(valve, 10 y))
+    """)["levers"]
+    [warning] = (text for text in levers.warnings if "very small changes" in text)
+    assert levers.value["interval"] < 0.2
+    assert float(re.search(r"`interval`.* the slope is ([\d.]+)", warning)[1]) == pytest.approx(1, abs=0.1)
