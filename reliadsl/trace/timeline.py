@@ -194,7 +194,7 @@ class _Timeline:
             for start, end, status in self._stretches(track)
             for time, value in (
                 (start, float(status.state)),
-                (end, float(status.state) + status.rate * (end - start)),
+                (end, _level_after(status, end - start, track)),
             )
             if math.isfinite(value)
         ]
@@ -239,3 +239,9 @@ class _Timeline:
             else:
                 self._fill(x, y - (2 if group == 3 else 5), 16, 4 if group == 3 else 10, colour, "key")
             self._text(words, SMALL, x + 20, y, 1)
+
+
+def _level_after(status: Status, hours: float, track: Track) -> float:
+    """Rounding must not take a buffer's content past its ends."""
+    level = float(status.state) + status.rate * hours
+    return min(max(level, 0.0), track.size) if status.rate else level

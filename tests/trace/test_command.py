@@ -203,3 +203,9 @@ def test_the_timeline_has_each_bar_in_its_place(trace, monkeypatch):
     assert {("state", 100, 130), ("state", 110, 135), ("state", 110, 130), ("wait", 110, 130)} <= bars
     monkeypatch.setattr(timeline, "MOST_TIMELINE_ROWS", 2)
     assert "needs 3 rows" in trace(PAIR, "9 h", "-o", "t.svg", status=2).stderr
+
+
+def test_the_timeline_keeps_a_buffer_within_its_ends(trace):
+    model = "event e = fixed(1000.1 h)\nbuffer b { size 3000; supply 2400 /h * capacity(e); demand 1700 /h }"
+    trace(model, "2000 h", "-o", "t.svg")
+    assert not [text for text in ElementTree.parse("t.svg").getroot().itertext() if "e-" in text]
