@@ -1,7 +1,7 @@
 """Choosing the diagrams of a model, and drawing them."""
 
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -24,27 +24,50 @@ _OVERVIEW_DIAGRAMS = 12  # diagrams of each kind
 
 
 def pictures(model: Model) -> list[Picture]:
-    """The diagrams worth showing beside a model's results. A large tree is cut to its upper levels."""
-    builder, found = Builder(model), []
-    for name in list(model.event_trees)[:_OVERVIEW_DIAGRAMS]:
-        with suppress(TooLarge):
+    return overview(model)[0]
+
+
+def overview(model: Model) -> tuple[list[Picture], list[str]]:
+    """The diagrams worth showing beside a model's results, and the subjects of those that are left out.
+
+    A large tree is cut to its upper levels.
+    """
+    builder, found, left_out = Builder(model), list[Picture](), list[str]()
+
+    def first(names: Sequence[str], prefix: str = "") -> Sequence[str]:
+        left_out.extend(prefix + name for name in names[_OVERVIEW_DIAGRAMS:])
+        return names[:_OVERVIEW_DIAGRAMS]
+
+    @contextmanager
+    def unless_too_large(subject: str) -> Iterator[None]:
+        try:
+            yield
+        except TooLarge:
+            left_out.append(subject)
+
+    for name in first(list(model.event_trees)):
+        with unless_too_large(name):
             found.append(builder.event_tree(name))
-    for name in builder.networks()[:_OVERVIEW_DIAGRAMS]:
-        with suppress(TooLarge):
+    for name in first(builder.networks()):
+        with unless_too_large(name):
             found.append(builder.blocks(name, None))
     trees = [name for name in builder.tree_subjects() if not network.network_behind(model, name)]
-    for name in trees[:_OVERVIEW_DIAGRAMS]:
-        with suppress(TooLarge):
+    for name in first(trees):
+        with unless_too_large(name):
             depth = builder.overview_depth(name)
             found.append(builder.tree(name, depth))
             if depth is None and name == model.top and not block_diagram.why_impossible(model, name):
                 found.append(builder.blocks(name, None))
-    for units in builder.kinds_of_unit(builder.units_worth_a_diagram(), lenient=True)[:_OVERVIEW_DIAGRAMS]:
+    worthy = builder.units_worth_a_diagram()
+    kinds = builder.kinds_of_unit(worthy, lenient=True)[:_OVERVIEW_DIAGRAMS]
+    for units in kinds:
         found.append(builder.states(units))
-        for action in actions_of(units[0])[:_OVERVIEW_DIAGRAMS]:
-            with suppress(TooLarge):
+        prefix = f"{units[0].component.name}."
+        for action in first(actions_of(units[0]), prefix):
+            with unless_too_large(prefix + action):
                 found.append(builder.action(units, action))
-    return found
+    drawn = {unit.name for units in kinds for unit in units}
+    return found, left_out + [unit.name for unit in worthy if unit.name not in drawn]
 
 
 def _listing(units: list[Unit]) -> str:

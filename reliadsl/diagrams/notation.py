@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
+from statistics import NormalDist
 from typing import Any
 
 from reliadsl.diagrams.canvas import NBSP
@@ -23,9 +25,13 @@ from reliadsl_compiler.ir.model import (
     stem,
 )
 from reliadsl_compiler.ir.wording import Expression, nameless, worded
-from reliadsl_compiler.laws.catalogue import RESTORE_RULES
+from reliadsl_compiler.laws.catalogue import RESTORE_RULES, Parameter
+from reliadsl_compiler.laws.spellings import spellings_of
 
+_TIME_UNITS = ("h", "y", "month", "week", "d", "min", "s")  # of two with as many digits, the first is taken
 _MOST_LISTED = 6
+_CLEARLY_SHORTER = 4  # digits; a fitted law must not change its spelling by chance
+_OFTEN = 0.02  # a rate per hour; from here up it is a repair's, which is known by its mean
 _MOST_NESTED = 12  # levels of an expression that are written out
 # Valid placeholders for estimates, which differ from those that the checker uses.
 _OTHERS = {"shift": 1e-9, "low": 1e-300, "high": 3e299, "alpha": 4.375, "shape": 1375.0}
@@ -47,7 +53,9 @@ def time_text(hours: float) -> str:
     """A time in the unit that needs the fewest digits, which is most often the one that was written."""
     if math.isnan(hours):
         return "?"
-    counts = {symbol: hours / float(units.HOURS[symbol]) for symbol in ("h", "y", "week", "d", "min", "s")}
+    counts = {symbol: hours / float(units.HOURS[symbol]) for symbol in _TIME_UNITS}
+    if not (round(months := counts["month"], 9).is_integer() and months < 60):
+        del counts["month"]
     fitting = [
         symbol
         for symbol, count in counts.items()
@@ -67,16 +75,53 @@ def law_text(law: Law) -> str:
     if family.memoryless:
         return f"{law.name} {_rate(law.rate)}" if law.rate else "never"
     words = []
-    for parameter, value in zip(family.parameters, law.arguments, strict=False):
+    for parameter, value in _shortest_spelling(law):
         text = time_text(value) if parameter.dimension == units.TIME else _number_text(value)
         if value != parameter.default:
             words.append(text if family.plain_argument else f"{parameter.name}{NBSP}{text}")
     return f"{law.name} {', '.join(words)}"
 
 
+def _shortest_spelling(law: Law) -> list[tuple[Parameter, float]]:
+    """The arguments that need the fewest digits, which are most often those that were written."""
+    own = list(zip(law.family.parameters, law.arguments, strict=False))
+
+    def digits(pairs: list[tuple[Parameter, float]]) -> int:
+        sizes = {units.TIME: units.HOURS.values()}
+        return sum(
+            min(_digits(value / float(size)) for size in sizes.get(each.dimension, [1]))
+            for each, value in pairs
+        )
+
+    found = [own]
+    with suppress(OverflowError):
+        known = law.named | _derived(law)
+        found += [
+            [(each, known[each.name]) for each in way.parameters]
+            for way in spellings_of(law.name)
+            if all(math.isfinite(known.get(each.name, math.nan)) for each in way.parameters)
+        ]
+    best = min(found, key=digits)
+    return best if digits(best) + _CLEARLY_SHORTER <= digits(own) else own
+
+
+def _derived(law: Law) -> dict[str, float]:
+    """The arguments of the law's other spellings."""
+    if law.name == "weibull":
+        scale, shape, shift = law.arguments
+        return {"mean": shift + scale * math.gamma(1 + 1 / shape)}
+    if law.name == "lognormal":
+        median, sigma = law.arguments
+        mean, factor = median * math.exp(sigma**2 / 2), math.exp(sigma * NormalDist().inv_cdf(0.95))
+        return {"mean": mean, "sd": mean * math.sqrt(math.expm1(sigma**2)), "error_factor": factor}
+    return {}
+
+
 def _rate(rate: float) -> str:
     if math.isnan(rate):
         return f"rate{NBSP}?"
+    if rate >= _OFTEN and _digits(1 / rate) <= _digits(rate):
+        return f"mean{NBSP}{time_text(1 / rate)}"
     if _digits(rate) > 6:
         if _digits(rate * 8760) <= 4 and rate * 8760 >= 1:
             return f"rate{NBSP}{_number_text(rate * 8760)}{NBSP}/y"

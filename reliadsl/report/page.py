@@ -17,8 +17,8 @@ from reliadsl.report.rivals import add_rivals
 from reliadsl.report.targets import targets_of
 from reliadsl.results.answers import Results, as_shown
 from reliadsl.results.files import Input, without_paths
-from reliadsl.results.text import legible
-from reliadsl_compiler.diagnostics import Diagnostic, ModelError
+from reliadsl.results.text import counted, legible
+from reliadsl_compiler.diagnostics import Diagnostic, ModelError, listed
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Measure, Plot
 
@@ -47,7 +47,7 @@ def page(study: "Study", with_diagrams: bool = True, beside: Mapping[str, Markup
         "page.html",
         inputs,
         **_head(study.results, cards, request.warnings),
-        **_diagrams(model, study.results) if with_diagrams else {"pictures": []},
+        **_diagrams(model, study.results) if with_diagrams else {"pictures": [], "left_out": []},
         file=inputs[0].name,
         top=model.top and getattr(model.nodes[model.top], "label", None),
         overrides=request.overrides,
@@ -114,7 +114,7 @@ def _evidence(fit_cards: Sequence[Card], data: Sequence[Card]) -> list[Section]:
 
 
 def _diagrams(model: Model, results: Results | None) -> dict[str, Any]:
-    from reliadsl.diagrams.drawing import pictures
+    from reliadsl.diagrams.drawing import overview
 
     notes = []
     if results is not None and results.fits:
@@ -124,7 +124,12 @@ def _diagrams(model: Model, results: Results | None) -> dict[str, Any]:
             f.method == "bayes" for f in results.fits.values()
         )
     notes += ["A number that rests on an uncertain param is shown as `?`."] * bool(model.uncertain)
-    drawn, found = pictures(model), []
+    (drawn, left_out), found = overview(model), []
+    if others := [name for name in left_out if name != model.top]:
+        notes.append(
+            f"Left out, as too many or too large: {counted(len(others), 'diagram')}, of "
+            f"{listed(others, 'and')}. `reliadsl diagram --of NAME` draws one."
+        )
     if model.top and not any(picture.subject == model.top for picture in drawn):
         found.append(_Diagram(model.top))
     for picture in drawn:
@@ -132,7 +137,7 @@ def _diagrams(model: Model, results: Results | None) -> dict[str, Any]:
         width = re.search(r'width="([\d.]+)pt"', svg)
         assert width
         found.append(_Diagram(picture.subject, svg, width[1]))
-    return {"pictures": found, "about_pictures": " ".join(notes)}
+    return {"pictures": found, "left_out": others, "about_pictures": " ".join(notes)}
 
 
 def _at_estimates(model: Model, results: Results) -> Model:

@@ -3,6 +3,8 @@ import pytest
 import reliadsl
 from picture_support import Drawn, drawn, overlap
 from reliadsl.diagrams.drawing import pictures
+from reliadsl.diagrams.notation import law_text
+from reliadsl.report.page import diagram_section
 
 PUMP = """
 component Pump {
@@ -144,3 +146,25 @@ def test_too_many_states_are_refused():
     modes = "".join(f"mode m{i} = fixed(1 h)\n" for i in range(60))
     with pytest.raises(reliadsl.ModelError, match="61 states"):
         drawn(f"component C {{\n{modes}}}\nunit c: C")
+
+
+@pytest.mark.parametrize(
+    "law",
+    [
+        *(
+            "lognormal(mean = 3 d, sd = 1 d)",
+            "lognormal(median = 6 h, sigma = 0.5)",
+            "exponential(mean = 5 h)",
+        ),
+        *("lognormal(median = 8 h, error_factor = 3)", "weibull(mean = 8 month, shape = 1.8)"),
+    ],
+)
+def test_a_law_is_drawn_as_it_is_written(law):
+    life = reliadsl.loads(f"event e = {law}")._model.unit("e").component.modes[0].life
+    assert law_text(life).split() == law.replace("(", " ").replace("=", "").rstrip(")").split()
+
+
+def test_the_report_names_the_diagrams_that_it_leaves_out():
+    actions = "\n".join(f"action a{k} {{ good -> good; cost {k} }}" for k in range(1, 15))
+    model = reliadsl.loads(f"component Press {{ review every 1 d; state good\n{actions}\n}}\nunit p: Press")
+    assert "2 diagrams, of <code>Press.a13</code> and <code>Press.a14</code>" in diagram_section(model._model)

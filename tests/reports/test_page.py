@@ -137,7 +137,7 @@ def test_a_long_table_shows_its_largest_rows(tmp_path):
 
 
 def test_no_queries_and_no_room_for_the_tree(tmp_path, monkeypatch):
-    monkeypatch.setattr("reliadsl.diagrams.drawing.pictures", lambda model: [])
+    monkeypatch.setattr("reliadsl.diagrams.drawing.overview", lambda model: ([], ["t"]))
     page = report_of(tmp_path, "event e[2] = fixed(1 h)\ntop t = and(e)")
     assert "no queries" in page.text("results")
     assert "too large to draw" in page.text("diagrams")
