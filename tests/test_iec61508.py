@@ -144,3 +144,15 @@ query ways = cut_sets(group, 1 y)
         ["channel[1].undetected"]
     ]
     assert ways.warnings == ()
+
+
+def test_modes_that_are_switched_off_do_not_fill_the_tables():
+    results = reliadsl.loads("""
+        use std.iec61508
+        unit x: Voted(m = 2, n = 3, rate = 1e-6 /h, interval = 1 y, repair_time = 8 h)
+        query ways = cut_sets(x, 1 y)
+        query causes = failure_shares(x, 1 y)
+    """).run()
+    pairs = {(f"channel[{a}].undetected", f"channel[{b}].undetected") for a, b in ((1, 2), (1, 3), (2, 3))}
+    assert {tuple(each["events"]) for each in results["ways"].details["sets"]} == pairs
+    assert "9 others 0" in " ".join(str(results).split())

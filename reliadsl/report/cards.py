@@ -1,5 +1,6 @@
 """A card for each result that is more than one number."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -15,7 +16,7 @@ from reliadsl.report.histograms import histogram_chart
 from reliadsl.report.rankings import Ranking
 from reliadsl.report.tables import MOST_ROWS
 from reliadsl.report.tornado import is_sensitivity, tornado_chart
-from reliadsl.results.answers import Result, Results, as_shown, bests, in_unit, shown_in
+from reliadsl.results.answers import Result, Results, as_shown, bests, in_unit, shown_in, unit_of_param
 from reliadsl.results.table import (
     candidate_rows,
     cost_parts,
@@ -25,7 +26,7 @@ from reliadsl.results.table import (
 )
 from reliadsl.results.text import counted, exact_text
 from reliadsl_compiler import units
-from reliadsl_compiler.ir.model import Model
+from reliadsl_compiler.ir.model import Model, grouped
 from reliadsl_compiler.ir.queries import Plot, Shown
 
 MOST_STATES = 200
@@ -160,11 +161,7 @@ class Cards:
             sweep = replace(
                 result, value=values, low=None, high=None, over=best.param, at=at, at_unit=best.unit
             )
-            mark = Mark(
-                f"Best: {best.param} = {with_unit(exact_text(best.at), best.unit)}",
-                best.at,
-                values[at == best.at][0],
-            )
+            mark = Mark(f"Best: {_setting(best.at, sweep)}", best.at, values[at == best.at][0])
             self._chart(card, [{card.name: sweep}], self._title(card.name), [mark])
         card.notes.append(
             "Each point is the best of the feasible combinations that were tried with that value."
@@ -181,8 +178,9 @@ class Cards:
                 keyed_by or "", ("Shares", "Key", "Value" if result.unit else "Share")
             )
             if section in _RANKINGS:
-                card.leaders = tables.leaders([(key, row.size()) for key, row in rows])
-                first, *others = (row.last() for _, row in rows)
+                sizes = _by_array([(key, row.size()) for key, row in rows])
+                card.leaders = tables.leaders(sizes)
+                first, *others = (row.last() for _, row in rows[: 2 if len(sizes) == len(rows) else 1])
                 if card.leaders and others and first.low is not None and first.low < (others[0].high or 0):
                     card.leaders += "; the intervals of the first two overlap"
             if title.startswith("Share") and not result.unit:
@@ -309,5 +307,19 @@ def _with_costs(card: Card, result: Result) -> Card:
 
 
 def _mark(title: str, at: float, figure: Figure, result: Result) -> Mark:
-    value, place = with_unit(figure.texts(result)[0], result.unit), with_unit(exact_text(at), result.at_unit)
-    return Mark(f"{title}: {value} at {result.over} = {place}", at, float(figure.value))
+    value = with_unit(figure.texts(result)[0], result.unit)
+    return Mark(f"{title}: {value} at {_setting(at, result)}", at, float(figure.value))
+
+
+def _by_array(sizes: Sequence[tuple[str, float]]) -> Sequence[tuple[str, float]]:
+    """The members of an array count as one cause, or three like units would each rank below a lesser one."""
+    groups = grouped((re.sub(r"\[\d+\]", "[*]", key), (key, size)) for key, size in sizes)
+    if len(groups) == 1:
+        return sizes
+    merged = [(name, sum(size for _, size in own)) if own[1:] else own[0] for name, own in groups.items()]
+    return sorted(merged, key=lambda row: -float(f"{row[1]:.9g}"))
+
+
+def _setting(at: float, result: Result) -> str:
+    unit, size = unit_of_param(result, result.over, result.at_unit)
+    return f"{result.over} = {with_unit(exact_text(at / size), unit)}"

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from reliadsl.results.answers import Result
+from reliadsl.results.answers import Result, unit_of_param
 from reliadsl.results.estimates import Array
 from reliadsl.results.table import figure_cells
 from reliadsl.results.text import with_commas
@@ -73,12 +73,18 @@ def points_of(result: Result) -> Array:
 
 
 def shared_axis(results: Sequence[Result]) -> tuple[str, str | None, float]:
-    """What curves or sweeps run over, its unit, and the size of that. Whole and half years are years."""
+    """What curves or sweeps run over, its unit, and the size of that.
+
+    A sweep has the unit of its range. Hours that end on a whole or a half year are years.
+    """
     title = ", ".join(dict.fromkeys(each.over if each.times is None else "Time" for each in results))
-    unit = results[0].at_unit if results[0].times is None else "h"
+    first = results[0]
+    unit, size = unit_of_param(first, first.over, first.at_unit) if first.times is None else ("h", 1.0)
     end = max(points_of(each).max() for each in results)
     return (
-        (title, "y", _YEAR) if unit == "h" and end >= _YEAR and end % (_YEAR / 2) == 0 else (title, unit, 1)
+        (title, "y", _YEAR)
+        if unit == "h" and end >= _YEAR and end % (_YEAR / 2) == 0
+        else (title, unit, size)
     )
 
 

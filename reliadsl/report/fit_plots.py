@@ -40,7 +40,7 @@ _LOW_SIZE = 4.6, 2.2
 
 
 def add_plots(card: Card, fit: fits.Fit, durations: Durations, outcome: Outcome) -> None:
-    unit = Shown(fit.data.symbol or "h", fit.data.hours or 1.0)
+    unit = fit.data.shown
     if "tail_size" in outcome.statistics:
         card.charts.append(tail_plot(fit, durations, outcome, unit))
         return

@@ -62,7 +62,13 @@ def added_rankings(model: Model, results: Results, options: Options) -> list[Ran
 def _wanted(model: Model, results: Results) -> Iterator[tuple[Measure, Query]]:
     """At most one of each kind, for the top event if that is asked about, or else the first subject."""
     taken = {measure.name for measure in model.node_measures if measure.traits.concern == "blame"}
-    taken |= {*_COSTS} if any(map(cost_tables, results.values())) else set()
+    costed = {
+        leaf.subject
+        for name, query in model.queries.items()
+        if name in results and cost_tables(results[name])
+        for leaf in leaves(query.formula)
+        if isinstance(leaf, Measure)
+    }
     candidates = [
         (leaf, query)
         for query in model.queries.values()
@@ -76,7 +82,8 @@ def _wanted(model: Model, results: Results) -> Iterator[tuple[Measure, Query]]:
             continue
         if kind in _COSTS:
             taken |= {*_COSTS}
-            yield replace(measure, times=times), query
+            if measure.subject not in costed:
+                yield replace(measure, times=times), query
         elif (causes := len(blame_keys(model, measure.subject))) > 1:
             taken.add(kind)
             yield Measure(kind, measure.subject, times, by_mode=causes >= _BY_MODE_FROM), query

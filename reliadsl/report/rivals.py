@@ -11,7 +11,6 @@ from reliadsl.report.elements import Card, Key
 from reliadsl.report.fit_plots import probability_plot, survival_plot
 from reliadsl.report.plotting_positions import positions
 from reliadsl_compiler.ir.fits import DataSet
-from reliadsl_compiler.ir.queries import Shown
 
 
 def add_rivals(
@@ -28,7 +27,7 @@ def add_rivals(
         Key(row["law"] + " (best)" * (row is ranked[0]), "line", *pen): fit.estimated(own).law
         for row, fit, own, pen in zip(ranked, fits, values, charts.pens(len(ranked)), strict=True)
     }
-    found, unit = positions(fits[0], durations, values[0]), Shown(data.symbol or "h", data.hours or 1.0)
+    found, unit = positions(fits[0], durations, values[0]), data.shown
     best = replace(fits[0], key=f"the laws of {card.name}", role="repair" if of_repairs else "life")
     card.charts += filter(
         None, [survival_plot(best, laws, found, unit), probability_plot(best, laws, found, unit)]

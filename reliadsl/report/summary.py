@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from reliadsl.report.figures import at_the_end, interval_line, leading, ranked, whole, with_unit
-from reliadsl.results.answers import Result, Results, bests, simulated_by_reason
+from reliadsl.results.answers import Result, Results, shown_bests, simulated_by_reason
 from reliadsl.results.table import ABOUT_BOUNDS, about_estimates, best_row, trend_text
 from reliadsl.results.text import counted, exact_text, with_commas
 from reliadsl_compiler.diagnostics import listed
@@ -37,7 +37,7 @@ class Line:
     @property
     def choice(self) -> str:
         """What a search or a decision model advises."""
-        if found := bests(self.result):
+        if found := shown_bests(self.result):
             return ", ".join(f"{best.param} = {_in_years_too(best.at, best.unit)}" for best in found)
         policy = self.result.details.get("policy", {})
         actions = grouped((action, state) for state, action in policy.items())
@@ -50,7 +50,7 @@ class Line:
     @property
     def doubt(self) -> str:
         """How firm the `choice` of a search is."""
-        found, doubts = bests(self.result), []
+        found, doubts = shown_bests(self.result), []
         for best in found:
             _, _, unit, span = best_row(best)
             if span and best.low != best.high:
@@ -123,7 +123,7 @@ def _headline(result: Result) -> tuple[str, str, str]:
         figure, of = leading(row), f"of {len(result.value):,}"
         kind = "largest Fussell-Vesely" if isinstance(row.value, Mapping) else "largest"
         where.insert(0, f"for {key}, the {kind} {of}" if figure.size() else f"for {key}, the first {of}")
-    elif found := bests(result):
+    elif found := shown_bests(result):
         where = []
         for best in found:
             _, at, unit, span = best_row(best)

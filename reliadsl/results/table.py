@@ -23,6 +23,7 @@ from reliadsl.results.text import counted, exact_text, interval_text, wrapped
 from reliadsl_compiler.diagnostics import printable
 from reliadsl_compiler.ir.breakdown import COST_TABLES
 from reliadsl_compiler.ir.model import grouped
+from reliadsl_compiler.units import HOURS
 
 Row = tuple[str, ...]
 
@@ -105,6 +106,7 @@ ABOUT_BOUNDS = (
     "With the method `bounds` the true value is proved to lie in the range shown, which is no 95% interval."
 )
 _MOST_PARTS = 12
+_MOST_ZEROS = 6  # rows of an exact table; more are only counted
 _NARROWEST, _NARROWEST_TEXT = 8, 30  # of the first column, and of a last one that is wrapped in place
 
 
@@ -210,6 +212,13 @@ def swept_values(result: Result) -> list[str]:
     return [f"{result.over} = {at / size:.10g} {unit or ''}".rstrip() for at in result.at]
 
 
+def _times(result: Result) -> list[str]:
+    """Those of a curve: in years if they are all whole or half years, and else in months if all are whole."""
+    assert result.times is not None
+    unit = next((u for u, step in (("y", 4380), ("month", 730)) if not (result.times % step).any()), "h")
+    return [f"at {time / float(HOURS[unit]):.10g} {unit}" for time in result.times]
+
+
 def cost_tables(result: Result) -> dict[str, Mapping[str, Any]]:
     """By what their keys are. The modes are left out where they are just the units, as events are."""
     tables = {title: result.details[key] for key, title in COST_TABLES.items() if result.details.get(key)}
@@ -220,7 +229,7 @@ def cost_tables(result: Result) -> dict[str, Mapping[str, Any]]:
 
 def _breakdown(title: str, parts: Mapping[str, Any], result: Result) -> Iterator[Row]:
     if len(parts) > 1:
-        yield f"  {title}" + ("" if result.times is None else f", at {result.times[-1]:.10g} h"), "", ""
+        yield f"  {title}" + ("" if result.times is None else f", {_times(result)[-1]}"), "", ""
         for key, _, text in cost_parts(parts, result, _MOST_PARTS, _MOST_PARTS - 1):
             yield f"    {key}", text, result.unit or ""
 
@@ -265,8 +274,12 @@ def _lines(name: str, depth: int, figures: tuple[Any, Any, Any], result: Result)
         return
     if isinstance(value, dict):
         parts: list[tuple[Any, str]] = [(key, key) for key in value]
+        zeros = [key for key, each in value.items() if isinstance(each, float) and each == 0]
+        if result.method == "exact" and not depth and _MOST_ZEROS < len(zeros) < len(value):
+            parts = [(key, key) for key in value if value[key] != 0]
+            parts.append((zeros[0], counted(len(zeros), "other")))
     elif result.times is not None and np.ndim(value) == 1:
-        parts = [(index, f"at {time:.10g} h") for index, time in enumerate(result.times)]
+        parts = list(enumerate(_times(result)))
     elif result.over and hasattr(value, "__len__"):
         parts = list(enumerate(swept_values(result)))
     else:

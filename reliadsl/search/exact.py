@@ -125,7 +125,7 @@ def jump_notes(
 ) -> list[str]:
     """Notes a discontinuity beside the optimum in the param at this place, since rounding may cross it."""
     axes, bar = view.problem.search.axes, view.score(at(value)) - tie_tolerance(view, at(value))
-    shown = f"{axes[place].param} = " * (len(axes) > 1) + units.show(value, axes[place].dimension)
+    shown = f"{axes[place].param} = " * (len(axes) > 1) + axes[place].text(value)
     notes = []
     for other in line.jumps_beside(line.add(value)):
         worse = view.score(at(other)) < bar - 1e3 * STEP * abs(bar)

@@ -89,7 +89,7 @@ def nothing_feasible(view: View, nearest: Value) -> Finding:
     one = len(conditions) == 1
     undecided = all(most >= 0 for _, most in leeways)
     ranges = " with ".join(
-        f"`{axis.param}` from " + " to ".join(units.show(end, axis.dimension) for end in span[:2])
+        f"`{axis.param}` from " + " to ".join(map(axis.text, span[:2]))
         for axis, span in zip(problem.search.axes, problem.ranges, strict=True)
     )
     missed = [

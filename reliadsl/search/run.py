@@ -23,13 +23,14 @@ Averaging = Callable[[Problem], Finding | None]
 
 @one_blas_thread()  # so a value has the same readings here as on a worker
 def run_searches(model: Model, options: Options, averaging: Averaging | None = None) -> dict[str, Finding]:
-    trials: dict[tuple[str, ...], Trials] = {}
+    trials: dict[object, Trials] = {}
     findings = {}
     for name, query in sorted(model.queries.items()):
         if search := query.search:
-            if search.params not in trials:
-                trials[search.params] = Trials(model, search, options.method)
-            findings[name] = _run(query, trials[search.params], options, averaging)
+            key = tuple((axis.param, axis.shown) for axis in search.axes)  # its messages use those units
+            if key not in trials:
+                trials[key] = Trials(model, search, options.method)
+            findings[name] = _run(query, trials[key], options, averaging)
     return findings
 
 

@@ -12,7 +12,6 @@ from reliadsl.options import Method
 from reliadsl.results.estimates import Reading
 from reliadsl.results.formulas import Formulas
 from reliadsl.search.jumps import Schedules, schedules_of
-from reliadsl_compiler import units
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir.model import Model
 from reliadsl_compiler.ir.queries import Axis, Measure, Query, Search
@@ -108,7 +107,7 @@ class Trials:
 
     def setting(self, value: Value) -> str:
         pairs = zip(self._search.axes, _point(value), strict=True)
-        return ", ".join(f"{a.param} = {units.show(float(f'{x:.6g}'), a.dimension)}" for a, x in pairs)
+        return ", ".join(f"{a.param} = {a.text(x, 6)}" for a, x in pairs)
 
     @contextmanager
     def error_context(self, value: Value) -> Iterator[None]:

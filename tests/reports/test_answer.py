@@ -99,3 +99,23 @@ def test_a_narrow_terminal_gets_every_word_whole(tmp_path):
     wide, narrow = invoke("run", model).stdout, invoke("run", model, env={"COLUMNS": "80"}).stdout
     assert max(map(len, narrow.splitlines())) <= 80 < max(map(len, wide.splitlines()))
     assert narrow.split() == wide.split()
+
+
+def test_the_answer_ranks_an_array_as_one_cause_and_the_cost_of_the_whole_plant(tmp_path):
+    text = """
+        event a[3] { life exponential(mean = 99 h); repair exponential(mean = 1 h); cost 10 }
+        event b { life exponential(mean = 99 h); repair exponential(mean = 1 h); cost 70 }
+        flow output = 1 /h * capacity(a) + 2 /h * capacity(b)
+        top any = or(a, b)
+        query made = mean(output, 1000 h)
+        query one = cost(b, 1000 h)
+        query yearly = cost(top, 2 y) / 2
+    """
+    shown = report_of(tmp_path, text).text("answer")
+    assert "What loses production a[*] 60%, b 40% What costs the most b 70%" in shown
+
+
+def test_lives_between_dates_are_shown_in_days(tmp_path):
+    written(tmp_path, "on,off\n2020-01-01,2020-01-11\n2020-01-01,2020-01-31\n", "t.csv")
+    model = 'data d from "t.csv" { time from "on" to "off" }\nevent e = exponential(mean = ?) from d'
+    assert re.search(r"mean +20 +d ", invoke("run", written(tmp_path, model)).stdout)

@@ -46,7 +46,7 @@ def test_items_take_the_unit_of_the_first_and_an_optimum_is_marked(tmp_path):
         plot both = days, hours
     """
     shown = report_of(tmp_path, text).text("plot-both")
-    assert "days 72 h 3 d hours 48 h 4 d" in shown
+    assert "days 3 d 3 d hours 2 d 4 d" in shown
     assert "Optimum (best): 4 d at t = 48 h" in shown
 
 

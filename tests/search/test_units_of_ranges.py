@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 import reliadsl
@@ -18,3 +20,20 @@ def test_a_param_is_printed_in_the_unit_of_its_range_and_kept_in_hours():
     printed = " ".join(str(results).split())
     assert "at t 2 y" in printed
     assert "t = 6000 km" in printed
+
+
+def test_so_are_a_reason_a_curve_and_the_report():
+    results = reliadsl.loads(
+        MODEL
+        + """
+        query never = maximize t over t in 2 month .. 9 month where reliability(e, t) > 99%
+        query curve = reliability(e, 0 month .. 2 month step 1 month)
+        """
+    ).run()
+    assert "from 2 month to 9 month" in results["never"].reason
+    assert "`t = 2 month`" in results["never"].reason
+    assert "at 1 month" in str(results)
+    page = results._repr_html_().replace("\N{NO-BREAK SPACE}", " ")
+    assert "t (km)" in page
+    assert "t = 2 y" in page
+    assert not re.search(r"17,?520", page)

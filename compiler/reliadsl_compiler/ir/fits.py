@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from reliadsl_compiler.ir.law import Law
+from reliadsl_compiler.ir.queries import Shown
 from reliadsl_compiler.laws.catalogue import ANY, Parameter
 from reliadsl_compiler.laws.mixture import SHARE, family_of, mixed_names, mixture_name
 from reliadsl_compiler.laws.spellings import ALIASES, Spelling, spellings_of
@@ -78,10 +79,15 @@ class DataSet:
     units: int | None = None  # how many were observed, those without a row included
     in_service: Column | None = None  # the date on which the row's unit was new
 
+    @property
+    def shown(self) -> Shown:
+        """The unit in which its times are shown. Lives between two dates are in days."""
+        return Shown("d", 24.0) if self.until else Shown(self.symbol or "h", self.hours or 1.0)
+
     def unit_for(self, dimension: float) -> tuple[str | None, float]:
         """The name and the size of the unit in which the data would give a quantity of this dimension."""
         name = symbol_of(dimension)
-        return name and name.replace("h", self.symbol or "h"), (self.hours or 1.0) ** dimension
+        return name and name.replace("h", self.shown.unit), self.shown.size**dimension
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from enum import StrEnum, auto
 from typing import Literal
 
 from reliadsl_compiler.source import Span
-from reliadsl_compiler.units import PLAIN, RATE, TIME
+from reliadsl_compiler.units import PLAIN, RATE, TIME, show
 
 
 class MeasureKind(StrEnum):
@@ -300,6 +300,12 @@ class Axis:
     values: tuple[float, ...]  # the two ends of a range, or every value if it has a step or is listed
     is_listed: bool = False  # only these values are allowed, as always in a sweep
     shown: Shown | None = field(default=None, compare=False)  # the unit in which its last value is written
+
+    def text(self, value: float, digits: int = 10) -> str:
+        """One of its values, in the unit of its range."""
+        if not self.shown:
+            return show(float(f"{value:.{digits}g}"), self.dimension)
+        return f"{float(f'{value / self.shown.size:.{digits}g}'):.10g} {self.shown.unit}"
 
 
 @dataclass(frozen=True)

@@ -86,9 +86,11 @@ def cut_sets(model: Model, measure: Measure, solver: Callable[[Model], Solver]) 
         return found | ({"probability": value} if exact else {"probability": None, "estimate": value})
 
     rows = [row(*entry) for entry in ranked]
-    sets = rows[:LISTED]
-    never = {shown[name] for name, event in events.items() if _never_occurs(cone, *event)}
-    warnings += _zero_warnings([each for each in sets if never.isdisjoint(each["events"])], time)
+    never = {shown[name]: event[0] for name, event in events.items() if _never_occurs(cone, *event)}
+    # A type such as `Voted` has modes that its arguments switch off. Their sets would only fill the list.
+    unused = {text for text, unit in never.items() if not unit.is_event}
+    sets = [each for each in rows[:LISTED] if unused.isdisjoint(each["events"])] or rows[:LISTED]
+    warnings += _zero_warnings([each for each in sets if never.keys().isdisjoint(each["events"])], time)
     warnings += _timing_warnings([unit for unit, _ in events.values()], time) if count > 1 else ()
     details: dict[str, Any] = {"sets": sets, "time": time}
     if measure.sets is not None:
