@@ -7,13 +7,14 @@ and then the totals of the rewards so far.
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from reliadsl.engines.ctmc.chain import Intractable, add_up
-from reliadsl.engines.ctmc.tables import Index
+from reliadsl.engines.ctmc.tables import Flags, Index
 from reliadsl.results.estimates import Array
 
 MAX_WORK = 10_000_000_000  # transitions followed, in a chain that is too large to square
@@ -27,8 +28,14 @@ _LONGEST_SERIES = 512.0  # expected jumps
 _NODES = 24  # of the interpolation over one octave of lengths
 _POINTS = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _NODES - 1))
+_SHARES, _BELOW = np.frexp((_POINTS + 1) / 2)  # each point, less the start of its octave, lies in an earlier one
+_EARLIER = chebyshev.chebvander(4 * _SHARES - 3, _NODES - 1) @ _TO_SERIES  # the weights of the values there
+_BY_OCTAVE = [  # how many octaves earlier, and the points that lie there
+    (below, slice(np.sum(_BELOW > below), np.sum(_BELOW >= below))) for below in sorted(set(_BELOW.tolist()))
+]
 _TRUSTED = 1e-3  # of the largest value in its octave: a smaller one may have lost digits to interpolation
-_MANY = 10_000  # times by states, from which a table is quicker than moving each row
+_MANY = 2_000  # times by states, from which a table is quicker than moving each row
+_BLOCK = 2048  # times that are interpolated at once, which then fit in the processor's cache
 _CELLS = 4_000_000  # of the rows that are held at once
 
 
@@ -77,6 +84,16 @@ def _normalised(matrix: Any) -> Any:
     return matrix
 
 
+def _polynomials(points: Array) -> Array:
+    """The Chebyshev polynomials, by point and degree."""
+    found, twice = np.empty((_NODES, len(points))), 2 * points
+    found[0], found[1] = 1.0, points
+    for before, last, row in zip(found, found[1:], found[2:], strict=False):
+        np.multiply(twice, last, out=row)
+        row -= before
+    return np.ascontiguousarray(found.T)
+
+
 class MatrixExponential:
     def __init__(self, generator: Moves, depth: int) -> None:
         """`depth` jumps reach any state."""
@@ -85,7 +102,7 @@ class MatrixExponential:
         moving = (sources != targets) & (rates > 0)
         sources, targets, rates = sources[moving], targets[moving], rates[moving]
         exits, states = add_up(sources, rates, self._size), np.arange(self._size)
-        self._speed = float(exits.max()) or 1.0
+        self._speed, self._moves = float(exits.max()) or 1.0, bool(len(rates))
         weights = np.append(rates, self._speed - exits) / self._speed
         self._jump = Transfer.of(
             Moves(np.append(sources, states), np.append(targets, states), weights, self.rewards)
@@ -130,14 +147,20 @@ class MatrixExponential:
 
     def rates_after(self, starts: Array, chosen: Index, lengths: Array, totals: list[int]) -> Array:
         """By chosen row and total: the rate at which that total grows after the row's length of time."""
+        if not (self._moves and lengths.any()):
+            distinct, places = np.unique(chosen, return_inverse=True)
+            return np.asarray(starts[distinct, : self._size] @ self.rewards[:, totals])[places]
         found = np.zeros((len(chosen), len(totals)))
         direct = np.ones(len(chosen), dtype=bool)
         if len(chosen) > _MANY // self._size + 2 * _NODES:  # as for an integral
-            for octave, among, basis in self._bases(lengths):
+            first = lengths < self._stride
+            if len(among := np.flatnonzero(first)):
                 distinct, places = np.unique(chosen[among], return_inverse=True)
-                values = np.tensordot(starts[distinct, : self._size], self._table(totals, octave), 1)
-                found[among] = read = (basis[:, None] @ values[places])[:, 0]
-                direct[among] = bool(octave) & (read < _TRUSTED * values.max(axis=1)[places]).any(axis=1)
+                terms = np.tensordot(starts[distinct, : self._size], self._tables_to(0, totals)[0], 1)
+                found[among] = (self._weights(lengths[among])[:, None] @ terms[places])[:, 0]
+                direct[among] = False
+            if len(among := np.flatnonzero(~first)):
+                found[among], direct[among] = self._interpolated(starts, chosen[among], lengths[among], totals)
         if direct.any():
             rows = self.rows_after(starts, chosen[direct], lengths[direct])
             found[direct] = np.vstack([each[:, : self._size] @ self.rewards[:, totals] for each in rows])
@@ -204,18 +227,31 @@ class MatrixExponential:
             self._doublings.append(self._doublings[-1].then(self._doublings[-1]))
         return self._doublings[power]
 
-    def _bases(self, lengths: Array) -> Iterator[tuple[int, Index, Array]]:
-        """Each octave with the lengths in it, and by length the weights of the entries of its table."""
+    def _interpolated(
+        self, starts: Array, chosen: Index, lengths: Array, totals: list[int]
+    ) -> tuple[Array, Flags]:
+        """`rates_after` for lengths of a stride or more, and which of its rows may have lost digits."""
         shares, octaves = np.frexp(lengths / self._stride)
-        for octave in np.unique(np.maximum(octaves, 0)).tolist():
-            among = np.flatnonzero(np.maximum(octaves, 0) == octave)
-            if octave:
-                yield octave, among, chebyshev.chebvander(4 * shares[among] - 3, _NODES - 1) @ _TO_SERIES
-            else:
-                yield octave, among, self._weights(lengths[among])
+        cells, places = np.unique(octaves.astype(np.intp) * len(starts) + chosen, return_inverse=True)
+        octaves, rows = np.divmod(cells, len(starts))
+        tables = self._tables_to(int(octaves[-1]), totals)
+        values = np.empty((len(cells), _NODES * len(totals)))
+        cuts = [0, *(np.flatnonzero(np.diff(octaves)) + 1).tolist(), len(cells)]
+        for low, high in pairwise(cuts):
+            table = tables[octaves[low]].reshape(self._size, -1)
+            values[low:high] = starts[rows[low:high], : self._size] @ table
+        values = values.reshape(len(cells), _NODES, -1).swapaxes(1, 2).reshape(-1, _NODES)
+        series = (values @ _TO_SERIES.T).reshape(len(cells), -1, _NODES)
+        found = np.empty((len(lengths), len(totals)))
+        for at in range(0, len(lengths), _BLOCK):
+            block = slice(at, at + _BLOCK)
+            basis = _polynomials(4 * shares[block] - 3)
+            found[block] = np.einsum("ntk,nk->nt", series.take(places[block], axis=0), basis)
+        least = _TRUSTED * values.max(axis=1).reshape(len(cells), -1)
+        return found, np.asarray((found < least.take(places, axis=0)).any(axis=1))
 
-    def _table(self, totals: list[int], octave: int) -> Array:
-        """By starting state, entry and total: the expected reward rates after the lengths in one octave.
+    def _tables_to(self, octave: int, totals: list[int]) -> list[Array]:
+        """By octave, starting state, entry and total: the expected reward rates after its lengths.
 
         Octave 0 is the first stride, and holds the terms of the series. Octave k runs from 2 ^ (k - 1) to
         2 ^ k strides, and holds the values at Chebyshev points, which follow from the shorter octaves.
@@ -228,10 +264,14 @@ class MatrixExponential:
             tables.append(np.stack(terms, axis=1))
         while (power := len(tables) - 1) < octave:
             values = np.empty((self._size, _NODES, len(totals)))
-            for shorter, among, basis in self._bases(self._stride * 2.0**power * (_POINTS + 1) / 2):
-                values[:, among] = basis @ tables[shorter]
+            first = power + _BELOW <= 0
+            if first.any():
+                values[:, first] = self._weights(self._stride * 2.0**power * (_POINTS[first] + 1) / 2) @ tables[0]
+            for below, among in _BY_OCTAVE:
+                if power + below > 0:
+                    values[:, among] = _EARLIER[among] @ tables[power + below]
             tables.append(self._backward(values.reshape(self._size, -1), power).reshape(values.shape))
-        return tables[octave]
+        return tables
 
     def _backward(self, columns: Array, power: int) -> Array:
         """The expected values of the columns after 2 ^ power strides, by starting state."""

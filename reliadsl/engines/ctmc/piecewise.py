@@ -188,7 +188,7 @@ class Walk:
         """Each phase with the times in it, their stages, and how far into those they lie."""
         stages = np.searchsorted(self._timeline.seen, times)
         lengths, phases = np.maximum(times - self._starts[stages], 0.0), self._phase_of[stages]
-        for phase in np.unique(phases):
+        for phase in np.flatnonzero(np.bincount(phases)):
             among = np.flatnonzero(phases == phase)
             yield self._exponential(stages[among[0]]), among, stages[among], lengths[among]
 

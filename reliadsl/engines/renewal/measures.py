@@ -15,7 +15,7 @@ from reliadsl.engines.exact.calendars import BY_THE_CALENDAR
 from reliadsl.engines.exact.costs import CostTable
 from reliadsl.engines.exact.solution import Answer, NotExact, Solver
 from reliadsl.engines.renewal.missions import by_phases
-from reliadsl.engines.renewal.routes import MaintainedRoute, Routes, static_form
+from reliadsl.engines.renewal.routes import MaintainedRoute, Routes, Shared, static_form
 from reliadsl.engines.renewal.work import gates_of, has_dates, maintained
 from reliadsl.results.estimates import Array
 from reliadsl_compiler.ir.breakdown import priced_work
@@ -38,6 +38,7 @@ class MaintainedSolver:
         """`bare` is the model without its work, and `solver` answers for models like that."""
         self._whole, self._bare, self._solver = structure, bare, solver
         self._routes: dict[tuple[str, bool], Routes] = {}
+        self._shared = Shared()
 
     def precedes_work(self, measure: Measure) -> bool:
         """Whether no work can have started by the measure's last time, and none is named."""
@@ -152,5 +153,5 @@ class MaintainedSolver:
         of_state = of_state and bool(part.triggers) and any(gate.negates for gate in gates_of(part))
         if (key := (name, of_state)) not in self._routes:
             static = static_form(part, *key)  # dropping a trigger of probability 0 may leave no work
-            self._routes[key] = Routes(*static) if has_dates(static[0]) else Routes(part, name)
+            self._routes[key] = Routes(*(static if has_dates(static[0]) else (part, name)), self._shared)
         return self._routes[key]

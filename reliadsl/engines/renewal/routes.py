@@ -1,7 +1,7 @@
 """Chooses the methods for each maintained module, and derives means and long-run values from their curves."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache, cached_property, partial
 from typing import cast
 
@@ -51,7 +51,16 @@ from reliadsl_compiler.ir.model import Gate, Model, Unit
 
 _INSIDE = 4 * dates.INSTANT
 _FEW_STATES = 64  # up to which one chain is quicker than an integral over several
+_KEPT_TIMES = 1_000_000  # over all modules, at which their states are remembered
 _FLOOR = 1e-15  # of the sum: the error allowed in a cause with a very small share
+
+
+class Shared:
+    """What the subjects of one model have in common, so that a module under several is solved once."""
+
+    def __init__(self) -> None:
+        self.routes: dict[Hashable, ModuleSolver] = {}
+        self.room = _KEPT_TIMES
 
 
 class MaintainedRoute(ModuleSolver):
@@ -63,10 +72,20 @@ class MaintainedRoute(ModuleSolver):
     `hazard_answer(times)` and `peak_answer(times)`: the hazard measures, limits and reasons included
     """
 
-    def __init__(self, part: Model, name: str, absorbing: bool, engines: Sequence[Engine]) -> None:
-        laws, shape = partial(laws_of, part.nodes.values()), partial(model_key, part, name)
+    def __init__(self, part: Model, name: str, absorbing: bool, engines: Sequence[Engine], shared: Shared) -> None:
+        laws, shape = partial(laws_of, part.nodes.values()), cache(partial(model_key, part, name))
         super().__init__(describe(part, name), absorbing, laws, shape, engines)
         self.maintained, self.timetable = maintained(part), Timetable(windows_of(part))
+        self._shared, self._states = shared, dict[bytes, Array]()
+
+    def state(self, times: Array) -> Probability:
+        """Integrals for different subjects mostly ask at the same times."""
+        if (found := self._states.get(key := times.tobytes())) is None:
+            found = np.array(super().state(times))
+            if len(times) <= self._shared.room:
+                self._shared.room -= len(times)
+                self._states[key] = found
+        return Probability(*found.copy())
 
     def corners(self, units: list[Unit], start: float, end: float, limit: int = MAX_DATES) -> Array:
         """The times in (start, end] at which work on these units or a `during` makes a curve jump or bend."""
@@ -266,8 +285,8 @@ def _absorbing_nodes(part: Model) -> set[str]:
 class Routes:
     """The modules of a part. Those without dates go to the plain engines."""
 
-    def __init__(self, part: Model, subject: str) -> None:
-        self._part, self._subject = part, subject
+    def __init__(self, part: Model, subject: str, shared: Shared | None = None) -> None:
+        self._part, self._subject, self._shared = part, subject, shared or Shared()
         absorbing = subject in _absorbing_nodes(part)
         self.root = (
             self._new_route(part, subject, absorbing)
@@ -287,9 +306,13 @@ class Routes:
             if not has_dates(part):
                 self._routes[name] = Decomposition(part, name).root
             elif name in self._modules.names:
-                self._routes[name] = self._new_route(part, name, name in self._absorbing)
+                absorbing = name in self._absorbing
+                key, routes = (frozenset(part.nodes), model_key(part, name), absorbing), self._shared.routes
+                if key not in routes:
+                    routes[key] = self._new_route(part, name, absorbing)
+                self._routes[name] = routes[key]
             else:
-                self._routes[name] = Routes(part, name).root
+                self._routes[name] = Routes(part, name, self._shared).root
         return self._routes[name]
 
     @cached_property
@@ -303,7 +326,7 @@ class Routes:
     def _new_route(self, part: Model, name: str, absorbing: bool) -> ModuleSolver:
         node, regeneration = part.nodes[name], cache(lambda: Regeneration(part, name, _solve_bare))
         engines: list[Engine] = []
-        route = MaintainedRoute(part, name, absorbing, engines)
+        route = MaintainedRoute(part, name, absorbing, engines, self._shared)
         lone = len(part.nodes) == 1 and not part.triggers
         if isinstance(node, Unit) and lone:
             if repaired_at_once(node) and NEVER_DOWN.accepts(node):
