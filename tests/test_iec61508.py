@@ -2,6 +2,7 @@
 
 from math import exp, factorial, prod
 
+import numpy as np
 import pytest
 
 import reliadsl
@@ -156,3 +157,29 @@ def test_modes_that_are_switched_off_do_not_fill_the_tables():
     pairs = {(f"channel[{a}].undetected", f"channel[{b}].undetected") for a, b in ((1, 2), (1, 3), (2, 3))}
     assert {tuple(each["events"]) for each in results["ways"].details["sets"]} == pairs
     assert "9 others 0" in " ".join(str(results).split())
+
+
+def test_draws_of_a_voted_group_follow_from_its_tests(monkeypatch):
+    """Two kinds of unit, each with a chain and 20 tests, and the 6 nodes of the group."""
+    monkeypatch.setattr("reliadsl.estimation.bayes.ensemble.SOLVING_WORK", 6000)
+    found = reliadsl.loads("""
+        use std.iec61508
+        param rate ~ uniform(low = 1e-6 /h, high = 3e-6 /h)
+        unit x: Voted(m = 1, n = 2, rate = rate, interval = 1 y, repair_time = 0 h, beta = 10%)
+        query pfd = mean_unavailability(x, 20 y)
+    """).run()["pfd"]
+    assert found.details["draws"] == 6000 // (2 * (35 + 20) + 6)
+    assert "draws were taken" in found.warnings[0]
+    rates, times = np.meshgrid(1e-6 + 2e-6 * (midpoints := (np.arange(500) + 0.5) / 500), YEAR * midpoints)
+    up = np.exp(-0.1 * rates * times) * (1 - np.expm1(-0.9 * rates * times) ** 2)
+    assert found.value == pytest.approx(1 - up.mean(), rel=2e-3)
+
+
+def test_subjects_that_share_a_group_each_get_their_own_answer():
+    model = reliadsl.loads(f"""{voted(2, 3, *SETTINGS[-1])}
+        event demand = probability(0.25)
+        gate both = and(x, demand)
+    """)
+    found = model.with_queries(a="mean_unavailability(x, 10 y)", b="mean_unavailability(both, 10 y)").run()
+    assert found["a"].value == pytest.approx(annex_b(2, 3, *SETTINGS[-1])[0], rel=0.02)
+    assert found["b"].value == pytest.approx(0.25 * found["a"].value, rel=1e-9)

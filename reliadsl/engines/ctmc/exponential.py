@@ -28,10 +28,12 @@ _LONGEST_SERIES = 512.0  # expected jumps
 _NODES = 24  # of the interpolation over one octave of lengths
 _POINTS = np.cos(np.pi * (np.arange(_NODES) + 0.5) / _NODES)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_POINTS, _NODES - 1))
-_SHARES, _BELOW = np.frexp((_POINTS + 1) / 2)  # each point, less the start of its octave, lies in an earlier one
+_SHARES, _BELOW = np.frexp(
+    (_POINTS + 1) / 2
+)  # each point, less the start of its octave, lies in an earlier one
 _EARLIER = chebyshev.chebvander(4 * _SHARES - 3, _NODES - 1) @ _TO_SERIES  # the weights of the values there
 _BY_OCTAVE = [  # how many octaves earlier, and the points that lie there
-    (below, slice(np.sum(_BELOW > below), np.sum(_BELOW >= below))) for below in sorted(set(_BELOW.tolist()))
+    (below, slice(np.sum(below < _BELOW), np.sum(below <= _BELOW))) for below in sorted(set(_BELOW.tolist()))
 ]
 _TRUSTED = 1e-3  # of the largest value in its octave: a smaller one may have lost digits to interpolation
 _MANY = 2_000  # times by states, from which a table is quicker than moving each row
@@ -160,7 +162,9 @@ class MatrixExponential:
                 found[among] = (self._weights(lengths[among])[:, None] @ terms[places])[:, 0]
                 direct[among] = False
             if len(among := np.flatnonzero(~first)):
-                found[among], direct[among] = self._interpolated(starts, chosen[among], lengths[among], totals)
+                found[among], direct[among] = self._interpolated(
+                    starts, chosen[among], lengths[among], totals
+                )
         if direct.any():
             rows = self.rows_after(starts, chosen[direct], lengths[direct])
             found[direct] = np.vstack([each[:, : self._size] @ self.rewards[:, totals] for each in rows])
@@ -266,7 +270,9 @@ class MatrixExponential:
             values = np.empty((self._size, _NODES, len(totals)))
             first = power + _BELOW <= 0
             if first.any():
-                values[:, first] = self._weights(self._stride * 2.0**power * (_POINTS[first] + 1) / 2) @ tables[0]
+                values[:, first] = (
+                    self._weights(self._stride * 2.0**power * (_POINTS[first] + 1) / 2) @ tables[0]
+                )
             for below, among in _BY_OCTAVE:
                 if power + below > 0:
                     values[:, among] = _EARLIER[among] @ tables[power + below]

@@ -68,6 +68,11 @@ class Ranking:
         """The probability that the unit is in the state by its own failure."""
         if unit.is_event and not unit.recovers:
             return SetProbability(-math.expm1(-first_life(unit.component.modes[0]).hazard(self._time)), True)
+        idle = [mode.name for mode in unit.component.modes if mode.life.never_ends and not mode.standby]
+        if state in idle and not (
+            unit.component.transitions or any(isinstance(w, Policy) for w in unit.work)
+        ):
+            return SetProbability(0.0, True)
         alone, name = self._cone.with_nodes({unit.name: unit}), unit.name
         if not (unit.is_event and state in unit.component.down_names):
             name = f"{unit.name}.{state}"

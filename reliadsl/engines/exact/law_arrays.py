@@ -30,6 +30,11 @@ def kernel(values, arguments):
 
 def hazard(law: Law, times: Array) -> Array:
     """Cumulative: -log P(T > time). A time is at or above zero, and may be infinite."""
+    if law.on_demand:
+        return np.full(np.shape(times), law.hazard(0.0))
+    if law.family.memoryless and 0 < law.rate < np.inf:
+        with np.errstate(over="ignore"):
+            return np.asarray(law.rate * np.asarray(times, dtype=np.float64))
     return _apply(law, "hazard", times)
 
 

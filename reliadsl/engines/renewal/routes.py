@@ -72,7 +72,9 @@ class MaintainedRoute(ModuleSolver):
     `hazard_answer(times)` and `peak_answer(times)`: the hazard measures, limits and reasons included
     """
 
-    def __init__(self, part: Model, name: str, absorbing: bool, engines: Sequence[Engine], shared: Shared) -> None:
+    def __init__(
+        self, part: Model, name: str, absorbing: bool, engines: Sequence[Engine], shared: Shared
+    ) -> None:
         laws, shape = partial(laws_of, part.nodes.values()), cache(partial(model_key, part, name))
         super().__init__(describe(part, name), absorbing, laws, shape, engines)
         self.maintained, self.timetable = maintained(part), Timetable(windows_of(part))

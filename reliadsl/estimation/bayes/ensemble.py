@@ -17,7 +17,7 @@ from reliadsl.options import Options
 from reliadsl.results.estimates import Estimate, Reading
 from reliadsl_compiler.diagnostics import ModelError
 from reliadsl_compiler.ir.gates import GateKind
-from reliadsl_compiler.ir.model import Gate, Model, Unit
+from reliadsl_compiler.ir.model import Component, Gate, Inspection, Model, Unit
 from reliadsl_compiler.ir.queries import Measure, MeasureKind, Reference
 from reliadsl_compiler.ir.structure import Structure
 from reliadsl_compiler.source import Span
@@ -26,6 +26,8 @@ if TYPE_CHECKING:
     from reliadsl.estimation.bayes.columns import Columns
 
 _MOST_COHORTS = 100
+_CHAIN_WORK = 35  # of setting up the phased Markov chain of one unit
+_MOST_DATES = 2000
 
 
 def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
@@ -33,7 +35,37 @@ def work_per_draw(model: Model, measures: Iterable[Measure]) -> int:
     structure, measures = model.structure, list(measures)
     questions = Counter((measure.subject, measure.traits.concern == "first failure") for measure in measures)
     work = sum(count * _work(structure, *question) for question, count in questions.items())
-    return work + sum(_cohorts(structure, measure) for measure in measures)
+    return work + sum(_cohorts(structure, m) for m in measures) + _maintenance(structure, measures)
+
+
+def _maintenance(structure: Structure, measures: list[Measure]) -> int:
+    """Setting up a chain for each kind of maintained unit that needs one, and following the dates of work."""
+    chains: set[Component] = set()
+    work = 0.0
+    for measure in measures:
+        kinds = {unit.component: unit for unit in structure.part([measure.subject]).units if unit.work}
+        # An average over a gate is an integral, with panels between all the dates.
+        integrated = measure.traits.when != "at t" and isinstance(
+            structure.model.nodes[measure.subject], Gate
+        )
+        for component, unit in kinds.items():
+            dates = min(max(measure.times, default=0.0) / min(w.interval for w in unit.work), _MOST_DATES)
+            if measure.name == MeasureKind.CUT_SETS:
+                work += _CHAIN_WORK * sum(not mode.life.never_ends for mode in component.modes)
+            elif _needs_chain(unit):
+                chains.add(component)
+                work += dates if integrated else dates / 10
+            elif integrated and measure.traits.concern != "costs":
+                work += dates / 4
+    return int(work) + _CHAIN_WORK * len(chains)
+
+
+def _needs_chain(unit: Unit) -> bool:
+    """Whether its lives are exponential, and an inspection may leave it failed or under repair."""
+    modes, tests = unit.component.modes, [work for work in unit.work if isinstance(work, Inspection)]
+    slow = any(mode.repair and not mode.repair.always_zero for mode in modes)
+    lingers = slow or len(unit.work) > 1 or any(test.coverage < 1 or test.duration for test in tests)
+    return bool(tests) and lingers and all(mode.life.family.memoryless for mode in modes)
 
 
 def _cohorts(structure: Structure, measure: Measure) -> int:
