@@ -120,8 +120,8 @@ def _derived(law: Law) -> dict[str, float]:
 def _rate(rate: float) -> str:
     if math.isnan(rate):
         return f"rate{NBSP}?"
-    if rate >= _OFTEN and _digits(1 / rate) <= _digits(rate):
-        return f"mean{NBSP}{time_text(1 / rate)}"
+    if rate >= _OFTEN and _digits(mean := float(f"{1 / rate:.8g}")) <= _digits(rate):
+        return f"mean{NBSP}{time_text(mean)}"
     if _digits(rate) > 6:
         if _digits(rate * 8760) <= 4 and rate * 8760 >= 1:
             return f"rate{NBSP}{_number_text(rate * 8760)}{NBSP}/y"

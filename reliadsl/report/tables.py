@@ -54,7 +54,8 @@ def points(result: Result) -> Table:
     count = len(points)
     step = 1 if count <= _MOST_POINTS + 2 else -(-(count - 1) // (_MOST_POINTS - 1))
     places = sorted({*range(0, count, step), count - 1})
-    rows = [(f"{points[place]:.10g}", figures.whole(result).part(place)) for place in places]
+    digits = 6 if unit == "y" else 10  # a month is no round number of years
+    rows = [(f"{points[place]:.{digits}g}", figures.whole(result).part(place)) for place in places]
     caption = f"{len(rows)} of {count:,} points; `--csv` writes them all." if step > 1 else ""
     return Table(*valued(titled(over, unit), "Value", rows, result), caption=caption)
 

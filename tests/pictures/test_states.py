@@ -168,3 +168,9 @@ def test_the_report_names_the_diagrams_that_it_leaves_out():
     actions = "\n".join(f"action a{k} {{ good -> good; cost {k} }}" for k in range(1, 15))
     model = reliadsl.loads(f"component Press {{ review every 1 d; state good\n{actions}\n}}\nunit p: Press")
     assert "2 diagrams, of <code>Press.a13</code> and <code>Press.a14</code>" in diagram_section(model._model)
+
+
+def test_a_voted_channel_shows_its_repair_time():
+    text = "use std.iec61508\nunit x: Voted(m = 1, n = 1, rate = 1 FIT, interval = 1 y, repair_time = 8 h)"
+    repair = reliadsl.loads(text)._model.unit("x.channel[1]").component.modes[0].repair
+    assert law_text(repair).split() == ["exponential", "mean", "8", "h"]

@@ -37,3 +37,8 @@ def test_so_are_a_reason_a_curve_and_the_report():
     assert "t (km)" in page
     assert "t = 2 y" in page
     assert not re.search(r"17,?520", page)
+
+
+def test_months_on_an_axis_of_years_have_six_digits():
+    results = reliadsl.loads(MODEL + "query curve = reliability(e, 0 y .. 1 y step 4 month)").run()
+    assert ">0.333333<" in results._repr_html_()
