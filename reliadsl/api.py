@@ -31,7 +31,8 @@ class Results(answers.Results):
         from reliadsl.results.table import tabulate
 
         table = tabulate(self)
-        subjects = [(name, each.warnings) for name, each in (*self.fits.items(), *self.items())]
+        subjects = [(key, fit.warnings) for key, fit in self.fits.items()]
+        subjects += [(name, result.warnings) for name, result in self.items()]
         own = [
             Diagnostic("warning", f"`{name}`: {text}")
             for name, texts in subjects
