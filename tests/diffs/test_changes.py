@@ -282,6 +282,7 @@ def mutants(value, field=None):
 FOLLOWING = {
     "Model.sources",
     "Model.params",
+    "Shown.size",  # a time unit is compared as a param
     *(
         "Fit.key",
         "Fit.role",
@@ -298,7 +299,8 @@ FOLLOWING = {
 
 
 def test_no_field_of_the_model_is_missed(version):
-    old = version(PLANT.replace("cf[4]", "cf[2]").replace("train[3]", "train[1]"))
+    small = PLANT.replace("cf[4]", "cf[2]").replace("train[3]", "train[1]")
+    old = version(f"{small}query life = mttf(c) in d\n")
 
     def items(model):
         return list(Inventory(model, old.statements, Describer({})).items())
