@@ -21,6 +21,11 @@ def random_study(random: Random, oddness: float) -> str:
 
 
 class _StudyWriter(Writer):
+    @property
+    def is_careless(self) -> bool:
+        """Whether it may use a figure where its shape does not belong, which the checks refuse."""
+        return self.oddness > 0
+
     def uncertain(self, name: str, dimension: float, usual: str) -> str:
         low, spread = re.sub(r"\b[Tk]\b", "0.3", self.value(PLAIN)), self.pick(["1", "3", "10"])
         low = f"({low}) * {usual}"
@@ -59,20 +64,36 @@ class _StudyWriter(Writer):
         ranges = {"n": ["1 .. 3", "(2, 1)"], "span": ["5 h .. 15 h step 5 h", "(1 d, 2 km)", "5 h .. 9 h"]}
         return f"{name} in {self.pick(ranges[name])}"
 
-    def question(self) -> str:
+    def question(self, has_likelihood: bool) -> tuple[str, str]:
+        """With the shape of its answer."""
         curve, number = self.figure("0 h .. 40 h step 20 h"), self.figure()
-        either = self.pick([curve, number, number, "mttf(top)", "failure_shares(top, T)", "b_life(a, 10%)"])
+        others = [("mttf(top)", "number"), ("failure_shares(top, T)", "table"), ("b_life(a, 10%)", "number")]
+        either, shape = self.pick([(curve, "curve"), (number, "number"), (number, "number"), *others])
         over = ", ".join(map(self.values, self.random.sample(["n", "span"], self.random.randint(1, 2))))
         where = "".join(self.some(0.3, f" where {self.figure()} <= {self.value(PLAIN)}"))
+        bounded = "confidence" if has_likelihood or self.is_careless else "credible"
+        swept = f"sweep {self.pick([curve, number])} over {self.values(self.pick(['n', 'span']))}"
         return self.pick(
             [
-                *(curve, either, f"percentile(failures(top, T), {self.value(PLAIN)})"),
-                *(f"{name}({either})" for name in ("credible", "confidence", "sensitivity")),
-                f"{self.pick(['minimize', 'maximize'])} {number} over {over}{where}",
-                f"sweep {self.pick([curve, number])} over {self.values(self.pick(['n', 'span']))}",
-                self.pick(["cut_sets(top, T)", "importance(top, T)", "mttf(top) in km", f"{number} in %"]),
+                *((curve, "curve"), (either, shape), (swept, "curve")),
+                (f"percentile(failures(top, T), {self.value(PLAIN)})", "number"),
+                *((f"{name}({either})", shape) for name in ("credible", bounded)),
+                (f"sensitivity({either if shape == 'number' or self.is_careless else number})", "table"),
+                (f"{self.pick(['minimize', 'maximize'])} {number} over {over}{where}", "number"),
+                (self.pick(["cut_sets(top, T)", "importance(top, T)"]), "table"),
+                (self.pick(["mttf(top) in km", "unavailability(a, T) in %"]), "number"),
             ]
         )
+
+    def queries(self, has_likelihood: bool) -> list[str]:
+        (first, shape), (second, its_shape) = self.question(has_likelihood), self.question(has_likelihood)
+        lines = [f"query q = {first}"]
+        if shape == "number" or self.is_careless:
+            lines += self.some(0.3, f"require q <= {self.value(PLAIN)} * q", "query z = 2 * q")
+        if shape == "curve" or self.is_careless:
+            beside = second if its_shape == "curve" or self.is_careless else "q"
+            lines += self.some(0.6, f"plot c = {self.pick(['q', f'q, {beside}'])}")
+        return lines
 
     def lines(self) -> list[str]:
         data, life = self.fitted() if self.random.random() < 0.4 else ([], "weibull(scale = T, shape = 2)")
@@ -87,7 +108,5 @@ class _StudyWriter(Writer):
             self.block("event e[n]", ["life exponential(rate = r)", *repair]),
             *self.some(0.3, "policy p on a { at age span; cost 1 }"),
             f"top t = {self.pick(['or(a, and(e), v)', 'and(a, or(e, v))', 'pand(a, or(e, v))'])}",
-            f"query q = {self.question()}",
-            *self.some(0.3, f"require q <= {self.value(PLAIN)}", "query z = 2 * q"),
-            *self.some(0.3, f"plot c = {self.pick(['q', 'q, q', f'q, {self.question()}'])}"),
+            *self.queries(bool(data) and "using" not in life),
         ]

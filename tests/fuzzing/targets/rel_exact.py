@@ -7,7 +7,7 @@ import reliadsl
 from ..rel_models import random_model
 
 SUFFIX = ".rel"
-QUICK_CASES = 10
+QUICK_CASES = 40  # about one in six has an exact answer
 
 
 def generate(random):
