@@ -286,9 +286,9 @@ def _fitted_key(outcome: Outcome) -> Key:
     return Key("Fitted law" if outcome.draws is None else "Law at the posterior means", "line", charts.BLUE)
 
 
-def _rate(law: Law, times: Array) -> Array:
+def _rate(law: Law, times: Array, calls: int = 1) -> Array:
     with np.errstate(all="ignore"):
-        return np.exp(law_arrays.log_density(law, times) + law_arrays.hazard(law, times))
+        return np.exp(law_arrays.log_density(law, times, calls) + law_arrays.hazard(law, times, calls))
 
 
 def _posterior_band(fit: fits.Fit, outcome: Outcome, grid: Array, rate: bool) -> Array | None:
@@ -299,6 +299,7 @@ def _posterior_band(fit: fits.Fit, outcome: Outcome, grid: Array, rate: bool) ->
         fit.estimated(dict(zip(fit.unknowns, row, strict=True))).law
         for row in pool[:: max(len(pool) // _BAND_DRAWS, 1)].tolist()
     ]
-    curves = np.array([_rate(law, grid) if rate else law_arrays.hazard(law, grid) for law in laws])
+    curve = _rate if rate else law_arrays.hazard
+    curves = np.array([curve(law, grid, len(laws)) for law in laws])
     # Past the end of a law's support, failure is certain.
     return np.asarray(np.quantile(np.nan_to_num(curves, nan=1e300), [0.025, 0.975], axis=0, method="nearest"))

@@ -28,14 +28,17 @@ def kernel(values, arguments):
 """
 
 
-def hazard(law: Law, times: Array) -> Array:
-    """Cumulative: -log P(T > time). A time is at or above zero, and may be infinite."""
+def hazard(law: Law, times: Array, calls: int = 1) -> Array:
+    """Cumulative: -log P(T > time). A time is at or above zero, and may be infinite.
+
+    `calls` is how many such calls are made in all, as together they may repay loading a kernel.
+    """
     if law.on_demand:
         return np.full(np.shape(times), law.hazard(0.0))
     if law.family.memoryless and 0 < law.rate < np.inf:
         with np.errstate(over="ignore"):
             return np.asarray(law.rate * np.asarray(times, dtype=np.float64))
-    return _apply(law, "hazard", times)
+    return _apply(law, "hazard", times, calls)
 
 
 def inverse(law: Law, hazards: Array) -> Array:
@@ -43,12 +46,12 @@ def inverse(law: Law, hazards: Array) -> Array:
     return np.maximum(_apply(law, "inverse", hazards), 0.0)
 
 
-def log_density(law: Law, times: Array) -> Array:
+def log_density(law: Law, times: Array, calls: int = 1) -> Array:
     """Leaving out any mass at a single time. It is -inf at an infinite time."""
     if law.steps:
         raise NotExact("a fitted `powerlaw` keeps its observed times, which have no density")
     finite = np.isfinite(times)
-    return np.where(finite, _apply(law, "log_density", np.where(finite, times, 1.0)), -np.inf)
+    return np.where(finite, _apply(law, "log_density", np.where(finite, times, 1.0), calls), -np.inf)
 
 
 def breakpoints(law: Law) -> tuple[float, ...]:
@@ -57,9 +60,9 @@ def breakpoints(law: Law) -> tuple[float, ...]:
     return tuple(sorted(time for time in times if 0.0 < time < np.inf))
 
 
-def _apply(law: Law, formula: str, values: Array) -> Array:
+def _apply(law: Law, formula: str, values: Array, calls: int = 1) -> Array:
     flat = np.array(values, dtype=np.float64).ravel()
-    if flat.size >= LONG and law.arguments and not law.steps:
+    if flat.size * calls >= LONG and law.arguments and not law.steps:
         found = flat
         _kernel(formula, law.name)(found, np.array(law.arguments, dtype=np.float64))
     else:
