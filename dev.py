@@ -11,7 +11,7 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 JOBS = {
     "example": [["reliadsl", "run", "examples/centrifuge.rel"]],
-    "test": [["pytest", "-n", "auto"]],
+    "test": [["pytest", "-n", "auto", "--dist", "worksteal"]],
     "lint": [
         ["ruff", "check", "."],
         ["ruff", "format", "--check", "."],

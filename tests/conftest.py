@@ -2,7 +2,11 @@ import compileall
 import gc
 import os
 import sys
+from functools import cache
 from pathlib import Path
+
+import typer.main
+import typer.testing
 
 ROOT = Path(__file__).parent.parent
 
@@ -13,6 +17,8 @@ os.environ.pop("COLUMNS", None)  # or what a command prints would be wrapped
 os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
 # Imports leave a million live objects, and a full collection looks over them all.
 gc.set_threshold(50_000, 10, 50)
+# Or typer builds every command anew for each line that a test runs, which takes longer than most lines do.
+typer.testing._get_command = cache(typer.main.get_command)
 
 
 def pytest_configure(config):

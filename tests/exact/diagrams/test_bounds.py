@@ -251,7 +251,8 @@ def test_a_sweep_is_bounded_at_each_value(solved):
     assert_within(exact["q"], bounded["q"], 0.01)
 
 
-def test_an_uncertain_initiator_keeps_the_bounds_of_its_tree(solved):
+def test_an_uncertain_initiator_keeps_the_bounds_of_its_tree(solved, monkeypatch):
+    monkeypatch.setattr("reliadsl.estimation.bayes.ensemble.COLUMN_DRAWS", 1000)  # they are all alike
     exact, plain = (each["q"] for each in solved(tangle(RARE, "query q = unavailability(a, 1 h)")))
     text = "param f ~ uniform(low = 2, high = 2 + 1e-12)\nquery q = f * unavailability(a, 1 h)\n"
     text += f"require q < {2.001 * plain.high}\nrequire q < {plain.value + plain.high}"
