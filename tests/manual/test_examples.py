@@ -18,7 +18,12 @@ ONE_MODE = "the same, a repair acting on the failed mode"
 def results_of(name):
     model = reliadsl.load(EXAMPLES / f"{name}.rel")
     assert not model.warnings
-    return model.queries, model.run(runs=200)
+    with pytest.MonkeyPatch.context() as patch:
+        if (
+            name == "ageing_fleet"
+        ):  # its interval repeats a search many times, for the one edge of a condition
+            patch.setattr("reliadsl.search.exact.CELLS", 8)
+        return model.queries, model.run(runs=200)
 
 
 def assert_stated(study, figure, independent):
