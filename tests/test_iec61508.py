@@ -183,3 +183,18 @@ def test_subjects_that_share_a_group_each_get_their_own_answer():
     found = model.with_queries(a="mean_unavailability(x, 10 y)", b="mean_unavailability(both, 10 y)").run()
     assert found["a"].value == pytest.approx(annex_b(2, 3, *SETTINGS[-1])[0], rel=0.02)
     assert found["b"].value == pytest.approx(0.25 * found["a"].value, rel=1e-9)
+
+
+@pytest.mark.parametrize("query", ["sensitivity(pfd)", "sweep pfd over interval in (1 y, 2 y)"])
+def test_queries_at_several_values_say_when_they_take_few_draws(monkeypatch, query):
+    for module in ("ensemble", "sensitivity"):
+        monkeypatch.setattr(f"reliadsl.estimation.bayes.{module}.SOLVING_WORK", 100)
+    results = reliadsl.loads(f"""
+        param rate ~ uniform(low = 1e-6 /h, high = 3e-6 /h)
+        param interval = 1 y
+        event valve {{ life exponential(rate = rate); repair fixed(0 h); hidden }}
+        inspection proof on valve {{ every interval }}
+        query pfd = mean_unavailability(valve, 20 y)
+        query asked = {query}
+    """).run()
+    assert "asked: only 50 draws were taken at each value" in str(results)

@@ -118,6 +118,12 @@ _COLUMN_WORK = 1_000_000_000  # its rows, over all draws
 _UNMENTIONED = 1e-6  # the probability of refused draws that earns no warning
 
 
+def few_draws(count: int) -> tuple[str, ...]:
+    """The note of a query that solves the model at several values, if that left few draws for each."""
+    note = f"only {count} draws were taken at each value, to save time; `--precision` takes more"
+    return (note,) if count < 2 * LEAST_DRAWS else ()
+
+
 class Drawn(NamedTuple):
     readings: Readings
     weight: float = 1.0

@@ -49,6 +49,8 @@ def search_over_draws(draws: Draws, options: Options, problem: Problem) -> Findi
         if not plan:
             finding = tabulate(problem, [view.objective(value) for value in values])
             finding, judged = replace(finding, **view.sample_sizes(values[-1])), values
+            if not (problem.simulated or options.precision):
+                finding = replace(finding, notes=(*finding.notes, *ensemble.few_draws(batch.draws)))
         else:
             finding = find_best(plan, view, [last])[0]
             judged = [] if finding.best is None else [finding.best]

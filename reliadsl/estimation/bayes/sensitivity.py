@@ -8,7 +8,7 @@ import numpy as np
 
 from reliadsl.engines.dispatch import Engines
 from reliadsl.estimation.bayes.averaging import Figures, average
-from reliadsl.estimation.bayes.ensemble import LEAST_DRAWS, SOLVING_WORK, Batch, work_per_draw
+from reliadsl.estimation.bayes.ensemble import LEAST_DRAWS, SOLVING_WORK, Batch, few_draws, work_per_draw
 from reliadsl.estimation.bayes.params import UncertainParams
 from reliadsl.estimation.bayes.posterior import Draws
 from reliadsl.options import Options
@@ -128,6 +128,8 @@ class _Study:
             notes.append(
                 f"the entry of an uncertain param is for scaling its whole law: {listed(uncertain, 'and')}"
             )
+        if self._is_drawn and not (self._is_simulated or self._options.precision):
+            notes += few_draws(self._batch.draws)
         reason = None
         if not is_defined:
             reason = base.reading.reason or "the figure is 0, so it has no relative change"
