@@ -47,7 +47,7 @@ def test_items_take_the_unit_of_the_first_and_an_optimum_is_marked(tmp_path):
     """
     shown = report_of(tmp_path, text).text("plot-both")
     assert "days 3 d 3 d hours 2 d 4 d" in shown
-    assert "Optimum (best): 4 d at t = 48 h" in shown
+    assert "Optimum (best): 4 d at t = 2 d" in shown
 
 
 def test_an_item_written_in_place_is_a_query(tmp_path):
