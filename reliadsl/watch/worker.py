@@ -117,16 +117,17 @@ class _Worker:
         while True:
             self._has_news.wait(_RETRY_SECONDS if self._is_superseded() else _LOOK_SECONDS)
             self._has_news.clear()
-            frames = sys._current_frames().values()
-            is_compiling = any(_is_within(frame, _COMPILER) for frame in frames)
+            frames, main = sys._current_frames(), threading.main_thread().ident or 0
+            is_compiling = any(_is_within(frame, _COMPILER) for frame in frames.values())
             if is_compiling != was_compiling:
                 self._send(Compiling(was_compiling := is_compiling))
-            if not self._is_superseded() or any(_is_within(frame, _DELICATE) for frame in frames):
+            # Only the main thread is interrupted. The others are nearly always inside a kernel.
+            if not self._is_superseded() or is_compiling or _is_within(frames[main], _DELICATE):
                 deadline = None
             elif time.monotonic() > (deadline := deadline or time.monotonic() + _CANCELLING_SECONDS):
                 os._exit(EXIT_STUCK)
             elif hasattr(signal, "pthread_kill"):  # which also ends a wait
-                signal.pthread_kill(threading.main_thread().ident or 0, _SIGNAL)
+                signal.pthread_kill(main, _SIGNAL)
             else:
                 _thread.interrupt_main(_SIGNAL)
             del frames
