@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 _PACKAGE = "scipy.special"
-_NAMES = ("betainc", "betaincinv", "gammaincinv", "stdtrit")
+_NAMES = ("betainc", "betaincinv", "gammaincinv", "ndtr", "ndtri", "stdtrit")
 
 
 def _compiled_part() -> ModuleType:
@@ -45,4 +45,4 @@ def _functions() -> list[Any]:
     return [getattr(import_module(_PACKAGE), name) for name in _NAMES]
 
 
-betainc, betaincinv, gammaincinv, stdtrit = _functions()
+betainc, betaincinv, gammaincinv, ndtr, ndtri, stdtrit = _functions()

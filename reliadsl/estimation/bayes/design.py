@@ -10,8 +10,8 @@ from functools import lru_cache
 from math import gcd, sqrt
 
 import numpy as np
-from scipy import special
 
+from reliadsl.engines.simulation import special
 from reliadsl.results.estimates import Array, Rows
 from reliadsl_compiler.ir.uncertain import BETA, Histogram, Uncertain
 

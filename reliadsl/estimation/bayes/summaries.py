@@ -8,8 +8,8 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
-from scipy import special
 
+from reliadsl.engines.simulation import special
 from reliadsl.estimation.bayes.cut_sets import mean_sets
 from reliadsl.estimation.bayes.weights import Weights
 from reliadsl.results.answers import PERCENTILES

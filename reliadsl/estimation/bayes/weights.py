@@ -4,8 +4,8 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
+from reliadsl.engines.simulation import special
 from reliadsl.estimation.bayes.design import REPLICATES
 from reliadsl.estimation.bayes.influence import Mask
 from reliadsl.results.estimates import Array

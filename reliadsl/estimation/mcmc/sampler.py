@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy import special
 
 from reliadsl.cluster.pool import Pool
+from reliadsl.engines.simulation import special
 from reliadsl.estimation.bayes.posterior import generator
 from reliadsl.estimation.mcmc.proposal import Mixture, covariance_of, fitted_mixture, single
 from reliadsl.estimation.mcmc.target import Chain, Target
