@@ -1,4 +1,4 @@
-"""SciPy's special functions for intervals, without the rest of `scipy.special`.
+"""SciPy's special functions for intervals and draws, without the rest of `scipy.special`.
 
 To import that package takes an eighth of a short run, nearly all of it for arrays other than NumPy's.
 """
@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 _PACKAGE = "scipy.special"
-_NAMES = ("betainc", "betaincinv", "gammaincinv", "ndtr", "ndtri", "stdtrit")
+_NAMES = ("betainc", "betaincinv", "gammaincinv", "log_ndtr", "ndtr", "ndtri", "stdtrit")
 
 
 def _compiled_part() -> ModuleType:
@@ -45,4 +45,4 @@ def _functions() -> list[Any]:
     return [getattr(import_module(_PACKAGE), name) for name in _NAMES]
 
 
-betainc, betaincinv, gammaincinv, ndtr, ndtri, stdtrit = _functions()
+betainc, betaincinv, gammaincinv, log_ndtr, ndtr, ndtri, stdtrit = _functions()
