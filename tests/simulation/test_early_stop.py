@@ -44,6 +44,12 @@ def test_the_intervals_of_stopped_runs_cover_the_closed_form(monkeypatch):
     assert sum(result.low <= FAILURES <= result.high for result in found) >= 35
 
 
+def test_a_regular_figure_stops_soon_after_its_interval_allows():
+    """Each end allows for 3.7 / N of the value, so ±0.2% takes about 1,850 histories."""
+    text = "event clock { life fixed(10 h); repair uniform(low = 0 h, high = 1 min) }\n"
+    assert 1840 < run(text + "query n = failures(clock, 2005 h)")["n"].runs < 2500
+
+
 def test_a_figure_near_one_needs_a_precise_complement():
     up = run(f"query up = mean_availability(pump, {HORIZON} h)")["up"]
     assert up.runs < FULL

@@ -88,7 +88,7 @@ def _complement_near_one(figure: Estimate | Table) -> Estimate | Table:
 def _verdict_shortfall(
     line: Requirement, readings: Mapping[Measure, Reading], named: Mapping[str, Reading]
 ) -> float:
-    """It is 0 for a verdict that is beyond doubt. Otherwise the next look is at half the width."""
+    """It is 0 for a verdict that is beyond doubt. Otherwise the run is to be doubled."""
     met = True
     for comparison in line.comparisons:
         reading = evaluate(margin(comparison), readings, named)

@@ -91,7 +91,8 @@ class _Study:
             self.extend(wanted, DEFAULT_WORK)
             if (factor := shortfall(readings := self.read())) <= 1:
                 return readings
-            wanted = _next_count(wanted, factor)
+            # An interval's room for what no history showed shrinks as 1 / N, so a square would overshoot.
+            wanted = round_count(wanted * min(max(1.1 * factor, 1.25), 4))
         return None
 
     def _settle(self, place: int, wanted: int, budget: int) -> int:
